@@ -1,0 +1,52 @@
+"""Maps of wave power and its variability, from wind and wave data.
+
+The public API is `__all__` here, `wavemap.physics` and `wavemap.testing`.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from . import physics
+    from ._api import assess, compare, fit, open_dataset, plot
+    from ._errors import InputError, Note, PluginError, WavemapWarning
+    from ._plugins.hooks import hookimpl
+    from ._plugins.kinds import Climate, Method, Metric, Option, Reader, Transform
+    from ._plugins.values import (
+        Batch,
+        Chart,
+        Context,
+        Flag,
+        Layer,
+        Reading,
+        Seabed,
+        SeaStates,
+        Spectrum,
+    )
+
+__all__ = [
+    "Batch", "Chart", "Climate", "Context", "Flag", "InputError", "Layer", "Method", "Metric",
+    "Note", "Option", "PluginError", "Reader", "Reading", "SeaStates", "Seabed", "Spectrum",
+    "Transform", "WavemapWarning", "__version__", "assess", "compare", "fit", "hookimpl",
+    "open_dataset", "physics", "plot",
+]
+
+_HOMES = ("_errors", "_plugins.hooks", "_plugins.values", "_plugins.kinds", "_api")
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Import on first use, so that `wavemap --help` does not wait for NumPy."""
+        if name == "physics":
+            return importlib.import_module(".physics", __name__)
+        if name in __all__:
+            for home in _HOMES:
+                module = importlib.import_module(f".{home}", __name__)
+                if hasattr(module, name):
+                    return getattr(module, name)
+        raise AttributeError(f"module 'wavemap' has no attribute '{name}'")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,57 @@
+"""What wavemap raises, and how it tells of assumptions and doubts."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """The input or the request is at fault. The message gives the cause and the fix."""
+
+
+class NotDataError(InputError):
+    """A file holds no wind or wave data at all, so it may be passed over in a folder."""
+
+
+class PluginError(RuntimeError):
+    """A plugin failed while it ran. The message names it."""
+
+
+class WavemapWarning(UserWarning):
+    """A reason to doubt a result. It is also kept in the result's attributes."""
+
+
+@dataclass(frozen=True)
+class Note:
+    """A sentence for the summary: an assumption, or with `warning` a reason for doubt."""
+
+    text: str
+    warning: bool = False
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among the known ones."""
+    names = sorted(known)
+    close = difflib.get_close_matches(name, names, n=1)
+    hint = f" Did you mean {close[0]}?" if close else ""
+    return InputError(f"Unknown {kind} '{name}'.{hint} Choose from: {', '.join(names) or 'none'}.")
+
+
+def require(module: str, purpose: str, packages: str | None = None) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = packages or module
+        raise InputError(
+            f"{purpose} needs {module}, which is not installed. Run: pip install {package}"
+        ) from error
+
+
+def listed(items: Iterable[object], most: int = 12) -> str:
+    """Items joined by commas, cut short where there are many."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest

@@ -1,0 +1,39 @@
+"""The four hooks. Each is called once per run, in the main process, and returns a list."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import pluggy
+
+if TYPE_CHECKING:
+    from .kinds import Method, Metric, Reader, Transform
+
+API_VERSION = 1
+
+hookimpl = pluggy.HookimplMarker("wavemap")
+_hookspec = pluggy.HookspecMarker("wavemap")
+
+
+@_hookspec
+def wavemap_methods() -> list[Method]:
+    """Ways to get sea states, or power, from the input."""
+    raise NotImplementedError
+
+
+@_hookspec
+def wavemap_transforms() -> list[Transform]:
+    """Ways to get power at a depth from sea states."""
+    raise NotImplementedError
+
+
+@_hookspec
+def wavemap_metrics() -> list[Metric]:
+    """Statistics of each cell's sea states."""
+    raise NotImplementedError
+
+
+@_hookspec
+def wavemap_readers() -> list[Reader]:
+    """Ways to open a file."""
+    raise NotImplementedError

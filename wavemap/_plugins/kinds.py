@@ -1,0 +1,165 @@
+"""The things that hooks return: methods, transforms, metrics and readers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._compiled import Array
+from .._errors import InputError, Note
+from .values import Batch, Chart, Context, Flag, Layer, Reading, Seabed, SeaStates
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+State = dict[str, Any]
+Names = Sequence[str] | Callable[[Context], Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Option:
+    """A plugin's own setting, given as `--set NAME=VALUE` and found in `context.options`."""
+
+    name: str
+    default: Any
+    help: str
+    parse: Callable[[str], Any] = str
+    """Turns the text into the value, raising ValueError if it cannot."""
+    choices: Sequence[str] = ()
+
+    def read(self, text: str) -> Any:
+        """The value that `text` stands for."""
+        if self.choices and text not in self.choices:
+            raise InputError(f"{self.name} is one of {', '.join(self.choices)}, not '{text}'.")
+        try:
+            return self.parse(text)
+        except InputError:
+            raise
+        except ValueError as error:
+            raise InputError(f"{self.name}={text} will not do ({error}). {self.help}") from error
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """What all four kinds share."""
+
+    name: str
+    summary: str = field(default="", kw_only=True)
+    options: Sequence[Option] = field(default=(), kw_only=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage(Plugin):
+    """A step of the computation."""
+
+    check: Callable[[Context], Iterable[Note]] | None = None
+    """Runs before any work: gives notes for the summary, or raises InputError."""
+
+
+def add_states(state: State, other: State) -> State:
+    """Merge by `+=`, which sums arrays and joins lists."""
+    for name in state:
+        state[name] += other[name]
+    return state
+
+
+@dataclass(frozen=True, kw_only=True)
+class Metric(Stage):
+    """A statistic: start, update with each batch in any order, merge, finish."""
+
+    start: Callable[[int, Context], State]
+    """An empty state for that many cells."""
+    update: Callable[[State, Batch, Context], None]
+    finish: Callable[[State, Context], Mapping[str, Layer | Flag]]
+    merge: Callable[[State, State], State] = add_states
+    needs: Sequence[str] = ()
+    """What it is refused without: `waves`, `direction`, `month` or `time`."""
+    uses: Names = ()
+    """Which of `tz` and `tp` it reads from the sea states."""
+    first_pass: Metric | None = None
+    """Runs over the whole record first; its layers are then in `context.known`."""
+    review: Callable[[xr.Dataset, Context], Iterable[Note]] | None = None
+    """Gives notes on the finished result."""
+    charts: Callable[[xr.Dataset, pd.DataFrame, Context], Iterable[Chart]] | None = None
+    """Gives figures for `wavemap site`, from one cell's layers and its sea states."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Climate:
+    """How a method works from statistics in place of a record."""
+
+    parameters: Sequence[str]
+    sea_states: Callable[..., SeaStates]
+    """Gets the parameters by keyword, each of shape (cell,), and gives weighted sea states."""
+    optional: Sequence[str] = ()
+    """Parameters that are passed too if the input has them."""
+    fit: Metric | None = None
+    """Turns a record into the parameters."""
+    fit_from: Method | None = None
+    """The method that reads the record for `fit`, if not this one."""
+    fit_by_default: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(Stage):
+    """A way to get sea states, or power directly, from a record or a climate.
+
+    Its functions get NumPy arrays by keyword, of shape (sample, cell) and with NaN where data
+    is missing. One that has a parameter called `context` gets the Context as well.
+    """
+
+    inputs: Sequence[str] = ()
+    power: Callable[..., Array] | None = None
+    """Gives W/m. Such a method works with no transform."""
+    sea_states: Callable[..., SeaStates] | None = None
+    climate: Climate | None = None
+    carries: Mapping[str, str] = field(default_factory=dict)
+    """The inputs that give its sea states' `direction`, `tz` and `tp`, read only if wanted."""
+    gamma: float | None = None
+    """The JONSWAP peak enhancement, where the method fixes it."""
+    metric: Metric | None = None
+    """Gives layers of the method's own."""
+    rank: int = 0
+    """With no `--method`, the highest rank that can run is taken."""
+
+    def __post_init__(self) -> None:
+        functions = (self.power is not None) + (self.sea_states is not None)
+        if isinstance(self.inputs, str):
+            raise TypeError(f"method {self.name}: inputs is a tuple, such as ('{self.inputs}',)")
+        if functions != bool(self.inputs) or not (functions or self.climate):
+            raise TypeError(
+                f"method {self.name} needs inputs with one of power and sea_states, or a climate"
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transform(Stage):
+    """A way to get the power at a place from sea states."""
+
+    apply: Callable[[SeaStates, Seabed, Context], SeaStates]
+    """Gives the sea states at the place, with their `power` in W/m."""
+    needs: Sequence[str] = ()
+    """What it is refused without: `depth` or `direction`."""
+    uses: Names = ()
+    """What it reads if there is any: `tz`, `tp`, `direction`, `depth`, `source_depth`, `slope`."""
+    default_depth: Metric | None = None
+    """Gives a layer `depth`, in a pass of its own, where the user gave none."""
+    metric: Metric | None = None
+    """Gives layers and flags of the transform's own."""
+    rank: int = 0
+    """With no `--transform`, the highest rank whose needs are met is taken."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reader(Plugin):
+    """A way to open a file. Names, units and packing are worked out afterwards, by the core."""
+
+    matches: Callable[[Path, bytes], bool]
+    """Says from the path and the first 4096 bytes (none for a folder) whether it can."""
+    open: Callable[[Path, Reading], Iterable[xr.Dataset | Path]]
+    """Gives Datasets, lazy if they are large, or paths of unpacked files to open in turn."""
+    rank: int = 0
+    """The highest rank that matches is used. The built-in readers rank below 0."""

@@ -1,0 +1,159 @@
+"""Finding plugins, one at a time, so that a broken one cannot take the others down."""
+
+import importlib.metadata
+import sys
+import types
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pluggy
+
+from .._errors import InputError, Note, unknown
+from . import hooks
+from .kinds import Method, Metric, Option, Plugin, Reader, Transform
+
+P = TypeVar("P", bound=Plugin)
+
+HOOKS: Mapping[str, type[Plugin]] = {
+    "wavemap_methods": Method,
+    "wavemap_transforms": Transform,
+    "wavemap_metrics": Metric,
+    "wavemap_readers": Reader,
+}
+
+
+def kind_of(plugin: Plugin | type[Plugin]) -> str:
+    """`method`, `transform`, `metric` or `reader`."""
+    given = plugin if isinstance(plugin, type) else type(plugin)
+    return next(kind.__name__.lower() for kind in HOOKS.values() if issubclass(given, kind))
+
+
+@dataclass
+class Registry:
+    """The plugins of one run, each with where it came from."""
+
+    entries: list[tuple[Plugin, str]] = field(default_factory=list)
+    broken: dict[str, str] = field(default_factory=dict)
+
+    def all(self, kind: type[P]) -> list[P]:
+        """The plugins of one kind, highest rank first."""
+        found = [plugin for plugin, _ in self.entries if isinstance(plugin, kind)]
+        return sorted(found, key=lambda plugin: -getattr(plugin, "rank", 0))
+
+    def get(self, kind: type[P], name: str) -> P:
+        by_name = {plugin.name: plugin for plugin in self.all(kind)}
+        if name not in by_name:
+            raise self._missing(kind_of(kind), name, by_name)
+        return by_name[name]
+
+    def origin(self, plugin: Plugin) -> str | None:
+        return next((origin for other, origin in self.entries if other is plugin), None)
+
+    def options(self, given: Mapping[str, str]) -> dict[str, Any]:
+        """The value of every option, from the text that the user gave or else its default."""
+        known = {option.name: option for plugin, _ in self.entries for option in options_of(plugin)}
+        for name in given.keys() - known.keys():
+            raise self._missing("option", name, known)
+        return {
+            name: option.read(given[name]) if name in given else option.default
+            for name, option in known.items()
+        }
+
+    def notes(self) -> list[Note]:
+        return [
+            Note(f"The plugin {origin} is broken and was left out: {fault}", warning=True)
+            for origin, fault in self.broken.items()
+        ]
+
+    def _missing(self, kind: str, name: str, known: Iterable[str]) -> InputError:
+        lines = [
+            f"It may belong to the plugin {origin}, which is broken: {fault}"
+            for origin, fault in self.broken.items()
+        ]
+        return InputError("\n".join([str(unknown(kind, name, known)), *lines]))
+
+    def _add(self, origin: str, load: Callable[[], object]) -> None:
+        try:
+            plugins = list(provided_by(load()))
+        except (Exception, SystemExit) as error:
+            self.broken[origin] = f"{type(error).__name__}: {error}"
+            return
+        for plugin in plugins:
+            for other, other_origin in self.entries:
+                _refuse_clash(other, other_origin, plugin, origin)
+            self.entries.append((plugin, origin))
+
+
+def _refuse_clash(first: Plugin, first_origin: str, second: Plugin, second_origin: str) -> None:
+    clashes = [
+        f"an option called '{ours.name}'"
+        for ours in options_of(first)
+        for theirs in options_of(second)
+        if ours.name == theirs.name and ours != theirs
+    ]
+    if (kind_of(first), first.name) == (kind_of(second), second.name):
+        clashes.insert(0, f"a {kind_of(first)} called '{first.name}'")
+    if clashes:
+        raise InputError(
+            f"Both {first_origin} and {second_origin} define {clashes[0]}. Rename or remove one."
+        )
+
+
+def options_of(plugin: Plugin) -> list[Option]:
+    """A plugin's options, with those of its fit."""
+    climate = getattr(plugin, "climate", None)
+    return [*plugin.options, *(climate.fit.options if climate and climate.fit else ())]
+
+
+def provided_by(module: object) -> Iterator[Plugin]:
+    """All that the hooks of one module return."""
+    wanted = getattr(module, "WAVEMAP_API", 1)
+    if wanted not in range(1, hooks.API_VERSION + 1):
+        raise ImportError(
+            f"it was written for plugin API {wanted!r}, and this wavemap has {hooks.API_VERSION}"
+        )
+    manager = pluggy.PluginManager("wavemap")
+    manager.add_hookspecs(hooks)
+    manager.register(module, name="it")
+    used = [caller.name for caller in manager.get_hookcallers(module) or ()]
+    if not used or set(used) - set(HOOKS):
+        fault = f"{min(set(used) - set(HOOKS))} is no hook" if used else "it has no @hookimpl"
+        raise TypeError(f"{fault}; the hooks are {', '.join(HOOKS)}")
+    for name, kind in HOOKS.items():
+        for plugins in getattr(manager.hook, name)():
+            for plugin in plugins:
+                if not isinstance(plugin, kind):
+                    raise TypeError(f"{name} gave {plugin!r}, not a wavemap.{kind.__name__}")
+                yield plugin
+
+
+def execute(path: Path) -> types.ModuleType:
+    """Run a plugin file.
+
+    It stays in `sys.modules` only while it runs. Its functions are then pickled by value, and
+    so reach a cluster's workers, which could not import them.
+    """
+    module = types.ModuleType(f"_wavemap_file_plugin_{path.stem}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    try:
+        exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
+    finally:
+        del sys.modules[module.__name__]
+    return module
+
+
+def load_registry(files: Iterable[str] = ()) -> Registry:
+    """The plugins of every installed `wavemap` entry point, the built-ins among them, and files."""
+    registry = Registry()
+    for entry in importlib.metadata.entry_points(group="wavemap"):
+        package = f"{entry.dist.name} {entry.dist.version}" if entry.dist else "unknown package"
+        registry._add(f"{entry.value} ({package})", entry.load)
+    for path in {Path(file).resolve(): Path(file) for file in files}.values():
+        if not path.is_file():
+            raise InputError(f"The plugin file {path} does not exist. Check the --plugin path.")
+        registry._add(str(path), partial(execute, path))
+    return registry
