@@ -1,0 +1,1 @@
+"""Data that wavemap ships: product vocabularies, named regions and built-in climates."""

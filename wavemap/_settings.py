@@ -1,0 +1,190 @@
+"""Everything that decides a run's numbers, by the name of its flag, and its form in TOML."""
+
+import math
+import os
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, TypedDict
+
+import tomli_w
+
+from ._errors import InputError, unknown
+from .physics import SEAWATER_DENSITY
+
+SETTINGS_VERSION = 1
+
+PathLike = str | os.PathLike[str]
+
+_RANGES = {
+    "rho": (900, 1300, "kg/m³"),
+    "gamma": (1, 20, ""),
+    "te_per_tp": (0.5, 1.2, ""),
+    "wind_height": (0.5, 1000, "m"),
+    "workers": (1, 4096, "threads"),
+}
+_CHOICES = {"ice": ("skip", "calm"), "date_order": ("dmy", "mdy", "ymd")}
+_LISTS = ("method", "transform", "metric", "plugin", "directions_from")
+PATH_KEYS = ("inputs", "against", "depth", "device", "plugin", "directions_from")
+
+
+class Keywords(TypedDict, total=False):
+    """The keyword arguments of the Python functions: the command line's flags."""
+
+    method: str | Sequence[str] | None
+    transform: str | Sequence[str] | None
+    metric: str | Sequence[str]
+    depth: Any
+    region: str | Sequence[float] | None
+    at: str | Sequence[float] | None
+    site: str | None
+    start: Any
+    end: Any
+    var: Mapping[str, str]
+    wind_height: float | None
+    rho: float
+    gamma: float
+    te_per_tp: float | None
+    ice: str
+    date_order: str | None
+    directions_from: PathLike | Sequence[PathLike]
+    device: PathLike | None
+    credit: str | None
+    set: Mapping[str, Any]
+    plugin: PathLike | Sequence[PathLike]
+    scheduler: str | None
+    workers: int | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: tuple[str, ...] = ()
+    transform: tuple[str, ...] = ()
+    metric: tuple[str, ...] = ()
+    depth: Any = None
+    """Metres, a path or an xarray object."""
+    region: str | None = None
+    at: str | None = None
+    site: str | None = None
+    start: str | None = None
+    end: str | None = None
+    var: Mapping[str, str] = field(default_factory=dict)
+    wind_height: float | None = None
+    rho: float = SEAWATER_DENSITY
+    gamma: float = 1.0
+    te_per_tp: float | None = None
+    ice: str = "skip"
+    date_order: str | None = None
+    directions_from: tuple[str, ...] = ()
+    device: str | None = None
+    credit: str | None = None
+    set: Mapping[str, str] = field(default_factory=dict)
+    plugin: tuple[str, ...] = ()
+    scheduler: str | None = None
+    workers: int | None = None
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Settings":
+        """Check and tidy keyword arguments, flags or the keys of a file. None is the default."""
+        names = [item.name for item in fields(cls)]
+        for name in given.keys() - names:
+            raise unknown("setting", name, names)
+        return cls(
+            **{name: _tidy(name, value) for name, value in given.items() if value is not None}
+        )
+
+    def to_toml(self, command: str, **inputs: Sequence[Any]) -> str:
+        """The text that `--config` takes to repeat the run, from any folder."""
+        values = {item.name: getattr(self, item.name) for item in fields(self)} | inputs
+        del values["scheduler"], values["workers"]
+        values["set"] = {name: _absolute(value) for name, value in self.set.items()}
+        stated = {
+            name: _absolute(value) if name in PATH_KEYS else value
+            for name, value in values.items()
+            if value is not None and not (isinstance(value, tuple | list | dict) and not value)
+        }
+        return tomli_w.dumps({"format_version": SETTINGS_VERSION, "command": command, **stated})
+
+
+def amended(settings: str, changes: Mapping[str, Any]) -> str:
+    """Settings in TOML, with some of them changed."""
+    return tomli_w.dumps(tomllib.loads(settings) | dict(changes))
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def as_list(value: Any) -> list[str]:
+    return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
+
+
+def number_in(name: str, value: Any, low: float, high: float, units: str = "") -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not low <= number <= high:
+        limits = f"{low:g} to {high:g} {units}".strip()
+        raise InputError(f"{name} must be from {limits}, not {value}.")
+    return number
+
+
+def _depth(value: Any) -> Any:
+    if hasattr(value, "dims"):
+        return value
+    try:
+        float(value)
+    except (TypeError, ValueError):
+        return str(value)
+    return number_in("--depth", value, 0.01, 11_100, "m, positive down")
+
+
+def _tidy(name: str, value: Any) -> Any:
+    if name in _RANGES:
+        number = number_in(flag(name), value, *_RANGES[name])
+        return int(number) if name == "workers" else number
+    if name in _CHOICES and value not in _CHOICES[name]:
+        raise InputError(f"{flag(name)} is one of {', '.join(_CHOICES[name])}, not '{value}'.")
+    if name in _LISTS:
+        return tuple(dict.fromkeys(as_list(value)))
+    if name in ("var", "set"):
+        if not isinstance(value, Mapping):
+            raise InputError(f"{name} takes names with their values, not {value!r}.")
+        return {str(key).replace("-", "_"): ",".join(as_list(item)) for key, item in value.items()}
+    return _depth(value) if name == "depth" else ",".join(as_list(value))
+
+
+def _absolute(value: Any, folder: Path = Path()) -> Any:
+    """Paths made absolute. Numbers and the names of built-in grids stay as they are."""
+    if isinstance(value, list | tuple):
+        return [_absolute(item, folder) for item in value]
+    if hasattr(value, "dims"):
+        return "<an xarray object>"
+    if not isinstance(value, str | os.PathLike):
+        return value
+    path = folder / value
+    is_path = os.path.exists(path) or any(sign in str(value) for sign in "*?/")  # noqa: PTH110
+    return os.path.abspath(path) if is_path and str(value) else str(value)  # noqa: PTH100
+
+
+def read_config(text: str, origin: Path) -> dict[str, Any]:
+    """The keys of a settings file, with its paths taken from its own folder."""
+    try:
+        config = {key.replace("-", "_"): value for key, value in tomllib.loads(text).items()}
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{origin} is not valid TOML: {error}.") from error
+    version = config.pop("format_version", SETTINGS_VERSION)
+    if version not in range(1, SETTINGS_VERSION + 1):
+        raise InputError(
+            f"{origin} has format version {version}, and this wavemap reads up to "
+            f"{SETTINGS_VERSION}. Upgrade wavemap."
+        )
+    for key in config.keys() & PATH_KEYS:
+        config[key] = _absolute(config[key], origin.parent)
+    if "output" in config:
+        config["output"] = str(origin.parent / str(config["output"]))
+    if isinstance(config.get("set"), dict):
+        config["set"] = {key: _absolute(item, origin.parent) for key, item in config["set"].items()}
+    return config

@@ -1,0 +1,1 @@
+"""From files to records: names, units, cells and times are put right once, here."""

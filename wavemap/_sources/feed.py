@@ -1,0 +1,249 @@
+"""What a computation reads: which quantities, at which times, and with what weights."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import reduce
+
+import numpy as np
+
+from .._compiled import Array
+from .._errors import InputError, Note, listed
+from .._plugins.values import Context
+from . import times as clock
+from .loading import load_sites
+from .piece import Piece
+from .recipes import Recipe, recipes_for
+from .record import ALL_TIME, Record, distinct, matching
+from .weights import review_span, review_step, usual_steps
+
+Recipes = Mapping[str, tuple[Recipe, ...]]
+
+_MOST_LOADED_VALUES = 100_000_000
+
+
+@dataclass(frozen=True)
+class Window:
+    """Times that are read together, all from the same pieces. A climate has one, of no times."""
+
+    reads: Mapping[str, tuple[Piece, Array | None]]
+    recipes: Mapping[str, Recipe | None]
+    times: Array | None = None
+    weights: Array | None = None
+    months: Array | None = None
+
+    def part(self, places: Array) -> Window:
+        reads = {
+            name: (piece, None if rows is None else rows[places])
+            for name, (piece, rows) in self.reads.items()
+        }
+        along = (self.times, self.weights, self.months)
+        return Window(reads, self.recipes, *(None if a is None else a[places] for a in along))
+
+
+@dataclass(frozen=True, eq=False)
+class Feed:
+    record: Record
+    recipes: Recipes
+    """For each name that is read. The first leads: blocks follow its chunks."""
+    times: Array | None = None
+    valid: Array | None = None
+    """For loaded sites: which have all that is needed at each time."""
+    span: float = 0.0
+    """Seconds from the first time to the end of the last step."""
+    notes: Mapping[str, Sequence[Note]] = field(default_factory=dict)
+    """The decisions behind each name."""
+    dropped: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def weights(self) -> Array:
+        """Seconds, of shape (time, 1), or (time, cell) where sites differ."""
+        assert self.times is not None
+        if self.valid is None:
+            return usual_steps(self.times)[:, np.newaxis]
+        weights = np.zeros(self.valid.shape)
+        for site, valid in enumerate(self.valid.T):
+            weights[valid, site] = usual_steps(self.times[valid])
+        return weights
+
+    @property
+    def raw_names(self) -> list[str]:
+        return _raw_names(self.recipes)
+
+    def at(self, times: Array) -> Feed:
+        """The feed at some of its times only."""
+        assert self.times is not None
+        valid = None if self.valid is None else self.valid[matching(times, self.times)[1]]
+        return replace(self, times=times, valid=valid, span=_span(times))
+
+    def of_cell(self, cell: int) -> Feed:
+        """The feed of one cell, by its flat index."""
+        valid = None if self.valid is None else self.valid[:, [cell]]
+        return replace(self, record=self.record.of_cell(cell), valid=valid)
+
+    def only(self, names: Sequence[str]) -> Feed:
+        """The feed of some of its names only."""
+        narrow = replace(self, recipes={name: self.recipes[name] for name in names})
+        return replace(narrow, dropped=Counter({name: self.dropped[name] for name in names}))
+
+    def review(self) -> Iterator[Note]:
+        for name in self.recipes:
+            yield from self.notes.get(name, ())
+        if self.times is not None and self.record.dated:
+            yield from review_span(self.times, self.weights.max(axis=1), self.record.calendar)
+        elif self.times is not None:
+            yield Note(
+                "The input has no dates. Each sea state counts equally, and together they need "
+                "not stand for the climate.",
+                warning=True,
+            )
+
+    def shares_reading_with(self, other: Feed) -> bool:
+        return self.record is other.record and np.array_equal(
+            np.asarray(self.times), np.asarray(other.times)
+        )
+
+    def joined(self, other: Feed) -> Feed:
+        recipes = dict(self.recipes)
+        for name, theirs in other.recipes.items():
+            recipes[name] = max(recipes.get(name, ()), theirs, key=len)
+        return replace(self, recipes=recipes)
+
+    def segments(self) -> list[Window]:
+        """The times, grouped by the pieces that serve them."""
+        record, times = self.record, self.times
+        if times is None:
+            reads = {name: (record.fields[name][0], None) for name in self.raw_names}
+            return [Window(reads, {name: ways[0] for name, ways in self.recipes.items()})]
+        located = {name: record.locate(name, times) for name in self.raw_names}
+        group = np.zeros(times.size, dtype=np.int64)
+        for name, (piece_of, _) in located.items():
+            group = np.unique(
+                group * (len(record.fields[name]) + 1) + piece_of + 1, return_inverse=True
+            )[1]
+        order = np.argsort(group, kind="stable")
+        weights = self.weights
+        months = clock.to_months(times, record.calendar) if record.dated else None
+        segments = []
+        for places in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
+            served = {name for name, (piece_of, _) in located.items() if piece_of[places[0]] >= 0}
+            chosen = {
+                name: next((way for way in ways if served >= set(way.inputs)), None)
+                for name, ways in self.recipes.items()
+            }
+            pieces = {
+                name: (record.fields[name][located[name][0][places[0]]], located[name][1])
+                for way in chosen.values()
+                for name in (way.inputs if way else ())
+            }
+            segments.append(Window(pieces, chosen, times, weights, months).part(places))
+        return sorted(segments, key=lambda segment: np.min(segment.times))  # type: ignore[arg-type]
+
+
+def _raw_names(recipes: Recipes) -> list[str]:
+    return list(dict.fromkeys(n for ways in recipes.values() for way in ways for n in way.inputs))
+
+
+def _span(times: Array) -> float:
+    return float(times[-1] - times[0] + usual_steps(times)[-1])
+
+
+def _offered(record: Record, ways: Sequence[Recipe]) -> Array:
+    """The times at which at least one of these ways has all its inputs."""
+    each = [reduce(_common, (record.times([name]) for name in way.inputs)) for way in ways]
+    return distinct(np.concatenate(each))
+
+
+def _common(first: Array, second: Array) -> Array:
+    return np.asarray(first[matching(first, second)[0]])
+
+
+def _timeline(record: Record, recipes: Recipes, label: str) -> Array | None:
+    timed = {
+        name: _offered(record, ways)
+        for name, ways in recipes.items()
+        if not record.is_lasting(ways[0].inputs[0])
+    }
+    if not timed:
+        return None
+    times = reduce(_common, timed.values())
+    if times.size:
+        return times
+    whole = replace(record, period=ALL_TIME).times(_raw_names(recipes))
+    if record.period != ALL_TIME and whole.size:
+        first, last = (clock.to_text(time, record.calendar) for time in whole[[0, -1]])
+        raise InputError(
+            f"{label} has no data between --start and --end. It runs from {first} to {last}."
+        )
+    raise InputError(f"{label} has no time at which it gives all of {listed(timed)}.")
+
+
+def make_feed(
+    record: Record,
+    required: Sequence[str],
+    optional: Sequence[str],
+    context: Context,
+    label: str,
+    *,
+    keep_gaps: bool = False,
+) -> Feed:
+    """Plan the reading. Nothing is read, unless the record is of a few sites."""
+    needed = {name: recipes_for(name, record.fields, context) for name in required}
+    extra = {n: recipes_for(n, record.fields, context, convert_periods=False) for n in optional}
+    recipes = {
+        **needed,
+        **{name: ways for name, ways in extra.items() if ways and name not in needed},
+    }
+    times = _timeline(record, needed, label)
+    span = 0.0 if times is None else _span(record.times(_raw_names(needed)))
+    feed, doubts = Feed(record, recipes, times, span=span), []
+    if times is not None and record.dated:
+        whole = _timeline(replace(record, period=ALL_TIME), needed, label)
+        doubts = list(review_step(np.asarray(whole), record.calendar, label))
+    size = sum(p.variable.size for name in feed.raw_names for p in record.fields[name])
+    if record.from_sites and size <= _MOST_LOADED_VALUES:
+        feed = _loaded(feed, required, label, keep_gaps)
+    else:
+        feed = replace(feed, notes=_decisions(feed))
+    return replace(feed, notes={**feed.notes, required[0]: [*feed.notes[required[0]], *doubts]})
+
+
+def _loaded(feed: Feed, required: Sequence[str], label: str, keep_gaps: bool) -> Feed:
+    """Load sites whole, so that each one's weights follow the times at which it has data."""
+    loaded = load_sites(feed.record, feed.recipes, feed.times)
+    times, valid = feed.times, None
+    if times is not None:
+        valid = reduce(np.logical_and, (loaded.present(name) for name in required))
+        if not valid.any():
+            dropped = [
+                f" {n:,} values of {name} are impossible."
+                for name, n in loaded.dropped.items()
+                if n
+            ]
+            raise InputError(
+                f"{label} has no time with a valid value for each of {listed(required)}."
+                + "".join(dropped)
+                + (" Check the units." if dropped else "")
+            )
+        valid = valid | keep_gaps
+        times, valid = times[valid.any(axis=1)], valid[valid.any(axis=1)]
+    recipes = {name: (Recipe((name,)),) for name in loaded.record.fields}
+    return Feed(loaded.record, recipes, times, valid, feed.span, loaded.notes, loaded.dropped)
+
+
+def _decisions(feed: Feed) -> dict[str, list[Note]]:
+    """The notes of the pieces and recipes that are really used."""
+    notes: dict[str, list[Note]] = {name: [] for name in feed.recipes}
+    for segment in feed.segments():
+        for name, way in segment.recipes.items():
+            pieces = [segment.reads[source][0] for source in (way.inputs if way else ())]
+            notes[name] += [note for piece in pieces for note in piece.notes]
+            notes[name] += [way.note] if way and way.note else []
+    if feed.times is not None:
+        name, ways = next(iter(feed.recipes.items()))
+        given = [p.times for p in feed.record.fields[ways[0].inputs[0]] if p.times is not None]
+        repeats = sum(matching(times, feed.times)[0].size for times in given) - feed.times.size
+        notes[name] += [Note(f"{repeats:,} repeated times were counted once.")] * (repeats > 0)
+    return notes

@@ -1,0 +1,156 @@
+"""Loading the records of a few sites whole, so that files can fill each other's gaps."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._compiled import Array
+from .._errors import Note
+from .piece import Piece
+from .recipes import Recipe, keep_calms
+from .record import Record, matching, same_axes
+from .times import to_months
+
+
+@dataclass
+class Loaded:
+    record: Record
+    values: dict[str, Array] = field(default_factory=dict)
+    notes: dict[str, list[Note]] = field(default_factory=dict)
+    dropped: Counter[str] = field(default_factory=Counter)
+
+    def present(self, name: str) -> Array:
+        return _present(self.values[name])
+
+
+def _present(values: Array) -> Array:
+    return np.asarray(np.isfinite(values).reshape(*values.shape[:2], -1).all(axis=2))
+
+
+def load_sites(
+    record: Record, recipes: Mapping[str, Sequence[Recipe]], times: Array | None
+) -> Loaded:
+    """A record in memory, with one piece for each name that has any value."""
+    loaded = Loaded(record)
+    names = dict.fromkeys(name for ways in recipes.values() for way in ways for name in way.inputs)
+    read = {name: _read(record, name, times) for name in names}
+    raw = {name: column.values for name, column in read.items()}
+    axes = {}
+    for name, ways in recipes.items():
+        loaded.values[name], used = _best_by_month(ways, raw, times, record)
+        columns = [read[source] for way in used for source in way.inputs]
+        loaded.notes[name] = [note for column in columns for note in column.notes]
+        loaded.notes[name] += [way.note for way in used if way.note]
+        loaded.dropped[name] = sum(column.dropped for column in columns)
+        axes[name] = columns[0].axes
+    keep_calms(loaded.values)
+    fields = {}
+    for name, values in loaded.values.items():
+        lasting = times is None or record.is_lasting(recipes[name][0].inputs[0])
+        if np.isfinite(values).any() or times is None:
+            extra_dims = tuple(f"extra{n}" for n in range(values.ndim - 2))
+            piece = Piece.of_array(
+                record.fields[recipes[name][0].inputs[0]][0].origin,
+                values[0] if lasting else values,
+                None if lasting else times,
+                extra_dims=extra_dims,
+                axes=axes[name],
+            )
+            fields[name] = (piece,)
+    loaded.record = replace(record, fields=fields)
+    return loaded
+
+
+def _best_by_month(
+    ways: Sequence[Recipe], raw: Mapping[str, Array], times: Array | None, record: Record
+) -> tuple[Array, list[Recipe]]:
+    """Follow the best recipe, but for months in which it has under half the samples of another."""
+    candidates = [way(raw) for way in ways]
+    if len(ways) == 1 or times is None:
+        return candidates[0], [ways[0]]
+    month = np.unique(to_months(times, record.calendar), return_inverse=True)[1]
+    starts = np.flatnonzero(np.diff(month, prepend=-1))
+    counts = np.array([np.add.reduceat(_present(c).astype(int), starts) for c in candidates])
+    choice = np.argmax(2 * counts >= counts.max(axis=0), axis=0)
+    used = np.unique(choice[counts.max(axis=0) > 0]) if counts.any() else [0]
+    return np.choose(choice[month], candidates), [ways[n] for n in used]
+
+
+@dataclass
+class _Column:
+    values: Array
+    axes: Mapping[str, Array]
+    notes: list[Note] = field(default_factory=list)
+    dropped: int = 0
+
+
+def _read(record: Record, name: str, times: Array | None) -> _Column:
+    """One quantity, of shape (time, site, ...): at each place the first value that is there."""
+    pieces = record.fields[name]
+    axes, bands = _joined_axes(record, name)
+    column, repeats, conflicts = _Column(np.empty(0), axes), 0, 0
+    for piece, band in zip(pieces, bands, strict=True):
+        rows, places = (
+            None,
+            np.arange(1 if times is None or record.is_lasting(name) else times.size),
+        )
+        if piece.times is not None and times is not None:
+            rows, places = matching(piece.times, times)
+            places, first = np.unique(places, return_index=True)
+            repeats += rows.size - first.size
+            rows = rows[first]
+        if not places.size:
+            continue
+        block = piece.read(rows, (slice(None),))
+        values = block.decode().astype(float)
+        column.dropped += block.tally["impossible"] if not name.endswith("depth") else 0
+        column.notes += piece.notes
+        if band:
+            values = _spread(values, band, len(next(iter(axes.values()))))
+        if not column.values.size:
+            length = 1 if times is None or record.is_lasting(name) else times.size
+            column.values = np.full((length, *values.shape[1:]), np.nan)
+        held = column.values[places]
+        both = _present(held) & _present(values)
+        repeats += np.count_nonzero(both) if piece.times is not None else 0
+        conflicts += np.count_nonzero(~np.isclose(held[both], values[both], rtol=0.02, atol=0.011))
+        column.values[places] = np.where(np.isnan(held), values, held)
+    if not column.values.size:
+        column.values = np.full((np.size(times), record.grid.size), np.nan)
+    if conflicts:
+        text = (
+            f"The files give different values of {name} for one site and time, {conflicts:,} times "
+            "over; one was kept. If they are different sites, run them apart."
+        )
+        column.notes.append(Note(text, warning=True))
+    elif repeats:
+        column.notes.append(Note(f"{repeats:,} repeated times were counted once."))
+    return column
+
+
+def _joined_axes(record: Record, name: str) -> tuple[Mapping[str, Array], list[slice | None]]:
+    """Where the pieces' bins differ, as a buoy's bands do between years, lay them end to end.
+
+    Each piece is then zero in the others' bins, which changes no sum over bins.
+    """
+    pieces = record.fields[name]
+    sets: list[Mapping[str, Array]] = []
+    for piece in pieces:
+        if not any(same_axes(piece.axes, axes) for axes in sets):
+            sets.append(piece.axes)
+    alike = all(axes.keys() == sets[0].keys() for axes in sets)
+    if len(sets) == 1 or not alike or any(len(piece.extra_dims) != 1 for piece in pieces):
+        return record.axes([name]), [None] * len(pieces)
+    ends = np.cumsum([0, *(len(next(iter(axes.values()))) for axes in sets)])
+    which = [next(n for n, axes in enumerate(sets) if same_axes(p.axes, axes)) for p in pieces]
+    joined = {key: np.concatenate([axes[key] for axes in sets]) for key in sets[0]}
+    return joined, [slice(ends[n], ends[n + 1]) for n in which]
+
+
+def _spread(values: Array, band: slice, size: int) -> Array:
+    spread = np.zeros((*values.shape[:2], size, *values.shape[3:]))
+    spread[:, :, band] = values
+    spread[~_present(values)] = np.nan
+    return spread

@@ -1,0 +1,208 @@
+"""One variable of one file: reading a block of it, and decoding slices of the block."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._compiled import Array, kernel
+from .._errors import InputError, Note
+
+Tile = tuple[slice, ...]
+
+_DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "f4": 9.969209968386869e36}
+_DEFAULT_FILLS["f8"] = _DEFAULT_FILLS["f4"]
+
+
+@dataclass(frozen=True)
+class Decoding:
+    """From stored numbers to our units: mask, scale, drop the impossible, then `finish`."""
+
+    scale: float = 1.0
+    offset: float = 0.0
+    fills: tuple[float, float] = (np.nan, np.nan)
+    unsigned: bool = False
+    low: float = -np.finfo(np.float32).max
+    high: float = np.finfo(np.float32).max
+    finish: Callable[[Array], Array] | None = None
+
+    @classmethod
+    def of(cls, variable: xr.Variable) -> Decoding:
+        """What the CF attributes say. `valid_range` is left alone: producers often get it wrong."""
+        attributes, dtype = variable.attrs, variable.dtype
+        unsigned = dtype.kind == "i" and str(attributes.get("_Unsigned")).lower() == "true"
+        default = _DEFAULT_FILLS.get(dtype.str[1:], np.nan) if not unsigned else np.nan
+        stated = attributes.get("_FillValue", default), attributes.get("missing_value", np.nan)
+        first, second = (_as_stored(_number(fill), dtype, unsigned) for fill in stated)
+        scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
+        return cls(_number(scale), _number(offset), (first, second), unsigned)
+
+    def then(self, scale: float, offset: float = 0.0) -> Decoding:
+        return replace(self, scale=self.scale * scale, offset=self.offset * scale + offset)
+
+    def apply(self, stored: Array) -> Array:
+        """Decode a whole array, for small ones."""
+        values = Block(native(stored, self).reshape(1, -1), self).decode()
+        return values.reshape(stored.shape)
+
+
+def _number(attribute: Any) -> float:
+    value = np.ravel(attribute)[0]
+    # A float32 0.01 stands for 0.01, not for 0.00999999978.
+    return float(str(value)) if value.dtype == np.float32 else float(value)
+
+
+def _as_stored(fill: float, dtype: np.dtype[Any], unsigned: bool) -> float:
+    if unsigned and fill < 0:
+        return float(fill + 2 ** (8 * dtype.itemsize))
+    with np.errstate(over="ignore"):
+        return float(dtype.type(fill)) if dtype.kind == "f" else fill
+
+
+def native(stored: Array, decoding: Decoding) -> Array:
+    """A C-ordered array in the machine's byte order."""
+    kind = "u" if decoding.unsigned else stored.dtype.kind
+    dtype = "f4" if stored.dtype.char in "e?" else f"{kind}{stored.dtype.itemsize}"
+    return np.require(stored, dtype, ["C", "W", "A"])
+
+
+@kernel
+def _decode(
+    stored: Array, row: int, column: int, out: Array, numbers: tuple[float, ...]
+) -> tuple[int, int]:
+    """Fill `out` from `stored[row:, column:]`, and count the impossible values and the zeros."""
+    scale, offset, fill, other_fill, low, high = numbers
+    impossible = zeros = 0
+    for n in range(out.shape[0]):
+        source, target = stored[row + n, column : column + out.shape[1]], out[n]
+        for cell in range(target.size):
+            raw = np.float64(source[cell])
+            value = raw * scale + offset
+            present = (raw != fill) & (raw != other_fill)
+            outside = present & ((value < low) | (value > high))
+            impossible += outside
+            zeros += present & (value == 0)
+            target[cell] = value if present & ~outside else np.nan
+    return impossible, zeros
+
+
+@dataclass
+class Block:
+    """Stored values of shape (time, cell, ...)."""
+
+    stored: Array
+    decoding: Decoding
+    absent: Array | None = None
+    """The cells that the file does not hold."""
+    tally: Counter[str] = field(default_factory=Counter)
+    """How many decoded values were `impossible`, and how many `zero`."""
+
+    def decode(self, rows: slice = slice(None), cells: slice = slice(None)) -> Array:
+        """Floats, with NaN where missing. They are float32 unless the file holds more."""
+        stored, code = self.stored, self.decoding
+        first_row, last_row, _ = (rows if len(stored) > 1 else slice(None)).indices(len(stored))
+        first, last, _ = cells.indices(stored.shape[1])
+        inner = stored[0, 0].size
+        dtype = np.float64 if stored.dtype.itemsize > 4 or stored.dtype == "i4" else np.float32
+        out = np.empty((last_row - first_row, (last - first) * inner), dtype)
+        # Packing can put a true 0 just below it.
+        slack = abs(code.scale) if stored.dtype.kind != "f" and code.offset and not code.low else 0
+        numbers = tuple(
+            map(float, (code.scale, code.offset, *code.fills, code.low - slack, code.high))
+        )
+        counts = _decode(stored.reshape(len(stored), -1), first_row, first * inner, out, numbers)
+        self.tally["impossible"] += counts[0]
+        self.tally["zero"] += counts[1]
+        values = out.reshape(len(out), last - first, *stored.shape[2:])
+        if code.finish:
+            values = code.finish(values)
+        if self.absent is not None:
+            values[:, self.absent[cells]] = np.nan
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A variable's values, still on disk, and where they lie in the record."""
+
+    origin: str
+    variable: xr.Variable
+    space_dims: tuple[str, ...]
+    """The variable's dimensions that span the grid: none for a lone site."""
+    index: tuple[Array, ...]
+    """Along each dimension of the grid, the variable's own index, or −1 where it has none."""
+    time_dim: str | None = None
+    times: Array | None = None
+    """None for a value that always holds."""
+    extra_dims: tuple[str, ...] = ()
+    axes: Mapping[str, Array] = field(default_factory=dict)
+    decoding: Decoding = field(default_factory=Decoding)
+    rank: float = 0
+    """Where pieces overlap, the lowest rank is used."""
+    notes: tuple[Note, ...] = ()
+    name: str = ""
+    """In the file."""
+
+    @classmethod
+    def of_array(cls, origin: str, values: Array, times: Array | None = None, **rest: Any) -> Piece:
+        """From decoded values of shape ([time,] *grid, *extra_dims)."""
+        time_dim, extra = None if times is None else "time", rest.get("extra_dims", ())
+        shape = values.shape[times is not None : values.ndim - len(extra)]
+        space = tuple(f"space{n}" for n in range(len(shape)))
+        variable = xr.Variable((*filter(None, [time_dim]), *space, *extra), values)
+        return cls(origin, variable, space, tuple(map(np.arange, shape)), time_dim, times, **rest)
+
+    @property
+    def inner_size(self) -> int:
+        """Values for each cell and time."""
+        return int(np.prod([self.variable.sizes[dim] for dim in self.extra_dims]))
+
+    def take(self, index: tuple[Array, ...]) -> Piece:
+        """The piece on a grid whose cells are at `index` in the present one, −1 being nowhere."""
+        pairs = zip(self.index, index, strict=True)
+        return replace(self, index=tuple(np.where(new < 0, -1, old[new]) for old, new in pairs))
+
+    def chunk_of(self, dim: str, index: Array) -> Array | None:
+        """Which of the file's chunks each index falls in, or None if it is not chunked."""
+        if self.variable.chunks:
+            bounds = np.cumsum(self.variable.chunksizes[dim])
+            return np.searchsorted(bounds, index, side="right")
+        size = (self.variable.encoding.get("preferred_chunks") or {}).get(dim)
+        return index // size if isinstance(size, int | np.integer) else None
+
+    def read(self, rows: Array | None, tile: Tile) -> Block:
+        """Read these rows of the time dimension, for a tile of the grid."""
+        index = [along[part] for along, part in zip(self.index, tile, strict=True)]
+        held = np.logical_and.outer(*(i >= 0 for i in index)) if index[1:] else index[0] >= 0
+        index = [np.where(i < 0, max(i.max(), 0), i) for i in index]
+        wanted = dict(zip(self.space_dims, index, strict=False))
+        if self.time_dim is not None and rows is not None:
+            wanted[self.time_dim] = rows
+        stored = self._fetch(wanted)
+        order = [dim for dim in (self.time_dim, *self.space_dims, *self.extra_dims) if dim]
+        stored = stored.transpose([self.variable.dims.index(dim) for dim in order])
+        inner = stored.shape[stored.ndim - len(self.extra_dims) :]
+        stored = native(stored, self.decoding).reshape(
+            len(stored) if self.time_dim else 1, -1, *inner
+        )
+        if stored.shape[1] != held.size:
+            stored = stored.repeat(held.size, axis=1)
+        return Block(stored, self.decoding, None if held.all() else ~held.ravel())
+
+    def _fetch(self, wanted: Mapping[str, Array]) -> Array:
+        part = self.variable[{dim: slice(i.min(), i.max() + 1) for dim, i in wanted.items()}]
+        try:
+            stored = np.asarray(part.compute(scheduler="synchronous") if part.chunks else part)
+        except InputError as error:
+            raise InputError(f"{self.origin} {error}") from error
+        except Exception as error:
+            raise InputError(f"{self.origin} is damaged: {error}. Fetch it again.") from error
+        for dim, index in wanted.items():
+            if np.any(np.diff(index) != 1):
+                stored = stored.take(index - index.min(), axis=self.variable.dims.index(dim))
+        return stored

@@ -1,0 +1,63 @@
+"""Getting a quantity that a method wants from those that the files hold."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._compiled import Array
+from .._errors import Note
+from .._plugins.values import Context
+from .quantities import COMPONENTS, PERIODS
+
+_TITLES = {"te": "Te", "tm01": "Tm01", "tz": "Tz (Tm02)", "tp": "Tp"}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    inputs: tuple[str, ...]
+    combine: Callable[..., Array] | None = None
+    note: Note | None = None
+
+    def __call__(self, values: Mapping[str, Array]) -> Array:
+        parts = [values[name] for name in self.inputs]
+        return self.combine(*parts) if self.combine else parts[0]
+
+
+def _speed(u: Array, v: Array) -> Array:
+    return np.asarray(np.sqrt(u * u + v * v))  # Many times faster than hypot.
+
+
+def _coming_from(u: Array, v: Array) -> Array:
+    return np.asarray(np.degrees(np.arctan2(-u, -v)))
+
+
+def _period_from(other: str, name: str, context: Context) -> Recipe:
+    ratio = context.te_per(other) / context.te_per(name)
+    basis = "the Pierson–Moskowitz spectrum" if context.gamma == 1 else f"γ = {context.gamma:g}"
+    if context.te_per_tp and "tp" in (name, other):
+        basis = f"Te/Tp = {context.te_per_tp:g}"
+    text = f"{_TITLES[name]} is taken as {ratio:.4f} × {_TITLES[other]}, as for {basis}."
+    return Recipe((other,), partial(np.multiply, ratio), Note(text))
+
+
+def recipes_for(
+    name: str, held: Collection[str], context: Context, *, convert_periods: bool = True
+) -> tuple[Recipe, ...]:
+    """The ways to get `name` from the `held` quantities, the best first."""
+    recipes = [Recipe((name,))]
+    if name in PERIODS and convert_periods:
+        recipes += [_period_from(other, name, context) for other in PERIODS if other != name]
+    elif name == "wind_speed":
+        note = Note("The wind speed is √(u² + v²).")
+        recipes += [Recipe(pair, _speed, note) for pair in COMPONENTS]
+    elif name == "wind_direction":
+        recipes.append(Recipe(("wind_u", "wind_v"), _coming_from))
+    return tuple(recipe for recipe in recipes if set(recipe.inputs) <= set(held))
+
+
+def keep_calms(values: dict[str, Array]) -> None:
+    """A flat calm has no period, but is a sample all the same: give it one, in place."""
+    for name in values.keys() & PERIODS if "hs" in values else ():
+        values[name] = np.where((values["hs"] == 0) & np.isnan(values[name]), 1, values[name])

@@ -1,0 +1,108 @@
+"""All that is known on one grid."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._compiled import Array
+from .._errors import InputError
+from .grid import Grid
+from .piece import Piece
+from .times import MISSING, STANDARD
+
+ALL_TIME = (MISSING + 1, np.iinfo(np.int64).max)
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    grid: Grid
+    fields: Mapping[str, tuple[Piece, ...]]
+    """For each quantity its pieces, those to prefer first."""
+    calendar: str = STANDARD
+    dated: bool = True
+    """If not, the times only put the samples in order."""
+    period: tuple[int, int] = ALL_TIME
+    keep: Array | None = None
+    """Which cells are wanted, flat, if not all."""
+    from_sites: bool = False
+    """Whether the files held sites, which are few enough to load whole."""
+
+    def take(self, index: tuple[Array, ...]) -> Record:
+        """The cells at these indices along each dimension of the grid."""
+        keep = self.keep
+        if keep is not None:
+            keep = keep.reshape(self.grid.shape)[np.ix_(*index)].ravel()
+        fields = {
+            name: tuple(piece.take(index) for piece in pieces)
+            for name, pieces in self.fields.items()
+        }
+        return replace(self, grid=self.grid.take(index), fields=fields, keep=keep)
+
+    def of_cell(self, cell: int) -> Record:
+        """One cell, by its flat index."""
+        return self.take(tuple(np.array([n]) for n in np.unravel_index(cell, self.grid.shape)))
+
+    def with_fields(self, **fields: Piece) -> Record:
+        return replace(self, fields={**self.fields, **{name: (p,) for name, p in fields.items()}})
+
+    def keeping(self, cells: Array) -> Record:
+        return replace(self, keep=cells if self.keep is None else self.keep & cells)
+
+    def is_lasting(self, name: str) -> bool:
+        """Whether a quantity has no time."""
+        return self.fields[name][0].times is None
+
+    def times(self, names: Iterable[str]) -> Array:
+        """Every time within the period at which any of these quantities is given, ascending."""
+        given = [p.times for name in names for p in self.fields[name] if p.times is not None]
+        times = distinct(np.concatenate([np.empty(0, np.int64), *given]))
+        return np.asarray(times[(times >= self.period[0]) & (times <= self.period[1])])
+
+    def locate(self, name: str, times: Array) -> tuple[Array, Array]:
+        """For each time, the piece that serves it (or −1) and the row there."""
+        piece_of, row_of = np.full(times.size, -1), np.zeros(times.size, dtype=np.int64)
+        for number, piece in reversed(list(enumerate(self.fields[name]))):
+            if piece.times is None:
+                piece_of[:] = number
+            else:
+                rows, places = matching(piece.times, times)
+                piece_of[places[::-1]], row_of[places[::-1]] = number, rows[::-1]
+        return piece_of, row_of
+
+    def axes(self, names: Iterable[str]) -> dict[str, Array]:
+        """The coordinates of the trailing axes of these quantities."""
+        axes: dict[str, Array] = {}
+        for name in names:
+            first, *others = self.fields.get(name) or (None,)
+            for other in others:
+                if first and other and not same_axes(first.axes, other.axes):
+                    raise InputError(
+                        f"{first.origin} and {other.origin} give {name} in different bins, so "
+                        "they cannot be one record. Run them apart."
+                    )
+            axes |= first.axes if first else {}
+        return axes
+
+
+def distinct(values: Array) -> Array:
+    """Sorted, without repeats. On values that are nearly in order it is far faster than unique."""
+    ordered = np.sort(values, kind="stable")
+    return np.asarray(ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0])
+
+
+def matching(values: Array, ascending: Array) -> tuple[Array, Array]:
+    """The indices of the `values` that are in `ascending`, and their places there."""
+    places = np.minimum(np.searchsorted(ascending, values), max(ascending.size - 1, 0))
+    found = np.flatnonzero(ascending[places] == values) if ascending.size else places[:0]
+    return found, places[found]
+
+
+def same_axes(first: Mapping[str, Array], second: Mapping[str, Array]) -> bool:
+    return first.keys() == second.keys() and all(
+        first[name].shape == second[name].shape
+        and np.allclose(first[name], second[name], rtol=1e-5, equal_nan=True)
+        for name in first
+    )

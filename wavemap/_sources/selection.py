@@ -1,0 +1,189 @@
+"""Narrowing a record to a region, a place or a period."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._compiled import Array
+from .._errors import InputError, Note, listed, unknown
+from . import shipped
+from .coast import Box, is_land
+from .grid import SAME_PLACE, Grid, distance, position_text
+from .record import ALL_TIME, Record
+from .times import span_of
+
+# A place further than this from any wet cell is a slip, such as a missing minus sign.
+_FURTHEST = 300.0  # km
+_NEAR = 25.0  # km
+_PROBED_TIMES = 12
+
+
+def named_regions() -> dict[str, list[float]]:
+    return shipped.load("regions")
+
+
+def parse_degrees(text: str) -> float:
+    """An angle such as `-9.5`, `9.5 W` or `44°37.5'N`. Raises ValueError."""
+    found = re.fullmatch(
+        r"([NSEW]?)\s*([-+]?)(\d+(?:\.\d*)?|\.\d+)(?:[°º ]\s*(\d+(?:\.\d*)?)['′ ]?"
+        r"(?:\s*(\d+(?:\.\d*)?)(?:\"|″|'')?)?)?\s*[°º]?\s*([NSEW]?)",
+        text.strip().upper(),
+    )
+    if not found:
+        return float(text)
+    before, sign, degrees, minutes, seconds, after = found.groups()
+    size = float(degrees) + float(minutes or 0) / 60 + float(seconds or 0) / 3600
+    return -size if sign == "-" or (before or after) in ("S", "W") else size
+
+
+def _numbers(given: str | Sequence[float], count: int) -> list[float] | None:
+    try:
+        parts = given.split(",") if isinstance(given, str) else given
+        numbers = [parse_degrees(str(part)) for part in parts]
+    except (ValueError, TypeError):
+        return None
+    return numbers if len(numbers) == count and np.isfinite(numbers).all() else None
+
+
+def parse_region(given: str | Sequence[float]) -> Box:
+    if isinstance(given, str) and "," not in given:
+        if given.lower() not in named_regions():
+            raise unknown("region", given, named_regions())
+        given = named_regions()[given.lower()]
+    numbers = _numbers(given, 4)
+    if not numbers or not -90 <= numbers[1] <= numbers[3] <= 90:
+        raise InputError(
+            f"--region {given} is not W,S,E,N in degrees with S up to N, such as -11,36,-7,42."
+        )
+    west, south, east, north = numbers
+    width = 360.0 if east - west >= 360 else (east - west) % 360
+    west = (west + 180) % 360 - 180 if not -180 <= west < 180 else west
+    return west, south, west + width, north
+
+
+def parse_place(given: str | Sequence[float]) -> tuple[float, float]:
+    numbers = _numbers(given, 2)
+    if not numbers or abs(numbers[0]) > 90 or abs(numbers[1]) > 360:
+        raise InputError(f"--at {given} is not LAT,LON in degrees, such as 39.5,-9.5.")
+    return numbers[0], numbers[1]
+
+
+def cells_in(grid: Grid, box: Box) -> tuple[tuple[Array, ...], Array | None] | None:
+    """Indices along each dimension that take in `box`, and which of those cells are in it."""
+    west, south, east, north = box
+    across = (grid.lon - west + SAME_PLACE) % 360 <= east - west + 2 * SAME_PLACE
+    up = (grid.lat >= south - SAME_PLACE) & (grid.lat <= north + SAME_PLACE)
+    if grid.kind == "regular":
+        return (
+            ((np.flatnonzero(up), np.flatnonzero(across)), None)
+            if up.any() and across.any()
+            else None
+        )
+    inside = across & up
+    if not inside.any():
+        return None
+    if inside.ndim == 1:
+        return (np.flatnonzero(inside),), None
+    index = tuple(np.arange(along.min(), along.max() + 1) for along in np.nonzero(inside))
+    return index, inside[np.ix_(*index)].ravel()
+
+
+def crop(record: Record, box: Box) -> Record | None:
+    found = cells_in(record.grid, box)
+    if found is None:
+        return None
+    cropped = record.take(found[0])
+    return cropped if found[1] is None else cropped.keeping(found[1])
+
+
+def outside_error(label: str, grid: Grid) -> InputError:
+    return InputError(f"{label} has no cells in the region. It covers: {grid.describe()}.")
+
+
+def between(record: Record, start: str | None, end: str | None, label: str) -> Record:
+    if start is None and end is None:
+        return record
+    if not record.dated:
+        raise InputError(f"{label} has no dates, so --start and --end cannot apply to it.")
+    first = span_of(start, record.calendar, "--start")[0] if start else ALL_TIME[0]
+    last = span_of(end, record.calendar, "--end")[1] if end else ALL_TIME[1]
+    if first > last:
+        raise InputError(f"--start {start} is after --end {end}.")
+    return replace(record, period=(first, last))
+
+
+def named_site(record: Record, name: str, label: str) -> Record:
+    names = [known.casefold() for known in record.grid.names]
+    if name.casefold() not in names:
+        sites = listed(record.grid.names, 30) or "none with a name"
+        raise InputError(f"{label} has no site called '{name}'. Its sites: {sites}.")
+    return record.take((np.array([names.index(name.casefold())]),))
+
+
+def sites_with(record: Record, names: Sequence[str]) -> tuple[Record, list[Note]]:
+    """Without the sites for which no file has any of these quantities."""
+    held = np.any([piece.index[0] >= 0 for name in names for piece in record.fields[name]], axis=0)
+    if held.all():
+        return record, []
+    others = listed(record.grid.label(site) for site in np.flatnonzero(~held))
+    return record.take((np.flatnonzero(held),)), [
+        Note(f"Left out, for want of {names[0]}: {others}.")
+    ]
+
+
+def without_land(record: Record) -> Record:
+    return (
+        record if record.grid.kind == "sites" else record.keeping(~is_land(*record.grid.points()))
+    )
+
+
+def _wet(record: Record, names: Sequence[str]) -> Array:
+    """Which cells have these quantities, judged from a few times spread over the record."""
+    wet = np.ones(record.grid.size, dtype=bool) if record.keep is None else record.keep.copy()
+    everywhere = (slice(None),) * len(record.grid.shape)
+    for name in names:
+        times, held = record.times([name]), np.zeros(record.grid.size, dtype=bool)
+        if not record.from_sites and times.size:
+            times = np.unique(times[np.linspace(0, times.size - 1, _PROBED_TIMES).astype(int)])
+        for piece in record.fields[name]:
+            rows = None if piece.times is None else np.flatnonzero(np.isin(piece.times, times))
+            batches = [rows] if rows is None or record.from_sites else rows[:, np.newaxis]
+            for batch in (batch for batch in batches if batch is None or batch.size):
+                values = piece.read(batch, everywhere).decode()
+                held |= (np.abs(values) > 0).reshape(*values.shape[:2], -1).any(axis=(0, 2))
+        wet &= held
+    return wet
+
+
+def nearest_wet_cell(
+    record: Record, place: tuple[float, float], names: Sequence[str], label: str
+) -> tuple[Record, Note]:
+    """The wet cell nearest to `place`, reading only the neighbourhood."""
+    grid = record.grid
+    if grid.size == 1 and np.isnan(grid.lat).all():
+        placed = Grid.of_points(*place, grid.names)
+        return replace(record, grid=placed), Note(f"The site is put at {placed.describe()[10:]}.")
+    km = np.nan_to_num(distance(*grid.points(), *place), nan=np.inf)
+    reach = float(grid.cell_reach[np.argmin(km)])
+    furthest = max(_FURTHEST, 4 * reach)
+    for radius in (min(km.min() + 3 * reach, furthest), furthest):
+        near = np.flatnonzero(km <= radius)
+        if not near.size:
+            break
+        index = tuple(np.unique(along) for along in np.unravel_index(near, grid.shape))
+        around = record.take(index)
+        apart = km.reshape(grid.shape)[np.ix_(*index)].ravel()
+        apart = np.where(_wet(around, names) & (apart <= radius), apart, np.inf)
+        if np.isfinite(apart).any():
+            cell = int(np.argmin(apart))
+            text = (
+                f"The nearest wet cell to {position_text(*place)} is {around.grid.label(cell)}, "
+                f"{apart[cell]:.1f} km away."
+            )
+            return around.of_cell(cell), Note(text, warning=apart[cell] > max(_NEAR, 2 * reach))
+    raise InputError(
+        f"{label} has no sea within {furthest:.0f} km of {position_text(*place)}. --at takes "
+        f"LAT,LON, with west and south negative. The input covers: {grid.describe()}."
+    )

@@ -1,0 +1,134 @@
+"""One dataset as the user sees it: any number of files, opened and recognised but not read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import xarray as xr
+
+from .._errors import InputError, Note, listed
+from .assemble import assemble, resampled
+from .files import Input, Opener, is_result
+from .quantities import PERIODS, is_wind
+from .recognise import Recognised, Request, recognise
+from .record import Record
+from .vocabulary import same_name
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    label: str
+    paths: Sequence[Path]
+    records: Sequence[Record] = ()
+    variables: Sequence[str] = ()
+    problems: Sequence[str] = ()
+    notes: Sequence[Note] = ()
+    credit: str = ""
+    fitted_period: Mapping[str, str] = field(default_factory=dict)
+    """For a climate file, the time coverage of the record behind it."""
+    elevation: xr.DataArray | None = None
+    result: xr.Dataset | None = None
+    """In place of records, if the input is a finished result."""
+
+    @property
+    def quantities(self) -> set[str]:
+        return {name for record in self.records for name in record.fields}
+
+    def record_for(self, names: Iterable[str]) -> Record:
+        """The wind's own record if these are all wind, else the waves' with the wind brought in."""
+        waves, wind = self.records[0], self.records[-1]
+        kinds = {is_wind(name) for name in names}
+        if waves is wind or kinds != {True, False}:
+            return wind if kinds == {True} else waves
+        if not waves.grid.kind == wind.grid.kind == "regular":
+            raise InputError(
+                f"The grids do not match: {self.label} has waves on {waves.grid.describe()} and "
+                f"wind on {wind.grid.describe()}. Use them one at a time."
+            )
+        brought = {
+            name: tuple(resampled(piece, wind.grid, waves.grid) for piece in pieces)
+            for name, pieces in wind.fields.items()
+        }
+        return replace(waves, fields={**brought, **waves.fields})
+
+
+def label_of(inputs: Sequence[Input]) -> str:
+    names = [str(given) if not hasattr(given, "dims") else "The Dataset" for given in inputs]
+    return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
+
+
+def open_source(inputs: Sequence[Input], opener: Opener, request: Request) -> Source:
+    if not inputs:
+        raise InputError("No input was given. Name a file, a folder, a glob or a built-in grid.")
+    label = label_of(inputs)
+    files, results = [], []
+    for given in inputs:
+        for origin, dataset in opener.open(given):
+            if is_result(dataset):
+                results.append(dataset)
+            else:
+                files.append(_recognise(dataset, origin, request))
+    if not any(file.found for file in files) and len(results) == 1:
+        return Source(
+            label,
+            opener.result_paths,
+            result=xr.decode_cf(results[0], decode_timedelta=False).load(),
+        )
+    if results and not files:
+        raise InputError(f"{label} holds {len(results)} finished results and no data. Name one.")
+    if not files:
+        raise InputError(
+            f"{label} holds no data. " + " ".join(note.text for note in opener.notes())
+        )
+    return _combine(label, files, opener, request)
+
+
+def _recognise(dataset: xr.Dataset, origin: str, request: Request) -> Recognised:
+    try:
+        return recognise(dataset, origin, request)
+    except InputError:
+        raise
+    except (ValueError, TypeError, OSError, OverflowError, IndexError, RuntimeError) as error:
+        raise InputError(
+            f"{origin} has coordinates or attributes that cannot be read: {error}"
+        ) from error
+
+
+def _rivals_of(quantity: str) -> set[str]:
+    """The quantities that would be used in place of this one, were it not named by the user."""
+    if quantity in PERIODS:
+        return set(PERIODS)
+    return {"wind_speed"} if quantity in ("wind_u", "wind_v") else set()
+
+
+def _combine(label: str, files: list[Recognised], opener: Opener, request: Request) -> Source:
+    files.sort(key=lambda file: file.origin)
+    variables = list(dict.fromkeys(name for file in files for name in file.variables))
+    found = [item for file in files for item in file.found]
+    for ours, theirs in request.named.items():
+        if any(item.quantity == ours and same_name(theirs, item.name) for item in found):
+            rivals = _rivals_of(ours) - request.named.keys()
+            found = [item for item in found if item.quantity not in rivals]
+        elif request.insist:
+            raise InputError(
+                f"{label} has no variable '{theirs}', which --var names as {ours}. "
+                f"Its variables: {listed(variables, 40)}."
+            )
+    used = [file for file in files if file.found]
+    useful = {file.origin for file in used}
+    opener.skipped += [Path(file.origin).name for file in files if file.origin not in useful]
+    undated = any("wavemap_undated" in file.attributes for file in used)
+    fitted = next((f.attributes for f in used if f.attributes.get("wavemap_kind") == "climate"), {})
+    return Source(
+        label,
+        opener.paths,
+        assemble(found, undated) if found else (),
+        variables,
+        list(dict.fromkeys(problem for file in files for problem in file.problems))[:3],
+        [*opener.notes(), *(note for file in used for note in file.notes)],
+        "; ".join(dict.fromkeys(file.credit for file in used if file.credit)),
+        {key: value for key, value in fitted.items() if key.startswith("time_coverage")},
+        next((file.elevation for file in used if file.elevation is not None), None),
+    )

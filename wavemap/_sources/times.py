@@ -1,0 +1,109 @@
+"""Times as whole seconds since 1970 in the record's own calendar."""
+
+import re
+from functools import lru_cache
+from typing import Any
+
+import cftime
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._compiled import Array
+from .._errors import InputError
+
+HOUR, DAY = 3600, 86_400
+YEAR = 365.25 * DAY
+MISSING = np.iinfo(np.int64).min
+STANDARD = "standard"
+
+_EPOCH = "seconds since 1970-01-01"
+_ALIASES = {
+    "gregorian": STANDARD,
+    "proleptic_gregorian": STANDARD,
+    "365_day": "noleap",
+    "366_day": "all_leap",
+}
+_DATE = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d?)(?::(\d\d)(?::(\d\d))?)?Z?)?)?)?")
+
+
+@lru_cache(maxsize=256)
+def _origin_and_step(units: str, calendar: str) -> tuple[float, float]:
+    if units.lower().startswith(("month", "year")):
+        raise InputError(f"counts time in '{units}', so it holds means of a month or more.")
+    try:
+        origin, later = cftime.num2date([0, 1], units, calendar)
+        return float(cftime.date2num(origin, _EPOCH, calendar)), (later - origin).total_seconds()
+    except (ValueError, TypeError) as error:
+        raise InputError(f"has times in '{units}', which cannot be read: {error}.") from error
+
+
+def to_seconds(variable: xr.Variable) -> tuple[Array, str]:
+    """The times, with MISSING in the gaps, and their calendar."""
+    values, calendar = np.asarray(variable.values), STANDARD
+    if values.dtype.kind == "O" and isinstance(values.flat[0], cftime.datetime):
+        calendar = values.flat[0].calendar
+        seconds = np.asarray(cftime.date2num(values, _EPOCH, calendar), dtype=float)
+    elif values.dtype.kind in "OSU":
+        stamps = pd.to_datetime(values.astype(str).ravel(), utc=True, format="ISO8601")
+        dates = stamps.tz_localize(None).to_numpy().reshape(values.shape)
+        return to_seconds(xr.Variable(variable.dims, dates))
+    elif values.dtype.kind == "M":
+        seconds = (values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    else:
+        calendar = str(variable.attrs.get("calendar", STANDARD)).lower()
+        origin, step = _origin_and_step(str(variable.attrs["units"]), calendar)
+        numbers = values * float(variable.attrs.get("scale_factor", 1)) + float(
+            variable.attrs.get("add_offset", 0)
+        )
+        numbers = np.where(values == variable.attrs.get("_FillValue"), np.nan, numbers)
+        seconds = origin + numbers.astype(float) * step
+    known = np.abs(seconds) < 10_000 * YEAR
+    whole = np.where(known, np.rint(np.where(known, seconds, 0)).astype(np.int64), MISSING)
+    return whole, _ALIASES.get(calendar, calendar)
+
+
+def to_dates(seconds: Array, calendar: str) -> Array:
+    """datetime64, or cftime objects in a model calendar."""
+    if calendar == STANDARD:
+        return np.asarray(seconds, dtype=np.int64).astype("datetime64[s]")
+    return np.asarray(cftime.num2date(seconds, _EPOCH, calendar))
+
+
+def to_text(seconds: int, calendar: str) -> str:
+    return str(to_dates(np.array([seconds]), calendar)[0]).replace(" ", "T")
+
+
+def to_months(seconds: Array, calendar: str) -> Array:
+    """12 × year + month − 1."""
+    if calendar == STANDARD:
+        return to_dates(seconds, calendar).astype("datetime64[M]").astype(np.int64) + 1970 * 12
+    days, index = np.unique(seconds // DAY, return_inverse=True)
+    return np.array([12 * d.year + d.month - 1 for d in to_dates(days * DAY, calendar)])[index]
+
+
+def seconds_at(calendar: str, *fields: int) -> int:
+    """The time at a year, month, day and so on."""
+    name = "proleptic_gregorian" if calendar == STANDARD else calendar
+    return int(cftime.date2num(cftime.datetime(*fields, calendar=name), _EPOCH, name))
+
+
+def span_of(date: Any, calendar: str, flag: str) -> tuple[int, int]:
+    """The first and last second of a year, month, day or moment: `2020`, `2020-03-01T06`."""
+    found = _DATE.fullmatch(str(date).strip())
+    fields = [int(part) for part in found.groups() if part] if found else []
+    try:
+        year, month, day, *clock = [*fields, *(1, 1, 1)[len(fields) :]]
+        if not fields:
+            raise ValueError("not a date")
+        if calendar == "360_day" and day == 31:
+            day = 30
+        first = seconds_at(calendar, year, month, day, *clock)
+    except ValueError as error:
+        raise InputError(
+            f"{flag} {date} is not a date. Write it like 2020, 2020-03 or 2020-03-31T18:00."
+        ) from error
+    if len(fields) <= 2:
+        after = 12 * year + (month if len(fields) == 2 else 12)
+        return first, seconds_at(calendar, after // 12, after % 12 + 1, 1) - 1
+    return first, first + (DAY - 1 if len(fields) == 3 else 0)
