@@ -120,6 +120,8 @@ class Method(Stage):
     """The inputs that give its sea states' `direction`, `tz` and `tp`, read only if wanted."""
     gamma: float | None = None
     """The JONSWAP peak enhancement, where the method fixes it."""
+    keeps_gaps: bool = False
+    """A promise that NaN in any input gives NaN out, which spares the engine masking them."""
     metric: Metric | None = None
     """Gives layers of the method's own."""
     rank: int = 0

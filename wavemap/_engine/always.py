@@ -1,0 +1,75 @@
+"""The statistics that every result has."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from .._compiled import Array
+from .._plugins import sums
+from .._plugins.kinds import Metric, State
+from .._plugins.values import Batch, Context, Flag, Layer
+
+# A variance this small beside the mean's square is rounding.
+_ROUNDING = 1e-13
+
+NEVER_BLANKED = ("hs_mean", "sample_count", "coverage", "depth")
+
+
+def _start(cells: int, context: Context) -> State:
+    return {
+        "moments": np.zeros((5, cells)),
+        "iced": np.zeros((2, cells)),
+        "depth": np.zeros((2, cells)),
+    }
+
+
+def _update(state: State, batch: Batch, context: Context) -> None:
+    state["moments"][:, batch.cells] += batch._moments
+    if "iced" in batch.sea.extra:
+        iced = batch.sea.extra["iced"]
+        state["iced"][:, batch.cells] += iced.sum(axis=0), batch.total(iced)
+    if "depth" in context.has:
+        depth = batch.seabed.depth
+        known = np.isfinite(depth)
+        parts = known, np.where(known, depth, 0)
+        lasting = len(depth) == 1
+        state["depth"][:, batch.cells] += [
+            batch.total() * p[0] if lasting else batch.total(p) for p in parts
+        ]
+
+
+def mean_and_spread(weight: Array, first: Array, second: Array) -> tuple[Array, Array]:
+    """The mean and standard deviation from Σw, Σwx and Σwx²."""
+    mean = first / weight
+    variance = second / weight - mean**2
+    return mean, np.sqrt(np.where(variance < _ROUNDING * mean**2, 0, variance))
+
+
+def _finish(state: State, context: Context, span: float) -> Mapping[str, Layer | Flag]:
+    moments = state["moments"]
+    weight = moments[sums.WEIGHT]
+    mean, spread = mean_and_spread(weight, moments[sums.POWER], moments[sums.POWER_SQUARED])
+    count = moments[sums.COUNT] - state["iced"][0]
+    layers: dict[str, Layer | Flag] = {
+        "power_mean": Layer(mean / 1000, "kW m-1", "mean wave power"),
+        "power_std": Layer(spread / 1000, "kW m-1", "standard deviation of wave power"),
+        "power_cov": Layer(spread / mean, "1", "coefficient of variation of wave power"),
+        "hs_mean": Layer(moments[sums.HS] / weight, "m", "mean significant wave height"),
+        "sample_count": Layer(count.astype(np.int32), "1", "number of sea states"),
+    }
+    if span:
+        covered = np.minimum((weight - state["iced"][1]) / span, 1)
+        layers["coverage"] = Layer(covered, "1", "share of the period that has data")
+    if "depth" in context.has:
+        known, depth = state["depth"]
+        layers["depth"] = Layer(depth / known, "m", "mean water depth")
+        layers["no_depth"] = Flag(
+            known < weight * (1 - 1e-9), "no depth is known, so taken as deep"
+        )
+    return layers
+
+
+def always(span: float) -> Metric:
+    """Mean and COV. `span` is the length of the period in seconds, or 0 for a climate."""
+    return Metric(name="mean", start=_start, update=_update, finish=partial(_finish, span=span))

@@ -1,0 +1,85 @@
+"""Cutting a record into tiles and windows that follow the files' own chunks."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .._compiled import Array
+from .._sources.feed import Window
+from .._sources.piece import Piece, Tile
+
+BLOCK_VALUES = 2**21
+"""Values of one variable that are read at once, where the chunks allow."""
+LEAST_ROWS = 32
+"""Times in a block, where the chunks allow. With fewer, histograms fall out of the cache."""
+
+
+def lead_of(window: Window) -> tuple[Piece, Array | None]:
+    return next(iter(window.reads.values()))
+
+
+def _time_chunks(piece: Piece, rows: Array) -> Array:
+    """Which chunk each row is in. With no chunks, a file is read along its fastest dimension."""
+    if piece.time_dim is None:
+        return rows
+    chunks = piece.chunk_of(piece.time_dim, rows)
+    if chunks is not None:
+        return chunks
+    dims = piece.variable.dims
+    by_cell = any(dims.index(dim) < dims.index(piece.time_dim) for dim in piece.space_dims)
+    return rows // BLOCK_VALUES if by_cell else rows
+
+
+def _runs(labels: Array) -> Array:
+    """The bounds of the runs of equal labels."""
+    return np.concatenate([[0], np.flatnonzero(np.diff(labels)) + 1, [labels.size]])
+
+
+def _grouped(bounds: Array, size: int, most: int) -> list[slice]:
+    """Join whole chunks up to `size` long, and split any that is longer than `most`."""
+    cuts = [0]
+    while cuts[-1] < bounds[-1]:
+        start = cuts[-1]
+        fitting = bounds[np.searchsorted(bounds, start + size, side="right") - 1]
+        stop = max(fitting, bounds[np.searchsorted(bounds, start, side="right")])
+        parts = -(-(stop - start) // most)
+        cuts += np.linspace(start, stop, parts + 1).astype(int)[1:].tolist()
+    return list(itertools.starmap(slice, itertools.pairwise(cuts)))
+
+
+def tiles(segment: Window, shape: tuple[int, ...], most_cells: int) -> list[Tile]:
+    """Tiles of whole chunks. A chunk is split only if the states of its cells would not fit."""
+    piece, rows = lead_of(segment)
+    depth = 1 if rows is None else int(np.diff(_runs(_time_chunks(piece, np.sort(rows)))).max())
+    wanted = min(max(BLOCK_VALUES // (max(depth, LEAST_ROWS) * piece.inner_size), 1), most_cells)
+    bounds = []
+    for axis, size in enumerate(shape):
+        dim = piece.space_dims[axis] if piece.space_dims else None
+        chunks = piece.chunk_of(dim, piece.index[axis]) if dim else None
+        bounds.append(_runs(np.arange(size) if chunks is None else chunks))
+    if len(shape) == 1:
+        return [(part,) for part in _grouped(bounds[0], wanted, most_cells)]
+    columns = _grouped(bounds[1], max(wanted // np.diff(bounds[0]).max(), 1), most_cells)
+    width = max(part.stop - part.start for part in columns)
+    rows_of_cells = _grouped(bounds[0], max(wanted // width, 1), max(most_cells // width, 1))
+    return list(itertools.product(rows_of_cells, columns))
+
+
+def tile_size(tile: Tile) -> int:
+    return int(np.prod([part.stop - part.start for part in tile]))
+
+
+def windows(segments: Sequence[Window], cells: int) -> Iterator[Window]:
+    """Each segment's times in blocks of whole chunks, for tiles of so many cells."""
+    for segment in segments:
+        piece, rows = lead_of(segment)
+        if rows is None:
+            yield segment
+            continue
+        order = np.argsort(rows, kind="stable")
+        length = max(BLOCK_VALUES // (cells * piece.inner_size), 1)
+        # Rows that are passed over are read all the same, so they count towards the length.
+        length = max(length * rows.size // (np.ptp(rows) + 1), 1)
+        for part in _grouped(_runs(_time_chunks(piece, rows[order])), length, rows.size):
+            yield segment.part(np.sort(order[part]))

@@ -1,0 +1,127 @@
+"""Building the task graph for one pass, and putting its tiles together again."""
+
+import itertools
+import math
+import uuid
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._errors import PluginError
+from .._plugins.values import Flag, Layer
+from .._sources.feed import Feed, Window
+from .._sources.piece import Tile
+from . import blocks
+from .case import Case, call
+from .progress import Monitor, monitored
+from .scan import Job, Layers, finish, merge, scan
+from .schedulers import Graph, Scheduler
+
+STATE_BYTES = 256 * 2**20
+"""The most that one thread's states may take. Tiles are made small enough."""
+
+
+def inner_shapes(feed: Feed) -> dict[str, tuple[int, ...]]:
+    """The trailing axes of each decoded input."""
+    shapes = {}
+    for name, ways in feed.recipes.items():
+        piece = feed.record.fields[ways[0].inputs[0]][0]
+        shape = tuple(piece.variable.sizes[dim] for dim in piece.extra_dims)
+        finished = piece.decoding.finish(np.ones((1, 1, *shape))) if piece.decoding.finish else None
+        shapes[name] = shape if finished is None else finished.shape[2:]
+    return shapes
+
+
+def _state_bytes(case: Case) -> int:
+    states = (call(metric, metric.start, 1, case.context) for metric in case.metrics)
+    return sum(getattr(part, "nbytes", 8) for state in states for part in state.values())
+
+
+def _inner_size(feed: Feed, cases: Sequence[Case]) -> int:
+    shapes = inner_shapes(feed)
+    nodes = [np.shape(case.probe(shapes).weight)[:1] for case in cases if case.from_climate]
+    return max(math.prod(shape) for shape in [*shapes.values(), *nodes])
+
+
+def _lanes(windows: list[Window], tiles: int, scheduler: Scheduler) -> list[list[Window]]:
+    """Runs of windows, each scanned into one state, enough to keep every thread busy."""
+    slots = scheduler.threads * scheduler.tasks_per_thread
+    count = (
+        1 if tiles >= 8 * slots else min(slots // math.gcd(tiles, slots), -(-8 * slots // tiles))
+    )
+    ends = np.cumsum([np.size(window.times) for window in windows])
+    cuts = np.unique(np.searchsorted(ends, np.linspace(0, ends[-1], count + 1)[1:]) + 1)
+    return [windows[a:b] for a, b in itertools.pairwise([0, *cuts])]
+
+
+def build_graph(
+    job: Job, tiles: Sequence[Tile], lanes: Sequence[Sequence[Window]], monitor: Monitor
+) -> tuple[Graph, list[Any], dict[Any, int]]:
+    """The graph, the key of each tile's layers, and the samples of each scan."""
+    token = uuid.uuid4().hex
+    graph: Graph = {
+        (f"windows-{token}", n): (partial(tuple, lane),) for n, lane in enumerate(lanes)
+    }
+    keys, steps = [], {}
+    for number, tile in enumerate(tiles):
+        pending: list[Any] = [(f"scan-{token}", number, n) for n in range(len(lanes))]
+        for n, (key, lane) in enumerate(zip(pending, lanes, strict=True)):
+            graph[key] = (partial(scan, job, tile, monitor), (f"windows-{token}", n))
+            steps[key] = blocks.tile_size(tile) * sum(np.size(window.times) for window in lane)
+        while len(pending) > 1:
+            key = (f"merge-{token}", number, len(graph))
+            graph[key] = (partial(merge, job), *pending[:2])
+            pending = [*pending[2:], key]
+        keys.append((f"finish-{token}", number))
+        graph[keys[-1]] = (partial(finish, job, tile), pending[0])
+    return graph, keys, steps
+
+
+def run(
+    feed: Feed, cases: Sequence[Case], scheduler: Scheduler
+) -> tuple[list[Layers], Counter[str]]:
+    """Read the feed once for all the cases.
+
+    Gives each case's layers, in the shape of the grid, and how many values were impossible.
+    """
+    grid, segments = feed.record.grid, feed.segments()
+    job = Job(cases, _inner_size(feed, cases))
+    most_cells = max(STATE_BYTES // sum(map(_state_bytes, cases)), 1)
+    longest = max(segments, key=lambda segment: np.size(segment.times))
+    tiles = blocks.tiles(longest, grid.shape, most_cells)
+    if feed.record.keep is not None:
+        keep = feed.record.keep.reshape(grid.shape)
+        tiles = [tile for tile in tiles if keep[tile].any()] or tiles[:1]
+    windows = list(blocks.windows(segments, max(map(blocks.tile_size, tiles))))
+    lanes = _lanes(windows, len(tiles), scheduler)
+    total = sum(map(blocks.tile_size, tiles)) * np.size(feed.times)
+    with monitored(total, total * job.inner_size) as monitor:
+        results = scheduler.run(*build_graph(job, tiles, lanes, monitor), monitor, job)
+    layers = [
+        _joined([parts[n] for parts, _ in results], tiles, grid.shape) for n in range(len(cases))
+    ]
+    return layers, sum((dropped for _, dropped in results), feed.dropped)
+
+
+def _joined(parts: Sequence[Layers], tiles: Sequence[Tile], shape: tuple[int, ...]) -> Layers:
+    layers: Layers = {}
+    for name, first in parts[0].items():
+        if not isinstance(first, Layer | Flag):
+            raise PluginError(
+                f"A metric gave {name} as {type(first).__name__}, not a Layer or Flag."
+            )
+        field = "values" if isinstance(first, Layer) else "cells"
+        arrays = [np.asarray(getattr(part[name], field)) for part in parts]
+        inner, dtype = arrays[0].shape[1:], arrays[0].dtype
+        whole = np.full((*shape, *inner), np.nan if dtype.kind == "f" else 0, dtype)
+        for array, tile in zip(arrays, tiles, strict=True):
+            if array.shape[:1] != (blocks.tile_size(tile),):
+                raise PluginError(f"The layer {name} does not have one row for each cell.")
+            whole[tile] = array.reshape(whole[tile].shape)
+        changes: dict[str, Any] = {field: whole}
+        layers[name] = replace(first, **changes)
+    return layers

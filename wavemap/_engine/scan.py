@@ -1,0 +1,149 @@
+"""The tasks: scan some windows of a tile, merge two scans, finish a tile."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._compiled import Array
+from .._errors import PluginError
+from .._plugins.kinds import State
+from .._plugins.values import Context, Flag, Layer
+from .._sources.feed import Window
+from .._sources.piece import Block, Tile
+from .._sources.quantities import PERIODS
+from .._sources.recipes import keep_calms
+from .blocks import tile_size
+from .case import Case, Moment, call
+from .progress import Monitor
+
+Layers = dict[str, Layer | Flag]
+
+SLICE_VALUES = 2**16
+"""Values that a plugin gets at once, so that its arrays stay in the processor's cache."""
+_SLICE_ROWS = 64
+
+
+@dataclass(frozen=True)
+class Job:
+    cases: Sequence[Case]
+    inner_size: int
+    """The most values that one sample of one cell turns into."""
+
+
+@dataclass
+class Scan:
+    states: list[list[State]]
+    """For each case, for each metric."""
+    dropped: Counter[str]
+
+
+def _context(case: Case, tile: Tile) -> Context:
+    return replace(case.context, known={name: v[tile].ravel() for name, v in case.known.items()})
+
+
+def _slices(window: Window, cells: int, inner_size: int) -> Iterator[tuple[slice, slice]]:
+    """Rows and cells. The cells change last, so that their states stay in the cache."""
+    length = 1 if window.times is None else window.times.size
+    width = min(max(SLICE_VALUES // (min(length, _SLICE_ROWS) * inner_size), 1), cells)
+    height = max(SLICE_VALUES // (width * inner_size), 1)
+    months = [] if window.months is None else np.flatnonzero(np.diff(window.months)) + 1
+    cuts = sorted({*range(0, length, height), *map(int, months), length})
+    for first in range(0, cells, width):
+        for rows in itertools.starmap(slice, itertools.pairwise(cuts)):
+            yield rows, slice(first, min(first + width, cells))
+
+
+def _moment(window: Window, tile: Tile, rows: slice, cells: slice) -> Moment:
+    if window.times is None or window.weights is None:
+        return Moment(np.ones((1, 1)))
+    weight = window.weights[rows]
+    if weight.shape[1] > 1:
+        weight = np.ascontiguousarray(weight[:, tile[-1]][:, cells])
+    if window.months is None:
+        return Moment(weight)
+    year, month = divmod(int(window.months[rows.start]), 12)
+    return Moment(weight, window.times[rows], month + 1, year)
+
+
+def decode(
+    window: Window, blocks: Mapping[str, Block], rows: slice, cells: slice
+) -> dict[str, Array]:
+    """The values of each name that the window is read for."""
+    zeros = blocks["hs"].tally["zero"] if "hs" in blocks else 0
+    raw = {name: block.decode(rows, cells) for name, block in blocks.items()}
+    values = {
+        name: recipe(raw) if recipe else np.full((1, cells.stop - cells.start), np.nan)
+        for name, recipe in window.recipes.items()
+    }
+    if "hs" in blocks and blocks["hs"].tally["zero"] > zeros:
+        keep_calms(values)
+    return values
+
+
+def _impossible(blocks: Mapping[str, Block]) -> Counter[str]:
+    """A period of 0 in a flat calm is not counted, nor a depth on land."""
+    calms = blocks["hs"].tally["zero"] if "hs" in blocks else 0
+    return +Counter(
+        {
+            name: block.tally["impossible"] - (name in PERIODS) * min(calms, block.tally["zero"])
+            for name, block in blocks.items()
+            if not name.endswith("depth")
+        }
+    )
+
+
+def scan(job: Job, tile: Tile, monitor: Monitor, windows: Sequence[Window]) -> Scan:
+    size = tile_size(tile)
+    contexts = [_context(case, tile) for case in job.cases]
+    states = [
+        [call(metric, metric.start, size, context) for metric in case.metrics]
+        for case, context in zip(job.cases, contexts, strict=True)
+    ]
+    dropped: Counter[str] = Counter()
+    for window in windows:
+        blocks = {name: piece.read(rows, tile) for name, (piece, rows) in window.reads.items()}
+        with np.errstate(all="ignore"):
+            for rows, cells in _slices(window, size, job.inner_size):
+                monitor.stop_if_cancelled()
+                values, moment = (
+                    decode(window, blocks, rows, cells),
+                    _moment(window, tile, rows, cells),
+                )
+                for case, context, own in zip(job.cases, contexts, states, strict=True):
+                    for batch in case.batches(values, cells, moment):
+                        for metric, state in zip(case.metrics, own, strict=True):
+                            call(metric, metric.update, state, batch, context)
+        dropped += _impossible(blocks)
+        monitor.advance(size * (1 if window.times is None else window.times.size))
+        del blocks  # Or two windows would be in memory at once.
+    return Scan(states, dropped)
+
+
+def merge(job: Job, first: Scan, second: Scan) -> Scan:
+    """The first scan is used up: nothing else depends on it."""
+    states = [
+        [call(m, m.merge, *pair) for m, *pair in zip(case.metrics, ours, theirs, strict=True)]
+        for case, ours, theirs in zip(job.cases, first.states, second.states, strict=True)
+    ]
+    return Scan(states, first.dropped + second.dropped)
+
+
+def finish_case(case: Case, states: Sequence[State], context: Context) -> Layers:
+    layers: Layers = {}
+    with np.errstate(all="ignore"):
+        for metric, state in zip(case.metrics, states, strict=True):
+            own = call(metric, metric.finish, state, context)
+            for name in own.keys() & layers.keys():
+                raise PluginError(f"The metric {metric.name} gives {name}, as another does.")
+            layers |= own
+    return layers
+
+
+def finish(job: Job, tile: Tile, scanned: Scan) -> tuple[list[Layers], Counter[str]]:
+    pairs = zip(job.cases, scanned.states, strict=True)
+    return [
+        finish_case(case, states, _context(case, tile)) for case, states in pairs
+    ], scanned.dropped

@@ -1,0 +1,149 @@
+"""Where a task graph runs: on this machine's threads, or on a Dask cluster."""
+
+import os
+import pickle
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+from .._errors import InputError, PluginError, listed, require
+from .._version import __version__
+from .progress import Monitor
+
+Graph = dict[Any, Any]
+
+_CONNECT_SECONDS = 5
+_WORKER_SECONDS = 15
+
+
+class Scheduler(Protocol):
+    @property
+    def threads(self) -> int: ...
+
+    @property
+    def tasks_per_thread(self) -> int:
+        """How finely to cut the work."""
+
+    def run(
+        self, graph: Graph, keys: list[Any], steps: Mapping[Any, int], monitor: Monitor, job: object
+    ) -> Sequence[Any]:
+        """Compute `keys`. `steps` is how far each scanning task moves the progress bar."""
+
+
+@dataclass(frozen=True)
+class Threads:
+    threads: int
+    tasks_per_thread: int = 1
+
+    def run(
+        self, graph: Graph, keys: list[Any], steps: Mapping[Any, int], monitor: Monitor, job: object
+    ) -> Sequence[Any]:
+        from dask.threaded import get
+
+        with ThreadPoolExecutor(self.threads) as pool:
+            try:
+                return list(get(graph, keys, pool=pool))
+            finally:
+                monitor.cancelled.set()
+
+
+@dataclass(frozen=True)
+class Cluster:
+    client: Any
+    paths: Sequence[Path]
+    tasks_per_thread: int = 4
+    """More than one, so that a slow or a lost worker costs little."""
+
+    @property
+    def threads(self) -> int:
+        try:
+            self.client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError as error:
+            raise InputError(
+                "The Dask scheduler has no workers. Start one: dask worker ADDRESS."
+            ) from error
+        return max(sum(self.client.nthreads().values()), 1)
+
+    def _check_workers(self, job: object) -> None:
+        """A fault that would hang the run, or kill workers one by one, becomes a message."""
+        import cloudpickle
+
+        def faults(payload: bytes, paths: list[str], version: str) -> str:
+            # Nested, so that it travels by value to a worker that lacks wavemap.
+            try:
+                import wavemap
+
+                if wavemap.__version__ != version:
+                    return f"has wavemap {wavemap.__version__}, not {version}"
+                pickle.loads(payload)
+            except Exception as error:
+                return f"cannot load wavemap and the plugins ({type(error).__name__}: {error})"
+            unseen = [path for path in paths if not os.access(path, os.R_OK)]
+            return f"cannot see {unseen[0]}" if unseen else ""
+
+        try:
+            payload = cloudpickle.dumps(job)
+        except Exception as error:
+            raise PluginError(f"A plugin cannot be sent to the workers: {error}") from error
+        replies = self.client.run(faults, payload, [str(path) for path in self.paths], __version__)
+        if failed := [f"worker {address} {fault}" for address, fault in replies.items() if fault]:
+            raise InputError(
+                f"The cluster cannot do this run: {listed(failed, 2)}. Every worker needs the "
+                "same packages, and the files, unpacked, at the same paths."
+            )
+
+    def run(
+        self, graph: Graph, keys: list[Any], steps: Mapping[Any, int], monitor: Monitor, job: object
+    ) -> Sequence[Any]:
+        from distributed import as_completed
+
+        self._check_workers(job)
+        # Only small results are waited for: a future of a scan would pin its states in memory.
+        done = {("done", *key): (_nothing, key) for key in steps}
+        futures = self.client.get(graph | done, [*keys, *done], sync=False)
+        try:
+            for future in as_completed(futures):
+                future.result()
+                monitor.advance(steps.get(future.key[1:], 0))
+            return list(self.client.gather(futures[: len(keys)]))
+        finally:
+            self.client.cancel(futures)
+
+
+def _nothing(_: object) -> None:
+    return None
+
+
+@contextmanager
+def connected(
+    address: str | None, workers: int | None, paths: Sequence[Path]
+) -> Iterator[Scheduler]:
+    """The scheduler at `address`, else the active Client, else threads."""
+    if address:
+        distributed = require("distributed", "--scheduler")
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {address} ({error}). Check the address, such as "
+                "tcp://127.0.0.1:8786, or leave --scheduler out to use this machine."
+            ) from error
+        with client:
+            yield Cluster(client, paths)
+    elif not workers and (client := _active_client()):
+        yield Cluster(client, paths)
+    else:
+        from dask.system import CPU_COUNT
+
+        yield Threads(workers or CPU_COUNT)
+
+
+def _active_client() -> Any:
+    try:
+        return sys.modules["distributed"].default_client()
+    except (KeyError, ValueError):
+        return None
