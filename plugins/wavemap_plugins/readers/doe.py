@@ -1,0 +1,74 @@
+"""Reader `doe`: the HDF5 files of the US Department of Energy's wave hindcast."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wavemap import Reader, Reading
+from wavemap._compiled import Array
+
+from . import hdf5
+from .stored import LIBRARY_LOCK, Box, StoredArray
+
+
+def _opened(path: Path | str) -> Any:
+    import h5py
+
+    return h5py.File(path, "r", locking=False)
+
+
+def _matches(path: Path, head: bytes) -> bool:
+    if not head.startswith(hdf5.MAGIC):
+        return False
+    try:
+        with LIBRARY_LOCK, _opened(path) as file:
+            return "time_index" in file and "meta" in file
+    except (OSError, RuntimeError, KeyError):
+        return False  # The NetCDF reader will say what is wrong.
+
+
+def _read_by_library(path: str, name: str, box: Box) -> Array:
+    with LIBRARY_LOCK, _opened(path) as file:
+        return np.asarray(file[name][box])
+
+
+def _variable(path: str, name: str, stored: Any) -> xr.Variable:
+    units = stored.attrs.get("units", "")
+    attributes = {
+        "units": units.decode() if isinstance(units, bytes) else str(units),
+        # Here the stored values are divided by it, the other way round from CF.
+        "scale_factor": 1 / float(np.ravel(stored.attrs.get("scale_factor", 1))[0]),
+    }
+    ways = [hdf5.Direct(path, name, stored.shape), partial(_read_by_library, path, name)]
+    return StoredArray(stored.shape, stored.dtype, ways).variable(
+        ("time", "node"), attributes, stored.chunks
+    )
+
+
+def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
+    with LIBRARY_LOCK, _opened(path) as file:
+        meta, times = file["meta"][...], file["time_index"][...]
+        variables = {
+            name: _variable(str(path), name, stored)
+            for name, stored in file.items()
+            if getattr(stored, "shape", None) == (times.size, meta.size) and name != "coordinates"
+        }
+    for name, units in (
+        ("latitude", "degrees_north"),
+        ("longitude", "degrees_east"),
+        ("water_depth", "m"),
+    ):
+        if name in meta.dtype.names and name not in variables:
+            variables[name] = xr.Variable(
+                "node", np.ascontiguousarray(meta[name]), {"units": units}
+            )
+    yield xr.Dataset(variables, {"time_index": ("time", times)})
+
+
+DOE = Reader(
+    name="doe", summary="The US DOE wave hindcast's HDF5", matches=_matches, open=_open, rank=-1
+)

@@ -1,0 +1,52 @@
+"""Readers `zarr` and `grib`, which are their libraries' own."""
+
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import xarray as xr
+
+from wavemap import InputError, Reader, Reading
+from wavemap._errors import require
+
+
+def _open_zarr(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
+    require("zarr", "Reading Zarr")
+    with warnings.catch_warnings(action="ignore"):  # Of metadata that is not consolidated.
+        dataset = xr.open_dataset(path, engine="zarr", decode_cf=False, cache=False)
+    yield dataset
+
+
+def _open_grib(path: Path, reading: Reading) -> list[xr.Dataset]:
+    cfgrib = require("cfgrib", "Reading GRIB", "cfgrib eccodes")
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 4096, 0))
+        if not file.read().rstrip(b"\0\r\n \x03").endswith(b"7777"):
+            raise InputError("it is cut short: its last GRIB message does not end. Fetch it again.")
+    # The index goes to a scratch folder, not beside the user's file.
+    options = {"indexpath": str(reading.scratch() / "{short_hash}.idx"), "errors": "raise"}
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        return list(
+            cfgrib.open_datasets(
+                str(path), backend_kwargs=options, decode_timedelta=True, cache=False
+            )
+        )
+
+
+def _is_grib(path: Path, head: bytes) -> bool:
+    """A bulletin's heading may come before the first message."""
+    start = head.find(b"GRIB", 0, 200)
+    return start >= 0 and head[start + 7 : start + 8] in (b"\1", b"\2")
+
+
+ZARR = Reader(
+    name="zarr",
+    summary="Zarr stores, versions 2 and 3",
+    matches=lambda path, head: (
+        not head and any((path / n).exists() for n in (".zgroup", "zarr.json"))
+    ),
+    open=_open_zarr,
+    rank=-3,
+)
+
+GRIB = Reader(name="grib", summary="GRIB 1 and 2", matches=_is_grib, open=_open_grib, rank=-4)

@@ -1,0 +1,1 @@
+"""Tables as people save them. Errors here follow the file's name and a colon."""

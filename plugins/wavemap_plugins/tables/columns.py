@@ -1,0 +1,237 @@
+"""Finding a table's header among titles and comments, and its columns under it."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from wavemap import InputError, Note
+from wavemap._compiled import Array
+from wavemap._sources import shipped, units
+from wavemap._sources.vocabulary import column_role, is_known, same_name, words
+
+from .numbers import decimal_mark, is_missing, is_numeric, parse_numbers
+from .rows import Row, Sheet
+
+_HEADER_ROWS = 300
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_SUMMARY = (
+    r"(grand |sub)?totals?|sum|mean|average|avg|min(imum)?|max(imum)?|std( ?dev)?|count|median"
+)
+
+
+@dataclass
+class Column:
+    header: str
+    name: str
+    """The header less its units."""
+    units: str = ""
+    alias: str = ""
+    """The part of the header that a vocabulary knows, if it does not know the whole."""
+    role: str | None = None
+    known: bool = False
+    cells: list[str] = field(default_factory=list)
+
+
+def numbered(name: str) -> tuple[str, int] | None:
+    """The DOE hindcast's exports have a column for each point: `energy_period_0`, `_1`, …"""
+    known = {words(known): known for known in shipped.load("products/doe")["variables"]}
+    stem, _, point = words(name).rpartition(" ")
+    return (known[stem], int(point)) if stem in known and point.isdigit() else None
+
+
+def _without_suffix_unit(name: str) -> tuple[str, str]:
+    """`hs_m`, `Hs, m` and `Wind speed in knots`."""
+    for cut in re.finditer(r"\s+in\s+|\s*[,/_ ]\s*", name):
+        bare, unit = name[: cut.start()], name[cut.end() :].replace("_", "/")
+        if not unit.isdigit() and units.is_unit(unit) and (is_known(bare) or column_role(bare)):
+            return bare, unit
+    return name, ""
+
+
+def column_of(header: str, named: Collection[str] = ()) -> Column:
+    inside = [text.strip() for text in _BRACKETS.findall(header)]
+    unit = next((text for text in inside if units.is_unit(text) or " since " in text), "")
+    name = " ".join(
+        _BRACKETS.sub(lambda found: "" if found[1].strip() == unit else found[0], header).split()
+    )
+    bare, alias = " ".join(_BRACKETS.sub("", header).split()), ""
+    if not (unit or is_known(name) or column_role(name)):
+        name, unit = _without_suffix_unit(name)
+    if inside and not is_known(name):
+        alias = next((text for text in (*inside, bare) if text != unit and is_known(text)), "")
+        if (
+            alias == bare
+            and not unit
+            and not re.search("swell|wind|sea|max", words(name[len(bare) :]))
+        ):
+            unit = inside[0]  # Perhaps not one that we know, which must not pass for metres.
+        elif alias == bare:
+            alias = ""
+    chosen = any(same_name(given, name) or same_name(given, header) for given in named)
+    role = None if chosen else column_role(name) or column_role(bare)
+    known = chosen or (not role and (is_known(alias or name) or bool(numbered(name))))
+    return Column(header, name, unit, alias, role, known)
+
+
+@dataclass
+class Table:
+    columns: list[Column]
+    lines: list[int]
+    preamble: list[Row]
+    notes: list[Note]
+
+    def with_role(self, role: str) -> list[Column]:
+        return [column for column in self.columns if column.role == role]
+
+    @cached_property
+    def _decimal(self) -> str | None:
+        useful = (c for c in self.columns if c.known or c.role in ("lat", "lon", "probability"))
+        return decimal_mark(cell for column in useful for cell in column.cells[:2000])
+
+    def numbers(self, column: Column) -> Array:
+        """A column's values. If its cells carry a unit, that becomes the column's."""
+        large = (
+            column.role == "probability" or "depth" in column.name.lower() or "mm" in column.units
+        )
+        values, unit = parse_numbers(
+            column.cells, self.lines, column.header, self._decimal, large=large
+        )
+        column.units = column.units or unit
+        return values
+
+
+def _header_cells(row: Row, sheet: Sheet) -> list[str]:
+    """Between spaces, a unit in brackets belongs to the name before it, if there is one."""
+    if sheet.delimiter is not None or any(" " in cell for cell in row.cells):
+        return row.cells
+    return re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])*|[(\[][^)\]]*[)\]]", " ".join(row.cells))
+
+
+def _is_data(row: Row) -> bool:
+    return not row.comment and any(map(is_numeric, row.cells))
+
+
+def find_header(sheet: Sheet, named: Collection[str]) -> tuple[int, list[Column]] | None:
+    """The row with the most known names, of those that have data after them."""
+    best: tuple[tuple[int, int], int, list[Column]] | None = None
+    for place, row in enumerate(sheet.rows[:_HEADER_ROWS]):
+        filled = [cell for cell in row.cells if cell]
+        if 2 * sum(map(is_numeric, filled)) >= len(filled) + (len(filled) > 2):
+            continue
+        columns = [column_of(cell, named) for cell in _header_cells(row, sheet)]
+        score = sum(c.known or c.role not in (None, "site", "lat", "lon") for c in columns)
+        rank = score, sum(bool(c.role) for c in columns)
+        if score and (
+            best is None or rank > best[0] or (rank == best[0] and sheet.rows[best[1]].comment)
+        ):
+            best = rank, place, columns
+    return best[1:] if best else None
+
+
+def _take_units(columns: list[Column], cells: Sequence[str]) -> None:
+    texts = [cell.strip("()[] ") for cell in cells]
+    if any(units.is_unit(text) for text in texts if text):
+        for column, text in zip(columns, texts, strict=False):
+            column.units = column.units or ("" if is_missing(text) and text != "mm" else text)
+            column.header += f" {text}" if column.role == "time" else ""
+
+
+def _align(columns: list[Column], body: list[Row], sheet: Sheet) -> None:
+    """Allow for a clock apart from its date, and for row labels with no header."""
+    if not body or any(
+        len(row.cells) != len(columns) + 1 or not row.cells[-1] for row in body[:50]
+    ):
+        return
+    first = body[0].cells
+    clock = next((n for n, cell in enumerate(first) if re.fullmatch(r"\d\d?:\d\d\S*", cell)), 0)
+    if sheet.delimiter is None and clock:
+        columns.insert(clock, Column("", "", role="time"))
+    elif first[0] in ("0", "1") and body[-1].cells[0] == str(int(first[0]) + len(body) - 1):
+        columns.insert(0, Column("", ""))
+
+
+def _is_aside(row: Row, header: Row, columns: Sequence[Column]) -> bool:
+    """Whether a row under the header is a total, a remark, or the header again."""
+    first = row.cells[0]
+    if first[:1].isdigit():
+        return False
+    filled = [cell for cell in row.cells if cell]
+    if re.fullmatch(_SUMMARY, words(filled[0])) or row.cells == header.cells:
+        return True
+    has_values = any(
+        c.known and is_numeric(cell) for c, cell in zip(columns, row.cells, strict=False)
+    )
+    remark = len(filled) == 1 or not any(map(is_numeric, filled))
+    return remark and not has_values and (columns[0].role != "site" or len(row.cells) == 1)
+
+
+def _check_widths(body: list[Row], width: int, sheet: Sheet, ragged: bool) -> None:
+    for row in body:
+        if any(row.cells[width:]):
+            hint = " If its decimals are commas, save it with semicolons between cells." * (
+                sheet.delimiter == ","
+            )
+            raise InputError(
+                f"line {row.line} has {len(row.cells)} cells, but the header has {width}.{hint}"
+            )
+    short = [row for row in body if len(row.cells) < width]
+    if (
+        short
+        and short[-1] is body[-1]
+        and sheet.delimiter != ""
+        and (len(short) == 1 < len(body) and not sheet.whole)
+    ):
+        raise InputError(f"it is cut short: its last line, {body[-1].line}, is not whole.")
+    if short and sheet.delimiter is None and not (ragged and len(short[0].cells) == width - 1):
+        raise InputError(
+            f"line {short[0].line} has {len(short[0].cells)} cells, but the header has {width}. "
+            "Between spaces, a missing value needs a mark, such as NaN."
+        )
+    if not sheet.whole and len(body) > 10:
+        *decimals, last = (len(re.sub(r"^[^.]*", "", row.cells[-1])) for row in body[-200:])
+        if is_numeric(body[-1].cells[-1]) and len(set(decimals)) == 1 and last < decimals[0] > 2:
+            raise InputError(
+                f"it is cut short: its last line, {body[-1].line}, ends within a number."
+            )
+
+
+def read_table(sheet: Sheet, place: int, columns: list[Column], *, ragged: bool = False) -> Table:
+    """The table under the header in row `place`. If `ragged`, rows may lack their last cell."""
+    header, rest = sheet.rows[place], sheet.rows[place + 1 :]
+    start = next((n for n, row in enumerate(rest) if _is_data(row)), len(rest))
+    for row in rest[: min(start, 3)]:
+        _take_units(columns, _header_cells(row, sheet))
+    rows = [row for row in rest[start:] if not row.comment]
+    asides = {row.line for row in rows if _is_aside(row, header, columns)}
+    body = [row for row in rows if row.line not in asides]
+    if not body:
+        raise InputError(f"it has a header, on line {header.line}, but no data under it.")
+    _refuse_other_header(rest[start:], header)
+    _align(columns, body, sheet)
+    while not columns[-1].header and not columns[-1].role:
+        columns.pop()
+    _check_widths(body, len(columns), sheet, ragged)
+    for number, column in enumerate(columns):
+        column.cells = [row.cells[number] if number < len(row.cells) else "" for row in body]
+    notes = [
+        Note(
+            f"Lines that hold no data were passed over: {', '.join(map(str, sorted(asides)[:8]))}."
+        )
+    ]
+    return Table(
+        columns, [row.line for row in body], sheet.rows[:place], sheet.notes + notes * bool(asides)
+    )
+
+
+def _refuse_other_header(rows: list[Row], header: Row) -> None:
+    """Files that were pasted together must have the same columns."""
+    for row in rows:
+        cells = [cell for cell in row.cells if cell] if not row.cells[0][:1].isdigit() else []
+        if row.cells == header.cells or any(is_numeric(c) or units.is_unit(c) for c in cells):
+            continue
+        columns = [column_of(cell) for cell in cells]
+        if any(column.role for column in columns) and sum(column.known for column in columns) > 1:
+            raise InputError(
+                f"line {row.line} starts a table with other columns. Save it as another file."
+            )

@@ -1,0 +1,169 @@
+"""Dates as people type them."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from wavemap import InputError, Note
+from wavemap._compiled import Array
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_ZONES = {
+    "": 0, "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2,
+    "eest": 3, "jst": 9, "awst": 8, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "est": -5,
+    "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "akst": -9, "hst": -10,
+}  # fmt: skip
+_ZONE = r"(?P<zone>[a-z]{1,4})? ?(?:(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?"
+_DATE = re.compile(
+    r"'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
+    r"(?P<a>\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?(?P<mark>[-/. ])[ ]?"
+    r"(?P<b>\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(?P<c>\d{4}|\d\d?)\.?"
+    r"(?:(?:[t_ ,:-]+| at )(?P<hour>\d\d?)(?:(?P<colon>[:.h-]?)(?P<minute>\d\d)"
+    r"(?:(?P=colon)(?P<second>\d\d(?:[.,]\d+)?))?)? ?(?P<half>[ap]\.?m\.?)?)? ?" + _ZONE
+)
+_COMPACT = re.compile(r"^((?:1[89]|2[01])\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:\.0$|[t_. -]?)")
+_TWO_DIGIT_PIVOT = 40
+_EXCEL_EPOCH = np.datetime64("1899-12-30", "s")
+_INVALID = np.datetime64("NaT", "s")
+
+
+def from_fields(year: Array, month: Array, day: Array, seconds: Array) -> Array:
+    """Times from their parts, NaT where there is no such date. A year may have two digits."""
+    known = (year >= 0) & (year < 3000) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
+    known &= (seconds >= 0) & (seconds <= 86_400) & ((year + month + day) % 1 == 0)
+    year, month, day, seconds = (np.where(known, part, 1) for part in (year, month, day, seconds))
+    year = np.where(year < 100, year + np.where(year < _TWO_DIGIT_PIVOT, 2000, 1900), year)
+    months = ((year - 1970) * 12 + month - 1).astype("int64").astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1).astype("int64")
+    times = days.astype("datetime64[s]") + np.rint(seconds).astype("int64")
+    return np.where(known & (days.astype("datetime64[M]") == months), times, _INVALID)
+
+
+def _offset(found: re.Match[str]) -> float:
+    """Seconds ahead of UTC. Raises KeyError for a zone that is not known."""
+    hours = int(found["hours"] or 0) + int(found["minutes"] or 0) / 60
+    return 3600 * (_ZONES[found["zone"] or ""] + (-hours if found["sign"] == "-" else hours))
+
+
+def zone_in(header: str) -> float:
+    """The offset from UTC in seconds that a header such as `Time (UTC+1)` states."""
+    stated = (
+        f
+        for f in re.finditer(rf"(?<![a-z]){_ZONE}(?![a-z])", header.lower())
+        if f["zone"] in _ZONES
+    )
+    return next(map(_offset, stated), 0.0)
+
+
+def _month(name: str) -> int:
+    return int(name) if name.isdigit() else _MONTHS.index(name[:3]) + 1
+
+
+def _split(cell: str, zone: float) -> tuple[float, ...]:
+    """The three numbers of the date, whether their order is open, the time of day and the zone."""
+    found = _DATE.fullmatch(_COMPACT.sub(r"\1-\2-\3 ", cell.lower()).strip())
+    if not found:
+        raise ValueError(cell)
+    a, b, c = found["a"], found["b"], found["c"]
+    hour, minute = int(found["hour"] or 0), int(found["minute"] or 0)
+    second = float((found["second"] or "0").replace(",", "."))
+    if minute > 59 or second > 61:
+        raise ValueError(cell)
+    if found["half"]:
+        hour = hour % 12 + 12 * found["half"].startswith("p")
+    clock = (
+        3600 * hour + 60 * minute + second,
+        _offset(found) if found["zone"] or found["sign"] else zone,
+    )
+    if a.isdigit() and len(a) == 4:
+        return int(a), _month(b), int(c), False, *clock
+    if not a.isdigit():
+        return int(c), _month(a), int(b), False, *clock
+    if not b.isdigit():
+        return int(c), _month(b), int(a), False, *clock
+    return int(a), int(b), int(c), True, *clock
+
+
+def _from_numbers(cells: Sequence[str]) -> tuple[Array, str] | None:
+    """Spreadsheet serial days and Unix times."""
+    if all(_COMPACT.match(cell) for cell in cells):
+        return None
+    try:
+        values = np.array([cell.replace(",", ".") for cell in cells], dtype=float)
+    except ValueError:
+        return None
+    for low, high, epoch, step, name in (
+        (1e4, 8e4, _EXCEL_EPOCH, 86_400, "a spreadsheet's serial days"),
+        (1e8, 4e9, np.datetime64(0, "s"), 1, "Unix seconds"),
+        (1e11, 4e12, np.datetime64(0, "s"), 1e-3, "Unix milliseconds"),
+    ):
+        if np.all((values > low) & (values < high)):
+            return epoch + np.rint(values * step).astype("int64"), name
+    return None
+
+
+def _readings(fields: Array) -> dict[str, Array]:
+    a, b, c, unsettled, seconds, zone = fields.T
+    orders = {"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c)}
+    return {
+        order: from_fields(*np.where(unsettled, parts, (a, b, c)), seconds) - zone.astype("int64")
+        for order, parts in orders.items()
+    }
+
+
+def _possible(readings: dict[str, Array], dotted: bool) -> list[str]:
+    """The orders in which every date exists, and that give different times."""
+    orders = [order for order, times in readings.items() if not np.isnat(times).any()]
+    # 13/01/20 exists with the year first too, but then a record sprawls over decades.
+    if "ymd" in orders and any(np.ptp(readings[o]) < np.ptp(readings["ymd"]) for o in orders):
+        orders.remove("ymd")
+    if dotted and "dmy" in orders and "mdy" in orders:
+        orders.remove("mdy")  # No country writes the month first with dots.
+    return [
+        o
+        for n, o in enumerate(orders)
+        if not any(np.array_equal(readings[o], readings[p]) for p in orders[:n])
+    ]
+
+
+def _unreadable(line: int, cell: str) -> InputError:
+    return InputError(
+        f"line {line} has '{cell}', which is no date. Write it like 2020-03-31 18:00."
+    )
+
+
+def parse_dates(
+    cells: Sequence[str], lines: Sequence[int], header: str, order: str | None
+) -> tuple[Array, list[Note]]:
+    """A column of dates in UTC. Day first against month first is settled from all of it."""
+    zone = zone_in(header)
+    if numeric := _from_numbers(cells):
+        return numeric[0] - int(zone), [Note(f"The times are read as {numeric[1]}.")]
+    fields = np.empty((len(cells), 6))
+    for row, cell in enumerate(cells):
+        try:
+            fields[row] = _split(cell, zone)
+        except (ValueError, KeyError) as error:
+            raise _unreadable(lines[row], cell) from error
+    readings = _readings(fields)
+    stated = re.search(r"(d+|m+|y+)\W(d+|m+)\W(d+|y+)", header.lower())
+    order = order or ("".join(part[0] for part in stated.groups()) if stated else None)
+    orders = (
+        [order]
+        if order in readings
+        else _possible(readings, bool(re.match(r"\d+\.\d+\.", cells[0])))
+    )
+    if len(orders) > 1:
+        row = int(np.argmax(readings[orders[0]] != readings[orders[1]]))
+        first, second = (readings[order][row].astype("datetime64[D]") for order in orders[:2])
+        raise InputError(
+            f"its dates are ambiguous: '{cells[row]}' on line {lines[row]} may be {first} or {second}. "
+            "Give --date-order dmy for day first, mdy for month first, or ymd."
+        )
+    best = orders[0] if orders else min(readings, key=lambda order: np.isnat(readings[order]).sum())
+    assert best is not None
+    for row in np.flatnonzero(np.isnat(readings[best]))[:1].tolist():
+        raise _unreadable(lines[row], cells[row])
+    words = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+    return readings[best], [Note(f"The dates are read {words[best]}.")] * bool(fields[:, 3].any())

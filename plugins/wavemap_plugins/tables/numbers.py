@@ -1,0 +1,97 @@
+"""Numbers as people type them."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from wavemap import InputError
+from wavemap._compiled import Array
+from wavemap._sources import units
+
+_MISSING = re.compile(
+    r"|-+|[–—?.*]+|na|n/a|n\.a\.|#n/a|#[a-z/0]+[!?]|-?nan|null|none|nil|mm|missing|\\n"
+)
+_NUMBER = re.compile(
+    r"'?([-+]?(?:\d(?:[\d.,'’]| (?=\d{3}))*|[.,]\d+)(?:[eEdD][-+]?\d+)?)\s*(\D*|\D.*-1)"
+)
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+
+
+def is_missing(cell: str) -> bool:
+    return bool(_MISSING.fullmatch(cell.lower()))
+
+
+def is_numeric(cell: str) -> bool:
+    """Whether a cell starts as a number, a date or a range of numbers does."""
+    return bool(re.match(r"['<>≤≥=\[( ]*[-+]?[.,]?\d", cell))
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that some cell shows beyond doubt. 1,234 and 1.234 show none."""
+    seen = set()
+    for cell in cells:
+        found = _NUMBER.fullmatch(cell)
+        marks = re.findall(r"[.,]", found[1]) if found else []
+        if (
+            found
+            and marks
+            and marks.count(marks[-1]) == 1
+            and not _GROUPED[marks[-1]].fullmatch(found[1])
+        ):
+            seen.add(marks[-1])
+    return seen.pop() if len(seen) == 1 else None
+
+
+def _parse(cell: str, decimal: str | None, large: bool) -> tuple[float, str]:
+    """A number and the unit after it. Raises ValueError."""
+    if is_missing(cell):
+        return np.nan, ""
+    found = _NUMBER.fullmatch(cell)
+    if not found or (found[2] and not units.is_unit(found[2])):
+        raise ValueError("is not a number")
+    text = re.sub(r"['’ ]", "", found[1]).lower().replace("d", "e")
+    marks = re.findall(r"[.,]", text)
+    if len(set(marks)) == 2:
+        text = text.replace(marks[0], "")
+    elif marks and _GROUPED[marks[0]].fullmatch(text) and (large or marks[1:]):
+        if decimal is None and marks == [","]:
+            raise ValueError("could be in thousands or a decimal; write it with no comma")
+        if marks[1:] or decimal not in (None, marks[0]):
+            text = text.replace(marks[0], "")
+    try:
+        return float(text.replace(",", ".")), found[2]
+    except ValueError:
+        raise ValueError("is not a number") from None
+
+
+def parse_numbers(
+    cells: Sequence[str],
+    lines: Sequence[int],
+    name: str,
+    decimal: str | None,
+    *,
+    large: bool = False,
+) -> tuple[Array, str]:
+    """A column's values, and the unit that its cells carry, if any.
+
+    Only a `large` quantity, such as a depth or a count, can have its thousands marked.
+    """
+    if decimal != "," and not any("_" in cell for cell in cells[:50]):
+        try:
+            return np.array([cell or "nan" for cell in cells], dtype=float), ""
+        except ValueError:
+            pass
+    parsed = {}
+    for cell in dict.fromkeys(cells):
+        try:
+            parsed[cell] = _parse(cell, decimal, large)
+        except ValueError as error:
+            raise InputError(
+                f"line {lines[cells.index(cell)]} has '{cell}' under {name}, which {error}. "
+                "Correct it, or leave the cell empty."
+            ) from error
+    carried = {unit for _, unit in parsed.values() if unit}
+    if len(carried) > 1:
+        raise InputError(f"{name} mixes units: {', '.join(sorted(carried))}. Use one.")
+    return np.array([parsed[cell][0] for cell in cells]), "".join(carried)

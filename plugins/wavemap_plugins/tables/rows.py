@@ -1,0 +1,227 @@
+"""From the bytes of a text file or a workbook to rows of trimmed cells."""
+
+import codecs
+import csv
+import datetime
+import re
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from wavemap import InputError, Note
+from wavemap._errors import NotDataError, require
+
+T = TypeVar("T")
+
+MOST_BYTES = 200 * 2**20
+MOST_COLUMNS = 10_000
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_COMMENT = re.compile(r'"?(#(?!N/A|[A-Z/0]+[!?])|%(?=\s*\w|\s*\[|\s*$)|!|//)+\s*')
+_INVISIBLE = str.maketrans(
+    {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "−": "-"}
+)
+_SAMPLE_LINES = 400
+_LONGEST_QUOTE = 6  # lines
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    comment: bool = False
+
+
+@dataclass
+class Sheet:
+    """Rows that are not blank."""
+
+    rows: list[Row]
+    delimiter: str | None = ""
+    """None for white space, and empty for a workbook."""
+    whole: bool = True
+    """Whether the last line was ended."""
+    notes: list[Note] = field(default_factory=list)
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+    for encoding, zeros in (("utf-16-le", head[1:400:2]), ("utf-16-be", head[:400:2])):
+        if not marked and zeros.count(0) > 0.9 * len(zeros) > 0:
+            return encoding
+    return marked
+
+
+def head_text(head: bytes) -> str | None:
+    """The start of a file as text, or None if it is not text."""
+    text = head.decode(_marked_encoding(head) or "utf-8", errors="replace").translate(_INVISIBLE)
+    controls = len(re.findall(r"[\x00-\x08\x0e-\x1f]", text))
+    return None if controls > 0.01 * len(text) else text
+
+
+def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[Note]]:
+    _refuse_size(path.stat().st_size)
+    data = path.read_bytes()
+    stated = encoding or _marked_encoding(data[:400])
+    try:
+        return data.decode(stated or "utf-8"), []
+    except LookupError as error:
+        raise InputError(f"there is no encoding called {encoding}.") from error
+    except UnicodeDecodeError as error:
+        if stated:
+            raise InputError(
+                f"it is damaged, cut short or not {stated}: {error.reason}."
+            ) from error
+    # A short table gives too little to tell code pages apart, and the numbers are alike in all.
+    note = Note(
+        f"{path.name} is not UTF-8, and was read as Windows-1252. If names look wrong, give "
+        "--set encoding=NAME, such as cp1250."
+    )
+    return data.decode("cp1252", errors="replace"), [note]
+
+
+def _refuse_size(size: int) -> None:
+    if size > MOST_BYTES:
+        raise InputError(
+            f"it holds {size / 2**20:,.0f} MB, over the limit for a table of {MOST_BYTES // 2**20} MB. "
+            "Split it, or save it as NetCDF."
+        )
+
+
+def _delimiter(lines: list[str]) -> str | None:
+    plain = [
+        re.sub(r'"[^"]*"', "0", line).strip(" ")
+        for line in lines
+        if not _COMMENT.match(line.lstrip())
+    ]
+    data = [line for line in plain if len(re.findall(r"\d+", line)) > 1] or plain
+    for sign in "\t;|,":
+        if sum(sign in line for line in data) > 0.6 * len(data):
+            decimal = (
+                sign == ","
+                and all(" " in line for line in data)
+                and not re.search(r"(?<!\d),|,(?!\d)", "\n".join(lines))
+            )
+            return None if decimal else sign
+    return None
+
+
+def _records(lines: list[str], delimiter: str | None) -> Iterator[tuple[int, str]]:
+    """Numbered lines, joined where a quoted cell runs over several."""
+    number, opening = 0, re.compile(f'(^|{re.escape(delimiter or " ")}) *"([^"]|"")*$')
+    while number < len(lines):
+        line, count = lines[number], 1
+        if '"' in line and line.count('"') % 2 and opening.search(line):
+            ahead = lines[number + 1 : number + _LONGEST_QUOTE]
+            count += next((n + 1 for n, other in enumerate(ahead) if other.count('"') % 2), 0)
+            line = " ".join(lines[number : number + count])
+        yield number + 1, line
+        number += count
+
+
+def _cells(line: str, delimiter: str | None) -> list[str]:
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(delimiter)]
+    line = re.sub(r'(^|[,;\t|])="', r'\1"', line)
+    if delimiter is None:
+        return [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', line)]
+    return [
+        cell.strip()
+        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    ]
+
+
+def _text_sheet(path: Path, encoding: str | None) -> Sheet:
+    text, notes = read_text(path, encoding)
+    if "\0" in text.rstrip("\0"):
+        raise InputError("it is damaged: there are zero bytes in its text.")
+    text = (
+        text.rstrip("\0").translate(_INVISIBLE)
+        if not text.isascii() or text[-1:] in "\0\x1a"
+        else text
+    )
+    lines = re.split(r"\r*\n|\r", text)
+    stated = re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE)
+    delimiter = (
+        stated[1]
+        if stated
+        else _delimiter([line for line in lines[:_SAMPLE_LINES] if line.strip()])
+    )
+    rows = []
+    for number, line in _records(lines, delimiter):
+        comment = _COMMENT.match(line.lstrip(" "))
+        if comment:
+            line = line.lstrip(" ").replace(comment[0].lstrip('"'), "", 1)
+        cells = _cells(line, delimiter)
+        if len(cells) > MOST_COLUMNS:
+            raise InputError(
+                f"line {number} has over {MOST_COLUMNS:,} columns, which is the limit."
+            )
+        if any(cells):
+            rows.append(Row(number, cells, bool(comment)))
+    return Sheet(rows, delimiter, not lines[-1].strip(), notes)
+
+
+def is_workbook(path: Path, head: bytes) -> bool:
+    if not head.startswith(b"PK\x03\x04"):
+        return False
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "xl/workbook.xml" in archive.namelist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        return False
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, datetime.datetime):
+        return (value + datetime.timedelta(seconds=0.5)).isoformat(timespec="seconds")
+    return "" if value is None else " ".join(str(value).translate(_INVISIBLE).split())
+
+
+def _workbook_sheets(path: Path) -> Iterator[Sheet]:
+    openpyxl = require("openpyxl", "Reading an xlsx file")
+    with zipfile.ZipFile(path) as archive:
+        _refuse_size(sum(member.file_size for member in archive.infolist()) // 4)
+    with path.open("rb") as file:
+        for page in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+            page.reset_dimensions()
+            rows = []
+            for number, values in enumerate(page.iter_rows(values_only=True), 1):
+                cells = [_cell_text(value) for value in values]
+                if any(cells):
+                    comment = _COMMENT.match(cells[0])
+                    cells[0] = cells[0][comment.end() :] if comment else cells[0]
+                    rows.append(Row(number, cells, bool(comment)))
+            yield Sheet(rows)
+
+
+def read_sheets(path: Path, encoding: str | None = None) -> list[Sheet]:
+    """The one sheet of a text file, or each of a workbook's that is not blank."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if is_workbook(path, head):
+        sheets = list(_workbook_sheets(path))
+    elif head_text(head) is None:
+        raise NotDataError("it is neither text nor an xlsx workbook.")
+    else:
+        sheets = [_text_sheet(path, encoding)]
+    if not any(sheet.rows for sheet in sheets):
+        raise NotDataError("it is empty.")
+    return [sheet for sheet in sheets if sheet.rows]
+
+
+def read_option_file(name: str, parse: Callable[[Sheet, str], T]) -> T:
+    """Parse the first sheet of a file that an option names."""
+    try:
+        return parse(read_sheets(Path(name).expanduser())[0], Path(name).name)
+    except OSError as error:
+        raise InputError(f"{name} cannot be read: {error.strerror}. Check the path.") from error
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error

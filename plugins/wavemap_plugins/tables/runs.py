@@ -1,0 +1,70 @@
+"""A table of wave-model runs: offshore Hs, Tp and direction, and the Hs that reached the shore."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from wavemap import InputError
+from wavemap._compiled import Array
+from wavemap._sources import units
+from wavemap._sources.vocabulary import words
+
+from .columns import column_of, find_header, read_table
+from .rows import Sheet, read_option_file
+from .scatter import quantity_of
+
+_NEARSHORE = r"(hs|hm0) (near|in) ?shore|(near|in) ?shore (hs|hm0)"
+
+
+@dataclass(frozen=True)
+class Runs:
+    origin: str
+    hs: Array
+    tp: Array
+    direction: Array
+    nearshore_hs: Array
+
+    @property
+    def directional(self) -> bool:
+        return bool(np.ptp(self.direction))
+
+
+def _runs(sheet: Sheet, origin: str) -> Runs:
+    header = find_header(sheet, ["hs_offshore", "offshore_hs"])
+    table = read_table(sheet, *header) if header else None
+    found: dict[str | None, Array] = {}
+    for column in table.columns if table else ():
+        offshore = column_of(re.sub(r"\boff ?shore\b", "", words(column.name)).strip())
+        name = (
+            "hs_nearshore"
+            if re.fullmatch(_NEARSHORE, words(column.name))
+            else quantity_of(offshore)
+        )
+        if table and name in ("hs", "tp", "direction", "hs_nearshore") and name not in found:
+            found[name] = table.numbers(column)
+            found[name] *= units.factor(column.units, "m") or 1
+    if missing := [name for name in ("hs", "tp", "hs_nearshore") if name not in found]:
+        raise InputError(
+            f"it has no column {missing[0]}. It needs hs, tp, hs_nearshore, and perhaps direction."
+        )
+    runs = Runs(
+        origin,
+        found["hs"],
+        found["tp"],
+        found.get("direction", 0 * found["hs"]),
+        found["hs_nearshore"],
+    )
+    sound = (runs.hs > 0) & (runs.tp > 0) & (runs.nearshore_hs >= 0) & np.isfinite(runs.direction)
+    if table and not sound.all():
+        raise InputError(
+            f"line {table.lines[np.argmin(sound)]} has a value that is missing or not positive."
+        )
+    points = np.column_stack([runs.hs, runs.tp, runs.direction % 360])
+    if not 1 < len(np.unique(points, axis=0)) == len(points):
+        raise InputError("it needs two runs or more, each of a different offshore sea state.")
+    return runs
+
+
+def read_runs(name: str) -> Runs:
+    return read_option_file(name, _runs)
