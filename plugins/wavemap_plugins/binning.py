@@ -1,0 +1,24 @@
+"""Bins that are even in the logarithm, for histograms of bounded size."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wavemap._compiled import Array
+
+
+@dataclass(frozen=True)
+class LogBins:
+    """From 2**`lowest` to 2**`highest`. Values beyond go into the end bins."""
+
+    lowest: int
+    highest: int
+    per_octave: int
+
+    @property
+    def size(self) -> int:
+        return (self.highest - self.lowest) * self.per_octave
+
+    def position(self, values: Array) -> Array:
+        octaves = np.log2(np.maximum(values, 2.0**self.lowest)) - self.lowest
+        return np.asarray(np.minimum(octaves * self.per_octave, self.size - 1))

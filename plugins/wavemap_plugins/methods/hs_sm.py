@@ -1,0 +1,59 @@
+"""Methods `hs-sm` and `hs-sm-joint`: a fitted distribution of height and steepness."""
+
+from collections.abc import Callable
+
+from wavemap import Climate, Context, Method, Note, SeaStates
+from wavemap._compiled import Array
+
+from .hs_sm_fit import HS_SM_FIT
+from .hs_sm_model import Model
+from .hs_te import HS_TE
+
+
+def _at_mean_height(context: Context, **parameters: Array) -> SeaStates:
+    return Model(**parameters).at_mean_height(context)
+
+
+def _joint(context: Context, **parameters: Array) -> SeaStates:
+    return Model(**parameters).joint(context)
+
+
+def _climate(sea_states: Callable[..., SeaStates]) -> Climate:
+    return Climate(
+        parameters=Model._fields[:-1],
+        optional=Model._fields[-1:],
+        sea_states=sea_states,
+        fit=HS_SM_FIT,
+        fit_from=HS_TE,
+    )
+
+
+def _ratio_note(context: Context) -> Note:
+    return Note(
+        f"Te/Tz is the fit's te_per_tz where there is one, else {context.te_per('tz'):.4f}."
+    )
+
+
+_AT_MEAN = Note(
+    "hs-sm holds Hs at its mean, as its paper does. That leaves the variation of Hs out of the "
+    "mean and the COV; hs-sm-joint is the form that compares with other methods.",
+    warning=True,
+)
+
+HS_SM = Method(
+    name="hs-sm",
+    summary="The Hs–steepness model at the mean Hs, as in its paper",
+    climate=_climate(_at_mean_height),
+    check=lambda context: [_AT_MEAN, _ratio_note(context)],
+    keeps_gaps=True,
+    rank=10,
+)
+
+HS_SM_JOINT = Method(
+    name="hs-sm-joint",
+    summary="The Hs–steepness model, integrated over Hs",
+    climate=_climate(_joint),
+    check=lambda context: [_ratio_note(context)],
+    keeps_gaps=True,
+    rank=20,
+)

@@ -1,0 +1,136 @@
+"""Method `pm-wind`: the fully developed sea that the local wind would raise (Myrhaug, deep water)."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from wavemap import (
+    Batch,
+    Chart,
+    Climate,
+    Context,
+    Flag,
+    Layer,
+    Method,
+    Metric,
+    Note,
+    Option,
+    SeaStates,
+    physics,
+)
+from wavemap._compiled import Array
+
+from ..binning import LogBins
+from . import quadrature, weibull
+from .fitting import distribution_chart, judged, power_sums, review_fit
+
+# Each bin keeps its own mean, so that the likelihood is good to about 1e-4.
+_BINS = LogBins(-7, 7, 16)
+_SLIGHT_WIND = 1e-3  # m/s; keeps a calm's period, and so its steepness, defined.
+
+
+def _sea_states(wind_speed: Array) -> SeaStates:
+    hs, tp = physics.fully_developed_sea(np.maximum(wind_speed, 0))
+    return SeaStates(hs=hs, te=physics.period_ratios().te * np.maximum(tp, _SLIGHT_WIND))
+
+
+def _from_weibull(
+    wind_weibull_scale: Array, wind_weibull_shape: Array, context: Context
+) -> SeaStates:
+    log_x, weight = quadrature.exponential(context.detailed)
+    return replace(
+        _sea_states(wind_weibull_scale * np.exp(log_x / wind_weibull_shape)), weight=weight
+    )
+
+
+def _start(cells: int, context: Context) -> dict[str, Any]:
+    bins = np.zeros((2, cells, _BINS.size))
+    return {"bins": bins, "power": np.zeros((4, cells))}
+
+
+def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
+    wind = np.where(batch.power > 0, batch.inputs["wind_speed"], np.nan)
+    position = _BINS.position(wind)
+    batch.add_to_bins(state["bins"][0], position)
+    batch.add_to_bins(state["bins"][1], position, wind)
+    state["power"][:, batch.cells] += power_sums(batch)
+
+
+def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
+    (weights, winds), (_, weight, power, _) = state["bins"], state["power"]
+    unit = _sea_states(np.ones(1))
+    per_fifth_power = physics.deep_water_power(unit.hs, unit.te, rho=context.rho)
+    if context.options["wind_fit"] == "moments":
+        scale, shape = weibull.by_two_moments(
+            winds.sum(axis=1) / weight, power / weight / per_fifth_power, 5
+        )
+    else:
+        scale, shape = weibull.by_likelihood(winds / weights, weights)
+    shape[(shape < 0.5) | (shape > 1000)] = np.nan
+    parameters = {
+        "wind_weibull_scale": Layer(scale, "m s-1", "Weibull scale of the wind at 10 m"),
+        "wind_weibull_shape": Layer(shape, "1", "Weibull shape of the wind at 10 m"),
+    }
+    typical = per_fifth_power * scale**5
+    mean, square = typical * weibull.moment(5, shape), typical**2 * weibull.moment(10, shape)
+    return judged("wind", parameters, state["power"], mean, square)
+
+
+def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
+    parameters = float(cell["wind_weibull_scale"]), float(cell["wind_weibull_shape"]), 0.0
+    if np.isfinite(parameters).all():
+        yield distribution_chart(
+            "wind_distribution",
+            "wind speed (m/s)",
+            samples["wind_speed"],
+            samples["weight"],
+            parameters,
+        )
+
+
+def _check(context: Context) -> Iterator[Note]:
+    yield Note(
+        "pm-wind ignores swell and fetch. Against real waves it has been 4.6 times too high in an "
+        "enclosed sea and 3.8 times too low on a swell coast. Use waves where you have them.",
+        warning=True,
+    )
+    yield Note(
+        "Each wind speed raises a fully developed Pierson–Moskowitz sea: no swell, no limit of fetch."
+    )
+
+
+_FIT = Metric(
+    name="wind-fit",
+    start=_start,
+    update=_update,
+    finish=_finish,
+    options=[
+        Option(
+            "wind_fit",
+            "likelihood",
+            "How the wind's Weibull is fitted: by maximum likelihood, or keeping E[U] and E[U⁵].",
+            choices=("likelihood", "moments"),
+        )
+    ],
+    review=lambda result, context: review_fit("wind", result, "--set wind_fit=moments keeps it."),
+    charts=_charts,
+)
+
+PM_WIND = Method(
+    name="pm-wind",
+    summary="A fully developed sea from the wind, as a record or a Weibull distribution",
+    inputs=("wind_speed",),
+    sea_states=_sea_states,
+    climate=Climate(
+        parameters=("wind_weibull_scale", "wind_weibull_shape"), sea_states=_from_weibull, fit=_FIT
+    ),
+    carries={"direction": "wind_direction"},
+    gamma=1.0,
+    check=_check,
+    keeps_gaps=True,
+    rank=5,
+)

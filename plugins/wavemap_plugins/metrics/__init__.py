@@ -1,0 +1,16 @@
+"""The built-in metrics."""
+
+from wavemap import Metric, hookimpl
+
+from .device import DEVICE
+from .direction import DIRECTION
+from .extremes import EXTREMES
+from .percentiles import PERCENTILES
+from .variability import VARIABILITY
+
+WAVEMAP_API = 1
+
+
+@hookimpl
+def wavemap_metrics() -> list[Metric]:
+    return [VARIABILITY, PERCENTILES, DIRECTION, EXTREMES, DEVICE]

@@ -1,0 +1,189 @@
+"""Metric `extremes`: design waves by peaks over a threshold (Margheritini et al., II.B and V)."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from wavemap import Batch, Chart, Context, Flag, Layer, Metric, Note, Option, physics
+from wavemap._compiled import Array
+
+from ..parsers import Number, Numbers
+from . import tails
+from .storms import THRESHOLD, peaks_of, spells_of
+
+_YEAR = 365.25 * 86_400
+_FEWEST_STORMS = 10
+_DESIGN_PERIOD = 50.0  # years
+_FAR_BEYOND = 4  # times the record
+
+
+def _gap(context: Context) -> float:
+    return float(context.options["storm_separation"] * 3600)
+
+
+def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
+    assert batch.time is not None
+    hs = np.where(np.isnan(batch.power), np.nan, batch.sea.hs)
+    threshold = context.known["storm_threshold"][batch.cells]
+    state["spells"].append(spells_of(hs, batch.time, threshold, _gap(context), batch.cells.start))
+    te = np.where(hs > 0, batch.sea.te, np.nan)
+    state["sums"][:, batch.cells] += [batch.total(x) for x in (None, batch.power, te, hs > 0)]
+
+
+def _return_values(
+    excess: Array, years: Array, periods: Array, context: Context
+) -> tuple[Array, Array]:
+    """The excess at each return period, and its upper confidence level."""
+    name, by = context.options["extreme_distribution"], context.options["extreme_fit"]
+    counts = np.isfinite(excess).sum(axis=1)
+    enough = counts >= _FEWEST_STORMS
+    level, upper = np.full((2, len(excess), periods.size), np.nan)
+    if enough.any():
+        fit = tails.FAMILIES[name].fit(excess[enough], by)
+        y = np.log((counts / years)[enough, np.newaxis] * periods)
+        y[y <= 0] = np.nan  # Under one storm in the period: the level is below the threshold.
+        level[enough] = tails.FAMILIES[name].level(fit, y)
+        upper[enough] = tails.upper_level(name, by, fit, counts[enough], y)
+    return level, upper
+
+
+def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
+    seconds, power, te, with_waves = state["sums"]
+    threshold = context.known["storm_threshold"][:, np.newaxis]
+    counts, peaks = peaks_of(state["spells"], len(seconds), _gap(context))
+    periods = np.array([*context.options["return_periods"], _DESIGN_PERIOD])
+    level, upper = threshold + _return_values(peaks - threshold, seconds / _YEAR, periods, context)
+    operating = physics.operating_height(power / seconds, te / with_waves, rho=context.rho)
+    shortest, longest = physics.design_period_range(level[:, :-1])
+    attributes = {"long_name": "return period", "units": "year"}
+    along = xr.DataArray(periods[:-1], dims="return_period", attrs=attributes)
+    few = counts < _FEWEST_STORMS
+    return {
+        "hs_return": Layer(level[:, :-1], "m", "return value of Hs", along),
+        "hs_return_upper": Layer(
+            upper[:, :-1], "m", "90 % upper confidence level of the return Hs", along
+        ),
+        "tp_design_min": Layer(shortest, "s", "shortest design peak period", along),
+        "tp_design_max": Layer(longest, "s", "longest design peak period", along),
+        "hs_operating": Layer(operating, "m", "operating wave height"),
+        "operating_ratio": Layer(
+            operating / level[:, -1], "1", "operating height over 50-year height"
+        ),
+        "storm_threshold": Layer(threshold[:, 0].copy(), "m", "storm threshold of Hs"),
+        "storm_count": Layer(counts.astype(np.int32), "1", "number of storms"),
+        "storm_rate": Layer(counts / seconds * _YEAR, "year-1", "storms in a year of data"),
+        "too_few_storms": Flag(
+            few, f"return values need {_FEWEST_STORMS} storms, and are blank", "extremes_flag"
+        ),
+        "storms_not_fitted": Flag(
+            ~few & np.isnan(level[:, -1]),
+            "the peaks could not be fitted, so return values are blank",
+            "extremes_flag",
+        ),
+    }
+
+
+def _check(context: Context) -> Iterator[Note]:
+    options = context.options
+    fixed, share = options["storm_threshold"], options["storm_percentile"]
+    yield Note(
+        f"Storms are peaks over {f'{fixed:g} m' if fixed else f'percentile {share:g} of Hs'}, more than "
+        f"{options['storm_separation']:g} h apart: {tails.FAMILIES[options['extreme_distribution']].title}, "
+        f"by {'maximum likelihood' if options['extreme_fit'] == 'likelihood' else 'least squares'}."
+    )
+
+
+def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
+    fitted = result["hs_return"].notnull().any("return_period")
+    years = float((result["storm_count"] / result["storm_rate"]).where(fitted).min())
+    if far := [f"{p:g}" for p in context.options["return_periods"] if p > _FAR_BEYOND * years]:
+        yield Note(
+            f"Return periods of {', '.join(far)} years are far beyond the {years:.3g} years of data.",
+            warning=True,
+        )
+
+
+def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
+    if cell["hs_return"].isnull().all():
+        return
+    threshold, rate = float(cell["storm_threshold"]), float(cell["storm_rate"])
+    heights, times = samples[["hs"]].to_numpy(), samples["seconds"].to_numpy()
+    counts, peaks = peaks_of(
+        [spells_of(heights, times, np.array([threshold]), _gap(context))], 1, _gap(context)
+    )
+    observed = np.exp(tails.plotting_levels(peaks)[0]) / rate
+    periods = np.geomspace(1.2 / rate, max(*context.options["return_periods"], observed[-1]), 60)
+    level, upper = threshold + np.concatenate(
+        _return_values(peaks - threshold, counts / rate, periods, context)
+    )
+    curve = pd.DataFrame({"return_period": periods, "hs_return": level, "hs_return_upper": upper})
+    storms = pd.DataFrame({"return_period": observed, "storm_peak": peaks[0]})
+
+    def draw(figure: Any) -> None:
+        ax = figure.subplots()
+        ax.plot(
+            observed,
+            peaks[0],
+            "o",
+            markersize=3.5,
+            label=f"{counts[0]} storms over {threshold:.2f} m",
+        )
+        ax.plot(
+            periods,
+            level,
+            "C1",
+            label=tails.FAMILIES[context.options["extreme_distribution"]].title,
+        )
+        ax.plot(periods, upper, "C1--", label="90 % upper confidence level")
+        ax.set(xscale="log", xlabel="Return period (years)", ylabel="Hs (m)")
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.legend()
+
+    yield Chart("return_values", "Return values", pd.concat([curve, storms]), draw)
+
+
+EXTREMES = Metric(
+    name="extremes",
+    summary="Return values of Hs from storm peaks, and the operating height beside them",
+    start=lambda cells, context: {"spells": [], "sums": np.zeros((4, cells))},
+    update=_update,
+    finish=_finish,
+    needs=("waves", "time"),
+    first_pass=THRESHOLD,
+    options=[
+        Option(
+            "return_periods",
+            (10.0, 50.0, 100.0),
+            "In years, such as 1,10,50.",
+            Numbers(0.1, 10_000),
+        ),
+        Option(
+            "storm_percentile",
+            99.0,
+            "The percentile of Hs that is each cell's threshold.",
+            Number(50, 99.99),
+        ),
+        Option(
+            "storm_threshold", None, "One threshold in m for all cells instead.", Number(0.001, 30)
+        ),
+        Option("storm_separation", 48.0, "The hours that part two storms.", Number(0, 2000)),
+        Option(
+            "extreme_distribution",
+            "weibull",
+            "The distribution of the peaks.",
+            choices=tuple(tails.FAMILIES),
+        ),
+        Option(
+            "extreme_fit",
+            "likelihood",
+            "How it is fitted.",
+            choices=("likelihood", "least-squares"),
+        ),
+    ],
+    check=_check,
+    review=_review,
+    charts=_charts,
+)

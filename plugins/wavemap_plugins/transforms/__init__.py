@@ -1,0 +1,15 @@
+"""The built-in transforms."""
+
+from wavemap import Transform, hookimpl
+
+from .at_depth import DEEP, FINITE_DEPTH, TMA
+from .matrix import MATRIX
+from .nearshore import NEARSHORE
+from .shallow import SHALLOW
+
+WAVEMAP_API = 1
+
+
+@hookimpl
+def wavemap_transforms() -> list[Transform]:
+    return [FINITE_DEPTH, DEEP, SHALLOW, TMA, NEARSHORE, MATRIX]

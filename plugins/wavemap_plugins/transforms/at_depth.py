@@ -1,0 +1,147 @@
+"""Transforms `deep`, `finite-depth` and `tma`: linear theory with no account of the way there."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from wavemap import Batch, Context, Flag, Metric, Note, Seabed, SeaStates, Transform, physics
+from wavemap._compiled import Array, kernel
+from wavemap._plugins.sums import full
+from wavemap.physics._sea_states import depth_table
+
+BREAKER_INDEX = 0.55
+"""The highest Hs that a depth allows, over that depth."""
+_NEVER_BREAKING = 20.0  # m; seas of over 11 m carry little of the power anywhere.
+
+
+@kernel
+def _scale_by_table(values: Array, te: Array, reach: Array, table: Array) -> Array:
+    """`values` times the table at `reach` / `te`. Its rows are a value and the rise to the next."""
+    out, last = np.empty_like(values), table.dtype.type(len(table) - 1)
+    position = np.empty(values.shape[1], values.dtype)
+    for sample in range(len(values)):
+        reaches, periods = reach[sample if len(reach) > 1 else 0], te[sample]
+        for cell in range(position.size):
+            ratio = reaches[cell] / periods[cell]
+            position[cell] = ratio if 0 <= ratio < last else last
+        given, scaled = values[sample], out[sample]
+        for cell in range(position.size):
+            row = np.uint32(position[cell])
+            scaled[cell] = given[cell] * (
+                table[row, 0] + (position[cell] - table.dtype.type(row)) * table[row, 1]
+            )
+    return out
+
+
+@lru_cache
+def _table(column: str, gamma: float, dtype: np.dtype[Any]) -> tuple[Array, float]:
+    table = depth_table(gamma)
+    values = getattr(table, column)
+    rows = np.column_stack([values, np.diff(values, append=values[-1])]).astype(dtype)
+    return rows, float(1 / table.relative_depth[1] / np.sqrt(physics.GRAVITY))
+
+
+def at_depth(values: Array, column: str, te: Array, depth: Array, context: Context) -> Array:
+    """Deep-water `values` times one column of the table over h/(g Te²)."""
+    shape = np.broadcast_shapes(np.shape(values), np.shape(te), depth.shape)
+    values = full(values, shape)
+    table, per_root_depth = _table(column, context.gamma, values.dtype)
+    reach = full(np.sqrt(depth, dtype=values.dtype) * per_root_depth, (len(depth), shape[1]))
+    return _scale_by_table(values, full(np.asarray(te, values.dtype), shape), reach, table)
+
+
+def bulk_power(hs: Array, te: Array, depth: Array, context: Context) -> Array:
+    """The power of sea states that are at this depth."""
+    return at_depth(physics.deep_water_power(hs, te, rho=context.rho), "power", te, depth, context)
+
+
+def _from_spectrum(sea: SeaStates, depth: Array, context: Context) -> SeaStates:
+    assert sea.spectrum is not None
+    frequency = sea.spectrum.frequency
+    speed = physics.group_velocity(np.maximum(frequency, 1e-9), depth[..., np.newaxis]) * (
+        frequency > 0
+    )
+    flux = (speed[..., np.newaxis, :] @ sea.spectrum.variance)[..., 0, :] * (
+        context.rho * physics.GRAVITY
+    )
+    return replace(sea, power=flux.sum(axis=-1), extra={**sea.extra, "power_by_direction": flux})
+
+
+def _deep(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
+    if sea.spectrum:
+        return _from_spectrum(sea, np.full((1, 1), np.inf), context)
+    return replace(sea, power=physics.deep_water_power(sea.hs, sea.te, rho=context.rho))
+
+
+def _finite_depth(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
+    if sea.spectrum:
+        return _from_spectrum(sea, seabed.depth, context)
+    return replace(sea, power=bulk_power(sea.hs, sea.te, seabed.depth, context))
+
+
+def _tma(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
+    depth = seabed.depth
+    if sea.spectrum:
+        frequency = sea.spectrum.frequency
+        left = physics.tma_factor(np.maximum(frequency, 1e-9), depth[..., np.newaxis])
+        spectrum = replace(sea.spectrum, variance=sea.spectrum.variance * left[..., np.newaxis])
+        bulk = physics.spectral_parameters(frequency, spectrum.variance.sum(axis=-1), width=1.0)
+        return _from_spectrum(
+            replace(sea, hs=bulk.hm0, te=bulk.te, spectrum=spectrum), depth, context
+        )
+    deep = physics.deep_water_power(sea.hs, sea.te, rho=context.rho)
+    return replace(
+        sea,
+        power=at_depth(deep, "tma_power", sea.te, depth, context),
+        hs=at_depth(sea.hs, "tma_hs", sea.te, depth, context),
+        te=at_depth(sea.te, "tma_te", sea.te, depth, context),
+    )
+
+
+def check_shape(context: Context) -> Iterator[Note]:
+    if "frequency" not in context.axes:
+        shape = "Pierson–Moskowitz" if context.gamma == 1 else f"JONSWAP with γ = {context.gamma:g}"
+        yield Note(f"The effect of depth is that on a spectrum of one shape, {shape}.")
+
+
+def _update_breaking(state: dict[str, Any], batch: Batch, context: Context) -> None:
+    state["all"][batch.cells] += batch.total(batch.power)
+    if batch.seabed.depth.min() < _NEVER_BREAKING:
+        broken = batch.sea.hs > BREAKER_INDEX * batch.seabed.depth
+        state["broken"][batch.cells] += batch.total(batch.power * broken)
+
+
+def _finish_breaking(state: dict[str, Any], context: Context) -> dict[str, Flag]:
+    reason = "over a tenth of the power is in seas too high for the depth (Hs > 0.55 h), which would break"
+    return {"breaking": Flag(state["broken"] > 0.1 * state["all"], reason)}
+
+
+_BREAKING = Metric(
+    name="breaking",
+    start=lambda cells, context: {"all": np.zeros(cells), "broken": np.zeros(cells)},
+    update=_update_breaking,
+    finish=_finish_breaking,
+)
+
+DEEP = Transform(name="deep", summary="Deep water: J = ρg² Hs² Te / 64π", apply=_deep, rank=1)
+
+FINITE_DEPTH = Transform(
+    name="finite-depth",
+    summary="The sea states are those at the depth: J = ρg ∫ S c_g df",
+    apply=_finite_depth,
+    needs=("depth",),
+    metric=_BREAKING,
+    check=check_shape,
+    rank=2,
+)
+
+TMA = Transform(
+    name="tma",
+    summary="Deep-water sea states, cut to the depth by the TMA factor",
+    apply=_tma,
+    needs=("depth",),
+    check=check_shape,
+)

@@ -1,0 +1,170 @@
+"""Transform `matrix`: the user's own table of wave-model runs (Margheritini et al., III.E)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from wavemap import (
+    Batch,
+    Context,
+    Flag,
+    InputError,
+    Layer,
+    Metric,
+    Note,
+    Option,
+    Seabed,
+    SeaStates,
+    Transform,
+    physics,
+)
+from wavemap._compiled import Array
+
+from ..tables.runs import Runs, read_runs
+from .at_depth import bulk_power
+
+_MOSTLY = 0.5
+
+
+@dataclass(frozen=True)
+class _Interpolator:
+    """The ratio of heights, linear between runs in Hs, Tp and direction, else the nearest run's."""
+
+    runs: Runs
+
+    @cached_property
+    def _middle(self) -> tuple[float, bool]:
+        """The direction opposite the widest gap, and whether the runs go all the way round."""
+        around = np.unique(self.runs.direction % 360)
+        gaps = np.diff(around, append=around[0] + 360)
+        return float(around[np.argmax(gaps)] + gaps.max() / 2 + 180), bool(gaps.max() <= 90)
+
+    def _points(self, hs: Array, tp: Array, direction: Array) -> Array:
+        return np.column_stack([hs, tp, physics.angle_between(direction, self._middle[0])])
+
+    @cached_property
+    def _fitted(self) -> tuple[Array, Array, Any, Any]:
+        from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator, interp1d
+
+        runs = self.runs
+        points, ratio = self._points(runs.hs, runs.tp, runs.direction), runs.nearshore_hs / runs.hs
+        span = np.ptp(points, axis=0)
+        scale = np.divide(1, span, out=np.zeros(3), where=span > 0)
+        if self._middle[1]:
+            points = np.concatenate([points + np.array([0, 0, turn]) for turn in (-360, 0, 360)])
+            ratio = np.tile(ratio, 3)
+        origin = points.mean(axis=0)
+        # The runs may lie in a plane or on a line, as when each Hs has one Tp.
+        _, sizes, axes = np.linalg.svd((points - origin) * scale, full_matrices=False)
+        basis = (axes[sizes > 1e-9 * sizes[0]] * scale).T
+        flat = (points - origin) @ basis
+        if flat.shape[1] == 1:
+            line = interp1d(flat[:, 0], ratio, bounds_error=False)
+            return origin, basis, lambda x: line(x[:, 0]), NearestNDInterpolator(flat, ratio)
+        return origin, basis, LinearNDInterpolator(flat, ratio), NearestNDInterpolator(flat, ratio)
+
+    def __call__(self, hs: Array, tp: Array, direction: Array) -> tuple[Array, Array]:
+        """The ratio for flat arrays of finite sea states, and which are outside the table."""
+        origin, basis, linear, nearest = self._fitted
+        # A hair inwards, so that rounding cannot put a run outside its own table.
+        points = (self._points(hs, tp, direction) - origin) @ basis * (1 - 1e-6)
+        ratio = linear(points)
+        outside = np.isnan(ratio)
+        ratio[outside] = nearest(points[outside])
+        return ratio, outside
+
+
+def _apply(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
+    table: _Interpolator = context.options["matrix"]
+    direction = sea.direction if table.runs.directional else np.zeros((1, 1))
+    hs, tp, direction = np.broadcast_arrays(sea.hs, np.asarray(sea.tp), np.asarray(direction))
+    known = np.isfinite(hs + tp + direction)
+    ratio, outside = np.where(hs == 0, 0, np.nan), np.zeros(hs.shape, dtype=bool)
+    ratio[known], outside[known] = table(hs[known], tp[known], direction[known])
+    if context.options["matrix_outside"] == "calm":
+        ratio[outside] = 0
+    # Above the highest run the waves are limited by depth, if anything, so they grow no more.
+    height = np.where(outside, np.minimum(hs * ratio, table.runs.nearshore_hs.max()), hs * ratio)
+    power = bulk_power(height, sea.te, seabed.depth, context)
+    return replace(sea, hs=height, power=power, spectrum=None, extra={"outside": outside})
+
+
+def _check(context: Context) -> Iterator[Note]:
+    if context.options["matrix"] is None:
+        raise InputError("The transform matrix needs its table: --set matrix=FILE.csv.")
+    runs = context.options["matrix"].runs
+    if runs.directional and "direction" not in context.has:
+        raise InputError(
+            f"{runs.origin} depends on direction, and the input has no wave directions."
+        )
+    where = (
+        "at the depth"
+        if "depth" in context.has
+        else "by the deep-water formula, as no depth is known"
+    )
+    yield Note(
+        f"Hs is carried by the {runs.hs.size} runs in {runs.origin}, and power found {where}."
+    )
+
+
+def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
+    state["sums"][:, batch.cells] += batch.total(batch.sea.extra["outside"]), batch.total()
+
+
+def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
+    share = np.divide(*state["sums"])
+    return {
+        "matrix_outside": Layer(share, "1", "share of the time outside the transformation table"),
+        "mostly_outside_table": Flag(
+            share > _MOSTLY, "over half of the sea states are outside the table"
+        ),
+    }
+
+
+def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
+    share = float(result["matrix_outside"].max())
+    fate = (
+        "count as calm"
+        if context.options["matrix_outside"] == "calm"
+        else "take the nearest run's ratio"
+    )
+    most = "Up to " if result["matrix_outside"].size > 1 else ""
+    yield Note(
+        f"{most}{100 * share:.1f} % of the sea states are outside the table, and {fate}.",
+        share > 0.05,
+    )
+
+
+def _load(path: str) -> _Interpolator:
+    return _Interpolator(read_runs(path))
+
+
+MATRIX = Transform(
+    name="matrix",
+    summary="Offshore sea states carried inshore by a table of wave-model runs",
+    apply=_apply,
+    uses=("tp", "direction", "depth"),
+    options=[
+        Option(
+            "matrix", None, "A table with the columns hs, tp, direction and hs_nearshore.", _load
+        ),
+        Option(
+            "matrix_outside",
+            "nearest",
+            "What a sea state outside the table gets.",
+            choices=("nearest", "calm"),
+        ),
+    ],
+    metric=Metric(
+        name="matrix-outside",
+        start=lambda cells, context: {"sums": np.zeros((2, cells))},
+        update=_update,
+        finish=_finish,
+        review=_review,
+    ),
+    check=_check,
+)
