@@ -27,10 +27,33 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
-    "Batch", "Chart", "Climate", "Context", "Flag", "InputError", "Layer", "Method", "Metric",
-    "Note", "Option", "PluginError", "Reader", "Reading", "SeaStates", "Seabed", "Spectrum",
-    "Transform", "WavemapWarning", "__version__", "assess", "compare", "fit", "hookimpl",
-    "open_dataset", "physics", "plot",
+    "Batch",
+    "Chart",
+    "Climate",
+    "Context",
+    "Flag",
+    "InputError",
+    "Layer",
+    "Method",
+    "Metric",
+    "Note",
+    "Option",
+    "PluginError",
+    "Reader",
+    "Reading",
+    "SeaStates",
+    "Seabed",
+    "Spectrum",
+    "Transform",
+    "WavemapWarning",
+    "__version__",
+    "assess",
+    "compare",
+    "fit",
+    "hookimpl",
+    "open_dataset",
+    "physics",
+    "plot",
 ]
 
 _HOMES = ("_errors", "_plugins.hooks", "_plugins.values", "_plugins.kinds", "_api")

@@ -1,0 +1,80 @@
+"""The public functions. Their keyword arguments are the command line's flags."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Unpack
+
+import xarray as xr
+
+from ._settings import Keywords, Settings
+from ._sources.files import Input
+from ._studies.results import warn_of
+from ._studies.session import Session
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Inputs = Input | Sequence[Input]
+
+
+def _listed(inputs: Inputs) -> list[Input]:
+    return list(inputs) if isinstance(inputs, list | tuple) else [inputs]  # type: ignore[list-item]
+
+
+def open_dataset(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
+    """Open files, folders, globs, built-in grids or xarray objects as one lazy Dataset.
+
+    Its variables have wavemap's names, units and conventions.
+    """
+    from ._studies import lazy
+
+    return warn_of(lazy.open_dataset(Session.start(Settings.of(settings)), _listed(inputs)))
+
+
+def assess(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
+    """Compute wave power and its variability in each cell, as `wavemap map` does."""
+    from ._studies import assess
+
+    return warn_of(assess.assess(Session.start(Settings.of(settings)), _listed(inputs)))
+
+
+def fit(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
+    """Fit a climate to each cell of a record, as `wavemap fit` does. `assess` takes the result."""
+    from ._studies import assess
+
+    return warn_of(assess.fit(Session.start(Settings.of(settings)), _listed(inputs)))
+
+
+def compare(
+    inputs: Inputs, against: Input | Sequence[Inputs] = (), **settings: Unpack[Keywords]
+) -> xr.Dataset:
+    """Set methods, transforms and datasets side by side, as `wavemap compare` does.
+
+    Each entry of `against` is another dataset.
+    """
+    from ._studies import compare
+
+    others = against if isinstance(against, list | tuple) else [against]
+    datasets = [_listed(dataset) for dataset in (inputs, *others)]
+    return warn_of(compare.compare(Session.start(Settings.of(settings)), datasets).dataset)
+
+
+def plot(
+    result: xr.Dataset | xr.DataArray,
+    layer: str = "power_mean",
+    ax: Axes | None = None,
+    *,
+    cmap: Any = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    colorbar: bool = True,
+) -> Axes:
+    """Draw one layer of a result on `ax`, and return the axes.
+
+    `ax` may be Cartopy's in any projection, or plain axes of longitude and latitude. With none,
+    a new pyplot figure is made. Select one month or case first: `result.sel(month=1)`.
+    """
+    from ._render.embed import draw_on
+
+    return draw_on(ax, result, layer, cmap, (vmin, vmax), colorbar)

@@ -1,0 +1,1 @@
+"""What the commands do, from inputs and settings to Datasets: plan, run, label."""

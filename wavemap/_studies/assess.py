@@ -1,0 +1,137 @@
+"""`map` and `fit`: one dataset to a result, or to a climate."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+
+import xarray as xr
+
+from .._errors import InputError, Note
+from .._plugins.kinds import Method, Metric
+from .._settings import Settings, amended, flag
+from .._sources import selection
+from .._sources.files import Input
+from .._sources.grid import Grid
+from .._sources.source import Source
+from .choices import Route, cannot_run, choose_route, fit_route, lacking
+from .execute import Outcome, execute
+from .plan import Plan, plan_case, plan_fit
+from .results import attributes, in_order, to_dataset
+from .session import Session
+
+_REDRAWING = ("region", "plugin", "scheduler", "workers", "credit")
+
+
+def only_one(names: Sequence[str], kind: str) -> str | None:
+    if len(names) > 1:
+        raise InputError(
+            f"Give one --{kind} here. To set several side by side, use wavemap compare."
+        )
+    return names[0] if names else None
+
+
+def refuse_settings(settings: Settings, names: Sequence[str], reason: str) -> None:
+    for name in names:
+        value = getattr(settings, name)
+        if hasattr(value, "dims") or value != getattr(Settings(), name):
+            raise InputError(f"{flag(name)} does not apply: {reason}.")
+
+
+def asked_metrics(session: Session) -> list[Metric]:
+    settings = session.settings
+    names = dict.fromkeys([*settings.metric, *(["device"] if settings.device else [])])
+    return [session.registry.get(Metric, name) for name in names]
+
+
+def plan_one(
+    session: Session, source: Source, metrics: Sequence[Metric], spare: Sequence[Metric] = ()
+) -> Plan:
+    settings = session.settings
+    route, reasons = choose_route(session, source, only_one(settings.method, "method"))
+    transform = only_one(settings.transform, "transform")
+    plan = plan_case(session, source, route, transform, metrics, spare)
+    return replace(plan, notes=[*reasons, *plan.notes])
+
+
+def resource(outcome: Outcome, command: str, inputs: Sequence[Input]) -> xr.Dataset:
+    result, notes = to_dataset(outcome)
+    settings = outcome.plan.session.settings.to_toml(command, inputs=inputs)
+    return result.assign_attrs(
+        attributes("resource", outcome.plan.session, [outcome.plan], notes, settings)
+    )
+
+
+def assess(session: Session, inputs: Sequence[Input]) -> xr.Dataset:
+    session = session.for_inputs(inputs)
+    for name in session.settings.method:
+        session.registry.get(Method, name)
+    metrics = asked_metrics(session)
+    source = session.open(inputs)
+    if source.result is not None:
+        others = [item.name for item in fields(Settings) if item.name not in _REDRAWING]
+        refuse_settings(session.settings, others, f"{source.label} is a finished result")
+        return reopened(session, source.result, source.label)
+    return resource(execute([plan_one(session, source, metrics)])[0], "map", inputs)
+
+
+def reopened(session: Session, result: xr.Dataset, label: str) -> xr.Dataset:
+    """A finished result, cut to the region if one is given."""
+    settings = session.settings
+    session.reopened.append(label)
+    result = result.assign_attrs(credit=settings.credit) if settings.credit else result
+    if not settings.region:
+        return result
+    grid = Grid.of_result(result)
+    found = selection.cells_in(grid, selection.parse_region(settings.region))
+    if found is None:
+        raise selection.outside_error(label, grid)
+    part = result.isel(dict(zip(grid.dims, found[0], strict=True)))
+    if not part["power_mean"].notnull().any():
+        raise InputError(f"{label} has no sea in the region.")
+    part.attrs = part.attrs | {
+        "settings": amended(part.attrs.get("settings", ""), {"region": settings.region})
+    }
+    return in_order(part, grid.take(found[0]))
+
+
+def _fit_routes(session: Session, source: Source) -> list[Route]:
+    registry, names = session.registry, session.settings.method
+    methods = [registry.get(Method, name) for name in names] or [
+        method
+        for method in registry.all(Method)
+        if method.climate and method.climate.fit_by_default
+    ]
+    ways: dict[int, Route] = {}
+    for method in methods:
+        way = fit_route(method)
+        if names and way is None:
+            fitted = ", ".join(other.name for other in registry.all(Method) if fit_route(other))
+            raise InputError(f"{method.name} has nothing to fit. These do: {fitted}.")
+        if way and names and lacking(session, source, way):
+            raise cannot_run(session, source, [way])
+        if way and method.climate:
+            ways.setdefault(id(method.climate.fit), way)
+    usable = [way for way in ways.values() if not lacking(session, source, way)]
+    if not usable:
+        raise cannot_run(session, source, list(ways.values()))
+    return usable
+
+
+def fit(session: Session, inputs: Sequence[Input]) -> xr.Dataset:
+    reason = "a climate describes the input's sea states. Give it to wavemap map instead"
+    refuse_settings(session.settings, ("transform", "metric", "device"), reason)
+    source = session.open(inputs)
+    if source.result is not None:
+        raise InputError(f"{source.label} is a finished result. Fit the record that it came from.")
+    routes = _fit_routes(session, source)
+    # One file has one grid: with waves, the wind is fitted on theirs.
+    source = replace(source, records=[source.record_for(n for way in routes for n in way.inputs)])
+    if len(routes) > 1 and session.settings.at:
+        routes = [replace(way, located_by=routes[0].inputs) for way in routes]
+    plans = [plan_fit(session, source, route) for route in routes]
+    parts = [to_dataset(outcome) for outcome in execute(plans)]
+    climate = xr.merge([part for part, _ in parts], compat="override", join="override")
+    climate = climate.rename(power_mean="record_power_mean", power_cov="record_power_cov")
+    notes: list[Note] = [note for _, own in parts for note in own]
+    settings = session.settings.to_toml("fit", inputs=inputs)
+    climate = climate.drop_vars(["power_std", "hs_mean"]).drop_attrs(deep=False)
+    return climate.assign_attrs(attributes("climate", session, plans, notes, settings))

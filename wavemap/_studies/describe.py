@@ -1,0 +1,91 @@
+"""`inspect`: what was recognised in a dataset, and what can be done with it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, Note
+from .._plugins.kinds import Method
+from .._sources.files import Input
+from .._sources.record import Record
+from .._sources.source import Source
+from .._sources.times import to_text
+from .._sources.weights import duration, usual_steps
+from .choices import cannot_run, lacking, route_for, routes, supported
+from .plan import plan_case
+from .session import Session
+
+
+def _record(record: Record) -> dict[str, Any]:
+    times = record.times(record.fields)
+    facts: dict[str, Any] = {
+        "grid": record.grid.describe(),
+        "kind": record.grid.kind,
+        "shape": record.grid.shape,
+    }
+    facts["variables"] = {name: pieces[0].name for name, pieces in record.fields.items()}
+    if times.size and record.dated:
+        steps = " and ".join(dict.fromkeys(map(duration, np.unique(usual_steps(times))[:4])))
+        first, last = (to_text(time, record.calendar) for time in times[[0, -1]])
+        facts |= {
+            "start": first,
+            "end": last,
+            "times": times.size,
+            "step": steps,
+            "calendar": record.calendar,
+        }
+    return facts
+
+
+def _methods(session: Session, source: Source) -> tuple[dict[str, str], dict[str, str], list[Note]]:
+    """The methods that can run and how, those that cannot and why, and the first one's notes."""
+    able: dict[str, str] = {}
+    unable: dict[str, str] = {}
+    notes: list[Note] = []
+    for way in supported(session, source):
+        try:
+            plan = plan_case(session, source, way, None, ())
+        except InputError as error:
+            unable[way.method.name] = str(error)
+            continue
+        notes += [] if able else plan.notes
+        notes += plan.feed.review()
+        able[way.method.name] = way.manner
+    for method in session.registry.all(Method):
+        if not route_for(session, source, method):
+            missing = min((lacking(session, source, way) for way in routes(method)), key=len)
+            unable[method.name] = f"needs {', '.join(missing)}"
+    return able, unable, notes
+
+
+def describe(session: Session, inputs: Sequence[Input]) -> dict[str, Any]:
+    session = session.for_inputs(inputs)
+    source = session.open(inputs)
+    if source.result is not None:
+        stated = {key: np.asarray(value).tolist() for key, value in source.result.attrs.items()}
+        return {"input": source.label, "result": stated, "layers": list(source.result.data_vars)}
+    if not source.records:
+        raise cannot_run(
+            session, source, [way for m in session.registry.all(Method) for way in routes(m)]
+        )
+    able, unable, notes = _methods(session, source)
+    pieces = [piece for record in source.records for own in record.fields.values() for piece in own]
+    problems = [Note(text, warning=True) for text in source.problems]
+    decisions = [note for piece in pieces for note in piece.notes]
+    notes = list(
+        dict.fromkeys([*session.registry.notes(), *source.notes, *problems, *decisions, *notes])
+    )
+    return {
+        "input": source.label,
+        "files": len(set(source.paths)),
+        "records": [_record(record) for record in source.records],
+        "unused": [
+            name for name in source.variables if name not in {piece.name for piece in pieces}
+        ],
+        "assumptions": [note.text for note in notes if not note.warning],
+        "warnings": [note.text for note in notes if note.warning],
+        "methods": able,
+        "cannot_run": unable,
+        "credit": source.credit,
+    }

@@ -1,0 +1,134 @@
+"""`open_dataset`: a source as a Dask-backed Dataset in wavemap's own names and units."""
+
+import uuid
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import dask.array
+import numpy as np
+import xarray as xr
+
+from .._compiled import Array
+from .._engine import blocks
+from .._engine.run import inner_shapes
+from .._engine.scan import decode
+from .._errors import Note
+from .._sources.feed import Feed, Window
+from .._sources.files import Input
+from .._sources.piece import Tile
+from .._sources.quantities import QUANTITIES
+from .._sources.recipes import recipes_for
+from .._sources.record import Record
+from .._sources.times import to_dates
+from .._sources.weights import review_step
+from .assess import reopened
+from .choices import choose_route, supported
+from .results import in_order, note_attributes
+from .session import MOST_CELLS, Session
+
+_HIDDEN = ("wind_u", "wind_v", "wind_x", "wind_y", "source_depth", "slope")
+_AXIS_ATTRIBUTES = {
+    "frequency": {"units": "Hz", "standard_name": "sea_surface_wave_frequency"},
+    "frequency_width": {"units": "Hz"},
+    "spectrum_direction": {"units": "degree", "standard_name": "sea_surface_wave_from_direction"},
+}
+
+
+def _read(name: str, window: Window, tile: Tile, shape: tuple[int, ...]) -> Array:
+    read = {source: piece.read(rows, tile) for source, (piece, rows) in window.reads.items()}
+    if not read:
+        return np.full(shape, np.nan)
+    values = decode(window, read, slice(None), slice(0, blocks.tile_size(tile)))[name]
+    return np.asarray(values % 360 if name.endswith("direction") else values, float).reshape(shape)
+
+
+def _lazy_array(feed: Feed, name: str) -> dask.array.Array:
+    """Of shape (time, *grid, ...), in blocks that follow the files' chunks."""
+    segments, inner = feed.segments(), inner_shapes(feed)[name]
+    tiles = blocks.tiles(next(s for s in segments if s.reads), feed.record.grid.shape, MOST_CELLS)
+    cells = max(map(blocks.tile_size, tiles))
+    windows = [w for s in segments for w in (blocks.windows([s], cells) if s.reads else [s])]
+    starts = [sorted({tile[axis].start for tile in tiles}) for axis in range(len(tiles[0]))]
+    sizes = [
+        tuple(np.diff([*s, n]).tolist())
+        for s, n in zip(starts, feed.record.grid.shape, strict=True)
+    ]
+    key, graph = f"{name}-{uuid.uuid4().hex}", {}
+    for number, window in enumerate(windows):
+        for tile in tiles:
+            place = [along.index(part.start) for along, part in zip(starts, tile, strict=True)]
+            shape = (np.size(window.times), *(part.stop - part.start for part in tile), *inner)
+            graph[key, number, *place, *[0] * len(inner)] = (
+                partial(_read, name, window, tile, shape),
+            )
+    chunks = (tuple(np.size(window.times) for window in windows), *sizes, *((n,) for n in inner))
+    array = dask.array.Array(graph, key, chunks, meta=np.empty((0,) * len(chunks)))
+    order = np.argsort(np.concatenate([np.atleast_1d(window.times) for window in windows]))
+    return array if np.all(np.diff(order) == 1) else array[order]
+
+
+def _variable(feed: Feed, name: str) -> xr.DataArray:
+    record = feed.record
+    piece = record.fields[feed.recipes[name][0].inputs[0]][0]
+    array, axes = _lazy_array(feed, name), record.axes([name])
+    known = QUANTITIES.get(name)
+    attributes = (
+        {"units": known.units} if known else {"units": piece.variable.attrs.get("units", "1")}
+    )
+    if known and known.standard_names and name != "spectrum":
+        attributes["standard_name"] = known.standard_names[0]
+    inner: Sequence[str] = piece.extra_dims[: array.ndim - 1 - len(record.grid.dims)]
+    if name == "spectrum":
+        spread = axes.pop("spectrum_direction_width", None)
+        array = array / np.outer(axes["frequency_width"], 1 if spread is None else spread)
+        array = array[..., 0] if spread is None else array
+        inner = ["frequency", "spectrum_direction"][: 1 if spread is None else 2]
+        attributes["units"] = "m2 s" if spread is None else "m2 s degree-1"
+    coords = {
+        axis: (inner[axis == "spectrum_direction"], values, _AXIS_ATTRIBUTES.get(axis))
+        for axis, values in axes.items()
+    }
+    variable = xr.DataArray(array, coords, ("time", *record.grid.dims, *inner), attrs=attributes)
+    if record.keep is not None:
+        variable = variable.where(
+            xr.DataArray(record.keep.reshape(record.grid.shape), dims=record.grid.dims)
+        )
+    return variable if feed.times is not None else variable[0]
+
+
+def _feed(session: Session, record: Record, name: str, times: Array) -> Feed:
+    ways = recipes_for(name, record.fields, session.context, convert_periods=False)
+    return Feed(record, {name: ways}, None if record.is_lasting(ways[0].inputs[0]) else times)
+
+
+def open_dataset(session: Session, inputs: Sequence[Input]) -> xr.Dataset:
+    source = session.open(inputs)
+    if source.result is not None:
+        return reopened(session, source.result, source.label)
+    if not source.records:
+        choose_route(session, source, None)  # It says what is missing.
+    ways = supported(session, source)
+    first = ways[0].inputs if ways else sorted(source.quantities)[:1]
+    record, notes = session.record(
+        replace(source, records=[source.record_for(source.quantities)]), first
+    )
+    names = [name for name in record.fields if name not in _HIDDEN]
+    for name in ("wind_speed", "wind_direction"):
+        if name not in names and recipes_for(name, record.fields, session.context):
+            names.append(name)
+    times = record.times(record.fields)
+    feeds = {name: _feed(session, record, name, times) for name in names}
+    dataset = xr.Dataset({name: _variable(feed, name) for name, feed in feeds.items()})
+    decisions: list[Note] = [
+        n for pieces in record.fields.values() for p in pieces for n in p.notes
+    ]
+    if times.size:
+        dataset["time"] = "time", to_dates(times, record.calendar), {"standard_name": "time"}
+        decisions += review_step(times, record.calendar, source.label) if record.dated else ()
+    dataset.attrs = {
+        **note_attributes([*source.notes, *notes, *decisions]),
+        "credit": source.credit,
+    }
+    dataset.attrs |= {} if record.dated else {"wavemap_undated": "true"}
+    return in_order(dataset, record.grid, session.settings.at is not None)

@@ -1,0 +1,238 @@
+"""From a plan's layers to a CF Dataset that says how it was made."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import physics
+from .._compiled import Array
+from .._engine.always import NEVER_BLANKED
+from .._engine.case import call
+from .._engine.scan import Layers
+from .._errors import InputError, Note, PluginError, WavemapWarning
+from .._plugins.kinds import Stage
+from .._plugins.registry import options_of
+from .._plugins.values import Flag, Layer
+from .._sources.files import FORMAT_VERSION
+from .._sources.grid import Grid
+from .._sources.times import to_text
+from .._version import __version__
+from .execute import Outcome
+from .plan import Plan
+from .session import Session
+
+_GAPPY = 0.9
+_CF_ATTRIBUTES = {
+    "hs_mean": {"standard_name": "sea_surface_wave_significant_height"},
+    "depth": {"standard_name": "sea_floor_depth_below_sea_surface"},
+}
+
+
+def _array(layer: Layer | Flag) -> Array:
+    return layer.values if isinstance(layer, Layer) else layer.cells
+
+
+def _wet_cells(outcome: Outcome) -> Array:
+    layers, record = outcome.layers, outcome.plan.feed.record
+    mean = _array(layers["power_mean"])
+    wet = _array(layers["sample_count"]) > 0
+    if record.keep is not None:
+        wet &= record.keep.reshape(wet.shape)
+    if record.grid.kind != "sites":
+        wet &= _array(layers["hs_mean"]) != 0  # Some models write 0 on land.
+    if np.any(wet & ((mean < 0) | np.isinf(mean))):
+        names = " with ".join(plugin.name for plugin in outcome.plan.plugins[:2])
+        raise PluginError(f"{names} gave a negative or infinite mean power.")
+    if not wet.any():
+        lost = "".join(f" {note.text}" for note in _dropped(outcome))
+        raise InputError(
+            f"{outcome.plan.source.label} has no sea here: no cell of {record.grid.describe()} "
+            f"has a valid sea state.{lost}"
+        )
+    return np.asarray(wet)
+
+
+def _dropped(outcome: Outcome) -> Iterator[Note]:
+    for name, count in outcome.dropped.items():
+        text = (
+            f"{count:,} impossible values of {name} were dropped. If that is many, check its units."
+        )
+        yield Note(text, warning=True)
+
+
+def _variable(grid: Grid, name: str, layer: Layer, shown: Array) -> xr.DataArray:
+    values, along = layer.values, layer.along
+    if values.ndim != len(grid.shape) + (along is not None):
+        raise PluginError(f"The layer {name} needs `along` if, and only if, it has a second axis.")
+    values[~shown] = np.nan if values.dtype.kind == "f" else 0
+    attributes = {
+        "long_name": layer.long_name,
+        "units": layer.units,
+        **_CF_ATTRIBUTES.get(name, {}),
+    }
+    if along is None:
+        return xr.DataArray(values, dims=grid.dims, attrs=attributes)
+    used = (
+        np.flatnonzero((values > 0).reshape(grid.size, -1).any(axis=0))
+        if layer.sparse
+        else slice(None)
+    )
+    coords = along[used].coords if along.coords else {along.dims[0]: along.variable}
+    dims = (*along.dims, *grid.dims)
+    return xr.DataArray(np.moveaxis(values[..., used], -1, 0), coords, dims, attrs=attributes)
+
+
+def _flag_variable(grid: Grid, name: str, flags: Mapping[str, Flag], wet: Array) -> xr.DataArray:
+    masks = 2 ** np.arange(len(flags), dtype=np.int32)
+    values = sum(
+        mask * (flag.cells & wet) for mask, flag in zip(masks, flags.values(), strict=True)
+    )
+    attributes = {
+        "long_name": f"{name.replace('_', ' ')}: reasons for doubt",
+        "flag_masks": masks,
+        "flag_meanings": " ".join(flags),
+        "comment": "; ".join(f"{meaning}: {flag.reason}" for meaning, flag in flags.items()),
+    }
+    return xr.DataArray(np.asarray(values, dtype=np.int32), dims=grid.dims, attrs=attributes)
+
+
+def in_order(dataset: xr.Dataset, grid: Grid, one_place: bool = False) -> xr.Dataset:
+    """With its coordinates: latitude and longitude ascending, and a single place as a site."""
+    if one_place and len(grid.dims) == 2:
+        places = dataset.isel({grid.dims[0]: 0}).rename({grid.dims[1]: "site"})
+        return places.assign_coords(Grid.of_points(*grid.points()).coords())
+    dataset = dataset.assign_coords(grid.coords())
+    if grid.kind != "regular":
+        return dataset
+    return dataset.isel(lat=np.argsort(grid.lat), lon=np.argsort(grid.lon))
+
+
+def _dataset(plan: Plan, layers: Layers, wet: Array) -> tuple[xr.Dataset, list[Note]]:
+    grid = plan.feed.record.grid
+    flags: dict[str, dict[str, Flag]] = defaultdict(dict)
+    shown, notes = wet.copy(), []
+    for name, flag in sorted(layers.items(), key=lambda item: item[0] == "no_depth"):
+        if isinstance(flag, Flag):
+            flags[flag.layer][name] = flag
+            shown &= ~(flag.cells & flag.blank)
+            if count := np.count_nonzero(flag.cells & wet):
+                where = f"{count:,} of {wet.sum():,} cells are" if wet.sum() > 1 else "The site is"
+                fate = "left blank and flagged" if flag.blank else "flagged"
+                notes.append(Note(f"{where} {fate} {name}: {flag.reason}.", warning=True))
+    if plan.feed.times is None:
+        layers = {name: layer for name, layer in layers.items() if name != "sample_count"}
+    variables = {
+        name: _variable(grid, name, layer, wet if name in NEVER_BLANKED else shown)
+        for name, layer in layers.items()
+        if isinstance(layer, Layer)
+    }
+    variables |= {name: _flag_variable(grid, name, own, wet) for name, own in flags.items()}
+    return in_order(xr.Dataset(variables), grid, plan.session.settings.at is not None), notes
+
+
+def _gaps(result: xr.Dataset) -> Iterator[Note]:
+    coverage = result["coverage"].values if "coverage" in result else np.ones(1)
+    if count := np.count_nonzero(coverage < _GAPPY):
+        where = f"In {count:,} cells, data cover" if coverage.size > 1 else "Data cover"
+        least = "as little as " if count > 1 else "only "
+        yield Note(
+            f"{where} {least}{100 * np.nanmin(coverage):.0f} % of the period. Gaps and ice are left "
+            "out of the mean; --ice calm counts ice as calm.",
+            warning=True,
+        )
+
+
+def _unused_options(session: Session, plans: Sequence[Plan]) -> Iterator[Note]:
+    used = {option.name for plan in plans for p in plan.plugins for option in options_of(p)}
+    for plugin in session.registry.all(Stage):
+        for option in options_of(plugin):
+            if option.name in session.settings.set.keys() - used:
+                text = f"--set {option.name} is an option of {plugin.name}, which this run does not use."
+                yield Note(text, warning=True)
+
+
+def period_of(plan: Plan) -> dict[str, str]:
+    times, record = plan.feed.times, plan.feed.record
+    if times is None or not record.dated:
+        return dict(plan.source.fitted_period)
+    first, last = (to_text(time, record.calendar) for time in times[[0, -1]])
+    return {"time_coverage_start": first, "time_coverage_end": last}
+
+
+def to_dataset(outcome: Outcome) -> tuple[xr.Dataset, list[Note]]:
+    """The layers on their coordinates, and all that there is to say about them."""
+    plan = outcome.plan
+    result, flagged = _dataset(plan, outcome.layers, _wet_cells(outcome))
+    reviews = [
+        note
+        for case in filter(None, (plan.fit, plan.case))
+        for metric in case.metrics
+        if metric.review
+        for note in call(metric, lambda m, c: list(m.review(result, c)), metric, case.context)
+    ]
+    source = plan.source
+    problems = [Note(text, warning=True) for text in source.problems]
+    notes = [*source.notes, *problems, *plan.notes, *plan.feed.review(), *_dropped(outcome)]
+    return result, [*notes, *_gaps(result), *flagged, *reviews]
+
+
+def note_attributes(notes: Iterable[Note]) -> dict[str, str]:
+    unique = list(dict.fromkeys(replace(note, text=" ".join(note.text.split())) for note in notes))
+    return {
+        "assumptions": "\n".join(note.text for note in unique if not note.warning),
+        "warnings": "\n".join(note.text for note in unique if note.warning),
+    }
+
+
+def attributes(
+    kind: str, session: Session, plans: Sequence[Plan], notes: Iterable[Note], settings: str
+) -> dict[str, Any]:
+    """The global attributes of a result, a climate or a comparison."""
+
+    def joined(texts: Iterable[str | None], separator: str = ", ") -> str:
+        return separator.join(dict.fromkeys(filter(None, texts)))
+
+    registry, context = session.registry, plans[0].main.context if plans else session.context
+    stated = {
+        "Conventions": "CF-1.8",
+        "title": f"Wave {'climate' if kind == 'climate' else f'power {kind}'}",
+        "history": f"Made by wavemap {__version__}",
+        "wavemap_format_version": np.int32(FORMAT_VERSION),
+        "wavemap_kind": kind,
+        "wavemap_version": __version__,
+        "inputs": joined((plan.source.label for plan in plans), "\n"),
+        "input_files": np.int32(len({path for plan in plans for path in plan.source.paths})),
+        "method": joined(plan.route.method.name for plan in plans),
+        "transform": joined(plan.main.transform and plan.main.transform.name for plan in plans),
+        "metrics": joined(metric.name for plan in plans for metric in plan.metrics),
+        **(period_of(plans[0]) if plans else {}),
+        "rho": context.rho,
+        "gravity": physics.GRAVITY,
+        "gamma": context.gamma,
+        "te_per_tp": context.te_per("tp"),
+        **note_attributes([*registry.notes(), *notes, *_unused_options(session, plans)]),
+        "credit": joined((plan.source.credit for plan in plans), "; "),
+        "plugin_versions": joined(
+            (
+                f"{p.name}: {registry.origin(p)}"
+                for plan in plans
+                for p in plan.plugins
+                if registry.origin(p)
+            ),
+            "\n",
+        ),
+        "settings": settings,
+    }
+    return {key: value for key, value in stated.items() if not isinstance(value, str) or value}
+
+
+def warn_of(result: xr.Dataset) -> xr.Dataset:
+    """Pass a result's warnings on to the caller of a public function."""
+    for line in result.attrs.get("warnings", "").splitlines():
+        warnings.warn(line, WavemapWarning, stacklevel=3)
+    return result

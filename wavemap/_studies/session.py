@@ -1,0 +1,168 @@
+"""One run's settings and plugins, and the records that it opens with them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, Note, unknown
+from .._plugins.kinds import Method, Reader
+from .._plugins.registry import Registry, load_registry
+from .._plugins.values import Context, Reading
+from .._settings import Settings
+from .._sources import selection
+from .._sources.bathymetry import sample_bathymetry
+from .._sources.directions import with_borrowed_directions
+from .._sources.files import Input, Opener, built_in, scratch_folder
+from .._sources.grid import Grid
+from .._sources.piece import Piece
+from .._sources.quantities import QUANTITIES, is_wind
+from .._sources.recipes import recipes_for
+from .._sources.recognise import Request
+from .._sources.record import Record
+from .._sources.source import Source, label_of, open_source
+
+MOST_CELLS = 25_000_000
+
+
+@dataclass
+class Session:
+    settings: Settings
+    registry: Registry
+    paths: list[Path] = field(default_factory=list)
+    """Every file that has been opened."""
+    before_work: Callable[[Grid, Sequence[Path]], None] = lambda grid, paths: None
+    """Is told the result's grid and the inputs, so that a bad output is refused early."""
+    reopened: list[str] = field(default_factory=list)
+    """The inputs that were finished results."""
+    _records: dict[Any, tuple[Record, list[Note]]] = field(default_factory=dict)
+
+    @classmethod
+    def start(cls, settings: Settings) -> "Session":
+        return cls(settings, load_registry(settings.plugin))
+
+    def for_inputs(self, inputs: Sequence[Input]) -> "Session":
+        """With the defaults that a built-in grid brings, such as its paper's Te/Tp."""
+        defaults = (built_in(inputs[0]) or {}).get("settings") if len(inputs) == 1 else None
+        if not defaults:
+            return self
+        ours = self.settings
+        settings = replace(
+            ours,
+            te_per_tp=ours.te_per_tp or defaults.get("te_per_tp"),
+            set={**defaults.get("set", {}), **ours.set},
+        )
+        return replace(self, settings=settings)
+
+    @cached_property
+    def context(self) -> Context:
+        settings = self.settings
+        flags = {"device": settings.device, "date_order": settings.date_order}
+        given = {**settings.set, **{name: value for name, value in flags.items() if value}}
+        options = self.registry.options(given)
+        self.paths += [Path(text).resolve() for text in given.values() if _is_file(text)]
+        return Context(
+            rho=settings.rho, gamma=settings.gamma, te_per_tp=settings.te_per_tp, options=options
+        )
+
+    def _opener(self) -> Opener:
+        reading = Reading(
+            options=self.context.options, variables=self.settings.var, scratch=scratch_folder
+        )
+        return Opener(self.registry.all(Reader), reading, self.registry.notes())
+
+    def open(self, inputs: Sequence[Input], *, insist: bool = True) -> Source:
+        """Open a dataset. Without `insist`, `--var` may name variables that it lacks."""
+        wanted = {name for method in self.registry.all(Method) for name in _input_names(method)}
+        for name in self.settings.var.keys() - wanted - QUANTITIES.keys():
+            raise unknown("name for --var", name, {*wanted, *QUANTITIES})
+        request = Request(self.settings.var, wanted, self.settings.wind_height, insist)
+        source = open_source(inputs, self._opener(), request)
+        self.paths += source.paths
+        return replace(source, credit=self.settings.credit or source.credit)
+
+    def record(self, source: Source, names: Sequence[str]) -> tuple[Record, list[Note]]:
+        """The record that holds `names`, narrowed as the settings say and given its depth."""
+        key = source, frozenset(map(is_wind, names))
+        if key not in self._records:
+            notes: list[Note] = []
+            record = self._narrowed(source, names, notes)
+            if record.grid.size > MOST_CELLS:
+                raise InputError(
+                    f"{source.label} has {record.grid.size:,} cells, over the limit of "
+                    f"{MOST_CELLS:,}. Take a part with --region."
+                )
+            if self.settings.directions_from:
+                lenders = [
+                    self.open([path], insist=False) for path in self.settings.directions_from
+                ]
+                record = with_borrowed_directions(record, lenders)
+            self._records[key] = self._with_depth(record, notes), notes
+        return self._records[key]
+
+    def _narrowed(self, source: Source, names: Sequence[str], notes: list[Note]) -> Record:
+        settings, label = self.settings, source.label
+        record = selection.between(source.record_for(names), settings.start, settings.end, label)
+        leading = [way.inputs[0] for way in recipes_for(names[0], record.fields, self.context)]
+        if record.from_sites:
+            record, left_out = selection.sites_with(record, leading)
+            notes += left_out
+        if settings.site:
+            record = selection.named_site(record, settings.site, label)
+        if settings.region:
+            cropped = selection.crop(record, selection.parse_region(settings.region))
+            if cropped is None:
+                raise selection.outside_error(label, record.grid)
+            record = cropped
+        if (
+            all(map(is_wind, names))
+            and record.grid.kind != "sites"
+            and record.grid.size <= MOST_CELLS
+        ):
+            record = selection.without_land(record)
+            if not np.any(record.keep):
+                raise InputError(f"{label} has no sea: all of {record.grid.describe()} is on land.")
+            notes += [] if np.all(record.keep) else [Note("Wind over land and lakes is masked.")]
+        if settings.at:
+            place = selection.parse_place(settings.at)
+            record, note = selection.nearest_wet_cell(record, place, leading[:1], label)
+            notes.append(note)
+        return record
+
+    def _with_depth(self, record: Record, notes: list[Note]) -> Record:
+        given, shape = self.settings.depth, record.grid.shape
+        if "depth" in record.fields:
+            record = replace(
+                record, fields={**record.fields, "source_depth": record.fields["depth"]}
+            )
+        if given is None:
+            return record
+        if isinstance(given, float):
+            note = Note(f"The depth is {given:g} m everywhere.")
+            return record.with_fields(
+                depth=Piece.of_array("--depth", np.full(shape, given), notes=(note,))
+            )
+        opener, origin = self._opener(), label_of([given])
+        found = sample_bathymetry(
+            (dataset for _, dataset in opener.open(given)), origin, record.grid
+        )
+        self.paths += opener.paths
+        return record.with_fields(
+            depth=Piece.of_array(origin, found.depth.reshape(shape), notes=(found.note,)),
+            slope=Piece.of_array(origin, found.slope.reshape(shape)),
+        )
+
+
+def _is_file(text: str) -> bool:
+    try:
+        return Path(text).is_file()
+    except OSError:
+        return False
+
+
+def _input_names(method: Method) -> list[str]:
+    climate = [*method.climate.parameters, *method.climate.optional] if method.climate else []
+    return [*method.inputs, *climate]

@@ -1,0 +1,79 @@
+"""`site`: one place in depth."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+import xarray as xr
+
+from .._engine.case import call
+from .._errors import InputError
+from .._plugins.kinds import Method, Metric
+from .._plugins.values import Chart
+from .._sources.files import Input
+from .._sources.quantities import is_wind
+from .._sources.source import Source
+from .assess import asked_metrics, plan_one, resource
+from .choices import fit_route, lacking
+from .execute import Outcome, execute
+from .plan import Plan, plan_fit
+from .results import to_dataset
+from .samples import SAMPLES, split_samples
+from .session import Session
+
+
+@dataclass(frozen=True)
+class Site:
+    result: xr.Dataset
+    samples: pd.DataFrame
+    charts: Sequence[Chart]
+    """Those of the plugins."""
+    elevation: xr.DataArray | None
+
+
+def _fits(session: Session, source: Source, main: Plan) -> list[Plan]:
+    """The distributions that can be fitted to what the main method reads: wind, or waves."""
+    routes = {
+        id(method.climate.fit): route
+        for method in session.registry.all(Method)
+        if method.climate and method.climate.fit_by_default and (route := fit_route(method))
+    }
+    wind = all(map(is_wind, main.route.inputs))
+    return [
+        plan_fit(session, source, route, [SAMPLES])
+        for route in routes.values()
+        if not lacking(session, source, route) and all(map(is_wind, route.inputs)) == wind
+    ]
+
+
+def _charts(outcome: Outcome, result: xr.Dataset, samples: pd.DataFrame) -> list[Chart]:
+    case, cell = outcome.plan.main, result.isel(site=0)
+    return [
+        chart
+        for metric in case.metrics
+        if metric.charts
+        for chart in call(
+            metric, lambda make: list(make(cell, samples, case.context)), metric.charts
+        )
+    ]
+
+
+def site(session: Session, inputs: Sequence[Input]) -> Site:
+    session = session.for_inputs(inputs)
+    source, asked = session.open(inputs), asked_metrics(session)
+    if source.result is not None:
+        raise InputError(
+            f"{source.label} is a finished result. Give site the data that it came from."
+        )
+    spare = [metric for metric in session.registry.all(Metric) if metric not in asked]
+    plan = plan_one(session, source, [*asked, SAMPLES], spare)
+    grid = plan.feed.record.grid
+    if grid.size > 1:
+        fix = "--site NAME" if grid.names else "--at LAT,LON"
+        raise InputError(f"{source.label} holds {grid.describe()}. Choose one place with {fix}.")
+    (outcome, samples), *fits = map(split_samples, execute([plan, *_fits(session, source, plan)]))
+    result = resource(outcome, "site", inputs)
+    charts = _charts(outcome, result, samples)
+    for fitted, own in fits:
+        charts += _charts(fitted, to_dataset(fitted)[0], own)
+    return Site(result, samples, charts, source.elevation)
