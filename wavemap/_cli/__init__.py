@@ -1,0 +1,46 @@
+"""The command line. It imports nothing heavy until a command runs."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+from .._errors import InputError, PluginError
+from .commands import cli
+
+
+def _fail(message: str, code: int) -> int:
+    click.echo(f"Error: {message}", err=True)
+    return code
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """The exit code: 0, 2 for bad input or usage, and 1 for anything else."""
+    try:
+        return int(cli.main(arguments, "wavemap", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        return _fail("Interrupted. Nothing was written.", 1)
+    except Exception as error:
+        if os.environ.get("WAVEMAP_DEBUG"):
+            raise
+        if isinstance(error, InputError):
+            return _fail(str(error), 2)
+        cause = (
+            str(error)
+            if isinstance(error, PluginError | OSError)
+            else f"{type(error).__name__}: {error}"
+        )
+        return _fail(f"{cause}\nSet WAVEMAP_DEBUG=1 to see where.", 1)
+
+
+def main() -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that it, too, tidies up.
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    sys.exit(run())

@@ -1,0 +1,127 @@
+"""The flags and the `--config` file of one command, sorted into what each part needs."""
+
+import math
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+import xarray as xr
+
+from .._errors import InputError
+from .._output.publish import Destination
+from .._render.look import Look
+from .._settings import Settings, amended, as_list, flag, number_in, read_config
+from .._studies.ranking import Ranking
+from .._studies.session import Session
+
+_LOOK = ("format", "layer", "projection", "cmap", "range")
+_RANKING = ("rank", "lowest", "top", "min_depth", "max_depth", "max_distance")
+_OTHERS = ("inputs", "against", "output", "config", "as_json", "command")
+
+
+def _config_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            is_netcdf = file.read(4) == b"\x89HDF"
+        if not is_netcdf:
+            return path.read_text("utf-8-sig")
+        with xr.open_dataset(path, engine="netcdf4") as result:
+            return str(result.attrs["settings"])
+    except (OSError, UnicodeError, KeyError) as error:
+        cause = getattr(error, "strerror", "it holds no settings")
+        raise InputError(f"--config {path} cannot be read: {cause}.") from error
+
+
+@dataclass(frozen=True)
+class Request:
+    values: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], needs_output: bool = True) -> "Request":
+        path = Path(given["config"]) if given.get("config") else None
+        values = read_config(_config_text(path), path) if path else {}
+        for name, value in given.items():
+            if isinstance(value, dict) and isinstance(values.get(name, {}), dict):
+                values[name] = values.get(name, {}) | value
+            elif value not in (None, ()):
+                values[name] = value
+        if not values.get("inputs"):
+            raise InputError(
+                "No INPUT was given. Name a file, a folder, a glob or a built-in grid."
+            )
+        if needs_output and not values.get("output"):
+            raise InputError("Say where the results go, with -o.")
+        return cls(values)
+
+    @property
+    def inputs(self) -> list[str]:
+        return as_list(self.values["inputs"])
+
+    @property
+    def against(self) -> list[list[str]]:
+        given = self.values.get("against", ())
+        return [as_list(dataset) for dataset in ([given] if isinstance(given, str) else given)]
+
+    @property
+    def output(self) -> Path:
+        return Path(str(self.values["output"])).expanduser()
+
+    def session(self) -> Session:
+        own = (*_LOOK, *_RANKING, *_OTHERS)
+        session = Session.start(Settings.of({k: v for k, v in self.values.items() if k not in own}))
+        config = str(self.values.get("config", ""))
+        session.paths += [Path(config).resolve()] if config.endswith(".toml") else []
+        return session
+
+    def destination(self) -> Destination:
+        values = self.values
+        formats = [
+            form.strip().lower()
+            for text in as_list(values.get("format", "png"))
+            for form in text.split(",")
+        ]
+        look = Look(
+            as_list(values.get("layer", ())),
+            values.get("projection"),
+            values.get("cmap"),
+            self._limits(),
+        )
+        destination = Destination(self.output, list(dict.fromkeys(formats)), look)
+        destination.check()
+        return destination
+
+    def _limits(self) -> tuple[float | None, float | None]:
+        if "range" not in self.values:
+            return None, None
+        text = ",".join(as_list(self.values["range"]))
+        try:
+            low, high = map(float, text.split(","))
+        except ValueError:
+            low = high = math.nan
+        if not -math.inf < low < high < math.inf:
+            raise InputError(f"--range {text} is not MIN,MAX with MIN below MAX, such as 0,50.")
+        return low, high
+
+    def ranking(self) -> Ranking | None:
+        if not any(name in self.values for name in _RANKING):
+            return None
+        limits = {
+            name: number_in(flag(name), self.values[name], 0, 20_000)
+            for name in _RANKING[3:]
+            if name in self.values
+        }
+        top = int(number_in("--top", self.values.get("top", 10), 1, 1e7))
+        return Ranking(
+            str(self.values.get("rank", "power_mean")),
+            bool(self.values.get("lowest")),
+            top,
+            **limits,
+        )
+
+    def recorded_in(self, result: xr.Dataset) -> xr.Dataset:
+        """The result, with the drawing and the ranking among its settings."""
+        shown = {name: self.values[name] for name in (*_LOOK, *_RANKING) if name in self.values}
+        return result.assign_attrs(settings=amended(result.attrs.get("settings", ""), shown))

@@ -1,0 +1,53 @@
+"""`wavemap plugins new`: a plugin package that installs and passes its own tests."""
+
+import re
+from importlib import resources
+from pathlib import Path
+from string import Template
+
+from .._errors import InputError
+from .._plugins.hooks import API_VERSION
+from .._plugins.kinds import Method
+from .._plugins.registry import load_registry
+from .terminal import section
+
+
+def write_package(name: str) -> None:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*", name):
+        raise InputError(
+            f"'{name}' will not do as a name. Use letters, digits and hyphens: my-method."
+        )
+    method = re.sub(r"^wavemap[-_]", "", name.lower())
+    module = "wavemap_" + method.replace("-", "_")
+    if module in ("wavemap_plugins", "wavemap_grids", "wavemap_ocean") or any(
+        known.name == method for known in load_registry().all(Method)
+    ):
+        raise InputError(f"The name {method} is taken by wavemap or a plugin. Choose another.")
+    folder = Path(name)
+    if folder.exists():
+        raise InputError(f"{folder} exists already. Choose another name, or remove it.")
+    values = {
+        "method": method,
+        "module": module,
+        "package": module.replace("_", "-"),
+        "api": API_VERSION,
+    }
+    files = {
+        "pyproject.toml": "pyproject.toml",
+        "README.md": "README.md",
+        "module.py": f"{module}/__init__.py",
+        "test.py": f"tests/test_{module}.py",
+    }
+    for template, target in files.items():
+        text = (resources.files(__package__) / "template" / f"{template}.in").read_text("utf-8")
+        (folder / target).parent.mkdir(parents=True, exist_ok=True)
+        (folder / target).write_text(Template(text).substitute(values), encoding="utf-8")
+    section("Wrote", [str(folder / target) for target in files.values()])
+    section(
+        "Next",
+        [
+            f"pip install -e './{name}[test]'",
+            f"pytest {name}",
+            f"wavemap map FILES --method {method} -o out",
+        ],
+    )

@@ -1,0 +1,158 @@
+"""What was read, assumed, found and written, for people or as JSON."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._errors import listed
+from .._wording import number, table_text, units_of
+from .._sources.grid import MOST_SITES, Grid
+from .terminal import aligned, print_json, section, warn
+
+_SHOWN_TABLES = {"sites": "Sites", "skill": "Skill", "ranking": "Ranked"}
+
+
+def site_table(result: xr.Dataset) -> pd.DataFrame:
+    """Sites as the papers lay them out: the mean, the mean ± one standard deviation, and COV."""
+    grid, rows = Grid.of_result(result), []
+    cases = (
+        [result.isel(case=n) for n in range(result.sizes["case"])]
+        if "case" in result.dims
+        else [result]
+    )
+    shown = np.arange(grid.size)
+    if grid.kind != "sites":
+        shown = np.flatnonzero(
+            np.all([case["power_mean"].notnull().values.ravel() for case in cases], axis=0)
+        )
+    lat, lon = grid.points()
+    for cell in shown.tolist():
+        for case in cases:
+            value = {
+                name: float(layer.values.ravel()[cell])
+                for name, layer in case.items()
+                if layer.ndim == len(grid.dims)
+            }
+            mean, spread = value["power_mean"], value["power_std"]
+            rows.append(
+                {"site": grid.label(cell), "lat": lat[cell], "lon": lon[cell]}
+                | ({"case": str(case["case"].values)} if len(cases) > 1 else {})
+                | {
+                    "hs_mean": value["hs_mean"],
+                    "power_mean": mean,
+                    "mean_minus_sd": np.maximum(mean - spread, 0),
+                    "mean_plus_sd": mean + spread,
+                }
+                | {
+                    name: value[name]
+                    for name in ("power_cov", "depth", "power_ratio", "distance")
+                    if name in value
+                }
+            )
+    table = pd.DataFrame(rows)
+    return table.dropna(subset=["hs_mean", "power_mean"], how="all") if rows else table
+
+
+def _table_lines(table: pd.DataFrame) -> list[str]:
+    rows = table_text(table.head(4 * MOST_SITES))
+    return aligned([list(table.columns), *rows]) if rows else ["No cell meets the limits."]
+
+
+def _ranges(result: xr.Dataset) -> dict[str, dict[str, Any]]:
+    ranges = {}
+    for name, layer in result.data_vars.items():
+        values = layer.values[np.isfinite(layer.values)]
+        if layer.dtype.kind == "i" and (values > 0).any():
+            values = values[values > 0]  # A count is 0 on land.
+        if "flag_masks" not in layer.attrs:
+            low, high = (
+                (values.min().item(), values.max().item()) if values.size else (np.nan, np.nan)
+            )
+            ranges[str(name)] = {"min": low, "max": high, "units": layer.attrs.get("units", "")}
+    return ranges
+
+
+def _range_lines(result: xr.Dataset) -> list[str]:
+    rows = []
+    for name, extent in _ranges(result).items():
+        ends = dict.fromkeys(
+            f"{end:,}" if isinstance(end, int) else number(end, 4)
+            for end in (extent["min"], extent["max"])
+        )
+        rows.append((name, f"{' to '.join(ends)} {units_of(result[name])}"))
+    return aligned(rows)
+
+
+def _read_lines(result: xr.Dataset) -> Iterator[str]:
+    attributes, grid = result.attrs, Grid.of_result(result)
+    files = int(attributes.get("input_files", 0))
+    yield ", ".join(attributes.get("inputs", "").splitlines()) + f" ({files:,} files)" * (files > 1)
+    first = result[next(iter(result.data_vars))].values.reshape(-1, grid.size)
+    yield grid.describe() + f"; {np.isfinite(first).any(axis=0).sum():,} with a result" * (
+        grid.size > 1
+    )
+    if "time_coverage_start" in attributes:
+        yield f"{attributes['time_coverage_start']} to {attributes['time_coverage_end']}"
+
+
+def show(
+    result: xr.Dataset, tables: Mapping[str, pd.DataFrame], written: Sequence[Path], as_json: bool
+) -> None:
+    attributes = {key: np.asarray(value).tolist() for key, value in result.attrs.items()}
+    lists = {
+        key: attributes.get(key, "").splitlines()
+        for key in ("inputs", "assumptions", "warnings", "plugin_versions")
+    }
+    if "power_mean" in result and Grid.of_result(result).kind == "sites":
+        tables = {"sites": site_table(result), **tables}
+    tables = {name: tables[name] for name in _SHOWN_TABLES if name in tables}
+    warn(lists["warnings"])
+    if as_json:
+        records = {name: table.to_dict("records") for name, table in tables.items()}
+        print_json(attributes | lists | {"layers": _ranges(result), **records, "files": written})
+        return
+    stages = [f"{key} {attributes[key]}" for key in ("transform", "metrics") if key in attributes]
+    section("Read", _read_lines(result))
+    section(
+        "Method", ["; ".join([attributes["method"], *stages, f"ρ = {attributes['rho']:g} kg/m³"])]
+    )
+    section("Assumed", lists["assumptions"])
+    section("Result", _range_lines(result), wrap=False)
+    for name, table in tables.items():
+        section(_SHOWN_TABLES[name], _table_lines(table), wrap=False)
+    section("Credit", filter(None, [attributes.get("credit")]))
+    section(
+        "Wrote",
+        [f"{written[0].parent}: {listed((path.name for path in written), 60)}"] if written else [],
+    )
+
+
+def show_description(facts: Mapping[str, Any], as_json: bool) -> None:
+    warn(facts.get("warnings", ()))
+    if as_json:
+        print_json(facts)
+    elif "result" in facts:
+        section("Result", [f"{facts['input']}, a finished {facts['result']['wavemap_kind']}"])
+        section("Layers", [", ".join(facts["layers"])])
+        for key, label in (
+            ("assumptions", "Assumed"),
+            ("warnings", "Warned"),
+            ("settings", "Settings"),
+        ):
+            section(label, facts["result"].get(key, "").splitlines())
+    else:
+        section("Read", [facts["input"] + f" ({facts['files']:,} files)" * (facts["files"] > 1)])
+        for record in facts["records"]:
+            section("Grid", [record["grid"]])
+            period = "{start} to {end}: {times:,} times, every {step}, {calendar} calendar"
+            section("Period", [period.format(**record) if "start" in record else "no dates"])
+            section("Found", [", ".join(record["variables"])])
+        section("Decided", facts["assumptions"])
+        section("Unused", [listed(facts["unused"], 40)] if facts["unused"] else [])
+        section("Can run", aligned(list(facts["methods"].items())) or ["nothing"])
+        section("Cannot", aligned(list(facts["cannot_run"].items())))
+        section("Credit", filter(None, [facts["credit"]]))

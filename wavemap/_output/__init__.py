@@ -1,0 +1,1 @@
+"""Writing results: all of a run's files, or none."""

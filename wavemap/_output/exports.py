@@ -1,0 +1,106 @@
+"""A result as NetCDF, CSV and GeoTIFF."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._errors import InputError, require
+from .._sources.grid import Grid
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_COMPRESSED = range(1000, 2_000_000)
+"""Sizes of variable that are worth compressing, and quick to."""
+
+
+def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    encoding: dict[Any, dict[str, Any]] = {}
+    for name, variable in dataset.variables.items():
+        if variable.dtype.kind in "OU":
+            encoding[name] = {"dtype": "S1"}  # CF allows no string as a coordinate variable.
+        elif name in dataset.dims:
+            encoding[name] = {"_FillValue": None}
+        elif variable.size in _COMPRESSED or "state" in variable.dims:
+            encoding[name] = {"zlib": True, "complevel": 4, "shuffle": "state" not in variable.dims}
+    dataset.drop_encoding().to_netcdf(path, engine="netcdf4", encoding=encoding)
+
+
+def _inert(value: object) -> object:
+    """Text that a spreadsheet will not take for a formula."""
+    risky = isinstance(value, str) and (
+        value.startswith(_FORMULA_STARTS) or value.lstrip().startswith(_FORMULA_STARTS)
+    )
+    return f"'{value}" if risky else value
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    texts = {
+        name: table[name].map(_inert) for name in table if table[name].dtype.kind not in "fiubM"
+    }
+    text = (
+        table.assign(**texts)
+        .rename(columns=_inert)
+        .to_csv(index=False, float_format="%.8g", lineterminator="\n")
+    )
+    # Without the mark, Excel takes UTF-8 for its own code page.
+    path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig")
+
+
+def _pixel_size(grid: Grid) -> tuple[float, float]:
+    """In degrees north and east. Refuses a grid that is not of even steps."""
+    if grid.kind == "regular" and min(grid.shape) > 1:
+        steps = [np.diff(np.sort(axis)) for axis in (grid.lat, grid.lon)]
+        if all(np.ptp(along) < 0.01 * along.mean() for along in steps):
+            return float(steps[0].mean()), float(steps[1].mean())
+    raise InputError(
+        "GeoTIFF needs a regular grid, of even steps in latitude and longitude, and this is "
+        f"{grid.describe()}. Use --format csv, which QGIS opens as points."
+    )
+
+
+def check_geotiff(grid: Grid) -> None:
+    require("rasterio", "Writing GeoTIFF")
+    _pixel_size(grid)
+
+
+def write_geotiff(result: xr.Dataset, name: str, path: Path) -> None:
+    """One layer, with a band for each of its steps."""
+    rasterio, grid, layer = (
+        require("rasterio", "Writing GeoTIFF"),
+        Grid.of_result(result),
+        result[name],
+    )
+    north, east = _pixel_size(grid)
+    bands = layer.values.reshape(-1, *grid.shape)[:, ::-1].astype(np.float32)
+    corner = rasterio.Affine(east, 0, grid.lon[0] - east / 2, 0, -north, grid.lat[-1] + north / 2)
+    height, width = grid.shape
+    with rasterio.open(
+        path,
+        "w",
+        "GTiff",
+        width,
+        height,
+        len(bands),
+        "EPSG:4326",
+        corner,
+        "float32",
+        np.nan,
+        compress="deflate",
+    ) as file:
+        file.write(bands)
+        steps = (
+            [f" {layer.dims[0]} {v}" for v in layer[layer.dims[0]].values]
+            if layer.ndim > 2
+            else [""]
+        )
+        file.descriptions = [f"{name}{step}" for step in steps]
+        file.units = [layer.attrs.get("units", "")] * len(bands)
+        file.update_tags(
+            **{
+                key: result.attrs[key]
+                for key in ("method", "transform", "credit", "warnings")
+                if key in result.attrs
+            }
+        )

@@ -1,0 +1,110 @@
+"""Writing all the files of a result into a folder."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import xarray as xr
+
+from .._errors import unknown
+from .._plugins.values import Chart
+from .._render.look import Look
+from .._sources.grid import Grid
+from .._studies.ranking import cell_table
+from . import exports
+from .staging import Stage, refuse_overwriting, refuse_unwritable, staged
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PICTURES = ("png", "pdf", "svg")
+FORMATS = (*PICTURES, "tif", "csv", "html", "none")
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a command has to show."""
+
+    result: xr.Dataset
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """Written as CSV whatever the formats."""
+    charts: Sequence[Chart] = ()
+    place: str = ""
+    """The name of the one site, if the report has charts in place of maps."""
+    is_new: bool = True
+
+
+@dataclass(frozen=True)
+class Destination:
+    folder: Path
+    formats: Sequence[str]
+    look: Look
+
+    @property
+    def pictures(self) -> list[str]:
+        return [form for form in self.formats if form in PICTURES]
+
+    def check(self) -> None:
+        """Refuse what can be refused before anything is opened."""
+        for form in set(self.formats) - set(FORMATS):
+            raise unknown("format", form, FORMATS)
+        refuse_unwritable(self.folder)
+        if self.look.cmap or self.look.projection:
+            from .._render import projections, style
+
+            style.colour_map(self.look.cmap or "viridis")
+            projections.projection_for((0, 0, 1, 1), self.look.projection)
+
+    def check_against(self, result_name: str, grid: Grid, inputs: Sequence[Path]) -> None:
+        """Refuse what can be refused before any work is done."""
+        refuse_overwriting(self.folder / result_name, inputs)
+        if "tif" in self.formats:
+            exports.check_geotiff(grid)
+
+
+def _figures(report: Report, look: Look) -> Iterator[tuple[str, "Figure"]]:
+    from .._render import maps, style
+
+    if not report.place:
+        yield from maps.figures(report.result, look)
+    for chart in report.charts:
+        yield chart.name, style.chart_of(chart, report.result, report.place)
+
+
+def _write_pictures(stage: Stage, report: Report, destination: Destination) -> None:
+    import matplotlib as mpl
+
+    from .._render import style
+
+    with mpl.rc_context(style.RC):
+        for name, figure in _figures(report, destination.look):
+            for form in destination.pictures:
+                figure.savefig(stage.path(f"{name}.{form}"))
+            figure.clear()  # Or its image would wait for the garbage collector.
+
+
+def publish(report: Report, destination: Destination, inputs: Sequence[Path]) -> list[Path]:
+    result, formats, look = report.result, destination.formats, destination.look
+    with staged(destination.folder, inputs) as stage:
+        name = f"{result.attrs['wavemap_kind']}.nc"
+        # A result that is only drawn again, in its own folder, is left as it is.
+        if report.is_new or (destination.folder / name).resolve() not in inputs:
+            exports.write_netcdf(result, stage.path(name))
+            settings = destination.folder / "settings.toml"
+            if settings.resolve() not in inputs and "settings" in result.attrs:
+                stage.path(settings.name).write_text(result.attrs["settings"], encoding="utf-8")
+        tables = {**report.tables, **({"cells": cell_table(result)} if "csv" in formats else {})}
+        for name, table in tables.items():
+            exports.write_csv(table, stage.path(f"{name}.csv"))
+        for name in look.drawn(result) if "tif" in formats else ():
+            exports.write_geotiff(result, name, stage.path(f"{name}.tif"))
+        if destination.pictures:
+            _write_pictures(stage, report, destination)
+        if "html" in formats:
+            from .._render.atlas import atlas
+
+            page = atlas(result, look, report.tables, report.charts, report.place)
+            stage.path("index.html").write_text(page, encoding="utf-8")
+    return stage.written

@@ -1,0 +1,1 @@
+"""Pictures of results: Cartopy maps, charts and the atlas."""

@@ -1,0 +1,213 @@
+"""The atlas: one HTML file that holds its data, its script and Plotly, and needs no network."""
+
+import base64
+import io
+import json
+import math
+import re
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from importlib import resources
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._compiled import Array
+from .._plugins.values import Chart
+from .._sources import coast
+from .._sources.grid import Grid
+from .._studies.ranking import Ranking, rank
+from .._wording import table_text, units_of
+from . import land, style
+from .look import Look
+from .projections import bounds_of
+
+_MOST_PIXELS = 400_000
+"""A finer regular grid is thinned to this. A global 0.5° grid has 260,000 cells."""
+_IRREGULAR_PIXELS = 500
+_MOST_COAST_POINTS = 60_000
+_KEPT_BITS = 14
+"""Of a float32's 23, which is over four figures. The rest would only swell the file."""
+_TABLE_TITLES = {"ranking": "Ranked sites", "skill": "Skill against the reference"}
+
+
+def _packed(values: Array) -> str:
+    """Four-byte values as deflated byte planes, in base64."""
+    planes = np.ascontiguousarray(values).view(np.uint8).reshape(-1, 4).T
+    return base64.b64encode(zlib.compress(planes.tobytes(), 3)).decode()
+
+
+def _packed_floats(values: Array) -> str:
+    bits = np.where(np.isfinite(values), values, np.nan).astype("<f4").view("<u4")
+    dropped = np.uint32(23 - _KEPT_BITS)
+    return _packed((bits + (np.uint32(1) << dropped - np.uint32(1))) >> dropped << dropped)
+
+
+def _raster(grid: Grid) -> tuple[Array, Array, Array]:
+    """Longitudes, latitudes, and the cell at each of their crossings."""
+    if grid.kind == "regular":
+        step = math.ceil(math.sqrt(grid.size / _MOST_PIXELS))
+        return (
+            grid.lon[::step],
+            grid.lat[::step],
+            np.arange(grid.size).reshape(grid.shape)[::step, ::step],
+        )
+    west, south, east, north = bounds_of(grid)
+    lon, lat = (
+        np.linspace(west, east, _IRREGULAR_PIXELS),
+        np.linspace(south, north, _IRREGULAR_PIXELS),
+    )
+    return lon, lat, grid.cell_at(*np.meshgrid(lat, lon, indexing="ij"))
+
+
+def _land(grid: Grid) -> dict[str, Any]:
+    """Rings parted by nulls, out to well beyond the data, and as fine as a browser draws quickly."""
+    west, south, east, north = bounds_of(grid)
+    across = min(max(east - west, north - south), (360 - east + west) / 2)
+    up = max(east - west, north - south) / 2
+    box = west - across, max(south - up, -90), east + across, min(north + up, 90)
+    for resolution in "ilc":
+        rings = land.rings(box, resolution) if resolution != "i" or east - west < 60 else None
+        if rings is not None and (resolution == "c" or sum(map(len, rings)) <= _MOST_COAST_POINTS):
+            break
+    assert rings is not None
+    rings = sorted(rings, key=len, reverse=True)[:1500]
+    lakes = [
+        ring[::-1]
+        for ring in land.rings(box, resolution, coast.LAKES)
+        if np.ptp(ring, axis=0).max() > 1
+    ]
+    path = "".join(
+        "M" + "L".join(f"{x:.3f},{y:.3f}" for x, y in ring) + "Z" for ring in rings + lakes
+    )
+    return {"path": path, "over": grid.kind in ("regular", "curvilinear")}
+
+
+def _layers(result: xr.Dataset, look: Look, cells: Array) -> Iterator[dict[str, Any]]:
+    for name in look.drawn(result):
+        layer = result[name]
+        dim, scale = style.step_dim(layer), style.scale_of(layer, *look.colouring(layer))
+        steps = style.step_titles(layer, dim) if dim else [""]
+        yield {
+            "name": name,
+            "title": style.title_of(layer),
+            "units": units_of(layer),
+            "dim": dim,
+            "steps": steps,
+            "log": name == "power_ratio",
+            "range": [scale.norm.vmin, scale.norm.vmax],
+            "colours": [
+                [at, mpl.colors.to_hex(scale.cmap(at))] for at in np.linspace(0, 1, 17).tolist()
+            ],
+            "data": _packed_floats(layer.values.reshape(len(steps), -1)[:, cells]),
+        }
+
+
+def _flags(result: xr.Dataset, cells: Array) -> Iterator[dict[str, Any]]:
+    for layer in result.data_vars.values():
+        if "flag_masks" in layer.attrs:
+            meanings = [
+                meaning.replace("_", " ") for meaning in layer.attrs["flag_meanings"].split()
+            ]
+            yield {"meanings": meanings, "data": _packed(layer.values.ravel()[cells].astype("<i4"))}
+
+
+def _table(name: str, table: pd.DataFrame, cells: Array) -> dict[str, Any]:
+    places = np.searchsorted(cells, table.index).tolist() if name == "ranking" else None
+    return {
+        "title": _TABLE_TITLES[name],
+        "columns": list(table.columns),
+        "rows": table_text(table),
+        "cells": places,
+    }
+
+
+def _picture(chart: Chart, result: xr.Dataset, place: str) -> dict[str, str]:
+    with mpl.rc_context(style.RC), io.BytesIO() as file:
+        style.chart_of(chart, result, place).savefig(file, format="png", dpi=120)
+        return {"title": chart.title, "png": base64.b64encode(file.getvalue()).decode()}
+
+
+def _content(
+    result: xr.Dataset,
+    look: Look,
+    tables: Mapping[str, pd.DataFrame],
+    charts: Sequence[Chart],
+    place: str,
+) -> dict[str, Any]:
+    grid, attributes = Grid.of_result(result), result.attrs
+    if "case" not in result.dims and grid.size > 1 and "ranking" not in tables:
+        tables = {**tables, "ranking": rank(result, Ranking())}
+    wet = (
+        (result["hs_mean"].notnull() | result["power_mean"].notnull())
+        .values.reshape(-1, grid.size)
+        .any(axis=0)
+    )
+    content: dict[str, Any] = {"raster": None, "land": None}
+    cells, notes = np.arange(grid.size), attributes.get("assumptions", "").splitlines()
+    if grid.kind != "sites":
+        lon, lat, pixels = _raster(grid)
+        pixels = np.where((pixels >= 0) & wet[pixels], pixels, -1)
+        cells = np.union1d(
+            pixels[pixels >= 0], tables["ranking"].index if "ranking" in tables else []
+        ).astype(int)
+        index = np.where(pixels >= 0, np.searchsorted(cells, pixels), -1)
+        content["raster"] = {
+            "x": lon.tolist(),
+            "y": lat.tolist(),
+            "cells": _packed(index.astype("<i4")),
+        }
+        if cells.size < wet.sum():
+            notes.append(
+                f"This page shows {cells.size:,} of the {wet.sum():,} cells. The NetCDF file has them all."
+            )
+    if np.isfinite(grid.lat).any():
+        content |= {"land": _land(grid), "bounds": list(map(float, bounds_of(grid)))}
+    lat, lon = grid.points()
+    return content | {
+        "title": " · ".join(filter(None, [attributes.get("title", "Wave power"), place])),
+        "subtitle": style.subtitle_of(result),
+        "inputs": [
+            re.split(r"[/\\]", line.rstrip("/"))[-1]
+            for line in attributes.get("inputs", "").splitlines()
+        ],
+        "assumptions": notes,
+        "warnings": attributes.get("warnings", "").splitlines(),
+        "credit": attributes.get("credit", ""),
+        "version": attributes.get("wavemap_version", ""),
+        "lat": _packed(lat[cells].astype("<f4")),
+        "lon": _packed(lon[cells].astype("<f4")),
+        "names": list(grid.names),
+        "layers": list(_layers(result, look, cells)),
+        "flags": list(_flags(result, cells)),
+        "tables": [
+            _table(name, table, cells) for name, table in tables.items() if name in _TABLE_TITLES
+        ],
+        "pictures": [_picture(chart, result, place) for chart in charts],
+    }
+
+
+def atlas(
+    result: xr.Dataset,
+    look: Look,
+    tables: Mapping[str, pd.DataFrame],
+    charts: Sequence[Chart],
+    place: str,
+) -> str:
+    page = resources.files(__package__) / "page"
+    data = json.dumps(_content(result, look, tables, charts, place), allow_nan=False)
+    parts = {
+        "style": (page / "atlas.css").read_text("utf-8"),
+        "script": (page / "atlas.js").read_text("utf-8"),
+        "plotly": (resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
+        # With no "<" left in it, no name can close the script element that holds it.
+        "data": data.replace("<", "\\u003c"),
+    }
+    return re.sub(
+        r"/\*(style|script|plotly|data)\*/",
+        lambda slot: parts[slot[1]],
+        (page / "atlas.html").read_text("utf-8"),
+    )

@@ -1,0 +1,56 @@
+"""Drawing a layer on the caller's own axes."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from .._errors import InputError, unknown
+from .._sources.grid import Grid
+from . import style
+from .canvas import Canvas
+from .maps import add_colour_bar, flags_of
+from .projections import bounds_of, projection_for
+
+
+def draw_on(
+    ax: Axes | None,
+    result: xr.Dataset | xr.DataArray,
+    name: str,
+    cmap: Any,
+    limits: tuple[float | None, float | None],
+    colour_bar: bool,
+) -> Axes:
+    if isinstance(result, xr.Dataset) and name not in result:
+        raise unknown("layer", name, map(str, result.data_vars))
+    layer = result[name] if isinstance(result, xr.Dataset) else result
+    grid = Grid.of_result(layer)
+    if dim := style.step_dim(layer):
+        raise InputError(f"{layer.name} has a map for each {dim}. Select one first: .sel({dim}=…).")
+    if not np.isfinite(grid.lat).any():
+        raise InputError("The result has no position to draw it at. Give one with at=(lat, lon).")
+    if grid.kind == "regular":
+        result = result.sortby(["lat", "lon"]).transpose(..., "lat", "lon")
+        layer = result[name] if isinstance(result, xr.Dataset) else result
+        grid = Grid.of_result(layer)
+    if own := ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure().add_subplot(projection=projection_for(bounds_of(grid)))
+    assert ax is not None
+    canvas, scale = (
+        Canvas(grid, getattr(ax, "projection", None)),
+        style.scale_of(layer, cmap, limits),
+    )
+    flagged = flags_of(result)[0] if isinstance(result, xr.Dataset) else None
+    canvas.field(
+        ax, np.atleast_1d(layer.values), scale, None if flagged is None else np.atleast_1d(flagged)
+    )
+    canvas.base(ax)
+    if own:
+        canvas.graticule(ax, ["left", "bottom"])
+        ax.set_title(style.title_of(layer))
+    if colour_bar:
+        add_colour_bar(ax.figure, layer, scale, ax=ax)
+    return ax

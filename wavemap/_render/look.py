@@ -1,0 +1,44 @@
+"""What the user may choose about the pictures. It imports nothing that draws."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import xarray as xr
+
+from .._errors import unknown
+
+_ALWAYS = ("power_mean", "power_cov")
+_NOT_DRAWN = ("sample_count", "distance")
+
+
+@dataclass(frozen=True)
+class Look:
+    layers: Sequence[str] = ()
+    projection: str | None = None
+    cmap: str | None = None
+    limits: tuple[float | None, float | None] = (None, None)
+    """For the chosen layers, or else for the mean power."""
+
+    def drawn(self, result: xr.Dataset) -> list[str]:
+        """The layers to draw."""
+        names = [
+            str(name) for name, layer in result.data_vars.items() if "flag_masks" not in layer.attrs
+        ]
+        for name in set(self.layers) - set(names):
+            raise unknown("layer", name, names)
+        return list(self.layers) or [
+            name
+            for name in names
+            if name in _ALWAYS or (name not in _NOT_DRAWN and result[name].notnull().any())
+        ]
+
+    def colouring(
+        self, layer: xr.DataArray
+    ) -> tuple[str | None, tuple[float | None, float | None]]:
+        """The colour map and the limits that the user wants for this layer."""
+        chosen = layer.name in (self.layers or ("power_mean",))
+        has_own_colours = layer.name == "power_ratio" or layer.attrs.get("units") == "degree"
+        return None if has_own_colours and not chosen else self.cmap, self.limits if chosen else (
+            None,
+            None,
+        )

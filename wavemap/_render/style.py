@@ -1,0 +1,161 @@
+"""Colours, words and the frame that every figure shares."""
+
+import calendar
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+import cmocean
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.colors import Colormap, LogNorm, Normalize
+from matplotlib.figure import Figure
+
+from .._compiled import Array
+from .._errors import InputError
+from .._plugins.values import Chart
+from .._sources.grid import Grid
+from .._wording import units_of
+
+LAND, COAST, NO_DATA, FAINT = "#d8d0c0", "#4d4a45", "#ffffff", "#5c5c5c"
+DPI = 170
+
+RC: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "hatch.linewidth": 0.5,
+    "pdf.fonttype": 42,
+    "text.parse_math": False,  # A name with $ signs in it is text.
+    "axes.formatter.useoffset": False,
+}
+
+_COLOURS = {"kW m-1": "thermal", "kW": "thermal", "MW h year-1": "thermal", "m": "haline"}
+_OUTLIERS = 0.5  # percent
+_MANY_CELLS = 2000
+
+
+@dataclass(frozen=True)
+class Scale:
+    cmap: Colormap
+    norm: Normalize
+    extend: str = "neither"
+
+
+def title_of(layer: xr.DataArray) -> str:
+    text = str(layer.attrs.get("long_name", layer.name))
+    return text[:1].upper() + text[1:]
+
+
+def label_of(layer: xr.DataArray) -> str:
+    units = units_of(layer)
+    return f"{title_of(layer)} ({units})" if units else title_of(layer)
+
+
+def step_dim(layer: xr.DataArray) -> str | None:
+    """The dimension that is not space, if there is one."""
+    return next((str(dim) for dim in layer.dims if dim not in Grid.of_result(layer).dims), None)
+
+
+def step_titles(layer: xr.DataArray, dim: str) -> list[str]:
+    forms = {"percentile": "Percentile {:g}", "return_period": "{:g} years", "sector": "From {:g}°"}
+    values = layer[dim].values.tolist()
+    return [
+        calendar.month_abbr[v] if dim == "month" else forms.get(dim, "{}").format(v) for v in values
+    ]
+
+
+def subtitle_of(result: xr.Dataset) -> str:
+    """The method and the period."""
+    attributes = result.attrs
+    first, last = (str(attributes.get(f"time_coverage_{end}", "")) for end in ("start", "end"))
+    period = (
+        f"{first[:10]} to {last[:10]}" if first[:10] != last[:10] else first[:16].replace("T", " ")
+    )
+    parts = [
+        f"{key.title()} {attributes[key]}" for key in ("method", "transform") if key in attributes
+    ]
+    return " · ".join(filter(None, [*parts, period]))
+
+
+def colour_map(name: Any) -> Colormap:
+    try:
+        return mpl.colormaps.get_cmap(
+            cmocean.cm.cmap_d.get(name, name) if isinstance(name, str) else name
+        )
+    except ValueError as error:
+        raise InputError(
+            f"Unknown colour map '{name}'. Take one of Matplotlib's or cmocean's, such as viridis."
+        ) from error
+
+
+def scale_of(
+    layer: xr.DataArray, cmap: Any = None, limits: tuple[float | None, float | None] = (None, None)
+) -> Scale:
+    """One colour scale for all of a layer's steps."""
+    values, units = layer.values[np.isfinite(layer.values)], layer.attrs.get("units", "")
+    values = values if values.size else np.zeros(1)
+    trim = _OUTLIERS if values.size > _MANY_CELLS else 0
+    low, high = map(float, np.percentile(values, [trim, 100 - trim]))
+    default, kind = "deep" if layer.name == "depth" else _COLOURS.get(units, "viridis"), Normalize
+    if layer.name == "power_ratio":
+        high = max(high, 1 / max(low, 1e-3), 1.05)
+        low, default, kind = 1 / high, "balance", LogNorm
+    elif units == "degree" and high - low > 180:
+        low, high, default = 0.0, 360.0, "phase"
+    elif high - low <= 1e-6 * abs(high):
+        low, high = (0.0, 1.0) if high in (0, 1) else sorted((0.0, 2 * high))
+    low, high = low if limits[0] is None else limits[0], high if limits[1] is None else limits[1]
+    beyond = int(values.min() < low) + 2 * int(values.max() > high)
+    return Scale(
+        colour_map(cmap or default), kind(low, high), ("neither", "min", "max", "both")[beyond]
+    )
+
+
+def ratio_ticks(norm: Normalize) -> Array:
+    high = float(norm.vmax or 1)
+    steps = next(
+        s
+        for s in ([2, 5, 10, 100], [1.5, 2, 3, 4], [1.1, 1.25, 1.5], [1.02, 1.05, 1.1], [1])
+        if s[-2 if s[1:] else 0] <= high
+    )
+    return np.unique([1, *steps, *(1 / np.array(steps))])
+
+
+def framed(
+    size: tuple[float, float], title: str, result: xr.Dataset, subtitle: str | None = None
+) -> Figure:
+    """A figure with its title in the top 0.7 inches, and the data credit in the bottom 0.35."""
+    figure = Figure(size, DPI)
+    width, height = size
+    left = 0.15 / width
+    subtitle = textwrap.shorten(subtitle or subtitle_of(result), int(width * 15), placeholder=" …")
+    figure.text(left, 1 - 0.3 / height, title, size=12, weight="bold")
+    figure.text(left, 1 - 0.52 / height, subtitle, color=FAINT)
+    credit = ". ".join(filter(None, [result.attrs.get("credit"), "Made with wavemap."]))
+    figure.text(left, 0.08 / height, textwrap.fill(credit, int(width * 19)), size=6.5, color=FAINT)
+    return figure
+
+
+def chart_figure(
+    title: str,
+    result: xr.Dataset,
+    subtitle: str | None = None,
+    size: tuple[float, float] = (7.2, 5.0),
+) -> Figure:
+    """A framed figure that lays out its own axes."""
+    figure = framed(size, title, result, subtitle)
+    figure.set_layout_engine("constrained", rect=(0.01, 0.35 / size[1], 0.97, 1 - 1.0 / size[1]))
+    return figure
+
+
+def chart_of(chart: Chart, result: xr.Dataset, place: str = "") -> Figure:
+    figure = chart_figure(
+        chart.title, result, " · ".join(filter(None, [place, subtitle_of(result)]))
+    )
+    chart.draw(figure)
+    return figure
