@@ -19,7 +19,7 @@ def number(value: float, figures: int = 3) -> str:
     if not np.isfinite(value):
         return "–"
     value = float(f"{value:.{figures}g}") if abs(value) < 10**figures else value
-    if abs(value) >= 10 ** (figures - 1) or abs(value) < 1e-9:
+    if abs(value) >= 10 ** (figures - 1) or abs(value) < 1e-7:
         return f"{round(value):,}"
     return f"{value:.{figures - 1 - int(np.floor(np.log10(abs(value))))}f}"
 

@@ -26,9 +26,7 @@ def site_table(result: xr.Dataset) -> pd.DataFrame:
     )
     shown = np.arange(grid.size)
     if grid.kind != "sites":
-        shown = np.flatnonzero(
-            np.all([case["power_mean"].notnull().values.ravel() for case in cases], axis=0)
-        )
+        shown = np.flatnonzero(result["distance"].notnull().any("case").values)
     lat, lon = grid.points()
     for cell in shown.tolist():
         for case in cases:

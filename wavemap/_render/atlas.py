@@ -17,7 +17,6 @@ import xarray as xr
 
 from .._compiled import Array
 from .._plugins.values import Chart
-from .._sources import coast
 from .._sources.grid import Grid
 from .._studies.ranking import Ranking, rank
 from .._wording import table_text, units_of
@@ -64,26 +63,17 @@ def _raster(grid: Grid) -> tuple[Array, Array, Array]:
 
 
 def _land(grid: Grid) -> dict[str, Any]:
-    """Rings parted by nulls, out to well beyond the data, and as fine as a browser draws quickly."""
+    """An SVG path, out to well beyond the data, and as fine as a browser draws quickly."""
     west, south, east, north = bounds_of(grid)
     across = min(max(east - west, north - south), (360 - east + west) / 2)
     up = max(east - west, north - south) / 2
     box = west - across, max(south - up, -90), east + across, min(north + up, 90)
-    for resolution in "ilc":
-        rings = land.rings(box, resolution) if resolution != "i" or east - west < 60 else None
-        if rings is not None and (resolution == "c" or sum(map(len, rings)) <= _MOST_COAST_POINTS):
+    for resolution in "ilc"[int(east - west > 60) :]:
+        rings = land.rings(box, resolution)
+        if sum(map(len, rings)) <= _MOST_COAST_POINTS:
             break
-    assert rings is not None
-    rings = sorted(rings, key=len, reverse=True)[:1500]
-    lakes = [
-        ring[::-1]
-        for ring in land.rings(box, resolution, coast.LAKES)
-        if np.ptp(ring, axis=0).max() > 1
-    ]
-    path = "".join(
-        "M" + "L".join(f"{x:.3f},{y:.3f}" for x, y in ring) + "Z" for ring in rings + lakes
-    )
-    return {"path": path, "over": grid.kind in ("regular", "curvilinear")}
+    path = "".join("M" + "L".join(f"{x:.4f},{y:.4f}" for x, y in ring) + "Z" for ring in rings)
+    return {"path": path, "over": bool(grid.kind != "sites" and np.nanmedian(grid.cell_reach) > land.PRECISION)}
 
 
 def _layers(result: xr.Dataset, look: Look, cells: Array) -> Iterator[dict[str, Any]]:

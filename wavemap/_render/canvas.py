@@ -19,8 +19,7 @@ from .._compiled import Array
 from .._sources.coast import Box
 from .._sources.grid import Grid
 from .._wording import number
-from . import style
-from .land import land_paths
+from . import land, style
 from .projections import bounds_of
 
 HATCH = "////"
@@ -119,7 +118,7 @@ class Canvas:
             self._middle + min(east + margin, 180 - 1e-6),
             min(north + margin, 89.999),
         )
-        return land_paths(box, self.project)
+        return land.paths(box, self.project)
 
     def _image(self, values: Array, step: int = 1) -> Array:
         cells = self._cells[::step, ::step]
@@ -127,14 +126,14 @@ class Canvas:
 
     def base(self, ax: Axes) -> None:
         """Frame the axes, and draw land and coast."""
-        land, coastline = self._land
-        # A mesh can be finer than the coastline, so its nodes are not hidden under land.
+        ground, coastline = self._land
+        # Cells that are finer than the coastline are not hidden under its land.
+        under = self.grid.kind != "sites" and np.nanmedian(self.grid.cell_reach) < land.PRECISION
         ax.add_artist(
-            PathPatch(
-                land,
+            PathPatch(ground,
                 facecolor=style.LAND,
                 linewidth=0,
-                zorder=0.5 if self.grid.kind == "mesh" else 2,
+                zorder=0.5 if under else 2,
             )
         )
         ax.add_artist(

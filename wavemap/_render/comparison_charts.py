@@ -21,10 +21,10 @@ _LONG_SERIES = 3000
 _SHARES = np.array([*np.arange(1, 100), 99.5, 99.9]) / 100
 
 
-def _diagonal(ax: Axes, label: str, reference: str) -> None:
+def _diagonal(ax: Axes, reference: str) -> None:
     top = max(ax.get_xlim()[1], ax.get_ylim()[1])
     ax.axline((0, 0), slope=1, color="gray", linewidth=0.7, zorder=0)
-    ax.set(xlim=(0, top), ylim=(0, top), xlabel=f"{reference}", ylabel=label, aspect=1)
+    ax.set(xlim=(0, top), ylim=(0, top), xlabel=reference, ylabel="Each case", aspect=1)
 
 
 def _draw_scatter(comparison: xr.Dataset, figure: Figure) -> None:
@@ -46,7 +46,7 @@ def _draw_scatter(comparison: xr.Dataset, figure: Figure) -> None:
                 label=labels[n],
                 rasterized=True,
             )
-        _diagonal(ax, "Each case", labels[0])
+        _diagonal(ax, labels[0])
         ax.set_title(style.label_of(comparison[name]), size=8)
     figure.legend(
         *ax.get_legend_handles_labels(),
@@ -84,7 +84,12 @@ def _draw_quantiles(table: pd.DataFrame, colours: Mapping[str, str], figure: Fig
             ax.plot(
                 rows[reference], rows[label], "o", color=colours[label], markersize=3, label=label
             )
-        _diagonal(ax, "Each case (kW/m)", f"{reference} (kW/m)")
+        ends = rows[table.columns[2:]].max(axis=None) * np.array([1e-3, 1.3])
+        ax.plot(ends, ends, color="gray", linewidth=0.7, zorder=0)
+        ax.set(xscale="log", yscale="log", xlim=ends, ylim=ends, aspect=1)
+        ax.set(xlabel=f"{reference} (kW/m)", ylabel="Each case (kW/m)")
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set(major_formatter="{x:g}", minor_formatter="")
         ax.set_title(place, loc="left")
     ax.legend()
 

@@ -1,5 +1,6 @@
 """Land and coastlines, cut to a map."""
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -11,9 +12,21 @@ from .._sources import coast
 from .._sources.coast import Box
 
 
+PRECISION = 1.0
+"""Of the finest coastline, in km."""
+_SMALLEST_LAKE = 0.02  # of the map's width
+
+
 def resolution_for(box: Box) -> str:
     span = max(box[2] - box[0], box[3] - box[1])
     return "c" if span > 150 else "l" if span > 35 else "i"
+
+
+def _outlines(box: Box, resolution: str) -> tuple[list[Array], list[Array]]:
+    """Of the land, and of the lakes that are large enough to show."""
+    least = _SMALLEST_LAKE * (box[2] - box[0])
+    lakes = [ring for ring in coast.outlines(box, resolution, coast.LAKES) if np.ptp(ring, axis=0).max() > least]
+    return list(coast.outlines(box, resolution)), lakes
 
 
 def _clipped(shapes: list[shapely.Geometry], box: Box) -> Array:
@@ -22,15 +35,14 @@ def _clipped(shapes: list[shapely.Geometry], box: Box) -> Array:
     return np.asarray(shapely.segmentize(parts, (box[2] - box[0]) / 100))
 
 
-def rings(box: Box, resolution: str, levels: tuple[int, ...] = coast.LAND) -> list[Array]:
-    """Anticlockwise (lon, lat) rings within `box`."""
-    polygons = _clipped(
-        [shapely.Polygon(ring) for ring in coast.outlines(box, resolution, levels)], box
-    )
-    outer = shapely.get_exterior_ring(
-        polygons[shapely.get_type_id(polygons) == shapely.GeometryType.POLYGON]
-    )
-    return [shapely.get_coordinates(ring)[:: 1 if ring.is_ccw else -1] for ring in outer]
+def rings(box: Box, resolution: str) -> list[Array]:
+    """(lon, lat) rings within `box`: anticlockwise round land, and clockwise round lakes."""
+    found = []
+    for outlines, anticlockwise in zip(_outlines(box, resolution), (True, False), strict=True):
+        parts = _clipped([shapely.Polygon(ring) for ring in outlines], box)
+        for ring in shapely.get_exterior_ring(parts[shapely.get_type_id(parts) == shapely.GeometryType.POLYGON]):
+            found.append(shapely.get_coordinates(ring)[:: 1 if ring.is_ccw == anticlockwise else -1])
+    return found
 
 
 def _path(parts: list[Array], project: Callable[[Array], Array]) -> Path:
@@ -44,12 +56,9 @@ def _path(parts: list[Array], project: Callable[[Array], Array]) -> Path:
     return Path(vertices[seen], codes)
 
 
-def land_paths(box: Box, project: Callable[[Array], Array]) -> tuple[Path, Path]:
+def paths(box: Box, project: Callable[[Array], Array]) -> tuple[Path, Path]:
     """The land, with its lakes as holes, and the coastline."""
     resolution = resolution_for(box)
-    land = rings(box, resolution) + [ring[::-1] for ring in rings(box, resolution, coast.LAKES)]
-    outlines = coast.outlines(box, resolution, coast.LAND + coast.LAKES)
-    lines = _clipped(
-        [shapely.LineString(part) for ring in outlines for part in coast.without_cuts(ring)], box
-    )
-    return _path(land, project), _path([shapely.get_coordinates(line) for line in lines], project)
+    outlines = itertools.chain(*_outlines(box, resolution))
+    lines = _clipped([shapely.LineString(part) for ring in outlines for part in coast.without_cuts(ring)], box)
+    return _path(rings(box, resolution), project), _path([shapely.get_coordinates(line) for line in lines], project)

@@ -117,13 +117,11 @@ def scale_of(
 
 
 def ratio_ticks(norm: Normalize) -> Array:
-    high = float(norm.vmax or 1)
-    steps = next(
-        s
-        for s in ([2, 5, 10, 100], [1.5, 2, 3, 4], [1.1, 1.25, 1.5], [1.02, 1.05, 1.1], [1])
-        if s[-2 if s[1:] else 0] <= high
-    )
-    return np.unique([1, *steps, *(1 / np.array(steps))])
+    """Round ratios near the end and the middle of each half of the scale."""
+    round_ratios = np.array([1, 1.02, 1.05, 1.1, 1.2, 1.25, 1.5, 2, 3, 4, 5, 10, 20, 50, 100, 1000])
+    high = max(float(norm.vmax or 1), 1)
+    steps = round_ratios[np.searchsorted(round_ratios, [1, high**0.6, high], side="right") - 1]
+    return np.unique([steps, 1 / steps])
 
 
 def framed(

@@ -21,6 +21,7 @@ _DOWN = r"(water |model )?depth|deptho|dpt|wmb|bathy(metry)?|h"
 _EITHER = r"z|band ?1|bedrock"
 _BLOCK = 1024  # Bathymetry points along each side of a block that is read at once.
 _SIGN_SAMPLES = 2000
+_FINE = 2.0  # km
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Bathymetry:
     depth: Array
     """The median of the wet points in each cell, or NaN."""
     slope: Array
-    note: Note
+    notes: tuple[Note, ...]
 
 
 def _unflattened(dataset: xr.Dataset) -> xr.Dataset:
@@ -198,7 +199,12 @@ def sample_bathymetry(datasets: Iterable[xr.Dataset], origin: str, onto: Grid) -
     rule = (
         "the nearest point" if onto.kind == "sites" else "the median of the wet points in each cell"
     )
-    return Bathymetry(depth, slope, Note(f"The depth is {name} in {origin} ({reason}): {rule}."))
+    notes = [Note(f"The depth is {name} in {origin} ({reason}): {rule}.")]
+    spacing = np.abs(np.diff(space.grid.lat)).mean() * KM_PER_DEGREE if space.grid.kind == "regular" else 0
+    if spacing > max(1.5 * np.median(onto.cell_size[0]), _FINE):
+        text = f"{origin} has a point only every {spacing:.0f} km, so depths near the coast are rough."
+        notes.append(Note(text, warning=True))
+    return Bathymetry(depth, slope, tuple(notes))
 
 
 def _sample(piece: Piece, grid: Grid, onto: Grid) -> tuple[Array, Array]:

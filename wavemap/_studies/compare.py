@@ -199,12 +199,13 @@ def _case_notes(entries: Sequence[Entry], labels: Sequence[str]) -> Iterator[Not
 
 
 def _regridding_note(label: str, how: Regridding, reach: float) -> Note:
-    km = how.distance[np.isfinite(how.distance)] if how.distance is not None else np.empty(0)
-    apart = f", {'up to ' * (km.size > 1)}{km.max():.1f} km away" if km.size else ""
-    return Note(
-        f"{label} is {how.manner}{apart}.",
-        warning=bool(km.size and km.max() > max(_FAR, 2 * reach)),
-    )
+    if how.distance is None:
+        return Note(f"{label} is {how.manner}.")
+    km = how.distance[np.isfinite(how.distance)]
+    if not km.size:
+        return Note(f"{label} is {how.manner}, at a distance that is not known.", warning=True)
+    apart = f"{'up to ' * (km.size > 1)}{km.max():.1f} km away"
+    return Note(f"{label} is {how.manner}, {apart}.", warning=km.max() > max(_FAR, 2 * reach))
 
 
 def _dataset(
@@ -225,7 +226,7 @@ def _dataset(
     )
     if any(how.distance is not None for how in hows):
         km = [
-            np.where(np.isnan(values[0, :, 0]), np.nan, 0) if how.distance is None else how.distance
+            np.full(like.size, np.nan) if how.distance is None else how.distance
             for how in hows
         ]
         layers["distance"] = (
@@ -292,9 +293,9 @@ def site_samples(comparison: Comparison) -> dict[str, Mapping[str, pd.DataFrame]
     dataset, entries = comparison.dataset, comparison.entries
     if not any(entry.grid.kind == "sites" for entry in entries):
         return {}
-    means = dataset["power_mean"].values.reshape(len(entries), -1)
+    counts = dataset["power_mean"].count("case").values.ravel()
     places: dict[str, Mapping[str, pd.DataFrame]] = {}
-    for cell in np.flatnonzero(np.isfinite(means).all(axis=0))[:_MOST_SERIES].tolist():
+    for cell in np.flatnonzero(counts == counts.max())[:_MOST_SERIES].tolist():
         plans = {}
         for label, entry, how in zip(
             dataset["case"].values, entries, comparison.regriddings, strict=True

@@ -151,7 +151,7 @@ class Session:
         )
         self.paths += opener.paths
         return record.with_fields(
-            depth=Piece.of_array(origin, found.depth.reshape(shape), notes=(found.note,)),
+            depth=Piece.of_array(origin, found.depth.reshape(shape), notes=found.notes),
             slope=Piece.of_array(origin, found.slope.reshape(shape)),
         )
 

@@ -104,7 +104,6 @@ def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterat
             np.radians(np.arange(0, 360, 45)), ["N", "NE", "E", "SE", "S", "SW", "W", "NW"]
         )
         ax.set_rlabel_position(heading + 180)
-        ax.locator_params(axis="y", nbins=4)
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.07))
 
     if np.isfinite(heading):

@@ -7,11 +7,13 @@ import xarray as xr
 
 from wavemap import InputError, Note, physics
 from wavemap._compiled import Array
+from wavemap._errors import NotDataError
 from wavemap._sources import units
 from wavemap._sources.vocabulary import words
 
 from .columns import Column, Table, column_of, read_table
 from .dates import parse_dates
+from .matrix import bounds_of
 from .numbers import is_missing, is_numeric
 from .places import attributes_of, site_coords, stated_place
 from .rows import Row, Sheet
@@ -47,7 +49,8 @@ def find_elevation(sheet: Sheet) -> Table | None:
             return read_table(sheet, place, columns)
         if any(c.known for c in columns):
             return None
-    if sum(map(bool, sheet.rows[start].cells)) != 2:
+    first = [cell for cell in sheet.rows[start].cells if cell]
+    if len(first) != 2 or not bounds_of(first[0]):
         return None
     headless = Sheet(
         [*sheet.rows[:start], Row(0, [""]), *sheet.rows[start:]], sheet.delimiter, True, sheet.notes
@@ -64,7 +67,7 @@ def _even(seconds: Array, elevation: Array) -> tuple[Array, float]:
     steps = np.diff(seconds)
     usual = float(np.median(steps))
     if not 0 < usual <= _LONGEST_STEP or not np.all(steps > usual / 2):
-        raise InputError(
+        raise NotDataError(
             "it has no header that wavemap knows, and is no record of surface elevation, whose "
             f"first column rises in even steps of at most {_LONGEST_STEP:g} s."
         )
