@@ -197,7 +197,9 @@ def _by_month(sea: SeaStates) -> Iterator[tuple[SeaStates, Moment]]:
     """A climate's sea states, split by month if they have months."""
     if sea.weight is None:
         raise PluginError("The sea states of a climate need their weight.")
-    weight = np.ascontiguousarray(sea.weight, dtype=float).reshape(len(sea.weight), -1)
+    weight = np.nan_to_num(np.array(sea.weight, dtype=float, order="C")).reshape(
+        len(sea.weight), -1
+    )
     if sea.month is None:
         yield sea, Moment(weight)
         return

@@ -21,9 +21,10 @@ from .progress import Monitor
 
 Layers = dict[str, Layer | Flag]
 
-SLICE_VALUES = 2**16
+SLICE_VALUES = 2**18
 """Values that a plugin gets at once, so that its arrays stay in the processor's cache."""
-_SLICE_ROWS = 64
+_SLICE_ROWS = 400
+"""Long in time, because a cell's next values fall in nearby bins of its histograms."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,8 @@ def _impossible(blocks: Mapping[str, Block]) -> Counter[str]:
 
 
 def scan(job: Job, tile: Tile, monitor: Monitor, windows: Sequence[Window]) -> Scan:
+    # Freeing one large array makes glibc reuse memory for blocks, and not map and zero it anew.
+    np.empty(31 * 2**20, np.uint8)
     size = tile_size(tile)
     contexts = [_context(case, tile) for case in job.cases]
     states = [

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+import dask.config
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -24,7 +25,8 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
             encoding[name] = {"_FillValue": None}
         elif variable.size in _COMPRESSED or "state" in variable.dims:
             encoding[name] = {"zlib": True, "complevel": 4, "shuffle": "state" not in variable.dims}
-    dataset.drop_encoding().to_netcdf(path, engine="netcdf4", encoding=encoding)
+    with dask.config.set(scheduler="synchronous"):  # Or xarray imports distributed, to look.
+        dataset.drop_encoding().to_netcdf(path, engine="netcdf4", encoding=encoding)
 
 
 def _inert(value: object) -> object:

@@ -15,29 +15,35 @@ def full(values: Array, shape: tuple[int, ...]) -> Array:
     return np.require(values, values.dtype if values.dtype.char in "fd" else float, ["C", "W"])
 
 
-@kernel
 def moments(power: Array, hs: Array, weight: Array) -> Array:
     """The rows COUNT to HS: how many samples, and the sums of w, wJ, wJ² and w Hs."""
-    samples, cells = power.shape
-    out = np.zeros((5, cells))
-    count, weights, first, second, height = out[0], out[1], out[2], out[3], out[4]
-    row_weight = np.empty(cells)
-    for sample in range(samples):
-        if weight.shape[1] > 1:
-            row_weight = weight[sample]
-        elif sample == 0 or weight[sample, 0] != weight[sample - 1, 0]:
-            row_weight[:] = weight[sample, 0]
+    if weight.shape[1] == 1 and weight.min() == weight.max() > 0:
+        return _even_moments(power, hs, weight[0, 0])
+    counts = np.count_nonzero(~np.isnan(power) & (weight > 0), axis=0)
+    terms = np.ones_like(power), power, np.square(power, dtype=float), hs
+    sums = np.array([counts, *(total(values, power, weight) for values in terms)])
+    sums[HS, np.isnan(hs).all(axis=0)] = np.nan  # A method that gives only power may have no Hs.
+    return sums
+
+
+@kernel
+def _even_moments(power: Array, hs: Array, weight: float) -> Array:
+    out = np.zeros((5, power.shape[1]))
+    count, first, second, height = out[COUNT], out[POWER], out[POWER_SQUARED], out[HS]
+    for sample in range(len(power)):
         powers, heights = power[sample], hs[sample]
-        for cell in range(cells):
-            value, tall, share = np.float64(powers[cell]), heights[cell], row_weight[cell]
-            counts = (value == value) & (share > 0)
+        for cell in range(powers.size):
+            value, tall = np.float64(powers[cell]), np.float64(heights[cell])
+            counts = value == value
             value = value if counts else np.float64(0)
-            share = share if counts else 0.0
             count[cell] += 1.0 if counts else 0.0
-            weights[cell] += share
-            first[cell] += share * value
-            second[cell] += share * value * value
-            height[cell] += share * tall if counts else 0.0
+            first[cell] += value
+            second[cell] += value * value
+            height[cell] += tall if counts else 0.0
+    for cell in range(count.size):
+        out[WEIGHT, cell] = count[cell]
+        for row in range(WEIGHT, HS + 1):
+            out[row, cell] *= weight
     return out
 
 

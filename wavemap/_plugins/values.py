@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -116,9 +115,14 @@ class Batch:
     month: int | None = None
     year: int | None = None
 
-    @cached_property
+    _summed: list[Array] = field(default_factory=list, init=False, repr=False)
+
+    @property
     def _moments(self) -> Array:
-        return sums.moments(self.power, self._full(self.sea.hs), self.weight)
+        # Not a cached_property: in Python 3.11 that takes one lock for all threads.
+        if not self._summed:
+            self._summed.append(sums.moments(self.power, self._full(self.sea.hs), self.weight))
+        return self._summed[0]
 
     def _full(self, values: Array) -> Array:
         return sums.full(values, self.power.shape)

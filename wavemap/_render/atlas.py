@@ -73,7 +73,10 @@ def _land(grid: Grid) -> dict[str, Any]:
         if sum(map(len, rings)) <= _MOST_COAST_POINTS:
             break
     path = "".join("M" + "L".join(f"{x:.4f},{y:.4f}" for x, y in ring) + "Z" for ring in rings)
-    return {"path": path, "over": bool(grid.kind != "sites" and np.nanmedian(grid.cell_reach) > land.PRECISION)}
+    return {
+        "path": path,
+        "over": bool(grid.kind != "sites" and np.nanmedian(grid.cell_reach) > land.PRECISION),
+    }
 
 
 def _layers(result: xr.Dataset, look: Look, cells: Array) -> Iterator[dict[str, Any]]:

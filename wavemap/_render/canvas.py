@@ -130,7 +130,8 @@ class Canvas:
         # Cells that are finer than the coastline are not hidden under its land.
         under = self.grid.kind != "sites" and np.nanmedian(self.grid.cell_reach) < land.PRECISION
         ax.add_artist(
-            PathPatch(ground,
+            PathPatch(
+                ground,
                 facecolor=style.LAND,
                 linewidth=0,
                 zorder=0.5 if under else 2,

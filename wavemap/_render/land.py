@@ -25,7 +25,11 @@ def resolution_for(box: Box) -> str:
 def _outlines(box: Box, resolution: str) -> tuple[list[Array], list[Array]]:
     """Of the land, and of the lakes that are large enough to show."""
     least = _SMALLEST_LAKE * (box[2] - box[0])
-    lakes = [ring for ring in coast.outlines(box, resolution, coast.LAKES) if np.ptp(ring, axis=0).max() > least]
+    lakes = [
+        ring
+        for ring in coast.outlines(box, resolution, coast.LAKES)
+        if np.ptp(ring, axis=0).max() > least
+    ]
     return list(coast.outlines(box, resolution)), lakes
 
 
@@ -40,8 +44,12 @@ def rings(box: Box, resolution: str) -> list[Array]:
     found = []
     for outlines, anticlockwise in zip(_outlines(box, resolution), (True, False), strict=True):
         parts = _clipped([shapely.Polygon(ring) for ring in outlines], box)
-        for ring in shapely.get_exterior_ring(parts[shapely.get_type_id(parts) == shapely.GeometryType.POLYGON]):
-            found.append(shapely.get_coordinates(ring)[:: 1 if ring.is_ccw == anticlockwise else -1])
+        for ring in shapely.get_exterior_ring(
+            parts[shapely.get_type_id(parts) == shapely.GeometryType.POLYGON]
+        ):
+            found.append(
+                shapely.get_coordinates(ring)[:: 1 if ring.is_ccw == anticlockwise else -1]
+            )
     return found
 
 
@@ -60,5 +68,9 @@ def paths(box: Box, project: Callable[[Array], Array]) -> tuple[Path, Path]:
     """The land, with its lakes as holes, and the coastline."""
     resolution = resolution_for(box)
     outlines = itertools.chain(*_outlines(box, resolution))
-    lines = _clipped([shapely.LineString(part) for ring in outlines for part in coast.without_cuts(ring)], box)
-    return _path(rings(box, resolution), project), _path([shapely.get_coordinates(line) for line in lines], project)
+    lines = _clipped(
+        [shapely.LineString(part) for ring in outlines for part in coast.without_cuts(ring)], box
+    )
+    return _path(rings(box, resolution), project), _path(
+        [shapely.get_coordinates(line) for line in lines], project
+    )

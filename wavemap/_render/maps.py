@@ -162,7 +162,9 @@ def _bars(result: xr.Dataset, layer: xr.DataArray, grid: Grid) -> Figure:
         if table.size <= 24:
             ax.bar_label(bars, [number(value) for value in values], size=7.5)
     crowded = len("".join(groups)) > 70
-    ax.set_xticks(range(len(groups)), groups, rotation=30 * crowded, ha="right" if crowded else "center")
+    ax.set_xticks(
+        range(len(groups)), groups, rotation=30 * crowded, ha="right" if crowded else "center"
+    )
     ax.set(ylabel=units_of(layer), xlim=(-0.9, len(groups) - 0.1))
     if any(series):
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1))

@@ -25,7 +25,7 @@ def weighted_quantiles(samples: pd.DataFrame, shares: Array) -> Array:
 
 def _scatter(name: str, title: str, samples: pd.DataFrame, weights: "pd.Series[float]") -> Chart:
     row, column = (
-        np.floor(samples[key] / step + 1e-6).astype(int)
+        np.floor(samples[key] / step + 1e-5).astype(int)
         for key, step in (("hs", _HS_STEP), ("te", _TE_STEP))
     )
     share = np.zeros((row.max() + 1, column.max() + 1))

@@ -200,9 +200,15 @@ def sample_bathymetry(datasets: Iterable[xr.Dataset], origin: str, onto: Grid) -
         "the nearest point" if onto.kind == "sites" else "the median of the wet points in each cell"
     )
     notes = [Note(f"The depth is {name} in {origin} ({reason}): {rule}.")]
-    spacing = np.abs(np.diff(space.grid.lat)).mean() * KM_PER_DEGREE if space.grid.kind == "regular" else 0
+    spacing = (
+        np.abs(np.diff(space.grid.lat)).mean() * KM_PER_DEGREE
+        if space.grid.kind == "regular"
+        else 0
+    )
     if spacing > max(1.5 * np.median(onto.cell_size[0]), _FINE):
-        text = f"{origin} has a point only every {spacing:.0f} km, so depths near the coast are rough."
+        text = (
+            f"{origin} has a point only every {spacing:.0f} km, so depths near the coast are rough."
+        )
         notes.append(Note(text, warning=True))
     return Bathymetry(depth, slope, tuple(notes))
 

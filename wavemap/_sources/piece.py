@@ -15,6 +15,7 @@ from .._errors import InputError, Note
 
 Tile = tuple[slice, ...]
 
+_LARGEST = 3e38
 _DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "f4": 9.969209968386869e36}
 _DEFAULT_FILLS["f8"] = _DEFAULT_FILLS["f4"]
 
@@ -27,8 +28,8 @@ class Decoding:
     offset: float = 0.0
     fills: tuple[float, float] = (np.nan, np.nan)
     unsigned: bool = False
-    low: float = -np.finfo(np.float32).max
-    high: float = np.finfo(np.float32).max
+    low: float = -_LARGEST
+    high: float = _LARGEST
     finish: Callable[[Array], Array] | None = None
 
     @classmethod
@@ -44,6 +45,14 @@ class Decoding:
 
     def then(self, scale: float, offset: float = 0.0) -> Decoding:
         return replace(self, scale=self.scale * scale, offset=self.offset * scale + offset)
+
+    def numbers(self, stored: np.dtype[Any], decoded: type) -> Array:
+        """The arguments of `_decode`."""
+        # Packing can put a true 0 just below it.
+        slack = abs(self.scale) if stored.kind != "f" and self.offset and not self.low else 0
+        return np.array(
+            [self.scale, self.offset, *self.fills, self.low - slack, self.high, np.nan], decoded
+        )
 
     def apply(self, stored: Array) -> Array:
         """Decode a whole array, for small ones."""
@@ -72,22 +81,23 @@ def native(stored: Array, decoding: Decoding) -> Array:
 
 
 @kernel
-def _decode(
-    stored: Array, row: int, column: int, out: Array, numbers: tuple[float, ...]
-) -> tuple[int, int]:
-    """Fill `out` from `stored[row:, column:]`, and count the impossible values and the zeros."""
-    scale, offset, fill, other_fill, low, high = numbers
+def _decode(stored: Array, row: int, column: int, out: Array, numbers: Array) -> tuple[int, int]:
+    """Fill `out` from `stored[row:, column:]`, and count the impossible values and the zeros.
+
+    All is done in the type of `out`, and counted in int32, so that the loop vectorises widely.
+    """
+    scale, offset, fill, other_fill, low, high, nothing = numbers
     impossible = zeros = 0
     for n in range(out.shape[0]):
         source, target = stored[row + n, column : column + out.shape[1]], out[n]
+        outside = flat = np.int32(0)
         for cell in range(target.size):
-            raw = np.float64(source[cell])
-            value = raw * scale + offset
-            present = (raw != fill) & (raw != other_fill)
-            outside = present & ((value < low) | (value > high))
-            impossible += outside
-            zeros += present & (value == 0)
-            target[cell] = value if present & ~outside else np.nan
+            raw = out.dtype.type(source[cell])
+            value = nothing if (raw == fill) | (raw == other_fill) else raw * scale + offset
+            wrong = (value < low) | (value > high)
+            outside, flat = np.int32(outside + wrong), np.int32(flat + (value == 0))
+            target[cell] = nothing if wrong else value
+        impossible, zeros = impossible + int(outside), zeros + int(flat)
     return impossible, zeros
 
 
@@ -108,14 +118,14 @@ class Block:
         first_row, last_row, _ = (rows if len(stored) > 1 else slice(None)).indices(len(stored))
         first, last, _ = cells.indices(stored.shape[1])
         inner = stored[0, 0].size
-        dtype = np.float64 if stored.dtype.itemsize > 4 or stored.dtype == "i4" else np.float32
-        out = np.empty((last_row - first_row, (last - first) * inner), dtype)
-        # Packing can put a true 0 just below it.
-        slack = abs(code.scale) if stored.dtype.kind != "f" and code.offset and not code.low else 0
-        numbers = tuple(
-            map(float, (code.scale, code.offset, *code.fills, code.low - slack, code.high))
+        dtype = (
+            np.float64
+            if stored.dtype.itemsize > (4 if stored.dtype.kind == "f" else 2)
+            else np.float32
         )
-        counts = _decode(stored.reshape(len(stored), -1), first_row, first * inner, out, numbers)
+        out = np.empty((last_row - first_row, (last - first) * inner), dtype)
+        flat = stored.reshape(len(stored), -1)
+        counts = _decode(flat, first_row, first * inner, out, code.numbers(stored.dtype, dtype))
         self.tally["impossible"] += counts[0]
         self.tally["zero"] += counts[1]
         values = out.reshape(len(out), last - first, *stored.shape[2:])

@@ -225,10 +225,7 @@ def _dataset(
         {"long_name": "mean power over the reference's", "units": "1"},
     )
     if any(how.distance is not None for how in hows):
-        km = [
-            np.full(like.size, np.nan) if how.distance is None else how.distance
-            for how in hows
-        ]
+        km = [np.full(like.size, np.nan) if how.distance is None else how.distance for how in hows]
         layers["distance"] = (
             dims,
             np.reshape(km, shape),

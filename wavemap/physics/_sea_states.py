@@ -50,7 +50,7 @@ def _look_up(column: Array, te: Array, depth: Array) -> Array:
 
 def deep_water_power(hs: Array, te: Array, *, rho: float = SEAWATER_DENSITY) -> Array:
     """J = ρ g² Hs² Te / 64π, where the depth exceeds half a wavelength. Falnes, Eq. S52."""
-    return rho * GRAVITY**2 / (64 * np.pi) * hs * hs * te
+    return hs * hs * te * (rho * GRAVITY**2 / (64 * np.pi))
 
 
 def finite_depth_power(

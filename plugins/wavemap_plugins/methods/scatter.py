@@ -114,9 +114,9 @@ def _count(state: dict[str, Any], batch: Batch, context: Context) -> None:
     if sectors > 1:
         sector = np.floor((np.asarray(sea.direction) + _SECTOR / 2) / _SECTOR) % (sectors - 1)
         position = position * sectors + np.nan_to_num(sector, nan=sectors - 1)
-    position = position * _HS_BINS + np.clip(np.floor(sea.hs / _HS_STEP), 0, _HS_BINS - 1)
+    position = position * _HS_BINS + np.clip(np.floor(sea.hs / _HS_STEP + 1e-5), 0, _HS_BINS - 1)
     position = position * _TE_BINS + np.clip(
-        np.floor(np.nan_to_num(sea.te) / _TE_STEP), 0, _TE_BINS - 1
+        np.floor(np.nan_to_num(sea.te) / _TE_STEP + 1e-5), 0, _TE_BINS - 1
     )
     batch.add_to_bins(state["table"], position)
     state["power"][batch.cells] += batch.total(sea.hs * sea.hs * sea.te)

@@ -1,7 +1,7 @@
 """Metric `percentiles`: from a histogram whose bins are under 2 % wide, so within 1 %.
 
-A bin is found from the bits of a float32, with no logarithm: the exponent gives the octave, and
-the top of the mantissa, through a table, the bin within it.
+A bin is found from the bits of a float32, with no logarithm: the exponent and the mantissa
+together are nearly log2 already, and a parabola straightens them.
 """
 
 from typing import Any
@@ -16,34 +16,44 @@ from ..parsers import Numbers
 
 _LOWEST, _HIGHEST = -8, 24  # Powers of two, in W/m. The first bin is for less, and stands for 0.
 _PER_OCTAVE = 40
-_MANTISSA_BITS = 10
-_SHIFT = 23 - _MANTISSA_BITS
-_FIRST_CODE = (127 + _LOWEST) << _MANTISSA_BITS
-_SIZE = (_HIGHEST - _LOWEST) * _PER_OCTAVE + 1
+_BEND = 1 / 3  # log2(1 + m) ≈ m + m(1 − m)/3, with a slope that is right to 8 %.
+_SIZE = (_HIGHEST - _LOWEST) * _PER_OCTAVE + 2
+_MISSING = _SIZE - 1
+"""The bin for NaN."""
+_CELLS_AT_ONCE = 16
 
 
-def _bins() -> tuple[Array, Array]:
-    """The bin of each truncated float32 from just under the lowest, and each bin's centre."""
-    codes = np.arange(_FIRST_CODE, ((127 + _HIGHEST) << _MANTISSA_BITS) + 1, dtype=np.uint32)
-    values = (codes << _SHIFT).view(np.float32).astype(float)
-    bins = np.floor((np.log2(values) - _LOWEST) * _PER_OCTAVE).astype(np.uint16) + 1
-    edges = values[np.unique(bins, return_index=True)[1]]
-    return np.append(np.uint16(0), bins[:-1]), np.append(0, np.sqrt(edges[1:] * edges[:-1]))
-
-
-_BIN_OF_CODE, _CENTRES = _bins()
+def _centres() -> Array:
+    octave, part = np.divmod(np.arange(_SIZE - 1), _PER_OCTAVE)
+    mantissa = (1 + _BEND - np.sqrt((1 + _BEND) ** 2 - 4 * _BEND * part / _PER_OCTAVE)) / (
+        2 * _BEND
+    )
+    edges = 2.0 ** (octave + _LOWEST) * (1 + mantissa)
+    return np.append(0, np.sqrt(edges[1:] * edges[:-1]))
 
 
 @kernel
-def _count(histogram: Array, bits: Array, weight: Array, bin_of_code: Array) -> None:
-    stride, last = 1 if weight.shape[1] > 1 else 0, bin_of_code.size - 1
-    for sample in range(len(bits)):
-        row, weights = bits[sample], weight[sample]
-        for cell in range(row.size):
-            share = weights[cell * stride]
-            if (row[cell] & 0x7FFFFFFF) <= 0x7F800000 and share > 0:  # Not NaN.
-                code = min(max((row[cell] >> _SHIFT) - _FIRST_CODE + 1, 0), last)
-                histogram[cell, bin_of_code[np.uint64(code)]] += share
+def _count(histogram: Array, bits: Array, weight: Array) -> None:
+    flat = bits.reshape(-1)
+    bins = np.empty(flat.size, np.uint16)
+    for n in range(flat.size):
+        mantissa = np.float32(np.int32(flat[n] & 0x7FFFFF)) * np.float32(2.0**-23)
+        bent = mantissa * (
+            np.float32(_PER_OCTAVE * (1 + _BEND)) - np.float32(_PER_OCTAVE * _BEND) * mantissa
+        )
+        octave = np.float32(np.int32((flat[n] >> 23) - (127 + _LOWEST)))
+        place = octave * np.float32(_PER_OCTAVE) + bent + np.float32(1)
+        place = min(max(place, np.float32(0)), np.float32(_MISSING - 1))
+        bins[n] = np.int32(
+            place if np.int32(flat[n] & 0x7FFFFFFF) <= 0x7F800000 else np.float32(_MISSING)
+        )
+    table, stride = bins.reshape(bits.shape), np.uint64(weight.shape[1] > 1)
+    # A few cells at a time, so that the parts of their histograms in use stay in the cache.
+    for first in range(0, bits.shape[1], _CELLS_AT_ONCE):
+        last = min(first + _CELLS_AT_ONCE, bits.shape[1])
+        for sample in range(len(bits)):
+            for cell in range(np.uint64(first), np.uint64(last)):
+                histogram[cell, table[sample, cell]] += weight[sample, cell * stride]
 
 
 @kernel
@@ -51,9 +61,10 @@ def _bins_at(histogram: Array, shares: Array) -> Array:
     """The bin in which each cell's running total reaches each of the ascending shares."""
     found = np.zeros((len(histogram), shares.size), dtype=np.int64)
     for cell in range(len(histogram)):
-        total, running, place = histogram[cell].sum() * (1 - 1e-12), histogram[cell, 0], 0
+        total = histogram[cell, :_MISSING].sum() * (1 - 1e-12)
+        running, place = histogram[cell, 0], 0
         for n in range(shares.size):
-            while (running < shares[n] * total or running == 0) and place < histogram.shape[1] - 1:
+            while (running < shares[n] * total or running == 0) and place < _MISSING - 1:
                 place += 1
                 running += histogram[cell, place]
             found[cell, n] = place
@@ -62,12 +73,12 @@ def _bins_at(histogram: Array, shares: Array) -> Array:
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     bits = batch.power.astype(np.float32, copy=False).view(np.int32)
-    _count(state["histogram"][batch.cells], bits, batch.weight, _BIN_OF_CODE)
+    _count(state["histogram"][batch.cells], bits, batch.weight)
 
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
     levels = np.array(context.options["percentiles"], dtype=float)
-    values = _CENTRES[_bins_at(state["histogram"], levels / 100)] / 1000
+    values = _centres()[_bins_at(state["histogram"], levels / 100)] / 1000
     along = xr.DataArray(
         levels, dims="percentile", attrs={"long_name": "percentile", "units": "percent"}
     )

@@ -22,7 +22,7 @@ def _opened(path: Path | str) -> Any:
 
 
 def _matches(path: Path, head: bytes) -> bool:
-    if not head.startswith(hdf5.MAGIC):
+    if not head.startswith(hdf5.MAGIC) or b"_NCProperties" in head:
         return False
     try:
         with LIBRARY_LOCK, _opened(path) as file:

@@ -5,6 +5,7 @@ filter that is not known here, and of chunks that were never written.
 """
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,33 +26,49 @@ _DEFLATE, _SHUFFLE, _FLETCHER32 = 1, 2, 3
 
 
 @kernel
-def _unshuffle(planes: Array, out: Array) -> None:
-    """Join byte planes into the unsigned integers of `out`, on a little-endian machine."""
-    size = out.size
-    if out.itemsize == 2:
-        low, high = planes[:size], planes[size : 2 * size]
-        for n in range(size):
-            out[n] = np.uint16(low[n]) | np.uint16(high[n]) << 8
-    elif out.itemsize == 4:
-        a, b, c, d = (
-            planes[:size],
-            planes[size : 2 * size],
-            planes[2 * size : 3 * size],
-            planes[3 * size :],
-        )
-        for n in range(size):
-            out[n] = (
-                np.uint32(a[n])
-                | np.uint32(b[n]) << 8
-                | np.uint32(c[n]) << 16
-                | np.uint32(d[n]) << 24
-            )
-    else:
-        for n in range(size):
-            value = np.uint64(0)
-            for plane in range(out.itemsize):
-                value |= np.uint64(planes[plane * size + n]) << np.uint64(8 * plane)
-            out[n] = value
+def _unshuffle(planes: Array, out: Array, sources: Array, targets: Array, length: int) -> None:
+    """Join byte planes into the unsigned integers of `out`, on a little-endian machine.
+
+    It takes runs of `length` values, from each of `sources` to each of `targets`.
+    """
+    size, run = np.uint64(planes.size // out.itemsize), np.uint64(length)
+    for row in range(sources.size):
+        # Unsigned, so that Numba need not allow for negative indices, and can vectorise.
+        a, target = np.uint64(sources[row]), np.uint64(targets[row])
+        b, c, d = a + size, a + size + size, a + size + size + size
+        if out.itemsize == 2:
+            for n in range(run):
+                out[target + n] = planes[a + n] | planes[b + n] << 8
+        elif out.itemsize == 4:
+            for n in range(run):
+                low = np.uint32(planes[a + n] | planes[b + n] << 8)
+                out[target + n] = low | np.uint32(planes[c + n] << 16 | planes[d + n] << 24)
+        else:
+            for n in range(run):
+                value = np.uint64(0)
+                for plane in range(np.uint64(out.itemsize)):
+                    value |= np.uint64(planes[a + plane * size + n]) << (np.uint64(8) * plane)
+                out[target + n] = value
+
+
+def _run_starts(box: Box, shape: Sequence[int], axis: int) -> Array:
+    """The flat index at which each run of a box starts, where runs take in `axis` onwards."""
+    strides = strides_of(shape, 1)
+    starts = np.array([box[axis].start * strides[axis]])
+    for part, stride in reversed(list(zip(box[:axis], strides, strict=False))):
+        starts = np.add.outer(np.arange(part.start, part.stop) * stride, starts).ravel()
+    return starts
+
+
+def _unshuffle_box(
+    planes: Array, shape: Sequence[int], inside: Box, out: Array, outside: Box
+) -> None:
+    """Put part of a shuffled chunk straight into part of `out`, which saves a copy."""
+    sizes, axis = [part.stop - part.start for part in inside], len(shape) - 1
+    while axis and sizes[axis] == shape[axis] == out.shape[axis]:
+        axis -= 1
+    starts = _run_starts(inside, shape, axis), _run_starts(outside, out.shape, axis)
+    _unshuffle(planes, out.reshape(-1).view(f"u{out.itemsize}"), *starts, math.prod(sizes[axis:]))
 
 
 @kernel
@@ -96,33 +113,33 @@ class _Chunks:
                 itertools.product(*spans), itertools.product(*cuts), strict=True
             ):
                 inside, outside = zip(*pairs, strict=True)
-                target = out[outside]
-                whole = target.shape == self.shape and target.flags.c_contiguous
-                chunk = self._chunk(file, index, target if whole else None)
-                if chunk is not target:
-                    target[...] = chunk[inside]
+                data = self._chunk(file, index)
+                if self._shuffled_first:
+                    _unshuffle_box(data, self.shape, inside, out, outside)
+                else:
+                    out[outside] = data.view(self.dtype).reshape(self.shape)[inside]
         return out
 
-    def _chunk(self, file: BinaryIO, index: tuple[int, ...], into: Array | None) -> Array:
-        """One chunk's values. They are put straight `into` an array if that saves a copy."""
+    @property
+    def _shuffled_first(self) -> bool:
+        return list(self.filters[:1]) == [_SHUFFLE]
+
+    def _chunk(self, file: BinaryIO, index: tuple[int, ...]) -> Array:
+        """One chunk's bytes, with every filter undone but a shuffle that came first."""
         offset, length = self.places[index].tolist()
         file.seek(offset)
-        data = np.empty(length, np.uint8)
-        data = data[: file.readinto(data)]  # type: ignore[attr-defined]
-        size = self.dtype.itemsize * int(np.prod(self.shape))
-        for step in reversed(self.filters):
+        data = np.frombuffer(file.read(length), np.uint8)
+        size = self.dtype.itemsize * math.prod(self.shape)
+        for step in reversed(self.filters[self._shuffled_first :]):
             if step == _DEFLATE:
-                data = _inflate(data, size + 4, index)
+                data = _inflate(data, size + 4 * (_FLETCHER32 in self.filters), index)
             elif step == _FLETCHER32:
                 data = _verified(data, index)
-            elif into is not None and step == self.filters[0] and data.size == size:
-                _unshuffle(data, into.reshape(-1).view(f"u{into.itemsize}"))
-                return into
             else:
                 data = _unshuffled(data, self.dtype.itemsize)
         if data.size != size:
             raise _corrupt(index, "has the wrong size")
-        return data.view(self.dtype).reshape(self.shape)
+        return data
 
 
 def _overlap(part: slice, start: int, size: int) -> tuple[slice, slice]:
@@ -150,7 +167,8 @@ def _verified(data: Array, index: tuple[int, ...]) -> Array:
 
 def _unshuffled(data: Array, itemsize: int) -> Array:
     out, whole = np.empty_like(data), data.size // itemsize * itemsize
-    _unshuffle(data, out[:whole].view(f"u{itemsize}"))
+    start = np.zeros(1, np.int64)
+    _unshuffle(data, out[:whole].view(f"u{itemsize}"), start, start, whole // itemsize)
     out[whole:] = data[whole:]
     return out
 

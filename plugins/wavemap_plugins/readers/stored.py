@@ -1,5 +1,6 @@
 """Arrays that stay on disk, hold no open file, and are read without the HDF5 library's lock."""
 
+import math
 import mmap
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -90,6 +91,4 @@ class Strided:
 
 def strides_of(shape: Sequence[int], itemsize: int) -> tuple[int, ...]:
     """Of a C-ordered array."""
-    return tuple(
-        itemsize * int(np.prod(shape[axis + 1 :], dtype=object)) for axis in range(len(shape))
-    )
+    return tuple(itemsize * math.prod(shape[axis + 1 :]) for axis in range(len(shape)))

@@ -18,6 +18,23 @@ _NEVER_BREAKING = 20.0  # m; seas of over 11 m carry little of the power anywher
 
 
 @kernel
+def _squared_times(hs: Array, te: Array, factor: float) -> Array:
+    out, scale = np.empty_like(hs), hs.dtype.type(factor)
+    for n in range(out.size):
+        out[n] = hs[n] * hs[n] * te[n] * scale
+    return out
+
+
+def deep_power(hs: Array, te: Array, context: Context) -> Array:
+    """`physics.deep_water_power` in one pass over the arrays, and not three."""
+    if np.shape(hs) != np.shape(te):
+        return np.asarray(physics.deep_water_power(hs, te, rho=context.rho))
+    heights, periods = (full(values, hs.shape).reshape(-1) for values in (hs, te))
+    factor = physics.deep_water_power(1, 1, rho=context.rho)
+    return _squared_times(heights, periods, factor).reshape(hs.shape)
+
+
+@kernel
 def _scale_by_table(values: Array, te: Array, reach: Array, table: Array) -> Array:
     """`values` times the table at `reach` / `te`. Its rows are a value and the rise to the next."""
     out, last = np.empty_like(values), table.dtype.type(len(table) - 1)
@@ -55,7 +72,7 @@ def at_depth(values: Array, column: str, te: Array, depth: Array, context: Conte
 
 def bulk_power(hs: Array, te: Array, depth: Array, context: Context) -> Array:
     """The power of sea states that are at this depth."""
-    return at_depth(physics.deep_water_power(hs, te, rho=context.rho), "power", te, depth, context)
+    return at_depth(deep_power(hs, te, context), "power", te, depth, context)
 
 
 def _from_spectrum(sea: SeaStates, depth: Array, context: Context) -> SeaStates:
@@ -73,7 +90,7 @@ def _from_spectrum(sea: SeaStates, depth: Array, context: Context) -> SeaStates:
 def _deep(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
     if sea.spectrum:
         return _from_spectrum(sea, np.full((1, 1), np.inf), context)
-    return replace(sea, power=physics.deep_water_power(sea.hs, sea.te, rho=context.rho))
+    return replace(sea, power=deep_power(sea.hs, sea.te, context))
 
 
 def _finite_depth(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
@@ -92,7 +109,7 @@ def _tma(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
         return _from_spectrum(
             replace(sea, hs=bulk.hm0, te=bulk.te, spectrum=spectrum), depth, context
         )
-    deep = physics.deep_water_power(sea.hs, sea.te, rho=context.rho)
+    deep = deep_power(sea.hs, sea.te, context)
     return replace(
         sea,
         power=at_depth(deep, "tma_power", sea.te, depth, context),
