@@ -107,7 +107,7 @@ def products_of(names: Collection[str], attributes: Mapping[Any, Any]) -> list[P
 def is_known(name: str) -> bool:
     """Whether any vocabulary has this name."""
     return bool(
-        name.lower() in QUANTITIES
+        words(name).replace(" ", "_") in QUANTITIES
         or plain_meanings(name)
         or _by_standard_name(name.lower())
         or _by_product(name, shipped.products())

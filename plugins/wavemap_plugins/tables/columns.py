@@ -15,7 +15,7 @@ from .rows import Row, Sheet
 
 _HEADER_ROWS = 300
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
-_SUMMARY = (
+SUMMARY = (
     r"(grand |sub)?totals?|sum|mean|average|avg|min(imum)?|max(imum)?|std( ?dev)?|count|median"
 )
 
@@ -157,7 +157,7 @@ def _is_aside(row: Row, header: Row, columns: Sequence[Column]) -> bool:
     if first[:1].isdigit():
         return False
     filled = [cell for cell in row.cells if cell]
-    if re.fullmatch(_SUMMARY, words(filled[0])) or row.cells == header.cells:
+    if re.fullmatch(SUMMARY, words(filled[0])) or row.cells == header.cells:
         return True
     has_values = any(
         c.known and is_numeric(cell) for c, cell in zip(columns, row.cells, strict=False)

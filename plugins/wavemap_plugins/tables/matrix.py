@@ -12,7 +12,8 @@ from wavemap._sources import units
 from wavemap._sources.grid import edges
 from wavemap._sources.vocabulary import words
 
-from .numbers import decimal_mark, parse_numbers
+from .columns import SUMMARY
+from .numbers import decimal_mark, is_numeric, parse_numbers
 from .rows import Row, Sheet, read_option_file
 
 _NUMBER = r"(\d+(?:[.,]\d*)?(?:e[-+]?\d+)?|[.,]\d+) ?(?:m|s|ft)?"
@@ -114,6 +115,22 @@ def _block(rows: Sequence[Row], top: int, sheet: Sheet) -> tuple[int, int, list[
     return (start, len(across), body, side) if len(across) > 1 and len(body) > 1 else None
 
 
+def _refuse_broken_labels(
+    rows: Sequence[Row], top: int, block: tuple[int, int, list[Row], int]
+) -> None:
+    """A label that cannot be read, between others that can, would cut the matrix short."""
+    start, count, body, side = block
+    after = rows[rows.index(body[-1], top) + 1 :][:2]
+    across = rows[top].cells[start + count :]
+    full = [row for row in after if sum(map(is_numeric, row.cells[side + 1 :])) > count / 2]
+    down = [row.cells[side] for row in full] if len(full) == 2 else []
+    for line, labels in ((rows[top].line, across), (after[0].line if down else 0, down)):
+        resumes = next(filter(None, map(bounds_of, labels[1:])), None)
+        last = bounds_of(rows[top].cells[start + count - 1] if labels is across else body[-1].cells[side])
+        if resumes and last and resumes > last and not re.match(SUMMARY, words(labels[0])):
+            raise InputError(f"line {line} has '{labels[0]}' where a class such as 1.25 or 1-1.5 should be.")
+
+
 def _matrix(rows: Sequence[Row], top: int, sheet: Sheet) -> tuple[Matrix, int] | None:
     if not (block := _block(rows, top, sheet)):
         return None
@@ -124,6 +141,7 @@ def _matrix(rows: Sequence[Row], top: int, sheet: Sheet) -> tuple[Matrix, int] |
     down = _classes([b for row in body if (b := bounds_of(row.cells[side]))])
     if not across or not down:
         return None
+    _refuse_broken_labels(rows, top, block)
     for row in body:
         short = len(row.cells) < side + 1 + count
         if short and (sheet.delimiter is None or (row is rows[-1] and not sheet.whole)):

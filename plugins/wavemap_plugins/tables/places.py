@@ -71,11 +71,17 @@ def _angles(table: Table, column: Column) -> Array:
     return sign * np.array([values[cell] for cell in column.cells])
 
 
+def _names(cells: Sequence[str]) -> list[str]:
+    """Without stray spaces. A blank, as under a merged cell, is the name above."""
+    tidy = (" ".join(cell.split()) for cell in cells)
+    return list(itertools.accumulate(tidy, lambda above, name: name or above))
+
+
 def places_of(table: Table) -> tuple[list[str], Array, Array]:
     """Each row's site name and position."""
     name, lat, lon = stated_place(table.preamble)
     count = len(table.lines)
-    names = next((column.cells for column in table.with_role("site")), [name] * count)
+    names = next((_names(column.cells) for column in table.with_role("site")), [name] * count)
     north, east = (
         next((_angles(table, column) for column in table.with_role(role)), np.full(count, stated))
         for role, stated in (("lat", lat), ("lon", lon))

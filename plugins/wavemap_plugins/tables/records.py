@@ -70,7 +70,7 @@ def _text_times(table: Table, order: str | None) -> tuple[Array, list[Note]]:
         seconds, _ = to_seconds(xr.Variable("row", table.numbers(first), {"units": first.units}))
         return to_dates(seconds, "standard"), []
     clock = next(
-        (c for c in columns if re.fullmatch(r"\d\d?[:.h]\d\d\D.*|\d\d?[:.h]?(\d\d)?", c.cells[0])),
+        (c for c in columns if re.fullmatch(r"\d\d?:\d\d.*|\d\d?([.h]?\d\d)?", c.cells[0])),
         None,
     )
     date = next((column for column in columns if column is not clock), None)
@@ -134,9 +134,13 @@ def values_of(table: Table, column: Column) -> Array:
 
 def _sites(names: list[str], lat: Array, lon: Array, times: Array | None) -> Array:
     """The number of each row's site."""
-    if len(set(names)) > 1:
-        return np.asarray(pd.factorize(np.array(names, dtype=object))[0])
     placed = np.isfinite(lat + lon)
+    # One position with each time once is one site, however its name is spelt from row to row.
+    one_place = placed.all() and np.ptp(lat) == np.ptp(lon) == 0
+    if len(set(names)) > 1 and not (
+        one_place and times is not None and np.unique(times).size == times.size
+    ):
+        return np.asarray(pd.factorize(np.array(names, dtype=object))[0])
     if not placed.any():
         return np.zeros(lat.size, dtype=int)
     if times is not None and np.unique(times).size > 0.9 * times.size:
@@ -237,7 +241,7 @@ def to_dataset(table: Table, order: str | None, station: str = "") -> xr.Dataset
         notes += _review_repeats(frame[[c.name for c in columns if c.known]], [times, site], table)
         dataset = _pivot(frame, columns, times, site)
     where = pd.DataFrame({"name": names, "lat": lat, "lon": lon}).groupby(site)
-    labels = _distinct([name or station for name in where["name"].first()])
+    labels = _distinct([name or station for name in where["name"].agg(lambda own: own.mode()[0])])
     dataset = dataset.assign_coords(
         site_coords(labels, where["lat"].median(), where["lon"].median())
     )

@@ -26,9 +26,11 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _COMMENT = re.compile(r'"?(#(?!N/A|[A-Z/0]+[!?])|%(?=\s*\w|\s*\[|\s*$)|!|//)+\s*')
-_INVISIBLE = str.maketrans(
+_PLAIN_SIGNS = str.maketrans(
     {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "−": "-"}
 )
+_PLAIN_SIGNS |= {0xFF01 + n: chr(0x21 + n) for n in range(94)}  # Full-width digits and signs.
+_STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
 _SAMPLE_LINES = 400
 _LONGEST_QUOTE = 6  # lines
 
@@ -61,8 +63,8 @@ def _marked_encoding(head: bytes) -> str | None:
 
 def head_text(head: bytes) -> str | None:
     """The start of a file as text, or None if it is not text."""
-    text = head.decode(_marked_encoding(head) or "utf-8", errors="replace").translate(_INVISIBLE)
-    controls = len(re.findall(r"[\x00-\x08\x0e-\x1f]", text))
+    text = head.decode(_marked_encoding(head) or "utf-8", errors="replace").translate(_PLAIN_SIGNS)
+    controls = len(re.findall(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]", text))
     return None if controls > 0.01 * len(text) else text
 
 
@@ -80,11 +82,13 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[Note]]
                 f"it is damaged, cut short or not {stated}: {error.reason}."
             ) from error
     # A short table gives too little to tell code pages apart, and the numbers are alike in all.
+    text = data.decode("utf-8", errors="surrogateescape")
     note = Note(
-        f"{path.name} is not UTF-8, and was read as Windows-1252. If names look wrong, give "
-        "--set encoding=NAME, such as cp1250."
+        f"{path.name} is not all UTF-8, and the rest was read as Windows-1252. If names look "
+        "wrong, give --set encoding=NAME, such as cp1251.",
+        warning=bool(re.search("[\udc80-\udcff]{3}", text)),  # Unlike any word of Western Europe.
     )
-    return data.decode("cp1252", errors="replace"), [note]
+    return text.translate(_STRAY_BYTES), [note]
 
 
 def _refuse_size(size: int) -> None:
@@ -143,10 +147,11 @@ def _text_sheet(path: Path, encoding: str | None) -> Sheet:
     if "\0" in text.rstrip("\0"):
         raise InputError("it is damaged: there are zero bytes in its text.")
     text = (
-        text.rstrip("\0").translate(_INVISIBLE)
+        text.rstrip("\0").translate(_PLAIN_SIGNS)
         if not text.isascii() or text[-1:] in "\0\x1a"
         else text
     )
+    text = re.sub(r"\x1b\[[\d;]*m", "", text)  # A terminal's colours.
     lines = re.split(r"\r*\n|\r", text)
     stated = re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE)
     delimiter = (
@@ -182,7 +187,7 @@ def is_workbook(path: Path, head: bytes) -> bool:
 def _cell_text(value: object) -> str:
     if isinstance(value, datetime.datetime):
         return (value + datetime.timedelta(seconds=0.5)).isoformat(timespec="seconds")
-    return "" if value is None else " ".join(str(value).translate(_INVISIBLE).split())
+    return "" if value is None else " ".join(str(value).translate(_PLAIN_SIGNS).split())
 
 
 def _workbook_sheets(path: Path) -> Iterator[Sheet]:

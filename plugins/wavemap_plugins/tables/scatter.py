@@ -205,7 +205,7 @@ def to_dataset(states: States, period: str | None, origin: str) -> xr.Dataset:
     frame, notes = states.frame, states.notes
     if (frame["weight"] < 0).any() or not (frame["weight"] > 0).any():
         raise InputError("a scatter table holds occurrences of 0 or more, and not all 0.")
-    frame = frame[frame["weight"] > 0]
+    frame = frame[frame["weight"] > 0].reset_index(drop=True)
     if not (frame["hs"].between(0, 30) & frame["period"].between(0, 40)).all():
         raise InputError("it has occurrences whose Hs or period is missing, or over 30 m or 40 s.")
     if "month" in frame and not frame["month"].isin(range(1, 13)).all():
@@ -220,9 +220,10 @@ def to_dataset(states: States, period: str | None, origin: str) -> xr.Dataset:
         frame = frame.assign(
             **dict(zip(("name", "lat", "lon"), stated_place(states.preamble), strict=True))
         )
-    site, sites = pd.factorize(
-        pd.Series(map(str, zip(frame["name"], frame["lat"], frame["lon"], strict=True)))
-    )
+    place = frame.groupby("name")[["lat", "lon"]].transform(lambda angle: angle.ffill().bfill())
+    frame = frame.assign(lat=place["lat"].to_numpy(), lon=place["lon"].to_numpy())
+    placed = place.notna().all(axis=None)
+    site, sites = pd.factorize(frame["lat"] + 1j * frame["lon"] if placed else frame["name"])
     weights = np.zeros((len(frame), len(sites)))
     weights[np.arange(len(frame)), site] = frame["weight"]
     probability, note = _probabilities(weights, states.percent)
