@@ -131,7 +131,8 @@ def row(work: str, ours: float, peer: str, theirs: float, target: float, unit: s
         else ", **missed**"
     )
     print(
-        f"| {work} | {ours:,.3g} {unit} | {peer} | {theirs:,.4g} {unit} | {outcome} | {goal}{met} |",
+        f"| {work} | {ours:,.3g} {unit} | {peer} | {theirs:,.4g} {unit} | {outcome} | "
+        f"{goal}{met} |",
         flush=True,
     )
 

@@ -1,13 +1,11 @@
 """The flags and the `--config` file of one command, sorted into what each part needs."""
 
 import math
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import tomli_w
 import xarray as xr
 
 from .._errors import InputError

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from .._errors import listed
-from .._wording import number, table_text, units_of
 from .._sources.grid import MOST_SITES, Grid
+from .._wording import number, table_text, units_of
 from .terminal import aligned, print_json, section, warn
 
 _SHOWN_TABLES = {"sites": "Sites", "skill": "Skill", "ranking": "Ranked"}

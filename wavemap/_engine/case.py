@@ -1,7 +1,7 @@
 """One method, transform and set of metrics, and how a slice of input goes through them."""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ParamSpec, TypeVar
@@ -37,6 +37,11 @@ def call(plugin: Plugin, function: Callable[P, R], *args: P.args, **kwargs: P.kw
         raise PluginError(
             f"The {kind_of(plugin)} {plugin.name} failed: {type(error).__name__}: {error}"
         ) from error
+
+
+def collect(plugin: Plugin, function: Callable[..., Iterable[R]] | None, *args: Any) -> list[R]:
+    """All that a plugin's function gives, if it has that function."""
+    return call(plugin, lambda: list(function(*args))) if function else []
 
 
 @dataclass(frozen=True)
@@ -98,7 +103,8 @@ class Case:
         shape = next(iter(inputs.values())).shape[:2]
         if np.shape(result) != shape and np.ndim(result):
             raise PluginError(
-                f"The method {self.method.name} gave power of shape {np.shape(result)}, not {shape}."
+                f"The method {self.method.name} gave power of shape {np.shape(result)}, not "
+                f"{shape}."
             )
         return SeaStates(hs=inputs.get("hs", _UNKNOWN), te=_UNKNOWN, power=np.asarray(result))
 

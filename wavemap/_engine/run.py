@@ -43,7 +43,7 @@ def _state_bytes(case: Case) -> int:
 
 def _inner_size(feed: Feed, cases: Sequence[Case]) -> int:
     shapes = inner_shapes(feed)
-    nodes = [np.shape(case.probe(shapes).weight)[:1] for case in cases if case.from_climate]
+    nodes = [np.asarray(case.probe(shapes).weight).shape[:1] for case in cases if case.from_climate]
     return max(math.prod(shape) for shape in [*shapes.values(), *nodes])
 
 
@@ -53,7 +53,7 @@ def _lanes(windows: list[Window], tiles: int, scheduler: Scheduler) -> list[list
     count = (
         1 if tiles >= 8 * slots else min(slots // math.gcd(tiles, slots), -(-8 * slots // tiles))
     )
-    ends = np.cumsum([np.size(window.times) for window in windows])
+    ends = np.cumsum([window.length for window in windows])
     cuts = np.unique(np.searchsorted(ends, np.linspace(0, ends[-1], count + 1)[1:]) + 1)
     return [windows[a:b] for a, b in itertools.pairwise([0, *cuts])]
 
@@ -71,7 +71,7 @@ def build_graph(
         pending: list[Any] = [(f"scan-{token}", number, n) for n in range(len(lanes))]
         for n, (key, lane) in enumerate(zip(pending, lanes, strict=True)):
             graph[key] = (partial(scan, job, tile, monitor), (f"windows-{token}", n))
-            steps[key] = blocks.tile_size(tile) * sum(np.size(window.times) for window in lane)
+            steps[key] = blocks.tile_size(tile) * sum(window.length for window in lane)
         while len(pending) > 1:
             key = (f"merge-{token}", number, len(graph))
             graph[key] = (partial(merge, job), *pending[:2])
@@ -91,14 +91,14 @@ def run(
     grid, segments = feed.record.grid, feed.segments()
     job = Job(cases, _inner_size(feed, cases))
     most_cells = max(STATE_BYTES // sum(map(_state_bytes, cases)), 1)
-    longest = max(segments, key=lambda segment: np.size(segment.times))
+    longest = max(segments, key=lambda segment: segment.length)
     tiles = blocks.tiles(longest, grid.shape, most_cells)
     if feed.record.keep is not None:
         keep = feed.record.keep.reshape(grid.shape)
         tiles = [tile for tile in tiles if keep[tile].any()] or tiles[:1]
     windows = list(blocks.windows(segments, max(map(blocks.tile_size, tiles))))
     lanes = _lanes(windows, len(tiles), scheduler)
-    total = sum(map(blocks.tile_size, tiles)) * np.size(feed.times)
+    total = sum(map(blocks.tile_size, tiles)) * sum(window.length for window in windows)
     with monitored(total, total * job.inner_size) as monitor:
         results = scheduler.run(*build_graph(job, tiles, lanes, monitor), monitor, job)
     layers = [

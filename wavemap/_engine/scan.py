@@ -47,10 +47,10 @@ def _context(case: Case, tile: Tile) -> Context:
 
 def _slices(window: Window, cells: int, inner_size: int) -> Iterator[tuple[slice, slice]]:
     """Rows and cells. The cells change last, so that their states stay in the cache."""
-    length = 1 if window.times is None else window.times.size
+    length = window.length
     width = min(max(SLICE_VALUES // (min(length, _SLICE_ROWS) * inner_size), 1), cells)
     height = max(SLICE_VALUES // (width * inner_size), 1)
-    months = [] if window.months is None else np.flatnonzero(np.diff(window.months)) + 1
+    months = np.flatnonzero(np.diff([0] if window.months is None else window.months)) + 1
     cuts = sorted({*range(0, length, height), *map(int, months), length})
     for first in range(0, cells, width):
         for rows in itertools.starmap(slice, itertools.pairwise(cuts)):
@@ -120,7 +120,7 @@ def scan(job: Job, tile: Tile, monitor: Monitor, windows: Sequence[Window]) -> S
                         for metric, state in zip(case.metrics, own, strict=True):
                             call(metric, metric.update, state, batch, context)
         dropped += _impossible(blocks)
-        monitor.advance(size * (1 if window.times is None else window.times.size))
+        monitor.advance(size * window.length)
         del blocks  # Or two windows would be in memory at once.
     return Scan(states, dropped)
 

@@ -106,7 +106,7 @@ class Cluster:
         done = {("done", *key): (_nothing, key) for key in steps}
         futures = self.client.get(graph | done, [*keys, *done], sync=False)
         try:
-            for future in as_completed(futures):
+            for future in as_completed(futures, loop=self.client.loop):
                 future.result()
                 monitor.advance(steps.get(future.key[1:], 0))
             return list(self.client.gather(futures[: len(keys)]))

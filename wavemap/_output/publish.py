@@ -1,5 +1,6 @@
 """Writing all the files of a result into a folder."""
 
+import gc
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -82,7 +83,8 @@ def _write_pictures(stage: Stage, report: Report, destination: Destination) -> N
         for name, figure in _figures(report, destination.look):
             for form in destination.pictures:
                 figure.savefig(stage.path(f"{name}.{form}"))
-            figure.clear()  # Or its image would wait for the garbage collector.
+            del figure
+            gc.collect(1)  # A figure's parts refer to each other, and its images are large.
 
 
 def publish(report: Report, destination: Destination, inputs: Sequence[Path]) -> list[Path]:

@@ -137,7 +137,7 @@ def execute(path: Path) -> types.ModuleType:
     so reach a cluster's workers, which could not import them.
     """
     module = types.ModuleType(f"_wavemap_file_plugin_{path.stem}")
-    module.__file__ = str(path)
+    module.__file__ = str(path.resolve())
     sys.modules[module.__name__] = module
     try:
         exec(compile(path.read_bytes(), path, "exec"), module.__dict__)

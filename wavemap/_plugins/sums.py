@@ -8,7 +8,7 @@ COUNT, WEIGHT, POWER, POWER_SQUARED, HS = range(5)
 
 
 def full(values: Array, shape: tuple[int, ...]) -> Array:
-    """`values` as a C-ordered float array of this shape, which is all that kernels are built for."""
+    """`values` as a C-ordered float array of this shape, which is what kernels take."""
     values = np.asarray(values)
     if values.shape != shape:
         values = np.broadcast_to(values, shape)

@@ -18,7 +18,7 @@ import xarray as xr
 from .._compiled import Array
 from .._plugins.values import Chart
 from .._sources.grid import Grid
-from .._studies.ranking import Ranking, rank
+from .._studies.ranking import Ranking, rank, wet_cells
 from .._wording import table_text, units_of
 from . import land, style
 from .look import Look
@@ -134,11 +134,7 @@ def _content(
     grid, attributes = Grid.of_result(result), result.attrs
     if "case" not in result.dims and grid.size > 1 and "ranking" not in tables:
         tables = {**tables, "ranking": rank(result, Ranking())}
-    wet = (
-        (result["hs_mean"].notnull() | result["power_mean"].notnull())
-        .values.reshape(-1, grid.size)
-        .any(axis=0)
-    )
+    wet = wet_cells(result)
     content: dict[str, Any] = {"raster": None, "land": None}
     cells, notes = np.arange(grid.size), attributes.get("assumptions", "").splitlines()
     if grid.kind != "sites":
@@ -155,7 +151,8 @@ def _content(
         }
         if cells.size < wet.sum():
             notes.append(
-                f"This page shows {cells.size:,} of the {wet.sum():,} cells. The NetCDF file has them all."
+                f"This page shows {cells.size:,} of the {wet.sum():,} cells. The NetCDF file "
+                "has them all."
             )
     if np.isfinite(grid.lat).any():
         content |= {"land": _land(grid), "bounds": list(map(float, bounds_of(grid)))}

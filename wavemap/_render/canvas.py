@@ -24,6 +24,7 @@ from .projections import bounds_of
 
 HATCH = "////"
 
+_HATCH_COLOUR = "#9a9a9a"  # It shows on dark cells and on light ones.
 _LONLAT = ccrs.PlateCarree()
 _MOST_LABELS = 30
 _ARROWS_ACROSS = 22
@@ -188,7 +189,7 @@ class Canvas:
             hatched = Axes.contourf(
                 ax, x[::2], y[::2], mask, [0.5, 2], colors="none", hatches=[HATCH], zorder=1.5
             )
-            hatched.set(edgecolor="#9a9a9a", linewidth=0)
+            hatched.set(edgecolor=_HATCH_COLOUR, linewidth=0)
         return image
 
     def _markers(self, ax: Axes, values: Array, scale: style.Scale, flagged: Array | None) -> None:
@@ -197,20 +198,13 @@ class Canvas:
         colours = scale.cmap.with_extremes(bad=style.NO_DATA)(
             scale.norm(np.ma.masked_invalid(values))
         )
-        size = 110 if placed.size <= _MOST_LABELS else 30
-        Axes.scatter(
-            ax, *xy[placed].T, size, colours[placed], edgecolors="black", linewidths=0.7, zorder=4
-        )
+        x, y = xy.T
+        shared: dict[str, Any] = {"s": 110 if placed.size <= _MOST_LABELS else 30, "zorder": 4}
+        Axes.scatter(ax, x[placed], y[placed], c=colours[placed], ec="black", lw=0.7, **shared)
         if flagged is not None and flagged[placed].any():
+            at = placed[flagged[placed]]
             Axes.scatter(
-                ax,
-                *xy[placed][flagged[placed]].T,
-                size,
-                "none",
-                edgecolors="#9a9a9a",
-                linewidths=0,
-                hatch=HATCH * 2,
-                zorder=4.1,
+                ax, x[at], y[at], c="none", ec=_HATCH_COLOUR, lw=0, hatch=2 * HATCH, **shared
             )
         for site in placed if placed.size <= _MOST_LABELS else ():
             text = f"{self.grid.label(site)}\n{number(values[site])}"

@@ -11,7 +11,6 @@ from .._compiled import Array
 from .._sources import coast
 from .._sources.coast import Box
 
-
 PRECISION = 1.0
 """Of the finest coastline, in km."""
 _SMALLEST_LAKE = 0.02  # of the map's width

@@ -1,8 +1,7 @@
 """A figure for each layer of a result."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import NullLocator
 
 from .._compiled import Array
-from .._errors import unknown
 from .._sources.grid import Grid
 from .._wording import number, units_of
 from . import style
@@ -65,7 +63,7 @@ def _arrangement(count: int, aspect: float) -> tuple[int, int, float]:
     return math.ceil(count / columns), columns, widths[columns]
 
 
-def _legend(figure: Figure, flags: str, contours: dict[int, str], arrows: bool) -> None:
+def _legend(figure: Figure, flags: str, contours: dict[int, Any], arrows: bool) -> None:
     box: dict[str, Any] = {"edgecolor": style.COAST, "linewidth": 0.4}
     handles: list[Any] = [
         Patch(facecolor=style.LAND, label="land", **box),

@@ -35,6 +35,7 @@ RC: Any = {
 }
 
 _COLOURS = {"kW m-1": "thermal", "kW": "thermal", "MW h year-1": "thermal", "m": "haline"}
+_CMOCEAN = cmocean.cm.cmap_d.keys() - mpl.colormaps.keys()
 _OUTLIERS = 0.5  # percent
 _MANY_CELLS = 2000
 
@@ -84,9 +85,7 @@ def subtitle_of(result: xr.Dataset) -> str:
 
 def colour_map(name: Any) -> Colormap:
     try:
-        return mpl.colormaps.get_cmap(
-            cmocean.cm.cmap_d.get(name, name) if isinstance(name, str) else name
-        )
+        return mpl.colormaps.get_cmap(f"cmo.{name}" if str(name) in _CMOCEAN else name)
     except ValueError as error:
         raise InputError(
             f"Unknown colour map '{name}'. Take one of Matplotlib's or cmocean's, such as viridis."

@@ -60,7 +60,7 @@ def outlines(box: Box, resolution: str, levels: tuple[int, ...] = LAND) -> Itera
         )
         for start, count in spans[touching & (boxes[:, 1] <= north) & (boxes[:, 3] >= south)]:
             if count >= 4:
-                yield vertices[start : start + count] + (turn, 0)
+                yield vertices[start : start + count] + np.array([turn, 0])
 
 
 def without_cuts(ring: Array) -> list[Array]:

@@ -34,6 +34,10 @@ class Window:
     weights: Array | None = None
     months: Array | None = None
 
+    @property
+    def length(self) -> int:
+        return 1 if self.times is None else self.times.size
+
     def part(self, places: Array) -> Window:
         reads = {
             name: (piece, None if rows is None else rows[places])
@@ -127,7 +131,9 @@ class Feed:
         weights = self.weights
         months = clock.to_months(times, record.calendar) if record.dated else None
         segments = []
-        for places in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
+        for places in sorted(
+            np.split(order, np.flatnonzero(np.diff(group[order])) + 1), key=np.min
+        ):
             served = {name for name, (piece_of, _) in located.items() if piece_of[places[0]] >= 0}
             chosen = {
                 name: next((way for way in ways if served >= set(way.inputs)), None)
@@ -139,7 +145,7 @@ class Feed:
                 for name in (way.inputs if way else ())
             }
             segments.append(Window(pieces, chosen, times, weights, months).part(places))
-        return sorted(segments, key=lambda segment: np.min(segment.times))  # type: ignore[arg-type]
+        return segments
 
 
 def _raw_names(recipes: Recipes) -> list[str]:

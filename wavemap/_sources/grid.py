@@ -142,7 +142,7 @@ class Grid:
             return np.repeat(self.lat, self.lon.size), np.tile(self.lon, self.lat.size)
         return self.lat.ravel(), self.lon.ravel()
 
-    def label(self, cell: int) -> str:
+    def label(self, cell: int | np.integer[Any]) -> str:
         """A cell's name, or else its position."""
         if self.names and self.names[cell]:
             return self.names[cell]
@@ -207,7 +207,7 @@ class Grid:
     @property
     def cell_reach(self) -> Array:
         """How far from its centre each cell reaches, in km, flat."""
-        return np.asarray(np.hypot(*self.cell_size) / 2 * (1.2 if self.kind == "mesh" else 1))
+        return np.asarray(np.hypot(*self.cell_size) / 2 * (1.2 if self.kind == "mesh" else 1.05))
 
     def cell_at(self, lat: Array, lon: Array) -> Array:
         """The flat index of the cell that holds each point, or −1."""

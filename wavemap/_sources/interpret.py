@@ -124,7 +124,7 @@ def _refuse_level(variable: Variable, time_dims: tuple[str, ...]) -> None:
 
 def _apply_quality_flags(variable: Variable) -> None:
     variables = variable.file.dataset.variables
-    rules = next((p["quality"] for p in variable.file.products if "quality" in p), {})
+    rules: Product = next((p["quality"] for p in variable.file.products if "quality" in p), {})
     names = [variable.name + rules.get("suffix", "\0"), *rules.get("shared", ())]
     flags = [variables[name] for name in names if name in variables]
     flags = [flag for flag in flags if set(flag.dims) <= set(variable.data.dims)]

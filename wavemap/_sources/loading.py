@@ -88,14 +88,11 @@ class _Column:
 
 def _read(record: Record, name: str, times: Array | None) -> _Column:
     """One quantity, of shape (time, site, ...): at each place the first value that is there."""
-    pieces = record.fields[name]
     axes, bands = _joined_axes(record, name)
-    column, repeats, conflicts = _Column(np.empty(0), axes), 0, 0
-    for piece, band in zip(pieces, bands, strict=True):
-        rows, places = (
-            None,
-            np.arange(1 if times is None or record.is_lasting(name) else times.size),
-        )
+    length = 1 if times is None or record.is_lasting(name) else times.size
+    column, repeats, conflicts = _Column(np.full((length, record.grid.size), np.nan), axes), 0, 0
+    for piece, band in zip(record.fields[name], bands, strict=True):
+        rows, places = None, np.arange(length)
         if piece.times is not None and times is not None:
             rows, places = matching(piece.times, times)
             places, first = np.unique(places, return_index=True)
@@ -105,29 +102,29 @@ def _read(record: Record, name: str, times: Array | None) -> _Column:
             continue
         block = piece.read(rows, (slice(None),))
         values = block.decode().astype(float)
-        column.dropped += block.tally["impossible"] if not name.endswith("depth") else 0
+        column.dropped += 0 if name.endswith("depth") else block.tally["impossible"]
         column.notes += piece.notes
         if band:
             values = _spread(values, band, len(next(iter(axes.values()))))
-        if not column.values.size:
-            length = 1 if times is None or record.is_lasting(name) else times.size
+        if values.ndim > column.values.ndim:
             column.values = np.full((length, *values.shape[1:]), np.nan)
         held = column.values[places]
         both = _present(held) & _present(values)
-        repeats += np.count_nonzero(both) if piece.times is not None else 0
-        conflicts += np.count_nonzero(~np.isclose(held[both], values[both], rtol=0.02, atol=0.011))
+        repeats += 0 if piece.times is None else int(both.sum())
+        conflicts += int(np.sum(~np.isclose(held[both], values[both], rtol=0.02, atol=0.011)))
         column.values[places] = np.where(np.isnan(held), values, held)
-    if not column.values.size:
-        column.values = np.full((np.size(times), record.grid.size), np.nan)
+    column.notes += _review_overlap(name, repeats, conflicts)
+    return column
+
+
+def _review_overlap(name: str, repeats: int, conflicts: int) -> list[Note]:
     if conflicts:
         text = (
             f"The files give different values of {name} for one site and time, {conflicts:,} times "
             "over; one was kept. If they are different sites, run them apart."
         )
-        column.notes.append(Note(text, warning=True))
-    elif repeats:
-        column.notes.append(Note(f"{repeats:,} repeated times were counted once."))
-    return column
+        return [Note(text, warning=True)]
+    return [Note(f"{repeats:,} repeated times were counted once.")] if repeats else []
 
 
 def _joined_axes(record: Record, name: str) -> tuple[Mapping[str, Array], list[slice | None]]:

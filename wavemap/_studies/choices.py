@@ -91,7 +91,10 @@ def cannot_run(session: Session, source: Source, ways: Sequence[Route]) -> Input
             (_label(name).removeprefix("a ").removeprefix("an ") if len(missing) < 3 else name)
             for name in missing
         )
-        cause = f"{source.label} has {has + ' but ' if has else ''}no {wants}, which {way.method.name} needs."
+        cause = (
+            f"{source.label} has {has + ' but ' if has else ''}no {wants}, which "
+            f"{way.method.name} needs."
+        )
         ours = "tp" if missing[0] in PERIODS else missing[0]
         fix = f"If one is {_label(missing[0])}, name it: --var {ours}=NAME."
         if others := [other.method.name for other in supported(session, source)]:
@@ -114,7 +117,8 @@ def choose_route(session: Session, source: Source, name: str | None) -> tuple[Ro
     why = f"the best of those that the input supports ({listed(w.method.name for w in ways)})"
     notes = [
         Note(
-            f"The method is {ways[0].method.name}, {why if ways[1:] else 'the only one that the input supports'}."
+            f"The method is {ways[0].method.name}, "
+            f"{why if ways[1:] else 'the only one that the input supports'}."
         )
     ]
     if all(map(is_wind, ways[0].inputs)) and source.quantities & {"hs", *PERIODS}:

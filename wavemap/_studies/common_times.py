@@ -28,7 +28,10 @@ def cut_to_common_times(plans: Sequence[Plan], cases: int) -> tuple[list[Plan], 
     dated = [plan for plan in plans if plan.feed.times is not None and plan.feed.record.dated]
     notes = []
     if dated and len(dated) < cases:
-        text = "Some cases are climates or finished results, which cannot be cut to the records' times."
+        text = (
+            "Some cases are climates or finished results, which cannot be cut to the records' "
+            "times."
+        )
         notes.append(Note(text, warning=True))
     if len(dated) < 2:
         return list(plans), notes

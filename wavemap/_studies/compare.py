@@ -22,6 +22,7 @@ from .choices import Route, cannot_run, choose_route, route_for, routes, support
 from .common_times import cut_to_common_times
 from .execute import execute
 from .plan import Plan, plan_case
+from .ranking import wet_cells
 from .regrid import FURTHEST_MATCH, Regridding, regridding
 from .results import attributes, to_dataset
 from .samples import SAMPLES, split_samples
@@ -88,7 +89,8 @@ def _around(reference: Grid, source: Source) -> str | None:
         reference.lat.max() + reach / KM_PER_DEGREE,
     )
     margin = reach / KM_PER_DEGREE / np.cos(np.radians(min(max(-south, north), 89.9)))
-    return f"{reference.lon.min() - margin},{max(south, -90)},{reference.lon.max() + margin},{min(north, 90)}"
+    west, east = reference.lon.min() - margin, reference.lon.max() + margin
+    return f"{west},{max(south, -90)},{east},{min(north, 90)}"
 
 
 def _no_common_area(first: str, grid: Grid, other: str, other_grid: Grid) -> InputError:
@@ -182,11 +184,6 @@ def _columns(result: xr.Dataset) -> Array:
     return np.column_stack([result[name].values.ravel() for name in _LAYERS])
 
 
-def _is_sea(columns: Array) -> Array:
-    """A cell whose power is blanked still has its wave height."""
-    return np.asarray(np.isfinite(columns).any(axis=1))
-
-
 def _case_notes(entries: Sequence[Entry], labels: Sequence[str]) -> Iterator[Note]:
     """Each note once, with the cases that it is about unless it is about all."""
     for note in dict.fromkeys(note for entry in entries for note in entry.notes):
@@ -244,11 +241,11 @@ def compare(session: Session, datasets: Sequence[Sequence[Input]]) -> Comparison
         _labels(entries),
         [entry.result for entry in entries if entry.result is not None],
     )
-    target, sea = entries[0].grid, _is_sea(_columns(results[0]))
+    target, sea = entries[0].grid, wet_cells(results[0])
     hows, values = [], []
     for entry, label, result in zip(entries, labels, results, strict=True):
         grid, columns = entry.grid, _columns(result)
-        hows.append(regridding(grid, _is_sea(columns), target, sea))
+        hows.append(regridding(grid, wet_cells(result), target, sea))
         values.append(np.where(sea[:, np.newaxis], hows[-1](columns), np.nan))
         if np.isnan(values[-1]).all():
             raise _no_common_area(entries[0].dataset, target, entry.dataset, grid)

@@ -58,13 +58,13 @@ def _lazy_array(feed: Feed, name: str) -> dask.array.Array:
     for number, window in enumerate(windows):
         for tile in tiles:
             place = [along.index(part.start) for along, part in zip(starts, tile, strict=True)]
-            shape = (np.size(window.times), *(part.stop - part.start for part in tile), *inner)
+            shape = (window.length, *(part.stop - part.start for part in tile), *inner)
             graph[key, number, *place, *[0] * len(inner)] = (
                 partial(_read, name, window, tile, shape),
             )
-    chunks = (tuple(np.size(window.times) for window in windows), *sizes, *((n,) for n in inner))
+    chunks = (tuple(window.length for window in windows), *sizes, *((n,) for n in inner))
     array = dask.array.Array(graph, key, chunks, meta=np.empty((0,) * len(chunks)))
-    order = np.argsort(np.concatenate([np.atleast_1d(window.times) for window in windows]))
+    order = np.argsort(np.concatenate([[0] if w.times is None else w.times for w in windows]))
     return array if np.all(np.diff(order) == 1) else array[order]
 
 

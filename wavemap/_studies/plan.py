@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._engine.always import always
-from .._engine.case import Case, call
+from .._engine.case import Case, call, collect
 from .._engine.run import inner_shapes
 from .._engine.scan import Layers, finish_case
 from .._errors import InputError, Note
@@ -153,12 +153,7 @@ def _staffed(
 
 
 def _checked(stages: Iterable[Stage | None], context: Context) -> list[Note]:
-    return [
-        note
-        for stage in stages
-        if stage and stage.check
-        for note in call(stage, lambda check: list(check(context)), stage.check)
-    ]
+    return [note for stage in stages if stage for note in collect(stage, stage.check, context)]
 
 
 def _can_work(metric: Metric, context: Context) -> bool:

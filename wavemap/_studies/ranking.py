@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._compiled import Array
 from .._errors import InputError, listed, unknown
 from .._sources.coast import distance_to_coast
 from .._sources.grid import Grid
@@ -28,11 +29,16 @@ def step_label(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
+def wet_cells(result: xr.Dataset) -> Array:
+    """Which cells have data in any case, flat. One whose power is blanked keeps its Hs."""
+    held = (result["hs_mean"].notnull() | result["power_mean"].notnull()).values
+    return np.asarray(held.reshape(result.sizes.get("case", 1), -1).any(axis=0))
+
+
 def cell_table(result: xr.Dataset) -> pd.DataFrame:
     """A row for each wet cell, by its flat index, and a column for each layer and step."""
     grid = Grid.of_result(result)
-    spread = result["hs_mean"].notnull() | result["power_mean"].notnull()
-    wet = np.flatnonzero(spread.values.reshape(-1, grid.size).any(axis=0))
+    wet = np.flatnonzero(wet_cells(result))
     lat, lon = grid.points()
     columns = {"site": np.array(grid.names)[wet]} if grid.names else {}
     columns |= {"lat": lat[wet], "lon": lon[wet]}

@@ -175,7 +175,7 @@ def _paired(source: Grid, target: Grid) -> Regridding | None:
     manner = (
         f"paired with {target.label(lone[0][0])}" if target.names else "paired as a single site"
     )
-    return Regridding(_matrix(np.ones(1), *lone, (target.size, source.size)), manner, km)
+    return Regridding(_matrix(np.ones(1), lone[0], lone[1], (target.size, source.size)), manner, km)
 
 
 def regridding(source: Grid, wet: Array, target: Grid, target_wet: Array) -> Regridding:

@@ -12,7 +12,7 @@ import xarray as xr
 from .. import physics
 from .._compiled import Array
 from .._engine.always import NEVER_BLANKED
-from .._engine.case import call
+from .._engine.case import collect
 from .._engine.scan import Layers
 from .._errors import InputError, Note, PluginError, WavemapWarning
 from .._plugins.kinds import Stage
@@ -141,7 +141,8 @@ def _gaps(result: xr.Dataset) -> Iterator[Note]:
         where = f"In {count:,} cells, data cover" if coverage.size > 1 else "Data cover"
         least = "as little as " if count > 1 else "only "
         yield Note(
-            f"{where} {least}{100 * np.nanmin(coverage):.0f} % of the period. Gaps and ice are left "
+            f"{where} {least}{100 * np.nanmin(coverage):.0f} % of the period. Gaps and ice "
+            "are left "
             "out of the mean; --ice calm counts ice as calm.",
             warning=True,
         )
@@ -152,7 +153,10 @@ def _unused_options(session: Session, plans: Sequence[Plan]) -> Iterator[Note]:
     for plugin in session.registry.all(Stage):
         for option in options_of(plugin):
             if option.name in session.settings.set.keys() - used:
-                text = f"--set {option.name} is an option of {plugin.name}, which this run does not use."
+                text = (
+                    f"--set {option.name} is an option of {plugin.name}, which this run does "
+                    "not use."
+                )
                 yield Note(text, warning=True)
 
 
@@ -172,8 +176,7 @@ def to_dataset(outcome: Outcome) -> tuple[xr.Dataset, list[Note]]:
         note
         for case in filter(None, (plan.fit, plan.case))
         for metric in case.metrics
-        if metric.review
-        for note in call(metric, lambda m, c: list(m.review(result, c)), metric, case.context)
+        for note in collect(metric, metric.review, result, case.context)
     ]
     source = plan.source
     problems = [Note(text, warning=True) for text in source.problems]
@@ -208,7 +211,7 @@ def attributes(
         "inputs": joined((plan.source.label for plan in plans), "\n"),
         "input_files": np.int32(len({path for plan in plans for path in plan.source.paths})),
         "method": joined(plan.route.method.name for plan in plans),
-        "transform": joined(plan.main.transform and plan.main.transform.name for plan in plans),
+        "transform": joined(plan.main.transform.name for plan in plans if plan.main.transform),
         "metrics": joined(metric.name for plan in plans for metric in plan.metrics),
         **(period_of(plans[0]) if plans else {}),
         "rho": context.rho,

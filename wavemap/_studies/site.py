@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 import xarray as xr
 
-from .._engine.case import call
+from .._engine.case import collect
 from .._errors import InputError
 from .._plugins.kinds import Method, Metric
 from .._plugins.values import Chart
@@ -48,14 +48,8 @@ def _fits(session: Session, source: Source, main: Plan) -> list[Plan]:
 
 def _charts(outcome: Outcome, result: xr.Dataset, samples: pd.DataFrame) -> list[Chart]:
     case, cell = outcome.plan.main, result.isel(site=0)
-    return [
-        chart
-        for metric in case.metrics
-        if metric.charts
-        for chart in call(
-            metric, lambda make: list(make(cell, samples, case.context)), metric.charts
-        )
-    ]
+    made = (collect(metric, metric.charts, cell, samples, case.context) for metric in case.metrics)
+    return [chart for charts in made for chart in charts]
 
 
 def site(session: Session, inputs: Sequence[Input]) -> Site:

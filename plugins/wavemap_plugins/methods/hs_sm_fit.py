@@ -88,15 +88,16 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     spread = np.sqrt(np.maximum(squared - log_tz**2, 0))
     # A class counts as it does in the power, so that the fit is best where the power is.
     importance = classes * hs**2
-    model = Model(
+    fitted = (
         *weibull.by_three_moments(*heights),
         *_regress(log_tz, importance, lambda a3: hs**a3, _EXPONENTS),
         *_regress(spread, importance, lambda b3: np.exp(b3 * hs), _DECAYS, positive=True),
         power / weight / physics.deep_water_power(1.0, by_tz, rho=context.rho),
     )
+    model = Model._make(fitted)
     sea = model.joint(replace(context, detailed=False))
-    fitted = physics.deep_water_power(sea.hs, sea.te, rho=context.rho)
-    mean, square = ((sea.weight * fitted**n).sum(axis=0) for n in (1, 2))
+    watts = physics.deep_water_power(sea.hs, sea.te, rho=context.rho)
+    mean, square = ((sea.weight * watts**n).sum(axis=0) for n in (1, 2))
     parameters = {
         name: Layer(values, *_DESCRIPTIONS[name]) for name, values in model._asdict().items()
     }

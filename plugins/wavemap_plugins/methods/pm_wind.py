@@ -1,4 +1,4 @@
-"""Method `pm-wind`: the fully developed sea that the local wind would raise (Myrhaug, deep water)."""
+"""Method `pm-wind`: the fully developed sea of the local wind (Myrhaug, deep water)."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -28,8 +28,8 @@ from ..binning import LogBins
 from . import quadrature, weibull
 from .fitting import distribution_chart, judged, power_sums, review_fit
 
-# Each bin keeps its own mean, so that the likelihood is good to about 1e-4.
-_BINS = LogBins(-7, 7, 16)
+# Each bin keeps its own mean, so that the fit is within 0.1 % of that to the samples.
+_BINS = LogBins(-5, 7, 40)
 _SLIGHT_WIND = 1e-3  # m/s; keeps a calm's period, and so its steepness, defined.
 
 
@@ -99,7 +99,8 @@ def _check(context: Context) -> Iterator[Note]:
         warning=True,
     )
     yield Note(
-        "Each wind speed raises a fully developed Pierson–Moskowitz sea: no swell, no limit of fetch."
+        "Each wind speed raises a fully developed Pierson–Moskowitz sea: no swell, no limit "
+        "of fetch."
     )
 
 

@@ -28,8 +28,12 @@ def _exponential_density(log_x: Array) -> Array:
 @cache
 def exponential(detailed: bool) -> tuple[Array, Array]:
     """ln x and the weights, for x of density e⁻ˣ. A Weibull value is scale × x^(1/shape)."""
-    log_x = np.linspace(*_LOG_RANGE, 4096 if detailed else 56)
-    weight = _exponential_density(log_x)
+    if detailed:  # Closest together where the percentiles are.
+        even = np.linspace(np.arcsinh(_LOG_RANGE[0]), np.arcsinh(_LOG_RANGE[1]), 8192)
+        log_x, width = np.sinh(even), np.cosh(even)
+    else:
+        log_x, width = np.linspace(*_LOG_RANGE, 56), np.ones(56)
+    weight = _exponential_density(log_x) * width
     return _column(log_x), _column(weight / weight.sum())
 
 

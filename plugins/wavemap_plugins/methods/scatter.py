@@ -157,7 +157,8 @@ def _check_split(context: Context) -> Iterator[Note]:
         if split in context.options["scatter_by"]:
             raise InputError(f"The record has no {split}s, so scatter_by cannot split by {split}.")
     yield Note(
-        f"The scatter table has classes of {_HS_STEP:g} m by {_TE_STEP:g} s, with heights scaled to keep the mean power."
+        f"The scatter table has classes of {_HS_STEP:g} m by {_TE_STEP:g} s, with heights "
+        "scaled to keep the mean power."
     )
 
 

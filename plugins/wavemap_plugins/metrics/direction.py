@@ -85,7 +85,8 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
         yield Note("For the resolved power, each sea state is spread as cos² about its direction.")
     if (lost := 1 - float(result["direction_coverage"].min())) > _UNDIRECTED:
         yield Note(
-            f"Up to {100 * lost:.0f} % of the power has no direction; it is shared out as the rest.",
+            f"Up to {100 * lost:.0f} % of the power has no direction; it is shared out as "
+            "the rest.",
             True,
         )
 

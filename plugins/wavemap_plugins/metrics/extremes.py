@@ -90,8 +90,10 @@ def _check(context: Context) -> Iterator[Note]:
     options = context.options
     fixed, share = options["storm_threshold"], options["storm_percentile"]
     yield Note(
-        f"Storms are peaks over {f'{fixed:g} m' if fixed else f'percentile {share:g} of Hs'}, more than "
-        f"{options['storm_separation']:g} h apart: {tails.FAMILIES[options['extreme_distribution']].title}, "
+        f"Storms are peaks over {f'{fixed:g} m' if fixed else f'percentile {share:g} of Hs'}, "
+        "more than "
+        f"{options['storm_separation']:g} h apart: "
+        f"{tails.FAMILIES[options['extreme_distribution']].title}, "
         f"by {'maximum likelihood' if options['extreme_fit'] == 'likelihood' else 'least squares'}."
     )
 
@@ -101,7 +103,8 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
     years = float((result["storm_count"] / result["storm_rate"]).where(fitted).min())
     if far := [f"{p:g}" for p in context.options["return_periods"] if p > _FAR_BEYOND * years]:
         yield Note(
-            f"Return periods of {', '.join(far)} years are far beyond the {years:.3g} years of data.",
+            f"Return periods of {', '.join(far)} years are far beyond the {years:.3g} years "
+            "of data.",
             warning=True,
         )
 

@@ -1,4 +1,4 @@
-"""Metric `percentiles`: from a histogram whose bins are under 2 % wide, so within 1 %.
+"""Metric `percentiles`: from a histogram whose bins are under 1.6 % wide, so within 0.8 %.
 
 A bin is found from the bits of a float32, with no logarithm: the exponent and the mantissa
 together are nearly log2 already, and a parabola straightens them.
@@ -14,8 +14,8 @@ from wavemap._compiled import Array, kernel
 
 from ..parsers import Numbers
 
-_LOWEST, _HIGHEST = -8, 24  # Powers of two, in W/m. The first bin is for less, and stands for 0.
-_PER_OCTAVE = 40
+_LOWEST, _HIGHEST = -6, 23  # Powers of two, in W/m. The first bin is for less, and stands for 0.
+_PER_OCTAVE = 48
 _BEND = 1 / 3  # log2(1 + m) ≈ m + m(1 − m)/3, with a slope that is right to 8 %.
 _SIZE = (_HIGHEST - _LOWEST) * _PER_OCTAVE + 2
 _MISSING = _SIZE - 1

@@ -9,7 +9,7 @@ from wavemap._compiled import Array, kernel
 
 from ..binning import LogBins
 
-_BINS = LogBins(-5, 5, 48)
+_BINS = LogBins(-5, 5, 96)
 
 
 def _count_heights(state: dict[str, Any], batch: Batch, context: Context) -> None:

@@ -49,7 +49,7 @@ class Family:
         return self.by_likelihood(sample) if by == "likelihood" else self._by_squares(sample)
 
     def _by_squares(self, sample: Array) -> Fit:
-        """The straight line through the sample against its plotting positions, at the best shape."""
+        """The line through the sample against its plotting positions, at the best shape."""
         y = plotting_levels(sample)
 
         def line(shape: Array) -> tuple[Fit, Array]:
@@ -90,7 +90,7 @@ def _minimise(cost: Callable[[Array], Array], low: Array, high: Array) -> Array:
         kept, lost = np.where(better, other, inner), np.where(better, inner, other)
         low, high = np.where(lost < kept, lost, low), np.where(lost < kept, high, lost)
         inner, best = kept, np.where(better, value, best)
-    return inner
+    return np.asarray(inner)
 
 
 def _weibull_likelihood(sample: Array) -> Fit:

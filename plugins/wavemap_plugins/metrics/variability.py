@@ -27,9 +27,9 @@ def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
         state["years"][:, batch.year - next(iter(context.years)), batch.cells] += sums
 
 
-def _means(power: Array, weight: Array, name: str, dim: str, labels: Any) -> Layer:
+def _means(sums: Array, name: str, dim: str, labels: Any) -> Layer:
     along = xr.DataArray(labels, dims=dim, attrs={"long_name": dim})
-    return Layer((power / weight).T / 1000, "kW m-1", f"{name} mean wave power", along)
+    return Layer((sums[0] / sums[1]).T / 1000, "kW m-1", f"{name} mean wave power", along)
 
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
@@ -37,18 +37,19 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
     months = state["months"][:, 1:]
     seasons = np.roll(months, 1, axis=1).reshape(2, 4, 3, -1).sum(axis=2)
     layers = {
-        "power_monthly": _means(*months, "monthly", "month", np.arange(1, 13, dtype=np.int32)),
-        "power_seasonal": _means(*seasons, "seasonal", "season", np.array(_SEASONS)),
+        "power_monthly": _means(months, "monthly", "month", np.arange(1, 13, dtype=np.int32)),
+        "power_seasonal": _means(seasons, "seasonal", "season", np.array(_SEASONS)),
     }
     for name in ("monthly", "seasonal"):
         index = np.ptp(layers[f"power_{name}"].values, axis=1) / mean
         layers[f"{name}_variability"] = Layer(index, "1", f"{name} variability index")
     if context.years:
-        power, weight = state["years"]
-        whole = weight >= _WHOLE_YEAR * np.array(list(context.years.values()))[:, np.newaxis]
+        whole = (
+            state["years"][1] >= _WHOLE_YEAR * np.array(list(context.years.values()))[:, np.newaxis]
+        )
         years = np.array(list(context.years), dtype=np.int32)
         layers["power_yearly"] = _means(
-            power, np.where(whole, weight, np.nan), "yearly", "year", years
+            np.where(whole, state["years"], np.nan), "yearly", "year", years
         )
         yearly, count = layers["power_yearly"].values, whole.sum(axis=0)
         typical = np.nansum(yearly, axis=1) / np.where(count > 1, count, np.nan)

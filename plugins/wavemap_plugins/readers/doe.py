@@ -12,7 +12,7 @@ from wavemap import Reader, Reading
 from wavemap._compiled import Array
 
 from . import hdf5
-from .stored import LIBRARY_LOCK, Box, StoredArray
+from .stored import LIBRARY_LOCK, Box, Read, StoredArray
 
 
 def _opened(path: Path | str) -> Any:
@@ -43,7 +43,10 @@ def _variable(path: str, name: str, stored: Any) -> xr.Variable:
         # Here the stored values are divided by it, the other way round from CF.
         "scale_factor": 1 / float(np.ravel(stored.attrs.get("scale_factor", 1))[0]),
     }
-    ways = [hdf5.Direct(path, name, stored.shape), partial(_read_by_library, path, name)]
+    ways: list[Read] = [
+        hdf5.Direct(path, name, stored.shape),
+        partial(_read_by_library, path, name),
+    ]
     return StoredArray(stored.shape, stored.dtype, ways).variable(
         ("time", "node"), attributes, stored.chunks
     )

@@ -56,7 +56,8 @@ def _spectra(table: Table, station: str) -> xr.Dataset:
     frequency = np.array([float(column.name.replace(",", ".")) for column in bands])
     if np.isfinite(density).any() and np.nanmedian(density[:, -1]) > 5:
         raise InputError(
-            "its values are too high for spectral density. It may hold directions, as a d, i, j or k file does."
+            "its values are too high for spectral density. It may hold directions, as a d, "
+            "i, j or k file does."
         )
     return xr.Dataset(
         {"spectral_wave_density": (("time", "frequency"), density, {"units": "m2 s"})},

@@ -73,7 +73,7 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     if direction is not None:
         name = "Cartesian direction" if "CDIR" in lines.header else "direction, coming from"
         axes["direction"] = ("direction", direction, {"units": "degree", "long_name": name})
-    shape = tuple(np.size(axis[1]) for axis in axes.values())
+    shape = tuple(axis.size for axis in (frequency, direction) if axis is not None)
     stamps, spectra = [], []
     while lines.left:
         stamps += lines.take()[0][:1] if "TIME" in lines.header else []

@@ -35,7 +35,8 @@ def _dataset(sheet: Sheet, origin: str, reading: Reading) -> xr.Dataset:
     if header is None:
         raise NotDataError(
             "it has no header that wavemap knows, such as time, hs, tp or wind_speed. It starts: "
-            f"{listed(cell[:30] for cell in sheet.rows[0].cells)}. Name the columns with --var hs=NAME."
+            f"{listed(cell[:30] for cell in sheet.rows[0].cells)}. Name the columns with "
+            "--var hs=NAME."
         )
     table = read_table(sheet, *header)
     if table.with_role("probability") and not dated:

@@ -106,10 +106,11 @@ def _from_numbers(cells: Sequence[str]) -> tuple[Array, str] | None:
 def _readings(fields: Array) -> dict[str, Array]:
     a, b, c, unsettled, seconds, zone = fields.T
     orders = {"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c)}
-    return {
-        order: from_fields(*np.where(unsettled, parts, (a, b, c)), seconds) - zone.astype("int64")
-        for order, parts in orders.items()
-    }
+    readings = {}
+    for order, parts in orders.items():
+        year, month, day = np.where(unsettled, parts, (a, b, c))
+        readings[order] = from_fields(year, month, day, seconds) - zone.astype("int64")
+    return readings
 
 
 def _possible(readings: dict[str, Array], dotted: bool) -> list[str]:
@@ -158,7 +159,8 @@ def parse_dates(
         row = int(np.argmax(readings[orders[0]] != readings[orders[1]]))
         first, second = (readings[order][row].astype("datetime64[D]") for order in orders[:2])
         raise InputError(
-            f"its dates are ambiguous: '{cells[row]}' on line {lines[row]} may be {first} or {second}. "
+            f"its dates are ambiguous: '{cells[row]}' on line {lines[row]} may be {first} or "
+            f"{second}. "
             "Give --date-order dmy for day first, mdy for month first, or ymd."
         )
     best = orders[0] if orders else min(readings, key=lambda order: np.isnat(readings[order]).sum())

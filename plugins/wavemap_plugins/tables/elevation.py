@@ -107,17 +107,21 @@ def to_dataset(table: Table) -> xr.Dataset:
     waves = physics.wave_statistics(elevation, step)
     if waves.hm0 > 30 or waves.heights.size < 5:
         raise InputError(
-            f"as a record of surface elevation it has Hm0 = {waves.hm0:.3g} m and {waves.heights.size} waves. Check its units."
+            f"as a record of surface elevation it has Hm0 = {waves.hm0:.3g} m and "
+            f"{waves.heights.size} waves. Check its units."
         )
     frequency, density = _spectra(elevation, step)
     missing, spikes = np.isnan(raw).sum(), (np.isnan(elevation) & np.isfinite(raw)).sum()
     notes = [
         Note(
-            f"The file is read as surface elevation in {column.units or 'm'} every {step:.4g} s, and cut into {len(density)} sea states."
+            f"The file is read as surface elevation in {column.units or 'm'} every {step:.4g} "
+            f"s, and cut into {len(density)} sea states."
         ),
         Note(
-            f"Its {waves.heights.size:,} zero-upcrossing waves: 4σ {waves.hm0:.3f} m, H1/3 {waves.h_third:.3f} m, "
-            f"H1/10 {waves.h_tenth:.3f} m, Hmax {waves.h_max:.3f} m, Tz {waves.tz:.3f} s, Tc {waves.tc:.3f} s."
+            f"Its {waves.heights.size:,} zero-upcrossing waves: 4σ {waves.hm0:.3f} m, H1/3 "
+            f"{waves.h_third:.3f} m, "
+            f"H1/10 {waves.h_tenth:.3f} m, Hmax {waves.h_max:.3f} m, Tz {waves.tz:.3f} s, Tc "
+            f"{waves.tc:.3f} s."
         ),
         *[Note(f"{missing:,} missing values and {spikes:,} spikes were left out.", warning=True)]
         * bool(missing + spikes),

@@ -126,9 +126,13 @@ def _refuse_broken_labels(
     down = [row.cells[side] for row in full] if len(full) == 2 else []
     for line, labels in ((rows[top].line, across), (after[0].line if down else 0, down)):
         resumes = next(filter(None, map(bounds_of, labels[1:])), None)
-        last = bounds_of(rows[top].cells[start + count - 1] if labels is across else body[-1].cells[side])
+        last = bounds_of(
+            rows[top].cells[start + count - 1] if labels is across else body[-1].cells[side]
+        )
         if resumes and last and resumes > last and not re.match(SUMMARY, words(labels[0])):
-            raise InputError(f"line {line} has '{labels[0]}' where a class such as 1.25 or 1-1.5 should be.")
+            raise InputError(
+                f"line {line} has '{labels[0]}' where a class such as 1.25 or 1-1.5 should be."
+            )
 
 
 def _matrix(rows: Sequence[Row], top: int, sheet: Sheet) -> tuple[Matrix, int] | None:

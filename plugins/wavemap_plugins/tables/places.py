@@ -68,13 +68,15 @@ def _angles(table: Table, column: Column) -> Array:
         if re.search(r"[(\[_ ](°|deg\w*)?[ _]?(w|s|west|south)[)\]]?$", column.header.lower())
         else 1
     )
-    return sign * np.array([values[cell] for cell in column.cells])
+    return np.array([sign * values[cell] for cell in column.cells])
 
 
 def _names(cells: Sequence[str]) -> list[str]:
     """Without stray spaces. A blank, as under a merged cell, is the name above."""
-    tidy = (" ".join(cell.split()) for cell in cells)
-    return list(itertools.accumulate(tidy, lambda above, name: name or above))
+    names = [""]
+    for cell in cells:
+        names.append(" ".join(cell.split()) or names[-1])
+    return names[1:]
 
 
 def places_of(table: Table) -> tuple[list[str], Array, Array]:

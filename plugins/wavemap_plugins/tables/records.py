@@ -15,7 +15,7 @@ from wavemap._sources.vocabulary import words
 
 from .columns import Column, Table, numbered
 from .dates import from_fields, parse_dates, zone_in
-from .numbers import is_missing, is_numeric
+from .numbers import is_missing
 from .places import attributes_of, places_of, site_coords
 
 MOST_VALUES = 50_000_000
@@ -127,7 +127,7 @@ def values_of(table: Table, column: Column) -> Array:
     points = {cell.upper() for cell in column.cells if not is_missing(cell)}
     if points and points <= COMPASS.keys():
         return np.array([COMPASS.get(cell.upper(), np.nan) for cell in column.cells])
-    if column.known and any(map(is_numeric, points)):
+    if column.known and any(re.search(r"\d", point) for point in points):
         return table.numbers(column)
     return np.asarray(pd.to_numeric(pd.Series(column.cells), errors="coerce"), dtype=float)
 
@@ -149,7 +149,8 @@ def _sites(names: list[str], lat: Array, lon: Array, times: Array | None) -> Arr
             return np.zeros(lat.size, dtype=int)
         if np.unique(lat + 1j * lon).size > 0.5 * times.size:
             raise InputError(
-                "its position changes from row to row, as a ship's does. wavemap needs fixed places."
+                "its position changes from row to row, as a ship's does. wavemap needs fixed "
+                "places."
             )
     return np.asarray(pd.factorize(lat + 1j * lon, use_na_sentinel=False)[0])
 
@@ -169,7 +170,8 @@ def _review_repeats(frame: pd.DataFrame, keys: list[Array], table: Table) -> lis
     if differing.size:
         return [
             Note(
-                f"{text}; the first values were kept, though line {table.lines[differing[0]]} differs.",
+                f"{text}; the first values were kept, though line {table.lines[differing[0]]} "
+                "differs.",
                 True,
             )
         ]

@@ -94,7 +94,8 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[Note]]
 def _refuse_size(size: int) -> None:
     if size > MOST_BYTES:
         raise InputError(
-            f"it holds {size / 2**20:,.0f} MB, over the limit for a table of {MOST_BYTES // 2**20} MB. "
+            f"it holds {size / 2**20:,.0f} MB, over the limit for a table of "
+            f"{MOST_BYTES // 2**20} MB. "
             "Split it, or save it as NetCDF."
         )
 

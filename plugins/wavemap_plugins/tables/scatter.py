@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from .places import attributes_of, places_of, site_coords, stated_place
 from .records import COMPASS, values_of
 from .rows import Row, Sheet
 
+_USEFUL = ("hs", "weight", "direction", "month", "period", *PERIODS)
 _ALL_DIRECTIONS = r"\b(omni\w*|all( directions| sectors)?|total)\b"
 
 
@@ -95,7 +97,8 @@ def from_matrices(matrices: Sequence[Matrix], sheet: Sheet) -> States:
     totals = [matrix.values.sum() for matrix in matrices]
     if len(totals) > 1 and any(np.allclose(totals, whole, rtol=0.02) for whole in (1, 100)):
         raise InputError(
-            "each direction's matrix sums to 100 %, so how often each direction occurs is not known."
+            "each direction's matrix sums to 100 %, so how often each direction occurs is "
+            "not known."
         )
     first = matrices[0]
     return States(pd.concat(frames), first.period, first.titles, list(sheet.notes), first.percent)
@@ -108,17 +111,15 @@ def _centres(table: Table, column: Column) -> Array:
         low, high = np.array(bounds).T
         width = (high - low) % 360
         typical = np.nanmedian(width)
-        return np.where(
-            np.isnan(low),
-            high - np.minimum(typical, high) / 2,
-            low + np.nan_to_num(width, nan=typical) / 2,
-        )
+        below = high - np.minimum(typical, high) / 2
+        above = low + np.nan_to_num(width, nan=typical) / 2
+        return np.asarray(np.where(np.isnan(low), below, above))
     column.known = True
     return values_of(table, column)
 
 
 def _collect(columns: Sequence[tuple[Column, Array]]) -> tuple[pd.DataFrame, str | None]:
-    found = {}
+    found: dict[Any, Array] = {}
     for column, values in reversed(columns):
         quantity = quantity_of(column)
         found[quantity] = values * (units.factor(column.units, "m") or 1 if quantity == "hs" else 1)
@@ -130,11 +131,7 @@ def _collect(columns: Sequence[tuple[Column, Array]]) -> tuple[pd.DataFrame, str
 
 
 def from_rows(table: Table) -> States:
-    useful = [
-        c
-        for c in table.columns
-        if quantity_of(c) in ("hs", "weight", "direction", "month", "period", *PERIODS)
-    ]
+    useful = [c for c in table.columns if quantity_of(c) in _USEFUL]
     frame, period = _collect([(column, _centres(table, column)) for column in useful])
     frame["name"], frame["lat"], frame["lon"] = places_of(table)
     percent = any(
@@ -147,7 +144,7 @@ def _labelled_rows(sheet: Sheet) -> Iterator[tuple[Row, int, Column]]:
     for row in sheet.rows[:2000]:
         for place, cell in enumerate(row.cells[:3]):
             column = column_of(cell)
-            if quantity_of(column) and any(map(bounds_of, row.cells[place + 1 :])):
+            if quantity_of(column) in _USEFUL and any(map(bounds_of, row.cells[place + 1 :])):
                 yield row, place, column
                 break
 

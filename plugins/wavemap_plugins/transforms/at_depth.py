@@ -132,7 +132,10 @@ def _update_breaking(state: dict[str, Any], batch: Batch, context: Context) -> N
 
 
 def _finish_breaking(state: dict[str, Any], context: Context) -> dict[str, Flag]:
-    reason = "over a tenth of the power is in seas too high for the depth (Hs > 0.55 h), which would break"
+    reason = (
+        "over a tenth of the power is in seas too high for the depth (Hs > 0.55 h), which "
+        "would break"
+    )
     return {"breaking": Flag(state["broken"] > 0.1 * state["all"], reason)}
 
 

@@ -48,7 +48,8 @@ class _Interpolator:
 
     @cached_property
     def _fitted(self) -> tuple[Array, Array, Any, Any]:
-        from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator, interp1d
+        from scipy.interpolate import LinearNDInterpolator
+        from scipy.spatial import KDTree
 
         runs = self.runs
         points, ratio = self._points(runs.hs, runs.tp, runs.direction), runs.nearshore_hs / runs.hs
@@ -62,10 +63,17 @@ class _Interpolator:
         _, sizes, axes = np.linalg.svd((points - origin) * scale, full_matrices=False)
         basis = (axes[sizes > 1e-9 * sizes[0]] * scale).T
         flat = (points - origin) @ basis
-        if flat.shape[1] == 1:
-            line = interp1d(flat[:, 0], ratio, bounds_error=False)
-            return origin, basis, lambda x: line(x[:, 0]), NearestNDInterpolator(flat, ratio)
-        return origin, basis, LinearNDInterpolator(flat, ratio), NearestNDInterpolator(flat, ratio)
+        tree = KDTree(flat)
+
+        def nearest(at: Array) -> Array:
+            return np.asarray(ratio[tree.query(at)[1]])
+
+        def along_line(at: Array) -> Array:
+            order = np.argsort(flat[:, 0])
+            return np.asarray(np.interp(at[:, 0], flat[order, 0], ratio[order], np.nan, np.nan))
+
+        linear = along_line if flat.shape[1] == 1 else LinearNDInterpolator(flat, ratio)
+        return origin, basis, linear, nearest
 
     def __call__(self, hs: Array, tp: Array, direction: Array) -> tuple[Array, Array]:
         """The ratio for flat arrays of finite sea states, and which are outside the table."""

@@ -38,8 +38,10 @@ def _check(context: Context) -> Iterator[Note]:
     options = context.options
     start = "the input's own depth" if "source_depth" in context.has else "deep water"
     yield Note(
-        f"The waves are carried in from {f'{d:g} m' if (d := options['offshore_depth']) else start}, "
-        f"and break at Hs = {options['breaker_index']:g} h. Friction, diffraction and shelter are left out."
+        "The waves are carried in from "
+        f"{f'{d:g} m' if (d := options['offshore_depth']) else start}, "
+        f"and break at Hs = {options['breaker_index']:g} h. Friction, diffraction and shelter "
+        "are left out."
     )
     if "direction" not in context.has:
         yield Note("The input has no directions, so there is no refraction: an upper bound.", True)

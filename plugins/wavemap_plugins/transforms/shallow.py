@@ -27,7 +27,7 @@ _HIGHEST_URSELL = 0.5  # Eq. 23
 def _apply(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
     shallow = physics.shallow_water_power(sea.hs, sea.tz, seabed.depth, rho=context.rho)
     deep = physics.deep_water_power(sea.hs, sea.te, rho=context.rho)
-    power = np.where(np.isinf(seabed.depth), deep, shallow)
+    power = np.asarray(np.where(np.isinf(seabed.depth), deep, shallow))
     return replace(sea, power=power, spectrum=None, extra={"deep_power": deep})
 
 

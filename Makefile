@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+DATA ?= ../shared/data
+BENCHMARK_DIR ?= out/benchmark
+
+.PHONY: demo test lint accuracy benchmarks grids
+
+demo: .venv/.wavemap
+	$(BIN)/wavemap map portugal --metric variability --metric direction --metric percentiles \
+		--format png,html -o out/demo
+
+test: .venv/.dev
+	WAVEMAP_DATA=$(DATA) $(BIN)/pytest -n auto
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+accuracy: .venv/.wavemap
+	$(BIN)/python benchmarks/accuracy.py $(DATA)
+
+benchmarks: .venv/.benchmarks
+	$(BIN)/python benchmarks/run.py $(BENCHMARK_DIR)
+
+grids: .venv/.wavemap
+	$(BIN)/python grids/remake.py $(DATA)
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.wavemap: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.dev .venv/.benchmarks: .venv/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	touch $@

@@ -1,0 +1,86 @@
+"""Made-up inputs, and the formulas that expected values are worked out from."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+KW = 0.490605
+"""ρg²/64π, in kW/m for each m² s."""
+WIND_KW = 0.200645e-3
+TE_PER = {"te": 1, "tp": 0.85722, "tm01": 0.85722 / 0.77177, "tz": 0.85722 / 0.71037}
+DIMS = ("time", "lat", "lon")
+
+
+def hours(count, step=3, start="2001-01-01"):
+    return pd.date_range(start, periods=count, freq=f"{step}h")
+
+
+def waves(steps=40, lat=(45.0, 45.5, 46.0), lon=(-30.0, -29.5, -29.0, -28.5), seed=0, step=3):
+    """Hs, Te and direction on a grid of open sea."""
+    random, shape = np.random.default_rng(seed), (steps, len(lat), len(lon))
+    return xr.Dataset(
+        {
+            "hs": (DIMS, random.uniform(0.5, 5, shape), {"units": "m"}),
+            "te": (DIMS, random.uniform(5, 12, shape), {"units": "s"}),
+            "direction": (DIMS, random.uniform(200, 340, shape), {"units": "degree"}),
+        },
+        {"time": hours(steps, step), "lat": list(lat), "lon": list(lon)},
+    )
+
+
+def wind(**grid):
+    """A wind speed at 10 m on the same cells."""
+    return (waves(**grid)["hs"] * 3).assign_attrs(units="m s-1").to_dataset(name="wind_speed")
+
+
+def steady(**values):
+    """One site, with these values at two times."""
+    return xr.Dataset(
+        {name: ("time", [float(v)] * 2) for name, v in values.items()}, {"time": hours(2)}
+    )
+
+
+def power(record):
+    return KW * record["hs"] ** 2 * record["te"]
+
+
+def mean_power(record):
+    return power(record).mean("time").values
+
+
+def buoy(steps=60, seed=0):
+    """A site's record as a table, from 5 January, so that its dates show their order."""
+    random = np.random.default_rng(seed)
+    return pd.DataFrame(
+        {
+            "time": hours(steps, 6, "2020-01-05"),
+            "hs": random.uniform(0.5, 5, steps).round(2),
+            "te": random.uniform(5, 12, steps).round(1),
+        }
+    )
+
+
+def saved(dataset, path, **options):
+    dataset.to_netcdf(path, **options)
+    return path
+
+
+def written(text, path, encoding="utf-8"):
+    path.write_bytes(text.encode(encoding))
+    return path
+
+
+def one(result, name="power_mean"):
+    return result[name].item()
+
+
+def flagged(result, meaning, layer="validity"):
+    flags = result[layer]
+    mask = np.atleast_1d(flags.attrs["flag_masks"])[
+        flags.attrs["flag_meanings"].split().index(meaning)
+    ]
+    return (flags.values & mask) != 0
+
+
+def close(actual, expected, rtol=1e-5):
+    np.testing.assert_allclose(actual, expected, rtol=rtol)

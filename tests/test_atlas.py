@@ -1,0 +1,177 @@
+"""The atlas, in headless Chromium."""
+
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from support import mean_power, saved, waves, written
+
+pytestmark = pytest.mark.xdist_group("atlas")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("there is no Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def atlas(browser, cli, tmp_path):
+    """Runs a command, and opens its page as a lone file, with no network."""
+    faults, contexts = [], []
+
+    def make(*arguments, **device):
+        assert cli(*arguments, "-o", "out", "--format", "html").code == 0
+        address = Path(shutil.move("out/index.html", tmp_path / "attachment.html")).as_uri()
+        contexts.append(browser.new_context(offline=True, **device))
+        page = contexts[-1].new_page()
+        page.on("pageerror", faults.append)
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on(
+            "request",
+            lambda r: r.url == address or r.url.startswith("data:") or faults.append(r.url),
+        )
+        page.goto(address)
+        page.wait_for_selector("body[data-ready]")
+        return page
+
+    yield make
+    for context in contexts:
+        context.close()
+    assert not faults
+
+
+def pixel(page, lat, lon):
+    return page.evaluate(
+        """([lat, lon]) => {
+            const {xaxis, yaxis} = map._fullLayout, box = map.getBoundingClientRect();
+            return [box.left + xaxis._offset + xaxis.l2p(lon),
+                    box.top + yaxis._offset + yaxis.l2p(lat)];
+        }""",
+        [lat, lon],
+    )
+
+
+def view(page):
+    return page.evaluate("map.layout.xaxis.range")
+
+
+def shows(page, selector, text):
+    page.locator(selector).filter(has_text=text).first.wait_for(timeout=10_000)
+    return True
+
+
+def test_mouse(atlas):
+    page = atlas(
+        "map",
+        "portugal",
+        "--metric",
+        "variability",
+        "--metric",
+        "direction",
+        viewport={"width": 1300, "height": 1000},
+    )
+    page.mouse.move(*pixel(page, 40, -10))
+    assert shows(page, ".hovertext", "32.91")
+    page.mouse.click(*pixel(page, 40, -10))
+    assert shows(page, "#cell-name", "40°N 10°W")
+    assert shows(page, "#cell-values", "32.91 kW/m")
+    assert (page.locator("#monthly .point").count(), page.locator("#rose .point").count()) == (
+        12,
+        12,
+    )
+    page.select_option("#layer", "power_monthly")
+    page.select_option("#step", label="Jul")
+    assert shows(page, "#cell-values", "Jul11.")
+    before = view(page)
+    page.click("#zoom-in")
+    assert np.ptp(view(page)) == pytest.approx(np.ptp(before) / 2, rel=0.01)
+    before, (x, y) = view(page), pixel(page, 39, -9)
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x + 100, y, steps=4)
+    page.mouse.up()
+    page.wait_for_function(f"() => map.layout.xaxis.range[0] < {before[0] - 0.1}")
+    page.locator("#tables button").first.click()
+    assert shows(page, "#cell-name", "42°N 11°W")
+    assert shows(page, "#credit", "Copernicus")
+    assert shows(page, "#assumptions", "The method is scatter")
+
+
+def test_keyboard(atlas):
+    page = atlas("map", "portugal")
+    page.keyboard.press("Tab")
+    page.keyboard.press("ArrowDown")
+    assert page.input_value("#layer") == "power_std"
+    for key in ("Tab",) * 4 + ("ArrowDown", "ArrowRight", "ArrowRight"):
+        page.keyboard.press(key)
+    assert shows(page, "#cell-name", "41.5°N 10°W")
+    before = view(page)
+    page.keyboard.press("+")
+    assert np.ptp(view(page)) < 0.6 * np.ptp(before)
+
+
+def test_phone(atlas):
+    page = atlas(
+        "map",
+        "portugal",
+        "--metric",
+        "direction",
+        viewport={"width": 375, "height": 700},
+        has_touch=True,
+        is_mobile=True,
+    )
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    page.touchscreen.tap(*pixel(page, 38, -10.5))
+    assert shows(page, "#cell-name", "38°N 10.5°W")
+
+
+def test_names_stay_text(atlas, tmp_path):
+    name = "</script><img src=x onerror=window.ran=1><b>%{x}"
+    written(
+        f"site,lat,lon,wind_weibull_scale,wind_weibull_shape\n{name},45,-30,8,2\nB,46,-29,7,2\n",
+        tmp_path / "<i>.csv",
+    )
+    page = atlas("map", "<i>.csv", "--credit", name)
+    page.mouse.move(*pixel(page, 45, -30))
+    assert all(
+        shows(page, part, name)
+        for part in ("#cell-name", "#credit", "#tables", ".textpoint", ".hovertext")
+    )
+    assert shows(page, "#subtitle", "<i>.csv")
+    assert (page.evaluate("window.ran"), page.locator("img, main b, header i").count()) == (None, 0)
+
+
+def test_a_global_half_degree_grid(atlas):
+    record = waves(2, lat=np.arange(-90, 90.1, 0.5), lon=np.arange(0, 360, 0.5))
+    page = atlas("map", saved(record, "world.nc"))
+    assert Path("attachment.html").stat().st_size < 10e6
+    page.evaluate(
+        "Plotly.relayout(map, {'xaxis.range': [-35, -25], 'yaxis.range': [40, 50]}).then(() "
+        "=> null)"
+    )
+    page.mouse.click(*pixel(page, 45, -30))
+    assert shows(page, "#cell-name", "45°N 30°W")
+    shown = float(page.locator("#cell-values td").first.inner_text().split()[0])
+    assert shown == pytest.approx(mean_power(record.sel(lat=45, lon=330)), rel=1e-3)
+
+
+def test_compare_and_site(atlas):
+    page = atlas("compare", "portugal")
+    page.select_option("#layer", "power_ratio")
+    page.select_option("#step", label="hs-sm")
+    assert shows(page, "#tables", "scatter_index")
+    assert shows(page, "#warnings", "holds Hs at its mean")
+    page = atlas("site", "north-atlantic", "--site", "Northern North Sea")
+    assert shows(page, "#cell-values", "46.71 kW/m")
+    assert page.locator("#pictures img").count() == 3

@@ -1,0 +1,131 @@
+"""Real worker processes, on loopback. Each run is a process of its own, with a time limit."""
+
+import socket
+import subprocess
+import sys
+
+import pytest
+import xarray as xr
+
+import wavemap
+from support import saved, waves, written
+
+distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.xdist_group("cluster")
+
+PLUGIN = """
+import os, pathlib, wavemap
+
+FACTOR = 420
+
+def rule(hs, te):
+    # The first worker to find the mark takes it away, and dies.
+    try:
+        pathlib.Path(__file__).with_name("die").unlink()
+    except FileNotFoundError:
+        return FACTOR * hs**2 * te
+    os._exit(1)
+
+@wavemap.hookimpl
+def wavemap_methods():
+    return [wavemap.Method(name="rule", inputs=("hs", "te"), power=rule)]
+"""
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def files(tmp_path):
+    record = waves(80)
+    for n in range(4):
+        saved(
+            record.isel(time=slice(20 * n, 20 * n + 20)),
+            tmp_path / f"{n}.nc",
+            encoding={"hs": {"zlib": True}},
+        )
+    written(PLUGIN, tmp_path / "rule.py")
+    return tmp_path
+
+
+def run(folder, address, *flags):
+    command = [
+        sys.executable,
+        "-m",
+        "wavemap",
+        "map",
+        "*.nc",
+        "-o",
+        "out",
+        "--format",
+        "none",
+        "--scheduler",
+        address,
+    ]
+    return subprocess.run(
+        [*command, *flags], cwd=folder, capture_output=True, text=True, timeout=120
+    )
+
+
+@pytest.mark.parametrize("killed", [False, True])
+def test_a_file_plugin_gives_the_same_as_on_threads(cluster, files, killed):
+    expected = wavemap.assess(
+        str(files / "*.nc"), plugin=files / "rule.py", method="rule", metric="percentiles"
+    )
+    if killed:
+        (files / "die").touch()
+    done = run(
+        files,
+        cluster.scheduler_address,
+        "--plugin",
+        "rule.py",
+        "--method",
+        "rule",
+        "--metric",
+        "percentiles",
+    )
+    assert done.returncode == 0, done.stderr
+    assert not (files / "die").exists()
+    xr.testing.assert_allclose(xr.load_dataset(files / "out/resource.nc"), expected, rtol=1e-12)
+
+
+def test_the_active_client_is_used(cluster, files):
+    settings = {"metric": ["extremes", "variability"], "depth": 20}
+    expected = wavemap.assess(str(files / "*.nc"), **settings)
+    with distributed.Client(cluster) as client, distributed.get_task_stream(client) as stream:
+        found = wavemap.assess(str(files / "*.nc"), **settings)
+    assert any("scan" in str(task["key"]) for task in stream.data)
+    xr.testing.assert_allclose(found, expected, rtol=1e-9)
+
+
+def test_a_plugin_that_workers_cannot_load_is_a_message(cluster, files):
+    written("def rule(hs, te):\n    return hs * te\n", files / "only_here.py")
+    written(PLUGIN.replace("@wavemap", "from only_here import rule\n@wavemap"), files / "rule.py")
+    done = run(files, cluster.scheduler_address, "--plugin", "rule.py", "--method", "rule")
+    assert (done.returncode, "No module named 'only_here'" in done.stderr) == (2, True)
+
+
+def test_a_file_that_workers_cannot_see_is_a_message(cluster, tmp_path):
+    from wavemap._engine.schedulers import Cluster
+
+    with (
+        distributed.Client(cluster) as client,
+        pytest.raises(wavemap.InputError, match=r"cannot see .*elsewhere\.nc"),
+    ):
+        Cluster(client, [tmp_path / "elsewhere.nc"]).run({}, [], {}, None, None)
+
+
+def test_an_unreachable_scheduler(files):
+    with socket.socket() as reserved:  # Bound by us, and not listening.
+        reserved.bind(("127.0.0.1", 0))
+        done = run(files, f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
+    assert (
+        done.returncode,
+        "No Dask scheduler answers" in done.stderr,
+        "Traceback" in done.stderr,
+    ) == (2, True, False)

@@ -1,0 +1,273 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import wavemap
+from support import buoy, close, mean_power, saved, waves, written
+from wavemap._output import exports
+
+
+def test_a_map_and_its_summary(cli):
+    code, out, err = cli("map", "north-atlantic", "-o", "out")
+    assert code == 0
+    for fact in (
+        "5 sites",
+        "pm-wind",
+        "no swell",
+        "8.611 to 66.80 kW/m",
+        "Northern North Sea",
+        "Myrhaug",
+        "power_cov.png",
+    ):
+        assert fact in out
+    assert "ignores swell and fetch" in err
+    assert {"resource.nc", "settings.toml", "power_mean.png", "power_cov.png"} <= {
+        p.name for p in Path("out").iterdir()
+    }
+
+
+def test_json_is_all_that_is_printed(cli):
+    facts = json.loads(cli("map", "north-atlantic", "-o", "out", "--format", "none", "--json").out)
+    close(facts["layers"]["power_mean"]["max"], 66.802, 1e-4)
+    assert (facts["sites"][4]["lat"], facts["files"][0]) == (None, "out/resource.nc")
+    assert (
+        json.loads(cli("inspect", "portugal", "--json").out)["methods"]["scatter"]
+        == "from the climate"
+    )
+
+
+def test_the_result_says_how_it_was_made(cli):
+    cli("map", saved(waves(), "a.nc"), "--rho", 1020, "-o", "out", "--format", "none")
+    result = xr.load_dataset("out/resource.nc")
+    assert result["power_mean"].attrs["units"] == "kW m-1"
+    stated = {
+        key: result.attrs[key]
+        for key in ("wavemap_format_version", "inputs", "method", "transform", "rho")
+    }
+    assert stated == {
+        "wavemap_format_version": 1,
+        "inputs": "a.nc",
+        "method": "hs-te",
+        "transform": "deep",
+        "rho": 1020,
+    }
+    assert f"wavemap-ocean {wavemap.__version__}" in result.attrs["plugin_versions"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("absent.nc", "absent.nc: no such file"),
+        ("utsira --method hs-sn", "Did you mean hs-sm?"),
+        ("utsira --method pm-wind", "no wind speed, which pm-wind needs"),
+        ("utsira --method hs-sm --method hs-sm-joint", "wavemap compare"),
+        ("utsira --depth -5", "positive down"),
+        ("utsira --rho 1", "--rho must be from"),
+        ("utsira --region atlantis", "Unknown region"),
+        ("utsira --region 1,2,3", "W,S,E,N"),
+        ("utsira --at north", "LAT,LON"),
+        ("utsira --start 2001", "has no dates"),
+        ("utsira --set nonsense=1", "Unknown option"),
+        ("utsira --set percentiles=200", "from 0 to 100"),
+        ("utsira --var hs", "hs=NAME"),
+        ("utsira --format jpg", "Unknown format"),
+        ("utsira --format tif", "regular grid"),
+        ("utsira --cmap plaid", "Unknown colour map"),
+        ("utsira --range 5,1", "MIN below MAX"),
+        ("utsira --layer nothing", "Unknown layer"),
+        ("utsira --plugin absent.py", "does not exist"),
+        ("utsira --config absent.toml", "cannot be read"),
+        ("utsira --bogus", "No such option"),
+    ],
+)
+def test_bad_requests(arguments, words, refused):
+    assert words in refused(*arguments.split())
+
+
+def test_a_lacking_input_gives_the_cause_and_the_fix(refused):
+    saved(waves()[["hs", "direction"]].rename(hs="waveHs", direction="waveDp"), "waves.nc")
+    assert refused("waves.nc").splitlines() == [
+        "Error: waves.nc has a wave height (waveHs) but no period, which hs-te needs.",
+        "Its variables: waveHs, waveDp. If one is a period, name it: --var tp=NAME.",
+    ]
+
+
+def test_an_output_never_overwrites_an_input(cli, tmp_path):
+    record, table = saved(waves(), tmp_path / "resource.nc"), tmp_path / "cells.csv"
+    buoy().to_csv(table)
+    (tmp_path / "link.nc").symlink_to(record)
+    before = record.read_bytes(), table.read_bytes()
+    for arguments in (
+        "map resource.nc -o .",
+        "fit resource.nc -o resource.nc",
+        "fit link.nc -o resource.nc",
+        "map cells.csv -o . --format csv",
+    ):
+        code, _, message = cli(*arguments.split())
+        assert (code, "will not be overwritten" in message) == (2, True)
+    assert (record.read_bytes(), table.read_bytes()) == before
+
+
+def test_a_failed_run_leaves_the_earlier_result_whole(cli, monkeypatch, tmp_path):
+    cli("map", "utsira", "-o", "out", "--format", "csv")
+    before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+
+    def full_disk(*arguments):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(exports, "write_csv", full_disk)
+    code, _, message = cli("map", "ireland", "-o", "out", "--format", "csv")
+    assert (code, "No space left" in message) == (1, True)
+    assert {path: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before
+
+
+@pytest.mark.parametrize("config", ["../first/settings.toml", "../first/resource.nc"])
+def test_a_result_records_the_settings_that_repeat_it(cli, config, monkeypatch):
+    flags = (
+        "--depth 12 --transform tma --metric percentiles --set percentiles=5,95 --region "
+        "-30,45,-29,46 --format csv"
+    )
+    cli("map", saved(waves(), "a.nc"), *flags.split(), "-o", "first")
+    Path("elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    assert cli("map", "--config", config, "-o", "second").code == 0
+    xr.testing.assert_equal(
+        xr.load_dataset("second/resource.nc"), xr.load_dataset("../first/resource.nc")
+    )
+    assert Path("second/cells.csv").exists()
+
+
+def test_a_config_has_paths_from_its_own_folder_and_flags_win(cli, tmp_path):
+    (tmp_path / "study").mkdir()
+    saved(waves(), "study/a.nc")
+    written(
+        'inputs = ["a.nc"]\noutput = "out"\nrho = 1000\nformat = "none"\n',
+        tmp_path / "study/run.toml",
+    )
+    assert cli("map", "--config", "study/run.toml", "--rho", 1025).code == 0
+    close(xr.load_dataset("study/out/resource.nc")["power_mean"], mean_power(waves()))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("methd = 'x'", "Did you mean method?"),
+        ("rho = [", "not valid TOML"),
+        ("format_version = 2", "Upgrade"),
+    ],
+)
+def test_a_bad_config(text, cause, refused, tmp_path):
+    assert cause in refused("utsira", "--config", written(text, tmp_path / "run.toml"))
+
+
+def test_a_result_is_drawn_again_without_its_input(cli, refused):
+    cli("map", saved(waves(), "a.nc"), "-o", "out", "--format", "none")
+    Path("a.nc").unlink()
+    before = Path("out/resource.nc").read_bytes()
+    look = [
+        "--region",
+        "-30,45,-29.5,46",
+        "--projection",
+        "lambert",
+        "--cmap",
+        "magma",
+        "--range",
+        "0,60",
+        "--layer",
+        "power_mean",
+    ]
+    for folder in ("out", "part"):
+        assert cli("map", "out/resource.nc", *look, "-o", folder).code == 0
+        assert Path(folder, "power_mean.png").exists()
+    assert Path("out/resource.nc").read_bytes() == before
+    close(xr.load_dataset("part/resource.nc")["power_mean"], mean_power(waves())[:, :2])
+    assert "finished result" in refused("out/resource.nc", "--depth", 10)
+
+
+def test_site(cli):
+    record = waves(3000, step=6)
+    assert cli("site", saved(record, "a.nc"), "--at", "45,-30", "-o", "out").code == 0
+    names = {
+        "scatter_occurrence",
+        "scatter_energy",
+        "exceedance",
+        "monthly_climate",
+        "power_rose",
+        "return_values",
+        "hs_distribution",
+        "period_distribution",
+    }
+    assert (
+        {path.stem for path in Path("out").glob("*.png")}
+        == {path.stem for path in Path("out").glob("*.csv")}
+        == names
+    )
+    hs, te = (record[name].values[:, 0, 0] for name in ("hs", "te"))
+    for name, weights in (("occurrence", np.ones(3000)), ("energy", hs**2 * te)):
+        expected = np.histogram2d(
+            hs, te, (np.arange(0, 5.1, 0.5), np.arange(13)), weights=weights / weights.sum() * 100
+        )[0]
+        close(pd.read_csv(f"out/scatter_{name}.csv", index_col=0), expected)
+    close(
+        pd.read_csv("out/exceedance.csv", index_col=0)["power"][50],
+        np.median(0.490605 * hs**2 * te),
+        2e-3,
+    )
+    assert "--at LAT,LON" in cli("site", "a.nc", "-o", "out").err
+
+
+def test_site_of_a_climate_and_of_an_elevation_record(cli):
+    assert cli("site", "hanstholm", "--site", "buoy", "-o", "buoy", "--format", "none").code == 0
+    close(pd.read_csv("buoy/power_rose.csv")["power"].sum(), 6.647, 1e-3)
+    frequency = np.linspace(0.02, 0.6, 300)
+    elevation = wavemap.physics.synthesize_elevation(
+        frequency, wavemap.physics.jonswap(frequency, 2, 8), 3600, 0.25, seed=0
+    )
+    np.savetxt("eta.dat", np.column_stack([np.arange(14_400) / 4, elevation]))
+    assert cli("site", "eta.dat", "-o", "eta").code == 0
+    assert {"spectrum.png", "wave_heights.png"} <= {path.name for path in Path("eta").iterdir()}
+    close(pd.read_csv("eta/wave_statistics.csv", index_col=0)["record"]["Hm0 (m)"], 2, 5e-3)
+
+
+def test_listings(cli):
+    grids = cli("grids").out
+    assert all(
+        word in grids
+        for word in (
+            "portugal",
+            "daily means",
+            "utsira",
+            "hanstholm",
+            "Copernicus",
+            "us-west-coast",
+        )
+    )
+    assert all(
+        word in cli("plugins").out
+        for word in ("hs-sm-joint", "nearshore", "--set wind_fit=likelihood|moments")
+    )
+
+
+def test_the_built_in_grids_are_small_and_name_no_machine():
+    from wavemap._sources.shipped import FOLDER
+
+    for path in FOLDER.glob("climates/*.nc"):
+        assert path.stat().st_size < 1e6
+        assert "settings" not in xr.load_dataset(path).attrs
+
+
+def test_help_imports_nothing_heavy():
+    code = (
+        "import sys; from wavemap._cli import run; run(['map', '--help']); sys.exit('numpy' in "
+        "sys.modules)"
+    )
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=60).returncode
+        == 0
+    )

@@ -1,0 +1,196 @@
+"""Chunking changes nothing, and nothing is read that need not be."""
+
+import itertools
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections import Counter
+
+import dask
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import wavemap
+from support import close, mean_power, power, saved, waves, wind, written
+from wavemap._engine import progress, run
+from wavemap_plugins.readers import hdf5
+
+METRICS = ["variability", "percentiles", "direction", "extremes"]
+RECORD = waves(300, step=12).astype("f4")
+RECORD["hs"][:, 0, 0] = RECORD["te"][40:60, 1] = np.nan
+OPTIONS = {"storm_percentile": 80, "storm_separation": 24}
+
+
+@pytest.fixture(scope="module")
+def in_one_piece():
+    return wavemap.assess(RECORD, metric=METRICS, set=OPTIONS, workers=1)
+
+
+@settings(max_examples=12)
+@given(
+    chunks=st.tuples(st.integers(5, 90), st.integers(1, 3), st.integers(1, 4)),
+    cuts=st.lists(st.integers(1, 299), max_size=3, unique=True),
+    order=st.randoms(use_true_random=False),
+    workers=st.integers(1, 4),
+    on_disk=st.booleans(),
+)
+def test_chunking_and_file_order_change_no_result(
+    in_one_piece, small_blocks, tmp_path, chunks, cuts, order, workers, on_disk
+):
+    bounds = [0, *sorted(cuts), 300]
+    parts = [RECORD.isel(time=slice(a, b)) for a, b in itertools.pairwise(bounds)]
+    for n, part in enumerate(parts):
+        sizes = np.minimum(chunks, part["hs"].shape).tolist()
+        encoding = {name: {"chunksizes": sizes, "zlib": True} for name in part}
+        parts[n] = (
+            saved(part, tmp_path / f"{n}.nc", encoding=encoding)
+            if on_disk
+            else part.chunk(dict(zip(part["hs"].dims, sizes, strict=True)))
+        )
+    order.shuffle(parts)
+    result = wavemap.assess(parts, metric=METRICS, set=OPTIONS, workers=workers)
+    xr.testing.assert_allclose(result, in_one_piece, rtol=1e-7)
+
+
+def test_tiles_are_split_where_the_states_would_not_fit(in_one_piece, monkeypatch):
+    monkeypatch.setattr(run, "STATE_BYTES", 40_000)
+    xr.testing.assert_allclose(
+        wavemap.assess(RECORD.chunk(), metric=METRICS, set=OPTIONS), in_one_piece, rtol=1e-7
+    )
+
+
+def test_sums_are_in_float64():
+    record = waves(200_000, lat=[45.0], lon=[-30.0, -29.0], step=1).astype("f4")
+    result = wavemap.assess(record)
+    close(result["power_std"], power(record.astype(float)).std("time"), 1e-6)
+
+
+@pytest.fixture
+def inflated(monkeypatch):
+    """How often each chunk is read."""
+    counts, read = Counter(), hdf5._Chunks._chunk
+
+    def counted(self, file, index):
+        counts[self.places[index][0]] += 1
+        return read(self, file, index)
+
+    monkeypatch.setattr(hdf5._Chunks, "_chunk", counted)
+    return counts
+
+
+@pytest.fixture
+def chunked(tmp_path):
+    record = waves(80).merge(wind(steps=80))
+    return saved(
+        record,
+        tmp_path / "a.nc",
+        encoding={name: {"chunksizes": (10, 2, 2), "zlib": True} for name in record},
+    )
+
+
+def test_nothing_is_read_before_it_is_asked_for(chunked, inflated):
+    with dask.config.set(scheduler=lambda *args, **kwargs: pytest.fail("computed")):
+        record = wavemap.open_dataset(chunked)
+        wavemap.open_dataset(waves().chunk(time=5))
+    assert not inflated
+    assert record["hs"].chunks
+    xr.testing.assert_allclose(record["hs"], waves(80)["hs"])
+    close(wavemap.assess(record)["power_mean"], mean_power(waves(80)))
+
+
+def test_each_chunk_is_read_once_for_all_methods_and_metrics(chunked, inflated, small_blocks):
+    wavemap.compare(chunked)
+    assert list(inflated.values()) == [1] * 3 * 32
+    inflated.clear()
+    wavemap.assess(chunked, metric=METRICS[:3])
+    assert list(inflated.values()) == [1] * 3 * 32
+
+
+def test_a_region_and_a_period_read_only_their_chunks(chunked, inflated):
+    wavemap.assess(chunked, region=(-30, 45, -29.5, 45.5), end="2001-01-01")
+    assert sum(inflated.values()) == 2
+
+
+def test_many_files_need_few_handles_and_few_tasks(tmp_path, monkeypatch):
+    resource = pytest.importorskip("resource")
+    record = waves(150)
+    for n in range(150):
+        saved(record.isel(time=[n]), tmp_path / f"{n}.nc")
+    graphs, build = [], run.build_graph
+    monkeypatch.setattr(
+        run, "build_graph", lambda *args: graphs.append(made := build(*args)) or made
+    )
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (100, limits[1]))
+    try:
+        close(wavemap.assess(tmp_path, workers=2)["power_mean"], mean_power(record))
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    assert len(graphs[0][0]) < 10
+
+
+def test_long_work_shows_progress_on_standard_error(cli, monkeypatch):
+    monkeypatch.setattr(progress, "_LONG_WORK", 100)
+    _, out, err = cli("map", saved(waves(), "a.nc"), "-o", "out", "--format", "none")
+    assert ("100%" in err, "100%" in out) == (True, False)
+
+
+def test_kernels_work_where_they_cannot_be_cached():
+    from wavemap._compiled import kernel
+
+    scope = {}
+    exec(
+        "def double(x):\n    return 2 * x", scope
+    )  # It has no file, so Numba has nowhere to cache it.
+    assert kernel(scope["double"])(21) == 42
+
+
+SLOW = """
+import pathlib, time, wavemap
+def slow(hs):
+    pathlib.Path("started").touch()
+    time.sleep(0.2)
+    return hs
+@wavemap.hookimpl
+def wavemap_methods():
+    return [wavemap.Method(name="slow", inputs=("hs",), power=slow)]
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals")
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_run_leaves_the_earlier_result_whole(cli, tmp_path, how):
+    saved(
+        waves(60_000, lat=[45.0], lon=[-30.0, -29.0], step=24), "a.nc"
+    )  # Minutes of the slow method.
+    written(SLOW, tmp_path / "slow.py")
+    cli("map", "utsira", "-o", "out", "--format", "none")
+    before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    command = [
+        sys.executable,
+        "-m",
+        "wavemap",
+        "map",
+        "a.nc",
+        "--plugin",
+        "slow.py",
+        "--method",
+        "slow",
+        "-o",
+        "out",
+    ]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            while not (tmp_path / "started").exists() and process.poll() is None:
+                time.sleep(0.05)
+            process.send_signal(how)
+            message = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+    assert (process.returncode, message.strip()) == (1, "Error: Interrupted. Nothing was written.")
+    assert {path: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before

@@ -1,0 +1,133 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+import wavemap
+from support import DIMS, WIND_KW, close, flagged, mean_power, one, waves, wind
+
+
+def weibull_wind(steps=3000):
+    record = wind(steps=steps)
+    shapes = np.linspace(1.2, 4, 12).reshape(3, 4)
+    return record.assign(
+        wind_speed=(DIMS, 9 * np.random.default_rng(0).weibull(shapes, (steps, 3, 4)))
+    )
+
+
+@pytest.mark.parametrize("rounding", [6, 0])
+def test_the_wind_fit_is_scipys(rounding):
+    record = weibull_wind().round(rounding).clip(max=80)
+    climate = wavemap.fit(record)
+    for row, column in ((0, 0), (1, 2), (2, 3)):
+        speeds = record["wind_speed"].values[:, row, column]
+        shape, _, scale = stats.weibull_min.fit(speeds[speeds > 0], floc=0)
+        cell = climate.isel(lat=row, lon=column)
+        close([cell["wind_weibull_scale"], cell["wind_weibull_shape"]], [scale, shape], 1e-3)
+
+
+def test_the_fit_by_moments_keeps_the_mean_wind_and_the_power():
+    record = wind(steps=500)
+    climate = wavemap.fit(record, set={"wind_fit": "moments"})
+    fitted = stats.weibull_min(climate["wind_weibull_shape"], scale=climate["wind_weibull_scale"])
+    close(fitted.mean(), record["wind_speed"].mean("time"))
+    close(
+        wavemap.assess(climate)["power_mean"],
+        WIND_KW * (record["wind_speed"] ** 5).mean("time"),
+        1e-4,
+    )
+
+
+@pytest.mark.parametrize(("record", "prefix"), [(wind(steps=500), "wind"), (waves(500), "hs")])
+def test_the_quality_layers_are_the_fit_over_the_record(record, prefix):
+    climate, direct = wavemap.fit(record), wavemap.assess(record)
+    mapped = wavemap.assess(climate)
+    close(climate[f"{prefix}_fit_power_ratio"], mapped["power_mean"] / direct["power_mean"], 1e-4)
+    close(climate[f"{prefix}_fit_cov_ratio"], mapped["power_cov"] / direct["power_cov"], 1e-4)
+
+
+def test_the_fit_recovers_utsira_from_a_record_drawn_from_it():
+    random, count = np.random.default_rng(0), 400_000
+    hs = 0.679 + 1.5 * random.weibull(1.15, count)
+    tz = np.exp(random.normal(0.933 + 0.578 * hs**0.395, 0.055 + 0.336 * np.exp(-0.585 * hs)))
+    record = waves(count, lat=[59.5], lon=[4.8], step=1).assign(
+        hs=(DIMS, hs[:, None, None]), tz=(DIMS, tz[:, None, None])
+    )
+    record = record[["hs", "tz"]]
+    climate = wavemap.fit(record)
+    close(
+        [one(climate, f"hs_weibull_{name}") for name in ("scale", "shape", "location")],
+        [1.5, 1.15, 0.679],
+        0.03,
+    )
+    result = wavemap.assess(record, method="hs-sm", transform="shallow", depth=3.9)
+    close([one(result), one(result, "power_cov")], [4.652, 0.3133], 0.02)
+    assert one(result, "sample_count") == count
+
+
+def test_a_fit_keeps_the_records_own_ratio_of_periods():
+    record = waves(2000)
+    record["tz"] = record["te"] / 1.4
+    close(wavemap.assess(wavemap.fit(record))["power_mean"], mean_power(record), 0.02)
+
+
+@pytest.mark.parametrize(
+    ("record", "name", "prefix"),
+    [(weibull_wind(200), "wind_speed", "wind"), (waves(200), "hs", "hs")],
+)
+def test_a_cell_that_cannot_be_fitted_is_blank_with_its_reason(record, name, prefix):
+    record = record.copy(deep=True)
+    record[name][:, 0, 0], record[name][5:, 0, 1] = 3.0, np.nan
+    climate = wavemap.fit(record)
+    assert (
+        climate[f"{prefix}_weibull_scale"].count()
+        == wavemap.assess(climate)["power_mean"].count()
+        == 10
+    )
+    assert np.argwhere(flagged(climate, f"{prefix}_not_fitted", f"{prefix}_fit_flag")).tolist() == [
+        [0, 0]
+    ]
+    assert np.argwhere(
+        flagged(climate, f"{prefix}_too_few_samples", f"{prefix}_fit_flag")
+    ).tolist() == [[0, 1]]
+
+
+def test_a_fitted_scatter_table_by_month_and_direction(cli):
+    record = waves(1460, step=6)
+    record["hs"], record["te"] = np.floor(record["hs"] * 2) / 2 + 0.25, np.floor(record["te"]) + 0.5
+    record["direction"] = (record["direction"] / 30).round() * 30
+    record.to_netcdf("a.nc")
+    assert (
+        cli(
+            "fit",
+            "a.nc",
+            "--method",
+            "scatter",
+            "--set",
+            "scatter_by=month,direction",
+            "-o",
+            "c.nc",
+        ).code
+        == 0
+    )
+    found, expected = (
+        wavemap.assess(path, metric=["variability", "direction"]) for path in ("c.nc", "a.nc")
+    )
+    for name in ("power_mean", "power_cov", "power_monthly", "power_rose", "power_directional"):
+        close(found[name], expected[name])
+
+
+def test_wind_and_waves_are_fitted_into_one_climate():
+    fine = wind(steps=200, lat=np.arange(45, 46.1, 0.25), lon=np.arange(-30, -28.4, 0.25))
+    climate = wavemap.fit([waves(200), fine])
+    assert climate["hs_weibull_scale"].shape == (3, 4)
+    xr.testing.assert_allclose(
+        climate["wind_weibull_scale"], wavemap.fit(fine)["wind_weibull_scale"][::2, ::2]
+    )
+
+
+def test_a_climate_keeps_the_depth():
+    record = waves(500).assign(depth=(("lat", "lon"), np.full((3, 4), 25.0)))
+    result = wavemap.assess(wavemap.fit(record))
+    assert result.attrs["transform"] == "finite-depth"
+    close(result["power_mean"], wavemap.assess(record)["power_mean"], 0.02)

@@ -1,0 +1,266 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import wavemap
+from support import DIMS, KW, close, flagged, hours, one, power, saved, steady, waves, written
+from wavemap._sources.piece import Piece
+from wavemap_plugins.metrics import tails
+
+
+def test_variability_against_xarray():
+    record = waves(4 * 1200, step=6)  # Three years and a part.
+    result, watts = wavemap.assess(record, metric="variability"), power(record)
+    monthly, seasonal = watts.groupby("time.month").mean(), watts.groupby("time.season").mean()
+    yearly = watts.groupby("time.year").mean()[:3]
+    close(result["power_monthly"], monthly)
+    close(result["power_seasonal"], seasonal.sel(season=["DJF", "MAM", "JJA", "SON"]))
+    close(result["power_yearly"][:3], yearly)
+    assert result["power_yearly"].sel(year=2004).isnull().all()
+    close(
+        result["monthly_variability"],
+        (monthly.max("month") - monthly.min("month")) / watts.mean("time"),
+    )
+    close(result["interannual_variability"], yearly.std("year") / yearly.mean("year"))
+
+
+def test_an_index_is_blank_if_a_month_is_missing():
+    result = wavemap.assess(waves(800), metric="variability")
+    assert (
+        result[["monthly_variability", "seasonal_variability", "interannual_variability"]]
+        .to_array()
+        .isnull()
+        .all()
+    )
+
+
+@given(
+    seed=st.integers(0, 1000), scale=st.sampled_from([0.02, 1, 5]), decimals=st.sampled_from([3, 9])
+)
+def test_percentiles_are_within_one_percent(seed, scale, decimals):
+    record = waves(101, seed=seed)
+    record["hs"] = (record["hs"] * scale).round(decimals)
+    result = wavemap.assess(record, metric="percentiles", set={"percentiles": [0, 10, 50, 99, 100]})
+    close(
+        result["power_percentile"], np.percentile(power(record), [0, 10, 50, 99, 100], axis=0), 0.01
+    )
+
+
+def test_direction_against_a_sum_over_samples():
+    record = waves(60, lat=[45.0], lon=[-30.0, -29.0])
+    record["direction"] = (record["direction"] + 90) % 360  # About north.
+    result, watts = wavemap.assess(record, metric="direction"), power(record).values
+    sector = (record["direction"].values + 15) // 30 % 12
+    close(result["power_rose"], [np.mean(watts * (sector == n), axis=0) for n in range(12)])
+    offsets = np.radians(np.arange(-89.5, 90))
+    angles = (
+        np.radians(record["direction"].values)[..., None, None]
+        + offsets
+        - np.radians(np.arange(360))[:, None]
+    )
+    resolved = (
+        watts[..., None] * (np.maximum(np.cos(angles), 0) @ (np.cos(offsets) ** 2 / 90))
+    ).mean(axis=0)
+    close(result["power_directional"], resolved.max(axis=-1), 1e-3)
+    assert (
+        np.abs((result["power_direction"] - resolved.argmax(axis=-1) + 180) % 360 - 180).max() <= 1
+    )
+
+
+def test_sectors_sum_to_the_mean_though_some_directions_are_missing():
+    record = waves()
+    record["direction"][:10] = np.nan
+    result = wavemap.assess(record, metric="direction")
+    close(result["power_rose"].sum("sector"), result["power_mean"])
+    assert "has no direction" in result.attrs["warnings"]
+
+
+def test_directions_from_neighbours_are_interpolated_as_vectors(tmp_path):
+    buoy = steady(hs=2, te=8).assign_coords(time=hours(2, 1, "2001-01-01 01:30"))
+    neighbours = [
+        saved(steady(direction=0).assign(direction=("time", angles)), tmp_path / f"{n}.nc")
+        for n, angles in enumerate(([350.0, 10.0], [40.0, 40.0]))
+    ]
+    close(wavemap.open_dataset(buoy, directions_from=neighbours[0])["direction"][0] % 360 + 1, 1)
+    assert (
+        one(
+            wavemap.assess(buoy.isel(time=[0]), metric="direction", directions_from=neighbours),
+            "power_direction",
+        )
+        == 20
+    )
+
+
+MATRIX = "Hs\\Te,6,8,10\n1,10,20,30\n2,40,50,60\n3,70,80,100\n"
+
+
+@pytest.mark.parametrize(
+    ("sea", "options", "expected"),
+    [
+        ({"hs": 1.9, "te": 8.9}, {}, 50),
+        ({"hs": 2.5, "te": 9}, {}, 100),
+        ({"hs": 1.5, "te": 7}, {"device_lookup": "interpolate"}, 30),
+        ({"hs": 2, "te": 8, "tp": 10}, {"device_period": "tp"}, 60),
+        ({"hs": 3.6, "te": 8}, {}, 0),
+    ],
+)
+def test_device(sea, options, expected, tmp_path):
+    result = wavemap.assess(steady(**sea), device=written(MATRIX, tmp_path / "m.csv"), set=options)
+    close(
+        [one(result, name) for name in ("device_power", "device_energy", "capacity_factor")],
+        [expected, expected * 8.766, expected / 100],
+    )
+    assert one(result, "device_outside") == (expected == 0)
+
+
+def test_a_device_by_peak_period_in_megawatts(tmp_path):
+    matrix = written("Power (MW)\nHs/Tp,8,10\n1,0.1,0.2\n2,0.3,0.4\n", tmp_path / "m.csv")
+    close(one(wavemap.assess(steady(hs=2, te=8.5), device=matrix), "device_power"), 400)
+
+
+def test_a_device_on_a_fitted_climate(tmp_path):
+    random = np.random.default_rng(0)
+    hs = 0.679 + 1.5 * random.weibull(1.15, 10**6)
+    te = 1.20673 * np.exp(
+        random.normal(0.933 + 0.578 * hs**0.395, 0.055 + 0.336 * np.exp(-0.585 * hs))
+    )
+    counts = np.histogram2d(hs, te, ([0.5, 1.5, 2.5, 3.5], [5, 7, 9, 11]))[0]
+    expected = np.sum(counts * [[10, 20, 30], [40, 50, 60], [70, 80, 100]]) / 10**6
+    close(
+        one(wavemap.assess("utsira", device=written(MATRIX, tmp_path / "m.csv")), "device_power"),
+        expected,
+        0.01,
+    )
+
+
+def storms(excess):
+    """A storm every five days over 4 m, for each cell of the last two axes."""
+    record = waves(
+        10 * len(excess),
+        np.linspace(40, 50, excess.shape[1]),
+        np.linspace(-40, -30, excess.shape[2]),
+        step=12,
+    )
+    hs = np.ones(record["hs"].shape)
+    hs[::10], hs[1::10] = 4 + excess, 4 + excess / 2
+    return record.assign(hs=(DIMS, hs))
+
+
+FAMILIES = {
+    "weibull": stats.weibull_min(1.3),
+    "gumbel": stats.gumbel_r(2, 0.5),
+    "pareto": stats.genpareto(-0.1),
+}
+
+
+@pytest.mark.parametrize("fit", ["likelihood", "least-squares"])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_upper_level_covers_the_truth_nine_times_in_ten(family, fit):
+    record = storms(FAMILIES[family].rvs((73, 25, 25), random_state=0))
+    options = {"storm_threshold": 4, "extreme_distribution": family, "extreme_fit": fit}
+    result = wavemap.assess(record, metric="extremes", set=options)
+    truth = 4 + FAMILIES[family].isf(1 / (73.05 * result["return_period"].values))[:, None, None]
+    covered = (result["hs_return_upper"] >= truth).mean(["lat", "lon"])
+    assert ((covered >= 0.85) & (covered <= 0.95)).all(), covered.values
+    close(result["hs_return"].median(["lat", "lon"]), truth.ravel(), 0.1)
+    assert "far beyond" in result.attrs["warnings"]
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_likelihood_fits_are_scipys(family):
+    sample = np.sort(FAMILIES[family].rvs(150, random_state=1))
+    kind = FAMILIES[family].dist
+    expected = kind(*kind.fit(sample, **({} if family == "gumbel" else {"floc": 0}))).isf(1e-3)
+    ours = tails.FAMILIES[family]
+    close(
+        ours.level(ours.fit(np.append(sample, np.nan)[np.newaxis], "likelihood"), np.log(1e3)),
+        expected,
+        1e-3,
+    )
+
+
+def test_the_rate_of_storms_counts_only_time_with_data():
+    record = storms(FAMILIES["weibull"].rvs((60, 1, 2), random_state=0))
+    late = record.isel(time=slice(300, None))
+    parted = [
+        record.isel(time=slice(300)),
+        late.assign_coords(time=late["time"] + np.timedelta64(3000, "D")),
+    ]
+    whole, gappy = (
+        wavemap.assess(r, metric="extremes", set={"storm_threshold": 4}) for r in (record, parted)
+    )
+    close(gappy["storm_rate"], 365.25 / 5)
+    close(gappy["hs_return"], whole["hs_return"])
+    close(whole["hs_operating"], np.sqrt(whole["power_mean"] / KW / record["te"].mean("time")))
+    close(
+        whole["operating_ratio"], whole["hs_operating"] / whole["hs_return"].sel(return_period=50)
+    )
+    close(whole["tp_design_max"], np.sqrt(280 * whole["hs_return"] / 9.81))
+
+
+def test_too_few_storms_give_a_blank_with_a_reason():
+    result = wavemap.assess(waves(400), metric="extremes")
+    assert result["hs_return"].isnull().all()
+    assert flagged(result, "too_few_storms", "extremes_flag").all()
+
+
+def test_the_threshold_of_a_buoy_that_rounds_is_one_of_its_values():
+    record = waves(5000)
+    record["hs"] = record["hs"].round(1)
+    close(
+        wavemap.assess(record, metric="extremes", set={"storm_percentile": 90})["storm_threshold"],
+        record["hs"].quantile(0.9, "time", method="inverted_cdf"),
+    )
+
+
+@pytest.mark.parametrize(
+    ("given", "metric", "reason"),
+    [
+        ("ireland", "variability", "month"),
+        ("portugal", "extremes", "dates"),
+        ("a.nc", "direction", "directions"),
+        ("a.nc", "device", "--device"),
+    ],
+)
+def test_a_metric_that_cannot_work_is_refused_before_any_reading(
+    given, metric, reason, refused, monkeypatch
+):
+    saved(waves().drop_vars("direction"), "a.nc")
+    monkeypatch.setattr(Piece, "read", None)
+    assert reason in refused(given, "--metric", metric)
+
+
+def test_ranking(cli):
+    record = waves(lat=(39.0, 40.0), lon=(-12.0, -11.0, -10.0)).assign(
+        depth=(("lat", "lon"), [[900, 800, 40], [950, 70, 60]])
+    )
+    saved(record, "a.nc")
+    assert (
+        cli(
+            "map",
+            "a.nc",
+            "-o",
+            "out",
+            "--format",
+            "none",
+            "--rank",
+            "power_cov",
+            "--lowest",
+            "--max-depth",
+            100,
+        ).code
+        == 0
+    )
+    table, result = pd.read_csv("out/ranking.csv"), xr.load_dataset("out/resource.nc")
+    close(table["power_cov"], np.sort(result["power_cov"].values[result["depth"] <= 100]))
+    assert (
+        cli("map", "out/resource.nc", "-o", "out", "--format", "none", "--max-distance", 60).code
+        == 0
+    )
+    (row,) = pd.read_csv("out/ranking.csv").itertuples()
+    assert (row.lat, row.lon) == (39, -10)
+    assert row.coast_km == pytest.approx(49, abs=3)  # To Cabo da Roca, at 38.78°N 9.50°W.

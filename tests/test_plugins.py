@@ -1,0 +1,241 @@
+import json
+import subprocess
+import sys
+import threading
+import tomllib
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import wavemap
+from support import KW, close, one, saved, waves, written
+from test_formats import NDBC, WRITERS
+from wavemap._plugins.registry import load_registry
+from wavemap.testing import check_plugin
+
+RULE = """import wavemap
+
+@wavemap.hookimpl
+def wavemap_methods():
+    return [wavemap.Method(name="rule", inputs=("hs", "tp"), power=lambda hs, tp: 420 * hs**2 * tp)]
+"""
+
+EVERYTHING = Path(__file__).with_name("plugin_with_every_hook.py")
+
+
+def test_the_smallest_plugin(cli, tmp_path):
+    record = waves().rename(te="tp")
+    written(RULE, tmp_path / "rule.py")
+    assert (
+        cli(
+            "map",
+            saved(record, "a.nc"),
+            "--plugin",
+            "rule.py",
+            "--method",
+            "rule",
+            "-o",
+            "out",
+            "--format",
+            "none",
+        ).code
+        == 0
+    )
+    result = xr.load_dataset("out/resource.nc")
+    close(result["power_mean"], (0.42 * record["hs"] ** 2 * record["tp"]).mean("time"))
+    assert result.attrs["plugin_versions"] == "rule: rule.py"
+    assert not any("file_plugin" in name for name in sys.modules)
+    check_plugin(tmp_path / "rule.py")
+
+
+def test_a_method_that_gives_only_power_refuses_what_needs_waves(refused, tmp_path):
+    written(RULE, tmp_path / "rule.py")
+    for flags in (("--transform", "tma", "--depth", 5), ("--metric", "extremes")):
+        assert "gives only power" in refused(
+            saved(waves(), "a.nc"), "--plugin", "rule.py", "--method", "rule", *flags
+        )
+
+
+def test_all_four_hooks_work_together_and_with_the_built_ins(tmp_path):
+    plugin, path = (
+        EVERYTHING,
+        written("MINE 1 3", tmp_path / "a.mine"),
+    )
+    result = wavemap.assess(
+        path, plugin=plugin, transform="part", metric="top", set={"share": 0.25}
+    )
+    close([one(result), one(result, "power_top")], [KW * 50 / 4, KW * 90 / 4])
+    close(
+        one(wavemap.assess(path, plugin=plugin, transform="tma", depth=9)),
+        wavemap.physics.tma_power(5**0.5, 10, 9) / 1000,
+    )
+    check_plugin(plugin, path)
+
+
+def test_a_plugin_that_hides_nan_still_leaves_land_blank(tmp_path):
+    plugin = written(
+        RULE.replace("420 * hs**2 * tp", "__import__('numpy').where(hs > 0, 1000.0, 0)"),
+        tmp_path / "p.py",
+    )
+    record = waves()
+    record["hs"][:, 0, 0] = record["hs"][:5] = np.nan
+    close(
+        np.sort(wavemap.assess(record, plugin=plugin, method="rule")["power_mean"], axis=None),
+        [1] * 11 + [np.nan],
+    )
+
+
+BROKEN = {
+    "raises on import": ("raise RuntimeError('no licence')", "no licence"),
+    "exits": ("raise SystemExit(3)", "SystemExit"),
+    "syntax": ("def (", "SyntaxError"),
+    "raises in its hook": (RULE.replace("return [", "return 1 / 0, ["), "ZeroDivisionError"),
+    "misspelt hook": (
+        RULE.replace("wavemap_methods", "wavemap_method"),
+        "wavemap_method is no hook",
+    ),
+    "no hook": ("x = 1", "no @hookimpl"),
+    "wrong type": (RULE.replace("return [", "return ['rule', "), "not a wavemap.Method"),
+    "newer API": (RULE + "WAVEMAP_API = 2", "plugin API 2"),
+}
+
+
+@pytest.mark.parametrize("fault", BROKEN)
+def test_a_broken_plugin_warns_once_unless_it_is_needed(fault, cli, refused, tmp_path):
+    source, cause = BROKEN[fault]
+    written(source, tmp_path / "bad.py")
+    code, _, warnings = cli("map", "utsira", "--plugin", "bad.py", "-o", "out", "--format", "none")
+    assert (code, warnings.count("The plugin bad.py"), cause in warnings) == (0, 1, True)
+    message = refused("utsira", "--plugin", "bad.py", "--method", "rule")
+    assert ("bad.py" in message, cause in message) == (True, True)
+
+
+def test_entry_points_are_loaded_one_at_a_time(cli, tmp_path, monkeypatch):
+    (tmp_path / "extra-1.2.dist-info").mkdir()
+    written(
+        "Metadata-Version: 2.1\nName: extra\nVersion: 1.2\n",
+        tmp_path / "extra-1.2.dist-info/METADATA",
+    )
+    written(
+        "[wavemap]\na = absent_module\nb = extra_rule\n",
+        tmp_path / "extra-1.2.dist-info/entry_points.txt",
+    )
+    written(RULE, tmp_path / "extra_rule.py")
+    monkeypatch.syspath_prepend(tmp_path)
+    listing = json.loads(cli("plugins", "--json").out)
+    assert {
+        "name": "rule",
+        "summary": "",
+        "origin": "extra_rule (extra 1.2)",
+        "options": [],
+    } in listing["methods"]
+    assert list(listing["broken"]) == ["absent_module (extra 1.2)"]
+
+
+def test_two_plugins_with_one_name(refused, tmp_path):
+    for name in ("first.py", "second.py"):
+        written(RULE, tmp_path / name)
+    assert "Both first.py and second.py define a method called 'rule'" in refused(
+        "utsira", "--plugin", "first.py", "--plugin", "second.py"
+    )
+
+
+@pytest.mark.parametrize(
+    ("power", "cause"), [("hs[9999]", "IndexError"), ("-hs", "negative"), ("hs[0]", "shape")]
+)
+def test_a_plugin_that_fails_while_it_runs_is_named(power, cause, cli, tmp_path):
+    written(RULE.replace("420 * hs**2 * tp", power), tmp_path / "p.py")
+    code, _, message = cli(
+        "map", saved(waves(), "a.nc"), "--plugin", "p.py", "--method", "rule", "-o", "out"
+    )
+    assert (code, "rule" in message, cause in message, "Traceback" in message) == (
+        1,
+        True,
+        True,
+        False,
+    )
+
+
+BUILT_IN = {
+    f"{type(plugin).__name__} {plugin.name}": plugin for plugin, _ in load_registry().entries
+}
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_every_built_in_passes_the_checks(name, tmp_path):
+    runs = "hs,tp,hs_nearshore\n0.1,4,0.1\n6,4,3\n0.1,15,0.1\n6,15,4\n"
+    extras = {
+        "Transform matrix": lambda: {"set": {"matrix": written(runs, tmp_path / "runs.csv")}},
+        "Metric device": lambda: {
+            "device": written("Hs/Te,6,10\n1,5,9\n3,20,30\n", tmp_path / "m.csv")
+        },
+        "Metric extremes": lambda: {"set": {"storm_percentile": 95}},
+        "Reader ndbc": lambda: {"data": written(NDBC["real time"], tmp_path / "a")},
+        "Reader swan": lambda: {
+            "data": written(
+                "SWAN 1\nLONLAT\n1\n0 0\nAFREQ\n2\n.1\n.2\nQUANT\n1\nVaDens\nm2/Hz\n-99\n"
+                "LOCATION 1\n1\n2\n",
+                tmp_path / "a",
+            )
+        },
+    }
+    samples = {
+        "netcdf": "netcdf4",
+        "zarr": "zarr3",
+        "grib": "grib2",
+        "archive": "zip",
+        "doe": "doe",
+        "table": "csv",
+    }
+    extras |= {
+        f"Reader {reader}": lambda form=form: {"data": WRITERS[form](tmp_path / "a")}
+        for reader, form in samples.items()
+    }
+    assert BUILT_IN[name].summary
+    check_plugin(BUILT_IN[name], **extras.get(name, dict)())
+
+
+GOOD = wavemap.Method(name="good", inputs=("hs",), power=lambda hs: hs)
+LOCK = threading.Lock()
+
+
+@pytest.mark.parametrize(
+    ("changes", "fault"),
+    [
+        ({"name": "Not Good"}, "needs a name"),
+        ({"options": [wavemap.Option("x", 1, "")]}, "no help"),
+        ({"power": lambda hs: hs / np.nanmax(hs, axis=0)}, "cut in time"),
+        ({"power": lambda hs: hs + hs[:, :1]}, "which cells come together"),
+        ({"power": lambda hs: np.nan_to_num(hs), "keeps_gaps": True}, "counts missing samples"),
+        ({"power": lambda hs, lock=LOCK: hs}, "does not pickle"),
+    ],
+)
+def test_the_checks_can_fail(changes, fault):
+    check_plugin(GOOD)
+    with pytest.raises(AssertionError, match=fault):
+        check_plugin(replace(GOOD, **changes))
+
+
+def test_a_new_plugin_passes_its_own_tests(cli, tmp_path):
+    assert cli("plugins", "new", "my-method").code == 0
+    project = tomllib.loads((tmp_path / "my-method/pyproject.toml").read_text())["project"]
+    assert (project["dependencies"], project["entry-points"]) == (
+        ["wavemap-ocean"],
+        {"wavemap": {"wavemap_my_method": "wavemap_my_method"}},
+    )
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", "-q"],
+        cwd="my-method",
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert "2 passed" in done.stdout
+    assert [cli("plugins", "new", name).code for name in ("my-method", "../up", "hs-te")] == [
+        2,
+        2,
+        2,
+    ]

@@ -1,0 +1,403 @@
+"""Real files, against values that were worked out apart from wavemap."""
+
+import shutil
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import stats
+
+import wavemap
+from support import KW, WIND_KW, close, flagged, one
+from wavemap import physics
+
+WIND = {"method": "pm-wind"}
+IRELAND = {"var": {"wind_speed": "__xarray_dataarray_variable__"}}
+WEST, SOUTH = {"lat": 40, "lon": -10}, {"lat": 36.5, "lon": -7.5}
+
+
+@pytest.mark.parametrize(
+    ("path", "settings", "place", "mean", "cov"),
+    [
+        ("era5-ireland-wind", IRELAND, (54, -11), 34.697, 1.9235),
+        ("era5-newfoundland", {}, (45, -50), 17.310, 0.2737),
+        ("era5-newfoundland", WIND, (45, -50), 18.211, 0.6169),
+        ("grids/era5-hornsrev-wind.nc", {}, (55.5, 7.75), 24.578, 2.4862),
+        ("grids/era5-dutch-coast.nc", {}, (54, 4), 50.957, 0.9551),
+        ("cmems-dutch-coast", {}, (54, 4), 57.265, 0.6051),
+        ("sites/nora3-north-sea.csv", {}, None, 5.0741, 1.4439),
+        ("sites/nora3-north-sea.csv", WIND, None, 23.286, 2.8498),
+        ("sites/nazare-buoy.nc", {}, None, 31.760, 1.4433),
+        ("sites/buoy-hs-tz.txt", {}, None, 4.7305, 2.3172),
+        ("sites/46097h201908.txt", {}, None, 6.6014, 0.9856),
+        ("sites/ndbc-46097-realtime.txt", {}, None, 31.038, 0.8809),
+        ("spectra/46042w1996.txt.gz", {}, None, 26.506, 0.8944),
+    ],
+)
+def test_mean_and_cov(data, path, settings, place, mean, cov):
+    result = wavemap.assess(data / path, **settings)
+    cell = result.sel(lat=place[0], lon=place[1]) if place else result
+    close([one(cell), one(cell, "power_cov")], [mean, cov], 1e-3)
+
+
+@pytest.fixture(scope="module")
+def portugal(data):
+    metrics = ["variability", "percentiles", "direction", "extremes"]
+    return wavemap.assess(
+        data / "era5-portugal", metric=metrics, device=data / "tables/sam-power-matrix.csv"
+    )
+
+
+def test_portugal_with_no_flags(data, cli):
+    assert cli("map", data / "era5-portugal", "-o", "out").code == 0
+    result = xr.load_dataset("out/resource.nc")
+    assert result["power_mean"].count() == 75
+    for lat, lon, *expected in [
+        (40, -10, 32.9065, 1.2461),
+        (37, -9, 20.78, 1.2458),
+        (36.5, -7.5, 9.1789, 1.3959),
+    ]:
+        close(result[["power_mean", "power_cov"]].sel(lat=lat, lon=lon).to_array(), expected, 1e-4)
+    assert "modified Copernicus Climate Change Service information" in result.attrs["credit"]
+
+
+@pytest.mark.parametrize(
+    ("place", "months", "indices", "percentiles", "direction", "device", "storms"),
+    [
+        (
+            WEST,
+            (61.878, 11.419),
+            (1.5334, 1.3827, 0.1261),
+            (5.322, 18.849, 75.928),
+            (309, 24.958, 0.7585),
+            85.220,
+            (5.726, 131, 11.01),
+        ),
+        (
+            SOUTH,
+            (16.418, 2.855),
+            (1.5157, 1.4412, 0.1864),
+            (1.455, 4.925, 20.721),
+            (283, 6.032, 0.6572),
+            31.152,
+            (3.723, 114, 7.14),
+        ),
+    ],
+)
+def test_portugal_metrics(portugal, place, months, indices, percentiles, direction, device, storms):
+    cell = portugal.sel(place)
+    close(cell["power_monthly"].sel(month=[1, 7]), months, 1e-3)
+    close(
+        [cell[f"{name}_variability"] for name in ("monthly", "seasonal", "interannual")],
+        indices,
+        1e-3,
+    )
+    close(cell["power_percentile"], percentiles, 0.01)
+    assert one(cell, "power_direction") == pytest.approx(direction[0], abs=2)
+    close([cell["power_directional"], cell["directionality"]], direction[1:], 0.01)
+    close(cell["power_rose"].sum(), cell["power_mean"], 1e-9)
+    close(cell["device_power"], device, 1e-3)
+    close(cell["storm_threshold"], storms[0], 1e-3)
+    assert cell["storm_count"] == storms[1]
+    close(cell["hs_return"].sel(return_period=50), storms[2], 0.02)
+
+
+@pytest.mark.parametrize(
+    ("family", "west", "south"), [("pareto", 9.98, 6.41), ("gumbel", 9.68, 6.71)]
+)
+def test_portugal_return_values_by_other_distributions(data, family, west, south):
+    options = {"extreme_distribution": family}
+    for place, expected in (((40, -10), west), ((36.5, -7.5), south)):
+        result = wavemap.assess(data / "era5-portugal", at=place, metric="extremes", set=options)
+        close(result["hs_return"].sel(return_period=50), expected, 0.02)
+
+
+def test_fit_then_map_gives_back_the_record(data, portugal, cli):
+    assert cli("fit", data / "era5-portugal", "-o", "climate.nc").code == 0
+    for climate in ("climate.nc", "portugal"):
+        for method in (None, "hs-sm-joint"):
+            result = wavemap.assess(climate, method=method)
+            close(result["power_mean"], portugal["power_mean"], 0.02)
+            close(result["power_cov"], portugal["power_cov"], 0.1)
+
+
+def test_the_built_in_portugal_keeps_months_and_directions(portugal):
+    result, record = (
+        wavemap.assess("portugal", metric=["variability", "direction"]).sel(WEST),
+        portugal.sel(WEST),
+    )
+    close(result["power_monthly"], record["power_monthly"], 0.02)
+    assert one(result, "power_direction") == pytest.approx(309, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("path", "settings", "place", "expected"),
+    [
+        ("era5-ireland-wind", IRELAND, {"lat": 54, "lon": -11}, (10.063, 2.808)),
+        ("grids/era5-hornsrev-wind.nc", {}, {"lat": 55.5, "lon": 7.75}, (9.048, 2.477)),
+    ],
+)
+def test_wind_fits(data, path, settings, place, expected):
+    cell = wavemap.fit(data / path, **settings).sel(place)
+    found = [cell["wind_weibull_scale"], cell["wind_weibull_shape"]]
+    close(found, expected, 1e-3)
+    speeds = wavemap.open_dataset(data / path, **settings)["wind_speed"].sel(place).values
+    shape, _, scale = stats.weibull_min.fit(speeds, floc=0)
+    close(found, [scale, shape], 5e-3)
+
+
+def test_ireland_masks_land_and_warns_of_daily_means(data):
+    for result in (
+        wavemap.assess(data / "era5-ireland-wind", **IRELAND),
+        wavemap.assess("ireland"),
+    ):
+        assert result["power_mean"].sel(lat=53, lon=-8).isnull()
+        assert result["power_mean"].sel(lat=53.5, lon=-5.5).notnull()
+        assert "daily means" in result.attrs["warnings"]
+
+
+def test_ireland_asks_for_its_variable(data, refused):
+    message = refused(data / "era5-ireland-wind")
+    assert "__xarray_dataarray_variable__" in message
+    assert "--var wind_speed=NAME" in message
+
+
+def test_monthly_means_are_refused(data, refused):
+    assert "monthly means" in refused(data / "grids/era5-bahamas-monthly-wind.nc")
+    assert "monthly means" in refused(
+        data / "grids/era5-bahamas-monthly-wind.nc", "--end", "2010-01"
+    )
+
+
+def test_a_copernicus_zip_named_nc(data, tmp_path):
+    with zipfile.ZipFile(tmp_path / "download.nc", "w") as archive:
+        for path in (data / "era5-newfoundland").iterdir():
+            archive.write(path, path.name)
+    close(wavemap.assess(tmp_path / "download.nc")["power_mean"].sel(lat=45, lon=-50), 17.310, 1e-3)
+
+
+def test_perth(data):
+    result = wavemap.assess(data / "grids/ww3-perth-unstructured.nc")
+    assert result.sizes == {"site": 91}
+    close(result["power_mean"].mean(), 23.929, 1e-3)
+
+
+def test_arome(data):
+    raw = xr.load_dataset(data / "grids/arome-lambert-wind.nc")
+    result = wavemap.assess(data / "grids/arome-lambert-wind.nc")
+    expected = WIND_KW * (np.hypot(raw["x_wind_10m"], raw["y_wind_10m"]) ** 5).mean("time").values
+    wet = result["power_mean"].notnull().values
+    assert 0.6 < wet.mean() < 0.8
+    close(result["power_mean"].values[wet], expected[wet], 1e-4)
+    with pytest.raises(
+        wavemap.InputError, match="needs wave directions"
+    ):  # x and y are not east and north.
+        wavemap.assess(data / "grids/arome-lambert-wind.nc", metric="direction")
+
+
+def test_arome_from_its_projection_alone(data):
+    raw = xr.load_dataset(data / "grids/arome-lambert-wind.nc")
+    result = wavemap.assess(raw.drop_vars(["latitude", "longitude"]))
+    np.testing.assert_allclose(
+        [result["lat"], result["lon"]], [raw["latitude"], raw["longitude"]], atol=2e-3
+    )
+
+
+def test_rhode_island(data):
+    import h5py
+
+    path = data / "grids/wpto-rhode-island.h5"
+    with h5py.File(path) as file:
+        hs, te, depth = (
+            file["significant_wave_height"][:],
+            file["energy_period"][:],
+            file["meta"]["water_depth"],
+        )
+    close(
+        wavemap.assess(path, transform="deep")["power_mean"],
+        (KW * hs.astype(float) ** 2 * te).mean(axis=0),
+        1e-4,
+    )
+    close(wavemap.assess(path)["depth"], depth)
+
+
+def test_gfs_wave(data):
+    import eccodes
+
+    fields = {}
+    with (data / "grids/gfswave-atlantic.grib2").open("rb") as file:
+        while message := eccodes.codes_grib_new_from_file(file):
+            fields[eccodes.codes_get(message, "shortName")] = eccodes.codes_get_values(message)
+            eccodes.codes_release(message)
+    wet = (fields["swh"] < 9999) & (fields["perpw"] < 9999) & (fields["swh"] > 0)
+    result = wavemap.assess(data / "grids/gfswave-atlantic.grib2")
+    close(
+        result["power_mean"].sum(),
+        (KW * fields["swh"] ** 2 * 0.85722 * fields["perpw"])[wet].sum(),
+        1e-4,
+    )
+    assert result.attrs["time_coverage_start"] == "2023-08-23T19:00:00"
+
+
+def test_nora3_directions_come_from_the_north(data):
+    result = wavemap.assess(data / "sites/nora3-north-sea.csv", metric="direction")
+    close(result["power_rose"].sel(sector=0) / result["power_mean"], 0.325, 2e-3)
+    close([one(result, "lat"), one(result, "lon")], [53.3249, 1.3358])
+
+
+def test_sample_counts(data):
+    history = wavemap.assess(data / "sites/46097h201908.txt")
+    assert (one(history, "sample_count"), one(history, "coverage")) == (744, 1)
+    assert one(wavemap.assess(data / "spectra/46042w1996.txt.gz"), "sample_count") == 8600
+    assert (
+        one(
+            wavemap.assess(data / "sites/ndbc-46097-realtime.txt", metric="direction"),
+            "direction_coverage",
+        )
+        > 0.99
+    )
+
+
+def test_oregon_against_the_hindcasts_own_power(data):
+    own = pd.read_csv(data / "wpto-oregon/power.csv").iloc[:2920, 1].mean() / 1000
+    result = wavemap.assess(data / "wpto-oregon")
+    close(one(result), 40.56, 1e-3)
+    close(one(result), own, 0.01)
+    close([one(result, "lat"), one(result, "depth")], [44.6243, 77.4295])
+    close(one(wavemap.assess(data / "wpto-oregon", transform="deep")), 37.52, 1e-3)
+
+
+def test_the_north_sea_spectra(data):
+    flat, spread = (
+        wavemap.assess(data / f"spectra/ww3-north-sea-{n}d.nc", metric="direction") for n in (1, 2)
+    )
+    close([one(flat), one(spread)], 3.838, 1e-3)
+    assert (
+        abs(physics.angle_between(one(flat, "power_direction"), one(spread, "power_direction")))
+        < 10
+    )
+    close(one(flat, "spectral_width"), one(spread, "spectral_width"), 0.01)
+    close(one(wavemap.assess(data / "spectra/ww3-north-sea-1d.nc", method="hs-te")), 3.838, 0.01)
+
+
+def test_era5_spectra(data):
+    result = wavemap.assess(data / "spectra/era5-global.nc")
+    assert result["power_mean"].count() == 27
+    close(result["power_mean"].sel(lat=36, lon=-180), 24.705, 1e-3)
+
+
+def test_bengal(data):
+    close(wavemap.assess(data / "spectra/ww3-bengal.nc")["power_mean"][0], 2.8075, 1e-3)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("name", "reader"),
+    [
+        ("swan.spec", "read_swan"),
+        ("swan.nc", "read_ncswan"),
+        ("ww3-bengal.nc", "read_ww3"),
+        ("era5-global.nc", "read_era5"),
+    ],
+)
+def test_spectra_against_wavespectra(data, name, reader):
+    import wavespectra
+
+    theirs = getattr(wavespectra, reader)(str(data / "spectra" / name))["efth"].load()
+    ours = wavemap.assess(data / "spectra" / name, metric="direction")
+    hs = theirs.spec.hs(tail=False).mean("time").values
+    close(np.sort(ours["hs_mean"].values[ours["hs_mean"].notnull()]), np.sort(hs[hs > 0]), 2e-3)
+    flux = (theirs / theirs["freq"] * theirs.spec.df).sum(set(theirs.dims) - {"dir"})
+    heading = np.angle((flux * np.exp(1j * np.radians(flux["dir"]))).sum().item(), deg=True)
+    rose = wavemap.assess(data / "spectra" / name, metric="direction", transform="deep")[
+        "power_rose"
+    ]
+    found = np.angle((rose * np.exp(1j * np.radians(rose["sector"]))).sum().item(), deg=True)
+    assert abs(physics.angle_between(found, heading)) < 3
+
+
+def test_tables(data):
+    humboldt = wavemap.assess(data / "tables/humboldt-scatter.csv")
+    close(
+        [one(humboldt), one(humboldt, "lat"), one(humboldt, "lon")],
+        [26.707, 40.8418, -124.2477],
+        1e-4,
+    )
+    assert "99.89 %" in humboldt.attrs["assumptions"]
+    sam = wavemap.assess(
+        data / "tables/sam-scatter.csv", device=data / "tables/sam-power-matrix.csv"
+    )
+    close(
+        [sam["device_power"], sam["capacity_factor"] * 286, sam["device_energy"] / 8.766],
+        74.762,
+        1e-4,
+    )
+
+
+def test_elevation_records(data):
+    found = physics.wave_statistics(np.loadtxt(data / "elevation/sea.dat")[:, 1], 0.25)
+    assert (found.hm0, found.tz, found.h_third) == pytest.approx((1.892, 4.449, 1.772), abs=5e-4)
+    assert found.heights.size == 534
+    close(one(wavemap.assess(data / "elevation/sea.dat"), "hs_mean"), 1.892, 5e-3)
+    storm = wavemap.assess(data / "elevation/gullfaks-1989.dat")
+    assert "3,000 missing values and 7 spikes" in storm.attrs["warnings"]
+
+
+def test_bathymetry_of_portugal(data):
+    result = wavemap.assess("portugal", depth=data / "depth/etopo1-portugal.nc")
+    z = xr.load_dataset(data / "depth/etopo1-portugal.nc")["z"]
+    for lat, lon in ((40, -10), (41, -8.5), (37, -7.5)):
+        points = z.sel(lat=slice(lat - 0.25, lat + 0.25), lon=slice(lon - 0.25, lon + 0.25))
+        close(result["depth"].sel(lat=lat, lon=lon), -points.where(points < 0).median())
+    assert result["power_mean"].count() == result["depth"].count() == 75
+    assert not flagged(result, "no_depth").any()
+
+
+def test_a_global_bathymetry_from_0_to_360(data):
+    z = xr.load_dataset(data / "depth/gebco-1deg.nc")["elevation"]
+    result = wavemap.assess("north-atlantic", depth=data / "depth/gebco-1deg.nc")
+    close(
+        result["depth"][:4],
+        [-z.sel(lat=a, lon=b) for a, b in ((60, 340), (40, 350), (50, 320), (45, 340))],
+    )
+    assert flagged(result, "no_depth").tolist() == [False] * 4 + [True]
+
+
+def test_wind_against_waves_in_the_north_sea(data):
+    result = wavemap.compare(data / "sites/nora3-north-sea.csv")
+    assert result["case"].values[0] == "hs-te"
+    assert result["power_ratio"].sel(case="pm-wind").item() == pytest.approx(4.59, abs=5e-3)
+
+
+def test_the_dutch_storm_at_common_times(data):
+    era5, cmems = data / "grids/era5-dutch-coast.nc", data / "cmems-dutch-coast"
+    coarse = wavemap.compare(era5, cmems)["power_mean"].sel(lat=54, lon=4)
+    close(coarse[0], 69.323, 1e-3)
+    assert coarse[1] == pytest.approx(57, abs=0.5)
+    close(wavemap.compare(cmems, era5)["power_mean"].sel(lat=54, lon=4), [57.265, 69.323], 1e-3)
+
+
+def test_nazare_against_era5(data):
+    result = wavemap.compare(data / "sites/nazare-buoy.nc", data / "era5-portugal")
+    assert result["power_mean"].values.ravel() == pytest.approx([31.77, 30.55], abs=5e-3)
+    assert "16,272 common times" in result.attrs["assumptions"]
+    assert result["distance"][1].item() == pytest.approx(25.8, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "era5-portugal/1991.nc",
+        "grids/era5-dutch-coast.nc",
+        "grids/gfswave-atlantic.grib2",
+        "grids/wpto-rhode-island.h5",
+        "spectra/46042w1996.txt.gz",
+        "spectra/swan.spec",
+    ],
+)
+def test_a_file_cut_short(data, refused, name, tmp_path):
+    path = shutil.copyfile(data / name, tmp_path / name.split("/")[1])
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
+    assert path.name in refused(path)

@@ -1,0 +1,245 @@
+"""Tables as people save them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import wavemap
+from support import KW, TE_PER, buoy, close, one, written
+
+FRAME = buoy()
+EXPECTED = (KW * FRAME["hs"] ** 2 * FRAME["te"]).mean()
+
+DATES = [
+    "%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M", "%Y/%m/%d %H:%M:%S", "%d/%m/%Y %H:%M",
+    "%d.%m.%Y %H:%M", "%d-%b-%y %H:%M", "%b %d %Y %H:%M", "%Y%m%d%H", "%Y%m%dT%H%M", "%Y-%m-%d-%H",
+    "%A %d %B %Y %H:%M", "%d/%m/%y %H:%M", "%m/%d/%Y %I:%M %p",
+]  # fmt: skip
+HEADERS = [
+    ("time", "hs", "te"),
+    ("TIME (UTC)", "HS [M]", "TE [S]"),
+    ("Date", "Significant wave height (m)", "Energy period (s)"),
+    ("timestamp", "hm0_m", "tm_10"),
+    ("Date/Time", "Wave height (Hs)", "Wave period (Te)"),
+]
+
+
+@settings(max_examples=80)
+@given(
+    form=st.sampled_from(DATES),
+    header=st.sampled_from(HEADERS),
+    marks=st.sampled_from([(",", "."), (";", "."), (";", ","), ("\t", ","), ("|", ".")]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252", "cp850"]),
+    newline=st.sampled_from(["\n", "\r\n", "\r"]),
+    extras=st.sets(
+        st.sampled_from(
+            ["title", "comment", "units", "blanks", "trailing", "quotes", "reversed", "total"]
+        )
+    ),
+)
+def test_every_spelling_gives_one_result(tmp_path, form, header, marks, encoding, newline, extras):
+    delimiter, decimal = marks
+    body = [
+        [f"{t:{form}}", *(str(v).replace(".", decimal) for v in values)]
+        for t, *values in FRAME.values
+    ]
+    table = [
+        list(header),
+        *[["", "m", "s"]] * ("units" in extras),
+        *body[:: -1 if "reversed" in extras else 1],
+    ]
+    table += [["Mean", "2", "8"]] * ("total" in extras)
+    cell = '"{}"' if "quotes" in extras else "{}"
+    lines = [
+        delimiter.join(map(cell.format, row)) + delimiter * ("trailing" in extras) for row in table
+    ]
+    lines[20:20] = ["", delimiter * 2] * ("blanks" in extras) + ["# serviced, 2020"] * (
+        "comment" in extras
+    )
+    lines[:0] = ["Bóia de São João 12", "Latitude: 44.6 N", "Longitude: 124.3 W"] * (
+        "title" in extras
+    )
+    result = wavemap.assess(written(newline.join(lines) + newline, tmp_path / "buoy.csv", encoding))
+    close(one(result), EXPECTED)
+    assert (result.attrs["time_coverage_start"], one(result, "coverage")) == (
+        "2020-01-05T00:00:00",
+        1,
+    )
+    if "title" in extras:
+        assert (one(result, "lat"), one(result, "lon")) == (44.6, -124.3)
+
+
+def assess(text, tmp_path, **settings):
+    return wavemap.assess(written(text, tmp_path / "table.csv"), **settings)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,month,day,hour,hs,te\n2020,3,4,5,2,8\n",
+        "YYYY MM DD hh mm hs te\n2020 03 04 05 00 2 8\n",
+        "YEAR M D H HS TE\n2020 3 4 5 2 8\n",
+        "date,time,hs,te\n2020-03-04,05:00,2,8\n",
+        "Time,Date,hs,te\n0500,2020-03-04,2,8\n",
+        "date,hour,hs,te\n2020-03-04,5,2,8\n",
+        "time hs te\n2020-03-04 05:00:00 2 8\n",
+        "time,hs,te\n2020-03-04T06:30+01:30,2,8\n",
+        "time,hs,te\n2020-03-04 00:00 EST,2,8\n",
+        "Time (UTC-3),hs,te\n2020-03-04 02:00,2,8\n",
+        "time (dd/mm/yyyy),hs,te\n04/03/2020 05:00,2,8\n",
+        "time,hs,te\n43894.208333333,2,8\n",
+        "time,hs,te\n1583298000,2,8\n",
+        "time (hours since 2020-03-04),hs,te\n5,2,8\n",
+        ",hs,te\n2020-03-04 05:00,2 m,8 s\n",
+        "sep=;\ntime;Hs (ft);Te\n2020-03-04 05:00;6,56168;8\n",
+    ],
+)
+def test_times(text, tmp_path):
+    result = assess(text, tmp_path)
+    assert result.attrs["time_coverage_start"] == "2020-03-04T05:00:00"
+    close(one(result), KW * 32)
+
+
+def test_ambiguous_dates_name_the_flag(refused, tmp_path):
+    text = "time,hs,te\n01/02/2020 00:00,2,8\n01/02/2020 03:00,2,8\n"
+    assert "--date-order" in refused(written(text, tmp_path / "a.csv"))
+    assert (
+        assess(text, tmp_path, date_order="dmy").attrs["time_coverage_start"][:10] == "2020-02-01"
+    )
+    assert (
+        assess(text, tmp_path, date_order="mdy").attrs["time_coverage_start"][:10] == "2020-01-02"
+    )
+
+
+@pytest.mark.parametrize(
+    ("lat", "lon"), [("44.5 N", "124.25 W"), ("44°30'N", "124°15'00\"W"), ("N44.5", "235.75")]
+)
+def test_positions(lat, lon, tmp_path):
+    result = assess(
+        f"site;lat;lon;wind_weibull_scale;wind_weibull_shape\nA;{lat};{lon};8;2\n", tmp_path
+    )
+    assert (one(result, "lat"), one(result, "lon")) == (44.5, -124.25)
+
+
+def test_several_sites_in_one_table_each_with_its_own_step(tmp_path):
+    second = FRAME[::2].assign(hs=1.0, te=10.0)
+    table = pd.concat([FRAME.assign(station="A"), second.assign(station="B")]).sort_values("time")
+    result = assess(table.to_csv(index=False), tmp_path)
+    close(result["power_mean"].sel(site=["A", "B"]), [EXPECTED, KW * 10])
+    close(result["coverage"], 1)
+
+
+def test_a_code_page_can_be_named(tmp_path):
+    path = written(
+        "site,wind_weibull_scale,wind_weibull_shape\nМурманск,8,2\n", tmp_path / "a.csv", "cp1251"
+    )
+    assert "encoding=" in wavemap.assess(path).attrs["warnings"]
+    assert one(wavemap.assess(path, set={"encoding": "cp1251"}), "site") == "Мурманск"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("time,hs,te\n2020-01-01,about 2,8\n", "line 2 has 'about 2' under hs"),
+        ("time,hs,te\n2020-01-01,2,5,8,1\n", "decimals are commas"),
+        ("time,hs,te\n2020-02-30,2,8\n", "line 2 has '2020-02-30'"),
+        ("time,hs,te\n", "no data under it"),
+        ("time,hs,te\n2020-01-01 00:00,2,8\n2020-01-01 03:00,2", "cut short"),
+        (
+            "time hs te\n2020-01-01T00 2 8\n2020-01-01T03 8\n2020-01-01T06 2 8\n",
+            "line 3 has 2 cells",
+        ),
+        ("time,hs,hs,te\n2020-01-01,2,3,8\n", "two columns called hs"),
+        ("time,Hs (inches),te\n2020-01-01,20,8\n", "'inches'"),
+        ("time,Hs (swell),te\n2020-01-01,2,8\n", "no wave height"),
+        ("date,hs,te\n2020-01-01,2,8\n2020-01-01,3,8\n2020-01-01,4,8\n", "repeat a time"),
+        ("year,month,hs,te\n2020,1,2,8\n", "monthly"),
+        ("time,hs,te\n2020-01-01,250,8\n", "Check the units"),
+        ('time,hs,te,depth\n2020-01-01,2,8,"1,250"\n', "thousands"),
+        ("time,hs,te\n2020-01-01,2,8\ntime,te,hs\n2020-01-02,8,2\n", "other columns"),
+        (
+            "site,wind_weibull_scale,wind_weibull_shape\nA,8,2\nB,-8,2\n",
+            "wind_weibull_scale is -8 at B",
+        ),
+    ],
+)
+def test_what_cannot_be_read_is_named(text, cause, refused, tmp_path):
+    message = refused(written(text, tmp_path / "bad.csv"))
+    assert cause in message
+    assert "bad.csv" in message
+
+
+SCATTER_MEAN = KW * (0.2 * 1 * 6 + 0.3 * 1 * 8 + 0.1 * 9 * 6 + 0.4 * 9 * 8)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Hs/Te,6,8\n1,20,30\n3,10,40\n",
+        "Hs/Te,6,8\n1,0.2,0.3\n3,0.1,0.4\n",
+        "Hs/Te,6,8\n1,600,900\n3,300,1200\n",
+        "Hs/Te;6;8\n1;20 %;30 %\n3;10 %;40 %\n",
+        "Winter, 2020\nHs \\ Te,5-7,7-9,Total\n0-2,20,30,50\n2-4,10,40,50\nTotal,30,70,100\n",
+        "Hs (m),Te (s),\n,6,8\n3,10,40\n1,20,30\n",
+        "Te/Hs,1,3\n6,20,10\n8,30,40\n",
+        "Hs/Te,4,6,8\n1,,20,30\n3,-,10,40\n",
+        "Te (s)\n   6  8\n1 20 30\n3 10 40\n",
+        "hs,te,probability\n1,6,0.2\n1,8,0.3\n3,6,0.1\n3,8,0.4\n",
+        "Hs,Te,Count\n0-2,5-7,2\n0-2,7-9,3\n2-4,5-7,1\n2-4,7-9,4\n",
+        ",<2,<2,>2,>2\nHs [m],1,1,3,3\nTe [s],6,8,6,8\nProb.,0.2,0.3,0.1,0.4\n",
+    ],
+)
+def test_scatter_layouts(text, tmp_path):
+    result = assess(text, tmp_path)
+    close(one(result), SCATTER_MEAN)
+    assert "warnings" not in result.attrs
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Direction 270\nHs/Te,6,8\n1,20,30\n3,0,0\n\nDirection 345-15\nHs/Te,6,8\n1,0,0\n"
+        "3,10,40\n\nAll\nHs/Te,6,8\n1,20,30\n3,10,40\n",
+        "hs,te,direction,probability\n1,6,W,0.2\n1,8,W,0.3\n3,6,N,0.1\n3,8,N,0.4\n",
+        ",Hs [m],1,1,\n,Te [s],6,8,sum\nW,Prob.,0.2,0.3,0.5\n,Hs [m],3,3,\n,Te [s],6,8,sum\n"
+        "N,Prob.,0.1,0.4,0.5\n",
+    ],
+)
+def test_scatter_with_directions(text, tmp_path):
+    rose = assess(text, tmp_path, metric="direction")["power_rose"]
+    close(rose.sel(sector=[270, 0]).squeeze(), [KW * 3.6, SCATTER_MEAN - KW * 3.6])
+
+
+def test_the_period_of_a_scatter_table(tmp_path):
+    close(one(assess("Hs/Tp,6,8\n1,20,30\n3,10,40\n", tmp_path)), SCATTER_MEAN * TE_PER["tp"])
+    unlabelled = "0,6,8\n1,20,30\n3,10,40\n"
+    assert "does not say which period" in assess(unlabelled, tmp_path).attrs["warnings"]
+    close(
+        one(assess(unlabelled, tmp_path, set={"scatter_period": "tz"})),
+        SCATTER_MEAN * TE_PER["tz"],
+        2e-5,
+    )
+
+
+def test_probabilities_that_do_not_sum_to_one(tmp_path):
+    text = "Hs/Te,6,8\n1,0.16,0.24\n3,0.08,0.32\n"
+    normalised = assess(text, tmp_path)
+    close(one(normalised), SCATTER_MEAN)
+    assert "sum to 80 %" in normalised.attrs["warnings"]
+    close(one(assess(text, tmp_path, set={"scatter_rest": "calm"})), 0.8 * SCATTER_MEAN)
+
+
+def test_a_broken_label_does_not_cut_a_matrix_short(tmp_path):
+    with pytest.raises(wavemap.InputError, match="line 4 has 'two'"):
+        assess("Hs/Te,6,8\n0.5,1,1\n1,1,1\ntwo,9,9\n3,9,9\n", tmp_path)
+
+
+def test_an_elevation_record_is_one_site(tmp_path):
+    time = np.arange(0, 3600, 0.5)
+    rows = "\n".join(f"{t},{100 * np.sin(2 * np.pi * t / 8):.3f}" for t in time)
+    result = assess(f"time (s),elevation (cm)\n{rows}\n", tmp_path)
+    close(
+        one(result), 1025 * 9.81**2 * 8 * 4 / (32 * np.pi) / 1000, 1e-3
+    )  # A regular wave of 2 m and 8 s.
