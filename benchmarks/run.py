@@ -6,6 +6,7 @@ FOLDER gets the archive, about 6 GB, which is kept for the next run. Each time i
 process unless a row says otherwise, and is the best of three.
 """
 
+import compileall
 import json
 import os
 import shutil
@@ -18,7 +19,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 REPEATS = 3
-CDO_SECONDS = 300
+CDO_SECONDS = 120
 METRICS = ("--metric", "variability", "--metric", "percentiles")
 CHUNKINGS = {
     "blocks": [
@@ -30,6 +31,9 @@ CHUNKINGS = {
     "packed": [{"time": 93}, {"time": 186}, {"time": 372}],
 }
 HERE = Path(__file__).parent
+SCRATCH = tempfile.TemporaryDirectory()
+
+Command = tuple[object, ...]
 
 
 @dataclass(frozen=True, order=True)
@@ -40,6 +44,10 @@ class Timing:
 
     def __getitem__(self, key: str):
         return json.loads(self.output)[key]
+
+    def own_seconds(self) -> float:
+        """The time that the process reports of itself, if it does, or else its whole time."""
+        return self["seconds"] if self.output.startswith('{"seconds"') else self.seconds
 
 
 def once(*command: object, limit: float = 3600) -> Timing | None:
@@ -58,64 +66,46 @@ def once(*command: object, limit: float = 3600) -> Timing | None:
         return None if status else Timing(seconds, usage.ru_maxrss / 1024, output.read())
 
 
-def best(*command: object) -> Timing:
-    timings = [once(*command) for _ in range(REPEATS)]
-    if None in timings:
-        sys.exit(f"This failed: {' '.join(map(str, command))}")
-    return min(timings)
+def side_by_side(*commands: Command) -> list[Timing]:
+    """The best of each, taken in turn so that a busy spell of the machine falls on all alike."""
+    rounds = [[once(*command) for command in commands] for _ in range(REPEATS)]
+    for command, timings in zip(commands, zip(*rounds, strict=True), strict=True):
+        if None in timings:
+            sys.exit(f"This failed: {' '.join(map(str, command))}")
+    return [min(timings, key=Timing.own_seconds) for timings in zip(*rounds, strict=True)]
 
 
-def wavemap(*arguments: object, formats: str = "none") -> Timing:
-    with tempfile.TemporaryDirectory() as out:
-        return best(
-            sys.executable,
-            "-m",
-            "wavemap",
-            "map",
-            *arguments,
-            "-o",
-            out,
-            "--format",
-            formats,
-            "--json",
-        )
+def wavemap(*arguments: object, formats: str = "none") -> Command:
+    flags = "-o", SCRATCH.name, "--format", formats, "--json"
+    return sys.executable, "-m", "wavemap", "map", *arguments, *flags
 
 
-def inside(name: str, path: Path, python: str = sys.executable) -> dict | None:
-    """The best of a peer's own timings."""
-    timings = [once(python, HERE / "peers.py", name, path) for _ in range(REPEATS)]
-    return (
-        None
-        if None in timings
-        else min((json.loads(t.output) for t in timings), key=lambda t: t["seconds"])
-    )
+def peer(name: str, *arguments: object, python: str = sys.executable) -> Command:
+    return python, HERE / "peers.py", name, *arguments
 
 
-def xarray(name: str, folder: Path, ours: Timing) -> Timing:
-    """With the best of three chunkings. It must have found what wavemap did."""
-    commands = [
-        (sys.executable, HERE / "peers.py", name, folder, json.dumps(c))
-        for c in CHUNKINGS[folder.name]
-    ]
-    timing = best(*min(commands, key=lambda command: once(*command) or Timing(float("inf"))))
-    if abs(timing["max"] / ours["layers"]["power_mean"]["max"] - 1) > 1e-3:
+def with_xarray(name: str, folder: Path, *flags: str) -> tuple[Timing, Timing]:
+    """wavemap, and xarray with the best of three chunkings. They must find the same."""
+    trials = [peer(name, folder, json.dumps(chunks)) for chunks in CHUNKINGS[folder.name]]
+    fastest = min(trials, key=lambda command: once(*command) or Timing(float("inf")))
+    ours, theirs = side_by_side(wavemap(folder, *flags), fastest)
+    if abs(theirs["max"] / ours["layers"]["power_mean"]["max"] - 1) > 1e-3:
         sys.exit(f"{name} and wavemap disagree on {folder}")
-    return timing
+    return ours, theirs
 
 
-def cdo(folder: Path) -> Timing | None:
-    """Mean and standard deviation, which take it a pass each."""
-    power = ["-expr,power=0.490605*swh*swh*mwp", "-cat", "[", *sorted(folder.glob("*.nc")), "]"]
-    with tempfile.TemporaryDirectory() as out:
-        passes = [
-            once("cdo", "-L", f"-{op}", *power, f"{out}/{op}.nc", limit=CDO_SECONDS)
-            for op in ("timmean", "timstd")
-        ]
-    return (
-        None
-        if None in passes
-        else Timing(sum(t.seconds for t in passes), max(t.megabytes for t in passes))
-    )
+def with_cdo(folder: Path, ours: Timing) -> None:
+    """The mean of the power and of its square, in one pass and one run."""
+    if not shutil.which("cdo"):
+        print("| the same | | CDO | not installed | | |")
+        return
+    power = "-expr,power=0.490605*swh*swh*mwp;square=power*power"
+    files = "[", *sorted(folder.glob("*.nc")), "]"
+    out = Path(SCRATCH.name) / "cdo.nc"
+    if timing := once("cdo", "-L", "-timmean", power, "-cat", *files, out, limit=CDO_SECONDS):
+        row("the same", ours.seconds, "CDO", timing.seconds, 0)
+    else:
+        print(f"| the same | {ours.seconds:.3g} s | CDO | not done in {CDO_SECONDS} s | | |")
 
 
 def row(work: str, ours: float, peer: str, theirs: float, target: float, unit: str = "s") -> None:
@@ -137,108 +127,79 @@ def row(work: str, ours: float, peer: str, theirs: float, target: float, unit: s
     )
 
 
-def against_xarray(folder: Path) -> tuple[Timing, Timing]:
-    mean, metrics = wavemap(folder / "blocks"), wavemap(folder / "blocks", *METRICS)
-    row(
-        "mean and COV, deflated blocks",
-        mean.seconds,
-        "xarray",
-        xarray("xarray_mean", folder / "blocks", mean).seconds,
-        3,
-    )
-    if timing := shutil.which("cdo") and cdo(folder / "blocks"):
-        row("the same", mean.seconds, "CDO, one run", timing.seconds, 0)
-    else:
-        print(f"| the same | | CDO | absent, or over {CDO_SECONDS} s | | |")
-    peer = xarray("xarray_metrics", folder / "blocks", metrics)
-    row("with `variability` and `percentiles`", metrics.seconds, "xarray", peer.seconds, 5)
-    warm, floor = (
-        inside(name, folder / "blocks")["seconds"] for name in ("wavemap_warm", "inflate")
-    )
-    row("the same, less start-up", warm, "inflating alone", floor, -1.5)
-    for layout, title in (("maps", "one map per chunk"), ("packed", "packed NetCDF-3")):
-        ours = wavemap(folder / layout)
-        row(
-            f"mean and COV, {title}",
-            ours.seconds,
-            "xarray",
-            xarray("xarray_mean", folder / layout, ours).seconds,
-            2,
-        )
-    return mean, metrics
-
-
-def per_cell(folder: Path, deep: Timing, cell_steps: int) -> None:
-    finite = wavemap(folder / "blocks", "--depth", folder / "depth.nc")
-    row("`finite-depth`", finite.seconds, "our `deep`", deep.seconds, -1.3)
-    if mhkit := inside(
-        "mhkit_cell", folder / "blocks", os.environ.get("MHKIT_PYTHON", sys.executable)
+def whole_records(folder: Path) -> None:
+    for layout, title, target in (
+        ("blocks", "deflated blocks", 3),
+        ("maps", "one map per chunk", 2),
+        ("packed", "packed NetCDF-3", 2),
     ):
-        ours = finite.seconds / cell_steps * 1e6
-        row("the same, for each sea state", ours, "MHKiT", mhkit["seconds"] * 1e6, 1000, "µs")
-        row(
-            "the same",
-            ours,
-            "MHKiT's flux alone, given spectra",
-            mhkit["flux_seconds"] * 1e6,
-            0,
-            "µs",
-        )
-    ours, scipy = (
-        inside(name, folder / "wind.nc")["seconds"] * 1000
-        for name in ("wavemap_weibull", "scipy_weibull")
+        ours, theirs = with_xarray("xarray_mean", folder / layout)
+        row(f"mean and COV, {title}", ours.seconds, "xarray", theirs.seconds, target)
+        with_cdo(folder / layout, ours)
+    ours, theirs = with_xarray("xarray_metrics", folder / "blocks", *METRICS)
+    row("with `variability` and `percentiles`", ours.seconds, "xarray", theirs.seconds, 5)
+    warm, floor = side_by_side(
+        *(peer(name, folder / "blocks") for name in ("wavemap_warm", "inflate"))
     )
+    row("the same, less start-up", warm["seconds"], "inflating alone", floor["seconds"], -1.5)
+
+
+def per_cell(folder: Path, cell_steps: int) -> None:
+    blocks = folder / "blocks"
+    finite, deep = side_by_side(wavemap(blocks, "--depth", folder / "depth.nc"), wavemap(blocks))
+    row("`finite-depth`", finite.seconds, "our `deep`", deep.seconds, -1.3)
+    (mhkit,) = side_by_side(
+        peer("mhkit_cell", blocks, python=os.environ.get("MHKIT_PYTHON", sys.executable))
+    )
+    ours = finite.seconds / cell_steps * 1e6
+    row("the same, for each sea state", ours, "MHKiT", mhkit["seconds"] * 1e6, 1000, "µs")
+    row("the same", ours, "MHKiT, given the spectra", mhkit["flux_seconds"] * 1e6, 0, "µs")
+    fits = side_by_side(
+        *(peer(name, folder / "wind.nc") for name in ("wavemap_weibull", "scipy_weibull"))
+    )
+    ours, scipy = (1000 * timing["seconds"] for timing in fits)
     row(
         "Weibull fit, for each cell, less start-up", ours, "SciPy in `apply_ufunc`", scipy, 50, "ms"
     )
 
 
-def the_rest(folder: Path, metrics: Timing) -> None:
-    short = wavemap(*sorted((folder / "blocks").glob("*.nc"))[:4], *METRICS)
+def the_rest(folder: Path) -> None:
+    files = sorted((folder / "blocks").glob("*.nc"))
+    long, short, maps = side_by_side(
+        *(wavemap(*f, *METRICS) for f in (files, files[:4], [folder / "maps"]))
+    )
     row(
         "peak memory, with both metrics",
-        metrics.megabytes,
+        long.megabytes,
         "a tenth of the record",
         short.megabytes,
         -1.25,
         "MB",
     )
-    row(
-        "the same, one map per chunk",
-        wavemap(folder / "maps", *METRICS).megabytes,
-        "the limit",
-        1000,
-        -1,
-        "MB",
-    )
-    world, plain = (
-        wavemap(folder / "global.nc", formats="png"),
-        best(sys.executable, HERE / "peers.py", "read_and_draw", folder / "global.nc"),
-    )
+    row("the same, one map per chunk", maps.megabytes, "the limit", 1000, -1, "MB")
+    world = folder / "global.nc"
+    ours, plain = side_by_side(wavemap(world, formats="png"), peer("read_and_draw", world))
     row(
         "a global 0.25° climate to four maps",
-        world.seconds,
+        ours.seconds,
         "reading and drawing alone",
         plain.seconds,
         0,
     )
-    row("its peak memory", world.megabytes, "the limit", 1000, -1, "MB")
-    many = wavemap(folder / "many")
-    row(
-        "a thousand small files",
-        many.seconds,
-        "xarray",
-        best(sys.executable, HERE / "peers.py", "xarray_mean", folder / "many", "{}").seconds,
-        0,
+    row("its peak memory", ours.megabytes, "the limit", 1000, -1, "MB")
+    ours, theirs = side_by_side(
+        wavemap(folder / "many"), peer("xarray_mean", folder / "many", "{}")
     )
-    usage, imports = (
-        best(sys.executable, "-m", "wavemap", "--help"),
-        best(sys.executable, "-c", "import xarray"),
+    row("a thousand small files", ours.seconds, "xarray", theirs.seconds, 0)
+    usage, imports = side_by_side(
+        (sys.executable, "-m", "wavemap", "--help"), (sys.executable, "-c", "import xarray")
     )
     row("`wavemap --help`", usage.seconds, "`import xarray`", imports.seconds, 1)
 
 
 def main(folder: Path) -> None:
+    for package in ("wavemap", "plugins/wavemap_plugins"):  # As pip has done for the peers.
+        compileall.compile_dir(HERE.parent / package, quiet=1)
     # In a process of its own: a child's peak memory starts from its parent's.
     made = subprocess.run(
         [sys.executable, HERE / "archive.py", folder], check=True, stdout=subprocess.PIPE
@@ -246,9 +207,9 @@ def main(folder: Path) -> None:
     cell_steps = int(made.stdout)
     print(f"{cell_steps:,} cell-steps, {os.cpu_count()} cores\n")
     print("| work | wavemap | peer | the peer's | outcome | target |\n|---|---|---|---|---|---|")
-    mean, metrics = against_xarray(folder)
-    per_cell(folder, mean, cell_steps)
-    the_rest(folder, metrics)
+    whole_records(folder)
+    per_cell(folder, cell_steps)
+    the_rest(folder)
 
 
 if __name__ == "__main__":

@@ -214,3 +214,9 @@ def test_figures_of_sites_and_grids(cli, tmp_path):
     )
     drawn = {path.stem for path in (tmp_path / "out").glob("*.png")}
     assert drawn == {"power_mean", "power_ratio", "scatter", "time_series", "quantiles"}
+
+
+def test_a_fit_that_fails_everywhere_is_a_blank_case():
+    result = wavemap.compare(waves(4), method=["hs-te", "hs-sm"])
+    assert result["power_mean"].count(["lat", "lon"]).values.tolist() == [12, 0]
+    assert "too_few_samples" in result.attrs["warnings"]

@@ -308,3 +308,14 @@ def test_regions_with_no_sea(refused):
     assert "no cells in the region" in refused("waves.nc", "--region", "norway")
     assert "no sea" in refused("sahara.nc")
     assert "no sea" in refused("portugal", "--region", "-8,40,-7,41")
+
+
+def test_open_dataset_holds_each_site_of_separate_files():
+    sites = [steady(hs=hs, te=10).assign_coords(lat=44.0 + hs, lon=-30.0) for hs in (1, 2)]
+    close(wavemap.open_dataset(sites).sortby("lat")["hs"], [[1, 2], [1, 2]])
+
+
+def test_a_file_with_no_position_joins_a_site_with_a_warning():
+    later = steady(hs=2, te=10).assign_coords(time=hours(2, start="2002-01-01"))
+    result = wavemap.assess([steady(hs=1, te=10).assign_coords(lat=45.0, lon=-30.0), later])
+    assert "taken to be from 45°N 30°W" in result.attrs["warnings"]

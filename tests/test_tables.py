@@ -243,3 +243,33 @@ def test_an_elevation_record_is_one_site(tmp_path):
     close(
         one(result), 1025 * 9.81**2 * 8 * 4 / (32 * np.pi) / 1000, 1e-3
     )  # A regular wave of 2 m and 8 s.
+
+
+def test_numbered_points_of_the_doe_hindcast(tmp_path):
+    text = (
+        "time_index,significant_wave_height_0,energy_period_0,energy_period_1\n2020-01-01,2,8,9\n"
+    )
+    close(assess(text, tmp_path)["power_mean"], [KW * 32, np.nan])
+    names = {"hs": "significant_wave_height_0", "te": "energy_period_1"}
+    close(one(assess(text, tmp_path, var=names)), KW * 36)
+
+
+def test_rain_called_tp_is_no_period(tmp_path):
+    rain = FRAME.drop(columns="te").rename(columns={"hs": "swh"}).assign(tp=1e-4)
+    with pytest.raises(wavemap.InputError, match=r"period|impossible"):
+        wavemap.assess(written(rain.to_csv(index=False), tmp_path / "era5.csv"))
+
+
+def test_a_depth_may_be_written_as_a_level(tmp_path):
+    path = written(FRAME.assign(depth=-30).to_csv(index=False), tmp_path / "buoy.csv")
+    result = wavemap.assess(path)
+    assert one(result, "depth") == 30
+    assert "negated" in result.attrs["assumptions"]
+
+
+def test_a_climate_whose_periods_grow_without_end_is_refused(tmp_path):
+    header = "site,hs_weibull_scale,hs_weibull_shape,hs_weibull_location"
+    header += ",tz_a1,tz_a2,tz_a3,tz_b1,tz_b2,tz_b3"
+    text = f"{header}\nA,1.5,1.15,0.679,0.933,0.578,2,0.055,0.336,0.585\n"
+    with pytest.raises(wavemap.InputError, match="no sea has"):
+        wavemap.assess(written(text, tmp_path / "climate.csv"))

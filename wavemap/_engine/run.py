@@ -19,7 +19,7 @@ from . import blocks
 from .case import Case, call
 from .progress import Monitor, monitored
 from .scan import Job, Layers, finish, merge, scan
-from .schedulers import Graph, Scheduler
+from .schedulers import Cluster, Graph, Scheduler
 
 STATE_BYTES = 256 * 2**20
 """The most that one thread's states may take. Tiles are made small enough."""
@@ -89,7 +89,7 @@ def run(
     Gives each case's layers, in the shape of the grid, and how many values were impossible.
     """
     grid, segments = feed.record.grid, feed.segments()
-    job = Job(cases, _inner_size(feed, cases))
+    job = Job(cases, _inner_size(feed, cases), may_rerun=isinstance(scheduler, Cluster))
     most_cells = max(STATE_BYTES // sum(map(_state_bytes, cases)), 1)
     longest = max(segments, key=lambda segment: segment.length)
     tiles = blocks.tiles(longest, grid.shape, most_cells)

@@ -1,5 +1,6 @@
 """The tasks: scan some windows of a tile, merge two scans, finish a tile."""
 
+import copy
 import itertools
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -32,6 +33,8 @@ class Job:
     cases: Sequence[Case]
     inner_size: int
     """The most values that one sample of one cell turns into."""
+    may_rerun: bool = False
+    """A cluster runs a task again if its worker is lost, so there none may change its inputs."""
 
 
 @dataclass
@@ -126,7 +129,7 @@ def scan(job: Job, tile: Tile, monitor: Monitor, windows: Sequence[Window]) -> S
 
 
 def merge(job: Job, first: Scan, second: Scan) -> Scan:
-    """The first scan is used up: nothing else depends on it."""
+    first = copy.deepcopy(first) if job.may_rerun else first
     states = [
         [call(m, m.merge, *pair) for m, *pair in zip(case.metrics, ours, theirs, strict=True)]
         for case, ours, theirs in zip(job.cases, first.states, second.states, strict=True)

@@ -16,7 +16,7 @@ from .progress import Monitor
 
 Graph = dict[Any, Any]
 
-_CONNECT_SECONDS = 5
+_CONNECT_SECONDS = 3
 _WORKER_SECONDS = 15
 
 

@@ -146,22 +146,44 @@ def _join_sites(found: Sequence[Found]) -> tuple[Grid, Fields]:
     known: list[Site] = []
     places: dict[int, list[int]] = {}
     for item in sorted(found, key=lambda item: (item.quantity == "depth", item.pieces[0].origin)):
-        if id(item.space) in places:
-            continue
-        free, ours = list(range(len(known))), places.setdefault(id(item.space), [])
-        for site in _sites_of(item.space.grid):
-            match = _match(site, known, free)
-            if match is None:
-                known.append(site)
-            else:
-                free.remove(match)
-                position = site[1:] if np.isnan(known[match][1]) else known[match][1:]
-                known[match] = (known[match][0] or site[0], *position)
-            ours.append(len(known) - 1 if match is None else match)
+        if id(item.space) not in places:
+            places[id(item.space)] = _enter(_sites_of(item.space.grid), known)
+    names, lat, lon = zip(*known, strict=True)
+    grid = replace(Grid.of_points(lat, lon, names), kind="sites")
     fields: Fields = defaultdict(list)
     for item in found:
         index = np.full(len(known), -1)
         index[places[id(item.space)]] = np.arange(item.space.grid.size)
-        fields[item.quantity] += [piece.take((index,)) for piece in item.pieces]
-    names, lat, lon = zip(*known, strict=True)
-    return replace(Grid.of_points(lat, lon, names), kind="sites"), fields
+        doubts = _doubts(item, found, places, grid)
+        fields[item.quantity] += [
+            replace(piece.take((index,)), notes=piece.notes + doubts) for piece in item.pieces
+        ]
+    return grid, fields
+
+
+def _enter(sites: list[Site], known: list[Site]) -> list[int]:
+    """Where one file's sites are among the known ones, which grow to hold them."""
+    free, places = list(range(len(known))), []
+    for site in sites:
+        match = _match(site, known, free)
+        if match is None:
+            known.append(site)
+        else:
+            free.remove(match)
+            position = site[1:] if np.isnan(known[match][1]) else known[match][1:]
+            known[match] = (known[match][0] or site[0], *position)
+        places.append(len(known) - 1 if match is None else match)
+    return places
+
+
+def _doubts(
+    item: Found, found: Sequence[Found], places: dict[int, list[int]], grid: Grid
+) -> tuple[Note, ...]:
+    """A file that does not say where it is from may be from elsewhere than those that do."""
+    own, site = item.space.grid, places[id(item.space)][0]
+    if own.names or np.isfinite(own.lat).any() or grid.label(site) == own.label(0):
+        return ()
+    if not any(other.quantity == item.quantity for other in found if other is not item):
+        return ()
+    text = f"{item.pieces[0].origin} has no position, and is taken to be from {grid.label(site)}."
+    return (Note(text, warning=True),)

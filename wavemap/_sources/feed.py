@@ -21,7 +21,7 @@ from .weights import review_span, review_step, usual_steps
 
 Recipes = Mapping[str, tuple[Recipe, ...]]
 
-_MOST_LOADED_VALUES = 100_000_000
+_MOST_LOADED_VALUES = 30_000_000
 
 
 @dataclass(frozen=True)
@@ -209,7 +209,7 @@ def make_feed(
         whole = _timeline(replace(record, period=ALL_TIME), needed, label)
         doubts = list(review_step(np.asarray(whole), record.calendar, label))
     size = sum(p.variable.size for name in feed.raw_names for p in record.fields[name])
-    if record.from_sites and size <= _MOST_LOADED_VALUES:
+    if record.from_sites and (size <= _MOST_LOADED_VALUES or record.is_patchwork):
         feed = _loaded(feed, required, label, keep_gaps)
     else:
         feed = replace(feed, notes=_decisions(feed))

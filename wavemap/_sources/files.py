@@ -85,6 +85,10 @@ class Opener:
             given = given.to_dataset(name=given.name or "unnamed")
         if isinstance(given, xr.Dataset):
             yield "The Dataset", given
+        elif not isinstance(given, str | os.PathLike):
+            raise InputError(
+                f"An input is a path or an xarray object, not a {type(given).__name__}."
+            )
         elif entry := built_in(given):
             for _, dataset in self._open_path(
                 shipped.FOLDER / "climates" / entry["file"], str(given)

@@ -156,7 +156,7 @@ def _convert_units(variable: Variable) -> None:
     scale = units.factor(stated, known.units)
     if scale is None and meaning.quantity in PERIODS and (hertz := units.factor(stated, "Hz")):
         variable.remarks.append("a frequency, turned into a period")
-        limits = replace(variable.decoding.then(hertz), low=1 / known.high, high=100)
+        limits = replace(variable.decoding.then(hertz), low=1 / known.high, high=1 / known.low)
         variable.decoding = replace(limits, finish=np.reciprocal)
         return
     if scale is None and known.units == "degree" and not units.is_unit(stated):
@@ -175,9 +175,18 @@ def _convert_units(variable: Variable) -> None:
         variable.decoding = replace(variable.decoding, low=known.low, high=known.high)
 
 
+def _is_positive_up(variable: Variable) -> bool:
+    """As the attributes say. Else a plain "depth" is, if it is negative and nowhere positive."""
+    data = variable.data
+    if "positive" in data.attrs or not variable.meaning.guessed or data.chunks:
+        return data.attrs.get("positive") == "up"
+    values = variable.decoding.apply(np.asarray((data[0] if data.ndim > 2 else data).values))
+    return bool(np.any(values < 0) and not np.any(values > 0))
+
+
 def _convert_sense(variable: Variable) -> None:
     quantity = variable.meaning.quantity
-    if quantity == "depth" and variable.data.attrs.get("positive") == "up":
+    if quantity == "depth" and _is_positive_up(variable):
         variable.decoding = variable.decoding.then(-1)
         variable.remarks.append("positive up, so negated")
     if quantity.endswith("direction"):

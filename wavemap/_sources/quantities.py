@@ -22,7 +22,7 @@ class Quantity:
 
 
 def _period(label: str, *standard_names: str) -> Quantity:
-    return Quantity(label, "s", _POSITIVE, 40, standard_names)
+    return Quantity(label, "s", 0.2, 40, standard_names)
 
 
 def _direction(label: str, *standard_names: str) -> Quantity:

@@ -39,6 +39,8 @@ def _period_from(other: str, name: str, context: Context) -> Recipe:
     if context.te_per_tp and "tp" in (name, other):
         basis = f"Te/Tp = {context.te_per_tp:g}"
     text = f"{_TITLES[name]} is taken as {ratio:.4f} × {_TITLES[other]}, as for {basis}."
+    if name == "te":
+        text += " That can put the power out by 10 %, or by 30 % in mixed seas."
     return Recipe((other,), partial(np.multiply, ratio), Note(text))
 
 

@@ -87,6 +87,13 @@ def _choose(file: File, quantity: str, rivals: list[tuple[str, Meaning]]) -> Fou
     return usable[0] if usable else None
 
 
+def _is_vital(quantity: str, held: Collection[str]) -> bool:
+    """Whether the file is of little use without it, so that a fault in it stops the run."""
+    if is_wind(quantity):
+        return quantity != "wind_direction" and not {"hs", "spectrum"} & set(held)
+    return quantity == "hs" or (quantity == "spectrum" and "hs" not in held)
+
+
 def _nearest_wind(found: list[Found]) -> Iterator[Found]:
     """Drop a wind speed that is further from 10 m than the components are."""
     ranks = [item.rank[0] for item in found if item.quantity in ("wind_v", "wind_y")]
@@ -118,8 +125,7 @@ def recognise(dataset: xr.Dataset, origin: str, request: Request) -> Recognised:
         try:
             found.append(_choose(file, quantity, rivals))
         except InputError as error:
-            alone = is_wind(quantity) and "hs" not in candidates and quantity != "wind_direction"
-            if alone or quantity in ("hs", "spectrum", *request.named):
+            if quantity in request.named or _is_vital(quantity, candidates):
                 raise InputError(f"{origin} {error}") from error
             problems.append(f"{origin} {error}")
     if vague and not candidates.keys() & PERIODS:

@@ -51,6 +51,12 @@ class Record:
     def keeping(self, cells: Array) -> Record:
         return replace(self, keep=cells if self.keep is None else self.keep & cells)
 
+    @property
+    def is_patchwork(self) -> bool:
+        """Whether different files hold different sites, so that one time needs several."""
+        pieces = (piece for own in self.fields.values() for piece in own)
+        return self.from_sites and any((piece.index[0] < 0).any() for piece in pieces)
+
     def is_lasting(self, name: str) -> bool:
         """Whether a quantity has no time."""
         return self.fields[name][0].times is None

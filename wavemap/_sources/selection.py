@@ -129,7 +129,7 @@ def sites_with(record: Record, names: Sequence[str]) -> tuple[Record, list[Note]
         return record, []
     others = listed(record.grid.label(site) for site in np.flatnonzero(~held))
     return record.take((np.flatnonzero(held),)), [
-        Note(f"Left out, for want of {names[0]}: {others}.")
+        Note(f"Left out, for want of {names[0]}: {others}.", warning=True)
     ]
 
 

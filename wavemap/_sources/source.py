@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -55,7 +56,9 @@ class Source:
 
 
 def label_of(inputs: Sequence[Input]) -> str:
-    names = [str(given) if not hasattr(given, "dims") else "The Dataset" for given in inputs]
+    names = [
+        str(given) if isinstance(given, str | os.PathLike) else "The Dataset" for given in inputs
+    ]
     return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
 
 

@@ -75,7 +75,8 @@ def _widths(dataset: xr.Dataset, axis: xr.Variable, frequency: Array, to_hertz: 
         if name in variables and variables[name].shape == (axis.size, 2):
             return np.abs(np.diff(_exact(variables[name])))[:, 0] * to_hertz
     if "frequency1" in variables and "frequency2" in variables:
-        return np.abs(_exact(variables["frequency2"]) - _exact(variables["frequency1"])) * to_hertz
+        lower, upper = (_exact(variables[f"frequency{n}"]) for n in (1, 2))
+        return np.asarray((upper - lower) * to_hertz)
     for name in _WIDTHS:
         if name in variables and variables[name].dims == axis.dims:
             return _exact(variables[name]) * to_hertz

@@ -82,7 +82,7 @@ def cannot_run(session: Session, source: Source, ways: Sequence[Route]) -> Input
     missing = lacking(session, source, way)
     held = [name for name in way.inputs if name not in missing]
     names = {name: pieces[0].name for r in source.records for name, pieces in r.fields.items()}
-    if not held and len({way.method.name for way in ways}) > 1:
+    if not source.records and len({way.method.name for way in ways}) > 1:
         cause = f"{source.label} has no waves or wind that wavemap recognises."
         fix = "If one is, name it: --var hs=NAME --var tp=NAME, or --var wind_speed=NAME."
     else:

@@ -115,8 +115,6 @@ def _entries_of(
         yield Entry(name, method, transform, result=result, notes=notes_of(result.attrs))
         return
     settings = session.settings
-    if first and not any(record.grid.names for record in source.records if record.grid.size > 1):
-        settings = replace(settings, site=None)
     if first and not settings.at and (region := _around(first.grid, source)):
         if selection.cells_in(source.records[0].grid, selection.parse_region(region)) is None:
             raise _no_common_area(first.dataset, first.grid, source.label, source.records[0].grid)
@@ -137,8 +135,11 @@ def _entries(session: Session, datasets: Sequence[Sequence[Input]]) -> list[Entr
     for ours, theirs in session.settings.var.items():
         if not any(same_name(theirs, name) for source in sources for name in source.variables):
             raise InputError(f"No dataset has a variable '{theirs}', which --var names as {ours}.")
+    tables = [s for s in sources if any(len(record.grid.names) > 1 for record in s.records)]
     entries: list[Entry] = []
     for own, source, ways in zip(sessions, sources, _routes(session, sources), strict=True):
+        if tables and source not in tables:  # --site picks from the tables of sites only.
+            own = replace(own, settings=replace(own.settings, site=None))
         entries += _entries_of(own, source, ways, entries[0] if entries else None)
     if len(entries) < 2:
         raise InputError(
@@ -247,7 +248,9 @@ def compare(session: Session, datasets: Sequence[Sequence[Input]]) -> Comparison
         grid, columns = entry.grid, _columns(result)
         hows.append(regridding(grid, wet_cells(result), target, sea))
         values.append(np.where(sea[:, np.newaxis], hows[-1](columns), np.nan))
-        if np.isnan(values[-1]).all():
+        # A case may be blank all over, as a failed fit is, and still lie on the same sea.
+        held = np.isfinite(columns) | ~np.isfinite(columns).any()
+        if not (hows[-1].weights @ held.any(axis=1))[sea].any():
             raise _no_common_area(entries[0].dataset, target, entry.dataset, grid)
         if hows[-1].manner:
             notes.append(

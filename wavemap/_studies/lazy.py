@@ -16,9 +16,10 @@ from .._engine.scan import decode
 from .._errors import Note
 from .._sources.feed import Feed, Window
 from .._sources.files import Input
+from .._sources.loading import load_sites
 from .._sources.piece import Tile
 from .._sources.quantities import QUANTITIES
-from .._sources.recipes import recipes_for
+from .._sources.recipes import Recipe, recipes_for
 from .._sources.record import Record
 from .._sources.times import to_dates
 from .._sources.weights import review_step
@@ -113,6 +114,11 @@ def open_dataset(session: Session, inputs: Sequence[Input]) -> xr.Dataset:
     record, notes = session.record(
         replace(source, records=[source.record_for(source.quantities)]), first
     )
+    decisions: list[Note] = [n for own in record.fields.values() for p in own for n in p.notes]
+    if record.is_patchwork:
+        as_they_are = {name: [Recipe((name,))] for name in record.fields}
+        timed = record.times(record.fields)
+        record = load_sites(record, as_they_are, timed if timed.size else None).record
     names = [name for name in record.fields if name not in _HIDDEN]
     for name in ("wind_speed", "wind_direction"):
         if name not in names and recipes_for(name, record.fields, session.context):
@@ -120,9 +126,6 @@ def open_dataset(session: Session, inputs: Sequence[Input]) -> xr.Dataset:
     times = record.times(record.fields)
     feeds = {name: _feed(session, record, name, times) for name in names}
     dataset = xr.Dataset({name: _variable(feed, name) for name, feed in feeds.items()})
-    decisions: list[Note] = [
-        n for pieces in record.fields.values() for p in pieces for n in p.notes
-    ]
     if times.size:
         dataset["time"] = "time", to_dates(times, record.calendar), {"standard_name": "time"}
         decisions += review_step(times, record.calendar, source.label) if record.dated else ()

@@ -27,6 +27,7 @@ from .plan import Plan
 from .session import Session
 
 _GAPPY = 0.9
+_MOST_MEAN_POWER = 100_000
 _CF_ATTRIBUTES = {
     "hs_mean": {"standard_name": "sea_surface_wave_significant_height"},
     "depth": {"standard_name": "sea_floor_depth_below_sea_surface"},
@@ -45,6 +46,11 @@ def _wet_cells(outcome: Outcome) -> Array:
         wet &= record.keep.reshape(wet.shape)
     if record.grid.kind != "sites":
         wet &= _array(layers["hs_mean"]) != 0  # Some models write 0 on land.
+    if outcome.plan.feed.times is None and np.any(absurd := wet & (mean > _MOST_MEAN_POWER)):
+        raise InputError(
+            f"{outcome.plan.source.label} gives a mean power above {_MOST_MEAN_POWER:,} kW/m in "
+            f"{absurd.sum():,} of its cells, which no sea has. Check its values and their signs."
+        )
     if np.any(wet & ((mean < 0) | np.isinf(mean))):
         names = " with ".join(plugin.name for plugin in outcome.plan.plugins[:2])
         raise PluginError(f"{names} gave a negative or infinite mean power.")
@@ -138,14 +144,12 @@ def _dataset(plan: Plan, layers: Layers, wet: Array) -> tuple[xr.Dataset, list[N
 def _gaps(result: xr.Dataset) -> Iterator[Note]:
     coverage = result["coverage"].values if "coverage" in result else np.ones(1)
     if count := np.count_nonzero(coverage < _GAPPY):
-        where = f"In {count:,} cells, data cover" if coverage.size > 1 else "Data cover"
-        least = "as little as " if count > 1 else "only "
-        yield Note(
-            f"{where} {least}{100 * np.nanmin(coverage):.0f} % of the period. Gaps and ice "
-            "are left "
-            "out of the mean; --ice calm counts ice as calm.",
-            warning=True,
+        least = f"{100 * np.nanmin(coverage):.0f} % of the period"
+        text = (
+            f"In {count:,} cells, data cover as little as {least}. Gaps and ice are left out of "
+            "the mean, unless --ice calm counts them as calm."
         )
+        yield Note(text if coverage.size > 1 else f"Data cover only {least}.", warning=True)
 
 
 def _unused_options(session: Session, plans: Sequence[Plan]) -> Iterator[Note]:

@@ -10,7 +10,7 @@ import xarray as xr
 from wavemap import Batch, Chart, Flag, Layer, Note
 from wavemap._compiled import Array
 
-FEWEST_SAMPLES = 20
+FEWEST_SAMPLES = 10
 _POOR = 0.05
 
 

@@ -2,7 +2,6 @@
 
 import math
 import mmap
-import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,12 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from xarray.backends import BackendArray
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 from xarray.core import indexing
 
 from wavemap._compiled import Array
 
-LIBRARY_LOCK = threading.RLock()
-"""netCDF4 and h5py may share one HDF5 library, which is not safe in threads."""
+LIBRARY_LOCK = NETCDF4_PYTHON_LOCK
+"""xarray's own, for netCDF4 and h5py too: the libraries under them are not safe in threads."""
 
 Box = tuple[slice, ...]
 """With whole-number bounds and no steps."""

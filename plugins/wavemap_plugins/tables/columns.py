@@ -30,6 +30,8 @@ class Column:
     """The part of the header that a vocabulary knows, if it does not know the whole."""
     role: str | None = None
     known: bool = False
+    named: bool = False
+    """By the user, with --var."""
     cells: list[str] = field(default_factory=list)
 
 
@@ -71,7 +73,7 @@ def column_of(header: str, named: Collection[str] = ()) -> Column:
     chosen = any(same_name(given, name) or same_name(given, header) for given in named)
     role = None if chosen else column_role(name) or column_role(bare)
     known = chosen or (not role and (is_known(alias or name) or bool(numbered(name))))
-    return Column(header, name, unit, alias, role, known)
+    return Column(header, name, unit, alias, role, known, chosen)
 
 
 @dataclass

@@ -248,6 +248,7 @@ def to_dataset(table: Table, order: str | None, station: str = "") -> xr.Dataset
         site_coords(labels, where["lat"].median(), where["lon"].median())
     )
     dataset.attrs |= attributes_of(table.preamble, table.notes + notes)
+    columns = [] if any(column.named for column in columns) else columns
     points = {column.name: point for column in columns if (point := numbered(column.name))}
     return (
         _by_point(dataset, points) if points and times is not None and len(labels) == 1 else dataset

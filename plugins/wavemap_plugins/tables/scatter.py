@@ -195,7 +195,9 @@ def _probabilities(weights: Array, percent: bool) -> tuple[Array, Note]:
         return weights / 100, Note("The table is read as percent.")
     if np.all(totals < 1.05):
         return weights, Note("The table is read as fractions.")
-    return weights / totals, Note(f"The table is read as counts, which sum to {totals.max():g}.")
+    text = f"The table is read as counts, which sum to {totals.max():g}."
+    doubt = " They are not whole numbers: check that it is a table of occurrences."
+    return weights / totals, Note(text if whole else text + doubt, warning=not whole)
 
 
 def to_dataset(states: States, period: str | None, origin: str) -> xr.Dataset:

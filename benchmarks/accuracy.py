@@ -1,0 +1,224 @@
+"""Set each method against the best truth in a folder of real files, and update the docs.
+
+    python benchmarks/accuracy.py FOLDER
+
+Each table replaces what stands between <!-- NAME --> and <!-- end --> in a page of docs/.
+"""
+
+import re
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+import wavemap
+
+ROOT = Path(__file__).parents[1]
+NORTH_SEA = {"site": "Northern North Sea"}
+Row = tuple[object, ...]
+
+
+def mean(*inputs: object, **settings: object) -> float:
+    return wavemap.assess(*inputs, **settings)["power_mean"].item()
+
+
+def pair(comparison: xr.Dataset) -> Row:
+    """The truth, the estimate, their ratio, and both COVs."""
+    truth, estimate = comparison["power_mean"].values.ravel()
+    return truth, estimate, estimate / truth, *comparison["power_cov"].values.ravel()
+
+
+def percent(ratio: float) -> str:
+    return f"{100 * (ratio - 1):+.1f} %".replace("-", "−").replace("−0.0", "+0.0")
+
+
+def wind(data: Path) -> Iterator[Row]:
+    both = {"method": ["hs-te", "pm-wind"]}
+    yield "place", "waves, kW/m", "`pm-wind`, kW/m", "ratio", "COV, waves", "COV, wind"
+    yield (
+        "Southern North Sea, NORA3, 2000",
+        *pair(wavemap.compare(data / "sites/nora3-north-sea.csv", **both)),
+    )
+    yield "Nazaré buoy, 2010–2020", *pair(wavemap.compare(data / "sites/nazare-buoy.nc", **both))
+    newfoundland = wavemap.compare(data / "era5-newfoundland", **both)
+    yield "45°N 50°W, ERA5, three days", *pair(newfoundland.sel(lat=45, lon=-50))
+    low, middle, high = newfoundland["power_ratio"][1].quantile([0.05, 0.5, 0.95]).values
+    yield (
+        "All cells off Newfoundland",
+        "",
+        "",
+        f"median {middle:.2f}; nine in ten {low:.2f} to {high:.1f}",
+        "",
+        "",
+    )
+    paper = wavemap.compare(data / "era5-portugal", "north-atlantic", at=(40, -10))
+    yield "40°N 10°W: the paper's wind, ERA5's waves", *pair(paper)
+
+
+def fits(data: Path) -> Iterator[Row]:
+    yield "record", "method", "mean power", "COV"
+    for name, path in (
+        ("ERA5 Portugal, 75 cells", "era5-portugal"),
+        ("NORA3", "sites/nora3-north-sea.csv"),
+        ("Nazaré buoy", "sites/nazare-buoy.nc"),
+    ):
+        result = wavemap.compare(data / path, method=["hs-te", "hs-sm-joint", "hs-sm", "scatter"])
+        for method in result["case"].values[1:]:
+            ratios = (
+                result[layer].sel(case=method) / result[layer][0]
+                for layer in ("power_mean", "power_cov")
+            )
+            spans = (
+                " to ".join(dict.fromkeys(percent(end.item()) for end in (r.min(), r.max())))
+                for r in ratios
+            )
+            yield name, f"`{method}`", *spans
+
+
+def depth(data: Path) -> Iterator[Row]:
+    yield "data", "the model's own, kW/m", "`finite-depth`", "with γ = 3.3", "`deep`"
+    oregon = pd.read_csv(data / "wpto-oregon/power.csv", index_col=0).filter(like="1995-", axis=0)
+    spectra = data / "spectra/ww3-north-sea-1d.nc"
+    for name, path, truth in (
+        ("Oregon, 77 m, US DOE hindcast, 1995", data / "wpto-oregon", oregon.mean().item() / 1000),
+        ("North Sea, 21–26 m, WAVEWATCH III spectra, a month", spectra, mean(spectra)),
+    ):
+        trials = {}, {"gamma": 3.3}, {"transform": "deep"}
+        yield (
+            name,
+            truth,
+            *(percent(mean(path, method="hs-te", **trial) / truth) for trial in trials),
+        )
+
+
+def periods(data: Path) -> Iterator[Row]:
+    yield "data", "from", "converted", "taken for Te as it is"
+    for name, path, variables in (
+        ("NORA3", "sites/nora3-north-sea.csv", {"tm01": "tm1", "tz": "tm2", "tp": "tp"}),
+        (
+            "WAVEWATCH III, Perth",
+            "grids/ww3-perth-unstructured.nc",
+            {"tm01": "t01", "tz": "t02", "tp": "fp"},
+        ),
+        ("ERA5, Dutch storm", "grids/era5-dutch-coast.nc", {"tz": "mp2", "tp": "pp1d"}),
+        ("ERA5 Portugal", "era5-portugal", {"tp": "pp1d"}),
+    ):
+        truth = wavemap.assess(data / path)["power_mean"].mean()
+        for kind, variable in variables.items():
+            errors = (
+                wavemap.assess(data / path, var={k: variable})["power_mean"].mean() / truth
+                for k in (kind, "te")
+            )
+            yield (
+                name,
+                {"tz": "Tm02"}.get(kind, kind.title()),
+                *(percent(error.item()) for error in errors),
+            )
+
+
+def shallow_and_tma(depths: Iterable[float]) -> pd.DataFrame:
+    at = {
+        d: [mean("north-atlantic", transform=t, depth=d, **NORTH_SEA) for t in ("shallow", "tma")]
+        for d in depths
+    }
+    return pd.DataFrame(at, ["shallow", "tma"]).T
+
+
+def shallow(data: Path) -> Iterator[Row]:
+    yield "depth, m", "`shallow`, kW/m", "`tma`, kW/m", "ratio"
+    for metres, (formula, whole) in shallow_and_tma((1, 2, 3.9, 10, 15, 20, 50)).iterrows():
+        yield f"{metres:g}", formula, whole, formula / whole
+
+
+def buoy(data: Path) -> Iterator[Row]:
+    paths = data / "sites/nazare-buoy.nc", data / "era5-portugal"
+    measured, modelled = (
+        wavemap.open_dataset(path, at=(39.56, -9.21)).squeeze().load() for path in paths
+    )
+    measured, modelled = xr.align(measured[["hs", "tz"]].dropna("time"), modelled)
+    error = modelled["hs"] - measured["hs"]
+    truth, estimate, ratio, *covs = pair(wavemap.compare(*paths))
+    yield f"at {error.size:,} common times", "buoy", "ERA5", "ERA5 against the buoy"
+    yield "mean power, kW/m", truth, estimate, percent(ratio)
+    yield "COV", *covs, percent(covs[1] / covs[0])
+    highest = [record["hs"].quantile(0.999).item() for record in (measured, modelled)]
+    yield "99.9th percentile of Hs, m", *highest, percent(highest[1] / highest[0])
+    scores = (
+        error.mean().item(),
+        (error**2).mean().item() ** 0.5,
+        xr.corr(measured["hs"], modelled["hs"]).item(),
+    )
+    text = "bias {:+.3f} m, RMS error {:.3f} m, correlation {:.3f}".format(*scores)
+    yield "mean Hs, m", measured["hs"].mean().item(), modelled["hs"].mean().item(), text
+
+
+def fetch(data: Path) -> Iterator[Row]:
+    path, plugin = (
+        data / "sites/nora3-north-sea.csv",
+        ROOT / "plugins/example/wavemap_fetch/__init__.py",
+    )
+    installed = {}
+    try:
+        wavemap.assess(path, method="fetch-limited")
+    except wavemap.InputError:
+        installed = {"plugin": plugin}
+    yield "method", "mean power, kW/m", "over `hs-te`", "COV"
+    trials = [
+        ("`pm-wind`", "pm-wind", 1),
+        *((f"`fetch-limited`, {km} km", "fetch-limited", km) for km in (50, 100, 200)),
+    ]
+    for name, method, km in trials:
+        truth, estimate, ratio, *covs = pair(
+            wavemap.compare(path, method=["hs-te", method], set={"fetch": km}, **installed)
+        )
+        if method == "pm-wind":
+            yield "`hs-te`, the model's waves", truth, 1.0, covs[0]
+        yield name, estimate, ratio, covs[1]
+
+
+def markdown(rows: Iterable[Row]) -> str:
+    def text(cell: object) -> str:
+        return cell if isinstance(cell, str) else "blank" if np.isnan(cell) else f"{cell:.2f}"
+
+    header, *body = (list(map(text, row)) for row in rows)
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *body))
+
+
+def filled(page: str, data: Path) -> str:
+    """The page with each of its tables worked out afresh."""
+    tables = {table.__name__: table for table in (wind, fits, depth, periods, shallow, buoy, fetch)}
+    with warnings.catch_warnings(action="ignore", category=wavemap.WavemapWarning):
+        return re.sub(
+            r"<!-- (\w+) -->\n.*?<!-- end -->",
+            lambda slot: f"<!-- {slot[1]} -->\n{markdown(tables[slot[1]](data))}\n<!-- end -->",
+            page,
+            flags=re.DOTALL,
+        )
+
+
+def draw_shallow(path: Path) -> None:
+    with warnings.catch_warnings(action="ignore", category=wavemap.WavemapWarning):
+        table, deep = (
+            shallow_and_tma(np.geomspace(0.5, 300, 40)),
+            mean("north-atlantic", **NORTH_SEA),
+        )
+    figure = Figure((6, 3.4), 130, layout="constrained")
+    ax = figure.subplots()
+    ax.loglog(table, label=list(table))
+    ax.axhline(deep, color="gray", linestyle=":", label="deep")
+    ax.set(xlabel="Depth (m)", ylabel="Mean power (kW/m)")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter("{x:g}")
+    ax.legend(frameon=False)
+    figure.savefig(path)
+
+
+if __name__ == "__main__":
+    for doc in (ROOT / "docs/accuracy.md", ROOT / "docs/plugins.md"):
+        doc.write_text(filled(doc.read_text("utf-8"), Path(sys.argv[1])), "utf-8")
+    draw_shallow(ROOT / "docs/images/shallow.png")
