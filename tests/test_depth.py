@@ -193,3 +193,21 @@ def test_a_matrix_along_one_line(tmp_path):
 )
 def test_a_transform_says_what_it_lacks(transform, fix, refused):
     assert fix in refused("utsira", "--transform", transform)
+
+
+def test_a_coast_that_faces_away_is_flagged_and_is_not_land():
+    result = wavemap.assess(waves(), transform="nearshore", depth=5, set={"coast_bearing": 90})
+    assert (result["power_mean"] == 0).all()
+    assert flagged(result, "facing_away").all()
+
+
+def test_a_slope_in_deep_water_shelters_nothing():
+    plane = bathymetry("depth", np.broadcast_to(3000 + 50 * (LON + 27), DEPTH.shape))
+    result = wavemap.assess(waves(), transform="nearshore", depth=plane)
+    close(result["power_mean"], mean_power(waves()), 1e-4)
+    assert not flagged(result, "facing_away").any()
+
+
+def test_shallow_leaves_the_abyss_blank_in_a_climate():
+    result = wavemap.assess("portugal", transform="shallow", depth=5000)
+    assert result["power_mean"].isnull().all()

@@ -21,11 +21,14 @@ def _start(cells: int, context: Context) -> State:
         "moments": np.zeros((5, cells)),
         "iced": np.zeros((2, cells)),
         "depth": np.zeros((2, cells)),
+        "offshore_hs": np.zeros(cells),
     }
 
 
 def _update(state: State, batch: Batch, context: Context) -> None:
     state["moments"][:, batch.cells] += batch._moments
+    if batch.offshore.hs is not batch.sea.hs:
+        state["offshore_hs"][batch.cells] += batch.total(batch.offshore.hs)
     if "iced" in batch.sea.extra:
         iced = batch.sea.extra["iced"]
         state["iced"][:, batch.cells] += iced.sum(axis=0), batch.total(iced)
@@ -46,11 +49,15 @@ def mean_and_spread(weight: Array, first: Array, second: Array) -> tuple[Array, 
     return mean, np.sqrt(np.where(variance < _ROUNDING * mean**2, 0, variance))
 
 
-def _finish(state: State, context: Context, span: float) -> Mapping[str, Layer | Flag]:
+def _finish(
+    state: State, context: Context, span: float, flat_is_land: bool
+) -> Mapping[str, Layer | Flag]:
     moments = state["moments"]
     weight = moments[sums.WEIGHT]
     mean, spread = mean_and_spread(weight, moments[sums.POWER], moments[sums.POWER_SQUARED])
     count = moments[sums.COUNT] - state["iced"][0]
+    if flat_is_land:
+        count[moments[sums.HS] + state["offshore_hs"] == 0] = 0
     layers: dict[str, Layer | Flag] = {
         "power_mean": Layer(mean / 1000, "kW m-1", "mean wave power"),
         "power_std": Layer(spread / 1000, "kW m-1", "standard deviation of wave power"),
@@ -70,6 +77,10 @@ def _finish(state: State, context: Context, span: float) -> Mapping[str, Layer |
     return layers
 
 
-def always(span: float) -> Metric:
-    """Mean and COV. `span` is the length of the period in seconds, or 0 for a climate."""
-    return Metric(name="mean", start=_start, update=_update, finish=partial(_finish, span=span))
+def always(span: float, flat_is_land: bool) -> Metric:
+    """Mean and COV. `span` is the length of the period in seconds, or 0 for a climate.
+
+    Some models write Hs = 0 on land: with `flat_is_land`, a cell that has no other has no samples.
+    """
+    finish = partial(_finish, span=span, flat_is_land=flat_is_land)
+    return Metric(name="mean", start=_start, update=_update, finish=finish)

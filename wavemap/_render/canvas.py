@@ -14,6 +14,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 
 from .._compiled import Array
 from .._sources.coast import Box
@@ -31,6 +32,10 @@ _ARROWS_ACROSS = 22
 _DEPTH_LEVELS = (50, 200, 20, 1000, 100, 10, 3000, 5, 2)
 """In m, the most telling first."""
 _HALO = [withStroke(linewidth=2, foreground="white")]
+
+
+def _round_angles(low: float, high: float, most: int) -> Array:
+    return np.asarray(MaxNLocator(most, steps=[1, 2, 3, 5, 6, 10]).tick_values(low, high))
 
 
 @dataclass(frozen=True)
@@ -108,15 +113,20 @@ class Canvas:
         return self.grid.cell_at(*self._places(*self._mesh(self.pixels)))
 
     @cached_property
-    def _land(self) -> tuple[Path, Path]:
+    def _seen(self) -> Box:
+        """The longitudes and latitudes within the frame."""
         lat, lon = self._places(*self._mesh(200))
-        turn = (lon - self._middle + 180) % 360 - 180
-        west, south, east, north = (f(a) for f in (np.nanmin, np.nanmax) for a in (turn, lat))
+        lon = self._middle + (lon - self._middle + 180) % 360 - 180
+        return np.nanmin(lon), np.nanmin(lat), np.nanmax(lon), np.nanmax(lat)
+
+    @cached_property
+    def _land(self) -> tuple[Path, Path]:
+        west, south, east, north = self._seen
         margin = 0.05 * max(east - west, north - south)
         box: Box = (
-            self._middle + max(west - margin, -180 + 1e-6),
+            max(west - margin, self._middle - 180 + 1e-6),
             max(south - margin, -89.999),
-            self._middle + min(east + margin, 180 - 1e-6),
+            min(east + margin, self._middle + 180 - 1e-6),
             min(north + margin, 89.999),
         )
         return land.paths(box, self.project)
@@ -147,8 +157,16 @@ class Canvas:
     def graticule(self, ax: Any, labels: list[str]) -> None:
         """Meridians and parallels, labelled on these sides."""
         text = {"size": 7.5, "color": style.FAINT}
+        inches = ax.get_position().size * ax.figure.get_size_inches()
+        west, south, east, north = self._seen
+        meridians, parallels = (
+            _round_angles(*span, int(np.clip(size * 1.3, 3, 7)))
+            for size, span in zip(inches, ((west, east), (south, north)), strict=True)
+        )
         lines = ax.gridlines(
             draw_labels={side: "x" if side == "bottom" else "y" for side in labels} or False,
+            xlocs=np.unique(np.round(180 - (180 - meridians) % 360, 8)),
+            ylocs=parallels[np.abs(parallels) < 90],
             x_inline=False,
             y_inline=False,
             rotate_labels=False,
@@ -159,11 +177,10 @@ class Canvas:
             linewidth=0.3,
             zorder=2.2,
         )
-        inches = ax.get_position().size * ax.figure.get_size_inches()
-        for locator, size in zip((lines.xlocator, lines.ylocator), inches, strict=True):
-            locator.set_params(nbins=int(np.clip(size * 1.3, 2, 7)))
         if isinstance(self.projection, ccrs.Stereographic):
-            lines.y_inline = bool(labels)
+            lines.y_inline, lines.inline_labels = bool(labels), bool(labels) and "y"
+        elif "left" in labels and east - west > 180:
+            lines.geo_labels = "y"  # Along a curved edge.
         lines.n_steps = 40
 
     def field(

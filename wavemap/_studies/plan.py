@@ -133,7 +133,7 @@ def _surveyed(record: Record, case: Case, label: str) -> tuple[Case, Feed]:
 
 
 def _staffed(
-    case: Case, transform: Transform | None, metrics: Sequence[Metric], span: float
+    case: Case, transform: Transform | None, metrics: Sequence[Metric], feed: Feed
 ) -> Case:
     """The case with its stages, reading no more than they use."""
     own = [stage.metric for stage in (case.method, transform) if stage and stage.metric]
@@ -144,7 +144,7 @@ def _staffed(
     return replace(
         case,
         transform=transform,
-        metrics=[always(span), *own, *metrics],
+        metrics=[always(feed.span, feed.record.grid.kind != "sites"), *own, *metrics],
         carried={field: name for field, name in case.carried.items() if field in used},
         periods=[name for name in ("tz", "tp") if name in used and case.gives_waves],
         seabed=seabed,
@@ -186,7 +186,7 @@ def plan_fit(session: Session, source: Source, route: Route, extra: Sequence[Met
     unmet(metric.needs, case.context.has, f"Fitting {route.method.name}", route.reader)
     # A climate keeps the depth, though the fit has no use for it.
     keeper = replace(metric, uses=(*_uses(metric, case.context), "depth"))
-    case = _staffed(case, None, [keeper, *extra], feed.span)
+    case = _staffed(case, None, [keeper, *extra], feed)
     feed = _narrow_feed(feed, case)
     checks = _checked([metric], case.context)
     return Plan(
@@ -230,7 +230,7 @@ def plan_case(
         unmet(metric.needs, has, f"The metric {metric.name}", route.method)
     transform, reasons = choose_transform(session, transform_name, has, route.method)
     case = replace(case, context=replace(case.context, detailed=bool(metrics)))
-    case = _staffed(case, transform, metrics, feed.span)
+    case = _staffed(case, transform, metrics, feed)
     feed = _narrow_feed(feed, case)
     if transform and session.settings.depth is not None and "depth" not in case.seabed:
         reasons.append(Note(f"The transform {transform.name} does not use --depth.", warning=True))

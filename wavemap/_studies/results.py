@@ -38,15 +38,19 @@ def _array(layer: Layer | Flag) -> Array:
     return layer.values if isinstance(layer, Layer) else layer.cells
 
 
+def _blanked(layers: Layers) -> Array:
+    flags = [flag.cells for flag in layers.values() if isinstance(flag, Flag) and flag.blank]
+    return np.asarray(np.any(flags, axis=0))
+
+
 def _wet_cells(outcome: Outcome) -> Array:
     layers, record = outcome.layers, outcome.plan.feed.record
     mean = _array(layers["power_mean"])
     wet = _array(layers["sample_count"]) > 0
     if record.keep is not None:
         wet &= record.keep.reshape(wet.shape)
-    if record.grid.kind != "sites":
-        wet &= _array(layers["hs_mean"]) != 0  # Some models write 0 on land.
-    if outcome.plan.feed.times is None and np.any(absurd := wet & (mean > _MOST_MEAN_POWER)):
+    absurd = wet & (mean > _MOST_MEAN_POWER) & ~_blanked(layers)
+    if outcome.plan.feed.times is None and absurd.any():
         raise InputError(
             f"{outcome.plan.source.label} gives a mean power above {_MOST_MEAN_POWER:,} kW/m in "
             f"{absurd.sum():,} of its cells, which no sea has. Check its values and their signs."
@@ -121,11 +125,10 @@ def in_order(dataset: xr.Dataset, grid: Grid, one_place: bool = False) -> xr.Dat
 def _dataset(plan: Plan, layers: Layers, wet: Array) -> tuple[xr.Dataset, list[Note]]:
     grid = plan.feed.record.grid
     flags: dict[str, dict[str, Flag]] = defaultdict(dict)
-    shown, notes = wet.copy(), []
+    shown, notes = wet & ~_blanked(layers), []
     for name, flag in sorted(layers.items(), key=lambda item: item[0] == "no_depth"):
         if isinstance(flag, Flag):
             flags[flag.layer][name] = flag
-            shown &= ~(flag.cells & flag.blank)
             if count := np.count_nonzero(flag.cells & wet):
                 where = f"{count:,} of {wet.sum():,} cells are" if wet.sum() > 1 else "The site is"
                 fate = "left blank and flagged" if flag.blank else "flagged"

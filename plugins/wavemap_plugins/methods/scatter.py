@@ -84,7 +84,10 @@ def _note_sum(state: dict[str, Any], batch: Batch, context: Context) -> None:
 
 
 def _review_sum(result: xr.Dataset, context: Context) -> Iterator[Note]:
-    low, high = (100 * float(f(result["probability_sum"].values)) for f in (np.nanmin, np.nanmax))
+    sums = 100 * result["probability_sum"]
+    if sums.isnull().all():
+        return
+    low, high = float(sums.min()), float(sums.max())
     span = f"{low:.4g}" + (f" to {high:.4g}" if high - low > 0.005 else "")
     if context.options["scatter_rest"] == "calm":
         yield Note(f"The probabilities sum to {span} %; the rest counts as calm.")

@@ -2,10 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from wavemap import Context, Note, Option, Seabed, SeaStates, Transform, physics
+from wavemap import (
+    Batch,
+    Context,
+    Flag,
+    Metric,
+    Note,
+    Option,
+    Seabed,
+    SeaStates,
+    Transform,
+    physics,
+)
 
 from ..parsers import Number
 from .at_depth import BREAKER_INDEX, bulk_power, check_shape
@@ -20,18 +32,40 @@ def _apply(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
     )
     depth = np.minimum(seabed.depth, start)
     power, direction = bulk_power(sea.hs, sea.te, start, context), sea.direction
+    offshore_power, leaving = power, np.zeros((1, 1), bool)
     if direction is not None:
-        bearing = seabed.slope if options["coast_bearing"] is None else options["coast_bearing"]
+        given = options["coast_bearing"]
+        bearing = seabed.slope if given is None else given
         incidence = physics.angle_between(direction, bearing)
         # With no direction, or no coast to meet, the waves come straight in.
         turns = np.isfinite(incidence) & (depth < start)
+        if given is None:  # A slope shelters only from waves that feel it, at half their length.
+            turns = turns & (
+                (np.abs(incidence) < 90) | (depth < physics.GRAVITY * sea.te**2 / (4 * np.pi))
+            )
         angle, coefficient = physics.refraction(incidence, sea.te, depth, start)
         power = power * np.where(turns, coefficient**2, 1)
         direction = np.where(turns, bearing + angle, direction)
+        leaving = turns & (np.abs(incidence) >= 90)
     per_square_metre = bulk_power(np.ones((1, 1)), sea.te, depth, context)
     limit = np.where(seabed.depth <= start, options["breaker_index"] * depth, np.inf)
     hs = np.minimum(np.sqrt(power / per_square_metre), limit)
-    return replace(sea, hs=hs, direction=direction, power=hs**2 * per_square_metre, spectrum=None)
+    power, extra = hs**2 * per_square_metre, {"offshore_power": offshore_power, "leaving": leaving}
+    return replace(sea, hs=hs, direction=direction, power=power, spectrum=None, extra=extra)
+
+
+def _update_leaving(state: dict[str, Any], batch: Batch, context: Context) -> None:
+    power, leaving = batch.sea.extra["offshore_power"], batch.sea.extra["leaving"]
+    state["power"][:, batch.cells] += batch.total(power), batch.total(power * leaving)
+
+
+def _finish_leaving(state: dict[str, Any], context: Context) -> dict[str, Flag]:
+    reason = (
+        "over half the offshore power heads away from the coast and is lost. That is right in a "
+        "lee, but not on a bank or a flat shelf, where finite-depth suits better"
+    )
+    total, leaving = state["power"]
+    return {"facing_away": Flag(leaving > total / 2, reason)}
 
 
 def _check(context: Context) -> Iterator[Note]:
@@ -76,5 +110,11 @@ NEARSHORE = Transform(
         ),
         Option("breaker_index", BREAKER_INDEX, "The highest Hs over the depth.", Number(0.1, 100)),
     ],
+    metric=Metric(
+        name="facing-away",
+        start=lambda cells, context: {"power": np.zeros((2, cells))},
+        update=_update_leaving,
+        finish=_finish_leaving,
+    ),
     check=_check,
 )
