@@ -1,8 +1,16 @@
 """Made-up inputs, and the formulas that expected values are worked out from."""
 
+import inspect
+
 import numpy as np
 import pandas as pd
 import xarray as xr
+
+import wavemap
+import wavemap.testing
+from wavemap._cli.commands import cli
+from wavemap._plugins.registry import HOOKS
+from wavemap._settings import Keywords
 
 KW = 0.490605
 """ρg²/64π, in kW/m for each m² s."""
@@ -84,3 +92,22 @@ def flagged(result, meaning, layer="validity"):
 
 def close(actual, expected, rtol=1e-5):
     np.testing.assert_allclose(actual, expected, rtol=rtol)
+
+
+def public_surface():
+    """A line for each public name, argument, attribute, hook and flag."""
+    yield from (f"hook {name}" for name in HOOKS)
+    yield from (f"setting {name}" for name in Keywords.__annotations__)
+    for name, command in cli.commands.items():
+        flags = (flag for option in command.params for flag in option.opts if flag[0] == "-")
+        yield from (f"command {name} {flag}" for flag in flags)
+    for module in (wavemap, wavemap.physics, wavemap.testing):
+        for name in module.__all__:
+            yield (full := f"{module.__name__}.{name}")
+            item = getattr(module, name)
+            if inspect.isfunction(item) or hasattr(item, "__dataclass_fields__"):
+                for place, given in enumerate(inspect.signature(item).parameters.values()):
+                    position = f"{place}: " * (given.kind < given.KEYWORD_ONLY)
+                    yield f"{full}({position}{given.name})"
+                members = inspect.getmembers(item, inspect.isfunction)
+                yield from (f"{full}.{key}" for key, _ in members if key[0] != "_")
