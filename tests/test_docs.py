@@ -1,0 +1,120 @@
+"""The manual's examples run, and it leaves nothing out."""
+
+import re
+import runpy
+import shlex
+import zipfile
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import xarray as xr
+
+import wavemap
+from support import public_surface, saved, waves, written
+from wavemap._plugins.kinds import Reader
+from wavemap._plugins.registry import HOOKS, load_registry, options_of
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+BUILT_IN = [plugin for plugin, origin in load_registry().entries if "wavemap_plugins" in origin]
+
+
+def page(name):
+    return (ROOT / name).read_text("utf-8")
+
+
+def make_downloads(folder):
+    """Made-up files in the layouts that the tutorial has its reader fetch."""
+    record = waves(1460, np.arange(40, 38.9, -0.5), np.arange(-10.5, -9.4, 0.5), step=6)
+    record = record.rename(time="valid_time", lat="latitude", lon="longitude")
+    streams = {
+        "wave": record.rename(hs="swh", te="mwp", direction="mwd"),
+        "oper": xr.Dataset({name: (2 * record["hs"]).drop_attrs() for name in ("u10", "v10")}),
+    }
+    (folder / "era5").mkdir()
+    with zipfile.ZipFile(folder / "era5/download.zip", "w") as archive:
+        for name, stream in streams.items():
+            member = f"data_stream-{name}_stepType-instant.nc"
+            archive.write(saved(stream.assign_coords(expver="0001"), folder / member), member)
+    lat, lon = np.arange(38, 41, 0.05), np.arange(-11, -8, 0.05)
+    height = ("lat", "lon"), np.tile(150 * (lon + 9), (lat.size, 1)), {"units": "m"}
+    saved(xr.Dataset({"elevation": height}, {"lat": lat, "lon": lon}), folder / "gebco.nc")
+    written("Hs/Te,5,7,9,11\n1,5,9,9,7\n3,40,80,80,60\n5,90,99,99,99\n", folder / "device.csv")
+
+
+@pytest.mark.parametrize(
+    ("name", "made"),
+    [
+        ("README.md", ["maps/index.html", "nazare/power_rose.png", "portugal.png"]),
+        (
+            "docs/tutorial.md",
+            ["atlas/index.html", "atlas/ranking.csv", "figure/power_mean.pdf", "winter.png"],
+        ),
+        ("docs/plugins.md", ["rule/power_mean.png", "swell/pyproject.toml", "access/access.png"]),
+        ("docs/command-line.md", ["study/cells.csv"]),
+        ("docs/python.md", []),
+    ],
+)
+def test_the_examples_run(name, made, cli, tmp_path):
+    """All but the lines that install, which .ci/run covers."""
+    make_downloads(tmp_path)
+    blocks = re.findall(r'```(\w+)(?: title="(.*?)")?\n(.*?)```', page(name), re.DOTALL)
+    assert blocks
+    for language, title, code in blocks:
+        if title:
+            written(code, tmp_path / title)
+        elif language == "python":
+            exec(code, {})
+        elif language == "toml":
+            assert cli("map", "--config", written(code, tmp_path / "run.toml")).code == 0
+        else:
+            for line in re.findall(r"^wavemap (.*)", code.replace("\\\n", ""), re.MULTILINE):
+                outcome = cli(*shlex.split(line, comments=True))
+                assert outcome.code == 0, f"{line}\n{outcome.err}"
+    plt.close("all")
+    assert all((tmp_path / path).stat().st_size for path in made)
+
+
+@pytest.mark.parametrize("hook", HOOKS)
+def test_every_hook_has_a_section(hook):
+    assert f"### `{hook}`\n" in page("docs/plugins.md")
+
+
+@pytest.mark.parametrize("plugin", BUILT_IN, ids=lambda plugin: plugin.name)
+def test_every_built_in_is_described_with_its_options(plugin):
+    if isinstance(plugin, Reader):
+        text = page("docs/inputs.md")
+        assert f"| `{plugin.name}` |" in text
+    else:
+        text = page("docs/methods.md").split(f"### `{plugin.name}`\n")[1].split("\n##")[0]
+    assert not [option.name for option in options_of(plugin) if not mentions(text, option.name)]
+
+
+def mentions(text, name):
+    return re.search(rf"`(wavemap\.?| |--)*{re.escape(name)}[`( ]", text)
+
+
+def test_every_flag_and_public_name_is_in_the_manual():
+    flags = {word for line in public_surface() for word in line.split() if word.startswith("--")}
+    assert not [flag for flag in flags if not mentions(page("docs/command-line.md"), flag)]
+    reference = page("docs/python.md") + page("docs/plugins.md")
+    names = {*wavemap.__all__, *wavemap.physics.__all__} - {"__version__"}
+    assert not [name for name in names if not mentions(reference, name)]
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", path.read_text("utf-8")):
+        linked = path.parent / target if target else path
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[`:]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("name", ["docs/accuracy.md", "docs/plugins.md"])
+def test_the_measured_tables_are_current(name, data):
+    filled = runpy.run_path(str(ROOT / "benchmarks/accuracy.py"))["filled"]
+    assert filled(page(name), data) == page(name), "run make accuracy"
