@@ -85,14 +85,17 @@ def _range_lines(result: xr.Dataset) -> list[str]:
     return aligned(rows)
 
 
+def _with_count(inputs: str, files: int) -> str:
+    return f"{inputs} ({files:,} files)" if files > 1 else inputs
+
+
 def _read_lines(result: xr.Dataset) -> Iterator[str]:
     attributes, grid = result.attrs, Grid.of_result(result)
-    files = int(attributes.get("input_files", 0))
-    yield ", ".join(attributes.get("inputs", "").splitlines()) + f" ({files:,} files)" * (files > 1)
+    inputs = ", ".join(attributes.get("inputs", "").splitlines())
+    yield _with_count(inputs, int(attributes.get("input_files", 0)))
     first = result[next(iter(result.data_vars))].values.reshape(-1, grid.size)
-    yield grid.describe() + f"; {np.isfinite(first).any(axis=0).sum():,} with a result" * (
-        grid.size > 1
-    )
+    count = np.isfinite(first).any(axis=0).sum()
+    yield f"{grid.describe()}; {count:,} with a result" if grid.size > 1 else grid.describe()
     if "time_coverage_start" in attributes:
         yield f"{attributes['time_coverage_start']} to {attributes['time_coverage_end']}"
 
@@ -143,7 +146,7 @@ def show_description(facts: Mapping[str, Any], as_json: bool) -> None:
         ):
             section(label, facts["result"].get(key, "").splitlines())
     else:
-        section("Read", [facts["input"] + f" ({facts['files']:,} files)" * (facts["files"] > 1)])
+        section("Read", [_with_count(facts["input"], facts["files"])])
         for record in facts["records"]:
             section("Grid", [record["grid"]])
             period = "{start} to {end}: {times:,} times, every {step}, {calendar} calendar"

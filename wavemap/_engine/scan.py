@@ -114,10 +114,8 @@ def scan(job: Job, tile: Tile, monitor: Monitor, windows: Sequence[Window]) -> S
         with np.errstate(all="ignore"):
             for rows, cells in _slices(window, size, job.inner_size):
                 monitor.stop_if_cancelled()
-                values, moment = (
-                    decode(window, blocks, rows, cells),
-                    _moment(window, tile, rows, cells),
-                )
+                values = decode(window, blocks, rows, cells)
+                moment = _moment(window, tile, rows, cells)
                 for case, context, own in zip(job.cases, contexts, states, strict=True):
                     for batch in case.batches(values, cells, moment):
                         for metric, state in zip(case.metrics, own, strict=True):

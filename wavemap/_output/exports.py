@@ -69,40 +69,17 @@ def check_geotiff(grid: Grid) -> None:
 
 def write_geotiff(result: xr.Dataset, name: str, path: Path) -> None:
     """One layer, with a band for each of its steps."""
-    rasterio, grid, layer = (
-        require("rasterio", "Writing GeoTIFF"),
-        Grid.of_result(result),
-        result[name],
-    )
+    rasterio = require("rasterio", "Writing GeoTIFF")
+    grid, layer = Grid.of_result(result), result[name]
     north, east = _pixel_size(grid)
     bands = layer.values.reshape(-1, *grid.shape)[:, ::-1].astype(np.float32)
     corner = rasterio.Affine(east, 0, grid.lon[0] - east / 2, 0, -north, grid.lat[-1] + north / 2)
-    height, width = grid.shape
-    with rasterio.open(
-        path,
-        "w",
-        "GTiff",
-        width,
-        height,
-        len(bands),
-        "EPSG:4326",
-        corner,
-        "float32",
-        np.nan,
-        compress="deflate",
-    ) as file:
+    shape = dict(zip(("count", "height", "width"), bands.shape, strict=True))
+    profile = {"crs": "EPSG:4326", "dtype": "float32", "nodata": np.nan, "compress": "deflate"}
+    dim, tags = layer.dims[0], ("method", "transform", "credit", "warnings")
+    steps = [f"{name} {dim} {step}" for step in layer[dim].values] if layer.ndim > 2 else [name]
+    with rasterio.open(path, "w", "GTiff", transform=corner, **shape, **profile) as file:
         file.write(bands)
-        steps = (
-            [f" {layer.dims[0]} {v}" for v in layer[layer.dims[0]].values]
-            if layer.ndim > 2
-            else [""]
-        )
-        file.descriptions = [f"{name}{step}" for step in steps]
+        file.descriptions = steps
         file.units = [layer.attrs.get("units", "")] * len(bands)
-        file.update_tags(
-            **{
-                key: result.attrs[key]
-                for key in ("method", "transform", "credit", "warnings")
-                if key in result.attrs
-            }
-        )
+        file.update_tags(**{key: result.attrs[key] for key in tags if key in result.attrs})

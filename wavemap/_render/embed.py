@@ -39,10 +39,8 @@ def draw_on(
 
         ax = pyplot.figure().add_subplot(projection=projection_for(bounds_of(grid)))
     assert ax is not None
-    canvas, scale = (
-        Canvas(grid, getattr(ax, "projection", None)),
-        style.scale_of(layer, cmap, limits),
-    )
+    canvas = Canvas(grid, getattr(ax, "projection", None))
+    scale = style.scale_of(layer, cmap, limits)
     flagged = flags_of(result)[0] if isinstance(result, xr.Dataset) else None
     canvas.field(
         ax, np.atleast_1d(layer.values), scale, None if flagged is None else np.atleast_1d(flagged)

@@ -69,7 +69,8 @@ def _legend(figure: Figure, flags: str, contours: dict[int, Any], arrows: bool) 
         Patch(facecolor=style.LAND, label="land", **box),
         Patch(facecolor=style.NO_DATA, label="sea with no data", **box),
     ]
-    handles += [Patch(facecolor="white", hatch=HATCH, label=flags, **box)] * bool(flags)
+    if flags:
+        handles.append(Patch(facecolor="white", hatch=HATCH, label=flags, **box))
     handles += [
         Line2D([], [], color="black", linewidth=0.7, linestyle=dashes, label=f"{depth} m")
         for depth, dashes in contours.items()
@@ -123,7 +124,8 @@ def _map(canvas: Canvas, result: xr.Dataset, layer: xr.DataArray, scale: style.S
         if arrows:
             canvas.arrows(ax, result["power_direction"].values)
         canvas.base(ax)
-        canvas.graticule(ax, ["left"] * (column == 0) + ["bottom"] * (n + columns >= len(titles)))
+        outermost = {"left": column == 0, "bottom": n + columns >= len(titles)}
+        canvas.graticule(ax, [side for side, holds in outermost.items() if holds])
         ax.spines["geo"].set_linewidth(0.6)
         ax.text(
             0,

@@ -251,5 +251,6 @@ def _decisions(feed: Feed) -> dict[str, list[Note]]:
         name, ways = next(iter(feed.recipes.items()))
         given = [p.times for p in feed.record.fields[ways[0].inputs[0]] if p.times is not None]
         repeats = sum(matching(times, feed.times)[0].size for times in given) - feed.times.size
-        notes[name] += [Note(f"{repeats:,} repeated times were counted once.")] * (repeats > 0)
+        if repeats > 0:
+            notes[name].append(Note(f"{repeats:,} repeated times were counted once."))
     return notes

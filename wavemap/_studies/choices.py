@@ -87,10 +87,8 @@ def cannot_run(session: Session, source: Source, ways: Sequence[Route]) -> Input
         fix = "If one is, name it: --var hs=NAME --var tp=NAME, or --var wind_speed=NAME."
     else:
         has = " and ".join(f"{_label(name)} ({names.get(name, name)})" for name in held[:2])
-        wants = listed(
-            (_label(name).removeprefix("a ").removeprefix("an ") if len(missing) < 3 else name)
-            for name in missing
-        )
+        labels = (_label(name).removeprefix("a ").removeprefix("an ") for name in missing)
+        wants = " or ".join(labels) if len(missing) < 3 else listed(missing)
         cause = (
             f"{source.label} has {has + ' but ' if has else ''}no {wants}, which "
             f"{way.method.name} needs."

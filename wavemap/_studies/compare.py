@@ -2,28 +2,21 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .._compiled import Array
-from .._errors import InputError, Note
-from .._plugins.kinds import Method
-from .._sources import selection
+from .._errors import Note
 from .._sources.files import Input
-from .._sources.grid import KM_PER_DEGREE, Grid
-from .._sources.recognise import notes_of
-from .._sources.source import Source
-from .._sources.vocabulary import same_name
-from .assess import refuse_settings, reopened
-from .choices import Route, cannot_run, choose_route, route_for, routes, supported
+from .._sources.grid import Grid
+from .assess import refuse_settings
 from .common_times import cut_to_common_times
+from .entries import Entry, entries_for, labels_of, no_common_area
 from .execute import execute
-from .plan import Plan, plan_case
 from .ranking import wet_cells
-from .regrid import FURTHEST_MATCH, Regridding, regridding
+from .regrid import Regridding, regridding
 from .results import attributes, to_dataset
 from .samples import SAMPLES, split_samples
 from .session import Session
@@ -34,137 +27,10 @@ _FAR = 25.0  # km
 
 
 @dataclass(frozen=True)
-class Entry:
-    """One case: planned, or finished before."""
-
-    dataset: str
-    method: str
-    transform: str
-    plan: Plan | None = None
-    result: xr.Dataset | None = None
-    notes: Sequence[Note] = ()
-
-    @property
-    def grid(self) -> Grid:
-        if self.result is not None:
-            return Grid.of_result(self.result)
-        assert self.plan is not None
-        return self.plan.feed.record.grid
-
-
-@dataclass(frozen=True)
 class Comparison:
     dataset: xr.Dataset
     entries: Sequence[Entry]
     regriddings: Sequence[Regridding]
-
-
-def _routes(session: Session, sources: Sequence[Source]) -> Iterator[list[Route]]:
-    """For each dataset: the methods asked for that it supports, else all of them or its best."""
-    methods = [session.registry.get(Method, name) for name in session.settings.method]
-    records = [source for source in sources if source.result is None]
-    for method in methods:
-        if records and not any(route_for(session, source, method) for source in records):
-            raise cannot_run(session, records[0], routes(method))
-    for source in sources:
-        if source.result is not None:
-            yield []
-        elif methods:
-            ways = [way for method in methods if (way := route_for(session, source, method))]
-            yield ways or [choose_route(session, source, None)[0]]
-        else:
-            best = choose_route(session, source, None)[0]
-            everything = len(sources) == 1 and len(session.settings.transform) < 2
-            yield supported(session, source) if everything else [best]
-
-
-def _around(reference: Grid, source: Source) -> str | None:
-    """The region of `source` that can bear on the reference, so that no more is computed."""
-    grid = source.records[0].grid
-    if grid.kind == "sites" or np.isnan(reference.lat).any():
-        return None
-    reach = max(FURTHEST_MATCH, 4 * grid.cell_reach.max()) + reference.cell_reach.max()
-    south, north = (
-        reference.lat.min() - reach / KM_PER_DEGREE,
-        reference.lat.max() + reach / KM_PER_DEGREE,
-    )
-    margin = reach / KM_PER_DEGREE / np.cos(np.radians(min(max(-south, north), 89.9)))
-    west, east = reference.lon.min() - margin, reference.lon.max() + margin
-    return f"{west},{max(south, -90)},{east},{min(north, 90)}"
-
-
-def _no_common_area(first: str, grid: Grid, other: str, other_grid: Grid) -> InputError:
-    return InputError(
-        f"{first} and {other} have no sea in common: one is {grid.describe()}, and the other "
-        f"{other_grid.describe()}."
-    )
-
-
-def _entries_of(
-    session: Session, source: Source, ways: Sequence[Route], first: Entry | None
-) -> Iterator[Entry]:
-    name = Path(source.label).name
-    if source.result is not None:
-        if "case" in source.result.dims:
-            raise InputError(
-                f"{source.label} is a comparison already. Give the data, or a resource.nc."
-            )
-        result = reopened(session, source.result, source.label)
-        method, transform = (result.attrs.get(key, "") for key in ("method", "transform"))
-        name = str(Path(*Path(source.label).parts[-2:]))
-        yield Entry(name, method, transform, result=result, notes=notes_of(result.attrs))
-        return
-    settings = session.settings
-    if first and not settings.at and (region := _around(first.grid, source)):
-        if selection.cells_in(source.records[0].grid, selection.parse_region(region)) is None:
-            raise _no_common_area(first.dataset, first.grid, source.label, source.records[0].grid)
-        settings = replace(settings, region=region)
-    session = replace(session, settings=settings)
-    for way in ways:
-        for transform in session.settings.transform or (None,):
-            plan = plan_case(session, source, way, transform, ())
-            yield Entry(name, way.method.name, getattr(plan.main.transform, "name", ""), plan)
-
-
-def _entries(session: Session, datasets: Sequence[Sequence[Input]]) -> list[Entry]:
-    sessions = [session.for_inputs(inputs) for inputs in datasets]
-    sources = [
-        own.open(inputs, insist=len(datasets) == 1)
-        for own, inputs in zip(sessions, datasets, strict=True)
-    ]
-    for ours, theirs in session.settings.var.items():
-        if not any(same_name(theirs, name) for source in sources for name in source.variables):
-            raise InputError(f"No dataset has a variable '{theirs}', which --var names as {ours}.")
-    tables = [s for s in sources if any(len(record.grid.names) > 1 for record in s.records)]
-    entries: list[Entry] = []
-    for own, source, ways in zip(sessions, sources, _routes(session, sources), strict=True):
-        if tables and source not in tables:  # --site picks from the tables of sites only.
-            own = replace(own, settings=replace(own.settings, site=None))
-        entries += _entries_of(own, source, ways, entries[0] if entries else None)
-    if len(entries) < 2:
-        raise InputError(
-            f"There is only one case, {entries[0].method} on {entries[0].dataset}. Add another "
-            "with --against, --method or --transform."
-        )
-    return entries
-
-
-def _labels(entries: Sequence[Entry]) -> list[str]:
-    """Each case by its method, and by its dataset and transform where those differ."""
-    datasets, transforms = (
-        {e.dataset for e in entries},
-        {e.transform for e in entries if e.transform},
-    )
-    labels = [
-        f"{e.dataset}: " * (len(datasets) > 1)
-        + e.method
-        + f", {e.transform}" * bool(transforms - {e.transform} and e.transform)
-        for e in entries
-    ]
-    return [
-        f"{label} ({labels[:n].count(label) + 1})" if label in labels[:n] else label
-        for n, label in enumerate(labels)
-    ]
 
 
 def _computed(entries: Sequence[Entry]) -> tuple[list[Entry], list[Note]]:
@@ -202,7 +68,7 @@ def _regridding_note(label: str, how: Regridding, reach: float) -> Note:
     km = how.distance[np.isfinite(how.distance)]
     if not km.size:
         return Note(f"{label} is {how.manner}, at a distance that is not known.", warning=True)
-    apart = f"{'up to ' * (km.size > 1)}{km.max():.1f} km away"
+    apart = f"{'up to ' if km.size > 1 else ''}{km.max():.1f} km away"
     return Note(f"{label} is {how.manner}, {apart}.", warning=km.max() > max(_FAR, 2 * reach))
 
 
@@ -237,11 +103,9 @@ def compare(session: Session, datasets: Sequence[Sequence[Input]]) -> Comparison
     refuse_settings(
         session.settings, ("metric", "device"), "compare sets means and COVs side by side"
     )
-    entries, notes = _computed(_entries(session, datasets))
-    labels, results = (
-        _labels(entries),
-        [entry.result for entry in entries if entry.result is not None],
-    )
+    entries, notes = _computed(entries_for(session, datasets))
+    labels = labels_of(entries)
+    results = [entry.result for entry in entries if entry.result is not None]
     target, sea = entries[0].grid, wet_cells(results[0])
     hows, values = [], []
     for entry, label, result in zip(entries, labels, results, strict=True):
@@ -251,7 +115,7 @@ def compare(session: Session, datasets: Sequence[Sequence[Input]]) -> Comparison
         # A case may be blank all over, as a failed fit is, and still lie on the same sea.
         held = np.isfinite(columns) | ~np.isfinite(columns).any()
         if not (hows[-1].weights @ held.any(axis=1))[sea].any():
-            raise _no_common_area(entries[0].dataset, target, entry.dataset, grid)
+            raise no_common_area(entries[0].dataset, target, entry.dataset, grid)
         if hows[-1].manner:
             notes.append(
                 _regridding_note(
@@ -267,9 +131,9 @@ def compare(session: Session, datasets: Sequence[Sequence[Input]]) -> Comparison
     credits = dict.fromkeys(
         filter(None, [stated.get("credit"), *(r.attrs.get("credit") for r in finished)])
     )
-    stated |= {"method": ", ".join(dict.fromkeys(e.method for e in entries))} | (
-        {"credit": "; ".join(credits)} if credits else {}
-    )
+    stated["method"] = ", ".join(dict.fromkeys(entry.method for entry in entries))
+    if credits:
+        stated["credit"] = "; ".join(credits)
     return Comparison(
         _dataset(results[0], labels, np.array(values), hows).assign_attrs(stated), entries, hows
     )

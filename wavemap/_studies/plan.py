@@ -127,7 +127,8 @@ def _surveyed(record: Record, case: Case, label: str) -> tuple[Case, Feed]:
         sea = case.probe(inner_shapes(feed))
         spread = sea.spectrum is not None and sea.spectrum.direction is not None
         directed = "direction" in case.carried or sea.direction is not None or spread
-        has |= {"waves", *["direction"][:directed], *["month"][: sea.month is not None]}
+        gives = {"waves": True, "direction": directed, "month": sea.month is not None}
+        has |= {name for name, holds in gives.items() if holds}
     years = _years(record) if "time" in has else {}
     return replace(case, context=replace(context, has=frozenset(has), years=years)), feed
 

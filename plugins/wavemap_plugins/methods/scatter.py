@@ -170,7 +170,7 @@ _FIT = Metric(
     start=_start,
     update=_count,
     finish=_finish,
-    uses=lambda context: ["direction"] * ("direction" in context.options["scatter_by"]),
+    uses=lambda context: ["direction"] if "direction" in context.options["scatter_by"] else [],
     options=[
         Option("scatter_by", "none", "What else a fitted table is split by.", choices=_SPLITS)
     ],

@@ -89,12 +89,12 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
 def _check(context: Context) -> Iterator[Note]:
     options = context.options
     fixed, share = options["storm_threshold"], options["storm_percentile"]
+    threshold = f"{fixed:g} m" if fixed else f"percentile {share:g} of Hs"
+    family = tails.FAMILIES[options["extreme_distribution"]]
+    fit = "maximum likelihood" if options["extreme_fit"] == "likelihood" else "least squares"
     yield Note(
-        f"Storms are peaks over {f'{fixed:g} m' if fixed else f'percentile {share:g} of Hs'}, "
-        "more than "
-        f"{options['storm_separation']:g} h apart: "
-        f"{tails.FAMILIES[options['extreme_distribution']].title}, "
-        f"by {'maximum likelihood' if options['extreme_fit'] == 'likelihood' else 'least squares'}."
+        f"Storms are peaks over {threshold}, more than {options['storm_separation']:g} h apart: "
+        f"{family.title}, by {fit}."
     )
 
 

@@ -79,10 +79,8 @@ def _fletcher32(data: Array) -> int:
         for n in range(start, min(start + 2**16, data.size), 2):
             first += int(data[n]) << 8 | (int(data[n + 1]) if n + 1 < data.size else 0)
             second += first
-        first, second = (
-            (first - 1) % 65535 + 1 if first else 0,
-            (second - 1) % 65535 + 1 if second else 0,
-        )
+        first = (first - 1) % 65535 + 1 if first else 0
+        second = (second - 1) % 65535 + 1 if second else 0
     return second << 16 | first
 
 

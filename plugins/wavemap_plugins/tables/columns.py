@@ -7,6 +7,7 @@ from functools import cached_property
 
 from wavemap import InputError, Note
 from wavemap._compiled import Array
+from wavemap._errors import listed
 from wavemap._sources import shipped, units
 from wavemap._sources.vocabulary import column_role, is_known, same_name, words
 
@@ -171,12 +172,10 @@ def _is_aside(row: Row, header: Row, columns: Sequence[Column]) -> bool:
 def _check_widths(body: list[Row], width: int, sheet: Sheet, ragged: bool) -> None:
     for row in body:
         if any(row.cells[width:]):
-            hint = " If its decimals are commas, save it with semicolons between cells." * (
-                sheet.delimiter == ","
-            )
-            raise InputError(
-                f"line {row.line} has {len(row.cells)} cells, but the header has {width}.{hint}"
-            )
+            fault = f"line {row.line} has {len(row.cells)} cells, but the header has {width}."
+            if sheet.delimiter == ",":
+                fault += " If its decimals are commas, save it with semicolons between cells."
+            raise InputError(fault)
     short = [row for row in body if len(row.cells) < width]
     if (
         short
@@ -216,14 +215,10 @@ def read_table(sheet: Sheet, place: int, columns: list[Column], *, ragged: bool 
     _check_widths(body, len(columns), sheet, ragged)
     for number, column in enumerate(columns):
         column.cells = [row.cells[number] if number < len(row.cells) else "" for row in body]
-    notes = [
-        Note(
-            f"Lines that hold no data were passed over: {', '.join(map(str, sorted(asides)[:8]))}."
-        )
-    ]
-    return Table(
-        columns, [row.line for row in body], sheet.rows[:place], sheet.notes + notes * bool(asides)
-    )
+    notes = list(sheet.notes)
+    if asides:
+        notes.append(Note(f"Lines that hold no data were passed over: {listed(sorted(asides))}."))
+    return Table(columns, [row.line for row in body], sheet.rows[:place], notes)
 
 
 def _refuse_other_header(rows: list[Row], header: Row) -> None:

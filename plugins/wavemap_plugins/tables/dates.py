@@ -168,4 +168,5 @@ def parse_dates(
     for row in np.flatnonzero(np.isnat(readings[best]))[:1].tolist():
         raise _unreadable(lines[row], cells[row])
     words = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-    return readings[best], [Note(f"The dates are read {words[best]}.")] * bool(fields[:, 3].any())
+    notes = [Note(f"The dates are read {words[best]}.")] if fields[:, 3].any() else []
+    return readings[best], notes

@@ -118,14 +118,14 @@ def to_dataset(table: Table) -> xr.Dataset:
             f"s, and cut into {len(density)} sea states."
         ),
         Note(
-            f"Its {waves.heights.size:,} zero-upcrossing waves: 4σ {waves.hm0:.3f} m, H1/3 "
-            f"{waves.h_third:.3f} m, "
-            f"H1/10 {waves.h_tenth:.3f} m, Hmax {waves.h_max:.3f} m, Tz {waves.tz:.3f} s, Tc "
-            f"{waves.tc:.3f} s."
+            f"Its {waves.heights.size:,} zero-upcrossing waves: 4σ {waves.hm0:.3f} m, "
+            f"H1/3 {waves.h_third:.3f} m, H1/10 {waves.h_tenth:.3f} m, Hmax {waves.h_max:.3f} m, "
+            f"Tz {waves.tz:.3f} s, Tc {waves.tc:.3f} s."
         ),
-        *[Note(f"{missing:,} missing values and {spikes:,} spikes were left out.", warning=True)]
-        * bool(missing + spikes),
     ]
+    if missing or spikes:
+        text = f"{missing:,} missing values and {spikes:,} spikes were left out."
+        notes.append(Note(text, warning=True))
     name, lat, lon = stated_place(table.preamble)
     return xr.Dataset(
         {

@@ -71,11 +71,11 @@ def _finish_leaving(state: dict[str, Any], context: Context) -> dict[str, Flag]:
 def _check(context: Context) -> Iterator[Note]:
     options = context.options
     start = "the input's own depth" if "source_depth" in context.has else "deep water"
+    if options["offshore_depth"]:
+        start = f"{options['offshore_depth']:g} m"
     yield Note(
-        "The waves are carried in from "
-        f"{f'{d:g} m' if (d := options['offshore_depth']) else start}, "
-        f"and break at Hs = {options['breaker_index']:g} h. Friction, diffraction and shelter "
-        "are left out."
+        f"The waves are carried in from {start}, and break at Hs = {options['breaker_index']:g} h. "
+        "Friction, diffraction and shelter are left out."
     )
     if "direction" not in context.has:
         yield Note("The input has no directions, so there is no refraction: an upper bound.", True)

@@ -1,0 +1,144 @@
+"""The cases of a comparison: which methods and transforms run on which datasets."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError, Note
+from .._plugins.kinds import Method
+from .._sources import selection
+from .._sources.files import Input
+from .._sources.grid import KM_PER_DEGREE, Grid
+from .._sources.recognise import notes_of
+from .._sources.source import Source
+from .._sources.vocabulary import same_name
+from .assess import reopened
+from .choices import Route, cannot_run, choose_route, route_for, routes, supported
+from .plan import Plan, plan_case
+from .regrid import FURTHEST_MATCH
+from .session import Session
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One case: planned, or finished before."""
+
+    dataset: str
+    method: str
+    transform: str
+    plan: Plan | None = None
+    result: xr.Dataset | None = None
+    notes: Sequence[Note] = ()
+
+    @property
+    def grid(self) -> Grid:
+        if self.result is not None:
+            return Grid.of_result(self.result)
+        assert self.plan is not None
+        return self.plan.feed.record.grid
+
+
+def _routes(session: Session, sources: Sequence[Source]) -> Iterator[list[Route]]:
+    """For each dataset: the methods asked for that it supports, else all of them or its best."""
+    methods = [session.registry.get(Method, name) for name in session.settings.method]
+    records = [source for source in sources if source.result is None]
+    for method in methods:
+        if records and not any(route_for(session, source, method) for source in records):
+            raise cannot_run(session, records[0], routes(method))
+    for source in sources:
+        if source.result is not None:
+            yield []
+        elif methods:
+            ways = [way for method in methods if (way := route_for(session, source, method))]
+            yield ways or [choose_route(session, source, None)[0]]
+        else:
+            best = choose_route(session, source, None)[0]
+            everything = len(sources) == 1 and len(session.settings.transform) < 2
+            yield supported(session, source) if everything else [best]
+
+
+def _around(reference: Grid, source: Source) -> str | None:
+    """The region of `source` that can bear on the reference, so that no more is computed."""
+    grid = source.records[0].grid
+    if grid.kind == "sites" or np.isnan(reference.lat).any():
+        return None
+    reach = max(FURTHEST_MATCH, 4 * grid.cell_reach.max()) + reference.cell_reach.max()
+    degrees = reach / KM_PER_DEGREE
+    south, north = reference.lat.min() - degrees, reference.lat.max() + degrees
+    margin = degrees / np.cos(np.radians(min(max(-south, north), 89.9)))
+    west, east = reference.lon.min() - margin, reference.lon.max() + margin
+    return f"{west},{max(south, -90)},{east},{min(north, 90)}"
+
+
+def no_common_area(first: str, grid: Grid, other: str, other_grid: Grid) -> InputError:
+    return InputError(
+        f"{first} and {other} have no sea in common: one is {grid.describe()}, and the other "
+        f"{other_grid.describe()}."
+    )
+
+
+def _entries_of(
+    session: Session, source: Source, ways: Sequence[Route], first: Entry | None
+) -> Iterator[Entry]:
+    name = Path(source.label).name
+    if source.result is not None:
+        if "case" in source.result.dims:
+            raise InputError(
+                f"{source.label} is a comparison already. Give the data, or a resource.nc."
+            )
+        result = reopened(session, source.result, source.label)
+        method, transform = (result.attrs.get(key, "") for key in ("method", "transform"))
+        name = str(Path(*Path(source.label).parts[-2:]))
+        yield Entry(name, method, transform, result=result, notes=notes_of(result.attrs))
+        return
+    settings = session.settings
+    if first and not settings.at and (region := _around(first.grid, source)):
+        if selection.cells_in(source.records[0].grid, selection.parse_region(region)) is None:
+            raise no_common_area(first.dataset, first.grid, source.label, source.records[0].grid)
+        settings = replace(settings, region=region)
+    session = replace(session, settings=settings)
+    for way in ways:
+        for transform in session.settings.transform or (None,):
+            plan = plan_case(session, source, way, transform, ())
+            yield Entry(name, way.method.name, getattr(plan.main.transform, "name", ""), plan)
+
+
+def entries_for(session: Session, datasets: Sequence[Sequence[Input]]) -> list[Entry]:
+    sessions = [session.for_inputs(inputs) for inputs in datasets]
+    sources = [
+        own.open(inputs, insist=len(datasets) == 1)
+        for own, inputs in zip(sessions, datasets, strict=True)
+    ]
+    for ours, theirs in session.settings.var.items():
+        if not any(same_name(theirs, name) for source in sources for name in source.variables):
+            raise InputError(f"No dataset has a variable '{theirs}', which --var names as {ours}.")
+    tables = [s for s in sources if any(len(record.grid.names) > 1 for record in s.records)]
+    entries: list[Entry] = []
+    for own, source, ways in zip(sessions, sources, _routes(session, sources), strict=True):
+        if tables and source not in tables:  # --site picks from the tables of sites only.
+            own = replace(own, settings=replace(own.settings, site=None))
+        entries += _entries_of(own, source, ways, entries[0] if entries else None)
+    if len(entries) < 2:
+        raise InputError(
+            f"There is only one case, {entries[0].method} on {entries[0].dataset}. Add another "
+            "with --against, --method or --transform."
+        )
+    return entries
+
+
+def labels_of(entries: Sequence[Entry]) -> list[str]:
+    """Each case by its method, and by its dataset and transform where those differ."""
+    datasets = {entry.dataset for entry in entries}
+    transforms = {entry.transform for entry in entries if entry.transform}
+    labels = []
+    for entry in entries:
+        dataset = f"{entry.dataset}: " if len(datasets) > 1 else ""
+        transform = f", {entry.transform}" if entry.transform and len(transforms) > 1 else ""
+        labels.append(dataset + entry.method + transform)
+    return [
+        f"{label} ({labels[:n].count(label) + 1})" if label in labels[:n] else label
+        for n, label in enumerate(labels)
+    ]
