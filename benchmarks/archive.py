@@ -64,11 +64,7 @@ def _write(path: Path, layout: str, hours: np.ndarray, fields: dict[str, np.ndar
                 variable.scale_factor, variable.add_offset = (high - low) / 65532, (high + low) / 2
                 values = np.ma.fix_invalid(values, fill_value=low)
             else:
-                blocks = (
-                    hours.size // 2,
-                    61,
-                    81,
-                )  # As netCDF's default gives a month of this grid.
+                blocks = hours.size // 2, 61, 81  # netCDF's default for a month of this grid.
                 chunks = blocks if layout == "blocks" else (1, LAT.size, LON.size)
                 variable = file.createVariable(
                     name, "f4", dims, "zlib", complevel=1, chunksizes=chunks, fill_value=np.nan

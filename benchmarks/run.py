@@ -111,15 +111,10 @@ def with_cdo(folder: Path, ours: Timing) -> None:
 def row(work: str, ours: float, peer: str, theirs: float, target: float, unit: str = "s") -> None:
     """A positive target is a speed-up to reach, and a negative one a multiple to stay within."""
     ratio = theirs / ours if target >= 0 else ours / theirs
-    outcome = f"{ratio:,.1f}× faster" if target >= 0 else f"{ratio:.2f}×"
+    outcome = f"{ratio:,.{int(ratio < 100)}f}× faster" if target >= 0 else f"{ratio:.2f}×"
     goal = f"{target:g}×" if target > 0 else f"at most {-target:g}×" if target else "–"
-    met = (
-        ""
-        if not target
-        else ", met"
-        if (ratio >= target if target > 0 else ratio <= -target)
-        else ", **missed**"
-    )
+    holds = ratio >= target if target > 0 else ratio <= -target
+    met = "" if not target else ", met" if holds else ", **missed**"
     print(
         f"| {work} | {ours:,.3g} {unit} | {peer} | {theirs:,.4g} {unit} | {outcome} | "
         f"{goal}{met} |",

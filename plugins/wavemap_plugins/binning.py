@@ -20,5 +20,7 @@ class LogBins:
         return (self.highest - self.lowest) * self.per_octave
 
     def position(self, values: Array) -> Array:
-        octaves = np.log2(np.maximum(values, 2.0**self.lowest)) - self.lowest
-        return np.asarray(np.minimum(octaves * self.per_octave, self.size - 1))
+        place = np.log2(np.maximum(values, 2.0**self.lowest))
+        place -= self.lowest
+        place *= self.per_octave
+        return np.asarray(np.minimum(place, self.size - 1, out=place))

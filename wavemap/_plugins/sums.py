@@ -5,6 +5,8 @@ import numpy as np
 from .._compiled import Array, kernel
 
 COUNT, WEIGHT, POWER, POWER_SQUARED, HS = range(5)
+CELLS_AT_ONCE = 16
+"""Histograms are filled a few at a time, so that the parts in use stay in the cache."""
 
 
 def full(values: Array, shape: tuple[int, ...]) -> Array:
@@ -65,11 +67,14 @@ def add_to_bins(
     totals: Array, bins: Array, factor: Array, plain: bool, power: Array, weight: Array
 ) -> None:
     samples, cells = power.shape
-    size = totals.shape[1]
-    stride = 1 if weight.shape[1] > 1 else 0
-    for sample in range(samples):
-        for cell in range(cells):
-            position = bins[sample, cell]
-            term = weight[sample, cell * stride] * (1.0 if plain else factor[sample, cell])
-            if 0 <= position < size and term == term and not np.isnan(power[sample, cell]):
-                totals[cell, int(position)] += term
+    size, shared = totals.shape[1], weight.shape[1] == 1
+    for first in range(0, cells, CELLS_AT_ONCE):
+        for sample in range(samples):
+            common = weight[sample, 0]
+            # Unsigned, so that Numba need not allow for negative indices.
+            for cell in range(np.uint64(first), np.uint64(min(first + CELLS_AT_ONCE, cells))):
+                position = bins[sample, cell]
+                term = common if shared else weight[sample, cell]
+                term *= 1.0 if plain else factor[sample, cell]
+                if 0 <= position < size and term == term and not np.isnan(power[sample, cell]):
+                    totals[cell, np.uint64(np.int64(position))] += term

@@ -9,26 +9,25 @@ import xarray as xr
 
 from wavemap import Batch, Chart, Flag, Layer, Note
 from wavemap._compiled import Array
+from wavemap._plugins import sums
 
 FEWEST_SAMPLES = 10
 _POOR = 0.05
 
 
-def power_sums(batch: Batch) -> list[Array]:
-    """The count, Σw, ΣwJ and ΣwJ² of a batch."""
-    count = np.count_nonzero(np.isfinite(batch.power), axis=0)
-    squared = np.square(batch.power, dtype=float)
-    return [count, batch.total(), batch.total(batch.power), batch.total(squared)]
+def power_sums(batch: Batch) -> Array:
+    """The count, Σw, ΣwJ and ΣwJ² of a batch, which the mean and COV have worked out already."""
+    return batch._moments[[sums.COUNT, sums.WEIGHT, sums.POWER, sums.POWER_SQUARED]]
 
 
 def judged(
-    prefix: str, parameters: Mapping[str, Layer], sums: Array, mean: Array, square: Array
+    prefix: str, parameters: Mapping[str, Layer], record: Array, mean: Array, square: Array
 ) -> dict[str, Layer | Flag]:
     """The parameters, blank where the fit failed, with flags and the ratios to the record.
 
-    `mean` and `square` are the fit's E[J] and E[J²], and `sums` come from `power_sums`.
+    `mean` and `square` are the fit's E[J] and E[J²], and `record` comes from `power_sums`.
     """
-    count, weight, first, second = sums
+    count, weight, first, second = record
     few = count < FEWEST_SAMPLES
     failed = ~few & ~np.all([np.isfinite(layer.values) for layer in parameters.values()], axis=0)
     cov_ratio = np.sqrt((square / mean**2 - 1) / (second * weight / first**2 - 1))

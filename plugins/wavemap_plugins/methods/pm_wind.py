@@ -22,7 +22,8 @@ from wavemap import (
     SeaStates,
     physics,
 )
-from wavemap._compiled import Array
+from wavemap._compiled import Array, kernel
+from wavemap._plugins.sums import CELLS_AT_ONCE, full
 
 from ..binning import LogBins
 from . import quadrature, weibull
@@ -48,20 +49,32 @@ def _from_weibull(
 
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
-    bins = np.zeros((2, cells, _BINS.size))
-    return {"bins": bins, "power": np.zeros((4, cells))}
+    return {"bins": np.zeros((cells, _BINS.size, 2)), "power": np.zeros((4, cells))}
+
+
+@kernel
+def _count(bins: Array, position: Array, wind: Array, power: Array, weight: Array) -> None:
+    """Add w and wU to each sample's bin, leaving calms out. Twice as fast as `add_to_bins`."""
+    cells, shared = power.shape[1], weight.shape[1] == 1
+    for first in range(0, cells, CELLS_AT_ONCE):
+        for sample in range(len(power)):
+            for cell in range(np.uint64(first), np.uint64(min(first + CELLS_AT_ONCE, cells))):
+                if power[sample, cell] > 0:
+                    place = np.uint64(np.int64(position[sample, cell]))
+                    share = weight[sample, 0] if shared else weight[sample, cell]
+                    bins[cell, place, 0] += share
+                    bins[cell, place, 1] += share * wind[sample, cell]
 
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
-    wind = np.where(batch.power > 0, batch.inputs["wind_speed"], np.nan)
-    position = _BINS.position(wind)
-    batch.add_to_bins(state["bins"][0], position)
-    batch.add_to_bins(state["bins"][1], position, wind)
+    wind = full(batch.inputs["wind_speed"], batch.power.shape)
+    _count(state["bins"][batch.cells], _BINS.position(wind), wind, batch.power, batch.weight)
     state["power"][:, batch.cells] += power_sums(batch)
 
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
-    (weights, winds), (_, weight, power, _) = state["bins"], state["power"]
+    weights, winds = np.moveaxis(state["bins"], -1, 0)
+    _, weight, power, _ = state["power"]
     unit = _sea_states(np.ones(1))
     per_fifth_power = physics.deep_water_power(unit.hs, unit.te, rho=context.rho)
     if context.options["wind_fit"] == "moments":

@@ -11,6 +11,7 @@ import xarray as xr
 
 from wavemap import Batch, Context, Layer, Metric, Option
 from wavemap._compiled import Array, kernel
+from wavemap._plugins.sums import CELLS_AT_ONCE
 
 from ..parsers import Numbers
 
@@ -20,7 +21,6 @@ _BEND = 1 / 3  # log2(1 + m) ≈ m + m(1 − m)/3, with a slope that is right to
 _SIZE = (_HIGHEST - _LOWEST) * _PER_OCTAVE + 2
 _MISSING = _SIZE - 1
 """The bin for NaN."""
-_CELLS_AT_ONCE = 16
 
 
 def _centres() -> Array:
@@ -47,13 +47,14 @@ def _count(histogram: Array, bits: Array, weight: Array) -> None:
         bins[n] = np.int32(
             place if np.int32(flat[n] & 0x7FFFFFFF) <= 0x7F800000 else np.float32(_MISSING)
         )
-    table, stride = bins.reshape(bits.shape), np.uint64(weight.shape[1] > 1)
-    # A few cells at a time, so that the parts of their histograms in use stay in the cache.
-    for first in range(0, bits.shape[1], _CELLS_AT_ONCE):
-        last = min(first + _CELLS_AT_ONCE, bits.shape[1])
+    table, totals, shared = bins.reshape(bits.shape), histogram.reshape(-1), weight.shape[1] == 1
+    for first in range(0, bits.shape[1], CELLS_AT_ONCE):
+        last = min(first + CELLS_AT_ONCE, bits.shape[1])
         for sample in range(len(bits)):
+            start, common = np.uint64(first * _SIZE), weight[sample, 0]
             for cell in range(np.uint64(first), np.uint64(last)):
-                histogram[cell, table[sample, cell]] += weight[sample, cell * stride]
+                totals[start + table[sample, cell]] += common if shared else weight[sample, cell]
+                start += np.uint64(_SIZE)
 
 
 @kernel
