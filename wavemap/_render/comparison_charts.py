@@ -33,14 +33,13 @@ def _draw_scatter(comparison: xr.Dataset, figure: Figure) -> None:
         cases = comparison[name].values.reshape(len(labels), -1)
         cases = cases[:, np.isfinite(cases[0])]
         cases = cases[:, :: cases.shape[1] // _MOST_POINTS + 1]
-        size = 7 if cases.shape[1] < 30 else 3
         for n in range(1, len(labels)):
             ax.plot(
                 cases[0],
                 cases[n],
                 "o",
                 color=f"C{n}",
-                markersize=size,
+                markersize=7 if np.isfinite(cases[n]).sum() < 30 else 3,
                 alpha=0.6,
                 markeredgewidth=0,
                 label=labels[n],
