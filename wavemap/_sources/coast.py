@@ -25,14 +25,19 @@ def _file(name: str) -> Path:
     return Path(str(resources.files("mpl_toolkits.basemap_data").joinpath(name)))
 
 
+@cache
+def _land_bits() -> Array:
+    """The mask with eight points to a byte, which is small enough to keep."""
+    mask = deflate.gzip_decompress(_file("lsmask_1.25min_f.bin").read_bytes())
+    return np.packbits(np.frombuffer(mask, np.uint8), bitorder="little")
+
+
 def is_land(lat: Array, lon: Array) -> Array:
     """Whether each point is on land or a lake, to 1.25′."""
     row = np.clip((np.nan_to_num(lat) + 90) / 180 * _MASK_ROWS, 0, _MASK_ROWS - 1).astype(int)
     column = ((np.nan_to_num(lon) + 180) / 360 * _MASK_COLUMNS).astype(int) % _MASK_COLUMNS
-    mask = np.frombuffer(
-        deflate.gzip_decompress(_file("lsmask_1.25min_f.bin").read_bytes()), np.uint8
-    )
-    return np.asarray((mask[row * _MASK_COLUMNS + column] != 0) & np.isfinite(lat + lon))
+    byte, bit = np.divmod(row * _MASK_COLUMNS + column, 8)
+    return np.asarray((_land_bits()[byte] >> bit & 1 == 1) & np.isfinite(lat + lon))
 
 
 @cache

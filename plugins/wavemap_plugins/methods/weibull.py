@@ -28,10 +28,11 @@ def by_likelihood(values: Array, weights: Array) -> tuple[Array, Array]:
     log = np.log(np.where(weights > 0, values, 1))
     centre = (share * log).sum(axis=1, keepdims=True)
     log = np.where(weights > 0, log - centre, 0)
-    shape = np.pi / np.sqrt(6 * (share * log**2).sum(axis=1, keepdims=True))
+    terms = np.ones(log.shape[1]), log, log**2
+    shape = np.pi / np.sqrt(6 * (share * terms[2]).sum(axis=1, keepdims=True))
     for _ in range(_NEWTON_STEPS):
         tilted = share * np.exp(shape * log)
-        zeroth, first, second = ((tilted * log**n).sum(axis=1, keepdims=True) for n in range(3))
+        zeroth, first, second = (np.vecdot(tilted, term)[:, np.newaxis] for term in terms)
         mean = first / zeroth
         step = (mean - 1 / shape) / (second / zeroth - mean**2 + 1 / shape**2)
         shape = np.maximum(shape - step, shape / 2)
