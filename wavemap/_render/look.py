@@ -36,9 +36,7 @@ class Look:
         self, layer: xr.DataArray
     ) -> tuple[str | None, tuple[float | None, float | None]]:
         """The colour map and the limits that the user wants for this layer."""
-        chosen = layer.name in (self.layers or ("power_mean",))
+        if layer.name in (self.layers or ("power_mean",)):
+            return self.cmap, self.limits
         has_own_colours = layer.name == "power_ratio" or layer.attrs.get("units") == "degree"
-        return None if has_own_colours and not chosen else self.cmap, self.limits if chosen else (
-            None,
-            None,
-        )
+        return None if has_own_colours else self.cmap, (None, None)

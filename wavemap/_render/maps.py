@@ -75,17 +75,9 @@ def _legend(figure: Figure, flags: str, contours: dict[int, Any], arrows: bool) 
         Line2D([], [], color="black", linewidth=0.7, linestyle=dashes, label=f"{depth} m")
         for depth, dashes in contours.items()
     ]
-    handles += [
-        Line2D(
-            [],
-            [],
-            color="black",
-            marker=">",
-            markersize=4,
-            linewidth=0,
-            label="travel of the power",
-        )
-    ] * arrows
+    if arrows:
+        label = "travel of the power"
+        handles.append(Line2D([], [], color="black", marker=">", ms=4, linewidth=0, label=label))
     width, height = figure.get_size_inches()
     figure.legend(
         handles=handles,

@@ -100,6 +100,7 @@ def elevation_charts(record: xr.DataArray) -> Iterator[Chart]:
     elevation, step = record.values, float(record.attrs["step"])
     waves = physics.wave_statistics(elevation, step)
     frequency, density = physics.elevation_spectrum(elevation, step)
+    whole = physics.spectral_parameters(frequency, density)
     peak = frequency[np.argmax(density)]
     band = (frequency > peak / 2) & (frequency < 1.5 * peak)
     nu = physics.spectral_parameters(frequency[band], density[band]).nu
@@ -111,8 +112,8 @@ def elevation_charts(record: xr.DataArray) -> Iterator[Chart]:
         "H1/3 (m)": (waves.h_third, waves.hm0 * physics.rayleigh_mean_of_highest(1 / 3)),
         "H1/10 (m)": (waves.h_tenth, waves.hm0 * physics.rayleigh_mean_of_highest(1 / 10)),
         "Hmax (m)": (waves.h_max, waves.hm0 * np.sqrt(np.log(heights.size) / 2)),
-        "Tz (s)": (waves.tz, physics.spectral_parameters(frequency, density).tz),
-        "Tc (s)": (waves.tc, physics.spectral_parameters(frequency, density).tc),
+        "Tz (s)": (waves.tz, whole.tz),
+        "Tc (s)": (waves.tc, whole.tc),
         "Waves in a group": (waves.group_length, physics.mean_group_length(nu)),
     }
     statistics = pd.DataFrame(

@@ -72,6 +72,7 @@ def describe(session: Session, inputs: Sequence[Input]) -> dict[str, Any]:
     able, unable, notes = _methods(session, source)
     pieces = [piece for record in source.records for own in record.fields.values() for piece in own]
     problems = [Note(text, warning=True) for text in source.problems]
+    used = {piece.name for piece in pieces}
     decisions = [note for piece in pieces for note in piece.notes]
     notes = list(
         dict.fromkeys([*session.registry.notes(), *source.notes, *problems, *decisions, *notes])
@@ -80,9 +81,7 @@ def describe(session: Session, inputs: Sequence[Input]) -> dict[str, Any]:
         "input": source.label,
         "files": len(set(source.paths)),
         "records": [_record(record) for record in source.records],
-        "unused": [
-            name for name in source.variables if name not in {piece.name for piece in pieces}
-        ],
+        "unused": [name for name in source.variables if name not in used],
         "assumptions": [note.text for note in notes if not note.warning],
         "warnings": [note.text for note in notes if note.warning],
         "methods": able,

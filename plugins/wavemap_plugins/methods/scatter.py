@@ -24,10 +24,10 @@ from wavemap import (
     SeaStates,
 )
 from wavemap._compiled import Array
+from wavemap._sources.quantities import PERIODS
 
 from .hs_te import HS_TE
 
-_PERIODS = ("te", "tm01", "tz", "tp")
 _HS_STEP, _HS_BINS = 0.5, 44
 _TE_STEP, _TE_BINS = 1.0, 26
 _SECTOR = 30
@@ -35,7 +35,7 @@ _SPLITS = ("none", "month", "direction", "month,direction")
 
 
 def _period_of(context: Context) -> str:
-    period = next((name for name in _PERIODS if f"scatter_{name}" in context.axes), None)
+    period = next((name for name in PERIODS if f"scatter_{name}" in context.axes), None)
     if period is None or "scatter_hs" not in context.axes:
         raise InputError("scatter_probability needs the coordinates scatter_hs and scatter_te.")
     return period

@@ -9,12 +9,12 @@ import xarray as xr
 
 from wavemap import Batch, Chart, Context, Flag, Layer, Metric, Note, Option, physics
 from wavemap._compiled import Array
+from wavemap._sources.times import YEAR
 
 from ..parsers import Number, Numbers
 from . import tails
 from .storms import THRESHOLD, peaks_of, spells_of
 
-_YEAR = 365.25 * 86_400
 _FEWEST_STORMS = 10
 _DESIGN_PERIOD = 50.0  # years
 _FAR_BEYOND = 4  # times the record
@@ -55,7 +55,7 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     threshold = context.known["storm_threshold"][:, np.newaxis]
     counts, peaks = peaks_of(state["spells"], len(seconds), _gap(context))
     periods = np.array([*context.options["return_periods"], _DESIGN_PERIOD])
-    level, upper = threshold + _return_values(peaks - threshold, seconds / _YEAR, periods, context)
+    level, upper = threshold + _return_values(peaks - threshold, seconds / YEAR, periods, context)
     operating = physics.operating_height(power / seconds, te / with_waves, rho=context.rho)
     shortest, longest = physics.design_period_range(level[:, :-1])
     attributes = {"long_name": "return period", "units": "year"}
@@ -74,7 +74,7 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
         ),
         "storm_threshold": Layer(threshold[:, 0].copy(), "m", "storm threshold of Hs"),
         "storm_count": Layer(counts.astype(np.int32), "1", "number of storms"),
-        "storm_rate": Layer(counts / seconds * _YEAR, "year-1", "storms in a year of data"),
+        "storm_rate": Layer(counts / seconds * YEAR, "year-1", "storms in a year of data"),
         "too_few_storms": Flag(
             few, f"return values need {_FEWEST_STORMS} storms, and are blank", "extremes_flag"
         ),

@@ -10,8 +10,8 @@ import xarray as xr
 
 from wavemap import Batch, Chart, Context, Layer, Metric, Note
 from wavemap._compiled import Array
+from wavemap._sources.weights import SEASONS
 
-_SEASONS = ("DJF", "MAM", "JJA", "SON")
 _WHOLE_YEAR = 0.95
 """The share of a year that must have data, for it to count as whole."""
 
@@ -38,7 +38,7 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
     seasons = np.roll(months, 1, axis=1).reshape(2, 4, 3, -1).sum(axis=2)
     layers = {
         "power_monthly": _means(months, "monthly", "month", np.arange(1, 13, dtype=np.int32)),
-        "power_seasonal": _means(seasons, "seasonal", "season", np.array(_SEASONS)),
+        "power_seasonal": _means(seasons, "seasonal", "season", np.array(SEASONS)),
     }
     for name in ("monthly", "seasonal"):
         index = np.ptp(layers[f"power_{name}"].values, axis=1) / mean
