@@ -24,7 +24,8 @@ def moments(power: Array, hs: Array, weight: Array) -> Array:
     counts = np.count_nonzero(~np.isnan(power) & (weight > 0), axis=0)
     terms = np.ones_like(power), power, np.square(power, dtype=float), hs
     sums = np.array([counts, *(total(values, power, weight) for values in terms)])
-    sums[HS, np.isnan(hs).all(axis=0)] = np.nan  # A method that gives only power may have no Hs.
+    # A method that gives only power may have no Hs.
+    sums[HS, (counts > 0) & np.isnan(hs).all(axis=0)] = np.nan
     return sums
 
 

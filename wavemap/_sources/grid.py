@@ -17,6 +17,8 @@ SAME_PLACE = 2e-4  # degrees; float32 longitudes are good to 3e-5
 MOST_SITES = 30
 """More points than this, with no names, are the nodes of a mesh."""
 
+_LONE_WIDTH = 0.25  # degrees; of a cell whose size nothing shows
+
 Kind = Literal["regular", "curvilinear", "mesh", "sites"]
 
 _LAT = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
@@ -75,7 +77,7 @@ def position_text(lat: float, lon: float) -> str:
     )
 
 
-def edges(centres: Array, lone_width: float = 0.25) -> Array:
+def edges(centres: Array, lone_width: float = _LONE_WIDTH) -> Array:
     """The bounds of cells with these ascending centres."""
     if centres.size == 1:
         return np.asarray(centres[0] + np.array([-0.5, 0.5]) * lone_width)
@@ -83,10 +85,12 @@ def edges(centres: Array, lone_width: float = 0.25) -> Array:
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 
 
-def containing(centres: Array, values: Array, *, circular: bool = False) -> Array:
+def containing(
+    centres: Array, values: Array, *, circular: bool = False, lone_width: float = _LONE_WIDTH
+) -> Array:
     """The index of the cell that holds each value, or −1. The centres may be in any order."""
     order = np.argsort(centres)
-    bounds = edges(centres[order])
+    bounds = edges(centres[order], lone_width)
     with np.errstate(invalid="ignore"):
         values = bounds[0] + (values - bounds[0]) % 360 if circular else values
     place = np.searchsorted(bounds, values, side="right") - 1
@@ -104,6 +108,9 @@ class Grid:
     lon: Array
     names: tuple[str, ...] = ()
     """Of sites, where they have any."""
+    sides: tuple[Array, Array] | None = None
+    """The sizes that the cells had in the grid that they were taken from: on a regular grid, in
+    degrees along each axis, and else in km for every cell."""
 
     @classmethod
     def of_points(cls, lat: Any, lon: Any, names: tuple[str, ...] = ()) -> Grid:
@@ -153,12 +160,19 @@ class Grid:
     def take(self, index: tuple[Array, ...]) -> Grid:
         """The cells at these indices along each dimension."""
         if self.kind == "regular":
-            return replace(
-                self, lat=self.lat[index[0]], lon=continuous_longitudes(self.lon[index[1]])
-            )
+            (rows, columns), (height, width) = index, self._widths
+            lon = continuous_longitudes(self.lon[columns])
+            return Grid("regular", self.lat[rows], lon, sides=(height[rows], width[columns]))
         where = np.ix_(*index)
         names = tuple(self.names[n] for n in index[0]) if self.names else ()
-        return Grid(self.kind, self.lat[where], continuous_longitudes(self.lon[where]), names)
+        first, second = (side.reshape(self.shape)[where].ravel() for side in self.cell_size)
+        lon = continuous_longitudes(self.lon[where])
+        return Grid(self.kind, self.lat[where], lon, names, (first, second))
+
+    def ascending(self) -> Grid:
+        """In the order of a result."""
+        regular = self.kind == "regular"
+        return self.take((np.argsort(self.lat), np.argsort(self.lon))) if regular else self
 
     def index_in(self, other: Grid) -> tuple[Array, ...] | None:
         """Where our cells are in `other`, if it has the same ones, perhaps in another order."""
@@ -177,14 +191,31 @@ class Grid:
         )
         return index if same else None
 
+    @property
+    def _widths(self) -> tuple[Array, Array]:
+        """Of a regular grid's rows and columns, in degrees. A lone one's cells are square."""
+        if self.sides:
+            return self.sides
+        height, width = _axis_widths(self.lat), _axis_widths(self.lon)
+        return (width[:1] if height.size == 1 else height), (
+            height[:1] if width.size == 1 else width
+        )
+
+    def bounds(self) -> tuple[Array, Array]:
+        """The edges of the rows and the columns of an ascending regular grid."""
+        height, width = self._widths
+        return edges(self.lat, height[0]), edges(self.lon, width[0])
+
     @cached_property
     def cell_size(self) -> tuple[Array, Array]:
         """Each cell's two sides in km, flat. A mesh's cells are squares; sites have no size."""
         if self.kind == "regular":
-            height, width = (_widths(axis) * KM_PER_DEGREE for axis in (self.lat, self.lon))
+            height, width = (degrees * KM_PER_DEGREE for degrees in self._widths)
             # Near a pole a cell is a wedge, whose mean width is not 0.
             shrink = np.maximum(np.cos(np.radians(self.lat)), height / EARTH_RADIUS / 8)
             return np.repeat(height, width.size), np.outer(shrink, width).ravel()
+        if self.sides:
+            return self.sides
         if self.kind == "curvilinear" and min(self.shape) > 1:
             steps = np.gradient(unit_vectors(self.lat, self.lon), axis=(0, 1))
             first, second = (EARTH_RADIUS * np.linalg.norm(s, axis=-1).ravel() for s in steps)
@@ -212,7 +243,9 @@ class Grid:
     def cell_at(self, lat: Array, lon: Array) -> Array:
         """The flat index of the cell that holds each point, or −1."""
         if self.kind == "regular":
-            row, column = containing(self.lat, lat), containing(self.lon, lon, circular=True)
+            height, width = self._widths
+            row = containing(self.lat, lat, lone_width=height[0])
+            column = containing(self.lon, lon, circular=True, lone_width=width[0])
             return np.where((row >= 0) & (column >= 0), row * self.lon.size + column, -1)
         cell, km = nearest_points(*self.points(), lat, lon)
         return np.where(km <= self.cell_reach[cell], cell, -1)
@@ -240,7 +273,7 @@ class Grid:
         )
 
 
-def _widths(centres: Array) -> Array:
+def _axis_widths(centres: Array) -> Array:
     order = np.argsort(centres)
     widths = np.empty(centres.size)
     widths[order] = np.diff(edges(centres[order]))

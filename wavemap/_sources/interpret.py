@@ -18,7 +18,7 @@ from .._errors import InputError, Note
 from . import times, units
 from .layout import Clock, Layouts, Space, dims_of, standard_name, values_of
 from .piece import Decoding, Piece
-from .quantities import PERIODS, QUANTITIES
+from .quantities import PERIODS, QUANTITIES, WIND_SPEEDS
 from .spectral import CONVENTIONS, bands_of, convention_of
 from .vocabulary import Meaning, Product, height_in
 
@@ -60,7 +60,7 @@ class Variable:
 
     @property
     def is_speed(self) -> bool:
-        return self.meaning.quantity in ("wind_speed", "wind_u", "wind_v")
+        return self.meaning.quantity in WIND_SPEEDS
 
 
 @dataclass(frozen=True)
@@ -173,6 +173,8 @@ def _convert_units(variable: Variable) -> None:
     _convert_sense(variable)
     if not known.climate:
         variable.decoding = replace(variable.decoding, low=known.low, high=known.high)
+    if meaning.quantity in ("hs", "wind_speed", *PERIODS):
+        variable.decoding = variable.decoding.with_true_zero(variable.data)
 
 
 def _is_positive_up(variable: Variable) -> bool:
@@ -290,6 +292,7 @@ def _pieces(variable: Variable, space: Space, clock: Clock | None, rank: float) 
     decision = Note(f"{meaning.quantity} is {variable.name} ({details}).")
     known = QUANTITIES.get(meaning.quantity)
     plain = variable.name == meaning.quantity and (known is None or known.climate)
+    plain = plain and variable.decoding.scale == Decoding.of(data).scale
     warnings = tuple(Note(text, warning=True) for text in variable.warnings)
     piece = Piece(
         variable.file.origin,
@@ -305,7 +308,8 @@ def _pieces(variable: Variable, space: Space, clock: Clock | None, rank: float) 
     )
     lasting = known is None or known.climate or meaning.quantity == "depth"
     if clock is None:
-        yield piece if lasting else replace(piece, times=np.zeros(1, dtype=np.int64))
+        always = lasting or (known is not None and known.slow)
+        yield piece if always else replace(piece, times=np.zeros(1, dtype=np.int64))
     elif lasting and clock.seconds.size == 1:
         yield replace(piece, variable=data[dict.fromkeys(clock.dims, 0)])
     elif known and known.climate:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,7 +16,12 @@ from .._errors import InputError, Note
 
 Tile = tuple[slice, ...]
 
+_BATCH_VALUES = 2**22
+_SKIPPED_ROWS = 24
+"""The most rows that are read only to be passed over."""
 _LARGEST = 3e38
+_NIL = 5e-4
+"""Under any height, period or wind that is reported, and over the step of 16-bit packing."""
 _DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "f4": 9.969209968386869e36}
 _DEFAULT_FILLS["f8"] = _DEFAULT_FILLS["f4"]
 
@@ -31,6 +37,8 @@ class Decoding:
     low: float = -_LARGEST
     high: float = _LARGEST
     finish: Callable[[Array], Array] | None = None
+    nil: float = 0.0
+    """A value nearer 0 than this is 0."""
 
     @classmethod
     def of(cls, variable: xr.Variable) -> Decoding:
@@ -46,13 +54,19 @@ class Decoding:
     def then(self, scale: float, offset: float = 0.0) -> Decoding:
         return replace(self, scale=self.scale * scale, offset=self.offset * scale + offset)
 
+    def with_true_zero(self, variable: xr.Variable) -> Decoding:
+        """Packing with an offset moves a true 0 by up to half a step, which hides a calm."""
+        packing = variable.encoding | variable.attrs
+        step = _number(packing.get("scale_factor", 0)) if packing.get("add_offset") else 0
+        ours = self.scale / _number(variable.attrs.get("scale_factor", 1))
+        return replace(self, nil=max(abs(step * ours) / 2, _NIL))
+
     def numbers(self, stored: np.dtype[Any], decoded: type) -> Array:
         """The arguments of `_decode`."""
         # Packing can put a true 0 just below it.
         slack = abs(self.scale) if stored.kind != "f" and self.offset and not self.low else 0
-        return np.array(
-            [self.scale, self.offset, *self.fills, self.low - slack, self.high, np.nan], decoded
-        )
+        limits = self.low - slack, self.high, self.nil
+        return np.array([self.scale, self.offset, *self.fills, *limits, 0, np.nan], decoded)
 
     def apply(self, stored: Array) -> Array:
         """Decode a whole array, for small ones."""
@@ -86,7 +100,7 @@ def _decode(stored: Array, row: int, column: int, out: Array, numbers: Array) ->
 
     All is done in the type of `out`, and counted in int32, so that the loop vectorises widely.
     """
-    scale, offset, fill, other_fill, low, high, nothing = numbers
+    scale, offset, fill, other_fill, low, high, nil, zero, nothing = numbers
     impossible = zeros = 0
     for n in range(out.shape[0]):
         source, target = stored[row + n, column : column + out.shape[1]], out[n]
@@ -94,6 +108,7 @@ def _decode(stored: Array, row: int, column: int, out: Array, numbers: Array) ->
         for cell in range(target.size):
             raw = out.dtype.type(source[cell])
             value = nothing if (raw == fill) | (raw == other_fill) else raw * scale + offset
+            value = zero if abs(value) < nil else value
             wrong = (value < low) | (value > high)
             outside, flat = np.int32(outside + wrong), np.int32(flat + (value == 0))
             target[cell] = nothing if wrong else value
@@ -184,6 +199,18 @@ class Piece:
             return np.searchsorted(bounds, index, side="right")
         size = (self.variable.encoding.get("preferred_chunks") or {}).get(dim)
         return index // size if isinstance(size, int | np.integer) else None
+
+    def batches(self, times: Array) -> Iterator[Array | None]:
+        """The rows at these times, in runs that are small enough to read for all the cells."""
+        if self.times is None:
+            yield None
+            return
+        rows = np.flatnonzero(np.isin(self.times, times))
+        spanned = math.prod(int(np.ptp(index)) + 1 for index in self.index)
+        length = max(_BATCH_VALUES // (spanned * self.inner_size), 1)
+        if rows.size:
+            apart = np.diff(rows // length).astype(bool) | (np.diff(rows) > _SKIPPED_ROWS)
+            yield from np.split(rows, np.flatnonzero(apart) + 1)
 
     def read(self, rows: Array | None, tile: Tile) -> Block:
         """Read these rows of the time dimension, for a tile of the grid."""

@@ -19,6 +19,8 @@ class Quantity:
     """CF names, the best first."""
     climate: bool = False
     """A climate's parameter has no time, and one out of range is an error and not a gap."""
+    slow: bool = False
+    """Whether a value holds for its whole step, and so serves the times between its own."""
 
 
 def _period(label: str, *standard_names: str) -> Quantity:
@@ -75,8 +77,11 @@ QUANTITIES = {
             "sea_floor_depth_below_sea_level",
             "sea_floor_depth_below_geoid",
         ),
+        slow=True,
     ),
-    "ice": Quantity("an ice concentration", "1", -0.01, 1.01, ("sea_ice_area_fraction",)),
+    "ice": Quantity(
+        "an ice concentration", "1", -0.01, 1.01, ("sea_ice_area_fraction",), slow=True
+    ),
     "wind_weibull_scale": _parameter("a Weibull scale of wind", "m s-1", _POSITIVE, 50),
     "wind_weibull_shape": _parameter("a Weibull shape of wind", "1", 0.5, 1000),
     "hs_weibull_scale": _parameter("a Weibull scale of Hs", "m", _POSITIVE, 30),
@@ -91,6 +96,9 @@ QUANTITIES = {
 
 PERIODS = ("te", "tm01", "tz", "tp")
 """In the order in which one stands in for another."""
+
+WIND_SPEEDS = ("wind_speed", "wind_u", "wind_v", "wind_weibull_scale")
+"""What changes with the height above the sea."""
 
 COMPONENTS = (("wind_u", "wind_v"), ("wind_x", "wind_y"))
 """East and north, and along the axes of a turned grid."""

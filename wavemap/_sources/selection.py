@@ -139,28 +139,59 @@ def without_land(record: Record) -> Record:
     )
 
 
-def _wet(record: Record, names: Sequence[str]) -> Array:
-    """Which cells have these quantities, judged from a few times spread over the record."""
-    wet = np.ones(record.grid.size, dtype=bool) if record.keep is None else record.keep.copy()
+def _held(record: Record, name: str, times: Array) -> Array:
+    """Which cells have a value other than 0 for this quantity, at any of these times."""
+    held = np.zeros(record.grid.size, dtype=bool)
     everywhere = (slice(None),) * len(record.grid.shape)
-    for name in names:
-        times, held = record.times([name]), np.zeros(record.grid.size, dtype=bool)
-        if not record.from_sites and times.size:
-            times = np.unique(times[np.linspace(0, times.size - 1, _PROBED_TIMES).astype(int)])
-        for piece in record.fields[name]:
-            rows = None if piece.times is None else np.flatnonzero(np.isin(piece.times, times))
-            batches = [rows] if rows is None or record.from_sites else rows[:, np.newaxis]
-            for batch in (batch for batch in batches if batch is None or batch.size):
-                values = piece.read(batch, everywhere).decode()
-                held |= (np.abs(values) > 0).reshape(*values.shape[:2], -1).any(axis=(0, 2))
-        wet &= held
+    for piece in record.fields[name]:
+        for rows in piece.batches(times):
+            values = piece.read(rows, everywhere).decode()
+            held |= (np.abs(values) > 0).reshape(*values.shape[:2], -1).any(axis=(0, 2))
+            if held.all():
+                return held
+    return held
+
+
+def _wet(record: Record, needs: Sequence[Sequence[str]], probes: int | None = None) -> Array:
+    """Which cells have one quantity of each need: at any time, or at a few spread over all."""
+    wet = np.ones(record.grid.size, dtype=bool)
+    for names in needs:
+        times = record.times(names)
+        if probes and times.size:
+            times = np.unique(times[np.linspace(0, times.size - 1, probes).astype(int)])
+        wet &= np.any([_held(record, name, times) for name in names], axis=0)
     return wet
 
 
+def _among(record: Record, cells: Array) -> tuple[Record, Array]:
+    """The least part of a record that holds these cells, and where they are in it."""
+    pairs = [np.unique(n, return_inverse=True) for n in np.unravel_index(cells, record.grid.shape)]
+    part = record.take(tuple(index for index, _ in pairs))
+    return part, np.ravel_multi_index([place for _, place in pairs], part.grid.shape)
+
+
+def _first_wet(record: Record, cells: Array, needs: Sequence[Sequence[str]]) -> int | None:
+    """The first of these cells that is wet.
+
+    A few times show most that are. One that they pass over may be under ice, or have a gap, at
+    just those times, so its whole record is read.
+    """
+    part, places = _among(record, cells)
+    wet = _wet(part, needs, _PROBED_TIMES)[places]
+    passed_over = int(np.argmax(wet)) if wet.any() else cells.size
+    if passed_over:
+        part, places = _among(record, cells[:passed_over])
+        wet[:passed_over] = _wet(part, needs)[places]
+    return int(cells[np.argmax(wet)]) if wet.any() else None
+
+
 def nearest_wet_cell(
-    record: Record, place: tuple[float, float], names: Sequence[str], label: str
+    record: Record, place: tuple[float, float], needs: Sequence[Sequence[str]], label: str
 ) -> tuple[Record, Note]:
-    """The wet cell nearest to `place`, reading only the neighbourhood."""
+    """The wet cell nearest to `place`, reading only the neighbourhood.
+
+    A wet cell has, for each of the `needs`, one of its quantities.
+    """
     grid = record.grid
     if grid.size == 1 and np.isnan(grid.lat).all():
         placed = Grid.of_points(*place, grid.names)
@@ -168,21 +199,16 @@ def nearest_wet_cell(
     km = np.nan_to_num(distance(*grid.points(), *place), nan=np.inf)
     reach = float(grid.cell_reach[np.argmin(km)])
     furthest = max(_FURTHEST, 4 * reach)
-    for radius in (min(km.min() + 3 * reach, furthest), furthest):
-        near = np.flatnonzero(km <= radius)
-        if not near.size:
-            break
-        index = tuple(np.unique(along) for along in np.unravel_index(near, grid.shape))
-        around = record.take(index)
-        apart = km.reshape(grid.shape)[np.ix_(*index)].ravel()
-        apart = np.where(_wet(around, names) & (apart <= radius), apart, np.inf)
-        if np.isfinite(apart).any():
-            cell = int(np.argmin(apart))
+    wanted = np.flatnonzero((km <= furthest) & (True if record.keep is None else record.keep))
+    by_distance = wanted[np.argsort(km[wanted], kind="stable")]
+    beside = km[by_distance] <= km.min() + 3 * reach
+    for cells in (by_distance[beside], by_distance[~beside]):
+        if cells.size and (cell := _first_wet(record, cells, needs)) is not None:
             text = (
-                f"The nearest wet cell to {position_text(*place)} is {around.grid.label(cell)}, "
-                f"{apart[cell]:.1f} km away."
+                f"The nearest wet cell to {position_text(*place)} is {grid.label(cell)}, "
+                f"{km[cell]:.1f} km away."
             )
-            return around.of_cell(cell), Note(text, warning=apart[cell] > max(_NEAR, 2 * reach))
+            return record.of_cell(cell), Note(text, warning=km[cell] > max(_NEAR, 2 * reach))
     raise InputError(
         f"{label} has no sea within {furthest:.0f} km of {position_text(*place)}. --at takes "
         f"LAT,LON, with west and south negative. The input covers: {grid.describe()}."

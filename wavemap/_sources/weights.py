@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._compiled import Array
 from .._errors import InputError, Note
@@ -14,32 +15,78 @@ MONTHLY_MEANS = (
     "the wind, so its mean cannot be had from them. Use hourly to 6-hourly data."
 )
 
-# This many equal steps in a row make a stretch. Random gaps all but never do.
 _STRETCH = 6
+"""This many equal cycles in a row make a stretch. Random gaps all but never do."""
+_LONGEST_CYCLE = 6
+"""In samples. A longer cycle has enough equal steps to be a stretch itself, or is very rare."""
 _STEP_TOLERANCE = 0.1
+_COMMON = 0.2
+"""The share of the steps that are the shortest, even with four samples in five missing."""
+_NEIGHBOURS = 21
+"""Steps whose median is the local pace of a record that keeps no clock."""
+_LONGEST_PAUSE = 4
+"""In local paces. Of steps at random, one in sixteen is longer."""
 _LOPSIDED = 1.5
 
 
 def usual_steps(times: Array) -> Array:
-    """For each of the ascending `times`, the usual step of its stretch of record, in seconds."""
+    """The seconds that each of the ascending `times` stands for. A gap belongs to none.
+
+    That is the usual step of its stretch of record, or the time to the next sample if that comes
+    sooner. Samples that repeat in a cycle, as at :00 and :10 of each hour, share it equally.
+    """
     if times.size < 2:
         return np.full(times.size, float(HOUR))
     steps = np.diff(times).astype(float)
-    changes = np.abs(np.diff(steps)) > _STEP_TOLERANCE * np.minimum(steps[1:], steps[:-1])
-    starts = np.flatnonzero(np.concatenate([[True], changes]))
-    lengths = np.diff(starts, append=steps.size)
-    run_steps = np.repeat(np.add.reduceat(steps, starts) / lengths, lengths)
-    settled = np.repeat(lengths >= _STRETCH, lengths)
+    cycle, samples = _cycles(times)
+    settled = np.isfinite(cycle)
     if not settled.any():
-        return np.full(times.size, np.quantile(steps, 0.5, method="lower"))
-    weights = np.full(times.size, np.nan)
-    weights[1:][settled] = run_steps[settled]
-    weights[:-1][settled] = run_steps[settled]
-    known, loose = np.flatnonzero(np.isfinite(weights)), np.flatnonzero(np.isnan(weights))
-    widest = np.maximum(steps[np.maximum(loose - 1, 0)], steps[np.minimum(loose, steps.size - 1)])
-    nearest = weights[known[nearest_index(times[known], times[loose])]]
-    weights[loose] = np.where(widest < (1 - 2 * _STEP_TOLERANCE) * nearest, widest, nearest)
-    return weights
+        return _without_stretches(steps)
+    ahead, loose = np.append(steps, np.inf), ~settled
+    if loose.any():
+        nearest = cycle[settled][nearest_index(times[settled], times[loose])]
+        # A buoy that reports more often in storms has too few steps between two for a stretch.
+        main = np.quantile(cycle[settled], 0.5, weights=cycle[settled], method="inverted_cdf")
+        cycle[loose] = np.where(_alike(ahead[loose], main), main, nearest)
+    crowded = (samples == 1) & (ahead < (1 - 2 * _STEP_TOLERANCE) * cycle)
+    return np.where(crowded, ahead, cycle / samples)
+
+
+def _alike(first: Array, second: Array) -> Array:
+    return np.asarray(np.abs(first - second) <= _STEP_TOLERANCE * np.minimum(first, second))
+
+
+def _cycles(times: Array) -> tuple[Array, Array]:
+    """For each time in a stretch, the seconds and the samples in its cycle. Else NaN and 1."""
+    cycle, samples = np.full(times.size, np.nan), np.ones(times.size, dtype=int)
+    steps = np.diff(times).astype(float)
+    for size in range(1, min(_LONGEST_CYCLE, steps.size // _STRETCH) + 1):
+        loose = np.isnan(cycle)
+        if not loose.any():
+            break
+        spans = (times[size:] - times[:-size]).astype(float)
+        starts = np.flatnonzero(np.append(True, ~_alike(steps[size:], steps[:-size])))
+        lengths = np.diff(starts, append=spans.size)
+        long_enough = lengths > (_STRETCH - 1) * size
+        usual = np.where(long_enough, np.add.reduceat(spans, starts) / lengths, np.nan)
+        usual, found = np.repeat(usual, lengths), np.full(times.size, np.nan)
+        for shift in range(size, -1, -1):  # A cycle's own first sample is set last.
+            np.copyto(found[shift : shift + usual.size], usual, where=np.isfinite(usual))
+        new = loose & np.isfinite(found)
+        cycle[new], samples[new] = found[new], size
+    return cycle, samples
+
+
+def _without_stretches(steps: Array) -> Array:
+    """The weights of a record that is very short, is mostly gaps, or keeps no clock."""
+    if steps.size < _NEIGHBOURS:
+        return np.full(steps.size + 1, np.quantile(steps, 0.5, method="lower"))
+    shortest = np.quantile(steps, _COMMON / 2, method="lower")
+    if _alike(steps, shortest).mean() > _COMMON:
+        return np.full(steps.size + 1, shortest)
+    around = sliding_window_view(np.pad(steps, _NEIGHBOURS // 2, "reflect"), _NEIGHBOURS)
+    weights = np.minimum(steps, _LONGEST_PAUSE * np.median(around, axis=1))
+    return np.append(weights, weights[-1])
 
 
 def nearest_index(ascending: Array, values: Array) -> Array:

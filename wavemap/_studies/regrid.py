@@ -57,9 +57,9 @@ def _unrolled(lon: Array) -> tuple[Array, Array]:
     return np.concatenate([lon - 360, lon, lon + 360]), np.tile(np.arange(lon.size), 3)
 
 
-def _overlaps(source: Array, target: Array, *, latitude: bool) -> sparse.csr_array:
-    """How much of each source cell lies in each target cell, along one ascending axis."""
-    theirs, ours = edges(source), edges(target)
+def _overlaps(theirs: Array, ours: Array, *, latitude: bool) -> sparse.csr_array:
+    """How much of each source cell lies in each target cell, from the edges along one axis."""
+    rows, columns = ours.size - 1, theirs.size - 1
     if latitude:
         theirs, ours = (np.sin(np.radians(np.clip(bounds, -90, 90))) for bounds in (theirs, ours))
     turns = [0] if latitude else [-360, 0, 360]
@@ -69,9 +69,9 @@ def _overlaps(source: Array, target: Array, *, latitude: bool) -> sparse.csr_arr
     column = (
         np.searchsorted(theirs, middle if latitude else theirs[0] + (middle - theirs[0]) % 360) - 1
     )
-    both = (row >= 0) & (row < target.size) & (column >= 0) & (column < source.size)
+    both = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
     both &= width > 1e-3 * np.median(np.diff(theirs))  # Not a sliver left by rounding.
-    return _matrix(width[both], row[both], column[both], (target.size, source.size))
+    return _matrix(width[both], row[both], column[both], (rows, columns))
 
 
 def _brackets(axis: Array, values: Array) -> tuple[Array, Array]:
@@ -205,8 +205,9 @@ def _interpolated(source: Grid, target: Grid) -> sparse.csr_array:
 def _averaged(source: Grid, target: Grid) -> sparse.csr_array:
     covered = sparse.diags_array((source.cell_at(*target.points()) >= 0).astype(float))
     if source.kind == target.kind == "regular":
-        up = _overlaps(source.lat, target.lat, latitude=True)
-        return covered @ sparse.kron(up, _overlaps(source.lon, target.lon, latitude=False))
+        (their_lat, their_lon), (our_lat, our_lon) = source.bounds(), target.bounds()
+        up = _overlaps(their_lat, our_lat, latitude=True)
+        return covered @ sparse.kron(up, _overlaps(their_lon, our_lon, latitude=False))
     weights = _binned(source, target)
     if (empty := weights.sum(axis=1) == 0).any():
         weights = weights + sparse.diags_array(empty.astype(float)) @ _interpolated(source, target)

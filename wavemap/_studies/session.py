@@ -106,9 +106,12 @@ class Session:
     def _narrowed(self, source: Source, names: Sequence[str], notes: list[Note]) -> Record:
         settings, label = self.settings, source.label
         record = selection.between(source.record_for(names), settings.start, settings.end, label)
-        leading = [way.inputs[0] for way in recipes_for(names[0], record.fields, self.context)]
+        needs = [
+            [way.inputs[0] for way in recipes_for(name, record.fields, self.context)]
+            for name in names
+        ]
         if record.from_sites:
-            record, left_out = selection.sites_with(record, leading)
+            record, left_out = selection.sites_with(record, needs[0])
             notes += left_out
         if settings.site:
             record = selection.named_site(record, settings.site, label)
@@ -128,7 +131,7 @@ class Session:
             notes += [] if np.all(record.keep) else [Note("Wind over land and lakes is masked.")]
         if settings.at:
             place = selection.parse_place(settings.at)
-            record, note = selection.nearest_wet_cell(record, place, leading[:1], label)
+            record, note = selection.nearest_wet_cell(record, place, needs, label)
             notes.append(note)
         return record
 
