@@ -1,6 +1,8 @@
 import json
+import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -271,3 +273,26 @@ def test_help_imports_nothing_heavy():
         subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=60).returncode
         == 0
     )
+
+
+@pytest.mark.parametrize(
+    ("flags", "key"),
+    [
+        ("--cmap viridis", "cmap"),
+        ("--projection polar", "projection"),
+        ("--range 0,9", "range"),
+        ("--layer power_mean", "layer"),
+        ("--wind-height 4", "wind_height"),
+        ("--date-order dmy", "date_order"),
+        ("--plugin rule.py", "plugin"),
+        ("--directions-from a.nc", "directions_from"),
+        ("--var direction=direction", None),
+    ],
+)
+def test_a_flag_that_has_no_effect_draws_a_warning(flags, key, cli, tmp_path):
+    saved(waves().isel(lat=0, lon=0), "a.nc")
+    written(Path(__file__).with_name("plugin_with_every_hook.py").read_text(), tmp_path / "rule.py")
+    code, _, message = cli("map", "a.nc", *flags.split(), "--format", "none", "-o", "out")
+    assert code == 0
+    assert re.search(rf"{flags.split()[0]} (\S+ )?has no effect", message)
+    assert key not in tomllib.loads(Path("out/settings.toml").read_text())

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import KW, buoy, close, mean_power, saved, steady, waves, wind, written
+from support import KW, buoy, close, mean_power, power, saved, steady, waves, wind, written
 
 FINE = {"lat": np.arange(44.125, 48, 0.25), "lon": np.arange(-31.875, -28, 0.25)}
 COARSE = {"lat": np.arange(44.5, 48), "lon": np.arange(-31.5, -28)}
@@ -220,3 +220,95 @@ def test_a_fit_that_fails_everywhere_is_a_blank_case():
     result = wavemap.compare(waves(4), method=["hs-te", "hs-sm"])
     assert result["power_mean"].count(["lat", "lon"]).values.tolist() == [12, 0]
     assert "too_few_samples" in result.attrs["warnings"]
+
+
+def buoys(record, places):
+    """A table of the record's own values at some cells, each for some of its times."""
+    return pd.concat(
+        record.isel(lat=row, lon=column, time=times)[["hs", "te"]]
+        .to_dataframe()
+        .reset_index()
+        .assign(site=name)
+        for name, (row, column, times) in places.items()
+    )
+
+
+def test_each_buoy_meets_the_model_at_its_own_times(tmp_path):
+    """Two share a cell, one reports at ten to the hour, and the model has gaps of its own."""
+    record = waves(400, step=1)
+    places = {"A": (0, 0, slice(100)), "B": (0, 0, slice(200, None, 3)), "C": (2, 3, slice(9, 300))}
+    table = buoys(record, places)
+    table.loc[table["site"] == "C", "time"] -= pd.Timedelta("10min")
+    table.to_csv(tmp_path / "buoys.csv", index=False)
+    record["hs"][50:70] = np.nan
+    result = wavemap.compare(tmp_path / "buoys.csv", record)
+    expected = [mean_power(record.isel(time=times))[y, x] for y, x, times in places.values()]
+    close(result["power_mean"], [expected] * 2)
+    ratio = wavemap.compare(record, tmp_path / "buoys.csv")["power_ratio"][1]
+    close(ratio.values[ratio.notnull()], [1, 1])
+
+
+def test_a_site_with_no_time_in_common_is_named(tmp_path):
+    record = waves(80)
+    buoys(record, {"A": (0, 0, slice(20)), "B": (1, 1, slice(60, None))}).to_csv(
+        tmp_path / "a.csv", index=False
+    )
+    result = wavemap.compare(tmp_path / "a.csv", record.isel(time=slice(40)))
+    close(result["power_ratio"].sel(site="A"), 1)
+    assert "At B the records have no time in common" in result.attrs["warnings"]
+
+
+@pytest.mark.parametrize("fine_first", [True, False])
+def test_gaps_are_shared_between_grids_that_differ(fine_first, small_blocks):
+    pulse = xr.DataArray(np.random.default_rng(0).uniform(0.5, 2, 8), dims="time")
+    fine, coarse = (field(lambda lat, lon: 20 + 0 * lat, **grid) for grid in (FINE, COARSE))
+    fine["hs"], coarse["hs"] = fine["hs"] * pulse, coarse["hs"] * pulse
+    coarse["hs"][:3] = fine["hs"][6] = np.nan
+    result = wavemap.compare(*((fine, coarse) if fine_first else (coarse, fine)))["power_mean"]
+    close(result.values[:, result.notnull().all("case")], 20 * (pulse[[3, 4, 5, 7]] ** 2).mean())
+
+
+def test_methods_on_one_record_share_its_gaps():
+    record = waves().merge(wind())
+    record["wind_speed"][:10, 0, 0] = np.nan
+    result = wavemap.compare(record, method=["hs-te", "scatter", "pm-wind"])
+    close(result["power_mean"][:2], [mean_power(record.where(record["wind_speed"] > 0))] * 2)
+
+
+def test_one_row_of_a_comparison_is_as_in_the_whole():
+    coarse, fine = waves(8, **COARSE), waves(8, **FINE)
+    whole = wavemap.compare(coarse, fine)["power_mean"]
+    for other in (fine, wavemap.assess(fine)):
+        row = wavemap.compare(coarse, other, region=(-30.6, 45.4, -29.4, 45.6))["power_mean"]
+        close(row, whole[:, 1:2, 1:3])
+
+
+@pytest.mark.parametrize("select", [{"lat": 0, "lon": 0}, {}])
+def test_paired_series_are_scored(select, cli):
+    ours, theirs = (waves(200, [0.0, 0.01], seed=seed).isel(select) for seed in (0, 1))
+    theirs["hs"] = (ours["hs"] + theirs["hs"] / 2).where(theirs["te"] > 6)
+    flags = "--against", saved(theirs, "b.nc"), "--format", "none", "-o", "out"
+    assert cli("compare", saved(ours, "a.nc"), *flags).code == 0
+    assert cli("map", "out/comparison.nc", "--format", "none", "-o", "again").code == 0
+    table = pd.read_csv("out/skill.csv")
+    pd.testing.assert_frame_equal(table, pd.read_csv("again/skill.csv"))
+    table, both = (
+        table[table["case"] == "b.nc: hs-te"].set_index("quantity"),
+        theirs["hs"].notnull().values,
+    )
+    for name in ("hs", "te", "power"):
+        x, y = (r.assign(power=power(r))[name].values[both] for r in (ours, theirs))
+        expected = (
+            np.mean(y - x),
+            np.sqrt(np.mean((y - x) ** 2)),
+            np.std(y - x) / x.mean(),
+            np.corrcoef(x, y)[0, 1],
+            x.size,
+        )
+        close(
+            table.loc[name, ["bias", "rmse", "scatter_index", "correlation", "pairs"]].tolist(),
+            expected,
+            1e-4,
+        )
+    of_means = table.loc["power_mean", ["rmse", "scatter_index", "correlation"]]
+    assert of_means.isna().tolist() == [bool(select)] * 3

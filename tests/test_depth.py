@@ -5,13 +5,19 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import KW, close, flagged, mean_power, one, saved, steady, waves, written
+from awkward import curvilinear
+from support import KW, close, flagged, hours, mean_power, one, saved, steady, waves, written
+from theory import group_speed, jonswap_bands, kitaigorodskii, pm_power
 from wavemap import physics
 from wavemap._sources.piece import Piece
 
 LAT, LON = np.arange(44.0, 47.01, 0.1), np.arange(-31.0, -27.49, 0.1)
 DEPTH = 20 + 5 * (-27 - LON) + np.random.default_rng(0).uniform(0, 0.1, (LAT.size, LON.size))
 """Deeper to the west."""
+
+
+def as_mesh(record):
+    return record.stack(node=("lat", "lon")).reset_index("node")
 
 
 def bathymetry(name, values, **attributes):
@@ -133,23 +139,122 @@ def nearshore(depth, direction=270, hs=1, **options):
 
 
 @pytest.mark.parametrize("depth", [3, 10, 50])
-def test_nearshore_conserves_the_flux_at_normal_incidence(depth):
-    result = nearshore(depth, coast_bearing=270)
+def test_nearshore_conserves_the_flux_where_nothing_refracts(depth):
+    result = nearshore(depth)
     close(one(result), KW * 10)
     close(physics.finite_depth_power(one(result, "hs_mean"), 10, depth) / 1000, KW * 10)
 
 
-def test_nearshore_refracts_breaks_and_shelters():
-    speed = 10 * 9.81 / (2 * np.pi)
-    angle = np.arcsin(
-        np.sin(np.radians(60)) * 6.769 / speed
-    )  # At 5 m, a 10 s wave is 67.69 m long.
-    oblique = nearshore(5, 330, coast_bearing=270)
-    close(one(oblique), KW * 10 * 0.5 / np.cos(angle), 1e-3)
-    assert one(oblique, "power_direction") == round(270 + np.degrees(angle))
-    close(one(nearshore(4, hs=6, coast_bearing=270), "hs_mean"), 2.2)
-    assert one(nearshore(5, 100, coast_bearing=270)) == 0
+def spread_sea(incidence, slowing):
+    """The share of a cos² sea that crosses the contours, and its mean angle there."""
+    offsets = np.radians(np.arange(-89.95, 90, 0.1))
+    offshore = np.radians(incidence) + offsets
+    angle = np.arcsin(np.sin(offshore) * slowing)
+    kept = np.cos(offsets) ** 2 * np.maximum(np.cos(offshore), 0) / np.cos(angle)
+    return kept.sum() / 900, np.angle(kept @ np.exp(1j * angle), deg=True)
+
+
+AT_5_M = 6.769 / (10 * 9.81 / (2 * np.pi))
+"""c/c₀. At 5 m, a 10 s wave is 67.69 m long."""
+
+
+@pytest.mark.parametrize("incidence", [0, 60, -60, 95, -150])
+def test_nearshore_refracts_a_spread_sea(incidence):
+    share, angle = spread_sea(incidence, AT_5_M)
+    result = nearshore(5, 270 + incidence, coast_bearing=270)
+    close(one(result), KW * 10 * share, 1e-3)
+    assert one(result, "power_direction") == pytest.approx(270 + angle, abs=0.75)
+
+
+def test_nearshore_breaks_and_shelters():
+    broken = nearshore(4, hs=6, coast_bearing=270)
+    close([one(broken, "hs_mean"), one(broken)], [2.2, pm_power(2.2, 10, 4)], 1e-4)
+    close(one(nearshore(4, hs=6, coast_bearing=270, breaker_index=0.7), "hs_mean"), 2.8)
+    assert one(nearshore(5, 90, coast_bearing=270)) == 0
     assert "bearing is not known" in nearshore(5).attrs["warnings"]
+
+
+@pytest.mark.parametrize("stated", [True, False])
+def test_nearshore_starts_from_the_depth_of_its_input(stated):
+    # At 20 m, a 10 s wave is 121.24 m long.
+    share, _ = spread_sea(50, 67.69 / 121.24)
+    record = steady(hs=1, te=10, direction=320, **({"depth": 20} if stated else {}))
+    options = {"coast_bearing": 270} | ({} if stated else {"offshore_depth": 20})
+    result = wavemap.assess(record, transform="nearshore", depth=5, set=options)
+    close(one(result), pm_power(1, 10, 20) * share, 1e-3)
+
+
+@pytest.mark.parametrize("spread", [True, False])
+def test_nearshore_refracts_each_band_of_a_spectrum(spread):
+    """All the variance is in one band, at 10 s, and if it has directions, in one of them."""
+    density = np.zeros((2, 3, 12))
+    density[:, 1, 11] = 1 / 16 / 0.02 / 30
+    record = xr.Dataset(
+        {"spectrum": (("time", "frequency", "dir"), density, {"units": "m2 s degree-1"})},
+        {"time": hours(2), "frequency": [0.08, 0.1, 0.12], "dir": np.arange(0, 360.0, 30)},
+    )
+    share = 0.5 / np.sqrt(1 - 0.75 * AT_5_M**2)
+    if spread:
+        flat = (30 * record["spectrum"].sum("dir")).assign_attrs(units="m2 s")
+        record = flat.to_dataset(name="spectrum").assign(direction=("time", [330.0] * 2))
+        share = spread_sea(60, AT_5_M)[0]
+    result = wavemap.assess(record, transform="nearshore", depth=5, set={"coast_bearing": 270})
+    close(one(result), KW * 10 * share, 1e-3)
+    at_depth = 1.025 * 9.81 * one(result, "hs_mean") ** 2 / 16 * group_speed(0.1, 5)
+    close(at_depth, one(result), 1e-4)
+
+
+def test_the_slope_is_a_bearing_on_the_ground_and_not_in_degrees():
+    """At 60°N a degree of longitude is half one of latitude, so this bed falls towards 296.6°."""
+    lat, lon = np.arange(59, 61, 0.05), np.arange(-31, -29, 0.05)
+    depth = 10 + 2 * (lat[:, np.newaxis] - 60) - 2 * (lon + 30)
+    bed = xr.Dataset({"depth": (("lat", "lon"), depth)}, {"lat": lat, "lon": lon})
+    record = waves(lat=[60.0], lon=[-30.25, -30.0])
+    found, expected = (
+        wavemap.assess(record, transform="nearshore", depth=bed, set=options)["power_mean"]
+        for options in ({}, {"coast_bearing": 360 - np.degrees(np.arctan(2))})
+    )
+    close(found, expected)
+
+
+def test_nearshore_flags_an_input_that_has_felt_the_shore():
+    settings = {"transform": "nearshore", "depth": 20, "set": {"coast_bearing": 270}}
+    result = wavemap.assess(waves(lat=(38.0, 38.5), lon=(-10.5, -10.0, -9.5, -9.0)), **settings)
+    assert flagged(result, "already_inshore")[1, [0, 1, 3]].tolist() == [False, False, True]
+    for lon, inshore in ((-9.0, True), (-10.0, False)):
+        site = steady(hs=1, te=9, direction=270).assign_coords(lat=38.4, lon=lon)
+        assert ("a second time" in wavemap.assess(site, **settings).attrs["warnings"]) == inshore
+
+
+def test_nearshore_flags_power_that_it_cannot_refract():
+    record = waves()
+    record["direction"][:10, 0, 0] = np.nan
+    result = wavemap.assess(record, transform="nearshore", depth=9, set={"coast_bearing": 270})
+    assert np.argwhere(flagged(result, "not_refracted")).tolist() == [[0, 0]]
+
+
+@pytest.mark.parametrize("gamma", [1, 3.3, 7])
+@pytest.mark.parametrize("transform", ["finite-depth", "tma"])
+def test_the_assumed_shape_and_the_density_reach_the_power(transform, gamma):
+    result = wavemap.assess(
+        steady(hs=1, te=10), transform=transform, depth=18, gamma=gamma, rho=1000
+    )
+    close(one(result), pm_power(1, 10, 18, gamma, transform == "tma") * 1000 / 1025, 2e-4)
+
+
+def test_tma_shortens_tz_as_it_does_the_spectrum(tmp_path):
+    frequency, variance = jonswap_bands(1, 10, 1)
+    left = variance * kitaigorodskii(frequency, 3)
+    tz = np.sqrt(left.sum() / (left @ frequency**2))
+    device = written("Hs/Tz,1,21\n0,1,21\n9,1,21\n", tmp_path / "m.csv")  # It gives Tz as kW.
+    result = wavemap.assess(
+        steady(hs=1, te=10),
+        transform="tma",
+        depth=3,
+        device=device,
+        set={"device_lookup": "interpolate"},
+    )
+    close(one(result, "device_power"), tz, 2e-3)
 
 
 def test_nearshore_takes_the_coast_from_the_slope():
@@ -187,6 +292,33 @@ def test_a_matrix_along_one_line(tmp_path):
     )
 
 
+ONE_WAY = "hs,tp,direction,hs_nearshore\n1,6,270,0.8\n1,12,270,0.8\n3,6,270,2.4\n3,12,270,2.4\n"
+TWO_WAYS = ONE_WAY + ONE_WAY.partition("\n")[2].replace("270", "100")
+ONE_LINE = "hs,tp,hs_nearshore\n1,6,1\n2,8,1.6\n3,10,1.8\n"
+
+
+@pytest.mark.parametrize(
+    ("runs", "sea", "outside"),
+    [
+        (ONE_WAY, (2, 9, 280), 0),
+        (ONE_WAY, (2, 9, 300), 1),
+        (ONE_WAY, (2, 9, 90), 1),
+        (TWO_WAYS, (2, 9, 250), 0),
+        (TWO_WAYS, (2, 9, 185), 1),
+        (ONE_LINE, (2, 8.5, 0), 0),
+        (ONE_LINE, (1, 10, 0), 1),
+        ("hs,tp,hs_nearshore\n1,8,1\n3,8,2\n", (2, 13, 0), 1),
+        (ONE_LINE, (0, 8, 0), 0),
+    ],
+)
+def test_a_sea_state_far_from_every_run_is_outside(runs, sea, outside, tmp_path):
+    record = steady(**dict(zip(("hs", "tp", "direction"), sea, strict=True)))
+    options = {"matrix": written(runs, tmp_path / "runs.csv"), "matrix_outside": "calm"}
+    result = wavemap.assess(record, transform="matrix", set=options)
+    assert one(result, "matrix_outside") == outside
+    assert (one(result) == 0) == (outside or sea[0] == 0)
+
+
 @pytest.mark.parametrize(
     ("transform", "fix"),
     [("tma", "--depth"), ("finite-depth", "--depth"), ("matrix", "--set matrix=")],
@@ -196,13 +328,15 @@ def test_a_transform_says_what_it_lacks(transform, fix, refused):
 
 
 def test_a_coast_that_faces_away_is_flagged_and_is_not_land():
-    result = wavemap.assess(waves(), transform="nearshore", depth=5, set={"coast_bearing": 90})
+    record = waves().assign(direction=lambda d: d["direction"] * 0 + 270)
+    result = wavemap.assess(record, transform="nearshore", depth=5, set={"coast_bearing": 90})
     assert (result["power_mean"] == 0).all()
     assert flagged(result, "facing_away").all()
 
 
-def test_a_slope_in_deep_water_shelters_nothing():
-    plane = bathymetry("depth", np.broadcast_to(3000 + 50 * (LON + 27), DEPTH.shape))
+@pytest.mark.parametrize("fall", [50, -50])
+def test_a_slope_in_deep_water_shelters_nothing(fall):
+    plane = bathymetry("depth", np.broadcast_to(3000 + fall * (LON + 27), DEPTH.shape))
     result = wavemap.assess(waves(), transform="nearshore", depth=plane)
     close(result["power_mean"], mean_power(waves()), 1e-4)
     assert not flagged(result, "facing_away").any()
@@ -211,3 +345,44 @@ def test_a_slope_in_deep_water_shelters_nothing():
 def test_shallow_leaves_the_abyss_blank_in_a_climate():
     result = wavemap.assess("portugal", transform="shallow", depth=5000)
     assert result["power_mean"].isnull().all()
+
+
+@pytest.mark.parametrize("kind", ["regular", "curvilinear", "mesh"])
+def test_a_cell_keeps_its_size_when_it_is_cut_out(kind):
+    record = waves(2, np.arange(44.5, 46.6, 0.3), np.arange(-30.5, -28.4, 0.4))
+    bed = bathymetry("depth", DEPTH + 90 * (LON + 29.3) ** 2)
+    record = {"curvilinear": curvilinear, "mesh": as_mesh}.get(kind, lambda same: same)(record)
+    depths = wavemap.assess(record, depth=bed)["depth"].values.reshape(-1, 6)
+    close(one(wavemap.assess(record, depth=bed, at=(45.1, -29.3)), "depth"), depths[2, 3])
+    row = wavemap.assess(record, depth=bed, region=(-29.8, 45, -29.2, 45.2))
+    close(row["depth"].values.ravel(), depths[2, 2:4])
+
+
+def test_a_cell_that_has_no_depth_is_the_same_alone():
+    bed = bathymetry("depth", DEPTH).sel(lon=slice(None, -28.9))
+    result = wavemap.assess(waves(), depth=bed, at=(45, -28.5))
+    close(one(result), mean_power(waves())[0, 3])
+    assert flagged(result, "no_depth").all()
+
+
+def test_the_sign_of_a_bathymetry_is_found_for_a_cell_whose_centre_is_ashore():
+    lat, lon = np.arange(38, 40, 0.05), np.arange(-10, -8, 0.05)
+    depth = np.tile(-100 * (lon + 9.1), (lat.size, 1))
+    bed = xr.Dataset({"z": (("lat", "lon"), depth)}, {"lat": lat, "lon": lon})
+    record = waves(2, (39.0, 39.5), (-10.0, -9.5, -9.0))
+    whole, alone = (wavemap.assess(record, depth=bed, at=at) for at in (None, (39.5, -9)))
+    close(one(alone, "depth"), whole["depth"][1, 2])
+
+
+def test_a_deep_cell_is_flagged_for_breaking_whatever_lies_beside_it():
+    assert flagged(wavemap.assess(steady(hs=14, te=14), depth=25), "breaking").all()
+
+
+@pytest.mark.parametrize("transform", ["deep", "finite-depth", "tma", "nearshore", "shallow"])
+def test_the_density_reaches_the_power_of_a_spectrum(transform):
+    density = (("time", "frequency"), [[0, 3.0, 1]] * 2, {"units": "m2 s"})
+    record = xr.Dataset({"spectrum": density}, {"time": hours(2), "frequency": [0.08, 0.1, 0.12]})
+    sea, lake = (
+        one(wavemap.assess(record, transform=transform, depth=4, rho=rho)) for rho in (1025, 1000)
+    )
+    close(lake / sea, 1000 / 1025)

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import xarray as xr
-from scipy import stats
+from scipy import special, stats
 
 import wavemap
-from support import DIMS, WIND_KW, close, flagged, mean_power, one, waves, wind
+from support import DIMS, WIND_KW, close, flagged, mean_power, one, power, waves, wind, written
 
 
 def weibull_wind(steps=3000):
@@ -93,7 +93,7 @@ def test_a_cell_that_cannot_be_fitted_is_blank_with_its_reason(record, name, pre
 
 
 def test_a_fitted_scatter_table_by_month_and_direction(cli):
-    record = waves(1460, step=6)
+    record = waves(1460, lat=[45.0], lon=[-30.0, -29.0], step=6)
     record["hs"], record["te"] = np.floor(record["hs"] * 2) / 2 + 0.25, np.floor(record["te"]) + 0.5
     record["direction"] = (record["direction"] / 30).round() * 30
     record.to_netcdf("a.nc")
@@ -113,8 +113,12 @@ def test_a_fitted_scatter_table_by_month_and_direction(cli):
     found, expected = (
         wavemap.assess(path, metric=["variability", "direction"]) for path in ("c.nc", "a.nc")
     )
-    for name in ("power_mean", "power_cov", "power_monthly", "power_rose", "power_directional"):
+    for name in ("power_mean", "power_cov", "power_monthly", "power_rose"):
         close(found[name], expected[name])
+    offsets = np.radians(np.arange(-14.5, 15))  # Each sector stands for its whole width.
+    angles = np.radians(record["direction"] - xr.DataArray(np.arange(360), dims="heading"))
+    shares = sum(2 / (3 * np.pi) * (1 + np.cos(angles + offset)) ** 2 for offset in offsets) / 30
+    close(found["power_directional"], (power(record) * shares).mean("time").max("heading"), 1e-3)
 
 
 def test_wind_and_waves_are_fitted_into_one_climate():
@@ -131,3 +135,29 @@ def test_a_climate_keeps_the_depth():
     result = wavemap.assess(wavemap.fit(record))
     assert result.attrs["transform"] == "finite-depth"
     close(result["power_mean"], wavemap.assess(record)["power_mean"], 0.02)
+
+
+@pytest.mark.parametrize("constants", [{"te_per_tp": 0.95}, {"gamma": 5}])
+def test_a_climate_is_mapped_with_the_constants_of_its_fit(constants, tmp_path):
+    """A device by Tp then yields the same whatever Te/Tp was."""
+    record = waves(2000).rename(te="tp")
+    device = written("Hs/Tp,6,8,10\n1,5,9,1\n3,20,70,9\n", tmp_path / "m.csv")
+    usual, found = (
+        wavemap.assess(wavemap.fit(record, **c), device=device) for c in ({}, constants)
+    )
+    close(found["device_power"], usual["device_power"], 1e-4)
+    assert {name: found.attrs[name] for name in constants} == constants
+    overruled = wavemap.assess(
+        wavemap.fit(record, **constants), device=device, gamma=1, te_per_tp=0.8
+    )
+    assert "Its sea states rest on that" in overruled.attrs["warnings"]
+
+
+def test_a_weibull_wind_keeps_its_calms():
+    record = weibull_wind(4000).isel(lat=[2])
+    record["wind_speed"][::4] = 0
+    climate = wavemap.fit(record)
+    close(climate["wind_calm_share"], 0.25)
+    shape, scale = climate["wind_weibull_shape"], climate["wind_weibull_scale"]
+    blowing = WIND_KW * scale**5 * special.gamma(1 + 5 / shape)
+    close(wavemap.assess(climate)["power_mean"], 0.75 * blowing, 1e-4)

@@ -4,10 +4,11 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import signal, stats
 
 import wavemap
 from support import DIMS, KW, close, flagged, hours, one, power, saved, steady, waves, written
+from theory import cut_off_gumbel
 from wavemap._sources.piece import Piece
 from wavemap_plugins.metrics import tails
 
@@ -264,3 +265,123 @@ def test_ranking(cli):
     (row,) = pd.read_csv("out/ranking.csv").itertuples()
     assert (row.lat, row.lon) == (39, -10)
     assert row.coast_km == pytest.approx(49, abs=3)  # To Cabo da Roca, at 38.78°N 9.50°W.
+
+
+@pytest.mark.parametrize("mode", [-3, 0, 3])
+def test_gumbel_allows_for_the_storms_under_the_threshold(mode):
+    """`mode` is that of the peaks, in scales over the threshold. 73 storms a year pass it."""
+    law, random = stats.gumbel_r(mode / 2, 0.5), np.random.default_rng(0)
+    record = storms(law.isf(law.sf(0) * random.random((146, 20, 20))))
+    options = {"storm_threshold": 4, "extreme_distribution": "gumbel", "return_periods": 50}
+    result = wavemap.assess(record, metric="extremes", set=options)
+    truth = 4 + law.isf(law.sf(0) / (73.05 * 50))
+    # Near 0 the storms cannot rule out a longer tail, and the level errs on the safe side.
+    assert 0.85 <= (result["hs_return_upper"] >= truth).mean() <= (0.98 if mode == 0 else 0.95)
+    close(result["hs_return"].median(), truth, 0.03)
+
+
+def test_the_gumbel_fit_is_that_of_a_general_optimiser():
+    excess = stats.gumbel_r(0.2, 0.5).rvs(200, random_state=0)
+    excess = excess[excess > 0]
+    options = {"storm_threshold": 4, "extreme_distribution": "gumbel", "return_periods": 50}
+    result = wavemap.assess(storms(excess[:, None, None]), metric="extremes", set=options)
+    close(one(result, "hs_return") - 4, cut_off_gumbel(excess, 1 / (73.05 * 50)), 1e-3)
+
+
+def weather(seed):
+    """Ten years of three-hourly heights whose storms last most of a day, in forty cells."""
+    noise = np.random.default_rng(seed).normal(size=(29_220, 5, 8))
+    level = signal.lfilter([1], np.poly([0.85, 0.85]), noise, axis=0)
+    record = waves(29_220, np.arange(40.0, 45), np.arange(-40.0, -32))
+    return record.assign(hs=(DIMS, 2 * np.exp(0.4 * level / level.std())))
+
+
+@pytest.mark.parametrize("lost", [0.3, 0.6])
+def test_dropouts_change_neither_the_rate_of_storms_nor_the_design_wave(lost):
+    record = weather(0)
+    gappy = record.where(np.random.default_rng(1).random(record["hs"].shape) > lost)
+    whole, found = (
+        wavemap.assess(r, metric="extremes").mean(["lat", "lon"]) for r in (record, gappy)
+    )
+    close(found["storm_rate"], whole["storm_rate"], 0.06)
+    close(found["hs_return"], whole["hs_return"], 0.02)
+
+
+def test_storms_of_one_sample_are_lost_with_their_time():
+    record = storms(FAMILIES["weibull"].rvs((400, 4, 5), random_state=0))
+    record["hs"][1::10] = 1
+    gappy = record.where(np.random.default_rng(1).random(record["hs"].shape) > 0.3)
+    result = wavemap.assess(gappy, metric="extremes", set={"storm_threshold": 4})
+    close(result["storm_rate"].mean(), 73.05, 0.02)
+
+
+@pytest.mark.parametrize(
+    ("separation", "count"), [(0, 4), (2, 4), (3, 4), (4, 3), (6, 3), (7, 2), (48, 2), (60, 1)]
+)
+def test_storms_are_parted_by_the_hours_below_the_threshold(separation, count):
+    """The sea is low for 3 h and for 6 h. A dropout parts nothing, but 54 h with no data do."""
+    hs = [5, 5, 1, 5, np.nan, 5, 1, 1, 5, *[np.nan] * 18, 5, 1]
+    record = xr.Dataset({"hs": ("time", hs), "te": ("time", [9.0] * 29)}, {"time": hours(29)})
+    options = {"storm_threshold": 4, "storm_separation": separation}
+    assert one(wavemap.assess(record, metric="extremes", set=options), "storm_count") == count
+
+
+def test_a_design_wave_is_that_before_breaking_held_to_the_limit():
+    record = weather(0).isel(lat=[0], lon=[0, 1]).drop_vars("direction")
+    settings = {"transform": "nearshore", "depth": 16, "metric": "extremes"}
+    held, free = (
+        wavemap.assess(
+            record, **settings, set={"breaker_index": index, "return_periods": [0.5, 50]}
+        )
+        for index in (0.45, 99)
+    )
+    assert (free["hs_return"][0] < 7.2).all() & (free["hs_return"][1] > 7.2).all()
+    for name in ("hs_return", "hs_return_upper"):
+        close(held[name], np.minimum(free[name], 7.2))
+    assert flagged(held, "height_limited", "extremes_flag").all()
+
+
+def test_a_limit_that_a_transform_does_not_state_holds_too(tmp_path):
+    plugin = written(
+        "import dataclasses, wavemap\n@wavemap.hookimpl\ndef wavemap_transforms():\n"
+        "    return [wavemap.Transform(name='cap', apply=lambda sea, *_: "
+        "dataclasses.replace(sea, hs=sea.hs.clip(0, 6), power=sea.hs))]\n",
+        tmp_path / "cap.py",
+    )
+    record = weather(0).isel(lat=[0], lon=[0, 1])
+    close(wavemap.assess(record, plugin=plugin, transform="cap", metric="extremes")["hs_return"], 6)
+
+
+def test_a_design_wave_too_high_for_the_depth_is_flagged():
+    record = weather(0).isel(lat=0, lon=0)
+    assert [
+        flagged(
+            wavemap.assess(record, depth=depth, metric="extremes"),
+            "above_breaking",
+            "extremes_flag",
+        ).item()
+        for depth in (12, 40)
+    ] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("names", "attributes", "warned"),
+    [
+        ({"hs": "swh", "te": "mwp"}, {}, True),
+        ({}, {"title": "A wave reanalysis"}, True),
+        ({}, {}, False),
+    ],
+)
+def test_design_waves_from_a_reanalysis_say_so(names, attributes, warned):
+    record = waves().rename(names).assign_attrs(attributes)
+    for data in (record, wavemap.open_dataset(record)):
+        warnings = wavemap.assess(data, metric="extremes").attrs["warnings"]
+        assert ("smooths storms" in warnings) == warned
+    assert "smooths storms" not in wavemap.assess(record).attrs["warnings"]
+
+
+def test_a_cell_whose_fit_failed_has_no_statistics():
+    record = waves(200)
+    record["hs"][:, 0, 0] = 3
+    result = wavemap.assess(record, method="hs-sm-joint", metric="percentiles")
+    assert result["power_percentile"][:, 0, 0].isnull().all()

@@ -1,6 +1,7 @@
 """Pictures and exports."""
 
 import csv
+import re
 import socket
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import cartopy.crs as ccrs
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib import pyplot
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
@@ -201,3 +203,58 @@ def test_files_pass_the_cf_checker(command, cli, tmp_path):
         str(path), ["cf:1.8"], 0, "normal", output_filename="report"
     )
     assert (passed, crashed) == (True, False), Path("report").read_text()
+
+
+def stale_in(outcome):
+    assert outcome.code == 0, outcome.err
+    found = re.search(r"do not show this result: (.*)\. Delete", outcome.err)
+    return set(found[1].split(", ")) if found else set()
+
+
+def test_a_new_run_names_what_an_earlier_one_left_and_deletes_nothing(cli, tmp_path):
+    saved(waves(), "a.nc")
+    first = "map a.nc -o out --depth 9 --layer depth --layer hs_mean --layer power_mean --format"
+    assert not stale_in(cli(*first.split(), "png,pdf,svg,tif,csv,html"))
+    for name in ("notes.csv", "photo.png"):
+        written("mine", tmp_path / "out" / name)
+    before = {path.name for path in Path("out").iterdir()}
+    assert not stale_in(cli(*first.split(), "png"))
+    pictures = {
+        f"{name}.{form}"
+        for name in ("depth", "power_mean")
+        for form in ("png", "pdf", "svg", "tif")
+    }
+    second = ["map", "a.nc", "-o", "out", "--format", "none"]
+    assert stale_in(cli(*second)) == {*pictures, "cells.csv", "index.html"}  # Hs is as it was.
+    assert stale_in(cli(*second)) >= pictures
+    assert {path.name for path in Path("out").iterdir()} == before
+
+
+def test_the_tables_of_a_site_and_unstamped_pictures_are_known(cli, tmp_path):
+    cli("site", "utsira", "-o", "out", "--format", "none")
+    written("an old picture", tmp_path / "out/power_mean.png")
+    left = {path.name for path in Path("out").iterdir()} - {"settings.toml"}
+    assert stale_in(cli("compare", "utsira", "-o", "out", "--format", "none")) == left
+
+
+@pytest.mark.parametrize("locked", ["resource.nc", "settings.toml", "cells.csv"])
+def test_a_file_that_is_held_open_leaves_the_earlier_result_whole(locked, cli, monkeypatch):
+    flags = ["map", "utsira", "-o", "out", "--format", "csv"]
+    cli(*flags)
+    before, replace = {path: path.read_bytes() for path in Path("out").iterdir()}, Path.replace
+
+    def refusing(source, target):
+        if Path("out", locked) in (source, target):
+            raise PermissionError(13, "Access is denied")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", refusing)
+    code, _, message = cli(*flags, "--rho", 1000, "--rank", "power_mean")
+    assert (code, f"{locked} cannot be replaced" in message) == (2, True)
+    assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
+
+
+def test_plot_puts_the_warnings_on_its_own_figure():
+    figure = wavemap.plot(wavemap.assess("ireland")).figure
+    assert "ignores swell" in figure.get_supxlabel()
+    pyplot.close(figure)

@@ -239,3 +239,65 @@ def test_a_new_plugin_passes_its_own_tests(cli, tmp_path):
         2,
         2,
     ]
+
+
+def summing(name, update, **more):
+    return wavemap.Metric(
+        name=name,
+        start=lambda cells, context: {"sum": np.zeros(cells)},
+        update=lambda state, batch, context: state["sum"][batch.cells].__iadd__(update(batch)),
+        finish=lambda state, context: {name: wavemap.Layer(state["sum"], "1", name)},
+        **more,
+    )
+
+
+def doubling(batch):
+    np.multiply(batch.sea.te, 2, out=batch.sea.te, where=batch.sea.te < 20)
+    return batch.total()
+
+
+def transforming(power, extra=None, **more):
+    def apply(sea, seabed, context):
+        return replace(sea, power=power(sea), extra=extra or {})
+
+    return wavemap.Transform(name="mine", apply=apply, **more)
+
+
+def fitted_to_the_mean():
+    hs_te = BUILT_IN["Method hs-te"]
+    fit = wavemap.Metric(
+        name="mean-fit",
+        start=lambda cells, context: {"sums": np.zeros((2, cells))},
+        update=lambda state, batch, context: state["sums"][:, batch.cells].__iadd__(
+            [batch.total(batch.sea.hs), batch.total()]
+        ),
+        finish=lambda state, context: {
+            "typical": wavemap.Layer(np.divide(*state["sums"]), "m", "Hs")
+        },
+    )
+    climate = wavemap.Climate(
+        parameters=("typical",),
+        sea_states=lambda typical: wavemap.SeaStates(
+            hs=typical[None], te=np.full((1, 1), 8.5), weight=np.ones((1, 1))
+        ),
+        fit=fit,
+        fit_from=hs_te,
+    )
+    return wavemap.Method(name="typical", climate=climate)
+
+
+@pytest.mark.parametrize(
+    ("plugin", "fault"),
+    [
+        (summing("heights", lambda batch: np.nansum(batch.sea.hs, axis=0)), "not the time"),
+        (summing("meddler", doubling), "changes what it is handed"),
+        (summing("high", lambda batch: batch.total(batch.sea.hs > 3), smooth=True), "has an edge"),
+        (transforming(lambda sea: sea.hs**3 / sea.hs), "loses the time that is calm"),
+        (transforming(lambda sea: sea.hs, {"hs_limit": np.ones((1, 1))}), "over its own hs_limit"),
+        (transforming(lambda sea: sea.hs * (sea.hs > 3), smooth=True), "has an edge"),
+        (fitted_to_the_mean(), "does not warn"),
+    ],
+)
+def test_the_checks_hold_a_plugin_to_the_laws(plugin, fault):
+    with pytest.raises(AssertionError, match=fault):
+        check_plugin(plugin)

@@ -11,6 +11,7 @@ from scipy import stats
 
 import wavemap
 from support import KW, WIND_KW, close, flagged, one
+from theory import cut_off_gumbel
 from wavemap import physics
 
 WIND = {"method": "pm-wind"}
@@ -104,12 +105,14 @@ def test_portugal_metrics(portugal, place, months, indices, percentiles, directi
     close(cell["hs_return"].sel(return_period=50), storms[2], 0.02)
 
 
-@pytest.mark.parametrize(
-    ("family", "west", "south"), [("pareto", 9.98, 6.41), ("gumbel", 9.68, 6.71)]
-)
-def test_portugal_return_values_by_other_distributions(data, family, west, south):
-    options = {"extreme_distribution": family}
-    for place, expected in (((40, -10), west), ((36.5, -7.5), south)):
+@pytest.mark.parametrize(("place", "pareto"), [((40, -10), 9.98), ((36.5, -7.5), 6.41)])
+def test_portugal_return_values_by_other_distributions(data, place, pareto):
+    hs = wavemap.open_dataset(data / "era5-portugal", at=place)["hs"].squeeze().to_series()
+    over = hs[hs > hs.quantile(0.99)]
+    peaks = over.groupby((over.index.diff() > pd.Timedelta("48h")).cumsum()).max()
+    gumbel = hs.quantile(0.99) + cut_off_gumbel(peaks - hs.quantile(0.99), 30 / 50 / peaks.size)
+    for family, expected in (("pareto", pareto), ("gumbel", gumbel)):
+        options = {"extreme_distribution": family}
         result = wavemap.assess(data / "era5-portugal", at=place, metric="extremes", set=options)
         close(result["hs_return"].sel(return_period=50), expected, 0.02)
 
@@ -401,3 +404,17 @@ def test_a_file_cut_short(data, refused, name, tmp_path):
     path = shutil.copyfile(data / name, tmp_path / name.split("/")[1])
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
     assert path.name in refused(path)
+
+
+def test_nazare_is_scored_by_its_paired_series(data, cli):
+    flags = "--against", data / "era5-portugal", "--format", "none", "-o", "out"
+    assert cli("compare", data / "sites/nazare-buoy.nc", *flags).code == 0
+    row = pd.read_csv("out/skill.csv").query("quantity == 'hs'").iloc[1]
+    assert row["pairs"] == 16_272
+    assert row[["bias", "rmse", "correlation"]].tolist() == pytest.approx(
+        [0.008, 0.342, 0.961], abs=6e-4
+    )
+
+
+def test_rows_of_a_buoy_that_hold_no_waves_are_not_ice(data):
+    close(one(wavemap.assess(data / "sites/46097h201908.txt", ice="calm")), 6.6014, 1e-3)

@@ -319,3 +319,36 @@ def test_a_file_with_no_position_joins_a_site_with_a_warning():
     later = steady(hs=2, te=10).assign_coords(time=hours(2, start="2002-01-01"))
     result = wavemap.assess([steady(hs=1, te=10).assign_coords(lat=45.0, lon=-30.0), later])
     assert "taken to be from 45°N 30°W" in result.attrs["warnings"]
+
+
+@pytest.mark.parametrize("name", ["hs", "te"])
+def test_at_takes_a_cell_that_is_wet_for_one_day_and_passes_one_that_never_is(name):
+    record = waves(2000)
+    record[name][:990, 0, 1] = record[name][998:, 0, 1] = record[name][:, 0, 0] = np.nan
+    result = wavemap.assess(record, at=(45, -29.9))
+    assert (one(result, "lon"), one(result, "sample_count")) == (-29.5, 8)
+
+
+def test_a_region_of_a_curvilinear_result_is_blank_outside_it():
+    region = (-30.2, 45.02, -29.2, 45.58)
+    direct = wavemap.assess(curvilinear(), region=region, depth=1)
+    xr.testing.assert_equal(
+        wavemap.assess(wavemap.assess(curvilinear(), depth=1), region=region), direct
+    )
+
+
+@pytest.mark.parametrize(("lat", "lon", "km"), [(43.0, -87.5, 30), (42.0, 50.5, 130)])
+def test_a_lake_has_a_coast(lat, lon, km, cli):
+    """Off Milwaukee, and in the middle of the Caspian."""
+    saved(steady(hs=1, te=5).assign_coords(lat=lat, lon=lon), "a.nc")
+    cli("map", "a.nc", "--rank", "power_mean", "--format", "none", "-o", "out")
+    close(pd.read_csv("out/ranking.csv")["coast_km"], km, 0.2)
+
+
+@pytest.mark.parametrize("stated", [True, False])
+def test_a_weibull_wind_is_brought_to_ten_metres(stated):
+    attributes = {"long_name": "Weibull scale at 100 m"} if stated else {}
+    climate = xr.Dataset({"wind_weibull_scale": ((), 11.0, attributes), "wind_weibull_shape": 2.5})
+    result = wavemap.assess(climate, wind_height=None if stated else 100)
+    close(one(result), WIND_KW * 2 * (11 * np.log(5e4) / np.log(5e5)) ** 5, 1e-4)
+    assert "from 100 m to 10 m" in result.attrs["assumptions"]

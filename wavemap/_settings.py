@@ -24,6 +24,8 @@ _RANGES = {
     "wind_height": (0.5, 1000, "m"),
     "workers": (1, 4096, "threads"),
 }
+DEFAULT_CONSTANTS = {"rho": SEAWATER_DENSITY, "gamma": 1.0}
+"""What holds where neither the user nor a fitted climate says."""
 _CHOICES = {"ice": ("skip", "calm"), "date_order": ("dmy", "mdy", "ymd")}
 _LISTS = ("method", "transform", "metric", "plugin", "directions_from")
 PATH_KEYS = ("inputs", "against", "depth", "device", "plugin", "directions_from")
@@ -71,8 +73,8 @@ class Settings:
     end: str | None = None
     var: Mapping[str, str] = field(default_factory=dict)
     wind_height: float | None = None
-    rho: float = SEAWATER_DENSITY
-    gamma: float = 1.0
+    rho: float | None = None
+    gamma: float | None = None
     te_per_tp: float | None = None
     ice: str = "skip"
     date_order: str | None = None
@@ -93,6 +95,12 @@ class Settings:
         return cls(
             **{name: _tidy(name, value) for name, value in given.items() if value is not None}
         )
+
+    def changes(self, name: str) -> bool:
+        """Whether a setting is given, and is other than its default."""
+        value = getattr(self, name)
+        default = getattr(Settings(), name), DEFAULT_CONSTANTS.get(name)
+        return hasattr(value, "dims") or value not in default
 
     def to_toml(self, command: str, **inputs: Sequence[Any]) -> str:
         """The text that `--config` takes to repeat the run, from any folder."""

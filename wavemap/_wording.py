@@ -34,7 +34,7 @@ def table_text(table: pd.DataFrame) -> list[list[str]]:
 
     def text(column: str, value: object) -> str:
         if not isinstance(value, float):
-            return str(value)
+            return "–" if value is None else str(value)
         return f"{value:g}" if column in ("lat", "lon") and np.isfinite(value) else number(value, 4)
 
     return [[text(*item) for item in row.items()] for row in table.to_dict("records")]

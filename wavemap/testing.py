@@ -4,6 +4,7 @@ import pickle
 import re
 import tempfile
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
@@ -13,12 +14,13 @@ import numpy as np
 import xarray as xr
 
 from . import physics
-from ._plugins.kinds import Plugin, Reader
+from ._errors import InputError
+from ._plugins.kinds import Method, Metric, Plugin, Reader, Transform
 from ._plugins.registry import Registry, execute, kind_of, load_registry, options_of, provided_by
-from ._plugins.values import Reading
+from ._plugins.values import Layer, Reading
 from ._settings import Keywords, Settings
 from ._sources.files import Input, scratch_folder
-from ._studies.assess import assess
+from ._studies.assess import assess, fit
 from ._studies.session import Session
 
 __all__ = ["check_plugin"]
@@ -34,6 +36,8 @@ _RANGES = {
     "wind_direction": (0, 360),
 }
 _STEPS = 1500
+_FIT_ERROR = 0.05
+_LOOSELY = 0.02
 
 
 def check_plugin(
@@ -42,7 +46,7 @@ def check_plugin(
     data: xr.Dataset | str | PathLike[str] | None = None,
     **settings: Unpack[Keywords],
 ) -> None:
-    """Check a plugin's metadata, handling of NaN, independence of chunking, and pickling.
+    """Check a plugin's metadata and pickling, and the laws that are a plugin's to keep.
 
     `subject` is a module with hooks, the path of one, or a Method, Transform, Metric or Reader.
     It is run on a made-up record. One that needs inputs of its own takes a Dataset on `lat` and
@@ -56,9 +60,8 @@ def check_plugin(
         if isinstance(each, Reader):
             _check_reader(each, None if isinstance(data, xr.Dataset) else data, plugins, settings)
         else:
-            _check_results(
-                each, data if isinstance(data, xr.Dataset) else _record(each), plugins, settings
-            )
+            record = data if isinstance(data, xr.Dataset) else _record(each)
+            _check_results(_Trial(each, record, plugins, settings))
 
 
 def _require(holds: object, plugin: Plugin, fault: str) -> None:
@@ -86,7 +89,7 @@ def _session(plugins: Sequence[Plugin], settings: Keywords) -> Session:
     others = [
         entry for entry in load_registry().entries if (kind_of(entry[0]), entry[0].name) not in ours
     ]
-    return Session(
+    return Session.start(
         Settings.of(settings), Registry([*others, *((plugin, "the test") for plugin in plugins)])
     )
 
@@ -153,52 +156,169 @@ def _record(plugin: Plugin) -> xr.Dataset:
     return record
 
 
-def _same(first: xr.Dataset, second: xr.Dataset, plugin: Plugin, fault: str) -> None:
-    for name in first.data_vars.keys() - {"coverage"}:
-        same = np.allclose(first[name], second[name], rtol=1e-5, atol=1e-12, equal_nan=True)
-        _require(same, plugin, f"{fault}: {name} differs")
+@dataclass(frozen=True)
+class _Trial:
+    plugin: Plugin
+    data: xr.Dataset
+    plugins: Sequence[Plugin]
+    settings: Keywords
+
+    @property
+    def chosen(self) -> dict[str, Any]:
+        depth = {"depth": 12} if "depth" in getattr(self.plugin, "needs", ()) else {}
+        return {kind_of(self.plugin): self.plugin.name, "workers": 2, **depth, **self.settings}
+
+    def run(self, *inputs: Input, **changes: Any) -> xr.Dataset:
+        settings: Any = self.chosen | changes
+        return assess(_session(self.plugins, settings), inputs)
+
+    def adding(self, *plugins: Plugin) -> "_Trial":
+        return replace(self, plugins=[*self.plugins, *plugins])
+
+    def same(self, first: xr.Dataset, second: xr.Dataset, fault: str, rtol: float = 1e-5) -> None:
+        """In the layers that both have. A record with uneven months has one more."""
+        for name in (first.data_vars.keys() & second.data_vars.keys()) - {"coverage"}:
+            same = np.allclose(first[name], second[name], rtol=rtol, atol=1e-12, equal_nan=True)
+            _require(same, self.plugin, f"{fault}: {name} differs")
 
 
-def _check_results(
-    plugin: Plugin, data: xr.Dataset, plugins: Sequence[Plugin], settings: Keywords
-) -> None:
-    chosen: Any = {kind_of(plugin): plugin.name, "workers": 2, **settings}
-    if "depth" in getattr(plugin, "needs", ()):
-        chosen.setdefault("depth", 12)
+def _statistics(result: xr.Dataset) -> xr.Dataset:
+    """Without the counts and flags, which may differ however little else does."""
+    flags = [name for name, layer in result.items() if "flag_masks" in layer.attrs]
+    return result.drop_vars([*flags, *(name for name in result if str(name).endswith("_count"))])
 
-    def run(*inputs: Input, using: Sequence[Plugin] = plugins) -> xr.Dataset:
-        return assess(_session(using, chosen), inputs)
 
-    whole = run(data)
+def _check_results(trial: _Trial) -> None:
+    plugin, data = trial.plugin, trial.data
+    whole = trial.run(data)
     for name, layer in whole.items():
         described = layer.attrs.get("long_name") and (
             layer.attrs.get("units") or "flag_masks" in layer.attrs
         )
         _require(described, plugin, f"gives {name} with no units or no long name")
     _require(whole["power_mean"].notnull().any(), plugin, "gives no power at all")
-    _same(
-        whole,
-        run(data, using=[_shipped(each, each) for each in plugins]),
-        plugin,
-        "changes when pickled",
-    )
-    columns = [run(data.isel(lon=[n])) for n in range(data.sizes["lon"])]
-    _same(
-        whole,
-        xr.concat(columns, "lon", join="exact"),
-        plugin,
-        "depends on which cells come together",
-    )
-    land = data.where(data["lon"] > data["lon"].min())
-    _same(
-        whole.isel(lon=slice(1, None)),
-        run(land).isel(lon=slice(1, None)),
-        plugin,
-        "is upset by land beside a cell",
-    )
+    shipped = replace(trial, plugins=[_shipped(each, each) for each in trial.plugins])
+    trial.same(whole, shipped.run(data), "changes when pickled")
+    _check_cells(trial, whole)
     if "time" in data.dims:
-        parts = [data.isel(time=slice(n, None, 3)) for n in range(3)]
-        _same(whole, run(*parts), plugin, "depends on how the record is cut in time")
-        kept = np.arange(data.sizes["time"]) % 11 != 3
-        gappy = data.where(xr.DataArray(kept, dims="time"))
-        _same(run(data.isel(time=kept)), run(gappy), plugin, "counts missing samples")
+        _check_time(trial, whole)
+        _check_calms(trial, whole)
+    if isinstance(plugin, Metric):
+        _check_company(trial)
+    if isinstance(plugin, Method) and plugin.climate and plugin.climate.fit and "time" in data.dims:
+        _check_fit(trial, plugin)
+    if isinstance(plugin, Transform):
+        _check_limit(trial)
+    if isinstance(plugin, Transform | Metric) and plugin.smooth:
+        _check_smooth(trial, plugin)
+
+
+def _check_cells(trial: _Trial, whole: xr.Dataset) -> None:
+    """A cell's answer is its own."""
+    data = trial.data
+    for n in range(data.sizes["lon"]):
+        column = trial.run(data.isel(lon=[n]))
+        trial.same(whole.sel(lon=column["lon"]), column, "depends on which cells come together")
+    land, rest = data.where(data["lon"] > data["lon"].min()), {"lon": slice(1, None)}
+    trial.same(whole.isel(rest), trial.run(land).isel(rest), "is upset by land beside a cell")
+
+
+def _check_time(trial: _Trial, whole: xr.Dataset) -> None:
+    """Neither the cut of the record nor the pace of its samples moves a statistic."""
+    data, times = trial.data, trial.data["time"].values
+    parts = [data.isel(time=slice(n, None, 3)) for n in range(3)]
+    trial.same(whole, trial.run(*parts), "depends on how the record is cut in time")
+    kept = np.arange(times.size) % 11 != 3
+    gappy = data.where(xr.DataArray(kept, dims="time"))
+    trial.same(trial.run(data.isel(time=kept)), trial.run(gappy), "counts missing samples")
+    # The first half is made to differ, and then has each of its samples twice.
+    half = times.size // 2
+    uneven = _scaled(
+        data, xr.DataArray(np.where(np.arange(times.size) < half, 0.6, 1), dims="time")
+    )
+    between = times[:half] + np.diff(times[: half + 1]) / 2
+    again = uneven.isel(time=slice(half)).assign_coords(time=between)
+    trial.same(
+        _statistics(trial.run(uneven)),
+        trial.run(uneven, again),
+        "counts samples, and not the time that they stand for",
+        _LOOSELY,
+    )
+
+
+def _scaled(data: xr.Dataset, factor: xr.DataArray | float) -> xr.Dataset:
+    names = data.data_vars.keys() & {"hs", "wind_speed", "spectrum"}
+    return data.assign({n: (data[n] * factor).assign_attrs(data[n].attrs) for n in names})
+
+
+def _check_calms(trial: _Trial, whole: xr.Dataset) -> None:
+    """A flat calm is time like any other."""
+    blowing = xr.DataArray(np.arange(trial.data.sizes["time"]) % 5 != 0, dims="time")
+    result = trial.run(_scaled(trial.data, blowing))
+    trial.same(whole[["sample_count"]], result, "loses the time that is calm")
+
+
+def _check_company(trial: _Trial) -> None:
+    """Asking for a metric changes nothing else, not even for a metric that comes after it."""
+
+    def update(state: dict[str, Any], batch: Any, context: Any) -> None:
+        parts = batch.power, batch.sea.hs, batch.sea.te, batch.weight
+        state["sum"][batch.cells] += batch.total(sum(parts))
+
+    witness = Metric(
+        name="witness",
+        start=lambda cells, context: {"sum": np.zeros(cells)},
+        update=update,
+        finish=lambda state, context: {"witnessed": Layer(state["sum"], "1", "witnessed")},
+    )
+    trial, name = trial.adding(witness), trial.plugin.name
+    alone = trial.run(trial.data, metric="witness", device=None)
+    together = trial.run(trial.data, metric=[name, "witness"])
+    trial.same(_statistics(alone), together, "changes what it is handed")
+
+
+def _check_fit(trial: _Trial, method: Method) -> None:
+    """A climate gives its record's power or says that it cannot, and reads back as it was."""
+    assert method.climate is not None
+    settings: Any = {k: v for k, v in trial.chosen.items() if k not in ("transform", "metric")}
+    climate = fit(_session(trial.plugins, settings), [trial.data])
+    mapped = trial.run(climate)
+    record = trial.run(trial.data, method=(method.climate.fit_from or method).name)
+    near = np.allclose(mapped["power_mean"], record["power_mean"], rtol=_FIT_ERROR, equal_nan=True)
+    warned = set(mapped.attrs.get("warnings", "").splitlines()) - {
+        prefix + line
+        for line in record.attrs.get("warnings", "").splitlines()
+        for prefix in ("", "In the fit: ")
+    }
+    _require(near or warned, method, "has a fit that is over 5 % out, and does not warn of it")
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        climate.to_netcdf(path := Path(folder) / "climate.nc")
+        trial.same(mapped, trial.run(path), "has a climate that does not read back")
+
+
+def _check_limit(trial: _Trial) -> None:
+    """No height is over the limit that the transform states."""
+
+    def update(state: dict[str, Any], batch: Any, context: Any) -> None:
+        limit = batch.sea.extra.get("hs_limit", np.inf)
+        state["over"][batch.cells] += batch.total(batch.sea.hs > limit * (1 + 1e-5))
+
+    over = Metric(
+        name="over-limit",
+        start=lambda cells, context: {"over": np.zeros(cells)},
+        update=update,
+        finish=lambda state, context: {"over": Layer(state["over"], "s", "time over the limit")},
+    )
+    result = trial.adding(over).run(_scaled(trial.data, 5), metric=over.name)
+    _require(not (result["over"] > 0).any(), trial.plugin, "gives heights over its own hs_limit")
+
+
+def _check_smooth(trial: _Trial, plugin: Transform | Metric) -> None:
+    """A climate's few sea states give what its many do."""
+    others = [each for each in trial.plugins if each is not plugin]
+    edged = replace(trial, plugins=[*others, replace(plugin, smooth=False)])
+    try:
+        few, many = (own.run("utsira", method="hs-sm-joint") for own in (trial, edged))
+    except InputError:  # It needs what that climate lacks, such as months.
+        return
+    trial.same(_statistics(few), many, "says that it is smooth, but has an edge", _LOOSELY / 4)

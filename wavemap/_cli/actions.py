@@ -10,11 +10,13 @@ import xarray as xr
 from .._output.exports import write_netcdf
 from .._output.publish import Destination, Report, publish
 from .._output.staging import refuse_overwriting, refuse_unwritable, staged
+from .._settings import flag
 from .._sources.grid import Grid, position_text
 from .._studies import assess
 from .._studies.ranking import rank
 from .._studies.session import Session
 from .._studies.skill import skill
+from .._studies.unused import no_effect
 from . import summary
 from .request import Request
 
@@ -28,9 +30,11 @@ def _begin(given: Given, result_name: str = "resource.nc") -> tuple[Request, Ses
     return request, session, destination
 
 
-def _finish(report: Report, destination: Destination, inputs: Sequence[Path], given: Given) -> None:
-    written = publish(report, destination, inputs)
-    summary.show(report.result, report.tables, written, given["as_json"])
+def _finish(report: Report, request: Request, inputs: Sequence[Path]) -> None:
+    written, leftovers = publish(report, request.destination(), inputs)
+    unused = request.unused(report.result, bool(report.place)).items()
+    notes = [*(no_effect(flag(name), reason) for name, reason in unused), *leftovers]
+    summary.show(report.result, report.tables, written, bool(request.values.get("as_json")), notes)
 
 
 def _comparison_report(
@@ -57,7 +61,7 @@ def map_(given: Given) -> None:
     else:
         tables = {"ranking": rank(result, ranking)} if ranking else {}
         report = Report(result, tables, is_new=is_new)
-    _finish(report, destination, session.paths, given)
+    _finish(report, request, session.paths)
 
 
 def fit(given: Given) -> None:
@@ -78,14 +82,14 @@ def compare(given: Given) -> None:
     comparison = compare.compare(session, [request.inputs, *request.against])
     result = request.recorded_in(comparison.dataset)
     report = _comparison_report(result, destination, lambda: compare.site_samples(comparison))
-    _finish(report, destination, session.paths, given)
+    _finish(report, request, session.paths)
 
 
 def site(given: Given) -> None:
     from .._render import site_charts
     from .._studies.site import site
 
-    request, session, destination = _begin(given)
+    request, session, _ = _begin(given)
     found = site(session, request.inputs)
     charts = [*site_charts.sea_state_charts(found.samples), *found.charts]
     if found.elevation is not None:
@@ -94,10 +98,9 @@ def site(given: Given) -> None:
     place = ", ".join([*grid.names, position_text(grid.lat[0], grid.lon[0])])
     tables = {chart.name: chart.table for chart in charts}
     _finish(
-        Report(request.recorded_in(found.result), tables, charts, place),
-        destination,
+        Report(request.recorded_in(found.result, is_site=True), tables, charts, place),
+        request,
         session.paths,
-        given,
     )
 
 

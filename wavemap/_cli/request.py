@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from .._errors import InputError
-from .._output.publish import Destination
+from .._output.publish import PICTURES, Destination
 from .._render.look import Look
 from .._settings import Settings, amended, as_list, flag, number_in, read_config
 from .._studies.ranking import Ranking
@@ -119,7 +119,24 @@ class Request:
             **limits,
         )
 
-    def recorded_in(self, result: xr.Dataset) -> xr.Dataset:
+    def unused(self, result: xr.Dataset, is_site: bool) -> dict[str, str]:
+        """The flags of drawing and ranking that have no effect, each with the reason."""
+        formats = set(self.destination().formats)
+        mapped = bool(formats & set(PICTURES)) and not is_site
+        coloured = (mapped or "html" in formats) and bool(result["lat"].notnull().any())
+        effects = {
+            "projection": (mapped and coloured, "no map is drawn as a picture"),
+            "cmap": (coloured, "no map is drawn"),
+            "range": (coloured, "no map is drawn"),
+            "layer": (mapped or formats & {"html", "tif"}, "no layer is drawn"),
+            **dict.fromkeys(
+                _RANKING, ("case" not in result.dims and not is_site, "nothing is ranked")
+            ),
+        }
+        return {n: why for n, (acts, why) in effects.items() if n in self.values and not acts}
+
+    def recorded_in(self, result: xr.Dataset, is_site: bool = False) -> xr.Dataset:
         """The result, with the drawing and the ranking among its settings."""
-        shown = {name: self.values[name] for name in (*_LOOK, *_RANKING) if name in self.values}
+        used = self.values.keys() - self.unused(result, is_site).keys()
+        shown = {name: self.values[name] for name in (*_LOOK, *_RANKING) if name in used}
         return result.assign_attrs(settings=amended(result.attrs.get("settings", ""), shown))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import listed
+from .._errors import Note, listed
 from .._sources.grid import MOST_SITES, Grid
 from .._wording import number, table_text, units_of
 from .terminal import aligned, print_json, section, warn
@@ -64,8 +64,10 @@ def _ranges(result: xr.Dataset) -> dict[str, dict[str, Any]]:
     ranges = {}
     for name, layer in result.data_vars.items():
         values = layer.values[np.isfinite(layer.values)]
-        if layer.dtype.kind == "i" and (values > 0).any():
-            values = values[values > 0]  # A count is 0 on land.
+        if str(name).endswith("_count"):
+            values = values.astype(int)
+            if name == "sample_count":
+                values = values[values > 0]  # Older results have 0 on land.
         if "flag_masks" not in layer.attrs:
             low, high = (
                 (values.min().item(), values.max().item()) if values.size else (np.nan, np.nan)
@@ -101,8 +103,13 @@ def _read_lines(result: xr.Dataset) -> Iterator[str]:
 
 
 def show(
-    result: xr.Dataset, tables: Mapping[str, pd.DataFrame], written: Sequence[Path], as_json: bool
+    result: xr.Dataset,
+    tables: Mapping[str, pd.DataFrame],
+    written: Sequence[Path],
+    as_json: bool,
+    about_files: Sequence[Note] = (),
 ) -> None:
+    """`about_files` are warnings of this command's own, which the result does not keep."""
     attributes = {key: np.asarray(value).tolist() for key, value in result.attrs.items()}
     lists = {
         key: attributes.get(key, "").splitlines()
@@ -111,6 +118,7 @@ def show(
     if "power_mean" in result and Grid.of_result(result).kind == "sites":
         tables = {"sites": site_table(result), **tables}
     tables = {name: tables[name] for name in _SHOWN_TABLES if name in tables}
+    lists["warnings"] += [note.text for note in about_files]
     warn(lists["warnings"])
     if as_json:
         records = {name: table.to_dict("records") for name, table in tables.items()}

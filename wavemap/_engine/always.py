@@ -13,7 +13,7 @@ from .._plugins.values import Batch, Context, Flag, Layer
 # A variance this small beside the mean's square is rounding.
 _ROUNDING = 1e-13
 
-NEVER_BLANKED = ("hs_mean", "sample_count", "coverage", "depth")
+NEVER_BLANKED = ("hs_mean", "sample_count", "coverage", "depth", "source_depth")
 
 
 def _start(cells: int, context: Context) -> State:
@@ -83,4 +83,24 @@ def always(span: float, flat_is_land: bool) -> Metric:
     Some models write Hs = 0 on land: with `flat_is_land`, a cell that has no other has no samples.
     """
     finish = partial(_finish, span=span, flat_is_land=flat_is_land)
-    return Metric(name="mean", start=_start, update=_update, finish=finish)
+    return Metric(name="mean", start=_start, update=_update, finish=finish, smooth=True)
+
+
+def _update_source_depth(state: State, batch: Batch, context: Context) -> None:
+    depth = batch.seabed.source_depth
+    known = np.isfinite(depth)
+    state["sums"][:, batch.cells] += batch.total(np.where(known, depth, 0)), batch.total(known)
+
+
+SOURCE_DEPTH = Metric(
+    name="source-depth",
+    summary="What a fit keeps where --depth takes the place of the depth that its waves are at",
+    start=lambda cells, context: {"sums": np.zeros((2, cells))},
+    update=_update_source_depth,
+    finish=lambda state, context: {
+        "source_depth": Layer(
+            np.divide(*state["sums"]), "m", "depth of the record's waves, if known"
+        )
+    },
+    uses=("source_depth",),
+)

@@ -83,3 +83,13 @@ def windows(segments: Sequence[Window], cells: int) -> Iterator[Window]:
         length = max(length * rows.size // (np.ptp(rows) + 1), 1)
         for part in _grouped(_runs(_time_chunks(piece, rows[order])), length, rows.size):
             yield segment.part(np.sort(order[part]))
+
+
+def in_time_order(windows: Sequence[Window], times: Array) -> list[Window]:
+    """The windows cut wherever another's times come between their own, and sorted."""
+    parts = []
+    for window in windows:
+        places = np.searchsorted(times, np.asarray(window.times))
+        runs = np.split(np.arange(places.size), np.flatnonzero(np.diff(places) > 1) + 1)
+        parts += [(places[run[0]], window.part(run)) for run in runs]
+    return [window for _, window in sorted(parts, key=lambda part: part[0])]

@@ -15,14 +15,15 @@ from .._plugins import sums
 from .._plugins.kinds import Method, Metric, Plugin, Transform
 from .._plugins.registry import kind_of
 from .._plugins.values import Batch, Context, Seabed, SeaStates
+from .._plugins.watching import watched
+from .._sources import ice
+from .._sources.feed import FROZEN
 from .._sources.quantities import is_wind
+from .ice import calmed
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_ICE_COVER = 0.3
-"""The concentration above which the wind raises no waves, as in ERA5's wave model."""
-_SOME_ICE = 0.01
 _UNKNOWN = np.full((1, 1), np.nan)
 _DEEP = np.full((1, 1), np.inf)
 
@@ -92,6 +93,20 @@ class Case:
     def from_wind(self) -> bool:
         return all(map(is_wind, self.inputs))
 
+    @property
+    def gaps_freeze(self) -> bool:
+        """Whether a gap in its first input may be ice that counts as calm. Wind blows over ice."""
+        return self.ice_is_calm and not self.from_wind
+
+    def details(self, metric: Metric) -> bool:
+        """Whether a climate gives this metric its whole distribution. No other has a say."""
+        smooth = metric.smooth and (self.transform is None or self.transform.smooth)
+        return self.from_climate and not smooth
+
+    def watched(self, context: Context, seen: set[str]) -> Context:
+        """See what plugins look at. A shape that the method fixes is not the user's `gamma`."""
+        return watched(context, seen, ["gamma"] if self.method.gamma else [])
+
     def _sea_states(self, inputs: Mapping[str, Array]) -> SeaStates:
         function, takes_context = self._function
         extra = {"context": self.context} if takes_context else {}
@@ -116,7 +131,9 @@ class Case:
                 {name: np.ones(lead + inner_shapes.get(name, ())) for name in self.inputs}
             )
 
-    def batches(self, values: Mapping[str, Array], cells: slice, moment: Moment) -> Iterator[Batch]:
+    def batches(
+        self, values: Mapping[str, Array], cells: slice, moment: Moment, long_gap: Array | None
+    ) -> Iterator[Batch]:
         """Run the method and the transform on decoded values of shape (sample, cell, ...)."""
         inputs = {
             name: values[name][0] if self.from_climate else values[name] for name in self.inputs
@@ -127,10 +144,12 @@ class Case:
             slope=values["slope"] if "slope" in self.seabed else _UNKNOWN,
         )
         offshore = self._completed(self._sea_states(inputs), values)
+        calm = self._calm(values, long_gap)
+        offshore = offshore if calm is None else calmed(offshore, calm)
         for part, when in _by_month(offshore) if self.from_climate else [(offshore, moment)]:
             sea = self._transformed(part, seabed)
             shape = (len(when.weight), cells.stop - cells.start)
-            sea = self._with_gaps(sea, values, shape)
+            sea = self._with_gaps(sea, values, shape, calm)
             yield Batch(
                 cells=cells,
                 sea=sea,
@@ -156,7 +175,7 @@ class Case:
             if source in values and getattr(sea, name) is None
         }
         for name in self.periods:
-            if getattr(sea, name) is None:
+            if getattr(sea, name) is None and (name not in given or _lacks(given[name], sea.te)):
                 assumed = sea.te / self.context.te_per(name)
                 given[name] = (
                     np.where(np.isnan(given[name]), assumed, given[name])
@@ -177,26 +196,40 @@ class Case:
             raise PluginError(f"The transform {self.transform.name} gave no SeaStates with power.")
         return result
 
+    def _calm(self, values: Mapping[str, Array], long_gap: Array | None) -> Array | None:
+        """The samples that are under ice, if that counts as calm."""
+        if not self.ice_is_calm:
+            return None
+        if self.from_wind:
+            return np.asarray(values["ice"] > ice.COVER)
+        if long_gap is None:
+            return np.asarray(values[FROZEN] > 0)
+        return ice.frozen(_missing(values[self.inputs[0]]), long_gap, values.get("ice"))
+
     def _with_gaps(
-        self, sea: SeaStates, values: Mapping[str, Array], shape: tuple[int, int]
+        self,
+        sea: SeaStates,
+        values: Mapping[str, Array],
+        shape: tuple[int, int],
+        calm: Array | None,
     ) -> SeaStates:
-        """Make the power NaN wherever the input is missing or iced over, or 0 if ice is calm."""
+        """Make the power NaN wherever the input is missing or iced over, and 0 where `calm`."""
         power = sums.full(np.asarray(sea.power), shape)
-        if not self.method.keeps_gaps:
-            for name in self.inputs:
-                missing = np.isnan(values[name]).reshape(*values[name].shape[:2], -1).all(axis=2)
-                power = np.where(missing, np.nan, power)
+        for name in () if self.method.keeps_gaps else self.inputs:
+            power = np.where(_missing(values[name]), np.nan, power)
         if "ice" in values and self.from_wind:
-            power = np.where(values["ice"] > _ICE_COVER, np.nan, power)
-        if not self.ice_is_calm or self.from_climate:
-            return sea if power is sea.power else replace(sea, power=power)
-        calm = np.isnan(power) & (~(values["ice"] < _SOME_ICE) if "ice" in values else True)
-        return replace(
-            sea,
-            power=np.where(calm, 0, power),
-            hs=np.where(calm, 0, sea.hs),
-            extra={**sea.extra, "iced": calm},
-        )
+            power = np.where(values["ice"] > ice.COVER, np.nan, power)
+            sea = replace(sea, extra={**sea.extra, "ice": values["ice"]})
+        sea = sea if power is sea.power else replace(sea, power=power)
+        return sea if calm is None else calmed(sea, np.broadcast_to(calm, shape))
+
+
+def _missing(values: Array) -> Array:
+    return np.asarray(np.isnan(values).reshape(*values.shape[:2], -1).all(axis=2))
+
+
+def _lacks(period: Array, te: Array) -> bool:
+    return bool(np.any(np.isnan(period) & ~np.isnan(te)))
 
 
 def _by_month(sea: SeaStates) -> Iterator[tuple[SeaStates, Moment]]:

@@ -3,7 +3,6 @@
 import itertools
 import math
 import uuid
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,14 +10,17 @@ from typing import Any
 
 import numpy as np
 
+from .._compiled import Array
 from .._errors import PluginError
 from .._plugins.values import Flag, Layer
-from .._sources.feed import Feed, Window
+from .._sources.feed import FROZEN, Feed, Window
+from .._sources.gaps import Gaps
 from .._sources.piece import Tile
 from . import blocks
 from .case import Case, call
+from .ice import GapFinder
 from .progress import Monitor, monitored
-from .scan import Job, Layers, finish, merge, scan
+from .scan import Job, Layers, Pass, finish, merge, scan
 from .schedulers import Cluster, Graph, Scheduler
 
 STATE_BYTES = 256 * 2**20
@@ -72,24 +74,41 @@ def build_graph(
         for n, (key, lane) in enumerate(zip(pending, lanes, strict=True)):
             graph[key] = (partial(scan, job, tile, monitor), (f"windows-{token}", n))
             steps[key] = blocks.tile_size(tile) * sum(window.length for window in lane)
-        while len(pending) > 1:
-            key = (f"merge-{token}", number, len(graph))
-            graph[key] = (partial(merge, job), *pending[:2])
-            pending = [*pending[2:], key]
+        while len(pending) > 1:  # Neighbours are merged, which keeps the order of time.
+            pairs, pending = [pending[n : n + 2] for n in range(0, len(pending), 2)], []
+            for pair in pairs:
+                pending.append((f"merge-{token}", number, len(graph)) if pair[1:] else pair[0])
+                if pair[1:]:
+                    graph[pending[-1]] = (partial(merge, job), *pair)
         keys.append((f"finish-{token}", number))
         graph[keys[-1]] = (partial(finish, job, tile), pending[0])
     return graph, keys, steps
 
 
-def run(
-    feed: Feed, cases: Sequence[Case], scheduler: Scheduler
-) -> tuple[list[Layers], Counter[str]]:
-    """Read the feed once for all the cases.
+def _left_out(
+    gaps: Gaps, timeline: Array, shape: tuple[int, ...], times: Array, tile: Tile, cells: slice
+) -> Array:
+    index = np.ix_(*(np.arange(part.start, part.stop) for part in tile))
+    flat = np.ravel_multi_index(index, shape).ravel()[cells]
+    return gaps.at(np.searchsorted(timeline, times), flat)
 
-    Gives each case's layers, in the shape of the grid, and how many values were impossible.
-    """
+
+def _job(feed: Feed, cases: Sequence[Case], scheduler: Scheduler) -> Job:
+    freezing = {case.inputs[0] for case in cases if case.gaps_freeze and FROZEN not in feed.recipes}
+    gaps, shape = feed.left_out, feed.record.grid.shape
+    return Job(
+        cases,
+        _inner_size(feed, cases),
+        may_rerun=isinstance(scheduler, Cluster),
+        finders={name: GapFinder.of(feed, name) for name in freezing},
+        left_out=partial(_left_out, gaps, np.asarray(feed.times), shape) if gaps else None,
+    )
+
+
+def run(feed: Feed, cases: Sequence[Case], scheduler: Scheduler) -> Pass:
+    """Read the feed once for all the cases. Their layers come in the shape of the grid."""
     grid, segments = feed.record.grid, feed.segments()
-    job = Job(cases, _inner_size(feed, cases), may_rerun=isinstance(scheduler, Cluster))
+    job = _job(feed, cases, scheduler)
     most_cells = max(STATE_BYTES // sum(map(_state_bytes, cases)), 1)
     longest = max(segments, key=lambda segment: segment.length)
     tiles = blocks.tiles(longest, grid.shape, most_cells)
@@ -97,14 +116,18 @@ def run(
         keep = feed.record.keep.reshape(grid.shape)
         tiles = [tile for tile in tiles if keep[tile].any()] or tiles[:1]
     windows = list(blocks.windows(segments, max(map(blocks.tile_size, tiles))))
+    if feed.times is not None and any(m.ordered for case in cases for m in case.metrics):
+        windows = blocks.in_time_order(windows, feed.times)
     lanes = _lanes(windows, len(tiles), scheduler)
     total = sum(map(blocks.tile_size, tiles)) * sum(window.length for window in windows)
     with monitored(total, total * job.inner_size) as monitor:
         results = scheduler.run(*build_graph(job, tiles, lanes, monitor), monitor, job)
     layers = [
-        _joined([parts[n] for parts, _ in results], tiles, grid.shape) for n in range(len(cases))
+        _joined([result.layers[n] for result in results], tiles, grid.shape)
+        for n in range(len(cases))
     ]
-    return layers, sum((dropped for _, dropped in results), feed.dropped)
+    dropped = sum((result.dropped for result in results), feed.dropped)
+    return Pass(layers, dropped, set().union(*(result.seen for result in results)))
 
 
 def _joined(parts: Sequence[Layers], tiles: Sequence[Tile], shape: tuple[int, ...]) -> Layers:

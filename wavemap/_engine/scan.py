@@ -3,8 +3,8 @@
 import copy
 import itertools
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .._sources.quantities import PERIODS
 from .._sources.recipes import keep_calms
 from .blocks import tile_size
 from .case import Case, Moment, call
+from .ice import GapFinder
 from .progress import Monitor
 
 Layers = dict[str, Layer | Flag]
@@ -35,6 +36,10 @@ class Job:
     """The most values that one sample of one cell turns into."""
     may_rerun: bool = False
     """A cluster runs a task again if its worker is lost, so there none may change its inputs."""
+    finders: Mapping[str, GapFinder] = field(default_factory=dict)
+    """For each quantity whose long gaps are ice."""
+    left_out: Callable[[Array, Tile, slice], Array] | None = None
+    """Gives which samples are passed over, from their times and their cells of a tile."""
 
 
 @dataclass
@@ -42,10 +47,24 @@ class Scan:
     states: list[list[State]]
     """For each case, for each metric."""
     dropped: Counter[str]
+    seen: set[str]
+    """The constants and options that were looked at."""
 
 
-def _context(case: Case, tile: Tile) -> Context:
-    return replace(case.context, known={name: v[tile].ravel() for name, v in case.known.items()})
+@dataclass(frozen=True)
+class Pass:
+    """What a pass gives, over one tile or all."""
+
+    layers: list[Layers]
+    """For each case."""
+    dropped: Counter[str]
+    """How many values of each quantity were impossible."""
+    seen: set[str]
+
+
+def _on_tile(case: Case, tile: Tile, seen: set[str]) -> Case:
+    known = {name: v[tile].reshape(-1, *v.shape[len(tile) :]) for name, v in case.known.items()}
+    return replace(case, context=case.watched(replace(case.context, known=known), seen))
 
 
 def _slices(window: Window, cells: int, inner_size: int) -> Iterator[tuple[slice, slice]]:
@@ -60,12 +79,14 @@ def _slices(window: Window, cells: int, inner_size: int) -> Iterator[tuple[slice
             yield rows, slice(first, min(first + width, cells))
 
 
-def _moment(window: Window, tile: Tile, rows: slice, cells: slice) -> Moment:
+def _moment(job: Job, window: Window, tile: Tile, rows: slice, cells: slice) -> Moment:
     if window.times is None or window.weights is None:
         return Moment(np.ones((1, 1)))
     weight = window.weights[rows]
     if weight.shape[1] > 1:
         weight = np.ascontiguousarray(weight[:, tile[-1]][:, cells])
+    if job.left_out:
+        weight = np.ascontiguousarray(weight * ~job.left_out(window.times[rows], tile, cells))
     if window.months is None:
         return Moment(weight)
     year, month = divmod(int(window.months[rows.start]), 12)
@@ -102,28 +123,27 @@ def _impossible(blocks: Mapping[str, Block]) -> Counter[str]:
 def scan(job: Job, tile: Tile, monitor: Monitor, windows: Sequence[Window]) -> Scan:
     # Freeing one large array makes glibc reuse memory for blocks, and not map and zero it anew.
     np.empty(31 * 2**20, np.uint8)
-    size = tile_size(tile)
-    contexts = [_context(case, tile) for case in job.cases]
-    states = [
-        [call(metric, metric.start, size, context) for metric in case.metrics]
-        for case, context in zip(job.cases, contexts, strict=True)
-    ]
+    size, seen = tile_size(tile), set[str]()
+    cases = [_on_tile(case, tile, seen) for case in job.cases]
+    states = [[call(m, m.start, size, case.context) for m in case.metrics] for case in cases]
     dropped: Counter[str] = Counter()
     for window in windows:
-        blocks = {name: piece.read(rows, tile) for name, (piece, rows) in window.reads.items()}
+        blocks = window.read(tile)
+        gaps = {name: f.long_gaps(window, blocks, tile) for name, f in job.finders.items()}
         with np.errstate(all="ignore"):
             for rows, cells in _slices(window, size, job.inner_size):
                 monitor.stop_if_cancelled()
                 values = decode(window, blocks, rows, cells)
-                moment = _moment(window, tile, rows, cells)
-                for case, context, own in zip(job.cases, contexts, states, strict=True):
-                    for batch in case.batches(values, cells, moment):
+                moment = _moment(job, window, tile, rows, cells)
+                for case, own in zip(cases, states, strict=True):
+                    gap = gaps[case.inputs[0]][rows, cells] if case.inputs[0] in gaps else None
+                    for batch in case.batches(values, cells, moment, gap):
                         for metric, state in zip(case.metrics, own, strict=True):
-                            call(metric, metric.update, state, batch, context)
+                            call(metric, metric.update, state, batch, case.context)
         dropped += _impossible(blocks)
         monitor.advance(size * window.length)
         del blocks  # Or two windows would be in memory at once.
-    return Scan(states, dropped)
+    return Scan(states, dropped, seen)
 
 
 def merge(job: Job, first: Scan, second: Scan) -> Scan:
@@ -132,7 +152,7 @@ def merge(job: Job, first: Scan, second: Scan) -> Scan:
         [call(m, m.merge, *pair) for m, *pair in zip(case.metrics, ours, theirs, strict=True)]
         for case, ours, theirs in zip(job.cases, first.states, second.states, strict=True)
     ]
-    return Scan(states, first.dropped + second.dropped)
+    return Scan(states, first.dropped + second.dropped, first.seen | second.seen)
 
 
 def finish_case(case: Case, states: Sequence[State], context: Context) -> Layers:
@@ -146,8 +166,8 @@ def finish_case(case: Case, states: Sequence[State], context: Context) -> Layers
     return layers
 
 
-def finish(job: Job, tile: Tile, scanned: Scan) -> tuple[list[Layers], Counter[str]]:
-    pairs = zip(job.cases, scanned.states, strict=True)
-    return [
-        finish_case(case, states, _context(case, tile)) for case, states in pairs
-    ], scanned.dropped
+def finish(job: Job, tile: Tile, scanned: Scan) -> Pass:
+    seen = set(scanned.seen)
+    cases = (_on_tile(case, tile, seen) for case in job.cases)
+    layers = [finish_case(c, own, c.context) for c, own in zip(cases, scanned.states, strict=True)]
+    return Pass(layers, scanned.dropped, seen)

@@ -67,7 +67,7 @@ def check_geotiff(grid: Grid) -> None:
     _pixel_size(grid)
 
 
-def write_geotiff(result: xr.Dataset, name: str, path: Path) -> None:
+def write_geotiff(result: xr.Dataset, name: str, path: Path, stamp: str) -> None:
     """One layer, with a band for each of its steps."""
     rasterio = require("rasterio", "Writing GeoTIFF")
     grid, layer = Grid.of_result(result), result[name]
@@ -81,5 +81,6 @@ def write_geotiff(result: xr.Dataset, name: str, path: Path) -> None:
     with rasterio.open(path, "w", "GTiff", transform=corner, **shape, **profile) as file:
         file.write(bands)
         file.descriptions = steps
+        file.update_tags(shows=stamp)
         file.units = [layer.attrs.get("units", "")] * len(bands)
         file.update_tags(**{key: result.attrs[key] for key in tags if key in result.attrs})

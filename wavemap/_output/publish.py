@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
-from .._errors import unknown
+from .._errors import Note, unknown
 from .._plugins.values import Chart
 from .._render.look import Look
 from .._sources.grid import Grid
 from .._studies.ranking import cell_table
 from . import exports
+from .leftovers import Stamps, earlier_results, review_leftovers
 from .staging import Stage, refuse_overwriting, refuse_unwritable, staged
 
 if TYPE_CHECKING:
@@ -74,21 +75,27 @@ def _figures(report: Report, look: Look) -> Iterator[tuple[str, "Figure"]]:
         yield chart.name, style.chart_of(chart, report.result, report.place)
 
 
-def _write_pictures(stage: Stage, report: Report, destination: Destination) -> None:
+def _write_pictures(stage: Stage, report: Report, destination: Destination, stamps: Stamps) -> None:
     import matplotlib as mpl
 
     from .._render import style
 
     with mpl.rc_context(style.RC):
         for name, figure in _figures(report, destination.look):
+            stamp = stamps.of(name)
             for form in destination.pictures:
-                figure.savefig(stage.path(f"{name}.{form}"))
+                key = "Subject" if form == "pdf" else "Description"
+                figure.savefig(stage.path(f"{name}.{form}"), metadata={key: stamp})
             del figure
             gc.collect(1)  # A figure's parts refer to each other, and its images are large.
 
 
-def publish(report: Report, destination: Destination, inputs: Sequence[Path]) -> list[Path]:
+def publish(
+    report: Report, destination: Destination, inputs: Sequence[Path]
+) -> tuple[list[Path], list[Note]]:
+    """Gives the files written, and a warning of any that an earlier run left beside them."""
     result, formats, look = report.result, destination.formats, destination.look
+    earlier, stamps = earlier_results(destination.folder), Stamps(result)
     with staged(destination.folder, inputs) as stage:
         name = f"{result.attrs['wavemap_kind']}.nc"
         # A result that is only drawn again, in its own folder, is left as it is.
@@ -101,12 +108,13 @@ def publish(report: Report, destination: Destination, inputs: Sequence[Path]) ->
         for name, table in tables.items():
             exports.write_csv(table, stage.path(f"{name}.csv"))
         for name in look.drawn(result) if "tif" in formats else ():
-            exports.write_geotiff(result, name, stage.path(f"{name}.tif"))
+            exports.write_geotiff(result, name, stage.path(f"{name}.tif"), stamps.of(name))
         if destination.pictures:
-            _write_pictures(stage, report, destination)
+            _write_pictures(stage, report, destination, stamps)
         if "html" in formats:
             from .._render.atlas import atlas
 
             page = atlas(result, look, report.tables, report.charts, report.place)
-            stage.path("index.html").write_text(page, encoding="utf-8")
-    return stage.written
+            stage.path("index.html").write_text(f"{page}<!-- {stamps.of('index')} -->\n", "utf-8")
+    ours = [*stage.written, *inputs]
+    return stage.written, review_leftovers(destination.folder, stamps, earlier, ours)

@@ -3,8 +3,9 @@
 import os
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -45,17 +46,43 @@ class Stage:
         return self.scratch / target.name
 
 
+def _swap_in(stage: Stage, aside: Path) -> None:
+    """Replace all the files, or none. Windows lets none be moved that a program holds open."""
+    now, moves = time.time_ns(), []
+    try:
+        for target in dict.fromkeys(stage.written):
+            os.utime(stage.scratch / target.name, ns=(now, now))  # So they are known as one run's.
+            old = [(target, aside / target.name)] if os.path.lexists(target) else []
+            for source, destination in (*old, (stage.scratch / target.name, target)):
+                moves.append((source, destination))
+                source.replace(destination)
+    except BaseException as error:
+        for source, destination in reversed(moves):
+            if not os.path.lexists(source):
+                destination.replace(source)
+        if not isinstance(error, PermissionError):
+            raise
+        raise InputError(
+            f"{target} cannot be replaced ({error.strerror}), so nothing was written. Close the "
+            "program that has it open, or give another -o."
+        ) from error
+    for path in aside.iterdir():
+        path.unlink()
+
+
 @contextmanager
 def staged(folder: Path, inputs: Sequence[Path]) -> Iterator[Stage]:
     refuse_unwritable(folder)
     is_new = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
-    stage = Stage(folder, Path(tempfile.mkdtemp(prefix=".wavemap-", dir=folder)), inputs)
+    scratch, aside = (Path(tempfile.mkdtemp(prefix=".wavemap-", dir=folder)) for _ in range(2))
+    stage = Stage(folder, scratch, inputs)
     try:
         yield stage
-        for target in dict.fromkeys(stage.written):
-            (stage.scratch / target.name).replace(target)
+        _swap_in(stage, aside)
     finally:
-        shutil.rmtree(stage.scratch)
+        shutil.rmtree(scratch)
+        with suppress(OSError):  # If an earlier file could not be put back, it stays there.
+            aside.rmdir()
         if is_new and not any(folder.iterdir()):
             folder.rmdir()

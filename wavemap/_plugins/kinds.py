@@ -68,13 +68,19 @@ def add_states(state: State, other: State) -> State:
 
 @dataclass(frozen=True, kw_only=True)
 class Metric(Stage):
-    """A statistic: start, update with each batch in any order, merge, finish."""
+    """A statistic: start, update with each batch, merge, finish."""
 
     start: Callable[[int, Context], State]
     """An empty state for that many cells."""
     update: Callable[[State, Batch, Context], None]
     finish: Callable[[State, Context], Mapping[str, Layer | Flag]]
     merge: Callable[[State, State], State] = add_states
+    ordered: bool = False
+    """If so, a state gets each cell's batches in the order of time, and `merge` gets the earlier
+    state first and the one that follows it directly second. Otherwise they come in any order."""
+    smooth: bool = False
+    """A promise that it has no edge, such as a bin or a limit, so that a climate may give it few
+    sea states."""
     needs: Sequence[str] = ()
     """What it is refused without: `waves`, `direction`, `month` or `time`."""
     uses: Names = ()
@@ -146,7 +152,10 @@ class Transform(Stage):
     needs: Sequence[str] = ()
     """What it is refused without: `depth` or `direction`."""
     uses: Names = ()
-    """What it reads if there is any: `tz`, `tp`, `direction`, `depth`, `source_depth`, `slope`."""
+    """What it reads if there is any: `tz`, `tp`, `direction`, `depth`, `source_depth`, `slope`.
+    With `coastal`, its metric finds in `context.known` which cells have felt the shore."""
+    smooth: bool = False
+    """A promise that its result has no edge, so that a climate may give it few sea states."""
     default_depth: Metric | None = None
     """Gives a layer `depth`, in a pass of its own, where the user gave none."""
     metric: Metric | None = None

@@ -52,6 +52,9 @@ class Registry:
     def origin(self, plugin: Plugin) -> str | None:
         return next((origin for other, origin in self.entries if other is plugin), None)
 
+    def from_file(self, file: str) -> list[Plugin]:
+        return [plugin for plugin, origin in self.entries if origin == str(Path(file))]
+
     def options(self, given: Mapping[str, str]) -> dict[str, Any]:
         """The value of every option, from the text that the user gave or else its default."""
         known = {option.name: option for plugin, _ in self.entries for option in options_of(plugin)}

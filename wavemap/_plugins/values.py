@@ -30,18 +30,21 @@ class Context:
     """The user's own ratio, if any. `te_per` takes it into account."""
     options: Mapping[str, Any] = field(default_factory=dict)
     has: frozenset[str] = frozenset()
-    """Which of `waves`, `direction`, `month`, `time`, `depth`, `source_depth`, `slope` hold."""
+    """Which of `waves`, `direction`, `month`, `time`, `depth`, `source_depth`, `slope` hold,
+    and `modelled`, for an input that says that it is from a reanalysis or another model."""
     axes: Mapping[str, Array] = field(default_factory=dict)
     """Coordinates of the inputs' trailing axes, such as a spectrum's `frequency`."""
     years: Mapping[int, float] = field(default_factory=dict)
     """The calendar years of the record, each with its length in seconds."""
     detailed: bool = False
-    """Whether a metric needs a climate's whole distribution, and not just its moments."""
+    """Whether a stage needs a climate's whole distribution, as one that is not `smooth` does."""
     known: Mapping[str, Array] = field(default_factory=dict)
-    """The layers of a metric's first pass, for the cells of its state."""
+    """The layers of the passes before this one, for the cells of a metric's state."""
 
     def te_per(self, period: str) -> float:
         """Te over `te`, `tm01`, `tz` or `tp`, for the assumed spectrum."""
+        if period == "te":
+            return 1.0
         if period == "tp" and self.te_per_tp:
             return self.te_per_tp
         ratios = physics.period_ratios(self.gamma)
@@ -79,7 +82,8 @@ class SeaStates:
     """W/m, filled in by the transform."""
     extra: Mapping[str, Array] = field(default_factory=dict)
     """What a stage wants to hand on to its own metric. `power_by_direction`, of shape
-    (sample, cell, direction), is how a transform shares out a 2-D spectrum's power."""
+    (sample, cell, direction), is how a transform shares out a 2-D spectrum's power. One that
+    bounds the height gives the bound as `hs_limit`, and the height before it as `hs_unlimited`."""
 
 
 @dataclass(frozen=True, kw_only=True)

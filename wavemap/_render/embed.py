@@ -37,7 +37,8 @@ def draw_on(
     if own := ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.figure().add_subplot(projection=projection_for(bounds_of(grid)))
+        figure = pyplot.figure()
+        ax = figure.add_subplot(projection=projection_for(bounds_of(grid)))
     assert ax is not None
     canvas = Canvas(grid, getattr(ax, "projection", None))
     scale = style.scale_of(layer, cmap, limits)
@@ -49,6 +50,9 @@ def draw_on(
     if own:
         canvas.graticule(ax, ["left", "bottom"])
         ax.set_title(style.title_of(layer))
+        if doubts := style.doubts_of(result, figure.get_figwidth()):
+            figure.supxlabel("\n".join(doubts), x=0.02, ha="left", size=6.5, color=style.DOUBT)
+            figure.subplots_adjust(bottom=0.1 + 0.12 * len(doubts) / figure.get_figheight())
     if colour_bar:
         add_colour_bar(ax.figure, layer, scale, ax=ax)
     return ax

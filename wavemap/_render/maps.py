@@ -100,6 +100,7 @@ def _map(canvas: Canvas, result: xr.Dataset, layer: xr.DataArray, scale: style.S
     size = max(_LEFT + block[0] + _RIGHT, 6.2), _TOP + block[1] + _BOTTOM
     left = (size[0] - block[0] + _LEFT - _RIGHT) / 2
     figure = style.framed(size, style.title_of(layer), result)
+    size = figure.get_figwidth(), figure.get_figheight()
     (flagged, flags), contours = flags_of(result), {}
     arrows = layer.name == "power_mean" and "power_direction" in result
     for n, (title, values) in enumerate(

@@ -13,8 +13,8 @@ from .._plugins.values import Chart
 from . import style
 
 _HS_STEP, _TE_STEP = 0.5, 1.0
-_NEGLIGIBLE = 1e-6
-"""The share of the energy at which a distribution's tail is cut."""
+_NEGLIGIBLE = 1e-7
+"""The share of the time and of the energy at which a distribution's tail is cut."""
 
 
 def weighted_quantiles(samples: pd.DataFrame, shares: Array) -> Array:
@@ -23,22 +23,43 @@ def weighted_quantiles(samples: pd.DataFrame, shares: Array) -> Array:
     )
 
 
-def _scatter(name: str, title: str, samples: pd.DataFrame, weights: "pd.Series[float]") -> Chart:
+def _shares(samples: pd.DataFrame, weights: "pd.Series[float]") -> Array:
+    """Percent, of shape (class of Hs, class of Te), with calms in the first of both."""
     row, column = (
-        np.floor(samples[key] / step + 1e-5).astype(int)
+        np.floor(samples[key].where(samples["hs"] > 0, 0) / step + 1e-5).astype(int)
         for key, step in (("hs", _HS_STEP), ("te", _TE_STEP))
     )
-    share = np.zeros((row.max() + 1, column.max() + 1))
+    share = np.zeros((max(row.max(), 1) + 1, max(column.max(), 1) + 1))
     np.add.at(share, (row, column), 100 * weights / weights.sum())
+    return share
+
+
+def _centres(count: int, step: float) -> Array:
+    return (np.arange(count) + 0.5) * step
+
+
+def _hs_factor(samples: pd.DataFrame, share: Array) -> float:
+    """What the heights of the classes' centres need, to give the sea states' own mean Hs² Te."""
+    own = np.average(samples["hs"] ** 2 * samples["te"], weights=samples["weight"])
+    centres = _centres(len(share), _HS_STEP) ** 2 @ share @ _centres(share.shape[1], _TE_STEP)
+    return float(np.sqrt(100 * own / centres))
+
+
+def _scatter(name: str, title: str, share: Array, corner: str, calm: float = 0) -> Chart:
+    """`calm` is the percent in the first class that is flat calm."""
     heights, periods = (
         np.arange(size + 1) * step
         for size, step in zip(share.shape, (_HS_STEP, _TE_STEP), strict=True)
     )
-    table = pd.DataFrame(share, columns=[f"{te:g}" for te in periods[:-1] + _TE_STEP / 2])
-    table.insert(0, "Hs (m) / Te (s)", heights[:-1] + _HS_STEP / 2)
+    table = pd.DataFrame(share, columns=[f"{te:g}" for te in _centres(share.shape[1], _TE_STEP)])
+    table.insert(0, f"Hs (m) / Te (s) in {corner}", _centres(len(share), _HS_STEP))
+    share = share.copy()
+    share[0, 0] = round(share[0, 0] - calm, 9)
 
     def draw(figure: Figure) -> None:
         ax = figure.subplots()
+        if calm:
+            ax.set_title(f"Flat calm for the other {calm:.3g} % of the time", loc="left")
         mesh = ax.pcolormesh(
             periods, heights, np.ma.masked_equal(share, 0), cmap=style.colour_map("matter"), vmin=0
         )
@@ -48,7 +69,11 @@ def _scatter(name: str, title: str, samples: pd.DataFrame, weights: "pd.Series[f
             ax.text(
                 *centre, f"{share[up, across]:.1f}", ha="center", va="center", size=6, color=colour
             )
-        ax.set(xlabel="Te (s)", ylabel="Hs (m)", xlim=(periods[column.min()], periods[-1]))
+        ax.set(
+            xlabel="Te (s)",
+            ylabel="Hs (m)",
+            xlim=(periods[np.argmax(share.any(axis=0))], periods[-1]),
+        )
         ax.locator_params(axis="x", integer=True)
         figure.colorbar(mesh, label="%")
 
@@ -81,17 +106,23 @@ def _exceedance(samples: pd.DataFrame) -> Chart:
 
 
 def sea_state_charts(samples: pd.DataFrame) -> Iterator[Chart]:
-    energy = samples["weight"] * samples["power"]
-    matters = (samples["weight"] > _NEGLIGIBLE * samples["weight"].sum()) | samples[
-        "seconds"
-    ].notna()
-    waves = samples[matters & samples["te"].notna() & (samples["hs"] > 0)]
-    if len(waves):
+    weight, energy = samples["weight"], samples["weight"] * samples["power"]
+    matters = (weight > _NEGLIGIBLE * weight.sum()) | (energy > _NEGLIGIBLE * energy.sum())
+    seas = samples[(matters | samples["seconds"].notna()) & samples["te"].notna()]
+    if (seas["hs"] > 0).any():
+        share = _shares(seas, seas["weight"])
         yield _scatter(
-            "scatter_occurrence", "Occurrence of sea states (% of the time)", waves, waves["weight"]
+            "scatter_occurrence",
+            "Occurrence of sea states (% of the time)",
+            share,
+            f"% of the time with Hs factor {_hs_factor(seas, share):.5f}",
+            100 * np.average(seas["hs"] == 0, weights=seas["weight"]),
         )
         yield _scatter(
-            "scatter_energy", "Energy by sea state (% of the total)", waves, energy[waves.index]
+            "scatter_energy",
+            "Energy by sea state (% of the total)",
+            _shares(seas, energy[seas.index]),
+            "% of the energy",
         )
     yield _exceedance(samples)
 

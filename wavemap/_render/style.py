@@ -19,6 +19,7 @@ from .._sources.grid import Grid
 from .._wording import units_of
 
 LAND, COAST, NO_DATA, FAINT = "#d8d0c0", "#4d4a45", "#ffffff", "#5c5c5c"
+DOUBT = "#9c3d00"
 DPI = 170
 
 RC: Any = {
@@ -36,6 +37,8 @@ RC: Any = {
 
 _COLOURS = {"kW m-1": "thermal", "kW": "thermal", "MW h year-1": "thermal", "m": "haline"}
 _CMOCEAN = cmocean.cm.cmap_d.keys() - mpl.colormaps.keys()
+_MOST_DOUBTS = 12
+_DOUBT_LINE = 0.115  # inches
 _OUTLIERS = 0.5  # percent
 _MANY_CELLS = 2000
 
@@ -123,13 +126,27 @@ def ratio_ticks(norm: Normalize) -> Array:
     return np.unique([steps, 1 / steps])
 
 
+def doubts_of(result: xr.Dataset | xr.DataArray, inches: float) -> list[str]:
+    """The result's warnings as lines of small print, since a picture travels alone."""
+    warnings = result.attrs.get("warnings", "").splitlines()
+    wrap = textwrap.TextWrapper(int(inches * 19), initial_indent="! ", subsequent_indent="  ").wrap
+    lines = [line for warning in warnings[:_MOST_DOUBTS] for line in wrap(warning)]
+    rest = len(warnings) - _MOST_DOUBTS
+    return lines + ([f"! There are {rest} more warnings in the result's file."] if rest > 0 else [])
+
+
 def framed(
     size: tuple[float, float], title: str, result: xr.Dataset, subtitle: str | None = None
 ) -> Figure:
-    """A figure with its title in the top 0.7 inches, and the data credit in the bottom 0.35."""
-    figure = Figure(size, DPI)
-    width, height = size
-    left = 0.15 / width
+    """A figure with its title in the top 0.7 inches, and the data credit in the bottom 0.35.
+
+    Any warnings go under the title, and make it that much taller than `size`.
+    """
+    width, doubts = size[0], doubts_of(result, size[0])
+    height = size[1] + _DOUBT_LINE * len(doubts)
+    figure, left = Figure((width, height), DPI), 0.15 / width
+    for n, line in enumerate(doubts):
+        figure.text(left, 1 - (0.68 + _DOUBT_LINE * n) / height, line, size=6.5, color=DOUBT)
     subtitle = textwrap.shorten(subtitle or subtitle_of(result), int(width * 15), placeholder=" …")
     figure.text(left, 1 - 0.3 / height, title, size=12, weight="bold")
     figure.text(left, 1 - 0.52 / height, subtitle, color=FAINT)
@@ -146,7 +163,10 @@ def chart_figure(
 ) -> Figure:
     """A framed figure that lays out its own axes."""
     figure = framed(size, title, result, subtitle)
-    figure.set_layout_engine("constrained", rect=(0.01, 0.35 / size[1], 0.97, 1 - 1.0 / size[1]))
+    height = figure.get_figheight()
+    figure.set_layout_engine(
+        "constrained", rect=(0.01, 0.35 / height, 0.97, (size[1] - 1) / height)
+    )
     return figure
 
 

@@ -76,11 +76,13 @@ def _by_grid(found: Sequence[Found]) -> list[tuple[Grid, Fields]]:
 
     groups: list[tuple[Found, Fields]] = []
     for item in sorted(found, key=lambda item: (family(item), item.pieces[0].origin)):
+        if item.quantity == "ice" and groups:
+            for first, fields in groups:
+                _add_ice(item, first, fields)
+            continue
         for first, fields in groups:
-            same = item.space is first.space
-            index = None if same else first.space.grid.index_in(item.space.grid)
-            if same or index is not None:
-                fields[item.quantity] += [p.take(index) if index else p for p in item.pieces]
+            if pieces := _on_grid_of(first, item):
+                fields[item.quantity] += pieces
                 break
         else:
             rival = next((first for first, fields in groups if _rivals(item, fields)), None)
@@ -88,12 +90,34 @@ def _by_grid(found: Sequence[Found]) -> list[tuple[Grid, Fields]]:
                 raise _mismatch(rival, item)
             if family(item) < 2 or not groups:
                 groups.append((item, defaultdict(list, {item.quantity: list(item.pieces)})))
-            elif groups[0][0].space.grid.kind == item.space.grid.kind == "regular":
-                first, fields = groups[0]
-                fields[item.quantity] += [
-                    resampled(piece, item.space.grid, first.space.grid) for piece in item.pieces
-                ]
+            elif pieces := _at_nearest_cells(groups[0][0], item):
+                groups[0][1][item.quantity] += pieces
     return [(first.space.grid, fields) for first, fields in groups]
+
+
+def _on_grid_of(first: Found, item: Found) -> list[Piece]:
+    """The pieces of `item`, if it has the same cells as `first`."""
+    if item.space is first.space:
+        return list(item.pieces)
+    index = first.space.grid.index_in(item.space.grid)
+    return [] if index is None else [piece.take(index) for piece in item.pieces]
+
+
+def _at_nearest_cells(first: Found, item: Found) -> list[Piece]:
+    theirs, ours = item.space.grid, first.space.grid
+    regular = theirs.kind == ours.kind == "regular"
+    return [resampled(piece, theirs, ours) for piece in item.pieces] if regular else []
+
+
+def _add_ice(item: Found, first: Found, fields: Fields) -> None:
+    """Ice lies on the wind's grid and on the waves' alike."""
+    if pieces := _on_grid_of(first, item) or _at_nearest_cells(first, item):
+        fields["ice"] += pieces
+    else:
+        doubt = Note(f"The ice ({item.name}) is on another kind of grid, and is not used.", True)
+        fields[first.quantity][:] = [
+            replace(piece, notes=(*piece.notes, doubt)) for piece in fields[first.quantity]
+        ]
 
 
 def _rivals(item: Found, fields: Fields) -> bool:

@@ -21,6 +21,7 @@ _DOWN = r"(water |model )?depth|deptho|dpt|wmb|bathy(metry)?|h"
 _EITHER = r"z|band ?1|bedrock"
 _BLOCK = 1024  # Bathymetry points along each side of a block that is read at once.
 _SIGN_SAMPLES = 2000
+_AROUND = np.array([-0.25, -0.05, -0.01, 0, 0.01, 0.05, 0.25])  # degrees
 _FINE = 2.0  # km
 
 
@@ -164,8 +165,19 @@ def _median_and_gradient(depth: Array, boxes: Array, north: Array, east: Array) 
     return out
 
 
-def sample_bathymetry(datasets: Iterable[xr.Dataset], origin: str, onto: Grid) -> Bathymetry:
-    """Read only the parts of a bathymetry that lie under the cells of `onto`."""
+def _at_sea(piece: Piece, grid: Grid, onto: Grid) -> Array:
+    """Some of the file's values at sea. A few cells may all be on the coast, so look round them."""
+    lat, lon = (along[:: max(onto.size // _SIGN_SAMPLES, 1)] for along in onto.points())
+    if lat.size * _AROUND.size**2 <= _SIGN_SAMPLES:
+        north, east = (along.ravel() for along in np.meshgrid(_AROUND, _AROUND))
+        lat, lon = np.add.outer(lat, north).ravel(), np.add.outer(lon, east).ravel()
+    return np.asarray(_nearest_values(piece, grid, lat, lon)[~is_land(lat, lon)])
+
+
+def sample_bathymetry(
+    datasets: Iterable[xr.Dataset], origin: str, onto: Grid, whole: Grid
+) -> Bathymetry:
+    """Read only the parts of a bathymetry that lie under `onto`, a choice of the `whole` grid."""
     dataset, name = _variable(datasets, origin)
     variable = dataset.variables[name]
     try:
@@ -181,17 +193,11 @@ def sample_bathymetry(datasets: Iterable[xr.Dataset], origin: str, onto: Grid) -
     piece = Piece(
         origin, variable, space.dims, space.index, decoding=Decoding.of(variable).then(scale)
     )
-    lat, lon = onto.points()
-    few = slice(None, None, max(lat.size // _SIGN_SAMPLES, 1))
-    stated, at_sea = _stated_sign(name, variable), np.empty(0)
-    if stated >= 0:
-        at_sea = _nearest_values(piece, space.grid, lat[few], lon[few])[
-            ~is_land(lat[few], lon[few])
-        ]
-    sign, reason = _sign(stated, at_sea)
+    stated = _stated_sign(name, variable)
+    sign, reason = _sign(stated, _at_sea(piece, space.grid, onto) if stated >= 0 else np.empty(0))
     piece = replace(piece, decoding=piece.decoding.then(sign))
     depth, slope = _sample(piece, space.grid, onto)
-    if not np.isfinite(depth).any():
+    if not np.isfinite(depth).any() and (onto.size == whole.size or not _meet(space.grid, whole)):
         raise InputError(
             f"{origin} has no sea under any cell: {name} was read as {reason}. It covers "
             f"{space.grid.describe()}; the data cover {onto.describe()}."
@@ -211,6 +217,16 @@ def sample_bathymetry(datasets: Iterable[xr.Dataset], origin: str, onto: Grid) -
         )
         notes.append(Note(text, warning=True))
     return Bathymetry(depth, slope, tuple(notes))
+
+
+def _meet(first: Grid, second: Grid) -> bool:
+    """Whether one grid has points among the cells of the other, by a sample of each."""
+
+    def within(inner: Grid, outer: Grid) -> bool:
+        picks = (np.unique(np.linspace(0, n - 1, _SIGN_SAMPLES).astype(int)) for n in inner.shape)
+        return bool((outer.cell_at(*inner.take(tuple(picks)).points()) >= 0).any())
+
+    return within(second, first) or within(first, second)
 
 
 def _sample(piece: Piece, grid: Grid, onto: Grid) -> tuple[Array, Array]:

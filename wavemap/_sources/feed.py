@@ -12,15 +12,19 @@ import numpy as np
 from .._compiled import Array
 from .._errors import InputError, Note, listed
 from .._plugins.values import Context
+from . import ice
 from . import times as clock
-from .loading import load_sites
-from .piece import Piece
+from .gaps import Gaps
+from .loading import Loaded, load_sites, rows_held
+from .piece import Block, Piece, Tile
 from .recipes import Recipe, recipes_for
 from .record import ALL_TIME, Record, distinct, matching
 from .weights import review_span, review_step, usual_steps
 
 Recipes = Mapping[str, tuple[Recipe, ...]]
 
+FROZEN = "frozen"
+"""What loaded sites give beside their quantities, where ice is calm: 1 where it lies."""
 _MOST_LOADED_VALUES = 30_000_000
 
 
@@ -37,6 +41,9 @@ class Window:
     @property
     def length(self) -> int:
         return 1 if self.times is None else self.times.size
+
+    def read(self, tile: Tile) -> dict[str, Block]:
+        return {name: piece.read(rows, tile) for name, (piece, rows) in self.reads.items()}
 
     def part(self, places: Array) -> Window:
         reads = {
@@ -60,6 +67,10 @@ class Feed:
     notes: Mapping[str, Sequence[Note]] = field(default_factory=dict)
     """The decisions behind each name."""
     dropped: Counter[str] = field(default_factory=Counter)
+    loaded_from: Recipes | None = None
+    """For loaded sites, the recipes that were followed."""
+    left_out: Gaps | None = None
+    """For a grid, times at which some cells are passed over."""
 
     @property
     def weights(self) -> Array:
@@ -76,6 +87,12 @@ class Feed:
     def raw_names(self) -> list[str]:
         return _raw_names(self.recipes)
 
+    @property
+    def quantities(self) -> list[str]:
+        """Those of the files that it rests on."""
+        followed = self.loaded_from or self.recipes
+        return _raw_names({name: followed[name] for name in self.recipes if name in followed})
+
     def at(self, times: Array) -> Feed:
         """The feed at some of its times only."""
         assert self.times is not None
@@ -85,7 +102,7 @@ class Feed:
     def of_cell(self, cell: int) -> Feed:
         """The feed of one cell, by its flat index."""
         valid = None if self.valid is None else self.valid[:, [cell]]
-        return replace(self, record=self.record.of_cell(cell), valid=valid)
+        return replace(self, record=self.record.of_cell(cell), valid=valid, left_out=None)
 
     def only(self, names: Sequence[str]) -> Feed:
         """The feed of some of its names only."""
@@ -105,8 +122,10 @@ class Feed:
             )
 
     def shares_reading_with(self, other: Feed) -> bool:
-        return self.record is other.record and np.array_equal(
-            np.asarray(self.times), np.asarray(other.times)
+        return (
+            self.record is other.record
+            and self.left_out == other.left_out
+            and np.array_equal(np.asarray(self.times), np.asarray(other.times))
         )
 
     def joined(self, other: Feed) -> Feed:
@@ -193,9 +212,12 @@ def make_feed(
     context: Context,
     label: str,
     *,
-    keep_gaps: bool = False,
+    gaps_freeze: bool = False,
 ) -> Feed:
-    """Plan the reading. Nothing is read, unless the record is of a few sites."""
+    """Plan the reading. Nothing is read, unless the record is of a few sites.
+
+    With `gaps_freeze`, the times at which the first quantity is missing for ice are kept.
+    """
     needed = {name: recipes_for(name, record.fields, context) for name in required}
     extra = {n: recipes_for(n, record.fields, context, convert_periods=False) for n in optional}
     recipes = {
@@ -210,16 +232,16 @@ def make_feed(
         doubts = list(review_step(np.asarray(whole), record.calendar, label))
     size = sum(p.variable.size for name in feed.raw_names for p in record.fields[name])
     if record.from_sites and (size <= _MOST_LOADED_VALUES or record.is_patchwork):
-        feed = _loaded(feed, required, label, keep_gaps)
+        feed = _loaded(feed, required, label, gaps_freeze)
     else:
         feed = replace(feed, notes=_decisions(feed))
     return replace(feed, notes={**feed.notes, required[0]: [*feed.notes[required[0]], *doubts]})
 
 
-def _loaded(feed: Feed, required: Sequence[str], label: str, keep_gaps: bool) -> Feed:
+def _loaded(feed: Feed, required: Sequence[str], label: str, gaps_freeze: bool) -> Feed:
     """Load sites whole, so that each one's weights follow the times at which it has data."""
     loaded = load_sites(feed.record, feed.recipes, feed.times)
-    times, valid = feed.times, None
+    record, times, valid = loaded.record, feed.times, None
     if times is not None:
         valid = reduce(np.logical_and, (loaded.present(name) for name in required))
         if not valid.any():
@@ -233,10 +255,27 @@ def _loaded(feed: Feed, required: Sequence[str], label: str, keep_gaps: bool) ->
                 + "".join(dropped)
                 + (" Check the units." if dropped else "")
             )
-        valid = valid | keep_gaps
+        if gaps_freeze:
+            frozen = _frozen(feed, loaded, required[0])
+            record = record.with_fields(**{FROZEN: Piece.of_array(label, frozen, times)})
+            valid = valid | frozen
         times, valid = times[valid.any(axis=1)], valid[valid.any(axis=1)]
-    recipes = {name: (Recipe((name,)),) for name in loaded.record.fields}
-    return Feed(loaded.record, recipes, times, valid, feed.span, loaded.notes, loaded.dropped)
+    recipes = {name: (Recipe((name,)),) for name in record.fields}
+    return Feed(
+        record, recipes, times, valid, feed.span, loaded.notes, loaded.dropped, feed.recipes
+    )
+
+
+def _frozen(feed: Feed, loaded: Loaded, name: str) -> Array:
+    """Where each site lacks `name` for ice. A time at which it has no row is no gap of its own."""
+    assert feed.times is not None
+    held = rows_held(feed.record, _raw_names({name: feed.recipes[name]}), feed.times)
+    missing, lengths = held & ~loaded.present(name), np.zeros(held.shape)
+    for site, rows in enumerate(held.T):
+        steps = usual_steps(feed.times[rows])
+        lengths[rows, site] = ice.gap_lengths(missing[rows, site, np.newaxis], steps)[:, 0]
+    long_gap = (lengths >= ice.SHORTEST) & (lengths <= ice.LONGEST)
+    return ice.frozen(missing, long_gap, loaded.values.get("ice"))
 
 
 def _decisions(feed: Feed) -> dict[str, list[Note]]:

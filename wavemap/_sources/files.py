@@ -25,7 +25,7 @@ FORMAT_VERSION = 1
 _HEAD_BYTES = 4096
 _DEEPEST_ARCHIVE = 3
 _DATA_SUFFIXES = (".nc", ".nc4", ".h5", ".grib", ".grb", ".grib2", ".grb2", ".zip", ".gz")
-_RESULT_FILES = ("resource.nc", "comparison.nc")
+RESULT_FILES = ("resource.nc", "comparison.nc")
 
 
 def scratch_folder() -> Path:
@@ -51,7 +51,7 @@ def built_in(name: Input) -> dict[str, Any] | None:
 
 
 def _holds_result(folder: Path) -> bool:
-    return any((folder / name).exists() for name in _RESULT_FILES)
+    return any((folder / name).exists() for name in RESULT_FILES)
 
 
 def is_result(dataset: xr.Dataset) -> bool:
@@ -75,6 +75,8 @@ class Opener:
     reading: Reading
     broken: Sequence[Note] = ()
     """Of plugins that failed to load, one of which may be the reader that a file needs."""
+    used: set[str] = field(default_factory=set)
+    """Gains the name of each reader that runs."""
     paths: list[Path] = field(default_factory=list)
     result_paths: list[Path] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
@@ -134,6 +136,7 @@ class Opener:
         if depth > _DEEPEST_ARCHIVE:
             raise InputError(f"{origin} is inside more than {_DEEPEST_ARCHIVE} archives.")
         items = self._call(reader, path, origin)
+        self.used.add(reader.name)
         finished = all(isinstance(item, xr.Dataset) and is_result(item) for item in items)
         (self.result_paths if finished else self.paths).append(path.resolve())
         for item in items:

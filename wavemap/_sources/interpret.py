@@ -87,7 +87,8 @@ def interpret(file: File, name: str, meaning: Meaning) -> Found:
     space = file.layouts.space(data, time_dims)
     _apply_quality_flags(variable)
     if meaning.quantity == "spectrum":
-        bands = bands_of(file.dataset, variable.data, meaning, file.products)
+        inner = set(dims_of(data)) - {*time_dims, *space.dims}
+        bands = bands_of(file.dataset, variable.data, meaning, file.products, inner)
         variable.extra_dims, variable.axes = bands.dims, bands.axes
         variable.decoding = bands.decoding
         variable.remarks.append(bands.description)
@@ -216,7 +217,7 @@ def _settle_other_dims(variable: Variable, settled: tuple[str, ...]) -> None:
             heights = values_of(variables[dim])
             level = int(np.argmin(np.abs(heights - 10)))
             variable.data, variable.height = variable.data[{dim: level}], float(heights[level])
-        elif size == 1:
+        elif size == 1 and not _has_own_axes(variable, dim):
             variable.data = variable.data[{dim: 0}]
         elif variable.meaning.quantity not in QUANTITIES:
             variable.extra_dims += (dim,)
@@ -236,6 +237,15 @@ def _settle_other_dims(variable: Variable, settled: tuple[str, ...]) -> None:
                 f"has {variable.name} along {dim} ({size}), which is neither time nor a position "
                 "on the Earth. Give it latitudes and longitudes, or select one entry first."
             )
+
+
+def _has_own_axes(variable: Variable, dim: str) -> bool:
+    """As `scatter_probability` has `scatter_hs`, even in a table of one class."""
+    prefix = variable.name.partition("_")[0] + "_"
+    return variable.meaning.quantity not in QUANTITIES and any(
+        str(name).startswith(prefix) and axis.dims == (dim,)
+        for name, axis in variable.file.dataset.coords.items()
+    )
 
 
 def _height_of_level(variable: Variable, dim: str) -> float | None:

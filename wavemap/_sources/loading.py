@@ -1,17 +1,20 @@
 """Loading the records of a few sites whole, so that files can fill each other's gaps."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._compiled import Array
 from .._errors import Note
+from .grid import Grid
 from .piece import Piece
+from .quantities import HAS_ROW
 from .recipes import Recipe, keep_calms
 from .record import Record, matching, same_axes
 from .times import to_months
+from .weights import holding
 
 
 @dataclass
@@ -35,7 +38,7 @@ def load_sites(
     """A record in memory, with one piece for each name that has any value."""
     loaded = Loaded(record)
     names = dict.fromkeys(name for ways in recipes.values() for way in ways for name in way.inputs)
-    read = {name: _read(record, name, times) for name in names}
+    read = {name: _read_held(record, name, times) for name in names}
     raw = {name: column.values for name, column in read.items()}
     axes = {}
     for name, ways in recipes.items():
@@ -63,6 +66,48 @@ def load_sites(
     return loaded
 
 
+def at_cells(record: Record, cells: Array, names: Collection[str], times: Array | None) -> Record:
+    """These quantities at these cells, which may repeat, as a record of sites."""
+    lat, lon = record.grid.points()
+    grid = Grid("sites", lat[cells], lon[cells])
+    if record.from_sites:
+        return replace(record.take((cells,)), grid=grid)
+    part, places = record.among(cells)
+    fields = {}
+    for name in (name for name in part.fields if name in names):
+        own = part.slow_times(name)
+        wanted = np.asarray(times if own is None else own)
+        pieces = (_at_places(piece, places, wanted) for piece in part.fields[name])
+        fields[name] = tuple(filter(None, pieces))
+    fields = {name: pieces for name, pieces in fields.items() if pieces}
+    return replace(record, grid=grid, fields=fields, keep=None, from_sites=True)
+
+
+def _at_places(piece: Piece, places: Array, times: Array) -> Piece | None:
+    """Still as it is stored, so that it is decoded as ever."""
+    everywhere, batches = (slice(None),) * len(piece.index), list(piece.batches(times))
+    if not batches:
+        return None
+    parts, index = [], np.arange(places.size)
+    for rows in batches:
+        block = piece.read(rows, everywhere)
+        parts.append(block.stored[:, places])
+        index = index if block.absent is None else np.where(block.absent[places], -1, index)
+    stored = np.concatenate(parts)
+    own = None if piece.times is None else piece.times[np.isin(piece.times, times)]
+    loaded = Piece.of_array(
+        "", stored[0] if own is None else stored, own, extra_dims=piece.extra_dims
+    )
+    return replace(
+        piece,
+        variable=loaded.variable,
+        space_dims=loaded.space_dims,
+        index=(index,),
+        time_dim=loaded.time_dim,
+        times=own,
+    )
+
+
 def _best_by_month(
     ways: Sequence[Recipe], raw: Mapping[str, Array], times: Array | None, record: Record
 ) -> tuple[Array, list[Recipe]]:
@@ -84,6 +129,30 @@ class _Column:
     axes: Mapping[str, Array]
     notes: list[Note] = field(default_factory=list)
     dropped: int = 0
+
+
+def _read_held(record: Record, name: str, times: Array | None) -> _Column:
+    """As `_read`, but at each site a slow quantity holds between the times that have it."""
+    own = record.slow_times(name)
+    if own is None or times is None:
+        return _read(record, name, times)
+    column = _read(record, name, own)
+    held = np.full((times.size, record.grid.size), np.nan)
+    for site, values in enumerate(column.values.T):
+        known = np.isfinite(values)
+        index = holding(own[known], times, record.calendar)
+        held[:, site] = np.append(values[known], np.nan)[index]
+    return replace(column, values=held)
+
+
+def rows_held(record: Record, names: Sequence[str], times: Array) -> Array:
+    """Of shape (time, site): where a file has a place for one of these, be it filled or blank."""
+    held = np.zeros((times.size, record.grid.size), dtype=bool)
+    for piece in (piece for name in names for piece in record.fields[name]):
+        held[np.ix_(matching(np.asarray(piece.times), times)[1], piece.index[0] >= 0)] = True
+    if HAS_ROW in record.fields:
+        held &= _read(record, HAS_ROW, times).values != 0
+    return held
 
 
 def _read(record: Record, name: str, times: Array | None) -> _Column:

@@ -82,6 +82,9 @@ QUANTITIES = {
     "ice": Quantity(
         "an ice concentration", "1", -0.01, 1.01, ("sea_ice_area_fraction",), slow=True
     ),
+    "source_depth": _parameter("the depth of a climate's waves", "m", 0, 11_100),
+    "wind_calm_share": _parameter("a share of calms", "1", 0, 1),
+    "hs_calm_share": _parameter("a share of calms", "1", 0, 1),
     "wind_weibull_scale": _parameter("a Weibull scale of wind", "m s-1", _POSITIVE, 50),
     "wind_weibull_shape": _parameter("a Weibull shape of wind", "1", 0.5, 1000),
     "hs_weibull_scale": _parameter("a Weibull scale of Hs", "m", _POSITIVE, 30),
@@ -93,6 +96,9 @@ QUANTITIES = {
         for number in (1, 2, 3)
     },
 }
+
+HAS_ROW = "wavemap_has_row"
+"""From a table of several sites: 0 where a site has no row at a time that another has."""
 
 PERIODS = ("te", "tm01", "tz", "tp")
 """In the order in which one stands in for another."""

@@ -9,9 +9,18 @@ import numpy as np
 from .._compiled import Array
 from .._errors import Note
 from .._plugins.values import Context
+from .._plugins.watching import watched
 from .quantities import COMPONENTS, PERIODS
 
 _TITLES = {"te": "Te", "tm01": "Tm01", "tz": "Tz (Tm02)", "tp": "Tp"}
+
+
+@dataclass(frozen=True)
+class Conversion(Note):
+    """Says how one period was turned into another."""
+
+    settings: frozenset[str] = frozenset()
+    """Those that decided the ratio."""
 
 
 @dataclass(frozen=True)
@@ -34,14 +43,17 @@ def _coming_from(u: Array, v: Array) -> Array:
 
 
 def _period_from(other: str, name: str, context: Context) -> Recipe:
-    ratio = context.te_per(other) / context.te_per(name)
+    settings: set[str] = set()
+    te_per = watched(context, settings).te_per
+    ratio = te_per(other) / te_per(name)
     basis = "the Pierson–Moskowitz spectrum" if context.gamma == 1 else f"γ = {context.gamma:g}"
     if context.te_per_tp and "tp" in (name, other):
         basis = f"Te/Tp = {context.te_per_tp:g}"
     text = f"{_TITLES[name]} is taken as {ratio:.4f} × {_TITLES[other]}, as for {basis}."
     if name == "te":
         text += " That can put the power out by 10 %, or by 30 % in mixed seas."
-    return Recipe((other,), partial(np.multiply, ratio), Note(text))
+    note = Conversion(text, settings=frozenset(settings))
+    return Recipe((other,), partial(np.multiply, ratio), note)
 
 
 def recipes_for(

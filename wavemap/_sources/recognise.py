@@ -1,8 +1,10 @@
 """Choosing, among a file's variables, the one for each quantity."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,8 +12,11 @@ import xarray as xr
 from .._errors import InputError, Note, listed
 from .interpret import File, Found, OtherQuantityError, interpret
 from .layout import Layouts
-from .quantities import PERIODS, is_wind
+from .quantities import HAS_ROW, PERIODS, is_wind
 from .vocabulary import Meaning, meanings, products_of
+
+_MODEL = re.compile(r"re-?analysis|hindcast|\bERA-?(5|Interim)\b", re.IGNORECASE)
+_TELLING_ATTRIBUTES = ("title", "source", "summary", "product", "credit")
 
 
 @dataclass(frozen=True)
@@ -35,8 +40,10 @@ class Recognised:
     """Why a variable that looked useful is not used."""
     notes: list[Note]
     credit: str
-    attributes: Mapping[str, str]
+    attributes: Mapping[str, Any]
     elevation: xr.DataArray | None
+    modelled: bool
+    """Whether it shows signs of being from a reanalysis or another model."""
 
 
 def notes_of(attributes: Mapping[str, object], prefix: str = "") -> list[Note]:
@@ -57,7 +64,7 @@ def _candidates(file: File, request: Request) -> dict[str, list[tuple[str, Meani
         if variable.dtype.kind not in "fiu" or name in dataset.dims:
             continue
         for meaning in meanings(
-            str(name), variable.attrs, file.products, request.named, request.wanted
+            str(name), variable.attrs, file.products, request.named, {HAS_ROW, *request.wanted}
         ):
             if nautical and meaning.convention == "cartesian":
                 meaning = replace(meaning, convention="from")
@@ -138,10 +145,12 @@ def recognise(dataset: xr.Dataset, origin: str, request: Request) -> Recognised:
     return Recognised(
         origin,
         list(_nearest_wind([item for item in found if item])),
-        [str(name) for name in dataset.data_vars],
+        [str(name) for name in dataset.data_vars if name != HAS_ROW],
         problems,
         notes_of(dataset.attrs, "In the fit: " if ours else ""),
         str(dataset.attrs.get("credit", "")) if ours or not credit else credit,
-        {str(key): value for key, value in dataset.attrs.items() if isinstance(value, str)},
+        {str(key): value for key, value in dataset.attrs.items()},
         dataset.get("surface_elevation"),
+        any(product.get("model") for product in products[:1])
+        or any(_MODEL.search(str(dataset.attrs.get(key, ""))) for key in _TELLING_ATTRIBUTES),
     )

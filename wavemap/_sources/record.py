@@ -11,7 +11,9 @@ from .._compiled import Array
 from .._errors import InputError
 from .grid import Grid
 from .piece import Piece
+from .quantities import QUANTITIES
 from .times import MISSING, STANDARD
+from .weights import holding
 
 ALL_TIME = (MISSING + 1, np.iinfo(np.int64).max)
 
@@ -45,6 +47,14 @@ class Record:
         """One cell, by its flat index."""
         return self.take(tuple(np.array([n]) for n in np.unravel_index(cell, self.grid.shape)))
 
+    def among(self, cells: Array) -> tuple[Record, Array]:
+        """The least part that holds these cells, and their flat indices in it."""
+        along = [
+            np.unique(n, return_inverse=True) for n in np.unravel_index(cells, self.grid.shape)
+        ]
+        part = self.take(tuple(index for index, _ in along))
+        return part, np.ravel_multi_index([place for _, place in along], part.grid.shape)
+
     def with_fields(self, **fields: Piece) -> Record:
         return replace(self, fields={**self.fields, **{name: (p,) for name, p in fields.items()}})
 
@@ -67,8 +77,19 @@ class Record:
         times = distinct(np.concatenate([np.empty(0, np.int64), *given]))
         return np.asarray(times[(times >= self.period[0]) & (times <= self.period[1])])
 
+    def slow_times(self, name: str) -> Array | None:
+        """All the times of a quantity that holds between them, such as ice. None for any other."""
+        slow = name in QUANTITIES and QUANTITIES[name].slow and not self.is_lasting(name)
+        return replace(self, period=ALL_TIME).times([name]) if slow else None
+
     def locate(self, name: str, times: Array) -> tuple[Array, Array]:
         """For each time, the piece that serves it (or −1) and the row there."""
+        if (own := self.slow_times(name)) is None:
+            return self._at_exactly(name, times)
+        index, (piece_of, row_of) = holding(own, times, self.calendar), self._at_exactly(name, own)
+        return np.where(index < 0, -1, piece_of[index]), row_of[index]
+
+    def _at_exactly(self, name: str, times: Array) -> tuple[Array, Array]:
         piece_of, row_of = np.full(times.size, -1), np.zeros(times.size, dtype=np.int64)
         for number, piece in reversed(list(enumerate(self.fields[name]))):
             if piece.times is None:

@@ -163,24 +163,17 @@ def _wet(record: Record, needs: Sequence[Sequence[str]], probes: int | None = No
     return wet
 
 
-def _among(record: Record, cells: Array) -> tuple[Record, Array]:
-    """The least part of a record that holds these cells, and where they are in it."""
-    pairs = [np.unique(n, return_inverse=True) for n in np.unravel_index(cells, record.grid.shape)]
-    part = record.take(tuple(index for index, _ in pairs))
-    return part, np.ravel_multi_index([place for _, place in pairs], part.grid.shape)
-
-
 def _first_wet(record: Record, cells: Array, needs: Sequence[Sequence[str]]) -> int | None:
     """The first of these cells that is wet.
 
     A few times show most that are. One that they pass over may be under ice, or have a gap, at
     just those times, so its whole record is read.
     """
-    part, places = _among(record, cells)
+    part, places = record.among(cells)
     wet = _wet(part, needs, _PROBED_TIMES)[places]
     passed_over = int(np.argmax(wet)) if wet.any() else cells.size
     if passed_over:
-        part, places = _among(record, cells[:passed_over])
+        part, places = record.among(cells[:passed_over])
         wet[:passed_over] = _wet(part, needs)[places]
     return int(cells[np.argmax(wet)]) if wet.any() else None
 

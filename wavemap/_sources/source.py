@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -27,9 +28,10 @@ class Source:
     problems: Sequence[str] = ()
     notes: Sequence[Note] = ()
     credit: str = ""
-    fitted_period: Mapping[str, str] = field(default_factory=dict)
-    """For a climate file, the time coverage of the record behind it."""
+    fitted: Mapping[str, Any] = field(default_factory=dict)
+    """For a climate that wavemap fitted, its attributes."""
     elevation: xr.DataArray | None = None
+    modelled: bool = False
     result: xr.Dataset | None = None
     """In place of records, if the input is a finished result."""
 
@@ -123,7 +125,8 @@ def _combine(label: str, files: list[Recognised], opener: Opener, request: Reque
     useful = {file.origin for file in used}
     opener.skipped += [Path(file.origin).name for file in files if file.origin not in useful]
     undated = any("wavemap_undated" in file.attributes for file in used)
-    fitted = next((f.attributes for f in used if f.attributes.get("wavemap_kind") == "climate"), {})
+    climates = (f.attributes for f in used if str(f.attributes.get("wavemap_kind")) == "climate")
+    fitted: Mapping[str, Any] = next(climates, {})
     return Source(
         label,
         opener.paths,
@@ -132,6 +135,7 @@ def _combine(label: str, files: list[Recognised], opener: Opener, request: Reque
         list(dict.fromkeys(problem for file in files for problem in file.problems))[:3],
         [*opener.notes(), *(note for file in used for note in file.notes)],
         "; ".join(dict.fromkeys(file.credit for file in used if file.credit)),
-        {key: value for key, value in fitted.items() if key.startswith("time_coverage")},
+        fitted,
         next((file.elevation for file in used if file.elevation is not None), None),
+        any(file.modelled for file in used),
     )

@@ -4,7 +4,7 @@ Errors here read on from the file's name.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -52,10 +52,10 @@ def convention_of(name: str, variable: xr.Variable, meaning: Meaning) -> str:
 
 
 def _axis(
-    dataset: xr.Dataset, variable: xr.Variable, pattern: str
+    dataset: xr.Dataset, dims: Collection[str], pattern: str
 ) -> tuple[str, xr.Variable] | None:
     for name, axis in dataset.variables.items():
-        along = axis.ndim == 1 and axis.dims[0] in variable.dims
+        along = axis.ndim == 1 and axis.dims[0] in dims
         named = re.fullmatch(pattern, words(str(name))) or (
             pattern == _FREQUENCY and standard_name(axis).endswith("wave_frequency")
         )
@@ -122,10 +122,17 @@ def _to_variance(values: Array, weights: Array, logarithmic: bool) -> Array:
 
 
 def bands_of(
-    dataset: xr.Dataset, variable: xr.Variable, meaning: Meaning, products: Sequence[Product]
+    dataset: xr.Dataset,
+    variable: xr.Variable,
+    meaning: Meaning,
+    products: Sequence[Product],
+    inner: Collection[str],
 ) -> Bands:
-    """How to turn a spectrum into the variance in each bin of frequency and direction."""
-    along, around = _axis(dataset, variable, _FREQUENCY), _axis(dataset, variable, _DIRECTION)
+    """How to turn a spectrum into the variance in each bin of frequency and direction.
+
+    `inner` are its dimensions other than time and space, along which a mean direction may lie.
+    """
+    along, around = _axis(dataset, inner, _FREQUENCY), _axis(dataset, inner, _DIRECTION)
     if along is None:
         raise InputError("has a spectrum with no frequency axis.")
     name, axis = along

@@ -26,6 +26,7 @@ _NEIGHBOURS = 21
 """Steps whose median is the local pace of a record that keeps no clock."""
 _LONGEST_PAUSE = 4
 """In local paces. Of steps at random, one in sixteen is longer."""
+_MONTH_OR_MORE = 27 * DAY
 _LOPSIDED = 1.5
 
 
@@ -43,13 +44,17 @@ def usual_steps(times: Array) -> Array:
     if not settled.any():
         return _without_stretches(steps)
     ahead, loose = np.append(steps, np.inf), ~settled
-    if loose.any():
-        nearest = cycle[settled][nearest_index(times[settled], times[loose])]
+    if np.ptp(cycle[settled]) > 0:
         # A buoy that reports more often in storms has too few steps between two for a stretch.
         main = np.quantile(cycle[settled], 0.5, weights=cycle[settled], method="inverted_cdf")
-        cycle[loose] = np.where(_alike(ahead[loose], main), main, nearest)
-    crowded = (samples == 1) & (ahead < (1 - 2 * _STEP_TOLERANCE) * cycle)
-    return np.where(crowded, ahead, cycle / samples)
+        cycle[_alike(ahead, main) & ~_alike(ahead, cycle) & (samples == 1)] = main
+    loose &= np.isnan(cycle)
+    cycle[loose] = cycle[settled][nearest_index(times[settled], times[loose])]
+    share, in_cycle = cycle / samples, (samples > 1) & (np.append(samples[1:], 1) > 1)
+    crowded = ~in_cycle & (ahead < (1 - 2 * _STEP_TOLERANCE) * share)
+    # A step that is a little short is the clock's jitter, unless it is the rest of a split one.
+    beside = ~in_cycle & (np.roll(crowded, 1) | np.roll(crowded, -1))
+    return np.where(crowded | beside, np.minimum(ahead, share), share)
 
 
 def _alike(first: Array, second: Array) -> Array:
@@ -94,10 +99,27 @@ def nearest_index(ascending: Array, values: Array) -> Array:
     return np.searchsorted((ascending[1:] + ascending[:-1]) / 2, values)
 
 
+def holding(own: Array, times: Array, calendar: str) -> Array:
+    """For each of `times`, which of a slow quantity's `own` times holds then, or −1.
+
+    It is the nearest, if within a step. A daily or monthly value that is stamped with the start
+    of its day or month holds from then on.
+    """
+    if not own.size:
+        return np.full(times.size, -1)
+    step = usual_steps(own)
+    opens_day = (own % DAY == 0) & _alike(step, np.array(DAY))
+    opens_month = to_months(own - 1, calendar) != to_months(own, calendar)
+    forward = opens_day | (opens_month & (step > _MONTH_OR_MORE))
+    since_last = np.minimum(np.diff(own, prepend=own[0] - step[0]), step)
+    index = np.searchsorted(np.where(forward, own, own - since_last / 2), times, side="right") - 1
+    return np.where(times - own[index] < (1 + _STEP_TOLERANCE) * step[index], index, -1)
+
+
 def review_step(times: Array, calendar: str, origin: str) -> Iterator[Note]:
     """Refuse monthly means, and warn of daily ones."""
     step = float(usual_steps(times).max())
-    if step >= 27 * DAY:
+    if step >= _MONTH_OR_MORE:
         raise InputError(f"{origin} {MONTHLY_MEANS}")
     if step >= DAY:
         pace = "a day" if step < 2 * DAY else f"in {step / DAY:.0f} days"

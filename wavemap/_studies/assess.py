@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 
 import xarray as xr
 
+from .._engine.balance import BALANCED
 from .._errors import InputError, Note
 from .._plugins.kinds import Method, Metric
 from .._settings import Settings, amended, flag
@@ -17,6 +18,7 @@ from .execute import Outcome, execute
 from .plan import Plan, plan_case, plan_fit
 from .results import attributes, in_order, to_dataset
 from .session import Session
+from .skill import PAIRED_SKILL
 
 _REDRAWING = ("region", "plugin", "scheduler", "workers", "credit")
 
@@ -31,8 +33,7 @@ def only_one(names: Sequence[str], kind: str) -> str | None:
 
 def refuse_settings(settings: Settings, names: Sequence[str], reason: str) -> None:
     for name in names:
-        value = getattr(settings, name)
-        if hasattr(value, "dims") or value != getattr(Settings(), name):
+        if settings.changes(name):
             raise InputError(f"{flag(name)} does not apply: {reason}.")
 
 
@@ -54,9 +55,8 @@ def plan_one(
 
 def resource(outcome: Outcome, command: str, inputs: Sequence[Input]) -> xr.Dataset:
     result, notes = to_dataset(outcome)
-    settings = outcome.plan.session.settings.to_toml(command, inputs=inputs)
     return result.assign_attrs(
-        attributes("resource", outcome.plan.session, [outcome.plan], notes, settings)
+        attributes("resource", outcome.plan.session, [outcome.plan], notes, command, inputs=inputs)
     )
 
 
@@ -70,7 +70,11 @@ def assess(session: Session, inputs: Sequence[Input]) -> xr.Dataset:
         others = [item.name for item in fields(Settings) if item.name not in _REDRAWING]
         refuse_settings(session.settings, others, f"{source.label} is a finished result")
         return reopened(session, source.result, source.label)
-    return resource(execute([plan_one(session, source, metrics)])[0], "map", inputs)
+    return resource(
+        execute([plan_one(session.for_source(source), source, metrics)], announce=True)[0],
+        "map",
+        inputs,
+    )
 
 
 def reopened(session: Session, result: xr.Dataset, label: str) -> xr.Dataset:
@@ -85,12 +89,24 @@ def reopened(session: Session, result: xr.Dataset, label: str) -> xr.Dataset:
     if found is None:
         raise selection.outside_error(label, grid)
     part = result.isel(dict(zip(grid.dims, found[0], strict=True)))
+    if found[1] is not None:
+        part = _only(part, xr.DataArray(found[1].reshape(part["lat"].shape), dims=grid.dims))
     if not part["power_mean"].notnull().any():
         raise InputError(f"{label} has no sea in the region.")
-    part.attrs = part.attrs | {
+    part.attrs = {key: value for key, value in part.attrs.items() if key != PAIRED_SKILL} | {
         "settings": amended(part.attrs.get("settings", ""), {"region": settings.region})
     }
     return in_order(part, grid.take(found[0]))
+
+
+def _only(result: xr.Dataset, cells: xr.DataArray) -> xr.Dataset:
+    """Blank, and with no flags, but in these cells."""
+    return result.assign(
+        {
+            name: layer.where(cells, 0) if "flag_masks" in layer.attrs else layer.where(cells)
+            for name, layer in result.data_vars.items()
+        }
+    )
 
 
 def _fit_routes(session: Session, source: Source) -> list[Route]:
@@ -128,10 +144,11 @@ def fit(session: Session, inputs: Sequence[Input]) -> xr.Dataset:
     if len(routes) > 1 and session.settings.at:
         routes = [replace(way, located_by=routes[0].inputs) for way in routes]
     plans = [plan_fit(session, source, route) for route in routes]
-    parts = [to_dataset(outcome) for outcome in execute(plans)]
+    parts = [to_dataset(outcome) for outcome in execute(plans, announce=True)]
     climate = xr.merge([part for part, _ in parts], compat="override", join="override")
     climate = climate.rename(power_mean="record_power_mean", power_cov="record_power_cov")
     notes: list[Note] = [note for _, own in parts for note in own]
-    settings = session.settings.to_toml("fit", inputs=inputs)
     climate = climate.drop_vars(["power_std", "hs_mean"]).drop_attrs(deep=False)
-    return climate.assign_attrs(attributes("climate", session, plans, notes, settings))
+    if BALANCED in climate:
+        climate = climate.rename({BALANCED: f"record_{BALANCED}"})
+    return climate.assign_attrs(attributes("climate", session, plans, notes, "fit", inputs=inputs))

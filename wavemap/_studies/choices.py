@@ -142,7 +142,7 @@ def choose_transform(
         if named and (named.needs or not named.rank):
             unmet(["waves"], has, f"The transform {name}", method)
         text = f"{method.name} gives power directly, so no transform applies and no depth is used."
-        return None, [Note(text, warning=session.settings.depth is not None)]
+        return None, [Note(text)]
     if named:
         unmet(named.needs, has, f"The transform {name}", method)
         return named, []

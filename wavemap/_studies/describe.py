@@ -8,6 +8,7 @@ import numpy as np
 from .._errors import InputError, Note
 from .._plugins.kinds import Method
 from .._sources.files import Input
+from .._sources.quantities import HAS_ROW
 from .._sources.record import Record
 from .._sources.source import Source
 from .._sources.times import to_text
@@ -24,7 +25,9 @@ def _record(record: Record) -> dict[str, Any]:
         "kind": record.grid.kind,
         "shape": record.grid.shape,
     }
-    facts["variables"] = {name: pieces[0].name for name, pieces in record.fields.items()}
+    facts["variables"] = {
+        name: pieces[0].name for name, pieces in record.fields.items() if name != HAS_ROW
+    }
     if times.size and record.dated:
         steps = " and ".join(dict.fromkeys(map(duration, np.unique(usual_steps(times))[:4])))
         first, last = (to_text(time, record.calendar) for time in times[[0, -1]])
@@ -69,7 +72,7 @@ def describe(session: Session, inputs: Sequence[Input]) -> dict[str, Any]:
         raise cannot_run(
             session, source, [way for m in session.registry.all(Method) for way in routes(m)]
         )
-    able, unable, notes = _methods(session, source)
+    able, unable, notes = _methods(session.for_source(source), source)
     pieces = [piece for record in source.records for own in record.fields.values() for piece in own]
     problems = [Note(text, warning=True) for text in source.problems]
     used = {piece.name for piece in pieces}

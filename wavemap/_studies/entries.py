@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+from .._compiled import Array
 from .._errors import InputError, Note
 from .._plugins.kinds import Method
 from .._sources import selection
@@ -18,6 +20,7 @@ from .._sources.vocabulary import same_name
 from .assess import reopened
 from .choices import Route, cannot_run, choose_route, route_for, routes, supported
 from .plan import Plan, plan_case
+from .ranking import wet_cells
 from .regrid import FURTHEST_MATCH
 from .session import Session
 
@@ -32,13 +35,34 @@ class Entry:
     plan: Plan | None = None
     result: xr.Dataset | None = None
     notes: Sequence[Note] = ()
+    period: Plan | None = None
+    """The plan that says which times it covers, if not its own."""
+    whole: Grid | None = None
+    """The cells of a finished result, with the sizes that they had before a region was cut."""
 
-    @property
+    @cached_property
     def grid(self) -> Grid:
-        if self.result is not None:
-            return Grid.of_result(self.result)
+        """In the order of its result."""
+        if self.plan is None:
+            assert self.whole is not None
+            return self.whole
+        grid = self.plan.record.grid
+        at_site = self.plan.session.settings.at and grid.kind != "sites"
+        return Grid.of_points(*grid.points()) if at_site else grid.ascending()
+
+    @cached_property
+    def order(self) -> Array:
+        """For each cell of its result, the flat index in its record."""
         assert self.plan is not None
-        return self.plan.feed.record.grid
+        grid = self.plan.record.grid
+        if grid.kind != "regular":
+            return np.arange(grid.size)
+        return np.add.outer(np.argsort(grid.lat) * grid.lon.size, np.argsort(grid.lon)).ravel()
+
+    @cached_property
+    def wet(self) -> Array:
+        assert self.result is not None
+        return wet_cells(self.result)
 
 
 def _routes(session: Session, sources: Sequence[Source]) -> Iterator[list[Route]]:
@@ -89,17 +113,26 @@ def _entries_of(
             raise InputError(
                 f"{source.label} is a comparison already. Give the data, or a resource.nc."
             )
-        result = reopened(session, source.result, source.label)
+        # Another case's cells beyond the region may bear on the reference's within it.
+        settings = replace(session.settings, region=None) if first else session.settings
+        result = reopened(replace(session, settings=settings), source.result, source.label)
+        grid = Grid.of_result(source.result)
+        if settings.region and (
+            found := selection.cells_in(grid, selection.parse_region(settings.region))
+        ):
+            grid = grid.take(found[0]).ascending()
         method, transform = (result.attrs.get(key, "") for key in ("method", "transform"))
         name = str(Path(*Path(source.label).parts[-2:]))
-        yield Entry(name, method, transform, result=result, notes=notes_of(result.attrs))
+        yield Entry(
+            name, method, transform, result=result, notes=notes_of(result.attrs), whole=grid
+        )
         return
     settings = session.settings
     if first and not settings.at and (region := _around(first.grid, source)):
         if selection.cells_in(source.records[0].grid, selection.parse_region(region)) is None:
             raise no_common_area(first.dataset, first.grid, source.label, source.records[0].grid)
         settings = replace(settings, region=region)
-    session = replace(session, settings=settings)
+    session = replace(session, settings=settings).for_source(source)
     for way in ways:
         for transform in session.settings.transform or (None,):
             plan = plan_case(session, source, way, transform, ())

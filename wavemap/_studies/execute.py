@@ -7,11 +7,13 @@ from functools import reduce
 
 import numpy as np
 
+from .._engine.balance import BALANCED
 from .._engine.case import Case
 from .._engine.run import run
 from .._engine.scan import Layers
 from .._engine.schedulers import Scheduler, connected
-from .._errors import InputError
+from .._errors import InputError, PluginError
+from .._plugins.kinds import Metric
 from .._plugins.values import Layer
 from .._sources.feed import Feed
 from .._sources.piece import Piece
@@ -37,21 +39,41 @@ def _steps(plan: Plan) -> Steps:
         fitted = yield feed, plan.fit
         if case is None:
             return fitted
-        feed = feed_for(climate_record(feed.record, fitted), case, plan.source.label)
+        feed = feed_for(climate_record(plan.record, fitted), case, plan.source.label)
+        case = replace(case, context=replace(case.context, axes=feed.record.axes(case.inputs)))
     assert case is not None
     if case.from_climate and not plan.fit:
         _check_parameters(feed, case, plan.source.label)
     if case.transform and case.transform.default_depth and "depth" not in case.seabed:
-        first = yield feed, replace(case, transform=None, metrics=[case.transform.default_depth])
+        first = yield from _passes(
+            feed, replace(case, transform=None), [case.transform.default_depth]
+        )
         feed, case = _at_depth(feed, case, first["depth"])
     if earlier := [metric.first_pass for metric in case.metrics if metric.first_pass]:
-        first = yield feed, replace(case, metrics=earlier)
-        known = {name: layer.values for name, layer in first.items() if isinstance(layer, Layer)}
-        case = replace(case, known=known)
-    layers = yield feed, case
+        case = _knowing(case, (yield from _passes(feed, case, earlier)))
+    layers = yield from _passes(feed, case, case.metrics)
     counts = {name: fitted[name] for name in ("sample_count", "coverage") if name in fitted}
-    judged = {name: layer for name, layer in fitted.items() if name not in (*case.inputs, *layers)}
-    return layers | judged | counts
+    # The record's depths and its balanced mean, in deep water, are not this case's.
+    others = (*case.inputs, *layers, BALANCED, "source_depth")
+    return layers | {name: layer for name, layer in fitted.items() if name not in others} | counts
+
+
+def _passes(feed: Feed, case: Case, metrics: Sequence[Metric]) -> Steps:
+    """One pass. A climate takes two if only some metrics need its detail, so none sways another."""
+    layers: Layers = {}
+    for detailed in (False, True):
+        if own := [metric for metric in metrics if case.details(metric) == detailed]:
+            context = replace(case.context, detailed=detailed)
+            found = yield feed, replace(_knowing(case, layers), metrics=own, context=context)
+            for name in found.keys() & layers.keys():
+                raise PluginError(f"Two metrics give {name}.")
+            layers |= found
+    return layers
+
+
+def _knowing(case: Case, layers: Layers) -> Case:
+    known = {name: layer.values for name, layer in layers.items() if isinstance(layer, Layer)}
+    return replace(case, known={**case.known, **known})
 
 
 def _at_depth(feed: Feed, case: Case, depth: object) -> tuple[Feed, Case]:
@@ -77,11 +99,13 @@ def _check_parameters(feed: Feed, case: Case, label: str) -> None:
             )
 
 
-def execute(plans: Sequence[Plan]) -> list[Outcome]:
+def execute(plans: Sequence[Plan], *, announce: bool = False) -> list[Outcome]:
+    """With `announce`, this is a command's first work, and its result is on the first's grid."""
     if not plans:
         return []
     session = plans[0].session
-    session.before_work(plans[0].feed.record.grid, session.paths)
+    if announce:
+        session.before_work(plans[0].feed.record.grid, session.paths)
     on_disk = [
         path for plan in plans if not plan.feed.record.from_sites for path in plan.source.paths
     ]
@@ -100,9 +124,10 @@ def _in_step(plans: Sequence[Plan], scheduler: Scheduler) -> list[Outcome]:
         group = [number for number, (feed, _) in asked.items() if feed.shares_reading_with(first)]
         requests = [asked.pop(number) for number in group]
         shared = reduce(Feed.joined, (feed for feed, _ in requests))
-        results, impossible = run(shared, [case for _, case in requests], scheduler)
-        for number, (feed, _), layers in zip(group, requests, results, strict=True):
-            dropped.setdefault(number, Counter({name: impossible[name] for name in feed.raw_names}))
+        found = run(shared, [case for _, case in requests], scheduler)
+        plans[0].session.seen |= found.seen
+        for number, (feed, _), layers in zip(group, requests, found.layers, strict=True):
+            dropped.setdefault(number, Counter({n: found.dropped[n] for n in feed.raw_names}))
             try:
                 asked[number] = steps[number].send(layers)
             except StopIteration as end:

@@ -18,7 +18,7 @@ from .._sources.feed import Feed, Window
 from .._sources.files import Input
 from .._sources.loading import load_sites
 from .._sources.piece import Tile
-from .._sources.quantities import QUANTITIES
+from .._sources.quantities import HAS_ROW, QUANTITIES, WIND_SPEEDS
 from .._sources.recipes import Recipe, recipes_for
 from .._sources.record import Record
 from .._sources.times import to_dates
@@ -27,8 +27,9 @@ from .assess import reopened
 from .choices import choose_route, supported
 from .results import in_order, note_attributes
 from .session import MOST_CELLS, Session
+from .unused import without_unused
 
-_HIDDEN = ("wind_u", "wind_v", "wind_x", "wind_y", "source_depth", "slope")
+_HIDDEN = ("wind_u", "wind_v", "wind_x", "wind_y", "source_depth", "slope", HAS_ROW)
 _AXIS_ATTRIBUTES = {
     "frequency": {"units": "Hz", "standard_name": "sea_surface_wave_frequency"},
     "frequency_width": {"units": "Hz"},
@@ -37,7 +38,7 @@ _AXIS_ATTRIBUTES = {
 
 
 def _read(name: str, window: Window, tile: Tile, shape: tuple[int, ...]) -> Array:
-    read = {source: piece.read(rows, tile) for source, (piece, rows) in window.reads.items()}
+    read = window.read(tile)
     if not read:
         return np.full(shape, np.nan)
     values = decode(window, read, slice(None), slice(0, blocks.tile_size(tile)))[name]
@@ -129,9 +130,12 @@ def open_dataset(session: Session, inputs: Sequence[Input]) -> xr.Dataset:
     if times.size:
         dataset["time"] = "time", to_dates(times, record.calendar), {"standard_name": "time"}
         decisions += review_step(times, record.calendar, source.label) if record.dated else ()
+    used = ["depth", "directions_from", *(["wind_height"] if set(names) & {*WIND_SPEEDS} else [])]
+    unused = without_unused(session, (), (), used)[1]
     dataset.attrs = {
-        **note_attributes([*source.notes, *notes, *decisions]),
+        **note_attributes([*source.notes, *notes, *decisions, *unused]),
         "credit": source.credit,
     }
+    dataset.attrs |= {"source": "a hindcast, reanalysis or other model"} if source.modelled else {}
     dataset.attrs |= {} if record.dated else {"wavemap_undated": "true"}
     return in_order(dataset, record.grid, session.settings.at is not None)

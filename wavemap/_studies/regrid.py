@@ -48,6 +48,15 @@ def _matrix(
     return sparse.csr_array((weights.ravel(), (rows.ravel(), columns.ravel())), shape)
 
 
+def strongest(weights: sparse.sparray) -> sparse.csr_array:
+    """A 1 for the greatest weight of each row that has any."""
+    entries = sparse.coo_array(weights)
+    order = np.lexsort((-entries.data, entries.row))
+    order = order[entries.data[order] > 0]
+    rows, first = np.unique(entries.row[order], return_index=True)
+    return _matrix(np.ones(rows.size, np.int32), rows, entries.col[order[first]], weights.shape)
+
+
 def _is_round(lon: Array) -> bool:
     return lon.size > 1 and np.ptp(edges(lon)) > 360 - 10 * SAME_PLACE
 

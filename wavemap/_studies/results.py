@@ -12,21 +12,27 @@ import xarray as xr
 from .. import physics
 from .._compiled import Array
 from .._engine.always import NEVER_BLANKED
+from .._engine.balance import BALANCED, IMBALANCE, UNEVENNESS
 from .._engine.case import collect
 from .._engine.scan import Layers
 from .._errors import InputError, Note, PluginError, WavemapWarning
-from .._plugins.kinds import Stage
-from .._plugins.registry import options_of
-from .._plugins.values import Flag, Layer
+from .._plugins.values import Context, Flag, Layer
+from .._plugins.watching import CONSTANTS
+from .._settings import Settings
 from .._sources.files import FORMAT_VERSION
 from .._sources.grid import Grid
-from .._sources.times import to_text
+from .._sources.times import YEAR, to_text
 from .._version import __version__
 from .execute import Outcome
-from .plan import Plan
-from .session import Session
+from .plan import Plan, condensed
+from .session import Session, constants_of
+from .unused import without_unused
 
 _GAPPY = 0.9
+_UNEVEN = 0.03
+"""Just over what a leap year adds to February's share."""
+_NEARLY_A_YEAR = 0.9 * YEAR
+"""A shorter record has a warning of its own."""
 _MOST_MEAN_POWER = 100_000
 _CF_ATTRIBUTES = {
     "hs_mean": {"standard_name": "sea_surface_wave_significant_height"},
@@ -79,7 +85,9 @@ def _variable(grid: Grid, name: str, layer: Layer, shown: Array) -> xr.DataArray
     values, along = layer.values, layer.along
     if values.ndim != len(grid.shape) + (along is not None):
         raise PluginError(f"The layer {name} needs `along` if, and only if, it has a second axis.")
-    values[~shown] = np.nan if values.dtype.kind == "f" else 0
+    if not shown.all():
+        values = values if values.dtype.kind == "f" else values.astype(float)
+        values[~shown] = np.nan
     attributes = {
         "long_name": layer.long_name,
         "units": layer.units,
@@ -87,14 +95,11 @@ def _variable(grid: Grid, name: str, layer: Layer, shown: Array) -> xr.DataArray
     }
     if along is None:
         return xr.DataArray(values, dims=grid.dims, attrs=attributes)
-    used = (
-        np.flatnonzero((values > 0).reshape(grid.size, -1).any(axis=0))
-        if layer.sparse
-        else slice(None)
-    )
-    coords = along[used].coords if along.coords else {along.dims[0]: along.variable}
+    layer = condensed(replace(layer, values=values))
+    assert layer.along is not None
+    coords = layer.along.coords or {along.dims[0]: layer.along.variable}
     dims = (*along.dims, *grid.dims)
-    return xr.DataArray(np.moveaxis(values[..., used], -1, 0), coords, dims, attrs=attributes)
+    return xr.DataArray(np.moveaxis(layer.values, -1, 0), coords, dims, attrs=attributes)
 
 
 def _flag_variable(grid: Grid, name: str, flags: Mapping[str, Flag], wet: Array) -> xr.DataArray:
@@ -122,10 +127,40 @@ def in_order(dataset: xr.Dataset, grid: Grid, one_place: bool = False) -> xr.Dat
     return dataset.isel(lat=np.argsort(grid.lat), lon=np.argsort(grid.lon))
 
 
+def _balance(layers: Layers, wet: Array, span: float) -> tuple[Layers, list[Note]]:
+    """Keep the balanced mean only where it can say something, and warn if it does."""
+    if IMBALANCE not in layers:
+        return layers, []
+    layers = dict(layers)
+    unevenness, imbalance = (_array(layers.pop(name))[wet] for name in (UNEVENNESS, IMBALANCE))
+    far, lacking = np.abs(imbalance) > _UNEVEN, np.isnan(imbalance) & (span > _NEARLY_A_YEAR)
+    if not np.any(far | lacking | ((unevenness > _UNEVEN) & np.isfinite(imbalance))):
+        layers.pop(BALANCED, None)
+
+    def where(cells: Array) -> str:
+        return f" in {cells.sum():,} of {wet.sum():,} cells" if wet.sum() > 1 else ""
+
+    texts = []
+    if far.any():
+        worst = imbalance[far][np.argmax(np.abs(imbalance[far]))]
+        texts.append(
+            f"The record's months are uneven{where(far)}, so power_mean is "
+            f"{'up to ' * int(far.sum() > 1)}{100 * abs(worst):.1f} % "
+            f"{'above' if worst > 0 else 'below'} power_mean_balanced, which gives each its due."
+        )
+    if lacking.any():
+        texts.append(
+            f"A month of the year has no data{where(lacking)}. power_mean leaves it out, and "
+            "power_mean_balanced is blank."
+        )
+    return layers, [Note(text, warning=True) for text in texts]
+
+
 def _dataset(plan: Plan, layers: Layers, wet: Array) -> tuple[xr.Dataset, list[Note]]:
     grid = plan.feed.record.grid
     flags: dict[str, dict[str, Flag]] = defaultdict(dict)
-    shown, notes = wet & ~_blanked(layers), []
+    shown = wet & ~_blanked(layers) & ~np.isnan(_array(layers["power_mean"]))
+    layers, notes = _balance(layers, wet, plan.feed.span)
     for name, flag in sorted(layers.items(), key=lambda item: item[0] == "no_depth"):
         if isinstance(flag, Flag):
             flags[flag.layer][name] = flag
@@ -155,22 +190,10 @@ def _gaps(result: xr.Dataset) -> Iterator[Note]:
         yield Note(text if coverage.size > 1 else f"Data cover only {least}.", warning=True)
 
 
-def _unused_options(session: Session, plans: Sequence[Plan]) -> Iterator[Note]:
-    used = {option.name for plan in plans for p in plan.plugins for option in options_of(p)}
-    for plugin in session.registry.all(Stage):
-        for option in options_of(plugin):
-            if option.name in session.settings.set.keys() - used:
-                text = (
-                    f"--set {option.name} is an option of {plugin.name}, which this run does "
-                    "not use."
-                )
-                yield Note(text, warning=True)
-
-
 def period_of(plan: Plan) -> dict[str, str]:
     times, record = plan.feed.times, plan.feed.record
     if times is None or not record.dated:
-        return dict(plan.source.fitted_period)
+        return {k: v for k, v in plan.source.fitted.items() if k.startswith("time_coverage")}
     first, last = (to_text(time, record.calendar) for time in times[[0, -1]])
     return {"time_coverage_start": first, "time_coverage_end": last}
 
@@ -179,11 +202,12 @@ def to_dataset(outcome: Outcome) -> tuple[xr.Dataset, list[Note]]:
     """The layers on their coordinates, and all that there is to say about them."""
     plan = outcome.plan
     result, flagged = _dataset(plan, outcome.layers, _wet_cells(outcome))
+    seen = plan.session.seen
     reviews = [
         note
         for case in filter(None, (plan.fit, plan.case))
         for metric in case.metrics
-        for note in collect(metric, metric.review, result, case.context)
+        for note in collect(metric, metric.review, result, case.watched(case.context, seen))
     ]
     source = plan.source
     problems = [Note(text, warning=True) for text in source.problems]
@@ -199,15 +223,31 @@ def note_attributes(notes: Iterable[Note]) -> dict[str, str]:
     }
 
 
+def _constants(used: Settings, plans: Sequence[Plan]) -> Context:
+    """Those of the first case, less any of the user's that it had no use for."""
+    if not plans:
+        return constants_of(used)
+    session, fixed = plans[0].session, plans[0].main.method.gamma
+    brought = {n: getattr(session.settings, n) for n in CONSTANTS if not getattr(session.given, n)}
+    context = constants_of(replace(used, **brought))
+    return replace(context, gamma=fixed or context.gamma)
+
+
 def attributes(
-    kind: str, session: Session, plans: Sequence[Plan], notes: Iterable[Note], settings: str
+    kind: str,
+    session: Session,
+    plans: Sequence[Plan],
+    notes: Sequence[Note],
+    command: str,
+    **inputs: Sequence[Any],
 ) -> dict[str, Any]:
     """The global attributes of a result, a climate or a comparison."""
 
     def joined(texts: Iterable[str | None], separator: str = ", ") -> str:
         return separator.join(dict.fromkeys(filter(None, texts)))
 
-    registry, context = session.registry, plans[0].main.context if plans else session.context
+    registry, (settings, unused) = session.registry, without_unused(session, plans, notes)
+    context = _constants(settings, plans)
     stated = {
         "Conventions": "CF-1.8",
         "title": f"Wave {'climate' if kind == 'climate' else f'power {kind}'}",
@@ -225,7 +265,7 @@ def attributes(
         "gravity": physics.GRAVITY,
         "gamma": context.gamma,
         "te_per_tp": context.te_per("tp"),
-        **note_attributes([*registry.notes(), *notes, *_unused_options(session, plans)]),
+        **note_attributes([*registry.notes(), *notes, *unused]),
         "credit": joined((plan.source.credit for plan in plans), "; "),
         "plugin_versions": joined(
             (
@@ -236,7 +276,7 @@ def attributes(
             ),
             "\n",
         ),
-        "settings": settings,
+        "settings": settings.to_toml(command, **inputs),
     }
     return {key: value for key, value in stated.items() if not isinstance(value, str) or value}
 

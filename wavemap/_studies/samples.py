@@ -1,61 +1,92 @@
-"""Keeping every sea state of one cell, for the figures that show more than statistics."""
+"""Keeping every sea state of a few cells, for what needs more than their statistics."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from .._compiled import Array
 from .._plugins.kinds import Metric, State
 from .._plugins.values import Batch, Context, Layer
 from .._sources.times import STANDARD, to_dates
 from .execute import Outcome
+from .plan import Plan
 
-_COLUMNS = ("seconds", "month", "weight", "power", "hs", "te", "tz", "direction", "wind_speed")
-
-
-def _update(state: State, batch: Batch, context: Context) -> None:
-    sea = batch.sea
-    time = None if batch.time is None else batch.time[:, np.newaxis]
-    wind = batch.inputs.get("wind_speed")
-    columns = (
-        time,
-        batch.month,
-        batch.weight,
-        batch.power / 1000,
-        sea.hs,
-        sea.te,
-        sea.tz,
-        sea.direction,
-        wind,
-    )
-    rows = np.hstack(
-        [np.broadcast_to(np.nan if c is None else c, batch.power.shape) for c in columns],
-        dtype=float,
-    )
-    state["rows"].append(rows[np.isfinite(batch.power[:, 0]) & (batch.weight[:, 0] > 0)])
+SERIES_COLUMNS = ("seconds", "weight", "power", "hs", "te")
+_COLUMNS = (*SERIES_COLUMNS, "month", "tz", "direction", "wind_speed", "hs_unlimited", "hs_limit")
 
 
-def _finish(state: State, context: Context) -> dict[str, Layer]:
-    return {
-        "samples": Layer(
-            np.vstack([np.empty((0, len(_COLUMNS))), *state["rows"]])[np.newaxis], "", ""
-        )
+def by_cell(rows: Sequence[Array], width: int, cells: int) -> Layer:
+    """Rows that start with their cell, as a layer that holds an array of the rest for each."""
+    table = np.vstack([np.empty((0, 1 + width)), *rows])
+    table = table[np.argsort(table[:, 0], kind="stable")]
+    parts = np.split(table[:, 1:], np.searchsorted(table[:, 0], np.arange(1, cells)))
+    return Layer(np.fromiter(parts, dtype=object, count=cells), "", "")
+
+
+def _column(batch: Batch, name: str) -> Array | float:
+    own = {
+        "seconds": None if batch.time is None else batch.time[:, np.newaxis],
+        "month": batch.month,
+        "weight": batch.weight,
+        "wind_speed": batch.inputs.get("wind_speed"),
+        "hs_unlimited": batch.sea.extra.get("hs_unlimited", batch.sea.hs),
+        "hs_limit": batch.sea.extra.get("hs_limit", np.inf),
     }
+    values = own[name] if name in own else getattr(batch.sea, name)
+    return np.nan if values is None else values
 
 
-SAMPLES = Metric(
-    name="samples", start=lambda cells, context: {"rows": []}, update=_update, finish=_finish
-)
+def _update(state: State, batch: Batch, context: Context, columns: Sequence[str]) -> None:
+    chosen = np.arange(batch.power.shape[1])
+    if "sampled" in context.known:
+        chosen = np.flatnonzero(context.known["sampled"][batch.cells])
+    table = [np.broadcast_to(_column(batch, n), batch.power.shape)[:, chosen] for n in columns]
+    counts = np.isfinite(table[columns.index("power")]) & (table[columns.index("weight")] > 0)
+    cell = np.broadcast_to(chosen + batch.cells.start, counts.shape)
+    state["rows"].append(np.column_stack([values[counts] for values in (cell, *table)]))
 
 
-def split_samples(outcome: Outcome) -> tuple[Outcome, pd.DataFrame]:
-    """The outcome without its samples, and the samples in order of time, with power in kW/m."""
-    layers = dict(outcome.layers)
-    layer = layers.pop("samples")
+def _sampler(columns: Sequence[str]) -> Metric:
+    """For the cells in `context.known["sampled"]`, or else for all."""
+    return Metric(
+        name="samples",
+        start=lambda cells, context: {"rows": [], "cells": np.zeros(cells, bool)},
+        update=partial(_update, columns=columns),
+        finish=lambda state, context: {
+            "samples": by_cell(state["rows"], len(columns), len(state["cells"]))
+        },
+    )
+
+
+SAMPLES, SERIES = _sampler(_COLUMNS), _sampler(SERIES_COLUMNS)
+
+
+def reading_only(plan: Plan, metric: Metric, **known: Array) -> Plan:
+    """A plan that gives this metric the record's sea states, and does nothing else."""
+    case = plan.fit or plan.main
+    case = replace(case, metrics=[metric], known={**case.known, **known})
+    return replace(plan, case=case, fit=None)
+
+
+def samples_of(outcome: Outcome, cell: int = 0) -> pd.DataFrame:
+    """One cell's sea states in order of time, with power in kW/m."""
+    layer = outcome.layers["samples"]
     assert isinstance(layer, Layer)
-    frame = pd.DataFrame(layer.values.reshape(-1, len(_COLUMNS)), columns=_COLUMNS)
+    rows = layer.values.flat[cell]
+    if not np.ndim(rows):  # Its tile was outside the region.
+        rows = np.empty((0, len(SERIES_COLUMNS)))
+    frame = pd.DataFrame(rows, columns=_COLUMNS[: rows.shape[1]])
+    frame = frame.assign(power=frame["power"] / 1000)
     frame = frame.sort_values("seconds", kind="stable", ignore_index=True)
     if frame["seconds"].notna().all() and outcome.plan.feed.record.calendar == STANDARD:
         frame["time"] = to_dates(frame["seconds"].to_numpy(), STANDARD)
+    return frame
+
+
+def without_samples(outcome: Outcome) -> Outcome:
+    layers = {name: layer for name, layer in outcome.layers.items() if name != "samples"}
     plan = replace(outcome.plan, metrics=[m for m in outcome.plan.metrics if m is not SAMPLES])
-    return replace(outcome, plan=plan, layers=layers), frame
+    return replace(outcome, plan=plan, layers=layers)

@@ -1,6 +1,6 @@
 """One run's settings and plugins, and the records that it opens with them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +12,8 @@ from .._errors import InputError, Note, unknown
 from .._plugins.kinds import Method, Reader
 from .._plugins.registry import Registry, load_registry
 from .._plugins.values import Context, Reading
-from .._settings import Settings
+from .._plugins.watching import CONSTANTS, WatchedOptions
+from .._settings import DEFAULT_CONSTANTS, Settings
 from .._sources import selection
 from .._sources.bathymetry import sample_bathymetry
 from .._sources.directions import with_borrowed_directions
@@ -31,31 +32,42 @@ MOST_CELLS = 25_000_000
 @dataclass
 class Session:
     settings: Settings
+    """The user's, and the defaults that the input brings."""
     registry: Registry
+    given: Settings
+    """The user's alone."""
     paths: list[Path] = field(default_factory=list)
     """Every file that has been opened."""
     before_work: Callable[[Grid, Sequence[Path]], None] = lambda grid, paths: None
     """Is told the result's grid and the inputs, so that a bad output is refused early."""
     reopened: list[str] = field(default_factory=list)
     """The inputs that were finished results."""
+    seen: set[str] = field(default_factory=set)
+    """The constants and options that a plugin has looked at, and the readers that have run."""
     _records: dict[Any, tuple[Record, list[Note]]] = field(default_factory=dict)
 
     @classmethod
-    def start(cls, settings: Settings) -> "Session":
-        return cls(settings, load_registry(settings.plugin))
+    def start(cls, settings: Settings, registry: Registry | None = None) -> "Session":
+        return cls(settings, registry or load_registry(settings.plugin), settings)
 
     def for_inputs(self, inputs: Sequence[Input]) -> "Session":
         """With the defaults that a built-in grid brings, such as its paper's Te/Tp."""
         defaults = (built_in(inputs[0]) or {}).get("settings") if len(inputs) == 1 else None
+        return self._with_defaults(defaults or {})
+
+    def for_source(self, source: Source) -> "Session":
+        """With the constants that a climate was fitted with."""
+        return self._with_defaults(fitted_constants(source))
+
+    def _with_defaults(self, defaults: Mapping[str, Any]) -> "Session":
         if not defaults:
             return self
         ours = self.settings
-        settings = replace(
-            ours,
-            te_per_tp=ours.te_per_tp or defaults.get("te_per_tp"),
-            set={**defaults.get("set", {}), **ours.set},
-        )
-        return replace(self, settings=settings)
+        constants: dict[str, Any] = {
+            name: getattr(ours, name) or defaults.get(name) for name in CONSTANTS
+        }
+        options = {**defaults.get("set", {}), **ours.set}
+        return replace(self, settings=replace(ours, **constants, set=options))
 
     @cached_property
     def context(self) -> Context:
@@ -64,15 +76,12 @@ class Session:
         given = {**settings.set, **{name: value for name, value in flags.items() if value}}
         options = self.registry.options(given)
         self.paths += [Path(text).resolve() for text in given.values() if _is_file(text)]
-        return Context(
-            rho=settings.rho, gamma=settings.gamma, te_per_tp=settings.te_per_tp, options=options
-        )
+        return replace(constants_of(settings), options=options)
 
     def _opener(self) -> Opener:
-        reading = Reading(
-            options=self.context.options, variables=self.settings.var, scratch=scratch_folder
-        )
-        return Opener(self.registry.all(Reader), reading, self.registry.notes())
+        options = WatchedOptions(self.context.options, self.seen)
+        reading = Reading(options=options, variables=self.settings.var, scratch=scratch_folder)
+        return Opener(self.registry.all(Reader), reading, self.registry.notes(), self.seen)
 
     def open(self, inputs: Sequence[Input], *, insist: bool = True) -> Source:
         """Open a dataset. Without `insist`, `--var` may name variables that it lacks."""
@@ -100,7 +109,7 @@ class Session:
                     self.open([path], insist=False) for path in self.settings.directions_from
                 ]
                 record = with_borrowed_directions(record, lenders)
-            self._records[key] = self._with_depth(record, notes), notes
+            self._records[key] = self._with_depth(record, source.record_for(names).grid), notes
         return self._records[key]
 
     def _narrowed(self, source: Source, names: Sequence[str], notes: list[Note]) -> Record:
@@ -135,11 +144,11 @@ class Session:
             notes.append(note)
         return record
 
-    def _with_depth(self, record: Record, notes: list[Note]) -> Record:
+    def _with_depth(self, record: Record, whole: Grid) -> Record:
         given, shape = self.settings.depth, record.grid.shape
         if "depth" in record.fields:
             record = replace(
-                record, fields={**record.fields, "source_depth": record.fields["depth"]}
+                record, fields={"source_depth": record.fields["depth"], **record.fields}
             )
         if given is None:
             return record
@@ -149,14 +158,26 @@ class Session:
                 depth=Piece.of_array("--depth", np.full(shape, given), notes=(note,))
             )
         opener, origin = self._opener(), label_of([given])
-        found = sample_bathymetry(
-            (dataset for _, dataset in opener.open(given)), origin, record.grid
-        )
+        datasets = (dataset for _, dataset in opener.open(given))
+        found = sample_bathymetry(datasets, origin, record.grid, whole)
         self.paths += opener.paths
         return record.with_fields(
             depth=Piece.of_array(origin, found.depth.reshape(shape), notes=found.notes),
             slope=Piece.of_array(origin, found.slope.reshape(shape)),
         )
+
+
+def constants_of(settings: Settings) -> Context:
+    given = {name: getattr(settings, name) for name in CONSTANTS}
+    return Context(**{name: value for name, value in given.items() if value})
+
+
+def fitted_constants(source: Source) -> dict[str, float]:
+    """Those that a climate was fitted with, where they are not the defaults."""
+    stated = {name: float(source.fitted[name]) for name in CONSTANTS if name in source.fitted}
+    shape = Context(gamma=stated.get("gamma", 1.0))
+    defaults = DEFAULT_CONSTANTS | {"te_per_tp": shape.te_per("tp")}
+    return {name: v for name, v in stated.items() if not np.isclose(v, defaults[name], 1e-6)}
 
 
 def _is_file(text: str) -> bool:

@@ -18,7 +18,7 @@ from .choices import fit_route, lacking
 from .execute import Outcome, execute
 from .plan import Plan, plan_fit
 from .results import to_dataset
-from .samples import SAMPLES, split_samples
+from .samples import SAMPLES, samples_of, without_samples
 from .session import Session
 
 
@@ -59,15 +59,16 @@ def site(session: Session, inputs: Sequence[Input]) -> Site:
         raise InputError(
             f"{source.label} is a finished result. Give site the data that it came from."
         )
+    session = session.for_source(source)
     spare = [metric for metric in session.registry.all(Metric) if metric not in asked]
     plan = plan_one(session, source, [*asked, SAMPLES], spare)
     grid = plan.feed.record.grid
     if grid.size > 1:
         fix = "--site NAME" if grid.names else "--at LAT,LON"
         raise InputError(f"{source.label} holds {grid.describe()}. Choose one place with {fix}.")
-    (outcome, samples), *fits = map(split_samples, execute([plan, *_fits(session, source, plan)]))
-    result = resource(outcome, "site", inputs)
+    outcome, *fits = execute([plan, *_fits(session, source, plan)], announce=True)
+    result, samples = resource(without_samples(outcome), "site", inputs), samples_of(outcome)
     charts = _charts(outcome, result, samples)
-    for fitted, own in fits:
-        charts += _charts(fitted, to_dataset(fitted)[0], own)
+    for fitted in fits:
+        charts += _charts(fitted, to_dataset(without_samples(fitted))[0], samples_of(fitted))
     return Site(result, samples, charts, source.elevation)

@@ -24,6 +24,7 @@ class DepthTable(NamedTuple):
     tma_power: Array
     tma_hs: Array
     tma_te: Array
+    tma_tz: Array
 
 
 @lru_cache
@@ -39,6 +40,7 @@ def depth_table(gamma: float = 1.0) -> DepthTable:
         (speed * left) @ variance,
         np.sqrt(left @ variance),
         (left / frequency) @ variance / (left @ variance),
+        np.sqrt(left @ variance / ((left * frequency**2) @ variance)),
     )
     return DepthTable(relative_depth, *(column / column[-1] for column in columns))
 

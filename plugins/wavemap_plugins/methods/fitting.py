@@ -7,17 +7,49 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wavemap import Batch, Chart, Flag, Layer, Note
+from wavemap import Batch, Chart, Flag, Layer, Note, SeaStates
 from wavemap._compiled import Array
 from wavemap._plugins import sums
 
 FEWEST_SAMPLES = 10
-_POOR = 0.05
+_POOR, _POOR_COV = 0.05, 0.1
 
 
 def power_sums(batch: Batch) -> Array:
     """The count, Σw, ΣwJ and ΣwJ² of a batch, which the mean and COV have worked out already."""
     return batch._moments[[sums.COUNT, sums.WEIGHT, sums.POWER, sums.POWER_SQUARED]]
+
+
+def cov_ratio(record: Array, mean: Array, square: Array) -> Layer:
+    """From the record's `power_sums`, and the fit's E[J] and E[J²]."""
+    _, weight, first, second = record
+    ratio = np.sqrt(np.maximum(square / mean**2 - 1, 0) / (second * weight / first**2 - 1))
+    return Layer(np.where(np.isinf(ratio), np.nan, ratio), "1", "COV of power, fit over record")
+
+
+def calm_share(not_calm: Array, whole: Array) -> Array:
+    """From two sums of weights, which differ by rounding even where there are no calms."""
+    share = 1 - not_calm / whole
+    return np.where(share < 1e-9, 0, share)
+
+
+def with_calms(sea: SeaStates, share: Array | None) -> SeaStates:
+    """A distribution's sea states, and a flat calm for this share of the time."""
+    if share is None or not np.any(share > 0):
+        return sea
+    share, weight = np.nan_to_num(share), np.asarray(sea.weight)
+    shape = len(weight), share.size
+
+    def then(values: Any, calm: Any) -> Any:
+        return np.vstack([np.broadcast_to(values, shape), np.broadcast_to(calm, shape[1])])
+
+    flat = np.where(np.isnan(sea.hs[0]), np.nan, 0)
+    return SeaStates(
+        hs=then(sea.hs, flat),
+        te=then(sea.te, 1),
+        tz=None if sea.tz is None else then(sea.tz, 1),
+        weight=then(weight * (1 - share), share),
+    )
 
 
 def judged(
@@ -27,16 +59,15 @@ def judged(
 
     `mean` and `square` are the fit's E[J] and E[J²], and `record` comes from `power_sums`.
     """
-    count, weight, first, second = record
+    count, weight, first, _ = record
     few = count < FEWEST_SAMPLES
     failed = ~few & ~np.all([np.isfinite(layer.values) for layer in parameters.values()], axis=0)
-    cov_ratio = np.sqrt((square / mean**2 - 1) / (second * weight / first**2 - 1))
     layers = {
         **parameters,
         f"{prefix}_fit_power_ratio": Layer(
             mean * weight / first, "1", "mean power, fit over record"
         ),
-        f"{prefix}_fit_cov_ratio": Layer(cov_ratio, "1", "COV of power, fit over record"),
+        f"{prefix}_fit_cov_ratio": cov_ratio(record, mean, square),
     }
     for layer in layers.values():
         layer.values[few | failed] = np.nan
@@ -50,14 +81,31 @@ def judged(
     }
 
 
+def _span(ratio: Array) -> tuple[str, float]:
+    """The range of some ratios in percent, and how far the worst is from 1."""
+    low, high = np.nanmin(ratio), np.nanmax(ratio)
+    text = f"{100 * low:.1f}" + (f" to {100 * high:.1f}" if high - low > 5e-4 else "")
+    return text, float(max(1 - low, high - 1))
+
+
+def review_cov(prefix: str, result: xr.Dataset) -> Iterator[Note]:
+    ratio = result[f"{prefix}_fit_cov_ratio"].values
+    if np.isfinite(ratio).any() and (span := _span(ratio))[1] > _POOR_COV:
+        yield Note(
+            f"The {prefix} fit gives back {span[0]} % of the record's COV, so it cannot stand for "
+            "the record's percentiles or a device's yield either.",
+            warning=True,
+        )
+
+
 def review_fit(prefix: str, result: xr.Dataset, advice: str = "") -> Iterator[Note]:
     ratio = result[f"{prefix}_fit_power_ratio"].values
     if np.isfinite(ratio).any():
-        low, high = np.nanmin(ratio), np.nanmax(ratio)
-        span = f"{100 * low:.1f}" + (f" to {100 * high:.1f}" if high - low > 5e-4 else "")
-        poor = bool(max(1 - low, high - 1) > _POOR)
+        span, error = _span(ratio)
+        poor = error > _POOR
         text = f"The {prefix} fit gives back {span} % of the record's mean power."
         yield Note(f"{text} {advice}" if poor else text, warning=poor)
+    yield from review_cov(prefix, result)
 
 
 def distribution_chart(
@@ -67,6 +115,7 @@ def distribution_chart(
     from scipy.stats import weibull_min
 
     scale, shape, location = parameters
+    weights = weights * (values > 0)  # Calms have a share of their own.
     density, edges = np.histogram(values, 40, (0, values.max()), weights=weights, density=True)
     fitted = np.diff(weibull_min.cdf(edges, shape, location, scale)) / np.diff(edges)
     table = pd.DataFrame({"from": edges[:-1], "to": edges[1:], "record": density, "fit": fitted})

@@ -15,25 +15,20 @@ def _at_mean_height(context: Context, **parameters: Array) -> SeaStates:
 
 
 def _joint(context: Context, **parameters: Array) -> SeaStates:
-    return Model(**parameters).joint(context)
+    return Model(**parameters).joint(context, context.detailed)
 
 
 def _climate(sea_states: Callable[..., SeaStates]) -> Climate:
     return Climate(
-        parameters=Model._fields[:-1],
-        optional=Model._fields[-1:],
+        parameters=[name for name in Model._fields if name not in Model._field_defaults],
+        optional=list(Model._field_defaults),
         sea_states=sea_states,
         fit=HS_SM_FIT,
         fit_from=HS_TE,
     )
 
 
-def _ratio_note(context: Context) -> Note:
-    return Note(
-        f"Te/Tz is the fit's te_per_tz where there is one, else {context.te_per('tz'):.4f}."
-    )
-
-
+_RATIO = Note("Te/Tz is the fit's te_per_tz where there is one, else the assumed spectrum's.")
 _AT_MEAN = Note(
     "hs-sm holds Hs at its mean, as its paper does. That leaves the variation of Hs out of the "
     "mean and the COV; hs-sm-joint is the form that compares with other methods.",
@@ -44,7 +39,7 @@ HS_SM = Method(
     name="hs-sm",
     summary="The Hs–steepness model at the mean Hs, as in its paper",
     climate=_climate(_at_mean_height),
-    check=lambda context: [_AT_MEAN, _ratio_note(context)],
+    check=lambda context: [_AT_MEAN, _RATIO],
     keeps_gaps=True,
     rank=10,
 )
@@ -53,7 +48,7 @@ HS_SM_JOINT = Method(
     name="hs-sm-joint",
     summary="The Hs–steepness model, integrated over Hs",
     climate=_climate(_joint),
-    check=lambda context: [_ratio_note(context)],
+    check=lambda context: [_RATIO],
     keeps_gaps=True,
     rank=20,
 )

@@ -1,7 +1,6 @@
 """Fitting the Hs–sm model: Hs by moments, Tz by weighted least squares on classes of Hs."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from wavemap._compiled import Array
 
 from ..binning import LogBins
 from . import weibull
-from .fitting import distribution_chart, judged, power_sums, review_fit
+from .fitting import calm_share, distribution_chart, judged, power_sums, review_fit
 from .hs_sm_model import Model
 
 _CLASSES = LogBins(-7, 5, 6)
@@ -28,6 +27,7 @@ _DESCRIPTIONS = {
     **{f"tz_a{n}": ("1", f"a{n} in the mean of ln Tz, a1 + a2 Hs^a3") for n in (1, 2, 3)},
     **{f"tz_b{n}": ("1", f"b{n} in the spread of ln Tz, b1 + b2 exp(b3 Hs)") for n in (1, 2, 3)},
     "te_per_tz": ("1", "energy period over zero-crossing period, weighted by power"),
+    "hs_calm_share": ("1", "share of the time that the model leaves out as calm"),
 }
 
 
@@ -82,8 +82,9 @@ def _regress(
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     weight, power = state["power"][1:3]
-    *heights, by_tz = state["moments"] / weight
     classes = state["classes"][0]
+    with_waves = classes.sum(axis=1)
+    *heights, by_tz = state["moments"] / with_waves
     hs, log_tz, squared = np.nan_to_num(state["classes"][1:] / classes)
     spread = np.sqrt(np.maximum(squared - log_tz**2, 0))
     # A class counts as it does in the power, so that the fit is best where the power is.
@@ -92,10 +93,11 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
         *weibull.by_three_moments(*heights),
         *_regress(log_tz, importance, lambda a3: hs**a3, _EXPONENTS),
         *_regress(spread, importance, lambda b3: np.exp(b3 * hs), _DECAYS, positive=True),
-        power / weight / physics.deep_water_power(1.0, by_tz, rho=context.rho),
+        power / with_waves / physics.deep_water_power(1.0, by_tz, rho=context.rho),
+        calm_share(with_waves, weight),
     )
     model = Model._make(fitted)
-    sea = model.joint(replace(context, detailed=False))
+    sea = model.joint(context, detailed=False)
     watts = physics.deep_water_power(sea.hs, sea.te, rho=context.rho)
     mean, square = ((sea.weight * watts**n).sum(axis=0) for n in (1, 2))
     parameters = {
@@ -129,7 +131,7 @@ def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterat
         yield distribution_chart(
             "hs_distribution", "Hs (m)", samples["hs"], samples["weight"], heights
         )
-        yield _period_chart(Model(*values), samples)
+        yield _period_chart(Model(*values), samples[samples["hs"] > 0])
 
 
 HS_SM_FIT = Metric(

@@ -12,6 +12,7 @@ from wavemap import Context, SeaStates
 from wavemap._compiled import Array
 
 from . import quadrature, weibull
+from .fitting import with_calms
 
 
 class Model(NamedTuple):
@@ -27,6 +28,7 @@ class Model(NamedTuple):
     tz_b2: Array
     tz_b3: Array
     te_per_tz: Array | None = None
+    hs_calm_share: Array | None = None
 
     def period(self, hs: Array, z: Array | float) -> Array:
         """Tz at `z` standard deviations from the median, for this Hs."""
@@ -35,10 +37,10 @@ class Model(NamedTuple):
 
     def _sea_states(self, hs: Array, z: Array, weight: Array, context: Context) -> SeaStates:
         tz = self.period(hs, z)
-        ratio = context.te_per("tz")
-        if self.te_per_tz is not None:
-            ratio = np.where(np.isnan(self.te_per_tz), ratio, self.te_per_tz)  # type: ignore[assignment]
-        return SeaStates(hs=hs, te=ratio * tz, tz=tz, weight=weight)
+        ratio = np.full(1, np.nan) if self.te_per_tz is None else self.te_per_tz
+        if np.any(np.isnan(ratio) & ~np.isnan(self.tz_a1)):
+            ratio = np.where(np.isnan(ratio), context.te_per("tz"), ratio)
+        return with_calms(SeaStates(hs=hs, te=ratio * tz, tz=tz, weight=weight), self.hs_calm_share)
 
     def at_mean_height(self, context: Context) -> SeaStates:
         """The paper's form: Hs is E[Hs], and only Tz varies."""
@@ -47,8 +49,8 @@ class Model(NamedTuple):
         )
         return self._sea_states(mean[np.newaxis], *quadrature.normal(context.detailed), context)
 
-    def joint(self, context: Context) -> SeaStates:
-        log_x, z, weight = quadrature.exponential_and_normal(context.detailed)
+    def joint(self, context: Context, detailed: bool) -> SeaStates:
+        log_x, z, weight = quadrature.exponential_and_normal(detailed)
         hs = self.hs_weibull_location + self.hs_weibull_scale * np.exp(
             log_x / self.hs_weibull_shape
         )

@@ -27,7 +27,7 @@ from wavemap._plugins.sums import CELLS_AT_ONCE, full
 
 from ..binning import LogBins
 from . import quadrature, weibull
-from .fitting import distribution_chart, judged, power_sums, review_fit
+from .fitting import calm_share, distribution_chart, judged, power_sums, review_fit, with_calms
 
 # Each bin keeps its own mean, so that the fit is within 0.1 % of that to the samples.
 _BINS = LogBins(-5, 7, 40)
@@ -40,12 +40,14 @@ def _sea_states(wind_speed: Array) -> SeaStates:
 
 
 def _from_weibull(
-    wind_weibull_scale: Array, wind_weibull_shape: Array, context: Context
+    wind_weibull_scale: Array,
+    wind_weibull_shape: Array,
+    context: Context,
+    wind_calm_share: Array | None = None,
 ) -> SeaStates:
     log_x, weight = quadrature.exponential(context.detailed)
-    return replace(
-        _sea_states(wind_weibull_scale * np.exp(log_x / wind_weibull_shape)), weight=weight
-    )
+    sea = _sea_states(wind_weibull_scale * np.exp(log_x / wind_weibull_shape))
+    return with_calms(replace(sea, weight=weight), wind_calm_share)
 
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
@@ -75,11 +77,12 @@ def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     weights, winds = np.moveaxis(state["bins"], -1, 0)
     _, weight, power, _ = state["power"]
-    unit = _sea_states(np.ones(1))
+    blowing, unit = weights.sum(axis=1), _sea_states(np.ones(1))
+    calm = calm_share(blowing, weight)
     per_fifth_power = physics.deep_water_power(unit.hs, unit.te, rho=context.rho)
     if context.options["wind_fit"] == "moments":
         scale, shape = weibull.by_two_moments(
-            winds.sum(axis=1) / weight, power / weight / per_fifth_power, 5
+            winds.sum(axis=1) / blowing, power / blowing / per_fifth_power, 5
         )
     else:
         scale, shape = weibull.by_likelihood(winds / weights, weights)
@@ -87,10 +90,13 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     parameters = {
         "wind_weibull_scale": Layer(scale, "m s-1", "Weibull scale of the wind at 10 m"),
         "wind_weibull_shape": Layer(shape, "1", "Weibull shape of the wind at 10 m"),
+        "wind_calm_share": Layer(
+            calm, "1", "share of the time that the Weibull leaves out as calm"
+        ),
     }
     typical = per_fifth_power * scale**5
     mean, square = typical * weibull.moment(5, shape), typical**2 * weibull.moment(10, shape)
-    return judged("wind", parameters, state["power"], mean, square)
+    return judged("wind", parameters, state["power"], (1 - calm) * mean, (1 - calm) * square)
 
 
 def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
@@ -140,7 +146,10 @@ PM_WIND = Method(
     inputs=("wind_speed",),
     sea_states=_sea_states,
     climate=Climate(
-        parameters=("wind_weibull_scale", "wind_weibull_shape"), sea_states=_from_weibull, fit=_FIT
+        parameters=("wind_weibull_scale", "wind_weibull_shape"),
+        optional=("wind_calm_share",),
+        sea_states=_from_weibull,
+        fit=_FIT,
     ),
     carries={"direction": "wind_direction"},
     gamma=1.0,

@@ -2,7 +2,7 @@
 
 In a file it is `scatter_probability(state, …)`, with `scatter_hs`, one of `scatter_te`,
 `scatter_tp`, `scatter_tz` and `scatter_tm01`, and perhaps `scatter_direction` and
-`scatter_month`, all along `state`.
+`scatter_month`, all along `state`. `scatter_hs_width` and the like give the classes' widths.
 """
 
 from collections.abc import Iterator
@@ -26,12 +26,13 @@ from wavemap import (
 from wavemap._compiled import Array
 from wavemap._sources.quantities import PERIODS
 
+from .. import classes
+from ..classes import Axis
 from .hs_te import HS_TE
+from .scatter_fit import SCATTER_FIT, WIDTHS
 
-_HS_STEP, _HS_BINS = 0.5, 44
-_TE_STEP, _TE_BINS = 1.0, 26
-_SECTOR = 30
-_SPLITS = ("none", "month", "direction", "month,direction")
+_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+_CALM = {"hs": 0, "direction": np.nan} | dict.fromkeys(PERIODS, 1)
 
 
 def _period_of(context: Context) -> str:
@@ -41,30 +42,65 @@ def _period_of(context: Context) -> str:
     return period
 
 
+def _widths(name: str, context: Context, fitted: bool) -> Array:
+    """As the table gives them, else as wavemap fits them, else as the centres show them."""
+    centres, width = context.axes[f"scatter_{name}"], context.axes.get(f"scatter_{name}_width")
+    if width is None:
+        known = WIDTHS.get(name) if fitted else None
+        width = np.array(known or classes.even_width(centres, circular=name == "direction"))
+    width = np.broadcast_to(width, centres.shape)
+    return width if name == "direction" else np.minimum(width, 2 * centres)
+
+
+def _calms(probability: Array, month: Array | None, context: Context) -> Array:
+    """The probability of the flat calm that makes up the rest: one row, or one for each month."""
+    total = probability.sum(axis=0)
+    rest = np.maximum(1 - total, 0) * (total > 0) * (context.options["scatter_rest"] == "calm")
+    if month is None:
+        return np.asarray(rest[np.newaxis])
+    held = (month == np.arange(1, 13)[:, np.newaxis]) @ probability
+    short = np.maximum(_DAYS[:, np.newaxis] / _DAYS.sum() - held, 0)
+    return np.asarray(np.nan_to_num(rest * short / short.sum(axis=0)))
+
+
 def _sea_states(
-    scatter_probability: Array, context: Context, scatter_hs_factor: Array | float = 1.0
+    scatter_probability: Array, context: Context, scatter_hs_factor: Array | None = None
 ) -> SeaStates:
-    """The table's sea states, and a last one that is flat calm."""
-    weight = scatter_probability.reshape(len(scatter_probability), -1).T.astype(float)
-    rest = np.maximum(1 - np.nansum(weight, axis=0), 0) * (
-        context.options["scatter_rest"] == "calm"
-    )
-    rest[~(np.nansum(weight, axis=0) > 0)] = 0
+    """One sea state at the centre of each class, or in detail many that fill it. Then the calms."""
+    table = np.nan_to_num(scatter_probability.reshape(len(scatter_probability), -1).T.astype(float))
+    month, period = context.axes.get("scatter_month"), _period_of(context)
+    calms = _calms(table, month, context)
+    used = table.any(axis=1) if context.detailed else slice(None)
+    weight = np.vstack([table[used], calms])
+    month = None if month is None else np.append(month[used], np.arange(1, 13))
+    factor = np.nan_to_num(1.0 if scatter_hs_factor is None else scatter_hs_factor, nan=1)
 
-    def column(name: str, calm: float) -> Any:
-        values = context.axes.get(f"scatter_{name}")
-        return None if values is None else np.append(values, calm)[:, np.newaxis]
+    def axis(name: str) -> Axis:
+        centre, width = context.axes[f"scatter_{name}"][used], np.zeros(len(weight))
+        if context.detailed:
+            width[: centre.size] = _widths(name, context, scatter_hs_factor is not None)[used]
+        return Axis(np.append(centre, [_CALM[name]] * len(calms)), width)
 
-    period = _period_of(context)
-    month = column("month", 0)
+    names = [name for name in _CALM if f"scatter_{name}" in context.axes]
+    axes = {name: axis(name) for name in names}
+    if any(own.width.any() for own in axes.values()):
+        states = {name: classes.periods_within(axes[name]) for name in names if name in PERIODS}
+        states["hs"] = classes.heights_within(axes["hs"], axes[period], weight, factor)
+        if "direction" in axes:
+            states["direction"] = classes.directions_within(axes["direction"])
+        weight = np.repeat(weight / classes.POINTS, classes.POINTS, axis=0)
+        month = None if month is None else np.repeat(month, classes.POINTS)
+    else:
+        states = {name: own.centre[:, np.newaxis] for name, own in axes.items()}
+        states["hs"] = states["hs"] * factor
     return SeaStates(
-        hs=column("hs", 0) * np.nan_to_num(scatter_hs_factor, nan=1),
-        te=column(period, 1) * context.te_per(period),
-        tz=column("tz", 1),
-        tp=column("tp", 1),
-        direction=column("direction", np.nan),
-        month=None if month is None else month[:, 0],
-        weight=np.vstack([weight, rest]),
+        hs=states["hs"],
+        te=states[period] * context.te_per(period),
+        tz=states.get("tz"),
+        tp=states.get("tp"),
+        direction=states.get("direction"),
+        month=month,
+        weight=weight,
     )
 
 
@@ -72,8 +108,11 @@ def _check(context: Context) -> Iterator[Note]:
     period = _period_of(context)
     if period != "te":
         yield Note(f"Te is taken as {context.te_per(period):.4f} × the table's {period.title()}.")
-    if context.detailed:
-        yield Note("Each class of the table is one sea state, so percentiles move in its steps.")
+    widths = context.axes.get("scatter_hs_width")
+    if context.detailed and widths is not None and not widths.any():
+        yield Note("Each row of the table is one height, so percentiles move in its steps.")
+    elif context.detailed:
+        yield Note("Where a stage has an edge, each class of the table fills its whole width.")
 
 
 def _note_sum(state: dict[str, Any], batch: Batch, context: Context) -> None:
@@ -97,86 +136,6 @@ def _review_sum(result: xr.Dataset, context: Context) -> Iterator[Note]:
         yield Note(f"The probabilities sum to {span} %, and were normalised.{advice}", doubtful)
 
 
-def _table_shape(context: Context) -> tuple[int, ...]:
-    split = context.options["scatter_by"]
-    sectors = 360 // _SECTOR + 1 if "direction" in split else 1  # The last is "not known".
-    return 12 if "month" in split else 1, sectors, _HS_BINS, _TE_BINS
-
-
-def _start(cells: int, context: Context) -> dict[str, Any]:
-    return {
-        "table": np.zeros((cells, int(np.prod(_table_shape(context))))),
-        "power": np.zeros(cells),
-    }
-
-
-def _count(state: dict[str, Any], batch: Batch, context: Context) -> None:
-    months, sectors, *_ = _table_shape(context)
-    sea = batch.sea
-    position: Any = (batch.month or 1) - 1 if months > 1 else 0
-    if sectors > 1:
-        sector = np.floor((np.asarray(sea.direction) + _SECTOR / 2) / _SECTOR) % (sectors - 1)
-        position = position * sectors + np.nan_to_num(sector, nan=sectors - 1)
-    position = position * _HS_BINS + np.clip(np.floor(sea.hs / _HS_STEP + 1e-5), 0, _HS_BINS - 1)
-    position = position * _TE_BINS + np.clip(
-        np.floor(np.nan_to_num(sea.te) / _TE_STEP + 1e-5), 0, _TE_BINS - 1
-    )
-    batch.add_to_bins(state["table"], position)
-    state["power"][batch.cells] += batch.total(sea.hs * sea.hs * sea.te)
-
-
-def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
-    shape, table = _table_shape(context), state["table"]
-    month, sector, hs, te = np.indices(shape).reshape(4, -1)
-    hs, te = (hs + 0.5) * _HS_STEP, (te + 0.5) * _TE_STEP
-    direction = np.where(sector < shape[1] - 1, sector * _SECTOR, np.nan)
-    columns = {
-        "hs": (hs, "m", "significant wave height"),
-        "te": (te, "s", "energy period"),
-        **({"direction": (direction, "degree", "direction, coming from")} if shape[1] > 1 else {}),
-        **({"month": (month.astype(np.int32) + 1, "1", "month")} if shape[0] > 1 else {}),
-    }
-    coords = {
-        f"scatter_{name}": ("state", values, {"units": units, "long_name": f"{label} of the class"})
-        for name, (values, units, label) in columns.items()
-    }
-    share = (table / table.sum(axis=1, keepdims=True)).astype(np.float32)
-    along = xr.DataArray(hs, coords, "state")
-    return {
-        "scatter_probability": Layer(
-            share, "1", "probability of each sea state", along, sparse=True
-        ),
-        # The middle of a class overstates its sea states, by up to 3 % of the power in low seas.
-        "scatter_hs_factor": Layer(
-            np.sqrt(state["power"] / (table @ (hs**2 * te))),
-            "1",
-            "factor on the classes' Hs that keeps the record's mean power",
-        ),
-    }
-
-
-def _check_split(context: Context) -> Iterator[Note]:
-    for split in {"month", "direction"} - context.has:
-        if split in context.options["scatter_by"]:
-            raise InputError(f"The record has no {split}s, so scatter_by cannot split by {split}.")
-    yield Note(
-        f"The scatter table has classes of {_HS_STEP:g} m by {_TE_STEP:g} s, with heights "
-        "scaled to keep the mean power."
-    )
-
-
-_FIT = Metric(
-    name="scatter-fit",
-    start=_start,
-    update=_count,
-    finish=_finish,
-    uses=lambda context: ["direction"] if "direction" in context.options["scatter_by"] else [],
-    options=[
-        Option("scatter_by", "none", "What else a fitted table is split by.", choices=_SPLITS)
-    ],
-    check=_check_split,
-)
-
 SCATTER = Method(
     name="scatter",
     summary="A table of the occurrence of Hs and period, with or without direction and month",
@@ -184,7 +143,7 @@ SCATTER = Method(
         parameters=("scatter_probability",),
         optional=("scatter_hs_factor",),
         sea_states=_sea_states,
-        fit=_FIT,
+        fit=SCATTER_FIT,
         fit_from=HS_TE,
         fit_by_default=False,
     ),
@@ -196,6 +155,7 @@ SCATTER = Method(
             "probability_sum": Layer(state["sum"], "1", "sum of the table's probabilities")
         },
         review=_review_sum,
+        smooth=True,
     ),
     options=[
         Option(

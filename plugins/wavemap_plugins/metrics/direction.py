@@ -60,19 +60,24 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
         resolved += spectral @ np.maximum(np.cos(np.radians(bins[:, np.newaxis] - _HEADINGS)), 0)
     power, weight = state["sums"]
     # Power with no direction is shared out as the rest is, so that the sectors sum to the mean.
-    directed, mean = rose.sum(axis=1), power / weight / 1000
+    directed, mean = rose.sum(axis=1), context.known.get("power_mean", power / weight / 1000)
     share = resolved.max(axis=1) / directed
     heading = np.where(directed > 0, _HEADINGS[resolved.argmax(axis=1)], np.nan)
     attributes = {"long_name": "centre of the sector that the waves come from", "units": "degree"}
     along = xr.DataArray(_SECTORS, dims="sector", attrs=attributes)
     return {
         "power_rose": Layer(
-            rose * (mean / directed)[:, np.newaxis], "kW m-1", "mean wave power by sector", along
+            rose * np.where(mean == 0, 0, mean / directed)[:, np.newaxis],
+            "kW m-1",
+            "mean wave power by sector",
+            along,
         ),
         "power_direction": Layer(
             heading, "degree", "direction of greatest resolved power, coming from"
         ),
-        "power_directional": Layer(share * mean, "kW m-1", "greatest resolved wave power"),
+        "power_directional": Layer(
+            np.where(mean == 0, 0, share * mean), "kW m-1", "greatest resolved wave power"
+        ),
         "directionality": Layer(share, "1", "greatest resolved power over mean power"),
         "direction_coverage": Layer(
             directed / power, "1", "share of the power that has a direction"

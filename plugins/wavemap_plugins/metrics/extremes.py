@@ -12,25 +12,43 @@ from wavemap._compiled import Array
 from wavemap._sources.times import YEAR
 
 from ..parsers import Number, Numbers
-from . import tails
-from .storms import THRESHOLD, peaks_of, spells_of
+from ..transforms.at_depth import BREAKER_INDEX
+from . import storms, tails
 
 _FEWEST_STORMS = 10
 _DESIGN_PERIOD = 50.0  # years
+_TIES = 4
 _FAR_BEYOND = 4  # times the record
 
 
-def _gap(context: Context) -> float:
-    return float(context.options["storm_separation"] * 3600)
+def _start(cells: int, context: Context) -> dict[str, Any]:
+    return storms.start(cells) | {"sums": np.zeros((4, cells)), "bounds": np.zeros((3, cells))}
+
+
+def _highest(values: Array, batch: Batch) -> Array:
+    counts = ~np.isnan(batch.power)
+    if len(values) == 1:
+        return np.where(counts.any(axis=0), values[0], 0)
+    return np.asarray(np.where(counts, values, 0).max(axis=0))
 
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     assert batch.time is not None
-    hs = np.where(np.isnan(batch.power), np.nan, batch.sea.hs)
-    threshold = context.known["storm_threshold"][batch.cells]
-    state["spells"].append(spells_of(hs, batch.time, threshold, _gap(context), batch.cells.start))
+    hs, threshold = storms.heights_of(batch), context.known["storm_threshold"][batch.cells]
+    storms.update(state, batch.cells, hs, batch.time, batch.weight, threshold, context)
     te = np.where(hs > 0, batch.sea.te, np.nan)
     state["sums"][:, batch.cells] += [batch.total(x) for x in (None, batch.power, te, hs > 0)]
+    limit = np.atleast_2d(batch.sea.extra.get("hs_limit", np.inf))
+    bounds = state["bounds"][:, batch.cells]
+    changed = np.full((1, 1), batch.sea.hs is not batch.offshore.hs)
+    np.fmax(bounds, [_highest(x, batch) for x in (limit, batch.seabed.depth, changed)], out=bounds)
+
+
+def _merge(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
+    storms.merge(first, second)
+    first["sums"] += second["sums"]
+    first["bounds"] = np.maximum(first["bounds"], second["bounds"])
+    return first
 
 
 def _return_values(
@@ -50,13 +68,23 @@ def _return_values(
     return level, upper
 
 
+def _ceiling(peaks: Array) -> Array:
+    """A transform may hold the heights down and not say so. Many peaks are then the highest."""
+    top = np.fmax.reduce(peaks, axis=1, keepdims=True)
+    return np.where(np.sum(peaks > top * (1 - 1e-6), axis=1, keepdims=True) >= _TIES, top, np.inf)
+
+
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     seconds, power, te, with_waves = state["sums"]
     threshold = context.known["storm_threshold"][:, np.newaxis]
-    counts, peaks = peaks_of(state["spells"], len(seconds), _gap(context))
+    counts, peaks, bridged = storms.finish(state, context)
+    years, (limit, depth, changed) = (seconds + bridged) / YEAR, state["bounds"][..., np.newaxis]
+    limit = np.where(np.isinf(limit) & (changed > 0), _ceiling(peaks), limit)
     periods = np.array([*context.options["return_periods"], _DESIGN_PERIOD])
-    level, upper = threshold + _return_values(peaks - threshold, seconds / YEAR, periods, context)
+    unlimited = threshold + _return_values(peaks - threshold, years, periods, context)
+    level, upper = np.minimum(unlimited, limit)
     operating = physics.operating_height(power / seconds, te / with_waves, rho=context.rho)
+    operating = np.minimum(operating, limit[:, 0])
     shortest, longest = physics.design_period_range(level[:, :-1])
     attributes = {"long_name": "return period", "units": "year"}
     along = xr.DataArray(periods[:-1], dims="return_period", attrs=attributes)
@@ -72,9 +100,9 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
         "operating_ratio": Layer(
             operating / level[:, -1], "1", "operating height over 50-year height"
         ),
-        "storm_threshold": Layer(threshold[:, 0].copy(), "m", "storm threshold of Hs"),
+        "storm_threshold": Layer(np.minimum(threshold, limit)[:, 0], "m", "storm threshold of Hs"),
         "storm_count": Layer(counts.astype(np.int32), "1", "number of storms"),
-        "storm_rate": Layer(counts / seconds * YEAR, "year-1", "storms in a year of data"),
+        "storm_rate": Layer(counts / years, "year-1", "storms in a year of data"),
         "too_few_storms": Flag(
             few, f"return values need {_FEWEST_STORMS} storms, and are blank", "extremes_flag"
         ),
@@ -83,19 +111,37 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
             "the peaks could not be fitted, so return values are blank",
             "extremes_flag",
         ),
+        "height_limited": Flag(
+            np.any(unlimited[1] > limit, axis=1),
+            "return values are held to the highest Hs that the transform allows, with no allowance "
+            "for a storm surge",
+            "extremes_flag",
+        ),
+        "above_breaking": Flag(
+            np.any(np.isinf(limit) & (level > BREAKER_INDEX * depth), axis=1),
+            "a return value is too high for the depth (Hs > 0.55 h), and would break",
+            "extremes_flag",
+        ),
     }
 
 
 def _check(context: Context) -> Iterator[Note]:
     options = context.options
-    fixed, share = options["storm_threshold"], options["storm_percentile"]
-    threshold = f"{fixed:g} m" if fixed else f"percentile {share:g} of Hs"
+    fixed = options["storm_threshold"]
+    threshold = f"{fixed:g} m" if fixed else f"percentile {options['storm_percentile']:g} of Hs"
     family = tails.FAMILIES[options["extreme_distribution"]]
     fit = "maximum likelihood" if options["extreme_fit"] == "likelihood" else "least squares"
     yield Note(
-        f"Storms are peaks over {threshold}, more than {options['storm_separation']:g} h apart: "
+        f"Storms are peaks over {threshold}, parted by {options['storm_separation']:g} h below it: "
         f"{family.title}, by {fit}."
     )
+    if "modelled" in context.has:
+        yield Note(
+            "The design waves are from a reanalysis or another model, which smooths storms, so "
+            "expect them to be low. At two buoys ERA5's highest waves are 14 to 15 % low, and its "
+            "COV 19 %.",
+            warning=True,
+        )
 
 
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
@@ -110,20 +156,21 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
 
 
 def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
-    if cell["hs_return"].isnull().all():
-        return
     threshold, rate = float(cell["storm_threshold"]), float(cell["storm_rate"])
-    heights, times = samples[["hs"]].to_numpy(), samples["seconds"].to_numpy()
-    counts, peaks = peaks_of(
-        [spells_of(heights, times, np.array([threshold]), _gap(context))], 1, _gap(context)
-    )
+    limit = samples["hs_limit"].max()
+    if cell["hs_return"].isnull().all() or threshold >= limit:
+        return
+    heights, steps = (samples[[name]].to_numpy() for name in ("hs_unlimited", "weight"))
+    state, times = storms.start(1), samples["seconds"].to_numpy()
+    storms.update(state, slice(0, 1), heights, times, steps, np.array([threshold]), context)
+    counts, peaks, _ = storms.finish(state, context)
     observed = np.exp(tails.plotting_levels(peaks)[0]) / rate
     periods = np.geomspace(1.2 / rate, max(*context.options["return_periods"], observed[-1]), 60)
-    level, upper = threshold + np.concatenate(
-        _return_values(peaks - threshold, counts / rate, periods, context)
-    )
+    excess = _return_values(peaks - threshold, counts / rate, periods, context)
+    level, upper = np.minimum(threshold + np.concatenate(excess), limit)
+    peaks = np.minimum(peaks, limit)
     curve = pd.DataFrame({"return_period": periods, "hs_return": level, "hs_return_upper": upper})
-    storms = pd.DataFrame({"return_period": observed, "storm_peak": peaks[0]})
+    seen = pd.DataFrame({"return_period": observed, "storm_peak": peaks[0]})
 
     def draw(figure: Any) -> None:
         ax = figure.subplots()
@@ -145,17 +192,19 @@ def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterat
         ax.xaxis.set_major_formatter("{x:g}")
         ax.legend()
 
-    yield Chart("return_values", "Return values", pd.concat([curve, storms]), draw)
+    yield Chart("return_values", "Return values", pd.concat([curve, seen]), draw)
 
 
 EXTREMES = Metric(
     name="extremes",
     summary="Return values of Hs from storm peaks, and the operating height beside them",
-    start=lambda cells, context: {"spells": [], "sums": np.zeros((4, cells))},
+    start=_start,
     update=_update,
     finish=_finish,
+    merge=_merge,
+    ordered=True,
     needs=("waves", "time"),
-    first_pass=THRESHOLD,
+    first_pass=storms.THRESHOLD,
     options=[
         Option(
             "return_periods",
@@ -172,7 +221,12 @@ EXTREMES = Metric(
         Option(
             "storm_threshold", None, "One threshold in m for all cells instead.", Number(0.001, 30)
         ),
-        Option("storm_separation", 48.0, "The hours that part two storms.", Number(0, 2000)),
+        Option(
+            "storm_separation",
+            48.0,
+            "The hours below the threshold that part two storms.",
+            Number(0, 2000),
+        ),
         Option(
             "extreme_distribution",
             "weibull",

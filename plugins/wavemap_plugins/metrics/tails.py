@@ -21,13 +21,14 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 _TRIALS = 4000
 _SHAPE_CLASSES = 10
 _SIZE_RATIO = 1.15
+_GUMBEL_SHAPES = (-6, 30)
+"""From a tail that is all but exponential to peaks that the threshold is nowhere near."""
 _LEVELS = np.linspace(0.05, 16, 48)
 
 
 class Fit(NamedTuple):
     """Columns, with a row for each cell."""
 
-    location: Array
     scale: Array
     shape: Array
 
@@ -36,14 +37,15 @@ class Fit(NamedTuple):
 class Family:
     title: str
     reduced: Callable[[Array, Array], Array]
-    """The level at y for a shape, with location 0 and scale 1."""
+    """The excess at y for a shape, with a scale of 1."""
     by_likelihood: Callable[[Array], Fit]
     shapes: tuple[float, float]
-    """The range that least squares searches, and that the confidence level allows for."""
-    has_location: bool = False
+    """The range that the confidence level allows for."""
+    searched: tuple[float, float] | None = None
+    """The range that least squares searches, if not the same."""
 
     def level(self, fit: Fit, y: Array) -> Array:
-        return np.asarray(fit.location + fit.scale * self.reduced(y, fit.shape))
+        return np.asarray(fit.scale * self.reduced(y, fit.shape))
 
     def fit(self, sample: Array, by: str) -> Fit:
         return self.by_likelihood(sample) if by == "likelihood" else self._by_squares(sample)
@@ -54,15 +56,11 @@ class Family:
 
         def line(shape: Array) -> tuple[Fit, Array]:
             x = self.reduced(y, shape)
-            mean_x, mean = (
-                (_mean(x), _mean(sample)) if self.has_location else (0 * shape, 0 * shape)
-            )
-            scale = _mean((x - mean_x) * (sample - mean)) / _mean((x - mean_x) ** 2)
-            location = mean - scale * mean_x
-            return Fit(location, scale, shape), _mean((location + scale * x - sample) ** 2)
+            scale = _mean(x * sample) / _mean(x * x)
+            return Fit(scale, shape), _mean((scale * x - sample) ** 2)
 
-        low, high = (np.full((len(sample), 1), end) for end in self.shapes)
-        return line(low if self.has_location else _minimise(lambda k: line(k)[1], low, high))[0]
+        low, high = (np.full((len(sample), 1), end) for end in self.searched or self.shapes)
+        return line(_minimise(lambda k: line(k)[1], low, high))[0]
 
 
 def _mean(values: Array) -> Array:
@@ -95,14 +93,35 @@ def _minimise(cost: Callable[[Array], Array], low: Array, high: Array) -> Array:
 
 def _weibull_likelihood(sample: Array) -> Fit:
     scale, shape = weibull.by_likelihood(sample, np.isfinite(sample).astype(float))
-    return Fit(np.zeros((len(sample), 1)), scale[:, np.newaxis], shape[:, np.newaxis])
+    return Fit(scale[:, np.newaxis], shape[:, np.newaxis])
+
+
+def _gumbel_level(y: Array, shape: Array) -> Array:
+    """Of a Gumbel whose mode is `shape` scales over the threshold, given that it is passed."""
+    passing = -np.expm1(-np.exp(shape))
+    return np.asarray(shape - np.log(-np.log1p(-passing * np.exp(-y))))
 
 
 def _gumbel_likelihood(sample: Array) -> Fit:
-    """If x is Gumbel, e⁻ˣ is Weibull."""
+    """For each scale σ, w = exp(−x/σ) is exponential and cut off at 1, with the rate exp(shape).
+
+    The best rate is the one that gives w its mean, which leaves a search over σ.
+    """
+    shapes = np.linspace(*_GUMBEL_SHAPES, 2000)
+    rates = np.exp(shapes)
+    log_means = np.log(1 / rates + np.exp(-rates) / np.expm1(-rates))
     size = _mean(sample)
-    fit = _weibull_likelihood(np.exp(-sample / size))
-    return Fit(-np.log(fit.scale) * size, size / fit.shape, np.zeros_like(size))
+
+    def fit_at(log_scale: Array) -> tuple[Fit, Array]:
+        scale = size * np.exp(log_scale)
+        mean = _mean(np.exp(-sample / scale))
+        shape = np.interp(-np.log(mean), -log_means, shapes)
+        rate = np.exp(shape)
+        cost = np.log(scale) - shape + size / scale + rate * mean + np.log(-np.expm1(-rate))
+        return Fit(scale, shape), cost
+
+    low, high = np.full_like(size, -np.log(_GUMBEL_SHAPES[1])), np.full_like(size, 0.1)
+    return fit_at(_minimise(lambda log_scale: fit_at(log_scale)[1], low, high))[0]
 
 
 def _pareto_likelihood(sample: Array) -> Fit:
@@ -112,7 +131,7 @@ def _pareto_likelihood(sample: Array) -> Fit:
     def fit_at(stretch: Array) -> Fit:  # stretch = ln(1 + θ max x)
         theta = np.expm1(stretch + 1e-9) / top
         shape = _mean(np.log1p(theta * sample))
-        return Fit(np.zeros_like(top), shape / theta, shape)
+        return Fit(shape / theta, shape)
 
     def cost(stretch: Array) -> Array:
         fit = fit_at(stretch)
@@ -127,11 +146,11 @@ FAMILIES = {
         "Weibull on the excess", lambda y, k: y ** (1 / k), _weibull_likelihood, (0.5, 2.5)
     ),
     "gumbel": Family(
-        "Gumbel on the peaks",
-        lambda y, _: -np.log(-np.log1p(-np.exp(-y))),
+        "Gumbel on the peaks, cut off at the threshold",
+        _gumbel_level,
         _gumbel_likelihood,
-        (0, 0),
-        has_location=True,
+        (-8, 5),
+        _GUMBEL_SHAPES,
     ),
     "pareto": Family(
         "generalised Pareto on the excess",
@@ -155,10 +174,12 @@ def _shortfalls(name: str, by: str, size: int) -> tuple[Array, Array]:
     fit = family.fit(np.sort(family.reduced(random.exponential(size=(_TRIALS, size)), shape)), by)
     true_levels = np.maximum(_LEVELS + np.log(random.gamma(size, 1 / size, (_TRIALS, 1))), 1e-3)
     shortfall = (family.reduced(true_levels, shape) - family.level(fit, _LEVELS)) / fit.scale
-    classes = np.argsort(fit.shape[:, 0]).reshape(1 if family.has_location else _SHAPE_CLASSES, -1)
-    return np.median(fit.shape[classes, 0], axis=1), np.nanquantile(
-        shortfall[classes], CONFIDENCE, axis=1
-    )
+    classes = np.argsort(fit.shape[:, 0]).reshape(_SHAPE_CLASSES, -1)
+    shapes = np.median(fit.shape[classes, 0], axis=1)
+    # Many fits may end at one end of the range, and their classes are then one.
+    distinct, joined = np.unique(shapes.round(2), return_inverse=True)
+    groups = (classes[joined == n].ravel() for n in range(distinct.size))
+    return distinct, np.array([np.nanquantile(shortfall[g], CONFIDENCE, axis=0) for g in groups])
 
 
 def upper_level(name: str, by: str, fit: Fit, counts: Array, y: Array) -> Array:

@@ -113,6 +113,7 @@ VARIABILITY = Metric(
     update=_update,
     finish=_finish,
     needs=("month",),
+    smooth=True,
     review=_review,
     charts=_charts,
 )

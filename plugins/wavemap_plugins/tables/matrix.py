@@ -34,6 +34,13 @@ class Classes:
     centres: Array
     edges: Array
 
+    @property
+    def widths(self) -> Array:
+        """About the centres, and so less than from edge to edge where the classes are uneven."""
+        return np.asarray(
+            2 * np.minimum(self.centres - self.edges[:-1], self.edges[1:] - self.centres)
+        )
+
 
 @dataclass(frozen=True)
 class Matrix:
@@ -93,6 +100,13 @@ def period_named(text: str) -> str | None:
     return named[0] if len(named) == 1 else None
 
 
+def _is_under_a_header(rows: Sequence[Row], top: int) -> bool:
+    """Whether a row of numbers is data that happens to rise, as each column has a name above."""
+    width = len(rows[top].cells)
+    head = next((row for row in rows[top::-1] if not any(map(is_numeric, row.cells))), None)
+    return head is not None and len(set(filter(None, head.cells))) == len(head.cells) == width
+
+
 def _block(rows: Sequence[Row], top: int, sheet: Sheet) -> tuple[int, int, list[Row], int] | None:
     """If row `top` labels a matrix: its first label's column, the labels' count, the body, and
     the column of the body's own labels."""
@@ -103,6 +117,8 @@ def _block(rows: Sequence[Row], top: int, sheet: Sheet) -> tuple[int, int, list[
     side, first_row = _label_run(below[0].cells)
     if start == side and sheet.delimiter is None and len(first_row) > len(across):
         pass  # Between spaces, an empty corner is not there at all.
+    elif start == side and _is_under_a_header(rows, top):
+        return None
     elif start == side:
         start, across = start + 1, across[1:]  # The corner holds a number, as SAM's does.
     elif sheet.delimiter is not None and start != side + 1:

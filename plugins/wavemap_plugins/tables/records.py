@@ -10,6 +10,7 @@ import xarray as xr
 from wavemap import InputError, Note
 from wavemap._compiled import Array
 from wavemap._errors import NotDataError
+from wavemap._sources.quantities import HAS_ROW
 from wavemap._sources.times import to_dates, to_seconds
 from wavemap._sources.vocabulary import words
 
@@ -189,7 +190,9 @@ def _data_columns(table: Table) -> list[Column]:
     return columns
 
 
-def _pivot(frame: pd.DataFrame, columns: Sequence[Column], times: Array, site: Array) -> xr.Dataset:
+def _pivot(
+    frame: pd.DataFrame, columns: Sequence[Column], times: Array, site: Array, dated: bool = True
+) -> xr.Dataset:
     """By time and site. Of rows that repeat both, the first value that is there counts."""
     distinct, step = np.unique(times, return_inverse=True)
     shape = distinct.size, site.max() + 1
@@ -204,6 +207,10 @@ def _pivot(frame: pd.DataFrame, columns: Sequence[Column], times: Array, site: A
         values[step[rows], site[rows]] = given[rows]
         attributes = {"units": column.units, "long_name": column.alias}
         variables[column.name] = xr.Variable(("time", "site"), values, attributes)
+    has_row = np.zeros(shape, np.int8)
+    has_row[step, site] = 1
+    if dated and not has_row.all():
+        variables[HAS_ROW] = xr.Variable(("time", "site"), has_row)
     return xr.Dataset(variables, {"time": distinct})
 
 
@@ -219,7 +226,7 @@ def to_dataset(table: Table, order: str | None, station: str = "") -> xr.Dataset
     site = np.arange(lat.size) if is_climate else _sites(names, lat, lon, times)
     if times is None:
         order_of_rows = pd.Series(site).groupby(site).cumcount().to_numpy()
-        dataset = _pivot(frame, columns, np.datetime64(0, "s") + 3600 * order_of_rows, site)
+        dataset = _pivot(frame, columns, np.datetime64(0, "s") + 3600 * order_of_rows, site, False)
         undated = dataset.assign_attrs(wavemap_undated="true")
         dataset = undated if order_of_rows.any() else dataset.isel(time=0, drop=True)
     else:

@@ -24,10 +24,13 @@ class Runs:
     tp: Array
     direction: Array
     nearshore_hs: Array
+    has_directions: bool
+    """If not, `direction` is 0 and the runs hold for all."""
 
     @property
     def directional(self) -> bool:
-        return bool(np.ptp(self.direction))
+        """Whether the runs come from more than one direction."""
+        return bool(np.ptp(self.direction % 360))
 
 
 def _runs(sheet: Sheet, origin: str) -> Runs:
@@ -54,6 +57,7 @@ def _runs(sheet: Sheet, origin: str) -> Runs:
         found["tp"],
         found.get("direction", 0 * found["hs"]),
         found["hs_nearshore"],
+        "direction" in found,
     )
     sound = (runs.hs > 0) & (runs.tp > 0) & (runs.nearshore_hs >= 0) & np.isfinite(runs.direction)
     if table and not sound.all():

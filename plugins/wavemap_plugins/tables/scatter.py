@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ import xarray as xr
 
 from wavemap import InputError, Note
 from wavemap._compiled import Array
+from wavemap._errors import NotDataError
 from wavemap._sources import units
 from wavemap._sources.quantities import PERIODS
 from wavemap._sources.vocabulary import plain_meanings, words
 
+from ..classes import even_width
 from .columns import Column, Table, column_of
 from .matrix import Matrix, bounds_of
 from .numbers import decimal_mark, parse_numbers
@@ -28,13 +31,17 @@ _ALL_DIRECTIONS = r"\b(omni\w*|all( directions| sectors)?|total)\b"
 
 @dataclass
 class States:
-    """A row for each sea state: `hs`, `period`, `weight`, and perhaps `direction` and `month`."""
+    """A row for each sea state: `hs`, `period`, `weight`, and perhaps `direction` and `month`.
+
+    `hs_width` and the like hold the classes' widths, where the table shows them.
+    """
 
     frame: pd.DataFrame
     period: str | None
     preamble: Sequence[Row]
     notes: list[Note]
     percent: bool = False
+    hs_factor: float | None = None
 
 
 def quantity_of(column: Column) -> str | None:
@@ -43,8 +50,8 @@ def quantity_of(column: Column) -> str | None:
     return next((meaning.quantity for meaning in plain_meanings(column.alias or column.name)), None)
 
 
-def _direction_in(titles: Sequence[Row]) -> float | None:
-    """The direction that a block's title gives: `NW`, `Direction 270` or `Sector 345-15`."""
+def _direction_in(titles: Sequence[Row]) -> tuple[float, float] | None:
+    """The centre and any width in a title: `NW`, `Direction 270` or `Sector 345-15`."""
     for row in reversed(titles):
         text = " ".join(row.cells).strip()
         found = re.search(
@@ -56,14 +63,13 @@ def _direction_in(titles: Sequence[Row]) -> float | None:
             r"(\d+\.?\d*)(?:\s*(?:-|–)\s*(\d+\.?\d*))?\s*(?:°|deg\w*)", text
         )
         if found:
-            return (
-                float(found[1]) + (float(found[2] or found[1]) - float(found[1])) % 360 / 2
-            ) % 360
+            width = (float(found[2] or found[1]) - float(found[1])) % 360
+            return (float(found[1]) + width / 2) % 360, width or np.nan
         last = re.sub(
             r"^(dir\w*|sector|from)\W*", "", row.cells[0] if row.cells else "", flags=re.I
         )
         if last.upper() in COMPASS:
-            return COMPASS[last.upper()]
+            return COMPASS[last.upper()], np.nan
     return None
 
 
@@ -82,18 +88,26 @@ def from_matrices(matrices: Sequence[Matrix], sheet: Sheet) -> States:
             m for m, direction in zip(matrices, directions, strict=True) if direction is not None
         ]
         directions.remove(None)
-    elif None in directions or len(set(directions)) < len(directions):
+    elif None in directions or len({sector[0] for sector in directions if sector}) < len(
+        directions
+    ):
         raise InputError(
             f"it holds {len(matrices)} matrices. Head each with its own direction, such as "
             "'Direction 270' or 'NW', or keep one in a file."
         )
     frames = []
     for matrix, direction in zip(matrices, directions, strict=True):
-        hs, period = np.meshgrid(matrix.hs.centres, matrix.periods.centres, indexing="ij")
+        row, column = np.indices(matrix.values.shape).reshape(2, -1)
         frame = pd.DataFrame(
-            {"hs": hs.ravel(), "period": period.ravel(), "weight": matrix.values.ravel()}
+            {
+                "hs": matrix.hs.centres[row],
+                "hs_width": matrix.hs.widths[row],
+                "period": matrix.periods.centres[column],
+                "period_width": matrix.periods.widths[column],
+                "weight": matrix.values.ravel(),
+            }
         )
-        frames.append(frame if direction is None else frame.assign(direction=direction))
+        frames.append(_from(direction, frame))
     totals = [matrix.values.sum() for matrix in matrices]
     if len(totals) > 1 and any(np.allclose(totals, whole, rtol=0.02) for whole in (1, 100)):
         raise InputError(
@@ -101,11 +115,30 @@ def from_matrices(matrices: Sequence[Matrix], sheet: Sheet) -> States:
             "not known."
         )
     first = matrices[0]
-    return States(pd.concat(frames), first.period, first.titles, list(sheet.notes), first.percent)
+    corner = " ".join(first.titles[-1].cells).lower()
+    if "of the energy" in corner:
+        raise NotDataError(
+            "it shares out the energy, and not the time. Give scatter_occurrence.csv instead."
+        )
+    factor = re.search(r"hs factor (\d+(?:[.,]\d+)?)", corner)
+    return States(
+        pd.concat(frames),
+        first.period,
+        first.titles,
+        list(sheet.notes),
+        first.percent or "% of the time" in corner,
+        float(factor[1].replace(",", ".")) if factor else None,
+    )
+
+
+def _from(sector: tuple[float, float] | None, frame: pd.DataFrame) -> pd.DataFrame:
+    if sector is None or "direction" in frame:
+        return frame
+    return frame.assign(direction=sector[0], direction_width=sector[1])
 
 
 def _centres(table: Table, column: Column) -> Array:
-    """A column of values, or of ranges such as `0.5-1.0`."""
+    """A column of values, or of ranges such as `0.5-1.0`, whose widths then make a second row."""
     bounds = [bounds_of(cell) for cell in column.cells]
     if all(bounds) and any(b and b[1] > b[0] for b in bounds):
         low, high = np.array(bounds).T
@@ -113,7 +146,10 @@ def _centres(table: Table, column: Column) -> Array:
         typical = np.nanmedian(width)
         below = high - np.minimum(typical, high) / 2
         above = low + np.nan_to_num(width, nan=typical) / 2
-        return np.asarray(np.where(np.isnan(low), below, above))
+        width = np.where(
+            np.isnan(low), np.minimum(typical, high), np.nan_to_num(width, nan=typical)
+        )
+        return np.array([np.where(np.isnan(low), below, above), width])
     column.known = True
     return values_of(table, column)
 
@@ -126,8 +162,12 @@ def _collect(columns: Sequence[tuple[Column, Array]]) -> tuple[pd.DataFrame, str
     period = next((name for name in (*PERIODS, "period") if name in found), None)
     if period is None or "hs" not in found:
         raise InputError("it has probabilities, but not both Hs and a period to go with them.")
-    kept = {name: found[name] for name in ("hs", "weight", "direction", "month") if name in found}
-    return pd.DataFrame({**kept, "period": found[period]}), None if period == "period" else period
+    found["period"], frame = found[period], pd.DataFrame()
+    for name in ("hs", "weight", "direction", "month", "period"):
+        if name in found:
+            frame[name], *width = np.atleast_2d(found[name])
+            frame = frame.assign(**{f"{name}_width": own for own in width})
+    return frame, None if period == "period" else period
 
 
 def from_rows(table: Table) -> States:
@@ -178,11 +218,7 @@ def from_columns(sheet: Sheet) -> States | None:
         direction = _direction_in(
             [*above, *(Row(row.line, row.cells[:place]) for row, _, _ in block)]
         )
-        frames.append(
-            frame
-            if "direction" in frame or direction is None
-            else frame.assign(direction=direction)
-        )
+        frames.append(_from(direction, frame))
     preamble = [row for row in sheet.rows if row.line < labelled[0][0].line]
     return States(pd.concat(frames), period, preamble, list(sheet.notes))
 
@@ -200,8 +236,20 @@ def _probabilities(weights: Array, percent: bool) -> tuple[Array, Note]:
     return weights / totals, Note(text if whole else text + doubt, warning=not whole)
 
 
+def _with_widths(frame: pd.DataFrame) -> pd.DataFrame:
+    """Where the table does not show a width, each site's own centres may."""
+    frame = frame.reset_index(drop=True)
+    keys = [name for name in ("name", "lat", "lon") if name in frame]
+    site = frame[keys].ffill().groupby(keys, dropna=False).ngroup() if keys else 0 * frame.index
+    for name in (name for name in ("hs", "period", "direction") if name in frame):
+        width = partial(even_width, circular=name == "direction")
+        shown = frame[name].groupby(site).transform(lambda own, of=width: of(own.to_numpy()))
+        frame[f"{name}_width"] = frame.get(f"{name}_width", shown).fillna(shown)
+    return frame
+
+
 def to_dataset(states: States, period: str | None, origin: str) -> xr.Dataset:
-    frame, notes = states.frame, states.notes
+    frame, notes = _with_widths(states.frame), states.notes
     if (frame["weight"] < 0).any() or not (frame["weight"] > 0).any():
         raise InputError("a scatter table holds occurrences of 0 or more, and not all 0.")
     frame = frame[frame["weight"] > 0].reset_index(drop=True)
@@ -226,15 +274,18 @@ def to_dataset(states: States, period: str | None, origin: str) -> xr.Dataset:
     weights = np.zeros((len(frame), len(sites)))
     weights[np.arange(len(frame)), site] = frame["weight"]
     probability, note = _probabilities(weights, states.percent)
-    frame = frame.rename(columns={"period": period or states.period or "te"})
+    by = period or states.period or "te"
+    frame = frame.rename(columns={"period": by, "period_width": f"{by}_width"})
     axes = {
         f"scatter_{name}": ("state", frame[name].to_numpy(float))
-        for name in ("hs", *PERIODS, "direction", "month")
+        for centre in ("hs", by, "direction", "month")
+        for name in (centre, f"{centre}_width")
         if name in frame
     }
     first = frame.iloc[np.unique(site, return_index=True)[1]]
+    factor = {"scatter_hs_factor": ("site", [states.hs_factor])} if states.hs_factor else {}
     return xr.Dataset(
-        {"scatter_probability": (("state", "site"), probability)},
+        {"scatter_probability": (("state", "site"), probability), **factor},
         axes | site_coords(list(first["name"]), first["lat"], first["lon"]),
         attributes_of(states.preamble, [*notes, note]),
     )

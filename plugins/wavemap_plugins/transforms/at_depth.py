@@ -7,14 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from wavemap import Batch, Context, Flag, Metric, Note, Seabed, SeaStates, Transform, physics
+from wavemap import (
+    Batch,
+    Context,
+    Flag,
+    Metric,
+    Note,
+    Seabed,
+    SeaStates,
+    Spectrum,
+    Transform,
+    physics,
+)
 from wavemap._compiled import Array, kernel
 from wavemap._plugins.sums import full
 from wavemap.physics._sea_states import depth_table
 
 BREAKER_INDEX = 0.55
 """The highest Hs that a depth allows, over that depth."""
-_NEVER_BREAKING = 20.0  # m; seas of over 11 m carry little of the power anywhere.
 
 
 @kernel
@@ -87,6 +97,13 @@ def _from_spectrum(sea: SeaStates, depth: Array, context: Context) -> SeaStates:
     return replace(sea, power=flux.sum(axis=-1), extra={**sea.extra, "power_by_direction": flux})
 
 
+def with_spectrum(sea: SeaStates, spectrum: Spectrum) -> SeaStates:
+    """With this spectrum, and its height and mean periods. A calm keeps the periods that it had."""
+    bulk = physics.spectral_parameters(spectrum.frequency, spectrum.variance.sum(axis=-1), 1.0)
+    te, tz = np.where(bulk.hm0 > 0, bulk.te, sea.te), np.where(bulk.hm0 > 0, bulk.tz, 1)
+    return replace(sea, hs=bulk.hm0, te=te, tz=tz, spectrum=spectrum)
+
+
 def _deep(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
     if sea.spectrum:
         return _from_spectrum(sea, np.full((1, 1), np.inf), context)
@@ -105,16 +122,14 @@ def _tma(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
         frequency = sea.spectrum.frequency
         left = physics.tma_factor(np.maximum(frequency, 1e-9), depth[..., np.newaxis])
         spectrum = replace(sea.spectrum, variance=sea.spectrum.variance * left[..., np.newaxis])
-        bulk = physics.spectral_parameters(frequency, spectrum.variance.sum(axis=-1), width=1.0)
-        return _from_spectrum(
-            replace(sea, hs=bulk.hm0, te=bulk.te, spectrum=spectrum), depth, context
-        )
+        return _from_spectrum(with_spectrum(sea, spectrum), depth, context)
     deep = deep_power(sea.hs, sea.te, context)
     return replace(
         sea,
         power=at_depth(deep, "tma_power", sea.te, depth, context),
         hs=at_depth(sea.hs, "tma_hs", sea.te, depth, context),
         te=at_depth(sea.te, "tma_te", sea.te, depth, context),
+        tz=None if sea.tz is None else at_depth(sea.tz, "tma_tz", sea.te, depth, context),
     )
 
 
@@ -126,7 +141,7 @@ def check_shape(context: Context) -> Iterator[Note]:
 
 def _update_breaking(state: dict[str, Any], batch: Batch, context: Context) -> None:
     state["all"][batch.cells] += batch.total(batch.power)
-    if batch.seabed.depth.min() < _NEVER_BREAKING:
+    if np.fmax.reduce(batch.sea.hs, axis=None) > BREAKER_INDEX * batch.seabed.depth.min():
         broken = batch.sea.hs > BREAKER_INDEX * batch.seabed.depth
         state["broken"][batch.cells] += batch.total(batch.power * broken)
 
@@ -144,15 +159,19 @@ _BREAKING = Metric(
     start=lambda cells, context: {"all": np.zeros(cells), "broken": np.zeros(cells)},
     update=_update_breaking,
     finish=_finish_breaking,
+    smooth=True,  # A climate's few sea states place the edge well enough for a flag.
 )
 
-DEEP = Transform(name="deep", summary="Deep water: J = ρg² Hs² Te / 64π", apply=_deep, rank=1)
+DEEP = Transform(
+    name="deep", summary="Deep water: J = ρg² Hs² Te / 64π", apply=_deep, smooth=True, rank=1
+)
 
 FINITE_DEPTH = Transform(
     name="finite-depth",
     summary="The sea states are those at the depth: J = ρg ∫ S c_g df",
     apply=_finite_depth,
     needs=("depth",),
+    smooth=True,
     metric=_BREAKING,
     check=check_shape,
     rank=2,
@@ -163,5 +182,6 @@ TMA = Transform(
     summary="Deep-water sea states, cut to the depth by the TMA factor",
     apply=_tma,
     needs=("depth",),
+    smooth=True,
     check=check_shape,
 )

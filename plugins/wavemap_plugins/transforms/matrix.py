@@ -28,6 +28,10 @@ from ..tables.runs import Runs, read_runs
 from .at_depth import bulk_power
 
 _MOSTLY = 0.5
+_ASIDE, _ASIDE_DEGREES = 0.15, 15
+"""How far a sea state may lie off the line or plane of the runs: in Hs and Tp, and in direction."""
+_FURTHEST_TURN = 45
+"""In degrees. Runs that are over twice this apart say nothing of what lies between them."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,7 @@ class _Interpolator:
         return np.column_stack([hs, tp, physics.angle_between(direction, self._middle[0])])
 
     @cached_property
-    def _fitted(self) -> tuple[Array, Array, Any, Any]:
+    def _fitted(self) -> tuple[Array, Array, Array, Any, Any]:
         from scipy.interpolate import LinearNDInterpolator
         from scipy.spatial import KDTree
 
@@ -61,7 +65,8 @@ class _Interpolator:
         origin = points.mean(axis=0)
         # The runs may lie in a plane or on a line, as when each Hs has one Tp.
         _, sizes, axes = np.linalg.svd((points - origin) * scale, full_matrices=False)
-        basis = (axes[sizes > 1e-9 * sizes[0]] * scale).T
+        axes = axes[sizes > 1e-9 * sizes[0]]
+        basis, back = (axes * scale).T, axes * span
         flat = (points - origin) @ basis
         tree = KDTree(flat)
 
@@ -73,32 +78,49 @@ class _Interpolator:
             return np.asarray(np.interp(at[:, 0], flat[order, 0], ratio[order], np.nan, np.nan))
 
         linear = along_line if flat.shape[1] == 1 else LinearNDInterpolator(flat, ratio)
-        return origin, basis, linear, nearest
+        return origin, basis, back, linear, nearest
 
     def __call__(self, hs: Array, tp: Array, direction: Array) -> tuple[Array, Array]:
         """The ratio for flat arrays of finite sea states, and which are outside the table."""
-        origin, basis, linear, nearest = self._fitted
+        origin, basis, back, linear, nearest = self._fitted
+        given = self._points(hs, tp, direction)
         # A hair inwards, so that rounding cannot put a run outside its own table.
-        points = (self._points(hs, tp, direction) - origin) @ basis * (1 - 1e-6)
+        points = (given - origin) @ basis * (1 - 1e-6)
         ratio = linear(points)
-        outside = np.isnan(ratio)
+        on_runs = origin + points @ back
+        allowed = on_runs * [_ASIDE, _ASIDE, 0] + [0, 0, _ASIDE_DEGREES]
+        outside = np.isnan(ratio) | np.any(np.abs(given - on_runs) > allowed, axis=1)
+        turns = physics.angle_between(direction[:, np.newaxis], np.unique(self.runs.direction))
+        outside |= np.abs(turns).min(axis=1) > _FURTHEST_TURN
         ratio[outside] = nearest(points[outside])
         return ratio, outside
 
 
+def _directions(sea: SeaStates, runs: Runs) -> Array:
+    """Where the runs have one direction, a sea state with none is taken to have theirs."""
+    if sea.direction is None or not runs.has_directions:
+        return runs.direction[:1, np.newaxis]
+    return (
+        sea.direction if runs.directional else np.nan_to_num(sea.direction, nan=runs.direction[0])
+    )
+
+
 def _apply(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
     table: _Interpolator = context.options["matrix"]
-    direction = sea.direction if table.runs.directional else np.zeros((1, 1))
-    hs, tp, direction = np.broadcast_arrays(sea.hs, np.asarray(sea.tp), np.asarray(direction))
-    known = np.isfinite(hs + tp + direction)
+    hs, tp, direction = np.broadcast_arrays(
+        sea.hs, np.asarray(sea.tp), _directions(sea, table.runs)
+    )
+    known = np.isfinite(hs + tp + direction) & (hs > 0)
     ratio, outside = np.where(hs == 0, 0, np.nan), np.zeros(hs.shape, dtype=bool)
     ratio[known], outside[known] = table(hs[known], tp[known], direction[known])
     if context.options["matrix_outside"] == "calm":
         ratio[outside] = 0
     # Above the highest run the waves are limited by depth, if anything, so they grow no more.
-    height = np.where(outside, np.minimum(hs * ratio, table.runs.nearshore_hs.max()), hs * ratio)
+    unlimited, top = hs * ratio, table.runs.nearshore_hs.max()
+    height = np.where(outside, np.minimum(unlimited, top), unlimited)
+    extra = {"outside": outside, "hs_unlimited": unlimited, "hs_limit": np.fmax(height, top)}
     power = bulk_power(height, sea.te, seabed.depth, context)
-    return replace(sea, hs=height, power=power, spectrum=None, extra={"outside": outside})
+    return replace(sea, hs=height, power=power, spectrum=None, extra=extra)
 
 
 def _check(context: Context) -> Iterator[Note]:
@@ -109,6 +131,9 @@ def _check(context: Context) -> Iterator[Note]:
         raise InputError(
             f"{runs.origin} depends on direction, and the input has no wave directions."
         )
+    if runs.has_directions and "direction" not in context.has:
+        text = f"The runs are all from {runs.direction[0]:g}°, and the input has no directions."
+        yield Note(text, warning=True)
     where = (
         "at the depth"
         if "depth" in context.has

@@ -15,57 +15,135 @@ from wavemap import (
     Option,
     Seabed,
     SeaStates,
+    Spectrum,
     Transform,
     physics,
 )
+from wavemap._compiled import Array
 
 from ..parsers import Number
-from .at_depth import BREAKER_INDEX, bulk_power, check_shape
+from . import refraction
+from .at_depth import BREAKER_INDEX, bulk_power, check_shape, with_spectrum
+from .refraction import Arrival
+
+_UNDIRECTED = 0.05
+
+
+def _bands(sea: SeaStates, start: Array, context: Context) -> tuple[Array, Array, Array | None]:
+    """Power, period and direction, of shape (sample, cell, frequency, direction) or so.
+
+    With no spectrum a sea state is one band, at Te.
+    """
+    direction = None if sea.direction is None else sea.direction[..., np.newaxis, np.newaxis]
+    if not sea.spectrum:
+        power = bulk_power(sea.hs, sea.te, start, context)
+        return power[..., np.newaxis, np.newaxis], sea.te[..., np.newaxis, np.newaxis], direction
+    period = 1 / np.maximum(sea.spectrum.frequency, 1e-9)[:, np.newaxis]
+    power = sea.spectrum.variance * _per_variance(period, start, context) * (period < 1e8)
+    return power, period, direction if sea.spectrum.direction is None else sea.spectrum.direction
+
+
+def _per_variance(period: Array, depth: Array, context: Context) -> Array:
+    speed = physics.group_velocity(1 / period, depth[..., np.newaxis, np.newaxis])
+    return np.asarray(context.rho * physics.GRAVITY * speed)
+
+
+def _arrival(
+    incidence: Array, period: Array, depth: Array, start: Array, *, rays: bool, is_coast: bool
+) -> Arrival:
+    """Where the way that the coast faces is only a slope's, deep water shelters from nothing.
+
+    A slope acts on waves that come up it from their own length in depth, where a sea's longer
+    ones feel it. It is taken for a coast that stops those that go down it only from half of that.
+    """
+    depth, start = (values[..., np.newaxis, np.newaxis] for values in (depth, start))
+    length = physics.GRAVITY * period**2 / (2 * np.pi)
+    felt = depth < np.where(np.abs(incidence) < 90, length, length / 2)
+    turns = np.isfinite(incidence) & (depth < start) & (is_coast | felt)
+    turned = (refraction.of_ray if rays else refraction.of_spread_sea)(
+        incidence, period, depth, start
+    )
+    pairs = zip(turned, refraction.unturned(incidence), strict=True)
+    return Arrival(*(np.where(turns, *pair) for pair in pairs))
+
+
+def _refracted(
+    sea: SeaStates, seabed: Seabed, depth: Array, start: Array, context: Context
+) -> tuple[SeaStates, Array]:
+    """The sea with its new direction and what the metric needs, and each band's power."""
+
+    def summed(share: Array | float) -> Array:
+        return np.asarray((power * share).sum(axis=(-2, -1)))
+
+    power, period, direction = _bands(sea, start, context)
+    extra = {"offshore_power": summed(1), "carried": depth < start}
+    if direction is None or ("slope" not in context.has and _bearing(context) is None):
+        return replace(sea, extra=extra), power
+    given = _bearing(context)
+    bearing = seabed.slope if given is None else np.full((1, 1), given)
+    incidence = physics.angle_between(direction, bearing[..., np.newaxis, np.newaxis])
+    rays = sea.spectrum is not None and sea.spectrum.direction is not None
+    arrival = _arrival(incidence, period, depth, start, rays=rays, is_coast=given is not None)
+    turned = bearing + np.degrees(np.arctan2(summed(arrival.alongshore), summed(arrival.onshore)))
+    extra |= {"leaving": summed(arrival.leaving), "undirected": summed(np.isnan(incidence))}
+    direction = np.where(np.isnan(turned), np.asarray(sea.direction), turned)
+    return replace(sea, direction=direction, extra=extra), power * arrival.kept
+
+
+def _bearing(context: Context) -> float | None:
+    bearing: float | None = context.options["coast_bearing"]
+    return bearing
 
 
 def _apply(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
-    options = context.options
-    start = (
-        np.full((1, 1), options["offshore_depth"])
-        if options["offshore_depth"]
-        else seabed.source_depth
-    )
+    given = context.options["offshore_depth"]
+    start = np.full((1, 1), given) if given else seabed.source_depth
     depth = np.minimum(seabed.depth, start)
-    power, direction = bulk_power(sea.hs, sea.te, start, context), sea.direction
-    offshore_power, leaving = power, np.zeros((1, 1), bool)
-    if direction is not None:
-        given = options["coast_bearing"]
-        bearing = seabed.slope if given is None else given
-        incidence = physics.angle_between(direction, bearing)
-        # With no direction, or no coast to meet, the waves come straight in.
-        turns = np.isfinite(incidence) & (depth < start)
-        if given is None:  # A slope shelters only from waves that feel it, at half their length.
-            turns = turns & (
-                (np.abs(incidence) < 90) | (depth < physics.GRAVITY * sea.te**2 / (4 * np.pi))
-            )
-        angle, coefficient = physics.refraction(incidence, sea.te, depth, start)
-        power = power * np.where(turns, coefficient**2, 1)
-        direction = np.where(turns, bearing + angle, direction)
-        leaving = turns & (np.abs(incidence) >= 90)
-    per_square_metre = bulk_power(np.ones((1, 1)), sea.te, depth, context)
-    limit = np.where(seabed.depth <= start, options["breaker_index"] * depth, np.inf)
-    hs = np.minimum(np.sqrt(power / per_square_metre), limit)
-    power, extra = hs**2 * per_square_metre, {"offshore_power": offshore_power, "leaving": leaving}
-    return replace(sea, hs=hs, direction=direction, power=power, spectrum=None, extra=extra)
-
-
-def _update_leaving(state: dict[str, Any], batch: Batch, context: Context) -> None:
-    power, leaving = batch.sea.extra["offshore_power"], batch.sea.extra["leaving"]
-    state["power"][:, batch.cells] += batch.total(power), batch.total(power * leaving)
-
-
-def _finish_leaving(state: dict[str, Any], context: Context) -> dict[str, Flag]:
-    reason = (
-        "over half the offshore power heads away from the coast and is lost. That is right in a "
-        "lee, but not on a bank or a flat shelf, where finite-depth suits better"
+    sea, bands = _refracted(sea, seabed, depth, start, context)
+    power = bands.sum(axis=(-2, -1))
+    if sea.spectrum:
+        frequency = sea.spectrum.frequency
+        period = 1 / np.maximum(frequency, 1e-9)[:, np.newaxis]
+        variance = bands.sum(axis=-1, keepdims=True) / _per_variance(period, depth, context)
+        sea = with_spectrum(sea, Spectrum(variance=variance, frequency=frequency))
+    else:
+        sea = replace(sea, hs=np.sqrt(power / bulk_power(np.ones((1, 1)), sea.te, depth, context)))
+    limit = np.where(seabed.depth <= start, context.options["breaker_index"] * depth, np.inf)
+    return replace(
+        sea,
+        hs=np.minimum(sea.hs, limit),
+        power=power * np.where(sea.hs > limit, (limit / sea.hs) ** 2, 1),
+        spectrum=None,
+        extra={**sea.extra, "hs_unlimited": sea.hs, "hs_limit": limit},
     )
-    total, leaving = state["power"]
-    return {"facing_away": Flag(leaving > total / 2, reason)}
+
+
+def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
+    extra = batch.sea.extra
+    carried = extra["offshore_power"] * extra["carried"]
+    undirected = extra.get("undirected", 0) * extra["carried"]
+    parts = extra["offshore_power"], carried, extra.get("leaving", np.zeros(1)), undirected
+    state["power"][:, batch.cells] += [batch.total(part) for part in parts]
+
+
+def _finish(state: dict[str, Any], context: Context) -> dict[str, Flag]:
+    total, carried, leaving, undirected = state["power"]
+    return {
+        "facing_away": Flag(
+            leaving > total / 2,
+            "over half the offshore power heads away from the coast and is lost. That is right in "
+            "a lee, but not on a bank or a flat shelf, where finite-depth suits better",
+        ),
+        "already_inshore": Flag(
+            context.known["coastal"] & (carried > 0) & (not context.options["offshore_depth"]),
+            "the input's waves are from beside the coast and have felt the shore, so nearshore "
+            "refracts them a second time. Start from a cell further out, or use finite-depth",
+        ),
+        "not_refracted": Flag(
+            undirected > _UNDIRECTED * total,
+            "over 5 % of the power has no direction, or no slope to meet, and comes in whole",
+        ),
+    }
 
 
 def _check(context: Context) -> Iterator[Note]:
@@ -89,7 +167,9 @@ def _check(context: Context) -> Iterator[Note]:
             "Give --set coast_bearing=DEGREES, or a bathymetry as --depth.",
             warning=True,
         )
-    yield from check_shape(replace(context, axes={}))
+    if "direction" in context.has and "spectrum_direction" not in context.axes:
+        yield Note("For refraction, each sea state is spread as cos² about its direction.")
+    yield from check_shape(context)
 
 
 NEARSHORE = Transform(
@@ -97,7 +177,7 @@ NEARSHORE = Transform(
     summary="Offshore sea states carried to the depth by shoaling, refraction and breaking",
     apply=_apply,
     needs=("depth",),
-    uses=("direction", "source_depth", "slope"),
+    uses=("direction", "source_depth", "slope", "coastal"),
     options=[
         Option(
             "coast_bearing",
@@ -111,10 +191,10 @@ NEARSHORE = Transform(
         Option("breaker_index", BREAKER_INDEX, "The highest Hs over the depth.", Number(0.1, 100)),
     ],
     metric=Metric(
-        name="facing-away",
-        start=lambda cells, context: {"power": np.zeros((2, cells))},
-        update=_update_leaving,
-        finish=_finish_leaving,
+        name="nearshore-doubts",
+        start=lambda cells, context: {"power": np.zeros((4, cells))},
+        update=_update,
+        finish=_finish,
     ),
     check=_check,
 )

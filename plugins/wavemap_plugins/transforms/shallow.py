@@ -37,7 +37,8 @@ def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     parts = (
         None,
         sea.hs,
-        sea.tz,
+        np.asarray(sea.tz) * (sea.hs > 0),
+        sea.hs > 0,
         steepness,
         batch.seabed.depth,
         batch.power,
@@ -47,9 +48,9 @@ def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
 
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Flag]:
-    hs, tz, steepness, depth, power, deep_power = state["sums"][1:] / state["sums"][0]
+    hs, tz, with_waves, steepness, depth, power, deep_power = state["sums"][1:] / state["sums"][0]
     too_shallow = (depth < _LEAST_DEPTH_PER_HS * hs * (1 - 1e-6)) | (
-        physics.ursell_number(hs, tz, depth) > _HIGHEST_URSELL
+        physics.ursell_number(hs, tz / with_waves, depth) > _HIGHEST_URSELL
     )
     return {
         "too_shallow": Flag(
@@ -83,17 +84,20 @@ SHALLOW = Transform(
     summary="Myrhaug's shallow-water formula, for depths of a few metres",
     apply=_apply,
     uses=("tz", "depth"),
+    smooth=True,
     default_depth=Metric(
         name="least-depth",
         start=lambda cells, context: {"sums": np.zeros((2, cells))},
         update=_update_height,
         finish=_least_depth,
+        smooth=True,
     ),
     metric=Metric(
         name="shallow-limits",
-        start=lambda cells, context: {"sums": np.zeros((7, cells))},
+        start=lambda cells, context: {"sums": np.zeros((8, cells))},
         update=_update,
         finish=_finish,
+        smooth=True,
     ),
     check=_check,
 )

@@ -1,0 +1,114 @@
+"""A class of a table stands for its whole width."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import wavemap
+from support import DIMS, KW, close, mean_power, one, waves, written
+
+ROWS = "".join(
+    f"{h},{t},{(h, t) == (4.25, 8.5):d}\n" for h in (3.75, 4.25, 4.75) for t in (7.5, 8.5, 9.5)
+)
+ONE_CLASS = {
+    "centres": "Hs/Te,7.5,8.5\n3.75,0,0\n4.25,0,1\n",
+    "ranges": "Hs/Te,6-8,8-9\n0-4,0,0\n4-4.5,0,1\n",
+    "rows of ranges": "hs,te,probability\n4-4.5,8-9,1\n",
+    "rows of centres": f"hs,te,probability\n{ROWS}",
+}
+"""All the time is in 4 to 4.5 m by 8 to 9 s."""
+
+
+@pytest.mark.parametrize("layout", ONE_CLASS)
+@pytest.mark.parametrize(
+    ("device", "share"),
+    [
+        ("Hs/Te,0-10,10-20\n0-4.25,0,0\n4.25-9,100,0\n", 0.5),
+        ("Hs/Te,0-10,10-20\n0-4.4,0,0\n4.4-9,100,0\n", 0.2),
+        ("Hs/Te,0-8.7,8.7-20\n0-4,0,0\n4-9,0,100\n", 0.3),
+        ("Hs/Te,0-8.5,8.5-20\n0-4.25,0,0\n4.25-9,0,100\n", 0.25),
+        ("Hs/Te,7.5,8.5\n3.75,0,0\n4.25,0,100\n", 1),
+    ],
+)
+def test_a_devices_edge_cuts_a_class_in_proportion(layout, device, share, tmp_path):
+    table, matrix = (
+        written(ONE_CLASS[layout], tmp_path / "a.csv"),
+        written(device, tmp_path / "m.csv"),
+    )
+    result = wavemap.assess(table, device=matrix)
+    assert one(result, "capacity_factor") == pytest.approx(share, abs=1 / 32)
+    close(one(result), KW * 4.25**2 * 8.5)
+
+
+def test_rows_that_are_no_classes_stay_as_they_are(tmp_path):
+    table = written(
+        "hs,te,probability\n0.92,5.2,0.5\n1.5,6.3,0.3\n4.03,8.8,0.2\n", tmp_path / "a.csv"
+    )
+    result = wavemap.assess(table, metric="percentiles", set={"percentiles": [1, 49, 99]})
+    close(result["power_percentile"].squeeze(), KW * np.array([4.401, 4.401, 142.92]), 0.01)
+
+
+def test_percentiles_run_through_a_class(tmp_path):
+    table = written(ONE_CLASS["centres"], tmp_path / "a.csv")
+    hs, te = np.meshgrid(np.linspace(4, 4.5, 99), np.linspace(8, 9, 99))
+    expected = np.percentile(KW * hs**2 * te, [10, 50, 90])
+    close(wavemap.assess(table, metric="percentiles")["power_percentile"].squeeze(), expected, 0.02)
+
+
+def test_a_sector_fills_its_width(tmp_path):
+    """The 45° about north-west lie from 292.5° to 337.5°: half in each of two of the rose's."""
+    blocks = {"W": 0, "NW": 1, "N": 0}
+    text = "".join(f"{name}\nHs/Te,6,8\n1,0,0\n3,0,{p}\n\n" for name, p in blocks.items())
+    rose = wavemap.assess(written(text, tmp_path / "a.csv"), metric="direction")["power_rose"]
+    close(rose.sel(sector=[300, 330]).squeeze(), KW * 36, 0.01)
+
+
+def test_a_fitted_table_keeps_its_sea_states_in_their_classes(tmp_path):
+    """So a device with the same classes yields just what it does from the record."""
+    record, heights, periods = waves(3000), np.arange(0.25, 6, 0.5), np.arange(4.5, 13)
+    record["hs"] = 0.3 + (record["hs"] / 2.4) ** 2
+    rows = [f"{h}," + ",".join(f"{h * t:g}" for t in periods) for h in heights]
+    device = written(
+        "\n".join(["Hs/Te," + ",".join(map(str, periods)), *rows, ""]), tmp_path / "m.csv"
+    )
+    result = wavemap.assess(record, method="scatter", device=device)
+    expected = (np.floor(2 * record["hs"]) / 2 + 0.25) * (np.floor(record["te"]) + 0.5)
+    close(result["device_power"], expected.mean("time"))
+
+
+@pytest.mark.parametrize("transform", ["deep", "nearshore"])
+@pytest.mark.parametrize("scale", [0.1, 0.4])
+def test_a_fitted_table_keeps_the_mean_power_of_low_seas(scale, transform):
+    """Their classes' centres overstate them. With no bearing, nearshore keeps the flux."""
+    record = waves(500)
+    record["hs"] = scale * (record["hs"] / 3) ** 2
+    depth = {"depth": 30} if transform == "nearshore" else {}
+    result = wavemap.assess(record, method="scatter", transform=transform, **depth)
+    close(result["power_mean"], mean_power(record))
+    assert ("of the record's COV" in result.attrs["warnings"]) or scale > 0.1
+
+
+def test_the_rest_is_calm_in_the_months_that_lack_it(tmp_path):
+    days = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+    shares = days / days.sum() * np.where(np.arange(12) < 3, 0.5, 1)
+    rows = "".join(f"2,10,{month},{share}\n" for month, share in enumerate(shares, 1))
+    table = written(f"hs,te,month,probability\n{rows}", tmp_path / "a.csv")
+    result = wavemap.assess(table, metric="variability", set={"scatter_rest": "calm"})
+    close(result["power_monthly"].squeeze(), KW * np.array([20] * 3 + [40] * 9))
+
+
+def test_a_netcdf_table_shows_its_widths_by_its_centres(tmp_path):
+    hs, te = (along.ravel() for along in np.meshgrid([3.75, 4.25, 4.75], [7.5, 8.5, 9.5]))
+    table = xr.Dataset(
+        {"scatter_probability": ("state", 1.0 * (np.arange(9) == 4))},
+        {"scatter_hs": ("state", hs), "scatter_te": ("state", te)},
+    )
+    device = written("Hs/Te,0-10,10-20\n0-4.25,0,0\n4.25-9,100,0\n", tmp_path / "m.csv")
+    close(one(wavemap.assess(table, device=device), "device_power"), 50)
+
+
+def test_a_climate_says_that_it_lacks_the_records_own_period(tmp_path):
+    record = waves(200).assign(tp=(DIMS, np.full((200, 3, 4), 9.0)))
+    device = written("Hs/Tp,6,10\n1,5,9\n3,20,30\n", tmp_path / "m.csv")
+    warnings = wavemap.assess(wavemap.fit(record), device=device).attrs["warnings"]
+    assert "does not keep the record's Tp" in warnings

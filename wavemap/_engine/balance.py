@@ -1,0 +1,46 @@
+"""The mean that a record would have if each month of the year had its due share of it."""
+
+from functools import partial
+
+import numpy as np
+
+from .._compiled import Array
+from .._plugins.kinds import Metric, State
+from .._plugins.values import Batch, Context, Layer
+
+BALANCED, UNEVENNESS, IMBALANCE = "power_mean_balanced", "_unevenness", "_imbalance"
+"""The last two only decide what is shown and said, and are in no result."""
+
+_FEBRUARY = {"noleap": 28, "all_leap": 29}
+
+
+def _days(calendar: str) -> Array:
+    if calendar == "360_day":
+        return np.full(12, 30.0)
+    return np.array([31, _FEBRUARY.get(calendar, 28.25), 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+
+
+def _update(state: State, batch: Batch, context: Context) -> None:
+    assert batch.month is not None
+    state["months"][:, batch.month - 1, batch.cells] += batch.total(batch.power), batch.total()
+
+
+def _finish(state: State, context: Context, due: Array) -> dict[str, Layer]:
+    energy, seconds = state["months"]
+    balanced, plain = due @ (energy / seconds), energy.sum(axis=0) / seconds.sum(axis=0)
+    share_of_due = seconds / seconds.sum(axis=0) / due[:, np.newaxis]
+    return {
+        BALANCED: Layer(balanced / 1000, "kW m-1", "mean wave power, with the months balanced"),
+        UNEVENNESS: Layer(np.abs(share_of_due - 1).max(axis=0), "1", ""),
+        IMBALANCE: Layer(np.where(plain == balanced, 0, plain / balanced - 1), "1", ""),
+    }
+
+
+def balance(calendar: str) -> Metric:
+    days = _days(calendar)
+    return Metric(
+        name="balance",
+        start=lambda cells, context: {"months": np.zeros((2, 12, cells))},
+        update=_update,
+        finish=partial(_finish, due=days / days.sum()),
+    )

@@ -1,0 +1,49 @@
+"""The times that each cell of a grid lacks, kept as runs so that ice takes little room."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._compiled import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    changes: Any
+    """Sparse, of shape (cell, time + 1): +1 where a gap opens, and −1 after its last time."""
+
+    @classmethod
+    def of_runs(cls, cell: Array, first: Array, after: Array, shape: tuple[int, int]) -> Gaps:
+        """From each run's cell, and the indices of its first time and of the one after it."""
+        from scipy import sparse
+
+        signs = np.repeat(np.array([1, -1], np.int32), cell.size)
+        places = np.tile(cell, 2), np.concatenate([first, after])
+        changes = sparse.csr_array((signs, places), (shape[0], shape[1] + 1))
+        changes.eliminate_zeros()
+        return cls(changes)
+
+    def __bool__(self) -> bool:
+        return bool(self.changes.nnz)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Gaps) or self.changes.shape != other.changes.shape:
+            return False
+        return not (self.changes != other.changes).nnz
+
+    def __or__(self, other: Gaps) -> Gaps:
+        return Gaps(self.changes + other.changes)
+
+    def moved(self, pairing: Any) -> Gaps:
+        """On other cells, given a sparse matrix with a 1 for the cell of ours behind each."""
+        return Gaps(pairing @ self.changes)
+
+    def at(self, times: Array, cells: Array) -> Array:
+        """Whether each is in a gap, of shape (time, cell), for ascending indices of times."""
+        own = self.changes[cells]
+        before = own[:, : times[0]].sum(axis=1)
+        during = own[:, times[0] : times[-1] + 1].toarray().cumsum(axis=1)[:, times - times[0]]
+        return np.asarray(before + during.T > 0)

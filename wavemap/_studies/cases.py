@@ -1,0 +1,163 @@
+"""Computing the cases of a comparison at the times that they share, on the first one's cells."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._compiled import Array
+from .._errors import Note
+from .._sources.coast import is_land
+from .._sources.grid import Grid
+from .common_gaps import without_each_others_gaps
+from .common_times import cut_to_common_times, is_dated
+from .entries import Entry, no_common_area
+from .execute import Outcome, execute
+from .places import AtPlaces, at_common_times
+from .plan import Plan
+from .regrid import Regridding, regridding
+from .results import to_dataset
+from .samples import SERIES, samples_of, without_samples
+
+LAYERS = ("power_mean", "power_std", "power_cov", "hs_mean")
+
+_MOST_PAIRS = 2_000_000
+_FEWEST_CELLS = 10
+
+_UNCUT = Note(
+    "Some cases are climates or finished results, which cannot be cut to the records' times.", True
+)
+_GAPS = Note("In each cell, a time that one case lacks is left out of the others too.")
+
+
+@dataclass(frozen=True)
+class Computed:
+    entry: Entry
+    how: Regridding
+    values: Array
+    """`LAYERS` on the reference's cells, of shape (cell, layer)."""
+    places: AtPlaces | None = None
+    pairs: Mapping[int, tuple[pd.DataFrame, pd.DataFrame]] | None = None
+    """For a record beside a record: in some cells, its sea states and the reference's."""
+
+
+def _columns(result: xr.Dataset) -> Array:
+    return np.column_stack([result[name].values.ravel() for name in LAYERS])
+
+
+def _with(entry: Entry, outcome: Outcome) -> Entry:
+    result, notes = to_dataset(without_samples(outcome))
+    return replace(entry, plan=outcome.plan, result=result, notes=notes)
+
+
+def _on_reference(entry: Entry, reference: Entry, how: Regridding | None = None) -> Computed:
+    assert entry.result is not None
+    how = how or regridding(entry.grid, entry.wet, reference.grid, reference.wet)
+    columns = _columns(entry.result)
+    # A case may be blank all over, as a failed fit is, and still lie on the same sea.
+    held = np.isfinite(columns) | ~np.isfinite(columns).any()
+    if not (how.weights @ held.any(axis=1))[reference.wet].any():
+        raise no_common_area(reference.dataset, reference.grid, entry.dataset, entry.grid)
+    return Computed(entry, how, np.where(reference.wet[:, np.newaxis], how(columns), np.nan))
+
+
+def _cells_to_pair(grid: Grid, times: int) -> Array:
+    """All of a small grid's cells, and else some at sea that are spread over it."""
+    most, cells = max(_MOST_PAIRS // times, _FEWEST_CELLS), np.arange(grid.size)
+    if grid.size > most and not (land := is_land(*grid.points())).all():
+        cells = cells[~land]
+    return np.unique(cells[np.linspace(0, cells.size - 1, min(most, cells.size)).astype(int)])
+
+
+def _sampled(plan: Plan, cells: Array) -> Plan:
+    chosen = np.zeros(plan.record.grid.shape, dtype=bool)
+    chosen.flat[cells[cells >= 0]] = True
+    case = plan.main
+    known = {**case.known, "sampled": chosen}
+    return replace(plan, case=replace(case, metrics=[*case.metrics, SERIES], known=known))
+
+
+def _series_at(outcome: Outcome, cell: int) -> pd.DataFrame:
+    """Indexed by the number of each time, which is the same in all cases."""
+    frame = samples_of(outcome, cell)
+    return frame.set_index(np.searchsorted(np.asarray(outcome.plan.feed.times), frame["seconds"]))
+
+
+def _on_grids(entries: Sequence[Entry], aligned: Mapping[int, Plan]) -> list[Computed]:
+    """Compute every case. The `aligned` ones are grids whose times match one for one."""
+    plans = {n: aligned.get(n, entry.plan) for n, entry in enumerate(entries) if entry.plan}
+    records = [n for n, plan in aligned.items() if not plan.fit]
+    behind, cells = {}, np.empty(0, int)
+    if records[1:] and records[0] == 0:
+        target = entries[0].grid
+        cells = _cells_to_pair(target, np.size(np.asarray(aligned[0].feed.times)))
+        places = [along[cells] for along in target.points()]
+        behind = {n: aligned[n].record.grid.cell_at(*places) for n in records}
+    asked = [_sampled(plan, behind[n]) if n in behind else plan for n, plan in plans.items()]
+    outcomes = dict(zip(plans, execute(asked, announce=True), strict=True))
+    done = [
+        replace(_with(entry, outcomes[n]), plan=plans[n]) if n in plans else entry
+        for n, entry in enumerate(entries)
+    ]
+    computed = [_on_reference(entry, done[0]) for entry in done]
+    series = {
+        n: {int(c): _series_at(outcomes[n], o) for c, o in zip(cells, own, strict=True) if o >= 0}
+        for n, own in behind.items()
+    }
+    for n, own in series.items():
+        pairs = {c: own[c].align(series[0][c], "inner", axis=0) for c in own if c in series[0]}
+        computed[n] = replace(computed[n], pairs=pairs)
+    return computed
+
+
+def _share_gaps(computed: list[Computed], numbers: Sequence[int]) -> list[Note]:
+    cases = [computed[n] for n in numbers]
+    entries, hows = [case.entry for case in cases], [case.how for case in cases]
+    plans = without_each_others_gaps(entries, hows, computed[0].entry.wet)
+    if plans is None:
+        return []
+    for n, outcome in zip(numbers, execute(plans), strict=True):
+        entry = _with(computed[n].entry, outcome)
+        again = _on_reference(entry, computed[0].entry if n else entry, computed[n].how)
+        computed[n] = replace(again, pairs=computed[n].pairs)
+    return [_GAPS]
+
+
+def _at_sites(computed: list[Computed], plans: Mapping[int, Plan]) -> list[Note]:
+    entries, target = [case.entry for case in computed], computed[0].entry.grid
+    found, notes = at_common_times(plans, entries, [case.how for case in computed], target)
+    outcomes = execute([case.plan for case in found.values()])
+    for (n, places), outcome in zip(found.items(), outcomes, strict=True):
+        case, (result, own) = computed[n], to_dataset(outcome)
+        there = places.weights.sum(axis=1) > 0
+        values = case.values.copy()
+        values[there] = Regridding(places.weights, "")(_columns(result))[there]
+        entry = replace(case.entry, notes=[*case.entry.notes, *own])
+        if not np.isfinite(case.values[~there]).any():
+            entry = replace(entry, notes=own, period=outcome.plan)
+        pairs = case.pairs
+        if pairs is None and 0 in found and not (plans[0].fit or plans[n].fit):
+            theirs = found[0].series
+            pairs = {p: (ours, theirs[p]) for p, ours in places.series.items() if p in theirs}
+        computed[n] = Computed(entry, case.how, values, places, pairs)
+    return notes
+
+
+def compute(entries: Sequence[Entry]) -> tuple[list[Computed], list[Note]]:
+    dated = {
+        n: entry.plan for n, entry in enumerate(entries) if entry.plan and is_dated(entry.plan)
+    }
+    notes = [_UNCUT] if 0 < len(dated) < len(entries) else []
+    if len(dated) < 2:
+        return _on_grids(entries, {}), notes
+    grids = [n for n in dated if "sites" not in (entries[n].grid.kind, entries[0].grid.kind)]
+    cut, cut_notes = cut_to_common_times(list(dated.values()))
+    aligned = {n: plan for n, plan in zip(dated, cut or (), strict=False) if n in grids}
+    computed = _on_grids(entries, aligned)
+    one_calendar = len({plan.record.calendar for plan in dated.values()}) == 1
+    notes += cut_notes if grids or not one_calendar else []
+    notes += _share_gaps(computed, list(aligned)) if len(aligned) > 1 else []
+    notes += _at_sites(computed, dated) if len(grids) < len(dated) and one_calendar else []
+    return computed, notes

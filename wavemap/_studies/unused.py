@@ -1,0 +1,98 @@
+"""The settings that had no effect on a run. Each draws a warning, and is left out of its record."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from .._errors import Note
+from .._plugins.kinds import Plugin
+from .._plugins.registry import options_of
+from .._settings import Settings, flag
+from .._sources.quantities import WIND_SPEEDS
+from .._sources.recipes import Conversion
+from .plan import Plan
+from .session import Session
+
+_REASONS = {
+    "rho": "nothing in this run takes the density",
+    "gamma": "nothing in this run takes its spectrum's shape from it",
+    "te_per_tp": "this run turns no Tp into Te, nor Te into Tp",
+    "wind_height": "this run reads no wind speed",
+    "ice": "this run has no ice concentration, and no record of waves to have gaps",
+    "directions_from": "this run reads no wave directions",
+    "depth": "this run uses no depth",
+    "date_order": "this run reads no table's dates",
+    "device": "this run has no metric device",
+    "method": "this run computes nothing",
+    "transform": "this run applies none",
+    "metric": "this run computes none",
+}
+
+
+def _used_by(plan: Plan) -> Iterator[str]:
+    reader, case = plan.fit or plan.main, plan.main
+    holds = {
+        "wind_height": any(name in WIND_SPEEDS for name in reader.inputs),
+        "ice": reader.ice_is_calm,
+        "directions_from": "direction" in plan.feed.recipes,
+        "depth": "depth" in (*case.seabed, *case.inputs),
+        "method": True,
+        "transform": case.transform,
+        "metric": plan.metrics,
+    }
+    return (name for name, used in holds.items() if used)
+
+
+def _idle_options(session: Session, used: set[str]) -> Iterator[tuple[str, str]]:
+    for plugin in session.registry.all(Plugin):
+        for option in options_of(plugin):
+            if option.name in session.given.set.keys() - used:
+                reason = f"it is an option of {plugin.name}, and this run does not read it"
+                yield option.name, reason
+
+
+def _idle_files(session: Session, plans: Sequence[Plan], used: set[str]) -> Iterator[str]:
+    running = {plugin.name for plan in plans for plugin in plan.plugins} | used
+    for file in session.given.plugin:
+        names = {plugin.name for plugin in session.registry.from_file(file)}
+        if names and not names & running:
+            yield file
+
+
+def _idle_variables(session: Session, plans: Sequence[Plan]) -> Iterator[str]:
+    """These stay on record, as they may be what let the file be opened."""
+    read = {name for plan in plans for name in plan.feed.quantities}
+    if {"wind_x", "wind_y"} & read:
+        read |= {"wind_u", "wind_v"}
+    if "source_depth" in read or session.given.depth is not None:
+        read.add("depth")
+    return (name for name in session.given.var if plans and name not in read)
+
+
+def without_unused(
+    session: Session, plans: Sequence[Plan], notes: Iterable[Note], used_too: Iterable[str] = ()
+) -> tuple[Settings, list[Note]]:
+    """The settings that the run used, and a warning for each of the user's others."""
+    given, settings = session.given, session.settings
+    used = {*session.seen, *used_too, *(name for plan in plans for name in _used_by(plan))}
+    used.update(name for note in notes if isinstance(note, Conversion) for name in note.settings)
+    idle = [name for name in _REASONS if given.changes(name) and name not in used]
+    options, files = dict(_idle_options(session, used)), list(_idle_files(session, plans, used))
+    reasons = {
+        **{flag(name): _REASONS[name] for name in idle},
+        **{f"--set {name}": reason for name, reason in options.items()},
+        **{f"--plugin {file}": "this run uses nothing that it defines" for file in files},
+        **{f"--var {n}": f"this run reads no {n}" for n in _idle_variables(session, plans)},
+    }
+    if given.workers and given.scheduler:
+        reasons["--workers"] = "the cluster has its own threads"
+    kept = replace(
+        settings,
+        **{name: getattr(Settings(), name) for name in idle},
+        set={name: value for name, value in settings.set.items() if name not in options},
+        plugin=tuple(file for file in settings.plugin if file not in files),
+    )
+    return kept, [no_effect(setting, reason) for setting, reason in reasons.items()]
+
+
+def no_effect(setting: str, reason: str) -> Note:
+    return Note(f"{setting} has no effect: {reason}.", warning=True)
