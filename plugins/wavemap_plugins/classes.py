@@ -7,10 +7,12 @@ import numpy as np
 
 from wavemap._compiled import Array
 
-POINTS = 32
-"""In each class. An edge that cuts it then shares it out to within 1/64 of its probability."""
-_GENERATORS = ((1, 2, 4, 8, 16), (16, 8, 4, 2, 1), (16, 24, 20, 30, 17))
-"""Of a Sobol net: any box of halves, quarters or eighths of a class has its due of the points."""
+_GENERATORS = np.array([(16, 8, 4, 2, 1), (16, 24, 20, 30, 17), (16, 24, 12, 18, 29)])
+"""Of Sobol's sequence. Its first 32 points, and each run of 8 of them, fill a cube evenly."""
+_BITS = np.arange(32)[:, np.newaxis] >> np.arange(5) & 1
+_POINTS = (np.bitwise_xor.reduce(_BITS * _GENERATORS[:, np.newaxis], axis=2) + 0.5) / 32
+"""Of shape (axis, point). An edge shares a class out to within 1/64 of its probability."""
+_RUNS = 4
 _WIDEST_SECTOR = 45
 """Wider ones are taken for sectors only if they go all the way round."""
 
@@ -39,28 +41,21 @@ def even_width(values: Array, *, circular: bool = False) -> float:
     return float(gaps.min()) if even else 0.0
 
 
-def _places(number: int) -> Array:
-    """Where the points lie across a class, from 0 to 1, along the axis of this number."""
-    bits = np.arange(POINTS)[:, np.newaxis] >> np.arange(len(_GENERATORS[number])) & 1
-    return np.asarray((np.bitwise_xor.reduce(bits * _GENERATORS[number], axis=1) + 0.5) / POINTS)
+def places_within(period: Axis, month: Array | None) -> Array:
+    """Where each class's sea states lie across it, from 0 to 1, of shape (axis, class, point).
+
+    A table by month has each class many times over, so these take the runs of points in turn.
+    """
+    if month is None:
+        return np.repeat(_POINTS[:, np.newaxis], period.centre.size, axis=1)
+    turn = month.astype(int) + np.nan_to_num(period.centre / period.width, posinf=0).astype(int)
+    return np.asarray(_POINTS.reshape(len(_POINTS), _RUNS, -1)[:, turn % _RUNS])
 
 
-def _across(axis: Axis, offsets: Array) -> Array:
-    return np.outer(axis.width, offsets).reshape(-1, 1)
-
-
-def _filled(axis: Axis, number: int) -> Array:
-    centres = np.repeat(axis.centre, POINTS)[:, np.newaxis]
-    return np.asarray(centres + _across(axis, _places(number) - 0.5))
-
-
-def periods_within(period: Axis) -> Array:
-    """Of shape (class × point, 1), as are the heights and directions but for their cells."""
-    return _filled(period, 1)
-
-
-def directions_within(direction: Axis) -> Array:
-    return _filled(direction, 2)
+def filled(axis: Axis, places: Array) -> Array:
+    """The values at these places, of shape (class × point, 1)."""
+    values = axis.centre[:, np.newaxis] + axis.width[:, np.newaxis] * (places - 0.5)
+    return np.asarray(values.reshape(-1, 1))
 
 
 def _tilt(heights: Array, lean: Array, total: Callable[[Array], Array], target: Array) -> Array:
@@ -70,22 +65,25 @@ def _tilt(heights: Array, lean: Array, total: Callable[[Array], Array], target: 
     return np.asarray(np.nan_to_num((root - linear) / square))
 
 
-def heights_within(hs: Axis, period: Axis, probability: Array, factor: Array) -> Array:
+def heights_within(
+    hs: Axis, period: Axis, places: Array, probability: Array, factor: Array
+) -> Array:
     """Heights that fill each class, with the Hs² T of its centre, and in all `factor`² times that.
 
     They lean towards the foot or the top of their classes as far as that takes, so that none
     leaves its class. Only what leaning cannot give is made up by scaling them.
     """
-    periods, at_centre = periods_within(period), (hs.centre**2 * period.centre)[:, np.newaxis]
-    even, lean = _filled(hs, 0), _across(hs, _places(0) * (1 - _places(0)))
+    periods, at_centre = filled(period, places[1]), (hs.centre**2 * period.centre)[:, np.newaxis]
+    even, lean = filled(hs, places[0]), hs.width[:, np.newaxis] * places[0] * (1 - places[0])
+    points, lean = places.shape[2], lean.reshape(-1, 1)
 
     def in_class(squares: Array) -> Array:
-        return np.asarray((periods * squares).reshape(len(at_centre), POINTS, -1).mean(axis=1))
+        return np.asarray((periods * squares).reshape(len(at_centre), points, -1).mean(axis=1))
 
     def in_cell(squares: Array) -> Array:
         return np.asarray((in_class(squares) * probability).sum(axis=0))
 
     target = factor**2 * (at_centre * probability).sum(axis=0)
-    own = np.repeat(_tilt(even, lean, in_class, at_centre), POINTS, axis=0)
+    own = np.repeat(_tilt(even, lean, in_class, at_centre), points, axis=0)
     heights = even + lean * np.clip(own + _tilt(even + own * lean, lean, in_cell, target), -1, 1)
     return np.asarray(heights * np.nan_to_num(np.sqrt(target / in_cell(heights**2)), nan=1))

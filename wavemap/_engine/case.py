@@ -243,10 +243,11 @@ def _by_month(sea: SeaStates) -> Iterator[tuple[SeaStates, Moment]]:
         yield sea, Moment(weight)
         return
     for month in np.unique(sea.month):
-        rows = sea.month == month
-        arrays = {
+        index = np.flatnonzero(sea.month == month)
+        rows = slice(index[0], index[-1] + 1) if np.ptp(index) < index.size else index
+        arrays: dict[str, Any] = {
             name: array[rows]
             for name, array in vars(sea).items()
-            if isinstance(array, np.ndarray) and array.ndim == 2 and len(array) == len(rows)
+            if isinstance(array, np.ndarray) and array.ndim == 2 and len(array) == len(weight)
         }
         yield replace(sea, **arrays), Moment(weight[rows], month=int(month) or None)

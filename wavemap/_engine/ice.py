@@ -13,7 +13,7 @@ from .._plugins.values import Batch, Context, Flag, SeaStates
 from .._sources import ice
 from .._sources.feed import Feed, Window
 from .._sources.piece import Block, Tile
-from .._sources.record import matching
+from .._sources.times import matching
 
 _OFTEN = 0.05
 

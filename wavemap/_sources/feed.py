@@ -18,7 +18,8 @@ from .gaps import Gaps
 from .loading import Loaded, load_sites, rows_held
 from .piece import Block, Piece, Tile
 from .recipes import Recipe, recipes_for
-from .record import ALL_TIME, Record, distinct, matching
+from .record import ALL_TIME, Record, distinct
+from .times import matching
 from .weights import review_span, review_step, usual_steps
 
 Recipes = Mapping[str, tuple[Recipe, ...]]

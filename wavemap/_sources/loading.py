@@ -12,8 +12,8 @@ from .grid import Grid
 from .piece import Piece
 from .quantities import HAS_ROW
 from .recipes import Recipe, keep_calms
-from .record import Record, matching, same_axes
-from .times import to_months
+from .record import Record, same_axes
+from .times import matching, to_months
 from .weights import holding
 
 
@@ -94,7 +94,7 @@ def _at_places(piece: Piece, places: Array, times: Array) -> Piece | None:
         parts.append(block.stored[:, places])
         index = index if block.absent is None else np.where(block.absent[places], -1, index)
     stored = np.concatenate(parts)
-    own = None if piece.times is None else piece.times[np.isin(piece.times, times)]
+    own = None if piece.times is None else piece.times[matching(piece.times, times)[0]]
     loaded = Piece.of_array(
         "", stored[0] if own is None else stored, own, extra_dims=piece.extra_dims
     )

@@ -13,6 +13,7 @@ import xarray as xr
 
 from .._compiled import Array, kernel
 from .._errors import InputError, Note
+from .times import matching
 
 Tile = tuple[slice, ...]
 
@@ -201,11 +202,11 @@ class Piece:
         return index // size if isinstance(size, int | np.integer) else None
 
     def batches(self, times: Array) -> Iterator[Array | None]:
-        """The rows at these times, in runs that are small enough to read for all the cells."""
+        """The rows at these ascending times, in runs small enough to read for all the cells."""
         if self.times is None:
             yield None
             return
-        rows = np.flatnonzero(np.isin(self.times, times))
+        rows = matching(self.times, times)[0]
         spanned = math.prod(int(np.ptp(index)) + 1 for index in self.index)
         length = max(_BATCH_VALUES // (spanned * self.inner_size), 1)
         if rows.size:

@@ -12,7 +12,7 @@ from .._errors import InputError
 from .grid import Grid
 from .piece import Piece
 from .quantities import QUANTITIES
-from .times import MISSING, STANDARD
+from .times import MISSING, STANDARD, matching
 from .weights import holding
 
 ALL_TIME = (MISSING + 1, np.iinfo(np.int64).max)
@@ -118,13 +118,6 @@ def distinct(values: Array) -> Array:
     """Sorted, without repeats. On values that are nearly in order it is far faster than unique."""
     ordered = np.sort(values, kind="stable")
     return np.asarray(ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0])
-
-
-def matching(values: Array, ascending: Array) -> tuple[Array, Array]:
-    """The indices of the `values` that are in `ascending`, and their places there."""
-    places = np.minimum(np.searchsorted(ascending, values), max(ascending.size - 1, 0))
-    found = np.flatnonzero(ascending[places] == values) if ascending.size else places[:0]
-    return found, places[found]
 
 
 def same_axes(first: Mapping[str, Array], second: Mapping[str, Array]) -> bool:

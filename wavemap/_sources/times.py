@@ -107,3 +107,10 @@ def span_of(date: Any, calendar: str, flag: str) -> tuple[int, int]:
         after = 12 * year + (month if len(fields) == 2 else 12)
         return first, seconds_at(calendar, after // 12, after % 12 + 1, 1) - 1
     return first, first + (DAY - 1 if len(fields) == 3 else 0)
+
+
+def matching(values: Array, ascending: Array) -> tuple[Array, Array]:
+    """The indices of the `values` that are in `ascending`, and their places there."""
+    places = np.minimum(np.searchsorted(ascending, values), max(ascending.size - 1, 0))
+    found = np.flatnonzero(ascending[places] == values) if ascending.size else places[:0]
+    return found, places[found]

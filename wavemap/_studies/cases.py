@@ -23,8 +23,9 @@ from .samples import SERIES, samples_of, without_samples
 
 LAYERS = ("power_mean", "power_std", "power_cov", "hs_mean")
 
-_MOST_PAIRS = 2_000_000
-_FEWEST_CELLS = 10
+_MOST_PAIRS = 500_000
+"""Of sea states that are kept from two grids to be scored, which takes about half a second."""
+_FEWEST_CELLS = 8
 
 _UNCUT = Note(
     "Some cases are climates or finished results, which cannot be cut to the records' times.", True

@@ -66,30 +66,36 @@ def _calms(probability: Array, month: Array | None, context: Context) -> Array:
 def _sea_states(
     scatter_probability: Array, context: Context, scatter_hs_factor: Array | None = None
 ) -> SeaStates:
-    """One sea state at the centre of each class, or in detail many that fill it. Then the calms."""
+    """One sea state at the centre of each class, or in detail many that fill it, and the calms."""
     table = np.nan_to_num(scatter_probability.reshape(len(scatter_probability), -1).T.astype(float))
     month, period = context.axes.get("scatter_month"), _period_of(context)
     calms = _calms(table, month, context)
-    used = table.any(axis=1) if context.detailed else slice(None)
-    weight = np.vstack([table[used], calms])
-    month = None if month is None else np.append(month[used], np.arange(1, 13))
+    weight = np.vstack([table, calms])
+    month = None if month is None else np.append(month, np.arange(1, 13))
+    rows = np.arange(len(weight)) if month is None else np.argsort(month, kind="stable")
+    if context.detailed and weight.any():
+        rows = rows[weight[rows].any(axis=1)]
+    weight, month = weight[rows], None if month is None else month[rows]
     factor = np.nan_to_num(1.0 if scatter_hs_factor is None else scatter_hs_factor, nan=1)
 
     def axis(name: str) -> Axis:
-        centre, width = context.axes[f"scatter_{name}"][used], np.zeros(len(weight))
+        centre = np.append(context.axes[f"scatter_{name}"], [_CALM[name]] * len(calms))
+        width = np.zeros(centre.size)
         if context.detailed:
-            width[: centre.size] = _widths(name, context, scatter_hs_factor is not None)[used]
-        return Axis(np.append(centre, [_CALM[name]] * len(calms)), width)
+            width[: len(table)] = _widths(name, context, scatter_hs_factor is not None)
+        return Axis(centre[rows], width[rows])
 
     names = [name for name in _CALM if f"scatter_{name}" in context.axes]
     axes = {name: axis(name) for name in names}
     if any(own.width.any() for own in axes.values()):
-        states = {name: classes.periods_within(axes[name]) for name in names if name in PERIODS}
-        states["hs"] = classes.heights_within(axes["hs"], axes[period], weight, factor)
+        places = classes.places_within(axes[period], month)
+        states = {name: classes.filled(axes[name], places[1]) for name in names if name in PERIODS}
+        states["hs"] = classes.heights_within(axes["hs"], axes[period], places, weight, factor)
         if "direction" in axes:
-            states["direction"] = classes.directions_within(axes["direction"])
-        weight = np.repeat(weight / classes.POINTS, classes.POINTS, axis=0)
-        month = None if month is None else np.repeat(month, classes.POINTS)
+            states["direction"] = classes.filled(axes["direction"], places[2])
+        points = places.shape[2]
+        weight = np.repeat(weight / points, points, axis=0)
+        month = None if month is None else np.repeat(month, points)
     else:
         states = {name: own.centre[:, np.newaxis] for name, own in axes.items()}
         states["hs"] = states["hs"] * factor

@@ -4,12 +4,13 @@ A bin is found from the bits of a float32, with no logarithm: the exponent and t
 together are nearly log2 already, and a parabola straightens them.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from wavemap import Batch, Context, Layer, Metric, Option
+from wavemap import Batch, Context, Layer, Metric, Note, Option
 from wavemap._compiled import Array, kernel
 from wavemap._plugins.sums import CELLS_AT_ONCE
 
@@ -21,6 +22,8 @@ _BEND = 1 / 3  # log2(1 + m) ≈ m + m(1 − m)/3, with a slope that is right to
 _SIZE = (_HIGHEST - _LOWEST) * _PER_OCTAVE + 2
 _MISSING = _SIZE - 1
 """The bin for NaN."""
+_LOW_SEAS = 2.0
+"""In kW/m: a sea of 0.75 m and 7 s."""
 
 
 def _centres() -> Array:
@@ -86,12 +89,23 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
     return {"power_percentile": Layer(values, "kW m-1", "percentile of wave power", along)}
 
 
+def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
+    values = result["power_percentile"]
+    if "scatter_hs" in context.axes and ((values > 0) & (values < _LOW_SEAS)).any():
+        yield Note(
+            f"A percentile under {_LOW_SEAS:g} kW/m lies in the lowest classes of the table, which "
+            "are wide for such seas. It may be out by a quarter or more.",
+            warning=True,
+        )
+
+
 PERCENTILES = Metric(
     name="percentiles",
     summary="Percentiles of the power, to within 1 %",
     start=lambda cells, context: {"histogram": np.zeros((cells, _SIZE))},
     update=_update,
     finish=_finish,
+    review=_review,
     options=[
         Option(
             "percentiles",

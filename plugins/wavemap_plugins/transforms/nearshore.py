@@ -63,6 +63,8 @@ def _arrival(
     turned = (refraction.of_ray if rays else refraction.of_spread_sea)(
         incidence, period, depth, start
     )
+    if turns.all():
+        return turned
     pairs = zip(turned, refraction.unturned(incidence), strict=True)
     return Arrival(*(np.where(turns, *pair) for pair in pairs))
 
