@@ -7,6 +7,7 @@ Each table replaces what stands between <!-- NAME --> and <!-- end --> in a page
 
 import re
 import sys
+import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -78,6 +79,70 @@ def fits(data: Path) -> Iterator[Row]:
                 for r in ratios
             )
             yield name, f"`{method}`", *spans
+
+
+CLIMATE_LAYERS = {
+    "mean": ("power_mean", {}),
+    "COV": ("power_cov", {}),
+    "a month": ("power_monthly", {}),
+    "10th": ("power_percentile", {"percentile": 10}),
+    "50th": ("power_percentile", {"percentile": 50}),
+    "90th": ("power_percentile", {"percentile": 90}),
+    "J_θ": ("power_directional", {}),
+    "device": ("device_power", {}),
+}
+
+
+def climate_trials(folder: Path) -> tuple[dict[str, dict], Path]:
+    """Settings for each transform, and a device whose edges are on the centres of the classes."""
+    hs, te = np.arange(0.5, 8.1, 0.5), np.arange(4, 17.0)
+    kilowatts = np.minimum(750, 36 * hs[:, None] ** 2 * np.exp(-(((te - 8) / 5) ** 2)))
+    pd.DataFrame(kilowatts, hs, te).rename_axis("Hs/Te").to_csv(folder / "device.csv")
+    runs = [(h, t, h * (0.9 - 0.04 * h)) for h in (0.5, 2, 4, 7) for t in (4, 10, 18)]
+    pd.DataFrame(runs, columns=["hs", "tp", "hs_nearshore"]).to_csv(
+        folder / "runs.csv", index=False
+    )
+    trials = {
+        "`deep`": {"transform": "deep"},
+        "`finite-depth`": {"transform": "finite-depth", "depth": 20},
+        "`tma`": {"transform": "tma", "depth": 20},
+        "`shallow`": {"transform": "shallow", "depth": 4},
+        "`nearshore`": {"transform": "nearshore", "depth": 8, "set": {"coast_bearing": 270}},
+        "`matrix`": {"transform": "matrix", "set": {"matrix": folder / "runs.csv"}},
+    }
+    return trials, folder / "device.csv"
+
+
+def worst(climate: xr.Dataset, record: xr.Dataset, layer: str, step: dict) -> str:
+    if layer not in climate:
+        return "–"
+    ratio = (climate[layer] / record[layer]).sel(step).values
+    return percent(ratio.flat[np.nanargmax(np.abs(ratio - 1))]).removesuffix(" %")
+
+
+def climates(data: Path) -> Iterator[Row]:
+    yield "climate", "transform", *CLIMATE_LAYERS
+    every_fifth = {"lat": slice(None, None, 5), "lon": slice(None, None, 2)}
+    portugal = wavemap.open_dataset(data / "era5-portugal").isel(every_fifth)
+    portugal = portugal[["hs", "te", "direction"]].load()
+    horns_rev = wavemap.open_dataset(data / "grids/era5-hornsrev-wind.nc")[["wind_speed"]].load()
+    tables = {"set": {"scatter_by": "month,direction"}}
+    cases = (
+        ("scatter", portugal, tables, ["variability", "percentiles", "direction"]),
+        ("hs-sm-joint", portugal[["hs", "te"]], {}, ["percentiles"]),
+        ("pm-wind", horns_rev, {}, ["percentiles"]),
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        trials, device = climate_trials(Path(folder))
+        for method, record, options, metrics in cases:
+            climate = wavemap.fit(record, method=method, **options)
+            for name, trial in trials.items():
+                results = [
+                    wavemap.assess(given, metric=metrics, device=device, **trial)
+                    for given in (climate, record)
+                ]
+                errors = (worst(*results, *layer) for layer in CLIMATE_LAYERS.values())
+                yield f"`{method}`", name, *errors
 
 
 def depth(data: Path) -> Iterator[Row]:
@@ -191,7 +256,10 @@ def markdown(rows: Iterable[Row]) -> str:
 
 def filled(page: str, data: Path) -> str:
     """The page with each of its tables worked out afresh."""
-    tables = {table.__name__: table for table in (wind, fits, depth, periods, shallow, buoy, fetch)}
+    tables = {
+        table.__name__: table
+        for table in (wind, fits, climates, depth, periods, shallow, buoy, fetch)
+    }
     with warnings.catch_warnings(action="ignore", category=wavemap.WavemapWarning):
         return re.sub(
             r"<!-- (\w+) -->\n.*?<!-- end -->",

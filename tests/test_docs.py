@@ -17,7 +17,7 @@ from wavemap._plugins.kinds import Reader
 from wavemap._plugins.registry import HOOKS, load_registry, options_of
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 BUILT_IN = [plugin for plugin, origin in load_registry().entries if "wavemap_plugins" in origin]
 
 
