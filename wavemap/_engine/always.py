@@ -49,9 +49,7 @@ def mean_and_spread(weight: Array, first: Array, second: Array) -> tuple[Array, 
     return mean, np.sqrt(np.where(variance < _ROUNDING * mean**2, 0, variance))
 
 
-def _finish(
-    state: State, context: Context, span: float, flat_is_land: bool
-) -> Mapping[str, Layer | Flag]:
+def _finish(state: State, context: Context, flat_is_land: bool) -> Mapping[str, Layer | Flag]:
     moments = state["moments"]
     weight = moments[sums.WEIGHT]
     mean, spread = mean_and_spread(weight, moments[sums.POWER], moments[sums.POWER_SQUARED])
@@ -64,10 +62,8 @@ def _finish(
         "power_cov": Layer(spread / mean, "1", "coefficient of variation of wave power"),
         "hs_mean": Layer(moments[sums.HS] / weight, "m", "mean significant wave height"),
         "sample_count": Layer(count.astype(np.int32), "1", "number of sea states"),
+        "coverage": Layer(weight - state["iced"][1], "s", "time that has data"),
     }
-    if span:
-        covered = np.minimum((weight - state["iced"][1]) / span, 1)
-        layers["coverage"] = Layer(covered, "1", "share of the period that has data")
     if "depth" in context.has:
         known, depth = state["depth"]
         layers["depth"] = Layer(depth / known, "m", "mean water depth")
@@ -77,12 +73,12 @@ def _finish(
     return layers
 
 
-def always(span: float, flat_is_land: bool) -> Metric:
-    """Mean and COV. `span` is the length of the period in seconds, or 0 for a climate.
+def always(flat_is_land: bool) -> Metric:
+    """Mean and COV, and for a record how much of it there is.
 
     Some models write Hs = 0 on land: with `flat_is_land`, a cell that has no other has no samples.
     """
-    finish = partial(_finish, span=span, flat_is_land=flat_is_land)
+    finish = partial(_finish, flat_is_land=flat_is_land)
     return Metric(name="mean", start=_start, update=_update, finish=finish, smooth=True)
 
 

@@ -98,7 +98,7 @@ class Feed:
         """The feed at some of its times only."""
         assert self.times is not None
         valid = None if self.valid is None else self.valid[matching(times, self.times)[1]]
-        return replace(self, times=times, valid=valid, span=float(usual_steps(times).sum()))
+        return replace(self, times=times, valid=valid, span=_span(times))
 
     def of_cell(self, cell: int) -> Feed:
         """The feed of one cell, by its flat index."""

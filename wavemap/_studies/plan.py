@@ -172,7 +172,7 @@ def _staffed(
     used = {name for stage in stages for name in (*stage.needs, *_uses(stage, case.context))}
     seabed = [name for name in case.seabed if name in used]
     has = (case.context.has - set(SEABED)) | set(seabed)
-    core = [always(feed.span, feed.record.grid.kind != "sites")]
+    core = [always(feed.record.grid.kind != "sites")]
     core += [balance(feed.record.calendar)] if "time" in has else []
     core += [UNKNOWN_ICE] if case.from_wind and "ice" in feed.recipes else []
     return replace(

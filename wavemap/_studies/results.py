@@ -169,7 +169,14 @@ def _dataset(plan: Plan, layers: Layers, wet: Array) -> tuple[xr.Dataset, list[N
                 fate = "left blank and flagged" if flag.blank else "flagged"
                 notes.append(Note(f"{where} {fate} {name}: {flag.reason}.", warning=True))
     if plan.feed.times is None:
-        layers = {name: layer for name, layer in layers.items() if name != "sample_count"}
+        layers = {
+            name: layer
+            for name, layer in layers.items()
+            if name not in ("sample_count", "coverage")
+        }
+    else:
+        share = np.minimum(_array(layers["coverage"]) / plan.feed.span, 1)
+        layers = layers | {"coverage": Layer(share, "1", "share of the period that has data")}
     variables = {
         name: _variable(grid, name, layer, wet if name in NEVER_BLANKED else shown)
         for name, layer in layers.items()
