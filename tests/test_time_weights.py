@@ -64,8 +64,9 @@ def test_a_buoy_that_reports_more_often_in_storms():
     close(one(wavemap.assess(reported)), power(record).mean(), 1e-3)
 
 
-def test_a_record_that_is_mostly_gaps_covers_what_it_has():
-    times = hours(3000, 1)[np.random.default_rng(3).random(3000) > 0.75]
+@pytest.mark.parametrize("lost", [0.75, 0.9])
+def test_a_record_that_is_mostly_gaps_covers_what_it_has(lost):
+    times = hours(3000, 1)[np.random.default_rng(3).random(3000) > lost]
     close(one(wavemap.assess(site(times, 1)), "coverage"), times.size / 3000, 0.01)
 
 
@@ -136,6 +137,7 @@ ICE_TIMES = {
     "daily": ("D", "0h"),
     "daily at noon": ("D", "12h"),
     "monthly": ("MS", "0h"),
+    "monthly at six": ("MS", "6h"),
 }
 
 
@@ -218,9 +220,46 @@ def test_a_site_with_no_row_is_not_under_ice(tmp_path):
     absent, blank = frame[:40].assign(site="absent"), frame.assign(site="blank")
     blank.loc[40:, "hs"] = np.nan
     pd.concat([absent, blank]).to_csv(tmp_path / "a.csv", index=False)
-    close(wavemap.assess(tmp_path / "a.csv", ice="calm")["power_mean"], [KW * 40, KW * 20])
+    for given in (tmp_path / "a.csv", wavemap.open_dataset(tmp_path / "a.csv")):
+        close(wavemap.assess(given, ice="calm")["power_mean"], [KW * 40, KW * 20])
 
 
 def test_a_buoy_that_is_blank_for_a_year_was_not_under_ice():
     record = site(hours(4000), np.where(np.arange(4000) < 1000, 2, np.nan))
     close(one(wavemap.assess(record, ice="calm")), KW * 40)
+
+
+def test_blank_rows_between_samples_are_not_calm_under_ice():
+    times = pd.date_range("2001", periods=600, freq="10min")
+    record = site(times, np.where(times.minute == 0, 2, np.nan), siconc=0.4)
+    record["siconc"].attrs = ICE
+    close(one(wavemap.assess(record, ice="calm")), KW * 40)
+
+
+@pytest.mark.parametrize("select", [{}, {"lat": 0, "lon": 0}])
+@pytest.mark.parametrize("blank", ["te", "wind_speed"])
+def test_whichever_input_is_blank_under_ice_it_is_calm(blank, select):
+    record = (waves() if blank == "te" else wind()).isel(select)
+    watts = power(record) if blank == "te" else WIND_KW * record["wind_speed"] ** 5
+    iced = record["time"] < record["time"][4]
+    record["siconc"] = (record[blank] * 0 + iced).assign_attrs(ICE)
+    record[blank] = record[blank].where(~iced)
+    expected = watts.where(~iced, 0).mean("time")
+    close(wavemap.assess(record, ice="calm")["power_mean"].squeeze(), expected)
+
+
+def test_an_opened_dataset_keeps_the_times_of_each_variable():
+    hourly = waves(600, step=1)
+    hourly["hs"][:], hourly["te"][:] = 1, 10
+    hourly["hs"][:300] = 3
+    files = [hourly.isel(time=[*range(0, 300, 3), *range(300, 600)]), wind(steps=600, step=1)]
+    close(wavemap.assess(wavemap.open_dataset(files))["power_mean"], KW * 50)
+
+
+def test_lost_samples_do_not_favour_the_storms_of_a_buoy_that_speeds_up_in_them():
+    half_hours = np.arange(48 * 1000)
+    stormy = half_hours % 120 < 30
+    record = site(np.datetime64("2001-01-01") + (30 * half_hours).astype("m8[m]"), 1 + 3 * stormy)
+    kept = np.random.default_rng(0).random(half_hours.size) > 0.3
+    result = wavemap.assess(record.isel(time=kept & (stormy | (half_hours % 2 == 0))))
+    close(one(result), power(record).mean(), 0.01)

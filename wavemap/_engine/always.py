@@ -30,7 +30,7 @@ def _update(state: State, batch: Batch, context: Context) -> None:
     if batch.offshore.hs is not batch.sea.hs:
         state["offshore_hs"][batch.cells] += batch.total(batch.offshore.hs)
     if "iced" in batch.sea.extra:
-        iced = batch.sea.extra["iced"]
+        iced = batch.sea.extra["iced"] & (batch.weight > 0)
         state["iced"][:, batch.cells] += iced.sum(axis=0), batch.total(iced)
     if "depth" in context.has:
         depth = batch.seabed.depth

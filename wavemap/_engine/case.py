@@ -204,7 +204,8 @@ class Case:
             return np.asarray(values["ice"] > ice.COVER)
         if long_gap is None:
             return np.asarray(values[FROZEN] > 0)
-        return ice.frozen(_missing(values[self.inputs[0]]), long_gap, values.get("ice"))
+        missing = np.any([_missing(values[name]) for name in self.inputs], axis=0)
+        return ice.frozen(missing, long_gap, values.get("ice"))
 
     def _with_gaps(
         self,

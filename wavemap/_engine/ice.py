@@ -29,6 +29,8 @@ class GapFinder:
 
     @classmethod
     def of(cls, feed: Feed, name: str) -> "GapFinder":
+        if feed.cut_from is not None:  # What is ice does not hang on what it is compared with.
+            feed = feed.at(feed.cut_from)
         assert feed.times is not None
         return cls(name, feed.only([name]).segments(), feed.times, feed.weights[:, 0])
 

@@ -17,6 +17,7 @@ from . import times as clock
 from .gaps import Gaps
 from .loading import Loaded, load_sites, rows_held
 from .piece import Block, Piece, Tile
+from .quantities import is_wind
 from .recipes import Recipe, recipes_for
 from .record import ALL_TIME, Record, distinct
 from .times import matching
@@ -72,6 +73,8 @@ class Feed:
     """For loaded sites, the recipes that were followed."""
     left_out: Gaps | None = None
     """For a grid, times at which some cells are passed over."""
+    cut_from: Array | None = None
+    """All of its times, if `times` are only some."""
 
     @property
     def weights(self) -> Array:
@@ -98,7 +101,8 @@ class Feed:
         """The feed at some of its times only."""
         assert self.times is not None
         valid = None if self.valid is None else self.valid[matching(times, self.times)[1]]
-        return replace(self, times=times, valid=valid, span=_span(times))
+        whole = self.times if self.cut_from is None else self.cut_from
+        return replace(self, times=times, valid=valid, span=_span(times), cut_from=whole)
 
     def of_cell(self, cell: int) -> Feed:
         """The feed of one cell, by its flat index."""
@@ -213,11 +217,11 @@ def make_feed(
     context: Context,
     label: str,
     *,
-    gaps_freeze: bool = False,
+    ice_is_calm: bool = False,
 ) -> Feed:
     """Plan the reading. Nothing is read, unless the record is of a few sites.
 
-    With `gaps_freeze`, the times at which the first quantity is missing for ice are kept.
+    With `ice_is_calm`, the times at which sites have no sample for ice are kept.
     """
     needed = {name: recipes_for(name, record.fields, context) for name in required}
     extra = {n: recipes_for(n, record.fields, context, convert_periods=False) for n in optional}
@@ -233,13 +237,13 @@ def make_feed(
         doubts = list(review_step(np.asarray(whole), record.calendar, label))
     size = sum(p.variable.size for name in feed.raw_names for p in record.fields[name])
     if record.from_sites and (size <= _MOST_LOADED_VALUES or record.is_patchwork):
-        feed = _loaded(feed, required, label, gaps_freeze)
+        feed = _loaded(feed, required, label, ice_is_calm)
     else:
         feed = replace(feed, notes=_decisions(feed))
     return replace(feed, notes={**feed.notes, required[0]: [*feed.notes[required[0]], *doubts]})
 
 
-def _loaded(feed: Feed, required: Sequence[str], label: str, gaps_freeze: bool) -> Feed:
+def _loaded(feed: Feed, required: Sequence[str], label: str, ice_is_calm: bool) -> Feed:
     """Load sites whole, so that each one's weights follow the times at which it has data."""
     loaded = load_sites(feed.record, feed.recipes, feed.times)
     record, times, valid = loaded.record, feed.times, None
@@ -256,8 +260,8 @@ def _loaded(feed: Feed, required: Sequence[str], label: str, gaps_freeze: bool) 
                 + "".join(dropped)
                 + (" Check the units." if dropped else "")
             )
-        if gaps_freeze:
-            frozen = _frozen(feed, loaded, required[0])
+        if ice_is_calm:
+            frozen = _frozen(feed, loaded, required[0], valid)
             record = record.with_fields(**{FROZEN: Piece.of_array(label, frozen, times)})
             valid = valid | frozen
         times, valid = times[valid.any(axis=1)], valid[valid.any(axis=1)]
@@ -267,16 +271,23 @@ def _loaded(feed: Feed, required: Sequence[str], label: str, gaps_freeze: bool) 
     )
 
 
-def _frozen(feed: Feed, loaded: Loaded, name: str) -> Array:
-    """Where each site lacks `name` for ice. A time at which it has no row is no gap of its own."""
+def _frozen(feed: Feed, loaded: Loaded, name: str, valid: Array) -> Array:
+    """Where each site lacks a sample for ice. A time at which it has no row is no gap of its own.
+
+    Nor are the blank rows between samples, in a table that has several rows to each.
+    """
     assert feed.times is not None
     held = rows_held(feed.record, _raw_names({name: feed.recipes[name]}), feed.times)
-    missing, lengths = held & ~loaded.present(name), np.zeros(held.shape)
+    gaps = np.stack([held & ~valid, held & ~loaded.present(name)], axis=-1)
+    lengths, pace = np.zeros(gaps.shape), np.zeros(held.shape[1])
     for site, rows in enumerate(held.T):
-        steps = usual_steps(feed.times[rows])
-        lengths[rows, site] = ice.gap_lengths(missing[rows, site, np.newaxis], steps)[:, 0]
-    long_gap = (lengths >= ice.SHORTEST) & (lengths <= ice.LONGEST)
-    return ice.frozen(missing, long_gap, loaded.values.get("ice"))
+        lengths[rows, site] = ice.gap_lengths(gaps[rows, site], usual_steps(feed.times[rows]))
+        samples = feed.times[valid[:, site]]
+        pace[site] = np.median(usual_steps(samples)) if samples.size else 0
+    of_any, of_first = np.moveaxis(lengths, -1, 0)
+    longest = np.inf if feed.record.from_grid else ice.LONGEST
+    long_gap = (of_first >= ice.SHORTEST) & (of_first <= longest) & (not is_wind(name))
+    return ice.frozen(of_any > ice.WHOLE_STEP * pace, long_gap, loaded.values.get("ice"))
 
 
 def _decisions(feed: Feed) -> dict[str, list[Note]]:

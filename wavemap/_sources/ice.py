@@ -14,6 +14,8 @@ COVER = 0.3
 SHORTEST = DAY
 LONGEST = 330 * DAY
 """At a site. A longer gap is a buoy that was not there."""
+WHOLE_STEP = 0.99
+"""A gap of this share of a site's step has lost a sample. A shorter one lies between two."""
 
 _SOME = 0.01
 
@@ -34,7 +36,7 @@ def gap_lengths(missing: Array, weights: Array) -> Array:
 
 
 def frozen(missing: Array, long_gap: Array, concentration: Array | None) -> Array:
-    """Which sea states are missing for ice: those under it, and long gaps not in open water."""
+    """Which samples are missing for ice: those under it, and long gaps not in open water."""
     if concentration is None:
         return long_gap
     return np.asarray((missing & (concentration > COVER)) | (long_gap & ~(concentration < _SOME)))

@@ -18,7 +18,7 @@ from .._errors import InputError, Note
 from . import times, units
 from .layout import Clock, Layouts, Space, dims_of, standard_name, values_of
 from .piece import Decoding, Piece
-from .quantities import PERIODS, QUANTITIES, WIND_SPEEDS
+from .quantities import HAS_TIME, PERIODS, QUANTITIES, WIND_SPEEDS
 from .spectral import CONVENTIONS, bands_of, convention_of
 from .vocabulary import Meaning, Product, height_in
 
@@ -330,7 +330,9 @@ def _pieces(variable: Variable, space: Space, clock: Clock | None, rank: float) 
         *runs, time_dim = clock.dims
         for run in np.ndindex(clock.seconds.shape[:-1]):
             part = data[dict(zip(runs, run, strict=True))] if runs else data
-            seconds = np.where(
-                clock.seconds[run] < times.MISSING // 2, times.MISSING, clock.seconds[run]
-            )
+            lacking = clock.seconds[run] < times.MISSING // 2
+            own = variable.file.dataset.variables.get(HAS_TIME.format(variable.name))
+            if own is not None and own.dims == (time_dim,):
+                lacking |= own.values == 0
+            seconds = np.where(lacking, times.MISSING, clock.seconds[run])
             yield replace(piece, variable=part, time_dim=time_dim, times=seconds)

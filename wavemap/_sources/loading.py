@@ -80,7 +80,7 @@ def at_cells(record: Record, cells: Array, names: Collection[str], times: Array 
         pieces = (_at_places(piece, places, wanted) for piece in part.fields[name])
         fields[name] = tuple(filter(None, pieces))
     fields = {name: pieces for name, pieces in fields.items() if pieces}
-    return replace(record, grid=grid, fields=fields, keep=None, from_sites=True)
+    return replace(record, grid=grid, fields=fields, keep=None, from_sites=True, from_grid=True)
 
 
 def _at_places(piece: Piece, places: Array, times: Array) -> Piece | None:

@@ -99,6 +99,8 @@ QUANTITIES = {
 
 HAS_ROW = "wavemap_has_row"
 """From a table of several sites: 0 where a site has no row at a time that another has."""
+HAS_TIME = "wavemap_has_time_{}"
+"""From `open_dataset`: false at the times that only other variables than the named one have."""
 
 PERIODS = ("te", "tm01", "tz", "tp")
 """In the order in which one stands in for another."""

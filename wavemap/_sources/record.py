@@ -31,6 +31,8 @@ class Record:
     """Which cells are wanted, flat, if not all."""
     from_sites: bool = False
     """Whether the files held sites, which are few enough to load whole."""
+    from_grid: bool = False
+    """Whether its sites are cells that were read out of a grid."""
 
     def take(self, index: tuple[Array, ...]) -> Record:
         """The cells at these indices along each dimension of the grid."""

@@ -26,6 +26,12 @@ _NEIGHBOURS = 21
 """Steps whose median is the local pace of a record that keeps no clock."""
 _LONGEST_PAUSE = 4
 """In local paces. Of steps at random, one in sixteen is longer."""
+_SHORTEST_CLOCK = 600
+"""Seconds. Times at random are whole minutes too, so a faster clock cannot be told from none."""
+_MOST_SPELLS = 6
+"""Of faster sampling. A record with more follows the weather, and not its instruments."""
+_LONGEST_HOLD = 8
+"""In main steps. Even with half the samples lost, a longer gap is seldom chance."""
 _MONTH_OR_MORE = 27 * DAY
 _LOPSIDED = 1.5
 
@@ -44,9 +50,12 @@ def usual_steps(times: Array) -> Array:
     if not settled.any():
         return _without_stretches(steps)
     ahead, loose = np.append(steps, np.inf), ~settled
+    main, spells = cycle[settled][0], 0
     if np.ptp(cycle[settled]) > 0:
-        # A buoy that reports more often in storms has too few steps between two for a stretch.
         main = np.quantile(cycle[settled], 0.5, weights=cycle[settled], method="inverted_cdf")
+        faster = cycle[settled] < (1 - 2 * _STEP_TOLERANCE) * main
+        spells = int(np.sum(faster[1:] & ~faster[:-1]))
+        # A buoy that reports more often in storms has too few steps between two for a stretch.
         cycle[_alike(ahead, main) & ~_alike(ahead, cycle) & (samples == 1)] = main
     loose &= np.isnan(cycle)
     cycle[loose] = cycle[settled][nearest_index(times[settled], times[loose])]
@@ -54,7 +63,17 @@ def usual_steps(times: Array) -> Array:
     crowded = ~in_cycle & (ahead < (1 - 2 * _STEP_TOLERANCE) * share)
     # A step that is a little short is the clock's jitter, unless it is the rest of a split one.
     beside = ~in_cycle & (np.roll(crowded, 1) | np.roll(crowded, -1))
-    return np.where(crowded | beside, np.minimum(ahead, share), share)
+    weights = np.where(crowded | beside, np.minimum(ahead, share), share)
+    return _losses_shared(weights, ahead, main) if spells > _MOST_SPELLS else weights
+
+
+def _losses_shared(weights: Array, ahead: Array, main: float) -> Array:
+    """For a record whose pace keeps changing, so that a lost sample looks like a slower step.
+
+    Each sample holds until the next, and all give up an equal share for the time that is lost.
+    """
+    held = np.where(ahead <= _LONGEST_HOLD * main, ahead, weights)
+    return np.asarray(held * weights.sum() / held.sum())
 
 
 def _alike(first: Array, second: Array) -> Array:
@@ -86,6 +105,8 @@ def _without_stretches(steps: Array) -> Array:
     """The weights of a record that is very short, is mostly gaps, or keeps no clock."""
     if steps.size < _NEIGHBOURS:
         return np.full(steps.size + 1, np.quantile(steps, 0.5, method="lower"))
+    if steps.min() >= _SHORTEST_CLOCK and not np.any(steps % steps.min()):
+        return np.full(steps.size + 1, steps.min())
     shortest = np.quantile(steps, _COMMON / 2, method="lower")
     if _alike(steps, shortest).mean() > _COMMON:
         return np.full(steps.size + 1, shortest)
@@ -103,14 +124,15 @@ def holding(own: Array, times: Array, calendar: str) -> Array:
     """For each of `times`, which of a slow quantity's `own` times holds then, or −1.
 
     It is the nearest, if within a step. A daily or monthly value that is stamped with the start
-    of its day or month holds from then on.
+    of its day, or the first day of its month, holds from then on.
     """
     if not own.size:
         return np.full(times.size, -1)
     step = usual_steps(own)
     opens_day = (own % DAY == 0) & _alike(step, np.array(DAY))
-    opens_month = to_months(own - 1, calendar) != to_months(own, calendar)
-    forward = opens_day | (opens_month & (step > _MONTH_OR_MORE))
+    on_the_first = to_months(own - DAY, calendar) != to_months(own, calendar)
+    opens_month = on_the_first & (step > _MONTH_OR_MORE)
+    own, forward = np.where(opens_month, own - own % DAY, own), opens_day | opens_month
     since_last = np.minimum(np.diff(own, prepend=own[0] - step[0]), step)
     index = np.searchsorted(np.where(forward, own, own - since_last / 2), times, side="right") - 1
     return np.where(times - own[index] < (1 + _STEP_TOLERANCE) * step[index], index, -1)

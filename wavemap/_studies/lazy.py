@@ -1,7 +1,7 @@
 """`open_dataset`: a source as a Dask-backed Dataset in wavemap's own names and units."""
 
 import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -16,9 +16,9 @@ from .._engine.scan import decode
 from .._errors import Note
 from .._sources.feed import Feed, Window
 from .._sources.files import Input
-from .._sources.loading import load_sites
+from .._sources.loading import load_sites, rows_held
 from .._sources.piece import Tile
-from .._sources.quantities import HAS_ROW, QUANTITIES, WIND_SPEEDS
+from .._sources.quantities import HAS_ROW, HAS_TIME, QUANTITIES, WIND_SPEEDS
 from .._sources.recipes import Recipe, recipes_for
 from .._sources.record import Record
 from .._sources.times import to_dates
@@ -104,6 +104,19 @@ def _feed(session: Session, record: Record, name: str, times: Array) -> Feed:
     return Feed(record, {name: ways}, None if record.is_lasting(ways[0].inputs[0]) else times)
 
 
+def _own_times(record: Record, feeds: Mapping[str, Feed], times: Array) -> dict[str, xr.Variable]:
+    """What one time axis would hide: which blanks are gaps, and which were in no file."""
+    marks = {
+        HAS_TIME.format(name): xr.Variable("time", np.isin(times, record.times(feed.raw_names)))
+        for name, feed in feeds.items()
+        if feed.times is not None and record.slow_times(feed.raw_names[0]) is None
+    }
+    if record.from_sites:
+        timed = [name for name in record.fields if not record.is_lasting(name)]
+        marks[HAS_ROW] = xr.Variable(("time", "site"), rows_held(record, timed, times).astype("i1"))
+    return {name: mark for name, mark in marks.items() if not mark.all()}
+
+
 def open_dataset(session: Session, inputs: Sequence[Input]) -> xr.Dataset:
     source = session.open(inputs)
     if source.result is not None:
@@ -116,6 +129,7 @@ def open_dataset(session: Session, inputs: Sequence[Input]) -> xr.Dataset:
         replace(source, records=[source.record_for(source.quantities)]), first
     )
     decisions: list[Note] = [n for own in record.fields.values() for p in own for n in p.notes]
+    as_filed = record
     if record.is_patchwork:
         as_they_are = {name: [Recipe((name,))] for name in record.fields}
         timed = record.times(record.fields)
@@ -129,6 +143,7 @@ def open_dataset(session: Session, inputs: Sequence[Input]) -> xr.Dataset:
     dataset = xr.Dataset({name: _variable(feed, name) for name, feed in feeds.items()})
     if times.size:
         dataset["time"] = "time", to_dates(times, record.calendar), {"standard_name": "time"}
+        dataset = dataset.assign_coords(_own_times(as_filed, feeds, times))
         decisions += review_step(times, record.calendar, source.label) if record.dated else ()
     used = ["depth", "directions_from", *(["wind_height"] if set(names) & {*WIND_SPEEDS} else [])]
     unused = without_unused(session, (), (), used)[1]

@@ -106,7 +106,7 @@ def feed_for(record: Record, case: Case, label: str) -> Feed:
     ice = ["ice"] if not case.from_climate and (case.from_wind or case.ice_is_calm) else []
     optional = [*case.carried.values(), *case.seabed, *ice]
     return make_feed(
-        record, case.inputs, optional, case.context, label, gaps_freeze=case.gaps_freeze
+        record, case.inputs, optional, case.context, label, ice_is_calm=case.ice_is_calm
     )
 
 

@@ -61,7 +61,9 @@ def rank(result: xr.Dataset, ranking: Ranking) -> pd.DataFrame:
         raise unknown("layer to rank by", column, map(str, result.data_vars))
     if ranking.min_depth is not None or ranking.max_depth is not None:
         if "depth" not in table:
-            raise InputError("A limit on depth needs depths: give --depth FILE.")
+            raise InputError(
+                "A limit on depth needs depths: give --depth FILE, with a transform that uses them."
+            )
         table = table[table["depth"].between(ranking.min_depth or 0, ranking.max_depth or np.inf)]
     table = table.dropna(subset=column).sort_values(column, ascending=ranking.lowest, kind="stable")
     table = table if ranking.max_distance is not None else table.head(ranking.top)
