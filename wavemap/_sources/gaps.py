@@ -37,6 +37,17 @@ class Gaps:
     def __or__(self, other: Gaps) -> Gaps:
         return Gaps(self.changes + other.changes)
 
+    def counts(self) -> Array:
+        """How many times each cell lacks."""
+        changes = self.changes.sorted_indices()
+        # Each cell's changes add up to 0, so one running sum serves them all.
+        lengths = np.diff(changes.indices, append=0) * (np.cumsum(changes.data) > 0)
+        cell = np.repeat(np.arange(changes.shape[0]), np.diff(changes.indptr))
+        return np.bincount(cell, lengths, changes.shape[0])
+
+    def of(self, cells: Array) -> Gaps:
+        return Gaps(self.changes[cells])
+
     def moved(self, pairing: Any) -> Gaps:
         """On other cells, given a sparse matrix with a 1 for the cell of ours behind each."""
         return Gaps(pairing @ self.changes)

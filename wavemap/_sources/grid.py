@@ -111,6 +111,8 @@ class Grid:
     sides: tuple[Array, Array] | None = None
     """The sizes that the cells had in the grid that they were taken from: on a regular grid, in
     degrees along each axis, and else in km for every cell."""
+    part_of: tuple[Grid, Array] | None = None
+    """The curvilinear grid or mesh that it was taken from, and its cells' flat indices there."""
 
     @classmethod
     def of_points(cls, lat: Any, lon: Any, names: tuple[str, ...] = ()) -> Grid:
@@ -167,7 +169,9 @@ class Grid:
         names = tuple(self.names[n] for n in index[0]) if self.names else ()
         first, second = (side.reshape(self.shape)[where].ravel() for side in self.cell_size)
         lon = continuous_longitudes(self.lon[where])
-        return Grid(self.kind, self.lat[where], lon, names, (first, second))
+        whole, cells = self.part_of or (self, np.arange(self.size))
+        part_of = (whole, cells.reshape(self.shape)[where].ravel())
+        return Grid(self.kind, self.lat[where], lon, names, (first, second), part_of)
 
     def ascending(self) -> Grid:
         """In the order of a result."""
@@ -247,6 +251,11 @@ class Grid:
             row = containing(self.lat, lat, lone_width=height[0])
             column = containing(self.lon, lon, circular=True, lone_width=width[0])
             return np.where((row >= 0) & (column >= 0), row * self.lon.size + column, -1)
+        if self.part_of and self.kind != "sites":  # A neighbour that is cut away keeps its ground.
+            whole, cells = self.part_of
+            ours = np.full(whole.size + 1, -1)
+            ours[cells] = np.arange(cells.size)
+            return np.asarray(ours[whole.cell_at(lat, lon)])
         cell, km = nearest_points(*self.points(), lat, lon)
         return np.where(km <= self.cell_reach[cell], cell, -1)
 

@@ -10,10 +10,11 @@ import xarray as xr
 from .._compiled import Array
 from .._errors import Note
 from .._sources.coast import is_land
+from .._sources.gaps import Gaps
 from .._sources.grid import Grid
 from .common_gaps import without_each_others_gaps
-from .common_times import cut_to_common_times, is_dated
-from .entries import Entry, no_common_area
+from .common_times import NONE_IN_COMMON, apart_note, cut_to_common_times, is_dated
+from .entries import Entry, labels_of, no_common_area
 from .execute import Outcome, execute
 from .places import AtPlaces, at_common_times
 from .plan import Plan
@@ -22,6 +23,8 @@ from .results import to_dataset
 from .samples import SERIES, samples_of, without_samples
 
 LAYERS = ("power_mean", "power_std", "power_cov", "hs_mean")
+
+Pair = tuple[pd.DataFrame, pd.DataFrame]
 
 _MOST_PAIRS = 500_000
 """Of sea states that are kept from two grids to be scored, which takes about half a second."""
@@ -40,11 +43,12 @@ class Computed:
     values: Array
     """`LAYERS` on the reference's cells, of shape (cell, layer)."""
     places: AtPlaces | None = None
-    pairs: Mapping[int, tuple[pd.DataFrame, pd.DataFrame]] | None = None
+    pairs: Mapping[int, Pair] | None = None
     """For a record beside a record: in some cells, its sea states and the reference's."""
 
 
-def _columns(result: xr.Dataset) -> Array:
+def _columns(result: xr.Dataset | None) -> Array:
+    assert result is not None
     return np.column_stack([result[name].values.ravel() for name in LAYERS])
 
 
@@ -53,9 +57,8 @@ def _with(entry: Entry, outcome: Outcome) -> Entry:
     return replace(entry, plan=outcome.plan, result=result, notes=notes)
 
 
-def _on_reference(entry: Entry, reference: Entry, how: Regridding | None = None) -> Computed:
-    assert entry.result is not None
-    how = how or regridding(entry.grid, entry.wet, reference.grid, reference.wet)
+def _on_reference(entry: Entry, reference: Entry) -> Computed:
+    how = regridding(entry.grid, entry.wet, reference.grid, reference.wet)
     columns = _columns(entry.result)
     # A case may be blank all over, as a failed fit is, and still lie on the same sea.
     held = np.isfinite(columns) | ~np.isfinite(columns).any()
@@ -103,27 +106,46 @@ def _on_grids(entries: Sequence[Entry], aligned: Mapping[int, Plan]) -> list[Com
         for n, entry in enumerate(entries)
     ]
     computed = [_on_reference(entry, done[0]) for entry in done]
-    series = {
-        n: {int(c): _series_at(outcomes[n], o) for c, o in zip(cells, own, strict=True) if o >= 0}
-        for n, own in behind.items()
-    }
-    for n, own in series.items():
-        pairs = {c: own[c].align(series[0][c], "inner", axis=0) for c in own if c in series[0]}
-        computed[n] = replace(computed[n], pairs=pairs)
+    series = {}
+    for n, own in behind.items():
+        at_sea = np.isin(own, done[n].order[done[n].wet]) & done[0].wet[cells]
+        at_sea &= np.isfinite(computed[n].values[cells, 0])
+        pairs = zip(cells[at_sea].tolist(), own[at_sea], strict=True)
+        series[n] = {cell: _series_at(outcomes[n], theirs) for cell, theirs in pairs}
+    for n, ours in series.items():
+        both = {c: ours[c].align(series[0][c], "inner", axis=0) for c in ours if c in series[0]}
+        computed[n] = replace(computed[n], pairs=both)
     return computed
 
 
 def _share_gaps(computed: list[Computed], numbers: Sequence[int]) -> list[Note]:
-    cases = [computed[n] for n in numbers]
-    entries, hows = [case.entry for case in cases], [case.how for case in cases]
-    plans = without_each_others_gaps(entries, hows, computed[0].entry.wet)
-    if plans is None:
+    cases, sea = [computed[n] for n in numbers], computed[0].entry.wet
+    found = without_each_others_gaps([c.entry for c in cases], [c.how for c in cases], sea)
+    if found is None:
         return []
-    for n, outcome in zip(numbers, execute(plans), strict=True):
-        entry = _with(computed[n].entry, outcome)
-        again = _on_reference(entry, computed[0].entry if n else entry, computed[n].how)
-        computed[n] = replace(again, pairs=computed[n].pairs)
+    cuts, gaps = found
+    outcomes = execute([cut.plan for cut in cuts])
+    for n, case, cut, outcome in zip(numbers, cases, cuts, outcomes, strict=True):
+        entry = case.entry if cut.links else _with(case.entry, outcome)
+        columns = _columns(entry.result)
+        values = cut.links.regridded(outcome, cut.how, columns) if cut.links else cut.how(columns)
+        if cut.fewer:
+            text = (
+                f"Where its gaps change from cell to cell, {cut.fewer:,} of the reference's cells"
+            )
+            text += " take it only from those that have the common times, or are blank if none has."
+            entry = replace(entry, notes=[*entry.notes, Note(text, warning=True)])
+        pairs = case.pairs and {c: _outside(gaps, c, pair) for c, pair in case.pairs.items()}
+        computed[n] = replace(case, entry=entry, values=values, pairs=pairs)
     return [_GAPS]
+
+
+def _outside(gaps: Gaps, cell: int, pair: Pair) -> Pair:
+    ours, theirs = pair
+    if ours.empty:
+        return pair
+    kept = ~gaps.at(ours.index.to_numpy(), np.array([cell]))[:, 0]
+    return ours[kept], theirs[kept]
 
 
 def _at_sites(computed: list[Computed], plans: Mapping[int, Plan]) -> list[Note]:
@@ -154,11 +176,15 @@ def compute(entries: Sequence[Entry]) -> tuple[list[Computed], list[Note]]:
     if len(dated) < 2:
         return _on_grids(entries, {}), notes
     grids = [n for n in dated if "sites" not in (entries[n].grid.kind, entries[0].grid.kind)]
-    cut, cut_notes = cut_to_common_times(list(dated.values()))
-    aligned = {n: plan for n, plan in zip(dated, cut or (), strict=False) if n in grids}
+    # Grids come first, so that a site is the one left out if not all share a time.
+    cut, cut_notes = cut_to_common_times({n: dated[n] for n in (*grids, *dated)})
+    aligned = {n: plan for n, plan in cut.items() if n in grids and len(cut) > 1}
     computed = _on_grids(entries, aligned)
     one_calendar = len({plan.record.calendar for plan in dated.values()}) == 1
-    notes += cut_notes if grids or not one_calendar else []
+    notes += cut_notes if grids else []
+    if apart := [n for n in (grids if one_calendar else dated) if n not in cut]:
+        labels = labels_of(entries)
+        notes.append(apart_note([labels[n] for n in apart]) if len(cut) > 1 else NONE_IN_COMMON)
     notes += _share_gaps(computed, list(aligned)) if len(aligned) > 1 else []
     notes += _at_sites(computed, dated) if len(grids) < len(dated) and one_calendar else []
     return computed, notes

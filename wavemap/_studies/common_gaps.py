@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any
 
@@ -15,6 +15,7 @@ from .._plugins.values import Batch, Context, Layer
 from .._sources.gaps import Gaps
 from .entries import Entry
 from .execute import execute
+from .links import Links
 from .plan import Plan
 from .regrid import Regridding, strongest
 from .samples import by_cell, reading_only
@@ -76,25 +77,60 @@ def _read_alike(first: Entry, other: Entry) -> bool:
     )
 
 
+@dataclass(frozen=True)
+class Cut:
+    """How one case is computed again, without the times that another lacks."""
+
+    plan: Plan
+    how: Regridding
+    """Without the cells that cannot give the common times."""
+    fewer: int
+    """How many of the reference's cells lose some of theirs for that."""
+    links: Links | None = None
+    """Where the grids differ, and the plan gives the sums of each link in place of its layers."""
+
+
+def _cut(entry: Entry, how: Regridding, link: sparse.csr_array, own: Gaps, common: Gaps) -> Cut:
+    """`link` is the weights of `how`, on the wet cells in the record's order."""
+    assert entry.plan is not None
+    plan, (target, source) = entry.plan, link.nonzero()
+    by_link, wanted = bool(how.manner) and not plan.fit, common.of(target)
+    if by_link:
+        given = wanted | own.of(source)
+    else:  # A fit is made once for each cell, at the times of the one that it serves most.
+        left_out = common.moved(strongest(link.T))
+        plan = replace(plan, feed=replace(plan.feed, left_out=left_out))
+        given = (left_out | own).of(source)
+    same = 2 * (given | wanted).counts() == given.counts() + wanted.counts()
+    fewer, target, source = np.unique(target[~same]).size, target[same], source[same]
+    cells = np.argsort(entry.order)[source]
+    weights = sparse.csr_array((link[target, source], (target, cells)), link.shape)
+    how = replace(how, weights=weights)
+    if not by_link:
+        return Cut(plan, how, fewer)
+    cut = common.counts()[target] > 0
+    links = Links(target[cut], source[cut], cells[cut], common)
+    return Cut(links.plan(plan), how, fewer, links)
+
+
 def without_each_others_gaps(
     entries: Sequence[Entry], hows: Sequence[Regridding], sea: Array
-) -> list[Plan] | None:
-    """For computed cases on common times: their plans anew, or None if that would change nothing.
+) -> tuple[list[Cut], Gaps] | None:
+    """For computed cases on common times: their cuts, and the gaps of the reference's cells.
 
-    Where the grids differ, a cell goes with the one of the other grid that has most to do with it.
+    Where the grids differ, a cell takes the gaps of the one that gives it most. Any other that has
+    further gaps is left out of it, as land is. None if all this would change nothing.
     """
     plans, gappy = [entry.plan for entry in entries if entry.plan], list(map(_gappy, entries))
     if not any(map(np.any, gappy)) or all(_read_alike(entries[0], e) for e in entries[1:]):
         return None
-    links = []
-    for entry, how in zip(entries, hows, strict=True):
+    own, links, moved = _gaps_of(plans, gappy), [], []
+    for entry, how, gaps in zip(entries, hows, own, strict=True):
         wet = how.weights.multiply(entry.wet).multiply(sea[:, np.newaxis])
         links.append(sparse.csr_array(wet)[:, np.argsort(entry.order)])
-    own = _gaps_of(plans, gappy)
-    moved = (gaps.moved(strongest(link)) for gaps, link in zip(own, links, strict=True))
-    if not (in_any := reduce(operator.or_, moved)):
+        held = gaps.changes.shape[1] - gaps.counts()
+        moved.append(gaps.moved(strongest(links[-1].multiply(held))))
+    if not any(own):
         return None
-    return [
-        replace(plan, feed=replace(plan.feed, left_out=in_any.moved(strongest(link.T))))
-        for plan, link in zip(plans, links, strict=True)
-    ]
+    common = reduce(operator.or_, moved)
+    return [_cut(*parts, common) for parts in zip(entries, hows, links, own, strict=True)], common

@@ -1,12 +1,12 @@
 """Cutting records to the times that their files share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .._compiled import Array
-from .._errors import Note
+from .._errors import Note, listed
 from .._sources.weights import nearest_index, usual_steps
 from .plan import Plan
 
@@ -39,6 +39,17 @@ def shared_times(timelines: Sequence[Array]) -> list[Array]:
     return list(nearest[:, kept])
 
 
+def sharing(timelines: Mapping[int, Array]) -> dict[int, Array]:
+    """As `shared_times`, for the first and each further one that leaves some time in common."""
+    shared: dict[int, Array] = {}
+    for number in timelines:
+        numbers = [*shared, number]
+        common = shared_times([timelines[n] for n in numbers])
+        if common[0].size:
+            shared = dict(zip(numbers, common, strict=True))
+    return shared
+
+
 def cut_note(shared: Sequence[Sequence[Array]]) -> Note:
     """From what `shared_times` gave, for each of some places."""
     apart = max(int(np.ptp(times, axis=0).max()) for times in shared)
@@ -49,13 +60,22 @@ def cut_note(shared: Sequence[Sequence[Array]]) -> Note:
     return Note(f"The records are cut to their {count} common times{each}{within}.")
 
 
-def cut_to_common_times(plans: Sequence[Plan]) -> tuple[list[Plan] | None, list[Note]]:
-    """Dated plans whose n-th times are the same, or nearly. None if they have none in common."""
-    timelines = [np.asarray(plan.feed.times) for plan in plans]
-    shared = shared_times(timelines)
-    if len({plan.feed.record.calendar for plan in plans}) > 1 or not shared[0].size:
-        return None, [NONE_IN_COMMON]
-    if all(ours.size == whole.size for ours, whole in zip(shared, timelines, strict=True)):
-        return list(plans), []
-    cut = [replace(p, feed=p.feed.at(times)) for p, times in zip(plans, shared, strict=True)]
-    return cut, [cut_note([shared])]
+def cut_to_common_times(plans: Mapping[int, Plan]) -> tuple[dict[int, Plan], list[Note]]:
+    """Those of the dated plans that share times, cut so that their n-th are the same, or nearly."""
+    calendar = next(iter(plans.values())).feed.record.calendar
+    timelines = {
+        n: np.asarray(plan.feed.times)
+        for n, plan in plans.items()
+        if plan.feed.record.calendar == calendar
+    }
+    shared = sharing(timelines)
+    if all(times.size == timelines[n].size for n, times in shared.items()):
+        return {n: plans[n] for n in shared}, []
+    cut = {n: replace(plans[n], feed=plans[n].feed.at(times)) for n, times in shared.items()}
+    return cut, [cut_note([list(shared.values())])]
+
+
+def apart_note(labels: Sequence[str], place: str = "") -> Note:
+    text = "no time in common with the others, so each one's own climate is compared."
+    verb = "have" if labels[1:] else "has"
+    return Note(f"{f'At {place}, ' if place else ''}{listed(labels)} {verb} {text}", warning=True)

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from .._errors import Note
+from .._settings import DEFAULT_CONSTANTS, flag
 from .._sources.files import Input
 from .._sources.grid import Grid
 from .assess import refuse_settings
@@ -18,7 +19,7 @@ from .plan import Plan
 from .regrid import Regridding, strongest
 from .results import attributes
 from .samples import SAMPLES, samples_of
-from .session import Session
+from .session import Session, fitted_constants
 from .skill import PAIRED_SKILL, paired_skill
 
 _MOST_SERIES = 4
@@ -50,6 +51,26 @@ def _regridding_note(label: str, how: Regridding, reach: float) -> Note:
         return Note(f"{label} is {how.manner}, at a distance that is not known.", warning=True)
     apart = f"{'up to ' if km.size > 1 else ''}{km.max():.1f} km away"
     return Note(f"{label} is {how.manner}, {apart}.", warning=km.max() > max(_FAR, 2 * reach))
+
+
+def _constants(entry: Entry) -> dict[str, float]:
+    """Those that a case rests on. A finished result does not say which it used, but for rho."""
+    if entry.plan is None:
+        assert entry.result is not None
+        return {"rho": float(entry.result.attrs.get("rho", DEFAULT_CONSTANTS["rho"]))}
+    context = entry.plan.session.context
+    return {"rho": context.rho, "gamma": context.gamma, "te_per_tp": context.te_per("tp")}
+
+
+def _constants_notes(entries: Sequence[Entry], labels: Sequence[str]) -> Iterator[Note]:
+    """Where a stored climate or result brings a constant that another case does not share."""
+    brought = {n for e in entries for n in (fitted_constants(e.plan.source) if e.plan else ["rho"])}
+    constants = dict(zip(labels, map(_constants, entries), strict=True))
+    for name in sorted(brought):
+        values = {label: own[name] for label, own in constants.items() if name in own}
+        if not np.allclose(list(values.values()), max(values.values())):
+            each = "; ".join(f"{value:.4g} for {label}" for label, value in values.items())
+            yield Note(f"The cases differ in {flag(name)}: {each}.", warning=True)
 
 
 def _dataset(cases: Sequence[Computed], labels: Sequence[str]) -> xr.Dataset:
@@ -91,6 +112,7 @@ def compare(session: Session, datasets: Sequence[Sequence[Input]]) -> Comparison
         if case.how.manner:
             reach = max(case.entry.grid.cell_reach.max(), target.cell_reach.max())
             notes.append(_regridding_note(label, case.how, reach))
+    notes += _constants_notes(entries, labels)
     notes = [Note(f"The reference is {labels[0]}."), *notes, *_case_notes(entries, labels)]
     plans = [entry.period or entry.plan for entry in entries if entry.plan]
     stated = attributes(

@@ -4,6 +4,7 @@ Two buoys in one table keep their own times and gaps, and may lie in one cell of
 case is read out at the places, a cell as often as it is needed, and computed there again.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -15,8 +16,9 @@ from .._compiled import Array
 from .._errors import Note, listed
 from .._sources.grid import Grid
 from .._sources.loading import at_cells
-from .common_times import NONE_IN_COMMON, cut_note, shared_times
-from .entries import Entry
+from .._sources.weights import usual_steps
+from .common_times import NONE_IN_COMMON, apart_note, cut_note, sharing
+from .entries import Entry, labels_of
 from .execute import execute
 from .plan import SEABED, Plan, feed_for, narrow_feed
 from .regrid import Regridding, strongest
@@ -63,6 +65,9 @@ def _cut(
         valid[:, case.weights[[place]].indices] &= np.isin(feed.times, own)[:, np.newaxis]
     feed = replace(feed, valid=valid).at(feed.times[valid.any(axis=1)])
     cut = {place: series[place][series[place]["seconds"].isin(times[place])] for place in times}
+    cut = {
+        place: f.assign(weight=usual_steps(f["seconds"].to_numpy(int))) for place, f in cut.items()
+    }
     return AtPlaces(replace(case.plan, feed=feed), case.weights, cut)
 
 
@@ -87,16 +92,20 @@ def at_common_times(
     }
     times: dict[int, dict[int, Array]] = {n: {} for n in cases}
     shared, apart, is_cut = [], [], False
+    labels, partly = labels_of(entries), defaultdict[tuple[str, ...], list[str]](list)
     for place in np.flatnonzero(places).tolist():
         own = {n: s[place]["seconds"].to_numpy(np.int64) for n, s in series.items() if place in s}
-        common = shared_times(list(own.values()))
-        if not common[0].size:
+        common = sharing(own)
+        if len(common) < 2:
             apart.append(target.label(place))
             continue
-        shared.append(common)
-        for n, kept in zip(own, common, strict=True):
+        if len(common) < len(own):
+            partly[tuple(labels[n] for n in own if n not in common)].append(target.label(place))
+        shared.append(list(common.values()))
+        for n, kept in common.items():
             times[n][place], is_cut = kept, is_cut or kept.size < own[n].size
     notes = [cut_note(shared)] if is_cut else []
+    notes += [apart_note(names, listed(where)) for names, where in partly.items()]
     if apart:
         text = f"At {listed(apart)} the records have no time in common, so each is taken whole."
         notes.append(Note(text, warning=True) if shared else NONE_IN_COMMON)

@@ -203,6 +203,7 @@ def regridding(source: Grid, wet: Array, target: Grid, target_wet: Array) -> Reg
 
 def _typical_area(grid: Grid) -> float:
     """In square degrees, so that a regular grid has one size at every latitude."""
+    grid = grid.part_of[0] if grid.part_of else grid
     shrink = np.maximum(np.cos(np.radians(grid.points()[0])), 0.01)
     return float(np.nanmedian(grid.cell_area / shrink))
 
