@@ -273,3 +273,91 @@ def test_a_climate_whose_periods_grow_without_end_is_refused(tmp_path):
     text = f"{header}\nA,1.5,1.15,0.679,0.933,0.578,2,0.055,0.336,0.585\n"
     with pytest.raises(wavemap.InputError, match="no sea has"):
         wavemap.assess(written(text, tmp_path / "climate.csv"))
+
+
+@pytest.mark.parametrize("layout", ["matrix", "rows"])
+@pytest.mark.parametrize(
+    ("heights", "periods"),
+    [
+        ("<1 <2 <4", "<6 <8"),
+        ("<=1 <=2 <=4", "≤6 ≤8"),
+        ("0-1 <2 <4", "<6 6-8"),
+        ("<1 ≥1 2-4", "≥4 ≥6"),
+        (">0 >1 2-4", "4+ 6+"),
+    ],
+)
+def test_a_class_labelled_by_a_bound_reaches_to_the_next(layout, heights, periods, tmp_path):
+    rows, periods = (
+        list(zip(heights.split(), [(1, 2), (4, 1), (1, 1)], strict=True)),
+        periods.split(),
+    )
+    if layout == "matrix":
+        lines = [f"Hs/Te,{','.join(periods)}", *(f"{h},{a},{b}" for h, (a, b) in rows)]
+    else:
+        lines = ["hs,te,count", *(f"{h},{periods[n]},{own[n]}" for h, own in rows for n in (0, 1))]
+    result = assess("\n".join([*lines, ""]), tmp_path)
+    close(one(result), KW * (0.5**2 * (5 + 14) + 1.5**2 * (20 + 7) + 3**2 * (5 + 7)) / 10)
+    assert "warnings" not in result.attrs
+
+
+def test_a_cumulative_table_draws_a_warning(tmp_path):
+    result = assess("Hs/Te,6,8\n<1,1,2\n<2,5,3\n<3,6,4\n", tmp_path)
+    assert "running totals" in result.attrs["warnings"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(
+            f"{north}\nHs/Te,6,8\n1,0,0\n3,10,40\n\n{west}\nHs/Te,6,8\n1,20,30\n3,0,0\n"
+            for north, west in (
+                ("Direction -15 to 15", "Direction -105 to -75"),
+                ("Sector: –15–15", "Sector - 270"),
+                ("-15-15°", "Direction-270"),
+            )
+        ),
+        "hs,te,direction,count\n1,6,-105--75,2\n1,8,255-285,3\n3,6,-15-15,1\n3,8,-15 to 15,4\n",
+    ],
+)
+def test_a_sector_may_start_under_zero(text, tmp_path):
+    rose = assess(text, tmp_path, metric="direction")["power_rose"]
+    close(rose.sel(sector=[270, 0]).squeeze(), [KW * 3.6, SCATTER_MEAN - KW * 3.6])
+
+
+def spoilt(row, column, cell):
+    rows = [["Hs/Te", 5, 6, 7, 8], *([hs, 0, 9, 4, 1] for hs in (1, 2, 3, 4))]
+    rows[row][column] = cell
+    return "".join(",".join(map(str, cells)) + "\n" for cells in rows)
+
+
+@pytest.mark.parametrize("cell", ["NaN", "n/a", "", "#VALUE!", "about 0.1", "inf"])
+@pytest.mark.parametrize("place", [(0, 1), (0, 2), (0, 3), (0, 4), (1, 0), (2, 0), (3, 0), (4, 0)])
+def test_a_spoilt_label_is_named_wherever_it_is(place, cell, tmp_path):
+    try:
+        said = assess(spoilt(*place, cell), tmp_path).attrs["warnings"]
+        assert 4 in place
+    except wavemap.InputError as error:
+        said = str(error)
+    assert f"ine {place[0] + 1} has {repr(cell) if cell else 'an empty cell'} where a class" in said
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        ("hs,te,probability\n1,6,{}\n2,8,0.99\n", 2),
+        ("Hs/Te,6,8\n1,0,0\n2,{},0.99\n", 3),
+        ("Hs [m],1,2\nTe [s],6,8\nProb.,{},0.99\n", 3),
+    ],
+)
+def test_an_occurrence_that_is_no_number_is_named(text, line, tmp_path):
+    for cell in ("NaN", "n/a", "#DIV/0!"):
+        result = assess(text.format(cell), tmp_path)
+        close(one(result), KW * 32)
+        assert f"Line {line} has '{cell}'" in result.attrs["warnings"]
+    with pytest.raises(wavemap.InputError, match=f"line {line} has 'inf'"):
+        assess(text.format("inf"), tmp_path)
+
+
+def test_the_bad_cell_among_ranges_is_the_one_blamed(tmp_path):
+    with pytest.raises(wavemap.InputError, match="line 3 has '2 or 3'"):
+        assess("hs,te,count\n0-2,6,1\n2 or 3,8,1\n", tmp_path)

@@ -72,6 +72,8 @@ def _check(context: Context) -> Iterator[Note]:
         f"The device is {matrix.origin}: kW by Hs and {period.title()}, rated at "
         f"{_rating(context):g} kW, always available, and giving nothing outside its matrix."
     )
+    for doubt in matrix.doubts:
+        yield Note(f"{matrix.origin}: {doubt.text}", warning=True)
     if not (matrix.period or context.options["device_period"]):
         yield Note(
             f"{matrix.origin} does not say which period it is by, so it is taken as Te, as in SAM. "

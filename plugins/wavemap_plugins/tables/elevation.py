@@ -13,7 +13,7 @@ from wavemap._sources.vocabulary import words
 
 from .columns import Column, Table, column_of, read_table
 from .dates import parse_dates
-from .matrix import bounds_of
+from .labels import bounds_of
 from .numbers import is_missing, is_numeric
 from .places import attributes_of, site_coords, stated_place
 from .rows import Row, Sheet

@@ -6,19 +6,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wavemap import InputError
+from wavemap import InputError, Note
 from wavemap._compiled import Array
 from wavemap._sources import units
 from wavemap._sources.grid import edges
 from wavemap._sources.vocabulary import words
 
 from .columns import SUMMARY
-from .numbers import decimal_mark, is_numeric, parse_numbers
+from .labels import (
+    Bounds,
+    are_bounds,
+    are_centres,
+    bounds_of,
+    closed,
+    is_spoilt,
+    no_label,
+    run_one_way,
+)
+from .numbers import decimal_mark, is_numeric, parse_numbers, review_amounts
 from .rows import Row, Sheet, read_option_file
 
-_NUMBER = r"(\d+(?:[.,]\d*)?(?:e[-+]?\d+)?|[.,]\d+) ?(?:m|s|ft)?"
-_RANGE = re.compile(rf"[\[(]? ?{_NUMBER} ?(?:-|–|—|to|\.\.|;|, |<=? ?\w+ ?<=?) ?{_NUMBER} ?[\])]?")
-_SINGLE = re.compile(rf"'?([<>≤≥]?)=? ?{_NUMBER}(\+?)")
 _PERIODS = {
     "te": r"\b(te|tm ?1 ?0|energy period)\b",
     "tp": r"\b(tp|peak (wave )?period)\b",
@@ -33,6 +40,8 @@ class Classes:
 
     centres: Array
     edges: Array
+    by_bounds: bool = False
+    """Whether the labels go as `<1, <2` do."""
 
     @property
     def widths(self) -> Array:
@@ -54,40 +63,22 @@ class Matrix:
     """The rows since the previous matrix, down to the period labels, which hold only the corner."""
     percent: bool = False
     origin: str = ""
+    doubts: Sequence[Note] = ()
 
 
-def bounds_of(label: str) -> tuple[float, float] | None:
-    """A class label's ends: equal for a centre, and one of them NaN for `<0.5` or `>10`."""
-    if found := _RANGE.fullmatch(label.lower()):
-        low, high = (float(end.replace(",", ".")) for end in found.groups())
-        return low, high
-    if not (found := _SINGLE.fullmatch(label.lower())):
-        return None
-    value = float(found[2].replace(",", "."))
-    if found[1] in ("<", "≤"):
-        return np.nan, value
-    return (value, np.nan) if found[1] or found[3] else (value, value)
-
-
-def _classes(labels: Sequence[tuple[float, float]]) -> tuple[Classes, Array] | None:
+def _classes(labels: Sequence[Bounds]) -> tuple[Classes, Array] | None:
     """Classes from labels that rise or fall, and the order that sorts them."""
-    low, high = np.array(labels).T
-    position = np.nanmean([low, high], axis=0) + 1e-9 * (np.isnan(high) * 1.0 - np.isnan(low))
-    if len(labels) < 2 or not (np.all(np.diff(position) > 0) or np.all(np.diff(position) < 0)):
+    if (position := run_one_way(labels)) is None:
         return None
     order = np.argsort(position)
-    low, high = low[order], high[order]
-    if not np.any(high > low):
+    given = np.array(labels)[order].T
+    if are_centres(*given):
         return Classes(position[order].round(6), edges(position[order].round(6))), order
-    width = np.nanmedian(high - low)
-    low, high = (
-        np.where(np.isnan(low), np.maximum(high - width, 0), low),
-        np.where(np.isnan(high), low + width, high),
-    )
-    return Classes((low + high) / 2, np.append(low, high[-1])), order
+    low, high = closed(*given)
+    return Classes((low + high) / 2, np.append(low, high[-1]), are_bounds(*given)), order
 
 
-def _label_run(cells: Sequence[str]) -> tuple[int, list[tuple[float, float]]]:
+def _label_run(cells: Sequence[str]) -> tuple[int, list[Bounds]]:
     """Where the labels of a row start, and the labels."""
     bounds = [bounds_of(cell) for cell in cells]
     start = next((n for n, label in enumerate(bounds) if label), len(cells))
@@ -146,9 +137,53 @@ def _refuse_broken_labels(
             rows[top].cells[start + count - 1] if labels is across else body[-1].cells[side]
         )
         if resumes and last and resumes > last and not re.match(SUMMARY, words(labels[0])):
-            raise InputError(
-                f"line {line} has '{labels[0]}' where a class such as 1.25 or 1-1.5 should be."
-            )
+            raise no_label(line, labels[0])
+
+
+def _refuse_broken_start(rows: Sequence[Row], top: int) -> None:
+    """With a label among the first two spoilt, a matrix would not be seen at all."""
+    head, *body = rows[top : top + 5]
+    for side in range(min(3, *(len(row.cells) - 3 for row in (head, *body)))):
+        across = [(head.line, cell) for cell in head.cells[side + 1 : side + 5]]
+        down = [(row.line, row.cells[side]) for row in body]
+        spoilt = [label for label in across[:2] + down[:2] if is_spoilt(label[1])]
+        if len(spoilt) != 1 or len(body) < 3 or _is_under_a_header(rows, top):
+            continue
+        across_rest, down_rest, first_row = (
+            [b for cell in cells if (b := bounds_of(cell))]
+            for cells in ([c for _, c in across], [c for _, c in down], body[0].cells[side + 1 :])
+        )
+        others = len(across_rest) + len(down_rest) == len(across) + len(down) - 1
+        ordered = all(run_one_way(rest) is not None for rest in (across_rest, down_rest))
+        # A first row that rises throughout may be a second row of labels.
+        if (
+            others
+            and ordered
+            and first_row
+            and (spoilt[0] != down[0] or run_one_way(first_row) is None)
+        ):
+            raise no_label(*spoilt[0])
+
+
+def _review_ends(
+    rows: Sequence[Row], top: int, block: tuple[int, int, list[Row], int], values: Array
+) -> Iterator[Note]:
+    """Numbers just past the last label are left out, which is right if they are totals."""
+    start, count, body, side = block
+    past = side + 1 + count
+    column = [row.cells[past : past + 1] for row in body]
+    ends = [(rows[top], start + count, column, values.sum(axis=1))]
+    for row in rows[rows.index(body[-1], top) + 1 :][:1]:
+        if row.line == body[-1].line + 1 and not row.comment:
+            cells = [row.cells[n : n + 1] for n in range(side + 1, past)]
+            ends.append((row, side, cells, values.sum(axis=0)))
+    for row, place, cells, totals in ends:
+        label = "".join(row.cells[place : place + 1])
+        found = np.array([(bounds_of("".join(cell)) or (0, 0))[0] for cell in cells])
+        summed = np.allclose(found, totals, atol=0.05 * totals.max())
+        if is_spoilt(label) and not re.match(SUMMARY, words(label)) and found.any() and not summed:
+            text = f"{no_label(row.line, label)} The numbers that go with it are left out."
+            yield Note(text.replace("line", "Line", 1), warning=True)
 
 
 def _matrix(rows: Sequence[Row], top: int, sheet: Sheet) -> tuple[Matrix, int] | None:
@@ -171,13 +206,19 @@ def _matrix(rows: Sequence[Row], top: int, sheet: Sheet) -> tuple[Matrix, int] |
     ]
     lines = [row.line for row in body for _ in range(count)]
     numbers, unit = parse_numbers(cells, lines, "its periods", decimal_mark(cells), large=True)
-    values = np.nan_to_num(numbers).reshape(-1, count)[np.ix_(down[1], across[1])]
+    values = np.nan_to_num(numbers).reshape(-1, count)
+    # Where no class holds 0, a word such as NaN is how the table marks an empty one.
+    marks = r"#|\w" if np.any(numbers == 0) else "#"
+    doubts = review_amounts(
+        cells, lines, numbers, np.array([bool(re.match(marks, c)) for c in cells])
+    )
+    doubts += _review_ends(rows, top, block, values)
     corner = Row(
         rows[top].line, [*rows[top].cells[:start], *(c for row in body for c in row.cells[:side])]
     )
-    return Matrix(down[0], across[0], values, None, [corner], unit == "%"), rows.index(
-        body[-1], top
-    ) + 1
+    values = values[np.ix_(down[1], across[1])]
+    matrix = Matrix(down[0], across[0], values, None, [corner], unit == "%", doubts=doubts)
+    return matrix, rows.index(body[-1], top) + 1
 
 
 def _oriented(matrix: Matrix) -> Matrix:
@@ -190,7 +231,8 @@ def _oriented(matrix: Matrix) -> Matrix:
     text = " ".join(cell for row in matrix.titles[-3:] for cell in row.cells)
     unit = re.search(r"(?:hs|hm0|height)\W*[(\[](\w+)[)\]]", text.lower())
     scale = units.factor(unit[1], "m") or 1 if unit else 1
-    return replace(matrix, hs=Classes(matrix.hs.centres * scale, matrix.hs.edges * scale))
+    hs = replace(matrix.hs, centres=matrix.hs.centres * scale, edges=matrix.hs.edges * scale)
+    return replace(matrix, hs=hs)
 
 
 def find_matrices(sheet: Sheet) -> Iterator[Matrix]:
@@ -198,6 +240,7 @@ def find_matrices(sheet: Sheet) -> Iterator[Matrix]:
     while top < min(len(rows), since + 100):
         found = _matrix(rows, top, sheet)
         if found is None:
+            _refuse_broken_start(rows, top)
             top += 1
             continue
         titles = [*rows[since:top], *found[0].titles]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from wavemap import InputError
+from wavemap import InputError, Note
 from wavemap._compiled import Array
 from wavemap._sources import units
 
@@ -95,3 +95,18 @@ def parse_numbers(
     if len(carried) > 1:
         raise InputError(f"{name} mixes units: {', '.join(sorted(carried))}. Use one.")
     return np.array([parsed[cell][0] for cell in cells]), "".join(carried)
+
+
+def review_amounts(
+    cells: Sequence[str], lines: Sequence[int], values: Array, doubtful: Array
+) -> list[Note]:
+    """Of occurrences or powers: refuse an infinite one, and warn of `doubtful` ones with none."""
+    for n in np.flatnonzero(np.isinf(values))[:1]:
+        raise InputError(f"line {lines[n]} has '{cells[n]}', which is infinite. Correct it.")
+    lost = np.flatnonzero(np.isnan(values) & doubtful)
+    if not lost.size:
+        return []
+    found = f"'{cells[lost[0]]}'" if cells[lost[0]] else "an empty cell"
+    others = f", as do {lost.size - 1:,} more like it" if lost.size > 1 else ""
+    text = f"Line {lines[lost[0]]} has {found} in place of a number. It counts as 0{others}."
+    return [Note(text, warning=True)]

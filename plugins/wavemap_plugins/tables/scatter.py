@@ -19,14 +19,18 @@ from wavemap._sources.vocabulary import plain_meanings, words
 
 from ..classes import even_width
 from .columns import Column, Table, column_of
-from .matrix import Matrix, bounds_of
-from .numbers import decimal_mark, parse_numbers
+from .labels import are_bounds, are_centres, bounds_of, closed, no_label
+from .matrix import Matrix
+from .numbers import decimal_mark, is_missing, parse_numbers, review_amounts
 from .places import attributes_of, places_of, site_coords, stated_place
 from .records import COMPASS, values_of
 from .rows import Row, Sheet
 
 _USEFUL = ("hs", "weight", "direction", "month", "period", *PERIODS)
 _ALL_DIRECTIONS = r"\b(omni\w*|all( directions| sectors)?|total)\b"
+_ANGLE = r"\d+(?:[.,]\d+|\.)?"
+_SECTOR = rf"((?:(?<!\w)-)?{_ANGLE})(?:\s*°?\s*(?:-|to)\s*(-?{_ANGLE}))?"
+"""A dash is a minus where it touches the number and not a word."""
 
 
 @dataclass
@@ -42,6 +46,8 @@ class States:
     notes: list[Note]
     percent: bool = False
     hs_factor: float | None = None
+    by_bounds: bool = False
+    """Whether some labels go as `<1, <2` do."""
 
 
 def quantity_of(column: Column) -> str | None:
@@ -53,18 +59,12 @@ def quantity_of(column: Column) -> str | None:
 def _direction_in(titles: Sequence[Row]) -> tuple[float, float] | None:
     """The centre and any width in a title: `NW`, `Direction 270` or `Sector 345-15`."""
     for row in reversed(titles):
-        text = " ".join(row.cells).strip()
-        found = re.search(
-            r"(?:dir\w*|sector|from)\D{0,12}?(\d+\.?\d*)(?:\s*°?\s*(?:-|–|to)\s*(\d+\.?\d*))?",
-            text,
-            re.I,
-        )
-        found = found or re.fullmatch(
-            r"(\d+\.?\d*)(?:\s*(?:-|–)\s*(\d+\.?\d*))?\s*(?:°|deg\w*)", text
-        )
-        if found:
-            width = (float(found[2] or found[1]) - float(found[1])) % 360
-            return (float(found[1]) + width / 2) % 360, width or np.nan
+        text = " ".join(row.cells).strip().replace("–", "-")
+        found = re.search(rf"(?:dir\w*|sector|from)\D{{0,12}}?{_SECTOR}", text, re.I)
+        if found := found or re.fullmatch(rf"{_SECTOR}\s*(?:°|deg\w*)", text):
+            low, high = (float(end.replace(",", ".")) for end in found.groups(found[1]))
+            width = (high - low) % 360
+            return (low + width / 2) % 360, width or np.nan
         last = re.sub(
             r"^(dir\w*|sector|from)\W*", "", row.cells[0] if row.cells else "", flags=re.I
         )
@@ -125,9 +125,10 @@ def from_matrices(matrices: Sequence[Matrix], sheet: Sheet) -> States:
         pd.concat(frames),
         first.period,
         first.titles,
-        list(sheet.notes),
+        [*sheet.notes, *(doubt for matrix in matrices for doubt in matrix.doubts)],
         first.percent or "% of the time" in corner,
         float(factor[1].replace(",", ".")) if factor else None,
+        first.hs.by_bounds or first.periods.by_bounds,
     )
 
 
@@ -137,21 +138,29 @@ def _from(sector: tuple[float, float] | None, frame: pd.DataFrame) -> pd.DataFra
     return frame.assign(direction=sector[0], direction_width=sector[1])
 
 
-def _centres(table: Table, column: Column) -> Array:
-    """A column of values, or of ranges such as `0.5-1.0`, whose widths then make a second row."""
-    bounds = [bounds_of(cell) for cell in column.cells]
-    if all(bounds) and any(b and b[1] > b[0] for b in bounds):
-        low, high = np.array(bounds).T
-        width = (high - low) % 360
-        typical = np.nanmedian(width)
-        below = high - np.minimum(typical, high) / 2
-        above = low + np.nan_to_num(width, nan=typical) / 2
-        width = np.where(
-            np.isnan(low), np.minimum(typical, high), np.nan_to_num(width, nan=typical)
-        )
-        return np.array([np.where(np.isnan(low), below, above), width])
-    column.known = True
-    return values_of(table, column)
+def _ends(table: Table, column: Column) -> Array | None:
+    """Of shape (2, row), for a column of ranges or bounds. They are both NaN in a blank cell."""
+    signed = quantity_of(column) == "direction"
+    bounds = [bounds_of(cell, signed=signed) for cell in column.cells]
+    ends = np.array([pair or (np.nan, np.nan) for pair in bounds]).T
+    if quantity_of(column) == "weight" or not any(bounds) or are_centres(*ends):
+        return None
+    for line, cell, pair in zip(table.lines, column.cells, bounds, strict=True):
+        if not pair and not is_missing(cell):
+            raise no_label(line, cell)
+    return ends
+
+
+def _centres(table: Table, column: Column, ends: Array | None) -> Array:
+    """A column of values, or of classes such as `0.5-1.0`, whose widths then make a second row."""
+    if ends is None:
+        column.known = True
+        return values_of(table, column)
+    known, found = ~np.isnan(ends).all(axis=0), np.full(ends.shape, np.nan)
+    low, high = closed(*ends[:, known])
+    width = (high - low) % 360 if quantity_of(column) == "direction" else high - low
+    found[:, known] = low + width / 2, np.abs(width)
+    return found
 
 
 def _collect(columns: Sequence[tuple[Column, Array]]) -> tuple[pd.DataFrame, str | None]:
@@ -172,12 +181,19 @@ def _collect(columns: Sequence[tuple[Column, Array]]) -> tuple[pd.DataFrame, str
 
 def from_rows(table: Table) -> States:
     useful = [c for c in table.columns if quantity_of(c) in _USEFUL]
-    frame, period = _collect([(column, _centres(table, column)) for column in useful])
+    ends = [_ends(table, column) for column in useful]
+    frame, period = _collect(
+        [(c, _centres(table, c, e)) for c, e in zip(useful, ends, strict=True)]
+    )
+    cells = table.with_role("probability")[0].cells
+    doubtful = np.array([not re.fullmatch("[-–—]+", cell) for cell in cells]) & frame["hs"].notna()
+    doubts = review_amounts(cells, table.lines, frame["weight"].to_numpy(), np.asarray(doubtful))
     frame["name"], frame["lat"], frame["lon"] = places_of(table)
     percent = any(
         "%" in c.units or "percent" in c.header.lower() for c in table.with_role("probability")
     )
-    return States(frame, period, table.preamble, table.notes, percent)
+    by_bounds = any(are_bounds(*own) for own in ends if own is not None)
+    return States(frame, period, table.preamble, [*table.notes, *doubts], percent, None, by_bounds)
 
 
 def _labelled_rows(sheet: Sheet) -> Iterator[tuple[Row, int, Column]]:
@@ -195,23 +211,22 @@ def from_columns(sheet: Sheet) -> States | None:
     starts = [n for n, (_, _, column) in enumerate(labelled) if quantity_of(column) == "hs"]
     if not starts or not any(column.role == "probability" for _, _, column in labelled):
         return None
-    frames, period, since = [], None, 0
+    frames, period, since, notes = [], None, 0, list(sheet.notes)
     decimal = decimal_mark(cell for row, _, _ in labelled for cell in row.cells)
     for start, stop in zip(starts, [*starts[1:], len(labelled)], strict=True):
         block, (first, place, _) = labelled[start:stop], labelled[start]
         used = [n for n in range(place + 1, len(first.cells)) if bounds_of(first.cells[n])]
-        columns = [
-            (
-                column,
-                parse_numbers(
-                    [(row.cells + [""] * len(first.cells))[n] for n in used],
-                    [row.line] * len(used),
-                    column.header,
-                    decimal,
-                )[0],
+        columns = []
+        for row, _, column in block:
+            cells, lines = (
+                [(row.cells + [""] * len(first.cells))[n] for n in used],
+                [row.line] * len(used),
             )
-            for row, _, column in block
-        ]
+            values = parse_numbers(cells, lines, column.header, decimal)[0]
+            columns.append((column, values))
+            if column.role == "probability":
+                worded = np.array([bool(re.match(r"#|\w", cell)) for cell in cells])
+                notes += review_amounts(cells, lines, values, worded)
         frame, period = _collect(columns)
         above = [row for row in sheet.rows if since < row.line < first.line][-2:]
         since = block[-1][0].line
@@ -220,7 +235,7 @@ def from_columns(sheet: Sheet) -> States | None:
         )
         frames.append(_from(direction, frame))
     preamble = [row for row in sheet.rows if row.line < labelled[0][0].line]
-    return States(pd.concat(frames), period, preamble, list(sheet.notes))
+    return States(pd.concat(frames), period, preamble, notes)
 
 
 def _probabilities(weights: Array, percent: bool) -> tuple[Array, Note]:
@@ -248,10 +263,24 @@ def _with_widths(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
+def _review_bounds(frame: pd.DataFrame) -> Iterator[Note]:
+    """Labels such as `<1, <2` are also those of a cumulative table, which looks otherwise."""
+    yield Note("A class that is labelled by a bound, such as <1, reaches to the next label.")
+    table = frame.pivot_table("weight", "hs", "period", "sum", fill_value=0).to_numpy()
+    for steps in (np.diff(table, axis=0), np.diff(table.T, axis=0)):
+        if len(steps) > 1 and steps.any() and (np.all(steps >= 0) or np.all(steps <= 0)):
+            yield Note(
+                "The occurrences only rise, or only fall, from class to class. If they are running "
+                "totals, the power is wrong: give each class its own.",
+                warning=True,
+            )
+
+
 def to_dataset(states: States, period: str | None, origin: str) -> xr.Dataset:
     frame, notes = _with_widths(states.frame), states.notes
     if (frame["weight"] < 0).any() or not (frame["weight"] > 0).any():
         raise InputError("a scatter table holds occurrences of 0 or more, and not all 0.")
+    notes = [*notes, *(_review_bounds(frame) if states.by_bounds else ())]
     frame = frame[frame["weight"] > 0].reset_index(drop=True)
     if not (frame["hs"].between(0, 30) & frame["period"].between(0, 40)).all():
         raise InputError("it has occurrences whose Hs or period is missing, or over 30 m or 40 s.")
