@@ -112,3 +112,51 @@ def test_a_climate_says_that_it_lacks_the_records_own_period(tmp_path):
     device = written("Hs/Tp,6,10\n1,5,9\n3,20,30\n", tmp_path / "m.csv")
     warnings = wavemap.assess(wavemap.fit(record), device=device).attrs["warnings"]
     assert "does not keep the record's Tp" in warnings
+
+
+def test_sectors_rounded_to_whole_degrees_fill_their_width(tmp_path):
+    """The 22.5° about 23° lie from 11.75° to 34.25°, and the rose has an edge at 15°."""
+    ways = [int(22.5 * n + 0.5) for n in range(16)]
+    rows = "".join(f"2,{te},{way},{(way, te) == (23, 8):d}\n" for way in ways for te in (6, 8))
+    table = written(f"hs,te,direction,probability\n{rows}", tmp_path / "a.csv")
+    rose = wavemap.assess(table, metric="direction")["power_rose"]
+    assert rose.sel(sector=0).item() / (KW * 32) == pytest.approx(3.25 / 22.5, abs=1 / 32)
+
+
+def test_the_notes_say_which_widths_are_not_known(tmp_path):
+    rows = "".join(f"1-2,7-8,{way},1\n" for way in (200, 217, 290))
+    table = written(f"hs,te,direction,count\n{rows}", tmp_path / "a.csv")
+    notes = wavemap.assess(table, metric="direction").attrs["assumptions"]
+    assert "whole width in height and period." in notes
+    assert "is one direction," in notes
+
+
+@pytest.mark.parametrize(
+    ("method", "settings", "doubt"),
+    [
+        ("scatter", {"metric": "variability"}, "wide for the seas"),
+        ("scatter", {"transform": "nearshore", "depth": 30}, "wide for the seas"),
+        ("scatter", {"metric": "percentiles"}, "A percentile under"),
+        ("hs-sm-joint", {"metric": "percentiles"}, "A percentile under"),
+    ],
+)
+def test_a_climate_of_low_seas_says_that_it_is_coarse(method, settings, doubt):
+    """The record's seas have about 37 kW/m, and those a sixth as high about 1."""
+    options = {"set": {"scatter_by": "month"}} if method == "scatter" else {}
+    record = waves(500, lat=[45.0], lon=[-30.0])
+    low = record.assign(hs=record["hs"] / 6)
+    for data, chosen, warned in (
+        (record, method, False),
+        (low, method, True),
+        (low, "hs-te", False),
+    ):
+        result = wavemap.assess(data, method=chosen, **settings, **options)
+        assert (doubt in result.attrs["warnings"]) == warned
+
+
+@pytest.mark.parametrize("method", ["scatter", "hs-sm-joint", "hs-te"])
+@pytest.mark.parametrize("depth", [2, 20])
+def test_a_climate_doubts_its_cov_where_most_seas_break(method, depth):
+    """At 2 m, Hs is held to 1.1 m, which 87 % of the seas are over."""
+    result = wavemap.assess(waves(300), method=method, transform="nearshore", depth=depth)
+    assert ("A COV under" in result.attrs["warnings"]) == (depth == 2 and method != "hs-te")

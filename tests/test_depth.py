@@ -386,3 +386,35 @@ def test_the_density_reaches_the_power_of_a_spectrum(transform):
         one(wavemap.assess(record, transform=transform, depth=4, rho=rho)) for rho in (1025, 1000)
     )
     close(lake / sea, 1000 / 1025)
+
+
+@pytest.mark.parametrize("method", ["hs-te", "scatter"])
+def test_matrix_keeps_the_time_that_has_no_direction(method, tmp_path):
+    """A quarter each: calm, from the west, from the north-west, and from no known direction."""
+    ratios = {270: 0.8, 300: 0.4}
+    rows = [f"{h},{t},{d},{h * r}\n" for h in (1, 3) for t in (6, 14) for d, r in ratios.items()]
+    options = {
+        "matrix": written("hs,tp,direction,hs_nearshore\n" + "".join(rows), tmp_path / "r.csv")
+    }
+    states = [(0, 270), (2, 270), (2, 300), (2, np.nan)]
+    if method == "scatter":
+        text = "".join(f"{hs},8,{way},0.25\n" for hs, way in states[1:])
+        data = written(f"hs,te,direction,probability\n{text}", tmp_path / "a.csv")
+        options["scatter_rest"] = "calm"
+    else:
+        hs, way = np.array(states).T
+        series = {"hs": ("time", hs), "te": ("time", [8.0] * 4), "direction": ("time", way)}
+        data = xr.Dataset(series, {"time": hours(4)})
+    result = wavemap.assess(data, transform="matrix", set=options)
+    close(one(result), KW * 32 * (0.64 + 0.16 + (0.64 + 0.16) / 2) / 4)
+    assert flagged(result, "direction_assumed").all()
+    whole = wavemap.assess(steady(hs=2, te=8, direction=270), transform="matrix", set=options)
+    assert not flagged(whole, "direction_assumed").any()
+
+
+@pytest.mark.parametrize(("depth", "stays"), [(14, False), (15, True), (60, True), (None, True)])
+def test_nearshore_flags_waves_that_it_does_not_carry(depth, stays):
+    record = steady(hs=1, te=10, direction=270, depth=15)
+    result = wavemap.assess(record, transform="nearshore", depth=depth, set={"coast_bearing": 90})
+    assert flagged(result, "not_carried").item() == stays
+    close(one(result), pm_power(1, 10, 15) * stays, 1e-3)

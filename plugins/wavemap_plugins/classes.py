@@ -13,8 +13,12 @@ _BITS = np.arange(32)[:, np.newaxis] >> np.arange(5) & 1
 _POINTS = (np.bitwise_xor.reduce(_BITS * _GENERATORS[:, np.newaxis], axis=2) + 0.5) / 32
 """Of shape (axis, point). An edge shares a class out to within 1/64 of its probability."""
 _RUNS = 4
+LOW_SEAS = 2.0
+"""In kW/m: a sea of 0.75 m and 7 s. Under it, a class of 0.5 m is as wide as its seas are high."""
 _WIDEST_SECTOR = 45
 """Wider ones are taken for sectors only if they go all the way round."""
+_FEWEST_ROUNDED = 6
+"""Fewer heights or periods that are nearly even may be so by chance."""
 
 
 class Axis(NamedTuple):
@@ -24,21 +28,30 @@ class Axis(NamedTuple):
     width: Array
 
 
+def _rounding(distinct: Array, width: float) -> float:
+    """The last decimal place of some centres, if that is fine beside their width."""
+    places = (10.0**-n for n in range(7) if np.allclose(distinct, distinct.round(n), 0, 1e-6))
+    return place if (place := next(places, 0.0)) <= width / 4 else 0.0
+
+
 def even_width(values: Array, *, circular: bool = False) -> float:
     """The step between values that are the centres of even classes, and else 0.
 
     Centres repeat, as each comes with several of the other axis, and few steps are skipped.
+    They may be rounded, as 16 sectors are to 0, 23, 45, 68.
     """
     values = values[np.isfinite(values)]
     distinct = np.unique(np.round(values % 360 if circular else values, 6))
     if not 2 - circular < distinct.size < values.size:
         return 0.0
     gaps = np.diff(distinct, append=distinct[:circular] + 360)
-    steps = gaps / gaps.min()
-    even = np.allclose(steps, np.round(steps), atol=0.02) and np.mean(steps < 1.5) >= 0.5
-    if circular and gaps.min() > _WIDEST_SECTOR:
-        even = distinct.size > 2 and np.allclose(steps, 1)
-    return float(gaps.min()) if even else 0.0
+    steps = np.round(gaps / gaps[gaps < 1.6 * gaps.min()].mean())
+    width = float(gaps.sum() / steps.sum())
+    slack = _rounding(distinct, width) if circular or distinct.size >= _FEWEST_ROUNDED else 0
+    even = np.allclose(gaps, steps * width, 0, 0.02 * width + slack) and np.mean(steps == 1) >= 0.5
+    if circular and width > _WIDEST_SECTOR:
+        even = even and distinct.size > 2 and np.all(steps == 1)
+    return width if even else 0.0
 
 
 def places_within(period: Axis, month: Array | None) -> Array:

@@ -52,6 +52,14 @@ def _widths(name: str, context: Context, fitted: bool) -> Array:
     return width if name == "direction" else np.minimum(width, 2 * centres)
 
 
+def _is_as_fitted(context: Context) -> bool:
+    """Whether its heights and periods are all those of the classes that wavemap fits."""
+    hs, te = (
+        context.axes.get(f"scatter_{name}", np.zeros(1)) / WIDTHS[name] for name in ("hs", "te")
+    )
+    return bool(np.all((hs % 1 == 0.5) | (hs == 0)) and np.all(te % 1 == 0.5))
+
+
 def _calms(probability: Array, month: Array | None, context: Context) -> Array:
     """The probability of the flat calm that makes up the rest: one row, or one for each month."""
     total = probability.sum(axis=0)
@@ -114,11 +122,20 @@ def _check(context: Context) -> Iterator[Note]:
     period = _period_of(context)
     if period != "te":
         yield Note(f"Te is taken as {context.te_per(period):.4f} × the table's {period.title()}.")
-    widths = context.axes.get("scatter_hs_width")
-    if context.detailed and widths is not None and not widths.any():
-        yield Note("Each row of the table is one height, so percentiles move in its steps.")
-    elif context.detailed:
-        yield Note("Where a stage has an edge, each class of the table fills its whole width.")
+    if not context.detailed:
+        return
+    names = {"hs": "height", period: "period", "direction": "direction"}
+    names = {name: word for name, word in names.items() if f"scatter_{name}" in context.axes}
+    fills = {
+        word: _widths(name, context, _is_as_fitted(context)).any() for name, word in names.items()
+    }
+    if wide := " and ".join(word for word in fills if fills[word]):
+        yield Note(f"Where a stage has an edge, each class fills its whole width in {wide}.")
+    if single := " and ".join(f"one {word}" for word in fills if not fills[word]):
+        yield Note(
+            f"Each row of the table is {single}, as no width shows, so it falls wholly on one side "
+            "of an edge, and percentiles move in steps."
+        )
 
 
 def _note_sum(state: dict[str, Any], batch: Batch, context: Context) -> None:
@@ -142,6 +159,26 @@ def _review_sum(result: xr.Dataset, context: Context) -> Iterator[Note]:
         yield Note(f"The probabilities sum to {span} %, and were normalised.{advice}", doubtful)
 
 
+def _review_low_seas(result: xr.Dataset, context: Context) -> Iterator[Note]:
+    """The mean in deep water is that of the classes' centres. All else hangs on what is in them."""
+    width = min(_widths("hs", context, _is_as_fitted(context)).max(), WIDTHS["hs"])
+    least = classes.LOW_SEAS * (width / WIDTHS["hs"]) ** 2
+    names = ["power_monthly"] if "power_monthly" in result else []
+    names += ["power_mean"] if context.detailed or "depth" in context.has else []
+    if any(((result[name] > 0) & (result[name] < least)).any() for name in names):
+        yield Note(
+            f"Where the mean power or a month's is under {least:.2g} kW/m, the table's classes are "
+            "wide for the seas. Monthly means, the COV and the power inshore may be 15 % or more "
+            "out there.",
+            warning=True,
+        )
+
+
+def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
+    yield from _review_sum(result, context)
+    yield from _review_low_seas(result, context)
+
+
 SCATTER = Method(
     name="scatter",
     summary="A table of the occurrence of Hs and period, with or without direction and month",
@@ -160,7 +197,7 @@ SCATTER = Method(
         finish=lambda state, context: {
             "probability_sum": Layer(state["sum"], "1", "sum of the table's probabilities")
         },
-        review=_review_sum,
+        review=_review,
         smooth=True,
     ),
     options=[

@@ -14,6 +14,7 @@ from wavemap import Batch, Context, Layer, Metric, Note, Option
 from wavemap._compiled import Array, kernel
 from wavemap._plugins.sums import CELLS_AT_ONCE
 
+from ..classes import LOW_SEAS
 from ..parsers import Numbers
 
 _LOWEST, _HIGHEST = -6, 23  # Powers of two, in W/m. The first bin is for less, and stands for 0.
@@ -22,8 +23,8 @@ _BEND = 1 / 3  # log2(1 + m) ≈ m + m(1 − m)/3, with a slope that is right to
 _SIZE = (_HIGHEST - _LOWEST) * _PER_OCTAVE + 2
 _MISSING = _SIZE - 1
 """The bin for NaN."""
-_LOW_SEAS = 2.0
-"""In kW/m: a sea of 0.75 m and 7 s."""
+_TAIL = 5
+"""The lowest percentile that a climate follows."""
 
 
 def _centres() -> Array:
@@ -90,11 +91,18 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
 
 
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
+    """Only a climate is `detailed`."""
     values = result["power_percentile"]
-    if "scatter_hs" in context.axes and ((values > 0) & (values < _LOW_SEAS)).any():
+    low = (values > 0) & ((values < LOW_SEAS) | (values["percentile"] < _TAIL))
+    if context.detailed and low.any():
+        cause = (
+            "in the lowest classes of the table, which are wide for such seas"
+            if "scatter_hs" in context.axes
+            else "among the lowest seas, which a fitted distribution follows poorly"
+        )
         yield Note(
-            f"A percentile under {_LOW_SEAS:g} kW/m lies in the lowest classes of the table, which "
-            "are wide for such seas. It may be out by a quarter or more.",
+            f"A percentile under {LOW_SEAS:g} kW/m, or under the {_TAIL}th, lies {cause}. It may "
+            "be out by a quarter, or many times over in the lowest seas.",
             warning=True,
         )
 

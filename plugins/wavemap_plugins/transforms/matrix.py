@@ -32,6 +32,8 @@ _ASIDE, _ASIDE_DEGREES = 0.15, 15
 """How far a sea state may lie off the line or plane of the runs: in Hs and Tp, and in direction."""
 _FURTHEST_TURN = 45
 """In degrees. Runs that are over twice this apart say nothing of what lies between them."""
+_MOST_STAND_INS = 24
+_UNDIRECTED = 0.05
 
 
 @dataclass(frozen=True)
@@ -96,29 +98,45 @@ class _Interpolator:
         return ratio, outside
 
 
-def _directions(sea: SeaStates, runs: Runs) -> Array:
-    """Where the runs have one direction, a sea state with none is taken to have theirs."""
-    if sea.direction is None or not runs.has_directions:
-        return runs.direction[:1, np.newaxis]
-    return (
-        sea.direction if runs.directional else np.nan_to_num(sea.direction, nan=runs.direction[0])
-    )
-
-
-def _apply(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
+def _carried(hs: Array, tp: Array, direction: Array, context: Context) -> Array:
+    """For flat arrays of sea states: the heights, those before the limit, and which are outside."""
     table: _Interpolator = context.options["matrix"]
-    hs, tp, direction = np.broadcast_arrays(
-        sea.hs, np.asarray(sea.tp), _directions(sea, table.runs)
-    )
-    known = np.isfinite(hs + tp + direction) & (hs > 0)
-    ratio, outside = np.where(hs == 0, 0, np.nan), np.zeros(hs.shape, dtype=bool)
-    ratio[known], outside[known] = table(hs[known], tp[known], direction[known])
+    ratio, outside = table(hs, tp, direction)
     if context.options["matrix_outside"] == "calm":
         ratio[outside] = 0
     # Above the highest run the waves are limited by depth, if anything, so they grow no more.
     unlimited, top = hs * ratio, table.runs.nearshore_hs.max()
-    height = np.where(outside, np.minimum(unlimited, top), unlimited)
-    extra = {"outside": outside, "hs_unlimited": unlimited, "hs_limit": np.fmax(height, top)}
+    return np.array([np.where(outside, np.minimum(unlimited, top), unlimited), unlimited, outside])
+
+
+def _from_all_sides(hs: Array, tp: Array, context: Context) -> Array:
+    """As `_carried`, with the mean power over the runs' directions, or over an even choice."""
+    around = np.unique(context.options["matrix"].runs.direction % 360)
+    around = around[:: -(-around.size // _MOST_STAND_INS)]
+    each = np.array([_carried(hs, tp, np.full(hs.size, way), context) for way in around])
+    return np.array([*np.sqrt(np.mean(each[:, :2] ** 2, axis=0)), each[:, 2].mean(axis=0)])
+
+
+def _apply(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
+    runs: Runs = context.options["matrix"].runs
+    given = (
+        sea.direction if sea.direction is not None and runs.has_directions else runs.direction[0]
+    )
+    hs, tp, direction = np.broadcast_arrays(np.atleast_2d(sea.hs), np.asarray(sea.tp), given)
+    with_waves = np.isfinite(hs + tp) & (hs > 0)
+    known, undirected = with_waves & np.isfinite(direction), with_waves & ~np.isfinite(direction)
+    found = np.zeros((3, *hs.shape))
+    found[:2, ~with_waves & (hs != 0)] = np.nan
+    found[:, known] = _carried(hs[known], tp[known], direction[known], context)
+    if undirected.any():
+        found[:, undirected] = _from_all_sides(hs[undirected], tp[undirected], context)
+    height, unlimited, outside = found
+    extra = {
+        "outside": outside,
+        "undirected": undirected,
+        "hs_unlimited": unlimited,
+        "hs_limit": np.fmax(height, runs.nearshore_hs.max()),
+    }
     power = bulk_power(height, sea.te, seabed.depth, context)
     return replace(sea, hs=height, power=power, spectrum=None, extra=extra)
 
@@ -134,6 +152,8 @@ def _check(context: Context) -> Iterator[Note]:
     if runs.has_directions and "direction" not in context.has:
         text = f"The runs are all from {runs.direction[0]:g}°, and the input has no directions."
         yield Note(text, warning=True)
+    elif runs.has_directions:
+        yield Note("A sea state with no direction gets its mean power over the runs' directions.")
     where = (
         "at the depth"
         if "depth" in context.has
@@ -144,8 +164,19 @@ def _check(context: Context) -> Iterator[Note]:
     )
 
 
+def _start(cells: int, context: Context) -> dict[str, Any]:
+    """`wholes` and their `undirected` parts are of the time, and the power offshore and inshore."""
+    return {
+        name: np.zeros((n, cells)) for name, n in (("sums", 2), ("wholes", 3), ("undirected", 3))
+    }
+
+
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     state["sums"][:, batch.cells] += batch.total(batch.sea.extra["outside"]), batch.total()
+    wholes = np.ones(1), batch.offshore.hs**2 * batch.offshore.te, batch.power
+    state["wholes"][:, batch.cells] += [batch.total(whole) for whole in wholes]
+    if (undirected := batch.sea.extra["undirected"]).any():
+        state["undirected"][:, batch.cells] += [batch.total(undirected * whole) for whole in wholes]
 
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
@@ -154,6 +185,11 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
         "matrix_outside": Layer(share, "1", "share of the time outside the transformation table"),
         "mostly_outside_table": Flag(
             share > _MOSTLY, "over half of the sea states are outside the table"
+        ),
+        "direction_assumed": Flag(
+            np.any(state["undirected"] > _UNDIRECTED * state["wholes"], axis=0),
+            "over 5 % of the time or of the power has no direction, and is taken to come evenly "
+            "from those of the runs",
         ),
     }
 
@@ -194,7 +230,7 @@ MATRIX = Transform(
     ],
     metric=Metric(
         name="matrix-outside",
-        start=lambda cells, context: {"sums": np.zeros((2, cells))},
+        start=_start,
         update=_update,
         finish=_finish,
         review=_review,

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from wavemap import (
     Batch,
@@ -26,7 +27,14 @@ from . import refraction
 from .at_depth import BREAKER_INDEX, bulk_power, check_shape, with_spectrum
 from .refraction import Arrival
 
-_UNDIRECTED = 0.05
+_SOME = 0.05
+"""The share of the power past which a doubt is flagged."""
+_EVENED_OUT = 0.5
+"""The COV under which it hangs on the few seas that do not break."""
+
+
+def _as_band(values: Array) -> Array:
+    return np.asarray(np.atleast_2d(values)[..., np.newaxis, np.newaxis])
 
 
 def _bands(sea: SeaStates, start: Array, context: Context) -> tuple[Array, Array, Array | None]:
@@ -34,10 +42,10 @@ def _bands(sea: SeaStates, start: Array, context: Context) -> tuple[Array, Array
 
     With no spectrum a sea state is one band, at Te.
     """
-    direction = None if sea.direction is None else sea.direction[..., np.newaxis, np.newaxis]
+    direction = None if sea.direction is None else _as_band(sea.direction)
     if not sea.spectrum:
         power = bulk_power(sea.hs, sea.te, start, context)
-        return power[..., np.newaxis, np.newaxis], sea.te[..., np.newaxis, np.newaxis], direction
+        return _as_band(power), _as_band(sea.te), direction
     period = 1 / np.maximum(sea.spectrum.frequency, 1e-9)[:, np.newaxis]
     power = sea.spectrum.variance * _per_variance(period, start, context) * (period < 1e8)
     return power, period, direction if sea.spectrum.direction is None else sea.spectrum.direction
@@ -124,12 +132,13 @@ def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     extra = batch.sea.extra
     carried = extra["offshore_power"] * extra["carried"]
     undirected = extra.get("undirected", 0) * extra["carried"]
-    parts = extra["offshore_power"], carried, extra.get("leaving", np.zeros(1)), undirected
+    stayed = (extra["offshore_power"] - carried) * np.isfinite(batch.seabed.depth)
+    parts = extra["offshore_power"], carried, extra.get("leaving", np.zeros(1)), undirected, stayed
     state["power"][:, batch.cells] += [batch.total(part) for part in parts]
 
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Flag]:
-    total, carried, leaving, undirected = state["power"]
+    total, carried, leaving, undirected, stayed = state["power"]
     return {
         "facing_away": Flag(
             leaving > total / 2,
@@ -142,10 +151,24 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Flag]:
             "refracts them a second time. Start from a cell further out, or use finite-depth",
         ),
         "not_refracted": Flag(
-            undirected > _UNDIRECTED * total,
+            undirected > _SOME * total,
             "over 5 % of the power has no direction, or no slope to meet, and comes in whole",
         ),
+        "not_carried": Flag(
+            stayed > _SOME * total,
+            "the depth is no less than that of the input's waves, so they stay as they are there, "
+            "whichever way the coast faces. Give a smaller --depth, or --set offshore_depth",
+        ),
     }
+
+
+def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
+    if context.detailed and (result["power_cov"] < _EVENED_OUT).any():
+        yield Note(
+            f"A COV under {_EVENED_OUT:g}, as where most seas break, rests on the lowest seas, "
+            "which a climate gives poorly. It may be out by a factor of two: use the record.",
+            warning=True,
+        )
 
 
 def _check(context: Context) -> Iterator[Note]:
@@ -194,9 +217,10 @@ NEARSHORE = Transform(
     ],
     metric=Metric(
         name="nearshore-doubts",
-        start=lambda cells, context: {"power": np.zeros((4, cells))},
+        start=lambda cells, context: {"power": np.zeros((5, cells))},
         update=_update,
         finish=_finish,
+        review=_review,
     ),
     check=_check,
 )
