@@ -385,3 +385,16 @@ def test_a_cell_whose_fit_failed_has_no_statistics():
     record["hs"][:, 0, 0] = 3
     result = wavemap.assess(record, method="hs-sm-joint", metric="percentiles")
     assert result["power_percentile"][:, 0, 0].isnull().all()
+
+
+@pytest.mark.parametrize("settings", [{}, {"transform": "tma", "depth": 12}])
+def test_storm_heights_with_no_period_are_flagged(settings, small_blocks):
+    record = waves(300)
+    by_height = np.argsort(record["hs"].values, axis=0)
+    record["te"][by_height[-1, 0, 0], 0, 0] = np.nan
+    record["te"][by_height[:100, 0, 1], 0, 1] = np.nan
+    for name in ("hs", "te"):
+        record[name][by_height[-1, 0, 2], 0, 2] = np.nan
+    result = wavemap.assess(record, metric="extremes", **settings)
+    flags = flagged(result, "storms_without_period", "extremes_flag")
+    assert np.argwhere(flags).tolist() == [[0, 0]]

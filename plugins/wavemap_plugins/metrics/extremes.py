@@ -22,7 +22,13 @@ _FAR_BEYOND = 4  # times the record
 
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
-    return storms.start(cells) | {"sums": np.zeros((4, cells)), "bounds": np.zeros((3, cells))}
+    """`unseen` is the highest input Hs that has no period, and `stormy` the lowest in a storm."""
+    heights = {"unseen": np.zeros(cells), "stormy": np.full(cells, np.inf)}
+    return (
+        storms.start(cells)
+        | heights
+        | {"sums": np.zeros((4, cells)), "bounds": np.zeros((3, cells))}
+    )
 
 
 def _highest(values: Array, batch: Batch) -> Array:
@@ -32,10 +38,22 @@ def _highest(values: Array, batch: Batch) -> Array:
     return np.asarray(np.where(counts, values, 0).max(axis=0))
 
 
+def _note_unseen(state: dict[str, Any], batch: Batch, in_storm: Array) -> None:
+    """A height with no period has no power, and cannot go through a transform, so it is a gap."""
+    hs, cells = batch.offshore.hs, batch.cells
+    state["stormy"][cells] = np.fmin(
+        state["stormy"][cells], np.where(in_storm, hs, np.inf).min(axis=0)
+    )
+    if (lacking := np.isnan(batch.offshore.te)).any():
+        unseen = np.where(lacking & np.isnan(batch.power), hs, 0)
+        state["unseen"][cells] = np.fmax(state["unseen"][cells], np.fmax.reduce(unseen, axis=0))
+
+
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     assert batch.time is not None
     hs, threshold = storms.heights_of(batch), context.known["storm_threshold"][batch.cells]
     storms.update(state, batch.cells, hs, batch.time, batch.weight, threshold, context)
+    _note_unseen(state, batch, hs > threshold)
     te = np.where(hs > 0, batch.sea.te, np.nan)
     state["sums"][:, batch.cells] += [batch.total(x) for x in (None, batch.power, te, hs > 0)]
     limit = np.atleast_2d(batch.sea.extra.get("hs_limit", np.inf))
@@ -47,7 +65,8 @@ def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
 def _merge(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
     storms.merge(first, second)
     first["sums"] += second["sums"]
-    first["bounds"] = np.maximum(first["bounds"], second["bounds"])
+    for name, keep in (("bounds", np.maximum), ("unseen", np.maximum), ("stormy", np.minimum)):
+        first[name] = keep(first[name], second[name])
     return first
 
 
@@ -120,6 +139,12 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
         "above_breaking": Flag(
             np.any(np.isinf(limit) & (level > BREAKER_INDEX * depth), axis=1),
             "a return value is too high for the depth (Hs > 0.55 h), and would break",
+            "extremes_flag",
+        ),
+        "storms_without_period": Flag(
+            state["unseen"] >= state["stormy"],
+            "some storm heights have no period and are left out, so return values may be too low. "
+            "Fill in the periods, even roughly",
             "extremes_flag",
         ),
     }
