@@ -301,3 +301,46 @@ def fitted_to_the_mean():
 def test_the_checks_hold_a_plugin_to_the_laws(plugin, fault):
     with pytest.raises(AssertionError, match=fault):
         check_plugin(plugin)
+
+
+@pytest.mark.parametrize("steps", [7, 12])
+def test_a_short_record_fails_only_a_plugin_that_is_wrong(steps):
+    check_plugin(GOOD, waves(steps))
+    with pytest.raises(AssertionError, match="not the time"):
+        check_plugin(summing("heights", lambda b: np.nansum(b.sea.hs, axis=0)), waves(steps))
+
+
+def test_a_count_is_known_by_what_it_does():
+    check_plugin(summing("n_high", lambda batch: (batch.sea.hs > 2).sum(axis=0)), waves())
+    with pytest.raises(AssertionError, match="not the time"):
+        check_plugin(summing("hs_count", lambda batch: np.nansum(batch.sea.hs, axis=0)), waves())
+
+
+SCALARS = """import wavemap
+
+@wavemap.hookimpl
+def wavemap_methods():
+    def sea_states(hs):
+        return wavemap.SeaStates(hs=hs, te=9, direction=280.0)
+
+    return [wavemap.Method(name="scalars", inputs=("hs",), sea_states=sea_states)]
+"""
+
+
+@pytest.mark.parametrize("transform", [n.split()[1] for n in BUILT_IN if n.startswith("Transform")])
+def test_one_period_and_direction_serve_for_all_sea_states(transform, tmp_path):
+    runs = "".join(f"{h},{t},{d},{h / 2}\n" for h in (0.1, 6) for t in (4, 15) for d in (270, 300))
+    options = {"coast_bearing": 260, "storm_percentile": 80}
+    options["matrix"] = written(f"hs,tp,direction,hs_nearshore\n{runs}", tmp_path / "runs.csv")
+    settings = {
+        "transform": transform,
+        "depth": 6,
+        "metric": [name.split()[1] for name in BUILT_IN if name.startswith("Metric")],
+        "device": written("Hs/Tp,6,10\n1,5,9\n3,20,30\n", tmp_path / "m.csv"),
+        "set": options,
+    }
+    record = waves(200, step=18)
+    record["te"][:], record["direction"][:] = 9, 280
+    plugin = written(SCALARS, tmp_path / "scalars.py")
+    found = wavemap.assess(record, plugin=plugin, method="scalars", **settings)
+    xr.testing.assert_allclose(found, wavemap.assess(record, **settings))

@@ -3,7 +3,7 @@
 import pickle
 import re
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -36,6 +36,8 @@ _RANGES = {
     "wind_direction": (0, 360),
 }
 _STEPS = 1500
+_FEWEST_STEPS = 96
+"""In which a change of pace shows as one, and not as gaps."""
 _FIT_ERROR = 0.05
 _LOOSELY = 0.02
 
@@ -182,10 +184,14 @@ class _Trial:
             _require(same, self.plugin, f"{fault}: {name} differs")
 
 
-def _statistics(result: xr.Dataset) -> xr.Dataset:
-    """Without the counts and flags, which may differ however little else does."""
-    flags = [name for name, layer in result.items() if "flag_masks" in layer.attrs]
-    return result.drop_vars([*flags, *(name for name in result if str(name).endswith("_count"))])
+def _statistics(fewer: xr.Dataset, more: xr.Dataset) -> xr.Dataset:
+    """The layers from fewer samples, less flags, and counts: whole numbers that more only raise."""
+
+    def is_count(name: Hashable) -> bool:
+        before, after = (np.nan_to_num(own.get(name, fewer[name])) for own in (fewer, more))
+        return bool(np.all((before % 1 == 0) & (after % 1 == 0) & (after >= before)))
+
+    return fewer.drop_vars([n for n in fewer if "flag_masks" in fewer[n].attrs or is_count(n)])
 
 
 def _check_results(trial: _Trial) -> None:
@@ -202,6 +208,7 @@ def _check_results(trial: _Trial) -> None:
     _check_cells(trial, whole)
     if "time" in data.dims:
         _check_time(trial, whole)
+        _check_pace(trial)
         _check_calms(trial, whole)
     if isinstance(plugin, Metric):
         _check_company(trial)
@@ -224,26 +231,28 @@ def _check_cells(trial: _Trial, whole: xr.Dataset) -> None:
 
 
 def _check_time(trial: _Trial, whole: xr.Dataset) -> None:
-    """Neither the cut of the record nor the pace of its samples moves a statistic."""
+    """Neither the cut of the record nor its gaps move a statistic."""
     data, times = trial.data, trial.data["time"].values
     parts = [data.isel(time=slice(n, None, 3)) for n in range(3)]
     trial.same(whole, trial.run(*parts), "depends on how the record is cut in time")
     kept = np.arange(times.size) % 11 != 3
     gappy = data.where(xr.DataArray(kept, dims="time"))
     trial.same(trial.run(data.isel(time=kept)), trial.run(gappy), "counts missing samples")
-    # The first half is made to differ, and then has each of its samples twice.
-    half = times.size // 2
-    uneven = _scaled(
-        data, xr.DataArray(np.where(np.arange(times.size) < half, 0.6, 1), dims="time")
-    )
-    between = times[:half] + np.diff(times[: half + 1]) / 2
-    again = uneven.isel(time=slice(half)).assign_coords(time=between)
-    trial.same(
-        _statistics(trial.run(uneven)),
-        trial.run(uneven, again),
-        "counts samples, and not the time that they stand for",
-        _LOOSELY,
-    )
+
+
+def _check_pace(trial: _Trial) -> None:
+    """On an even clock, the first half is made to differ, and then has each sample twice."""
+    times = np.unique(trial.data["time"].values)
+    if times.size < 2 or times.dtype.kind not in "MO":
+        return
+    steps, step = np.arange(max(times.size, _FEWEST_STEPS)), np.diff(times).min()
+    data = trial.data.isel(time=steps % times.size).assign_coords(time=times[0] + steps * step)
+    half = steps.size // 2
+    uneven = _scaled(data, xr.DataArray(np.where(steps < half, 0.6, 1), dims="time"))
+    again = uneven.isel(time=slice(half)).assign_coords(time=data["time"].values[:half] + step / 2)
+    once, twice = trial.run(uneven), trial.run(uneven, again)
+    fault = "counts samples, and not the time that they stand for"
+    trial.same(_statistics(once, twice), twice, fault, _LOOSELY)
 
 
 def _scaled(data: xr.Dataset, factor: xr.DataArray | float) -> xr.Dataset:
@@ -252,7 +261,7 @@ def _scaled(data: xr.Dataset, factor: xr.DataArray | float) -> xr.Dataset:
 
 
 def _check_calms(trial: _Trial, whole: xr.Dataset) -> None:
-    """A flat calm is time like any other."""
+    """A flat calm is time like any other. A metric may leave it out, as a mean period does."""
     blowing = xr.DataArray(np.arange(trial.data.sizes["time"]) % 5 != 0, dims="time")
     result = trial.run(_scaled(trial.data, blowing))
     trial.same(whole[["sample_count"]], result, "loses the time that is calm")
@@ -274,7 +283,7 @@ def _check_company(trial: _Trial) -> None:
     trial, name = trial.adding(witness), trial.plugin.name
     alone = trial.run(trial.data, metric="witness", device=None)
     together = trial.run(trial.data, metric=[name, "witness"])
-    trial.same(_statistics(alone), together, "changes what it is handed")
+    trial.same(_statistics(alone, together), together, "changes what it is handed")
 
 
 def _check_fit(trial: _Trial, method: Method) -> None:
@@ -321,4 +330,6 @@ def _check_smooth(trial: _Trial, plugin: Transform | Metric) -> None:
         few, many = (own.run("utsira", method="hs-sm-joint") for own in (trial, edged))
     except InputError:  # It needs what that climate lacks, such as months.
         return
-    trial.same(_statistics(few), many, "says that it is smooth, but has an edge", _LOOSELY / 4)
+    trial.same(
+        _statistics(few, many), many, "says that it is smooth, but has an edge", _LOOSELY / 4
+    )
