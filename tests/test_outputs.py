@@ -226,8 +226,30 @@ def test_a_new_run_names_what_an_earlier_one_left_and_deletes_nothing(cli, tmp_p
     }
     second = ["map", "a.nc", "-o", "out", "--format", "none"]
     assert stale_in(cli(*second)) == {*pictures, "cells.csv", "index.html"}  # Hs is as it was.
-    assert stale_in(cli(*second)) >= pictures
-    assert {path.name for path in Path("out").iterdir()} == before
+    assert stale_in(cli(*second)) == {*pictures, "cells.csv", "index.html"}
+    assert {path.name for path in Path("out").iterdir()} == {*before, ".wavemap.json"}
+
+
+def test_a_table_is_named_for_as_long_as_it_shows_another_result(cli, tmp_path):
+    def run(*flags):
+        return stale_in(cli("map", "utsira", "-o", "out", "--format", "none", *flags))
+
+    assert not run("--rank", "power_mean")
+    assert [run("--rho", rho) for rho in (1000, 1000, 1010)] == [{"ranking.csv"}] * 3
+    assert not run()
+    assert run("--rho", 1000) == {"ranking.csv"}
+    assert not run("--rho", 1010, "--rank", "power_mean")
+    assert not (tmp_path / "out/.wavemap.json").exists()
+    assert not run("--rho", 1010)
+
+
+def test_a_table_that_is_read_as_an_input_is_not_forgotten(cli):
+    flags = ["-o", "out", "--format", "none"]
+    cli("site", "utsira", *flags)
+    assert "scatter_occurrence.csv" not in stale_in(
+        cli("map", "out/scatter_occurrence.csv", *flags)
+    )
+    assert "scatter_occurrence.csv" in stale_in(cli("map", "ireland", *flags))
 
 
 def test_the_tables_of_a_site_and_unstamped_pictures_are_known(cli, tmp_path):

@@ -1,13 +1,16 @@
 """The files of an earlier run that a new one leaves beside its own, showing another result.
 
 A picture, a GeoTIFF or an atlas carries the stamp of the result that it shows. A table, or a file
-from a wavemap that stamped nothing, is known by its name or by the time that it was written.
+from a wavemap that stamped nothing, is known by its name or by the time that it was written. When a
+run replaces the result that such a file came with, a hidden ledger keeps what the file shows.
 """
 
 import hashlib
+import json
 import os
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -21,6 +24,10 @@ from .._sources.files import RESULT_FILES
 _STAMP = re.compile(rb"wavemap result ((?:\w{8}\.)+)")
 _SUFFIXES = (".png", ".pdf", ".svg", ".tif", ".html", ".csv")
 _OWN_NAMES = ("cells", "ranking", "skill", "sites", "index")
+_LEDGER = ".wavemap.json"
+
+Ledger = dict[str, tuple[int, list[str]]]
+"""For each file's name: when it was written, and the digests of what it shows."""
 
 
 def _digests(result: xr.Dataset) -> dict[str, str]:
@@ -72,14 +79,35 @@ def earlier_results(folder: Path) -> list[Earlier]:
     return found
 
 
-def _is_stale(path: Path, stamps: Stamps, earlier: Collection[Earlier]) -> bool:
-    if stamp := _STAMP.search(path.read_bytes() if path.suffix != ".csv" else b""):
-        return not stamps.holds(set(stamp[1].decode().split(".")[:-1]))
-    return any(
-        (path.stem in (*old.digests, *_OWN_NAMES) or path.stat().st_mtime_ns == old.written_at)
-        and not stamps.holds(_shown_by(path.stem, old.digests))
-        for old in earlier
-    )
+def _read_ledger(folder: Path) -> Ledger:
+    try:
+        entries = json.loads((folder / _LEDGER).read_bytes())
+        return {name: (int(at), list(map(str, shown))) for name, (at, shown) in entries.items()}
+    except (OSError, ValueError, TypeError, AttributeError):  # There is none, or it is damaged.
+        return {}
+
+
+def _write_ledger(folder: Path, ledger: Ledger) -> None:
+    with suppress(OSError):  # The result is whole without it.
+        (folder / _LEDGER).unlink(missing_ok=True)
+        if ledger:
+            (folder / _LEDGER).write_text(json.dumps(ledger), "utf-8")
+
+
+def _stamped(path: Path) -> set[str]:
+    stamp = _STAMP.search(path.read_bytes() if path.suffix != ".csv" else b"")
+    return set(stamp[1].decode().split(".")[:-1]) if stamp else set()
+
+
+def _traced(path: Path, earlier: Collection[Earlier], ledger: Ledger, by_name: bool) -> set[str]:
+    """What a file with no stamp shows. Nothing, if it is not wavemap's."""
+    written_at = path.stat().st_mtime_ns
+    if path.name in ledger and ledger[path.name][0] == written_at:
+        return set(ledger[path.name][1])
+    results = [old for old in earlier if old.written_at == written_at] or [
+        old for old in earlier if by_name and path.stem in (*old.digests, *_OWN_NAMES)
+    ]
+    return {digest for old in results for digest in _shown_by(path.stem, old.digests)}
 
 
 def review_leftovers(
@@ -89,12 +117,17 @@ def review_leftovers(
     kept = {path.resolve() for path in ours}
     others = [path for path in sorted(folder.iterdir()) if path.resolve() not in kept]
     stale = [old.path for old in earlier if old.path in others and old.digests != stamps.digests]
-    stale += [
-        path
-        for path in others
-        if path.suffix in _SUFFIXES and os.access(path, os.R_OK) and path.is_file()
-        if _is_stale(path, stamps, earlier)
-    ]
+    before, ledger = _read_ledger(folder), Ledger()
+    for path in sorted(folder.iterdir()):
+        if not (path.suffix in _SUFFIXES and os.access(path, os.R_OK) and path.is_file()):
+            continue
+        shown = _stamped(path) if path in others else set()
+        if not shown and (shown := _traced(path, earlier, before, by_name=path in others)):
+            ledger[path.name] = path.stat().st_mtime_ns, sorted(shown)
+        if path in others and not stamps.holds(shown):
+            stale.append(path)
+    if ledger != before:
+        _write_ledger(folder, ledger)
     text = (
         f"{folder} holds files of an earlier run, which do not show this result: "
         f"{listed((path.name for path in stale), 60)}. Delete them, or give another -o."
