@@ -398,3 +398,5 @@ def test_storm_heights_with_no_period_are_flagged(settings, small_blocks):
     result = wavemap.assess(record, metric="extremes", **settings)
     flags = flagged(result, "storms_without_period", "extremes_flag")
     assert np.argwhere(flags).tolist() == [[0, 0]]
+    site = wavemap.assess(record.isel(lat=0, lon=0), metric="extremes", **settings)
+    assert flagged(site, "storms_without_period", "extremes_flag").item()

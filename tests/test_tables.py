@@ -324,6 +324,21 @@ def test_a_sector_may_start_under_zero(text, tmp_path):
     close(rose.sel(sector=[270, 0]).squeeze(), [KW * 3.6, SCATTER_MEAN - KW * 3.6])
 
 
+def in_blocks(*titles):
+    return "\n".join(f"{t}\nHs/Te,6,8,10\n1,0,{n},0\n2,0,0,0\n" for n, t in enumerate(titles, 1))
+
+
+@pytest.mark.parametrize(
+    "titles",
+    [("Sector 1 (345-15)", "Sector 2 (255-285)"), ("Sector 1: 355-5", "Sector 2: 265-275")],
+)
+def test_a_sectors_number_is_not_its_direction(titles, tmp_path):
+    rose = assess(in_blocks(*titles), tmp_path, metric="direction")["power_rose"]
+    close(rose.sel(sector=[0, 270]).squeeze(), [KW * 8 / 3, KW * 16 / 3])
+    with pytest.raises(wavemap.InputError, match="numbered"):
+        assess(in_blocks("Sector 1", "Sector 2"), tmp_path)
+
+
 def spoilt(row, column, cell):
     rows = [["Hs/Te", 5, 6, 7, 8], *([hs, 0, 9, 4, 1] for hs in (1, 2, 3, 4))]
     rows[row][column] = cell

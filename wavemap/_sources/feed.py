@@ -264,7 +264,12 @@ def _loaded(feed: Feed, required: Sequence[str], label: str, ice_is_calm: bool) 
             frozen = _frozen(feed, loaded, required[0], valid)
             record = record.with_fields(**{FROZEN: Piece.of_array(label, frozen, times)})
             valid = valid | frozen
-        times, valid = times[valid.any(axis=1)], valid[valid.any(axis=1)]
+        # A height with no period weighs nothing, but a metric may need to know that it is there.
+        first, last = times[valid.any(axis=1)][[0, -1]]
+        kept = (
+            (valid | loaded.present(required[0])).any(axis=1) & (times >= first) & (times <= last)
+        )
+        times, valid = times[kept], valid[kept]
     recipes = {name: (Recipe((name,)),) for name in record.fields}
     return Feed(
         record, recipes, times, valid, feed.span, loaded.notes, loaded.dropped, feed.recipes

@@ -57,19 +57,21 @@ def quantity_of(column: Column) -> str | None:
 
 
 def _direction_in(titles: Sequence[Row]) -> tuple[float, float] | None:
-    """The centre and any width in a title: `NW`, `Direction 270` or `Sector 345-15`."""
+    """The centre and any width in a title: `NW`, `Direction 270` or `Sector 1 (345-15)`."""
     for row in reversed(titles):
         text = " ".join(row.cells).strip().replace("–", "-")
+        text = re.sub(
+            r"(?i)(sector|dir\w*)\s*\d{1,2}\s*[(:,=]\s*(?=-?\d|[NESW]{1,3}\b)", r"\1 ", text
+        )
         found = re.search(rf"(?:dir\w*|sector|from)\D{{0,12}}?{_SECTOR}", text, re.I)
         if found := found or re.fullmatch(rf"{_SECTOR}\s*(?:°|deg\w*)", text):
             low, high = (float(end.replace(",", ".")) for end in found.groups(found[1]))
             width = (high - low) % 360
             return (low + width / 2) % 360, width or np.nan
-        last = re.sub(
-            r"^(dir\w*|sector|from)\W*", "", row.cells[0] if row.cells else "", flags=re.I
-        )
-        if last.upper() in COMPASS:
-            return COMPASS[last.upper()], np.nan
+        for title in (text.rstrip(")"), *row.cells[:1]):
+            point = re.sub(r"^(dir\w*|sector|from)\W*", "", title, flags=re.I).upper()
+            if point in COMPASS:
+                return COMPASS[point], np.nan
     return None
 
 
@@ -94,6 +96,12 @@ def from_matrices(matrices: Sequence[Matrix], sheet: Sheet) -> States:
         raise InputError(
             f"it holds {len(matrices)} matrices. Head each with its own direction, such as "
             "'Direction 270' or 'NW', or keep one in a file."
+        )
+    centres = sorted(sector[0] for sector in directions if sector)
+    if len(centres) > 1 and np.all(np.diff(centres) == 1) and centres[0] <= 1:
+        raise InputError(
+            "its sectors are numbered, and have no directions. Head each with its own, such as "
+            "'Sector 345-15' or 'NW'."
         )
     frames = []
     for matrix, direction in zip(matrices, directions, strict=True):
