@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from functools import partial
 
 import dask
 import numpy as np
@@ -184,7 +185,9 @@ def test_an_interrupted_run_leaves_the_earlier_result_whole(cli, tmp_path, how):
         "-o",
         "out",
     ]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    # A shell's background job, and so its children, would ignore the signal.
+    heed = partial(signal.signal, signal.SIGINT, signal.default_int_handler)
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as process:
         try:
             while not (tmp_path / "started").exists() and process.poll() is None:
                 time.sleep(0.05)
