@@ -257,7 +257,7 @@ def test_listings(cli):
 
 
 def test_the_built_in_grids_are_small_and_name_no_machine():
-    from wavemap._sources.shipped import FOLDER
+    from wavemap._vocabulary.shipped import FOLDER
 
     for path in FOLDER.glob("climates/*.nc"):
         assert path.stat().st_size < 1e6

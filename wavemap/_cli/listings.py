@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from .._plugins.kinds import Option
 from .._plugins.registry import HOOKS, kind_of, load_registry, options_of
-from .._sources import shipped
+from .._vocabulary import shipped
 from .terminal import aligned, print_json, section, warn
 
 

@@ -18,7 +18,7 @@ from .._plugins.values import Batch, Context, Seabed, SeaStates
 from .._plugins.watching import watched
 from .._sources import ice
 from .._sources.feed import FROZEN
-from .._sources.quantities import is_wind
+from .._vocabulary.quantities import is_wind
 from .ice import calmed
 
 P = ParamSpec("P")

@@ -14,8 +14,8 @@ from .._plugins.kinds import State
 from .._plugins.values import Context, Flag, Layer
 from .._sources.feed import Window
 from .._sources.piece import Block, Tile
-from .._sources.quantities import PERIODS
 from .._sources.recipes import keep_calms
+from .._vocabulary.quantities import PERIODS
 from .blocks import tile_size
 from .case import Case, Moment, call
 from .ice import GapFinder

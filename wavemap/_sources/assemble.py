@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import InputError, Note
+from .._vocabulary.quantities import QUANTITIES, is_wind
 from .grid import Grid, containing, distance
 from .interpret import Found
 from .piece import Piece
-from .quantities import QUANTITIES, is_wind
 from .record import Record
 from .times import STANDARD
 

@@ -9,12 +9,12 @@ import xarray as xr
 
 from .._compiled import Array, kernel
 from .._errors import InputError, Note, listed
-from . import units
+from .._vocabulary import units
+from .._vocabulary.vocabulary import words
 from .coast import is_land
 from .grid import KM_PER_DEGREE, SAME_PLACE, Grid, containing, nearest_points
 from .layout import Layouts, standard_name
 from .piece import Decoding, Piece
-from .vocabulary import words
 
 _UP = r"elevation|altitude|height|topo(graphy)?|rose"
 _DOWN = r"(water |model )?depth|deptho|dpt|wmb|bathy(metry)?|h"

@@ -12,12 +12,12 @@ import numpy as np
 from .._compiled import Array
 from .._errors import InputError, Note, listed
 from .._plugins.values import Context
+from .._vocabulary.quantities import is_wind
 from . import ice
 from . import times as clock
 from .gaps import Gaps
 from .loading import Loaded, load_sites, rows_held
 from .piece import Block, Piece, Tile
-from .quantities import is_wind
 from .recipes import Recipe, recipes_for
 from .record import ALL_TIME, Record, distinct
 from .times import matching

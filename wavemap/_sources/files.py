@@ -15,7 +15,7 @@ import xarray as xr
 from .._errors import InputError, NotDataError, Note, listed
 from .._plugins.kinds import Reader
 from .._plugins.values import Reading
-from . import shipped
+from .._vocabulary import shipped
 
 Input = str | os.PathLike[str] | xr.Dataset | xr.DataArray
 

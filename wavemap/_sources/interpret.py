@@ -15,12 +15,13 @@ import xarray as xr
 from .. import physics
 from .._compiled import Array
 from .._errors import InputError, Note
-from . import times, units
+from .._vocabulary import units
+from .._vocabulary.quantities import HAS_TIME, PERIODS, QUANTITIES, WIND_SPEEDS
+from .._vocabulary.vocabulary import Meaning, Product, height_in
+from . import times
 from .layout import Clock, Layouts, Space, dims_of, standard_name, values_of
 from .piece import Decoding, Piece
-from .quantities import HAS_TIME, PERIODS, QUANTITIES, WIND_SPEEDS
 from .spectral import CONVENTIONS, bands_of, convention_of
-from .vocabulary import Meaning, Product, height_in
 
 _UNSTATED = ("", "unknown", "none", "-", "~", "1")
 _HEIGHT_NAMES = r"height\d*|height_?above_?ground\d*|altitude"

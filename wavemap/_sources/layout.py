@@ -14,10 +14,10 @@ import xarray as xr
 
 from .._compiled import Array
 from .._errors import InputError
+from .._vocabulary.vocabulary import column_role, words
 from . import times
 from .grid import SAME_PLACE, Grid, continuous_longitudes, distance
 from .piece import Decoding
-from .vocabulary import column_role, words
 from .weights import MONTHLY_MEANS
 
 MOST_POINTS = 50_000_000

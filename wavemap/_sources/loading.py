@@ -8,9 +8,9 @@ import numpy as np
 
 from .._compiled import Array
 from .._errors import Note
+from .._vocabulary.quantities import HAS_ROW
 from .grid import Grid
 from .piece import Piece
-from .quantities import HAS_ROW
 from .recipes import Recipe, keep_calms
 from .record import Record, same_axes
 from .times import matching, to_months

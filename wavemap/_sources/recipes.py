@@ -10,7 +10,7 @@ from .._compiled import Array
 from .._errors import Note
 from .._plugins.values import Context
 from .._plugins.watching import watched
-from .quantities import COMPONENTS, PERIODS
+from .._vocabulary.quantities import COMPONENTS, PERIODS
 
 _TITLES = {"te": "Te", "tm01": "Tm01", "tz": "Tz (Tm02)", "tp": "Tp"}
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._compiled import Array
 from .._errors import InputError
+from .._vocabulary.quantities import QUANTITIES
 from .grid import Grid
 from .piece import Piece
-from .quantities import QUANTITIES
 from .times import MISSING, STANDARD, matching
 from .weights import holding
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._compiled import Array
 from .._errors import InputError, Note, listed, unknown
-from . import shipped
+from .._vocabulary import shipped
 from .coast import Box, is_land
 from .grid import SAME_PLACE, Grid, distance, position_text
 from .record import ALL_TIME, Record

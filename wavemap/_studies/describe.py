@@ -8,11 +8,11 @@ import numpy as np
 from .._errors import InputError, Note
 from .._plugins.kinds import Method
 from .._sources.files import Input
-from .._sources.quantities import HAS_ROW
 from .._sources.record import Record
 from .._sources.source import Source
 from .._sources.times import to_text
 from .._sources.weights import duration, usual_steps
+from .._vocabulary.quantities import HAS_ROW
 from .choices import cannot_run, lacking, route_for, routes, supported
 from .plan import plan_case
 from .session import Session

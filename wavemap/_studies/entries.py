@@ -16,7 +16,7 @@ from .._sources.files import Input
 from .._sources.grid import KM_PER_DEGREE, Grid
 from .._sources.recognise import notes_of
 from .._sources.source import Source
-from .._sources.vocabulary import same_name
+from .._vocabulary.vocabulary import same_name
 from .assess import reopened
 from .choices import Route, cannot_run, choose_route, route_for, routes, supported
 from .plan import Plan, plan_case

@@ -17,8 +17,8 @@ from .._plugins.kinds import Metric
 from .._plugins.values import Layer
 from .._sources.feed import Feed
 from .._sources.piece import Piece
-from .._sources.quantities import QUANTITIES
 from .._sources.recipes import Recipe
+from .._vocabulary.quantities import QUANTITIES
 from .plan import Plan, climate_record, feed_for
 
 

@@ -18,11 +18,11 @@ from .._sources.feed import Feed, Window
 from .._sources.files import Input
 from .._sources.loading import load_sites, rows_held
 from .._sources.piece import Tile
-from .._sources.quantities import HAS_ROW, HAS_TIME, QUANTITIES, WIND_SPEEDS
 from .._sources.recipes import Recipe, recipes_for
 from .._sources.record import Record
 from .._sources.times import to_dates
 from .._sources.weights import review_step
+from .._vocabulary.quantities import HAS_ROW, HAS_TIME, QUANTITIES, WIND_SPEEDS
 from .assess import reopened
 from .choices import choose_route, supported
 from .results import in_order, note_attributes

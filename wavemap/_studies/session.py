@@ -20,11 +20,11 @@ from .._sources.directions import with_borrowed_directions
 from .._sources.files import Input, Opener, built_in, scratch_folder
 from .._sources.grid import Grid
 from .._sources.piece import Piece
-from .._sources.quantities import QUANTITIES, is_wind
 from .._sources.recipes import recipes_for
 from .._sources.recognise import Request
 from .._sources.record import Record
 from .._sources.source import Source, label_of, open_source
+from .._vocabulary.quantities import QUANTITIES, is_wind
 
 MOST_CELLS = 25_000_000
 

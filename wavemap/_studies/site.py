@@ -11,8 +11,8 @@ from .._errors import InputError
 from .._plugins.kinds import Method, Metric
 from .._plugins.values import Chart
 from .._sources.files import Input
-from .._sources.quantities import is_wind
 from .._sources.source import Source
+from .._vocabulary.quantities import is_wind
 from .assess import asked_metrics, plan_one, resource
 from .choices import fit_route, lacking
 from .execute import Outcome, execute

@@ -7,8 +7,8 @@ from .._errors import Note
 from .._plugins.kinds import Plugin
 from .._plugins.registry import options_of
 from .._settings import Settings, flag
-from .._sources.quantities import WIND_SPEEDS
 from .._sources.recipes import Conversion
+from .._vocabulary.quantities import WIND_SPEEDS
 from .plan import Plan
 from .session import Session
 

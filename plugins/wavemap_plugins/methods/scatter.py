@@ -24,7 +24,7 @@ from wavemap import (
     SeaStates,
 )
 from wavemap._compiled import Array
-from wavemap._sources.quantities import PERIODS
+from wavemap._vocabulary.quantities import PERIODS
 
 from .. import classes
 from ..classes import Axis

@@ -8,8 +8,8 @@ from functools import cached_property
 from wavemap import InputError, Note
 from wavemap._compiled import Array
 from wavemap._errors import listed
-from wavemap._sources import shipped, units
-from wavemap._sources.vocabulary import column_role, is_known, same_name, words
+from wavemap._vocabulary import shipped, units
+from wavemap._vocabulary.vocabulary import column_role, is_known, same_name, words
 
 from .numbers import decimal_mark, is_missing, is_numeric, parse_numbers
 from .rows import Row, Sheet

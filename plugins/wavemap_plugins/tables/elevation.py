@@ -8,8 +8,8 @@ import xarray as xr
 from wavemap import InputError, Note, physics
 from wavemap._compiled import Array
 from wavemap._errors import NotDataError
-from wavemap._sources import units
-from wavemap._sources.vocabulary import words
+from wavemap._vocabulary import units
+from wavemap._vocabulary.vocabulary import words
 
 from .columns import Column, Table, column_of, read_table
 from .dates import parse_dates

@@ -8,9 +8,9 @@ import numpy as np
 
 from wavemap import InputError, Note
 from wavemap._compiled import Array
-from wavemap._sources import units
 from wavemap._sources.grid import edges
-from wavemap._sources.vocabulary import words
+from wavemap._vocabulary import units
+from wavemap._vocabulary.vocabulary import words
 
 from .columns import SUMMARY
 from .labels import (

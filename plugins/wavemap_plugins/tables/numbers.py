@@ -7,7 +7,7 @@ import numpy as np
 
 from wavemap import InputError, Note
 from wavemap._compiled import Array
-from wavemap._sources import units
+from wavemap._vocabulary import units
 
 _MISSING = re.compile(
     r"|-+|[–—?.*]+|na|n/a|n\.a\.|#n/a|#[a-z/0]+[!?]|-?nan|null|none|nil|mm|missing|\\n"

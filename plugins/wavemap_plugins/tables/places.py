@@ -10,7 +10,7 @@ import numpy as np
 from wavemap import InputError, Note
 from wavemap._compiled import Array
 from wavemap._sources.selection import parse_degrees
-from wavemap._sources.vocabulary import column_role
+from wavemap._vocabulary.vocabulary import column_role
 
 from .columns import Column, Table, column_of
 from .numbers import is_missing

@@ -10,9 +10,9 @@ import xarray as xr
 from wavemap import InputError, Note
 from wavemap._compiled import Array
 from wavemap._errors import NotDataError
-from wavemap._sources.quantities import HAS_ROW
 from wavemap._sources.times import to_dates, to_seconds
-from wavemap._sources.vocabulary import words
+from wavemap._vocabulary.quantities import HAS_ROW
+from wavemap._vocabulary.vocabulary import words
 
 from .columns import Column, Table, numbered
 from .dates import from_fields, parse_dates, zone_in

@@ -7,8 +7,8 @@ import numpy as np
 
 from wavemap import InputError
 from wavemap._compiled import Array
-from wavemap._sources import units
-from wavemap._sources.vocabulary import words
+from wavemap._vocabulary import units
+from wavemap._vocabulary.vocabulary import words
 
 from .columns import column_of, find_header, read_table
 from .rows import Sheet, read_option_file

@@ -13,9 +13,9 @@ import xarray as xr
 from wavemap import InputError, Note
 from wavemap._compiled import Array
 from wavemap._errors import NotDataError
-from wavemap._sources import units
-from wavemap._sources.quantities import PERIODS
-from wavemap._sources.vocabulary import plain_meanings, words
+from wavemap._vocabulary import units
+from wavemap._vocabulary.quantities import PERIODS
+from wavemap._vocabulary.vocabulary import plain_meanings, words
 
 from ..classes import even_width
 from .columns import Column, Table, column_of

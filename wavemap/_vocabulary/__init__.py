@@ -1,0 +1,1 @@
+"""Quantities, and the names and units that they go by."""
