@@ -7,11 +7,11 @@ from typing import Any
 
 import xarray as xr
 
+from .._geography.grid import Grid, position_text
 from .._output.exports import write_netcdf
 from .._output.publish import Destination, Report, publish
 from .._output.staging import refuse_overwriting, refuse_unwritable, staged
 from .._settings import flag
-from .._sources.grid import Grid, position_text
 from .._studies import assess
 from .._studies.ranking import rank
 from .._studies.session import Session

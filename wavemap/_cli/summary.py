@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from .._errors import Note, listed
-from .._sources.grid import MOST_SITES, Grid
+from .._geography.grid import MOST_SITES, Grid
 from .._wording import number, table_text, units_of
 from .terminal import aligned, print_json, section, warn
 

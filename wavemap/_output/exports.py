@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from .._errors import InputError, require
-from .._sources.grid import Grid
+from .._geography.grid import Grid
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _COMPRESSED = range(1000, 2_000_000)

@@ -10,9 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from .._errors import Note, unknown
+from .._geography.grid import Grid
 from .._plugins.values import Chart
 from .._render.look import Look
-from .._sources.grid import Grid
 from .._studies.ranking import cell_table
 from . import exports
 from .leftovers import Stamps, earlier_results, review_leftovers

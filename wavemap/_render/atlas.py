@@ -16,8 +16,8 @@ import pandas as pd
 import xarray as xr
 
 from .._compiled import Array
+from .._geography.grid import Grid
 from .._plugins.values import Chart
-from .._sources.grid import Grid
 from .._studies.ranking import Ranking, rank, wet_cells
 from .._wording import table_text, units_of
 from . import land, style

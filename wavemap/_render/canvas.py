@@ -17,8 +17,8 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from .._compiled import Array
-from .._sources.coast import Box
-from .._sources.grid import Grid
+from .._geography.coast import Box
+from .._geography.grid import Grid
 from .._wording import number
 from . import land, style
 from .projections import bounds_of

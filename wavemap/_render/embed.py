@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .._errors import InputError, unknown
-from .._sources.grid import Grid
+from .._geography.grid import Grid
 from . import style
 from .canvas import Canvas
 from .maps import add_colour_bar, flags_of

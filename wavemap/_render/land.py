@@ -8,8 +8,8 @@ import shapely
 from matplotlib.path import Path
 
 from .._compiled import Array
-from .._sources import coast
-from .._sources.coast import Box
+from .._geography import coast
+from .._geography.coast import Box
 
 PRECISION = 1.0
 """Of the finest coastline, in km."""

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import NullLocator
 
 from .._compiled import Array
-from .._sources.grid import Grid
+from .._geography.grid import Grid
 from .._wording import number, units_of
 from . import style
 from .canvas import HATCH, Canvas

@@ -6,8 +6,8 @@ import cartopy.crs as ccrs
 import numpy as np
 
 from .._errors import unknown
-from .._sources.coast import Box
-from .._sources.grid import KM_PER_DEGREE, Grid, edges
+from .._geography.coast import Box
+from .._geography.grid import KM_PER_DEGREE, Grid, edges
 
 _LONE_SITE_MARGIN = 1.5  # degrees
 _LEAST_MARGIN = 0.02

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 
 from .._compiled import Array
 from .._errors import InputError
+from .._geography.grid import Grid
 from .._plugins.values import Chart
-from .._sources.grid import Grid
 from .._wording import units_of
 
 LAND, COAST, NO_DATA, FAINT = "#d8d0c0", "#4d4a45", "#ffffff", "#5c5c5c"

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import InputError, Note
+from .._geography.grid import Grid, containing, distance
 from .._vocabulary.quantities import QUANTITIES, is_wind
-from .grid import Grid, containing, distance
 from .interpret import Found
 from .piece import Piece
 from .record import Record

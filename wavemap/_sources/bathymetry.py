@@ -9,10 +9,10 @@ import xarray as xr
 
 from .._compiled import Array, kernel
 from .._errors import InputError, Note, listed
+from .._geography.coast import is_land
+from .._geography.grid import KM_PER_DEGREE, SAME_PLACE, Grid, containing, nearest_points
 from .._vocabulary import units
 from .._vocabulary.vocabulary import words
-from .coast import is_land
-from .grid import KM_PER_DEGREE, SAME_PLACE, Grid, containing, nearest_points
 from .layout import Layouts, standard_name
 from .piece import Decoding, Piece
 

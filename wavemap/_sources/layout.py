@@ -14,9 +14,9 @@ import xarray as xr
 
 from .._compiled import Array
 from .._errors import InputError
+from .._geography.grid import SAME_PLACE, Grid, continuous_longitudes, distance
 from .._vocabulary.vocabulary import column_role, words
 from . import times
-from .grid import SAME_PLACE, Grid, continuous_longitudes, distance
 from .piece import Decoding
 from .weights import MONTHLY_MEANS
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._compiled import Array
 from .._errors import Note
+from .._geography.grid import Grid
 from .._vocabulary.quantities import HAS_ROW
-from .grid import Grid
 from .piece import Piece
 from .recipes import Recipe, keep_calms
 from .record import Record, same_axes

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._compiled import Array
 from .._errors import InputError
+from .._geography.grid import Grid
 from .._vocabulary.quantities import QUANTITIES
-from .grid import Grid
 from .piece import Piece
 from .times import MISSING, STANDARD, matching
 from .weights import holding

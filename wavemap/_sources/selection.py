@@ -8,9 +8,9 @@ import numpy as np
 
 from .._compiled import Array
 from .._errors import InputError, Note, listed, unknown
+from .._geography.coast import Box, is_land
+from .._geography.grid import SAME_PLACE, Grid, distance, position_text
 from .._vocabulary import shipped
-from .coast import Box, is_land
-from .grid import SAME_PLACE, Grid, distance, position_text
 from .record import ALL_TIME, Record
 from .times import span_of
 

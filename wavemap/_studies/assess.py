@@ -7,11 +7,11 @@ import xarray as xr
 
 from .._engine.balance import BALANCED
 from .._errors import InputError, Note
+from .._geography.grid import Grid
 from .._plugins.kinds import Method, Metric
 from .._settings import Settings, amended, flag
 from .._sources import selection
 from .._sources.files import Input
-from .._sources.grid import Grid
 from .._sources.source import Source
 from .choices import Route, cannot_run, choose_route, fit_route, lacking
 from .execute import Outcome, execute

@@ -9,16 +9,16 @@ import xarray as xr
 
 from .._compiled import Array
 from .._errors import Note
-from .._sources.coast import is_land
+from .._geography.coast import is_land
+from .._geography.grid import Grid
+from .._geography.regrid import Regridding, regridding
 from .._sources.gaps import Gaps
-from .._sources.grid import Grid
 from .common_gaps import without_each_others_gaps
 from .common_times import NONE_IN_COMMON, apart_note, cut_to_common_times, is_dated
 from .entries import Entry, labels_of, no_common_area
 from .execute import Outcome, execute
 from .places import AtPlaces, at_common_times
 from .plan import Plan
-from .regrid import Regridding, regridding
 from .results import to_dataset
 from .samples import SERIES, samples_of, without_samples
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .._compiled import Array
+from .._geography.regrid import Regridding, strongest
 from .._plugins.kinds import Metric, State
 from .._plugins.values import Batch, Context, Layer
 from .._sources.gaps import Gaps
@@ -17,7 +18,6 @@ from .entries import Entry
 from .execute import execute
 from .links import Links
 from .plan import Plan
-from .regrid import Regridding, strongest
 from .samples import by_cell, reading_only
 
 

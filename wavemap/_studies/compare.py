@@ -8,15 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from .._errors import Note
+from .._geography.grid import Grid
+from .._geography.regrid import Regridding, strongest
 from .._settings import DEFAULT_CONSTANTS, flag
 from .._sources.files import Input
-from .._sources.grid import Grid
 from .assess import refuse_settings
 from .cases import LAYERS, Computed, compute
 from .entries import Entry, entries_for, labels_of
 from .execute import execute
 from .plan import Plan
-from .regrid import Regridding, strongest
 from .results import attributes
 from .samples import SAMPLES, samples_of
 from .session import Session, fitted_constants

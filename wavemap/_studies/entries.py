@@ -10,10 +10,11 @@ import xarray as xr
 
 from .._compiled import Array
 from .._errors import InputError, Note
+from .._geography.grid import KM_PER_DEGREE, Grid
+from .._geography.regrid import FURTHEST_MATCH
 from .._plugins.kinds import Method
 from .._sources import selection
 from .._sources.files import Input
-from .._sources.grid import KM_PER_DEGREE, Grid
 from .._sources.recognise import notes_of
 from .._sources.source import Source
 from .._vocabulary.vocabulary import same_name
@@ -21,7 +22,6 @@ from .assess import reopened
 from .choices import Route, cannot_run, choose_route, route_for, routes, supported
 from .plan import Plan, plan_case
 from .ranking import wet_cells
-from .regrid import FURTHEST_MATCH
 from .session import Session
 
 

@@ -8,12 +8,12 @@ from scipy import sparse
 
 from .._compiled import Array
 from .._engine.always import mean_and_spread
+from .._geography.regrid import Regridding
 from .._plugins.kinds import Metric, State
 from .._plugins.values import Batch, Context, Layer
 from .._sources.gaps import Gaps
 from .execute import Outcome
 from .plan import Plan
-from .regrid import Regridding
 
 
 def _update(state: State, batch: Batch, context: Context, gaps: Gaps, times: Array) -> None:

@@ -14,14 +14,14 @@ from scipy import sparse
 
 from .._compiled import Array
 from .._errors import Note, listed
-from .._sources.grid import Grid
+from .._geography.grid import Grid
+from .._geography.regrid import Regridding, strongest
 from .._sources.loading import at_cells
 from .._sources.weights import usual_steps
 from .common_times import NONE_IN_COMMON, apart_note, cut_note, sharing
 from .entries import Entry, labels_of
 from .execute import execute
 from .plan import SEABED, Plan, feed_for, narrow_feed
-from .regrid import Regridding, strongest
 from .samples import SERIES, reading_only, samples_of
 
 

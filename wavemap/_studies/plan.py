@@ -13,11 +13,11 @@ from .._engine.ice import UNKNOWN_ICE
 from .._engine.run import inner_shapes
 from .._engine.scan import Layers, finish_case
 from .._errors import InputError, Note
+from .._geography.coast import holds_land
 from .._plugins.kinds import Metric, Plugin, Stage, Transform
 from .._plugins.values import Context, Layer
 from .._settings import flag
 from .._sources import times as clock
-from .._sources.coast import holds_land
 from .._sources.feed import FROZEN, Feed, make_feed
 from .._sources.piece import Piece
 from .._sources.recipes import recipes_for

@@ -8,8 +8,8 @@ import xarray as xr
 
 from .._compiled import Array
 from .._errors import InputError, listed, unknown
-from .._sources.coast import distance_to_coast
-from .._sources.grid import Grid
+from .._geography.coast import distance_to_coast
+from .._geography.grid import Grid
 
 _CONTEXT = ("power_mean", "power_cov", "depth", "validity")
 

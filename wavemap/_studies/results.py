@@ -16,11 +16,11 @@ from .._engine.balance import BALANCED, IMBALANCE, UNEVENNESS
 from .._engine.case import collect
 from .._engine.scan import Layers
 from .._errors import InputError, Note, PluginError, WavemapWarning
+from .._geography.grid import Grid
 from .._plugins.values import Context, Flag, Layer
 from .._plugins.watching import CONSTANTS
 from .._settings import Settings
 from .._sources.files import FORMAT_VERSION
-from .._sources.grid import Grid
 from .._sources.times import YEAR, to_text
 from .._version import __version__
 from .execute import Outcome

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, Note, unknown
+from .._geography.grid import Grid
 from .._plugins.kinds import Method, Reader
 from .._plugins.registry import Registry, load_registry
 from .._plugins.values import Context, Reading
@@ -18,7 +19,6 @@ from .._sources import selection
 from .._sources.bathymetry import sample_bathymetry
 from .._sources.directions import with_borrowed_directions
 from .._sources.files import Input, Opener, built_in, scratch_folder
-from .._sources.grid import Grid
 from .._sources.piece import Piece
 from .._sources.recipes import recipes_for
 from .._sources.recognise import Request

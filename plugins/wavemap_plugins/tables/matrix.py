@@ -8,7 +8,7 @@ import numpy as np
 
 from wavemap import InputError, Note
 from wavemap._compiled import Array
-from wavemap._sources.grid import edges
+from wavemap._geography.grid import edges
 from wavemap._vocabulary import units
 from wavemap._vocabulary.vocabulary import words
 

@@ -10,15 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .._compiled import Array
-from .._sources.grid import (
-    SAME_PLACE,
-    Grid,
-    chord_to_km,
-    distance,
-    edges,
-    nearest_points,
-    unit_vectors,
-)
+from .grid import SAME_PLACE, Grid, chord_to_km, distance, edges, nearest_points, unit_vectors
 
 FURTHEST_MATCH = 100.0
 """How far in km a site may be from its wet cell, unless the cells are larger still."""

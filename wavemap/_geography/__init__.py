@@ -1,0 +1,1 @@
+"""Cells, coasts and distances."""
