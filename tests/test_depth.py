@@ -9,7 +9,7 @@ from awkward import curvilinear
 from support import KW, close, flagged, hours, mean_power, one, saved, steady, waves, written
 from theory import group_speed, jonswap_bands, kitaigorodskii, pm_power
 from wavemap import physics
-from wavemap._sources.piece import Piece
+from wavemap._records.piece import Piece
 
 LAT, LON = np.arange(44.0, 47.01, 0.1), np.arange(-31.0, -27.49, 0.1)
 DEPTH = 20 + 5 * (-27 - LON) + np.random.default_rng(0).uniform(0, 0.1, (LAT.size, LON.size))

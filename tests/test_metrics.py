@@ -9,7 +9,7 @@ from scipy import signal, stats
 import wavemap
 from support import DIMS, KW, close, flagged, hours, one, power, saved, steady, waves, written
 from theory import cut_off_gumbel
-from wavemap._sources.piece import Piece
+from wavemap._records.piece import Piece
 from wavemap_plugins.metrics import tails
 
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._compiled import Array
-from .._sources.feed import Window
-from .._sources.piece import Piece, Tile
+from .._records.feed import Window
+from .._records.piece import Piece, Tile
 
 BLOCK_VALUES = 2**21
 """Values of one variable that are read at once, where the chunks allow."""

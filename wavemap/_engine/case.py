@@ -16,8 +16,8 @@ from .._plugins.kinds import Method, Metric, Plugin, Transform
 from .._plugins.registry import kind_of
 from .._plugins.values import Batch, Context, Seabed, SeaStates
 from .._plugins.watching import watched
-from .._sources import ice
-from .._sources.feed import FROZEN
+from .._records import ice
+from .._records.feed import FROZEN
 from .._vocabulary.quantities import is_wind
 from .ice import calmed
 

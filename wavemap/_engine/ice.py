@@ -10,10 +10,10 @@ import numpy as np
 from .._compiled import Array
 from .._plugins.kinds import Metric, State
 from .._plugins.values import Batch, Context, Flag, SeaStates
-from .._sources import ice
-from .._sources.feed import Feed, Window
-from .._sources.piece import Block, Tile
-from .._sources.times import matching
+from .._records import ice
+from .._records.feed import Feed, Window
+from .._records.piece import Block, Tile
+from .._records.times import matching
 
 _OFTEN = 0.05
 

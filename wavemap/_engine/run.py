@@ -13,9 +13,9 @@ import numpy as np
 from .._compiled import Array
 from .._errors import PluginError
 from .._plugins.values import Flag, Layer
-from .._sources.feed import FROZEN, Feed, Window
-from .._sources.gaps import Gaps
-from .._sources.piece import Tile
+from .._records.feed import FROZEN, Feed, Window
+from .._records.gaps import Gaps
+from .._records.piece import Tile
 from . import blocks
 from .case import Case, call
 from .ice import GapFinder

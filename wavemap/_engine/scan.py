@@ -12,9 +12,9 @@ from .._compiled import Array
 from .._errors import PluginError
 from .._plugins.kinds import State
 from .._plugins.values import Context, Flag, Layer
-from .._sources.feed import Window
-from .._sources.piece import Block, Tile
-from .._sources.recipes import keep_calms
+from .._records.conversions import keep_calms
+from .._records.feed import Window
+from .._records.piece import Block, Tile
 from .._vocabulary.quantities import PERIODS
 from .blocks import tile_size
 from .case import Case, Moment, call

@@ -8,11 +8,11 @@ import numpy as np
 
 from .._errors import InputError, Note
 from .._geography.grid import Grid, containing, distance
+from .._records.piece import Piece
+from .._records.record import Record
+from .._records.times import STANDARD
 from .._vocabulary.quantities import QUANTITIES, is_wind
 from .interpret import Found
-from .piece import Piece
-from .record import Record
-from .times import STANDARD
 
 # Models give wind and waves for one place at points a little apart, and moorings are relaid.
 _SAME_SITE = 1.5  # km

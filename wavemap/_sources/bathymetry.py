@@ -11,10 +11,10 @@ from .._compiled import Array, kernel
 from .._errors import InputError, Note, listed
 from .._geography.coast import is_land
 from .._geography.grid import KM_PER_DEGREE, SAME_PLACE, Grid, containing, nearest_points
+from .._records.piece import Decoding, Piece
 from .._vocabulary import units
 from .._vocabulary.vocabulary import words
 from .layout import Layouts, standard_name
-from .piece import Decoding, Piece
 
 _UP = r"elevation|altitude|height|topo(graphy)?|rose"
 _DOWN = r"(water |model )?depth|deptho|dpt|wmb|bathy(metry)?|h"

@@ -6,12 +6,12 @@ import numpy as np
 
 from .._compiled import Array
 from .._errors import InputError, Note, listed
-from .loading import load_sites
-from .piece import Piece
-from .recipes import Recipe
-from .record import Record
+from .._records.conversions import Recipe
+from .._records.piece import Piece
+from .._records.record import Record
+from .._records.sites import load_sites
+from .._records.times import HOUR
 from .source import Source
-from .times import HOUR
 
 _LONGEST_GAP = 12 * HOUR
 

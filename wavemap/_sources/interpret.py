@@ -15,12 +15,12 @@ import xarray as xr
 from .. import physics
 from .._compiled import Array
 from .._errors import InputError, Note
+from .._records import times
+from .._records.piece import Decoding, Piece
 from .._vocabulary import units
 from .._vocabulary.quantities import HAS_TIME, PERIODS, QUANTITIES, WIND_SPEEDS
 from .._vocabulary.vocabulary import Meaning, Product, height_in
-from . import times
 from .layout import Clock, Layouts, Space, dims_of, standard_name, values_of
-from .piece import Decoding, Piece
 from .spectral import CONVENTIONS, bands_of, convention_of
 
 _UNSTATED = ("", "unknown", "none", "-", "~", "1")

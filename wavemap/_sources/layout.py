@@ -15,10 +15,10 @@ import xarray as xr
 from .._compiled import Array
 from .._errors import InputError
 from .._geography.grid import SAME_PLACE, Grid, continuous_longitudes, distance
+from .._records import times
+from .._records.piece import Decoding
+from .._records.weights import MONTHLY_MEANS
 from .._vocabulary.vocabulary import column_role, words
-from . import times
-from .piece import Decoding
-from .weights import MONTHLY_MEANS
 
 MOST_POINTS = 50_000_000
 """Values in one coordinate of space or time."""

@@ -11,12 +11,12 @@ from typing import Any
 import xarray as xr
 
 from .._errors import InputError, Note, listed
+from .._records.record import Record
 from .._vocabulary.quantities import PERIODS, is_wind
 from .._vocabulary.vocabulary import same_name
 from .assemble import assemble, resampled
 from .files import Input, Opener, is_result
 from .recognise import Recognised, Request, recognise
-from .record import Record
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,10 +14,10 @@ import xarray as xr
 from .. import physics
 from .._compiled import Array
 from .._errors import InputError
+from .._records.piece import Decoding
 from .._vocabulary import units
 from .._vocabulary.vocabulary import Meaning, Product, words
 from .layout import dims_of, standard_name
-from .piece import Decoding
 
 _FREQUENCY = r"(wave ?)?freq(uenc(y|ies))?( ?number)?|f|omega|sigma"
 _DIRECTION = r"(wave ?|spectrum )?dir(ections?)?( ?number)?|theta"

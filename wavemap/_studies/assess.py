@@ -9,8 +9,8 @@ from .._engine.balance import BALANCED
 from .._errors import InputError, Note
 from .._geography.grid import Grid
 from .._plugins.kinds import Method, Metric
+from .._records import selection
 from .._settings import Settings, amended, flag
-from .._sources import selection
 from .._sources.files import Input
 from .._sources.source import Source
 from .choices import Route, cannot_run, choose_route, fit_route, lacking

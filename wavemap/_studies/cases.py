@@ -12,7 +12,7 @@ from .._errors import Note
 from .._geography.coast import is_land
 from .._geography.grid import Grid
 from .._geography.regrid import Regridding, regridding
-from .._sources.gaps import Gaps
+from .._records.gaps import Gaps
 from .common_gaps import without_each_others_gaps
 from .common_times import NONE_IN_COMMON, apart_note, cut_to_common_times, is_dated
 from .entries import Entry, labels_of, no_common_area

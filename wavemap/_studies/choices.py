@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from .._errors import InputError, Note, listed
 from .._plugins.kinds import Method, Transform
-from .._sources.recipes import recipes_for
+from .._records.conversions import recipes_for
 from .._sources.source import Source
 from .._vocabulary.quantities import PERIODS, QUANTITIES, is_wind
 from .session import Session

@@ -13,7 +13,7 @@ from .._compiled import Array
 from .._geography.regrid import Regridding, strongest
 from .._plugins.kinds import Metric, State
 from .._plugins.values import Batch, Context, Layer
-from .._sources.gaps import Gaps
+from .._records.gaps import Gaps
 from .entries import Entry
 from .execute import execute
 from .links import Links

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._compiled import Array
 from .._errors import Note, listed
-from .._sources.weights import nearest_index, usual_steps
+from .._records.weights import nearest_index, usual_steps
 from .plan import Plan
 
 _NEAR = 1800

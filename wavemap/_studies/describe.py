@@ -7,11 +7,11 @@ import numpy as np
 
 from .._errors import InputError, Note
 from .._plugins.kinds import Method
+from .._records.record import Record
+from .._records.times import to_text
+from .._records.weights import duration, usual_steps
 from .._sources.files import Input
-from .._sources.record import Record
 from .._sources.source import Source
-from .._sources.times import to_text
-from .._sources.weights import duration, usual_steps
 from .._vocabulary.quantities import HAS_ROW
 from .choices import cannot_run, lacking, route_for, routes, supported
 from .plan import plan_case

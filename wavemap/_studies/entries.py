@@ -13,7 +13,7 @@ from .._errors import InputError, Note
 from .._geography.grid import KM_PER_DEGREE, Grid
 from .._geography.regrid import FURTHEST_MATCH
 from .._plugins.kinds import Method
-from .._sources import selection
+from .._records import selection
 from .._sources.files import Input
 from .._sources.recognise import notes_of
 from .._sources.source import Source

@@ -15,9 +15,9 @@ from .._engine.schedulers import Scheduler, connected
 from .._errors import InputError, PluginError
 from .._plugins.kinds import Metric
 from .._plugins.values import Layer
-from .._sources.feed import Feed
-from .._sources.piece import Piece
-from .._sources.recipes import Recipe
+from .._records.conversions import Recipe
+from .._records.feed import Feed
+from .._records.piece import Piece
 from .._vocabulary.quantities import QUANTITIES
 from .plan import Plan, climate_record, feed_for
 

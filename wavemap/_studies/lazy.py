@@ -14,14 +14,14 @@ from .._engine import blocks
 from .._engine.run import inner_shapes
 from .._engine.scan import decode
 from .._errors import Note
-from .._sources.feed import Feed, Window
+from .._records.conversions import Recipe, recipes_for
+from .._records.feed import Feed, Window
+from .._records.piece import Tile
+from .._records.record import Record
+from .._records.sites import load_sites, rows_held
+from .._records.times import to_dates
+from .._records.weights import review_step
 from .._sources.files import Input
-from .._sources.loading import load_sites, rows_held
-from .._sources.piece import Tile
-from .._sources.recipes import Recipe, recipes_for
-from .._sources.record import Record
-from .._sources.times import to_dates
-from .._sources.weights import review_step
 from .._vocabulary.quantities import HAS_ROW, HAS_TIME, QUANTITIES, WIND_SPEEDS
 from .assess import reopened
 from .choices import choose_route, supported

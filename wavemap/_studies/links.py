@@ -11,7 +11,7 @@ from .._engine.always import mean_and_spread
 from .._geography.regrid import Regridding
 from .._plugins.kinds import Metric, State
 from .._plugins.values import Batch, Context, Layer
-from .._sources.gaps import Gaps
+from .._records.gaps import Gaps
 from .execute import Outcome
 from .plan import Plan
 

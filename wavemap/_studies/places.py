@@ -16,8 +16,8 @@ from .._compiled import Array
 from .._errors import Note, listed
 from .._geography.grid import Grid
 from .._geography.regrid import Regridding, strongest
-from .._sources.loading import at_cells
-from .._sources.weights import usual_steps
+from .._records.sites import at_cells
+from .._records.weights import usual_steps
 from .common_times import NONE_IN_COMMON, apart_note, cut_note, sharing
 from .entries import Entry, labels_of
 from .execute import execute

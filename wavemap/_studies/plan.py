@@ -16,12 +16,12 @@ from .._errors import InputError, Note
 from .._geography.coast import holds_land
 from .._plugins.kinds import Metric, Plugin, Stage, Transform
 from .._plugins.values import Context, Layer
+from .._records import times as clock
+from .._records.conversions import recipes_for
+from .._records.feed import FROZEN, Feed, make_feed
+from .._records.piece import Piece
+from .._records.record import Record
 from .._settings import flag
-from .._sources import times as clock
-from .._sources.feed import FROZEN, Feed, make_feed
-from .._sources.piece import Piece
-from .._sources.recipes import recipes_for
-from .._sources.record import Record
 from .._sources.source import Source
 from .choices import Route, choose_transform, unmet
 from .session import Session, fitted_constants

@@ -19,9 +19,9 @@ from .._errors import InputError, Note, PluginError, WavemapWarning
 from .._geography.grid import Grid
 from .._plugins.values import Context, Flag, Layer
 from .._plugins.watching import CONSTANTS
+from .._records.times import YEAR, to_text
 from .._settings import Settings
 from .._sources.files import FORMAT_VERSION
-from .._sources.times import YEAR, to_text
 from .._version import __version__
 from .execute import Outcome
 from .plan import Plan, condensed

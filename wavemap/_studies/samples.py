@@ -10,7 +10,7 @@ import pandas as pd
 from .._compiled import Array
 from .._plugins.kinds import Metric, State
 from .._plugins.values import Batch, Context, Layer
-from .._sources.times import STANDARD, to_dates
+from .._records.times import STANDARD, to_dates
 from .execute import Outcome
 from .plan import Plan
 

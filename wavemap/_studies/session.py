@@ -14,15 +14,15 @@ from .._plugins.kinds import Method, Reader
 from .._plugins.registry import Registry, load_registry
 from .._plugins.values import Context, Reading
 from .._plugins.watching import CONSTANTS, WatchedOptions
+from .._records import selection
+from .._records.conversions import recipes_for
+from .._records.piece import Piece
+from .._records.record import Record
 from .._settings import DEFAULT_CONSTANTS, Settings
-from .._sources import selection
 from .._sources.bathymetry import sample_bathymetry
 from .._sources.directions import with_borrowed_directions
 from .._sources.files import Input, Opener, built_in, scratch_folder
-from .._sources.piece import Piece
-from .._sources.recipes import recipes_for
 from .._sources.recognise import Request
-from .._sources.record import Record
 from .._sources.source import Source, label_of, open_source
 from .._vocabulary.quantities import QUANTITIES, is_wind
 

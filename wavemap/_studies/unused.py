@@ -6,8 +6,8 @@ from dataclasses import replace
 from .._errors import Note
 from .._plugins.kinds import Plugin
 from .._plugins.registry import options_of
+from .._records.conversions import Conversion
 from .._settings import Settings, flag
-from .._sources.recipes import Conversion
 from .._vocabulary.quantities import WIND_SPEEDS
 from .plan import Plan
 from .session import Session

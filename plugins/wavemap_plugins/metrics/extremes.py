@@ -9,7 +9,7 @@ import xarray as xr
 
 from wavemap import Batch, Chart, Context, Flag, Layer, Metric, Note, Option, physics
 from wavemap._compiled import Array
-from wavemap._sources.times import YEAR
+from wavemap._records.times import YEAR
 
 from ..parsers import Number, Numbers
 from ..transforms.at_depth import BREAKER_INDEX

@@ -10,7 +10,7 @@ import xarray as xr
 
 from wavemap import Batch, Chart, Context, Layer, Metric, Note
 from wavemap._compiled import Array
-from wavemap._sources.weights import SEASONS
+from wavemap._records.weights import SEASONS
 
 _WHOLE_YEAR = 0.95
 """The share of a year that must have data, for it to count as whole."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from wavemap import InputError, Note
 from wavemap._compiled import Array
-from wavemap._sources.selection import parse_degrees
+from wavemap._records.selection import parse_degrees
 from wavemap._vocabulary.vocabulary import column_role
 
 from .columns import Column, Table, column_of

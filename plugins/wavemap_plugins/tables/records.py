@@ -10,7 +10,7 @@ import xarray as xr
 from wavemap import InputError, Note
 from wavemap._compiled import Array
 from wavemap._errors import NotDataError
-from wavemap._sources.times import to_dates, to_seconds
+from wavemap._records.times import to_dates, to_seconds
 from wavemap._vocabulary.quantities import HAS_ROW
 from wavemap._vocabulary.vocabulary import words
 

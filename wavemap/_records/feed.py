@@ -15,11 +15,11 @@ from .._plugins.values import Context
 from .._vocabulary.quantities import is_wind
 from . import ice
 from . import times as clock
+from .conversions import Recipe, recipes_for
 from .gaps import Gaps
-from .loading import Loaded, load_sites, rows_held
 from .piece import Block, Piece, Tile
-from .recipes import Recipe, recipes_for
 from .record import ALL_TIME, Record, distinct
+from .sites import Loaded, load_sites, rows_held
 from .times import matching
 from .weights import review_span, review_step, usual_steps
 

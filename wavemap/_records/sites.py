@@ -10,8 +10,8 @@ from .._compiled import Array
 from .._errors import Note
 from .._geography.grid import Grid
 from .._vocabulary.quantities import HAS_ROW
+from .conversions import Recipe, keep_calms
 from .piece import Piece
-from .recipes import Recipe, keep_calms
 from .record import Record, same_axes
 from .times import matching, to_months
 from .weights import holding
