@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import xarray as xr
 
+from ._opening.files import Input
 from ._settings import Keywords, Settings
-from ._sources.files import Input
 from ._studies.results import warn_of
 from ._studies.session import Session
 

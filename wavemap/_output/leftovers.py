@@ -19,7 +19,7 @@ import numpy as np
 import xarray as xr
 
 from .._errors import Note, listed
-from .._sources.files import RESULT_FILES
+from .._opening.files import RESULT_FILES
 
 _STAMP = re.compile(rb"wavemap result ((?:\w{8}\.)+)")
 _SUFFIXES = (".png", ".pdf", ".svg", ".tif", ".html", ".csv")

@@ -8,11 +8,11 @@ import xarray as xr
 from .._engine.balance import BALANCED
 from .._errors import InputError, Note
 from .._geography.grid import Grid
+from .._opening.files import Input
+from .._opening.source import Source
 from .._plugins.kinds import Method, Metric
 from .._records import selection
 from .._settings import Settings, amended, flag
-from .._sources.files import Input
-from .._sources.source import Source
 from .choices import Route, cannot_run, choose_route, fit_route, lacking
 from .execute import Outcome, execute
 from .plan import Plan, plan_case, plan_fit

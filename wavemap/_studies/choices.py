@@ -4,9 +4,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from .._errors import InputError, Note, listed
+from .._opening.source import Source
 from .._plugins.kinds import Method, Transform
 from .._records.conversions import recipes_for
-from .._sources.source import Source
 from .._vocabulary.quantities import PERIODS, QUANTITIES, is_wind
 from .session import Session
 

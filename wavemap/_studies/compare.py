@@ -10,8 +10,8 @@ import xarray as xr
 from .._errors import Note
 from .._geography.grid import Grid
 from .._geography.regrid import Regridding, strongest
+from .._opening.files import Input
 from .._settings import DEFAULT_CONSTANTS, flag
-from .._sources.files import Input
 from .assess import refuse_settings
 from .cases import LAYERS, Computed, compute
 from .entries import Entry, entries_for, labels_of

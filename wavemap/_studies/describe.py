@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, Note
+from .._opening.files import Input
+from .._opening.source import Source
 from .._plugins.kinds import Method
 from .._records.record import Record
 from .._records.times import to_text
 from .._records.weights import duration, usual_steps
-from .._sources.files import Input
-from .._sources.source import Source
 from .._vocabulary.quantities import HAS_ROW
 from .choices import cannot_run, lacking, route_for, routes, supported
 from .plan import plan_case

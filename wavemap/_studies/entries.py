@@ -12,11 +12,11 @@ from .._compiled import Array
 from .._errors import InputError, Note
 from .._geography.grid import KM_PER_DEGREE, Grid
 from .._geography.regrid import FURTHEST_MATCH
+from .._opening.files import Input
+from .._opening.recognise import notes_of
+from .._opening.source import Source
 from .._plugins.kinds import Method
 from .._records import selection
-from .._sources.files import Input
-from .._sources.recognise import notes_of
-from .._sources.source import Source
 from .._vocabulary.vocabulary import same_name
 from .assess import reopened
 from .choices import Route, cannot_run, choose_route, route_for, routes, supported

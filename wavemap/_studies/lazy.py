@@ -14,6 +14,7 @@ from .._engine import blocks
 from .._engine.run import inner_shapes
 from .._engine.scan import decode
 from .._errors import Note
+from .._opening.files import Input
 from .._records.conversions import Recipe, recipes_for
 from .._records.feed import Feed, Window
 from .._records.piece import Tile
@@ -21,7 +22,6 @@ from .._records.record import Record
 from .._records.sites import load_sites, rows_held
 from .._records.times import to_dates
 from .._records.weights import review_step
-from .._sources.files import Input
 from .._vocabulary.quantities import HAS_ROW, HAS_TIME, QUANTITIES, WIND_SPEEDS
 from .assess import reopened
 from .choices import choose_route, supported

@@ -14,6 +14,7 @@ from .._engine.run import inner_shapes
 from .._engine.scan import Layers, finish_case
 from .._errors import InputError, Note
 from .._geography.coast import holds_land
+from .._opening.source import Source
 from .._plugins.kinds import Metric, Plugin, Stage, Transform
 from .._plugins.values import Context, Layer
 from .._records import times as clock
@@ -22,7 +23,6 @@ from .._records.feed import FROZEN, Feed, make_feed
 from .._records.piece import Piece
 from .._records.record import Record
 from .._settings import flag
-from .._sources.source import Source
 from .choices import Route, choose_transform, unmet
 from .session import Session, fitted_constants
 

@@ -17,11 +17,11 @@ from .._engine.case import collect
 from .._engine.scan import Layers
 from .._errors import InputError, Note, PluginError, WavemapWarning
 from .._geography.grid import Grid
+from .._opening.files import FORMAT_VERSION
 from .._plugins.values import Context, Flag, Layer
 from .._plugins.watching import CONSTANTS
 from .._records.times import YEAR, to_text
 from .._settings import Settings
-from .._sources.files import FORMAT_VERSION
 from .._version import __version__
 from .execute import Outcome
 from .plan import Plan, condensed

@@ -10,6 +10,11 @@ import numpy as np
 
 from .._errors import InputError, Note, unknown
 from .._geography.grid import Grid
+from .._opening.bathymetry import sample_bathymetry
+from .._opening.directions import with_borrowed_directions
+from .._opening.files import Input, Opener, built_in, scratch_folder
+from .._opening.recognise import Request
+from .._opening.source import Source, label_of, open_source
 from .._plugins.kinds import Method, Reader
 from .._plugins.registry import Registry, load_registry
 from .._plugins.values import Context, Reading
@@ -19,11 +24,6 @@ from .._records.conversions import recipes_for
 from .._records.piece import Piece
 from .._records.record import Record
 from .._settings import DEFAULT_CONSTANTS, Settings
-from .._sources.bathymetry import sample_bathymetry
-from .._sources.directions import with_borrowed_directions
-from .._sources.files import Input, Opener, built_in, scratch_folder
-from .._sources.recognise import Request
-from .._sources.source import Source, label_of, open_source
 from .._vocabulary.quantities import QUANTITIES, is_wind
 
 MOST_CELLS = 25_000_000

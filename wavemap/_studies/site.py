@@ -8,10 +8,10 @@ import xarray as xr
 
 from .._engine.case import collect
 from .._errors import InputError
+from .._opening.files import Input
+from .._opening.source import Source
 from .._plugins.kinds import Method, Metric
 from .._plugins.values import Chart
-from .._sources.files import Input
-from .._sources.source import Source
 from .._vocabulary.quantities import is_wind
 from .assess import asked_metrics, plan_one, resource
 from .choices import fit_route, lacking

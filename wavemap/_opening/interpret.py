@@ -20,7 +20,7 @@ from .._records.piece import Decoding, Piece
 from .._vocabulary import units
 from .._vocabulary.quantities import HAS_TIME, PERIODS, QUANTITIES, WIND_SPEEDS
 from .._vocabulary.vocabulary import Meaning, Product, height_in
-from .layout import Clock, Layouts, Space, dims_of, standard_name, values_of
+from .axes import Clock, Layouts, Space, dims_of, standard_name, values_of
 from .spectral import CONVENTIONS, bands_of, convention_of
 
 _UNSTATED = ("", "unknown", "none", "-", "~", "1")

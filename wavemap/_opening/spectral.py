@@ -17,7 +17,7 @@ from .._errors import InputError
 from .._records.piece import Decoding
 from .._vocabulary import units
 from .._vocabulary.vocabulary import Meaning, Product, words
-from .layout import dims_of, standard_name
+from .axes import dims_of, standard_name
 
 _FREQUENCY = r"(wave ?)?freq(uenc(y|ies))?( ?number)?|f|omega|sigma"
 _DIRECTION = r"(wave ?|spectrum )?dir(ections?)?( ?number)?|theta"

@@ -14,7 +14,7 @@ from .._geography.grid import KM_PER_DEGREE, SAME_PLACE, Grid, containing, neare
 from .._records.piece import Decoding, Piece
 from .._vocabulary import units
 from .._vocabulary.vocabulary import words
-from .layout import Layouts, standard_name
+from .axes import Layouts, standard_name
 
 _UP = r"elevation|altitude|height|topo(graphy)?|rose"
 _DOWN = r"(water |model )?depth|deptho|dpt|wmb|bathy(metry)?|h"

@@ -12,8 +12,8 @@ import xarray as xr
 from .._errors import InputError, Note, listed
 from .._vocabulary.quantities import HAS_ROW, PERIODS, is_wind
 from .._vocabulary.vocabulary import Meaning, meanings, products_of
+from .axes import Layouts
 from .interpret import File, Found, OtherQuantityError, interpret
-from .layout import Layouts
 
 _MODEL = re.compile(r"re-?analysis|hindcast|\bERA-?(5|Interim)\b", re.IGNORECASE)
 _TELLING_ATTRIBUTES = ("title", "source", "summary", "product", "credit")

@@ -14,8 +14,8 @@ from .._errors import InputError, Note, listed
 from .._records.record import Record
 from .._vocabulary.quantities import PERIODS, is_wind
 from .._vocabulary.vocabulary import same_name
-from .assemble import assemble, resampled
 from .files import Input, Opener, is_result
+from .join import assemble, resampled
 from .recognise import Recognised, Request, recognise
 
 
