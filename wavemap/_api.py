@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 import xarray as xr
 
 from ._opening.files import Input
+from ._planning.session import Session
 from ._settings import Keywords, Settings
 from ._studies.results import warn_of
-from ._studies.session import Session
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -16,12 +16,12 @@ import xarray as xr
 from . import physics
 from ._errors import InputError
 from ._opening.files import Input, scratch_folder
+from ._planning.session import Session
 from ._plugins.kinds import Method, Metric, Plugin, Reader, Transform
 from ._plugins.registry import Registry, execute, kind_of, load_registry, options_of, provided_by
 from ._plugins.values import Layer, Reading
 from ._settings import Keywords, Settings
 from ._studies.assess import assess, fit
-from ._studies.session import Session
 
 __all__ = ["check_plugin"]
 

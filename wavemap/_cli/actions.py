@@ -11,10 +11,10 @@ from .._geography.grid import Grid, position_text
 from .._output.exports import write_netcdf
 from .._output.publish import Destination, Report, publish
 from .._output.staging import refuse_overwriting, refuse_unwritable, staged
+from .._planning.session import Session
 from .._settings import flag
 from .._studies import assess
 from .._studies.ranking import rank
-from .._studies.session import Session
 from .._studies.skill import skill
 from .._studies.unused import no_effect
 from . import summary

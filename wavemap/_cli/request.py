@@ -10,10 +10,10 @@ import xarray as xr
 
 from .._errors import InputError
 from .._output.publish import PICTURES, Destination
+from .._planning.session import Session
 from .._render.look import Look
 from .._settings import Settings, amended, as_list, flag, number_in, read_config
 from .._studies.ranking import Ranking
-from .._studies.session import Session
 
 _LOOK = ("format", "layer", "projection", "cmap", "range")
 _RANKING = ("rank", "lowest", "top", "min_depth", "max_depth", "max_distance")

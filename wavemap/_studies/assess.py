@@ -10,14 +10,14 @@ from .._errors import InputError, Note
 from .._geography.grid import Grid
 from .._opening.files import Input
 from .._opening.source import Source
+from .._planning.choices import Route, cannot_run, choose_route, fit_route, lacking
+from .._planning.passes import Outcome, execute
+from .._planning.plan import Plan, plan_case, plan_fit
+from .._planning.session import Session
 from .._plugins.kinds import Method, Metric
 from .._records import selection
 from .._settings import Settings, amended, flag
-from .choices import Route, cannot_run, choose_route, fit_route, lacking
-from .execute import Outcome, execute
-from .plan import Plan, plan_case, plan_fit
 from .results import attributes, in_order, to_dataset
-from .session import Session
 from .skill import PAIRED_SKILL
 
 _REDRAWING = ("region", "plugin", "scheduler", "workers", "credit")

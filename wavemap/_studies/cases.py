@@ -12,13 +12,13 @@ from .._errors import Note
 from .._geography.coast import is_land
 from .._geography.grid import Grid
 from .._geography.regrid import Regridding, regridding
+from .._planning.passes import Outcome, execute
+from .._planning.plan import Plan
 from .._records.gaps import Gaps
 from .common_gaps import without_each_others_gaps
 from .common_times import NONE_IN_COMMON, apart_note, cut_to_common_times, is_dated
 from .entries import Entry, labels_of, no_common_area
-from .execute import Outcome, execute
 from .places import AtPlaces, at_common_times
-from .plan import Plan
 from .results import to_dataset
 from .samples import SERIES, samples_of, without_samples
 

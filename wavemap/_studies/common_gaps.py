@@ -11,13 +11,13 @@ from scipy import sparse
 
 from .._compiled import Array
 from .._geography.regrid import Regridding, strongest
+from .._planning.passes import execute
+from .._planning.plan import Plan
 from .._plugins.kinds import Metric, State
 from .._plugins.values import Batch, Context, Layer
 from .._records.gaps import Gaps
 from .entries import Entry
-from .execute import execute
 from .links import Links
-from .plan import Plan
 from .samples import by_cell, reading_only
 
 

@@ -11,15 +11,15 @@ from .._errors import Note
 from .._geography.grid import Grid
 from .._geography.regrid import Regridding, strongest
 from .._opening.files import Input
+from .._planning.passes import execute
+from .._planning.plan import Plan
+from .._planning.session import Session, fitted_constants
 from .._settings import DEFAULT_CONSTANTS, flag
 from .assess import refuse_settings
 from .cases import LAYERS, Computed, compute
 from .entries import Entry, entries_for, labels_of
-from .execute import execute
-from .plan import Plan
 from .results import attributes
 from .samples import SAMPLES, samples_of
-from .session import Session, fitted_constants
 from .skill import PAIRED_SKILL, paired_skill
 
 _MOST_SERIES = 4

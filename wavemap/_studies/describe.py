@@ -8,14 +8,14 @@ import numpy as np
 from .._errors import InputError, Note
 from .._opening.files import Input
 from .._opening.source import Source
+from .._planning.choices import cannot_run, lacking, route_for, routes, supported
+from .._planning.plan import plan_case
+from .._planning.session import Session
 from .._plugins.kinds import Method
 from .._records.record import Record
 from .._records.times import to_text
 from .._records.weights import duration, usual_steps
 from .._vocabulary.quantities import HAS_ROW
-from .choices import cannot_run, lacking, route_for, routes, supported
-from .plan import plan_case
-from .session import Session
 
 
 def _record(record: Record) -> dict[str, Any]:

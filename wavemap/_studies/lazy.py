@@ -15,6 +15,8 @@ from .._engine.run import inner_shapes
 from .._engine.scan import decode
 from .._errors import Note
 from .._opening.files import Input
+from .._planning.choices import choose_route, supported
+from .._planning.session import MOST_CELLS, Session
 from .._records.conversions import Recipe, recipes_for
 from .._records.feed import Feed, Window
 from .._records.piece import Tile
@@ -24,9 +26,7 @@ from .._records.times import to_dates
 from .._records.weights import review_step
 from .._vocabulary.quantities import HAS_ROW, HAS_TIME, QUANTITIES, WIND_SPEEDS
 from .assess import reopened
-from .choices import choose_route, supported
 from .results import in_order, note_attributes
-from .session import MOST_CELLS, Session
 from .unused import without_unused
 
 _HIDDEN = ("wind_u", "wind_v", "wind_x", "wind_y", "source_depth", "slope", HAS_ROW)

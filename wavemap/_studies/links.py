@@ -9,11 +9,11 @@ from scipy import sparse
 from .._compiled import Array
 from .._engine.always import mean_and_spread
 from .._geography.regrid import Regridding
+from .._planning.passes import Outcome
+from .._planning.plan import Plan
 from .._plugins.kinds import Metric, State
 from .._plugins.values import Batch, Context, Layer
 from .._records.gaps import Gaps
-from .execute import Outcome
-from .plan import Plan
 
 
 def _update(state: State, batch: Batch, context: Context, gaps: Gaps, times: Array) -> None:

@@ -18,14 +18,14 @@ from .._engine.scan import Layers
 from .._errors import InputError, Note, PluginError, WavemapWarning
 from .._geography.grid import Grid
 from .._opening.files import FORMAT_VERSION
+from .._planning.passes import Outcome
+from .._planning.plan import Plan, condensed
+from .._planning.session import Session, constants_of
 from .._plugins.values import Context, Flag, Layer
 from .._plugins.watching import CONSTANTS
 from .._records.times import YEAR, to_text
 from .._settings import Settings
 from .._version import __version__
-from .execute import Outcome
-from .plan import Plan, condensed
-from .session import Session, constants_of
 from .unused import without_unused
 
 _GAPPY = 0.9

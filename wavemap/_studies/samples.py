@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from .._compiled import Array
+from .._planning.passes import Outcome
+from .._planning.plan import Plan
 from .._plugins.kinds import Metric, State
 from .._plugins.values import Batch, Context, Layer
 from .._records.times import STANDARD, to_dates
-from .execute import Outcome
-from .plan import Plan
 
 SERIES_COLUMNS = ("seconds", "weight", "power", "hs", "te")
 _COLUMNS = (*SERIES_COLUMNS, "month", "tz", "direction", "wind_speed", "hs_unlimited", "hs_limit")

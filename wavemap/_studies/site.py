@@ -10,16 +10,16 @@ from .._engine.case import collect
 from .._errors import InputError
 from .._opening.files import Input
 from .._opening.source import Source
+from .._planning.choices import fit_route, lacking
+from .._planning.passes import Outcome, execute
+from .._planning.plan import Plan, plan_fit
+from .._planning.session import Session
 from .._plugins.kinds import Method, Metric
 from .._plugins.values import Chart
 from .._vocabulary.quantities import is_wind
 from .assess import asked_metrics, plan_one, resource
-from .choices import fit_route, lacking
-from .execute import Outcome, execute
-from .plan import Plan, plan_fit
 from .results import to_dataset
 from .samples import SAMPLES, samples_of, without_samples
-from .session import Session
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from .._errors import Note
+from .._planning.plan import Plan
+from .._planning.session import Session
 from .._plugins.kinds import Plugin
 from .._plugins.registry import options_of
 from .._records.conversions import Conversion
 from .._settings import Settings, flag
 from .._vocabulary.quantities import WIND_SPEEDS
-from .plan import Plan
-from .session import Session
 
 _REASONS = {
     "rho": "nothing in this run takes the density",
