@@ -27,7 +27,7 @@ def open_dataset(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
 
     Its variables have wavemap's names, units and conventions.
     """
-    from ._studies import lazy
+    from ._studies import open_dataset as lazy
 
     return warn_of(lazy.open_dataset(Session.start(Settings.of(settings)), _listed(inputs)))
 
@@ -53,7 +53,7 @@ def compare(
 
     Each entry of `against` is another dataset.
     """
-    from ._studies import compare
+    from ._studies.compare import comparison as compare
 
     others = against if isinstance(against, list | tuple) else [against]
     datasets = [_listed(dataset) for dataset in (inputs, *others)]

@@ -14,8 +14,8 @@ from .._output.staging import refuse_overwriting, refuse_unwritable, staged
 from .._planning.session import Session
 from .._settings import flag
 from .._studies import assess
+from .._studies.compare.skill import skill
 from .._studies.ranking import rank
-from .._studies.skill import skill
 from .._studies.unused import no_effect
 from . import summary
 from .request import Request
@@ -76,7 +76,7 @@ def fit(given: Given) -> None:
 
 
 def compare(given: Given) -> None:
-    from .._studies import compare
+    from .._studies.compare import comparison as compare
 
     request, session, destination = _begin(given, "comparison.nc")
     comparison = compare.compare(session, [request.inputs, *request.against])
@@ -105,7 +105,7 @@ def site(given: Given) -> None:
 
 
 def inspect(given: Given) -> None:
-    from .._studies.describe import describe
+    from .._studies.inspect import describe
 
     request = Request.of(given, needs_output=False)
     summary.show_description(describe(request.session(), request.inputs), given["as_json"])

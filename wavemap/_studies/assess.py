@@ -17,8 +17,8 @@ from .._planning.session import Session
 from .._plugins.kinds import Method, Metric
 from .._records import selection
 from .._settings import Settings, amended, flag
+from .compare.skill import PAIRED_SKILL
 from .results import attributes, in_order, to_dataset
-from .skill import PAIRED_SKILL
 
 _REDRAWING = ("region", "plugin", "scheduler", "workers", "credit")
 

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._compiled import Array
-from .._geography.regrid import Regridding, strongest
-from .._planning.passes import execute
-from .._planning.plan import Plan
-from .._plugins.kinds import Metric, State
-from .._plugins.values import Batch, Context, Layer
-from .._records.gaps import Gaps
-from .entries import Entry
+from ..._compiled import Array
+from ..._geography.regrid import Regridding, strongest
+from ..._planning.passes import execute
+from ..._planning.plan import Plan
+from ..._plugins.kinds import Metric, State
+from ..._plugins.values import Batch, Context, Layer
+from ..._records.gaps import Gaps
+from ..samples import by_cell, reading_only
+from .cases import Entry
 from .links import Links
-from .samples import by_cell, reading_only
 
 
 def _update(state: State, batch: Batch, context: Context, times: Array) -> None:

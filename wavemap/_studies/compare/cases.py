@@ -8,21 +8,21 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from .._compiled import Array
-from .._errors import InputError, Note
-from .._geography.grid import KM_PER_DEGREE, Grid
-from .._geography.regrid import FURTHEST_MATCH
-from .._opening.files import Input
-from .._opening.recognise import notes_of
-from .._opening.source import Source
-from .._planning.choices import Route, cannot_run, choose_route, route_for, routes, supported
-from .._planning.plan import Plan, plan_case
-from .._planning.session import Session
-from .._plugins.kinds import Method
-from .._records import selection
-from .._vocabulary.vocabulary import same_name
-from .assess import reopened
-from .ranking import wet_cells
+from ..._compiled import Array
+from ..._errors import InputError, Note
+from ..._geography.grid import KM_PER_DEGREE, Grid
+from ..._geography.regrid import FURTHEST_MATCH
+from ..._opening.files import Input
+from ..._opening.recognise import notes_of
+from ..._opening.source import Source
+from ..._planning.choices import Route, cannot_run, choose_route, route_for, routes, supported
+from ..._planning.plan import Plan, plan_case
+from ..._planning.session import Session
+from ..._plugins.kinds import Method
+from ..._records import selection
+from ..._vocabulary.vocabulary import same_name
+from ..assess import reopened
+from ..ranking import wet_cells
 
 
 @dataclass(frozen=True)

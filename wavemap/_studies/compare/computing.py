@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._compiled import Array
-from .._errors import Note
-from .._geography.coast import is_land
-from .._geography.grid import Grid
-from .._geography.regrid import Regridding, regridding
-from .._planning.passes import Outcome, execute
-from .._planning.plan import Plan
-from .._records.gaps import Gaps
+from ..._compiled import Array
+from ..._errors import Note
+from ..._geography.coast import is_land
+from ..._geography.grid import Grid
+from ..._geography.regrid import Regridding, regridding
+from ..._planning.passes import Outcome, execute
+from ..._planning.plan import Plan
+from ..._records.gaps import Gaps
+from ..results import to_dataset
+from ..samples import SERIES, samples_of, without_samples
+from .cases import Entry, labels_of, no_common_area
 from .common_gaps import without_each_others_gaps
 from .common_times import NONE_IN_COMMON, apart_note, cut_to_common_times, is_dated
-from .entries import Entry, labels_of, no_common_area
 from .places import AtPlaces, at_common_times
-from .results import to_dataset
-from .samples import SERIES, samples_of, without_samples
 
 LAYERS = ("power_mean", "power_std", "power_cov", "hs_mean")
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._compiled import Array
-from .._geography.grid import Grid
+from ..._compiled import Array
+from ..._geography.grid import Grid
 
 PAIRED_SKILL = "paired_skill"
 """The attribute of a comparison that holds the scores of its paired series, as CSV."""

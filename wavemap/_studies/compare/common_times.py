@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._compiled import Array
-from .._errors import Note, listed
-from .._planning.plan import Plan
-from .._records.weights import nearest_index, usual_steps
+from ..._compiled import Array
+from ..._errors import Note, listed
+from ..._planning.plan import Plan
+from ..._records.weights import nearest_index, usual_steps
 
 _NEAR = 1800
 """Seconds. A buoy that reports at ten to the hour meets a model's hour."""

@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from .._compiled import Array
-from .._engine.always import mean_and_spread
-from .._geography.regrid import Regridding
-from .._planning.passes import Outcome
-from .._planning.plan import Plan
-from .._plugins.kinds import Metric, State
-from .._plugins.values import Batch, Context, Layer
-from .._records.gaps import Gaps
+from ..._compiled import Array
+from ..._engine.always import mean_and_spread
+from ..._geography.regrid import Regridding
+from ..._planning.passes import Outcome
+from ..._planning.plan import Plan
+from ..._plugins.kinds import Metric, State
+from ..._plugins.values import Batch, Context, Layer
+from ..._records.gaps import Gaps
 
 
 def _update(state: State, batch: Batch, context: Context, gaps: Gaps, times: Array) -> None:

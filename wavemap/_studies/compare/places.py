@@ -12,17 +12,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._compiled import Array
-from .._errors import Note, listed
-from .._geography.grid import Grid
-from .._geography.regrid import Regridding, strongest
-from .._planning.passes import execute
-from .._planning.plan import SEABED, Plan, feed_for, narrow_feed
-from .._records.sites import at_cells
-from .._records.weights import usual_steps
+from ..._compiled import Array
+from ..._errors import Note, listed
+from ..._geography.grid import Grid
+from ..._geography.regrid import Regridding, strongest
+from ..._planning.passes import execute
+from ..._planning.plan import SEABED, Plan, feed_for, narrow_feed
+from ..._records.sites import at_cells
+from ..._records.weights import usual_steps
+from ..samples import SERIES, reading_only, samples_of
+from .cases import Entry, labels_of
 from .common_times import NONE_IN_COMMON, apart_note, cut_note, sharing
-from .entries import Entry, labels_of
-from .samples import SERIES, reading_only, samples_of
 
 
 @dataclass(frozen=True)

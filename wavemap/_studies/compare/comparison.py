@@ -7,19 +7,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import Note
-from .._geography.grid import Grid
-from .._geography.regrid import Regridding, strongest
-from .._opening.files import Input
-from .._planning.passes import execute
-from .._planning.plan import Plan
-from .._planning.session import Session, fitted_constants
-from .._settings import DEFAULT_CONSTANTS, flag
-from .assess import refuse_settings
-from .cases import LAYERS, Computed, compute
-from .entries import Entry, entries_for, labels_of
-from .results import attributes
-from .samples import SAMPLES, samples_of
+from ..._errors import Note
+from ..._geography.grid import Grid
+from ..._geography.regrid import Regridding, strongest
+from ..._opening.files import Input
+from ..._planning.passes import execute
+from ..._planning.plan import Plan
+from ..._planning.session import Session, fitted_constants
+from ..._settings import DEFAULT_CONSTANTS, flag
+from ..assess import refuse_settings
+from ..results import attributes
+from ..samples import SAMPLES, samples_of
+from .cases import Entry, entries_for, labels_of
+from .computing import LAYERS, Computed, compute
 from .skill import PAIRED_SKILL, paired_skill
 
 _MOST_SERIES = 4

@@ -1,0 +1,1 @@
+"""`compare`: methods, transforms and datasets on the cells of the first."""
