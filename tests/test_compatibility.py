@@ -12,7 +12,20 @@ from support import KW, close, public_surface
 
 HERE = Path(__file__).parent
 STORED = HERE / "format_1"
-LAYERS = ["physics", "_plugins", "_sources", "_engine", "_studies", "_render", "_output", "_cli"]
+LAYERS = [
+    "physics",
+    "_vocabulary",
+    "_geography",
+    "_plugins",
+    "_records",
+    "_opening",
+    "_engine",
+    "_planning",
+    "_studies",
+    "_render",
+    "_output",
+    "_cli",
+]
 
 
 def test_the_public_surface_is_the_listed_one():
@@ -61,9 +74,10 @@ def test_stored_settings_repeat_their_run(config, cli, tmp_path):
 def test_imports_run_one_way(layer):
     imported = {
         node.module.split(".")[0]
-        for path in (HERE.parent / "wavemap" / layer).glob("*.py")
+        for path in (HERE.parent / "wavemap" / layer).rglob("*.py")
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.ImportFrom) and node.level == 2 and node.module
+        if isinstance(node, ast.ImportFrom) and node.module
+        if node.level == len(path.relative_to(HERE.parent / "wavemap").parts)
     }
     assert not imported & set(LAYERS[LAYERS.index(layer) + 1 :])
     assert layer != "physics" or not imported

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import xarray as xr
 
 from ._opening.files import Input
-from ._planning.session import Session
+from ._planning.request import Request
 from ._settings import Keywords, Settings
 from ._studies.results import warn_of
 
@@ -29,21 +29,21 @@ def open_dataset(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
     """
     from ._studies import open_dataset as lazy
 
-    return warn_of(lazy.open_dataset(Session.start(Settings.of(settings)), _listed(inputs)))
+    return warn_of(lazy.open_dataset(Request.start(Settings.of(settings)), _listed(inputs)))
 
 
 def assess(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
     """Compute wave power and its variability in each cell, as `wavemap map` does."""
     from ._studies import assess
 
-    return warn_of(assess.assess(Session.start(Settings.of(settings)), _listed(inputs)))
+    return warn_of(assess.assess(Request.start(Settings.of(settings)), _listed(inputs)))
 
 
 def fit(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
     """Fit a climate to each cell of a record, as `wavemap fit` does. `assess` takes the result."""
     from ._studies import assess
 
-    return warn_of(assess.fit(Session.start(Settings.of(settings)), _listed(inputs)))
+    return warn_of(assess.fit(Request.start(Settings.of(settings)), _listed(inputs)))
 
 
 def compare(
@@ -57,7 +57,7 @@ def compare(
 
     others = against if isinstance(against, list | tuple) else [against]
     datasets = [_listed(dataset) for dataset in (inputs, *others)]
-    return warn_of(compare.compare(Session.start(Settings.of(settings)), datasets).dataset)
+    return warn_of(compare.compare(Request.start(Settings.of(settings)), datasets).dataset)
 
 
 def plot(

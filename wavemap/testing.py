@@ -16,7 +16,7 @@ import xarray as xr
 from . import physics
 from ._errors import InputError
 from ._opening.files import Input, scratch_folder
-from ._planning.session import Session
+from ._planning.request import Request
 from ._plugins.kinds import Method, Metric, Plugin, Reader, Transform
 from ._plugins.registry import Registry, execute, kind_of, load_registry, options_of, provided_by
 from ._plugins.values import Layer, Reading
@@ -85,13 +85,13 @@ def _check_metadata(plugin: Plugin) -> None:
         _require(allowed, plugin, f"has a default for {option.name} that is not among its choices")
 
 
-def _session(plugins: Sequence[Plugin], settings: Keywords) -> Session:
+def _session(plugins: Sequence[Plugin], settings: Keywords) -> Request:
     """With these plugins, in place of any installed ones of the same names."""
     ours = {(kind_of(plugin), plugin.name) for plugin in plugins}
     others = [
         entry for entry in load_registry().entries if (kind_of(entry[0]), entry[0].name) not in ours
     ]
-    return Session.start(
+    return Request.start(
         Settings.of(settings), Registry([*others, *((plugin, "the test") for plugin in plugins)])
     )
 
@@ -125,8 +125,8 @@ def _check_reader(
         reader,
         "does not match its sample",
     )
-    session = _session(plugins, settings)
-    reading = Reading(options=session.context.options, variables={}, scratch=scratch_folder)
+    request = _session(plugins, settings)
+    reading = Reading(options=request.context.options, variables={}, scratch=scratch_folder)
     for item in reader.open(path, reading):
         _require(isinstance(item, xr.Dataset | Path), reader, "gives neither Datasets nor paths")
         copy = _shipped(reader, item)

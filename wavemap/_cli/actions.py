@@ -11,30 +11,34 @@ from .._geography.grid import Grid, position_text
 from .._output.exports import write_netcdf
 from .._output.publish import Destination, Report, publish
 from .._output.staging import refuse_overwriting, refuse_unwritable, staged
-from .._planning.session import Session
+from .._planning.request import Request
 from .._settings import flag
 from .._studies import assess
 from .._studies.compare.skill import skill
 from .._studies.ranking import rank
 from .._studies.unused import no_effect
 from . import summary
-from .request import Request
+from .arguments import Arguments
 
 Given = Mapping[str, Any]
 
 
-def _begin(given: Given, result_name: str = "resource.nc") -> tuple[Request, Session, Destination]:
-    request = Request.of(given)
-    destination, session = request.destination(), request.session()
-    session.before_work = partial(destination.check_against, result_name)
-    return request, session, destination
+def _begin(
+    given: Given, result_name: str = "resource.nc"
+) -> tuple[Arguments, Request, Destination]:
+    arguments = Arguments.of(given)
+    destination, request = arguments.destination(), arguments.request()
+    request.before_work = partial(destination.check_against, result_name)
+    return arguments, request, destination
 
 
-def _finish(report: Report, request: Request, inputs: Sequence[Path]) -> None:
-    written, leftovers = publish(report, request.destination(), inputs)
-    unused = request.unused(report.result, bool(report.place)).items()
+def _finish(report: Report, arguments: Arguments, inputs: Sequence[Path]) -> None:
+    written, leftovers = publish(report, arguments.destination(), inputs)
+    unused = arguments.unused(report.result, bool(report.place)).items()
     notes = [*(no_effect(flag(name), reason) for name, reason in unused), *leftovers]
-    summary.show(report.result, report.tables, written, bool(request.values.get("as_json")), notes)
+    summary.show(
+        report.result, report.tables, written, bool(arguments.values.get("as_json")), notes
+    )
 
 
 def _comparison_report(
@@ -52,45 +56,45 @@ def _comparison_report(
 
 
 def map_(given: Given) -> None:
-    request, session, destination = _begin(given)
-    ranking = request.ranking()
-    result = request.recorded_in(assess.assess(session, request.inputs))
-    is_new = not session.reopened
+    arguments, request, destination = _begin(given)
+    ranking = arguments.ranking()
+    result = arguments.recorded_in(assess.assess(request, arguments.inputs))
+    is_new = not request.reopened
     if "case" in result.dims:
         report = _comparison_report(result, destination, dict, is_new)
     else:
         tables = {"ranking": rank(result, ranking)} if ranking else {}
         report = Report(result, tables, is_new=is_new)
-    _finish(report, request, session.paths)
+    _finish(report, arguments, request.paths)
 
 
 def fit(given: Given) -> None:
-    request = Request.of(given)
-    target, session = request.output, request.session()
+    arguments = Arguments.of(given)
+    target, request = arguments.output, arguments.request()
     refuse_unwritable(target.parent)
-    session.before_work = lambda grid, inputs: refuse_overwriting(target, inputs)
-    climate = assess.fit(session, request.inputs)
-    with staged(target.parent, session.paths) as stage:
-        write_netcdf(climate, stage.path(target.name))
-    summary.show(climate, {}, stage.written, given["as_json"])
+    request.before_work = lambda grid, inputs: refuse_overwriting(target, inputs)
+    climate = assess.fit(request, arguments.inputs)
+    with staged(target.parent, request.paths) as staging:
+        write_netcdf(climate, staging.path(target.name))
+    summary.show(climate, {}, staging.written, given["as_json"])
 
 
 def compare(given: Given) -> None:
     from .._studies.compare import comparison as compare
 
-    request, session, destination = _begin(given, "comparison.nc")
-    comparison = compare.compare(session, [request.inputs, *request.against])
-    result = request.recorded_in(comparison.dataset)
+    arguments, request, destination = _begin(given, "comparison.nc")
+    comparison = compare.compare(request, [arguments.inputs, *arguments.against])
+    result = arguments.recorded_in(comparison.dataset)
     report = _comparison_report(result, destination, lambda: compare.site_samples(comparison))
-    _finish(report, request, session.paths)
+    _finish(report, arguments, request.paths)
 
 
 def site(given: Given) -> None:
     from .._render import site_charts
     from .._studies.site import site
 
-    request, session, _ = _begin(given)
-    found = site(session, request.inputs)
+    arguments, request, _ = _begin(given)
+    found = site(request, arguments.inputs)
     charts = [*site_charts.sea_state_charts(found.samples), *found.charts]
     if found.elevation is not None:
         charts = [*site_charts.elevation_charts(found.elevation), *charts]
@@ -98,14 +102,14 @@ def site(given: Given) -> None:
     place = ", ".join([*grid.names, position_text(grid.lat[0], grid.lon[0])])
     tables = {chart.name: chart.table for chart in charts}
     _finish(
-        Report(request.recorded_in(found.result, is_site=True), tables, charts, place),
-        request,
-        session.paths,
+        Report(arguments.recorded_in(found.result, is_site=True), tables, charts, place),
+        arguments,
+        request.paths,
     )
 
 
 def inspect(given: Given) -> None:
     from .._studies.inspect import describe
 
-    request = Request.of(given, needs_output=False)
-    summary.show_description(describe(request.session(), request.inputs), given["as_json"])
+    arguments = Arguments.of(given, needs_output=False)
+    summary.show_description(describe(arguments.request(), arguments.inputs), given["as_json"])

@@ -35,9 +35,11 @@ class GapFinder:
         return cls(name, feed.only([name]).segments(), feed.times, feed.weights[:, 0])
 
     def _missing(self, window: Window, blocks: Mapping[str, Block]) -> Array:
-        recipe = window.recipes[self.name]
-        assert recipe is not None
-        values = recipe({n: replace(blocks[n], tally=Counter()).decode() for n in recipe.inputs})
+        conversion = window.conversions[self.name]
+        assert conversion is not None
+        values = conversion(
+            {n: replace(blocks[n], tally=Counter()).decode() for n in conversion.inputs}
+        )
         return np.asarray(np.isnan(values).reshape(*values.shape[:2], -1).all(axis=2))
 
     def long_gaps(self, window: Window, blocks: Mapping[str, Block], tile: Tile) -> Array:

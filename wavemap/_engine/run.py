@@ -17,8 +17,8 @@ from .._records.feed import FROZEN, Feed, Window
 from .._records.gaps import Gaps
 from .._records.piece import Tile
 from . import blocks
-from .case import Case, call
 from .ice import GapFinder
+from .pipeline import Pipeline, call
 from .progress import Monitor, monitored
 from .scan import Job, Layers, Pass, finish, merge, scan
 from .schedulers import Cluster, Graph, Scheduler
@@ -30,7 +30,7 @@ STATE_BYTES = 256 * 2**20
 def inner_shapes(feed: Feed) -> dict[str, tuple[int, ...]]:
     """The trailing axes of each decoded input."""
     shapes = {}
-    for name, ways in feed.recipes.items():
+    for name, ways in feed.conversions.items():
         piece = feed.record.fields[ways[0].inputs[0]][0]
         shape = tuple(piece.variable.sizes[dim] for dim in piece.extra_dims)
         finished = piece.decoding.finish(np.ones((1, 1, *shape))) if piece.decoding.finish else None
@@ -38,12 +38,12 @@ def inner_shapes(feed: Feed) -> dict[str, tuple[int, ...]]:
     return shapes
 
 
-def _state_bytes(case: Case) -> int:
+def _state_bytes(case: Pipeline) -> int:
     states = (call(metric, metric.start, 1, case.context) for metric in case.metrics)
     return sum(getattr(part, "nbytes", 8) for state in states for part in state.values())
 
 
-def _inner_size(feed: Feed, cases: Sequence[Case]) -> int:
+def _inner_size(feed: Feed, cases: Sequence[Pipeline]) -> int:
     shapes = inner_shapes(feed)
     nodes = [np.asarray(case.probe(shapes).weight).shape[:1] for case in cases if case.from_climate]
     return max(math.prod(shape) for shape in [*shapes.values(), *nodes])
@@ -93,8 +93,10 @@ def _left_out(
     return gaps.at(np.searchsorted(timeline, times), flat)
 
 
-def _job(feed: Feed, cases: Sequence[Case], scheduler: Scheduler) -> Job:
-    freezing = {case.inputs[0] for case in cases if case.gaps_freeze and FROZEN not in feed.recipes}
+def _job(feed: Feed, cases: Sequence[Pipeline], scheduler: Scheduler) -> Job:
+    freezing = {
+        case.inputs[0] for case in cases if case.gaps_freeze and FROZEN not in feed.conversions
+    }
     gaps, shape = feed.left_out, feed.record.grid.shape
     return Job(
         cases,
@@ -105,7 +107,7 @@ def _job(feed: Feed, cases: Sequence[Case], scheduler: Scheduler) -> Job:
     )
 
 
-def run(feed: Feed, cases: Sequence[Case], scheduler: Scheduler) -> Pass:
+def run(feed: Feed, cases: Sequence[Pipeline], scheduler: Scheduler) -> Pass:
     """Read the feed once for all the cases. Their layers come in the shape of the grid."""
     grid, segments = feed.record.grid, feed.segments()
     job = _job(feed, cases, scheduler)

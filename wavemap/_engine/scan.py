@@ -17,8 +17,8 @@ from .._records.feed import Window
 from .._records.piece import Block, Tile
 from .._vocabulary.quantities import PERIODS
 from .blocks import tile_size
-from .case import Case, Moment, call
 from .ice import GapFinder
+from .pipeline import Moment, Pipeline, call
 from .progress import Monitor
 
 Layers = dict[str, Layer | Flag]
@@ -31,7 +31,7 @@ _SLICE_ROWS = 400
 
 @dataclass(frozen=True)
 class Job:
-    cases: Sequence[Case]
+    cases: Sequence[Pipeline]
     inner_size: int
     """The most values that one sample of one cell turns into."""
     may_rerun: bool = False
@@ -62,7 +62,7 @@ class Pass:
     seen: set[str]
 
 
-def _on_tile(case: Case, tile: Tile, seen: set[str]) -> Case:
+def _on_tile(case: Pipeline, tile: Tile, seen: set[str]) -> Pipeline:
     known = {name: v[tile].reshape(-1, *v.shape[len(tile) :]) for name, v in case.known.items()}
     return replace(case, context=case.watched(replace(case.context, known=known), seen))
 
@@ -100,8 +100,8 @@ def decode(
     zeros = blocks["hs"].tally["zero"] if "hs" in blocks else 0
     raw = {name: block.decode(rows, cells) for name, block in blocks.items()}
     values = {
-        name: recipe(raw) if recipe else np.full((1, cells.stop - cells.start), np.nan)
-        for name, recipe in window.recipes.items()
+        name: conversion(raw) if conversion else np.full((1, cells.stop - cells.start), np.nan)
+        for name, conversion in window.conversions.items()
     }
     if "hs" in blocks and blocks["hs"].tally["zero"] > zeros:
         keep_calms(values)
@@ -155,7 +155,7 @@ def merge(job: Job, first: Scan, second: Scan) -> Scan:
     return Scan(states, first.dropped + second.dropped, first.seen | second.seen)
 
 
-def finish_case(case: Case, states: Sequence[State], context: Context) -> Layers:
+def finish_case(case: Pipeline, states: Sequence[State], context: Context) -> Layers:
     layers: Layers = {}
     with np.errstate(all="ignore"):
         for metric, state in zip(case.metrics, states, strict=True):

@@ -14,7 +14,8 @@ from .._geography.grid import KM_PER_DEGREE, SAME_PLACE, Grid, containing, neare
 from .._records.piece import Decoding, Piece
 from .._vocabulary import units
 from .._vocabulary.vocabulary import words
-from .axes import Layouts, standard_name
+from .axes import standard_name
+from .spaces import find_space
 
 _UP = r"elevation|altitude|height|topo(graphy)?|rose"
 _DOWN = r"(water |model )?depth|deptho|dpt|wmb|bathy(metry)?|h"
@@ -181,7 +182,7 @@ def sample_bathymetry(
     dataset, name = _variable(datasets, origin)
     variable = dataset.variables[name]
     try:
-        space = Layouts(dataset).space(variable)
+        space = find_space(dataset, variable)
     except InputError as error:
         raise InputError(f"{origin} {error}") from error
     stated_units = str(variable.attrs.get("units", "m"))

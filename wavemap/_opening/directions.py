@@ -6,7 +6,7 @@ import numpy as np
 
 from .._compiled import Array
 from .._errors import InputError, Note, listed
-from .._records.conversions import Recipe
+from .._records.conversions import Conversion
 from .._records.piece import Piece
 from .._records.record import Record
 from .._records.sites import load_sites
@@ -38,7 +38,7 @@ def with_borrowed_directions(record: Record, neighbours: Sequence[Source]) -> Re
                 f"{source.label} is not a site with wave directions, so it can lend none."
             )
         their_times = theirs.times(["direction"])
-        loaded = load_sites(theirs, {"direction": [Recipe(("direction",))]}, their_times)
+        loaded = load_sites(theirs, {"direction": [Conversion(("direction",))]}, their_times)
         for column in loaded.values["direction"].T:
             if (known := np.isfinite(column)).any():
                 total += interpolate_directions(times, their_times[known], column[known])

@@ -20,7 +20,9 @@ from .._records.piece import Decoding, Piece
 from .._vocabulary import units
 from .._vocabulary.quantities import HAS_TIME, PERIODS, QUANTITIES, WIND_SPEEDS
 from .._vocabulary.vocabulary import Meaning, Product, height_in
-from .axes import Clock, Layouts, Space, dims_of, standard_name, values_of
+from .axes import Dims, dims_of, standard_name, values_of
+from .clocks import Clock, find_clock, refuse_monthly_means
+from .spaces import Space, find_space
 from .spectral import CONVENTIONS, bands_of, convention_of
 
 _UNSTATED = ("", "unknown", "none", "-", "~", "1")
@@ -39,9 +41,23 @@ class File:
 
     origin: str
     dataset: xr.Dataset
-    layouts: Layouts
     products: Sequence[Product]
     wind_height: float | None
+    _clocks: dict[Dims, Clock | None] = field(default_factory=dict)
+    _spaces: dict[Dims, Space] = field(default_factory=dict)
+
+    def clock(self, variable: xr.Variable) -> Clock | None:
+        """Worked out once for all the variables with these dimensions, as `space` is."""
+        dims = dims_of(variable)
+        if dims not in self._clocks:
+            self._clocks[dims] = find_clock(self.dataset, dims)
+        return self._clocks[dims]
+
+    def space(self, variable: xr.Variable, time_dims: Dims) -> Space:
+        dims = dims_of(variable)
+        if dims not in self._spaces:
+            self._spaces[dims] = find_space(self.dataset, variable, time_dims)
+        return self._spaces[dims]
 
 
 @dataclass
@@ -81,11 +97,12 @@ class Found:
 def interpret(file: File, name: str, meaning: Meaning) -> Found:
     data = file.dataset.variables[name]
     variable = Variable(file, name, meaning, data, Decoding.of(data))
-    clock = file.layouts.clock(data)
+    refuse_monthly_means(data)
+    clock = file.clock(data)
     time_dims = clock.dims if clock else ()
     if meaning.quantity == "depth" and not meaning.named:
         _refuse_level(variable, time_dims)
-    space = file.layouts.space(data, time_dims)
+    space = file.space(data, time_dims)
     _apply_quality_flags(variable)
     if meaning.quantity == "spectrum":
         inner = set(dims_of(data)) - {*time_dims, *space.dims}

@@ -12,7 +12,6 @@ import xarray as xr
 from .._errors import InputError, Note, listed
 from .._vocabulary.quantities import HAS_ROW, PERIODS, is_wind
 from .._vocabulary.vocabulary import Meaning, meanings, products_of
-from .axes import Layouts
 from .interpret import File, Found, OtherQuantityError, interpret
 
 _MODEL = re.compile(r"re-?analysis|hindcast|\bERA-?(5|Interim)\b", re.IGNORECASE)
@@ -20,7 +19,7 @@ _TELLING_ATTRIBUTES = ("title", "source", "summary", "product", "credit")
 
 
 @dataclass(frozen=True)
-class Request:
+class Hints:
     """What the user and the plugins ask of recognition."""
 
     named: Mapping[str, str]
@@ -55,7 +54,7 @@ def notes_of(attributes: Mapping[str, object], prefix: str = "") -> list[Note]:
     ]
 
 
-def _candidates(file: File, request: Request) -> dict[str, list[tuple[str, Meaning]]]:
+def _candidates(file: File, hints: Hints) -> dict[str, list[tuple[str, Meaning]]]:
     dataset = file.dataset
     rule = next((p["cartesian_unless"] for p in file.products if "cartesian_unless" in p), None)
     nautical = rule and rule["value"] in str(dataset.attrs.get(rule["attribute"])).lower()
@@ -64,7 +63,7 @@ def _candidates(file: File, request: Request) -> dict[str, list[tuple[str, Meani
         if variable.dtype.kind not in "fiu" or name in dataset.dims:
             continue
         for meaning in meanings(
-            str(name), variable.attrs, file.products, request.named, {HAS_ROW, *request.wanted}
+            str(name), variable.attrs, file.products, hints.named, {HAS_ROW, *hints.wanted}
         ):
             if nautical and meaning.convention == "cartesian":
                 meaning = replace(meaning, convention="from")
@@ -120,19 +119,19 @@ def _periods_as_numbers(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.assign(periods) if periods else dataset
 
 
-def recognise(dataset: xr.Dataset, origin: str, request: Request) -> Recognised:
+def recognise(dataset: xr.Dataset, origin: str, hints: Hints) -> Recognised:
     dataset = _periods_as_numbers(dataset)
     names = [str(name) for name in dataset.variables]
     products = products_of([*names, *map(str, dataset.dims)], dataset.attrs)
-    file = File(origin, dataset, Layouts(dataset), products, request.wind_height)
-    candidates = _candidates(file, request)
+    file = File(origin, dataset, products, hints.wind_height)
+    candidates = _candidates(file, hints)
     vague = [name for name, _ in candidates.pop("period", ())]
     found, problems = [], []
     for quantity, rivals in candidates.items():
         try:
             found.append(_choose(file, quantity, rivals))
         except InputError as error:
-            if quantity in request.named or _is_vital(quantity, candidates):
+            if quantity in hints.named or _is_vital(quantity, candidates):
                 raise InputError(f"{origin} {error}") from error
             problems.append(f"{origin} {error}")
     if vague and not candidates.keys() & PERIODS:

@@ -16,7 +16,7 @@ from .._vocabulary.quantities import PERIODS, is_wind
 from .._vocabulary.vocabulary import same_name
 from .files import Input, Opener, is_result
 from .join import assemble, resampled
-from .recognise import Recognised, Request, recognise
+from .recognise import Hints, Recognised, recognise
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ def label_of(inputs: Sequence[Input]) -> str:
     return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
 
 
-def open_source(inputs: Sequence[Input], opener: Opener, request: Request) -> Source:
+def open_source(inputs: Sequence[Input], opener: Opener, hints: Hints) -> Source:
     if not inputs:
         raise InputError("No input was given. Name a file, a folder, a glob or a built-in grid.")
     label = label_of(inputs)
@@ -74,7 +74,7 @@ def open_source(inputs: Sequence[Input], opener: Opener, request: Request) -> So
             if is_result(dataset):
                 results.append(dataset)
             else:
-                files.append(_recognise(dataset, origin, request))
+                files.append(_recognise(dataset, origin, hints))
     if not any(file.found for file in files) and len(results) == 1:
         return Source(
             label,
@@ -87,12 +87,12 @@ def open_source(inputs: Sequence[Input], opener: Opener, request: Request) -> So
         raise InputError(
             f"{label} holds no data. " + " ".join(note.text for note in opener.notes())
         )
-    return _combine(label, files, opener, request)
+    return _combine(label, files, opener, hints)
 
 
-def _recognise(dataset: xr.Dataset, origin: str, request: Request) -> Recognised:
+def _recognise(dataset: xr.Dataset, origin: str, hints: Hints) -> Recognised:
     try:
-        return recognise(dataset, origin, request)
+        return recognise(dataset, origin, hints)
     except InputError:
         raise
     except (ValueError, TypeError, OSError, OverflowError, IndexError, RuntimeError) as error:
@@ -108,15 +108,15 @@ def _rivals_of(quantity: str) -> set[str]:
     return {"wind_speed"} if quantity in ("wind_u", "wind_v") else set()
 
 
-def _combine(label: str, files: list[Recognised], opener: Opener, request: Request) -> Source:
+def _combine(label: str, files: list[Recognised], opener: Opener, hints: Hints) -> Source:
     files.sort(key=lambda file: file.origin)
     variables = list(dict.fromkeys(name for file in files for name in file.variables))
     found = [item for file in files for item in file.found]
-    for ours, theirs in request.named.items():
+    for ours, theirs in hints.named.items():
         if any(item.quantity == ours and same_name(theirs, item.name) for item in found):
-            rivals = _rivals_of(ours) - request.named.keys()
+            rivals = _rivals_of(ours) - hints.named.keys()
             found = [item for item in found if item.quantity not in rivals]
-        elif request.insist:
+        elif hints.insist:
             raise InputError(
                 f"{label} has no variable '{theirs}', which --var names as {ours}. "
                 f"Its variables: {listed(variables, 40)}."

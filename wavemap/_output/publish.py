@@ -16,7 +16,7 @@ from .._render.look import Look
 from .._studies.ranking import cell_table
 from . import exports
 from .leftovers import Stamps, earlier_results, review_leftovers
-from .staging import Stage, refuse_overwriting, refuse_unwritable, staged
+from .staging import Staging, refuse_overwriting, refuse_unwritable, staged
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,7 +75,9 @@ def _figures(report: Report, look: Look) -> Iterator[tuple[str, "Figure"]]:
         yield chart.name, style.chart_of(chart, report.result, report.place)
 
 
-def _write_pictures(stage: Stage, report: Report, destination: Destination, stamps: Stamps) -> None:
+def _write_pictures(
+    staging: Staging, report: Report, destination: Destination, stamps: Stamps
+) -> None:
     import matplotlib as mpl
 
     from .._render import style
@@ -85,7 +87,7 @@ def _write_pictures(stage: Stage, report: Report, destination: Destination, stam
             stamp = stamps.of(name)
             for form in destination.pictures:
                 key = "Subject" if form == "pdf" else "Description"
-                figure.savefig(stage.path(f"{name}.{form}"), metadata={key: stamp})
+                figure.savefig(staging.path(f"{name}.{form}"), metadata={key: stamp})
             del figure
             gc.collect(1)  # A figure's parts refer to each other, and its images are large.
 
@@ -96,25 +98,25 @@ def publish(
     """Gives the files written, and a warning of any that an earlier run left beside them."""
     result, formats, look = report.result, destination.formats, destination.look
     earlier, stamps = earlier_results(destination.folder), Stamps(result)
-    with staged(destination.folder, inputs) as stage:
+    with staged(destination.folder, inputs) as staging:
         name = f"{result.attrs['wavemap_kind']}.nc"
         # A result that is only drawn again, in its own folder, is left as it is.
         if report.is_new or (destination.folder / name).resolve() not in inputs:
-            exports.write_netcdf(result, stage.path(name))
+            exports.write_netcdf(result, staging.path(name))
             settings = destination.folder / "settings.toml"
             if settings.resolve() not in inputs and "settings" in result.attrs:
-                stage.path(settings.name).write_text(result.attrs["settings"], encoding="utf-8")
+                staging.path(settings.name).write_text(result.attrs["settings"], encoding="utf-8")
         tables = {**report.tables, **({"cells": cell_table(result)} if "csv" in formats else {})}
         for name, table in tables.items():
-            exports.write_csv(table, stage.path(f"{name}.csv"))
+            exports.write_csv(table, staging.path(f"{name}.csv"))
         for name in look.drawn(result) if "tif" in formats else ():
-            exports.write_geotiff(result, name, stage.path(f"{name}.tif"), stamps.of(name))
+            exports.write_geotiff(result, name, staging.path(f"{name}.tif"), stamps.of(name))
         if destination.pictures:
-            _write_pictures(stage, report, destination, stamps)
+            _write_pictures(staging, report, destination, stamps)
         if "html" in formats:
             from .._render.atlas import atlas
 
             page = atlas(result, look, report.tables, report.charts, report.place)
-            stage.path("index.html").write_text(f"{page}<!-- {stamps.of('index')} -->\n", "utf-8")
-    ours = [*stage.written, *inputs]
-    return stage.written, review_leftovers(destination.folder, stamps, earlier, ours)
+            staging.path("index.html").write_text(f"{page}<!-- {stamps.of('index')} -->\n", "utf-8")
+    ours = [*staging.written, *inputs]
+    return staging.written, review_leftovers(destination.folder, stamps, earlier, ours)

@@ -32,7 +32,7 @@ def refuse_unwritable(folder: Path) -> None:
 
 
 @dataclass
-class Stage:
+class Staging:
     folder: Path
     scratch: Path
     inputs: Sequence[Path]
@@ -46,14 +46,16 @@ class Stage:
         return self.scratch / target.name
 
 
-def _swap_in(stage: Stage, aside: Path) -> None:
+def _swap_in(staging: Staging, aside: Path) -> None:
     """Replace all the files, or none. Windows lets none be moved that a program holds open."""
     now, moves = time.time_ns(), []
     try:
-        for target in dict.fromkeys(stage.written):
-            os.utime(stage.scratch / target.name, ns=(now, now))  # So they are known as one run's.
+        for target in dict.fromkeys(staging.written):
+            os.utime(
+                staging.scratch / target.name, ns=(now, now)
+            )  # So they are known as one run's.
             old = [(target, aside / target.name)] if os.path.lexists(target) else []
-            for source, destination in (*old, (stage.scratch / target.name, target)):
+            for source, destination in (*old, (staging.scratch / target.name, target)):
                 moves.append((source, destination))
                 source.replace(destination)
     except BaseException as error:
@@ -71,15 +73,15 @@ def _swap_in(stage: Stage, aside: Path) -> None:
 
 
 @contextmanager
-def staged(folder: Path, inputs: Sequence[Path]) -> Iterator[Stage]:
+def staged(folder: Path, inputs: Sequence[Path]) -> Iterator[Staging]:
     refuse_unwritable(folder)
     is_new = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
     scratch, aside = (Path(tempfile.mkdtemp(prefix=".wavemap-", dir=folder)) for _ in range(2))
-    stage = Stage(folder, scratch, inputs)
+    staging = Staging(folder, scratch, inputs)
     try:
-        yield stage
-        _swap_in(stage, aside)
+        yield staging
+        _swap_in(staging, aside)
     finally:
         shutil.rmtree(scratch)
         with suppress(OSError):  # If an earlier file could not be put back, it stays there.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from .._errors import InputError, Note, listed
 from .._opening.source import Source
 from .._plugins.kinds import Method, Transform
-from .._records.conversions import recipes_for
+from .._records.conversions import conversions_for
 from .._vocabulary.quantities import PERIODS, QUANTITIES, is_wind
-from .session import Session
+from .request import Request
 
 NEEDS = {
     "waves": "wave heights and periods, and {method} gives only power",
@@ -56,18 +56,18 @@ def routes(method: Method) -> list[Route]:
     return [way for way in ways if way]
 
 
-def lacking(session: Session, source: Source, route: Route) -> list[str]:
+def lacking(request: Request, source: Source, route: Route) -> list[str]:
     held = source.quantities
-    return [name for name in route.inputs if not recipes_for(name, held, session.context)]
+    return [name for name in route.inputs if not conversions_for(name, held, request.context)]
 
 
-def route_for(session: Session, source: Source, method: Method) -> Route | None:
-    return next((way for way in routes(method) if not lacking(session, source, way)), None)
+def route_for(request: Request, source: Source, method: Method) -> Route | None:
+    return next((way for way in routes(method) if not lacking(request, source, way)), None)
 
 
-def supported(session: Session, source: Source) -> list[Route]:
+def supported(request: Request, source: Source) -> list[Route]:
     """The best first. A fit is never better than the record that it is made from."""
-    found = [route_for(session, source, method) for method in session.registry.all(Method)]
+    found = [route_for(request, source, method) for method in request.registry.all(Method)]
     ways = [way for way in found if way]
     return sorted(ways, key=lambda way: (-way.reader.rank, way.fits_first))
 
@@ -76,10 +76,10 @@ def _label(name: str) -> str:
     return QUANTITIES[name].label if name in QUANTITIES else name
 
 
-def cannot_run(session: Session, source: Source, ways: Sequence[Route]) -> InputError:
+def cannot_run(request: Request, source: Source, ways: Sequence[Route]) -> InputError:
     """Say what came, what the nearest of these routes needs, and what to do."""
-    way = min(ways, key=lambda way: len(lacking(session, source, way)) / len(way.inputs))
-    missing = lacking(session, source, way)
+    way = min(ways, key=lambda way: len(lacking(request, source, way)) / len(way.inputs))
+    missing = lacking(request, source, way)
     held = [name for name in way.inputs if name not in missing]
     names = {name: pieces[0].name for r in source.records for name, pieces in r.fields.items()}
     if not source.records and len({way.method.name for way in ways}) > 1:
@@ -95,23 +95,23 @@ def cannot_run(session: Session, source: Source, ways: Sequence[Route]) -> Input
         )
         ours = "tp" if missing[0] in PERIODS else missing[0]
         fix = f"If one is {_label(missing[0])}, name it: --var {ours}=NAME."
-        if others := [other.method.name for other in supported(session, source)]:
+        if others := [other.method.name for other in supported(request, source)]:
             fix += f" Methods that can run: {listed(others)}."
     variables = f"Its variables: {listed(source.variables, 40) or 'none'}. {fix}"
     return InputError("\n".join([cause, *source.problems, variables]))
 
 
-def choose_route(session: Session, source: Source, name: str | None) -> tuple[Route, list[Note]]:
+def choose_route(request: Request, source: Source, name: str | None) -> tuple[Route, list[Note]]:
     if name:
-        method = session.registry.get(Method, name)
-        route = route_for(session, source, method)
+        method = request.registry.get(Method, name)
+        route = route_for(request, source, method)
         if route is None:
-            raise cannot_run(session, source, routes(method))
+            raise cannot_run(request, source, routes(method))
         return route, []
-    ways = supported(session, source)
+    ways = supported(request, source)
     if not ways:
-        methods = session.registry.all(Method)
-        raise cannot_run(session, source, [way for method in methods for way in routes(method)])
+        methods = request.registry.all(Method)
+        raise cannot_run(request, source, [way for method in methods for way in routes(method)])
     why = f"the best of those that the input supports ({listed(w.method.name for w in ways)})"
     notes = [
         Note(
@@ -134,9 +134,9 @@ def unmet(needs: Collection[str], has: Collection[str], what: str, method: Metho
 
 
 def choose_transform(
-    session: Session, name: str | None, has: Collection[str], method: Method
+    request: Request, name: str | None, has: Collection[str], method: Method
 ) -> tuple[Transform | None, list[Note]]:
-    named = session.registry.get(Transform, name) if name else None
+    named = request.registry.get(Transform, name) if name else None
     if "waves" not in has:
         # Asking for what would be taken with no depth is asking for nothing.
         if named and (named.needs or not named.rank):
@@ -146,6 +146,6 @@ def choose_transform(
     if named:
         unmet(named.needs, has, f"The transform {name}", method)
         return named, []
-    best = next(t for t in session.registry.all(Transform) if set(t.needs) <= set(has))
+    best = next(t for t in request.registry.all(Transform) if set(t.needs) <= set(has))
     why = "a depth is known" if "depth" in has else "no depth is known"
     return best, [Note(f"The transform is {best.name}, because {why}.")]

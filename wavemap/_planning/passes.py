@@ -8,14 +8,14 @@ from functools import reduce
 import numpy as np
 
 from .._engine.balance import BALANCED
-from .._engine.case import Case
+from .._engine.pipeline import Pipeline
 from .._engine.run import run
 from .._engine.scan import Layers
 from .._engine.schedulers import Scheduler, connected
 from .._errors import InputError, PluginError
 from .._plugins.kinds import Metric
 from .._plugins.values import Layer
-from .._records.conversions import Recipe
+from .._records.conversions import Conversion
 from .._records.feed import Feed
 from .._records.piece import Piece
 from .._vocabulary.quantities import QUANTITIES
@@ -29,7 +29,7 @@ class Outcome:
     dropped: Counter[str]
 
 
-Steps = Generator[tuple[Feed, Case], Layers, Layers]
+Steps = Generator[tuple[Feed, Pipeline], Layers, Layers]
 """Asks for one pass at a time, and is sent its layers."""
 
 
@@ -58,7 +58,7 @@ def _steps(plan: Plan) -> Steps:
     return layers | {name: layer for name, layer in fitted.items() if name not in others} | counts
 
 
-def _passes(feed: Feed, case: Case, metrics: Sequence[Metric]) -> Steps:
+def _passes(feed: Feed, case: Pipeline, metrics: Sequence[Metric]) -> Steps:
     """One pass. A climate takes two if only some metrics need its detail, so none sways another."""
     layers: Layers = {}
     for detailed in (False, True):
@@ -71,20 +71,22 @@ def _passes(feed: Feed, case: Case, metrics: Sequence[Metric]) -> Steps:
     return layers
 
 
-def _knowing(case: Case, layers: Layers) -> Case:
+def _knowing(case: Pipeline, layers: Layers) -> Pipeline:
     known = {name: layer.values for name, layer in layers.items() if isinstance(layer, Layer)}
     return replace(case, known={**case.known, **known})
 
 
-def _at_depth(feed: Feed, case: Case, depth: object) -> tuple[Feed, Case]:
+def _at_depth(feed: Feed, case: Pipeline, depth: object) -> tuple[Feed, Pipeline]:
     assert isinstance(depth, Layer)
     record = feed.record.with_fields(depth=Piece.of_array("The default depth", depth.values))
-    feed = replace(feed, record=record, recipes={**feed.recipes, "depth": (Recipe(("depth",)),)})
+    feed = replace(
+        feed, record=record, conversions={**feed.conversions, "depth": (Conversion(("depth",)),)}
+    )
     context = replace(case.context, has=case.context.has | {"depth"})
     return feed, replace(case, seabed=[*case.seabed, "depth"], context=context)
 
 
-def _check_parameters(feed: Feed, case: Case, label: str) -> None:
+def _check_parameters(feed: Feed, case: Pipeline, label: str) -> None:
     grid = feed.record.grid
     for name in (name for name in case.inputs if name in QUANTITIES):
         known = QUANTITIES[name]
@@ -103,13 +105,13 @@ def execute(plans: Sequence[Plan], *, announce: bool = False) -> list[Outcome]:
     """With `announce`, this is a command's first work, and its result is on the first's grid."""
     if not plans:
         return []
-    session = plans[0].session
+    request = plans[0].request
     if announce:
-        session.before_work(plans[0].feed.record.grid, session.paths)
+        request.before_work(plans[0].feed.record.grid, request.paths)
     on_disk = [
         path for plan in plans if not plan.feed.record.from_sites for path in plan.source.paths
     ]
-    with connected(session.settings.scheduler, session.settings.workers, on_disk) as scheduler:
+    with connected(request.settings.scheduler, request.settings.workers, on_disk) as scheduler:
         return _in_step(plans, scheduler)
 
 
@@ -125,7 +127,7 @@ def _in_step(plans: Sequence[Plan], scheduler: Scheduler) -> list[Outcome]:
         requests = [asked.pop(number) for number in group]
         shared = reduce(Feed.joined, (feed for feed, _ in requests))
         found = run(shared, [case for _, case in requests], scheduler)
-        plans[0].session.seen |= found.seen
+        plans[0].request.seen |= found.seen
         for number, (feed, _), layers in zip(group, requests, found.layers, strict=True):
             dropped.setdefault(number, Counter({n: found.dropped[n] for n in feed.raw_names}))
             try:

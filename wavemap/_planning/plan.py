@@ -8,8 +8,8 @@ import numpy as np
 from .._compiled import Array
 from .._engine.always import SOURCE_DEPTH, always
 from .._engine.balance import balance
-from .._engine.case import Case, call, collect
 from .._engine.ice import UNKNOWN_ICE
+from .._engine.pipeline import Pipeline, call, collect
 from .._engine.run import inner_shapes
 from .._engine.scan import Layers, finish_case
 from .._errors import InputError, Note
@@ -18,13 +18,13 @@ from .._opening.source import Source
 from .._plugins.kinds import Metric, Plugin, Stage, Transform
 from .._plugins.values import Context, Layer
 from .._records import times as clock
-from .._records.conversions import recipes_for
+from .._records.conversions import conversions_for
 from .._records.feed import FROZEN, Feed, make_feed
 from .._records.piece import Piece
 from .._records.record import Record
 from .._settings import flag
 from .choices import Route, choose_transform, unmet
-from .session import Session, fitted_constants
+from .request import Request, fitted_constants
 
 SEABED = ("depth", "source_depth", "slope")
 _UNCOVERED = 0.02
@@ -34,21 +34,21 @@ _NEAR_LAND = 20.0
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    session: Session
+    request: Request
     source: Source
     route: Route
     record: Record
     """The chosen cells and times, with all that is known of them."""
     feed: Feed
     """Of the input. After a fit, the case is fed from the fitted climate."""
-    case: Case | None
-    fit: Case | None
+    case: Pipeline | None
+    fit: Pipeline | None
     notes: Sequence[Note]
     metrics: Sequence[Metric] = ()
     """Those that the user asked for."""
 
     @property
-    def main(self) -> Case:
+    def main(self) -> Pipeline:
         case = self.case or self.fit
         assert case is not None
         return case
@@ -101,7 +101,7 @@ def climate_record(record: Record, layers: Layers) -> Record:
     return replace(record, fields=fields, from_sites=False)
 
 
-def feed_for(record: Record, case: Case, label: str) -> Feed:
+def feed_for(record: Record, case: Pipeline, label: str) -> Feed:
     """The reading that a case needs."""
     ice = ["ice"] if not case.from_climate and (case.from_wind or case.ice_is_calm) else []
     optional = [*case.carried.values(), *case.seabed, *ice]
@@ -111,8 +111,8 @@ def feed_for(record: Record, case: Case, label: str) -> Feed:
 
 
 def _bare_case(
-    session: Session, source: Source, record: Record, route: Route, from_climate: bool
-) -> Case:
+    request: Request, source: Source, record: Record, route: Route, from_climate: bool
+) -> Pipeline:
     """A case with no transform or metrics, and in its context all that it could have."""
     method = route.method if from_climate else route.reader
     inputs = list(method.inputs)
@@ -120,28 +120,28 @@ def _bare_case(
         optional = [name for name in method.climate.optional if name in record.fields]
         inputs = [*method.climate.parameters, *optional]
     has = frozenset(["modelled"] if source.modelled else [])
-    context = replace(session.context, gamma=method.gamma or session.context.gamma, has=has)
+    context = replace(request.context, gamma=method.gamma or request.context.gamma, has=has)
     carried = {
         field: name
         for field, name in ({} if from_climate else method.carries).items()
-        if recipes_for(name, record.fields, context, convert_periods=False)
+        if conversions_for(name, record.fields, context, convert_periods=False)
     }
     seabed = [name for name in SEABED if name in record.fields]
-    return Case(
+    return Pipeline(
         method,
         inputs,
         context,
         from_climate,
         carried=carried,
         seabed=seabed,
-        ice_is_calm=session.settings.ice == "calm" and not from_climate,
+        ice_is_calm=request.settings.ice == "calm" and not from_climate,
     )
 
 
-def _surveyed(record: Record, case: Case, label: str) -> tuple[Case, Feed]:
+def _surveyed(record: Record, case: Pipeline, label: str) -> tuple[Pipeline, Feed]:
     """Find out what the method gives from this input."""
     feed = feed_for(record, case, label)
-    held = feed.recipes.keys()
+    held = feed.conversions.keys()
     context = replace(case.context, axes=feed.record.axes(case.inputs))
     case = replace(
         case,
@@ -164,8 +164,8 @@ def _surveyed(record: Record, case: Case, label: str) -> tuple[Case, Feed]:
 
 
 def _staffed(
-    case: Case, transform: Transform | None, metrics: Sequence[Metric], feed: Feed
-) -> Case:
+    case: Pipeline, transform: Transform | None, metrics: Sequence[Metric], feed: Feed
+) -> Pipeline:
     """The case with its stages, reading no more than they use."""
     own = [stage.metric for stage in (case.method, transform) if stage and stage.metric]
     stages: list[Transform | Metric] = [*filter(None, [transform]), *own, *metrics]
@@ -174,7 +174,7 @@ def _staffed(
     has = (case.context.has - set(SEABED)) | set(seabed)
     core = [always(feed.record.grid.kind != "sites")]
     core += [balance(feed.record.calendar)] if "time" in has else []
-    core += [UNKNOWN_ICE] if case.from_wind and "ice" in feed.recipes else []
+    core += [UNKNOWN_ICE] if case.from_wind and "ice" in feed.conversions else []
     return replace(
         case,
         transform=transform,
@@ -190,8 +190,8 @@ def _checked(stages: Iterable[Stage | None], context: Context) -> list[Note]:
     return [note for stage in stages if stage for note in collect(stage, stage.check, context)]
 
 
-def _notes_of(session: Session, case: Case, stages: Iterable[Stage | None]) -> list[Note]:
-    return _checked(stages, case.watched(case.context, session.seen))
+def _notes_of(request: Request, case: Pipeline, stages: Iterable[Stage | None]) -> list[Note]:
+    return _checked(stages, case.watched(case.context, request.seen))
 
 
 def _coastal(record: Record) -> Array:
@@ -209,22 +209,22 @@ def _can_work(metric: Metric, context: Context) -> bool:
     return context.has >= set(metric.needs)
 
 
-def _assumed_periods(case: Case, feed: Feed, fitted: bool = False) -> Iterable[Note]:
+def _assumed_periods(case: Pipeline, feed: Feed, fitted: bool = False) -> Iterable[Note]:
     plain = replace(case, context=replace(case.context, detailed=False))
     given = plain.probe(inner_shapes(feed)) if case.periods else None
     for name in case.periods:
         if name not in case.carried and name not in case.inputs and getattr(given, name) is None:
             yield from (
-                Note(w.note.text) for w in recipes_for(name, ["te"], case.context) if w.note
+                Note(w.note.text) for w in conversions_for(name, ["te"], case.context) if w.note
             )
             if fitted and not case.method.gamma:
                 text = f"The fit does not keep the record's {name.title()}. If the record had its"
                 yield Note(f"{text} own, what rests on it may be 20 % or more out.", warning=True)
 
 
-def _constants_notes(session: Session, source: Source) -> Iterable[Note]:
+def _constants_notes(request: Request, source: Source) -> Iterable[Note]:
     for name, fitted in fitted_constants(source).items():
-        given = getattr(session.given, name)
+        given = getattr(request.given, name)
         text = f"The climate was fitted with {flag(name)} {fitted:g}"
         if given is None or np.isclose(given, fitted):
             yield Note(f"{text}, which holds here too.")
@@ -232,27 +232,27 @@ def _constants_notes(session: Session, source: Source) -> Iterable[Note]:
             yield Note(f"{text}. Its sea states rest on that, and not on {given:g}.", warning=True)
 
 
-def narrow_feed(feed: Feed, case: Case) -> Feed:
+def narrow_feed(feed: Feed, case: Pipeline) -> Feed:
     wanted = {*case.inputs, *case.carried.values(), *case.seabed, "ice", FROZEN}
-    return feed.only([name for name in feed.recipes if name in wanted])
+    return feed.only([name for name in feed.conversions if name in wanted])
 
 
-def plan_fit(session: Session, source: Source, route: Route, extra: Sequence[Metric] = ()) -> Plan:
+def plan_fit(request: Request, source: Source, route: Route, extra: Sequence[Metric] = ()) -> Plan:
     """Plan to turn a record into a method's climate."""
     assert route.method.climate is not None
     assert route.method.climate.fit is not None
     metric = route.method.climate.fit
-    record, notes = session.record(source, route.located_by or route.inputs)
-    case, feed = _surveyed(record, _bare_case(session, source, record, route, False), source.label)
+    record, notes = request.record(source, route.located_by or route.inputs)
+    case, feed = _surveyed(record, _bare_case(request, source, record, route, False), source.label)
     unmet(metric.needs, case.context.has, f"Fitting {route.method.name}", route.reader)
     # A climate keeps the depth, though the fit has no use for it.
     keeper = replace(metric, uses=(*_uses(metric, case.context), "depth"))
-    keepers = [keeper] if session.settings.depth is None else [keeper, SOURCE_DEPTH]
+    keepers = [keeper] if request.settings.depth is None else [keeper, SOURCE_DEPTH]
     case = _staffed(case, None, [*keepers, *extra], feed)
     feed = narrow_feed(feed, case)
-    checks = [*_notes_of(session, case, [metric]), *_ice_notes(case, feed)]
+    checks = [*_notes_of(request, case, [metric]), *_ice_notes(case, feed)]
     return Plan(
-        session,
+        request,
         source,
         route,
         record,
@@ -278,7 +278,7 @@ def _empty_climate(plan: Plan) -> Record:
 
 
 def plan_case(
-    session: Session,
+    request: Request,
     source: Source,
     route: Route,
     transform_name: str | None,
@@ -286,18 +286,18 @@ def plan_case(
     spare: Sequence[Metric] = (),
 ) -> Plan:
     """Plan one method with one transform. Of the `spare` metrics, those that can work are added."""
-    chosen, notes = session.record(source, route.inputs)
+    chosen, notes = request.record(source, route.inputs)
     record, fitting = chosen, None
     if route.fits_first:
-        fitting = plan_fit(session, source, route)
+        fitting = plan_fit(request, source, route)
         record, notes = _empty_climate(fitting), list(fitting.notes)
-    case = _bare_case(session, source, record, route, route.from_climate or route.fits_first)
+    case = _bare_case(request, source, record, route, route.from_climate or route.fits_first)
     case, feed = _surveyed(record, case, source.label)
     has = case.context.has
     metrics = [*metrics, *(metric for metric in spare if _can_work(metric, case.context))]
     for metric in metrics:
         unmet(metric.needs, has, f"The metric {metric.name}", route.method)
-    transform, reasons = choose_transform(session, transform_name, has, route.method)
+    transform, reasons = choose_transform(request, transform_name, has, route.method)
     case = _staffed(case, transform, metrics, feed)
     case = replace(
         case, context=replace(case.context, detailed=any(map(case.details, case.metrics)))
@@ -308,18 +308,18 @@ def plan_case(
     notes = [
         *reasons,
         *notes,
-        *_constants_notes(session, source),
+        *_constants_notes(request, source),
         *_assumed_periods(case, feed, bool(fitting or source.fitted)),
-        *_notes_of(session, case, [route.method, transform, *case.metrics]),
+        *_notes_of(request, case, [route.method, transform, *case.metrics]),
         *_ice_notes(case, feed),
     ]
     if fitting:
         return replace(fitting, case=case, notes=notes, metrics=metrics)
-    return Plan(session, source, route, record, feed, case, None, notes, metrics)
+    return Plan(request, source, route, record, feed, case, None, notes, metrics)
 
 
-def _ice_notes(case: Case, feed: Feed) -> Iterable[Note]:
-    known = "ice" in feed.recipes
+def _ice_notes(case: Pipeline, feed: Feed) -> Iterable[Note]:
+    known = "ice" in feed.conversions
     if case.gaps_freeze:
         where = "under ice" if known else "missing for a day or more, at times that the files hold,"
         yield Note(f"A sea state that is {where} counts as calm.")

@@ -16,7 +16,7 @@ _TITLES = {"te": "Te", "tm01": "Tm01", "tz": "Tz (Tm02)", "tp": "Tp"}
 
 
 @dataclass(frozen=True)
-class Conversion(Note):
+class PeriodNote(Note):
     """Says how one period was turned into another."""
 
     settings: frozenset[str] = frozenset()
@@ -24,7 +24,7 @@ class Conversion(Note):
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Conversion:
     inputs: tuple[str, ...]
     combine: Callable[..., Array] | None = None
     note: Note | None = None
@@ -42,7 +42,7 @@ def _coming_from(u: Array, v: Array) -> Array:
     return np.asarray(np.degrees(np.arctan2(-u, -v)))
 
 
-def _period_from(other: str, name: str, context: Context) -> Recipe:
+def _period_from(other: str, name: str, context: Context) -> Conversion:
     settings: set[str] = set()
     te_per = watched(context, settings).te_per
     ratio = te_per(other) / te_per(name)
@@ -52,23 +52,23 @@ def _period_from(other: str, name: str, context: Context) -> Recipe:
     text = f"{_TITLES[name]} is taken as {ratio:.4f} × {_TITLES[other]}, as for {basis}."
     if name == "te":
         text += " That can put the power out by 10 %, or by 30 % in mixed seas."
-    note = Conversion(text, settings=frozenset(settings))
-    return Recipe((other,), partial(np.multiply, ratio), note)
+    note = PeriodNote(text, settings=frozenset(settings))
+    return Conversion((other,), partial(np.multiply, ratio), note)
 
 
-def recipes_for(
+def conversions_for(
     name: str, held: Collection[str], context: Context, *, convert_periods: bool = True
-) -> tuple[Recipe, ...]:
+) -> tuple[Conversion, ...]:
     """The ways to get `name` from the `held` quantities, the best first."""
-    recipes = [Recipe((name,))]
+    conversions = [Conversion((name,))]
     if name in PERIODS and convert_periods:
-        recipes += [_period_from(other, name, context) for other in PERIODS if other != name]
+        conversions += [_period_from(other, name, context) for other in PERIODS if other != name]
     elif name == "wind_speed":
         note = Note("The wind speed is √(u² + v²).")
-        recipes += [Recipe(pair, _speed, note) for pair in COMPONENTS]
+        conversions += [Conversion(pair, _speed, note) for pair in COMPONENTS]
     elif name == "wind_direction":
-        recipes.append(Recipe(("wind_u", "wind_v"), _coming_from))
-    return tuple(recipe for recipe in recipes if set(recipe.inputs) <= set(held))
+        conversions.append(Conversion(("wind_u", "wind_v"), _coming_from))
+    return tuple(conversion for conversion in conversions if set(conversion.inputs) <= set(held))
 
 
 def keep_calms(values: dict[str, Array]) -> None:

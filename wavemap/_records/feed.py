@@ -15,7 +15,7 @@ from .._plugins.values import Context
 from .._vocabulary.quantities import is_wind
 from . import ice
 from . import times as clock
-from .conversions import Recipe, recipes_for
+from .conversions import Conversion, conversions_for
 from .gaps import Gaps
 from .piece import Block, Piece, Tile
 from .record import ALL_TIME, Record, distinct
@@ -23,7 +23,7 @@ from .sites import Loaded, load_sites, rows_held
 from .times import matching
 from .weights import review_span, review_step, usual_steps
 
-Recipes = Mapping[str, tuple[Recipe, ...]]
+Conversions = Mapping[str, tuple[Conversion, ...]]
 
 FROZEN = "frozen"
 """What loaded sites give beside their quantities, where ice is calm: 1 where it lies."""
@@ -35,7 +35,7 @@ class Window:
     """Times that are read together, all from the same pieces. A climate has one, of no times."""
 
     reads: Mapping[str, tuple[Piece, Array | None]]
-    recipes: Mapping[str, Recipe | None]
+    conversions: Mapping[str, Conversion | None]
     times: Array | None = None
     weights: Array | None = None
     months: Array | None = None
@@ -53,13 +53,13 @@ class Window:
             for name, (piece, rows) in self.reads.items()
         }
         along = (self.times, self.weights, self.months)
-        return Window(reads, self.recipes, *(None if a is None else a[places] for a in along))
+        return Window(reads, self.conversions, *(None if a is None else a[places] for a in along))
 
 
 @dataclass(frozen=True, eq=False)
 class Feed:
     record: Record
-    recipes: Recipes
+    conversions: Conversions
     """For each name that is read. The first leads: blocks follow its chunks."""
     times: Array | None = None
     valid: Array | None = None
@@ -69,8 +69,8 @@ class Feed:
     notes: Mapping[str, Sequence[Note]] = field(default_factory=dict)
     """The decisions behind each name."""
     dropped: Counter[str] = field(default_factory=Counter)
-    loaded_from: Recipes | None = None
-    """For loaded sites, the recipes that were followed."""
+    loaded_from: Conversions | None = None
+    """For loaded sites, the conversions that were followed."""
     left_out: Gaps | None = None
     """For a grid, times at which some cells are passed over."""
     cut_from: Array | None = None
@@ -89,13 +89,13 @@ class Feed:
 
     @property
     def raw_names(self) -> list[str]:
-        return _raw_names(self.recipes)
+        return _raw_names(self.conversions)
 
     @property
     def quantities(self) -> list[str]:
         """Those of the files that it rests on."""
-        followed = self.loaded_from or self.recipes
-        return _raw_names({name: followed[name] for name in self.recipes if name in followed})
+        followed = self.loaded_from or self.conversions
+        return _raw_names({name: followed[name] for name in self.conversions if name in followed})
 
     def at(self, times: Array) -> Feed:
         """The feed at some of its times only."""
@@ -111,11 +111,11 @@ class Feed:
 
     def only(self, names: Sequence[str]) -> Feed:
         """The feed of some of its names only."""
-        narrow = replace(self, recipes={name: self.recipes[name] for name in names})
+        narrow = replace(self, conversions={name: self.conversions[name] for name in names})
         return replace(narrow, dropped=Counter({name: self.dropped[name] for name in names}))
 
     def review(self) -> Iterator[Note]:
-        for name in self.recipes:
+        for name in self.conversions:
             yield from self.notes.get(name, ())
         if self.times is not None and self.record.dated:
             yield from review_span(self.times, self.weights.max(axis=1), self.record.calendar)
@@ -134,17 +134,17 @@ class Feed:
         )
 
     def joined(self, other: Feed) -> Feed:
-        recipes = dict(self.recipes)
-        for name, theirs in other.recipes.items():
-            recipes[name] = max(recipes.get(name, ()), theirs, key=len)
-        return replace(self, recipes=recipes)
+        conversions = dict(self.conversions)
+        for name, theirs in other.conversions.items():
+            conversions[name] = max(conversions.get(name, ()), theirs, key=len)
+        return replace(self, conversions=conversions)
 
     def segments(self) -> list[Window]:
         """The times, grouped by the pieces that serve them."""
         record, times = self.record, self.times
         if times is None:
             reads = {name: (record.fields[name][0], None) for name in self.raw_names}
-            return [Window(reads, {name: ways[0] for name, ways in self.recipes.items()})]
+            return [Window(reads, {name: ways[0] for name, ways in self.conversions.items()})]
         located = {name: record.locate(name, times) for name in self.raw_names}
         group = np.zeros(times.size, dtype=np.int64)
         for name, (piece_of, _) in located.items():
@@ -161,7 +161,7 @@ class Feed:
             served = {name for name, (piece_of, _) in located.items() if piece_of[places[0]] >= 0}
             chosen = {
                 name: next((way for way in ways if served >= set(way.inputs)), None)
-                for name, ways in self.recipes.items()
+                for name, ways in self.conversions.items()
             }
             pieces = {
                 name: (record.fields[name][located[name][0][places[0]]], located[name][1])
@@ -172,15 +172,17 @@ class Feed:
         return segments
 
 
-def _raw_names(recipes: Recipes) -> list[str]:
-    return list(dict.fromkeys(n for ways in recipes.values() for way in ways for n in way.inputs))
+def _raw_names(conversions: Conversions) -> list[str]:
+    return list(
+        dict.fromkeys(n for ways in conversions.values() for way in ways for n in way.inputs)
+    )
 
 
 def _span(times: Array) -> float:
     return float(times[-1] - times[0] + usual_steps(times)[-1])
 
 
-def _offered(record: Record, ways: Sequence[Recipe]) -> Array:
+def _offered(record: Record, ways: Sequence[Conversion]) -> Array:
     """The times at which at least one of these ways has all its inputs."""
     each = [reduce(_common, (record.times([name]) for name in way.inputs)) for way in ways]
     return distinct(np.concatenate(each))
@@ -190,10 +192,10 @@ def _common(first: Array, second: Array) -> Array:
     return np.asarray(first[matching(first, second)[0]])
 
 
-def _timeline(record: Record, recipes: Recipes, label: str) -> Array | None:
+def _timeline(record: Record, conversions: Conversions, label: str) -> Array | None:
     timed = {
         name: _offered(record, ways)
-        for name, ways in recipes.items()
+        for name, ways in conversions.items()
         if not record.is_lasting(ways[0].inputs[0])
     }
     if not timed:
@@ -201,7 +203,7 @@ def _timeline(record: Record, recipes: Recipes, label: str) -> Array | None:
     times = reduce(_common, timed.values())
     if times.size:
         return times
-    whole = replace(record, period=ALL_TIME).times(_raw_names(recipes))
+    whole = replace(record, period=ALL_TIME).times(_raw_names(conversions))
     if record.period != ALL_TIME and whole.size:
         first, last = (clock.to_text(time, record.calendar) for time in whole[[0, -1]])
         raise InputError(
@@ -223,15 +225,15 @@ def make_feed(
 
     With `ice_is_calm`, the times at which sites have no sample for ice are kept.
     """
-    needed = {name: recipes_for(name, record.fields, context) for name in required}
-    extra = {n: recipes_for(n, record.fields, context, convert_periods=False) for n in optional}
-    recipes = {
+    needed = {name: conversions_for(name, record.fields, context) for name in required}
+    extra = {n: conversions_for(n, record.fields, context, convert_periods=False) for n in optional}
+    conversions = {
         **needed,
         **{name: ways for name, ways in extra.items() if ways and name not in needed},
     }
     times = _timeline(record, needed, label)
     span = 0.0 if times is None else _span(record.times(_raw_names(needed)))
-    feed, doubts = Feed(record, recipes, times, span=span), []
+    feed, doubts = Feed(record, conversions, times, span=span), []
     if times is not None and record.dated:
         whole = _timeline(replace(record, period=ALL_TIME), needed, label)
         doubts = list(review_step(np.asarray(whole), record.calendar, label))
@@ -245,7 +247,7 @@ def make_feed(
 
 def _loaded(feed: Feed, required: Sequence[str], label: str, ice_is_calm: bool) -> Feed:
     """Load sites whole, so that each one's weights follow the times at which it has data."""
-    loaded = load_sites(feed.record, feed.recipes, feed.times)
+    loaded = load_sites(feed.record, feed.conversions, feed.times)
     record, times, valid = loaded.record, feed.times, None
     if times is not None:
         valid = reduce(np.logical_and, (loaded.present(name) for name in required))
@@ -266,13 +268,12 @@ def _loaded(feed: Feed, required: Sequence[str], label: str, ice_is_calm: bool) 
             valid = valid | frozen
         # A height with no period weighs nothing, but a metric may need to know that it is there.
         first, last = times[valid.any(axis=1)][[0, -1]]
-        kept = (
-            (valid | loaded.present(required[0])).any(axis=1) & (times >= first) & (times <= last)
-        )
+        has_any = (valid | loaded.present(required[0])).any(axis=1)
+        kept = has_any & (times >= first) & (times <= last)
         times, valid = times[kept], valid[kept]
-    recipes = {name: (Recipe((name,)),) for name in record.fields}
+    conversions = {name: (Conversion((name,)),) for name in record.fields}
     return Feed(
-        record, recipes, times, valid, feed.span, loaded.notes, loaded.dropped, feed.recipes
+        record, conversions, times, valid, feed.span, loaded.notes, loaded.dropped, feed.conversions
     )
 
 
@@ -282,7 +283,7 @@ def _frozen(feed: Feed, loaded: Loaded, name: str, valid: Array) -> Array:
     Nor are the blank rows between samples, in a table that has several rows to each.
     """
     assert feed.times is not None
-    held = rows_held(feed.record, _raw_names({name: feed.recipes[name]}), feed.times)
+    held = rows_held(feed.record, _raw_names({name: feed.conversions[name]}), feed.times)
     gaps = np.stack([held & ~valid, held & ~loaded.present(name)], axis=-1)
     lengths, pace = np.zeros(gaps.shape), np.zeros(held.shape[1])
     for site, rows in enumerate(held.T):
@@ -296,15 +297,15 @@ def _frozen(feed: Feed, loaded: Loaded, name: str, valid: Array) -> Array:
 
 
 def _decisions(feed: Feed) -> dict[str, list[Note]]:
-    """The notes of the pieces and recipes that are really used."""
-    notes: dict[str, list[Note]] = {name: [] for name in feed.recipes}
+    """The notes of the pieces and conversions that are really used."""
+    notes: dict[str, list[Note]] = {name: [] for name in feed.conversions}
     for segment in feed.segments():
-        for name, way in segment.recipes.items():
+        for name, way in segment.conversions.items():
             pieces = [segment.reads[source][0] for source in (way.inputs if way else ())]
             notes[name] += [note for piece in pieces for note in piece.notes]
             notes[name] += [way.note] if way and way.note else []
     if feed.times is not None:
-        name, ways = next(iter(feed.recipes.items()))
+        name, ways = next(iter(feed.conversions.items()))
         given = [p.times for p in feed.record.fields[ways[0].inputs[0]] if p.times is not None]
         repeats = sum(matching(times, feed.times)[0].size for times in given) - feed.times.size
         if repeats > 0:

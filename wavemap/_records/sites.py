@@ -10,7 +10,7 @@ from .._compiled import Array
 from .._errors import Note
 from .._geography.grid import Grid
 from .._vocabulary.quantities import HAS_ROW
-from .conversions import Recipe, keep_calms
+from .conversions import Conversion, keep_calms
 from .piece import Piece
 from .record import Record, same_axes
 from .times import matching, to_months
@@ -33,15 +33,17 @@ def _present(values: Array) -> Array:
 
 
 def load_sites(
-    record: Record, recipes: Mapping[str, Sequence[Recipe]], times: Array | None
+    record: Record, conversions: Mapping[str, Sequence[Conversion]], times: Array | None
 ) -> Loaded:
     """A record in memory, with one piece for each name that has any value."""
     loaded = Loaded(record)
-    names = dict.fromkeys(name for ways in recipes.values() for way in ways for name in way.inputs)
+    names = dict.fromkeys(
+        name for ways in conversions.values() for way in ways for name in way.inputs
+    )
     read = {name: _read_held(record, name, times) for name in names}
     raw = {name: column.values for name, column in read.items()}
     axes = {}
-    for name, ways in recipes.items():
+    for name, ways in conversions.items():
         loaded.values[name], used = _best_by_month(ways, raw, times, record)
         columns = [read[source] for way in used for source in way.inputs]
         loaded.notes[name] = [note for column in columns for note in column.notes]
@@ -51,11 +53,11 @@ def load_sites(
     keep_calms(loaded.values)
     fields = {}
     for name, values in loaded.values.items():
-        lasting = times is None or record.is_lasting(recipes[name][0].inputs[0])
+        lasting = times is None or record.is_lasting(conversions[name][0].inputs[0])
         if np.isfinite(values).any() or times is None:
             extra_dims = tuple(f"extra{n}" for n in range(values.ndim - 2))
             piece = Piece.of_array(
-                record.fields[recipes[name][0].inputs[0]][0].origin,
+                record.fields[conversions[name][0].inputs[0]][0].origin,
                 values[0] if lasting else values,
                 None if lasting else times,
                 extra_dims=extra_dims,
@@ -109,9 +111,9 @@ def _at_places(piece: Piece, places: Array, times: Array) -> Piece | None:
 
 
 def _best_by_month(
-    ways: Sequence[Recipe], raw: Mapping[str, Array], times: Array | None, record: Record
-) -> tuple[Array, list[Recipe]]:
-    """Follow the best recipe, but for months in which it has under half the samples of another."""
+    ways: Sequence[Conversion], raw: Mapping[str, Array], times: Array | None, record: Record
+) -> tuple[Array, list[Conversion]]:
+    """Take the best way, but for months in which it has under half the samples of another."""
     candidates = [way(raw) for way in ways]
     if len(ways) == 1 or times is None:
         return candidates[0], [ways[0]]

@@ -13,7 +13,7 @@ from .._opening.source import Source
 from .._planning.choices import Route, cannot_run, choose_route, fit_route, lacking
 from .._planning.passes import Outcome, execute
 from .._planning.plan import Plan, plan_case, plan_fit
-from .._planning.session import Session
+from .._planning.request import Request
 from .._plugins.kinds import Method, Metric
 from .._records import selection
 from .._settings import Settings, amended, flag
@@ -37,50 +37,50 @@ def refuse_settings(settings: Settings, names: Sequence[str], reason: str) -> No
             raise InputError(f"{flag(name)} does not apply: {reason}.")
 
 
-def asked_metrics(session: Session) -> list[Metric]:
-    settings = session.settings
+def asked_metrics(request: Request) -> list[Metric]:
+    settings = request.settings
     names = dict.fromkeys([*settings.metric, *(["device"] if settings.device else [])])
-    return [session.registry.get(Metric, name) for name in names]
+    return [request.registry.get(Metric, name) for name in names]
 
 
 def plan_one(
-    session: Session, source: Source, metrics: Sequence[Metric], spare: Sequence[Metric] = ()
+    request: Request, source: Source, metrics: Sequence[Metric], spare: Sequence[Metric] = ()
 ) -> Plan:
-    settings = session.settings
-    route, reasons = choose_route(session, source, only_one(settings.method, "method"))
+    settings = request.settings
+    route, reasons = choose_route(request, source, only_one(settings.method, "method"))
     transform = only_one(settings.transform, "transform")
-    plan = plan_case(session, source, route, transform, metrics, spare)
+    plan = plan_case(request, source, route, transform, metrics, spare)
     return replace(plan, notes=[*reasons, *plan.notes])
 
 
 def resource(outcome: Outcome, command: str, inputs: Sequence[Input]) -> xr.Dataset:
     result, notes = to_dataset(outcome)
     return result.assign_attrs(
-        attributes("resource", outcome.plan.session, [outcome.plan], notes, command, inputs=inputs)
+        attributes("resource", outcome.plan.request, [outcome.plan], notes, command, inputs=inputs)
     )
 
 
-def assess(session: Session, inputs: Sequence[Input]) -> xr.Dataset:
-    session = session.for_inputs(inputs)
-    for name in session.settings.method:
-        session.registry.get(Method, name)
-    metrics = asked_metrics(session)
-    source = session.open(inputs)
+def assess(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
+    request = request.for_inputs(inputs)
+    for name in request.settings.method:
+        request.registry.get(Method, name)
+    metrics = asked_metrics(request)
+    source = request.open(inputs)
     if source.result is not None:
         others = [item.name for item in fields(Settings) if item.name not in _REDRAWING]
-        refuse_settings(session.settings, others, f"{source.label} is a finished result")
-        return reopened(session, source.result, source.label)
+        refuse_settings(request.settings, others, f"{source.label} is a finished result")
+        return reopened(request, source.result, source.label)
     return resource(
-        execute([plan_one(session.for_source(source), source, metrics)], announce=True)[0],
+        execute([plan_one(request.for_source(source), source, metrics)], announce=True)[0],
         "map",
         inputs,
     )
 
 
-def reopened(session: Session, result: xr.Dataset, label: str) -> xr.Dataset:
+def reopened(request: Request, result: xr.Dataset, label: str) -> xr.Dataset:
     """A finished result, cut to the region if one is given."""
-    settings = session.settings
-    session.reopened.append(label)
+    settings = request.settings
+    request.reopened.append(label)
     result = result.assign_attrs(credit=settings.credit) if settings.credit else result
     if not settings.region:
         return result
@@ -109,8 +109,8 @@ def _only(result: xr.Dataset, cells: xr.DataArray) -> xr.Dataset:
     )
 
 
-def _fit_routes(session: Session, source: Source) -> list[Route]:
-    registry, names = session.registry, session.settings.method
+def _fit_routes(request: Request, source: Source) -> list[Route]:
+    registry, names = request.registry, request.settings.method
     methods = [registry.get(Method, name) for name in names] or [
         method
         for method in registry.all(Method)
@@ -122,28 +122,28 @@ def _fit_routes(session: Session, source: Source) -> list[Route]:
         if names and way is None:
             fitted = ", ".join(other.name for other in registry.all(Method) if fit_route(other))
             raise InputError(f"{method.name} has nothing to fit. These do: {fitted}.")
-        if way and names and lacking(session, source, way):
-            raise cannot_run(session, source, [way])
+        if way and names and lacking(request, source, way):
+            raise cannot_run(request, source, [way])
         if way and method.climate:
             ways.setdefault(id(method.climate.fit), way)
-    usable = [way for way in ways.values() if not lacking(session, source, way)]
+    usable = [way for way in ways.values() if not lacking(request, source, way)]
     if not usable:
-        raise cannot_run(session, source, list(ways.values()))
+        raise cannot_run(request, source, list(ways.values()))
     return usable
 
 
-def fit(session: Session, inputs: Sequence[Input]) -> xr.Dataset:
+def fit(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
     reason = "a climate describes the input's sea states. Give it to wavemap map instead"
-    refuse_settings(session.settings, ("transform", "metric", "device"), reason)
-    source = session.open(inputs)
+    refuse_settings(request.settings, ("transform", "metric", "device"), reason)
+    source = request.open(inputs)
     if source.result is not None:
         raise InputError(f"{source.label} is a finished result. Fit the record that it came from.")
-    routes = _fit_routes(session, source)
+    routes = _fit_routes(request, source)
     # One file has one grid: with waves, the wind is fitted on theirs.
     source = replace(source, records=[source.record_for(n for way in routes for n in way.inputs)])
-    if len(routes) > 1 and session.settings.at:
+    if len(routes) > 1 and request.settings.at:
         routes = [replace(way, located_by=routes[0].inputs) for way in routes]
-    plans = [plan_fit(session, source, route) for route in routes]
+    plans = [plan_fit(request, source, route) for route in routes]
     parts = [to_dataset(outcome) for outcome in execute(plans, announce=True)]
     climate = xr.merge([part for part, _ in parts], compat="override", join="override")
     climate = climate.rename(power_mean="record_power_mean", power_cov="record_power_cov")
@@ -151,4 +151,4 @@ def fit(session: Session, inputs: Sequence[Input]) -> xr.Dataset:
     climate = climate.drop_vars(["power_std", "hs_mean"]).drop_attrs(deep=False)
     if BALANCED in climate:
         climate = climate.rename({BALANCED: f"record_{BALANCED}"})
-    return climate.assign_attrs(attributes("climate", session, plans, notes, "fit", inputs=inputs))
+    return climate.assign_attrs(attributes("climate", request, plans, notes, "fit", inputs=inputs))

@@ -10,7 +10,7 @@ from .._opening.files import Input
 from .._opening.source import Source
 from .._planning.choices import cannot_run, lacking, route_for, routes, supported
 from .._planning.plan import plan_case
-from .._planning.session import Session
+from .._planning.request import Request
 from .._plugins.kinds import Method
 from .._records.record import Record
 from .._records.times import to_text
@@ -41,44 +41,44 @@ def _record(record: Record) -> dict[str, Any]:
     return facts
 
 
-def _methods(session: Session, source: Source) -> tuple[dict[str, str], dict[str, str], list[Note]]:
+def _methods(request: Request, source: Source) -> tuple[dict[str, str], dict[str, str], list[Note]]:
     """The methods that can run and how, those that cannot and why, and the first one's notes."""
     able: dict[str, str] = {}
     unable: dict[str, str] = {}
     notes: list[Note] = []
-    for way in supported(session, source):
+    for way in supported(request, source):
         try:
-            plan = plan_case(session, source, way, None, ())
+            plan = plan_case(request, source, way, None, ())
         except InputError as error:
             unable[way.method.name] = str(error)
             continue
         notes += [] if able else plan.notes
         notes += plan.feed.review()
         able[way.method.name] = way.manner
-    for method in session.registry.all(Method):
-        if not route_for(session, source, method):
-            missing = min((lacking(session, source, way) for way in routes(method)), key=len)
+    for method in request.registry.all(Method):
+        if not route_for(request, source, method):
+            missing = min((lacking(request, source, way) for way in routes(method)), key=len)
             unable[method.name] = f"needs {', '.join(missing)}"
     return able, unable, notes
 
 
-def describe(session: Session, inputs: Sequence[Input]) -> dict[str, Any]:
-    session = session.for_inputs(inputs)
-    source = session.open(inputs)
+def describe(request: Request, inputs: Sequence[Input]) -> dict[str, Any]:
+    request = request.for_inputs(inputs)
+    source = request.open(inputs)
     if source.result is not None:
         stated = {key: np.asarray(value).tolist() for key, value in source.result.attrs.items()}
         return {"input": source.label, "result": stated, "layers": list(source.result.data_vars)}
     if not source.records:
         raise cannot_run(
-            session, source, [way for m in session.registry.all(Method) for way in routes(m)]
+            request, source, [way for m in request.registry.all(Method) for way in routes(m)]
         )
-    able, unable, notes = _methods(session.for_source(source), source)
+    able, unable, notes = _methods(request.for_source(source), source)
     pieces = [piece for record in source.records for own in record.fields.values() for piece in own]
     problems = [Note(text, warning=True) for text in source.problems]
     used = {piece.name for piece in pieces}
     decisions = [note for piece in pieces for note in piece.notes]
     notes = list(
-        dict.fromkeys([*session.registry.notes(), *source.notes, *problems, *decisions, *notes])
+        dict.fromkeys([*request.registry.notes(), *source.notes, *problems, *decisions, *notes])
     )
     return {
         "input": source.label,

@@ -16,8 +16,8 @@ from .._engine.scan import decode
 from .._errors import Note
 from .._opening.files import Input
 from .._planning.choices import choose_route, supported
-from .._planning.session import MOST_CELLS, Session
-from .._records.conversions import Recipe, recipes_for
+from .._planning.request import MOST_CELLS, Request
+from .._records.conversions import Conversion, conversions_for
 from .._records.feed import Feed, Window
 from .._records.piece import Tile
 from .._records.record import Record
@@ -72,7 +72,7 @@ def _lazy_array(feed: Feed, name: str) -> dask.array.Array:
 
 def _variable(feed: Feed, name: str) -> xr.DataArray:
     record = feed.record
-    piece = record.fields[feed.recipes[name][0].inputs[0]][0]
+    piece = record.fields[feed.conversions[name][0].inputs[0]][0]
     array, axes = _lazy_array(feed, name), record.axes([name])
     known = QUANTITIES.get(name)
     attributes = (
@@ -99,8 +99,8 @@ def _variable(feed: Feed, name: str) -> xr.DataArray:
     return variable if feed.times is not None else variable[0]
 
 
-def _feed(session: Session, record: Record, name: str, times: Array) -> Feed:
-    ways = recipes_for(name, record.fields, session.context, convert_periods=False)
+def _feed(request: Request, record: Record, name: str, times: Array) -> Feed:
+    ways = conversions_for(name, record.fields, request.context, convert_periods=False)
     return Feed(record, {name: ways}, None if record.is_lasting(ways[0].inputs[0]) else times)
 
 
@@ -117,40 +117,40 @@ def _own_times(record: Record, feeds: Mapping[str, Feed], times: Array) -> dict[
     return {name: mark for name, mark in marks.items() if not mark.all()}
 
 
-def open_dataset(session: Session, inputs: Sequence[Input]) -> xr.Dataset:
-    source = session.open(inputs)
+def open_dataset(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
+    source = request.open(inputs)
     if source.result is not None:
-        return reopened(session, source.result, source.label)
+        return reopened(request, source.result, source.label)
     if not source.records:
-        choose_route(session, source, None)  # It says what is missing.
-    ways = supported(session, source)
+        choose_route(request, source, None)  # It says what is missing.
+    ways = supported(request, source)
     first = ways[0].inputs if ways else sorted(source.quantities)[:1]
-    record, notes = session.record(
+    record, notes = request.record(
         replace(source, records=[source.record_for(source.quantities)]), first
     )
     decisions: list[Note] = [n for own in record.fields.values() for p in own for n in p.notes]
     as_filed = record
     if record.is_patchwork:
-        as_they_are = {name: [Recipe((name,))] for name in record.fields}
+        as_they_are = {name: [Conversion((name,))] for name in record.fields}
         timed = record.times(record.fields)
         record = load_sites(record, as_they_are, timed if timed.size else None).record
     names = [name for name in record.fields if name not in _HIDDEN]
     for name in ("wind_speed", "wind_direction"):
-        if name not in names and recipes_for(name, record.fields, session.context):
+        if name not in names and conversions_for(name, record.fields, request.context):
             names.append(name)
     times = record.times(record.fields)
-    feeds = {name: _feed(session, record, name, times) for name in names}
+    feeds = {name: _feed(request, record, name, times) for name in names}
     dataset = xr.Dataset({name: _variable(feed, name) for name, feed in feeds.items()})
     if times.size:
         dataset["time"] = "time", to_dates(times, record.calendar), {"standard_name": "time"}
         dataset = dataset.assign_coords(_own_times(as_filed, feeds, times))
         decisions += review_step(times, record.calendar, source.label) if record.dated else ()
     used = ["depth", "directions_from", *(["wind_height"] if set(names) & {*WIND_SPEEDS} else [])]
-    unused = without_unused(session, (), (), used)[1]
+    unused = without_unused(request, (), (), used)[1]
     dataset.attrs = {
         **note_attributes([*source.notes, *notes, *decisions, *unused]),
         "credit": source.credit,
     }
     dataset.attrs |= {"source": "a hindcast, reanalysis or other model"} if source.modelled else {}
     dataset.attrs |= {} if record.dated else {"wavemap_undated": "true"}
-    return in_order(dataset, record.grid, session.settings.at is not None)
+    return in_order(dataset, record.grid, request.settings.at is not None)

@@ -13,14 +13,14 @@ from .. import physics
 from .._compiled import Array
 from .._engine.always import NEVER_BLANKED
 from .._engine.balance import BALANCED, IMBALANCE, UNEVENNESS
-from .._engine.case import collect
+from .._engine.pipeline import collect
 from .._engine.scan import Layers
 from .._errors import InputError, Note, PluginError, WavemapWarning
 from .._geography.grid import Grid
 from .._opening.files import FORMAT_VERSION
 from .._planning.passes import Outcome
 from .._planning.plan import Plan, condensed
-from .._planning.session import Session, constants_of
+from .._planning.request import Request, constants_of
 from .._plugins.values import Context, Flag, Layer
 from .._plugins.watching import CONSTANTS
 from .._records.times import YEAR, to_text
@@ -183,7 +183,7 @@ def _dataset(plan: Plan, layers: Layers, wet: Array) -> tuple[xr.Dataset, list[N
         if isinstance(layer, Layer)
     }
     variables |= {name: _flag_variable(grid, name, own, wet) for name, own in flags.items()}
-    return in_order(xr.Dataset(variables), grid, plan.session.settings.at is not None), notes
+    return in_order(xr.Dataset(variables), grid, plan.request.settings.at is not None), notes
 
 
 def _gaps(result: xr.Dataset) -> Iterator[Note]:
@@ -209,7 +209,7 @@ def to_dataset(outcome: Outcome) -> tuple[xr.Dataset, list[Note]]:
     """The layers on their coordinates, and all that there is to say about them."""
     plan = outcome.plan
     result, flagged = _dataset(plan, outcome.layers, _wet_cells(outcome))
-    seen = plan.session.seen
+    seen = plan.request.seen
     reviews = [
         note
         for case in filter(None, (plan.fit, plan.case))
@@ -234,15 +234,15 @@ def _constants(used: Settings, plans: Sequence[Plan]) -> Context:
     """Those of the first case, less any of the user's that it had no use for."""
     if not plans:
         return constants_of(used)
-    session, fixed = plans[0].session, plans[0].main.method.gamma
-    brought = {n: getattr(session.settings, n) for n in CONSTANTS if not getattr(session.given, n)}
+    request, fixed = plans[0].request, plans[0].main.method.gamma
+    brought = {n: getattr(request.settings, n) for n in CONSTANTS if not getattr(request.given, n)}
     context = constants_of(replace(used, **brought))
     return replace(context, gamma=fixed or context.gamma)
 
 
 def attributes(
     kind: str,
-    session: Session,
+    request: Request,
     plans: Sequence[Plan],
     notes: Sequence[Note],
     command: str,
@@ -253,7 +253,7 @@ def attributes(
     def joined(texts: Iterable[str | None], separator: str = ", ") -> str:
         return separator.join(dict.fromkeys(filter(None, texts)))
 
-    registry, (settings, unused) = session.registry, without_unused(session, plans, notes)
+    registry, (settings, unused) = request.registry, without_unused(request, plans, notes)
     context = _constants(settings, plans)
     stated = {
         "Conventions": "CF-1.8",

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from .._errors import Note
 from .._planning.plan import Plan
-from .._planning.session import Session
+from .._planning.request import Request
 from .._plugins.kinds import Plugin
 from .._plugins.registry import options_of
-from .._records.conversions import Conversion
+from .._records.conversions import PeriodNote
 from .._settings import Settings, flag
 from .._vocabulary.quantities import WIND_SPEEDS
 
@@ -33,7 +33,7 @@ def _used_by(plan: Plan) -> Iterator[str]:
     holds = {
         "wind_height": any(name in WIND_SPEEDS for name in reader.inputs),
         "ice": reader.ice_is_calm,
-        "directions_from": "direction" in plan.feed.recipes,
+        "directions_from": "direction" in plan.feed.conversions,
         "depth": "depth" in (*case.seabed, *case.inputs),
         "method": True,
         "transform": case.transform,
@@ -42,46 +42,46 @@ def _used_by(plan: Plan) -> Iterator[str]:
     return (name for name, used in holds.items() if used)
 
 
-def _idle_options(session: Session, used: set[str]) -> Iterator[tuple[str, str]]:
-    for plugin in session.registry.all(Plugin):
+def _idle_options(request: Request, used: set[str]) -> Iterator[tuple[str, str]]:
+    for plugin in request.registry.all(Plugin):
         for option in options_of(plugin):
-            if option.name in session.given.set.keys() - used:
+            if option.name in request.given.set.keys() - used:
                 reason = f"it is an option of {plugin.name}, and this run does not read it"
                 yield option.name, reason
 
 
-def _idle_files(session: Session, plans: Sequence[Plan], used: set[str]) -> Iterator[str]:
+def _idle_files(request: Request, plans: Sequence[Plan], used: set[str]) -> Iterator[str]:
     running = {plugin.name for plan in plans for plugin in plan.plugins} | used
-    for file in session.given.plugin:
-        names = {plugin.name for plugin in session.registry.from_file(file)}
+    for file in request.given.plugin:
+        names = {plugin.name for plugin in request.registry.from_file(file)}
         if names and not names & running:
             yield file
 
 
-def _idle_variables(session: Session, plans: Sequence[Plan]) -> Iterator[str]:
+def _idle_variables(request: Request, plans: Sequence[Plan]) -> Iterator[str]:
     """These stay on record, as they may be what let the file be opened."""
     read = {name for plan in plans for name in plan.feed.quantities}
     if {"wind_x", "wind_y"} & read:
         read |= {"wind_u", "wind_v"}
-    if "source_depth" in read or session.given.depth is not None:
+    if "source_depth" in read or request.given.depth is not None:
         read.add("depth")
-    return (name for name in session.given.var if plans and name not in read)
+    return (name for name in request.given.var if plans and name not in read)
 
 
 def without_unused(
-    session: Session, plans: Sequence[Plan], notes: Iterable[Note], used_too: Iterable[str] = ()
+    request: Request, plans: Sequence[Plan], notes: Iterable[Note], used_too: Iterable[str] = ()
 ) -> tuple[Settings, list[Note]]:
     """The settings that the run used, and a warning for each of the user's others."""
-    given, settings = session.given, session.settings
-    used = {*session.seen, *used_too, *(name for plan in plans for name in _used_by(plan))}
-    used.update(name for note in notes if isinstance(note, Conversion) for name in note.settings)
+    given, settings = request.given, request.settings
+    used = {*request.seen, *used_too, *(name for plan in plans for name in _used_by(plan))}
+    used.update(name for note in notes if isinstance(note, PeriodNote) for name in note.settings)
     idle = [name for name in _REASONS if given.changes(name) and name not in used]
-    options, files = dict(_idle_options(session, used)), list(_idle_files(session, plans, used))
+    options, files = dict(_idle_options(request, used)), list(_idle_files(request, plans, used))
     reasons = {
         **{flag(name): _REASONS[name] for name in idle},
         **{f"--set {name}": reason for name, reason in options.items()},
         **{f"--plugin {file}": "this run uses nothing that it defines" for file in files},
-        **{f"--var {n}": f"this run reads no {n}" for n in _idle_variables(session, plans)},
+        **{f"--var {n}": f"this run reads no {n}" for n in _idle_variables(request, plans)},
     }
     if given.workers and given.scheduler:
         reasons["--workers"] = "the cluster has its own threads"

@@ -17,7 +17,7 @@ from ..._opening.recognise import notes_of
 from ..._opening.source import Source
 from ..._planning.choices import Route, cannot_run, choose_route, route_for, routes, supported
 from ..._planning.plan import Plan, plan_case
-from ..._planning.session import Session
+from ..._planning.request import Request
 from ..._plugins.kinds import Method
 from ..._records import selection
 from ..._vocabulary.vocabulary import same_name
@@ -26,7 +26,7 @@ from ..ranking import wet_cells
 
 
 @dataclass(frozen=True)
-class Entry:
+class Case:
     """One case: planned, or finished before."""
 
     dataset: str
@@ -47,7 +47,7 @@ class Entry:
             assert self.whole is not None
             return self.whole
         grid = self.plan.record.grid
-        at_site = self.plan.session.settings.at and grid.kind != "sites"
+        at_site = self.plan.request.settings.at and grid.kind != "sites"
         return Grid.of_points(*grid.points()) if at_site else grid.ascending()
 
     @cached_property
@@ -65,23 +65,23 @@ class Entry:
         return wet_cells(self.result)
 
 
-def _routes(session: Session, sources: Sequence[Source]) -> Iterator[list[Route]]:
+def _routes(request: Request, sources: Sequence[Source]) -> Iterator[list[Route]]:
     """For each dataset: the methods asked for that it supports, else all of them or its best."""
-    methods = [session.registry.get(Method, name) for name in session.settings.method]
+    methods = [request.registry.get(Method, name) for name in request.settings.method]
     records = [source for source in sources if source.result is None]
     for method in methods:
-        if records and not any(route_for(session, source, method) for source in records):
-            raise cannot_run(session, records[0], routes(method))
+        if records and not any(route_for(request, source, method) for source in records):
+            raise cannot_run(request, records[0], routes(method))
     for source in sources:
         if source.result is not None:
             yield []
         elif methods:
-            ways = [way for method in methods if (way := route_for(session, source, method))]
-            yield ways or [choose_route(session, source, None)[0]]
+            ways = [way for method in methods if (way := route_for(request, source, method))]
+            yield ways or [choose_route(request, source, None)[0]]
         else:
-            best = choose_route(session, source, None)[0]
-            everything = len(sources) == 1 and len(session.settings.transform) < 2
-            yield supported(session, source) if everything else [best]
+            best = choose_route(request, source, None)[0]
+            everything = len(sources) == 1 and len(request.settings.transform) < 2
+            yield supported(request, source) if everything else [best]
 
 
 def _around(reference: Grid, source: Source) -> str | None:
@@ -104,9 +104,9 @@ def no_common_area(first: str, grid: Grid, other: str, other_grid: Grid) -> Inpu
     )
 
 
-def _entries_of(
-    session: Session, source: Source, ways: Sequence[Route], first: Entry | None
-) -> Iterator[Entry]:
+def _cases_of(
+    request: Request, source: Source, ways: Sequence[Route], first: Case | None
+) -> Iterator[Case]:
     name = Path(source.label).name
     if source.result is not None:
         if "case" in source.result.dims:
@@ -114,8 +114,8 @@ def _entries_of(
                 f"{source.label} is a comparison already. Give the data, or a resource.nc."
             )
         # Another case's cells beyond the region may bear on the reference's within it.
-        settings = replace(session.settings, region=None) if first else session.settings
-        result = reopened(replace(session, settings=settings), source.result, source.label)
+        settings = replace(request.settings, region=None) if first else request.settings
+        result = reopened(replace(request, settings=settings), source.result, source.label)
         grid = Grid.of_result(source.result)
         if settings.region and (
             found := selection.cells_in(grid, selection.parse_region(settings.region))
@@ -123,37 +123,35 @@ def _entries_of(
             grid = grid.take(found[0]).ascending()
         method, transform = (result.attrs.get(key, "") for key in ("method", "transform"))
         name = str(Path(*Path(source.label).parts[-2:]))
-        yield Entry(
-            name, method, transform, result=result, notes=notes_of(result.attrs), whole=grid
-        )
+        yield Case(name, method, transform, result=result, notes=notes_of(result.attrs), whole=grid)
         return
-    settings = session.settings
+    settings = request.settings
     if first and not settings.at and (region := _around(first.grid, source)):
         if selection.cells_in(source.records[0].grid, selection.parse_region(region)) is None:
             raise no_common_area(first.dataset, first.grid, source.label, source.records[0].grid)
         settings = replace(settings, region=region)
-    session = replace(session, settings=settings).for_source(source)
+    request = replace(request, settings=settings).for_source(source)
     for way in ways:
-        for transform in session.settings.transform or (None,):
-            plan = plan_case(session, source, way, transform, ())
-            yield Entry(name, way.method.name, getattr(plan.main.transform, "name", ""), plan)
+        for transform in request.settings.transform or (None,):
+            plan = plan_case(request, source, way, transform, ())
+            yield Case(name, way.method.name, getattr(plan.main.transform, "name", ""), plan)
 
 
-def entries_for(session: Session, datasets: Sequence[Sequence[Input]]) -> list[Entry]:
-    sessions = [session.for_inputs(inputs) for inputs in datasets]
+def cases_for(request: Request, datasets: Sequence[Sequence[Input]]) -> list[Case]:
+    requests = [request.for_inputs(inputs) for inputs in datasets]
     sources = [
         own.open(inputs, insist=len(datasets) == 1)
-        for own, inputs in zip(sessions, datasets, strict=True)
+        for own, inputs in zip(requests, datasets, strict=True)
     ]
-    for ours, theirs in session.settings.var.items():
+    for ours, theirs in request.settings.var.items():
         if not any(same_name(theirs, name) for source in sources for name in source.variables):
             raise InputError(f"No dataset has a variable '{theirs}', which --var names as {ours}.")
     tables = [s for s in sources if any(len(record.grid.names) > 1 for record in s.records)]
-    entries: list[Entry] = []
-    for own, source, ways in zip(sessions, sources, _routes(session, sources), strict=True):
+    entries: list[Case] = []
+    for own, source, ways in zip(requests, sources, _routes(request, sources), strict=True):
         if tables and source not in tables:  # --site picks from the tables of sites only.
             own = replace(own, settings=replace(own.settings, site=None))
-        entries += _entries_of(own, source, ways, entries[0] if entries else None)
+        entries += _cases_of(own, source, ways, entries[0] if entries else None)
     if len(entries) < 2:
         raise InputError(
             f"There is only one case, {entries[0].method} on {entries[0].dataset}. Add another "
@@ -162,7 +160,7 @@ def entries_for(session: Session, datasets: Sequence[Sequence[Input]]) -> list[E
     return entries
 
 
-def labels_of(entries: Sequence[Entry]) -> list[str]:
+def labels_of(entries: Sequence[Case]) -> list[str]:
     """Each case by its method, and by its dataset and transform where those differ."""
     datasets = {entry.dataset for entry in entries}
     transforms = {entry.transform for entry in entries if entry.transform}

@@ -17,7 +17,7 @@ from ..._plugins.kinds import Metric, State
 from ..._plugins.values import Batch, Context, Layer
 from ..._records.gaps import Gaps
 from ..samples import by_cell, reading_only
-from .cases import Entry
+from .cases import Case
 from .links import Links
 
 
@@ -41,7 +41,7 @@ def _finder(times: Array) -> Metric:
     )
 
 
-def _gappy(entry: Entry) -> Array:
+def _gappy(entry: Case) -> Array:
     """The wet cells that lack some of the times, flat, in the record's order."""
     assert entry.plan is not None
     assert entry.result is not None
@@ -67,7 +67,7 @@ def _gaps_of(plans: Sequence[Plan], gappy: Sequence[Array]) -> list[Gaps]:
     return found
 
 
-def _read_alike(first: Entry, other: Entry) -> bool:
+def _read_alike(first: Case, other: Case) -> bool:
     """Whether two cases have the same gaps, as they read the same values."""
     assert first.plan and other.plan and first.result and other.result  # noqa: PT018
     return (
@@ -90,7 +90,7 @@ class Cut:
     """Where the grids differ, and the plan gives the sums of each link in place of its layers."""
 
 
-def _cut(entry: Entry, how: Regridding, link: sparse.csr_array, own: Gaps, common: Gaps) -> Cut:
+def _cut(entry: Case, how: Regridding, link: sparse.csr_array, own: Gaps, common: Gaps) -> Cut:
     """`link` is the weights of `how`, on the wet cells in the record's order."""
     assert entry.plan is not None
     plan, (target, source) = entry.plan, link.nonzero()
@@ -114,7 +114,7 @@ def _cut(entry: Entry, how: Regridding, link: sparse.csr_array, own: Gaps, commo
 
 
 def without_each_others_gaps(
-    entries: Sequence[Entry], hows: Sequence[Regridding], sea: Array
+    entries: Sequence[Case], hows: Sequence[Regridding], sea: Array
 ) -> tuple[list[Cut], Gaps] | None:
     """For computed cases on common times: their cuts, and the gaps of the reference's cells.
 

@@ -13,12 +13,12 @@ from ..._geography.regrid import Regridding, strongest
 from ..._opening.files import Input
 from ..._planning.passes import execute
 from ..._planning.plan import Plan
-from ..._planning.session import Session, fitted_constants
+from ..._planning.request import Request, fitted_constants
 from ..._settings import DEFAULT_CONSTANTS, flag
 from ..assess import refuse_settings
 from ..results import attributes
 from ..samples import SAMPLES, samples_of
-from .cases import Entry, entries_for, labels_of
+from .cases import Case, cases_for, labels_of
 from .computing import LAYERS, Computed, compute
 from .skill import PAIRED_SKILL, paired_skill
 
@@ -32,7 +32,7 @@ class Comparison:
     cases: Sequence[Computed]
 
 
-def _case_notes(entries: Sequence[Entry], labels: Sequence[str]) -> Iterator[Note]:
+def _case_notes(entries: Sequence[Case], labels: Sequence[str]) -> Iterator[Note]:
     """Each note once, with the cases that it is about unless it is about all."""
     for note in dict.fromkeys(note for entry in entries for note in entry.notes):
         about = [label for label, entry in zip(labels, entries, strict=True) if note in entry.notes]
@@ -53,16 +53,16 @@ def _regridding_note(label: str, how: Regridding, reach: float) -> Note:
     return Note(f"{label} is {how.manner}, {apart}.", warning=km.max() > max(_FAR, 2 * reach))
 
 
-def _constants(entry: Entry) -> dict[str, float]:
+def _constants(entry: Case) -> dict[str, float]:
     """Those that a case rests on. A finished result does not say which it used, but for rho."""
     if entry.plan is None:
         assert entry.result is not None
         return {"rho": float(entry.result.attrs.get("rho", DEFAULT_CONSTANTS["rho"]))}
-    context = entry.plan.session.context
+    context = entry.plan.request.context
     return {"rho": context.rho, "gamma": context.gamma, "te_per_tp": context.te_per("tp")}
 
 
-def _constants_notes(entries: Sequence[Entry], labels: Sequence[str]) -> Iterator[Note]:
+def _constants_notes(entries: Sequence[Case], labels: Sequence[str]) -> Iterator[Note]:
     """Where a stored climate or result brings a constant that another case does not share."""
     brought = {n for e in entries for n in (fitted_constants(e.plan.source) if e.plan else ["rho"])}
     constants = dict(zip(labels, map(_constants, entries), strict=True))
@@ -101,11 +101,11 @@ def _dataset(cases: Sequence[Computed], labels: Sequence[str]) -> xr.Dataset:
     return xr.Dataset(layers, {"case": case, **like.coords})
 
 
-def compare(session: Session, datasets: Sequence[Sequence[Input]]) -> Comparison:
+def compare(request: Request, datasets: Sequence[Sequence[Input]]) -> Comparison:
     refuse_settings(
-        session.settings, ("metric", "device"), "compare sets means and COVs side by side"
+        request.settings, ("metric", "device"), "compare sets means and COVs side by side"
     )
-    cases, notes = compute(entries_for(session, datasets))
+    cases, notes = compute(cases_for(request, datasets))
     entries = [case.entry for case in cases]
     labels, target = labels_of(entries), entries[0].grid
     for case, label in zip(cases, labels, strict=True):
@@ -116,7 +116,7 @@ def compare(session: Session, datasets: Sequence[Sequence[Input]]) -> Comparison
     notes = [Note(f"The reference is {labels[0]}."), *notes, *_case_notes(entries, labels)]
     plans = [entry.period or entry.plan for entry in entries if entry.plan]
     stated = attributes(
-        "comparison", session, plans, notes, "compare", inputs=datasets[0], against=datasets[1:]
+        "comparison", request, plans, notes, "compare", inputs=datasets[0], against=datasets[1:]
     )
     finished = [e.result.attrs for e in entries if e.result is not None and not e.plan]
     credits = dict.fromkeys(filter(None, (own.get("credit") for own in (stated, *finished))))

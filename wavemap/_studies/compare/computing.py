@@ -17,7 +17,7 @@ from ..._planning.plan import Plan
 from ..._records.gaps import Gaps
 from ..results import to_dataset
 from ..samples import SERIES, samples_of, without_samples
-from .cases import Entry, labels_of, no_common_area
+from .cases import Case, labels_of, no_common_area
 from .common_gaps import without_each_others_gaps
 from .common_times import NONE_IN_COMMON, apart_note, cut_to_common_times, is_dated
 from .places import AtPlaces, at_common_times
@@ -38,7 +38,7 @@ _GAPS = Note("In each cell, a time that one case lacks is left out of the others
 
 @dataclass(frozen=True)
 class Computed:
-    entry: Entry
+    entry: Case
     how: Regridding
     values: Array
     """`LAYERS` on the reference's cells, of shape (cell, layer)."""
@@ -52,12 +52,12 @@ def _columns(result: xr.Dataset | None) -> Array:
     return np.column_stack([result[name].values.ravel() for name in LAYERS])
 
 
-def _with(entry: Entry, outcome: Outcome) -> Entry:
+def _with(entry: Case, outcome: Outcome) -> Case:
     result, notes = to_dataset(without_samples(outcome))
     return replace(entry, plan=outcome.plan, result=result, notes=notes)
 
 
-def _on_reference(entry: Entry, reference: Entry) -> Computed:
+def _on_reference(entry: Case, reference: Case) -> Computed:
     how = regridding(entry.grid, entry.wet, reference.grid, reference.wet)
     columns = _columns(entry.result)
     # A case may be blank all over, as a failed fit is, and still lie on the same sea.
@@ -89,7 +89,7 @@ def _series_at(outcome: Outcome, cell: int) -> pd.DataFrame:
     return frame.set_index(np.searchsorted(np.asarray(outcome.plan.feed.times), frame["seconds"]))
 
 
-def _on_grids(entries: Sequence[Entry], aligned: Mapping[int, Plan]) -> list[Computed]:
+def _on_grids(entries: Sequence[Case], aligned: Mapping[int, Plan]) -> list[Computed]:
     """Compute every case. The `aligned` ones are grids whose times match one for one."""
     plans = {n: aligned.get(n, entry.plan) for n, entry in enumerate(entries) if entry.plan}
     records = [n for n, plan in aligned.items() if not plan.fit]
@@ -168,7 +168,7 @@ def _at_sites(computed: list[Computed], plans: Mapping[int, Plan]) -> list[Note]
     return notes
 
 
-def compute(entries: Sequence[Entry]) -> tuple[list[Computed], list[Note]]:
+def compute(entries: Sequence[Case]) -> tuple[list[Computed], list[Note]]:
     dated = {
         n: entry.plan for n, entry in enumerate(entries) if entry.plan and is_dated(entry.plan)
     }

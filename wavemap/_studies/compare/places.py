@@ -21,7 +21,7 @@ from ..._planning.plan import SEABED, Plan, feed_for, narrow_feed
 from ..._records.sites import at_cells
 from ..._records.weights import usual_steps
 from ..samples import SERIES, reading_only, samples_of
-from .cases import Entry, labels_of
+from .cases import Case, labels_of
 from .common_times import NONE_IN_COMMON, apart_note, cut_note, sharing
 
 
@@ -41,7 +41,7 @@ class AtPlaces:
         return dict(zip(*(n.tolist() for n in strongest(self.weights).nonzero()), strict=True))
 
 
-def _read_out(plan: Plan, entry: Entry, links: sparse.csr_array) -> AtPlaces:
+def _read_out(plan: Plan, entry: Case, links: sparse.csr_array) -> AtPlaces:
     place, cell = links.nonzero()
     cells, sites = entry.order[cell], np.arange(cell.size)
     record = at_cells(plan.record, cells, {*plan.feed.quantities, *SEABED}, plan.feed.times)
@@ -72,7 +72,7 @@ def _cut(
 
 
 def at_common_times(
-    plans: Mapping[int, Plan], entries: Sequence[Entry], hows: Sequence[Regridding], target: Grid
+    plans: Mapping[int, Plan], entries: Sequence[Case], hows: Sequence[Regridding], target: Grid
 ) -> tuple[dict[int, AtPlaces], list[Note]]:
     """For the dated cases, by their numbers, at each place where a site meets another case."""
     wet = entries[0].wet[:, np.newaxis]

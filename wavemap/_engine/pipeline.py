@@ -56,7 +56,7 @@ class Moment:
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class Pipeline:
     method: Method
     inputs: Sequence[str]
     context: Context

@@ -10,7 +10,7 @@ import xarray as xr
 
 from .._errors import InputError
 from .._output.publish import PICTURES, Destination
-from .._planning.session import Session
+from .._planning.request import Request
 from .._render.look import Look
 from .._settings import Settings, amended, as_list, flag, number_in, read_config
 from .._studies.ranking import Ranking
@@ -34,11 +34,11 @@ def _config_text(path: Path) -> str:
 
 
 @dataclass(frozen=True)
-class Request:
+class Arguments:
     values: Mapping[str, Any]
 
     @classmethod
-    def of(cls, given: Mapping[str, Any], needs_output: bool = True) -> "Request":
+    def of(cls, given: Mapping[str, Any], needs_output: bool = True) -> "Arguments":
         path = Path(given["config"]) if given.get("config") else None
         values = read_config(_config_text(path), path) if path else {}
         for name, value in given.items():
@@ -67,12 +67,12 @@ class Request:
     def output(self) -> Path:
         return Path(str(self.values["output"])).expanduser()
 
-    def session(self) -> Session:
+    def request(self) -> Request:
         own = (*_LOOK, *_RANKING, *_OTHERS)
-        session = Session.start(Settings.of({k: v for k, v in self.values.items() if k not in own}))
+        request = Request.start(Settings.of({k: v for k, v in self.values.items() if k not in own}))
         config = str(self.values.get("config", ""))
-        session.paths += [Path(config).resolve()] if config.endswith(".toml") else []
-        return session
+        request.paths += [Path(config).resolve()] if config.endswith(".toml") else []
+        return request
 
     def destination(self) -> Destination:
         values = self.values

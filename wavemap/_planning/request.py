@@ -13,14 +13,14 @@ from .._geography.grid import Grid
 from .._opening.bathymetry import sample_bathymetry
 from .._opening.directions import with_borrowed_directions
 from .._opening.files import Input, Opener, built_in, scratch_folder
-from .._opening.recognise import Request
+from .._opening.recognise import Hints
 from .._opening.source import Source, label_of, open_source
 from .._plugins.kinds import Method, Reader
 from .._plugins.registry import Registry, load_registry
 from .._plugins.values import Context, Reading
 from .._plugins.watching import CONSTANTS, WatchedOptions
 from .._records import selection
-from .._records.conversions import recipes_for
+from .._records.conversions import conversions_for
 from .._records.piece import Piece
 from .._records.record import Record
 from .._settings import DEFAULT_CONSTANTS, Settings
@@ -30,7 +30,7 @@ MOST_CELLS = 25_000_000
 
 
 @dataclass
-class Session:
+class Request:
     settings: Settings
     """The user's, and the defaults that the input brings."""
     registry: Registry
@@ -47,19 +47,19 @@ class Session:
     _records: dict[Any, tuple[Record, list[Note]]] = field(default_factory=dict)
 
     @classmethod
-    def start(cls, settings: Settings, registry: Registry | None = None) -> "Session":
+    def start(cls, settings: Settings, registry: Registry | None = None) -> "Request":
         return cls(settings, registry or load_registry(settings.plugin), settings)
 
-    def for_inputs(self, inputs: Sequence[Input]) -> "Session":
+    def for_inputs(self, inputs: Sequence[Input]) -> "Request":
         """With the defaults that a built-in grid brings, such as its paper's Te/Tp."""
         defaults = (built_in(inputs[0]) or {}).get("settings") if len(inputs) == 1 else None
         return self._with_defaults(defaults or {})
 
-    def for_source(self, source: Source) -> "Session":
+    def for_source(self, source: Source) -> "Request":
         """With the constants that a climate was fitted with."""
         return self._with_defaults(fitted_constants(source))
 
-    def _with_defaults(self, defaults: Mapping[str, Any]) -> "Session":
+    def _with_defaults(self, defaults: Mapping[str, Any]) -> "Request":
         if not defaults:
             return self
         ours = self.settings
@@ -88,8 +88,8 @@ class Session:
         wanted = {name for method in self.registry.all(Method) for name in _input_names(method)}
         for name in self.settings.var.keys() - wanted - QUANTITIES.keys():
             raise unknown("name for --var", name, {*wanted, *QUANTITIES})
-        request = Request(self.settings.var, wanted, self.settings.wind_height, insist)
-        source = open_source(inputs, self._opener(), request)
+        hints = Hints(self.settings.var, wanted, self.settings.wind_height, insist)
+        source = open_source(inputs, self._opener(), hints)
         self.paths += source.paths
         return replace(source, credit=self.settings.credit or source.credit)
 
@@ -116,7 +116,7 @@ class Session:
         settings, label = self.settings, source.label
         record = selection.between(source.record_for(names), settings.start, settings.end, label)
         needs = [
-            [way.inputs[0] for way in recipes_for(name, record.fields, self.context)]
+            [way.inputs[0] for way in conversions_for(name, record.fields, self.context)]
             for name in names
         ]
         if record.from_sites:

@@ -1,0 +1,91 @@
+"""When a variable's values are. Errors here read on from the file's name."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from .._compiled import Array
+from .._errors import InputError
+from .._records import times
+from .._records.weights import MONTHLY_MEANS
+from .._vocabulary.vocabulary import column_role
+from .axes import MOST_POINTS, Dims, dims_of, standard_name, values_of
+
+_STEP_SECONDS = {"s": 1, "m": 60, "h": times.HOUR, "d": times.DAY}
+_MONTHLY_STEP_TYPES = ("avgua", "avgad", "avgid", "avgas")
+
+
+@dataclass(frozen=True)
+class Clock:
+    dims: Dims
+    seconds: Array
+    """With one axis for each of `dims`: two for forecast runs and their steps."""
+    calendar: str = times.STANDARD
+
+
+def refuse_monthly_means(variable: xr.Variable) -> None:
+    if variable.attrs.get("GRIB_stepType") in _MONTHLY_STEP_TYPES:
+        raise InputError(MONTHLY_MEANS)
+
+
+def _is_time(name: Hashable, variable: xr.Variable) -> bool:
+    if variable.dtype.kind in "OSU":
+        return column_role(str(name)) == "time"
+    return variable.dtype.kind == "M" or " since " in str(variable.attrs.get("units", "")).lower()
+
+
+def _times(dataset: xr.Dataset) -> list[xr.Variable]:
+    def rank(name: Hashable, variable: xr.Variable) -> tuple[int, bool, bool, bool]:
+        reference = standard_name(variable) == "forecast_reference_time"
+        return -variable.ndim, name != "valid_time", reference, column_role(str(name)) != "time"
+
+    found = [item for item in dataset.variables.items() if _is_time(*item)]
+    return [variable for _, variable in sorted(found, key=lambda item: rank(*item))]
+
+
+def find_clock(dataset: xr.Dataset, dims: Dims) -> Clock | None:
+    """That of the variables with these dimensions."""
+    time = next((t for t in _times(dataset) if set(t.dims) <= set(dims)), None)
+    if time is None:
+        for dim in dims:
+            if column_role(dim) == "time":
+                raise InputError(
+                    f"has a dimension {dim} with no dates. Give it units such as "
+                    "'hours since 2020-01-01'."
+                )
+        return None
+    if not 0 < time.size <= MOST_POINTS:
+        raise InputError(f"has {time.size:,} times; the limits are 1 and {MOST_POINTS:,}.")
+    seconds, calendar = times.to_seconds(time)
+    _refuse_monthly_bounds(dataset, time)
+    valid = xr.Variable(time.dims, seconds)
+    step = _lead_time(dataset, time, dims)
+    if step is not None:
+        valid = valid + step
+    return Clock(dims_of(valid), valid.values, calendar)
+
+
+def _refuse_monthly_bounds(dataset: xr.Dataset, time: xr.Variable) -> None:
+    bounds = dataset.variables.get(time.attrs.get("bounds", time.encoding.get("bounds")))
+    if bounds is not None:
+        first = xr.Variable("bound", bounds.values.reshape(-1, 2)[0], time.attrs)
+        start, end = times.to_seconds(first)[0].tolist()
+        if start != times.MISSING and end - start >= 27 * times.DAY:
+            raise InputError(MONTHLY_MEANS)
+
+
+def _lead_time(dataset: xr.Dataset, time: xr.Variable, dims: Dims) -> xr.Variable | None:
+    """The forecast steps, where `time` is only the start of each run."""
+    for name, step in dataset.variables.items():
+        is_step = standard_name(step) == "forecast_period" or name in ("step", "lead_time")
+        starts = standard_name(time) == "forecast_reference_time"
+        if is_step and set(step.dims) <= set(dims) and (starts or set(step.dims) - set(time.dims)):
+            if step.dtype.kind == "m":
+                return xr.Variable(step.dims, step.values // np.timedelta64(1, "s"))
+            unit = _STEP_SECONDS.get(str(step.attrs.get("units", "?"))[:1].lower())
+            if unit is None:
+                raise InputError(f"has forecast steps ({name}) with no units.")
+            return xr.Variable(step.dims, np.rint(values_of(step) * unit).astype(np.int64))
+    return None

@@ -1,0 +1,157 @@
+"""Where a variable's values are. Errors here read on from the file's name."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._compiled import Array
+from .._errors import InputError
+from .._geography.grid import Grid, continuous_longitudes, distance
+from .._vocabulary.vocabulary import column_role, words
+from .axes import MOST_POINTS, Dims, dims_of, standard_name, texts_of, values_of
+
+_MOORING_RANGE = 25.0  # km
+_AXIS_NAMES = {
+    "latitude": r"(nav |x|meta(deploy|station))?lat(itude)?( rho| \d)?",
+    "longitude": r"(nav |x|meta(deploy|station))?lon(g|gitude)?( rho| \d)?",
+}
+_AXIS_UNITS = {"latitude": r"degrees?[_ ]?n(orth)?", "longitude": r"degrees?[_ ]?e(ast)?"}
+_SITE_DIMS = r"sites?|stations?|n?points?|nodes?|locations?|position"
+
+
+@dataclass(frozen=True)
+class Space:
+    dims: Dims
+    grid: Grid
+    index: tuple[Array, ...]
+
+
+def _positions(dataset: xr.Dataset) -> list[tuple[xr.Variable, xr.Variable]]:
+    found: dict[str, list[xr.Variable]] = {"latitude": [], "longitude": []}
+    for name, variable in dataset.variables.items():
+        units = str(variable.attrs.get("units", "")).lower()
+        for axis, candidates in found.items():
+            by_name = re.fullmatch(_AXIS_NAMES[axis], words(str(name)))
+            by_units = re.fullmatch(_AXIS_UNITS[axis], units) and name in dataset.coords
+            stated = standard_name(variable)
+            if variable.dtype.kind in "fiu" and (
+                stated == axis or ((by_name or by_units) and "grid_" not in stated)
+            ):
+                candidates.append(variable)
+    pairs = [(lat, lon) for lat in found["latitude"] for lon in found["longitude"]]
+    return sorted(pairs, key=lambda pair: -len({*pair[0].dims, *pair[1].dims}))
+
+
+def find_space(dataset: xr.Dataset, variable: xr.Variable, time_dims: Dims = ()) -> Space:
+    dims = dims_of(variable)
+    pair = next((p for p in _positions(dataset) if {*p[0].dims, *p[1].dims} <= set(dims)), None)
+    if pair is None or not pair[0].ndim + pair[1].ndim:
+        pair = _projected(dataset, variable) or pair
+    if pair is None:
+        return _without_axes(dataset, dims)
+    lat, lon = (_fixed(xr.Variable(v.dims, values_of(v)), time_dims) for v in pair)
+    if np.any(np.abs(lat.values) > 90.001) or np.any(np.abs(lon.values) > 720):
+        raise InputError("has latitudes or longitudes that are not degrees on the Earth.")
+    if lat.ndim == lon.ndim == 1 and lat.dims != lon.dims and lat.size * lon.size > 1:
+        return _regular(lat, lon)
+    lat, lon = (v.variable for v in xr.broadcast(xr.DataArray(lat), xr.DataArray(lon)))
+    if lat.ndim > 2:
+        raise InputError(f"has positions with {lat.ndim} dimensions; two is the most.")
+    if lat.ndim == 2 and lat.size > 1:
+        grid = Grid("curvilinear", lat.values, continuous_longitudes(lon.values))
+    else:
+        grid = Grid.of_points(lat.values.ravel(), lon.values.ravel(), _names(dataset, lat))
+    return Space(dims_of(lat) if grid.size > 1 else (), grid, _everything(grid))
+
+
+def _without_axes(dataset: xr.Dataset, dims: Dims) -> Space:
+    """Sites with no positions, or a mooring that lists its position apart from its data."""
+    site_dim = tuple(dim for dim in dims if re.fullmatch(_SITE_DIMS, dim.lower()))[:1]
+    nowhere = xr.Variable(site_dim, np.full([dataset.sizes[d] for d in site_dim], np.nan))
+    lat = lon = nowhere
+    if (positions := _positions(dataset)) and nowhere.size == 1:
+        lat, lon = (_fixed(xr.Variable(v.dims, values_of(v)), v.dims) for v in positions[0])
+    grid = Grid.of_points(lat.values, lon.values, _names(dataset, nowhere))
+    return Space(site_dim if grid.size > 1 else (), grid, _everything(grid))
+
+
+def _names(dataset: xr.Dataset, position: xr.Variable) -> tuple[str, ...]:
+    for name, variable in dataset.variables.items():
+        fits = variable.dims[: position.ndim] == position.dims and variable.ndim <= 2
+        if variable.dtype.kind in "OSU" and fits and column_role(str(name)) == "site":
+            names = texts_of(variable)
+            if len(names) == len(set(names)) == position.size:
+                return names
+    platform = str(dataset.attrs.get("platform_name", "")).strip()
+    return (platform,) if position.size == 1 else ()
+
+
+def _projected(
+    dataset: xr.Dataset, variable: xr.Variable
+) -> tuple[xr.Variable, xr.Variable] | None:
+    """Positions from a CF grid mapping, for a file that holds only its own x and y."""
+    name = variable.attrs.get("grid_mapping", variable.encoding.get("grid_mapping"))
+    mapping = dataset.variables.get(name)
+    x, y = (_map_axis(dataset, variable, axis) for axis in ("x", "y"))
+    if mapping is None or x is None or y is None:
+        return None
+    if x.size * y.size > MOST_POINTS:
+        raise InputError(f"has {x.size * y.size:,} cells, over the limit of {MOST_POINTS:,}.")
+    import pyproj
+
+    try:
+        text = mapping.attrs.get("proj4")
+        crs = pyproj.CRS(text) if text else pyproj.CRS.from_cf(dict(mapping.attrs))
+        to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+    except (pyproj.exceptions.ProjError, KeyError) as error:
+        raise InputError(f"has a grid mapping ({name}) that cannot be read: {error}") from error
+    metres = [values_of(v) * (1000 if v.attrs.get("units") == "km" else 1) for v in (x, y)]
+    lon, lat = to_degrees.transform(*np.meshgrid(*metres))
+    return xr.Variable(y.dims + x.dims, lat), xr.Variable(y.dims + x.dims, lon)
+
+
+def _map_axis(dataset: xr.Dataset, variable: xr.Variable, axis: str) -> xr.Variable | None:
+    rotated = {"x": "longitude", "y": "latitude"}[axis]
+    for dim in variable.dims:
+        along = dataset.variables.get(dim)
+        if along is not None and (
+            standard_name(along) in (f"projection_{axis}_coordinate", f"grid_{rotated}")
+            or str(dim).lower() in (axis, f"r{rotated[:3]}")
+        ):
+            return along
+    return None
+
+
+def _everything(grid: Grid) -> tuple[Array, ...]:
+    return tuple(np.arange(size) for size in grid.shape)
+
+
+def _fixed(position: xr.Variable, dims: tuple[Any, ...]) -> xr.Variable:
+    """A position that is given again at each time, as one."""
+    along = [dim for dim in position.dims if dim in dims]
+    if not along:
+        return position
+    if not np.isfinite(position.values).any():
+        return position.isel(dict.fromkeys(along, 0))
+    middle = position.median(along)
+    stray = np.abs((position - middle).values + 180) % 360 - 180
+    if np.nanmean(np.abs(stray) > _MOORING_RANGE / distance(0, 0, 1, 0)) > 0.05:
+        raise InputError(
+            "has positions that move or vary where its data do not, as a drifter's or a ship's "
+            "do. wavemap needs fixed places."
+        )
+    return middle
+
+
+def _regular(lat: xr.Variable, lon: xr.Variable) -> Space:
+    north, east = lat.values, continuous_longitudes(lon.values)
+    # A global grid may repeat its first column at 360°.
+    columns = np.sort(np.unique(np.round(east, 5), return_index=True)[1])
+    repeats = north.size - np.unique(north).size + max(east.size - columns.size - 1, 0)
+    if repeats or not np.isfinite(north).all() or not np.isfinite(east).all():
+        raise InputError("has latitudes or longitudes that are missing or repeat.")
+    grid = Grid("regular", north, east[columns])
+    return Space(dims_of(lat) + dims_of(lon), grid, (np.arange(north.size), columns))
