@@ -11,7 +11,9 @@ from ._version import __version__
 if TYPE_CHECKING:
     from . import physics
     from ._api import assess, compare, fit, open_dataset, plot
-    from ._errors import InputError, Note, PluginError, WavemapWarning
+    from ._compiled import Array, kernel
+    from ._errors import InputError, NotDataError, Note, PluginError, WavemapWarning
+    from ._plugins.cells import Cells
     from ._plugins.hooks import hookimpl
     from ._plugins.kinds import Climate, Method, Metric, Option, Reader, Transform
     from ._plugins.values import (
@@ -27,7 +29,9 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "Array",
     "Batch",
+    "Cells",
     "Chart",
     "Climate",
     "Context",
@@ -36,6 +40,7 @@ __all__ = [
     "Layer",
     "Method",
     "Metric",
+    "NotDataError",
     "Note",
     "Option",
     "PluginError",
@@ -51,12 +56,21 @@ __all__ = [
     "compare",
     "fit",
     "hookimpl",
+    "kernel",
     "open_dataset",
     "physics",
     "plot",
 ]
 
-_HOMES = ("_errors", "_plugins.hooks", "_plugins.values", "_plugins.kinds", "_api")
+_HOMES = (
+    "_errors",
+    "_plugins.hooks",
+    "_compiled",
+    "_plugins.cells",
+    "_plugins.values",
+    "_plugins.kinds",
+    "_api",
+)
 
 if not TYPE_CHECKING:
 

@@ -9,8 +9,8 @@ import xarray as xr
 
 from ._opening.files import Input
 from ._planning.request import Request
-from ._settings import Keywords, Settings
-from ._studies.results import warn_of
+from ._settings import Keywords
+from ._studies.labels import warn_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,23 +27,23 @@ def open_dataset(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
 
     Its variables have wavemap's names, units and conventions.
     """
-    from ._studies import open_dataset as lazy
+    from ._studies.open_dataset import open_dataset
 
-    return warn_of(lazy.open_dataset(Request.start(Settings.of(settings)), _listed(inputs)))
+    return warn_of(open_dataset(Request.of(settings), _listed(inputs)))
 
 
 def assess(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
     """Compute wave power and its variability in each cell, as `wavemap map` does."""
-    from ._studies import assess
+    from ._studies.assess import assess
 
-    return warn_of(assess.assess(Request.start(Settings.of(settings)), _listed(inputs)))
+    return warn_of(assess(Request.of(settings), _listed(inputs)))
 
 
 def fit(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
     """Fit a climate to each cell of a record, as `wavemap fit` does. `assess` takes the result."""
-    from ._studies import assess
+    from ._studies.fit import fit
 
-    return warn_of(assess.fit(Request.start(Settings.of(settings)), _listed(inputs)))
+    return warn_of(fit(Request.of(settings), _listed(inputs)))
 
 
 def compare(
@@ -53,11 +53,11 @@ def compare(
 
     Each entry of `against` is another dataset.
     """
-    from ._studies.compare import comparison as compare
+    from ._studies.compare.comparison import compare
 
     others = against if isinstance(against, list | tuple) else [against]
     datasets = [_listed(dataset) for dataset in (inputs, *others)]
-    return warn_of(compare.compare(Request.start(Settings.of(settings)), datasets).dataset)
+    return warn_of(compare(Request.of(settings), datasets).dataset)
 
 
 def plot(

@@ -13,7 +13,10 @@ R = TypeVar("R")
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile `function` to run without the GIL, cached on disk where that is possible."""
+    """Compile a function of arrays and numbers with Numba, when it is first called.
+
+    It runs without the GIL, and is cached on disk where that is possible.
+    """
 
     @functools.cache
     def compiled() -> Any:

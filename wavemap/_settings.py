@@ -3,7 +3,7 @@
 import math
 import os
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, TypedDict
@@ -26,13 +26,16 @@ _RANGES = {
 }
 DEFAULT_CONSTANTS = {"rho": SEAWATER_DENSITY, "gamma": 1.0}
 """What holds where neither the user nor a fitted climate says."""
-_CHOICES = {"ice": ("skip", "calm"), "date_order": ("dmy", "mdy", "ymd")}
+_CHOICES = {"ice": ("skip", "calm")}
 _LISTS = ("method", "transform", "metric", "plugin", "directions_from")
-PATH_KEYS = ("inputs", "against", "depth", "device", "plugin", "directions_from")
+_PATH_KEYS = ("inputs", "against", "depth", "plugin", "directions_from")
 
 
 class Keywords(TypedDict, total=False):
-    """The keyword arguments of the Python functions: the command line's flags."""
+    """The keyword arguments of the Python functions: the command line's flags.
+
+    Those of the built-in plugins are listed too, for type checkers alone.
+    """
 
     method: str | Sequence[str] | None
     transform: str | Sequence[str] | None
@@ -77,42 +80,51 @@ class Settings:
     gamma: float | None = None
     te_per_tp: float | None = None
     ice: str = "skip"
-    date_order: str | None = None
     directions_from: tuple[str, ...] = ()
-    device: str | None = None
     credit: str | None = None
     set: Mapping[str, str] = field(default_factory=dict)
+    flags: Mapping[str, str] = field(default_factory=dict)
+    """The plugins' options that were given by flags of their own."""
     plugin: tuple[str, ...] = ()
     scheduler: str | None = None
     workers: int | None = None
 
     @classmethod
-    def of(cls, given: Mapping[str, Any]) -> "Settings":
+    def of(cls, given: Mapping[str, Any], flags: Collection[str] = ()) -> "Settings":
         """Check and tidy keyword arguments, flags or the keys of a file. None is the default."""
-        names = [item.name for item in fields(cls)]
-        for name in given.keys() - names:
-            raise unknown("setting", name, names)
-        return cls(
-            **{name: _tidy(name, value) for name, value in given.items() if value is not None}
-        )
+        for name in given.keys() - {*NAMES, *flags}:
+            raise unknown("setting", name, {*NAMES, *flags})
+        tidy = {name: _tidy(name, value) for name, value in given.items() if value is not None}
+        own = {name: value for name, value in tidy.items() if name in NAMES}
+        return cls(**own, flags={name: v for name, v in tidy.items() if name not in NAMES and v})
 
     def changes(self, name: str) -> bool:
         """Whether a setting is given, and is other than its default."""
+        if name not in NAMES:
+            return name in self.flags
         value = getattr(self, name)
         default = getattr(Settings(), name), DEFAULT_CONSTANTS.get(name)
         return hasattr(value, "dims") or value not in default
 
+    def refuse(self, names: Iterable[str], reason: str) -> None:
+        """If any of these is given."""
+        for name in filter(self.changes, names):
+            raise InputError(f"{flag(name)} does not apply: {reason}.")
+
     def to_toml(self, command: str, **inputs: Sequence[Any]) -> str:
         """The text that `--config` takes to repeat the run, from any folder."""
-        values = {item.name: getattr(self, item.name) for item in fields(self)} | inputs
+        values = {name: getattr(self, name) for name in NAMES} | {**self.flags, **inputs}
         del values["scheduler"], values["workers"]
         values["set"] = {name: _absolute(value) for name, value in self.set.items()}
         stated = {
-            name: _absolute(value) if name in PATH_KEYS else value
+            name: _absolute(value) if name in (*_PATH_KEYS, *self.flags) else value
             for name, value in values.items()
             if value is not None and not (isinstance(value, tuple | list | dict) and not value)
         }
         return tomli_w.dumps({"format_version": SETTINGS_VERSION, "command": command, **stated})
+
+
+NAMES = tuple(item.name for item in fields(Settings) if item.name != "flags")
 
 
 def amended(settings: str, changes: Mapping[str, Any]) -> str:
@@ -177,8 +189,11 @@ def _absolute(value: Any, folder: Path = Path()) -> Any:
     return os.path.abspath(path) if is_path and str(value) else str(value)  # noqa: PTH100
 
 
-def read_config(text: str, origin: Path) -> dict[str, Any]:
-    """The keys of a settings file, with its paths taken from its own folder."""
+def read_config(text: str, origin: Path, others: Collection[str]) -> dict[str, Any]:
+    """The keys of a settings file, with its paths taken from its own folder.
+
+    A key that is neither a setting nor among the `others` is a plugin's, and may be a path.
+    """
     try:
         config = {key.replace("-", "_"): value for key, value in tomllib.loads(text).items()}
     except tomllib.TOMLDecodeError as error:
@@ -189,7 +204,7 @@ def read_config(text: str, origin: Path) -> dict[str, Any]:
             f"{origin} has format version {version}, and this wavemap reads up to "
             f"{SETTINGS_VERSION}. Upgrade wavemap."
         )
-    for key in config.keys() & PATH_KEYS:
+    for key in config.keys() - ({*NAMES, *others} - set(_PATH_KEYS)):
         config[key] = _absolute(config[key], origin.parent)
     if "output" in config:
         config["output"] = str(origin.parent / str(config["output"]))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavemap._compiled import Array
+from wavemap import Array
 
 
 @dataclass(frozen=True)

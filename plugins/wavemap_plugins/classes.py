@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavemap._compiled import Array
+from wavemap import Array
 
 _GENERATORS = np.array([(16, 8, 4, 2, 1), (16, 24, 20, 30, 17), (16, 24, 12, 18, 29)])
 """Of Sobol's sequence. Its first 32 points, and each run of 8 of them, fill a cube evenly."""
@@ -13,6 +13,8 @@ _BITS = np.arange(32)[:, np.newaxis] >> np.arange(5) & 1
 _POINTS = (np.bitwise_xor.reduce(_BITS * _GENERATORS[:, np.newaxis], axis=2) + 0.5) / 32
 """Of shape (axis, point). An edge shares a class out to within 1/64 of its probability."""
 _RUNS = 4
+PERIODS = ("te", "tm01", "tz", "tp")
+"""That a table may be by, the nearest to Te first."""
 LOW_SEAS = 2.0
 """In kW/m: a sea of 0.75 m and 7 s. Under it, a class of 0.5 m is as wide as its seas are high."""
 _WIDEST_SECTOR = 45
@@ -63,6 +65,11 @@ def places_within(period: Axis, month: Array | None) -> Array:
         return np.repeat(_POINTS[:, np.newaxis], period.centre.size, axis=1)
     turn = month.astype(int) + np.nan_to_num(period.centre / period.width, posinf=0).astype(int)
     return np.asarray(_POINTS.reshape(len(_POINTS), _RUNS, -1)[:, turn % _RUNS])
+
+
+def point_count(by_month: bool) -> int:
+    """Of the sea states that fill a class."""
+    return len(_BITS) // (_RUNS if by_month else 1)
 
 
 def filled(axis: Axis, places: Array) -> Array:

@@ -12,8 +12,9 @@ from .._output.exports import write_netcdf
 from .._output.publish import Destination, Report, publish
 from .._output.staging import refuse_overwriting, refuse_unwritable, staged
 from .._planning.request import Request
+from .._plugins.registry import Registry
 from .._settings import flag
-from .._studies import assess
+from .._studies.assess import Approval, assess
 from .._studies.compare.skill import skill
 from .._studies.ranking import rank
 from .._studies.unused import no_effect
@@ -23,27 +24,19 @@ from .arguments import Arguments
 Given = Mapping[str, Any]
 
 
-def _begin(
-    given: Given, result_name: str = "resource.nc"
-) -> tuple[Arguments, Request, Destination]:
-    arguments = Arguments.of(given)
-    destination, request = arguments.destination(), arguments.request()
-    request.before_work = partial(destination.check_against, result_name)
-    return arguments, request, destination
+def _approval(arguments: Arguments, request: Request, result_name: str = "resource.nc") -> Approval:
+    return partial(arguments.destination().check_against, result_name, request.paths)
 
 
 def _finish(report: Report, arguments: Arguments, inputs: Sequence[Path]) -> None:
     written, leftovers = publish(report, arguments.destination(), inputs)
     unused = arguments.unused(report.result, bool(report.place)).items()
     notes = [*(no_effect(flag(name), reason) for name, reason in unused), *leftovers]
-    summary.show(
-        report.result, report.tables, written, bool(arguments.values.get("as_json")), notes
-    )
+    as_json = bool(arguments.values.get("as_json"))
+    summary.show(report.result, report.tables, written, as_json, notes)
 
 
-def _comparison_report(
-    result: xr.Dataset, destination: Destination, places: Any, is_new: bool = True
-) -> Report:
+def _comparison_report(result: xr.Dataset, destination: Destination, places: Any) -> Report:
     charts = []
     if destination.pictures or "html" in destination.formats:
         from .._render.comparison_charts import comparison_charts
@@ -52,49 +45,51 @@ def _comparison_report(
     tables = {"skill": skill(result)}
     if Grid.of_result(result).kind == "sites" or "distance" in result:
         tables["sites"] = summary.site_table(result)
-    return Report(result, tables, charts, is_new=is_new)
+    return Report(result, tables, charts)
 
 
-def map_(given: Given) -> None:
-    arguments, request, destination = _begin(given)
-    ranking = arguments.ranking()
-    result = arguments.recorded_in(assess.assess(request, arguments.inputs))
-    is_new = not request.reopened
+def map_(given: Given, registry: Registry) -> None:
+    arguments = Arguments.of(given)
+    request, ranking = arguments.request(registry), arguments.ranking()
+    result = assess(request, arguments.inputs, _approval(arguments, request))
+    result = arguments.recorded_in(result)
     if "case" in result.dims:
-        report = _comparison_report(result, destination, dict, is_new)
+        report = _comparison_report(result, arguments.destination(), dict)
     else:
-        tables = {"ranking": rank(result, ranking)} if ranking else {}
-        report = Report(result, tables, is_new=is_new)
+        report = Report(result, {"ranking": rank(result, ranking)} if ranking else {})
     _finish(report, arguments, request.paths)
 
 
-def fit(given: Given) -> None:
+def fit(given: Given, registry: Registry) -> None:
+    from .._studies.fit import fit
+
     arguments = Arguments.of(given)
-    target, request = arguments.output, arguments.request()
+    target, request = arguments.output, arguments.request(registry)
     refuse_unwritable(target.parent)
-    request.before_work = lambda grid, inputs: refuse_overwriting(target, inputs)
-    climate = assess.fit(request, arguments.inputs)
+    climate = fit(request, arguments.inputs, lambda _: refuse_overwriting(target, request.paths))
     with staged(target.parent, request.paths) as staging:
         write_netcdf(climate, staging.path(target.name))
     summary.show(climate, {}, staging.written, given["as_json"])
 
 
-def compare(given: Given) -> None:
-    from .._studies.compare import comparison as compare
+def compare(given: Given, registry: Registry) -> None:
+    from .._studies.compare.comparison import compare, site_samples
 
-    arguments, request, destination = _begin(given, "comparison.nc")
-    comparison = compare.compare(request, [arguments.inputs, *arguments.against])
+    arguments = Arguments.of(given)
+    request, datasets = arguments.request(registry), [arguments.inputs, *arguments.against]
+    comparison = compare(request, datasets, _approval(arguments, request, "comparison.nc"))
     result = arguments.recorded_in(comparison.dataset)
-    report = _comparison_report(result, destination, lambda: compare.site_samples(comparison))
+    report = _comparison_report(result, arguments.destination(), lambda: site_samples(comparison))
     _finish(report, arguments, request.paths)
 
 
-def site(given: Given) -> None:
+def site(given: Given, registry: Registry) -> None:
     from .._render import site_charts
     from .._studies.site import site
 
-    arguments, request, _ = _begin(given)
-    found = site(request, arguments.inputs)
+    arguments = Arguments.of(given)
+    request = arguments.request(registry)
+    found = site(request, arguments.inputs, _approval(arguments, request))
     charts = [*site_charts.sea_state_charts(found.samples), *found.charts]
     if found.elevation is not None:
         charts = [*site_charts.elevation_charts(found.elevation), *charts]
@@ -108,8 +103,9 @@ def site(given: Given) -> None:
     )
 
 
-def inspect(given: Given) -> None:
-    from .._studies.inspect import describe
+def inspect(given: Given, registry: Registry) -> None:
+    from .._studies.inspect import inspect
 
     arguments = Arguments.of(given, needs_output=False)
-    summary.show_description(describe(arguments.request(), arguments.inputs), given["as_json"])
+    facts = inspect(arguments.request(registry), arguments.inputs)
+    summary.show_description(facts, given["as_json"])

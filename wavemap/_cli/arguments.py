@@ -11,13 +11,16 @@ import xarray as xr
 from .._errors import InputError
 from .._output.publish import PICTURES, Destination
 from .._planning.request import Request
+from .._plugins.registry import Registry, load_registry
 from .._render.look import Look
-from .._settings import Settings, amended, as_list, flag, number_in, read_config
+from .._settings import amended, as_list, flag, number_in, read_config
 from .._studies.ranking import Ranking
 
 _LOOK = ("format", "layer", "projection", "cmap", "range")
 _RANKING = ("rank", "lowest", "top", "min_depth", "max_depth", "max_distance")
 _OTHERS = ("inputs", "against", "output", "config", "as_json", "command")
+_OWN = (*_LOOK, *_RANKING, *_OTHERS)
+"""Those that are no settings."""
 
 
 def _config_text(path: Path) -> str:
@@ -33,19 +36,29 @@ def _config_text(path: Path) -> str:
         raise InputError(f"--config {path} cannot be read: {cause}.") from error
 
 
+def _with_config(given: Mapping[str, Any]) -> dict[str, Any]:
+    path = Path(given["config"]) if given.get("config") else None
+    values = read_config(_config_text(path), path, _OWN) if path else {}
+    for name, value in given.items():
+        if isinstance(value, dict) and isinstance(values.get(name, {}), dict):
+            values[name] = values.get(name, {}) | value
+        elif value not in (None, ()):
+            values[name] = value
+    return values
+
+
+def registry_for(given: Mapping[str, Any]) -> Registry:
+    """With the plugins that the flags or the `--config` file name."""
+    return load_registry(as_list(_with_config(given).get("plugin", ())))
+
+
 @dataclass(frozen=True)
 class Arguments:
     values: Mapping[str, Any]
 
     @classmethod
     def of(cls, given: Mapping[str, Any], needs_output: bool = True) -> "Arguments":
-        path = Path(given["config"]) if given.get("config") else None
-        values = read_config(_config_text(path), path) if path else {}
-        for name, value in given.items():
-            if isinstance(value, dict) and isinstance(values.get(name, {}), dict):
-                values[name] = values.get(name, {}) | value
-            elif value not in (None, ()):
-                values[name] = value
+        values = _with_config(given)
         if not values.get("inputs"):
             raise InputError(
                 "No INPUT was given. Name a file, a folder, a glob or a built-in grid."
@@ -67,11 +80,10 @@ class Arguments:
     def output(self) -> Path:
         return Path(str(self.values["output"])).expanduser()
 
-    def request(self) -> Request:
-        own = (*_LOOK, *_RANKING, *_OTHERS)
-        request = Request.start(Settings.of({k: v for k, v in self.values.items() if k not in own}))
+    def request(self, registry: Registry) -> Request:
+        request = Request.of({k: v for k, v in self.values.items() if k not in _OWN}, registry)
         config = str(self.values.get("config", ""))
-        request.paths += [Path(config).resolve()] if config.endswith(".toml") else []
+        request.paths.extend([Path(config).resolve()] if config.endswith(".toml") else [])
         return request
 
     def destination(self) -> Destination:

@@ -6,6 +6,7 @@ import click
 
 from .._version import __version__
 from . import flags
+from .plugin_flags import WithPluginFlags
 
 _HELP = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
@@ -19,50 +20,60 @@ def cli() -> None:
     """
 
 
-@cli.command("map")
+def _study(name: str) -> flags.Decorator:
+    epilog = "Plugins add flags, such as --device FILE and --date-order dmy: see wavemap plugins."
+    return cli.command(name, cls=WithPluginFlags, epilog=epilog)
+
+
+@_study("map")
 @flags.together(flags.READING, flags.STAGES, flags.DRAWING, flags.RANKING, flags.COMPUTING)
-def map_(**given: Any) -> None:
+@click.pass_obj
+def map_(registry: Any, /, **given: Any) -> None:
     """Map the wave power of a dataset, or draw a finished resource.nc again."""
     from . import actions
 
-    actions.map_(given)
+    actions.map_(given, registry)
 
 
-@cli.command()
+@_study("fit")
 @flags.together(flags.READING, flags.output("FILE", "The climate file to write."), flags.COMPUTING)
-def fit(**given: Any) -> None:
+@click.pass_obj
+def fit(registry: Any, /, **given: Any) -> None:
     """Fit a climate to each cell of a record, for map to read."""
     from . import actions
 
-    actions.fit(given)
+    actions.fit(given, registry)
 
 
-@cli.command()
+@_study("compare")
 @flags.together(flags.READING, flags.STAGES, flags.DRAWING, flags.COMPUTING)
 @click.option("--against", metavar="INPUT", multiple=True, help="Another dataset. Repeatable.")
-def compare(**given: Any) -> None:
+@click.pass_obj
+def compare(registry: Any, /, **given: Any) -> None:
     """Set methods, transforms and datasets side by side. The first case is the reference."""
     from . import actions
 
-    actions.compare(given)
+    actions.compare(given, registry)
 
 
-@cli.command()
+@_study("site")
 @flags.together(flags.READING, flags.STAGES, flags.DRAWING, flags.COMPUTING)
-def site(**given: Any) -> None:
+@click.pass_obj
+def site(registry: Any, /, **given: Any) -> None:
     """Show one place in depth, in figures and tables."""
     from . import actions
 
-    actions.site(given)
+    actions.site(given, registry)
 
 
-@cli.command()
+@_study("inspect")
 @flags.READING
-def inspect(**given: Any) -> None:
+@click.pass_obj
+def inspect(registry: Any, /, **given: Any) -> None:
     """Show what is recognised in a dataset, and which methods can run."""
     from . import actions
 
-    actions.inspect(given)
+    actions.inspect(given, registry)
 
 
 @cli.group(invoke_without_command=True)

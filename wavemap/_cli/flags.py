@@ -57,7 +57,6 @@ READING = together(
         callback=_pairs,
     ),
     _flag("--wind-height", "METRES", "The height of the input's wind."),
-    _flag("--date-order", "dmy|mdy|ymd", "The order within a table's dates."),
     _flag("--ice", "skip|calm", "Leave ice out (default), or count it as calm."),
     _flag(
         "--directions-from",
@@ -90,7 +89,6 @@ STAGES = together(
         multiple=True,
     ),
     _flag("--metric", "NAME", "A further statistic. Repeatable.", multiple=True),
-    _flag("--device", "FILE", "A power matrix, for the metric device."),
 )
 
 DRAWING = together(

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from .._plugins.kinds import Option
-from .._plugins.registry import HOOKS, kind_of, load_registry, options_of
+from .._plugins.registry import BUILT_IN, HOOKS, kind_of, load_registry, options_of
+from .._settings import flag
 from .._vocabulary import shipped
 from .terminal import aligned, print_json, section, warn
 
@@ -12,7 +13,8 @@ def _usage(option: Option) -> str:
     default = option.default
     value = ",".join(f"{n:g}" for n in default) if isinstance(default, tuple) else default
     given = "|".join(option.choices) or ("VALUE" if value is None else value)
-    return f"--set {option.name}={given}: {option.help}"
+    also = f", or {flag(option.name)} {given}" if option.flag else ""
+    return f"--set {option.name}={given}{also}: {option.help}"
 
 
 def plugins(files: Sequence[str], as_json: bool) -> None:
@@ -36,11 +38,8 @@ def plugins(files: Sequence[str], as_json: bool) -> None:
     for kind, entries in kinds.items():
         rows = []
         for entry in entries:
-            origin = (
-                ""
-                if str(entry["origin"]).startswith("wavemap_plugins.")
-                else f" [{entry['origin']}]"
-            )
+            built_in = str(entry["origin"]).startswith(BUILT_IN)
+            origin = "" if built_in else f" [{entry['origin']}]"
             rows += [
                 (str(entry["name"]), f"{entry['summary']}{origin}"),
                 *(("", f"  {usage}") for usage in entry["options"] or ()),

@@ -10,6 +10,7 @@ import xarray as xr
 
 from .._errors import Note, listed
 from .._geography.grid import MOST_SITES, Grid
+from .._roles import by_role
 from .._wording import number, table_text, units_of
 from .terminal import aligned, print_json, section, warn
 
@@ -62,17 +63,15 @@ def _table_lines(table: pd.DataFrame) -> list[str]:
 
 def _ranges(result: xr.Dataset) -> dict[str, dict[str, Any]]:
     ranges = {}
-    for name, layer in result.data_vars.items():
+    for name in by_role(result):
+        layer = result[name]
         values = layer.values[np.isfinite(layer.values)]
-        if str(name).endswith("_count"):
+        if name.endswith("_count"):
             values = values.astype(int)
             if name == "sample_count":
                 values = values[values > 0]  # Older results have 0 on land.
-        if "flag_masks" not in layer.attrs:
-            low, high = (
-                (values.min().item(), values.max().item()) if values.size else (np.nan, np.nan)
-            )
-            ranges[str(name)] = {"min": low, "max": high, "units": layer.attrs.get("units", "")}
+        low, high = (values.min().item(), values.max().item()) if values.size else (np.nan, np.nan)
+        ranges[name] = {"min": low, "max": high, "units": layer.attrs.get("units", "")}
     return ranges
 
 

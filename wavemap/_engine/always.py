@@ -57,11 +57,15 @@ def _finish(state: State, context: Context, flat_is_land: bool) -> Mapping[str, 
     if flat_is_land:
         count[moments[sums.HS] + state["offshore_hs"] == 0] = 0
     layers: dict[str, Layer | Flag] = {
-        "power_mean": Layer(mean / 1000, "kW m-1", "mean wave power"),
+        "power_mean": Layer(mean / 1000, "kW m-1", "mean wave power", role="headline"),
         "power_std": Layer(spread / 1000, "kW m-1", "standard deviation of wave power"),
-        "power_cov": Layer(spread / mean, "1", "coefficient of variation of wave power"),
+        "power_cov": Layer(
+            spread / mean, "1", "coefficient of variation of wave power", role="headline"
+        ),
         "hs_mean": Layer(moments[sums.HS] / weight, "m", "mean significant wave height"),
-        "sample_count": Layer(count.astype(np.int32), "1", "number of sea states"),
+        "sample_count": Layer(
+            count.astype(np.int32), "1", "number of sea states", role="diagnostic"
+        ),
         "coverage": Layer(weight - state["iced"][1], "s", "time that has data"),
     }
     if "depth" in context.has:

@@ -8,8 +8,8 @@ from .._compiled import Array
 from .._plugins.kinds import Metric, State
 from .._plugins.values import Batch, Context, Layer
 
-BALANCED, UNEVENNESS, IMBALANCE = "power_mean_balanced", "_unevenness", "_imbalance"
-"""The last two only decide what is shown and said, and are in no result."""
+BALANCED, UNEVENNESS, IMBALANCE = "_balanced", "_unevenness", "_imbalance"
+"""The first is shown as `power_mean_balanced`, if the other two say that it is worth it."""
 
 _FEBRUARY = {"noleap": 28, "all_leap": 29}
 

@@ -1,6 +1,7 @@
 """Cutting a record into tiles and windows that follow the files' own chunks."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -43,7 +44,7 @@ def _grouped(bounds: Array, size: int, most: int) -> list[slice]:
         start = cuts[-1]
         fitting = bounds[np.searchsorted(bounds, start + size, side="right") - 1]
         stop = max(fitting, bounds[np.searchsorted(bounds, start, side="right")])
-        parts = -(-(stop - start) // most)
+        parts = math.ceil((stop - start) / most)
         cuts += np.linspace(start, stop, parts + 1).astype(int)[1:].tolist()
     return list(itertools.starmap(slice, itertools.pairwise(cuts)))
 
@@ -51,19 +52,38 @@ def _grouped(bounds: Array, size: int, most: int) -> list[slice]:
 def tiles(segment: Window, shape: tuple[int, ...], most_cells: int) -> list[Tile]:
     """Tiles of whole chunks. A chunk is split only if the states of its cells would not fit."""
     piece, rows = lead_of(segment)
-    depth = 1 if rows is None else int(np.diff(_runs(_time_chunks(piece, np.sort(rows)))).max())
-    wanted = min(max(BLOCK_VALUES // (max(depth, LEAST_ROWS) * piece.inner_size), 1), most_cells)
+    rows_in_chunk = 1 if rows is None else np.diff(_runs(_time_chunks(piece, np.sort(rows)))).max()
+    values_per_cell = max(int(rows_in_chunk), LEAST_ROWS) * piece.inner_size
     bounds = []
     for axis, size in enumerate(shape):
         dim = piece.space_dims[axis] if piece.space_dims else None
         chunks = piece.chunk_of(dim, piece.index[axis]) if dim else None
         bounds.append(_runs(np.arange(size) if chunks is None else chunks))
-    if len(shape) == 1:
-        return [(part,) for part in _grouped(bounds[0], wanted, most_cells)]
-    columns = _grouped(bounds[1], max(wanted // np.diff(bounds[0]).max(), 1), most_cells)
+    return _of_chunks(bounds, BLOCK_VALUES // values_per_cell, most_cells)
+
+
+def plain_tiles(shape: tuple[int, ...], most_cells: int) -> list[Tile]:
+    """Of a grid that is in no file."""
+    bounds = [np.arange(size + 1) for size in shape]
+    return _of_chunks(bounds, BLOCK_VALUES // LEAST_ROWS, most_cells)
+
+
+def _of_chunks(bounds: Sequence[Array], wanted: int, most: int) -> list[Tile]:
+    """Tiles of about `wanted` cells, as wide as may be, from the chunks' bounds on each axis."""
+    wanted = min(max(wanted, 1), most)
+    if len(bounds) == 1:
+        return [(part,) for part in _grouped(bounds[0], wanted, most)]
+    chunk_height = np.diff(bounds[0]).max()
+    columns = _grouped(bounds[1], max(wanted // chunk_height, 1), most)
     width = max(part.stop - part.start for part in columns)
-    rows_of_cells = _grouped(bounds[0], max(wanted // width, 1), max(most_cells // width, 1))
-    return list(itertools.product(rows_of_cells, columns))
+    rows = _grouped(bounds[0], max(wanted // width, 1), max(most // width, 1))
+    return list(itertools.product(rows, columns))
+
+
+def cells_of_tile(tile: Tile, shape: tuple[int, ...]) -> Array:
+    """Their flat indices in the grid."""
+    along = np.ix_(*(np.arange(part.start, part.stop) for part in tile))
+    return np.ravel_multi_index(along, shape).ravel()
 
 
 def tile_size(tile: Tile) -> int:

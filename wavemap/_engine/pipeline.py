@@ -1,78 +1,78 @@
 """One method, transform and set of metrics, and how a slice of input goes through them."""
 
+from __future__ import annotations
+
 import inspect
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ParamSpec, TypeVar
+from typing import Any
 
 import numpy as np
 
 from .. import physics
 from .._compiled import Array
-from .._errors import InputError, PluginError
+from .._errors import PluginError
 from .._plugins import sums
-from .._plugins.kinds import Method, Metric, Plugin, Transform
-from .._plugins.registry import kind_of
+from .._plugins.calling import call
+from .._plugins.kinds import Method, Metric, Stage, Transform
 from .._plugins.values import Batch, Context, Seabed, SeaStates
-from .._plugins.watching import watched
-from .._records import ice
-from .._records.feed import FROZEN
-from .._vocabulary.quantities import is_wind
-from .ice import calmed
+from .._plugins.watching import amended, watched
+from .._records.feed import Window
+from .._records.gaps import is_missing
+from .._records.own_grid import OwnGrid, gathered, gathered_sea
+from .._records.surface import Surface, calmed
 
-P = ParamSpec("P")
-R = TypeVar("R")
+ByCell = Mapping[str, Array]
+"""Arrays of shape (cell, ...)."""
 
 _UNKNOWN = np.full((1, 1), np.nan)
 _DEEP = np.full((1, 1), np.inf)
+_ALL = slice(None)
 
 
-def call(plugin: Plugin, function: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
-    """Run a plugin's function, so that a failure names the plugin."""
-    try:
-        return function(*args, **kwargs)
-    except (InputError, PluginError, MemoryError):
-        raise
-    except Exception as error:
-        raise PluginError(
-            f"The {kind_of(plugin)} {plugin.name} failed: {type(error).__name__}: {error}"
-        ) from error
-
-
-def collect(plugin: Plugin, function: Callable[..., Iterable[R]] | None, *args: Any) -> list[R]:
-    """All that a plugin's function gives, if it has that function."""
-    return call(plugin, lambda: list(function(*args))) if function else []
-
-
-@dataclass(frozen=True)
-class Moment:
-    """When the samples of a slice are, and what they weigh."""
-
-    weight: Array
-    time: Array | None = None
-    month: int | None = None
-    year: int | None = None
+def _cut(arrays: ByCell, cells: Array | slice) -> ByCell:
+    return {name: values[cells] for name, values in arrays.items()}
 
 
 @dataclass(frozen=True, eq=False)
 class Pipeline:
+    """Choosing sets the first six fields, and planning the rest."""
+
     method: Method
     inputs: Sequence[str]
-    context: Context
     from_climate: bool = False
+    fit: Pipeline | None = None
+    """What makes its climate first, if the input is a record."""
     transform: Transform | None = None
     """With none, sea states get their deep-water power."""
     metrics: Sequence[Metric] = ()
+    context: Context = field(default_factory=Context)
+    surface: Surface = field(default_factory=Surface)
     carried: Mapping[str, str] = field(default_factory=dict)
     """The fields of the sea states that are filled from inputs."""
     periods: Sequence[str] = ()
     """Those of `tz` and `tp` that a later stage reads."""
     seabed: Sequence[str] = ()
     """Those of `depth`, `source_depth` and `slope` that are read."""
-    ice_is_calm: bool = False
-    known: Mapping[str, Array] = field(default_factory=dict)
-    """Layers of a first pass, with the shape of the grid."""
+    own_grid: OwnGrid | None = None
+    keywords: ByCell | None = None
+    """What the method has prepared."""
+    prepared: Sequence[tuple[object, ByCell]] = ()
+    """Each `prepare` of a later stage, with what it gave."""
+    known: ByCell = field(default_factory=dict)
+    """The layers of earlier passes."""
+    nodes: int = 1
+    """The most sea states that one sample of one cell turns into."""
+
+    @property
+    def reader(self) -> Pipeline:
+        """The one that reads the input."""
+        return self.fit or self
+
+    @property
+    def gives_waves(self) -> bool:
+        return self.from_climate or self.method.power is None
 
     @cached_property
     def _function(self) -> tuple[Callable[..., Any], bool]:
@@ -85,32 +85,39 @@ class Pipeline:
         except ValueError:  # A compiled function may have no signature.
             return function, False
 
-    @property
-    def gives_waves(self) -> bool:
-        return self.from_climate or self.method.power is None
-
-    @cached_property
-    def from_wind(self) -> bool:
-        return all(map(is_wind, self.inputs))
-
-    @property
-    def gaps_freeze(self) -> bool:
-        """Whether a gap in its first input may be ice that counts as calm. Wind blows over ice."""
-        return self.ice_is_calm and not self.from_wind
-
     def details(self, metric: Metric) -> bool:
         """Whether a climate gives this metric its whole distribution. No other has a say."""
         smooth = metric.smooth and (self.transform is None or self.transform.smooth)
         return self.from_climate and not smooth
 
-    def watched(self, context: Context, seen: set[str]) -> Context:
+    def watched(self, seen: set[str]) -> Pipeline:
         """See what plugins look at. A shape that the method fixes is not the user's `gamma`."""
-        return watched(context, seen, ["gamma"] if self.method.gamma else [])
+        context = replace(self.context, known=self.known)
+        return replace(self, context=watched(context, seen, ["gamma"] if self.method.gamma else []))
 
-    def _sea_states(self, inputs: Mapping[str, Array]) -> SeaStates:
+    def on(self, cells: Array) -> Pipeline:
+        """For some of the result's cells, by their flat indices."""
+        part = replace(
+            self,
+            known=_cut(self.known, cells),
+            prepared=[(prepare, _cut(arrays, cells)) for prepare, arrays in self.prepared],
+        )
+        if self.own_grid:  # The method still has all its cells.
+            return replace(part, own_grid=self.own_grid.on(cells))
+        keywords = self.keywords and _cut(self.keywords, cells)
+        return replace(part, keywords=keywords, fit=self.fit and self.fit.on(cells))
+
+    def context_for(self, stage: Stage, cells: slice = _ALL) -> Context:
+        for prepare, arrays in self.prepared:
+            if prepare is stage.prepare:
+                return amended(self.context, prepared=_cut(arrays, cells))
+        return self.context
+
+    def sea_states(self, inputs: Mapping[str, Array], cells: slice) -> SeaStates:
         function, takes_context = self._function
-        extra = {"context": self.context} if takes_context else {}
-        result = call(self.method, function, **inputs, **extra)
+        keywords: dict[str, Any] = {**inputs, **_cut(self.keywords or {}, cells)}
+        keywords |= {"context": self.context} if takes_context else {}
+        result = call(self.method, function, **keywords)
         if self.gives_waves:
             if not isinstance(result, SeaStates):
                 raise PluginError(f"The method {self.method.name} gave no wavemap.SeaStates.")
@@ -123,50 +130,57 @@ class Pipeline:
             )
         return SeaStates(hs=inputs.get("hs", _UNKNOWN), te=_UNKNOWN, power=np.asarray(result))
 
-    def probe(self, inner_shapes: Mapping[str, tuple[int, ...]]) -> SeaStates:
-        """The sea states of one made-up cell, which show what the method gives."""
-        lead = (1,) if self.from_climate else (1, 1)
-        with np.errstate(all="ignore"):
-            return self._sea_states(
-                {name: np.ones(lead + inner_shapes.get(name, ())) for name in self.inputs}
-            )
-
     def batches(
-        self, values: Mapping[str, Array], cells: slice, moment: Moment, long_gap: Array | None
+        self, values: Mapping[str, Array], long_gap: Array | None, window: Window, cells: slice
     ) -> Iterator[Batch]:
-        """Run the method and the transform on decoded values of shape (sample, cell, ...)."""
-        inputs = {
-            name: values[name][0] if self.from_climate else values[name] for name in self.inputs
-        }
-        seabed = Seabed(
-            depth=self._depth(values, "depth"),
-            source_depth=self._depth(values, "source_depth"),
-            slope=values["slope"] if "slope" in self.seabed else _UNKNOWN,
-        )
-        offshore = self._completed(self._sea_states(inputs), values)
-        calm = self._calm(values, long_gap)
-        offshore = offshore if calm is None else calmed(offshore, calm)
-        for part, when in _by_month(offshore) if self.from_climate else [(offshore, moment)]:
-            sea = self._transformed(part, seabed)
-            shape = (len(when.weight), cells.stop - cells.start)
-            sea = self._with_gaps(sea, values, shape, calm)
+        """Run the method and the transform on decoded values of shape (sample, cell, ...).
+
+        On a transform's own grid, the values are those of all its sources.
+        """
+        own = self.own_grid
+        calm = self.surface.calm(values, long_gap)
+        offshore = self.sea_states(self._inputs(values), _ALL if own else cells)
+        offshore = calmed(self._completed(offshore, values), calm)
+        seabed = below = self._seabed(values, cells)
+        if own:
+            nearest = own.nearest[cells]
+            values = {name: gathered(each, nearest) for name, each in values.items()}
+            calm, below = gathered(calm, nearest), self._seabed(values, cells)
+        parts = [(offshore, window.weight, window.month)]
+        for part, weight, month in _by_month(offshore) if self.from_climate else parts:
+            sea = self._transformed(part, seabed, cells)
+            if own:
+                part = gathered_sea(part, nearest)
+                unset = [name for name in ("direction", "tz", "tp") if getattr(sea, name) is None]
+                sea = replace(sea, **{name: getattr(part, name) for name in unset})
+                weight = gathered(weight, nearest) if self.from_climate else weight
+            sea = self._with_gaps(sea, values, (len(weight), cells.stop - cells.start))
+            sea = self.surface.covered(sea, values, calm)
             yield Batch(
                 cells=cells,
                 sea=sea,
                 power=np.asarray(sea.power),
-                weight=when.weight,
+                weight=weight,
                 offshore=part,
-                seabed=seabed,
-                inputs=inputs,
-                time=when.time,
-                month=when.month,
-                year=when.year,
+                seabed=below,
+                inputs=self._inputs(values),
+                time=None if window.month is None else window.times,
+                month=month,
+                year=window.year,
             )
 
-    def _depth(self, values: Mapping[str, Array], name: str) -> Array:
-        if name not in self.seabed:
-            return _DEEP
-        return np.asarray(np.fmin(values[name], np.inf))  # NaN becomes infinite.
+    def _inputs(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        return {name: values[name][0 if self.from_climate else _ALL] for name in self.inputs}
+
+    def _seabed(self, values: Mapping[str, Array], cells: slice) -> Seabed:
+        def depth(name: str) -> Array:  # NaN becomes infinite.
+            return np.fmin(values[name], np.inf) if name in self.seabed else _DEEP
+
+        if self.own_grid:
+            own = np.fmin(self.own_grid.depth[np.newaxis, cells], np.inf)
+            return Seabed(depth=own, source_depth=depth("source_depth"), slope=_UNKNOWN)
+        slope = values["slope"] if "slope" in self.seabed else _UNKNOWN
+        return Seabed(depth=depth("depth"), source_depth=depth("source_depth"), slope=slope)
 
     def _completed(self, sea: SeaStates, values: Mapping[str, Array]) -> SeaStates:
         given: dict[str, Any] = {
@@ -176,72 +190,57 @@ class Pipeline:
         }
         for name in self.periods:
             if getattr(sea, name) is None and (name not in given or _lacks(given[name], sea.te)):
-                assumed = sea.te / self.context.te_per(name)
-                given[name] = (
-                    np.where(np.isnan(given[name]), assumed, given[name])
-                    if name in given
-                    else assumed
-                )
+                assumed, own = sea.te / self.context.te_per(name), given.get(name)
+                given[name] = assumed if own is None else np.where(np.isnan(own), assumed, own)
         return replace(sea, **given) if given else sea
 
-    def _transformed(self, sea: SeaStates, seabed: Seabed) -> SeaStates:
+    def _transformed(self, sea: SeaStates, seabed: Seabed, cells: slice) -> SeaStates:
+        transform = self.transform
         if not self.gives_waves:
             return sea
-        if self.transform is None:
-            return replace(
-                sea, power=physics.deep_water_power(sea.hs, sea.te, rho=self.context.rho)
-            )
-        result = call(self.transform, self.transform.apply, sea, seabed, self.context)
+        if transform is None:
+            power = physics.deep_water_power(sea.hs, sea.te, rho=self.context.rho)
+            return replace(sea, power=power)
+        result = call(transform, transform.apply, sea, seabed, self.context_for(transform, cells))
         if not isinstance(result, SeaStates) or result.power is None:
-            raise PluginError(f"The transform {self.transform.name} gave no SeaStates with power.")
+            raise PluginError(f"The transform {transform.name} gave no SeaStates with power.")
+        if self.own_grid:
+            _check_width(transform, result, cells.stop - cells.start)
         return result
 
-    def _calm(self, values: Mapping[str, Array], long_gap: Array | None) -> Array | None:
-        """The samples that are under ice, if that counts as calm."""
-        if not self.ice_is_calm:
-            return None
-        if self.from_wind:
-            return np.asarray(values["ice"] > ice.COVER)
-        if long_gap is None:
-            return np.asarray(values[FROZEN] > 0)
-        missing = np.any([_missing(values[name]) for name in self.inputs], axis=0)
-        return ice.frozen(missing, long_gap, values.get("ice"))
-
     def _with_gaps(
-        self,
-        sea: SeaStates,
-        values: Mapping[str, Array],
-        shape: tuple[int, int],
-        calm: Array | None,
+        self, sea: SeaStates, values: Mapping[str, Array], shape: tuple[int, int]
     ) -> SeaStates:
-        """Make the power NaN wherever the input is missing or iced over, and 0 where `calm`."""
+        """Make the power NaN wherever the input is missing."""
         power = sums.full(np.asarray(sea.power), shape)
-        for name in () if self.method.keeps_gaps else self.inputs:
-            power = np.where(_missing(values[name]), np.nan, power)
-        if "ice" in values and self.from_wind:
-            power = np.where(values["ice"] > ice.COVER, np.nan, power)
-            sea = replace(sea, extra={**sea.extra, "ice": values["ice"]})
-        sea = sea if power is sea.power else replace(sea, power=power)
-        return sea if calm is None else calmed(sea, np.broadcast_to(calm, shape))
+        for name in () if self.method.keeps_gaps and not self.own_grid else self.inputs:
+            power = np.where(is_missing(values[name]), np.nan, power)
+        return sea if power is sea.power else replace(sea, power=power)
 
 
-def _missing(values: Array) -> Array:
-    return np.asarray(np.isnan(values).reshape(*values.shape[:2], -1).all(axis=2))
+def _check_width(transform: Transform, sea: SeaStates, cells: int) -> None:
+    names = ("hs", "te", "tz", "tp", "direction", "power")
+    widths = {name: np.shape(getattr(sea, name))[-1:] for name in names}
+    widths["spectrum"] = sea.spectrum.variance.shape[1:2] if sea.spectrum else ()
+    for name, width in widths.items():
+        if width not in ((), (1,), (cells,)):
+            raise PluginError(
+                f"The transform {transform.name} gave {name} for other cells than those in hand."
+            )
 
 
 def _lacks(period: Array, te: Array) -> bool:
     return bool(np.any(np.isnan(period) & ~np.isnan(te)))
 
 
-def _by_month(sea: SeaStates) -> Iterator[tuple[SeaStates, Moment]]:
-    """A climate's sea states, split by month if they have months."""
+def _by_month(sea: SeaStates) -> Iterator[tuple[SeaStates, Array, int | None]]:
+    """A climate's sea states and their weights, split by month if they have months."""
     if sea.weight is None:
         raise PluginError("The sea states of a climate need their weight.")
-    weight = np.nan_to_num(np.array(sea.weight, dtype=float, order="C")).reshape(
-        len(sea.weight), -1
-    )
+    weight = np.nan_to_num(np.array(sea.weight, dtype=float, order="C"))
+    weight = weight.reshape(len(weight), -1)
     if sea.month is None:
-        yield sea, Moment(weight)
+        yield sea, weight, None
         return
     for month in np.unique(sea.month):
         index = np.flatnonzero(sea.month == month)
@@ -251,4 +250,4 @@ def _by_month(sea: SeaStates) -> Iterator[tuple[SeaStates, Moment]]:
             for name, array in vars(sea).items()
             if isinstance(array, np.ndarray) and array.ndim == 2 and len(array) == len(weight)
         }
-        yield replace(sea, **arrays), Moment(weight[rows], month=int(month) or None)
+        yield replace(sea, **arrays), weight[rows], int(month) or None

@@ -9,8 +9,8 @@ from pathlib import Path
 import deflate
 import numpy as np
 
-from .._compiled import Array
-from .grid import KM_PER_DEGREE, nearest_points
+from .._compiled import Array, kernel
+from .grid import EARTH_RADIUS, KM_PER_DEGREE, nearest_points
 
 Box = tuple[float, float, float, float]
 """West, south, east, north. East exceeds west, and may exceed 180."""
@@ -23,6 +23,10 @@ _MASK_ROWS, _MASK_COLUMNS = 8640, 17_280
 _COAST_STEP = 0.01  # degrees
 _POINTS_ACROSS = 9
 """Of a box that is searched for land: every 7 km in a cell of half a degree."""
+_BLOCK = 8
+"""The side, in points of the mask, of the blocks by which a ray strides over open water."""
+_FINEST_STRIDE = 0.5
+"""In km: a fifth of a point of the mask, so that a ray seldom cuts a corner of land unseen."""
 
 
 def _file(name: str) -> Path:
@@ -53,6 +57,60 @@ def holds_land(lat: Array, lon: Array, height: Array, width: Array) -> Array:
     for up, across in itertools.product(shares, shares):
         found |= is_land(lat + up * north, lon + across * east, lakes=False)
     return found
+
+
+@cache
+def _open_water() -> Array:
+    """For each block of the mask, the km from anywhere in it that surely hold no land."""
+    from scipy.ndimage import distance_transform_cdt
+
+    rows, columns = _MASK_ROWS // _BLOCK, _MASK_COLUMNS // _BLOCK
+    water = ~_land_bits(lakes=False).reshape(rows, _BLOCK, columns).any(axis=1)
+    margin = columns // 8  # No sea is 45° from land, so this much carries it round the date line.
+    steps = distance_transform_cdt(np.pad(water, ((0, 0), (margin, margin)), "wrap"))
+    degrees = np.maximum(steps[:, margin:-margin] - 1, 0) * 180 / rows
+    # Degrees of longitude are shortest at the highest latitude that a stride can reach.
+    poleward = np.abs(np.linspace(-90, 90, rows))[:, np.newaxis] + degrees + 180 / rows
+    shrink = np.cos(np.radians(np.minimum(poleward, 90)))
+    return np.asarray(degrees * shrink * KM_PER_DEGREE, dtype=np.float32)
+
+
+@kernel
+def _march(lat: Array, lon: Array, bearings: Array, land: Array, open_water: Array) -> Array:
+    """Stride along each great circle until it meets land. Angles are in radians."""
+    found = np.full((lat.size, bearings.size), np.inf)
+    for place in range(lat.size):
+        sin_lat, cos_lat = np.sin(lat[place]), np.cos(lat[place])
+        for ray in range(bearings.size):
+            northward, eastward, arc = np.cos(bearings[ray]), np.sin(bearings[ray]), 0.0
+            while arc < np.pi:
+                sin_arc, cos_arc = np.sin(arc), np.cos(arc)
+                north = np.arcsin(
+                    min(max(sin_lat * cos_arc + cos_lat * sin_arc * northward, -1), 1)
+                )
+                turn = np.arctan2(
+                    eastward * sin_arc, cos_lat * cos_arc - sin_lat * sin_arc * northward
+                )
+                row = min(int((north / np.pi + 0.5) * _MASK_ROWS), _MASK_ROWS - 1)
+                column = (
+                    int(((lon[place] + turn) / (2 * np.pi) + 2.5) * _MASK_COLUMNS) % _MASK_COLUMNS
+                )
+                point = row * _MASK_COLUMNS + column
+                if land[point // 8] >> point % 8 & 1:
+                    found[place, ray] = arc * EARTH_RADIUS
+                    break
+                arc += (
+                    max(open_water[row // _BLOCK, column // _BLOCK], _FINEST_STRIDE) / EARTH_RADIUS
+                )
+    return found
+
+
+def distance_to_land(lat: Array, lon: Array, bearings: Array) -> Array:
+    """In km along each bearing, of shape (point, bearing). A lake counts as water."""
+    angles = [np.radians(np.asarray(degrees, dtype=float)) for degrees in (lat, lon, bearings)]
+    north, east, towards = map(np.nan_to_num, angles)
+    km = _march(north, east, towards, _land_bits(lakes=False), _open_water())
+    return np.where(np.isnan(np.add.outer(angles[0] + angles[1], angles[2])), np.nan, km)
 
 
 @cache

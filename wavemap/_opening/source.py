@@ -34,6 +34,8 @@ class Source:
     modelled: bool = False
     result: xr.Dataset | None = None
     """In place of records, if the input is a finished result."""
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    """The settings that it brings: a paper's Te/Tp, or the constants of a fit."""
 
     @property
     def quantities(self) -> set[str]:

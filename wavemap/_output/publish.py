@@ -35,7 +35,6 @@ class Report:
     charts: Sequence[Chart] = ()
     place: str = ""
     """The name of the one site, if the report has charts in place of maps."""
-    is_new: bool = True
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ class Destination:
             style.colour_map(self.look.cmap or "viridis")
             projections.projection_for((0, 0, 1, 1), self.look.projection)
 
-    def check_against(self, result_name: str, grid: Grid, inputs: Sequence[Path]) -> None:
+    def check_against(self, result_name: str, inputs: Sequence[Path], grid: Grid) -> None:
         """Refuse what can be refused before any work is done."""
         refuse_overwriting(self.folder / result_name, inputs)
         if "tif" in self.formats:
@@ -101,7 +100,7 @@ def publish(
     with staged(destination.folder, inputs) as staging:
         name = f"{result.attrs['wavemap_kind']}.nc"
         # A result that is only drawn again, in its own folder, is left as it is.
-        if report.is_new or (destination.folder / name).resolve() not in inputs:
+        if (destination.folder / name).resolve() not in inputs:
             exports.write_netcdf(result, staging.path(name))
             settings = destination.folder / "settings.toml"
             if settings.resolve() not in inputs and "settings" in result.attrs:

@@ -1,13 +1,16 @@
 """Which methods an input supports, which to take, and why the others cannot run."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 
+from .._engine.pipeline import Pipeline
 from .._errors import InputError, Note, listed
 from .._opening.source import Source
 from .._plugins.kinds import Method, Transform
-from .._records.conversions import conversions_for
-from .._vocabulary.quantities import PERIODS, QUANTITIES, is_wind
+from .._plugins.registry import Registry
+from .._records.conversions import stand_ins
+from .._records.surface import all_wind
+from .._vocabulary.quantities import PERIODS, QUANTITIES
 from .request import Request
 
 NEEDS = {
@@ -19,68 +22,55 @@ NEEDS = {
 }
 
 
-@dataclass(frozen=True)
-class Route:
-    """How a method gets at the input."""
-
-    method: Method
-    reader: Method
-    """The method that reads the input: another where a fit comes first."""
-    inputs: Sequence[str]
-    from_climate: bool = False
-    fits_first: bool = False
-    located_by: Sequence[str] = ()
-    """The inputs that decide which cells are taken, if not its own."""
-
-    @property
-    def manner(self) -> str:
-        if self.fits_first:
-            return "fitted to the record"
-        return "from the climate" if self.from_climate else "from the record"
-
-
-def fit_route(method: Method) -> Route | None:
+def fitting(method: Method) -> Pipeline | None:
+    """The way from a record through the method's fit, if it has one."""
     climate = method.climate
     if climate is None or climate.fit is None:
         return None
     reader = climate.fit_from or method
-    return Route(method, reader, reader.inputs, fits_first=True)
+    return Pipeline(method, climate.parameters, True, fit=Pipeline(reader, reader.inputs))
 
 
-def routes(method: Method) -> list[Route]:
+def ways_of(method: Method) -> list[Pipeline]:
+    """From a record, from a climate, and from a record through a fit."""
     ways = [
-        Route(method, method, method.inputs) if method.inputs else None,
-        Route(method, method, method.climate.parameters, True) if method.climate else None,
-        fit_route(method),
+        Pipeline(method, method.inputs) if method.inputs else None,
+        Pipeline(method, method.climate.parameters, True) if method.climate else None,
+        fitting(method),
     ]
     return [way for way in ways if way]
 
 
-def lacking(request: Request, source: Source, route: Route) -> list[str]:
-    held = source.quantities
-    return [name for name in route.inputs if not conversions_for(name, held, request.context)]
+def lacking(source: Source, way: Pipeline) -> list[str]:
+    return [name for name in way.reader.inputs if not stand_ins(name, source.quantities)]
 
 
-def route_for(request: Request, source: Source, method: Method) -> Route | None:
-    return next((way for way in routes(method) if not lacking(request, source, way)), None)
+def way_for(source: Source, method: Method) -> Pipeline | None:
+    return next((way for way in ways_of(method) if not lacking(source, way)), None)
 
 
-def supported(request: Request, source: Source) -> list[Route]:
+def supported(registry: Registry, source: Source) -> list[Pipeline]:
     """The best first. A fit is never better than the record that it is made from."""
-    found = [route_for(request, source, method) for method in request.registry.all(Method)]
-    ways = [way for way in found if way]
-    return sorted(ways, key=lambda way: (-way.reader.rank, way.fits_first))
+    ways = filter(None, (way_for(source, method) for method in registry.all(Method)))
+    return sorted(ways, key=lambda way: (-way.reader.method.rank, way.fit is not None))
+
+
+def best(registry: Registry, source: Source) -> Pipeline:
+    for way in supported(registry, source):
+        return way
+    ways = [way for method in registry.all(Method) for way in ways_of(method)]
+    raise cannot_run(registry, source, ways)
 
 
 def _label(name: str) -> str:
     return QUANTITIES[name].label if name in QUANTITIES else name
 
 
-def cannot_run(request: Request, source: Source, ways: Sequence[Route]) -> InputError:
-    """Say what came, what the nearest of these routes needs, and what to do."""
-    way = min(ways, key=lambda way: len(lacking(request, source, way)) / len(way.inputs))
-    missing = lacking(request, source, way)
-    held = [name for name in way.inputs if name not in missing]
+def cannot_run(registry: Registry, source: Source, ways: Sequence[Pipeline]) -> InputError:
+    """Say what came, what the nearest of these ways needs, and what to do."""
+    way = min(ways, key=lambda way: len(lacking(source, way)) / len(way.reader.inputs))
+    missing = lacking(source, way)
+    held = [name for name in way.reader.inputs if name not in missing]
     names = {name: pieces[0].name for r in source.records for name, pieces in r.fields.items()}
     if not source.records and len({way.method.name for way in ways}) > 1:
         cause = f"{source.label} has no waves or wind that wavemap recognises."
@@ -95,34 +85,43 @@ def cannot_run(request: Request, source: Source, ways: Sequence[Route]) -> Input
         )
         ours = "tp" if missing[0] in PERIODS else missing[0]
         fix = f"If one is {_label(missing[0])}, name it: --var {ours}=NAME."
-        if others := [other.method.name for other in supported(request, source)]:
+        if others := [other.method.name for other in supported(registry, source)]:
             fix += f" Methods that can run: {listed(others)}."
     variables = f"Its variables: {listed(source.variables, 40) or 'none'}. {fix}"
     return InputError("\n".join([cause, *source.problems, variables]))
 
 
-def choose_route(request: Request, source: Source, name: str | None) -> tuple[Route, list[Note]]:
-    if name:
-        method = request.registry.get(Method, name)
-        route = route_for(request, source, method)
-        if route is None:
-            raise cannot_run(request, source, routes(method))
-        return route, []
-    ways = supported(request, source)
-    if not ways:
-        methods = request.registry.all(Method)
-        raise cannot_run(request, source, [way for method in methods for way in routes(method)])
-    why = f"the best of those that the input supports ({listed(w.method.name for w in ways)})"
-    notes = [
-        Note(
-            f"The method is {ways[0].method.name}, "
-            f"{why if ways[1:] else 'the only one that the input supports'}."
+def _only_one(names: Sequence[str], kind: str) -> str | None:
+    if len(names) > 1:
+        raise InputError(
+            f"Give one --{kind} here. To set several side by side, use wavemap compare."
         )
-    ]
-    if all(map(is_wind, ways[0].inputs)) and source.quantities & {"hs", *PERIODS}:
+    return names[0] if names else None
+
+
+def choose(request: Request, source: Source) -> tuple[Pipeline, list[Note]]:
+    """The method, with the transform and the metrics that are asked for, and the reasons."""
+    registry, settings = request.registry, request.settings
+    if name := _only_one(settings.method, "method"):
+        method = registry.get(Method, name)
+        way, reasons = way_for(source, method), []
+        if way is None:
+            raise cannot_run(registry, source, ways_of(method))
+    else:
+        way, reasons = best(registry, source), list(_reasons_for_best(registry, source))
+    name = _only_one(settings.transform, "transform")
+    transform = registry.get(Transform, name) if name else None
+    return replace(way, transform=transform, metrics=request.metrics), reasons
+
+
+def _reasons_for_best(registry: Registry, source: Source) -> Iterator[Note]:
+    ways = supported(registry, source)
+    why = f"the best of those that the input supports ({listed(w.method.name for w in ways)})"
+    why = why if ways[1:] else "the only one that the input supports"
+    yield Note(f"The method is {ways[0].method.name}, {why}.")
+    if all_wind(ways[0].reader.inputs) and source.quantities & {"hs", *PERIODS}:
         text = "The input has waves, but not both a height and a period, so its wind was used."
-        notes.append(Note(text, warning=True))
-    return ways[0], notes
+        yield Note(text, warning=True)
 
 
 def unmet(needs: Collection[str], has: Collection[str], what: str, method: Method) -> None:
@@ -134,18 +133,19 @@ def unmet(needs: Collection[str], has: Collection[str], what: str, method: Metho
 
 
 def choose_transform(
-    request: Request, name: str | None, has: Collection[str], method: Method
+    registry: Registry, pipeline: Pipeline, has: Collection[str]
 ) -> tuple[Transform | None, list[Note]]:
-    named = request.registry.get(Transform, name) if name else None
+    """The one that the pipeline names, if it can work, or else the best that can."""
+    named, method = pipeline.transform, pipeline.method
     if "waves" not in has:
         # Asking for what would be taken with no depth is asking for nothing.
-        if named and (named.needs or not named.rank):
-            unmet(["waves"], has, f"The transform {name}", method)
+        if named and (named.needs or named.grid or not named.rank):
+            unmet(["waves"], has, f"The transform {named.name}", method)
         text = f"{method.name} gives power directly, so no transform applies and no depth is used."
         return None, [Note(text)]
     if named:
-        unmet(named.needs, has, f"The transform {name}", method)
+        unmet(named.needs, has, f"The transform {named.name}", method)
         return named, []
-    best = next(t for t in request.registry.all(Transform) if set(t.needs) <= set(has))
+    first = next(t for t in registry.all(Transform) if set(t.needs) <= set(has) and not t.grid)
     why = "a depth is known" if "depth" in has else "no depth is known"
-    return best, [Note(f"The transform is {best.name}, because {why}.")]
+    return first, [Note(f"The transform is {first.name}, because {why}.")]

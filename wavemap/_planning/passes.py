@@ -1,117 +1,46 @@
-"""Carrying out plans, so that all those that read the same bytes read them once."""
+"""Step four, run: the passes of some plans, so that all that read the same bytes read them once."""
 
 from collections import Counter
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import Any
 
-import numpy as np
-
+from .._engine import run as engine
 from .._engine.balance import BALANCED
 from .._engine.pipeline import Pipeline
-from .._engine.run import run
-from .._engine.scan import Layers
 from .._engine.schedulers import Scheduler, connected
-from .._errors import InputError, PluginError
+from .._errors import Note, PluginError
 from .._plugins.kinds import Metric
-from .._plugins.values import Layer
+from .._plugins.values import Flag, Layer, Layers
 from .._records.conversions import Conversion
 from .._records.feed import Feed
+from .._records.own_grid import OwnGrid
 from .._records.piece import Piece
-from .._vocabulary.quantities import QUANTITIES
-from .plan import Plan, climate_record, feed_for
+from .climates import check_parameters, climate_record, parameters_in
+from .plan import Plan, feed_for
+from .survey import node_count
 
 
 @dataclass(frozen=True)
 class Outcome:
     plan: Plan
     layers: Layers
-    dropped: Counter[str]
+    notes: Sequence[Note]
+    """Of what came to light in the passes."""
 
 
-Steps = Generator[tuple[Feed, Pipeline], Layers, Layers]
-"""Asks for one pass at a time, and is sent its layers."""
+Found = list[tuple[Metric, Layers]]
+Steps = Generator[tuple[Feed, Pipeline], list[Layers], Found]
+"""Asks for one pass at a time, and is sent the layers of each of its metrics."""
 
 
-def _steps(plan: Plan) -> Steps:
-    feed, case, fitted = plan.feed, plan.case, {}
-    if plan.fit:
-        fitted = yield feed, plan.fit
-        if case is None:
-            return fitted
-        feed = feed_for(climate_record(plan.record, fitted), case, plan.source.label)
-        case = replace(case, context=replace(case.context, axes=feed.record.axes(case.inputs)))
-    assert case is not None
-    if case.from_climate and not plan.fit:
-        _check_parameters(feed, case, plan.source.label)
-    if case.transform and case.transform.default_depth and "depth" not in case.seabed:
-        first = yield from _passes(
-            feed, replace(case, transform=None), [case.transform.default_depth]
-        )
-        feed, case = _at_depth(feed, case, first["depth"])
-    if earlier := [metric.first_pass for metric in case.metrics if metric.first_pass]:
-        case = _knowing(case, (yield from _passes(feed, case, earlier)))
-    layers = yield from _passes(feed, case, case.metrics)
-    counts = {name: fitted[name] for name in ("sample_count", "coverage") if name in fitted}
-    # The record's depths and its balanced mean, in deep water, are not this case's.
-    others = (*case.inputs, *layers, BALANCED, "source_depth")
-    return layers | {name: layer for name, layer in fitted.items() if name not in others} | counts
-
-
-def _passes(feed: Feed, case: Pipeline, metrics: Sequence[Metric]) -> Steps:
-    """One pass. A climate takes two if only some metrics need its detail, so none sways another."""
-    layers: Layers = {}
-    for detailed in (False, True):
-        if own := [metric for metric in metrics if case.details(metric) == detailed]:
-            context = replace(case.context, detailed=detailed)
-            found = yield feed, replace(_knowing(case, layers), metrics=own, context=context)
-            for name in found.keys() & layers.keys():
-                raise PluginError(f"Two metrics give {name}.")
-            layers |= found
-    return layers
-
-
-def _knowing(case: Pipeline, layers: Layers) -> Pipeline:
-    known = {name: layer.values for name, layer in layers.items() if isinstance(layer, Layer)}
-    return replace(case, known={**case.known, **known})
-
-
-def _at_depth(feed: Feed, case: Pipeline, depth: object) -> tuple[Feed, Pipeline]:
-    assert isinstance(depth, Layer)
-    record = feed.record.with_fields(depth=Piece.of_array("The default depth", depth.values))
-    feed = replace(
-        feed, record=record, conversions={**feed.conversions, "depth": (Conversion(("depth",)),)}
-    )
-    context = replace(case.context, has=case.context.has | {"depth"})
-    return feed, replace(case, seabed=[*case.seabed, "depth"], context=context)
-
-
-def _check_parameters(feed: Feed, case: Pipeline, label: str) -> None:
-    grid = feed.record.grid
-    for name in (name for name in case.inputs if name in QUANTITIES):
-        known = QUANTITIES[name]
-        values = (
-            feed.record.fields[name][0].read(None, (slice(None),) * len(grid.shape)).decode()[0]
-        )
-        for cell in np.flatnonzero((values < known.low) | (values > known.high))[:1]:
-            least = "positive and" if 0 < known.low < 0.01 else f"at least {known.low:g} and"
-            raise InputError(
-                f"{label}: {name} is {values[cell]:g} at {grid.label(cell)}, but {known.label} "
-                f"must be {least} at most {known.high:g}. Correct it, or leave it blank."
-            )
-
-
-def execute(plans: Sequence[Plan], *, announce: bool = False) -> list[Outcome]:
-    """With `announce`, this is a command's first work, and its result is on the first's grid."""
+def run(plans: Sequence[Plan]) -> list[Outcome]:
     if not plans:
         return []
-    request = plans[0].request
-    if announce:
-        request.before_work(plans[0].feed.record.grid, request.paths)
-    on_disk = [
-        path for plan in plans if not plan.feed.record.from_sites for path in plan.source.paths
-    ]
-    with connected(request.settings.scheduler, request.settings.workers, on_disk) as scheduler:
+    settings = plans[0].request.settings
+    on_disk = [p for plan in plans if not plan.feed.record.from_sites for p in plan.source.paths]
+    with connected(settings.scheduler, settings.workers, on_disk) as scheduler:
         return _in_step(plans, scheduler)
 
 
@@ -119,19 +48,133 @@ def _in_step(plans: Sequence[Plan], scheduler: Scheduler) -> list[Outcome]:
     """Advance all the plans a pass at a time, sharing each pass among those that can."""
     steps = [_steps(plan) for plan in plans]
     asked = {number: next(step) for number, step in enumerate(steps)}
-    done: dict[int, Layers] = {}
+    done: dict[int, Found] = {}
     dropped: dict[int, Counter[str]] = {}
     while asked:
-        first = next(iter(asked.values()))[0]
-        group = [number for number, (feed, _) in asked.items() if feed.shares_reading_with(first)]
-        requests = [asked.pop(number) for number in group]
-        shared = reduce(Feed.joined, (feed for feed, _ in requests))
-        found = run(shared, [case for _, case in requests], scheduler)
-        plans[0].request.seen |= found.seen
-        for number, (feed, _), layers in zip(group, requests, found.layers, strict=True):
-            dropped.setdefault(number, Counter({n: found.dropped[n] for n in feed.raw_names}))
+        lead_feed, lead = next(iter(asked.values()))
+        group = [
+            number
+            for number, (feed, pipeline) in asked.items()
+            if feed.shares_reading_with(lead_feed) and pipeline.own_grid is lead.own_grid
+        ]
+        feeds, pipelines = zip(*map(asked.pop, group), strict=True)
+        tally = engine.run(reduce(Feed.joined, feeds), pipelines, scheduler)
+        plans[0].request.seen.update(tally.seen)
+        for number, feed, layers in zip(group, feeds, tally.found, strict=True):
+            dropped.setdefault(number, +Counter({n: tally.dropped[n] for n in feed.raw_names}))
             try:
                 asked[number] = steps[number].send(layers)
             except StopIteration as end:
                 done[number] = end.value
-    return [Outcome(plan, done[number], +dropped[number]) for number, plan in enumerate(plans)]
+    return [_outcome(plan, done[number], dropped[number]) for number, plan in enumerate(plans)]
+
+
+def _steps(plan: Plan) -> Steps:
+    feed, pipeline, label = plan.feed, plan.pipeline, plan.source.label
+    fitted: Found = []
+    if pipeline.fit:
+        fitted = yield from _passes(feed, pipeline.fit, pipeline.fit.metrics)
+        feed, pipeline = _from_fit(plan, _together(fitted))
+    elif pipeline.from_climate:
+        check_parameters(feed, pipeline, label)
+    transform = pipeline.transform
+    if transform and transform.default_depth and "depth" not in pipeline.context.has:
+        deep = replace(pipeline, transform=None)
+        first = yield from _passes(feed, deep, [transform.default_depth])
+        feed, pipeline = _at_depth(feed, pipeline, _together(first)["depth"])
+    if earlier := [metric.first_pass for metric in pipeline.metrics if metric.first_pass]:
+        pipeline = _knowing(pipeline, feed, (yield from _passes(feed, pipeline, earlier)))
+    found = yield from _passes(feed, pipeline, pipeline.metrics)
+    return _with_fit(found, fitted, pipeline) if fitted else found
+
+
+def _passes(feed: Feed, pipeline: Pipeline, metrics: Sequence[Metric]) -> Steps:
+    """One pass. A climate takes two if only some metrics need its detail, so none sways another."""
+    found: Found = []
+    for detailed in (False, True):
+        if own := [metric for metric in metrics if pipeline.details(metric) == detailed]:
+            context = replace(pipeline.context, detailed=detailed)
+            part = replace(_knowing(pipeline, feed, found), metrics=own, context=context)
+            layers = yield feed, replace(part, nodes=node_count(part, feed), fit=None)
+            found += zip(own, layers, strict=True)
+    return found
+
+
+def _together(found: Found) -> Layers:
+    return {name: layer for _, layers in found for name, layer in layers.items()}
+
+
+def _knowing(pipeline: Pipeline, feed: Feed, found: Found) -> Pipeline:
+    dims = len((pipeline.own_grid or feed.record).grid.shape)
+    known = {
+        name: layer.values.reshape(-1, *layer.values.shape[dims:])
+        for name, layer in _together(found).items()
+        if isinstance(layer, Layer)
+    }
+    return replace(pipeline, known={**pipeline.known, **known})
+
+
+def _from_fit(plan: Plan, layers: Layers) -> tuple[Feed, Pipeline]:
+    climate = climate_record(plan.record, layers)
+    pipeline = replace(plan.pipeline, inputs=parameters_in(climate, plan.method))
+    feed = feed_for(climate, pipeline, plan.source.label)
+    context = replace(pipeline.context, axes=feed.record.axes(pipeline.inputs))
+    return feed, replace(pipeline, context=context)
+
+
+def _at_depth(feed: Feed, pipeline: Pipeline, depth: object) -> tuple[Feed, Pipeline]:
+    assert isinstance(depth, Layer)
+    record = feed.record.with_fields(depth=Piece.of_array("The default depth", depth.values))
+    conversions = {**feed.conversions, "depth": (Conversion(("depth",)),)}
+    context = replace(pipeline.context, has=pipeline.context.has | {"depth"})
+    return (
+        replace(feed, record=record, conversions=conversions),
+        replace(pipeline, seabed=[*pipeline.seabed, "depth"], context=context),
+    )
+
+
+def _with_fit(found: Found, fitted: Found, pipeline: Pipeline) -> Found:
+    """Add what the fit says of itself, and the counts of its record in place of the climate's."""
+    ours, theirs = _together(found), _together(fitted)
+    counts = {name: theirs[name] for name in ("sample_count", "coverage")}
+    # The record's depths and its balanced mean, in deep water, are not this pipeline's.
+    others = (*pipeline.inputs, *ours, BALANCED, "source_depth")
+    kept = counts | {name: layer for name, layer in theirs.items() if name not in others}
+    if pipeline.own_grid and pipeline.fit:
+        kept = {name: _on_own_grid(layer, pipeline.own_grid) for name, layer in kept.items()}
+    (core, first), *rest = found
+    return [(core, first | {name: kept.pop(name) for name in counts}), *rest, (fitted[0][0], kept)]
+
+
+def _on_own_grid(layer: Layer | Flag, own: OwnGrid) -> Layer | Flag:
+    field = "values" if isinstance(layer, Layer) else "cells"
+    values = getattr(layer, field)
+    inner = values.shape[-1:] if isinstance(layer, Layer) and layer.along is not None else ()
+    moved = values.reshape(-1, *inner)[own.sources[own.nearest]]
+    changes: dict[str, Any] = {field: moved.reshape(*own.grid.shape, *inner)}
+    return replace(layer, **changes)
+
+
+def _outcome(plan: Plan, found: Found, dropped: Counter[str]) -> Outcome:
+    """A user's layer takes the place of a built-in plugin's. Any other clash is a fault."""
+    registry = plan.request.registry
+    users, built_in = (registry.metrics_of(built_in=each) for each in (False, True))
+    layers: Layers = {}
+    givers: dict[str, str] = {}
+    notes = [
+        Note(
+            f"{n:,} impossible values of {name} were dropped. If that is many, check its units.",
+            True,
+        )
+        for name, n in dropped.items()
+    ]
+    for metric, own in found:
+        for name, layer in own.items():
+            if name in layers:
+                pair = {givers[name], metric.name}
+                if len(pair) < 2 or not (pair & users and pair & (built_in - users)):
+                    raise PluginError(f"The metric {metric.name} gives {name}, as another does.")
+                notes.append(Note(f"The layer {name} is from {min(pair & users)}, not built in."))
+            if name not in layers or metric.name in users:
+                layers[name], givers[name] = layer, metric.name
+    return Outcome(plan, layers, notes)

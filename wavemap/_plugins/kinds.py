@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._compiled import Array
 from .._errors import InputError, Note
+from .cells import Cells
 from .values import Batch, Chart, Context, Flag, Layer, Reading, Seabed, SeaStates
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ class Option:
     parse: Callable[[str], Any] = str
     """Turns the text into the value, raising ValueError if it cannot."""
     choices: Sequence[str] = ()
+    flag: bool = False
+    """Whether it is a flag too, as `--name`, and a keyword. A metric's flag asks for the metric."""
 
     def read(self, text: str) -> Any:
         """The value that `text` stands for."""
@@ -57,6 +60,9 @@ class Stage(Plugin):
 
     check: Callable[[Context], Iterable[Note]] | None = None
     """Runs before any work: gives notes for the summary, or raises InputError."""
+    prepare: Callable[[Cells, Context], Mapping[str, Array]] | None = None
+    """Runs once before the pass, and gives arrays of shape (cell, ...). Cut to the cells in hand,
+    they reach a method by keyword, and any other stage as `context.prepared`."""
 
 
 def add_states(state: State, other: State) -> State:
@@ -102,6 +108,12 @@ class Climate:
     """Gets the parameters by keyword, each of shape (cell,), and gives weighted sea states."""
     optional: Sequence[str] = ()
     """Parameters that are passed too if the input has them."""
+    gives: Names | None = None
+    """As a method's, and `month` too. With it, `fit` is taken to give the `parameters`."""
+    size: Callable[[Context], int] | None = None
+    """The most sea states that it gives for a cell. With None, it is run to count them."""
+    along: Callable[[Context], xr.DataArray] | None = None
+    """With `gives`: the second axis of the parameters that `fit` gives, if they have one."""
     fit: Metric | None = None
     """Turns a record into the parameters."""
     fit_from: Method | None = None
@@ -121,6 +133,9 @@ class Method(Stage):
     power: Callable[..., Array] | None = None
     """Gives W/m. Such a method works with no transform."""
     sea_states: Callable[..., SeaStates] | None = None
+    gives: Names | None = None
+    """Which of `direction`, `tz` and `tp` `sea_states` fills. With None, it is first run on one
+    made-up cell to find out."""
     climate: Climate | None = None
     carries: Mapping[str, str] = field(default_factory=dict)
     """The inputs that give its sea states' `direction`, `tz` and `tp`, read only if wanted."""
@@ -152,8 +167,11 @@ class Transform(Stage):
     needs: Sequence[str] = ()
     """What it is refused without: `depth` or `direction`."""
     uses: Names = ()
-    """What it reads if there is any: `tz`, `tp`, `direction`, `depth`, `source_depth`, `slope`.
-    With `coastal`, its metric finds in `context.known` which cells have felt the shore."""
+    """What it reads if there is any: `tz`, `tp`, `direction`, `depth`, `source_depth`, `slope`."""
+    grid: Callable[[Cells, Context], xr.DataArray] | None = None
+    """From the input's cells, gives cells of its own: their depth in m, on `lat` and `lon`, with
+    NaN on land. `apply` then gets the sea states of all of `Cells.source`, and gives those of the
+    cells in hand. Such a transform is taken only by name."""
     smooth: bool = False
     """A promise that its result has no edge, so that a climate may give it few sea states."""
     default_depth: Metric | None = None

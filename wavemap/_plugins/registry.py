@@ -14,6 +14,7 @@ import pluggy
 from .._errors import InputError, Note, unknown
 from . import hooks
 from .kinds import Method, Metric, Option, Plugin, Reader, Transform
+from .shadowing import with_options_fixed
 
 P = TypeVar("P", bound=Plugin)
 
@@ -23,6 +24,9 @@ HOOKS: Mapping[str, type[Plugin]] = {
     "wavemap_metrics": Metric,
     "wavemap_readers": Reader,
 }
+
+BUILT_IN = "wavemap_plugins."
+"""How the origin of a built-in starts."""
 
 
 def kind_of(plugin: Plugin | type[Plugin]) -> str:
@@ -37,6 +41,8 @@ class Registry:
 
     entries: list[tuple[Plugin, str]] = field(default_factory=list)
     broken: dict[str, str] = field(default_factory=dict)
+    replaced: list[Note] = field(default_factory=list)
+    """Of the built-ins, and their options, whose names a user's have taken."""
 
     def all(self, kind: type[P]) -> list[P]:
         """The plugins of one kind, highest rank first."""
@@ -52,6 +58,19 @@ class Registry:
     def origin(self, plugin: Plugin) -> str | None:
         return next((origin for other, origin in self.entries if other is plugin), None)
 
+    def is_built_in(self, plugin: Plugin) -> bool:
+        return (self.origin(plugin) or "").startswith(BUILT_IN)
+
+    def metrics_of(self, *, built_in: bool) -> set[str]:
+        """The names of the built-in metrics or the users', a method's or a transform's too."""
+        plugins = [plugin for plugin, _ in self.entries if self.is_built_in(plugin) == built_in]
+        parts = [getattr(plugin, "metric", plugin) for plugin in plugins]
+        return {part.name for part in parts if isinstance(part, Metric)}
+
+    def flags(self, kind: type[Plugin] = Plugin) -> dict[str, Option]:
+        """The options that ask for a flag."""
+        return {o.name: o for plugin in self.all(kind) for o in options_of(plugin) if o.flag}
+
     def from_file(self, file: str) -> list[Plugin]:
         return [plugin for plugin, origin in self.entries if origin == str(Path(file))]
 
@@ -65,11 +84,14 @@ class Registry:
             for name, option in known.items()
         }
 
-    def notes(self) -> list[Note]:
+    def faults(self) -> list[Note]:
         return [
             Note(f"The plugin {origin} is broken and was left out: {fault}", warning=True)
             for origin, fault in self.broken.items()
         ]
+
+    def notes(self) -> list[Note]:
+        return [*self.faults(), *self.replaced]
 
     def _missing(self, kind: str, name: str, known: Iterable[str]) -> InputError:
         lines = [
@@ -78,26 +100,51 @@ class Registry:
         ]
         return InputError("\n".join([str(unknown(kind, name, known)), *lines]))
 
-    def _add(self, origin: str, load: Callable[[], object]) -> None:
+    def _load(self, origin: str, load: Callable[[], object]) -> None:
         try:
             plugins = list(provided_by(load()))
         except (Exception, SystemExit) as error:
             self.broken[origin] = f"{type(error).__name__}: {error}"
             return
         for plugin in plugins:
-            for other, other_origin in self.entries:
+            self.add(plugin, origin)
+
+    def add(self, plugin: Plugin, origin: str) -> None:
+        """A user's takes the names that it shares with a built-in, which are all added first."""
+        kept = []
+        for other, other_origin in self.entries:
+            if origin.startswith(BUILT_IN) or not other_origin.startswith(BUILT_IN):
                 _refuse_clash(other, other_origin, plugin, origin)
-            self.entries.append((plugin, origin))
+            elif _have_one_name(other, plugin):
+                text = f"The {kind_of(plugin)} {plugin.name} is that of {origin}, not the built-in."
+                self.replaced.append(Note(text))
+                continue
+            elif lost := _clashing_options(other, plugin):
+                self.replaced += [
+                    Note(
+                        f"The option {name} is that of {origin}. The built-in {other.name} keeps "
+                        "its default for it."
+                    )
+                    for name in lost
+                ]
+                other = with_options_fixed(other, {n: o.default for n, o in lost.items()})
+            kept.append((other, other_origin))
+        self.entries = [*kept, (plugin, origin)]
+
+
+def _have_one_name(first: Plugin, second: Plugin) -> bool:
+    return (kind_of(first), first.name) == (kind_of(second), second.name)
+
+
+def _clashing_options(first: Plugin, second: Plugin) -> dict[str, Option]:
+    """Those of the first. Two plugins may share an option that is the same in all ways."""
+    theirs = {option.name: option for option in options_of(second)}
+    return {o.name: o for o in options_of(first) if theirs.get(o.name, o) != o}
 
 
 def _refuse_clash(first: Plugin, first_origin: str, second: Plugin, second_origin: str) -> None:
-    clashes = [
-        f"an option called '{ours.name}'"
-        for ours in options_of(first)
-        for theirs in options_of(second)
-        if ours.name == theirs.name and ours != theirs
-    ]
-    if (kind_of(first), first.name) == (kind_of(second), second.name):
+    clashes = [f"an option called '{name}'" for name in _clashing_options(first, second)]
+    if _have_one_name(first, second):
         clashes.insert(0, f"a {kind_of(first)} called '{first.name}'")
     if clashes:
         raise InputError(
@@ -152,11 +199,12 @@ def execute(path: Path) -> types.ModuleType:
 def load_registry(files: Iterable[str] = ()) -> Registry:
     """The plugins of every installed `wavemap` entry point, the built-ins among them, and files."""
     registry = Registry()
-    for entry in importlib.metadata.entry_points(group="wavemap"):
+    entries = importlib.metadata.entry_points(group="wavemap")
+    for entry in sorted(entries, key=lambda entry: not entry.value.startswith(BUILT_IN)):
         package = f"{entry.dist.name} {entry.dist.version}" if entry.dist else "unknown package"
-        registry._add(f"{entry.value} ({package})", entry.load)
+        registry._load(f"{entry.value} ({package})", entry.load)
     for path in {Path(file).resolve(): Path(file) for file in files}.values():
         if not path.is_file():
             raise InputError(f"The plugin file {path} does not exist. Check the --plugin path.")
-        registry._add(str(path), partial(execute, path))
+        registry._load(str(path), partial(execute, path))
     return registry

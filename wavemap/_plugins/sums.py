@@ -5,7 +5,7 @@ import numpy as np
 from .._compiled import Array, kernel
 
 COUNT, WEIGHT, POWER, POWER_SQUARED, HS = range(5)
-CELLS_AT_ONCE = 16
+_CELLS_AT_ONCE = 16
 """Histograms are filled a few at a time, so that the parts in use stay in the cache."""
 
 
@@ -65,17 +65,30 @@ def total(values: Array, power: Array, weight: Array) -> Array:
 
 @kernel
 def add_to_bins(
-    totals: Array, bins: Array, factor: Array, plain: bool, power: Array, weight: Array
+    totals: Array, bins: Array, factor: Array | None, power: Array, weight: Array
 ) -> None:
+    """Numba compiles away the branches on `factor` and on the number of dimensions."""
     samples, cells = power.shape
     size, shared = totals.shape[1], weight.shape[1] == 1
-    for first in range(0, cells, CELLS_AT_ONCE):
+    for first in range(0, cells, _CELLS_AT_ONCE):
+        # Indices are unsigned, so that Numba need not allow for negative ones.
+        start, stop = np.uint64(first), np.uint64(min(first + _CELLS_AT_ONCE, cells))
         for sample in range(samples):
-            common = weight[sample, 0]
-            # Unsigned, so that Numba need not allow for negative indices.
-            for cell in range(np.uint64(first), np.uint64(min(first + CELLS_AT_ONCE, cells))):
-                position = bins[sample, cell]
-                term = common if shared else weight[sample, cell]
-                term *= 1.0 if plain else factor[sample, cell]
-                if 0 <= position < size and term == term and not np.isnan(power[sample, cell]):
-                    totals[cell, np.uint64(np.int64(position))] += term
+            common, positions, powers = weight[sample, 0], bins[sample], power[sample]
+            for cell in range(start, stop):
+                position = positions[cell]
+                share = term = common if shared else weight[sample, cell]
+                if factor is not None:
+                    term = share * factor[sample, cell]
+                if (
+                    (position >= 0)
+                    & (position < size)
+                    & (term == term)
+                    & (powers[cell] == powers[cell])
+                ):
+                    place = np.uint64(np.int64(position))
+                    if totals.ndim == 3:
+                        totals[cell, place, 0] += share
+                        totals[cell, place, 1] += term
+                    else:
+                        totals[cell, place] += term

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from .. import physics
 from .._compiled import Array
+from .._vocabulary import units, vocabulary
 from . import sums
 
 if TYPE_CHECKING:
@@ -39,7 +40,10 @@ class Context:
     detailed: bool = False
     """Whether a stage needs a climate's whole distribution, as one that is not `smooth` does."""
     known: Mapping[str, Array] = field(default_factory=dict)
-    """The layers of the passes before this one, for the cells of a metric's state."""
+    """The layers of the passes before this one, for the cells of a metric's state. In `finish` also
+    those that every result has, such as `power_mean`, `power_cov` and `sample_count`."""
+    prepared: Mapping[str, Array] = field(default_factory=dict)
+    """What the stage's `prepare` gave, for the cells in hand: in `update` those of the batch."""
 
     def te_per(self, period: str) -> float:
         """Te over `te`, `tm01`, `tz` or `tp`, for the assumed spectrum."""
@@ -144,12 +148,13 @@ class Batch:
         """Add each weight, times `values` if given, to `totals[cell, bin]` of the state.
 
         `bins` holds positions, which are rounded down. One that is NaN or out of range is left
-        out.
+        out. If `totals` is of shape (cell, bin, 2), it gains the weight and that product at once.
         """
-        factor = self.power if values is None else self._full(values)
-        sums.add_to_bins(
-            totals[self.cells], self._full(bins), factor, values is None, self.power, self.weight
-        )
+        bins, shape = np.asarray(bins), self.power.shape
+        is_whole = bins.dtype.kind in "iu" and bins.shape == shape
+        bins = np.ascontiguousarray(bins) if is_whole else self._full(bins)
+        factor = None if values is None else self._full(values)
+        sums.add_to_bins(totals[self.cells], bins, factor, self.power, self.weight)
 
 
 @dataclass(frozen=True)
@@ -163,6 +168,10 @@ class Layer:
     """The 1-D coordinate of the second axis."""
     sparse: bool = False
     """Whether to drop the entries of `along` that are zero in every cell."""
+    role: Literal["headline", "detail", "diagnostic"] = "detail"
+    """A headline is what a report quotes, and a diagnostic says how far to trust the rest."""
+    angle: bool | None = None
+    """Whether 360 is 0, as for a direction but not a spread. None: if its units are `degree`."""
 
 
 @dataclass(frozen=True)
@@ -174,6 +183,9 @@ class Flag:
     layer: str = "validity"
     blank: bool = False
     """Whether the cells' power, and all that follows from it, is left blank."""
+
+
+Layers = dict[str, Layer | Flag]
 
 
 @dataclass(frozen=True)
@@ -195,3 +207,28 @@ class Reading:
     """The user's `--var`: our names, each with the file's."""
     scratch: Callable[[], Path]
     """Makes an empty folder, which lasts until the process ends."""
+
+    @staticmethod
+    def knows(name: str) -> bool:
+        """Whether a variable of this name would be recognised, in any product or plain words."""
+        return vocabulary.is_known(name)
+
+    @staticmethod
+    def quantity_of(name: str) -> str | None:
+        """What a name means in plain words, as `hs` for `Sig. wave height`."""
+        return next((meaning.quantity for meaning in vocabulary.plain_meanings(name)), None)
+
+    @staticmethod
+    def role_of(name: str) -> str | None:
+        """For a column that places a row: `time`, `lat`, `lon`, `site`, `month` and so on."""
+        return vocabulary.column_role(name)
+
+    @staticmethod
+    def factor(theirs: str, ours: str) -> float | None:
+        """From units as spelt to `m`, `s`, `Hz`, `m s-1`, `degree` or `1`, if they convert."""
+        return units.factor(theirs, ours)
+
+    @staticmethod
+    def degrees(text: str) -> float:
+        """An angle such as `-9.5`, `9.5 W` or `44°37.5'N`. Raises ValueError."""
+        return units.parse_degrees(text)

@@ -1,10 +1,13 @@
 """Seeing which settings a plugin looks at, so that one that none does can be reported."""
 
+import copy
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypeVar
 
 from .values import Context
+
+T = TypeVar("T")
 
 CONSTANTS = ("rho", "gamma", "te_per_tp")
 
@@ -35,6 +38,13 @@ class _WatchedContext(Context):
         if name in CONSTANTS and isinstance(self.options, WatchedOptions):
             self.options.note(name)
         return super().__getattribute__(name)
+
+
+def amended(value: T, **changes: Any) -> T:
+    """As `dataclasses.replace`, which would look at every field."""
+    value = copy.copy(value)
+    vars(value).update(changes)
+    return value
 
 
 def watched(context: Context, seen: set[str], but_for: Collection[str] = ()) -> Context:

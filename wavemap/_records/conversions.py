@@ -71,7 +71,6 @@ def conversions_for(
     return tuple(conversion for conversion in conversions if set(conversion.inputs) <= set(held))
 
 
-def keep_calms(values: dict[str, Array]) -> None:
-    """A flat calm has no period, but is a sample all the same: give it one, in place."""
-    for name in values.keys() & PERIODS if "hs" in values else ():
-        values[name] = np.where((values["hs"] == 0) & np.isnan(values[name]), 1, values[name])
+def stand_ins(name: str, held: Collection[str]) -> list[str]:
+    """The `held` quantities that `name` can be had from, or the first of each pair."""
+    return [way.inputs[0] for way in conversions_for(name, held, Context())]

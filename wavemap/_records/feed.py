@@ -12,22 +12,20 @@ import numpy as np
 from .._compiled import Array
 from .._errors import InputError, Note, listed
 from .._plugins.values import Context
-from .._vocabulary.quantities import is_wind
-from . import ice
 from . import times as clock
 from .conversions import Conversion, conversions_for
 from .gaps import Gaps
 from .piece import Block, Piece, Tile
 from .record import ALL_TIME, Record, distinct
-from .sites import Loaded, load_sites, rows_held
+from .sites import load_sites, rows_held
+from .surface import FROZEN, Surface, calms_decoded, keep_calms
 from .times import matching
 from .weights import review_span, review_step, usual_steps
 
 Conversions = Mapping[str, tuple[Conversion, ...]]
 
-FROZEN = "frozen"
-"""What loaded sites give beside their quantities, where ice is calm: 1 where it lies."""
 _MOST_LOADED_VALUES = 30_000_000
+"""240 MB. Sites with more are read as a grid is."""
 
 
 @dataclass(frozen=True)
@@ -44,10 +42,35 @@ class Window:
     def length(self) -> int:
         return 1 if self.times is None else self.times.size
 
+    @property
+    def weight(self) -> Array:
+        return np.ones((1, 1)) if self.weights is None else self.weights
+
+    @property
+    def month(self) -> int | None:
+        """Of its first time, as `year` is."""
+        return None if self.months is None else int(self.months[0]) % 12 + 1
+
+    @property
+    def year(self) -> int | None:
+        return None if self.months is None else int(self.months[0]) // 12
+
     def read(self, tile: Tile) -> dict[str, Block]:
         return {name: piece.read(rows, tile) for name, (piece, rows) in self.reads.items()}
 
-    def part(self, places: Array) -> Window:
+    def decode(self, blocks: Mapping[str, Block], rows: slice, cells: slice) -> dict[str, Array]:
+        """The values of each name that it is read for."""
+        calms = calms_decoded(blocks)
+        raw = {name: block.decode(rows, cells) for name, block in blocks.items()}
+        values = {
+            name: way(raw) if way else np.full((1, cells.stop - cells.start), np.nan)
+            for name, way in self.conversions.items()
+        }
+        if calms_decoded(blocks) > calms:
+            keep_calms(values)
+        return values
+
+    def part(self, places: Array | slice) -> Window:
         reads = {
             name: (piece, None if rows is None else rows[places])
             for name, (piece, rows) in self.reads.items()
@@ -72,7 +95,7 @@ class Feed:
     loaded_from: Conversions | None = None
     """For loaded sites, the conversions that were followed."""
     left_out: Gaps | None = None
-    """For a grid, times at which some cells are passed over."""
+    """Times at which some of the result's cells are passed over."""
     cut_from: Array | None = None
     """All of its times, if `times` are only some."""
 
@@ -96,6 +119,17 @@ class Feed:
         """Those of the files that it rests on."""
         followed = self.loaded_from or self.conversions
         return _raw_names({name: followed[name] for name in self.conversions if name in followed})
+
+    @property
+    def inner_shapes(self) -> dict[str, tuple[int, ...]]:
+        """The trailing axes of each name, once it is decoded."""
+        shapes = {}
+        for name, ways in self.conversions.items():
+            piece = self.record.fields[ways[0].inputs[0]][0]
+            shape = tuple(piece.variable.sizes[dim] for dim in piece.extra_dims)
+            finish = piece.decoding.finish
+            shapes[name] = finish(np.ones((1, 1, *shape))).shape[2:] if finish else shape
+        return shapes
 
     def at(self, times: Array) -> Feed:
         """The feed at some of its times only."""
@@ -218,13 +252,9 @@ def make_feed(
     optional: Sequence[str],
     context: Context,
     label: str,
-    *,
-    ice_is_calm: bool = False,
+    surface: Surface,
 ) -> Feed:
-    """Plan the reading. Nothing is read, unless the record is of a few sites.
-
-    With `ice_is_calm`, the times at which sites have no sample for ice are kept.
-    """
+    """Plan the reading. Nothing is read, unless the record is of a few sites."""
     needed = {name: conversions_for(name, record.fields, context) for name in required}
     extra = {n: conversions_for(n, record.fields, context, convert_periods=False) for n in optional}
     conversions = {
@@ -239,13 +269,13 @@ def make_feed(
         doubts = list(review_step(np.asarray(whole), record.calendar, label))
     size = sum(p.variable.size for name in feed.raw_names for p in record.fields[name])
     if record.from_sites and (size <= _MOST_LOADED_VALUES or record.is_patchwork):
-        feed = _loaded(feed, required, label, ice_is_calm)
+        feed = _loaded(feed, required, label, surface)
     else:
         feed = replace(feed, notes=_decisions(feed))
     return replace(feed, notes={**feed.notes, required[0]: [*feed.notes[required[0]], *doubts]})
 
 
-def _loaded(feed: Feed, required: Sequence[str], label: str, ice_is_calm: bool) -> Feed:
+def _loaded(feed: Feed, required: Sequence[str], label: str, surface: Surface) -> Feed:
     """Load sites whole, so that each one's weights follow the times at which it has data."""
     loaded = load_sites(feed.record, feed.conversions, feed.times)
     record, times, valid = loaded.record, feed.times, None
@@ -262,8 +292,10 @@ def _loaded(feed: Feed, required: Sequence[str], label: str, ice_is_calm: bool) 
                 + "".join(dropped)
                 + (" Check the units." if dropped else "")
             )
-        if ice_is_calm:
-            frozen = _frozen(feed, loaded, required[0], valid)
+        if surface.ice_is_calm:
+            first = _raw_names({required[0]: feed.conversions[required[0]]})
+            has_row = rows_held(feed.record, first, times)
+            frozen = surface.frozen_sites(loaded.values, times, has_row, record.from_grid)
             record = record.with_fields(**{FROZEN: Piece.of_array(label, frozen, times)})
             valid = valid | frozen
         # A height with no period weighs nothing, but a metric may need to know that it is there.
@@ -275,25 +307,6 @@ def _loaded(feed: Feed, required: Sequence[str], label: str, ice_is_calm: bool) 
     return Feed(
         record, conversions, times, valid, feed.span, loaded.notes, loaded.dropped, feed.conversions
     )
-
-
-def _frozen(feed: Feed, loaded: Loaded, name: str, valid: Array) -> Array:
-    """Where each site lacks a sample for ice. A time at which it has no row is no gap of its own.
-
-    Nor are the blank rows between samples, in a table that has several rows to each.
-    """
-    assert feed.times is not None
-    held = rows_held(feed.record, _raw_names({name: feed.conversions[name]}), feed.times)
-    gaps = np.stack([held & ~valid, held & ~loaded.present(name)], axis=-1)
-    lengths, pace = np.zeros(gaps.shape), np.zeros(held.shape[1])
-    for site, rows in enumerate(held.T):
-        lengths[rows, site] = ice.gap_lengths(gaps[rows, site], usual_steps(feed.times[rows]))
-        samples = feed.times[valid[:, site]]
-        pace[site] = np.median(usual_steps(samples)) if samples.size else 0
-    of_any, of_first = np.moveaxis(lengths, -1, 0)
-    longest = np.inf if feed.record.from_grid else ice.LONGEST
-    long_gap = (of_first >= ice.SHORTEST) & (of_first <= longest) & (not is_wind(name))
-    return ice.frozen(of_any > ice.WHOLE_STEP * pace, long_gap, loaded.values.get("ice"))
 
 
 def _decisions(feed: Feed) -> dict[str, list[Note]]:

@@ -1,4 +1,4 @@
-"""The times that each cell of a grid lacks, kept as runs so that ice takes little room."""
+"""The times that each cell lacks."""
 
 from __future__ import annotations
 
@@ -7,11 +7,33 @@ from typing import Any
 
 import numpy as np
 
-from .._compiled import Array
+from .._compiled import Array, kernel
+
+
+def is_missing(values: Array) -> Array:
+    """Of shape (time, cell), whatever further axes the values have."""
+    return np.asarray(np.isnan(values).reshape(*values.shape[:2], -1).all(axis=2))
+
+
+@kernel
+def gap_lengths(missing: Array, weights: Array) -> Array:
+    """Of shape (time, cell): the seconds in the run of missing samples that each is in."""
+    lengths = np.zeros(missing.shape, np.float32)
+    for time in range(len(missing)):
+        for cell in range(missing.shape[1]):
+            if missing[time, cell]:
+                lengths[time, cell] = weights[time] + (lengths[time - 1, cell] if time else 0)
+    for time in range(len(missing) - 2, -1, -1):
+        for cell in range(missing.shape[1]):
+            if missing[time, cell] and missing[time + 1, cell]:
+                lengths[time, cell] = lengths[time + 1, cell]
+    return lengths
 
 
 @dataclass(frozen=True, eq=False)
 class Gaps:
+    """Those of a grid, kept as runs so that ice takes little room."""
+
     changes: Any
     """Sparse, of shape (cell, time + 1): +1 where a gap opens, and −1 after its last time."""
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._compiled import Array
-from .._errors import InputError
+from .._errors import InputError, Note
 from .._geography.grid import Grid
 from .._vocabulary.quantities import QUANTITIES
 from .piece import Piece
-from .times import MISSING, STANDARD, matching
+from .times import MISSING, STANDARD, matching, seconds_at, to_months
 from .weights import holding
 
 ALL_TIME = (MISSING + 1, np.iinfo(np.int64).max)
@@ -33,6 +33,8 @@ class Record:
     """Whether the files held sites, which are few enough to load whole."""
     from_grid: bool = False
     """Whether its sites are cells that were read out of a grid."""
+    notes: tuple[Note, ...] = ()
+    """On how its cells were chosen."""
 
     def take(self, index: tuple[Array, ...]) -> Record:
         """The cells at these indices along each dimension of the grid."""
@@ -60,6 +62,9 @@ class Record:
     def with_fields(self, **fields: Piece) -> Record:
         return replace(self, fields={**self.fields, **{name: (p,) for name, p in fields.items()}})
 
+    def noting(self, *notes: Note) -> Record:
+        return replace(self, notes=(*self.notes, *notes))
+
     def keeping(self, cells: Array) -> Record:
         return replace(self, keep=cells if self.keep is None else self.keep & cells)
 
@@ -78,6 +83,12 @@ class Record:
         given = [p.times for name in names for p in self.fields[name] if p.times is not None]
         times = distinct(np.concatenate([np.empty(0, np.int64), *given]))
         return np.asarray(times[(times >= self.period[0]) & (times <= self.period[1])])
+
+    def years(self) -> dict[int, float]:
+        """Its calendar years, each with its length in seconds."""
+        first, last = to_months(self.times(self.fields)[[0, -1]], self.calendar) // 12
+        starts = [seconds_at(self.calendar, year, 1, 1) for year in range(first, last + 2)]
+        return dict(zip(range(first, last + 1), map(float, np.diff(starts)), strict=True))
 
     def slow_times(self, name: str) -> Array | None:
         """All the times of a quantity that holds between them, such as ice. None for any other."""

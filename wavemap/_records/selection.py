@@ -1,41 +1,30 @@
 """Narrowing a record to a region, a place or a period."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .._compiled import Array
 from .._errors import InputError, Note, listed, unknown
-from .._geography.coast import Box, is_land
-from .._geography.grid import SAME_PLACE, Grid, distance, position_text
+from .._geography.coast import Box
+from .._geography.grid import KM_PER_DEGREE, SAME_PLACE, Grid, distance, position_text
+from .._geography.regrid import FURTHEST_MATCH
 from .._vocabulary import shipped
+from .._vocabulary.units import parse_degrees
 from .record import ALL_TIME, Record
 from .times import span_of
 
-# A place further than this from any wet cell is a slip, such as a missing minus sign.
-_FURTHEST = 300.0  # km
-_NEAR = 25.0  # km
+_FURTHEST = 300.0
+"""In km. A place further than this from any wet cell is a slip, such as a missing minus sign."""
+_NEAR = 25.0
+"""In km. Further than this, a coast's waves may be quite other, so the user is warned."""
 _PROBED_TIMES = 12
+"""As many as a year has months, so that a cell with a season of ice is seen to be wet."""
 
 
 def named_regions() -> dict[str, list[float]]:
     return shipped.load("regions")
-
-
-def parse_degrees(text: str) -> float:
-    """An angle such as `-9.5`, `9.5 W` or `44°37.5'N`. Raises ValueError."""
-    found = re.fullmatch(
-        r"([NSEW]?)\s*([-+]?)(\d+(?:\.\d*)?|\.\d+)(?:[°º ]\s*(\d+(?:\.\d*)?)['′ ]?"
-        r"(?:\s*(\d+(?:\.\d*)?)(?:\"|″|'')?)?)?\s*[°º]?\s*([NSEW]?)",
-        text.strip().upper(),
-    )
-    if not found:
-        return float(text)
-    before, sign, degrees, minutes, seconds, after = found.groups()
-    size = float(degrees) + float(minutes or 0) / 60 + float(seconds or 0) / 3600
-    return -size if sign == "-" or (before or after) in ("S", "W") else size
 
 
 def _numbers(given: str | Sequence[float], count: int) -> list[float] | None:
@@ -90,12 +79,37 @@ def cells_in(grid: Grid, box: Box) -> tuple[tuple[Array, ...], Array | None] | N
     return index, inside[np.ix_(*index)].ravel()
 
 
-def crop(record: Record, box: Box) -> Record | None:
+def _cropped(record: Record, box: Box) -> Record | None:
     found = cells_in(record.grid, box)
     if found is None:
         return None
     cropped = record.take(found[0])
     return cropped if found[1] is None else cropped.keeping(found[1])
+
+
+def in_region(record: Record, region: str, label: str) -> Record:
+    cropped = _cropped(record, parse_region(region))
+    if cropped is None:
+        raise outside_error(label, record.grid)
+    return cropped
+
+
+def region_around(ours: Grid, theirs: Grid) -> str | None:
+    """The part of `theirs` that can bear on `ours`, or None if any of it can."""
+    if theirs.kind == "sites" or np.isnan(ours.lat).any():
+        return None
+    reach = max(FURTHEST_MATCH, 4 * theirs.cell_reach.max()) + ours.cell_reach.max()
+    degrees = reach / KM_PER_DEGREE
+    south, north = ours.lat.min() - degrees, ours.lat.max() + degrees
+    margin = degrees / np.cos(np.radians(min(max(-south, north), 89.9)))
+    west, east = ours.lon.min() - margin, ours.lon.max() + margin
+    return f"{west},{max(south, -90)},{east},{min(north, 90)}"
+
+
+def around(record: Record, grid: Grid) -> Record | None:
+    """The part of the record that can bear on `grid`, if there is any."""
+    region = region_around(grid, record.grid)
+    return _cropped(record, parse_region(region)) if region else record
 
 
 def outside_error(label: str, grid: Grid) -> InputError:
@@ -122,43 +136,46 @@ def named_site(record: Record, name: str, label: str) -> Record:
     return record.take((np.array([names.index(name.casefold())]),))
 
 
-def sites_with(record: Record, names: Sequence[str]) -> tuple[Record, list[Note]]:
+def sites_with(record: Record, names: Sequence[str]) -> Record:
     """Without the sites for which no file has any of these quantities."""
     held = np.any([piece.index[0] >= 0 for name in names for piece in record.fields[name]], axis=0)
     if held.all():
-        return record, []
+        return record
     others = listed(record.grid.label(site) for site in np.flatnonzero(~held))
-    return record.take((np.flatnonzero(held),)), [
-        Note(f"Left out, for want of {names[0]}: {others}.", warning=True)
-    ]
+    note = Note(f"Left out, for want of {names[0]}: {others}.", warning=True)
+    return record.take((np.flatnonzero(held),)).noting(note)
 
 
-def without_land(record: Record) -> Record:
-    return (
-        record if record.grid.kind == "sites" else record.keeping(~is_land(*record.grid.points()))
-    )
+def spread_over(times: Array, most: int) -> Array:
+    """Up to so many of the times, from the first to the last."""
+    places = np.linspace(0, times.size - 1, most if times.size else 0).astype(int)
+    return np.unique(times[places])
+
+
+def values_at(record: Record, name: str, times: Array) -> Iterator[Array]:
+    """A quantity in all the cells, a few of these times at once."""
+    everywhere = (slice(None),) * len(record.grid.shape)
+    for piece in record.fields[name]:
+        for rows in piece.batches(times):
+            yield piece.read(rows, everywhere).decode()
 
 
 def _held(record: Record, name: str, times: Array) -> Array:
     """Which cells have a value other than 0 for this quantity, at any of these times."""
     held = np.zeros(record.grid.size, dtype=bool)
-    everywhere = (slice(None),) * len(record.grid.shape)
-    for piece in record.fields[name]:
-        for rows in piece.batches(times):
-            values = piece.read(rows, everywhere).decode()
-            held |= (np.abs(values) > 0).reshape(*values.shape[:2], -1).any(axis=(0, 2))
-            if held.all():
-                return held
+    for values in values_at(record, name, times):
+        held |= (np.abs(values) > 0).reshape(*values.shape[:2], -1).any(axis=(0, 2))
+        if held.all():
+            break
     return held
 
 
-def _wet(record: Record, needs: Sequence[Sequence[str]], probes: int | None = None) -> Array:
+def wet_cells(record: Record, needs: Sequence[Sequence[str]], probes: int | None = None) -> Array:
     """Which cells have one quantity of each need: at any time, or at a few spread over all."""
-    wet = np.ones(record.grid.size, dtype=bool)
+    wet = np.ones(record.grid.size, dtype=bool) if record.keep is None else record.keep.copy()
     for names in needs:
         times = record.times(names)
-        if probes and times.size:
-            times = np.unique(times[np.linspace(0, times.size - 1, probes).astype(int)])
+        times = spread_over(times, probes) if probes else times
         wet &= np.any([_held(record, name, times) for name in names], axis=0)
     return wet
 
@@ -170,25 +187,24 @@ def _first_wet(record: Record, cells: Array, needs: Sequence[Sequence[str]]) -> 
     just those times, so its whole record is read.
     """
     part, places = record.among(cells)
-    wet = _wet(part, needs, _PROBED_TIMES)[places]
+    wet = wet_cells(part, needs, _PROBED_TIMES)[places]
     passed_over = int(np.argmax(wet)) if wet.any() else cells.size
     if passed_over:
         part, places = record.among(cells[:passed_over])
-        wet[:passed_over] = _wet(part, needs)[places]
+        wet[:passed_over] = wet_cells(part, needs)[places]
     return int(cells[np.argmax(wet)]) if wet.any() else None
 
 
-def nearest_wet_cell(
-    record: Record, place: tuple[float, float], needs: Sequence[Sequence[str]], label: str
-) -> tuple[Record, Note]:
-    """The wet cell nearest to `place`, reading only the neighbourhood.
+def nearest_wet_cell(record: Record, at: str, needs: Sequence[Sequence[str]], label: str) -> Record:
+    """The wet cell nearest to a place, reading only the neighbourhood.
 
     A wet cell has, for each of the `needs`, one of its quantities.
     """
-    grid = record.grid
+    grid, place = record.grid, parse_place(at)
     if grid.size == 1 and np.isnan(grid.lat).all():
         placed = Grid.of_points(*place, grid.names)
-        return replace(record, grid=placed), Note(f"The site is put at {placed.describe()[10:]}.")
+        note = Note(f"The site is put at {placed.describe().removeprefix('one site, ')}.")
+        return replace(record, grid=placed).noting(note)
     km = np.nan_to_num(distance(*grid.points(), *place), nan=np.inf)
     reach = float(grid.cell_reach[np.argmin(km)])
     furthest = max(_FURTHEST, 4 * reach)
@@ -201,7 +217,7 @@ def nearest_wet_cell(
                 f"The nearest wet cell to {position_text(*place)} is {grid.label(cell)}, "
                 f"{km[cell]:.1f} km away."
             )
-            return record.of_cell(cell), Note(text, warning=km[cell] > max(_NEAR, 2 * reach))
+            return record.of_cell(cell).noting(Note(text, km[cell] > max(_NEAR, 2 * reach)))
     raise InputError(
         f"{label} has no sea within {furthest:.0f} km of {position_text(*place)}. --at takes "
         f"LAT,LON, with west and south negative. The input covers: {grid.describe()}."

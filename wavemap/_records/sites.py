@@ -10,9 +10,10 @@ from .._compiled import Array
 from .._errors import Note
 from .._geography.grid import Grid
 from .._vocabulary.quantities import HAS_ROW
-from .conversions import Conversion, keep_calms
+from .conversions import Conversion
 from .piece import Piece
 from .record import Record, same_axes
+from .surface import keep_calms
 from .times import matching, to_months
 from .weights import holding
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import xarray as xr
 
 from .._errors import unknown
+from .._roles import is_angle, role_of
 
-_ALWAYS = ("power_mean", "power_cov")
 _NOT_DRAWN = ("sample_count", "distance")
 
 
@@ -21,15 +21,14 @@ class Look:
 
     def drawn(self, result: xr.Dataset) -> list[str]:
         """The layers to draw."""
-        names = [
-            str(name) for name, layer in result.data_vars.items() if "flag_masks" not in layer.attrs
-        ]
+        names = [str(name) for name, layer in result.items() if "flag_masks" not in layer.attrs]
         for name in set(self.layers) - set(names):
             raise unknown("layer", name, names)
         return list(self.layers) or [
             name
             for name in names
-            if name in _ALWAYS or (name not in _NOT_DRAWN and result[name].notnull().any())
+            if role_of(result[name]) == "headline"
+            or (name not in _NOT_DRAWN and result[name].notnull().any())
         ]
 
     def colouring(
@@ -38,5 +37,5 @@ class Look:
         """The colour map and the limits that the user wants for this layer."""
         if layer.name in (self.layers or ("power_mean",)):
             return self.cmap, self.limits
-        has_own_colours = layer.name == "power_ratio" or layer.attrs.get("units") == "degree"
+        has_own_colours = layer.name == "power_ratio" or is_angle(layer)
         return None if has_own_colours else self.cmap, (None, None)

@@ -14,6 +14,7 @@ from matplotlib.ticker import NullLocator
 
 from .._compiled import Array
 from .._geography.grid import Grid
+from .._roles import is_angle
 from .._wording import number, units_of
 from . import style
 from .canvas import HATCH, Canvas
@@ -48,7 +49,7 @@ def add_colour_bar(figure: Any, layer: xr.DataArray, scale: style.Scale, **where
         ticks = [tick for tick in style.ratio_ticks(scale.norm) if 0 <= scale.norm(tick) <= 1]
         bar.set_ticks(ticks, labels=[f"{tick:.3g}" for tick in ticks])
         bar.ax.yaxis.set_minor_locator(NullLocator())
-    elif layer.attrs.get("units") == "degree":
+    elif is_angle(layer):
         bar.set_label("Degrees clockwise from north")
 
 

@@ -16,6 +16,7 @@ from .._compiled import Array
 from .._errors import InputError
 from .._geography.grid import Grid
 from .._plugins.values import Chart
+from .._roles import is_angle
 from .._wording import units_of
 
 LAND, COAST, NO_DATA, FAINT = "#d8d0c0", "#4d4a45", "#ffffff", "#5c5c5c"
@@ -107,7 +108,7 @@ def scale_of(
     if layer.name == "power_ratio":
         high = max(high, 1 / max(low, 1e-3), 1.05)
         low, default, kind = 1 / high, "balance", LogNorm
-    elif units == "degree" and high - low > 180:
+    elif is_angle(layer) and high - low > 180:
         low, high, default = 0.0, 360.0, "phase"
     elif high - low <= 1e-6 * abs(high):
         low, high = (0.0, 1.0) if high in (0, 1) else sorted((0.0, 2 * high))

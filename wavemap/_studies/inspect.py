@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from .._engine.pipeline import Pipeline
 from .._errors import InputError, Note
 from .._opening.files import Input
 from .._opening.source import Source
-from .._planning.choices import cannot_run, lacking, route_for, routes, supported
-from .._planning.plan import plan_case
+from .._planning.choices import best, lacking, supported, way_for, ways_of
+from .._planning.inputs import open_input
+from .._planning.plan import plan_pipeline
 from .._planning.request import Request
+from .._planning.selecting import select_each
 from .._plugins.kinds import Method
 from .._records.record import Record
 from .._records.times import to_text
@@ -41,38 +44,43 @@ def _record(record: Record) -> dict[str, Any]:
     return facts
 
 
+def _manner(way: Pipeline) -> str:
+    if way.fit:
+        return "fitted to the record"
+    return "from the climate" if way.from_climate else "from the record"
+
+
 def _methods(request: Request, source: Source) -> tuple[dict[str, str], dict[str, str], list[Note]]:
     """The methods that can run and how, those that cannot and why, and the first one's notes."""
     able: dict[str, str] = {}
     unable: dict[str, str] = {}
     notes: list[Note] = []
-    for way in supported(request, source):
+    records: dict[object, Record] = {}
+    for way in supported(request.registry, source):
         try:
-            plan = plan_case(request, source, way, None, ())
+            [record] = select_each(request, source, [way], records)
+            plan = plan_pipeline(request, source, record, way, to_run=False)
         except InputError as error:
             unable[way.method.name] = str(error)
             continue
         notes += [] if able else plan.notes
         notes += plan.feed.review()
-        able[way.method.name] = way.manner
+        able[way.method.name] = _manner(way)
     for method in request.registry.all(Method):
-        if not route_for(request, source, method):
-            missing = min((lacking(request, source, way) for way in routes(method)), key=len)
+        if not way_for(source, method):
+            missing = min((lacking(source, way) for way in ways_of(method)), key=len)
             unable[method.name] = f"needs {', '.join(missing)}"
     return able, unable, notes
 
 
-def describe(request: Request, inputs: Sequence[Input]) -> dict[str, Any]:
-    request = request.for_inputs(inputs)
-    source = request.open(inputs)
+def inspect(request: Request, inputs: Sequence[Input]) -> dict[str, Any]:
+    source = open_input(request, inputs)
     if source.result is not None:
         stated = {key: np.asarray(value).tolist() for key, value in source.result.attrs.items()}
         return {"input": source.label, "result": stated, "layers": list(source.result.data_vars)}
     if not source.records:
-        raise cannot_run(
-            request, source, [way for m in request.registry.all(Method) for way in routes(m)]
-        )
-    able, unable, notes = _methods(request.for_source(source), source)
+        best(request.registry, source)  # It says what is missing.
+    able, unable, notes = _methods(request.with_defaults(source.defaults), source)
     pieces = [piece for record in source.records for own in record.fields.values() for piece in own]
     problems = [Note(text, warning=True) for text in source.problems]
     used = {piece.name for piece in pieces}

@@ -11,12 +11,12 @@ import xarray as xr
 
 from .._compiled import Array
 from .._engine import blocks
-from .._engine.run import inner_shapes
-from .._engine.scan import decode
 from .._errors import Note
 from .._opening.files import Input
-from .._planning.choices import choose_route, supported
-from .._planning.request import MOST_CELLS, Request
+from .._planning.choices import best, supported
+from .._planning.inputs import open_input
+from .._planning.request import Request
+from .._planning.selecting import MOST_CELLS, select_holding
 from .._records.conversions import Conversion, conversions_for
 from .._records.feed import Feed, Window
 from .._records.piece import Tile
@@ -25,8 +25,9 @@ from .._records.sites import load_sites, rows_held
 from .._records.times import to_dates
 from .._records.weights import review_step
 from .._vocabulary.quantities import HAS_ROW, HAS_TIME, QUANTITIES, WIND_SPEEDS
-from .assess import reopened
-from .results import in_order, note_attributes
+from .labels import note_attributes
+from .redrawing import reopened
+from .results import in_order
 from .unused import without_unused
 
 _HIDDEN = ("wind_u", "wind_v", "wind_x", "wind_y", "source_depth", "slope", HAS_ROW)
@@ -41,13 +42,13 @@ def _read(name: str, window: Window, tile: Tile, shape: tuple[int, ...]) -> Arra
     read = window.read(tile)
     if not read:
         return np.full(shape, np.nan)
-    values = decode(window, read, slice(None), slice(0, blocks.tile_size(tile)))[name]
+    values = window.decode(read, slice(None), slice(0, blocks.tile_size(tile)))[name]
     return np.asarray(values % 360 if name.endswith("direction") else values, float).reshape(shape)
 
 
 def _lazy_array(feed: Feed, name: str) -> dask.array.Array:
     """Of shape (time, *grid, ...), in blocks that follow the files' chunks."""
-    segments, inner = feed.segments(), inner_shapes(feed)[name]
+    segments, inner = feed.segments(), feed.inner_shapes[name]
     tiles = blocks.tiles(next(s for s in segments if s.reads), feed.record.grid.shape, MOST_CELLS)
     cells = max(map(blocks.tile_size, tiles))
     windows = [w for s in segments for w in (blocks.windows([s], cells) if s.reads else [s])]
@@ -118,15 +119,15 @@ def _own_times(record: Record, feeds: Mapping[str, Feed], times: Array) -> dict[
 
 
 def open_dataset(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
-    source = request.open(inputs)
+    source = open_input(request, inputs)
     if source.result is not None:
-        return reopened(request, source.result, source.label)
+        return reopened(request.settings, source.result, source.label)
     if not source.records:
-        choose_route(request, source, None)  # It says what is missing.
-    ways = supported(request, source)
-    first = ways[0].inputs if ways else sorted(source.quantities)[:1]
-    record, notes = request.record(
-        replace(source, records=[source.record_for(source.quantities)]), first
+        best(request.registry, source)  # It says what is missing.
+    ways = supported(request.registry, source)
+    first = ways[0].reader.inputs if ways else sorted(source.quantities)[:1]
+    record = select_holding(
+        request, replace(source, records=[source.record_for(source.quantities)]), first
     )
     decisions: list[Note] = [n for own in record.fields.values() for p in own for n in p.notes]
     as_filed = record
@@ -148,7 +149,7 @@ def open_dataset(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
     used = ["depth", "directions_from", *(["wind_height"] if set(names) & {*WIND_SPEEDS} else [])]
     unused = without_unused(request, (), (), used)[1]
     dataset.attrs = {
-        **note_attributes([*source.notes, *notes, *decisions, *unused]),
+        **note_attributes([*source.notes, *record.notes, *decisions, *unused]),
         "credit": source.credit,
     }
     dataset.attrs |= {"source": "a hindcast, reanalysis or other model"} if source.modelled else {}

@@ -1,39 +1,35 @@
-"""From a plan's layers to a CF Dataset that says how it was made."""
+"""From a plan's layers to a CF Dataset, and what there is to say about them."""
 
-import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .. import physics
 from .._compiled import Array
 from .._engine.always import NEVER_BLANKED
 from .._engine.balance import BALANCED, IMBALANCE, UNEVENNESS
-from .._engine.pipeline import collect
-from .._engine.scan import Layers
-from .._errors import InputError, Note, PluginError, WavemapWarning
+from .._errors import InputError, Note, PluginError
 from .._geography.grid import Grid
-from .._opening.files import FORMAT_VERSION
+from .._planning.climates import condensed
 from .._planning.passes import Outcome
-from .._planning.plan import Plan, condensed
-from .._planning.request import Request, constants_of
-from .._plugins.values import Context, Flag, Layer
-from .._plugins.watching import CONSTANTS
-from .._records.times import YEAR, to_text
-from .._settings import Settings
-from .._version import __version__
-from .unused import without_unused
+from .._planning.plan import Plan
+from .._plugins.calling import collect
+from .._plugins.values import Flag, Layer, Layers
+from .._records.times import YEAR
+from .._roles import ANGLE, ROLE, ROLES
+
+BALANCED_MEAN = "power_mean_balanced"
 
 _GAPPY = 0.9
+"""Under this coverage a lost winter month can move the mean by a tenth."""
 _UNEVEN = 0.03
 """Just over what a leap year adds to February's share."""
 _NEARLY_A_YEAR = 0.9 * YEAR
 """A shorter record has a warning of its own."""
 _MOST_MEAN_POWER = 100_000
+"""In kW/m, which is fifty times that of the highest seas ever measured."""
 _CF_ATTRIBUTES = {
     "hs_mean": {"standard_name": "sea_surface_wave_significant_height"},
     "depth": {"standard_name": "sea_floor_depth_below_sea_surface"},
@@ -50,41 +46,36 @@ def _blanked(layers: Layers) -> Array:
 
 
 def _wet_cells(outcome: Outcome) -> Array:
-    layers, record = outcome.layers, outcome.plan.feed.record
+    layers, plan = outcome.layers, outcome.plan
+    own = plan.pipeline.own_grid
     mean = _array(layers["power_mean"])
     wet = _array(layers["sample_count"]) > 0
-    if record.keep is not None:
-        wet &= record.keep.reshape(wet.shape)
+    if (keep := ~np.isnan(own.depth) if own else plan.record.keep) is not None:
+        wet &= keep.reshape(wet.shape)
     absurd = wet & (mean > _MOST_MEAN_POWER) & ~_blanked(layers)
-    if outcome.plan.feed.times is None and absurd.any():
+    if plan.feed.times is None and absurd.any():
         raise InputError(
-            f"{outcome.plan.source.label} gives a mean power above {_MOST_MEAN_POWER:,} kW/m in "
+            f"{plan.source.label} gives a mean power above {_MOST_MEAN_POWER:,} kW/m in "
             f"{absurd.sum():,} of its cells, which no sea has. Check its values and their signs."
         )
     if np.any(wet & ((mean < 0) | np.isinf(mean))):
-        names = " with ".join(plugin.name for plugin in outcome.plan.plugins[:2])
+        names = " with ".join(plugin.name for plugin in plan.plugins[:2])
         raise PluginError(f"{names} gave a negative or infinite mean power.")
     if not wet.any():
-        lost = "".join(f" {note.text}" for note in _dropped(outcome))
+        lost = "".join(f" {note.text}" for note in outcome.notes)
         raise InputError(
-            f"{outcome.plan.source.label} has no sea here: no cell of {record.grid.describe()} "
+            f"{plan.source.label} has no sea here: no cell of {plan.grid.describe()} "
             f"has a valid sea state.{lost}"
         )
     return np.asarray(wet)
-
-
-def _dropped(outcome: Outcome) -> Iterator[Note]:
-    for name, count in outcome.dropped.items():
-        text = (
-            f"{count:,} impossible values of {name} were dropped. If that is many, check its units."
-        )
-        yield Note(text, warning=True)
 
 
 def _variable(grid: Grid, name: str, layer: Layer, shown: Array) -> xr.DataArray:
     values, along = layer.values, layer.along
     if values.ndim != len(grid.shape) + (along is not None):
         raise PluginError(f"The layer {name} needs `along` if, and only if, it has a second axis.")
+    if layer.role not in ROLES:
+        raise PluginError(f"The layer {name} has a role that is not one of {', '.join(ROLES)}.")
     if not shown.all():
         values = values if values.dtype.kind == "f" else values.astype(float)
         values[~shown] = np.nan
@@ -92,7 +83,10 @@ def _variable(grid: Grid, name: str, layer: Layer, shown: Array) -> xr.DataArray
         "long_name": layer.long_name,
         "units": layer.units,
         **_CF_ATTRIBUTES.get(name, {}),
+        ROLE: layer.role,
     }
+    if layer.angle is not None:
+        attributes[ANGLE] = str(layer.angle).lower()
     if along is None:
         return xr.DataArray(values, dims=grid.dims, attrs=attributes)
     layer = condensed(replace(layer, values=values))
@@ -136,6 +130,10 @@ def _balance(layers: Layers, wet: Array, span: float) -> tuple[Layers, list[Note
     far, lacking = np.abs(imbalance) > _UNEVEN, np.isnan(imbalance) & (span > _NEARLY_A_YEAR)
     if not np.any(far | lacking | ((unevenness > _UNEVEN) & np.isfinite(imbalance))):
         layers.pop(BALANCED, None)
+    elif {BALANCED, BALANCED_MEAN} <= layers.keys():
+        del layers[BALANCED]
+        return layers, [Note(f"The layer {BALANCED_MEAN} is a plugin's, not the built-in.")]
+    layers = {BALANCED_MEAN if name == BALANCED else name: layer for name, layer in layers.items()}
 
     def where(cells: Array) -> str:
         return f" in {cells.sum():,} of {wet.sum():,} cells" if wet.sum() > 1 else ""
@@ -145,7 +143,7 @@ def _balance(layers: Layers, wet: Array, span: float) -> tuple[Layers, list[Note
         worst = imbalance[far][np.argmax(np.abs(imbalance[far]))]
         texts.append(
             f"The record's months are uneven{where(far)}, so power_mean is "
-            f"{'up to ' * int(far.sum() > 1)}{100 * abs(worst):.1f} % "
+            f"{'up to ' if far.sum() > 1 else ''}{100 * abs(worst):.1f} % "
             f"{'above' if worst > 0 else 'below'} power_mean_balanced, which gives each its due."
         )
     if lacking.any():
@@ -157,7 +155,7 @@ def _balance(layers: Layers, wet: Array, span: float) -> tuple[Layers, list[Note
 
 
 def _dataset(plan: Plan, layers: Layers, wet: Array) -> tuple[xr.Dataset, list[Note]]:
-    grid = plan.feed.record.grid
+    grid = plan.grid
     flags: dict[str, dict[str, Flag]] = defaultdict(dict)
     shown = wet & ~_blanked(layers) & ~np.isnan(_array(layers["power_mean"]))
     layers, notes = _balance(layers, wet, plan.feed.span)
@@ -176,7 +174,9 @@ def _dataset(plan: Plan, layers: Layers, wet: Array) -> tuple[xr.Dataset, list[N
         }
     else:
         share = np.minimum(_array(layers["coverage"]) / plan.feed.span, 1)
-        layers = layers | {"coverage": Layer(share, "1", "share of the period that has data")}
+        layers = layers | {
+            "coverage": Layer(share, "1", "share of the period that has data", role="diagnostic")
+        }
     variables = {
         name: _variable(grid, name, layer, wet if name in NEVER_BLANKED else shown)
         for name, layer in layers.items()
@@ -197,99 +197,18 @@ def _gaps(result: xr.Dataset) -> Iterator[Note]:
         yield Note(text if coverage.size > 1 else f"Data cover only {least}.", warning=True)
 
 
-def period_of(plan: Plan) -> dict[str, str]:
-    times, record = plan.feed.times, plan.feed.record
-    if times is None or not record.dated:
-        return {k: v for k, v in plan.source.fitted.items() if k.startswith("time_coverage")}
-    first, last = (to_text(time, record.calendar) for time in times[[0, -1]])
-    return {"time_coverage_start": first, "time_coverage_end": last}
-
-
 def to_dataset(outcome: Outcome) -> tuple[xr.Dataset, list[Note]]:
     """The layers on their coordinates, and all that there is to say about them."""
     plan = outcome.plan
     result, flagged = _dataset(plan, outcome.layers, _wet_cells(outcome))
-    seen = plan.request.seen
+    pipelines = filter(None, (plan.pipeline.fit, plan.pipeline))
     reviews = [
         note
-        for case in filter(None, (plan.fit, plan.case))
-        for metric in case.metrics
-        for note in collect(metric, metric.review, result, case.watched(case.context, seen))
+        for pipeline in (each.watched(plan.request.seen) for each in pipelines)
+        for metric in pipeline.metrics
+        for note in collect(metric, metric.review, result, pipeline.context)
     ]
     source = plan.source
     problems = [Note(text, warning=True) for text in source.problems]
-    notes = [*source.notes, *problems, *plan.notes, *plan.feed.review(), *_dropped(outcome)]
+    notes = [*source.notes, *problems, *plan.notes, *plan.feed.review(), *outcome.notes]
     return result, [*notes, *_gaps(result), *flagged, *reviews]
-
-
-def note_attributes(notes: Iterable[Note]) -> dict[str, str]:
-    unique = list(dict.fromkeys(replace(note, text=" ".join(note.text.split())) for note in notes))
-    return {
-        "assumptions": "\n".join(note.text for note in unique if not note.warning),
-        "warnings": "\n".join(note.text for note in unique if note.warning),
-    }
-
-
-def _constants(used: Settings, plans: Sequence[Plan]) -> Context:
-    """Those of the first case, less any of the user's that it had no use for."""
-    if not plans:
-        return constants_of(used)
-    request, fixed = plans[0].request, plans[0].main.method.gamma
-    brought = {n: getattr(request.settings, n) for n in CONSTANTS if not getattr(request.given, n)}
-    context = constants_of(replace(used, **brought))
-    return replace(context, gamma=fixed or context.gamma)
-
-
-def attributes(
-    kind: str,
-    request: Request,
-    plans: Sequence[Plan],
-    notes: Sequence[Note],
-    command: str,
-    **inputs: Sequence[Any],
-) -> dict[str, Any]:
-    """The global attributes of a result, a climate or a comparison."""
-
-    def joined(texts: Iterable[str | None], separator: str = ", ") -> str:
-        return separator.join(dict.fromkeys(filter(None, texts)))
-
-    registry, (settings, unused) = request.registry, without_unused(request, plans, notes)
-    context = _constants(settings, plans)
-    stated = {
-        "Conventions": "CF-1.8",
-        "title": f"Wave {'climate' if kind == 'climate' else f'power {kind}'}",
-        "history": f"Made by wavemap {__version__}",
-        "wavemap_format_version": np.int32(FORMAT_VERSION),
-        "wavemap_kind": kind,
-        "wavemap_version": __version__,
-        "inputs": joined((plan.source.label for plan in plans), "\n"),
-        "input_files": np.int32(len({path for plan in plans for path in plan.source.paths})),
-        "method": joined(plan.route.method.name for plan in plans),
-        "transform": joined(plan.main.transform.name for plan in plans if plan.main.transform),
-        "metrics": joined(metric.name for plan in plans for metric in plan.metrics),
-        **(period_of(plans[0]) if plans else {}),
-        "rho": context.rho,
-        "gravity": physics.GRAVITY,
-        "gamma": context.gamma,
-        "te_per_tp": context.te_per("tp"),
-        **note_attributes([*registry.notes(), *notes, *unused]),
-        "credit": joined((plan.source.credit for plan in plans), "; "),
-        "plugin_versions": joined(
-            (
-                f"{p.name}: {registry.origin(p)}"
-                for plan in plans
-                for p in plan.plugins
-                if registry.origin(p)
-            ),
-            "\n",
-        ),
-        "settings": settings.to_toml(command, **inputs),
-    }
-    return {key: value for key, value in stated.items() if not isinstance(value, str) or value}
-
-
-def warn_of(result: xr.Dataset) -> xr.Dataset:
-    """Pass a result's warnings on to the caller of a public function."""
-    for line in result.attrs.get("warnings", "").splitlines():
-        warnings.warn(line, WavemapWarning, stacklevel=3)
-    return result

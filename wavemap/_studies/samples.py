@@ -66,9 +66,8 @@ SAMPLES, SERIES = _sampler(_COLUMNS), _sampler(SERIES_COLUMNS)
 
 def reading_only(plan: Plan, metric: Metric, **known: Array) -> Plan:
     """A plan that gives this metric the record's sea states, and does nothing else."""
-    case = plan.fit or plan.main
-    case = replace(case, metrics=[metric], known={**case.known, **known})
-    return replace(plan, case=case, fit=None)
+    reader = plan.pipeline.reader
+    return replace(plan, pipeline=replace(reader, metrics=[metric], known=known))
 
 
 def samples_of(outcome: Outcome, cell: int = 0) -> pd.DataFrame:

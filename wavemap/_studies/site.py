@@ -1,23 +1,29 @@
 """`site`: one place in depth."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 import xarray as xr
 
-from .._engine.pipeline import collect
+from .._engine.pipeline import Pipeline
 from .._errors import InputError
 from .._opening.files import Input
 from .._opening.source import Source
-from .._planning.choices import fit_route, lacking
-from .._planning.passes import Outcome, execute
-from .._planning.plan import Plan, plan_fit
+from .._planning.choices import choose, lacking
+from .._planning.inputs import open_input
+from .._planning.passes import Outcome, run
+from .._planning.plan import Plan, plan_fit, plan_pipeline
 from .._planning.request import Request
-from .._plugins.kinds import Method, Metric
+from .._planning.selecting import select
+from .._plugins.calling import collect
+from .._plugins.kinds import Metric
 from .._plugins.values import Chart
-from .._vocabulary.quantities import is_wind
-from .assess import asked_metrics, plan_one, resource
+from .._records.record import Record
+from .._records.surface import all_wind
+from .assess import Approval, any_grid
+from .fit import default_fits
+from .labels import label
 from .results import to_dataset
 from .samples import SAMPLES, samples_of, without_samples
 
@@ -31,43 +37,44 @@ class Site:
     elevation: xr.DataArray | None
 
 
-def _fits(request: Request, source: Source, main: Plan) -> list[Plan]:
+def _fits(request: Request, source: Source, main: Pipeline, record: Record) -> list[Plan]:
     """The distributions that can be fitted to what the main method reads: wind, or waves."""
-    routes = {
-        id(method.climate.fit): route
-        for method in request.registry.all(Method)
-        if method.climate and method.climate.fit_by_default and (route := fit_route(method))
-    }
-    wind = all(map(is_wind, main.route.inputs))
+    wind = all_wind(main.reader.inputs)
     return [
-        plan_fit(request, source, route, [SAMPLES])
-        for route in routes.values()
-        if not lacking(request, source, route) and all(map(is_wind, route.inputs)) == wind
+        plan_fit(request, source, record, way, [SAMPLES])
+        for way in default_fits(request.registry)
+        if not lacking(source, way) and all_wind(way.reader.inputs) == wind
     ]
 
 
 def _charts(outcome: Outcome, result: xr.Dataset, samples: pd.DataFrame) -> list[Chart]:
-    case, cell = outcome.plan.main, result.isel(site=0)
-    made = (collect(metric, metric.charts, cell, samples, case.context) for metric in case.metrics)
+    pipeline, cell = outcome.plan.pipeline, result.isel(site=0)
+    made = (collect(m, m.charts, cell, samples, pipeline.context_for(m)) for m in pipeline.metrics)
     return [chart for charts in made for chart in charts]
 
 
-def site(request: Request, inputs: Sequence[Input]) -> Site:
-    request = request.for_inputs(inputs)
-    source, asked = request.open(inputs), asked_metrics(request)
+def site(request: Request, inputs: Sequence[Input], approve: Approval = any_grid) -> Site:
+    source = open_input(request, inputs)
     if source.result is not None:
         raise InputError(
             f"{source.label} is a finished result. Give site the data that it came from."
         )
-    request = request.for_source(source)
-    spare = [metric for metric in request.registry.all(Metric) if metric not in asked]
-    plan = plan_one(request, source, [*asked, SAMPLES], spare)
-    grid = plan.feed.record.grid
-    if grid.size > 1:
-        fix = "--site NAME" if grid.names else "--at LAT,LON"
-        raise InputError(f"{source.label} holds {grid.describe()}. Choose one place with {fix}.")
-    outcome, *fits = execute([plan, *_fits(request, source, plan)], announce=True)
-    result, samples = resource(without_samples(outcome), "site", inputs), samples_of(outcome)
+    request = request.with_defaults(source.defaults)
+    pipeline, reasons = choose(request, source)
+    record = select(request, source, pipeline)
+    spare = [metric for metric in request.registry.all(Metric) if metric not in pipeline.metrics]
+    pipeline = replace(pipeline, metrics=[*pipeline.metrics, SAMPLES])
+    plan = plan_pipeline(request, source, record, pipeline, spare)
+    if plan.grid.size > 1:
+        fix = "--site NAME" if plan.grid.names else "--at LAT,LON"
+        raise InputError(
+            f"{source.label} holds {plan.grid.describe()}. Choose one place with {fix}."
+        )
+    approve(plan.grid)
+    # A fit is of the input's sea states, which on a transform's own grid are another place's.
+    others = [] if plan.pipeline.own_grid else _fits(request, source, pipeline, record)
+    outcome, *fits = run([plan, *others])
+    result, samples = label(without_samples(outcome), reasons, "site", inputs), samples_of(outcome)
     charts = _charts(outcome, result, samples)
     for fitted in fits:
         charts += _charts(fitted, to_dataset(without_samples(fitted))[0], samples_of(fitted))

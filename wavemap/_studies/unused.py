@@ -20,8 +20,6 @@ _REASONS = {
     "ice": "this run has no ice concentration, and no record of waves to have gaps",
     "directions_from": "this run reads no wave directions",
     "depth": "this run uses no depth",
-    "date_order": "this run reads no table's dates",
-    "device": "this run has no metric device",
     "method": "this run computes nothing",
     "transform": "this run applies none",
     "metric": "this run computes none",
@@ -29,14 +27,14 @@ _REASONS = {
 
 
 def _used_by(plan: Plan) -> Iterator[str]:
-    reader, case = plan.fit or plan.main, plan.main
+    reader, pipeline = plan.pipeline.reader, plan.pipeline
     holds = {
         "wind_height": any(name in WIND_SPEEDS for name in reader.inputs),
-        "ice": reader.ice_is_calm,
+        "ice": reader.surface.ice_is_calm,
         "directions_from": "direction" in plan.feed.conversions,
-        "depth": "depth" in (*case.seabed, *case.inputs),
+        "depth": "depth" in (*pipeline.seabed, *pipeline.inputs) or pipeline.own_grid,
         "method": True,
-        "transform": case.transform,
+        "transform": pipeline.transform,
         "metric": plan.metrics,
     }
     return (name for name, used in holds.items() if used)
@@ -45,7 +43,7 @@ def _used_by(plan: Plan) -> Iterator[str]:
 def _idle_options(request: Request, used: set[str]) -> Iterator[tuple[str, str]]:
     for plugin in request.registry.all(Plugin):
         for option in options_of(plugin):
-            if option.name in request.given.set.keys() - used:
+            if option.name in {*request.given.set, *request.given.flags} - used:
                 reason = f"it is an option of {plugin.name}, and this run does not read it"
                 yield option.name, reason
 
@@ -79,7 +77,7 @@ def without_unused(
     options, files = dict(_idle_options(request, used)), list(_idle_files(request, plans, used))
     reasons = {
         **{flag(name): _REASONS[name] for name in idle},
-        **{f"--set {name}": reason for name, reason in options.items()},
+        **{flag(n) if n in given.flags else f"--set {n}": why for n, why in options.items()},
         **{f"--plugin {file}": "this run uses nothing that it defines" for file in files},
         **{f"--var {n}": f"this run reads no {n}" for n in _idle_variables(request, plans)},
     }
@@ -89,6 +87,7 @@ def without_unused(
         settings,
         **{name: getattr(Settings(), name) for name in idle},
         set={name: value for name, value in settings.set.items() if name not in options},
+        flags={name: value for name, value in settings.flags.items() if name not in options},
         plugin=tuple(file for file in settings.plugin if file not in files),
     )
     return kept, [no_effect(setting, reason) for setting, reason in reasons.items()]

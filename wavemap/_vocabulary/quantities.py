@@ -105,6 +105,9 @@ HAS_TIME = "wavemap_has_time_{}"
 PERIODS = ("te", "tm01", "tz", "tp")
 """In the order in which one stands in for another."""
 
+SEABED = ("depth", "source_depth", "slope")
+"""What a record may hold of the place, for a transform."""
+
 WIND_SPEEDS = ("wind_speed", "wind_u", "wind_v", "wind_weibull_scale")
 """What changes with the height above the sea."""
 

@@ -49,3 +49,17 @@ def factor(units: str, ours: str) -> float | None:
 
 def is_unit(text: str) -> bool:
     return any(factor(text, ours) is not None for ours in _SPELLINGS)
+
+
+def parse_degrees(text: str) -> float:
+    """An angle such as `-9.5`, `9.5 W` or `44°37.5'N`. Raises ValueError."""
+    found = re.fullmatch(
+        r"([NSEW]?)\s*([-+]?)(\d+(?:\.\d*)?|\.\d+)(?:[°º ]\s*(\d+(?:\.\d*)?)['′ ]?"
+        r"(?:\s*(\d+(?:\.\d*)?)(?:\"|″|'')?)?)?\s*[°º]?\s*([NSEW]?)",
+        text.strip().upper(),
+    )
+    if not found:
+        return float(text)
+    before, sign, degrees, minutes, seconds, after = found.groups()
+    size = float(degrees) + float(minutes or 0) / 60 + float(seconds or 0) / 3600
+    return -size if sign == "-" or (before or after) in ("S", "W") else size

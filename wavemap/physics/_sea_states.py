@@ -22,9 +22,6 @@ class DepthTable(NamedTuple):
     power: Array
     """Of the power, for the same spectrum."""
     tma_power: Array
-    tma_hs: Array
-    tma_te: Array
-    tma_tz: Array
 
 
 @lru_cache
@@ -35,13 +32,7 @@ def depth_table(gamma: float = 1.0) -> DepthTable:
     relative_depth = np.linspace(0, _DEEP_LIMIT, _TABLE_SIZE)
     depth = GRAVITY * (te * np.maximum(relative_depth, 1e-9)[:, np.newaxis]) ** 2
     speed, left = group_velocity(frequency, depth), tma_factor(frequency, depth)
-    columns = (
-        speed @ variance,
-        (speed * left) @ variance,
-        np.sqrt(left @ variance),
-        (left / frequency) @ variance / (left @ variance),
-        np.sqrt(left @ variance / ((left * frequency**2) @ variance)),
-    )
+    columns = speed @ variance, (speed * left) @ variance
     return DepthTable(relative_depth, *(column / column[-1] for column in columns))
 
 

@@ -40,6 +40,7 @@ def wavemap_methods() -> list[wavemap.Method]:
             summary="The sea that the wind raises over a given fetch",
             inputs=("wind_speed",),
             sea_states=sea_states,
+            gives=(),
             carries={"direction": "wind_direction"},
             options=[wavemap.Option("fetch", 100.0, "The fetch, in km.", kilometres)],
             check=assumptions,

@@ -7,24 +7,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wavemap import Batch, Chart, Flag, Layer, Note, SeaStates
-from wavemap._compiled import Array
-from wavemap._plugins import sums
+from wavemap import Array, Batch, Chart, Context, Flag, Layer, Note, SeaStates
 
 FEWEST_SAMPLES = 10
 _POOR, _POOR_COV = 0.05, 0.1
 
 
-def power_sums(batch: Batch) -> Array:
-    """The count, Σw, ΣwJ and ΣwJ² of a batch, which the mean and COV have worked out already."""
-    return batch._moments[[sums.COUNT, sums.WEIGHT, sums.POWER, sums.POWER_SQUARED]]
+def power_sums(batch: Batch) -> tuple[Array, Array]:
+    """Σw and ΣwJ, which cost nothing, as the mean has worked them out already."""
+    return batch.total(), batch.total(batch.power)
 
 
-def cov_ratio(record: Array, mean: Array, square: Array) -> Layer:
-    """From the record's `power_sums`, and the fit's E[J] and E[J²]."""
-    _, weight, first, second = record
-    ratio = np.sqrt(np.maximum(square / mean**2 - 1, 0) / (second * weight / first**2 - 1))
-    return Layer(np.where(np.isinf(ratio), np.nan, ratio), "1", "COV of power, fit over record")
+def cov_ratio(context: Context, mean: Array, square: Array) -> Layer:
+    """From the fit's E[J] and E[J²]."""
+    ratio = np.sqrt(np.maximum(square / mean**2 - 1, 0)) / context.known["power_cov"]
+    ratio[np.isinf(ratio)] = np.nan
+    return Layer(ratio, "1", "COV of power, fit over record", role="diagnostic")
 
 
 def calm_share(not_calm: Array, whole: Array) -> Array:
@@ -53,21 +51,23 @@ def with_calms(sea: SeaStates, share: Array | None) -> SeaStates:
 
 
 def judged(
-    prefix: str, parameters: Mapping[str, Layer], record: Array, mean: Array, square: Array
+    prefix: str, parameters: Mapping[str, Layer], context: Context, mean: Array, square: Array
 ) -> dict[str, Layer | Flag]:
     """The parameters, blank where the fit failed, with flags and the ratios to the record.
 
-    `mean` and `square` are the fit's E[J] and E[J²], and `record` comes from `power_sums`.
+    `mean` and `square` are the fit's E[J] and E[J²].
     """
-    count, weight, first, _ = record
-    few = count < FEWEST_SAMPLES
+    few = context.known["sample_count"] < FEWEST_SAMPLES
     failed = ~few & ~np.all([np.isfinite(layer.values) for layer in parameters.values()], axis=0)
     layers = {
         **parameters,
         f"{prefix}_fit_power_ratio": Layer(
-            mean * weight / first, "1", "mean power, fit over record"
+            mean / 1000 / context.known["power_mean"],
+            "1",
+            "mean power, fit over record",
+            role="diagnostic",
         ),
-        f"{prefix}_fit_cov_ratio": cov_ratio(record, mean, square),
+        f"{prefix}_fit_cov_ratio": cov_ratio(context, mean, square),
     }
     for layer in layers.values():
         layer.values[few | failed] = np.nan

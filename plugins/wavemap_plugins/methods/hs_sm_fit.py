@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wavemap import Batch, Chart, Context, Flag, Layer, Metric, physics
-from wavemap._compiled import Array
+from wavemap import Array, Batch, Chart, Context, Flag, Layer, Metric, physics
 
 from ..binning import LogBins
 from . import weibull
@@ -33,7 +32,7 @@ _DESCRIPTIONS = {
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
     classes = np.zeros((4, cells, _CLASSES.size))
-    return {"classes": classes, "moments": np.zeros((4, cells)), "power": np.zeros((4, cells))}
+    return {"classes": classes, "moments": np.zeros((4, cells)), "power": np.zeros((2, cells))}
 
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
@@ -81,7 +80,7 @@ def _regress(
 
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
-    weight, power = state["power"][1:3]
+    weight, power = state["power"]
     classes = state["classes"][0]
     with_waves = classes.sum(axis=1)
     *heights, by_tz = state["moments"] / with_waves
@@ -103,7 +102,7 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     parameters = {
         name: Layer(values, *_DESCRIPTIONS[name]) for name, values in model._asdict().items()
     }
-    return judged("hs", parameters, state["power"], mean, square)
+    return judged("hs", parameters, context, mean, square)
 
 
 def _period_chart(model: Model, samples: pd.DataFrame) -> Chart:

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavemap import Context, SeaStates
-from wavemap._compiled import Array
+from wavemap import Array, Context, SeaStates
 
 from . import quadrature, weibull
 from .fitting import with_calms

@@ -1,7 +1,6 @@
 """Method `hs-te`: the record's own heights and periods."""
 
-from wavemap import Method, SeaStates
-from wavemap._compiled import Array
+from wavemap import Array, Method, SeaStates
 
 
 def _sea_states(hs: Array, te: Array) -> SeaStates:
@@ -13,6 +12,7 @@ HS_TE = Method(
     summary="Hs and the energy period of each sea state in a record",
     inputs=("hs", "te"),
     sea_states=_sea_states,
+    gives=(),
     carries={"direction": "direction", "tz": "tz", "tp": "tp"},
     keeps_gaps=True,
     rank=40,

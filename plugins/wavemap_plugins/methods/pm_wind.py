@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from wavemap import (
+    Array,
     Batch,
     Chart,
     Climate,
@@ -22,8 +23,6 @@ from wavemap import (
     SeaStates,
     physics,
 )
-from wavemap._compiled import Array, kernel
-from wavemap._plugins.sums import CELLS_AT_ONCE, full
 
 from ..binning import LogBins
 from . import quadrature, weibull
@@ -51,32 +50,20 @@ def _from_weibull(
 
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
-    return {"bins": np.zeros((cells, _BINS.size, 2)), "power": np.zeros((4, cells))}
-
-
-@kernel
-def _count(bins: Array, position: Array, wind: Array, power: Array, weight: Array) -> None:
-    """Add w and wU to each sample's bin, leaving calms out. Twice as fast as `add_to_bins`."""
-    cells, shared = power.shape[1], weight.shape[1] == 1
-    for first in range(0, cells, CELLS_AT_ONCE):
-        for sample in range(len(power)):
-            for cell in range(np.uint64(first), np.uint64(min(first + CELLS_AT_ONCE, cells))):
-                if power[sample, cell] > 0:
-                    place = np.uint64(np.int64(position[sample, cell]))
-                    share = weight[sample, 0] if shared else weight[sample, cell]
-                    bins[cell, place, 0] += share
-                    bins[cell, place, 1] += share * wind[sample, cell]
+    return {"bins": np.zeros((cells, _BINS.size, 2)), "power": np.zeros((2, cells))}
 
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
-    wind = full(batch.inputs["wind_speed"], batch.power.shape)
-    _count(state["bins"][batch.cells], _BINS.position(wind), wind, batch.power, batch.weight)
+    wind = batch.inputs["wind_speed"]
+    position = _BINS.position(np.broadcast_to(wind, batch.power.shape))
+    position[batch.power == 0] = np.nan  # Calms have a share of their own.
+    batch.add_to_bins(state["bins"], position, wind)
     state["power"][:, batch.cells] += power_sums(batch)
 
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     weights, winds = np.moveaxis(state["bins"], -1, 0)
-    _, weight, power, _ = state["power"]
+    weight, power = state["power"]
     blowing, unit = weights.sum(axis=1), _sea_states(np.ones(1))
     calm = calm_share(blowing, weight)
     per_fifth_power = physics.deep_water_power(unit.hs, unit.te, rho=context.rho)
@@ -96,7 +83,7 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     }
     typical = per_fifth_power * scale**5
     mean, square = typical * weibull.moment(5, shape), typical**2 * weibull.moment(10, shape)
-    return judged("wind", parameters, state["power"], (1 - calm) * mean, (1 - calm) * square)
+    return judged("wind", parameters, context, (1 - calm) * mean, (1 - calm) * square)
 
 
 def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
@@ -145,10 +132,13 @@ PM_WIND = Method(
     summary="A fully developed sea from the wind, as a record or a Weibull distribution",
     inputs=("wind_speed",),
     sea_states=_sea_states,
+    gives=(),
     climate=Climate(
         parameters=("wind_weibull_scale", "wind_weibull_shape"),
         optional=("wind_calm_share",),
         sea_states=_from_weibull,
+        gives=(),
+        size=lambda context: quadrature.exponential(context.detailed)[0].size + 1,
         fit=_FIT,
     ),
     carries={"direction": "wind_direction"},

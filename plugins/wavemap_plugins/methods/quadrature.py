@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from wavemap._compiled import Array
+from wavemap import Array
 
 # The range of ln x for an exponential x. Under 1e-6 of the probability lies below, and under
 # 1e-5 of E[x¹⁵] above.

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from wavemap import (
+    Array,
     Batch,
     Climate,
     Context,
@@ -23,13 +24,11 @@ from wavemap import (
     Option,
     SeaStates,
 )
-from wavemap._compiled import Array
-from wavemap._vocabulary.quantities import PERIODS
 
 from .. import classes
-from ..classes import Axis
+from ..classes import PERIODS, Axis
 from .hs_te import HS_TE
-from .scatter_fit import SCATTER_FIT, WIDTHS
+from .scatter_fit import SCATTER_FIT, WIDTHS, fitted_classes
 
 _DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _CALM = {"hs": 0, "direction": np.nan} | dict.fromkeys(PERIODS, 1)
@@ -118,6 +117,18 @@ def _sea_states(
     )
 
 
+def _gives(context: Context) -> list[str]:
+    return [
+        name for name in ("direction", "tz", "tp", "month") if f"scatter_{name}" in context.axes
+    ]
+
+
+def _size(context: Context) -> int:
+    by_month = "scatter_month" in context.axes
+    rows = context.axes["scatter_hs"].size + (len(_DAYS) if by_month else 1)
+    return rows * (classes.point_count(by_month) if context.detailed else 1)
+
+
 def _check(context: Context) -> Iterator[Note]:
     period = _period_of(context)
     if period != "te":
@@ -186,6 +197,9 @@ SCATTER = Method(
         parameters=("scatter_probability",),
         optional=("scatter_hs_factor",),
         sea_states=_sea_states,
+        gives=_gives,
+        size=_size,
+        along=fitted_classes,
         fit=SCATTER_FIT,
         fit_from=HS_TE,
         fit_by_default=False,
@@ -195,7 +209,9 @@ SCATTER = Method(
         start=lambda cells, context: {"sum": np.zeros(cells)},
         update=_note_sum,
         finish=lambda state, context: {
-            "probability_sum": Layer(state["sum"], "1", "sum of the table's probabilities")
+            "probability_sum": Layer(
+                state["sum"], "1", "sum of the table's probabilities", role="diagnostic"
+            )
         },
         review=_review,
         smooth=True,

@@ -26,7 +26,7 @@ def _table_shape(context: Context) -> tuple[int, ...]:
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
     size = int(np.prod(_table_shape(context)))
-    return {"table": np.zeros((cells, size)), "power": np.zeros((4, cells))}
+    return {"table": np.zeros((cells, size)), "power": np.zeros((2, cells))}
 
 
 def _class_of(values: Any, name: str, count: int) -> Any:
@@ -47,8 +47,9 @@ def _count(state: dict[str, Any], batch: Batch, context: Context) -> None:
     state["power"][:, batch.cells] += power_sums(batch)
 
 
-def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
-    shape, table = _table_shape(context), state["table"]
+def fitted_classes(context: Context) -> xr.DataArray:
+    """The axis of a fitted table, with each class's height, period and so on as coordinates."""
+    shape = _table_shape(context)
     month, sector, row, column = np.indices(shape).reshape(4, -1)
     hs = np.where(row < _HEIGHTS, (row + 0.5) * WIDTHS["hs"], 0)
     te = (column + 0.5) * WIDTHS["te"]
@@ -63,21 +64,24 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
         f"scatter_{name}": ("state", values, {"units": units, "long_name": f"{label} of the class"})
         for name, (values, units, label) in columns.items()
     }
-    _, weight, energy, _ = state["power"]
+    return xr.DataArray(hs, coords, "state")
+
+
+def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
+    table, along = state["table"], fitted_classes(context)
+    weight, energy = state["power"]
     share = (table / weight[:, np.newaxis]).astype(np.float32)
-    watts = physics.deep_water_power(hs, te, rho=context.rho)
+    watts = physics.deep_water_power(along.values, along["scatter_te"].values, rho=context.rho)
     mean, square = table @ watts / weight, table @ watts**2 / weight
     return {
-        "scatter_probability": Layer(
-            share, "1", "probability of each sea state", xr.DataArray(hs, coords, "state"), True
-        ),
+        "scatter_probability": Layer(share, "1", "probability of each sea state", along, True),
         # The middle of a class overstates its sea states, by up to 3 % of the power in low seas.
         "scatter_hs_factor": Layer(
             np.sqrt(energy / weight / mean),
             "1",
             "factor on the classes' Hs that keeps the record's mean power",
         ),
-        "scatter_fit_cov_ratio": cov_ratio(state["power"], mean, square),
+        "scatter_fit_cov_ratio": cov_ratio(context, mean, square),
     }
 
 

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from wavemap import Batch, Context, Layer, Method, Metric, SeaStates, Spectrum, physics
-from wavemap._compiled import Array
+from wavemap import Array, Batch, Context, Layer, Method, Metric, SeaStates, Spectrum, physics
 
 
 def _sea_states(spectrum: Array, context: Context) -> SeaStates:
@@ -30,6 +29,10 @@ def _sea_states(spectrum: Array, context: Context) -> SeaStates:
     )
 
 
+def _gives(context: Context) -> list[str]:
+    return ["tz", "tp", "direction"] if "spectrum_direction" in context.axes else ["tz", "tp"]
+
+
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     width = batch.offshore.extra["spectral_width"]
     state["sums"][:, batch.cells] += batch.total(width), batch.total(np.isfinite(width))
@@ -44,6 +47,7 @@ SPECTRUM = Method(
     summary="The integral of each 1-D or 2-D spectrum in a record",
     inputs=("spectrum",),
     sea_states=_sea_states,
+    gives=_gives,
     carries={"direction": "direction"},
     metric=Metric(
         name="spectral-width",

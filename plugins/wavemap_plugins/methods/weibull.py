@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wavemap._compiled import Array
+from wavemap import Array
 
 _SHAPES = np.geomspace(0.5, 50, 4000)
 _NEWTON_STEPS = 12

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wavemap import Batch, Context, InputError, Layer, Metric, Note, Option
-from wavemap._compiled import Array
+from wavemap import Array, Batch, Context, InputError, Layer, Metric, Note, Option
 
 from ..parsers import Number
 from ..tables.matrix import Matrix, read_power_matrix
@@ -57,12 +56,14 @@ def _rating(context: Context) -> float:
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
     power, outside = state["sums"][:2] / state["sums"][2]
     return {
-        "device_power": Layer(power, "kW", "mean power of the device"),
+        "device_power": Layer(power, "kW", "mean power of the device", role="headline"),
         "device_energy": Layer(
             power * _HOURS_A_YEAR / 1000, "MW h year-1", "annual energy of the device"
         ),
         "capacity_factor": Layer(power / _rating(context), "1", "capacity factor"),
-        "device_outside": Layer(outside, "1", "share of the time outside the power matrix"),
+        "device_outside": Layer(
+            outside, "1", "share of the time outside the power matrix", role="diagnostic"
+        ),
     }
 
 
@@ -99,7 +100,9 @@ DEVICE = Metric(
     needs=("waves",),
     uses=lambda context: [_period(context)],
     options=[
-        Option("device", None, "The power matrix, in kW; the same as --device.", read_power_matrix),
+        Option(
+            "device", None, "The file of the power matrix, in kW.", read_power_matrix, flag=True
+        ),
         Option("device_period", None, "Which period the matrix is by.", choices=("te", "tp", "tz")),
         Option("device_lookup", "bin", "How the matrix is read.", choices=("bin", "interpolate")),
         Option(

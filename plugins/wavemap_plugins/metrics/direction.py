@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wavemap import Batch, Chart, Context, Layer, Metric, Note, physics
-from wavemap._compiled import Array
+from wavemap import Array, Batch, Chart, Context, Layer, Metric, Note, physics
 
 _SECTOR = 30
 _SECTORS = np.arange(0, 360, _SECTOR, dtype=float)
@@ -73,14 +72,14 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
             along,
         ),
         "power_direction": Layer(
-            heading, "degree", "direction of greatest resolved power, coming from"
+            heading, "degree", "direction of greatest resolved power, coming from", angle=True
         ),
         "power_directional": Layer(
             np.where(mean == 0, 0, share * mean), "kW m-1", "greatest resolved wave power"
         ),
         "directionality": Layer(share, "1", "greatest resolved power over mean power"),
         "direction_coverage": Layer(
-            directed / power, "1", "share of the power that has a direction"
+            directed / power, "1", "share of the power that has a direction", role="diagnostic"
         ),
     }
 

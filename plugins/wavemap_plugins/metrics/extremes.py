@@ -7,14 +7,24 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wavemap import Batch, Chart, Context, Flag, Layer, Metric, Note, Option, physics
-from wavemap._compiled import Array
-from wavemap._records.times import YEAR
+from wavemap import (
+    Array,
+    Batch,
+    Chart,
+    Context,
+    Flag,
+    Layer,
+    Metric,
+    Note,
+    Option,
+    physics,
+)
 
 from ..parsers import Number, Numbers
 from ..transforms.at_depth import BREAKER_INDEX
 from . import storms, tails
 
+YEAR = 365.25 * 86_400
 _FEWEST_STORMS = 10
 _DESIGN_PERIOD = 50.0  # years
 _TIES = 4
@@ -109,7 +119,7 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     along = xr.DataArray(periods[:-1], dims="return_period", attrs=attributes)
     few = counts < _FEWEST_STORMS
     return {
-        "hs_return": Layer(level[:, :-1], "m", "return value of Hs", along),
+        "hs_return": Layer(level[:, :-1], "m", "return value of Hs", along, role="headline"),
         "hs_return_upper": Layer(
             upper[:, :-1], "m", "90 % upper confidence level of the return Hs", along
         ),
@@ -119,8 +129,10 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
         "operating_ratio": Layer(
             operating / level[:, -1], "1", "operating height over 50-year height"
         ),
-        "storm_threshold": Layer(np.minimum(threshold, limit)[:, 0], "m", "storm threshold of Hs"),
-        "storm_count": Layer(counts.astype(np.int32), "1", "number of storms"),
+        "storm_threshold": Layer(
+            np.minimum(threshold, limit)[:, 0], "m", "storm threshold of Hs", role="diagnostic"
+        ),
+        "storm_count": Layer(counts.astype(np.int32), "1", "number of storms", role="diagnostic"),
         "storm_rate": Layer(counts / years, "year-1", "storms in a year of data"),
         "too_few_storms": Flag(
             few, f"return values need {_FEWEST_STORMS} storms, and are blank", "extremes_flag"

@@ -10,9 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wavemap import Batch, Context, Layer, Metric, Note, Option
-from wavemap._compiled import Array, kernel
-from wavemap._plugins.sums import CELLS_AT_ONCE
+from wavemap import Array, Batch, Context, Layer, Metric, Note, Option, kernel
 
 from ..classes import LOW_SEAS
 from ..parsers import Numbers
@@ -20,15 +18,14 @@ from ..parsers import Numbers
 _LOWEST, _HIGHEST = -6, 23  # Powers of two, in W/m. The first bin is for less, and stands for 0.
 _PER_OCTAVE = 48
 _BEND = 1 / 3  # log2(1 + m) ≈ m + m(1 − m)/3, with a slope that is right to 8 %.
-_SIZE = (_HIGHEST - _LOWEST) * _PER_OCTAVE + 2
-_MISSING = _SIZE - 1
-"""The bin for NaN."""
+_SIZE = (_HIGHEST - _LOWEST) * _PER_OCTAVE + 1
+_MANTISSA_BITS, _EXPONENT_BIAS = 23, 127
 _TAIL = 5
 """The lowest percentile that a climate follows."""
 
 
 def _centres() -> Array:
-    octave, part = np.divmod(np.arange(_SIZE - 1), _PER_OCTAVE)
+    octave, part = np.divmod(np.arange(_SIZE), _PER_OCTAVE)
     mantissa = (1 + _BEND - np.sqrt((1 + _BEND) ** 2 - 4 * _BEND * part / _PER_OCTAVE)) / (
         2 * _BEND
     )
@@ -37,28 +34,16 @@ def _centres() -> Array:
 
 
 @kernel
-def _count(histogram: Array, bits: Array, weight: Array) -> None:
-    flat = bits.reshape(-1)
-    bins = np.empty(flat.size, np.uint16)
-    for n in range(flat.size):
-        mantissa = np.float32(np.int32(flat[n] & 0x7FFFFF)) * np.float32(2.0**-23)
-        bent = mantissa * (
-            np.float32(_PER_OCTAVE * (1 + _BEND)) - np.float32(_PER_OCTAVE * _BEND) * mantissa
-        )
-        octave = np.float32(np.int32((flat[n] >> 23) - (127 + _LOWEST)))
-        place = octave * np.float32(_PER_OCTAVE) + bent + np.float32(1)
-        place = min(max(place, np.float32(0)), np.float32(_MISSING - 1))
-        bins[n] = np.int32(
-            place if np.int32(flat[n] & 0x7FFFFFFF) <= 0x7F800000 else np.float32(_MISSING)
-        )
-    table, totals, shared = bins.reshape(bits.shape), histogram.reshape(-1), weight.shape[1] == 1
-    for first in range(0, bits.shape[1], CELLS_AT_ONCE):
-        last = min(first + CELLS_AT_ONCE, bits.shape[1])
-        for sample in range(len(bits)):
-            start, common = np.uint64(first * _SIZE), weight[sample, 0]
-            for cell in range(np.uint64(first), np.uint64(last)):
-                totals[start + table[sample, cell]] += common if shared else weight[sample, cell]
-                start += np.uint64(_SIZE)
+def _bins_of(bits: Array) -> Array:
+    """From the bits of each float32, in single precision so that the loop is vectorised."""
+    single, bins = np.float32, np.empty(bits.size, np.uint16)
+    for n in range(bits.size):
+        octave = single(np.int32((bits[n] >> _MANTISSA_BITS) - (_EXPONENT_BIAS + _LOWEST)))
+        mantissa = single(np.int32(bits[n] & 2**_MANTISSA_BITS - 1)) * single(2.0**-_MANTISSA_BITS)
+        slope = single(_PER_OCTAVE * (1 + _BEND)) - single(_PER_OCTAVE * _BEND) * mantissa
+        place = octave * single(_PER_OCTAVE) + mantissa * slope + single(1)
+        bins[n] = np.int32(min(max(place, single(0)), single(_SIZE - 1)))
+    return bins
 
 
 @kernel
@@ -66,10 +51,10 @@ def _bins_at(histogram: Array, shares: Array) -> Array:
     """The bin in which each cell's running total reaches each of the ascending shares."""
     found = np.zeros((len(histogram), shares.size), dtype=np.int64)
     for cell in range(len(histogram)):
-        total = histogram[cell, :_MISSING].sum() * (1 - 1e-12)
+        total = histogram[cell].sum() * (1 - 1e-12)
         running, place = histogram[cell, 0], 0
         for n in range(shares.size):
-            while (running < shares[n] * total or running == 0) and place < _MISSING - 1:
+            while (running < shares[n] * total or running == 0) and place < _SIZE - 1:
                 place += 1
                 running += histogram[cell, place]
             found[cell, n] = place
@@ -78,7 +63,7 @@ def _bins_at(histogram: Array, shares: Array) -> Array:
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     bits = batch.power.astype(np.float32, copy=False).view(np.int32)
-    _count(state["histogram"][batch.cells], bits, batch.weight)
+    batch.add_to_bins(state["histogram"], _bins_of(bits.ravel()).reshape(bits.shape))
 
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:

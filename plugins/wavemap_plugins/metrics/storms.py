@@ -4,10 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wavemap import Batch, Context, Layer, Metric
-from wavemap._compiled import Array, kernel
-from wavemap._plugins.sums import full
+from wavemap import Array, Batch, Context, Layer, Metric, kernel
 
+from ..arrays import full
 from ..binning import LogBins
 
 _BINS = LogBins(-5, 5, 96)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavemap._compiled import Array
+from wavemap import Array
 
 from ..methods import weibull
 

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wavemap import Batch, Chart, Context, Layer, Metric, Note
-from wavemap._compiled import Array
-from wavemap._records.weights import SEASONS
+from wavemap import Array, Batch, Chart, Context, Layer, Metric, Note
 
+SEASONS = ("DJF", "MAM", "JJA", "SON")
 _WHOLE_YEAR = 0.95
 """The share of a year that must have data, for it to count as whole."""
 

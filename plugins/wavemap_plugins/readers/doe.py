@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wavemap import Reader, Reading
-from wavemap._compiled import Array
+from wavemap import Array, Reader, Reading
 
 from . import hdf5
 from .stored import LIBRARY_LOCK, Box, Read, StoredArray

@@ -15,8 +15,7 @@ from typing import Any, BinaryIO
 import deflate
 import numpy as np
 
-from wavemap import InputError
-from wavemap._compiled import Array, kernel
+from wavemap import Array, InputError, kernel
 
 from .stored import LIBRARY_LOCK, Box, Read, Strided, strides_of
 

@@ -7,7 +7,8 @@ from pathlib import Path
 import xarray as xr
 
 from wavemap import InputError, Reader, Reading
-from wavemap._errors import require
+
+from ..messages import require
 
 
 def _open_zarr(path: Path, reading: Reading) -> Iterator[xr.Dataset]:

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from wavemap import InputError, Reader, Reading
-from wavemap._errors import NotDataError
+from wavemap import InputError, NotDataError, Reader, Reading
 
 from ..tables import records
 from ..tables.columns import Column, Table, column_of, read_table

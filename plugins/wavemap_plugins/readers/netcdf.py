@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wavemap import Reader, Reading
-from wavemap._compiled import Array
+from wavemap import Array, Reader, Reading
 
 from . import classic, hdf5
 from .stored import LIBRARY_LOCK, Box, Read, StoredArray

@@ -13,7 +13,7 @@ from xarray.backends import BackendArray
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 from xarray.core import indexing
 
-from wavemap._compiled import Array
+from wavemap import Array
 
 LIBRARY_LOCK = NETCDF4_PYTHON_LOCK
 """xarray's own, for netCDF4 and h5py too: the libraries under them are not safe in threads."""

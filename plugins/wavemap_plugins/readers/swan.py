@@ -11,8 +11,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from wavemap import InputError, Reader, Reading
-from wavemap._compiled import Array
+from wavemap import Array, InputError, Reader, Reading
 
 from ..tables.dates import parse_dates
 from ..tables.places import site_coords

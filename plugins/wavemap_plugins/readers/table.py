@@ -5,9 +5,9 @@ from pathlib import Path
 
 import xarray as xr
 
-from wavemap import Option, Reader, Reading
-from wavemap._errors import NotDataError, listed
+from wavemap import NotDataError, Option, Reader, Reading
 
+from ..messages import listed
 from ..tables import elevation, records, scatter
 from ..tables.columns import find_header, read_table
 from ..tables.matrix import find_matrices
@@ -71,8 +71,9 @@ TABLE = Reader(
         Option(
             "date_order",
             None,
-            "The order within a date; the same as --date-order.",
+            "The order within a table's dates.",
             choices=("dmy", "mdy", "ymd"),
+            flag=True,
         ),
         Option("encoding", None, "The text's encoding, such as cp1250, if it is not marked."),
         Option(

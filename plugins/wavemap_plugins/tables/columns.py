@@ -1,16 +1,16 @@
 """Finding a table's header among titles and comments, and its columns under it."""
 
 import re
+import tomllib
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
+from importlib import resources
 
-from wavemap import InputError, Note
-from wavemap._compiled import Array
-from wavemap._errors import listed
-from wavemap._vocabulary import shipped, units
-from wavemap._vocabulary.vocabulary import column_role, is_known, same_name, words
+from wavemap import Array, InputError, Note, Reading
 
+from ..messages import listed
+from .names import is_unit, same_name, words
 from .numbers import decimal_mark, is_missing, is_numeric, parse_numbers
 from .rows import Row, Sheet
 
@@ -36,9 +36,15 @@ class Column:
     cells: list[str] = field(default_factory=list)
 
 
+@cache
+def _doe_names() -> dict[str, str]:
+    text = resources.files("wavemap_grids").joinpath("products/doe.toml").read_text("utf-8")
+    return {words(name): name for name in tomllib.loads(text)["variables"]}
+
+
 def numbered(name: str) -> tuple[str, int] | None:
     """The DOE hindcast's exports have a column for each point: `energy_period_0`, `_1`, …"""
-    known = {words(known): known for known in shipped.load("products/doe")["variables"]}
+    known = _doe_names()
     stem, _, point = words(name).rpartition(" ")
     return (known[stem], int(point)) if stem in known and point.isdigit() else None
 
@@ -47,22 +53,22 @@ def _without_suffix_unit(name: str) -> tuple[str, str]:
     """`hs_m`, `Hs, m` and `Wind speed in knots`."""
     for cut in re.finditer(r"\s+in\s+|\s*[,/_ ]\s*", name):
         bare, unit = name[: cut.start()], name[cut.end() :].replace("_", "/")
-        if not unit.isdigit() and units.is_unit(unit) and (is_known(bare) or column_role(bare)):
+        if not unit.isdigit() and is_unit(unit) and (Reading.knows(bare) or Reading.role_of(bare)):
             return bare, unit
     return name, ""
 
 
 def column_of(header: str, named: Collection[str] = ()) -> Column:
     inside = [text.strip() for text in _BRACKETS.findall(header)]
-    unit = next((text for text in inside if units.is_unit(text) or " since " in text), "")
+    unit = next((text for text in inside if is_unit(text) or " since " in text), "")
     name = " ".join(
         _BRACKETS.sub(lambda found: "" if found[1].strip() == unit else found[0], header).split()
     )
     bare, alias = " ".join(_BRACKETS.sub("", header).split()), ""
-    if not (unit or is_known(name) or column_role(name)):
+    if not (unit or Reading.knows(name) or Reading.role_of(name)):
         name, unit = _without_suffix_unit(name)
-    if inside and not is_known(name):
-        alias = next((text for text in (*inside, bare) if text != unit and is_known(text)), "")
+    if inside and not Reading.knows(name):
+        alias = next((text for text in (*inside, bare) if text != unit and Reading.knows(text)), "")
         if (
             alias == bare
             and not unit
@@ -72,8 +78,8 @@ def column_of(header: str, named: Collection[str] = ()) -> Column:
         elif alias == bare:
             alias = ""
     chosen = any(same_name(given, name) or same_name(given, header) for given in named)
-    role = None if chosen else column_role(name) or column_role(bare)
-    known = chosen or (not role and (is_known(alias or name) or bool(numbered(name))))
+    role = None if chosen else Reading.role_of(name) or Reading.role_of(bare)
+    known = chosen or (not role and (Reading.knows(alias or name) or bool(numbered(name))))
     return Column(header, name, unit, alias, role, known, chosen)
 
 
@@ -134,7 +140,7 @@ def find_header(sheet: Sheet, named: Collection[str]) -> tuple[int, list[Column]
 
 def _take_units(columns: list[Column], cells: Sequence[str]) -> None:
     texts = [cell.strip("()[] ") for cell in cells]
-    if any(units.is_unit(text) for text in texts if text):
+    if any(is_unit(text) for text in texts if text):
         for column, text in zip(columns, texts, strict=False):
             column.units = column.units or ("" if is_missing(text) and text != "mm" else text)
             column.header += f" {text}" if column.role == "time" else ""
@@ -225,7 +231,7 @@ def _refuse_other_header(rows: list[Row], header: Row) -> None:
     """Files that were pasted together must have the same columns."""
     for row in rows:
         cells = [cell for cell in row.cells if cell] if not row.cells[0][:1].isdigit() else []
-        if row.cells == header.cells or any(is_numeric(c) or units.is_unit(c) for c in cells):
+        if row.cells == header.cells or any(is_numeric(c) or is_unit(c) for c in cells):
             continue
         columns = [column_of(cell) for cell in cells]
         if any(column.role for column in columns) and sum(column.known for column in columns) > 1:

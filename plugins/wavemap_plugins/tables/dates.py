@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 
+import cftime
 import numpy as np
 
-from wavemap import InputError, Note
-from wavemap._compiled import Array
+from wavemap import Array, InputError, Note
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ZONES = {
@@ -26,6 +26,8 @@ _COMPACT = re.compile(r"^((?:1[89]|2[01])\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:\.0$|[t
 _TWO_DIGIT_PIVOT = 40
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "s")
 _INVALID = np.datetime64("NaT", "s")
+_MOST_SECONDS = 3e11
+"""From 1970: some 10,000 years. A count beyond that is a fill value."""
 
 
 def from_fields(year: Array, month: Array, day: Array, seconds: Array) -> Array:
@@ -170,3 +172,15 @@ def parse_dates(
     words = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
     notes = [Note(f"The dates are read {words[best]}.")] if fields[:, 3].any() else []
     return readings[best], notes
+
+
+def counted_since(counts: Array, units: str) -> Array:
+    """The dates of counts in CF's units, such as `hours since 1900-01-01`. NaN becomes NaT."""
+    if units.lower().startswith(("month", "year")):
+        raise InputError(f"it counts time in '{units}', so it holds means of a month or more.")
+    try:
+        zero, one = cftime.date2num(cftime.num2date([0, 1], units), "seconds since 1970-01-01")
+    except (ValueError, TypeError) as error:
+        raise InputError(f"it has times in '{units}', which cannot be read: {error}.") from error
+    seconds = np.rint(zero + counts * float(one - zero))
+    return np.where(np.abs(seconds) < _MOST_SECONDS, seconds, np.nan).astype("datetime64[s]")

@@ -5,15 +5,12 @@ import re
 import numpy as np
 import xarray as xr
 
-from wavemap import InputError, Note, physics
-from wavemap._compiled import Array
-from wavemap._errors import NotDataError
-from wavemap._vocabulary import units
-from wavemap._vocabulary.vocabulary import words
+from wavemap import Array, InputError, NotDataError, Note, physics
 
 from .columns import Column, Table, column_of, read_table
 from .dates import parse_dates
 from .labels import bounds_of
+from .names import is_unit, metres_per, words
 from .numbers import is_missing, is_numeric
 from .places import attributes_of, site_coords, stated_place
 from .rows import Row, Sheet
@@ -41,7 +38,7 @@ def find_elevation(sheet: Sheet) -> Table | None:
         columns = [
             column_of(cell)
             for cell in sheet.rows[place].cells
-            if not units.is_unit(cell.strip("()[]")) or sheet.delimiter
+            if not is_unit(cell.strip("()[]")) or sheet.delimiter
         ]
         named = [c for c in columns if re.fullmatch(f"({_NAMES})( c?m)?", words(c.name))]
         if named and not any(c.known for c in columns[1:]):
@@ -102,7 +99,7 @@ def to_dataset(table: Table) -> xr.Dataset:
         seconds = (whole - whole[0]).astype(float) + fraction
     else:
         seconds = table.numbers(time)
-    raw, step = _even(seconds, table.numbers(column) * (units.factor(column.units, "m") or 1))
+    raw, step = _even(seconds, table.numbers(column) * metres_per(column.units))
     elevation = physics.remove_spikes(raw)
     waves = physics.wave_statistics(elevation, step)
     if waves.hm0 > 30 or waves.heights.size < 5:

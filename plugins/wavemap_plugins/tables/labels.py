@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wavemap import InputError
-from wavemap._compiled import Array
+from wavemap import Array, InputError
 
 from .numbers import is_missing
 

@@ -6,11 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wavemap import InputError, Note
-from wavemap._compiled import Array
-from wavemap._geography.grid import edges
-from wavemap._vocabulary import units
-from wavemap._vocabulary.vocabulary import words
+from wavemap import Array, InputError, Note
 
 from .columns import SUMMARY
 from .labels import (
@@ -23,9 +19,12 @@ from .labels import (
     no_label,
     run_one_way,
 )
+from .names import metres_per, words
 from .numbers import decimal_mark, is_numeric, parse_numbers, review_amounts
 from .rows import Row, Sheet, read_option_file
 
+_LONE_WIDTH = 0.25
+"""Of the only class along an axis, whose width nothing shows."""
 _PERIODS = {
     "te": r"\b(te|tm ?1 ?0|energy period)\b",
     "tp": r"\b(tp|peak (wave )?period)\b",
@@ -66,6 +65,13 @@ class Matrix:
     doubts: Sequence[Note] = ()
 
 
+def _edges(centres: Array) -> Array:
+    """Halfway between ascending centres, and as far again beyond the ends."""
+    steps = np.diff(centres) if centres.size > 1 else np.array([_LONE_WIDTH])
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[centres[0] - steps[0] / 2], middles, [centres[-1] + steps[-1] / 2]])
+
+
 def _classes(labels: Sequence[Bounds]) -> tuple[Classes, Array] | None:
     """Classes from labels that rise or fall, and the order that sorts them."""
     if (position := run_one_way(labels)) is None:
@@ -73,7 +79,7 @@ def _classes(labels: Sequence[Bounds]) -> tuple[Classes, Array] | None:
     order = np.argsort(position)
     given = np.array(labels)[order].T
     if are_centres(*given):
-        return Classes(position[order].round(6), edges(position[order].round(6))), order
+        return Classes(position[order].round(6), _edges(position[order].round(6))), order
     low, high = closed(*given)
     return Classes((low + high) / 2, np.append(low, high[-1]), are_bounds(*given)), order
 
@@ -230,7 +236,7 @@ def _oriented(matrix: Matrix) -> Matrix:
             matrix = replace(matrix, hs=matrix.periods, periods=matrix.hs, values=matrix.values.T)
     text = " ".join(cell for row in matrix.titles[-3:] for cell in row.cells)
     unit = re.search(r"(?:hs|hm0|height)\W*[(\[](\w+)[)\]]", text.lower())
-    scale = units.factor(unit[1], "m") or 1 if unit else 1
+    scale = metres_per(unit[1]) if unit else 1
     hs = replace(matrix.hs, centres=matrix.hs.centres * scale, edges=matrix.hs.edges * scale)
     return replace(matrix, hs=hs)
 

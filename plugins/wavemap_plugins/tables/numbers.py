@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from wavemap import InputError, Note
-from wavemap._compiled import Array
-from wavemap._vocabulary import units
+from wavemap import Array, InputError, Note
+
+from .names import is_unit
 
 _MISSING = re.compile(
     r"|-+|[–—?.*]+|na|n/a|n\.a\.|#n/a|#[a-z/0]+[!?]|-?nan|null|none|nil|mm|missing|\\n"
@@ -48,7 +48,7 @@ def _parse(cell: str, decimal: str | None, large: bool) -> tuple[float, str]:
     if is_missing(cell):
         return np.nan, ""
     found = _NUMBER.fullmatch(cell)
-    if not found or (found[2] and not units.is_unit(found[2])):
+    if not found or (found[2] and not is_unit(found[2])):
         raise ValueError("is not a number")
     text = re.sub(r"['’ ]", "", found[1]).lower().replace("d", "e")
     marks = re.findall(r"[.,]", text)

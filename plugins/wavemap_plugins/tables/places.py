@@ -7,10 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wavemap import InputError, Note
-from wavemap._compiled import Array
-from wavemap._records.selection import parse_degrees
-from wavemap._vocabulary.vocabulary import column_role
+from wavemap import Array, InputError, Note, Reading
 
 from .columns import Column, Table, column_of
 from .numbers import is_missing
@@ -25,14 +22,14 @@ _BY_HEMISPHERE = {"lat": r"(\d+\.?\d* ?°? ?[NS])\b", "lon": r"(\d+\.?\d* ?°? ?
 
 
 def _degrees(cell: str) -> float:
-    return np.nan if is_missing(cell) else parse_degrees(cell.replace(",", ".").lstrip("'"))
+    return np.nan if is_missing(cell) else Reading.degrees(cell.replace(",", ".").lstrip("'"))
 
 
 def stated_place(preamble: Sequence[Row]) -> tuple[str, float, float]:
     """The name and position that the lines above a table give, as far as they do."""
     facts: dict[str | None, str] = {}
     for keys, values in itertools.pairwise(preamble):
-        roles = [column_role(column_of(cell).name) for cell in keys.cells]
+        roles = [Reading.role_of(column_of(cell).name) for cell in keys.cells]
         if "lat" in roles and "lon" in roles and not re.search(r"\d", "".join(keys.cells)):
             facts = dict(reversed(list(zip(roles, values.cells, strict=False))))
     text = "\n".join(" ".join(row.cells) for row in preamble)

@@ -7,15 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wavemap import InputError, Note
-from wavemap._compiled import Array
-from wavemap._errors import NotDataError
-from wavemap._records.times import to_dates, to_seconds
-from wavemap._vocabulary.quantities import HAS_ROW
-from wavemap._vocabulary.vocabulary import words
+from wavemap import Array, InputError, NotDataError, Note
 
 from .columns import Column, Table, numbered
-from .dates import from_fields, parse_dates, zone_in
+from .dates import counted_since, from_fields, parse_dates, zone_in
+from .names import words
 from .numbers import is_missing
 from .places import attributes_of, places_of, site_coords
 
@@ -51,8 +47,7 @@ def _text_times(table: Table, order: str | None) -> tuple[Array, list[Note]]:
     columns = table.with_role("time")
     first, header = columns[0], " ".join(column.header for column in columns)
     if " since " in first.units:
-        seconds, _ = to_seconds(xr.Variable("row", table.numbers(first), {"units": first.units}))
-        return to_dates(seconds, "standard"), []
+        return counted_since(table.numbers(first), first.units), []
     clock = next(
         (c for c in columns if re.fullmatch(r"\d\d?:\d\d.*|\d\d?([.h]?\d\d)?", c.cells[0])),
         None,
@@ -210,7 +205,7 @@ def _pivot(
     has_row = np.zeros(shape, np.int8)
     has_row[step, site] = 1
     if dated and not has_row.all():
-        variables[HAS_ROW] = xr.Variable(("time", "site"), has_row)
+        variables["wavemap_has_row"] = xr.Variable(("time", "site"), has_row)
     return xr.Dataset(variables, {"time": distinct})
 
 

@@ -10,8 +10,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from wavemap import InputError, Note
-from wavemap._errors import NotDataError, require
+from wavemap import InputError, NotDataError, Note
+
+from ..messages import require
 
 T = TypeVar("T")
 

@@ -5,12 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavemap import InputError
-from wavemap._compiled import Array
-from wavemap._vocabulary import units
-from wavemap._vocabulary.vocabulary import words
+from wavemap import Array, InputError
 
 from .columns import column_of, find_header, read_table
+from .names import metres_per, words
 from .rows import Sheet, read_option_file
 from .scatter import quantity_of
 
@@ -46,7 +44,7 @@ def _runs(sheet: Sheet, origin: str) -> Runs:
         )
         if table and name in ("hs", "tp", "direction", "hs_nearshore") and name not in found:
             found[name] = table.numbers(column)
-            found[name] *= units.factor(column.units, "m") or 1
+            found[name] *= metres_per(column.units)
     if missing := [name for name in ("hs", "tp", "hs_nearshore") if name not in found]:
         raise InputError(
             f"it has no column {missing[0]}. It needs hs, tp, hs_nearshore, and perhaps direction."

@@ -10,17 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wavemap import InputError, Note
-from wavemap._compiled import Array
-from wavemap._errors import NotDataError
-from wavemap._vocabulary import units
-from wavemap._vocabulary.quantities import PERIODS
-from wavemap._vocabulary.vocabulary import plain_meanings, words
+from wavemap import Array, InputError, NotDataError, Note, Reading
 
-from ..classes import even_width
+from ..classes import PERIODS, even_width
 from .columns import Column, Table, column_of
 from .labels import are_bounds, are_centres, bounds_of, closed, no_label
 from .matrix import Matrix
+from .names import metres_per, words
 from .numbers import decimal_mark, is_missing, parse_numbers, review_amounts
 from .places import attributes_of, places_of, site_coords, stated_place
 from .records import COMPASS, values_of
@@ -53,7 +49,7 @@ class States:
 def quantity_of(column: Column) -> str | None:
     if column.role in ("probability", "month"):
         return "weight" if column.role == "probability" else "month"
-    return next((meaning.quantity for meaning in plain_meanings(column.alias or column.name)), None)
+    return Reading.quantity_of(column.alias or column.name)
 
 
 def _direction_in(titles: Sequence[Row]) -> tuple[float, float] | None:
@@ -175,7 +171,7 @@ def _collect(columns: Sequence[tuple[Column, Array]]) -> tuple[pd.DataFrame, str
     found: dict[Any, Array] = {}
     for column, values in reversed(columns):
         quantity = quantity_of(column)
-        found[quantity] = values * (units.factor(column.units, "m") or 1 if quantity == "hs" else 1)
+        found[quantity] = values * (metres_per(column.units) if quantity == "hs" else 1)
     period = next((name for name in (*PERIODS, "period") if name in found), None)
     if period is None or "hs" not in found:
         raise InputError("it has probabilities, but not both Hs and a period to go with them.")

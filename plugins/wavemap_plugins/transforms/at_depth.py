@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from wavemap import (
+    Array,
     Batch,
     Context,
     Flag,
@@ -17,14 +18,19 @@ from wavemap import (
     SeaStates,
     Spectrum,
     Transform,
+    kernel,
     physics,
 )
-from wavemap._compiled import Array, kernel
-from wavemap._plugins.sums import full
-from wavemap.physics._sea_states import depth_table
+
+from ..arrays import full
 
 BREAKER_INDEX = 0.55
 """The highest Hs that a depth allows, over that depth."""
+
+_RELATIVE_DEPTHS = np.linspace(0, 0.8, 2049)
+"""√(h/g) / Te. Beyond the last, no part of a JONSWAP spectrum feels the bed."""
+_LOG_FREQUENCIES = 0.02 * np.arange(-70, 460)
+"""Of f Tp, from a quarter of the peak far into the tail, which the shallowest water brings out."""
 
 
 @kernel
@@ -64,11 +70,28 @@ def _scale_by_table(values: Array, te: Array, reach: Array, table: Array) -> Arr
 
 
 @lru_cache
+def _ratios(gamma: float) -> dict[str, Array]:
+    """To deep water, at each of `_RELATIVE_DEPTHS`. For one shape they hang on that alone."""
+    frequency = np.exp(_LOG_FREQUENCIES)
+    variance = physics.jonswap(frequency, 1.0, 1.0, gamma) * frequency
+    te = physics.period_ratios(gamma).te
+    depth = physics.GRAVITY * (te * np.maximum(_RELATIVE_DEPTHS, 1e-9)[:, np.newaxis]) ** 2
+    speed, left = physics.group_velocity(frequency, depth), physics.tma_factor(frequency, depth)
+    columns = {
+        "power": speed @ variance,
+        "tma_power": (speed * left) @ variance,
+        "tma_hs": np.sqrt(left @ variance),
+        "tma_te": (left / frequency) @ variance / (left @ variance),
+        "tma_tz": np.sqrt(left @ variance / ((left * frequency**2) @ variance)),
+    }
+    return {name: values / values[-1] for name, values in columns.items()}
+
+
+@lru_cache
 def _table(column: str, gamma: float, dtype: np.dtype[Any]) -> tuple[Array, float]:
-    table = depth_table(gamma)
-    values = getattr(table, column)
+    values = _ratios(gamma)[column]
     rows = np.column_stack([values, np.diff(values, append=values[-1])]).astype(dtype)
-    return rows, float(1 / table.relative_depth[1] / np.sqrt(physics.GRAVITY))
+    return rows, float(1 / _RELATIVE_DEPTHS[1] / np.sqrt(physics.GRAVITY))
 
 
 def at_depth(values: Array, column: str, te: Array, depth: Array, context: Context) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from wavemap import (
+    Array,
     Batch,
     Context,
     Flag,
@@ -22,7 +23,6 @@ from wavemap import (
     Transform,
     physics,
 )
-from wavemap._compiled import Array
 
 from ..tables.runs import Runs, read_runs
 from .at_depth import bulk_power
@@ -182,7 +182,9 @@ def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     share = np.divide(*state["sums"])
     return {
-        "matrix_outside": Layer(share, "1", "share of the time outside the transformation table"),
+        "matrix_outside": Layer(
+            share, "1", "share of the time outside the transformation table", role="diagnostic"
+        ),
         "mostly_outside_table": Flag(
             share > _MOSTLY, "over half of the sea states are outside the table"
         ),

@@ -8,7 +8,9 @@ import numpy as np
 import xarray as xr
 
 from wavemap import (
+    Array,
     Batch,
+    Cells,
     Context,
     Flag,
     Metric,
@@ -20,7 +22,6 @@ from wavemap import (
     Transform,
     physics,
 )
-from wavemap._compiled import Array
 
 from ..parsers import Number
 from . import refraction
@@ -29,6 +30,8 @@ from .refraction import Arrival
 
 _SOME = 0.05
 """The share of the power past which a doubt is flagged."""
+_NEAR_LAND = 20_000
+"""The side in m of the box round a place in which land shelters it."""
 _EVENED_OUT = 0.5
 """The COV under which it hangs on the few seas that do not break."""
 
@@ -128,6 +131,11 @@ def _apply(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
     )
 
 
+def _prepare(cells: Cells, context: Context) -> dict[str, Array]:
+    """Which cells have felt the shore: those with land in them, or near and at no known depth."""
+    return {"coastal": cells.holds_land(0 if "source_depth" in context.has else _NEAR_LAND)}
+
+
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     extra = batch.sea.extra
     carried = extra["offshore_power"] * extra["carried"]
@@ -146,7 +154,7 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Flag]:
             "a lee, but not on a bank or a flat shelf, where finite-depth suits better",
         ),
         "already_inshore": Flag(
-            context.known["coastal"] & (carried > 0) & (not context.options["offshore_depth"]),
+            context.prepared["coastal"] & (carried > 0) & (not context.options["offshore_depth"]),
             "the input's waves are from beside the coast and have felt the shore, so nearshore "
             "refracts them a second time. Start from a cell further out, or use finite-depth",
         ),
@@ -202,7 +210,7 @@ NEARSHORE = Transform(
     summary="Offshore sea states carried to the depth by shoaling, refraction and breaking",
     apply=_apply,
     needs=("depth",),
-    uses=("direction", "source_depth", "slope", "coastal"),
+    uses=("direction", "source_depth", "slope"),
     options=[
         Option(
             "coast_bearing",
@@ -218,6 +226,7 @@ NEARSHORE = Transform(
     metric=Metric(
         name="nearshore-doubts",
         start=lambda cells, context: {"power": np.zeros((5, cells))},
+        prepare=_prepare,
         update=_update,
         finish=_finish,
         review=_review,

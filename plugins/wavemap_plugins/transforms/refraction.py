@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavemap import physics
-from wavemap._compiled import Array, kernel
-from wavemap._plugins.sums import full
+from wavemap import Array, kernel, physics
+
+from ..arrays import full
 
 _ANGLES = np.arange(0.25, 360, 0.5)
 _DEEP_REACH = 2.0

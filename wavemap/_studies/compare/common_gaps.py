@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ..._compiled import Array
 from ..._geography.regrid import Regridding, strongest
-from ..._planning.passes import execute
+from ..._planning.passes import run
 from ..._planning.plan import Plan
 from ..._plugins.kinds import Metric, State
 from ..._plugins.values import Batch, Context, Layer
@@ -41,23 +41,23 @@ def _finder(times: Array) -> Metric:
     )
 
 
-def _gappy(entry: Case) -> Array:
+def _gappy(case: Case) -> Array:
     """The wet cells that lack some of the times, flat, in the record's order."""
-    assert entry.plan is not None
-    assert entry.result is not None
-    counts, gappy = entry.result["sample_count"].values.ravel(), np.zeros(entry.grid.size, bool)
-    gappy[entry.order] = counts < np.size(np.asarray(entry.plan.feed.times))
+    assert case.plan is not None
+    assert case.result is not None
+    counts, gappy = case.result["sample_count"].values.ravel(), np.zeros(case.grid.size, bool)
+    gappy[case.order] = counts < np.size(np.asarray(case.plan.feed.times))
     return gappy
 
 
 def _gaps_of(plans: Sequence[Plan], gappy: Sequence[Array]) -> list[Gaps]:
     times = [np.asarray(plan.feed.times) for plan in plans]
     reading = {
-        n: reading_only(plan, _finder(times[n]), gappy=cells.reshape(plan.record.grid.shape))
+        n: reading_only(plan, _finder(times[n]), gappy=cells)
         for n, (plan, cells) in enumerate(zip(plans, gappy, strict=True))
         if cells.any()
     }
-    outcomes, found = dict(zip(reading, execute(list(reading.values())), strict=True)), []
+    outcomes, found = dict(zip(reading, run(list(reading.values())), strict=True)), []
     for n, cells in enumerate(gappy):
         layer = outcomes[n].layers["runs"] if n in outcomes else None
         runs: Any = layer.values.ravel()[cells] if isinstance(layer, Layer) else []
@@ -72,7 +72,8 @@ def _read_alike(first: Case, other: Case) -> bool:
     assert first.plan and other.plan and first.result and other.result  # noqa: PT018
     return (
         first.plan.record is other.plan.record
-        and first.plan.route.inputs == other.plan.route.inputs
+        and first.plan.grid is other.plan.grid
+        and first.plan.pipeline.reader.inputs == other.plan.pipeline.reader.inputs
         and first.result["sample_count"].equals(other.result["sample_count"])
     )
 
@@ -90,11 +91,11 @@ class Cut:
     """Where the grids differ, and the plan gives the sums of each link in place of its layers."""
 
 
-def _cut(entry: Case, how: Regridding, link: sparse.csr_array, own: Gaps, common: Gaps) -> Cut:
+def _cut(case: Case, how: Regridding, link: sparse.csr_array, own: Gaps, common: Gaps) -> Cut:
     """`link` is the weights of `how`, on the wet cells in the record's order."""
-    assert entry.plan is not None
-    plan, (target, source) = entry.plan, link.nonzero()
-    by_link, wanted = bool(how.manner) and not plan.fit, common.of(target)
+    assert case.plan is not None
+    plan, (target, source) = case.plan, link.nonzero()
+    by_link, wanted = bool(how.manner) and not plan.pipeline.fit, common.of(target)
     if by_link:
         given = wanted | own.of(source)
     else:  # A fit is made once for each cell, at the times of the one that it serves most.
@@ -103,7 +104,7 @@ def _cut(entry: Case, how: Regridding, link: sparse.csr_array, own: Gaps, common
         given = (left_out | own).of(source)
     same = 2 * (given | wanted).counts() == given.counts() + wanted.counts()
     fewer, target, source = np.unique(target[~same]).size, target[same], source[same]
-    cells = np.argsort(entry.order)[source]
+    cells = np.argsort(case.order)[source]
     weights = sparse.csr_array((link[target, source], (target, cells)), link.shape)
     how = replace(how, weights=weights)
     if not by_link:
@@ -114,23 +115,23 @@ def _cut(entry: Case, how: Regridding, link: sparse.csr_array, own: Gaps, common
 
 
 def without_each_others_gaps(
-    entries: Sequence[Case], hows: Sequence[Regridding], sea: Array
+    cases: Sequence[Case], hows: Sequence[Regridding], sea: Array
 ) -> tuple[list[Cut], Gaps] | None:
     """For computed cases on common times: their cuts, and the gaps of the reference's cells.
 
     Where the grids differ, a cell takes the gaps of the one that gives it most. Any other that has
     further gaps is left out of it, as land is. None if all this would change nothing.
     """
-    plans, gappy = [entry.plan for entry in entries if entry.plan], list(map(_gappy, entries))
-    if not any(map(np.any, gappy)) or all(_read_alike(entries[0], e) for e in entries[1:]):
+    plans, gappy = [case.plan for case in cases if case.plan], list(map(_gappy, cases))
+    if not any(map(np.any, gappy)) or all(_read_alike(cases[0], e) for e in cases[1:]):
         return None
     own, links, moved = _gaps_of(plans, gappy), [], []
-    for entry, how, gaps in zip(entries, hows, own, strict=True):
-        wet = how.weights.multiply(entry.wet).multiply(sea[:, np.newaxis])
-        links.append(sparse.csr_array(wet)[:, np.argsort(entry.order)])
+    for case, how, gaps in zip(cases, hows, own, strict=True):
+        wet = how.weights.multiply(case.wet).multiply(sea[:, np.newaxis])
+        links.append(sparse.csr_array(wet)[:, np.argsort(case.order)])
         held = gaps.changes.shape[1] - gaps.counts()
         moved.append(gaps.moved(strongest(links[-1].multiply(held))))
     if not any(own):
         return None
     common = reduce(operator.or_, moved)
-    return [_cut(*parts, common) for parts in zip(entries, hows, links, own, strict=True)], common
+    return [_cut(*parts, common) for parts in zip(cases, hows, links, own, strict=True)], common

@@ -19,7 +19,10 @@ NONE_IN_COMMON = Note(
 
 
 def is_dated(plan: Plan | None) -> bool:
-    return plan is not None and plan.feed.times is not None and plan.feed.record.dated
+    """A fit that is then carried to other cells has no times in those."""
+    if plan is None or (plan.pipeline.fit and plan.pipeline.own_grid):
+        return False
+    return plan.feed.times is not None and plan.feed.record.dated
 
 
 def shared_times(timelines: Sequence[Array]) -> list[Array]:

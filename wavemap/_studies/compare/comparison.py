@@ -11,31 +11,36 @@ from ..._errors import Note
 from ..._geography.grid import Grid
 from ..._geography.regrid import Regridding, strongest
 from ..._opening.files import Input
-from ..._planning.passes import execute
+from ..._planning.inputs import fitted_constants
+from ..._planning.passes import run
 from ..._planning.plan import Plan
-from ..._planning.request import Request, fitted_constants
+from ..._planning.request import Request
+from ..._plugins.kinds import Metric
+from ..._roles import ROLE
 from ..._settings import DEFAULT_CONSTANTS, flag
-from ..assess import refuse_settings
-from ..results import attributes
+from ..assess import Approval, any_grid
+from ..labels import attributes
 from ..samples import SAMPLES, samples_of
 from .cases import Case, cases_for, labels_of
 from .computing import LAYERS, Computed, compute
 from .skill import PAIRED_SKILL, paired_skill
 
 _MOST_SERIES = 4
-_FAR = 25.0  # km
+"""Places whose sea states are drawn: as many panels as stay legible on a page."""
+_FAR = 25.0
+"""In km. A cell further from its site may have quite other waves."""
 
 
 @dataclass(frozen=True)
 class Comparison:
     dataset: xr.Dataset
-    cases: Sequence[Computed]
+    computed: Sequence[Computed]
 
 
-def _case_notes(entries: Sequence[Case], labels: Sequence[str]) -> Iterator[Note]:
+def _case_notes(cases: Sequence[Case], labels: Sequence[str]) -> Iterator[Note]:
     """Each note once, with the cases that it is about unless it is about all."""
-    for note in dict.fromkeys(note for entry in entries for note in entry.notes):
-        about = [label for label, entry in zip(labels, entries, strict=True) if note in entry.notes]
+    for note in dict.fromkeys(note for case in cases for note in case.notes):
+        about = [label for label, case in zip(labels, cases, strict=True) if note in case.notes]
         yield (
             note
             if len(about) == len(labels)
@@ -53,19 +58,19 @@ def _regridding_note(label: str, how: Regridding, reach: float) -> Note:
     return Note(f"{label} is {how.manner}, {apart}.", warning=km.max() > max(_FAR, 2 * reach))
 
 
-def _constants(entry: Case) -> dict[str, float]:
+def _constants(case: Case) -> dict[str, float]:
     """Those that a case rests on. A finished result does not say which it used, but for rho."""
-    if entry.plan is None:
-        assert entry.result is not None
-        return {"rho": float(entry.result.attrs.get("rho", DEFAULT_CONSTANTS["rho"]))}
-    context = entry.plan.request.context
+    if case.plan is None:
+        assert case.result is not None
+        return {"rho": float(case.result.attrs.get("rho", DEFAULT_CONSTANTS["rho"]))}
+    context = case.plan.request.context
     return {"rho": context.rho, "gamma": context.gamma, "te_per_tp": context.te_per("tp")}
 
 
-def _constants_notes(entries: Sequence[Case], labels: Sequence[str]) -> Iterator[Note]:
+def _constants_notes(cases: Sequence[Case], labels: Sequence[str]) -> Iterator[Note]:
     """Where a stored climate or result brings a constant that another case does not share."""
-    brought = {n for e in entries for n in (fitted_constants(e.plan.source) if e.plan else ["rho"])}
-    constants = dict(zip(labels, map(_constants, entries), strict=True))
+    brought = {n for e in cases for n in (fitted_constants(e.plan.source) if e.plan else ["rho"])}
+    constants = dict(zip(labels, map(_constants, cases), strict=True))
     for name in sorted(brought):
         values = {label: own[name] for label, own in constants.items() if name in own}
         if not np.allclose(list(values.values()), max(values.values())):
@@ -73,10 +78,10 @@ def _constants_notes(entries: Sequence[Case], labels: Sequence[str]) -> Iterator
             yield Note(f"The cases differ in {flag(name)}: {each}.", warning=True)
 
 
-def _dataset(cases: Sequence[Computed], labels: Sequence[str]) -> xr.Dataset:
-    reference, hows = cases[0].entry.result, [case.how for case in cases]
+def _dataset(computed: Sequence[Computed], labels: Sequence[str]) -> xr.Dataset:
+    reference, hows = computed[0].case.result, [each.how for each in computed]
     assert reference is not None
-    values = np.array([case.values for case in cases])
+    values = np.array([each.values for each in computed])
     like = reference["power_mean"]
     dims, shape = ("case", *like.dims), (len(labels), *like.shape)
     layers = {
@@ -88,77 +93,80 @@ def _dataset(cases: Sequence[Computed], labels: Sequence[str]) -> xr.Dataset:
     layers["power_ratio"] = (
         dims,
         ratio.reshape(shape),
-        {"long_name": "mean power over the reference's", "units": "1"},
+        {"long_name": "mean power over the reference's", "units": "1", ROLE: "headline"},
     )
     if any(how.distance is not None for how in hows):
         km = [np.full(like.size, np.nan) if how.distance is None else how.distance for how in hows]
         layers["distance"] = (
             dims,
             np.reshape(km, shape),
-            {"long_name": "distance to the case's own cell", "units": "km"},
+            {"long_name": "distance to the case's own cell", "units": "km", ROLE: "diagnostic"},
         )
     case = "case", np.array(labels), {"long_name": "case; the first is the reference"}
     return xr.Dataset(layers, {"case": case, **like.coords})
 
 
-def compare(request: Request, datasets: Sequence[Sequence[Input]]) -> Comparison:
-    refuse_settings(
-        request.settings, ("metric", "device"), "compare sets means and COVs side by side"
+def compare(
+    request: Request, datasets: Sequence[Sequence[Input]], approve: Approval = any_grid
+) -> Comparison:
+    request.settings.refuse(
+        ["metric", *request.registry.flags(Metric)], "compare sets means and COVs side by side"
     )
-    cases, notes = compute(cases_for(request, datasets))
-    entries = [case.entry for case in cases]
-    labels, target = labels_of(entries), entries[0].grid
-    for case, label in zip(cases, labels, strict=True):
-        if case.how.manner:
-            reach = max(case.entry.grid.cell_reach.max(), target.cell_reach.max())
-            notes.append(_regridding_note(label, case.how, reach))
-    notes += _constants_notes(entries, labels)
-    notes = [Note(f"The reference is {labels[0]}."), *notes, *_case_notes(entries, labels)]
-    plans = [entry.period or entry.plan for entry in entries if entry.plan]
+    planned = cases_for(request, datasets)
+    approve(planned[0].grid)
+    computed, notes = compute(planned)
+    cases = [each.case for each in computed]
+    labels, target = labels_of(cases), cases[0].grid
+    for each, label in zip(computed, labels, strict=True):
+        if each.how.manner:
+            reach = max(each.case.grid.cell_reach.max(), target.cell_reach.max())
+            notes.append(_regridding_note(label, each.how, reach))
+    notes += _constants_notes(cases, labels)
+    notes = [Note(f"The reference is {labels[0]}."), *notes, *_case_notes(cases, labels)]
+    plans = [case.period or case.plan for case in cases if case.plan]
     stated = attributes(
         "comparison", request, plans, notes, "compare", inputs=datasets[0], against=datasets[1:]
     )
-    finished = [e.result.attrs for e in entries if e.result is not None and not e.plan]
+    finished = [e.result.attrs for e in cases if e.result is not None and not e.plan]
     credits = dict.fromkeys(filter(None, (own.get("credit") for own in (stated, *finished))))
-    stated["method"] = ", ".join(dict.fromkeys(entry.method for entry in entries))
+    stated["method"] = ", ".join(dict.fromkeys(case.method for case in cases))
     if credits:
         stated["credit"] = "; ".join(credits)
-    pairs = {label: case.pairs for label, case in zip(labels, cases, strict=True) if case.pairs}
+    pairs = {label: each.pairs for label, each in zip(labels, computed, strict=True) if each.pairs}
     if len(pairs) > 1:
         stated[PAIRED_SKILL] = paired_skill(pairs, target.cell_area)
-    return Comparison(_dataset(cases, labels).assign_attrs(stated), cases)
+    return Comparison(_dataset(computed, labels).assign_attrs(stated), computed)
 
 
-def _plan_at(case: Computed, cell: int) -> Plan | None:
+def _plan_at(each: Computed, cell: int) -> Plan | None:
     """A plan that keeps the sea states behind one cell of the comparison."""
-    plan, behind = case.entry.plan, strongest(case.how.weights[[cell]] * case.entry.wet).indices
+    plan, behind = each.case.plan, strongest(each.how.weights[[cell]] * each.case.wet).indices
     if plan is None or not behind.size:
         return None
-    own = int(case.entry.order[behind[0]])
-    if case.places and cell in (sites := case.places.main_sites):
-        plan, own = case.places.plan, sites[cell]
-    return replace(
-        plan,
-        record=plan.record.of_cell(own),
-        feed=plan.feed.of_cell(own),
-        case=replace(plan.main, metrics=[SAMPLES], known={}),
-    )
+    own = int(each.case.order[behind[0]])
+    if each.places and cell in (sites := each.places.main_sites):
+        plan, own = each.places.plan, sites[cell]
+    pipeline = replace(plan.pipeline.on(np.array([own])), metrics=[SAMPLES])
+    if pipeline.own_grid:
+        return replace(plan, pipeline=pipeline, feed=replace(plan.feed, left_out=None))
+    record, feed = plan.record.of_cell(own), plan.feed.of_cell(own)
+    return replace(plan, record=record, feed=feed, pipeline=pipeline)
 
 
 def site_samples(comparison: Comparison) -> dict[str, Mapping[str, pd.DataFrame]]:
     """Where any case is of sites: for the first few places, each case's sea states there."""
-    dataset, cases = comparison.dataset, comparison.cases
-    if not any(case.entry.grid.kind == "sites" for case in cases):
+    dataset, computed = comparison.dataset, comparison.computed
+    if not any(each.case.grid.kind == "sites" for each in computed):
         return {}
     counts = dataset["power_mean"].count("case").values.ravel()
     places: dict[str, Mapping[str, pd.DataFrame]] = {}
     for cell in np.flatnonzero(counts == counts.max())[:_MOST_SERIES].tolist():
         plans = {
             str(label): plan
-            for label, case in zip(dataset["case"].values, cases, strict=True)
-            if (plan := _plan_at(case, cell))
+            for label, each in zip(dataset["case"].values, computed, strict=True)
+            if (plan := _plan_at(each, cell))
         }
-        frames = map(samples_of, execute(list(plans.values())))
+        frames = map(samples_of, run(list(plans.values())))
         sampled = zip(plans, frames, strict=True)
         places[Grid.of_result(dataset).label(cell)] = {k: f for k, f in sampled if len(f)}
     return places

@@ -12,7 +12,7 @@ from ..._errors import Note
 from ..._geography.coast import is_land
 from ..._geography.grid import Grid
 from ..._geography.regrid import Regridding, regridding
-from ..._planning.passes import Outcome, execute
+from ..._planning.passes import Outcome, run
 from ..._planning.plan import Plan
 from ..._records.gaps import Gaps
 from ..results import to_dataset
@@ -29,6 +29,7 @@ Pair = tuple[pd.DataFrame, pd.DataFrame]
 _MOST_PAIRS = 500_000
 """Of sea states that are kept from two grids to be scored, which takes about half a second."""
 _FEWEST_CELLS = 8
+"""That are paired however long the record, so that the scores are not one place's."""
 
 _UNCUT = Note(
     "Some cases are climates or finished results, which cannot be cut to the records' times.", True
@@ -38,7 +39,7 @@ _GAPS = Note("In each cell, a time that one case lacks is left out of the others
 
 @dataclass(frozen=True)
 class Computed:
-    entry: Case
+    case: Case
     how: Regridding
     values: Array
     """`LAYERS` on the reference's cells, of shape (cell, layer)."""
@@ -52,19 +53,19 @@ def _columns(result: xr.Dataset | None) -> Array:
     return np.column_stack([result[name].values.ravel() for name in LAYERS])
 
 
-def _with(entry: Case, outcome: Outcome) -> Case:
+def _with(case: Case, outcome: Outcome) -> Case:
     result, notes = to_dataset(without_samples(outcome))
-    return replace(entry, plan=outcome.plan, result=result, notes=notes)
+    return replace(case, plan=outcome.plan, result=result, notes=notes)
 
 
-def _on_reference(entry: Case, reference: Case) -> Computed:
-    how = regridding(entry.grid, entry.wet, reference.grid, reference.wet)
-    columns = _columns(entry.result)
+def _on_reference(case: Case, reference: Case) -> Computed:
+    how = regridding(case.grid, case.wet, reference.grid, reference.wet)
+    columns = _columns(case.result)
     # A case may be blank all over, as a failed fit is, and still lie on the same sea.
     held = np.isfinite(columns) | ~np.isfinite(columns).any()
     if not (how.weights @ held.any(axis=1))[reference.wet].any():
-        raise no_common_area(reference.dataset, reference.grid, entry.dataset, entry.grid)
-    return Computed(entry, how, np.where(reference.wet[:, np.newaxis], how(columns), np.nan))
+        raise no_common_area(reference.dataset, reference.grid, case.dataset, case.grid)
+    return Computed(case, how, np.where(reference.wet[:, np.newaxis], how(columns), np.nan))
 
 
 def _cells_to_pair(grid: Grid, times: int) -> Array:
@@ -76,11 +77,10 @@ def _cells_to_pair(grid: Grid, times: int) -> Array:
 
 
 def _sampled(plan: Plan, cells: Array) -> Plan:
-    chosen = np.zeros(plan.record.grid.shape, dtype=bool)
-    chosen.flat[cells[cells >= 0]] = True
-    case = plan.main
-    known = {**case.known, "sampled": chosen}
-    return replace(plan, case=replace(case, metrics=[*case.metrics, SERIES], known=known))
+    pipeline, known = plan.pipeline, {"sampled": np.isin(np.arange(plan.grid.size), cells)}
+    return replace(
+        plan, pipeline=replace(pipeline, metrics=[*pipeline.metrics, SERIES], known=known)
+    )
 
 
 def _series_at(outcome: Outcome, cell: int) -> pd.DataFrame:
@@ -89,23 +89,23 @@ def _series_at(outcome: Outcome, cell: int) -> pd.DataFrame:
     return frame.set_index(np.searchsorted(np.asarray(outcome.plan.feed.times), frame["seconds"]))
 
 
-def _on_grids(entries: Sequence[Case], aligned: Mapping[int, Plan]) -> list[Computed]:
+def _on_grids(cases: Sequence[Case], aligned: Mapping[int, Plan]) -> list[Computed]:
     """Compute every case. The `aligned` ones are grids whose times match one for one."""
-    plans = {n: aligned.get(n, entry.plan) for n, entry in enumerate(entries) if entry.plan}
-    records = [n for n, plan in aligned.items() if not plan.fit]
+    plans = {n: aligned.get(n, case.plan) for n, case in enumerate(cases) if case.plan}
+    records = [n for n, plan in aligned.items() if not plan.pipeline.fit]
     behind, cells = {}, np.empty(0, int)
     if records[1:] and records[0] == 0:
-        target = entries[0].grid
+        target = cases[0].grid
         cells = _cells_to_pair(target, np.size(np.asarray(aligned[0].feed.times)))
         places = [along[cells] for along in target.points()]
-        behind = {n: aligned[n].record.grid.cell_at(*places) for n in records}
+        behind = {n: aligned[n].grid.cell_at(*places) for n in records}
     asked = [_sampled(plan, behind[n]) if n in behind else plan for n, plan in plans.items()]
-    outcomes = dict(zip(plans, execute(asked, announce=True), strict=True))
+    outcomes = dict(zip(plans, run(asked), strict=True))
     done = [
-        replace(_with(entry, outcomes[n]), plan=plans[n]) if n in plans else entry
-        for n, entry in enumerate(entries)
+        replace(_with(case, outcomes[n]), plan=plans[n]) if n in plans else case
+        for n, case in enumerate(cases)
     ]
-    computed = [_on_reference(entry, done[0]) for entry in done]
+    computed = [_on_reference(case, done[0]) for case in done]
     series = {}
     for n, own in behind.items():
         at_sea = np.isin(own, done[n].order[done[n].wet]) & done[0].wet[cells]
@@ -119,24 +119,24 @@ def _on_grids(entries: Sequence[Case], aligned: Mapping[int, Plan]) -> list[Comp
 
 
 def _share_gaps(computed: list[Computed], numbers: Sequence[int]) -> list[Note]:
-    cases, sea = [computed[n] for n in numbers], computed[0].entry.wet
-    found = without_each_others_gaps([c.entry for c in cases], [c.how for c in cases], sea)
+    sharing, sea = [computed[n] for n in numbers], computed[0].case.wet
+    found = without_each_others_gaps([c.case for c in sharing], [c.how for c in sharing], sea)
     if found is None:
         return []
     cuts, gaps = found
-    outcomes = execute([cut.plan for cut in cuts])
-    for n, case, cut, outcome in zip(numbers, cases, cuts, outcomes, strict=True):
-        entry = case.entry if cut.links else _with(case.entry, outcome)
-        columns = _columns(entry.result)
+    outcomes = run([cut.plan for cut in cuts])
+    for n, each, cut, outcome in zip(numbers, sharing, cuts, outcomes, strict=True):
+        case = each.case if cut.links else _with(each.case, outcome)
+        columns = _columns(case.result)
         values = cut.links.regridded(outcome, cut.how, columns) if cut.links else cut.how(columns)
         if cut.fewer:
             text = (
-                f"Where its gaps change from cell to cell, {cut.fewer:,} of the reference's cells"
+                f"Where its gaps change from cell to cell, {cut.fewer:,} of the reference's cells "
+                "take it only from those that have the common times, or are blank if none has."
             )
-            text += " take it only from those that have the common times, or are blank if none has."
-            entry = replace(entry, notes=[*entry.notes, Note(text, warning=True)])
-        pairs = case.pairs and {c: _outside(gaps, c, pair) for c, pair in case.pairs.items()}
-        computed[n] = replace(case, entry=entry, values=values, pairs=pairs)
+            case = replace(case, notes=[*case.notes, Note(text, warning=True)])
+        pairs = each.pairs and {c: _outside(gaps, c, pair) for c, pair in each.pairs.items()}
+        computed[n] = replace(each, case=case, values=values, pairs=pairs)
     return [_GAPS]
 
 
@@ -149,41 +149,39 @@ def _outside(gaps: Gaps, cell: int, pair: Pair) -> Pair:
 
 
 def _at_sites(computed: list[Computed], plans: Mapping[int, Plan]) -> list[Note]:
-    entries, target = [case.entry for case in computed], computed[0].entry.grid
-    found, notes = at_common_times(plans, entries, [case.how for case in computed], target)
-    outcomes = execute([case.plan for case in found.values()])
+    cases, target = [each.case for each in computed], computed[0].case.grid
+    found, notes = at_common_times(plans, cases, [each.how for each in computed], target)
+    outcomes = run([each.plan for each in found.values()])
     for (n, places), outcome in zip(found.items(), outcomes, strict=True):
-        case, (result, own) = computed[n], to_dataset(outcome)
+        each, (result, own) = computed[n], to_dataset(outcome)
         there = places.weights.sum(axis=1) > 0
-        values = case.values.copy()
+        values = each.values.copy()
         values[there] = Regridding(places.weights, "")(_columns(result))[there]
-        entry = replace(case.entry, notes=[*case.entry.notes, *own])
-        if not np.isfinite(case.values[~there]).any():
-            entry = replace(entry, notes=own, period=outcome.plan)
-        pairs = case.pairs
-        if pairs is None and 0 in found and not (plans[0].fit or plans[n].fit):
+        case = replace(each.case, notes=[*each.case.notes, *own])
+        if not np.isfinite(each.values[~there]).any():
+            case = replace(case, notes=own, period=outcome.plan)
+        pairs = each.pairs
+        if pairs is None and 0 in found and not (plans[0].pipeline.fit or plans[n].pipeline.fit):
             theirs = found[0].series
             pairs = {p: (ours, theirs[p]) for p, ours in places.series.items() if p in theirs}
-        computed[n] = Computed(entry, case.how, values, places, pairs)
+        computed[n] = Computed(case, each.how, values, places, pairs)
     return notes
 
 
-def compute(entries: Sequence[Case]) -> tuple[list[Computed], list[Note]]:
-    dated = {
-        n: entry.plan for n, entry in enumerate(entries) if entry.plan and is_dated(entry.plan)
-    }
-    notes = [_UNCUT] if 0 < len(dated) < len(entries) else []
+def compute(cases: Sequence[Case]) -> tuple[list[Computed], list[Note]]:
+    dated = {n: case.plan for n, case in enumerate(cases) if case.plan and is_dated(case.plan)}
+    notes = [_UNCUT] if 0 < len(dated) < len(cases) else []
     if len(dated) < 2:
-        return _on_grids(entries, {}), notes
-    grids = [n for n in dated if "sites" not in (entries[n].grid.kind, entries[0].grid.kind)]
+        return _on_grids(cases, {}), notes
+    grids = [n for n in dated if "sites" not in (cases[n].grid.kind, cases[0].grid.kind)]
     # Grids come first, so that a site is the one left out if not all share a time.
     cut, cut_notes = cut_to_common_times({n: dated[n] for n in (*grids, *dated)})
     aligned = {n: plan for n, plan in cut.items() if n in grids and len(cut) > 1}
-    computed = _on_grids(entries, aligned)
+    computed = _on_grids(cases, aligned)
     one_calendar = len({plan.record.calendar for plan in dated.values()}) == 1
     notes += cut_notes if grids else []
     if apart := [n for n in (grids if one_calendar else dated) if n not in cut]:
-        labels = labels_of(entries)
+        labels = labels_of(cases)
         notes.append(apart_note([labels[n] for n in apart]) if len(cut) > 1 else NONE_IN_COMMON)
     notes += _share_gaps(computed, list(aligned)) if len(aligned) > 1 else []
     notes += _at_sites(computed, dated) if len(grids) < len(dated) and one_calendar else []

@@ -1,6 +1,6 @@
 """A cell of one grid behind several of another's: its statistics at the times of each of them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..._planning.plan import Plan
 from ..._plugins.kinds import Metric, State
 from ..._plugins.values import Batch, Context, Layer
 from ..._records.gaps import Gaps
+from ..samples import reading_only
 
 
 def _update(state: State, batch: Batch, context: Context, gaps: Gaps, times: Array) -> None:
@@ -49,8 +50,8 @@ class Links:
         return np.asarray(np.arange(order.size) - first)[np.argsort(order)]
 
     def plan(self, plan: Plan) -> Plan:
-        grid, slots = plan.record.grid, int(self._slots.max(initial=0)) + 1
-        targets = np.full((grid.size, slots), -1)
+        slots = int(self._slots.max(initial=0)) + 1
+        targets = np.full((plan.grid.size, slots), -1)
         targets[self.source, self._slots] = self.target
         metric = Metric(
             name="links",
@@ -58,8 +59,7 @@ class Links:
             update=partial(_update, gaps=self.gaps, times=np.asarray(plan.feed.times)),
             finish=lambda state, context: {"sums": Layer(state["sums"], "", "")},
         )
-        known = {**plan.main.known, "targets": targets.reshape(*grid.shape, slots)}
-        return replace(plan, case=replace(plan.main, metrics=[metric], known=known))
+        return reading_only(plan, metric, targets=targets)
 
     def regridded(self, outcome: Outcome, how: Regridding, whole: Array) -> Array:
         """The mean, spread and COV of power, and the mean Hs, on the reference's cells.

@@ -16,10 +16,11 @@ from ..._compiled import Array
 from ..._errors import Note, listed
 from ..._geography.grid import Grid
 from ..._geography.regrid import Regridding, strongest
-from ..._planning.passes import execute
-from ..._planning.plan import SEABED, Plan, feed_for, narrow_feed
+from ..._planning.passes import run
+from ..._planning.plan import Plan, feed_for, narrow_feed
 from ..._records.sites import at_cells
 from ..._records.weights import usual_steps
+from ..._vocabulary.quantities import SEABED
 from ..samples import SERIES, reading_only, samples_of
 from .cases import Case, labels_of
 from .common_times import NONE_IN_COMMON, apart_note, cut_note, sharing
@@ -41,58 +42,66 @@ class AtPlaces:
         return dict(zip(*(n.tolist() for n in strongest(self.weights).nonzero()), strict=True))
 
 
-def _read_out(plan: Plan, entry: Case, links: sparse.csr_array) -> AtPlaces:
+def _at_cells(plan: Plan, cells: Array) -> Plan:
+    """For these cells as sites, each with times of its own."""
+    pipeline, feed = plan.pipeline.on(cells), plan.feed
+    if own := pipeline.own_grid:
+        assert feed.times is not None
+        everywhere = np.ones((feed.times.size, cells.size), dtype=bool)
+        valid = everywhere if feed.valid is None else feed.valid[:, own.columns]
+        pipeline = replace(pipeline, own_grid=replace(own, columns=np.arange(cells.size)))
+        return replace(plan, pipeline=pipeline, feed=replace(feed, valid=valid))
+    record = at_cells(plan.record, cells, {*feed.quantities, *SEABED}, feed.times)
+    feed = narrow_feed(feed_for(record, pipeline.reader, plan.source.label), pipeline.reader)
+    return replace(plan, record=record, feed=feed, pipeline=pipeline)
+
+
+def _read_out(plan: Plan, case: Case, links: sparse.csr_array) -> AtPlaces:
     place, cell = links.nonzero()
-    cells, sites = entry.order[cell], np.arange(cell.size)
-    record = at_cells(plan.record, cells, {*plan.feed.quantities, *SEABED}, plan.feed.times)
-    reader = plan.fit or plan.main
-    feed = narrow_feed(feed_for(record, reader, plan.source.label), reader)
-    case = plan.case
-    if case:
-        case = replace(case, known={name: v.ravel()[cells] for name, v in case.known.items()})
+    cells, sites = case.order[cell], np.arange(cell.size)
     weights = sparse.csr_array((links[place, cell], (place, sites)), (links.shape[0], cell.size))
-    return AtPlaces(replace(plan, record=record, feed=feed, case=case), weights, {})
+    return AtPlaces(_at_cells(plan, cells), weights, {})
 
 
 def _cut(
-    case: AtPlaces, times: Mapping[int, Array], series: Mapping[int, pd.DataFrame]
+    each: AtPlaces, times: Mapping[int, Array], series: Mapping[int, pd.DataFrame]
 ) -> AtPlaces:
-    feed = case.plan.feed
+    feed = each.plan.feed
     assert feed.times is not None
     assert feed.valid is not None
     valid = feed.valid.copy()
     for place, own in times.items():
-        valid[:, case.weights[[place]].indices] &= np.isin(feed.times, own)[:, np.newaxis]
+        valid[:, each.weights[[place]].indices] &= np.isin(feed.times, own)[:, np.newaxis]
     feed = replace(feed, valid=valid).at(feed.times[valid.any(axis=1)])
     cut = {place: series[place][series[place]["seconds"].isin(times[place])] for place in times}
     cut = {
         place: f.assign(weight=usual_steps(f["seconds"].to_numpy(int))) for place, f in cut.items()
     }
-    return AtPlaces(replace(case.plan, feed=feed), case.weights, cut)
+    return AtPlaces(replace(each.plan, feed=feed), each.weights, cut)
 
 
 def at_common_times(
-    plans: Mapping[int, Plan], entries: Sequence[Case], hows: Sequence[Regridding], target: Grid
+    plans: Mapping[int, Plan], cases: Sequence[Case], hows: Sequence[Regridding], target: Grid
 ) -> tuple[dict[int, AtPlaces], list[Note]]:
     """For the dated cases, by their numbers, at each place where a site meets another case."""
-    wet = entries[0].wet[:, np.newaxis]
-    links = {n: sparse.csr_array(hows[n].weights.multiply(entries[n].wet) * wet) for n in plans}
+    wet = cases[0].wet[:, np.newaxis]
+    links = {n: sparse.csr_array(hows[n].weights.multiply(cases[n].wet) * wet) for n in plans}
     present = {n: link.sum(axis=1) > 0 for n, link in links.items()}
-    has_site = [present[n] for n in plans if "sites" in (entries[n].grid.kind, target.kind)]
+    has_site = [present[n] for n in plans if "sites" in (cases[n].grid.kind, target.kind)]
     places = (np.sum(list(present.values()), axis=0) > 1) & np.any(has_site, axis=0)
-    cases = {
-        n: _read_out(plan, entries[n], sparse.csr_array(links[n] * places[:, np.newaxis]))
+    found = {
+        n: _read_out(plan, cases[n], sparse.csr_array(links[n] * places[:, np.newaxis]))
         for n, plan in plans.items()
         if np.any(present[n] & places)
     }
-    outcomes = execute([reading_only(case.plan, SERIES) for case in cases.values()])
+    outcomes = run([reading_only(each.plan, SERIES) for each in found.values()])
     series = {
-        n: {place: samples_of(outcome, site) for place, site in case.main_sites.items()}
-        for (n, case), outcome in zip(cases.items(), outcomes, strict=True)
+        n: {place: samples_of(outcome, site) for place, site in each.main_sites.items()}
+        for (n, each), outcome in zip(found.items(), outcomes, strict=True)
     }
-    times: dict[int, dict[int, Array]] = {n: {} for n in cases}
+    times: dict[int, dict[int, Array]] = {n: {} for n in found}
     shared, apart, is_cut = [], [], False
-    labels, partly = labels_of(entries), defaultdict[tuple[str, ...], list[str]](list)
+    labels, partly = labels_of(cases), defaultdict[tuple[str, ...], list[str]](list)
     for place in np.flatnonzero(places).tolist():
         own = {n: s[place]["seconds"].to_numpy(np.int64) for n, s in series.items() if place in s}
         common = sharing(own)
@@ -109,4 +118,4 @@ def at_common_times(
     if apart:
         text = f"At {listed(apart)} the records have no time in common, so each is taken whole."
         notes.append(Note(text, warning=True) if shared else NONE_IN_COMMON)
-    return {n: _cut(case, times[n], series[n]) for n, case in cases.items()}, notes
+    return {n: _cut(each, times[n], series[n]) for n, each in found.items()}, notes

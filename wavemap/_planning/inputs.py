@@ -1,0 +1,50 @@
+"""Step one, open: the files of a request, through its readers."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._errors import unknown
+from .._opening.files import Input, Opener, built_in, scratch_folder
+from .._opening.recognise import Hints
+from .._opening.source import Source, open_source
+from .._plugins.kinds import Method, Reader
+from .._plugins.values import Context, Reading
+from .._plugins.watching import CONSTANTS, WatchedOptions
+from .._settings import DEFAULT_CONSTANTS
+from .._vocabulary.quantities import QUANTITIES
+from .request import Request
+
+
+def opener_for(request: Request) -> Opener:
+    options = WatchedOptions(request.context.options, request.seen)
+    reading = Reading(options=options, variables=request.settings.var, scratch=scratch_folder)
+    return Opener(request.registry.all(Reader), reading, request.registry.faults(), request.seen)
+
+
+def open_input(request: Request, inputs: Sequence[Input], *, insist: bool = True) -> Source:
+    """Without `insist`, `--var` may name variables that it lacks."""
+    settings, entry = request.settings, built_in(inputs[0]) if len(inputs) == 1 else None
+    defaults = (entry or {}).get("settings", {})
+    wanted = {name for method in request.registry.all(Method) for name in _input_names(method)}
+    for name in settings.var.keys() - wanted - QUANTITIES.keys():
+        raise unknown("name for --var", name, {*wanted, *QUANTITIES})
+    hints = Hints(settings.var, wanted, settings.wind_height, insist)
+    source = open_source(inputs, opener_for(request.with_defaults(defaults)), hints)
+    request.paths.extend(source.paths)
+    defaults = fitted_constants(source) | defaults
+    return replace(source, credit=settings.credit or source.credit, defaults=defaults)
+
+
+def fitted_constants(source: Source) -> dict[str, float]:
+    """Those that a climate was fitted with, where they are not the defaults."""
+    stated = {name: float(source.fitted[name]) for name in CONSTANTS if name in source.fitted}
+    shape = Context(gamma=stated.get("gamma", 1.0))
+    defaults = DEFAULT_CONSTANTS | {"te_per_tp": shape.te_per("tp")}
+    return {name: v for name, v in stated.items() if not np.isclose(v, defaults[name], 1e-6)}
+
+
+def _input_names(method: Method) -> list[str]:
+    climate = [*method.climate.parameters, *method.climate.optional] if method.climate else []
+    return [*method.inputs, *climate]

@@ -1,0 +1,107 @@
+"""Step two, select: the cells and times that are asked for, with their depth and directions."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._engine.pipeline import Pipeline
+from .._errors import InputError, Note
+from .._geography.grid import Grid
+from .._opening.bathymetry import sample_bathymetry
+from .._opening.directions import with_borrowed_directions
+from .._opening.source import Source, label_of
+from .._records import selection
+from .._records.conversions import stand_ins
+from .._records.piece import Piece
+from .._records.record import Record
+from .._records.surface import all_wind, without_land
+from .._settings import Settings
+from .._vocabulary.quantities import is_wind
+from .inputs import open_input, opener_for
+from .request import Request
+
+MOST_CELLS = 25_000_000
+"""A result of this many takes some gigabytes, and more than a picture has pixels."""
+
+
+def select(request: Request, source: Source, pipeline: Pipeline) -> Record:
+    """On a transform's own grid it is those cells that are chosen, in planning, and not these."""
+    if _has_own_grid(pipeline):
+        request = request.but(region=None, at=None)
+    return select_holding(request, source, pipeline.reader.inputs)
+
+
+def select_each(
+    request: Request,
+    source: Source,
+    pipelines: Sequence[Pipeline],
+    earlier: dict[object, Record] | None = None,
+) -> list[Record]:
+    """Those that read the same kinds of input get one record, and so can share a pass."""
+    records = {} if earlier is None else earlier
+    kinds = [(frozenset(map(is_wind, p.reader.inputs)), _has_own_grid(p)) for p in pipelines]
+    for kind, pipeline in zip(kinds, pipelines, strict=True):
+        if kind not in records:
+            records[kind] = select(request, source, pipeline)
+    return [records[kind] for kind in kinds]
+
+
+def select_holding(request: Request, source: Source, names: Sequence[str]) -> Record:
+    """The record that holds these quantities."""
+    settings, whole = request.settings, source.record_for(names)
+    record = _narrowed(whole, names, settings, source.label)
+    if settings.directions_from:
+        lenders = [open_input(request, [path], insist=False) for path in settings.directions_from]
+        record = with_borrowed_directions(record, lenders)
+    return _with_depth(request, record, whole.grid)
+
+
+def refuse_too_many(grid: Grid, label: str) -> None:
+    if grid.size > MOST_CELLS:
+        raise InputError(
+            f"{label} has {grid.size:,} cells, over the limit of {MOST_CELLS:,}. Take a part with "
+            "--region."
+        )
+
+
+def _has_own_grid(pipeline: Pipeline) -> bool:
+    return bool(pipeline.transform and pipeline.transform.grid)
+
+
+def _narrowed(record: Record, names: Sequence[str], settings: Settings, label: str) -> Record:
+    record = selection.between(record, settings.start, settings.end, label)
+    needs = [stand_ins(name, record.fields) for name in names]
+    if record.from_sites:
+        record = selection.sites_with(record, needs[0])
+    if settings.site:
+        record = selection.named_site(record, settings.site, label)
+    if settings.region:
+        record = selection.in_region(record, settings.region, label)
+    if not settings.at:
+        refuse_too_many(record.grid, label)
+    if all_wind(names) and record.grid.size <= MOST_CELLS:
+        record = without_land(record, label)
+    if settings.at:
+        record = selection.nearest_wet_cell(record, settings.at, needs, label)
+    return record
+
+
+def _with_depth(request: Request, record: Record, whole: Grid) -> Record:
+    given, shape = request.settings.depth, record.grid.shape
+    if "depth" in record.fields:
+        record = replace(record, fields={"source_depth": record.fields["depth"], **record.fields})
+    if given is None:
+        return record
+    if isinstance(given, float):
+        note = Note(f"The depth is {given:g} m everywhere.")
+        depth = Piece.of_array("--depth", np.full(shape, given), notes=(note,))
+        return record.with_fields(depth=depth)
+    opener, origin = opener_for(request), label_of([given])
+    datasets = (dataset for _, dataset in opener.open(given))
+    found = sample_bathymetry(datasets, origin, record.grid, whole)
+    request.paths.extend(opener.paths)
+    return record.with_fields(
+        depth=Piece.of_array(origin, found.depth.reshape(shape), notes=found.notes),
+        slope=Piece.of_array(origin, found.slope.reshape(shape)),
+    )

@@ -1,0 +1,32 @@
+"""Running a plugin's functions, so that a failure names the plugin."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, ParamSpec, TypeVar
+
+from .._errors import InputError, PluginError
+from .kinds import Plugin
+from .registry import kind_of
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def call(plugin: Plugin, function: Callable[P, R], /, *args: P.args, **kwargs: P.kwargs) -> R:
+    try:
+        return function(*args, **kwargs)
+    except (InputError, PluginError, MemoryError):
+        raise
+    except Exception as error:
+        raise PluginError(
+            f"The {kind_of(plugin)} {plugin.name} failed: {type(error).__name__}: {error}"
+        ) from error
+
+
+def collect(plugin: Plugin, function: Callable[..., Iterable[R]] | None, *args: Any) -> list[R]:
+    """All that a plugin's function gives, if it has that function."""
+    return call(plugin, lambda: list(function(*args))) if function else []
+
+
+def declared(plugin: Plugin, value: R | Callable[..., R], *args: Any) -> R:
+    """A field that holds a value, or a function that gives it."""
+    return call(plugin, value, *args) if callable(value) else value

@@ -1,0 +1,60 @@
+"""Where a stage's cells are, which it is told before the pass."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._compiled import Array
+from .._geography import coast
+from .._geography.grid import Grid
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Cells:
+    """The chosen cells, land among them. Each array is of shape (cell,)."""
+
+    lat: Array
+    """In degrees, as `lon` is. NaN for a site that has no position."""
+    lon: Array
+    depth: Array
+    """In m, and a typical one where it changes. Infinite where it is not known."""
+    source: Cells | None = None
+    """On a transform's own grid: the input's wet cells, whose sea states its `apply` gets."""
+    nearest: Array | None = None
+    """For each cell, the index of the nearest of `source`."""
+
+    _sides: list[Array] = field(default_factory=list, init=False, repr=False)
+
+    def distance_to_land(self, bearings: Array) -> Array:
+        """In m, of shape (cell, bearing), along great circles, and good to about 2 km.
+
+        `bearings` are the ways to look, in degrees clockwise from north. A lake counts as water.
+        It is 0 on land, and infinite where there is none within half the Earth.
+        """
+        return 1000 * coast.distance_to_land(self.lat, self.lon, np.atleast_1d(bearings))
+
+    def holds_land(self, least_side: float = 0.0) -> Array:
+        """Whether each has land in it, taking its sides as at least this many metres.
+
+        A site has no size of its own.
+        """
+        sides = self._sides or [np.zeros(self.lat.shape)] * 2
+        height, width = (np.maximum(side, least_side / 1000) for side in sides)
+        return np.asarray(coast.holds_land(self.lat, self.lon, height, width) & (height > 0))
+
+
+def cells_of(
+    grid: Grid,
+    depth: Array,
+    chosen: Array | slice = slice(None),
+    source: Cells | None = None,
+    nearest: Array | None = None,
+) -> Cells:
+    """The `chosen` cells of a grid, given the `depth` of all."""
+    lat, lon = (along[chosen].copy() for along in grid.points())
+    lon = np.where(np.abs(lon) > 180, (lon + 180) % 360 - 180, lon)
+    cells = Cells(lat=lat, lon=lon, depth=depth[chosen].copy(), source=source, nearest=nearest)
+    cells._sides.extend(side[chosen] for side in grid.cell_size)
+    return cells

@@ -1,0 +1,25 @@
+"""What a layer is for, as a result's file states it."""
+
+import xarray as xr
+
+ROLE, ANGLE = "wavemap_role", "wavemap_angle"
+ROLES = ("headline", "detail", "diagnostic")
+
+
+def role_of(layer: xr.DataArray) -> str:
+    """A file that states none has the mean and the COV for its headlines."""
+    unstated = "headline" if layer.name in ("power_mean", "power_cov") else "detail"
+    role = layer.attrs.get(ROLE)
+    return str(role) if role in ROLES else unstated
+
+
+def is_angle(layer: xr.DataArray) -> bool:
+    if ANGLE in layer.attrs:
+        return bool(layer.attrs[ANGLE] == "true")
+    return bool(layer.attrs.get("units") == "degree")
+
+
+def by_role(result: xr.Dataset) -> list[str]:
+    """The layers but for the flags, the headlines first and the diagnostics last."""
+    names = [str(name) for name, layer in result.items() if "flag_masks" not in layer.attrs]
+    return sorted(names, key=lambda name: ROLES.index(role_of(result[name])))

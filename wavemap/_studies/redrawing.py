@@ -1,0 +1,50 @@
+"""A finished result, taken up again."""
+
+import xarray as xr
+
+from .._errors import InputError
+from .._geography.grid import Grid
+from .._planning.request import Request
+from .._records import selection
+from .._settings import NAMES, Settings, amended
+from .compare.skill import PAIRED_SKILL
+from .results import in_order
+
+_REDRAWING = ("region", "plugin", "scheduler", "workers", "credit")
+
+
+def redrawn(request: Request, result: xr.Dataset, label: str) -> xr.Dataset:
+    """As `reopened`, refusing the settings that would need it computed again."""
+    others = [name for name in (*NAMES, *request.settings.flags) if name not in _REDRAWING]
+    request.settings.refuse(others, f"{label} is a finished result")
+    return reopened(request.settings, result, label)
+
+
+def reopened(settings: Settings, result: xr.Dataset, label: str) -> xr.Dataset:
+    """A finished result, cut to the region if one is given."""
+    result = result.assign_attrs(credit=settings.credit) if settings.credit else result
+    if not settings.region:
+        return result
+    grid = Grid.of_result(result)
+    found = selection.cells_in(grid, selection.parse_region(settings.region))
+    if found is None:
+        raise selection.outside_error(label, grid)
+    part = result.isel(dict(zip(grid.dims, found[0], strict=True)))
+    if found[1] is not None:
+        part = _only(part, xr.DataArray(found[1].reshape(part["lat"].shape), dims=grid.dims))
+    if not part["power_mean"].notnull().any():
+        raise InputError(f"{label} has no sea in the region.")
+    part.attrs = {key: value for key, value in part.attrs.items() if key != PAIRED_SKILL} | {
+        "settings": amended(part.attrs.get("settings", ""), {"region": settings.region})
+    }
+    return in_order(part, grid.take(found[0]))
+
+
+def _only(result: xr.Dataset, cells: xr.DataArray) -> xr.Dataset:
+    """Blank, and with no flags, but in these cells."""
+    return result.assign(
+        {
+            name: layer.where(cells, 0) if "flag_masks" in layer.attrs else layer.where(cells)
+            for name, layer in result.data_vars.items()
+        }
+    )
