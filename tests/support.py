@@ -2,6 +2,7 @@
 
 import inspect
 
+import click
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,7 +10,7 @@ import xarray as xr
 import wavemap
 import wavemap.testing
 from wavemap._cli.commands import cli
-from wavemap._plugins.registry import HOOKS
+from wavemap._plugins.registry import HOOKS, load_registry
 from wavemap._settings import Keywords
 
 KW = 0.490605
@@ -99,7 +100,11 @@ def public_surface():
     yield from (f"hook {name}" for name in HOOKS)
     yield from (f"setting {name}" for name in Keywords.__annotations__)
     for name, command in cli.commands.items():
-        flags = (flag for option in command.params for flag in option.opts if flag[0] == "-")
+        context = click.Context(command, obj=load_registry(), help_option_names=[])
+        options = (
+            command.get_params(context) if name not in ("plugins", "grids") else command.params
+        )
+        flags = (flag for option in options for flag in option.opts if flag[0] == "-")
         yield from (f"command {name} {flag}" for flag in flags)
     for module in (wavemap, wavemap.physics, wavemap.testing):
         for name in module.__all__:

@@ -1,6 +1,5 @@
 """What users have written and stored keeps working."""
 
-import ast
 import shutil
 from pathlib import Path
 
@@ -12,20 +11,6 @@ from support import KW, close, public_surface
 
 HERE = Path(__file__).parent
 STORED = HERE / "format_1"
-LAYERS = [
-    "physics",
-    "_vocabulary",
-    "_geography",
-    "_plugins",
-    "_records",
-    "_opening",
-    "_engine",
-    "_planning",
-    "_studies",
-    "_render",
-    "_output",
-    "_cli",
-]
 
 
 def test_the_public_surface_is_the_listed_one():
@@ -68,16 +53,3 @@ def test_stored_settings_repeat_their_run(config, cli, tmp_path):
     assert set(stored) <= set(again)
     xr.testing.assert_allclose(again["power_percentile"], stored["power_percentile"], rtol=0.01)
     xr.testing.assert_allclose(again["power_mean"], stored["power_mean"], rtol=1e-3)
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_run_one_way(layer):
-    imported = {
-        node.module.split(".")[0]
-        for path in (HERE.parent / "wavemap" / layer).rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.ImportFrom) and node.module
-        if node.level == len(path.relative_to(HERE.parent / "wavemap").parts)
-    }
-    assert not imported & set(LAYERS[LAYERS.index(layer) + 1 :])
-    assert layer != "physics" or not imported

@@ -52,7 +52,17 @@ def make_downloads(folder):
             "docs/tutorial.md",
             ["atlas/index.html", "atlas/ranking.csv", "figure/power_mean.pdf", "winter.png"],
         ),
-        ("docs/plugins.md", ["rule/power_mean.png", "swell/pyproject.toml", "access/access.png"]),
+        (
+            "docs/plugins.md",
+            [
+                "rule/power_mean.png",
+                "swell/pyproject.toml",
+                "access/access.png",
+                "lee/power_mean.png",
+                "last/hs_last.png",
+                "finer/power_mean.png",
+            ],
+        ),
         ("docs/command-line.md", ["study/cells.csv"]),
         ("docs/python.md", []),
     ],

@@ -7,6 +7,7 @@ import sys
 import pytest
 import xarray as xr
 
+import places
 import wavemap
 from support import saved, waves, written
 
@@ -129,3 +130,18 @@ def test_an_unreachable_scheduler(files):
         "No Dask scheduler answers" in done.stderr,
         "Traceback" in done.stderr,
     ) == (2, True, False)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"method": "rule"},
+        {"method": "scaled", "transform": "shared", "metric": ["place", "rises"], "depth": 30},
+        {"transform": "blended", "metric": ["place", "rises"]},
+    ],
+)
+def test_place_order_and_an_own_grid_reach_the_workers(settings, cluster, files, small_blocks):
+    settings = {"plugin": places.__file__, **settings}
+    local = wavemap.assess(files / "*.nc", workers=1, **settings)
+    remote = wavemap.assess(files / "*.nc", scheduler=cluster.scheduler_address, **settings)
+    xr.testing.assert_allclose(remote, local)

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from test_formats import NDBC, WRITERS
 
 import wavemap
 from support import KW, close, one, saved, waves, written
-from test_formats import NDBC, WRITERS
 from wavemap._plugins.registry import load_registry
 from wavemap.testing import check_plugin
 
@@ -23,7 +23,7 @@ def wavemap_methods():
     return [wavemap.Method(name="rule", inputs=("hs", "tp"), power=lambda hs, tp: 420 * hs**2 * tp)]
 """
 
-EVERYTHING = Path(__file__).with_name("plugin_with_every_hook.py")
+EVERYTHING = Path(__file__).parents[1] / "plugin_with_every_hook.py"
 
 
 def test_the_smallest_plugin(cli, tmp_path):

@@ -291,7 +291,9 @@ def test_help_imports_nothing_heavy():
 )
 def test_a_flag_that_has_no_effect_draws_a_warning(flags, key, cli, tmp_path):
     saved(waves().isel(lat=0, lon=0), "a.nc")
-    written(Path(__file__).with_name("plugin_with_every_hook.py").read_text(), tmp_path / "rule.py")
+    written(
+        (Path(__file__).parents[1] / "plugin_with_every_hook.py").read_text(), tmp_path / "rule.py"
+    )
     code, _, message = cli("map", "a.nc", *flags.split(), "--format", "none", "-o", "out")
     assert code == 0
     assert re.search(rf"{flags.split()[0]} (\S+ )?has no effect", message)

@@ -1,0 +1,258 @@
+"""What a plugin is told of its cells, and a transform's own grid."""
+
+import dataclasses
+
+import numpy as np
+import pyproj
+import pytest
+import xarray as xr
+
+import places
+import wavemap
+from support import DIMS, close, mean_power, power, saved, waves, written
+from wavemap.testing import check_plugin
+
+PLUGIN = {"plugin": places.__file__}
+OWN = {"transform": "blended", **PLUGIN}
+
+
+@pytest.fixture(params=["whole", "cut"])
+def blocks(request):
+    if request.param == "cut":
+        request.getfixturevalue("small_blocks")
+
+
+def test_a_method_gets_what_it_prepared_by_keyword(blocks):
+    record = waves(lat=[46.0, 45.5, 45.0])
+    expected = (record["hs"].mean("time") * (record["lat"] > 45)).sortby("lat")
+    close(wavemap.assess(record, method="rule", **PLUGIN)["power_mean"], expected)
+    close(
+        wavemap.assess(record, method="rule", at=(46, -29), **PLUGIN)["power_mean"], expected[2, 2]
+    )
+
+
+@pytest.mark.parametrize("method", ["hs-te", "scaled", "scatter"])
+def test_each_stage_gets_its_own_cells(method, blocks):
+    record = waves().assign(depth=(DIMS[1:], 20.0 + np.arange(12).reshape(3, 4), {"units": "m"}))
+    result = wavemap.assess(record, method=method, transform="shared", metric="place", **PLUGIN)
+    share = ((record["lon"].values + 32) / 4) ** (3 if method == "scaled" else 1)
+    close(result["power_mean"], mean_power(record) * share, 1e-4)
+    close(result["latitude"], record["lat"].broadcast_like(record["depth"]))
+    close(result["bed"], record["depth"])
+
+
+def test_a_stage_prepares_once_for_a_whole_comparison(tmp_path):
+    code = """
+import pathlib, wavemap
+def prepare(cells, context):
+    with pathlib.Path(__file__).with_name("calls").open("a") as file:
+        file.write("x")
+    return {"factor": cells.lat - 44}
+@wavemap.hookimpl
+def wavemap_methods():
+    sea = lambda hs, te, factor: wavemap.SeaStates(hs=hs, te=te * factor)
+    return [wavemap.Method("own", inputs=("hs", "te"), prepare=prepare, sea_states=sea, rank=99)]
+"""
+    record, plugin = waves(), written(code, tmp_path / "own.py")
+    buoy = record.isel(lat=2, lon=1, time=slice(20)).copy(deep=True)
+    result = wavemap.compare(buoy, record, plugin=plugin)
+    close(result["power_mean"], 2 * mean_power(buoy))
+    assert (tmp_path / "calls").read_text() == "xx"
+
+
+@pytest.mark.parametrize(
+    ("prepare", "fault"),
+    [
+        (lambda cells, context: {"north": cells.lat[1:]}, "not one row for each"),
+        (lambda cells, context: cells.lat, "not a dict"),
+        (lambda cells, context: {"hs": cells.lat}, "gets already"),
+        (lambda cells, context: 1 / 0, "method rule failed"),
+    ],
+)
+def test_a_bad_preparation_is_named(prepare, fault):
+    with pytest.raises(wavemap.PluginError, match=fault):
+        check_plugin(dataclasses.replace(places.wavemap_methods()[0], prepare=prepare))
+
+
+def test_a_preparation_that_hangs_on_the_other_cells_fails_the_check():
+    method = dataclasses.replace(
+        places.wavemap_methods()[0], prepare=lambda c, context: {"north": c.lon == c.lon.min()}
+    )
+    with pytest.raises(AssertionError, match="which cells come together"):
+        check_plugin(method)
+
+
+def test_these_plugins_pass_the_check():
+    check_plugin(places.__file__, depth=20)
+
+
+def test_a_method_that_gives_more_than_it_says_fails_the_check():
+    def sea(hs, te):
+        return wavemap.SeaStates(hs=hs, te=te, direction=hs * 0)
+
+    method = wavemap.Method(name="own", inputs=("hs", "te"), sea_states=sea, gives=("direction",))
+    check_plugin(method)
+    with pytest.raises(AssertionError, match="other fields than it says"):
+        check_plugin(dataclasses.replace(method, gives=()))
+
+
+COASTS = {
+    "Cabo da Roca": ((38.78, -12.0), (38.78, -9.5)),
+    "Cape Agulhas": ((-45.0, 20.0), (-34.83, 20.0)),
+    "across the date line, to East Cape": ((-37.69, -178.0), (-37.69, 178.55)),
+    "across Lake Superior, to Keweenaw": ((48.2, -87.9), (47.48, -87.9)),
+}
+
+
+@pytest.mark.parametrize("coast", COASTS)
+def test_the_distance_to_a_charted_headland(coast):
+    (lat, lon), (land_lat, land_lon) = COASTS[coast]
+    bearing, _, metres = pyproj.Geod(a=6371e3, f=0).inv(lon, lat, land_lon, land_lat)
+    cells = wavemap.Cells(lat=np.array([lat]), lon=np.array([lon]), depth=np.ones(1))
+    assert cells.distance_to_land([bearing]).item() == pytest.approx(metres, abs=3000)
+
+
+def test_a_ray_strides_over_no_island():
+    """Against steps of 200 m in the same mask."""
+    from wavemap._geography.coast import is_land
+
+    bearings, steps = np.arange(0, 360, 15.0), np.arange(0, 9e5, 200)
+    for lat, lon in [(37.5, 25.0), (70.0, 5.0), (-17.5, 179.9)]:
+        cells = wavemap.Cells(lat=np.array([lat]), lon=np.array([lon]), depth=np.ones(1))
+        towards, metres = np.meshgrid(bearings, steps, indexing="ij")
+        east, north, _ = pyproj.Geod(a=6371e3, f=0).fwd(
+            0 * metres + lon, 0 * metres + lat, towards, metres
+        )
+        land = is_land(north, east, lakes=False)
+        expected = np.where(land.any(axis=1), steps[land.argmax(axis=1)], 9e5)
+        found = np.minimum(cells.distance_to_land(bearings)[0], 9e5)
+        assert np.sum(np.abs(found - expected) > 600) <= 1  # One may clip a corner.
+
+
+def test_on_land_there_is_no_distance_and_with_no_position_none_is_known():
+    cells = wavemap.Cells(lat=np.array([40.0, np.nan]), lon=np.array([-4.0, 0]), depth=np.ones(2))
+    assert np.array_equal(cells.distance_to_land([0, 90]), [[0, 0], [np.nan] * 2], equal_nan=True)
+
+
+def test_an_ordered_metric_follows_interleaved_files(blocks):
+    record = waves(60)
+    parts = [record.isel(time=slice(n, None, 3)) for n in (2, 0, 1)]
+    result = wavemap.assess(parts, metric="rises", workers=3, **PLUGIN)
+    close(result["rise"], record["hs"].diff("time").clip(0).sum("time"))
+
+
+def test_a_metric_that_needs_order_and_does_not_say_so_fails_the_check():
+    with pytest.raises(AssertionError, match="how the record is cut"):
+        check_plugin(dataclasses.replace(places.wavemap_metrics()[1], ordered=False))
+
+
+def blended(record):
+    """Each sample's power on the plugin's grid."""
+    bed = places.bed(None, None).transpose("lat", "lon").sortby("lat")
+    nearest = power(record).sel(lat=bed["lat"], lon=bed["lon"], method="nearest")
+    corner = power(record).isel(lat=0, lon=0, drop=True).fillna(0)
+    return (nearest.assign_coords(bed.coords) + corner) / 2 / bed
+
+
+def test_a_transform_gives_its_result_on_its_own_grid(blocks):
+    record = waves()
+    record["hs"][:7, 1, 1], record["hs"][30, 2, 2] = np.nan, -5
+    result = wavemap.assess(record, metric=["percentiles", "place"], **OWN)
+    expected = blended(record.where(record["hs"] > 0))
+    xr.testing.assert_allclose(result["power_mean"], expected.mean("time"), rtol=1e-5)
+    close(result["sample_count"], expected.count("time").where(expected.notnull().any("time")))
+    close(result["depth"], result["bed"])
+    assert "1 impossible values" in result.attrs["warnings"]
+
+
+def test_such_a_transform_is_taken_only_by_name():
+    assert wavemap.assess(waves(), **PLUGIN).attrs["transform"] == "deep"
+
+
+def test_a_region_or_a_place_chooses_among_its_cells():
+    whole = blended(waves()).mean("time")
+    close(
+        wavemap.assess(waves(), region=(-29.4, 45.5, -29, 47), **OWN)["power_mean"], whole[2:, 2:4]
+    )
+    close(wavemap.assess(waves(), at=(45.39, -28.61), **OWN)["power_mean"], whole[1, 4])
+
+
+def test_its_sources_are_the_wet_cells(blocks):
+    record = waves()
+    record["hs"][:, :, 3] = np.nan
+    close(
+        wavemap.assess(record, **OWN)["power_mean"],
+        blended(record.isel(lon=[0, 1, 2])).mean("time"),
+    )
+
+
+def test_ice_under_its_cells_is_calm(blocks):
+    record = waves()
+    record["hs"][10:25, 1] = np.nan
+    expected = blended(record).fillna(0).mean("time")
+    close(wavemap.assess(record, ice="calm", **OWN)["power_mean"], expected.where(expected > 0))
+
+
+def test_a_fit_reaches_its_cells():
+    result = wavemap.assess(waves(400), method="scatter", **OWN)
+    close(result["hs_mean"], wavemap.assess(waves(400), **OWN)["hs_mean"], 0.02)
+    assert set(result["sample_count"].fillna(400).values.ravel()) == {400}
+
+
+def test_sites_with_steps_of_their_own_reach_its_cells():
+    record = waves(lat=[45.0], lon=[-30.0, -28.5])
+    sites = [record.isel(lat=0, lon=0), record.isel(lat=0, lon=1, time=slice(None, None, 2))]
+    record["hs"][1::2, 0, 1] = np.nan
+    result = wavemap.assess(sites, **OWN)
+    close(result["power_mean"][0], blended(record).mean("time")[0])
+    close(result["coverage"][0], 1, 0.03)
+
+
+def test_its_cells_meet_a_buoy_and_a_grid_at_common_times(cli):
+    record, expected = waves(), blended(waves())
+    buoy = waves(seed=1, lat=[45.4], lon=[-29.3]).isel(lat=0, lon=0, time=slice(5, 25))
+    flags = "--plugin", places.__file__, "--transform", "blended", "--transform", "deep"
+    files = saved(record, "a.nc"), "--against", saved(buoy, "b.nc")
+    assert cli("compare", *files, *flags, "--format", "html", "-o", "out").code == 0
+    result = xr.load_dataset("out/comparison.nc")["power_mean"]
+    close(result[0], expected[5:25].mean("time"))
+    other = waves(seed=2)
+    other["hs"][:15] = np.nan
+    close(wavemap.compare(record, other, **OWN)["power_mean"][0], expected[15:].mean("time"))
+
+
+def test_site_shows_one_of_its_cells(cli):
+    flags = "--plugin", places.__file__, "--transform", "blended", "--at", "45.4,-29.3"
+    assert cli("site", saved(waves(), "a.nc"), *flags, "--format", "none", "-o", "out").code == 0
+    close(xr.load_dataset("out/resource.nc")["power_mean"], blended(waves()).mean("time")[1, 2])
+
+
+def test_a_transform_that_gives_its_inputs_cells_for_its_own_is_stopped():
+    transform = dataclasses.replace(
+        places.wavemap_transforms()[1],
+        apply=lambda sea, bed, context: dataclasses.replace(sea, power=sea.hs),
+    )
+    with pytest.raises(wavemap.PluginError, match="other cells than those in hand"):
+        check_plugin(transform)
+
+
+def test_roles_are_stored_and_order_the_summary(cli):
+    flags = "--plugin", places.__file__, "--metric", "place", "--metric", "rises", "--depth", 30
+    printed = cli("map", saved(waves(), "a.nc"), *flags, "--format", "none", "-o", "out").out
+    assert printed.index("  rise ") < printed.index("  latitude ") < printed.index("  bed ")
+    result = xr.load_dataset("out/resource.nc")
+    roles = [result[name].attrs["wavemap_role"] for name in ("rise", "latitude", "bed")]
+    assert roles == ["headline", "detail", "diagnostic"]
+
+
+@pytest.mark.parametrize(("angle", "top"), [(True, 360), (None, 360), (False, 250)])
+def test_only_an_angle_has_colours_that_go_round(angle, top):
+    layer = xr.DataArray(
+        [[10.0, 250.0]] * 2, {"lat": [45.0, 46.0], "lon": [-30.0, -29.0]}, name="a"
+    )
+    layer.attrs = {"units": "degree"} | (
+        {} if angle is None else {"wavemap_angle": str(angle).lower()}
+    )
+    from wavemap._render.style import scale_of
+
+    assert scale_of(layer).norm.vmax == top

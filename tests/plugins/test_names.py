@@ -1,0 +1,123 @@
+"""A user's name wins over a built-in's, and an option may ask for a flag."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import wavemap
+from support import close, mean_power, power, saved, waves, written
+from wavemap._planning.request import Request
+from wavemap._plugins.registry import BUILT_IN, execute, load_registry, provided_by
+from wavemap._studies.assess import assess
+
+GUIDE = Path(__file__).parents[2] / "docs/plugins.md"
+
+METRIC = """
+import numpy as np, wavemap
+
+def finish(state, context):
+    return {{"{layer}": wavemap.Layer(state["zero"] + context.options["{option}"], "1", "own")}}
+
+@wavemap.hookimpl
+def wavemap_metrics():
+    option = wavemap.Option("{option}", 3.0, "A number.", float, flag=True)
+    start = lambda cells, context: {{"zero": np.zeros(cells)}}
+    update = lambda state, batch, context: None
+    return [wavemap.Metric("{name}", start=start, update=update, finish=finish, options=[option])]
+"""
+
+
+def metric(folder, name="own", option="level", layer="level"):
+    return written(METRIC.format(name=name, option=option, layer=layer), folder / f"{name}.py")
+
+
+def test_the_guides_access_takes_the_place_of_a_built_in_one(tmp_path):
+    code = re.search(r'title="access.py"\n(.*?)```', GUIDE.read_text("utf-8"), re.DOTALL)[1]
+    registry = load_registry()
+    if "access" not in {plugin.name for plugin in registry.all(wavemap.Metric)}:
+        [built_in] = provided_by(execute(metric(tmp_path, "access", "access_hours", "access")))
+        registry.add(built_in, f"{BUILT_IN}metrics")
+    for plugin in provided_by(execute(written(code, tmp_path / "guide.py"))):
+        registry.add(plugin, "guide.py")
+    result = assess(Request.of({"metric": "access"}, registry), [waves()])
+    close(result["access"], (waves()["hs"] < 1.5).mean("time"))
+    assert "The metric access is that of guide.py, not the built-in" in result.attrs["assumptions"]
+
+
+def test_a_users_metric_takes_a_built_ins_name(tmp_path):
+    result = wavemap.assess(waves(), plugin=metric(tmp_path, "extremes"), metric="extremes")
+    assert ("hs_return" in result, result["level"].max()) == (False, 3)
+
+
+def test_a_users_option_takes_a_name_and_the_built_in_keeps_its_default(tmp_path):
+    plugin, record = metric(tmp_path, option="percentiles"), waves(400)
+    result = wavemap.assess(
+        record, plugin=plugin, metric=["own", "percentiles"], set={"percentiles": 7}
+    )
+    close(result["level"], 7)
+    expected = power(record).quantile([0.1, 0.5, 0.9], "time", method="inverted_cdf")
+    close(result["power_percentile"], expected, 0.01)
+    assert "The built-in percentiles keeps its default" in result.attrs["assumptions"]
+    alone = wavemap.assess(record, plugin=plugin, metric="percentiles", set={"percentiles": 7})
+    assert "--set percentiles has no effect" in alone.attrs["warnings"]
+
+
+@pytest.mark.parametrize("option", ["scatter_by", "encoding", "breaker_index"])
+def test_any_kind_of_built_in_goes_on_without_its_option(option, tmp_path):
+    waves(lat=[45.0], lon=[-30.0]).to_dataframe().to_csv(tmp_path / "a.csv")
+    settings = {"method": "scatter", "transform": "nearshore", "depth": 5}
+    plugin = {"plugin": metric(tmp_path, option=option), option: 1}
+    ours, plain = (wavemap.assess(tmp_path / "a.csv", **settings, **more) for more in (plugin, {}))
+    close([ours["power_mean"], ours["level"]], [plain["power_mean"], [1]])
+
+
+@pytest.mark.parametrize("metrics", [["own", "direction"], ["direction", "own"]])
+def test_a_users_layer_takes_a_built_ins_name(metrics, tmp_path):
+    result = wavemap.assess(
+        waves(), plugin=metric(tmp_path, layer="directionality"), metric=metrics
+    )
+    close(result["directionality"], 3)
+    assert "The layer directionality is from own" in result.attrs["assumptions"]
+
+
+def test_a_users_balanced_mean_stays(tmp_path):
+    plugin = metric(tmp_path, layer="power_mean_balanced")
+    for steps in (2920, 3500):
+        close(wavemap.assess(waves(steps), plugin=plugin, metric="own")["power_mean_balanced"], 3)
+
+
+def test_the_mean_is_no_plugins_to_replace(tmp_path):
+    with pytest.raises(wavemap.PluginError, match="gives power_mean"):
+        wavemap.assess(waves(), plugin=metric(tmp_path, layer="power_mean"), metric="own")
+
+
+def test_two_users_with_one_name_are_an_error(tmp_path):
+    (tmp_path / "other").mkdir()
+    plugins = [metric(folder, "extremes") for folder in (tmp_path, tmp_path / "other")]
+    with pytest.raises(wavemap.InputError, match="define a metric called 'extremes'"):
+        wavemap.assess(waves(), plugin=plugins)
+
+
+def test_an_options_flag_asks_for_its_metric_and_is_recorded(cli, tmp_path):
+    flags = (
+        "--sea-level",
+        "-2",
+        "--plugin",
+        metric(tmp_path, option="sea_level"),
+        "--format",
+        "none",
+    )
+    assert cli("map", saved(waves(), "a.nc"), *flags, "-o", "out").code == 0
+    assert tomllib.loads(Path("out/settings.toml").read_text())["sea_level"] == "-2"
+    assert cli("map", "--config", "out/settings.toml", "-o", "again").code == 0
+    assert cli("map", "--config", "out/resource.nc", "--sea-level=5", "-o", "other").code == 0
+    levels = [xr.load_dataset(f"{name}/resource.nc")["level"] for name in ("out", "again", "other")]
+    assert [np.unique(level).item() for level in levels] == [-2, -2, 5]
+    close(xr.load_dataset("out/resource.nc")["power_mean"], mean_power(waves()))
+    assert cli("compare", "a.nc", *flags, "-o", "no").code == 2
+    assert "--sea-level" in cli("map", "a.nc", "--sea-level", 1, "-o", "no").err
+    assert "or --sea-level 3.0" in " ".join(cli("plugins", *flags[2:4]).out.split())
