@@ -13,6 +13,7 @@ _BITS = np.arange(32)[:, np.newaxis] >> np.arange(5) & 1
 _POINTS = (np.bitwise_xor.reduce(_BITS * _GENERATORS[:, np.newaxis], axis=2) + 0.5) / 32
 """Of shape (axis, point). An edge shares a class out to within 1/64 of its probability."""
 _RUNS = 4
+"""A table by month takes every fourth point, in turn, so that a year has them all three times."""
 PERIODS = ("te", "tm01", "tz", "tp")
 """That a table may be by, the nearest to Te first."""
 LOW_SEAS = 2.0

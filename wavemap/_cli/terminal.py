@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 import click
 
 _MARGIN = 11
+"""Columns for the longest label and a space."""
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 

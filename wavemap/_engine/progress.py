@@ -6,7 +6,8 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
-_LONG_WORK = 20_000_000  # sea states
+_LONG_WORK = 20_000_000
+"""Sea states. Fewer are done before a bar could be read."""
 
 
 class Monitor:

@@ -17,7 +17,9 @@ from .progress import Monitor
 Graph = dict[Any, Any]
 
 _CONNECT_SECONDS = 3
+"""A scheduler that is up answers at once, so a wrong address is refused quickly."""
 _WORKER_SECONDS = 15
+"""Long enough for a worker that has just been started to import Dask and join."""
 
 
 class Scheduler(Protocol):

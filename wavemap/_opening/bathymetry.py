@@ -22,8 +22,10 @@ _DOWN = r"(water |model )?depth|deptho|dpt|wmb|bathy(metry)?|h"
 _EITHER = r"z|band ?1|bedrock"
 _BLOCK = 1024  # Bathymetry points along each side of a block that is read at once.
 _SIGN_SAMPLES = 2000
+"""Enough to show which way is up, and quick to read from a global file."""
 _AROUND = np.array([-0.25, -0.05, -0.01, 0, 0.01, 0.05, 0.25])  # degrees
-_FINE = 2.0  # km
+_FINE = 2.0
+"""Km. A bathymetry this fine is never called coarse, whatever the cells."""
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from .._records.times import HOUR
 from .source import Source
 
 _LONGEST_GAP = 12 * HOUR
+"""Over a longer one, the weather has changed the direction."""
 
 
 def interpolate_directions(times: Array, known_times: Array, directions: Array) -> Array:

@@ -23,7 +23,9 @@ FORMAT_VERSION = 1
 """Of results and climate files."""
 
 _HEAD_BYTES = 4096
+"""What a reader's `matches` is promised."""
 _DEEPEST_ARCHIVE = 3
+"""A zip of gzipped tars is three. More is a bomb."""
 _DATA_SUFFIXES = (".nc", ".nc4", ".h5", ".grib", ".grb", ".grib2", ".grb2", ".zip", ".gz")
 RESULT_FILES = ("resource.nc", "comparison.nc")
 

@@ -13,7 +13,8 @@ from .._geography.grid import Grid, continuous_longitudes, distance
 from .._vocabulary.vocabulary import column_role, words
 from .axes import MOST_POINTS, Dims, dims_of, standard_name, texts_of, values_of
 
-_MOORING_RANGE = 25.0  # km
+_MOORING_RANGE = 25.0
+"""Km. A moored buoy swings, and is laid again, within this."""
 _AXIS_NAMES = {
     "latitude": r"(nav |x|meta(deploy|station))?lat(itude)?( rho| \d)?",
     "longitude": r"(nav |x|meta(deploy|station))?lon(g|gitude)?( rho| \d)?",

@@ -78,14 +78,11 @@ def add_to_bins(
             for cell in range(start, stop):
                 position = positions[cell]
                 share = term = common if shared else weight[sample, cell]
+                counts = (position >= 0) & (position < size) & (powers[cell] == powers[cell])
                 if factor is not None:
                     term = share * factor[sample, cell]
-                if (
-                    (position >= 0)
-                    & (position < size)
-                    & (term == term)
-                    & (powers[cell] == powers[cell])
-                ):
+                    counts &= term == term
+                if counts:
                     place = np.uint64(np.int64(position))
                     if totals.ndim == 3:
                         totals[cell, place, 0] += share

@@ -18,9 +18,11 @@ from .times import matching
 Tile = tuple[slice, ...]
 
 _BATCH_VALUES = 2**22
+"""Read at once outside a pass: 32 MB at most."""
 _SKIPPED_ROWS = 24
 """The most rows that are read only to be passed over."""
 _LARGEST = 3e38
+"""Just inside float32, so that infinities are dropped."""
 _NIL = 5e-4
 """Under any height, period or wind that is reported, and over the step of 16-bit packing."""
 _DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "f4": 9.969209968386869e36}

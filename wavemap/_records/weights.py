@@ -20,6 +20,7 @@ _STRETCH = 6
 _LONGEST_CYCLE = 6
 """In samples. A longer cycle has enough equal steps to be a stretch itself, or is very rare."""
 _STEP_TOLERANCE = 0.1
+"""Steps within this share are one step, as a buoy's clock wanders by minutes."""
 _COMMON = 0.2
 """The share of the steps that are the shortest, even with four samples in five missing."""
 _NEIGHBOURS = 21
@@ -33,7 +34,9 @@ _MOST_SPELLS = 6
 _LONGEST_HOLD = 8
 """In main steps. Even with half the samples lost, a longer gap is seldom chance."""
 _MONTH_OR_MORE = 27 * DAY
+"""Just under the shortest month."""
 _LOPSIDED = 1.5
+"""Of the fullest season over the emptiest. Three years and a season stay under it."""
 
 
 def usual_steps(times: Array) -> Array:

@@ -27,7 +27,9 @@ from .projections import bounds_of
 _MOST_PIXELS = 400_000
 """A finer regular grid is thinned to this. A global 0.5° grid has 260,000 cells."""
 _IRREGULAR_PIXELS = 500
+"""Along each side of the lookup for a curvilinear grid: about the map's size on a screen."""
 _MOST_COAST_POINTS = 60_000
+"""Keeps the page's coastline under a megabyte."""
 _KEPT_BITS = 14
 """Of a float32's 23, which is over four figures. The rest would only swell the file."""
 _TABLE_TITLES = {"ranking": "Ranked sites", "skill": "Skill against the reference"}

@@ -28,7 +28,9 @@ HATCH = "////"
 _HATCH_COLOUR = "#9a9a9a"  # It shows on dark cells and on light ones.
 _LONLAT = ccrs.PlateCarree()
 _MOST_LABELS = 30
+"""More sites' names would overlap."""
 _ARROWS_ACROSS = 22
+"""As many as leave the colours beneath to be read."""
 _DEPTH_LEVELS = (50, 200, 20, 1000, 100, 10, 3000, 5, 2)
 """In m, the most telling first."""
 _HALO = [withStroke(linewidth=2, foreground="white")]

@@ -17,7 +17,9 @@ from .site_charts import weighted_quantiles
 Places = Mapping[str, Mapping[str, pd.DataFrame]]
 
 _MOST_POINTS = 20_000
+"""More would only overprint."""
 _LONG_SERIES = 3000
+"""About two samples to a pixel, beyond which a line is a smear."""
 _SHARES = np.array([*np.arange(1, 100), 99.5, 99.9]) / 100
 
 

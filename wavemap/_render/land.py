@@ -13,7 +13,8 @@ from .._geography.coast import Box
 
 PRECISION = 1.0
 """Of the finest coastline, in km."""
-_SMALLEST_LAKE = 0.02  # of the map's width
+_SMALLEST_LAKE = 0.02
+"""Of the map's width. A smaller one is a speck."""
 
 
 def resolution_for(box: Box) -> str:

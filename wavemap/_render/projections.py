@@ -9,8 +9,10 @@ from .._errors import unknown
 from .._geography.coast import Box
 from .._geography.grid import KM_PER_DEGREE, Grid, edges
 
-_LONE_SITE_MARGIN = 1.5  # degrees
+_LONE_SITE_MARGIN = 1.5
+"""Degrees, which is enough to know the coast by."""
 _LEAST_MARGIN = 0.02
+"""Degrees, so that neighbouring sites still show some coast."""
 
 
 def bounds_of(grid: Grid) -> Box:

@@ -13,6 +13,7 @@ from .._plugins.values import Chart
 from . import style
 
 _HS_STEP, _TE_STEP = 0.5, 1.0
+"""In m and s: the classes of IEC TS 62600-101."""
 _NEGLIGIBLE = 1e-7
 """The share of the time and of the energy at which a distribution's tail is cut."""
 

@@ -22,6 +22,7 @@ from .._wording import units_of
 LAND, COAST, NO_DATA, FAINT = "#d8d0c0", "#4d4a45", "#ffffff", "#5c5c5c"
 DOUBT = "#9c3d00"
 DPI = 170
+"""Sharp at a page's width in a report."""
 
 RC: Any = {
     "font.size": 9,
@@ -39,9 +40,11 @@ RC: Any = {
 _COLOURS = {"kW m-1": "thermal", "kW": "thermal", "MW h year-1": "thermal", "m": "haline"}
 _CMOCEAN = cmocean.cm.cmap_d.keys() - mpl.colormaps.keys()
 _MOST_DOUBTS = 12
+"""More would leave no room for the picture, so the rest are counted."""
 _DOUBT_LINE = 0.115  # inches
 _OUTLIERS = 0.5  # percent
 _MANY_CELLS = 2000
+"""With more, a few odd cells at each end are kept from setting the colour scale."""
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ _WAVE = "sea_surface_wave_"
 _MOMENT = _WAVE + "mean_period_from_variance_spectral_density_"
 _DENSITY = "variance_spectral_density"
 _POSITIVE = 1e-6
+"""As a lower bound, it refuses 0 and nothing that is real."""
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from ._constants import GRAVITY, SEAWATER_DENSITY
 # Past this kh, tanh kh is 1 and 2kh / sinh 2kh is 0 to double precision.
 _DEEP_KH = 40.0
 _NEWTON_STEPS = 4
+"""From the explicit first guess, these reach the precision of a float64."""
 
 
 def _relative_depth(frequency: Array, depth: Array) -> Array:

@@ -13,6 +13,7 @@ from ._spectra import period_ratios, unit_spectrum
 # Beyond this √(h/g) / Te, no part of a JONSWAP spectrum feels the bed.
 _DEEP_LIMIT = 0.8
 _TABLE_SIZE = 2049
+"""So fine that linear interpolation in it is good to 0.01 %."""
 
 
 class DepthTable(NamedTuple):

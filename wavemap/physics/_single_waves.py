@@ -15,6 +15,7 @@ from ._spectra import band_widths
 _SPIKE_SIGMAS = 8.0
 _SIGMA_PER_MEDIAN_DEVIATION = 1.4826
 _WINDOW_SECONDS = 256.0
+"""Of Welch's method: bands of 0.004 Hz, and 13 windows in half an hour."""
 
 
 class WaveStatistics(NamedTuple):

@@ -17,6 +17,7 @@ from ._linear import group_velocity
 _SIGMA_BELOW_PEAK = 0.07
 _SIGMA_ABOVE_PEAK = 0.09
 _LOG_STEP = 0.02
+"""Several points across JONSWAP's narrow peak, whose width is 0.07."""
 
 
 class SpectralParameters(NamedTuple):

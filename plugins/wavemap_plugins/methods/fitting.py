@@ -10,7 +10,9 @@ import xarray as xr
 from wavemap import Array, Batch, Chart, Context, Flag, Layer, Note, SeaStates
 
 FEWEST_SAMPLES = 10
+"""With fewer, two parameters would follow the samples and not the sea."""
 _POOR, _POOR_COV = 0.05, 0.1
+"""Errors in the mean power and the COV beyond which a climate does not stand for its record."""
 
 
 def power_sums(batch: Batch) -> tuple[Array, Array]:

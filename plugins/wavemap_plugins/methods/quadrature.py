@@ -14,7 +14,9 @@ from wavemap import Array
 # 1e-5 of E[x¹⁵] above.
 _LOG_RANGE = (-14.0, 3.8)
 _NORMAL_RANGE = 5.5
+"""Standard deviations. Beyond lies 4e-8 of the probability."""
 _FIBONACCI = (10_946, 6765)
+"""Neighbouring Fibonacci numbers, whose lattice covers a square most evenly."""
 
 
 def _column(values: Array) -> Array:

@@ -14,6 +14,7 @@ WIDTHS = {"hs": 0.5, "te": 1.0, "direction": 30.0}
 """Of the classes. A climate file does not state them, so they are part of its format."""
 
 _HEIGHTS, _PERIODS, _SECTORS = 44, 26, 12
+"""Classes to reach 22 m and 26 s, which no measured sea state passes, and sectors of 30°."""
 _SPLITS = ("none", "month", "direction", "month,direction")
 
 

@@ -8,6 +8,7 @@ from wavemap import Array
 
 _SHAPES = np.geomspace(0.5, 50, 4000)
 _NEWTON_STEPS = 12
+"""Each doubles the digits once it is near, so these leave room for a poor start."""
 
 
 def moment(order: float, shape: Array) -> Array:

@@ -13,6 +13,7 @@ from ..tables.matrix import Matrix, read_power_matrix
 
 _HOURS_A_YEAR = 8766
 _OFTEN = 0.05
+"""A share outside the matrix that is larger than the yield's other errors."""
 
 
 def _period(context: Context) -> str:

@@ -10,11 +10,14 @@ import xarray as xr
 from wavemap import Array, Batch, Chart, Context, Layer, Metric, Note, physics
 
 _SECTOR = 30
+"""Degrees, as roses usually have."""
 _SECTORS = np.arange(0, 360, _SECTOR, dtype=float)
 _PER_DEGREE = 2
+"""Bins of mean direction. Each sea state is then turned by a quarter of a degree at most."""
 _MEAN_DIRECTIONS = (np.arange(360 * _PER_DEGREE) + 0.5) / _PER_DEGREE
 _HEADINGS = np.arange(360.0)
 _UNDIRECTED = 0.02
+"""A share of the power with no direction that is too small to reshape the rose."""
 
 
 def _start(cells: int, context: Context) -> dict[str, Any]:

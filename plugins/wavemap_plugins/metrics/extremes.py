@@ -26,9 +26,13 @@ from . import storms, tails
 
 YEAR = 365.25 * 86_400
 _FEWEST_STORMS = 10
-_DESIGN_PERIOD = 50.0  # years
+"""With fewer, one storm would set the shape of the tail."""
+_DESIGN_PERIOD = 50.0
+"""Years: the usual one for marine energy devices."""
 _TIES = 4
-_FAR_BEYOND = 4  # times the record
+"""So many storms with the very same peak show a cap, and not chance."""
+_FAR_BEYOND = 4
+"""Times the record's length, past which a return value rests on the fitted shape alone."""
 
 
 def _start(cells: int, context: Context) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from ..parsers import Numbers
 
 _LOWEST, _HIGHEST = -6, 23  # Powers of two, in W/m. The first bin is for less, and stands for 0.
 _PER_OCTAVE = 48
+"""Which keeps each bin under 1.6 % wide."""
 _BEND = 1 / 3  # log2(1 + m) ≈ m + m(1 − m)/3, with a slope that is right to 8 %.
 _SIZE = (_HIGHEST - _LOWEST) * _PER_OCTAVE + 1
 _MANTISSA_BITS, _EXPONENT_BIAS = 23, 127
@@ -26,9 +27,9 @@ _TAIL = 5
 
 def _centres() -> Array:
     octave, part = np.divmod(np.arange(_SIZE), _PER_OCTAVE)
-    mantissa = (1 + _BEND - np.sqrt((1 + _BEND) ** 2 - 4 * _BEND * part / _PER_OCTAVE)) / (
-        2 * _BEND
-    )
+    # The parabola, solved for the mantissa at each bin's lower edge.
+    root = np.sqrt((1 + _BEND) ** 2 - 4 * _BEND * part / _PER_OCTAVE)
+    mantissa = (1 + _BEND - root) / (2 * _BEND)
     edges = 2.0 ** (octave + _LOWEST) * (1 + mantissa)
     return np.append(0, np.sqrt(edges[1:] * edges[:-1]))
 

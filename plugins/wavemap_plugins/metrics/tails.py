@@ -19,8 +19,10 @@ CONFIDENCE = 0.9
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _TRIALS = 4000
+"""Made-up records behind an interval: 400 to a class of shape, so 40 beyond its 90 %."""
 _SHAPE_CLASSES = 10
 _SIZE_RATIO = 1.15
+"""Cells whose storm counts are within this share trials. That moves an interval by under 4 %."""
 _GUMBEL_SHAPES = (-6, 30)
 """From a tail that is all but exponential to peaks that the threshold is nowhere near."""
 _LEVELS = np.linspace(0.05, 16, 48)

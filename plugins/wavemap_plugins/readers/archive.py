@@ -13,7 +13,9 @@ from ..tables.rows import is_workbook
 MOST_EXPANSION = 200
 """How many times its own size an archive may unpack to, if that is over ALWAYS_ALLOWED."""
 ALWAYS_ALLOWED = 256 * 2**20
+"""So that a small archive of very regular data is not taken for a bomb."""
 MOST_MEMBERS = 200_000
+"""Over twenty years of hourly files."""
 
 _ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
 

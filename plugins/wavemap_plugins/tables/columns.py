@@ -15,6 +15,7 @@ from .numbers import decimal_mark, is_missing, is_numeric, parse_numbers
 from .rows import Row, Sheet
 
 _HEADER_ROWS = 300
+"""A header is sought this far down, past a producer's page of remarks."""
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 SUMMARY = (
     r"(grand |sub)?totals?|sum|mean|average|avg|min(imum)?|max(imum)?|std( ?dev)?|count|median"

@@ -24,6 +24,7 @@ _DATE = re.compile(
 )
 _COMPACT = re.compile(r"^((?:1[89]|2[01])\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:\.0$|[t_. -]?)")
 _TWO_DIGIT_PIVOT = 40
+"""Reanalyses start in 1940."""
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "s")
 _INVALID = np.datetime64("NaT", "s")
 _MOST_SECONDS = 3e11

@@ -17,8 +17,11 @@ from .rows import Row, Sheet
 
 _NAMES = r"((sea|water|free) )?(surface )?(elevation|level|displacement)|eta|η|heave|z"
 _FEWEST_SAMPLES = 64
-_LONGEST_STEP = 2.0  # s
-_SEA_STATE = 1800.0  # s
+"""Fewer hold too few waves for a spectrum."""
+_LONGEST_STEP = 2.0
+"""Seconds. A slower record cannot show wind waves."""
+_SEA_STATE = 1800.0
+"""Seconds: the half hour over which buoys take the sea as steady."""
 _LOWEST_FREQUENCY = 0.025  # Hz; below it are tides and drift, which would swamp m₋₁.
 
 

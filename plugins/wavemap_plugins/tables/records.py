@@ -20,7 +20,8 @@ MOST_VALUES = 50_000_000
 
 _DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
 _INITIALS = ("y", "m|mm", "d", "h", "m|mm", "s")
-_MOORING_RANGE = 0.25  # degrees
+_MOORING_RANGE = 0.25
+"""Degrees. A moored buoy swings, and is laid again, within this."""
 _COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
 COMPASS = {point: 22.5 * n for n, point in enumerate(_COMPASS.split())}
 

@@ -17,7 +17,9 @@ from ..messages import require
 T = TypeVar("T")
 
 MOST_BYTES = 200 * 2**20
+"""A table takes some twenty times its size while it is read."""
 MOST_COLUMNS = 10_000
+"""More is a file with no line ends."""
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -33,7 +35,9 @@ _PLAIN_SIGNS = str.maketrans(
 _PLAIN_SIGNS |= {0xFF01 + n: chr(0x21 + n) for n in range(94)}  # Full-width digits and signs.
 _STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
 _SAMPLE_LINES = 400
-_LONGEST_QUOTE = 6  # lines
+"""For finding the delimiter: more than the remarks above any header."""
+_LONGEST_QUOTE = 6
+"""Lines. A quote that is still open after so many is a stray mark."""
 
 
 class Row(NamedTuple):

@@ -33,7 +33,9 @@ _ASIDE, _ASIDE_DEGREES = 0.15, 15
 _FURTHEST_TURN = 45
 """In degrees. Runs that are over twice this apart say nothing of what lies between them."""
 _MOST_STAND_INS = 24
+"""Directions tried for a sea state that has none. Each costs an interpolation."""
 _UNDIRECTED = 0.05
+"""A share with no direction that is too small to move the mean."""
 
 
 @dataclass(frozen=True)
