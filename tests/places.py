@@ -67,7 +67,7 @@ def blended(sea, seabed, context):
     """The mean power of the nearest cell and the south-western one, over the depth."""
     deep = wavemap.physics.deep_water_power(sea.hs, sea.te)
     nearest, west = context.prepared["nearest"], context.prepared["west"]
-    hs, te = (np.broadcast_to(values, deep.shape)[:, nearest] for values in (sea.hs, sea.te))
+    hs, te = sea.hs[:, nearest], sea.te[:, nearest]
     power = (deep[:, nearest] + np.nan_to_num(deep[:, west])) / 2 / seabed.depth
     return wavemap.SeaStates(hs=hs, te=te, power=power)
 

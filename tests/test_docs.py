@@ -121,7 +121,7 @@ def test_links_lead_somewhere(path):
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[`:]", "", h).lower().replace(" ", "-") for h in headings]
+            assert anchor in [re.sub(r"[`:,]", "", h).lower().replace(" ", "-") for h in headings]
 
 
 @pytest.mark.parametrize("name", ["docs/accuracy.md", "docs/plugins.md"])

@@ -1,6 +1,7 @@
 """Loops compiled by Numba, which is imported only when one first runs."""
 
 import functools
+import sys
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
@@ -12,25 +13,43 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 
-def kernel(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile a function of arrays and numbers with Numba, when it is first called.
+class _Kernel:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, function)
+        self._function = function
 
-    It runs without the GIL, and is cached on disk where that is possible.
-    """
+    @property
+    def _is_importable(self) -> bool:
+        """One in a plugin file is not. It then travels by value, and has no cache on disk."""
+        module = sys.modules.get(self._function.__module__)
+        found = getattr(module, self._function.__qualname__, None)
+        return found is self and self._function.__module__ != "__main__"
 
-    @functools.cache
-    def compiled() -> Any:
+    @functools.cached_property
+    def _compiled(self) -> Any:
         import numba
 
-        compile_ = functools.partial(numba.njit, function, nogil=True, error_model="numpy")
+        compile_ = functools.partial(numba.njit, self._function, nogil=True, error_model="numpy")
         try:
-            return compile_(cache=True)
+            return compile_(cache=self._is_importable)
         except RuntimeError:  # Numba found no folder that it can write to.
             return compile_()
 
-    @functools.wraps(function)
-    def call(*args: P.args, **kwargs: P.kwargs) -> R:
-        result: R = compiled()(*args, **kwargs)
-        return result
+    @property
+    def _numba_type_(self) -> Any:
+        """By which another kernel can call it."""
+        return self._compiled._numba_type_
 
-    return call
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self._compiled(*args, **kwargs)
+
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        return self._function.__qualname__ if self._is_importable else (kernel, (self._function,))
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile a function of arrays and numbers with Numba, when it is first called.
+
+    It runs without the GIL, may call other kernels, and is cached on disk where that is possible.
+    """
+    return _Kernel(function)

@@ -1,7 +1,10 @@
 """What a plugin is told of its cells, and a transform's own grid."""
 
 import dataclasses
+import pickle
+from pathlib import Path
 
+import cloudpickle
 import numpy as np
 import pyproj
 import pytest
@@ -10,6 +13,7 @@ import xarray as xr
 import places
 import wavemap
 from support import DIMS, close, mean_power, power, saved, waves, written
+from wavemap._plugins.registry import execute, provided_by
 from wavemap.testing import check_plugin
 
 PLUGIN = {"plugin": places.__file__}
@@ -74,12 +78,61 @@ def test_a_bad_preparation_is_named(prepare, fault):
         check_plugin(dataclasses.replace(places.wavemap_methods()[0], prepare=prepare))
 
 
-def test_a_preparation_that_hangs_on_the_other_cells_fails_the_check():
-    method = dataclasses.replace(
-        places.wavemap_methods()[0], prepare=lambda c, context: {"north": c.lon == c.lon.min()}
-    )
+@pytest.mark.parametrize("axis", ["lat", "lon"])
+def test_a_preparation_that_hangs_on_the_other_cells_fails_the_check(axis):
+    def prepare(cells, context):
+        return {"north": getattr(cells, axis) == getattr(cells, axis).min()}
+
+    method = dataclasses.replace(places.wavemap_methods()[0], prepare=prepare)
     with pytest.raises(AssertionError, match="which cells come together"):
         check_plugin(method)
+
+
+def test_a_metric_that_takes_a_batch_for_all_its_cells_fails_the_check():
+    def update(state, batch, context):
+        state["sums"] += batch.total(batch.sea.hs), batch.total()
+
+    with pytest.raises(wavemap.PluginError, match="broadcast"):
+        check_plugin(dataclasses.replace(places.wavemap_metrics()[0], update=update))
+
+
+def test_a_metric_that_turns_the_directions_fails_the_check():
+    def update(state, batch, context):
+        batch.sea.direction[...] += 90
+
+    metric = dataclasses.replace(places.wavemap_metrics()[0], update=update, needs=["direction"])
+    with pytest.raises(AssertionError, match="changes what it is handed"):
+        check_plugin(metric)
+
+
+@pytest.mark.parametrize("shape", [(2, 6), (6, 4, 3), (6,)])
+def test_a_histogram_of_the_wrong_shape_is_named(shape):
+    def update(state, batch, context):
+        batch.add_to_bins(np.zeros(shape), batch.sea.hs)
+
+    with pytest.raises(wavemap.PluginError, match=r"not \(cell, bin\)"):
+        check_plugin(dataclasses.replace(places.wavemap_metrics()[0], update=update))
+
+
+def test_kernels_in_a_file_call_each_other_travel_and_run_again(tmp_path):
+    code = """
+import wavemap
+@wavemap.kernel
+def twice(x):
+    return 2 * x
+@wavemap.kernel
+def scaled(hs):
+    return 500 * twice(hs)
+@wavemap.hookimpl
+def wavemap_methods():
+    return [wavemap.Method("own", inputs=("hs",), power=lambda hs: scaled(hs))]
+"""
+    plugin = written(code, tmp_path / "own.py")
+    for _ in range(2):
+        result = wavemap.assess(waves(), plugin=plugin, method="own")
+        close(result["power_mean"], waves()["hs"].mean("time"))
+    [method] = provided_by(execute(Path(plugin)))
+    close(pickle.loads(cloudpickle.dumps(method)).power(np.ones(1)), 1000)
 
 
 def test_these_plugins_pass_the_check():
@@ -129,9 +182,11 @@ def test_a_ray_strides_over_no_island():
         assert np.sum(np.abs(found - expected) > 600) <= 1  # One may clip a corner.
 
 
-def test_on_land_there_is_no_distance_and_with_no_position_none_is_known():
-    cells = wavemap.Cells(lat=np.array([40.0, np.nan]), lon=np.array([-4.0, 0]), depth=np.ones(2))
-    assert np.array_equal(cells.distance_to_land([0, 90]), [[0, 0], [np.nan] * 2], equal_nan=True)
+def test_on_land_there_is_no_distance_and_with_no_position_it_is_refused():
+    cells = wavemap.Cells(lat=np.array([40.0]), lon=np.array([-4.0]), depth=np.ones(1))
+    assert not cells.distance_to_land([0, 90]).any()
+    with pytest.raises(wavemap.InputError, match="has no position"):
+        dataclasses.replace(cells, lat=np.array([np.nan])).distance_to_land([0])
 
 
 def test_an_ordered_metric_follows_interleaved_files(blocks):
@@ -167,6 +222,13 @@ def test_a_transform_gives_its_result_on_its_own_grid(blocks):
 
 def test_such_a_transform_is_taken_only_by_name():
     assert wavemap.assess(waves(), **PLUGIN).attrs["transform"] == "deep"
+
+
+def test_a_depth_that_its_grid_ignores_and_a_far_input_draw_warnings():
+    assert "--depth has no effect" in wavemap.assess(waves(), depth=7, **OWN).attrs["warnings"]
+    assert " km from" not in wavemap.assess(waves(), **OWN).attrs["warnings"]
+    south = waves(lat=[43.5, 44.5], lon=[-30.0, -29.0])
+    assert "cells are over 1" in wavemap.assess(south, **OWN).attrs["warnings"]
 
 
 def test_a_region_or_a_place_chooses_among_its_cells():

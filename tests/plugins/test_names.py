@@ -121,3 +121,39 @@ def test_an_options_flag_asks_for_its_metric_and_is_recorded(cli, tmp_path):
     assert cli("compare", "a.nc", *flags, "-o", "no").code == 2
     assert "--sea-level" in cli("map", "a.nc", "--sea-level", 1, "-o", "no").err
     assert "or --sea-level 3.0" in " ".join(cli("plugins", *flags[2:4]).out.split())
+
+
+def test_a_users_transform_is_the_default_where_the_built_in_was(tmp_path):
+    code = """
+import dataclasses, wavemap
+@wavemap.hookimpl
+def wavemap_transforms():
+    apply = lambda sea, bed, context: dataclasses.replace(sea, power=1000 * sea.hs)
+    return [wavemap.Transform("deep", apply=apply)]
+"""
+    result = wavemap.assess(waves(), plugin=written(code, tmp_path / "own.py"))
+    close(result["power_mean"], waves()["hs"].mean("time"))
+
+
+def test_a_built_in_that_loses_a_layer_still_reviews_and_draws(cli, tmp_path):
+    plugin, record = metric(tmp_path, layer="hs_return"), saved(waves(3000), "a.nc")
+    flags = "--plugin", plugin, "--at", "45,-30", "--format", "csv", "-o", "out"
+    assert "far beyond" in cli("site", record, *flags).err
+    close(xr.load_dataset("out/resource.nc")["hs_return"], 3)
+    assert Path("out/return_values.csv").exists()
+
+
+def test_a_name_that_cannot_be_had_is_told(tmp_path):
+    plugin = metric(tmp_path, option="top", layer="validity")
+    warnings = wavemap.assess(waves(), plugin=plugin, metric="own", depth=3).attrs["warnings"]
+    assert "--top is wavemap's own" in warnings
+    assert "layer validity is left out" in warnings
+    with pytest.raises(wavemap.InputError, match="The metric device is that of"):
+        wavemap.assess(waves(), plugin=metric(tmp_path, "device"), device="matrix.csv")
+
+
+def test_set_on_the_command_line_wins_over_a_flag_in_a_file(cli, tmp_path):
+    flags = "--plugin", metric(tmp_path), "--metric", "own", "--format", "none"
+    cli("map", saved(waves(), "a.nc"), *flags, "--level", 1, "-o", "out")
+    cli("map", "--config", "out/settings.toml", "--set", "level=9", "-o", "again")
+    close(xr.load_dataset("again/resource.nc")["level"], 9)

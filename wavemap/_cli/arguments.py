@@ -13,14 +13,18 @@ from .._output.publish import PICTURES, Destination
 from .._planning.request import Request
 from .._plugins.registry import Registry, load_registry
 from .._render.look import Look
-from .._settings import amended, as_list, flag, number_in, read_config
+from .._settings import (
+    LOOK,
+    NO_SETTINGS,
+    OWN_FLAGS,
+    RANKING,
+    amended,
+    as_list,
+    flag,
+    number_in,
+    read_config,
+)
 from .._studies.ranking import Ranking
-
-_LOOK = ("format", "layer", "projection", "cmap", "range")
-_RANKING = ("rank", "lowest", "top", "min_depth", "max_depth", "max_distance")
-_OTHERS = ("inputs", "against", "output", "config", "as_json", "command")
-_OWN = (*_LOOK, *_RANKING, *_OTHERS)
-"""Those that are no settings."""
 
 
 def _config_text(path: Path) -> str:
@@ -38,7 +42,9 @@ def _config_text(path: Path) -> str:
 
 def _with_config(given: Mapping[str, Any]) -> dict[str, Any]:
     path = Path(given["config"]) if given.get("config") else None
-    values = read_config(_config_text(path), path, _OWN) if path else {}
+    values = read_config(_config_text(path), path, NO_SETTINGS) if path else {}
+    for name in {name.replace("-", "_") for name in given.get("set") or ()}.difference(OWN_FLAGS):
+        values.pop(name, None)  # The file has it as a plugin's flag, which would win over --set.
     for name, value in given.items():
         if isinstance(value, dict) and isinstance(values.get(name, {}), dict):
             values[name] = values.get(name, {}) | value
@@ -81,7 +87,9 @@ class Arguments:
         return Path(str(self.values["output"])).expanduser()
 
     def request(self, registry: Registry) -> Request:
-        request = Request.of({k: v for k, v in self.values.items() if k not in _OWN}, registry)
+        request = Request.of(
+            {k: v for k, v in self.values.items() if k not in NO_SETTINGS}, registry
+        )
         config = str(self.values.get("config", ""))
         request.paths.extend([Path(config).resolve()] if config.endswith(".toml") else [])
         return request
@@ -116,11 +124,11 @@ class Arguments:
         return low, high
 
     def ranking(self) -> Ranking | None:
-        if not any(name in self.values for name in _RANKING):
+        if not any(name in self.values for name in RANKING):
             return None
         limits = {
             name: number_in(flag(name), self.values[name], 0, 20_000)
-            for name in _RANKING[3:]
+            for name in RANKING[3:]
             if name in self.values
         }
         top = int(number_in("--top", self.values.get("top", 10), 1, 1e7))
@@ -142,7 +150,7 @@ class Arguments:
             "range": (coloured, "no map is drawn"),
             "layer": (mapped or formats & {"html", "tif"}, "no layer is drawn"),
             **dict.fromkeys(
-                _RANKING, ("case" not in result.dims and not is_site, "nothing is ranked")
+                RANKING, ("case" not in result.dims and not is_site, "nothing is ranked")
             ),
         }
         return {n: why for n, (acts, why) in effects.items() if n in self.values and not acts}
@@ -150,5 +158,5 @@ class Arguments:
     def recorded_in(self, result: xr.Dataset, is_site: bool = False) -> xr.Dataset:
         """The result, with the drawing and the ranking among its settings."""
         used = self.values.keys() - self.unused(result, is_site).keys()
-        shown = {name: self.values[name] for name in (*_LOOK, *_RANKING) if name in used}
+        shown = {name: self.values[name] for name in (*LOOK, *RANKING) if name in used}
         return result.assign_attrs(settings=amended(result.attrs.get("settings", ""), shown))

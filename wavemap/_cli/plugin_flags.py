@@ -38,11 +38,10 @@ def _flags_of(registry: Registry, own: list[click.Parameter]) -> list[click.Opti
     from .._plugins.kinds import Method, Metric, Reader, Transform
     from .._settings import flag
 
-    taken = {name for parameter in own for name in (parameter.name, *parameter.opts)}
-    kinds = [Reader, Method, *([Transform, Metric] if "--metric" in taken else [])]
+    has_stages = any(parameter.name == "metric" for parameter in own)
+    kinds = [Reader, Method, *([Transform, Metric] if has_stages else [])]
     options = {name: option for kind in kinds for name, option in registry.flags(kind).items()}
     return [
         click.Option([flag(name)], metavar="VALUE", help=option.help)
         for name, option in options.items()
-        if not {name, flag(name)} & taken
     ]

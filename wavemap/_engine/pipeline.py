@@ -20,7 +20,7 @@ from .._plugins.values import Batch, Context, Seabed, SeaStates
 from .._plugins.watching import amended, watched
 from .._records.feed import Window
 from .._records.gaps import is_missing
-from .._records.own_grid import OwnGrid, gathered, gathered_sea
+from .._records.own_grid import OwnGrid, gathered, gathered_sea, widened
 from .._records.surface import Surface, calmed
 
 ByCell = Mapping[str, Array]
@@ -201,6 +201,7 @@ class Pipeline:
         if transform is None:
             power = physics.deep_water_power(sea.hs, sea.te, rho=self.context.rho)
             return replace(sea, power=power)
+        sea = widened(sea, self.own_grid.sources.size) if self.own_grid else sea
         result = call(transform, transform.apply, sea, seabed, self.context_for(transform, cells))
         if not isinstance(result, SeaStates) or result.power is None:
             raise PluginError(f"The transform {transform.name} gave no SeaStates with power.")

@@ -1,7 +1,7 @@
 """Step four, run: the passes of some plans, so that all that read the same bytes read them once."""
 
 from collections import Counter
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -28,6 +28,8 @@ class Outcome:
     layers: Layers
     notes: Sequence[Note]
     """Of what came to light in the passes."""
+    displaced: Mapping[str, Layers]
+    """For each built-in metric, its layers whose names a user's have taken."""
 
 
 Found = list[tuple[Metric, Layers]]
@@ -177,4 +179,9 @@ def _outcome(plan: Plan, found: Found, dropped: Counter[str]) -> Outcome:
                 notes.append(Note(f"The layer {name} is from {min(pair & users)}, not built in."))
             if name not in layers or metric.name in users:
                 layers[name], givers[name] = layer, metric.name
-    return Outcome(plan, layers, notes)
+    displaced = {
+        metric.name: lost
+        for metric, own in found
+        if (lost := {name: layer for name, layer in own.items() if givers[name] != metric.name})
+    }
+    return Outcome(plan, layers, notes, displaced)

@@ -8,8 +8,9 @@ import xarray as xr
 
 from .._compiled import Array
 from .._engine.pipeline import ByCell, Pipeline
-from .._errors import InputError, PluginError
+from .._errors import InputError, Note, PluginError
 from .._geography.grid import Grid, nearest_points
+from .._geography.regrid import FURTHEST_MATCH
 from .._plugins.calling import call
 from .._plugins.cells import Cells, cells_of
 from .._plugins.kinds import Stage, Transform
@@ -106,6 +107,18 @@ def _bed_of(transform: Transform, record: Record, context: Context) -> Record:
     return Record(grid, {"depth": (Piece.of_array(transform.name, values),)})
 
 
+def _far_notes(km: Array, sources: Grid, label: str) -> Iterator[Note]:
+    """From each cell's distance to its nearest source, which is infinite with no position."""
+    limit = max(FURTHEST_MATCH, 2 * sources.cell_reach.max())
+    if (far := km[np.isfinite(km) & (km > limit)]).size:
+        where = f"{far.size:,} of {km.size:,} cells are" if km.size > 1 else "The site is"
+        yield Note(
+            f"{where} over {limit:.0f} km from the nearest sea states of {label}, and up to "
+            f"{far.max():.0f} km. The sea there may be quite other.",
+            warning=True,
+        )
+
+
 def on_own_grid(
     pipeline: Pipeline, record: Record, settings: Settings, label: str, seen: set[str]
 ) -> tuple[Pipeline, Record]:
@@ -127,6 +140,7 @@ def on_own_grid(
     depth = next(selection.values_at(bed, "depth", np.empty(0)))[0]
     depth = depth if bed.keep is None else np.where(bed.keep, depth, np.nan)
     lat, lon = (along[sources] for along in around.grid.points())
-    nearest = nearest_points(lat, lon, *bed.grid.points())[0]
+    nearest, km = nearest_points(lat, lon, *bed.grid.points())
+    far = _far_notes(km[~np.isnan(depth)], around.grid, label)
     own = OwnGrid(bed.grid, depth, sources, nearest, sources[nearest])
-    return replace(pipeline, own_grid=own), around.noting(*bed.notes)
+    return replace(pipeline, own_grid=own), around.noting(*bed.notes, *far)

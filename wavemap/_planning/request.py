@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from .._errors import InputError
 from .._plugins.kinds import Method, Metric
 from .._plugins.registry import Registry, load_registry
 from .._plugins.values import Context
@@ -30,7 +31,10 @@ class Request:
     @classmethod
     def of(cls, keywords: Mapping[str, Any], registry: Registry | None = None) -> Request:
         registry = registry or load_registry(as_list(keywords.get("plugin") or ()))
-        settings = Settings.of(keywords, registry.flags())
+        try:
+            settings = Settings.of(keywords, registry.flags())
+        except InputError as error:  # A flag goes with the built-in or the option that had it.
+            raise InputError(" ".join([str(error), *(n.text for n in registry.replaced)])) from None
         return cls(settings, settings, registry)
 
     def but(self, **changes: Any) -> Request:

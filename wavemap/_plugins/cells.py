@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._compiled import Array
+from .._errors import InputError
 from .._geography import coast
 from .._geography.grid import Grid
 
@@ -31,8 +32,14 @@ class Cells:
         """In m, of shape (cell, bearing), along great circles, and good to about 2 km.
 
         `bearings` are the ways to look, in degrees clockwise from north. A lake counts as water.
-        It is 0 on land, and infinite where there is none within half the Earth.
+        It is 0 on land, and infinite where there is none within half the Earth. A site with no
+        position is refused.
         """
+        if np.isnan(self.lat + self.lon).any():
+            raise InputError(
+                "The distance to land is needed, and a site has no position. Give one with --at "
+                "LAT,LON, or choose another site with --site."
+            )
         return 1000 * coast.distance_to_land(self.lat, self.lon, np.atleast_1d(bearings))
 
     def holds_land(self, least_side: float = 0.0) -> Array:

@@ -4,7 +4,7 @@ import importlib.metadata
 import sys
 import types
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import pluggy
 
 from .._errors import InputError, Note, unknown
+from .._settings import OWN_FLAGS, flag
 from . import hooks
 from .kinds import Method, Metric, Option, Plugin, Reader, Transform
 from .shadowing import with_options_fixed
@@ -68,8 +69,9 @@ class Registry:
         return {part.name for part in parts if isinstance(part, Metric)}
 
     def flags(self, kind: type[Plugin] = Plugin) -> dict[str, Option]:
-        """The options that ask for a flag."""
-        return {o.name: o for plugin in self.all(kind) for o in options_of(plugin) if o.flag}
+        """The options that ask for a flag, and can have it."""
+        asking = (o for plugin in self.all(kind) for o in options_of(plugin) if o.flag)
+        return {option.name: option for option in asking if option.name not in OWN_FLAGS}
 
     def from_file(self, file: str) -> list[Plugin]:
         return [plugin for plugin, origin in self.entries if origin == str(Path(file))]
@@ -91,7 +93,12 @@ class Registry:
         ]
 
     def notes(self) -> list[Note]:
-        return [*self.faults(), *self.replaced]
+        names = {o.name for plugin, _ in self.entries for o in options_of(plugin) if o.flag}
+        taken = [
+            Note(f"{flag(name)} is wavemap's own. Give the plugin's with --set {name}=VALUE.", True)
+            for name in sorted(names.intersection(OWN_FLAGS))
+        ]
+        return [*self.faults(), *self.replaced, *taken]
 
     def _missing(self, kind: str, name: str, known: Iterable[str]) -> InputError:
         lines = [
@@ -118,6 +125,7 @@ class Registry:
             elif _have_one_name(other, plugin):
                 text = f"The {kind_of(plugin)} {plugin.name} is that of {origin}, not the built-in."
                 self.replaced.append(Note(text))
+                plugin = _ranked_as(plugin, other)
                 continue
             elif lost := _clashing_options(other, plugin):
                 self.replaced += [
@@ -134,6 +142,12 @@ class Registry:
 
 def _have_one_name(first: Plugin, second: Plugin) -> bool:
     return (kind_of(first), first.name) == (kind_of(second), second.name)
+
+
+def _ranked_as(plugin: Plugin, built_in: Plugin) -> Plugin:
+    """With no rank of its own, it is the default wherever the built-in would have been."""
+    ranks: dict[str, Any] = {"rank": getattr(built_in, "rank", 0)}
+    return replace(plugin, **ranks) if getattr(plugin, "rank", None) == 0 else plugin
 
 
 def _clashing_options(first: Plugin, second: Plugin) -> dict[str, Option]:

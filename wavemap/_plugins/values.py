@@ -43,7 +43,8 @@ class Context:
     """The layers of the passes before this one, for the cells of a metric's state. In `finish` also
     those that every result has, such as `power_mean`, `power_cov` and `sample_count`."""
     prepared: Mapping[str, Array] = field(default_factory=dict)
-    """What the stage's `prepare` gave, for the cells in hand: in `update` those of the batch."""
+    """What the stage's `prepare` gave, for the cells in hand: in `update` those of the batch.
+    `check` and `review` have none."""
 
     def te_per(self, period: str) -> float:
         """Te over `te`, `tm01`, `tz` or `tp`, for the assumed spectrum."""
@@ -153,8 +154,12 @@ class Batch:
         bins, shape = np.asarray(bins), self.power.shape
         is_whole = bins.dtype.kind in "iu" and bins.shape == shape
         bins = np.ascontiguousarray(bins) if is_whole else self._full(bins)
-        factor = None if values is None else self._full(values)
-        sums.add_to_bins(totals[self.cells], bins, factor, self.power, self.weight)
+        factor, own = None if values is None else self._full(values), totals[self.cells]
+        if len(own) != shape[1] or own.ndim < 2 or own.shape[2:] not in ((), (2,)):
+            raise ValueError(
+                f"totals is of shape {totals.shape}: not (cell, bin) or (cell, bin, 2)"
+            )
+        sums.add_to_bins(own, bins, factor, self.power, self.weight)
 
 
 @dataclass(frozen=True)

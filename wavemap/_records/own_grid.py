@@ -35,6 +35,16 @@ class OwnGrid:
         )
 
 
+def widened(sea: SeaStates, sources: int) -> SeaStates:
+    """With a column for each source, though a climate's may all be the same."""
+    arrays: dict[str, Any] = {
+        name: np.broadcast_to(values, (len(np.atleast_2d(values)), sources))
+        for name in ("hs", "te", "tz", "tp", "direction")
+        if (values := getattr(sea, name)) is not None
+    }
+    return replace(sea, **arrays)
+
+
 def gathered(values: Any, nearest: Array) -> Any:
     """What broadcasts to (sample, source, ...), for the cells that have these `nearest`."""
     if values is None:

@@ -16,6 +16,7 @@ from .._planning.climates import condensed
 from .._planning.passes import Outcome
 from .._planning.plan import Plan
 from .._plugins.calling import collect
+from .._plugins.kinds import Metric
 from .._plugins.values import Flag, Layer, Layers
 from .._records.times import YEAR
 from .._roles import ANGLE, ROLE, ROLES
@@ -182,6 +183,10 @@ def _dataset(plan: Plan, layers: Layers, wet: Array) -> tuple[xr.Dataset, list[N
         for name, layer in layers.items()
         if isinstance(layer, Layer)
     }
+    notes += [
+        Note(f"A plugin's layer {name} is left out, as the flags have that name.", warning=True)
+        for name in sorted(variables.keys() & flags.keys())
+    ]
     variables |= {name: _flag_variable(grid, name, own, wet) for name, own in flags.items()}
     return in_order(xr.Dataset(variables), grid, plan.request.settings.at is not None), notes
 
@@ -197,6 +202,14 @@ def _gaps(result: xr.Dataset) -> Iterator[Note]:
         yield Note(text if coverage.size > 1 else f"Data cover only {least}.", warning=True)
 
 
+def seen_by(metric: Metric, outcome: Outcome, result: xr.Dataset) -> xr.Dataset:
+    """The result, with all of this metric's own layers in it."""
+    if metric.name not in outcome.displaced:
+        return result
+    layers = outcome.layers | outcome.displaced[metric.name]
+    return _dataset(outcome.plan, layers, _wet_cells(outcome))[0]
+
+
 def to_dataset(outcome: Outcome) -> tuple[xr.Dataset, list[Note]]:
     """The layers on their coordinates, and all that there is to say about them."""
     plan = outcome.plan
@@ -206,7 +219,9 @@ def to_dataset(outcome: Outcome) -> tuple[xr.Dataset, list[Note]]:
         note
         for pipeline in (each.watched(plan.request.seen) for each in pipelines)
         for metric in pipeline.metrics
-        for note in collect(metric, metric.review, result, pipeline.context)
+        for note in collect(
+            metric, metric.review, seen_by(metric, outcome, result), pipeline.context
+        )
     ]
     source = plan.source
     problems = [Note(text, warning=True) for text in source.problems]

@@ -24,7 +24,7 @@ from .._records.surface import all_wind
 from .assess import Approval, any_grid
 from .fit import default_fits
 from .labels import label
-from .results import to_dataset
+from .results import seen_by, to_dataset
 from .samples import SAMPLES, samples_of, without_samples
 
 
@@ -48,9 +48,11 @@ def _fits(request: Request, source: Source, main: Pipeline, record: Record) -> l
 
 
 def _charts(outcome: Outcome, result: xr.Dataset, samples: pd.DataFrame) -> list[Chart]:
-    pipeline, cell = outcome.plan.pipeline, result.isel(site=0)
-    made = (collect(m, m.charts, cell, samples, pipeline.context_for(m)) for m in pipeline.metrics)
-    return [chart for charts in made for chart in charts]
+    pipeline, charts = outcome.plan.pipeline, []
+    for metric in pipeline.metrics:
+        cell = seen_by(metric, without_samples(outcome), result).isel(site=0)
+        charts += collect(metric, metric.charts, cell, samples, pipeline.context_for(metric))
+    return charts
 
 
 def site(request: Request, inputs: Sequence[Input], approve: Approval = any_grid) -> Site:

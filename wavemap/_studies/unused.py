@@ -32,7 +32,7 @@ def _used_by(plan: Plan) -> Iterator[str]:
         "wind_height": any(name in WIND_SPEEDS for name in reader.inputs),
         "ice": reader.surface.ice_is_calm,
         "directions_from": "direction" in plan.feed.conversions,
-        "depth": "depth" in (*pipeline.seabed, *pipeline.inputs) or pipeline.own_grid,
+        "depth": "depth" in (*pipeline.seabed, *pipeline.inputs),
         "method": True,
         "transform": pipeline.transform,
         "metric": plan.metrics,

@@ -14,7 +14,7 @@ from .._opening.files import scratch_folder
 from .._plugins.kinds import Plugin, Reader
 from .._plugins.registry import execute, options_of, provided_by
 from .._plugins.values import Reading
-from .._settings import NAMES, Keywords
+from .._settings import OWN_FLAGS, Keywords
 from ._laws import check_results
 from ._trial import Trial, as_shipped, made_up_record, request_with, require
 
@@ -55,7 +55,7 @@ def _check_metadata(plugin: Plugin) -> None:
             f"has an option '{option.name}' that is not in snake_case",
         )
         require(option.help, plugin, f"has no help for its option {option.name}")
-        is_taken = option.flag and option.name in NAMES
+        is_taken = option.flag and option.name in OWN_FLAGS
         require(not is_taken, plugin, f"asks for the flag of the setting {option.name}")
         allowed = option.default is None or not option.choices or option.default in option.choices
         require(allowed, plugin, f"has a default for {option.name} that is not among its choices")

@@ -23,6 +23,9 @@ _FIT_ERROR = 0.05
 """As for the built-in fits, which warn past it."""
 _LOOSELY = 0.02
 """For a statistic from a histogram, whose bins are about that wide."""
+_WIDE_ROW, _LONG_COLUMN = 700, 400
+"""Cells and times that are too many for one batch."""
+_COMPANY = "depends on which cells come together"
 
 
 def _statistics(fewer: xr.Dataset, more: xr.Dataset) -> xr.Dataset:
@@ -68,10 +71,17 @@ def check_results(trial: Trial) -> None:
 
 def _check_cells(trial: Trial, whole: xr.Dataset) -> None:
     """A cell's answer is its own."""
-    data = trial.data
-    for n in range(data.sizes["lon"]):
-        column = trial.run(data.isel(lon=[n]))
-        trial.same(whole.sel(lon=column["lon"]), column, "depends on which cells come together")
+    data, wet = trial.data, whole["power_mean"].notnull()
+    for dim, other in (("lat", "lon"), ("lon", "lat")):
+        for n in np.argsort(data[dim].values)[wet.any(other).values]:
+            line = trial.run(data.isel({dim: [n]}))
+            trial.same(whole.sel({dim: line[dim]}), line, _COMPANY)
+    if "time" in data.dims and wet.all():
+        lon = float(data["lon"][0]) + np.linspace(0, 1, _WIDE_ROW)
+        picks = np.arange(_WIDE_ROW) % data.sizes["lon"]
+        row = data.isel(time=slice(_LONG_COLUMN), lat=[0], lon=picks).assign_coords(lon=lon)
+        alone = trial.run(row, at=(row["lat"].item(), lon[-1])).isel(site=0)
+        trial.same(trial.run(row).isel(lat=0, lon=-1), alone, _COMPANY)
     land, rest = data.where(data["lon"] > data["lon"].min()), {"lon": slice(1, None)}
     trial.same(whole.isel(rest), trial.run(land).isel(rest), "is upset by land beside a cell")
 
@@ -82,7 +92,7 @@ def _check_own_cells(trial: Trial, whole: xr.Dataset) -> None:
     for cell in wet[[0, wet.size // 2, -1]]:
         alone = trial.run(trial.data, at=[along[cell] for along in grid.points()]).isel(site=0)
         index = dict(zip(grid.dims, np.unravel_index(cell, grid.shape), strict=True))
-        trial.same(whole.isel(index), alone, "depends on which cells come together")
+        trial.same(whole.isel(index), alone, _COMPANY)
 
 
 def _check_declarations(trial: Trial, method: Method) -> None:
@@ -144,14 +154,16 @@ def _check_company(trial: Trial) -> None:
     """Asking for a metric changes nothing else, not even for a metric that comes after it."""
 
     def update(state: dict[str, Any], batch: Any, context: Any) -> None:
-        parts = batch.power, batch.sea.hs, batch.sea.te, batch.weight
-        state["sum"][batch.cells] += batch.total(sum(parts))
+        sea, depth = batch.sea, np.fmin(batch.seabed.depth, 1e4)
+        parts = batch.power, sea.hs, sea.te, sea.tz, sea.tp, sea.direction, depth, batch.weight
+        state["sum"][batch.cells] += sum(batch.total(part) for part in parts if part is not None)
 
     witness = Metric(
         name="witness",
         start=lambda cells, context: {"sum": np.zeros(cells)},
         update=update,
         finish=lambda state, context: {"witnessed": Layer(state["sum"], "1", "witnessed")},
+        uses=("tz", "tp", "direction", "depth"),
     )
     trial, name = trial.adding(witness), trial.plugin.name
     alone = trial.run(trial.data, metric="witness", device=None)
