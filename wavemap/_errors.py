@@ -3,7 +3,7 @@
 import difflib
 import importlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import ModuleType
 
 
@@ -29,6 +29,15 @@ class Note:
 
     text: str
     warning: bool = False
+
+
+def note_attributes(notes: Iterable[Note]) -> dict[str, str]:
+    """As a Dataset holds them."""
+    unique = list(dict.fromkeys(replace(note, text=" ".join(note.text.split())) for note in notes))
+    return {
+        "assumptions": "\n".join(note.text for note in unique if not note.warning),
+        "warnings": "\n".join(note.text for note in unique if note.warning),
+    }
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:

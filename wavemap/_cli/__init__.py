@@ -1,6 +1,7 @@
 """The command line. It imports nothing heavy until a command runs."""
 
 import gc
+import logging
 import os
 import signal
 import sys
@@ -18,8 +19,22 @@ def _fail(message: str, code: int) -> int:
     return code
 
 
+class _Notices(logging.Handler):
+    """What a run says before long work."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(record.getMessage(), err=True)
+
+
+_NOTICES = _Notices(logging.INFO)
+
+
 def run(arguments: Sequence[str] | None = None) -> int:
     """The exit code: 0, 2 for bad input or usage, and 1 for anything else."""
+    log = logging.getLogger("wavemap")
+    log.addHandler(_NOTICES)
+    log.setLevel(logging.INFO)
+    log.propagate = False
     try:
         return int(cli.main(arguments, "wavemap", standalone_mode=False) or 0)
     except click.ClickException as error:
@@ -38,6 +53,10 @@ def run(arguments: Sequence[str] | None = None) -> int:
             else f"{type(error).__name__}: {error}"
         )
         return _fail(f"{cause}\nSet WAVEMAP_DEBUG=1 to see where.", 1)
+    finally:
+        log.removeHandler(_NOTICES)
+        log.setLevel(logging.NOTSET)
+        log.propagate = True
 
 
 def main() -> NoReturn:

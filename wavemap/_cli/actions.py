@@ -95,7 +95,7 @@ def site(given: Given, registry: Registry) -> None:
         charts = [*site_charts.elevation_charts(found.elevation), *charts]
     grid = Grid.of_result(found.result)
     place = ", ".join([*grid.names, position_text(grid.lat[0], grid.lon[0])])
-    tables = {chart.name: chart.table for chart in charts}
+    tables = {chart.name: chart.table for chart in charts} | found.series()
     _finish(
         Report(arguments.recorded_in(found.result, is_site=True), tables, charts, place),
         arguments,

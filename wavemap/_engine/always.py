@@ -19,7 +19,8 @@ NEVER_BLANKED = ("hs_mean", "sample_count", "coverage", "depth", "source_depth")
 def _start(cells: int, context: Context) -> State:
     return {
         "moments": np.zeros((5, cells)),
-        "iced": np.zeros((2, cells)),
+        "count": np.zeros(cells),
+        "iced": np.zeros(cells),
         "depth": np.zeros((2, cells)),
         "offshore_hs": np.zeros(cells),
     }
@@ -27,11 +28,12 @@ def _start(cells: int, context: Context) -> State:
 
 def _update(state: State, batch: Batch, context: Context) -> None:
     state["moments"][:, batch.cells] += batch._moments
+    state["count"][batch.cells] += batch._count()
     if batch.offshore.hs is not batch.sea.hs:
         state["offshore_hs"][batch.cells] += batch.total(batch.offshore.hs)
     if "iced" in batch.sea.extra:
-        iced = batch.sea.extra["iced"] & (batch.weight > 0)
-        state["iced"][:, batch.cells] += iced.sum(axis=0), batch.total(iced)
+        state["count"][batch.cells] -= batch._count(batch.sea.extra["iced"])
+        state["iced"][batch.cells] += batch.total(batch.sea.extra["iced"])
     if "depth" in context.has:
         depth = batch.seabed.depth
         known = np.isfinite(depth)
@@ -53,7 +55,7 @@ def _finish(state: State, context: Context, flat_is_land: bool) -> Mapping[str, 
     moments = state["moments"]
     weight = moments[sums.WEIGHT]
     mean, spread = mean_and_spread(weight, moments[sums.POWER], moments[sums.POWER_SQUARED])
-    count = moments[sums.COUNT] - state["iced"][0]
+    count = state["count"]
     if flat_is_land:
         count[moments[sums.HS] + state["offshore_hs"] == 0] = 0
     layers: dict[str, Layer | Flag] = {
@@ -66,7 +68,7 @@ def _finish(state: State, context: Context, flat_is_land: bool) -> Mapping[str, 
         "sample_count": Layer(
             count.astype(np.int32), "1", "number of sea states", role="diagnostic"
         ),
-        "coverage": Layer(weight - state["iced"][1], "s", "time that has data"),
+        "coverage": Layer(weight - state["iced"], "s", "time that has data"),
     }
     if "depth" in context.has:
         known, depth = state["depth"]
@@ -83,7 +85,9 @@ def always(flat_is_land: bool) -> Metric:
     Some models write Hs = 0 on land: with `flat_is_land`, a cell that has no other has no samples.
     """
     finish = partial(_finish, flat_is_land=flat_is_land)
-    return Metric(name="mean", start=_start, update=_update, finish=finish, smooth=True)
+    return Metric(
+        name="mean", start=_start, update=_update, finish=finish, smooth=True, pooled=True
+    )
 
 
 def _update_source_depth(state: State, batch: Batch, context: Context) -> None:

@@ -21,8 +21,9 @@ def _days(calendar: str) -> Array:
 
 
 def _update(state: State, batch: Batch, context: Context) -> None:
-    assert batch.month is not None
-    state["months"][:, batch.month - 1, batch.cells] += batch.total(batch.power), batch.total()
+    for sums, values in zip(state["months"], (batch.power, None), strict=True):
+        for month, total in batch.totals_by("month", values).items():
+            sums[month - 1, batch.cells] += total
 
 
 def _finish(state: State, context: Context, due: Array) -> dict[str, Layer]:
@@ -43,4 +44,6 @@ def balance(calendar: str) -> Metric:
         start=lambda cells, context: {"months": np.zeros((2, 12, cells))},
         update=_update,
         finish=partial(_finish, due=days / days.sum()),
+        smooth=True,
+        pooled=True,
     )

@@ -62,12 +62,6 @@ def tiles(segment: Window, shape: tuple[int, ...], most_cells: int) -> list[Tile
     return _of_chunks(bounds, BLOCK_VALUES // values_per_cell, most_cells)
 
 
-def plain_tiles(shape: tuple[int, ...], most_cells: int) -> list[Tile]:
-    """Of a grid that is in no file."""
-    bounds = [np.arange(size + 1) for size in shape]
-    return _of_chunks(bounds, BLOCK_VALUES // LEAST_ROWS, most_cells)
-
-
 def _of_chunks(bounds: Sequence[Array], wanted: int, most: int) -> list[Tile]:
     """Tiles of about `wanted` cells, as wide as may be, from the chunks' bounds on each axis."""
     wanted = min(max(wanted, 1), most)

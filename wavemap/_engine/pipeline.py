@@ -15,16 +15,19 @@ from .._compiled import Array
 from .._errors import PluginError
 from .._plugins import sums
 from .._plugins.calling import call
-from .._plugins.kinds import Method, Metric, Stage, Transform
+from .._plugins.kinds import Method, Metric, Stage, State, Transform
 from .._plugins.values import Batch, Context, Seabed, SeaStates
 from .._plugins.watching import amended, watched
 from .._records.feed import Window
 from .._records.gaps import is_missing
-from .._records.own_grid import OwnGrid, gathered, gathered_sea, widened
+from .._records.own_grid import OwnGrid
 from .._records.surface import Surface, calmed
 
 ByCell = Mapping[str, Array]
 """Arrays of shape (cell, ...)."""
+
+FEW_CLASSES, MANY_CLASSES = 3000, 16_000
+"""For pooled metrics that are smooth, and for those with an edge. docs/accuracy.md has the errors."""
 
 _UNKNOWN = np.full((1, 1), np.nan)
 _DEEP = np.full((1, 1), np.inf)
@@ -64,6 +67,8 @@ class Pipeline:
     """The layers of earlier passes."""
     nodes: int = 1
     """The most sea states that one sample of one cell turns into."""
+    classes: int = 0
+    """How many of its sea states stand for the record in this pass, if not all."""
 
     @property
     def reader(self) -> Pipeline:
@@ -89,6 +94,12 @@ class Pipeline:
         """Whether a climate gives this metric its whole distribution. No other has a say."""
         smooth = metric.smooth and (self.transform is None or self.transform.smooth)
         return self.from_climate and not smooth
+
+    def classes_for(self, metric: Metric, times: int) -> int:
+        """How many of so many times stand for them all to this metric, or 0 if it gets each."""
+        pooled = self.own_grid and self.transform and self.transform.pooled and metric.pooled
+        count = FEW_CLASSES if metric.smooth else MANY_CLASSES
+        return count if pooled and not self.from_climate and times > count else 0
 
     def watched(self, seen: set[str]) -> Pipeline:
         """See what plugins look at. A shape that the method fixes is not the user's `gamma`."""
@@ -130,55 +141,44 @@ class Pipeline:
             )
         return SeaStates(hs=inputs.get("hs", _UNKNOWN), te=_UNKNOWN, power=np.asarray(result))
 
+    def offshore(self, values: Mapping[str, Array], calm: Array | None, cells: slice) -> SeaStates:
+        """The method's sea states, from decoded values of shape (sample, cell, ...)."""
+        return calmed(self._completed(self.sea_states(self.inputs_in(values), cells), values), calm)
+
     def batches(
         self, values: Mapping[str, Array], long_gap: Array | None, window: Window, cells: slice
     ) -> Iterator[Batch]:
-        """Run the method and the transform on decoded values of shape (sample, cell, ...).
-
-        On a transform's own grid, the values are those of all its sources.
-        """
-        own = self.own_grid
-        calm = self.surface.calm(values, long_gap)
-        offshore = self.sea_states(self._inputs(values), _ALL if own else cells)
-        offshore = calmed(self._completed(offshore, values), calm)
-        seabed = below = self._seabed(values, cells)
-        if own:
-            nearest = own.nearest[cells]
-            values = {name: gathered(each, nearest) for name, each in values.items()}
-            calm, below = gathered(calm, nearest), self._seabed(values, cells)
+        """Run the method and the transform, on the input's own cells."""
+        calm, seabed = self.surface.calm(values, long_gap), self.seabed_in(values)
+        offshore = self.offshore(values, calm, cells)
         parts = [(offshore, window.weight, window.month)]
-        for part, weight, month in _by_month(offshore) if self.from_climate else parts:
-            sea = self._transformed(part, seabed, cells)
-            if own:
-                part = gathered_sea(part, nearest)
-                unset = [name for name in ("direction", "tz", "tp") if getattr(sea, name) is None]
-                sea = replace(sea, **{name: getattr(part, name) for name in unset})
-                weight = gathered(weight, nearest) if self.from_climate else weight
-            sea = self._with_gaps(sea, values, (len(weight), cells.stop - cells.start))
-            sea = self.surface.covered(sea, values, calm)
+        for part, weight, month in by_month(offshore) if self.from_climate else parts:
+            shape = len(weight), cells.stop - cells.start
+            sea = self.finished(self.transformed(part, seabed, cells), values, calm, shape)
             yield Batch(
                 cells=cells,
                 sea=sea,
                 power=np.asarray(sea.power),
                 weight=weight,
                 offshore=part,
-                seabed=below,
-                inputs=self._inputs(values),
+                seabed=seabed,
+                inputs=self.inputs_in(values),
                 time=None if window.month is None else window.times,
                 month=month,
                 year=window.year,
             )
 
-    def _inputs(self, values: Mapping[str, Array]) -> dict[str, Array]:
+    def update(self, states: Sequence[State], batch: Batch) -> None:
+        for metric, state in zip(self.metrics, states, strict=True):
+            call(metric, metric.update, state, batch, self.context_for(metric, batch.cells))
+
+    def inputs_in(self, values: Mapping[str, Array]) -> dict[str, Array]:
         return {name: values[name][0 if self.from_climate else _ALL] for name in self.inputs}
 
-    def _seabed(self, values: Mapping[str, Array], cells: slice) -> Seabed:
+    def seabed_in(self, values: Mapping[str, Array]) -> Seabed:
         def depth(name: str) -> Array:  # NaN becomes infinite.
             return np.fmin(values[name], np.inf) if name in self.seabed else _DEEP
 
-        if self.own_grid:
-            own = np.fmin(self.own_grid.depth[np.newaxis, cells], np.inf)
-            return Seabed(depth=own, source_depth=depth("source_depth"), slope=_UNKNOWN)
         slope = values["slope"] if "slope" in self.seabed else _UNKNOWN
         return Seabed(depth=depth("depth"), source_depth=depth("source_depth"), slope=slope)
 
@@ -194,47 +194,39 @@ class Pipeline:
                 given[name] = assumed if own is None else np.where(np.isnan(own), assumed, own)
         return replace(sea, **given) if given else sea
 
-    def _transformed(self, sea: SeaStates, seabed: Seabed, cells: slice) -> SeaStates:
+    def transformed(self, sea: SeaStates, seabed: Seabed, cells: slice) -> SeaStates:
         transform = self.transform
         if not self.gives_waves:
             return sea
         if transform is None:
             power = physics.deep_water_power(sea.hs, sea.te, rho=self.context.rho)
             return replace(sea, power=power)
-        sea = widened(sea, self.own_grid.sources.size) if self.own_grid else sea
         result = call(transform, transform.apply, sea, seabed, self.context_for(transform, cells))
         if not isinstance(result, SeaStates) or result.power is None:
             raise PluginError(f"The transform {transform.name} gave no SeaStates with power.")
-        if self.own_grid:
-            _check_width(transform, result, cells.stop - cells.start)
         return result
 
-    def _with_gaps(
-        self, sea: SeaStates, values: Mapping[str, Array], shape: tuple[int, int]
+    def finished(
+        self,
+        sea: SeaStates,
+        values: Mapping[str, Array],
+        calm: Array | None,
+        shape: tuple[int, int],
     ) -> SeaStates:
-        """Make the power NaN wherever the input is missing."""
+        """With a power of the full shape: NaN wherever the input is missing, and 0 in a `calm`."""
         power = sums.full(np.asarray(sea.power), shape)
         for name in () if self.method.keeps_gaps and not self.own_grid else self.inputs:
-            power = np.where(is_missing(values[name]), np.nan, power)
-        return sea if power is sea.power else replace(sea, power=power)
-
-
-def _check_width(transform: Transform, sea: SeaStates, cells: int) -> None:
-    names = ("hs", "te", "tz", "tp", "direction", "power")
-    widths = {name: np.shape(getattr(sea, name))[-1:] for name in names}
-    widths["spectrum"] = sea.spectrum.variance.shape[1:2] if sea.spectrum else ()
-    for name, width in widths.items():
-        if width not in ((), (1,), (cells,)):
-            raise PluginError(
-                f"The transform {transform.name} gave {name} for other cells than those in hand."
-            )
+            if (missing := is_missing(values[name])).any():
+                power = np.where(missing, np.nan, power)
+        sea = sea if power is sea.power else replace(sea, power=power)
+        return self.surface.covered(sea, values, calm)
 
 
 def _lacks(period: Array, te: Array) -> bool:
     return bool(np.any(np.isnan(period) & ~np.isnan(te)))
 
 
-def _by_month(sea: SeaStates) -> Iterator[tuple[SeaStates, Array, int | None]]:
+def by_month(sea: SeaStates) -> Iterator[tuple[SeaStates, Array, int | None]]:
     """A climate's sea states and their weights, split by month if they have months."""
     if sea.weight is None:
         raise PluginError("The sea states of a climate need their weight.")

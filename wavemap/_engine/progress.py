@@ -26,15 +26,25 @@ class Monitor:
 
 
 @contextmanager
-def monitored(total: int, work: int) -> Iterator[Monitor]:
-    """A monitor of `total` steps, with a bar if they come to many sea states of `work`."""
-    if work < _LONG_WORK:
+def monitored(total: int, work: int | None, title: str = "Computing") -> Iterator[Monitor]:
+    """A monitor of `total` steps, with a bar if they come to many sea states of `work`.
+
+    Where the work is not known, the bar comes once a second has gone by.
+    """
+    if work is not None and work < _LONG_WORK:
         yield Monitor()
         return
     from rich.console import Console
     from rich.progress import Progress
 
-    console = Console(stderr=True)
-    with Progress(console=console, refresh_per_second=4, redirect_stdout=False) as bar:
-        task = bar.add_task("Computing", total=total)
+    bar = Progress(console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False)
+    task, timer = bar.add_task(title, total=total), threading.Timer(1, bar.start)
+    (timer if work is None else bar).start()
+    try:
         yield Monitor(lambda steps: bar.advance(task, steps))
+    finally:
+        timer.cancel()
+        if timer.is_alive():
+            timer.join()
+        if bar.live.is_started:
+            bar.stop()

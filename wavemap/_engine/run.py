@@ -3,22 +3,24 @@
 import itertools
 import math
 import uuid
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
+from .._compiled import Array
 from .._errors import PluginError
-from .._geography.grid import Grid
 from .._plugins.calling import call
 from .._plugins.values import Flag, Layer, Layers
 from .._records.feed import Feed, Window
 from .._records.long_gaps import GapFinder
 from .._records.piece import Tile
-from .._records.surface import FROZEN, SHORTEST_ICE
-from . import blocks
+from .._records.surface import FROZEN, SHORTEST_ICE, impossible_values
+from . import blocks, offshore, pooling
+from .carrying import CarryingScan
 from .pipeline import Pipeline
 from .progress import Monitor, monitored
 from .scan import Scan, Tally
@@ -28,6 +30,8 @@ STATE_BYTES = 256 * 2**20
 """The most that one thread's states may take. Tiles are made small enough."""
 _ENOUGH_ROUNDS = 8
 """Of tasks for each thread. With so many, an uneven last round idles under an eighth of a pass."""
+_CARRIED_CELLS = (256, 8192)
+"""In a tile of a transform's own grid. Each reads all the input, and copies what was prepared."""
 
 
 def _state_bytes(pipeline: Pipeline) -> int:
@@ -44,7 +48,7 @@ def _lane_count(tiles: int, slots: int) -> int:
     return min(for_even_rounds, for_enough_rounds)
 
 
-def _lanes(windows: list[Window], count: int) -> list[list[Window]]:
+def _lanes(windows: list[Any], count: int) -> list[list[Any]]:
     """That many runs of windows, of about equal length."""
     ends = np.cumsum([window.length for window in windows])
     shares = np.linspace(0, ends[-1], count + 1)[1:]
@@ -53,7 +57,7 @@ def _lanes(windows: list[Window], count: int) -> list[list[Window]]:
 
 
 def build_graph(
-    scans: Sequence[Scan], lanes: Sequence[Sequence[Window]], monitor: Monitor
+    scans: Sequence[Scan], lanes: Sequence[Sequence[Any]], monitor: Monitor
 ) -> tuple[Graph, list[Any], dict[Any, int]]:
     """The graph, the key of each tile's layers, and the samples of each scanning task."""
     token = uuid.uuid4().hex
@@ -77,70 +81,138 @@ def build_graph(
     return graph, keys, steps
 
 
-def _tiles(feed: Feed, pipelines: Sequence[Pipeline], segments: Sequence[Window]) -> list[Tile]:
-    """Of the result's grid, but for those that have no cell that is wanted."""
-    cell_bytes = max(sum(map(_state_bytes, pipelines)), 1)
-    most_cells = max(STATE_BYTES // cell_bytes, 1)
-    if own := pipelines[0].own_grid:
-        shape, keep = own.grid.shape, ~np.isnan(own.depth)
-        tiles = blocks.plain_tiles(shape, most_cells)
-    else:
-        shape = feed.record.grid.shape
-        keep = np.ones(shape, bool) if feed.record.keep is None else feed.record.keep
-        tiles = blocks.tiles(max(segments, key=lambda s: s.length), shape, most_cells)
-    return [tile for tile in tiles if keep.reshape(shape)[tile].any()] or tiles[:1]
+def _most_cells(pipelines: Sequence[Pipeline]) -> int:
+    return max(STATE_BYTES // max(sum(map(_state_bytes, pipelines)), 1), 1)
 
 
-def _scans(
-    feed: Feed, pipelines: Sequence[Pipeline], grid: Grid, tiles: Sequence[Tile], may_rerun: bool
-) -> list[Scan]:
+def _finders(feed: Feed, pipelines: Sequence[Pipeline]) -> dict[str, GapFinder]:
     freezing = {each.inputs[0] for each in pipelines if each.surface.gaps_freeze}
     freezing = set() if FROZEN in feed.conversions else freezing
-    finders = {name: GapFinder.of(feed, name, SHORTEST_ICE) for name in freezing}
-    inner_sizes = [math.prod(shape) for shape in feed.inner_shapes.values()]
-    inner_size = max(*inner_sizes, *(pipeline.nodes for pipeline in pipelines))
-    whole_input = tuple(slice(0, size) for size in feed.record.grid.shape)
-    scans = []
-    for tile in tiles:
-        cells = blocks.cells_of_tile(tile, grid.shape)
-        scans.append(
-            Scan(
-                [pipeline.on(cells) for pipeline in pipelines],
-                whole_input if pipelines[0].own_grid else tile,
-                cells.size,
-                inner_size,
-                finders,
-                feed.left_out.of(cells) if feed.left_out else None,
-                feed.times if feed.left_out else None,
-                may_rerun,
-            )
-        )
-    return scans
+    return {name: GapFinder.of(feed, name, SHORTEST_ICE) for name in freezing}
+
+
+def _gaps(feed: Feed, cells: Array) -> tuple[Any, Array | None]:
+    return (feed.left_out.of(cells), feed.times) if feed.left_out else (None, None)
+
+
+def _windows(
+    feed: Feed, segments: Sequence[Window], pipelines: Sequence[Pipeline], cells: int
+) -> list[Window]:
+    windows = list(blocks.windows(segments, cells))
+    if feed.times is not None and any(m.ordered for each in pipelines for m in each.metrics):
+        return blocks.in_time_order(windows, feed.times)
+    return windows
+
+
+def _scanned(
+    scans: Sequence[Scan], windows: list[Any], scheduler: Scheduler, nodes: int
+) -> list[Tally]:
+    lanes = _lanes(windows, _lane_count(len(scans), scheduler.threads * scheduler.tasks_per_thread))
+    total = sum(scan.size for scan in scans) * sum(window.length for window in windows)
+    with monitored(total, total * nodes) as monitor:
+        return list(scheduler.run(*build_graph(scans, lanes, monitor), monitor, scans[0]))
+
+
+def _together(
+    tallies: Sequence[Tally], cells: Sequence[Array], shape: tuple[int, ...], dropped: Counter[str]
+) -> Tally:
+    layers = [
+        [_joined(parts, cells, shape) for parts in zip(*by_tile, strict=True)]
+        for by_tile in zip(*(tally.found for tally in tallies), strict=True)
+    ]
+    return Tally(layers, dropped, set().union(*(tally.seen for tally in tallies)))
 
 
 def run(feed: Feed, pipelines: Sequence[Pipeline], scheduler: Scheduler) -> Tally:
     """Read the feed once for pipelines that have one grid. Their layers come in its shape."""
-    own, segments = pipelines[0].own_grid, feed.segments()
-    grid, tiles = (own or feed.record).grid, _tiles(feed, pipelines, segments)
-    scans = _scans(feed, pipelines, grid, tiles, may_rerun=isinstance(scheduler, Cluster))
-    windows = list(blocks.windows(segments, max(blocks.tile_size(scan.tile) for scan in scans)))
-    if feed.times is not None and any(m.ordered for each in pipelines for m in each.metrics):
-        windows = blocks.in_time_order(windows, feed.times)
-    lanes = _lanes(windows, _lane_count(len(tiles), scheduler.threads * scheduler.tasks_per_thread))
-    total = sum(scan.size for scan in scans) * sum(window.length for window in windows)
-    with monitored(total, total * scans[0].inner_size) as monitor:
-        tallies = scheduler.run(*build_graph(scans, lanes, monitor), monitor, scans[0])
-    by_pipeline = zip(*(tally.found for tally in tallies), strict=True)
-    layers = [
-        [_joined(parts, tiles, grid.shape) for parts in zip(*by_tile, strict=True)]
-        for by_tile in by_pipeline
+    if pipelines[0].own_grid:
+        return _carry(feed, *pipelines, scheduler=scheduler)
+    segments, shape = feed.segments(), feed.record.grid.shape
+    keep = np.ones(shape, bool) if feed.record.keep is None else feed.record.keep.reshape(shape)
+    tiles = blocks.tiles(max(segments, key=lambda s: s.length), shape, _most_cells(pipelines))
+    tiles = [tile for tile in tiles if keep[tile].any()] or tiles[:1]
+    cells, finders = (
+        [blocks.cells_of_tile(tile, shape) for tile in tiles],
+        _finders(feed, pipelines),
+    )
+    inner_sizes = [math.prod(inner) for inner in feed.inner_shapes.values()]
+    inner_size = max(*inner_sizes, *(pipeline.nodes for pipeline in pipelines))
+    scans = [
+        Scan(
+            [pipeline.on(own) for pipeline in pipelines],
+            tile,
+            own.size,
+            inner_size,
+            finders,
+            *_gaps(feed, own),
+            may_rerun=isinstance(scheduler, Cluster),
+        )
+        for tile, own in zip(tiles, cells, strict=True)
     ]
-    readers = tallies[:1] if own else tallies  # Every tile of an own grid reads the same values.
-    dropped = sum((tally.dropped for tally in readers), feed.dropped)
-    return Tally(layers, dropped, set().union(*(tally.seen for tally in tallies)))
+    windows = _windows(feed, segments, pipelines, max(own.size for own in cells))
+    tallies = _scanned(scans, windows, scheduler, inner_size)
+    return _together(tallies, cells, shape, sum((each.dropped for each in tallies), feed.dropped))
 
 
-def _joined(parts: Sequence[Layers], tiles: Sequence[Tile], shape: tuple[int, ...]) -> Layers:
+def _pooled(
+    feed: Feed,
+    pipeline: Pipeline,
+    windows: Sequence[Window],
+    finders: Mapping[str, GapFinder],
+    whole: Tile,
+) -> tuple[offshore.Offshore | None, Tally]:
+    """The classes of the record, and what came to light in reading it."""
+    tally = Tally([], Counter(), set())
+
+    def read() -> Iterator[offshore.Offshore]:
+        tally.dropped.clear()
+        for window in windows:
+            stored = window.read(whole)
+            yield from offshore.read(pipeline.watched(tally.seen), window, stored, finders, whole)
+            tally.dropped.update(impossible_values(stored))
+
+    # Spectra are read twice, as only those that stand for a class fit in memory.
+    samples = read if any(feed.inner_shapes.values()) else cache(lambda: list(read()))
+    with np.errstate(all="ignore"):
+        return pooling.pooled(samples, pipeline.inputs, pipeline.classes), tally
+
+
+def _carry(feed: Feed, pipeline: Pipeline, *, scheduler: Scheduler) -> Tally:
+    """On a transform's own grid. A tile is any of its wet cells, and reads all of the input."""
+    own, grid = pipeline.own_grid, feed.record.grid
+    assert own is not None
+    wet = np.flatnonzero(~np.isnan(own.depth))
+    wet = wet[np.argsort(own.nearest[wet], kind="stable")] if wet.size else np.zeros(1, int)
+    size = np.clip(wet.size // (_ENOUGH_ROUNDS * scheduler.threads), *_CARRIED_CELLS)
+    cells = np.array_split(wet, math.ceil(wet.size / min(size, _most_cells([pipeline]))))
+    whole, finders = tuple(slice(0, n) for n in grid.shape), _finders(feed, [pipeline])
+    windows: list[Any] = _windows(feed, feed.segments(), [pipeline], grid.size)
+    reading = None
+    if pipeline.classes and not feed.left_out and own.columns is None:
+        classes, tally = _pooled(feed, pipeline, windows, finders, whole)
+        windows, reading = ([classes], tally) if classes else (windows, None)
+    is_sent = isinstance(scheduler, Cluster)
+    scans = [
+        CarryingScan(
+            [pipeline.on(part) if is_sent else pipeline],
+            whole,
+            part.size,
+            1,
+            finders,
+            *_gaps(feed, part),
+            may_rerun=is_sent,
+            cells=None if is_sent else part,
+        )
+        for part in cells
+    ]
+    tallies = _scanned(scans, windows, scheduler, pipeline.nodes)
+    reading = reading or tallies[0]
+    found = _together(tallies, cells, own.grid.shape, feed.dropped + reading.dropped)
+    found.seen.update(reading.seen)
+    return found
+
+
+def _joined(parts: Sequence[Layers], cells: Sequence[Array], shape: tuple[int, ...]) -> Layers:
     layers: Layers = {}
     for name, first in parts[0].items():
         if not isinstance(first, Layer | Flag):
@@ -150,11 +222,11 @@ def _joined(parts: Sequence[Layers], tiles: Sequence[Tile], shape: tuple[int, ..
         field = "values" if isinstance(first, Layer) else "cells"
         arrays = [np.asarray(getattr(part[name], field)) for part in parts]
         inner, dtype = arrays[0].shape[1:], arrays[0].dtype
-        whole = np.full((*shape, *inner), np.nan if dtype.kind == "f" else 0, dtype)
-        for array, tile in zip(arrays, tiles, strict=True):
-            if array.shape[:1] != (blocks.tile_size(tile),):
+        whole = np.full((math.prod(shape), *inner), np.nan if dtype.kind == "f" else 0, dtype)
+        for array, own in zip(arrays, cells, strict=True):
+            if array.shape[:1] != own.shape:
                 raise PluginError(f"The layer {name} does not have one row for each cell.")
-            whole[tile] = array.reshape(whole[tile].shape)
-        changes: dict[str, Any] = {field: whole}
+            whole[own] = array
+        changes: dict[str, Any] = {field: whole.reshape(*shape, *inner)}
         layers[name] = replace(first, **changes)
     return layers

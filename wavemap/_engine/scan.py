@@ -17,7 +17,7 @@ from .._plugins.watching import amended
 from .._records.feed import Window
 from .._records.gaps import Gaps
 from .._records.long_gaps import GapFinder
-from .._records.piece import Block, Tile
+from .._records.piece import Tile
 from .._records.surface import impossible_values
 from .pipeline import Pipeline
 from .progress import Monitor
@@ -29,9 +29,6 @@ _SLICE_ROWS = 400
 _WARMING_BYTES = 31 * 2**20
 """Freeing an array this large makes glibc reuse memory for blocks, and not map and zero it anew.
 It does so only for arrays under 32 MB."""
-
-Slice = tuple[slice, slice, Mapping[str, Array], Mapping[str, Array]]
-"""Rows and cells, with the values there and the long gaps of some of them."""
 
 
 class Tally(NamedTuple):
@@ -76,52 +73,45 @@ class Scan:
     may_rerun: bool
     """A cluster runs a task again if its worker is lost, so there none may change its inputs."""
 
-    def scan(self, monitor: Monitor, windows: Sequence[Window]) -> Tally:
+    def _own_pipelines(self) -> Sequence[Pipeline]:
+        return self.pipelines
+
+    def scan(self, monitor: Monitor, windows: Sequence[Any]) -> Tally:
         np.empty(_WARMING_BYTES, np.uint8)
         tally = Tally([], Counter(), set())
-        pipelines = [pipeline.watched(tally.seen) for pipeline in self.pipelines]
+        pipelines = [pipeline.watched(tally.seen) for pipeline in self._own_pipelines()]
         for pipeline in pipelines:
             starts = ((m, pipeline.context_for(m)) for m in pipeline.metrics)
             tally.found.append([call(m, m.start, self.size, context) for m, context in starts])
         for window in windows:
-            blocks = window.read(self.tile)
             with np.errstate(all="ignore"):
-                for rows, cells, values, gaps in self._decoded(window, blocks):
-                    monitor.stop_if_cancelled()
-                    part = self._weighed(window.part(rows), cells)
-                    for pipeline, states in zip(pipelines, tally.found, strict=True):
-                        _update(pipeline, states, values, gaps, part, cells)
-            tally.dropped.update(impossible_values(blocks))
+                self._take_in(pipelines, tally, monitor, window)
             monitor.advance(self.size * window.length)
-            del blocks  # Or two windows would be in memory at once.
         return tally
 
-    def _decoded(self, window: Window, blocks: Mapping[str, Block]) -> Iterator[Slice]:
-        gaps = {
-            n: finder.long_gaps(window, blocks, self.tile) for n, finder in self.finders.items()
-        }
-        slices, own = _slices(window, self.size, self.inner_size), self.pipelines[0].own_grid
-        if own is None:
-            for rows, cells in slices:
-                values = window.decode(blocks, rows, cells)
-                yield rows, cells, values, {name: gap[rows, cells] for name, gap in gaps.items()}
-            return
-        width = int(np.prod([part.stop for part in self.tile]))
-        whole = window.decode(blocks, slice(None), slice(0, width))
-        whole, gaps = ({n: v[:, own.sources] for n, v in each.items()} for each in (whole, gaps))
-        for rows, cells in slices:
-            values = {name: each[rows] if len(each) > 1 else each for name, each in whole.items()}
-            yield rows, cells, values, {name: gap[rows] for name, gap in gaps.items()}
+    def _take_in(
+        self, pipelines: Sequence[Pipeline], tally: Tally, monitor: Monitor, window: Window
+    ) -> None:
+        blocks = window.read(self.tile)
+        gaps = {n: each.long_gaps(window, blocks, self.tile) for n, each in self.finders.items()}
+        for rows, cells in _slices(window, self.size, self.inner_size):
+            monitor.stop_if_cancelled()
+            values, part = window.decode(blocks, rows, cells), window.part(rows)
+            weight = part.weight
+            weight = weight[:, self.tile[-1]][:, cells] if weight.shape[1] > 1 else weight
+            part = replace(part, weights=self._without_gaps(weight, part.times, cells))
+            for pipeline, states in zip(pipelines, tally.found, strict=True):
+                gap = gaps[pipeline.inputs[0]][rows, cells] if pipeline.inputs[0] in gaps else None
+                for batch in pipeline.batches(values, gap, part, cells):
+                    pipeline.update(states, batch)
+        tally.dropped.update(impossible_values(blocks))
 
-    def _weighed(self, window: Window, cells: slice) -> Window:
-        """With the weights of these cells alone."""
-        weight, own = window.weight, self.pipelines[0].own_grid
-        if weight.shape[1] > 1:
-            weight = weight[:, own.columns[cells]] if own else weight[:, self.tile[-1]][:, cells]
+    def _without_gaps(self, weight: Array, times: Array | None, cells: slice) -> Array:
+        """The weights of these cells, with none at the times that are left out of each."""
         if self.left_out:
-            rows = np.searchsorted(np.asarray(self.times), np.asarray(window.times))
+            rows = np.searchsorted(np.asarray(self.times), np.asarray(times))
             weight = weight * ~self.left_out.at(rows, np.arange(cells.start, cells.stop))
-        return replace(window, weights=np.ascontiguousarray(weight))
+        return np.ascontiguousarray(weight)
 
     def merge(self, first: Tally, second: Tally) -> Tally:
         first = copy.deepcopy(first) if self.may_rerun else first
@@ -133,22 +123,9 @@ class Scan:
 
     def finish(self, scanned: Tally) -> Tally:
         tally = Tally([], scanned.dropped, set(scanned.seen))
-        for pipeline, states in zip(self.pipelines, scanned.found, strict=True):
+        for pipeline, states in zip(self._own_pipelines(), scanned.found, strict=True):
             tally.found.append(finished(pipeline.watched(tally.seen), states))
         return tally
-
-
-def _update(
-    pipeline: Pipeline,
-    states: Sequence[State],
-    values: Mapping[str, Array],
-    gaps: Mapping[str, Array],
-    window: Window,
-    cells: slice,
-) -> None:
-    for batch in pipeline.batches(values, gaps.get(pipeline.inputs[0]), window, cells):
-        for metric, state in zip(pipeline.metrics, states, strict=True):
-            call(metric, metric.update, state, batch, pipeline.context_for(metric, cells))
 
 
 def finished(pipeline: Pipeline, states: Sequence[State]) -> list[Any]:

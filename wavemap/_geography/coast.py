@@ -143,6 +143,23 @@ def outlines(box: Box, resolution: str, levels: tuple[int, ...] = LAND) -> Itera
                 yield vertices[start : start + count] + np.array([turn, 0])
 
 
+def land_within(lat: Array, lon: Array) -> Array:
+    """Which crossings of these ascending axes are on land, to about 1 km. A lake is water."""
+    import shapely
+
+    land = np.zeros((lat.size, lon.size), bool)
+    for levels, is_dry in ((LAND, True), (LAKES, False), (_LAKE_ISLANDS, True)):
+        for ring in outlines((lon[0], lat[0], lon[-1], lat[-1]), "i", levels):
+            (west, south), (east, north) = ring.min(axis=0), ring.max(axis=0)
+            rows = slice(*np.searchsorted(lat, [south, north + 1e-9]))
+            columns = slice(*np.searchsorted(lon, [west, east + 1e-9]))
+            polygon = shapely.Polygon(ring)
+            shapely.prepare(polygon)
+            inside = shapely.intersects_xy(polygon, lon[columns], lat[rows, np.newaxis])
+            land[rows, columns][inside] = is_dry
+    return land
+
+
 def without_cuts(ring: Array) -> list[Array]:
     """The parts of a ring that are coast, and not a cut along 0°, 180° or the pole."""
     on_cut = (np.abs((ring[:, 0] + 90) % 180 - 90) < 1e-4) | (ring[:, 1] < -89.99)

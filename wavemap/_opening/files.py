@@ -27,6 +27,8 @@ _HEAD_BYTES = 4096
 _DEEPEST_ARCHIVE = 3
 """A zip of gzipped tars is three. More is a bomb."""
 _DATA_SUFFIXES = (".nc", ".nc4", ".h5", ".grib", ".grb", ".grib2", ".grb2", ".zip", ".gz")
+_SIDECARS = (".prj", ".tfw", ".ovr", ".aux.xml")
+"""Of a raster. Its reader looks for those that it needs."""
 RESULT_FILES = ("resource.nc", "comparison.nc")
 
 
@@ -101,7 +103,8 @@ class Opener:
         elif (path := Path(given).expanduser()).exists():
             yield from self._open_path(path, str(given))
         elif matches := sorted(glob.glob(str(path), recursive=True)):  # noqa: PTH207
-            yield from self._open_several([(Path(match), match) for match in matches], 0)
+            members = [(Path(m), m) for m in matches if not m.lower().endswith(_SIDECARS)]
+            yield from self._open_several(members, 0)
         else:
             raise InputError(
                 f"{given}: no such file or folder. Check the path, or name a built-in grid: "
@@ -183,6 +186,7 @@ def _members(folder: Path, origin: str) -> list[tuple[Path, str]]:
         for path in sorted(folder.iterdir())
         if not path.name.startswith((".", "__MACOSX", "~$"))
         and path.suffix not in (".idx", ".png", ".pdf", ".svg", ".html", ".toml", ".md")
+        and not path.name.lower().endswith(_SIDECARS)
         and not (
             path.is_dir()
             and (_holds_result(path) or folder.resolve().is_relative_to(path.resolve()))

@@ -46,13 +46,17 @@ def _positions(dataset: xr.Dataset) -> list[tuple[xr.Variable, xr.Variable]]:
     return sorted(pairs, key=lambda pair: -len({*pair[0].dims, *pair[1].dims}))
 
 
+def _own_positions(
+    dataset: xr.Dataset, variable: xr.Variable
+) -> tuple[xr.Variable, xr.Variable] | None:
+    dims = set(variable.dims)
+    return next((p for p in _positions(dataset) if {*p[0].dims, *p[1].dims} <= dims), None)
+
+
 def find_space(dataset: xr.Dataset, variable: xr.Variable, time_dims: Dims = ()) -> Space:
-    dims = dims_of(variable)
-    pair = next((p for p in _positions(dataset) if {*p[0].dims, *p[1].dims} <= set(dims)), None)
-    if pair is None or not pair[0].ndim + pair[1].ndim:
-        pair = _projected(dataset, variable) or pair
+    pair = _projected(dataset, variable) or _own_positions(dataset, variable)
     if pair is None:
-        return _without_axes(dataset, dims)
+        return _without_axes(dataset, dims_of(variable))
     lat, lon = (_fixed(xr.Variable(v.dims, values_of(v)), time_dims) for v in pair)
     if np.any(np.abs(lat.values) > 90.001) or np.any(np.abs(lon.values) > 720):
         raise InputError("has latitudes or longitudes that are not degrees on the Earth.")
@@ -90,28 +94,40 @@ def _names(dataset: xr.Dataset, position: xr.Variable) -> tuple[str, ...]:
     return (platform,) if position.size == 1 else ()
 
 
-def _projected(
-    dataset: xr.Dataset, variable: xr.Variable
-) -> tuple[xr.Variable, xr.Variable] | None:
-    """Positions from a CF grid mapping, for a file that holds only its own x and y."""
+def map_axes(dataset: xr.Dataset, variable: xr.Variable) -> tuple[Dims, Array, Array, Any] | None:
+    """The dimensions, y, x and projection of a variable that has only a CF grid mapping."""
     name = variable.attrs.get("grid_mapping", variable.encoding.get("grid_mapping"))
     mapping = dataset.variables.get(name)
     x, y = (_map_axis(dataset, variable, axis) for axis in ("x", "y"))
     if mapping is None or x is None or y is None:
         return None
-    if x.size * y.size > MOST_POINTS:
-        raise InputError(f"has {x.size * y.size:,} cells, over the limit of {MOST_POINTS:,}.")
+    if (pair := _own_positions(dataset, variable)) and pair[0].ndim + pair[1].ndim:
+        return None
     import pyproj
 
     try:
         text = mapping.attrs.get("proj4")
         crs = pyproj.CRS(text) if text else pyproj.CRS.from_cf(dict(mapping.attrs))
-        to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+        pyproj.Transformer.from_crs(crs, "EPSG:4326")
     except (pyproj.exceptions.ProjError, KeyError) as error:
         raise InputError(f"has a grid mapping ({name}) that cannot be read: {error}") from error
-    metres = [values_of(v) * (1000 if v.attrs.get("units") == "km" else 1) for v in (x, y)]
-    lon, lat = to_degrees.transform(*np.meshgrid(*metres))
-    return xr.Variable(y.dims + x.dims, lat), xr.Variable(y.dims + x.dims, lon)
+    up, across = (values_of(v) * (1000 if v.attrs.get("units") == "km" else 1) for v in (y, x))
+    return dims_of(y) + dims_of(x), up, across, crs
+
+
+def _projected(
+    dataset: xr.Dataset, variable: xr.Variable
+) -> tuple[xr.Variable, xr.Variable] | None:
+    if (axes := map_axes(dataset, variable)) is None:
+        return None
+    import pyproj
+
+    dims, y, x, crs = axes
+    if x.size * y.size > MOST_POINTS:
+        raise InputError(f"has {x.size * y.size:,} cells, over the limit of {MOST_POINTS:,}.")
+    to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+    lon, lat = to_degrees.transform(*np.meshgrid(x, y))
+    return xr.Variable(dims, lat), xr.Variable(dims, lon)
 
 
 def _map_axis(dataset: xr.Dataset, variable: xr.Variable, axis: str) -> xr.Variable | None:

@@ -15,7 +15,10 @@ from .request import Request
 
 NEEDS = {
     "waves": "wave heights and periods, and {method} gives only power",
-    "direction": "wave directions, and {method} has none from this input",
+    "direction": (
+        "wave directions, and {method} has none from this input. Name them with --var "
+        "direction=NAME, or take a neighbour's with --directions-from INPUT"
+    ),
     "month": "the month of each sea state, and {method} has none from this input",
     "time": "a record with dates, and {method} works from statistics or undated values here",
     "depth": "a depth: give --depth METRES or --depth FILE",

@@ -11,6 +11,7 @@ from .._engine.balance import BALANCED
 from .._engine.pipeline import Pipeline
 from .._engine.schedulers import Scheduler, connected
 from .._errors import Note, PluginError
+from .._plugins.calling import declared
 from .._plugins.kinds import Metric
 from .._plugins.values import Flag, Layer, Layers
 from .._records.conversions import Conversion
@@ -91,15 +92,24 @@ def _steps(plan: Plan) -> Steps:
 
 
 def _passes(feed: Feed, pipeline: Pipeline, metrics: Sequence[Metric]) -> Steps:
-    """One pass. A climate takes two if only some metrics need its detail, so none sways another."""
+    """One pass for each way of giving metrics their sea states, so that none sways another."""
     found: Found = []
-    for detailed in (False, True):
-        if own := [metric for metric in metrics if pipeline.details(metric) == detailed]:
-            context = replace(pipeline.context, detailed=detailed)
-            part = replace(_knowing(pipeline, feed, found), metrics=own, context=context)
-            layers = yield feed, replace(part, nodes=node_count(part, feed), fit=None)
-            found += zip(own, layers, strict=True)
+    times = 0 if feed.times is None else feed.times.size
+    ways = [(pipeline.details(metric), pipeline.classes_for(metric, times)) for metric in metrics]
+    for detailed, classes in sorted(dict.fromkeys(ways), key=lambda way: way[0]):
+        own = [m for m, way in zip(metrics, ways, strict=True) if way == (detailed, classes)]
+        context = replace(pipeline.context, detailed=detailed)
+        if classes and not any(_reads_direction(metric, pipeline) for metric in own):
+            context = replace(context, has=context.has - {"direction"})
+        part = _knowing(pipeline, feed, found)
+        part = replace(part, metrics=own, context=context, classes=classes)
+        layers = yield feed, replace(part, nodes=node_count(part, feed), fit=None)
+        found += zip(own, layers, strict=True)
     return found
+
+
+def _reads_direction(metric: Metric, pipeline: Pipeline) -> bool:
+    return "direction" in (*metric.needs, *declared(metric, metric.uses, pipeline.context))
 
 
 def _together(found: Found) -> Layers:

@@ -23,7 +23,8 @@ from .._vocabulary.quantities import SEABED
 from .choices import choose_transform, unmet
 from .climates import climate_to_come, parameters_in
 from .inputs import fitted_constants
-from .preparing import on_own_grid, prepared, with_method_prepared
+from .own_grid import announce, on_own_grid
+from .preparing import prepared, with_method_prepared
 from .request import Request
 from .survey import fields_given, needs_probing
 
@@ -65,9 +66,7 @@ def plan_pipeline(
     """Of the `spare` metrics, those that can work are added. Only a plan `to_run` is prepared."""
     if pipeline.transform and pipeline.transform.grid:
         pipeline = replace(pipeline, context=_context(request, source, pipeline.method))
-        pipeline, record = on_own_grid(
-            pipeline, record, request.settings, source.label, request.seen
-        )
+        pipeline, record = on_own_grid(pipeline, record, request, source.label)
     fitting, reads = None, record
     if pipeline.fit:
         fitting = plan_fit(request, source, record, pipeline, to_run=to_run)
@@ -89,7 +88,9 @@ def plan_pipeline(
         *_checked([pipeline.method, transform, *pipeline.metrics], pipeline.watched(request.seen)),
         *pipeline.surface.notes(feed.record, feed.conversions, feed.times),
     ]
-    pipeline = prepared(pipeline, record, request.seen) if to_run else pipeline
+    pipeline = prepared(pipeline, record, request) if to_run else pipeline
+    if to_run and pipeline.own_grid and feed.times is not None:
+        announce(pipeline, feed.times.size)
     feed = fitting.feed if fitting else feed
     return Plan(request, source, record, feed, pipeline, pipeline.method, notes, asked)
 
@@ -121,7 +122,7 @@ def plan_fit(
         *_checked([metric], fit.watched(request.seen)),
         *fit.surface.notes(feed.record, feed.conversions, feed.times),
     ]
-    fit = prepared(fit, record, request.seen) if to_run else fit
+    fit = prepared(fit, record, request) if to_run else fit
     return Plan(request, source, record, feed, fit, method, notes)
 
 
@@ -176,7 +177,7 @@ def _surveyed(
         seabed=[name for name in pipeline.seabed if name in held],
     )
     if needs_probing(pipeline):
-        pipeline = with_method_prepared(pipeline, record, request.seen)
+        pipeline = with_method_prepared(pipeline, record, request)
     gives = fields_given(pipeline, feed)
     holds = {
         "waves": pipeline.gives_waves,
@@ -198,7 +199,7 @@ def _staffed(pipeline: Pipeline, metrics: Sequence[Metric], feed: Feed) -> Pipel
     used = {name for s in stages for name in (*s.needs, *declared(s, s.uses, context))}
     unused = set(pipeline.seabed) - used
     metrics = [
-        always(flat_is_land=feed.record.grid.kind != "sites"),
+        always(flat_is_land=feed.record.grid.kind != "sites" and not pipeline.own_grid),
         *([balance(feed.record.calendar)] if "time" in context.has else []),
         *pipeline.surface.metrics(feed.conversions),
         *own,

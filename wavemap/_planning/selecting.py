@@ -8,7 +8,9 @@ import numpy as np
 from .._engine.pipeline import Pipeline
 from .._errors import InputError, Note
 from .._geography.grid import Grid
-from .._opening.bathymetry import sample_bathymetry
+from .._opening.bathymetry.mosaic import Mosaic
+from .._opening.bathymetry.sampling import sample_bathymetry
+from .._opening.bathymetry.soundings import soundings_in
 from .._opening.directions import with_borrowed_directions
 from .._opening.source import Source, label_of
 from .._records import selection
@@ -28,7 +30,7 @@ MOST_CELLS = 25_000_000
 def select(request: Request, source: Source, pipeline: Pipeline) -> Record:
     """On a transform's own grid it is those cells that are chosen, in planning, and not these."""
     if _has_own_grid(pipeline):
-        request = request.but(region=None, at=None)
+        request = request.but(region=None, at=None, depth=None)
     return select_holding(request, source, pipeline.reader.inputs)
 
 
@@ -87,6 +89,13 @@ def _narrowed(record: Record, names: Sequence[str], settings: Settings, label: s
     return record
 
 
+def open_bathymetry(request: Request) -> Mosaic:
+    opener, label = opener_for(request), label_of([request.settings.depth])
+    files = list(soundings_in(opener.open(request.settings.depth), label))
+    request.paths.extend(opener.paths)
+    return Mosaic(label, files, others=tuple(opener.notes()))
+
+
 def _with_depth(request: Request, record: Record, whole: Grid) -> Record:
     given, shape = request.settings.depth, record.grid.shape
     if "depth" in record.fields:
@@ -97,10 +106,8 @@ def _with_depth(request: Request, record: Record, whole: Grid) -> Record:
         note = Note(f"The depth is {given:g} m everywhere.")
         depth = Piece.of_array("--depth", np.full(shape, given), notes=(note,))
         return record.with_fields(depth=depth)
-    opener, origin = opener_for(request), label_of([given])
-    datasets = (dataset for _, dataset in opener.open(given))
-    found = sample_bathymetry(datasets, origin, record.grid, whole)
-    request.paths.extend(opener.paths)
+    mosaic = open_bathymetry(request)
+    found, origin = sample_bathymetry(mosaic, record.grid, whole), mosaic.label
     return record.with_fields(
         depth=Piece.of_array(origin, found.depth.reshape(shape), notes=found.notes),
         slope=Piece.of_array(origin, found.slope.reshape(shape)),

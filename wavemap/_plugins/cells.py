@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,6 +12,9 @@ from .._compiled import Array
 from .._errors import InputError
 from .._geography import coast
 from .._geography.grid import Grid
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -25,8 +30,25 @@ class Cells:
     """On a transform's own grid: the input's wet cells, whose sea states its `apply` gets."""
     nearest: Array | None = None
     """For each cell, the index of the nearest of `source`."""
+    grid: xr.DataArray | None = None
+    """All that the transform's `grid` gave, whichever cells are chosen."""
+    index: Array | None = None
+    """For each cell, its flat index in `grid`."""
 
     _sides: list[Array] = field(default_factory=list, init=False, repr=False)
+    _seabed: list[Callable[..., xr.DataArray]] = field(default_factory=list, init=False, repr=False)
+
+    def bathymetry(self, resolution: float | None = None, most: int = 2_000_000) -> xr.DataArray:
+        """For a transform's `grid`: the depth of `--depth FILE` on even, ascending `lat` and `lon`.
+
+        It is NaN on land, and coarsened to about `resolution` metres. Of a large file it is the
+        chosen cells with a margin, and over `most` cells are refused. Sea that the file leaves blank
+        has the nearest depth, and the coordinate `known` is false there. With no file, the water of
+        the shipped coastline is infinitely deep.
+        """
+        if not self._seabed:
+            raise TypeError("only a transform's grid can ask for the bathymetry")
+        return self._seabed[0](resolution, most)
 
     def distance_to_land(self, bearings: Array) -> Array:
         """In m, of shape (cell, bearing), along great circles, and good to about 2 km.
@@ -53,15 +75,11 @@ class Cells:
 
 
 def cells_of(
-    grid: Grid,
-    depth: Array,
-    chosen: Array | slice = slice(None),
-    source: Cells | None = None,
-    nearest: Array | None = None,
+    grid: Grid, depth: Array, chosen: Array | slice = slice(None), /, **more: Any
 ) -> Cells:
     """The `chosen` cells of a grid, given the `depth` of all."""
     lat, lon = (along[chosen].copy() for along in grid.points())
     lon = np.where(np.abs(lon) > 180, (lon + 180) % 360 - 180, lon)
-    cells = Cells(lat=lat, lon=lon, depth=depth[chosen].copy(), source=source, nearest=nearest)
+    cells = Cells(lat=lat, lon=lon, depth=depth[chosen].copy(), **more)
     cells._sides.extend(side[chosen] for side in grid.cell_size)
     return cells

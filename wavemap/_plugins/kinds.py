@@ -60,9 +60,10 @@ class Stage(Plugin):
 
     check: Callable[[Context], Iterable[Note]] | None = None
     """Runs before any work: gives notes for the summary, or raises InputError."""
-    prepare: Callable[[Cells, Context], Mapping[str, Array]] | None = None
+    prepare: Callable[[Cells, Context], Mapping[str, Any]] | None = None
     """Runs once before the pass, and gives arrays of shape (cell, ...). Cut to the cells in hand,
-    they reach a method by keyword, and any other stage as `context.prepared`."""
+    they reach a method by keyword, and any other stage as `context.prepared`. Any of them may be
+    a `dask.delayed`, which runs on the run's threads or cluster once all has been checked."""
 
 
 def add_states(state: State, other: State) -> State:
@@ -87,6 +88,9 @@ class Metric(Stage):
     smooth: bool = False
     """A promise that it has no edge, such as a bin or a limit, so that a climate may give it few
     sea states."""
+    pooled: bool = False
+    """A promise that it only adds up weighted values, reads dates only by `batch.totals_by`, and
+    says in `needs` or `uses` if it reads directions. A `pooled` transform may then give it classes."""
     needs: Sequence[str] = ()
     """What it is refused without: `waves`, `direction`, `month` or `time`."""
     uses: Names = ()
@@ -172,6 +176,13 @@ class Transform(Stage):
     """From the input's cells, gives cells of its own: their depth in m, on `lat` and `lon`, with
     NaN on land. `apply` then gets the sea states of all of `Cells.source`, and gives those of the
     cells in hand. Such a transform is taken only by name."""
+    sources: Callable[[Cells, Context], Array] | None = None
+    """With `grid`: from the input's wet cells near it, the indices of those that feed it. A climate's
+    sea states then come from one source at a time, with a `weight` of 0 for the others, and `apply`
+    gives each cell's `weight`."""
+    pooled: bool = False
+    """With `sources`: a promise that it goes by the Hs, Te and direction of a few. A long record is
+    then classed for `pooled` metrics, and `context.has` lacks `direction` if none reads it."""
     smooth: bool = False
     """A promise that its result has no edge, so that a climate may give it few sea states."""
     default_depth: Metric | None = None

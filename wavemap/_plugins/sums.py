@@ -7,6 +7,8 @@ from .._compiled import Array, kernel
 COUNT, WEIGHT, POWER, POWER_SQUARED, HS = range(5)
 _CELLS_AT_ONCE = 16
 """Histograms are filled a few at a time, so that the parts in use stay in the cache."""
+_CELLS_IN_PARTS = 256
+"""So that the sums of thirty years stay near the processor."""
 
 
 def full(values: Array, shape: tuple[int, ...]) -> Array:
@@ -20,7 +22,13 @@ def full(values: Array, shape: tuple[int, ...]) -> Array:
 def moments(power: Array, hs: Array, weight: Array) -> Array:
     """The rows COUNT to HS: how many samples, and the sums of w, wJ, wJ² and w Hs."""
     if weight.shape[1] == 1 and weight.min() == weight.max() > 0:
-        return _even_moments(power, hs, weight[0, 0])
+        even = _shared_moments(power, hs, None)
+        even[WEIGHT:] *= weight[0, 0]
+        return even
+    if weight.shape[1] == 1:
+        uneven = _shared_moments(power, hs, weight.ravel())
+        if not np.isnan(uneven[HS]).any():  # The slower way leaves out an Hs that is missing.
+            return uneven
     counts = np.count_nonzero(~np.isnan(power) & (weight > 0), axis=0)
     terms = np.ones_like(power), power, np.square(power, dtype=float), hs
     sums = np.array([counts, *(total(values, power, weight) for values in terms)])
@@ -30,23 +38,46 @@ def moments(power: Array, hs: Array, weight: Array) -> Array:
 
 
 @kernel
-def _even_moments(power: Array, hs: Array, weight: float) -> Array:
+def _shared_moments(power: Array, hs: Array, weights: Array | None) -> Array:
+    """With one weight for each sample, or else with weights of 1, which Numba compiles away."""
     out = np.zeros((5, power.shape[1]))
-    count, first, second, height = out[COUNT], out[POWER], out[POWER_SQUARED], out[HS]
+    count, whole, first = out[COUNT], out[WEIGHT], out[POWER]
+    second, height = out[POWER_SQUARED], out[HS]
     for sample in range(len(power)):
         powers, heights = power[sample], hs[sample]
-        for cell in range(powers.size):
+        weight = 1.0 if weights is None else weights[sample]
+        for cell in range(powers.size if weight > 0 else 0):
             value, tall = np.float64(powers[cell]), np.float64(heights[cell])
             counts = value == value
             value = value if counts else np.float64(0)
             count[cell] += 1.0 if counts else 0.0
-            first[cell] += value
-            second[cell] += value * value
-            height[cell] += tall if counts else 0.0
-    for cell in range(count.size):
-        out[WEIGHT, cell] = count[cell]
-        for row in range(WEIGHT, HS + 1):
-            out[row, cell] *= weight
+            if weights is not None:
+                whole[cell] += weight if counts else 0.0
+            first[cell] += weight * value
+            second[cell] += weight * value * value
+            height[cell] += weight * tall if counts else 0.0
+    if weights is None:
+        whole[:] = count
+    return out
+
+
+@kernel
+def in_parts(values: Array, power: Array, weights: Array) -> Array:
+    """`total` for each column of `weights`, most of which are 0 for any one sample."""
+    out, kept = np.zeros((weights.shape[1], power.shape[1])), np.empty(_CELLS_IN_PARTS)
+    for first in range(0, power.shape[1], _CELLS_IN_PARTS):
+        last = first + _CELLS_IN_PARTS
+        for sample in range(len(power)):
+            given, powers = values[sample, first:last], power[sample, first:last]
+            for cell in range(given.size):
+                counts = (given[cell] == given[cell]) & (powers[cell] == powers[cell])
+                kept[cell] = given[cell] if counts else 0.0
+            for part in range(len(out)):
+                weight = weights[sample, part]
+                if weight != 0:
+                    sums = out[part, first:last]
+                    for cell in range(sums.size):
+                        sums[cell] += weight * kept[cell]
     return out
 
 

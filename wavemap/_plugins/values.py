@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -105,7 +105,10 @@ class Seabed:
 
 @dataclass(frozen=True, kw_only=True)
 class Batch:
-    """Some samples of some cells, all from one calendar month where months are known."""
+    """Some samples of some cells, all from one calendar month where months are known.
+
+    For a `pooled` metric each may stand for many times, and they then have no dates of their own.
+    """
 
     cells: slice
     """Which of the state's cells these are."""
@@ -124,14 +127,44 @@ class Batch:
     month: int | None = None
     year: int | None = None
 
-    _summed: list[Array] = field(default_factory=list, init=False, repr=False)
+    _summed: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
+    _parts: dict[str, tuple[Sequence[int], Array]] = field(
+        default_factory=dict, init=False, repr=False
+    )
+    """For pooled samples: labels of `month`, `year` and `count`, and each sample's weight in each."""
 
     @property
     def _moments(self) -> Array:
         # Not a cached_property: in Python 3.11 that takes one lock for all threads.
-        if not self._summed:
-            self._summed.append(sums.moments(self.power, self._full(self.sea.hs), self.weight))
-        return self._summed[0]
+        if "moments" not in self._summed:
+            self._summed["moments"] = sums.moments(self.power, self._full(self.sea.hs), self.weight)
+        return self._summed["moments"]
+
+    @property
+    def _is_whole(self) -> bool:
+        """Whether all cells have one weight for each sample, and all that have any count."""
+        weighed = np.count_nonzero(self.weight)
+        return self.weight.shape[1] == 1 and bool(np.all(self._moments[sums.COUNT] == weighed))
+
+    def _in_parts(self, name: str, values: Array | None) -> Array:
+        """Of shape (label, cell)."""
+        weights = self._parts[name][1]
+        if values is None and self._is_whole:
+            return np.outer(weights.sum(axis=0), np.ones(self.power.shape[1]))
+        if values is not self.power:
+            values = self._full(np.ones(1, np.float32) if values is None else values)
+            return sums.in_parts(values, self.power, weights)
+        if name not in self._summed:
+            self._summed[name] = sums.in_parts(values, values, weights)
+        return self._summed[name]
+
+    def _count(self, chosen: Array | None = None) -> Array:
+        """Of the record's samples that count, or of those that are `chosen`."""
+        if self._parts:
+            return np.asarray(self._in_parts("count", chosen)[0])
+        if chosen is None:
+            return np.asarray(self._moments[sums.COUNT])
+        return np.asarray(np.sum(chosen & (self.weight > 0), axis=0))
 
     def _full(self, values: Array) -> Array:
         return sums.full(values, self.power.shape)
@@ -143,7 +176,18 @@ class Batch:
         """
         if values is None or values is self.power:
             return np.asarray(self._moments[sums.WEIGHT if values is None else sums.POWER])
+        if np.shape(values)[1:] == (1,) != self.power.shape[1:] and self._is_whole:
+            return np.full(self.power.shape[1], np.nansum(values * self.weight))
         return sums.total(self._full(values), self.power, self.weight)
+
+    def totals_by(
+        self, period: Literal["month", "year"], values: Array | None = None
+    ) -> dict[int, Array]:
+        """The `total` for each month (1 to 12) or year that the samples stand for, if any."""
+        if period in self._parts:
+            return dict(zip(self._parts[period][0], self._in_parts(period, values), strict=True))
+        label = getattr(self, period)
+        return {} if label is None else {label: self.total(values)}
 
     def add_to_bins(self, totals: Array, bins: Array, values: Array | None = None) -> None:
         """Add each weight, times `values` if given, to `totals[cell, bin]` of the state.

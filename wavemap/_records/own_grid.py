@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
+import xarray as xr
 
 from .._compiled import Array
 from .._geography.grid import Grid
-from .._plugins.values import SeaStates
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,44 +19,23 @@ class OwnGrid:
     depth: Array
     """Flat, as are the rest. NaN on land, and outside the region."""
     sources: Array
-    """The input's wet cells, by their flat indices in its record."""
+    """The input's cells that feed it, by their flat indices in its record."""
     nearest: Array
     """For each cell, an index of `sources`."""
-    columns: Array
-    """For each cell, its column of the feed's weights, if they have several."""
+    whole: xr.DataArray | None = None
+    """All that the transform gave, until its cells are prepared."""
+    index: Array | None = None
+    """Of each cell in `whole`, flat."""
+    columns: Array | None = None
+    """For each cell, its column of the feed's weights, if those are not the sources'."""
 
     def on(self, cells: Array) -> OwnGrid:
         """Some of its cells, as sites."""
         lat, lon = self.grid.points()
         grid = Grid("sites", lat[cells], lon[cells])
-        return OwnGrid(
-            grid, self.depth[cells], self.sources, self.nearest[cells], self.columns[cells]
-        )
+        columns = None if self.columns is None else self.columns[cells]
+        return OwnGrid(grid, self.depth[cells], self.sources, self.nearest[cells], columns=columns)
 
-
-def widened(sea: SeaStates, sources: int) -> SeaStates:
-    """With a column for each source, though a climate's may all be the same."""
-    arrays: dict[str, Any] = {
-        name: np.broadcast_to(values, (len(np.atleast_2d(values)), sources))
-        for name in ("hs", "te", "tz", "tp", "direction")
-        if (values := getattr(sea, name)) is not None
-    }
-    return replace(sea, **arrays)
-
-
-def gathered(values: Any, nearest: Array) -> Any:
-    """What broadcasts to (sample, source, ...), for the cells that have these `nearest`."""
-    if values is None:
-        return None
-    values = np.atleast_2d(values)
-    return values if values.shape[1] == 1 else values.take(nearest, axis=1)
-
-
-def gathered_sea(sea: SeaStates, nearest: Array) -> SeaStates:
-    names = {item.name for item in fields(sea)} - {"spectrum", "month", "extra"}
-    arrays = {name: gathered(getattr(sea, name), nearest) for name in names}
-    extra = {name: gathered(values, nearest) for name, values in sea.extra.items()}
-    spectrum = sea.spectrum and replace(
-        sea.spectrum, variance=gathered(sea.spectrum.variance, nearest)
-    )
-    return replace(sea, **arrays, extra=extra, spectrum=spectrum)
+    def only(self, wanted: Array) -> OwnGrid:
+        """With all other cells passed over, as land is."""
+        return replace(self, depth=np.where(wanted, self.depth, np.nan))

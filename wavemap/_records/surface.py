@@ -201,4 +201,5 @@ _UNKNOWN_ICE = Metric(
     start=lambda cells, context: {"unknown": np.zeros((2, cells)), "iced": np.zeros(cells, bool)},
     update=_update,
     finish=_finish,
+    pooled=True,
 )

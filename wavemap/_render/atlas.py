@@ -17,6 +17,7 @@ import xarray as xr
 
 from .._compiled import Array
 from .._geography.grid import Grid
+from .._geography.shore import own_land
 from .._plugins.values import Chart
 from .._studies.ranking import Ranking, rank, wet_cells
 from .._wording import table_text, units_of
@@ -64,8 +65,14 @@ def _raster(grid: Grid) -> tuple[Array, Array, Array]:
     return lon, lat, grid.cell_at(*np.meshgrid(lat, lon, indexing="ij"))
 
 
-def _land(grid: Grid) -> dict[str, Any]:
+def _outline(rings: Sequence[Array]) -> str:
+    return "".join("M" + "L".join(f"{x:.5f},{y:.5f}" for x, y in ring) + "Z" for ring in rings)
+
+
+def _land(grid: Grid, own: Array | None) -> dict[str, Any]:
     """An SVG path, out to well beyond the data, and as fine as a browser draws quickly."""
+    if own is not None:
+        return {"path": _outline(land.own_rings(grid, own)), "over": False, "own": True}
     west, south, east, north = bounds_of(grid)
     across = min(max(east - west, north - south), (360 - east + west) / 2)
     up = max(east - west, north - south) / 2
@@ -74,9 +81,8 @@ def _land(grid: Grid) -> dict[str, Any]:
         rings = land.rings(box, resolution)
         if sum(map(len, rings)) <= _MOST_COAST_POINTS:
             break
-    path = "".join("M" + "L".join(f"{x:.4f},{y:.4f}" for x, y in ring) + "Z" for ring in rings)
     return {
-        "path": path,
+        "path": _outline(rings),
         "over": bool(grid.kind != "sites" and np.nanmedian(grid.cell_reach) > land.PRECISION),
     }
 
@@ -157,7 +163,10 @@ def _content(
                 "has them all."
             )
     if np.isfinite(grid.lat).any():
-        content |= {"land": _land(grid), "bounds": list(map(float, bounds_of(grid)))}
+        content |= {
+            "land": _land(grid, own_land(result)),
+            "bounds": list(map(float, bounds_of(grid))),
+        }
     lat, lon = grid.points()
     return content | {
         "title": " · ".join(filter(None, [attributes.get("title", "Wave power"), place])),

@@ -47,6 +47,8 @@ class Canvas:
     """None for plain axes of longitude and latitude."""
     pixels: int = 1200
     """Along the longer side."""
+    own_land: Array | None = None
+    """Which cells are land, if the grid shows that itself."""
 
     def project(self, points: Array) -> Array:
         if self.projection is None or not points.size:
@@ -123,6 +125,8 @@ class Canvas:
 
     @cached_property
     def _land(self) -> tuple[Path, Path]:
+        if self.own_land is not None:
+            return land.own_paths(self.grid, self.own_land, self.project)
         west, south, east, north = self._seen
         margin = 0.05 * max(east - west, north - south)
         box: Box = (
@@ -142,6 +146,7 @@ class Canvas:
         ground, coastline = self._land
         # Cells that are finer than the coastline are not hidden under its land.
         under = self.grid.kind != "sites" and np.nanmedian(self.grid.cell_reach) < land.PRECISION
+        under = under or self.own_land is not None
         ax.add_artist(
             PathPatch(
                 ground,

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from .._errors import InputError, unknown
 from .._geography.grid import Grid
+from .._geography.shore import own_land
 from . import style
 from .canvas import Canvas
 from .maps import add_colour_bar, flags_of
@@ -40,7 +41,7 @@ def draw_on(
         figure = pyplot.figure()
         ax = figure.add_subplot(projection=projection_for(bounds_of(grid)))
     assert ax is not None
-    canvas = Canvas(grid, getattr(ax, "projection", None))
+    canvas = Canvas(grid, getattr(ax, "projection", None), own_land=own_land(result))
     scale = style.scale_of(layer, cmap, limits)
     flagged = flags_of(result)[0] if isinstance(result, xr.Dataset) else None
     canvas.field(

@@ -10,11 +10,13 @@ from matplotlib.path import Path
 from .._compiled import Array
 from .._geography import coast
 from .._geography.coast import Box
+from .._geography.grid import Grid
 
 PRECISION = 1.0
 """Of the finest coastline, in km."""
 _SMALLEST_LAKE = 0.02
 """Of the map's width. A smaller one is a speck."""
+_HAIR = 1e-9  # degrees
 
 
 def resolution_for(box: Box) -> str:
@@ -53,6 +55,19 @@ def rings(box: Box, resolution: str) -> list[Array]:
     return found
 
 
+def own_rings(grid: Grid, land: Array) -> list[Array]:
+    """As `rings`, round the cells of an ascending regular grid that are land."""
+    from contourpy import contour_generator
+
+    def with_rim(centres: Array, edges: Array) -> Array:
+        """Points just in and just out of the grid, between which land that meets it ends."""
+        return np.r_[edges[0] - _HAIR, edges[0], centres, edges[-1], edges[-1] + _HAIR]
+
+    lat, lon = map(with_rim, (grid.lat, grid.lon), grid.bounds())
+    framed = np.pad(np.pad(land, 1, "edge"), 1).astype(float)
+    return [np.asarray(ring) for ring in contour_generator(lon, lat, framed).lines(0.5)]
+
+
 def _path(parts: list[Array], project: Callable[[Array], Array]) -> Path:
     vertices = project(np.concatenate([np.empty((0, 2)), *parts]))
     codes = np.full(len(vertices), Path.LINETO)
@@ -74,3 +89,9 @@ def paths(box: Box, project: Callable[[Array], Array]) -> tuple[Path, Path]:
     return _path(rings(box, resolution), project), _path(
         [shapely.get_coordinates(line) for line in lines], project
     )
+
+
+def own_paths(grid: Grid, land: Array, project: Callable[[Array], Array]) -> tuple[Path, Path]:
+    """The same, from a grid's own land."""
+    path = _path(own_rings(grid, land), project)
+    return path, path

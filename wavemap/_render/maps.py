@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from matplotlib.ticker import NullLocator
 
 from .._compiled import Array
 from .._geography.grid import Grid
+from .._geography.shore import own_land
 from .._roles import is_angle
 from .._wording import number, units_of
 from . import style
@@ -170,7 +172,8 @@ def figures(result: xr.Dataset, look: Look) -> Iterator[tuple[str, Figure]]:
     grid = Grid.of_result(result)
     placed = np.isfinite(grid.lat).any()
     projection = projection_for(bounds_of(grid), look.projection) if placed else None
-    whole, panel = Canvas(grid, projection), Canvas(grid, projection, 700)
+    whole = Canvas(grid, projection, own_land=own_land(result))
+    panel = replace(whole, pixels=700)
     for name in look.drawn(result):
         layer = result[name]
         dim = style.step_dim(layer)

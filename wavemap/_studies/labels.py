@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .. import physics
-from .._errors import Note, WavemapWarning
+from .._errors import Note, WavemapWarning, note_attributes
 from .._opening.files import FORMAT_VERSION, Input
 from .._planning.passes import Outcome
 from .._planning.plan import Plan
@@ -39,14 +39,6 @@ def _period_of(plan: Plan) -> dict[str, str]:
         return {k: v for k, v in plan.source.fitted.items() if k.startswith("time_coverage")}
     first, last = (to_text(time, record.calendar) for time in times[[0, -1]])
     return {"time_coverage_start": first, "time_coverage_end": last}
-
-
-def note_attributes(notes: Iterable[Note]) -> dict[str, str]:
-    unique = list(dict.fromkeys(replace(note, text=" ".join(note.text.split())) for note in notes))
-    return {
-        "assumptions": "\n".join(note.text for note in unique if not note.warning),
-        "warnings": "\n".join(note.text for note in unique if note.warning),
-    }
 
 
 def _constants(used: Settings, plans: Sequence[Plan]) -> Context:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from .._compiled import Array
 from .._engine import blocks
-from .._errors import Note
+from .._errors import Note, note_attributes
 from .._opening.files import Input
 from .._planning.choices import best, supported
 from .._planning.inputs import open_input
@@ -25,7 +25,6 @@ from .._records.sites import load_sites, rows_held
 from .._records.times import to_dates
 from .._records.weights import review_step
 from .._vocabulary.quantities import HAS_ROW, HAS_TIME, QUANTITIES, WIND_SPEEDS
-from .labels import note_attributes
 from .redrawing import reopened
 from .results import in_order
 from .unused import without_unused

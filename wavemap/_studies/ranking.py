@@ -10,6 +10,7 @@ from .._compiled import Array
 from .._errors import InputError, listed, unknown
 from .._geography.coast import distance_to_coast
 from .._geography.grid import Grid
+from .._geography.shore import distance_to_own_land, own_land
 
 _CONTEXT = ("power_mean", "power_cov", "depth", "validity")
 
@@ -53,6 +54,18 @@ def cell_table(result: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns, index=wet)
 
 
+def _coast_km(result: xr.Dataset, lat: Array, lon: Array) -> Array:
+    """To the result's own land, unless the shipped coast is nearer beyond the edge of its grid."""
+    shipped = distance_to_coast(lat, lon)
+    if (land := own_land(result)) is None:
+        return shipped
+    grid = Grid.of_result(result)
+    own, edge = distance_to_own_land(grid, land, lat, lon), np.ones(grid.shape, bool)
+    edge[1:-1, 1:-1] = False
+    is_beyond = shipped > distance_to_own_land(grid, edge, lat, lon)
+    return np.where(is_beyond | np.isinf(own), np.fmin(own, shipped), own)
+
+
 def rank(result: xr.Dataset, ranking: Ranking) -> pd.DataFrame:
     table, column = cell_table(result), ranking.column
     if column not in table:
@@ -68,7 +81,7 @@ def rank(result: xr.Dataset, ranking: Ranking) -> pd.DataFrame:
     table = table.dropna(subset=column).sort_values(column, ascending=ranking.lowest, kind="stable")
     table = table if ranking.max_distance is not None else table.head(ranking.top)
     table = table.assign(
-        coast_km=distance_to_coast(table["lat"].to_numpy(), table["lon"].to_numpy())
+        coast_km=_coast_km(result, table["lat"].to_numpy(), table["lon"].to_numpy())
     )
     if ranking.max_distance is not None:
         table = table[table["coast_km"] <= ranking.max_distance].head(ranking.top)

@@ -12,6 +12,7 @@ from .._engine.always import NEVER_BLANKED
 from .._engine.balance import BALANCED, IMBALANCE, UNEVENNESS
 from .._errors import InputError, Note, PluginError
 from .._geography.grid import Grid
+from .._geography.shore import OWN_LAND
 from .._planning.climates import condensed
 from .._planning.passes import Outcome
 from .._planning.plan import Plan
@@ -188,7 +189,9 @@ def _dataset(plan: Plan, layers: Layers, wet: Array) -> tuple[xr.Dataset, list[N
         for name in sorted(variables.keys() & flags.keys())
     ]
     variables |= {name: _flag_variable(grid, name, own, wet) for name, own in flags.items()}
-    return in_order(xr.Dataset(variables), grid, plan.request.settings.at is not None), notes
+    land = {OWN_LAND: "hs_mean"} if plan.pipeline.own_grid else {}
+    dataset = xr.Dataset(variables, attrs=land)
+    return in_order(dataset, grid, plan.request.settings.at is not None), notes
 
 
 def _gaps(result: xr.Dataset) -> Iterator[Note]:

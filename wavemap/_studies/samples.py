@@ -64,9 +64,14 @@ def _sampler(columns: Sequence[str]) -> Metric:
 SAMPLES, SERIES = _sampler(_COLUMNS), _sampler(SERIES_COLUMNS)
 
 
-def reading_only(plan: Plan, metric: Metric, **known: Array) -> Plan:
-    """A plan that gives this metric the record's sea states, and does nothing else."""
+def reading_only(plan: Plan, metric: Metric, wanted: Array | None = None, **known: Array) -> Plan:
+    """A plan that gives this metric the record's sea states, and does nothing else.
+
+    On a transform's own grid, where each cell costs much, it keeps to the `wanted` ones.
+    """
     reader = plan.pipeline.reader
+    if reader.own_grid and wanted is not None:
+        reader = replace(reader, own_grid=reader.own_grid.only(wanted))
     return replace(plan, pipeline=replace(reader, metrics=[metric], known=known))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -21,6 +22,7 @@ from .._plugins.kinds import Metric
 from .._plugins.values import Chart
 from .._records.record import Record
 from .._records.surface import all_wind
+from .._records.times import to_dates
 from .assess import Approval, any_grid
 from .fit import default_fits
 from .labels import label
@@ -35,6 +37,19 @@ class Site:
     charts: Sequence[Chart]
     """Those of the plugins."""
     elevation: xr.DataArray | None
+    calendar: str | None
+    """If its samples have dates."""
+
+    def series(self) -> dict[str, pd.DataFrame]:
+        """A table of every sea state at the place, with power in kW/m, if they have dates."""
+        if self.calendar is None:
+            return {}
+        table = self.samples[["hs", "te", "direction", "power"]].copy()
+        table.loc[table["hs"] == 0, ["te", "direction"]] = np.nan  # A calm has neither.
+        table["direction"] %= 360
+        dates = to_dates(self.samples["seconds"].to_numpy(int), self.calendar)
+        table.insert(0, "time", np.char.replace(dates.astype(str), " ", "T"))
+        return {"series": table}
 
 
 def _fits(request: Request, source: Source, main: Pipeline, record: Record) -> list[Plan]:
@@ -80,4 +95,5 @@ def site(request: Request, inputs: Sequence[Input], approve: Approval = any_grid
     charts = _charts(outcome, result, samples)
     for fitted in fits:
         charts += _charts(fitted, to_dataset(without_samples(fitted))[0], samples_of(fitted))
-    return Site(result, samples, charts, source.elevation)
+    calendar = record.calendar if "time" in plan.pipeline.context.has else None
+    return Site(result, samples, charts, source.elevation, calendar)

@@ -54,6 +54,8 @@ SPECTRUM = Method(
         start=lambda cells, context: {"sums": np.zeros((2, cells))},
         update=_update,
         finish=_finish,
+        smooth=True,
+        pooled=True,
     ),
     keeps_gaps=True,
     rank=50,

@@ -99,6 +99,7 @@ DEVICE = Metric(
     update=_update,
     finish=_finish,
     needs=("waves",),
+    pooled=True,
     uses=lambda context: [_period(context)],
     options=[
         Option(

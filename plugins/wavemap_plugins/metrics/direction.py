@@ -125,6 +125,7 @@ DIRECTION = Metric(
     update=_update,
     finish=_finish,
     needs=("direction",),
+    pooled=True,
     review=_review,
     charts=_charts,
 )

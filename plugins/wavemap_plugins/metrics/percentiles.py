@@ -99,6 +99,7 @@ PERCENTILES = Metric(
     start=lambda cells, context: {"histogram": np.zeros((cells, _SIZE))},
     update=_update,
     finish=_finish,
+    pooled=True,
     review=_review,
     options=[
         Option(

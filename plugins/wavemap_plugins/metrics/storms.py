@@ -56,6 +56,7 @@ THRESHOLD = Metric(
     start=lambda cells, context: {"bins": np.zeros((3, cells, _BINS.size))},
     update=_count_heights,
     finish=_threshold,
+    pooled=True,
 )
 
 

@@ -16,14 +16,19 @@ _WHOLE_YEAR = 0.95
 
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
-    return {"months": np.zeros((2, 13, cells)), "years": np.zeros((2, len(context.years), cells))}
+    """The energy and the time: in all, in each month, and in each year."""
+    sizes = {"all": 1, "month": 12, "year": len(context.years)}
+    return {period: np.zeros((2, size, cells)) for period, size in sizes.items()}
 
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
-    sums = np.stack([batch.total(batch.power), batch.total()])
-    state["months"][:, batch.month or 0, batch.cells] += sums  # Row 0 is for no month.
-    if batch.year is not None:
-        state["years"][:, batch.year - next(iter(context.years)), batch.cells] += sums
+    first_year = next(iter(context.years), 0)
+    for row, values in enumerate((batch.power, None)):
+        state["all"][row, 0, batch.cells] += batch.total(values)
+        for month, total in batch.totals_by("month", values).items():
+            state["month"][row, month - 1, batch.cells] += total
+        for year, total in batch.totals_by("year", values).items():
+            state["year"][row, year - first_year, batch.cells] += total
 
 
 def _means(sums: Array, name: str, dim: str, labels: Any) -> Layer:
@@ -32,8 +37,7 @@ def _means(sums: Array, name: str, dim: str, labels: Any) -> Layer:
 
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
-    mean = np.divide(*state["months"].sum(axis=1)) / 1000
-    months = state["months"][:, 1:]
+    mean, months = np.divide(*state["all"][:, 0]) / 1000, state["month"]
     seasons = np.roll(months, 1, axis=1).reshape(2, 4, 3, -1).sum(axis=2)
     layers = {
         "power_monthly": _means(months, "monthly", "month", np.arange(1, 13, dtype=np.int32)),
@@ -44,11 +48,11 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
         layers[f"{name}_variability"] = Layer(index, "1", f"{name} variability index")
     if context.years:
         whole = (
-            state["years"][1] >= _WHOLE_YEAR * np.array(list(context.years.values()))[:, np.newaxis]
+            state["year"][1] >= _WHOLE_YEAR * np.array(list(context.years.values()))[:, np.newaxis]
         )
         years = np.array(list(context.years), dtype=np.int32)
         layers["power_yearly"] = _means(
-            np.where(whole, state["years"], np.nan), "yearly", "year", years
+            np.where(whole, state["year"], np.nan), "yearly", "year", years
         )
         yearly, count = layers["power_yearly"].values, whole.sum(axis=0)
         typical = np.nansum(yearly, axis=1) / np.where(count > 1, count, np.nan)
@@ -59,7 +63,7 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
 
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
     wet = result["power_mean"].notnull()
-    if (wet & result["monthly_variability"].isnull()).any():
+    if (wet & result["power_monthly"].isnull()).any():
         yield Note("Where a month or a season has no data, its variability index is blank.", True)
     if not context.years:
         yield Note(
@@ -113,6 +117,7 @@ VARIABILITY = Metric(
     finish=_finish,
     needs=("month",),
     smooth=True,
+    pooled=True,
     review=_review,
     charts=_charts,
 )

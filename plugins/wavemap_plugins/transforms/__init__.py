@@ -5,6 +5,7 @@ from wavemap import Transform, hookimpl
 from .at_depth import DEEP, FINITE_DEPTH, TMA
 from .matrix import MATRIX
 from .nearshore import NEARSHORE
+from .propagate import PROPAGATE
 from .shallow import SHALLOW
 
 WAVEMAP_API = 1
@@ -12,4 +13,4 @@ WAVEMAP_API = 1
 
 @hookimpl
 def wavemap_transforms() -> list[Transform]:
-    return [FINITE_DEPTH, DEEP, SHALLOW, TMA, NEARSHORE, MATRIX]
+    return [FINITE_DEPTH, DEEP, SHALLOW, TMA, NEARSHORE, MATRIX, PROPAGATE]

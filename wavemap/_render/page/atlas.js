@@ -245,7 +245,7 @@ function drawText() {
   byId("subtitle").textContent = [atlas.inputs.join(", "), atlas.subtitle].filter(Boolean).join(" · ");
   atlas.warnings.forEach((text) => add(byId("warnings"), "li", text));
   atlas.assumptions.forEach((text) => add(byId("assumptions"), "li", text));
-  byId("credit").textContent = [atlas.credit, "Coastline: GSHHG", `Made with wavemap ${atlas.version} and Plotly.`].filter(Boolean).join(". ");
+  byId("credit").textContent = [atlas.credit, !atlas.land?.own && "Coastline: GSHHG", `Made with wavemap ${atlas.version} and Plotly.`].filter(Boolean).join(". ");
   for (const { title, png } of atlas.pictures) {
     Object.assign(add(byId("pictures"), "img"), { alt: title, src: `data:image/png;base64,${png}` });
   }

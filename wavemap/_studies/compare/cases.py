@@ -11,6 +11,7 @@ import xarray as xr
 from ..._compiled import Array
 from ..._engine.pipeline import Pipeline
 from ..._errors import InputError, Note
+from ..._geography.coast import distance_to_coast
 from ..._geography.grid import Grid
 from ..._opening.files import Input
 from ..._opening.recognise import notes_of
@@ -130,6 +131,40 @@ def _cases_of(
         )
 
 
+def _carries(request: Request, transform: str) -> bool:
+    return request.registry.get(Transform, transform).grid is not None
+
+
+def _offshore(source: Source) -> float:
+    """In km, of its furthest site. One with no position may be anywhere."""
+    km = distance_to_coast(*source.records[0].grid.points())
+    return float(np.nan_to_num(km, nan=np.inf, posinf=np.inf).max())
+
+
+def _measured(request: Request, sources: Sequence[Source]) -> list[Source]:
+    """The sites that a transform's own grid is set against, whose waves are there already.
+
+    Grids are carried in. With no grid, the first of those furthest out is, and any like it.
+    """
+    if not any(_carries(request, name) for name in request.settings.transform):
+        return []
+    records = [source for source in sources if source.result is None]
+    sites = [source for source in records if source.records[0].grid.kind == "sites"]
+    if len(sites) < len(records) or not sites:
+        return sites
+    carried = max(sites, key=_offshore)
+    if np.isinf(furthest := _offshore(carried)):
+        again = [source for source in sites if source.paths and source.paths == carried.paths]
+        return [source for source in sites if source not in (carried, *again)]
+    return [source for source in sites if _offshore(source) < furthest]
+
+
+def _as_measured(case: Case) -> Case:
+    assert case.plan is not None
+    note = Note(f"{case.dataset} is taken where it stands, and is not carried in from offshore.")
+    return replace(case, plan=replace(case.plan, notes=[note, *case.plan.notes]))
+
+
 def cases_for(request: Request, datasets: Sequence[Sequence[Input]]) -> list[Case]:
     sources = [open_input(request, inputs, insist=len(datasets) == 1) for inputs in datasets]
     for ours, theirs in request.settings.var.items():
@@ -137,10 +172,14 @@ def cases_for(request: Request, datasets: Sequence[Sequence[Input]]) -> list[Cas
             raise InputError(f"No dataset has a variable '{theirs}', which --var names as {ours}.")
     tables = [s for s in sources if any(len(record.grid.names) > 1 for record in s.records)]
     cases: list[Case] = []
+    measured = _measured(request, sources)
+    in_place = tuple(name for name in request.settings.transform if not _carries(request, name))
     for source, ways in zip(sources, _ways(request, sources), strict=True):
         # --site picks from the tables of sites only.
         own = request.but(site=None) if tables and source not in tables else request
-        cases += _cases_of(own, source, ways, cases[0] if cases else None)
+        own = own.but(transform=in_place) if source in measured else own
+        found = _cases_of(own, source, ways, cases[0] if cases else None)
+        cases += map(_as_measured, found) if source in measured else found
     if len(cases) < 2:
         raise InputError(
             f"There is only one case, {cases[0].method} on {cases[0].dataset}. Add another "

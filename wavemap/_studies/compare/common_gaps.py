@@ -53,7 +53,7 @@ def _gappy(case: Case) -> Array:
 def _gaps_of(plans: Sequence[Plan], gappy: Sequence[Array]) -> list[Gaps]:
     times = [np.asarray(plan.feed.times) for plan in plans]
     reading = {
-        n: reading_only(plan, _finder(times[n]), gappy=cells)
+        n: reading_only(plan, _finder(times[n]), cells, gappy=cells)
         for n, (plan, cells) in enumerate(zip(plans, gappy, strict=True))
         if cells.any()
     }

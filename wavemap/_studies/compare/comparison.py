@@ -10,6 +10,7 @@ import xarray as xr
 from ..._errors import Note
 from ..._geography.grid import Grid
 from ..._geography.regrid import Regridding, strongest
+from ..._geography.shore import OWN_LAND
 from ..._opening.files import Input
 from ..._planning.inputs import fitted_constants
 from ..._planning.passes import run
@@ -103,7 +104,8 @@ def _dataset(computed: Sequence[Computed], labels: Sequence[str]) -> xr.Dataset:
             {"long_name": "distance to the case's own cell", "units": "km", ROLE: "diagnostic"},
         )
     case = "case", np.array(labels), {"long_name": "case; the first is the reference"}
-    return xr.Dataset(layers, {"case": case, **like.coords})
+    land = {key: value for key, value in reference.attrs.items() if key == OWN_LAND}
+    return xr.Dataset(layers, {"case": case, **like.coords}, land)
 
 
 def compare(

@@ -16,7 +16,7 @@ from ..._planning.passes import Outcome, run
 from ..._planning.plan import Plan
 from ..._records.gaps import Gaps
 from ..results import to_dataset
-from ..samples import SERIES, samples_of, without_samples
+from ..samples import SERIES, reading_only, samples_of, without_samples
 from .cases import Case, labels_of, no_common_area
 from .common_gaps import without_each_others_gaps
 from .common_times import NONE_IN_COMMON, apart_note, cut_to_common_times, is_dated
@@ -77,10 +77,12 @@ def _cells_to_pair(grid: Grid, times: int) -> Array:
 
 
 def _sampled(plan: Plan, cells: Array) -> Plan:
-    pipeline, known = plan.pipeline, {"sampled": np.isin(np.arange(plan.grid.size), cells)}
-    return replace(
-        plan, pipeline=replace(pipeline, metrics=[*pipeline.metrics, SERIES], known=known)
-    )
+    """On a transform's own grid, the series alone: beside the rest they would take every cell."""
+    pipeline, sampled = plan.pipeline, np.isin(np.arange(plan.grid.size), cells)
+    if pipeline.own_grid:
+        return reading_only(plan, SERIES, sampled, sampled=sampled)
+    metrics = [*pipeline.metrics, SERIES]
+    return replace(plan, pipeline=replace(pipeline, metrics=metrics, known={"sampled": sampled}))
 
 
 def _series_at(outcome: Outcome, cell: int) -> pd.DataFrame:
@@ -99,8 +101,10 @@ def _on_grids(cases: Sequence[Case], aligned: Mapping[int, Plan]) -> list[Comput
         cells = _cells_to_pair(target, np.size(np.asarray(aligned[0].feed.times)))
         places = [along[cells] for along in target.points()]
         behind = {n: aligned[n].grid.cell_at(*places) for n in records}
-    asked = [_sampled(plan, behind[n]) if n in behind else plan for n, plan in plans.items()]
-    outcomes = dict(zip(plans, run(asked), strict=True))
+    sampled = {n: _sampled(plans[n], own) for n, own in behind.items()}
+    apart = {n: sampled.pop(n) for n in behind if plans[n].pipeline.own_grid}
+    outcomes = dict(zip(plans, run(list((plans | sampled).values())), strict=True))
+    with_series = outcomes | dict(zip(apart, run(list(apart.values())), strict=True))
     done = [
         replace(_with(case, outcomes[n]), plan=plans[n]) if n in plans else case
         for n, case in enumerate(cases)
@@ -111,7 +115,7 @@ def _on_grids(cases: Sequence[Case], aligned: Mapping[int, Plan]) -> list[Comput
         at_sea = np.isin(own, done[n].order[done[n].wet]) & done[0].wet[cells]
         at_sea &= np.isfinite(computed[n].values[cells, 0])
         pairs = zip(cells[at_sea].tolist(), own[at_sea], strict=True)
-        series[n] = {cell: _series_at(outcomes[n], theirs) for cell, theirs in pairs}
+        series[n] = {cell: _series_at(with_series[n], theirs) for cell, theirs in pairs}
     for n, ours in series.items():
         both = {c: ours[c].align(series[0][c], "inner", axis=0) for c in ours if c in series[0]}
         computed[n] = replace(computed[n], pairs=both)

@@ -59,7 +59,7 @@ class Links:
             update=partial(_update, gaps=self.gaps, times=np.asarray(plan.feed.times)),
             finish=lambda state, context: {"sums": Layer(state["sums"], "", "")},
         )
-        return reading_only(plan, metric, targets=targets)
+        return reading_only(plan, metric, targets[:, 0] >= 0, targets=targets)
 
     def regridded(self, outcome: Outcome, how: Regridding, whole: Array) -> Array:
         """The mean, spread and COV of power, and the mean Hs, on the reference's cells.

@@ -48,7 +48,7 @@ def _at_cells(plan: Plan, cells: Array) -> Plan:
     if own := pipeline.own_grid:
         assert feed.times is not None
         everywhere = np.ones((feed.times.size, cells.size), dtype=bool)
-        valid = everywhere if feed.valid is None else feed.valid[:, own.columns]
+        valid = everywhere if feed.valid is None else feed.valid[:, own.sources[own.nearest]]
         pipeline = replace(pipeline, own_grid=replace(own, columns=np.arange(cells.size)))
         return replace(plan, pipeline=pipeline, feed=replace(feed, valid=valid))
     record = at_cells(plan.record, cells, {*feed.quantities, *SEABED}, feed.times)

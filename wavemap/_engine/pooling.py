@@ -1,0 +1,133 @@
+"""A long record as a few thousand of its own sea states, each weighted for the class of its like.
+
+Every cell of a transform's own grid is fed by the same few sources, so the times can be classed
+once for all. The classes hang on the sources alone, and not on the cells that are chosen.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._compiled import Array
+from .._records.gaps import is_missing
+from .offshore import Offshore
+
+_SCALES = {"hs": 2.0, "te": 2.0, "direction": 3.0}
+"""How far ln power moves inshore with ln Hs, with ln Te and with a radian of direction."""
+_LOWEST_HS = 0.05
+"""In m. Lower seas are as one, or their logarithms would take many classes."""
+_FOR_TIME = 0.3
+"""A time counts for its energy over the mean, and this besides, so low seas get classes too."""
+_COMPONENTS = 8
+"""Principal ones. Neighbouring sources are so alike that more add nothing."""
+_GROWTH = 0.4
+"""The share of the classes, the widest, that are split in each round."""
+_MOST_KINDS = 0.25
+"""Of the classes. With more patterns of gaps and calms than this, too few are left to split."""
+
+
+def _sums(label: Array, values: Array) -> Array:
+    """Over each class, of each row of `values`."""
+    return np.array([np.bincount(label, row) for row in values])
+
+
+def _features(hs: Array, te: Array, direction: Array, importance: Array) -> Array:
+    """Of shape (feature, time). Where a source has no sea state, all of that kind are alike."""
+    angle = np.radians(direction)
+    columns = [
+        _SCALES["hs"] * np.log(np.maximum(hs, _LOWEST_HS)),
+        _SCALES["te"] * np.log(te),
+        *(_SCALES["direction"] * part(angle) for part in (np.cos, np.sin)),
+    ]
+    features = np.nan_to_num(np.hstack(columns), posinf=0, neginf=0).T.astype(float)
+    features -= np.average(features, axis=1, weights=importance)[:, np.newaxis]
+    axes = np.linalg.eigh(np.einsum("it,jt->ij", features * importance, features))[1]
+    return np.asarray(np.einsum("ij,it->jt", axes[:, -_COMPONENTS:], features))
+
+
+def _classes(label: Array, features: Array, importance: Array, most: int) -> tuple[Array, Array]:
+    """Split the widest classes across their middles. Gives each time's, and its distance in it."""
+    times = np.arange(label.size)
+    while True:
+        centre = _sums(label, importance * features) / np.bincount(label, importance)
+        offset = features - centre[:, label]
+        width = _sums(label, importance * offset**2)
+        count, whole = width.shape[1], width.sum(axis=0)
+        widest = np.argsort(-whole, kind="stable")[: min(int(_GROWTH * count) + 1, most - count)]
+        widest = widest[whole[widest] > 1e-12 * importance.sum()]  # The rest are of one sea state.
+        if not widest.size:
+            return label, np.sum(offset**2, axis=0)
+        other_half = np.arange(count)
+        other_half[widest] = count + np.arange(widest.size)
+        label = np.where(offset[width.argmax(axis=0)[label], times] > 0, other_half[label], label)
+
+
+def _by(label: Array, group: Array, weights: Array) -> tuple[Sequence[int], Array]:
+    names, index = np.unique(group, return_inverse=True)
+    shape = label.max() + 1, names.size
+    places = np.ravel_multi_index((label, index), shape)
+    sums = [np.bincount(places, own, np.prod(shape)).reshape(shape) for own in weights.T]
+    return names.tolist(), np.array(sums)
+
+
+def _bulk(offshore: Offshore, inputs: Sequence[str]) -> Offshore:
+    """What classing needs, with no Hs where an input is missing."""
+    sea = offshore.sea
+    missing = np.any(np.broadcast_arrays(*(is_missing(offshore.values[n]) for n in inputs)), axis=0)
+    hs = np.where(missing if offshore.calm is None else missing & ~offshore.calm, np.nan, sea.hs)
+    direction = np.zeros((1, 1)) if sea.direction is None else sea.direction
+    return replace(offshore, sea=type(sea)(hs=hs, te=sea.te, direction=direction), values={})
+
+
+def _representatives(
+    samples: Iterable[Offshore], chosen: Array, times: Array, factor: Array
+) -> Offshore:
+    """The samples at the `chosen` times, in that order, with their heights times `factor`."""
+    parts = (
+        each.part(np.flatnonzero(np.isin(np.asarray(each.times), times[chosen])))
+        for each in samples
+    )
+    found = Offshore.joined([part for part in parts if part.length])
+    found = found.part(np.argsort(np.argsort(chosen)))
+    sea = replace(found.sea, hs=found.sea.hs * factor)
+    if sea.spectrum:
+        variance = sea.spectrum.variance * factor[..., np.newaxis, np.newaxis] ** 2
+        sea = replace(sea, spectrum=replace(sea.spectrum, variance=variance))
+    return replace(found, sea=sea, times=None, months=None)
+
+
+def pooled(
+    samples: Callable[[], Iterable[Offshore]], inputs: Sequence[str], most: int
+) -> Offshore | None:
+    """Each class is its most central sea state, scaled to keep the class's energy at each source.
+
+    `samples` gives the record, in the same order each time. None if it cannot be classed.
+    """
+    record = Offshore.joined([_bulk(each, inputs) for each in samples()])
+    assert record.times is not None
+    hs, te, direction = np.broadcast_arrays(
+        record.sea.hs, record.sea.te, np.asarray(record.sea.direction)
+    )
+    energy = np.square(hs, dtype=float) * te
+    kind = np.select([np.isnan(energy), energy == 0, np.isnan(direction)], [1, 2, 3]).astype("i1")
+    kind += 4 * (False if record.calm is None else record.calm)
+    label = np.unique(np.ascontiguousarray(kind).view(f"V{kind.shape[1]}"), return_inverse=True)[1]
+    if label.max() >= _MOST_KINDS * most or not np.any(energy > 0):
+        return None
+    weights, energy = np.where(np.isnan(energy), 0, record.weight), np.nan_to_num(energy)
+    seconds, strength = record.weight.max(axis=1).clip(1), energy.mean(axis=1)
+    importance = seconds * (_FOR_TIME + strength / np.average(strength[strength > 0]))
+    features = _features(hs, te, direction, importance)
+    label, distance = _classes(label.ravel(), features, importance, most)
+    order = np.lexsort((distance, label))
+    chosen = order[np.flatnonzero(np.diff(label[order], prepend=-1))]
+    weight, due = (_sums(label, each.T).T for each in (weights, weights * energy))
+    factor = np.sqrt(np.divide(due, weight * energy[chosen], np.ones_like(due), where=due > 0))
+    weights = weights[:, :1] if np.all(weights == weights[:, :1]) else weights
+    parts = {"count": _by(label, 0 * label, weights > 0)}
+    if record.months is not None:
+        year, month = np.divmod(record.months, 12)
+        parts |= {"month": _by(label, month + 1, weights), "year": _by(label, year, weights)}
+    found = _representatives(samples(), chosen, record.times, factor.astype(hs.dtype))
+    return replace(found, weight=weight, parts=parts)

@@ -1,0 +1,1 @@
+"""The seabed of `--depth FILE`: its files, their mosaic, and that on some cells or its own."""

@@ -1,0 +1,143 @@
+"""Laying out a transform's own grid, and finding the input's cells that feed it."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from .._compiled import Array
+from .._engine.pipeline import Pipeline
+from .._errors import InputError, Note, PluginError, listed
+from .._geography.coast import Box
+from .._geography.grid import KM_PER_DEGREE, Grid, nearest_points
+from .._geography.regrid import FURTHEST_MATCH
+from .._opening.bathymetry import area
+from .._opening.recognise import notes_of
+from .._plugins.calling import call
+from .._plugins.cells import cells_of
+from .._plugins.kinds import Transform
+from .._plugins.values import Context
+from .._records import selection
+from .._records.conversions import stand_ins
+from .._records.own_grid import OwnGrid
+from .._records.piece import Piece
+from .._records.record import Record
+from .preparing import depth_of
+from .request import Request
+from .selecting import open_bathymetry, refuse_too_many
+
+_SAMPLES_A_SECOND = 6e7
+"""That one core carries to a cell and adds to a metric, by docs/performance.md."""
+_WORTH_TELLING = 10
+"""Seconds."""
+
+
+def _interest(request: Request, inputs: Grid) -> area.Interest:
+    settings, covered = request.settings, None
+    if inputs.kind != "sites":
+        up, across = (np.median(side) / 2 / KM_PER_DEGREE for side in inputs.cell_size)
+        across /= np.cos(np.radians(np.median(inputs.lat)))
+        lat, lon = inputs.lat, inputs.lon
+        covered = lon.min() - across, lat.min() - up, lon.max() + across, lat.max() + up
+    chosen: Box | None = selection.parse_region(settings.region) if settings.region else None
+    if settings.at and not chosen:
+        lat_at, lon_at = selection.parse_place(settings.at)
+        chosen = lon_at, lat_at, lon_at, lat_at
+    return area.Interest(covered, chosen, is_place=not settings.region)
+
+
+def _seabed(request: Request, inputs: Grid, resolution: float | None, most: int) -> xr.DataArray:
+    request.seen.add("depth")
+    given, wanted = request.settings.depth, _interest(request, inputs)
+    if given is None or isinstance(given, float):
+        return area.from_coastline(given or np.inf, wanted, resolution, most)
+    return area.from_files(replace(open_bathymetry(request), even=True), wanted, resolution, most)
+
+
+def _given(
+    transform: Transform, record: Record, context: Context, request: Request
+) -> xr.DataArray:
+    assert transform.grid is not None
+    cells = cells_of(record.grid, depth_of(record))
+    cells._seabed.append(partial(_seabed, request, record.grid))
+    depth = call(transform, transform.grid, cells, context)
+    if not isinstance(depth, xr.DataArray) or not {"lat", "lon"} <= depth.coords.keys():
+        raise PluginError(f"The transform {transform.name} gave no DataArray on lat and lon.")
+    return depth.transpose(*dict.fromkeys((*depth["lat"].dims, *depth["lon"].dims)))
+
+
+def _chosen(whole: xr.DataArray, request: Request, name: str) -> tuple[Record, Array, Array]:
+    """The cells of `--region` and `--at`, with their depths and their flat indices in `whole`."""
+    grid, settings = Grid.of_result(whole), request.settings
+    depth = np.where(whole.values > 0, whole.values, np.nan).ravel()
+    fields = {"wet": 1.0 * (depth > 0), "index": np.arange(grid.size, dtype=float)}
+    pieces = {n: (Piece.of_array(name, own.reshape(grid.shape)),) for n, own in fields.items()}
+    bed = Record(grid, pieces)
+    if settings.region:
+        bed = selection.in_region(bed, settings.region, name)
+    if settings.at:
+        bed = selection.nearest_wet_cell(bed, settings.at, [["wet"]], name)
+    refuse_too_many(bed.grid, name)
+    index = next(selection.values_at(bed, "index", np.empty(0)))[0].astype(int)
+    depth = depth[index] if bed.keep is None else np.where(bed.keep, depth[index], np.nan)
+    if np.isnan(depth).all():
+        raise InputError(f"{name} has no sea in the region: {bed.grid.describe()}.")
+    return bed, depth, index
+
+
+def _far_notes(km: Array, sources: Grid, label: str) -> Iterator[Note]:
+    """From each cell's distance to its nearest source, which is infinite with no position."""
+    limit = max(FURTHEST_MATCH, 2 * sources.cell_reach.max())
+    if (far := km[np.isfinite(km) & (km > limit)]).size:
+        where = f"{far.size:,} of {km.size:,} cells are" if km.size > 1 else "The site is"
+        yield Note(
+            f"{where} over {limit:.0f} km from the nearest sea states of {label}, and up to "
+            f"{far.max():.0f} km. The sea there may be quite other.",
+            warning=True,
+        )
+
+
+def on_own_grid(
+    pipeline: Pipeline, record: Record, request: Request, label: str
+) -> tuple[Pipeline, Record]:
+    """With the transform's chosen cells, and the part of the record that lies about them all."""
+    transform, context = pipeline.transform, pipeline.watched(request.seen).context
+    assert transform is not None
+    whole, name = _given(transform, record, context, request), f"The grid of {transform.name}"
+    around = selection.around(record, Grid.of_result(whole))
+    needs = [stand_ins(each, record.fields) for each in pipeline.reader.inputs]
+    sources = np.flatnonzero(selection.wet_cells(around, needs)) if around else np.empty(0, int)
+    if around is None or not sources.size:
+        raise InputError(
+            f"The waves of {label} do not reach {name.lower()}, as it has no sea near it. It covers "
+            f"{record.grid.describe()}, and the grid {Grid.of_result(whole).describe()}."
+        )
+    bed, depth, index = _chosen(whole, request, name)
+    lat, lon = around.grid.points()
+    km = nearest_points(lat[sources], lon[sources], *bed.grid.points())[1]
+    notes = [*notes_of(whole.attrs), *bed.notes, *_far_notes(km[depth > 0], around.grid, label)]
+    if transform.sources:
+        cells = cells_of(around.grid, depth_of(around), sources, grid=whole)
+        sources = sources[call(transform, transform.sources, cells, context)]
+        if record.grid.size > 1:
+            notes.append(Note(f"The waves are those of {listed(map(around.grid.label, sources))}."))
+    nearest = nearest_points(lat[sources], lon[sources], *bed.grid.points())[0]
+    own = OwnGrid(bed.grid, depth, sources, nearest, whole, index)
+    return replace(pipeline, own_grid=own), around.noting(*notes)
+
+
+def announce(pipeline: Pipeline, times: int) -> None:
+    """Say what it will cost to go through the whole record in each cell, if that is much."""
+    assert pipeline.own_grid is not None
+    passes = [each for m in pipeline.metrics for each in (m.first_pass, m) if each]
+    slow = [metric.name for metric in passes if not pipeline.classes_for(metric, times)]
+    cells = np.count_nonzero(pipeline.own_grid.depth > 0)
+    seconds = bool(slow) * cells * times / _SAMPLES_A_SECOND
+    if seconds > _WORTH_TELLING and not pipeline.from_climate:
+        logging.getLogger("wavemap").info(
+            f"For {listed(slow)}, all {times:,} times go to each of {cells:,} cells: about "
+            f"{float(f'{seconds:.1g}'):,.0f} s of processor time more."
+        )
