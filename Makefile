@@ -19,6 +19,7 @@ lint: .venv/.dev
 
 accuracy: .venv/.wavemap
 	$(BIN)/python benchmarks/accuracy.py $(DATA)
+	$(BIN)/python benchmarks/coasts.py $(DATA)
 
 benchmarks: .venv/.benchmarks
 	$(BIN)/python benchmarks/run.py $(BENCHMARK_DIR)

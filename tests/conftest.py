@@ -1,4 +1,7 @@
+import atexit
 import os
+import shutil
+import tempfile
 from collections import namedtuple
 from pathlib import Path
 
@@ -10,6 +13,8 @@ from wavemap._engine import blocks, scan
 
 os.environ.pop("WAVEMAP_DEBUG", None)
 os.environ["MPLBACKEND"] = "agg"
+os.environ["WAVEMAP_CACHE"] = tempfile.mkdtemp(prefix="wavemap-tests-")
+atexit.register(shutil.rmtree, os.environ["WAVEMAP_CACHE"], ignore_errors=True)
 
 settings.register_profile(
     "seeded",

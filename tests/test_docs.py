@@ -63,6 +63,7 @@ def make_downloads(folder):
                 "finer/power_mean.png",
             ],
         ),
+        ("docs/coast.md", ["coast/power_mean.png", "point/series.csv", "first-look/resource.nc"]),
         ("docs/command-line.md", ["study/cells.csv"]),
         ("docs/python.md", []),
     ],

@@ -19,8 +19,8 @@ from .pipeline import Pipeline
 from .progress import Monitor
 from .scan import Scan, Tally
 
-CARRIED_VALUES = 2**22
-"""That a transform gives at once: more than stay in the cache, since each call has to set up."""
+CARRIED_VALUES = 2**20
+"""That a transform gives at once: all that the outer cache holds, as each call has to set up."""
 _WIDEST = 2048
 """Cells at once, which bounds what a transform works out for each."""
 _GOES_WITH = ("direction", "tz", "tp")

@@ -16,7 +16,7 @@ from .._records.piece import Block, Tile
 from .pipeline import Pipeline, by_month
 
 _MOST_ROWS = 3000
-"""A year at three hours. A transform gets them at once, which spreads the cost of its setting up."""
+"""A year at three hours. A transform gets them at once, which spreads the cost of setting up."""
 _FIELDS = ("hs", "te", "tz", "tp", "direction", "power")
 
 

@@ -26,8 +26,8 @@ from .._records.surface import Surface, calmed
 ByCell = Mapping[str, Array]
 """Arrays of shape (cell, ...)."""
 
-FEW_CLASSES, MANY_CLASSES = 3000, 16_000
-"""For pooled metrics that are smooth, and for those with an edge. docs/accuracy.md has the errors."""
+FEW_CLASSES, MANY_CLASSES = 2000, 16_000
+"""For smooth pooled metrics, and for those with an edge. docs/accuracy.md has the errors."""
 
 _UNKNOWN = np.full((1, 1), np.nan)
 _DEEP = np.full((1, 1), np.inf)

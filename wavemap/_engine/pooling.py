@@ -23,6 +23,7 @@ _COMPONENTS = 8
 """Principal ones. Neighbouring sources are so alike that more add nothing."""
 _GROWTH = 0.4
 """The share of the classes, the widest, that are split in each round."""
+_SECTOR = 10  # degrees
 _MOST_KINDS = 0.25
 """Of the classes. With more patterns of gaps and calms than this, too few are left to split."""
 
@@ -61,6 +62,11 @@ def _classes(label: Array, features: Array, importance: Array, most: int) -> tup
         other_half = np.arange(count)
         other_half[widest] = count + np.arange(widest.size)
         label = np.where(offset[width.argmax(axis=0)[label], times] > 0, other_half[label], label)
+
+
+def _ratio(values: Array, typical: Array) -> Array:
+    """1 in a calm or a gap."""
+    return np.where(typical > 0, values / typical, 1)
 
 
 def _by(label: Array, group: Array, weights: Array) -> tuple[Sequence[int], Array]:
@@ -122,12 +128,23 @@ def pooled(
     label, distance = _classes(label.ravel(), features, importance, most)
     order = np.lexsort((distance, label))
     chosen = order[np.flatnonzero(np.diff(label[order], prepend=-1))]
+    # With like seas next to each other, a transform finds its tables in the cache.
+    alike = np.lexsort((te[chosen, 0], direction[chosen, 0] % 360 // _SECTOR))
+    label, chosen = np.argsort(alike)[label], chosen[alike]
     weight, due = (_sums(label, each.T).T for each in (weights, weights * energy))
-    factor = np.sqrt(np.divide(due, weight * energy[chosen], np.ones_like(due), where=due > 0))
+    factor = np.sqrt(_ratio(due, weight * energy[chosen]))
+    with_energy = weights * _ratio(energy, (due / weight)[label])
+    squared = _sums(label, (with_energy * _ratio(energy, (due / weight)[label])).T)
+    height = _sums(label, (weights * _ratio(np.nan_to_num(hs), (hs[chosen] * factor)[label])).T)
     weights = weights[:, :1] if np.all(weights == weights[:, :1]) else weights
-    parts = {"count": _by(label, 0 * label, weights > 0)}
+    parts = {
+        "count": _by(label, 0 * label, weights > 0),
+        "moments": ((), np.dstack([squared, height])),
+    }
     if record.months is not None:
-        year, month = np.divmod(record.months, 12)
-        parts |= {"month": _by(label, month + 1, weights), "year": _by(label, year, weights)}
+        for name, group in (("month", record.months % 12 + 1), ("year", record.months // 12)):
+            parts[name], parts[f"{name} power"] = (
+                _by(label, group, w) for w in (weights, with_energy)
+            )
     found = _representatives(samples(), chosen, record.times, factor.astype(hs.dtype))
     return replace(found, weight=weight, parts=parts)

@@ -22,4 +22,5 @@ def own_land(result: xr.Dataset | xr.DataArray) -> Array | None:
 
 def distance_to_own_land(grid: Grid, land: Array, lat: Array, lon: Array) -> Array:
     """In km, to the middle of the nearest cell of land. Infinite if there is none."""
-    return nearest_points(*(along[land.ravel()] for along in grid.points()), lat, lon)[1]
+    north, east = (along[land.ravel()] for along in grid.points())
+    return nearest_points(north, east, lat, lon)[1]

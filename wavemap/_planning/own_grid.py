@@ -112,8 +112,8 @@ def on_own_grid(
     sources = np.flatnonzero(selection.wet_cells(around, needs)) if around else np.empty(0, int)
     if around is None or not sources.size:
         raise InputError(
-            f"The waves of {label} do not reach {name.lower()}, as it has no sea near it. It covers "
-            f"{record.grid.describe()}, and the grid {Grid.of_result(whole).describe()}."
+            f"The waves of {label} do not reach {name.lower()}, as it has no sea near it. It "
+            f"covers {record.grid.describe()}, and the grid {Grid.of_result(whole).describe()}."
         )
     bed, depth, index = _chosen(whole, request, name)
     lat, lon = around.grid.points()

@@ -184,7 +184,7 @@ def _surveyed(
         "direction": pipeline.gives_waves and "direction" in {*gives, *pipeline.carried},
         "month": dated or "month" in gives,
         "time": dated,
-        "depth": pipeline.own_grid,
+        "depth": pipeline.own_grid and np.isfinite(pipeline.own_grid.depth).any(),
     }
     has = {*pipeline.context.has, *pipeline.seabed, *(name for name in holds if holds[name])}
     context = replace(pipeline.context, has=frozenset(has), years=reads.years() if dated else {})

@@ -42,9 +42,9 @@ class Cells:
         """For a transform's `grid`: the depth of `--depth FILE` on even, ascending `lat` and `lon`.
 
         It is NaN on land, and coarsened to about `resolution` metres. Of a large file it is the
-        chosen cells with a margin, and over `most` cells are refused. Sea that the file leaves blank
-        has the nearest depth, and the coordinate `known` is false there. With no file, the water of
-        the shipped coastline is infinitely deep.
+        chosen cells with a margin, and over `most` cells are refused. Sea that the file leaves
+        blank has the nearest depth, and the coordinate `known` is false there. With no file, the
+        water of the shipped coastline is infinitely deep.
         """
         if not self._seabed:
             raise TypeError("only a transform's grid can ask for the bathymetry")

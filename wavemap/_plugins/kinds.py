@@ -90,7 +90,7 @@ class Metric(Stage):
     sea states."""
     pooled: bool = False
     """A promise that it only adds up weighted values, reads dates only by `batch.totals_by`, and
-    says in `needs` or `uses` if it reads directions. A `pooled` transform may then give it classes."""
+    says in `needs` or `uses` if it reads directions. A `pooled` transform then gives it classes."""
     needs: Sequence[str] = ()
     """What it is refused without: `waves`, `direction`, `month` or `time`."""
     uses: Names = ()
@@ -177,9 +177,9 @@ class Transform(Stage):
     NaN on land. `apply` then gets the sea states of all of `Cells.source`, and gives those of the
     cells in hand. Such a transform is taken only by name."""
     sources: Callable[[Cells, Context], Array] | None = None
-    """With `grid`: from the input's wet cells near it, the indices of those that feed it. A climate's
-    sea states then come from one source at a time, with a `weight` of 0 for the others, and `apply`
-    gives each cell's `weight`."""
+    """With `grid`: from the input's wet cells near it, the indices of those that feed it. A
+    climate's sea states then come from one source at a time, with a `weight` of 0 for the others,
+    and `apply` gives each cell's `weight`."""
     pooled: bool = False
     """With `sources`: a promise that it goes by the Hs, Te and direction of a few. A long record is
     then classed for `pooled` metrics, and `context.has` lacks `direction` if none reads it."""

@@ -7,8 +7,8 @@ from .._compiled import Array, kernel
 COUNT, WEIGHT, POWER, POWER_SQUARED, HS = range(5)
 _CELLS_AT_ONCE = 16
 """Histograms are filled a few at a time, so that the parts in use stay in the cache."""
-_CELLS_IN_PARTS = 256
-"""So that the sums of thirty years stay near the processor."""
+_PART_BLOCK = (256, 256)
+"""Samples and cells that stay in the cache while they go to thirty years' sums."""
 
 
 def full(values: Array, shape: tuple[int, ...]) -> Array:
@@ -19,14 +19,19 @@ def full(values: Array, shape: tuple[int, ...]) -> Array:
     return np.require(values, values.dtype if values.dtype.char in "fd" else float, ["C", "W"])
 
 
-def moments(power: Array, hs: Array, weight: Array) -> Array:
-    """The rows COUNT to HS: how many samples, and the sums of w, wJ, wJ² and w Hs."""
+def moments(power: Array, hs: Array, weight: Array, others: Array | None = None) -> Array:
+    """The rows COUNT to HS: how many samples, and the sums of w, wJ, wJ² and w Hs.
+
+    `others` are weights of their own for the last two, of shape (sample, 2).
+    """
+    if others is not None:
+        return _shared_moments(power, hs, np.hstack([weight, others]))
     if weight.shape[1] == 1 and weight.min() == weight.max() > 0:
         even = _shared_moments(power, hs, None)
         even[WEIGHT:] *= weight[0, 0]
         return even
     if weight.shape[1] == 1:
-        uneven = _shared_moments(power, hs, weight.ravel())
+        uneven = _shared_moments(power, hs, weight.repeat(3, axis=1))
         if not np.isnan(uneven[HS]).any():  # The slower way leaves out an Hs that is missing.
             return uneven
     counts = np.count_nonzero(~np.isnan(power) & (weight > 0), axis=0)
@@ -39,13 +44,19 @@ def moments(power: Array, hs: Array, weight: Array) -> Array:
 
 @kernel
 def _shared_moments(power: Array, hs: Array, weights: Array | None) -> Array:
-    """With one weight for each sample, or else with weights of 1, which Numba compiles away."""
+    """With weights that all cells share, or else with weights of 1, which Numba compiles away."""
     out = np.zeros((5, power.shape[1]))
     count, whole, first = out[COUNT], out[WEIGHT], out[POWER]
     second, height = out[POWER_SQUARED], out[HS]
     for sample in range(len(power)):
         powers, heights = power[sample], hs[sample]
-        weight = 1.0 if weights is None else weights[sample]
+        weight = for_square = for_height = 1.0
+        if weights is not None:
+            weight, for_square, for_height = (
+                weights[sample, 0],
+                weights[sample, 1],
+                weights[sample, 2],
+            )
         for cell in range(powers.size if weight > 0 else 0):
             value, tall = np.float64(powers[cell]), np.float64(heights[cell])
             counts = value == value
@@ -54,8 +65,8 @@ def _shared_moments(power: Array, hs: Array, weights: Array | None) -> Array:
             if weights is not None:
                 whole[cell] += weight if counts else 0.0
             first[cell] += weight * value
-            second[cell] += weight * value * value
-            height[cell] += weight * tall if counts else 0.0
+            second[cell] += for_square * value * value
+            height[cell] += for_height * tall if counts else 0.0
     if weights is None:
         whole[:] = count
     return out
@@ -63,21 +74,41 @@ def _shared_moments(power: Array, hs: Array, weights: Array | None) -> Array:
 
 @kernel
 def in_parts(values: Array, power: Array, weights: Array) -> Array:
-    """`total` for each column of `weights`, most of which are 0 for any one sample."""
-    out, kept = np.zeros((weights.shape[1], power.shape[1])), np.empty(_CELLS_IN_PARTS)
-    for first in range(0, power.shape[1], _CELLS_IN_PARTS):
-        last = first + _CELLS_IN_PARTS
-        for sample in range(len(power)):
-            given, powers = values[sample, first:last], power[sample, first:last]
-            for cell in range(given.size):
-                counts = (given[cell] == given[cell]) & (powers[cell] == powers[cell])
-                kept[cell] = given[cell] if counts else 0.0
+    """`total` for each column of `weights`. Most are 0, so the rest are listed, and go in fours."""
+    out, (samples, cells) = np.zeros((weights.shape[1], power.shape[1])), power.shape
+    kept = np.zeros(_PART_BLOCK, values.dtype)
+    rows = np.zeros((len(out), len(kept) + 3), np.uint64)
+    for top in range(0, samples, len(kept)):
+        shares, counts = np.zeros(rows.shape, values.dtype), np.zeros(len(out), np.int64)
+        for row, part in zip(*np.nonzero(weights[top : top + len(kept)])):  # noqa: B905
+            rows[part, counts[part]], shares[part, counts[part]] = row, weights[top + row, part]
+            counts[part] += 1
+        for first in range(0, cells, kept.shape[1]):
+            start, width = np.uint64(first), np.uint64(min(kept.shape[1], cells - first))
+            for row in range(min(len(kept), samples - top)):
+                for cell in range(width):
+                    value, own = values[top + row, start + cell], power[top + row, start + cell]
+                    kept[row, cell] = value if (value == value) & (own == own) else 0
             for part in range(len(out)):
-                weight = weights[sample, part]
-                if weight != 0:
-                    sums = out[part, first:last]
-                    for cell in range(sums.size):
-                        sums[cell] += weight * kept[cell]
+                for n in range(0, counts[part], 4):
+                    a, b, c, d = (
+                        rows[part, n],
+                        rows[part, n + 1],
+                        rows[part, n + 2],
+                        rows[part, n + 3],
+                    )
+                    p, q, r, s = (
+                        shares[part, n],
+                        shares[part, n + 1],
+                        shares[part, n + 2],
+                        shares[part, n + 3],
+                    )
+                    for cell in range(width):
+                        pairs = (
+                            p * kept[a, cell] + q * kept[b, cell],
+                            r * kept[c, cell] + s * kept[d, cell],
+                        )
+                        out[part, start + cell] += pairs[0] + pairs[1]
     return out
 
 

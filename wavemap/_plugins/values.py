@@ -131,13 +131,14 @@ class Batch:
     _parts: dict[str, tuple[Sequence[int], Array]] = field(
         default_factory=dict, init=False, repr=False
     )
-    """For pooled samples: labels of `month`, `year` and `count`, and each sample's weight in each."""
+    """For pooled samples: labels, and the weight of each sample in each. See `pooling`."""
 
     @property
     def _moments(self) -> Array:
         # Not a cached_property: in Python 3.11 that takes one lock for all threads.
         if "moments" not in self._summed:
-            self._summed["moments"] = sums.moments(self.power, self._full(self.sea.hs), self.weight)
+            hs, others = self._full(self.sea.hs), self._parts.get("moments", ((), None))[1]
+            self._summed["moments"] = sums.moments(self.power, hs, self.weight, others)
         return self._summed["moments"]
 
     @property
@@ -155,7 +156,7 @@ class Batch:
             values = self._full(np.ones(1, np.float32) if values is None else values)
             return sums.in_parts(values, self.power, weights)
         if name not in self._summed:
-            self._summed[name] = sums.in_parts(values, values, weights)
+            self._summed[name] = sums.in_parts(values, values, self._parts[f"{name} power"][1])
         return self._summed[name]
 
     def _count(self, chosen: Array | None = None) -> Array:

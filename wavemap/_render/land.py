@@ -61,7 +61,7 @@ def own_rings(grid: Grid, land: Array) -> list[Array]:
 
     def with_rim(centres: Array, edges: Array) -> Array:
         """Points just in and just out of the grid, between which land that meets it ends."""
-        return np.r_[edges[0] - _HAIR, edges[0], centres, edges[-1], edges[-1] + _HAIR]
+        return np.hstack([edges[0] - _HAIR, edges[0], centres, edges[-1], edges[-1] + _HAIR])
 
     lat, lon = map(with_rim, (grid.lat, grid.lon), grid.bounds())
     framed = np.pad(np.pad(land, 1, "edge"), 1).astype(float)

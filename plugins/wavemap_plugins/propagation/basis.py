@@ -1,7 +1,7 @@
 """The offshore waves that the seabed is solved for, and any sea state as weights on them."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,10 +37,14 @@ _IN_A_BIN = (np.arange(5) - 2) / 5
 
 
 class Terms(NamedTuple):
-    """Each row is a weighted sum of some rows of a table."""
+    """Weighted sums of some rows of a table. Both are of shape (term, sum)."""
 
-    index: Array
-    weight: Array
+    rows: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, rows: Any, weights: Any) -> "Terms":
+        return cls(np.ascontiguousarray(rows, np.int32), np.ascontiguousarray(weights, np.float32))
 
 
 def bin_directions() -> Array:
@@ -58,7 +62,7 @@ def _cubic(distance: Array) -> Array:
     """Lagrange's weight for a node this many steps away. It keeps a mean and a variance."""
     d = np.abs(distance)
     near, far = (1 - d) * (1 + d) * (2 - d) / 2, (1 - d) * (2 - d) * (3 - d) / 6
-    return np.select([d < 1, d < 2], [near, far])
+    return np.asarray(np.select([d < 1, d < 2], [near, far]))
 
 
 def _sharpened(weights: Array) -> Array:
@@ -92,7 +96,8 @@ def of_spread_sea(mean: Array, power: float) -> Array:
 @lru_cache
 def of_node_directions(power: float) -> Terms:
     index = (NODE_DIRECTIONS[:, np.newaxis] // DIRECTIONS[1] + _REACH).astype(int) % WIDTH
-    return Terms(index, np.take_along_axis(of_spread_sea(NODE_DIRECTIONS, power), index, axis=1))
+    weights = np.take_along_axis(of_spread_sea(NODE_DIRECTIONS, power), index, axis=1)
+    return Terms.of(index.T, weights.T)
 
 
 @lru_cache
@@ -110,18 +115,19 @@ def between(values: Array, nodes: Array, *, beyond: bool = False) -> Terms:
     """Linear interpolation. Past the last node it is held, or carried `beyond`."""
     first = np.clip(np.searchsorted(nodes, values) - 1, 0, nodes.size - 2)
     part = np.clip((values - nodes[first]) / np.diff(nodes)[first], 0, np.inf if beyond else 1)
-    return Terms(np.column_stack([first, first + 1]), np.column_stack([1 - part, part]))
+    return Terms.of([first, first + 1], [1 - part, part])
 
 
 def around(direction: Array, count: int) -> Terms:
     """The same among so many even directions from north."""
-    first, part = np.divmod(direction * (count / 360), 1)
-    index = np.column_stack([first, first + 1]).astype(int) % count
-    return Terms(index, np.column_stack([1 - part, part]))
+    place = direction * (count / 360)
+    first = np.floor(place)
+    index = (first.astype(np.int32) + np.array([[0], [1]], np.int32)) % count
+    return Terms.of(index, [first + 1 - place, place - first])
 
 
 def crossed(outer: Terms, inner: Terms, count: int) -> Terms:
     """For a table that has `count` rows of the inner kind to each of the outer."""
-    index = outer.index[:, :, np.newaxis] * count + inner.index[:, np.newaxis]
-    weight = outer.weight[:, :, np.newaxis] * inner.weight[:, np.newaxis]
-    return Terms(index.reshape(len(index), -1), weight.reshape(len(index), -1))
+    index = outer.rows[:, np.newaxis] * count + inner.rows
+    weights = outer.weights[:, np.newaxis] * inner.weights
+    return Terms.of(*(each.reshape(-1, each.shape[-1]) for each in (index, weights)))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wavemap import Array, Context, Seabed, SeaStates, physics
+from wavemap import Array, Context, Seabed, SeaStates, Spectrum, physics
 
 from . import basis
 from .basis import FREQUENCIES, HEIGHTS, NODE_DIRECTIONS, PERIODS, SECTORS, WIDTH, Terms
@@ -24,18 +24,30 @@ _SPECTRA_AT_ONCE = 2000
 
 
 def _in_lanes(values: Array) -> Array:
-    """From (cell, row, column) to (block of cells, row, column, lane)."""
-    count, rest = -(-len(values) // WIDTH), values.shape[1:]
-    padded = np.zeros((count * WIDTH, *rest), np.float32)
-    padded[: len(values)] = values
-    return np.ascontiguousarray(np.moveaxis(padded.reshape(count, WIDTH, *rest), 1, -1))
+    """From (cell, row, column) to (block of cells, row, column, lane).
+
+    The last block overlaps the one before it, or repeats cells if there are too few for one.
+    """
+    (count, rest), whole = values.shape[1:], len(values) // WIDTH * WIDTH
+    lanes = np.empty((-(-len(values) // WIDTH), count, rest, WIDTH), np.float32)
+    by_cell = np.moveaxis(lanes, -1, 1)
+    by_cell[: whole // WIDTH] = values[:whole].reshape(-1, WIDTH, count, rest)
+    by_cell[-1] = values.take(np.arange(WIDTH) + max(len(values) - WIDTH, 0), axis=0, mode="clip")
+    return lanes
 
 
 def _table(prepared: Mapping[str, Array], names: list[str], width: int) -> Array:
     """Side by side. A solve that was not needed would have given 0."""
     zero = np.zeros((prepared["nearest"].size, width), np.float16)
-    parts = np.hstack([prepared.get(name, zero) for name in names])
-    return _in_lanes(parts[..., np.newaxis] if parts.view(np.uint16).any() else parts[:, :0, None])
+    return _in_lanes(np.hstack([prepared.get(name, zero) for name in names])[..., np.newaxis])
+
+
+def _held(table: Array, *levels: int) -> Array:
+    """Its rows are by these levels, and then by sector."""
+    held = table.any(axis=-1).reshape(len(table), *levels, SECTORS.size, -1)
+    for axis in range(len(levels)):
+        held = np.logical_or.accumulate(held, axis=1 + axis)
+    return np.ascontiguousarray(held.reshape(table.shape[:-1]))
 
 
 def _tables(prepared: Mapping[str, Array], depth: Array, directed: bool) -> "Tables":
@@ -45,17 +57,17 @@ def _tables(prepared: Mapping[str, Array], depth: Array, directed: bool) -> "Tab
     variance = _in_lanes(np.stack([own["variance"] for own in solved], axis=1))
     speed = physics.group_velocity(FREQUENCIES, depth.reshape(-1, 1))
     shoaling = _in_lanes((speed / physics.group_velocity(FREQUENCIES))[..., np.newaxis])
-    sums = [variance, variance, variance * shoaling]
+    sums = [variance * shoaling, variance, variance]
     for axis in range(2 * directed):
         heading = _in_lanes(np.stack([own["heading"][:, axis] for own in solved], axis=1))
         sums.append(variance * heading / np.float32(FULL_HEADING))
     periods, pairs = range(PERIODS.size), range(HEIGHTS.size // 2)
-    return Tables(
-        np.stack(sums, axis=3).reshape(len(variance), -1, len(sums), WIDTH),
-        _in_lanes(prepared.get("shares", np.ones((depth.size, 0, 1)))),
-        _table(prepared, [f"breaking {n} {pair}" for n in periods for pair in pairs], WIDTH),
-        _table(prepared, [f"shallow {n}" for n in periods], SECTORS.size),
-    )
+    shares = _in_lanes(prepared.get("shares", np.ones((depth.size, SECTORS.size, 1), np.float32)))
+    breaking = _table(prepared, [f"breaking {n} {pair}" for n in periods for pair in pairs], WIDTH)
+    shallow = _table(prepared, [f"shallow {n}" for n in periods], SECTORS.size)
+    held = _held(shares), _held(breaking, PERIODS.size, HEIGHTS.size), _held(shallow, PERIODS.size)
+    by_basis = np.stack(sums, axis=3).reshape(len(variance), -1, len(sums), WIDTH)
+    return Tables(by_basis, shares, breaking, shallow, held)
 
 
 def _used(index: Array, count: int) -> tuple[Array, Array]:
@@ -65,68 +77,58 @@ def _used(index: Array, count: int) -> tuple[Array, Array]:
     return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[index]
 
 
-def _assumed(te: Array, direction: Array, context: Context) -> tuple[Terms, Terms, Terms]:
+def _assumed(te: Array, direction: Array, context: Context) -> list[Terms]:
     """The stages for sea states of the assumed shape and spreading, by way of nodes."""
     count = NODE_DIRECTIONS.size
     period = basis.between(np.log(te), np.log(basis.NODE_PERIODS))
     corners = basis.crossed(period, basis.around(direction, count), count)
-    nodes, corner = _used(corners.index, basis.NODE_PERIODS.size * count)
-    periods, period_of = _used(nodes // count, basis.NODE_PERIODS.size)
+    nodes, corner = _used(corners.rows, basis.NODE_PERIODS.size * count)
     hats = basis.of_node_directions(context.options["spreading"])
-    index = period_of[:, np.newaxis] * WIDTH + hats.index[nodes % count]
-    rows, row = _used(index, periods.size * WIDTH)
-    shapes = np.moveaxis(basis.of_node_periods(context.gamma), 0, -1)[periods[rows // WIDTH]]
-    over_frequency = Terms(np.add.outer(rows % WIDTH, np.arange(FREQUENCIES.size) * WIDTH), shapes)
-    return over_frequency, Terms(row, hats.weight[nodes % count]), Terms(corner, corners.weight)
+    by_hat = nodes // count * WIDTH + hats.rows[:, nodes % count]
+    middle, row = _used(by_hat, basis.NODE_PERIODS.size * WIDTH)
+    by_frequency = np.add.outer(np.arange(FREQUENCIES.size) * WIDTH, middle % WIDTH)
+    shapes = basis.of_node_periods(context.gamma)[:, middle // WIDTH]
+    return [
+        *(Terms.of(by_frequency, moment.T) for moment in shapes),
+        Terms.of(row, hats.weights[:, nodes % count]),
+        Terms.of(corner, corners.weights),
+    ]
 
 
-def _measured(sea: SeaStates, direction: Array, context: Context) -> tuple[Terms, Terms, Terms]:
+def _measured(spectrum: Spectrum, direction: Array, context: Context) -> list[Terms]:
     """The stages for spectra, each of which is a node of its own."""
-    assert sea.spectrum is not None
-    frequency = np.maximum(sea.spectrum.frequency, 1e-3)
-    variance = np.nan_to_num(sea.spectrum.variance).reshape(direction.size, frequency.size, -1)
-    moments = np.array([frequency**0, 1 / frequency])[..., np.newaxis] * basis.on_frequencies(
-        frequency
-    )
-    weights = np.einsum("sfd,mfn->sndm", variance, moments, optimize=True)
-    if sea.spectrum.direction is None:
-        hats = basis.of_spread_sea(direction, context.options["spreading"])
-        weights = weights * hats[:, np.newaxis, :, np.newaxis]
+    frequency, count = np.maximum(spectrum.frequency, 1e-3), direction.size
+    variance = np.nan_to_num(spectrum.variance).reshape(count, frequency.size, -1)
+    if spectrum.direction is None:
+        hats = basis.of_spread_sea(direction, context.options["spreading"])[:, np.newaxis]
     else:
-        hats = basis.on_directions(sea.spectrum.direction, context.axes["spectrum_direction_width"])
-        weights = np.einsum("sndm,dh->snhm", weights, hats, optimize=True)
-    weights = weights.reshape(direction.size, -1, 2)
-    weights = np.nan_to_num(weights / weights.sum(axis=1, keepdims=True))
-    itself = Terms(np.arange(direction.size)[:, np.newaxis], np.ones((direction.size, 1)))
-    return (
-        Terms(np.broadcast_to(np.arange(weights.shape[1]), weights.shape[:2]), weights),
-        itself,
-        itself,
-    )
+        hats = basis.on_directions(spectrum.direction, context.axes["spectrum_direction_width"])
+    by_hat, shares, stages = variance @ hats, basis.on_frequencies(frequency).T, []
+    for moment in (shares, shares / frequency):
+        weights = (moment @ by_hat).reshape(count, -1).T
+        rows = np.broadcast_to(np.arange(len(weights))[:, np.newaxis], weights.shape)
+        stages.append(Terms.of(rows, np.nan_to_num(weights / weights.sum(axis=0))))
+    return [*stages, *[Terms.of([np.arange(count)], np.ones((1, count)))] * 2]
 
 
 def _seas(sea: SeaStates, context: Context) -> "Seas":
     from .superposition import Seas
 
-    hs, te, direction = (np.ravel(np.asarray(x, float)) for x in (sea.hs, sea.te, sea.direction))
-    stages = (
-        _measured(sea, direction, context) if sea.spectrum else _assumed(te, direction, context)
+    hs, te, direction = (np.ravel(np.asarray(x, "f4")) for x in (sea.hs, sea.te, sea.direction))
+    *stages, nodes = (
+        _measured(sea.spectrum, direction, context)
+        if sea.spectrum
+        else _assumed(te, direction, context)
     )
-    sector, period = (
-        basis.around(direction, SECTORS.size),
-        basis.between(np.log(te), np.log(PERIODS)),
-    )
+    sector = basis.around(direction, SECTORS.size)
+    period = basis.between(np.log(te), np.log(PERIODS))
     # The first height is 0, which has no row since nothing breaks.
-    index, weight = basis.between(hs**2, np.append(0, HEIGHTS) ** 2, beyond=True)
-    height = Terms(np.maximum(index - 1, 0), weight * (index > 0))
+    rows, weights = basis.between(hs**2, np.append(0, HEIGHTS) ** 2, beyond=True)
+    height = Terms.of(np.maximum(rows - 1, 0), weights * (rows > 0))
     breaking = basis.crossed(basis.crossed(period, height, HEIGHTS.size), sector, SECTORS.size)
-    nodes = Terms(stages[2].index, stages[2].weight * hs[:, np.newaxis] ** 2)
     shallow = basis.crossed(period, sector, SECTORS.size)
-    first, second, *rest = (
-        Terms(np.ascontiguousarray(index, np.int32), np.ascontiguousarray(weight, np.float32))
-        for index, weight in (*stages[:2], nodes, sector, breaking, shallow)
-    )
-    return Seas._make([first, second, rest[0], te.astype(np.float32), *rest[1:], sea.hs.shape[1]])
+    nodes = Terms.of(nodes.rows, nodes.weights * hs**2)
+    return Seas._make([*stages, nodes, te, sector, breaking, shallow, sea.hs.shape[1]])
 
 
 def _taken(sea: SeaStates, index: Any) -> SeaStates:
@@ -136,7 +138,7 @@ def _taken(sea: SeaStates, index: Any) -> SeaStates:
 
 
 def _without_gaps(sea: SeaStates) -> tuple[SeaStates, Array]:
-    """A source that lacks a sea state takes that of the next along the edge. Some samples have none."""
+    """A source with no sea state takes its neighbour's on the edge. And which samples have any."""
     has = np.isfinite(sea.hs + sea.te) & (np.isfinite(np.asarray(sea.direction)) | (sea.hs == 0))
     place = np.arange(has.shape[1])
     if not has.all():
@@ -155,9 +157,9 @@ def _arrivals(sea: SeaStates, depth: Array, context: Context, one_source: bool) 
     directed = "direction" in context.has
     tables = _tables(context.prepared, depth, directed)
     sea, is_held = _without_gaps(_taken(sea, np.s_[:, :1]) if one_source else sea)
-    wanted = 1, 1, 1, directed, directed, tables.breaking.size, tables.shallow.size
-    shape = len(tables.basis) * WIDTH
-    out = [np.empty((is_held.size * bool(is_wanted), shape), np.float32) for is_wanted in wanted]
+    wanted = 1, 1, 1, directed, directed, tables.held[1].any(), tables.held[2].any()
+    width = max(depth.size, WIDTH)
+    out = [np.empty((is_held.size * bool(is_wanted), width), np.float32) for is_wanted in wanted]
     rows = max(_SPECTRA_AT_ONCE // sea.hs.shape[1], 1) if sea.spectrum else is_held.size
     per_period = float(physics.deep_water_power(1, 1, rho=context.rho))
     for part in (slice(first, first + rows) for first in range(0, is_held.size, rows)):
@@ -172,12 +174,12 @@ def _arrivals(sea: SeaStates, depth: Array, context: Context, one_source: bool) 
 
 
 def _blended(sea: SeaStates, shares: Array) -> Array:
-    """A climate's weights, from the one source that has any, by that source's share of each cell."""
+    """A climate's weights, from the one source that has any, times its share of each cell."""
     assert sea.weight is not None
     source = sea.weight.sum(axis=0).argmax()
-    direction, own = np.asarray(sea.direction)[:, 0], shares[:, :, source].T
-    index, weight = basis.around(np.nan_to_num(direction), SECTORS.size)
-    share = np.einsum("sn,snc->sc", weight.astype(np.float32), own[index])
+    direction, own = np.asarray(sea.direction)[:, 0], shares[:, :, source].T.astype(np.float32)
+    rows, weights = basis.around(np.nan_to_num(direction), SECTORS.size)
+    share = np.einsum("ns,nsc->sc", weights, own[rows])
     share[np.isnan(direction)] = own.mean(axis=0)
     return np.asarray(share * sea.weight[:, [source]])
 
@@ -187,11 +189,18 @@ def apply(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
     found = _arrivals(sea, seabed.depth, context, one_source=is_climate)
     hs, te, power = found["hs"], found["te"], found["power"]
     limit = HIGHEST_OVER_DEPTH * seabed.depth
-    extra = {name: found[name] for name in ("unbroken", "shallow") if name in found}
+    extra: dict[str, Array] = {
+        name: found[name] for name in ("unbroken", "shallow") if name in found
+    }
     extra |= {"hs_unlimited": hs, "hs_limit": limit}
-    if (np.fmax.reduce(hs, axis=0) > limit).any():
-        kept = np.fmin(limit / hs, 1).astype(np.float32)
-        hs, power, extra = hs * kept, power * kept**2, {"unbroken": power} | extra
+    if (over := np.flatnonzero(np.fmax.reduce(hs, axis=0) > limit[0])).size:
+        hs, extra["unbroken"] = (
+            hs.copy(),
+            extra["unbroken"] if "unbroken" in extra else power.copy(),
+        )
+        kept = np.fmin(limit[:, over] / hs[:, over], 1)
+        hs[:, over] *= kept
+        power[:, over] *= kept**2
     others: dict[str, Any] = {
         name: te * (getattr(sea, name) / sea.te).astype(np.float32)[:, prepared["nearest"]]
         for name in ("tz", "tp")

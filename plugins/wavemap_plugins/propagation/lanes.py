@@ -6,7 +6,7 @@ and LLVM fits it to whatever registers the machine has. A plain number stands fo
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from llvmlite import ir
 from numba import types
@@ -15,6 +15,7 @@ from numba.extending import intrinsic, models, overload, register_jitable, regis
 
 Lanes = Any
 """For annotations: 24 numbers, or one that stands for them all."""
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 _FLOAT, _INDEX = ir.FloatType(), ir.IntType(32)
 _PARTS = ir.LiteralStructType([ir.VectorType(_FLOAT, 16), ir.VectorType(_FLOAT, 8)])
@@ -136,5 +137,8 @@ def _store(typing: Any, array: Any, index: Any, value: Any) -> tuple[Any, Any]:
 
 summed, load, store = intrinsic(_summed), intrinsic(_load), intrinsic(_store)
 
-step = register_jitable(forceinline=True, error_model="numpy", _nrt=False)
-"""Marks a part of a kernel, which is compiled into it and makes no arrays."""
+
+def step(function: Function) -> Function:
+    """Marks a part of a kernel, which is compiled into it and makes no arrays."""
+    register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function)
+    return function

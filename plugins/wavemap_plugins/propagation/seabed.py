@@ -12,7 +12,7 @@ from .edges import metres
 
 _LEAST_DEPTH = 0.5
 """In m. A shallower cell is land."""
-_COARSE = 1000
+_COARSE = 600
 """In m. docs/accuracy.md has what larger cells cost in shelter."""
 _FEELS_THE_BED = 50
 """In m: a third of the length of a 10 s wave."""
@@ -31,8 +31,8 @@ def _doubts(bed: Bed, cells: Cells) -> Iterator[str]:
         )
     if (width := max(bed.dy * bed.lat.size, bed.dx.max() * bed.lon.size)) > _WIDE:
         yield (
-            f"The seabed is {width / 1000:,.0f} km across, and its waves come from its edges alone, "
-            "with no wind. Far from them, a smaller --region is truer."
+            f"The seabed is {width / 1000:,.0f} km across, and its waves come from its edges "
+            "alone, with no wind. Far from them, a smaller --region is truer."
         )
     if cells.lat.size == 1:
         lat, lon = cells.lat[0], bed.lon[0] + (cells.lon[0] - bed.lon[0]) % 360
@@ -59,6 +59,10 @@ def grid(cells: Cells, context: Context) -> xr.DataArray:
             "The waves do not reach the bathymetry: they come in over its edges, which are all "
             "land. Check its sign, or take a part whose edge is at sea."
         )
-    depth = depth.copy(data=np.where(np.isin(water, open_sea), depth.values, np.nan))
+    is_reached = np.isin(water, open_sea)
+    depth = depth.copy(data=np.where(is_reached, depth.values, np.nan))
+    if shut_in := np.count_nonzero((water > 0) & ~is_reached):
+        text = f"{shut_in:,} wet cells have no way to the sea on this grid, and are taken as land."
+        depth.attrs["assumptions"] = f"{depth.attrs['assumptions']}\n{text}".strip()
     warnings = [*depth.attrs["warnings"].splitlines(), *_doubts(Bed.of(depth), cells)]
     return depth.assign_attrs(warnings="\n".join(warnings))

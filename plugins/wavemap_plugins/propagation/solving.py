@@ -29,6 +29,10 @@ _MEAN_FREQUENCY = 1.11
 """m₁/m₀ times Te, for a Pierson–Moskowitz spectrum."""
 _ORIGIN_PERIOD = 10.0
 """In s. Where a cell's waves came in hangs little on the period."""
+_SLIGHT = 2e-3
+"""A share of the power that is taken as 0, so that most cells need not look it up."""
+_LEAST_SHARE = 0.01
+"""A source that gives less is left out, which spares most of them in any one cell."""
 _DEEP = 40
 """A kh at which the bed is not felt at all."""
 
@@ -82,7 +86,7 @@ def solve(
     point = np.zeros(depth.size, int)
     point[bed.number[bed.edge]] = np.arange(bed.edge[0].size)
     strength = np.ones((bed.edge[0].size, WIDTH)) if strength is None else strength
-    entering = Entering(*(np.ascontiguousarray(x, np.float32) for x in (seas, strength)), point)
+    entering = Entering(seas.astype("f4", order="C"), strength.astype("f4", order="C"), point)
     shapes = (4, 2, depth.size, WIDTH), (4, depth.size, WIDTH), (depth.size, 2, WIDTH), depth.size
     field = Field(*(np.zeros(shape, np.float32) for shape in shapes))
     faint, quadrants = _FAINT * speed * seas.sum(), [0, 1, 3, 2]
@@ -92,19 +96,18 @@ def solve(
             sweep(quadrant, medium, entering, field)
         quadrants.reverse()
         if not passes:
-            change = field.change / (np.abs(np.einsum("qcl->c", field.flux)) + faint)
-            if np.mean(change > _SETTLED) < _STRAGGLERS:
+            field.change[:] /= np.abs(np.einsum("qcl->c", field.flux)) + faint
+            if np.mean(field.change > _SETTLED) < _STRAGGLERS:
                 break
-    flux, heading = field.flux, field.heading
+    flux, heading, change = field[1:]
     del field  # Its rims are half of the memory.
     flux = flux.sum(axis=0)
-    return Solution(
-        flux / medium.speed[:, np.newaxis], heading / flux[:, np.newaxis], 0 if passes else change
-    )
+    heading /= flux[:, np.newaxis]
+    return Solution(flux / medium.speed[:, np.newaxis], heading, change)
 
 
 def transfer(bed: Bed, frequency: float) -> Array:
-    """A row of `TRANSFER` for each wet cell. The scheme undershoots, so some variances are negative."""
+    """A row of `TRANSFER` for each wet cell. The scheme undershoots, so some are negative."""
     apart = physics.angle_between(bin_directions()[..., np.newaxis], DIRECTIONS)
     hats = np.maximum(1 - np.abs(apart) / DIRECTIONS[1], 0)
     solution = solve(bed, 1 / frequency, hats / hats.sum(axis=(0, 1)))
@@ -136,7 +139,7 @@ def shallow_edge(period: float) -> float:
 def shallow_share(linear: Array) -> Array:
     whole, shallow = np.split(linear, 2, axis=1)
     share = np.minimum(shallow / (whole + _NOTHING), 1)
-    return np.where(share > 1e-3, share, 0).astype(np.float16)
+    return np.where(share > _SLIGHT, share, 0).astype(np.float16)
 
 
 def breaking(bed: Bed, period: float, heights: tuple[float, float], linear: Array) -> Array:
@@ -148,7 +151,7 @@ def breaking(bed: Bed, period: float, heights: tuple[float, float], linear: Arra
     broken = solve(bed, period, _two_seas(*variances), breaks=True, passes=USUAL_PASSES).variance
     broken = np.maximum(broken / np.repeat(variances, SECTORS.size).astype(np.float32), 0)
     excess = (np.tile(linear[:, : SECTORS.size], 2) + _NOTHING) / (broken + _NOTHING) - 1
-    return np.where(excess > 1e-3, excess, 0).astype(np.float16)
+    return np.where(excess > _SLIGHT, excess, 0).astype(np.float16)
 
 
 def origins(bed: Bed, strength: Array) -> Array:
@@ -164,5 +167,6 @@ def shares(count: int, *pairs: Array) -> Array:
     """
     found = np.hstack(pairs).reshape(len(pairs[0]), -1, SECTORS.size)[:, :count].astype(np.float32)
     found += _NOTHING * (found.mean(axis=2, keepdims=True) + _NOTHING)
+    found[found < _LEAST_SHARE * found.sum(axis=1, keepdims=True)] = 0
     found /= found.sum(axis=1, keepdims=True)
-    return found.swapaxes(1, 2)
+    return found.swapaxes(1, 2).astype(np.float16, order="C")

@@ -9,8 +9,8 @@ from wavemap import Array, kernel
 from .basis import WIDTH, Terms
 from .lanes import Lanes, all_of, higher, load, lower, root, step, store
 
-_VARIANCE, _PERIOD, _POWER, _EAST, _NORTH = range(5)
-"""The sums: m0, m₋₁, m₋₁ times c_g over its deep-water value, and m0 times cos θ and sin θ."""
+_POWER, _VARIANCE = 0, 2
+"""Among the sums: m₋₁ times c_g over that in deep water, m₋₁, m0, and m0 times cos θ and sin θ."""
 _TRACE = 1e-9
 """Of the offshore variance, which a cell with no waves is given so that it has a period."""
 _SHORTEST, _LONGEST = 0.3, 3.0
@@ -18,7 +18,7 @@ _SHORTEST, _LONGEST = 0.3, 3.0
 
 
 class Tables(NamedTuple):
-    """Of shape (block of cells, row, column, lane). One that is all 0 may have no rows."""
+    """Of shape (block of cells, row, column, lane)."""
 
     basis: Array
     """A row for each frequency and direction, and a column for each sum."""
@@ -28,14 +28,17 @@ class Tables(NamedTuple):
     """By period, height and sector."""
     shallow: Array
     """By period and sector."""
+    held: tuple[Array, Array, Array]
+    """For those three, with no lanes: whether a row, or any lower one of its sector, is not 0."""
 
 
 class Seas(NamedTuple):
     """Most have a row for each sample and source. The sums are linear, so they go in stages."""
 
-    over_frequency: Terms
-    """From the basis to a table. Its weights have a last axis for m0 and for m₋₁."""
-    over_direction: Terms
+    over_frequencies: Terms
+    """From the basis to a table, for m0, as `over_periods` is for m₋₁."""
+    over_periods: Terms
+    over_directions: Terms
     """From that to the sums of unit seas at some nodes."""
     nodes: Terms
     """Times Hs²."""
@@ -61,66 +64,95 @@ class Arrivals(NamedTuple):
 
 
 @step
-def _sum(table: Array, terms: Terms, row: int, column: int) -> Lanes:
+def _sum(table: Array, terms: Terms, which: int, column: int) -> Lanes:
     total = all_of(0)
-    for n in range(terms.index.shape[1]):
-        total += load(table, (terms.index[row, n], column)) * terms.weight[row, n]
+    for n in range(len(terms.rows)):
+        total += load(table, (terms.rows[n, which], column)) * terms.weights[n, which]
     return total
 
 
 @step
+def _sums(table: Array, terms: Terms, which: int, column: int) -> tuple[Lanes, Lanes, Lanes]:
+    """Of three columns at once, which keeps the processor three times as busy."""
+    first = second = third = all_of(0)
+    for n in range(len(terms.rows)):
+        row, weight = terms.rows[n, which], terms.weights[n, which]
+        first += load(table, (row, column)) * weight
+        second += load(table, (row, column + 1)) * weight
+        third += load(table, (row, column + 2)) * weight
+    return first, second, third
+
+
+@step
+def _is_any(held: Array, terms: Terms, which: int, column: int) -> bool:
+    """Whether a sum can be other than 0. Its last two terms are its highest, in both sectors."""
+    return bool(held[terms.rows[-1, which], column] or held[terms.rows[-2, which], column])
+
+
+@step
 def _tabulate(basis: Array, seas: Seas, middle: Array, nodes: Array) -> None:
-    index, weight = seas.over_frequency
-    for row in range(len(index)):
+    for row in range(len(middle)):
         for column in range(basis.shape[1]):
-            moment, total = int(column in (_PERIOD, _POWER)), all_of(0)
-            for n in range(index.shape[1]):
-                total += load(basis, (index[row, n], column)) * weight[row, n, moment]
-            store(middle, (row, column), total)
-    for row in range(len(nodes)):
-        for column in range(basis.shape[1]):
-            store(nodes, (row, column), _sum(middle, seas.over_direction, row, column))
+            terms = seas.over_periods if column < _VARIANCE else seas.over_frequencies
+            store(middle, (row, column), _sum(basis, terms, row, column))
+    for column in range(0, basis.shape[1] - _VARIANCE, _VARIANCE):
+        for row in range(len(nodes)):
+            first, second, third = _sums(middle, seas.over_directions, row, column)
+            store(nodes, (row, column), first)
+            store(nodes, (row, column + 1), second)
+            store(nodes, (row, column + 2), third)
+
+
+@step
+def _give(wanted: Array, at: tuple[int, int], values: Lanes) -> None:
+    if len(wanted):
+        store(wanted, at, values)
 
 
 @kernel
 def superpose(tables: Tables, seas: Seas, per_period: float, out: Arrivals) -> None:
     """`per_period` turns Hs² Te into the power in deep water."""
-    sums, sources = tables.basis.shape[2], seas.sources
-    middle = np.empty((len(seas.over_frequency.index), sums, WIDTH), np.float32)
-    nodes = np.empty((len(seas.over_direction.index), sums, WIDTH), np.float32)
-    hs, te, power, east, north, unbroken, shallow = out
+    sums, sources, offshore_te = tables.basis.shape[2], seas.sources, seas.te
+    middle = np.empty((seas.over_frequencies.rows.shape[1], sums, WIDTH), np.float32)
+    nodes = np.empty((seas.over_directions.rows.shape[1], sums, WIDTH), np.float32)
+    (hs, te, power, east, north, unbroken, shallow), held = out, tables.held
     for block in range(len(tables.basis)):
         _tabulate(tables.basis[block], seas, middle, nodes)
-        shares, breaking = tables.shares[block], tables.breaking[block]
-        edge, first = tables.shallow[block], block * WIDTH
-        breaks, is_near_edge = breaking.any(), edge.any()
+        shares, breaking, edge = tables.shares[block], tables.breaking[block], tables.shallow[block]
+        first = min(block * WIDTH, hs.shape[1] - WIDTH)
+        feeds, breaks, is_near_edge = held[0][block], held[1][block], held[2][block]
         for sample in range(len(hs)):
             variance = period = flux = eastward = northward = whole = doubtful = all_of(0)
-            shortest = longest = seas.te[sample * sources]
+            shortest = longest = offshore_te[sample * sources]
             for source in range(sources):
-                row = sample * sources + source
-                shortest, longest = min(shortest, seas.te[row]), max(longest, seas.te[row])
-                share = _sum(shares, seas.sector, row, source) if sources > 1 else all_of(1)
-                own = higher(_sum(nodes, seas.nodes, row, _POWER), 0) * (seas.te[row] * per_period)
-                whole += own * share
-                if breaks:
-                    share /= 1 + higher(_sum(breaking, seas.breaking, row, 0), 0)
-                flux += own * share
-                if is_near_edge:
-                    doubtful += own * share * _sum(edge, seas.shallow, row, 0)
-                variance += higher(_sum(nodes, seas.nodes, row, _VARIANCE), 0) * share
-                period += higher(_sum(nodes, seas.nodes, row, _PERIOD), 0) * share * seas.te[row]
-                if sums > _NORTH:
-                    eastward += _sum(nodes, seas.nodes, row, _EAST) * share
-                    northward += _sum(nodes, seas.nodes, row, _NORTH) * share
+                which, share = sample * sources + source, all_of(1)
+                shortest, longest = (
+                    min(shortest, offshore_te[which]),
+                    max(longest, offshore_te[which]),
+                )
+                if sources > 1:
+                    if not _is_any(feeds, seas.sector, which, source):
+                        continue
+                    share = _sum(shares, seas.sector, which, source)
+                own_flux, own_period, own_variance = _sums(nodes, seas.nodes, which, _POWER)
+                own_flux = higher(own_flux, 0) * (offshore_te[which] * per_period)
+                whole += own_flux * share
+                if _is_any(breaks, seas.breaking, which, 0):
+                    share /= 1 + higher(_sum(breaking, seas.breaking, which, 0), 0)
+                flux += own_flux * share
+                period += higher(own_period, 0) * share * offshore_te[which]
+                variance += higher(own_variance, 0) * share
+                if _is_any(is_near_edge, seas.shallow, which, 0):
+                    doubtful += own_flux * share * _sum(edge, seas.shallow, which, 0)
+                if len(east):
+                    _, own_east, own_north = _sums(nodes, seas.nodes, which, _VARIANCE)
+                    eastward += own_east * share
+                    northward += own_north * share
             at, period = (sample, first), (period + _TRACE * longest) / (variance + _TRACE)
             store(hs, at, root(variance))
             store(te, at, lower(higher(period, _SHORTEST * shortest), _LONGEST * longest))
             store(power, at, flux)
-            if len(east):
-                store(east, at, eastward)
-                store(north, at, northward)
-            if len(unbroken):
-                store(unbroken, at, whole)
-            if len(shallow):
-                store(shallow, at, doubtful)
+            _give(east, at, eastward)
+            _give(north, at, northward)
+            _give(unbroken, at, whole)
+            _give(shallow, at, doubtful)

@@ -122,7 +122,7 @@ def _turn(faces: Array, eastward: float, northward: float, dx: float, dy: float)
 
 @step
 def _solve(work: _Work, cell: _Cell, loss: Lanes) -> Lanes:
-    """Fill the cell's bins from their tridiagonal system, by Thomas's algorithm. Gives their sum."""
+    """Fill the cell's bins from their tridiagonal system, as Thomas does. Gives their sum."""
     (rows, faces, ratios), row, column = work, cell.row, cell.column
     last_row, row_before = (row + 2) % 3, (row + 1) % 3
     (own_x, first_x, second_x), (own_y, first_y, second_y) = cell.along_x, cell.along_y
@@ -218,7 +218,8 @@ def sweep(quadrant: int, medium: Medium, entering: Entering, field: Field) -> No
     rows = np.zeros((3, 2 + number.shape[1], BINS, WIDTH), np.float32)
     faces = np.empty((2, WIDTH), np.float32)
     work = _Work(rows, faces, np.empty((BINS, WIDTH), np.float32))
-    for y, x in np.ndindex(number.shape):
+    for place in range(number.size):
+        y, x = divmod(place, number.shape[1])
         here, row, column = number[y, x], y % 3, x + 2
         if here < 0:
             continue

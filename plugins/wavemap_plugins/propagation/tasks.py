@@ -29,6 +29,12 @@ def _fetch(key: str, function: Callable[..., Array], *arguments: Any) -> Array:
         return cache.fetched(key, partial(function, *arguments))
 
 
+def _rows_of(values: Array, rows: Array) -> Array:
+    """As bytes, since NumPy copies records one field at a time."""
+    taken = values.view(np.uint8).reshape(len(values), -1).take(rows, axis=0)
+    return taken.view(values.dtype).reshape(rows.size, *values.shape[1:])
+
+
 @dataclass
 class _Solves:
     bed: Bed
@@ -51,7 +57,7 @@ class _Solves:
         return self.tasks[key]
 
     def cut(self, whole: Any) -> Any:
-        return self.task(partial(np.take, axis=0))(whole, self.rows)
+        return self.task(_rows_of)(whole, self.rows)
 
 
 def _transfers(solves: _Solves, least_depth: float) -> dict[str, Any]:

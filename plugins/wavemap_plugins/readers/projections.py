@@ -32,7 +32,7 @@ def _crs(stated: str | None, path: Path, reading: Reading) -> Any:
 
 
 def _vertical_units(crs: Any) -> dict[str, str]:
-    return {"units": axis.unit_name for axis in (crs.axis_info[2:] if crs else ())}
+    return {"units": crs.axis_info[2].unit_name} if crs and crs.axis_info[2:] else {}
 
 
 def placed(

@@ -60,7 +60,8 @@ def _named(line: str) -> dict[str, tuple[int, str]]:
 
 
 def _layout(text: str) -> _Layout | None:
-    lines, names = text.splitlines(), {}
+    lines = text.splitlines()
+    names: dict[str, tuple[int, str]] = {}
     for number, line in enumerate(lines):
         separator, cells = _cells(line)
         if len(cells) >= 3 and all(re.fullmatch(_NUMBER, cell) for cell in cells[:3]):

@@ -77,7 +77,11 @@ class _Frame:
         return self if is_all else replace(self, rows=rows, columns=columns, margin=km)
 
     def read(self, read: Callable[[Array, Array], Array]) -> Array:
-        """Each cell is as most of its points are: wet at their mean depth, dry, or blank."""
+        """Each cell is as most of its points are: wet, dry or blank.
+
+        Its depth gives long waves their mean speed over it. A plain mean would drown the shoals,
+        and double the error in their shelter.
+        """
         up, across = (np.unique(np.linspace(0, n - 1, _SAMPLES).round()) for n in self.factors)
         columns = np.add.outer(self.columns, across).astype(int).ravel() % self.lattice.lon.size
         bands = -(-self.size * self.factors[0] * self.factors[1] // (4 * BLOCK**2))
@@ -86,7 +90,12 @@ class _Frame:
             points = read(np.add.outer(rows, up).astype(int).ravel(), columns)
             points = points.reshape(rows.size, up.size, -1, across.size)
             wet, dry = (np.sum(holds, axis=(1, 3)) for holds in (points > 0, points <= 0))
-            depth = np.sum(points, axis=(1, 3), where=points > 0, dtype=float) / np.maximum(wet, 1)
+            speed = np.sqrt(np.fmax(points, 0), dtype=float).sum(axis=(1, 3))
+            depth = (
+                (speed / np.maximum(wet + dry, 1)) ** 2
+                if points.size > wet.size
+                else points[:, 0, :, 0]
+            )
             is_known = 2 * (wet + dry) >= up.size * across.size
             parts.append(np.where(is_known, np.where(wet >= dry, depth, 0), np.nan))
         return np.vstack(parts)
@@ -106,7 +115,7 @@ def _shrink(south: float, north: float, chosen: Box | None) -> float:
 def _sides(grid: Grid) -> Array:
     """Of a cell in the middle, in m."""
     shrink = _shrink(grid.lat[0], grid.lat[-1], None)
-    return np.array([_step(grid.lat), _step(grid.lon) * shrink], float) * _METRES_PER_DEGREE
+    return np.array([_METRES_PER_DEGREE * s for s in (_step(grid.lat), _step(grid.lon) * shrink)])
 
 
 def _frame(
@@ -189,22 +198,29 @@ def from_files(
     return _as_array(grid, depth, known, [*notes, *_margin_notes(frame), *doubts])
 
 
+def _holds(outer: Box | None, inner: Box | None) -> bool:
+    if outer is None or inner is None:
+        return inner is None
+    east = outer[0] + (inner[0] - outer[0]) % 360 + inner[2] - inner[0]
+    return east <= outer[2] and outer[1] <= inner[1] and inner[3] <= outer[3]
+
+
 def from_coastline(
     depth: float, wanted: Interest, resolution: float | None, most: int
 ) -> xr.DataArray:
-    """Over the input's area, or round the chosen one, with this depth wherever there is water."""
+    """Round the input's area, or the chosen one if that is not in it, with water of this depth."""
     if not resolution:
         raise InputError(
             "This transform needs a bathymetry: give --depth FILE. For shelter alone, from the "
             "coastline, give --set resolution=METRES."
         )
-    box = wanted.inputs or wanted.chosen
+    box = wanted.inputs if _holds(wanted.inputs, wanted.chosen) else wanted.chosen
     if box is None:
         raise InputError("With no bathymetry and no grid of waves, give the area with --region.")
     west, south, east, north = box
     up = resolution / _METRES_PER_DEGREE
     across = up / _shrink(south, north, wanted.chosen)
-    beyond = 0 if wanted.inputs else np.ceil(1000 * _GOOD_MARGIN / resolution)
+    beyond = np.ceil(1000 * _GOOD_MARGIN / resolution)
     lat = np.arange(south - beyond * up, north + beyond * up + up / 2, up)
     lon = np.arange(west - beyond * across, east + beyond * across + across / 2, across)
     lattice = Grid("regular", lat[np.abs(lat) < 89], lon[lon < lon[0] + 360 - across / 2])
@@ -214,8 +230,8 @@ def from_coastline(
         raise InputError(f"The coastline shows no sea on a {grid.describe()}.")
     water = "deep water" if np.isinf(depth) else f"{depth:g} m of water"
     text = (
-        f"This is shelter alone, from a coastline good to 1 km, in {water}. It knows no shoal, "
-        "refraction or breaking on the way in: a first look. Give --depth FILE for those."
+        f"A first look: shelter alone, from a coastline good to 1 km, in {water}. It knows no shoal, "
+        "refraction or breaking, so inshore it may be several times too high. Give --depth FILE."
     )
     notes = [Note(text, warning=True), *_margin_notes(frame)]
     return _as_array(grid, np.where(land, np.nan, depth), np.ones(grid.shape, bool), notes)
