@@ -23,6 +23,7 @@ accuracy: .venv/.wavemap
 
 benchmarks: .venv/.benchmarks
 	$(BIN)/python benchmarks/run.py $(BENCHMARK_DIR)
+	$(BIN)/python benchmarks/coast_speed.py $(DATA)
 
 grids: .venv/.wavemap
 	$(BIN)/python grids/remake.py $(DATA)

@@ -41,6 +41,8 @@ class Timing:
     seconds: float
     megabytes: float = 0
     output: str = ""
+    processor: float = 0
+    """Seconds, on all cores together."""
 
     def __getitem__(self, key: str):
         return json.loads(self.output)[key]
@@ -63,7 +65,8 @@ def once(*command: object, limit: float = 3600) -> Timing | None:
         seconds = time.perf_counter() - start
         timer.cancel()
         output.seek(0)
-        return None if status else Timing(seconds, usage.ru_maxrss / 1024, output.read())
+        processor = usage.ru_utime + usage.ru_stime
+        return None if status else Timing(seconds, usage.ru_maxrss / 1024, output.read(), processor)
 
 
 def side_by_side(*commands: Command) -> list[Timing]:

@@ -28,7 +28,16 @@ METHODS, TRANSFORMS, METRICS = (
     {plugin.name: plugin for plugin in built_in(kind)}
     for kind in (wavemap.Method, wavemap.Transform, wavemap.Metric)
 )
-PAIRS = list(itertools.product(METHODS, TRANSFORMS))
+
+
+def can_meet(method, transform):
+    """A transform that needs directions refuses the methods that never have any."""
+    method = METHODS[method]
+    directed = "direction" in method.carries or callable(method.climate.gives)
+    return directed or "direction" not in TRANSFORMS[transform].needs
+
+
+PAIRS = [pair for pair in itertools.product(METHODS, TRANSFORMS) if can_meet(*pair)]
 
 LAT, LON = [45.0, 45.5], [-30.0, -29.5, -29.0]
 LAND, GAPPY, ICY, PLAIN = (0, 0), (0, 1), (1, 2), (1, 0)
@@ -45,6 +54,7 @@ FILES = {
     + "".join(f"{h},{t},{h * (0.95 - 0.06 * h):.3f}\n" for h in (0.5, 2, 4) for t in (4, 9, 16)),
 }
 OPTIONS = {"scatter_by": "month,direction", "storm_percentile": 90, "storm_separation": 45}
+OPTIONS["resolution"] = 25_000
 HIGHEST = {"matrix": 2.84}
 """The limit on Hs, for each transform that has one of its own."""
 

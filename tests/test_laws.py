@@ -70,7 +70,8 @@ def same(found, expected, rtol=1e-6, but=()):
 
 
 def cell(result, place):
-    return result.isel(lat=place[0], lon=place[1])
+    """On a transform's own grid, the nearest."""
+    return result.sel(lat=LAT[place[0]], lon=LON[place[1]], method="nearest")
 
 
 def test_every_metric_is_tried(assess):
@@ -81,10 +82,10 @@ def test_every_metric_is_tried(assess):
 def test_a_cells_answer_is_its_own(assess, method, transform, monkeypatch):
     data, whole = awkward.record(), assess.usual(method, transform)
     assert cell(whole, PLAIN)["hs_mean"] > 0
-    assert cell(whole, LAND)[layers(whole)].to_array().isnull().all()
+    assert TRANSFORMS[transform].grid or cell(whole, LAND)[layers(whole)].to_array().isnull().all()
     same(assess(data, method, transform, at=(LAT[ICY[0]], LON[ICY[1]])), cell(whole, ICY))
-    row = assess(data, method, transform, region=(-29.6, 44.9, -28.9, 45.1))
-    same(row, whole.isel(lat=[0], lon=[1, 2]))
+    row = assess(data, method, transform, region=(-29.6, 44.85, -28.9, 45.15))
+    same(row, whole.sel(lat=slice(44.85, 45.15), lon=slice(-29.6, -28.9)))
     monkeypatch.setattr(blocks, "BLOCK_VALUES", 800)
     monkeypatch.setattr(scan, "SLICE_VALUES", 700)
     monkeypatch.setattr(run, "STATE_BYTES", 70_000)
@@ -125,9 +126,10 @@ def test_asking_for_more_changes_nothing(assess, method, transform):
 @pytest.mark.parametrize("transform", TRANSFORMS)
 def test_a_further_case_changes_no_other(assess, folder, transform):
     """On a record whose methods all have the same gaps: others would be cut to common times."""
-    chosen = awkward.settings(folder, "scatter", transform) | {"method": list(METHODS)}
+    methods = [method for method, other in PAIRS if other == transform]
+    chosen = awkward.settings(folder, "scatter", transform) | {"method": methods}
     together = wavemap.compare(awkward.record(), **chosen)
-    for method in METHODS:
+    for method in methods:
         found = together.sel(case=method).drop_vars("power_ratio")
         same(found, assess.usual(method, transform)[list(found)])
 
@@ -149,11 +151,17 @@ def test_a_climate_stands_for_its_record(assess, climates, method, transform, ic
             metrics.append(metric)
         except wavemap.InputError as refusal:
             assert str(refusal).startswith(f"The metric {metric} needs")  # noqa: PT017
-    found = assess(climate, method, transform, metrics)
+    if "direction" in TRANSFORMS[transform].needs and "direction" not in metrics:
+        with pytest.raises(wavemap.InputError, match="needs wave directions"):
+            assess(climate, method, transform, metrics)
+        return
+    # A climate cannot know that these cells, unlike real neighbours, each have their own weather.
+    part = {"lat": [ICY[0]], "lon": [ICY[1]]} if TRANSFORMS[transform].grid else {}
+    found = assess(climate.isel(part), method, transform, metrics)
     warnings = found.attrs.get("warnings", "")
     if "holds Hs at its mean" in warnings:
         return
-    data = awkward.record()
+    data = awkward.record().isel(part)
     if "The input has no directions" in warnings:
         data = data.drop_vars(["direction", "wind_direction"])
     expected = assess(data, reader, transform, metrics, ice=ice)
@@ -246,7 +254,8 @@ def test_an_option_that_no_stage_reads_draws_a_warning():
 
 @pytest.mark.parametrize("form", [awkward.curvilinear, awkward.as_sites, lambda data: data])
 @pytest.mark.parametrize(
-    ("method", "transform"), sorted({*zip(METHODS, TRANSFORMS, strict=False), ("hs-te", "deep")})
+    ("method", "transform"),
+    sorted({*zip(METHODS, TRANSFORMS, strict=False), ("hs-te", "deep"), ("hs-te", "propagate")}),
 )
 def test_data_against_itself_is_one(folder, method, transform, form):
     data = awkward.record()
@@ -254,9 +263,12 @@ def test_data_against_itself_is_one(folder, method, transform, form):
         form(awkward.with_gaps(data, np.random.default_rng(n).random(data["hs"].shape) > 0.2))
         for n in (1, 2)
     )
-    chosen = awkward.settings(folder, method, transform) | {"depth": 5}
+    chosen = awkward.settings(folder, method, transform)
+    chosen |= {} if TRANSFORMS[transform].grid else {"depth": 5}
     result = wavemap.compare(ours.isel(time=slice(40, None)), theirs, **chosen)
-    assert result["hs_mean"].count() == 10
+    assert result["hs_mean"].count() == (
+        10 if not TRANSFORMS[transform].grid else result["hs_mean"].size
+    )
     for name in ("power_mean", "power_cov", "hs_mean"):
         close(result[name][1], result[name][0], 1e-9)
 
@@ -302,7 +314,9 @@ def test_the_pace_of_the_samples_moves_no_statistic(assess, method, transform):
 @every_pair
 def test_a_limit_holds_for_all_that_follows(assess, method, transform):
     result = assess.usual(method, transform)
-    limit = {"nearshore": 0.55 * result.get("depth", 0), **awkward.HIGHEST}.get(transform, np.inf)
+    by_depth = {"nearshore": 0.55, "propagate": 0.73 * 2**0.5}
+    limit = by_depth[transform] * result["depth"] if transform in by_depth else np.inf
+    limit = awkward.HIGHEST.get(transform, limit)
     heights = [name for name, layer in result.items() if layer.attrs.get("units") == "m"]
     for name in set(heights) - {"depth", "hs_weibull_scale"}:
         assert not (result[name] > limit * (1 + 1e-6)).any(), name

@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import places
+import seabeds
 import wavemap
 from support import saved, waves, written
 
@@ -145,3 +146,14 @@ def test_place_order_and_an_own_grid_reach_the_workers(settings, cluster, files,
     local = wavemap.assess(files / "*.nc", workers=1, **settings)
     remote = wavemap.assess(files / "*.nc", scheduler=cluster.scheduler_address, **settings)
     xr.testing.assert_allclose(remote, local)
+
+
+def test_propagate_solves_and_carries_on_the_workers(cluster, files):
+    (files / "beds").mkdir()
+    bed = saved(seabeds.bay(12, 6000, lat=45.5), files / "beds/bay.nc")
+    flags = "--transform", "propagate", "--depth", bed, "--metric", "variability"
+    done = run(files, cluster.scheduler_address, *flags)
+    assert done.returncode == 0, done.stderr
+    assert "Solving takes" in done.stderr
+    local = wavemap.assess(waves(80), transform="propagate", depth=bed, metric="variability")
+    xr.testing.assert_allclose(xr.load_dataset(files / "out/resource.nc"), local)

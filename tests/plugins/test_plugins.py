@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 from test_formats import NDBC, WRITERS
 
+import seabeds
 import wavemap
 from support import KW, close, one, saved, waves, written
 from wavemap._plugins.registry import load_registry
@@ -159,6 +160,7 @@ def test_a_plugin_that_fails_while_it_runs_is_named(power, cause, cli, tmp_path)
     )
 
 
+LATTICE = np.arange(3.0), np.arange(2.0), np.ones((2, 3))
 BUILT_IN = {
     f"{type(plugin).__name__} {plugin.name}": plugin for plugin, _ in load_registry().entries
 }
@@ -172,6 +174,12 @@ def test_every_built_in_passes_the_checks(name, tmp_path):
         "Metric device": lambda: {
             "device": written("Hs/Te,6,10\n1,5,9\n3,20,30\n", tmp_path / "m.csv")
         },
+        "Transform propagate": lambda: {"depth": seabeds.bay(8, 12_000, lat=45.5, lon=-29)},
+        "Reader geotiff": lambda: {
+            "data": seabeds.geotiff(tmp_path / "a", *seabeds.projected(), seabeds.UTM)
+        },
+        "Reader esri-ascii": lambda: {"data": seabeds.esri(tmp_path / "a", *LATTICE)},
+        "Reader xyz": lambda: {"data": seabeds.xyz(tmp_path / "a.xyz", *LATTICE)},
         "Metric extremes": lambda: {"set": {"storm_percentile": 95}},
         "Reader ndbc": lambda: {"data": written(NDBC["real time"], tmp_path / "a")},
         "Reader swan": lambda: {

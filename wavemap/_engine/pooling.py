@@ -10,8 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._compiled import Array
-from .._records.gaps import is_missing
+from .._plugins.values import SeaStates
 from .offshore import Offshore
+from .pipeline import Pipeline
 
 _SCALES = {"hs": 2.0, "te": 2.0, "direction": 3.0}
 """How far ln power moves inshore with ln Hs, with ln Te and with a radian of direction."""
@@ -77,13 +78,14 @@ def _by(label: Array, group: Array, weights: Array) -> tuple[Sequence[int], Arra
     return names.tolist(), np.array(sums)
 
 
-def _bulk(offshore: Offshore, inputs: Sequence[str]) -> Offshore:
-    """What classing needs, with no Hs where an input is missing."""
-    sea = offshore.sea
-    missing = np.any(np.broadcast_arrays(*(is_missing(offshore.values[n]) for n in inputs)), axis=0)
-    hs = np.where(missing if offshore.calm is None else missing & ~offshore.calm, np.nan, sea.hs)
+def _bulk(offshore: Offshore, pipeline: Pipeline) -> Offshore:
+    """What classing needs, with no Hs where a sample does not count."""
+    assert pipeline.own_grid is not None
+    sea, shape = offshore.sea, (offshore.length, pipeline.own_grid.sources.size)
+    bare = SeaStates(hs=sea.hs, te=sea.te, power=np.zeros(1, sea.hs.dtype))
+    hs = sea.hs + np.asarray(pipeline.finished(bare, offshore.values, offshore.calm, shape).power)
     direction = np.zeros((1, 1)) if sea.direction is None else sea.direction
-    return replace(offshore, sea=type(sea)(hs=hs, te=sea.te, direction=direction), values={})
+    return replace(offshore, sea=SeaStates(hs=hs, te=sea.te, direction=direction), values={})
 
 
 def _representatives(
@@ -103,15 +105,14 @@ def _representatives(
     return replace(found, sea=sea, times=None, months=None)
 
 
-def pooled(
-    samples: Callable[[], Iterable[Offshore]], inputs: Sequence[str], most: int
-) -> Offshore | None:
+def pooled(samples: Callable[[], Iterable[Offshore]], pipeline: Pipeline) -> Offshore | None:
     """Each class is its most central sea state, scaled to keep the class's energy at each source.
 
     `samples` gives the record, in the same order each time. None if it cannot be classed.
     """
-    record = Offshore.joined([_bulk(each, inputs) for each in samples()])
+    record = Offshore.joined([_bulk(each, pipeline) for each in samples()])
     assert record.times is not None
+    most = pipeline.classes
     hs, te, direction = np.broadcast_arrays(
         record.sea.hs, record.sea.te, np.asarray(record.sea.direction)
     )

@@ -174,7 +174,7 @@ def _pooled(
     # Spectra are read twice, as only those that stand for a class fit in memory.
     samples = read if any(feed.inner_shapes.values()) else cache(lambda: list(read()))
     with np.errstate(all="ignore"):
-        return pooling.pooled(samples, pipeline.inputs, pipeline.classes), tally
+        return pooling.pooled(samples, pipeline), tally
 
 
 def _carry(feed: Feed, pipeline: Pipeline, *, scheduler: Scheduler) -> Tally:

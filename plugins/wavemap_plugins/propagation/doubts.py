@@ -19,8 +19,8 @@ _UNDIRECTED = 0.02
 """A share of the offshore energy that is too small to move a mean."""
 _UNSETTLED = 0.05
 """By which the last pass moved a cell, on average over the frequencies."""
-_UNREACHED = 1e-4
-"""In m: an Hs that is only rounding."""
+_UNREACHED = 0.002
+"""In m: an Hs that is only the scheme's noise."""
 
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:

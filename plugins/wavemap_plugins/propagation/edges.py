@@ -8,10 +8,10 @@ from .bed import METRES_PER_DEGREE, Bed
 
 _MOST_SOURCES = 12
 """Each costs half a solve, and as much again as the first in every pass."""
-_NEIGHBOURS = 6
-"""Of a point of the edge, among which its waves are sure to be interpolated."""
 _WORTH_HAVING = 0.1
 """A source that is never this share of any point's waves is left to its neighbours."""
+_THIN = 1e-6
+"""Of an outline's length. Sources that span less of a width than this lie on a line."""
 _FURTHEST = 300e3
 """In m. Waves from further away than this have nothing to do with the coast."""
 
@@ -30,33 +30,44 @@ def _flat(bed: Bed, lat: Array, lon: Array) -> Array:
     return np.column_stack([lat, east * np.cos(np.radians(bed.lat.mean()))])
 
 
-def _weights(points: Array, sources: Array) -> Array:
-    """Of shape (point, source), for `sources` of shape (1 or point, source, 2).
+def _corners(bed: Bed, cells: Cells) -> tuple[Array, Array]:
+    """For each point of the edge, the cells that it lies between, and the weight of each.
 
-    A source's weight falls from 1 to 0 on the way to each other source, and the least holds. That
-    is linear along a line, has no seam, and beyond the sources keeps to the outermost.
+    That is linear in triangles, so it has no seam. Beyond the cells it is as at the nearest point
+    of their outline.
     """
-    towards = sources[:, np.newaxis] - sources[:, :, np.newaxis]
-    offset = (points[:, np.newaxis] - sources)[:, :, np.newaxis]
-    gone = np.sum(offset * towards, axis=-1) / np.maximum(np.sum(towards**2, axis=-1), 1e-12)
-    weights = np.clip(1 - gone.max(axis=2), 0, 1)
-    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+    import shapely
+    from scipy.spatial import Delaunay
+
+    points, sources = _flat(bed, *bed.edge_places), _flat(bed, cells.lat, cells.lon)
+    outline = shapely.multipoints(sources).convex_hull
+    if outline.area < _THIN * outline.length**2 or len(sources) == 1:
+        way = np.linalg.svd(sources - sources.mean(axis=0), full_matrices=False)[2][0]
+        order = np.argsort(sources @ way, kind="stable")
+        place = np.interp(points @ way, (sources @ way)[order], np.arange(order.size))
+        ends = np.column_stack([np.floor(place), np.ceil(place)]).astype(int)
+        return order[ends], np.column_stack([1 - place % 1, place % 1])
+    points = shapely.get_coordinates(shapely.shortest_line(shapely.points(points), outline))[1::2]
+    points += _THIN * (sources.mean(axis=0) - points)  # Or rounding may leave one outside.
+    triangles = Delaunay(sources)
+    which = triangles.find_simplex(points, tol=_THIN)
+    frame = triangles.transform[which]
+    first_two = np.einsum("pij,pj->pi", frame[:, :2], points - frame[:, 2])
+    weights = np.column_stack([first_two, 1 - first_two.sum(axis=1)]).clip(0, 1)
+    return triangles.simplices[which], weights / weights.sum(axis=1, keepdims=True)
 
 
 def strengths(bed: Bed, sources: Cells) -> Array:
     """Of shape (cell of the edge, source). Each row sums to 1."""
-    return _weights(_flat(bed, *bed.edge_places), _flat(bed, sources.lat, sources.lon)[np.newaxis])
+    index, weights = _corners(bed, sources)
+    return np.asarray(np.einsum("pc,pcs->ps", weights, np.eye(sources.lat.size)[index]))
 
 
 def _useful(bed: Bed, cells: Cells) -> Array:
     """The cells that have a say somewhere on the edge, the one that has most first."""
-    from scipy.spatial import KDTree
-
-    points, sources = _flat(bed, *bed.edge_places), _flat(bed, cells.lat, cells.lon)
-    near = KDTree(sources).query(points, np.arange(min(_NEIGHBOURS, len(sources))) + 1)[1]
-    weights = _weights(points, sources[near])
-    has_say = (weights >= _WORTH_HAVING) | (weights == weights.max(axis=1, keepdims=True))
-    say = np.bincount(near[has_say], weights[has_say])
+    index, weights = _corners(bed, cells)
+    has_say = weights >= _WORTH_HAVING
+    say = np.bincount(index[has_say], weights[has_say])
     return np.argsort(-say, kind="stable")[: np.count_nonzero(say)]
 
 

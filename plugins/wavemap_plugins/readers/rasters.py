@@ -34,8 +34,10 @@ class _Band:
     path: Path
 
     def __call__(self, box: Box) -> Array:
+        from rasterio.windows import Window
+
         with _opened(self.path) as file:
-            values = file.read(1, window=[(part.start, part.stop) for part in box], masked=True)
+            values = file.read(1, window=Window.from_slices(*box), masked=True)
             decoded = values.astype(np.float32) * file.scales[0] + file.offsets[0]
         return np.asarray(decoded.filled(np.nan), np.float32)
 

@@ -156,7 +156,11 @@ def _margin_notes(frame: _Frame) -> Iterator[Note]:
 
 
 def _as_array(grid: Grid, depth: Array, known: Array, notes: list[Note]) -> xr.DataArray:
-    coords = {"lat": grid.lat, "lon": grid.lon, "known": (grid.dims, known)}
+    coords = {
+        "lat": grid.lat,
+        "lon": grid.lon - 360 * np.floor((grid.lon[0] + 180) / 360),
+        "known": (grid.dims, known),
+    }
     attributes = note_attributes(notes)
     return xr.DataArray(np.where(depth > 0, depth, np.nan), coords, grid.dims, attrs=attributes)
 
@@ -230,8 +234,9 @@ def from_coastline(
         raise InputError(f"The coastline shows no sea on a {grid.describe()}.")
     water = "deep water" if np.isinf(depth) else f"{depth:g} m of water"
     text = (
-        f"A first look: shelter alone, from a coastline good to 1 km, in {water}. It knows no shoal, "
-        "refraction or breaking, so inshore it may be several times too high. Give --depth FILE."
+        f"A first look: shelter alone, from a coastline good to 1 km, in {water}. It knows no "
+        "shoal, refraction or breaking, so inshore it may be several times too high. Give --depth "
+        "FILE."
     )
     notes = [Note(text, warning=True), *_margin_notes(frame)]
     return _as_array(grid, np.where(land, np.nan, depth), np.ones(grid.shape, bool), notes)

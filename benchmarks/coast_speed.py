@@ -1,0 +1,82 @@
+"""Time `propagate` on 211,000 cells and thirty years, and print that table of docs/performance.md.
+
+    python benchmarks/coast_speed.py FOLDER
+
+FOLDER holds the real files. Each run is a whole process, and the best of two.
+"""
+
+import compileall
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from run import HERE, SCRATCH, Timing, once, wavemap
+
+REPEATS = 2
+FOLDER = Path(SCRATCH.name)
+CACHE = FOLDER / "cache"
+
+
+def write_inputs(data: Path, folder: Path) -> None:
+    """ERA5's waves off Portugal, as one site and as a grid that is moved to California."""
+    import xarray as xr
+
+    years = (xr.load_dataset(path) for path in sorted((data / "era5-portugal").glob("*.nc")))
+    waves = xr.concat([year[["swh", "mwp", "mwd"]] for year in years], "time")
+    waves = waves.drop_encoding().astype("f4")
+    waves.sel(latitude=40, longitude=-10, drop=True).to_netcdf(folder / "site.nc")
+    grid = waves.sel(latitude=slice(38, 36), longitude=slice(-11, -8))
+    moved = {"latitude": grid["latitude"] - 4, "longitude": grid["longitude"] - 109}
+    grid.assign_coords(moved).to_netcdf(folder / "grid.nc")
+    whole = xr.load_dataset(data / "coasts/socal/bathymetry-whole.nc")
+    whole.isel(lat=slice(None, None, 3), lon=slice(2, 548, 3)).to_netcdf(folder / "tenth.nc")
+
+
+def timed(source: str, bed: Path, *flags: object, cached: bool = False) -> Timing:
+    timings = []
+    for _ in range(REPEATS):
+        if not cached:
+            shutil.rmtree(CACHE, ignore_errors=True)
+        chosen = "--depth", bed, "--transform", "propagate", "--metric", "variability", *flags
+        timings.append(once(*wavemap(FOLDER / source, *chosen)) or sys.exit(f"{chosen} failed."))
+    return min(timings, key=lambda timing: timing.processor)
+
+
+def row(work: str, timing: Timing, remark: str = "") -> None:
+    figures = f"{timing.processor:.3g} s | {timing.seconds:.3g} s | {timing.megabytes:,.0f} MB"
+    print(f"| {work} | {figures} | {remark} |", flush=True)
+
+
+def faster(slow: Timing, quick: Timing) -> str:
+    return (
+        f"{slow.processor / quick.processor:.1f}× less processor time, "
+        f"{slow.seconds / quick.seconds:.1f}× less by the clock"
+    )
+
+
+def main(data: Path) -> None:
+    for package in ("wavemap", "plugins/wavemap_plugins"):  # As pip does for a user.
+        compileall.compile_dir(HERE.parent / package, quiet=1)
+    # In a process of its own: a child's peak memory starts from its parent's.
+    subprocess.run([sys.executable, __file__, data, FOLDER], check=True)
+    os.environ["WAVEMAP_CACHE"], bed = str(CACHE), data / "depth/gebco-socal.asc"
+    print("| run | processor | clock | memory | |\n|---|---|---|---|---|")
+    tenth, alone = timed("site.nc", FOLDER / "tenth.nc"), timed("site.nc", bed, "--workers", 1)
+    first = timed("site.nc", bed)
+    row("from one site", first)
+    row("on one thread", alone, f"two are {alone.seconds / first.seconds:.2f}× as fast")
+    row("a tenth of the cells", tenth, f"{tenth.processor / first.processor:.2f} of the time")
+    again = timed("site.nc", bed, cached=True)
+    row("from the cache", again, faster(first, again))
+    metrics = "--metric", "direction", "--metric", "percentiles"
+    row(
+        "the same, with `direction` and `percentiles`", timed("site.nc", bed, *metrics, cached=True)
+    )
+    row("from a grid, with twelve sources", first := timed("grid.nc", bed))
+    row("that, from the cache", again := timed("grid.nc", bed, cached=True), faster(first, again))
+
+
+if __name__ == "__main__":
+    (write_inputs if sys.argv[2:] else main)(*map(Path, sys.argv[1:]))

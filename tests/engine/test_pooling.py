@@ -1,0 +1,90 @@
+"""A long record in classes, against the same record taken whole."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import awkward
+import places
+import wavemap
+from seabeds import bay, seabed
+from support import close
+from wavemap._engine import carrying, pipeline, run
+
+BED = bay(10, 6000, lat=45.25)
+METRICS = {"metric": ["variability", "direction", "percentiles"]}
+
+
+def carried(record, bed=BED, **settings):
+    return wavemap.assess(
+        record, depth=bed, transform="propagate", **{"method": "hs-te"} | settings
+    )
+
+
+def alike():
+    """The awkward record's gaps, calms and ice, with one weather over all its cells."""
+    data = awkward.record()
+    return data.assign(
+        {
+            name: (0 * data[name].fillna(0) + data[name][:, 1, 0].drop_vars(["lat", "lon"]))
+            .where(data["hs"].notnull())
+            .assign_attrs(data[name].attrs)
+            for name in ("hs", "te", "direction", "spectrum")
+        }
+    )
+
+
+@pytest.fixture
+def few(monkeypatch):
+    def set_classes(smooth=400, edged=900):
+        monkeypatch.setattr(pipeline, "FEW_CLASSES", smooth)
+        monkeypatch.setattr(pipeline, "MANY_CLASSES", edged)
+
+    return set_classes
+
+
+@pytest.mark.parametrize("ice", ["skip", "calm"])
+@pytest.mark.parametrize("method", ["hs-te", "spectrum", "pm-wind"])
+def test_classes_stand_for_the_record(few, method, ice):
+    record = alike() if method != "pm-wind" else awkward.record().isel(lat=[1], lon=[2])
+    whole = carried(record, method=method, ice=ice, **METRICS)
+    few()
+    pooled = carried(record, method=method, ice=ice, **METRICS)
+    assert not pooled["power_mean"].equals(whole["power_mean"])
+    for name in ("sample_count", "coverage", "depth"):
+        close(pooled[name], whole[name], 1e-9)
+    open_sea = whole["hs_mean"] > 0.4
+    errors = {"power_mean": 0.03, "hs_mean": 0.01, "power_cov": 0.05, "power_directional": 0.03}
+    for name, error in (errors | {"power_seasonal": 0.06, "power_yearly": 0.03}).items():
+        close(pooled[name].where(open_sea), whole[name].where(open_sea), error)
+
+
+def test_in_open_water_the_classes_keep_every_sum(few):
+    few(50, 50)
+    record = awkward.record().isel(lat=0, lon=1)
+    found = carried(record, seabed(np.full((3, 3), 4000.0)), metric="variability")
+    expected = wavemap.assess(record, method="hs-te", metric="variability").squeeze()
+    for name in ("power_mean", "power_cov", "hs_mean", "power_monthly", "sample_count"):
+        close(found[name][..., 1, 1], expected[name], 2e-3)
+
+
+def test_no_choice_of_cells_files_or_metrics_moves_a_number(few, monkeypatch):
+    few()
+    record = alike()
+    whole, place = carried(record, **METRICS), {"lat": BED["lat"][4], "lon": BED["lon"][6]}
+    one = carried(record, at=[along.item() for along in place.values()], **METRICS)
+    for name in whole:
+        close(one[name].squeeze(), whole[name].sel(place), 1e-6)
+    plain = carried(record)
+    xr.testing.assert_equal(plain, whole[list(plain)])
+    monkeypatch.setattr(run, "_CARRIED_CELLS", (7, 7))
+    monkeypatch.setattr(carrying, "CARRIED_VALUES", 2000)
+    parts = [record.isel(time=slice(700, None)), record.isel(time=slice(699, None, -1))]
+    xr.testing.assert_allclose(carried(parts, workers=3, **METRICS), whole, rtol=1e-6)
+
+
+def test_a_metric_that_is_not_pooled_gets_every_time(few):
+    few(50, 50)
+    record = awkward.whole().isel(lat=0, lon=0)
+    found = carried(record, seabed(np.full((3, 3), 4000.0)), plugin=places.__file__, metric="rises")
+    close(found["rise"], record["hs"].diff("time").clip(0).sum(), 2e-3)
