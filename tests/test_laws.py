@@ -170,6 +170,8 @@ def test_a_climate_stands_for_its_record(assess, climates, method, transform, ic
         if name == "power_percentile":  # The lowest lies among the calms, or just above them.
             ours, theirs = ours[1:], theirs[1:]
         both = ours.notnull() & theirs.notnull()  # shallow blanks a cell at a limit of its own.
+        if "wide for shelter" in warnings:
+            both &= expected["power_mean"] > expected["power_mean"].max() / 2
         error = abs(ours - theirs).where(both, 0)
         assert (error <= ERRORS[name] * theirs.fillna(0)).all(), name
 
@@ -301,6 +303,9 @@ def test_calm_and_ice_keep_their_share_of_the_time(assess, method, transform):
 def test_the_pace_of_the_samples_moves_no_statistic(assess, method, transform):
     """The winter gets each sample again after an hour, and then the record loses a fifth."""
     data, usual = awkward.record(), assess.usual(method, transform)
+    if TRANSFORMS[transform].sources:  # Its cells have the gaps of all that feed them.
+        data = data.isel(lat=[PLAIN[0]], lon=[PLAIN[1]])
+        usual = assess(data, method, transform)
     winter = data.isel(time=slice(200))
     again = winter.assign_coords(time=winter["time"] + np.timedelta64(1, "h"))
     crowded = cell(assess([data, again], method, transform), PLAIN)

@@ -78,7 +78,7 @@ def test_no_choice_of_cells_files_or_metrics_moves_a_number(few, monkeypatch):
     plain = carried(record)
     xr.testing.assert_equal(plain, whole[list(plain)])
     monkeypatch.setattr(run, "_CARRIED_CELLS", (7, 7))
-    monkeypatch.setattr(carrying, "CARRIED_VALUES", 2000)
+    monkeypatch.setattr(carrying, "_WIDTHS", (3, 3))
     parts = [record.isel(time=slice(700, None)), record.isel(time=slice(699, None, -1))]
     xr.testing.assert_allclose(carried(parts, workers=3, **METRICS), whole, rtol=1e-6)
 

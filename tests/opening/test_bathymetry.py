@@ -47,6 +47,13 @@ def netcdf(path, x, y, z):
     return saved(xr.Dataset({"z": (("lat", "lon"), z)}, {"lat": y, "lon": x}), path)
 
 
+def with_more_columns(path):
+    lon, lat = (along.ravel() for along in np.meshgrid(LON, LAT))
+    columns = lat, lon, 0 * lat + 0.3, 100 * DEPTH.ravel()
+    np.savetxt(path, np.column_stack(columns), header="Lat_DD Lon_DD sigma Depth_cm")
+    return path
+
+
 FORMS = {
     "geotiff": lambda path: geotiff(path / "a.tif", LON, LAT, -DEPTH),
     "geotiff in feet": lambda path: geotiff(path / "a.tif", LON, LAT, DEPTH / 0.3048, units="ft"),
@@ -55,6 +62,7 @@ FORMS = {
     "xyz": lambda path: xyz(path / "a.xyz", LON, LAT, DEPTH),
     "xyz as txt": lambda path: xyz(path / "a.txt", LON, LAT, -DEPTH, delimiter="\t"),
     "csv": lambda path: xyz(path / "a.csv", LON, LAT, DEPTH / 0.3048, "Lon,Lat,Depth (ft)", ","),
+    "xyz with more": lambda path: with_more_columns(path / "a.xyz"),
     "netcdf tiles": lambda path: tiles(path / "all", netcdf, "nc"),
     "esri tiles": lambda path: tiles(path / "all", esri, "asc"),
     "a glob of geotiffs": lambda path: tiles(path / "all", geotiff, "tif") / "*",
@@ -95,8 +103,10 @@ def test_a_projected_one_is_laid_on_latitude_and_longitude(form, tmp_path):
     close(wavemap.assess(SEA, at=(45, -29.5), depth=path, **settings)["depth"], 60, 0.02)
 
 
-def test_scattered_soundings_are_interpolated(tmp_path):
-    lat, lon = np.random.default_rng(0).uniform([[44.95], [-29.57]], [[45.05], [-29.43]], (2, 900))
+@pytest.mark.parametrize("decimals", [3, 8])
+def test_scattered_soundings_are_interpolated(decimals, tmp_path):
+    corners = [[44.95], [-29.57]], [[45.05], [-29.43]]
+    lat, lon = np.random.default_rng(0).uniform(*corners, (2, 900)).round(decimals)
     np.savetxt(tmp_path / "a.xyz", np.column_stack([lon, lat, -plane(lat, lon)]), "%.8f")
     found = grid_of(tmp_path / "a.xyz")
     assert 600 < found.size < 2000
@@ -113,6 +123,21 @@ def test_a_finer_tile_wins_and_companions_are_passed_over(tmp_path):
     close(grid_of(tmp_path), expected)
 
 
+def test_a_tile_that_is_all_land_stays_land_and_a_depth_may_be_called_topography(tmp_path):
+    lat, sea, land = (
+        np.arange(37.5, 37.6, 0.02),
+        np.arange(-9.4, -9, 0.02),
+        np.arange(-8.6, -8.4, 0.02),
+    )
+    for name, lon in (("sea", sea), ("land", land)):
+        esri(tmp_path / f"{name}.asc", lon, lat, np.full((lat.size, lon.size), 45.0))
+    found = grid_of(tmp_path)
+    close(found[:, :5], 45)
+    assert found[:, -5:].isnull().all()
+    depth = ("lat", "lon"), DEPTH, {"long_name": "bottom topography"}
+    close(grid_of(xr.Dataset({"depth": depth}, {"lat": LAT, "lon": LON})), DEPTH)
+
+
 def test_coarse_cells_keep_the_speed_of_long_waves():
     depth = np.tile([[4.0, 16, 9, -1], [36, 64, -2, -3]], (3, 2))
     found = grid_of(seabed(depth), resolution=400)
@@ -126,6 +151,9 @@ def test_blanks_are_land_on_land_and_sea_beyond_a_survey():
     found = grid_of(seabed(beyond))
     close(found, 30)
     assert np.array_equal(found["known"], np.isfinite(beyond))
+    beside_land = beyond.copy()
+    beside_land[:3, 4:] = -5
+    assert grid_of(seabed(beside_land))[:, :4].notnull().all()
     found = grid_of(seabed(island))
     close(found, island)
     assert "taken for islands" in found.attrs["warnings"]
@@ -139,7 +167,9 @@ def test_blanks_are_land_on_land_and_sea_beyond_a_survey():
 def test_a_number_that_stands_for_none_is_no_depth_and_centimetres_are_refused():
     depth = np.full((9, 9), 30.0)
     depth[:, 0] = 9999
-    close(grid_of(seabed(depth)), 30)
+    close(grid_of(bed := seabed(depth)), 30)
+    record = waves(lat=bed["lat"].values[[2, 6]], lon=bed["lon"].values[[0, 1]])
+    close(wavemap.assess(record, depth=bed)["depth"], [[np.nan, 30]] * 2)
     with pytest.raises(wavemap.InputError, match="unknown units"):
         grid_of(seabed(DEPTH * 1000))
     bed = seabed(DEPTH)
@@ -180,6 +210,7 @@ def test_a_margin_runs_on_round_the_earth(monkeypatch):
             "ncols 3\nnrows 3\nxllcorner -30\nyllcorner 45\ncellsize 0.1\n1 2 3\n4 5",
             "promises 3 × 3",
         ),
+        ("lon lat depth_span\n-30 45 7\n-30 46 8\n-29 46 9\n", "'span'"),
         ("x y z\n-30 45 7\n-30 46 deep\n", "point 2 is not three numbers"),
         ("x y z\n-30 45 7\n-30 46 8\n-30 47 9\n", "span no area"),
     ],

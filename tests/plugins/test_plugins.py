@@ -338,7 +338,7 @@ def wavemap_methods():
 @pytest.mark.parametrize("transform", [n.split()[1] for n in BUILT_IN if n.startswith("Transform")])
 def test_one_period_and_direction_serve_for_all_sea_states(transform, tmp_path):
     runs = "".join(f"{h},{t},{d},{h / 2}\n" for h in (0.1, 6) for t in (4, 15) for d in (270, 300))
-    options = {"coast_bearing": 260, "storm_percentile": 80}
+    options = {"coast_bearing": 260, "storm_percentile": 80, "resolution": 30_000}
     options["matrix"] = written(f"hs,tp,direction,hs_nearshore\n{runs}", tmp_path / "runs.csv")
     settings = {
         "transform": transform,

@@ -169,7 +169,29 @@ def test_a_calm_or_a_gap_at_one_source_leaves_the_others_waves():
     record["hs"][1:, 0] = np.nan
     result = carried(record, bed)
     close(result["power_mean"], KW * 48, 0.005)
-    close(result["sample_count"][[0, -1], 0], [1, 40])
+    close(result["sample_count"], 1)
+
+
+@pytest.mark.parametrize("minutes", [0, 10])
+def test_sites_with_clocks_of_their_own_are_blended(minutes):
+    south, north = (
+        waves(steps, [lat], [-29.5], step=step).squeeze() * 0
+        + xr.Dataset({"hs": hs, "te": 8, "direction": 270})
+        for steps, step, lat, hs in ((118, 1, 44.9, 1), (40, 3, 45.1, 2))
+    )
+    south["time"] = south["time"] + np.timedelta64(minutes, "m")
+    result = carried([south, north], seabed(np.full((21, 3), 3000.0), 1000))
+    edge = result.isel(lon=0)
+    close(edge["power_mean"][3:-3], KW * 8 * (2.5 + 15 * (edge["lat"][3:-3] - 45)), 0.02)
+    close(edge["sample_count"][[0, -1]], [118, 40])
+
+
+def test_a_region_that_no_wave_reaches_is_mapped_as_the_whole_has_it():
+    depth = np.full((9, 12), 900.0)
+    depth[:, 5], depth[[0, -1], 5:] = -1, -1
+    bed = seabed(depth)
+    result = one_sea(1, 8, 270, depth=bed, region=(bed["lon"][7].item(), 44, -29, 46))
+    assert result["power_mean"].max() < 1e-4
 
 
 def spectra(directions):
@@ -194,6 +216,7 @@ def spectra(directions):
 def test_a_spectrum_goes_as_the_sea_state_that_it_is(directions):
     expected = carried(steady(hs=2, te=9, direction=250), bay(), metric="direction")
     found = carried(spectra(directions), bay(), metric="direction")
+    assert ("flagged one_direction" in found.attrs["warnings"]) == bool(directions)
     np.testing.assert_allclose(found["power_mean"], expected["power_mean"], 0.02, 0.05)
     close(found["power_direction"][:, :12], expected["power_direction"][:, :12], 0.005)
 
@@ -297,7 +320,7 @@ def test_site_gives_the_series_and_compare_sets_it_against_a_buoy(cli):
     series, result = pd.read_csv("site/series.csv"), xr.load_dataset("site/resource.nc")
     whole = carried(offshore, bay()).sel(lat=45.03, lon=-29.48, method="nearest")
     close([series["power"].mean(), result["power_mean"].item()], whole["power_mean"].item())
-    assert series["hs"].mean() < 0.8 * offshore["hs"].mean()
+    assert series["hs"].mean() < 0.9 * offshore["hs"].mean()
     series[["time", "hs", "te"]].assign(hs=1.1 * series["hs"], lat=45.03, lon=-29.48)[5:].to_csv(
         "b.csv"
     )

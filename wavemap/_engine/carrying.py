@@ -21,8 +21,8 @@ from .scan import Scan, Tally
 
 CARRIED_VALUES = 2**20
 """That a transform gives at once: all that the outer cache holds, as each call has to set up."""
-_WIDEST = 2048
-"""Cells at once, which bounds what a transform works out for each."""
+_WIDTHS = (192, 2048)
+"""Cells at once: enough to repay setting up for many samples, and few enough to table each."""
 _GOES_WITH = ("direction", "tz", "tp")
 
 
@@ -73,6 +73,8 @@ class CarryingScan(Scan):
         weight = np.asarray(sea.weight) if sea.weight is not None else weight
         lacks = [n for n in _GOES_WITH if getattr(sea, n) is None and n in _wanted(pipeline)]
         sea = replace(sea, **{name: getattr(near.sea, name) for name in lacks})
+        if own.has_clocks and not weight.all():  # Those times are another site's.
+            sea = replace(sea, power=np.where(weight > 0, np.asarray(sea.power), np.nan))
         sea = pipeline.finished(sea, near.values, near.calm, shape)
         parts = {
             name: (labels, shares[nearest[0] if len(shares) > 1 else 0])
@@ -81,7 +83,11 @@ class CarryingScan(Scan):
         for rows in _months(offshore):
             part = near.part(rows)
             cut = mapped(partial(rows_of, rows=rows), sea)
-            year, month = (None, None) if part.months is None else divmod(int(part.months[0]), 12)
+            year, month = (
+                (None, None)
+                if part.months is None or part.months[0] < 0
+                else divmod(int(part.months[0]), 12)
+            )
             batch = Batch(
                 cells=cells,
                 sea=cut,
@@ -115,7 +121,7 @@ def _few(nearest: Array) -> Array:
 def _slices(pipeline: Pipeline, column_values: int) -> Iterator[slice]:
     """The cells are in the order of their nearest sources, and in classes never mix two."""
     assert pipeline.own_grid is not None
-    nearest, width = pipeline.own_grid.nearest, np.clip(CARRIED_VALUES // column_values, 1, _WIDEST)
+    nearest, width = pipeline.own_grid.nearest, np.clip(CARRIED_VALUES // column_values, *_WIDTHS)
     changes = np.flatnonzero(np.diff(nearest)) + 1 if pipeline.classes else ()
     for first, after in itertools.pairwise([0, *changes, nearest.size]):
         cuts = np.linspace(first, after, -(-(after - first) // width) + 1).astype(int).tolist()

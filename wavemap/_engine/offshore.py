@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ import numpy as np
 from .._compiled import Array
 from .._plugins.values import SeaStates
 from .._records.feed import Window
+from .._records.gaps import is_missing
 from .._records.long_gaps import GapFinder
 from .._records.piece import Block, Tile
-from .pipeline import Pipeline, by_month
+from .._records.weights import nearest_index, usual_steps
+from .pipeline import Pipeline, weights_of
 
 _MOST_ROWS = 3000
 """A year at three hours. A transform gets them at once, which spreads the cost of setting up."""
@@ -53,7 +56,7 @@ class Offshore:
     """With a column for each source or for all, unless the grid's cells have their own."""
     times: Array | None = None
     months: Array | None = None
-    """Since year 0. A climate's are all one, of that year."""
+    """Since year 0. A climate's are in that year, or −1 for none."""
     parts: Mapping[str, tuple[Sequence[int], Array]] = field(default_factory=dict)
     """Where each sample stands for many: labels of `month`, `year` and `count`, with the weight
     that each has, of shape (source, sample, label). One source may stand for all."""
@@ -108,34 +111,65 @@ def read(
     sources, width = pipeline.own_grid.sources, int(np.prod([part.stop for part in tile]))
     finder = finders.get(pipeline.inputs[0])
     long_gap = finder.long_gaps(window, blocks, tile)[:, sources] if finder else None
-    for first in range(0, window.length, _MOST_ROWS):
-        rows = slice(first, first + _MOST_ROWS)
-        part, decoded = window.part(rows), window.decode(blocks, rows, slice(0, width))
-        values = {name: own[:, sources] for name, own in decoded.items()}
+    decoded = window.decode(blocks, slice(None), slice(0, width))
+    whole, weights = {name: own[:, sources] for name, own in decoded.items()}, window.weight
+    if weights.shape[1] > 1 and pipeline.own_grid.columns is None:
+        weights = weights[:, sources]
+    if pipeline.own_grid.has_clocks and window.times is not None:
+        whole = _held(whole, pipeline, window.times)
+    for rows in (slice(n, n + _MOST_ROWS) for n in range(0, window.length, _MOST_ROWS)):
+        part, values = window.part(rows), _named(partial(rows_of, rows=rows), whole)
         calm = pipeline.surface.calm(values, None if long_gap is None else long_gap[rows])
-        sea, weight = pipeline.offshore(values, calm, slice(None)), part.weight
-        if weight.shape[1] > 1 and pipeline.own_grid.columns is None:
-            weight = weight[:, sources]
-        offshore = Offshore(sea, values, calm, weight, part.times, part.months)
-        yield from _of_climate(offshore, pipeline) if pipeline.from_climate else [offshore]
+        sea = pipeline.offshore(values, calm, slice(None))
+        offshore = Offshore(sea, values, calm, weights[rows], part.times, part.months)
+        if pipeline.from_climate:
+            yield from _of_climate(offshore, pipeline)
+        else:
+            yield _counting(offshore, pipeline, sources.size)
+
+
+def _counting(offshore: Offshore, pipeline: Pipeline, sources: int) -> Offshore:
+    """With no Hs for a sea state that does not count, as when wind blows over ice."""
+    sea, shape = offshore.sea, (offshore.length, sources)
+    bare = SeaStates(hs=sea.hs, te=sea.te, power=np.zeros(1, np.float32))
+    power = pipeline.finished(bare, offshore.values, offshore.calm, shape).power
+    if not (left_out := np.isnan(np.asarray(power)) & np.isfinite(sea.hs + sea.te)).any():
+        return offshore
+    return replace(offshore, sea=replace(sea, hs=np.where(left_out, np.nan, sea.hs)))
+
+
+def _held(values: Mapping[str, Array], pipeline: Pipeline, times: Array) -> dict[str, Array]:
+    """Sites keep their own clocks. Each one's sample holds for half its step on either side."""
+    missing = np.any([is_missing(values[name]) for name in pipeline.inputs], axis=0)
+    rows, sources = np.indices(missing.shape)
+    for own, taken in zip(map(np.flatnonzero, ~missing.T), rows.T, strict=True):
+        if own.size:
+            nearest = nearest_index(times[own], times)
+            holds = 2 * np.abs(times[own][nearest] - times) <= usual_steps(times[own])[nearest]
+            taken[holds] = own[nearest][holds]
+    return _named(lambda each: each if len(each) == 1 else each[rows, sources], values)
 
 
 def _of_climate(offshore: Offshore, pipeline: Pipeline) -> Iterator[Offshore]:
-    """By month. No two sources' sea states are at one time, so a blend takes one after another."""
+    """In order of month. No two sources have sea states at one time, so a blend takes turns."""
     assert pipeline.own_grid is not None
     assert pipeline.transform is not None
-    count, months = pipeline.own_grid.sources.size, list(by_month(offshore.sea))
-    total = np.broadcast_to(sum(weight.sum(axis=0) for _, weight, _ in months), count)
-    for sea, weight, month in months:
-        dates = None if month is None else np.full(len(weight), month - 1)
-        whole = replace(offshore, sea=replace(sea, weight=weight), weight=weight, months=dates)
-        if pipeline.transform.sources is None:
-            yield whole
-            continue
-        for source, own in enumerate(np.broadcast_to(weight, (len(weight), count)).T):
-            if (rows := np.flatnonzero(own)).size:
-                alone = np.zeros((rows.size, count))
-                alone[:, source] = own[rows] / total[source]
-                part = whole.part(rows)
-                states = replace(part.at(np.array([source])).sea, weight=alone, month=None)
-                yield replace(part, sea=states, weight=alone)
+    count, weight, month = (
+        pipeline.own_grid.sources.size,
+        weights_of(offshore.sea),
+        offshore.sea.month,
+    )
+    sea = replace(offshore.sea, weight=None, month=None)
+    whole = replace(
+        offshore, sea=sea, weight=weight, months=None if month is None else month.astype(int) - 1
+    )
+    whole = whole if month is None else whole.part(np.argsort(month, kind="stable"))
+    if pipeline.transform.sources is None:
+        yield whole
+        return
+    for source, own in enumerate(np.broadcast_to(whole.weight, (whole.length, count)).T):
+        if (rows := np.flatnonzero(own)).size:
+            alone, part = np.zeros((rows.size, count)), whole.part(rows)
+            alone[:, source] = own[rows] / own.sum()
+            states = replace(part.at(np.array([source])).sea, weight=alone)
+            yield replace(part, sea=states, weight=alone)

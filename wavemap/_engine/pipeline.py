@@ -152,7 +152,7 @@ class Pipeline:
         calm, seabed = self.surface.calm(values, long_gap), self.seabed_in(values)
         offshore = self.offshore(values, calm, cells)
         parts = [(offshore, window.weight, window.month)]
-        for part, weight, month in by_month(offshore) if self.from_climate else parts:
+        for part, weight, month in _by_month(offshore) if self.from_climate else parts:
             shape = len(weight), cells.stop - cells.start
             sea = self.finished(self.transformed(part, seabed, cells), values, calm, shape)
             yield Batch(
@@ -226,12 +226,17 @@ def _lacks(period: Array, te: Array) -> bool:
     return bool(np.any(np.isnan(period) & ~np.isnan(te)))
 
 
-def by_month(sea: SeaStates) -> Iterator[tuple[SeaStates, Array, int | None]]:
-    """A climate's sea states and their weights, split by month if they have months."""
+def weights_of(sea: SeaStates) -> Array:
+    """A climate's, of shape (sample, 1) or (sample, cell)."""
     if sea.weight is None:
         raise PluginError("The sea states of a climate need their weight.")
     weight = np.nan_to_num(np.array(sea.weight, dtype=float, order="C"))
-    weight = weight.reshape(len(weight), -1)
+    return np.reshape(weight, (len(weight), -1))
+
+
+def _by_month(sea: SeaStates) -> Iterator[tuple[SeaStates, Array, int | None]]:
+    """A climate's sea states and their weights, split by month if they have months."""
+    weight = weights_of(sea)
     if sea.month is None:
         yield sea, weight, None
         return

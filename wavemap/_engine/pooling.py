@@ -12,7 +12,6 @@ import numpy as np
 from .._compiled import Array
 from .._plugins.values import SeaStates
 from .offshore import Offshore
-from .pipeline import Pipeline
 
 _SCALES = {"hs": 2.0, "te": 2.0, "direction": 3.0}
 """How far ln power moves inshore with ln Hs, with ln Te and with a radian of direction."""
@@ -78,12 +77,10 @@ def _by(label: Array, group: Array, weights: Array) -> tuple[Sequence[int], Arra
     return names.tolist(), np.array(sums)
 
 
-def _bulk(offshore: Offshore, pipeline: Pipeline) -> Offshore:
-    """What classing needs, with no Hs where a sample does not count."""
-    assert pipeline.own_grid is not None
-    sea, shape = offshore.sea, (offshore.length, pipeline.own_grid.sources.size)
-    bare = SeaStates(hs=sea.hs, te=sea.te, power=np.zeros(1, sea.hs.dtype))
-    hs = sea.hs + np.asarray(pipeline.finished(bare, offshore.values, offshore.calm, shape).power)
+def _bulk(offshore: Offshore, sources: int) -> Offshore:
+    """Only what classing needs."""
+    sea = offshore.sea
+    hs = np.broadcast_to(sea.hs, (offshore.length, sources))
     direction = np.zeros((1, 1)) if sea.direction is None else sea.direction
     return replace(offshore, sea=SeaStates(hs=hs, te=sea.te, direction=direction), values={})
 
@@ -105,20 +102,19 @@ def _representatives(
     return replace(found, sea=sea, times=None, months=None)
 
 
-def pooled(samples: Callable[[], Iterable[Offshore]], pipeline: Pipeline) -> Offshore | None:
+def pooled(samples: Callable[[], Iterable[Offshore]], sources: int, most: int) -> Offshore | None:
     """Each class is its most central sea state, scaled to keep the class's energy at each source.
 
     `samples` gives the record, in the same order each time. None if it cannot be classed.
     """
-    record = Offshore.joined([_bulk(each, pipeline) for each in samples()])
+    record = Offshore.joined([_bulk(each, sources) for each in samples()])
     assert record.times is not None
-    most = pipeline.classes
     hs, te, direction = np.broadcast_arrays(
         record.sea.hs, record.sea.te, np.asarray(record.sea.direction)
     )
     energy = np.square(hs, dtype=float) * te
     kind = np.select([np.isnan(energy), energy == 0, np.isnan(direction)], [1, 2, 3]).astype("i1")
-    kind += 4 * (False if record.calm is None else record.calm)
+    kind += 4 * (False if record.calm is None else record.calm) + 8 * (record.weight == 0)
     label = np.unique(np.ascontiguousarray(kind).view(f"V{kind.shape[1]}"), return_inverse=True)[1]
     if label.max() >= _MOST_KINDS * most or not np.any(energy > 0):
         return None

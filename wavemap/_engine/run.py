@@ -173,8 +173,9 @@ def _pooled(
 
     # Spectra are read twice, as only those that stand for a class fit in memory.
     samples = read if any(feed.inner_shapes.values()) else cache(lambda: list(read()))
+    assert pipeline.own_grid is not None
     with np.errstate(all="ignore"):
-        return pooling.pooled(samples, pipeline), tally
+        return pooling.pooled(samples, pipeline.own_grid.sources.size, pipeline.classes), tally
 
 
 def _carry(feed: Feed, pipeline: Pipeline, *, scheduler: Scheduler) -> Tally:

@@ -17,7 +17,8 @@ NEEDS = {
     "waves": "wave heights and periods, and {method} gives only power",
     "direction": (
         "wave directions, and {method} has none from this input. Name them with --var "
-        "direction=NAME, or take a neighbour's with --directions-from INPUT"
+        "direction=NAME, or take a neighbour's with --directions-from INPUT. A climate or a fit "
+        "must be by direction"
     ),
     "month": "the month of each sea state, and {method} has none from this input",
     "time": "a record with dates, and {method} works from statistics or undated values here",

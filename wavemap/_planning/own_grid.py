@@ -125,7 +125,8 @@ def on_own_grid(
         if record.grid.size > 1:
             notes.append(Note(f"The waves are those of {listed(map(around.grid.label, sources))}."))
     nearest = nearest_points(lat[sources], lon[sources], *bed.grid.points())[0]
-    own = OwnGrid(bed.grid, depth, sources, nearest, whole, index)
+    has_clocks = bool(transform.sources) and record.from_sites and sources.size > 1
+    own = OwnGrid(bed.grid, depth, sources, nearest, whole, index, has_clocks=has_clocks)
     return replace(pipeline, own_grid=own), around.noting(*notes)
 
 

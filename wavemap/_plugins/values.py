@@ -44,7 +44,7 @@ class Context:
     those that every result has, such as `power_mean`, `power_cov` and `sample_count`."""
     prepared: Mapping[str, Array] = field(default_factory=dict)
     """What the stage's `prepare` gave, for the cells in hand: in `update` those of the batch.
-    `check` and `review` have none."""
+    `review` has all the chosen cells, in the order of `Cells`, and `check` none."""
 
     def te_per(self, period: str) -> float:
         """Te over `te`, `tm01`, `tz` or `tp`, for the assumed spectrum."""

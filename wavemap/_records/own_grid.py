@@ -28,13 +28,16 @@ class OwnGrid:
     """Of each cell in `whole`, flat."""
     columns: Array | None = None
     """For each cell, its column of the feed's weights, if those are not the sources'."""
+    has_clocks: bool = False
+    """Whether its sources are sites that are blended, each with times of its own."""
 
     def on(self, cells: Array) -> OwnGrid:
         """Some of its cells, as sites."""
         lat, lon = self.grid.points()
         grid = Grid("sites", lat[cells], lon[cells])
         columns = None if self.columns is None else self.columns[cells]
-        return OwnGrid(grid, self.depth[cells], self.sources, self.nearest[cells], columns=columns)
+        part = OwnGrid(grid, self.depth[cells], self.sources, self.nearest[cells], columns=columns)
+        return replace(part, has_clocks=self.has_clocks)
 
     def only(self, wanted: Array) -> OwnGrid:
         """With all other cells passed over, as land is."""

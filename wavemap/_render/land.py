@@ -55,8 +55,11 @@ def rings(box: Box, resolution: str) -> list[Array]:
     return found
 
 
-def own_rings(grid: Grid, land: Array) -> list[Array]:
-    """As `rings`, round the cells of an ascending regular grid that are land."""
+def own_rings(grid: Grid, land: Array, level: float = 1e-3) -> list[Array]:
+    """As `rings`, round the cells of an ascending regular grid that are land.
+
+    At a `level` of 0.5 they are the shore. Near 0 they take in every corner, to lie under the sea.
+    """
     from contourpy import contour_generator
 
     def with_rim(centres: Array, edges: Array) -> Array:
@@ -65,7 +68,7 @@ def own_rings(grid: Grid, land: Array) -> list[Array]:
 
     lat, lon = map(with_rim, (grid.lat, grid.lon), grid.bounds())
     framed = np.pad(np.pad(land, 1, "edge"), 1).astype(float)
-    return [np.asarray(ring) for ring in contour_generator(lon, lat, framed).lines(0.5)]
+    return [np.asarray(ring) for ring in contour_generator(lon, lat, framed).lines(level)]
 
 
 def _path(parts: list[Array], project: Callable[[Array], Array]) -> Path:
@@ -93,5 +96,4 @@ def paths(box: Box, project: Callable[[Array], Array]) -> tuple[Path, Path]:
 
 def own_paths(grid: Grid, land: Array, project: Callable[[Array], Array]) -> tuple[Path, Path]:
     """The same, from a grid's own land."""
-    path = _path(own_rings(grid, land), project)
-    return path, path
+    return _path(own_rings(grid, land), project), _path(own_rings(grid, land, 0.5), project)

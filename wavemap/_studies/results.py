@@ -223,7 +223,7 @@ def to_dataset(outcome: Outcome) -> tuple[xr.Dataset, list[Note]]:
         for pipeline in (each.watched(plan.request.seen) for each in pipelines)
         for metric in pipeline.metrics
         for note in collect(
-            metric, metric.review, seen_by(metric, outcome, result), pipeline.context
+            metric, metric.review, seen_by(metric, outcome, result), pipeline.context_for(metric)
         )
     ]
     source = plan.source

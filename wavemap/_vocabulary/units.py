@@ -14,6 +14,7 @@ _SPELLINGS: dict[str, dict[str, float]] = {
         "dm": 0.1,
         "km|kilomet(er|re)s?": 1000,
         "ft|feet|foot": _FOOT,
+        "ussurvey(foot|feet)|ftus|usft": 1200 / 3937,
         "fathoms?": 6 * _FOOT,
     },
     "s": {"s|secs?|seconds?": 1},

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wavemap import Array, Batch, Chart, Context, Layer, Metric, Note, physics
+from wavemap import Array, Batch, Chart, Context, Flag, Layer, Metric, Note, physics
 
 _SECTOR = 30
 """Degrees, as roses usually have."""
@@ -51,7 +51,7 @@ def _sector_shares(direction: Array, width: Array | float) -> Array:
     return np.asarray(overlap / overlap.sum(axis=1, keepdims=True))
 
 
-def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
+def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     bulk, spectral = state["bulk"], state["spectral"]
     rose = bulk.reshape(len(bulk), -1, _SECTOR * _PER_DEGREE // 2).sum(axis=2)
     rose = np.roll(rose, 1, axis=1).reshape(len(bulk), -1, 2).sum(axis=2)
@@ -67,7 +67,13 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
     heading = np.where(directed > 0, _HEADINGS[resolved.argmax(axis=1)], np.nan)
     attributes = {"long_name": "centre of the sector that the waves come from", "units": "degree"}
     along = xr.DataArray(_SECTORS, dims="sector", attrs=attributes)
-    return {
+    merged = Flag(
+        bulk.any(axis=1),
+        "the transform gives one direction for each spectrum, which is spread as cos². Where two "
+        "seas cross, that lies between them",
+        "direction_flag",
+    )
+    return ({"one_direction": merged} if spectral.size else {}) | {
         "power_rose": Layer(
             rose * np.where(mean == 0, 0, mean / directed)[:, np.newaxis],
             "kW m-1",

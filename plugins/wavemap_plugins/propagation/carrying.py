@@ -138,17 +138,22 @@ def _taken(sea: SeaStates, index: Any) -> SeaStates:
 
 
 def _without_gaps(sea: SeaStates) -> tuple[SeaStates, Array]:
-    """A source with no sea state takes its neighbour's on the edge. And which samples have any."""
-    has = np.isfinite(sea.hs + sea.te) & (np.isfinite(np.asarray(sea.direction)) | (sea.hs == 0))
-    place = np.arange(has.shape[1])
-    if not has.all():
-        apart = np.where(has[:, np.newaxis], np.abs(place[:, np.newaxis] - place), place.size)
-        sea = _taken(sea, (np.arange(len(has))[:, np.newaxis], apart.argmin(axis=2)))
-    is_held = has.any(axis=1, keepdims=True)
-    hs, te = np.where(is_held, sea.hs, 0), np.where(is_held, np.maximum(sea.te, 0.1), 1)
-    return replace(sea, hs=hs, te=te, direction=np.nan_to_num(np.asarray(sea.direction))), is_held[
-        :, 0
-    ]
+    """With a calm for each sea state that is missing or has no direction; and which those are."""
+    direction = np.asarray(sea.direction)
+    has = np.isfinite(sea.hs + sea.te) & (np.isfinite(direction) | (sea.hs == 0))
+    hs, te = np.where(has, sea.hs, 0), np.where(has, np.maximum(sea.te, 0.1), 1)
+    return replace(sea, hs=hs, te=te, direction=np.nan_to_num(direction)), ~has
+
+
+def _lost(lacks: Array, shares: Array | None) -> tuple[Array, Array]:
+    """The samples with gaps, and the cells that each is lost to: all that such a source can reach.
+
+    That does not hang on the sample's direction, or the gaps would favour some.
+    """
+    rows = np.flatnonzero(lacks.any(axis=1))
+    if shares is None or lacks.shape[1] == 1:
+        return rows, np.ones((rows.size, 1), bool)
+    return rows, lacks[rows] @ shares.any(axis=1).T
 
 
 def _arrivals(sea: SeaStates, depth: Array, context: Context, one_source: bool) -> dict[str, Array]:
@@ -156,20 +161,21 @@ def _arrivals(sea: SeaStates, depth: Array, context: Context, one_source: bool) 
 
     directed = "direction" in context.has
     tables = _tables(context.prepared, depth, directed)
-    sea, is_held = _without_gaps(_taken(sea, np.s_[:, :1]) if one_source else sea)
+    sea, lacks = _without_gaps(_taken(sea, np.s_[:, :1]) if one_source else sea)
     wanted = 1, 1, 1, directed, directed, tables.held[1].any(), tables.held[2].any()
     width = max(depth.size, WIDTH)
-    out = [np.empty((is_held.size * bool(is_wanted), width), np.float32) for is_wanted in wanted]
-    rows = max(_SPECTRA_AT_ONCE // sea.hs.shape[1], 1) if sea.spectrum else is_held.size
+    out = [np.empty((len(lacks) * bool(is_wanted), width), np.float32) for is_wanted in wanted]
+    rows = max(_SPECTRA_AT_ONCE // sea.hs.shape[1], 1) if sea.spectrum else len(lacks)
     per_period = float(physics.deep_water_power(1, 1, rho=context.rho))
-    for part in (slice(first, first + rows) for first in range(0, is_held.size, rows)):
+    for part in (slice(first, first + rows) for first in range(0, len(lacks), rows)):
         seas = _seas(_taken(sea, part), context)
         superpose(tables, seas, per_period, Arrivals(*(values[part] for values in out)))
     found = {
         n: own[:, : depth.size] for n, own in zip(Arrivals._fields, out, strict=True) if own.size
     }
-    for values in found.values():
-        values[~is_held] = np.nan
+    gappy, lost = _lost(lacks, context.prepared.get("shares"))
+    for values in found.values() if gappy.size else ():
+        values[gappy] = np.where(lost, np.nan, values[gappy])
     return found
 
 
@@ -180,8 +186,13 @@ def _blended(sea: SeaStates, shares: Array) -> Array:
     direction, own = np.asarray(sea.direction)[:, 0], shares[:, :, source].T.astype(np.float32)
     rows, weights = basis.around(np.nan_to_num(direction), SECTORS.size)
     share = np.einsum("ns,nsc->sc", weights, own[rows])
-    share[np.isnan(direction)] = own.mean(axis=0)
-    return np.asarray(share * sea.weight[:, [source]])
+    weight, is_calm = sea.weight[:, [source]], np.isnan(direction) | (sea.hs[:, 0] == 0)
+    # A calm comes from nowhere, so it has the share that the waves have, and keeps its time.
+    waves = weight * ~is_calm[:, np.newaxis]
+    share[is_calm] = (
+        np.sum(share * waves, axis=0) / waves.sum() if waves.any() else own.mean(axis=0)
+    )
+    return np.asarray(share * weight)
 
 
 def apply(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:

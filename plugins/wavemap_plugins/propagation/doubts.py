@@ -73,12 +73,17 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Flag]:
 
 
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
-    if result["hs_mean"].count() > 1 and not (result["hs_mean"] > _UNREACHED).any():
+    if context.prepared["is_whole"].all() and not (result["hs_mean"] > _UNREACHED).any():
         raise InputError(
             "The waves do not reach the bathymetry: none comes in over the sea on its edges. Check "
             "that their directions are those that they come from."
         )
-    yield from ()
+    if context.detailed:  # Only a climate is.
+        yield Note(
+            "A climate's sectors are wide for shelter. Where under half of the power is left, its "
+            "mean may be 15 % out, and a month's 40 %.",
+            warning=True,
+        )
 
 
 DOUBTS = Metric(

@@ -72,7 +72,7 @@ def _useful(bed: Bed, cells: Cells) -> Array:
 
 
 def choose(cells: Cells, context: Context) -> Array:
-    """In order round the edge, so that a source with a gap can take its neighbour's waves."""
+    """The input's cells that feed the edge, or as many of them as are allowed."""
     if np.isnan(cells.lat).any():
         if cells.lat.size > 1:
             raise InputError(
@@ -94,4 +94,4 @@ def choose(cells: Cells, context: Context) -> Array:
             f"The waves do not reach the bathymetry: the nearest are {distance.min() / 1000:,.0f} "
             "km from the sea on its edge. Check the positions of both, and their signs."
         )
-    return np.asarray(useful[chosen][np.argsort(distance.argmin(axis=0), kind="stable")])
+    return np.asarray(np.sort(useful[chosen]))

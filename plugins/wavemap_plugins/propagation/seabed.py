@@ -32,7 +32,7 @@ def _doubts(bed: Bed, cells: Cells) -> Iterator[str]:
     if (width := max(bed.dy * bed.lat.size, bed.dx.max() * bed.lon.size)) > _WIDE:
         yield (
             f"The seabed is {width / 1000:,.0f} km across, and its waves come from its edges "
-            "alone, with no wind. Far from them, a smaller --region is truer."
+            "alone, with no wind. Far from them, a smaller seabed is truer."
         )
     if cells.lat.size == 1:
         lat, lon = cells.lat[0], bed.lon[0] + (cells.lon[0] - bed.lon[0]) % 360

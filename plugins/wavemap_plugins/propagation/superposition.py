@@ -10,11 +10,11 @@ from .basis import WIDTH, Terms
 from .lanes import Lanes, all_of, higher, load, lower, root, step, store
 
 _POWER, _VARIANCE = 0, 2
-"""Among the sums: m₋₁ times c_g over that in deep water, m₋₁, m0, and m0 times cos θ and sin θ."""
-_TRACE = 1e-9
-"""Of the offshore variance, which a cell with no waves is given so that it has a period."""
-_SHORTEST, _LONGEST = 0.3, 3.0
-"""Of a cell's Te over the offshore one. Beyond them lie only the scheme's undershoots."""
+"""Among the sums: m₋₁ times c_g over that in deep water, m₋₁, m0, and m₋₁ times cos θ and sin θ."""
+_TRACE = 1e-12
+"""A variance in m², at 1 s, which a cell with no waves is given so that it has a period."""
+_SHORTEST, _LONGEST = 0.1, 40.0
+"""Of Te, in s. Beyond them lie only the scheme's undershoots."""
 
 
 class Tables(NamedTuple):
@@ -93,7 +93,7 @@ def _is_any(held: Array, terms: Terms, which: int, column: int) -> bool:
 def _tabulate(basis: Array, seas: Seas, middle: Array, nodes: Array) -> None:
     for row in range(len(middle)):
         for column in range(basis.shape[1]):
-            terms = seas.over_periods if column < _VARIANCE else seas.over_frequencies
+            terms = seas.over_frequencies if column == _VARIANCE else seas.over_periods
             store(middle, (row, column), _sum(basis, terms, row, column))
     for column in range(0, basis.shape[1] - _VARIANCE, _VARIANCE):
         for row in range(len(nodes)):
@@ -123,13 +123,8 @@ def superpose(tables: Tables, seas: Seas, per_period: float, out: Arrivals) -> N
         feeds, breaks, is_near_edge = held[0][block], held[1][block], held[2][block]
         for sample in range(len(hs)):
             variance = period = flux = eastward = northward = whole = doubtful = all_of(0)
-            shortest = longest = offshore_te[sample * sources]
             for source in range(sources):
                 which, share = sample * sources + source, all_of(1)
-                shortest, longest = (
-                    min(shortest, offshore_te[which]),
-                    max(longest, offshore_te[which]),
-                )
                 if sources > 1:
                     if not _is_any(feeds, seas.sector, which, source):
                         continue
@@ -148,9 +143,9 @@ def superpose(tables: Tables, seas: Seas, per_period: float, out: Arrivals) -> N
                     _, own_east, own_north = _sums(nodes, seas.nodes, which, _VARIANCE)
                     eastward += own_east * share
                     northward += own_north * share
-            at, period = (sample, first), (period + _TRACE * longest) / (variance + _TRACE)
+            at, period = (sample, first), (period + _TRACE) / (variance + _TRACE)
             store(hs, at, root(variance))
-            store(te, at, lower(higher(period, _SHORTEST * shortest), _LONGEST * longest))
+            store(te, at, lower(higher(period, _SHORTEST), _LONGEST))
             store(power, at, flux)
             _give(east, at, eastward)
             _give(north, at, northward)

@@ -113,4 +113,5 @@ def prepare(cells: Cells, context: Context) -> dict[str, Any]:
     tasks |= _shares(solves, cells.source)
     _announce(solves)
     known = cells.grid["known"].values.ravel()[cells.index]
-    return tasks | {"nearest": cells.nearest, "known": known}
+    is_whole = np.full(known.size, known.size == bed.wet.size)
+    return tasks | {"nearest": cells.nearest, "known": known, "is_whole": is_whole}

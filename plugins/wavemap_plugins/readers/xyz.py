@@ -16,25 +16,27 @@ from ..tables.rows import head_text, read_text
 from .projections import DEPTH_CRS, placed, refuse_companion
 
 _NAMES = {
-    "x": r"x|lon(g|gitude)?|east(ing)?",
-    "y": r"y|lat(itude)?|north(ing)?",
-    "z": r"z|(water[ _]?)?depth|elev(ation)?|height|alt(itude)?|bathy(metry)?|topo(graphy)?",
+    "x": {"x", "lon", "long", "longitude", "east", "easting"},
+    "y": {"y", "lat", "latitude", "north", "northing"},
+    "z": {"z", "depth", "elev", "elevation", "height", "altitude", "bathy", "bathymetry", "topo"},
 }
+_FILLERS = {"point", "coord", "water", "dd", "deg", "degrees", "utm", "wgs", "msl", "mllw", "lat"}
+"""Words of a heading that change nothing. After a depth, LAT is a datum."""
 _UNITS = r"\s*[(\[]([^)\]]*)[)\]]"
 _NUMBER = r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|(?i:nan)"
 _FEWEST_LINES = 10
 """With no header and no .xyz, fewer could be anything."""
 _NEARBY = 0.1
 """The northings of a file's first lines differ by under this share. Waves differ by more."""
-_SPARSEST = 0.02
-"""The share of a lattice that must have points. Scattered ones fill far less of their own."""
+_SPARSEST, _MOST_ALONE = 0.02, 0.01
+"""Of a lattice, the share that must have points; and of those, the share with no neighbour."""
 
 
 class _Layout(NamedTuple):
     skipped: int
     separator: str | None
-    names: dict[str, tuple[int, str]]
-    """For x, y and z, the column and its heading. Empty with no header."""
+    header: list[str]
+    """The last line above the numbers that has a word for each of their columns."""
     rows: list[list[str]]
 
 
@@ -48,33 +50,35 @@ def _cells(line: str) -> tuple[str | None, list[str]]:
     return separator, [cell.strip() for cell in cells if cell.strip()]
 
 
-def _named(line: str) -> dict[str, tuple[int, str]]:
-    cells = _cells(line.lstrip("#%/ "))[1]
-    names = {
-        axis: (column, cell)
-        for column, cell in enumerate(cells)
-        for axis, pattern in _NAMES.items()
-        if re.fullmatch(rf"({pattern})([ _](m|ft|deg))?", re.sub(_UNITS, "", cell).lower())
-    }
-    return names if len(names) == len(cells) == 3 else {}
+def _words(heading: str) -> list[str]:
+    return re.findall("[a-z]+", re.sub(_UNITS, "", heading).lower())
+
+
+def _columns(header: list[str]) -> dict[str, int]:
+    """Those of x, y and z that one heading names, the plainest if several do."""
+    found = {}
+    for column, words in sorted(enumerate(map(_words, header)), key=lambda own: -len(own[1])):
+        for axis in [axis for axis, names in _NAMES.items() if names & {*words}][-1:]:
+            found[axis] = column
+    return found
 
 
 def _layout(text: str) -> _Layout | None:
     lines = text.splitlines()
-    names: dict[str, tuple[int, str]] = {}
     for number, line in enumerate(lines):
         separator, cells = _cells(line)
         if len(cells) >= 3 and all(re.fullmatch(_NUMBER, cell) for cell in cells[:3]):
+            above = (_cells(line.lstrip("#%/ "))[1] for line in reversed(lines[:number]))
+            header = next((own for own in above if len(own) == len(cells) and _columns(own)), [])
             rows = [_cells(line)[1] for line in lines[number:-1] if line.strip()]
-            return _Layout(number, separator, names, rows)
-        names = _named(line) or names
+            return _Layout(number, separator, header, rows)
     return None
 
 
 def _matches(path: Path, head: bytes) -> bool:
     if not head or (layout := _layout(head_text(head) or "")) is None:
         return False
-    if layout.names or path.suffix.lower() == ".xyz":
+    if len(layout.header) == len(_columns(layout.header)) == 3 or path.suffix.lower() == ".xyz":
         return True
     cells = [cell for row in layout.rows for cell in row]
     if layout.skipped or {*map(len, layout.rows)} != {3} or len(layout.rows) < _FEWEST_LINES:
@@ -85,18 +89,17 @@ def _matches(path: Path, head: bytes) -> bool:
     return bool(np.ptp(north) < _NEARBY * np.abs(north).min())
 
 
-def _points(text: str, layout: _Layout) -> Array:
-    """Its first three columns."""
+def _points(text: str, layout: _Layout, columns: list[int]) -> Array:
     body = text.split("\n", layout.skipped)[-1].replace('"', "")
     body = body if layout.separator == "," else body.replace(",", ".")
     table = pd.read_csv(
         io.StringIO(body),
         sep=layout.separator if layout.separator in (",", ";") else r"\s+",
         header=None,
-        usecols=range(3),
+        usecols=columns,
         comment="#",
         skipinitialspace=True,
-    )
+    )[columns]
     points = table.apply(pd.to_numeric, errors="coerce")
     for row in np.flatnonzero((points.isna() & table.notna()).any(axis=1))[:1]:
         cells = " ".join(map(str, table.iloc[row]))
@@ -116,25 +119,45 @@ def _lattice(values: Array) -> tuple[Array, Array] | None:
     return (axis, place) if np.all(np.abs(axis[place] - values) < (axis[1] - axis[0]) / 4) else None
 
 
+def _is_filled(row: Array, column: Array) -> bool:
+    """Whether points lie together on their lattice. Scattered ones that are rounded do not."""
+    shape = row.max() + 3, column.max() + 3
+    if row.size < _SPARSEST * (shape[0] - 2) * (shape[1] - 2):
+        return False
+    held = np.zeros(shape, bool)
+    held[row + 1, column + 1] = True
+    beside = held[row, column + 1] | held[row + 2, column + 1]
+    beside |= held[row + 1, column] | held[row + 1, column + 2]
+    return bool(np.mean(~beside) <= _MOST_ALONE)
+
+
+def _attributes(heading: str) -> dict[str, str]:
+    """Its units are in brackets, or else are the word that means nothing else."""
+    words = ["elevation" if word == "elev" else word for word in _words(heading)]
+    others = [word for word in words if word not in _NAMES["z"] | _FILLERS]
+    units = [*re.findall(_UNITS, heading), *others]
+    return {"long_name": " ".join(words)} | ({"units": units[0]} if units else {})
+
+
 def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     refuse_companion(path)
     text = read_text(path)[0].removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     layout = _layout(text[:100_000])
     assert layout is not None
-    points = _points(text, layout)
-    x, y, z = (
-        points[:, layout.names[axis][0] if layout.names else n] for n, axis in enumerate("xyz")
-    )
+    named = _columns(layout.header) or {"x": 0, "y": 1, "z": 2}
+    if len(named) < 3:
+        raise InputError(
+            f"its columns are {', '.join(layout.header)}, and that does not say which are x, y and "
+            "z. Call them lon, lat and depth, or x, y and z."
+        )
+    x, y, z = _points(text, layout, [named[axis] for axis in "xyz"]).T
     if np.isnan(x + y).any():
         raise InputError(f"its point {np.isnan(x + y).argmax() + 1:,} has no position.")
-    if not layout.names and np.abs(x).max() <= 90 < np.abs(y).max() <= 360:
+    if not layout.header and np.abs(x).max() <= 90 < np.abs(y).max() <= 360:
         x, y = y, x
-    heading = layout.names["z"][1] if layout.names else "z"
-    units = re.search(rf"{_UNITS}|[ _](ft)$", heading)
-    attributes = {"long_name": re.sub("(?i)^elev\\b", "elevation", heading)}
-    attributes |= {"units": units[1] or units[2]} if units else {}
+    attributes = _attributes(layout.header[named["z"]]) if layout.header else {}
     variable, columns, rows = xr.Variable("point", z, attributes), _lattice(x), _lattice(y)
-    if columns and rows and z.size > _SPARSEST * columns[0].size * rows[0].size:
+    if columns and rows and _is_filled(rows[1], columns[1]):
         (x, column), (y, row) = columns, rows
         variable = xr.Variable(("y", "x"), np.full((y.size, x.size), np.nan), attributes)
         variable.values[row, column] = z

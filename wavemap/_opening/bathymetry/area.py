@@ -24,9 +24,6 @@ _TALL = 30
 """Degrees of latitude, beyond which one width of column cannot suit all of a bathymetry."""
 _SAMPLES = 8
 """Along each side of a coarse cell. More would cost reading, and move its depth little."""
-_DEEPEST = 11_100
-"""In m. A value beyond this, or one of the `_BLANKS`, stands for none."""
-_BLANKS = (9999, 99_999)
 
 
 @dataclass(frozen=True)
@@ -79,8 +76,8 @@ class _Frame:
     def read(self, read: Callable[[Array, Array], Array]) -> Array:
         """Each cell is as most of its points are: wet, dry or blank.
 
-        Its depth gives long waves their mean speed over it. A plain mean would drown the shoals,
-        and double the error in their shelter.
+        Its depth gives long waves their mean speed over its water. A plain mean would drown the
+        shoals, and let too much into their shelter.
         """
         up, across = (np.unique(np.linspace(0, n - 1, _SAMPLES).round()) for n in self.factors)
         columns = np.add.outer(self.columns, across).astype(int).ravel() % self.lattice.lon.size
@@ -92,9 +89,7 @@ class _Frame:
             wet, dry = (np.sum(holds, axis=(1, 3)) for holds in (points > 0, points <= 0))
             speed = np.sqrt(np.fmax(points, 0), dtype=float).sum(axis=(1, 3))
             depth = (
-                (speed / np.maximum(wet + dry, 1)) ** 2
-                if points.size > wet.size
-                else points[:, 0, :, 0]
+                (speed / np.maximum(wet, 1)) ** 2 if points.size > wet.size else points[:, 0, :, 0]
             )
             is_known = 2 * (wet + dry) >= up.size * across.size
             parts.append(np.where(is_known, np.where(wet >= dry, depth, 0), np.nan))
@@ -165,17 +160,6 @@ def _as_array(grid: Grid, depth: Array, known: Array, notes: list[Note]) -> xr.D
     return xr.DataArray(np.where(depth > 0, depth, np.nan), coords, grid.dims, attrs=attributes)
 
 
-def _sane(depth: Array, mosaic: Mosaic) -> Array:
-    """With no value where a number stands for none, and the file does not say so."""
-    blank = np.isin(np.abs(depth), _BLANKS) | (np.abs(depth) > _DEEPEST)
-    if np.unique(depth[blank]).size > len(_BLANKS):
-        raise InputError(
-            f"{mosaic.label} has depths or heights of up to {np.nanmax(np.abs(depth)):,.0f} m, so "
-            "it is in unknown units. Give them in the file, or convert it to metres."
-        )
-    return np.where(blank, np.nan, depth)
-
-
 def from_files(
     mosaic: Mosaic, wanted: Interest, resolution: float | None, most: int
 ) -> xr.DataArray:
@@ -187,7 +171,7 @@ def from_files(
     grid = frame.grid
     spread = (np.linspace(0, n - 1, int(SIGN_SAMPLES**0.5)).astype(int) for n in grid.shape)
     mosaic = mosaic.signed(grid.take(tuple(map(np.unique, spread))))
-    depth = frame.read(lambda rows, columns: _sane(mosaic.read(rows, columns), mosaic))
+    depth = frame.read(mosaic.read)
     if not np.any(depth > 0):
         raise InputError(
             f"{mosaic.label} has no sea: {mosaic.names} was read as {mosaic.reason}, on a "

@@ -12,6 +12,8 @@ from ..._geography.grid import Grid
 
 _OPEN_SEA = 2.0
 """Km from the shipped coastline, which is good to one."""
+_PINHOLE = 4
+"""Cells. So small a blank in open sea is a sounding that was lost, more often than a rock."""
 _OWN_LAND = 0.01
 """A file with this share of dry points marks land by its height, and not by blanks."""
 
@@ -34,8 +36,11 @@ def filled(depth: Array, grid: Grid, label: str) -> tuple[Array, Array, list[Not
         out[water] = km > _OPEN_SEA
     at_edge = np.concatenate([patch[0], patch[-1], patch[:, 0], patch[:, -1]])
     is_open, marks_land = np.isin(patch, patch[out]), np.mean(depth[~blank] <= 0) > _OWN_LAND
-    is_sea = is_open & (marks_land | np.isin(patch, at_edge))
-    nearest = ndimage.distance_transform_edt(blank, return_distances=False, return_indices=True)
+    is_pinhole = np.bincount(patch.ravel())[patch] <= _PINHOLE
+    is_sea = is_open & (marks_land | is_pinhole | np.isin(patch, at_edge))
+    nearest = ndimage.distance_transform_edt(
+        ~(depth > 0), return_distances=False, return_indices=True
+    )
     notes = []
     if islands := np.count_nonzero(is_open & ~is_sea):
         text = f"{label} is blank in {islands:,} cells amid open sea. They are taken for islands."

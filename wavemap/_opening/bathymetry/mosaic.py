@@ -13,7 +13,7 @@ from ..._errors import InputError, Note, listed
 from ..._geography.coast import is_land
 from ..._geography.grid import Grid
 from ..axes import MOST_POINTS
-from .soundings import Soundings
+from .soundings import BLOCK, Soundings
 
 SIGN_SAMPLES = 2000
 """Enough to show which way is up, and quick to read from a global file."""
@@ -80,15 +80,8 @@ class Mosaic:
         return values.reshape(rows.size, columns.size)
 
     def signed(self, onto: Grid) -> Mosaic:
-        """Positive down, by each file's metadata and by what it holds at sea under `onto`.
-
-        A file that has no sea there goes by all the others.
-        """
-        lat, lon = _points_at_sea(onto)
-        none = np.empty(0)
-        at_sea = [f.at(lat, lon, smooth=False) if f.sign >= 0 else none for f in self.files]
-        at_sea = [own if np.isfinite(own).any() else np.concatenate(at_sea) for own in at_sea]
-        signs, reasons = zip(*map(_sign, self.files, at_sea), strict=True)
+        """Positive down, by each file's metadata and by what it holds at sea under `onto`."""
+        signs, reasons = zip(*(_sign(f, _at_sea(f, onto)) for f in self.files), strict=True)
         files = [file.signed(sign) for file, sign in zip(self.files, signs, strict=True)]
         return replace(self, files=files, reason="; ".join(dict.fromkeys(reasons)))
 
@@ -106,14 +99,20 @@ class Mosaic:
         ]
 
 
-def _points_at_sea(onto: Grid) -> tuple[Array, Array]:
-    """A few cells may all be on the coast, so look round them."""
+def _at_sea(file: Soundings, onto: Grid) -> Array:
+    """Some of its values. A few cells may all be on the coast, so look round them."""
+    if file.sign < 0:
+        return np.empty(0)
     lat, lon = (along[:: max(onto.size // SIGN_SAMPLES, 1)] for along in onto.points())
     if lat.size * _AROUND.size**2 <= SIGN_SAMPLES:
         north, east = (along.ravel() for along in np.meshgrid(_AROUND, _AROUND))
         lat, lon = np.add.outer(lat, north).ravel(), np.add.outer(lon, east).ravel()
-    at_sea = ~is_land(lat, lon)
-    return lat[at_sea], lon[at_sea]
+    found = file.at(lat, lon, smooth=False)[~is_land(lat, lon)]
+    if np.isfinite(found).any() or file.piece.variable.size > 4 * BLOCK**2:
+        return found
+    # A small file may lie between all those points.
+    lat, lon = file.samples
+    return np.asarray(file.at(lat, lon, smooth=False)[~is_land(lat, lon)])
 
 
 def _sign(file: Soundings, at_sea: Array) -> tuple[int, str]:

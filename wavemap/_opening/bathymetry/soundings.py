@@ -28,6 +28,8 @@ BLOCK = 1024
 _UP = r"elevation|altitude|height|topo(graphy)?|rose"
 _DOWN = r"(water |model )?depth|deptho|dpt|wmb|bathy(metry)?|h"
 _EITHER = r"z|band ?1|bedrock"
+_DEEPEST, _BLANK, _MOST_BLANKS = 11_100, 9999, 3
+"""A value past the first, or of the second, stands for none. No file has many ways to say that."""
 _ON_POINT = 2
 """Decimals of an index. A place within a hundredth of a step of a point takes it as it is."""
 _LONG_SIDE = 3
@@ -62,11 +64,19 @@ class Soundings:
         return lat, continuous_longitudes(lon)
 
     @cached_property
-    def box(self) -> Box:
-        """Of its points."""
+    def samples(self) -> tuple[Array, Array]:
+        """The latitudes and longitudes of some points all over it, out to its edges."""
         y, x = np.meshgrid(*(np.linspace(a.min(), a.max(), 21) for a in (self.y, self.x)))
-        lat, lon = self._degrees(y, x)
+        return self._degrees(y.ravel(), x.ravel())
+
+    @property
+    def box(self) -> Box:
+        lat, lon = self.samples
         return lon.min(), lat.min(), lon.max(), lat.max()
+
+    def covers(self, lat: Array, lon: Array) -> Array:
+        west, south, east, north = self.box
+        return np.asarray((lat > south) & (lat < north) & ((lon - west) % 360 < east - west))
 
     @cached_property
     def steps(self) -> tuple[float, float]:
@@ -87,7 +97,19 @@ class Soundings:
         """At the crossings of these, which may run on round the Earth."""
         sides = np.split(columns, np.flatnonzero(np.abs(np.diff(columns)) > BLOCK) + 1)
         blocks = (self.piece.take((rows, side)).read(None, (slice(None),) * 2) for side in sides)
-        return np.hstack([block.decode().reshape(rows.size, -1) for block in blocks])
+        return self._sane(np.hstack([block.decode().reshape(rows.size, -1) for block in blocks]))
+
+    def _sane(self, values: Array) -> Array:
+        """With no value where a number stands for none, and the file does not say so."""
+        size = np.abs(values)
+        if not (blank := (size == _BLANK) | (size > _DEEPEST)).any():
+            return values
+        if np.unique(values[blank]).size > _MOST_BLANKS:
+            raise InputError(
+                f"{self.piece.origin} has depths or heights of up to {np.nanmax(size):,.0f} m, so "
+                "it is in unknown units. Give them in the file, or convert it to metres."
+            )
+        return np.where(blank, np.nan, values)
 
     def at(self, lat: Array, lon: Array, smooth: bool = True) -> Array:
         """At each point: bilinear if `smooth`, and else the nearest. NaN outside."""
@@ -126,7 +148,7 @@ class ScatteredSoundings(Soundings):
 
     @cached_property
     def _values(self) -> Array:
-        return np.asarray(self.piece.read(None, (slice(None),) * len(self.piece.index)).decode()[0])
+        return self._sane(self.piece.read(None, (slice(None),) * len(self.piece.index)).decode()[0])
 
     @cached_property
     def _shrink(self) -> float:
@@ -212,6 +234,8 @@ def _is_seabed(name: str, variable: xr.Variable) -> bool:
 def _stated_sign(name: str, variable: xr.Variable) -> int:
     positive = str(variable.attrs.get("positive", "")).lower()
     text = words(f"{name} {standard_name(variable)} {variable.attrs.get('long_name', '')}")
+    if not positive and re.fullmatch(_DOWN, words(name)) and re.search(rf"\b({_UP})\b", text):
+        return 0  # Such as a depth that is called the bottom topography.
     if positive == "up" or (positive != "down" and re.search(rf"\b({_UP})\b", text)):
         return -1
     return int(positive == "down" or bool(re.search(rf"\b({_DOWN})\b", text)))

@@ -11,7 +11,6 @@ import xarray as xr
 from ..._compiled import Array
 from ..._engine.pipeline import Pipeline
 from ..._errors import InputError, Note
-from ..._geography.coast import distance_to_coast
 from ..._geography.grid import Grid
 from ..._opening.files import Input
 from ..._opening.recognise import notes_of
@@ -20,7 +19,7 @@ from ..._planning.choices import best, cannot_run, supported, way_for, ways_of
 from ..._planning.inputs import open_input
 from ..._planning.plan import Plan, plan_pipeline
 from ..._planning.request import Request
-from ..._planning.selecting import select_each
+from ..._planning.selecting import open_bathymetry, select_each
 from ..._plugins.kinds import Method, Transform
 from ..._records import selection
 from ..._settings import Settings
@@ -135,34 +134,47 @@ def _carries(request: Request, transform: str) -> bool:
     return request.registry.get(Transform, transform).grid is not None
 
 
-def _offshore(source: Source) -> float:
-    """In km, of its furthest site. One with no position may be anywhere."""
-    km = distance_to_coast(*source.records[0].grid.points())
-    return float(np.nan_to_num(km, nan=np.inf, posinf=np.inf).max())
-
-
 def _measured(request: Request, sources: Sequence[Source]) -> list[Source]:
     """The sites that a transform's own grid is set against, whose waves are there already.
 
-    Grids are carried in. With no grid, the first of those furthest out is, and any like it.
+    Grids are carried in. With no grid, the first dataset outside the bathymetry is, or else the
+    first of all, and any other at the same places.
     """
     if not any(_carries(request, name) for name in request.settings.transform):
         return []
     records = [source for source in sources if source.result is None]
-    sites = [source for source in records if source.records[0].grid.kind == "sites"]
+    sites = {
+        n: s.records[0].grid for n, s in enumerate(records) if s.records[0].grid.kind == "sites"
+    }
     if len(sites) < len(records) or not sites:
-        return sites
-    carried = max(sites, key=_offshore)
-    if np.isinf(furthest := _offshore(carried)):
-        again = [source for source in sites if source.paths and source.paths == carried.paths]
-        return [source for source in sites if source not in (carried, *again)]
-    return [source for source in sites if _offshore(source) < furthest]
+        return [records[n] for n in sites]
+    depth = request.settings.depth
+    files = () if depth is None or isinstance(depth, float) else open_bathymetry(request).files
+    first = min(sites, key=lambda n: any(f.covers(*sites[n].points()).any() for f in files))
+
+    def is_like(n: int) -> bool:
+        same_place = np.array_equal(sites[n].points(), sites[first].points())
+        return (
+            n == first
+            or same_place
+            or (bool(records[n].paths) and records[n].paths == records[first].paths)
+        )
+
+    return [records[n] for n in sites if not is_like(n)]
 
 
-def _as_measured(case: Case) -> Case:
-    assert case.plan is not None
-    note = Note(f"{case.dataset} is taken where it stands, and is not carried in from offshore.")
-    return replace(case, plan=replace(case.plan, notes=[note, *case.plan.notes]))
+def _in_place(
+    request: Request, source: Source, ways: Sequence[Pipeline], first: Case | None
+) -> Iterator[Case]:
+    others = tuple(name for name in request.settings.transform if not _carries(request, name))
+    try:
+        cases = list(_cases_of(request.but(transform=others), source, ways, first))
+    except InputError:  # Beside the shore, the nearest point of the bathymetry may be dry.
+        cases = list(_cases_of(request.but(transform=others, depth=None), source, ways, first))
+    for case in cases:
+        assert case.plan is not None
+        note = Note(f"{case.dataset} is taken where it stands, and is not carried in.")
+        yield replace(case, plan=replace(case.plan, notes=[note, *case.plan.notes]))
 
 
 def cases_for(request: Request, datasets: Sequence[Sequence[Input]]) -> list[Case]:
@@ -173,13 +185,11 @@ def cases_for(request: Request, datasets: Sequence[Sequence[Input]]) -> list[Cas
     tables = [s for s in sources if any(len(record.grid.names) > 1 for record in s.records)]
     cases: list[Case] = []
     measured = _measured(request, sources)
-    in_place = tuple(name for name in request.settings.transform if not _carries(request, name))
     for source, ways in zip(sources, _ways(request, sources), strict=True):
         # --site picks from the tables of sites only.
         own = request.but(site=None) if tables and source not in tables else request
-        own = own.but(transform=in_place) if source in measured else own
-        found = _cases_of(own, source, ways, cases[0] if cases else None)
-        cases += map(_as_measured, found) if source in measured else found
+        plan = _in_place if source in measured else _cases_of
+        cases += plan(own, source, ways, cases[0] if cases else None)
     if len(cases) < 2:
         raise InputError(
             f"There is only one case, {cases[0].method} on {cases[0].dataset}. Add another "
