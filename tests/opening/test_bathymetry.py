@@ -211,6 +211,7 @@ def test_a_margin_runs_on_round_the_earth(monkeypatch):
             "promises 3 × 3",
         ),
         ("lon lat depth_span\n-30 45 7\n-30 46 8\n-29 46 9\n", "'span'"),
+        ("x,y,z\n,45,7\n-30,46,8\n-29,46,9\n", "point 1 has no position"),
         ("x y z\n-30 45 7\n-30 46 deep\n", "point 2 is not three numbers"),
         ("x y z\n-30 45 7\n-30 46 8\n-30 47 9\n", "span no area"),
     ],

@@ -29,7 +29,7 @@ from .preparing import depth_of
 from .request import Request
 from .selecting import open_bathymetry, refuse_too_many
 
-_SAMPLES_A_SECOND = 6e7
+_SAMPLES_A_SECOND = 7e7
 """That one core carries to a cell and adds to a metric, by docs/performance.md."""
 _WORTH_TELLING = 10
 """Seconds."""

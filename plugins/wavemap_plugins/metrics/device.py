@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wavemap import Array, Batch, Context, InputError, Layer, Metric, Note, Option
+from wavemap import Array, Batch, Context, InputError, Layer, Metric, Note, Option, kernel
 
+from ..arrays import full
 from ..parsers import Number
 from ..tables.matrix import Matrix, read_power_matrix
 
 _HOURS_A_YEAR = 8766
+_AT_ONCE = 2048
+"""Values that stay in the nearest cache while they are set against every edge."""
 _OFTEN = 0.05
 """A share outside the matrix that is larger than the yield's other errors."""
 
@@ -23,10 +26,25 @@ def _period(context: Context) -> str:
     return context.options["device_period"] or matrix.period or "te"
 
 
+@kernel
+def _count_edges(values: Array, edges: Array) -> Array:
+    """Under each value of a flat array. For so few edges this is ten times as fast as a search."""
+    counts = np.zeros(values.size, np.int32)
+    for first in range(0, values.size, _AT_ONCE):
+        part, found = values[first : first + _AT_ONCE], counts[first : first + _AT_ONCE]
+        for edge in edges:
+            for n in range(part.size):
+                found[n] += part[n] >= edge
+    return counts
+
+
 def _class_of(values: Array, edges: Array) -> Array:
-    """The class that holds each value, or −1. One on an edge, but for rounding, goes up."""
-    place = np.searchsorted(edges * (1 - 1e-6), values, side="right") - 1
-    return np.where(place < edges.size - 1, place, -1)
+    """The class that holds each value, from 1, with 0 below them all and for NaN.
+
+    One on an edge, but for rounding, goes up.
+    """
+    flat = full(values, values.shape).ravel()
+    return _count_edges(flat, (edges * (1 - 1e-6)).astype(flat.dtype)).reshape(values.shape)
 
 
 def _interpolated(matrix: Matrix, hs: Array, period: Array) -> Array:
@@ -42,12 +60,16 @@ def _interpolated(matrix: Matrix, hs: Array, period: Array) -> Array:
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     matrix: Matrix = context.options["device"]
     hs, period = np.broadcast_arrays(batch.sea.hs, getattr(batch.sea, _period(context)))
-    row, column = _class_of(hs, matrix.hs.edges), _class_of(period, matrix.periods.edges)
-    inside = (row >= 0) & (column >= 0)
-    smooth = context.options["device_lookup"] == "interpolate"
-    output = _interpolated(matrix, hs, period) if smooth else matrix.values[row, column]
-    parts = np.where(inside & (hs > 0), output, 0), ~inside & (hs > 0), None
-    state["sums"][:, batch.cells] += [batch.total(part) for part in parts]
+    place = _class_of(hs, matrix.hs.edges) * (matrix.periods.edges.size + 1)
+    place += _class_of(period, matrix.periods.edges)
+    place *= hs > 0  # A calm takes the first place of the rim, but is not outside.
+    outside = np.pad(np.zeros(matrix.values.shape, np.float32), 1, constant_values=1).take(place)
+    if context.options["device_lookup"] == "interpolate":
+        output = _interpolated(matrix, hs, period) * (1 - outside)
+    else:
+        output = np.pad(matrix.values, 1).take(place)
+    outside *= hs > 0
+    state["sums"][:, batch.cells] += [batch.total(part) for part in (output, outside, None)]
 
 
 def _rating(context: Context) -> float:

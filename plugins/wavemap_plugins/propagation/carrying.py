@@ -162,7 +162,7 @@ def _arrivals(sea: SeaStates, depth: Array, context: Context, one_source: bool) 
     directed = "direction" in context.has
     tables = _tables(context.prepared, depth, directed)
     sea, lacks = _without_gaps(_taken(sea, np.s_[:, :1]) if one_source else sea)
-    wanted = 1, 1, 1, directed, directed, tables.held[1].any(), tables.held[2].any()
+    wanted = 1, 1, 1, directed, tables.held[1].any(), tables.held[2].any()
     width = max(depth.size, WIDTH)
     out = [np.empty((len(lacks) * bool(is_wanted), width), np.float32) for is_wanted in wanted]
     rows = max(_SPECTRA_AT_ONCE // sea.hs.shape[1], 1) if sea.spectrum else len(lacks)
@@ -217,8 +217,7 @@ def apply(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
         for name in ("tz", "tp")
         if getattr(sea, name) is not None
     }
-    if "east" in found:
-        others["direction"] = np.degrees(np.arctan2(-found["east"], -found["north"])) % 360
+    others["direction"] = found.get("direction")
     if is_climate and "shares" in prepared:
         others["weight"] = _blended(sea, prepared["shares"])
     return SeaStates(hs=hs, te=te, power=power, extra=extra, **others)

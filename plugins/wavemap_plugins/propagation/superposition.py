@@ -7,12 +7,14 @@ import numpy as np
 from wavemap import Array, kernel
 
 from .basis import WIDTH, Terms
-from .lanes import Lanes, all_of, higher, load, lower, root, step, store
+from .lanes import Lanes, all_of, higher, load, lower, root, step, store, with_sign
 
 _POWER, _VARIANCE = 0, 2
 """Among the sums: m₋₁ times c_g over that in deep water, m₋₁, m0, and m₋₁ times cos θ and sin θ."""
 _TRACE = 1e-12
 """A variance in m², at 1 s, which a cell with no waves is given so that it has a period."""
+_ARCTANGENT = (0.0208351, -0.0851330, 0.1801410, -0.3302995, 0.9998660)
+"""Of t⁹ down to t, for arctan t from −1 to 1. Abramowitz and Stegun, 4.4.47."""
 _SHORTEST, _LONGEST = 0.1, 40.0
 """Of Te, in s. Beyond them lie only the scheme's undershoots."""
 
@@ -55,8 +57,7 @@ class Arrivals(NamedTuple):
     hs: Array
     te: Array
     power: Array
-    east: Array
-    north: Array
+    direction: Array
     unbroken: Array
     """The power if no wave broke."""
     shallow: Array
@@ -104,6 +105,18 @@ def _tabulate(basis: Array, seas: Seas, middle: Array, nodes: Array) -> None:
 
 
 @step
+def _bearing(east: Lanes, north: Lanes) -> Lanes:
+    """In degrees from −180 to 180, to 0.001°. NumPy's arctan2 is slower than all the rest."""
+    across, up = with_sign(east, 1), with_sign(north, 1)
+    t = (across - up) / (across + up + _TRACE**2)
+    series = all_of(0)
+    for coefficient in _ARCTANGENT:
+        series = series * t * t + coefficient
+    from_east = 45 - series * t * (180 / np.pi)
+    return with_sign(90 - with_sign(from_east, north), east)
+
+
+@step
 def _give(wanted: Array, at: tuple[int, int], values: Lanes) -> None:
     if len(wanted):
         store(wanted, at, values)
@@ -115,7 +128,7 @@ def superpose(tables: Tables, seas: Seas, per_period: float, out: Arrivals) -> N
     sums, sources, offshore_te = tables.basis.shape[2], seas.sources, seas.te
     middle = np.empty((seas.over_frequencies.rows.shape[1], sums, WIDTH), np.float32)
     nodes = np.empty((seas.over_directions.rows.shape[1], sums, WIDTH), np.float32)
-    (hs, te, power, east, north, unbroken, shallow), held = out, tables.held
+    (hs, te, power, direction, unbroken, shallow), held = out, tables.held
     for block in range(len(tables.basis)):
         _tabulate(tables.basis[block], seas, middle, nodes)
         shares, breaking, edge = tables.shares[block], tables.breaking[block], tables.shallow[block]
@@ -139,7 +152,7 @@ def superpose(tables: Tables, seas: Seas, per_period: float, out: Arrivals) -> N
                 variance += higher(own_variance, 0) * share
                 if _is_any(is_near_edge, seas.shallow, which, 0):
                     doubtful += own_flux * share * _sum(edge, seas.shallow, which, 0)
-                if len(east):
+                if len(direction):
                     _, own_east, own_north = _sums(nodes, seas.nodes, which, _VARIANCE)
                     eastward += own_east * share
                     northward += own_north * share
@@ -147,7 +160,7 @@ def superpose(tables: Tables, seas: Seas, per_period: float, out: Arrivals) -> N
             store(hs, at, root(variance))
             store(te, at, lower(higher(period, _SHORTEST), _LONGEST))
             store(power, at, flux)
-            _give(east, at, eastward)
-            _give(north, at, northward)
+            if len(direction):
+                store(direction, at, 180 + _bearing(eastward, northward))
             _give(unbroken, at, whole)
             _give(shallow, at, doubtful)

@@ -1,5 +1,6 @@
 """Readers `geotiff` and `esri-ascii`: a bathymetry as a raster."""
 
+import codecs
 import re
 import warnings
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ import xarray as xr
 from wavemap import Array, InputError, NotDataError, Reader, Reading
 
 from ..messages import require
+from ..tables.rows import head_text
 from .projections import DEPTH_CRS, placed, refuse_companion
 from .stored import Box, StoredArray
 
@@ -81,7 +83,9 @@ def _open_esri(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     refuse_companion(path)
     if path.stat().st_size > _MOST_TEXT:
         raise InputError("it is over 1 GB of text. Convert it to GeoTIFF, which is read in parts.")
-    text = path.read_text("utf-8-sig", errors="replace").replace(",", ".")
+    data = path.read_bytes()
+    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = data.decode("utf-16" if is_wide else "utf-8-sig", "replace").replace(",", ".")
     stated, end = _esri_header(text)
     header = {name: float(value) for name, value in stated.items()}
     x, y = _esri_axis(header, "x", "ncols"), _esri_axis(header, "y", "nrows")[::-1]
@@ -110,7 +114,7 @@ ESRI_ASCII = Reader(
     name="esri-ascii",
     summary="ESRI ASCII grids of bathymetry",
     matches=lambda path, head: (
-        {"ncols", "nrows"} <= _esri_header(head.decode("utf-8-sig", errors="replace"))[0].keys()
+        {"ncols", "nrows"} <= _esri_header((head_text(head) or "").lstrip("\ufeff"))[0].keys()
     ),
     open=_open_esri,
     options=[DEPTH_CRS],

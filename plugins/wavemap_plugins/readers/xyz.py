@@ -2,6 +2,7 @@
 
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -24,6 +25,8 @@ _FILLERS = {"point", "coord", "water", "dd", "deg", "degrees", "utm", "wgs", "ms
 """Words of a heading that change nothing. After a depth, LAT is a datum."""
 _UNITS = r"\s*[(\[]([^)\]]*)[)\]]"
 _NUMBER = r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|(?i:nan)"
+_COMMENT = r"\s*#(?![A-Z/0]+[!?,;])"
+"""But not a spreadsheet's error, such as #DIV/0!."""
 _FEWEST_LINES = 10
 """With no header and no .xyz, fewer could be anything."""
 _NEARBY = 0.1
@@ -68,10 +71,19 @@ def _layout(text: str) -> _Layout | None:
     for number, line in enumerate(lines):
         separator, cells = _cells(line)
         if len(cells) >= 3 and all(re.fullmatch(_NUMBER, cell) for cell in cells[:3]):
-            above = (_cells(line.lstrip("#%/ "))[1] for line in reversed(lines[:number]))
-            header = next((own for own in above if len(own) == len(cells) and _columns(own)), [])
+            above = [_cells(line.lstrip("#%/ "))[1] for line in lines[:number]]
+            named = [n for n, own in enumerate(above) if len(own) == len(cells) and _columns(own)]
             rows = [_cells(line)[1] for line in lines[number:-1] if line.strip()]
-            return _Layout(number, separator, header, rows)
+            if not named:
+                return _Layout(number, separator, [], rows)
+            # A line of numbers under the header is a point, even if it is a damaged one.
+            below = range(named[-1] + 1, number + 1)
+            first = next(
+                n
+                for n in below
+                if re.search(r"\d\D+\d", lines[n]) and not re.match(_COMMENT, lines[n])
+            )
+            return _Layout(first, separator, above[named[-1]], rows)
     return None
 
 
@@ -91,15 +103,15 @@ def _matches(path: Path, head: bytes) -> bool:
 
 def _points(text: str, layout: _Layout, columns: list[int]) -> Array:
     body = text.split("\n", layout.skipped)[-1].replace('"', "")
+    body = re.sub(rf"(?m)^{_COMMENT}.*", "", body) if "#" in body else body
     body = body if layout.separator == "," else body.replace(",", ".")
     table = pd.read_csv(
         io.StringIO(body),
         sep=layout.separator if layout.separator in (",", ";") else r"\s+",
         header=None,
         usecols=columns,
-        comment="#",
         skipinitialspace=True,
-    )[columns]
+    )[columns].dropna(how="all")
     points = table.apply(pd.to_numeric, errors="coerce")
     for row in np.flatnonzero((points.isna() & table.notna()).any(axis=1))[:1]:
         cells = " ".join(map(str, table.iloc[row]))
@@ -142,8 +154,10 @@ def _attributes(heading: str) -> dict[str, str]:
 def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     refuse_companion(path)
     text = read_text(path)[0].removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    text = text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-")
     layout = _layout(text[:100_000])
-    assert layout is not None
+    if layout is None:
+        raise InputError("it has no line of three numbers near its start.")
     named = _columns(layout.header) or {"x": 0, "y": 1, "z": 2}
     if len(named) < 3:
         raise InputError(
@@ -151,8 +165,8 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
             "z. Call them lon, lat and depth, or x, y and z."
         )
     x, y, z = _points(text, layout, [named[axis] for axis in "xyz"]).T
-    if np.isnan(x + y).any():
-        raise InputError(f"its point {np.isnan(x + y).argmax() + 1:,} has no position.")
+    if (unplaced := ~np.isfinite(x + y)).any():
+        raise InputError(f"its point {unplaced.argmax() + 1:,} has no position.")
     if not layout.header and np.abs(x).max() <= 90 < np.abs(y).max() <= 360:
         x, y = y, x
     attributes = _attributes(layout.header[named["z"]]) if layout.header else {}
