@@ -20,13 +20,16 @@ lint: .venv/.dev
 accuracy: .venv/.wavemap
 	$(BIN)/python benchmarks/accuracy.py $(DATA)
 	$(BIN)/python benchmarks/coasts.py $(DATA)
+	$(BIN)/python benchmarks/winds.py $(DATA)
 
 benchmarks: .venv/.benchmarks
 	$(BIN)/python benchmarks/run.py $(BENCHMARK_DIR)
 	$(BIN)/python benchmarks/coast_speed.py $(DATA)
+	$(BIN)/python benchmarks/wind_speed.py
 
 grids: .venv/.wavemap
 	$(BIN)/python grids/remake.py $(DATA)
+	$(BIN)/python grids/exposure.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -38,29 +38,6 @@ def percent(ratio: float) -> str:
     return f"{100 * (ratio - 1):+.1f} %".replace("-", "−").replace("−0.0", "+0.0")
 
 
-def wind(data: Path) -> Iterator[Row]:
-    both = {"method": ["hs-te", "pm-wind"]}
-    yield "place", "waves, kW/m", "`pm-wind`, kW/m", "ratio", "COV, waves", "COV, wind"
-    yield (
-        "Southern North Sea, NORA3, 2000",
-        *pair(wavemap.compare(data / "sites/nora3-north-sea.csv", **both)),
-    )
-    yield "Nazaré buoy, 2010–2020", *pair(wavemap.compare(data / "sites/nazare-buoy.nc", **both))
-    newfoundland = wavemap.compare(data / "era5-newfoundland", **both)
-    yield "45°N 50°W, ERA5, three days", *pair(newfoundland.sel(lat=45, lon=-50))
-    low, middle, high = newfoundland["power_ratio"][1].quantile([0.05, 0.5, 0.95]).values
-    yield (
-        "All cells off Newfoundland",
-        "",
-        "",
-        f"median {middle:.2f}; nine in ten {low:.2f} to {high:.1f}",
-        "",
-        "",
-    )
-    paper = wavemap.compare(data / "era5-portugal", "north-atlantic", at=(40, -10))
-    yield "40°N 10°W: the paper's wind, ERA5's waves", *pair(paper)
-
-
 def fits(data: Path) -> Iterator[Row]:
     yield "record", "method", "mean power", "COV"
     for name, path in (
@@ -125,20 +102,23 @@ def climates(data: Path) -> Iterator[Row]:
     every_fifth = {"lat": slice(None, None, 5), "lon": slice(None, None, 2)}
     portugal = wavemap.open_dataset(data / "era5-portugal").isel(every_fifth)
     portugal = portugal[["hs", "te", "direction"]].load()
-    horns_rev = wavemap.open_dataset(data / "grids/era5-hornsrev-wind.nc")[["wind_speed"]].load()
+    horns_rev = wavemap.open_dataset(data / "grids/era5-hornsrev-wind.nc")
+    horns_rev = horns_rev[["wind_speed", "wind_direction"]].load()
     tables = {"set": {"scatter_by": "month,direction"}}
     cases = (
         ("scatter", portugal, tables, ["variability", "percentiles", "direction"]),
         ("hs-sm-joint", portugal[["hs", "te"]], {}, ["percentiles"]),
-        ("pm-wind", horns_rev, {}, ["percentiles"]),
+        ("pm-wind", horns_rev[["wind_speed"]], {}, ["percentiles"]),
+        ("wind-sea", horns_rev, {}, ["percentiles", "direction"]),
     )
     with tempfile.TemporaryDirectory() as folder:
         trials, device = climate_trials(Path(folder))
         for method, record, options, metrics in cases:
             climate = wavemap.fit(record, method=method, **options)
+            named = {"method": method} if method == "wind-sea" else {}  # The rest are defaults.
             for name, trial in trials.items():
                 results = [
-                    wavemap.assess(given, metric=metrics, device=device, **trial)
+                    wavemap.assess(given, metric=metrics, device=device, **named, **trial)
                     for given in (climate, record)
                 ]
                 errors = (worst(*results, *layer) for layer in CLIMATE_LAYERS.values())
@@ -257,8 +237,7 @@ def markdown(rows: Iterable[Row]) -> str:
 def filled(page: str, data: Path) -> str:
     """The page with each of its tables worked out afresh."""
     tables = {
-        table.__name__: table
-        for table in (wind, fits, climates, depth, periods, shallow, buoy, fetch)
+        table.__name__: table for table in (fits, climates, depth, periods, shallow, buoy, fetch)
     }
     with warnings.catch_warnings(action="ignore", category=wavemap.WavemapWarning):
         return re.sub(

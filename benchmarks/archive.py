@@ -104,11 +104,15 @@ def _write_extras(folder: Path) -> None:
         moved.to_netcdf(
             folder / "many" / f"{number}.nc", encoding={name: {"zlib": True} for name in day}
         )
+    global_climate().to_netcdf(folder / "global.nc")
+
+
+def global_climate() -> xr.Dataset:
     lat, lon = np.linspace(-90, 90, 721), np.arange(1440) / 4
     scale = 8 + 3 * np.sin(np.radians(lat[:, None])) ** 2 + np.cos(np.radians(3 * lon))
     climate = {"wind_weibull_scale": scale, "wind_weibull_shape": 1.2 + scale / 10}
     layers = {name: (("lat", "lon"), values.astype(np.float32)) for name, values in climate.items()}
-    xr.Dataset(layers, {"lat": lat, "lon": lon}).to_netcdf(folder / "global.nc")
+    return xr.Dataset(layers, {"lat": lat, "lon": lon})
 
 
 def generate(folder: Path) -> None:

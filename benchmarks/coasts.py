@@ -5,7 +5,6 @@
 Each table replaces what stands between <!-- coast NAME --> and <!-- end -->.
 """
 
-import re
 import sys
 import tempfile
 import warnings
@@ -18,9 +17,9 @@ import pandas as pd
 import xarray as xr
 
 import wavemap
+from pages import DOCS, Row, write_table
 from wavemap._cli import run
 
-ROOT = Path(__file__).parents[1]
 COASTS = {
     "galicia": "Galicia",
     "socal": "Southern California",
@@ -34,7 +33,6 @@ BUOYS = {
     "Santoña": ("santona", "santona.csv", "cantabria-gebco.nc", (43.49, -3.46)),
     "Santoña, 100 m grid": ("santona", "santona.csv", "cantabria-100m.nc", (43.49, -3.46)),
 }
-Row = tuple[object, ...]
 
 
 def one_sea(hs: float, te: float, direction: float, **settings: object) -> xr.Dataset:
@@ -192,11 +190,6 @@ def classes(data: Path) -> Iterator[Row]:
     yield tuple(spread(100 * (pooled[n] / whole[n] - 1).where(counts)) for n in layers.values())
 
 
-def markdown(rows: Iterator[Row]) -> str:
-    header, *body = rows
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *body))
-
-
 def draw(data: Path) -> None:
     from matplotlib.figure import Figure
 
@@ -206,18 +199,11 @@ def draw(data: Path) -> None:
         wavemap.plot(result.drop_vars("validity"), layer, ax, vmax=highest)
         ax.set(title=title, aspect=1 / np.cos(np.radians(42.5)))
     figure.supxlabel(result.attrs["credit"], size=6, x=0.01, ha="left")
-    figure.savefig(ROOT / "docs/images/galicia.png")
+    figure.savefig(DOCS / "images/galicia.png")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", wavemap.WavemapWarning)
-    page, folder = ROOT / "docs/accuracy.md", Path(sys.argv[1])
-    tables = {table.__name__: table for table in (swan, buoys, shortcuts, classes)}
-    text = re.sub(
-        r"<!-- coast (\w+) -->\n.*?<!-- end -->",
-        lambda slot: f"<!-- coast {slot[1]} -->\n{markdown(tables[slot[1]](folder))}\n<!-- end -->",
-        page.read_text("utf-8"),
-        flags=re.DOTALL,
-    )
-    page.write_text(text, "utf-8")
-    draw(folder)
+    for table in (swan, buoys, shortcuts, classes):
+        write_table(f"coast {table.__name__}", table(Path(sys.argv[1])))
+    draw(Path(sys.argv[1]))

@@ -57,6 +57,11 @@ def assess(folder):
     return call
 
 
+def reader_of(method):
+    """The method that gives the record's own answer."""
+    return method if METHODS[method].inputs else METHODS[method].climate.fit_from.name
+
+
 def layers(result):
     return [name for name, layer in result.items() if "flag_masks" not in layer.attrs]
 
@@ -143,7 +148,7 @@ ERRORS |= {"power_monthly": 0.1, "power_directional": 0.05, "power_percentile": 
 @pytest.mark.parametrize("transform", TRANSFORMS)
 @pytest.mark.parametrize("method", FITTED)
 def test_a_climate_stands_for_its_record(assess, climates, method, transform, ice):
-    reader = (METHODS[method].climate.fit_from or METHODS[method]).name
+    reader = reader_of(method)
     climate, metrics = climates(method, ice), []
     for metric in assess.possible(reader):
         try:
@@ -194,7 +199,7 @@ def test_a_climate_reads_back(assess, method, tmp_path):
     constants = {"rho": 1000, "gamma": 3.3, "te_per_tp": 0.9, "depth": 7}
     climate = wavemap.fit(data, method=method, **constants)
     path = saved(climate, tmp_path / "climate.nc")
-    reader = (METHODS[method].climate.fit_from or METHODS[method]).name
+    reader = reader_of(method)
     for transform in ("finite-depth", "nearshore"):
         found = wavemap.assess(path, method=method, transform=transform)
         again = {

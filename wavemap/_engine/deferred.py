@@ -16,24 +16,28 @@ def is_task(value: object) -> bool:
     return hasattr(value, "__dask_graph__") and hasattr(value, "key")
 
 
-def _counted(monitor: Monitor, value: Any) -> Any:
+def _counted(monitor: Monitor, is_wanted: bool, value: Any) -> Any:
     monitor.advance(1)
-    return value
+    return value if is_wanted else None
 
 
 def computed(values: Mapping[str, Any], scheduler: Scheduler, title: str) -> dict[str, Any]:
-    """With each `dask.delayed` among them replaced by its result."""
+    """With each `dask.delayed` among them replaced by its result. Every task moves the bar."""
     tasks = {name: value for name, value in values.items() if is_task(value)}
-    token = f"prepare-{uuid.uuid4().hex}"
-    keys = [(token, n) for n in range(len(tasks))]
     graph = {key: task for value in tasks.values() for key, task in value.dask.items()}
+    token, wanted = f"prepare-{uuid.uuid4().hex}", {value.key for value in tasks.values()}
+    counters = {key: (token, n) for n, key in enumerate(graph)}
+    keys = list(counters.values())
     with monitored(len(keys), None, title) as monitor:
-        for key, value in zip(keys, tasks.values(), strict=True):
-            graph[key] = (partial(_counted, monitor), value.key)
+        graph |= {
+            counter: (partial(_counted, monitor, key in wanted), key)
+            for key, counter in counters.items()
+        }
         results = scheduler.run(
             graph, keys, dict.fromkeys(keys, 1), monitor, list(tasks.values())[:1]
         )
-    return {**values, **dict(zip(tasks, results, strict=True))}
+    found = dict(zip(counters, results, strict=True))
+    return {**values, **{name: found[value.key] for name, value in tasks.items()}}
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,6 +54,8 @@ class Pipeline:
     surface: Surface = field(default_factory=Surface)
     carried: Mapping[str, str] = field(default_factory=dict)
     """The fields of the sea states that are filled from inputs."""
+    optional: Sequence[str] = ()
+    """Those of the method's optional inputs that the record has."""
     periods: Sequence[str] = ()
     """Those of `tz` and `tp` that a later stage reads."""
     seabed: Sequence[str] = ()
@@ -114,8 +116,9 @@ class Pipeline:
             prepared=[(prepare, _cut(arrays, cells)) for prepare, arrays in self.prepared],
         )
         if self.own_grid:  # The method still has all its cells.
-            return replace(part, own_grid=self.own_grid.on(cells))
-        keywords = self.keywords and _cut(self.keywords, cells)
+            whole = None if self.keywords is None else dict(self.keywords)
+            return replace(part, own_grid=self.own_grid.on(cells), keywords=whole)
+        keywords = None if self.keywords is None else _cut(self.keywords, cells)
         return replace(part, keywords=keywords, fit=self.fit and self.fit.on(cells))
 
     def context_for(self, stage: Stage, cells: slice = _ALL) -> Context:
@@ -173,7 +176,8 @@ class Pipeline:
             call(metric, metric.update, state, batch, self.context_for(metric, batch.cells))
 
     def inputs_in(self, values: Mapping[str, Array]) -> dict[str, Array]:
-        return {name: values[name][0 if self.from_climate else _ALL] for name in self.inputs}
+        names = *self.inputs, *self.optional
+        return {name: values[name][0 if self.from_climate else _ALL] for name in names}
 
     def seabed_in(self, values: Mapping[str, Array]) -> Seabed:
         def depth(name: str) -> Array:  # NaN becomes infinite.

@@ -15,6 +15,9 @@ from .grid import EARTH_RADIUS, KM_PER_DEGREE, nearest_points
 Box = tuple[float, float, float, float]
 """West, south, east, north. East exceeds west, and may exceed 180."""
 
+Place = tuple[float, float]
+"""A row of the mask, and a number of columns east of where a ray began."""
+
 LAND, LAKES = (1, 5), (2,)
 """GSHHG's levels. The fifth is Antarctica to its ice front."""
 
@@ -27,8 +30,12 @@ _POINTS_ACROSS = 9
 """Of a box that is searched for land: every 7 km in a cell of half a degree."""
 _BLOCK = 8
 """The side, in points of the mask, of the blocks by which a ray strides over open water."""
+_ARCTIC = 60
+"""The latitude beyond which blocks are too narrow to count distances by."""
 _FINEST_STRIDE = 0.5
 """In km: a fifth of a point of the mask, so that a ray seldom cuts a corner of land unseen."""
+_LEG = 40
+"""Of those strides. Over 20 km a great circle is straight on the mask, to 50 m up to 80°."""
 
 
 def _file(name: str) -> Path:
@@ -67,52 +74,90 @@ def _open_water() -> Array:
     from scipy.ndimage import distance_transform_cdt
 
     rows, columns = _MASK_ROWS // _BLOCK, _MASK_COLUMNS // _BLOCK
-    water = ~_land_bits(lakes=False).reshape(rows, _BLOCK, columns).any(axis=1)
+    water = _land_bits(lakes=False).reshape(rows, _BLOCK, columns).max(axis=1) == 0
     margin = columns // 8  # No sea is 45° from land, so this much carries it round the date line.
     steps = distance_transform_cdt(np.pad(water, ((0, 0), (margin, margin)), "wrap"))
     degrees = np.maximum(steps[:, margin:-margin] - 1, 0) * 180 / rows
     # Degrees of longitude are shortest at the highest latitude that a stride can reach.
     poleward = np.abs(np.linspace(-90, 90, rows))[:, np.newaxis] + degrees + 180 / rows
     shrink = np.cos(np.radians(np.minimum(poleward, 90)))
-    return np.asarray(degrees * shrink * KM_PER_DEGREE, dtype=np.float32)
+    km = np.asarray(degrees * shrink * KM_PER_DEGREE, dtype=np.float32)
+    arctic = slice(-rows * (90 - _ARCTIC) // 180, None)
+    km[arctic] = np.maximum(km[arctic], _open_arctic(water[arctic]))
+    return km
+
+
+def _open_arctic(water: Array) -> Array:
+    """The same for the northernmost blocks, on a flat map about the pole, where none is slender."""
+    from scipy.ndimage import distance_transform_edt
+
+    side, rows = KM_PER_DEGREE * (90 - _ARCTIC) / len(water), len(water)
+    radius = np.arange(rows, 0, -1)[:, np.newaxis] - 0.5
+    turn = np.linspace(0, 2 * np.pi, water.shape[1], endpoint=False)
+    x, y = ((rows + radius * along).astype(int) for along in (np.cos(turn), np.sin(turn)))
+    flat = np.hypot(*np.indices((2 * rows, 2 * rows)) - rows) < rows - 1
+    flat[x[~water], y[~water]] = False
+    # Two blocks and two squares blur each distance, and the map stretches it by under 5 %.
+    return np.asarray((distance_transform_edt(flat)[x, y] - 3) * side * 0.95)
 
 
 @kernel
-def _march(lat: Array, lon: Array, bearings: Array, land: Array, open_water: Array) -> Array:
-    """Stride along each great circle until it meets land. Angles are in radians."""
-    found = np.full((lat.size, bearings.size), np.inf)
+def _ahead(sin_lat: float, cos_lat: float, north: float, east: float, km: float) -> Place:
+    """The row of the mask that far along a great circle, and the columns that it has gone east."""
+    sin_arc, cos_arc = np.sin(km / EARTH_RADIUS), np.cos(km / EARTH_RADIUS)
+    lat = np.arcsin(min(max(sin_lat * cos_arc + cos_lat * sin_arc * north, -1), 1))
+    turn = np.arctan2(east * sin_arc, cos_lat * cos_arc - sin_lat * sin_arc * north)
+    return min(lat / np.pi + 0.5, 1 - 1e-9) * _MASK_ROWS, turn / (2 * np.pi) * _MASK_COLUMNS
+
+
+@kernel
+def _first_land(start: Place, end: Place, meridian: float, land: Array) -> int:
+    """How many strides of a leg are over water."""
+    row, column = start[0], start[1] + meridian
+    across = (end[1] - start[1] + _MASK_COLUMNS / 2) % _MASK_COLUMNS - _MASK_COLUMNS / 2
+    up, across = (end[0] - row) / _LEG, across / _LEG
+    for n in range(_LEG):
+        point = int(row + n * up) * _MASK_COLUMNS + int(column + n * across) % _MASK_COLUMNS
+        if land[point >> 3] >> (point & 7) & 1:
+            return n
+    return _LEG
+
+
+@kernel
+def _march(lat: Array, lon: Array, bearings: Array, limit: float, land: Array, sea: Array) -> Array:
+    """Leap over open `sea`, and walk in legs near land. Angles are in radians."""
+    found, leg = np.full((lat.size, bearings.size), np.inf), _LEG * _FINEST_STRIDE
+    north, east = np.cos(bearings), np.sin(bearings)
     for place in range(lat.size):
         sin_lat, cos_lat = np.sin(lat[place]), np.cos(lat[place])
+        meridian = (lon[place] / (2 * np.pi) % 1 + 1.5) * _MASK_COLUMNS
+        origin = min(lat[place] / np.pi + 0.5, 1 - 1e-9) * _MASK_ROWS, 0.0
         for ray in range(bearings.size):
-            northward, eastward, arc = np.cos(bearings[ray]), np.sin(bearings[ray]), 0.0
-            while arc < np.pi:
-                sin_arc, cos_arc = np.sin(arc), np.cos(arc)
-                north = np.arcsin(
-                    min(max(sin_lat * cos_arc + cos_lat * sin_arc * northward, -1), 1)
-                )
-                turn = np.arctan2(
-                    eastward * sin_arc, cos_lat * cos_arc - sin_lat * sin_arc * northward
-                )
-                row = min(int((north / np.pi + 0.5) * _MASK_ROWS), _MASK_ROWS - 1)
-                column = (
-                    int(((lon[place] + turn) / (2 * np.pi) + 2.5) * _MASK_COLUMNS) % _MASK_COLUMNS
-                )
-                point = row * _MASK_COLUMNS + column
-                if land[point // 8] >> point % 8 & 1:
-                    found[place, ray] = arc * EARTH_RADIUS
+            here, km = origin, 0.0
+            while km <= limit:
+                clear = sea[
+                    int(here[0]) // _BLOCK, int(here[1] + meridian) % _MASK_COLUMNS // _BLOCK
+                ]
+                if km + clear > limit:
                     break
-                arc += (
-                    max(open_water[row // _BLOCK, column // _BLOCK], _FINEST_STRIDE) / EARTH_RADIUS
-                )
+                there = _ahead(sin_lat, cos_lat, north[ray], east[ray], km + max(clear, leg))
+                wet = _first_land(here, there, meridian, land) if clear < leg else _LEG
+                if wet < _LEG:
+                    found[place, ray] = km + wet * _FINEST_STRIDE
+                    break
+                here, km = there, km + max(clear, leg)
     return found
 
 
-def distance_to_land(lat: Array, lon: Array, bearings: Array) -> Array:
-    """In km along each bearing, of shape (point, bearing). A lake counts as water."""
+def distance_to_land(lat: Array, lon: Array, bearings: Array, limit: float = np.inf) -> Array:
+    """In km, of shape (point, bearing), and infinite past the `limit`. A lake counts as water."""
     angles = [np.radians(np.asarray(degrees, dtype=float)) for degrees in (lat, lon, bearings)]
     north, east, towards = map(np.nan_to_num, angles)
-    km = _march(north, east, towards, _land_bits(lakes=False), _open_water())
-    return np.where(np.isnan(np.add.outer(angles[0] + angles[1], angles[2])), np.nan, km)
+    limit = float(min(limit, np.pi * EARTH_RADIUS))
+    km = _march(north, east, towards, limit, _land_bits(lakes=False), _open_water())
+    km[km > limit] = np.inf
+    km[np.isnan(angles[0] + angles[1])] = km[:, np.isnan(angles[2])] = np.nan
+    return km
 
 
 @cache

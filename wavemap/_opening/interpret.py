@@ -244,6 +244,9 @@ def _settle_other_dims(variable: Variable, settled: tuple[str, ...]) -> None:
                 for name, axis in variables.items()
                 if axis.dims == (dim,) and axis.dtype.kind in "fiu"
             }
+        elif (along := QUANTITIES[variable.meaning.quantity].along) and not variable.extra_dims:
+            variable.extra_dims = (dim,)
+            variable.axes = {along: values_of(variables[dim])} if dim in variables else {}
         elif re.fullmatch(_STACKED_DIMS, dim.lower()):
             variable.height = variable.height or _height_of_level(variable, dim)
             variable.extra_dims += (dim,)

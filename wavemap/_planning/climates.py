@@ -85,9 +85,11 @@ def check_parameters(feed: Feed, pipeline: Pipeline, label: str) -> None:
     for name in (name for name in pipeline.inputs if name in QUANTITIES):
         known = QUANTITIES[name]
         values = feed.record.fields[name][0].read(None, everywhere).decode()[0]
-        for cell in np.flatnonzero((values < known.low) | (values > known.high))[:1]:
+        values = values.reshape(len(values), -1)
+        for cell, entry in np.argwhere((values < known.low) | (values > known.high))[:1]:
             least = "positive and" if 0 < known.low < 0.01 else f"at least {known.low:g} and"
             raise InputError(
-                f"{label}: {name} is {values[cell]:g} at {grid.label(cell)}, but {known.label} "
-                f"must be {least} at most {known.high:g}. Correct it, or leave it blank."
+                f"{label}: {name} is {values[cell, entry]:g} at {grid.label(cell)}, but "
+                f"{known.label} must be {least} at most {known.high:g}. Correct it, or leave it "
+                "blank."
             )

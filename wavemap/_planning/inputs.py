@@ -47,4 +47,4 @@ def fitted_constants(source: Source) -> dict[str, float]:
 
 def _input_names(method: Method) -> list[str]:
     climate = [*method.climate.parameters, *method.climate.optional] if method.climate else []
-    return [*method.inputs, *climate]
+    return [*method.inputs, *method.optional, *climate]

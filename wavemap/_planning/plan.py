@@ -128,13 +128,17 @@ def plan_fit(
 
 def feed_for(record: Record, pipeline: Pipeline, label: str) -> Feed:
     """The reading that a pipeline needs."""
-    optional = [*pipeline.carried.values(), *pipeline.seabed, *pipeline.surface.reads]
-    return make_feed(record, pipeline.inputs, optional, pipeline.context, label, pipeline.surface)
+    extras = _extras(pipeline)
+    return make_feed(record, pipeline.inputs, extras, pipeline.context, label, pipeline.surface)
+
+
+def _extras(pipeline: Pipeline) -> list[str]:
+    wanted = pipeline.optional, pipeline.carried.values(), pipeline.seabed, pipeline.surface.reads
+    return [name for names in wanted for name in names]
 
 
 def narrow_feed(feed: Feed, pipeline: Pipeline) -> Feed:
-    wanted = {*pipeline.inputs, *pipeline.carried.values(), *pipeline.seabed}
-    wanted |= set(pipeline.surface.reads)
+    wanted = {*pipeline.inputs, *_extras(pipeline)}
     return feed.only([name for name in feed.conversions if name in wanted])
 
 
@@ -156,7 +160,7 @@ def _reading_all(request: Request, source: Source, record: Record, pipeline: Pip
         if conversions_for(name, record.fields, context, convert_periods=False)
     }
     surface = Surface(tuple(pipeline.inputs), ice_is_calm=request.settings.ice == "calm")
-    return replace(pipeline, carried=carried, surface=surface)
+    return replace(pipeline, carried=carried, optional=pipeline.method.optional, surface=surface)
 
 
 def _surveyed(
@@ -174,6 +178,7 @@ def _surveyed(
         context=replace(pipeline.context, axes=feed.record.axes(pipeline.inputs)),
         surface=pipeline.surface.given(held, timed=feed.times is not None),
         carried={field: name for field, name in pipeline.carried.items() if name in held},
+        optional=[name for name in pipeline.optional if name in held],
         seabed=[name for name in pipeline.seabed if name in held],
     )
     if needs_probing(pipeline):

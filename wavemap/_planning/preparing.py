@@ -1,6 +1,6 @@
 """Telling stages where their cells are."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -60,11 +60,15 @@ def _checked(given: Mapping[str, Any], who: str, cells: int) -> ByCell:
     return arrays
 
 
-def _prepare(stage: Stage, cells: Cells, context: Context, request: Request) -> ByCell:
+def _prepare(
+    stage: Stage, cells: Cells, context: Context, request: Request, taken: Sequence[str] = ()
+) -> ByCell:
     assert stage.prepare is not None
     given, who = call(stage, stage.prepare, cells, context), f"The {kind_of(stage)} {stage.name}"
     if not isinstance(given, Mapping):
         raise PluginError(f"{who} prepared {type(given).__name__}, and not a dict of arrays.")
+    for name in given.keys() & set(taken):
+        raise PluginError(f"{who} prepared {name}, which it gets already.")
     count, settings = cells.lat.size, request.settings
     if not any(map(is_task, given.values())):
         return _checked(given, who, count)
@@ -84,10 +88,8 @@ def with_method_prepared(pipeline: Pipeline, record: Record, request: Request) -
     if fit and fit.method is method and fit.keywords is not None and not pipeline.own_grid:
         return replace(pipeline, keywords=fit.keywords)
     context = pipeline.watched(request.seen).context
-    keywords = _prepare(method, _input_cells(pipeline, record), context, request)
-    for name in keywords.keys() & {*pipeline.inputs, "context"}:
-        raise PluginError(f"The method {method.name} prepared {name}, which it gets already.")
-    return replace(pipeline, keywords=dict(keywords))
+    cells, taken = _input_cells(pipeline, record), (*pipeline.inputs, *method.optional, "context")
+    return replace(pipeline, keywords=_prepare(method, cells, context, request, taken))
 
 
 def _later_stages(pipeline: Pipeline) -> Iterator[Stage | None]:
@@ -104,5 +106,11 @@ def prepared(pipeline: Pipeline, record: Record, request: Request) -> Pipeline:
     if not stages:
         return pipeline
     cells, context = _result_cells(pipeline, record), pipeline.watched(request.seen).context
-    arrays = [(s.prepare, _prepare(s, cells, context, request)) for s in stages.values()]
+
+    def arrays_of(stage: Stage) -> ByCell:
+        shared = stage.prepare is pipeline.method.prepare and not pipeline.own_grid
+        own = pipeline.keywords if shared else None
+        return _prepare(stage, cells, context, request) if own is None else own
+
+    arrays = [(stage.prepare, arrays_of(stage)) for stage in stages.values()]
     return replace(pipeline, prepared=arrays)

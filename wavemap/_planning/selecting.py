@@ -31,7 +31,7 @@ def select(request: Request, source: Source, pipeline: Pipeline) -> Record:
     """On a transform's own grid it is those cells that are chosen, in planning, and not these."""
     if _has_own_grid(pipeline):
         request = request.but(region=None, at=None, depth=None)
-    return select_holding(request, source, pipeline.reader.inputs)
+    return select_holding(request, source, pipeline.reader.inputs, pipeline.reader.method.lakes)
 
 
 def select_each(
@@ -42,17 +42,22 @@ def select_each(
 ) -> list[Record]:
     """Those that read the same kinds of input get one record, and so can share a pass."""
     records = {} if earlier is None else earlier
-    kinds = [(frozenset(map(is_wind, p.reader.inputs)), _has_own_grid(p)) for p in pipelines]
+    kinds = [
+        (frozenset(map(is_wind, p.reader.inputs)), p.reader.method.lakes, _has_own_grid(p))
+        for p in pipelines
+    ]
     for kind, pipeline in zip(kinds, pipelines, strict=True):
         if kind not in records:
             records[kind] = select(request, source, pipeline)
     return [records[kind] for kind in kinds]
 
 
-def select_holding(request: Request, source: Source, names: Sequence[str]) -> Record:
-    """The record that holds these quantities."""
+def select_holding(
+    request: Request, source: Source, names: Sequence[str], lakes: bool = False
+) -> Record:
+    """The record that holds these quantities. Wind keeps its `lakes` only if told to."""
     settings, whole = request.settings, source.record_for(names)
-    record = _narrowed(whole, names, settings, source.label)
+    record = _narrowed(whole, names, settings, source.label, lakes)
     if settings.directions_from:
         lenders = [open_input(request, [path], insist=False) for path in settings.directions_from]
         record = with_borrowed_directions(record, lenders)
@@ -71,7 +76,9 @@ def _has_own_grid(pipeline: Pipeline) -> bool:
     return bool(pipeline.transform and pipeline.transform.grid)
 
 
-def _narrowed(record: Record, names: Sequence[str], settings: Settings, label: str) -> Record:
+def _narrowed(
+    record: Record, names: Sequence[str], settings: Settings, label: str, lakes: bool
+) -> Record:
     record = selection.between(record, settings.start, settings.end, label)
     needs = [stand_ins(name, record.fields) for name in names]
     if record.from_sites:
@@ -83,7 +90,7 @@ def _narrowed(record: Record, names: Sequence[str], settings: Settings, label: s
     if not settings.at:
         refuse_too_many(record.grid, label)
     if all_wind(names) and record.grid.size <= MOST_CELLS:
-        record = without_land(record, label)
+        record = without_land(record, label, lakes)
     if settings.at:
         record = selection.nearest_wet_cell(record, settings.at, needs, label)
     return record

@@ -22,7 +22,8 @@ def needs_probing(pipeline: Pipeline) -> bool:
 
 def _probe(pipeline: Pipeline, feed: Feed) -> SeaStates:
     lead, shapes = (1,) if pipeline.from_climate else (1, 1), feed.inner_shapes
-    ones = {name: np.ones(lead + shapes.get(name, ())) for name in pipeline.inputs}
+    names = *pipeline.inputs, *pipeline.optional
+    ones = {name: np.ones(lead + shapes.get(name, ())) for name in names}
     with np.errstate(all="ignore"):
         return pipeline.sea_states(ones, slice(1))
 

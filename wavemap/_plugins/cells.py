@@ -26,6 +26,8 @@ class Cells:
     lon: Array
     depth: Array
     """In m, and a typical one where it changes. Infinite where it is not known."""
+    are_sites: bool = False
+    """Whether they are points, such as buoys, and not the cells of a grid."""
     source: Cells | None = None
     """On a transform's own grid: the input's wet cells, whose sea states its `apply` gets."""
     nearest: Array | None = None
@@ -50,19 +52,20 @@ class Cells:
             raise TypeError("only a transform's grid can ask for the bathymetry")
         return self._seabed[0](resolution, most)
 
-    def distance_to_land(self, bearings: Array) -> Array:
+    def distance_to_land(self, bearings: Array, limit: float = np.inf) -> Array:
         """In m, of shape (cell, bearing), along great circles, and good to about 2 km.
 
         `bearings` are the ways to look, in degrees clockwise from north. A lake counts as water.
-        It is 0 on land, and infinite where there is none within half the Earth. A site with no
-        position is refused.
+        It is 0 on land, and infinite where there is none within `limit` metres or half the Earth.
+        A site with no position is refused.
         """
         if np.isnan(self.lat + self.lon).any():
             raise InputError(
                 "The distance to land is needed, and a site has no position. Give one with --at "
                 "LAT,LON, or choose another site with --site."
             )
-        return 1000 * coast.distance_to_land(self.lat, self.lon, np.atleast_1d(bearings))
+        km = coast.distance_to_land(self.lat, self.lon, np.atleast_1d(bearings), limit / 1000)
+        return 1000 * km
 
     def holds_land(self, least_side: float = 0.0) -> Array:
         """Whether each has land in it, taking its sides as at least this many metres.
@@ -80,6 +83,8 @@ def cells_of(
     """The `chosen` cells of a grid, given the `depth` of all."""
     lat, lon = (along[chosen].copy() for along in grid.points())
     lon = np.where(np.abs(lon) > 180, (lon + 180) % 360 - 180, lon)
-    cells = Cells(lat=lat, lon=lon, depth=depth[chosen].copy(), **more)
+    cells = Cells(
+        lat=lat, lon=lon, depth=depth[chosen].copy(), are_sites=grid.kind == "sites", **more
+    )
     cells._sides.extend(side[chosen] for side in grid.cell_size)
     return cells

@@ -134,6 +134,8 @@ class Method(Stage):
     """
 
     inputs: Sequence[str] = ()
+    optional: Sequence[str] = ()
+    """Inputs that are passed too if the record has them. A gap in one is no gap in the record."""
     power: Callable[..., Array] | None = None
     """Gives W/m. Such a method works with no transform."""
     sea_states: Callable[..., SeaStates] | None = None
@@ -147,6 +149,8 @@ class Method(Stage):
     """The JONSWAP peak enhancement, where the method fixes it."""
     keeps_gaps: bool = False
     """A promise that NaN in any input gives NaN out, which spares the engine masking them."""
+    lakes: bool = False
+    """Whether a grid of wind keeps its lakes, the Caspian among them. Its land is always masked."""
     metric: Metric | None = None
     """Gives layers of the method's own."""
     rank: int = 0

@@ -47,14 +47,22 @@ def all_wind(names: Iterable[str]) -> bool:
     return all(map(is_wind, names))
 
 
-def without_land(record: Record, label: str) -> Record:
+def without_land(record: Record, label: str, keep_lakes: bool) -> Record:
     """For a record of wind, which has values over land as well."""
     if record.grid.kind == "sites":
         return record
-    record = record.keeping(~is_land(*record.grid.points()))
+    record = record.keeping(~is_land(*record.grid.points(), lakes=not keep_lakes))
+    dry = (
+        "land"
+        if keep_lakes or is_land(*record.grid.points(), lakes=False).all()
+        else "land or lakes"
+    )
     if not np.any(record.keep):
-        raise InputError(f"{label} has no sea: all of {record.grid.describe()} is on land.")
-    masked = Note("Wind over land and lakes is masked.")
+        fix = "" if dry == "land" else " wavemap plugins lists the methods: some work in lakes."
+        raise InputError(f"{label} has no sea: all of {record.grid.describe()} is on {dry}.{fix}")
+    masked = Note(
+        f"Wind over land{'' if keep_lakes else ' and lakes'} is masked, by each cell's centre."
+    )
     return record if np.all(record.keep) else record.noting(masked)
 
 

@@ -20,6 +20,8 @@ class Quantity:
     """CF names, the best first."""
     climate: bool = False
     """A climate's parameter has no time, and one out of range is an error and not a gap."""
+    along: str = ""
+    """The name in `Context.axes` of a further axis, if it has one."""
     slow: bool = False
     """Whether a value holds for its whole step, and so serves the times between its own."""
 
@@ -30,6 +32,10 @@ def _period(label: str, *standard_names: str) -> Quantity:
 
 def _direction(label: str, *standard_names: str) -> Quantity:
     return Quantity(label, "degree", -360, 720, standard_names)
+
+
+def _by_sector(label: str, units: str, low: float, high: float) -> Quantity:
+    return Quantity(label, units, low, high, climate=True, along="wind_sector")
 
 
 def _parameter(label: str, units: str = "1", low: float = -inf, high: float = inf) -> Quantity:
@@ -88,6 +94,9 @@ QUANTITIES = {
     "hs_calm_share": _parameter("a share of calms", "1", 0, 1),
     "wind_weibull_scale": _parameter("a Weibull scale of wind", "m s-1", _POSITIVE, 50),
     "wind_weibull_shape": _parameter("a Weibull shape of wind", "1", 0.5, 1000),
+    "wind_sector_share": _by_sector("a sector's share of the wind", "1", 0, 100),
+    "wind_sector_scale": _by_sector("a Weibull scale of wind", "m s-1", 0, 90),
+    "wind_sector_shape": _by_sector("a Weibull shape of wind", "1", 0.5, 1000),
     "hs_weibull_scale": _parameter("a Weibull scale of Hs", "m", _POSITIVE, 30),
     "hs_weibull_shape": _parameter("a Weibull shape of Hs", "1", 0.3, 1000),
     "hs_weibull_location": _parameter("a Weibull location of Hs", "m", 0, 30),
@@ -109,7 +118,7 @@ PERIODS = ("te", "tm01", "tz", "tp")
 SEABED = ("depth", "source_depth", "slope")
 """What a record may hold of the place, for a transform."""
 
-WIND_SPEEDS = ("wind_speed", "wind_u", "wind_v", "wind_weibull_scale")
+WIND_SPEEDS = ("wind_speed", "wind_u", "wind_v", "wind_weibull_scale", "wind_sector_scale")
 """What changes with the height above the sea."""
 
 COMPONENTS = (("wind_u", "wind_v"), ("wind_x", "wind_y"))

@@ -7,10 +7,11 @@ from .hs_te import HS_TE
 from .pm_wind import PM_WIND
 from .scatter import SCATTER
 from .spectrum import SPECTRUM
+from .wind_sea import WIND_SEA
 
 WAVEMAP_API = 1
 
 
 @hookimpl
 def wavemap_methods() -> list[Method]:
-    return [SPECTRUM, HS_TE, SCATTER, HS_SM_JOINT, HS_SM, PM_WIND]
+    return [SPECTRUM, HS_TE, SCATTER, HS_SM_JOINT, HS_SM, PM_WIND, WIND_SEA]

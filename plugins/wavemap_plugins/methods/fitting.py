@@ -48,6 +48,7 @@ def with_calms(sea: SeaStates, share: Array | None) -> SeaStates:
         hs=then(sea.hs, flat),
         te=then(sea.te, 1),
         tz=None if sea.tz is None else then(sea.tz, 1),
+        direction=None if sea.direction is None else then(sea.direction, 0),
         weight=then(weight * (1 - share), share),
     )
 

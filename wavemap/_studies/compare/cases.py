@@ -122,12 +122,18 @@ def _cases_of(
     request = request.with_defaults(source.defaults)
     transforms = [request.registry.get(Transform, name) for name in request.settings.transform]
     pipelines = [replace(way, transform=each) for way in ways for each in transforms] or ways
+    plans, left_out = [], []
     for pipeline, record in zip(pipelines, select_each(request, source, pipelines), strict=True):
-        plan = plan_pipeline(request, source, record, pipeline)
-        transform = plan.pipeline.transform
-        yield Case(
-            Path(source.label).name, plan.method.name, transform.name if transform else "", plan
-        )
+        try:
+            plans.append(plan_pipeline(request, source, record, pipeline))
+        except InputError as refusal:
+            if request.settings.method or pipeline.method is ways[0].method:
+                raise
+            left_out.append(Note(f"{pipeline.method.name} is left out. {refusal}", warning=True))
+    for plan in plans:
+        name, transform = Path(source.label).name, plan.pipeline.transform
+        noted = replace(plan, notes=[*plan.notes, *left_out]) if plan is plans[0] else plan
+        yield Case(name, plan.method.name, transform.name if transform else "", noted)
 
 
 def _carries(request: Request, transform: str) -> bool:

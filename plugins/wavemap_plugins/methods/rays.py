@@ -1,0 +1,72 @@
+"""Rays from each cell to the land: how far the wind blows over water, and where swell comes in."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from wavemap import Array, Cells
+
+BEARINGS = np.arange(0, 360, 5.0)
+OCEAN = 3000e3
+"""In m. A ray that goes this far has left any sea whose waves are the local wind's."""
+EXPOSED = 0.1
+"""The share of such rays from which swell counts. Enclosed seas have had up to 0.04, and open
+coasts from 0.17."""
+FURTHEST_MOVE = 5
+"""In km, from a site to the water: two points of the mask, which closes harbours and sounds."""
+
+_METRES_PER_DEGREE = 111_195
+_CELLS_PER_TASK = 4000
+
+ByName = Callable[[Array], dict[str, Array]]
+"""From places, which are rows of latitude and longitude, to arrays with a row for each."""
+
+
+def to_land(places: Array, bearings: Array = BEARINGS, limit: float = OCEAN) -> Array:
+    """In m, of shape (place, bearing), and infinite towards the open ocean."""
+    cells = Cells(lat=places[:, 0], lon=places[:, 1], depth=np.full(len(places), np.inf))
+    return cells.distance_to_land(bearings, limit)
+
+
+def afloat(lat: Array, lon: Array, reach: int = FURTHEST_MOVE) -> Array:
+    """The places, moved to the nearest water, or NaN if there is none within `reach` km."""
+    found, left = np.full((lat.size, 2), np.nan), np.flatnonzero(np.isfinite(lat + lon))
+    for km in range(reach + 1):
+        for turn in np.linspace(0, 2 * np.pi, 8 * km or 1, endpoint=False) if left.size else ():
+            arc = 1000 * km / _METRES_PER_DEGREE
+            north = lat[left] + arc * np.cos(turn)
+            east = lon[left] + arc * np.sin(turn) / np.cos(np.radians(lat[left]))
+            tried = np.column_stack([north, east])
+            wet = to_land(tried, BEARINGS[:1], 0)[:, 0] > 0
+            found[left[wet]], left = tried[wet], left[~wet]
+    return found
+
+
+def _part(function: ByName, lat: Array, lon: Array, reach: int) -> dict[str, Array]:
+    places = afloat(lat, lon, reach)
+    wet = np.isfinite(places[:, 0])
+    found = function(places[wet]) | {"moved": (places != np.column_stack([lat, lon])).any(1)[wet]}
+    whole = {name: np.full((lat.size, *x.shape[1:]), np.nan, "f4") for name, x in found.items()}
+    for name, values in found.items():
+        whole[name][wet] = values
+    return whole
+
+
+def _joined(name: str, rows: Array | None, *parts: dict[str, Array]) -> Array:
+    whole = np.concatenate([part[name] for part in parts])
+    return whole if rows is None else whole[rows]
+
+
+def as_tasks(function: ByName, names: list[str], cells: Cells) -> dict[str, Any]:
+    """These of the arrays that `function` gives for places on water, and `moved`. NaN elsewhere.
+
+    On a transform's own grid they are those of the nearest source, where the wind blew.
+    """
+    from dask.delayed import delayed
+
+    own = cells.source or cells
+    reach = FURTHEST_MOVE if own.are_sites else 0  # A grid's land is masked.
+    spans = (slice(n, n + _CELLS_PER_TASK) for n in range(0, own.lat.size, _CELLS_PER_TASK))
+    parts = [delayed(_part)(function, own.lat[span], own.lon[span], reach) for span in spans]
+    return {name: delayed(_joined)(name, cells.nearest, *parts) for name in names}
