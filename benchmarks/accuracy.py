@@ -241,7 +241,7 @@ def filled(page: str, data: Path) -> str:
     }
     with warnings.catch_warnings(action="ignore", category=wavemap.WavemapWarning):
         return re.sub(
-            r"<!-- (\w+) -->\n.*?<!-- end -->",
+            r"<!-- (?!end)(\w+) -->\n.*?<!-- end -->",
             lambda slot: f"<!-- {slot[1]} -->\n{markdown(tables[slot[1]](data))}\n<!-- end -->",
             page,
             flags=re.DOTALL,

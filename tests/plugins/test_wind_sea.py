@@ -84,7 +84,7 @@ def test_with_no_direction_all_are_equally_likely(basin, speed):
     for record in (steady(wind_speed=speed), steady(wind_speed=speed, wind_direction=np.nan)):
         result = sea(at((0, 0), record))
         close(result["power_mean"], expected, 0.01)
-        assert flagged(result, "no_wind_direction").all()
+        assert flagged(result, "no_wind_direction", "wind_flag").all()
 
 
 def test_components_give_the_direction_that_the_wind_comes_from(basin):
@@ -110,10 +110,10 @@ def test_a_record_and_its_climate_agree_by_sector(tmp_path):
     for name in ("power_mean", "power_cov", "power_directional"):
         close(found[name], expected[name], 0.1)
     close(found["power_percentile"][-1], expected["power_percentile"][-1], 0.1)
-    assert not flagged(found, "no_wind_direction").any()
+    assert not flagged(found, "no_wind_direction", "wind_flag").any()
     plain = sea(xr.load_dataset(path).drop_dims("wind_sector"))
     assert plain["power_mean"] < 0.7 * expected["power_mean"]
-    assert flagged(plain, "no_wind_direction").all()
+    assert flagged(plain, "no_wind_direction", "wind_flag").all()
 
 
 def test_sectors_of_ones_own_are_read_at_their_height(basin):
@@ -141,6 +141,12 @@ def test_it_works_in_lakes_where_pm_wind_is_masked(place):
     close(sea(wavemap.fit(data))["power_mean"].values.ravel(), [alone, np.nan], 0.1)
     with pytest.raises(wavemap.InputError, match="on land or lakes"):
         wavemap.assess(data)
+
+
+def test_every_cell_that_has_pm_wind_has_wind_sea():
+    """Quarter degrees lie on the edges of the mask."""
+    data = grid_of(np.arange(44, 53, 0.25), np.arange(-64, -52, 0.25)).isel(time=slice(4))
+    assert (sea(data)["hs_mean"].notnull() >= wavemap.assess(data)["hs_mean"].notnull()).all()
 
 
 def sites(**places):

@@ -1,6 +1,6 @@
 """Rays from each cell to the land: how far the wind blows over water, and where swell comes in."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ FURTHEST_MOVE = 5
 """In km, from a site to the water: two points of the mask, which closes harbours and sounds."""
 
 _METRES_PER_DEGREE = 111_195
+_NUDGE = 1.0
+"""In m. A grid's centres often lie on the edges of the mask, where rounding picks the side."""
 _CELLS_PER_TASK = 4000
 
 ByName = Callable[[Array], dict[str, Array]]
@@ -29,24 +31,34 @@ def to_land(places: Array, bearings: Array = BEARINGS, limit: float = OCEAN) -> 
     return cells.distance_to_land(bearings, limit)
 
 
+def _moves(reach: int) -> Iterator[tuple[float, float]]:
+    """Metres and a bearing in radians, the shortest first."""
+    yield 0, 0
+    yield from ((_NUDGE, np.pi * (n / 2 + 0.25)) for n in range(4))
+    for km in range(1, reach + 1):
+        yield from ((1000 * km, np.pi * n / (4 * km)) for n in range(8 * km))
+
+
 def afloat(lat: Array, lon: Array, reach: int = FURTHEST_MOVE) -> Array:
     """The places, moved to the nearest water, or NaN if there is none within `reach` km."""
     found, left = np.full((lat.size, 2), np.nan), np.flatnonzero(np.isfinite(lat + lon))
-    for km in range(reach + 1):
-        for turn in np.linspace(0, 2 * np.pi, 8 * km or 1, endpoint=False) if left.size else ():
-            arc = 1000 * km / _METRES_PER_DEGREE
-            north = lat[left] + arc * np.cos(turn)
-            east = lon[left] + arc * np.sin(turn) / np.cos(np.radians(lat[left]))
-            tried = np.column_stack([north, east])
-            wet = to_land(tried, BEARINGS[:1], 0)[:, 0] > 0
-            found[left[wet]], left = tried[wet], left[~wet]
+    for metres, turn in _moves(reach):
+        if not left.size:
+            break
+        arc = metres / _METRES_PER_DEGREE
+        north = np.clip(lat[left] + arc * np.cos(turn), -90, 90)
+        east = lon[left] + arc * np.sin(turn) / np.cos(np.radians(lat[left]))
+        tried = np.column_stack([north, east])
+        wet = to_land(tried, BEARINGS[:1], 0)[:, 0] > 0
+        found[left[wet]], left = tried[wet], left[~wet]
     return found
 
 
 def _part(function: ByName, lat: Array, lon: Array, reach: int) -> dict[str, Array]:
     places = afloat(lat, lon, reach)
     wet = np.isfinite(places[:, 0])
-    found = function(places[wet]) | {"moved": (places != np.column_stack([lat, lon])).any(1)[wet]}
+    moved = np.hypot(*(places - np.column_stack([lat, lon])).T) > 100 * _NUDGE / _METRES_PER_DEGREE
+    found = function(places[wet]) | {"moved": moved[wet]}
     whole = {name: np.full((lat.size, *x.shape[1:]), np.nan, "f4") for name, x in found.items()}
     for name, values in found.items():
         whole[name][wet] = values

@@ -107,6 +107,7 @@ def _finish(state: dict[str, Array], context: Context) -> dict[str, Layer | Flag
             state["blind"] > _UNDIRECTED * state["power"],
             "over 10 % of the power is from wind with no direction, so all were taken as equally "
             "likely. Near a coast the mean can then be out by a factor of three",
+            "wind_flag",
         ),
         "moved_to_water": Flag(
             context.prepared["moved"] > 0,
