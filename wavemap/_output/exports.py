@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import dask.config
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -17,6 +16,8 @@ _COMPRESSED = range(1000, 2_000_000)
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    import netCDF4
+
     encoding: dict[Any, dict[str, Any]] = {}
     for name, variable in dataset.variables.items():
         if variable.dtype.kind in "OU":
@@ -25,8 +26,10 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
             encoding[name] = {"_FillValue": None}
         elif variable.size in _COMPRESSED or "state" in variable.dims:
             encoding[name] = {"zlib": True, "complevel": 4, "shuffle": "state" not in variable.dims}
-    with dask.config.set(scheduler="synchronous"):  # Or xarray imports distributed, to look.
-        dataset.drop_encoding().to_netcdf(path, engine="netcdf4", encoding=encoding)
+    # `to_netcdf` would take half a second to import distributed, only to look for a cluster.
+    with netCDF4.Dataset(path, "w") as file:
+        store = xr.backends.NetCDF4DataStore(file)
+        dataset.drop_encoding().dump_to_store(store, encoding=encoding)
 
 
 def _inert(value: object) -> object:
