@@ -129,6 +129,43 @@ def test_sectors_of_ones_own_are_read_at_their_height(basin):
         sea(at((0, 0), climate.assign_coords(sector=[0, 1, 2, 3])))
 
 
+def test_a_climate_keeps_the_doubt_of_missing_directions():
+    record = at(ADRIATIC, breeze(400))
+    record["wind_direction"][200:] = np.nan
+    assert flagged(sea(wavemap.fit(record)), "no_wind_direction", "wind_flag").all()
+
+
+def test_a_sector_climate_is_read_as_it_says_or_refused():
+    climate = wavemap.fit(at(BISCAY, breeze(400)))
+    usual = sea(climate)["power_mean"]
+    close(sea(wavemap.open_dataset(climate))["power_mean"], usual)
+    going = (
+        "wind_sector",
+        climate["wind_sector"].values + 180,
+        {"standard_name": "wind_to_direction"},
+    )
+    close(sea(climate.assign_coords(wind_sector=going))["power_mean"], usual)
+    high = climate.drop_attrs()
+    high["wind_weibull_scale"].attrs["height"] = 100
+    close(sea(high)["power_mean"], sea(climate, wind_height=100)["power_mean"])
+    for name in ("wind_sector_share", "wind_sector_scale"):
+        with pytest.raises(wavemap.InputError, match="only some of its sectors"):
+            sea(climate.assign({name: climate[name].where(climate["wind_sector"] != 270)}))
+
+
+def test_components_on_a_turned_grid_give_no_direction_in_silence():
+    def turned(**attributes):
+        place = {"lat": [[43, 43.1], [43.1, 43.2]], "lon": [[15, 15.1], [14.9, 15]]}
+        wind = ("time", "y", "x"), np.full((2, 2, 2), 7.0), attributes
+        coords = {name: (("y", "x"), values) for name, values in place.items()}
+        return xr.Dataset({"u10": wind, "v10": wind}, {"time": hours(2), **coords})
+
+    assert "The grid is turned" in sea(turned()).attrs["warnings"]
+    assert "The grid is turned" not in wavemap.assess(turned()).attrs["warnings"]
+    assert "The grid is turned" not in sea(turned(GRIB_uvRelativeToGrid=0)).attrs["warnings"]
+    assert flagged(sea(turned(stagger="")), "no_wind_direction", "wind_flag").all()
+
+
 def grid_of(lat, lon):
     return breeze(200).expand_dims(lat=lat, lon=lon).transpose("time", ...)
 
@@ -139,6 +176,11 @@ def test_it_works_in_lakes_where_pm_wind_is_masked(place):
     alone = sea(at(place, breeze(200)))["power_mean"].item()
     close(sea(data)["power_mean"].values.ravel(), [alone, np.nan])
     close(sea(wavemap.fit(data))["power_mean"].values.ravel(), [alone, np.nan], 0.1)
+    opened = wavemap.open_dataset(data, method="wind-sea")
+    close(sea(opened)["power_mean"].values.ravel(), [alone, np.nan])
+    both = wavemap.compare(data.assign(hs=data["wind_speed"] / 5, te=4 + data["wind_speed"] / 5))
+    assert "wind-sea" in both["case"]
+    assert "pm-wind is left out" in both.attrs["warnings"]
     with pytest.raises(wavemap.InputError, match="on land or lakes"):
         wavemap.assess(data)
 

@@ -15,7 +15,9 @@ import xarray as xr
 from .. import physics
 from .._compiled import Array
 from .._errors import InputError, Note
+from .._geography.grid import Grid
 from .._records import times
+from .._records.conversions import DirectionNote
 from .._records.piece import Decoding, Piece
 from .._vocabulary import units
 from .._vocabulary.quantities import HAS_TIME, PERIODS, QUANTITIES, WIND_SPEEDS
@@ -27,6 +29,8 @@ from .spectral import CONVENTIONS, bands_of, convention_of
 
 _UNSTATED = ("", "unknown", "none", "-", "~", "1")
 _HEIGHT_NAMES = r"height\d*|height_?above_?ground\d*|altitude"
+_SLIGHT_TURN = 5
+"""Degrees of a grid from east and north: one step of the rays that find a fetch."""
 _STACKED_DIMS = r"expver|depth|z"
 """Dimensions along which a wave variable has a value in one place only."""
 
@@ -74,6 +78,7 @@ class Variable:
     extra_dims: tuple[str, ...] = ()
     axes: dict[str, Array] = field(default_factory=dict)
     height: float | None = None
+    direction_doubt: str = ""
 
     @property
     def is_speed(self) -> bool:
@@ -116,20 +121,42 @@ def interpret(file: File, name: str, meaning: Meaning) -> Found:
     distance_from_10m = _convert_wind_height(variable) if variable.is_speed else 0.0
     if meaning.quantity == "wind_direction":
         distance_from_10m = abs(float(np.log((_stated_height(variable) or 10) / 10)))
+    quantity = _along_grid(variable, space) or meaning.quantity
     pieces = tuple(_pieces(variable, space, clock, distance_from_10m))
     calendar = clock.calendar if clock and pieces[0].times is not None else None
-    quantity = _along_grid(variable, space) or meaning.quantity
     return Found(quantity, name, space, pieces, calendar, (distance_from_10m, meaning.rank))
 
 
+def _is_turned(grid: Grid) -> bool:
+    if grid.kind != "curvilinear" or grid.shape[1] < 2:
+        return False
+    lat, lon = (along.reshape(grid.shape) for along in grid.points())
+    east = physics.angle_between(lon[:, 1:], lon[:, :-1]) * np.cos(np.radians(lat[:, 1:]))
+    turn = np.degrees(np.arctan2(np.diff(lat), east))
+    return bool(np.any(np.abs((turn + 45) % 90 - 45) > _SLIGHT_TURN))
+
+
 def _along_grid(variable: Variable, space: Space) -> str | None:
-    """Components along a turned grid give a speed, but no direction."""
-    relative = standard_name(variable.data) in ("x_wind", "y_wind") or (
-        variable.data.attrs.get("GRIB_uvRelativeToGrid") == 1
-    )
-    names = {"wind_u": "wind_x", "wind_v": "wind_y"}
-    turned = relative and space.grid.kind == "curvilinear"
-    return names.get(variable.meaning.quantity) if turned else None
+    """Components along a turned grid give a speed, but no direction. WRF's have a `stagger`."""
+    names, attributes = {"wind_u": "wind_x", "wind_v": "wind_y"}, variable.data.attrs
+    if variable.meaning.quantity not in names or space.grid.kind != "curvilinear":
+        return None
+    words = " ".join(str(attributes.get(key, "")) for key in ("long_name", "description"))
+    words = f"{variable.name} {standard_name(variable.data)} {words}".lower()
+    relative = attributes.get("GRIB_uvRelativeToGrid")
+    if relative == 1 or standard_name(variable.data) in ("x_wind", "y_wind"):
+        return names[variable.meaning.quantity]
+    if relative == 0 or re.search("east|north|zonal|meridional|earth", words):
+        return None
+    if _is_turned(space.grid):
+        if "stagger" in attributes:
+            return names[variable.meaning.quantity]
+        variable.direction_doubt = (
+            "The grid is turned, and the wind's components do not say that they point east and "
+            "north. If they lie along the grid, its directions and any fetch are wrong: give them "
+            "the standard_name x_wind and y_wind, or else eastward_wind and northward_wind."
+        )
+    return None
 
 
 def _refuse_level(variable: Variable, time_dims: tuple[str, ...]) -> None:
@@ -246,7 +273,10 @@ def _settle_other_dims(variable: Variable, settled: tuple[str, ...]) -> None:
             }
         elif (along := QUANTITIES[variable.meaning.quantity].along) and not variable.extra_dims:
             variable.extra_dims = (dim,)
-            variable.axes = {along: values_of(variables[dim])} if dim in variables else {}
+            if dim in variables:
+                sense = convention_of(dim, variables[dim], variable.meaning) or "from"
+                scale, offset = CONVENTIONS[sense]
+                variable.axes = {along: scale * values_of(variables[dim]) + offset}
         elif re.fullmatch(_STACKED_DIMS, dim.lower()):
             variable.height = variable.height or _height_of_level(variable, dim)
             variable.extra_dims += (dim,)
@@ -292,6 +322,8 @@ def _stated_height(variable: Variable) -> float | None:
     for name, level in variables.items():
         if not level.ndim and re.fullmatch(_HEIGHT_NAMES, str(name).lower()):
             heights.append(float(values_of(level)))
+    if variable.name == "wind_sector_scale" and (whole := "wind_weibull_scale") in variables:
+        heights.append(_stated_height(replace(variable, name=whole, data=variables[whole])))
     return next((height for height in heights if height and height > 0), None)
 
 
@@ -325,6 +357,8 @@ def _pieces(variable: Variable, space: Space, clock: Clock | None, rank: float) 
     plain = variable.name == meaning.quantity and (known is None or known.climate)
     plain = plain and variable.decoding.scale == Decoding.of(data).scale
     warnings = tuple(Note(text, warning=True) for text in variable.warnings)
+    if variable.direction_doubt:
+        warnings += (DirectionNote(variable.direction_doubt, warning=True),)
     piece = Piece(
         variable.file.origin,
         data,

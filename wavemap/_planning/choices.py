@@ -20,6 +20,10 @@ NEEDS = {
         "direction=NAME, or take a neighbour's with --directions-from INPUT. A climate or a fit "
         "must be by direction"
     ),
+    "wind_direction": (
+        "wave directions, and {method} has none from this input. Name the wind's with --var "
+        "wind_direction=NAME. A climate needs a method that reads it by sector"
+    ),
     "month": "the month of each sea state, and {method} has none from this input",
     "time": "a record with dates, and {method} works from statistics or undated values here",
     "depth": "a depth: give --depth METRES or --depth FILE",
@@ -132,7 +136,9 @@ def unmet(needs: Collection[str], has: Collection[str], what: str, method: Metho
     """Refuse a combination that cannot work."""
     for need in needs:
         if need not in has:
-            reason = NEEDS.get(need, need).format(method=method.name)
+            reason = NEEDS.get(method.carries.get(need, need), NEEDS.get(need, need)).format(
+                method=method.name
+            )
             raise InputError(f"{what} needs {reason}.")
 
 

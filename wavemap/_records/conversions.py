@@ -23,6 +23,10 @@ class PeriodNote(Note):
     """Those that decided the ratio."""
 
 
+class DirectionNote(Note):
+    """Is about the wind's components, and matters only where they give a direction."""
+
+
 @dataclass(frozen=True)
 class Conversion:
     inputs: tuple[str, ...]

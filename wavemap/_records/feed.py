@@ -13,7 +13,7 @@ from .._compiled import Array
 from .._errors import InputError, Note, listed
 from .._plugins.values import Context
 from . import times as clock
-from .conversions import Conversion, conversions_for
+from .conversions import Conversion, DirectionNote, conversions_for
 from .gaps import Gaps
 from .piece import Block, Piece, Tile
 from .record import ALL_TIME, Record, distinct
@@ -150,7 +150,9 @@ class Feed:
 
     def review(self) -> Iterator[Note]:
         for name in self.conversions:
-            yield from self.notes.get(name, ())
+            for note in self.notes.get(name, ()):
+                if name == "wind_direction" or not isinstance(note, DirectionNote):
+                    yield note
         if self.times is not None and self.record.dated:
             yield from review_span(self.times, self.weights.max(axis=1), self.record.calendar)
         elif self.times is not None:

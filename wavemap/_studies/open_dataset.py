@@ -17,6 +17,7 @@ from .._planning.choices import best, supported
 from .._planning.inputs import open_input
 from .._planning.request import Request
 from .._planning.selecting import MOST_CELLS, select_holding
+from .._plugins.kinds import Method
 from .._records.conversions import Conversion, conversions_for
 from .._records.feed import Feed, Window
 from .._records.piece import Tile
@@ -125,9 +126,9 @@ def open_dataset(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
         best(request.registry, source)  # It says what is missing.
     ways = supported(request.registry, source)
     first = ways[0].reader.inputs if ways else sorted(source.quantities)[:1]
-    record = select_holding(
-        request, replace(source, records=[source.record_for(source.quantities)]), first
-    )
+    lakes = any(request.registry.get(Method, name).lakes for name in request.settings.method)
+    whole = replace(source, records=[source.record_for(source.quantities)])
+    record = select_holding(request, whole, first, lakes)
     decisions: list[Note] = [n for own in record.fields.values() for p in own for n in p.notes]
     as_filed = record
     if record.is_patchwork:
@@ -146,7 +147,7 @@ def open_dataset(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
         dataset = dataset.assign_coords(_own_times(as_filed, feeds, times))
         decisions += review_step(times, record.calendar, source.label) if record.dated else ()
     used = ["depth", "directions_from", *(["wind_height"] if set(names) & {*WIND_SPEEDS} else [])]
-    unused = without_unused(request, (), (), used)[1]
+    unused = without_unused(request, (), (), [*used, *["method"] * lakes])[1]
     dataset.attrs = {
         **note_attributes([*source.notes, *record.notes, *decisions, *unused]),
         "credit": source.credit,

@@ -91,6 +91,7 @@ QUANTITIES = {
     ),
     "source_depth": _parameter("the depth of a climate's waves", "m", 0, 11_100),
     "wind_calm_share": _parameter("a share of calms", "1", 0, 1),
+    "wind_undirected_share": _parameter("a share of the wind", "1", 0, 1),
     "hs_calm_share": _parameter("a share of calms", "1", 0, 1),
     "wind_weibull_scale": _parameter("a Weibull scale of wind", "m s-1", _POSITIVE, 50),
     "wind_weibull_shape": _parameter("a Weibull shape of wind", "1", 0.5, 1000),

@@ -33,8 +33,8 @@ def _from_weibull(
 
 def _check(context: Context) -> Iterator[Note]:
     yield Note(
-        "pm-wind ignores swell and fetch. Against real waves it has been 2 to 32 times too high in "
-        "enclosed seas, typically 4 or 5, and up to 4 times too low on a swell coast. Use waves "
+        "pm-wind ignores swell and fetch. Against real waves it has been 1.4 to 32 times too high "
+        "in enclosed seas, typically 4, and up to 4 times too low on a swell coast. Use waves "
         "where you have them, and --method wind-sea in an enclosed sea.",
         warning=True,
     )

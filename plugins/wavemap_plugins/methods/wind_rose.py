@@ -10,8 +10,9 @@ from wavemap import Array, Batch, Context, InputError, Layer
 from . import quadrature, weibull
 
 PARAMETERS = ("wind_sector_share", "wind_sector_scale", "wind_sector_shape")
+UNDIRECTED = "wind_undirected_share"
 
-_AXIS = "wind_sector"
+AXIS = "wind_sector"
 _SECTORS = np.arange(0, 360, 30.0)
 _ORDER = 4
 """A sector keeps E[U] and this moment. The power goes as U^2.7 on a short fetch, and U⁵ at most."""
@@ -49,9 +50,11 @@ def layers(sums: Array) -> dict[str, Layer]:
     shape[np.isnan(first)] = np.nan
     scale = (higher / weibull.moment(_ORDER, shape)) ** (1 / _ORDER)
     attributes = {"long_name": "centre of the sector that the wind comes from", "units": "degree"}
-    along = xr.DataArray(_SECTORS, dims=_AXIS, attrs=attributes)
+    along = xr.DataArray(_SECTORS, dims=AXIS, attrs=attributes)
     share = weight / weight.sum(axis=1, keepdims=True)
+    undirected = sums[1, :, -1, 1] / sums[1, :, :, 1].sum(axis=1)
     return {
+        UNDIRECTED: Layer(undirected, "1", "share of U⁴ that had no direction", role="diagnostic"),
         "wind_sector_share": Layer(share, "1", "share of the wind from each sector", along),
         "wind_sector_scale": Layer(scale, "m s-1", "Weibull scale at 10 m, by sector", along),
         "wind_sector_shape": Layer(shape, "1", "Weibull shape at 10 m, by sector", along),
@@ -77,22 +80,28 @@ def _nodes(sectors: int, detailed: bool) -> tuple[Array, Array, Array, Array]:
 
 
 def size(context: Context) -> int:
-    return _nodes(len(context.axes.get(_AXIS, _SECTORS)), context.detailed)[0].size
+    return _nodes(len(context.axes.get(AXIS, _SECTORS)), context.detailed)[0].size
 
 
 def _centres(given: Mapping[str, Array], context: Context) -> Array:
     held = [name for name in PARAMETERS if name in given]
     if not held:
         return _SECTORS
-    centres = np.asarray(context.axes.get(_AXIS, ()), float)
+    centres = np.asarray(context.axes.get(AXIS, ()), float)
     steps = np.diff(np.sort(centres % 360), append=np.sort(centres % 360)[:1] + 360)
     is_even = centres.size and np.allclose(steps, 360 / centres.size, atol=1)
     if len(held) < len(PARAMETERS) or not is_even or any(given[name].ndim != 2 for name in held):
         raise InputError(
-            f"A wind by sector needs all of {', '.join(PARAMETERS)}, along a coordinate {_AXIS} "
+            f"A wind by sector needs all of {', '.join(PARAMETERS)}, along a coordinate {AXIS} "
             "of even centres, in degrees, that go all the way round."
         )
     return centres
+
+
+def undirected_share(given: Mapping[str, Array]) -> Array:
+    """Of each cell's power, about: all of it where there are no sectors."""
+    by_sector = np.any(given.get(PARAMETERS[0], np.zeros((1, 1))) > 0, axis=-1)
+    return np.where(by_sector, np.nan_to_num(given.get(UNDIRECTED, 0.0)), 1.0)
 
 
 def winds(given: Mapping[str, Array], context: Context) -> tuple[Array, Array, Array]:
@@ -103,9 +112,14 @@ def winds(given: Mapping[str, Array], context: Context) -> tuple[Array, Array, A
     sector, across, log_x, weight = _nodes(centres.size, context.detailed)
     if PARAMETERS[0] in given:
         own_share, own_scale, own_shape = (given[name].T for name in PARAMETERS)
-        blows, known = own_share > 0, np.isfinite(own_scale + own_shape)
-        by_sector = blows.any(axis=0) & (known | ~blows).all(axis=0)
-        share = np.where(by_sector, np.nan_to_num(own_share), 1)
+        blows = own_share > 0
+        by_sector = blows.any(axis=0)
+        if np.any(by_sector & np.isnan(own_share + np.where(blows, own_scale + own_shape, 0))):
+            raise InputError(
+                "A cell of the climate has a blank in only some of its sectors. Fill it in, give "
+                "that sector a wind_sector_share of 0, or leave all of the cell's shares blank."
+            )
+        share = np.where(by_sector, own_share, 1)
         share = (share / share.mean(axis=0))[sector]
         scale = np.where(by_sector & blows, own_scale, scale)[sector]
         shape = np.where(by_sector & blows, own_shape, shape)[sector]

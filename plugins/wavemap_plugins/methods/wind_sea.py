@@ -77,19 +77,21 @@ def _check(context: Context) -> Iterator[Note]:
         "Each wind raises the steady sea of its fetch, in deep water and with no swell. In "
         "enclosed seas, three means in four have been within 25 % of the waves'."
     )
+    if wind_rose.AXIS in context.axes:
+        yield Note(
+            f"The wind is a Weibull for each of {len(context.axes[wind_rose.AXIS])} sectors."
+        )
 
 
 def _update(state: dict[str, Array], batch: Batch, context: Context) -> None:
-    if batch.offshore.weight is not None:  # A climate.
-        shares = batch.inputs.get("wind_sector_share", np.zeros((1, 1)))
-        blind = ~(np.nansum(shares, axis=-1) > 0)[np.newaxis]
-    else:
-        blind = np.isnan(batch.inputs.get("wind_direction", np.full((1, 1), np.nan)))
-    if blind.all():
-        state["blind"][batch.cells] += batch.total(batch.power)
-    elif blind.any():
+    whole = batch.total(batch.power)
+    if "wind_speed" not in batch.inputs:
+        state["blind"][batch.cells] += whole * wind_rose.undirected_share(batch.inputs)
+    elif "wind_direction" not in batch.inputs:
+        state["blind"][batch.cells] += whole
+    elif (blind := np.isnan(batch.inputs["wind_direction"])).any():
         state["blind"][batch.cells] += batch.total(blind * batch.power)
-    state["power"][batch.cells] += batch.total(batch.power)
+    state["power"][batch.cells] += whole
 
 
 def _finish(state: dict[str, Array], context: Context) -> dict[str, Layer | Flag]:
@@ -106,7 +108,8 @@ def _finish(state: dict[str, Array], context: Context) -> dict[str, Layer | Flag
         "no_wind_direction": Flag(
             state["blind"] > _UNDIRECTED * state["power"],
             "over 10 % of the power is from wind with no direction, so all were taken as equally "
-            "likely. Near a coast the mean can then be out by a factor of three",
+            "likely, for the waves too. Near a coast the mean can be out by a factor of three. "
+            "Directions must be at the speed's times, and --var wind_direction=NAME names them",
             "wind_flag",
         ),
         "moved_to_water": Flag(
@@ -152,7 +155,7 @@ WIND_SEA = Method(
     gives=(),
     climate=replace(
         CLIMATE,
-        optional=(*CLIMATE.optional, *wind_rose.PARAMETERS),
+        optional=(*CLIMATE.optional, *wind_rose.PARAMETERS, wind_rose.UNDIRECTED),
         sea_states=_from_climate,
         gives=("direction",),
         size=lambda context: wind_rose.size(context) + 1,

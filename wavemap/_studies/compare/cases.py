@@ -22,6 +22,7 @@ from ..._planning.request import Request
 from ..._planning.selecting import open_bathymetry, select_each
 from ..._plugins.kinds import Method, Transform
 from ..._records import selection
+from ..._records.record import Record
 from ..._settings import Settings
 from ..._vocabulary.vocabulary import same_name
 from ..ranking import wet_cells
@@ -123,8 +124,10 @@ def _cases_of(
     transforms = [request.registry.get(Transform, name) for name in request.settings.transform]
     pipelines = [replace(way, transform=each) for way in ways for each in transforms] or ways
     plans, left_out = [], []
-    for pipeline, record in zip(pipelines, select_each(request, source, pipelines), strict=True):
+    records: dict[object, Record] = {}
+    for pipeline in pipelines:
         try:
+            [record] = select_each(request, source, [pipeline], records)
             plans.append(plan_pipeline(request, source, record, pipeline))
         except InputError as refusal:
             if request.settings.method or pipeline.method is ways[0].method:
