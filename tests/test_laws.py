@@ -350,6 +350,8 @@ def test_what_site_writes_gives_its_power_again_or_is_refused(cli, tmp_path, met
             powers[path.name] = again["power_mean"].item()
         except wavemap.InputError:
             continue
+    if "series.csv" in powers:
+        close(powers.pop("series.csv"), result["power_mean"], 1e-3)
     assert list(powers) == ["scatter_occurrence.csv"]
     # At a depth, the table knows neither a spectrum's shape nor the periods within a class.
     close(

@@ -207,7 +207,7 @@ def test_site(cli):
     }
     assert (
         {path.stem for path in Path("out").glob("*.png")}
-        == {path.stem for path in Path("out").glob("*.csv")}
+        == {path.stem for path in Path("out").glob("*.csv")} - {"series"}
         == names
     )
     hs, te = (record[name].values[:, 0, 0] for name in ("hs", "te"))

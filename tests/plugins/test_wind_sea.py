@@ -1,8 +1,5 @@
 """`wind-sea`, the wind's sectors, and where swell comes in."""
 
-import runpy
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +7,7 @@ import xarray as xr
 from scipy import integrate, stats
 
 import wavemap
+import wind_places
 from support import KW, close, flagged, hours, saved, steady
 from wavemap._geography import coast
 from wavemap_plugins.methods import exposure, growth
@@ -237,9 +235,8 @@ def test_the_shipped_table_of_exposure_is_that_of_the_rays():
 
 
 def test_against_the_waves_at_real_places(data):
-    places = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/wind_places.py"))["places"]
     truths, errors = pd.read_csv(data / "wind-and-waves/places.tsv", sep="\t"), []
-    for place, truth in zip(places(data), truths.itertuples(), strict=True):
+    for place, truth in zip(wind_places.places(data), truths.itertuples(), strict=True):
         result = sea(place.wind(), wind_height=place.wind_height)
         assert flagged(result, "swell_exposed").all() == (place.sea is None), place.name
         if place.sea:

@@ -162,6 +162,7 @@ def test_every_method_is_a_case_a_plugins_too(tmp_path):
         "hs-sm-joint",
         "hs-sm",
         "pm-wind",
+        "wind-sea",
         "twice",
     ]
     close(result["power_ratio"].sel(case="twice"), 2)

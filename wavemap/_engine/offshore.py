@@ -141,6 +141,9 @@ def _counting(offshore: Offshore, pipeline: Pipeline, sources: int) -> Offshore:
 def _held(values: Mapping[str, Array], pipeline: Pipeline, times: Array) -> dict[str, Array]:
     """Sites keep their own clocks. Each one's sample holds for half its step on either side."""
     missing = np.any([is_missing(values[name]) for name in pipeline.inputs], axis=0)
+    running = (~missing[1:] & ~missing[:-1]).sum(axis=0)
+    if np.all(2 * running >= (~missing).sum(axis=0)):  # They share a clock, and a gap is a gap.
+        return dict(values)
     rows, sources = np.indices(missing.shape)
     for own, taken in zip(map(np.flatnonzero, ~missing.T), rows.T, strict=True):
         if own.size:

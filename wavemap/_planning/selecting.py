@@ -48,8 +48,15 @@ def select_each(
     ]
     for kind, pipeline in zip(kinds, pipelines, strict=True):
         if kind not in records:
-            records[kind] = select(request, source, pipeline)
+            found = select(request, source, pipeline)
+            twin = records.get((kind[0], not kind[1], kind[2]))  # The same, but for lakes.
+            records[kind] = twin if twin and _same_cells(twin, found) else found
     return [records[kind] for kind in kinds]
+
+
+def _same_cells(first: Record, other: Record) -> bool:
+    same_mask = np.array_equal(np.asarray(first.keep), np.asarray(other.keep))
+    return same_mask and np.array_equal(first.grid.points(), other.grid.points(), equal_nan=True)
 
 
 def select_holding(
