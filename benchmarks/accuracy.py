@@ -18,10 +18,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import wavemap
+from pages import Row, markdown
 
 ROOT = Path(__file__).parents[1]
 NORTH_SEA = {"site": "Northern North Sea"}
-Row = tuple[object, ...]
 
 
 def mean(*inputs: object, **settings: object) -> float:
@@ -224,14 +224,6 @@ def fetch(data: Path) -> Iterator[Row]:
         if method == "pm-wind":
             yield "`hs-te`, the model's waves", truth, 1.0, covs[0]
         yield name, estimate, ratio, covs[1]
-
-
-def markdown(rows: Iterable[Row]) -> str:
-    def text(cell: object) -> str:
-        return cell if isinstance(cell, str) else "blank" if np.isnan(cell) else f"{cell:.2f}"
-
-    header, *body = (list(map(text, row)) for row in rows)
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *body))
 
 
 def filled(page: str, data: Path) -> str:

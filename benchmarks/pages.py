@@ -1,5 +1,6 @@
 """Writing tables into docs/accuracy.md."""
 
+import math
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,8 +9,12 @@ DOCS = Path(__file__).parents[1] / "docs"
 Row = tuple[object, ...]
 
 
+def _text(cell: object) -> str:
+    return cell if isinstance(cell, str) else "blank" if math.isnan(cell) else f"{cell:.2f}"
+
+
 def markdown(rows: Iterable[Row]) -> str:
-    header, *body = rows
+    header, *body = (list(map(_text, row)) for row in rows)
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *body))
 
 

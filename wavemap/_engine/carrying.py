@@ -64,7 +64,7 @@ class CarryingScan(Scan):
         assert own is not None
         nearest = _few(own.nearest[cells])
         near, depth = offshore.at(nearest), np.fmin(own.depth[np.newaxis, cells], np.inf)
-        seabed = replace(pipeline.seabed_in(offshore.values), depth=depth)
+        seabed = _below(pipeline, offshore, depth)
         sea = pipeline.transformed(_widened(offshore, own.sources.size), seabed, cells)
         is_blend = pipeline.from_climate and pipeline.transform and pipeline.transform.sources
         sea = sea if is_blend else replace(sea, weight=None)

@@ -130,8 +130,9 @@ def pooled(samples: Callable[[], Iterable[Offshore]], sources: int, most: int) -
     label, chosen = np.argsort(alike)[label], chosen[alike]
     weight, due = (_sums(label, each.T).T for each in (weights, weights * energy))
     factor = np.sqrt(_ratio(due, weight * energy[chosen]))
-    with_energy = weights * _ratio(energy, (due / weight)[label])
-    squared = _sums(label, (with_energy * _ratio(energy, (due / weight)[label])).T)
+    over_class = _ratio(energy, (due / weight)[label])
+    with_energy = weights * over_class
+    squared = _sums(label, (with_energy * over_class).T)
     height = _sums(label, (weights * _ratio(np.nan_to_num(hs), (hs[chosen] * factor)[label])).T)
     weights = weights[:, :1] if np.all(weights == weights[:, :1]) else weights
     parts = {

@@ -52,14 +52,12 @@ def without_land(record: Record, label: str, keep_lakes: bool) -> Record:
     if record.grid.kind == "sites":
         return record
     record = record.keeping(~is_land(*record.grid.points(), lakes=not keep_lakes))
-    dry = (
-        "land"
-        if keep_lakes or is_land(*record.grid.points(), lakes=False).all()
-        else "land or lakes"
-    )
     if not np.any(record.keep):
-        fix = "" if dry == "land" else " wavemap plugins lists the methods: some work in lakes."
-        raise InputError(f"{label} has no sea: all of {record.grid.describe()} is on {dry}.{fix}")
+        has_lakes = not is_land(*record.grid.points(), lakes=False).all()
+        fix = (
+            " or lakes. wavemap plugins lists the methods: some work in lakes" if has_lakes else ""
+        )
+        raise InputError(f"{label} has no sea: all of {record.grid.describe()} is on land{fix}.")
     masked = Note(
         f"Wind over land{'' if keep_lakes else ' and lakes'} is masked, by each cell's centre."
     )

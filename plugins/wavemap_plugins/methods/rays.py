@@ -7,6 +7,8 @@ import numpy as np
 
 from wavemap import Array, Cells
 
+from ..propagation.bed import METRES_PER_DEGREE
+
 BEARINGS = np.arange(0, 360, 5.0)
 OCEAN = 3000e3
 """In m. A ray that goes this far has left any sea whose waves are the local wind's."""
@@ -16,7 +18,6 @@ coasts from 0.17."""
 FURTHEST_MOVE = 5
 """In km, from a site to the water: two points of the mask, which closes harbours and sounds."""
 
-_METRES_PER_DEGREE = 111_195
 _NUDGE = 1.0
 """In m. A grid's centres often lie on the edges of the mask, where rounding picks the side."""
 _CELLS_PER_TASK = 4000
@@ -45,7 +46,7 @@ def afloat(lat: Array, lon: Array, reach: int = FURTHEST_MOVE) -> Array:
     for metres, turn in _moves(reach):
         if not left.size:
             break
-        arc = metres / _METRES_PER_DEGREE
+        arc = metres / METRES_PER_DEGREE
         north = np.clip(lat[left] + arc * np.cos(turn), -90, 90)
         east = lon[left] + arc * np.sin(turn) / np.cos(np.radians(lat[left]))
         tried = np.column_stack([north, east])
@@ -57,7 +58,7 @@ def afloat(lat: Array, lon: Array, reach: int = FURTHEST_MOVE) -> Array:
 def _part(function: ByName, lat: Array, lon: Array, reach: int) -> dict[str, Array]:
     places = afloat(lat, lon, reach)
     wet = np.isfinite(places[:, 0])
-    moved = np.hypot(*(places - np.column_stack([lat, lon])).T) > 100 * _NUDGE / _METRES_PER_DEGREE
+    moved = np.hypot(*(places - np.column_stack([lat, lon])).T) > 100 * _NUDGE / METRES_PER_DEGREE
     found = function(places[wet]) | {"moved": moved[wet]}
     whole = {name: np.full((lat.size, *x.shape[1:]), np.nan, "f4") for name, x in found.items()}
     for name, values in found.items():

@@ -1,6 +1,7 @@
 """A Weibull for each sector of the wind: fitting it, and the winds that stand for it."""
 
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 import xarray as xr
@@ -61,6 +62,7 @@ def layers(sums: Array) -> dict[str, Layer]:
     }
 
 
+@cache
 def _nodes(sectors: int, detailed: bool) -> tuple[Array, Array, Array, Array]:
     """Of each: its sector, its place across that from −½ to ½, ln x, and its share of it."""
     log_x, weight = (column[:, 0] for column in quadrature.exponential(detailed))
@@ -121,8 +123,8 @@ def winds(given: Mapping[str, Array], context: Context) -> tuple[Array, Array, A
             )
         share = np.where(by_sector, own_share, 1)
         share = (share / share.mean(axis=0))[sector]
-        scale = np.where(by_sector & blows, own_scale, scale)[sector]
-        shape = np.where(by_sector & blows, own_shape, shape)[sector]
+        scale = np.where(blows, own_scale, scale)[sector]
+        shape = np.where(blows, own_shape, shape)[sector]
     speed = scale * np.exp(log_x[:, np.newaxis] / shape)
     speed[:, np.isnan(whole[0] + whole[1])] = np.nan
     direction = centres[sector] + across * 360 / centres.size
