@@ -11,6 +11,7 @@ from typing import NoReturn
 import click
 
 from .._errors import InputError, PluginError
+from . import startup
 from .commands import cli
 
 
@@ -63,8 +64,7 @@ def main() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that it, too, tidies up.
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
-    # Importing the libraries makes many objects and no garbage: collecting would add a fifth.
-    gc.set_threshold(200_000)
+    startup.collect_seldom()
     code = run()
     gc.freeze()
     sys.exit(code)

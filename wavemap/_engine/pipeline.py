@@ -35,7 +35,7 @@ _ALL = slice(None)
 
 
 def _cut(arrays: ByCell, cells: Array | slice) -> ByCell:
-    return {name: values[cells] for name, values in arrays.items()}
+    return dict(arrays) if cells is _ALL else {name: own[cells] for name, own in arrays.items()}
 
 
 @dataclass(frozen=True, eq=False)

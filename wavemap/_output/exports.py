@@ -25,7 +25,9 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
         elif name in dataset.dims:
             encoding[name] = {"_FillValue": None}
         elif variable.size in _COMPRESSED or "state" in variable.dims:
-            encoding[name] = {"zlib": True, "complevel": 4, "shuffle": "state" not in variable.dims}
+            encoding[name] = {"zlib": True, "complevel": 1}
+            if "state" in variable.dims:
+                encoding[name] |= {"complevel": 4, "shuffle": False}
     # `to_netcdf` would take half a second to import distributed, only to look for a cluster.
     with netCDF4.Dataset(path, "w") as file:
         store = xr.backends.NetCDF4DataStore(file)

@@ -68,8 +68,12 @@ class Earlier:
     written_at: int
 
 
-def earlier_results(folder: Path) -> list[Earlier]:
-    found = []
+def earlier_results(folder: Path, replaced: str) -> list[Earlier]:
+    """One that is `replaced` matters only for the files that were made from it."""
+    found: list[Earlier] = []
+    names = [path.name for path in folder.iterdir()] if folder.is_dir() else []
+    if not any(name.endswith(_SUFFIXES) or name in RESULT_FILES for name in {*names} - {replaced}):
+        return found
     for path in filter(Path.is_file, (folder / name for name in RESULT_FILES)):
         try:
             with xr.open_dataset(path, engine="netcdf4", decode_timedelta=False) as result:

@@ -96,9 +96,9 @@ def publish(
 ) -> tuple[list[Path], list[Note]]:
     """Gives the files written, and a warning of any that an earlier run left beside them."""
     result, formats, look = report.result, destination.formats, destination.look
-    earlier, stamps = earlier_results(destination.folder), Stamps(result)
+    name = f"{result.attrs['wavemap_kind']}.nc"
+    earlier, stamps = earlier_results(destination.folder, name), Stamps(result)
     with staged(destination.folder, inputs) as staging:
-        name = f"{result.attrs['wavemap_kind']}.nc"
         # A result that is only drawn again, in its own folder, is left as it is.
         if (destination.folder / name).resolve() not in inputs:
             exports.write_netcdf(result, staging.path(name))

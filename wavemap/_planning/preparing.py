@@ -49,8 +49,13 @@ def _result_cells(pipeline: Pipeline, record: Record) -> Cells:
     return cells_of(own.grid, np.fmin(own.depth, np.inf), source=source, **places)
 
 
+def _as_rows(values: Any) -> Any:
+    is_lazy = hasattr(values, "shape") and not hasattr(values, "__array__")
+    return values if is_lazy else np.asarray(values)
+
+
 def _checked(given: Mapping[str, Any], who: str, cells: int) -> ByCell:
-    arrays = {name: np.asarray(values) for name, values in given.items()}
+    arrays = {name: _as_rows(values) for name, values in given.items()}
     for name, values in arrays.items():
         if values.shape[:1] != (cells,):
             raise PluginError(

@@ -120,7 +120,15 @@ def in_order(dataset: xr.Dataset, grid: Grid, one_place: bool = False) -> xr.Dat
     dataset = dataset.assign_coords(grid.coords())
     if grid.kind != "regular":
         return dataset
-    return dataset.isel(lat=np.argsort(grid.lat), lon=np.argsort(grid.lon))
+    return dataset.isel(lat=_ascending(grid.lat), lon=_ascending(grid.lon))
+
+
+def _ascending(axis: Array) -> Array | slice:
+    """A slice where one will do, since that copies nothing."""
+    steps = np.diff(axis)
+    if np.all(steps > 0) or np.all(steps < 0):
+        return slice(None, None, -1 if np.any(steps < 0) else 1)
+    return np.argsort(axis)
 
 
 def _balance(layers: Layers, wet: Array, span: float) -> tuple[Layers, list[Note]]:

@@ -1,7 +1,7 @@
 """The transform's `apply`: from the sources' sea states to those of the cells in hand."""
 
-from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,63 +11,15 @@ from wavemap import Array, Context, Seabed, SeaStates, Spectrum, physics
 from . import basis
 from .basis import FREQUENCIES, HEIGHTS, NODE_DIRECTIONS, PERIODS, SECTORS, WIDTH, Terms
 from .bed import BREAKER_INDEX
-from .solving import FULL_HEADING
 
 if TYPE_CHECKING:
-    from .superposition import Seas, Tables
+    from .superposition import Seas
 
 HIGHEST_OVER_DEPTH = np.sqrt(2) * BREAKER_INDEX
 """Of Hs, when every wave is breaking. It binds where the sea is let in over a shallow edge."""
 
 _SPECTRA_AT_ONCE = 2000
 """Each has a row of its own in the tables, which this keeps in the processor's cache."""
-
-
-def _in_lanes(values: Array) -> Array:
-    """From (cell, row, column) to (block of cells, row, column, lane).
-
-    The last block overlaps the one before it, or repeats cells if there are too few for one.
-    """
-    (count, rest), whole = values.shape[1:], len(values) // WIDTH * WIDTH
-    lanes = np.empty((-(-len(values) // WIDTH), count, rest, WIDTH), np.float32)
-    by_cell = np.moveaxis(lanes, -1, 1)
-    by_cell[: whole // WIDTH] = values[:whole].reshape(-1, WIDTH, count, rest)
-    by_cell[-1] = values.take(np.arange(WIDTH) + max(len(values) - WIDTH, 0), axis=0, mode="clip")
-    return lanes
-
-
-def _table(prepared: Mapping[str, Array], names: list[str], width: int) -> Array:
-    """Side by side. A solve that was not needed would have given 0."""
-    zero = np.zeros((prepared["nearest"].size, width), np.float16)
-    return _in_lanes(np.hstack([prepared.get(name, zero) for name in names])[..., np.newaxis])
-
-
-def _held(table: Array, *levels: int) -> Array:
-    """Its rows are by these levels, and then by sector."""
-    held = table.any(axis=-1).reshape(len(table), *levels, SECTORS.size, -1)
-    for axis in range(len(levels)):
-        held = np.logical_or.accumulate(held, axis=1 + axis)
-    return np.ascontiguousarray(held.reshape(table.shape[:-1]))
-
-
-def _tables(prepared: Mapping[str, Array], depth: Array, directed: bool) -> "Tables":
-    from .superposition import Tables
-
-    solved = [prepared[f"transfer {n}"] for n in range(FREQUENCIES.size)]
-    variance = _in_lanes(np.stack([own["variance"] for own in solved], axis=1))
-    speed = physics.group_velocity(FREQUENCIES, depth.reshape(-1, 1))
-    shoaling = _in_lanes((speed / physics.group_velocity(FREQUENCIES))[..., np.newaxis])
-    sums = [variance * shoaling, variance, variance]
-    for axis in range(2 * directed):
-        heading = _in_lanes(np.stack([own["heading"][:, axis] for own in solved], axis=1))
-        sums.append(variance * heading / np.float32(FULL_HEADING))
-    periods, pairs = range(PERIODS.size), range(HEIGHTS.size // 2)
-    shares = _in_lanes(prepared.get("shares", np.ones((depth.size, SECTORS.size, 1), np.float32)))
-    breaking = _table(prepared, [f"breaking {n} {pair}" for n in periods for pair in pairs], WIDTH)
-    shallow = _table(prepared, [f"shallow {n}" for n in periods], SECTORS.size)
-    held = _held(shares), _held(breaking, PERIODS.size, HEIGHTS.size), _held(shallow, PERIODS.size)
-    by_basis = np.stack(sums, axis=3).reshape(len(variance), -1, len(sums), WIDTH)
-    return Tables(by_basis, shares, breaking, shallow, held)
 
 
 def _used(index: Array, count: int) -> tuple[Array, Array]:
@@ -77,17 +29,17 @@ def _used(index: Array, count: int) -> tuple[Array, Array]:
     return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[index]
 
 
-def _assumed(te: Array, direction: Array, context: Context) -> list[Terms]:
+def _assumed(te: Array, direction: Array, spreading: float, gamma: float) -> list[Terms]:
     """The stages for sea states of the assumed shape and spreading, by way of nodes."""
     count = NODE_DIRECTIONS.size
     period = basis.between(np.log(te), np.log(basis.NODE_PERIODS))
     corners = basis.crossed(period, basis.around(direction, count), count)
     nodes, corner = _used(corners.rows, basis.NODE_PERIODS.size * count)
-    hats = basis.of_node_directions(context.options["spreading"])
+    hats = basis.of_node_directions(spreading)
     by_hat = nodes // count * WIDTH + hats.rows[:, nodes % count]
     middle, row = _used(by_hat, basis.NODE_PERIODS.size * WIDTH)
     by_frequency = np.add.outer(np.arange(FREQUENCIES.size) * WIDTH, middle % WIDTH)
-    shapes = basis.of_node_periods(context.gamma)[:, middle // WIDTH]
+    shapes = basis.of_node_periods(gamma)[:, middle // WIDTH]
     return [
         *(Terms.of(by_frequency, moment.T) for moment in shapes),
         Terms.of(row, hats.weights[:, nodes % count]),
@@ -112,14 +64,26 @@ def _measured(spectrum: Spectrum, direction: Array, context: Context) -> list[Te
 
 
 def _seas(sea: SeaStates, context: Context) -> "Seas":
+    states, sources = np.array([sea.hs, sea.te, sea.direction], "f4"), sea.hs.shape[1]
+    if sea.spectrum is None:
+        return _remembered(states.tobytes(), sources, context.options["spreading"], context.gamma)
+    hs, te, direction = states.reshape(3, -1)
+    return _with_stages(hs, te, direction, sources, _measured(sea.spectrum, direction, context))
+
+
+@lru_cache(maxsize=4)
+def _remembered(states: bytes, sources: int, spreading: float, gamma: float) -> "Seas":
+    """The same sea states come again and again, for other cells."""
+    hs, te, direction = np.frombuffer(states, "f4").reshape(3, -1).copy()
+    return _with_stages(hs, te, direction, sources, _assumed(te, direction, spreading, gamma))
+
+
+def _with_stages(
+    hs: Array, te: Array, direction: Array, sources: int, linear: list[Terms]
+) -> "Seas":
     from .superposition import Seas
 
-    hs, te, direction = (np.ravel(np.asarray(x, "f4")) for x in (sea.hs, sea.te, sea.direction))
-    *stages, nodes = (
-        _measured(sea.spectrum, direction, context)
-        if sea.spectrum
-        else _assumed(te, direction, context)
-    )
+    *stages, nodes = linear
     sector = basis.around(direction, SECTORS.size)
     period = basis.between(np.log(te), np.log(PERIODS))
     # The first height is 0, which has no row since nothing breaks.
@@ -128,7 +92,7 @@ def _seas(sea: SeaStates, context: Context) -> "Seas":
     breaking = basis.crossed(basis.crossed(period, height, HEIGHTS.size), sector, SECTORS.size)
     shallow = basis.crossed(period, sector, SECTORS.size)
     nodes = Terms.of(nodes.rows, nodes.weights * hs**2)
-    return Seas._make([*stages, nodes, te, sector, breaking, shallow, sea.hs.shape[1]])
+    return Seas._make([*stages, nodes, te, sector, breaking, shallow, sources])
 
 
 def _taken(sea: SeaStates, index: Any) -> SeaStates:
@@ -157,10 +121,11 @@ def _lost(lacks: Array, shares: Array | None) -> tuple[Array, Array]:
 
 
 def _arrivals(sea: SeaStates, depth: Array, context: Context, one_source: bool) -> dict[str, Array]:
+    from .layout import tables_of
     from .superposition import Arrivals, superpose
 
     directed = "direction" in context.has
-    tables = _tables(context.prepared, depth, directed)
+    tables = tables_of(context.prepared, depth, directed)
     sea, lacks = _without_gaps(_taken(sea, np.s_[:, :1]) if one_source else sea)
     wanted = 1, 1, 1, directed, tables.held[1].any(), tables.held[2].any()
     width = max(depth.size, WIDTH)

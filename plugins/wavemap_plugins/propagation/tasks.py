@@ -29,10 +29,22 @@ def _fetch(key: str, function: Callable[..., Array], *arguments: Any) -> Array:
         return cache.fetched(key, partial(function, *arguments))
 
 
-def _rows_of(values: Array, rows: Array) -> Array:
-    """As bytes, since NumPy copies records one field at a time."""
-    taken = values.view(np.uint8).reshape(len(values), -1).take(rows, axis=0)
-    return taken.view(values.dtype).reshape(rows.size, *values.shape[1:])
+@dataclass(frozen=True)
+class _Rows:
+    """`values[rows]`, which is copied only for the cells that are asked for."""
+
+    values: Array
+    rows: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.rows.size, *self.values.shape[1:]
+
+    def __getitem__(self, cells: Array | slice) -> Array:
+        """As bytes, since NumPy copies records one field at a time."""
+        values, rows = self.values, self.rows[cells]
+        taken = values.view(np.uint8).reshape(len(values), -1).take(rows, axis=0)
+        return taken.view(values.dtype).reshape(rows.size, *values.shape[1:])
 
 
 @dataclass
@@ -57,7 +69,7 @@ class _Solves:
         return self.tasks[key]
 
     def cut(self, whole: Any) -> Any:
-        return self.task(_rows_of)(whole, self.rows)
+        return self.task(_Rows)(whole, self.rows)
 
 
 def _transfers(solves: _Solves, least_depth: float) -> dict[str, Any]:
@@ -86,7 +98,7 @@ def _shares(solves: _Solves, sources: Cells) -> dict[str, Any]:
         return {}
     strengths = np.pad(edges.strengths(solves.bed, sources), ((0, 0), (0, count % 2)))
     pairs = [solves.solve(solving.origins, own) for own in np.hsplit(strengths, -(-count // 2))]
-    return {"shares": solves.task(solving.shares)(count, *map(solves.cut, pairs))}
+    return {"shares": solves.cut(solves.task(solving.shares)(count, *pairs))}
 
 
 def _announce(solves: _Solves) -> None:
