@@ -96,7 +96,7 @@ def test_every_hook_has_a_section(hook):
 @pytest.mark.parametrize("plugin", BUILT_IN, ids=lambda plugin: plugin.name)
 def test_every_built_in_is_described_with_its_options(plugin):
     if isinstance(plugin, Reader):
-        text = page("docs/inputs.md")
+        text = page("docs/inputs.md") + page("docs/tables.md")
         assert f"| `{plugin.name}` |" in text
     else:
         text = page("docs/methods.md").split(f"### `{plugin.name}`\n")[1].split("\n##")[0]

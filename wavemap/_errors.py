@@ -48,6 +48,13 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     return InputError(f"Unknown {kind} '{name}'.{hint} Choose from: {', '.join(names) or 'none'}.")
 
 
+def cause_of(error: Exception) -> str:
+    """What a library raised, in words. A KeyError's own are only the key."""
+    return (
+        f"it lacks {error}" if isinstance(error, KeyError) else str(error) or type(error).__name__
+    )
+
+
 def require(module: str, purpose: str, packages: str | None = None) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:

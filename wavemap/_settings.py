@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import tomllib
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -181,13 +182,18 @@ def _tidy(name: str, value: Any) -> Any:
     return _depth(value) if name == "depth" else ",".join(as_list(value))
 
 
+def is_address(value: object) -> bool:
+    """Such as `https://…`. One letter is a drive of Windows."""
+    return isinstance(value, str) and bool(re.match(r"[a-zA-Z][a-zA-Z0-9+.-]+://", value))
+
+
 def _absolute(value: Any, folder: Path = Path()) -> Any:
     """Paths made absolute. Numbers and the names of built-in grids stay as they are."""
     if isinstance(value, list | tuple):
         return [_absolute(item, folder) for item in value]
     if hasattr(value, "dims"):
         return "<an xarray object>"
-    if not isinstance(value, str | os.PathLike):
+    if not isinstance(value, str | os.PathLike) or is_address(value):
         return value
     path = folder / value
     is_path = os.path.exists(path) or any(sign in str(value) for sign in "*?/")  # noqa: PTH110

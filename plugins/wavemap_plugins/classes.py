@@ -14,6 +14,7 @@ _POINTS = (np.bitwise_xor.reduce(_BITS * _GENERATORS[:, np.newaxis], axis=2) + 0
 """Of shape (axis, point). An edge shares a class out to within 1/64 of its probability."""
 _RUNS = 4
 """A table by month takes every fourth point, in turn, so that a year has them all three times."""
+DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 PERIODS = ("te", "tm01", "tz", "tp")
 """That a table may be by, the nearest to Te first."""
 LOW_SEAS = 2.0

@@ -173,8 +173,8 @@ def test_a_number_that_stands_for_none_is_no_depth_and_centimetres_are_refused()
     with pytest.raises(wavemap.InputError, match="unknown units"):
         grid_of(seabed(DEPTH * 1000))
     bed = seabed(DEPTH)
-    bed["elevation"].attrs["units"] = "furlong"
-    with pytest.raises(wavemap.InputError, match="furlong"):
+    bed["elevation"].attrs["units"] = "leadline"
+    with pytest.raises(wavemap.InputError, match="leadline"):
         grid_of(bed)
 
 

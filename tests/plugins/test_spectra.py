@@ -127,13 +127,11 @@ def ndbc(year, frequency):
 def test_ndbc_years_with_different_bands(tmp_path):
     written(ndbc(2007, np.arange(0.03, 0.8, 0.005)), tmp_path / "46042w2007.txt")
     written(ndbc(2008, FREQUENCY[FREQUENCY < 0.9]), tmp_path / "46042w2008.txt")
-    written(
-        ndbc(2008, FREQUENCY[FREQUENCY < 0.9]), tmp_path / "46042d2008.txt"
-    )  # Named as directions.
+    written(ndbc(2009, FREQUENCY), tmp_path / "46042d2009.txt")  # Directions, of no densities.
     result = wavemap.assess(tmp_path)
     close(one(result), 16.822, 5e-3)
     assert one(result, "sample_count") == 16
-    assert "46042d2008.txt" in result.attrs["warnings"]
+    assert "46042d2009.txt" in result.attrs["warnings"]
 
 
 def test_ndbc_real_time_spectra(tmp_path):

@@ -37,7 +37,9 @@ def run(arguments: Sequence[str] | None = None) -> int:
     log.setLevel(logging.INFO)
     log.propagate = False
     try:
-        return int(cli.main(arguments, "wavemap", standalone_mode=False) or 0)
+        # Windows has no shell to tell a quoted glob from a bare one, so wavemap expands its own.
+        code = cli.main(arguments, "wavemap", standalone_mode=False, windows_expand_args=False)
+        return int(code or 0)
     except click.ClickException as error:
         error.show()
         return error.exit_code

@@ -33,9 +33,11 @@ def _config_text(path: Path) -> str:
             is_netcdf = file.read(4) == b"\x89HDF"
         if not is_netcdf:
             return path.read_text("utf-8-sig")
-        with xr.open_dataset(path, engine="netcdf4") as result:
-            return str(result.attrs["settings"])
-    except (OSError, UnicodeError, KeyError) as error:
+        import netCDF4
+
+        with netCDF4.Dataset("settings.nc", memory=path.read_bytes()) as result:
+            return str(result.getncattr("settings"))
+    except (OSError, UnicodeError, AttributeError) as error:
         cause = getattr(error, "strerror", "it holds no settings")
         raise InputError(f"--config {path} cannot be read: {cause}.") from error
 

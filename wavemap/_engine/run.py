@@ -15,6 +15,7 @@ from .._compiled import Array
 from .._errors import PluginError
 from .._plugins.calling import call
 from .._plugins.values import Flag, Layer, Layers
+from .._records.download import announce
 from .._records.feed import Feed, Window
 from .._records.long_gaps import GapFinder
 from .._records.piece import Tile
@@ -150,6 +151,7 @@ def run(feed: Feed, pipelines: Sequence[Pipeline], scheduler: Scheduler) -> Tall
         for tile, own in zip(tiles, cells, strict=True)
     ]
     windows = _windows(feed, segments, pipelines, max(own.size for own in cells))
+    announce((read for window in windows for read in window.reads.values()), tiles)
     tallies = _scanned(scans, windows, scheduler, inner_size)
     return _together(tallies, cells, shape, sum((each.dropped for each in tallies), feed.dropped))
 
@@ -188,8 +190,10 @@ def _carry(feed: Feed, pipeline: Pipeline, *, scheduler: Scheduler) -> Tally:
     cells = np.array_split(wet, math.ceil(wet.size / min(size, _most_cells([pipeline]))))
     whole, finders = tuple(slice(0, n) for n in grid.shape), _finders(feed, [pipeline])
     windows: list[Any] = _windows(feed, feed.segments(), [pipeline], grid.size)
-    reading = None
-    if pipeline.classes and not feed.left_out and own.columns is None:
+    reading, is_pooled = None, pipeline.classes and not feed.left_out and own.columns is None
+    reads = (read for window in windows for read in window.reads.values())
+    announce(reads, [whole] * (1 if is_pooled else len(cells)))
+    if is_pooled:
         classes, tally = _pooled(feed, pipeline, windows, finders, whole)
         windows, reading = ([classes], tally) if classes else (windows, None)
     is_sent = isinstance(scheduler, Cluster)

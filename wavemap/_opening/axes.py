@@ -11,6 +11,9 @@ from .._records.piece import Decoding
 MOST_POINTS = 50_000_000
 """Values in one coordinate of space or time."""
 
+NAMED = "wavemap_named"
+"""The attribute of a variable that `--var` has named as a time, a position or a site."""
+
 Dims = tuple[str, ...]
 
 
@@ -33,7 +36,9 @@ def values_of(variable: xr.Variable) -> Array:
 def texts_of(variable: xr.Variable) -> tuple[str, ...]:
     """The strings in a variable, which may be an array of characters."""
     values = np.asarray(variable.values)
-    rows = [b"".join(row) for row in values] if values.ndim == 2 else values.ravel().tolist()
+    spelt_out = values.dtype == "S1" and values.ndim
+    letters = values.reshape(-1, values.shape[-1]) if spelt_out else ()
+    rows = [b"".join(row) for row in letters] if spelt_out else values.ravel().tolist()
     texts = (row.decode(errors="replace") if isinstance(row, bytes) else str(row) for row in rows)
     return tuple(text.strip("\0 ") for text in texts)
 

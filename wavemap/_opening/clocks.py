@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from .._compiled import Array
@@ -11,9 +12,10 @@ from .._errors import InputError
 from .._records import times
 from .._records.weights import MONTHLY_MEANS
 from .._vocabulary.vocabulary import column_role
-from .axes import MOST_POINTS, Dims, dims_of, standard_name, values_of
+from .axes import MOST_POINTS, NAMED, Dims, dims_of, standard_name, values_of
 
 _STEP_SECONDS = {"s": 1, "m": 60, "h": times.HOUR, "d": times.DAY}
+_DIGITS = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M"}
 _MONTHLY_STEP_TYPES = ("avgua", "avgad", "avgid", "avgas")
 
 
@@ -30,24 +32,50 @@ def refuse_monthly_means(variable: xr.Variable) -> None:
         raise InputError(MONTHLY_MEANS)
 
 
+def _is_called_time(name: Hashable, variable: xr.Variable) -> bool:
+    return column_role(str(name)) == "time" or variable.attrs.get(NAMED) == "time"
+
+
+def with_bare_dates(dataset: xr.Dataset) -> xr.Dataset:
+    """With dates for a time that has no units, if it is plainly yyyymmdd or Unix seconds."""
+    for name, variable in dataset.variables.items():
+        is_called = _is_called_time(name, variable)
+        is_bare = variable.dtype.kind in "fiu" and not _is_time(name, variable)
+        if is_called and is_bare and variable.ndim == 1 and 0 < variable.size <= MOST_POINTS:
+            numbers, attributes = np.asarray(variable.values, float), dict(variable.attrs)
+            if np.all((numbers > 1e8) & (numbers < 4e9)) and (
+                "epoch" in f"{name} {attributes}".lower() or NAMED in attributes
+            ):
+                attributes["units"] = "seconds since 1970-01-01"
+                return dataset.assign({name: (variable.dims, numbers, attributes)})
+            digits = np.char.mod("%.0f", numbers)
+            if (form := _DIGITS.get(len(digits[0]))) and digits[0][:2] in ("18", "19", "20", "21"):
+                dates = pd.to_datetime(digits, format=form, errors="coerce")
+                if not dates.hasnans:
+                    attributes.pop("units", None)
+                    return dataset.assign({name: (variable.dims, dates.to_numpy(), attributes)})
+    return dataset
+
+
 def _is_time(name: Hashable, variable: xr.Variable) -> bool:
     if variable.dtype.kind in "OSU":
-        return column_role(str(name)) == "time"
+        return _is_called_time(name, variable)
     return variable.dtype.kind == "M" or " since " in str(variable.attrs.get("units", "")).lower()
 
 
-def _times(dataset: xr.Dataset) -> list[xr.Variable]:
+def times_in(dataset: xr.Dataset) -> list[xr.Variable]:
     def rank(name: Hashable, variable: xr.Variable) -> tuple[int, bool, bool, bool]:
         reference = standard_name(variable) == "forecast_reference_time"
         return -variable.ndim, name != "valid_time", reference, column_role(str(name)) != "time"
 
     found = [item for item in dataset.variables.items() if _is_time(*item)]
+    found = [item for item in found if NAMED in item[1].attrs] or found
     return [variable for _, variable in sorted(found, key=lambda item: rank(*item))]
 
 
 def find_clock(dataset: xr.Dataset, dims: Dims) -> Clock | None:
     """That of the variables with these dimensions."""
-    time = next((t for t in _times(dataset) if set(t.dims) <= set(dims)), None)
+    time = next((t for t in times_in(dataset) if set(t.dims) <= set(dims)), None)
     if time is None:
         for dim in dims:
             if column_role(dim) == "time":

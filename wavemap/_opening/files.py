@@ -6,15 +6,17 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from .._errors import InputError, NotDataError, Note, listed
+from .._errors import InputError, NotDataError, Note, cause_of, listed
 from .._plugins.kinds import Reader
 from .._plugins.values import Reading
+from .._settings import is_address
 from .._vocabulary import shipped
 
 Input = str | os.PathLike[str] | xr.Dataset | xr.DataArray
@@ -100,6 +102,8 @@ class Opener:
                 shipped.FOLDER / "climates" / entry["file"], str(given)
             ):
                 yield str(given), dataset.assign_attrs(credit=entry["credit"])
+        elif is_address(given):
+            yield from self._open_address(str(given))
         elif (path := Path(given).expanduser()).exists():
             yield from self._open_path(path, str(given))
         elif matches := sorted(glob.glob(str(path), recursive=True)):  # noqa: PTH207
@@ -114,6 +118,19 @@ class Opener:
     def notes(self) -> list[Note]:
         text = f"Passed over, as they hold no data that wavemap knows: {listed(self.skipped)}."
         return [Note(text, warning=True)] if self.skipped else []
+
+    def _open_address(self, address: str) -> Iterator[tuple[str, xr.Dataset]]:
+        for reader in self.readers:
+            with _blaming(address, reader):
+                found = reader.open_address(address, self.reading) if reader.open_address else None
+                datasets = None if found is None else list(found)
+            if datasets is not None:
+                self.used.add(reader.name)
+                for dataset in datasets:
+                    check_format_version(dataset, address)
+                    yield address, dataset
+                return
+        raise InputError(f"{address} is an address of a kind that no reader opens.")
 
     def _open_several(
         self, members: Sequence[tuple[Path, str]], depth: int
@@ -140,9 +157,12 @@ class Opener:
             raise NotDataError("\n".join([fault, *(note.text for note in self.broken)]))
         if depth > _DEEPEST_ARCHIVE:
             raise InputError(f"{origin} is inside more than {_DEEPEST_ARCHIVE} archives.")
-        items = self._call(reader, path, origin)
+        with _blaming(origin, reader):
+            items = list(reader.open(path.resolve(), self.reading))
         self.used.add(reader.name)
-        finished = all(isinstance(item, xr.Dataset) and is_result(item) for item in items)
+        finished = bool(items) and all(
+            isinstance(item, xr.Dataset) and is_result(item) for item in items
+        )
         (self.result_paths if finished else self.paths).append(path.resolve())
         for item in items:
             if isinstance(item, Path):
@@ -151,17 +171,22 @@ class Opener:
                 check_format_version(item, origin)
                 yield origin, item
 
-    def _call(self, reader: Reader, path: Path, origin: str) -> list[xr.Dataset | Path]:
-        try:
-            return list(reader.open(path.resolve(), self.reading))
-        except InputError as error:
-            raise type(error)(f"{origin}: {error}") from error
-        except Exception as error:
-            # Libraries raise all manner of things on a damaged file.
-            raise InputError(
-                f"{origin} is damaged or cut short: the {reader.name} reader says "
-                f"{type(error).__name__}: {error}. Fetch or save it again."
-            ) from error
+
+@contextmanager
+def _blaming(origin: str, reader: Reader) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{origin}: {error}") from error
+    except (PermissionError, MemoryError) as error:
+        cause = getattr(error, "strerror", None) or "there is not enough memory"
+        raise InputError(f"{origin} cannot be read: {cause}.") from error
+    except Exception as error:
+        # Libraries raise all manner of things on a damaged file.
+        raise InputError(
+            f"{origin} is damaged or cut short: the {reader.name} reader says "
+            f"{cause_of(error).rstrip('.')}. Fetch or save it again."
+        ) from error
 
 
 def _head(path: Path, origin: str) -> bytes:

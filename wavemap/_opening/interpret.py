@@ -4,159 +4,70 @@ Errors here read on from the file's name.
 """
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from .. import physics
 from .._compiled import Array
 from .._errors import InputError, Note
-from .._geography.grid import Grid
 from .._records import times
-from .._records.conversions import DirectionNote
 from .._records.piece import Decoding, Piece
 from .._vocabulary import units
-from .._vocabulary.quantities import HAS_TIME, PERIODS, QUANTITIES, WIND_SPEEDS
-from .._vocabulary.vocabulary import Meaning, Product, height_in
-from .axes import Dims, dims_of, standard_name, values_of
-from .clocks import Clock, find_clock, refuse_monthly_means
-from .spaces import Space, find_space
-from .spectral import CONVENTIONS, bands_of, convention_of
+from .._vocabulary.quantities import CONVENTIONS, HAS_TIME, PERIODS, QUANTITIES
+from .._vocabulary.vocabulary import Meaning
+from . import statements, winds
+from .axes import dims_of, standard_name, values_of
+from .clocks import Clock, refuse_monthly_means
+from .quality import apply_flags
+from .spaces import Space
+from .spectral import bands_of, convention_of
+from .spreading import with_directions
+from .variable import File, Found, OtherQuantityError, Variable
 
 _UNSTATED = ("", "unknown", "none", "-", "~", "1")
-_HEIGHT_NAMES = r"height\d*|height_?above_?ground\d*|altitude"
-_SLIGHT_TURN = 5
-"""Degrees of a grid from east and north: one step of the rays that find a fetch."""
 _STACKED_DIMS = r"expver|depth|z"
 """Dimensions along which a wave variable has a value in one place only."""
 
 
-class OtherQuantityError(InputError):
-    """The variable is not what its name suggests, such as ERA5's `tp`, which is rain."""
-
-
-@dataclass(frozen=True)
-class File:
-    """One Dataset, with what is known of it as a whole."""
-
-    origin: str
-    dataset: xr.Dataset
-    products: Sequence[Product]
-    wind_height: float | None
-    _clocks: dict[Dims, Clock | None] = field(default_factory=dict)
-    _spaces: dict[Dims, Space] = field(default_factory=dict)
-
-    def clock(self, variable: xr.Variable) -> Clock | None:
-        """Worked out once for all the variables with these dimensions, as `space` is."""
-        dims = dims_of(variable)
-        if dims not in self._clocks:
-            self._clocks[dims] = find_clock(self.dataset, dims)
-        return self._clocks[dims]
-
-    def space(self, variable: xr.Variable, time_dims: Dims) -> Space:
-        dims = dims_of(variable)
-        if dims not in self._spaces:
-            self._spaces[dims] = find_space(self.dataset, variable, time_dims)
-        return self._spaces[dims]
-
-
-@dataclass
-class Variable:
-    """A variable on its way to being pieces."""
-
-    file: File
-    name: str
-    meaning: Meaning
-    data: xr.Variable
-    decoding: Decoding
-    remarks: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    extra_dims: tuple[str, ...] = ()
-    axes: dict[str, Array] = field(default_factory=dict)
-    height: float | None = None
-    direction_doubt: str = ""
-
-    @property
-    def is_speed(self) -> bool:
-        return self.meaning.quantity in WIND_SPEEDS
-
-
-@dataclass(frozen=True)
-class Found:
-    """A quantity in a file."""
-
-    quantity: str
-    name: str
-    space: Space
-    pieces: tuple[Piece, ...]
-    calendar: str | None
-    """None where the values have no dates."""
-    rank: tuple[float, int]
-    """Among rivals in one file: first the wind nearest 10 m, then the surest name."""
-
-
-def interpret(file: File, name: str, meaning: Meaning) -> Found:
+def interpret(file: File, name: str, meaning: Meaning, spread: bool = False) -> Found:
+    """With `spread`, a 1-D spectrum is given the directions that the file has for its bands."""
     data = file.dataset.variables[name]
-    variable = Variable(file, name, meaning, data, Decoding.of(data))
+    statements.refuse_fault(name, data)
+    variable = Variable(file, name, meaning, data, Decoding.of(data, meaning.missing))
     refuse_monthly_means(data)
     clock = file.clock(data)
     time_dims = clock.dims if clock else ()
     if meaning.quantity == "depth" and not meaning.named:
         _refuse_level(variable, time_dims)
     space = file.space(data, time_dims)
-    _apply_quality_flags(variable)
+    statements.review_cell_methods(variable, time_dims)
+    statements.apply_limits(variable)
+    statements.apply_scale(variable)
+    apply_flags(variable)
     if meaning.quantity == "spectrum":
         inner = set(dims_of(data)) - {*time_dims, *space.dims}
-        bands = bands_of(file.dataset, variable.data, meaning, file.products, inner)
+        bands = bands_of(variable, inner)
+        bands = with_directions(variable, bands) if spread and not bands.dims[1:] else bands
         variable.extra_dims, variable.axes = bands.dims, bands.axes
-        variable.decoding = bands.decoding
+        variable.decoding = replace(variable.decoding, **bands.decoding())
         variable.remarks.append(bands.description)
     elif meaning.quantity in QUANTITIES:
         _convert_units(variable)
+        if meaning.quantity.endswith("direction"):
+            statements.turn_to_true_north(variable, space)
     _settle_other_dims(variable, (*time_dims, *space.dims, *variable.extra_dims))
-    distance_from_10m = _convert_wind_height(variable) if variable.is_speed else 0.0
+    distance_from_10m = winds.convert_height(variable) if variable.is_speed else 0.0
     if meaning.quantity == "wind_direction":
-        distance_from_10m = abs(float(np.log((_stated_height(variable) or 10) / 10)))
-    quantity = _along_grid(variable, space) or meaning.quantity
+        distance_from_10m = abs(float(np.log((winds.stated_height(variable) or 10) / 10)))
+    quantity = winds.along_grid(variable, space) or meaning.quantity
     pieces = tuple(_pieces(variable, space, clock, distance_from_10m))
     calendar = clock.calendar if clock and pieces[0].times is not None else None
-    return Found(quantity, name, space, pieces, calendar, (distance_from_10m, meaning.rank))
-
-
-def _is_turned(grid: Grid) -> bool:
-    if grid.kind != "curvilinear" or grid.shape[1] < 2:
-        return False
-    lat, lon = (along.reshape(grid.shape) for along in grid.points())
-    east = physics.angle_between(lon[:, 1:], lon[:, :-1]) * np.cos(np.radians(lat[:, 1:]))
-    turn = np.degrees(np.arctan2(np.diff(lat), east))
-    return bool(np.any(np.abs((turn + 45) % 90 - 45) > _SLIGHT_TURN))
-
-
-def _along_grid(variable: Variable, space: Space) -> str | None:
-    """Components along a turned grid give a speed, but no direction. WRF's have a `stagger`."""
-    names, attributes = {"wind_u": "wind_x", "wind_v": "wind_y"}, variable.data.attrs
-    if variable.meaning.quantity not in names or space.grid.kind != "curvilinear":
-        return None
-    words = " ".join(str(attributes.get(key, "")) for key in ("long_name", "description"))
-    words = f"{variable.name} {standard_name(variable.data)} {words}".lower()
-    relative = attributes.get("GRIB_uvRelativeToGrid")
-    if relative == 1 or standard_name(variable.data) in ("x_wind", "y_wind"):
-        return names[variable.meaning.quantity]
-    if relative == 0 or re.search("east|north|zonal|meridional|earth", words):
-        return None
-    if _is_turned(space.grid):
-        if "stagger" in attributes:
-            return names[variable.meaning.quantity]
-        variable.direction_doubt = (
-            "The grid is turned, and the wind's components do not say that they point east and "
-            "north. If they lie along the grid, its directions and any fetch are wrong: give them "
-            "the standard_name x_wind and y_wind, or else eastward_wind and northward_wind."
-        )
-    return None
+    labelled = not meaning.guessed or bool(convention_of(name, data, meaning))
+    rank = distance_from_10m, meaning.rank
+    return Found(quantity, name, space, pieces, calendar, rank, labelled)
 
 
 def _refuse_level(variable: Variable, time_dims: tuple[str, ...]) -> None:
@@ -166,28 +77,6 @@ def _refuse_level(variable: Variable, time_dims: tuple[str, ...]) -> None:
         attributes.get("axis") == "Z" or (vertical and dims <= set(time_dims))
     ):
         raise OtherQuantityError
-
-
-def _apply_quality_flags(variable: Variable) -> None:
-    variables = variable.file.dataset.variables
-    rules: Product = next((p["quality"] for p in variable.file.products if "quality" in p), {})
-    names = [variable.name + rules.get("suffix", "\0"), *rules.get("shared", ())]
-    flags = [variables[name] for name in names if name in variables]
-    flags = [flag for flag in flags if set(flag.dims) <= set(variable.data.dims)]
-    if not flags:
-        return
-    data = variable.data
-    values = variable.decoding.apply(np.asarray(data.values))
-    held = np.isfinite(values).sum()
-    for flag in flags:
-        good = xr.Variable(flag.dims, np.isin(flag.values, rules["keep"]))
-        values = np.where(good.set_dims(data.sizes).values, values, np.nan)
-    packing = ("scale_factor", "add_offset", "_FillValue", "missing_value")
-    attributes = {key: value for key, value in data.attrs.items() if key not in packing}
-    variable.data, variable.decoding = xr.Variable(data.dims, values, attributes), Decoding()
-    if dropped := held - np.isfinite(values).sum():
-        keep = " or ".join(map(str, rules["keep"]))
-        variable.remarks.append(f"{dropped:,} values left out whose quality flag is not {keep}")
 
 
 def _convert_units(variable: Variable) -> None:
@@ -202,7 +91,7 @@ def _convert_units(variable: Variable) -> None:
     scale = units.factor(stated, known.units)
     if scale is None and meaning.quantity in PERIODS and (hertz := units.factor(stated, "Hz")):
         variable.remarks.append("a frequency, turned into a period")
-        limits = replace(variable.decoding.then(hertz), low=1 / known.high, high=1 / known.low)
+        limits = variable.decoding.then(hertz).within(1 / known.high, 1 / known.low)
         variable.decoding = replace(limits, finish=np.reciprocal)
         return
     if scale is None and known.units == "degree" and not units.is_unit(stated):
@@ -218,7 +107,7 @@ def _convert_units(variable: Variable) -> None:
     variable.decoding = variable.decoding.then(scale)
     _convert_sense(variable)
     if not known.climate:
-        variable.decoding = replace(variable.decoding, low=known.low, high=known.high)
+        variable.decoding = variable.decoding.within(known.low, known.high)
     if meaning.quantity in ("hs", "wind_speed", *PERIODS):
         variable.decoding = variable.decoding.with_true_zero(variable.data)
 
@@ -240,6 +129,7 @@ def _convert_sense(variable: Variable) -> None:
     if quantity.endswith("direction"):
         convention = convention_of(variable.name, variable.data, variable.meaning)
         variable.decoding = variable.decoding.then(*CONVENTIONS[convention or "from"])
+        statements.review_convention(variable, convention or "from")
         if convention in ("to", "cartesian"):
             given = {"to": '"going to"', "cartesian": "Cartesian"}[convention]
             variable.remarks.append(f'{given}, turned into "coming from"')
@@ -258,7 +148,7 @@ def _settle_other_dims(variable: Variable, settled: tuple[str, ...]) -> None:
     variables = variable.file.dataset.variables
     for dim in (dim for dim in dims_of(variable.data) if dim not in settled):
         size = variable.data.sizes[dim]
-        if variable.is_speed and re.fullmatch(_HEIGHT_NAMES, dim.lower()) and dim in variables:
+        if variable.is_speed and re.fullmatch(winds.HEIGHT_NAMES, dim.lower()) and dim in variables:
             heights = values_of(variables[dim])
             level = int(np.argmin(np.abs(heights - 10)))
             variable.data, variable.height = variable.data[{dim: level}], float(heights[level])
@@ -278,7 +168,7 @@ def _settle_other_dims(variable: Variable, settled: tuple[str, ...]) -> None:
                 scale, offset = CONVENTIONS[sense]
                 variable.axes = {along: scale * values_of(variables[dim]) + offset}
         elif re.fullmatch(_STACKED_DIMS, dim.lower()):
-            variable.height = variable.height or _height_of_level(variable, dim)
+            variable.height = variable.height or winds.height_of_level(variable, dim)
             variable.extra_dims += (dim,)
             finish = partial(_first_valid, then=variable.decoding.finish)
             variable.decoding = replace(variable.decoding, finish=finish)
@@ -299,56 +189,6 @@ def _has_own_axes(variable: Variable, dim: str) -> bool:
     )
 
 
-def _height_of_level(variable: Variable, dim: str) -> float | None:
-    """An anemometer's height, from the negative depth of the level that holds its data."""
-    for levels in variable.file.dataset.variables.values():
-        if variable.is_speed and standard_name(levels) == "depth" and dim in levels.dims:
-            held = np.isfinite(variable.decoding.apply(np.asarray(variable.data.values)))
-            depths = xr.Variable(levels.dims, values_of(levels)).set_dims(variable.data.sizes)
-            depth = np.nanmedian(depths.values[held]) if held.any() else 0
-            return float(-depth) if depth < 0 else None
-    return None
-
-
-def _stated_height(variable: Variable) -> float | None:
-    attributes, variables = variable.data.attrs, variable.file.dataset.variables
-    if str(attributes.get("GRIB_typeOfLevel", "")).startswith(("isobaric", "hybrid")):
-        raise OtherQuantityError
-    texts = (variable.name, attributes.get("long_name", ""), standard_name(variable.data))
-    heights = [variable.height, variable.meaning.height, *(height_in(str(text)) for text in texts)]
-    for key, sign in (("sensor_depth", -1), ("sensor_height", 1), ("height", 1)):
-        number = re.match(r"-?[\d.]+", str(attributes.get(key, "")))
-        heights.append(sign * float(number[0]) if number else None)
-    for name, level in variables.items():
-        if not level.ndim and re.fullmatch(_HEIGHT_NAMES, str(name).lower()):
-            heights.append(float(values_of(level)))
-    if variable.name == "wind_sector_scale" and (whole := "wind_weibull_scale") in variables:
-        heights.append(_stated_height(replace(variable, name=whole, data=variables[whole])))
-    return next((height for height in heights if height and height > 0), None)
-
-
-def _convert_wind_height(variable: Variable) -> float:
-    """Bring the wind to 10 m, and say how far it is from the height that is wanted."""
-    stated, given = _stated_height(variable), variable.file.wind_height
-    height = given or stated or 10.0
-    if given and stated and given != stated:
-        variable.warnings.append(
-            f"The file puts {variable.name} at {stated:g} m, but --wind-height {given:g} was used."
-        )
-    elif not (given or stated) and variable.meaning.measured:
-        variable.warnings.append(
-            f"The anemometer height of {variable.name} is not in the file, and 10 m was assumed. "
-            "At 4 m the power would be 56 % higher: give --wind-height."
-        )
-    elif not (given or stated):
-        variable.remarks.append("taken to be at 10 m")
-    if height != 10:
-        factor = float(physics.wind_at_10m(1.0, height))
-        variable.decoding = variable.decoding.then(factor)
-        variable.remarks.append(f"brought from {height:g} m to 10 m, × {factor:.3f}")
-    return abs(float(np.log(stated / (given or 10)))) if stated else 0.01
-
-
 def _pieces(variable: Variable, space: Space, clock: Clock | None, rank: float) -> Iterator[Piece]:
     meaning, data = variable.meaning, variable.data
     details = "; ".join(filter(None, [f"by {meaning.basis}", meaning.remark, *variable.remarks]))
@@ -357,8 +197,7 @@ def _pieces(variable: Variable, space: Space, clock: Clock | None, rank: float) 
     plain = variable.name == meaning.quantity and (known is None or known.climate)
     plain = plain and variable.decoding.scale == Decoding.of(data).scale
     warnings = tuple(Note(text, warning=True) for text in variable.warnings)
-    if variable.direction_doubt:
-        warnings += (DirectionNote(variable.direction_doubt, warning=True),)
+    warnings += tuple(variable.notes)
     piece = Piece(
         variable.file.origin,
         data,

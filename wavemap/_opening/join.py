@@ -1,18 +1,21 @@
 """Joining what many files hold into one record for each grid."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from .._compiled import Array
 from .._errors import InputError, Note
 from .._geography.grid import Grid, containing, distance
 from .._records.piece import Piece
 from .._records.record import Record
 from .._records.times import STANDARD
 from .._vocabulary.quantities import QUANTITIES, is_wind
-from .interpret import Found
+from .._vocabulary.spelling import site_key
+from .variable import Found
 
 # Models give wind and waves for one place at points a little apart, and moorings are relaid.
 _SAME_SITE = 1.5  # km
@@ -20,7 +23,7 @@ _SAME_SITE = 1.5  # km
 
 def assemble(found: Sequence[Found], undated: bool) -> list[Record]:
     """One record, or two where the wind is on a grid of its own: then the waves come first."""
-    found = _without_lone_components(found)
+    found = _spectra_alike(_without_lone_components(found))
     calendars = {item.calendar: item.pieces[0].origin for item in found if item.calendar}
     if len(calendars) > 1:
         uses = "; ".join(f"{origin} uses {name}" for name, origin in calendars.items())
@@ -47,6 +50,33 @@ def _without_lone_components(found: Sequence[Found]) -> list[Found]:
     }
     wrong = "wind_speed" if has_v else "wind_u"
     return [item for item in found if not (item.name in twofold and item.quantity == wrong)]
+
+
+def _summed(values: Array, finish: Callable[[Array], Array]) -> Array:
+    return np.asarray(finish(values).sum(axis=-1, keepdims=True))
+
+
+def _without_directions(piece: Piece) -> Piece:
+    assert piece.decoding.finish is not None
+    doubt = Note("Only some of the spectra have directions, so none is used.", warning=True)
+    return replace(
+        piece,
+        axes={name: axis for name, axis in piece.axes.items() if name.startswith("frequency")},
+        decoding=replace(piece.decoding, finish=partial(_summed, finish=piece.decoding.finish)),
+        notes=(*piece.notes, doubt),
+    )
+
+
+def _spectra_alike(found: list[Found]) -> list[Found]:
+    """All 2-D, or else all 1-D."""
+    spectra = [item for item in found if item.quantity == "spectrum"]
+    directed = {id(item) for item in spectra if "spectrum_direction" in item.pieces[0].axes}
+    return [
+        replace(item, pieces=tuple(map(_without_directions, item.pieces)))
+        if id(item) in directed and len(directed) < len(spectra)
+        else item
+        for item in found
+    ]
 
 
 Fields = dict[str, list[Piece]]
@@ -157,6 +187,9 @@ def _match(site: Site, known: list[Site], free: list[int]) -> int | None:
     apart = {n: float(distance(lat, lon, *known[n][1:])) for n in free}
     for n in free:
         if name and known[n][0] == name and not apart[n] > 20 * _SAME_SITE:
+            return n
+    for n in free:
+        if name and site_key(known[n][0]) == site_key(name) and not apart[n] > _SAME_SITE:
             return n
     unnamed = [n for n in free if not (name and known[n][0])]
     near = [n for n in unnamed if apart[n] <= _SAME_SITE]

@@ -10,10 +10,10 @@ from typing import Any
 
 import xarray as xr
 
-from .._errors import InputError, Note, listed
+from .._errors import InputError, Note, cause_of, listed
 from .._records.record import Record
-from .._vocabulary.quantities import PERIODS, is_wind
-from .._vocabulary.vocabulary import same_name
+from .._vocabulary.quantities import PERIODS, PLACES, is_wind
+from .._vocabulary.spelling import same_name
 from .files import Input, Opener, is_result
 from .join import assemble, resampled
 from .recognise import Hints, Recognised, recognise
@@ -36,6 +36,12 @@ class Source:
     """In place of records, if the input is a finished result."""
     defaults: Mapping[str, Any] = field(default_factory=dict)
     """The settings that it brings: a paper's Te/Tp, or the constants of a fit."""
+    likely: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The variables that were not recognised, but may be a wave `period` or `height`."""
+    names: Sequence[str] = ()
+    """Its variables, with its coordinates and columns."""
+    uncredited: str = ""
+    """The product whose names it has, if it has no credit."""
 
     @property
     def quantities(self) -> set[str]:
@@ -76,7 +82,7 @@ def open_source(inputs: Sequence[Input], opener: Opener, hints: Hints) -> Source
             if is_result(dataset):
                 results.append(dataset)
             else:
-                files.append(_recognise(dataset, origin, hints))
+                files += _recognise(dataset, origin, hints)
     if not any(file.found for file in files) and len(results) == 1:
         return Source(
             label,
@@ -87,19 +93,19 @@ def open_source(inputs: Sequence[Input], opener: Opener, hints: Hints) -> Source
         raise InputError(f"{label} holds {len(results)} finished results and no data. Name one.")
     if not files:
         raise InputError(
-            f"{label} holds no data. " + " ".join(note.text for note in opener.notes())
+            f"{label} holds no data of its own. " + " ".join(note.text for note in opener.notes())
         )
     return _combine(label, files, opener, hints)
 
 
-def _recognise(dataset: xr.Dataset, origin: str, hints: Hints) -> Recognised:
+def _recognise(dataset: xr.Dataset, origin: str, hints: Hints) -> list[Recognised]:
     try:
         return recognise(dataset, origin, hints)
     except InputError:
         raise
-    except (ValueError, TypeError, OSError, OverflowError, IndexError, RuntimeError) as error:
+    except (ValueError, TypeError, OSError, ArithmeticError, LookupError, RuntimeError) as error:
         raise InputError(
-            f"{origin} has coordinates or attributes that cannot be read: {error}"
+            f"{origin} has coordinates or attributes that cannot be read: {cause_of(error)}"
         ) from error
 
 
@@ -110,25 +116,40 @@ def _rivals_of(quantity: str) -> set[str]:
     return {"wind_speed"} if quantity in ("wind_u", "wind_v") else set()
 
 
+def is_among(given: str, names: Sequence[str]) -> bool:
+    """A date and its clock may be named together, with a comma between."""
+    ways = [given], given.split(",")
+    return any(all(any(same_name(part, name) for name in names) for part in way) for way in ways)
+
+
+def _lacking(label: str, ours: str, theirs: str, names: Sequence[str]) -> InputError:
+    return InputError(
+        f"{label} has no variable '{theirs}', which --var names as {ours}. "
+        f"Its variables: {listed(filter(None, names), 40)}."
+    )
+
+
 def _combine(label: str, files: list[Recognised], opener: Opener, hints: Hints) -> Source:
     files.sort(key=lambda file: file.origin)
     variables = list(dict.fromkeys(name for file in files for name in file.variables))
     found = [item for file in files for item in file.found]
-    for ours, theirs in hints.named.items():
+    names = list(dict.fromkeys(name for file in files for name in file.names))
+    for ours in hints.named.keys() & set(PLACES) if hints.insist else ():
+        if not is_among(hints.named[ours], names):
+            raise _lacking(label, ours, hints.named[ours], names)
+    for ours, theirs in hints.quantities.items():
         if any(item.quantity == ours and same_name(theirs, item.name) for item in found):
-            rivals = _rivals_of(ours) - hints.named.keys()
+            rivals = _rivals_of(ours) - hints.quantities.keys()
             found = [item for item in found if item.quantity not in rivals]
         elif hints.insist:
-            raise InputError(
-                f"{label} has no variable '{theirs}', which --var names as {ours}. "
-                f"Its variables: {listed(variables, 40)}."
-            )
+            raise _lacking(label, ours, theirs, variables)
     used = [file for file in files if file.found]
     useful = {file.origin for file in used}
     opener.skipped += [Path(file.origin).name for file in files if file.origin not in useful]
     undated = any("wavemap_undated" in file.attributes for file in used)
     climates = (f.attributes for f in used if str(f.attributes.get("wavemap_kind")) == "climate")
     fitted: Mapping[str, Any] = next(climates, {})
+    credit = "; ".join(dict.fromkeys(file.credit for file in used if file.credit))
     return Source(
         label,
         opener.paths,
@@ -136,8 +157,14 @@ def _combine(label: str, files: list[Recognised], opener: Opener, hints: Hints) 
         variables,
         list(dict.fromkeys(problem for file in files for problem in file.problems))[:3],
         [*opener.notes(), *(note for file in used for note in file.notes)],
-        "; ".join(dict.fromkeys(file.credit for file in used if file.credit)),
+        credit,
         fitted,
         next((file.elevation for file in used if file.elevation is not None), None),
         any(file.modelled for file in used),
+        likely={
+            kind: list(dict.fromkeys(name for file in files for name in file.likely[kind]))
+            for kind in files[0].likely
+        },
+        names=names,
+        uncredited="" if credit else next((f.uncredited for f in used if f.uncredited), ""),
     )

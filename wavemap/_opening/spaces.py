@@ -1,6 +1,7 @@
 """Where a variable's values are. Errors here read on from the file's name."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,16 +11,20 @@ import xarray as xr
 from .._compiled import Array
 from .._errors import InputError
 from .._geography.grid import Grid, continuous_longitudes, distance
-from .._vocabulary.vocabulary import column_role, words
-from .axes import MOST_POINTS, Dims, dims_of, standard_name, texts_of, values_of
+from .._vocabulary import units
+from .._vocabulary.spelling import words
+from .._vocabulary.vocabulary import column_role
+from .axes import MOST_POINTS, NAMED, Dims, dims_of, standard_name, texts_of, values_of
 
 _MOORING_RANGE = 25.0
 """Km. A moored buoy swings, and is laid again, within this."""
+_FURTHEST_ORIGIN = 2e7  # m
 _AXIS_NAMES = {
     "latitude": r"(nav |x|meta(deploy|station))?lat(itude)?( rho| \d)?",
     "longitude": r"(nav |x|meta(deploy|station))?lon(g|gitude)?( rho| \d)?",
 }
 _AXIS_UNITS = {"latitude": r"degrees?[_ ]?n(orth)?", "longitude": r"degrees?[_ ]?e(ast)?"}
+_CODES = (99, 999, 9999, 99999, 999999, 32767, 32768)
 _SITE_DIMS = r"sites?|stations?|n?points?|nodes?|locations?|position"
 
 
@@ -30,18 +35,23 @@ class Space:
     index: tuple[Array, ...]
 
 
-def _positions(dataset: xr.Dataset) -> list[tuple[xr.Variable, xr.Variable]]:
+def positions_in(dataset: xr.Dataset) -> list[tuple[xr.Variable, xr.Variable]]:
     found: dict[str, list[xr.Variable]] = {"latitude": [], "longitude": []}
+    attributes = dataset.attrs, *(variable.attrs for variable in dataset.variables.values())
+    listed = (each.get("coordinates", "") for each in attributes)
+    coordinates = {*dataset.coords, *" ".join(map(str, listed)).split()}
     for name, variable in dataset.variables.items():
-        units = str(variable.attrs.get("units", "")).lower()
+        stated_units = str(variable.attrs.get("units", "")).lower()
         for axis, candidates in found.items():
             by_name = re.fullmatch(_AXIS_NAMES[axis], words(str(name)))
-            by_units = re.fullmatch(_AXIS_UNITS[axis], units) and name in dataset.coords
+            by_units = re.fullmatch(_AXIS_UNITS[axis], stated_units) and name in coordinates
             stated = standard_name(variable)
             if variable.dtype.kind in "fiu" and (
                 stated == axis or ((by_name or by_units) and "grid_" not in stated)
             ):
                 candidates.append(variable)
+    for candidates in found.values():
+        candidates[:] = [each for each in candidates if NAMED in each.attrs] or candidates
     pairs = [(lat, lon) for lat in found["latitude"] for lon in found["longitude"]]
     return sorted(pairs, key=lambda pair: -len({*pair[0].dims, *pair[1].dims}))
 
@@ -50,14 +60,27 @@ def _own_positions(
     dataset: xr.Dataset, variable: xr.Variable
 ) -> tuple[xr.Variable, xr.Variable] | None:
     dims = set(variable.dims)
-    return next((p for p in _positions(dataset) if {*p[0].dims, *p[1].dims} <= dims), None)
+    return next((p for p in positions_in(dataset) if {*p[0].dims, *p[1].dims} <= dims), None)
+
+
+def angles_of(lat: xr.Variable, lon: xr.Variable) -> tuple[xr.Variable, xr.Variable]:
+    """Unpacked, and NaN for a code such as 9999 or −999.9 that the file does not declare."""
+    north, east = values_of(lat), values_of(lon)
+    codes = [
+        np.isin(np.trunc(np.abs(values)), _CODES) & (np.abs(values) > most)
+        for values, most in ((north, 90), (east, 360))
+    ]
+    if lat.dims == lon.dims:
+        codes = [codes[0] | codes[1]] * 2
+    north[codes[0]], east[codes[1]] = np.nan, np.nan
+    return xr.Variable(lat.dims, north), xr.Variable(lon.dims, east)
 
 
 def find_space(dataset: xr.Dataset, variable: xr.Variable, time_dims: Dims = ()) -> Space:
     pair = _projected(dataset, variable) or _own_positions(dataset, variable)
     if pair is None:
         return _without_axes(dataset, dims_of(variable))
-    lat, lon = (_fixed(xr.Variable(v.dims, values_of(v)), time_dims) for v in pair)
+    lat, lon = (_fixed(each, time_dims) for each in angles_of(*pair))
     if np.any(np.abs(lat.values) > 90.001) or np.any(np.abs(lon.values) > 720):
         raise InputError("has latitudes or longitudes that are not degrees on the Earth.")
     if lat.ndim == lon.ndim == 1 and lat.dims != lon.dims and lat.size * lon.size > 1:
@@ -77,16 +100,28 @@ def _without_axes(dataset: xr.Dataset, dims: Dims) -> Space:
     site_dim = tuple(dim for dim in dims if re.fullmatch(_SITE_DIMS, dim.lower()))[:1]
     nowhere = xr.Variable(site_dim, np.full([dataset.sizes[d] for d in site_dim], np.nan))
     lat = lon = nowhere
-    if (positions := _positions(dataset)) and nowhere.size == 1:
-        lat, lon = (_fixed(xr.Variable(v.dims, values_of(v)), v.dims) for v in positions[0])
+    if (positions := positions_in(dataset)) and nowhere.size == 1:
+        lat, lon = (_fixed(each, each.dims) for each in angles_of(*positions[0]))
     grid = Grid.of_points(lat.values, lon.values, _names(dataset, nowhere))
     return Space(site_dim if grid.size > 1 else (), grid, _everything(grid))
 
 
+def labels_in(dataset: xr.Dataset) -> list[xr.Variable]:
+    """The variables that may name its sites, the surest first."""
+    marked = [
+        variable
+        for name, variable in dataset.variables.items()
+        if variable.attrs.get(NAMED) == "site"
+        or variable.attrs.get("cf_role") == "timeseries_id"
+        or (variable.dtype.kind in "OSU" and column_role(str(name)) == "site")
+    ]
+    return sorted(marked, key=lambda each: (NAMED not in each.attrs, each.dtype.kind not in "OSU"))
+
+
 def _names(dataset: xr.Dataset, position: xr.Variable) -> tuple[str, ...]:
-    for name, variable in dataset.variables.items():
-        fits = variable.dims[: position.ndim] == position.dims and variable.ndim <= 2
-        if variable.dtype.kind in "OSU" and fits and column_role(str(name)) == "site":
+    for variable in labels_in(dataset):
+        spelt_out = variable.dtype == "S1" and variable.ndim > position.ndim
+        if variable.dims[: variable.ndim - spelt_out] == position.dims or variable.size == 1:
             names = texts_of(variable)
             if len(names) == len(set(names)) == position.size:
                 return names
@@ -97,6 +132,7 @@ def _names(dataset: xr.Dataset, position: xr.Variable) -> tuple[str, ...]:
 def map_axes(dataset: xr.Dataset, variable: xr.Variable) -> tuple[Dims, Array, Array, Any] | None:
     """The dimensions, y, x and projection of a variable that has only a CF grid mapping."""
     name = variable.attrs.get("grid_mapping", variable.encoding.get("grid_mapping"))
+    name = str(name).partition(":")[0].strip()  # CF's extended form is "crs: x y".
     mapping = dataset.variables.get(name)
     x, y = (_map_axis(dataset, variable, axis) for axis in ("x", "y"))
     if mapping is None or x is None or y is None:
@@ -107,12 +143,29 @@ def map_axes(dataset: xr.Dataset, variable: xr.Variable) -> tuple[Dims, Array, A
 
     try:
         text = mapping.attrs.get("proj4")
-        crs = pyproj.CRS(text) if text else pyproj.CRS.from_cf(dict(mapping.attrs))
+        crs = pyproj.CRS(text) if text else pyproj.CRS.from_cf(_in_metres(mapping.attrs, x))
         pyproj.Transformer.from_crs(crs, "EPSG:4326")
     except (pyproj.exceptions.ProjError, KeyError) as error:
         raise InputError(f"has a grid mapping ({name}) that cannot be read: {error}") from error
-    up, across = (values_of(v) * (1000 if v.attrs.get("units") == "km" else 1) for v in (y, x))
+    own = crs.axis_info[0].unit_conversion_factor if crs.is_projected else None
+    up, across = (values_of(v) * ((_metres_per(v) or own) / own if own else 1) for v in (y, x))
     return dims_of(y) + dims_of(x), up, across, crs
+
+
+def _metres_per(axis: xr.Variable) -> float | None:
+    stated = str(axis.attrs.get("units", "")).strip()
+    factor = units.factor(stated, "m") if stated else None
+    if factor is None and stated not in ("", "1") and not units.factor(stated, "degree"):
+        raise InputError(f"has projected coordinates in '{stated}', which is no unit of length.")
+    return factor
+
+
+def _in_metres(mapping: Mapping[Any, Any], x: xr.Variable) -> dict[str, Any]:
+    """CF gives a false origin in the units of x, and some producers in metres all the same."""
+    factor, origin = _metres_per(x) or 1, ("false_easting", "false_northing")
+    scaled = {key: float(np.ravel(mapping[key])[0]) * factor for key in origin if key in mapping}
+    fits = all(abs(value) <= _FURTHEST_ORIGIN for value in scaled.values())
+    return {**mapping, **(scaled if fits else {})}
 
 
 def _projected(

@@ -28,10 +28,21 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
             encoding[name] = {"zlib": True, "complevel": 1}
             if "state" in variable.dims:
                 encoding[name] |= {"complevel": 4, "shuffle": False}
-    # `to_netcdf` would take half a second to import distributed, only to look for a cluster.
-    with netCDF4.Dataset(path, "w") as file:
-        store = xr.backends.NetCDF4DataStore(file)
-        dataset.drop_encoding().dump_to_store(store, encoding=encoding)
+    is_in_memory = False
+    try:
+        file = netCDF4.Dataset(path, "w")
+    except (OSError, UnicodeError):
+        if str(path).isascii():
+            raise
+        # On Windows netCDF4 cannot open a path with accents, but Python can.
+        file, is_in_memory = netCDF4.Dataset("result.nc", "w", memory=0), True
+    try:
+        # `to_netcdf` would take half a second to import distributed, only to look for a cluster.
+        dataset.drop_encoding().dump_to_store(xr.backends.NetCDF4DataStore(file), encoding=encoding)
+    finally:
+        stored = file.close()
+    if is_in_memory:
+        path.write_bytes(stored)
 
 
 def _inert(value: object) -> object:

@@ -2,8 +2,8 @@
 
 import os
 import shutil
-import tempfile
 import time
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -77,7 +77,9 @@ def staged(folder: Path, inputs: Sequence[Path]) -> Iterator[Staging]:
     refuse_unwritable(folder)
     is_new = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
-    scratch, aside = (Path(tempfile.mkdtemp(prefix=".wavemap-", dir=folder)) for _ in range(2))
+    scratch, aside = (folder / f".wavemap-{uuid.uuid4().hex[:12]}" for _ in range(2))
+    for own in (scratch, aside):
+        own.mkdir()  # On Windows, files made in one from mkdtemp stay closed to other users.
     staging = Staging(folder, scratch, inputs)
     try:
         yield staging

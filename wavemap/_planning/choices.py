@@ -64,9 +64,13 @@ def supported(registry: Registry, source: Source) -> list[Pipeline]:
 
 
 def best(registry: Registry, source: Source) -> Pipeline:
-    for way in supported(registry, source):
-        return way
+    """Never wind for an input with a wave height: a period that was missed must not pass unseen."""
     ways = [way for method in registry.all(Method) for way in ways_of(method)]
+    for way in supported(registry, source):
+        if not all_wind(way.reader.inputs) or "hs" not in source.quantities:
+            return way
+        ways = [other for other in ways if "hs" in other.reader.inputs] or [way]
+        break
     raise cannot_run(registry, source, ways)
 
 
@@ -93,8 +97,11 @@ def cannot_run(registry: Registry, source: Source, ways: Sequence[Pipeline]) -> 
         )
         ours = "tp" if missing[0] in PERIODS else missing[0]
         fix = f"If one is {_label(missing[0])}, name it: --var {ours}=NAME."
+        if alike := source.likely.get({"tp": "period", "hs": "height"}.get(ours, "")):
+            kinds = ", or te, tm01 or tz in place of tp" if ours == "tp" else ""
+            fix = f"The likely ones: {listed(alike)}. Name one: --var {ours}='{alike[0]}'{kinds}."
         if others := [other.method.name for other in supported(registry, source)]:
-            fix += f" Methods that can run: {listed(others)}."
+            fix += f" Methods that can run, if --method asks for them: {listed(others)}."
     variables = f"Its variables: {listed(source.variables, 40) or 'none'}. {fix}"
     return InputError("\n".join([cause, *source.problems, variables]))
 
@@ -127,23 +134,27 @@ def _reasons_for_best(registry: Registry, source: Source) -> Iterator[Note]:
     why = f"the best of those that the input supports ({listed(w.method.name for w in ways)})"
     why = why if ways[1:] else "the only one that the input supports"
     yield Note(f"The method is {ways[0].method.name}, {why}.")
-    if all_wind(ways[0].reader.inputs) and source.quantities & {"hs", *PERIODS}:
-        text = "The input has waves, but not both a height and a period, so its wind was used."
-        yield Note(text, warning=True)
+    heights = source.likely.get("height", ())
+    if all_wind(ways[0].reader.inputs) and (heights or source.quantities & set(PERIODS)):
+        text = "The input has waves, but no height that wavemap knows, so its wind was used."
+        hint = f" If one of {listed(heights)} is Hs, give --var hs=NAME." if heights else ""
+        yield Note(text + hint, warning=True)
 
 
-def unmet(needs: Collection[str], has: Collection[str], what: str, method: Method) -> None:
-    """Refuse a combination that cannot work."""
+def unmet(
+    needs: Collection[str], has: Collection[str], what: str, method: Method, why: Sequence[str] = ()
+) -> None:
+    """Refuse a combination that cannot work. `why` are the input's problems."""
     for need in needs:
         if need not in has:
             reason = NEEDS.get(method.carries.get(need, need), NEEDS.get(need, need)).format(
                 method=method.name
             )
-            raise InputError(f"{what} needs {reason}.")
+            raise InputError("\n".join([f"{what} needs {reason}.", *why]))
 
 
 def choose_transform(
-    registry: Registry, pipeline: Pipeline, has: Collection[str]
+    registry: Registry, pipeline: Pipeline, has: Collection[str], why: Sequence[str]
 ) -> tuple[Transform | None, list[Note]]:
     """The one that the pipeline names, if it can work, or else the best that can."""
     named, method = pipeline.transform, pipeline.method
@@ -154,7 +165,7 @@ def choose_transform(
         text = f"{method.name} gives power directly, so no transform applies and no depth is used."
         return None, [Note(text)]
     if named:
-        unmet(named.needs, has, f"The transform {named.name}", method)
+        unmet(named.needs, has, f"The transform {named.name}", method, why)
         return named, []
     first = next(t for t in registry.all(Transform) if set(t.needs) <= set(has) and not t.grid)
     why = "a depth is known" if "depth" in has else "no depth is known"

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._errors import unknown
+from .._errors import Note, unknown
 from .._opening.files import Input, Opener, built_in, scratch_folder
 from .._opening.recognise import Hints
 from .._opening.source import Source, open_source
@@ -13,7 +13,7 @@ from .._plugins.kinds import Method, Reader
 from .._plugins.values import Context, Reading
 from .._plugins.watching import CONSTANTS, WatchedOptions
 from .._settings import DEFAULT_CONSTANTS
-from .._vocabulary.quantities import QUANTITIES
+from .._vocabulary.quantities import DIRECTED, PLACES, QUANTITIES
 from .request import Request
 
 
@@ -28,12 +28,18 @@ def open_input(request: Request, inputs: Sequence[Input], *, insist: bool = True
     settings, entry = request.settings, built_in(inputs[0]) if len(inputs) == 1 else None
     defaults = (entry or {}).get("settings", {})
     wanted = {name for method in request.registry.all(Method) for name in _input_names(method)}
-    for name in settings.var.keys() - wanted - QUANTITIES.keys():
-        raise unknown("name for --var", name, {*wanted, *QUANTITIES})
+    for name in settings.var.keys() - (known := {*wanted, *QUANTITIES, *PLACES, *DIRECTED}):
+        raise unknown("name for --var", name, known)
     hints = Hints(settings.var, wanted, settings.wind_height, insist)
     source = open_source(inputs, opener_for(request.with_defaults(defaults)), hints)
     request.paths.extend(source.paths)
     defaults = fitted_constants(source) | defaults
+    if source.uncredited and not settings.credit:
+        text = (
+            f"The names are those of {source.uncredited}, but nothing shows who made the data, so "
+            "nobody is credited. Give --credit."
+        )
+        source = replace(source, notes=[*source.notes, Note(text)])
     return replace(source, credit=settings.credit or source.credit, defaults=defaults)
 
 

@@ -76,8 +76,8 @@ def plan_pipeline(
     has = pipeline.context.has
     asked = [*pipeline.metrics, *(m for m in spare if _can_work(m, pipeline.context))]
     for metric in asked:
-        unmet(metric.needs, has, f"The metric {metric.name}", pipeline.method)
-    transform, reasons = choose_transform(request.registry, pipeline, has)
+        unmet(metric.needs, has, f"The metric {metric.name}", pipeline.method, source.problems)
+    transform, reasons = choose_transform(request.registry, pipeline, has, source.problems)
     pipeline = _staffed(replace(pipeline, transform=transform), asked, feed)
     feed = narrow_feed(feed, pipeline)
     notes = [

@@ -17,7 +17,7 @@ from .._records import selection
 from .._records.conversions import stand_ins
 from .._records.piece import Piece
 from .._records.record import Record
-from .._records.surface import all_wind, without_land
+from .._records.surface import all_wind, review_inland, without_land
 from .._settings import Settings
 from .._vocabulary.quantities import is_wind
 from .inputs import open_input, opener_for
@@ -100,7 +100,8 @@ def _narrowed(
         record = without_land(record, label, lakes)
     if settings.at:
         record = selection.nearest_wet_cell(record, settings.at, needs, label)
-    return record
+    is_measured = record.grid.kind == "sites" and not record.from_grid and record.dated
+    return record.noting(*review_inland(record.grid)) if is_measured else record
 
 
 def open_bathymetry(request: Request) -> Mosaic:

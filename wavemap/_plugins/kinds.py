@@ -207,3 +207,5 @@ class Reader(Plugin):
     """Gives Datasets, lazy if they are large, or paths of unpacked files to open in turn."""
     rank: int = 0
     """The highest rank that matches is used. The built-in readers rank below 0."""
+    open_address: Callable[[str, Reading], Iterable[xr.Dataset] | None] | None = None
+    """Does the same for an input such as `https://…`, or gives None if it is not for it."""

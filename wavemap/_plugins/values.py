@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import physics
 from .._compiled import Array
-from .._vocabulary import units, vocabulary
+from .._vocabulary import spelling, units, vocabulary
 from . import sums
 
 if TYPE_CHECKING:
@@ -277,6 +277,16 @@ class Reading:
     def factor(theirs: str, ours: str) -> float | None:
         """From units as spelt to `m`, `s`, `Hz`, `m s-1`, `degree` or `1`, if they convert."""
         return units.factor(theirs, ours)
+
+    @staticmethod
+    def is_unit(text: str) -> bool:
+        """Whether it is a usual spelling of a unit, and so no part of a name in a header."""
+        return units.is_unit(text)
+
+    @staticmethod
+    def site_key(name: str) -> str:
+        """The same for all spellings of a site's name that wavemap takes for one."""
+        return spelling.site_key(name)
 
     @staticmethod
     def degrees(text: str) -> float:

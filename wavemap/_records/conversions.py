@@ -27,6 +27,10 @@ class DirectionNote(Note):
     """Is about the wind's components, and matters only where they give a direction."""
 
 
+class LossNote(Note):
+    """Says why a variable has no values left."""
+
+
 @dataclass(frozen=True)
 class Conversion:
     inputs: tuple[str, ...]

@@ -13,7 +13,7 @@ from .._compiled import Array
 from .._errors import InputError, Note, listed
 from .._plugins.values import Context
 from . import times as clock
-from .conversions import Conversion, DirectionNote, conversions_for
+from .conversions import Conversion, DirectionNote, LossNote, conversions_for
 from .gaps import Gaps
 from .piece import Block, Piece, Tile
 from .record import ALL_TIME, Record, distinct
@@ -289,8 +289,11 @@ def _loaded(feed: Feed, required: Sequence[str], label: str, surface: Surface) -
                 for name, n in loaded.dropped.items()
                 if n
             ]
+            notes = (note for name in required for note in loaded.notes[name])
+            losses = [f" {note.text}" for note in notes if isinstance(note, LossNote)]
             raise InputError(
                 f"{label} has no time with a valid value for each of {listed(required)}."
+                + "".join(losses[:3])
                 + "".join(dropped)
                 + (" Check the units." if dropped else "")
             )

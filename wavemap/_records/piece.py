@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -23,6 +23,7 @@ _SKIPPED_ROWS = 24
 """The most rows that are read only to be passed over."""
 _LARGEST = 3e38
 """Just inside float32, so that infinities are dropped."""
+_WIDEST = -_LARGEST, _LARGEST
 _NIL = 5e-4
 """Under any height, period or wind that is reported, and over the step of 16-bit packing."""
 _DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "f4": 9.969209968386869e36}
@@ -35,7 +36,7 @@ class Decoding:
 
     scale: float = 1.0
     offset: float = 0.0
-    fills: tuple[float, float] = (np.nan, np.nan)
+    fills: tuple[float, ...] = ()
     unsigned: bool = False
     low: float = -_LARGEST
     high: float = _LARGEST
@@ -44,18 +45,26 @@ class Decoding:
     """A value nearer 0 than this is 0."""
 
     @classmethod
-    def of(cls, variable: xr.Variable) -> Decoding:
-        """What the CF attributes say. `valid_range` is left alone: producers often get it wrong."""
+    def of(cls, variable: xr.Variable, codes: Sequence[float] = ()) -> Decoding:
+        """What the CF attributes of packing say, with further `codes` for no value."""
         attributes, dtype = variable.attrs, variable.dtype
         unsigned = dtype.kind == "i" and str(attributes.get("_Unsigned")).lower() == "true"
         default = _DEFAULT_FILLS.get(dtype.str[1:], np.nan) if not unsigned else np.nan
-        stated = attributes.get("_FillValue", default), attributes.get("missing_value", np.nan)
-        first, second = (_as_stored(_number(fill), dtype, unsigned) for fill in stated)
+        stated = [attributes.get("_FillValue", default), *codes]
+        stated += list(np.ravel(attributes.get("missing_value", ())))
+        fills = dict.fromkeys(_as_stored(_number(fill), dtype, unsigned) for fill in stated)
         scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
-        return cls(_number(scale), _number(offset), (first, second), unsigned)
+        return cls(_number(scale), _number(offset), tuple(f for f in fills if f == f), unsigned)
 
     def then(self, scale: float, offset: float = 0.0) -> Decoding:
-        return replace(self, scale=self.scale * scale, offset=self.offset * scale + offset)
+        moved = replace(self, scale=self.scale * scale, offset=self.offset * scale + offset)
+        if (self.low, self.high) == _WIDEST:
+            return moved
+        low, high = np.clip(np.sort([self.low * scale, self.high * scale]) + offset, *_WIDEST)
+        return replace(moved, low=float(low), high=float(high))
+
+    def within(self, low: float, high: float) -> Decoding:
+        return replace(self, low=max(self.low, low), high=min(self.high, high))
 
     def with_true_zero(self, variable: xr.Variable) -> Decoding:
         """Packing with an offset moves a true 0 by up to half a step, which hides a calm."""
@@ -69,7 +78,8 @@ class Decoding:
         # Packing can put a true 0 just below it.
         slack = abs(self.scale) if stored.kind != "f" and self.offset and not self.low else 0
         limits = self.low - slack, self.high, self.nil
-        return np.array([self.scale, self.offset, *self.fills, *limits, 0, np.nan], decoded)
+        fills = (*self.fills, np.nan, np.nan)[:2]
+        return np.array([self.scale, self.offset, *fills, *limits, 0, np.nan], decoded)
 
     def apply(self, stored: Array) -> Array:
         """Decode a whole array, for small ones."""
@@ -84,17 +94,25 @@ def _number(attribute: Any) -> float:
 
 
 def _as_stored(fill: float, dtype: np.dtype[Any], unsigned: bool) -> float:
+    """NaN for a code that this type cannot hold."""
     if unsigned and fill < 0:
         return float(fill + 2 ** (8 * dtype.itemsize))
     with np.errstate(over="ignore"):
-        return float(dtype.type(fill)) if dtype.kind == "f" else fill
+        if dtype.kind not in "iu":
+            return float(dtype.type(fill)) if dtype.kind == "f" else fill
+    limits = np.iinfo(f"u{dtype.itemsize}" if unsigned else dtype)
+    return fill if limits.min <= fill <= limits.max and fill % 1 == 0 else np.nan
 
 
 def native(stored: Array, decoding: Decoding) -> Array:
-    """A C-ordered array in the machine's byte order."""
+    """A C-ordered array in the machine's byte order, with no more than two codes for no value."""
     kind = "u" if decoding.unsigned else stored.dtype.kind
     dtype = "f4" if stored.dtype.char in "e?" else f"{kind}{stored.dtype.itemsize}"
-    return np.require(stored, dtype, ["C", "W", "A"])
+    stored = np.require(stored, dtype, ["C", "W", "A"])
+    if decoding.fills[2:]:
+        code = np.array(decoding.fills[0]).astype(dtype)
+        stored = np.where(np.isin(stored, decoding.fills[2:]), code, stored)
+    return stored
 
 
 @kernel

@@ -11,6 +11,7 @@ from .._geography.coast import Box
 from .._geography.grid import KM_PER_DEGREE, SAME_PLACE, Grid, distance, position_text
 from .._geography.regrid import FURTHEST_MATCH
 from .._vocabulary import shipped
+from .._vocabulary.spelling import site_key
 from .._vocabulary.units import parse_degrees
 from .record import ALL_TIME, Record
 from .times import span_of
@@ -129,11 +130,12 @@ def between(record: Record, start: str | None, end: str | None, label: str) -> R
 
 
 def named_site(record: Record, name: str, label: str) -> Record:
-    names = [known.casefold() for known in record.grid.names]
-    if name.casefold() not in names:
+    spelt = str if name in record.grid.names else site_key
+    names = [spelt(known) for known in record.grid.names]
+    if spelt(name) not in names:
         sites = listed(record.grid.names, 30) or "none with a name"
         raise InputError(f"{label} has no site called '{name}'. Its sites: {sites}.")
-    return record.take((np.array([names.index(name.casefold())]),))
+    return record.take((np.array([names.index(spelt(name))]),))
 
 
 def sites_with(record: Record, names: Sequence[str]) -> Record:

@@ -1,16 +1,17 @@
 """Loading the records of a few sites whole, so that files can fill each other's gaps."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._compiled import Array
-from .._errors import Note
+from .._errors import Note, listed
 from .._geography.grid import Grid
-from .._vocabulary.quantities import HAS_ROW
+from .._vocabulary.quantities import HAS_ROW, PERIODS
 from .conversions import Conversion
+from .download import announce
 from .piece import Piece
 from .record import Record, same_axes
 from .surface import keep_calms
@@ -41,6 +42,8 @@ def load_sites(
     names = dict.fromkeys(
         name for ways in conversions.values() for way in ways for name in way.inputs
     )
+    pieces = (piece for name in names for piece in record.fields[name])
+    announce(((piece, _rows_at(piece, times)) for piece in pieces), [(slice(None),)])
     read = {name: _read_held(record, name, times) for name in names}
     raw = {name: column.values for name, column in read.items()}
     axes = {}
@@ -50,8 +53,13 @@ def load_sites(
         loaded.notes[name] = [note for column in columns for note in column.notes]
         loaded.notes[name] += [way.note for way in used if way.note]
         loaded.dropped[name] = sum(column.dropped for column in columns)
+        if name in PERIODS and "hs" in raw:  # A flat calm's period of 0 is no fault.
+            calms = int(np.count_nonzero(raw["hs"] == 0))
+            loaded.dropped[name] -= min(calms, sum(column.zeros for column in columns))
         axes[name] = columns[0].axes
     keep_calms(loaded.values)
+    for name in loaded.values.keys() & {"hs", "spectrum"}:
+        loaded.notes[name] += _review_flat(loaded.values[name], record)
     fields = {}
     for name, values in loaded.values.items():
         lasting = times is None or record.is_lasting(conversions[name][0].inputs[0])
@@ -69,6 +77,20 @@ def load_sites(
     return loaded
 
 
+def _rows_at(piece: Piece, times: Array | None) -> Array | None:
+    return None if piece.times is None or times is None else matching(piece.times, times)[0]
+
+
+def _review_flat(values: Array, record: Record) -> Iterator[Note]:
+    by_site = np.moveaxis(values, 1, 0).reshape(values.shape[1], -1)
+    if (flat := np.flatnonzero(np.fmax.reduce(by_site, axis=1, initial=-1) == 0)).size:
+        yield Note(
+            f"Hs is always 0 at {listed(map(record.grid.label, flat))}. That is how many sources "
+            "give a point on land, so 0 kW/m may mean no data.",
+            warning=True,
+        )
+
+
 def at_cells(record: Record, cells: Array, names: Collection[str], times: Array | None) -> Record:
     """These quantities at these cells, which may repeat, as a record of sites."""
     lat, lon = record.grid.points()
@@ -76,12 +98,14 @@ def at_cells(record: Record, cells: Array, names: Collection[str], times: Array 
     if record.from_sites:
         return replace(record.take((cells,)), grid=grid)
     part, places = record.among(cells)
-    fields = {}
-    for name in (name for name in part.fields if name in names):
-        own = part.slow_times(name)
-        wanted = np.asarray(times if own is None else own)
-        pieces = (_at_places(piece, places, wanted) for piece in part.fields[name])
-        fields[name] = tuple(filter(None, pieces))
+    slow = {name: part.slow_times(name) for name in part.fields if name in names}
+    wanted = {name: np.asarray(times if own is None else own) for name, own in slow.items()}
+    reads = ((p, rows) for n in wanted for p in part.fields[n] for rows in p.batches(wanted[n]))
+    announce(reads, [(slice(None),) * len(part.grid.shape)])
+    fields = {
+        name: tuple(filter(None, (_at_places(piece, places, own) for piece in part.fields[name])))
+        for name, own in wanted.items()
+    }
     fields = {name: pieces for name, pieces in fields.items() if pieces}
     return replace(record, grid=grid, fields=fields, keep=None, from_sites=True, from_grid=True)
 
@@ -132,6 +156,7 @@ class _Column:
     axes: Mapping[str, Array]
     notes: list[Note] = field(default_factory=list)
     dropped: int = 0
+    zeros: int = 0
 
 
 def _read_held(record: Record, name: str, times: Array | None) -> _Column:
@@ -175,6 +200,7 @@ def _read(record: Record, name: str, times: Array | None) -> _Column:
         block = piece.read(rows, (slice(None),))
         values = block.decode().astype(float)
         column.dropped += 0 if name.endswith("depth") else block.tally["impossible"]
+        column.zeros += block.tally["zero"]
         column.notes += piece.notes
         if band:
             values = _spread(values, band, len(next(iter(axes.values()))))
@@ -209,13 +235,17 @@ def _joined_axes(record: Record, name: str) -> tuple[Mapping[str, Array], list[s
     for piece in pieces:
         if not any(same_axes(piece.axes, axes) for axes in sets):
             sets.append(piece.axes)
+    along = [key for key in sets[0] if name != "spectrum" or key.startswith("frequency")]
+    rest = [{key: axis for key, axis in axes.items() if key not in along} for axes in sets]
     alike = all(axes.keys() == sets[0].keys() for axes in sets)
-    if len(sets) == 1 or not alike or any(len(piece.extra_dims) != 1 for piece in pieces):
+    alike &= all(same_axes(axes, rest[0]) for axes in rest)
+    is_flat = name == "spectrum" or all(len(piece.extra_dims) == 1 for piece in pieces)
+    if len(sets) == 1 or not alike or not is_flat:
         return record.axes([name]), [None] * len(pieces)
-    ends = np.cumsum([0, *(len(next(iter(axes.values()))) for axes in sets)])
+    ends = np.cumsum([0, *(len(axes[along[0]]) for axes in sets)])
     which = [next(n for n, axes in enumerate(sets) if same_axes(p.axes, axes)) for p in pieces]
-    joined = {key: np.concatenate([axes[key] for axes in sets]) for key in sets[0]}
-    return joined, [slice(ends[n], ends[n + 1]) for n in which]
+    joined = {key: np.concatenate([axes[key] for axes in sets]) for key in along}
+    return joined | rest[0], [slice(ends[n], ends[n + 1]) for n in which]
 
 
 def _spread(values: Array, band: slice, size: int) -> Array:

@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 
 from .._compiled import Array
-from .._errors import InputError, Note
+from .._errors import InputError, Note, listed
 from .._geography.coast import is_land
+from .._geography.grid import KM_PER_DEGREE, Grid, position_text
 from .._plugins.kinds import Metric, State
 from .._plugins.values import Batch, Context, Flag, SeaStates
 from .._vocabulary.quantities import PERIODS, is_wind
@@ -31,6 +32,8 @@ FROZEN = "frozen"
 SHORTEST_ICE = DAY
 """Dropouts, and the rows between samples, last hours."""
 
+_INLAND = 20
+"""In km. A site up a fjord or an estuary is nearer than this to some water in the mask."""
 _LONGEST_ICE = 330 * DAY
 """At a site. A longer gap is a buoy that was not there."""
 _COVER = 0.3
@@ -62,6 +65,25 @@ def without_land(record: Record, label: str, keep_lakes: bool) -> Record:
         f"Wind over land{'' if keep_lakes else ' and lakes'} is masked, by each cell's centre."
     )
     return record if np.all(record.keep) else record.noting(masked)
+
+
+def _is_inland(lat: Array, lon: Array) -> Array:
+    """Whether all is land out to `_INLAND`. A lake is water."""
+    around = np.outer(np.linspace(0, 1, 6), np.exp(2j * np.pi * np.arange(16) / 16)).ravel()
+    north, east = (_INLAND / KM_PER_DEGREE * part for part in (around.real, around.imag))
+    lat, lon = lat[:, np.newaxis], lon[:, np.newaxis]
+    ring = lat + north, lon + east / np.cos(np.radians(lat))
+    return np.asarray(is_land(*ring, lakes=False).all(axis=1))
+
+
+def review_inland(sites: Grid) -> Iterator[Note]:
+    lat, lon = sites.points()
+    if np.isfinite(lat).any() and (inland := np.flatnonzero(_is_inland(lat, lon))).size:
+        places = listed((position_text(lat[n], lon[n]) for n in inland), 3)
+        mirrored = not _is_inland(lat[inland], -lon[inland]).any()
+        hint = "whether its longitudes are positive west" if mirrored else "its positions"
+        text = f"The input has a site over {_INLAND} km inland, at {places}. Check {hint}."
+        yield Note(text, warning=True)
 
 
 def keep_calms(values: dict[str, Array]) -> None:

@@ -19,6 +19,9 @@ STANDARD = "standard"
 
 _EPOCH = "seconds since 1970-01-01"
 _ALIASES = {
+    "": STANDARD,
+    "utc": STANDARD,
+    "tai": STANDARD,  # It is under a minute ahead.
     "gregorian": STANDARD,
     "proleptic_gregorian": STANDARD,
     "365_day": "noleap",
@@ -34,7 +37,7 @@ def _origin_and_step(units: str, calendar: str) -> tuple[float, float]:
     try:
         origin, later = cftime.num2date([0, 1], units, calendar)
         return float(cftime.date2num(origin, _EPOCH, calendar)), (later - origin).total_seconds()
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, KeyError) as error:
         raise InputError(f"has times in '{units}', which cannot be read: {error}.") from error
 
 
@@ -51,7 +54,8 @@ def to_seconds(variable: xr.Variable) -> tuple[Array, str]:
     elif values.dtype.kind == "M":
         seconds = (values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     else:
-        calendar = str(variable.attrs.get("calendar", STANDARD)).lower()
+        calendar = str(variable.attrs.get("calendar", STANDARD)).strip().lower()
+        calendar = calendar if "gregorian" in calendar else _ALIASES.get(calendar, calendar)
         origin, step = _origin_and_step(str(variable.attrs["units"]), calendar)
         numbers = values * float(variable.attrs.get("scale_factor", 1)) + float(
             variable.attrs.get("add_offset", 0)

@@ -9,7 +9,7 @@ from .._engine.pipeline import Pipeline
 from .._errors import InputError
 from .._opening.files import Input
 from .._opening.source import Source
-from .._planning.choices import cannot_run, fitting, lacking
+from .._planning.choices import best, cannot_run, fitting, lacking
 from .._planning.inputs import open_input
 from .._planning.passes import run
 from .._planning.plan import plan_fit
@@ -45,6 +45,8 @@ def _chosen_fits(registry: Registry, source: Source, names: Sequence[str]) -> li
         if lacking(source, way):
             raise cannot_run(registry, source, [way])
     ways = distinct_fits(methods) or default_fits(registry)
+    if not methods and source.records:
+        best(registry, source)  # It refuses a wave height whose period was missed.
     if usable := [way for way in ways if not lacking(source, way)]:
         return usable
     raise cannot_run(registry, source, ways)

@@ -1,6 +1,6 @@
 """`inspect`: what was recognised in a dataset, and what can be done with it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from .._planning.plan import plan_pipeline
 from .._planning.request import Request
 from .._planning.selecting import select_each
 from .._plugins.kinds import Method
+from .._records.download import download_for
+from .._records.feed import Feed
 from .._records.record import Record
 from .._records.times import to_text
 from .._records.weights import duration, usual_steps
@@ -50,6 +52,12 @@ def _manner(way: Pipeline) -> str:
     return "from the climate" if way.from_climate else "from the record"
 
 
+def _download(feed: Feed) -> Iterator[Note]:
+    reads = (read for segment in feed.segments() for read in segment.reads.values())
+    if (total := download_for(reads, [(slice(None),) * len(feed.record.grid.shape)])).chunks:
+        yield Note(f"A map of this region and period will fetch {total}.")
+
+
 def _methods(request: Request, source: Source) -> tuple[dict[str, str], dict[str, str], list[Note]]:
     """The methods that can run and how, those that cannot and why, and the first one's notes."""
     able: dict[str, str] = {}
@@ -63,7 +71,7 @@ def _methods(request: Request, source: Source) -> tuple[dict[str, str], dict[str
         except InputError as error:
             unable[way.method.name] = str(error)
             continue
-        notes += [] if able else plan.notes
+        notes += [] if able else [*plan.notes, *_download(plan.feed)]
         notes += plan.feed.review()
         able[way.method.name] = _manner(way)
     for method in request.registry.all(Method):

@@ -10,7 +10,7 @@ from .._plugins.kinds import Plugin
 from .._plugins.registry import options_of
 from .._records.conversions import PeriodNote
 from .._settings import Settings, flag
-from .._vocabulary.quantities import WIND_SPEEDS
+from .._vocabulary.quantities import DIRECTED, PLACES, WIND_SPEEDS
 
 _REASONS = {
     "rho": "nothing in this run takes the density",
@@ -63,6 +63,7 @@ def _idle_variables(request: Request, plans: Sequence[Plan]) -> Iterator[str]:
         read |= {"wind_u", "wind_v"}
     if "source_depth" in read or request.given.depth is not None:
         read.add("depth")
+    read |= {*PLACES, *(name for name, (quantity, _) in DIRECTED.items() if quantity in read)}
     return (name for name in request.given.var if plans and name not in read)
 
 

@@ -43,13 +43,24 @@ def _parameter(label: str, units: str = "1", low: float = -inf, high: float = in
 
 
 QUANTITIES = {
-    "hs": Quantity("a wave height", "m", 0, 30, (_WAVE + "significant_height",)),
+    "hs": Quantity(
+        "a wave height",
+        "m",
+        0,
+        30,
+        (_WAVE + "significant_height", "significant_height_of_wind_and_swell_waves"),
+    ),
     "te": _period("a period", _MOMENT + "inverse_frequency_moment"),
     "tm01": _period("a period", _MOMENT + "first_frequency_moment"),
     "tz": _period(
         "a period", _MOMENT + "second_frequency_moment", _WAVE + "zero_upcrossing_period"
     ),
-    "tp": _period("a period", f"{_WAVE}period_at_{_DENSITY}_maximum", _WAVE + "peak_frequency"),
+    "tp": _period(
+        "a period",
+        f"{_WAVE}period_at_{_DENSITY}_maximum",
+        f"{_WAVE}frequency_at_{_DENSITY}_maximum",
+        _WAVE + "peak_frequency",
+    ),
     "direction": _direction(
         "a wave direction",
         _WAVE + "from_direction",
@@ -83,6 +94,7 @@ QUANTITIES = {
             "sea_floor_depth_below_mean_sea_level",
             "sea_floor_depth_below_sea_level",
             "sea_floor_depth_below_geoid",
+            "sea_floor_depth",
         ),
         slow=True,
     ),
@@ -107,6 +119,17 @@ QUANTITIES = {
         for number in (1, 2, 3)
     },
 }
+
+PLACES = ("time", "lat", "lon", "site")
+"""What `--var` can name besides quantities."""
+CONVENTIONS = {"from": (1, 0), "to": (1, 180), "cartesian": (-1, 270)}
+"""The scale and offset that give "coming from, clockwise from north"."""
+DIRECTED = {
+    f"{quantity}_{convention}": (quantity, convention)
+    for quantity in ("direction", "wind_direction", "spectrum")
+    for convention in CONVENTIONS
+}
+"""Names for `--var` that also say how the directions are counted."""
 
 HAS_ROW = "wavemap_has_row"
 """From a table of several sites: 0 where a site has no row at a time that another has."""

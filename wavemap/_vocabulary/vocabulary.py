@@ -1,22 +1,24 @@
 """Which variable is which: by `--var`, CF standard name, product vocabulary, then plain words."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 from . import shipped
-from .quantities import QUANTITIES
-
-Product = Mapping[str, Any]
+from .products import Product
+from .quantities import DIRECTED, PLACES, QUANTITIES
+from .spelling import same_name, split_height, words
 
 # Ranks, the best first. The place in a list of names is added to these.
 _NAMED, _STANDARD, _PRODUCT, _WORDS, _DESCRIPTION = 0, 1000, 2000, 3000, 4000
 
-_PARTITION = re.compile(r"swell|wind ?(wave|sea)|partition|\bpart\b")
+_PARTITION = re.compile(
+    r"swell|wind ?(wave|sea|see)|partition|\bpart\b|mar de (viento|vento|fondo|fundo)|mer du vent"
+    r"|due?nung"
+)
 _TOTAL = re.compile(r"combined|and swell|and wind")
-_HEIGHT = re.compile(r"(?: at| ?)(?<!\d) ?(\d{1,3})(?: ?(?:m|met(?:er|re)s?))?\b(?: above .*)?")
 _OTHER_MEDIUM = re.compile(r"sea_water|current|precipitation|temperature|gust|stokes|stress")
 
 
@@ -31,12 +33,18 @@ class Meaning:
     """For a variable that states none."""
     convention: str = ""
     """Of a direction: `from`, `to` or `cartesian`."""
+    told: bool = False
+    """Whether the user gave the convention, so that it holds whatever the file says."""
     height: float | None = None
     measured: bool = False
     """A wind from an anemometer, which is seldom 10 m up."""
     remark: str = ""
     total: bool = False
     """Of the whole sea, whatever its attributes say."""
+    missing: Sequence[float] = ()
+    """The producer's codes for no value."""
+    doubt: str = ""
+    """Why the convention of its directions is not sure."""
 
     @property
     def named(self) -> bool:
@@ -45,10 +53,6 @@ class Meaning:
     @property
     def guessed(self) -> bool:
         return self.rank >= _WORDS
-
-
-def words(name: str) -> str:
-    return re.sub(r"[\W_]+", " ", name.lower()).strip()
 
 
 def _first_match(text: str, section: str) -> Iterable[tuple[str, int]]:
@@ -64,17 +68,16 @@ def column_role(header: str) -> str | None:
     return next((name for name, _ in _first_match(words(header), "columns")), None)
 
 
-def height_in(text: str) -> float | None:
-    """The height in a wind's name or description: `u100`, `Wind at 10 m`."""
-    found = _HEIGHT.search(words(text))
-    return float(found[1]) if found and int(found[1]) else None
+@lru_cache(maxsize=4096)
+def band_role(name: str) -> str | None:
+    """`direction`, `spread` and so on, for what a 1-D spectrum may have for each band."""
+    return next((role for role, _ in _first_match(words(name), "bands")), None)
 
 
 @lru_cache(maxsize=4096)
 def plain_meanings(name: str) -> tuple[Meaning, ...]:
     """What a name can mean in plain words: `u10` is a speed or a component."""
-    text = words(name)
-    bare = _HEIGHT.sub("", text).strip()
+    text, bare = words(name), split_height(name)[0]
     matches = list(_first_match(text, "quantities")) or [
         match for match in _first_match(bare, "quantities") if match[0].startswith("wind")
     ]
@@ -88,22 +91,7 @@ def plain_meanings(name: str) -> tuple[Meaning, ...]:
     )
 
 
-def products_of(names: Collection[str], attributes: Mapping[Any, Any]) -> list[Product]:
-    """The products that a file shows signs of, the surest first."""
-    lowered = {name.lower() for name in names}
-    texts = [value[:2000] for value in attributes.values() if isinstance(value, str)]
-    signs = [
-        (
-            sum(name.lower() in lowered for name in product["signature"]),
-            any(re.search(product.get("attributes", "(?!)"), text) for text in texts),
-            product,
-        )
-        for product in shipped.products()
-    ]
-    signs.sort(key=lambda sign: sign[:2], reverse=True)
-    return [product for count, stated, product in signs if count or stated]
-
-
+@lru_cache(maxsize=4096)
 def is_known(name: str) -> bool:
     """Whether any vocabulary has this name."""
     return bool(
@@ -121,7 +109,7 @@ def _by_standard_name(standard_name: str) -> Meaning | None:
                 quantity,
                 _STANDARD + 100 * known.standard_names.index(standard_name),
                 "its CF standard name",
-                units="Hz" if standard_name.endswith("frequency") else "",
+                units="Hz" if re.search("wave_(peak_)?frequency", standard_name) else "",
             )
     return None
 
@@ -129,10 +117,15 @@ def _by_standard_name(standard_name: str) -> Meaning | None:
 def _by_product(name: str, products: Iterable[Product]) -> Meaning | None:
     for product in products:
         for place, (known, entry) in enumerate(product["variables"].items()):
-            if known.lower() == name.lower():
+            if words(known) == words(name):
                 fields = {"quantity": entry} if isinstance(entry, str) else entry
                 return Meaning(rank=_PRODUCT + place, basis=product["name"], **fields)
     return None
+
+
+def short_name(attributes: Mapping[Any, Any]) -> str:
+    """As ARCO-ERA5 gives beside its long names."""
+    return str(attributes.get("short_name", ""))
 
 
 def _is_partition(name: str, attributes: Mapping[Any, Any]) -> bool:
@@ -140,6 +133,12 @@ def _is_partition(name: str, attributes: Mapping[Any, Any]) -> bool:
     return any(
         _PARTITION.search(text) and not _TOTAL.search(text) for text in map(words, map(str, texts))
     )
+
+
+def _as_named(known: Meaning, ours: str) -> Meaning:
+    quantity, convention = DIRECTED.get(ours, (ours, ""))
+    named = replace(known, quantity=quantity, rank=_NAMED, basis="--var", remark="")
+    return replace(named, convention=convention, told=True, doubt="") if convention else named
 
 
 def meanings(
@@ -151,14 +150,16 @@ def meanings(
 ) -> list[Meaning]:
     """What one variable can be. `wanted` are further names that plugins ask for."""
     standard_name = str(attributes.get("standard_name", name)).strip().lower()
-    standard, listed = _by_standard_name(standard_name), _by_product(name, products)
-    chosen = [ours for ours, theirs in named.items() if same_name(theirs, name)]
-    if chosen:
+    standard = _by_standard_name(standard_name)
+    listed = _by_product(name, products) or _by_product(short_name(attributes), products)
+    if chosen := [ours for ours, theirs in named.items() if same_name(theirs, name)]:
         known = listed or standard or next(iter(plain_meanings(name)), None) or Meaning("", 0, "")
-        return [replace(known, quantity=q, rank=_NAMED, basis="--var", remark="") for q in chosen]
+        return [_as_named(known, ours) for ours in chosen if ours not in PLACES]
     own = name if name in wanted else words(name).replace(" ", "_")
     if QUANTITIES[own].climate if own in QUANTITIES else own in wanted:
         return [Meaning(own, _STANDARD, "its name")]
+    if listed and not listed.quantity:
+        return []
     if _is_partition(name, attributes) and not (listed and listed.total):
         return []
     if standard and listed and standard.quantity == listed.quantity:
@@ -176,6 +177,7 @@ def _by_words(name: str, standard_name: str, attributes: Mapping[Any, Any]) -> l
     described = [
         replace(meaning, rank=meaning.rank - _WORDS + _DESCRIPTION, basis="its long name")
         for meaning in plain_meanings(description)
+        if len(description) > 1
     ]
     by_name = list(plain_meanings(name))
     if words(name) in ("u", "v", "w") and "wind" not in description.lower():
@@ -184,8 +186,3 @@ def _by_words(name: str, standard_name: str, attributes: Mapping[Any, Any]) -> l
         by_name = [meaning for meaning in by_name if meaning.quantity != "wind_speed"]
     vague = not by_name or by_name[0].quantity == "period"
     return described if vague and described else by_name
-
-
-def same_name(given: str, name: str) -> bool:
-    """Whether `given` is `name`, but for case, punctuation and units in brackets."""
-    return words(name) in (words(given), words(re.sub(r"[(\[].*", "", given)))

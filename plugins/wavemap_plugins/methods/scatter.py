@@ -26,11 +26,10 @@ from wavemap import (
 )
 
 from .. import classes
-from ..classes import PERIODS, Axis
+from ..classes import DAYS, PERIODS, Axis
 from .hs_te import HS_TE
 from .scatter_fit import SCATTER_FIT, WIDTHS, fitted_classes
 
-_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _CALM = {"hs": 0, "direction": np.nan} | dict.fromkeys(PERIODS, 1)
 
 
@@ -66,7 +65,7 @@ def _calms(probability: Array, month: Array | None, context: Context) -> Array:
     if month is None:
         return np.asarray(rest[np.newaxis])
     held = (month == np.arange(1, 13)[:, np.newaxis]) @ probability
-    short = np.maximum(_DAYS[:, np.newaxis] / _DAYS.sum() - held, 0)
+    short = np.maximum(DAYS[:, np.newaxis] / DAYS.sum() - held, 0)
     return np.asarray(np.nan_to_num(rest * short / short.sum(axis=0)))
 
 
@@ -125,7 +124,7 @@ def _gives(context: Context) -> list[str]:
 
 def _size(context: Context) -> int:
     by_month = "scatter_month" in context.axes
-    rows = context.axes["scatter_hs"].size + (len(_DAYS) if by_month else 1)
+    rows = context.axes["scatter_hs"].size + (len(DAYS) if by_month else 1)
     return rows * (classes.point_count(by_month) if context.detailed else 1)
 
 

@@ -4,9 +4,12 @@ from wavemap import Reader, hookimpl
 
 from .archive import ARCHIVE
 from .doe import DOE
+from .instruments import INSTRUMENTS
 from .libraries import GRIB, ZARR
+from .mike import MIKE
 from .ndbc import NDBC
 from .netcdf import NETCDF
+from .parquet import PARQUET
 from .rasters import ESRI_ASCII, GEOTIFF
 from .swan import SWAN
 from .table import TABLE
@@ -17,4 +20,5 @@ WAVEMAP_API = 1
 
 @hookimpl
 def wavemap_readers() -> list[Reader]:
-    return [DOE, NETCDF, ZARR, GRIB, ARCHIVE, SWAN, NDBC, GEOTIFF, ESRI_ASCII, XYZ, TABLE]
+    binary = [DOE, NETCDF, ZARR, GRIB, MIKE, PARQUET, ARCHIVE]
+    return [*binary, SWAN, NDBC, INSTRUMENTS, GEOTIFF, ESRI_ASCII, XYZ, TABLE]

@@ -17,7 +17,7 @@ ALWAYS_ALLOWED = 256 * 2**20
 MOST_MEMBERS = 200_000
 """Over twenty years of hourly files."""
 
-_ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
+_ZIP, GZIP = b"PK\x03\x04", b"\x1f\x8b"
 
 
 def _check_size(size: int, path: Path, folder: Path) -> None:
@@ -48,7 +48,7 @@ def _unzip(path: Path, folder: Path) -> Path:
     return folder
 
 
-def _gunzip(path: Path, folder: Path) -> Path:
+def gunzip(path: Path, folder: Path) -> Path:
     target = folder / (path.name.removesuffix(".gz") or "data")
     with gzip.open(path) as packed, target.open("wb") as plain:
         while block := packed.read(2**24):
@@ -59,14 +59,14 @@ def _gunzip(path: Path, folder: Path) -> Path:
 
 def _open(path: Path, reading: Reading) -> Iterator[Path]:
     with path.open("rb") as file:
-        unpack = _unzip if file.read(4) == _ZIP else _gunzip
+        unpack = _unzip if file.read(4) == _ZIP else gunzip
     yield unpack(path, reading.scratch())
 
 
 ARCHIVE = Reader(
     name="archive",
     summary="ZIP, such as a Copernicus download under any name, and gzip",
-    matches=lambda path, head: head.startswith((_ZIP, _GZIP)) and not is_workbook(path, head),
+    matches=lambda path, head: head.startswith((_ZIP, GZIP)) and not is_workbook(path, head),
     open=_open,
     rank=-5,
 )

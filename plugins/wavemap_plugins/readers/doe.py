@@ -13,6 +13,15 @@ from wavemap import Array, Reader, Reading
 from . import hdf5
 from .stored import LIBRARY_LOCK, Box, Read, StoredArray
 
+_AXES = {"frequency": {"units": "Hz"}, "direction": {"units": "degree", "long_name": "Cartesian"}}
+"""Only the hourly files of virtual buoys have them."""
+_DIRECTED = ("mean_wave_direction", "directional_wave_spectrum")
+_CARTESIAN = {
+    "long_name": "Cartesian",
+    "wavemap_doubt": "The DOE's virtual buoys do not say how their directions are counted.",
+}
+"""As SWAN wrote them: off Oregon they lie about 5°, where a buoy has about 285°."""
+
 
 def _opened(path: Path | str) -> Any:
     import h5py
@@ -35,7 +44,7 @@ def _read_by_library(path: str, name: str, box: Box) -> Array:
         return np.asarray(file[name][box])
 
 
-def _variable(path: str, name: str, stored: Any) -> xr.Variable:
+def _variable(path: str, name: str, stored: Any, dims: tuple[str, ...]) -> xr.Variable:
     units = stored.attrs.get("units", "")
     attributes = {
         "units": units.decode() if isinstance(units, bytes) else str(units),
@@ -46,19 +55,24 @@ def _variable(path: str, name: str, stored: Any) -> xr.Variable:
         hdf5.Direct(path, name, stored.shape),
         partial(_read_by_library, path, name),
     ]
-    return StoredArray(stored.shape, stored.dtype, ways).variable(
-        ("time", "node"), attributes, stored.chunks
-    )
+    return StoredArray(stored.shape, stored.dtype, ways).variable(dims, attributes, stored.chunks)
 
 
 def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     with LIBRARY_LOCK, _opened(path) as file:
+        said = {key: value for key, value in file.attrs.items() if key == "source"}
         meta, times = file["meta"][...], file["time_index"][...]
+        axes = {name: file[name][...] for name in _AXES if name in file}
+        bins = [axis.size for axis in axes.values()]
+        layouts = {(times.size, *bins, meta.size): ("time", *axes, "node")}
+        layouts[times.size, meta.size] = "time", "node"
         variables = {
-            name: _variable(str(path), name, stored)
+            name: _variable(str(path), name, stored, layouts[stored.shape])
             for name, stored in file.items()
-            if getattr(stored, "shape", None) == (times.size, meta.size) and name != "coordinates"
+            if getattr(stored, "shape", None) in layouts and name != "coordinates"
         }
+    for name in variables.keys() & _DIRECTED if axes else ():
+        variables[name].attrs |= _CARTESIAN
     for name, units in (
         ("latitude", "degrees_north"),
         ("longitude", "degrees_east"),
@@ -68,7 +82,9 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
             variables[name] = xr.Variable(
                 "node", np.ascontiguousarray(meta[name]), {"units": units}
             )
-    yield xr.Dataset(variables, {"time_index": ("time", times)})
+    coords = {name: (name, axis, _AXES[name]) for name, axis in axes.items()}
+    source = {"source": "DOE wave hindcast"} if "jurisdiction" in meta.dtype.names else {}
+    yield xr.Dataset(variables, {"time_index": ("time", times), **coords}, said | source)
 
 
 DOE = Reader(

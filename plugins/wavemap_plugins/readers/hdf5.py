@@ -24,6 +24,12 @@ MAGIC = b"\x89HDF\r\n\x1a\n"
 _DEFLATE, _SHUFFLE, _FLETCHER32 = 1, 2, 3
 
 
+def is_marked(head: bytes) -> bool:
+    """The mark may come after a user block. MATLAB's files have one, and are not NetCDF."""
+    is_there = any(head.startswith(MAGIC, offset) for offset in (0, 512, 1024, 2048))
+    return is_there and not head.startswith(b"MATLAB")
+
+
 @kernel
 def _unshuffle(planes: Array, out: Array, sources: Array, targets: Array, length: int) -> None:
     """Join byte planes into the unsigned integers of `out`, on a little-endian machine.

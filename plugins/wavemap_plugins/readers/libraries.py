@@ -3,19 +3,32 @@
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from wavemap import InputError, Reader, Reading
 
 from ..messages import require
+from .occurrences import OPTIONS, as_scatter
 
 
 def _open_zarr(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     require("zarr", "Reading Zarr")
     with warnings.catch_warnings(action="ignore"):  # Of metadata that is not consolidated.
         dataset = xr.open_dataset(path, engine="zarr", decode_cf=False, cache=False)
-    yield dataset
+    yield as_scatter(dataset, path.name, reading)
+
+
+def _open_address(address: str, reading: Reading) -> list[xr.Dataset] | None:
+    if not address.lower().startswith(("http://", "https://", "s3://", "gs://")):
+        return None
+    for module in ("zarr", "obstore"):
+        require(module, "Reading Zarr at an address", "zarr obstore")
+    from .remote import open_store
+
+    with warnings.catch_warnings(action="ignore"):
+        return [as_scatter(open_store(address), address, reading)]
 
 
 def _open_grib(path: Path, reading: Reading) -> list[xr.Dataset]:
@@ -25,7 +38,11 @@ def _open_grib(path: Path, reading: Reading) -> list[xr.Dataset]:
         if not file.read().rstrip(b"\0\r\n \x03").endswith(b"7777"):
             raise InputError("it is cut short: its last GRIB message does not end. Fetch it again.")
     # The index goes to a scratch folder, not beside the user's file.
-    options = {"indexpath": str(reading.scratch() / "{short_hash}.idx"), "errors": "raise"}
+    options: dict[str, Any] = {
+        "indexpath": str(reading.scratch() / "{short_hash}.idx"),
+        "errors": "raise",
+    }
+    options |= {"read_keys": ["marsClass"]}  # It tells ERA5 from ECMWF's other products.
     with warnings.catch_warnings(action="ignore", category=FutureWarning):
         return list(
             cfgrib.open_datasets(
@@ -42,11 +59,13 @@ def _is_grib(path: Path, head: bytes) -> bool:
 
 ZARR = Reader(
     name="zarr",
-    summary="Zarr stores, versions 2 and 3",
+    summary="Zarr stores, versions 2 and 3, on disk or at an https://, s3:// or gs:// address",
     matches=lambda path, head: (
         not head and any((path / n).exists() for n in (".zgroup", "zarr.json"))
     ),
     open=_open_zarr,
+    open_address=_open_address,
+    options=OPTIONS,
     rank=-3,
 )
 

@@ -1,23 +1,37 @@
 """Reader `ndbc`: the National Data Buoy Center's text files, historical and real-time."""
 
 import re
+import zlib
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from wavemap import InputError, NotDataError, Reader, Reading
 
 from ..tables import records
+from ..tables.clock import times_of
 from ..tables.columns import Column, Table, column_of, read_table
-from ..tables.places import attributes_of, site_coords, stated_place
+from ..tables.places import site_coords
+from ..tables.preamble import attributes_of, stated_place
 from ..tables.rows import Row, Sheet, head_text, read_sheets
+from .archive import GZIP, gunzip
 
 _HEADER = re.compile(r"^\W*(YY|YYYY)\W+MM\W+DD\W+hh\b", re.IGNORECASE | re.MULTILINE)
 _NINES = {"WVHT": 99, "DPD": 99, "APD": 99, "WSPD": 99, "MWD": 999, "WDIR": 999, "WD": 999}
 _SPECTRAL_NINES = 999
-_DIRECTIONAL_FILES = r"\w{5}[dijk]\d{4}\..*|.*\.(swdir2?|swr[12])"
+_MOMENTS = {
+    "alpha1": ("d", "swdir"),
+    "alpha2": ("i", "swdir2"),
+    "r1": ("j", "swr1"),
+    "r2": ("k", "swr2"),
+}
+"""The letter of each one's historical file, and the suffix of its real-time file."""
+_DENSITIES = "w", "data_spec"
+_NAME = re.compile(r"(\w{5})([wdijk])(\d{4}\..*)|(.*\.)(data_spec|swdir2?|swr[12])(\..*)?")
 _SAME_REPORT = np.timedelta64(15, "m")
 _SOURCE = {"institution": "National Data Buoy Center"}
 
@@ -40,83 +54,138 @@ def _join_split_reports(dataset: xr.Dataset) -> None:
 
 
 def _bulk(table: Table, station: str) -> xr.Dataset:
-    dataset = records.to_dataset(table, None, station)
+    dataset = records.to_dataset(table, defaultdict(lambda: None), station)
     for name, variable in dataset.data_vars.items():
         variable.values[variable.values == _NINES.get(str(name).upper())] = np.nan
     _join_split_reports(dataset)
     return dataset.assign_attrs(_SOURCE)
 
 
-def _spectra(table: Table, station: str) -> xr.Dataset:
-    times, _ = records.times_of(table, None)
+def _by_band(table: Table) -> pd.DataFrame:
+    times = times_of(table, None)[0]  # It gives the date's columns their roles.
     bands = [column for column in table.columns if column.role is None]
-    density = np.column_stack([table.numbers(column) for column in bands])
-    density[density == _SPECTRAL_NINES] = np.nan
-    frequency = np.array([float(column.name.replace(",", ".")) for column in bands])
-    if np.isfinite(density).any() and np.nanmedian(density[:, -1]) > 5:
+    values = np.column_stack([table.numbers(column) for column in bands])
+    frequency = [float(column.name.replace(",", ".")) for column in bands]
+    values[values == _SPECTRAL_NINES] = np.nan
+    return pd.DataFrame(values, times, frequency)
+
+
+def _sibling(path: Path, letter: str, suffix: str) -> Path | None:
+    """The station's file of this kind for the same period, packed or not."""
+    if not (found := _NAME.fullmatch(path.name.lower())):
+        return None
+    start, end = (found[1], found[3]) if found[1] else (found[4], found[6] or "")
+    name = f"{start}{letter if found[1] else suffix}{end}".removesuffix(".gz")
+    beside = (own for own in sorted(path.parent.iterdir()) if own.is_file())
+    return next((own for own in beside if own.name.lower().removesuffix(".gz") == name), None)
+
+
+def _moments(
+    path: Path, density: pd.DataFrame, reading: Reading
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    for name, kind in _MOMENTS.items():
+        if other := _sibling(path, *kind):
+            try:
+                values = _by_band(_table(other, reading)[0])
+            except (InputError, OSError, EOFError) as error:
+                raise InputError(f"{other.name}, which has its {name}: {error}") from error
+            if values.shape[1] != density.shape[1]:
+                raise InputError(f"{other.name}, which has its {name}, has other frequencies.")
+            in_hundredths = name.startswith("r") and values.max(axis=None) > 1
+            values = values[~values.index.duplicated()].reindex(density.index)
+            yield name, values / (100 if in_hundredths else 1)
+
+
+def _spectra(table: Table, path: Path, reading: Reading) -> xr.Dataset:
+    density = _by_band(table)
+    if density.iloc[:, -1].median() > 5:
         raise InputError(
             "its values are too high for spectral density. It may hold directions, as a d, "
             "i, j or k file does."
         )
+    dims = "time", "frequency"
+    variables = {name: (dims, own.to_numpy()) for name, own in _moments(path, density, reading)}
     return xr.Dataset(
-        {"spectral_wave_density": (("time", "frequency"), density, {"units": "m2 s"})},
+        {"spectral_wave_density": (dims, density.to_numpy(), {"units": "m2 s"}), **variables},
         {
-            "time": times,
-            "frequency": frequency,
-            **site_coords([station], *stated_place(table.preamble)[1:]),
+            "time": density.index,
+            "frequency": density.columns,
+            **site_coords([_station(path)], *stated_place(table.preamble)[1:]),
         },
         attributes_of(table.preamble, table.notes) | _SOURCE,
     )
 
 
 def _without_pairs(sheet: Sheet, place: int) -> Sheet:
-    """A real-time spectrum follows each density with its frequency: `0.12 (0.033)`."""
-    rows = [row for row in sheet.rows[place + 1 :] if not row.comment]
-    bands = rows[0].cells[7::2]
+    """A real-time file follows each value with its frequency: `0.12 (0.033)`."""
+    header, rows = sheet.rows[place], [row for row in sheet.rows[place + 1 :] if not row.comment]
+    if not rows:
+        raise InputError(f"it has a header, on line {header.line}, but no data under it.")
+    first = 5 + ("Sep_Freq" in header.cells)
+    bands = rows[0].cells[first + 1 :: 2]
     for row in rows:
-        if row.cells[7::2] != bands:
+        if row.cells[first + 1 :: 2] != bands:
             raise InputError(
                 f"line {row.line} is cut short, or has other frequencies than the first."
             )
-    header = Row(
-        sheet.rows[place].line, sheet.rows[place].cells[:5] + [band.strip("()") for band in bands]
-    )
-    return Sheet(
-        [header, *(Row(row.line, row.cells[:5] + row.cells[6::2]) for row in rows)], sheet.delimiter
-    )
+    header = Row(header.line, header.cells[:5] + [band.strip("()") for band in bands])
+    body = (Row(row.line, row.cells[:5] + row.cells[first::2]) for row in rows)
+    return Sheet([header, *body], sheet.delimiter)
 
 
-def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
-    if re.fullmatch(_DIRECTIONAL_FILES, path.name.lower()):
-        raise NotDataError(
-            "it holds a spectrum's directions. Its densities are in the w or data_spec file."
-        )
-    sheet = read_sheets(path, reading.options["encoding"])[0]
-    place = next(n for n, row in enumerate(sheet.rows) if _HEADER.match(" ".join(row.cells)))
-    if "Sep_Freq" in sheet.rows[place].cells:
+def _unpacked(path: Path, reading: Reading) -> Path:
+    with path.open("rb") as file:
+        return gunzip(path, reading.scratch()) if file.read(2) == GZIP else path
+
+
+def _table(path: Path, reading: Reading) -> tuple[Table, bool]:
+    """And whether its columns are bands."""
+    sheet = read_sheets(_unpacked(path, reading), reading.options["encoding"])[0]
+    places = (n for n, row in enumerate(sheet.rows) if _HEADER.match(" ".join(row.cells)))
+    if (place := next(places, None)) is None:
+        raise InputError("it has no header that starts YY MM DD hh.")
+    if "(freq_1)" in sheet.rows[place].cells or "Sep_Freq" in sheet.rows[place].cells:
         sheet, place = _without_pairs(sheet, place), 0
     cells = sheet.rows[place].cells
     spectral = bool(re.fullmatch(r"0?[.,]\d+", cells[min(6, len(cells) - 1)]))
-    named = list(reading.variables.values())
     columns = [
-        Column(c, c, known=True) if spectral and not c.isalpha() else column_of(c, named)
+        Column(c, c, known=True)
+        if spectral and not c.isalpha()
+        else column_of(c, reading.variables)
         for c in cells
     ]
-    table = read_table(sheet, place, columns, ragged=not spectral)
-    yield (_spectra if spectral else _bulk)(table, _station(path))
+    return read_table(sheet, place, columns, ragged=not spectral), spectral
+
+
+def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
+    kind = _NAME.fullmatch(path.name.lower())
+    if kind and (kind[2] or kind[5]) not in _DENSITIES:
+        if _sibling(path, *_DENSITIES):
+            return  # It is read with the densities.
+        raise NotDataError(
+            "it holds a spectrum's directions. Its densities are in the w or data_spec file."
+        )
+    table, spectral = _table(path, reading)
+    yield _spectra(table, path, reading) if spectral else _bulk(table, _station(path))
 
 
 def _matches(path: Path, head: bytes) -> bool:
+    """Packed spectra too, since those of one period are read together."""
+    if head.startswith(GZIP) and _NAME.fullmatch(path.name.lower()):
+        try:
+            head = zlib.decompressobj(wbits=31).decompress(head, len(head))
+        except zlib.error:
+            return False
     text = head_text(head) or ""
     found = _HEADER.search(text)
     header = text[found.start() :].partition("\n")[0] if found else ""
-    return bool(re.search(r"WVHT|WSPD|Sep_Freq|\W0?[.,]0[2-4]\d*\W", header, re.IGNORECASE))
+    return bool(re.search(r"WVHT|WSPD|Sep_Freq|freq_1|\W0?[.,]0[2-4]\d*\W", header, re.IGNORECASE))
 
 
 NDBC = Reader(
     name="ndbc",
-    summary="NDBC text files, old and new: standard meteorological data and spectral density",
+    summary="NDBC text files, old and new: standard data, and spectra with their directions",
     matches=_matches,
     open=_open,
-    rank=-8,
+    rank=-4,
 )

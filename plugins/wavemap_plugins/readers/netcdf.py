@@ -1,7 +1,8 @@
 """Reader `netcdf`: the header by netCDF4, and the values by the fastest way that gives the same."""
 
+import mmap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,17 +13,34 @@ import xarray as xr
 from wavemap import Array, Reader, Reading
 
 from . import classic, hdf5
+from .instruments import from_wwm
+from .occurrences import OPTIONS, as_scatter
 from .stored import LIBRARY_LOCK, Box, Read, StoredArray
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_TELLING = ("standard_name", "long_name")
 _SMALL = 1_000_000
 """A 1-D variable of up to so many values is read with the header: it is likely a coordinate."""
+
+
+def _in_memory(path: str) -> Any:
+    """On Windows netCDF4 cannot open a path with accents, but Python can."""
+    import netCDF4
+
+    with Path(path).open("rb") as file:
+        mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    return netCDF4.Dataset("mapped.nc", memory=mapped)
 
 
 def _opened(path: str) -> Any:
     import netCDF4
 
-    file = netCDF4.Dataset(path)
+    try:
+        file = netCDF4.Dataset(path)
+    except (OSError, UnicodeError):
+        if path.isascii():
+            raise
+        file = _in_memory(path)
     file.set_auto_maskandscale(False)
     file.set_auto_chartostring(False)
     return file
@@ -30,41 +48,67 @@ def _opened(path: str) -> Any:
 
 def read_by_library(path: str, name: str, box: Box) -> Array:
     with LIBRARY_LOCK, _opened(path) as file:
-        return np.asarray(file.variables[name][box])
+        return np.asarray(file[name][box])
 
 
-def _variable(path: str, stored: Any, direct: Read) -> xr.Variable:
+def _variable(path: str, name: str, stored: Any, direct: Read) -> xr.Variable:
     attributes, shape = stored.__dict__, stored.shape
     dtype = np.dtype(object if stored.dtype is str else stored.dtype)
     if not shape or (len(shape) == 1 and shape[0] <= _SMALL and dtype.kind != "O"):
         return xr.Variable(stored.dimensions, np.asarray(stored[...]), attributes)
     chunks = stored.chunking()
-    array = StoredArray(shape, dtype, [direct, partial(read_by_library, path, stored.name)])
+    array = StoredArray(shape, dtype, [direct, partial(read_by_library, path, name)])
     return array.variable(
         stored.dimensions, attributes, chunks if isinstance(chunks, list) else None
     )
+
+
+def _has_data(variables: Mapping[str, xr.Variable], reading: Reading) -> bool:
+    return any(
+        Reading.knows(text) or name in reading.variables.values()
+        for name, variable in variables.items()
+        for text in (name, *(str(variable.attrs.get(key, "")) for key in _TELLING))
+        if text and variable.ndim
+    )
+
+
+def _datasets(
+    path: str, group: Any, above: xr.Dataset, places: Mapping[str, Read], reading: Reading
+) -> Iterator[xr.Dataset]:
+    """The group's own, or if it has no wind or waves, those of the groups in it (CF 2.7)."""
+    variables = {}
+    for name, stored in group.variables.items():
+        if len(set(stored.dimensions)) == len(stored.dimensions):
+            whole = f"{group.path}/{name}".lstrip("/")
+            direct = places.get(name) or hdf5.Direct(path, whole, stored.shape)
+            variables[name] = _variable(path, whole, stored, direct)
+    is_leaf = not group.groups or _has_data(variables, reading)
+    inherited = {n: v for n, v in above.variables.items() if not {*v.dims} & {*group.dimensions}}
+    every: dict[Any, xr.Variable] = inherited | variables
+    coords = {name: every.pop(name) for name, own in [*every.items()] if own.dims == (name,)}
+    coords |= {name: every.pop(name) for name in group.dimensions if name in every}
+    dataset = xr.Dataset(every, xr.Coordinates(coords, indexes={}), above.attrs | group.__dict__)
+    if is_leaf:
+        yield dataset
+    for inner in () if is_leaf else group.groups.values():
+        yield from _datasets(path, inner, dataset, {}, reading)
 
 
 def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     with path.open("rb") as head:
         places = classic.layout(path) if head.read(4) in _CLASSIC else {}
     with LIBRARY_LOCK, warnings.catch_warnings(action="ignore"), _opened(str(path)) as file:
-        variables = {
-            name: _variable(
-                str(path), stored, places.get(name) or hdf5.Direct(str(path), name, stored.shape)
-            )
-            for name, stored in file.variables.items()
-            if len(set(stored.dimensions)) == len(stored.dimensions)
-        }
-        coords = {name: variables.pop(name) for name in file.dimensions if name in variables}
-        attributes = file.__dict__
-    yield xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attributes)
+        datasets = list(_datasets(str(path), file, xr.Dataset(), places, reading))
+    for dataset in datasets:
+        is_wwm = {"AC", "SPSIG", "SPDIR"} <= dataset.variables.keys()
+        yield from_wwm(path) if is_wwm else as_scatter(dataset, path.name, reading)
 
 
 NETCDF = Reader(
     name="netcdf",
     summary="NetCDF 3 and 4",
-    matches=lambda path, head: head.startswith((*_CLASSIC, hdf5.MAGIC)),
+    matches=lambda path, head: head.startswith(_CLASSIC) or hdf5.is_marked(head),
     open=_open,
+    options=OPTIONS,
     rank=-2,
 )

@@ -4,18 +4,35 @@ wavespectra's reader is not used: it has no 1-D form, takes Cartesian locations 
 reads a damaged row as missing.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from wavemap import Array, InputError, Reader, Reading
 
-from ..tables.dates import parse_dates
-from ..tables.places import site_coords
+from ..tables.places import XY_CRS, site_coords, to_degrees
 from ..tables.rows import read_text
+
+_TIME_CODES = {
+    1: "%Y%m%d %H%M%S",
+    2: "%d %b %y %H %M %S",
+    3: "%m %d %y %H %M %S",
+    5: "%y %m %d %H %M %S",
+    6: "%y%m%d%H%M",
+}
+_LAST_SHORT_YEAR = 2039
+"""That two digits stand for, as in a table."""
+_OF_BANDS = {
+    "NDIR": ("band_direction", "direction, coming from"),
+    "CDIR": ("band_direction", "Cartesian direction"),
+    "DSPRDEGR": ("band_spread", "directional spread"),
+}
 
 
 @dataclass
@@ -36,11 +53,15 @@ class _Lines:
             words += self.take()[0]
         return np.array(words, dtype=float).reshape(count)
 
-    def read_header(self) -> None:
+    def read_header(self) -> int:
+        """Gives the time coding option, or 0 if there are no times."""
         self.take()
+        option = 0
         while "QUANT" not in self.header:
             (keyword, *_), (count, *_) = self.take(2)
             self.header[keyword] = self.take({"TIME": 0, "QUANT": 3}.get(keyword, 1) * int(count))
+            option = int(count) if keyword == "TIME" else option
+        return option
 
     def column(self, *keywords: str, place: int = 0) -> Array | None:
         rows = next((self.header[keyword] for keyword in keywords if keyword in self.header), None)
@@ -48,6 +69,7 @@ class _Lines:
 
 
 def _spectrum(lines: _Lines, shape: tuple[int, ...]) -> Array:
+    """Of a 1-D one, each frequency's row of quantities."""
     keyword = lines.take()[0][0]
     if keyword in ("NODATA", "ZERO"):
         return np.full(shape, np.nan if keyword == "NODATA" else 0)
@@ -55,54 +77,81 @@ def _spectrum(lines: _Lines, shape: tuple[int, ...]) -> Array:
         return np.asarray(lines.numbers(1) * lines.numbers(shape[0] * shape[1]).reshape(shape))
     if keyword != "LOCATION":
         raise InputError(f"it has '{keyword}' where a spectrum should start.")
-    quantities = lines.header["QUANT"]
-    density = lines.numbers(shape[0] * len(quantities) // 3)[:: len(quantities) // 3]
-    return np.where(
-        density == float(quantities[2][0]), 0, density
-    )  # The exception value: no energy.
+    rows = lines.numbers(shape[0] * shape[1]).reshape(shape)
+    exceptions = [float(row[0]) for row in lines.header["QUANT"][2::3]]
+    return np.where(rows == exceptions, [0, *[np.nan] * (shape[1] - 1)], rows)  # 0 is no energy.
+
+
+def _times(stamps: list[str], option: int) -> Array:
+    """By SWAN's time coding options, but for 4, which has no date."""
+    if option not in _TIME_CODES:
+        raise InputError(f"its time coding option is {option}, which has no dates.")
+    spaced = [" ".join(re.findall(r"[a-zA-Z]+|\d+", stamp)) for stamp in stamps]
+    times = pd.to_datetime(spaced, format=_TIME_CODES[option], errors="coerce")
+    for n in np.flatnonzero(times.isna())[:1]:
+        raise InputError(f"it has '{stamps[n]}' where a time should be.")
+    early = (times.year > _LAST_SHORT_YEAR) & (option != 1)
+    return np.asarray(times.where(~early, times - pd.DateOffset(years=100)).to_numpy())
+
+
+def _places(lines: _Lines, reading: Reading) -> tuple[Array, Array]:
+    x, y = (np.asarray(lines.column("LONLAT", "LOCATIONS", place=n)) for n in (0, 1))
+    if "LONLAT" in lines.header:
+        return y, x
+    crs = reading.options["xy_crs"]
+    return to_degrees(x, y, crs) if crs else (x * np.nan, x * np.nan)
+
+
+def _variables(values: Array, frequency: Array, lines: _Lines, is_2d: bool) -> dict[str, Any]:
+    names, units = ([row[0] for row in lines.header["QUANT"][n::3]] for n in (0, 1))
+    dims = "time", "site", "frequency"
+    if names[0] not in ("VaDens", "EnDens", "AcDens"):
+        raise InputError(f"it holds {names[0]}, which is not a spectrum of the waves.")
+    density = values if is_2d else values[..., 0]
+    if names[0] == "AcDens":  # A hotfile's action density, which is the variance's over σ.
+        density = density * (2 * np.pi * frequency).reshape(-1, *[1] * is_2d)
+        units[0] = units[0].replace("m2s/", "m2/")
+    found = {"spectrum": ((*dims, *["direction"] * is_2d), density, {"units": units[0]})}
+    for n, name in enumerate(() if is_2d else names):
+        if name in _OF_BANDS:
+            found[_OF_BANDS[name][0]] = dims, values[..., n], {"long_name": _OF_BANDS[name][1]}
+    return found
 
 
 def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     rows = [line.split() for line in read_text(path)[0].splitlines()]
     lines = _Lines([row for row in reversed(rows) if row and not row[0].startswith("$")])
-    lines.read_header()
+    option = lines.read_header()
     frequency, direction = lines.column("AFREQ", "RFREQ"), lines.column("NDIR", "CDIR")
-    count = len(lines.header.get("LONLAT") or lines.header["LOCATIONS"])
+    if frequency is None or not lines.header.keys() & {"LONLAT", "LOCATIONS"}:
+        raise InputError("its header has no frequencies, or no locations.")
+    lat, lon = _places(lines, reading)
     axes = {"frequency": ("frequency", frequency, {"units": "Hz"})}
     if direction is not None:
-        name = "Cartesian direction" if "CDIR" in lines.header else "direction, coming from"
+        name = _OF_BANDS["CDIR" if "CDIR" in lines.header else "NDIR"][1]
         axes["direction"] = ("direction", direction, {"units": "degree", "long_name": name})
-    shape = tuple(axis.size for axis in (frequency, direction) if axis is not None)
+    shape = frequency.size, len(lines.header["QUANT"]) // 3 if direction is None else direction.size
     stamps, spectra = [], []
     while lines.left:
-        stamps += lines.take()[0][:1] if "TIME" in lines.header else []
-        spectra.append([_spectrum(lines, shape) for _ in range(count)])
+        if option:
+            stamp = re.match(r"\S+( \d\d:\S+)?", " ".join(lines.take()[0]))
+            stamps.append(stamp[0] if stamp else "")
+        spectra.append([_spectrum(lines, shape) for _ in lat])
     if not spectra:
         raise InputError("it is cut short: it holds no spectrum.")
-    lon, lat = (
-        lines.column("LONLAT", place=n) if "LONLAT" in lines.header else np.full(count, np.nan)
-        for n in (0, 1)
-    )
-    dataset = xr.Dataset(
-        {
-            "spectrum": (
-                ("time", "site", *axes),
-                np.array(spectra),
-                {"units": lines.header["QUANT"][1][0]},
-            )
-        },
-        axes | site_coords([""] * count, lat, lon),
-    )
+    variables = _variables(np.array(spectra), frequency, lines, direction is not None)
+    dataset = xr.Dataset(variables, axes | site_coords([""] * lat.size, lat, lon))
     if not stamps:
         yield dataset.isel(time=-1)  # A stationary run, perhaps with its iterations.
     else:
-        yield dataset.assign_coords(time=parse_dates(stamps, range(len(stamps)), "", "ymd")[0])
+        yield dataset.assign_coords(time=_times(stamps, option))
 
 
 SWAN = Reader(
     name="swan",
-    summary="SWAN's spectral text files, 1-D and 2-D",
+    summary="SWAN's spectral text files, 1-D and 2-D, and its hotfiles",
     matches=lambda path, head: head.split()[:2] == [b"SWAN", b"1"],
     open=_open,
+    options=[XY_CRS],
     rank=-7,
 )

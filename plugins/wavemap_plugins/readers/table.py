@@ -1,25 +1,47 @@
 """Reader `table`: CSV, TSV, spaced text and xlsx, in whichever layout they have."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
-from wavemap import NotDataError, Option, Reader, Reading
+from wavemap import InputError, NotDataError, Option, Reader, Reading
 
 from ..messages import listed
 from ..tables import elevation, records, scatter
-from ..tables.columns import find_header, read_table
+from ..tables.columns import Table, find_header, read_table
 from ..tables.matrix import find_matrices
 from ..tables.numbers import is_numeric
+from ..tables.places import XY_CRS
 from ..tables.rows import Sheet, head_text, is_workbook, read_sheets
+from ..tables.sites import ROWS
+from ..tables.values import GOOD_FLAGS
+
+_DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}"
+_DATE_ORDER = Option(
+    "date_order",
+    None,
+    "The order within a table's dates.",
+    choices=("dmy", "mdy", "ymd"),
+    flag=True,
+)
+RECORD_OPTIONS = [_DATE_ORDER, scatter.SCATTER_PERIOD, ROWS, GOOD_FLAGS, XY_CRS]
 
 
 def _dataset(sheet: Sheet, origin: str, reading: Reading) -> xr.Dataset:
     options = reading.options
-    header = find_header(sheet, list(reading.variables.values()))
+    if any(re.search(r"\bRun:.*Frame:.*Unit:", " ".join(row.cells)) for row in sheet.rows[:10]):
+        raise InputError(
+            "it is a block of SWAN's, which has no positions. Have SWAN write a TABLE with XP and "
+            "YP, or a BLOCK as NetCDF."
+        )
+    header = find_header(sheet, reading.variables)
     columns = header[1] if header else []
     dated = any(column.role in ("time", "year") for column in columns)
+    below = sheet.rows[header[0] + 1 : header[0] + 4] if header else []
+    dated |= bool(below) and any(re.match(_DATE, cell) for cell in below[-1].cells)
     if not any(column.known for column in columns[1:]) and (
         table := elevation.find_elevation(sheet)
     ):
@@ -37,10 +59,15 @@ def _dataset(sheet: Sheet, origin: str, reading: Reading) -> xr.Dataset:
             f"{listed(cell[:30] for cell in sheet.rows[0].cells)}. Name the columns with "
             "--var hs=NAME."
         )
-    table = read_table(sheet, *header)
+    return from_table(read_table(sheet, *header), origin, options)
+
+
+def from_table(table: Table, origin: str, options: Mapping[str, Any]) -> xr.Dataset:
+    """Of one with a header and a row for each time, site or sea state."""
+    dated = table.with_role("time") or table.with_role("year")
     if table.with_role("probability") and not dated:
         return scatter.to_dataset(scatter.from_rows(table), options["scatter_period"], origin)
-    return records.to_dataset(table, options["date_order"])
+    return records.to_dataset(table, options)
 
 
 def _heads_its_rows(sheet: Sheet, place: int, named: int) -> bool:
@@ -68,20 +95,8 @@ TABLE = Reader(
     ),
     open=_open,
     options=[
-        Option(
-            "date_order",
-            None,
-            "The order within a table's dates.",
-            choices=("dmy", "mdy", "ymd"),
-            flag=True,
-        ),
+        *RECORD_OPTIONS,
         Option("encoding", None, "The text's encoding, such as cp1250, if it is not marked."),
-        Option(
-            "scatter_period",
-            None,
-            "Which period a scatter table is by.",
-            choices=("te", "tm01", "tz", "tp"),
-        ),
     ],
     rank=-9,
 )

@@ -2,10 +2,11 @@
 
 import re
 import tomllib
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib import resources
+from typing import Any
 
 from wavemap import Array, InputError, Note, Reading
 
@@ -17,9 +18,30 @@ from .rows import Row, Sheet
 _HEADER_ROWS = 300
 """A header is sought this far down, past a producer's page of remarks."""
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_SYMBOL = re.compile(r"h ?s|hm[0o]|swh|t ?[epz]|tm? ?(0[12]|10)|mwd|dpd|apd")
+_NUMERIC = ("lat", "lon", "probability")
+_NO_SIGN = (None, "site", "lat", "lon", "x", "y")
+"""Roles that stand above a header as often as in it."""
+_PLACES = ("time", "lat", "lon", "site")
 SUMMARY = (
     r"(grand |sub)?totals?|sum|mean|average|avg|min(imum)?|max(imum)?|std( ?dev)?|count|median"
 )
+
+
+@dataclass(frozen=True)
+class Parsed(Sequence[str]):
+    """Cells that are numbers or dates already. Text is made only for those that are looked at."""
+
+    values: Array
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: Any) -> Any:
+        found = self.values[index]
+        if isinstance(index, slice):
+            return Parsed(found)
+        return "" if found != found else str(found).removesuffix(".0")
 
 
 @dataclass
@@ -34,7 +56,12 @@ class Column:
     known: bool = False
     named: bool = False
     """By the user, with --var."""
-    cells: list[str] = field(default_factory=list)
+    cells: Sequence[str] = ()
+
+    @property
+    def parsed(self) -> Array | None:
+        """Its numbers or dates, if it came as those."""
+        return self.cells.values if isinstance(self.cells, Parsed) else None
 
 
 @cache
@@ -59,7 +86,23 @@ def _without_suffix_unit(name: str) -> tuple[str, str]:
     return name, ""
 
 
-def column_of(header: str, named: Collection[str] = ()) -> Column:
+def _is_symbol(text: str, outside: str) -> bool:
+    """Whether what is in brackets names the column, as in `Height (Hm0)` and not `Power (W)`."""
+    if len(text) < 2 or not Reading.knows(text):
+        return False
+    return bool(_SYMBOL.fullmatch(words(text)) or len(text) > 3 or "wind" in outside.lower())
+
+
+def _named_as(named: Mapping[str, str], name: str, header: str) -> str | None:
+    """What `--var` calls it. A date and its clock may be named together, with a comma between."""
+    for ours, theirs in named.items():
+        parts = [theirs, *theirs.split(",")] if ours == "time" else [theirs]
+        if any(same_name(part, text) for part in parts for text in (name, header) if text):
+            return ours
+    return None
+
+
+def column_of(header: str, named: Mapping[str, str] | None = None) -> Column:
     inside = [text.strip() for text in _BRACKETS.findall(header)]
     unit = next((text for text in inside if is_unit(text) or " since " in text), "")
     name = " ".join(
@@ -69,38 +112,44 @@ def column_of(header: str, named: Collection[str] = ()) -> Column:
     if not (unit or Reading.knows(name) or Reading.role_of(name)):
         name, unit = _without_suffix_unit(name)
     if inside and not Reading.knows(name):
-        alias = next((text for text in (*inside, bare) if text != unit and Reading.knows(text)), "")
-        if (
-            alias == bare
-            and not unit
-            and not re.search("swell|wind|sea|max", words(name[len(bare) :]))
-        ):
-            unit = inside[0]  # Perhaps not one that we know, which must not pass for metres.
-        elif alias == bare:
-            alias = ""
-    chosen = any(same_name(given, name) or same_name(given, header) for given in named)
-    role = None if chosen else Reading.role_of(name) or Reading.role_of(bare)
-    known = chosen or (not role and (Reading.knows(alias or name) or bool(numbered(name))))
-    return Column(header, name, unit, alias, role, known, chosen)
+        alias = next((text for text in inside if text != unit and _is_symbol(text, bare)), "")
+        is_part = re.search("swell|wind|sea|max", words(name[len(bare) :]))
+        if not (alias or unit or is_part) and Reading.knows(bare):
+            alias, unit = (
+                bare,
+                inside[0],
+            )  # Perhaps not a usual one, which must not pass for metres.
+    ours = _named_as(named or {}, name, header)
+    if ours in _PLACES:
+        return Column(header, name, unit, role=ours, named=True)
+    if ours and inside and not (unit or alias) and name != bare:
+        unit = next((text for text in inside if Reading.factor(text, "m")), "")
+    role = None if ours else Reading.role_of(name) or Reading.role_of(bare)
+    known = bool(ours) or (not role and (Reading.knows(alias or name) or bool(numbered(name))))
+    return Column(header, name, unit, alias, role, known, bool(ours))
 
 
 @dataclass
 class Table:
     columns: list[Column]
-    lines: list[int]
+    lines: Sequence[int]
     preamble: list[Row]
     notes: list[Note]
 
     def with_role(self, role: str) -> list[Column]:
-        return [column for column in self.columns if column.role == role]
+        """Those that the user named, if any."""
+        found = [column for column in self.columns if column.role == role]
+        return [column for column in found if column.named] or found
 
     @cached_property
     def _decimal(self) -> str | None:
-        useful = (c for c in self.columns if c.known or c.role in ("lat", "lon", "probability"))
+        useful = (c for c in self.columns if c.known or c.role in _NUMERIC)
         return decimal_mark(cell for column in useful for cell in column.cells[:2000])
 
     def numbers(self, column: Column) -> Array:
         """A column's values. If its cells carry a unit, that becomes the column's."""
+        if column.parsed is not None and column.parsed.dtype.kind != "M":
+            return column.parsed.astype(float)
         large = (
             column.role == "probability" or "depth" in column.name.lower() or "mm" in column.units
         )
@@ -122,15 +171,21 @@ def _is_data(row: Row) -> bool:
     return not row.comment and any(map(is_numeric, row.cells))
 
 
-def find_header(sheet: Sheet, named: Collection[str]) -> tuple[int, list[Column]] | None:
+def _starts_a_name(cell: str) -> bool:
+    """As the number in `10 m wind speed` does."""
+    return bool(re.search(r"[^\W\d]{4}", cell)) and column_of(cell).known
+
+
+def find_header(sheet: Sheet, named: Mapping[str, str]) -> tuple[int, list[Column]] | None:
     """The row with the most known names, of those that have data after them."""
     best: tuple[tuple[int, int], int, list[Column]] | None = None
     for place, row in enumerate(sheet.rows[:_HEADER_ROWS]):
         filled = [cell for cell in row.cells if cell]
-        if 2 * sum(map(is_numeric, filled)) >= len(filled) + (len(filled) > 2):
+        numbers = sum(is_numeric(cell) and not _starts_a_name(cell) for cell in filled)
+        if 2 * numbers >= len(filled) + (len(filled) > 2):
             continue
         columns = [column_of(cell, named) for cell in _header_cells(row, sheet)]
-        score = sum(c.known or c.role not in (None, "site", "lat", "lon") for c in columns)
+        score = sum(c.known or c.role not in _NO_SIGN for c in columns)
         rank = score, sum(bool(c.role) for c in columns)
         if score and (
             best is None or rank > best[0] or (rank == best[0] and sheet.rows[best[1]].comment)

@@ -49,21 +49,21 @@ def _offset(found: re.Match[str]) -> float:
     return 3600 * (_ZONES[found["zone"] or ""] + (-hours if found["sign"] == "-" else hours))
 
 
-def zone_in(header: str) -> float:
+def zone_in(header: str) -> float | None:
     """The offset from UTC in seconds that a header such as `Time (UTC+1)` states."""
     stated = (
         f
         for f in re.finditer(rf"(?<![a-z]){_ZONE}(?![a-z])", header.lower())
         if f["zone"] in _ZONES
     )
-    return next(map(_offset, stated), 0.0)
+    return next(map(_offset, stated), None)
 
 
 def _month(name: str) -> int:
     return int(name) if name.isdigit() else _MONTHS.index(name[:3]) + 1
 
 
-def _split(cell: str, zone: float) -> tuple[float, ...]:
+def _split(cell: str) -> tuple[float, ...]:
     """The three numbers of the date, whether their order is open, the time of day and the zone."""
     found = _DATE.fullmatch(_COMPACT.sub(r"\1-\2-\3 ", cell.lower()).strip())
     if not found:
@@ -77,7 +77,7 @@ def _split(cell: str, zone: float) -> tuple[float, ...]:
         hour = hour % 12 + 12 * found["half"].startswith("p")
     clock = (
         3600 * hour + 60 * minute + second,
-        _offset(found) if found["zone"] or found["sign"] else zone,
+        _offset(found) if found["zone"] or found["sign"] else np.nan,
     )
     if a.isdigit() and len(a) == 4:
         return int(a), _month(b), int(c), False, *clock
@@ -88,9 +88,10 @@ def _split(cell: str, zone: float) -> tuple[float, ...]:
     return int(a), int(b), int(c), True, *clock
 
 
-def _from_numbers(cells: Sequence[str]) -> tuple[Array, str] | None:
+def _from_numbers(cells: Sequence[str], header: str) -> tuple[Array, str] | None:
     """Spreadsheet serial days and Unix times."""
-    if all(_COMPACT.match(cell) for cell in cells):
+    is_unix = re.search("epoch|unix|posix", header.lower())
+    if not is_unix and all(_COMPACT.match(cell) for cell in cells):
         return None
     try:
         values = np.array([cell.replace(",", ".") for cell in cells], dtype=float)
@@ -100,6 +101,8 @@ def _from_numbers(cells: Sequence[str]) -> tuple[Array, str] | None:
         (1e4, 8e4, _EXCEL_EPOCH, 86_400, "a spreadsheet's serial days"),
         (1e8, 4e9, np.datetime64(0, "s"), 1, "Unix seconds"),
         (1e11, 4e12, np.datetime64(0, "s"), 1e-3, "Unix milliseconds"),
+        (1e14, 4e15, np.datetime64(0, "s"), 1e-6, "Unix microseconds"),
+        (1e17, 4e18, np.datetime64(0, "s"), 1e-9, "Unix nanoseconds"),
     ):
         if np.all((values > low) & (values < high)):
             return epoch + np.rint(values * step).astype("int64"), name
@@ -112,7 +115,9 @@ def _readings(fields: Array) -> dict[str, Array]:
     readings = {}
     for order, parts in orders.items():
         year, month, day = np.where(unsettled, parts, (a, b, c))
-        readings[order] = from_fields(year, month, day, seconds) - zone.astype("int64")
+        readings[order] = from_fields(year, month, day, seconds) - np.nan_to_num(zone).astype(
+            "int64"
+        )
     return readings
 
 
@@ -132,6 +137,11 @@ def _possible(readings: dict[str, Array], dotted: bool) -> list[str]:
 
 
 def _unreadable(line: int, cell: str) -> InputError:
+    if re.fullmatch(r"\d{4}([-/.]?\d\d?)?|\d\d?[-/.]\d{4}", cell):
+        return InputError(
+            f"line {line} has '{cell}', which has no day. If its rows are monthly or yearly "
+            "means, the mean power cannot be had from them."
+        )
     return InputError(
         f"line {line} has '{cell}', which is no date. Write it like 2020-03-31 18:00."
     )
@@ -139,15 +149,18 @@ def _unreadable(line: int, cell: str) -> InputError:
 
 def parse_dates(
     cells: Sequence[str], lines: Sequence[int], header: str, order: str | None
-) -> tuple[Array, list[Note]]:
-    """A column of dates in UTC. Day first against month first is settled from all of it."""
-    zone = zone_in(header)
-    if numeric := _from_numbers(cells):
-        return numeric[0] - int(zone), [Note(f"The times are read as {numeric[1]}.")]
+) -> tuple[Array, Array, list[Note]]:
+    """A column of dates, and which of them are in UTC for sure. The rest are as they stand.
+
+    Day first against month first is settled from all of it.
+    """
+    if numeric := _from_numbers(cells, header):
+        is_utc = np.array(numeric[1].startswith("Unix"))
+        return numeric[0], is_utc, [Note(f"The times are read as {numeric[1]}.")]
     fields = np.empty((len(cells), 6))
     for row, cell in enumerate(cells):
         try:
-            fields[row] = _split(cell, zone)
+            fields[row] = _split(cell)
         except (ValueError, KeyError) as error:
             raise _unreadable(lines[row], cell) from error
     readings = _readings(fields)
@@ -172,7 +185,7 @@ def parse_dates(
         raise _unreadable(lines[row], cells[row])
     words = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
     notes = [Note(f"The dates are read {words[best]}.")] if fields[:, 3].any() else []
-    return readings[best], notes
+    return readings[best], ~np.isnan(fields[:, 5]), notes
 
 
 def counted_since(counts: Array, units: str) -> Array:

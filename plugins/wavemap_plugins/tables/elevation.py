@@ -12,7 +12,8 @@ from .dates import parse_dates
 from .labels import bounds_of
 from .names import is_unit, metres_per, words
 from .numbers import is_missing, is_numeric
-from .places import attributes_of, site_coords, stated_place
+from .places import site_coords
+from .preamble import attributes_of, stated_place
 from .rows import Row, Sheet
 
 _NAMES = r"((sea|water|free) )?(surface )?(elevation|level|displacement)|eta|η|heave|z"

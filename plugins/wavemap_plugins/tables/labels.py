@@ -14,6 +14,8 @@ Bounds = tuple[float, float]
 _NUMBER = r"(\d+(?:[.,]\d*)?(?:e[-+]?\d+)?|[.,]\d+) ?(?:m|s|ft|°)?"
 _TO = r"(?:-|–|—|to|\.\.|;|, |<=? ?\w+ ?<=?)"
 _RANGE = re.compile(rf"[\[(]? ?(-?){_NUMBER} ?{_TO} ?(-?){_NUMBER} ?[\])]?")
+MARGIN = re.compile(r"(?<=[\d+]) ?\| ?\d+(?:\.\d+)? ?%(?=\"?(?:[,;\t]|$))")
+"""A class's total after its label, as metocean-stats writes it: `2-3 | 35.00%`."""
 _SINGLE = re.compile(rf"'?([<>≤≥]?)=? ?{_NUMBER}(\+?)")
 
 
@@ -22,6 +24,7 @@ def bounds_of(label: str, *, signed: bool = False) -> Bounds | None:
 
     Only a `signed` range, as of directions, can have an end under 0.
     """
+    label = MARGIN.sub("", label)
     if (found := _RANGE.fullmatch(label.lower())) and (signed or not found[1] + found[3]):
         low, high = (float((found[n] + found[n + 1]).replace(",", ".")) for n in (1, 3))
         return low, high

@@ -1,15 +1,16 @@
 """Names and units as they stand in a table's cells."""
 
 import re
+import unicodedata
 
-from wavemap import Reading
+from wavemap import InputError, Reading
 
-_UNITS = ("m", "s", "Hz", "m s-1", "degree", "1")
+is_unit = Reading.is_unit
 
 
 def words(text: str) -> str:
     """In lower case, with single spaces for all else than letters and digits."""
-    return " ".join(re.findall(r"[^\W_]+", text.lower()))
+    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).lower()))
 
 
 def same_name(given: str, header: str) -> bool:
@@ -17,10 +18,9 @@ def same_name(given: str, header: str) -> bool:
     return words(header) in map(words, (given, re.split(r"[(\[]", given)[0]))
 
 
-def is_unit(text: str) -> bool:
-    return any(Reading.factor(text, ours) for ours in _UNITS)
-
-
 def metres_per(units: str) -> float:
-    """A length in no units that are known is in metres."""
-    return Reading.factor(units, "m") or 1
+    """A length with no units is in metres."""
+    factor = Reading.factor(units, "m") if units.strip("- ") else 1
+    if factor is None:
+        raise InputError(f"it has heights in '{units}', which is no unit of length.")
+    return factor

@@ -1,91 +1,122 @@
 """Where a table's rows are: from its columns, or from the lines above its header."""
 
-import itertools
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from wavemap import Array, InputError, Note, Reading
+from wavemap import Array, InputError, Option, Reading
 
-from .columns import Column, Table, column_of
-from .numbers import is_missing
-from .rows import Row
+from .columns import Column, Table
+from .names import metres_per
+from .preamble import degrees_in, stated_place
 
-_ANGLE = r"([-+]?\d+(?:[.,]\d+)?(?: ?[°º](?: ?\d+(?:\.\d+)?['′])?)?(?: ?[NSEW]\b)?)"
-_STATED = {
-    "lat": rf"\blat(?:itude)?\b(?: ?[(\[][^)\]]*[)\]])?[ :=]+{_ANGLE}",
-    "lon": rf"\blon(?:g|gitude)?\b(?: ?[(\[][^)\]]*[)\]])?[ :=]+{_ANGLE}",
-}
-_BY_HEMISPHERE = {"lat": r"(\d+\.?\d* ?°? ?[NS])\b", "lon": r"(\d+\.?\d* ?°? ?[EW])\b"}
+XY_CRS = Option(
+    "xy_crs", None, "The projection of x and y in a table or a model's file, such as EPSG:32629."
+)
+MOST_UNPLACED = 1000
+"""Points with an x and y but no projection. More are of no use as a list."""
 
-
-def _degrees(cell: str) -> float:
-    return np.nan if is_missing(cell) else Reading.degrees(cell.replace(",", ".").lstrip("'"))
+_CODE = r"-?(9{2,}(\.9*0*)?|3276[78](\.0)?|.*e\+\d\d)"
 
 
-def stated_place(preamble: Sequence[Row]) -> tuple[str, float, float]:
-    """The name and position that the lines above a table give, as far as they do."""
-    facts: dict[str | None, str] = {}
-    for keys, values in itertools.pairwise(preamble):
-        roles = [Reading.role_of(column_of(cell).name) for cell in keys.cells]
-        if "lat" in roles and "lon" in roles and not re.search(r"\d", "".join(keys.cells)):
-            facts = dict(reversed(list(zip(roles, values.cells, strict=False))))
-    text = "\n".join(" ".join(row.cells) for row in preamble)
-    for patterns in (_STATED, _BY_HEMISPHERE):
-        found = {
-            role: re.search(pattern, text, re.IGNORECASE) for role, pattern in patterns.items()
-        }
-        if all(found.values()):
-            facts = {role: match[1] for role, match in found.items() if match} | facts
-    try:
-        lat, lon = (_degrees(facts.get(role, "")) for role in ("lat", "lon"))
-    except ValueError:
-        lat = lon = np.nan
-    return (
-        (facts.get("site", ""), lat, lon)
-        if abs(lat) <= 90
-        else (facts.get("site", ""), np.nan, np.nan)
-    )
+@dataclass(frozen=True)
+class Places:
+    """For each row."""
+
+    names: Array
+    lat: Array
+    lon: Array
+    xy: Array | None = None
+    """As complex numbers in m, where those are all that is known."""
+    are_points: bool = False
+    """Whether it gives x and y, as a model's output does."""
 
 
 def _angles(table: Table, column: Column) -> Array:
-    values = {}
-    for cell in dict.fromkeys(column.cells):
+    turned = re.search(r"[(\[_ ](°|deg\w*)?[ _]?(w|s|west|south)[)\]]?$", column.header.lower())
+    sign = -1 if turned else 1
+    if column.parsed is not None:
+        return sign * table.numbers(column)
+    index, cells = pd.factorize(np.array(column.cells, object))
+    values = np.empty(len(cells))
+    for n, cell in enumerate(cells):
         try:
-            values[cell] = _degrees(cell)
+            values[n] = degrees_in(cell)
         except ValueError as error:
-            line = table.lines[column.cells.index(cell)]
+            line = table.lines[int(np.argmax(index == n))]
             raise InputError(
                 f"line {line} has '{cell}' under {column.header}. Write it like 44.6 or 44.6 N."
             ) from error
-    sign = (
-        -1
-        if re.search(r"[(\[_ ](°|deg\w*)?[ _]?(w|s|west|south)[)\]]?$", column.header.lower())
-        else 1
-    )
-    return np.array([sign * values[cell] for cell in column.cells])
+    return np.asarray(sign * values[index])
 
 
-def _names(cells: Sequence[str]) -> list[str]:
+def _without_codes(lat: Array, lon: Array) -> tuple[Array, Array]:
+    """A receiver with no fix gives nines, or 0° 0° among positions that are far from there."""
+    lost = np.zeros(lat.size, bool)
+    for values, most in ((lat, 90), (lon, 360)):
+        beyond = np.unique(values[np.abs(values) > most])[:100]
+        lost |= np.isin(values, [value for value in beyond if re.fullmatch(_CODE, str(value))])
+    nil = (lat == 0) & (lon == 0)
+    others = np.hypot(lat, lon)[~(nil | lost | np.isnan(lat + lon))]
+    lost |= nil & (others.min(initial=np.inf) > 2) & (others.size > 0)
+    return np.where(lost, np.nan, lat), np.where(lost, np.nan, lon)
+
+
+def _names(column: Column) -> Array:
     """Without stray spaces. A blank, as under a merged cell, is the name above."""
-    names = [""]
-    for cell in cells:
-        names.append(" ".join(cell.split()) or names[-1])
-    return names[1:]
+    given = np.array(column.cells, object) if column.parsed is None else column.parsed
+    index, cells = pd.factorize(given, use_na_sentinel=False)
+    firsts = np.unique(index, return_index=True)[1]
+    names = np.array([" ".join(column.cells[row].split()) for row in firsts], object)
+    filled = np.where((names != "")[index], np.arange(len(index)), 0)
+    return np.asarray(names[index[np.maximum.accumulate(filled)]] if len(cells) else names)
 
 
-def places_of(table: Table) -> tuple[list[str], Array, Array]:
-    """Each row's site name and position."""
-    name, lat, lon = stated_place(table.preamble)
-    count = len(table.lines)
-    names = next((_names(column.cells) for column in table.with_role("site")), [name] * count)
+def to_degrees(x: Array, y: Array, crs: str) -> tuple[Array, Array]:
+    """Latitude and longitude."""
+    import pyproj
+
+    try:
+        lon, lat = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(x, y)
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(f"the projection of its x and y cannot be read: {error}") from error
+    return np.asarray(lat), np.asarray(lon)
+
+
+def _from_xy(table: Table, names: Array, crs: str | None) -> Places | None:
+    try:
+        across, up = (table.with_role(role)[0] for role in "xy")
+        x, y = table.numbers(across), table.numbers(up)
+    except (IndexError, InputError):
+        return None
+    if Reading.is_unit(across.units) and Reading.factor(across.units, "degree"):
+        return Places(names, y, x, are_points=True)
+    if crs:
+        return Places(names, *to_degrees(x, y, crs), are_points=True)
+    size = metres_per(across.units) if Reading.factor(across.units, "m") else 1
+    return Places(names, x * np.nan, x * np.nan, (x + 1j * y) * size, True)
+
+
+def places_of(table: Table, crs: str | None = None, times: Array | None = None) -> Places:
+    """Of several columns of names, the finest counts, unless it only numbers dated rows."""
+    (name, lat, lon), count = stated_place(table.preamble), len(table.lines)
+    named = [(len(pd.unique(own)), own) for own in map(_names, table.with_role("site"))]
+    if times is not None and count > 10 and np.unique(times).size == count:
+        named = [(distinct, own) for distinct, own in named if distinct < count]
+    names = max(named, key=lambda pair: pair[0])[1] if named else np.full(count, name, object)
+    if not table.with_role("lat") and (found := _from_xy(table, names, crs)):
+        is_one = found.xy is not None and np.isfinite(lat) and times is not None
+        if not (is_one and np.unique(np.asarray(times)).size == count):
+            return found
     north, east = (
         next((_angles(table, column) for column in table.with_role(role)), np.full(count, stated))
         for role, stated in (("lat", lat), ("lon", lon))
     )
-    return names, north, east
+    return Places(names, *_without_codes(north, east))
 
 
 def site_coords(names: Sequence[str], lat: Any, lon: Any) -> dict[str, Any]:
@@ -93,12 +124,4 @@ def site_coords(names: Sequence[str], lat: Any, lon: Any) -> dict[str, Any]:
         "site_name": ("site", np.array(names, dtype=str)),
         "lat": ("site", np.atleast_1d(lat)),
         "lon": ("site", np.atleast_1d(lon)),
-    }
-
-
-def attributes_of(preamble: Sequence[Row], notes: Sequence[Note]) -> dict[str, str]:
-    return {
-        "title": " ".join(cell for row in preamble[:20] for cell in row.cells),
-        "assumptions": "\n".join(note.text for note in notes if not note.warning),
-        "warnings": "\n".join(note.text for note in notes if note.warning),
     }

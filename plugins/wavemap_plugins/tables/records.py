@@ -1,141 +1,37 @@
 """A table with a row for each time or site, as a Dataset."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wavemap import Array, InputError, NotDataError, Note
+from wavemap import Array, InputError, NotDataError, Note, Reading
 
+from .clock import times_of
 from .columns import Column, Table, numbered
-from .dates import counted_since, from_fields, parse_dates, zone_in
 from .names import words
-from .numbers import is_missing
-from .places import attributes_of, places_of, site_coords
+from .places import Places, places_of, site_coords
+from .preamble import Fact, attributes_of, facts_in, stated_depth
+from .sites import LEFT_OUT, sites_of
+from .values import Values, by_name, is_flag
 
 MOST_VALUES = 50_000_000
 """Times × sites."""
 
-_DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
-_INITIALS = ("y", "m|mm", "d", "h", "m|mm", "s")
-_MOORING_RANGE = 0.25
-"""Degrees. A moored buoy swings, and is laid again, within this."""
-_COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
-COMPASS = {point: 22.5 * n for n, point in enumerate(_COMPASS.split())}
+_BANDS = {
+    "f": ("frequency", "Hz"),
+    "df": ("frequency_width", "Hz"),
+    "varianceDensity": ("spectrum", "m2/Hz"),
+}
+"""A Spotter's file has a column of each for every band: `f_0`, `f_1`, …"""
+_HOURLY_EXPORT = "The hourly exports of the DOE hindcast may give Cartesian directions."
 
 
-def _name_date_parts(columns: Sequence[Column]) -> None:
-    """In a run of date columns, `MM` is the month and then the minute."""
-    part = -1
-    for column in columns:
-        follows = 0 <= part < 5 and re.fullmatch(_INITIALS[part + 1], words(column.name))
-        if follows or (words(column.name) == "mm" and not column.known):
-            column.role, column.known = _DATE_PARTS[part + 1 if follows else 1], False
-        part = _DATE_PARTS.index(column.role) if column.role in _DATE_PARTS else -1
-
-
-def _clock_seconds(table: Table) -> Array:
-    seconds = np.zeros(len(table.lines))
-    for role, size in (("hour", 3600), ("minute", 60), ("second", 1)):
-        for column in table.with_role(role)[:1]:
-            seconds += size * table.numbers(column)
-    return seconds
-
-
-def _text_times(table: Table, order: str | None) -> tuple[Array, list[Note]]:
-    columns = table.with_role("time")
-    first, header = columns[0], " ".join(column.header for column in columns)
-    if " since " in first.units:
-        return counted_since(table.numbers(first), first.units), []
-    clock = next(
-        (c for c in columns if re.fullmatch(r"\d\d?:\d\d.*|\d\d?([.h]?\d\d)?", c.cells[0])),
-        None,
-    )
-    date = next((column for column in columns if column is not clock), None)
-    if date is None:
-        if not all(map(table.with_role, _DATE_PARTS[:3])):
-            raise InputError(
-                f"{first.header} holds no dates: line {table.lines[0]} has '{first.cells[0]}'."
-            )
-        parts = zip(*(table.with_role(role)[0].cells for role in _DATE_PARTS[:3]), strict=True)
-        date = Column("", "", cells=["-".join(part) for part in parts])
-    cells = date.cells
-    if clock:
-        cells = [
-            f"{day.removesuffix('T00:00:00')} {time}"
-            for day, time in zip(cells, clock.cells, strict=True)
-        ]
-    times, notes = parse_dates(cells, table.lines, header, order)
-    if not clock and np.all(times == times.astype("datetime64[D]")):
-        times = times + np.rint(np.nan_to_num(_clock_seconds(table))).astype("int64")
-    return times, notes
-
-
-def times_of(table: Table, order: str | None) -> tuple[Array | None, list[Note]]:
-    """Each row's time in UTC, or None if the table has no dates."""
-    _name_date_parts(table.columns)
-    for column in table.with_role("hour"):
-        column.role = "time" if ":" in column.cells[0] else "hour"
-    first = table.columns[0]
-    if (
-        not table.with_role("time")
-        and not first.known
-        and re.match(r"\d+[-/.]\w+[-/.]\d+", first.cells[0])
-    ):
-        first.role = "time"
-    if table.with_role("time"):
-        return _text_times(table, order)
-    parts = [table.with_role(role) for role in _DATE_PARTS[:3]]
-    if not any(parts):
-        return None, []
-    if not all(parts):
-        raise InputError(
-            "it has part of a date but no column for each of year, month and day. If its rows "
-            "are monthly or yearly means, the mean power cannot be had from them."
-        )
-    year, month, day = (table.numbers(columns[0]) for columns in parts)
-    times = from_fields(year, month, day, _clock_seconds(table))
-    for row in np.flatnonzero(np.isnat(times))[:1]:
-        raise InputError(f"line {table.lines[row]} has a date that does not exist.")
-    return times - int(zone_in(" ".join(c.header for c in table.with_role("hour")))), []
-
-
-def values_of(table: Table, column: Column) -> Array:
-    """A column as numbers. One that wavemap has no name for may hold anything."""
-    points = {cell.upper() for cell in column.cells if not is_missing(cell)}
-    if points and points <= COMPASS.keys():
-        return np.array([COMPASS.get(cell.upper(), np.nan) for cell in column.cells])
-    if column.known and any(re.search(r"\d", point) for point in points):
-        return table.numbers(column)
-    return np.asarray(pd.to_numeric(pd.Series(column.cells), errors="coerce"), dtype=float)
-
-
-def _sites(names: list[str], lat: Array, lon: Array, times: Array | None) -> Array:
-    """The number of each row's site."""
-    placed = np.isfinite(lat + lon)
-    # One position with each time once is one site, however its name is spelt from row to row.
-    one_place = placed.all() and np.ptp(lat) == np.ptp(lon) == 0
-    if len(set(names)) > 1 and not (
-        one_place and times is not None and np.unique(times).size == times.size
-    ):
-        return np.asarray(pd.factorize(np.array(names, dtype=object))[0])
-    if not placed.any():
-        return np.zeros(lat.size, dtype=int)
-    if times is not None and np.unique(times).size > 0.9 * times.size:
-        spread = max(np.ptp(np.quantile(angle[placed], [0.02, 0.98])) for angle in (lat, lon))
-        if spread < _MOORING_RANGE:
-            return np.zeros(lat.size, dtype=int)
-        if np.unique(lat + 1j * lon).size > 0.5 * times.size:
-            raise InputError(
-                "its position changes from row to row, as a ship's does. wavemap needs fixed "
-                "places."
-            )
-    return np.asarray(pd.factorize(lat + 1j * lon, use_na_sentinel=False)[0])
-
-
-def _review_repeats(frame: pd.DataFrame, keys: list[Array], table: Table) -> list[Note]:
+def _review_repeats(frame: pd.DataFrame, keys: list[Array], lines: Array) -> list[Note]:
     repeated = pd.DataFrame(dict(enumerate(keys))).duplicated().to_numpy()
     if not repeated.any():
         return []
@@ -144,14 +40,13 @@ def _review_repeats(frame: pd.DataFrame, keys: list[Array], table: Table) -> lis
     if differing.size > 0.2 * len(frame):
         raise InputError(
             f"{differing.size:,} rows repeat a time with other values, first on line "
-            f"{table.lines[differing[0]]}. Add the hour to the dates, or a site column."
+            f"{lines[differing[0]]}. Add the hour to the dates, or a site column."
         )
     text = f"{repeated.sum():,} repeated times were counted once"
     if differing.size:
         return [
             Note(
-                f"{text}; the first values were kept, though line {table.lines[differing[0]]} "
-                "differs.",
+                f"{text}; the first values were kept, though line {lines[differing[0]]} differs.",
                 True,
             )
         ]
@@ -167,6 +62,11 @@ def _by_point(dataset: xr.Dataset, columns: dict[str, tuple[str, int]]) -> xr.Da
             name, xr.Variable(("time", "site"), np.full(shape, np.nan), dataset[column].attrs)
         )
         variables[name][:, points.index(point)] = dataset[column].values[:, 0]
+    is_hourly = np.median(
+        np.diff(dataset["time"].values, append=dataset["time"].values[-1:])
+    ) == np.timedelta64(1, "h")
+    if is_hourly and "mean_wave_direction" in variables:
+        variables["mean_wave_direction"].attrs["wavemap_doubt"] = _HOURLY_EXPORT
     nowhere = np.full(len(points), np.nan)
     coords = {
         "time": dataset["time"],
@@ -175,21 +75,41 @@ def _by_point(dataset: xr.Dataset, columns: dict[str, tuple[str, int]]) -> xr.Da
     return xr.Dataset(variables, coords, dataset.attrs | {"source": "DOE wave hindcast"})
 
 
+def _with_spectra(dataset: xr.Dataset) -> xr.Dataset:
+    names = [str(name) for name in dataset.data_vars]
+    bands = {stem: [n for n in names if re.fullmatch(rf"{stem}_\d+", n)] for stem in _BANDS}
+    if len(bands["f"]) < 2 or len(bands["f"]) != len(bands["varianceDensity"]):
+        return dataset
+    found = {}
+    for stem, own in bands.items():
+        if len(own) == len(bands["f"]):
+            name, units = _BANDS[stem]
+            values = np.stack([dataset[column].values for column in own], axis=-1)
+            found[name] = xr.Variable((*dataset[own[0]].dims, "band"), values, {"units": units})
+    for name in found.keys() - {"spectrum"}:
+        rows = found[name].values.reshape(-1, len(bands["f"]))
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        if not len(rows) or not np.allclose(rows, rows[0], rtol=1e-3):
+            return dataset.assign_attrs(
+                warnings=f"{dataset.attrs['warnings']}\nThe spectra's bands are missing or change "
+                "from row to row, so they are not used.".strip()
+            )
+        found[name] = xr.Variable("band", rows[0], found[name].attrs)
+    each_band = [name for name in names if re.fullmatch(r"[a-zA-Z]+\d?_\d+", name)]
+    return dataset.drop_vars(each_band).assign(found)
+
+
 def _data_columns(table: Table) -> list[Column]:
     columns = [column for column in table.columns if column.name and column.role is None]
-    names = [column.name for column in columns]
-    if "power mean" in map(words, names):
+    if any(words(column.name) == "power mean" for column in columns):
         raise NotDataError("it is a table of wavemap's results, not of wind or waves.")
-    for column in columns:
-        if column.known and names.count(column.name) > 1:
-            raise InputError(f"it has two columns called {column.name}. Rename or remove one.")
     return columns
 
 
 def _pivot(
-    frame: pd.DataFrame, columns: Sequence[Column], times: Array, site: Array, dated: bool = True
+    values: Mapping[str, Values], rows: Array, times: Array, site: Array, dated: bool
 ) -> xr.Dataset:
-    """By time and site. Of rows that repeat both, the first value that is there counts."""
+    """These rows, by time and site. Of those that repeat both, the first value there is counts."""
     distinct, step = np.unique(times, return_inverse=True)
     shape = distinct.size, site.max() + 1
     if shape[0] * shape[1] > MOST_VALUES:
@@ -197,12 +117,11 @@ def _pivot(
             f"it has {shape[0]:,} times × {shape[1]:,} sites, over the limit of {MOST_VALUES:,}."
         )
     variables = {}
-    for column in columns:
-        values, given = np.full(shape, np.nan), frame[column.name].to_numpy()
-        rows = np.flatnonzero(~np.isnan(given))[::-1]
-        values[step[rows], site[rows]] = given[rows]
-        attributes = {"units": column.units, "long_name": column.alias}
-        variables[column.name] = xr.Variable(("time", "site"), values, attributes)
+    for name, column in values.items():
+        pivoted, given = np.full(shape, np.nan), column.numbers[rows]
+        held = np.flatnonzero(~np.isnan(given))[::-1]
+        pivoted[step[held], site[held]] = given[held]
+        variables[name] = xr.Variable(("time", "site"), pivoted, column.attributes)
     has_row = np.zeros(shape, np.int8)
     has_row[step, site] = 1
     if dated and not has_row.all():
@@ -210,42 +129,71 @@ def _pivot(
     return xr.Dataset(variables, {"time": distinct})
 
 
-def to_dataset(table: Table, order: str | None, station: str = "") -> xr.Dataset:
+def _distinct(names: list[str]) -> list[str]:
+    """Site names, numbered where they repeat."""
+    counts = Counter(names)
+    if len(counts) == len(names) or not any(names):
+        return names
+    return [
+        f"{name or 'site'} {n}" if counts[name] > 1 else name for n, name in enumerate(names, 1)
+    ]
+
+
+def _coordinates(places: Places, rows: Array, site: Array, station: str) -> dict[str, Any]:
+    """Each site has its commonest spelling, and its median position."""
+    spellings = pd.DataFrame({"site": site, "name": places.names[rows]}).value_counts(sort=False)
+    names = [name or station for _, name in spellings.groupby("site").idxmax()]
+    first = np.unique(site, return_index=True)[1]
+    if places.xy is not None and first.size > 1 and not any(names):
+        names = [f"x {point.real:.10g} y {point.imag:.10g}" for point in places.xy[rows][first]]
+    lon, reference = places.lon[rows], pd.Series(places.lon[rows]).groupby(site).transform("first")
+    lon = np.where(np.abs(lon - reference) > 180, lon + 360 * np.sign(reference - lon), lon)
+    middle = pd.DataFrame({"lat": places.lat[rows], "lon": lon}).groupby(site).median()
+    return site_coords(_distinct(names), middle["lat"], middle["lon"])
+
+
+def _with_depth(dataset: xr.Dataset, facts: Sequence[Fact], notes: list[Note]) -> xr.Dataset:
+    has_own = any(Reading.quantity_of(str(name)) == "depth" for name in dataset.data_vars)
+    if has_own or not (depth := stated_depth(facts)):
+        return dataset
+    if dataset.sizes["site"] > 1:
+        text = f"The one depth above the header, {depth:g} m, is not used for its several sites."
+        notes.append(Note(text, warning=True))
+        return dataset
+    notes.append(Note(f"The lines above the header give a water_depth of {depth:g} m."))
+    return dataset.assign(water_depth=("site", [depth], {"units": "m"}))
+
+
+def to_dataset(table: Table, options: Mapping[str, Any], station: str = "") -> xr.Dataset:
     """With no dates, a table is of sites if it has a row for each, and else an undated record."""
-    times, notes = times_of(table, order)
-    columns = _data_columns(table)
-    frame = pd.DataFrame(
-        {c.name: values_of(table, c) for c in columns}, index=range(len(table.lines))
-    )
-    names, lat, lon = places_of(table)
-    is_climate = times is None and any("weibull" in words(column.name) for column in columns)
-    site = np.arange(lat.size) if is_climate else _sites(names, lat, lon, times)
+    times, notes = times_of(table, options["date_order"])
+    columns, facts = _data_columns(table), facts_in(table.preamble)
+    has_flags = any(map(is_flag, columns))
+    values = by_name(table, columns, facts, options["good_flags"] if has_flags else None)
+    has_xy = table.with_role("x") and not table.with_role("lat")
+    places = places_of(table, options["xy_crs"] if has_xy else None, times)
+    is_climate = any("weibull" in words(column.name) for column in columns)
+    rows_are = None if times is not None else "sites" if is_climate else options["rows"]
+    site, doubts = sites_of(table, places, times, rows_are)
+    rows = np.flatnonzero(site != LEFT_OUT)
+    site, notes = site[rows], notes + doubts
     if times is None:
         order_of_rows = pd.Series(site).groupby(site).cumcount().to_numpy()
-        dataset = _pivot(frame, columns, np.datetime64(0, "s") + 3600 * order_of_rows, site, False)
+        dataset = _pivot(values, rows, np.datetime64(0, "s") + 3600 * order_of_rows, site, False)
         undated = dataset.assign_attrs(wavemap_undated="true")
         dataset = undated if order_of_rows.any() else dataset.isel(time=0, drop=True)
     else:
-        notes += _review_repeats(frame[[c.name for c in columns if c.known]], [times, site], table)
-        dataset = _pivot(frame, columns, times, site)
-    where = pd.DataFrame({"name": names, "lat": lat, "lon": lon}).groupby(site)
-    labels = _distinct([name or station for name in where["name"].agg(lambda own: own.mode()[0])])
-    dataset = dataset.assign_coords(
-        site_coords(labels, where["lat"].median(), where["lon"].median())
-    )
+        known = {c.name: values[c.name].numbers[rows] for c in columns if c.known}
+        frame = pd.DataFrame(known, index=range(rows.size))
+        notes += _review_repeats(frame, [times[rows], site], np.asarray(table.lines)[rows])
+        dataset = _pivot(values, rows, times[rows], site, True)
+    dataset = dataset.assign_coords(_coordinates(places, rows, site, station))
+    dataset = _with_depth(dataset, facts, notes)
     dataset.attrs |= attributes_of(table.preamble, table.notes + notes)
+    headers = dict.fromkeys(text for c in table.columns for text in (c.name, c.header) if text)
+    dataset.attrs["wavemap_columns"] = "\n".join(headers)
     columns = [] if any(column.named for column in columns) else columns
     points = {column.name: point for column in columns if (point := numbered(column.name))}
-    return (
-        _by_point(dataset, points) if points and times is not None and len(labels) == 1 else dataset
-    )
-
-
-def _distinct(names: list[str]) -> list[str]:
-    """Site names, numbered where they repeat."""
-    if len(set(names)) == len(names) or not any(names):
-        return names
-    return [
-        f"{name or 'site'} {n}" if names.count(name) > 1 else name
-        for n, name in enumerate(names, 1)
-    ]
+    if points and times is not None and not site.any():
+        return _by_point(dataset, points)
+    return _with_spectra(dataset)

@@ -13,6 +13,7 @@ from typing import NamedTuple, TypeVar
 from wavemap import InputError, NotDataError, Note
 
 from ..messages import require
+from .labels import MARGIN
 
 T = TypeVar("T")
 
@@ -105,12 +106,18 @@ def _refuse_size(size: int) -> None:
         )
 
 
+def _is_labelled(line: str) -> bool:
+    """Whether every bar in it is one before a class's total, so that bars do not part its cells."""
+    return "|" in line and bool(re.fullmatch(r"[^|]*[,;\t][^|]*", MARGIN.sub("", line)))
+
+
 def _delimiter(lines: list[str]) -> str | None:
     plain = [
         re.sub(r'"[^"]*"', "0", line).strip(" ")
         for line in lines
         if not _COMMENT.match(line.lstrip())
     ]
+    plain = [MARGIN.sub("", line) if _is_labelled(line) else line for line in plain]
     data = [line for line in plain if len(re.findall(r"\d+", line)) > 1] or plain
     for sign in "\t;|,":
         if sum(sign in line for line in data) > 0.6 * len(data):

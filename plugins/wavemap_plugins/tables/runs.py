@@ -32,7 +32,7 @@ class Runs:
 
 
 def _runs(sheet: Sheet, origin: str) -> Runs:
-    header = find_header(sheet, ["hs_offshore", "offshore_hs"])
+    header = find_header(sheet, {"hs": "hs_offshore", "offshore": "offshore_hs"})
     table = read_table(sheet, *header) if header else None
     found: dict[str | None, Array] = {}
     for column in table.columns if table else ():
@@ -44,7 +44,7 @@ def _runs(sheet: Sheet, origin: str) -> Runs:
         )
         if table and name in ("hs", "tp", "direction", "hs_nearshore") and name not in found:
             found[name] = table.numbers(column)
-            found[name] *= metres_per(column.units)
+            found[name] *= metres_per(column.units) if name.startswith("hs") else 1
     if missing := [name for name in ("hs", "tp", "hs_nearshore") if name not in found]:
         raise InputError(
             f"it has no column {missing[0]}. It needs hs, tp, hs_nearshore, and perhaps direction."
@@ -59,9 +59,8 @@ def _runs(sheet: Sheet, origin: str) -> Runs:
     )
     sound = (runs.hs > 0) & (runs.tp > 0) & (runs.nearshore_hs >= 0) & np.isfinite(runs.direction)
     if table and not sound.all():
-        raise InputError(
-            f"line {table.lines[np.argmin(sound)]} has a value that is missing or not positive."
-        )
+        line = table.lines[int(np.argmin(sound))]
+        raise InputError(f"line {line} has a value that is missing or not positive.")
     points = np.column_stack([runs.hs, runs.tp, runs.direction % 360])
     if not 1 < len(np.unique(points, axis=0)) == len(points):
         raise InputError("it needs two runs or more, each of a different offshore sea state.")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wavemap import Array, InputError, NotDataError, Note, Reading
+from wavemap import Array, InputError, NotDataError, Note, Option, Reading
 
 from ..classes import PERIODS, even_width
 from .columns import Column, Table, column_of
@@ -18,9 +18,17 @@ from .labels import are_bounds, are_centres, bounds_of, closed, no_label
 from .matrix import Matrix
 from .names import metres_per, words
 from .numbers import decimal_mark, is_missing, parse_numbers, review_amounts
-from .places import attributes_of, places_of, site_coords, stated_place
-from .records import COMPASS, values_of
+from .places import places_of, site_coords
+from .preamble import attributes_of, facts_in, stated_depth, stated_place
 from .rows import Row, Sheet
+from .values import COMPASS, values_of
+
+SCATTER_PERIOD = Option(
+    "scatter_period",
+    None,
+    "Which period a scatter table is by.",
+    choices=("te", "tm01", "tz", "tp"),
+)
 
 _USEFUL = ("hs", "weight", "direction", "month", "period", *PERIODS)
 _ALL_DIRECTIONS = r"\b(omni\w*|all( directions| sectors)?|total)\b"
@@ -192,7 +200,8 @@ def from_rows(table: Table) -> States:
     cells = table.with_role("probability")[0].cells
     doubtful = np.array([not re.fullmatch("[-–—]+", cell) for cell in cells]) & frame["hs"].notna()
     doubts = review_amounts(cells, table.lines, frame["weight"].to_numpy(), np.asarray(doubtful))
-    frame["name"], frame["lat"], frame["lon"] = places_of(table)
+    places = places_of(table)
+    frame["name"], frame["lat"], frame["lon"] = places.names, places.lat, places.lon
     percent = any(
         "%" in c.units or "percent" in c.header.lower() for c in table.with_role("probability")
     )
@@ -280,6 +289,20 @@ def _review_bounds(frame: pd.DataFrame) -> Iterator[Note]:
             )
 
 
+def unknown_period(origin: str) -> Note:
+    text = (
+        f"{origin} does not say which period it is by, so it is taken as Te, as in SAM. "
+        "If it is Tp or Tz, give --set scatter_period=tp or tz."
+    )
+    return Note(text, warning=True)
+
+
+def _site_keys(frame: pd.DataFrame, placed: bool) -> Array:
+    """Two names are two sites, however near; and two positions are, whatever their names."""
+    keys = frame["name"].map(Reading.site_key)
+    return np.asarray(keys + (frame["lat"] + 1j * frame["lon"]).map(str) if placed else keys)
+
+
 def to_dataset(states: States, period: str | None, origin: str) -> xr.Dataset:
     frame, notes = _with_widths(states.frame), states.notes
     if (frame["weight"] < 0).any() or not (frame["weight"] > 0).any():
@@ -291,11 +314,9 @@ def to_dataset(states: States, period: str | None, origin: str) -> xr.Dataset:
     if "month" in frame and not frame["month"].isin(range(1, 13)).all():
         raise InputError("its months are not all numbers from 1 to 12.")
     if not (period or states.period):
-        text = (
-            f"{origin} does not say which period it is by, so it is taken as Te, as in SAM. "
-            "If it is Tp or Tz, give --set scatter_period=tp or tz."
-        )
-        notes = [*notes, Note(text, warning=True)]
+        notes = [*notes, unknown_period(origin)]
+    if depth := stated_depth(facts_in(states.preamble)):
+        notes = [*notes, Note(f"{origin} states a depth. To use it, give --depth {depth:g}.")]
     if "name" not in frame:
         frame = frame.assign(
             **dict(zip(("name", "lat", "lon"), stated_place(states.preamble), strict=True))
@@ -303,7 +324,7 @@ def to_dataset(states: States, period: str | None, origin: str) -> xr.Dataset:
     place = frame.groupby("name")[["lat", "lon"]].transform(lambda angle: angle.ffill().bfill())
     frame = frame.assign(lat=place["lat"].to_numpy(), lon=place["lon"].to_numpy())
     placed = place.notna().all(axis=None)
-    site, sites = pd.factorize(frame["lat"] + 1j * frame["lon"] if placed else frame["name"])
+    site, sites = pd.factorize(_site_keys(frame, bool(placed)))
     weights = np.zeros((len(frame), len(sites)))
     weights[np.arange(len(frame)), site] = frame["weight"]
     probability, note = _probabilities(weights, states.percent)

@@ -17,7 +17,7 @@ from ..._geography.coast import Box, is_land
 from ..._geography.grid import Grid, continuous_longitudes, edges, nearest_points
 from ..._records.piece import Decoding, Piece
 from ..._vocabulary import units
-from ..._vocabulary.vocabulary import words
+from ..._vocabulary.spelling import words
 from ..axes import standard_name
 from ..recognise import notes_of
 from ..spaces import find_space, map_axes

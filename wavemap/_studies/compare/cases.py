@@ -14,7 +14,7 @@ from ..._errors import InputError, Note
 from ..._geography.grid import Grid
 from ..._opening.files import Input
 from ..._opening.recognise import notes_of
-from ..._opening.source import Source
+from ..._opening.source import Source, is_among
 from ..._planning.choices import best, cannot_run, supported, way_for, ways_of
 from ..._planning.inputs import open_input
 from ..._planning.plan import Plan, plan_pipeline
@@ -24,7 +24,6 @@ from ..._plugins.kinds import Method, Transform
 from ..._records import selection
 from ..._records.record import Record
 from ..._settings import Settings
-from ..._vocabulary.vocabulary import same_name
 from ..ranking import wet_cells
 from ..redrawing import reopened
 
@@ -83,8 +82,8 @@ def _ways(request: Request, sources: Sequence[Source]) -> Iterator[list[Pipeline
             yield []
         else:
             asked = [way for method in methods if (way := way_for(source, method))]
-            ways = supported(registry, source) if everything else asked
-            yield ways or [best(registry, source)]
+            first = [] if asked else [best(registry, source)]
+            yield supported(registry, source) if everything else asked or first
 
 
 def no_common_area(first: str, grid: Grid, other: str, other_grid: Grid) -> InputError:
@@ -189,7 +188,7 @@ def _in_place(
 def cases_for(request: Request, datasets: Sequence[Sequence[Input]]) -> list[Case]:
     sources = [open_input(request, inputs, insist=len(datasets) == 1) for inputs in datasets]
     for ours, theirs in request.settings.var.items():
-        if not any(same_name(theirs, name) for source in sources for name in source.variables):
+        if not any(is_among(theirs, source.names) for source in sources):
             raise InputError(f"No dataset has a variable '{theirs}', which --var names as {ours}.")
     tables = [s for s in sources if any(len(record.grid.names) > 1 for record in s.records)]
     cases: list[Case] = []

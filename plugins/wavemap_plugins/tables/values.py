@@ -1,0 +1,98 @@
+"""A record's columns as numbers, with what the table says of each."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wavemap import Array, InputError, Option, Reading
+
+from ..parsers import Numbers
+from .columns import Column, Table
+from .names import words
+from .numbers import is_missing
+from .preamble import Fact, stated_anemometer, stated_codes
+
+GOOD_FLAGS = Option(
+    "good_flags",
+    None,
+    "The values of a table's quality flags to keep, such as 0,1.",
+    Numbers(-999, 9999),
+)
+
+_COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
+COMPASS = {point: 22.5 * n for n, point in enumerate(_COMPASS.split())}
+
+_FLAG = re.compile(r"\b(q[cafi]|flags?|quality|calidad|qualidade|qualit[eé]|qualit[aä]t)\b")
+_NO_DEPTH = (9999, 9999.9, 9999.99, -9999, -9999.9, -9999.99)
+_MOST_WORDS = 20
+
+
+@dataclass(frozen=True)
+class Values:
+    numbers: Array
+    attributes: dict[str, Any]
+
+
+def values_of(table: Table, column: Column) -> Array:
+    """A column as numbers. One that wavemap has no name for may hold anything."""
+    if column.parsed is not None:
+        is_number = column.parsed.dtype.kind != "M"
+        return table.numbers(column) if is_number else np.full(len(table.lines), np.nan)
+    points = {cell.upper() for cell in set(column.cells) if not is_missing(cell)}
+    if points and points <= COMPASS.keys():
+        return np.array([COMPASS.get(cell.upper(), np.nan) for cell in column.cells])
+    if column.known and any(re.search(r"\d", point) for point in points):
+        return table.numbers(column)
+    return np.asarray(pd.to_numeric(pd.Series(column.cells), errors="coerce"), dtype=float)
+
+
+def is_flag(column: Column) -> bool:
+    return not column.known and bool(_FLAG.search(words(column.name)))
+
+
+def _flag(table: Table, column: Column, good: Sequence[float] | None) -> Values:
+    """One in words, such as `good` and `bad`, explains itself as CF's do."""
+    values = values_of(table, column)
+    if np.isfinite(values).any():
+        return Values(values, {"wavemap_keep": good} if good else {})
+    index, cells = pd.factorize(np.array(column.cells, object))
+    meanings = ["_".join(words(cell).split()) or "blank" for cell in cells[:_MOST_WORDS]]
+    attributes = {"flag_values": np.arange(len(cells)), "flag_meanings": " ".join(meanings)}
+    return Values(index.astype(float), attributes)
+
+
+def _faulty(table: Table, cause: str) -> Values:
+    """It is refused only if it is needed."""
+    return Values(np.full(len(table.lines), np.nan), {"wavemap_fault": cause})
+
+
+def _of_column(table: Table, column: Column, facts: Sequence[Fact]) -> Values:
+    try:
+        values = values_of(table, column)
+    except InputError as error:
+        return _faulty(table, str(error))
+    quantity = Reading.quantity_of(column.alias or column.name)
+    codes = [*stated_codes(facts), *(_NO_DEPTH if quantity == "depth" else ())]
+    attributes: dict[str, Any] = {"units": column.units, "long_name": column.alias}
+    if str(quantity).startswith("wind") and (height := stated_anemometer(facts)):
+        attributes["sensor_height"] = height
+    return Values(np.where(np.isin(values, codes), np.nan, values) if codes else values, attributes)
+
+
+def by_name(
+    table: Table, columns: Sequence[Column], facts: Sequence[Fact], good: Sequence[float] | None
+) -> dict[str, Values]:
+    found: dict[str, Values] = {}
+    for column in columns:
+        if column.name in found and column.known:
+            twice = f"there are two columns called {column.name}. Rename or remove one."
+            found[column.name] = _faulty(table, twice)
+        elif is_flag(column):
+            found[column.name] = _flag(table, column, good)
+        else:
+            found[column.name] = _of_column(table, column, facts)
+    return found

@@ -1,0 +1,57 @@
+"""What differs on Windows, imitated."""
+
+import os
+import sys
+import types
+from pathlib import Path
+
+import click.core
+import netCDF4
+import pytest
+import xarray as xr
+
+from support import close, mean_power, saved, waves
+from wavemap._cli import run
+
+
+def test_a_quoted_glob_stays_one_input(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    record = waves(seed=1)
+    saved(waves(), "a.nc"), saved(record.isel(time=slice(20)), "b1.nc")
+    saved(record.isel(time=slice(20, None)), "b2.nc")
+    monkeypatch.setattr(click.core, "os", types.SimpleNamespace(**{**vars(os), "name": "nt"}))
+    flags = "compare a.nc --against b*.nc --format none -o out"
+    monkeypatch.setattr(sys, "argv", ["wavemap", *flags.split()])
+    assert run() == 0
+    means = xr.load_dataset("out/comparison.nc")["power_mean"]
+    close(means, [mean_power(waves()), mean_power(record)])
+
+
+@pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF3_CLASSIC"])
+def test_paths_that_netcdf4_cannot_open(cli, monkeypatch, kind):
+    Path("João").mkdir()
+    saved(waves(), "João/ondulação.nc", format=kind)
+    library = netCDF4.Dataset
+
+    class Narrow(library):
+        def __init__(self, path, *arguments, **keywords):
+            if not str(path).isascii():
+                raise FileNotFoundError(2, "No such file or directory")
+            super().__init__(path, *arguments, **keywords)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(netCDF4, "Dataset", Narrow)
+        assert cli("map", "João/ondulação.nc", "--format", "none", "-o", "João/saída").code == 0
+        again = "--config", "João/saída/resource.nc", "--format", "none", "-o", "João/outra"
+        assert cli("map", *again).code == 0
+    close(xr.load_dataset("João/outra/resource.nc")["power_mean"], mean_power(waves()))
+
+
+def test_results_are_made_in_a_folder_with_the_usual_permissions(cli, monkeypatch):
+    """On Windows a file keeps the permissions of the folder that it was made in."""
+    modes, move = set(), Path.replace
+    monkeypatch.setattr(
+        Path, "replace", lambda a, b: modes.add(a.parent.stat().st_mode) or move(a, b)
+    )
+    assert cli("map", "utsira", "--format", "none", "-o", "out").code == 0
+    assert modes == {Path("out").stat().st_mode}

@@ -1,0 +1,74 @@
+"""MIKE's files, as MIKE IO writes them."""
+
+import mikeio
+import numpy as np
+import pytest
+from mikeio import EUMType, EUMUnit, ItemInfo
+
+import wavemap
+from support import KW, TE_PER, close, hours
+
+HS = np.random.default_rng(0).uniform(1, 4, (6, 2))
+
+
+def item(name, kind, unit, values, geometry=None):
+    return mikeio.DataArray(
+        values, time=hours(6), item=ItemInfo(name, kind, unit), geometry=geometry
+    )
+
+
+def mesh(projection):
+    nodes = [[5e5, 45e5, -20], [5.1e5, 45e5, -20], [5e5, 45.1e5, -20], [5.1e5, 45.1e5, -50]]
+    elements = [np.array([0, 1, 2]), np.array([1, 3, 2])]
+    return mikeio.spatial.GeometryFM2D(np.array(nodes), elements, np.ones(4, int), projection)
+
+
+def dfsu(folder, projection):
+    geometry = mesh(projection)
+    items = [
+        item(
+            "Sign. Wave Height, S", EUMType.Significant_wave_height, EUMUnit.meter, HS / 2, geometry
+        ),
+        item("Waves", EUMType.Significant_wave_height, EUMUnit.feet, HS / 0.3048, geometry),
+        item("Wave Period, T02", EUMType.Wave_period, EUMUnit.second, 0 * HS + 7, geometry),
+        item(
+            "Mean Wave Direction",
+            EUMType.Mean_Wave_Direction,
+            EUMUnit.radian,
+            0 * HS + np.pi,
+            geometry,
+        ),
+    ]
+    mikeio.Dataset(items).to_dfs(folder / "run.dfsu")
+    return folder / "run.dfsu"
+
+
+@pytest.mark.usefixtures("small_blocks")
+def test_a_projected_mesh(tmp_path):
+    path = dfsu(tmp_path, "UTM-29")
+    result = wavemap.assess(path, transform="deep", metric="direction")
+    close(result["power_mean"], KW * 7 * TE_PER["tz"] * np.mean(HS**2, axis=0), 1e-4)
+    close(result["power_direction"], 180)
+    close([result["lat"][0], result["lon"][0]], [40.681, -8.9606], 1e-4)
+    close(wavemap.assess(path)["depth"], [20, 30])
+
+
+def test_a_mesh_that_is_nowhere(tmp_path):
+    path = dfsu(tmp_path, "NON-UTM")
+    with pytest.raises(wavemap.InputError, match="xy_crs"):
+        wavemap.assess(path)
+    close(wavemap.assess(path, set={"xy_crs": "EPSG:32629"})["lat"][0], 40.681, 1e-4)
+
+
+def test_the_points_of_a_series(tmp_path):
+    items = [
+        item(f"P{n}: {name}", kind, unit, values[:, n])
+        for n in range(2)
+        for name, kind, unit, values in (
+            ("Sign. Wave Height", EUMType.Significant_wave_height, EUMUnit.meter, HS),
+            ("Peak Wave Period", EUMType.Wave_period, EUMUnit.second, 0 * HS + 9),
+        )
+    ]
+    mikeio.Dataset(items).to_dfs(tmp_path / "points.dfs0")
+    result = wavemap.assess(tmp_path / "points.dfs0").sel(site=["P0", "P1"])
+    close(result["power_mean"], KW * 9 * TE_PER["tp"] * np.mean(HS**2, axis=0), 1e-4)

@@ -1,0 +1,236 @@
+"""What producers really write, against values that were worked out apart from wavemap."""
+
+import gzip
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import wavespectra
+import xarray as xr
+
+import wavemap
+from support import KW, TE_PER, close, one
+from wavemap import physics
+
+
+def deep(path, **settings):
+    return wavemap.assess(path, **({"transform": "deep"} | settings))
+
+
+def of_spectra(dataset):
+    """The mean power and the direction of its flux, from wavespectra's reading."""
+    # Its own width of a direction is the first step, which in WAVEWATCH III's text is rounded.
+    flux = dataset["efth"] * dataset.spec.df * 360 / dataset.sizes["dir"] / dataset["freq"]
+    heading = np.angle((flux * np.exp(1j * np.radians(dataset["dir"]))).sum().item(), deg=True)
+    return 16 * KW * flux.sum(["freq", "dir"]).mean().item(), heading
+
+
+def is_from(result, direction, within=4):
+    found = result["power_direction"].values.flat[0]
+    return abs(physics.angle_between(found, direction)) <= within
+
+
+@pytest.mark.parametrize(
+    ("path", "settings", "mean", "samples"),
+    [
+        ("producers/spotter-b.csv", {}, 1.612, 21),
+        ("producers/spotter-b.csv", {"method": "hs-te"}, 1.4685, 21),
+        ("producers/sghn-wp19.csv", {}, 0.1696, 1488),
+        ("producers/puertos-3077038.csv", {"metric": "direction"}, 21.573, 8952),
+        ("producers/wavenet-poole.txt", {"metric": "direction"}, 4.957, 20317),
+        ("producers/sam-timeseries.csv", {"transform": None}, 43.67, 2920),
+        ("producers/ndbc-42098w9999.nc", {}, 1.156, 100),
+        ("producers/triaxys.NONDIRSPEC", {}, 52.84, 1),
+        ("producers/cco-rustington-2016.txt", {}, 2.808, 17568 - 716 - 23),
+        ("producers/cco-rustington-2016.txt", {"set": {"good_flags": "0,1,2,3,4,5"}}, 2.977, 16852),
+        ("wind-and-waves/coastdat2", {"method": "pm-wind"}, 49.7, 8760),
+    ],
+)
+def test_one_site(data, path, settings, mean, samples):
+    result = deep(data / path, **settings)
+    close(one(result), mean, 1e-3)
+    assert one(result, "sample_count") == samples
+
+
+@pytest.mark.parametrize(
+    ("path", "cause"),
+    [
+        ("producers/swan-mhkit-block.dat", "block of SWAN's, which has no positions"),
+        ("producers/cdip-028-rt.nc", "is flagged bad by waveFlagPrimary"),
+        ("wind-and-waves/irish", "--var tp='WavePeriod'"),
+        ("wind-and-waves/kriegers", "but no period"),
+        ("made-up/monthly-date-axis.nc", "holds monthly means"),
+        ("made-up/one-frequency.nc", "one band has no width"),
+    ],
+)
+def test_a_refusal_names_the_cause(data, refused, path, cause):
+    assert cause in refused(data / path)
+
+
+def test_swan(data):
+    points = deep(data / "producers/swan-p1.tab")["power_mean"]
+    close([points.size, points.min(), points.max()], [35, 3.965, 7.886], 1e-3)
+    buoys = deep(data / "producers/swan-tbl2ns.tbl")
+    assert buoys["sample_count"].values.tolist() == [7] * 8
+    close(buoys["power_mean"][0], 37.08, 1e-3)
+    spectra = deep(data / "producers/swan-p1.sp1", metric="direction")
+    close(spectra["power_mean"][0], 10.53, 1e-3)
+    assert is_from(spectra, 299, 1)
+
+
+def test_meds(data):
+    result = deep(data / "producers/meds-210.csv")
+    close(result["lon"], [-58.03, -58.04, -57.88])
+    close(result["power_mean"][1], 6.3215, 1e-4)
+    assert result["sample_count"].values.tolist() == [1033, 358, 925 - 5]
+    assert "inland" not in result.attrs["warnings"]
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_ndbcs_five_files(data, tmp_path, packed):
+    files = sorted((data / "producers/ndbc-five").iterdir())
+    for path in files:
+        pack = gzip.compress if packed else bytes
+        (tmp_path / (path.name + ".gz" * packed)).write_bytes(pack(path.read_bytes()))
+    result = deep(tmp_path, metric="direction")
+    close(one(result), 5.938, 1e-2)
+    assert one(result, "sample_count") == 149
+    assert is_from(result, of_spectra(wavespectra.read_ndbc_ascii(files))[1], 10)
+    assert "Passed over" not in result.attrs["warnings"]
+
+
+def test_datawell_and_wavewatch_as_wavespectra_reads_them(data, tmp_path):
+    named = shutil.copy(data / "producers/datawell.spt", tmp_path / "buoy}2024-09-09T01h15Z.spt")
+    station = data / "producers/ww3-station.spec"
+    for path, theirs in (
+        (data / "producers/datawell.spt", wavespectra.read_datawell([named])),
+        (station, wavespectra.read_ww3_station(str(station))),
+    ):
+        result, (mean, heading) = deep(path, metric="direction"), of_spectra(theirs)
+        close(one(result), mean, 5e-3)
+        assert is_from(result, heading, 10)
+    assert wavemap.open_dataset(named)["time"] == np.datetime64("2024-09-09T01:15")
+
+
+def test_the_does_virtual_buoys(data):
+    import h5py
+
+    with h5py.File(path := data / "producers/doe-virtual-buoy.h5") as file:
+        density, frequency = file["directional_wave_spectrum"][...], file["frequency"][...]
+    moment = np.einsum("tfds,f->s", density, 10 * np.gradient(frequency) / frequency) / len(density)
+    result = deep(path, metric="direction")
+    close(result["power_mean"], 16 * KW * moment, 1e-3)
+    assert np.all((result["power_direction"] > 200) & (result["power_direction"] < 270))
+    assert "taken as Cartesian" in result.attrs["warnings"]
+
+
+def test_mike(data):
+    result = deep(data / "producers/mike-dutch.dfsu")
+    best = result.isel(site=result["power_mean"].argmax("site"))
+    assert result["power_mean"].count() == 477
+    close([one(best), best["lat"], best["lon"]], [67.96, 54.183, 4.256], 2e-4)
+
+
+def test_parquet(data):
+    result = deep(data / "producers/irish-buoys.parquet", var={"tz": "wave_period"})
+    close(result["power_mean"].sel(site=["M4", "M5"]), [100.77, 36.38], 1e-4)
+    assert "qc_flag looks like a quality flag" in result.attrs["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("name", "place", "depth"),
+    [
+        ("gebco-socal.asc", (33.502, -117.802), 393),
+        ("xbeach-bathy.tif", (-32.62909, 115.60092), 13.84),
+    ],
+)
+def test_rasters(data, tmp_path, name, place, depth):
+    row = {"time": ["2020-01-01"], "lat": place[0], "lon": place[1], "hs": 1, "te": 8}
+    pd.DataFrame(row).to_csv(tmp_path / "site.csv", index=False)
+    result = wavemap.assess(tmp_path / "site.csv", depth=data / "depth" / name)
+    close(one(result, "depth"), depth, 1e-2)
+
+
+def test_flat_calms_count(data):
+    path = data / "wind-and-waves/45004/45004h2010.txt.gz"
+    table = pd.read_csv(path, sep=r"\s+", skiprows=[1])
+    table = table[(table["WVHT"] < 99) & ((table["APD"].between(0.2, 40)) | (table["WVHT"] == 0))]
+    result = deep(path)
+    assert (table["WVHT"] == 0).sum() > 100
+    assert one(result, "sample_count") == len(table)
+    close(one(result), KW * TE_PER["tz"] * (table["WVHT"] ** 2 * table["APD"]).mean(), 1e-2)
+    assert "impossible" not in result.attrs["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("path", "read", "names"),
+    [
+        ("vartdal/NORAC_vartdalsfjorden.nc", xr.load_dataset, ("uwnd", "vwnd")),
+        ("kriegers/2022_data.csv.gz", pd.read_csv, ("u10", "v10")),
+    ],
+)
+def test_components_win_over_a_bare_direction(data, path, read, names):
+    record = wavemap.open_dataset(path := data / "wind-and-waves" / path)
+    u, v = (np.asarray(read(path)[name]) for name in names)
+    apart = physics.angle_between(
+        record["wind_direction"].values.ravel(), np.degrees(np.arctan2(-u, -v))
+    )
+    assert np.max(abs(apart[np.hypot(u, v) > 0])) < 0.01
+    assert "wind_direction disagrees with" in record.attrs["warnings"]
+
+
+def test_columns_in_korean(data):
+    [path] = (data / "wind-and-waves/ulsan").iterdir()
+    result = deep(path, var={"time": "일시", "hs": "유의파고", "tp": "파주기"})
+    table = pd.read_csv(path).rename(columns={"유의파고(m)": "hs", "파주기(sec)": "tp"})
+    close(one(result), KW * TE_PER["tp"] * (table["hs"] ** 2 * table["tp"]).mean(), 1e-2)
+    assert "no effect" not in result.attrs.get("warnings", "")
+    assert result.attrs["time_coverage_start"].startswith("2023-01-01")
+
+
+@pytest.mark.parametrize(
+    ("path", "credit"),
+    [
+        ("wind-and-waves/fortaleza", ""),
+        ("wind-and-waves/bohai", ""),
+        ("producers/meds-210.csv", ""),
+        ("era5-newfoundland", "Copernicus Climate Change Service"),
+        ("grids/era5-dutch-coast.nc", "Copernicus Climate Change Service"),
+        ("cmems-dutch-coast", "Copernicus Marine"),
+        ("sites/nazare-buoy.nc", "Copernicus Marine"),
+        ("sites/nora3-north-sea.csv", "NORA3"),
+        ("grids/arome-lambert-wind.nc", "MET Norway"),
+        ("grids/gfswave-atlantic.grib2", "NOAA"),
+        ("grids/wpto-rhode-island.h5", "Department of Energy"),
+    ],
+)
+def test_credit_needs_evidence(data, path, credit):
+    found = wavemap.open_dataset(data / path).attrs["credit"]
+    assert credit in found
+    assert bool(credit) == bool(found)
+
+
+def test_made_up_files(data):
+    folder = data / "made-up"
+    close(deep(folder / "two-sites-one-after-other.csv")["hs_mean"], [2, 1])
+    close(deep(folder / "two-stations-one-after-other.nc")["hs_mean"], [2, 2])
+    close(deep(folder / "empty-calendar.nc")["power_mean"], 15.699, 1e-4)
+    close(one(deep(folder / "scatter-with-margins.csv")), 18.084, 1e-4)
+    assert (
+        deep(folder / "negative-direction.csv").attrs["time_coverage_start"][:16]
+        == "2024-06-17T07:00"
+    )
+    assert "Hs is always 0" in deep(folder / "all-zero-point.csv").attrs["warnings"]
+
+
+def test_a_grid_of_tables(data):
+    result = wavemap.assess(data / "grids/era5-mediterranean-scatter.nc")
+    assert result["power_mean"].count() == 1428
+    for lat, lon, mean, cov in (
+        (40, 7, 11.281, 2.115),
+        (37, 11, 3.856, 2.024),
+        (43, 32, 3.902, 2.209),
+    ):
+        cell = result.sel(lat=lat, lon=lon)
+        close([one(cell), one(cell, "power_cov")], [mean, cov], 1e-3)

@@ -1,0 +1,99 @@
+"""Quality flags: those of a known producer, those that explain themselves, and the rest."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from .._compiled import Array
+from .._errors import listed
+from .._records.conversions import LossNote
+from .._vocabulary.spelling import words
+from .derived import derived, sample_of
+from .variable import Variable
+
+KEEP = "wavemap_keep"
+"""The attribute of a flag by which a reader passes on the values that the user would keep."""
+
+_FLAG = r"(data |wave |quality |qc |q )*(q[cafi]|flags?|quality|calidad|qualidade|qualite|qualitat)"
+_FLAG += r"( (flags?|code|index|indicator|control|ind))*"
+_BAD = r"bad|fail|suspect|question|doubt|erro|wrong|missing|invalid|reject|poor|unreliable|spike"
+
+Flag = tuple[str, Sequence[float] | None]
+"""Its name, and the values to keep if they are known."""
+
+
+def _by_meanings(flag: xr.Variable) -> list[float] | None:
+    """As CF's `flag_values` and `flag_meanings` say, if any of them means bad."""
+    values = re.findall(r"-?\d+", " ".join(map(str, np.ravel(flag.attrs.get("flag_values", ())))))
+    meanings = str(flag.attrs.get("flag_meanings", "")).lower().replace(",", " ").split()
+    pairs = zip(values, meanings, strict=False)
+    good = [float(value) for value, meaning in pairs if not re.search(_BAD, meaning)]
+    is_plain = len(values) == len(meanings) and "flag_masks" not in flag.attrs
+    says = any(re.search(f"{_BAD}|good|pass|^ok$|^valid$", meaning) for meaning in meanings)
+    return good if is_plain and says else None
+
+
+def _is_about(name: str, variable: Variable) -> bool:
+    """Whether it is a flag of this variable's, or of all."""
+    own = re.escape(words(variable.name))
+    if re.fullmatch(f"({own} )?{_FLAG}( {own})?", words(name)):
+        return True
+    is_listed = name in str(variable.data.attrs.get("ancillary_variables", "")).split()
+    return is_listed and "flag_meanings" in variable.file.dataset.variables[name].attrs
+
+
+def _flags(variable: Variable) -> Iterator[Flag]:
+    variables, quantity = variable.file.dataset.variables, variable.meaning.quantity
+    fitting = {
+        str(name): flag
+        for name, flag in variables.items()
+        if flag.dtype.kind in "fiu" and flag.ndim and set(flag.dims) <= set(variable.data.dims)
+    }
+    for rules in (p["quality"] for p in variable.file.products if "quality" in p):
+        names = map(words, [variable.name + rules.get("suffix", "\0x"), *rules.get("shared", ())])
+        if known := [name for given in names for name in fitting if words(name) == given]:
+            keep = rules.get(quantity, rules["keep"])
+            yield from ((name, fitting[name].attrs.get(KEEP, keep)) for name in known)
+            return
+    for name, flag in fitting.items():
+        if _is_about(name, variable):
+            yield name, flag.attrs.get(KEEP, _by_meanings(flag))
+
+
+def _where_good(keeps: Sequence[Sequence[float]], values: Array, *flags: Array) -> Array:
+    """A flag that is blank condemns nothing."""
+    for keep, flag in zip(keeps, flags, strict=True):
+        values = np.where(np.isin(flag, keep) | np.isnan(flag), values, np.nan)
+    return values
+
+
+def apply_flags(variable: Variable) -> None:
+    variables, data = variable.file.dataset.variables, variable.data
+    flags = dict(_flags(variable)) if variable.meaning.quantity != "depth" else {}
+    known = {name: keep for name, keep in flags.items() if keep is not None}
+    for name in () if known else flags:
+        values = np.unique(sample_of(variables[name], data).values)
+        held = listed(f"{value:g}" for value in values[np.isfinite(values)]) or "no numbers"
+        variable.warnings.append(
+            f"{name} looks like a quality flag, whose codes are not known, so nothing was left out "
+            f"for it. It has {held}. In a table, --set "
+            "good_flags=0,1 keeps only those."
+        )
+    if not known:
+        return
+    good, decoding = partial(_where_good, list(known.values())), variable.decoding
+    variable.become(derived(good, data, [variables[name] for name in known], first=decoding))
+    *others, last = [f"{value:g}" for value in next(iter(known.values()))] or ["good"]
+    keep = f"{', '.join(others)} or {last}".removeprefix(" or ")
+    if variable.data.chunks:
+        variable.remarks.append(f"values left out whose quality flag is not {keep}")
+        return
+    left = np.isfinite(variable.data.values).sum()
+    if dropped := np.isfinite(decoding.apply(np.asarray(data.values))).sum() - left:
+        variable.remarks.append(f"{dropped:,} values left out whose quality flag is not {keep}")
+    if dropped and not left:
+        text = f"Every value of {variable.name} in {variable.file.origin} is flagged bad by"
+        variable.notes.append(LossNote(f"{text} {listed(known)}.", warning=True))
