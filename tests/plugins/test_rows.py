@@ -60,6 +60,14 @@ def test_spellings_of_a_name_are_one_site_at_one_place_and_two_at_two(read):
     close(read(pd.concat([table, elsewhere]))["power_mean"], means(table, elsewhere))
 
 
+def test_a_slip_in_one_rows_name_splits_no_site(read):
+    table = buoy().assign(site=["<b>M4</b>", *["M4"] * 59], lat=45, lon=-30)
+    result = read(table)
+    assert one(result, "sample_count") == 60
+    assert "taken for a slip" in result.attrs["warnings"]
+    assert read(table.assign(site=["M44", *["M4"] * 59])).sizes["site"] == 2
+
+
 def test_the_finest_column_of_names_counts(read):
     first, second = buoy().assign(station="A"), later(buoy(seed=1)).assign(station="B")
     table = pd.concat([first, second])
@@ -263,6 +271,7 @@ def test_a_time_zone_that_is_not_known(read):
         ("# Lat: 45.0 Lon: -30.0 Depth = 100 ft\n", 30.48),
         ("Depth (m),23.5\n", 23.5),
         ("Name,Water Depth,Version\nA,47,v1\n", 47),
+        ("Name,Water Depth,Version\n,ft,-\nA,1e2,v1\n", 30.48),
         ("# Sensor depth: 12 m\n", None),
         ("# depth: 0\n", None),
     ],
@@ -299,6 +308,8 @@ def test_a_spotters_columns_of_bands(read):
 def test_classes_that_carry_their_totals(read):
     table = "HS/TE,6-8 | 30.00%,8-10 | 70.00%\n1-2 | 60.00%,20,40\n2-3 | 40.00%,10,30\n"
     close(one(read(table)), KW * (2.25 * (1.4 + 3.6) + 6.25 * (0.7 + 2.7)))
+    with pytest.raises(wavemap.InputError, match="where a class such as"):
+        read("HS/TE,6 8 s,8 10 s\n1-2,20,40\n2-3,10,20\n3-4,3,7\n")
 
 
 @pytest.mark.parametrize("stamp", ["2020-01", "202001", "01/2020"])

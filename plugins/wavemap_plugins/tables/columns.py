@@ -19,7 +19,7 @@ _HEADER_ROWS = 300
 """A header is sought this far down, past a producer's page of remarks."""
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _SYMBOL = re.compile(r"h ?s|hm[0o]|swh|t ?[epz]|tm? ?(0[12]|10)|mwd|dpd|apd")
-_NUMERIC = ("lat", "lon", "probability")
+_NUMERIC = ("lat", "lon", "x", "y", "probability")
 _NO_SIGN = (None, "site", "lat", "lon", "x", "y")
 """Roles that stand above a header as often as in it."""
 _PLACES = ("time", "lat", "lon", "site")
@@ -151,7 +151,9 @@ class Table:
         if column.parsed is not None and column.parsed.dtype.kind != "M":
             return column.parsed.astype(float)
         large = (
-            column.role == "probability" or "depth" in column.name.lower() or "mm" in column.units
+            column.role in ("probability", "x", "y")
+            or "depth" in column.name.lower()
+            or "mm" in column.units
         )
         values, unit = parse_numbers(
             column.cells, self.lines, column.header, self._decimal, large=large

@@ -104,6 +104,14 @@ def _is_under_a_header(rows: Sequence[Row], top: int) -> bool:
     return head is not None and len(set(filter(None, head.cells))) == len(head.cells) == width
 
 
+def _refuse_unread_labels(rows: Sequence[Row], top: int, side: int) -> None:
+    """A first row of numbers that happens to rise would be taken for them."""
+    labels = rows[top - 1].cells[side + 1 :] if top and not rows[top - 1].comment else []
+    is_as_wide = len(labels) == len(rows[top].cells) - side - 1
+    if labels and is_as_wide and all(cell and is_spoilt(cell) for cell in labels):
+        raise no_label(rows[top - 1].line, labels[0])
+
+
 def _block(rows: Sequence[Row], top: int, sheet: Sheet) -> tuple[int, int, list[Row], int] | None:
     """If row `top` labels a matrix: its first label's column, the labels' count, the body, and
     the column of the body's own labels."""
@@ -117,6 +125,7 @@ def _block(rows: Sequence[Row], top: int, sheet: Sheet) -> tuple[int, int, list[
     elif start == side and _is_under_a_header(rows, top):
         return None
     elif start == side:
+        _refuse_unread_labels(rows, top, side)
         start, across = start + 1, across[1:]  # The corner holds a number, as SAM's does.
     elif sheet.delimiter is not None and start != side + 1:
         return None

@@ -33,10 +33,24 @@ def degrees_in(cell: str) -> float:
     return np.nan if is_missing(cell) else Reading.degrees(cell.replace(",", ".").lstrip("'"))
 
 
+def _row_pairs(preamble: Sequence[Row]) -> Iterator[tuple[Row, Row]]:
+    """Each row and the next. A row of units goes into the names above it."""
+    rows: list[Row] = []
+    for row in preamble:
+        units = [cell.strip("()[] ") for cell in row.cells]
+        if rows and all(is_missing(u) or (is_unit(u) and not is_numeric(u)) for u in units):
+            pairs = itertools.zip_longest(rows[-1].cells, units, fillvalue="")
+            names = [name if is_missing(unit) else f"{name} ({unit})" for name, unit in pairs]
+            rows[-1] = rows[-1]._replace(cells=names)
+        else:
+            rows.append(row)
+    return itertools.pairwise(rows)
+
+
 def stated_place(preamble: Sequence[Row]) -> tuple[str, float, float]:
     """The name and position that the lines above a table give, as far as they do."""
     facts: dict[str | None, str] = {}
-    for keys, values in itertools.pairwise(preamble):
+    for keys, values in _row_pairs(preamble):
         roles = [Reading.role_of(column_of(cell).name) for cell in keys.cells]
         if "lat" in roles and "lon" in roles and not re.search(r"\d", "".join(keys.cells)):
             facts = dict(reversed(list(zip(roles, values.cells, strict=False))))
@@ -66,14 +80,16 @@ class Fact(NamedTuple):
     @property
     def number(self) -> tuple[float, str] | None:
         """That it starts with, and its units."""
-        found = re.match(r"([-+]?\d+(?:[.,]\d+)?)(?![\d/:-]) ?([^\s,;()]*)", self.text)
+        found = re.match(
+            r"([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(?![\d/:-]) ?([^\s,;()]*)", self.text
+        )
         units = found[2].rstrip(".") if found and is_unit(found[2]) else self.units
         return (float(found[1].replace(",", ".")), units) if found else None
 
 
 def _pairs(preamble: Sequence[Row]) -> Iterator[tuple[str, str]]:
     """From a row of names over one of values, from `name: value`, and from two cells in a row."""
-    for keys, values in itertools.pairwise(preamble):
+    for keys, values in _row_pairs(preamble):
         is_keys = len(keys.cells) > 2 and not any(map(is_numeric, keys.cells))
         if is_keys and any(map(is_numeric, values.cells)):
             yield from zip(keys.cells, values.cells, strict=False)
@@ -108,6 +124,15 @@ def _metres(fact: Fact) -> float:
 def stated_depth(facts: Sequence[Fact]) -> float | None:
     depths = (_metres(f) for f in facts if Reading.quantity_of(f.name) == "depth")
     return next((depth for depth in depths if _SHALLOWEST <= depth < 9999), None)
+
+
+def review_depth(facts: Sequence[Fact]) -> Iterator[Note]:
+    for fact in facts if not stated_depth(facts) else ():
+        is_depth = Reading.quantity_of(fact.name) == "depth"
+        if is_depth and re.search(r"\d", fact.text) and np.isnan(_metres(fact)):
+            text = f"The depth above the header, '{fact.text}', cannot be read. Give --depth."
+            yield Note(text, warning=True)
+            return
 
 
 def stated_anemometer(facts: Sequence[Fact]) -> float | None:

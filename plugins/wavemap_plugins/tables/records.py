@@ -15,7 +15,7 @@ from .clock import times_of
 from .columns import Column, Table, numbered
 from .names import words
 from .places import Places, places_of, site_coords
-from .preamble import Fact, attributes_of, facts_in, stated_depth
+from .preamble import Fact, attributes_of, facts_in, review_depth, stated_depth
 from .sites import LEFT_OUT, sites_of
 from .values import Values, by_name, is_flag
 
@@ -154,6 +154,7 @@ def _coordinates(places: Places, rows: Array, site: Array, station: str) -> dict
 
 def _with_depth(dataset: xr.Dataset, facts: Sequence[Fact], notes: list[Note]) -> xr.Dataset:
     has_own = any(Reading.quantity_of(str(name)) == "depth" for name in dataset.data_vars)
+    notes += () if has_own else review_depth(facts)
     if has_own or not (depth := stated_depth(facts)):
         return dataset
     if dataset.sizes["site"] > 1:

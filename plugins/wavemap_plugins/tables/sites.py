@@ -24,6 +24,9 @@ _SWING = 1.5
 """In km: how far it goes on one mooring."""
 _SHORT_STAY, _UNDER_WAY = 0.02, 0.1
 """Shares of the rows: at a place that was only passed, and at all such if it is a ship."""
+_SLIP = 0.07
+"""Of a site's rows: the most that may have its name mistyped."""
+_MOST_NAMES = 200
 _TIDE = 16
 """In m. No depth at one place changes by more."""
 _OF_PLACE = r"[ijxy]|[ijxy]p|dist(ance)?( .*)?|chainage|element|cell|transect|profile|gid"
@@ -131,6 +134,24 @@ def _by_name(names: Array, km: Array, times: Array | None) -> Iterator[Array]:
     return (rows for alike in groups.values() for rows in alike)
 
 
+def _without_slips(names: Array, km: Array, times: Array | None) -> tuple[Array, list[Note]]:
+    """A few rows whose name is a site's with more to it, in that site's record, are that site's."""
+    index, spellings = pd.factorize(names)
+    counts, notes = np.bincount(index), list[Note]()
+    if times is None or not 1 < len(spellings) <= _MOST_NAMES:
+        return names, notes
+    mended = spellings.copy()
+    for slip, name in np.argwhere(counts[:, np.newaxis] <= _SLIP * counts):
+        if spellings[name] and f" {words(spellings[name])} " in f" {words(spellings[slip])} ":
+            rows = np.flatnonzero(index == name), np.flatnonzero(index == slip)
+            if _are_one(*rows, km, times) and _are_one(*rows, km * np.nan, times):
+                mended[slip] = spellings[name]
+                if Reading.site_key(spellings[slip]) != Reading.site_key(spellings[name]):
+                    text = f"'{spellings[slip]}' is taken for a slip for the site {mended[slip]}."
+                    notes.append(Note(text, warning=True))
+    return mended[index], notes
+
+
 def _are_one(first: Array, second: Array, km: Array, times: Array | None) -> bool:
     here, there = (km[rows][np.isfinite(km[rows])] for rows in (first, second))
     if here.size and there.size:
@@ -192,13 +213,14 @@ def sites_of(
 ) -> tuple[Array, list[Note]]:
     """The number of each row's site, in the order in which they come, or else `LEFT_OUT`."""
     km, title = _in_km(places), " ".join(cell for row in table.preamble for cell in row.cells)
+    names, notes = _without_slips(places.names, km, times)
     if times is None and (rows_are == "sites" or (not rows_are and "SWAN version" in title)):
         site = np.arange(km.size)
     else:
         if times is None and not rows_are and km.size > 1 and len(set(places.names)) == 1:
             _refuse_either(table, places, km)
         site = np.zeros(km.size, int)
-        for n, rows in enumerate(_by_name(places.names, km, times)):
+        for n, rows in enumerate(_by_name(names, km, times)):
             is_one = times is None and rows_are == "times"
             own = (
                 0 * rows
@@ -212,4 +234,4 @@ def sites_of(
             f"it has {site.max() + 1:,} points with an x and y, and names no projection. Give one, "
             "such as --set xy_crs=EPSG:32629."
         )
-    return site, list(_review(site, km))
+    return site, [*notes, *_review(site, km)]
