@@ -78,9 +78,27 @@ def test_classes_and_cells_by_their_edges(tmp_path, dataset, options, first):
     assert result["lat"][0] == first
 
 
+@pytest.mark.parametrize(
+    "axis",
+    [
+        ("hs", ["(0.0, 1.0]", "(1.0, 2.0]", "(2.0, 3.0]", "(3.0, 4.0]"]),
+        ("hs", [0.0, 1, 2, 3], {"long_name": "lower edge of significant wave height bin"}),
+        ("hs", [50, 150, 250, 350], {"units": "cm"}),
+    ],
+)
+def test_other_ways_to_give_classes(tmp_path, axis):
+    table = COUNTS.assign_coords(hs=axis).expand_dims(direction=[np.pi])
+    table["direction"].attrs["units"] = "radian"
+    result = mapped(table.to_dataset(name="count"), tmp_path, metric="direction")
+    close(result["power_mean"], mean(COUNTS), 1e-4)
+    close(result["power_direction"][1], 180)
+
+
 def test_what_is_not_clear_is_refused(tmp_path):
-    with pytest.raises(wavemap.InputError, match="have only numbers"):
+    with pytest.raises(wavemap.InputError, match="have no values"):
         mapped(by_edges(1).drop_vars("hs_edges"), tmp_path)
+    with pytest.raises(wavemap.InputError, match="also by year"):
+        mapped(COUNTS.expand_dims(year=[2001, 2002]).to_dataset(name="count"), tmp_path)
     two = xr.Dataset({"count_day": COUNTS, "count_night": COUNTS[::-1].assign_coords(AXES)})
     with pytest.raises(wavemap.InputError, match="several tables"):
         mapped(two, tmp_path)

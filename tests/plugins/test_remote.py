@@ -57,14 +57,12 @@ def fetched(server):
 
 def test_only_what_is_needed_is_fetched_and_its_cost_comes_first(server, cli):
     part = "--region", "-30,40,-27,43", "--end", "2001-01-03T09"
-    assert re.search(
-        r"fetch (about|at most) [\d.]+ kB in 6 chunks", cli("inspect", server.address, *part).out
-    )
+    assert "kB in 4 chunks" in " ".join(cli("inspect", server.address, *part).out.split())
     assert not fetched(server)
     code, _, said = cli("map", server.address, *part, "--format", "none", "-o", "out")
     size = sum((server.folder / path[1:]).stat().st_size for path in fetched(server))
-    assert (code, fetched(server).total()) == (0, 6)
-    close(1000 * float(re.search(r"([\d.]+) kB in 6 chunks", said.splitlines()[0])[1]), size, 0.05)
+    assert (code, fetched(server).total()) == (0, 4)
+    close(1000 * float(re.search(r"([\d.]+) kB in 4 chunks", said.splitlines()[0])[1]), size, 0.05)
     expected = mean_power(RECORD.isel(time=slice(20), lat=slice(4), lon=slice(4)))
     close(xr.load_dataset("out/resource.nc")["power_mean"][:4, :4], expected)
     assert cli("map", "--config", "out/settings.toml", "--format", "none", "-o", "again").code == 0

@@ -230,9 +230,13 @@ def test_flags(read):
     for result in (
         read(table.assign(QC=4 * is_bad), set={"good_flags": 0}),
         read(table.assign(hs_flag=np.where(is_bad, "Bad", "Good"))),
+        read(table.assign(status=np.where(is_bad, "not ok", "ok"))),
+        read(table.assign(hs_qc_agg=1 + 3 * is_bad, hs_qc_tests=1111)),
     ):
         assert one(result, "sample_count") == 48
         assert "looks like" not in result.attrs["warnings"]
+    vague = read(table.assign(quality=np.where(is_bad, "iffy", "good")))
+    assert "neither good nor bad, and are kept: iffy" in vague.attrs["warnings"]
 
 
 def test_the_flags_of_meds_and_its_longitudes(read):
@@ -248,6 +252,7 @@ def test_the_flags_of_meds_and_its_longitudes(read):
     ("above", "start"),
     [
         ("# Time zone: UTC+2\n", "2020-01-04T22:00"),
+        ("# All times are in UTC+8\n", "2020-01-04T16:00"),
         ("Timezone,America/Halifax\n", "2020-01-05T04:00"),
         ("lat,lon,utc_offset_seconds,timezone\n9,80,19800,Asia/Colombo\n\n", "2020-01-04T18:30"),
         ("Source,Time Zone,Local Time Zone\nA,0,-8\n", "2020-01-05T00:00"),
@@ -284,9 +289,67 @@ def test_a_depth_above_the_header(read, above, depth):
 
 def test_a_code_and_an_anemometer_above_the_header(read):
     table = buoy().assign(hs=[9.99, 2] * 30, te=10)
-    close(one(read(table, "Missing value: 9.99\n")), KW * 40)
+    for above in ("Missing value: 9.99\n", "# 9.99 = missing\n", "# Missing values are 9.99.\n"):
+        close(one(read(table, above)), KW * 40)
     gusty = buoy()[["time"]].assign(wind_speed=8)
     close(one(read(gusty, "# Anemometer height: 4 m\n")), one(read(gusty, wind_height=4)))
+
+
+@pytest.mark.parametrize(
+    ("above", "place"),
+    [
+        ("# Latitude: 43 38 30 N\n# Longitude: 9 12 36 W\n", (43.6417, -9.21)),
+        ("# Lat 43 38.5 N Lon 009 12.6 W\n", (43.6417, -9.21)),
+        ("# Latitud: 43.64 N\n# Longitud: 9.21 O\n", (43.64, -9.21)),
+        ("# Breite: 54.5 N\n# Länge: 7.5 O\n", (54.5, 7.5)),
+        ("# Latitude (S): 33.9\n# Longitude (W): 9.21\n", (-33.9, -9.21)),
+        ("# Buoy at 43°38.5'N 9°12.6'W\n", (43.6417, -9.21)),
+    ],
+)
+def test_a_position_above_the_header(read, above, place):
+    result = read(buoy(), above)
+    close([one(result, "lat"), one(result, "lon")], place)
+
+
+def test_names_above_the_header_keep_files_apart(tmp_path):
+    tables = {"North Berth": buoy(), "South Berth": later(buoy(seed=1))}
+    for name, table in tables.items():
+        above = f"# Station: {name} Lat: 45.0 Lon: -30.0\n"
+        written(above + table.to_csv(index=False), tmp_path / f"{name}.csv")
+    close(wavemap.assess(tmp_path)["power_mean"].sel(site=[*tables]), means(*tables.values()))
+
+
+@pytest.mark.parametrize(
+    ("above", "columns"),
+    [("# Units: feet\n", {}), ("# hs: wave height (ft)\n", {}), ("", {"hs_unit": "ft"})],
+)
+def test_units_that_stand_elsewhere(read, above, columns):
+    table = buoy()
+    close(one(read(table.assign(hs=table["hs"] / 0.3048, **columns), above)), means(table))
+
+
+def test_a_mention_is_no_credit_and_a_convention_is_a_doubt(read):
+    table = buoy().rename(columns={"hs": "swh", "te": "mwp"}).assign(direction=120)
+    result = read(table, "# SWAN forced by ERA5\n# Directions: going to\n", metric="direction")
+    assert "credit" not in result.attrs
+    assert "speak of 'going to'" in result.attrs["warnings"]
+
+
+def test_erddaps_depth_is_the_sensors(read):
+    text = "time,latitude,longitude,depth,hs,te\nUTC,degrees_north,degrees_east,m,m,s\n"
+    close(one(read(text + "2020-01-05T00:00:00Z,45,-30,2,2,10\n")), 40 * KW)
+
+
+def test_stamps_with_short_years(read):
+    table = buoy()
+    result = read(table.assign(time=table["time"].dt.strftime("%y%m%d%H%M")))
+    assert first_time(result) == "2020-01-05T00:00"
+
+
+def test_parquet_in_a_folder_for_each_station(tmp_path):
+    first, second = buoy().assign(station="A b"), later(buoy(seed=1)).assign(station="C")
+    pd.concat([first, second]).to_parquet(tmp_path, partition_cols=["station"], index=False)
+    close(wavemap.assess(tmp_path)["power_mean"].sel(site=["A b", "C"]), means(first, second))
 
 
 def test_sites_inland_or_flat_draw_a_warning(read):

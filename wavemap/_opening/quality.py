@@ -11,36 +11,60 @@ from .._compiled import Array
 from .._errors import listed
 from .._records.conversions import LossNote
 from .._vocabulary.spelling import words
+from .._vocabulary.vocabulary import flag_subject, plain_meanings
 from .derived import derived, sample_of
 from .variable import Variable
 
 KEEP = "wavemap_keep"
 """The attribute of a flag by which a reader passes on the values that the user would keep."""
 
-_FLAG = r"(data |wave |quality |qc |q )*(q[cafi]|flags?|quality|calidad|qualidade|qualite|qualitat)"
-_FLAG += r"( (flags?|code|index|indicator|control|ind))*"
-_BAD = r"bad|fail|suspect|question|doubt|erro|wrong|missing|invalid|reject|poor|unreliable|spike"
+_BAD = (
+    r"bad|fail|suspe|sospech|question|doubt|dud|erro|wrong|missing|invalid|reject|poor|spike|mal[oa]"
+    r"|mau|schlecht|^(not?|non|un)_?(good|ok|valid|pass|reliable|usable|accept)"
+)
+_GOOD = r"good|pass|^ok|valid|accept|correct|^buen[oa]|^bo[man]|^gut"
+_UNCHECKED = r"evaluat|no_q|unknown|unchecked|blank|changed|interpolat|nominal|not_used"
+_QARTOD = r"\bqartod\b|\bqc agg\b"
+_QARTOD_KEEP = (1, 2)
+"""Passed, and not evaluated."""
 
 Flag = tuple[str, Sequence[float] | None]
 """Its name, and the values to keep if they are known."""
 
 
-def _by_meanings(flag: xr.Variable) -> list[float] | None:
-    """As CF's `flag_values` and `flag_meanings` say, if any of them means bad."""
+def _meanings(flag: xr.Variable) -> dict[float, str]:
+    """CF's `flag_values` and `flag_meanings`, if any of them means good or bad."""
     values = re.findall(r"-?\d+", " ".join(map(str, np.ravel(flag.attrs.get("flag_values", ())))))
     meanings = str(flag.attrs.get("flag_meanings", "")).lower().replace(",", " ").split()
-    pairs = zip(values, meanings, strict=False)
-    good = [float(value) for value, meaning in pairs if not re.search(_BAD, meaning)]
     is_plain = len(values) == len(meanings) and "flag_masks" not in flag.attrs
-    says = any(re.search(f"{_BAD}|good|pass|^ok$|^valid$", meaning) for meaning in meanings)
-    return good if is_plain and says else None
+    says = any(re.search(f"{_BAD}|{_GOOD}", meaning) for meaning in meanings)
+    return dict(zip(map(float, values), meanings, strict=True)) if is_plain and says else {}
+
+
+def _keep(name: str, flag: xr.Variable) -> Sequence[float] | None:
+    if KEEP in flag.attrs:
+        return list(np.ravel(flag.attrs[KEEP]))
+    if meanings := _meanings(flag):
+        return [value for value, meaning in meanings.items() if not re.search(_BAD, meaning)]
+    return _QARTOD_KEEP if re.search(_QARTOD, words(name)) else None
+
+
+def _review_meanings(name: str, flag: xr.Variable, data: xr.Variable) -> Iterator[str]:
+    known = f"{_BAD}|{_GOOD}|{_UNCHECKED}"
+    vague = {value: text for value, text in _meanings(flag).items() if not re.search(known, text)}
+    held = np.unique(sample_of(flag, data).values) if vague else ()
+    if met := [text for value, text in vague.items() if value in held]:
+        yield f"{name} has flags that are neither good nor bad, and are kept: {listed(met)}."
 
 
 def _is_about(name: str, variable: Variable) -> bool:
     """Whether it is a flag of this variable's, or of all."""
-    own = re.escape(words(variable.name))
-    if re.fullmatch(f"({own} )?{_FLAG}( {own})?", words(name)):
-        return True
+    subject = flag_subject(name)
+    if subject is not None:
+        means = {meaning.quantity for meaning in plain_meanings(subject)}
+        own = flag_subject(f"{variable.name} flag")
+        if subject in ("", own) or variable.meaning.quantity in means:
+            return True
     is_listed = name in str(variable.data.attrs.get("ancillary_variables", "")).split()
     return is_listed and "flag_meanings" in variable.file.dataset.variables[name].attrs
 
@@ -60,7 +84,8 @@ def _flags(variable: Variable) -> Iterator[Flag]:
             return
     for name, flag in fitting.items():
         if _is_about(name, variable):
-            yield name, flag.attrs.get(KEEP, _by_meanings(flag))
+            variable.warnings += _review_meanings(name, flag, variable.data)
+            yield name, _keep(name, flag)
 
 
 def _where_good(keeps: Sequence[Sequence[float]], values: Array, *flags: Array) -> Array:

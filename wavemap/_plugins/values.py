@@ -284,6 +284,11 @@ class Reading:
         return units.is_unit(text)
 
     @staticmethod
+    def is_flag(name: str) -> bool:
+        """Whether it is the name of a quality flag, such as `hs_qc`."""
+        return vocabulary.flag_subject(name) is not None
+
+    @staticmethod
     def site_key(name: str) -> str:
         """The same for all spellings of a site's name that wavemap takes for one."""
         return spelling.site_key(name)

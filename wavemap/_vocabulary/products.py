@@ -11,6 +11,13 @@ Product = Mapping[str, Any]
 
 _LONGEST = 2000
 """Characters of one attribute that are searched."""
+_OF_ORIGIN = (
+    r"title|source|history|credit|institution|producer|project|conventions|citation|url"
+    r"|(creator|publisher|product|dataset|acknowledge?ment|grib|valid_time)\w*"
+)
+_MENTION = (
+    r"\b(forc(ed|ing)|driven|compar\w+|validat\w+|boundar\w+|vs|versus|against|calibrat\w+)\b"
+)
 _OF_VARIABLES = ("long_name", "GRIB_marsClass", "GRIB_centre")
 
 
@@ -42,6 +49,9 @@ def products_of(names: Collection[str], said: Sequence[str]) -> list[Product]:
 
 
 def credit_for(products: Sequence[Product], said: Sequence[str]) -> str:
-    """Anyone may use a producer's names, so only the file's own word earns a credit."""
+    """Anyone may use a producer's names, or mention it. Only the file's own word earns a credit."""
+    pairs = (text.partition("=") for text in said)
+    own = [(key, text) for key, _, text in pairs if re.fullmatch(_OF_ORIGIN, key.lower())]
+    said = [each for k, v in own if not re.search(_MENTION, v.lower()) for each in (v, f"{k}={v}")]
     credits = (credit for product in products for credit in product.get("credits", ()))
     return next((each["text"] for each in credits if _is_found(each["evidence"], said)), "")

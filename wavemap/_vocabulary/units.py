@@ -16,7 +16,7 @@ _SPELLINGS: dict[str, dict[str, float]] = {
         "mm|millimet(er|re)s?": 0.001,
         "dm": 0.1,
         "km|kilomet(er|re)s?": 1000,
-        "ft|feet|foot": _FOOT,
+        "ft|feet|foot|pies|pés|pieds|fuß|fuss": _FOOT,
         "ussurvey(foot|feet)|ftus|usft": 1200 / 3937,
         "fathoms?": 6 * _FOOT,
     },

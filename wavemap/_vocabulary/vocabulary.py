@@ -69,6 +69,15 @@ def column_role(header: str) -> str | None:
 
 
 @lru_cache(maxsize=4096)
+def flag_subject(name: str) -> str | None:
+    """For a quality flag, the words of what it is about: none if all. Else None."""
+    kinds = {word: dict(_first_match(word, "flags")) for word in words(name).split()}
+    if not any("marks" in kind for kind in kinds.values()):
+        return None
+    return " ".join(word for word in words(name).split() if not kinds[word])
+
+
+@lru_cache(maxsize=4096)
 def band_role(name: str) -> str | None:
     """`direction`, `spread` and so on, for what a 1-D spectrum may have for each band."""
     return next((role for role, _ in _first_match(words(name), "bands")), None)
@@ -77,6 +86,8 @@ def band_role(name: str) -> str | None:
 @lru_cache(maxsize=4096)
 def plain_meanings(name: str) -> tuple[Meaning, ...]:
     """What a name can mean in plain words: `u10` is a speed or a component."""
+    if flag_subject(name) is not None:
+        return ()
     text, bare = words(name), split_height(name)[0]
     matches = list(_first_match(text, "quantities")) or [
         match for match in _first_match(bare, "quantities") if match[0].startswith("wind")

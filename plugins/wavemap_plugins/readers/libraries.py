@@ -16,8 +16,11 @@ from .occurrences import OPTIONS, as_scatter
 def _open_zarr(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     require("zarr", "Reading Zarr")
     with warnings.catch_warnings(action="ignore"):  # Of metadata that is not consolidated.
-        dataset = xr.open_dataset(path, engine="zarr", decode_cf=False, cache=False)
-    yield as_scatter(dataset, path.name, reading)
+        options: dict[str, Any] = {"engine": "zarr", "decode_cf": False, "cache": False}
+        datasets = [xr.open_dataset(path, **options)]
+        if not datasets[0].data_vars:
+            datasets = [own for own in xr.open_groups(path, **options).values() if own.data_vars]
+    yield from (as_scatter(dataset, path.name, reading) for dataset in datasets)
 
 
 def _open_address(address: str, reading: Reading) -> list[xr.Dataset] | None:

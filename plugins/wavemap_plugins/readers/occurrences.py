@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,9 +11,10 @@ import xarray as xr
 from wavemap import Array, InputError, Note, Option, Reading
 
 from ..classes import DAYS, PERIODS
-from ..tables.names import metres_per, words
+from ..tables.names import words
 from ..tables.preamble import attributes_of
 from ..tables.scatter import SCATTER_PERIOD, unknown_period
+from .table_axes import classes_along, kind_of, positions_of
 
 TABLE_ANCHOR = Option(
     "table_anchor",
@@ -26,99 +27,6 @@ MOST_VALUES = 250_000_000
 """Of cells × the classes that occur in any: 1 GB."""
 
 _BLOCK_VALUES = 2**24
-_CLASS = re.compile(r" ?(bin|class|interval|sector|cent(er|re)|mid|idx|index)(es|s)?$")
-_ERA5_STEP = 0.5
-"""Degrees, of its waves."""
-
-
-class Along(NamedTuple):
-    """One dimension's classes."""
-
-    centres: Array
-    widths: Array | None
-
-
-def _stem(dim: object) -> str:
-    return _CLASS.sub("", words(str(dim)))
-
-
-def _kind(dataset: xr.Dataset, dim: object) -> str | None:
-    described = (
-        dataset.variables[dim].attrs.get("long_name", "") if dim in dataset.variables else ""
-    )
-    kinds = (
-        Reading.quantity_of(text) or Reading.role_of(text)
-        for text in (_stem(dim), _stem(described))
-    )
-    return next(
-        (kind for kind in kinds if kind in ("hs", "period", *PERIODS, "direction", "month")), None
-    )
-
-
-def _edges(dataset: xr.Dataset, dim: object) -> Array | None:
-    """Of shape (class, 2), from CF's bounds or from a variable such as `hs_edges`."""
-    size = dataset.sizes[dim]
-    stated = dataset.variables[dim].attrs.get("bounds") if dim in dataset.variables else None
-    pattern = rf"{re.escape(_stem(dim))}( bin| class)? (edges?|bounds|bnds)"
-    candidates = [
-        variable
-        for name, variable in dataset.variables.items()
-        if (name == stated or re.fullmatch(pattern, words(str(name))))
-        and variable.shape in ((size, 2), (size + 1,))
-    ]
-    candidates.sort(key=lambda variable: np.array_equal(variable.values, np.arange(size + 1)))
-    if not candidates:
-        return None
-    values = np.asarray(candidates[0].values, float)
-    return values if values.ndim == 2 else np.column_stack([values[:-1], values[1:]])
-
-
-def _along(dataset: xr.Dataset, dim: object, kind: str) -> Along:
-    own = dataset.variables.get(dim)
-    size = metres_per(str(own.attrs.get("units", ""))) if kind == "hs" and own is not None else 1
-    if (edges := _edges(dataset, dim)) is not None and kind != "month":
-        width = edges[:, 1] - edges[:, 0]
-        width = width % 360 if kind == "direction" else width
-        return Along((edges[:, 0] + width / 2) * size, np.abs(width) * size)
-    is_year = kind == "month" and dataset.sizes[dim] == len(DAYS)
-    if is_year and (own is None or own.dtype.kind not in "fiu" or own.values.min() == 0):
-        return Along(np.arange(1, 13), None)
-    if own is None or own.dtype.kind not in "fiu" or _is_index(own, kind):
-        raise InputError(f"its classes along {dim} have only numbers. Give them centres or edges.")
-    return Along(np.asarray(own.values, float) * size, None)
-
-
-def _is_index(own: xr.Variable, kind: str) -> bool:
-    if kind == "month":
-        return not np.isin(own.values, range(1, 13)).all()
-    counts = np.array_equal(own.values - own.values[0], np.arange(own.size))
-    return counts and own.values[0] in (0, 1) and "units" not in own.attrs
-
-
-def _positions(
-    dataset: xr.Dataset, dims: list[Any], reading: Reading
-) -> tuple[dict[Any, Any], list[Note]]:
-    """For dimensions of latitude and longitude that are given by their cells' edges."""
-    roles = {dim: Reading.role_of(_stem(dim).rstrip("0123456789")) for dim in dims}
-    edges = {
-        dim: own
-        for dim, role in roles.items()
-        if role in ("lat", "lon") and (own := _edges(dataset, dim)) is not None
-        if dim not in dataset.variables or _is_index(dataset.variables[dim], role)
-    }
-    if not edges:
-        return {}, []
-    on_lattice = all(
-        np.allclose(np.diff(own), _ERA5_STEP) and not np.any(own % _ERA5_STEP)
-        for own in edges.values()
-    )
-    is_era5 = on_lattice and re.search(r"\bERA-?5\b", str(dataset.attrs))
-    anchor = reading.options["table_anchor"] or ("south-west" if is_era5 else "centre")
-    text = f"Each table is placed at its cell's {anchor.replace('west', 'west corner')}"
-    why = ", as that is the one point of ERA5 in the cell" if is_era5 and anchor != "centre" else ""
-    place = np.mean if anchor == "centre" else np.min
-    coords = {str(roles[dim]): (dim, place(own, axis=1)) for dim, own in edges.items()}
-    return coords, [Note(f"{text}{why}. --set table_anchor moves it.")]
 
 
 def _occurring(table: xr.DataArray, classes: list[Any]) -> tuple[Array, Array]:
@@ -185,7 +93,7 @@ def _as_shares(values: Array, axes: dict[str, Array]) -> Iterator[Note]:
 
 def _tables_in(dataset: xr.Dataset) -> list[str]:
     def is_table(variable: xr.DataArray) -> bool:
-        kinds = {_kind(dataset, dim) for dim in variable.dims}
+        kinds = {kind_of(dataset, dim) for dim in variable.dims}
         return "hs" in kinds and bool(kinds & {"period", *PERIODS})
 
     found = [str(name) for name, variable in dataset.data_vars.items() if is_table(variable)]
@@ -212,15 +120,20 @@ def as_scatter(dataset: xr.Dataset, path_name: str, reading: Reading) -> xr.Data
             f"--var scatter_probability={names[0]}."
         )
     table = dataset[names[0]].reset_coords(drop=True)
-    kinds = {dim: kind for dim in table.dims if (kind := _kind(dataset, dim))}
+    kinds = {dim: kind for dim in table.dims if (kind := kind_of(dataset, dim))}
     others = [dim for dim in table.dims if dim not in kinds]
+    coords, placing = positions_of(dataset, others, reading)
     numbers, values = _occurring(table, list(kinds))
     if not numbers.size:
         raise InputError(f"{names[0]} has no occurrences.")
     axes, notes = {}, []
     index = np.unravel_index(numbers, [table.sizes[dim] for dim in kinds])
     for (dim, kind), own in zip(kinds.items(), index, strict=True):
-        centres, widths = _along(dataset, dim, kind)
+        centres, widths = classes_along(dataset, dim, kind)
+        if kind == "hs" and widths is None:
+            text = f"The values of {dim} are taken as its classes' centres."
+            is_odd = bool(centres.min() == 0)
+            notes.append(Note(text + " The first is 0, so they may be edges." * is_odd, is_odd))
         if kind in ("period", *PERIODS):
             given = reading.options["scatter_period"]
             notes += [] if given or kind != "period" else [unknown_period(path_name)]
@@ -233,7 +146,6 @@ def as_scatter(dataset: xr.Dataset, path_name: str, reading: Reading) -> xr.Data
         axes |= {} if widths is None else {f"scatter_{kind}_width": widths[own]}
     notes += _as_shares(values, axes)
     values[:, ~values.any(axis=0)] = np.nan
-    coords, placing = _positions(dataset, others, reading)
     by_cell = np.ascontiguousarray(values.T).reshape(*(table.sizes[dim] for dim in others), -1)
     rest = dataset.drop_vars(
         [n for n, own in dataset.variables.items() if not {*own.dims} <= {*others}]

@@ -1,8 +1,11 @@
 """Reader `parquet`: a table whose columns have their types, and are then taken as a CSV's are."""
 
+import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 import xarray as xr
@@ -32,6 +35,13 @@ def _column(field: Any, values: Any, reading: Reading) -> Column:
     return column
 
 
+def _partitions(path: Path) -> Iterator[tuple[str, str]]:
+    """A table that is split by a column keeps that in its folders' names: `station=M4`."""
+    for folder in itertools.takewhile(lambda own: "=" in own.name, path.parents):
+        key, _, value = unquote(folder.name).partition("=")
+        yield key, value
+
+
 def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     parquet = require("pyarrow.parquet", "Reading Parquet", "pyarrow")
     with path.open("rb") as file:
@@ -40,6 +50,9 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
             raise InputError(f"it has {count:,} rows; the limits are 1 and {MOST_VALUES:,}.")
         whole = stored.read()
     columns = [_column(*pair, reading) for pair in zip(whole.schema, whole.columns, strict=True)]
+    for key, value in _partitions(path):
+        if key not in whole.schema.names:
+            columns.append(replace(column_of(key, reading.variables), cells=[value] * count))
     if not any(column.known for column in columns):
         raise NotDataError(
             f"it has no column that wavemap knows: {listed(whole.schema.names)}. Name them with "

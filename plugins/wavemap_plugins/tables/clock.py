@@ -12,7 +12,7 @@ from wavemap import Array, InputError, Note
 from .columns import Column, Table
 from .dates import counted_since, from_fields, parse_dates, zone_in
 from .names import words
-from .preamble import facts_in, stated_zone
+from .preamble import stated_zone
 
 _DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
 _INITIALS = ("y", "m|mm", "d", "h", "m|mm", "s")
@@ -55,7 +55,7 @@ def _in_zone(times: Array, zone: str) -> Array | None:
 
 def _in_utc(times: Array, are_utc: Array, header: str, table: Table) -> tuple[Array, list[Note]]:
     """A date's own zone holds, else that in its header, else that above the header."""
-    stated, ahead = stated_zone(facts_in(table.preamble)), zone_in(header)
+    stated, ahead = stated_zone(table.preamble), zone_in(header)
     if are_utc.all() or (ahead is None and not stated):
         is_local = not are_utc.all() and re.search(r"\b(local|lokal|l[sd]?t)\b", words(header))
         doubt = "The times are local, with no zone, and are taken as UTC."
@@ -64,7 +64,11 @@ def _in_utc(times: Array, are_utc: Array, header: str, table: Table) -> tuple[Ar
         return np.where(are_utc, times, times - int(ahead)), []
     assert stated
     hours = re.fullmatch(r"[-+]?1?\d(\.\d+)?", stated)
-    ahead = 3600 * float(hours[0]) if hours else zone_in(re.sub(r"^(?=[-+])", "UTC", stated))
+    ahead = (
+        3600 * float(hours[0])
+        if hours
+        else zone_in(re.sub(r"^(?=[-+])", "UTC", stated).replace("+ ", "+"))
+    )
     turned = _in_zone(times, stated.split()[0]) if "/" in stated else None
     if turned is None and ahead is None:
         text = f"The time zone, '{stated}', is not known, and the times are taken as UTC."

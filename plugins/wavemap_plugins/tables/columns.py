@@ -57,6 +57,12 @@ class Column:
     named: bool = False
     """By the user, with --var."""
     cells: Sequence[str] = ()
+    named_as: str = ""
+
+    @property
+    def quantity(self) -> str:
+        """As the user or its plain words say, if either does."""
+        return self.named_as or Reading.quantity_of(self.alias or self.name) or ""
 
     @property
     def parsed(self) -> Array | None:
@@ -126,7 +132,7 @@ def column_of(header: str, named: Mapping[str, str] | None = None) -> Column:
         unit = next((text for text in inside if Reading.factor(text, "m")), "")
     role = None if ours else Reading.role_of(name) or Reading.role_of(bare)
     known = bool(ours) or (not role and (Reading.knows(alias or name) or bool(numbered(name))))
-    return Column(header, name, unit, alias, role, known, bool(ours))
+    return Column(header, name, unit, alias, role, known, bool(ours), named_as=ours or "")
 
 
 @dataclass

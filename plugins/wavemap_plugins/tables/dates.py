@@ -23,6 +23,8 @@ _DATE = re.compile(
     r"(?:(?P=colon)(?P<second>\d\d(?:[.,]\d+)?))?)? ?(?P<half>[ap]\.?m\.?)?)? ?" + _ZONE
 )
 _COMPACT = re.compile(r"^((?:1[89]|2[01])\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:\.0$|[t_. -]?)")
+_SHORT_STAMP = re.compile(r"(\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])((?:[01]\d|2[0-4])[0-5]\d)")
+_UNIX = "epoch|unix|posix"
 _TWO_DIGIT_PIVOT = 40
 """Reanalyses start in 1940."""
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "s")
@@ -88,9 +90,16 @@ def _split(cell: str) -> tuple[float, ...]:
     return int(a), int(b), int(c), True, *clock
 
 
+def _are_short_stamps(cells: Sequence[str], header: str) -> bool:
+    """Whether all are yymmddhhmm, as Unix times hardly are, and not all yyyymmddhh."""
+    if re.search(_UNIX, header.lower()) or not all(map(_SHORT_STAMP.fullmatch, cells)):
+        return False
+    return not all(_COMPACT.match(cell) and cell[6:8] != "00" and cell[8:] < "25" for cell in cells)
+
+
 def _from_numbers(cells: Sequence[str], header: str) -> tuple[Array, str] | None:
     """Spreadsheet serial days and Unix times."""
-    is_unix = re.search("epoch|unix|posix", header.lower())
+    is_unix = re.search(_UNIX, header.lower())
     if not is_unix and all(_COMPACT.match(cell) for cell in cells):
         return None
     try:
@@ -154,7 +163,9 @@ def parse_dates(
 
     Day first against month first is settled from all of it.
     """
-    if numeric := _from_numbers(cells, header):
+    if _are_short_stamps(cells, header):
+        cells, order = [re.sub(_SHORT_STAMP, r"\1-\2-\3 \4", cell) for cell in cells], "ymd"
+    elif numeric := _from_numbers(cells, header):
         is_utc = np.array(numeric[1].startswith("Unix"))
         return numeric[0], is_utc, [Note(f"The times are read as {numeric[1]}.")]
     fields = np.empty((len(cells), 6))

@@ -12,7 +12,7 @@ from wavemap import Array, InputError, Option, Reading
 
 from .columns import Column, Table
 from .names import metres_per
-from .preamble import degrees_in, stated_place
+from .preamble import degrees_in, sign_of, stated_place
 
 XY_CRS = Option(
     "xy_crs", None, "The projection of x and y in a table or a model's file, such as EPSG:32629."
@@ -37,21 +37,19 @@ class Places:
 
 
 def _angles(table: Table, column: Column) -> Array:
-    turned = re.search(r"[(\[_ ](°|deg\w*)?[ _]?(w|s|west|south)[)\]]?$", column.header.lower())
-    sign = -1 if turned else 1
     if column.parsed is not None:
-        return sign * table.numbers(column)
+        return sign_of(column.header) * table.numbers(column)
     index, cells = pd.factorize(np.array(column.cells, object))
     values = np.empty(len(cells))
     for n, cell in enumerate(cells):
         try:
-            values[n] = degrees_in(cell)
+            values[n] = degrees_in(cell, column.header)
         except ValueError as error:
             line = table.lines[int(np.argmax(index == n))]
             raise InputError(
                 f"line {line} has '{cell}' under {column.header}. Write it like 44.6 or 44.6 N."
             ) from error
-    return np.asarray(sign * values[index])
+    return np.asarray(values[index])
 
 
 def _without_codes(lat: Array, lon: Array) -> tuple[Array, Array]:

@@ -15,22 +15,46 @@ from .numbers import is_missing, is_numeric
 from .rows import Row
 
 _NO_VALUE = (
-    r"(missing|no ?data|null|fill|absent)( (data )?(values?|data|code))?|valor (nulo|ausente)"
-    r"|valeur manquante|fehlwert"
+    r"\b(missing|no ?data|null|fill ?value|absent|valor(es)? (nulos?|ausentes?)|manquante?s?"
+    r"|fehlwerte?)\b"
 )
+_CODE = (
+    r"(?<![\w.-])(-9+(?:[.,]\d+)?|9{2,}(?:[.,]\d+)?|9[.,]9+|-1(?:[.,]0+)?|-3276[78])(?![\w%]|\.\d)"
+)
+_TURNING = r"going[ -]to(wards?)?|\btowards?\b|oceanographic convention|\bcartesian\b"
 _ZONE = r"time ?zone|zona horaria|fuso horario|fuseau horaire|zeitzone|utc offset( hours)?"
+_IN_WORDS = (
+    r"\b(?:times?|dates?|timestamps?) (?:are|is|in|given)\b.{0,24}?"
+    r"\b((?:utc|gmt) ?[-+] ?\d\d?(?::?\d\d)?|local (?:standard )?time(?!.*(?:utc|gmt)))"
+)
 _SHALLOWEST = 3
 """In m. A bare "depth" of less is a sensor's."""
-_ANGLE = r"([-+]?\d+(?:[.,]\d+)?(?: ?[°º](?: ?\d+(?:\.\d+)?['′])?)?(?: ?[NSEW]\b)?)"
+_NUMBER = r"\d+(?:[.,]\d+)?"
+_IN_MINUTES = rf"\d+[ °º]+{_NUMBER}(?:[ '′]+{_NUMBER})?['′\"″ ]*[NSEWO]\b"
+_ANGLE = rf"({_IN_MINUTES}|[-+]?{_NUMBER}(?: ?[°º](?: ?\d+(?:\.\d+)?['′])?)?(?: ?[NSEWO]\b)?)"
+_BRACKET = r"(?: ?[(\[][^)\]]*[)\]])?"
 _STATED = {
-    "lat": rf"\blat(?:itude)?\b(?: ?[(\[][^)\]]*[)\]])?[ :=]+{_ANGLE}",
-    "lon": rf"\blon(?:g|gitude)?\b(?: ?[(\[][^)\]]*[)\]])?[ :=]+{_ANGLE}",
+    "lat": rf"\b((?:lat(?:itude?)?|breite(?:ngrad)?)\b{_BRACKET})[ :=]+{_ANGLE}",
+    "lon": rf"\b((?:lon(?:g|gitude?)?|l(?:ä|ae)nge(?:ngrad)?)\b{_BRACKET})[ :=]+{_ANGLE}",
 }
-_BY_HEMISPHERE = {"lat": r"(\d+\.?\d* ?°? ?[NS])\b", "lon": r"(\d+\.?\d* ?°? ?[EW])\b"}
+_BY_HEMISPHERE = {"lat": r"()((?:\d+[°º] ?)?[\d.]*\d['′]? ?°? ?[NS])\b"}
+_BY_HEMISPHERE["lon"] = _BY_HEMISPHERE["lat"].replace("NS", "EW")
+_TURNED = re.compile(r"[(\[_ ](°|deg\w*)?[ _]?(w|s|west|south)[)\]]?$")
 
 
-def degrees_in(cell: str) -> float:
-    return np.nan if is_missing(cell) else Reading.degrees(cell.replace(",", ".").lstrip("'"))
+def degrees_in(cell: str, header: str = "") -> float:
+    """An O is Ost under a German header, and else Oeste or Ouest."""
+    if is_missing(cell):
+        return np.nan
+    letter = "E" if re.search("l(ä|ae|a)nge", header.lower()) else "W"
+    text = re.sub(r"(?i)(?<![a-z])o$", letter, cell.replace(",", ".").lstrip("'"))
+    has_own = re.search("[NSEW]", text.upper().replace("E-", "").replace("E+", ""))
+    return Reading.degrees(text) * (1 if has_own else sign_of(header))
+
+
+def sign_of(header: str) -> int:
+    """−1 for such as `Longitude (°W)`."""
+    return -1 if _TURNED.search(header.lower()) else 1
 
 
 def _row_pairs(preamble: Sequence[Row]) -> Iterator[tuple[Row, Row]]:
@@ -47,29 +71,37 @@ def _row_pairs(preamble: Sequence[Row]) -> Iterator[tuple[Row, Row]]:
     return itertools.pairwise(rows)
 
 
+def _stated_name(preamble: Sequence[Row]) -> str:
+    """From such as `Station: North Berth`. A bare name may be the file's, and a location vague."""
+    for fact in facts_in(preamble):
+        text = re.split(r"\s+[^\s:=]+(?: \([^)]*\))? ?[:=]|[,;]", fact.text)[0].strip()
+        is_vague = fact.name in ("name", "location", "point", "node", "platform")
+        if Reading.role_of(fact.name) == "site" and not (is_vague and re.search(r"\d{4}|\.", text)):
+            return text
+    return ""
+
+
 def stated_place(preamble: Sequence[Row]) -> tuple[str, float, float]:
     """The name and position that the lines above a table give, as far as they do."""
-    facts: dict[str | None, str] = {}
+    facts: dict[str | None, tuple[str, str]] = {}
     for keys, values in _row_pairs(preamble):
         roles = [Reading.role_of(column_of(cell).name) for cell in keys.cells]
         if "lat" in roles and "lon" in roles and not re.search(r"\d", "".join(keys.cells)):
-            facts = dict(reversed(list(zip(roles, values.cells, strict=False))))
+            pairs = zip(values.cells, keys.cells, strict=False)
+            facts = dict(reversed(list(zip(roles, pairs, strict=False))))
     text = "\n".join(" ".join(row.cells) for row in preamble)
     for patterns in (_STATED, _BY_HEMISPHERE):
         found = {
             role: re.search(pattern, text, re.IGNORECASE) for role, pattern in patterns.items()
         }
         if all(found.values()):
-            facts = {role: match[1] for role, match in found.items() if match} | facts
+            facts = {role: (own[2], own[1]) for role, own in found.items() if own} | facts
     try:
-        lat, lon = (degrees_in(facts.get(role, "")) for role in ("lat", "lon"))
+        lat, lon = (degrees_in(*facts.get(role, ("",))) for role in ("lat", "lon"))
     except ValueError:
         lat = lon = np.nan
-    return (
-        (facts.get("site", ""), lat, lon)
-        if abs(lat) <= 90
-        else (facts.get("site", ""), np.nan, np.nan)
-    )
+    name = facts["site"][0] if "site" in facts else _stated_name(preamble)
+    return (name, lat, lon) if abs(lat) <= 90 else (name, np.nan, np.nan)
 
 
 class Fact(NamedTuple):
@@ -141,19 +173,33 @@ def stated_anemometer(facts: Sequence[Fact]) -> float | None:
     return next((height for height in heights if height > 0), None)
 
 
-def stated_codes(facts: Sequence[Fact]) -> list[float]:
-    """For no value. A small whole number is a count of those."""
-    numbers = (f.number[0] for f in facts if re.fullmatch(_NO_VALUE, f.name) and f.number)
-    return [code for code in numbers if code < 0 or re.fullmatch(r"9+\.9*0?", str(code))]
+def _lines(preamble: Sequence[Row]) -> list[str]:
+    return [" ".join(row.cells).lower() for row in preamble]
 
 
-def stated_zone(facts: Sequence[Fact]) -> str | None:
+def stated_codes(preamble: Sequence[Row]) -> list[float]:
+    """The nines and the like in a line that speaks of missing values, and does not count them."""
+    lines = (line for line in _lines(preamble) if re.search(_NO_VALUE, line))
+    lines = (line for line in lines if not re.search(r"number of|count|%", line))
+    return [float(code.replace(",", ".")) for line in lines for code in re.findall(_CODE, line)]
+
+
+def stated_turning(preamble: Sequence[Row]) -> str | None:
+    """Words that put a direction's being "coming from" in doubt."""
+    lines = (line for line in _lines(preamble) if "dir" in line and "current" not in line)
+    return next((found[0] for line in lines if (found := re.search(_TURNING, line))), None)
+
+
+def stated_zone(preamble: Sequence[Row]) -> str | None:
     """As `+1`, `UTC-8` or `Europe/Lisbon`. Open-Meteo's offset holds for all its rows."""
+    facts = facts_in(preamble)
     for fact in facts:
         if fact.name == "utc offset seconds" and fact.number:
             minutes = round(fact.number[0] / 60)
             return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60}:{abs(minutes) % 60:02}"
-    return next((fact.text for fact in facts if re.fullmatch(_ZONE, fact.name) and fact.text), None)
+    named = (fact.text for fact in facts if re.fullmatch(_ZONE, fact.name) and fact.text)
+    said = (found[1].upper() for line in _lines(preamble) if (found := re.search(_IN_WORDS, line)))
+    return next(itertools.chain(named, said), None)
 
 
 def attributes_of(preamble: Sequence[Row], notes: Sequence[Note]) -> dict[str, str]:

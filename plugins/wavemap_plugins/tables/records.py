@@ -40,7 +40,8 @@ def _review_repeats(frame: pd.DataFrame, keys: list[Array], lines: Array) -> lis
     if differing.size > 0.2 * len(frame):
         raise InputError(
             f"{differing.size:,} rows repeat a time with other values, first on line "
-            f"{lines[differing[0]]}. Add the hour to the dates, or a site column."
+            f"{lines[differing[0]]}. Add the hour to the dates, or a column of sites or of "
+            "positions, which in SWAN are XP and YP."
         )
     text = f"{repeated.sum():,} repeated times were counted once"
     if differing.size:
@@ -144,7 +145,7 @@ def _coordinates(places: Places, rows: Array, site: Array, station: str) -> dict
     spellings = pd.DataFrame({"site": site, "name": places.names[rows]}).value_counts(sort=False)
     names = [name or station for _, name in spellings.groupby("site").idxmax()]
     first = np.unique(site, return_index=True)[1]
-    if places.xy is not None and first.size > 1 and not any(names):
+    if places.xy is not None and not any(names):
         names = [f"x {point.real:.10g} y {point.imag:.10g}" for point in places.xy[rows][first]]
     lon, reference = places.lon[rows], pd.Series(places.lon[rows]).groupby(site).transform("first")
     lon = np.where(np.abs(lon - reference) > 180, lon + 360 * np.sign(reference - lon), lon)

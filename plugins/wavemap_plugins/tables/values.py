@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wavemap import Array, InputError, Option, Reading
+from wavemap import Array, InputError, Note, Option, Reading
 
 from ..parsers import Numbers
 from .columns import Column, Table
-from .names import words
+from .names import is_unit, words
 from .numbers import is_missing
-from .preamble import Fact, stated_anemometer, stated_codes
+from .preamble import Fact, stated_anemometer, stated_codes, stated_turning
 
 GOOD_FLAGS = Option(
     "good_flags",
@@ -26,7 +26,7 @@ GOOD_FLAGS = Option(
 _COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
 COMPASS = {point: 22.5 * n for n, point in enumerate(_COMPASS.split())}
 
-_FLAG = re.compile(r"\b(q[cafi]|flags?|quality|calidad|qualidade|qualit[eé]|qualit[aä]t)\b")
+_SPEEDS = ("wind_speed", "wind_u", "wind_v")
 _NO_DEPTH = (9999, 9999.9, 9999.99, -9999, -9999.9, -9999.99)
 _MOST_WORDS = 20
 
@@ -51,7 +51,7 @@ def values_of(table: Table, column: Column) -> Array:
 
 
 def is_flag(column: Column) -> bool:
-    return not column.known and bool(_FLAG.search(words(column.name)))
+    return not column.known and Reading.is_flag(column.name)
 
 
 def _flag(table: Table, column: Column, good: Sequence[float] | None) -> Values:
@@ -70,16 +70,43 @@ def _faulty(table: Table, cause: str) -> Values:
     return Values(np.full(len(table.lines), np.nan), {"wavemap_fault": cause})
 
 
+def _units_beside(table: Table, column: Column, facts: Sequence[Fact], ours: str) -> str:
+    """From a column such as `Hs_unit`, from a legend above the header, or from `Units: feet`."""
+    name = words(column.name)
+    beside = (c for c in table.columns if re.fullmatch(f"{name} units?", words(c.name)))
+    stated = {cell for own in beside for cell in own.cells if not is_missing(cell)}
+    if len(stated) > 1:
+        raise InputError(f"{column.name} mixes units: {', '.join(sorted(stated))}. Use one.")
+    legends = (f for f in facts if f.name in (name, "unit", "units") and not f.number)
+    texts = [part for f in legends for part in re.findall(r"[^\s()\[\],;]+", f.text)]
+    fitting = {t for t in texts if is_unit(t) and Reading.factor(t, ours)}
+    return stated.pop() if stated else fitting.pop() if len(fitting) == 1 else ""
+
+
+def _is_sensors(table: Table, column: Column) -> bool:
+    """In ERDDAP's tables, which have a row of CF's units, a plain `depth` is the sensor's."""
+    units = [own.units for role in ("time", "lat") for own in table.with_role(role)]
+    return column.name == "depth" and units == ["UTC", "degrees_north"]
+
+
 def _of_column(table: Table, column: Column, facts: Sequence[Fact]) -> Values:
+    quantity = column.quantity
     try:
         values = values_of(table, column)
+        if not column.units and quantity in (*_SPEEDS, "hs", "depth"):
+            ours = "m s-1" if quantity in _SPEEDS else "m"
+            column.units = _units_beside(table, column, facts, ours)
     except InputError as error:
         return _faulty(table, str(error))
-    quantity = Reading.quantity_of(column.alias or column.name)
-    codes = [*stated_codes(facts), *(_NO_DEPTH if quantity == "depth" else ())]
+    codes = [*stated_codes(table.preamble), *(_NO_DEPTH if quantity == "depth" else ())]
     attributes: dict[str, Any] = {"units": column.units, "long_name": column.alias}
-    if str(quantity).startswith("wind") and (height := stated_anemometer(facts)):
+    if quantity.startswith("wind") and (height := stated_anemometer(facts)):
         attributes["sensor_height"] = height
+    if quantity.endswith("direction") and (words_for_it := stated_turning(table.preamble)):
+        attributes["wavemap_doubt"] = f"The lines above the header speak of '{words_for_it}'."
+    if _is_sensors(table, column):
+        attributes["axis"] = "Z"
+        table.notes.append(Note("depth is the sensor's, as in all of ERDDAP's tables."))
     return Values(np.where(np.isin(values, codes), np.nan, values) if codes else values, attributes)
 
 
