@@ -1,4 +1,4 @@
-"""A seeded archive of hourly wave fields, in three layouts, that compresses as ERA5's does."""
+"""Seeded archives of wave fields that compress as ERA5's do, in four layouts."""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -12,6 +12,7 @@ import xarray as xr
 LAT, LON = np.linspace(60, 30, 121), np.linspace(-40, 0, 161)
 MONTHS = pd.date_range("2001-01-01", periods=41, freq="MS")
 CELL_STEPS = LAT.size * LON.size * int((MONTHS[-1] - MONTHS[0]) / pd.Timedelta(hours=1))
+YEARS = range(2001, 2011)
 LAYOUTS = ("blocks", "maps", "packed")
 
 _EPOCH = pd.Timestamp("1900-01-01")
@@ -24,8 +25,12 @@ def _smoother(size: int, spacing: int) -> np.ndarray:
     return (weights / np.linalg.norm(weights, axis=1, keepdims=True)).astype(np.float32)
 
 
-def _field(random: np.random.Generator, hours: int) -> np.ndarray:
-    time, north, east = _smoother(hours, 18), _smoother(LAT.size, 14), _smoother(LON.size, 14)
+def _field(random: np.random.Generator, hours: int, step: int = 1) -> np.ndarray:
+    time, north, east = (
+        _smoother(hours, 18 // step),
+        _smoother(LAT.size, 14),
+        _smoother(LON.size, 14),
+    )
     knots = random.standard_normal((time.shape[1], north.shape[1], east.shape[1]), np.float32)
     return np.tensordot(time, north @ knots @ east.T, 1)
 
@@ -43,6 +48,19 @@ def _month(number: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         fields[name] = least + np.rint((values - least) * 4096) / 4096
         fields[name][:, land] = np.nan
     return ((times - _EPOCH) // pd.Timedelta(hours=1)).to_numpy(), fields
+
+
+def _year(year: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """At three hours, with a quarter of the cells land."""
+    times = pd.date_range(str(year), str(year + 1), freq="3h", inclusive="left")
+    random, days = np.random.default_rng(year), times.day_of_year.to_numpy(np.float32)
+    season = np.cos(2 * np.pi * days / 365)[:, None, None]
+    hs = np.exp(0.8 + 0.3 * season + 0.4 * _field(random, times.size, 3))
+    te = 6 * hs**0.35 * np.exp(0.12 * _field(random, times.size, 3))
+    land = LON[None, :] > -10 + 3 * np.sin(LAT[:, None] / 3)
+    rounded = (np.where(land, np.nan, np.rint(4096 * values) / 4096) for values in (hs, te))
+    hours = ((times - _EPOCH) // pd.Timedelta(hours=1)).to_numpy()
+    return hours, dict(zip(("swh", "mwp"), rounded, strict=True))
 
 
 def _write(path: Path, layout: str, hours: np.ndarray, fields: dict[str, np.ndarray]) -> None:
@@ -65,7 +83,8 @@ def _write(path: Path, layout: str, hours: np.ndarray, fields: dict[str, np.ndar
                 values = np.ma.fix_invalid(values, fill_value=low)
             else:
                 blocks = hours.size // 2, 61, 81  # netCDF's default for a month of this grid.
-                chunks = blocks if layout == "blocks" else (1, LAT.size, LON.size)
+                whole = 1, *values.shape[1:]
+                chunks = {"blocks": blocks, "yearly": (730, 31, 41)}.get(layout, whole)
                 variable = file.createVariable(
                     name, "f4", dims, "zlib", complevel=1, chunksizes=chunks, fill_value=np.nan
                 )
@@ -81,6 +100,13 @@ def _write_month(folder: Path, number: int) -> None:
             path.parent.mkdir(parents=True, exist_ok=True)
             _write(path.with_suffix(".part"), layout, hours, fields)
             path.with_suffix(".part").rename(path)
+
+
+def _write_year(folder: Path, year: int) -> None:
+    if not (path := folder / "yearly" / f"{year}.nc").exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        _write(path.with_suffix(".part"), "yearly", *_year(year))
+        path.with_suffix(".part").rename(path)
 
 
 def _write_extras(folder: Path) -> None:
@@ -116,10 +142,11 @@ def global_climate() -> xr.Dataset:
 
 
 def generate(folder: Path) -> None:
-    """Write whatever is not there yet: about 6 GB."""
+    """Write whatever is not there yet: about 8 GB."""
     numbers = range(len(MONTHS) - 1)
     with ProcessPoolExecutor() as pool:
         list(pool.map(_write_month, [folder] * len(numbers), numbers))
+        list(pool.map(_write_year, [folder] * len(YEARS), YEARS))
         if not (folder / "global.nc").exists():
             pool.submit(_write_extras, folder).result()
 

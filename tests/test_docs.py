@@ -28,6 +28,8 @@ def page(name):
 def make_downloads(folder):
     """Made-up files in the layouts that the tutorial has its reader fetch."""
     record = waves(1460, np.arange(40, 38.9, -0.5), np.arange(-10.5, -9.4, 0.5), step=6)
+    buoy = record[["hs", "te"]].isel(lat=1, lon=1).to_dataframe()
+    buoy.assign(hs=1.1 * buoy["hs"]).to_csv(folder / "buoy.csv")
     record = record.rename(time="valid_time", lat="latitude", lon="longitude")
     streams = {
         "wave": record.rename(hs="swh", te="mwp", direction="mwd"),
@@ -66,6 +68,8 @@ def make_downloads(folder):
         ("docs/coast.md", ["coast/power_mean.png", "point/series.csv", "first-look/resource.nc"]),
         ("docs/command-line.md", ["study/cells.csv"]),
         ("docs/python.md", []),
+        ("docs/calibration.md", ["corrected/calibration.csv"]),
+        ("docs/totals.md", ["total/total.csv"]),
     ],
 )
 def test_the_examples_run(name, made, cli, tmp_path):
@@ -99,7 +103,8 @@ def test_every_built_in_is_described_with_its_options(plugin):
         text = page("docs/inputs.md") + page("docs/tables.md")
         assert f"| `{plugin.name}` |" in text
     else:
-        text = page("docs/methods.md").split(f"### `{plugin.name}`\n")[1].split("\n##")[0]
+        text = page(f"docs/{type(plugin).__name__.lower()}s.md")
+        text = text.split(f"## `{plugin.name}`\n")[1].split("\n##")[0]
     assert not [option.name for option in options_of(plugin) if not mentions(text, option.name)]
 
 

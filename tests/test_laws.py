@@ -280,6 +280,7 @@ def test_data_against_itself_is_one(folder, method, transform, form):
         close(result[name][1], result[name][0], 1e-9)
 
 
+WINDOWS = ("access", "waiting_time", "access_monthly", "waiting_time_monthly", "access_flag")
 SHARES = ("power_mean", "hs_mean", "device_power", "device_outside", "matrix_outside")
 
 
@@ -314,7 +315,9 @@ def test_the_pace_of_the_samples_moves_no_statistic(assess, method, transform):
     winter = data.isel(time=slice(200))
     again = winter.assign_coords(time=winter["time"] + np.timedelta64(1, "h"))
     crowded = cell(assess([data, again], method, transform), PLAIN)
-    same(crowded, cell(usual, PLAIN), 1e-3, but=["sample_count"])
+    same(crowded, cell(usual, PLAIN), 1e-3, but=["sample_count", *WINDOWS])
+    if "access" in usual:  # A window is whole samples, and is now a half step longer.
+        assert 0 <= cell(usual, PLAIN)["access"] - crowded["access"] < 0.03
     kept = np.random.default_rng(0).random(data.sizes["time"]) > 0.2
     thinned = cell(assess(data.isel(time=kept), method, transform), PLAIN)
     for name in {*SHARES[:3], "power_cov", "storm_rate"} & set(usual):

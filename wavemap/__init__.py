@@ -10,7 +10,7 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from . import physics
-    from ._api import assess, compare, fit, open_dataset, plot
+    from ._api import assess, compare, fit, open_dataset, plot, series
     from ._compiled import Array, kernel
     from ._errors import InputError, NotDataError, Note, PluginError, WavemapWarning
     from ._plugins.cells import Cells
@@ -60,6 +60,7 @@ __all__ = [
     "open_dataset",
     "physics",
     "plot",
+    "series",
 ]
 
 _HOMES = (

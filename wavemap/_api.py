@@ -39,6 +39,16 @@ def assess(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
     return warn_of(assess(Request.of(settings), _listed(inputs)))
 
 
+def series(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
+    """The sea state, the power and any device's output in every cell at every time, lazily.
+
+    They are those after the transform, from which `assess` takes its statistics.
+    """
+    from ._studies.series import series
+
+    return warn_of(series(Request.of(settings), _listed(inputs)))
+
+
 def fit(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
     """Fit a climate to each cell of a record, as `wavemap fit` does. `assess` takes the result."""
     from ._studies.fit import fit

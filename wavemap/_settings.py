@@ -29,7 +29,7 @@ DEFAULT_CONSTANTS = {"rho": SEAWATER_DENSITY, "gamma": 1.0}
 """What holds where neither the user nor a fitted climate says."""
 _CHOICES = {"ice": ("skip", "calm")}
 _LISTS = ("method", "transform", "metric", "plugin", "directions_from")
-_PATH_KEYS = ("inputs", "against", "depth", "plugin", "directions_from")
+_PATH_KEYS = ("inputs", "against", "depth", "plugin", "directions_from", "calibrate", "across")
 
 
 class Keywords(TypedDict, total=False):
@@ -55,6 +55,8 @@ class Keywords(TypedDict, total=False):
     ice: str
     date_order: str | None
     directions_from: PathLike | Sequence[PathLike]
+    calibrate: Any
+    across: PathLike | Sequence[Any] | None
     device: PathLike | None
     credit: str | None
     set: Mapping[str, Any]
@@ -82,6 +84,9 @@ class Settings:
     te_per_tp: float | None = None
     ice: str = "skip"
     directions_from: tuple[str, ...] = ()
+    calibrate: tuple[Any, ...] = ()
+    """Paths or xarray objects."""
+    across: str | None = None
     credit: str | None = None
     set: Mapping[str, str] = field(default_factory=dict)
     flags: Mapping[str, str] = field(default_factory=dict)
@@ -175,6 +180,9 @@ def _tidy(name: str, value: Any) -> Any:
         raise InputError(f"{flag(name)} is one of {', '.join(_CHOICES[name])}, not '{value}'.")
     if name in _LISTS:
         return tuple(dict.fromkeys(as_list(value)))
+    if name == "calibrate":
+        items = value if isinstance(value, list | tuple) else [value]
+        return tuple(item if hasattr(item, "dims") else str(item) for item in items)
     if name in ("var", "set"):
         if not isinstance(value, Mapping):
             raise InputError(f"{name} takes names with their values, not {value!r}.")

@@ -11,6 +11,7 @@ _UNITS = {
     "degree": "°",
     "MW h year-1": "MWh a year",
     "year-1": "a year",
+    "% (10 year)-1": "% a decade",
 }
 
 

@@ -157,3 +157,19 @@ def test_propagate_solves_and_carries_on_the_workers(cluster, files):
     assert "Solving takes" in done.stderr
     local = wavemap.assess(waves(80), transform="propagate", depth=bed, metric="variability")
     xr.testing.assert_allclose(xr.load_dataset(files / "out/resource.nc"), local)
+
+
+def test_windows_totals_corrections_and_series_are_the_same_there(cluster, tmp_path):
+    record = waves(700)
+    for n in range(7):
+        saved(record.isel(time=slice(100 * n, 100 * n + 100)), tmp_path / f"{n}.nc")
+    buoy = record[["hs", "te"]].isel(lat=0, lon=0)
+    corrected = {"calibrate": buoy.assign(hs=(0.8 * buoy["hs"] ** 1.2).assign_attrs(units="m"))}
+    asked = {"metric": "access", "set": {"access_height": 4}, "across": "45,-29,46,-29"}
+    here = wavemap.assess(tmp_path, **corrected, **asked)
+    with distributed.Client(cluster):
+        there = wavemap.assess(tmp_path, **corrected, **asked)
+        mean = wavemap.series(tmp_path, **corrected)["power"].mean("time").compute()
+    xr.testing.assert_allclose(there, here)
+    xr.testing.assert_allclose(mean, here["power_mean"])
+    assert there.attrs["total"] == here.attrs["total"]

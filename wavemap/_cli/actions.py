@@ -1,6 +1,7 @@
 """What each command does, from its flags to its files and its summary."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from .._studies.assess import Approval, assess
 from .._studies.compare.skill import skill
 from .._studies.ranking import rank
 from .._studies.unused import no_effect
+from .._tables import tables_of
 from . import summary
 from .arguments import Arguments
 
@@ -29,6 +31,11 @@ def _approval(arguments: Arguments, request: Request, result_name: str = "resour
 
 
 def _finish(report: Report, arguments: Arguments, inputs: Sequence[Path]) -> None:
+    if carried := tables_of(report.result):
+        from .._render.table_charts import table_charts
+
+        charts = [*report.charts, *table_charts(carried)]
+        report = replace(report, tables={**report.tables, **carried}, charts=charts)
     written, leftovers = publish(report, arguments.destination(), inputs)
     unused = arguments.unused(report.result, bool(report.place)).items()
     notes = [*(no_effect(flag(name), reason) for name, reason in unused), *leftovers]

@@ -26,7 +26,9 @@ def _study(name: str) -> flags.Decorator:
 
 
 @_study("map")
-@flags.together(flags.READING, flags.STAGES, flags.DRAWING, flags.RANKING, flags.COMPUTING)
+@flags.together(
+    flags.READING, flags.STAGES, flags.ACROSS, flags.DRAWING, flags.RANKING, flags.COMPUTING
+)
 @click.pass_obj
 def map_(registry: Any, /, **given: Any) -> None:
     """Map the wave power of a dataset, or draw a finished resource.nc again."""

@@ -64,6 +64,12 @@ READING = together(
         "Take wave directions from a neighbouring buoy. Repeatable.",
         multiple=True,
     ),
+    _flag(
+        "--calibrate",
+        "INPUT",
+        "Correct heights and periods to this buoy. Repeat it for a buoy in several files.",
+        multiple=True,
+    ),
     _flag("--rho", "KG/M3", "The density of the water. Default: 1025."),
     _flag("--gamma", "NUMBER", "JONSWAP's γ, where a shape is assumed. Default: 1."),
     _flag("--te-per-tp", "RATIO", "Te over Tp. Default: that of the shape."),
@@ -102,6 +108,12 @@ DRAWING = together(
     ),
     _flag("--cmap", "NAME", "A colour map of Matplotlib or cmocean."),
     _flag("--range", "MIN,MAX", "The colour range of the mean power, or of each --layer."),
+)
+
+ACROSS = _flag(
+    "--across",
+    "LINE",
+    "Total the power over LAT,LON,LAT,LON,…, a GeoJSON file, depth:METRES or coast:KM.",
 )
 
 RANKING = together(

@@ -11,10 +11,12 @@ import xarray as xr
 from .._errors import Note, listed
 from .._geography.grid import MOST_SITES, Grid
 from .._roles import by_role
+from .._studies.answer import answer
+from .._tables import TOTAL
 from .._wording import number, table_text, units_of
 from .terminal import aligned, print_json, section, warn
 
-_SHOWN_TABLES = {"sites": "Sites", "skill": "Skill", "ranking": "Ranked"}
+_SHOWN_TABLES = {"sites": "Sites", "skill": "Skill", "ranking": "Ranked", TOTAL: "Total"}
 
 
 def site_table(result: xr.Dataset) -> pd.DataFrame:
@@ -124,6 +126,7 @@ def show(
         print_json(attributes | lists | {"layers": _ranges(result), **records, "files": written})
         return
     stages = [f"{key} {attributes[key]}" for key in ("transform", "metrics") if key in attributes]
+    section("Answer", answer(result))
     section("Read", _read_lines(result))
     section(
         "Method", ["; ".join([attributes["method"], *stages, f"ρ = {attributes['rho']:g} kg/m³"])]

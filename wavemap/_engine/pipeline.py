@@ -22,6 +22,7 @@ from .._records.feed import Window
 from .._records.gaps import is_missing
 from .._records.own_grid import OwnGrid
 from .._records.surface import Surface, calmed
+from .correction import Correction
 
 ByCell = Mapping[str, Array]
 """Arrays of shape (cell, ...)."""
@@ -63,6 +64,8 @@ class Pipeline:
     own_grid: OwnGrid | None = None
     keywords: ByCell | None = None
     """What the method has prepared."""
+    correction: Correction | None = None
+    """Of the method's sea states, in each of its cells."""
     prepared: Sequence[tuple[object, ByCell]] = ()
     """Each `prepare` of a later stage, with what it gave."""
     known: ByCell = field(default_factory=dict)
@@ -119,7 +122,11 @@ class Pipeline:
             whole = None if self.keywords is None else dict(self.keywords)
             return replace(part, own_grid=self.own_grid.on(cells), keywords=whole)
         keywords = None if self.keywords is None else _cut(self.keywords, cells)
-        return replace(part, keywords=keywords, fit=self.fit and self.fit.on(cells))
+        correction, fit = (
+            self.correction and self.correction.on(cells),
+            self.fit and self.fit.on(cells),
+        )
+        return replace(part, keywords=keywords, correction=correction, fit=fit)
 
     def context_for(self, stage: Stage, cells: slice = _ALL) -> Context:
         for prepare, arrays in self.prepared:
@@ -146,7 +153,8 @@ class Pipeline:
 
     def offshore(self, values: Mapping[str, Array], calm: Array | None, cells: slice) -> SeaStates:
         """The method's sea states, from decoded values of shape (sample, cell, ...)."""
-        return calmed(self._completed(self.sea_states(self.inputs_in(values), cells), values), calm)
+        sea = self._completed(self.sea_states(self.inputs_in(values), cells), values)
+        return calmed(self.correction.applied(sea, cells) if self.correction else sea, calm)
 
     def batches(
         self, values: Mapping[str, Array], long_gap: Array | None, window: Window, cells: slice

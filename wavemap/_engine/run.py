@@ -86,7 +86,7 @@ def _most_cells(pipelines: Sequence[Pipeline]) -> int:
     return max(STATE_BYTES // max(sum(map(_state_bytes, pipelines)), 1), 1)
 
 
-def _finders(feed: Feed, pipelines: Sequence[Pipeline]) -> dict[str, GapFinder]:
+def gap_finders(feed: Feed, pipelines: Sequence[Pipeline]) -> dict[str, GapFinder]:
     freezing = {each.inputs[0] for each in pipelines if each.surface.gaps_freeze}
     freezing = set() if FROZEN in feed.conversions else freezing
     return {name: GapFinder.of(feed, name, SHORTEST_ICE) for name in freezing}
@@ -134,7 +134,7 @@ def run(feed: Feed, pipelines: Sequence[Pipeline], scheduler: Scheduler) -> Tall
     tiles = [tile for tile in tiles if keep[tile].any()] or tiles[:1]
     cells, finders = (
         [blocks.cells_of_tile(tile, shape) for tile in tiles],
-        _finders(feed, pipelines),
+        gap_finders(feed, pipelines),
     )
     inner_sizes = [math.prod(inner) for inner in feed.inner_shapes.values()]
     inner_size = max(*inner_sizes, *(pipeline.nodes for pipeline in pipelines))
@@ -188,7 +188,7 @@ def _carry(feed: Feed, pipeline: Pipeline, *, scheduler: Scheduler) -> Tally:
     wet = wet[np.argsort(own.nearest[wet], kind="stable")] if wet.size else np.zeros(1, int)
     size = np.clip(wet.size // (_ENOUGH_ROUNDS * scheduler.threads), *_CARRIED_CELLS)
     cells = np.array_split(wet, math.ceil(wet.size / min(size, _most_cells([pipeline]))))
-    whole, finders = tuple(slice(0, n) for n in grid.shape), _finders(feed, [pipeline])
+    whole, finders = tuple(slice(0, n) for n in grid.shape), gap_finders(feed, [pipeline])
     windows: list[Any] = _windows(feed, feed.segments(), [pipeline], grid.size)
     reading, is_pooled = None, pipeline.classes and not feed.left_out and own.columns is None
     reads = (read for window in windows for read in window.reads.values())

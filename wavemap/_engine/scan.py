@@ -67,10 +67,10 @@ class Scan:
     """The most values that one sample of one cell turns into."""
     finders: Mapping[str, GapFinder]
     """For each quantity whose long gaps are ice."""
-    left_out: Gaps | None
-    times: Array | None
+    left_out: Gaps | None = None
+    times: Array | None = None
     """Those that `left_out` counts along."""
-    may_rerun: bool
+    may_rerun: bool = False
     """A cluster runs a task again if its worker is lost, so there none may change its inputs."""
 
     def _own_pipelines(self) -> Sequence[Pipeline]:

@@ -188,12 +188,12 @@ def outlines(box: Box, resolution: str, levels: tuple[int, ...] = LAND) -> Itera
                 yield vertices[start : start + count] + np.array([turn, 0])
 
 
-def land_within(lat: Array, lon: Array) -> Array:
-    """Which crossings of these ascending axes are on land, to about 1 km. A lake is water."""
+def land_within(lat: Array, lon: Array, *, lakes: bool = False) -> Array:
+    """Which crossings of these ascending axes are on land, or with `lakes` on a lake, to 1 km."""
     import shapely
 
     land = np.zeros((lat.size, lon.size), bool)
-    for levels, is_dry in ((LAND, True), (LAKES, False), (_LAKE_ISLANDS, True)):
+    for levels, is_dry in ((LAND, True), (LAKES, lakes), (_LAKE_ISLANDS, True)):
         for ring in outlines((lon[0], lat[0], lon[-1], lat[-1]), "i", levels):
             (west, south), (east, north) = ring.min(axis=0), ring.max(axis=0)
             rows = slice(*np.searchsorted(lat, [south, north + 1e-9]))
@@ -212,14 +212,18 @@ def without_cuts(ring: Array) -> list[Array]:
     return [part for part in parts if len(part) > 1]
 
 
-def distance_to_coast(lat: Array, lon: Array) -> Array:
-    """In km, to the nearest shore of a sea, a lake or an island. Good to about 1 km."""
+def distance_to_coast(
+    lat: Array, lon: Array, *, within: Box = (-179.999, -90, 179.999, 90), lakes: bool = True
+) -> Array:
+    """In km, to the nearest shore `within` a box, or NaN. Good to about 1 km."""
     import shapely
 
-    rings = outlines((-179.999, -90, 179.999, 90), "i", (*LAND, *LAKES, *_LAKE_ISLANDS))
-    parts = [part for ring in rings for part in without_cuts(ring)]
+    rings = outlines(within, "i", (*LAND, *LAKES, *_LAKE_ISLANDS) if lakes else LAND)
+    if not (parts := [part for ring in rings for part in without_cuts(ring)]):
+        return np.full(np.shape(lat), np.nan)
     index = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     lines = shapely.linestrings(np.concatenate(parts), indices=index)
+    lines = shapely.clip_by_rect(lines, *within)
     coast = shapely.get_coordinates(shapely.segmentize(lines, 2 * _COAST_STEP))
     km = nearest_points(coast[:, 1], coast[:, 0], lat, lon)[1]
     return np.where(np.isfinite(km), km, np.nan)

@@ -20,10 +20,11 @@ import xarray as xr
 
 from .._errors import Note, listed
 from .._opening.files import RESULT_FILES
+from .._tables import NAMES
 
 _STAMP = re.compile(rb"wavemap result ((?:\w{8}\.)+)")
 _SUFFIXES = (".png", ".pdf", ".svg", ".tif", ".html", ".csv")
-_OWN_NAMES = ("cells", "ranking", "skill", "sites", "index")
+_OWN_NAMES = ("cells", "ranking", "skill", "sites", "index", *NAMES)
 _LEDGER = ".wavemap.json"
 
 Ledger = dict[str, tuple[int, list[str]]]
@@ -35,7 +36,11 @@ def _digests(result: xr.Dataset) -> dict[str, str]:
         values = np.nan_to_num(result[name].values.astype(np.float32), nan=-1)
         return hashlib.sha256(name.encode() + values.tobytes()).hexdigest()[:8]
 
-    return {name: digest(name) for name in (*map(str, result.data_vars), "lat", "lon")}
+    texts = {name: str(result.attrs[name]) for name in NAMES if name in result.attrs}
+    tables = {
+        f"{name}.csv": hashlib.sha256(t.encode()).hexdigest()[:8] for name, t in texts.items()
+    }
+    return {name: digest(name) for name in (*map(str, result.data_vars), "lat", "lon")} | tables
 
 
 def _shown_by(name: str, digests: dict[str, str]) -> set[str]:

@@ -30,7 +30,7 @@ def open_input(request: Request, inputs: Sequence[Input], *, insist: bool = True
     wanted = {name for method in request.registry.all(Method) for name in _input_names(method)}
     for name in settings.var.keys() - (known := {*wanted, *QUANTITIES, *PLACES, *DIRECTED}):
         raise unknown("name for --var", name, known)
-    hints = Hints(settings.var, wanted, settings.wind_height, insist)
+    hints = Hints(settings.var, wanted, settings.wind_height, insist and not settings.calibrate)
     source = open_source(inputs, opener_for(request.with_defaults(defaults)), hints)
     request.paths.extend(source.paths)
     defaults = fitted_constants(source) | defaults

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any
+from typing import Any, TypeVar
 
 from .._engine import run as engine
 from .._engine.balance import BALANCED
@@ -34,7 +34,8 @@ class Outcome:
 
 
 Found = list[tuple[Metric, Layers]]
-Steps = Generator[tuple[Feed, Pipeline], list[Layers], Found]
+T = TypeVar("T")
+Steps = Generator[tuple[Feed, Pipeline], list[Layers], T]
 """Asks for one pass at a time, and is sent the layers of each of its metrics."""
 
 
@@ -72,7 +73,26 @@ def _in_step(plans: Sequence[Plan], scheduler: Scheduler) -> list[Outcome]:
     return [_outcome(plan, done[number], dropped[number]) for number, plan in enumerate(plans)]
 
 
-def _steps(plan: Plan) -> Steps:
+def last_pass(plan: Plan) -> tuple[Feed, Pipeline]:
+    """What a record's metrics would be given, once the passes that come before theirs are run."""
+    steps, settings = _before_metrics(plan), plan.request.settings
+    try:
+        feed, pipeline = next(steps)
+        with connected(settings.scheduler, settings.workers, ()) as scheduler:
+            while True:
+                feed, pipeline = steps.send(engine.run(feed, [pipeline], scheduler).found[0])
+    except StopIteration as end:
+        feed, pipeline, _ = end.value
+        return feed, pipeline
+
+
+def _steps(plan: Plan) -> Steps[Found]:
+    feed, pipeline, fitted = yield from _before_metrics(plan)
+    found = yield from _passes(feed, pipeline, pipeline.metrics)
+    return _with_fit(found, fitted, pipeline) if fitted else found
+
+
+def _before_metrics(plan: Plan) -> Steps[tuple[Feed, Pipeline, Found]]:
     feed, pipeline, label = plan.feed, plan.pipeline, plan.source.label
     fitted: Found = []
     if pipeline.fit:
@@ -87,11 +107,10 @@ def _steps(plan: Plan) -> Steps:
         feed, pipeline = _at_depth(feed, pipeline, _together(first)["depth"])
     if earlier := [metric.first_pass for metric in pipeline.metrics if metric.first_pass]:
         pipeline = _knowing(pipeline, feed, (yield from _passes(feed, pipeline, earlier)))
-    found = yield from _passes(feed, pipeline, pipeline.metrics)
-    return _with_fit(found, fitted, pipeline) if fitted else found
+    return feed, pipeline, fitted
 
 
-def _passes(feed: Feed, pipeline: Pipeline, metrics: Sequence[Metric]) -> Steps:
+def _passes(feed: Feed, pipeline: Pipeline, metrics: Sequence[Metric]) -> Steps[Found]:
     """One pass for each way of giving metrics their sea states, so that none sways another."""
     found: Found = []
     times = 0 if feed.times is None else feed.times.size

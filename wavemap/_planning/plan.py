@@ -1,9 +1,10 @@
 """Step three, plan: settle all that a pipeline will do, and refuse what cannot work."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from .._engine.always import SOURCE_DEPTH, always
 from .._engine.balance import balance
@@ -43,6 +44,8 @@ class Plan:
     notes: Sequence[Note]
     metrics: Sequence[Metric] = ()
     """Those that the user asked for."""
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """That its result is to carry."""
 
     @property
     def grid(self) -> Grid:
@@ -76,7 +79,8 @@ def plan_pipeline(
     has = pipeline.context.has
     asked = [*pipeline.metrics, *(m for m in spare if _can_work(m, pipeline.context))]
     for metric in asked:
-        unmet(metric.needs, has, f"The metric {metric.name}", pipeline.method, source.problems)
+        what = metric.name if metric.name.startswith("--") else f"The metric {metric.name}"
+        unmet(metric.needs, has, what, pipeline.method, source.problems)
     transform, reasons = choose_transform(request.registry, pipeline, has, source.problems)
     pipeline = _staffed(replace(pipeline, transform=transform), asked, feed)
     feed = narrow_feed(feed, pipeline)
@@ -155,8 +159,8 @@ def _reading_all(request: Request, source: Source, record: Record, pipeline: Pip
     if pipeline.from_climate:
         return replace(pipeline, inputs=parameters_in(record, pipeline.method))
     carried = {
-        field: name
-        for field, name in pipeline.method.carries.items()
+        part: name
+        for part, name in pipeline.method.carries.items()
         if conversions_for(name, record.fields, context, convert_periods=False)
     }
     surface = Surface(tuple(pipeline.inputs), ice_is_calm=request.settings.ice == "calm")
@@ -177,7 +181,7 @@ def _surveyed(
         pipeline,
         context=replace(pipeline.context, axes=feed.record.axes(pipeline.inputs)),
         surface=pipeline.surface.given(held, timed=feed.times is not None),
-        carried={field: name for field, name in pipeline.carried.items() if name in held},
+        carried={part: name for part, name in pipeline.carried.items() if name in held},
         optional=[name for name in pipeline.optional if name in held],
         seabed=[name for name in pipeline.seabed if name in held],
     )
@@ -214,7 +218,7 @@ def _staffed(pipeline: Pipeline, metrics: Sequence[Metric], feed: Feed) -> Pipel
     return replace(
         pipeline,
         metrics=metrics,
-        carried={field: name for field, name in pipeline.carried.items() if field in used},
+        carried={part: name for part, name in pipeline.carried.items() if part in used},
         periods=[name for name in ("tz", "tp") if name in used and pipeline.gives_waves],
         seabed=[name for name in pipeline.seabed if name in used],
         context=replace(context, has=context.has - unused, detailed=detailed),

@@ -101,6 +101,8 @@ class Metric(Stage):
     """Gives notes on the finished result."""
     charts: Callable[[xr.Dataset, pd.DataFrame, Context], Iterable[Chart]] | None = None
     """Gives figures for `wavemap site`, from one cell's layers and its sea states."""
+    series: Callable[[Batch, Context], Mapping[str, Layer]] | None = None
+    """Gives values for each sample, of shape (sample, cell), for `wavemap.series` and `site`."""
 
 
 @dataclass(frozen=True, kw_only=True)

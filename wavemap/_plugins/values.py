@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import physics
 from .._compiled import Array
+from .._errors import Note
 from .._vocabulary import spelling, units, vocabulary
 from . import sums
 
@@ -32,7 +33,8 @@ class Context:
     options: Mapping[str, Any] = field(default_factory=dict)
     has: frozenset[str] = frozenset()
     """Which of `waves`, `direction`, `month`, `time`, `depth`, `source_depth`, `slope` hold,
-    and `modelled`, for an input that says that it is from a reanalysis or another model."""
+    `modelled`, for an input that says that it is from a reanalysis or another model, and
+    `calibrated`, where a buoy corrects the method's sea states."""
     axes: Mapping[str, Array] = field(default_factory=dict)
     """Coordinates of the inputs' trailing axes, such as a spectrum's `frequency`."""
     years: Mapping[int, float] = field(default_factory=dict)
@@ -246,6 +248,8 @@ class Chart:
     title: str
     table: pd.DataFrame
     draw: Callable[[Figure], None]
+    notes: Sequence[Note] = ()
+    """They join those of the site's result."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -162,6 +162,13 @@ def review_step(times: Array, calendar: str, origin: str) -> Iterator[Note]:
         )
 
 
+def lopsided_seasons(times: Array, weights: Array, calendar: str) -> str:
+    """Each season's share, if they are far from even."""
+    seasons = np.bincount((to_months(times, calendar) + 1) % 12 // 3, weights, 4) / weights.sum()
+    shares = (f"{name} {100 * s:.0f} %" for name, s in zip(SEASONS, seasons, strict=True))
+    return ", ".join(shares) if seasons.max() > _LOPSIDED * seasons.min() else ""
+
+
 def review_span(times: Array, weights: Array, calendar: str) -> Iterator[Note]:
     """Warn of a record that cannot stand for the climate."""
     if weights.sum() < 0.9 * YEAR:
@@ -171,11 +178,7 @@ def review_span(times: Array, weights: Array, calendar: str) -> Iterator[Note]:
             warning=True,
         )
         return
-    seasons = np.bincount((to_months(times, calendar) + 1) % 12 // 3, weights, 4) / weights.sum()
-    if seasons.max() > _LOPSIDED * seasons.min():
-        shares = ", ".join(
-            f"{name} {100 * s:.0f} %" for name, s in zip(SEASONS, seasons, strict=True)
-        )
+    if shares := lopsided_seasons(times, weights, calendar):
         yield Note(
             f"The record is lopsided between seasons ({shares}), which biases the mean. "
             "Take whole years with --start and --end.",

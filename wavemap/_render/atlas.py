@@ -19,7 +19,9 @@ from .._compiled import Array
 from .._geography.grid import Grid
 from .._geography.shore import own_land
 from .._plugins.values import Chart
+from .._studies.answer import answer
 from .._studies.ranking import Ranking, rank, wet_cells
+from .._tables import ERRORS, TOTAL
 from .._wording import table_text, units_of
 from . import land, style
 from .look import Look
@@ -33,7 +35,12 @@ _MOST_COAST_POINTS = 60_000
 """Keeps the page's coastline under a megabyte."""
 _KEPT_BITS = 14
 """Of a float32's 23, which is over four figures. The rest would only swell the file."""
-_TABLE_TITLES = {"ranking": "Ranked sites", "skill": "Skill against the reference"}
+_TABLE_TITLES = {
+    "ranking": "Ranked sites",
+    "skill": "Skill against the reference",
+    TOTAL: "Total across the line",
+    ERRORS: "Calibration, on years left out of the learning",
+}
 
 
 def _packed(values: Array) -> str:
@@ -170,6 +177,7 @@ def _content(
     lat, lon = grid.points()
     return content | {
         "title": " · ".join(filter(None, [attributes.get("title", "Wave power"), place])),
+        "answer": " ".join(answer(result)),
         "subtitle": style.subtitle_of(result),
         "inputs": [
             re.split(r"[/\\]", line.rstrip("/"))[-1]

@@ -3,6 +3,7 @@
 So regular, curvilinear and unstructured grids are drawn alike, and a global map has no seam.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,12 +14,13 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
+from matplotlib.patheffects import Stroke, withStroke, withTickedStroke
 from matplotlib.ticker import MaxNLocator
 
 from .._compiled import Array
 from .._geography.coast import Box
-from .._geography.grid import Grid
+from .._geography.grid import KM_PER_DEGREE, Grid
+from .._geography.lines import divided
 from .._wording import number
 from . import land, style
 from .projections import bounds_of
@@ -34,6 +36,14 @@ _ARROWS_ACROSS = 22
 _DEPTH_LEVELS = (50, 200, 20, 1000, 100, 10, 3000, 5, 2)
 """In m, the most telling first."""
 _HALO = [withStroke(linewidth=2, foreground="white")]
+COURSE: dict[str, Any] = {
+    "color": "black",
+    "linewidth": 1.1,
+    "path_effects": [
+        Stroke(linewidth=2.6, foreground="white"),
+        withTickedStroke(spacing=7, angle=-90, length=0.5),
+    ],
+}
 
 
 def _round_angles(low: float, high: float, most: int) -> Array:
@@ -275,6 +285,12 @@ class Canvas:
                 zorder=1.8,
             )
         return lines
+
+    def course(self, ax: Axes, lines: Sequence[Array]) -> None:
+        """Lines of (lon, lat), with ticks on the side of the shore."""
+        step = (self._seen[3] - self._seen[1]) * KM_PER_DEGREE / 50
+        for line in lines:
+            Axes.plot(ax, *self.project(divided(line, step)).T, zorder=3.5, **COURSE)
 
     def arrows(self, ax: Axes, coming_from: Array) -> None:
         """The way that the waves travel, at cells spread evenly over the map."""

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from .._errors import InputError, unknown
 from .._geography.grid import Grid
 from .._geography.shore import own_land
+from .._tables import lines_of
 from . import style
 from .canvas import Canvas
 from .maps import add_colour_bar, flags_of
@@ -47,6 +48,7 @@ def draw_on(
     canvas.field(
         ax, np.atleast_1d(layer.values), scale, None if flagged is None else np.atleast_1d(flagged)
     )
+    canvas.course(ax, lines_of(result) if name == "power_mean" else [])
     canvas.base(ax)
     if own:
         canvas.graticule(ax, ["left", "bottom"])

@@ -17,9 +17,10 @@ from .._compiled import Array
 from .._geography.grid import Grid
 from .._geography.shore import own_land
 from .._roles import is_angle
+from .._tables import TOTAL, lines_of, tables_of
 from .._wording import number, units_of
 from . import style
-from .canvas import HATCH, Canvas
+from .canvas import COURSE, HATCH, Canvas
 from .look import Look
 from .projections import bounds_of, projection_for
 
@@ -66,7 +67,7 @@ def _arrangement(count: int, aspect: float) -> tuple[int, int, float]:
     return math.ceil(count / columns), columns, widths[columns]
 
 
-def _legend(figure: Figure, flags: str, contours: dict[int, Any], arrows: bool) -> None:
+def _legend(figure: Figure, flags: str, contours: dict[int, Any], arrows: bool, total: str) -> None:
     box: dict[str, Any] = {"edgecolor": style.COAST, "linewidth": 0.4}
     handles: list[Any] = [
         Patch(facecolor=style.LAND, label="land", **box),
@@ -81,12 +82,13 @@ def _legend(figure: Figure, flags: str, contours: dict[int, Any], arrows: bool) 
     if arrows:
         label = "travel of the power"
         handles.append(Line2D([], [], color="black", marker=">", ms=4, linewidth=0, label=label))
+    handles += [Line2D([], [], label=total, **COURSE)] if total else []
     width, height = figure.get_size_inches()
     figure.legend(
         handles=handles,
         loc="lower left",
         bbox_to_anchor=(0.08 / width, 0.25 / height),
-        ncols=4 if flags and contours else 7,
+        ncols=4 if (flags or total) and contours else 7,
         columnspacing=1.0,
         handlelength=1.6,
         handletextpad=0.5,
@@ -105,6 +107,7 @@ def _map(canvas: Canvas, result: xr.Dataset, layer: xr.DataArray, scale: style.S
     figure = style.framed(size, style.title_of(layer), result)
     size = figure.get_figwidth(), figure.get_figheight()
     (flagged, flags), contours = flags_of(result), {}
+    lines = lines_of(result) if layer.name == "power_mean" else []
     arrows = layer.name == "power_mean" and "power_direction" in result
     for n, (title, values) in enumerate(
         zip(titles, layer.values if dim else [layer.values], strict=True)
@@ -119,6 +122,7 @@ def _map(canvas: Canvas, result: xr.Dataset, layer: xr.DataArray, scale: style.S
             contours = canvas.depth_contours(ax, result["depth"].values)
         if arrows:
             canvas.arrows(ax, result["power_direction"].values)
+        canvas.course(ax, lines)
         canvas.base(ax)
         outermost = {"left": column == 0, "bottom": n + columns >= len(titles)}
         canvas.graticule(ax, [side for side, holds in outermost.items() if holds])
@@ -133,7 +137,8 @@ def _map(canvas: Canvas, result: xr.Dataset, layer: xr.DataArray, scale: style.S
     length = min(block[1] - head, 4.5)
     bar = [left + block[0] + 0.18, _BOTTOM + (block[1] - head - length) / 2, 0.16, length]
     add_colour_bar(figure, layer, scale, cax=figure.add_axes(tuple(np.divide(bar, size * 2))))
-    _legend(figure, flags, contours, arrows)
+    total = f"{number(tables_of(result)[TOTAL]['power_gw'][0])} GW one-way" if lines else ""
+    _legend(figure, flags, contours, arrows, total)
     return figure
 
 

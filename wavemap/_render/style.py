@@ -111,6 +111,9 @@ def scale_of(
     if layer.name == "power_ratio":
         high = max(high, 1 / max(low, 1e-3), 1.05)
         low, default, kind = 1 / high, "balance", LogNorm
+    elif str(units).startswith("% (10 year)"):
+        high = max(abs(low), abs(high), 0.1)
+        low, default = -high, "balance"
     elif is_angle(layer) and high - low > 180:
         low, high, default = 0.0, 360.0, "phase"
     elif high - low <= 1e-6 * abs(high):

@@ -1,6 +1,7 @@
 """`map`: one dataset to a result."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import xarray as xr
 
@@ -12,6 +13,9 @@ from .._planning.passes import run
 from .._planning.plan import plan_pipeline
 from .._planning.request import Request
 from .._planning.selecting import select
+from .across.flux import FLUX_METRIC
+from .across.totals import laid, totalled
+from .calibrate.plans import calibrated
 from .labels import label
 from .redrawing import redrawn
 
@@ -31,7 +35,10 @@ def assess(request: Request, inputs: Sequence[Input], approve: Approval = any_gr
     request = request.with_defaults(source.defaults)
     pipeline, reasons = choose(request, source)
     record = select(request, source, pipeline)
+    if request.settings.across:
+        pipeline = replace(pipeline, metrics=[*pipeline.metrics, FLUX_METRIC])
     plan = plan_pipeline(request, source, record, pipeline)
     approve(plan.grid)
-    [outcome] = run([plan])
-    return label(outcome, reasons, "map", inputs)
+    plan, crossing = laid(plan) if request.settings.across else (plan, None)
+    [outcome] = run([calibrated(plan)])
+    return label(totalled(outcome, crossing) if crossing else outcome, reasons, "map", inputs)

@@ -17,7 +17,9 @@ from .._planning.request import Request
 from .._planning.selecting import select, select_each
 from .._plugins.kinds import Method, Metric, Transform
 from .._plugins.registry import Registry
+from .._records.surface import all_wind
 from .assess import Approval, any_grid
+from .calibrate.plans import calibrated
 from .labels import attributes
 from .results import BALANCED_MEAN, to_dataset
 
@@ -66,6 +68,8 @@ def fit(request: Request, inputs: Sequence[Input], approve: Approval = any_grid)
     if source.result is not None:
         raise InputError(f"{source.label} is a finished result. Fit the record that it came from.")
     ways = _chosen_fits(request.registry, source, request.settings.method)
+    if request.settings.calibrate and not request.settings.method:
+        ways = [way for way in ways if not all_wind(way.reader.inputs)] or ways
     # One file has one grid: with waves, the wind is fitted on theirs, and at their wet cell.
     source = replace(source, records=[source.record_for(n for w in ways for n in w.reader.inputs)])
     if request.settings.at:
@@ -74,6 +78,7 @@ def fit(request: Request, inputs: Sequence[Input], approve: Approval = any_grid)
         records = select_each(request, source, ways)
     plans = [plan_fit(request, source, *pair) for pair in zip(records, ways, strict=True)]
     approve(plans[0].grid)
+    plans = [calibrated(plan, is_fit=True) for plan in plans]
     parts = [to_dataset(outcome) for outcome in run(plans)]
     climate = xr.merge([part for part, _ in parts], compat="override", join="override")
     of_record = [name for name in ("power_mean", "power_cov", BALANCED_MEAN) if name in climate]

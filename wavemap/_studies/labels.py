@@ -18,6 +18,7 @@ from .._plugins.values import Context
 from .._plugins.watching import CONSTANTS
 from .._records.times import to_text
 from .._settings import Settings
+from .._tables import as_text
 from .._version import __version__
 from .results import to_dataset
 from .unused import without_unused
@@ -96,6 +97,7 @@ def attributes(
             ),
             "\n",
         ),
+        **{name: as_text(table) for plan in plans[::-1] for name, table in plan.tables.items()},
         "settings": settings.to_toml(command, **inputs),
     }
     return {key: value for key, value in stated.items() if not isinstance(value, str) or value}

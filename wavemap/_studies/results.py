@@ -72,6 +72,15 @@ def _wet_cells(outcome: Outcome) -> Array:
     return np.asarray(wet)
 
 
+def shown_cells(outcome: Outcome) -> Array:
+    """Those whose power is in the result."""
+    return _shown(outcome.layers, _wet_cells(outcome))
+
+
+def _shown(layers: Layers, wet: Array) -> Array:
+    return np.asarray(wet & ~_blanked(layers) & ~np.isnan(_array(layers["power_mean"])))
+
+
 def _variable(grid: Grid, name: str, layer: Layer, shown: Array) -> xr.DataArray:
     values, along = layer.values, layer.along
     if values.ndim != len(grid.shape) + (along is not None):
@@ -167,7 +176,7 @@ def _balance(layers: Layers, wet: Array, span: float) -> tuple[Layers, list[Note
 def _dataset(plan: Plan, layers: Layers, wet: Array) -> tuple[xr.Dataset, list[Note]]:
     grid = plan.grid
     flags: dict[str, dict[str, Flag]] = defaultdict(dict)
-    shown = wet & ~_blanked(layers) & ~np.isnan(_array(layers["power_mean"]))
+    shown = _shown(layers, wet)
     layers, notes = _balance(layers, wet, plan.feed.span)
     for name, flag in sorted(layers.items(), key=lambda item: item[0] == "no_depth"):
         if isinstance(flag, Flag):

@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 
 from .._compiled import Array
+from .._engine.pipeline import Pipeline
 from .._planning.passes import Outcome
 from .._planning.plan import Plan
+from .._plugins.calling import call
 from .._plugins.kinds import Metric, State
 from .._plugins.values import Batch, Context, Layer
 from .._records.times import STANDARD, to_dates
 
+OF_METRICS = "_series"
 SERIES_COLUMNS = ("seconds", "weight", "power", "hs", "te")
 _COLUMNS = (*SERIES_COLUMNS, "month", "tz", "direction", "wind_speed", "hs_unlimited", "hs_limit")
 
@@ -64,6 +67,34 @@ def _sampler(columns: Sequence[str]) -> Metric:
 SAMPLES, SERIES = _sampler(_COLUMNS), _sampler(SERIES_COLUMNS)
 
 
+def series_of(batch: Batch, pipeline: Pipeline) -> dict[str, Layer]:
+    """What the pipeline's metrics give for each sample."""
+    found: dict[str, Layer] = {}
+    for metric in pipeline.metrics:
+        if metric.series:
+            found |= call(metric, metric.series, batch, pipeline.context_for(metric, batch.cells))
+    return found
+
+
+def _keep(state: State, batch: Batch, context: Context, pipeline: Pipeline) -> None:
+    counts = np.isfinite(batch.power) & (batch.weight > 0)
+    layers = {name: layer.values for name, layer in series_of(batch, pipeline).items()}
+    columns = {"seconds": _column(batch, "seconds"), **layers}
+    state["rows"].append({n: np.broadcast_to(v, counts.shape)[counts] for n, v in columns.items()})
+
+
+def _kept(state: State, context: Context) -> dict[str, Layer]:
+    rows, table = state["rows"], np.empty(1, object)
+    table[0] = pd.DataFrame({name: np.concatenate([r[name] for r in rows]) for name in rows[0]})
+    return {OF_METRICS: Layer(table, "", "")}
+
+
+def keeping_series(pipeline: Pipeline) -> Metric:
+    """For one cell: a table of `seconds`, and of what its metrics give for each sample."""
+    update = partial(_keep, pipeline=pipeline.on(np.zeros(1, int)))
+    return Metric(name="series", start=lambda *_: {"rows": []}, update=update, finish=_kept)
+
+
 def reading_only(plan: Plan, metric: Metric, wanted: Array | None = None, **known: Array) -> Plan:
     """A plan that gives this metric the record's sea states, and does nothing else.
 
@@ -91,6 +122,6 @@ def samples_of(outcome: Outcome, cell: int = 0) -> pd.DataFrame:
 
 
 def without_samples(outcome: Outcome) -> Outcome:
-    layers = {name: layer for name, layer in outcome.layers.items() if name != "samples"}
+    layers = {n: layer for n, layer in outcome.layers.items() if n not in ("samples", OF_METRICS)}
     plan = replace(outcome.plan, metrics=[m for m in outcome.plan.metrics if m is not SAMPLES])
     return replace(outcome, plan=plan, layers=layers)

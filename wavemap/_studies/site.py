@@ -19,15 +19,16 @@ from .._planning.request import Request
 from .._planning.selecting import select
 from .._plugins.calling import collect
 from .._plugins.kinds import Metric
-from .._plugins.values import Chart
+from .._plugins.values import Chart, Layer
 from .._records.record import Record
 from .._records.surface import all_wind
 from .._records.times import to_dates
 from .assess import Approval, any_grid
+from .calibrate.plans import calibrated
 from .fit import default_fits
 from .labels import label
 from .results import seen_by, to_dataset
-from .samples import SAMPLES, samples_of, without_samples
+from .samples import OF_METRICS, SAMPLES, keeping_series, samples_of, without_samples
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class Site:
     elevation: xr.DataArray | None
     calendar: str | None
     """If its samples have dates."""
+    of_metrics: pd.DataFrame | None
+    """By `seconds`: what metrics give for each sample."""
 
     def series(self) -> dict[str, pd.DataFrame]:
         """A table of every sea state at the place, with power in kW/m, if they have dates."""
@@ -49,6 +52,9 @@ class Site:
         table["direction"] %= 360
         dates = to_dates(self.samples["seconds"].to_numpy(int), self.calendar)
         table.insert(0, "time", np.char.replace(dates.astype(str), " ", "T"))
+        if self.of_metrics is not None:
+            own = self.of_metrics.set_index("seconds").reindex(self.samples["seconds"])
+            table = table.assign(**{str(name): own[name].to_numpy() for name in own})
         return {"series": table}
 
 
@@ -90,10 +96,19 @@ def site(request: Request, inputs: Sequence[Input], approve: Approval = any_grid
     approve(plan.grid)
     # A fit is of the input's sea states, which on a transform's own grid are another place's.
     others = [] if plan.pipeline.own_grid else _fits(request, source, pipeline, record)
+    plan = calibrated(plan)
+    others = [p if all_wind(p.pipeline.inputs) else calibrated(p, is_fit=True) for p in others]
+    is_dated = "time" in plan.pipeline.context.has
+    if is_dated and any(metric.series for metric in plan.pipeline.metrics):
+        metrics = [*plan.pipeline.metrics, keeping_series(plan.pipeline)]
+        plan = replace(plan, pipeline=replace(plan.pipeline, metrics=metrics))
     outcome, *fits = run([plan, *others])
-    result, samples = label(without_samples(outcome), reasons, "site", inputs), samples_of(outcome)
-    charts = _charts(outcome, result, samples)
+    samples, kept = samples_of(outcome), outcome.layers.get(OF_METRICS)
+    charts = _charts(outcome, to_dataset(without_samples(outcome))[0], samples)
     for fitted in fits:
         charts += _charts(fitted, to_dataset(without_samples(fitted))[0], samples_of(fitted))
-    calendar = record.calendar if "time" in plan.pipeline.context.has else None
-    return Site(result, samples, charts, source.elevation, calendar)
+    notes = [*outcome.notes, *(note for chart in charts for note in chart.notes)]
+    result = label(without_samples(replace(outcome, notes=notes)), reasons, "site", inputs)
+    of_metrics = kept.values.item() if isinstance(kept, Layer) else None
+    calendar = record.calendar if is_dated else None
+    return Site(result, samples, charts, source.elevation, calendar, of_metrics)

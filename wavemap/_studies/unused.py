@@ -19,6 +19,8 @@ _REASONS = {
     "wind_height": "this run reads no wind speed",
     "ice": "this run has no ice concentration, and no record of waves to have gaps",
     "directions_from": "this run reads no wave directions",
+    "calibrate": "this run corrects no sea states",
+    "across": "only map and assess give a total",
     "depth": "this run uses no depth",
     "method": "this run computes nothing",
     "transform": "this run applies none",
@@ -64,7 +66,11 @@ def _idle_variables(request: Request, plans: Sequence[Plan]) -> Iterator[str]:
     if "source_depth" in read or request.given.depth is not None:
         read.add("depth")
     read |= {*PLACES, *(name for name, (quantity, _) in DIRECTED.items() if quantity in read)}
-    return (name for name in request.given.var if plans and name not in read)
+    return (
+        name
+        for name in request.given.var
+        if plans and name not in read and f"var {name}" not in request.seen
+    )
 
 
 def without_unused(

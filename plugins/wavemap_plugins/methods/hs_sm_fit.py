@@ -17,7 +17,7 @@ from .hs_sm_model import Model
 _CLASSES = LogBins(-7, 5, 6)
 # An exponent above 1 would let the period outrun the tail of the Weibull.
 _EXPONENTS = np.linspace(0.1, 1, 46)
-_DECAYS = -np.geomspace(0.02, 5, 30)
+DECAYS = -np.geomspace(0.02, 5, 30)
 
 _DESCRIPTIONS = {
     "hs_weibull_scale": ("m", "Weibull scale of Hs"),
@@ -48,7 +48,7 @@ def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     state["power"][:, batch.cells] += power_sums(batch)
 
 
-def _regress(
+def regress(
     y: Array,
     weight: Array,
     curve: Callable[[float], Array],
@@ -90,8 +90,8 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     importance = classes * hs**2
     fitted = (
         *weibull.by_three_moments(*heights),
-        *_regress(log_tz, importance, lambda a3: hs**a3, _EXPONENTS),
-        *_regress(spread, importance, lambda b3: np.exp(b3 * hs), _DECAYS, positive=True),
+        *regress(log_tz, importance, lambda a3: hs**a3, _EXPONENTS),
+        *regress(spread, importance, lambda b3: np.exp(b3 * hs), DECAYS, positive=True),
         power / with_waves / physics.deep_water_power(1.0, by_tz, rho=context.rho),
         calm_share(with_waves, weight),
     )

@@ -102,8 +102,10 @@ def _finish(state: dict[str, Array], context: Context) -> dict[str, Layer | Flag
         ),
         "swell_exposed": Flag(
             exposure >= rays.EXPOSED,
-            "wind-sea has no swell, so the power there is a lower bound, typically a third of the "
-            "truth. Use waves, or --calibrate with a buoy",
+            "wind-sea has no swell. The buoy makes up its size, but not its times or its direction"
+            if "calibrated" in context.has
+            else "wind-sea has no swell, so the power there is a lower bound, typically a third of "
+            "the truth. Use waves, or --calibrate with a buoy",
         ),
         "no_wind_direction": Flag(
             state["blind"] > _UNDIRECTED * state["power"],

@@ -2,6 +2,7 @@
 
 from wavemap import Metric, hookimpl
 
+from .access import ACCESS
 from .device import DEVICE
 from .direction import DIRECTION
 from .extremes import EXTREMES
@@ -13,4 +14,4 @@ WAVEMAP_API = 1
 
 @hookimpl
 def wavemap_metrics() -> list[Metric]:
-    return [VARIABILITY, PERCENTILES, DIRECTION, EXTREMES, DEVICE]
+    return [VARIABILITY, PERCENTILES, DIRECTION, EXTREMES, DEVICE, ACCESS]

@@ -11,10 +11,13 @@ from wavemap import Array, Batch, Context, InputError, Layer, Metric, Note, Opti
 from ..arrays import full
 from ..parsers import Number
 from ..tables.matrix import Matrix, read_power_matrix
+from . import years
 
 _HOURS_A_YEAR = 8766
 _AT_ONCE = 2048
 """Values that stay in the nearest cache while they are set against every edge."""
+_TENTH = 1.281552
+"""Standard deviations under the mean that one year in ten falls."""
 _OFTEN = 0.05
 """A share outside the matrix that is larger than the yield's other errors."""
 
@@ -57,7 +60,8 @@ def _interpolated(matrix: Matrix, hs: Array, period: Array) -> Array:
     return np.asarray(map_coordinates(matrix.values, [rows, columns], order=1, mode="nearest"))
 
 
-def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
+def _output(batch: Batch, context: Context) -> tuple[Array, Array]:
+    """In kW, and whether each sea state is outside the matrix."""
     matrix: Matrix = context.options["device"]
     hs, period = np.broadcast_arrays(batch.sea.hs, getattr(batch.sea, _period(context)))
     place = _class_of(hs, matrix.hs.edges) * (matrix.periods.edges.size + 1)
@@ -69,7 +73,29 @@ def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     else:
         output = np.pad(matrix.values, 1).take(place)
     outside *= hs > 0
+    return output, outside
+
+
+def _start(cells: int, context: Context) -> dict[str, Any]:
+    return {"sums": np.zeros((3, cells)), "years": years.start(cells, context)}
+
+
+def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
+    output, outside = _output(batch, context)
     state["sums"][:, batch.cells] += [batch.total(part) for part in (output, outside, None)]
+    years.add(state["years"], batch, output, context)
+
+
+def _series(batch: Batch, context: Context) -> dict[str, Layer]:
+    return {"device_power": Layer(_output(batch, context)[0], "kW", "power of the device")}
+
+
+def _lean_year(sums: Array, context: Context) -> dict[str, Layer]:
+    """The years are taken as normal."""
+    spread = years.Spread.of(years.means(sums, context) * _HOURS_A_YEAR / 1000)
+    energy = np.maximum(spread.mean - _TENTH * spread.deviation, 0)
+    name = "energy of the device that nine years in ten exceed"
+    return {"device_energy_p90": Layer(energy, "MW h year-1", name)}
 
 
 def _rating(context: Context) -> float:
@@ -83,6 +109,7 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
         "device_energy": Layer(
             power * _HOURS_A_YEAR / 1000, "MW h year-1", "annual energy of the device"
         ),
+        **(_lean_year(state["years"], context) if context.years else {}),
         "capacity_factor": Layer(power / _rating(context), "1", "capacity factor"),
         "device_outside": Layer(
             outside, "1", "share of the time outside the power matrix", role="diagnostic"
@@ -112,12 +139,15 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
             f"Sea states are outside the power matrix up to {100 * share:.2g} % of the time.",
             share > _OFTEN,
         )
+    lean = result["device_energy_p90"] if context.years else np.nan * result["device_energy"]
+    if (lean.isnull() & result["device_energy"].notnull()).any():
+        yield Note(f"With under {years.FEWEST} whole years of record, the device has no P90.")
 
 
 DEVICE = Metric(
     name="device",
     summary="Mean power, annual energy and capacity factor from a power matrix",
-    start=lambda cells, context: {"sums": np.zeros((3, cells))},
+    start=_start,
     update=_update,
     finish=_finish,
     needs=("waves",),
@@ -138,4 +168,5 @@ DEVICE = Metric(
     ],
     check=_check,
     review=_review,
+    series=_series,
 )

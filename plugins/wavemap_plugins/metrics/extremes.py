@@ -23,6 +23,7 @@ from wavemap import (
 from ..parsers import Number, Numbers
 from ..transforms.at_depth import BREAKER_INDEX
 from . import storms, tails
+from .contour import contour_chart
 
 YEAR = 365.25 * 86_400
 _FEWEST_STORMS = 10
@@ -197,6 +198,7 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
 
 
 def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
+    yield from contour_chart(samples)
     threshold, rate = float(cell["storm_threshold"]), float(cell["storm_rate"])
     limit = samples["hs_limit"].max()
     if cell["hs_return"].isnull().all() or threshold >= limit:

@@ -242,6 +242,7 @@ function drawTable({ title, columns, rows, cells }) {
 
 function drawText() {
   document.title = byId("title").textContent = atlas.title;
+  byId("answer").textContent = atlas.answer;
   byId("subtitle").textContent = [atlas.inputs.join(", "), atlas.subtitle].filter(Boolean).join(" · ");
   atlas.warnings.forEach((text) => add(byId("warnings"), "li", text));
   atlas.assumptions.forEach((text) => add(byId("assumptions"), "li", text));

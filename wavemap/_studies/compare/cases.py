@@ -24,6 +24,7 @@ from ..._plugins.kinds import Method, Transform
 from ..._records import selection
 from ..._records.record import Record
 from ..._settings import Settings
+from ..calibrate.plans import calibrated
 from ..ranking import wet_cells
 from ..redrawing import reopened
 
@@ -127,7 +128,7 @@ def _cases_of(
     for pipeline in pipelines:
         try:
             [record] = select_each(request, source, [pipeline], records)
-            plans.append(plan_pipeline(request, source, record, pipeline))
+            plans.append(calibrated(plan_pipeline(request, source, record, pipeline)))
         except InputError as refusal:
             if request.settings.method or pipeline.method is ways[0].method:
                 raise
@@ -185,6 +186,12 @@ def _in_place(
         yield replace(case, plan=replace(case.plan, notes=[note, *case.plan.notes]))
 
 
+def _is_a_model(source: Source) -> bool:
+    """`--calibrate` is for the records of these, or with none for the first dataset."""
+    record = source.records[0] if source.records else None
+    return bool(record and record.dated and (source.modelled or record.grid.kind != "sites"))
+
+
 def cases_for(request: Request, datasets: Sequence[Sequence[Input]]) -> list[Case]:
     sources = [open_input(request, inputs, insist=len(datasets) == 1) for inputs in datasets]
     for ours, theirs in request.settings.var.items():
@@ -193,9 +200,11 @@ def cases_for(request: Request, datasets: Sequence[Sequence[Input]]) -> list[Cas
     tables = [s for s in sources if any(len(record.grid.names) > 1 for record in s.records)]
     cases: list[Case] = []
     measured = _measured(request, sources)
+    models = [s for s in sources if s.result is None and _is_a_model(s)] or sources[:1]
     for source, ways in zip(sources, _ways(request, sources), strict=True):
         # --site picks from the tables of sites only.
         own = request.but(site=None) if tables and source not in tables else request
+        own = own if source in models else own.but(calibrate=())
         plan = _in_place if source in measured else _cases_of
         cases += plan(own, source, ways, cases[0] if cases else None)
     if len(cases) < 2:

@@ -81,8 +81,8 @@ def _sampled(plan: Plan, cells: Array) -> Plan:
     pipeline, sampled = plan.pipeline, np.isin(np.arange(plan.grid.size), cells)
     if pipeline.own_grid:
         return reading_only(plan, SERIES, sampled, sampled=sampled)
-    metrics = [*pipeline.metrics, SERIES]
-    return replace(plan, pipeline=replace(pipeline, metrics=metrics, known={"sampled": sampled}))
+    metrics, known = [*pipeline.metrics, SERIES], {**pipeline.known, "sampled": sampled}
+    return replace(plan, pipeline=replace(pipeline, metrics=metrics, known=known))
 
 
 def _series_at(outcome: Outcome, cell: int) -> pd.DataFrame:

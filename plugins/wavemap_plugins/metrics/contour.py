@@ -1,0 +1,96 @@
+"""The environmental contour of a site: the inverse first-order reliability method on Hs and Te."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wavemap import Array, Chart, Note
+
+from ..methods import weibull
+from ..methods.hs_sm_fit import DECAYS, regress
+from ..methods.hs_sm_model import Model
+
+_YEARS = 50
+_SECONDS_A_YEAR = 8766 * 3600
+_POINTS = 180
+_SHORTEST = 30 * 86_400
+_SHORT = 0.9
+"""Years. A record with less may have no winter."""
+_WIDTH, _FEWEST_IN_A_CLASS, _FEWEST_CLASSES = 0.5, 50, 5
+"""In m, as DNV-RP-C205's model is usually fitted. In a low sea the classes are made narrower."""
+_EXPONENTS = np.linspace(0.05, 1, 191)
+
+
+def _fitted(hs: Array, te: Array, weight: Array) -> Model:
+    """Each class of Hs counts alike. The method hs-sm fits where the power is, and not the tail."""
+    for width in _WIDTH / 2 ** np.arange(6):
+        classes = (hs / width + 1e-6).astype(int)
+        full = np.flatnonzero(np.bincount(classes) >= _FEWEST_IN_A_CLASS)
+        if full.size >= _FEWEST_CLASSES:
+            break
+    else:
+        full = np.unique(classes)
+    total, first, second = (np.bincount(classes, weight * np.log(te) ** n)[full] for n in range(3))
+    mean, centres = (first / total)[np.newaxis], (full[np.newaxis] + 0.5) * width
+    spread, alike = np.sqrt(np.maximum(second / total - mean**2, 0)), np.ones_like(mean)
+    moments = (np.average(hs**order, weights=weight, keepdims=True) for order in (1, 2, 3))
+    return Model(
+        *weibull.by_three_moments(*moments),
+        *regress(mean, alike, lambda a3: centres**a3, _EXPONENTS),
+        *regress(spread, alike, lambda b3: np.exp(b3 * centres), DECAYS, positive=True),
+    )
+
+
+def _table(samples: pd.DataFrame) -> pd.DataFrame:
+    """From the highest sea state, and round to it again by the longer periods."""
+    from scipy.special import log_ndtr, ndtri
+
+    waves = samples[samples["hs"] > 0]
+    hs, te, weight = (waves[name].to_numpy(float) for name in ("hs_unlimited", "te", "weight"))
+    model = _fitted(hs, te, weight)
+    step, share = np.median(weight), weight.sum() / samples["weight"].sum()
+    radius = -ndtri(step / (_YEARS * _SECONDS_A_YEAR * share))
+    angle = np.linspace(0, 2 * np.pi, _POINTS + 1)
+    reduced = (-log_ndtr(-radius * np.cos(angle))) ** (1 / model.hs_weibull_shape)
+    heights = np.maximum(model.hs_weibull_location + model.hs_weibull_scale * reduced, 0)
+    periods = model.period(heights, radius * np.sin(angle))
+    return pd.DataFrame({"hs": np.minimum(heights, samples["hs_limit"].max()), "te": periods})
+
+
+def _notes(peak: "pd.Series[float]", samples: pd.DataFrame) -> Iterator[Note]:
+    yield Note(
+        f"The {_YEARS}-year contour peaks at Hs {peak['hs']:.1f} m and Te {peak['te']:.1f} s, by "
+        "a Weibull of all heights with a lognormal period. Other models differ by a tenth: off "
+        "Portugal they give 9.6 to 11.2 m."
+    )
+    if (highest := samples["hs"].max()) > peak["hs"] * (1 + 1e-6):
+        text = f"The record reaches {highest:.1f} m, above its {_YEARS}-year contour"
+        yield Note(f"{text}, which is likely too low. Set it against hs_return.", warning=True)
+    if samples["weight"].sum() < _SHORT * _SECONDS_A_YEAR:
+        yield Note(f"The {_YEARS}-year contour rests on under a year of data.", warning=True)
+
+
+def contour_chart(samples: pd.DataFrame) -> Iterator[Chart]:
+    """Of the site's own sea states, after the transform. A very short record has none."""
+    waves = samples[samples["hs"] > 0]
+    if len(waves) < _FEWEST_CLASSES * _FEWEST_IN_A_CLASS or waves["weight"].sum() < _SHORTEST:
+        return
+    with np.errstate(all="ignore"):
+        table = _table(samples)
+    if not np.isfinite(table).all(axis=None):
+        return
+    peak = table.iloc[0]
+
+    def draw(figure: Any) -> None:
+        ax = figure.subplots()
+        ax.plot(waves["te"], waves["hs"], ".", ms=1.5, alpha=0.3, rasterized=True, label="record")
+        label = f"{_YEARS} years: highest at {peak['hs']:.1f} m and {peak['te']:.1f} s"
+        ax.plot(table["te"], table["hs"], "C1", label=label)
+        ax.set(xlabel="Te (s)", ylabel="Hs (m)", ylim=(0, 1.25 * ax.get_ylim()[1]))
+        legend = {"title": "Other models differ by about a tenth", "alignment": "left"}
+        ax.legend(loc="upper left", title_fontsize=8, **legend).legend_handles[0].set(ms=8)
+
+    title = f"The {_YEARS}-year environmental contour"
+    yield Chart("contour", title, table, draw, notes=list(_notes(peak, samples)))

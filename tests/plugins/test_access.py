@@ -1,0 +1,152 @@
+"""Weather windows, against a count made one time at a time."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy.signal import lfilter
+
+import wavemap
+from support import DIMS, close, flagged, hours, one, waves
+from wavemap._engine import blocks, scan
+from wavemap_plugins.metrics import windows
+
+LAYERS = ["access", "waiting_time", "access_monthly", "waiting_time_monthly"]
+
+
+def brute_force(hs, months, step, limit=1.5, length=24):
+    count = int(np.ceil(length / step))
+    start, wait = np.full((2, hs.size), np.nan)
+    for n in range(hs.size - count + 1):
+        if not np.isnan(hs[n : n + count]).any():
+            start[n] = (hs[n : n + count] < limit).all()
+    for n in range(hs.size - 1, -1, -1):
+        if start[n] == 1:
+            wait[n] = 0
+        elif start[n] == 0 and n + 1 < hs.size:
+            wait[n] = wait[n + 1] + step
+    table = pd.DataFrame({"start": start, "wait": wait})
+    return [*table.mean(), *table.groupby(months).mean().reindex(range(1, 13)).to_numpy().T]
+
+
+def gappy(seed, steps=1500, step=3):
+    random, record = np.random.default_rng(seed), waves(steps, step=step)
+    weather = lfilter([0.3], [1, -0.95], random.normal(size=record["hs"].shape), axis=0)
+    gaps = lfilter([0.4], [1, -0.9], random.normal(size=weather.shape), axis=0) > 1.9
+    gaps[:, 0, 0], gaps[100:900, 1, 1] = False, True
+    hs = np.where(gaps, np.nan, (1.5 * np.exp(0.4 * weather)).round(1))
+    return record.assign(hs=(DIMS, hs, {"units": "m"}))
+
+
+def check(result, record, step=3, **window):
+    for lat in record["lat"].values:
+        for lon in record["lon"].values:
+            hs, found = record["hs"].sel(lat=lat, lon=lon), result.sel(lat=lat, lon=lon)
+            expected = brute_force(hs.values, hs["time"].dt.month.values, step, **window)
+            for name, values in zip(LAYERS, expected, strict=True):
+                close(found[name], values, 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("step", "limit", "length"), [(3, 1.5, 24), (1, 2, 12), (6, 1.2, 3), (3, 2.5, 100), (3, 9, 900)]
+)
+def test_windows_equal_brute_force(step, limit, length):
+    record, options = gappy(step + length, step=step), {"access_height": limit}
+    result = wavemap.assess(record, metric="access", set=options | {"access_hours": length})
+    check(result, record, step, limit=limit, length=length)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_however_the_record_is_cut(seed, monkeypatch):
+    """Some times are in no file, and the rest are in files that interleave."""
+    monkeypatch.setattr(blocks, "BLOCK_VALUES", 40 + 150 * seed)
+    monkeypatch.setattr(scan, "SLICE_VALUES", 30 + 40 * seed)
+    record, random = gappy(seed, 700), np.random.default_rng(seed)
+    file = np.repeat(random.integers(0, 3, 70), 10)
+    file[random.integers(1, 699, 4)] = -1
+    parts = [record.isel(time=file == n) for n in range(3)]
+    result = wavemap.assess(parts, metric="access", workers=1 + 2 * seed)
+    check(result, record.where(xr.DataArray(file >= 0, dims="time")))
+
+
+@pytest.mark.parametrize("longest", [1, 3, 20, 200])
+def test_states_merge_in_any_grouping(longest):
+    record, random = gappy(longest, 720), np.random.default_rng(longest)
+    hs, times = record["hs"].values.reshape(720, -1), record.indexes["time"]
+    seconds, states = times.to_numpy("M8[s]").astype(int), []
+    cuts = {*np.cumsum(random.integers(1, longest + 1, 720)), 248, 472}  # And at each month.
+    for rows in np.split(np.arange(720), sorted(cut for cut in cuts if cut < 720)):
+        states.append(state := windows.Windows.empty(12, 86_400.0))
+        kinds, steps = windows.kinds_of(hs[rows], hs[rows], 1.5), np.full((rows.size, 1), 10_800.0)
+        state.follow(slice(12), kinds, seconds[rows], steps, (2001, times[rows[0]].month))
+    while len(states) > 1:
+        n = random.integers(len(states) - 1)
+        states[n] += states.pop(n + 1)
+    for tallies, own in zip(states[0].tallies().sum(axis=1), hs.T, strict=True):
+        access, wait = brute_force(own, times.month, 3)[:2]
+        close(tallies[windows.STARTS] / tallies[:3].sum(), access, 1e-9)
+        close(tallies[windows.WAIT] / 3600, np.nan_to_num(wait) * tallies[:2].sum(), 1e-9)
+
+
+def test_sites_keep_their_own_clocks(tmp_path):
+    tables, expected = [], []
+    for name, step, start in (("A", 1, "2001-01-01 00:50"), ("B", 3, "2001-01-02")):
+        hs, time = gappy(step)["hs"].values[:, 0, 1], hours(1500, step, start)
+        tables.append(pd.DataFrame({"site": name, "time": time, "hs": hs, "te": 8.0}).dropna())
+        expected.append(brute_force(hs, time.month, step))
+    pd.concat(tables).to_csv(tmp_path / "sites.csv", index=False)
+    result = wavemap.assess(tmp_path / "sites.csv", metric="access")
+    for site, values in enumerate(expected):
+        for name, own in zip(LAYERS, values, strict=True):
+            close(result[name].isel(site=site), own, 1e-9)
+
+
+def test_a_wandering_clock_makes_no_gaps():
+    record = gappy(5, 4000, 1).isel(lat=[0], lon=[0])
+    minutes = np.random.default_rng(0).integers(-2, 3, 4000) * np.timedelta64(1, "m")
+    even, uneven = (
+        wavemap.assess(data, metric="access")
+        for data in (record, record.assign_coords(time=record["time"] + minutes))
+    )
+    close(one(uneven, "access"), one(even, "access"), 0.01)
+    close(one(uneven, "waiting_time"), one(even, "waiting_time"), 0.01)
+
+
+def test_doubts_are_flagged():
+    record = gappy(1, 3000)
+    record["hs"][:, 0, 0] = np.where(np.arange(3000) % 100 < 50, 2, 1)
+    record["hs"][:, 0, 1] = record["hs"][:, 0, 0].where(np.arange(3000) % 100 != 40)
+    record["hs"][:, 0, 2], record["hs"][::5, 0, 3] = 1.5, np.nan
+    result = wavemap.assess(record, metric="access")
+    for cell, meaning in enumerate(["waits_cut_short", "no_window", "too_gappy"], 1):
+        assert np.flatnonzero(flagged(result, meaning, "access_flag")[0]).tolist() == [cell]
+    assert "waiting_time is too low" in result.attrs["warnings"]
+    assert result["waiting_time"][0, 2:].isnull().all()
+
+
+def test_a_climate_is_refused():
+    with pytest.raises(wavemap.InputError, match="access needs a record with dates"):
+        wavemap.assess("utsira", metric="access")
+
+
+@pytest.mark.parametrize(
+    ("path", "limit", "access", "wait"),
+    [
+        ("era5-portugal", 1.5, 13.0, 437.3),
+        ("era5-portugal", 2, 32.8, 130.6),
+        ("sites/nora3-north-sea.csv", 1.5, 55.3, 29.0),
+        ("sites/nora3-north-sea.csv", 2, 76.7, 7.0),
+        ("sites/buoy-hs-tz.txt", 1.5, 71.0, 7.3),
+        ("sites/buoy-hs-tz.txt", 2, 84.4, 3.4),
+    ],
+)
+def test_real_records(data, path, limit, access, wait):
+    """Values that metocean-stats gives too, where there are no gaps. They have one decimal."""
+    place = {"at": "40,-10"} if path == "era5-portugal" else {}
+    found = wavemap.assess(data / path, metric="access", set={"access_height": limit}, **place)
+    assert round(100 * one(found, "access"), 1) == access
+    assert round(one(found, "waiting_time"), 1) == wait
+    if place and limit == 1.5:
+        months = found.isel(site=0).sel(month=[1, 7])
+        assert (100 * months["access_monthly"].values).round(1).tolist() == [2.1, 27.4]
+        assert months["waiting_time_monthly"].values.round(1).tolist() == [794.7, 85.7]

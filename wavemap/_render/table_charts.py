@@ -1,0 +1,44 @@
+"""Charts of the tables that a result carries."""
+
+import calendar
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from .._plugins.values import Chart
+from .._tables import MONTHLY_TOTAL, QUANTILES
+
+
+def _quantiles(table: pd.DataFrame, figure: Figure) -> None:
+    for ax, name, units in zip(figure.subplots(1, 2), ("hs", "te"), "ms", strict=True):
+        ours, theirs = table[f"{name}_model"], table[f"{name}_buoy"]
+        ends = 0.9 * min(ours.min(), theirs.min()), 1.04 * max(ours.max(), theirs.max())
+        ax.plot(ends, ends, color="C1", linewidth=1, label="the same, as after the correction")
+        ax.plot(theirs, ours, ".", markersize=4, label="each percentile, before it")
+        ax.set(xlim=ends, ylim=ends, aspect=1)
+        ax.set(xlabel=f"The buoy's {name.title()} ({units})", ylabel=f"The input's ({units})")
+    figure.axes[0].legend(loc="upper left")
+
+
+def _monthly_total(table: pd.DataFrame, figure: Figure) -> None:
+    ax = figure.subplots()
+    ax.bar(table["month"], table["one_way_gw"], 0.6, label="one-way")
+    ax.plot(table["month"], table["net_gw"], "C1o-", label="net")
+    ax.plot(table["month"], table["unit_circle_gw"], "C7.--", label="unit circle")
+    ax.set_xticks(table["month"], calendar.month_abbr[1:])
+    ax.set(ylabel="Mean power (GW)")
+    ax.legend()
+
+
+_CHARTS = {
+    QUANTILES: ("Quantiles at the buoy", _quantiles),
+    MONTHLY_TOTAL: ("Power across the line, by month", _monthly_total),
+}
+
+
+def table_charts(tables: Mapping[str, pd.DataFrame]) -> Iterator[Chart]:
+    for name, (title, draw) in _CHARTS.items():
+        if name in tables:
+            yield Chart(name, title, tables[name], partial(draw, tables[name]))

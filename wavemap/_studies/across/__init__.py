@@ -1,0 +1,1 @@
+"""`--across`: the total power that crosses a line."""

@@ -1,0 +1,1 @@
+"""`--calibrate`: a record corrected to a buoy."""

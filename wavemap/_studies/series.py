@@ -1,0 +1,190 @@
+"""`series`: every sea state of every cell after the transform, as a lazy Dataset."""
+
+import itertools
+import math
+import operator
+import uuid
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
+
+from .._compiled import Array
+from .._engine import blocks
+from .._engine.carrying import CarryingScan
+from .._engine.pipeline import Pipeline
+from .._engine.progress import Monitor
+from .._engine.run import gap_finders
+from .._engine.scan import Scan
+from .._errors import InputError, Note
+from .._opening.files import Input
+from .._planning.choices import choose, unmet
+from .._planning.inputs import open_input
+from .._planning.passes import last_pass
+from .._planning.plan import Plan, plan_pipeline
+from .._planning.request import Request
+from .._planning.selecting import MOST_CELLS, select
+from .._plugins.kinds import Metric, State
+from .._plugins.values import Batch, Context, Layer
+from .._records.feed import Feed, Window
+from .._records.piece import Tile
+from .._records.times import to_dates
+from .calibrate.plans import calibrated
+from .labels import attributes
+from .results import in_order
+from .samples import series_of
+from .unused import no_effect
+
+_CARRIED_SIDE, _CARRIED_ROWS = 32, 2928
+"""Of a chunk on a transform's own grid: a year at three hours, in 24 MB for each variable."""
+_STANDARD_NAMES = {
+    "hs": "sea_surface_wave_significant_height",
+    "te": "sea_surface_wave_mean_period_from_variance_spectral_density_inverse_frequency_moment",
+    "direction": "sea_surface_wave_from_direction",
+}
+_WANTING_DIRECTIONS = Metric(
+    name="series",
+    start=lambda cells, context: {},
+    update=lambda state, batch, context: None,
+    finish=lambda state, context: {},
+    uses=("direction",),
+)
+
+Layers = dict[str, Layer]
+
+
+def _layers(batch: Batch, pipeline: Pipeline) -> Layers:
+    """A calm has no period and no direction."""
+    sea, layers = batch.sea, {}
+    if pipeline.gives_waves:
+        calm = np.where(sea.hs == 0, np.nan, 0)
+        layers["hs"] = Layer(sea.hs, "m", "significant wave height")
+        layers["te"] = Layer(sea.te + calm, "s", "energy period")
+        if sea.direction is not None:
+            name = "direction that the waves come from"
+            layers["direction"] = Layer((sea.direction + calm) % 360, "degree", name)
+    layers["power"] = Layer(batch.power / 1000, "kW m-1", "wave power")
+    return layers | series_of(batch, pipeline)
+
+
+def _chunk(feed: Feed, window: Window, tile: Tile, seen: set[str], pipeline: Pipeline) -> Layers:
+    scan, places = _scan(feed, tile, pipeline)
+    shape, found = (window.length, *(part.stop - part.start for part in tile)), Layers()
+    own = scan.pipelines[0].watched(seen)
+
+    def update(state: State, batch: Batch, context: Context) -> None:
+        rows = np.searchsorted(np.asarray(window.times), np.asarray(batch.time))
+        counts = np.where(np.isnan(batch.power) | (batch.weight == 0), np.nan, 0)
+        for name, layer in _layers(batch, own).items():
+            if name not in found:  # The last column takes the cells that are left out.
+                blank = np.full((shape[0], math.prod(shape[1:]) + 1), np.nan)
+                found[name] = replace(layer, values=blank)
+            found[name].values[rows[0] : rows[-1] + 1, places[batch.cells]] = layer.values + counts
+
+    alone = replace(scan.pipelines[0], metrics=[replace(_WANTING_DIRECTIONS, update=update)])
+    seen |= replace(scan, pipelines=[alone]).scan(Monitor(), [window]).seen
+    return {n: replace(x, values=x.values[:, :-1].reshape(shape)) for n, x in found.items()}
+
+
+def _scan(feed: Feed, tile: Tile, pipeline: Pipeline) -> tuple[Scan, Array]:
+    """With the place of each of its cells in the tile, which is −1 for one that is left out."""
+    own, grid, finders = pipeline.own_grid, feed.record.grid, gap_finders(feed, [pipeline])
+    cells = blocks.cells_of_tile(tile, (own or feed.record).grid.shape)
+    if own is None:
+        keep = np.ones(cells.size, bool) if feed.record.keep is None else feed.record.keep[cells]
+        inner = max(map(math.prod, feed.inner_shapes.values()))
+        scan = Scan([pipeline.on(cells)], tile, cells.size, inner, finders)
+        return scan, np.where(keep, np.arange(cells.size), -1)
+    wet = np.flatnonzero(~np.isnan(own.depth[cells]))
+    places = wet[np.argsort(own.nearest[cells[wet]], kind="stable")] if wet.size else np.array([-1])
+    chosen = cells[places] if wet.size else np.flatnonzero(~np.isnan(own.depth))[:1]
+    whole = tuple(slice(0, n) for n in grid.shape)
+    return CarryingScan([pipeline.on(chosen)], whole, chosen.size, 1, finders), places
+
+
+def _cut(feed: Feed, pipeline: Pipeline) -> tuple[list[Window], list[Tile]]:
+    """Into chunks that follow the files' own, or on a transform's own grid into squares."""
+    segments, grid = feed.segments(), feed.record.grid
+    if pipeline.own_grid is None:
+        tiles = blocks.tiles(max(segments, key=lambda s: s.length), grid.shape, MOST_CELLS)
+        windows = list(blocks.windows(segments, max(map(blocks.tile_size, tiles))))
+    else:
+        spans = [
+            [slice(n, min(n + _CARRIED_SIDE, size)) for n in range(0, size, _CARRIED_SIDE)]
+            for size in pipeline.own_grid.grid.shape
+        ]
+        tiles = list(itertools.product(*spans))
+        windows = [
+            window.part(slice(n, n + _CARRIED_ROWS))
+            for window in blocks.windows(segments, grid.size)
+            for n in range(0, window.length, _CARRIED_ROWS)
+        ]
+    return blocks.in_time_order(windows, np.asarray(feed.times)), tiles
+
+
+def _variables(feed: Feed, pipeline: Pipeline, seen: set[str]) -> dict[str, xr.Variable]:
+    """One sample is computed now, to learn what there is and which settings are `seen`."""
+    (windows, tiles), token = _cut(feed, pipeline), uuid.uuid4().hex
+    spans = [sorted({(p.start, p.stop) for p in along}) for along in zip(*tiles, strict=True)]
+    corner = tuple(slice(0, 1) for _ in spans)
+    layers = _chunk(feed, windows[0].part(slice(1)), corner, seen, pipeline)
+    shared: dict[Any, Any] = {f"pipeline-{token}": (partial(operator.itemgetter(0), [pipeline]),)}
+    keys = []
+    for (number, window), tile in itertools.product(enumerate(windows), tiles):
+        place = (own.index((p.start, p.stop)) for own, p in zip(spans, tile, strict=True))
+        keys.append(key := (f"series-{token}", number, *place))
+        shared[key] = partial(_chunk, feed, window, tile, set()), f"pipeline-{token}"
+    sizes = [[window.length for window in windows], *([b - a for a, b in own] for own in spans)]
+    variables, dims = {}, ("time", *(pipeline.own_grid or feed.record).grid.dims)
+    for name, layer in layers.items():
+        graph = {(f"{name}-{token}", *key[1:]): (partial(_picked, name), key) for key in keys}
+        chunks, meta = tuple(map(tuple, sizes)), np.empty((0,) * len(dims))
+        stated = {"long_name": layer.long_name, "units": layer.units}
+        stated |= {"standard_name": _STANDARD_NAMES[name]} if name in _STANDARD_NAMES else {}
+        array = dask.array.Array(shared | graph, f"{name}-{token}", chunks, meta=meta)
+        variables[name] = xr.Variable(dims, array, stated)
+    return variables
+
+
+def _picked(name: str, layers: Layers) -> Array:
+    return layers[name].values
+
+
+def _notes(plan: Plan) -> list[Note]:
+    source, stages = plan.source, (plan.pipeline.method, plan.pipeline.transform)
+    notes = [*source.notes, *(Note(text, warning=True) for text in source.problems), *plan.notes]
+    notes += [note for name in plan.feed.conversions for note in plan.feed.notes.get(name, ())]
+    idle = [metric.name for metric in plan.request.metrics if not metric.series]
+    notes += [no_effect(f"--metric {name}", "it gives no series") for name in idle]
+    if flagging := [stage.name for stage in stages if stage and stage.metric]:
+        text = "A series has no flags, and no cell is left blank for a doubt. See what assess says"
+        notes.append(Note(f"{text} of {' and '.join(flagging)} here."))
+    return notes
+
+
+def series(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
+    request.check_names()
+    source = open_input(request, inputs)
+    if source.result is not None:
+        raise InputError(f"{source.label} is a finished result. Give the data that it came from.")
+    request = request.with_defaults(source.defaults)
+    pipeline, reasons = choose(request, source)
+    asked = [metric for metric in pipeline.metrics if metric.series]
+    pipeline = replace(pipeline, metrics=[*asked, _WANTING_DIRECTIONS])
+    plan = plan_pipeline(request, source, select(request, source, pipeline), pipeline)
+    unmet(["time"], plan.pipeline.context.has, "A series", plan.method)
+    plan = replace(calibrated(plan), metrics=asked)
+    feed, pipeline = last_pass(replace(plan, pipeline=replace(plan.pipeline, metrics=asked)))
+    variables = _variables(feed, pipeline, request.seen)
+    times = (
+        "time",
+        to_dates(np.asarray(feed.times), feed.record.calendar),
+        {"standard_name": "time"},
+    )
+    stated = attributes("series", request, [plan], [*reasons, *_notes(plan)], "map", inputs=inputs)
+    dataset = xr.Dataset(variables, {"time": times}, stated)
+    return in_order(dataset, plan.grid, request.settings.at is not None)
