@@ -5,6 +5,7 @@
 Each table replaces what stands between <!-- NAME --> and <!-- end --> in a page of docs/.
 """
 
+import io
 import re
 import sys
 import tempfile
@@ -202,6 +203,16 @@ def buoy(data: Path) -> Iterator[Row]:
     yield "mean Hs, m", measured["hs"].mean().item(), modelled["hs"].mean().item(), text
 
 
+def calibration(data: Path) -> Iterator[Row]:
+    buoy = data / "sites/nazare-buoy.nc"
+    result = wavemap.assess(data / "era5-portugal", calibrate=buoy, at=(39.5, -9.5))
+    errors = pd.read_csv(io.StringIO(result.attrs["calibration"]), index_col="statistic")
+    yield "learnt on", "tried on", "mean power", "COV", "99.9th percentile of Hs"
+    for years, rows in errors.groupby(["learnt_on", "tried_on"]):
+        changes = rows.loc[["power_mean", "power_cov", "hs_p99.9"]].filter(like="error").to_numpy()
+        yield *years, *(f"{old:+.1f} to {new:+.1f} %".replace("-", "−") for old, new in changes)
+
+
 def fetch(data: Path) -> Iterator[Row]:
     path, plugin = (
         data / "sites/nora3-north-sea.csv",
@@ -228,9 +239,8 @@ def fetch(data: Path) -> Iterator[Row]:
 
 def filled(page: str, data: Path) -> str:
     """The page with each of its tables worked out afresh."""
-    tables = {
-        table.__name__: table for table in (fits, climates, depth, periods, shallow, buoy, fetch)
-    }
+    makers = fits, climates, depth, periods, shallow, buoy, calibration, fetch
+    tables = {table.__name__: table for table in makers}
     with warnings.catch_warnings(action="ignore", category=wavemap.WavemapWarning):
         return re.sub(
             r"<!-- (?!end)(\w+) -->\n.*?<!-- end -->",

@@ -59,7 +59,7 @@ def make_downloads(folder):
             [
                 "rule/power_mean.png",
                 "swell/pyproject.toml",
-                "access/access.png",
+                "calms/calms.png",
                 "lee/power_mean.png",
                 "last/hs_last.png",
                 "finer/power_mean.png",
