@@ -280,7 +280,8 @@ def test_data_against_itself_is_one(folder, method, transform, form):
         close(result[name][1], result[name][0], 1e-9)
 
 
-WINDOWS = ("access", "waiting_time", "access_monthly", "waiting_time_monthly", "access_flag")
+WINDOWS = ["access", "waiting_time", "access_monthly", "waiting_time_monthly"]
+WINDOWS += ["waits_left_out", "access_flag"]
 SHARES = ("power_mean", "hs_mean", "device_power", "device_outside", "matrix_outside")
 
 

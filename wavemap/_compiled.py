@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -12,11 +13,15 @@ Array = NDArray[Any]
 P = ParamSpec("P")
 R = TypeVar("R")
 
+_PATIENCE, _A_CALL = 10_000, 20
+"""Values that Python goes through in a tenth of the time that Numba takes to load."""
+
 
 class _Kernel:
     def __init__(self, function: Callable[..., Any]) -> None:
         functools.update_wrapper(self, function)
         self._function = function
+        self.patience = 0
 
     @property
     def _is_importable(self) -> bool:
@@ -41,6 +46,11 @@ class _Kernel:
         return self._compiled._numba_type_
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        if self.patience > 0 and "numba" not in sys.modules:
+            self.patience -= max(getattr(each, "size", 0) for each in args) + _A_CALL
+            if self.patience > 0:
+                with np.errstate(all="ignore"):
+                    return self._function(*args, **kwargs)
         return self._compiled(*args, **kwargs)
 
     def __reduce__(self) -> str | tuple[Any, ...]:
@@ -53,3 +63,13 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     It runs without the GIL, may call other kernels, and is cached on disk where that is possible.
     """
     return _Kernel(function)
+
+
+def light_kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """A kernel that Python runs itself on the first few values, so that a small run needs no Numba.
+
+    Its work must follow the size of its arrays, and its casts must give the same in both.
+    """
+    light = _Kernel(function)
+    light.patience = _PATIENCE
+    return light

@@ -115,7 +115,7 @@ def test_a_wandering_clock_makes_no_gaps():
 def test_doubts_are_flagged():
     record = gappy(1, 3000)
     record["hs"][:, 0, 0] = np.where(np.arange(3000) % 100 < 50, 2, 1)
-    record["hs"][:, 0, 1] = record["hs"][:, 0, 0].where(np.arange(3000) % 100 != 40)
+    record["hs"][:, 0, 1] = record["hs"][:, 0, 0].where(np.arange(3000) % 100 != 15)
     record["hs"][:, 0, 2], record["hs"][::5, 0, 3] = 1.5, np.nan
     result = wavemap.assess(record, metric="access")
     for cell, meaning in enumerate(["waits_cut_short", "no_window", "too_gappy"], 1):

@@ -212,3 +212,29 @@ def test_off_portugal(data):
     b = wavemap.assess(data / "era5-portugal", across="36.5,-7.5,36.5,-9,37,-9.5,42,-9.5")
     close(table(b)["power_gw"], [10.762, 9.157, 19.160], 1e-3)
     assert "761.3 km long, and all" in b.attrs["assumptions"]
+
+
+def test_a_flat_at_the_contours_depth_has_only_its_edge():
+    sea = uniform()
+    depth = (0 * sea["hs"][0].drop_vars("time") + [999, 999, 999, 500]).assign_attrs(units="m")
+    close(totals(sea.assign(depth=depth), "depth:999")[2], 40 * KW * 1.5 * DEGREE / 1000, 0.01)
+    for more, words in (({}, "run from 500 to 999 m"), ({"depth": 1000}, "needs a bathymetry")):
+        with pytest.raises(wavemap.InputError, match=words):
+            wavemap.assess(sea.assign(depth=depth), across="depth:1000", **more)
+
+
+def test_a_lake_has_a_coast():
+    lake = uniform(lat=np.arange(46.5, 49, 0.25), lon=np.arange(-90, -84.5, 0.25))
+    assert totals(lake, "coast:20")[0] > 0
+
+
+def test_a_region_or_gaps_that_bear_on_the_total_are_told(tmp_path):
+    record = waves()
+    edge = wavemap.assess(record, across="45,-29.6,46,-29.6", region="-29.7,44,-28,47")
+    assert "a wider --region" in edge.attrs["warnings"]
+    iced = wavemap.assess(record.where(record["time"].dt.day > 1), across=NORTHWARD)
+    assert "data for 80 % of the time" in iced.attrs["warnings"]
+    assert "total" in wavemap.assess(iced, region="-29.7,44,-28,47").attrs
+    cut = wavemap.assess(iced, region="-31,44,-28,45.6")
+    assert "total" not in cut.attrs
+    assert "its total is left out" in cut.attrs["warnings"]

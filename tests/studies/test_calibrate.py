@@ -190,3 +190,10 @@ def test_era5_against_the_nazare_buoy(data):
     np.testing.assert_allclose(found["error_before_percent"], [-4.5, -18.5, -15.0], atol=0.5)
     np.testing.assert_allclose(found["error_after_percent"], [1.8, -2.4, -0.5], atol=2)
     assert "16,272 common times" in result.attrs["assumptions"]
+
+
+def test_a_cell_that_lacks_the_buoys_winter_is_flagged():
+    record = model()
+    record["hs"][:700, 2, 1] = np.nan
+    found = flagged(wavemap.assess(record, calibrate=buoy_in(record)), "ranked_apart")
+    assert np.argwhere(found).tolist() == [[2, 1]]

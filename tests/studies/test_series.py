@@ -49,7 +49,7 @@ def test_its_means_are_those_of_assess(method, transform, folder, monkeypatch):
         wavemap.series(record, **chosen).mean("time"),
         wavemap.assess(record, **chosen),
     )
-    found = found.compute().where(expected["power_mean"].notnull() | (transform != "shallow"))
+    found = found.compute()
     close(found["power"], expected["power_mean"])
     close(found["device_power"], expected["device_power"])
 

@@ -16,9 +16,9 @@ class WithPluginFlags(click.Command):
     def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
         if not {*arguments} & {*context.help_option_names}:
             from .arguments import registry_for
-            from .startup import spare_dask_array
+            from .startup import spare_array_libraries
 
-            spare_dask_array()
+            spare_array_libraries()
             context.obj = registry_for(self._own_flags_in(arguments))
         return super().parse_args(context, arguments)
 

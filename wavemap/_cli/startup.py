@@ -6,17 +6,19 @@ import gc
 import sys
 from typing import Any
 
+_ARRAYS = {"dask": "dask.array", "pint": "pint", "sparse": "sparse", "cupy": "cupy"}
 
-class _DaskIfImported:
-    """Stands in for xarray's record of Dask. Until `dask.array` is imported, nothing is one."""
 
-    def __init__(self, load: Any) -> None:
-        self._load = functools.cache(load)
+class _IfImported:
+    """Stands in for xarray's record of a kind of array. Until that is imported, nothing is one."""
+
+    def __init__(self, library: str, load: Any) -> None:
+        self._library, self._load = library, functools.cache(load)
 
     def __getattr__(self, name: str) -> Any:
-        if name == "type" and "dask.array" not in sys.modules:
+        if name == "type" and _ARRAYS[self._library] not in sys.modules:
             return ()
-        return getattr(self._load("dask"), name)
+        return getattr(self._load(self._library), name)
 
 
 def collect_seldom() -> None:
@@ -24,10 +26,14 @@ def collect_seldom() -> None:
     gc.set_threshold(200_000)
 
 
-def spare_dask_array() -> None:
-    """xarray imports `dask.array`, and half of SciPy with it, to ask if an array is Dask's."""
-    from xarray.namedarray import pycompat
+def spare_array_libraries() -> None:
+    """xarray imports Dask, Pint and half of SciPy, only to ask if an array is one of theirs."""
+    from xarray.namedarray import pycompat, utils
 
     with contextlib.suppress(AttributeError):  # These are xarray's own, and may go.
         known: Any = pycompat._cached_duck_array_modules
-        known.setdefault("dask", _DaskIfImported(pycompat.DuckArrayModule))
+        for library in _ARRAYS.keys() - known.keys():
+            known[library] = _IfImported(library, pycompat.DuckArrayModule)
+        if "dask" not in sys.modules:
+            asks = utils.is_dask_collection
+            utils.is_dask_collection = lambda x: "dask" in sys.modules and asks(x)  # type: ignore[assignment]

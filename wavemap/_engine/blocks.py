@@ -49,8 +49,13 @@ def _grouped(bounds: Array, size: int, most: int) -> list[slice]:
     return list(itertools.starmap(slice, itertools.pairwise(cuts)))
 
 
-def tiles(segment: Window, shape: tuple[int, ...], most_cells: int) -> list[Tile]:
-    """Tiles of whole chunks. A chunk is split only if the states of its cells would not fit."""
+def tiles(
+    segment: Window, shape: tuple[int, ...], most_cells: int, at_a_pinch: int = 0
+) -> list[Tile]:
+    """Tiles of whole chunks. A chunk is split only if the states of its cells would not fit.
+
+    Each part inflates it again, so a tile may have up to `at_a_pinch` cells to spare that.
+    """
     piece, rows = lead_of(segment)
     rows_in_chunk = 1 if rows is None else np.diff(_runs(_time_chunks(piece, np.sort(rows)))).max()
     values_per_cell = max(int(rows_in_chunk), LEAST_ROWS) * piece.inner_size
@@ -59,7 +64,9 @@ def tiles(segment: Window, shape: tuple[int, ...], most_cells: int) -> list[Tile
         dim = piece.space_dims[axis] if piece.space_dims else None
         chunks = piece.chunk_of(dim, piece.index[axis]) if dim else None
         bounds.append(_runs(np.arange(size) if chunks is None else chunks))
-    return _of_chunks(bounds, BLOCK_VALUES // values_per_cell, most_cells)
+    chunk = math.prod(int(np.diff(own).max()) for own in bounds)
+    most = max(most_cells, min(chunk, at_a_pinch))
+    return _of_chunks(bounds, min(BLOCK_VALUES // values_per_cell, most_cells), most)
 
 
 def _of_chunks(bounds: Sequence[Array], wanted: int, most: int) -> list[Tile]:
@@ -92,7 +99,9 @@ def windows(segments: Sequence[Window], cells: int) -> Iterator[Window]:
             yield segment
             continue
         order = np.argsort(rows, kind="stable")
+        # With fewer rows, each state would come from memory for a few samples only.
         length = max(BLOCK_VALUES // (cells * piece.inner_size), 1)
+        length = max(length, min(LEAST_ROWS, 4 * length))
         # Rows that are passed over are read all the same, so they count towards the length.
         length = max(length * rows.size // (np.ptp(rows) + 1), 1)
         for part in _grouped(_runs(_time_chunks(piece, rows[order])), length, rows.size):

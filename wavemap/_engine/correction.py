@@ -106,20 +106,21 @@ def _quantiles(bins: Array, ranks: Array) -> Array:
 
 def _finish(state: State, context: Context, enough: float) -> dict[str, Layer]:
     others, common = np.split(state["bins"], 2, axis=2)
-    has_enough = common[..., :1].sum(axis=2, keepdims=True) >= enough
+    has_enough = common[:1, ..., :1].sum(axis=2, keepdims=True) >= enough
     pairs = zip(("hs", "te"), np.where(has_enough, common, common + others), strict=True)
-    return {name: Layer(_quantiles(own, RANKS).astype(np.float32), "", "") for name, own in pairs}
+    layers = {name: Layer(_quantiles(own, RANKS).astype("f4"), "", "") for name, own in pairs}
+    return layers | {"apart": Layer(~has_enough.ravel(), "", "")}
 
 
 def ranking(times: Array, weights: Array) -> Metric:
     """Gives `hs` and `te` before any transform, at each of `RANKS`.
 
     They are those at the `times` that the ratios were learnt at, so that a rank means the same in
-    both. A cell that has under a quarter of them is ranked in all of its record.
+    both. A cell that lacks over a tenth of them is ranked `apart`, in all of its record.
     """
     return Metric(
         name="ranking",
         start=lambda cells, context: {"bins": np.zeros((2, cells, 2 * _BINS, 2))},
         update=partial(_count, times=times, weights=weights),
-        finish=partial(_finish, enough=weights.sum() / 4),
+        finish=partial(_finish, enough=0.9 * weights.sum()),
     )

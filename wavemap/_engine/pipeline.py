@@ -14,7 +14,7 @@ from .. import physics
 from .._compiled import Array
 from .._errors import PluginError
 from .._plugins import sums
-from .._plugins.calling import call
+from .._plugins.calling import call, declared
 from .._plugins.kinds import Method, Metric, Stage, State, Transform
 from .._plugins.values import Batch, Context, Seabed, SeaStates
 from .._plugins.watching import amended, watched
@@ -99,6 +99,10 @@ class Pipeline:
         """Whether a climate gives this metric its whole distribution. No other has a say."""
         smooth = metric.smooth and (self.transform is None or self.transform.smooth)
         return self.from_climate and not smooth
+
+    def first_pass_of(self, metric: Metric) -> Metric | None:
+        first: Metric | None = declared(metric, metric.first_pass, self.context)
+        return first
 
     def classes_for(self, metric: Metric, times: int) -> int:
         """How many of so many times stand for them all to this metric, or 0 if it gets each."""

@@ -29,6 +29,8 @@ from .schedulers import Cluster, Graph, Scheduler
 
 STATE_BYTES = 256 * 2**20
 """The most that one thread's states may take. Tiles are made small enough."""
+_PINCH = 4
+"""Times that, to keep a chunk whole, on a machine that has the room."""
 _ENOUGH_ROUNDS = 8
 """Of tasks for each thread. With so many, an uneven last round idles under an eighth of a pass."""
 _CARRIED_CELLS = (256, 8192)
@@ -38,6 +40,7 @@ _CARRIED_CELLS = (256, 8192)
 def _state_bytes(pipeline: Pipeline) -> int:
     """Of one cell."""
     one = pipeline.on(np.zeros(1, int))
+    one = replace(one, context=replace(one.context, known=one.known))
     states = (call(m, m.start, 1, one.context_for(m)) for m in one.metrics)
     return sum(getattr(part, "nbytes", 8) for state in states for part in state.values())
 
@@ -108,9 +111,12 @@ def _windows(
 def _scanned(
     scans: Sequence[Scan], windows: list[Any], scheduler: Scheduler, nodes: int
 ) -> list[Tally]:
-    lanes = _lanes(windows, _lane_count(len(scans), scheduler.threads * scheduler.tasks_per_thread))
     total = sum(scan.size for scan in scans) * sum(window.length for window in windows)
     with monitored(total, total * nodes) as monitor:
+        if len(scans) == len(windows) == 1 and not isinstance(scheduler, Cluster):
+            return [scans[0].finish(scans[0].scan(monitor, windows))]  # It need not wait for Dask.
+        slots = scheduler.threads * scheduler.tasks_per_thread
+        lanes = _lanes(windows, _lane_count(len(scans), slots))
         return list(scheduler.run(*build_graph(scans, lanes, monitor), monitor, scans[0]))
 
 
@@ -130,7 +136,9 @@ def run(feed: Feed, pipelines: Sequence[Pipeline], scheduler: Scheduler) -> Tall
         return _carry(feed, *pipelines, scheduler=scheduler)
     segments, shape = feed.segments(), feed.record.grid.shape
     keep = np.ones(shape, bool) if feed.record.keep is None else feed.record.keep.reshape(shape)
-    tiles = blocks.tiles(max(segments, key=lambda s: s.length), shape, _most_cells(pipelines))
+    most, lead = _most_cells(pipelines), max(segments, key=lambda segment: segment.length)
+    pinch = min(_PINCH, scheduler.room / STATE_BYTES) if keep.size > most else 1
+    tiles = blocks.tiles(lead, shape, most, int(most * pinch))
     tiles = [tile for tile in tiles if keep[tile].any()] or tiles[:1]
     cells, finders = (
         [blocks.cells_of_tile(tile, shape) for tile in tiles],

@@ -5,7 +5,7 @@ import pickle
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
@@ -30,16 +30,41 @@ class Scheduler(Protocol):
     def tasks_per_thread(self) -> int:
         """How finely to cut the work."""
 
+    @property
+    def room(self) -> float:
+        """The bytes that one thread may take, as far as that is known."""
+
     def run(
         self, graph: Graph, keys: list[Any], steps: Mapping[Any, int], monitor: Monitor, job: object
     ) -> Sequence[Any]:
         """Compute `keys`. `steps` is how far each scanning task moves the progress bar."""
 
 
+def _memory() -> int:
+    """This machine's in bytes, or its container's if that is less."""
+    import psutil
+
+    limits = [int(psutil.virtual_memory().total)]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text("ascii")))
+    return min(limits)
+
+
 @dataclass(frozen=True)
 class Threads:
-    threads: int
+    workers: int | None
     tasks_per_thread: int = 1
+
+    @property
+    def threads(self) -> int:
+        from dask.system import CPU_COUNT
+
+        return self.workers or CPU_COUNT
+
+    @property
+    def room(self) -> float:
+        return _memory() / 3 / self.threads
 
     def run(
         self, graph: Graph, keys: list[Any], steps: Mapping[Any, int], monitor: Monitor, job: object
@@ -59,6 +84,7 @@ class Cluster:
     paths: Sequence[Path]
     tasks_per_thread: int = 4
     """More than one, so that a slow or a lost worker costs little."""
+    room: float = 0
 
     @property
     def threads(self) -> int:
@@ -139,9 +165,7 @@ def connected(
     elif not workers and (client := _active_client()):
         yield Cluster(client, paths)
     else:
-        from dask.system import CPU_COUNT
-
-        yield Threads(workers or CPU_COUNT)
+        yield Threads(workers)
 
 
 def _active_client() -> Any:

@@ -14,6 +14,8 @@ from .._compiled import Array
 EARTH_RADIUS = 6371.0  # km
 KM_PER_DEGREE = np.pi / 180 * EARTH_RADIUS
 SAME_PLACE = 2e-4  # degrees; float32 longitudes are good to 3e-5
+FURTHEST_MATCH = 100.0
+"""How far in km a site may be from its wet cell, unless the cells are larger still."""
 MOST_SITES = 30
 """More points than this, with no names, are the nodes of a mesh."""
 

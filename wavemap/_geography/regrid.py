@@ -10,10 +10,17 @@ import numpy as np
 from scipy import sparse
 
 from .._compiled import Array
-from .grid import SAME_PLACE, Grid, chord_to_km, distance, edges, nearest_points, unit_vectors
+from .grid import (
+    FURTHEST_MATCH,
+    SAME_PLACE,
+    Grid,
+    chord_to_km,
+    distance,
+    edges,
+    nearest_points,
+    unit_vectors,
+)
 
-FURTHEST_MATCH = 100.0
-"""How far in km a site may be from its wet cell, unless the cells are larger still."""
 _LONGEST_SIDE = 4
 """Of a triangle between nodes, in cell reaches. A longer one spans land or a bay of the edge."""
 

@@ -12,8 +12,7 @@ from .._compiled import Array
 from .._engine.pipeline import Pipeline
 from .._errors import InputError, Note, PluginError, listed
 from .._geography.coast import Box
-from .._geography.grid import KM_PER_DEGREE, Grid, nearest_points
-from .._geography.regrid import FURTHEST_MATCH
+from .._geography.grid import FURTHEST_MATCH, KM_PER_DEGREE, Grid, nearest_points
 from .._opening.bathymetry import area
 from .._opening.recognise import notes_of
 from .._plugins.calling import call
@@ -133,7 +132,7 @@ def on_own_grid(
 def announce(pipeline: Pipeline, times: int) -> None:
     """Say what it will cost to go through the whole record in each cell, if that is much."""
     assert pipeline.own_grid is not None
-    passes = [each for m in pipeline.metrics for each in (m.first_pass, m) if each]
+    passes = [each for m in pipeline.metrics for each in (pipeline.first_pass_of(m), m) if each]
     slow = [metric.name for metric in passes if not pipeline.classes_for(metric, times)]
     cells = np.count_nonzero(pipeline.own_grid.depth > 0)
     seconds = bool(slow) * cells * times / _SAMPLES_A_SECOND

@@ -105,7 +105,7 @@ def _before_metrics(plan: Plan) -> Steps[tuple[Feed, Pipeline, Found]]:
         deep = replace(pipeline, transform=None)
         first = yield from _passes(feed, deep, [transform.default_depth])
         feed, pipeline = _at_depth(feed, pipeline, _together(first)["depth"])
-    if earlier := [metric.first_pass for metric in pipeline.metrics if metric.first_pass]:
+    if earlier := [*filter(None, map(pipeline.first_pass_of, pipeline.metrics))]:
         pipeline = _knowing(pipeline, feed, (yield from _passes(feed, pipeline, earlier)))
     return feed, pipeline, fitted
 

@@ -197,7 +197,8 @@ def _surveyed(
     }
     has = {*pipeline.context.has, *pipeline.seabed, *(name for name in holds if holds[name])}
     context = replace(pipeline.context, has=frozenset(has), years=reads.years() if dated else {})
-    return replace(pipeline, context=context), feed, gives
+    step = feed.step if dated and not pipeline.own_grid else None
+    return replace(pipeline, context=replace(context, step=step)), feed, gives
 
 
 def _staffed(pipeline: Pipeline, metrics: Sequence[Metric], feed: Feed) -> Pipeline:

@@ -101,7 +101,7 @@ def _later_stages(pipeline: Pipeline) -> Iterator[Stage | None]:
     if transform := pipeline.transform:
         yield from (transform, transform.default_depth)
     for metric in pipeline.metrics:
-        yield from (metric, metric.first_pass)
+        yield from (metric, pipeline.first_pass_of(metric))
 
 
 def prepared(pipeline: Pipeline, record: Record, request: Request) -> Pipeline:

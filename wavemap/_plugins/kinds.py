@@ -95,8 +95,9 @@ class Metric(Stage):
     """What it is refused without: `waves`, `direction`, `month` or `time`."""
     uses: Names = ()
     """Which of `tz` and `tp` it reads from the sea states."""
-    first_pass: Metric | None = None
-    """Runs over the whole record first; its layers are then in `context.known`."""
+    first_pass: Metric | Callable[[Context], Metric | None] | None = None
+    """Runs over the whole record first; its layers are then in `context.known`. A function says
+    from the context whether one is needed."""
     review: Callable[[xr.Dataset, Context], Iterable[Note]] | None = None
     """Gives notes on the finished result."""
     charts: Callable[[xr.Dataset, pd.DataFrame, Context], Iterable[Chart]] | None = None

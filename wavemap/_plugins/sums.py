@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._compiled import Array, kernel
+from .._compiled import Array, kernel, light_kernel
 
 COUNT, WEIGHT, POWER, POWER_SQUARED, HS = range(5)
 _CELLS_AT_ONCE = 16
@@ -44,7 +44,7 @@ def moments(power: Array, hs: Array, weight: Array, others: Array | None = None)
     return sums
 
 
-@kernel
+@light_kernel
 def _shared_moments(power: Array, hs: Array, weights: Array | None) -> Array:
     """With weights that all cells share, or else with weights of 1, which Numba compiles away."""
     out = np.zeros((5, power.shape[1]))
@@ -109,7 +109,7 @@ def _add_rows(out: Array, kept: Array, rows: Array, shares: Array, count: int, w
         out[cell] += own[cell]
 
 
-@kernel
+@light_kernel
 def total(values: Array, power: Array, weight: Array) -> Array:
     samples, cells = power.shape
     out = np.zeros(cells)

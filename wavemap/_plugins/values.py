@@ -39,6 +39,8 @@ class Context:
     """Coordinates of the inputs' trailing axes, such as a spectrum's `frequency`."""
     years: Mapping[int, float] = field(default_factory=dict)
     """The calendar years of the record, each with its length in seconds."""
+    step: float | None = None
+    """The weight of every sample, in seconds, if the record's are all the same."""
     detailed: bool = False
     """Whether a stage needs a climate's whole distribution, as one that is not `smooth` does."""
     known: Mapping[str, Array] = field(default_factory=dict)

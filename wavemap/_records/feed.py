@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -99,7 +99,7 @@ class Feed:
     cut_from: Array | None = None
     """All of its times, if `times` are only some."""
 
-    @property
+    @cached_property
     def weights(self) -> Array:
         """Seconds, of shape (time, 1), or (time, cell) where sites differ."""
         assert self.times is not None
@@ -109,6 +109,11 @@ class Feed:
         for site, valid in enumerate(self.valid.T):
             weights[valid, site] = usual_steps(self.times[valid])
         return weights
+
+    @property
+    def step(self) -> float | None:
+        """The weight of every sample, if that is the same."""
+        return float(self.weights.flat[0]) if not np.ptp(self.weights) else None
 
     @property
     def raw_names(self) -> list[str]:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._compiled import Array, kernel
+from .._compiled import Array, light_kernel
 from .._errors import InputError, Note
 from .times import matching
 
@@ -115,7 +115,7 @@ def native(stored: Array, decoding: Decoding) -> Array:
     return stored
 
 
-@kernel
+@light_kernel
 def _decode(stored: Array, row: int, column: int, out: Array, numbers: Array) -> tuple[int, int]:
     """Fill `out` from `stored[row:, column:]`, and count the impossible values and the zeros.
 

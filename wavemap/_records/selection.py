@@ -8,8 +8,14 @@ import numpy as np
 from .._compiled import Array
 from .._errors import InputError, Note, listed, unknown
 from .._geography.coast import Box
-from .._geography.grid import KM_PER_DEGREE, SAME_PLACE, Grid, distance, position_text
-from .._geography.regrid import FURTHEST_MATCH
+from .._geography.grid import (
+    FURTHEST_MATCH,
+    KM_PER_DEGREE,
+    SAME_PLACE,
+    Grid,
+    distance,
+    position_text,
+)
 from .._vocabulary import shipped
 from .._vocabulary.spelling import site_key
 from .._vocabulary.units import parse_degrees

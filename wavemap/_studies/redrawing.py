@@ -7,6 +7,7 @@ from .._geography.grid import Grid
 from .._planning.request import Request
 from .._records import selection
 from .._settings import NAMES, Settings, amended
+from .._tables import LINE, MONTHLY_TOTAL, TOTAL, lines_of
 from .compare.skill import PAIRED_SKILL
 from .results import in_order
 
@@ -37,7 +38,16 @@ def reopened(settings: Settings, result: xr.Dataset, label: str) -> xr.Dataset:
     part.attrs = {key: value for key, value in part.attrs.items() if key != PAIRED_SKILL} | {
         "settings": amended(part.attrs.get("settings", ""), {"region": settings.region})
     }
-    return in_order(part, grid.take(found[0]))
+    return _without_cut_total(in_order(part, grid.take(found[0])))
+
+
+def _without_cut_total(part: xr.Dataset) -> xr.Dataset:
+    grid = Grid.of_result(part)
+    if all((grid.cell_at(*line.T[::-1]) >= 0).all() for line in lines_of(part)):
+        return part
+    lost = "--region cuts the line of --across, so its total is left out."
+    part.attrs = {k: v for k, v in part.attrs.items() if k not in (TOTAL, MONTHLY_TOTAL, LINE)}
+    return part.assign_attrs(warnings=f"{part.attrs.get('warnings', '')}\n{lost}".strip())
 
 
 def _only(result: xr.Dataset, cells: xr.DataArray) -> xr.Dataset:

@@ -19,23 +19,24 @@ from .._engine.carrying import CarryingScan
 from .._engine.pipeline import Pipeline
 from .._engine.progress import Monitor
 from .._engine.run import gap_finders
-from .._engine.scan import Scan
+from .._engine.scan import Scan, finished
 from .._errors import InputError, Note
 from .._opening.files import Input
 from .._planning.choices import choose, unmet
 from .._planning.inputs import open_input
-from .._planning.passes import last_pass
+from .._planning.passes import last_pass, run
 from .._planning.plan import Plan, plan_pipeline
 from .._planning.request import Request
 from .._planning.selecting import MOST_CELLS, select
+from .._plugins.calling import call
 from .._plugins.kinds import Metric, State
-from .._plugins.values import Batch, Context, Layer
+from .._plugins.values import Batch, Context, Flag, Layer
 from .._records.feed import Feed, Window
 from .._records.piece import Tile
 from .._records.times import to_dates
 from .calibrate.plans import calibrated
 from .labels import attributes
-from .results import in_order
+from .results import in_order, shown_cells, to_dataset
 from .samples import series_of
 from .unused import no_effect
 
@@ -154,16 +155,22 @@ def _picked(name: str, layers: Layers) -> Array:
     return layers[name].values
 
 
+def _may_blank(pipeline: Pipeline) -> bool:
+    """Whether a stage may find from the whole record that a cell's power is not to be shown."""
+    one = pipeline.on(np.zeros(1, int))
+    one = replace(one, metrics=[m for m in one.metrics if not m.series])
+    states = [call(metric, metric.start, 1, one.context_for(metric)) for metric in one.metrics]
+    given = (each for layers in finished(one, states) for each in layers.values())
+    return any(isinstance(each, Flag) and each.blank for each in given)
+
+
 def _notes(plan: Plan) -> list[Note]:
-    source, stages = plan.source, (plan.pipeline.method, plan.pipeline.transform)
+    source = plan.source
     notes = [*source.notes, *(Note(text, warning=True) for text in source.problems), *plan.notes]
     notes += [note for name in plan.feed.conversions for note in plan.feed.notes.get(name, ())]
     idle = [metric.name for metric in plan.request.metrics if not metric.series]
     notes += [no_effect(f"--metric {name}", "it gives no series") for name in idle]
-    if flagging := [stage.name for stage in stages if stage and stage.metric]:
-        text = "A series has no flags, and no cell is left blank for a doubt. See what assess says"
-        notes.append(Note(f"{text} of {' and '.join(flagging)} here."))
-    return notes
+    return [*notes, Note("A series has no flags. assess gives the doubts about each cell.")]
 
 
 def series(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
@@ -179,12 +186,17 @@ def series(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
     unmet(["time"], plan.pipeline.context.has, "A series", plan.method)
     plan = replace(calibrated(plan), metrics=asked)
     feed, pipeline = last_pass(replace(plan, pipeline=replace(plan.pipeline, metrics=asked)))
-    variables = _variables(feed, pipeline, request.seen)
+    variables, notes = _variables(feed, pipeline, request.seen), [*reasons, *_notes(plan)]
+    if _may_blank(replace(pipeline, metrics=plan.pipeline.metrics)):
+        [outcome] = run([plan])
+        shown = xr.Variable(plan.grid.dims, shown_cells(outcome))
+        variables = {name: own.where(shown) for name, own in variables.items()}
+        notes += to_dataset(outcome)[1]
     times = (
         "time",
         to_dates(np.asarray(feed.times), feed.record.calendar),
         {"standard_name": "time"},
     )
-    stated = attributes("series", request, [plan], [*reasons, *_notes(plan)], "map", inputs=inputs)
+    stated = attributes("series", request, [plan], notes, "map", inputs=inputs)
     dataset = xr.Dataset(variables, {"time": times}, stated)
     return in_order(dataset, plan.grid, request.settings.at is not None)

@@ -16,6 +16,7 @@ from . import windows
 from .windows import CUT_SHORT, STARTS, WAIT, WAIT_AT_LEAST, WAITED, Windows
 
 _HOUR = 3600
+_LOST = 0.25
 _BIASED = 0.05
 """A share of the waits that are left out, or of the mean wait that they would add at the least."""
 
@@ -48,7 +49,8 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     (access, wait), by_month = _statistics(whole), _statistics(monthly)
     asked = whole[:, [STARTS, WAITED, CUT_SHORT]].sum(axis=1)
     at_least = (whole[:, WAIT] + whole[:, WAIT_AT_LEAST]) / asked / _HOUR
-    is_biased = (whole[:, CUT_SHORT] > _BIASED * asked) | (at_least > (1 + _BIASED) * wait)
+    left_out = whole[:, CUT_SHORT] / asked
+    is_biased = (left_out > _BIASED) | (at_least > (1 + _BIASED) * wait)
     along = xr.DataArray(
         np.arange(1, 13, dtype=np.int32), dims="month", attrs={"long_name": "month"}
     )
@@ -59,8 +61,17 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
         "waiting_time": Layer(wait, "h", waits),
         "access_monthly": Layer(by_month[0], "1", f"monthly {shares}", along),
         "waiting_time_monthly": Layer(by_month[1], "h", f"monthly {waits}", along),
+        "waits_left_out": Layer(
+            left_out, "1", "share of the waits that a gap or the end cuts short", role="diagnostic"
+        ),
+        "waits_mostly_lost": Flag(
+            (left_out > _LOST) & (access > 0),
+            "over a quarter of the waits run into a gap and are left out, so waiting_time may be "
+            "many times too low. Fill the short gaps",
+            "access_flag",
+        ),
         "waits_cut_short": Flag(
-            is_biased & (access > 0),
+            is_biased & (left_out <= _LOST) & (access > 0),
             "waits that run into a gap or the record's end are left out, and they are the long "
             "ones, so waiting_time is too low",
             "access_flag",

@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wavemap import Array, Chart, Note
+from wavemap import Array, Chart, Note, physics
 
 from ..methods import weibull
 from ..methods.hs_sm_fit import DECAYS, regress
 from ..methods.hs_sm_model import Model
+from ..transforms.at_depth import BREAKER_INDEX
 
 _YEARS = 50
 _SECONDS_A_YEAR = 8766 * 3600
 _POINTS = 180
-_SHORTEST = 30 * 86_400
+_SHORTEST = 180 * 86_400
+_STEEPEST = 0.1
+"""Of 2πHs/gTe². No sea is so steep, though the model may give it."""
 _SHORT = 0.9
 """Years. A record with less may have no winter."""
 _WIDTH, _FEWEST_IN_A_CLASS, _FEWEST_CLASSES = 0.5, 50, 5
@@ -55,11 +58,12 @@ def _table(samples: pd.DataFrame) -> pd.DataFrame:
     angle = np.linspace(0, 2 * np.pi, _POINTS + 1)
     reduced = (-log_ndtr(-radius * np.cos(angle))) ** (1 / model.hs_weibull_shape)
     heights = np.maximum(model.hs_weibull_location + model.hs_weibull_scale * reduced, 0)
-    periods = model.period(heights, radius * np.sin(angle))
+    shortest = np.sqrt(2 * np.pi * heights / physics.GRAVITY / _STEEPEST)
+    periods = np.maximum(model.period(heights, radius * np.sin(angle)), shortest)
     return pd.DataFrame({"hs": np.minimum(heights, samples["hs_limit"].max()), "te": periods})
 
 
-def _notes(peak: "pd.Series[float]", samples: pd.DataFrame) -> Iterator[Note]:
+def _notes(peak: "pd.Series[float]", samples: pd.DataFrame, depth: float) -> Iterator[Note]:
     yield Note(
         f"The {_YEARS}-year contour peaks at Hs {peak['hs']:.1f} m and Te {peak['te']:.1f} s, by "
         "a Weibull of all heights with a lognormal period. Other models differ by a tenth: off "
@@ -68,11 +72,16 @@ def _notes(peak: "pd.Series[float]", samples: pd.DataFrame) -> Iterator[Note]:
     if (highest := samples["hs"].max()) > peak["hs"] * (1 + 1e-6):
         text = f"The record reaches {highest:.1f} m, above its {_YEARS}-year contour"
         yield Note(f"{text}, which is likely too low. Set it against hs_return.", warning=True)
+    if np.isinf(samples["hs_limit"].max()) and peak["hs"] > BREAKER_INDEX * depth:
+        text = f"The {_YEARS}-year contour is too high for {depth:.3g} m of water"
+        yield Note(f"{text}, where its highest seas would break.", warning=True)
     if samples["weight"].sum() < _SHORT * _SECONDS_A_YEAR:
-        yield Note(f"The {_YEARS}-year contour rests on under a year of data.", warning=True)
+        yield Note(
+            f"The {_YEARS}-year contour rests on under a year, and may be far out.", warning=True
+        )
 
 
-def contour_chart(samples: pd.DataFrame) -> Iterator[Chart]:
+def contour_chart(samples: pd.DataFrame, depth: float) -> Iterator[Chart]:
     """Of the site's own sea states, after the transform. A very short record has none."""
     waves = samples[samples["hs"] > 0]
     if len(waves) < _FEWEST_CLASSES * _FEWEST_IN_A_CLASS or waves["weight"].sum() < _SHORTEST:
@@ -93,4 +102,4 @@ def contour_chart(samples: pd.DataFrame) -> Iterator[Chart]:
         ax.legend(loc="upper left", title_fontsize=8, **legend).legend_handles[0].set(ms=8)
 
     title = f"The {_YEARS}-year environmental contour"
-    yield Chart("contour", title, table, draw, notes=list(_notes(peak, samples)))
+    yield Chart("contour", title, table, draw, notes=list(_notes(peak, samples, depth)))

@@ -22,8 +22,9 @@ from wavemap import (
 
 from ..parsers import Number, Numbers
 from ..transforms.at_depth import BREAKER_INDEX
-from . import storms, tails
+from . import storms, tails, thresholds
 from .contour import contour_chart
+from .thresholds import Highest
 
 YEAR = 365.25 * 86_400
 _FEWEST_STORMS = 10
@@ -37,52 +38,65 @@ _FAR_BEYOND = 4
 
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
-    """`unseen` is the highest input Hs that has no period, and `stormy` the lowest in a storm."""
-    heights = {"unseen": np.zeros(cells), "stormy": np.full(cells, np.inf)}
-    return (
-        storms.start(cells)
-        | heights
-        | {"sums": np.zeros((4, cells)), "bounds": np.zeros((3, cells))}
-    )
+    """`unseen` is the highest input Hs that has no period."""
+    state = storms.start(cells) | {"threshold": thresholds.known(cells, context)}
+    state["highest"] = Highest.empty(cells, context) if state["threshold"] is None else None
+    sums = {"sums": np.zeros((4, cells)), "bounds": np.zeros((3, cells))}
+    return state | sums | {"unseen": np.zeros(cells)}
 
 
-def _highest(values: Array, batch: Batch) -> Array:
-    counts = ~np.isnan(batch.power)
+def _highest(values: Array, valid: Array) -> Array:
     if len(values) == 1:
-        return np.where(counts.any(axis=0), values[0], 0)
-    return np.asarray(np.where(counts, values, 0).max(axis=0))
+        return np.where(valid.any(axis=0), values[0], 0)
+    return np.asarray(np.where(valid, values, 0).max(axis=0))
 
 
-def _note_unseen(state: dict[str, Any], batch: Batch, in_storm: Array) -> None:
+def _note_unseen(state: dict[str, Any], batch: Batch, valid: Array) -> None:
     """A height with no period has no power, and cannot go through a transform, so it is a gap."""
     hs, cells = batch.offshore.hs, batch.cells
-    state["stormy"][cells] = np.fmin(
-        state["stormy"][cells], np.where(in_storm, hs, np.inf).min(axis=0)
-    )
-    if (lacking := np.isnan(batch.offshore.te)).any():
-        unseen = np.where(lacking & np.isnan(batch.power), hs, 0)
+    if (lacking := (hs > 0) > valid).any():
+        unseen = np.where(lacking & np.isnan(batch.offshore.te), hs, 0)
         state["unseen"][cells] = np.fmax(state["unseen"][cells], np.fmax.reduce(unseen, axis=0))
 
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     assert batch.time is not None
-    hs, threshold = storms.heights_of(batch), context.known["storm_threshold"][batch.cells]
-    storms.update(state, batch.cells, hs, batch.time, batch.weight, threshold, context)
-    _note_unseen(state, batch, hs > threshold)
-    te = np.where(hs > 0, batch.sea.te, np.nan)
-    state["sums"][:, batch.cells] += [batch.total(x) for x in (None, batch.power, te, hs > 0)]
+    hs, valid, highest = thresholds.heights_of(batch), batch.power == batch.power, state["highest"]
+    level = highest.levels(batch.cells) if highest else state["threshold"][batch.cells]
+    seas = hs, batch.offshore.hs, valid
+    found = storms.follow(state, batch.cells, seas, batch.time, batch.weight, level)
+    if highest:
+        highest.add(found)
+    else:
+        storms.add_spells(state, found, state["threshold"], context)
+    _note_unseen(state, batch, valid)
+    te, with_waves = batch.sea.te, None
+    if (hs == 0).any():
+        te, with_waves = np.where(hs > 0, te, np.nan), hs > 0
+    state["sums"][:, batch.cells] += [batch.total(x) for x in (None, batch.power, te, with_waves)]
     limit = np.atleast_2d(batch.sea.extra.get("hs_limit", np.inf))
     bounds = state["bounds"][:, batch.cells]
     changed = np.full((1, 1), batch.sea.hs is not batch.offshore.hs)
-    np.fmax(bounds, [_highest(x, batch) for x in (limit, batch.seabed.depth, changed)], out=bounds)
+    np.fmax(bounds, [_highest(x, valid) for x in (limit, batch.seabed.depth, changed)], out=bounds)
 
 
 def _merge(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
+    if first["highest"]:
+        first["highest"].merge(second["highest"], storms.counts_of(first))
     storms.merge(first, second)
     first["sums"] += second["sums"]
-    for name, keep in (("bounds", np.maximum), ("unseen", np.maximum), ("stormy", np.minimum)):
-        first[name] = keep(first[name], second[name])
+    for name in ("bounds", "unseen"):
+        first[name] = np.maximum(first[name], second[name])
     return first
+
+
+def _thresholds(state: dict[str, Any], context: Context) -> Array:
+    """Where they were not known before, the storms are only now picked out."""
+    if not (highest := state["highest"]):
+        return np.asarray(state["threshold"])
+    threshold = highest.thresholds(state["sums"][0], context)
+    storms.add_spells(state, highest.together(), threshold, context)
+    return np.asarray(threshold)
 
 
 def _return_values(
@@ -110,7 +124,8 @@ def _ceiling(peaks: Array) -> Array:
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     seconds, power, te, with_waves = state["sums"]
-    threshold = context.known["storm_threshold"][:, np.newaxis]
+    state = state | {"spells": [*state["spells"]], "stormy": state["stormy"].copy()}
+    threshold = _thresholds(state, context)[:, np.newaxis]
     counts, peaks, bridged = storms.finish(state, context)
     years, (limit, depth, changed) = (seconds + bridged) / YEAR, state["bounds"][..., np.newaxis]
     limit = np.where(np.isinf(limit) & (changed > 0), _ceiling(peaks), limit)
@@ -198,14 +213,17 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
 
 
 def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
-    yield from contour_chart(samples)
+    yield from contour_chart(samples, float(cell.get("depth", np.inf)))
     threshold, rate = float(cell["storm_threshold"]), float(cell["storm_rate"])
     limit = samples["hs_limit"].max()
     if cell["hs_return"].isnull().all() or threshold >= limit:
         return
     heights, steps = (samples[[name]].to_numpy() for name in ("hs_unlimited", "weight"))
     state, times = storms.start(1), samples["seconds"].to_numpy()
-    storms.update(state, slice(0, 1), heights, times, steps, np.array([threshold]), context)
+    seas, level = (heights.astype(np.float32), heights, heights >= 0), np.array([threshold])
+    storms.add_spells(
+        state, storms.follow(state, slice(0, 1), seas, times, steps, level), level, context
+    )
     counts, peaks, _ = storms.finish(state, context)
     observed = np.exp(tails.plotting_levels(peaks)[0]) / rate
     periods = np.geomspace(1.2 / rate, max(*context.options["return_periods"], observed[-1]), 60)
@@ -247,7 +265,7 @@ EXTREMES = Metric(
     merge=_merge,
     ordered=True,
     needs=("waves", "time"),
-    first_pass=storms.THRESHOLD,
+    first_pass=thresholds.first_pass,
     options=[
         Option(
             "return_periods",

@@ -21,6 +21,8 @@ _PER_OCTAVE = 48
 _BEND = 1 / 3  # log2(1 + m) ≈ m + m(1 − m)/3, with a slope that is right to 8 %.
 _SIZE = (_HIGHEST - _LOWEST) * _PER_OCTAVE + 1
 _MANTISSA_BITS, _EXPONENT_BIAS = 23, 127
+_CELLS_AT_ONCE = 32
+"""So few that the parts of their histograms that are in use stay in the cache."""
 _TAIL = 5
 """The lowest percentile that a climate follows."""
 
@@ -48,12 +50,29 @@ def _bins_of(bits: Array) -> Array:
 
 
 @kernel
+def _count(counts: Array, bins: Array, power: Array) -> Array:
+    """Gives the flat indices of the counts that ran over, and so went back to 0."""
+    lost, size = np.empty(bins.size, np.int64), 0
+    for first in range(0, len(counts), _CELLS_AT_ONCE):
+        # Indices are unsigned, so that Numba need not allow for negative ones.
+        start, stop = np.uint64(first), np.uint64(min(first + _CELLS_AT_ONCE, len(counts)))
+        for sample in range(len(bins)):
+            places, powers = bins[sample], power[sample]
+            for cell in range(start, stop):
+                if powers[cell] == powers[cell]:
+                    count = counts[cell, places[cell]] = np.uint16(counts[cell, places[cell]] + 1)
+                    if count == 0:
+                        lost[size], size = np.int64(cell) * _SIZE + places[cell], size + 1
+    return lost[:size].copy()
+
+
+@kernel
 def _bins_at(histogram: Array, shares: Array) -> Array:
     """The bin in which each cell's running total reaches each of the ascending shares."""
     found = np.zeros((len(histogram), shares.size), dtype=np.int64)
     for cell in range(len(histogram)):
         total = histogram[cell].sum() * (1 - 1e-12)
-        running, place = histogram[cell, 0], 0
+        running, place = float(histogram[cell, 0]), 0
         for n in range(shares.size):
             while (running < shares[n] * total or running == 0) and place < _SIZE - 1:
                 place += 1
@@ -62,14 +81,49 @@ def _bins_at(histogram: Array, shares: Array) -> Array:
     return found
 
 
+def _start(cells: int, context: Context) -> dict[str, Any]:
+    """Samples that all weigh the same are only counted, in a quarter of the memory.
+
+    A count that runs over is noted in `lost`, by its flat index.
+    """
+    return {"histogram": np.zeros((cells, _SIZE), np.uint16 if context.step else float), "lost": []}
+
+
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
-    bits = batch.power.astype(np.float32, copy=False).view(np.int32)
-    batch.add_to_bins(state["histogram"], _bins_of(bits.ravel()).reshape(bits.shape))
+    power = batch.power.astype(np.float32, copy=False)
+    bins = _bins_of(power.view(np.int32).ravel()).reshape(power.shape)
+    if context.step:
+        lost = _count(state["histogram"][batch.cells], bins, power)
+        state["lost"] += (lost + batch.cells.start * _SIZE).tolist()
+    else:
+        batch.add_to_bins(state["histogram"], bins)
+
+
+@kernel
+def _add(counts: Array, more: Array) -> list[int]:
+    """Of flat arrays. Memory that neither has touched stays so."""
+    lost = []
+    for n in range(counts.size):
+        if more[n]:
+            counts[n] += more[n]
+            if counts[n] < more[n]:
+                lost.append(n)
+    return lost
+
+
+def _merge(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
+    counts = np.require(first["histogram"], requirements="W")
+    lost = _add(counts.ravel(), second["histogram"].ravel())
+    return {"histogram": counts, "lost": first["lost"] + second["lost"] + lost}
 
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
     levels = np.array(context.options["percentiles"], dtype=float)
-    values = _centres()[_bins_at(state["histogram"], levels / 100)] / 1000
+    found, lost = _bins_at(state["histogram"], levels / 100), np.sort(state["lost"]).astype(int)
+    for cell, first, count in zip(*np.unique(lost // _SIZE, True, return_counts=True), strict=True):
+        more = 2**16 * np.bincount(lost[first : first + count] % _SIZE, minlength=_SIZE)
+        found[cell] = _bins_at(state["histogram"][[cell]] + more.astype(float), levels / 100)[0]
+    values = _centres()[found] / 1000
     along = xr.DataArray(
         levels, dims="percentile", attrs={"long_name": "percentile", "units": "percent"}
     )
@@ -96,7 +150,8 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
 PERCENTILES = Metric(
     name="percentiles",
     summary="Percentiles of the power, to within 1 %",
-    start=lambda cells, context: {"histogram": np.zeros((cells, _SIZE))},
+    start=_start,
+    merge=_merge,
     update=_update,
     finish=_finish,
     pooled=True,

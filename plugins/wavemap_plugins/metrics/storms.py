@@ -1,15 +1,14 @@
-"""Finding each cell's threshold in one pass, and its storms in the next."""
+"""Each cell's storms: its spells over the threshold, and the gaps in which others may hide."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from wavemap import Array, Batch, Context, Layer, Metric, kernel
+from wavemap import Array, Context, kernel
 
 from ..arrays import full
-from ..binning import LogBins
+from .thresholds import HIGH, over_level
 
-_BINS = LogBins(-5, 5, 96)
 _HOUR = 3600
 _DROPOUT_HOURS = 48
 """The longest gap that a storm is taken to outlast."""
@@ -22,82 +21,57 @@ _CELL, _FIRST_NUMBER, _LAST_NUMBER, _FIRST, _LAST, _END, _PEAK = range(7)
 _COUNT, _OPENS, _CLOSES, _OVERLAP = range(4)
 
 
-def heights_of(batch: Batch) -> Array:
-    """Before any limit, which would pile the peaks up against it. NaN where a sample is missing."""
-    hs = batch.sea.extra.get("hs_unlimited", batch.sea.hs)
-    return np.where(np.isnan(batch.power), np.nan, hs)
-
-
-def _count_heights(state: dict[str, Any], batch: Batch, context: Context) -> None:
-    hs = heights_of(batch).astype(float)
-    position = _BINS.position(hs)
-    for totals, values in zip(state["bins"], (None, hs, hs * hs), strict=True):
-        batch.add_to_bins(totals, position, values)
-
-
-def _threshold(state: dict[str, Any], context: Context) -> dict[str, Layer]:
-    """The percentile of Hs. Within a bin, heights are taken as even about the bin's own mean,
-    with its own variance, which is exact for a buoy that reports to 0.1 m."""
-    weights = state["bins"][0]
-    if fixed := context.options["storm_threshold"]:
-        return {"storm_threshold": Layer(np.full(len(weights), fixed), "m", "storm threshold")}
-    running = np.cumsum(weights, axis=1)
-    target = running[:, -1] * context.options["storm_percentile"] / 100
-    at = np.arange(len(weights)), np.argmax(running >= target[:, np.newaxis], axis=1)
-    weight, first, second = (totals[at] for totals in state["bins"])
-    mean = first / weight
-    width = np.sqrt(12 * np.maximum(second / weight - mean**2, 0))
-    height = mean + width * (0.5 - (running[at] - target) / weight)
-    return {"storm_threshold": Layer(height, "m", "storm threshold")}
-
-
-THRESHOLD = Metric(
-    name="storm-threshold",
-    start=lambda cells, context: {"bins": np.zeros((3, cells, _BINS.size))},
-    update=_count_heights,
-    finish=_threshold,
-    pooled=True,
-)
-
-
 def start(cells: int) -> dict[str, Any]:
-    """`dropouts` holds, for each whole hour of length, how many gaps there were and their sum."""
-    dropouts = np.zeros((cells, _DROPOUT_HOURS, 2))
-    return {"spells": [], "track": np.zeros((cells, 4)), "dropouts": dropouts}
+    """`dropouts` holds, for each whole hour of length, how many gaps there were and their sum.
+
+    `stormy` is the lowest Hs before the transform that made a storm.
+    """
+    dropouts, stormy = np.zeros((cells, _DROPOUT_HOURS, 2)), np.full(cells, np.inf)
+    return {"spells": [], "track": np.zeros((cells, 4)), "dropouts": dropouts, "stormy": stormy}
 
 
 @kernel
 def _follow(
-    hs: Array, time: Array, step: Array, level: Array, track: Array, dropouts: Array, spells: Array
+    seas: tuple[Array, Array, Array, Array],
+    time: Array,
+    step: Array,
+    marked: Array,
+    track: Array,
+    dropouts: Array,
+    found: Array,
 ) -> None:
-    """Fill `spells` with a row for each sample over the level, and note the gaps between all."""
-    row, stride = 0, 1 if step.shape[1] > 1 else 0
-    for sample in range(len(hs)):
-        now = time[sample]
-        for cell in range(hs.shape[1]):
-            if np.isnan(hs[sample, cell]):
-                continue
-            gap = now - track[cell, _CLOSES]
-            if track[cell, _COUNT] == 0:
-                track[cell, _OPENS] = now
-            elif gap < 0:
-                track[cell, _OVERLAP] -= gap
-            elif 0 < gap < _DROPOUT_HOURS * _HOUR:
-                dropouts[cell, int(gap / _HOUR), 0] += 1
-                dropouts[cell, int(gap / _HOUR), 1] += gap
-            number, end = track[cell, _COUNT] + 1, now + step[sample, cell * stride]
-            track[cell, _COUNT], track[cell, _CLOSES] = number, end
-            if hs[sample, cell] > level[cell]:
-                spells[row] = (
-                    float(cell),
-                    number,
-                    number,
-                    now,
-                    now,
-                    end,
-                    np.float64(hs[sample, cell]),
-                )
-                row += 1
+    """Fill `found` with the samples that are over, and note the gaps between all.
+
+    Only the `marked` flat indices are looked at. Any other sample goes on as the one before it did.
+    """
+    hs, offshore, valid, over = seas
+    seen, stride = np.zeros(len(track), np.int64), 1 if step.shape[1] > 1 else 0
+    row, sample, start = 0, 0, 0
+    for index in marked:
+        while index >= start + len(track):
+            sample, start = sample + 1, start + len(track)
+        cell = index - start
+        if sample and valid[sample - 1, cell]:
+            track[cell, _COUNT] += sample - 1 - seen[cell]
+            track[cell, _CLOSES] = time[sample - 1] + step[sample - 1, cell * stride]
+        if sample == len(valid) or not valid[sample, cell]:
+            continue
+        now, lasts = time[sample], step[sample, cell * stride]
+        gap = now - track[cell, _CLOSES]
+        if track[cell, _COUNT] == 0:
+            track[cell, _OPENS] = now
+        elif gap < 0:
+            track[cell, _OVERLAP] -= gap
+        elif 0 < gap < _DROPOUT_HOURS * _HOUR:
+            dropouts[cell, int(gap / _HOUR), 0] += 1
+            dropouts[cell, int(gap / _HOUR), 1] += gap
+        track[cell, _COUNT] += 1
+        seen[cell] = sample
+        if over[sample, cell]:
+            high = found[row]
+            high["time"], high["cell"], high["number"] = now, cell, track[cell, _COUNT]
+            high["step"], high["hs"] = lasts, hs[sample, cell]
+            high["offshore"], row = offshore[sample, cell], row + 1
 
 
 @kernel
@@ -127,22 +101,47 @@ def _joined(spells: Array, context: Context) -> Array:
     return _join(by_cell, context.options["storm_separation"] * _HOUR)
 
 
-def update(
+def follow(
     state: dict[str, Any],
     cells: slice,
-    hs: Array,
+    seas: tuple[Array, Array, Array],
     time: Array,
     step: Array,
-    threshold: Array,
-    context: Context,
-) -> None:
-    """Take in the next heights of some cells, of shape (sample, cell)."""
-    level = threshold * (1 + 1e-6)  # A height that is the threshold but for rounding is not over.
-    hs, spells = full(hs, hs.shape), np.empty((np.count_nonzero(hs > level), 7))
-    own = state["track"][cells], state["dropouts"][cells]
-    _follow(hs, time.astype(float), full(step, step.shape), level, *own, spells)
-    spells[:, _CELL] += cells.start
-    state["spells"].append(_joined(spells, context))
+    level: Array,
+) -> Array:
+    """Take in the next samples of some cells, and give those that are over the `level`.
+
+    `seas` are Hs, Hs before the transform, and which samples count, of shape (sample, cell).
+    """
+    (hs, offshore, valid), step = seas, full(step, step.shape)
+    over = hs > level.astype(hs.dtype)
+    over &= valid
+    marked = np.ones((len(hs) + 1, hs.shape[1]), bool)
+    np.not_equal(valid[1:], valid[:-1], out=marked[1:-1])
+    marked[:-1] |= over
+    if (uneven := np.diff(time)[:, np.newaxis] != step[:-1]).any():
+        marked[1:-1] |= uneven
+    found = np.empty(np.count_nonzero(over), HIGH)
+    own = state["track"][cells], state["dropouts"][cells], found
+    arrays = hs, full(offshore, hs.shape), valid, over
+    _follow(arrays, time.astype(float), step, np.flatnonzero(marked), *own)
+    found["cell"] += cells.start
+    return found
+
+
+def add_spells(state: dict[str, Any], found: Array, threshold: Array, context: Context) -> None:
+    """Of the `found` samples, which come in the order of time, keep those in storms."""
+    # A height that is the threshold but for rounding is not over.
+    found = over_level(found, threshold * (1 + 1e-6))
+    np.fmin.at(state["stormy"], found["cell"], found["offshore"].astype(float))
+    numbers, times = found["number"], found["time"]
+    columns = found["cell"], numbers, numbers, times, times, times + found["step"], found["hs"]
+    state["spells"].append(_joined(np.column_stack(columns), context))
+
+
+def counts_of(state: dict[str, Any]) -> Array:
+    """Each cell's samples so far."""
+    return np.asarray(state["track"][:, _COUNT])
 
 
 def merge(first: dict[str, Any], second: dict[str, Any]) -> None:
@@ -154,6 +153,7 @@ def merge(first: dict[str, Any], second: dict[str, Any]) -> None:
     both = (earlier[:, _COUNT] > 0) & (later[:, _COUNT] > 0)
     gap = np.where(both, later[:, _OPENS] - earlier[:, _CLOSES], 0)
     short = np.flatnonzero((gap > 0) & (gap < _DROPOUT_HOURS * _HOUR))
+    first["stormy"] = np.minimum(first["stormy"], second["stormy"])
     first["dropouts"] += second["dropouts"]
     first["dropouts"][short, (gap[short] / _HOUR).astype(int), 0] += 1
     first["dropouts"][short, (gap[short] / _HOUR).astype(int), 1] += gap[short]

@@ -145,7 +145,7 @@ def _table(path: Path, reading: Reading) -> tuple[Table, bool]:
     if (place := next(places, None)) is None:
         raise InputError("it has no header that starts YY MM DD hh.")
     if "(freq_1)" in sheet.rows[place].cells or "Sep_Freq" in sheet.rows[place].cells:
-        sheet, place = _without_pairs(sheet, place), 0
+        sheet, place = _without_pairs(sheet.in_full(), place), 0
     cells = sheet.rows[place].cells
     spectral = bool(re.fullmatch(r"0?[.,]\d+", cells[min(6, len(cells) - 1)]))
     columns = [

@@ -48,6 +48,7 @@ def _dataset(sheet: Sheet, origin: str, reading: Reading) -> xr.Dataset:
         return elevation.to_dataset(table)
     named = sum(column.known or bool(column.role) for column in columns)
     if not dated and not (header and _heads_its_rows(sheet, header[0], named)):
+        sheet = sheet.in_full()
         states = scatter.from_columns(sheet)
         if not states and (matrices := list(find_matrices(sheet))):
             states = scatter.from_matrices(matrices, sheet)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from wavemap import Array, InputError, Note
 
+from .bulk import Packed
 from .columns import Column, Table
 from .dates import counted_since, from_fields, parse_dates, zone_in
 from .names import words
@@ -102,7 +103,10 @@ def _text_times(table: Table, order: str | None) -> tuple[Array, list[Note]]:
         parts = zip(*(table.with_role(role)[0].cells for role in _DATE_PARTS[:3]), strict=True)
         date = Column("", "", cells=["-".join(part) for part in parts])
     cells = date.cells
-    if clock:
+    if clock and isinstance(cells, Packed) and isinstance(clock.cells, Packed):
+        days = np.strings.replace(np.strings.add(cells.values, b" "), b"T00:00:00 ", b" ")
+        cells = Packed(np.strings.add(days, clock.cells.values))
+    elif clock:
         cells = [
             f"{day.removesuffix('T00:00:00')} {time}"
             for day, time in zip(cells, clock.cells, strict=True)

@@ -1,5 +1,6 @@
 """Finding a table's header among titles and comments, and its columns under it."""
 
+import copy
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -8,9 +9,12 @@ from functools import cache, cached_property
 from importlib import resources
 from typing import Any
 
+import numpy as np
+
 from wavemap import Array, InputError, Note, Reading
 
 from ..messages import listed
+from .bulk import Bulk, Packed
 from .names import is_unit, same_name, words
 from .numbers import decimal_mark, is_missing, is_numeric, parse_numbers
 from .rows import Row, Sheet
@@ -152,6 +156,11 @@ class Table:
         useful = (c for c in self.columns if c.known or c.role in _NUMERIC)
         return decimal_mark(cell for column in useful for cell in column.cells[:2000])
 
+    def plain_numbers(self, column: Column) -> Array | None:
+        """Those of a long table's column, if it needs none of the rules."""
+        cells = column.cells
+        return cells.floats() if isinstance(cells, Packed) and self._decimal != "," else None
+
     def numbers(self, column: Column) -> Array:
         """A column's values. If its cells carry a unit, that becomes the column's."""
         if column.parsed is not None and column.parsed.dtype.kind != "M":
@@ -161,6 +170,8 @@ class Table:
             or "depth" in column.name.lower()
             or "mm" in column.units
         )
+        if (plain := self.plain_numbers(column)) is not None:
+            return plain
         values, unit = parse_numbers(
             column.cells, self.lines, column.header, self._decimal, large=large
         )
@@ -216,11 +227,11 @@ def _align(columns: list[Column], body: list[Row], sheet: Sheet) -> None:
         len(row.cells) != len(columns) + 1 or not row.cells[-1] for row in body[:50]
     ):
         return
-    first = body[0].cells
+    first, count = body[0].cells, len(body) + (sheet.bulk.lines.size if sheet.bulk else 0)
     clock = next((n for n, cell in enumerate(first) if re.fullmatch(r"\d\d?:\d\d\S*", cell)), 0)
     if sheet.delimiter is None and clock:
         columns.insert(clock, Column("", "", role="time"))
-    elif first[0] in ("0", "1") and body[-1].cells[0] == str(int(first[0]) + len(body) - 1):
+    elif first[0] in ("0", "1") and body[-1].cells[0] == str(int(first[0]) + count - 1):
         columns.insert(0, Column("", ""))
 
 
@@ -267,9 +278,18 @@ def _check_widths(body: list[Row], width: int, sheet: Sheet, ragged: bool) -> No
             )
 
 
+def _fits(bulk: Bulk, header: Row, width: int) -> bool:
+    """Whether none of its lines is an aside, or has too many cells."""
+    if any((own != b"").any() for own in bulk.columns[width:]):
+        return False
+    worded = bulk.columns[0][~np.strings.isdigit(bulk.columns[0].astype("S1"))]
+    names = Packed(worded).distinct()[1] if worded.size else []
+    return not any(re.fullmatch(SUMMARY, words(n)) or n == header.cells[0] for n in names)
+
+
 def read_table(sheet: Sheet, place: int, columns: list[Column], *, ragged: bool = False) -> Table:
     """The table under the header in row `place`. If `ragged`, rows may lack their last cell."""
-    header, rest = sheet.rows[place], sheet.rows[place + 1 :]
+    header, rest, given = sheet.rows[place], sheet.rows[place + 1 :], copy.deepcopy(columns)
     start = next((n for n, row in enumerate(rest) if _is_data(row)), len(rest))
     for row in rest[: min(start, 3)]:
         _take_units(columns, _header_cells(row, sheet))
@@ -282,13 +302,19 @@ def read_table(sheet: Sheet, place: int, columns: list[Column], *, ragged: bool 
     _align(columns, body, sheet)
     while not columns[-1].header and not columns[-1].role:
         columns.pop()
+    if (bulk := sheet.bulk) and not _fits(bulk, header, len(columns)):
+        return read_table(sheet.in_full(), place, given, ragged=ragged)
     _check_widths(body, len(columns), sheet, ragged)
+    lines: Any = [row.line for row in body]
+    places = np.searchsorted(bulk.lines, lines) if bulk else np.empty(0, int)
     for number, column in enumerate(columns):
-        column.cells = [row.cells[number] if number < len(row.cells) else "" for row in body]
+        cells = [row.cells[number] if number < len(row.cells) else "" for row in body]
+        column.cells = bulk.among(number, places, cells) if bulk else cells
+    lines = np.insert(bulk.lines, places, lines) if bulk else lines
     notes = list(sheet.notes)
     if asides:
         notes.append(Note(f"Lines that hold no data were passed over: {listed(sorted(asides))}."))
-    return Table(columns, [row.line for row in body], sheet.rows[:place], notes)
+    return Table(columns, lines, sheet.rows[:place], notes)
 
 
 def _refuse_other_header(rows: list[Row], header: Row) -> None:

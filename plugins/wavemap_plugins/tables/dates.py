@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from string import ascii_letters
 
 import cftime
 import numpy as np
 
 from wavemap import Array, InputError, Note
+
+from .bulk import Packed, numbered
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ZONES = {
@@ -25,6 +28,9 @@ _DATE = re.compile(
 _COMPACT = re.compile(r"^((?:1[89]|2[01])\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:\.0$|[t_. -]?)")
 _SHORT_STAMP = re.compile(r"(\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])((?:[01]\d|2[0-4])[0-5]\d)")
 _UNIX = "epoch|unix|posix"
+_SHAPES = bytes.maketrans(b"123456789" + ascii_letters.encode(), b"0" * 9 + b"a" * 52)
+_MOST_SHAPES = 200
+_AT_ONCE = 2**16
 _TWO_DIGIT_PIVOT = 40
 """Reanalyses start in 1940."""
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "s")
@@ -90,6 +96,53 @@ def _split(cell: str) -> tuple[float, ...]:
     return int(a), int(b), int(c), True, *clock
 
 
+def _split_alike(cells: Array) -> Array:
+    """For cells of one shape. Each day and each time of day is read once."""
+    first, width = cells[0].decode("ascii"), cells.itemsize
+    found = _DATE.fullmatch(first.lower())
+    cut = 8 if _COMPACT.match(first) else found.end("c") if found else 0
+    if not cut:
+        raise ValueError(first)
+    letters = np.zeros((cells.size, width + 1), np.uint8)
+    letters[:, :-1] = cells.view(np.uint8).reshape(-1, width)
+    fields = np.empty((cells.size, 6))
+    for part, own in ((slice(cut), slice(4)), (slice(cut, None), slice(4, None))):
+        texts = np.ascontiguousarray(letters[:, part])
+        index, firsts = numbered(texts.view(f"S{texts.shape[1]}")[:, 0])
+        fields[:, own] = np.array([_split(cell) for cell in Packed(cells[firsts])])[:, own][index]
+    return fields
+
+
+def _split_long(cells: Packed) -> Array | None:
+    """None if any cell is at fault, or if they are written in very many ways."""
+    values = cells.values
+    index, firsts = numbered(np.frombuffer(values.tobytes().translate(_SHAPES), values.dtype))
+    try:
+        if firsts.size == 1:
+            return _split_alike(values)
+        if firsts.size > _MOST_SHAPES:
+            return None
+        fields = np.empty((len(cells), 6))
+        for rows in (np.flatnonzero(index == shape) for shape in range(firsts.size)):
+            fields[rows] = _split_alike(values[rows])
+    except (ValueError, KeyError):
+        return None
+    return fields
+
+
+def _fields(cells: Sequence[str], lines: Sequence[int]) -> Array:
+    """A row of what `_split` gives for each."""
+    if isinstance(cells, Packed) and (found := _split_long(cells)) is not None:
+        return found
+    fields = np.empty((len(cells), 6))
+    for row, cell in enumerate(cells):
+        try:
+            fields[row] = _split(cell)
+        except (ValueError, KeyError) as error:
+            raise _unreadable(lines[row], cell) from error
+    return fields
+
+
 def _are_short_stamps(cells: Sequence[str], header: str) -> bool:
     """Whether all are yymmddhhmm, as Unix times hardly are, and not all yyyymmddhh."""
     if re.search(_UNIX, header.lower()) or not all(map(_SHORT_STAMP.fullmatch, cells)):
@@ -103,7 +156,7 @@ def _from_numbers(cells: Sequence[str], header: str) -> tuple[Array, str] | None
     if not is_unix and all(_COMPACT.match(cell) for cell in cells):
         return None
     try:
-        values = np.array([cell.replace(",", ".") for cell in cells], dtype=float)
+        values = np.fromiter((cell.replace(",", ".") for cell in cells), float, len(cells))
     except ValueError:
         return None
     for low, high, epoch, step, name in (
@@ -118,16 +171,23 @@ def _from_numbers(cells: Sequence[str], header: str) -> tuple[Array, str] | None
     return None
 
 
-def _readings(fields: Array) -> dict[str, Array]:
+def _reading(fields: Array, order: str) -> Array:
     a, b, c, unsettled, seconds, zone = fields.T
-    orders = {"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c)}
-    readings = {}
-    for order, parts in orders.items():
-        year, month, day = np.where(unsettled, parts, (a, b, c))
-        readings[order] = from_fields(year, month, day, seconds) - np.nan_to_num(zone).astype(
-            "int64"
-        )
-    return readings
+    parts = {"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c)}[order]
+    year, month, day = np.where(unsettled, parts, (a, b, c))
+    return np.asarray(from_fields(year, month, day, seconds) - np.nan_to_num(zone).astype("int64"))
+
+
+def _readings(fields: Array) -> dict[str, Array]:
+    orders, parts = ("dmy", "mdy", "ymd"), np.array_split(fields, len(fields) // _AT_ONCE + 1)
+
+    def read(order: str) -> Array:
+        return np.asarray(np.concatenate([_reading(part, order) for part in parts]))
+
+    is_open = fields[:, 3].any()
+    return (
+        {order: read(order) for order in orders} if is_open else dict.fromkeys(orders, read("ymd"))
+    )
 
 
 def _possible(readings: dict[str, Array], dotted: bool) -> list[str]:
@@ -168,12 +228,7 @@ def parse_dates(
     elif numeric := _from_numbers(cells, header):
         is_utc = np.array(numeric[1].startswith("Unix"))
         return numeric[0], is_utc, [Note(f"The times are read as {numeric[1]}.")]
-    fields = np.empty((len(cells), 6))
-    for row, cell in enumerate(cells):
-        try:
-            fields[row] = _split(cell)
-        except (ValueError, KeyError) as error:
-            raise _unreadable(lines[row], cell) from error
+    fields = _fields(cells, lines)
     readings = _readings(fields)
     stated = re.search(r"(d+|m+|y+)\W(d+|m+)\W(d+|y+)", header.lower())
     order = order or ("".join(part[0] for part in stated.groups()) if stated else None)

@@ -1,6 +1,7 @@
 """A record of surface elevation, as the spectra of its half hours."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -53,8 +54,10 @@ def find_elevation(sheet: Sheet) -> Table | None:
     first = [cell for cell in sheet.rows[start].cells if cell]
     if len(first) != 2 or not bounds_of(first[0]):
         return None
-    headless = Sheet(
-        [*sheet.rows[:start], Row(0, [""]), *sheet.rows[start:]], sheet.delimiter, True, sheet.notes
+    headless = replace(
+        sheet,
+        rows=[*sheet.rows[:start], Row(sheet.rows[start].line, [""]), *sheet.rows[start:]],
+        whole=True,
     )
     return read_table(
         headless,

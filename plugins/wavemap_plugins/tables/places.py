@@ -103,12 +103,12 @@ def places_of(table: Table, crs: str | None = None, times: Array | None = None) 
     """Of several columns of names, the finest counts, unless it only numbers dated rows."""
     (name, lat, lon), count = stated_place(table.preamble), len(table.lines)
     named = [(len(pd.unique(own)), own) for own in map(_names, table.with_role("site"))]
-    if times is not None and count > 10 and np.unique(times).size == count:
+    if named and times is not None and count > 10 and pd.Index(times).is_unique:
         named = [(distinct, own) for distinct, own in named if distinct < count]
     names = max(named, key=lambda pair: pair[0])[1] if named else np.full(count, name, object)
     if not table.with_role("lat") and (found := _from_xy(table, names, crs)):
         is_one = found.xy is not None and np.isfinite(lat) and times is not None
-        if not (is_one and np.unique(np.asarray(times)).size == count):
+        if not (is_one and pd.Index(times).is_unique):
             return found
     north, east = (
         next((_angles(table, column) for column in table.with_role(role)), np.full(count, stated))

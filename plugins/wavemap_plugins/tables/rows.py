@@ -3,22 +3,25 @@
 import codecs
 import csv
 import datetime
+import io
+import itertools
 import re
 import zipfile
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from wavemap import InputError, NotDataError, Note
 
 from ..messages import require
+from .bulk import Bulk, split
 from .labels import MARGIN
 
 T = TypeVar("T")
 
 MOST_BYTES = 200 * 2**20
-"""A table takes some twenty times its size while it is read."""
+"""A table that has to be read row by row takes some twenty times its size."""
 MOST_COLUMNS = 10_000
 """More is a file with no line ends."""
 
@@ -34,11 +37,15 @@ _PLAIN_SIGNS = str.maketrans(
     {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "−": "-"}
 )
 _PLAIN_SIGNS |= {0xFF01 + n: chr(0x21 + n) for n in range(94)}  # Full-width digits and signs.
+_ODD_SIGNS = re.compile(f"[{''.join(map(chr, _PLAIN_SIGNS))}]+")
 _STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
 _SAMPLE_LINES = 400
 """For finding the delimiter: more than the remarks above any header."""
 _LONGEST_QUOTE = 6
 """Lines. A quote that is still open after so many is a stray mark."""
+_HEAD, _TAIL = 2400, 200
+"""Lines at each end of a long table that are read one by one, for all that is learnt from them."""
+_LONG = 4 * _HEAD
 
 
 class Row(NamedTuple):
@@ -57,6 +64,18 @@ class Sheet:
     whole: bool = True
     """Whether the last line was ended."""
     notes: list[Note] = field(default_factory=list)
+    bulk: Bulk | None = None
+    """The ordinary lines of a long table, which are then not among its `rows`."""
+
+    def in_full(self) -> "Sheet":
+        """With a row for every line."""
+        if self.bulk is None:
+            return self
+        cells = zip(*(own.tolist() for own in self.bulk.columns), strict=True)
+        texts = ([cell.decode().strip() for cell in own] for own in cells)
+        rows = [*self.rows, *map(Row, self.bulk.lines.tolist(), texts)]
+        rows.sort(key=lambda row: row.line)
+        return replace(self, rows=rows, bulk=None)
 
 
 def _marked_encoding(head: bytes) -> str | None:
@@ -155,25 +174,22 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
     ]
 
 
-def _text_sheet(path: Path, encoding: str | None) -> Sheet:
+def _plain_text(path: Path, encoding: str | None) -> tuple[bytes, list[Note]]:
+    """As UTF-8, with its signs and its line ends made plain."""
     text, notes = read_text(path, encoding)
     if "\0" in text.rstrip("\0"):
         raise InputError("it is damaged: there are zero bytes in its text.")
-    text = (
-        text.rstrip("\0").translate(_PLAIN_SIGNS)
-        if not text.isascii() or text[-1:] in "\0\x1a"
-        else text
-    )
+    text = text.rstrip("\0")
+    if not text.isascii() or text[-1:] == "\x1a":
+        text = _ODD_SIGNS.sub(lambda found: found[0].translate(_PLAIN_SIGNS), text)
     text = re.sub(r"\x1b\[[\d;]*m", "", text)  # A terminal's colours.
-    lines = re.split(r"\r*\n|\r", text)
-    stated = re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE)
-    delimiter = (
-        stated[1]
-        if stated
-        else _delimiter([line for line in lines[:_SAMPLE_LINES] if line.strip()])
-    )
-    rows = []
-    for number, line in _records(lines, delimiter):
+    while "\r\n" in text:
+        text = text.replace("\r\n", "\n")
+    return text.replace("\r", "\n").encode(errors="replace"), notes
+
+
+def _rows(lines: Iterable[tuple[int, str]], delimiter: str | None) -> Iterator[Row]:
+    for number, line in lines:
         comment = _COMMENT.match(line.lstrip(" "))
         if comment:
             line = line.lstrip(" ").replace(comment[0].lstrip('"'), "", 1)
@@ -183,7 +199,36 @@ def _text_sheet(path: Path, encoding: str | None) -> Sheet:
                 f"line {number} has over {MOST_COLUMNS:,} columns, which is the limit."
             )
         if any(cells):
-            rows.append(Row(number, cells, bool(comment)))
+            yield Row(number, cells, bool(comment))
+
+
+def _long_sheet(data: bytes, head: list[str], delimiter: str | None) -> Sheet | None:
+    """If most of the lines between its head and its tail are ordinary."""
+    start, end = sum(len(line.encode()) + 1 for line in head), len(data)
+    for _ in range(_TAIL + 1):
+        end = data.rindex(b"\n", 0, end)
+    tail = data[end + 1 :].decode().split("\n")
+    if any(line.count('"') % 2 for line in (*head[-_LONGEST_QUOTE:], *tail)):
+        return None
+    rows = list(_rows(_records(head, delimiter), delimiter))
+    sample = [row.cells for row in rows[-_HEAD // 2 :] if not row.comment]
+    if len(sample) < _HEAD // 4 or not (found := split(data, start, end, sample, delimiter)):
+        return None
+    ends = enumerate(tail, _HEAD + found[0].lines.size + len(found[1]) + 1)
+    rows += _rows([*found[1].items(), *ends], delimiter)
+    return Sheet(rows, delimiter, not tail[-1].strip(), bulk=found[0])
+
+
+def _text_sheet(path: Path, encoding: str | None) -> Sheet:
+    data, notes = _plain_text(path, encoding)
+    head = [line.removesuffix(b"\n").decode() for line in itertools.islice(io.BytesIO(data), _HEAD)]
+    stated = re.fullmatch(r'"?sep=(.)"?\W*', "".join(head[:1]), re.IGNORECASE)
+    delimiter = stated[1] if stated else _delimiter([*filter(str.strip, head[:_SAMPLE_LINES])])
+    is_long = data.count(b"\n") > _LONG and delimiter in (None, *"\t;|,")
+    if is_long and (sheet := _long_sheet(data, head, delimiter)):
+        return replace(sheet, notes=notes)
+    lines = data.decode().split("\n")
+    rows = list(_rows(_records(lines, delimiter), delimiter))
     return Sheet(rows, delimiter, not lines[-1].strip(), notes)
 
 
@@ -238,7 +283,7 @@ def read_sheets(path: Path, encoding: str | None = None) -> list[Sheet]:
 def read_option_file(name: str, parse: Callable[[Sheet, str], T]) -> T:
     """Parse the first sheet of a file that an option names."""
     try:
-        return parse(read_sheets(Path(name).expanduser())[0], Path(name).name)
+        return parse(read_sheets(Path(name).expanduser())[0].in_full(), Path(name).name)
     except OSError as error:
         raise InputError(f"{name} cannot be read: {error.strerror}. Check the path.") from error
     except InputError as error:

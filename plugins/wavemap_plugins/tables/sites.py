@@ -167,7 +167,7 @@ def _sign_of_places(table: Table) -> str | None:
         if not column.known and re.fullmatch(_OF_PLACE, words(column.name)):
             return column.name
         if column.known and column.quantity == "depth":
-            depth = pd.to_numeric(pd.Series(column.cells[:1000]), errors="coerce").abs()
+            depth = pd.to_numeric(pd.Series(list(column.cells[:1000])), errors="coerce").abs()
             if depth.max() - depth.min() > min(_TIDE, max(0.7 * depth.max(), 4)):
                 return column.name
     return None

@@ -42,12 +42,16 @@ def values_of(table: Table, column: Column) -> Array:
     if column.parsed is not None:
         is_number = column.parsed.dtype.kind != "M"
         return table.numbers(column) if is_number else np.full(len(table.lines), np.nan)
+    if (plain := table.plain_numbers(column)) is not None:
+        return plain
     points = {cell.upper() for cell in set(column.cells) if not is_missing(cell)}
     if points and points <= COMPASS.keys():
         return np.array([COMPASS.get(cell.upper(), np.nan) for cell in column.cells])
     if column.known and any(re.search(r"\d", point) for point in points):
         return table.numbers(column)
-    return np.asarray(pd.to_numeric(pd.Series(column.cells), errors="coerce"), dtype=float)
+    return np.asarray(
+        pd.to_numeric(pd.Series(np.array(column.cells, object)), errors="coerce"), dtype=float
+    )
 
 
 def is_flag(column: Column) -> bool:

@@ -31,6 +31,8 @@ _RELATIVE_DEPTHS = np.linspace(0, 0.8, 2049)
 """√(h/g) / Te. Beyond the last, no part of a JONSWAP spectrum feels the bed."""
 _LOG_FREQUENCIES = 0.02 * np.arange(-70, 460)
 """Of f Tp, from a quarter of the peak far into the tail, which the shallowest water brings out."""
+_FEW = 10_000
+"""Values that are not worth loading Numba for."""
 
 
 @kernel
@@ -47,6 +49,10 @@ def deep_power(hs: Array, te: Array, context: Context) -> Array:
         return np.asarray(physics.deep_water_power(hs, te, rho=context.rho))
     heights, periods = (full(values, hs.shape).reshape(-1) for values in (hs, te))
     factor = physics.deep_water_power(1, 1, rho=context.rho)
+    if heights.size < _FEW:
+        return np.reshape(
+            heights * heights * periods * heights.dtype.type(factor), hs.shape
+        ).astype(heights.dtype)
     return _squared_times(heights, periods, factor).reshape(hs.shape)
 
 

@@ -50,7 +50,7 @@ def _checked(points: Array, origin: str) -> Array:
         raise InputError(f"{origin} is not a line in degrees. --across takes {_FORMS}.")
     line = np.column_stack([np.unwrap(points[:, 0], period=360), points[:, 1]])
     if not length_of(line) > 0:
-        raise InputError(f"{origin} has no length. --across takes {_FORMS}.")
+        raise InputError(f"{origin} has no length. Each step goes the shorter way round.")
     return line
 
 
@@ -87,6 +87,11 @@ def _land_near(grid: Grid, km: float) -> coast.Box:
     return np.nanmin(grid.lon) - across, south, np.nanmax(grid.lon) + across, north
 
 
+def _has_lakes(plan: Plan) -> bool:
+    """Whether their shores count as coast: if the method works in them, or there is no sea."""
+    return plan.method.lakes or bool(coast.is_land(*plan.grid.points()).all())
+
+
 def _from_land(plan: Plan, lat: Array, lon: Array, furthest: float) -> Array:
     """In km, from the land of a transform's own grid if there is any, or else the coastline."""
     own = plan.pipeline.own_grid
@@ -95,7 +100,7 @@ def _from_land(plan: Plan, lat: Array, lon: Array, furthest: float) -> Array:
         side = np.sqrt(np.median(grid.cell_area))
         return distance_to_own_land(grid, np.isnan(own.whole.values), lat, lon) - float(side) / 2
     box = _land_near(Grid("sites", lat, lon), furthest)
-    km = coast.distance_to_coast(lat, lon, within=box, lakes=plan.method.lakes)
+    km = coast.distance_to_coast(lat, lon, within=box, lakes=_has_lakes(plan))
     return np.asarray(np.fmin(km, 2 * furthest))
 
 
@@ -130,7 +135,11 @@ def _raster(grid: Grid, finest: float) -> tuple[Array, Array, float]:
     spans = np.array([north - south, (east - west) * shrink]) * KM_PER_DEGREE
     step = max(finest, np.sqrt(spans.prod() / _TRACED_POINTS))
     rows, columns = np.ceil(spans / step).astype(int) + 2
-    return np.linspace(south, north, rows).clip(-90, 90), np.linspace(west, east, columns), step
+    return (
+        np.linspace(south, north - 1e-9, rows).clip(-90, 90),
+        np.linspace(west, east - 1e-9, columns),
+        step,
+    )
 
 
 def _off_the_coast(km: float, plan: Plan) -> Course:
@@ -138,7 +147,7 @@ def _off_the_coast(km: float, plan: Plan) -> Course:
     north, east = (along.ravel() for along in np.meshgrid(lat, lon, indexing="ij"))
     away = _from_land(plan, north, east, km + 2 * step).reshape(lat.size, lon.size)
     if not plan.pipeline.own_grid:
-        away[coast.land_within(lat, lon, lakes=not plan.method.lakes)] *= -1
+        away[coast.land_within(lat, lon, lakes=not _has_lakes(plan))] *= -1
     text = f"The line is traced at steps of {step:.2g} km, and goes round every island."
     return Course(f"the line {km:g} km offshore", contours(lat, lon, away, km), [Note(text)])
 
@@ -164,8 +173,11 @@ def _seabed(plan: Plan) -> tuple[Array, Array, Array]:
 
 def _at_depth(metres: float, plan: Plan) -> Course:
     lat, lon, depth = _seabed(plan)
-    if not np.any(depth > 0):
+    if not np.any(depth > 0) or isinstance(plan.request.settings.depth, float):
         raise InputError(f"--across depth:{metres:g} needs a bathymetry: give --depth FILE.")
+    level = metres * (1 - 1e-5)  # A flat at just this depth is beyond it, whatever the rounding.
+    if not (least := np.nanmin(depth)) < level < (most := np.nanmax(depth)):
+        raise InputError(f"--across depth:{metres:g}: the depths run from {least:g} to {most:g} m.")
     notes = []
     if not plan.pipeline.own_grid:
         text = (
@@ -174,7 +186,7 @@ def _at_depth(metres: float, plan: Plan) -> Course:
             "depth, nor sheltered by what lies further out."
         )
         notes.append(Note(text, warning=True))
-    return Course(f"the {metres:g} m contour", contours(lat, lon, depth, metres), notes)
+    return Course(f"the {metres:g} m contour", contours(lat, lon, depth, level), notes)
 
 
 def _within(lines: Sequence[Array], grid: Grid) -> Iterator[Array]:

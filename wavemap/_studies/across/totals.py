@@ -9,6 +9,7 @@ import pandas as pd
 from ..._compiled import Array
 from ..._errors import InputError, Note
 from ..._geography.coast import is_land
+from ..._geography.grid import SAME_PLACE
 from ..._geography.lines import Stencil, Strides, divided, length_of
 from ..._planning.passes import Outcome
 from ..._planning.plan import Plan
@@ -79,7 +80,9 @@ def _sums(outcome: Outcome) -> tuple[Array, Array]:
     values, wanted = layer.values.ravel(), outcome.plan.pipeline.known[flux.BESIDE_THE_LINE]
     cells = np.flatnonzero(wanted & shown_cells(outcome).ravel())
     if not cells.size:
-        raise InputError("--across: the line lies on land, or in cells that have no data.")
+        raise InputError(
+            "--across: the line lies on land, or in cells that have no data or are left blank."
+        )
     found, rows = np.stack(list(values[cells])), np.full(values.size, -1)
     found[:, 0], rows[cells] = found.sum(axis=1), np.arange(cells.size)
     return found, rows
@@ -138,6 +141,25 @@ def _notes(course: Course, totals: Array, found: Array) -> Iterator[Note]:
         yield Note("Where part of the line has no data in a month, that month's total is blank.")
 
 
+def _doubts(plan: Plan, crossing: Crossing, found: Array) -> Iterator[Note]:
+    strides, grid = crossing.strides, plan.grid
+    if (
+        plan.feed.times is not None
+        and (held := found[:, 0, flux.TIME].mean() / plan.feed.span) < 0.95
+    ):
+        text = f"The line has data for {100 * held:.0f} % of the time, and the total takes the rest"
+        yield Note(f"{text} to be the same. If that is ice, give --ice calm.", warning=True)
+    if plan.request.settings.region and grid.kind == "regular":
+        east = (strides.lon - grid.lon.min() + SAME_PLACE) % 360 - 2 * SAME_PLACE
+        north = np.abs(strides.lat - (grid.lat.min() + grid.lat.max()) / 2) - SAME_PLACE
+        rim = (crossing.stencil.own >= 0) & (
+            (east > np.ptp(grid.lon)) | (north > np.ptp(grid.lat) / 2)
+        )
+        if (share := np.average(rim, weights=strides.km)) > _NOTABLE:
+            text = f"{100 * share:.0f} % of the line lies beyond the centres of the region's last"
+            yield Note(f"{text} cells, so a wider --region gives another total.", warning=True)
+
+
 def _line_table(lines: Sequence[Array]) -> pd.DataFrame:
     """With few enough points to draw."""
     step = sum(map(len, lines)) // _DRAWN_POINTS + 1
@@ -170,6 +192,7 @@ def totalled(outcome: Outcome, crossing: Crossing) -> Outcome:
         tables[MONTHLY_TOTAL] = pd.DataFrame({"month": np.arange(1, 13), **months})
     with np.errstate(all="ignore"):
         notes = [*_notes(course, totals, found), *course.notes, *_cover_notes(crossing, counted)]
+    notes += _doubts(plan, crossing, found)
     return replace(
         outcome,
         plan=replace(plan, tables={**plan.tables, **tables}),

@@ -28,7 +28,14 @@ _SHALLOW = 50
 
 def _flag_far(state: State, context: Context) -> dict[str, Flag]:
     reason = f"the buoy is over {_FAR} km away, and its correction may not hold there"
-    return {"far_from_buoy": Flag(context.known["km_from_buoy"] > _FAR, reason)}
+    return {
+        "far_from_buoy": Flag(context.known["km_from_buoy"] > _FAR, reason),
+        "ranked_apart": Flag(
+            context.known["ranked_apart"],
+            "over a tenth of the buoy's times are missing there, so the correction goes by ranks "
+            "at other times, and the power may be a tenth out",
+        ),
+    }
 
 
 _FAR_FROM_BUOY = Metric(
@@ -54,17 +61,22 @@ def _refuse_unfit(plan: Plan, is_fit: bool) -> None:
     raise InputError(f"--calibrate {cause}.")
 
 
-def _quantiles(plan: Plan, pairs: Pairs) -> Array:
-    """Whatever `--start` and `--end` are, so that they change no sea state."""
+def _quantiles(plan: Plan, pairs: Pairs) -> tuple[Array, Array]:
+    """Whatever `--start` and `--end` are; and which of the result's cells are ranked apart."""
     reader = plan.pipeline.reader
     keywords = None if reader.own_grid else reader.keywords
     way = Pipeline(reader.method, reader.inputs, keywords=keywords)
     record = replace(plan.record, period=ALL_TIME)
     metric = ranking(*(pairs.table[name].to_numpy() for name in ("seconds", "weight")))
     [outcome] = run([reading(plan_pipeline(plain(plan.request), plan.source, record, way), metric)])
-    layers = [layer.values for layer in outcome.layers.values() if isinstance(layer, Layer)]
-    whole = np.reshape(layers, (2, record.grid.size, -1))
-    return whole[:, reader.own_grid.sources] if reader.own_grid else whole
+    hs, te, apart = (
+        layer.values.reshape(record.grid.size, -1)
+        for layer in outcome.layers.values()
+        if isinstance(layer, Layer)
+    )
+    own, whole = plan.pipeline.own_grid, np.array([hs, te])
+    apart = apart[own.sources[own.nearest] if own else slice(None), 0]
+    return whole[:, own.sources] if own and reader.own_grid else whole, apart
 
 
 def _buoy_depth(plan: Plan, pairs: Pairs) -> float:
@@ -109,12 +121,12 @@ def calibrated(plan: Plan, *, is_fit: bool = False) -> Plan:
     _refuse_unfit(plan, is_fit)
     pairs = pairs_for(plan)
     quantiles = quantile_table(pairs.table)
+    ranks, apart = _quantiles(plan, pairs)
     errors = error_table(pairs.table, request.context.rho)
-    reader = replace(
-        pipeline.reader, correction=Correction(ratios_in(quantiles), _quantiles(plan, pairs))
-    )
+    reader = replace(pipeline.reader, correction=Correction(ratios_in(quantiles), ranks))
     pipeline = _told(replace(pipeline, fit=_told(reader)) if pipeline.fit else reader)
-    known = {**pipeline.known, "km_from_buoy": distance(*plan.grid.points(), *pairs.place)}
+    km = distance(*plan.grid.points(), *pairs.place)
+    known = {**pipeline.known, "km_from_buoy": km, "ranked_apart": apart}
     request.seen.update(["calibrate", *(f"var {name}" for name in pairs.buoy.feed.quantities)])
     credits = dict.fromkeys(filter(None, (plan.source.credit, pairs.buoy.source.credit)))
     return replace(
