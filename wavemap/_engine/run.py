@@ -31,6 +31,8 @@ STATE_BYTES = 256 * 2**20
 """The most that one thread's states may take. Tiles are made small enough."""
 _PINCH = 4
 """Times that, to keep a chunk whole, on a machine that has the room."""
+_LIGHT = 0.05
+"""The share of `STATE_BYTES` that is started and merged in a few milliseconds."""
 _ENOUGH_ROUNDS = 8
 """Of tasks for each thread. With so many, an uneven last round idles under an eighth of a pass."""
 _CARRIED_CELLS = (256, 8192)
@@ -45,11 +47,16 @@ def _state_bytes(pipeline: Pipeline) -> int:
     return sum(getattr(part, "nbytes", 8) for state in states for part in state.values())
 
 
-def _lane_count(tiles: int, slots: int) -> int:
-    """How many tasks each tile is cut into. Each costs a state and a merge, so few are best."""
+def _lane_count(tiles: int, slots: int, is_light: bool) -> int:
+    """How many tasks each tile is cut into. Each costs a state and a merge.
+
+    Land makes tiles unequal, so where states are light there are more, for the threads to share.
+    """
     for_even_rounds = math.lcm(tiles, slots) // tiles
     for_enough_rounds = math.ceil(_ENOUGH_ROUNDS * slots / tiles)
-    return min(for_even_rounds, for_enough_rounds)
+    return (
+        2 * for_enough_rounds if is_light and tiles > 1 else min(for_even_rounds, for_enough_rounds)
+    )
 
 
 def _lanes(windows: list[Any], count: int) -> list[list[Any]]:
@@ -109,14 +116,18 @@ def _windows(
 
 
 def _scanned(
-    scans: Sequence[Scan], windows: list[Any], scheduler: Scheduler, nodes: int
+    scans: Sequence[Scan],
+    windows: list[Any],
+    scheduler: Scheduler,
+    nodes: int,
+    is_light: bool = False,
 ) -> list[Tally]:
     total = sum(scan.size for scan in scans) * sum(window.length for window in windows)
     with monitored(total, total * nodes) as monitor:
         if len(scans) == len(windows) == 1 and not isinstance(scheduler, Cluster):
             return [scans[0].finish(scans[0].scan(monitor, windows))]  # It need not wait for Dask.
         slots = scheduler.threads * scheduler.tasks_per_thread
-        lanes = _lanes(windows, _lane_count(len(scans), slots))
+        lanes = _lanes(windows, _lane_count(len(scans), slots, is_light))
         return list(scheduler.run(*build_graph(scans, lanes, monitor), monitor, scans[0]))
 
 
@@ -160,7 +171,7 @@ def run(feed: Feed, pipelines: Sequence[Pipeline], scheduler: Scheduler) -> Tall
     ]
     windows = _windows(feed, segments, pipelines, max(own.size for own in cells))
     announce((read for window in windows for read in window.reads.values()), tiles)
-    tallies = _scanned(scans, windows, scheduler, inner_size)
+    tallies = _scanned(scans, windows, scheduler, inner_size, scans[0].size < most * _LIGHT)
     return _together(tallies, cells, shape, sum((each.dropped for each in tallies), feed.dropped))
 
 

@@ -17,9 +17,11 @@ from wavemap import (
     Metric,
     Note,
     Option,
+    kernel,
     physics,
 )
 
+from ..arrays import full
 from ..parsers import Number, Numbers
 from ..transforms.at_depth import BREAKER_INDEX
 from . import storms, tails, thresholds
@@ -45,39 +47,54 @@ def _start(cells: int, context: Context) -> dict[str, Any]:
     return state | sums | {"unseen": np.zeros(cells)}
 
 
-def _highest(values: Array, valid: Array) -> Array:
+def _highest(values: Array, valid: Array, any_valid: Array) -> Array:
     if len(values) == 1:
-        return np.where(valid.any(axis=0), values[0], 0)
+        return np.where(any_valid, values[0], 0)
     return np.asarray(np.where(valid, values, 0).max(axis=0))
+
+
+@kernel
+def _survey(power: Array, hs: Array, offshore: Array) -> tuple[Array, bool, bool]:
+    """Which samples count, whether any is a calm, and whether any that has waves does not."""
+    valid, calm, lacking = np.empty(power.size, np.bool_), False, False
+    for n in range(power.size):
+        valid[n] = counts = power[n] == power[n]
+        calm, lacking = calm | (hs[n] == 0), lacking | ((offshore[n] > 0) & ~counts)
+    return valid, calm, lacking
 
 
 def _note_unseen(state: dict[str, Any], batch: Batch, valid: Array) -> None:
     """A height with no period has no power, and cannot go through a transform, so it is a gap."""
     hs, cells = batch.offshore.hs, batch.cells
-    if (lacking := (hs > 0) > valid).any():
-        unseen = np.where(lacking & np.isnan(batch.offshore.te), hs, 0)
-        state["unseen"][cells] = np.fmax(state["unseen"][cells], np.fmax.reduce(unseen, axis=0))
+    unseen = np.where(~valid & np.isnan(batch.offshore.te), hs, 0)
+    state["unseen"][cells] = np.fmax(state["unseen"][cells], np.fmax.reduce(unseen, axis=0))
 
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     assert batch.time is not None
-    hs, valid, highest = thresholds.heights_of(batch), batch.power == batch.power, state["highest"]
+    hs, highest = thresholds.heights_of(batch), state["highest"]
+    offshore = full(batch.offshore.hs, hs.shape)
+    valid, has_calms, is_lacking = _survey(batch.power.ravel(), hs.ravel(), offshore.ravel())
+    valid = valid.reshape(hs.shape)
     level = highest.levels(batch.cells) if highest else state["threshold"][batch.cells]
-    seas = hs, batch.offshore.hs, valid
-    found = storms.follow(state, batch.cells, seas, batch.time, batch.weight, level)
+    found = storms.follow(
+        state, batch.cells, (hs, offshore, valid), batch.time, batch.weight, level
+    )
     if highest:
         highest.add(found)
     else:
         storms.add_spells(state, found, state["threshold"], context)
-    _note_unseen(state, batch, valid)
+    if is_lacking:
+        _note_unseen(state, batch, valid)
     te, with_waves = batch.sea.te, None
-    if (hs == 0).any():
+    if has_calms:
         te, with_waves = np.where(hs > 0, te, np.nan), hs > 0
     state["sums"][:, batch.cells] += [batch.total(x) for x in (None, batch.power, te, with_waves)]
     limit = np.atleast_2d(batch.sea.extra.get("hs_limit", np.inf))
     bounds = state["bounds"][:, batch.cells]
     changed = np.full((1, 1), batch.sea.hs is not batch.offshore.hs)
-    np.fmax(bounds, [_highest(x, valid) for x in (limit, batch.seabed.depth, changed)], out=bounds)
+    given, any_valid = (limit, batch.seabed.depth, changed), batch.total() > 0
+    np.fmax(bounds, [_highest(x, valid, any_valid) for x in given], out=bounds)
 
 
 def _merge(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:

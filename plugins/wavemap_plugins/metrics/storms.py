@@ -96,9 +96,34 @@ def _join(spells: Array, separation: float) -> Array:
     return spells[:count].copy()
 
 
+@kernel
+def _by_cell(spells: Array) -> Array:
+    """Sorted by cell, and else in the order that they had."""
+    cells = spells[:, _CELL].astype(np.int64)
+    counts, ordered = np.bincount(cells), np.empty_like(spells)
+    places = np.cumsum(counts) - counts
+    for row, cell in enumerate(cells):
+        for column in range(spells.shape[1]):
+            ordered[places[cell], column] = spells[row, column]
+        places[cell] += 1
+    return ordered
+
+
 def _joined(spells: Array, context: Context) -> Array:
-    by_cell = spells[np.argsort(spells[:, _CELL], kind="stable")]
-    return _join(by_cell, context.options["storm_separation"] * _HOUR)
+    return _join(_by_cell(spells), context.options["storm_separation"] * _HOUR)
+
+
+@kernel
+def _as_spells(found: Array, stormy: Array) -> Array:
+    spells = np.empty((found.size, 7))
+    for row, high in enumerate(found):
+        cell, time = high["cell"], high["time"]
+        stormy[cell] = min(stormy[cell], high["offshore"])
+        spells[row, _CELL], spells[row, _PEAK] = cell, high["hs"]
+        spells[row, _FIRST_NUMBER] = spells[row, _LAST_NUMBER] = high["number"]
+        spells[row, _FIRST] = spells[row, _LAST] = time
+        spells[row, _END] = time + high["step"]
+    return spells
 
 
 def follow(
@@ -133,10 +158,7 @@ def add_spells(state: dict[str, Any], found: Array, threshold: Array, context: C
     """Of the `found` samples, which come in the order of time, keep those in storms."""
     # A height that is the threshold but for rounding is not over.
     found = over_level(found, threshold * (1 + 1e-6))
-    np.fmin.at(state["stormy"], found["cell"], found["offshore"].astype(float))
-    numbers, times = found["number"], found["time"]
-    columns = found["cell"], numbers, numbers, times, times, times + found["step"], found["hs"]
-    state["spells"].append(_joined(np.column_stack(columns), context))
+    state["spells"].append(_joined(_as_spells(found, state["stormy"]), context))
 
 
 def counts_of(state: dict[str, Any]) -> Array:

@@ -44,16 +44,39 @@ def heights_of(batch: Batch) -> Array:
     return full(np.asarray(hs, np.float32), batch.power.shape)
 
 
-def _percentile(bins: Any, context: Context) -> Array:
-    """From the sums of w, wHs and wHs². Within a bin, heights are taken as even about the bin's
-    own mean, with its own variance, which is exact for a buoy that reports to 0.1 m."""
-    running = np.cumsum(bins[0], axis=1)
-    target = running[:, -1] * context.options["storm_percentile"] / 100
-    at = np.arange(len(running)), np.argmax(running >= target[:, np.newaxis], axis=1)
-    weight, first, second = (totals[at] for totals in bins)
+def _within(sums: Any, over: Array) -> Array:
+    """The percentile, from its bin's sums of w, wHs and wHs², and the weight there that is `over`.
+
+    The heights are taken as even about the bin's own mean, with its own variance, which is exact
+    for a buoy that reports to 0.1 m.
+    """
+    weight, first, second = sums
     mean = first / weight
     width = np.sqrt(12 * np.maximum(second / weight - mean**2, 0))
-    return np.asarray(mean + width * (0.5 - (running[at] - target) / weight))
+    return np.asarray(mean + width * (0.5 - over / weight))
+
+
+@kernel
+def _locate(weights: Array, tails: Array) -> tuple[Array, Array]:
+    """From the top: the bin in which each cell's `tails` end, and how much of them lies in it."""
+    places, rest = np.zeros(len(weights), np.int64), tails.copy()
+    for cell in range(len(weights)):
+        place = weights.shape[1] - 1
+        while place and weights[cell, place] <= rest[cell] + 1e-9 * tails[cell]:
+            rest[cell], place = rest[cell] - weights[cell, place], place - 1
+        places[cell] = place
+    return places, rest
+
+
+def _tail(context: Context) -> float:
+    return float(1 - context.options["storm_percentile"] / 100)
+
+
+def _from_bins(state: dict[str, Any], context: Context) -> dict[str, Layer]:
+    bins = state["bins"]
+    places, over = _locate(bins[0], _tail(context) * bins[0].sum(axis=1))
+    heights = _within(bins[:, np.arange(places.size), places], over)
+    return {"storm_threshold": Layer(heights, "m", "storm threshold")}
 
 
 def _count_heights(state: dict[str, Any], batch: Batch, context: Context) -> None:
@@ -67,16 +90,14 @@ _THRESHOLD = Metric(
     name="storm-threshold",
     start=lambda cells, context: {"bins": np.zeros((3, cells, _BINS.size))},
     update=_count_heights,
-    finish=lambda state, context: {
-        "storm_threshold": Layer(_percentile(state["bins"], context), "m", "storm threshold")
-    },
+    finish=_from_bins,
     pooled=True,
 )
 
 
 def _kept(context: Context) -> float:
     """The most samples that can lie over the percentile."""
-    share = 1 - context.options["storm_percentile"] / 100
+    share = _tail(context)
     return (
         _CROWDING * share * sum(context.years.values()) / context.step if context.step else np.inf
     )
@@ -109,11 +130,14 @@ def _raise(found: Array, bins: Array, counts: Array, floors: Array, over: Array,
 @kernel
 def over_level(found: Array, levels: Array) -> Array:
     """Those that are over their cell's level."""
-    kept, count = np.empty_like(found), 0
-    for n in range(found.size):
-        kept[count] = found[n]
-        count += found[n]["hs"] > levels[found[n]["cell"]]
-    return kept[:count].copy()
+    count = 0
+    for high in found:
+        count += high["hs"] > levels[high["cell"]]
+    kept, count = np.empty(count + 1, found.dtype), 0
+    for high in found:
+        kept[count] = high
+        count += high["hs"] > levels[high["cell"]]
+    return kept[:count]
 
 
 @dataclass
@@ -157,6 +181,7 @@ class Highest:
     def merge(self, later: "Highest", before: Array) -> None:
         """`before` is how many samples each cell had until then."""
         self.floors = np.maximum(self.floors, later.floors)
+        self.counts += later.counts
         for part in later.parts:
             self.parts.append(part := part.copy())
             part["number"] += before[part["cell"]].astype(np.uint32)
@@ -170,9 +195,10 @@ class Highest:
 
     def thresholds(self, seconds: Array, context: Context) -> Array:
         """The rest of each cell's `seconds` are in calms, or too low to matter."""
-        found, size = self.together(), self.counts.size
-        hs, place = found["hs"].astype(float), _BINS.size * found["cell"].astype(int)
-        place += _BINS.position(hs).astype(int)
-        bins = [np.bincount(place, hs**n, size).reshape(self.counts.shape) for n in range(3)]
-        bins[0][:, 0] += np.rint(seconds / context.step) - bins[0].sum(axis=1)
-        return _percentile(bins, context)
+        samples, found = np.rint(seconds / context.step), self.together()
+        places, over = _locate(self.counts, _tail(context) * samples)
+        hs = found["hs"].astype(float)
+        there = _BINS.position(hs).astype(int) == places[found["cell"]]
+        sums = [np.bincount(found["cell"][there], hs[there] ** n, places.size) for n in range(3)]
+        sums[0] = np.where(places, sums[0], samples - self.counts[:, 1:].sum(axis=1))
+        return _within(sums, over)

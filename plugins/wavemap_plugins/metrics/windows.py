@@ -7,6 +7,7 @@ marks. To merge, they are played to the earlier state.
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -25,78 +26,80 @@ _ROUND = 300
 _SLACK = 0.1
 """Of a step, by which a window may fall short."""
 
-# A cell's row. It is unsettled from _ASKED and calm since _CALM, and its last sample and step are
-# _LAST and _STEP. After _NOTED come that many marks: a time, a step and a kind.
-_ASKED, _CALM, _LAST, _STEP, _NOTED, _MARKS = range(6)
 _MOST_MARKS = 4
 """Calm, rough, calm and its end. A short calm between two rough spells is not kept."""
+_CELL = np.dtype(
+    [(name, float) for name in ("asked", "calm", "last", "step")]
+    + [("noted", int), ("marks", float, (_MOST_MARKS, 3)), ("sums", float, (12, 5))]
+)
+"""It is unsettled from `asked`, and calm since `calm`. Its last sample was at `last`, for a `step`.
+Of its `marks`, each a time, a step and a kind, so many are `noted`."""
 
 
 @kernel
 def _tally(
-    sums: Array, months: Array, kind: int, first: float, end: float, step: float, goal: float
+    cell: Any, months: Array, kind: int, first: float, end: float, step: float, goal: float
 ) -> None:
     """Add the times from `first` to `end`, which wait for `goal`, each to its own month."""
-    n = max(int(np.searchsorted(months[0], first, side="right")) - 1, 0)
+    n = len(months) - 1
+    while n and months[n, 0] > first:
+        n -= 1
     while first < end:
         until = end
-        if n + 1 < months.shape[1] and months[0, n + 1] < end:
-            until = min(first + np.ceil((months[0, n + 1] - first) / step - 1e-9) * step, end)
-        month = int(months[1, n])
-        sums[month, kind] += until - first
+        if n + 1 < len(months) and months[n + 1, 0] < end:
+            until = min(first + np.ceil((months[n + 1, 0] - first) / step - 1e-9) * step, end)
+        month = int(months[n, 1])
+        cell["sums"][month, kind] += until - first
         if kind != STARTS:
-            wait = goal - (first + until - step) / 2
-            sums[month, WAIT if kind == WAITED else WAIT_AT_LEAST] += (until - first) * wait
+            wait = (until - first) * (goal - (first + until - step) / 2)
+            cell["sums"][month, WAIT if kind == WAITED else WAIT_AT_LEAST] += wait
         first, n = until, n + 1
 
 
 @kernel
-def _mark(
-    row: Array, sums: Array, months: Array, length: float, time: float, step: float, kind: int
-) -> None:
-    """From `time` the cell is of this kind. `step` is that of the sample before."""
-    asked, since = row[_ASKED], row[_CALM]
-    even = np.rint(step / _ROUND) * _ROUND if step > 2 * _ROUND else step
-    last_start = time - (max(np.ceil(length / even - _SLACK), 1) - 1) * even
-    is_window = kind != CALM and last_start - since >= step / 2
-    if np.isnan(asked):
-        count = int(row[_NOTED])
-        if (
-            count >= 2
-            and kind == ROUGH
-            and not is_window
-            and (count == 3 or row[_MARKS + 2] == ROUGH)
-        ):
-            row[_NOTED] -= 1
-        else:
-            place = _MARKS + 3 * count
-            row[place], row[place + 1], row[place + 2], row[_NOTED] = time, step, kind, count + 1
-    if is_window:
-        if not np.isnan(asked):
-            _tally(sums, months, WAITED, asked, since, step, since)
-            _tally(sums, months, STARTS, since, last_start, step, since)
-        row[_ASKED] = last_start
-    if kind == MISSING:
-        _tally(sums, months, CUT_SHORT, row[_ASKED], last_start, step, last_start)
-        row[_ASKED] = np.inf
-    elif asked == np.inf:
-        row[_ASKED] = time
-    row[_CALM] = time if kind == CALM else np.nan
+def _note(cell: Any, time: float, step: float, kind: int, is_window: bool) -> None:
+    count, marks = cell["noted"], cell["marks"]
+    if kind == ROUGH and not is_window and count >= (2 if marks[0, 2] == ROUGH else 3):
+        cell["noted"] -= 1
+    else:
+        marks[count, 0], marks[count, 1], marks[count, 2] = time, step, kind
+        cell["noted"] += 1
 
 
 @kernel
-def _sample(
-    row: Array, sums: Array, months: Array, length: float, time: float, step: float, kind: int
-) -> None:
-    last, before = row[_LAST], row[_STEP]
+def _mark(cell: Any, months: Array, length: float, time: float, step: float, kind: int) -> None:
+    """From `time` the cell is of this kind. `step` is that of the sample before."""
+    asked, since, last_start = cell["asked"], cell["calm"], time
+    if kind != CALM:
+        even = np.rint(step / _ROUND) * _ROUND if step > 2 * _ROUND else step
+        last_start -= (max(np.ceil(length / even - _SLACK), 1) - 1) * even
+    is_window = kind != CALM and last_start - since >= step / 2
+    if np.isnan(asked):
+        _note(cell, time, step, kind, is_window)
+    elif is_window:
+        _tally(cell, months, WAITED, asked, since, step, since)
+        _tally(cell, months, STARTS, since, last_start, step, since)
+    if is_window:
+        cell["asked"] = last_start
+    if kind == MISSING:
+        _tally(cell, months, CUT_SHORT, cell["asked"], last_start, step, last_start)
+        cell["asked"] = np.inf
+    elif asked == np.inf:
+        cell["asked"] = time
+    cell["calm"] = time if kind == CALM else np.nan
+
+
+@kernel
+def _sample(cell: Any, months: Array, length: float, time: float, step: float, kind: int) -> None:
+    last, before = cell["last"], cell["step"]
     if np.isnan(last):
-        _mark(row, sums, months, length, time, step, kind)
+        _mark(cell, months, length, time, step, kind)
     elif time - last > _GAP * max(step, before):
-        _mark(row, sums, months, length, last + before, before, MISSING)
-        _mark(row, sums, months, length, time, step, kind)
-    elif (kind == CALM) == np.isnan(row[_CALM]):
-        _mark(row, sums, months, length, time, before, kind)
-    row[_LAST], row[_STEP] = time, step
+        _mark(cell, months, length, last + before, before, MISSING)
+        _mark(cell, months, length, time, step, kind)
+    elif (kind == CALM) == np.isnan(cell["calm"]):
+        _mark(cell, months, length, time, before, kind)
+    cell["last"], cell["step"] = time, step
 
 
 @kernel
@@ -110,8 +113,7 @@ def kinds_of(hs: Array, power: Array, limit: float) -> Array:
 
 @kernel
 def _follow(
-    rows: Array,
-    sums: Array,
+    cells: Array,
     months: Array,
     length: float,
     time: Array,
@@ -120,31 +122,32 @@ def _follow(
     changes: Array,
 ) -> None:
     """Only the `changes` are looked at: flat indices of the samples that begin something new."""
-    cells, stride = kinds.shape[1], 1 if steps.shape[1] > 1 else 0
+    stride, sample, start = 1 if steps.shape[1] > 1 else 0, 0, 0
     for change in changes:
-        sample, cell = divmod(change, cells)
-        if sample and kinds[sample - 1, cell] != MISSING:
-            rows[cell, _LAST] = time[sample - 1]
-            rows[cell, _STEP] = steps[sample - 1, cell * stride]
-        if sample < len(kinds) and kinds[sample, cell] != MISSING:
-            step, kind = steps[sample, cell * stride], int(kinds[sample, cell])
-            _sample(rows[cell], sums[cell], months, length, time[sample], step, kind)
+        while change >= start + len(cells):
+            sample, start = sample + 1, start + len(cells)
+        n = change - start
+        if sample and kinds[sample - 1, n] != MISSING:
+            cells[n]["last"], cells[n]["step"] = time[sample - 1], steps[sample - 1, n * stride]
+        if sample < len(kinds) and kinds[sample, n] != MISSING:
+            step, kind = steps[sample, n * stride], int(kinds[sample, n])
+            _sample(cells[n], months, length, time[sample], step, kind)
 
 
 @kernel
-def _play(rows: Array, sums: Array, months: Array, length: float, later: Array) -> None:
-    for cell in range(len(rows)):
-        row, theirs = rows[cell], later[cell]
-        for n in range(int(theirs[_NOTED])):
-            time, step, kind = theirs[_MARKS + 3 * n : _MARKS + 3 * n + 3]
-            if n:
-                _mark(row, sums[cell], months, length, time, step, int(kind))
+def _play(cells: Array, months: Array, length: float, later: Array) -> None:
+    for n in range(len(cells)):
+        ours, theirs = cells[n], later[n]
+        for number in range(theirs["noted"]):
+            time, step, kind = theirs["marks"][number]
+            if number:
+                _mark(ours, months, length, time, step, int(kind))
             else:
-                _sample(row, sums[cell], months, length, time, step, int(kind))
-        if not np.isnan(theirs[_ASKED]):
-            row[_ASKED], row[_CALM] = theirs[_ASKED], theirs[_CALM]
-        if theirs[_NOTED]:
-            row[_LAST], row[_STEP] = theirs[_LAST], theirs[_STEP]
+                _sample(ours, months, length, time, step, int(kind))
+        if not np.isnan(theirs["asked"]):
+            ours["asked"], ours["calm"] = theirs["asked"], theirs["calm"]
+        if theirs["noted"]:
+            ours["last"], ours["step"] = theirs["last"], theirs["step"]
 
 
 @dataclass
@@ -153,25 +156,23 @@ class Windows:
 
     length: float
     """In seconds."""
-    rows: Array
-    sums: Array
-    """Of shape (cell, month, tally)."""
+    cells: Array
     openings: dict[tuple[int, int], float] = field(default_factory=dict)
     """For each year and month, the start of its first day with data."""
 
     @classmethod
-    def empty(cls, cells: int, length: float) -> "Windows":
-        rows = np.full((cells, _MARKS + 3 * _MOST_MARKS), np.nan)
-        rows[:, _NOTED] = 0
-        return cls(length, rows, np.zeros((cells, 12, 5)))
+    def empty(cls, count: int, length: float) -> "Windows":
+        cells = np.zeros(count, _CELL)
+        cells["asked"] = cells["calm"] = cells["last"] = np.nan
+        return cls(length, cells)
 
     @property
     def nbytes(self) -> int:
-        return self.rows.nbytes + self.sums.nbytes
+        return self.cells.nbytes
 
-    def _months(self) -> Array:
-        times = np.fromiter(self.openings.values(), float)
-        return np.array([times, [month - 1 for _, month in self.openings]])
+    def _months(self, until: float = np.inf) -> Array:
+        """A row of when each opens, and which month of the year it is."""
+        return np.array([(t, month - 1) for (_, month), t in self.openings.items() if t <= until])
 
     def follow(
         self, cells: slice, kinds: Array, time: Array, steps: Array, month: tuple[int, int]
@@ -184,22 +185,22 @@ class Windows:
         np.not_equal(kinds[1:], kinds[:-1], out=is_new[1:-1])
         if (skips := np.diff(time)[:, np.newaxis] > _GAP * np.maximum(steps[1:], steps[:-1])).any():
             is_new[1:-1] |= skips
-        own = self.rows[cells], self.sums[cells], self._months(), self.length
+        own = self.cells[cells], self._months(self.openings[month]), self.length
         _follow(*own, time.astype(float), steps, kinds, np.flatnonzero(is_new))
 
     def __iadd__(self, later: "Windows") -> "Windows":
         """Add the stretch that follows."""
         self.openings |= {k: v for k, v in later.openings.items() if k not in self.openings}
-        self.sums += later.sums
+        self.cells["sums"] += later.cells["sums"]
         if self.openings:
-            _play(self.rows, self.sums, self._months(), self.length, later.rows)
+            _play(self.cells, self._months(), self.length, later.cells)
         return self
 
     def tallies(self) -> Array:
-        """Of the whole record, which has a gap on either side."""
-        whole, beyond = (Windows.empty(len(self.rows), self.length) for _ in range(2))
-        whole.rows[:, _ASKED] = np.inf
-        beyond.rows[:, _NOTED : _MARKS + 3] = 1, np.inf, 1, ROUGH
+        """Of shape (cell, month, tally), for a whole record, which has a gap on either side."""
+        whole, beyond = (Windows.empty(len(self.cells), self.length) for _ in range(2))
+        whole.cells["asked"] = np.inf
+        beyond.cells["noted"], beyond.cells["marks"] = 1, (np.inf, 1, ROUGH)
         whole += self
         whole += beyond
-        return whole.sums
+        return np.asarray(whole.cells["sums"])

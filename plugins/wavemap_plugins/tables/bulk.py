@@ -24,10 +24,10 @@ _AT_ONCE = 2**16
 def numbered(cells: Array) -> tuple[Array, Array]:
     """For fixed-width bytes: each one's number among the distinct ones, and the first of each."""
     words = cells.astype(f"S{-(-cells.itemsize // 8) * 8}").view(np.uint64).reshape(cells.size, -1)
-    index = pd.factorize(words[:, 0])[0]
+    index = pd.factorize(words[:, 0], size_hint=_AT_ONCE)[0]
     for word in words.T[1:]:
-        more, distinct = pd.factorize(word)
-        index = pd.factorize(index * distinct.size + more)[0] if distinct.size > 1 else index
+        more, distinct = pd.factorize(word, size_hint=_AT_ONCE)
+        index = pd.factorize(index * distinct.size + more, size_hint=_AT_ONCE)[0]
     return index, np.flatnonzero(np.diff(np.maximum.accumulate(index), prepend=-1))
 
 

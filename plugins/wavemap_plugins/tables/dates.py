@@ -103,13 +103,13 @@ def _split_alike(cells: Array) -> Array:
     cut = 8 if _COMPACT.match(first) else found.end("c") if found else 0
     if not cut:
         raise ValueError(first)
-    letters = np.zeros((cells.size, width + 1), np.uint8)
-    letters[:, :-1] = cells.view(np.uint8).reshape(-1, width)
-    fields = np.empty((cells.size, 6))
-    for part, own in ((slice(cut), slice(4)), (slice(cut, None), slice(4, None))):
+    letters, fields = cells.view(np.uint8).reshape(-1, width), np.empty((cells.size, 6))
+    for part, own in ((slice(cut), range(4)), (slice(min(cut, width - 1), None), range(4, 6))):
         texts = np.ascontiguousarray(letters[:, part])
         index, firsts = numbered(texts.view(f"S{texts.shape[1]}")[:, 0])
-        fields[:, own] = np.array([_split(cell) for cell in Packed(cells[firsts])])[:, own][index]
+        distinct = np.array([_split(cell) for cell in Packed(cells[firsts])])
+        for column in own:
+            fields[:, column] = distinct[index, column]
     return fields
 
 

@@ -105,7 +105,11 @@ def places_of(table: Table, crs: str | None = None, times: Array | None = None) 
     named = [(len(pd.unique(own)), own) for own in map(_names, table.with_role("site"))]
     if named and times is not None and count > 10 and pd.Index(times).is_unique:
         named = [(distinct, own) for distinct, own in named if distinct < count]
-    names = max(named, key=lambda pair: pair[0])[1] if named else np.full(count, name, object)
+    names = (
+        max(named, key=lambda pair: pair[0])[1]
+        if named
+        else np.broadcast_to(np.array(name, object), count)
+    )
     if not table.with_role("lat") and (found := _from_xy(table, names, crs)):
         is_one = found.xy is not None and np.isfinite(lat) and times is not None
         if not (is_one and pd.Index(times).is_unique):

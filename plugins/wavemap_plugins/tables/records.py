@@ -31,10 +31,16 @@ _BANDS = {
 _HOURLY_EXPORT = "The hourly exports of the DOE hindcast may give Cartesian directions."
 
 
-def _review_repeats(frame: pd.DataFrame, keys: list[Array], lines: Array) -> list[Note]:
-    repeated = pd.DataFrame(dict(enumerate(keys))).duplicated().to_numpy()
-    if not repeated.any():
+def _review_repeats(
+    known: Mapping[str, Array], rows: Array, keys: list[Array], lines: Sequence[int]
+) -> list[Note]:
+    """Of these `rows`, by their times and sites."""
+    if pd.Index(keys[0]).is_unique:
         return []
+    if not (repeated := pd.DataFrame(dict(enumerate(keys))).duplicated().to_numpy()).any():
+        return []
+    frame = pd.DataFrame({name: own[rows] for name, own in known.items()}, range(rows.size))
+    lines = [lines[row] for row in rows.tolist()]
     first = frame.groupby(keys).transform("first")
     differing = np.flatnonzero(((frame != first) & frame.notna()).any(axis=1))
     if differing.size > 0.2 * len(frame):
@@ -142,6 +148,9 @@ def _distinct(names: list[str]) -> list[str]:
 
 def _coordinates(places: Places, rows: Array, site: Array, station: str) -> dict[str, Any]:
     """Each site has its commonest spelling, and its median position."""
+    is_fixed = all(pd.Series(own).nunique(dropna=False) == 1 for own in (places.lat, places.lon))
+    if is_fixed and not site.any() and np.all(places.names == places.names[0]):
+        rows, site = rows[:1], site[:1]
     spellings = pd.DataFrame({"site": site, "name": places.names[rows]}).value_counts(sort=False)
     names = [name or station for _, name in spellings.groupby("site").idxmax()]
     first = np.unique(site, return_index=True)[1]
@@ -185,9 +194,8 @@ def to_dataset(table: Table, options: Mapping[str, Any], station: str = "") -> x
         undated = dataset.assign_attrs(wavemap_undated="true")
         dataset = undated if order_of_rows.any() else dataset.isel(time=0, drop=True)
     else:
-        known = {c.name: values[c.name].numbers[rows] for c in columns if c.known}
-        frame = pd.DataFrame(known, index=range(rows.size))
-        notes += _review_repeats(frame, [times[rows], site], np.asarray(table.lines)[rows])
+        known = {c.name: values[c.name].numbers for c in columns if c.known}
+        notes += _review_repeats(known, rows, [times[rows], site], table.lines)
         dataset = _pivot(values, rows, times[rows], site, True)
     dataset = dataset.assign_coords(_coordinates(places, rows, site, station))
     dataset = _with_depth(dataset, facts, notes)
