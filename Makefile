@@ -8,6 +8,9 @@ BENCHMARK_DIR ?= out/benchmark
 demo: .venv/.wavemap
 	$(BIN)/wavemap map portugal --metric variability --metric direction --metric percentiles \
 		--format png,html -o out/demo
+	$(BIN)/wavemap map mediterranean --range 0,12 -o out/mediterranean
+	$(BIN)/wavemap map portugal --transform propagate --set resolution=1000 \
+		--region -9.8,38.2,-8.7,39.6 -o out/shelter
 
 test: .venv/.dev
 	WAVEMAP_DATA=$(DATA) $(BIN)/pytest -n auto
@@ -24,6 +27,7 @@ accuracy: .venv/.wavemap
 
 benchmarks: .venv/.benchmarks
 	$(BIN)/python benchmarks/run.py $(BENCHMARK_DIR)
+	$(BIN)/python benchmarks/slow_paths.py $(BENCHMARK_DIR) $(DATA)
 	$(BIN)/python benchmarks/coast_speed.py $(DATA)
 	$(BIN)/python benchmarks/wind_speed.py
 

@@ -94,6 +94,18 @@ def wavemap_warm(folder: Path) -> dict:
     return {"seconds": time.perf_counter() - start}
 
 
+def wavemap_inflations(path: Path) -> dict:
+    """How many chunks are inflated for `percentiles`."""
+    import deflate
+
+    import wavemap
+
+    calls, inflate = [], deflate.zlib_decompress
+    deflate.zlib_decompress = lambda *given: calls.append(1) or inflate(*given)
+    wavemap.assess(path, metric="percentiles")
+    return {"inflations": len(calls)}
+
+
 def mhkit_cell(folder: Path) -> dict:
     """Seconds for each sea state of one cell: a spectrum each, then one call for the flux."""
     import pandas as pd

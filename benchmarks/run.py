@@ -2,7 +2,7 @@
 
     python benchmarks/run.py FOLDER
 
-FOLDER gets the archive, about 6 GB, which is kept for the next run. Each time is that of a whole
+FOLDER gets the archive, about 8 GB, which is kept for the next run. Each time is that of a whole
 process unless a row says otherwise, and is the best of three.
 """
 

@@ -1,8 +1,9 @@
-"""Make the built-in grids `portugal` and `ireland` again, from their records.
+"""Make the built-in grids `portugal`, `ireland` and `mediterranean` again.
 
-    python grids/remake.py FOLDER
+    python grids/remake.py FOLDER [NAME...]
 
-FOLDER holds era5-portugal/ and era5-ireland-wind/. Only statistics are kept.
+FOLDER holds era5-portugal/, era5-ireland-wind/ and grids/era5-mediterranean-scatter.nc.
+Only statistics are kept.
 """
 
 import subprocess
@@ -24,7 +25,29 @@ FITS = {
         *("--var", "wind_speed=__xarray_dataarray_variable__"),
         *("--credit", "Contains modified Copernicus Climate Change Service information (ERA5)"),
     ],
+    "mediterranean": [
+        "grids/era5-mediterranean-scatter.nc",
+        *("--credit", "Contains modified Copernicus Climate Change Service information (ERA5)"),
+    ],
 }
+BIAS = (
+    "Te comes from Tp in these tables. Off Portugal that puts the mean 6 % above that from ERA5's "
+    "own Te, and from 2 % under it to 24 % over in single cells."
+)
+KEPT_BITS = 5
+"""Of each probability, which is then within 1.6 %, at random. That keeps the file small."""
+
+
+def shrink(climate: xr.Dataset) -> None:
+    """For `mediterranean`, with what its source does not say in its attributes."""
+    bits, dropped = climate["scatter_probability"].values.view("u4"), 23 - KEPT_BITS
+    bits[...] = (bits + (1 << dropped - 1)) >> dropped << dropped
+    climate["scatter_probability"].encoding = {"zlib": True, "complevel": 9, "shuffle": True}
+    climate.attrs |= {
+        "time_coverage_start": "2010-01-01T00:00:00",
+        "time_coverage_end": "2019-12-31T23:00:00",
+        "warnings": f"{climate.attrs.get('warnings', '')}\n{BIAS}".strip(),
+    }
 
 
 def remake(name: str, folder: Path) -> None:
@@ -35,10 +58,12 @@ def remake(name: str, folder: Path) -> None:
     climate = xr.load_dataset(made)
     del climate.attrs["settings"]
     climate.attrs["history"] += f": {' '.join(command)}"
+    if name == "mediterranean":
+        shrink(climate)
     climate.to_netcdf(target)
     made.unlink()
 
 
 if __name__ == "__main__":
-    for grid in FITS:
+    for grid in sys.argv[2:] or FITS:
         remake(grid, Path(sys.argv[1]))

@@ -95,6 +95,28 @@ def close(actual, expected, rtol=1e-5):
     np.testing.assert_allclose(actual, expected, rtol=rtol)
 
 
+def colours(ax, *places):
+    """The colour on the finished picture at each (lat, lon)."""
+    import cartopy.crs as ccrs
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    canvas = FigureCanvasAgg(ax.figure)
+    canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba())[::-1, :, :3] / 255
+    to_pixels = (
+        ccrs.PlateCarree()._as_mpl_transform(ax) if hasattr(ax, "projection") else ax.transData
+    )
+    return [
+        pixels[int(y), int(x)] for x, y in to_pixels.transform([place[::-1] for place in places])
+    ]
+
+
+def is_colour(found, expected):
+    from matplotlib.colors import to_rgb
+
+    return np.allclose(found, to_rgb(expected), atol=0.02)
+
+
 def public_surface():
     """A line for each public name, argument, attribute, hook and flag."""
     yield from (f"hook {name}" for name in HOOKS)

@@ -52,7 +52,13 @@ def make_downloads(folder):
         ("README.md", ["maps/index.html", "nazare/power_rose.png", "portugal.png"]),
         (
             "docs/tutorial.md",
-            ["atlas/index.html", "atlas/ranking.csv", "figure/power_mean.pdf", "winter.png"],
+            [
+                "check/quantiles.png",
+                "coast/ranking.csv",
+                "best/contour.png",
+                "figure/power_mean.pdf",
+                "winter.png",
+            ],
         ),
         (
             "docs/plugins.md",

@@ -31,6 +31,19 @@ class Note:
     warning: bool = False
 
 
+class Routine(Note):
+    """An assumption that is all but certain, or is said elsewhere. The short summary omits it."""
+
+
+ROUTINE = "wavemap_routine"
+"""The attribute of a result that says which of its assumptions those are, counting from 0."""
+
+
+def routine_among(notes: Iterable[Note], assumptions: str) -> list[int]:
+    texts = {" ".join(note.text.split()) for note in notes if isinstance(note, Routine)}
+    return [n for n, text in enumerate(assumptions.splitlines()) if text in texts]
+
+
 def note_attributes(notes: Iterable[Note]) -> dict[str, str]:
     """As a Dataset holds them."""
     unique = list(dict.fromkeys(replace(note, text=" ".join(note.text.split())) for note in notes))

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-ROLE, ANGLE = "wavemap_role", "wavemap_angle"
+ROLE, ANGLE, SUBJECT = "wavemap_role", "wavemap_angle", "wavemap_subject"
 ROLES = ("headline", "detail", "diagnostic")
 
 

@@ -133,7 +133,17 @@ class Settings:
 NAMES = tuple(item.name for item in fields(Settings) if item.name != "flags")
 LOOK = ("format", "layer", "projection", "cmap", "range")
 RANKING = ("rank", "lowest", "top", "min_depth", "max_depth", "max_distance")
-NO_SETTINGS = (*LOOK, *RANKING, "inputs", "against", "output", "config", "as_json", "command")
+NO_SETTINGS = (
+    *LOOK,
+    *RANKING,
+    "inputs",
+    "against",
+    "output",
+    "config",
+    "as_json",
+    "verbose",
+    "command",
+)
 """The command line's other flags, and the other keys of a settings file."""
 OWN_FLAGS = (*NAMES, *NO_SETTINGS, "json", "help")
 

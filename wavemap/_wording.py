@@ -1,8 +1,12 @@
 """Numbers and units as they are shown to people."""
 
+import calendar
+
 import numpy as np
 import pandas as pd
 import xarray as xr
+
+from ._geography.grid import Grid
 
 _UNITS = {
     "kW m-1": "kW/m",
@@ -28,6 +32,24 @@ def number(value: float, figures: int = 3) -> str:
 def units_of(layer: xr.DataArray) -> str:
     units = str(layer.attrs.get("units", ""))
     return _UNITS.get(units, units)
+
+
+def title_of(layer: xr.DataArray) -> str:
+    text = str(layer.attrs.get("long_name", layer.name))
+    return text[:1].upper() + text[1:]
+
+
+def step_dim(layer: xr.DataArray) -> str | None:
+    """The dimension that is not space, if there is one."""
+    return next((str(dim) for dim in layer.dims if dim not in Grid.of_result(layer).dims), None)
+
+
+def step_titles(layer: xr.DataArray, dim: str) -> list[str]:
+    forms = {"percentile": "Percentile {:g}", "return_period": "{:g} years", "sector": "From {:g}°"}
+    values = layer[dim].values.tolist()
+    return [
+        calendar.month_abbr[v] if dim == "month" else forms.get(dim, "{}").format(v) for v in values
+    ]
 
 
 def table_text(table: pd.DataFrame) -> list[list[str]]:

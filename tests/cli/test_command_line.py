@@ -16,7 +16,7 @@ from wavemap._output import exports
 
 
 def test_a_map_and_its_summary(cli):
-    code, out, err = cli("map", "north-atlantic", "-o", "out")
+    code, out, err = cli("map", "north-atlantic", "-o", "out", "--verbose")
     assert code == 0
     for fact in (
         "5 sites",
@@ -32,6 +32,54 @@ def test_a_map_and_its_summary(cli):
     assert {"resource.nc", "settings.toml", "power_mean.png", "power_cov.png"} <= {
         p.name for p in Path("out").iterdir()
     }
+
+
+def test_the_summary_leads_with_the_answer_and_fits_a_screen(cli):
+    record = waves(2200, step=12).rename(hs="swh", te="mwp", direction="mwd")
+    metrics = [word for n in ("variability", "direction", "extremes") for word in ("--metric", n)]
+    _, out, err = cli("map", saved(record, "a.nc"), *metrics, "--format", "html", "-o", "out")
+    power = (0.490605 * record["swh"] ** 2 * record["mwp"]).mean("time")
+    best = power.isel(power.argmax(...))
+    first, second, third, *_ = out.splitlines()
+    assert f"is {power.min():.1f} to {power.max():.1f} kW/m, with a COV" in first
+    assert f"highest at {best['lat']:g}°N {-best['lon']:g}°W" in second
+    assert "90 % interval" in third
+    assert "Open out/index.html" in out
+    assert sum(len(line) // 100 + 1 for line in (out + err).splitlines()) <= 30
+    verbose = cli("map", "out/resource.nc", "--format", "none", "-o", "again", "--verbose").out
+    for text in ("hs is swh", "The method is", "storm_rate", "settings.toml"):
+        assert (text in out, text in verbose) == (False, True)
+
+
+def test_a_warning_is_given_once_for_all_cases(cli):
+    methods = "--method", "scatter", "--method", "hs-sm-joint"
+    code, out, err = cli(
+        "compare", "portugal", *methods, "--depth", 9, "--format", "none", "-o", "a"
+    )
+    assert (code, err.count("flagged breaking")) == (0, 1)
+    assert "hs-sm-joint gives" in out.splitlines()[1]
+
+
+def test_the_mediterranean_is_as_its_source():
+    """The source's own tables give these, with the months weighted by their days."""
+    result = wavemap.assess("mediterranean", metric="variability")
+    for lat, lon, *expected in (
+        (40, 7, 11.281, 2.115),
+        (37, 11, 3.856, 2.024),
+        (35, 23, 6.392, 1.880),
+        (43, 32, 3.902, 2.209),
+    ):
+        close(result[["power_mean", "power_cov"]].sel(lat=lat, lon=lon).to_array(), expected, 0.03)
+    assert "6 % above" in result.attrs["warnings"]
+    assert "Copernicus" in result.attrs["credit"]
+
+
+@pytest.mark.parametrize("method", [None, "hs-sm-joint"])
+def test_fit_takes_a_table(method):
+    climate = wavemap.fit("portugal", method=method, region="-11,39,-10,40")
+    found, expected = wavemap.assess(climate), wavemap.assess("portugal", region="-11,39,-10,40")
+    close(found["power_mean"], expected["power_mean"], 0.03 if method else 1e-3)
+    assert ("scatter_month" in climate.coords) == (method is None)
 
 
 def test_json_is_all_that_is_printed(cli):
@@ -202,6 +250,8 @@ def test_site(cli):
         "monthly_climate",
         "power_rose",
         "return_values",
+        "contour",
+        "weather_windows",
         "hs_distribution",
         "period_distribution",
     }

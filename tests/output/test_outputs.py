@@ -10,35 +10,16 @@ import numpy as np
 import pytest
 import xarray as xr
 from matplotlib import pyplot
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 import wavemap
-from support import close, mean_power, saved, waves, wind, written
+from support import close, colours, is_colour, mean_power, saved, waves, wind, written
 from wavemap._render import maps, style
 from wavemap._render.look import Look
 
 
-def colours(ax, *places):
-    """The colour on the finished picture at each (lat, lon)."""
-    canvas = FigureCanvasAgg(ax.figure)
-    canvas.draw()
-    pixels = np.asarray(canvas.buffer_rgba())[::-1, :, :3] / 255
-    to_pixels = (
-        ccrs.PlateCarree()._as_mpl_transform(ax) if hasattr(ax, "projection") else ax.transData
-    )
-    return [
-        pixels[int(y), int(x)] for x, y in to_pixels.transform([place[::-1] for place in places])
-    ]
-
-
 def first_map(result, **look):
-    return next(maps.figures(result, Look(**look)))[1]
-
-
-def is_colour(found, expected):
-    return np.allclose(found, to_rgb(expected), atol=0.02)
+    return next(maps.drawings(result, Look(**look)))[1]()
 
 
 @pytest.mark.parametrize("projection", [None, "lambert", "plate-carree", "robinson", "polar"])

@@ -299,7 +299,17 @@ def test_a_transform_that_gives_its_inputs_cells_for_its_own_is_stopped():
 
 
 def test_roles_are_stored_and_order_the_summary(cli):
-    flags = "--plugin", places.__file__, "--metric", "place", "--metric", "rises", "--depth", 30
+    flags = (
+        "--plugin",
+        places.__file__,
+        "--metric",
+        "place",
+        "--metric",
+        "rises",
+        "--depth",
+        30,
+        "-v",
+    )
     printed = cli("map", saved(waves(), "a.nc"), *flags, "--format", "none", "-o", "out").out
     assert printed.index("  rise ") < printed.index("  latitude ") < printed.index("  bed ")
     result = xr.load_dataset("out/resource.nc")

@@ -92,7 +92,7 @@ def test_mouse(atlas):
     )
     page.select_option("#layer", "power_monthly")
     page.select_option("#step", label="Jul")
-    assert shows(page, "#cell-values", "Jul11.")
+    assert shows(page, "#details", "Jul11.")
     before = view(page)
     page.click("#zoom-in")
     assert np.ptp(view(page)) == pytest.approx(np.ptp(before) / 2, rel=0.01)
@@ -112,7 +112,7 @@ def test_keyboard(atlas):
     page = atlas("map", "portugal")
     page.keyboard.press("Tab")
     page.keyboard.press("ArrowDown")
-    assert page.input_value("#layer") == "power_std"
+    assert page.input_value("#layer") == "power_cov"
     for key in ("Tab",) * 4 + ("ArrowDown", "ArrowRight", "ArrowRight"):
         page.keyboard.press(key)
     assert shows(page, "#cell-name", "41.5°N 10°W")
@@ -175,3 +175,34 @@ def test_compare_and_site(atlas):
     page = atlas("site", "north-atlantic", "--site", "Northern North Sea")
     assert shows(page, "#cell-values", "46.71 kW/m")
     assert page.locator("#pictures img").count() == 3
+
+
+def test_two_cells_and_the_view_are_kept_in_the_address(atlas):
+    metrics = "--metric", "variability", "--metric", "direction", "--across", "37,-10,42,-10"
+    page = atlas("map", "portugal", *metrics, viewport={"width": 1300, "height": 1100})
+    groups = [group.get_attribute("label") for group in page.locator("optgroup").all()]
+    assert groups == ["Headline", "Power and place", "Variability", "Direction", "Diagnostics"]
+    assert page.locator("details:not([open]) summary").all_inner_texts() == ["Diagnostics"]
+    assert "10°W" in page.locator("#map .xtick").all_text_contents()
+    assert shows(page, "#map .legend", "the line of the total")
+    page.click("#pin")
+    page.mouse.click(*pixel(page, 40, -10.5))
+    page.select_option("#layer", "power_monthly")
+    page.select_option("#step", label="Jul")
+    page.click("#zoom-in")
+    page.wait_for_function("() => location.hash.includes('step=6')")
+    before, numbers = view(page), page.inner_text("#cell-values")
+    assert "40°N 10.5°W\t42°N 11°W" in numbers
+    page.reload()
+    page.wait_for_selector("body[data-ready]")
+    assert (page.input_value("#step"), page.inner_text("#cell-values")) == ("Jul", numbers)
+    np.testing.assert_allclose(view(page), before, atol=0.01)
+
+
+def test_a_sites_page_prints_without_its_controls(atlas):
+    page = atlas("site", "portugal", "--at", "40,-10")
+    page.emulate_media(media="print")
+    assert not any(page.is_visible(part) for part in ("#layer", "#hint", "#map"))
+    assert all(
+        page.is_visible(part) for part in ("#answer", "#cell-values", "#pictures", "#credit")
+    )

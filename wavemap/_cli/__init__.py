@@ -11,6 +11,7 @@ from typing import NoReturn
 import click
 
 from .._errors import InputError, PluginError
+from .._output import sharing
 from . import startup
 from .commands import cli
 
@@ -67,6 +68,7 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     startup.collect_seldom()
+    sharing.allow_forks()
     code = run()
     gc.freeze()
     sys.exit(code)

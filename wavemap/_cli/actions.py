@@ -39,8 +39,8 @@ def _finish(report: Report, arguments: Arguments, inputs: Sequence[Path]) -> Non
     written, leftovers = publish(report, arguments.destination(), inputs)
     unused = arguments.unused(report.result, bool(report.place)).items()
     notes = [*(no_effect(flag(name), reason) for name, reason in unused), *leftovers]
-    as_json = bool(arguments.values.get("as_json"))
-    summary.show(report.result, report.tables, written, as_json, notes)
+    as_json, verbose = (bool(arguments.values.get(name)) for name in ("as_json", "verbose"))
+    summary.show(report.result, report.tables, written, as_json, notes, verbose=verbose)
 
 
 def _comparison_report(result: xr.Dataset, destination: Destination, places: Any) -> Report:
@@ -76,7 +76,7 @@ def fit(given: Given, registry: Registry) -> None:
     climate = fit(request, arguments.inputs, lambda _: refuse_overwriting(target, request.paths))
     with staged(target.parent, request.paths) as staging:
         write_netcdf(climate, staging.path(target.name))
-    summary.show(climate, {}, staging.written, given["as_json"])
+    summary.show(climate, {}, staging.written, given["as_json"], verbose=True)
 
 
 def compare(given: Given, registry: Registry) -> None:

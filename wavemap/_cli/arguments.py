@@ -18,6 +18,7 @@ from .._settings import (
     NO_SETTINGS,
     OWN_FLAGS,
     RANKING,
+    Settings,
     amended,
     as_list,
     flag,
@@ -109,7 +110,8 @@ class Arguments:
             values.get("cmap"),
             self._limits(),
         )
-        destination = Destination(self.output, list(dict.fromkeys(formats)), look)
+        workers = Settings.of({"workers": values.get("workers")}).workers
+        destination = Destination(self.output, list(dict.fromkeys(formats)), look, workers)
         destination.check()
         return destination
 

@@ -83,6 +83,9 @@ READING = together(
 )
 
 COMPUTING = together(
+    click.option(
+        "-v", "--verbose", is_flag=True, default=None, help="List every layer, assumption and file."
+    ),
     _flag("--scheduler", "ADDRESS", "Run on this Dask cluster."),
     _flag("--workers", "N", "Threads on this machine. Default: one for each core."),
 )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import Note, listed
+from .._errors import ROUTINE, Note, listed
 from .._geography.grid import MOST_SITES, Grid
 from .._roles import by_role
 from .._studies.answer import answer
@@ -17,6 +17,7 @@ from .._wording import number, table_text, units_of
 from .terminal import aligned, print_json, section, warn
 
 _SHOWN_TABLES = {"sites": "Sites", "skill": "Skill", "ranking": "Ranked", TOTAL: "Total"}
+_FIRST_TO_OPEN = ("overview", "power_ratio", "power_mean", "scatter_energy")
 
 
 def site_table(result: xr.Dataset) -> pd.DataFrame:
@@ -103,12 +104,31 @@ def _read_lines(result: xr.Dataset) -> Iterator[str]:
         yield f"{attributes['time_coverage_start']} to {attributes['time_coverage_end']}"
 
 
+def _to_open(written: Sequence[Path]) -> Iterator[str]:
+    names = {path.name: path for path in written}
+    pictures = [name for name in names if name.endswith((".png", ".pdf", ".svg"))]
+    firsts = [name for stem in _FIRST_TO_OPEN for name in pictures if name.startswith(f"{stem}.")]
+    best = [*[*firsts, *pictures][:1], *names.keys() & {"index.html"}] or [*names][:1]
+    if best:
+        count = (
+            f" That folder has {len(names)} files of this run." if names.keys() - {*best} else ""
+        )
+        yield f"Open {' or '.join(str(names[name]) for name in best)}.{count}"
+
+
+def _show_tables(tables: Mapping[str, pd.DataFrame]) -> None:
+    for name, table in tables.items():
+        section(_SHOWN_TABLES[name], _table_lines(table), wrap=False)
+
+
 def show(
     result: xr.Dataset,
     tables: Mapping[str, pd.DataFrame],
     written: Sequence[Path],
     as_json: bool,
     about_files: Sequence[Note] = (),
+    *,
+    verbose: bool = False,
 ) -> None:
     """`about_files` are warnings of this command's own, which the result does not keep."""
     attributes = {key: np.asarray(value).tolist() for key, value in result.attrs.items()}
@@ -116,30 +136,34 @@ def show(
         key: attributes.get(key, "").splitlines()
         for key in ("inputs", "assumptions", "warnings", "plugin_versions")
     }
-    if "power_mean" in result and Grid.of_result(result).kind == "sites":
+    grid, sentences = Grid.of_result(result), list(answer(result))
+    if "power_mean" in result and grid.kind == "sites" and (grid.size > 1 or verbose or as_json):
         tables = {"sites": site_table(result), **tables}
     tables = {name: tables[name] for name in _SHOWN_TABLES if name in tables}
     lists["warnings"] += [note.text for note in about_files]
-    warn(lists["warnings"])
     if as_json:
+        warn(lists["warnings"])
         records = {name: table.to_dict("records") for name, table in tables.items()}
-        print_json(attributes | lists | {"layers": _ranges(result), **records, "files": written})
+        found = {"answer": sentences, "layers": _ranges(result), **records, "files": written}
+        print_json(attributes | lists | found)
         return
+    section("Answer", [*sentences, *(_to_open(written) if sentences else ())])
+    warn(lists["warnings"])
+    routine = () if verbose else np.atleast_1d(attributes.get(ROUTINE, ()))
+    section("Assumed", (text for n, text in enumerate(lists["assumptions"]) if n not in routine))
+    _show_tables(tables)
     stages = [f"{key} {attributes[key]}" for key in ("transform", "metrics") if key in attributes]
-    section("Answer", answer(result))
-    section("Read", _read_lines(result))
+    section("Read", _read_lines(result) if verbose else ["; ".join(_read_lines(result))])
     section(
         "Method", ["; ".join([attributes["method"], *stages, f"ρ = {attributes['rho']:g} kg/m³"])]
     )
-    section("Assumed", lists["assumptions"])
-    section("Result", _range_lines(result), wrap=False)
-    for name, table in tables.items():
-        section(_SHOWN_TABLES[name], _table_lines(table), wrap=False)
     section("Credit", filter(None, [attributes.get("credit")]))
-    section(
-        "Wrote",
-        [f"{written[0].parent}: {listed((path.name for path in written), 60)}"] if written else [],
-    )
+    if not verbose and sentences:
+        section("More", ["--verbose lists every layer, assumption and file."])
+        return
+    section("Layers", _range_lines(result), wrap=False)
+    names = listed((path.name for path in written), 200)
+    section("Wrote", [f"{written[0].parent}: {names}"] if written else [])
 
 
 def show_description(facts: Mapping[str, Any], as_json: bool) -> None:

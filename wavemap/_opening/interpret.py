@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._compiled import Array
-from .._errors import InputError, Note
+from .._errors import InputError, Note, Routine
 from .._records import times
 from .._records.piece import Decoding, Piece
 from .._vocabulary import units
@@ -192,7 +192,8 @@ def _has_own_axes(variable: Variable, dim: str) -> bool:
 def _pieces(variable: Variable, space: Space, clock: Clock | None, rank: float) -> Iterator[Piece]:
     meaning, data = variable.meaning, variable.data
     details = "; ".join(filter(None, [f"by {meaning.basis}", meaning.remark, *variable.remarks]))
-    decision = Note(f"{meaning.quantity} is {variable.name} ({details}).")
+    kind = Note if meaning.remark or variable.remarks else Routine
+    decision = kind(f"{meaning.quantity} is {variable.name} ({details}).")
     known = QUANTITIES.get(meaning.quantity)
     plain = variable.name == meaning.quantity and (known is None or known.climate)
     plain = plain and variable.decoding.scale == Decoding.of(data).scale

@@ -1,10 +1,11 @@
 """Writing all the files of a result into a folder."""
 
 import gc
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
@@ -16,6 +17,7 @@ from .._render.look import Look
 from .._studies.ranking import cell_table
 from . import exports
 from .leftovers import Stamps, earlier_results, review_leftovers
+from .sharing import share_out
 from .staging import Staging, refuse_overwriting, refuse_unwritable, staged
 
 if TYPE_CHECKING:
@@ -42,6 +44,7 @@ class Destination:
     folder: Path
     formats: Sequence[str]
     look: Look
+    workers: int | None = None
 
     @property
     def pictures(self) -> list[str]:
@@ -65,30 +68,46 @@ class Destination:
             exports.check_geotiff(grid)
 
 
-def _figures(report: Report, look: Look) -> Iterator[tuple[str, "Figure"]]:
+def _drawings(report: Report, look: Look) -> Iterator[tuple[str, Callable[[], "Figure"]]]:
     from .._render import maps, style
 
     if not report.place:
-        yield from maps.figures(report.result, look)
+        yield from maps.drawings(report.result, look)
     for chart in report.charts:
-        yield chart.name, style.chart_of(chart, report.result, report.place)
+        yield chart.name, partial(style.chart_of, chart, report.result, report.place)
 
 
-def _write_pictures(
-    staging: Staging, report: Report, destination: Destination, stamps: Stamps
-) -> None:
+def _save(draw: Callable[[], "Figure"], paths: Sequence[Path], stamp: str) -> None:
     import matplotlib as mpl
 
     from .._render import style
 
     with mpl.rc_context(style.RC):
-        for name, figure in _figures(report, destination.look):
-            stamp = stamps.of(name)
-            for form in destination.pictures:
-                key = "Subject" if form == "pdf" else "Description"
-                figure.savefig(staging.path(f"{name}.{form}"), metadata={key: stamp})
-            del figure
-            gc.collect(1)  # A figure's parts refer to each other, and its images are large.
+        figure = draw()
+        for path in paths:
+            key = "Subject" if path.suffix == ".pdf" else "Description"
+            quick: Any = {"pil_kwargs": {"compress_level": 3}} if path.suffix == ".png" else {}
+            figure.savefig(path, metadata={key: stamp}, **quick)
+    del figure
+    gc.collect(1)  # A figure's parts refer to each other, and its images are large.
+
+
+def _save_atlas(report: Report, look: Look, path: Path, stamp: str) -> None:
+    from .._render.atlas import atlas
+
+    page = atlas(report.result, look, report.tables, report.charts, report.place)
+    path.write_text(f"{page}<!-- {stamp} -->\n", "utf-8")
+
+
+def _draw(staging: Staging, report: Report, destination: Destination, stamps: Stamps) -> None:
+    jobs: list[Callable[[], None]] = []
+    for name, draw in _drawings(report, destination.look) if destination.pictures else ():
+        paths = [staging.path(f"{name}.{form}") for form in destination.pictures]
+        jobs.append(partial(_save, draw, paths, stamps.of(name)))
+    if "html" in destination.formats:
+        page = staging.path("index.html"), stamps.of("index")
+        jobs.insert(0, partial(_save_atlas, report, destination.look, *page))
+    share_out(jobs, destination.workers)
 
 
 def publish(
@@ -110,12 +129,6 @@ def publish(
             exports.write_csv(table, staging.path(f"{name}.csv"))
         for name in look.drawn(result) if "tif" in formats else ():
             exports.write_geotiff(result, name, staging.path(f"{name}.tif"), stamps.of(name))
-        if destination.pictures:
-            _write_pictures(staging, report, destination, stamps)
-        if "html" in formats:
-            from .._render.atlas import atlas
-
-            page = atlas(result, look, report.tables, report.charts, report.place)
-            staging.path("index.html").write_text(f"{page}<!-- {stamps.of('index')} -->\n", "utf-8")
+        _draw(staging, report, destination, stamps)
     ours = [*staging.written, *inputs]
     return staging.written, review_leftovers(destination.folder, stamps, earlier, ours)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from .._engine.pipeline import Pipeline
-from .._errors import InputError, Note, listed
+from .._errors import InputError, Note, Routine, listed
 from .._opening.source import Source
 from .._plugins.kinds import Method, Transform
 from .._plugins.registry import Registry
@@ -133,7 +133,7 @@ def _reasons_for_best(registry: Registry, source: Source) -> Iterator[Note]:
     ways = supported(registry, source)
     why = f"the best of those that the input supports ({listed(w.method.name for w in ways)})"
     why = why if ways[1:] else "the only one that the input supports"
-    yield Note(f"The method is {ways[0].method.name}, {why}.")
+    yield Routine(f"The method is {ways[0].method.name}, {why}.")
     heights = source.likely.get("height", ())
     if all_wind(ways[0].reader.inputs) and (heights or source.quantities & set(PERIODS)):
         text = "The input has waves, but no height that wavemap knows, so its wind was used."

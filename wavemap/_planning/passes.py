@@ -31,6 +31,8 @@ class Outcome:
     """Of what came to light in the passes."""
     displaced: Mapping[str, Layers]
     """For each built-in metric, its layers whose names a user's have taken."""
+    givers: Mapping[str, str]
+    """The name of the metric that gave each layer."""
 
 
 Found = list[tuple[Metric, Layers]]
@@ -213,4 +215,4 @@ def _outcome(plan: Plan, found: Found, dropped: Counter[str]) -> Outcome:
         for metric, own in found
         if (lost := {name: layer for name, layer in own.items() if givers[name] != metric.name})
     }
-    return Outcome(plan, layers, notes, displaced)
+    return Outcome(plan, layers, notes, displaced, givers)

@@ -123,7 +123,7 @@ def _with_depth(request: Request, record: Record, whole: Grid) -> Record:
         return record.with_fields(depth=depth)
     mosaic = open_bathymetry(request)
     found, origin = sample_bathymetry(mosaic, record.grid, whole), mosaic.label
-    return record.with_fields(
+    return replace(record, depth_contours=found.contours).with_fields(
         depth=Piece.of_array(origin, found.depth.reshape(shape), notes=found.notes),
         slope=Piece.of_array(origin, found.slope.reshape(shape)),
     )

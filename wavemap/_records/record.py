@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._compiled import Array
+from .._contours import Contours
 from .._errors import InputError, Note
 from .._geography.grid import Grid
 from .._vocabulary.quantities import QUANTITIES
@@ -35,6 +36,8 @@ class Record:
     """Whether its sites are cells that were read out of a grid."""
     notes: tuple[Note, ...] = ()
     """On how its cells were chosen."""
+    depth_contours: Contours | None = None
+    """Of the bathymetry that its depths are from."""
 
     def take(self, index: tuple[Array, ...]) -> Record:
         """The cells at these indices along each dimension of the grid."""

@@ -47,6 +47,8 @@ def usual_steps(times: Array) -> Array:
     """
     if times.size < 2:
         return np.full(times.size, float(HOUR))
+    if not np.ptp(np.diff(times)):
+        return np.full(times.size, float(times[1] - times[0]))
     steps = np.diff(times).astype(float)
     cycle, samples = _cycles(times)
     settled = np.isfinite(cycle)

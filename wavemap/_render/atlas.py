@@ -16,13 +16,15 @@ import pandas as pd
 import xarray as xr
 
 from .._compiled import Array
+from .._contours import contours_of, to_json
 from .._geography.grid import Grid
 from .._geography.shore import own_land
 from .._plugins.values import Chart
+from .._roles import SUBJECT, by_role, role_of
 from .._studies.answer import answer
 from .._studies.ranking import Ranking, rank, wet_cells
-from .._tables import ERRORS, TOTAL
-from .._wording import table_text, units_of
+from .._tables import ERRORS, TOTAL, lines_of
+from .._wording import step_dim, step_titles, table_text, title_of, units_of
 from . import land, style
 from .look import Look
 from .projections import bounds_of
@@ -94,15 +96,38 @@ def _land(grid: Grid, own: Array | None) -> dict[str, Any]:
     }
 
 
+def _group(layer: xr.DataArray) -> str:
+    """The metric that gave it, unless it is a headline or a diagnostic."""
+    subject = str(layer.attrs.get(SUBJECT, "power and place")).capitalize()
+    return {"headline": "Headline", "diagnostic": "Diagnostics"}.get(role_of(layer), subject)
+
+
+def _lines(result: xr.Dataset) -> Iterator[dict[str, Any]]:
+    """Each has a gap between its parts."""
+    depths = json.loads(to_json(contours_of(result)))
+    styles = zip(depths.items(), ("dot", "dash", "solid"), strict=False)
+    named = [(f"{depth} m", parts, dash, 1) for (depth, parts), dash in styles]
+    if course := lines_of(result):
+        named.append(("the line of the total", [part.tolist() for part in course], "solid", 3))
+    middle = np.nanmedian(result["lon"].values)
+    for name, parts, dash, width in named:
+        turn = 360 * round((middle - parts[0][0][0]) / 360)
+        points = [point for part in parts for point in (*part, None)]
+        x, y = [p and p[0] + turn for p in points], [p and p[1] for p in points]
+        yield {"name": name, "x": x, "y": y, "line": {"dash": dash, "width": width}}
+
+
 def _layers(result: xr.Dataset, look: Look, cells: Array) -> Iterator[dict[str, Any]]:
-    for name in look.drawn(result):
+    names = look.drawn(result)
+    for name in names if look.layers else [n for n in by_role(result) if n in names]:
         layer = result[name]
-        dim, scale = style.step_dim(layer), style.scale_of(layer, *look.colouring(layer))
-        steps = style.step_titles(layer, dim) if dim else [""]
+        dim, scale = step_dim(layer), style.scale_of(layer, *look.colouring(layer))
+        steps = step_titles(layer, dim) if dim else [""]
         yield {
             "name": name,
-            "title": style.title_of(layer),
+            "title": title_of(layer),
             "units": units_of(layer),
+            "group": _group(layer),
             "dim": dim,
             "steps": steps,
             "log": name == "power_ratio",
@@ -139,6 +164,15 @@ def _picture(chart: Chart, result: xr.Dataset, place: str) -> dict[str, str]:
         return {"title": chart.title, "png": base64.b64encode(file.getvalue()).decode()}
 
 
+def _about(grid: Grid, wet: Array) -> Grid:
+    """Without the rows and columns at its edges that have no data, but for one."""
+    if grid.kind != "regular" or not wet.any():
+        return grid
+    held = (np.flatnonzero(wet.reshape(grid.shape).any(axis=axis)) for axis in (1, 0))
+    spans = (slice(max(own[0] - 1, 0), own[-1] + 2) for own in held)
+    return grid.take(tuple(np.arange(n)[span] for n, span in zip(grid.shape, spans, strict=True)))
+
+
 def _content(
     result: xr.Dataset,
     look: Look,
@@ -172,12 +206,13 @@ def _content(
     if np.isfinite(grid.lat).any():
         content |= {
             "land": _land(grid, own_land(result)),
-            "bounds": list(map(float, bounds_of(grid))),
+            "bounds": list(map(float, bounds_of(_about(grid, wet)))),
+            "lines": list(_lines(result)),
         }
     lat, lon = grid.points()
     return content | {
         "title": " · ".join(filter(None, [attributes.get("title", "Wave power"), place])),
-        "answer": " ".join(answer(result)),
+        "answer": [line for line in answer(result) if not line.startswith("--")],
         "subtitle": style.subtitle_of(result),
         "inputs": [
             re.split(r"[/\\]", line.rstrip("/"))[-1]

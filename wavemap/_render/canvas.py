@@ -14,15 +14,14 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
-from matplotlib.patheffects import Stroke, withStroke, withTickedStroke
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from .._compiled import Array
 from .._geography.coast import Box
-from .._geography.grid import KM_PER_DEGREE, Grid
-from .._geography.lines import divided
+from .._geography.grid import Grid
 from .._wording import number
-from . import land, style
+from . import inlets, land, style
 from .projections import bounds_of
 
 HATCH = "////"
@@ -31,19 +30,10 @@ _HATCH_COLOUR = "#9a9a9a"  # It shows on dark cells and on light ones.
 _LONLAT = ccrs.PlateCarree()
 _MOST_LABELS = 30
 """More sites' names would overlap."""
-_ARROWS_ACROSS = 22
-"""As many as leave the colours beneath to be read."""
-_DEPTH_LEVELS = (50, 200, 20, 1000, 100, 10, 3000, 5, 2)
-"""In m, the most telling first."""
+_COARSE = 8
+"""Pixels of the image of the land. A smaller cell hides no inlet that would show."""
+_LAND_PIXELS = 600
 _HALO = [withStroke(linewidth=2, foreground="white")]
-COURSE: dict[str, Any] = {
-    "color": "black",
-    "linewidth": 1.1,
-    "path_effects": [
-        Stroke(linewidth=2.6, foreground="white"),
-        withTickedStroke(spacing=7, angle=-90, length=0.5),
-    ],
-}
 
 
 def _round_angles(low: float, high: float, most: int) -> Array:
@@ -123,21 +113,18 @@ class Canvas:
         return np.where(off, np.nan, lat), np.where(off, np.nan, lon)
 
     @cached_property
-    def _cells(self) -> Array:
-        return self.grid.cell_at(*self._places(*self._mesh(self.pixels)))
-
-    @cached_property
-    def _seen(self) -> Box:
+    def seen(self) -> Box:
         """The longitudes and latitudes within the frame."""
         lat, lon = self._places(*self._mesh(200))
         lon = self._middle + (lon - self._middle + 180) % 360 - 180
         return np.nanmin(lon), np.nanmin(lat), np.nanmax(lon), np.nanmax(lat)
 
     @cached_property
-    def _land(self) -> tuple[Path, Path]:
+    def _land(self) -> tuple[Path, Path, Path]:
+        """The land, its coastline and its lakes."""
         if self.own_land is not None:
             return land.own_paths(self.grid, self.own_land, self.project)
-        west, south, east, north = self._seen
+        west, south, east, north = self.seen
         margin = 0.05 * max(east - west, north - south)
         box: Box = (
             max(west - margin, self._middle - 180 + 1e-6),
@@ -147,35 +134,69 @@ class Canvas:
         )
         return land.paths(box, self.project)
 
+    @cached_property
+    def _is_finer_than_the_coast(self) -> bool:
+        is_fine = self.grid.kind != "sites" and np.nanmedian(self.grid.cell_reach) < land.PRECISION
+        return bool(is_fine or self.own_land is not None)
+
+    @cached_property
+    def _dry(self) -> Array:
+        """An image of the land, from the bottom up."""
+        x, y = self._mesh(_LAND_PIXELS)
+        return land.image(self._land[0], self.extent, (y.size, x.size))
+
+    def _pixels_of(self, cells: Array) -> tuple[Array, Array]:
+        """Their centres' rows and columns in the image of the land."""
+        xy = self.project(np.column_stack([own[cells] for own in self.grid.points()[::-1]]))
+        x, y = self._mesh(_LAND_PIXELS)
+        return np.searchsorted(y[1:], xy[:, 1]), np.searchsorted(x[1:], xy[:, 0])
+
+    @cached_property
+    def _cells(self) -> Array:
+        """The cell under each pixel, or −1 where there is none, or none that can see it."""
+        cells = self.grid.cell_at(*self._places(*self._mesh(self.pixels)))
+        shown = np.flatnonzero(np.bincount(cells.ravel() + 1)[1:])
+        side = np.sqrt(np.sum(cells >= 0) / max(shown.size, 1)) * _LAND_PIXELS / self.pixels
+        if self._is_finer_than_the_coast or side < _COARSE or not self._dry.any():
+            return cells
+        centres = np.zeros_like(self._dry)
+        centres[self._pixels_of(shown)] = True
+        hidden = inlets.unseen(self._dry, centres, side)
+        rows, columns = (
+            np.arange(n) * m // n for n, m in zip(cells.shape, hidden.shape, strict=True)
+        )
+        return np.where(hidden[np.ix_(rows, columns)], -1, cells)
+
     def _image(self, values: Array, step: int = 1) -> Array:
         cells = self._cells[::step, ::step]
         return np.append(values.ravel().astype(np.float32), np.float32(np.nan))[cells]
 
-    def base(self, ax: Axes) -> None:
-        """Frame the axes, and draw land and coast."""
-        ground, coastline = self._land
-        # Cells that are finer than the coastline are not hidden under its land.
-        under = self.grid.kind != "sites" and np.nanmedian(self.grid.cell_reach) < land.PRECISION
-        under = under or self.own_land is not None
-        ax.add_artist(
-            PathPatch(
-                ground,
-                facecolor=style.LAND,
-                linewidth=0,
-                zorder=0.5 if under else 2,
-            )
+    def ground(self) -> list[tuple[str, str]]:
+        """The names and colours of what lies under the data, for a legend."""
+        sea = (
+            ("sea", style.SEA) if self.grid.kind == "sites" else ("sea with no data", style.NO_DATA)
         )
+        lakes = [("lake", style.LAKE)] if len(self._land[2]) else []
+        return [("land", style.LAND), sea, *lakes]
+
+    def base(self, ax: Axes) -> None:
+        """Frame the axes, and draw land, lakes and coast."""
+        ground, coastline, lakes = self._land
+        # Cells that are finer than the coastline are not hidden under its land.
+        over = 0.5 if self._is_finer_than_the_coast else 2
+        ax.add_artist(PathPatch(lakes, facecolor=style.LAKE, linewidth=0, zorder=0.4))
+        ax.add_artist(PathPatch(ground, facecolor=style.LAND, linewidth=0, zorder=over))
         ax.add_artist(
             PathPatch(coastline, fill=False, edgecolor=style.COAST, linewidth=0.4, zorder=2.1)
         )
-        ax.set_facecolor(style.NO_DATA)
+        ax.set_facecolor(self.ground()[1][1])
         ax.set(xlim=self.extent[:2], ylim=self.extent[2:])
 
-    def graticule(self, ax: Any, labels: list[str]) -> None:
+    def graticule(self, ax: Any, labels: Sequence[str]) -> None:
         """Meridians and parallels, labelled on these sides."""
         text = {"size": 7.5, "color": style.FAINT}
         inches = ax.get_position().size * ax.figure.get_size_inches()
-        west, south, east, north = self._seen
+        west, south, east, north = self.seen
         meridians, parallels = (
             _round_angles(*span, int(np.clip(size * 1.3, 3, 7)))
             for size, span in zip(inches, ((west, east), (south, north)), strict=True)
@@ -253,71 +274,14 @@ class Canvas:
                 path_effects=_HALO,
             )
 
-    def depth_contours(self, ax: Axes, depth: Array) -> dict[int, str]:
-        """Draw up to three, and give each one's depth and line style."""
-        known = depth[np.isfinite(depth)]
-        crossed = [
-            level for level in _DEPTH_LEVELS if known.size and known.min() < level < known.max()
-        ]
-        lines = dict(zip(sorted(crossed[:3]), ("dotted", "dashed", "solid"), strict=False))
-        if not lines or self.grid.kind == "sites" or min(self.grid.shape) < 2:
-            return {}
-        if self.grid.kind == "mesh":
-            x, y = (along[::6] for along in self._mesh(self.pixels))
-            depth = self._image(depth, 6)
-        else:
-            x, y = self.project(np.column_stack(self.grid.points()[::-1])).T.reshape(
-                2, *depth.shape
-            )
-        for colour, width, dashes in (
-            ("#ffffffa0", 1.6, "solid"),
-            ("black", 0.7, list(lines.values())),
-        ):
-            Axes.contour(
-                ax,
-                x,
-                y,
-                depth,
-                list(lines),
-                colors=colour,
-                linewidths=width,
-                linestyles=dashes,
-                zorder=1.8,
-            )
-        return lines
-
-    def course(self, ax: Axes, lines: Sequence[Array]) -> None:
-        """Lines of (lon, lat), with ticks on the side of the shore."""
-        step = (self._seen[3] - self._seen[1]) * KM_PER_DEGREE / 50
-        for line in lines:
-            Axes.plot(ax, *self.project(divided(line, step)).T, zorder=3.5, **COURSE)
-
-    def arrows(self, ax: Axes, coming_from: Array) -> None:
-        """The way that the waves travel, at cells spread evenly over the map."""
-        cells = np.arange(self.grid.size)
-        if self.grid.kind != "sites":
-            cells = np.unique(self.grid.cell_at(*self._places(*self._mesh(_ARROWS_ACROSS))))
-        cells = cells[(cells >= 0) & np.isfinite(coming_from.ravel()[cells])]
-        lat, lon = (along[cells] for along in self.grid.points())
-        going = np.radians(coming_from.ravel()[cells] + 180)
-        ahead = np.column_stack(
-            [lon + 1e-3 * np.sin(going) / np.cos(np.radians(lat)), lat + 1e-3 * np.cos(going)]
-        )
-        start = self.project(np.column_stack([lon, lat]))
-        step = self.project(ahead) - start
-        step /= np.linalg.norm(step, axis=1, keepdims=True)
-        pivot = "tail" if self.grid.kind == "sites" else "middle"
-        Axes.quiver(
-            ax,
-            *start.T,
-            *step.T,
-            pivot=pivot,
-            scale=3.5 if pivot == "tail" else 5.5,
-            scale_units="inches",
-            units="inches",
-            width=0.017,
-            color="white",
-            edgecolor="black",
-            linewidth=0.35,
-            zorder=3,
-        )
+    def spread(self, across: int, wanted: Array) -> Array:
+        """Of the `wanted` cells, some with their centres on the water, spread evenly."""
+        if self.grid.kind == "sites":
+            return np.flatnonzero(wanted & np.isfinite(self.grid.lat))
+        cells = np.unique(self.grid.cell_at(*self._places(*self._mesh(across))))
+        if self.grid.kind == "regular" and (stride := -(-max(self.grid.shape) // across)) < 4:
+            # With so few cells, a lattice on the page would meet them unevenly.
+            cells = np.arange(self.grid.size).reshape(self.grid.shape)[::stride, ::stride].ravel()
+        cells = cells[(cells >= 0) & wanted[cells]]
+        is_wet = ~self._dry[self._pixels_of(cells)] | self._is_finer_than_the_coast
+        return np.asarray(cells[is_wet])

@@ -10,7 +10,8 @@ from .._errors import InputError, unknown
 from .._geography.grid import Grid
 from .._geography.shore import own_land
 from .._tables import lines_of
-from . import style
+from .._wording import step_dim, title_of
+from . import marks, style
 from .canvas import Canvas
 from .maps import add_colour_bar, flags_of
 from .projections import bounds_of, projection_for
@@ -28,7 +29,7 @@ def draw_on(
         raise unknown("layer", name, map(str, result.data_vars))
     layer = result[name] if isinstance(result, xr.Dataset) else result
     grid = Grid.of_result(layer)
-    if dim := style.step_dim(layer):
+    if dim := step_dim(layer):
         raise InputError(f"{layer.name} has a map for each {dim}. Select one first: .sel({dim}=…).")
     if not np.isfinite(grid.lat).any():
         raise InputError("The result has no position to draw it at. Give one with at=(lat, lon).")
@@ -48,11 +49,11 @@ def draw_on(
     canvas.field(
         ax, np.atleast_1d(layer.values), scale, None if flagged is None else np.atleast_1d(flagged)
     )
-    canvas.course(ax, lines_of(result) if name == "power_mean" else [])
+    marks.course(canvas, ax, lines_of(result) if name == "power_mean" else [])
     canvas.base(ax)
     if own:
         canvas.graticule(ax, ["left", "bottom"])
-        ax.set_title(style.title_of(layer))
+        ax.set_title(title_of(layer))
         if doubts := style.doubts_of(result, figure.get_figwidth()):
             figure.supxlabel("\n".join(doubts), x=0.02, ha="left", size=6.5, color=style.DOUBT)
             figure.subplots_adjust(bottom=0.1 + 0.12 * len(doubts) / figure.get_figheight())

@@ -5,7 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 import shapely
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.path import Path
+from matplotlib.transforms import Affine2D
 
 from .._compiled import Array
 from .._geography import coast
@@ -82,18 +84,40 @@ def _path(parts: list[Array], project: Callable[[Array], Array]) -> Path:
     return Path(vertices[seen], codes)
 
 
-def paths(box: Box, project: Callable[[Array], Array]) -> tuple[Path, Path]:
-    """The land, with its lakes as holes, and the coastline."""
+def _is_lake(ring: Array) -> bool:
+    return not shapely.is_ccw(shapely.linearrings(ring))
+
+
+def paths(box: Box, project: Callable[[Array], Array]) -> tuple[Path, Path, Path]:
+    """The land with its lakes as holes, the coastline, and the lakes."""
     resolution = resolution_for(box)
     outlines = itertools.chain(*_outlines(box, resolution))
     lines = _clipped(
         [shapely.LineString(part) for ring in outlines for part in coast.without_cuts(ring)], box
     )
-    return _path(rings(box, resolution), project), _path(
-        [shapely.get_coordinates(line) for line in lines], project
+    ground, shore = rings(box, resolution), [shapely.get_coordinates(line) for line in lines]
+    return (
+        _path(ground, project),
+        _path(shore, project),
+        _path([*filter(_is_lake, ground)], project),
     )
 
 
-def own_paths(grid: Grid, land: Array, project: Callable[[Array], Array]) -> tuple[Path, Path]:
+def own_paths(
+    grid: Grid, land: Array, project: Callable[[Array], Array]
+) -> tuple[Path, Path, Path]:
     """The same, from a grid's own land."""
-    return _path(own_rings(grid, land), project), _path(own_rings(grid, land, 0.5), project)
+    ground, shore = own_rings(grid, land), own_rings(grid, land, 0.5)
+    return _path(ground, project), _path(shore, project), _path([], project)
+
+
+def image(ground: Path, extent: tuple[float, ...], shape: tuple[int, int]) -> Array:
+    """Which pixels a path fills, from the bottom up."""
+    left, right, bottom, top = extent
+    renderer = RendererAgg(shape[1], shape[0], 72)
+    to_pixels = Affine2D().translate(-left, -bottom)
+    to_pixels.scale(shape[1] / (right - left), shape[0] / (top - bottom))
+    context = renderer.new_gc()
+    context.set_linewidth(0)
+    renderer.draw_path(context, ground, to_pixels, (0, 0, 0, 1))
+    return np.asarray(renderer.buffer_rgba())[::-1, :, 3] > 127

@@ -9,6 +9,15 @@ from .._errors import unknown
 from .._roles import is_angle, role_of
 
 _NOT_DRAWN = ("sample_count", "distance")
+_EVEN = 0.02
+"""Of the highest value, or of 1 for a share: a range that no colours could show."""
+
+
+def _shows_something(layer: xr.DataArray) -> bool:
+    if role_of(layer) != "diagnostic":
+        return True
+    scale = max(float(abs(layer).max()), layer.attrs.get("units") == "1")
+    return bool(layer.max() - layer.min() > _EVEN * scale)
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,11 @@ class Look:
             if role_of(result[name]) == "headline"
             or (name not in _NOT_DRAWN and result[name].notnull().any())
         ]
+
+    def pictured(self, result: xr.Dataset) -> list[str]:
+        """Those that get a picture. A diagnostic does if it is asked for, or differs by place."""
+        names = self.drawn(result)
+        return names if self.layers else [name for name in names if _shows_something(result[name])]
 
     def colouring(
         self, layer: xr.DataArray

@@ -1,8 +1,9 @@
-"""A figure for each layer of a result."""
+"""A figure for each layer of a result, and one sheet of the mean beside the COV."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,18 +15,22 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import NullLocator
 
 from .._compiled import Array
+from .._contours import Contours, contours_of
 from .._geography.grid import Grid
 from .._geography.shore import own_land
 from .._roles import is_angle
 from .._tables import TOTAL, lines_of, tables_of
-from .._wording import number, units_of
-from . import style
-from .canvas import COURSE, HATCH, Canvas
+from .._wording import number, step_dim, step_titles, title_of, units_of
+from . import marks, style
+from .canvas import HATCH, Canvas
 from .look import Look
 from .projections import bounds_of, projection_for
 
-# Margins, in inches.
-_LEFT, _RIGHT, _TOP, _BOTTOM, _GAP, _PANEL_TITLE = 0.7, 1.15, 0.75, 0.95, 0.12, 0.22
+OVERVIEW = "overview"
+
+# Margins and other lengths, in inches.
+_LEFT, _RIGHT, _TOP, _BOTTOM, _GAP, _PANEL_TITLE = 0.65, 0.95, 0.75, 0.4, 0.12, 0.22
+_NARROWEST, _LEGEND_ROW = 4.2, 0.17
 
 
 def flags_of(result: xr.Dataset) -> tuple[Array | None, str]:
@@ -43,7 +48,7 @@ def flags_of(result: xr.Dataset) -> tuple[Array | None, str]:
 
 
 def add_colour_bar(figure: Any, layer: xr.DataArray, scale: style.Scale, **where: Any) -> None:
-    label = units_of(layer) or style.title_of(layer)
+    label = units_of(layer) or ("COV" if layer.name == "power_cov" else "")
     bar = figure.colorbar(
         ScalarMappable(scale.norm, scale.cmap), label=label, extend=scale.extend, **where
     )
@@ -54,6 +59,10 @@ def add_colour_bar(figure: Any, layer: xr.DataArray, scale: style.Scale, **where
         bar.ax.yaxis.set_minor_locator(NullLocator())
     elif is_angle(layer):
         bar.set_label("Degrees clockwise from north")
+        if (scale.norm.vmin, scale.norm.vmax) == (0, 360):
+            bar.set_ticks(
+                range(0, 361, 45), labels=["N", "45", "E", "135", "S", "225", "W", "315", "N"]
+            )
 
 
 def _arrangement(count: int, aspect: float) -> tuple[int, int, float]:
@@ -67,87 +76,161 @@ def _arrangement(count: int, aspect: float) -> tuple[int, int, float]:
     return math.ceil(count / columns), columns, widths[columns]
 
 
-def _legend(figure: Figure, flags: str, contours: dict[int, Any], arrows: bool, total: str) -> None:
-    box: dict[str, Any] = {"edgecolor": style.COAST, "linewidth": 0.4}
-    handles: list[Any] = [
-        Patch(facecolor=style.LAND, label="land", **box),
-        Patch(facecolor=style.NO_DATA, label="sea with no data", **box),
-    ]
-    if flags:
-        handles.append(Patch(facecolor="white", hatch=HATCH, label=flags, **box))
-    handles += [
-        Line2D([], [], color="black", linewidth=0.7, linestyle=dashes, label=f"{depth} m")
-        for depth, dashes in contours.items()
-    ]
-    if arrows:
-        label = "travel of the power"
-        handles.append(Line2D([], [], color="black", marker=">", ms=4, linewidth=0, label=label))
-    handles += [Line2D([], [], label=total, **COURSE)] if total else []
-    width, height = figure.get_size_inches()
-    figure.legend(
-        handles=handles,
-        loc="lower left",
-        bbox_to_anchor=(0.08 / width, 0.25 / height),
-        ncols=4 if (flags or total) and contours else 7,
-        columnspacing=1.0,
-        handlelength=1.6,
-        handletextpad=0.5,
-        fontsize=7.5,
-    )
+@dataclass(frozen=True)
+class _Sheet:
+    """What all the maps of one result share."""
 
+    result: xr.Dataset
+    look: Look
+    canvas: Canvas
 
-def _map(canvas: Canvas, result: xr.Dataset, layer: xr.DataArray, scale: style.Scale) -> Figure:
-    dim = style.step_dim(layer)
-    titles = style.step_titles(layer, dim) if dim else [""]
-    rows, columns, width = _arrangement(len(titles), canvas.aspect)
-    height, head = width * canvas.aspect, _PANEL_TITLE * bool(dim)
-    block = columns * (width + _GAP) - _GAP, rows * (height + head + _GAP) - _GAP
-    size = max(_LEFT + block[0] + _RIGHT, 6.2), _TOP + block[1] + _BOTTOM
-    left = (size[0] - block[0] + _LEFT - _RIGHT) / 2
-    figure = style.framed(size, style.title_of(layer), result)
-    size = figure.get_figwidth(), figure.get_figheight()
-    (flagged, flags), contours = flags_of(result), {}
-    lines = lines_of(result) if layer.name == "power_mean" else []
-    arrows = layer.name == "power_mean" and "power_direction" in result
-    for n, (title, values) in enumerate(
-        zip(titles, layer.values if dim else [layer.values], strict=True)
-    ):
-        row, column = divmod(n, columns)
-        corner = left + column * (width + _GAP), _BOTTOM + (rows - 1 - row) * (height + head + _GAP)
-        ax = figure.add_axes(
-            tuple(np.divide([*corner, width, height], size * 2)), projection=canvas.projection
+    @cached_property
+    def small(self) -> Canvas:
+        return replace(self.canvas, pixels=700)
+
+    @cached_property
+    def contours(self) -> Contours:
+        return {} if self.canvas.grid.kind == "sites" else contours_of(self.result)
+
+    def _directions(self, layer: xr.DataArray) -> Array | None:
+        is_shown = layer.name in ("power_mean", "power_direction") and not step_dim(layer)
+        known = self.result.get("power_direction")
+        return known.values if is_shown and known is not None else None
+
+    def _handles(self, layer: xr.DataArray, rose: xr.DataArray | None = None) -> list[Any]:
+        box: dict[str, Any] = {"edgecolor": style.COAST, "linewidth": 0.4}
+        handles: list[Any] = [Patch(facecolor=c, label=n, **box) for n, c in self.canvas.ground()]
+        if flags := flags_of(self.result)[1]:
+            handles.append(Patch(facecolor="white", hatch=HATCH, label=flags, **box))
+        line = partial(Line2D, [], [])
+        if rose is not None:
+            label = "share of the power, by where it comes from"
+            return [*handles, line(marker="v", mfc="white", mec="black", lw=0, label=label)]
+        for depth, dashes in zip(
+            () if step_dim(layer) else self.contours, marks.DASHES, strict=False
+        ):
+            handles.append(line(color="black", linewidth=0.7, linestyle=dashes, label=f"{depth} m"))
+        if self._directions(layer) is not None:
+            handles.append(line(color="black", marker=">", ms=4, lw=0, label="travel of the power"))
+        if layer.name == "power_mean" and lines_of(self.result):
+            total = number(tables_of(self.result)[TOTAL]["power_gw"][0])
+            handles.append(line(label=f"{total} GW one-way", **marks.COURSE))
+        return handles
+
+    def _page(
+        self, width: float, height: float, title: str, handles: Sequence[Any]
+    ) -> tuple[Figure, float]:
+        """For so much map: the figure with its legend, and the inches under the map."""
+        widths = [0.42 + 0.058 * len(handle.get_label()) for handle in handles]
+
+        def needed(rows: int) -> float:
+            return sum(max(widths[n : n + rows]) for n in range(0, len(widths), rows))
+
+        width = max(width, _NARROWEST, max(widths) + 0.3)
+        rows = next(n for n in range(1, len(widths) + 1) if needed(n) < width - 0.25)
+        credit = style.credit_height(self.result, width)
+        below = credit + _LEGEND_ROW * rows + _BOTTOM
+        figure = style.framed((width, _TOP + height + below), title, self.result)
+        anchor = 0.08 / width, (credit - 0.05) / figure.get_figheight()
+        spacing: dict[str, Any] = {"columnspacing": 1.0, "handlelength": 1.6, "handletextpad": 0.5}
+        columns = math.ceil(len(handles) / rows)
+        figure.legend(
+            handles=handles,
+            loc="lower left",
+            bbox_to_anchor=anchor,
+            ncols=columns,
+            fontsize=7.5,
+            **spacing,
         )
-        canvas.field(ax, values, scale, flagged)
-        if not dim and "depth" in result:
-            contours = canvas.depth_contours(ax, result["depth"].values)
-        if arrows:
-            canvas.arrows(ax, result["power_direction"].values)
-        canvas.course(ax, lines)
+        return figure, below
+
+    def _axes(self, figure: Figure, box: Sequence[float], **more: Any) -> Any:
+        return figure.add_axes(tuple(np.divide(box, [*figure.get_size_inches()] * 2)), **more)
+
+    def _panel(
+        self,
+        ax: Any,
+        layer: xr.DataArray,
+        scale: style.Scale,
+        sides: Sequence[str],
+        rose: xr.DataArray | None = None,
+    ) -> None:
+        """`layer` may be one step of a layer, which is then drawn small and plain."""
+        is_step = layer.ndim < self.result[layer.name].ndim
+        canvas = self.small if is_step else self.canvas
+        canvas.field(ax, layer.values, scale, flags_of(self.result)[0])
+        if rose is not None:
+            marks.roses(canvas, ax, rose.values, rose["sector"].values)
+        elif not is_step:
+            marks.depth_contours(canvas, ax, self.contours)
+            if (directions := self._directions(layer)) is not None:
+                marks.arrows(canvas, ax, directions)
+        if layer.name == "power_mean" and rose is None:
+            marks.course(canvas, ax, lines_of(self.result))
         canvas.base(ax)
-        outermost = {"left": column == 0, "bottom": n + columns >= len(titles)}
-        canvas.graticule(ax, [side for side, holds in outermost.items() if holds])
+        canvas.graticule(ax, sides)
         ax.spines["geo"].set_linewidth(0.6)
-        ax.text(
-            0,
-            1 + 0.06 / height,
-            title,
-            transform=ax.transAxes,
-            size=min(9, 135 * width / max(len(title), 1)),
+
+    def _bar(self, figure: Figure, layer: xr.DataArray, scale: style.Scale, *place: float) -> None:
+        """Beside maps that end at `right`, and stand on `bottom`."""
+        right, bottom, height = place
+        length = min(height, 4.5)
+        box = [right + 0.15, bottom + (height - length) / 2, 0.14, length]
+        add_colour_bar(figure, layer, scale, cax=self._axes(figure, box))
+
+    def map(self, layer: xr.DataArray, rose: xr.DataArray | None = None) -> Figure:
+        scale, dim = style.scale_of(layer, *self.look.colouring(layer)), step_dim(layer)
+        titles = step_titles(layer, dim) if dim else [""]
+        rows, columns, width = _arrangement(len(titles), self.canvas.aspect)
+        height, head = width * self.canvas.aspect, _PANEL_TITLE * bool(dim)
+        block = columns * (width + _GAP) - _GAP, rows * (height + head + _GAP) - _GAP
+        title, handles = title_of(layer if rose is None else rose), self._handles(layer, rose)
+        figure, below = self._page(_LEFT + block[0] + _RIGHT, block[1], title, handles)
+        left = (figure.get_figwidth() - block[0] + _LEFT - _RIGHT) / 2
+        for n, text in enumerate(titles):
+            row, column = divmod(n, columns)
+            x, y = left + column * (width + _GAP), below + (rows - 1 - row) * (height + head + _GAP)
+            ax = self._axes(figure, [x, y, width, height], projection=self.canvas.projection)
+            outermost = {"left": column == 0, "bottom": n + columns >= len(titles)}
+            sides = [side for side, holds in outermost.items() if holds]
+            self._panel(ax, layer.isel({dim: n}) if dim else layer, scale, sides, rose)
+            size = min(9, 135 * width / max(len(text), 1))
+            ax.text(0, 1 + 0.06 / height, text, transform=ax.transAxes, size=size)
+        self._bar(figure, layer, scale, left + block[0], below, block[1] - head)
+        return figure
+
+    def overview(self) -> Figure:
+        """Side by side, or for a very wide map one over the other."""
+        layers, aspect = [self.result[n] for n in ("power_mean", "power_cov")], self.canvas.aspect
+        is_wide = aspect < 0.45
+        width = 7.2 if is_wide else min(4.6, 5.5 / aspect)
+        height = width * aspect
+        across, up = _LEFT + width + _RIGHT - 0.1, height + _PANEL_TITLE + 0.3
+        size = (across, 2 * up - 0.3) if is_wide else (2 * across, up - 0.3)
+        figure, below = self._page(
+            *size, "Wave power and its variability", self._handles(layers[0])
         )
-    length = min(block[1] - head, 4.5)
-    bar = [left + block[0] + 0.18, _BOTTOM + (block[1] - head - length) / 2, 0.16, length]
-    add_colour_bar(figure, layer, scale, cax=figure.add_axes(tuple(np.divide(bar, size * 2))))
-    total = f"{number(tables_of(result)[TOTAL]['power_gw'][0])} GW one-way" if lines else ""
-    _legend(figure, flags, contours, arrows, total)
-    return figure
+        for n, layer in enumerate(layers):
+            x, y = (_LEFT, below + (1 - n) * up) if is_wide else (_LEFT + n * across, below)
+            ax = self._axes(figure, [x, y, width, height], projection=self.canvas.projection)
+            scale = style.scale_of(layer, *self.look.colouring(layer))
+            self._panel(ax, layer, scale, ["left", "bottom"])
+            ax.text(
+                0,
+                1 + 0.06 / height,
+                ("Mean", "Coefficient of variation")[n],
+                transform=ax.transAxes,
+            )
+            self._bar(figure, layer, scale, x + width, y, height)
+        return figure
 
 
 def _bars(result: xr.Dataset, layer: xr.DataArray, grid: Grid) -> Figure:
     """For a few sites that have no map, or that have a value for each month, year or case."""
-    figure = style.chart_figure(style.title_of(layer), result, size=(7.2, 4.2))
-    ax, dim = figure.subplots(), style.step_dim(layer)
+    figure = style.chart_figure(title_of(layer), result, size=(7.2, 4.2))
+    ax, dim = figure.subplots(), step_dim(layer)
     labels = [grid.label(site) for site in range(grid.size)]
-    steps = style.step_titles(layer, dim) if dim else [""]
+    steps = step_titles(layer, dim) if dim else [""]
     table = layer.values.reshape(len(steps), grid.size).T
     groups, series, table = (
         (labels, steps, table.T) if dim in (None, "case") else (steps, labels, table)
@@ -172,27 +255,20 @@ def _bars(result: xr.Dataset, layer: xr.DataArray, grid: Grid) -> Figure:
     return figure
 
 
-def figures(result: xr.Dataset, look: Look) -> Iterator[tuple[str, Figure]]:
-    """Each layer's name and figure. Draw and save them under `style.RC`."""
+def drawings(result: xr.Dataset, look: Look) -> Iterator[tuple[str, Callable[[], Figure]]]:
+    """Each figure's name, and what draws it. Draw and save them under `style.RC`."""
     grid = Grid.of_result(result)
     placed = np.isfinite(grid.lat).any()
     projection = projection_for(bounds_of(grid), look.projection) if placed else None
-    whole = Canvas(grid, projection, own_land=own_land(result))
-    panel = replace(whole, pixels=700)
-    for name in look.drawn(result):
-        layer = result[name]
-        dim = style.step_dim(layer)
-        if name == "power_ratio":
-            layer = layer[1:]
-        if not placed or (dim and grid.kind == "sites" and grid.size <= 10):
-            yield name, _bars(result, layer, grid)
+    sheet = _Sheet(result, look, Canvas(grid, projection, own_land=own_land(result)))
+    for name in look.pictured(result):
+        layer = result[name][1:] if name == "power_ratio" else result[name]
+        dim = step_dim(layer)
+        if placed and name == "power_rose" and dim == "sector":
+            yield name, partial(sheet.map, result["power_mean"], layer)
+        elif not placed or (dim and grid.kind == "sites" and grid.size <= 10):
+            yield name, partial(_bars, result, layer, grid)
         else:
-            yield (
-                name,
-                _map(
-                    panel if dim else whole,
-                    result,
-                    layer,
-                    style.scale_of(layer, *look.colouring(layer)),
-                ),
-            )
+            yield name, partial(sheet.map, layer)
+    if placed and not look.layers and "case" not in result.dims and OVERVIEW not in result:
+        yield OVERVIEW, sheet.overview

@@ -1,6 +1,5 @@
 """Colours, words and the frame that every figure shares."""
 
-import calendar
 import textwrap
 from dataclasses import dataclass
 from typing import Any
@@ -14,12 +13,13 @@ from matplotlib.figure import Figure
 
 from .._compiled import Array
 from .._errors import InputError
-from .._geography.grid import Grid
 from .._plugins.values import Chart
 from .._roles import is_angle
-from .._wording import units_of
+from .._tables import ERRORS
+from .._wording import title_of, units_of
 
 LAND, COAST, NO_DATA, FAINT = "#d8d0c0", "#4d4a45", "#ffffff", "#5c5c5c"
+SEA, LAKE = "#e3eef5", "#c4d6e0"
 DOUBT = "#9c3d00"
 DPI = 170
 """Sharp at a page's width in a report."""
@@ -54,40 +54,31 @@ class Scale:
     extend: str = "neither"
 
 
-def title_of(layer: xr.DataArray) -> str:
-    text = str(layer.attrs.get("long_name", layer.name))
-    return text[:1].upper() + text[1:]
-
-
 def label_of(layer: xr.DataArray) -> str:
     units = units_of(layer)
     return f"{title_of(layer)} ({units})" if units else title_of(layer)
 
 
-def step_dim(layer: xr.DataArray) -> str | None:
-    """The dimension that is not space, if there is one."""
-    return next((str(dim) for dim in layer.dims if dim not in Grid.of_result(layer).dims), None)
-
-
-def step_titles(layer: xr.DataArray, dim: str) -> list[str]:
-    forms = {"percentile": "Percentile {:g}", "return_period": "{:g} years", "sector": "From {:g}°"}
-    values = layer[dim].values.tolist()
-    return [
-        calendar.month_abbr[v] if dim == "month" else forms.get(dim, "{}").format(v) for v in values
-    ]
-
-
 def subtitle_of(result: xr.Dataset) -> str:
-    """The method and the period."""
+    """The period and the method, as a sentence."""
     attributes = result.attrs
     first, last = (str(attributes.get(f"time_coverage_{end}", "")) for end in ("start", "end"))
-    period = (
-        f"{first[:10]} to {last[:10]}" if first[:10] != last[:10] else first[:16].replace("T", " ")
-    )
-    parts = [
-        f"{key.title()} {attributes[key]}" for key in ("method", "transform") if key in attributes
+    period = f"from {first[:10]} to {last[:10]}"
+    period = period if first[:10] != last[:10] else first and f"at {first[:16].replace('T', ' ')}"
+    stages = [
+        f"the {key}{'s' * (',' in attributes[key])} {attributes[key]}"
+        for key in ("method", "transform")
+        if key in attributes
     ]
-    return " · ".join(filter(None, [*parts, period]))
+    corrected = "corrected to a buoy" if ERRORS in attributes else ""
+    text = ", ".join(filter(None, [period, f"by {' and '.join(stages)}" * bool(stages), corrected]))
+    return text and f"{text[0].upper()}{text[1:]}."
+
+
+def placed(place: str, result: xr.Dataset) -> str:
+    """The subtitle, for a named place."""
+    text = subtitle_of(result)
+    return f"{place}, {text[:1].lower()}{text[1:]}".strip(", ") if place else text
 
 
 def colour_map(name: Any) -> Colormap:
@@ -114,7 +105,7 @@ def scale_of(
     elif str(units).startswith("% (10 year)"):
         high = max(abs(low), abs(high), 0.1)
         low, default = -high, "balance"
-    elif is_angle(layer) and high - low > 180:
+    elif is_angle(layer):
         low, high, default = 0.0, 360.0, "phase"
     elif high - low <= 1e-6 * abs(high):
         low, high = (0.0, 1.0) if high in (0, 1) else sorted((0.0, 2 * high))
@@ -142,23 +133,36 @@ def doubts_of(result: xr.Dataset | xr.DataArray, inches: float) -> list[str]:
     return lines + ([f"! There are {rest} more warnings in the result's file."] if rest > 0 else [])
 
 
+def _credit(result: xr.Dataset, inches: float) -> list[str]:
+    text = ". ".join(filter(None, [result.attrs.get("credit"), "Made with wavemap."]))
+    return textwrap.wrap(text, int(inches * 19))
+
+
+def credit_height(result: xr.Dataset, inches: float) -> float:
+    return 0.1 + _DOUBT_LINE * len(_credit(result, inches))
+
+
 def framed(
     size: tuple[float, float], title: str, result: xr.Dataset, subtitle: str | None = None
 ) -> Figure:
-    """A figure with its title in the top 0.7 inches, and the data credit in the bottom 0.35.
+    """A figure with its title in the top 0.7 inches, and the data credit at the bottom.
 
-    Any warnings go under the title, and make it that much taller than `size`.
+    Any warnings go under the title. They, and titles that wrap, make it taller than `size`.
     """
-    width, doubts = size[0], doubts_of(result, size[0])
-    height = size[1] + _DOUBT_LINE * len(doubts)
-    figure, left = Figure((width, height), DPI), 0.15 / width
-    for n, line in enumerate(doubts):
-        figure.text(left, 1 - (0.68 + _DOUBT_LINE * n) / height, line, size=6.5, color=DOUBT)
-    subtitle = textwrap.shorten(subtitle or subtitle_of(result), int(width * 15), placeholder=" …")
-    figure.text(left, 1 - 0.3 / height, title, size=12, weight="bold")
-    figure.text(left, 1 - 0.52 / height, subtitle, color=FAINT)
-    credit = ". ".join(filter(None, [result.attrs.get("credit"), "Made with wavemap."]))
-    figure.text(left, 0.08 / height, textwrap.fill(credit, int(width * 19)), size=6.5, color=FAINT)
+    width = size[0]
+    titles = textwrap.wrap(title, int((width - 0.3) * 10.3))
+    subtitles = textwrap.wrap(subtitle or subtitle_of(result), int((width - 0.3) * 15), max_lines=3)
+    rows: list[tuple[str, float, dict[str, Any]]] = [
+        *((line, 0.21, {"size": 12, "weight": "bold"}) for line in titles),
+        *((line, 0.16, {"color": FAINT}) for line in subtitles or [""]),
+        *((line, _DOUBT_LINE, {"size": 6.5, "color": DOUBT}) for line in doubts_of(result, width)),
+    ]
+    height = size[1] + sum(step for _, step, _ in rows) - 0.37
+    figure, left, down = Figure((width, height), DPI), 0.15 / width, 0.09
+    for n, (line, step, font) in enumerate(rows):
+        down += step + 0.05 * (n in (len(titles), len(titles) + len(subtitles)))
+        figure.text(left, 1 - down / height, line, **font)
+    figure.text(left, 0.08 / height, "\n".join(_credit(result, width)), size=6.5, color=FAINT)
     return figure
 
 
@@ -178,8 +182,6 @@ def chart_figure(
 
 
 def chart_of(chart: Chart, result: xr.Dataset, place: str = "") -> Figure:
-    figure = chart_figure(
-        chart.title, result, " · ".join(filter(None, [place, subtitle_of(result)]))
-    )
+    figure = chart_figure(chart.title, result, placed(place, result))
     chart.draw(figure)
     return figure

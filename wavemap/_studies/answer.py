@@ -6,19 +6,26 @@ import numpy as np
 import xarray as xr
 
 from .._geography.grid import Grid
+from .._roles import by_role, role_of
 from .._tables import TOTAL, tables_of
-from .._wording import number
+from .._wording import number, step_dim, step_titles, title_of, units_of
+from .compare.skill import skill
 
 _COVERS = "That covers the variation from year to year, and not the model's error."
+_MOST_STEPS = 3
 
 
-def _span(values: xr.DataArray) -> str:
-    return " to ".join(dict.fromkeys(number(float(end)) for end in (values.min(), values.max())))
+def _span(layer: xr.DataArray) -> str:
+    values = layer.values[np.isfinite(layer.values)]
+    ends = dict.fromkeys(map(number, (values.min(), values.max()) if values.size else [np.nan]))
+    return f"{' to '.join(ends)} {units_of(layer)}".strip()
 
 
 def _interval(result: xr.Dataset, cell: int) -> Iterator[str]:
     ends = [result.get(f"power_mean_{end}") for end in ("low", "high")]
     if not all(end is not None and end.dims == result["power_mean"].dims for end in ends):
+        if "coverage" in result and "variability" not in result.attrs.get("metrics", ""):
+            yield "--metric variability says how sure that is."
         return
     low, high = (np.asarray(end).flat[cell] for end in ends)
     if np.isnan(low):
@@ -27,20 +34,45 @@ def _interval(result: xr.Dataset, cell: int) -> Iterator[str]:
         yield f"Its 90 % interval is {number(low)} to {number(high)} kW/m. {_COVERS}"
 
 
+def _other_headlines(result: xr.Dataset) -> Iterator[str]:
+    for layer in (result[name] for name in by_role(result)):
+        is_other = role_of(layer) == "headline" and layer.name not in ("power_mean", "power_cov")
+        if is_other and layer.notnull().any():
+            spans = [_span(layer)]
+            if (dim := step_dim(layer)) and layer.sizes[dim] <= _MOST_STEPS:
+                steps = enumerate(step_titles(layer, dim))
+                spans = [f"{_span(layer.isel({dim: n}))} ({title})" for n, title in steps]
+            yield f"{title_of(layer)}: {', '.join(spans)}."
+
+
 def _total(result: xr.Dataset) -> Iterator[str]:
     if (table := tables_of(result).get(TOTAL)) is not None:
         power, energy = map(number, table.iloc[0][["power_gw", "energy_twh"]])
         yield f"{power} GW crosses the line towards the shore, which is {energy} TWh a year."
 
 
+def _of_cases(result: xr.Dataset) -> Iterator[str]:
+    first, *others = map(str, result["case"].values)
+    yield f"The mean wave power of {first} is {_span(result['power_mean'][0])}."
+    ratios = skill(result).set_index(["case", "quantity"])["ratio"]
+    for case in others:
+        mean, cov = (number(ratios[case, name]) for name in ("power_mean", "power_cov"))
+        yield f"{case} gives {mean} times that, and {cov} times its COV."
+
+
 def answer(result: xr.Dataset) -> Iterator[str]:
-    """Nothing for a climate or a comparison."""
-    if "power_mean" not in result or "case" in result.dims or result["power_mean"].isnull().all():
+    """Nothing for a climate."""
+    if "power_mean" not in result or result["power_mean"].isnull().all():
+        return
+    if "case" in result.dims:
+        yield from _of_cases(result)
         return
     grid, mean = Grid.of_result(result), result["power_mean"]
     best = int(np.nanargmax(mean.values))
-    yield f"The mean wave power is {_span(mean)} kW/m, with a COV of {_span(result['power_cov'])}."
+    yield f"The mean wave power is {_span(mean)}, with a COV of {_span(result['power_cov'])}."
     if mean.count() > 1:
-        yield f"It is highest at {grid.label(best)}."
+        cov = number(result["power_cov"].values.flat[best])
+        yield f"It is highest at {grid.label(best)}, where the COV is {cov}."
     yield from _interval(result, best)
     yield from _total(result)
+    yield from _other_headlines(result)

@@ -9,7 +9,7 @@ from .._engine.pipeline import Pipeline
 from .._errors import InputError
 from .._opening.files import Input
 from .._opening.source import Source
-from .._planning.choices import best, cannot_run, fitting, lacking
+from .._planning.choices import best, cannot_run, fitting, lacking, supported
 from .._planning.inputs import open_input
 from .._planning.passes import run
 from .._planning.plan import plan_fit
@@ -38,8 +38,20 @@ def default_fits(registry: Registry) -> list[Pipeline]:
     return distinct_fits([each for each in methods if each.climate and each.climate.fit_by_default])
 
 
+def _table_in(registry: Registry, source: Source) -> Pipeline | None:
+    """The way to read a table of sea states, if that is the best that the input has."""
+    way = next(iter(supported(registry, source)), None)
+    if way is None or way.fit or not way.from_climate:
+        return None
+    return way if source.record_for(way.inputs).axes(way.inputs) else None
+
+
 def _chosen_fits(registry: Registry, source: Source, names: Sequence[str]) -> list[Pipeline]:
     methods = [registry.get(Method, name) for name in names]
+    if table := _table_in(registry, source):
+        of_waves = [m for m in methods or [table.method] if m.climate and m.climate.fit_from]
+        if len(of_waves) == max(len(methods), 1):
+            return [replace(way, fit=table) for way in distinct_fits(of_waves)]
     for method in methods:
         if (way := fitting(method)) is None:
             fitted = ", ".join(other.name for other in registry.all(Method) if fitting(other))

@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from .. import physics
-from .._errors import Note, WavemapWarning, note_attributes
+from .._contours import ATTRIBUTE, to_json
+from .._errors import ROUTINE, Note, WavemapWarning, note_attributes, routine_among
 from .._opening.files import FORMAT_VERSION, Input
 from .._planning.passes import Outcome
 from .._planning.plan import Plan
@@ -67,7 +68,7 @@ def attributes(
 
     registry, (settings, unused) = request.registry, without_unused(request, plans, notes)
     context = _constants(settings, plans)
-    stated = {
+    stated: dict[str, Any] = {
         "Conventions": "CF-1.8",
         "title": f"Wave {'climate' if kind == 'climate' else f'power {kind}'}",
         "history": f"Made by wavemap {__version__}",
@@ -100,6 +101,10 @@ def attributes(
         **{name: as_text(table) for plan in plans[::-1] for name, table in plan.tables.items()},
         "settings": settings.to_toml(command, **inputs),
     }
+    if routine := routine_among(notes, stated["assumptions"]):
+        stated[ROUTINE] = np.array(routine, np.int32)
+    if kind == "resource" and plans[0].record.depth_contours and not plans[0].pipeline.own_grid:
+        stated[ATTRIBUTE] = to_json(plans[0].record.depth_contours)
     return {key: value for key, value in stated.items() if not isinstance(value, str) or value}
 
 

@@ -20,7 +20,7 @@ from .._plugins.calling import collect
 from .._plugins.kinds import Metric
 from .._plugins.values import Flag, Layer, Layers
 from .._records.times import YEAR
-from .._roles import ANGLE, ROLE, ROLES
+from .._roles import ANGLE, ROLE, ROLES, SUBJECT
 
 BALANCED_MEAN = "power_mean_balanced"
 
@@ -234,6 +234,9 @@ def to_dataset(outcome: Outcome) -> tuple[xr.Dataset, list[Note]]:
     """The layers on their coordinates, and all that there is to say about them."""
     plan = outcome.plan
     result, flagged = _dataset(plan, outcome.layers, _wet_cells(outcome))
+    for name in result.data_vars.keys() & outcome.givers.keys():
+        if outcome.givers[str(name)] in (metric.name for metric in plan.metrics):
+            result.variables[name].attrs[SUBJECT] = outcome.givers[str(name)]
     pipelines = filter(None, (plan.pipeline.fit, plan.pipeline))
     reviews = [
         note

@@ -18,9 +18,15 @@ _HEIGHTS, _PERIODS, _SECTORS = 44, 26, 12
 _SPLITS = ("none", "month", "direction", "month,direction")
 
 
+def _split(context: Context) -> str:
+    """A table that is fitted again keeps what it is by."""
+    own = (name for name in ("month", "direction") if f"scatter_{name}" in context.axes)
+    return str(context.options["scatter_by"] or ",".join(own))
+
+
 def _table_shape(context: Context) -> tuple[int, ...]:
     """The last sector is for no direction, and the last height for flat calm."""
-    split = context.options["scatter_by"]
+    split = _split(context)
     months, sectors = 12 if "month" in split else 1, _SECTORS + 1 if "direction" in split else 1
     return months, sectors, _HEIGHTS + 1, _PERIODS
 
@@ -88,7 +94,7 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
 
 def _check(context: Context) -> Iterator[Note]:
     for split in {"month", "direction"} - context.has:
-        if split in context.options["scatter_by"]:
+        if split in _split(context):
             raise InputError(f"The record has no {split}s, so scatter_by cannot split by {split}.")
     yield Note(
         f"The scatter table has classes of {WIDTHS['hs']:g} m by {WIDTHS['te']:g} s, with heights "
@@ -101,10 +107,8 @@ SCATTER_FIT = Metric(
     start=_start,
     update=_count,
     finish=_finish,
-    uses=lambda context: ["direction"] if "direction" in context.options["scatter_by"] else [],
-    options=[
-        Option("scatter_by", "none", "What else a fitted table is split by.", choices=_SPLITS)
-    ],
+    uses=lambda context: ["direction"] if "direction" in _split(context) else [],
+    options=[Option("scatter_by", None, "What else a fitted table is split by.", choices=_SPLITS)],
     check=_check,
     review=lambda result, context: review_cov("scatter", result),
 )

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._compiled import Array, kernel
+from ..._contours import Contours, traced
 from ..._errors import InputError, Note
 from ..._geography.grid import KM_PER_DEGREE, SAME_PLACE, Grid, containing
 from .mosaic import SIGN_SAMPLES, Mosaic
 from .soundings import ScatteredSoundings, in_blocks
 
+_TRACED = 500
+"""Points along each side for the contours, which is about as many as a map shows."""
 _FINE = 2.0
 """Km. A bathymetry this fine is never called coarse, whatever the cells."""
 
@@ -21,6 +24,27 @@ class Bathymetry:
     """The median of the wet points in each cell, or NaN."""
     slope: Array
     notes: tuple[Note, ...]
+    contours: Contours
+
+
+def _contours(mosaic: Mosaic, onto: Grid) -> Contours:
+    """From every so many of the bathymetry's own points under the cells."""
+    lat, lon = mosaic.grid.lat, mosaic.grid.lon
+    up = np.nanmax(onto.cell_reach) / KM_PER_DEGREE
+    south, north = np.nanmin(onto.lat) - up, np.nanmax(onto.lat) + up
+    across = up / np.cos(np.radians(min(max(-south, north), 80)))
+    west, east = np.nanmin(onto.lon) - across, np.nanmax(onto.lon) + across
+    lon = west + (lon - west) % 360
+    rows, columns = np.flatnonzero((lat >= south) & (lat <= north)), np.flatnonzero(lon <= east)
+    rows, columns = (own[:: own.size // _TRACED + 1] for own in (rows, columns))
+    if min(rows.size, columns.size) < 2:
+        return {}
+    bands = np.array_split(rows, min(int(np.ptp(rows) * np.ptp(columns)) // 2**22 + 1, rows.size))
+    depth, order = (
+        np.vstack([mosaic.read(band, columns) for band in bands]),
+        np.argsort(lon[columns]),
+    )
+    return traced(lat[rows], lon[columns][order], depth[:, order])
 
 
 def _ranges(axis: Array, centre: Array, half: Array) -> tuple[Array, Array]:
@@ -102,7 +126,7 @@ def sample_bathymetry(mosaic: Mosaic, onto: Grid, whole: Grid) -> Bathymetry:
     if spacing > max(1.5 * np.median(onto.cell_size[0]), _FINE):
         text = f"has a point only every {spacing:.0f} km, so depths near the coast are rough."
         notes.append(Note(f"{mosaic.label} {text}", warning=True))
-    return Bathymetry(depth, slope, tuple(notes))
+    return Bathymetry(depth, slope, tuple(notes), _contours(mosaic, onto) if by_median else {})
 
 
 def _meet(first: Grid, second: Grid) -> bool:

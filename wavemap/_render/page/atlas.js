@@ -4,7 +4,10 @@
 const atlas = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
 const map = byId("map");
-const state = { layer: atlas.layers[0], step: 0, cell: 0, column: 0, row: 0 };
+const state = { layer: atlas.layers[0], step: 0, cell: 0, pin: null, column: 0, row: 0 };
+const COLOURS = ["#1668b3", "#c2550a"];
+const GROUPS = [...new Set(atlas.layers.map((layer) => layer.group))];
+const chosenCells = () => (state.pin === null ? [state.cell] : [state.cell, state.pin]);
 const FONT = { family: "system-ui, sans-serif", size: 12 };
 const STILL = { staticPlot: true, responsive: true };
 const MOST_LISTED_STEPS = 6;
@@ -38,11 +41,12 @@ async function unpack(text, Type) {
 
 const valueOf = (layer, step, cell) => layer.data[step * atlas.lat.length + cell];
 
+const angle = (value, sides) => `${+Math.abs(value).toFixed(3)}°${sides[+(value < 0)]}`;
+const latitude = (value) => angle(value, "NS");
+const longitude = (value) => angle(180 - ((900 - value) % 360), "EW");
+
 function placeOf(cell) {
-  const lat = atlas.lat[cell];
-  const lon = 180 - ((540 - atlas.lon[cell]) % 360);
-  const angle = (value, sides) => `${+Math.abs(value).toFixed(3)}°${sides[+(value < 0)]}`;
-  const position = Number.isNaN(lat) ? "" : `${angle(lat, "NS")} ${angle(lon, "EW")}`;
+  const position = Number.isNaN(atlas.lat[cell]) ? "" : `${latitude(atlas.lat[cell])} ${longitude(atlas.lon[cell])}`;
   return [atlas.names[cell], position].filter(Boolean).join(", ") || "The site";
 }
 
@@ -80,32 +84,77 @@ function fieldTrace() {
   };
 }
 
+const isFlagged = (cell) => cell >= 0 && atlas.flags.some((flag) => flag.data[cell]);
+let veil;
+
+// Made once, as it is the same for every layer.
+function veilTrace() {
+  const { x, y, cells } = atlas.raster;
+  veil ??= y.map((_, row) => Array.from(cells.subarray(row * x.length, (row + 1) * x.length), (cell) => (isFlagged(cell) ? 1 : NaN)));
+  return { type: "heatmap", x, y, z: veil, colorscale: [[0, "white"], [1, "white"]], opacity: 0.45, showscale: false, hoverinfo: "skip" };
+}
+
+function traces() {
+  const lines = atlas.lines.map((own) => ({ ...own, mode: "lines", line: { ...own.line, color: "black" }, hoverinfo: "skip", showlegend: true }));
+  const veiled = !byId("show-flags-label").hidden && byId("show-flags").checked;
+  return [{ ...fieldTrace(), showlegend: false }, ...(veiled ? [veilTrace()] : []), ...lines];
+}
+
 function drawMap() {
   const [west, south, east, north] = atlas.bounds;
-  const axis = { ticksuffix: "°", zeroline: false, gridcolor: "#e3e6e8", showline: true, mirror: true, linecolor: "#9aa3aa" };
+  const axis = { constrain: "domain", tickformat: "~f", zeroline: false, gridcolor: "#e3e6e8", showline: true, mirror: true, linecolor: "#9aa3aa" };
   const land = {
     type: "path", path: atlas.land.path, fillcolor: "#d8d0c0", opacity: 1,
     line: { width: 0.5, color: "#4d4a45" }, layer: atlas.land.over ? "above" : "below",
   };
   const layout = {
-    font: FONT, margin: { l: 44, r: 4, t: 6, b: 26 }, dragmode: "pan", showlegend: false, uirevision: "kept",
+    font: FONT, margin: { l: 44, r: 4, t: 6, b: 26 }, dragmode: "pan", showlegend: atlas.lines.length > 0, plot_bgcolor: atlas.raster ? "white" : "#e3eef5",
+    legend: { orientation: "h", x: 0.5, xanchor: "center", y: -0.07, yanchor: "top" }, uirevision: "kept",
     hovermode: "closest", coloraxis: colourScale(state.layer), shapes: atlas.land.path ? [land] : [],
     xaxis: { ...axis, range: [west, east] },
     yaxis: { ...axis, range: [south, north], scaleanchor: "x", scaleratio: 1 / Math.max(Math.cos(((south + north) * Math.PI) / 360), 0.2) },
   };
   const view = map.layout ? { xaxis: map.layout.xaxis, yaxis: map.layout.yaxis } : {};
+  if (!map.layout) map.style.maxHeight = `${Math.max((map.clientWidth * layout.yaxis.scaleratio * (north - south)) / (east - west) + 80, 320)}px`;
   const config = { responsive: true, scrollZoom: true, displayModeBar: false, doubleClick: false };
-  return Plotly.react(map, [fieldTrace()], { ...layout, ...view }, config).then(drawCursor);
+  return Plotly.react(map, traces(), { ...layout, ...view }, config).then(drawCursor);
 }
 
-// An element of our own, so that moving it does not redraw a quarter of a million cells.
+// Elements of our own, so that moving one does not redraw a quarter of a million cells.
 function drawCursor() {
   if (!map._fullLayout) return;
   const { xaxis, yaxis } = map._fullLayout;
-  const [x, y] = [xaxis.l2p(atlas.lon[state.cell]), yaxis.l2p(atlas.lat[state.cell])];
-  const cursor = byId("cursor") || Object.assign(add(map, "div"), { id: "cursor" });
-  cursor.hidden = !(x >= 0 && x <= xaxis._length && y >= 0 && y <= yaxis._length);
-  Object.assign(cursor.style, { left: `${xaxis._offset + x}px`, top: `${yaxis._offset + y}px` });
+  for (const [id, cell] of [["cursor", state.cell], ["pinned", state.pin]]) {
+    const [x, y] = [xaxis.l2p(atlas.lon[cell]), yaxis.l2p(atlas.lat[cell])];
+    const ring = byId(id) || Object.assign(add(map, "div"), { id });
+    ring.hidden = !(x >= 0 && x <= xaxis._length && y >= 0 && y <= yaxis._length);
+    Object.assign(ring.style, { left: `${xaxis._offset + x}px`, top: `${yaxis._offset + y}px` });
+  }
+  for (const [axis, label] of [["x", longitude], ["y", latitude]]) {
+    map.querySelectorAll(`.${axis}tick text`).forEach((tick) => (tick.textContent = label(tick.__data__.x)));
+  }
+  remember();
+}
+
+function remember() {
+  if (!document.body.dataset.ready) return;
+  const view = map.layout ? [...map.layout.xaxis.range, ...map.layout.yaxis.range].map((end) => +end.toFixed(4)) : [];
+  const kept = { layer: state.layer.name, step: state.step, cell: state.cell, pin: state.pin ?? "", view };
+  history.replaceState(null, "", `#${new URLSearchParams(kept)}`.replaceAll("%2C", ","));
+}
+
+// Whatever in the address does not fit this atlas is passed over.
+async function recall() {
+  const given = new URLSearchParams(location.hash.slice(1));
+  const under = (name, count) => (/^\d+$/.test(given.get(name)) && given.get(name) < count ? +given.get(name) : null);
+  const view = (given.get("view") ?? "").split(",").map(Number);
+  state.layer = atlas.layers.find((layer) => layer.name === given.get("layer")) ?? state.layer;
+  state.step = under("step", state.layer.steps.length) ?? 0;
+  state.pin = under("pin", atlas.lat.length);
+  choose(under("cell", atlas.lat.length) ?? state.cell);
+  if (!atlas.land) return;
+  await chooseLayer(state.layer);
+  if (view.length === 4 && view.every(Number.isFinite)) await Plotly.relayout(map, { "xaxis.range": view.slice(0, 2), "yaxis.range": view.slice(2) });
 }
 
 function zoom(factor, [x, y] = ["xaxis", "yaxis"].map((axis) => (map.layout[axis].range[0] + map.layout[axis].range[1]) / 2)) {
@@ -116,41 +165,64 @@ function zoom(factor, [x, y] = ["xaxis", "yaxis"].map((axis) => (map.layout[axis
   Plotly.relayout(map, { "xaxis.range": about("xaxis", x), "yaxis.range": about("yaxis", y) });
 }
 
-function drawSeries(id, dim, name, trace, layout) {
-  const layer = atlas.layers.find((other) => other.dim === dim);
-  byId(id).hidden = !layer;
-  if (!layer) return;
-  const values = layer.steps.map((_, step) => valueOf(layer, step, state.cell));
-  const title = { text: `${name} (${plain(layer.units)})`, font: { size: 13 } };
-  Plotly.react(byId(id), [trace(layer.steps, values)], { font: FONT, title, ...layout }, STILL);
+function drawSeries(id, name, title, trace, layout) {
+  const layer = atlas.layers.find((other) => other.name === name);
+  byId(id).hidden = !layer || atlas.pictures.length > 0 && !atlas.raster;
+  if (byId(id).hidden) return;
+  const shown = chosenCells().map((cell, n) => trace(layer.steps, layer.steps.map((_, step) => valueOf(layer, step, cell)), COLOURS[n]));
+  const heading = { text: `${title} (${plain(layer.units)})`, font: { size: 13 } };
+  Plotly.react(byId(id), shown, { font: FONT, title: heading, showlegend: false, ...layout }, STILL);
 }
 
-function drawCell() {
-  const { cell } = state;
-  byId("cell-name").textContent = placeOf(cell);
-  const flags = atlas.flags.flatMap((flag) => flag.meanings.filter((_, bit) => flag.data[cell] & (1 << bit)));
-  byId("cell-flags").textContent = flags.length ? `Flagged: ${flags.join(", ")}` : "";
-  const table = byId("cell-values");
+function fill(table, group) {
   table.replaceChildren();
-  for (const layer of atlas.layers) {
+  if (state.pin !== null) {
+    const head = add(table, "tr");
+    add(head, "td");
+    chosenCells().forEach((cell, n) => (Object.assign(add(head, "th", placeOf(cell)), { scope: "col" }).style.color = COLOURS[n]));
+  }
+  for (const layer of atlas.layers.filter((own) => own.group === group)) {
     layer.steps.forEach((name, step) => {
       const listed = layer.dim === "case" || layer.steps.length <= MOST_LISTED_STEPS;
       if (!listed && !(layer === state.layer && step === state.step)) return;
       const row = add(table, "tr");
       add(row, "th", name ? `${layer.title}, ${name}` : layer.title).scope = "row";
-      add(row, "td", figure(valueOf(layer, step, cell), layer.units));
+      chosenCells().forEach((cell) => add(row, "td", figure(valueOf(layer, step, cell), layer.units)));
     });
   }
-  drawSeries("monthly", "month", "Mean power by month",
-    (x, y) => ({ x, y, mode: "lines+markers", line: { color: "#1668b3" } }),
+}
+
+function drawCell() {
+  const flagsOf = (cell) => atlas.flags.flatMap((flag) => flag.meanings.filter((_, bit) => flag.data[cell] & (1 << bit))).join(", ");
+  const flagged = chosenCells().filter(flagsOf).map((cell) => `Flagged${state.pin === null ? "" : ` at ${placeOf(cell)}`}: ${flagsOf(cell)}.`);
+  byId("cell-name").textContent = placeOf(state.cell);
+  byId("cell-flags").textContent = flagged.join(" ");
+  byId("pin").textContent = state.pin === null ? "Keep this, and set another beside it" : "Show one only";
+  fill(byId("cell-values"), GROUPS[0]);
+  byId("details").querySelectorAll("table").forEach((table, n) => fill(table, GROUPS[n + 1]));
+  drawSeries("monthly", "power_monthly", "Mean power by month",
+    (x, y, color) => ({ x, y, mode: "lines+markers", line: { color } }),
     { margin: { l: 36, r: 4, t: 40, b: 34 }, yaxis: { rangemode: "tozero" } });
-  drawSeries("rose", "sector", "Power rose, coming from",
-    (steps, r) => ({ type: "barpolar", r, theta: steps.map((_, n) => (360 * n) / steps.length), marker: { color: "#1668b3" } }),
+  drawSeries("rose", "power_rose", "Power rose, coming from",
+    (steps, r, color) => ({ type: "barpolar", r, theta: steps.map((_, n) => (360 * n) / steps.length), opacity: 0.7, marker: { color } }),
     {
       margin: { l: 20, r: 20, t: 52, b: 20 },
-      polar: { radialaxis: { nticks: 4 }, angularaxis: { rotation: 90, direction: "clockwise", tickvals: [0, 90, 180, 270], ticktext: ["N", "E", "S", "W"] } },
+      polar: { barmode: "overlay", radialaxis: { nticks: 4 }, angularaxis: { rotation: 90, direction: "clockwise", tickvals: [0, 90, 180, 270], ticktext: ["N", "E", "S", "W"] } },
     });
   drawCursor();
+}
+
+function startCell() {
+  for (const group of GROUPS.slice(1)) {
+    const fold = Object.assign(add(byId("details"), "details"), { open: group !== "Diagnostics" });
+    add(fold, "summary", group);
+    add(fold, "table");
+  }
+  byId("pin").hidden = atlas.lat.length < 2;
+  byId("pin").onclick = () => {
+    state.pin = state.pin === null ? state.cell : null;
+    drawCell();
+  };
 }
 
 function choose(cell, reveal = false) {
@@ -191,6 +263,7 @@ function onKey(event) {
 function chooseLayer(layer) {
   if (layer.dim !== state.layer.dim) state.step = 0;
   state.layer = layer;
+  byId("layer").value = layer.name;
   byId("step-label").hidden = !layer.dim;
   byId("step-name").textContent = (layer.dim || "").replace("_", " ").replace(/^./, (first) => first.toUpperCase());
   byId("step").replaceChildren();
@@ -201,9 +274,12 @@ function chooseLayer(layer) {
 }
 
 async function startMap() {
-  atlas.layers.forEach((layer) => (add(byId("layer"), "option", layer.title).value = layer.name));
-  await chooseLayer(state.layer);
-  byId("layer").onchange = (event) => chooseLayer(atlas.layers[event.target.selectedIndex]);
+  for (const label of GROUPS) {
+    const group = Object.assign(add(byId("layer"), "optgroup"), { label });
+    atlas.layers.filter((layer) => layer.group === label).forEach((layer) => (add(group, "option", layer.title).value = layer.name));
+  }
+  byId("show-flags").onchange = drawMap;
+  byId("layer").onchange = (event) => chooseLayer(atlas.layers.find((layer) => layer.name === event.target.value));
   byId("step").onchange = (event) => {
     state.step = event.target.selectedIndex;
     chooseLayer(state.layer);
@@ -242,8 +318,8 @@ function drawTable({ title, columns, rows, cells }) {
 
 function drawText() {
   document.title = byId("title").textContent = atlas.title;
-  byId("answer").textContent = atlas.answer;
-  byId("subtitle").textContent = [atlas.inputs.join(", "), atlas.subtitle].filter(Boolean).join(" · ");
+  atlas.answer.forEach((text) => add(byId("answer"), "p", text));
+  byId("subtitle").textContent = [atlas.subtitle, atlas.inputs.length && `The input is ${atlas.inputs.join(", ")}.`].filter(Boolean).join(" ");
   atlas.warnings.forEach((text) => add(byId("warnings"), "li", text));
   atlas.assumptions.forEach((text) => add(byId("assumptions"), "li", text));
   byId("credit").textContent = [atlas.credit, !atlas.land?.own && "Coastline: GSHHG", `Made with wavemap ${atlas.version} and Plotly.`].filter(Boolean).join(". ");
@@ -260,10 +336,16 @@ async function start() {
   for (const flag of atlas.flags) flag.data = await unpack(flag.data, Int32Array);
   atlas.tables.forEach(drawTable);
   byId("map-section").hidden = !atlas.land;
-  if (atlas.land) await startMap();
+  byId("show-flags-label").hidden = !(atlas.raster && atlas.lat.some((_, cell) => isFlagged(cell)));
+  document.body.classList.toggle("site", atlas.lat.length === 1);
+  startCell();
   const ranked = atlas.tables.find((table) => table.cells?.length);
   const shared = (cell) => state.layer.steps.every((_, step) => !Number.isNaN(valueOf(state.layer, step, cell)));
-  choose(ranked ? ranked.cells[0] : Math.max(atlas.lat.findIndex((_, cell) => shared(cell)), 0));
+  state.cell = ranked ? ranked.cells[0] : Math.max(atlas.lat.findIndex((_, cell) => shared(cell)), 0);
+  await recall();
+  if (atlas.land) await startMap();
+  byId("layer").value = state.layer.name;
+  addEventListener("hashchange", recall);
   document.body.dataset.ready = "true";
 }
 

@@ -1,5 +1,7 @@
 """`compare`: methods, transforms and datasets on the cells of the first."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -28,6 +30,7 @@ from .skill import PAIRED_SKILL, paired_skill
 
 _MOST_SERIES = 4
 """Places whose sea states are drawn: as many panels as stay legible on a page."""
+_FIGURE = re.compile(r"(?<![\w./\\-])\d+(?:[.,]\d+)*(?= )")
 _FAR = 25.0
 """In km. A cell further from its site may have quite other waves."""
 
@@ -38,15 +41,33 @@ class Comparison:
     computed: Sequence[Computed]
 
 
+def _shape(note: Note) -> Note:
+    """What is left of a warning without its figures."""
+    text = _FIGURE.sub("#", note.text.removeprefix("In the fit: "))
+    return replace(note, text=text) if note.warning else note
+
+
+def _merged(notes: Sequence[Note]) -> str:
+    """Where their figures differ, each in turn."""
+    texts = [note.text.removeprefix("In the fit: ") for note in notes]
+    figures = zip(*map(_FIGURE.findall, texts), strict=True)
+    joined = (own[0] if len({*own}) == 1 else " / ".join(own) for own in figures)
+    return notes[0].text if len({*notes}) == 1 else _FIGURE.sub(lambda _: next(joined), texts[0])
+
+
 def _case_notes(cases: Sequence[Case], labels: Sequence[str]) -> Iterator[Note]:
-    """Each note once, with the cases that it is about unless it is about all."""
-    for note in dict.fromkeys(note for case in cases for note in case.notes):
-        about = [label for label, case in zip(labels, cases, strict=True) if note in case.notes]
-        yield (
-            note
-            if len(about) == len(labels)
-            else replace(note, text=f"[{'; '.join(about)}] {note.text}")
-        )
+    """Each note once, with the cases that it is about unless it holds alike for all."""
+    groups: dict[tuple[Note, int], dict[str, Note]] = {}
+    for label, case in zip(labels, cases, strict=True):
+        met: Counter[Note] = Counter()
+        for note in dict.fromkeys(case.notes):
+            met[_shape(note)] += 1
+            groups.setdefault((_shape(note), met[_shape(note)]), {})[label] = note
+    for own in groups.values():
+        notes = list(own.values())
+        text = _merged(notes)
+        is_shared = len(own) == len(labels) and " / " not in text
+        yield replace(notes[0], text=text if is_shared else f"[{'; '.join(own)}] {text}")
 
 
 def _regridding_note(label: str, how: Regridding, reach: float) -> Note:
