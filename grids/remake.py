@@ -46,7 +46,8 @@ def shrink(climate: xr.Dataset) -> None:
     climate.attrs |= {
         "time_coverage_start": "2010-01-01T00:00:00",
         "time_coverage_end": "2019-12-31T23:00:00",
-        "warnings": f"{climate.attrs.get('warnings', '')}\n{BIAS}".strip(),
+        "assumptions": "Each table is at its cell's south-west corner, which is ERA5's point.",
+        "warnings": BIAS,
     }
 
 

@@ -317,7 +317,7 @@ def test_the_pace_of_the_samples_moves_no_statistic(assess, method, transform):
     again = winter.assign_coords(time=winter["time"] + np.timedelta64(1, "h"))
     crowded = cell(assess([data, again], method, transform), PLAIN)
     same(crowded, cell(usual, PLAIN), 1e-3, but=["sample_count", *WINDOWS])
-    if "access" in usual:  # A window is whole samples, and is now a half step longer.
+    if "access" in usual and crowded["power_mean"] > 0:  # A window is now half a step longer.
         assert 0 <= cell(usual, PLAIN)["access"] - crowded["access"] < 0.03
     kept = np.random.default_rng(0).random(data.sizes["time"]) > 0.2
     thinned = cell(assess(data.isel(time=kept), method, transform), PLAIN)

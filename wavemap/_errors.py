@@ -47,6 +47,8 @@ def routine_among(notes: Iterable[Note], assumptions: str) -> list[int]:
 def note_attributes(notes: Iterable[Note]) -> dict[str, str]:
     """As a Dataset holds them."""
     unique = list(dict.fromkeys(replace(note, text=" ".join(note.text.split())) for note in notes))
+    own = {f"In the fit: {note.text}" for note in unique}
+    unique = [note for note in unique if note.text not in own]
     return {
         "assumptions": "\n".join(note.text for note in unique if not note.warning),
         "warnings": "\n".join(note.text for note in unique if note.warning),

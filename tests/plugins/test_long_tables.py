@@ -97,9 +97,21 @@ def test_it_is_read_as_it_would_be_row_by_row(name, tmp_path, monkeypatch):
     monkeypatch.setattr(rows, "_LONG", np.inf)
     slow = outcome(path)
     assert isinstance(slow, str) == name.startswith(
-        ("a bad", "a long row", "a filled", "another", "cut")
+        ("a bad", "a long row", "a filled", "another", "cut", "a unit")
     )
     if isinstance(slow, str):
         assert quick == slow
     else:
         xr.testing.assert_identical(quick, slow)
+
+
+def test_units_that_change_part_way_are_refused(tmp_path):
+    assert "changes the unit of hs to ft" in outcome(
+        written(with_line("UTC,ft,s"), tmp_path / "a.csv")
+    )
+    assert outcome(written(with_line("UTC,m,s"), tmp_path / "b.csv")).sizes["time"] == COUNT
+
+
+def test_a_site_may_have_a_totals_name(tmp_path):
+    found = outcome(written(by_sites("A", "Max"), tmp_path / "a.csv"))
+    assert found["site"].values.tolist() == ["A", "Max"]

@@ -11,7 +11,7 @@ import xarray as xr
 import wavemap
 from support import close, mean_power, power, saved, waves, written
 from wavemap._planning.request import Request
-from wavemap._plugins.registry import BUILT_IN, execute, load_registry, provided_by
+from wavemap._plugins.registry import execute, load_registry, provided_by
 from wavemap._studies.assess import assess
 
 GUIDE = Path(__file__).parents[2] / "docs/plugins.md"
@@ -36,11 +36,8 @@ def metric(folder, name="own", option="level", layer="level"):
 
 
 def test_the_guides_access_takes_the_place_of_a_built_in_one(tmp_path):
-    code = re.search(r'title="access.py"\n(.*?)```', GUIDE.read_text("utf-8"), re.DOTALL)[1]
-    registry = load_registry()
-    if "access" not in {plugin.name for plugin in registry.all(wavemap.Metric)}:
-        [built_in] = provided_by(execute(metric(tmp_path, "access", "access_hours", "access")))
-        registry.add(built_in, f"{BUILT_IN}metrics")
+    code = re.search(r'title="calms.py"\n(.*?)```', GUIDE.read_text("utf-8"), re.DOTALL)[1]
+    code, registry = code.replace('"calms"', '"access"'), load_registry()  # As 0.1's guide had it.
     for plugin in provided_by(execute(written(code, tmp_path / "guide.py"))):
         registry.add(plugin, "guide.py")
     result = assess(Request.of({"metric": "access"}, registry), [waves()])

@@ -132,6 +132,7 @@ def test_phone(atlas):
         is_mobile=True,
     )
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    page.locator("#map").scroll_into_view_if_needed()
     page.touchscreen.tap(*pixel(page, 38, -10.5))
     assert shows(page, "#cell-name", "38°N 10.5°W")
 

@@ -97,7 +97,8 @@ def _where_good(keeps: Sequence[Sequence[float]], values: Array, *flags: Array) 
 
 def apply_flags(variable: Variable) -> None:
     variables, data = variable.file.dataset.variables, variable.data
-    flags = dict(_flags(variable)) if variable.meaning.quantity != "depth" else {}
+    is_ours = variable.file.dataset.attrs.get("wavemap_kind") == "climate"
+    flags = {} if is_ours or variable.meaning.quantity == "depth" else dict(_flags(variable))
     known = {name: keep for name, keep in flags.items() if keep is not None}
     for name in () if known else flags:
         values = np.unique(sample_of(variables[name], data).values)

@@ -1,12 +1,11 @@
 """Step one, open: the files of a request, through its readers."""
 
-import ctypes
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from .. import _memory
 from .._errors import Note, unknown
 from .._opening.files import Input, Opener, built_in, scratch_folder
 from .._opening.recognise import Hints
@@ -25,12 +24,6 @@ def opener_for(request: Request) -> Opener:
     return Opener(request.registry.all(Reader), reading, request.registry.faults(), request.seen)
 
 
-def _release_memory() -> None:
-    """glibc keeps what parsing a long table has freed, unless it is asked for it."""
-    with suppress(OSError, AttributeError, TypeError):
-        ctypes.CDLL(None).malloc_trim(0)
-
-
 def open_input(request: Request, inputs: Sequence[Input], *, insist: bool = True) -> Source:
     """Without `insist`, `--var` may name variables that it lacks."""
     settings, entry = request.settings, built_in(inputs[0]) if len(inputs) == 1 else None
@@ -41,7 +34,7 @@ def open_input(request: Request, inputs: Sequence[Input], *, insist: bool = True
     hints = Hints(settings.var, wanted, settings.wind_height, insist and not settings.calibrate)
     source = open_source(inputs, opener_for(request.with_defaults(defaults)), hints)
     request.paths.extend(source.paths)
-    _release_memory()
+    _memory.release()
     defaults = fitted_constants(source) | defaults
     if source.uncredited and not settings.credit:
         text = (

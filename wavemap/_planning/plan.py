@@ -147,7 +147,8 @@ def narrow_feed(feed: Feed, pipeline: Pipeline) -> Feed:
 
 
 def _context(request: Request, source: Source, method: Method) -> Context:
-    has = frozenset(["modelled"] if source.modelled else [])
+    holds = {"modelled": source.modelled, "calibrated": request.settings.calibrate}
+    has = frozenset(name for name in holds if holds[name])
     return replace(request.context, gamma=method.gamma or request.context.gamma, has=has)
 
 

@@ -9,6 +9,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from .. import _memory
 from .._compiled import Array
 from .._errors import InputError, Note, listed
 from .._plugins.values import Context
@@ -284,7 +285,9 @@ def make_feed(
 
 def _loaded(feed: Feed, required: Sequence[str], label: str, surface: Surface) -> Feed:
     """Load sites whole, so that each one's weights follow the times at which it has data."""
+    _memory.release()
     loaded = load_sites(feed.record, feed.conversions, feed.times)
+    _memory.release()
     record, times, valid = loaded.record, feed.times, None
     if times is not None:
         valid = reduce(np.logical_and, (loaded.present(name) for name in required))

@@ -132,6 +132,8 @@ class Record:
 
 def distinct(values: Array) -> Array:
     """Sorted, without repeats. On values that are nearly in order it is far faster than unique."""
+    if np.all(values[1:] > values[:-1]):
+        return values
     ordered = np.sort(values, kind="stable")
     return np.asarray(ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0])
 

@@ -198,7 +198,7 @@ def _read(record: Record, name: str, times: Array | None) -> _Column:
         if not places.size:
             continue
         block = piece.read(rows, (slice(None),))
-        values = block.decode().astype(float)
+        values = block.decode().astype(float, copy=False)
         column.dropped += 0 if name.endswith("depth") else block.tally["impossible"]
         column.zeros += block.tally["zero"]
         column.notes += piece.notes
@@ -206,6 +206,9 @@ def _read(record: Record, name: str, times: Array | None) -> _Column:
             values = _spread(values, band, len(next(iter(axes.values()))))
         if values.ndim > column.values.ndim:
             column.values = np.full((length, *values.shape[1:]), np.nan)
+        if len(bands) == 1 and places.size == length:  # There is nothing to join.
+            column.values = values
+            continue
         held = column.values[places]
         both = _present(held) & _present(values)
         repeats += 0 if piece.times is None else int(both.sum())

@@ -115,6 +115,8 @@ def span_of(date: Any, calendar: str, flag: str) -> tuple[int, int]:
 
 def matching(values: Array, ascending: Array) -> tuple[Array, Array]:
     """The indices of the `values` that are in `ascending`, and their places there."""
+    if values.size == ascending.size and np.array_equal(values, ascending):
+        return np.arange(values.size), np.arange(values.size)
     places = np.minimum(np.searchsorted(ascending, values), max(ascending.size - 1, 0))
     found = np.flatnonzero(ascending[places] == values) if ascending.size else places[:0]
     return found, places[found]

@@ -102,6 +102,8 @@ class _Sheet:
         handles: list[Any] = [Patch(facecolor=c, label=n, **box) for n, c in self.canvas.ground()]
         if flags := flags_of(self.result)[1]:
             handles.append(Patch(facecolor="white", hatch=HATCH, label=flags, **box))
+        if self.canvas.grid.kind == "sites" and (lost := np.isnan(self.canvas.grid.lat).sum()):
+            handles.append(Patch(visible=False, label=f"not shown: {lost} with no position"))
         line = partial(Line2D, [], [])
         if rose is not None:
             label = "share of the power, by where it comes from"
@@ -205,7 +207,7 @@ class _Sheet:
         is_wide = aspect < 0.45
         width = 7.2 if is_wide else min(4.6, 5.5 / aspect)
         height = width * aspect
-        across, up = _LEFT + width + _RIGHT - 0.1, height + _PANEL_TITLE + 0.3
+        across, up = _LEFT + width + _RIGHT + 0.1, height + _PANEL_TITLE + 0.3
         size = (across, 2 * up - 0.3) if is_wide else (2 * across, up - 0.3)
         figure, below = self._page(
             *size, "Wave power and its variability", self._handles(layers[0])

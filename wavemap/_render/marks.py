@@ -48,6 +48,7 @@ def course(canvas: Canvas, ax: Axes, lines: Sequence[Array]) -> None:
 def _placed(canvas: Canvas, cells: Array, bearings: Array) -> tuple[Array, Array]:
     """As complex numbers: the cells' places on the map, and a step of 1 along each bearing."""
     lat, lon = (along[cells] for along in canvas.grid.points())
+    lat = lat.clip(-89.9, 89.9)  # A pole has no bearings.
     angle, shrink = np.radians(bearings), np.cos(np.radians(lat))
     ahead = np.column_stack([lon + 1e-3 * np.sin(angle) / shrink, lat + 1e-3 * np.cos(angle)])
     start, end = (canvas.project(own) @ [1, 1j] for own in (np.column_stack([lon, lat]), ahead))
@@ -79,5 +80,5 @@ def roses(canvas: Canvas, ax: Axes, power: Array, sectors: Array) -> None:
     petals = (start[:, np.newaxis] + np.pad(rims, ((0, 0), (0, 0), (1, 0)))).reshape(-1, 5)
     corners = list(np.stack([petals.real, petals.imag], axis=-1))
     drawn = PolyCollection(corners, facecolors="white", edgecolors="black", linewidths=0.4)
-    drawn.set(zorder=4.5, transform=ax.transData)
+    drawn.set(zorder=4.5, transform=ax.transData, clip_on=False)
     Axes.add_collection(ax, drawn, autolim=False)

@@ -64,7 +64,9 @@ def subtitle_of(result: xr.Dataset) -> str:
     attributes = result.attrs
     first, last = (str(attributes.get(f"time_coverage_{end}", "")) for end in ("start", "end"))
     period = f"from {first[:10]} to {last[:10]}"
-    period = period if first[:10] != last[:10] else first and f"at {first[:16].replace('T', ' ')}"
+    if first[:10] == last[:10]:
+        start = first[:16].replace("T", " ")
+        period = first and (f"at {start}" if first == last else f"from {start} to {last[11:16]}")
     stages = [
         f"the {key}{'s' * (',' in attributes[key])} {attributes[key]}"
         for key in ("method", "transform")

@@ -57,7 +57,8 @@ def check_results(trial: Trial) -> None:
         _check_declarations(trial, plugin)
     if "time" in data.dims:
         _check_time(trial, whole)
-        _check_pace(trial)
+        if not (isinstance(plugin, Metric) and plugin.ordered):  # Its spells are whole samples.
+            _check_pace(trial)
         _check_calms(trial, whole)
     if isinstance(plugin, Metric):
         _check_company(trial)

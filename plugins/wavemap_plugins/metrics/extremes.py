@@ -209,7 +209,7 @@ def _check(context: Context) -> Iterator[Note]:
         f"Storms are peaks over {threshold}, parted by {options['storm_separation']:g} h below it: "
         f"{family.title}, by {fit}."
     )
-    if "modelled" in context.has:
+    if "modelled" in context.has and "calibrated" not in context.has:
         yield Note(
             "The design waves are from a reanalysis or another model, which smooths storms, so "
             "expect them to be low. At two buoys ERA5's highest waves are 14 to 15 % low, and its "

@@ -241,7 +241,11 @@ def _is_aside(row: Row, header: Row, columns: Sequence[Column]) -> bool:
     if first[:1].isdigit():
         return False
     filled = [cell for cell in row.cells if cell]
-    if re.fullmatch(SUMMARY, words(filled[0])) or row.cells == header.cells:
+    pairs = zip(columns, row.cells, strict=False)
+    is_sites = columns[0].role == "site" and any(
+        c.role == "time" and is_numeric(x) for c, x in pairs
+    )
+    if (re.fullmatch(SUMMARY, words(filled[0])) and not is_sites) or row.cells == header.cells:
         return True
     has_values = any(
         c.known and is_numeric(cell) for c, cell in zip(columns, row.cells, strict=False)
@@ -299,6 +303,7 @@ def read_table(sheet: Sheet, place: int, columns: list[Column], *, ragged: bool 
     if not body:
         raise InputError(f"it has a header, on line {header.line}, but no data under it.")
     _refuse_other_header(rest[start:], header)
+    _refuse_other_units([row for row in rest[start:] if row.comment or row.line in asides], columns)
     _align(columns, body, sheet)
     while not columns[-1].header and not columns[-1].role:
         columns.pop()
@@ -315,6 +320,24 @@ def read_table(sheet: Sheet, place: int, columns: list[Column], *, ragged: bool 
     if asides:
         notes.append(Note(f"Lines that hold no data were passed over: {listed(sorted(asides))}."))
     return Table(columns, lines, sheet.rows[:place], notes)
+
+
+def _refuse_other_units(rows: list[Row], columns: Sequence[Column]) -> None:
+    """Among the data, a row of units must be those that hold already."""
+    for row in rows:
+        for column, cell in zip(columns, row.cells, strict=False):
+            text = cell.strip("()[] ")
+            if not column.known or is_missing(text) or not is_unit(text):
+                continue
+            for ours in ("m", "s", "m s-1"):
+                if Reading.factor(text, ours) not in (
+                    None,
+                    Reading.factor(column.units or ours, ours),
+                ):
+                    raise InputError(
+                        f"line {row.line} changes the unit of {column.name} to {text}. Save what "
+                        "follows as another file."
+                    )
 
 
 def _refuse_other_header(rows: list[Row], header: Row) -> None:

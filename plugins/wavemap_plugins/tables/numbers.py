@@ -94,6 +94,14 @@ def parse_numbers(
     carried = {unit for _, unit in parsed.values() if unit}
     if len(carried) > 1:
         raise InputError(f"{name} mixes units: {', '.join(sorted(carried))}. Use one.")
+    if carried:
+        marked = [bool(parsed[cell][1]) for cell in cells if not is_missing(cell)]
+        if 2 * sum(marked) < len(marked):
+            row = next(n for n, cell in enumerate(cells) if parsed[cell][1])
+            raise InputError(
+                f"line {lines[row]} has '{cells[row]}' under {name}, where most cells have no "
+                "unit. Write them all in one, and put that in the header."
+            )
     return np.array([parsed[cell][0] for cell in cells]), "".join(carried)
 
 

@@ -113,6 +113,14 @@ def _data_columns(table: Table) -> list[Column]:
     return columns
 
 
+def _is_contour(values: Mapping[str, Values]) -> bool:
+    """As `wavemap site` writes one: from its highest point, and round to it again."""
+    if list(values) != ["hs", "te"]:
+        return False
+    hs, te = values["hs"].numbers, values["te"].numbers
+    return bool(hs.size > 100 and hs[0] == hs[-1] == hs.max() > hs.min() and te[0] == te[-1])
+
+
 def _pivot(
     values: Mapping[str, Values], rows: Array, times: Array, site: Array, dated: bool
 ) -> xr.Dataset:
@@ -181,6 +189,8 @@ def to_dataset(table: Table, options: Mapping[str, Any], station: str = "") -> x
     columns, facts = _data_columns(table), facts_in(table.preamble)
     has_flags = any(map(is_flag, columns))
     values = by_name(table, columns, facts, options["good_flags"] if has_flags else None)
+    if times is None and _is_contour(values):
+        raise NotDataError("it is an environmental contour, and not a record of sea states.")
     has_xy = table.with_role("x") and not table.with_role("lat")
     places = places_of(table, options["xy_crs"] if has_xy else None, times)
     is_climate = any("weibull" in words(column.name) for column in columns)

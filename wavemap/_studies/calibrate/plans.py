@@ -108,11 +108,6 @@ def _notes(plan: Plan, pairs: Pairs) -> Iterator[Note]:
     yield from pairs.notes
 
 
-def _told(pipeline: Pipeline) -> Pipeline:
-    context = replace(pipeline.context, has=pipeline.context.has | {"calibrated"})
-    return replace(pipeline, context=context)
-
-
 def calibrated(plan: Plan, *, is_fit: bool = False) -> Plan:
     """As it is, if there is no buoy."""
     request, pipeline = plan.request, plan.pipeline
@@ -124,7 +119,7 @@ def calibrated(plan: Plan, *, is_fit: bool = False) -> Plan:
     ranks, apart = _quantiles(plan, pairs)
     errors = error_table(pairs.table, request.context.rho)
     reader = replace(pipeline.reader, correction=Correction(ratios_in(quantiles), ranks))
-    pipeline = _told(replace(pipeline, fit=_told(reader)) if pipeline.fit else reader)
+    pipeline = replace(pipeline, fit=reader) if pipeline.fit else reader
     km = distance(*plan.grid.points(), *pairs.place)
     known = {**pipeline.known, "km_from_buoy": km, "ranked_apart": apart}
     request.seen.update(["calibrate", *(f"var {name}" for name in pairs.buoy.feed.quantities)])

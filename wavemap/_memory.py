@@ -1,0 +1,10 @@
+"""Giving freed memory back to the system."""
+
+import ctypes
+from contextlib import suppress
+
+
+def release() -> None:
+    """glibc keeps what a long table's arrays have freed, unless it is asked for it."""
+    with suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
