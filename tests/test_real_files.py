@@ -418,3 +418,10 @@ def test_nazare_is_scored_by_its_paired_series(data, cli):
 
 def test_rows_of_a_buoy_that_hold_no_waves_are_not_ice(data):
     close(one(wavemap.assess(data / "sites/46097h201908.txt", ice="calm")), 6.6014, 1e-3)
+
+
+def test_one_cell_cut_from_a_grid_keeps_its_place(data):
+    """Its position is then a float32 with no dimension."""
+    with xr.open_dataset(data / "era5-portugal/1991.nc") as year:
+        result = wavemap.assess(year.sel(latitude=40, longitude=-10).load())
+    assert (result["lat"].item(), result["lon"].item()) == (40, -10)

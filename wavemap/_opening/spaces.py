@@ -72,7 +72,7 @@ def angles_of(lat: xr.Variable, lon: xr.Variable) -> tuple[xr.Variable, xr.Varia
     ]
     if lat.dims == lon.dims:
         codes = [codes[0] | codes[1]] * 2
-    north[codes[0]], east[codes[1]] = np.nan, np.nan
+    north, east = np.where(codes[0], np.nan, north), np.where(codes[1], np.nan, east)
     return xr.Variable(lat.dims, north), xr.Variable(lon.dims, east)
 
 
