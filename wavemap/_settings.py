@@ -200,6 +200,14 @@ def _tidy(name: str, value: Any) -> Any:
     return _depth(value) if name == "depth" else ",".join(as_list(value))
 
 
+def is_file(value: PathLike) -> bool:
+    """A setting's text may be too long for a name, as a line of numbers is."""
+    try:
+        return Path(value).is_file()
+    except OSError:
+        return False
+
+
 def is_address(value: object) -> bool:
     """Such as `https://…`. One letter is a drive of Windows."""
     return isinstance(value, str) and bool(re.match(r"[a-zA-Z][a-zA-Z0-9+.-]+://", value))

@@ -13,7 +13,7 @@ from .._plugins.kinds import Method, Metric
 from .._plugins.registry import Registry, load_registry
 from .._plugins.values import Context
 from .._plugins.watching import CONSTANTS
-from .._settings import Settings, as_list
+from .._settings import Settings, as_list, is_file
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Request:
     def context(self) -> Context:
         given = {**self.settings.set, **self.settings.flags}
         options = self.registry.options(given)
-        self.paths.extend(Path(text).resolve() for text in given.values() if _is_file(text))
+        self.paths.extend(Path(text).resolve() for text in given.values() if is_file(text))
         return replace(constants_of(self.settings), options=options)
 
     @property
@@ -78,10 +78,3 @@ class Request:
 def constants_of(settings: Settings) -> Context:
     given = {name: getattr(settings, name) for name in CONSTANTS}
     return Context(**{name: value for name, value in given.items() if value})
-
-
-def _is_file(text: str) -> bool:
-    try:
-        return Path(text).is_file()
-    except OSError:
-        return False

@@ -19,7 +19,7 @@ from ..._opening.bathymetry import area
 from ..._planning.plan import Plan
 from ..._planning.preparing import depth_of
 from ..._planning.selecting import open_bathymetry
-from ..._settings import number_in
+from ..._settings import is_file, number_in
 from ..._vocabulary.units import parse_degrees
 
 _FORMS = "LAT,LON,LAT,LON,… with the sea on its left, a GeoJSON file, depth:METRES or coast:KM"
@@ -204,7 +204,7 @@ def course_for(plan: Plan) -> Course:
     kind, _, value = text.partition(":")
     if kind not in ("depth", "coast"):
         path = Path(text).expanduser()
-        return _from_file(path, plan) if _is_file(path) else _typed(text)
+        return _from_file(path, plan) if is_file(path) else _typed(text)
     if kind == "depth":
         course = _at_depth(number_in("--across depth:", value, 0.1, 11_000, "m"), plan)
     else:
@@ -212,10 +212,3 @@ def course_for(plan: Plan) -> Course:
     if not (lines := list(_within(course.lines, plan.grid))):
         raise InputError(f"--across {text} lies outside the grid, a {plan.grid.describe()}.")
     return replace(course, lines=lines)
-
-
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except OSError:  # A long line of numbers is too long for a name.
-        return False
