@@ -1,5 +1,6 @@
 """Loops compiled by Numba, which is imported only when one first runs."""
 
+import contextlib
 import functools
 import sys
 from collections.abc import Callable
@@ -15,6 +16,22 @@ R = TypeVar("R")
 
 _PATIENCE, _A_CALL = 10_000, 20
 """Values that Python goes through in a tenth of the time that Numba takes to load."""
+_NEWEST_TRIED = (0, 68)
+"""`_load` leans on Numba's insides, so a later version loads in its own way until it is tried."""
+
+
+def _load(cache: Any, signature: Any, context: Any) -> Any:
+    """Numba would first ready its whole compiler, which takes as long as importing xarray.
+
+    Machine code needs only the symbols of the runtime and of hashing.
+    """
+    from numba.core.runtime import rtsys
+    from numba.cpython import hashing  # noqa: F401
+
+    rtsys.initialize(context)
+    with contextlib.suppress(OSError):
+        return cache._load_overload(signature, context)
+    return None
 
 
 class _Kernel:
@@ -36,9 +53,12 @@ class _Kernel:
 
         compile_ = functools.partial(numba.njit, self._function, nogil=True, error_model="numpy")
         try:
-            return compile_(cache=self._is_importable)
+            compiled = compile_(cache=self._is_importable)
         except RuntimeError:  # Numba found no folder that it can write to.
             return compile_()
+        if self._is_importable and tuple(numba.version_info.short) <= _NEWEST_TRIED:
+            compiled._cache.load_overload = functools.partial(_load, compiled._cache)
+        return compiled
 
     @property
     def _numba_type_(self) -> Any:

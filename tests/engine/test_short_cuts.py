@@ -81,7 +81,8 @@ def test_python_runs_a_light_kernel_as_numba_does(kind):
         out = np.empty(stored.shape, dtype)
         counts = getattr(piece._decode, way)(stored, 0, 0, out, numbers)
         moments = [getattr(sums._shared_moments, way)(out, out, own) for own in (None, weights)]
-        found.append((out, counts, moments, getattr(sums.total, way)(out, out, weights)))
+        totals = [getattr(sums.total, way)(out, out, own) for own in (weights, weights[:, :1])]
+        found.append((out, counts, moments, totals))
     np.testing.assert_equal(*found)
 
 
@@ -95,3 +96,18 @@ def test_a_small_run_loads_no_heavy_library(tmp_path):
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, check=True
     )
     assert done.stdout.splitlines()[-1] == b"!"
+
+
+def test_a_kernel_from_the_cache_runs_without_the_compiler(tmp_path):
+    (tmp_path / "own.py").write_text(
+        "import numpy as np, wavemap\n"
+        "@wavemap.kernel\n"
+        "def mixed(x, word):\n"
+        "    return np.dot(x, x) + int(np.random.random()), hash(word)\n"
+    )
+    code = (
+        "import sys, numpy as np, own; found = own.mixed(np.arange(4.0), 'sea');"
+        "print(found == (14, hash('sea')), len(own.mixed._compiled.stats.cache_hits))"
+    )
+    said = [subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path) for _ in range(2)]
+    assert [each.split() for each in said] == [[b"True", b"0"], [b"True", b"1"]]

@@ -290,17 +290,22 @@ def test_the_cache_spares_the_solve_and_a_damaged_one_is_solved_again(monkeypatc
         solves.clear()
         return carried(steady(hs=3, te=9, direction=250), bed or bay(12), **settings), len(solves)
 
-    (first, count), files = run(), sorted(tmp_path.rglob("*.npz"))
-    assert count == len(files) > 20
+    (first, count), paths = run(), sorted(tmp_path.rglob("*.npy"))
+    files = [path for path in paths if np.load(path).dtype == solving.TRANSFER]
+    assert count > 20
     assert run(gamma=3.3, set={"spreading": 9}, metric="percentiles", at=(45, -29.5))[1] == 0
     data = bytearray(files[0].read_bytes())
     data[len(data) // 2] ^= 1
     files[0].write_bytes(data)
     files[1].write_bytes(files[1].read_bytes()[:100])
     files[2].write_bytes(files[3].read_bytes())
-    again, count = run()
-    assert (count, again.equals(first), run()[1]) == (3, True, 0)
-    assert run(set={"friction": 0.02})[1] == run(bay(12) - 1e-3)[1] == len(files)
+    again, anew = run()
+    assert (anew, again.equals(first), run()[1]) == (3, True, 0)
+    for path in paths:  # Those that breaking follows from, too.
+        path.write_bytes(path.read_bytes()[:-1])
+    again, anew = run(workers=1)
+    assert (anew, again.equals(first)) == (count, True)
+    assert run(set={"friction": 0.02})[1] == run(bay(12) - 1e-3)[1] == count
     monkeypatch.setenv("WAVEMAP_CACHE", str(files[0]))
     assert run()[0].equals(first)
 
@@ -309,7 +314,7 @@ def test_the_cache_keeps_to_its_size(monkeypatch, tmp_path):
     monkeypatch.setenv("WAVEMAP_CACHE", str(tmp_path))
     monkeypatch.setattr("wavemap_plugins.propagation.cache.MOST_BYTES", 50_000)
     carried(steady(hs=3, te=9, direction=250), bay(12), workers=1)
-    assert 25_000 < sum(path.stat().st_size for path in tmp_path.rglob("*.npz")) <= 50_000
+    assert 25_000 < sum(path.stat().st_size for path in tmp_path.rglob("*.npy")) <= 50_000
 
 
 def test_site_gives_the_series_and_compare_sets_it_against_a_buoy(cli):

@@ -19,7 +19,7 @@ from .pipeline import Pipeline
 from .progress import Monitor
 from .scan import Scan, Tally
 
-CARRIED_VALUES = 2**20
+CARRIED_VALUES = 1_500_000
 """That a transform gives at once: all that the outer cache holds, as each call has to set up."""
 _WIDTHS = (192, 2048)
 """Cells at once: enough to repay setting up for many samples, and few enough to table each."""

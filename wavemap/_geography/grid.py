@@ -56,12 +56,12 @@ def distance(lat: Any, lon: Any, other_lat: Any, other_lon: Any) -> Array:
 
 def nearest_points(lat: Array, lon: Array, to_lat: Array, to_lon: Array) -> tuple[Array, Array]:
     """For each of the `to` points, the index of the nearest point and its distance in km."""
-    from scipy.spatial import KDTree
-
     placed = np.flatnonzero(np.isfinite(lat + lon))
     index, km = np.zeros(np.shape(to_lat), dtype=int), np.full(np.shape(to_lat), np.inf)
     asked = np.isfinite(to_lat + to_lon)
     if placed.size and asked.any():
+        from scipy.spatial import KDTree
+
         tree = KDTree(
             unit_vectors(lat[placed], lon[placed]), balanced_tree=False, compact_nodes=False
         )

@@ -12,19 +12,21 @@ from .._geography.grid import Grid
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _COMPRESSED = range(1000, 2_000_000)
-"""Sizes of variable that are worth compressing, and quick to."""
+"""Sizes of variable that are worth compressing, and quick to, if they are most of the file."""
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     import netCDF4
 
     encoding: dict[Any, dict[str, Any]] = {}
+    small = sum(each.nbytes for each in dataset.variables.values() if each.size in _COMPRESSED)
+    would_shrink = 2 * small > dataset.nbytes
     for name, variable in dataset.variables.items():
         if variable.dtype.kind in "OU":
             encoding[name] = {"dtype": "S1"}  # CF allows no string as a coordinate variable.
         elif name in dataset.dims:
             encoding[name] = {"_FillValue": None}
-        elif variable.size in _COMPRESSED or "state" in variable.dims:
+        elif (would_shrink and variable.size in _COMPRESSED) or "state" in variable.dims:
             encoding[name] = {"zlib": True, "complevel": 1}
             if "state" in variable.dims:
                 encoding[name] |= {"complevel": 4, "shuffle": False}

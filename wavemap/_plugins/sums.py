@@ -111,16 +111,18 @@ def _add_rows(out: Array, kept: Array, rows: Array, shares: Array, count: int, w
 
 @light_kernel
 def total(values: Array, power: Array, weight: Array) -> Array:
-    samples, cells = power.shape
-    out = np.zeros(cells)
-    shared = weight.shape[1] == 1
-    for sample in range(samples):
+    out, nothing = np.zeros(power.shape[1]), values.dtype.type(0)
+    for sample in range(len(power)):
         own, powers, weights = values[sample], power[sample], weight[sample]
-        common = weights[0]
-        for cell in range(cells):
-            term = own[cell] * (common if shared else weights[cell])
-            counts = (term == term) & (powers[cell] == powers[cell])
-            out[cell] += term if counts else 0.0
+        if weights.size > 1:
+            for cell in range(out.size):
+                term = own[cell] * weights[cell]
+                out[cell] += term if (term == term) & (powers[cell] == powers[cell]) else 0.0
+        elif weights[0] != 0:  # It is twice as quick to choose before widening.
+            common = weights[0]
+            for cell in range(out.size):
+                counts = (own[cell] == own[cell]) & (powers[cell] == powers[cell])
+                out[cell] += common * (own[cell] if counts else nothing)
     return out
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
+import deflate
 import numpy as np
 
 from wavemap import Array
@@ -40,24 +41,32 @@ def key_of(*parts: object) -> str:
 
 
 def holds(key: str) -> bool:
-    return os.access(folder() / f"{key}.npz", os.R_OK)
+    return os.access(folder() / f"{key}.npy", os.R_OK)
+
+
+def _seal(key: str, values: Array) -> bytes:
+    """What follows the array in its file. A zip archive's checksum takes five times as long."""
+    checksum = deflate.crc32(np.ascontiguousarray(values).view(np.uint8))
+    return f"{key} {values.dtype} {values.shape} {checksum}".encode()
 
 
 def fetched(key: str, compute: Callable[[], Array]) -> Array:
-    """From the cache, if it is there and whole. The archive has a checksum, and holds its key."""
-    path = folder() / f"{key}.npz"
-    with contextlib.suppress(Exception), path.open("rb") as file, np.load(file) as archive:
-        found: Array = archive[key]
-        with contextlib.suppress(OSError):
-            os.utime(path)
-        return found
+    """From the cache, if it is there and whole."""
+    path = folder() / f"{key}.npy"
+    with contextlib.suppress(Exception), path.open("rb") as file:
+        found: Array = np.load(file)
+        if file.read() == _seal(key, found):
+            with contextlib.suppress(OSError):
+                os.utime(path)
+            return found
     found = compute()
     try:
         _write(path, key, found)
         _make_room(path.parent)
     except OSError as error:
         _tell_once(
-            f"Solutions cannot be kept in {path.parent}: {error.strerror}. Set WAVEMAP_CACHE."
+            f"Solutions cannot be kept in {path.parent}: {error.strerror or error}. Set "
+            "WAVEMAP_CACHE."
         )
     return found
 
@@ -72,7 +81,8 @@ def _write(path: Path, key: str, values: Array) -> None:
     handle, name = tempfile.mkstemp(".part", dir=path.parent)
     try:
         with os.fdopen(handle, "wb") as file:
-            np.savez(file, **{key: values})  # type: ignore[arg-type]
+            np.save(file, values)
+            file.write(_seal(key, values))
         Path(name).replace(path)
     finally:
         Path(name).unlink(missing_ok=True)
@@ -82,7 +92,7 @@ def _make_room(where: Path) -> None:
     files = []
     for path in where.iterdir():
         with contextlib.suppress(FileNotFoundError):  # Another run may be doing the same.
-            if path.suffix in (".npz", ".part"):
+            if path.suffix in (".npy", ".part"):
                 files.append((path.stat().st_mtime, path.stat().st_size, path))
     total = 0
     for _, size, path in sorted(files, reverse=True):

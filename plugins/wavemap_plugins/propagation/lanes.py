@@ -135,7 +135,21 @@ def _store(typing: Any, array: Any, index: Any, value: Any) -> tuple[Any, Any]:
     return types.void(array, index, value), generate
 
 
+def _will_store(typing: Any, array: Any, index: Any) -> tuple[Any, Any]:
+    """`will_store(array, index)` sends for that memory now. The index may be out of range."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[_INDEX] * 3])
+        prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for address in _addresses(context, builder, signature, values):
+            end = builder.bitcast(builder.gep(address, [_INDEX(1)]), cgutils.voidptr_t)
+            builder.call(prefetch, [end, _INDEX(1), _INDEX(3), _INDEX(1)])
+
+    return types.void(array, index), generate
+
+
 summed, load, store = intrinsic(_summed), intrinsic(_load), intrinsic(_store)
+will_store = intrinsic(_will_store)
 
 
 def step(function: Function) -> Function:

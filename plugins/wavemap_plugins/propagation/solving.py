@@ -136,7 +136,8 @@ def shallow_edge(period: float) -> float:
     return physics.GRAVITY * period**2 / (8 * np.pi)
 
 
-def shallow_share(linear: Array) -> Array:
+def shallow_share(bed: Bed, period: float, linear: Array) -> Array:
+    """Of the `unbroken` variance, for each sector."""
     whole, shallow = np.split(linear, 2, axis=1)
     share = np.minimum(shallow / (whole + _NOTHING), 1)
     return np.where(share > _SLIGHT, share, 0).astype(np.float16)

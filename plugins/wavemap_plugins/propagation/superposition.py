@@ -7,7 +7,7 @@ import numpy as np
 from wavemap import Array, kernel
 
 from .basis import WIDTH, Terms
-from .lanes import Lanes, all_of, higher, load, lower, root, step, store, with_sign
+from .lanes import Lanes, all_of, higher, load, lower, root, step, store, will_store, with_sign
 
 _POWER, _VARIANCE = 0, 2
 """Among the sums: m₋₁ times c_g over that in deep water, m₋₁, m0, and m₋₁ times cos θ and sin θ."""
@@ -17,6 +17,8 @@ _ARCTANGENT = (0.0208351, -0.0851330, 0.1801410, -0.3302995, 0.9998660)
 """Of t⁹ down to t, for arctan t from −1 to 1. Abramowitz and Stegun, 4.4.47."""
 _SHORTEST, _LONGEST = 0.1, 40.0
 """Of Te, in s. Beyond them lie only the scheme's undershoots."""
+_AHEAD = 8
+"""Samples. Their rows lie too far apart for the processor to foresee, and it would wait on each."""
 
 
 class Tables(NamedTuple):
@@ -120,6 +122,7 @@ def _bearing(east: Lanes, north: Lanes) -> Lanes:
 def _give(wanted: Array, at: tuple[int, int], values: Lanes) -> None:
     if len(wanted):
         store(wanted, at, values)
+        will_store(wanted, (at[0] + _AHEAD, at[1]))
 
 
 @kernel
@@ -157,10 +160,10 @@ def superpose(tables: Tables, seas: Seas, per_period: float, out: Arrivals) -> N
                     eastward += own_east * share
                     northward += own_north * share
             at, period = (sample, first), (period + _TRACE) / (variance + _TRACE)
-            store(hs, at, root(variance))
-            store(te, at, lower(higher(period, _SHORTEST), _LONGEST))
-            store(power, at, flux)
+            _give(hs, at, root(variance))
+            _give(te, at, lower(higher(period, _SHORTEST), _LONGEST))
+            _give(power, at, flux)
             if len(direction):
-                store(direction, at, 180 + _bearing(eastward, northward))
+                _give(direction, at, 180 + _bearing(eastward, northward))
             _give(unbroken, at, whole)
             _give(shallow, at, doubtful)

@@ -29,6 +29,16 @@ def _fetch(key: str, function: Callable[..., Array], *arguments: Any) -> Array:
         return cache.fetched(key, partial(function, *arguments))
 
 
+def _with_unbroken(function: Callable[..., Array], bed: Bed, period: float, *rest: Any) -> Array:
+    """For a file that proves damaged, when no task has been set to bring what it follows from."""
+    linear = _fetch(_key(solving.unbroken, bed, period), solving.unbroken, bed, period)
+    return function(bed, period, *rest, linear)
+
+
+def _key(function: Callable[..., Array], bed: Bed, *arguments: Any) -> str:
+    return cache.key_of(bed.digest, function.__name__, *arguments)
+
+
 @dataclass(frozen=True)
 class _Rows:
     """`values[rows]`, which is copied only for the cells that are asked for."""
@@ -60,13 +70,19 @@ class _Solves:
         self.task = partial(delayed, traverse=False)
         self.shared, self.rows = self.task(self.bed), self.task(self.chosen)
 
-    def solve(self, function: Callable[..., Array], *arguments: Any, after: Any = None) -> Any:
-        """What it is `after` must follow from its arguments."""
-        key = cache.key_of(self.bed.digest, function.__name__, *arguments)
+    def _task(self, key: str, function: Callable[..., Array], *arguments: Any) -> Any:
         if key not in self.tasks:
-            given = *arguments, *([] if after is None else [after])
-            self.tasks[key] = self.task(partial(_fetch, key, function))(self.shared, *given)
+            self.tasks[key] = self.task(partial(_fetch, key, function))(self.shared, *arguments)
         return self.tasks[key]
+
+    def solve(self, function: Callable[..., Array], *arguments: Any) -> Any:
+        return self._task(_key(function, self.bed, *arguments), function, *arguments)
+
+    def after_unbroken(self, function: Callable[..., Array], period: float, *rest: Any) -> Any:
+        """Its last argument is the `unbroken` solution, which is read only if it must be."""
+        if cache.holds(key := _key(function, self.bed, period, *rest)):
+            return self._task(key, partial(_with_unbroken, function), period, *rest)
+        return self._task(key, function, period, *rest, self.solve(solving.unbroken, period))
 
     def cut(self, whole: Any) -> Any:
         return self.task(_Rows)(whole, self.rows)
@@ -83,12 +99,11 @@ def _transfers(solves: _Solves, least_depth: float) -> dict[str, Any]:
 def _spread_seas(solves: _Solves, least_depth: float) -> dict[str, Any]:
     bed, found = solves.bed, {}
     for n, period in enumerate(PERIODS.tolist()):
-        linear = partial(solves.solve, solving.unbroken, period)
         if bed.depth[bed.edge].min() < solving.shallow_edge(period):
-            found[f"shallow {n}"] = solves.cut(solves.task(solving.shallow_share)(linear()))
+            found[f"shallow {n}"] = solves.cut(solves.after_unbroken(solving.shallow_share, period))
         for pair, heights in enumerate(HEIGHTS.reshape(-1, 2).tolist()):
             if least_depth < _NEVER_BREAKS * heights[1]:
-                excess = solves.solve(solving.breaking, period, heights, after=linear())
+                excess = solves.after_unbroken(solving.breaking, period, heights)
                 found[f"breaking {n} {pair}"] = solves.cut(excess)
     return found
 
