@@ -22,8 +22,10 @@ from .._records.surface import impossible_values
 from .pipeline import Pipeline
 from .progress import Monitor
 
-SLICE_VALUES = 2**18
-"""Values that a plugin gets at once, so that its arrays stay in the processor's cache."""
+SLICE_VALUES = 3 * 2**18
+"""That a plugin gets at once: enough to repay the calls, and few enough for the outer cache."""
+_WITH_NODES = 3
+"""Times fewer, where a sample has many values: those go through many arrays of doubles."""
 _SLICE_ROWS = 400
 """Long in time, because a cell's next values fall in nearby bins of its histograms."""
 _WARMING_BYTES = 31 * 2**20
@@ -45,14 +47,21 @@ class Tally(NamedTuple):
 def _slices(window: Window, cells: int, inner_size: int) -> Iterator[tuple[slice, slice]]:
     """Rows within one month, and cells. Those change last, so their states stay in the cache."""
     length = window.length
-    column_values = min(length, _SLICE_ROWS) * inner_size
-    width = min(max(SLICE_VALUES // column_values, 1), cells)
-    height = max(SLICE_VALUES // (width * inner_size), 1)
     new_months = np.flatnonzero(np.diff([0] if window.months is None else window.months)) + 1
-    cuts = sorted({*range(0, length, height), *map(int, new_months), length})
-    for first in range(0, cells, width):
-        for rows in itertools.starmap(slice, itertools.pairwise(cuts)):
-            yield rows, slice(first, min(first + width, cells))
+    months = [0, *new_months.tolist(), length]
+    column_values = min(int(np.diff(months).max()), _SLICE_ROWS) * inner_size
+    values = SLICE_VALUES // (_WITH_NODES if inner_size > 1 else 1)
+    columns = list(_evenly(0, cells, values // column_values))
+    height = values // ((columns[0].stop - columns[0].start) * inner_size)
+    rows = [part for month in itertools.pairwise(months) for part in _evenly(*month, height)]
+    return ((part, column) for column in columns for part in rows)
+
+
+def _evenly(first: int, after: int, most: int) -> Iterator[slice]:
+    """No slice is a small remainder, which would cost as many calls as a whole one."""
+    count = -(-(after - first) // max(most, 1))
+    cuts = [after - (after - first) * n // count for n in range(count, -1, -1)]
+    return itertools.starmap(slice, itertools.pairwise(cuts))
 
 
 @dataclass(frozen=True)
