@@ -72,6 +72,8 @@ TABLES = {
     "a long row": with_line("2003-01-01 00:00:00,1,2,9"),
     "a filled extra": with_line("2003-01-01 00:00:00,1,2,9,", text().replace("\n", ",,\n")),
     "a bad number": with_line("2003-01-01 00:00:00,1.2x,9"),
+    "a bad underscore": with_line("2003-01-01 00:00:00,1_0,9"),
+    "one padded": with_line(" 2003-01-01 00:00:00 , ,9\t"),
     "a bad day": with_line("2003-02-30 00:00:00,1.2,9"),
     "a bad minute": with_line("2003-02-03 00:77:00,1.2,9"),
     "a bad date": with_line("2003-02,1.2,9"),

@@ -352,3 +352,14 @@ def test_a_weibull_wind_is_brought_to_ten_metres(stated):
     result = wavemap.assess(climate, wind_height=None if stated else 100)
     close(one(result), WIND_KW * 2 * (11 * np.log(5e4) / np.log(5e5)) ** 5, 1e-4)
     assert "from 100 m to 10 m" in result.attrs["assumptions"]
+
+
+@pytest.mark.parametrize(
+    ("lat", "lon", "km"),
+    [(-48.877, -123.393, 2689), (-48.877, 236.607, 2689), (90, 0, 707), (-16.5, 179.99, 5)],
+)
+def test_a_shore_is_found_however_far(lat, lon, km, cli):
+    """Point Nemo, the North Pole from Kaffeklubben Island, and off Fiji by the date line."""
+    saved(steady(hs=1, te=5).assign_coords(lat=lat, lon=lon), "a.nc")
+    cli("map", "a.nc", "--rank", "power_mean", "--format", "none", "-o", "out")
+    assert pd.read_csv("out/ranking.csv")["coast_km"].item() == pytest.approx(km, abs=6)

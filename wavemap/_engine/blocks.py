@@ -105,7 +105,7 @@ def windows(segments: Sequence[Window], cells: int) -> Iterator[Window]:
         # Rows that are passed over are read all the same, so they count towards the length.
         length = max(length * rows.size // (np.ptp(rows) + 1), 1)
         for part in _grouped(_runs(_time_chunks(piece, rows[order])), length, rows.size):
-            yield segment.part(np.sort(order[part]))
+            yield segment if order[part].size == rows.size else segment.part(np.sort(order[part]))
 
 
 def in_time_order(windows: Sequence[Window], times: Array) -> list[Window]:

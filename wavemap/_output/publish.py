@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from .. import _memory
 from .._errors import Note, unknown
 from .._geography.grid import Grid
 from .._plugins.values import Chart
@@ -116,6 +117,7 @@ def publish(
     """Gives the files written, and a warning of any that an earlier run left beside them."""
     result, formats, look = report.result, destination.formats, destination.look
     name = f"{result.attrs['wavemap_kind']}.nc"
+    _memory.release()  # Before the libraries that write and draw are loaded.
     earlier, stamps = earlier_results(destination.folder, name), Stamps(result)
     with staged(destination.folder, inputs) as staging:
         # A result that is only drawn again, in its own folder, is left as it is.

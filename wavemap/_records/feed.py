@@ -190,9 +190,10 @@ class Feed:
         located = {name: record.locate(name, times) for name in self.raw_names}
         group = np.zeros(times.size, dtype=np.int64)
         for name, (piece_of, _) in located.items():
-            group = np.unique(
-                group * (len(record.fields[name]) + 1) + piece_of + 1, return_inverse=True
-            )[1]
+            if np.ptp(piece_of):
+                group = np.unique(
+                    group * (len(record.fields[name]) + 1) + piece_of + 1, return_inverse=True
+                )[1]
         order = np.argsort(group, kind="stable")
         weights = self.weights
         months = clock.to_months(times, record.calendar) if record.dated else None
@@ -210,7 +211,8 @@ class Feed:
                 for way in chosen.values()
                 for name in (way.inputs if way else ())
             }
-            segments.append(Window(pieces, chosen, times, weights, months).part(places))
+            window = Window(pieces, chosen, times, weights, months)
+            segments.append(window if places.size == times.size else window.part(places))
         return segments
 
 

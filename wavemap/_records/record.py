@@ -84,7 +84,8 @@ class Record:
     def times(self, names: Iterable[str]) -> Array:
         """Every time within the period at which any of these quantities is given, ascending."""
         given = [p.times for name in names for p in self.fields[name] if p.times is not None]
-        times = distinct(np.concatenate([np.empty(0, np.int64), *given]))
+        others = (own for own in given[1:] if not np.array_equal(own, given[0]))
+        times = distinct(np.concatenate([np.empty(0, np.int64), *given[:1], *others]))
         return np.asarray(times[(times >= self.period[0]) & (times <= self.period[1])])
 
     def years(self) -> dict[int, float]:
@@ -106,10 +107,12 @@ class Record:
         return np.where(index < 0, -1, piece_of[index]), row_of[index]
 
     def _at_exactly(self, name: str, times: Array) -> tuple[Array, Array]:
-        piece_of, row_of = np.full(times.size, -1), np.zeros(times.size, dtype=np.int64)
+        piece_of, row_of = np.full(times.size, -1, np.int32), np.zeros(times.size, dtype=np.int64)
         for number, piece in reversed(list(enumerate(self.fields[name]))):
             if piece.times is None:
                 piece_of[:] = number
+            elif np.array_equal(piece.times, times):
+                piece_of[:], row_of = number, np.arange(times.size)
             else:
                 rows, places = matching(piece.times, times)
                 piece_of[places[::-1]], row_of[places[::-1]] = number, rows[::-1]

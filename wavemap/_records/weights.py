@@ -81,6 +81,10 @@ def _losses_shared(weights: Array, ahead: Array, main: float) -> Array:
     return np.asarray(held * weights.sum() / held.sum())
 
 
+def _on_the_first(times: Array, calendar: str) -> Array:
+    return np.asarray(to_months(times - DAY, calendar) != to_months(times, calendar))
+
+
 def _alike(first: Array, second: Array) -> Array:
     return np.asarray(np.abs(first - second) <= _STEP_TOLERANCE * np.minimum(first, second))
 
@@ -135,8 +139,7 @@ def holding(own: Array, times: Array, calendar: str) -> Array:
         return np.full(times.size, -1)
     step = usual_steps(own)
     opens_day = (own % DAY == 0) & _alike(step, np.array(DAY))
-    on_the_first = to_months(own - DAY, calendar) != to_months(own, calendar)
-    opens_month = on_the_first & (step > _MONTH_OR_MORE)
+    opens_month = _on_the_first(own, calendar) & (step > _MONTH_OR_MORE)
     own, forward = np.where(opens_month, own - own % DAY, own), opens_day | opens_month
     since_last = np.minimum(np.diff(own, prepend=own[0] - step[0]), step)
     index = np.searchsorted(np.where(forward, own, own - since_last / 2), times, side="right") - 1
@@ -155,8 +158,9 @@ def review_step(times: Array, calendar: str, origin: str) -> Iterator[Note]:
             "too low: daily means of wind lose about 20 %.",
             warning=True,
         )
-    months = to_months(times, calendar)
-    if np.unique(months).size > 2 and np.all(to_months(times - DAY, calendar) != months):
+    spread = times[:: times.size // 100 + 1]  # These few settle it for any usual record.
+    is_monthly = all(_on_the_first(own, calendar).all() for own in (spread, times))
+    if is_monthly and np.unique(to_months(times, calendar)).size > 2:
         yield Note(
             "Every time is on the first of a month, as in monthly means by hour of day. "
             "If that is what they are, the power is far too low.",

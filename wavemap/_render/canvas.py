@@ -236,6 +236,7 @@ class Canvas:
             extent=self.extent,
             origin="lower",
             interpolation="nearest",
+            interpolation_stage="data",
             zorder=1,
         )
         if flagged is not None and flagged.any():

@@ -21,9 +21,14 @@ _SPARE = 6
 _AT_ONCE = 2**16
 
 
+def _letters(cells: Array) -> Array:
+    return cells[:, np.newaxis].view(np.uint8)
+
+
 def numbered(cells: Array) -> tuple[Array, Array]:
     """For fixed-width bytes: each one's number among the distinct ones, and the first of each."""
-    words = cells.astype(f"S{-(-cells.itemsize // 8) * 8}").view(np.uint64).reshape(cells.size, -1)
+    words = np.zeros((cells.size, -(-cells.itemsize // 8)), np.uint64)
+    words.view(np.uint8)[:, : cells.itemsize] = _letters(cells)
     index = pd.factorize(words[:, 0], size_hint=_AT_ONCE)[0]
     for word in words.T[1:]:
         more, distinct = pd.factorize(word, size_hint=_AT_ONCE)
@@ -61,14 +66,16 @@ class Packed(Sequence[str]):
 
     def floats(self) -> Array | None:
         """If every cell is a plain number or blank."""
-        if any("_" in cell for cell in self[:50]):
+        index, firsts = numbered(self.values)
+        cells = self.values[firsts]
+        if b"_" in cells.tobytes():  # Python takes 1_0 for ten.
             return None
-        numbers, filled = np.full(len(self), np.nan), self.values != b""
+        numbers, filled = np.full(cells.size, np.nan), cells != b""
         try:
-            numbers[filled] = self.values[filled].astype(float)
+            numbers[filled] = cells[filled].astype(float)
         except ValueError:
             return None
-        return numbers
+        return np.asarray(numbers[index])
 
 
 @dataclass(frozen=True)
@@ -84,7 +91,8 @@ class Bulk:
         given = np.array([cell.encode() for cell in others])
         if given.itemsize > 4 * own.itemsize + _SPARE:  # One long remark would widen them all.
             return list(np.insert(np.asarray(Packed(own), object), places, others))
-        return Packed(np.insert(own.astype(max(own.dtype, given.dtype)), places, given))
+        between = zip(np.split(own, places), np.split(given, range(1, given.size + 1)), strict=True)
+        return Packed(np.concatenate([part for pair in between for part in pair]))
 
 
 def _pattern(widths: Sequence[int], delimiter: str | None) -> re.Pattern[bytes]:
@@ -97,6 +105,15 @@ def _pattern(widths: Sequence[int], delimiter: str | None) -> re.Pattern[bytes]:
         cells = [f'(?:"{cell}"|{cell})' for cell in plain]
     ahead = f'(?= *"?(?:\\d|[A-Za-z\\x80-\\xff][^\n]*?{between} *-?\\d))'
     return re.compile(f"(?:{start}{ahead}{between.join(cells)}{start}\n){{1,1000}}".encode())
+
+
+def _trimmed(cells: Array) -> Array:
+    """Without spaces at their ends, and no wider than they need be."""
+    if np.any(_letters(cells) - np.uint8(1) < ord(" ")):
+        cells = np.strings.strip(cells)
+    letters = _letters(cells)
+    width = next((n for n in range(cells.itemsize, 1, -1) if letters[:, n - 1].any()), 1)
+    return np.array(cells, f"S{width}")
 
 
 def split(
@@ -128,7 +145,6 @@ def split(
     fields = [(str(n), f"S{width}") for n, width in enumerate(widths)]
     table = np.loadtxt(kept, fields, None, delimiter, encoding="latin-1", ndmin=1)
     kept.close()
-    stripped = (np.strings.strip(table[name]) for name, _ in fields)
-    columns = [own.astype(f"S{max(np.strings.str_len(own).max(), 1)}") for own in stripped]
+    columns = [_trimmed(table[name]) for name, _ in fields]
     lines = np.delete(np.arange(first_line, line), np.array(list(others), int) - first_line)
     return Bulk(lines, columns), others

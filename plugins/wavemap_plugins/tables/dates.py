@@ -103,23 +103,25 @@ def _split_alike(cells: Array) -> Array:
     cut = 8 if _COMPACT.match(first) else found.end("c") if found else 0
     if not cut:
         raise ValueError(first)
-    letters, fields = cells.view(np.uint8).reshape(-1, width), np.empty((cells.size, 6))
+    letters, fields = cells.view(np.uint8).reshape(-1, width), np.empty((6, cells.size))
     for part, own in ((slice(cut), range(4)), (slice(min(cut, width - 1), None), range(4, 6))):
         texts = np.ascontiguousarray(letters[:, part])
         index, firsts = numbered(texts.view(f"S{texts.shape[1]}")[:, 0])
         distinct = np.array([_split(cell) for cell in Packed(cells[firsts])])
         for column in own:
-            fields[:, column] = distinct[index, column]
-    return fields
+            distinct[:, column].take(index, out=fields[column], mode="clip")
+    return fields.T
 
 
 def _split_long(cells: Packed) -> Array | None:
     """None if any cell is at fault, or if they are written in very many ways."""
     values = cells.values
-    index, firsts = numbered(np.frombuffer(values.tobytes().translate(_SHAPES), values.dtype))
+    shapes = values.tobytes().translate(_SHAPES)
     try:
-        if firsts.size == 1:
+        if shapes.startswith(memoryview(shapes)[values.itemsize :]):  # Each is like the next.
+            del shapes
             return _split_alike(values)
+        index, firsts = numbered(np.frombuffer(shapes, values.dtype))
         if firsts.size > _MOST_SHAPES:
             return None
         fields = np.empty((len(cells), 6))

@@ -77,7 +77,7 @@ def parse_numbers(
 
     Only a `large` quantity, such as a depth or a count, can have its thousands marked.
     """
-    if decimal != "," and not any("_" in cell for cell in cells[:50]):
+    if decimal != "," and "_" not in "".join(cells):  # Python takes 1_0 for ten.
         try:
             return np.array([cell or "nan" for cell in cells], dtype=float), ""
         except ValueError:

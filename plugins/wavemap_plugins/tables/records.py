@@ -125,6 +125,12 @@ def _pivot(
     values: Mapping[str, Values], rows: Array, times: Array, site: Array, dated: bool
 ) -> xr.Dataset:
     """These rows, by time and site. Of those that repeat both, the first value there is counts."""
+    if not site.any() and np.all(times[1:] > times[:-1]) and times.size <= MOST_VALUES:
+        dims = "time", "site"
+        plain = {
+            n: (dims, own.numbers[rows, np.newaxis], own.attributes) for n, own in values.items()
+        }
+        return xr.Dataset(plain, {"time": times})
     distinct, step = np.unique(times, return_inverse=True)
     shape = distinct.size, site.max() + 1
     if shape[0] * shape[1] > MOST_VALUES:
