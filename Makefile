@@ -8,7 +8,7 @@ BENCHMARK_DIR ?= out/benchmark
 demo: .venv/.wavemap
 	$(BIN)/wavemap map portugal --metric variability --metric direction --metric percentiles \
 		--format png,html -o out/demo
-	$(BIN)/wavemap map mediterranean --range 0,12 -o out/mediterranean
+	$(BIN)/wavemap map mediterranean -o out/mediterranean
 	$(BIN)/wavemap map portugal --transform propagate --set resolution=1000 \
 		--region -9.8,38.2,-8.7,39.6 -o out/shelter
 

@@ -27,6 +27,7 @@ FITS = {
     ],
     "mediterranean": [
         "grids/era5-mediterranean-scatter.nc",
+        *("--region", "-5.5,30,39.5,45.5"),
         *("--credit", "Contains modified Copernicus Climate Change Service information (ERA5)"),
     ],
 }
@@ -39,7 +40,9 @@ KEPT_BITS = 5
 
 
 def shrink(climate: xr.Dataset) -> None:
-    """For `mediterranean`, with what its source does not say in its attributes."""
+    """For `mediterranean`: without the Atlantic, and with what its source does not say."""
+    in_biscay = (climate["lat"] > 42) & (climate["lon"] < 0)
+    climate.update(climate.where(~in_biscay).data_vars)
     bits, dropped = climate["scatter_probability"].values.view("u4"), 23 - KEPT_BITS
     bits[...] = (bits + (1 << dropped - 1)) >> dropped << dropped
     climate["scatter_probability"].encoding = {"zlib": True, "complevel": 9, "shuffle": True}
@@ -49,6 +52,7 @@ def shrink(climate: xr.Dataset) -> None:
         "assumptions": "Each table is at its cell's south-west corner, which is ERA5's point.",
         "warnings": BIAS,
     }
+    climate.attrs.pop("wavemap_routine", None)
 
 
 def remake(name: str, folder: Path) -> None:

@@ -60,6 +60,20 @@ def test_a_warning_is_given_once_for_all_cases(cli):
     assert "hs-sm-joint gives" in out.splitlines()[1]
 
 
+def test_one_time_has_no_cov_and_the_globe_no_ends(cli):
+    record = waves(1, lat=[-10.0, 0.0], lon=np.arange(0, 360, 36.0))
+    out = cli("map", saved(record, "a.nc"), "--format", "none", "-o", "out").out
+    assert ("a single sea state" in out, "COV" in out) == (True, False)
+    assert "10°S to 0°N, all the way round" in out
+
+
+def test_what_was_routine_in_a_fit_is_left_to_verbose(cli):
+    said = [
+        cli("map", "portugal", "--format", "none", "-o", "o", *v).out for v in ([], ["--verbose"])
+    ]
+    assert ["hs is swh" in out for out in said] == [False, True]
+
+
 def test_the_mediterranean_is_as_its_source():
     """The source's own tables give these, with the months weighted by their days."""
     result = wavemap.assess("mediterranean", metric="variability")
@@ -70,6 +84,7 @@ def test_the_mediterranean_is_as_its_source():
         (43, 32, 3.902, 2.209),
     ):
         close(result[["power_mean", "power_cov"]].sel(lat=lat, lon=lon).to_array(), expected, 0.03)
+    assert result["power_mean"].max() < 13  # The source has the Atlantic too, with up to 49.
     assert "6 % above" in result.attrs["warnings"]
     assert "Copernicus" in result.attrs["credit"]
 

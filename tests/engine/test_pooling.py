@@ -88,3 +88,24 @@ def test_a_metric_that_is_not_pooled_gets_every_time(few):
     record = awkward.whole().isel(lat=0, lon=0)
     found = carried(record, seabed(np.full((3, 3), 4000.0)), plugin=places.__file__, metric="rises")
     close(found["rise"], record["hs"].diff("time").clip(0).sum(), 2e-3)
+
+
+@pytest.mark.parametrize("by", ["direction", "month,direction"])
+@pytest.mark.parametrize("sources", [{}, {"lat": [1], "lon": [2]}])
+def test_classes_stand_for_a_blend_of_climates(few, by, sources):
+    record = awkward.record()[["hs", "te", "direction"]].isel(sources)
+    climate = wavemap.fit(record, method="scatter", set={"scatter_by": by})
+    chosen = {"method": "scatter", "metric": ["variability"] * ("month" in by)}
+    few(10**6)
+    whole = carried(climate, **chosen)
+    few(600)
+    pooled = carried(climate, **chosen)
+    assert not pooled["power_mean"].equals(whole["power_mean"])
+    open_sea = whole["hs_mean"] > 0.4
+    errors = {"power_mean": 0.01, "hs_mean": 0.01, "power_cov": 0.02, "power_monthly": 0.05}
+    for name in errors.keys() & whole.keys():
+        close(pooled[name].where(open_sea), whole[name].where(open_sea), errors[name])
+    place = {"lat": BED["lat"][4].item(), "lon": BED["lon"][6].item()}
+    one = carried(climate, at=list(place.values()), **chosen)
+    for name in errors.keys() & whole.keys():
+        close(one[name].squeeze(), pooled[name].sel(place), 1e-5)

@@ -81,6 +81,7 @@ def test_python_runs_a_light_kernel_as_numba_does(kind):
         out = np.empty(stored.shape, dtype)
         counts = getattr(piece._decode, way)(stored, 0, 0, out, numbers)
         moments = [getattr(sums._shared_moments, way)(out, out, own) for own in (None, weights)]
+        moments.append(getattr(sums.own_moments, way)(out, out, weights, weights[:, :2]))
         totals = [getattr(sums.total, way)(out, out, own) for own in (weights, weights[:, :1])]
         found.append((out, counts, moments, totals))
     np.testing.assert_equal(*found)

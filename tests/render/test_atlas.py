@@ -207,3 +207,14 @@ def test_a_sites_page_prints_without_its_controls(atlas):
     assert all(
         page.is_visible(part) for part in ("#answer", "#cell-values", "#pictures", "#credit")
     )
+
+
+def test_a_coarse_cell_paints_no_estuary(atlas):
+    page = atlas("map", "portugal")
+    is_covered = """([x, y]) => {
+        const cover = map.querySelector('.layer-above .shapelayer path');
+        const box = map.getBoundingClientRect();
+        return cover.isPointInFill(new DOMPoint(x - box.left, y - box.top));
+    }"""
+    tagus, open_sea = (page.evaluate(is_covered, pixel(page, 38.72, lon)) for lon in (-9.06, -9.7))
+    assert (tagus, open_sea) == (True, False)

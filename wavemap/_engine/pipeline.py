@@ -106,9 +106,12 @@ class Pipeline:
 
     def classes_for(self, metric: Metric, times: int) -> int:
         """How many of so many times stand for them all to this metric, or 0 if it gets each."""
-        pooled = self.own_grid and self.transform and self.transform.pooled and metric.pooled
+        if not (self.own_grid and self.transform and self.transform.pooled and metric.pooled):
+            return 0
+        if self.from_climate:  # An edge would need nearly as many classes as it has sea states.
+            return FEW_CLASSES if metric.smooth and self.transform.sources else 0
         count = FEW_CLASSES if metric.smooth else MANY_CLASSES
-        return count if pooled and not self.from_climate and times > count else 0
+        return count if times > count else 0
 
     def watched(self, seen: set[str]) -> Pipeline:
         """See what plugins look at. A shape that the method fixes is not the user's `gamma`."""

@@ -119,7 +119,8 @@ def pooled(samples: Callable[[], Iterable[Offshore]], sources: int, most: int) -
     if label.max() >= _MOST_KINDS * most or not np.any(energy > 0):
         return None
     weights, energy = np.where(np.isnan(energy), 0, record.weight), np.nan_to_num(energy)
-    seconds, strength = record.weight.max(axis=1).clip(1), energy.mean(axis=1)
+    seconds, strength = record.weight.max(axis=1), energy.mean(axis=1)
+    seconds = np.where(seconds > 0, seconds, 1)
     importance = seconds * (_FOR_TIME + strength / np.average(strength[strength > 0]))
     features = _features(hs, te, direction, importance)
     label, distance = _classes(label.ravel(), features, importance, most)
@@ -146,3 +147,19 @@ def pooled(samples: Callable[[], Iterable[Offshore]], sources: int, most: int) -
             )
     found = _representatives(samples(), chosen, record.times, factor.astype(hs.dtype))
     return replace(found, weight=weight, parts=parts)
+
+
+def of_one_source(states: Offshore, most: int) -> Offshore:
+    """The same for one source's turn in a blend of climates, which is kept if it is short."""
+    months = None if states.months is None or states.months.max() < 0 else states.months
+    if states.length <= most or (months is not None and months.min() < 0):
+        return states
+    weight, sea = states.weight.sum(axis=1, keepdims=True), replace(states.sea, weight=None)
+    as_record = Offshore(sea, {}, None, weight, np.arange(states.length), months)
+    if not (found := pooled(lambda: [as_record], 1, most)):
+        return states
+    parts = {name: own for name, own in found.parts.items() if not name.startswith("year")}
+    parts["unshared"] = (), found.weight[np.newaxis]
+    alone = found.weight * states.weight.any(axis=0)
+    sea = replace(found.sea, weight=alone)
+    return replace(states, sea=sea, weight=alone, months=None, parts=parts)

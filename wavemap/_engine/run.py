@@ -181,8 +181,8 @@ def _pooled(
     windows: Sequence[Window],
     finders: Mapping[str, GapFinder],
     whole: Tile,
-) -> tuple[offshore.Offshore | None, Tally]:
-    """The classes of the record, and what came to light in reading it."""
+) -> tuple[list[offshore.Offshore], Tally]:
+    """The classes of the record, if it has any, and what came to light in reading it."""
     tally = Tally([], Counter(), set())
 
     def read() -> Iterator[offshore.Offshore]:
@@ -196,7 +196,10 @@ def _pooled(
     samples = read if any(feed.inner_shapes.values()) else cache(lambda: list(read()))
     assert pipeline.own_grid is not None
     with np.errstate(all="ignore"):
-        return pooling.pooled(samples, pipeline.own_grid.sources.size, pipeline.classes), tally
+        if pipeline.from_climate:
+            return [pooling.of_one_source(each, pipeline.classes) for each in read()], tally
+        classes = pooling.pooled(samples, pipeline.own_grid.sources.size, pipeline.classes)
+    return [classes] if classes else [], tally
 
 
 def _carry(feed: Feed, pipeline: Pipeline, *, scheduler: Scheduler) -> Tally:
@@ -214,7 +217,7 @@ def _carry(feed: Feed, pipeline: Pipeline, *, scheduler: Scheduler) -> Tally:
     announce(reads, [whole] * (1 if is_pooled else len(cells)))
     if is_pooled:
         classes, tally = _pooled(feed, pipeline, windows, finders, whole)
-        windows, reading = ([classes], tally) if classes else (windows, None)
+        windows, reading = (classes, tally) if classes else (windows, None)
     is_sent = isinstance(scheduler, Cluster)
     scans = [
         CarryingScan(

@@ -278,10 +278,12 @@ class Grid:
         what = {"sites": "sites", "mesh": "nodes of a mesh"}.get(self.kind, f"{self.kind} grid")
         if np.isnan(self.lat).all():
             return f"{count} {what}, with no positions"
-        first = position_text(np.nanmin(self.lat), np.nanmin(self.lon))
-        return (
-            f"{count} {what}, {first} to {position_text(np.nanmax(self.lat), np.nanmax(self.lon))}"
-        )
+        south, north = np.nanmin(self.lat), np.nanmax(self.lat)
+        west, east = np.nanmin(self.lon), np.nanmax(self.lon)
+        if self.kind == "regular" and np.ptp(edges(np.sort(self.lon))) > 359.9:
+            ends = (position_text(lat, 0).split()[0] for lat in (south, north))
+            return f"{count} {what}, {' to '.join(ends)}, all the way round"
+        return f"{count} {what}, {position_text(south, west)} to {position_text(north, east)}"
 
 
 def _axis_widths(centres: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError, Note, listed
+from .._errors import ROUTINE, InputError, Note, Routine, listed
 from .._vocabulary.products import credit_for, products_of, statements
 from .._vocabulary.quantities import DIRECTED, HAS_ROW, PERIODS, PLACES, is_wind
 from .._vocabulary.spelling import same_name
@@ -76,10 +76,14 @@ class Recognised:
 
 def notes_of(attributes: Mapping[str, object], prefix: str = "") -> list[Note]:
     """The notes that a reader, or an earlier run, left in a Dataset's attributes."""
+    assumed, warned = (str(attributes.get(key, "")) for key in ("assumptions", "warnings"))
+    routine = np.atleast_1d(np.asarray(attributes.get(ROUTINE, ()))).tolist()
     return [
-        Note(prefix + line, warning=key == "warnings")
-        for key in ("assumptions", "warnings")
-        for line in str(attributes.get(key, "")).splitlines()
+        *(
+            (Routine if n in routine else Note)(prefix + line)
+            for n, line in enumerate(assumed.splitlines())
+        ),
+        *(Note(prefix + line, warning=True) for line in warned.splitlines()),
     ]
 
 

@@ -130,14 +130,19 @@ def on_own_grid(
 
 
 def announce(pipeline: Pipeline, times: int) -> None:
-    """Say what it will cost to go through the whole record in each cell, if that is much."""
-    assert pipeline.own_grid is not None
+    """Say what it will cost to go through the whole record in each cell, if that is much.
+
+    A climate's `times` are the most sea states that one of its cells has.
+    """
+    own, what = pipeline.own_grid, f"all {times:,} times go"
+    assert own is not None
     passes = [each for m in pipeline.metrics for each in (pipeline.first_pass_of(m), m) if each]
     slow = [metric.name for metric in passes if not pipeline.classes_for(metric, times)]
-    cells = np.count_nonzero(pipeline.own_grid.depth > 0)
-    seconds = bool(slow) * cells * times / _SAMPLES_A_SECOND
-    if seconds > _WORTH_TELLING and not pipeline.from_climate:
+    cells, work = np.count_nonzero(own.depth > 0), times
+    if pipeline.from_climate:  # Half of them are empty, and the rest cost twice a record's.
+        what, work = "the whole climate of each source goes", times * own.sources.size
+    if (seconds := bool(slow) * cells * work / _SAMPLES_A_SECOND) > _WORTH_TELLING:
         logging.getLogger("wavemap").info(
-            f"For {listed(slow)}, all {times:,} times go to each of {cells:,} cells: about "
+            f"For {listed(slow)}, {what} to each of {cells:,} cells: about "
             f"{float(f'{seconds:.1g}'):,.0f} s of processor time more."
         )

@@ -27,7 +27,7 @@ from .inputs import fitted_constants
 from .own_grid import announce, on_own_grid
 from .preparing import prepared, with_method_prepared
 from .request import Request
-from .survey import fields_given, needs_probing
+from .survey import fields_given, needs_probing, node_count
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +93,8 @@ def plan_pipeline(
         *pipeline.surface.notes(feed.record, feed.conversions, feed.times),
     ]
     pipeline = prepared(pipeline, record, request) if to_run else pipeline
-    if to_run and pipeline.own_grid and feed.times is not None:
-        announce(pipeline, feed.times.size)
+    if to_run and pipeline.own_grid:
+        announce(pipeline, node_count(pipeline, feed) if feed.times is None else feed.times.size)
     feed = fitting.feed if fitting else feed
     return Plan(request, source, record, feed, pipeline, pipeline.method, notes, asked)
 

@@ -36,12 +36,30 @@ def moments(power: Array, hs: Array, weight: Array, others: Array | None = None)
         uneven = _shared_moments(power, hs, weight.repeat(3, axis=1))
         if not np.isnan(uneven[HS]).any():  # The slower way leaves out an Hs that is missing.
             return uneven
-    counts = np.count_nonzero(~np.isnan(power) & (weight > 0), axis=0)
-    terms = np.ones_like(power), power, np.square(power, dtype=float), hs
-    sums = np.array([counts, *(total(values, power, weight) for values in terms)])
+    found = own_moments(power, hs, full(weight, power.shape), np.ones((len(power), 2)))
     # A method that gives only power may have no Hs.
-    sums[HS, (counts > 0) & np.isnan(hs).all(axis=0)] = np.nan
-    return sums
+    found[HS, (found[COUNT] > 0) & np.isnan(hs).all(axis=0)] = np.nan
+    return found
+
+
+@light_kernel
+def own_moments(power: Array, hs: Array, weight: Array, factors: Array) -> Array:
+    """With each cell's own weights, which for the last two rows are times a sample's `factors`."""
+    out = np.zeros((5, power.shape[1]))
+    count, whole, first = out[COUNT], out[WEIGHT], out[POWER]
+    second, height = out[POWER_SQUARED], out[HS]
+    for sample in range(len(power)):
+        powers, heights, weights = power[sample], hs[sample], weight[sample]
+        for_square, for_height = factors[sample, 0], factors[sample, 1]
+        for cell in range(powers.size):
+            value, tall, own = np.float64(powers[cell]), np.float64(heights[cell]), weights[cell]
+            counts = (value == value) & (own > 0)
+            count[cell] += 1.0 if counts else 0.0
+            whole[cell] += own if counts else 0.0
+            first[cell] += value * own if counts else 0.0
+            second[cell] += value * value * own * for_square if counts else 0.0
+            height[cell] += tall * own * for_height if counts & (tall == tall) else 0.0
+    return out
 
 
 @light_kernel

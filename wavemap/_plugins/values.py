@@ -142,8 +142,18 @@ class Batch:
         # Not a cached_property: in Python 3.11 that takes one lock for all threads.
         if "moments" not in self._summed:
             hs, others = self._full(self.sea.hs), self._parts.get("moments", ((), None))[1]
-            self._summed["moments"] = sums.moments(self.power, hs, self.weight, others)
+            if "unshared" in self._parts:
+                factors = others / self._parts["unshared"][1]
+                found = sums.own_moments(self.power, hs, self._full(self.weight), factors)
+            else:
+                found = sums.moments(self.power, hs, self.weight, others)
+            self._summed["moments"] = found
         return self._summed["moments"]
+
+    @property
+    def _share(self) -> Array | None:
+        """In a blend of climates: how much of each pooled sample's weight a cell has."""
+        return self.weight / self._parts["unshared"][1] if "unshared" in self._parts else None
 
     @property
     def _is_whole(self) -> bool:
@@ -153,7 +163,13 @@ class Batch:
 
     def _in_parts(self, name: str, values: Array | None) -> Array:
         """Of shape (label, cell)."""
-        weights = self._parts[name][1]
+        weights, share = self._parts[name][1], self._share
+        if share is not None:
+            weights = self._parts[f"{name} power" if values is self.power else name][1]
+            share = share > 0 if name == "count" else share
+            return sums.in_parts(
+                self._full(share if values is None else values * share), self.power, weights
+            )
         if values is None and self._is_whole:
             return np.outer(weights.sum(axis=0), np.ones(self.power.shape[1]))
         if values is not self.power:

@@ -26,6 +26,7 @@ from .._studies.ranking import Ranking, rank, wet_cells
 from .._tables import ERRORS, TOTAL, lines_of
 from .._wording import step_dim, step_titles, table_text, title_of, units_of
 from . import land, style
+from .canvas import Canvas
 from .look import Look
 from .projections import bounds_of
 
@@ -90,10 +91,9 @@ def _land(grid: Grid, own: Array | None) -> dict[str, Any]:
         rings = land.rings(box, resolution)
         if sum(map(len, rings)) <= _MOST_COAST_POINTS:
             break
-    return {
-        "path": _outline(rings),
-        "over": bool(grid.kind != "sites" and np.nanmedian(grid.cell_reach) > land.PRECISION),
-    }
+    is_over = bool(grid.kind != "sites" and np.nanmedian(grid.cell_reach) > land.PRECISION)
+    unseen = Canvas(grid, None).unseen_rings() if is_over else []
+    return {"path": _outline(rings), "over": is_over, "unseen": _outline(unseen)}
 
 
 def _group(layer: xr.DataArray) -> str:

@@ -151,21 +151,34 @@ class Canvas:
         x, y = self._mesh(_LAND_PIXELS)
         return np.searchsorted(y[1:], xy[:, 1]), np.searchsorted(x[1:], xy[:, 0])
 
+    def _unseen(self, cells: Array) -> Array | None:
+        """Given the cell under each pixel: where in the image of the land none can see, if any."""
+        shown = np.flatnonzero(np.bincount(cells.ravel() + 1)[1:])
+        side = np.sqrt(np.sum(cells >= 0) / max(shown.size, 1)) * _LAND_PIXELS / max(cells.shape)
+        if self._is_finer_than_the_coast or side < _COARSE or not self._dry.any():
+            return None
+        centres = np.zeros_like(self._dry)
+        centres[self._pixels_of(shown)] = True
+        return inlets.unseen(self._dry, centres, side)
+
     @cached_property
     def _cells(self) -> Array:
         """The cell under each pixel, or −1 where there is none, or none that can see it."""
         cells = self.grid.cell_at(*self._places(*self._mesh(self.pixels)))
-        shown = np.flatnonzero(np.bincount(cells.ravel() + 1)[1:])
-        side = np.sqrt(np.sum(cells >= 0) / max(shown.size, 1)) * _LAND_PIXELS / self.pixels
-        if self._is_finer_than_the_coast or side < _COARSE or not self._dry.any():
+        if (hidden := self._unseen(cells)) is None:
             return cells
-        centres = np.zeros_like(self._dry)
-        centres[self._pixels_of(shown)] = True
-        hidden = inlets.unseen(self._dry, centres, side)
         rows, columns = (
             np.arange(n) * m // n for n, m in zip(cells.shape, hidden.shape, strict=True)
         )
         return np.where(hidden[np.ix_(rows, columns)], -1, cells)
+
+    def unseen_rings(self) -> list[Array]:
+        """Round the water that no cell can see, and the land about it."""
+        x, y = self._mesh(_LAND_PIXELS)
+        hidden = self._unseen(self.grid.cell_at(*self._places(x, y)))
+        if hidden is None or not np.any(hidden & ~self._dry):
+            return []
+        return land.own_rings(Grid("regular", y, x), hidden, 0.5)
 
     def _image(self, values: Array, step: int = 1) -> Array:
         cells = self._cells[::step, ::step]
@@ -217,6 +230,7 @@ class Canvas:
         )
         if isinstance(self.projection, ccrs.Stereographic):
             lines.y_inline, lines.inline_labels = bool(labels), bool(labels) and "y"
+            lines.ylabel_style = text | {"color": "black", "path_effects": _HALO, "zorder": 5}
         elif "left" in labels and east - west > 180:
             lines.geo_labels = "y"  # Along a curved edge.
         lines.n_steps = 40

@@ -69,6 +69,10 @@ def answer(result: xr.Dataset) -> Iterator[str]:
         return
     grid, mean = Grid.of_result(result), result["power_mean"]
     best = int(np.nanargmax(mean.values))
+    if "sample_count" in result and result["sample_count"].max() == 1:
+        yield f"The wave power is {_span(mean)}, in a single sea state, which has no variability."
+        yield from _total(result)
+        return
     yield f"The mean wave power is {_span(mean)}, with a COV of {_span(result['power_cov'])}."
     if mean.count() > 1:
         cov = number(result["power_cov"].values.flat[best])

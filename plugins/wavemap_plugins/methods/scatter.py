@@ -214,6 +214,7 @@ SCATTER = Method(
         },
         review=_review,
         smooth=True,
+        pooled=True,
     ),
     options=[
         Option(

@@ -149,14 +149,15 @@ def _blended(sea: SeaStates, shares: Array) -> Array:
     assert sea.weight is not None
     source = sea.weight.sum(axis=0).argmax()
     direction, own = np.asarray(sea.direction)[:, 0], shares[:, :, source].T.astype(np.float32)
-    rows, weights = basis.around(np.nan_to_num(direction), SECTORS.size)
-    share = np.einsum("ns,nsc->sc", weights, own[rows])
+    distinct, index = np.unique(np.nan_to_num(direction), return_inverse=True)
+    rows, weights = basis.around(distinct, SECTORS.size)
+    share = np.einsum("ns,nsc->sc", weights, own[rows])[index]
     weight, is_calm = sea.weight[:, [source]], np.isnan(direction) | (sea.hs[:, 0] == 0)
     # A calm comes from nowhere, so it has the share that the waves have, and keeps its time.
-    waves = weight * ~is_calm[:, np.newaxis]
-    share[is_calm] = (
-        np.sum(share * waves, axis=0) / waves.sum() if waves.any() else own.mean(axis=0)
-    )
+    if is_calm.any():
+        waves = weight[:, 0] * ~is_calm
+        mean = np.einsum("sc,s->c", share, waves / waves.sum()) if waves.any() else None
+        share[is_calm] = own.mean(axis=0) if mean is None else mean
     return np.asarray(share * weight)
 
 

@@ -28,7 +28,9 @@ function figure(value, units = "") {
 
 // The inverse of _packed in atlas.py.
 async function unpack(text, Type) {
-  const packed = Uint8Array.from(atob(text), (sign) => sign.charCodeAt(0));
+  const signs = atob(text);
+  const packed = new Uint8Array(signs.length);
+  for (let n = 0; n < signs.length; n++) packed[n] = signs.charCodeAt(n);
   const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
   const planes = new Uint8Array(await new Response(stream).arrayBuffer());
   const bytes = new Uint8Array(planes.length);
@@ -65,7 +67,7 @@ function colourScale(layer) {
 function fieldTrace() {
   const { layer, step } = state;
   const shade = (value) => (layer.log ? Math.log(value) : value);
-  const hovertemplate = `%{y:.3f}°, %{x:.3f}°<br><b>%{${layer.log ? "customdata" : "z"}:.4~r}</b> ${plain(layer.units)}<extra></extra>`;
+  const hovertemplate = `<b>%{${layer.log ? "customdata" : "z"}:.4~r}</b> ${plain(layer.units)}<extra></extra>`;
   if (atlas.raster) {
     const { x, y, cells } = atlas.raster;
     const rows = (convert) => y.map((_, row) =>
@@ -107,10 +109,11 @@ function drawMap() {
     type: "path", path: atlas.land.path, fillcolor: "#d8d0c0", opacity: 1,
     line: { width: 0.5, color: "#4d4a45" }, layer: atlas.land.over ? "above" : "below",
   };
+  const unseen = { type: "path", path: atlas.land.unseen, fillcolor: "white", opacity: 1, line: { width: 0 }, layer: "above" };
   const layout = {
-    font: FONT, margin: { l: 44, r: 4, t: 6, b: 26 }, dragmode: "pan", showlegend: atlas.lines.length > 0, plot_bgcolor: atlas.raster ? "white" : "#e3eef5",
+    font: FONT, margin: { l: 60, r: 4, t: 6, b: 26 }, dragmode: "pan", showlegend: atlas.lines.length > 0, plot_bgcolor: atlas.raster ? "white" : "#e3eef5",
     legend: { orientation: "h", x: 0.5, xanchor: "center", y: -0.07, yanchor: "top" }, uirevision: "kept",
-    hovermode: "closest", coloraxis: colourScale(state.layer), shapes: atlas.land.path ? [land] : [],
+    hovermode: "closest", coloraxis: colourScale(state.layer), shapes: [unseen, land].filter((shape) => shape.path),
     xaxis: { ...axis, range: [west, east] },
     yaxis: { ...axis, range: [south, north], scaleanchor: "x", scaleratio: 1 / Math.max(Math.cos(((south + north) * Math.PI) / 360), 0.2) },
   };
