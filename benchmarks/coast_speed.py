@@ -5,14 +5,13 @@
 FOLDER holds the real files. Each run is a whole process, and the best of two.
 """
 
-import compileall
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-from run import HERE, SCRATCH, Timing, once, wavemap
+from run import SCRATCH, Timing, get_ready, once, wavemap
 
 REPEATS = 2
 FOLDER = Path(SCRATCH.name)
@@ -57,8 +56,7 @@ def faster(slow: Timing, quick: Timing) -> str:
 
 
 def main(data: Path) -> None:
-    for package in ("wavemap", "plugins/wavemap_plugins"):  # As pip does for a user.
-        compileall.compile_dir(HERE.parent / package, quiet=1)
+    get_ready()
     # In a process of its own: a child's peak memory starts from its parent's.
     subprocess.run([sys.executable, __file__, data, FOLDER], check=True)
     os.environ["WAVEMAP_CACHE"], bed = str(CACHE), data / "depth/gebco-socal.asc"
@@ -70,10 +68,10 @@ def main(data: Path) -> None:
     row("a tenth of the cells", tenth, f"{tenth.processor / first.processor:.2f} of the time")
     again = timed("site.nc", bed, cached=True)
     row("from the cache", again, faster(first, again))
+    again = timed("site.nc", bed, "--workers", 1, cached=True)
+    row("that, on one thread", again, faster(alone, again))
     metrics = "--metric", "direction", "--metric", "percentiles"
-    row(
-        "the same, with `direction` and `percentiles`", timed("site.nc", bed, *metrics, cached=True)
-    )
+    row("that, with `direction` and `percentiles`", timed("site.nc", bed, *metrics, cached=True))
     row("from a grid, with twelve sources", first := timed("grid.nc", bed))
     row("that, from the cache", again := timed("grid.nc", bed, cached=True), faster(first, again))
 

@@ -1,11 +1,12 @@
 """Time wavemap beside its peers, and print the tables of docs/performance.md.
 
-    python benchmarks/run.py FOLDER
+    python benchmarks/run.py FOLDER [REPEATS]
 
 FOLDER gets the archive, about 8 GB, which is kept for the next run. Each time is that of a whole
 process unless a row says otherwise, and is the best of three.
 """
 
+import atexit
 import compileall
 import json
 import os
@@ -28,6 +29,11 @@ CHUNKINGS = {
         {"time": -1, "latitude": 61, "longitude": 81},
     ],
     "maps": [{"time": 93}, {"time": 186}, {"time": 372}],
+    "yearly": [
+        {},
+        {"time": 730, "latitude": -1, "longitude": -1},
+        {"time": -1, "latitude": 62, "longitude": 82},
+    ],
     "packed": [{"time": 93}, {"time": 186}, {"time": 372}],
 }
 HERE = Path(__file__).parent
@@ -69,6 +75,21 @@ def once(*command: object, limit: float = 3600) -> Timing | None:
         return None if status else Timing(seconds, usage.ru_maxrss / 1024, output.read(), processor)
 
 
+def get_ready() -> None:
+    """Compile wavemap, as pip has done for the peers, and keep each core awake until the end.
+
+    A virtual machine's core that sleeps for a moment may be lent to another guest for much longer.
+    These loops run only when nothing else would.
+    """
+    for package in ("wavemap", "plugins/wavemap_plugins"):
+        compileall.compile_dir(HERE.parent / package, quiet=1)
+    for core in os.sched_getaffinity(0) if sys.platform == "linux" else ():
+        loop = subprocess.Popen(["sh", "-c", "while kill -0 $PPID; do :; done"])
+        os.sched_setaffinity(loop.pid, [core])
+        os.sched_setscheduler(loop.pid, os.SCHED_IDLE, os.sched_param(0))
+        atexit.register(loop.kill)
+
+
 def side_by_side(*commands: Command) -> list[Timing]:
     """The best of each, taken in turn so that a busy spell of the machine falls on all alike."""
     rounds = [[once(*command) for command in commands] for _ in range(REPEATS)]
@@ -87,11 +108,14 @@ def peer(name: str, *arguments: object, python: str = sys.executable) -> Command
     return python, HERE / "peers.py", name, *arguments
 
 
+def best_chunked(name: str, folder: Path) -> Command:
+    trials = [peer(name, folder, json.dumps(chunks)) for chunks in CHUNKINGS[folder.name]]
+    return min(trials, key=lambda command: once(*command) or Timing(float("inf")))
+
+
 def with_xarray(name: str, folder: Path, *flags: str) -> tuple[Timing, Timing]:
     """wavemap, and xarray with the best of three chunkings. They must find the same."""
-    trials = [peer(name, folder, json.dumps(chunks)) for chunks in CHUNKINGS[folder.name]]
-    fastest = min(trials, key=lambda command: once(*command) or Timing(float("inf")))
-    ours, theirs = side_by_side(wavemap(folder, *flags), fastest)
+    ours, theirs = side_by_side(wavemap(folder, *flags), best_chunked(name, folder))
     if abs(theirs["max"] / ours["layers"]["power_mean"]["max"] - 1) > 1e-3:
         sys.exit(f"{name} and wavemap disagree on {folder}")
     return ours, theirs
@@ -196,8 +220,7 @@ def the_rest(folder: Path) -> None:
 
 
 def main(folder: Path) -> None:
-    for package in ("wavemap", "plugins/wavemap_plugins"):  # As pip has done for the peers.
-        compileall.compile_dir(HERE.parent / package, quiet=1)
+    get_ready()
     # In a process of its own: a child's peak memory starts from its parent's.
     made = subprocess.run(
         [sys.executable, HERE / "archive.py", folder], check=True, stdout=subprocess.PIPE
@@ -211,4 +234,5 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    REPEATS = int(sys.argv[2]) if sys.argv[2:] else REPEATS
     main(Path(sys.argv[1]))

@@ -5,7 +5,6 @@
 FOLDER holds the archives of run.py, and DATA the real files. Each time is that of a whole process.
 """
 
-import compileall
 import os
 import subprocess
 import sys
@@ -20,6 +19,7 @@ STRIDES = (3, 2, 1)
 """Along each side of the bathymetry."""
 DEMO = "portugal", *METRICS, "--metric", "direction"
 FOLDER = Path(SCRATCH.name)
+FIRST_RELEASE = "b7b21ce"
 
 
 def write_inputs(data: Path, folder: Path) -> None:
@@ -52,6 +52,18 @@ def write_inputs(data: Path, folder: Path) -> None:
         whole.thin(stride).to_netcdf(folder / f"bed{stride}.nc")
 
 
+def drawing() -> None:
+    """Each release's time with the pictures, less its time without."""
+    first, source = FOLDER / "first", f"git+{HERE.parent.resolve().as_uri()}@{FIRST_RELEASE}"
+    install = sys.executable, "-m", "pip", "install", "--no-deps", "--target", first, source
+    subprocess.run(install, check=True, capture_output=True)
+    ours = wavemap(*DEMO, formats="png,html"), wavemap(*DEMO)
+    theirs = [("env", "-C", first, f"PYTHONPATH={first}", *command) for command in ours]
+    once(*theirs[1])  # It compiles its kernels.
+    drawn, bare, then_drawn, then_bare = (each.seconds for each in side_by_side(*ours, *theirs))
+    row("the demo's maps and atlas", drawn - bare, "wavemap 0.1", then_drawn - then_bare, 2)
+
+
 def rows(archive: Path) -> None:
     print("| work | wavemap | peer | the peer's | outcome | target |\n|---|---|---|---|---|---|")
     table = FOLDER / f"{max(ROWS)}.csv"
@@ -61,18 +73,12 @@ def rows(archive: Path) -> None:
     row("its peak memory", ours.megabytes, "the limit", 400, -1, "MB")
     ours, theirs = side_by_side(wavemap("utsira"), (sys.executable, "-c", "import xarray"))
     row("`map utsira --format none`", ours.seconds, "`import xarray`", theirs.seconds, -1.6)
-    alone, shared, bare = side_by_side(
-        wavemap(*DEMO, "--workers", 1, formats="png,html"),
-        wavemap(*DEMO, formats="png,html"),
-        wavemap(*DEMO),
-    )
-    drawing = [timing.seconds - bare.seconds for timing in (shared, alone)]
-    row("the demo's maps and atlas", drawing[0], "on one core", drawing[1], 2)
+    drawing()
     mean, access, extremes, metrics, plain, full = side_by_side(
         wavemap(archive),
         *(wavemap(archive, "--metric", name) for name in ("access", "extremes")),
         wavemap(archive, *METRICS),
-        *(peer(name, archive, "{}") for name in ("xarray_mean", "xarray_metrics")),
+        *(run.best_chunked(name, archive) for name in ("xarray_mean", "xarray_metrics")),
     )
     if abs(plain["max"] / mean["layers"]["power_mean"]["max"] - 1) > 1e-3:
         sys.exit("xarray and wavemap disagree.")
@@ -99,10 +105,6 @@ def growth(archive: Path, path: Path) -> None:
         }
         for title, by in runs.items()
     }
-    first = timings["Cells for propagate"][211_236]
-    again = once(*wavemap(*runs["Cells for propagate"][211_236])) or sys.exit("The rerun failed.")
-    coast_speed.row("`propagate`", first)
-    coast_speed.row("from the cache", again, coast_speed.faster(first, again))
     draw(timings, path)
 
 
@@ -126,8 +128,7 @@ def draw(timings: dict[str, dict[int, Timing]], path: Path) -> None:
 
 
 def main(folder: Path, data: Path) -> None:
-    for package in ("wavemap", "plugins/wavemap_plugins"):  # As pip has done for the peers.
-        compileall.compile_dir(HERE.parent / package, quiet=1)
+    run.get_ready()
     # In processes of their own: a child's peak memory starts from its parent's.
     subprocess.run([sys.executable, HERE / "archive.py", folder], check=True, capture_output=True)
     subprocess.run([sys.executable, __file__, "--write", data, FOLDER], check=True)

@@ -27,8 +27,8 @@ def page(name):
 
 def make_downloads(folder):
     """Made-up files in the layouts that the tutorial has its reader fetch."""
-    record = waves(1460, np.arange(40, 38.9, -0.5), np.arange(-10.5, -9.4, 0.5), step=6)
-    buoy = record[["hs", "te"]].isel(lat=1, lon=1).to_dataframe()
+    record = waves(1460, np.arange(42.5, 38.9, -0.5), np.arange(-10.5, -9.4, 0.5), step=6)
+    buoy = record[["hs", "te"]].isel(lat=-2, lon=1).to_dataframe()
     buoy.assign(hs=1.1 * buoy["hs"]).to_csv(folder / "buoy.csv")
     record = record.rename(time="valid_time", lat="latitude", lon="longitude")
     streams = {
@@ -40,7 +40,7 @@ def make_downloads(folder):
         for name, stream in streams.items():
             member = f"data_stream-{name}_stepType-instant.nc"
             archive.write(saved(stream.assign_coords(expver="0001"), folder / member), member)
-    lat, lon = np.arange(38, 41, 0.05), np.arange(-11, -8, 0.05)
+    lat, lon = np.arange(38.5, 43, 0.05), np.arange(-10.5, -8.5, 0.05)
     height = ("lat", "lon"), np.tile(150 * (lon + 9), (lat.size, 1)), {"units": "m"}
     saved(xr.Dataset({"elevation": height}, {"lat": lat, "lon": lon}), folder / "gebco.nc")
     written("Hs/Te,5,7,9,11\n1,5,9,9,7\n3,40,80,80,60\n5,90,99,99,99\n", folder / "device.csv")

@@ -60,6 +60,18 @@ def test_a_warning_is_given_once_for_all_cases(cli):
     assert "hs-sm-joint gives" in out.splitlines()[1]
 
 
+def test_the_answer_and_the_ranking_name_their_flags(cli):
+    record = waves(lat=[45.0], lon=[-30.0, -29.0]) * 0 + 1
+    record = record.assign(hs=record["hs"] * [4, 1], te=8 * record["te"])[["hs", "te"]]
+    flags = "--depth", 5, "--rank", "power_mean", "--format", "none", "-o", "out"
+    lines = cli("map", saved(record, "a.nc"), *flags).out.splitlines()
+    low = f"{xr.load_dataset('out/resource.nc')['power_mean'].min():.2f}"
+    assert lines[1].endswith("That cell is flagged breaking.")
+    assert f"Where no flag is set, the power is {low} kW/m" in lines[3]
+    first = next(n for n, line in enumerate(lines) if line.startswith("Ranked")) + 1
+    assert ["breaking" in line for line in lines[first : first + 2]] == [True, False]
+
+
 def test_one_time_has_no_cov_and_the_globe_no_ends(cli):
     record = waves(1, lat=[-10.0, 0.0], lon=np.arange(0, 360, 36.0))
     out = cli("map", saved(record, "a.nc"), "--format", "none", "-o", "out").out

@@ -24,7 +24,7 @@ from .._roles import SUBJECT, by_role, role_of
 from .._studies.answer import answer
 from .._studies.ranking import Ranking, rank, wet_cells
 from .._tables import ERRORS, TOTAL, lines_of
-from .._wording import step_dim, step_titles, table_text, title_of, units_of
+from .._wording import step_dim, step_titles, table_text, title_of, units_of, with_flags_named
 from . import land, style
 from .canvas import Canvas
 from .look import Look
@@ -228,7 +228,9 @@ def _content(
         "layers": list(_layers(result, look, cells)),
         "flags": list(_flags(result, cells)),
         "tables": [
-            _table(name, table, cells) for name, table in tables.items() if name in _TABLE_TITLES
+            _table(name, with_flags_named(table, result), cells)
+            for name, table in tables.items()
+            if name in _TABLE_TITLES
         ],
         "pictures": [_picture(chart, result, place) for chart in charts],
     }

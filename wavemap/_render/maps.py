@@ -20,7 +20,7 @@ from .._geography.grid import Grid
 from .._geography.shore import own_land
 from .._roles import is_angle
 from .._tables import TOTAL, lines_of, tables_of
-from .._wording import number, step_dim, step_titles, title_of, units_of
+from .._wording import flags_in, number, step_dim, step_titles, title_of, units_of
 from . import marks, style
 from .canvas import HATCH, Canvas
 from .look import Look
@@ -37,14 +37,9 @@ def flags_of(result: xr.Dataset) -> tuple[Array | None, str]:
     """The flagged cells, and the flags that occur."""
     if "validity" not in result:
         return None, ""
-    validity = result["validity"]
-    pairs = zip(
-        np.atleast_1d(validity.attrs["flag_masks"]),
-        validity.attrs["flag_meanings"].split(),
-        strict=True,
-    )
-    met = [meaning.replace("_", " ") for mask, meaning in pairs if (validity.values & mask).any()]
-    return validity.values != 0, ", ".join(met)
+    bits = result["validity"].values
+    met = flags_in(int(np.bitwise_or.reduce(bits, axis=None)), result)
+    return bits != 0, ", ".join(met).replace("_", " ")
 
 
 def add_colour_bar(figure: Any, layer: xr.DataArray, scale: style.Scale, **where: Any) -> None:

@@ -8,7 +8,7 @@ import xarray as xr
 from .._geography.grid import Grid
 from .._roles import by_role, role_of
 from .._tables import TOTAL, tables_of
-from .._wording import number, step_dim, step_titles, title_of, units_of
+from .._wording import flags_in, number, step_dim, step_titles, title_of, units_of
 from .compare.skill import skill
 
 _COVERS = "That covers the variation from year to year, and not the model's error."
@@ -32,6 +32,16 @@ def _interval(result: xr.Dataset, cell: int) -> Iterator[str]:
         yield "There are too few whole years to say how sure that is."
     else:
         yield f"Its 90 % interval is {number(low)} to {number(high)} kW/m. {_COVERS}"
+
+
+def _without_flags(result: xr.Dataset) -> Iterator[str]:
+    """Flagged cells often hold the ends of a range, and are the least to be trusted."""
+    if "validity" in result:
+        whole = result[["power_mean", "power_cov"]]
+        sound = whole.where(result["validity"] == 0)
+        spans = [_span(layer) for layer in sound.values()]
+        if sound["power_mean"].count() and spans != [_span(layer) for layer in whole.values()]:
+            yield f"Where no flag is set, the power is {spans[0]} and the COV {spans[1]}."
 
 
 def _other_headlines(result: xr.Dataset) -> Iterator[str]:
@@ -76,7 +86,12 @@ def answer(result: xr.Dataset) -> Iterator[str]:
     yield f"The mean wave power is {_span(mean)}, with a COV of {_span(result['power_cov'])}."
     if mean.count() > 1:
         cov = number(result["power_cov"].values.flat[best])
-        yield f"It is highest at {grid.label(best)}, where the COV is {cov}."
+        flags = (
+            flags_in(result["validity"].values.flat[best], result) if "validity" in result else []
+        )
+        flagged = f" That cell is flagged {', '.join(flags)}." if flags else ""
+        yield f"It is highest at {grid.label(best)}, where the COV is {cov}.{flagged}"
     yield from _interval(result, best)
+    yield from _without_flags(result)
     yield from _total(result)
     yield from _other_headlines(result)

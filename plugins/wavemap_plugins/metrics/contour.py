@@ -66,8 +66,7 @@ def _table(samples: pd.DataFrame) -> pd.DataFrame:
 def _notes(peak: "pd.Series[float]", samples: pd.DataFrame, depth: float) -> Iterator[Note]:
     yield Note(
         f"The {_YEARS}-year contour peaks at Hs {peak['hs']:.1f} m and Te {peak['te']:.1f} s, by "
-        "a Weibull of all heights with a lognormal period. Other models differ by a tenth: off "
-        "Portugal they give 9.6 to 11.2 m."
+        "a Weibull of all heights with a lognormal period. Other models differ by about a tenth."
     )
     if (highest := samples["hs"].max()) > peak["hs"] * (1 + 1e-6):
         text = f"The record reaches {highest:.1f} m, above its {_YEARS}-year contour"
