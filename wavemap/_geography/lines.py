@@ -7,6 +7,7 @@ import numpy as np
 
 from .._compiled import Array
 from .grid import KM_PER_DEGREE, Grid, unit_vectors
+from .triangles import in_triangles
 
 _NEIGHBOURS = 8
 """Of a point, among which the triangle that holds it is looked for."""
@@ -76,26 +77,13 @@ def _bilinear(grid: Grid, lat: Array, lon: Array) -> tuple[Array, Array]:
 
 def _barycentric(grid: Grid, lat: Array, lon: Array, own: Array) -> tuple[Array, Array]:
     """A point in no triangle has its `own` cell."""
-    from scipy.spatial import Delaunay, KDTree, QhullError
+    from scipy.spatial import KDTree
 
     nodes, points = np.nan_to_num(unit_vectors(*grid.points())), unit_vectors(lat, lon)
     near = np.unique(KDTree(nodes).query(points, k=min(_NEIGHBOURS, grid.size))[1])
-    pole, *plane = np.linalg.svd(nodes[near].mean(axis=0, keepdims=True))[2]
-    pole *= np.sign(pole @ nodes[near].mean(axis=0))
-    corners, flat = (
-        (v @ np.transpose(plane)) / (1 + v @ pole)[:, None] for v in (nodes[near], points)
-    )
-    cells, weights = np.repeat(own[:, np.newaxis], 3, axis=1), np.full((own.size, 3), 1 / 3)
-    try:
-        mesh = Delaunay(corners)
-    except QhullError:  # They lie in one line.
-        return cells, weights
-    found = mesh.find_simplex(flat)
-    affine, inside = mesh.transform[found[found >= 0]], found >= 0
-    first = np.einsum("nij,nj->ni", affine[:, :2], flat[inside] - affine[:, 2])
-    cells[inside] = near[mesh.simplices[found[inside]]]
-    weights[inside] = np.column_stack([first, 1 - first.sum(axis=1)]).clip(0)
-    return cells, weights
+    corners, weights = in_triangles(nodes[near], points)
+    inside = weights.any(axis=1, keepdims=True)
+    return np.where(inside, near[corners], own[:, np.newaxis]), np.where(inside, weights, 1 / 3)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from .grid import (
     nearest_points,
     unit_vectors,
 )
+from .triangles import in_triangles
 
 _LONGEST_SIDE = 4
 """Of a triangle between nodes, in cell reaches. A longer one spans land or a bay of the edge."""
@@ -109,32 +110,12 @@ def _bilinear(source: Grid, target: Grid) -> sparse.csr_array:
 
 
 def _triangular(source: Grid, target: Grid) -> sparse.csr_array:
-    """Linear within Delaunay triangles, in a stereographic plane about the source."""
-    from scipy.spatial import Delaunay, QhullError
-
     theirs, ours = (np.nan_to_num(unit_vectors(*grid.points())) for grid in (source, target))
-    frame = np.linalg.svd(theirs.mean(axis=0)[np.newaxis] + 1e-9)[2]
-    frame[0] *= np.sign(frame[0] @ theirs.mean(axis=0)) or 1
-
-    def plane(vectors: Array) -> Array:
-        turned = vectors @ frame.T
-        return np.asarray(turned[:, 1:] / (1 + 1e-9 + turned[:, :1]))
-
-    try:
-        mesh = Delaunay(plane(theirs))
-    except QhullError:  # The nodes lie on a line.
-        return sparse.csr_array((target.size, source.size))
-    triangle = mesh.find_simplex(plane(ours))
-    corners, affine = mesh.simplices[triangle], mesh.transform[triangle]
-    first = np.einsum("nij,nj->ni", affine[:, :2], plane(ours) - affine[:, 2])
-    weights = np.nan_to_num(np.column_stack([first, 1 - first.sum(axis=1)]))
-    weights[weights < 1e-6] = 0
+    corners, weights = in_triangles(theirs, ours)
     sides = chord_to_km(
         np.linalg.norm(theirs[corners] - theirs[np.roll(corners, 1, axis=1)], axis=2)
     )
-    sound = (triangle >= 0) & (
-        sides.max(axis=1) <= _LONGEST_SIDE * source.cell_reach[corners].max(axis=1)
-    )
+    sound = sides.max(axis=1) <= _LONGEST_SIDE * source.cell_reach[corners].max(axis=1)
     targets = np.broadcast_to(np.arange(target.size)[:, np.newaxis], corners.shape)
     return _matrix(weights * sound[:, np.newaxis], targets, corners, (target.size, source.size))
 

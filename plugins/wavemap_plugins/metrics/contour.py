@@ -12,9 +12,9 @@ from ..methods import weibull
 from ..methods.hs_sm_fit import DECAYS, regress
 from ..methods.hs_sm_model import Model
 from ..transforms.at_depth import BREAKER_INDEX
+from .years import YEAR
 
 _YEARS = 50
-_SECONDS_A_YEAR = 8766 * 3600
 _POINTS = 180
 _SHORTEST = 180 * 86_400
 _STEEPEST = 0.1
@@ -54,7 +54,7 @@ def _table(samples: pd.DataFrame) -> pd.DataFrame:
     hs, te, weight = (waves[name].to_numpy(float) for name in ("hs_unlimited", "te", "weight"))
     model = _fitted(hs, te, weight)
     step, share = np.median(weight), weight.sum() / samples["weight"].sum()
-    radius = -ndtri(step / (_YEARS * _SECONDS_A_YEAR * share))
+    radius = -ndtri(step / (_YEARS * YEAR * share))
     angle = np.linspace(0, 2 * np.pi, _POINTS + 1)
     reduced = (-log_ndtr(-radius * np.cos(angle))) ** (1 / model.hs_weibull_shape)
     heights = np.maximum(model.hs_weibull_location + model.hs_weibull_scale * reduced, 0)
@@ -74,7 +74,7 @@ def _notes(peak: "pd.Series[float]", samples: pd.DataFrame, depth: float) -> Ite
     if np.isinf(samples["hs_limit"].max()) and peak["hs"] > BREAKER_INDEX * depth:
         text = f"The {_YEARS}-year contour is too high for {depth:.3g} m of water"
         yield Note(f"{text}, where its highest seas would break.", warning=True)
-    if samples["weight"].sum() < _SHORT * _SECONDS_A_YEAR:
+    if samples["weight"].sum() < _SHORT * YEAR:
         yield Note(
             f"The {_YEARS}-year contour rests on under a year, and may be far out.", warning=True
         )

@@ -13,7 +13,7 @@ from ..parsers import Number
 from ..tables.matrix import Matrix, read_power_matrix
 from . import years
 
-_HOURS_A_YEAR = 8766
+_HOURS_A_YEAR = years.YEAR / 3600
 _AT_ONCE = 2048
 """Values that stay in the nearest cache while they are set against every edge."""
 _TENTH = 1.281552

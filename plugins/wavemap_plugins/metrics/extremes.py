@@ -27,8 +27,8 @@ from ..transforms.at_depth import BREAKER_INDEX
 from . import storms, tails, thresholds
 from .contour import contour_chart
 from .thresholds import Highest
+from .years import YEAR
 
-YEAR = 365.25 * 86_400
 _FEWEST_STORMS = 10
 """With fewer, one storm would set the shape of the tail."""
 _DESIGN_PERIOD = 50.0

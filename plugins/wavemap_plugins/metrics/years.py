@@ -6,6 +6,8 @@ import numpy as np
 
 from wavemap import Array, Batch, Context, kernel
 
+YEAR = 365.25 * 86_400
+"""The mean one, in seconds."""
 FEWEST, FEWEST_FOR_A_TREND = 3, 5
 """Whole years. Two show next to nothing of the spread, and in four no trend can be significant."""
 _WHOLE = 0.95

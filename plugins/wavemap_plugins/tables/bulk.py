@@ -25,7 +25,7 @@ def _letters(cells: Array) -> Array:
     return cells[:, np.newaxis].view(np.uint8)
 
 
-def numbered(cells: Array) -> tuple[Array, Array]:
+def factorised(cells: Array) -> tuple[Array, Array]:
     """For fixed-width bytes: each one's number among the distinct ones, and the first of each."""
     words = np.zeros((cells.size, -(-cells.itemsize // 8)), np.uint64)
     words.view(np.uint8)[:, : cells.itemsize] = _letters(cells)
@@ -56,17 +56,17 @@ class Packed(Sequence[str]):
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         """Cells that are the same share one string."""
-        index, firsts = numbered(self.values)
+        index, firsts = factorised(self.values)
         return np.asarray(np.array(list(Packed(self.values[firsts])), object)[index], dtype)
 
     def distinct(self) -> tuple[Array, "Packed"]:
         """Each cell's number among the distinct ones, and those in the order that they come in."""
-        index, firsts = numbered(self.values)
+        index, firsts = factorised(self.values)
         return index, Packed(self.values[firsts])
 
     def floats(self) -> Array | None:
         """If every cell is a plain number or blank."""
-        index, firsts = numbered(self.values)
+        index, firsts = factorised(self.values)
         cells = self.values[firsts]
         if b"_" in cells.tobytes():  # Python takes 1_0 for ten.
             return None

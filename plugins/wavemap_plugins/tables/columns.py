@@ -80,7 +80,7 @@ def _doe_names() -> dict[str, str]:
     return {words(name): name for name in tomllib.loads(text)["variables"]}
 
 
-def numbered(name: str) -> tuple[str, int] | None:
+def point_of(name: str) -> tuple[str, int] | None:
     """The DOE hindcast's exports have a column for each point: `energy_period_0`, `_1`, …"""
     known = _doe_names()
     stem, _, point = words(name).rpartition(" ")
@@ -135,7 +135,7 @@ def column_of(header: str, named: Mapping[str, str] | None = None) -> Column:
     if ours and inside and not (unit or alias) and name != bare:
         unit = next((text for text in inside if Reading.factor(text, "m")), "")
     role = None if ours else Reading.role_of(name) or Reading.role_of(bare)
-    known = bool(ours) or (not role and (Reading.knows(alias or name) or bool(numbered(name))))
+    known = bool(ours) or (not role and (Reading.knows(alias or name) or bool(point_of(name))))
     return Column(header, name, unit, alias, role, known, bool(ours), named_as=ours or "")
 
 

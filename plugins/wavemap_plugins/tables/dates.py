@@ -9,7 +9,7 @@ import numpy as np
 
 from wavemap import Array, InputError, Note
 
-from .bulk import Packed, numbered
+from .bulk import Packed, factorised
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ZONES = {
@@ -106,7 +106,7 @@ def _split_alike(cells: Array) -> Array:
     letters, fields = cells.view(np.uint8).reshape(-1, width), np.empty((6, cells.size))
     for part, own in ((slice(cut), range(4)), (slice(min(cut, width - 1), None), range(4, 6))):
         texts = np.ascontiguousarray(letters[:, part])
-        index, firsts = numbered(texts.view(f"S{texts.shape[1]}")[:, 0])
+        index, firsts = factorised(texts.view(f"S{texts.shape[1]}")[:, 0])
         distinct = np.array([_split(cell) for cell in Packed(cells[firsts])])
         for column in own:
             distinct[:, column].take(index, out=fields[column], mode="clip")
@@ -121,7 +121,7 @@ def _split_long(cells: Packed) -> Array | None:
         if shapes.startswith(memoryview(shapes)[values.itemsize :]):  # Each is like the next.
             del shapes
             return _split_alike(values)
-        index, firsts = numbered(np.frombuffer(shapes, values.dtype))
+        index, firsts = factorised(np.frombuffer(shapes, values.dtype))
         if firsts.size > _MOST_SHAPES:
             return None
         fields = np.empty((len(cells), 6))

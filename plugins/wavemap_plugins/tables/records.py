@@ -12,7 +12,7 @@ import xarray as xr
 from wavemap import Array, InputError, NotDataError, Note, Reading
 
 from .clock import times_of
-from .columns import Column, Table, numbered
+from .columns import Column, Table, point_of
 from .names import words
 from .places import Places, places_of, site_coords
 from .preamble import Fact, attributes_of, facts_in, review_depth, stated_depth
@@ -219,7 +219,7 @@ def to_dataset(table: Table, options: Mapping[str, Any], station: str = "") -> x
     headers = dict.fromkeys(text for c in table.columns for text in (c.name, c.header) if text)
     dataset.attrs["wavemap_columns"] = "\n".join(headers)
     columns = [] if any(column.named for column in columns) else columns
-    points = {column.name: point for column in columns if (point := numbered(column.name))}
+    points = {column.name: point for column in columns if (point := point_of(column.name))}
     if points and times is not None and not site.any():
         return _by_point(dataset, points)
     return _with_spectra(dataset)
