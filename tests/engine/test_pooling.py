@@ -8,7 +8,7 @@ import awkward
 import places
 import wavemap
 from seabeds import bay, seabed
-from support import close
+from support import close, waves
 from wavemap._engine import carrying, pipeline, run
 
 BED = bay(10, 6000, lat=45.25)
@@ -101,6 +101,7 @@ def test_classes_stand_for_a_blend_of_climates(few, by, sources):
     few(600)
     pooled = carried(climate, **chosen)
     assert not pooled["power_mean"].equals(whole["power_mean"])
+    close(carried(climate, workers=4, **chosen)["probability_sum"].max(), 1, 1e-5)
     open_sea = whole["hs_mean"] > 0.4
     errors = {"power_mean": 0.01, "hs_mean": 0.01, "power_cov": 0.02, "power_monthly": 0.05}
     for name in errors.keys() & whole.keys():
@@ -109,3 +110,20 @@ def test_classes_stand_for_a_blend_of_climates(few, by, sources):
     one = carried(climate, at=list(place.values()), **chosen)
     for name in errors.keys() & whole.keys():
         close(one[name].squeeze(), pooled[name].sel(place), 1e-5)
+
+
+@pytest.mark.parametrize("winter", [2.0, 0.0, np.nan])
+def test_a_blend_of_unlike_climates_is_flagged(winter):
+    record = waves(730, lat=[44.5, 45.5], lon=[-29.6], step=12)
+    north = (record["time"].dt.month < 4) & (record["lat"] > 45)
+    record["hs"] = record["hs"].where(~north, winter)
+    climate = wavemap.fit(record, method="scatter", set={"scatter_by": "month,direction"})
+    result = carried(climate, seabed(np.full((9, 5), 3000.0), 5000), method="scatter")
+    assert ("unlike_sources" in result.attrs["warnings"]) == (winter != 2)
+
+
+def test_a_cell_with_no_directions_is_no_source():
+    record, bed = waves(lat=[44.5, 45.5], lon=[-29.6]), seabed(np.full((9, 5), 3000.0), 5000)
+    record["direction"][:, 1] = np.nan
+    alone = carried(record.isel(lat=[0]), bed)
+    close(carried(record, bed)["power_mean"], alone["power_mean"], 1e-9)

@@ -117,3 +117,9 @@ def test_units_that_change_part_way_are_refused(tmp_path):
 def test_a_site_may_have_a_totals_name(tmp_path):
     found = outcome(written(by_sites("A", "Max"), tmp_path / "a.csv"))
     assert found["site"].values.tolist() == ["A", "Max"]
+
+
+def test_rows_that_start_as_comments_are_not_dropped_in_silence(tmp_path):
+    for given, is_told in ((by_sites("A", "#2"), True), (with_line("# serviced, 3 days"), False)):
+        result = wavemap.assess(written(given, tmp_path / "a.csv"))
+        assert ("start as comments" in result.attrs["warnings"]) == is_told

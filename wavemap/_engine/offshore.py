@@ -16,6 +16,7 @@ from .._records.gaps import is_missing
 from .._records.long_gaps import GapFinder
 from .._records.piece import Block, Tile
 from .._records.weights import nearest_index, usual_steps
+from . import blend
 from .pipeline import Pipeline, weights_of
 
 _MOST_ROWS = 3000
@@ -170,9 +171,13 @@ def _of_climate(offshore: Offshore, pipeline: Pipeline) -> Iterator[Offshore]:
     if pipeline.transform.sources is None:
         yield whole
         return
-    for source, own in enumerate(np.broadcast_to(whole.weight, (whole.length, count)).T):
+    weight = np.broadcast_to(whole.weight, (whole.length, count))
+    unlike = blend.unlikeness(np.atleast_2d(whole.sea.hs), weight, whole.months)
+    for source, own in enumerate(weight.T):
         if (rows := np.flatnonzero(own)).size:
             alone, part = np.zeros((rows.size, count)), whole.part(rows)
             alone[:, source] = own[rows] / own.sum()
-            states = replace(part.at(np.array([source])).sea, weight=alone)
+            states = part.at(np.array([source])).sea
+            extra = {**states.extra, blend.UNLIKE: unlike[[source]]}
+            states = replace(states, weight=alone, extra=extra)
             yield replace(part, sea=states, weight=alone)

@@ -18,7 +18,7 @@ NEEDS = {
     "direction": (
         "wave directions, and {method} has none from this input. Name them with --var "
         "direction=NAME, or take a neighbour's with --directions-from INPUT. A climate or a fit "
-        "must be by direction"
+        "must be by direction, as a scatter table is with --set scatter_by=direction"
     ),
     "wind_direction": (
         "wave directions, and {method} has none from this input. Name the wind's with --var "

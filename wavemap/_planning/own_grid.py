@@ -1,7 +1,7 @@
 """Laying out a transform's own grid, and finding the input's cells that feed it."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -99,6 +99,15 @@ def _far_notes(km: Array, sources: Grid, label: str) -> Iterator[Note]:
         )
 
 
+def _sources(record: Record, needs: Sequence[Sequence[str]], is_directed: bool) -> Array:
+    """A wet cell that never has a direction would leave a gap wherever its waves reach."""
+    wet = selection.wet_cells(record, needs)
+    if is_directed and "direction" in record.fields and wet.sum() > 1:
+        directed = wet & selection.wet_cells(record, [["direction"]])
+        wet = directed if directed.any() else wet
+    return np.flatnonzero(wet)
+
+
 def on_own_grid(
     pipeline: Pipeline, record: Record, request: Request, label: str
 ) -> tuple[Pipeline, Record]:
@@ -108,7 +117,8 @@ def on_own_grid(
     whole, name = _given(transform, record, context, request), f"The grid of {transform.name}"
     around = selection.around(record, Grid.of_result(whole))
     needs = [stand_ins(each, record.fields) for each in pipeline.reader.inputs]
-    sources = np.flatnonzero(selection.wet_cells(around, needs)) if around else np.empty(0, int)
+    is_directed = "direction" in transform.needs and "hs" in pipeline.reader.inputs
+    sources = _sources(around, needs, is_directed) if around else np.empty(0, int)
     if around is None or not sources.size:
         raise InputError(
             f"The waves of {label} do not reach {name.lower()}, as it has no sea near it. It "

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._engine.always import SOURCE_DEPTH, always
 from .._engine.balance import balance
+from .._engine.blend import BLEND
 from .._engine.pipeline import Pipeline
 from .._errors import InputError, Note
 from .._geography.grid import Grid
@@ -213,6 +214,7 @@ def _staffed(pipeline: Pipeline, metrics: Sequence[Metric], feed: Feed) -> Pipel
         always(flat_is_land=feed.record.grid.kind != "sites" and not pipeline.own_grid),
         *([balance(feed.record.calendar)] if "time" in context.has else []),
         *pipeline.surface.metrics(feed.conversions),
+        *([BLEND] if pipeline.from_climate and transform and transform.sources else []),
         *own,
         *metrics,
     ]

@@ -216,8 +216,8 @@ def _gaps(result: xr.Dataset) -> Iterator[Note]:
     if count := np.count_nonzero(coverage < _GAPPY):
         least = f"{100 * np.nanmin(coverage):.0f} % of the period"
         text = (
-            f"In {count:,} cells, data cover as little as {least}. Gaps and ice are left out of "
-            "the mean, unless --ice calm counts them as calm."
+            f"In {count:,} cells, data cover as little as {least}. Gaps are left out of the "
+            "mean, and so is ice unless --ice calm counts it as calm."
         )
         yield Note(text if coverage.size > 1 else f"Data cover only {least}.", warning=True)
 

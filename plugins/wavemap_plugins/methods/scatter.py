@@ -207,6 +207,7 @@ SCATTER = Method(
         name="probability-sum",
         start=lambda cells, context: {"sum": np.zeros(cells)},
         update=_note_sum,
+        merge=lambda first, second: {"sum": np.maximum(first["sum"], second["sum"])},
         finish=lambda state, context: {
             "probability_sum": Layer(
                 state["sum"], "1", "sum of the table's probabilities", role="diagnostic"

@@ -319,6 +319,12 @@ def read_table(sheet: Sheet, place: int, columns: list[Column], *, ragged: bool 
     notes = list(sheet.notes)
     if asides:
         notes.append(Note(f"Lines that hold no data were passed over: {listed(sorted(asides))}."))
+    marked = (row for row in rest if row.comment and len(row.cells) == len(body[0].cells))
+    if hidden := [
+        row.line for row in marked if 2 * sum(map(is_numeric, row.cells)) > len(row.cells)
+    ]:
+        text = f"Lines {listed(hidden)} look like data, but are left out as they start as comments."
+        notes.append(Note(text, warning=True))
     return Table(columns, lines, sheet.rows[:place], notes)
 
 
