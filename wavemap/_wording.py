@@ -52,20 +52,6 @@ def step_titles(layer: xr.DataArray, dim: str) -> list[str]:
     ]
 
 
-def flags_in(bits: int, result: xr.Dataset) -> list[str]:
-    """The names of the flags that are set in a value of `validity`."""
-    attributes = result["validity"].attrs
-    masks, names = np.atleast_1d(attributes["flag_masks"]), attributes["flag_meanings"].split()
-    return [name for mask, name in zip(masks, names, strict=True) if bits & mask]
-
-
-def with_flags_named(table: pd.DataFrame, result: xr.Dataset) -> pd.DataFrame:
-    if "validity" not in table:
-        return table
-    names = [", ".join(flags_in(int(bits), result)) or None for bits in table["validity"]]
-    return table.assign(validity=pd.Series(names, table.index, object))
-
-
 def table_text(table: pd.DataFrame) -> list[list[str]]:
     """The rows of a table as text: positions in full, and other numbers to four figures."""
 

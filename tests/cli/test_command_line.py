@@ -72,6 +72,36 @@ def test_the_answer_and_the_ranking_name_their_flags(cli):
     assert ["breaking" in line for line in lines[first : first + 2]] == [True, False]
 
 
+def test_a_methods_flags_count_in_the_answer_and_the_ranking(cli):
+    chosen = "--method", "wind-sea", "--rank", "power_cov", "--format", "none", "-o", "out"
+    out = cli("map", "ireland", *chosen).out
+    assert ("Where no flag" in out, out.count("no_wind_direction")) == (False, 11)
+
+
+def test_a_redraw_counts_its_own_flags(cli):
+    record = waves(lat=[45.0], lon=[-30.0, -29.0, -28.0])
+    record = (0 * record[["hs", "te"]] + 1) * xr.Dataset({"hs": ("lon", [4, 4, 1]), "te": 8})
+    whole = cli("map", saved(record, "a.nc"), "--depth", 5, "--format", "none", "-o", "out")
+    part = cli(
+        "map", "out/resource.nc", "--region", "-29.4,44,-27,46", "--format", "none", "-o", "b"
+    )
+    assert "2 of 3 cells are flagged breaking" in whole.err
+    assert "1 of 2 cells are flagged breaking" in part.err
+
+
+def test_a_comparison_quotes_the_cells_that_it_shares(cli):
+    record = waves()
+    one = saved(record.isel(lat=[1], lon=[2]), "b.nc")
+    out = cli("compare", saved(record, "a.nc"), "--against", one, "--format", "none", "-o", "o").out
+    power = (0.490605 * record["hs"] ** 2 * record["te"]).mean("time")[1, 2]
+    assert f"1.00 times its {power:.1f} kW/m at {power['lat']:g}°N" in out
+
+
+def test_a_flag_given_twice_is_warned_of(cli):
+    places = "--at", "40,-10", "--at", "37,-9"
+    assert "only the last" in cli("map", "portugal", *places, "--format", "none", "-o", "o").err
+
+
 def test_one_time_has_no_cov_and_the_globe_no_ends(cli):
     record = waves(1, lat=[-10.0, 0.0], lon=np.arange(0, 360, 36.0))
     out = cli("map", saved(record, "a.nc"), "--format", "none", "-o", "out").out

@@ -187,17 +187,21 @@ def test_two_cells_and_the_view_are_kept_in_the_address(atlas):
     assert "10°W" in page.locator("#map .xtick").all_text_contents()
     assert shows(page, "#map .legend", "the line of the total")
     page.click("#pin")
-    page.mouse.click(*pixel(page, 40, -10.5))
+    page.mouse.click(*pixel(page, 40, -10))
     page.select_option("#layer", "power_monthly")
     page.select_option("#step", label="Jul")
     page.click("#zoom-in")
     page.wait_for_function("() => location.hash.includes('step=6')")
     before, numbers = view(page), page.inner_text("#cell-values")
-    assert "40°N 10.5°W\t42°N 11°W" in numbers
+    assert "40°N 10°W\t42°N 11°W" in numbers
     page.reload()
     page.wait_for_selector("body[data-ready]")
     assert (page.input_value("#step"), page.inner_text("#cell-values")) == ("Jul", numbers)
     np.testing.assert_allclose(view(page), before, atol=0.01)
+    ring = page.locator("#cursor").bounding_box()
+    middle = ring["x"] + ring["width"] / 2, ring["y"] + ring["height"] / 2
+    np.testing.assert_allclose(middle, pixel(page, 40, -10), atol=4)
+    assert "10°W" in page.locator("#map .xtick").all_text_contents()
 
 
 def test_a_sites_page_prints_without_its_controls(atlas):
@@ -211,6 +215,7 @@ def test_a_sites_page_prints_without_its_controls(atlas):
 
 def test_a_coarse_cell_paints_no_estuary(atlas):
     page = atlas("map", "portugal")
+    assert not page.locator("#map .legend").count()
     is_covered = """([x, y]) => {
         const cover = map.querySelector('.layer-above .shapelayer path');
         const box = map.getBoundingClientRect();
@@ -218,3 +223,10 @@ def test_a_coarse_cell_paints_no_estuary(atlas):
     }"""
     tagus, open_sea = (page.evaluate(is_covered, pixel(page, 38.72, lon)) for lon in (-9.06, -9.7))
     assert (tagus, open_sea) == (True, False)
+
+
+def test_a_metrics_flags_are_hatched_on_its_own_layers(atlas):
+    page = atlas("map", saved(waves(40), "a.nc"), "--metric", "extremes")
+    assert not page.locator("#map .legend").count()
+    page.select_option("#layer", "storm_rate")
+    assert shows(page, "#map .legend", "storms")

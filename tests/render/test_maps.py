@@ -106,3 +106,15 @@ def test_several_processes_draw_what_one_does(cli):
     one, two = ({p.name: p.read_bytes() for p in Path(f).glob("*.png")} for f in ("one", "two"))
     assert len(one) == 5
     assert one == two
+
+
+def test_a_contour_is_not_drawn_back_across_a_world_map():
+    lat, lon = np.arange(-60.0, 61, 10), np.arange(0.0, 360, 10)
+    record = waves(4, lat=lat, lon=lon)
+    result = wavemap.assess(record)
+    result.attrs["wavemap_depth_contours"] = '{"200": [[[160, 10], [175, 10], [185, 10], [200, 10]]]}'
+    ax = drawn(result).axes[0]
+    steps = [
+        np.diff(part[:, 0]) for own in marks(ax, LineCollection) for part in own.get_segments()
+    ]
+    assert 0 < np.abs(np.concatenate(steps)).max() < np.ptp(ax.get_xlim()) / 10

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -20,6 +21,7 @@ class WithPluginFlags(click.Command):
 
             spare_array_libraries()
             context.obj = registry_for(self._own_flags_in(arguments))
+            self._warn_of_repeats(context, arguments)
         return super().parse_args(context, arguments)
 
     def _own_flags_in(self, arguments: list[str]) -> dict[str, Any]:
@@ -30,6 +32,14 @@ class WithPluginFlags(click.Command):
             for name in ("plugin", "config")
             if isinstance(given.get(name), str | list)
         }
+
+    def _warn_of_repeats(self, context: click.Context, arguments: list[str]) -> None:
+        from .terminal import warn
+
+        given = Counter(self.make_parser(context).parse_args(list(arguments))[2])
+        repeated = (own for own, count in given.items() if count > 1 and not own.multiple)
+        names = [own.opts[-1] for own in repeated if not getattr(own, "is_flag", True)]
+        warn(f"{name} is given more than once, and only the last counts." for name in names)
 
     def get_params(self, context: click.Context) -> list[click.Parameter]:
         own = super().get_params(context)

@@ -9,11 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from .._errors import ROUTINE, Note, listed
+from .._flags import with_flags_named
 from .._geography.grid import MOST_SITES, Grid
 from .._roles import by_role
 from .._studies.answer import answer
 from .._tables import TOTAL
-from .._wording import number, table_text, units_of, with_flags_named
+from .._wording import number, table_text, units_of
 from .terminal import aligned, print_json, section, warn
 
 _SHOWN_TABLES = {"sites": "Sites", "skill": "Skill", "ranking": "Ranked", TOTAL: "Total"}
@@ -151,7 +152,7 @@ def show(
     warn(lists["warnings"])
     routine = () if verbose else np.atleast_1d(attributes.get(ROUTINE, ()))
     section("Assumed", (text for n, text in enumerate(lists["assumptions"]) if n not in routine))
-    _show_tables({name: with_flags_named(table, result) for name, table in tables.items()})
+    _show_tables(with_flags_named(tables, result))
     stages = [f"{key} {attributes[key]}" for key in ("transform", "metrics") if key in attributes]
     section("Read", _read_lines(result) if verbose else ["; ".join(_read_lines(result))])
     section(

@@ -17,6 +17,7 @@ import xarray as xr
 
 from .._compiled import Array
 from .._contours import contours_of, to_json
+from .._flags import any_of, flags_on, with_flags_named
 from .._geography.grid import Grid
 from .._geography.shore import own_land
 from .._plugins.values import Chart
@@ -24,7 +25,7 @@ from .._roles import SUBJECT, by_role, role_of
 from .._studies.answer import answer
 from .._studies.ranking import Ranking, rank, wet_cells
 from .._tables import ERRORS, TOTAL, lines_of
-from .._wording import step_dim, step_titles, table_text, title_of, units_of, with_flags_named
+from .._wording import step_dim, step_titles, table_text, title_of, units_of
 from . import land, style
 from .canvas import Canvas
 from .look import Look
@@ -34,6 +35,7 @@ _MOST_PIXELS = 400_000
 """A finer regular grid is thinned to this. A global 0.5° grid has 260,000 cells."""
 _IRREGULAR_PIXELS = 500
 """Along each side of the lookup for a curvilinear grid: about the map's size on a screen."""
+_HATCH_PIXELS = 400
 _MOST_COAST_POINTS = 60_000
 """Keeps the page's coastline under a megabyte."""
 _KEPT_BITS = 14
@@ -56,6 +58,12 @@ def _packed_floats(values: Array) -> str:
     bits = np.where(np.isfinite(values), values, np.nan).astype("<f4").view("<u4")
     dropped = np.uint32(23 - _KEPT_BITS)
     return _packed((bits + (np.uint32(1) << dropped - np.uint32(1))) >> dropped << dropped)
+
+
+def _packed_degrees(angles: Array) -> str:
+    """Moved by 3 m towards their three decimals, so that the page rounds them as the text does."""
+    rounded = np.array([round(angle, 3) for angle in angles.tolist()])
+    return _packed((angles + 3e-5 * np.sign(rounded - angles)).astype("<f4"))
 
 
 def _raster(grid: Grid) -> tuple[Array, Array, Array]:
@@ -93,7 +101,8 @@ def _land(grid: Grid, own: Array | None) -> dict[str, Any]:
             break
     is_over = bool(grid.kind != "sites" and np.nanmedian(grid.cell_reach) > land.PRECISION)
     unseen = Canvas(grid, None).unseen_rings() if is_over else []
-    return {"path": _outline(rings), "over": is_over, "unseen": _outline(unseen)}
+    paths = {"path": rings, "unseen": unseen, "lakes": [*filter(land.is_lake, rings)]}
+    return {"over": is_over} | {name: _outline(own) for name, own in paths.items()}
 
 
 def _group(layer: xr.DataArray) -> str:
@@ -102,8 +111,13 @@ def _group(layer: xr.DataArray) -> str:
     return {"headline": "Headline", "diagnostic": "Diagnostics"}.get(role_of(layer), subject)
 
 
+def _with_gaps(parts: Sequence[Any], turn: float = 0) -> dict[str, list[float | None]]:
+    """Lists of (lon, lat) as one of Plotly's traces."""
+    points = [point for part in parts for point in (*part, None)]
+    return {"x": [p and p[0] + turn for p in points], "y": [p and p[1] for p in points]}
+
+
 def _lines(result: xr.Dataset) -> Iterator[dict[str, Any]]:
-    """Each has a gap between its parts."""
     depths = json.loads(to_json(contours_of(result)))
     styles = zip(depths.items(), ("dot", "dash", "solid"), strict=False)
     named = [(f"{depth} m", parts, dash, 1) for (depth, parts), dash in styles]
@@ -112,9 +126,7 @@ def _lines(result: xr.Dataset) -> Iterator[dict[str, Any]]:
     middle = np.nanmedian(result["lon"].values)
     for name, parts, dash, width in named:
         turn = 360 * round((middle - parts[0][0][0]) / 360)
-        points = [point for part in parts for point in (*part, None)]
-        x, y = [p and p[0] + turn for p in points], [p and p[1] for p in points]
-        yield {"name": name, "x": x, "y": y, "line": {"dash": dash, "width": width}}
+        yield {"name": name, **_with_gaps(parts, turn), "line": {"dash": dash, "width": width}}
 
 
 def _layers(result: xr.Dataset, look: Look, cells: Array) -> Iterator[dict[str, Any]]:
@@ -146,6 +158,27 @@ def _flags(result: xr.Dataset, cells: Array) -> Iterator[dict[str, Any]]:
                 meaning.replace("_", " ") for meaning in layer.attrs["flag_meanings"].split()
             ]
             yield {"meanings": meanings, "data": _packed(layer.values.ravel()[cells].astype("<i4"))}
+
+
+def _hatches(result: xr.Dataset, names: Sequence[str], raster: Grid, pixels: Array) -> Any:
+    """The outlines of flagged cells, each with the layers that it is for."""
+    found: dict[tuple[str, ...], dict[str, Any]] = {}
+    fine = max(_HATCH_PIXELS // max(pixels.shape), 1)  # An outline cuts the corners of pixels.
+    lat, lon = (
+        np.interp(np.arange(0.5, fine * (own.size - 1)) / fine, np.arange(own.size), own)
+        for own in raster.bounds()
+    )
+    grid = Grid("regular", lat, lon)
+    for name in names:
+        flags = flags_on(result, name)
+        if (cells := any_of(flags)) is not None and tuple(flags) not in found:
+            flagged = np.append(cells.ravel(), False)[pixels].repeat(fine, 0).repeat(fine, 1)
+            rings = [ring.round(5).tolist() for ring in land.own_rings(grid, flagged, 0.5)]
+            found[tuple(flags)] = {"name": ", ".join(flags).replace("_", " "), "layers": []}
+            found[tuple(flags)] |= _with_gaps(rings)
+        if flags:
+            found[tuple(flags)]["layers"].append(name)
+    return list(found.values())
 
 
 def _table(name: str, table: pd.DataFrame, cells: Array) -> dict[str, Any]:
@@ -197,6 +230,7 @@ def _content(
             "x": lon.tolist(),
             "y": lat.tolist(),
             "cells": _packed(index.astype("<i4")),
+            "hatches": _hatches(result, look.drawn(result), Grid("regular", lat, lon), pixels),
         }
         if cells.size < wet.sum():
             notes.append(
@@ -222,14 +256,14 @@ def _content(
         "warnings": attributes.get("warnings", "").splitlines(),
         "credit": attributes.get("credit", ""),
         "version": attributes.get("wavemap_version", ""),
-        "lat": _packed(lat[cells].astype("<f4")),
-        "lon": _packed(lon[cells].astype("<f4")),
+        "lat": _packed_degrees(lat[cells]),
+        "lon": _packed_degrees(lon[cells]),
         "names": list(grid.names),
         "layers": list(_layers(result, look, cells)),
         "flags": list(_flags(result, cells)),
         "tables": [
-            _table(name, with_flags_named(table, result), cells)
-            for name, table in tables.items()
+            _table(name, table, cells)
+            for name, table in with_flags_named(tables, result).items()
             if name in _TABLE_TITLES
         ],
         "pictures": [_picture(chart, result, place) for chart in charts],

@@ -32,6 +32,8 @@ _MOST_LABELS = 30
 """More sites' names would overlap."""
 _COARSE = 8
 """Pixels of the image of the land. A smaller cell hides no inlet that would show."""
+_WIDEST_CELL = 150
+"""In km. A mouth that is narrow only beside a wider cell leads to a sea, and not to an inlet."""
 _LAND_PIXELS = 600
 _HALO = [withStroke(linewidth=2, foreground="white")]
 
@@ -58,7 +60,7 @@ class Canvas:
         )
 
     @cached_property
-    def _middle(self) -> float:
+    def middle(self) -> float:
         west, _, east, _ = bounds_of(self.grid)
         if self.projection is None:
             return (west + east) / 2
@@ -70,7 +72,7 @@ class Canvas:
         """Left, right, bottom and top, in the projection's units."""
         west, south, east, north = bounds_of(self.grid)
         if self.projection is not None and east - west > 359:
-            west, east = self._middle - 180, self._middle + 180
+            west, east = self.middle - 180, self.middle + 180
         mesh = np.meshgrid(
             np.linspace(west + 1e-7, east - 1e-7, 181), np.linspace(south, north, 181)
         )
@@ -116,7 +118,7 @@ class Canvas:
     def seen(self) -> Box:
         """The longitudes and latitudes within the frame."""
         lat, lon = self._places(*self._mesh(200))
-        lon = self._middle + (lon - self._middle + 180) % 360 - 180
+        lon = self.middle + (lon - self.middle + 180) % 360 - 180
         return np.nanmin(lon), np.nanmin(lat), np.nanmax(lon), np.nanmax(lat)
 
     @cached_property
@@ -127,9 +129,9 @@ class Canvas:
         west, south, east, north = self.seen
         margin = 0.05 * max(east - west, north - south)
         box: Box = (
-            max(west - margin, self._middle - 180 + 1e-6),
+            max(west - margin, self.middle - 180 + 1e-6),
             max(south - margin, -89.999),
-            min(east + margin, self._middle + 180 - 1e-6),
+            min(east + margin, self.middle + 180 - 1e-6),
             min(north + margin, 89.999),
         )
         return land.paths(box, self.project)
@@ -155,7 +157,10 @@ class Canvas:
         """Given the cell under each pixel: where in the image of the land none can see, if any."""
         shown = np.flatnonzero(np.bincount(cells.ravel() + 1)[1:])
         side = np.sqrt(np.sum(cells >= 0) / max(shown.size, 1)) * _LAND_PIXELS / max(cells.shape)
-        if self._is_finer_than_the_coast or side < _COARSE or not self._dry.any():
+        if self._is_finer_than_the_coast:
+            return None
+        side *= min(_WIDEST_CELL / np.sqrt(np.nanmedian(self.grid.cell_area)), 1)
+        if side < _COARSE or not self._dry.any():
             return None
         centres = np.zeros_like(self._dry)
         centres[self._pixels_of(shown)] = True
@@ -178,7 +183,8 @@ class Canvas:
         hidden = self._unseen(self.grid.cell_at(*self._places(x, y)))
         if hidden is None or not np.any(hidden & ~self._dry):
             return []
-        return land.own_rings(Grid("regular", y, x), hidden, 0.5)
+        lakes = land.image(self._land[2], self.extent, hidden.shape)
+        return land.own_rings(Grid("regular", y, x), hidden & ~lakes, 0.5)
 
     def _image(self, values: Array, step: int = 1) -> Array:
         cells = self._cells[::step, ::step]

@@ -7,13 +7,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .._errors import InputError, unknown
+from .._flags import any_of, flags_on
 from .._geography.grid import Grid
 from .._geography.shore import own_land
 from .._tables import lines_of
 from .._wording import step_dim, title_of
 from . import marks, style
 from .canvas import Canvas
-from .maps import add_colour_bar, flags_of
+from .maps import add_colour_bar
 from .projections import bounds_of, projection_for
 
 
@@ -45,7 +46,7 @@ def draw_on(
     assert ax is not None
     canvas = Canvas(grid, getattr(ax, "projection", None), own_land=own_land(result))
     scale = style.scale_of(layer, cmap, limits)
-    flagged = flags_of(result)[0] if isinstance(result, xr.Dataset) else None
+    flagged = any_of(flags_on(result, name)) if isinstance(result, xr.Dataset) else None
     canvas.field(
         ax, np.atleast_1d(layer.values), scale, None if flagged is None else np.atleast_1d(flagged)
     )

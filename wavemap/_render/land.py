@@ -84,7 +84,7 @@ def _path(parts: list[Array], project: Callable[[Array], Array]) -> Path:
     return Path(vertices[seen], codes)
 
 
-def _is_lake(ring: Array) -> bool:
+def is_lake(ring: Array) -> bool:
     return not shapely.is_ccw(shapely.linearrings(ring))
 
 
@@ -99,7 +99,7 @@ def paths(box: Box, project: Callable[[Array], Array]) -> tuple[Path, Path, Path
     return (
         _path(ground, project),
         _path(shore, project),
-        _path([*filter(_is_lake, ground)], project),
+        _path([*filter(is_lake, ground)], project),
     )
 
 

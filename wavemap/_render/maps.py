@@ -16,11 +16,12 @@ from matplotlib.ticker import NullLocator
 
 from .._compiled import Array
 from .._contours import Contours, contours_of
+from .._flags import any_of, flags_on
 from .._geography.grid import Grid
 from .._geography.shore import own_land
 from .._roles import is_angle
 from .._tables import TOTAL, lines_of, tables_of
-from .._wording import flags_in, number, step_dim, step_titles, title_of, units_of
+from .._wording import number, step_dim, step_titles, title_of, units_of
 from . import marks, style
 from .canvas import HATCH, Canvas
 from .look import Look
@@ -31,15 +32,6 @@ OVERVIEW = "overview"
 # Margins and other lengths, in inches.
 _LEFT, _RIGHT, _TOP, _BOTTOM, _GAP, _PANEL_TITLE = 0.65, 0.95, 0.75, 0.4, 0.12, 0.22
 _NARROWEST, _LEGEND_ROW = 4.2, 0.17
-
-
-def flags_of(result: xr.Dataset) -> tuple[Array | None, str]:
-    """The flagged cells, and the flags that occur."""
-    if "validity" not in result:
-        return None, ""
-    bits = result["validity"].values
-    met = flags_in(int(np.bitwise_or.reduce(bits, axis=None)), result)
-    return bits != 0, ", ".join(met).replace("_", " ")
 
 
 def add_colour_bar(figure: Any, layer: xr.DataArray, scale: style.Scale, **where: Any) -> None:
@@ -95,8 +87,9 @@ class _Sheet:
     def _handles(self, layer: xr.DataArray, rose: xr.DataArray | None = None) -> list[Any]:
         box: dict[str, Any] = {"edgecolor": style.COAST, "linewidth": 0.4}
         handles: list[Any] = [Patch(facecolor=c, label=n, **box) for n, c in self.canvas.ground()]
-        if flags := flags_of(self.result)[1]:
-            handles.append(Patch(facecolor="white", hatch=HATCH, label=flags, **box))
+        if flags := flags_on(self.result, str((layer if rose is None else rose).name)):
+            label = ", ".join(flags).replace("_", " ")
+            handles.append(Patch(facecolor="white", hatch=HATCH, label=label, **box))
         if self.canvas.grid.kind == "sites" and (lost := np.isnan(self.canvas.grid.lat).sum()):
             handles.append(Patch(visible=False, label=f"not shown: {lost} with no position"))
         line = partial(Line2D, [], [])
@@ -155,7 +148,8 @@ class _Sheet:
         """`layer` may be one step of a layer, which is then drawn small and plain."""
         is_step = layer.ndim < self.result[layer.name].ndim
         canvas = self.small if is_step else self.canvas
-        canvas.field(ax, layer.values, scale, flags_of(self.result)[0])
+        flags = flags_on(self.result, str((layer if rose is None else rose).name))
+        canvas.field(ax, layer.values, scale, any_of(flags))
         if rose is not None:
             marks.roses(canvas, ax, rose.values, rose["sector"].values)
         elif not is_step:

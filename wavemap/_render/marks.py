@@ -29,9 +29,15 @@ _ARROWS_ACROSS, _ROSES_ACROSS = 22, 14
 """As many as leave the colours beneath to be read."""
 
 
+def _projected(canvas: Canvas, line: Array) -> list[Array]:
+    """In parts, where it leaves the map on one side and comes back on the other."""
+    east = (line[:, 0] - canvas.middle + 180) % 360
+    return np.split(canvas.project(line), np.flatnonzero(np.abs(np.diff(east)) > 180) + 1)
+
+
 def depth_contours(canvas: Canvas, ax: Axes, found: Contours) -> None:
     for lines, dashes in zip(found.values(), DASHES, strict=False):
-        parts = [canvas.project(line) for line in lines]
+        parts = [part for line in lines for part in _projected(canvas, line)]
         for colour, width, own in (("#ffffff90", 1.3, "solid"), ("black", 0.6, dashes)):
             drawn = LineCollection(parts, colors=colour, linewidths=width, linestyles=own)
             drawn.set(zorder=1.8, transform=ax.transData)
@@ -42,7 +48,8 @@ def course(canvas: Canvas, ax: Axes, lines: Sequence[Array]) -> None:
     """Lines of (lon, lat), with ticks on the side of the shore."""
     for line in lines:
         step = (canvas.seen[3] - canvas.seen[1]) * KM_PER_DEGREE / 50
-        Axes.plot(ax, *canvas.project(divided(line, step)).T, zorder=3.5, **COURSE)
+        for part in _projected(canvas, divided(line, step)):
+            Axes.plot(ax, *part.T, zorder=3.5, **COURSE)
 
 
 def _placed(canvas: Canvas, cells: Array, bearings: Array) -> tuple[Array, Array]:

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from .._flags import any_of, flags_on, named_at
 from .._geography.grid import Grid
 from .._roles import by_role, role_of
 from .._tables import TOTAL, tables_of
-from .._wording import flags_in, number, step_dim, step_titles, title_of, units_of
+from .._wording import number, step_dim, step_titles, title_of, units_of
 from .compare.skill import skill
 
 _COVERS = "That covers the variation from year to year, and not the model's error."
@@ -36,9 +37,9 @@ def _interval(result: xr.Dataset, cell: int) -> Iterator[str]:
 
 def _without_flags(result: xr.Dataset) -> Iterator[str]:
     """Flagged cells often hold the ends of a range, and are the least to be trusted."""
-    if "validity" in result:
+    if (flagged := any_of(flags_on(result))) is not None:
         whole = result[["power_mean", "power_cov"]]
-        sound = whole.where(result["validity"] == 0)
+        sound = whole.where(whole["power_mean"].copy(data=~flagged))
         spans = [_span(layer) for layer in sound.values()]
         if sound["power_mean"].count() and spans != [_span(layer) for layer in whole.values()]:
             yield f"Where no flag is set, the power is {spans[0]} and the COV {spans[1]}."
@@ -63,11 +64,19 @@ def _total(result: xr.Dataset) -> Iterator[str]:
 
 def _of_cases(result: xr.Dataset) -> Iterator[str]:
     first, *others = map(str, result["case"].values)
-    yield f"The mean wave power of {first} is {_span(result['power_mean'][0])}."
+    mean, grid = result["power_mean"], Grid.of_result(result)
+    whole = mean[0].notnull().values
+    yield f"The mean wave power of {first} is {_span(mean[0])}."
     ratios = skill(result).set_index(["case", "quantity"])["ratio"]
-    for case in others:
-        mean, cov = (number(ratios[case, name]) for name in ("power_mean", "power_cov"))
-        yield f"{case} gives {mean} times that, and {cov} times its COV."
+    for case, own in zip(others, mean[1:], strict=True):
+        times, cov = (number(ratios[case, name]) for name in ("power_mean", "power_cov"))
+        shared, that = whole & own.notnull().values, "that"
+        if 0 < (count := shared.sum()) < whole.sum():
+            where = (
+                f"at {grid.label(shared.argmax())}" if count == 1 else f"in {count:,} shared cells"
+            )
+            that = f"its {_span(mean[0].where(own.notnull()))} {where}"
+        yield f"{case} gives {times} times {that}, and {cov} times its COV."
 
 
 def answer(result: xr.Dataset) -> Iterator[str]:
@@ -86,10 +95,8 @@ def answer(result: xr.Dataset) -> Iterator[str]:
     yield f"The mean wave power is {_span(mean)}, with a COV of {_span(result['power_cov'])}."
     if mean.count() > 1:
         cov = number(result["power_cov"].values.flat[best])
-        flags = (
-            flags_in(result["validity"].values.flat[best], result) if "validity" in result else []
-        )
-        flagged = f" That cell is flagged {', '.join(flags)}." if flags else ""
+        flags = named_at(flags_on(result), best)
+        flagged = flags and f" That cell is flagged {flags}."
         yield f"It is highest at {grid.label(best)}, where the COV is {cov}.{flagged}"
     yield from _interval(result, best)
     yield from _without_flags(result)

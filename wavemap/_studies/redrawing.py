@@ -1,17 +1,25 @@
 """A finished result, taken up again."""
 
+import re
+
+import numpy as np
 import xarray as xr
 
 from .._errors import InputError
+from .._flags import flags_on
 from .._geography.grid import Grid
 from .._planning.request import Request
 from .._records import selection
 from .._settings import NAMES, Settings, amended
 from .._tables import LINE, MONTHLY_TOTAL, TOTAL, lines_of
 from .compare.skill import PAIRED_SKILL
+from .ranking import wet_cells
 from .results import in_order
 
 _REDRAWING = ("region", "plugin", "scheduler", "workers", "credit")
+_FLAGGED = re.compile(r"[\d,]+ of [\d,]+(?P<rest> cells are [a-z ]*flagged (?P<name>\w+):)")
+_BY_CELLS = re.compile(r"\d cells|\bup to \d")
+_WHOLE = "Before --region: "
 
 
 def redrawn(request: Request, result: xr.Dataset, label: str) -> xr.Dataset:
@@ -38,7 +46,25 @@ def reopened(settings: Settings, result: xr.Dataset, label: str) -> xr.Dataset:
     part.attrs = {key: value for key, value in part.attrs.items() if key != PAIRED_SKILL} | {
         "settings": amended(part.attrs.get("settings", ""), {"region": settings.region})
     }
-    return _without_cut_total(in_order(part, grid.take(found[0])))
+    return _recounted(_without_cut_total(in_order(part, grid.take(found[0]))), result)
+
+
+def _recounted(part: xr.Dataset, whole: xr.Dataset) -> xr.Dataset:
+    """With the flags counted again. Any other figure in a warning is said to be the whole's."""
+    wet, lines = np.count_nonzero(wet_cells(part)), []
+    if wet == np.count_nonzero(wet_cells(whole)) or not whole.attrs.get("warnings"):
+        return part
+    flags, earlier = flags_on(part, *map(str, part.data_vars)), whole.attrs["warnings"].splitlines()
+    for line in part.attrs["warnings"].splitlines():
+        if "case" not in part.dims and (said := _FLAGGED.match(line)):
+            if said["name"] in flags:
+                lines.append(
+                    f"{flags[said['name']].sum():,} of {wet:,}{line[said.start('rest') :]}"
+                )
+        else:
+            is_old = line in earlier and not line.startswith(_WHOLE) and _BY_CELLS.search(line)
+            lines.append(_WHOLE * bool(is_old) + line)
+    return part.assign_attrs(warnings="\n".join(lines))
 
 
 def _without_cut_total(part: xr.Dataset) -> xr.Dataset:

@@ -86,20 +86,13 @@ function fieldTrace() {
   };
 }
 
-const isFlagged = (cell) => cell >= 0 && atlas.flags.some((flag) => flag.data[cell]);
-let veil;
-
-// Made once, as it is the same for every layer.
-function veilTrace() {
-  const { x, y, cells } = atlas.raster;
-  veil ??= y.map((_, row) => Array.from(cells.subarray(row * x.length, (row + 1) * x.length), (cell) => (isFlagged(cell) ? 1 : NaN)));
-  return { type: "heatmap", x, y, z: veil, colorscale: [[0, "white"], [1, "white"]], opacity: 0.45, showscale: false, hoverinfo: "skip" };
-}
-
 function traces() {
-  const lines = atlas.lines.map((own) => ({ ...own, mode: "lines", line: { ...own.line, color: "black" }, hoverinfo: "skip", showlegend: true }));
-  const veiled = !byId("show-flags-label").hidden && byId("show-flags").checked;
-  return [{ ...fieldTrace(), showlegend: false }, ...(veiled ? [veilTrace()] : []), ...lines];
+  const still = { mode: "lines", hoverinfo: "skip", showlegend: true };
+  const pattern = { shape: "/", size: 7, solidity: 0.2, fgcolor: "#9a9a9a", fgopacity: 1, bgcolor: "rgba(0,0,0,0)" };
+  const hatches = (atlas.raster?.hatches ?? []).filter(({ layers }) => layers.includes(state.layer.name))
+    .map(({ name, x, y }) => ({ ...still, name: plain(name), x, y, fill: "toself", fillpattern: pattern, line: { width: 0 } }));
+  const lines = atlas.lines.map((own) => ({ ...still, ...own, line: { ...own.line, color: "black" } }));
+  return [{ ...fieldTrace(), showlegend: false }, ...hatches, ...lines];
 }
 
 function drawMap() {
@@ -109,11 +102,12 @@ function drawMap() {
     type: "path", path: atlas.land.path, fillcolor: "#d8d0c0", opacity: 1,
     line: { width: 0.5, color: "#4d4a45" }, layer: atlas.land.over ? "above" : "below",
   };
-  const unseen = { type: "path", path: atlas.land.unseen, fillcolor: "white", opacity: 1, line: { width: 0 }, layer: "above" };
+  const water = (path, fillcolor, layer) => ({ type: "path", path, fillcolor, layer, opacity: 1, line: { width: 0 } });
+  const waters = [water(atlas.land.unseen, "white", "above"), water(atlas.land.lakes, "#c4d6e0", "below")];
   const layout = {
-    font: FONT, margin: { l: 60, r: 4, t: 6, b: 26 }, dragmode: "pan", showlegend: atlas.lines.length > 0, plot_bgcolor: atlas.raster ? "white" : "#e3eef5",
+    font: FONT, margin: { l: 60, r: 4, t: 6, b: 26 }, dragmode: "pan", showlegend: true, plot_bgcolor: atlas.raster ? "white" : "#e3eef5",
     legend: { orientation: "h", x: 0.5, xanchor: "center", y: -0.07, yanchor: "top" }, uirevision: "kept",
-    hovermode: "closest", coloraxis: colourScale(state.layer), shapes: [unseen, land].filter((shape) => shape.path),
+    hovermode: "closest", coloraxis: colourScale(state.layer), shapes: [...waters, land].filter((shape) => shape.path),
     xaxis: { ...axis, range: [west, east] },
     yaxis: { ...axis, range: [south, north], scaleanchor: "x", scaleratio: 1 / Math.max(Math.cos(((south + north) * Math.PI) / 360), 0.2) },
   };
@@ -134,7 +128,7 @@ function drawCursor() {
     Object.assign(ring.style, { left: `${xaxis._offset + x}px`, top: `${yaxis._offset + y}px` });
   }
   for (const [axis, label] of [["x", longitude], ["y", latitude]]) {
-    map.querySelectorAll(`.${axis}tick text`).forEach((tick) => (tick.textContent = label(tick.__data__.x)));
+    map.querySelectorAll(`.${axis}tick text`).forEach((tick) => (tick.textContent = label(tick.__data__.x).replace(/^(0|180)°.$/, "$1°")));
   }
   remember();
 }
@@ -189,7 +183,7 @@ function fill(table, group) {
       const listed = layer.dim === "case" || layer.steps.length <= MOST_LISTED_STEPS;
       if (!listed && !(layer === state.layer && step === state.step)) return;
       const row = add(table, "tr");
-      add(row, "th", name ? `${layer.title}, ${name}` : layer.title).scope = "row";
+      add(row, "th", name ? `${layer.title.replace(/^Percentile of w/, "W")}, ${name.replace("Percentile", "percentile")}` : layer.title).scope = "row";
       chosenCells().forEach((cell) => add(row, "td", figure(valueOf(layer, step, cell), layer.units)));
     });
   }
@@ -281,7 +275,6 @@ async function startMap() {
     const group = Object.assign(add(byId("layer"), "optgroup"), { label });
     atlas.layers.filter((layer) => layer.group === label).forEach((layer) => (add(group, "option", layer.title).value = layer.name));
   }
-  byId("show-flags").onchange = drawMap;
   byId("layer").onchange = (event) => chooseLayer(atlas.layers.find((layer) => layer.name === event.target.value));
   byId("step").onchange = (event) => {
     state.step = event.target.selectedIndex;
@@ -339,7 +332,6 @@ async function start() {
   for (const flag of atlas.flags) flag.data = await unpack(flag.data, Int32Array);
   atlas.tables.forEach(drawTable);
   byId("map-section").hidden = !atlas.land;
-  byId("show-flags-label").hidden = !(atlas.raster && atlas.lat.some((_, cell) => isFlagged(cell)));
   document.body.classList.toggle("site", atlas.lat.length === 1);
   startCell();
   const ranked = atlas.tables.find((table) => table.cells?.length);
@@ -349,6 +341,7 @@ async function start() {
   if (atlas.land) await startMap();
   byId("layer").value = state.layer.name;
   addEventListener("hashchange", recall);
+  drawCursor();
   document.body.dataset.ready = "true";
 }
 

@@ -115,7 +115,7 @@ def _dataset(computed: Sequence[Computed], labels: Sequence[str]) -> xr.Dataset:
     layers["power_ratio"] = (
         dims,
         ratio.reshape(shape),
-        {"long_name": "mean power over the reference's", "units": "1", ROLE: "headline"},
+        {"long_name": f"mean power over that of {labels[0]}", "units": "1", ROLE: "headline"},
     )
     if any(how.distance is not None for how in hows):
         km = [np.full(like.size, np.nan) if how.distance is None else how.distance for how in hows]
