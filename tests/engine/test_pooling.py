@@ -127,3 +127,14 @@ def test_a_cell_with_no_directions_is_no_source():
     record["direction"][:, 1] = np.nan
     alone = carried(record.isel(lat=[0]), bed)
     close(carried(record, bed)["power_mean"], alone["power_mean"], 1e-9)
+
+
+def test_the_flags_from_classes_are_those_of_the_record(few):
+    record = waves(1500, lat=[45.25], lon=[-29.6])
+    record["hs"] *= 2
+    whole = carried(record)["validity"]
+    few()
+    pooled = carried(record)["validity"]
+    for mask in whole.attrs["flag_masks"][:2]:  # near_edge and breaking.
+        assert 0.05 < (whole & mask != 0).mean() < 0.95
+    assert (pooled != whole).mean() < 0.03

@@ -112,7 +112,9 @@ def test_a_contour_is_not_drawn_back_across_a_world_map():
     lat, lon = np.arange(-60.0, 61, 10), np.arange(0.0, 360, 10)
     record = waves(4, lat=lat, lon=lon)
     result = wavemap.assess(record)
-    result.attrs["wavemap_depth_contours"] = '{"200": [[[160, 10], [175, 10], [185, 10], [200, 10]]]}'
+    result.attrs["wavemap_depth_contours"] = (
+        '{"200": [[[160, 10], [175, 10], [185, 10], [200, 10]]]}'
+    )
     ax = drawn(result).axes[0]
     steps = [
         np.diff(part[:, 0]) for own in marks(ax, LineCollection) for part in own.get_segments()

@@ -26,7 +26,8 @@ def computed(values: Mapping[str, Any], scheduler: Scheduler, title: str) -> dic
     tasks = {name: value for name, value in values.items() if is_task(value)}
     graph = {key: task for value in tasks.values() for key, task in value.dask.items()}
     token, wanted = f"prepare-{uuid.uuid4().hex}", {value.key for value in tasks.values()}
-    counters = {key: (token, n) for n, key in enumerate(graph)}
+    # Among equals Dask starts with the last name, so these count down to keep the order given.
+    counters = {key: (token, f"{len(graph) - n:09d}") for n, key in enumerate(graph)}
     keys = list(counters.values())
     with monitored(len(keys), None, title) as monitor:
         graph |= {

@@ -49,10 +49,10 @@ def _features(hs: Array, te: Array, direction: Array, importance: Array) -> Arra
 
 def _classes(label: Array, features: Array, importance: Array, most: int) -> tuple[Array, Array]:
     """Split the widest classes across their middles. Gives each time's, and its distance in it."""
-    times = np.arange(label.size)
+    times, weighed = np.arange(label.size), importance * features
     while True:
-        centre = _sums(label, importance * features) / np.bincount(label, importance)
-        offset = features - centre[:, label]
+        centre = _sums(label, weighed) / np.bincount(label, importance)
+        offset = features - centre.take(label, axis=1)
         width = _sums(label, importance * offset**2)
         count, whole = width.shape[1], width.sum(axis=0)
         widest = np.argsort(-whole, kind="stable")[: min(int(_GROWTH * count) + 1, most - count)]
@@ -146,7 +146,8 @@ def pooled(samples: Callable[[], Iterable[Offshore]], sources: int, most: int) -
                 _by(label, group, w) for w in (weights, with_energy)
             )
     found = _representatives(samples(), chosen, record.times, factor.astype(hs.dtype))
-    return replace(found, weight=weight, parts=parts)
+    sea = replace(found.sea, extra={**found.sea.extra, "weight": weight})
+    return replace(found, sea=sea, weight=weight, parts=parts)
 
 
 def of_one_source(states: Offshore, most: int) -> Offshore:

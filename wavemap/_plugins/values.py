@@ -158,8 +158,12 @@ class Batch:
     @property
     def _is_whole(self) -> bool:
         """Whether all cells have one weight for each sample, and all that have any count."""
-        weighed = np.count_nonzero(self.weight)
-        return self.weight.shape[1] == 1 and bool(np.all(self._moments[sums.COUNT] == weighed))
+        if self.weight.shape[1] > 1:
+            return False
+        if "whole" not in self._summed:
+            weighed = np.count_nonzero(self.weight)
+            self._summed["whole"] = np.asarray(np.all(self._moments[sums.COUNT] == weighed))
+        return bool(self._summed["whole"])
 
     def _in_parts(self, name: str, values: Array | None) -> Array:
         """Of shape (label, cell)."""
@@ -199,6 +203,9 @@ class Batch:
             return np.asarray(self._moments[sums.WEIGHT if values is None else sums.POWER])
         if np.shape(values)[1:] == (1,) != self.power.shape[1:] and self._is_whole:
             return np.full(self.power.shape[1], np.nansum(values * self.weight))
+        if np.shape(values)[:-1] == (1,) and len(self.power) > 1:
+            weight = self.total()
+            return np.asarray(np.where(np.isnan(values[0]) | (weight == 0), 0, values[0]) * weight)
         return sums.total(self._full(values), self.power, self.weight)
 
     def totals_by(

@@ -120,6 +120,14 @@ def _lost(lacks: Array, shares: Array | None) -> tuple[Array, Array]:
     return rows, lacks[rows] @ shares.any(axis=1).T
 
 
+def _shares_of_time(sea: SeaStates) -> Array:
+    """Of classes that come all at once. The doubts need only means, which spares two arrays."""
+    weight = sea.extra.get("weight")
+    if weight is None or sea.spectrum or np.ptp(weight, axis=1).any():
+        return np.empty(0, np.float32)
+    return np.asarray(weight[:, 0] / weight[:, 0].sum(), np.float32)
+
+
 def _arrivals(sea: SeaStates, depth: Array, context: Context, one_source: bool) -> dict[str, Array]:
     from .layout import tables_of
     from .superposition import Arrivals, superpose
@@ -127,14 +135,15 @@ def _arrivals(sea: SeaStates, depth: Array, context: Context, one_source: bool) 
     directed = "direction" in context.has
     tables = tables_of(context.prepared, depth, directed)
     sea, lacks = _without_gaps(_taken(sea, np.s_[:, :1]) if one_source else sea)
-    wanted = 1, 1, 1, directed, tables.held[1].any(), tables.held[2].any()
-    width = max(depth.size, WIDTH)
-    out = [np.empty((len(lacks) * bool(is_wanted), width), np.float32) for is_wanted in wanted]
+    times = np.empty(0, np.float32) if one_source or lacks.any() else _shares_of_time(sea)
+    count, width = len(lacks), max(depth.size, WIDTH)
+    doubts = [int(held.any()) * (1 if times.size else count) for held in tables.held[1:]]
+    out = [np.empty((n, width), np.float32) for n in (*[count] * 3, count * directed, *doubts)]
     rows = max(_SPECTRA_AT_ONCE // sea.hs.shape[1], 1) if sea.spectrum else len(lacks)
     per_period = float(physics.deep_water_power(1, 1, rho=context.rho))
     for part in (slice(first, first + rows) for first in range(0, len(lacks), rows)):
         seas = _seas(_taken(sea, part), context)
-        superpose(tables, seas, per_period, Arrivals(*(values[part] for values in out)))
+        superpose(tables, seas, per_period, times, Arrivals(*(values[part] for values in out)))
     found = {
         n: own[:, : depth.size] for n, own in zip(Arrivals._fields, out, strict=True) if own.size
     }

@@ -125,9 +125,28 @@ def _give(wanted: Array, at: tuple[int, int], values: Lanes) -> None:
         will_store(wanted, (at[0] + _AHEAD, at[1]))
 
 
+@step
+def _give_or_add(
+    wanted: Array, at: tuple[int, int], own: Lanes, shares: Array, mean: Lanes
+) -> Lanes:
+    """With `shares` of the time, the one row gets the mean so far."""
+    if not len(shares):
+        _give(wanted, at, own)
+        return mean
+    mean += own * shares[at[0]]
+    if len(wanted):
+        store(wanted, (0, at[1]), mean)
+    return mean
+
+
 @kernel
-def superpose(tables: Tables, seas: Seas, per_period: float, out: Arrivals) -> None:
-    """`per_period` turns Hs² Te into the power in deep water."""
+def superpose(
+    tables: Tables, seas: Seas, per_period: float, shares_of_time: Array, out: Arrivals
+) -> None:
+    """`per_period` turns Hs² Te into the power in deep water.
+
+    With `shares_of_time`, the last two of `out` have one row, and get their mean.
+    """
     sums, sources, offshore_te = tables.basis.shape[2], seas.sources, seas.te
     middle = np.empty((seas.over_frequencies.rows.shape[1], sums, WIDTH), np.float32)
     nodes = np.empty((seas.over_directions.rows.shape[1], sums, WIDTH), np.float32)
@@ -137,6 +156,7 @@ def superpose(tables: Tables, seas: Seas, per_period: float, out: Arrivals) -> N
         shares, breaking, edge = tables.shares[block], tables.breaking[block], tables.shallow[block]
         first = min(block * WIDTH, hs.shape[1] - WIDTH)
         feeds, breaks, is_near_edge = held[0][block], held[1][block], held[2][block]
+        mean_whole = mean_doubtful = all_of(0)
         for sample in range(len(hs)):
             variance = period = flux = eastward = northward = whole = doubtful = all_of(0)
             for source in range(sources):
@@ -165,5 +185,5 @@ def superpose(tables: Tables, seas: Seas, per_period: float, out: Arrivals) -> N
             _give(power, at, flux)
             if len(direction):
                 _give(direction, at, 180 + _bearing(eastward, northward))
-            _give(unbroken, at, whole)
-            _give(shallow, at, doubtful)
+            mean_whole = _give_or_add(unbroken, at, whole, shares_of_time, mean_whole)
+            mean_doubtful = _give_or_add(shallow, at, doubtful, shares_of_time, mean_doubtful)

@@ -136,8 +136,8 @@ def prepare(cells: Cells, context: Context) -> dict[str, Any]:
     least_depth = float(cells.grid.min())
     bed = Bed.of(cells.grid, context.options["friction"] if least_depth < np.inf else 0.0)
     solves = _Solves(bed, bed.number.ravel()[cells.index])
-    tasks = _transfers(solves, least_depth) | _spread_seas(solves, least_depth)
-    tasks |= _shares(solves, cells.source)
+    tasks = _spread_seas(solves, least_depth) | _shares(solves, cells.source)
+    tasks |= _transfers(solves, least_depth)  # Its last are the quickest, and fill the last round.
     _announce(solves)
     known = cells.grid["known"].values.ravel()[cells.index]
     is_whole = np.full(known.size, known.size == bed.wet.size)
