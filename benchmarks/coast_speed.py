@@ -2,18 +2,20 @@
 
     python benchmarks/coast_speed.py FOLDER
 
-FOLDER holds the real files. Each run is a whole process, and the best of two.
+FOLDER holds the real files. Each run is a whole process. The first five are the best of three.
 """
 
 import os
 import shutil
 import subprocess
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from run import SCRATCH, Timing, get_ready, once, wavemap
 
-REPEATS = 2
+REPEATS = 3
 FOLDER = Path(SCRATCH.name)
 CACHE = FOLDER / "cache"
 
@@ -34,13 +36,16 @@ def write_inputs(data: Path, folder: Path) -> None:
 
 
 def timed(source: str, bed: Path, *flags: object, cached: bool = False) -> Timing:
-    timings = []
-    for _ in range(REPEATS):
-        if not cached:
-            shutil.rmtree(CACHE, ignore_errors=True)
-        chosen = "--depth", bed, "--transform", "propagate", "--metric", "variability", *flags
-        timings.append(once(*wavemap(FOLDER / source, *chosen)) or sys.exit(f"{chosen} failed."))
-    return min(timings, key=lambda timing: timing.processor)
+    if not cached:
+        shutil.rmtree(CACHE, ignore_errors=True)
+    chosen = "--depth", bed, "--transform", "propagate", "--metric", "variability", *flags
+    return once(*wavemap(FOLDER / source, *chosen)) or sys.exit(f"{chosen} failed.")
+
+
+def in_turn(repeats: int, *runs: Callable[[], Timing]) -> list[Timing]:
+    """The best of each, so that a busy spell of the machine falls on all alike."""
+    rounds = [[run() for run in runs] for _ in range(repeats)]
+    return [min(timings) for timings in zip(*rounds, strict=True)]
 
 
 def row(work: str, timing: Timing, remark: str = "") -> None:
@@ -61,19 +66,24 @@ def main(data: Path) -> None:
     subprocess.run([sys.executable, __file__, data, FOLDER], check=True)
     os.environ["WAVEMAP_CACHE"], bed = str(CACHE), data / "depth/gebco-socal.asc"
     print("| run | processor | clock | memory | |\n|---|---|---|---|---|")
-    tenth, alone = timed("site.nc", FOLDER / "tenth.nc"), timed("site.nc", bed, "--workers", 1)
-    first = timed("site.nc", bed)
+    site, grid = partial(timed, "site.nc", bed), partial(timed, "grid.nc", bed)
+    tenth, alone, first, again, again_alone = in_turn(
+        REPEATS,
+        partial(timed, "site.nc", FOLDER / "tenth.nc"),
+        partial(site, "--workers", 1),
+        site,
+        partial(site, cached=True),
+        partial(site, "--workers", 1, cached=True),
+    )
     row("from one site", first)
     row("on one thread", alone, f"two are {alone.seconds / first.seconds:.2f}× as fast")
     row("a tenth of the cells", tenth, f"{tenth.processor / first.processor:.2f} of the time")
-    again = timed("site.nc", bed, cached=True)
     row("from the cache", again, faster(first, again))
-    again = timed("site.nc", bed, "--workers", 1, cached=True)
-    row("that, on one thread", again, faster(alone, again))
+    row("that, on one thread", again_alone, faster(alone, again_alone))
     metrics = "--metric", "direction", "--metric", "percentiles"
-    row("that, with `direction` and `percentiles`", timed("site.nc", bed, *metrics, cached=True))
-    row("from a grid, with twelve sources", first := timed("grid.nc", bed))
-    row("that, from the cache", again := timed("grid.nc", bed, cached=True), faster(first, again))
+    row("from the cache, with `direction` and `percentiles`", site(*metrics, cached=True))
+    row("from a grid, with twelve sources", first := grid())
+    row("that, from the cache", again := grid(cached=True), faster(first, again))
 
 
 if __name__ == "__main__":
