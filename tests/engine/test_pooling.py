@@ -98,7 +98,7 @@ def test_classes_stand_for_a_blend_of_climates(few, by, sources):
     chosen = {"method": "scatter", "metric": ["variability"] * ("month" in by)}
     few(10**6)
     whole = carried(climate, **chosen)
-    few(600)
+    few(2000)  # As in use.
     pooled = carried(climate, **chosen)
     assert not pooled["power_mean"].equals(whole["power_mean"])
     close(carried(climate, workers=4, **chosen)["probability_sum"].max(), 1, 1e-5)

@@ -120,10 +120,13 @@ def pooled(samples: Callable[[], Iterable[Offshore]], sources: int, most: int) -
         return None
     weights, energy = np.where(np.isnan(energy), 0, record.weight), np.nan_to_num(energy)
     seconds, strength = record.weight.max(axis=1), energy.mean(axis=1)
-    seconds = np.where(seconds > 0, seconds, 1)
-    importance = seconds * (_FOR_TIME + strength / np.average(strength[strength > 0]))
-    features = _features(hs, te, direction, importance)
-    label, distance = _classes(label.ravel(), features, importance, most)
+    live, label = strength > 0, label.ravel()  # Calms and gaps do not sway the others' classes.
+    importance = np.where(seconds > 0, seconds, 1)[live]
+    importance *= _FOR_TIME + strength[live] / np.average(strength[live])
+    features = _features(hs[live], te[live], direction[live], importance)
+    kinds, distance = np.unique(label[live], return_inverse=True)[1], np.zeros(label.size)
+    label[live], distance[live] = _classes(kinds, features, importance, most)
+    label[~live] = label[live].max() + 1 + np.unique(label[~live], return_inverse=True)[1]
     order = np.lexsort((distance, label))
     chosen = order[np.flatnonzero(np.diff(label[order], prepend=-1))]
     # With like seas next to each other, a transform finds its tables in the cache.

@@ -5,10 +5,12 @@ from collections.abc import Hashable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import xarray as xr
 
+from .._engine import scan
 from .._errors import InputError, Note
 from .._geography.grid import Grid
 from .._plugins.kinds import Method, Metric, Transform
@@ -23,8 +25,8 @@ _FIT_ERROR = 0.05
 """As for the built-in fits, which warn past it."""
 _LOOSELY = 0.02
 """For a statistic from a histogram, whose bins are about that wide."""
-_WIDE_ROW, _LONG_COLUMN = 700, 400
-"""Cells and times that are too many for one batch."""
+_WIDE_ROW, _LONG_COLUMN, _SMALL_BATCH = 40, 400, 2**10
+"""Cells and times that are too many for one batch of so many values."""
 _COMPANY = "depends on which cells come together"
 
 
@@ -82,7 +84,8 @@ def _check_cells(trial: Trial, whole: xr.Dataset) -> None:
         picks = np.arange(_WIDE_ROW) % data.sizes["lon"]
         row = data.isel(time=slice(_LONG_COLUMN), lat=[0], lon=picks).assign_coords(lon=lon)
         alone = trial.run(row, at=(row["lat"].item(), lon[-1])).isel(site=0)
-        trial.same(trial.run(row).isel(lat=0, lon=-1), alone, _COMPANY)
+        with mock.patch.object(scan, "SLICE_VALUES", _SMALL_BATCH):
+            trial.same(trial.run(row).isel(lat=0, lon=-1), alone, _COMPANY)
     land, rest = data.where(data["lon"] > data["lon"].min()), {"lon": slice(1, None)}
     trial.same(whole.isel(rest), trial.run(land).isel(rest), "is upset by land beside a cell")
 
