@@ -208,7 +208,7 @@ def the_rest(folder: Path) -> None:
         plain.seconds,
         0,
     )
-    row("its peak memory", ours.megabytes, "the limit", 1000, -1, "MB")
+    row("its peak memory, with the overview", ours.megabytes, "the limit", 1000, -1, "MB")
     ours, theirs = side_by_side(
         wavemap(folder / "many"), peer("xarray_mean", folder / "many", "{}")
     )
