@@ -21,7 +21,7 @@ _NEWEST_TRIED = (0, 68)
 
 
 def _load(cache: Any, signature: Any, context: Any) -> Any:
-    """Numba would first ready its whole compiler, which takes as long as importing xarray.
+    """Numba would first ready its whole compiler, which takes half as long as importing xarray.
 
     Machine code needs only the symbols of the runtime and of hashing.
     """

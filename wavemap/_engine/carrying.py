@@ -17,7 +17,7 @@ from . import offshore as sources
 from .offshore import Offshore, mapped, rows_of
 from .pipeline import Pipeline
 from .progress import Monitor
-from .scan import Scan, Tally
+from .scan import Scan, Tally, evenly
 
 CARRIED_VALUES = 1_500_000
 """That a transform gives at once: all that the outer cache holds, as each call has to set up."""
@@ -124,8 +124,7 @@ def _slices(pipeline: Pipeline, column_values: int) -> Iterator[slice]:
     nearest, width = pipeline.own_grid.nearest, np.clip(CARRIED_VALUES // column_values, *_WIDTHS)
     changes = np.flatnonzero(np.diff(nearest)) + 1 if pipeline.classes else ()
     for first, after in itertools.pairwise([0, *changes, nearest.size]):
-        cuts = np.linspace(first, after, -(-(after - first) // width) + 1).astype(int).tolist()
-        yield from itertools.starmap(slice, itertools.pairwise(cuts))
+        yield from evenly(int(first), int(after), int(width))
 
 
 def _months(offshore: Offshore) -> Iterator[slice]:

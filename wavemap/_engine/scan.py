@@ -51,13 +51,13 @@ def _slices(window: Window, cells: int, inner_size: int) -> Iterator[tuple[slice
     months = [0, *new_months.tolist(), length]
     column_values = min(int(np.diff(months).max()), _SLICE_ROWS) * inner_size
     values = SLICE_VALUES // (_WITH_NODES if inner_size > 1 else 1)
-    columns = list(_evenly(0, cells, values // column_values))
+    columns = list(evenly(0, cells, values // column_values))
     height = values // ((columns[0].stop - columns[0].start) * inner_size)
-    rows = [part for month in itertools.pairwise(months) for part in _evenly(*month, height)]
+    rows = [part for month in itertools.pairwise(months) for part in evenly(*month, height)]
     return ((part, column) for column in columns for part in rows)
 
 
-def _evenly(first: int, after: int, most: int) -> Iterator[slice]:
+def evenly(first: int, after: int, most: int) -> Iterator[slice]:
     """No slice is a small remainder, which would cost as many calls as a whole one."""
     count = -(-(after - first) // max(most, 1))
     cuts = [after - (after - first) * n // count for n in range(count, -1, -1)]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from .._flags import any_of, flags_on, named_at
+from .._flags import Flags, any_of, flags_on, named_at
 from .._geography.grid import Grid
 from .._roles import by_role, role_of
 from .._tables import TOTAL, tables_of
@@ -35,9 +35,9 @@ def _interval(result: xr.Dataset, cell: int) -> Iterator[str]:
         yield f"Its 90 % interval is {number(low)} to {number(high)} kW/m. {_COVERS}"
 
 
-def _without_flags(result: xr.Dataset) -> Iterator[str]:
+def _without_flags(result: xr.Dataset, flags: Flags) -> Iterator[str]:
     """Flagged cells often hold the ends of a range, and are the least to be trusted."""
-    if (flagged := any_of(flags_on(result))) is not None:
+    if (flagged := any_of(flags)) is not None:
         whole = result[["power_mean", "power_cov"]]
         sound = whole.where(whole["power_mean"].copy(data=~flagged))
         spans = [_span(layer) for layer in sound.values()]
@@ -93,12 +93,13 @@ def answer(result: xr.Dataset) -> Iterator[str]:
         yield from _total(result)
         return
     yield f"The mean wave power is {_span(mean)}, with a COV of {_span(result['power_cov'])}."
+    flags = flags_on(result)
     if mean.count() > 1:
         cov = number(result["power_cov"].values.flat[best])
-        flags = named_at(flags_on(result), best)
-        flagged = flags and f" That cell is flagged {flags}."
+        names = named_at(flags, best)
+        flagged = names and f" That cell is flagged {names}."
         yield f"It is highest at {grid.label(best)}, where the COV is {cov}.{flagged}"
     yield from _interval(result, best)
-    yield from _without_flags(result)
+    yield from _without_flags(result, flags)
     yield from _total(result)
     yield from _other_headlines(result)

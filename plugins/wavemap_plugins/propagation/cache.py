@@ -45,7 +45,7 @@ def holds(key: str) -> bool:
 
 
 def _seal(key: str, values: Array) -> bytes:
-    """What follows the array in its file. A zip archive's checksum takes five times as long."""
+    """What follows the array in its file. A zip archive is slower to read and check."""
     checksum = deflate.crc32(np.ascontiguousarray(values).view(np.uint8))
     return f"{key} {values.dtype} {values.shape} {checksum}".encode()
 
