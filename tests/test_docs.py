@@ -19,6 +19,7 @@ from wavemap._plugins.registry import HOOKS, load_registry, options_of
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 BUILT_IN = [plugin for plugin, origin in load_registry().entries if "wavemap_plugins" in origin]
+READER_PAGES = ["inputs", "tables", "bathymetry", "remote"]
 
 
 def page(name):
@@ -106,8 +107,10 @@ def test_every_hook_has_a_section(hook):
 @pytest.mark.parametrize("plugin", BUILT_IN, ids=lambda plugin: plugin.name)
 def test_every_built_in_is_described_with_its_options(plugin):
     if isinstance(plugin, Reader):
-        text = page("docs/inputs.md") + page("docs/tables.md")
+        text = "".join(page(f"docs/{name}.md") for name in READER_PAGES)
         assert f"| `{plugin.name}` |" in text
+    elif plugin.name == "device":
+        text = page("docs/devices.md")
     else:
         text = page(f"docs/{type(plugin).__name__.lower()}s.md")
         text = text.split(f"## `{plugin.name}`\n")[1].split("\n##")[0]
