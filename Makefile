@@ -3,7 +3,7 @@ BIN := .venv/bin
 DATA ?= ../shared/data
 BENCHMARK_DIR ?= out/benchmark
 
-.PHONY: demo test lint accuracy benchmarks grids
+.PHONY: demo test test-slow test-all lint accuracy benchmarks grids
 
 demo: .venv/.wavemap
 	$(BIN)/wavemap map portugal --metric variability --metric direction --metric percentiles \
@@ -13,7 +13,12 @@ demo: .venv/.wavemap
 		--region -9.8,38.2,-8.7,39.6 -o out/shelter
 
 test: .venv/.dev
-	WAVEMAP_DATA=$(DATA) $(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto -m quick
+
+test-slow: .venv/.dev
+	WAVEMAP_DATA=$(DATA) $(BIN)/pytest -n auto -m 'not quick'
+
+test-all: test test-slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from support import skip_unless_required
 from wavemap._cli import run
 from wavemap._engine import blocks, scan
 
@@ -32,11 +33,26 @@ DATA = ROOT / os.environ.get("WAVEMAP_DATA", "../shared/data")
 Outcome = namedtuple("Outcome", "code out err")
 
 
+# A test that uses one of these fixtures gets the marker, and so is left out of `make test`.
+MARKER_OF_FIXTURE = {"data": "real_data", "browser": "browser", "cluster": "cluster"}
+SLOW_MARKERS = {"exhaustive", *MARKER_OF_FIXTURE.values()}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark tests by their fixtures, and mark as `quick` those that have no slow marker."""
+    for item in items:
+        for fixture in MARKER_OF_FIXTURE.keys() & set(item.fixturenames):
+            item.add_marker(MARKER_OF_FIXTURE[fixture])
+        if not SLOW_MARKERS & {marker.name for marker in item.iter_markers()}:
+            item.add_marker("quick")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real files."""
     if not DATA.is_dir():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"the real files are not in {DATA}")
+        skip_unless_required(f"the real files are not in {DATA}")
     return DATA
 
 

@@ -1,10 +1,12 @@
 """Made-up inputs, and the formulas that expected values are worked out from."""
 
 import inspect
+import os
 
 import click
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 
 import wavemap
@@ -18,6 +20,13 @@ KW = 0.490605
 WIND_KW = 0.200645e-3
 TE_PER = {"te": 1, "tp": 0.85722, "tm01": 0.85722 / 0.77177, "tz": 0.85722 / 0.71037}
 DIMS = ("time", "lat", "lon")
+
+
+def skip_unless_required(reason):
+    """Skip a test that lacks its data or its browser, or fail it if WAVEMAP_REQUIRE_ALL is set."""
+    if os.environ.get("WAVEMAP_REQUIRE_ALL"):
+        pytest.fail(reason)
+    pytest.skip(reason)
 
 
 def hours(count, step=3, start="2001-01-01"):

@@ -1,13 +1,12 @@
 """The atlas, in headless Chromium."""
 
-import os
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from support import mean_power, saved, waves, written
+from support import mean_power, saved, skip_unless_required, waves, written
 
 pytestmark = pytest.mark.xdist_group("atlas")
 
@@ -18,7 +17,7 @@ def browser():
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
     )
     if path is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("there is no Chromium on the PATH")
+        skip_unless_required("there is no Chromium on the PATH")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
