@@ -16,6 +16,7 @@ from .._errors import InputError, Note, Routine
 from .._records import times
 from .._records.piece import Decoding, Piece
 from .._vocabulary import units
+from .._vocabulary.datums import parse_vertical_unit
 from .._vocabulary.quantities import CONVENTIONS, HAS_TIME, PERIODS, QUANTITIES
 from .._vocabulary.vocabulary import Meaning
 from . import statements, winds
@@ -84,6 +85,8 @@ def _convert_units(variable: Variable) -> None:
     stated = str(variable.data.attrs.get("units", "")).strip()
     if known.units == "1" and known.climate:
         return
+    if known.units == "m":
+        stated = _remove_datum(variable, stated)
     if stated.lower() in _UNSTATED:
         stated = meaning.units or known.units
         if known.units != "1":
@@ -112,11 +115,32 @@ def _convert_units(variable: Variable) -> None:
         variable.decoding = variable.decoding.with_true_zero(variable.data)
 
 
+def _remove_datum(variable: Variable, stated: str) -> str:
+    """Return the unit of length alone, and report a vertical datum that is written beside it."""
+    vertical = parse_vertical_unit(stated)
+    if vertical is None:
+        return stated
+    if variable.meaning.quantity not in ("depth", "source_depth"):
+        error = OtherQuantityError if variable.meaning.guessed else InputError
+        raise error(
+            f"has {variable.name} in '{stated}', so it is a level and not a wave height. "
+            "If it is a wave height, correct its units to 'm'."
+        )
+    if vertical.datum:
+        variable.remarks.append(f"measured from {vertical.datum}")
+    return vertical.length
+
+
 def _is_positive_up(variable: Variable) -> bool:
-    """As the attributes say. Else a plain "depth" is, if it is negative and nowhere positive."""
+    """Follow the attributes. If they are silent, a depth that is only negative is an elevation."""
     data = variable.data
-    if "positive" in data.attrs or not variable.meaning.guessed or data.chunks:
-        return data.attrs.get("positive") == "up"
+    vertical = parse_vertical_unit(str(data.attrs.get("units", "")))
+    if "positive" in data.attrs:
+        return bool(data.attrs["positive"] == "up")
+    if vertical and vertical.positive:
+        return vertical.positive == "up"
+    if data.chunks or not (variable.meaning.guessed or vertical):
+        return False
     values = variable.decoding.apply(np.asarray((data[0] if data.ndim > 2 else data).values))
     return bool(np.any(values < 0) and not np.any(values > 0))
 

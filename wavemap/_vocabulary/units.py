@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from .datums import parse_vertical_unit
+
 _FOOT, _KNOT = 0.3048, 1852 / 3600
 
 # For each of our units: patterns of the others, with the factor to ours.
@@ -46,7 +48,8 @@ def squeezed(units: str) -> str:
 
 
 def _spelt(units: str, ours: str) -> float | None:
-    text = squeezed(units)
+    vertical = parse_vertical_unit(units) if ours == "m" else None
+    text = squeezed(vertical.length if vertical else units)
     spellings = _SPELLINGS.get(ours, {}).items()
     return next((value for pattern, value in spellings if re.fullmatch(pattern, text)), None)
 
