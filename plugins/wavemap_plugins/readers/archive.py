@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 
 from wavemap import InputError, Reader, Reading
 
-from ..tables.rows import is_workbook
+from ..tables.workbook import is_workbook
 
 MOST_EXPANSION = 200
 """How many times its own size an archive may unpack to, if that is over ALWAYS_ALLOWED."""

@@ -15,9 +15,11 @@ from ..tables.columns import Table, find_header, read_table
 from ..tables.matrix import find_matrices
 from ..tables.numbers import is_numeric
 from ..tables.places import XY_CRS
-from ..tables.rows import Sheet, head_text, is_workbook, read_sheets
+from ..tables.rows import Sheet, head_text, read_sheets
+from ..tables.sheets import SHEET
 from ..tables.sites import ROWS
 from ..tables.values import GOOD_FLAGS
+from ..tables.workbook import is_workbook
 
 _DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}"
 _DATE_ORDER = Option(
@@ -97,6 +99,7 @@ TABLE = Reader(
     open=_open,
     options=[
         *RECORD_OPTIONS,
+        SHEET,
         Option("encoding", None, "The text's encoding, such as cp1250, if it is not marked."),
     ],
     rank=-9,

@@ -6,17 +6,16 @@ import datetime
 import io
 import itertools
 import re
-import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from wavemap import InputError, NotDataError, Note
 
-from ..messages import require
 from .bulk import Bulk, split
 from .labels import MARGIN
+from .workbook import is_workbook, open_worksheets, read_values
 
 T = TypeVar("T")
 
@@ -66,6 +65,9 @@ class Sheet:
     notes: list[Note] = field(default_factory=list)
     bulk: Bulk | None = None
     """The ordinary lines of a long table, which are then not among its `rows`."""
+    name: str = ""
+    """The name of a workbook's sheet. A text file has none."""
+    hidden: bool = False
 
     def in_full(self) -> "Sheet":
         """With a row for every line."""
@@ -232,51 +234,57 @@ def _text_sheet(path: Path, encoding: str | None) -> Sheet:
     return Sheet(rows, delimiter, not lines[-1].strip(), notes)
 
 
-def is_workbook(path: Path, head: bytes) -> bool:
-    if not head.startswith(b"PK\x03\x04"):
-        return False
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return "xl/workbook.xml" in archive.namelist()
-    except (zipfile.BadZipFile, NotImplementedError, ValueError):
-        return False
-
-
 def _cell_text(value: object) -> str:
     if isinstance(value, datetime.datetime):
         return (value + datetime.timedelta(seconds=0.5)).isoformat(timespec="seconds")
     return "" if value is None else " ".join(str(value).translate(_PLAIN_SIGNS).split())
 
 
-def _workbook_sheets(path: Path) -> Iterator[Sheet]:
-    openpyxl = require("openpyxl", "Reading an xlsx file")
-    with zipfile.ZipFile(path) as archive:
-        _refuse_size(sum(member.file_size for member in archive.infolist()) // 4)
-    with path.open("rb") as file:
-        for page in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-            page.reset_dimensions()
-            rows = []
-            for number, values in enumerate(page.iter_rows(values_only=True), 1):
-                cells = [_cell_text(value) for value in values]
-                if any(cells):
-                    comment = _COMMENT.match(cells[0])
-                    cells[0] = cells[0][comment.end() :] if comment else cells[0]
-                    rows.append(Row(number, cells, bool(comment)))
-            yield Sheet(rows)
+def _workbook_sheets(path: Path, only: Collection[str]) -> list[Sheet]:
+    with open_worksheets(path) as worksheets:
+        wanted = [page for page in worksheets if not only or page.title in only]
+        sheets = {
+            page.title: Sheet([], name=page.title, hidden=page.sheet_state != "visible")
+            for page in wanted
+        }
+        for name, line, values in read_values(wanted):
+            cells = [_cell_text(value) for value in values]
+            if not any(cells):
+                continue
+            comment = _COMMENT.match(cells[0])
+            if comment:
+                cells[0] = cells[0][comment.end() :]
+            sheets[name].rows.append(Row(line, cells, bool(comment)))
+    return list(sheets.values())
 
 
-def read_sheets(path: Path, encoding: str | None = None) -> list[Sheet]:
-    """The one sheet of a text file, or each of a workbook's that is not blank."""
+def _read_head(path: Path) -> bytes:
     with path.open("rb") as file:
-        head = file.read(4096)
+        return file.read(4096)
+
+
+def list_sheet_names(path: Path) -> list[str]:
+    """Return the names of a workbook's sheets in their order, or none for any other file."""
+    if not is_workbook(path, _read_head(path)):
+        return []
+    with open_worksheets(path) as worksheets:
+        return [worksheet.title for worksheet in worksheets]
+
+
+def read_sheets(path: Path, encoding: str | None = None, only: Collection[str] = ()) -> list[Sheet]:
+    """Read the one sheet of a text file, or those of a workbook that are not blank.
+
+    If `only` names sheets of a workbook, the others are not read.
+    """
+    head = _read_head(path)
     if is_workbook(path, head):
-        sheets = list(_workbook_sheets(path))
+        sheets = _workbook_sheets(path, only)
     elif head_text(head) is None:
         raise NotDataError("it is neither text nor an xlsx workbook.")
     else:
         sheets = [_text_sheet(path, encoding)]
     if not any(sheet.rows for sheet in sheets):
-        raise NotDataError("it is empty.")
+        raise NotDataError(f"its sheet '{sheets[0].name}' is empty." if only else "it is empty.")
     return [sheet for sheet in sheets if sheet.rows]
 
 
