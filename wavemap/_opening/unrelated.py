@@ -1,0 +1,175 @@
+"""Leaving out the files and sheets that come with a record but are not part of it.
+
+A download or a workbook often holds a README, monthly statistics or soundings beside the record.
+Joined to it, they would add sites, change values or take its dates away.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from .._errors import InputError, Note, listed
+from .._vocabulary.quantities import PERIODS, QUANTITIES, is_wind
+from .._vocabulary.spelling import words
+from .recognise import Recognised
+from .table_overlaps import (
+    SHEET,
+    TABLE,
+    find_rival_sheets,
+    find_shared_sites,
+    find_summaries,
+    review_overlaps,
+)
+
+_DOCUMENT_NAMES = re.compile(
+    r"\b(read ?me|leeme|leia ?me|lisez ?moi|lies ?mich|licen[cs]es?|copying|copyright|citation"
+    r"|change ?log|disclaimer|terms|manifest|checksums?|(md5|sha\d+)(sums?)?)\b"
+)
+_DOCUMENT_SUFFIXES = ("", ".txt", ".text", ".rst", ".rtf", ".1st", ".cff", ".md5", ".sha256")
+_SITE_PROPERTIES = {"depth", "ice"}
+
+
+def is_documentation(path: Path) -> bool:
+    """Return whether a file's name shows it to be a README, a licence or the like."""
+    is_text = path.suffix.lower() in _DOCUMENT_SUFFIXES and path.is_file()
+    return is_text and bool(_DOCUMENT_NAMES.search(words(path.stem)))
+
+
+def _list_quantities(file: Recognised) -> set[str]:
+    return {item.quantity for item in file.found if not item.quantity.startswith("wavemap_")}
+
+
+def _is_dated_record(file: Recognised) -> bool:
+    has_dates = any(item.calendar for item in file.found)
+    has_sea_states = bool(_list_quantities(file) - _SITE_PROPERTIES)
+    return has_dates and has_sea_states and "wavemap_undated" not in file.attributes
+
+
+def _is_climate(file: Recognised) -> bool:
+    return any(
+        name not in QUANTITIES or QUANTITIES[name].climate for name in _list_quantities(file)
+    )
+
+
+def _is_enough_for_power(file: Recognised) -> bool:
+    names = _list_quantities(file)
+    has_waves = "spectrum" in names or ("hs" in names and not names.isdisjoint(PERIODS))
+    return has_waves or any(map(is_wind, names)) or _is_climate(file)
+
+
+def _is_unrelated(table: Recognised, beside_dated_record: bool) -> bool:
+    """Return whether a table that is not one of the main records would spoil them."""
+    if not beside_dated_record:
+        # A column of directions, say, is joined to an undated record row by row.
+        return "hs" in _list_quantities(table)
+    return SHEET in table.attributes or not _is_climate(table)
+
+
+def _name_table(origin: str) -> str:
+    return Path(origin).name
+
+
+@dataclass
+class RelatedFiles:
+    """Collects the Datasets of an input, and keeps those that belong together."""
+
+    recognise: Callable[[xr.Dataset, str], list[Recognised]]
+    _files: list[Recognised] = field(default_factory=list)
+    _tables: dict[int, xr.Dataset] = field(default_factory=dict)
+    """The Dataset of each table, by the identity of its entry in `_files`."""
+    _faults: dict[str, InputError] = field(default_factory=dict)
+    """The errors of tables with no dates, which matter only if there is no dated record."""
+
+    def add(self, dataset: xr.Dataset, origin: str) -> None:
+        """Recognise the variables of one Dataset."""
+        if SHEET in dataset.attrs:
+            origin = f"{origin} (sheet '{dataset.attrs[SHEET]}')"
+        try:
+            files = self.recognise(dataset, origin)
+        except InputError as error:
+            has_dates = "time" in dataset.dims and "wavemap_undated" not in dataset.attrs
+            if has_dates or TABLE not in dataset.attrs:
+                raise
+            self._faults[origin] = error
+            return
+        self._files += files
+        if TABLE in dataset.attrs:
+            self._tables.update({id(file): dataset for file in files})
+
+    def finish(self) -> tuple[list[Recognised], list[Note]]:
+        """Return the files to join, and notes that name the others."""
+        dated_records = [file for file in self._files if _is_dated_record(file)]
+        if self._faults and not dated_records:
+            raise next(iter(self._faults.values()))
+        records = dated_records or [file for file in self._files if _is_enough_for_power(file)]
+        if not records or not (self._tables or self._faults):
+            return self._files, []
+
+        files, unrelated = self._drop_unrelated(records, bool(dated_records))
+        notes = _describe_unrelated(unrelated, list(self._faults))
+        for find in (find_summaries, find_rival_sheets):
+            rejected = find([file for file in records if TABLE in file.attributes])
+            notes += rejected.values()
+            records = [file for file in records if id(file) not in rejected]
+            files = [file for file in files if id(file) not in rejected]
+        notes += review_overlaps([file for file in records if TABLE in file.attributes])
+        return files, notes
+
+    def _drop_unrelated(
+        self, records: Sequence[Recognised], are_dated: bool
+    ) -> tuple[list[Recognised], list[Recognised]]:
+        kept, unrelated = [], []
+        record_ids = set(map(id, records))
+        for file in self._files:
+            if id(file) in record_ids or id(file) not in self._tables:
+                related = [file]
+            elif not file.found:
+                related = []
+            elif _list_quantities(file) <= _SITE_PROPERTIES:
+                related = self._keep_sites_of(records, file)
+            else:
+                related = [] if _is_unrelated(file, are_dated) else [file]
+            kept += related
+            if not related:
+                unrelated.append(file)
+        return kept, unrelated
+
+    def _keep_sites_of(self, records: Sequence[Recognised], table: Recognised) -> list[Recognised]:
+        """Return the part of a table of depths that describes the sites of the records."""
+        if "wavemap_undated" in table.attributes:
+            return []
+        if any(record.found[0].space.grid.kind != "sites" for record in records):
+            return [table]
+        sites = [site for record in records for site, _ in find_shared_sites(table, record)]
+        if not sites:
+            return []
+        return self.recognise(self._tables[id(table)].isel(site=np.unique(sites)), table.origin)
+
+
+def _describe_unrelated(unrelated: Sequence[Recognised], faulty: Sequence[str]) -> list[Note]:
+    """Name the tables that were left out. Those that may hold sea states draw a warning."""
+    with_sea_states, unknown, others = [*map(_name_table, faulty)], [], []
+    for table in unrelated:
+        if _is_enough_for_power(table):
+            with_sea_states.append(_name_table(table.origin))
+        elif not table.found and "time" in table.names and SHEET not in table.attributes:
+            unknown.append(_name_table(table.origin))
+        else:
+            others.append(_name_table(table.origin))
+    notes = []
+    if with_sea_states:
+        text = (
+            "Passed over, because a table with no dates cannot be joined to a dated record: "
+            f"{listed(with_sea_states)}. To use one, give it alone, or with --set sheet=NAME."
+        )
+        notes.append(Note(text, warning=True))
+    if unknown:
+        text = f"Passed over, as they hold no data that wavemap knows: {listed(unknown)}."
+        notes.append(Note(text, warning=True))
+    if others:
+        notes.append(Note(f"Passed over, as they are not part of the record: {listed(others)}."))
+    return notes
