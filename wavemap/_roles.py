@@ -1,9 +1,16 @@
 """What a layer is for, as a result's file states it."""
 
+from collections.abc import Container
+
 import xarray as xr
 
 ROLE, ANGLE, SUBJECT = "wavemap_role", "wavemap_angle", "wavemap_subject"
 ROLES = ("headline", "detail", "diagnostic")
+
+
+def get_main_layer(result: Container[str]) -> str:
+    """Return the name of the mean power, or of the mean Hs in a result that has no power."""
+    return "power_mean" if "power_mean" in result else "hs_mean"
 
 
 def role_of(layer: xr.DataArray) -> str:

@@ -94,7 +94,7 @@ def test_a_site_writes_the_same_and_its_contour_keeps_the_limit(cli, folder, tra
     ("given", "hs", "te"),
     [
         (["era5-portugal", "--at", "40,-10"], 10.568, 15.38),
-        (["sites/buoy-hs-tz.txt"], 10.278, 12.10 * 0.85722 / 0.71037),
+        (["sites/buoy-hs-tz.txt", "--set", "sea_state_hours=1"], 10.278, 12.10 * 0.85722 / 0.71037),
     ],
 )
 def test_the_contour_peaks_where_virocons_does(cli, data, given, hs, te):

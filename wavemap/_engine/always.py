@@ -1,6 +1,7 @@
 """The statistics that every result has."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -58,18 +59,22 @@ def _finish(state: State, context: Context, flat_is_land: bool) -> Mapping[str, 
     count = state["count"]
     if flat_is_land:
         count[moments[sums.HS] + state["offshore_hs"] == 0] = 0
+    hs_mean = Layer(moments[sums.HS] / weight, "m", "mean significant wave height")
     layers: dict[str, Layer | Flag] = {
         "power_mean": Layer(mean / 1000, "kW m-1", "mean wave power", role="headline"),
         "power_std": Layer(spread / 1000, "kW m-1", "standard deviation of wave power"),
         "power_cov": Layer(
             spread / mean, "1", "coefficient of variation of wave power", role="headline"
         ),
-        "hs_mean": Layer(moments[sums.HS] / weight, "m", "mean significant wave height"),
+        "hs_mean": hs_mean,
         "sample_count": Layer(
             count.astype(np.int32), "1", "number of sea states", role="diagnostic"
         ),
         "coverage": Layer(weight - state["iced"], "s", "time that has data"),
     }
+    if "heights" in context.has and "waves" not in context.has:
+        layers = {name: layer for name, layer in layers.items() if not name.startswith("power_")}
+        layers["hs_mean"] = replace(hs_mean, role="headline")
     if "depth" in context.has:
         known, depth = state["depth"]
         layers["depth"] = Layer(depth / known, "m", "mean water depth")

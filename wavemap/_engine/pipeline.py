@@ -74,6 +74,8 @@ class Pipeline:
     """The most sea states that one sample of one cell turns into."""
     classes: int = 0
     """How many of its sea states stand for the record in this pass, if not all."""
+    heights_only: bool = False
+    """Whether the record has no periods. The power is then 0 or NaN, and only marks the gaps."""
 
     @property
     def reader(self) -> Pipeline:
@@ -82,7 +84,8 @@ class Pipeline:
 
     @property
     def gives_waves(self) -> bool:
-        return self.from_climate or self.method.power is None
+        """Whether the sea states have both a height and a period."""
+        return not self.heights_only and (self.from_climate or self.method.power is None)
 
     @cached_property
     def _function(self) -> tuple[Callable[..., Any], bool]:
@@ -146,7 +149,7 @@ class Pipeline:
         keywords: dict[str, Any] = {**inputs, **_cut(self.keywords or {}, cells)}
         keywords |= {"context": self.context} if takes_context else {}
         result = call(self.method, function, **keywords)
-        if self.gives_waves:
+        if self.gives_waves or self.heights_only:
             if not isinstance(result, SeaStates):
                 raise PluginError(f"The method {self.method.name} gave no wavemap.SeaStates.")
             return result

@@ -11,10 +11,12 @@ from .._plugins.registry import Registry
 from .._records.conversions import stand_ins
 from .._records.surface import all_wind
 from .._vocabulary.quantities import PERIODS, QUANTITIES
+from .heights import describe_height_metrics
 from .request import Request
 
 NEEDS = {
     "waves": "wave heights and periods, and {method} gives only power",
+    "heights": "wave heights, and {method} gives only power",
     "direction": (
         "wave directions, and {method} has none from this input. Name them with --var "
         "direction=NAME, or take a neighbour's with --directions-from INPUT. A climate or a fit "
@@ -81,6 +83,9 @@ def _label(name: str) -> str:
 def cannot_run(registry: Registry, source: Source, ways: Sequence[Pipeline]) -> InputError:
     """Say what came, what the nearest of these ways needs, and what to do."""
     way = min(ways, key=lambda way: len(lacking(source, way)) / len(way.reader.inputs))
+    usable = supported(registry, source)
+    if _is_climate(source, usable) and len(lacking(source, way)) == len(way.reader.inputs):
+        return _refuse_climate(source, way, usable)
     missing = lacking(source, way)
     held = [name for name in way.reader.inputs if name not in missing]
     names = {name: pieces[0].name for r in source.records for name, pieces in r.fields.items()}
@@ -100,10 +105,32 @@ def cannot_run(registry: Registry, source: Source, ways: Sequence[Pipeline]) -> 
         if alike := source.likely.get({"tp": "period", "hs": "height"}.get(ours, "")):
             kinds = ", or te, tm01 or tz in place of tp" if ours == "tp" else ""
             fix = f"The likely ones: {listed(alike)}. Name one: --var {ours}='{alike[0]}'{kinds}."
-        if others := [other.method.name for other in supported(registry, source)]:
+        if others := [other.method.name for other in usable]:
             fix += f" Methods that can run, if --method asks for them: {listed(others)}."
     variables = f"Its variables: {listed(source.variables, 40) or 'none'}. {fix}"
-    return InputError("\n".join([cause, *source.problems, variables]))
+    alternatives = describe_height_metrics(registry, source)
+    return InputError("\n".join([cause, *source.problems, variables, *alternatives]))
+
+
+def describe_climate(source: Source) -> str:
+    return f"{source.label} is a climate: it holds statistics, and has no time series."
+
+
+def _is_climate(source: Source, usable: Sequence[Pipeline]) -> bool:
+    has_times = any(record.times(record.fields).size for record in source.records)
+    return bool(usable) and not has_times and all(way.reader.from_climate for way in usable)
+
+
+def _refuse_climate(source: Source, way: Pipeline, usable: Sequence[Pipeline]) -> InputError:
+    """Explain that a method cannot run on a climate, and name those that can."""
+    needed = f"a time series of {listed(way.reader.inputs)}"
+    if way.reader.from_climate:
+        needed = f"a time series, or a climate that has {listed(lacking(source, way))}"
+    return InputError(
+        f"{describe_climate(source)} The method {way.method.name} needs {needed}. Give it a "
+        "record, such as a hindcast or a buoy's measurements, or use a method that reads this "
+        f"climate: {listed(other.method.name for other in usable)}."
+    )
 
 
 def _only_one(names: Sequence[str], kind: str) -> str | None:
@@ -158,6 +185,8 @@ def choose_transform(
 ) -> tuple[Transform | None, list[Note]]:
     """The one that the pipeline names, if it can work, or else the best that can."""
     named, method = pipeline.transform, pipeline.method
+    if pipeline.heights_only:
+        return None, []
     if "waves" not in has:
         # Asking for what would be taken with no depth is asking for nothing.
         if named and (named.needs or named.grid or not named.rank):

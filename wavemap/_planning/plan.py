@@ -22,7 +22,7 @@ from .._records.record import Record
 from .._records.surface import Surface
 from .._settings import flag
 from .._vocabulary.quantities import SEABED
-from .choices import choose_transform, unmet
+from .choices import choose_transform, describe_climate, unmet
 from .climates import climate_to_come, parameters_in
 from .inputs import fitted_constants
 from .own_grid import announce, on_own_grid
@@ -81,7 +81,10 @@ def plan_pipeline(
     asked = [*pipeline.metrics, *(m for m in spare if _can_work(m, pipeline.context))]
     for metric in asked:
         what = metric.name if metric.name.startswith("--") else f"The metric {metric.name}"
-        unmet(metric.needs, has, what, pipeline.method, source.problems)
+        causes = list(source.problems)
+        if "time" in metric.needs and pipeline.from_climate and not pipeline.fit:
+            causes.append(describe_climate(source))
+        unmet(metric.needs, has, what, pipeline.method, causes)
     transform, reasons = choose_transform(request.registry, pipeline, has, source.problems)
     pipeline = _staffed(replace(pipeline, transform=transform), asked, feed)
     feed = narrow_feed(feed, pipeline)
@@ -192,6 +195,7 @@ def _surveyed(
     gives = fields_given(pipeline, feed)
     holds = {
         "waves": pipeline.gives_waves,
+        "heights": pipeline.gives_waves or pipeline.heights_only,
         "direction": pipeline.gives_waves and "direction" in {*gives, *pipeline.carried},
         "month": dated or "month" in gives,
         "time": dated,
@@ -209,10 +213,13 @@ def _staffed(pipeline: Pipeline, metrics: Sequence[Metric], feed: Feed) -> Pipel
     own = [stage.metric for stage in (pipeline.method, transform) if stage and stage.metric]
     stages: list[Transform | Metric] = [*filter(None, [transform]), *own, *metrics]
     used = {name for s in stages for name in (*s.needs, *declared(s, s.uses, context))}
+    if pipeline.heights_only:  # No transform reads the depth, but a metric may check against it.
+        used.add("depth")
     unused = set(pipeline.seabed) - used
+    has_dated_power = "time" in context.has and not pipeline.heights_only
     metrics = [
         always(flat_is_land=feed.record.grid.kind != "sites" and not pipeline.own_grid),
-        *([balance(feed.record.calendar)] if "time" in context.has else []),
+        *([balance(feed.record.calendar)] if has_dated_power else []),
         *pipeline.surface.metrics(feed.conversions),
         *([BLEND] if pipeline.from_climate and transform and transform.sources else []),
         *own,
@@ -237,6 +244,9 @@ def _can_work(metric: Metric, context: Context) -> bool:
     try:
         collect(metric, metric.check, context)
     except InputError:
+        return False
+    lacks_power = "heights" in context.has and "waves" not in context.has
+    if lacks_power and "heights" not in metric.needs:
         return False
     return context.has >= set(metric.needs)
 

@@ -92,7 +92,8 @@ class Metric(Stage):
     """A promise that it only adds up weighted values, reads dates only by `batch.totals_by`, and
     says in `needs` or `uses` if it reads directions. A `pooled` transform then gives it classes."""
     needs: Sequence[str] = ()
-    """What it is refused without: `waves`, `direction`, `month` or `time`."""
+    """What it is refused without: `waves`, `heights`, `direction`, `month` or `time`. A metric that
+    names `heights` in place of `waves` also runs on a record that has Hs and no period."""
     uses: Names = ()
     """Which of `tz` and `tp` it reads from the sea states."""
     first_pass: Metric | Callable[[Context], Metric | None] | None = None

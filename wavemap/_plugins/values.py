@@ -32,7 +32,8 @@ class Context:
     """The user's own ratio, if any. `te_per` takes it into account."""
     options: Mapping[str, Any] = field(default_factory=dict)
     has: frozenset[str] = frozenset()
-    """Which of `waves`, `direction`, `month`, `time`, `depth`, `source_depth`, `slope` hold,
+    """Which of `waves`, `heights`, `direction`, `month`, `time`, `depth`, `source_depth`, `slope`
+    hold. With `heights` but not `waves`, Te is NaN, and the power is 0 or NaN to mark gaps. Also
     `modelled`, for an input that says that it is from a reanalysis or another model, and
     `calibrated`, where a buoy corrects the method's sea states."""
     axes: Mapping[str, Array] = field(default_factory=dict)

@@ -81,6 +81,10 @@ def _of_cases(result: xr.Dataset) -> Iterator[str]:
 
 def answer(result: xr.Dataset) -> Iterator[str]:
     """Nothing for a climate."""
+    if "power_mean" not in result and result.attrs.get("wavemap_kind") == "resource":
+        yield from _other_headlines(result)
+        yield "The wave power is not known, because the input has no wave period."
+        return
     if "power_mean" not in result or result["power_mean"].isnull().all():
         return
     if "case" in result.dims:

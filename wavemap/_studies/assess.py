@@ -8,6 +8,7 @@ import xarray as xr
 from .._geography.grid import Grid
 from .._opening.files import Input
 from .._planning.choices import choose
+from .._planning.heights import choose_heights_only
 from .._planning.inputs import open_input
 from .._planning.passes import run
 from .._planning.plan import plan_pipeline
@@ -33,7 +34,7 @@ def assess(request: Request, inputs: Sequence[Input], approve: Approval = any_gr
     if source.result is not None:
         return redrawn(request, source.result, source.label)
     request = request.with_defaults(source.defaults)
-    pipeline, reasons = choose(request, source)
+    pipeline, reasons = choose_heights_only(request, source) or choose(request, source)
     record = select(request, source, pipeline)
     if request.settings.across:
         pipeline = replace(pipeline, metrics=[*pipeline.metrics, FLUX_METRIC])

@@ -11,6 +11,7 @@ from .._errors import InputError, listed, unknown
 from .._geography.coast import distance_to_coast
 from .._geography.grid import Grid
 from .._geography.shore import distance_to_own_land, own_land
+from .._roles import get_main_layer
 
 _CONTEXT = ("power_mean", "power_cov", "depth", "validity")
 
@@ -32,7 +33,7 @@ def step_label(value: object) -> str:
 
 def wet_cells(result: xr.Dataset) -> Array:
     """Which cells have data in any case, flat. One whose power is blanked keeps its Hs."""
-    held = (result["hs_mean"].notnull() | result["power_mean"].notnull()).values
+    held = (result["hs_mean"].notnull() | result[get_main_layer(result)].notnull()).values
     return np.asarray(held.reshape(result.sizes.get("case", 1), -1).any(axis=0))
 
 
@@ -68,6 +69,11 @@ def _coast_km(result: xr.Dataset, lat: Array, lon: Array) -> Array:
 
 def rank(result: xr.Dataset, ranking: Ranking) -> pd.DataFrame:
     table, column = cell_table(result), ranking.column
+    if column == "power_mean" and column not in result:
+        raise InputError(
+            "The result has no wave power to rank by, because the input has no wave period. "
+            "Name another layer, such as --rank hs_mean."
+        )
     if column not in table:
         if steps := [name for name in table if name.startswith(f"{column}_") and column in result]:
             raise InputError(f"{column} has several steps. Rank by one: {listed(steps)}.")

@@ -20,7 +20,7 @@ from .._plugins.calling import collect
 from .._plugins.kinds import Metric
 from .._plugins.values import Flag, Layer, Layers
 from .._records.times import YEAR
-from .._roles import ANGLE, ROLE, ROLES, SUBJECT
+from .._roles import ANGLE, ROLE, ROLES, SUBJECT, get_main_layer
 
 BALANCED_MEAN = "power_mean_balanced"
 
@@ -50,7 +50,7 @@ def _blanked(layers: Layers) -> Array:
 def _wet_cells(outcome: Outcome) -> Array:
     layers, plan = outcome.layers, outcome.plan
     own = plan.pipeline.own_grid
-    mean = _array(layers["power_mean"])
+    mean = _array(layers[get_main_layer(layers)])
     wet = _array(layers["sample_count"]) > 0
     if (keep := ~np.isnan(own.depth) if own else plan.record.keep) is not None:
         wet &= keep.reshape(wet.shape)
@@ -78,7 +78,7 @@ def shown_cells(outcome: Outcome) -> Array:
 
 
 def _shown(layers: Layers, wet: Array) -> Array:
-    return np.asarray(wet & ~_blanked(layers) & ~np.isnan(_array(layers["power_mean"])))
+    return np.asarray(wet & ~_blanked(layers) & ~np.isnan(_array(layers[get_main_layer(layers)])))
 
 
 def _variable(grid: Grid, name: str, layer: Layer, shown: Array) -> xr.DataArray:

@@ -12,6 +12,7 @@ from .._errors import InputError
 from .._opening.files import Input
 from .._opening.source import Source
 from .._planning.choices import choose, lacking
+from .._planning.heights import choose_heights_only
 from .._planning.inputs import open_input
 from .._planning.passes import Outcome, run
 from .._planning.plan import Plan, plan_fit, plan_pipeline
@@ -50,6 +51,8 @@ class Site:
         table = self.samples[["hs", "te", "direction", "power"]].copy()
         table.loc[table["hs"] == 0, ["te", "direction"]] = np.nan  # A calm has neither.
         table["direction"] %= 360
+        if "power_mean" not in self.result:
+            table = table[["hs"]].copy()
         dates = to_dates(self.samples["seconds"].to_numpy(int), self.calendar)
         table.insert(0, "time", np.char.replace(dates.astype(str), " ", "T"))
         if self.of_metrics is not None:
@@ -69,7 +72,7 @@ def _fits(request: Request, source: Source, main: Pipeline, record: Record) -> l
 
 
 def _charts(outcome: Outcome, result: xr.Dataset, samples: pd.DataFrame) -> list[Chart]:
-    pipeline, charts = outcome.plan.pipeline, []
+    pipeline, charts = outcome.plan.pipeline.watched(outcome.plan.request.seen), []
     for metric in pipeline.metrics:
         cell = seen_by(metric, without_samples(outcome), result).isel(site=0)
         charts += collect(metric, metric.charts, cell, samples, pipeline.context_for(metric))
@@ -83,9 +86,10 @@ def site(request: Request, inputs: Sequence[Input], approve: Approval = any_grid
             f"{source.label} is a finished result. Give site the data that it came from."
         )
     request = request.with_defaults(source.defaults)
-    pipeline, reasons = choose(request, source)
+    all_metrics = request.registry.all(Metric)
+    pipeline, reasons = choose_heights_only(request, source, all_metrics) or choose(request, source)
     record = select(request, source, pipeline)
-    spare = [metric for metric in request.registry.all(Metric) if metric not in pipeline.metrics]
+    spare = [metric for metric in all_metrics if metric not in pipeline.metrics]
     pipeline = replace(pipeline, metrics=[*pipeline.metrics, SAMPLES])
     plan = plan_pipeline(request, source, record, pipeline, spare)
     if plan.grid.size > 1:
@@ -104,6 +108,8 @@ def site(request: Request, inputs: Sequence[Input], approve: Approval = any_grid
         plan = replace(plan, pipeline=replace(plan.pipeline, metrics=metrics))
     outcome, *fits = run([plan, *others])
     samples, kept = samples_of(outcome), outcome.layers.get(OF_METRICS)
+    if pipeline.heights_only:
+        samples = samples.assign(power=np.nan)
     charts = _charts(outcome, to_dataset(without_samples(outcome))[0], samples)
     for fitted in fits:
         charts += _charts(fitted, to_dataset(without_samples(fitted))[0], samples_of(fitted))

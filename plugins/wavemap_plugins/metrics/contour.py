@@ -6,13 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wavemap import Array, Chart, Note, physics
+from wavemap import Array, Chart, Note, Option, physics
 
 from ..methods import weibull
 from ..methods.hs_sm_fit import DECAYS, regress
 from ..methods.hs_sm_model import Model
+from ..parsers import Number
 from ..transforms.at_depth import BREAKER_INDEX
 from .years import YEAR
+
+SEA_STATE_HOURS = Option(
+    "sea_state_hours",
+    3.0,
+    "The duration of one sea state in hours, which the environmental contour assumes.",
+    Number(0.1, 24),
+)
 
 _YEARS = 50
 _POINTS = 180
@@ -46,15 +54,16 @@ def _fitted(hs: Array, te: Array, weight: Array) -> Model:
     )
 
 
-def _table(samples: pd.DataFrame) -> pd.DataFrame:
+def _table(samples: pd.DataFrame, sea_state_hours: float) -> pd.DataFrame:
     """From the highest sea state, and round to it again by the longer periods."""
     from scipy.special import log_ndtr, ndtri
 
     waves = samples[samples["hs"] > 0]
     hs, te, weight = (waves[name].to_numpy(float) for name in ("hs_unlimited", "te", "weight"))
     model = _fitted(hs, te, weight)
-    step, share = np.median(weight), weight.sum() / samples["weight"].sum()
-    radius = -ndtri(step / (_YEARS * YEAR * share))
+    share_with_waves = weight.sum() / samples["weight"].sum()
+    sea_state_count = _YEARS * YEAR * share_with_waves / (sea_state_hours * 3600)
+    radius = -ndtri(1 / sea_state_count)
     angle = np.linspace(0, 2 * np.pi, _POINTS + 1)
     reduced = (-log_ndtr(-radius * np.cos(angle))) ** (1 / model.hs_weibull_shape)
     heights = np.maximum(model.hs_weibull_location + model.hs_weibull_scale * reduced, 0)
@@ -63,10 +72,13 @@ def _table(samples: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"hs": np.minimum(heights, samples["hs_limit"].max()), "te": periods})
 
 
-def _notes(peak: "pd.Series[float]", samples: pd.DataFrame, depth: float) -> Iterator[Note]:
+def _notes(
+    peak: "pd.Series[float]", samples: pd.DataFrame, depth: float, sea_state_hours: float
+) -> Iterator[Note]:
     yield Note(
-        f"The {_YEARS}-year contour peaks at Hs {peak['hs']:.1f} m and Te {peak['te']:.1f} s, by "
-        "a Weibull of all heights with a lognormal period. Other models differ by about a tenth."
+        f"The {_YEARS}-year contour peaks at Hs {peak['hs']:.1f} m and Te {peak['te']:.1f} s, for "
+        f"a sea-state duration of {sea_state_hours:g} h (--set sea_state_hours). It uses a Weibull "
+        "distribution of all heights and a lognormal period. Other models differ by about 10 %."
     )
     if (highest := samples["hs"].max()) > peak["hs"] * (1 + 1e-6):
         text = f"The record reaches {highest:.1f} m, above its {_YEARS}-year contour"
@@ -80,13 +92,15 @@ def _notes(peak: "pd.Series[float]", samples: pd.DataFrame, depth: float) -> Ite
         )
 
 
-def contour_chart(samples: pd.DataFrame, depth: float) -> Iterator[Chart]:
-    """Of the site's own sea states, after the transform. A very short record has none."""
-    waves = samples[samples["hs"] > 0]
+def contour_chart(
+    samples: pd.DataFrame, depth: float, sea_state_hours: float = SEA_STATE_HOURS.default
+) -> Iterator[Chart]:
+    """Yield the contour of a site's sea states, unless the record is short or has no periods."""
+    waves = samples[(samples["hs"] > 0) & samples["te"].notna()]
     if len(waves) < _FEWEST_CLASSES * _FEWEST_IN_A_CLASS or waves["weight"].sum() < _SHORTEST:
         return
     with np.errstate(all="ignore"):
-        table = _table(samples)
+        table = _table(samples, sea_state_hours)
     if not np.isfinite(table).all(axis=None):
         return
     peak = table.iloc[0]
@@ -97,8 +111,9 @@ def contour_chart(samples: pd.DataFrame, depth: float) -> Iterator[Chart]:
         label = f"{_YEARS} years: highest at {peak['hs']:.1f} m and {peak['te']:.1f} s"
         ax.plot(table["te"], table["hs"], "C1", label=label)
         ax.set(xlabel="Te (s)", ylabel="Hs (m)", ylim=(0, 1.25 * ax.get_ylim()[1]))
-        legend = {"title": "Other models differ by about a tenth", "alignment": "left"}
+        legend = {"title": "Other models differ by about 10 %", "alignment": "left"}
         ax.legend(loc="upper left", title_fontsize=8, **legend).legend_handles[0].set(ms=8)
 
-    title = f"The {_YEARS}-year environmental contour"
-    yield Chart("contour", title, table, draw, notes=list(_notes(peak, samples, depth)))
+    title = f"The {_YEARS}-year environmental contour, for {sea_state_hours:g} h sea states"
+    notes = list(_notes(peak, samples, depth, sea_state_hours))
+    yield Chart("contour", title, table, draw, notes=notes)

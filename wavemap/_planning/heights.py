@@ -1,0 +1,78 @@
+"""The pipeline for a record that has wave heights and no periods, and so no wave power."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._compiled import Array
+from .._engine.pipeline import Pipeline
+from .._errors import Note, listed
+from .._opening.source import Source
+from .._plugins.kinds import Method, Metric
+from .._plugins.registry import Registry
+from .._plugins.values import SeaStates
+from .._vocabulary.quantities import PERIODS
+from .request import Request
+
+
+def _pass_heights_through(hs: Array) -> SeaStates:
+    # The engine finds gaps from the power, so it is 0 where there is a height and NaN elsewhere.
+    return SeaStates(hs=hs, te=np.full((1, 1), np.nan), power=hs * 0)
+
+
+# A method turns a record into wave power. This placeholder stands for using none.
+_NO_METHOD = Method(
+    name="none", inputs=("hs",), sea_states=_pass_heights_through, gives=(), keeps_gaps=True
+)
+
+
+def has_heights_only(source: Source) -> bool:
+    """Return whether the input is a time series of Hs with no wave period or spectrum."""
+    if source.quantities & {*PERIODS, "spectrum"}:
+        return False
+    return any(
+        "hs" in record.fields and record.dated and not record.is_lasting("hs")
+        for record in source.records
+    )
+
+
+def _works_from_heights(metric: Metric) -> bool:
+    return "heights" in metric.needs and set(metric.needs) <= {"heights", "time", "month"}
+
+
+def describe_height_metrics(registry: Registry, source: Source) -> list[str]:
+    """Return a sentence on what an input with Hs alone can give, or nothing for other inputs."""
+    metrics = [metric for metric in registry.all(Metric) if _works_from_heights(metric)]
+    if not metrics or not has_heights_only(source):
+        return []
+    flags = " ".join(f"--metric {metric.name}" for metric in metrics)
+    return [
+        "Wave power needs a period. From Hs alone, wavemap map and wavemap site can still compute "
+        f"these metrics, if you ask for no others: {flags}"
+    ]
+
+
+def choose_heights_only(
+    request: Request, source: Source, default_metrics: Sequence[Metric] = ()
+) -> tuple[Pipeline, list[Note]] | None:
+    """Return a pipeline with no wave power, if the input has Hs alone and that is enough.
+
+    `default_metrics` are those that the command tries when the user names none.
+    """
+    settings = request.settings
+    asks_for_power = settings.method or settings.transform or settings.across or settings.calibrate
+    if asks_for_power or not has_heights_only(source):
+        return None
+    possible_periods = source.likely.get("period", ())
+    if request.metrics:
+        is_enough = all(map(_works_from_heights, request.metrics))
+    else:
+        # Where a period may have been missed, the refusal that names it is more useful.
+        is_enough = any(map(_works_from_heights, default_metrics)) and not possible_periods
+    if not is_enough:
+        return None
+    text = "The input has no wave period, so only results that need Hs alone are given."
+    if possible_periods:
+        text += f" If one of {listed(possible_periods)} is a period, name it with --var tp=NAME."
+    pipeline = Pipeline(_NO_METHOD, _NO_METHOD.inputs, metrics=request.metrics, heights_only=True)
+    return pipeline, [Note(text)]
