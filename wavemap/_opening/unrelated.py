@@ -30,6 +30,7 @@ _DOCUMENT_NAMES = re.compile(
     r"|change ?log|disclaimer|terms|manifest|checksums?|(md5|sha\d+)(sums?)?)\b"
 )
 _DOCUMENT_SUFFIXES = ("", ".txt", ".text", ".rst", ".rtf", ".1st", ".cff", ".md5", ".sha256")
+_PARQUET_MARKERS = re.compile(r"_(SUCCESS|(common_)?metadata|temporary|(started|committed)_\w+)")
 _SITE_PROPERTIES = {"depth", "ice"}
 
 
@@ -37,6 +38,11 @@ def is_documentation(path: Path) -> bool:
     """Return whether a file's name shows it to be a README, a licence or the like."""
     is_text = path.suffix.lower() in _DOCUMENT_SUFFIXES and path.is_file()
     return is_text and bool(_DOCUMENT_NAMES.search(words(path.stem)))
+
+
+def is_parquet_marker(path: Path) -> bool:
+    """Return whether Spark or Dask wrote this file for itself, beside the parts of a table."""
+    return bool(_PARQUET_MARKERS.fullmatch(path.name))
 
 
 def _list_quantities(file: Recognised) -> set[str]:
