@@ -1,0 +1,47 @@
+"""Recognise a full disk, a quota or a lack of memory, whichever library reports it."""
+
+import errno
+from collections.abc import Iterator
+
+NO_MEMORY = "there is not enough memory"
+
+_CAUSES = {
+    errno.ENOSPC: "the disk is full (No space left on device)",
+    errno.EDQUOT: "your disk quota is used up",
+    errno.EFBIG: "a file is larger than the file system, or your limit on file size, allows",
+    errno.ENOMEM: NO_MEMORY,
+}
+
+# Libraries in C and C++ give no error number. These are the phrases that they use instead.
+_PHRASES = {
+    "no space left on device": errno.ENOSPC,
+    "disk quota exceeded": errno.EDQUOT,
+    "cannot allocate memory": errno.ENOMEM,
+    "memory allocation": errno.ENOMEM,  # netCDF and HDF5
+    "out of memory": errno.ENOMEM,  # GDAL, FreeType and Pillow
+    "out-of-memory": errno.ENOMEM,  # GDAL's files in memory
+    "bad_alloc": errno.ENOMEM,  # C++
+}
+
+
+def _list_causes(error: BaseException | None) -> Iterator[BaseException]:
+    """Yield an error, then the error that it was raised from, and so on."""
+    seen = set()
+    while error is not None and id(error) not in seen:
+        seen.add(id(error))
+        yield error
+        error = error.__cause__
+
+
+def find_shortage(error: BaseException) -> str | None:
+    """Say what ran out, as a clause such as "the disk is full", or return None if nothing did."""
+    for cause in _list_causes(error):
+        if isinstance(cause, MemoryError):
+            return NO_MEMORY
+        if isinstance(cause, OSError) and cause.errno in _CAUSES:
+            return _CAUSES[cause.errno]
+        message = str(cause).lower()
+        for phrase, number in _PHRASES.items():
+            if phrase in message:
+                return _CAUSES[number]
+    return None
