@@ -1,32 +1,123 @@
-"""The variables that were not recognised, but look like what a method lacks."""
+"""Variables that were not recognised, but look like waves, ice or a direction.
+
+They are never used. They are named in messages, so that the user can give `--var`.
+"""
 
 import re
 from collections.abc import Collection
 
 import xarray as xr
 
-from .._vocabulary import units
+from .._vocabulary import shipped, units
 from .._vocabulary.spelling import words
+from .._vocabulary.vocabulary import column_role, flag_subject, plain_meanings
 
-_NAMES = {
-    "period": r".*(period|\bper\b|\bt ?[pzems]\d*\b).*|t ?\w{1,4}",
-    "height": r".*(wave|swell|wellen|olas?\b|oleaje|onda|vague|houle|\bh ?(s|m0|sig|max)\b).*",
-}
-_UNITS = {"period": "s", "height": "m"}
+KINDS = ("height", "period", "spectrum", "waves", "direction", "wind_direction", "ice", "other")
+"""`height` and `period` may be those of the whole sea. `waves` holds partitions, maxima and other
+wave variables that cannot stand for them. `other` holds whatever else was not recognised."""
+
+_DESCRIPTIONS = ("long_name", "standard_name", "full-name", "description")
+_FLAG_ATTRIBUTES = {"flag_values", "flag_masks", "flag_meanings"}
+_NO_UNITS = ("", "unknown", "unk", "none", "-", "~")
+_NON_LATIN_LETTER = re.compile(r"[^\W\d_a-zA-Z\u00c0-\u024f]")
+
+
+def _mentions(topic: str, text: str) -> bool:
+    patterns = shipped.load("words")["lookalikes"][topic]
+    return any(re.search(pattern, text) for pattern in patterns)
+
+
+def _describe(name: str, variable: xr.Variable) -> str:
+    """Return the name and the descriptions as plain words, with `waveHeight` split in two."""
+    spaced_name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
+    descriptions = (str(variable.attrs.get(key, "")) for key in _DESCRIPTIONS)
+    return " | ".join(words(text) for text in (name, spaced_name, *descriptions) if text)
+
+
+def _is_data(name: str, variable: xr.Variable) -> bool:
+    """Return False for a coordinate, a constant or a text."""
+    if name.startswith("wavemap_") or not variable.ndim or variable.dtype.kind not in "fiu":
+        return False
+    return not column_role(name) and " since " not in str(variable.attrs.get("units", ""))
+
+
+def _looks_like_ice(variable: xr.Variable, text: str) -> bool:
+    if not _mentions("ice", text) or _mentions("other_ice", text):
+        return False
+    return _may_have_units(variable, "1") or "tenth" in str(variable.attrs["units"])
+
+
+def _has_units(variable: xr.Variable, expected: str) -> bool:
+    stated = str(variable.attrs.get("units", ""))
+    return units.is_unit(stated) and units.factor(stated, expected) is not None
+
+
+def _may_have_units(variable: xr.Variable, *expected: str) -> bool:
+    if str(variable.attrs.get("units", "")).strip().lower() in _NO_UNITS:
+        return True
+    return any(_has_units(variable, each) for each in expected)
+
+
+def _is_part_of_sea(text: str) -> bool:
+    return _mentions("part_of_sea", text) and not _mentions("whole_sea", text)
+
+
+def _classify_wave_variable(name: str, variable: xr.Variable, text: str) -> str:
+    """Return `period`, `height`, `waves` or `other`."""
+    is_period = _has_units(variable, "s") or (
+        _mentions("period", text) and _may_have_units(variable, "s", "Hz")
+    )
+    is_height = _mentions("height", text) and _may_have_units(variable, "m")
+    # A name in another script cannot be judged, so its units decide.
+    is_height |= bool(_NON_LATIN_LETTER.search(name)) and _has_units(variable, "m")
+    if not (is_period or is_height):
+        return "waves" if _mentions("waves", text) else "other"
+    if _is_part_of_sea(text):
+        return "waves"
+    return "period" if is_period else "height"
+
+
+def _classify_direction(text: str) -> str:
+    if _is_part_of_sea(text):
+        return "waves"
+    is_of_wind = _mentions("wind", text) and not _mentions("waves", text)
+    return "wind_direction" if is_of_wind else "direction"
+
+
+def _classify(name: str, variable: xr.Variable) -> str | None:
+    text = _describe(name, variable)
+    if not _is_data(name, variable) or flag_subject(name) is not None:
+        return None
+    if _looks_like_ice(variable, text):
+        return "ice"
+    if _FLAG_ATTRIBUTES & variable.attrs.keys():
+        return None
+    if _mentions("statistic", text) or _mentions("other_medium", text):
+        return "other"
+    has_bands = any(_mentions("frequency_axis", words(str(dim))) for dim in variable.dims)
+    if has_bands and _may_be_density(variable, text):
+        return "spectrum"
+    if _mentions("direction", text) and not _mentions("spread", text):
+        return _classify_direction(text)
+    return _classify_wave_variable(name, variable, text)
+
+
+def _may_be_density(variable: xr.Variable, text: str) -> bool:
+    return (
+        variable.ndim > 1 and not _mentions("spread", text) and not _has_units(variable, "degree")
+    )
 
 
 def likely(dataset: xr.Dataset, used: Collection[str]) -> dict[str, list[str]]:
-    """The names that may be a wave `period`, and those that may be a wave `height`."""
-    found: dict[str, list[str]] = {kind: [] for kind in _NAMES}
-    for name, variable in dataset.data_vars.items():
-        if name in used or not variable.ndim or variable.dtype.kind not in "fiu":
+    """Sort the names of the variables that are not `used` by what they look like."""
+    names: dict[str, list[str]] = {kind: [] for kind in KINDS}
+    if dataset.attrs.get("wavemap_kind") == "climate":
+        return names
+    for key in dataset.data_vars:
+        name = str(key)
+        if name in used or not (kind := _classify(name, dataset.variables[key])):
             continue
-        stated = str(variable.attrs.get("units", ""))
-        texts = words(str(name)), words(str(variable.attrs.get("long_name", "")))
-        for kind, pattern in _NAMES.items():
-            has_units = units.is_unit(stated) and bool(units.factor(stated, _UNITS[kind]))
-            has_name = any(re.fullmatch(pattern, text) for text in texts)
-            if (has_units and (has_name or kind == "period")) or (has_name and not stated):
-                found[kind].append(str(name))
-    found["height"] = [name for name in found["height"] if name not in found["period"]]
-    return found
+        # Wind at a second height was recognised, although it is not used.
+        if kind != "other" or not plain_meanings(name):
+            names[kind].append(name)
+    return names

@@ -1,0 +1,70 @@
+"""Notes that name the variables which could have changed a result, but were not used."""
+
+from collections.abc import Iterator
+
+from .._engine.pipeline import Pipeline
+from .._errors import Note, listed
+from .._opening.source import Source
+from .._records.conversions import stand_ins
+from .._records.surface import all_wind
+from .._settings import Settings
+from .._vocabulary.quantities import PERIODS
+
+
+def _review_waves_beside_wind(source: Source, settings: Settings) -> Iterator[Note]:
+    """Name the wave variables that a result from the wind leaves out."""
+    heights, spectra = source.likely.get("height", ()), source.likely.get("spectrum", ())
+    periods = [
+        pieces[0].name
+        for record in source.records
+        for quantity, pieces in record.fields.items()
+        if quantity in PERIODS
+    ]
+    periods += source.likely.get("period", ())
+    wave_names = [*heights, *spectra, *periods, *source.likely.get("waves", ())]
+    if wave_names:
+        text = (
+            "The input has waves, but no height that wavemap knows, so its wind was used. "
+            f"These variables look like waves and were not used: {listed(wave_names)}."
+        )
+        if spectra:
+            text += " To use a spectrum, give --var spectrum=NAME."
+        else:
+            text += " If one is the Hs of the whole sea, give --var hs=NAME."
+        yield Note(text, warning=not settings.method)
+    if others := source.likely.get("other"):
+        yield Note(f"These variables were not recognised, and were not used: {listed(others)}.")
+
+
+def _review_lookalike(source: Source, quantity: str, label: str, matters: bool) -> Iterator[Note]:
+    names = source.likely.get(quantity)
+    if names and not stand_ins(quantity, source.quantities):
+        text = (
+            f"No {label} was recognised, so none is used. If {listed(names)} holds it, give "
+            f"--var {quantity}='{names[0]}'."
+        )
+        yield Note(text, warning=matters)
+
+
+def review_unused_variables(
+    source: Source, pipeline: Pipeline, settings: Settings
+) -> Iterator[Note]:
+    """Name unrecognised variables that look like something which this pipeline would use."""
+    reader = pipeline.reader
+    from_wind = all_wind(reader.inputs)
+    if from_wind and not source.quantities & {"hs", "spectrum"}:
+        yield from _review_waves_beside_wind(source, settings)
+    if from_wind or settings.ice == "calm":
+        yield from _review_lookalike(source, "ice", "ice concentration", matters=True)
+    if from_wind:
+        matters = "wind_direction" in reader.method.optional
+        yield from _review_lookalike(source, "wind_direction", "wind direction", matters)
+    elif "spectrum" not in reader.inputs:
+        yield from _review_lookalike(source, "direction", "wave direction", matters=False)
+
+
+def suggest_directions(source: Source) -> list[str]:
+    """Return sentences for a refusal that is caused by the lack of a direction."""
+    quantity = "direction" if source.quantities & {"hs", "spectrum"} else "wind_direction"
+    notes = _review_lookalike(source, quantity, quantity.replace("_", " "), matters=True)
+    return [note.text for note in notes]
