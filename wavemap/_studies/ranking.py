@@ -11,7 +11,7 @@ from .._errors import InputError, listed, unknown
 from .._geography.coast import distance_to_coast
 from .._geography.grid import Grid
 from .._geography.shore import distance_to_own_land, own_land
-from .._roles import get_main_layer
+from .._roles import get_main_layer, role_of
 
 _CONTEXT = ("power_mean", "power_cov", "depth", "validity")
 
@@ -53,6 +53,11 @@ def cell_table(result: xr.Dataset) -> pd.DataFrame:
         for step, values in zip(steps, layer.values.reshape(len(steps), -1), strict=True):
             columns[f"{name}{step}"] = values[wet]
     return pd.DataFrame(columns, index=wet)
+
+
+def headline_table(result: xr.Dataset) -> pd.DataFrame:
+    """Return a row for each wet cell, with its headline layers only."""
+    return cell_table(result[[name for name in result if role_of(result[name]) == "headline"]])
 
 
 def _coast_km(result: xr.Dataset, lat: Array, lon: Array) -> Array:
