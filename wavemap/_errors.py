@@ -2,12 +2,30 @@
 
 import difflib
 import importlib
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from types import ModuleType
 
+from ._credentials import hide_credentials, hide_credentials_in_traceback
+from ._file_names import escape_stray_bytes
 
-class InputError(ValueError):
+
+def make_printable(text: str) -> str:
+    """Return text that is safe to store or print: valid UTF-8, and with no credentials."""
+    return escape_stray_bytes(hide_credentials(text))
+
+
+class _PrintableError(Exception):
+    """An error whose message and traceback show no credentials, wherever it is raised."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(make_printable(arg) if isinstance(arg, str) else arg for arg in args))
+        # The error that is being handled becomes the cause of this one.
+        hide_credentials_in_traceback(sys.exception())
+
+
+class InputError(_PrintableError, ValueError):
     """The input or the request is at fault. The message gives the cause and the fix."""
 
 
@@ -15,7 +33,7 @@ class NotDataError(InputError):
     """A file holds no wind or wave data at all, so it may be passed over in a folder."""
 
 
-class PluginError(RuntimeError):
+class PluginError(_PrintableError, RuntimeError):
     """A plugin failed while it ran. The message names it."""
 
 
@@ -29,6 +47,9 @@ class Note:
 
     text: str
     warning: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "text", make_printable(str(self.text)))
 
 
 class Routine(Note):
@@ -75,6 +96,8 @@ def require(module: str, purpose: str, packages: str | None = None) -> ModuleTyp
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        if "failed to map segment" in str(error) or "Too many open files" in str(error):
+            raise  # The library is installed, but memory or file handles ran out.
         package = packages or module
         raise InputError(
             f"{purpose} needs {module}, which is not installed. Run: pip install {package}"

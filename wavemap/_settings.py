@@ -2,16 +2,25 @@
 
 import math
 import os
-import re
 import tomllib
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
 from pathlib import Path
 from typing import Any, TypedDict
 
 import tomli_w
 
+from ._credentials import (
+    has_hidden_credentials,
+    hide_credentials,
+    hide_url_credentials,
+    remember_credentials,
+)
+from ._credentials import is_address as is_address
 from ._errors import InputError, unknown
+from ._file_names import escape_stray_bytes, restore_stray_bytes
+from ._settings_file import parse_settings
 from .physics import SEAWATER_DENSITY
 
 SETTINGS_VERSION = 1
@@ -98,6 +107,7 @@ class Settings:
     @classmethod
     def of(cls, given: Mapping[str, Any], flags: Collection[str] = ()) -> "Settings":
         """Check and tidy keyword arguments, flags or the keys of a file. None is the default."""
+        accept_urls([value for name, value in given.items() if name != "credit"])
         for name in given.keys() - {*NAMES, *flags}:
             raise unknown("setting", name, {*NAMES, *flags})
         tidy = {name: _tidy(name, value) for name, value in given.items() if value is not None}
@@ -127,7 +137,7 @@ class Settings:
             for name, value in values.items()
             if value is not None and not (isinstance(value, tuple | list | dict) and not value)
         }
-        return tomli_w.dumps({"format_version": SETTINGS_VERSION, "command": command, **stated})
+        return _dump_toml({"format_version": SETTINGS_VERSION, "command": command, **stated})
 
 
 NAMES = tuple(item.name for item in fields(Settings) if item.name != "flags")
@@ -150,7 +160,51 @@ OWN_FLAGS = (*NAMES, *NO_SETTINGS, "json", "help")
 
 def amended(settings: str, changes: Mapping[str, Any]) -> str:
     """Settings in TOML, with some of them changed."""
-    return tomli_w.dumps(tomllib.loads(settings) | dict(changes))
+    return _dump_toml(tomllib.loads(settings) | dict(changes))
+
+
+def _map_texts(value: Any, convert: Callable[[str], str]) -> Any:
+    """Apply a function to each string in a setting, which may be a list or a table."""
+    if isinstance(value, str):
+        return convert(value)
+    if isinstance(value, list | tuple):
+        return [_map_texts(member, convert) for member in value]
+    if isinstance(value, Mapping) and not hasattr(value, "dims"):
+        return {key: _map_texts(member, convert) for key, member in value.items()}
+    return value
+
+
+def make_storable(text: str) -> str:
+    """Return a path, a URL or another setting as valid UTF-8, and with no credentials."""
+    return escape_stray_bytes(
+        hide_url_credentials(text) if is_address(text) else hide_credentials(text)
+    )
+
+
+def _dump_toml(settings: Mapping[str, Any]) -> str:
+    """Return settings as TOML. A link in `credit` is meant to be published, so it stays whole."""
+    storable = {
+        name: _map_texts(value, escape_stray_bytes if name == "credit" else make_storable)
+        for name, value in settings.items()
+    }
+    return tomli_w.dumps(storable)
+
+
+def accept_urls(value: Any) -> None:
+    """Note the credentials of the URLs in a setting, and refuse a URL whose own were removed."""
+
+    def accept(text: str) -> str:
+        if is_address(text):
+            if has_hidden_credentials(text):
+                raise InputError(
+                    f"{text} has *** in place of its credentials, because wavemap never stores a "
+                    "password or token. Give the full URL again on the command line, where it "
+                    "overrides --config."
+                )
+            remember_credentials(text)
+        return text
+
+    _map_texts(value, accept)
 
 
 def flag(name: str) -> str:
@@ -208,11 +262,6 @@ def is_file(value: PathLike) -> bool:
         return False
 
 
-def is_address(value: object) -> bool:
-    """Such as `https://…`. One letter is a drive of Windows."""
-    return isinstance(value, str) and bool(re.match(r"[a-zA-Z][a-zA-Z0-9+.-]+://", value))
-
-
 def _absolute(value: Any, folder: Path = Path()) -> Any:
     """Paths made absolute. Numbers and the names of built-in grids stay as they are."""
     if isinstance(value, list | tuple):
@@ -231,10 +280,10 @@ def read_config(text: str, origin: Path, others: Collection[str]) -> dict[str, A
 
     A key that is neither a setting nor among the `others` is a plugin's, and may be a path.
     """
-    try:
-        config = {key.replace("-", "_"): value for key, value in tomllib.loads(text).items()}
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{origin} is not valid TOML: {error}.") from error
+    config = {
+        key.replace("-", "_"): _map_texts(value, partial(restore_stray_bytes, folder=origin.parent))
+        for key, value in parse_settings(text, origin).items()
+    }
     version = config.pop("format_version", SETTINGS_VERSION)
     if version not in range(1, SETTINGS_VERSION + 1):
         raise InputError(

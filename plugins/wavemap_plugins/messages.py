@@ -21,5 +21,7 @@ def require(module: str, purpose: str, packages: str = "") -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        if "failed to map segment" in str(error) or "Too many open files" in str(error):
+            raise  # The library is installed, but memory or file handles ran out.
         fix = f"Run: pip install {packages or module}"
         raise InputError(f"{purpose} needs {module}, which is not installed. {fix}") from error

@@ -1,7 +1,6 @@
 """From what the user typed to opened Datasets, through the reader plugins."""
 
 import atexit
-import glob
 import os
 import shutil
 import tempfile
@@ -14,10 +13,14 @@ from typing import Any
 import xarray as xr
 
 from .._errors import InputError, NotDataError, Note, cause_of, listed
+from .._file_names import link_under_utf8_name
 from .._plugins.kinds import Reader
 from .._plugins.values import Reading
-from .._settings import is_address
+from .._read_errors import raise_if_system_fault
+from .._settings import accept_urls, is_address, make_storable
 from .._vocabulary import shipped
+from .folders import check_folder_nesting, expand_glob
+from .unrelated import is_documentation, is_parquet_marker
 
 Input = str | os.PathLike[str] | xr.Dataset | xr.DataArray
 
@@ -86,9 +89,18 @@ class Opener:
     paths: list[Path] = field(default_factory=list)
     result_paths: list[Path] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
+    documents: list[str] = field(default_factory=list)
+    """The names of READMEs and licences, which are not read."""
+    _visited_folders: set[Path] = field(default_factory=set)
+    """Those of the present input. A symbolic link may lead to one of them again."""
 
     def open(self, given: Input) -> Iterator[tuple[str, xr.Dataset]]:
         """Each Dataset in an input, with a name for messages."""
+        self._visited_folders.clear()
+        for origin, dataset in self._open_input(given):
+            yield make_storable(origin), dataset
+
+    def _open_input(self, given: Input) -> Iterator[tuple[str, xr.Dataset]]:
         if isinstance(given, xr.DataArray):
             given = given.to_dataset(name=given.name or "unnamed")
         if isinstance(given, xr.Dataset):
@@ -104,9 +116,9 @@ class Opener:
                 yield str(given), dataset.assign_attrs(credit=entry["credit"])
         elif is_address(given):
             yield from self._open_address(str(given))
-        elif (path := Path(given).expanduser()).exists():
+        elif os.path.exists(path := Path(given).expanduser()):  # noqa: PTH110
             yield from self._open_path(path, str(given))
-        elif matches := sorted(glob.glob(str(path), recursive=True)):  # noqa: PTH207
+        elif matches := expand_glob(path):
             members = [(Path(m), m) for m in matches if not m.lower().endswith(_SIDECARS)]
             yield from self._open_several(members, 0)
         else:
@@ -116,12 +128,18 @@ class Opener:
             )
 
     def notes(self) -> list[Note]:
-        text = f"Passed over, as they hold no data that wavemap knows: {listed(self.skipped)}."
-        return [Note(text, warning=True)] if self.skipped else []
+        notes = []
+        if self.skipped:
+            text = f"Passed over, as they hold no data that wavemap knows: {listed(self.skipped)}."
+            notes.append(Note(text, warning=True))
+        if self.documents:
+            notes.append(Note(f"Passed over, as they are documentation: {listed(self.documents)}."))
+        return notes
 
     def _open_address(self, address: str) -> Iterator[tuple[str, xr.Dataset]]:
+        accept_urls(address)
         for reader in self.readers:
-            with _blaming(address, reader):
+            with _blaming(make_storable(address), reader):
                 found = reader.open_address(address, self.reading) if reader.open_address else None
                 datasets = None if found is None else list(found)
             if datasets is not None:
@@ -133,23 +151,31 @@ class Opener:
         raise InputError(f"{address} is an address of a kind that no reader opens.")
 
     def _open_several(
-        self, members: Sequence[tuple[Path, str]], depth: int
+        self, members: Sequence[tuple[Path, str]], depth: int, folder_depth: int = 0
     ) -> Iterator[tuple[str, xr.Dataset]]:
         for path, origin in members:
+            if is_parquet_marker(path):
+                continue
+            if is_documentation(path):
+                self.documents.append(path.name)
+                continue
             try:
-                yield from self._open_path(path, origin, depth)
+                yield from self._open_path(path, origin, depth, folder_depth)
             except NotDataError:
                 if path.suffix.lower() in _DATA_SUFFIXES or len(members) == 1:
                     raise
                 self.skipped.append(path.name)
 
     def _open_path(
-        self, path: Path, origin: str, depth: int = 0
+        self, path: Path, origin: str, depth: int = 0, folder_depth: int = 0
     ) -> Iterator[tuple[str, xr.Dataset]]:
         head = _head(path, origin)
-        reader = next((reader for reader in self.readers if reader.matches(path, head)), None)
+        reader = self._find_reader(path, head, origin)
         if reader is None and path.is_dir():
-            yield from self._open_several(_members(path, origin), depth)
+            if path.resolve() not in self._visited_folders:
+                self._visited_folders.add(path.resolve())
+                check_folder_nesting(folder_depth, origin)
+                yield from self._open_several(_members(path, origin), depth, folder_depth + 1)
             return
         if reader is None:
             formats = listed(reader.name for reader in self.readers)
@@ -158,7 +184,8 @@ class Opener:
         if depth > _DEEPEST_ARCHIVE:
             raise InputError(f"{origin} is inside more than {_DEEPEST_ARCHIVE} archives.")
         with _blaming(origin, reader):
-            items = list(reader.open(path.resolve(), self.reading))
+            readable_path = link_under_utf8_name(path.resolve(), scratch_folder)
+            items = list(reader.open(readable_path, self.reading))
         self.used.add(reader.name)
         finished = bool(items) and all(
             isinstance(item, xr.Dataset) and is_result(item) for item in items
@@ -171,17 +198,26 @@ class Opener:
                 check_format_version(item, origin)
                 yield origin, item
 
+    def _find_reader(self, path: Path, head: bytes, origin: str) -> Reader | None:
+        try:
+            return next((reader for reader in self.readers if reader.matches(path, head)), None)
+        except (OSError, MemoryError) as error:
+            raise_if_system_fault(error, origin)
+            raise
+
 
 @contextmanager
 def _blaming(origin: str, reader: Reader) -> Iterator[None]:
     try:
         yield
-    except InputError as error:
-        raise type(error)(f"{origin}: {error}") from error
-    except (PermissionError, MemoryError) as error:
-        cause = getattr(error, "strerror", None) or "there is not enough memory"
-        raise InputError(f"{origin} cannot be read: {cause}.") from error
+    except RecursionError:
+        raise InputError(
+            f"{origin} has groups or lists that are nested too deeply for the {reader.name} reader."
+        ) from None
     except Exception as error:
+        raise_if_system_fault(error, origin)
+        if isinstance(error, InputError):
+            raise type(error)(f"{origin}: {error}") from error
         # Libraries raise all manner of things on a damaged file.
         raise InputError(
             f"{origin} is damaged or cut short: the {reader.name} reader says "
@@ -198,6 +234,7 @@ def _head(path: Path, origin: str) -> bytes:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
     except OSError as error:
+        raise_if_system_fault(error, origin)
         raise InputError(f"{origin} cannot be read: {error.strerror}.") from error
     if not head:
         raise NotDataError(f"{origin} is empty. Fetch or save it again.")
@@ -206,9 +243,14 @@ def _head(path: Path, origin: str) -> bytes:
 
 def _members(folder: Path, origin: str) -> list[tuple[Path, str]]:
     """What a folder holds, less hidden files, indexes and earlier results."""
+    try:
+        paths = sorted(folder.iterdir())
+    except OSError as error:
+        raise_if_system_fault(error, origin)
+        raise
     members = [
         path
-        for path in sorted(folder.iterdir())
+        for path in paths
         if not path.name.startswith((".", "__MACOSX", "~$"))
         and path.suffix not in (".idx", ".png", ".pdf", ".svg", ".html", ".toml", ".md")
         and not path.name.lower().endswith(_SIDECARS)

@@ -5,18 +5,24 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from .._errors import InputError, Note, cause_of, listed
+from .._read_errors import raise_if_system_fault
 from .._records.record import Record
+from .._settings import make_storable
 from .._vocabulary.quantities import PERIODS, PLACES, is_wind
 from .._vocabulary.spelling import same_name
 from .files import Input, Opener, is_result
 from .join import assemble, resampled
 from .recognise import Hints, Recognised, recognise
+from .stored_results import load_result
+from .unrelated import RelatedFiles
+from .valid_period import cut_to_valid_period
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +73,8 @@ class Source:
 
 def label_of(inputs: Sequence[Input]) -> str:
     names = [
-        str(given) if isinstance(given, str | os.PathLike) else "The Dataset" for given in inputs
+        make_storable(str(given)) if isinstance(given, str | os.PathLike) else "The Dataset"
+        for given in inputs
     ]
     return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
 
@@ -76,34 +83,35 @@ def open_source(inputs: Sequence[Input], opener: Opener, hints: Hints) -> Source
     if not inputs:
         raise InputError("No input was given. Name a file, a folder, a glob or a built-in grid.")
     label = label_of(inputs)
-    files, results = [], []
+    related, results = RelatedFiles(partial(_recognise, hints=hints)), []
     for given in inputs:
         for origin, dataset in opener.open(given):
             if is_result(dataset):
                 results.append(dataset)
             else:
-                files += _recognise(dataset, origin, hints)
+                related.add(dataset, origin)
+    files, passed_over = related.finish()
     if not any(file.found for file in files) and len(results) == 1:
-        return Source(
-            label,
-            opener.result_paths,
-            result=xr.decode_cf(results[0], decode_timedelta=False).load(),
-        )
+        return Source(label, opener.result_paths, result=load_result(results[0], label))
     if results and not files:
         raise InputError(f"{label} holds {len(results)} finished results and no data. Name one.")
     if not files:
         raise InputError(
             f"{label} holds no data of its own. " + " ".join(note.text for note in opener.notes())
         )
-    return _combine(label, files, opener, hints)
+    source = _combine(label, files, opener, hints)
+    return replace(source, notes=[*passed_over, *source.notes])
 
 
 def _recognise(dataset: xr.Dataset, origin: str, hints: Hints) -> list[Recognised]:
     try:
-        return recognise(dataset, origin, hints)
+        dataset, period_notes = cut_to_valid_period(dataset, origin)
+        files = recognise(dataset, origin, hints)
+        return [replace(file, notes=[*period_notes, *file.notes]) for file in files]
     except InputError:
         raise
     except (ValueError, TypeError, OSError, ArithmeticError, LookupError, RuntimeError) as error:
+        raise_if_system_fault(error, origin)
         raise InputError(
             f"{origin} has coordinates or attributes that cannot be read: {cause_of(error)}"
         ) from error

@@ -12,10 +12,14 @@ import numpy as np
 import xarray as xr
 
 from .._compiled import Array, light_kernel
-from .._errors import InputError, Note
+from .._errors import Note
+from .._read_errors import explain_failed_read
 from .times import matching
 
 Tile = tuple[slice, ...]
+
+FIRST_STORED_INDEX = "wavemap_first_stored_index"
+"""In the encoding of a variable that was cut: its first index in the file, by dimension."""
 
 _BATCH_VALUES = 2**22
 """Read at once outside a pass: 32 MB at most."""
@@ -219,6 +223,7 @@ class Piece:
             bounds = np.cumsum(self.variable.chunksizes[dim])
             return np.searchsorted(bounds, index, side="right")
         size = (self.variable.encoding.get("preferred_chunks") or {}).get(dim)
+        index = index + self.variable.encoding.get(FIRST_STORED_INDEX, {}).get(dim, 0)
         return index // size if isinstance(size, int | np.integer) else None
 
     def batches(self, times: Array) -> Iterator[Array | None]:
@@ -256,10 +261,8 @@ class Piece:
         part = self.variable[{dim: slice(i.min(), i.max() + 1) for dim, i in wanted.items()}]
         try:
             stored = np.asarray(part.compute(scheduler="synchronous") if part.chunks else part)
-        except InputError as error:
-            raise InputError(f"{self.origin} {error}") from error
         except Exception as error:
-            raise InputError(f"{self.origin} is damaged: {error}. Fetch it again.") from error
+            raise explain_failed_read(error, self.origin) from error
         for dim, index in wanted.items():
             if np.any(np.diff(index) != 1):
                 stored = stored.take(index - index.min(), axis=self.variable.dims.index(dim))
