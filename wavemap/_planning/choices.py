@@ -107,6 +107,8 @@ def cannot_run(registry: Registry, source: Source, ways: Sequence[Pipeline]) -> 
             fix = f"The likely ones: {listed(alike)}. Name one: --var {ours}='{alike[0]}'{kinds}."
         if others := [other.method.name for other in usable]:
             fix += f" Methods that can run, if --method asks for them: {listed(others)}."
+    if "hs" not in source.quantities and (spectra := source.likely.get("spectrum")):
+        fix += f" If {spectra[0]} is a wave spectrum, give --var spectrum='{spectra[0]}'."
     variables = f"Its variables: {listed(source.variables, 40) or 'none'}. {fix}"
     alternatives = describe_height_metrics(registry, source)
     return InputError("\n".join([cause, *source.problems, variables, *alternatives]))
@@ -161,11 +163,6 @@ def _reasons_for_best(registry: Registry, source: Source) -> Iterator[Note]:
     why = f"the best of those that the input supports ({listed(w.method.name for w in ways)})"
     why = why if ways[1:] else "the only one that the input supports"
     yield Routine(f"The method is {ways[0].method.name}, {why}.")
-    heights = source.likely.get("height", ())
-    if all_wind(ways[0].reader.inputs) and (heights or source.quantities & set(PERIODS)):
-        text = "The input has waves, but no height that wavemap knows, so its wind was used."
-        hint = f" If one of {listed(heights)} is Hs, give --var hs=NAME." if heights else ""
-        yield Note(text + hint, warning=True)
 
 
 def unmet(

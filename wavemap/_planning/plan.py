@@ -29,6 +29,7 @@ from .own_grid import announce, on_own_grid
 from .preparing import prepared, with_method_prepared
 from .request import Request
 from .survey import fields_given, needs_probing, node_count
+from .unused_variables import review_unused_variables, suggest_directions
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,15 +82,15 @@ def plan_pipeline(
     asked = [*pipeline.metrics, *(m for m in spare if _can_work(m, pipeline.context))]
     for metric in asked:
         what = metric.name if metric.name.startswith("--") else f"The metric {metric.name}"
-        causes = list(source.problems)
-        if "time" in metric.needs and pipeline.from_climate and not pipeline.fit:
-            causes.append(describe_climate(source))
+        causes = _explain_unmet(metric.needs, source, pipeline)
         unmet(metric.needs, has, what, pipeline.method, causes)
-    transform, reasons = choose_transform(request.registry, pipeline, has, source.problems)
+    causes = _explain_unmet(getattr(pipeline.transform, "needs", ()), source, pipeline)
+    transform, reasons = choose_transform(request.registry, pipeline, has, causes)
     pipeline = _staffed(replace(pipeline, transform=transform), asked, feed)
     feed = narrow_feed(feed, pipeline)
     notes = [
         *reasons,
+        *review_unused_variables(source, pipeline, request.settings),
         *(fitting or record).notes,
         *_constants_notes(request, source),
         *_assumed_periods(pipeline, gives, fitted=bool(fitting or source.fitted)),
@@ -101,6 +102,17 @@ def plan_pipeline(
         announce(pipeline, node_count(pipeline, feed) if feed.times is None else feed.times.size)
     feed = fitting.feed if fitting else feed
     return Plan(request, source, record, feed, pipeline, pipeline.method, notes, asked)
+
+
+def _explain_unmet(needs: Sequence[str], source: Source, pipeline: Pipeline) -> list[str]:
+    """Return what is known about the input that may explain why these needs are not met."""
+    unmet_needs = set(needs) - pipeline.context.has
+    causes = list(source.problems)
+    if "direction" in unmet_needs:
+        causes += suggest_directions(source)
+    if "time" in unmet_needs and pipeline.from_climate and not pipeline.fit:
+        causes.append(describe_climate(source))
+    return causes
 
 
 def plan_fit(
@@ -126,6 +138,7 @@ def plan_fit(
     feed = narrow_feed(feed, fit)
     notes = [
         *record.notes,
+        *review_unused_variables(source, pipeline, request.settings),
         *_assumed_periods(fit, gives, fitted=False),
         *_checked([metric], fit.watched(request.seen)),
         *fit.surface.notes(feed.record, feed.conversions, feed.times),

@@ -95,6 +95,8 @@ def no_common_area(first: str, grid: Grid, other: str, other_grid: Grid) -> Inpu
 
 
 def _finished(settings: Settings, result: xr.Dataset, label: str) -> Case:
+    if "power_mean" not in result:
+        raise InputError(f"{label} has no wave power to compare, as it was made from Hs alone.")
     if "case" in result.dims:
         raise InputError(f"{label} is a comparison already. Give the data, or a resource.nc.")
     grid, result = Grid.of_result(result), reopened(settings, result, label)
