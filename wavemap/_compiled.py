@@ -2,12 +2,18 @@
 
 import contextlib
 import functools
+import logging
+import pickle
 import sys
+import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ._shortages import find_shortage
 
 Array = NDArray[Any]
 
@@ -34,6 +40,51 @@ def _load(cache: Any, signature: Any, context: Any) -> Any:
     return None
 
 
+# What Numba raises if its cache has no room, or if a file in it has been cut short.
+_CACHE_ERRORS = (OSError, EOFError, pickle.UnpicklingError)
+
+
+def _comes_from_cache(error: Exception) -> bool:
+    """Say whether Numba raised an error. A kernel's own error has no Python frame below ours."""
+    return bool(_DISK_CACHE.dispatchers and error.__traceback__ and error.__traceback__.tb_next)
+
+
+class _DiskCache:
+    """Numba's cache of machine code, which this process stops using once it fails."""
+
+    def __init__(self) -> None:
+        self.is_usable = True
+        self.dispatchers: list[Any] = []
+        self._lock = threading.Lock()
+
+    def abandon(self, error: Exception) -> None:
+        """Stop using the cache, and delete the files of every kernel that has used it.
+
+        Numba writes a kernel's index before its machine code. If only the index was written, it
+        may point to the code of an older version of the kernel, which a later run would execute.
+        """
+        with self._lock:
+            if self.is_usable:
+                folder = self.dispatchers[-1].stats.cache_path
+                cause = find_shortage(error) or f"a file cannot be used ({error})"
+                logging.getLogger("wavemap").warning(
+                    f"Compiled code cannot be kept in {folder}: "
+                    f"{cause}. It is compiled again, which takes longer. NUMBA_CACHE_DIR can name "
+                    "another folder."
+                )
+            self.is_usable = False
+            for dispatcher in list(self.dispatchers):
+                function = dispatcher.py_func
+                module = Path(function.__code__.co_filename).stem
+                pattern = f"{module}.{function.__qualname__}-*.nb[ic]"
+                for path in Path(dispatcher.stats.cache_path).glob(pattern):
+                    with contextlib.suppress(OSError):
+                        path.unlink()
+
+
+_DISK_CACHE = _DiskCache()
+
+
 class _Kernel:
     def __init__(self, function: Callable[..., Any]) -> None:
         functools.update_wrapper(self, function)
@@ -47,18 +98,33 @@ class _Kernel:
         found = getattr(module, self._function.__qualname__, None)
         return found is self and self._function.__module__ != "__main__"
 
-    @functools.cached_property
-    def _compiled(self) -> Any:
+    def _make_dispatcher(self, cache: bool) -> Any:
         import numba
 
-        compile_ = functools.partial(numba.njit, self._function, nogil=True, error_model="numpy")
+        return numba.njit(self._function, nogil=True, error_model="numpy", cache=cache)
+
+    @functools.cached_property
+    def _without_cache(self) -> Any:
+        return self._make_dispatcher(cache=False)
+
+    @functools.cached_property
+    def _with_cache(self) -> Any:
+        import numba
+
+        if not self._is_importable:
+            return self._without_cache
         try:
-            compiled = compile_(cache=self._is_importable)
+            compiled = self._make_dispatcher(cache=True)
         except RuntimeError:  # Numba found no folder that it can write to.
-            return compile_()
-        if self._is_importable and tuple(numba.version_info.short) <= _NEWEST_TRIED:
+            return self._without_cache
+        if tuple(numba.version_info.short) <= _NEWEST_TRIED:
             compiled._cache.load_overload = functools.partial(_load, compiled._cache)
+        _DISK_CACHE.dispatchers.append(compiled)
         return compiled
+
+    @property
+    def _compiled(self) -> Any:
+        return self._with_cache if _DISK_CACHE.is_usable else self._without_cache
 
     @property
     def _numba_type_(self) -> Any:
@@ -71,6 +137,13 @@ class _Kernel:
             if self.patience > 0:
                 with np.errstate(all="ignore"):
                     return self._function(*args, **kwargs)
+        try:
+            return self._compiled(*args, **kwargs)
+        except _CACHE_ERRORS as error:
+            if not _comes_from_cache(error):
+                raise
+            _DISK_CACHE.abandon(error)
+        # Numba uses its cache before the function starts, so no argument has been changed yet.
         return self._compiled(*args, **kwargs)
 
     def __reduce__(self) -> str | tuple[Any, ...]:

@@ -65,8 +65,9 @@ def fetched(key: str, compute: Callable[[], Array]) -> Array:
         _make_room(path.parent)
     except OSError as error:
         _tell_once(
-            f"Solutions cannot be kept in {path.parent}: {error.strerror or error}. Set "
-            "WAVEMAP_CACHE."
+            f"Solutions cannot be kept in {path.parent}: {error.strerror or error}. The result "
+            "is not affected, but the next run will solve again. WAVEMAP_CACHE can name another "
+            "folder."
         )
     return found
 
@@ -81,7 +82,10 @@ def _write(path: Path, key: str, values: Array) -> None:
     handle, name = tempfile.mkstemp(".part", dir=path.parent)
     try:
         with os.fdopen(handle, "wb") as file:
-            np.save(file, values)
+            # np.save would report a full disk only as a count of the bytes that it wrote.
+            header = np.lib.format.header_data_from_array_1_0(values) | {"fortran_order": False}
+            np.lib.format.write_array_header_1_0(file, header)
+            file.write(np.ascontiguousarray(values).view(np.uint8).data)
             file.write(_seal(key, values))
         Path(name).replace(path)
     finally:
