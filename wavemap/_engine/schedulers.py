@@ -12,14 +12,13 @@ from typing import Any, Protocol
 
 from .._errors import InputError, PluginError, listed, require
 from .._version import __version__
+from .cluster_watch import wait_for_first_worker, watch_workers
 from .progress import Monitor
 
 Graph = dict[Any, Any]
 
 _CONNECT_SECONDS = 3
 """A scheduler that is up answers at once, so a wrong address is refused quickly."""
-_WORKER_SECONDS = 15
-"""Long enough for a worker that has just been started to import Dask and join."""
 
 
 class Scheduler(Protocol):
@@ -88,12 +87,7 @@ class Cluster:
 
     @property
     def threads(self) -> int:
-        try:
-            self.client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError as error:
-            raise InputError(
-                "The Dask scheduler has no workers. Start one: dask worker ADDRESS."
-            ) from error
+        wait_for_first_worker(self.client)
         return max(sum(self.client.nthreads().values()), 1)
 
     def _check_workers(self, job: object) -> None:
@@ -117,6 +111,7 @@ class Cluster:
             payload = cloudpickle.dumps(job)
         except Exception as error:
             raise PluginError(f"A plugin cannot be sent to the workers: {error}") from error
+        wait_for_first_worker(self.client)
         replies = self.client.run(faults, payload, [str(path) for path in self.paths], __version__)
         if failed := [f"worker {address} {fault}" for address, fault in replies.items() if fault]:
             raise InputError(
@@ -134,12 +129,14 @@ class Cluster:
         done = {("done", *key): (_nothing, key) for key in steps}
         futures = self.client.get(graph | done, [*keys, *done], sync=False)
         try:
-            for future in as_completed(futures, loop=self.client.loop):
-                future.result()
-                monitor.advance(steps.get(future.key[1:], 0))
-            return list(self.client.gather(futures[: len(keys)]))
+            with watch_workers(self.client, futures):
+                for future in as_completed(futures, loop=self.client.loop):
+                    future.result()
+                    monitor.advance(steps.get(future.key[1:], 0))
+                return list(self.client.gather(futures[: len(keys)]))
         finally:
-            self.client.cancel(futures)
+            with suppress(OSError):  # The scheduler may have gone.
+                self.client.cancel(futures)
 
 
 def _nothing(_: object) -> None:
