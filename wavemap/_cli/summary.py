@@ -13,12 +13,13 @@ from .._flags import with_flags_named
 from .._geography.grid import MOST_SITES, Grid
 from .._roles import by_role
 from .._studies.answer import answer
+from .._studies.ranking import headline_table
 from .._tables import TOTAL
 from .._wording import number, table_text, units_of
 from .terminal import aligned, print_json, section, warn
 
 _SHOWN_TABLES = {"sites": "Sites", "skill": "Skill", "ranking": "Ranked", TOTAL: "Total"}
-_FIRST_TO_OPEN = ("overview", "power_ratio", "power_mean", "scatter_energy")
+_FIRST_TO_OPEN = ("overview", "power_ratio", "power_mean", "scatter_energy", "hs_mean")
 
 
 def site_table(result: xr.Dataset) -> pd.DataFrame:
@@ -140,6 +141,8 @@ def show(
     grid, sentences = Grid.of_result(result), list(answer(result))
     if "power_mean" in result and grid.kind == "sites" and (grid.size > 1 or verbose or as_json):
         tables = {"sites": site_table(result), **tables}
+    elif attributes.get("wavemap_kind") == "resource" and grid.kind == "sites" and grid.size > 1:
+        tables = {"sites": headline_table(result), **tables}  # The result has no wave power.
     tables = {name: tables[name] for name in _SHOWN_TABLES if name in tables}
     lists["warnings"] += [note.text for note in about_files]
     if as_json:

@@ -20,6 +20,7 @@ from matplotlib.ticker import MaxNLocator
 from .._compiled import Array
 from .._geography.coast import Box
 from .._geography.grid import Grid
+from .._text import remove_controls
 from .._wording import number
 from . import inlets, land, style
 from .projections import bounds_of
@@ -283,7 +284,7 @@ class Canvas:
                 ax, x[at], y[at], c="none", ec=_HATCH_COLOUR, lw=0, hatch=2 * HATCH, **shared
             )
         for site in placed if placed.size <= _MOST_LABELS else ():
-            text = f"{self.grid.label(site)}\n{number(values[site])}"
+            text = f"{remove_controls(self.grid.label(site))}\n{number(values[site])}"
             ax.annotate(
                 text,
                 xy[site],
@@ -293,6 +294,7 @@ class Canvas:
                 size=7.5,
                 zorder=5,
                 path_effects=_HALO,
+                parse_math=False,  # Dollar signs in a name are not mathematics.
             )
 
     def spread(self, across: int, wanted: Array) -> Array:

@@ -54,9 +54,11 @@ def draw_on(
     canvas.base(ax)
     if own:
         canvas.graticule(ax, ["left", "bottom"])
-        ax.set_title(title_of(layer))
+        ax.set_title(title_of(layer), parse_math=False)
         if doubts := style.doubts_of(result, figure.get_figwidth()):
-            figure.supxlabel("\n".join(doubts), x=0.02, ha="left", size=6.5, color=style.DOUBT)
+            figure.supxlabel(
+                "\n".join(doubts), x=0.02, ha="left", size=6.5, color=style.DOUBT, parse_math=False
+            )
             figure.subplots_adjust(bottom=0.1 + 0.12 * len(doubts) / figure.get_figheight())
     if colour_bar:
         add_colour_bar(ax.figure, layer, scale, ax=ax)

@@ -49,7 +49,11 @@ class Look:
         self, layer: xr.DataArray
     ) -> tuple[str | None, tuple[float | None, float | None]]:
         """The colour map and the limits that the user wants for this layer."""
-        if layer.name in (self.layers or ("power_mean",)):
+        # The mean Hs is a headline only in a result that has no wave power.
+        is_main = layer.name == "power_mean" or (
+            layer.name == "hs_mean" and role_of(layer) == "headline"
+        )
+        if layer.name in self.layers or (is_main and not self.layers):
             return self.cmap, self.limits
         has_own_colours = layer.name == "power_ratio" or is_angle(layer)
         return None if has_own_colours else self.cmap, (None, None)

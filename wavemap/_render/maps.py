@@ -21,6 +21,7 @@ from .._geography.grid import Grid
 from .._geography.shore import own_land
 from .._roles import is_angle
 from .._tables import TOTAL, lines_of, tables_of
+from .._text import remove_controls
 from .._wording import number, step_dim, step_titles, title_of, units_of
 from . import marks, style
 from .canvas import HATCH, Canvas
@@ -36,9 +37,8 @@ _NARROWEST, _LEGEND_ROW = 4.2, 0.17
 
 def add_colour_bar(figure: Any, layer: xr.DataArray, scale: style.Scale, **where: Any) -> None:
     label = units_of(layer) or ("COV" if layer.name == "power_cov" else "")
-    bar = figure.colorbar(
-        ScalarMappable(scale.norm, scale.cmap), label=label, extend=scale.extend, **where
-    )
+    bar = figure.colorbar(ScalarMappable(scale.norm, scale.cmap), extend=scale.extend, **where)
+    bar.set_label(label, parse_math=False)  # Units may hold dollar signs.
     bar.outline.set_linewidth(0.4)
     if layer.name == "power_ratio":
         ticks = [tick for tick in style.ratio_ticks(scale.norm) if 0 <= scale.norm(tick) <= 1]
@@ -220,7 +220,7 @@ def _bars(result: xr.Dataset, layer: xr.DataArray, grid: Grid) -> Figure:
     """For a few sites that have no map, or that have a value for each month, year or case."""
     figure = style.chart_figure(title_of(layer), result, size=(7.2, 4.2))
     ax, dim = figure.subplots(), step_dim(layer)
-    labels = [grid.label(site) for site in range(grid.size)]
+    labels = [remove_controls(grid.label(site)) for site in range(grid.size)]
     steps = step_titles(layer, dim) if dim else [""]
     table = layer.values.reshape(len(steps), grid.size).T
     groups, series, table = (
@@ -261,5 +261,6 @@ def drawings(result: xr.Dataset, look: Look) -> Iterator[tuple[str, Callable[[],
             yield name, partial(_bars, result, layer, grid)
         else:
             yield name, partial(sheet.map, layer)
-    if placed and not look.layers and "case" not in result.dims and OVERVIEW not in result:
+    has_overview = "power_mean" in result and "case" not in result.dims and OVERVIEW not in result
+    if placed and not look.layers and has_overview:
         yield OVERVIEW, sheet.overview

@@ -16,6 +16,7 @@ from .._errors import InputError
 from .._plugins.values import Chart
 from .._roles import is_angle
 from .._tables import ERRORS
+from .._text import remove_controls
 from .._wording import title_of, units_of
 
 LAND, COAST, NO_DATA, FAINT = "#d8d0c0", "#4d4a45", "#ffffff", "#5c5c5c"
@@ -70,7 +71,7 @@ def subtitle_of(result: xr.Dataset) -> str:
     stages = [
         f"the {key}{'s' * (',' in attributes[key])} {attributes[key]}"
         for key in ("method", "transform")
-        if key in attributes
+        if attributes.get(key, "none") != "none"
     ]
     corrected = "corrected to a buoy" if ERRORS in attributes else ""
     text = ", ".join(filter(None, [period, f"by {' and '.join(stages)}" * bool(stages), corrected]))
@@ -128,7 +129,7 @@ def ratio_ticks(norm: Normalize) -> Array:
 
 def doubts_of(result: xr.Dataset | xr.DataArray, inches: float) -> list[str]:
     """The result's warnings as lines of small print, since a picture travels alone."""
-    warnings = result.attrs.get("warnings", "").splitlines()
+    warnings = remove_controls(result.attrs.get("warnings", "")).splitlines()
     wrap = textwrap.TextWrapper(int(inches * 19), initial_indent="! ", subsequent_indent="  ").wrap
     lines = [line for warning in warnings[:_MOST_DOUBTS] for line in wrap(warning)]
     rest = len(warnings) - _MOST_DOUBTS
@@ -137,7 +138,7 @@ def doubts_of(result: xr.Dataset | xr.DataArray, inches: float) -> list[str]:
 
 def _credit(result: xr.Dataset, inches: float) -> list[str]:
     text = ". ".join(filter(None, [result.attrs.get("credit"), "Made with wavemap."]))
-    return textwrap.wrap(text, int(inches * 19))
+    return textwrap.wrap(remove_controls(text), int(inches * 19))
 
 
 def credit_height(result: xr.Dataset, inches: float) -> float:
@@ -163,7 +164,7 @@ def framed(
     figure, left, down = Figure((width, height), DPI), 0.15 / width, 0.09
     for n, (line, step, font) in enumerate(rows):
         down += step + 0.05 * (n in (len(titles), len(titles) + len(subtitles)))
-        figure.text(left, 1 - down / height, line, **font)
+        figure.text(left, 1 - down / height, remove_controls(line), **font)
     figure.text(left, 0.08 / height, "\n".join(_credit(result, width)), size=6.5, color=FAINT)
     return figure
 

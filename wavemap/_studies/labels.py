@@ -10,7 +10,8 @@ import xarray as xr
 
 from .. import physics
 from .._contours import ATTRIBUTE, to_json
-from .._errors import ROUTINE, Note, WavemapWarning, note_attributes, routine_among
+from .._errors import ROUTINE, Note, WavemapWarning, make_printable, note_attributes, routine_among
+from .._file_names import escape_stray_bytes
 from .._opening.files import FORMAT_VERSION, Input
 from .._planning.passes import Outcome
 from .._planning.plan import Plan
@@ -20,6 +21,7 @@ from .._plugins.watching import CONSTANTS
 from .._records.times import to_text
 from .._settings import Settings
 from .._tables import as_text
+from .._text import remove_controls
 from .._version import __version__
 from .results import to_dataset
 from .unused import without_unused
@@ -32,6 +34,8 @@ def label(
     plan = replace(outcome.plan, notes=[*reasons, *outcome.plan.notes])
     result, notes = to_dataset(replace(outcome, plan=plan))
     stated = attributes("resource", plan.request, [plan], notes, command, inputs=inputs)
+    if plan.pipeline.heights_only:
+        stated["title"] = "Wave height statistics"
     return result.assign_attrs(stated)
 
 
@@ -105,11 +109,16 @@ def attributes(
         stated[ROUTINE] = np.array(routine, np.int32)
     if kind == "resource" and plans[0].record.depth_contours and not plans[0].pipeline.own_grid:
         stated[ATTRIBUTE] = to_json(plans[0].record.depth_contours)
+    for key, value in stated.items():
+        if key in ("inputs", "plugin_versions"):
+            stated[key] = make_printable(value)
+        elif isinstance(value, str) and key != "settings":  # A credit may hold a harmless link.
+            stated[key] = escape_stray_bytes(value)
     return {key: value for key, value in stated.items() if not isinstance(value, str) or value}
 
 
 def warn_of(result: xr.Dataset) -> xr.Dataset:
     """Pass a result's warnings on to the caller of a public function."""
     for line in result.attrs.get("warnings", "").splitlines():
-        warnings.warn(line, WavemapWarning, stacklevel=3)
+        warnings.warn(remove_controls(line), WavemapWarning, stacklevel=3)
     return result
