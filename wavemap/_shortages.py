@@ -21,6 +21,11 @@ _PHRASES = {
     "out of memory": errno.ENOMEM,  # GDAL, FreeType and Pillow
     "out-of-memory": errno.ENOMEM,  # GDAL's files in memory
     "bad_alloc": errno.ENOMEM,  # C++
+    "unable to allocate": errno.ENOMEM,
+    "failed to allocate": errno.ENOMEM,
+    "can't allocate": errno.ENOMEM,
+    "can't start new thread": errno.ENOMEM,  # Python has no room for the thread's stack.
+    "failed to map segment": errno.ENOMEM,  # A library cannot be loaded.
 }
 
 

@@ -172,7 +172,7 @@ def test_the_result_says_how_it_was_made(cli):
     [
         ("absent.nc", "absent.nc: no such file"),
         ("utsira --method hs-sn", "Did you mean hs-sm?"),
-        ("utsira --method pm-wind", "no wind speed, which pm-wind needs"),
+        ("utsira --method pm-wind", "pm-wind needs a time series of wind"),
         ("utsira --method hs-sm --method hs-sm-joint", "wavemap compare"),
         ("utsira --depth -5", "positive down"),
         ("utsira --rho 1", "--rho must be from"),

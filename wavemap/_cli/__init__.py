@@ -1,74 +1,64 @@
 """The command line. It imports nothing heavy until a command runs."""
 
 import gc
-import logging
 import os
 import signal
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NoReturn
 
 import click
 
-from .._errors import InputError, PluginError
+from .._credentials import hide_credentials_in_traceback
+from .._errors import InputError
 from .._output import sharing
-from . import startup
+from .._output.interrupts import STOP_SIGNALS, track_written_files
+from . import startup, terminal
 from .commands import cli
+from .failures import describe_error, describe_written
 
 
-def _fail(message: str, code: int) -> int:
-    click.echo(f"Error: {message}", err=True)
-    return code
-
-
-class _Notices(logging.Handler):
-    """What a run says before long work."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        click.echo(record.getMessage(), err=True)
-
-
-_NOTICES = _Notices(logging.INFO)
-
-
-def run(arguments: Sequence[str] | None = None) -> int:
-    """The exit code: 0, 2 for bad input or usage, and 1 for anything else."""
-    log = logging.getLogger("wavemap")
-    log.addHandler(_NOTICES)
-    log.setLevel(logging.INFO)
-    log.propagate = False
+def _run_command(arguments: Sequence[str] | None, written: Sequence[Path]) -> int:
+    """Run a command and report any failure. `written` gains the files that the command writes."""
     try:
         # Windows has no shell to tell a quoted glob from a bare one, so wavemap expands its own.
         code = cli.main(arguments, "wavemap", standalone_mode=False, windows_expand_args=False)
         return int(code or 0)
     except click.ClickException as error:
-        error.show()
+        terminal.print_usage_error(error)
         return error.exit_code
     except (click.Abort, KeyboardInterrupt):
-        return _fail("Interrupted. Nothing was written.", 1)
+        terminal.print_message(f"Error: Interrupted. {describe_written(written)}")
+        return 1
     except Exception as error:
         if os.environ.get("WAVEMAP_DEBUG"):
+            hide_credentials_in_traceback(error)
             raise
-        if isinstance(error, InputError):
-            return _fail(str(error), 2)
-        cause = (
-            str(error)
-            if isinstance(error, PluginError | OSError)
-            else f"{type(error).__name__}: {error}"
-        )
-        return _fail(f"{cause}\nSet WAVEMAP_DEBUG=1 to see where.", 1)
-    finally:
-        log.removeHandler(_NOTICES)
-        log.setLevel(logging.NOTSET)
-        log.propagate = True
+        terminal.print_message(f"Error: {describe_error(error)}")
+        if written:
+            terminal.print_message(describe_written(written))
+        return 2 if isinstance(error, InputError) else 1
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return 0, or 2 for bad input or usage, or 1 for any other failure."""
+    with terminal.show_notices(), track_written_files() as written:
+        return _run_command(arguments, written)
 
 
 def main() -> NoReturn:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that it, too, tidies up.
+    # Every request to stop tidies up as Ctrl-C does, unless it is being ignored, as under nohup.
+    signals = [number for number in STOP_SIGNALS if signal.getsignal(number) != signal.SIG_IGN]
+    for number in signals:
+        signal.signal(number, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    terminal.clean_library_output()
     startup.collect_seldom()
     sharing.allow_forks()
     code = run()
+    for number in signals:  # Nothing is left to undo, so a late signal needs no traceback.
+        signal.signal(number, signal.SIG_DFL)
     gc.freeze()
     sys.exit(code)

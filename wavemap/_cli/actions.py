@@ -10,8 +10,8 @@ import xarray as xr
 
 from .._geography.grid import Grid, position_text
 from .._output.exports import write_netcdf
-from .._output.publish import Destination, Report, publish
-from .._output.staging import refuse_overwriting, refuse_unwritable, staged
+from .._output.publish import Destination, Report, ResultVersions, identify_results, publish
+from .._output.staging import recover_folder, refuse_overwriting, refuse_unwritable, stage_files
 from .._planning.request import Request
 from .._plugins.registry import Registry
 from .._settings import flag
@@ -30,13 +30,21 @@ def _approval(arguments: Arguments, request: Request, result_name: str = "resour
     return partial(arguments.destination().check_against, result_name, request.paths)
 
 
-def _finish(report: Report, arguments: Arguments, inputs: Sequence[Path]) -> None:
+def _prepare_folder(arguments: Arguments) -> ResultVersions:
+    """Repair the output folder before any input is read, because an input may be in it."""
+    recover_folder(arguments.output)
+    return identify_results(arguments.output)
+
+
+def _finish(
+    report: Report, arguments: Arguments, inputs: Sequence[Path], at_start: ResultVersions
+) -> None:
     if carried := tables_of(report.result):
         from .._render.table_charts import table_charts
 
         charts = [*report.charts, *table_charts(carried)]
         report = replace(report, tables={**report.tables, **carried}, charts=charts)
-    written, leftovers = publish(report, arguments.destination(), inputs)
+    written, leftovers = publish(report, arguments.destination(), inputs, at_start)
     unused = arguments.unused(report.result, bool(report.place)).items()
     notes = [*(no_effect(flag(name), reason) for name, reason in unused), *leftovers]
     as_json, verbose = (bool(arguments.values.get(name)) for name in ("as_json", "verbose"))
@@ -57,6 +65,7 @@ def _comparison_report(result: xr.Dataset, destination: Destination, places: Any
 
 def map_(given: Given, registry: Registry) -> None:
     arguments = Arguments.of(given)
+    at_start = _prepare_folder(arguments)
     request, ranking = arguments.request(registry), arguments.ranking()
     result = assess(request, arguments.inputs, _approval(arguments, request))
     result = arguments.recorded_in(result)
@@ -64,7 +73,7 @@ def map_(given: Given, registry: Registry) -> None:
         report = _comparison_report(result, arguments.destination(), dict)
     else:
         report = Report(result, {"ranking": rank(result, ranking)} if ranking else {})
-    _finish(report, arguments, request.paths)
+    _finish(report, arguments, request.paths, at_start)
 
 
 def fit(given: Given, registry: Registry) -> None:
@@ -73,21 +82,25 @@ def fit(given: Given, registry: Registry) -> None:
     arguments = Arguments.of(given)
     target, request = arguments.output, arguments.request(registry)
     refuse_unwritable(target.parent)
+    recover_folder(target.parent)
     climate = fit(request, arguments.inputs, lambda _: refuse_overwriting(target, request.paths))
-    with staged(target.parent, request.paths) as staging:
-        write_netcdf(climate, staging.path(target.name))
-    summary.show(climate, {}, staging.written, given["as_json"], verbose=True)
+    with stage_files(target.parent, request.paths) as staging:
+        staging.write(target.name, partial(write_netcdf, climate))
+        with staging.lock():
+            staging.swap_in()
+    summary.show(climate, {}, staging.targets, given["as_json"], verbose=True)
 
 
 def compare(given: Given, registry: Registry) -> None:
     from .._studies.compare.comparison import compare, site_samples
 
     arguments = Arguments.of(given)
+    at_start = _prepare_folder(arguments)
     request, datasets = arguments.request(registry), [arguments.inputs, *arguments.against]
     comparison = compare(request, datasets, _approval(arguments, request, "comparison.nc"))
     result = arguments.recorded_in(comparison.dataset)
     report = _comparison_report(result, arguments.destination(), lambda: site_samples(comparison))
-    _finish(report, arguments, request.paths)
+    _finish(report, arguments, request.paths, at_start)
 
 
 def site(given: Given, registry: Registry) -> None:
@@ -95,6 +108,7 @@ def site(given: Given, registry: Registry) -> None:
     from .._studies.site import site
 
     arguments = Arguments.of(given)
+    at_start = _prepare_folder(arguments)
     request = arguments.request(registry)
     found = site(request, arguments.inputs, _approval(arguments, request))
     charts = [*site_charts.sea_state_charts(found.samples), *found.charts]
@@ -107,6 +121,7 @@ def site(given: Given, registry: Registry) -> None:
         Report(arguments.recorded_in(found.result, is_site=True), tables, charts, place),
         arguments,
         request.paths,
+        at_start,
     )
 
 

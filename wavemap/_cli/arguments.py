@@ -25,27 +25,13 @@ from .._settings import (
     number_in,
     read_config,
 )
+from .._settings_file import read_settings_text
 from .._studies.ranking import Ranking
-
-
-def _config_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            is_netcdf = file.read(4) == b"\x89HDF"
-        if not is_netcdf:
-            return path.read_text("utf-8-sig")
-        import netCDF4
-
-        with netCDF4.Dataset("settings.nc", memory=path.read_bytes()) as result:
-            return str(result.getncattr("settings"))
-    except (OSError, UnicodeError, AttributeError) as error:
-        cause = getattr(error, "strerror", "it holds no settings")
-        raise InputError(f"--config {path} cannot be read: {cause}.") from error
 
 
 def _with_config(given: Mapping[str, Any]) -> dict[str, Any]:
     path = Path(given["config"]) if given.get("config") else None
-    values = read_config(_config_text(path), path, NO_SETTINGS) if path else {}
+    values = read_config(read_settings_text(path), path, NO_SETTINGS) if path else {}
     for name in {name.replace("-", "_") for name in given.get("set") or ()}.difference(OWN_FLAGS):
         values.pop(name, None)  # The file has it as a plugin's flag, which would win over --set.
     for name, value in given.items():

@@ -1,15 +1,27 @@
 """`wavemap plugins new`: a plugin package that installs and passes its own tests."""
 
+import os
 import re
+from collections.abc import Mapping
+from functools import partial
 from importlib import resources
 from pathlib import Path
 from string import Template
 
 from .._errors import InputError
+from .._output.files import write_text
+from .._output.staging import recover_folder, stage_files
 from .._plugins.hooks import API_VERSION
 from .._plugins.kinds import Method
 from .._plugins.registry import load_registry
 from .terminal import section
+
+
+def _fill_templates(files: Mapping[str, str], values: Mapping[str, object], folder: Path) -> None:
+    for template, target in files.items():
+        text = (resources.files(__package__) / "template" / f"{template}.in").read_text("utf-8")
+        (folder / target).parent.mkdir(parents=True, exist_ok=True)
+        write_text(Template(text).substitute(values), folder / target)
 
 
 def write_package(name: str) -> None:
@@ -24,6 +36,8 @@ def write_package(name: str) -> None:
     ):
         raise InputError(f"The name {method} is taken by wavemap or a plugin. Choose another.")
     folder = Path(name)
+    if not os.access(folder.parent, os.W_OK):
+        raise InputError("The current folder cannot be written to. Run this in another folder.")
     if folder.exists():
         raise InputError(f"{folder} exists already. Choose another name, or remove it.")
     values = {
@@ -38,10 +52,11 @@ def write_package(name: str) -> None:
         "module.py": f"{module}/__init__.py",
         "test.py": f"tests/test_{module}.py",
     }
-    for template, target in files.items():
-        text = (resources.files(__package__) / "template" / f"{template}.in").read_text("utf-8")
-        (folder / target).parent.mkdir(parents=True, exist_ok=True)
-        (folder / target).write_text(Template(text).substitute(values), encoding="utf-8")
+    recover_folder(folder.parent)
+    with stage_files(folder.parent) as staging:
+        staging.write(name, partial(_fill_templates, files, values))
+        with staging.lock():
+            staging.swap_in()
     section("Wrote", [str(folder / target) for target in files.values()])
     section(
         "Next",

@@ -1,4 +1,4 @@
-"""A result as NetCDF, CSV and GeoTIFF."""
+"""Write a result as NetCDF, CSV and GeoTIFF. Each file is read back and checked."""
 
 from pathlib import Path
 from typing import Any
@@ -9,15 +9,18 @@ import xarray as xr
 
 from .._errors import InputError, require
 from .._geography.grid import Grid
+from .._shortages import find_shortage
+from .files import VerificationError, flush_to_disk, probe_disk_space, write_bytes, write_text
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _COMPRESSED = range(1000, 2_000_000)
 """Sizes of variable that are worth compressing, and quick to, if they are most of the file."""
 
+# HDF5 needs about this much memory besides the data, mostly for its cache of chunks.
+_HDF5_WORKING_BYTES = 64 * 2**20
 
-def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
-    import netCDF4
 
+def _choose_encoding(dataset: xr.Dataset) -> dict[Any, dict[str, Any]]:
     encoding: dict[Any, dict[str, Any]] = {}
     small = sum(each.nbytes for each in dataset.variables.values() if each.size in _COMPRESSED)
     would_shrink = 2 * small > dataset.nbytes
@@ -30,6 +33,13 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
             encoding[name] = {"zlib": True, "complevel": 1}
             if "state" in variable.dims:
                 encoding[name] |= {"complevel": 4, "shuffle": False}
+    return encoding
+
+
+def _store_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    import netCDF4
+
+    encoding = _choose_encoding(dataset)
     is_in_memory = False
     try:
         file = netCDF4.Dataset(path, "w")
@@ -45,6 +55,48 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
         stored = file.close()
     if is_in_memory:
         path.write_bytes(stored)
+
+
+def _verify_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    """Read every variable back, and compare its numbers with those of the dataset."""
+    import netCDF4
+
+    try:
+        file = netCDF4.Dataset(path)
+    except (OSError, UnicodeError):
+        if str(path).isascii():
+            raise
+        file = netCDF4.Dataset("result.nc", memory=path.read_bytes())
+    with file:
+        file.set_auto_maskandscale(False)
+        file.set_auto_chartostring(False)
+        if dataset.attrs.keys() - file.ncattrs() or dataset.variables.keys() - file.variables:
+            raise VerificationError("a part of it is missing when it is read back")
+        for name, variable in dataset.variables.items():
+            stored = file.variables[str(name)]
+            stored.set_var_chunk_cache(size=0)  # Each chunk is read once, and need not be kept.
+            values = stored[...]
+            is_numeric = variable.dtype.kind in "fiub"
+            if is_numeric and not np.array_equal(values, variable.values, equal_nan=True):
+                raise VerificationError(f"its variable {name} does not read back as it was written")
+
+
+def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    """Write a NetCDF file, and check that it reads back the same."""
+    try:
+        _store_netcdf(dataset, path)
+        flush_to_disk(path)
+        _verify_netcdf(dataset, path)
+    except (OSError, RuntimeError) as error:
+        if find_shortage(error):
+            raise
+        # The library says "HDF error" or "Permission denied" whatever the cause. So ask the system
+        # for the space and the memory that the file needs, and let it raise its own error.
+        probe_disk_space(path, dataset.nbytes)
+        np.empty(dataset.nbytes + _HDF5_WORKING_BYTES, np.uint8)
+        if isinstance(error, OSError):
+            raise
+        raise OSError(str(error)) from error
 
 
 def _inert(value: object) -> object:
@@ -65,7 +117,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
         .to_csv(index=False, float_format="%.8g", lineterminator="\n")
     )
     # Without the mark, Excel takes UTF-8 for its own code page.
-    path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig")
+    write_text(text, path, "utf-8" if text.isascii() else "utf-8-sig")
 
 
 def _pixel_size(grid: Grid) -> tuple[float, float]:
@@ -86,7 +138,7 @@ def check_geotiff(grid: Grid) -> None:
 
 
 def write_geotiff(result: xr.Dataset, name: str, path: Path, stamp: str) -> None:
-    """One layer, with a band for each of its steps."""
+    """Write one layer, with a band for each month or other step, and check that it reads back."""
     rasterio = require("rasterio", "Writing GeoTIFF")
     grid, layer = Grid.of_result(result), result[name]
     north, east = _pixel_size(grid)
@@ -96,9 +148,15 @@ def write_geotiff(result: xr.Dataset, name: str, path: Path, stamp: str) -> None
     profile = {"crs": "EPSG:4326", "dtype": "float32", "nodata": np.nan, "compress": "deflate"}
     dim, tags = layer.dims[0], ("method", "transform", "credit", "warnings")
     steps = [f"{name} {dim} {step}" for step in layer[dim].values] if layer.ndim > 2 else [name]
-    with rasterio.open(path, "w", "GTiff", transform=corner, **shape, **profile) as file:
-        file.write(bands)
-        file.descriptions = steps
-        file.update_tags(shows=stamp)
-        file.units = [layer.attrs.get("units", "")] * len(bands)
-        file.update_tags(**{key: result.attrs[key] for key in tags if key in result.attrs})
+    # GDAL only prints a failure to write to a disk, so it writes to memory instead.
+    with rasterio.MemoryFile() as memory:
+        with memory.open(driver="GTiff", transform=corner, **shape, **profile) as file:
+            file.write(bands)
+            file.descriptions = steps
+            file.update_tags(shows=stamp)
+            file.units = [layer.attrs.get("units", "")] * len(bands)
+            file.update_tags(**{key: result.attrs[key] for key in tags if key in result.attrs})
+        with memory.open() as file:
+            if not np.array_equal(file.read(), bands, equal_nan=True):
+                raise VerificationError("its values do not read back as they were written")
+        write_bytes(bytes(memory.getbuffer()), path)

@@ -2,30 +2,36 @@
 
 import gc
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import xarray as xr
 
 from .. import _memory
-from .._errors import Note, unknown
+from .._errors import InputError, Note, unknown
 from .._geography.grid import Grid
+from .._opening.files import RESULT_FILES
 from .._plugins.values import Chart
 from .._render.look import Look
 from .._studies.ranking import cell_table
 from . import exports
+from .files import explain_failure, write_text
 from .leftovers import Stamps, earlier_results, review_leftovers
-from .sharing import share_out
-from .staging import Staging, refuse_overwriting, refuse_unwritable, staged
+from .pictures import write_picture
+from .sharing import run_drawing_jobs
+from .staging import Staging, refuse_overwriting, refuse_unwritable, stage_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PICTURES = ("png", "pdf", "svg")
 FORMATS = (*PICTURES, "tif", "csv", "html", "none")
+
+ResultVersions = Mapping[str, tuple[int, int]]
 
 
 @dataclass(frozen=True)
@@ -78,17 +84,17 @@ def _drawings(report: Report, look: Look) -> Iterator[tuple[str, Callable[[], "F
         yield chart.name, partial(style.chart_of, chart, report.result, report.place)
 
 
-def _save(draw: Callable[[], "Figure"], paths: Sequence[Path], stamp: str) -> None:
+def _save_figure(draw: Callable[[], "Figure"], paths: Mapping[Path, Path], stamp: str) -> None:
+    """Draw one figure, and save it in each format. `paths` maps final paths to temporary ones."""
     import matplotlib as mpl
 
     from .._render import style
 
     with mpl.rc_context(style.RC):
         figure = draw()
-        for path in paths:
-            key = "Subject" if path.suffix == ".pdf" else "Description"
-            quick: Any = {"pil_kwargs": {"compress_level": 3}} if path.suffix == ".png" else {}
-            figure.savefig(path, metadata={key: stamp}, **quick)
+        for target, path in paths.items():
+            with explain_failure(target):
+                write_picture(figure, path, stamp)
     del figure
     gc.collect(1)  # A figure's parts refer to each other, and its images are large.
 
@@ -97,40 +103,73 @@ def _save_atlas(report: Report, look: Look, path: Path, stamp: str) -> None:
     from .._render.atlas import atlas
 
     page = atlas(report.result, look, report.tables, report.charts, report.place)
-    path.write_text(f"{page}<!-- {stamp} -->\n", "utf-8")
+    write_text(f"{page}<!-- {stamp} -->\n", path)
 
 
 def _draw(staging: Staging, report: Report, destination: Destination, stamps: Stamps) -> None:
-    jobs: list[Callable[[], None]] = []
-    for name, draw in _drawings(report, destination.look) if destination.pictures else ():
-        paths = [staging.path(f"{name}.{form}") for form in destination.pictures]
-        jobs.append(partial(_save, draw, paths, stamps.of(name)))
-    if "html" in destination.formats:
-        page = staging.path("index.html"), stamps.of("index")
-        jobs.insert(0, partial(_save_atlas, report, destination.look, *page))
-    share_out(jobs, destination.workers)
+    folder, look = destination.folder, destination.look
+    jobs: dict[Path, Callable[[], None]] = {}
+    if destination.pictures:
+        for name, draw in _drawings(report, look):
+            paths = [staging.reserve(f"{name}.{form}") for form in destination.pictures]
+            by_target = {folder / path.name: path for path in paths}
+            jobs[folder / paths[0].name] = partial(_save_figure, draw, by_target, stamps.of(name))
+    if "html" in destination.formats:  # The atlas takes longest, so it starts first.
+        page = staging.reserve("index.html")
+        save_atlas = partial(_save_atlas, report, look, page, stamps.of("index"))
+        jobs = {folder / page.name: save_atlas, **jobs}
+    run_drawing_jobs(jobs, destination.workers)
+
+
+def _export(staging: Staging, report: Report, destination: Destination, stamps: Stamps) -> None:
+    result, tables = report.result, dict(report.tables)
+    if "csv" in destination.formats:
+        tables["cells"] = cell_table(result)
+    for name, table in tables.items():
+        staging.write(f"{name}.csv", partial(exports.write_csv, table))
+    if "tif" in destination.formats:
+        for name in destination.look.drawn(result):
+            write = partial(exports.write_geotiff, result, name, stamp=stamps.of(name))
+            staging.write(f"{name}.tif", write)
+
+
+def identify_results(folder: Path) -> ResultVersions:
+    """Return the time and size of each result in a folder, to notice later if it is replaced."""
+    versions = {}
+    for name in RESULT_FILES:
+        with suppress(OSError):
+            status = (folder / name).stat()
+            versions[name] = status.st_mtime_ns, status.st_size
+    return versions
 
 
 def publish(
-    report: Report, destination: Destination, inputs: Sequence[Path]
+    report: Report, destination: Destination, inputs: Sequence[Path], at_start: ResultVersions
 ) -> tuple[list[Path], list[Note]]:
-    """Gives the files written, and a warning of any that an earlier run left beside them."""
-    result, formats, look = report.result, destination.formats, destination.look
+    """Write all files, and return their paths and a warning of any left by an earlier run.
+
+    `at_start` is what `identify_results` returned before the inputs were read.
+    """
+    result, folder = report.result, destination.folder
     name = f"{result.attrs['wavemap_kind']}.nc"
+    # A result that is only drawn again, in its own folder, is left as it is.
+    is_redraw = (folder / name).resolve() in inputs
     _memory.release()  # Before the libraries that write and draw are loaded.
-    earlier, stamps = earlier_results(destination.folder, name), Stamps(result)
-    with staged(destination.folder, inputs) as staging:
-        # A result that is only drawn again, in its own folder, is left as it is.
-        if (destination.folder / name).resolve() not in inputs:
-            exports.write_netcdf(result, staging.path(name))
-            settings = destination.folder / "settings.toml"
-            if settings.resolve() not in inputs and "settings" in result.attrs:
-                staging.path(settings.name).write_text(result.attrs["settings"], encoding="utf-8")
-        tables = {**report.tables, **({"cells": cell_table(result)} if "csv" in formats else {})}
-        for name, table in tables.items():
-            exports.write_csv(table, staging.path(f"{name}.csv"))
-        for name in look.drawn(result) if "tif" in formats else ():
-            exports.write_geotiff(result, name, staging.path(f"{name}.tif"), stamps.of(name))
+    stamps = Stamps(result)
+    with stage_files(folder, inputs) as staging:
+        if not is_redraw:
+            staging.write(name, partial(exports.write_netcdf, result))
+            if (folder / "settings.toml").resolve() not in inputs and "settings" in result.attrs:
+                staging.write("settings.toml", partial(write_text, result.attrs["settings"]))
+        _export(staging, report, destination, stamps)
         _draw(staging, report, destination, stamps)
-    ours = [*staging.written, *inputs]
-    return staging.written, review_leftovers(destination.folder, stamps, earlier, ours)
+        with staging.lock():
+            if is_redraw and identify_results(folder).get(name) != at_start.get(name):
+                raise InputError(
+                    f"{folder / name} was replaced while it was being drawn, so nothing was "
+                    "written. Run the command again to draw the new result."
+                )
+            earlier = earlier_results(folder, name)
+            staging.swap_in()
+            notes = review_leftovers(folder, stamps, earlier, [*staging.targets, *inputs])
+    return staging.targets, notes

@@ -1,15 +1,17 @@
-"""Files are written under temporary names, and renamed only when all are whole."""
+"""A run's files are written in a hidden folder, and take their places only when all are whole."""
 
+import logging
 import os
 import shutil
-import time
-import uuid
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from .._errors import InputError
+from . import locking, swapping
+from .files import explain_failure
+from .interrupts import postpone_interrupts, record_written_files
 
 
 def refuse_overwriting(target: Path, inputs: Sequence[Path]) -> None:
@@ -33,60 +35,85 @@ def refuse_unwritable(folder: Path) -> None:
 
 @dataclass
 class Staging:
-    folder: Path
-    scratch: Path
-    inputs: Sequence[Path]
-    written: list[Path] = field(default_factory=list)
+    """The files that one run is about to put into `folder`."""
 
-    def path(self, name: str) -> Path:
-        """Where to write the file that is to become `name`."""
+    folder: Path
+    hidden_folder: Path
+    inputs: Sequence[Path]
+    targets: list[Path] = field(default_factory=list)
+
+    def reserve(self, name: str) -> Path:
+        """Add a file to the run, and return the path at which to write it for now."""
         target = self.folder / Path(name).name
         refuse_overwriting(target, self.inputs)
-        self.written.append(target)
-        return self.scratch / target.name
+        if target not in self.targets:
+            self.targets.append(target)
+        return self.hidden_folder / swapping.NEW_FILES / target.name
 
+    def write(self, name: str, write_file: Callable[[Path], None]) -> None:
+        """Add a file to the run, and have `write_file` write and verify it."""
+        path = self.reserve(name)
+        with explain_failure(self.folder / path.name):
+            write_file(path)
 
-def _swap_in(staging: Staging, aside: Path) -> None:
-    """Replace all the files, or none. Windows lets none be moved that a program holds open."""
-    now, moves = time.time_ns(), []
-    try:
-        for target in dict.fromkeys(staging.written):
-            os.utime(
-                staging.scratch / target.name, ns=(now, now)
-            )  # So they are known as one run's.
-            old = [(target, aside / target.name)] if os.path.lexists(target) else []
-            for source, destination in (*old, (staging.scratch / target.name, target)):
-                moves.append((source, destination))
-                source.replace(destination)
-    except BaseException as error:
-        for source, destination in reversed(moves):
-            if not os.path.lexists(source):
-                destination.replace(source)
-        if not isinstance(error, PermissionError):
-            raise
-        raise InputError(
-            f"{target} cannot be replaced ({error.strerror}), so nothing was written. Close the "
-            "program that has it open, or give another -o."
-        ) from error
-    for path in aside.iterdir():
-        path.unlink()
+    @contextmanager
+    def lock(self) -> Iterator[None]:
+        """Keep other runs out of the folder, and let no interrupt cut the block short."""
+        with ExitStack() as stack:
+            with explain_failure(self.folder):
+                now = stack.enter_context(locking.lock_output_folder(self.hidden_folder))
+                stack.enter_context(postpone_interrupts())
+                self._clean_up_after_dead_runs(now)
+            yield
+
+    def swap_in(self) -> None:
+        """Put all the files in their places. Call this inside `lock`."""
+        with explain_failure(self.folder):
+            swapping.swap_files(self.hidden_folder, [target.name for target in self.targets])
+        record_written_files(self.targets)
+
+    def _clean_up_after_dead_runs(self, now: float) -> None:
+        for other in locking.list_staging_folders(self.folder):
+            # No live run can be in the middle of a swap while this one holds the lock.
+            was_swapping = swapping.is_unfinished(other)
+            if was_swapping:
+                swapping.undo_swap(other)
+                logging.getLogger("wavemap").info(
+                    f"An earlier run was stopped while it replaced the files in {self.folder}. "
+                    "The files from before that run have been put back."
+                )
+            if was_swapping or locking.is_abandoned(other, now):
+                shutil.rmtree(other, ignore_errors=True)
 
 
 @contextmanager
-def staged(folder: Path, inputs: Sequence[Path]) -> Iterator[Staging]:
+def stage_files(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Staging]:
+    """Give a place to write files for `folder`. Those that are not swapped in are removed."""
     refuse_unwritable(folder)
-    is_new = not folder.exists()
-    folder.mkdir(parents=True, exist_ok=True)
-    scratch, aside = (folder / f".wavemap-{uuid.uuid4().hex[:12]}" for _ in range(2))
-    for own in (scratch, aside):
-        own.mkdir()  # On Windows, files made in one from mkdtemp stay closed to other users.
-    staging = Staging(folder, scratch, inputs)
+    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    hidden_folder = folder / locking.name_staging_folder()
     try:
-        yield staging
-        _swap_in(staging, aside)
+        with explain_failure(folder):
+            # Not mkdtemp: on Windows, files that are made there stay closed to other users.
+            (hidden_folder / swapping.NEW_FILES).mkdir(parents=True)
+        yield Staging(folder, hidden_folder, inputs)
     finally:
-        shutil.rmtree(scratch)
-        with suppress(OSError):  # If an earlier file could not be put back, it stays there.
-            aside.rmdir()
-        if is_new and not any(folder.iterdir()):
-            folder.rmdir()
+        with postpone_interrupts():
+            if not swapping.is_unfinished(hidden_folder):  # If it is, it holds earlier files.
+                shutil.rmtree(hidden_folder, ignore_errors=True)
+            for path in created:
+                with suppress(OSError):  # It is not empty.
+                    path.rmdir()
+
+
+def recover_folder(folder: Path) -> None:
+    """Undo the unfinished swap of a killed run, and free the space that dead runs take up."""
+    if not (folder.is_dir() and os.access(folder, os.R_OK | os.W_OK)):
+        return
+    others = locking.list_staging_folders(folder)
+    for other in others:  # This comes first, because on a full disk not even the lock has room.
+        if locking.look_up_owner(other) is False and not swapping.is_unfinished(other):
+            shutil.rmtree(other, ignore_errors=True)
+    if any(swapping.is_unfinished(other) for other in others):
+        with stage_files(folder) as staging, staging.lock():
+            pass  # Taking the lock undoes the swap.

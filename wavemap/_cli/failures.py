@@ -1,0 +1,38 @@
+"""What the command line says when a command fails or is interrupted."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from .._errors import InputError, PluginError
+from .._output.files import WriteError
+from .._shortages import NO_MEMORY, find_shortage
+
+
+def describe_written(written: Sequence[Path]) -> str:
+    """Say whether a command that did not finish had already written its files."""
+    if not written:
+        return "Nothing was written."
+    if len(written) == 1:
+        return f"{written[0]} had already been written, and is complete."
+    return f"All files had already been written to {written[0].parent}, and are complete."
+
+
+def describe_error(error: Exception) -> str:
+    """Give the cause of an error, and what to do about it."""
+    if isinstance(error, InputError | WriteError):
+        return str(error)
+    shortage = find_shortage(error)
+    if shortage == NO_MEMORY:
+        detail = f" ({str(error).rstrip('.')})" if str(error) else ""
+        return (
+            f"The run stopped because {shortage}{detail}. Use --workers 1, a smaller --region, "
+            "fewer metrics, or a machine with more memory."
+        )
+    if shortage:
+        path = getattr(error, "filename", None)
+        place = f" at {path}" if path else ""
+        return f"The run stopped{place} because {shortage}. Make more room."
+    cause = str(error)
+    if not isinstance(error, PluginError | OSError):
+        cause = f"{type(error).__name__}: {cause}"
+    return f"{cause}\nSet WAVEMAP_DEBUG=1 to see where."
