@@ -26,15 +26,16 @@ from ..parsers import Number, Numbers
 from ..transforms.at_depth import BREAKER_INDEX
 from . import storms, tails, thresholds
 from .contour import contour_chart
-from .thresholds import Highest
+from .thresholds import Highest, Threshold
+from .tied_peaks import get_recorded_values
 from .years import YEAR
 
 _FEWEST_STORMS = 10
 """With fewer, one storm would set the shape of the tail."""
 _DESIGN_PERIOD = 50.0
 """Years: the usual one for marine energy devices."""
-_TIES = 4
-"""So many storms with the very same peak show a cap, and not chance."""
+# If the rounding step exceeds this fraction of the mean excess, most peaks have the same value.
+_COARSE_ROUNDING = 1.0
 _FAR_BEYOND = 4
 """Times the record's length, past which a return value rests on the fitted shape alone."""
 
@@ -76,10 +77,10 @@ def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     offshore = full(batch.offshore.hs, hs.shape)
     valid, has_calms, is_lacking = _survey(batch.power.ravel(), hs.ravel(), offshore.ravel())
     valid = valid.reshape(hs.shape)
-    level = highest.levels(batch.cells) if highest else state["threshold"][batch.cells]
-    found = storms.follow(
-        state, batch.cells, (hs, offshore, valid), batch.time, batch.weight, level
-    )
+    level = highest.levels(batch.cells) if highest else state["threshold"].lowest_kept[batch.cells]
+    recorded, state["exponent"] = get_recorded_values(batch)
+    seas = hs, offshore, recorded, valid
+    found = storms.follow(state, batch.cells, seas, batch.time, batch.weight, level)
     if highest:
         highest.add(found)
     else:
@@ -107,13 +108,13 @@ def _merge(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
     return first
 
 
-def _thresholds(state: dict[str, Any], context: Context) -> Array:
+def _thresholds(state: dict[str, Any], context: Context) -> Threshold:
     """Where they were not known before, the storms are only now picked out."""
-    if not (highest := state["highest"]):
-        return np.asarray(state["threshold"])
-    threshold = highest.thresholds(state["sums"][0], context)
-    storms.add_spells(state, highest.together(), threshold, context)
-    return np.asarray(threshold)
+    threshold: Threshold = state["threshold"]
+    if highest := state["highest"]:
+        threshold = highest.thresholds(state["sums"][0], context)
+        storms.add_spells(state, highest.together(), threshold, context)
+    return threshold
 
 
 def _return_values(
@@ -133,19 +134,17 @@ def _return_values(
     return level, upper
 
 
-def _ceiling(peaks: Array) -> Array:
-    """A transform may hold the heights down and not say so. Many peaks are then the highest."""
-    top = np.fmax.reduce(peaks, axis=1, keepdims=True)
-    return np.where(np.sum(peaks > top * (1 - 1e-6), axis=1, keepdims=True) >= _TIES, top, np.inf)
-
-
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     seconds, power, te, with_waves = state["sums"]
     state = state | {"spells": [*state["spells"]], "stormy": state["stormy"].copy()}
-    threshold = _thresholds(state, context)[:, np.newaxis]
-    counts, peaks, bridged = storms.finish(state, context)
-    years, (limit, depth, changed) = (seconds + bridged) / YEAR, state["bounds"][..., np.newaxis]
-    limit = np.where(np.isinf(limit) & (changed > 0), _ceiling(peaks), limit)
+    declustered = storms.finish(state, _thresholds(state, context), context)
+    counts, peaks = declustered.counts, declustered.peaks
+    threshold = declustered.threshold[:, np.newaxis]
+    mean_excess = np.nansum(peaks - threshold, axis=1) / counts
+    years = (seconds + declustered.bridged) / YEAR
+    limit, depth, changed = state["bounds"][..., np.newaxis]
+    # A transform may cap the heights without saying so.
+    limit = np.where(np.isinf(limit) & (changed > 0), declustered.cap[:, np.newaxis], limit)
     periods = np.array([*context.options["return_periods"], _DESIGN_PERIOD])
     unlimited = threshold + _return_values(peaks - threshold, years, periods, context)
     level, upper = np.minimum(unlimited, limit)
@@ -196,6 +195,12 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
             "Fill in the periods, even roughly",
             "extremes_flag",
         ),
+        "coarse_heights": Flag(
+            ~few & (declustered.rounding_step > _COARSE_ROUNDING * mean_excess),
+            "the wave heights are rounded to a step that is larger than the storms' mean excess "
+            "over the threshold, so the shape of the tail is poorly known",
+            "extremes_flag",
+        ),
     }
 
 
@@ -229,19 +234,29 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
         )
 
 
+def _find_storms(samples: pd.DataFrame, context: Context) -> storms.Storms:
+    """Find the storms of one site from its samples, in the same way as for a map."""
+    heights = samples[["hs_unlimited"]].to_numpy(np.float32)
+    weights = samples[["weight"]].to_numpy()
+    state, recorded = storms.start(1), heights
+    for column, exponent in (("wind_speed", 2), ("hs_recorded", 1)):
+        if column in samples and samples[column].notna().any():
+            recorded, state["exponent"] = samples[[column]].to_numpy(np.float32), exponent
+    threshold = thresholds.find_threshold(heights[:, 0], weights[:, 0], context)
+    seas, times = (heights, heights, recorded, heights >= 0), samples["seconds"].to_numpy()
+    exceedances = storms.follow(state, slice(0, 1), seas, times, weights, threshold.lowest_kept)
+    storms.add_spells(state, exceedances, threshold, context)
+    return storms.finish(state, threshold, context)
+
+
 def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
     yield from contour_chart(samples, float(cell.get("depth", np.inf)))
     threshold, rate = float(cell["storm_threshold"]), float(cell["storm_rate"])
     limit = samples["hs_limit"].max()
     if cell["hs_return"].isnull().all() or threshold >= limit:
         return
-    heights, steps = (samples[[name]].to_numpy() for name in ("hs_unlimited", "weight"))
-    state, times = storms.start(1), samples["seconds"].to_numpy()
-    seas, level = (heights.astype(np.float32), heights, heights >= 0), np.array([threshold])
-    storms.add_spells(
-        state, storms.follow(state, slice(0, 1), seas, times, steps, level), level, context
-    )
-    counts, peaks, _ = storms.finish(state, context)
+    declustered = _find_storms(samples, context)
+    counts, peaks = declustered.counts, declustered.peaks
     observed = np.exp(tails.plotting_levels(peaks)[0]) / rate
     periods = np.geomspace(1.2 / rate, max(*context.options["return_periods"], observed[-1]), 60)
     excess = _return_values(peaks - threshold, counts / rate, periods, context)

@@ -7,15 +7,20 @@ import numpy as np
 from wavemap import Array, Context, kernel
 
 from ..arrays import full
-from .thresholds import HIGH, over_level
+from .thresholds import HIGH, PRECISION, Threshold, over_level
+from .tied_peaks import correct_for_rounding
 
 _HOUR = 3600
 _DROPOUT_HOURS = 48
 """The longest gap that a storm is taken to outlast."""
+# If this many storms of different sizes share the highest peak, a transform has capped the height.
+_FEWEST_CAPPED = 4
 
 # The columns of a spell over the threshold. It has the numbers of its first and last samples among
-# the cell's, the times of both, and the time that the last one's step ends.
-_CELL, _FIRST_NUMBER, _LAST_NUMBER, _FIRST, _LAST, _END, _PEAK = range(7)
+# the cell's, the times of both, and the time that the last one's step ends. `_RECORDED` is the input
+# value that its peak came from.
+_COLUMNS = 8
+_CELL, _FIRST_NUMBER, _LAST_NUMBER, _FIRST, _LAST, _END, _PEAK, _RECORDED = range(_COLUMNS)
 # The columns of what is kept of each cell's samples so far. `_OVERLAP` sums the seconds by which
 # steps reach past the next sample, as they do in a record whose times are not even.
 _COUNT, _OPENS, _CLOSES, _OVERLAP = range(4)
@@ -24,15 +29,22 @@ _COUNT, _OPENS, _CLOSES, _OVERLAP = range(4)
 def start(cells: int) -> dict[str, Any]:
     """`dropouts` holds, for each whole hour of length, how many gaps there were and their sum.
 
-    `stormy` is the lowest Hs before the transform that made a storm.
+    `stormy` is the lowest Hs before the transform that made a storm. `exponent` is the power of the
+    recorded values that Hs grows with.
     """
     dropouts, stormy = np.zeros((cells, _DROPOUT_HOURS, 2)), np.full(cells, np.inf)
-    return {"spells": [], "track": np.zeros((cells, 4)), "dropouts": dropouts, "stormy": stormy}
+    return {
+        "spells": [],
+        "track": np.zeros((cells, 4)),
+        "dropouts": dropouts,
+        "stormy": stormy,
+        "exponent": 1,
+    }
 
 
 @kernel
 def _follow(
-    seas: tuple[Array, Array, Array, Array],
+    seas: tuple[Array, Array, Array, Array, Array],
     time: Array,
     step: Array,
     marked: Array,
@@ -44,7 +56,7 @@ def _follow(
 
     Only the `marked` flat indices are looked at. Any other sample goes on as the one before it did.
     """
-    hs, offshore, valid, over = seas
+    hs, offshore, recorded, valid, over = seas
     seen, stride = np.zeros(len(track), np.int64), 1 if step.shape[1] > 1 else 0
     row, sample, start = 0, 0, 0
     for index in marked:
@@ -71,7 +83,8 @@ def _follow(
             high = found[row]
             high["time"], high["cell"], high["number"] = now, cell, track[cell, _COUNT]
             high["step"], high["hs"] = lasts, hs[sample, cell]
-            high["offshore"], row = offshore[sample, cell], row + 1
+            high["offshore"], high["recorded"] = offshore[sample, cell], recorded[sample, cell]
+            row += 1
 
 
 @kernel
@@ -89,7 +102,8 @@ def _join(spells: Array, separation: float) -> Array:
         if count and spell[_CELL] == last[_CELL] and not parted:
             for column in (_LAST_NUMBER, _LAST, _END):
                 last[column] = spell[column]
-            last[_PEAK] = max(last[_PEAK], spell[_PEAK])
+            if (spell[_PEAK], spell[_RECORDED]) > (last[_PEAK], last[_RECORDED]):
+                last[_PEAK], last[_RECORDED] = spell[_PEAK], spell[_RECORDED]
         else:
             spells[count] = spell
             count += 1
@@ -115,7 +129,7 @@ def _joined(spells: Array, context: Context) -> Array:
 
 @kernel
 def _as_spells(found: Array, stormy: Array) -> Array:
-    spells = np.empty((found.size, 7))
+    spells = np.empty((found.size, _COLUMNS))
     for row, high in enumerate(found):
         cell, time = high["cell"], high["time"]
         stormy[cell] = min(stormy[cell], high["offshore"])
@@ -123,22 +137,24 @@ def _as_spells(found: Array, stormy: Array) -> Array:
         spells[row, _FIRST_NUMBER] = spells[row, _LAST_NUMBER] = high["number"]
         spells[row, _FIRST] = spells[row, _LAST] = time
         spells[row, _END] = time + high["step"]
+        spells[row, _RECORDED] = high["recorded"]
     return spells
 
 
 def follow(
     state: dict[str, Any],
     cells: slice,
-    seas: tuple[Array, Array, Array],
+    seas: tuple[Array, Array, Array, Array],
     time: Array,
     step: Array,
     level: Array,
 ) -> Array:
     """Take in the next samples of some cells, and give those that are over the `level`.
 
-    `seas` are Hs, Hs before the transform, and which samples count, of shape (sample, cell).
+    `seas` are Hs, Hs before the transform, the recorded values, and which samples count. They
+    broadcast to (sample, cell).
     """
-    (hs, offshore, valid), step = seas, full(step, step.shape)
+    (hs, offshore, recorded, valid), step = seas, full(step, step.shape)
     over = hs > level.astype(hs.dtype)
     over &= valid
     marked = np.ones((len(hs) + 1, hs.shape[1]), bool)
@@ -148,16 +164,15 @@ def follow(
         marked[1:-1] |= uneven
     found = np.empty(np.count_nonzero(over), HIGH)
     own = state["track"][cells], state["dropouts"][cells], found
-    arrays = hs, full(offshore, hs.shape), valid, over
+    arrays = hs, full(offshore, hs.shape), full(recorded, hs.shape), valid, over
     _follow(arrays, time.astype(float), step, np.flatnonzero(marked), *own)
     found["cell"] += cells.start
     return found
 
 
-def add_spells(state: dict[str, Any], found: Array, threshold: Array, context: Context) -> None:
+def add_spells(state: dict[str, Any], found: Array, threshold: Threshold, context: Context) -> None:
     """Of the `found` samples, which come in the order of time, keep those in storms."""
-    # A height that is the threshold but for rounding is not over.
-    found = over_level(found, threshold * (1 + 1e-6))
+    found = over_level(found, threshold.lowest_kept)
     state["spells"].append(_joined(_as_spells(found, state["stormy"]), context))
 
 
@@ -171,7 +186,10 @@ def merge(first: dict[str, Any], second: dict[str, Any]) -> None:
     earlier, later = first["track"], second["track"]
     for spells in second["spells"]:
         before = earlier[spells[:, _CELL].astype(int), _COUNT]
-        first["spells"].append(spells + np.outer(before, [0, 1, 1, 0, 0, 0, 0]))
+        renumbered = spells.copy()
+        renumbered[:, [_FIRST_NUMBER, _LAST_NUMBER]] += before[:, np.newaxis]
+        first["spells"].append(renumbered)
+    first["exponent"] = max(first["exponent"], second["exponent"])
     both = (earlier[:, _COUNT] > 0) & (later[:, _COUNT] > 0)
     gap = np.where(both, later[:, _OPENS] - earlier[:, _CLOSES], 0)
     short = np.flatnonzero((gap > 0) & (gap < _DROPOUT_HOURS * _HOUR))
@@ -193,12 +211,41 @@ class Storms(NamedTuple):
     """Ascending, and then NaN."""
     bridged: Array
     """The seconds of dropouts in which a storm would not have gone unseen."""
+    threshold: Array
+    """In m, corrected for the rounding of the record."""
+    rounding_step: Array
+    """In m, or 0 where the heights are not rounded."""
+    cap: Array
+    """The height in m at which a transform has held the peaks, or infinity."""
 
 
-def finish(state: dict[str, Any], context: Context) -> Storms:
-    cells = len(state["track"])
-    storms = _joined(np.concatenate([np.empty((0, 7)), *state["spells"]]), context)
+def _find_caps(storms: Array, cells: int) -> Array:
+    """Return the highest peak of each cell in which storms of different sizes all reach it."""
     cell = storms[:, _CELL].astype(int)
+    highest = np.zeros(cells)
+    np.maximum.at(highest, cell, storms[:, _PEAK])
+    is_highest = storms[:, _PEAK] > highest[cell] * (1 - PRECISION)
+    cell, recorded = cell[is_highest], storms[is_highest, _RECORDED]
+    # Peaks that were already equal in a rounded record are no sign of a cap.
+    smallest, largest = np.full(cells, np.inf), np.zeros(cells)
+    np.minimum.at(smallest, cell, recorded)
+    np.maximum.at(largest, cell, recorded)
+    is_capped = (np.bincount(cell, minlength=cells) >= _FEWEST_CAPPED) & (largest > smallest)
+    return np.where(is_capped, highest, np.inf)
+
+
+def finish(state: dict[str, Any], threshold: Threshold, context: Context) -> Storms:
+    """Decluster the exceedances into storms, and correct their peaks for rounding."""
+    cells = len(state["track"])
+    storms = _joined(np.concatenate([np.empty((0, _COLUMNS)), *state["spells"]]), context)
+    cap = _find_caps(storms, cells)
+    cell = storms[:, _CELL].astype(int)
+    corrected = correct_for_rounding(
+        cell, storms[:, _PEAK], storms[:, _RECORDED], state["exponent"], threshold
+    )
+    storms[:, _PEAK] = corrected.peaks
+    is_storm = corrected.peaks > corrected.threshold[cell] * (1 + PRECISION)
+    storms, cell = storms[is_storm], cell[is_storm]
     counts = np.bincount(cell, minlength=cells)
     peaks = np.full((cells, max(counts.max(), 1)), np.nan)
     peaks[cell, np.arange(cell.size) - (np.cumsum(counts) - counts)[cell]] = storms[:, _PEAK]
@@ -211,4 +258,5 @@ def finish(state: dict[str, Any], context: Context) -> Storms:
         if number.any():
             seen = np.minimum(total[cell], number[cell] * lasts)
             bridged += np.bincount(cell, seen, cells) / np.maximum(counts, 1)
-    return Storms(counts, np.sort(peaks, axis=1), np.maximum(bridged, 0))
+    peaks, bridged = np.sort(peaks, axis=1), np.maximum(bridged, 0)
+    return Storms(counts, peaks, bridged, corrected.threshold, corrected.step, cap)

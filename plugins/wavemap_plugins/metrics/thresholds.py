@@ -6,7 +6,7 @@ under which no sample is kept, and that floor never passes the threshold.
 """
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,19 +23,37 @@ HIGH = np.dtype(
         ("step", "f4"),
         ("hs", "f4"),
         ("offshore", "f4"),
+        ("recorded", "f4"),
     ]
 )
-"""A sample over a level, with its number among its cell's, and its Hs before the transform."""
+"""A sample over a level. `number` counts its cell's samples, `offshore` is its Hs before the
+transform, and `recorded` is the input value that it came from."""
 
 _BINS = LogBins(-5, 5, 96)
-_FLOORS = np.append(0, 2 ** (_BINS.lowest + np.arange(1, _BINS.size) / _BINS.per_octave - 1e-5))
-"""Just under each bin."""
+_FLOORS = np.append(0, 2 ** (_BINS.lowest + np.arange(1, _BINS.size) / _BINS.per_octave - 1e-3))
+"""Just under each bin, by more than packing moves a rounded height such as 4.0 m."""
 _MOST_KEPT = 1800
 """In a cell: the top 1 % of 17 years of hours. With more, two passes take less memory."""
 _CROWDING = 1.15
 """A clock that runs fast can fit this many more samples into a year than its step says."""
 _SLACK = 1.5
 """Times what must be kept, at which those under the floor are thrown out."""
+# Heights that span less than this fraction of their value are tied. It is a tenth of a bin.
+_TIED_WITHIN = 7e-4
+# Heights that differ by less than this fraction are equal but for floating-point error.
+PRECISION = 1e-6
+
+
+class Threshold(NamedTuple):
+    """The storm threshold of each cell."""
+
+    value: Array
+    """In m."""
+    share_above: Array
+    """Where the threshold is a value that the record repeats, the share of those samples that
+    count as above it. NaN elsewhere."""
+    lowest_kept: Array
+    """The level above which samples are kept. It is just under a repeated value."""
 
 
 def heights_of(batch: Batch) -> Array:
@@ -44,16 +62,22 @@ def heights_of(batch: Batch) -> Array:
     return full(np.asarray(hs, np.float32), batch.power.shape)
 
 
-def _within(sums: Any, over: Array) -> Array:
-    """The percentile, from its bin's sums of w, wHs and wHs², and the weight there that is `over`.
+def _threshold_in_bin(bins: Array, sums: Any, weight_above: Array) -> Threshold:
+    """Find the percentile within its bin, from the bin's sums of w, wHs and wHs².
 
-    The heights are taken as even about the bin's own mean, with its own variance, which is exact
-    for a buoy that reports to 0.1 m.
+    The heights in the bin are taken as uniformly distributed, with their own mean and variance.
     """
-    weight, first, second = sums
-    mean = first / weight
-    width = np.sqrt(12 * np.maximum(second / weight - mean**2, 0))
-    return np.asarray(mean + width * (0.5 - over / weight))
+    weight, first_moment, second_moment = sums
+    mean = first_moment / weight
+    width = np.sqrt(12 * np.maximum(second_moment / weight - mean**2, 0))
+    share_above = weight_above / weight
+    value = mean + width * (0.5 - share_above)
+    is_tied = width < _TIED_WITHIN * mean
+    return Threshold(
+        value,
+        np.where(is_tied, share_above, np.nan),
+        np.where(is_tied, _FLOORS[bins], value * (1 + PRECISION)),
+    )
 
 
 @kernel
@@ -72,11 +96,25 @@ def _tail(context: Context) -> float:
     return float(1 - context.options["storm_percentile"] / 100)
 
 
+def _threshold_from_histogram(sums: Array, context: Context) -> Threshold:
+    """Find the threshold from the sums of w, wHs and wHs², of shape (3, cell, bin)."""
+    bins, weight_above = _locate(sums[0], _tail(context) * sums[0].sum(axis=1))
+    return _threshold_in_bin(bins, sums[:, np.arange(bins.size), bins], weight_above)
+
+
+def find_threshold(heights: Array, weights: Array, context: Context) -> Threshold:
+    """Return the threshold of one cell from all of its samples."""
+    if context.options["storm_threshold"]:
+        return _fixed_threshold(1, context)
+    heights = heights.astype(float)
+    bins = _BINS.position(heights).astype(int)
+    sums = [np.bincount(bins, weights * heights**order, _BINS.size) for order in range(3)]
+    return _threshold_from_histogram(np.array(sums)[:, np.newaxis], context)
+
+
 def _from_bins(state: dict[str, Any], context: Context) -> dict[str, Layer]:
-    bins = state["bins"]
-    places, over = _locate(bins[0], _tail(context) * bins[0].sum(axis=1))
-    heights = _within(bins[:, np.arange(places.size), places], over)
-    return {"storm_threshold": Layer(heights, "m", "storm threshold")}
+    threshold = _threshold_from_histogram(state["bins"], context)
+    return {f"storm_{name}": Layer(values, "", "") for name, values in threshold._asdict().items()}
 
 
 def _count_heights(state: dict[str, Any], batch: Batch, context: Context) -> None:
@@ -107,11 +145,19 @@ def first_pass(context: Context) -> Metric | None:
     return None if context.options["storm_threshold"] or _kept(context) < _MOST_KEPT else _THRESHOLD
 
 
-def known(cells: int, context: Context) -> Array | None:
-    """The thresholds, if they are known before the pass."""
-    if fixed := context.options["storm_threshold"]:
-        return np.full(cells, float(fixed))
-    return context.known["storm_threshold"] if first_pass(context) else None
+def _fixed_threshold(cells: int, context: Context) -> Threshold:
+    """Half of the heights that were rounded to exactly the user's threshold were above it."""
+    value = np.full(cells, float(context.options["storm_threshold"]))
+    return Threshold(value, np.full(cells, 0.5), value * (1 - PRECISION))
+
+
+def known(cells: int, context: Context) -> Threshold | None:
+    """Return the thresholds, if they are known before the pass."""
+    if context.options["storm_threshold"]:
+        return _fixed_threshold(cells, context)
+    if first_pass(context):
+        return Threshold(*(context.known[f"storm_{name}"] for name in Threshold._fields))
+    return None
 
 
 @kernel
@@ -193,7 +239,7 @@ class Highest:
             self.parts = [np.concatenate([np.empty(0, HIGH), *self.parts])]
         return self.parts[0]
 
-    def thresholds(self, seconds: Array, context: Context) -> Array:
+    def thresholds(self, seconds: Array, context: Context) -> Threshold:
         """The rest of each cell's `seconds` are in calms, or too low to matter."""
         samples, found = np.rint(seconds / context.step), self.together()
         places, over = _locate(self.counts, _tail(context) * samples)
@@ -201,4 +247,4 @@ class Highest:
         there = _BINS.position(hs).astype(int) == places[found["cell"]]
         sums = [np.bincount(found["cell"][there], hs[there] ** n, places.size) for n in range(3)]
         sums[0] = np.where(places, sums[0], samples - self.counts[:, 1:].sum(axis=1))
-        return _within(sums, over)
+        return _threshold_in_bin(places, sums, over)

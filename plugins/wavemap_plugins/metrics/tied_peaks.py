@@ -1,0 +1,226 @@
+"""Correct storm peaks for the rounding of the record that they come from.
+
+A height that was rounded to a step δ stands for all heights within δ/2 of it. Fitting the rounded
+values as they are biases the tail, because the smallest excesses over the threshold are missing.
+So equal peaks are spread over the interval that they stand for, and the threshold is placed where
+it would be in the unrounded record.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wavemap import Array, Batch, kernel
+
+from .thresholds import Threshold
+
+# Recorded values that differ by less than this are equal. Packing into 16 bits adds less noise.
+_EQUAL_WITHIN = 0.002
+# Fewer peaks than this may be evenly spaced by chance.
+_FEWEST_PEAKS = 8
+# A value may miss a multiple of the step by this fraction of the step.
+_STEP_TOLERANCE = 0.05
+# A step below this fraction of the mean excess has no effect on the fit.
+_NEGLIGIBLE_STEP = 0.02
+
+# Long buoy records often change from one of the coarse steps to the fine one, in metres.
+_COARSE_STEPS = (0.1, 0.25, 0.5)
+_FINE_STEP = 0.01
+# Part of a record is rounded if this many peaks are multiples of a coarse step, and that number
+# is this many standard deviations above what chance would give.
+_FEWEST_MULTIPLES = 5
+_SIGNIFICANCE = 5.0
+
+
+class CorrectedPeaks(NamedTuple):
+    """Storm peaks and thresholds with the effect of rounding removed, in m."""
+
+    peaks: Array
+    """One for each storm. Those that are now below the threshold are not storms."""
+    threshold: Array
+    """One for each cell."""
+    step: Array
+    """The rounding step of each cell's heights near its threshold, or 0 if there is none."""
+
+
+def get_recorded_values(batch: Batch) -> tuple[Array, int]:
+    """Return the input that may have been rounded, and the power of it that Hs grows with."""
+    if "hs" in batch.inputs:
+        return batch.inputs["hs"], 1
+    if "wind_speed" in batch.inputs:
+        return batch.inputs["wind_speed"], 2
+    return batch.offshore.hs, 1
+
+
+@kernel
+def _is_multiple(value: float, step: float, tolerance: float) -> bool:
+    return bool(abs(value - step * np.rint(value / step)) < tolerance)
+
+
+@kernel
+def _find_common_step(ascending: Array) -> float:
+    """Return the step that separates all the values, or 0 if they are not evenly spaced."""
+    smallest_gap = np.inf
+    for index in range(1, ascending.size):
+        gap = ascending[index] - ascending[index - 1]
+        if _EQUAL_WITHIN < gap < smallest_gap:
+            smallest_gap = gap
+    if smallest_gap == np.inf:
+        return 0.0
+    span = ascending[-1] - ascending[0]
+    for steps_in_gap in (1, 2):
+        step = span / np.rint(span * steps_in_gap / smallest_gap)
+        for value in ascending:
+            if not _is_multiple(value - ascending[0], step, _STEP_TOLERANCE * step):
+                break
+        else:
+            return float(step)
+    return 0.0
+
+
+@kernel
+def _find_partial_step(values: Array, fine_step: float) -> float:
+    """Return the coarse step to which only some of the values were rounded, or 0."""
+    best_step, best_score = 0.0, _SIGNIFICANCE
+    for step in _COARSE_STEPS:
+        multiples = 0
+        for value in values:
+            multiples += _is_multiple(value, step, _EQUAL_WITHIN)
+        chance = fine_step / step
+        expected = chance * values.size
+        score = (multiples - expected) / np.sqrt(expected * (1 - chance))
+        if multiples >= _FEWEST_MULTIPLES and score > best_score:
+            best_step, best_score = step, score
+    return best_step
+
+
+@kernel
+def _offset_in_interval(quantile: float, width: float, mean_excess: float) -> float:
+    """Return the offset from an interval's centre at which an exponential tail has a quantile."""
+    from_lower_end = -mean_excess * np.log1p(quantile * np.expm1(-width / mean_excess))
+    return float(from_lower_end - width / 2)
+
+
+@kernel
+def _spread_equal_peaks(peaks: Array, labels: Array, widths: Array, mean_excess: float) -> None:
+    """Spread the peaks that share a label over their interval, in place."""
+    order = np.argsort(labels, kind="mergesort")
+    first = 0
+    while first < order.size:
+        count = 1
+        while first + count < order.size and labels[order[first + count]] == labels[order[first]]:
+            count += 1
+        for rank in range(count):
+            storm = order[first + rank]
+            peaks[storm] += _offset_in_interval((rank + 0.5) / count, widths[storm], mean_excess)
+        first += count
+
+
+@kernel
+def _is_on_a_step(peaks: Array, threshold: float, width: float) -> bool:
+    """Return whether some peaks equal the threshold, and no others are within half a step."""
+    has_equal_peak = False
+    for peak in peaks:
+        if abs(peak - threshold) < _EQUAL_WITHIN:
+            has_equal_peak = True
+        elif peak < threshold + width / 2:
+            return False
+    return has_equal_peak
+
+
+@kernel
+def _correct_cell(
+    peaks: Array, recorded: Array, exponent: int, threshold: float, share_above: float
+) -> tuple[float, float]:
+    """Correct one cell's peaks in place, and return its new threshold and its step."""
+    mean_excess = peaks.mean() - threshold
+    if peaks.size < _FEWEST_PEAKS or not mean_excess > 0 or not recorded.min() > 0:
+        return threshold, 0.0
+
+    step = _find_common_step(np.sort(recorded))
+    partial_step = 0.0
+    if step < 2.5 * _FINE_STEP:
+        partial_step = _find_partial_step(recorded, max(step, _FINE_STEP))
+    step = max(step, partial_step)
+    lowest = np.argmin(peaks)
+    step_in_metres = step * exponent * peaks[lowest] / recorded[lowest]
+    if step_in_metres < _NEGLIGIBLE_STEP * mean_excess:
+        return threshold, 0.0
+
+    # A storm just under the threshold was not kept, but its true peak may be up to half a step
+    # above it. The list of storms is only complete from there up, unless the threshold is one of
+    # the rounded values, all of whose storms were kept.
+    new_threshold = threshold + step_in_metres / 2
+    is_tied = not partial_step and np.isfinite(share_above)
+    if is_tied and _is_on_a_step(peaks, threshold, step_in_metres):
+        offset = _offset_in_interval(1 - share_above, step_in_metres, mean_excess)
+        new_threshold = threshold + offset
+
+    labels, widths = np.empty(peaks.size, np.int64), np.empty(peaks.size)
+    for storm in range(peaks.size):
+        labels[storm] = np.rint((recorded[storm] - recorded[lowest]) / step)
+        widths[storm] = step * exponent * peaks[storm] / recorded[storm]
+        if partial_step:
+            labels[storm] = np.rint(recorded[storm] / step)
+            if not _is_multiple(recorded[storm], step, _EQUAL_WITHIN):
+                labels[storm], widths[storm] = -1, 0.0
+    _spread_equal_peaks(peaks, labels, widths, mean_excess)
+    return new_threshold, step_in_metres
+
+
+@kernel
+def _correct_cells(
+    counts: Array,
+    peaks: Array,
+    recorded: Array,
+    exponent: int,
+    thresholds: Array,
+    shares_above: Array,
+    steps: Array,
+) -> None:
+    first = 0
+    for cell in range(counts.size):
+        storms = slice(first, first + counts[cell])
+        if counts[cell]:
+            thresholds[cell], steps[cell] = _correct_cell(
+                peaks[storms], recorded[storms], exponent, thresholds[cell], shares_above[cell]
+            )
+        first += counts[cell]
+
+
+def correct_for_rounding(
+    cells: Array, peaks: Array, recorded: Array, exponent: int, threshold: Threshold
+) -> CorrectedPeaks:
+    """Detect how each cell's record was rounded, and remove the effect on its storm peaks.
+
+    Parameters
+    ----------
+    cells : array of int
+        The cell of each storm, in ascending order.
+    peaks : array
+        The highest Hs of each storm, in m, after any calibration and transform.
+    recorded : array
+        The input's own value at each peak, as `get_recorded_values` gives it.
+    exponent : int
+        The power of the recorded value that Hs is proportional to.
+    threshold : Threshold
+        The threshold with which the storms were collected.
+
+    Returns
+    -------
+    CorrectedPeaks
+        Unchanged for a cell whose record is not rounded.
+    """
+    corrected = CorrectedPeaks(
+        np.array(peaks), np.array(threshold.value, float), np.zeros(threshold.value.size)
+    )
+    _correct_cells(
+        np.bincount(cells, minlength=threshold.value.size),
+        corrected.peaks,
+        np.ascontiguousarray(recorded),
+        exponent,
+        corrected.threshold,
+        np.array(threshold.share_above, float),
+        corrected.step,
+    )
+    return corrected
