@@ -10,6 +10,7 @@ from .._flags import flags_on
 from .._geography.grid import Grid
 from .._planning.request import Request
 from .._records import selection
+from .._roles import get_main_layer
 from .._settings import NAMES, Settings, amended
 from .._tables import LINE, MONTHLY_TOTAL, TOTAL, lines_of
 from .compare.skill import PAIRED_SKILL
@@ -41,7 +42,7 @@ def reopened(settings: Settings, result: xr.Dataset, label: str) -> xr.Dataset:
     part = result.isel(dict(zip(grid.dims, found[0], strict=True)))
     if found[1] is not None:
         part = _only(part, xr.DataArray(found[1].reshape(part["lat"].shape), dims=grid.dims))
-    if not part["power_mean"].notnull().any():
+    if not part[get_main_layer(part)].notnull().any():
         raise InputError(f"{label} has no sea in the region.")
     part.attrs = {key: value for key, value in part.attrs.items() if key != PAIRED_SKILL} | {
         "settings": amended(part.attrs.get("settings", ""), {"region": settings.region})

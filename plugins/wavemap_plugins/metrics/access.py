@@ -119,7 +119,7 @@ ACCESS = Metric(
     update=_update,
     finish=_finish,
     ordered=True,
-    needs=("waves", "time"),
+    needs=("heights", "time"),
     options=[
         Option("access_height", 1.5, "The Hs in m that a window stays under.", Number(0.01, 30)),
         Option("access_hours", 24.0, "The length of a window.", Number(0.01, 8766)),

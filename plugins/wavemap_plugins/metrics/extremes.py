@@ -25,7 +25,7 @@ from ..arrays import full
 from ..parsers import Number, Numbers
 from ..transforms.at_depth import BREAKER_INDEX
 from . import storms, tails, thresholds
-from .contour import contour_chart
+from .contour import SEA_STATE_HOURS, contour_chart
 from .thresholds import Highest, Threshold
 from .tied_peaks import get_recorded_values
 from .years import YEAR
@@ -154,7 +154,7 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     attributes = {"long_name": "return period", "units": "year"}
     along = xr.DataArray(periods[:-1], dims="return_period", attrs=attributes)
     few = counts < _FEWEST_STORMS
-    return {
+    layers: dict[str, Layer | Flag] = {
         "hs_return": Layer(level[:, :-1], "m", "return value of Hs", along, role="headline"),
         "hs_return_upper": Layer(
             upper[:, :-1], "m", "90 % upper confidence level of the return Hs", along
@@ -202,6 +202,10 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
             "extremes_flag",
         ),
     }
+    if "waves" not in context.has:  # These need the record's periods.
+        for name in ("hs_operating", "operating_ratio", "storms_without_period"):
+            del layers[name]
+    return layers
 
 
 def _check(context: Context) -> Iterator[Note]:
@@ -250,7 +254,9 @@ def _find_storms(samples: pd.DataFrame, context: Context) -> storms.Storms:
 
 
 def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
-    yield from contour_chart(samples, float(cell.get("depth", np.inf)))
+    if "waves" in context.has:
+        depth = float(cell.get("depth", np.inf))
+        yield from contour_chart(samples, depth, context.options["sea_state_hours"])
     threshold, rate = float(cell["storm_threshold"]), float(cell["storm_rate"])
     limit = samples["hs_limit"].max()
     if cell["hs_return"].isnull().all() or threshold >= limit:
@@ -296,7 +302,7 @@ EXTREMES = Metric(
     finish=_finish,
     merge=_merge,
     ordered=True,
-    needs=("waves", "time"),
+    needs=("heights", "time"),
     first_pass=thresholds.first_pass,
     options=[
         Option(
@@ -332,6 +338,7 @@ EXTREMES = Metric(
             "How it is fitted.",
             choices=("likelihood", "least-squares"),
         ),
+        SEA_STATE_HOURS,
     ],
     check=_check,
     review=_review,
