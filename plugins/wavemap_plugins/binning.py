@@ -1,10 +1,16 @@
-"""Bins that are even in the logarithm, for histograms of bounded size."""
+"""Bins for histograms, and the treatment of values that lie on the boundary between two bins."""
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from wavemap import Array
+from wavemap import Array, Batch
+
+# A value within this fraction of a bin's width from a boundary lies on it.
+_ON_BOUNDARY = 1e-5
 
 
 @dataclass(frozen=True)
@@ -24,3 +30,71 @@ class LogBins:
         place -= self.lowest
         place *= self.per_octave
         return np.asarray(np.minimum(place, self.size - 1, out=place))
+
+
+class BinnedAxis(NamedTuple):
+    """The bin of each sample along one axis of a table."""
+
+    index: Array
+    """Counted from 0, as floats. A value on a boundary has the upper of its two bins."""
+    on_boundary: Array | bool
+    size: int
+    """The number of bins along the axis."""
+    period: int = 0
+    """For directions, the number of bins in a full turn."""
+
+
+def bin_linearly(values: Array, width: float, count: int) -> BinnedAxis:
+    """Put values into `count` bins that start at 0. The last bin also takes all higher values."""
+    scaled = values / width
+    index = np.clip(np.floor(scaled + _ON_BOUNDARY), 0, count - 1)
+    return BinnedAxis(index, (np.abs(scaled - index) < _ON_BOUNDARY) & (index > 0), count)
+
+
+def bin_directions(degrees: Array, sectors: int) -> BinnedAxis:
+    """Put directions into sectors, the first centred on north. One more bin takes missing ones."""
+    scaled = np.asarray(degrees) * (sectors / 360) + 0.5
+    index = np.floor(scaled + _ON_BOUNDARY)
+    on_boundary = scaled - index < _ON_BOUNDARY
+    index = np.nan_to_num(index - sectors * np.floor(index / sectors), nan=sectors)
+    return BinnedAxis(index, on_boundary, sectors + 1, sectors)
+
+
+def add_to_table(
+    batch: Batch, totals: Array, axes: Sequence[BinnedAxis], values: Array | None = None
+) -> None:
+    """Add a batch to a flattened table, as `Batch.add_to_bins` does, and split the ties.
+
+    A rounded value on a boundary, such as 1.5 m, is as likely to have come from the bin below as
+    from the bin above, so each gets half of its weight.
+    """
+    shape = batch.power.shape
+    position, is_tied = axes[0].index, axes[0].on_boundary
+    for axis in axes[1:]:
+        position = position * axis.size + axis.index
+        is_tied = is_tied | axis.on_boundary
+    if not np.any(is_tied):
+        batch.add_to_bins(totals, position, values)
+        return
+    batch.add_to_bins(totals, np.where(is_tied, -1, position), values)
+
+    counts = is_tied & (position >= 0) & np.isfinite(batch.power)
+    tied = np.nonzero(counts if values is None else counts & np.isfinite(values))
+
+    def take_tied(array: Array | float) -> Array:
+        return np.asarray(np.broadcast_to(array, shape)[tied])
+
+    weight = take_tied(batch.weight) / 2 ** len(axes)
+    amount = weight if values is None else weight * take_tied(values)
+    if totals.ndim == 3:
+        amount = np.column_stack([weight, amount])
+    sides = []
+    for axis in axes:
+        upper = take_tied(axis.index).astype(int)
+        lower = np.where(
+            take_tied(axis.on_boundary), (upper - 1) % (axis.period or axis.size), upper
+        )
+        sides.append((lower, upper))
+    for corner in itertools.product(*sides):
+        flat_index = np.ravel_multi_index(corner, [axis.size for axis in axes])
+        np.add.at(totals[batch.cells], (tied[1], flat_index), amount)

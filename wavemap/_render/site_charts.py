@@ -1,5 +1,6 @@
 """The charts of `wavemap site` that need no plugin."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -24,14 +25,22 @@ def weighted_quantiles(samples: pd.DataFrame, shares: Array) -> Array:
     )
 
 
+def _bins_on_both_sides(values: "pd.Series[float]", width: float) -> tuple[Array, Array]:
+    """Return each value's bin twice, or for a value on a boundary the bins below and above it."""
+    lower, upper = (np.floor(values.to_numpy() / width + margin) for margin in (-1e-5, 1e-5))
+    return np.maximum(lower, 0).astype(int), upper.astype(int)
+
+
 def _shares(samples: pd.DataFrame, weights: "pd.Series[float]") -> Array:
-    """Percent, of shape (class of Hs, class of Te), with calms in the first of both."""
-    row, column = (
-        np.floor(samples[key].where(samples["hs"] > 0, 0) / step + 1e-5).astype(int)
-        for key, step in (("hs", _HS_STEP), ("te", _TE_STEP))
-    )
-    share = np.zeros((max(row.max(), 1) + 1, max(column.max(), 1) + 1))
-    np.add.at(share, (row, column), 100 * weights / weights.sum())
+    """Return the percent in each bin of (Hs, Te). Calms are in the first bin of both.
+
+    A sea state on a boundary is shared equally between the bins, as it is in a fitted table.
+    """
+    rows = _bins_on_both_sides(samples["hs"], _HS_STEP)
+    columns = _bins_on_both_sides(samples["te"].where(samples["hs"] > 0, 0), _TE_STEP)
+    share = np.zeros((max(rows[1].max(), 1) + 1, max(columns[1].max(), 1) + 1))
+    for corner in itertools.product(rows, columns):
+        np.add.at(share, corner, 100 / 4 * weights / weights.sum())
     return share
 
 
@@ -107,6 +116,8 @@ def _exceedance(samples: pd.DataFrame) -> Chart:
 
 
 def sea_state_charts(samples: pd.DataFrame) -> Iterator[Chart]:
+    if samples["power"].isna().all():  # The record has Hs alone.
+        return
     weight, energy = samples["weight"], samples["weight"] * samples["power"]
     matters = (weight > _NEGLIGIBLE * weight.sum()) | (energy > _NEGLIGIBLE * energy.sum())
     seas = samples[(matters | samples["seconds"].notna()) & samples["te"].notna()]

@@ -8,6 +8,7 @@ import xarray as xr
 
 from wavemap import Batch, Context, InputError, Layer, Metric, Note, Option, physics
 
+from ..binning import BinnedAxis, add_to_table, bin_directions, bin_linearly
 from .fitting import cov_ratio, power_sums, review_cov
 
 WIDTHS = {"hs": 0.5, "te": 1.0, "direction": 30.0}
@@ -36,21 +37,17 @@ def _start(cells: int, context: Context) -> dict[str, Any]:
     return {"table": np.zeros((cells, size)), "power": np.zeros((2, cells))}
 
 
-def _class_of(values: Any, name: str, count: int) -> Any:
-    """One on an edge, but for rounding, goes up."""
-    return np.clip(np.floor(values / WIDTHS[name] + 1e-5), 0, count - 1)
-
-
 def _count(state: dict[str, Any], batch: Batch, context: Context) -> None:
-    months, sectors, heights, periods = _table_shape(context)
-    sea = batch.sea
-    position: Any = (batch.month or 1) - 1 if months > 1 else 0
+    months, sectors, heights, _ = _table_shape(context)
+    sea, axes = batch.sea, []
+    if months > 1:
+        axes.append(BinnedAxis(np.array((batch.month or 1) - 1), False, months))
     if sectors > 1:
-        sector = np.floor(np.asarray(sea.direction) / WIDTHS["direction"] + 0.5) % _SECTORS
-        position = position * sectors + np.nan_to_num(sector, nan=_SECTORS)
-    height = np.where(sea.hs == 0, _HEIGHTS, _class_of(sea.hs, "hs", _HEIGHTS))
-    position = (position * heights + height) * periods + _class_of(sea.te, "te", _PERIODS)
-    batch.add_to_bins(state["table"], position)
+        axes.append(bin_directions(np.asarray(sea.direction), _SECTORS))
+    height = bin_linearly(sea.hs, WIDTHS["hs"], _HEIGHTS)
+    axes.append(height._replace(index=np.where(sea.hs == 0, _HEIGHTS, height.index), size=heights))
+    axes.append(bin_linearly(sea.te, WIDTHS["te"], _PERIODS))
+    add_to_table(batch, state["table"], axes)
     state["power"][:, batch.cells] += power_sums(batch)
 
 

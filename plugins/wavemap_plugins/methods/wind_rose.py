@@ -8,6 +8,7 @@ import xarray as xr
 
 from wavemap import Array, Batch, Context, InputError, Layer
 
+from ..binning import add_to_table, bin_directions
 from . import quadrature, weibull
 
 PARAMETERS = ("wind_sector_share", "wind_sector_scale", "wind_sector_shape")
@@ -32,12 +33,11 @@ def start(cells: int) -> Array:
 
 
 def update(sums: Array, batch: Batch) -> None:
-    wind, count = batch.inputs["wind_speed"], _SECTORS.size
-    sector = np.floor(np.asarray(batch.sea.direction) * (count / 360) + 0.5)
-    sector = np.nan_to_num(sector - count * np.floor(sector / count), nan=count)
-    sector = np.where(batch.power > 0, sector, -1)
-    batch.add_to_bins(sums[0], sector, wind)
-    batch.add_to_bins(sums[1], sector, np.square(np.square(wind)))
+    wind = batch.inputs["wind_speed"]
+    sectors = bin_directions(np.asarray(batch.sea.direction), _SECTORS.size)
+    sectors = sectors._replace(index=np.where(batch.power > 0, sectors.index, -1))
+    add_to_table(batch, sums[0], [sectors], wind)
+    add_to_table(batch, sums[1], [sectors], np.square(np.square(wind)))
 
 
 def layers(sums: Array) -> dict[str, Layer]:

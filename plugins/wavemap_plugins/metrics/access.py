@@ -10,10 +10,9 @@ import xarray as xr
 
 from wavemap import Array, Batch, Chart, Context, Flag, Layer, Metric, Note, Option
 
-from ..arrays import full
 from ..parsers import Number
-from . import windows
-from .windows import CUT_SHORT, STARTS, WAIT, WAIT_AT_LEAST, WAITED, Windows
+from .tied_limit import WindowCounter
+from .windows import CUT_SHORT, STARTS, WAIT, WAIT_AT_LEAST, WAITED
 
 _HOUR = 3600
 _LOST = 0.25
@@ -23,15 +22,12 @@ _BIASED = 0.05
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
     length = context.options["access_hours"] * _HOUR
-    return {"windows": Windows.empty(cells, length), "iced": np.zeros(cells, bool)}
+    counter = WindowCounter.create(cells, context.options["access_height"], length)
+    return {"windows": counter, "iced": np.zeros(cells, bool)}
 
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
-    hs, power = (full(values, batch.power.shape) for values in (batch.sea.hs, batch.power))
-    # A height that is the limit but for rounding is not under it.
-    limit = hs.dtype.type(context.options["access_height"] * (1 - 1e-6))
-    kinds, steps = windows.kinds_of(hs, power, limit), full(batch.weight, batch.weight.shape)
-    state["windows"].follow(batch.cells, kinds, batch.time, steps, (batch.year, batch.month))
+    state["windows"].add_batch(batch)
     if "iced" in batch.sea.extra:
         state["iced"][batch.cells] |= batch.sea.extra["iced"].any(axis=0)
 
@@ -44,7 +40,8 @@ def _statistics(tallies: Array) -> tuple[Array, Array]:
 
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
-    monthly = state["windows"].tallies()
+    counter: WindowCounter = state["windows"]
+    monthly = counter.compute_tallies()
     whole = monthly.sum(axis=1)
     (access, wait), by_month = _statistics(whole), _statistics(monthly)
     asked = whole[:, [STARTS, WAITED, CUT_SHORT]].sum(axis=1)
@@ -87,12 +84,21 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
             "ice counts as calm, and so as a window, though a vessel may not get through it",
             "access_flag",
         ),
+        "limit_between_steps": Flag(
+            counter.is_limit_displaced(context.known["sample_count"], access),
+            "the heights are rounded, and access_height lies between two of their steps, so the "
+            "results are for a limit midway between those. Choose a multiple of half the step",
+            "access_flag",
+        ),
     }
 
 
 def _check(context: Context) -> Iterator[Note]:
     text = "A weather window is {access_hours:g} h with Hs under {access_height:g} m"
-    yield Note(f"{text.format_map(context.options)}, whatever the wind, the period or the light.")
+    yield Note(
+        f"{text.format_map(context.options)}, whatever the wind, the period or the light. Where "
+        "heights are rounded to 0.05 m or more, one that equals the limit counts as half under it."
+    )
 
 
 def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:

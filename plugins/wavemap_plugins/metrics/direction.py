@@ -9,6 +9,8 @@ import xarray as xr
 
 from wavemap import Array, Batch, Chart, Context, Flag, Layer, Metric, Note, physics
 
+from ..binning import BinnedAxis, add_to_table
+
 _SECTOR = 30
 """Degrees, as roses usually have."""
 _SECTORS = np.arange(0, 360, _SECTOR, dtype=float)
@@ -28,6 +30,17 @@ def _start(cells: int, context: Context) -> dict[str, Any]:
     }
 
 
+def _bin_finely(direction: Array) -> BinnedAxis:
+    """Put directions into the fine bins. Only the boundaries between sectors count as ties."""
+    count, bins_per_sector = _MEAN_DIRECTIONS.size, _SECTOR * _PER_DEGREE
+    scaled = direction * _PER_DEGREE
+    index = np.floor(scaled)
+    on_boundary = index == scaled
+    on_boundary[on_boundary] = index[on_boundary] % bins_per_sector == bins_per_sector // 2
+    index -= count * np.floor(index / count)
+    return BinnedAxis(index, on_boundary, count, count)
+
+
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     sea = batch.sea
     state["sums"][:, batch.cells] += batch.total(batch.power), batch.total()
@@ -37,9 +50,7 @@ def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
             weight * sea.extra["power_by_direction"], axis=0
         )
     else:
-        position = np.floor(np.asarray(sea.direction) * _PER_DEGREE)
-        position -= _MEAN_DIRECTIONS.size * np.floor(position / _MEAN_DIRECTIONS.size)
-        batch.add_to_bins(state["bulk"], position, batch.power)
+        add_to_table(batch, state["bulk"], [_bin_finely(np.asarray(sea.direction))], batch.power)
 
 
 def _sector_shares(direction: Array, width: Array | float) -> Array:
