@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from wavemap import InputError, Reader, Reading
@@ -12,14 +13,17 @@ from wavemap import InputError, Reader, Reading
 from ..messages import require
 from .occurrences import OPTIONS, as_scatter
 
+# GRIB 1 holds a step in 16 bits, in thousandths of a degree.
+_SIGN_BIT_IN_DEGREES = 32.768
+_GRIB_1_PRECISION = 0.001
+
 
 def _open_zarr(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     require("zarr", "Reading Zarr")
-    with warnings.catch_warnings(action="ignore"):  # Of metadata that is not consolidated.
-        options: dict[str, Any] = {"engine": "zarr", "decode_cf": False, "cache": False}
-        datasets = [xr.open_dataset(path, **options)]
-        if not datasets[0].data_vars:
-            datasets = [own for own in xr.open_groups(path, **options).values() if own.data_vars]
+    from .zarr_groups import open_folder
+
+    with warnings.catch_warnings(action="ignore"):  # Zarr warns of stray files in a store.
+        datasets = open_folder(path, reading)
     yield from (as_scatter(dataset, path.name, reading) for dataset in datasets)
 
 
@@ -31,7 +35,7 @@ def _open_address(address: str, reading: Reading) -> list[xr.Dataset] | None:
     from .remote import open_store
 
     with warnings.catch_warnings(action="ignore"):
-        return [as_scatter(open_store(address), address, reading)]
+        return [as_scatter(dataset, address, reading) for dataset in open_store(address, reading)]
 
 
 def _open_grib(path: Path, reading: Reading) -> list[xr.Dataset]:
@@ -47,11 +51,31 @@ def _open_grib(path: Path, reading: Reading) -> list[xr.Dataset]:
     }
     options |= {"read_keys": ["marsClass"]}  # It tells ERA5 from ECMWF's other products.
     with warnings.catch_warnings(action="ignore", category=FutureWarning):
-        return list(
-            cfgrib.open_datasets(
-                str(path), backend_kwargs=options, decode_timedelta=True, cache=False
-            )
+        datasets = cfgrib.open_datasets(
+            str(path), backend_kwargs=options, decode_timedelta=True, cache=False
         )
+    return [_with_latitudes_from_corners(dataset) for dataset in datasets]
+
+
+def _with_latitudes_from_corners(dataset: xr.Dataset) -> xr.Dataset:
+    """Space the rows of a regular grid between its corners, if its stated step does not fit them.
+
+    zyGrib writes the step of a grid that runs southward with a sign bit, which GRIB 1 does not
+    allow. ecCodes then reads 0.5° as 33.268°.
+    """
+    grid = next((variable.attrs for variable in dataset.data_vars.values()), {})
+    rows = dataset.sizes.get("latitude", 0)
+    if grid.get("GRIB_gridType") != "regular_ll" or rows < 2:
+        return dataset
+    first = grid["GRIB_latitudeOfFirstGridPointInDegrees"]
+    last = grid["GRIB_latitudeOfLastGridPointInDegrees"]
+    latitudes, step = np.linspace(first, last, rows, retstep=True)
+    stated_step = grid.get("GRIB_jDirectionIncrementInDegrees", step)
+    if abs(stated_step - _SIGN_BIT_IN_DEGREES - abs(step)) > _GRIB_1_PRECISION:
+        return dataset
+    text = "The latitudes are spaced evenly between the grid's corners, as its step has a sign bit."
+    corrected = ("latitude", latitudes, dataset["latitude"].attrs)
+    return dataset.assign_coords(latitude=corrected).assign_attrs(assumptions=text)
 
 
 def _is_grib(path: Path, head: bytes) -> bool:
