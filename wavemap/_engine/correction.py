@@ -58,9 +58,12 @@ class Correction:
     """For Hs and for Te, at each of `RANKS`."""
     quantiles: Array
     """Of each cell's own Hs and Te, of shape (2, cell, rank)."""
+    applies: Array | None = None
+    """Whether each cell is corrected. None means that all are."""
 
     def on(self, cells: Array) -> Correction:
-        return replace(self, quantiles=self.quantiles[:, cells])
+        applies = None if self.applies is None else self.applies[cells]
+        return replace(self, quantiles=self.quantiles[:, cells], applies=applies)
 
     def applied(self, sea: SeaStates, cells: slice) -> SeaStates:
         """All periods change as Te does."""
@@ -70,6 +73,8 @@ class Correction:
             _ratios_at(sums.full(values, shape), *own)
             for values, *own in zip((sea.hs, sea.te), quantiles, self.ratios, strict=True)
         )
+        if self.applies is not None:
+            higher[:, ~self.applies[cells]] = longer[:, ~self.applies[cells]] = 1
         periods = {name: getattr(sea, name) for name in ("te", "tz", "tp")}
         changes: dict[str, Any] = {n: t * longer for n, t in periods.items() if t is not None}
         if spectrum := sea.spectrum:

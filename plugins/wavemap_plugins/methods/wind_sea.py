@@ -94,19 +94,26 @@ def _update(state: dict[str, Array], batch: Batch, context: Context) -> None:
     state["power"][batch.cells] += whole
 
 
+def _describe_missing_swell(context: Context) -> str:
+    text = (
+        "wind-sea has no swell, so the power there is a lower bound, typically a third of the "
+        "truth. Use wave data on such a coast"
+    )
+    if "calibrated" in context.has:
+        text += (
+            ". In the buoy's own cell the calibration corrects the distribution of heights and "
+            "periods, but not their times or directions"
+        )
+    return text
+
+
 def _finish(state: dict[str, Array], context: Context) -> dict[str, Layer | Flag]:
     exposure = context.prepared["exposure"].astype(float)
     return {
         "swell_exposure": Layer(
             exposure, "1", "share of the horizon that is open ocean", role="diagnostic"
         ),
-        "swell_exposed": Flag(
-            exposure >= rays.EXPOSED,
-            "wind-sea has no swell. The buoy makes up its size, but not its times or its direction"
-            if "calibrated" in context.has
-            else "wind-sea has no swell, so the power there is a lower bound, typically a third of "
-            "the truth. Use waves, or --calibrate with a buoy",
-        ),
+        "swell_exposed": Flag(exposure >= rays.EXPOSED, _describe_missing_swell(context)),
         "no_wind_direction": Flag(
             state["blind"] > _UNDIRECTED * state["power"],
             "over 10 % of the power is from wind with no direction, so all were taken as equally "

@@ -15,9 +15,17 @@ _TITLES = {"power_mean": "mean power", "power_cov": "COV", "hs_p99.9": "highest 
 
 
 def _quantiles(values: "pd.Series[float]", weight: "pd.Series[float]", ranks: Array) -> Array:
-    order = np.argsort(values.to_numpy(), kind="stable")
-    shares = weight.to_numpy()[order] / weight.sum()
-    return np.asarray(np.interp(ranks, np.cumsum(shares) - shares / 2, values.to_numpy()[order]))
+    """Return weighted quantiles, interpolated between the middle ranks of the distinct values.
+
+    A value that a rounded record repeats stands for the heights around it, so its quantiles rise
+    smoothly to the next value. A flat calm is exactly zero at all of its ranks.
+    """
+    distinct, group = np.unique(values.to_numpy(), return_inverse=True)
+    shares = np.bincount(group, weight.to_numpy()) / weight.sum()
+    middle_ranks = np.cumsum(shares) - shares / 2
+    if distinct[0] == 0:
+        middle_ranks[0] = shares[0]
+    return np.asarray(np.interp(ranks, middle_ranks, distinct))
 
 
 def quantile_table(pairs: pd.DataFrame) -> pd.DataFrame:

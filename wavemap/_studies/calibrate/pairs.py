@@ -14,11 +14,11 @@ from ..._planning.choices import best
 from ..._planning.inputs import open_input
 from ..._planning.passes import run
 from ..._planning.plan import Plan, plan_pipeline
-from ..._planning.preparing import depth_of
 from ..._planning.request import Request
 from ..._planning.selecting import select
 from ..._plugins.kinds import Metric
 from ..._records.conversions import PeriodNote
+from ..._records.selection import parse_place
 from ..._records.surface import all_wind
 from ..._records.times import DAY, YEAR, to_months
 from ..._records.weights import duration, lopsided_seasons, usual_steps
@@ -40,16 +40,17 @@ class Pairs:
     table: pd.DataFrame
     """`hs`, `te`, `buoy_hs`, `buoy_te`, `weight` and `year`, in the order of time."""
     notes: Sequence[Note]
+    place: tuple[float, float]
+    """The latitude and longitude of the buoy."""
 
-    @property
-    def place(self) -> tuple[float, float]:
-        """The buoy's, or else the cell's."""
-        grid = self.buoy.grid if np.isfinite(self.buoy.grid.lat).all() else self.cell.grid
-        return float(grid.lat.flat[0]), float(grid.lon.flat[0])
 
-    @property
-    def buoy_depth(self) -> float:
-        return float(depth_of(self.buoy.record)[0])
+def _locate_buoy(buoy: Plan, cell: Plan, at: str | None) -> tuple[float, float]:
+    """Return the buoy's own position, or else that of `--at`, or else that of its cell."""
+    has_position = np.isfinite(buoy.grid.lat).all()
+    if at and not has_position:
+        return parse_place(at)
+    grid = buoy.grid if has_position else cell.grid
+    return float(grid.lat.flat[0]), float(grid.lon.flat[0])
 
 
 def plain(request: Request) -> Request:
@@ -115,7 +116,7 @@ def _table(ours: pd.DataFrame, theirs: pd.DataFrame, calendar: str) -> pd.DataFr
     return table.assign(weight=usual_steps(times[0]), year=to_months(times[0], calendar) // 12)
 
 
-def _doubts(table: pd.DataFrame, buoy: Plan, cell: Plan) -> Iterator[str]:
+def _doubts(table: pd.DataFrame, place: tuple[float, float], cell: Plan) -> Iterator[str]:
     seconds, weight = table["seconds"].to_numpy(np.int64), table["weight"].to_numpy()
     if shares := lopsided_seasons(seconds, weight, cell.record.calendar):
         yield (
@@ -124,7 +125,7 @@ def _doubts(table: pd.DataFrame, buoy: Plan, cell: Plan) -> Iterator[str]:
         )
     if weight.sum() < 0.9 * YEAR:
         yield f"The overlap with the buoy is {duration(weight.sum())}, so it has seen few storms."
-    km = distance(*buoy.grid.points(), *cell.grid.points()).item()
+    km = distance(*place, *cell.grid.points()).item()
     if km > max(_NEAR, 2 * cell.grid.cell_reach.max()):
         yield f"The buoy is {km:.0f} km from the cell that it is set against."
     if not (alike := table["hs"].corr(table["buoy_hs"])) >= _ALIKE:
@@ -160,5 +161,6 @@ def pairs_for(plan: Plan) -> Pairs:
         for note in read
         if note.warning or isinstance(note, PeriodNote)
     ]
-    notes += [Note(text, warning=True) for text in _doubts(table, buoy, cell)]
-    return Pairs(buoy, cell, table, notes)
+    place = _locate_buoy(buoy, cell, plan.request.settings.at)
+    notes += [Note(text, warning=True) for text in _doubts(table, place, cell)]
+    return Pairs(buoy, cell, table, notes, place)
