@@ -1,11 +1,13 @@
 """A finished result, taken up again."""
 
 import re
+import tomllib
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError
+from .._errors import ROUTINE, InputError
 from .._flags import flags_on
 from .._geography.grid import Grid
 from .._planning.request import Request
@@ -13,6 +15,7 @@ from .._records import selection
 from .._roles import get_main_layer
 from .._settings import NAMES, Settings, amended
 from .._tables import LINE, MONTHLY_TOTAL, TOTAL, lines_of
+from .across.totals import is_about_total
 from .compare.skill import PAIRED_SKILL
 from .ranking import wet_cells
 from .results import in_order
@@ -68,13 +71,32 @@ def _recounted(part: xr.Dataset, whole: xr.Dataset) -> xr.Dataset:
     return part.assign_attrs(warnings="\n".join(lines))
 
 
+def _drop_notes_about_total(attributes: dict[str, Any]) -> None:
+    """Remove the total's warnings and assumptions from a result's attributes."""
+    routine = np.atleast_1d(attributes.pop(ROUTINE, ()))
+    assumptions = attributes.get("assumptions", "").splitlines()
+    kept = [number for number, text in enumerate(assumptions) if not is_about_total(text)]
+    attributes["assumptions"] = "\n".join(assumptions[number] for number in kept)
+    if still_routine := [place for place, number in enumerate(kept) if number in routine]:
+        attributes[ROUTINE] = np.array(still_routine, np.int32)
+    warnings = attributes.get("warnings", "").splitlines()
+    attributes["warnings"] = "\n".join(text for text in warnings if not is_about_total(text))
+
+
 def _without_cut_total(part: xr.Dataset) -> xr.Dataset:
+    """Remove the total over a line, and all that is said of it, if the region cuts the line."""
     grid = Grid.of_result(part)
     if all((grid.cell_at(*line.T[::-1]) >= 0).all() for line in lines_of(part)):
         return part
+    attributes = {k: v for k, v in part.attrs.items() if k not in (TOTAL, MONTHLY_TOTAL, LINE)}
+    _drop_notes_about_total(attributes)
+    settings = tomllib.loads(attributes["settings"])
+    settings.pop("across", None)
+    attributes["settings"] = amended("", settings)
     lost = "--region cuts the line of --across, so its total is left out."
-    part.attrs = {k: v for k, v in part.attrs.items() if k not in (TOTAL, MONTHLY_TOTAL, LINE)}
-    return part.assign_attrs(warnings=f"{part.attrs.get('warnings', '')}\n{lost}".strip())
+    attributes["warnings"] = f"{attributes['warnings']}\n{lost}".strip()
+    part.attrs = attributes
+    return part
 
 
 def _only(result: xr.Dataset, cells: xr.DataArray) -> xr.Dataset:

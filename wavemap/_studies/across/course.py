@@ -1,11 +1,10 @@
 """The line that `--across` names, with the sea on its left."""
 
-import json
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from ..._planning.preparing import depth_of
 from ..._planning.selecting import open_bathymetry
 from ..._settings import is_file, number_in
 from ..._vocabulary.units import parse_degrees
+from .geojson import read_lines
 
 _FORMS = "LAT,LON,LAT,LON,… with the sea on its left, a GeoJSON file, depth:METRES or coast:KM"
 _TRACED_POINTS = 400_000
@@ -31,6 +31,12 @@ _PLAINLY = 0.25
 """The mean sine of the angle between a line and the way to the coast that tells its sides apart."""
 _OPEN_OCEAN = 600
 """In km. So far from land, its direction says nothing."""
+# For all the lines of a file together.
+_MOST_PROBES = 40_000
+# The distances from a line at which its two sides are searched for land, and the difference in
+# the share of land that tells them apart.
+_LAND_SEARCH_KM = (2, 5, 10, 20, 40, 80)
+_NOTABLE_LAND_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -41,7 +47,7 @@ class Course:
     notes: Sequence[Note] = ()
     unsure: Sequence[int] = ()
     """The lines of which neither side is plainly the sea."""
-    is_typed: bool = False
+    origin: Literal["typed", "file", "traced"] = "traced"
 
 
 def _checked(points: Array, origin: str) -> Array:
@@ -60,24 +66,7 @@ def _typed(text: str) -> Course:
         points = np.reshape(numbers, (-1, 2))[:, ::-1]
     except ValueError:
         raise InputError(f"--across {text} is no file, and is not {_FORMS}.") from None
-    return Course("the line", [_checked(points, f"--across {text}")], is_typed=True)
-
-
-def _lines_in(item: Any) -> Iterator[Any]:
-    kind, nested = (
-        item["type"],
-        {"FeatureCollection": "features", "GeometryCollection": "geometries"},
-    )
-    if kind in nested:
-        yield from (line for part in item[nested[kind]] for line in _lines_in(part))
-    elif kind == "Feature":
-        yield from _lines_in(item["geometry"]) if item["geometry"] else ()
-    elif kind == "LineString":
-        yield item["coordinates"]
-    elif kind in ("MultiLineString", "Polygon"):
-        yield from item["coordinates"]
-    elif kind == "MultiPolygon":
-        yield from (ring for polygon in item["coordinates"] for ring in polygon)
+    return Course("the line", [_checked(points, f"--across {text}")], origin="typed")
 
 
 def _land_near(grid: Grid, km: float) -> coast.Box:
@@ -104,16 +93,29 @@ def _from_land(plan: Plan, lat: Array, lon: Array, furthest: float) -> Array:
     return np.asarray(np.fmin(km, 2 * furthest))
 
 
+def _has_more_land_on_left(plan: Plan, probes: Strides) -> Array:
+    """Return whether clearly more land lies to the left of each line than to its right."""
+    shares = []
+    for turn in (-90, 90):
+        places = (probes.beside(km, turn) for km in _LAND_SEARCH_KM)
+        is_land = [
+            coast.is_land(lat.clip(-90, 90), lon, lakes=not _has_lakes(plan)) for lat, lon in places
+        ]
+        shares.append(np.bincount(probes.line, np.mean(is_land, axis=0) * probes.km))
+    left, right = shares / np.bincount(probes.line, probes.km)
+    return np.asarray(left > right + _NOTABLE_LAND_SHARE)
+
+
+def _probe(lines: Sequence[Array]) -> Strides:
+    pieces = np.clip(_MOST_PROBES // len(lines), 4, _PROBES)
+    return Strides.of([divided(line, length_of(line) / pieces) for line in lines])
+
+
 def _from_file(path: Path, plan: Plan) -> Course:
-    try:
-        found = [np.array(own, float) for own in _lines_in(json.loads(path.read_bytes()))]
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"--across {path} is not GeoJSON ({error}).") from error
-    if not found:
-        raise InputError(f"--across {path} holds no line or polygon.")
+    """Read the lines of a file, and turn each so that the side further from land is on its left."""
+    lines = [_checked(points, str(path)) for points in read_lines(path)]
     plan.request.paths.append(path.resolve())
-    lines = [_checked(points, str(path)) for points in found]
-    probes = Strides.of([divided(line, length_of(line) / _PROBES) for line in lines])
+    probes = _probe(lines)
     step = max(min(np.median(plan.grid.cell_reach), 1), 0.01)
     places = np.hstack([probes.beside(step, turn) for turn in (-90, 90)])
     left, right = _from_land(plan, places[0], places[1], _OPEN_OCEAN).reshape(2, -1)
@@ -122,7 +124,12 @@ def _from_file(path: Path, plan: Plan) -> Course:
     turned = [
         line if own > -_PLAINLY else line[::-1] for line, own in zip(lines, lean, strict=True)
     ]
-    return Course(path.name, turned, unsure=np.flatnonzero(np.abs(lean) < _PLAINLY).tolist())
+    # The nearest land may be an islet on the seaward side. A ring around an island is right as it
+    # is, however near the mainland lies.
+    is_open = np.array([not np.array_equal(line[0], line[-1]) for line in lines])
+    faces_mainland = is_open & _has_more_land_on_left(plan, _probe(turned))
+    unsure = np.flatnonzero((np.abs(lean) < _PLAINLY) | faces_mainland)
+    return Course(path.name, turned, unsure=unsure.tolist(), origin="file")
 
 
 def _raster(grid: Grid, finest: float) -> tuple[Array, Array, float]:

@@ -1,5 +1,6 @@
 """Planning the total over a line, and adding it up."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -29,6 +30,22 @@ _INLAND = 2.5
 _NOTABLE = 0.02
 """A share of the line or of its power."""
 _DRAWN_POINTS = 4000
+_COORDINATE_ORDER = {
+    "typed": " It takes the latitude first.",
+    "file": " GeoJSON has the longitude first.",
+}
+_SIDE_ADVICE = {
+    "typed": "Its left side is taken as the sea. If the sea is on its right, give its points in "
+    "reverse.",
+    "file": "The side further from land is taken as the sea. To choose the side yourself, type the "
+    "points as LAT,LON,… with the sea on the left.",
+    "traced": "The waves there travel mostly away from the shore.",
+}
+# How each note about the total begins. Results stored by earlier versions have these notes too.
+_TOTAL_NOTE = re.compile(
+    r"One-way is the power|More power crosses|Neither side of|On the line,|Where part of the line"
+    r"|The line (is|has) |\d+ % of the line|The power on the \S+ m contour"
+)
 
 
 @dataclass(frozen=True)
@@ -61,7 +78,7 @@ def laid(plan: Plan) -> tuple[Plan, Crossing]:
     ashore, inside = _ashore(plan, strides, stencil), stencil.own >= 0
     if not np.any(inside & ~ashore):
         fault = "lies on land" if inside.any() else "lies outside the grid"
-        order = " It takes the latitude first." if course.is_typed else ""
+        order = _COORDINATE_ORDER.get(course.origin, "")
         raise InputError(f"--across: {course.title} {fault}, a {grid.describe()}.{order}")
     beside = np.zeros(grid.size, bool)
     beside[stencil.cells[inside]] = beside[stencil.own[inside]] = True
@@ -123,14 +140,25 @@ def _cover_notes(crossing: Crossing, counted: Array) -> Iterator[Note]:
         yield Note(f"{whole}, and all of it has data.")
 
 
-def _notes(course: Course, totals: Array, found: Array) -> Iterator[Note]:
+def is_about_total(note: str) -> bool:
+    """Return whether a stored warning or assumption concerns the total over a line."""
+    return bool(_TOTAL_NOTE.match(note))
+
+
+def _notes(course: Course, totals: Array, net_by_line: Array, found: Array) -> Iterator[Note]:
     yield Note(
         f"One-way is the power that crosses {course.title} towards the shore. Net takes off what "
         "crosses back, and unit-circle counts all power whatever its direction."
     )
-    if course.is_typed and totals[1, 0] < -_NOTABLE * totals[0, 0]:
-        text = "More power crosses the line from its right than from its left, which is taken as"
-        yield Note(f"{text} the sea. If the sea is on its right, give its points in reverse.", True)
+    # A traced line may break into many parts, and those in the lee of a coast are no mistake.
+    least_net = totals[1, 0] if course.origin == "traced" else net_by_line.min()
+    if least_net < -_NOTABLE * totals[0, 0]:
+        part = "a part of " if course.origin == "file" and len(course.lines) > 1 else ""
+        yield Note(
+            f"More power crosses {part}{course.title} towards the sea than towards the shore. "
+            f"{_SIDE_ADVICE[course.origin]}",
+            warning=True,
+        )
     if course.unsure:
         text = f"Neither side of {course.title}, or of a part of it, is plainly the sea, so that is"
         yield Note(f"{text} taken as the side from which more power comes.", warning=True)
@@ -190,8 +218,13 @@ def totalled(outcome: Outcome, crossing: Crossing) -> Outcome:
         names = [f"{name.replace('-', '_')}_gw" for name in DEFINITIONS]
         months = dict(zip(names, totals[:, 1:], strict=True))
         tables[MONTHLY_TOTAL] = pd.DataFrame({"month": np.arange(1, 13), **months})
+    net_by_line = np.bincount(numbers[counted], (inward - outward)[counted, 0])
     with np.errstate(all="ignore"):
-        notes = [*_notes(course, totals, found), *course.notes, *_cover_notes(crossing, counted)]
+        notes = [
+            *_notes(course, totals, net_by_line, found),
+            *course.notes,
+            *_cover_notes(crossing, counted),
+        ]
     notes += _doubts(plan, crossing, found)
     return replace(
         outcome,
