@@ -12,6 +12,7 @@ from typing import Any
 import dask.array
 import numpy as np
 import xarray as xr
+from dask.utils import SerializableLock
 
 from .._compiled import Array
 from .._engine import blocks
@@ -31,6 +32,7 @@ from .._planning.selecting import MOST_CELLS, select
 from .._plugins.calling import call
 from .._plugins.kinds import Metric, State
 from .._plugins.values import Batch, Context, Flag, Layer
+from .._records.download import REMOTE
 from .._records.feed import Feed, Window
 from .._records.piece import Tile
 from .._records.times import to_dates
@@ -42,6 +44,8 @@ from .unused import no_effect
 
 _CARRIED_SIDE, _CARRIED_ROWS = 32, 2928
 """Of a chunk on a transform's own grid: a year at three hours, in 24 MB for each variable."""
+# A record of up to this many sea states takes about a second to check when `series` is called.
+_MOST_CHECKED_AT_CALL = 50_000_000
 _STANDARD_NAMES = {
     "hs": "sea_surface_wave_significant_height",
     "te": "sea_surface_wave_mean_period_from_variance_spectral_density_inverse_frequency_moment",
@@ -91,6 +95,49 @@ def _chunk(feed: Feed, window: Window, tile: Tile, seen: set[str], pipeline: Pip
     return {n: replace(x, values=x.values[:, :-1].reshape(shape)) for n, x in found.items()}
 
 
+class _LandFinder:
+    """Finds the cells that `assess` takes for land, for a record that was not checked at the call.
+
+    Land looks like a flat calm if a model writes Hs = 0 there, or if `--ice calm` fills its gaps.
+    Only the whole record tells them apart, so a tile is read in full the first time that one of
+    its chunks has a cell with nothing but calms.
+    """
+
+    def __init__(self, feed: Feed, pipeline: Pipeline, windows: Sequence[Window]) -> None:
+        self._feed, self._windows = feed, windows
+        self._pipeline = replace(pipeline, metrics=pipeline.metrics[:1])
+        self._land_by_tile: dict[tuple[int, ...], Array] = {}
+        self._lock = SerializableLock()
+
+    def _find_land(self, tile: Tile) -> Array:
+        corner = tuple(part.start for part in tile)
+        with self._lock:
+            if corner not in self._land_by_tile:
+                scan, _ = _scan(self._feed, tile, self._pipeline)
+                [[statistics]] = scan.finish(scan.scan(Monitor(), self._windows)).found
+                self._land_by_tile[corner] = statistics["sample_count"].values == 0
+            return self._land_by_tile[corner]
+
+    def blank_land(self, tile: Tile, layers: Layers) -> Layers:
+        """Return a chunk's layers with NaN in the cells that are land."""
+        power = layers["power"].values
+        if not np.any(np.fmax.reduce(power, axis=0) == 0):
+            return layers
+        is_land = self._find_land(tile).reshape(power.shape[1:])
+        return {
+            name: replace(layer, values=np.where(is_land, np.nan, layer.values))
+            for name, layer in layers.items()
+        }
+
+
+def _compute_chunk(
+    feed: Feed, window: Window, tile: Tile, shared: tuple[Pipeline, _LandFinder | None]
+) -> Layers:
+    pipeline, land_finder = shared
+    layers = _chunk(feed, window, tile, set(), pipeline)
+    return land_finder.blank_land(tile, layers) if land_finder else layers
+
+
 def _scan(feed: Feed, tile: Tile, pipeline: Pipeline) -> tuple[Scan, Array]:
     """With the place of each of its cells in the tile, which is −1 for one that is left out."""
     own, grid, finders = pipeline.own_grid, feed.record.grid, gap_finders(feed, [pipeline])
@@ -127,18 +174,26 @@ def _cut(feed: Feed, pipeline: Pipeline) -> tuple[list[Window], list[Tile]]:
     return blocks.in_time_order(windows, np.asarray(feed.times)), tiles
 
 
-def _variables(feed: Feed, pipeline: Pipeline, seen: set[str]) -> dict[str, xr.Variable]:
-    """One sample is computed now, to learn what there is and which settings are `seen`."""
+def _variables(
+    feed: Feed, pipeline: Pipeline, seen: set[str], unchecked: Pipeline | None
+) -> dict[str, xr.Variable]:
+    """Build the lazy variables.
+
+    One sample is computed now, to learn what there is and which settings are `seen`. `unchecked`
+    is the pipeline of the statistics, if they have not been run and land is still to be found.
+    """
     (windows, tiles), token = _cut(feed, pipeline), uuid.uuid4().hex
     spans = [sorted({(p.start, p.stop) for p in along}) for along in zip(*tiles, strict=True)]
     corner = tuple(slice(0, 1) for _ in spans)
     layers = _chunk(feed, windows[0].part(slice(1)), corner, seen, pipeline)
-    shared: dict[Any, Any] = {f"pipeline-{token}": (partial(operator.itemgetter(0), [pipeline]),)}
+    land_finder = _LandFinder(feed, unchecked, windows) if unchecked else None
+    get_shared = partial(operator.itemgetter(0), [(pipeline, land_finder)])
+    shared: dict[Any, Any] = {f"pipeline-{token}": (get_shared,)}
     keys = []
     for (number, window), tile in itertools.product(enumerate(windows), tiles):
         place = (own.index((p.start, p.stop)) for own, p in zip(spans, tile, strict=True))
         keys.append(key := (f"series-{token}", number, *place))
-        shared[key] = partial(_chunk, feed, window, tile, set()), f"pipeline-{token}"
+        shared[key] = partial(_compute_chunk, feed, window, tile), f"pipeline-{token}"
     sizes = [[window.length for window in windows], *([b - a for a, b in own] for own in spans)]
     variables, dims = {}, ("time", *(pipeline.own_grid or feed.record).grid.dims)
     for name, layer in layers.items():
@@ -164,13 +219,26 @@ def _may_blank(pipeline: Pipeline) -> bool:
     return any(isinstance(each, Flag) and each.blank for each in given)
 
 
-def _notes(plan: Plan) -> list[Note]:
+def _is_quick_to_check(plan: Plan) -> bool:
+    pieces = (piece for pieces in plan.feed.record.fields.values() for piece in pieces)
+    if any(REMOTE in piece.variable.encoding for piece in pieces):
+        return False
+    return plan.grid.size * np.size(np.asarray(plan.feed.times)) <= _MOST_CHECKED_AT_CALL
+
+
+def _notes(plan: Plan, is_checked: bool) -> list[Note]:
     source = plan.source
     notes = [*source.notes, *(Note(text, warning=True) for text in source.problems), *plan.notes]
-    notes += [note for name in plan.feed.conversions for note in plan.feed.notes.get(name, ())]
+    notes += plan.feed.review()
     idle = [metric.name for metric in plan.request.metrics if not metric.series]
     notes += [no_effect(f"--metric {name}", "it gives no series") for name in idle]
-    return [*notes, Note("A series has no flags. assess gives the doubts about each cell.")]
+    if is_checked:
+        return [*notes, Note("A series has no flags. assess shows which cells are flagged.")]
+    text = (
+        "The record is large or remote, so its values have not been read and checked yet. Run "
+        "assess with the same settings for its gaps, impossible values and flagged cells."
+    )
+    return [*notes, Note(text)]
 
 
 def series(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
@@ -186,8 +254,13 @@ def series(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
     unmet(["time"], plan.pipeline.context.has, "A series", plan.method)
     plan = replace(calibrated(plan), metrics=asked)
     feed, pipeline = last_pass(replace(plan, pipeline=replace(plan.pipeline, metrics=asked)))
-    variables, notes = _variables(feed, pipeline, request.seen), [*reasons, *_notes(plan)]
-    if _may_blank(replace(pipeline, metrics=plan.pipeline.metrics)):
+    statistics = replace(pipeline, metrics=plan.pipeline.metrics)
+    is_checked = _is_quick_to_check(plan) or _may_blank(statistics)
+    # On a transform's own grid the land comes from the bathymetry.
+    is_land_known = is_checked or pipeline.own_grid is not None
+    variables = _variables(feed, pipeline, request.seen, None if is_land_known else statistics)
+    notes = [*reasons, *_notes(plan, is_checked)]
+    if is_checked:
         [outcome] = run([plan])
         shown = xr.Variable(plan.grid.dims, shown_cells(outcome))
         variables = {name: own.where(shown) for name, own in variables.items()}
