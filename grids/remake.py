@@ -6,6 +6,7 @@ FOLDER holds era5-portugal/, era5-ireland-wind/ and grids/era5-mediterranean-sca
 Only statistics are kept.
 """
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -63,6 +64,8 @@ def remake(name: str, folder: Path) -> None:
     climate = xr.load_dataset(made)
     del climate.attrs["settings"]
     climate.attrs["history"] += f": {' '.join(command)}"
+    # Users do not have the record, so advice on how to fit it again is of no use to them.
+    climate.attrs["warnings"] = re.sub(r" [^.\n]*--set .*", "", climate.attrs["warnings"])
     if name == "mediterranean":
         shrink(climate)
     climate.to_netcdf(target)

@@ -42,7 +42,16 @@ def open_input(request: Request, inputs: Sequence[Input], *, insist: bool = True
             "nobody is credited. Give --credit."
         )
         source = replace(source, notes=[*source.notes, Note(text)])
+    if source.fitted:
+        source = replace(source, notes=[_qualify_stored_advice(note) for note in source.notes])
     return replace(source, credit=settings.credit or source.credit, defaults=defaults)
+
+
+def _qualify_stored_advice(note: Note) -> Note:
+    """Say that an option which a stored climate's note advises cannot change the stored climate."""
+    if "--set " not in note.text or not note.text.startswith("In the fit: "):
+        return note
+    return replace(note, text=f"{note.text} That needs a new run of wavemap fit on the record.")
 
 
 def fitted_constants(source: Source) -> dict[str, float]:

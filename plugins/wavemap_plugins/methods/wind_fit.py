@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wavemap import Batch, Chart, Context, Flag, Layer, Metric, Option, physics
+from wavemap import Batch, Chart, Context, Flag, Layer, Metric, Note, Option, physics
 
 from ..binning import LogBins
 from . import weibull, wind_rose
@@ -61,6 +61,13 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     return found
 
 
+def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
+    advice = "To keep the mean power, fit the wind record with --set wind_fit=moments."
+    yield from review_fit(
+        "wind", result, "" if context.options["wind_fit"] == "moments" else advice
+    )
+
+
 def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
     parameters = float(cell["wind_weibull_scale"]), float(cell["wind_weibull_shape"]), 0.0
     if np.isfinite(parameters).all():
@@ -87,6 +94,6 @@ WIND_FIT = Metric(
             choices=("likelihood", "moments"),
         )
     ],
-    review=lambda result, context: review_fit("wind", result, "--set wind_fit=moments keeps it."),
+    review=_review,
     charts=_charts,
 )
