@@ -254,14 +254,18 @@ def _checked(stages: Iterable[Stage | None], pipeline: Pipeline) -> list[Note]:
 
 
 def _can_work(metric: Metric, context: Context) -> bool:
+    """Return whether a metric that the user did not name can be added."""
+    lacks_power = "heights" in context.has and "waves" not in context.has
+    if set(metric.needs) - context.has or (lacks_power and "heights" not in metric.needs):
+        return False
     try:
         collect(metric, metric.check, context)
     except InputError:
+        flags = (option for option in metric.options if option.flag)
+        if any(context.options[option.name] != option.default for option in flags):
+            raise  # The fault is in something that the user gave, so it must be reported.
         return False
-    lacks_power = "heights" in context.has and "waves" not in context.has
-    if lacks_power and "heights" not in metric.needs:
-        return False
-    return context.has >= set(metric.needs)
+    return True
 
 
 def _assumed_periods(pipeline: Pipeline, gives: set[str], fitted: bool) -> Iterator[Note]:

@@ -18,7 +18,10 @@ from .._records.times import STANDARD, to_dates
 
 OF_METRICS = "_series"
 SERIES_COLUMNS = ("seconds", "weight", "power", "hs", "te")
-_COLUMNS = (*SERIES_COLUMNS, "month", "tz", "direction", "wind_speed", "hs_unlimited", "hs_limit")
+_COLUMNS = (
+    *SERIES_COLUMNS,
+    *("month", "tz", "direction", "wind_speed", "hs_unlimited", "hs_limit", "hs_recorded"),
+)
 
 
 def by_cell(rows: Sequence[Array], width: int, cells: int) -> Layer:
@@ -36,6 +39,7 @@ def _column(batch: Batch, name: str) -> Array | float:
         "weight": batch.weight,
         "wind_speed": batch.inputs.get("wind_speed"),
         "hs_unlimited": batch.sea.extra.get("hs_unlimited", batch.sea.hs),
+        "hs_recorded": batch.inputs.get("hs"),
         "hs_limit": batch.sea.extra.get("hs_limit", np.inf),
     }
     values = own[name] if name in own else getattr(batch.sea, name)

@@ -10,7 +10,10 @@ from wavemap import Array, Batch, Context, InputError, Layer, Metric, Note, Opti
 
 from ..arrays import full
 from ..parsers import Number
-from ..tables.matrix import Matrix, read_power_matrix
+from ..tables.device_file import Device, DeviceFile, compute_bin_flux
+from ..tables.device_units import DESCRIPTIONS, UNITS_HINT
+from ..tables.matrix import Matrix
+from ..tables.sheets import SHEET
 from . import years
 
 _HOURS_A_YEAR = years.YEAR / 3600
@@ -20,13 +23,25 @@ _TENTH = 1.281552
 """Standard deviations under the mean that one year in ten falls."""
 _OFTEN = 0.05
 """A share outside the matrix that is larger than the yield's other errors."""
+# A value within this relative distance of a bin's boundary lies on it.
+_TIE_TOLERANCE = 1e-6
+# Full-scale converters capture from about 1 m to 100 m of wave crest. A mistake between W, kW
+# and MW moves that by a factor of 1,000, and so outside these limits.
+_MIN_CAPTURE_WIDTH, _MAX_CAPTURE_WIDTH = 0.1, 300.0
+# The wave power of ordinary working seas, in kW/m.
+_WORKING_FLUX = (5, 80)
 
 
-def _period(context: Context) -> str:
-    matrix: Matrix | None = context.options["device"]
-    if matrix is None:
+def _get_file(context: Context) -> DeviceFile:
+    file: DeviceFile | None = context.options["device"]
+    if file is None:
         raise InputError("The metric device needs a power matrix: --device FILE.")
-    return context.options["device_period"] or matrix.period or "te"
+    return file
+
+
+def _get_device(context: Context) -> Device:
+    file = _get_file(context)
+    return file.device or file.read(context)
 
 
 @kernel
@@ -41,13 +56,24 @@ def _count_edges(values: Array, edges: Array) -> Array:
     return counts
 
 
-def _class_of(values: Array, edges: Array) -> Array:
-    """The class that holds each value, from 1, with 0 below them all and for NaN.
+def _locate(values: Array, edges: Array) -> Array:
+    """Return 2n for a value in bin n, counted from 1, and 2n + 1 for one on its upper boundary.
 
-    One on an edge, but for rounding, goes up.
+    NaN, and a value below all the bins, give 0.
     """
     flat = full(values, values.shape).ravel()
-    return _count_edges(flat, (edges * (1 - 1e-6)).astype(flat.dtype)).reshape(values.shape)
+    margins = np.outer(edges, [1 - _TIE_TOLERANCE, 1 + _TIE_TOLERANCE]).ravel()
+    return _count_edges(flat, margins.astype(flat.dtype)).reshape(values.shape)
+
+
+def _tabulate(values: Array, outside: float) -> Array:
+    """Return a table for the indices from `_locate`. A boundary has the mean of its two sides.
+
+    Rounded records have many values on boundaries, and half of those belong to each side.
+    """
+    doubled = np.pad(values, 1, constant_values=outside).repeat(2, axis=0).repeat(2, axis=1)
+    rows = (doubled[:-1] + doubled[1:]) / 2
+    return np.asarray((rows[:, :-1] + rows[:, 1:]) / 2)
 
 
 def _interpolated(matrix: Matrix, hs: Array, period: Array) -> Array:
@@ -61,17 +87,27 @@ def _interpolated(matrix: Matrix, hs: Array, period: Array) -> Array:
 
 
 def _output(batch: Batch, context: Context) -> tuple[Array, Array]:
-    """In kW, and whether each sea state is outside the matrix."""
-    matrix: Matrix = context.options["device"]
-    hs, period = np.broadcast_arrays(batch.sea.hs, getattr(batch.sea, _period(context)))
-    place = _class_of(hs, matrix.hs.edges) * (matrix.periods.edges.size + 1)
-    place += _class_of(period, matrix.periods.edges)
+    """Return the device's output in each sea state, and whether that is outside the matrix.
+
+    The output is in kW, or is a fraction of the rating if that is not known.
+    """
+    device = _get_device(context)
+    matrix = device.matrix
+    if device.period == "tm01":  # Sea states do not carry this period.
+        period = batch.sea.te / context.te_per("tm01")
+    else:
+        period = getattr(batch.sea, device.period)
+    hs, period = np.broadcast_arrays(batch.sea.hs, period)
+    place = _locate(hs, matrix.hs.edges) * (2 * matrix.periods.edges.size + 1)
+    place += _locate(period, matrix.periods.edges)
     place *= hs > 0  # A calm takes the first place of the rim, but is not outside.
-    outside = np.pad(np.zeros(matrix.values.shape, np.float32), 1, constant_values=1).take(place)
+    outside = _tabulate(np.zeros(matrix.values.shape, np.float32), outside=1).take(place)
     if context.options["device_lookup"] == "interpolate":
         output = _interpolated(matrix, hs, period) * (1 - outside)
     else:
-        output = np.pad(matrix.values, 1).take(place)
+        output = _tabulate(matrix.values, outside=0).take(place)
+    if device.is_capture_width:
+        output = output * batch.power / 1000
     outside *= hs > 0
     return output, outside
 
@@ -87,7 +123,10 @@ def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
 
 
 def _series(batch: Batch, context: Context) -> dict[str, Layer]:
-    return {"device_power": Layer(_output(batch, context)[0], "kW", "power of the device")}
+    output, _ = _output(batch, context)
+    if not _get_device(context).gives_power:
+        return {"capacity_factor": Layer(output, "1", "power of the device over its rating")}
+    return {"device_power": Layer(output, "kW", "power of the device")}
 
 
 def _lean_year(sums: Array, context: Context) -> dict[str, Layer]:
@@ -98,39 +137,53 @@ def _lean_year(sums: Array, context: Context) -> dict[str, Layer]:
     return {"device_energy_p90": Layer(energy, "MW h year-1", name)}
 
 
-def _rating(context: Context) -> float:
-    return float(context.options["device_rating"] or context.options["device"].values.max())
-
-
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
-    power, outside = state["sums"][:2] / state["sums"][2]
-    return {
-        "device_power": Layer(power, "kW", "mean power of the device", role="headline"),
-        "device_energy": Layer(
-            power * _HOURS_A_YEAR / 1000, "MW h year-1", "annual energy of the device"
-        ),
-        **(_lean_year(state["years"], context) if context.years else {}),
-        "capacity_factor": Layer(power / _rating(context), "1", "capacity factor"),
-        "device_outside": Layer(
-            outside, "1", "share of the time outside the power matrix", role="diagnostic"
-        ),
-    }
+    output, outside = state["sums"][:2] / state["sums"][2]
+    rating, layers = _get_device(context).rating, {}
+    if rating is None:
+        layers["capacity_factor"] = Layer(output, "1", "capacity factor", role="headline")
+    else:
+        energy = output * _HOURS_A_YEAR / 1000
+        layers["device_power"] = Layer(output, "kW", "mean power of the device", role="headline")
+        layers["device_energy"] = Layer(energy, "MW h year-1", "annual energy of the device")
+        if context.years:
+            layers |= _lean_year(state["years"], context)
+        layers["capacity_factor"] = Layer(output / rating, "1", "capacity factor")
+    title = "share of the time outside the power matrix"
+    return layers | {"device_outside": Layer(outside, "1", title, role="diagnostic")}
+
+
+def _review_capture_width(device: Device, width: float, seas: str) -> list[Note]:
+    """Warn if the device's power divided by the wave power is not that of any converter."""
+    if _MIN_CAPTURE_WIDTH <= width <= _MAX_CAPTURE_WIDTH:
+        return []
+    verdict = "high" if width > _MAX_CAPTURE_WIDTH else "low"
+    figure = f"{width:,.0f}" if width > _MAX_CAPTURE_WIDTH else f"{width:.2g}"
+    text = (
+        f"The power from {device.matrix.origin} is implausibly {verdict} for the incident wave "
+        f"power: {seas} its capture width is {figure} m, and that of a full-scale converter is "
+        f"between {_MIN_CAPTURE_WIDTH:g} and {_MAX_CAPTURE_WIDTH:g} m. Check its units. "
+    )
+    return [Note(text + UNITS_HINT, warning=True)]
+
+
+def _review_matrix(device: Device) -> list[Note]:
+    """Check the size of the matrix's values before any sea state is read."""
+    # The check is rough, and must not count as a use of the user's density or period ratio.
+    flux = compute_bin_flux(device.matrix, device.period, Context())
+    power = device.matrix.values * flux if device.is_capture_width else device.matrix.values
+    producing = (power > 0) & (flux > 0)
+    working = producing & (flux >= _WORKING_FLUX[0]) & (flux <= _WORKING_FLUX[1])
+    bins = working if working.any() else producing
+    if not device.gives_power or not bins.any():
+        return []
+    return _review_capture_width(device, power[bins].sum() / flux[bins].sum(), "in ordinary seas")
 
 
 def _check(context: Context) -> Iterator[Note]:
-    period, matrix = _period(context), context.options["device"]
-    yield Note(
-        f"The device is {matrix.origin}: kW by Hs and {period.title()}, rated at "
-        f"{_rating(context):g} kW, always available, and giving nothing outside its matrix."
-    )
-    for doubt in matrix.doubts:
-        yield Note(f"{matrix.origin}: {doubt.text}", warning=True)
-    if not (matrix.period or context.options["device_period"]):
-        yield Note(
-            f"{matrix.origin} does not say which period it is by, so it is taken as Te, as in SAM. "
-            "If it is Tp, give --set device_period=tp.",
-            warning=True,
-        )
+    device = _get_file(context).read(context)
+    yield from device.notes
+    yield from _review_matrix(device)
 
 
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
@@ -139,6 +192,14 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
             f"Sea states are outside the power matrix up to {100 * share:.2g} % of the time.",
             share > _OFTEN,
         )
+    device = _get_device(context)
+    if not device.gives_power:
+        return
+    # Where the seas are mostly outside the matrix, a low yield has its own warning.
+    inside = (result["device_outside"] < 0.5) & (result["power_mean"] > 0)
+    if inside.any() and not _review_matrix(device):
+        power, flux = (result[name].where(inside).sum() for name in ("device_power", "power_mean"))
+        yield from _review_capture_width(device, float(power / flux), "in these seas")
     lean = result["device_energy_p90"] if context.years else np.nan * result["device_energy"]
     if (lean.isnull() & result["device_energy"].notnull()).any():
         yield Note(f"With under {years.FEWEST} whole years of record, the device has no P90.")
@@ -152,11 +213,16 @@ DEVICE = Metric(
     finish=_finish,
     needs=("waves",),
     pooled=True,
-    uses=lambda context: [_period(context)],
+    uses=lambda context: [_get_device(context).period],
     options=[
+        Option("device", None, "The file of the power matrix.", DeviceFile, flag=True),
         Option(
-            "device", None, "The file of the power matrix, in kW.", read_power_matrix, flag=True
+            "device_units",
+            None,
+            "The units of the matrix: a power, m of capture width, or % of device_rating.",
+            choices=tuple(DESCRIPTIONS),
         ),
+        SHEET,
         Option("device_period", None, "Which period the matrix is by.", choices=("te", "tp", "tz")),
         Option("device_lookup", "bin", "How the matrix is read.", choices=("bin", "interpolate")),
         Option(

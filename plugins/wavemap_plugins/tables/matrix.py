@@ -21,10 +21,11 @@ from .labels import (
 )
 from .names import metres_per, words
 from .numbers import decimal_mark, is_numeric, parse_numbers, review_amounts
-from .rows import Row, Sheet, read_option_file
+from .rows import Row, Sheet
 
 _LONE_WIDTH = 0.25
 """Of the only class along an axis, whose width nothing shows."""
+_MOST_FOOTNOTES = 50
 _PERIODS = {
     "te": r"\b(te|tm ?1 ?0|energy period)\b",
     "tp": r"\b(tp|peak (wave )?period)\b",
@@ -63,6 +64,10 @@ class Matrix:
     percent: bool = False
     origin: str = ""
     doubts: Sequence[Note] = ()
+    cell_units: str = ""
+    """The unit that is written after the numbers in the cells, if any."""
+    footnotes: Sequence[Row] = ()
+    """The text to the right of the matrix and below it."""
 
 
 def _edges(centres: Array) -> Array:
@@ -72,7 +77,7 @@ def _edges(centres: Array) -> Array:
     return np.concatenate([[centres[0] - steps[0] / 2], middles, [centres[-1] + steps[-1] / 2]])
 
 
-def _classes(labels: Sequence[Bounds]) -> tuple[Classes, Array] | None:
+def sort_classes(labels: Sequence[Bounds]) -> tuple[Classes, Array] | None:
     """Classes from labels that rise or fall, and the order that sorts them."""
     if (position := run_one_way(labels)) is None:
         return None
@@ -205,10 +210,10 @@ def _matrix(rows: Sequence[Row], top: int, sheet: Sheet) -> tuple[Matrix, int] |
     if not (block := _block(rows, top, sheet)):
         return None
     start, count, body, side = block
-    across = _classes(
+    across = sort_classes(
         [b for cell in rows[top].cells[start : start + count] if (b := bounds_of(cell))]
     )
-    down = _classes([b for row in body if (b := bounds_of(row.cells[side]))])
+    down = sort_classes([b for row in body if (b := bounds_of(row.cells[side]))])
     if not across or not down:
         return None
     _refuse_broken_labels(rows, top, block)
@@ -232,8 +237,11 @@ def _matrix(rows: Sequence[Row], top: int, sheet: Sheet) -> tuple[Matrix, int] |
         rows[top].line, [*rows[top].cells[:start], *(c for row in body for c in row.cells[:side])]
     )
     values = values[np.ix_(down[1], across[1])]
+    end = rows.index(body[-1], top) + 1
+    beside = [Row(row.line, row.cells[side + 1 + count :]) for row in (rows[top], *body)]
+    footnotes = [row for row in (*beside, *rows[end : end + _MOST_FOOTNOTES]) if any(row.cells)]
     matrix = Matrix(down[0], across[0], values, None, [corner], unit == "%", doubts=doubts)
-    return matrix, rows.index(body[-1], top) + 1
+    return replace(matrix, cell_units=unit, footnotes=footnotes), end
 
 
 def _oriented(matrix: Matrix) -> Matrix:
@@ -263,23 +271,3 @@ def find_matrices(sheet: Sheet) -> Iterator[Matrix]:
         period = next(filter(None, map(period_named, texts)), period)
         yield _oriented(replace(found[0], titles=titles, period=period))
         top = since = found[1]
-
-
-def _power_matrix(sheet: Sheet, origin: str) -> Matrix:
-    found = list(find_matrices(sheet))
-    if len(found) != 1:
-        raise InputError(
-            f"it holds {len(found)} matrices. A power matrix has periods along its first row, "
-            "Hs down its first column, and kW in its cells."
-        )
-    matrix = found[0]
-    if matrix.values.min() < 0 or not matrix.values.any():
-        raise InputError("a power matrix holds powers of 0 or more, and not all 0.")
-    text = " ".join(cell for row in matrix.titles for cell in row.cells)
-    unit = re.search(r"(?:[(\[]|\bin )([kKM]?)W\b(?!/)", text)
-    scale = {"": 1e-3, "M": 1e3}.get(unit[1], 1) if unit else 1
-    return replace(matrix, values=matrix.values * scale, origin=origin)
-
-
-def read_power_matrix(name: str) -> Matrix:
-    return read_option_file(name, _power_matrix)

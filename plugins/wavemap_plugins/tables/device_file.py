@@ -1,0 +1,171 @@
+"""Reading a wave energy converter from the file of its matrix."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from wavemap import Array, Context, InputError, Note, physics
+
+from .device_rows import read_matrix_from_rows
+from .device_units import DESCRIPTIONS, KILOWATTS_PER, Remark, choose_units, find_rating
+from .matrix import Matrix, find_matrices, period_named
+from .rows import Row, Sheet
+from .sheets import read_one_sheet
+
+# No matrix peaks at 2 % of its rating. A spreadsheet stores a cell that shows 50 % as 0.5.
+_HIGHEST_FRACTION = 2
+
+
+@dataclass(frozen=True)
+class Device:
+    """A converter's matrix, converted to standard units."""
+
+    matrix: Matrix
+    """In kW, in m for a capture width, or as a fraction if the rating is not known."""
+    period: str
+    is_capture_width: bool
+    rating: float | None
+    """In kW."""
+    notes: Sequence[Note]
+
+    @property
+    def gives_power(self) -> bool:
+        """False if only the capacity factor can be computed."""
+        return self.rating is not None
+
+
+@dataclass
+class DeviceFile:
+    """The value of the option `device`.
+
+    The file is read once the other options are known. The result travels with this object, so
+    that a cluster's workers do not need the file.
+    """
+
+    path: str
+    device: Device | None = None
+
+    def __post_init__(self) -> None:
+        try:
+            Path(self.path).expanduser().open("rb").close()
+        except OSError as error:
+            raise InputError(
+                f"{self.path} cannot be read: {error.strerror}. Check the path."
+            ) from error
+
+    def read(self, context: Context) -> Device:
+        parse = partial(_read_device, context=context)
+        device, sheet_notes = read_one_sheet(self.path, parse, context.options)
+        self.device = replace(device, notes=[*sheet_notes, *device.notes])
+        return self.device
+
+
+def compute_bin_flux(matrix: Matrix, period: str, context: Context) -> Array:
+    """Return the deep-water wave power at the centre of each bin, in kW/m."""
+    te = matrix.periods.centres * context.te_per(period)
+    flux = physics.deep_water_power(matrix.hs.centres[:, np.newaxis], te, rho=context.rho)
+    return np.asarray(flux / 1000)
+
+
+def _read_matrix(sheet: Sheet) -> Matrix:
+    matrix = read_matrix_from_rows(sheet)
+    if matrix is None:
+        matrices = list(find_matrices(sheet))
+        if len(matrices) != 1:
+            raise InputError(
+                f"it holds {len(matrices)} matrices. A power matrix has periods along its first "
+                "row and Hs down its first column, or else three columns headed Hs, Te and power."
+            )
+        [matrix] = matrices
+    if matrix.values.min() < 0 or not matrix.values.any():
+        raise InputError("a power matrix holds powers of 0 or more, and not all 0.")
+    return matrix
+
+
+def _collect_remarks(matrix: Matrix, sheet: Sheet) -> Iterator[Remark]:
+    separator = " " if sheet.delimiter is None else ","
+
+    def join(row: Row) -> str:
+        return separator.join(filter(None, row.cells))
+
+    yield from (Remark(join(row), is_heading=True) for row in matrix.titles)
+    if matrix.cell_units:
+        is_power = re.search(r"(?i)\b(power|output)\b", " ".join(map(join, matrix.titles)))
+        subject = "power" if is_power and matrix.cell_units == "%" else "values"
+        yield Remark(f"{subject} in {matrix.cell_units}", is_heading=True)
+    yield from (Remark(join(row), is_heading=False) for row in matrix.footnotes)
+    # A sheet that is called W may be for waves from the west.
+    if sheet.name.strip() not in ("", "W"):
+        yield Remark(sheet.name, is_heading=True)
+
+
+def _find_period(remarks: Sequence[Remark]) -> str | None:
+    """Return the period that a heading names, or a note about the axes."""
+    texts = [
+        remark.text
+        for remark in remarks
+        if remark.is_heading or re.search(r"(?i)\b(columns?|rows?|ax[ie]s)\b", remark.text)
+    ]
+    return period_named(" ".join(texts))
+
+
+def _read_device(sheet: Sheet, file_name: str, context: Context) -> Device:
+    matrix, options = _read_matrix(sheet), context.options
+    remarks = list(_collect_remarks(matrix, sheet))
+    highest = float(matrix.values.max())
+    units = choose_units(remarks, highest, options["device_units"])
+    stated_period = options["device_period"] or matrix.period or _find_period(remarks)
+    period = stated_period or "te"
+
+    rating, stated_rating = options["device_rating"], find_rating(remarks)
+    description = DESCRIPTIONS[units.name]
+    if units.name == "%":
+        rating = rating or stated_rating
+        scale = (rating or 1) / 100
+        if highest <= _HIGHEST_FRACTION:
+            scale, description = rating or 1, "power as a fraction of the rating"
+    elif units.name == "m":
+        power = matrix.values * compute_bin_flux(matrix, period, context)
+        scale, rating = 1, rating or stated_rating or float(power.max())
+    else:
+        scale = KILOWATTS_PER[units.name]
+        rating = rating or highest * scale
+
+    rated = f"rated at {rating:g} kW, " if rating else ""
+    notes = [
+        Note(
+            f"The device is {file_name}: {description} ({units.basis}) by Hs and {period.title()}, "
+            f"{rated}always available, and giving nothing outside its matrix."
+        ),
+        *(Note(f"{file_name}: {note.text}", True) for note in (*units.warnings, *matrix.doubts)),
+        *_review_rating(file_name, rating, stated_rating, options["device_rating"]),
+    ]
+    if not stated_period:
+        text = (
+            f"{file_name} does not say which period it is by, so it is taken as Te, as in SAM. "
+            "If it is Tp, give --set device_period=tp."
+        )
+        notes.append(Note(text, warning=True))
+    matrix = replace(matrix, values=matrix.values * scale, origin=file_name)
+    return Device(matrix, period, units.name == "m", rating, notes)
+
+
+def _review_rating(
+    file_name: str, rating: float | None, stated: float | None, given: float | None
+) -> Iterator[Note]:
+    if rating is None:
+        yield Note(
+            f"{file_name} gives shares of a rated power that it does not state, so only the "
+            "capacity factor is computed. For power and energy, give --set device_rating=KW.",
+            warning=True,
+        )
+    elif stated and not given and not np.isclose(rating, stated, rtol=0.01):
+        yield Note(
+            f"{file_name} states a rating of {stated:g} kW, but the capacity factor is relative to "
+            f"its highest value, {rating:g} kW. To change that, give --set device_rating=KW.",
+            warning=not 0.9 < rating / stated < 1.1,
+        )

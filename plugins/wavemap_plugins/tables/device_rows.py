@@ -1,0 +1,179 @@
+"""A device's matrix that is given as one row for each sea state: Hs, period and value."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wavemap import Array, InputError
+
+from ..classes import PERIODS
+from ..messages import listed
+from .columns import SUMMARY, column_of
+from .labels import Bounds, bounds_of, no_label
+from .matrix import Classes, Matrix, period_named, sort_classes
+from .names import metres_per, words
+from .numbers import decimal_mark, is_numeric, parse_numbers, review_amounts
+from .rows import Row, Sheet
+
+_OUTPUT = r"\b(power|output|p|pe|pel|pmean|[km]?w|capture|capacity factor|cw|l)\b|%"
+_NOT_OUTPUT = (
+    r"\b(std|sd|deviation|min|max|count|occurrence|probability|flux|incident|wave power|rao)\b"
+    r"|w ?/ ?m"
+)
+# With a smaller share of the combinations of Hs and period, the rows are scattered points.
+_LEAST_FILLED = 0.25
+
+
+class _Header(NamedTuple):
+    place: int
+    """The index of its last line among the sheet's rows."""
+    titles: list[Row]
+    headings: list[str]
+    hs: int
+    period: int
+
+
+def _identify_axis(heading: str) -> str | None:
+    """Return `hs` or `period` if the heading names one of the matrix's axes."""
+    column = column_of(re.sub(r"(?i)[ _](bin|class|cent(er|re)|mid(point)?)s?\b", "", heading))
+    if column.quantity == "hs" or words(column.name) in ("h", "height"):
+        return "hs"
+    if column.quantity in ("period", *PERIODS) or words(column.name) == "t":
+        return "period"
+    return None
+
+
+def _join_bracketed_units(cells: Sequence[str]) -> list[str]:
+    """Rejoin `Hs (m)`, which is two cells in a table that is separated by spaces."""
+    return re.findall(r"\S+(?: [(\[]\S*[)\]])?", " ".join(cells))
+
+
+def _find_header(sheet: Sheet) -> _Header | None:
+    rows = sheet.rows
+    for place, row in enumerate(rows[: min(100, len(rows) - 2)]):
+        headings = row.cells if sheet.delimiter is not None else _join_bracketed_units(row.cells)
+        if sum(map(bool, headings)) < 3 or any(map(is_numeric, headings)):
+            continue
+        axes = [_identify_axis(heading) for heading in headings]
+        if axes.count("hs") != 1 or "period" not in axes:
+            continue
+        # A title above a grid can name both axes too, but it is narrower than the grid.
+        if sum(map(is_numeric, rows[place + 2].cells)) > sum(map(bool, headings)) + 1:
+            continue
+        titles = rows[:place]
+        if not any(map(is_numeric, rows[place + 1].cells)):  # A second line of units.
+            place += 1
+            units = [cell.strip("()[]") for cell in rows[place].cells] + [""] * len(headings)
+            pairs = zip(headings, units, strict=False)
+            headings = [f"{name} ({unit})" if unit else name for name, unit in pairs]
+        periods = [index for index, axis in enumerate(axes) if axis == "period"]
+        # Where both Te and Tp are listed, the matrix's axis has the fewest or roundest values.
+        period = min(periods, key=lambda index: _measure_column(rows[place + 1 :], index))
+        return _Header(place, titles, headings, axes.index("hs"), period)
+    return None
+
+
+def _get_cells(rows: Sequence[Row], index: int) -> list[str]:
+    return ["".join(row.cells[index : index + 1]) for row in rows]
+
+
+def _measure_column(rows: Sequence[Row], index: int) -> int:
+    return sum(map(len, set(_get_cells(rows, index))))
+
+
+def _choose_value_column(header: _Header) -> int:
+    headings = header.headings
+    others = [n for n, text in enumerate(headings) if text and not _identify_axis(text)]
+    if len(others) == 1:
+        return others[0]
+    texts = {index: headings[index].lower().replace("_", " ") for index in others}
+    outputs = [
+        index
+        for index, text in texts.items()
+        if re.search(_OUTPUT, text) and not re.search(_NOT_OUTPUT, text)
+    ]
+    powers = [index for index in outputs if re.search(r"\b[km]?w\b", texts[index])]
+    if len(powers or outputs) != 1:
+        raise InputError(
+            f"it is not clear which of its columns is the device's output: {listed(headings)}. "
+            "Keep three columns: Hs, the period and the power."
+        )
+    return (powers or outputs)[0]
+
+
+def _read_axis(rows: Sequence[Row], index: int) -> tuple[Classes, Array]:
+    """Return the bins along one axis, and the bin of each row."""
+    labels: list[Bounds] = []
+    for row, cell in zip(rows, _get_cells(rows, index), strict=True):
+        if (bounds := bounds_of(cell)) is None:
+            raise no_label(row.line, cell)
+        labels.append(bounds)
+    # An open end is NaN, which would not equal itself.
+    keys = np.nan_to_num(np.round(labels, 6), nan=-1)
+    _, first, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    order = sorted(range(first.size), key=lambda n: (np.nanmean(labels[first[n]]), *keys[first[n]]))
+    found = sort_classes([labels[first[n]] for n in order])
+    if found is None:
+        raise InputError("a matrix needs at least two different wave heights and two periods.")
+    return found[0], np.argsort(order)[place.ravel()]
+
+
+def _select_body(rows: Sequence[Row], header: _Header) -> list[Row]:
+    """Return the rows of sea states, without comments, totals and the notes below."""
+    body = []
+    for row in rows[header.place + 1 :]:
+        is_summary = re.match(rf"({SUMMARY})\b", words(" ".join(row.cells)))
+        has_label = any(is_numeric(_get_cells([row], n)[0]) for n in (header.hs, header.period))
+        has_numbers = sum(map(is_numeric, row.cells)) > 1
+        if has_label and has_numbers and not row.comment and not is_summary:
+            body.append(row)
+    return body
+
+
+def read_matrix_from_rows(sheet: Sheet) -> Matrix | None:
+    """Return the matrix, or None if the sheet has no header that names Hs and a period."""
+    header = _find_header(sheet)
+    if header is None or not (body := _select_body(sheet.rows, header)):
+        return None
+    index = _choose_value_column(header)
+    if body[-1] is sheet.rows[-1] and not sheet.whole and len(body[-1].cells) <= index:
+        raise InputError(f"line {body[-1].line} is cut short: it has too few cells for its header.")
+    heights, row_of = _read_axis(body, header.hs)
+    periods, column_of_row = _read_axis(body, header.period)
+    cells, lines = _get_cells(body, index), [row.line for row in body]
+    heading = header.headings[index]
+    numbers, cell_units = parse_numbers(cells, lines, heading, decimal_mark(cells), large=True)
+    # Where no row holds 0, a word such as NaN is how the table marks an empty bin.
+    marks = r"#|\w" if np.any(numbers == 0) else "#"
+    is_error = np.array([bool(re.match(marks, cell)) for cell in cells])
+    notes = review_amounts(cells, lines, numbers, is_error)
+
+    shape = heights.centres.size, periods.centres.size
+    if len(body) <= max(*shape, _LEAST_FILLED * shape[0] * shape[1]):
+        raise InputError(
+            f"its {len(body)} rows have {shape[0]} wave heights and {shape[1]} periods, so they do "
+            "not form a matrix. Give a row for each bin of Hs and period."
+        )
+    values, numbers = np.zeros(shape), np.nan_to_num(numbers)
+    values[row_of, column_of_row] = numbers
+    for row in np.flatnonzero(values[row_of, column_of_row] != numbers)[:1]:
+        raise InputError(
+            f"the Hs and period of line {lines[row]} occur again with another value. Give one row "
+            "for each sea state, such as the rows of one direction or of one device."
+        )
+
+    scale = metres_per(column_of(header.headings[header.hs]).units)
+    if column_of(heading).units == "m" and words(column_of(heading).name) in ("l", "cw", "width"):
+        heading = "Capture width (m)"
+    return Matrix(
+        Classes(heights.centres * scale, heights.edges * scale),
+        periods,
+        values,
+        period_named(header.headings[header.period]),
+        [*header.titles, Row(sheet.rows[header.place].line, [heading])],
+        doubts=notes,
+        cell_units=cell_units,
+        footnotes=[row for row in sheet.rows if row.line > lines[-1]],
+    )

@@ -1,0 +1,231 @@
+"""Working out the units of a device's matrix from the text around it."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from wavemap import InputError, Note
+
+KILOWATTS_PER = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
+DESCRIPTIONS = {
+    "W": "power in W",
+    "kW": "power in kW",
+    "MW": "power in MW",
+    "m": "capture width in m",
+    "%": "power in % of the rating",
+}
+UNITS_HINT = (
+    "Give --set device_units=W, kW, MW, m (capture width) or % (of device_rating) to say what "
+    "the values are."
+)
+
+_POWER_UNIT = r"(?:[km]?we?|(?:kilo|mega)?watts?)\b(?! ?/ ?(?:m|ft|t|kg|o)(?![a-z]))(?!.? ?m-[12])"
+_NUMBER = r"\d{1,3}(?:[ ,']\d{3})+(?![\d.])|\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
+_ANY_UNIT = rf"(?:{_POWER_UNIT}|%|[kmg]?wh\b|k?w ?/ ?m\b|m\b)"
+_RATED = (
+    r"\b(?:rated|rating|nominal|nameplate|installed|capacity(?! factor)|p ?(?:rated|nom|max)"
+    r"|(?:max(?:imum)?\.?|peak) (?:power|output))\b"
+)
+# A figure, such as "750 kW" or "(kW): 750", describes the device and not the matrix's values.
+_UNIT_AFTER_NUMBER = rf"(?<![\w.^*×])(?P<number>{_NUMBER})[ -]?(?P<unit>{_ANY_UNIT})"
+_UNIT_IN_NEXT_CELL = rf"(?<=[,:=]) ?(?P<number>{_NUMBER}), ?[(\[]?(?P<unit>{_ANY_UNIT})"
+_UNIT_BEFORE_NUMBER = (
+    rf"(?<![a-z])(?P<unit>{_ANY_UNIT})[)\]]?[ ,:=]+(?P<number>{_NUMBER})(?![\w.]| ?[%x×])"
+)
+_POWER_STATEMENT = (
+    r"(?:^|[(\[,:;=/] ?|[–-] "
+    r"|\b(?:in|p|power|output|matrix|values|units?|mechanical|electrical)[ -])"
+    rf"(?P<unit>{_POWER_UNIT})(?!-)"
+)
+_MULTIPLIER = rf"(?:[x×*] ?10+|10 ?(?:\^|\*\*|e) ?-?\d|10[³⁶]|\bin 10+) ?{_POWER_UNIT}"
+# A line that starts with "% of" arrives without its sign, which also marks a comment.
+_SHARE_OF_RATING = (
+    r"(?:^(?=of )|%|per ?cent(?:age)?|fraction|share|proportion|relative|normali[sz]ed)[)\]]? ?"
+    rf"(?:of|to|by|with)? ?(?:the |its |device )*(?:{_RATED}|max)"
+    rf"|\bp(?:ower)? ?/ ?(?:p ?r\b|{_RATED})|\b(?:capacity|load) factor(?![ ,:=]*\d)"
+    r"|[(\[]p\.?u\.?[)\]]|\bper unit$"
+)
+_CAPTURE_WIDTH = r"\b(?:capture|absorption)[ -]?(?:width|length)s?"
+_NO_FIGURE = r"(?![ ,:=]*(?:of |is )?(?:\d|<figure>))"
+_RATIO = (
+    rf"(?:{_CAPTURE_WIDTH} ratios?\b|\b(?:relative|normali[sz]ed|(?:non-?)dimensional"
+    rf"|dimensionless) {_CAPTURE_WIDTH}\b|\b(?:cwr|rcw)\b"
+    rf"|(?:{_CAPTURE_WIDTH}|efficiency|\beta|η)(?: matrix)?[ ,]*(?:[(\[](?:%|-|1)[)\]]|(?:in )?%)"
+    rf"|\befficiency (?:matrix|table|map)|^(?:(?!power)\w+ )?efficiency$){_NO_FIGURE}"
+)
+# These are tried in order, on headings only. In a note they often describe something else.
+_OTHER_QUANTITIES = {
+    r"\b[kmg]?wh\b": "energy",
+    r"\b[km]?w ?(?:/ ?(?:m|ft|t|kg)|.?m-[12])": "power per unit of length, area or mass",
+    rf"{_CAPTURE_WIDTH} ?[(\[](?:ft|feet|cm|mm)": "capture width, but not in metres",
+    r"\b(?:occurrences?|probability|scatter)\b(?!.*\bpower\b)": "occurrences",
+}
+
+
+class Remark(NamedTuple):
+    """One line of text that may state the units."""
+
+    text: str
+    is_heading: bool
+    """True for a title, the corner cell or a column's heading, and False for other notes."""
+
+
+class Units(NamedTuple):
+    """The units of a matrix's values, and how they were found."""
+
+    name: str
+    basis: str
+    warnings: Sequence[Note] = ()
+
+
+class _Statement(NamedTuple):
+    remark: Remark
+    meaning: str
+    """A key of DESCRIPTIONS, or else a description of values that cannot be used."""
+    is_explicit: bool
+
+    def describe(self) -> str:
+        return f"'{self.remark.text[:80]}' indicates {DESCRIPTIONS.get(self.meaning, self.meaning)}"
+
+
+def _normalise(text: str) -> str:
+    return " ".join(text.lower().replace("_", " ").replace("⁻¹", "-1").split())
+
+
+def _name_power_unit(text: str) -> str | None:
+    if not re.fullmatch(_POWER_UNIT, text):
+        return None
+    return {"k": "kW", "m": "MW", "w": "W"}[text[0]]
+
+
+def _find_figures(text: str) -> list[re.Match[str]]:
+    """Return the numbers in a line that have units, from left to right."""
+    figures = [*re.finditer(_UNIT_AFTER_NUMBER, text), *re.finditer(_UNIT_IN_NEXT_CELL, text)]
+    for match in re.finditer(_UNIT_BEFORE_NUMBER, text):
+        overlaps = any(old.start() < match.end() and match.start() < old.end() for old in figures)
+        follows_title = re.search(r"\b(?:matrix|values|units?)\b[^,]*$", text[: match.start()])
+        if not overlaps and not follows_title:
+            figures.append(match)
+    return sorted(figures, key=lambda match: match.start())
+
+
+def _convert_to_kilowatts(figure: re.Match[str]) -> float | None:
+    """Return None if the figure is not a power, or if its number can be read in two ways."""
+    unit, number = _name_power_unit(figure["unit"]), re.sub("[ ']", "", figure["number"])
+    if unit is None:
+        return None
+    if unit != "MW" and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", number):
+        return None
+    if number.count(",") > 1 or (unit != "MW" and re.fullmatch(r"[1-9]\d{0,2},\d{3}", number)):
+        number = number.replace(",", "")
+    return float(number.replace(",", ".")) * KILOWATTS_PER[unit] or None
+
+
+def find_rating(remarks: Sequence[Remark]) -> float | None:
+    """Return the rated power in kW, if the text states exactly one."""
+    ratings = set()
+    for remark in remarks:
+        text = _normalise(remark.text)
+        if word := re.search(_RATED, text):
+            powers = [match for match in _find_figures(text) if _name_power_unit(match["unit"])]
+            later = [match for match in powers if match.start() >= word.end()]
+            ratings.update(map(_convert_to_kilowatts, later[:1] or powers[-1:]))
+    return ratings.pop() if len(ratings) == 1 else None
+
+
+def _read_explicit_units(text: str) -> list[str]:
+    if re.search(_SHARE_OF_RATING, text):
+        return ["%"]
+    if re.search(rf"{_CAPTURE_WIDTH}(?: matrix)?(?:,? ?\w{{1,2}})?[ ,]*(?:in |[(\[])?m\b", text):
+        return ["m"]
+    if re.match(r"(?:all )?(?:values|units?)(?: are)?(?: in)?[ ,:=]+(?:m|metres|meters)\b", text):
+        return ["m"]
+    powers = (_name_power_unit(match["unit"]) for match in re.finditer(_POWER_STATEMENT, text))
+    if units := list(dict.fromkeys(filter(None, powers))):
+        return units
+    if re.search(_RATIO, text):
+        return ["an efficiency or a capture width ratio (multiply it by the device's width in m)"]
+    return []
+
+
+def _read_implied_units(text: str, highest: float) -> str | None:
+    for pattern, meaning in _OTHER_QUANTITIES.items():
+        if re.search(pattern, text):
+            return meaning
+    if re.search(rf"{_CAPTURE_WIDTH}\b(?! ratio){_NO_FIGURE}", text):
+        return "m"
+    if re.search(r"%|\bper ?cent|\bnormali[sz]ed\b", text):
+        is_power = re.search(r"\b(?:power|output|p)\b", text)
+        peaks_at_rating = 0.95 <= highest <= 1.05 or 95 <= highest <= 105
+        return "%" if is_power and peaks_at_rating else "a share of something that it does not name"
+    return None
+
+
+def _read_statements(remark: Remark, highest: float) -> Iterator[_Statement]:
+    text = _normalise(remark.text)
+    if re.search(_MULTIPLIER, text):
+        yield _Statement(remark, "a multiple of a unit of power", is_explicit=True)
+        return
+    for figure in _find_figures(text):
+        text = text.replace(figure[0], "<figure>")
+    if meanings := _read_explicit_units(text):
+        yield from (_Statement(remark, meaning, is_explicit=True) for meaning in meanings)
+    elif remark.is_heading and (meaning := _read_implied_units(text, highest)):
+        yield _Statement(remark, meaning, is_explicit=False)
+
+
+def _infer_from_rating(rating: float, highest: float) -> Units:
+    """Choose the unit of power that brings the highest value nearest to the rating."""
+    ratios = {unit: highest * scale / rating for unit, scale in KILOWATTS_PER.items()}
+    unit = min(ratios, key=lambda name: abs(math.log(ratios[name])))
+    if highest in (1, 100) and not 0.8 <= ratios[unit] <= 1.25:
+        raise InputError(
+            f"it states a rating of {rating:g} kW and no units, and its highest value is "
+            f"{highest:g}, so the values may be shares of the rating. {UNITS_HINT}"
+        )
+    basis = f"to match the stated rating of {rating:g} kW"
+    if 0.5 <= ratios[unit] <= 2:
+        return Units(unit, basis)
+    text = (
+        f"The matrix states no units. It is read in {unit}, but its highest value is then "
+        f"{ratios[unit]:.2g} times the stated rating. {UNITS_HINT}"
+    )
+    return Units(unit, basis, [Note(text, warning=True)])
+
+
+def _get_priority(statement: _Statement) -> tuple[bool, bool]:
+    return statement.remark.is_heading, statement.is_explicit
+
+
+def choose_units(remarks: Sequence[Remark], highest: float, given: str | None) -> Units:
+    """Return the units of a matrix whose highest value is `highest`.
+
+    The user's `given` units come first, then headings, other notes and a stated rating.
+    """
+    statements = [each for remark in remarks for each in _read_statements(remark, highest)]
+    statements.sort(key=_get_priority, reverse=True)
+    if given:
+        warnings = []
+        if statements and all(statement.meaning != given for statement in statements):
+            text = f"device_units={given} is used, although {statements[0].describe()}."
+            warnings.append(Note(text, warning=True))
+        return Units(given, "as device_units says", warnings)
+    if not statements:
+        if rating := find_rating(remarks):
+            return _infer_from_rating(rating, highest)
+        return Units("kW", "assumed, as the file states no units; see --set device_units")
+
+    best = statements[0]
+    if best.meaning not in DESCRIPTIONS:
+        raise InputError(f"{best.describe()}, and not the power of a device. {UNITS_HINT}")
+    warnings = []
+    for other in statements:
+        if other.meaning == best.meaning:
+            continue
+        conflict = f"{best.describe()}, but {other.describe()}"
+        if _get_priority(other) == _get_priority(best):
+            raise InputError(f"its units are unclear: {conflict}. {UNITS_HINT}")
+        if other.is_explicit:
+            warnings.append(Note(f"{conflict}. The first is used. {UNITS_HINT}", warning=True))
+    return Units(best.meaning, "as the file states", warnings[:1])

@@ -1,0 +1,229 @@
+"""The units and layouts of a device's matrix."""
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import xarray as xr
+
+import wavemap
+from support import KW, TE_PER, close, hours, one, steady, written
+
+HEIGHTS, PERIODS = (1, 2, 3), (6, 8, 10)
+KILOWATTS = np.array([[20, 40, 60], [80, 150, 120], [200, 250, 160]])
+PERCENT = KILOWATTS / 2.5
+SEA = steady(hs=2, te=8)
+
+
+def grid_text(values, above="", below="", corner="Hs (m) \\ Te (s)"):
+    table = pd.DataFrame(values, HEIGHTS, PERIODS).rename_axis(corner)
+    return f"{above}\n{table.to_csv()}{below}\n".lstrip()
+
+
+def rows_text(values, header="Hs (m),Te (s),Power (kW)", row="{hs},{te},{value}"):
+    lines = [
+        row.format(hs=hs, te=te, value=values[i, j], hs_cm=100 * hs, low=hs - 0.5, high=hs + 0.5)
+        for j, te in enumerate(PERIODS)
+        for i, hs in reversed(list(enumerate(HEIGHTS)))
+    ]
+    return "\n".join([header, *lines, ""])
+
+
+@pytest.fixture
+def assess(tmp_path):
+    def run(text, sea=SEA, **options):
+        return wavemap.assess(sea, device=written(text, tmp_path / "device.csv"), set=options)
+
+    return run
+
+
+def write_workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, values in sheets.items():
+        sheet = book.create_sheet(name.replace("_", " "))
+        if isinstance(values, str):
+            sheet.append([values])
+            continue
+        sheet.append(["Hs/Te", *PERIODS])
+        for hs, row in zip(HEIGHTS, values.tolist(), strict=True):
+            sheet.append([hs, *row])
+    book.save(path)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("values", "text"),
+    [
+        (KILOWATTS * 1000, {"above": "Power (W)"}),
+        (KILOWATTS * 1000, {"above": "Output in watts"}),
+        (KILOWATTS * 1000, {"above": "units,W"}),
+        (KILOWATTS * 1000, {"corner": "power_W by Hs/Te"}),
+        (KILOWATTS * 1000, {"below": "Note: all values are in W"}),
+        (KILOWATTS * 1000, {"above": "rated capacity w,250000\nefficiency,1\ndepth [m],50"}),
+        (KILOWATTS * 1000, {"below": "Rated power,250,kW"}),
+        (KILOWATTS / 1000, {"above": "Electrical power MW"}),
+        (KILOWATTS / 1000, {"above": "Rated power: 250 kW"}),
+        (PERCENT, {"above": "Power, % of rated\nRated power (MW),0.25"}),
+        (PERCENT, {"above": "Power (%)\nRating = 250,000 W"}),
+        (PERCENT, {"above": "Percentage of the nominal power (250 kW)"}),
+        (PERCENT / 100, {"above": "P/P_rated", "below": "250 kW rated"}),
+        (PERCENT / 100, {"above": "% of rating\nRating 250 kW"}),
+    ],
+)
+def test_stated_units_are_converted_to_kilowatts(assess, values, text):
+    close(one(assess(grid_text(values, **text)), "device_power"), 150)
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        "Heriot-Watt University, MW-scale device w/o control",
+        "Rated power (MW),0.25",
+        "Auxiliary load (W),500\nAvailability (%),95",
+        "Power matrix for a 1.5 MW farm, with a PTO efficiency of 80 %",
+        "Capture width: 20 m\nCapture width ratio = 0.3",
+        "Site: 25 kW/m, annual energy 700 MWh",
+        "Power (kW)\nFor the annual energy in MWh multiply by 8.766",
+    ],
+)
+def test_other_figures_and_words_do_not_change_the_units(assess, above):
+    close(one(assess(grid_text(KILOWATTS, above)), "device_power"), 150)
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        "Capture width ratio (%)",
+        "Capture width (%)",
+        "Relative capture width",
+        "Efficiency [%]",
+        "Annual energy (MWh)",
+        "Power (kW/m)",
+        "Power (x1000 kW)",
+        "Power (kW)\nValues in W",
+        "Occurrence (%)",
+        "Rated power: 750 kW",
+    ],
+)
+def test_values_that_are_not_clearly_a_power_are_refused(assess, above):
+    with pytest.raises(wavemap.InputError, match="device_units"):
+        assess(grid_text(PERCENT, above))
+
+
+@pytest.mark.parametrize("above", ["Capture width (m)", "Mean capture length, L [m]"])
+def test_capture_width_is_multiplied_by_the_power_of_each_sea_state(assess, above):
+    result = assess(grid_text(KILOWATTS / 10, above), steady(hs=2.2, te=8.5))
+    close(one(result, "device_power"), 15 * KW * 2.2**2 * 8.5)
+
+
+@pytest.mark.parametrize(
+    ("units", "expected"),
+    [("W", 0.06), ("kW", 60), ("MW", 60_000), ("m", 60 * KW * 32), ("%", 300)],
+)
+def test_device_units_overrides_the_file(assess, units, expected):
+    result = assess(grid_text(PERCENT, "Power (kW)"), device_units=units, device_rating=500)
+    close(one(result, "device_power"), expected)
+
+
+def test_percent_with_no_rating_gives_only_the_capacity_factor(assess):
+    result = assess(grid_text(PERCENT, "Power, % of rated"))
+    close(one(result, "capacity_factor"), 0.6)
+    assert not {"device_power", "device_energy", "device_energy_p90"} & set(result)
+
+
+@pytest.mark.parametrize(("scale", "verdict"), [(1000, "high"), (0.001, "low")])
+@pytest.mark.parametrize("route", [wavemap.assess, wavemap.series])
+def test_implausible_power_draws_one_warning(tmp_path, route, scale, verdict):
+    result = route(SEA, device=written(grid_text(KILOWATTS * scale), tmp_path / "device.csv"))
+    assert result.attrs["warnings"].count(f"implausibly {verdict}") == 1
+
+
+def test_plausible_power_draws_no_warning_in_seas_outside_the_matrix(assess):
+    result = assess(grid_text(KILOWATTS), steady(hs=6, te=8))
+    assert "implausibly" not in result.attrs["warnings"]
+
+
+def test_power_that_is_implausible_only_in_these_seas_draws_a_warning(assess):
+    values = KILOWATTS.copy()
+    values[0, 0] = 5000
+    assert "implausibly high" in assess(grid_text(values), steady(hs=1, te=6)).attrs["warnings"]
+
+
+def test_site_converts_the_units(cli, tmp_path):
+    SEA.to_netcdf("sea.nc")
+    written(grid_text(KILOWATTS * 1000, "Power [W]"), tmp_path / "device.csv")
+    cli("site", "sea.nc", "--device", "device.csv", "--format", "none", "-o", "out")
+    close(pd.read_csv("out/series.csv")["device_power"], 150)
+
+
+def test_site_reports_a_bad_matrix_that_is_given_with_set(cli, tmp_path):
+    SEA.to_netcdf("sea.nc")
+    written("no matrix here\n", tmp_path / "device.csv")
+    outcome = cli("site", "sea.nc", "--set", "device=device.csv", "--format", "none", "-o", "out")
+    assert "holds 0 matrices" in outcome.err
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        rows_text(KILOWATTS),
+        rows_text(KILOWATTS * 1000, "P_W,Te,Hm0", "{value},{te},{hs}"),
+        rows_text(KILOWATTS / 1000, "Hs,Te,Power\nm,s,MW"),
+        rows_text(KILOWATTS, "Hs (cm);Te (s);kW", "{hs_cm};{te};{value}"),
+        rows_text(KILOWATTS, "Hs (m) Te (s) Power (kW)", "{hs} {te} {value}"),
+        rows_text(KILOWATTS, "hs_bin,te_bin,power", "{low}-{high},{te},{value}"),
+        rows_text(KILOWATTS, "Hs,Te,Wave power (kW/m),Power (kW)", "{hs},{te},7,{value}"),
+        rows_text(KILOWATTS * 1000, "Device A\nHs,Te,Power") + "All values in W\n",
+    ],
+)
+def test_matrix_given_as_rows_gives_the_power_of_each_bin(tmp_path, text):
+    hs, te = (axis.ravel() for axis in np.meshgrid(HEIGHTS, PERIODS, indexing="ij"))
+    record = xr.Dataset({"hs": ("time", hs + 0.1), "te": ("time", te - 0.2)}, {"time": hours(9)})
+    series = wavemap.series(record, device=written(text, tmp_path / "device.csv"))
+    close(series["device_power"].values.ravel(), KILOWATTS.ravel())
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (rows_text(KILOWATTS) + "2,8,151\n", "occur again"),
+        (rows_text(KILOWATTS) + "x,8,151\n", "line 11 has 'x'"),
+        ("Hs,Te,kW\n1,5,10\n2,7,40\n3,9,90\n", "do not form a matrix"),
+        (rows_text(KILOWATTS, "Hs,Te,A (kW),B (kW)", "{hs},{te},1,{value}"), "which of its col"),
+    ],
+)
+def test_rows_that_are_not_one_matrix_are_refused(assess, text, cause):
+    with pytest.raises(wavemap.InputError, match=cause):
+        assess(text)
+
+
+def test_workbook_with_two_matrices_names_both_in_a_warning(tmp_path):
+    path = write_workbook(tmp_path / "d.xlsx", Mechanical=KILOWATTS, Electrical=KILOWATTS * 0.8)
+    warnings = wavemap.assess(SEA, device=path).attrs["warnings"]
+    assert "Sheet 'Mechanical' of d.xlsx is used, and not 'Electrical'" in warnings
+
+
+def test_sheet_chooses_the_matrix(tmp_path):
+    path = write_workbook(tmp_path / "d.xlsx", Mechanical=KILOWATTS, Electrical=KILOWATTS * 0.8)
+    close(one(wavemap.assess(SEA, device=path, set={"sheet": 2}), "device_power"), 120)
+
+
+def test_units_are_read_from_the_name_of_a_sheet_after_other_sheets(tmp_path):
+    sheets = {"About": "A device", "Occurrence": PERCENT, "Power_in_MW": KILOWATTS / 1000}
+    path = write_workbook(tmp_path / "d.xlsx", **sheets)
+    close(one(wavemap.assess(SEA, device=path), "device_power"), 150)
+
+
+def test_matrix_by_mean_period_is_looked_up_by_that_period(assess):
+    result = assess(grid_text(KILOWATTS, corner="Hs/Tm01"), steady(hs=2, te=8.5 * TE_PER["tm01"]))
+    close(one(result, "device_power"), 150)
+
+
+@pytest.mark.parametrize(
+    ("hs", "te", "power", "outside"),
+    [(1.5, 8, (40 + 150) / 2, 0), (2, 9, (150 + 120) / 2, 0), (3.5, 11, 160 / 4, 0.75)],
+)
+def test_sea_state_on_a_boundary_is_shared_between_the_bins(assess, hs, te, power, outside):
+    result = assess(grid_text(KILOWATTS), steady(hs=hs, te=te))
+    close([one(result, "device_power"), one(result, "device_outside")], [power, outside])
