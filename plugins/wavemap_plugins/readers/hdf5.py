@@ -189,6 +189,11 @@ class Direct:
             read = self._read
         return read(box) if read else None
 
+    def find_strided(self) -> Strided | None:
+        """Return where the values lie, if they are stored in one piece and uncompressed."""
+        with LIBRARY_LOCK:
+            return self._read if isinstance(self._read, Strided) else None
+
     @cached_property
     def _read(self) -> Read | None:
         import h5py
