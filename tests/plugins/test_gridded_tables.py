@@ -1,6 +1,9 @@
 """A table of occurrences in each cell of a grid."""
 
+import calendar
+
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -104,3 +107,92 @@ def test_what_is_not_clear_is_refused(tmp_path):
         mapped(two, tmp_path)
     chosen = mapped(two, tmp_path, var={"scatter_probability": "count_day"})
     close(chosen["power_mean"], mean(COUNTS), 1e-4)
+
+
+# Three-hourly counts of one sea, in proportion to the days of each month.
+HINDCAST = (
+    (4 * DAYS * COUNTS.isel(lat=1, lon=1, month=0, drop=True))
+    .assign_coords(month=AXES["month"])
+    .expand_dims(lat=AXES["lat"], lon=AXES["lon"])
+    .copy()
+)
+
+
+def without_winter(cells, form):
+    """Return the hindcast with no January to March in some cells, as counts or as percent."""
+    table = HINDCAST.copy()
+    table.loc[{**cells, "month": [1, 2, 3]}] = 0
+    totals = {"counts": 100, "percent": HINDCAST.sum(CLASSES), "own percent": table.sum(CLASSES)}
+    table = (100 * table / totals[form]).assign_attrs(units="1" if form == "counts" else "%")
+    return table.to_dataset(name="occurrence")
+
+
+@pytest.mark.parametrize("cells", [{"lat": 46}, {}])
+@pytest.mark.parametrize("form", ["counts", "percent", "own percent"])
+def test_months_with_no_occurrences_draw_a_warning(tmp_path, cells, form):
+    assert "sum to 75.29" in mapped(without_winter(cells, form), tmp_path).attrs["warnings"]
+
+
+@pytest.mark.parametrize("cells", [{"lat": 46}, {}])
+@pytest.mark.parametrize("form", ["counts", "percent", "own percent"])
+def test_months_with_no_occurrences_can_count_as_calm(tmp_path, cells, form):
+    result = mapped(without_winter(cells, form), tmp_path, set={"scatter_rest": "calm"})
+    close(result["power_mean"][1], mean(HINDCAST)[1] * 275 / 365.25, 1e-4)
+
+
+def test_cell_with_fewer_counts_is_checked_in_a_table_without_months(tmp_path):
+    table = HINDCAST.sum("month") * xr.DataArray([20, 19], {"lat": AXES["lat"]})
+    assert (
+        "sum to 95 to 100 %" in mapped(table.to_dataset(name="count"), tmp_path).attrs["warnings"]
+    )
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        calendar.month_name[1:],
+        np.array(calendar.month_abbr[1:], "S"),
+        ["ene", "feb", "mar", "abr", "may", "jun", "jul", "ago", "sep", "oct", "nov", "dic"],
+        [str(month) for month in range(1, 13)],
+        np.arange(12),
+        pd.date_range("2001", periods=12, freq="MS"),
+    ],
+)
+def test_months_are_read_from_their_labels_in_any_order(tmp_path, labels):
+    table = COUNTS.assign_coords(month=labels).isel(month=[3, 7, 11, 1, 0, 6, 5, 2, 4, 10, 9, 8])
+    result = mapped(table.to_dataset(name="count"), tmp_path, metric="variability")
+    close(result["power_monthly"].sel(month=2), mean(COUNTS.sel(month=[2])), 1e-4)
+
+
+def test_label_that_is_not_a_month_is_refused(tmp_path):
+    table = COUNTS.assign_coords(month=[*calendar.month_abbr[1:12], "Storms"])
+    with pytest.raises(wavemap.InputError, match="'Storms' along month"):
+        mapped(table.to_dataset(name="count"), tmp_path)
+
+
+def test_annual_total_beside_the_months_is_left_out(tmp_path):
+    table = COUNTS.assign_coords(month=calendar.month_abbr[1:])
+    table = xr.concat([table, table.sum("month").expand_dims(month=["Annual"])], "month")
+    close(mapped(table.to_dataset(name="count"), tmp_path)["power_mean"], mean(COUNTS), 1e-4)
+
+
+def test_seasons_that_are_each_whole_are_weighted_by_their_days(tmp_path):
+    shares = (COUNTS / COUNTS.sum(["hs", "tp"])).isel(month=slice(3))
+    seasons = shares.rename(month="season").assign_coords(season=["JJAS", "DJ", "FMAM"])
+    result = mapped(seasons.to_dataset(name="p"), tmp_path, set={"scatter_rest": "calm"})
+    days = xr.DataArray([122, 62, 120.25], dims="month")
+    close(result["power_mean"], mean(shares * days) * 304.25 / 365.25, 1e-4)
+
+
+@pytest.mark.parametrize(
+    "coords",
+    [
+        {"direction": ["E", "N", "S", "W"]},
+        {"direction": ("direction", [45, 315, 135, 225], {"long_name": "lower edge of direction"})},
+        {"direction_edges": ("edge", [135, 45, -45, -135, -225])},
+    ],
+)
+def test_sectors_are_read_from_their_labels_in_any_order(tmp_path, coords):
+    table = COUNTS * xr.DataArray([1, 0, 0, 0], dims="direction")
+    result = mapped(table.to_dataset(name="n").assign_coords(coords), tmp_path, metric="direction")
+    close(result["power_direction"][1], 90, 0.02)

@@ -58,6 +58,22 @@ def _is_as_fitted(context: Context) -> bool:
     return bool(np.all((hs % 1 == 0.5) | (hs == 0)) and np.all(te % 1 == 0.5))
 
 
+def _get_table(probability: Array, context: Context, is_fitted: bool) -> Array:
+    """Return the probabilities, of shape (state, cell), with empty months as missing time.
+
+    A table that was normalised in each cell sums to 1 even where it has no winter.
+    """
+    table = np.nan_to_num(probability.reshape(len(probability), -1).T.astype(float))
+    month = context.axes.get("scatter_month")
+    if month is None or is_fitted:  # A fit has its own warning about months with no data.
+        return table
+    has_data = np.array([table[month == number].any(axis=0) for number in range(1, 13)])
+    covered, total = DAYS @ has_data / DAYS.sum(), table.sum(axis=0)
+    is_overstated = ~has_data.all(axis=0) & (total > covered)
+    table[:, is_overstated] *= covered[is_overstated] / total[is_overstated]
+    return table
+
+
 def _calms(probability: Array, month: Array | None, context: Context) -> Array:
     """The probability of the flat calm that makes up the rest: one row, or one for each month."""
     total = probability.sum(axis=0)
@@ -73,7 +89,7 @@ def _sea_states(
     scatter_probability: Array, context: Context, scatter_hs_factor: Array | None = None
 ) -> SeaStates:
     """One sea state at the centre of each class, or in detail many that fill it, and the calms."""
-    table = np.nan_to_num(scatter_probability.reshape(len(scatter_probability), -1).T.astype(float))
+    table = _get_table(scatter_probability, context, scatter_hs_factor is not None)
     month, period = context.axes.get("scatter_month"), _period_of(context)
     calms = _calms(table, month, context)
     weight = np.vstack([table, calms])
@@ -149,10 +165,13 @@ def _check(context: Context) -> Iterator[Note]:
 
 
 def _note_sum(state: dict[str, Any], batch: Batch, context: Context) -> None:
-    probability = batch.inputs["scatter_probability"]
-    state["sum"][batch.cells] = np.nansum(
-        probability.reshape(len(probability), -1), axis=1, dtype=float
+    if state["sum"][batch.cells].all():  # Each month's batch comes with the whole table.
+        return
+    probability, is_fitted = (
+        batch.inputs["scatter_probability"],
+        "scatter_hs_factor" in batch.inputs,
     )
+    state["sum"][batch.cells] = _get_table(probability, context, is_fitted).sum(axis=0)
 
 
 def _review_sum(result: xr.Dataset, context: Context) -> Iterator[Note]:
@@ -161,12 +180,17 @@ def _review_sum(result: xr.Dataset, context: Context) -> Iterator[Note]:
         return
     low, high = float(sums.min()), float(sums.max())
     span = f"{low:.4g}" + (f" to {high:.4g}" if high - low > 0.005 else "")
+    months = ""
+    if "scatter_month" in context.axes and low < 98:
+        months = " A month with no occurrences is missing time."
     if context.options["scatter_rest"] == "calm":
-        yield Note(f"The probabilities sum to {span} %; the rest counts as calm.")
+        yield Note(f"The probabilities sum to {span} %; the rest counts as calm.{months}")
     else:
         doubtful = max(100 - low, high - 100) > 2
         advice = " If the rest is calm, give --set scatter_rest=calm." if doubtful else ""
-        yield Note(f"The probabilities sum to {span} %, and were normalised.{advice}", doubtful)
+        yield Note(
+            f"The probabilities sum to {span} %, and were normalised.{months}{advice}", doubtful
+        )
 
 
 def _review_low_seas(result: xr.Dataset, context: Context) -> Iterator[Note]:

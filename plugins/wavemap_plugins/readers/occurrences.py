@@ -2,8 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -14,7 +13,8 @@ from ..classes import DAYS, PERIODS
 from ..tables.names import words
 from ..tables.preamble import attributes_of
 from ..tables.scatter import SCATTER_PERIOD, unknown_period
-from .table_axes import classes_along, kind_of, positions_of
+from .calendar_labels import read_season_lengths
+from .table_axes import classes_along, drop_totals, kind_of, positions_of
 
 TABLE_ANCHOR = Option(
     "table_anchor",
@@ -27,6 +27,16 @@ MOST_VALUES = 250_000_000
 """Of cells × the classes that occur in any: 1 GB."""
 
 _BLOCK_VALUES = 2**24
+# A cell with more than this share of the fullest cell's count may only be sampled less often.
+_UNEVEN_SAMPLING = 0.8
+
+
+class _PartsOfYear(NamedTuple):
+    """The month or season of each class, and its share of the year."""
+
+    name: str
+    label: Array
+    share: Array
 
 
 def _occurring(table: xr.DataArray, classes: list[Any]) -> tuple[Array, Array]:
@@ -67,28 +77,62 @@ def _totals(values: Array, label: Array) -> Array:
     return np.array([values[label == each].sum(axis=0, dtype=float) for each in np.unique(label)])
 
 
-def _as_shares(values: Array, axes: dict[str, Array]) -> Iterator[Note]:
-    """Of all the time, in place."""
-    month, direction = axes.get("scatter_month"), axes.get("scatter_direction")
+def _find_record_length(totals: Array, rest_is_calm: bool) -> Array:
+    """Return the count that stands for all the time, for each cell.
+
+    In a hindcast the cells with no gaps share the highest total, and the others lack some of the
+    time. Where no two cells share it, a small shortfall is only uneven sampling.
+    """
+    fullest = totals.max()
+    if rest_is_calm or np.count_nonzero(np.isclose(totals, fullest, rtol=1e-6)) > 1:
+        return np.full(totals.shape, fullest)
+    return np.where(totals > _UNEVEN_SAMPLING * fullest, totals, fullest)
+
+
+def _convert_to_shares(
+    values: Array,
+    direction: Array | None,
+    parts: _PartsOfYear | None,
+    units: str,
+    rest_is_calm: bool,
+) -> Note:
+    """Turn occurrences of shape (class, cell) into shares of all the time, in place."""
     totals = values.sum(axis=0, dtype=float)
-    sectors = (
-        [] if direction is None else [direction, direction + 1000 * axes.get("scatter_month", 0)]
-    )
     if whole := _whole(totals):
         values /= whole
-        yield Note(f"The tables are read as {'percent' if whole > 1 else 'fractions'}.")
-    elif month is not None and (whole := _whole(_totals(values, month))):
-        values *= (DAYS[month.astype(int) - 1] / DAYS.sum() / whole)[:, np.newaxis]
-        yield Note("Each month's table is whole in itself, so they are weighted by their days.")
-    elif any(_whole(_totals(values, label)) for label in sectors):
-        raise InputError("each direction's table is whole, so how often each occurs is not known.")
-    elif totals.max() < 1:
-        yield Note("The tables are read as fractions.")
-    else:
-        is_whole = bool(np.all(values == np.round(values)))
-        values /= np.where(totals > 0, totals, 1)
-        doubt = "" if is_whole else " They are not whole numbers: check that they are occurrences."
-        yield Note(f"The tables are read as counts.{doubt}", warning=not is_whole)
+        return Note(f"The tables are read as {'percent' if whole > 1 else 'fractions'}.")
+    if parts and (whole := _whole(_totals(values, parts.label))):
+        values *= (parts.share / whole)[:, np.newaxis]
+        return Note(
+            f"Each {parts.name}'s table is whole in itself, so they are weighted by their days."
+        )
+    if direction is not None:
+        sectors = [direction, direction + 1000 * parts.label] if parts else [direction]
+        if any(_whole(_totals(values, label)) for label in sectors):
+            raise InputError(
+                "each direction's table is whole, so how often each occurs is not known."
+            )
+    are_integers = bool(np.all(values == np.round(values)))
+    if totals.max() < 1 or (totals.max() < 1.05 and not are_integers):
+        return Note("The tables are read as fractions.")
+    is_percent = units in ("%", "percent") or (totals.max() > 98 and not are_integers)
+    if is_percent and totals.max() < 105:
+        values /= 100
+        return Note("The tables are read as percent.")
+    values /= _find_record_length(totals, rest_is_calm)
+    text = f"The tables are read as counts, and the fullest cell has {totals.max():,.0f}."
+    if are_integers:
+        return Note(text)
+    return Note(f"{text} They are not whole numbers: check that they are occurrences.", True)
+
+
+def _limit_to_seasons_with_data(values: Array, seasons: _PartsOfYear) -> None:
+    """Count a season with no occurrences as missing time, as the method does for a month."""
+    first = np.unique(seasons.label, return_index=True)[1]
+    covered = seasons.share[first] @ (_totals(values, seasons.label) > 0)
+    totals = values.sum(axis=0, dtype=float)
+    is_overstated = (totals > covered) & (covered < 0.99)
+    values[:, is_overstated] *= covered[is_overstated] / totals[is_overstated]
 
 
 def _tables_in(dataset: xr.Dataset) -> list[str]:
@@ -108,6 +152,46 @@ def _is_called_occurrence(name: str, variable: xr.DataArray) -> bool:
     ) and not re.search("power|energy (flux|share)", text)
 
 
+def _read_axes(
+    dataset: xr.Dataset, places: dict[Any, Array], path_name: str, reading: Reading
+) -> tuple[dict[str, Array], list[Note]]:
+    """Return the coordinates of the classes, from their place along each dimension."""
+    axes, notes = {}, []
+    for dim, place in places.items():
+        kind = str(kind_of(dataset, dim))
+        if kind == "season":
+            continue
+        centres, widths = classes_along(dataset, dim, kind)
+        if kind == "hs" and widths is None:
+            text = f"The values of {dim} are taken as its classes' centres."
+            is_odd = bool(centres.min() == 0)
+            notes.append(Note(text + " The first is 0, so they may be edges." * is_odd, is_odd))
+        if kind in ("period", *PERIODS):
+            given = reading.options["scatter_period"]
+            notes += [] if given or kind != "period" else [unknown_period(path_name)]
+            kind = given or kind.replace("period", "te")
+        if kind == "direction":
+            is_towards = re.search(
+                r"\bto direction|going to|towards", words(str(dataset[dim].attrs))
+            )
+            centres = (centres + 180 * bool(is_towards)) % 360
+        axes[f"scatter_{kind}"] = centres[place]
+        if widths is not None:
+            axes[f"scatter_{kind}_width"] = widths[place]
+    return axes, notes
+
+
+def _find_parts_of_year(
+    dataset: xr.Dataset, places: dict[Any, Array], axes: dict[str, Array]
+) -> _PartsOfYear | None:
+    if (month := axes.get("scatter_month")) is not None:
+        return _PartsOfYear("month", month, DAYS[month - 1] / DAYS.sum())
+    for dim, place in places.items():
+        if kind_of(dataset, dim) == "season":
+            return _PartsOfYear("season", place, read_season_lengths(dataset, dim)[place])
+    return None
+
+
 def as_scatter(dataset: xr.Dataset, path_name: str, reading: Reading) -> xr.Dataset:
     """In the form that the method `scatter` reads. Any other Dataset is left as it is."""
     names = _tables_in(dataset)
@@ -119,6 +203,7 @@ def as_scatter(dataset: xr.Dataset, path_name: str, reading: Reading) -> xr.Data
             f"it has several tables by Hs and period: {', '.join(names)}. Name the occurrences: "
             f"--var scatter_probability={names[0]}."
         )
+    dataset = drop_totals(dataset, [d for d in dataset[names[0]].dims if kind_of(dataset, d)])
     table = dataset[names[0]].reset_coords(drop=True)
     kinds = {dim: kind for dim in table.dims if (kind := kind_of(dataset, dim))}
     others = [dim for dim in table.dims if dim not in kinds]
@@ -126,25 +211,16 @@ def as_scatter(dataset: xr.Dataset, path_name: str, reading: Reading) -> xr.Data
     numbers, values = _occurring(table, list(kinds))
     if not numbers.size:
         raise InputError(f"{names[0]} has no occurrences.")
-    axes, notes = {}, []
     index = np.unravel_index(numbers, [table.sizes[dim] for dim in kinds])
-    for (dim, kind), own in zip(kinds.items(), index, strict=True):
-        centres, widths = classes_along(dataset, dim, kind)
-        if kind == "hs" and widths is None:
-            text = f"The values of {dim} are taken as its classes' centres."
-            is_odd = bool(centres.min() == 0)
-            notes.append(Note(text + " The first is 0, so they may be edges." * is_odd, is_odd))
-        if kind in ("period", *PERIODS):
-            given = reading.options["scatter_period"]
-            notes += [] if given or kind != "period" else [unknown_period(path_name)]
-            kind = given or kind.replace("period", "te")
-        if kind == "direction" and re.search(
-            r"\bto direction|going to|towards", words(str(dataset[dim].attrs))
-        ):
-            centres = centres + 180
-        axes[f"scatter_{kind}"] = centres[own] % 360 if kind == "direction" else centres[own]
-        axes |= {} if widths is None else {f"scatter_{kind}_width": widths[own]}
-    notes += _as_shares(values, axes)
+    places = dict(zip(kinds, index, strict=True))
+    axes, notes = _read_axes(dataset, places, path_name, reading)
+    parts = _find_parts_of_year(dataset, places, axes)
+    units, rest_option = str(table.attrs.get("units", "")), reading.options.get("scatter_rest")
+    direction = axes.get("scatter_direction")
+    notes.append(_convert_to_shares(values, direction, parts, units, rest_option == "calm"))
+    if parts and parts.name == "season":
+        _limit_to_seasons_with_data(values, parts)
+        notes.append(Note("The seasons' tables are added up, so there are no results by month."))
     values[:, ~values.any(axis=0)] = np.nan
     by_cell = np.ascontiguousarray(values.T).reshape(*(table.sizes[dim] for dim in others), -1)
     rest = dataset.drop_vars(

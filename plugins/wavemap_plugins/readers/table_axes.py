@@ -1,6 +1,7 @@
 """The dimensions of a gridded table of occurrences: its classes, and its cells."""
 
 import re
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,11 +9,14 @@ import xarray as xr
 
 from wavemap import Array, InputError, Note, Reading
 
-from ..classes import DAYS, PERIODS
+from ..classes import PERIODS
 from ..tables.labels import bounds_of, closed
 from ..tables.names import metres_per, words
+from ..tables.values import COMPASS
+from .calendar_labels import get_labels, read_months
 
 _CLASS = re.compile(r" ?(bin|class|interval|sector|cent(er|re)|mid|idx|index)(es|s)?$")
+_TOTAL = r"all( \w+)?|totals?|sum|annual|year(ly)?|omni ?\w*"
 _ERA5_STEP = 0.5
 """Degrees, of its waves."""
 
@@ -28,7 +32,20 @@ def _stem(dim: object) -> str:
     return _CLASS.sub("", words(str(dim)))
 
 
+def drop_totals(dataset: xr.Dataset, dims: Iterable[object]) -> xr.Dataset:
+    """Remove entries such as `All` or `Annual`, which repeat the others along a dimension."""
+    for dim in dims:
+        if dim in dataset.variables and dataset.variables[dim].dtype.kind in "OSU":
+            labels = get_labels(dataset.variables[dim])
+            kept = [n for n, label in enumerate(labels) if not re.fullmatch(_TOTAL, words(label))]
+            if len(kept) < len(labels):
+                dataset = dataset.isel({dim: kept or 0})
+    return dataset
+
+
 def kind_of(dataset: xr.Dataset, dim: object) -> str | None:
+    if _stem(dim) in ("season", "seasons"):
+        return "season"
     described = (
         dataset.variables[dim].attrs.get("long_name", "") if dim in dataset.variables else ""
     )
@@ -44,18 +61,20 @@ def kind_of(dataset: xr.Dataset, dim: object) -> str | None:
 
 def _from_labels(axis: xr.Variable) -> Array | None:
     """From such as `(0.5, 1.0]`, or from numbers that are said to be lower or upper edges."""
-    if axis.dtype.kind in "OU":
-        ends = np.array([bounds_of(str(x), signed=True) or (np.nan,) * 2 for x in axis.values])
+    if axis.dtype.kind in "OSU":
+        ends = np.array([bounds_of(x, signed=True) or (np.nan,) * 2 for x in get_labels(axis)])
         return None if np.isnan(ends).all(axis=1).any() else np.column_stack(closed(*ends.T))
     said = re.search(
         r"\b(lower|left|upper|right) (bin )?(edge|bound|limit)", words(str(axis.attrs))
     )
     if not said or axis.size < 2:
         return None
-    values, is_lower = np.asarray(axis.values, float), said[1] in ("lower", "left")
-    if is_lower:
-        return np.column_stack([values, np.append(values[1:], 2 * values[-1] - values[-2])])
-    return np.column_stack([np.append(2 * values[0] - values[1], values[:-1]), values])
+    values, place = np.unique(np.asarray(axis.values, float), return_inverse=True)
+    if said[1] in ("lower", "left"):
+        edges = np.append(values, 2 * values[-1] - values[-2])
+    else:
+        edges = np.append(2 * values[0] - values[1], values)
+    return np.column_stack([edges[place], edges[place + 1]])
 
 
 def _centres(dataset: xr.Dataset, dim: object) -> xr.Variable | None:
@@ -95,25 +114,31 @@ def _edges(dataset: xr.Dataset, dim: object) -> Array | None:
 
 
 def classes_along(dataset: xr.Dataset, dim: object, kind: str) -> Along:
-    own = _centres(dataset, dim)
-    size = _size(own, kind)
-    if (edges := _edges(dataset, dim)) is not None and kind != "month":
-        width = (edges[:, 1] - edges[:, 0]) * size
-        width = width % 360 if kind == "direction" else width
-        return Along(edges[:, 0] * size + width / 2, np.abs(width))
-    is_year = kind == "month" and dataset.sizes[dim] == len(DAYS)
-    if is_year and (own is None or own.dtype.kind not in "fiu" or own.values.min() == 0):
-        return Along(np.arange(1, 13), None)
-    if own is None or own.dtype.kind not in "fiu" or _is_index(own, kind):
-        raise InputError(f"its classes along {dim} have no values. Give them centres or edges.")
-    return Along(np.asarray(own.values, float) * size, None)
-
-
-def _is_index(own: xr.Variable, kind: str) -> bool:
+    """Return the centre of each class along a dimension, and its width if the file shows it."""
     if kind == "month":
-        return not np.isin(own.values, range(1, 13)).all()
-    counts = np.array_equal(own.values - own.values[0], np.arange(own.size))
-    return counts and own.values[0] in (0, 1) and "units" not in own.attrs
+        return Along(read_months(dataset, dim), None)
+    axis = _centres(dataset, dim)
+    scale = _size(axis, kind)
+    if (edges := _edges(dataset, dim)) is not None:
+        start, end = edges.T * scale
+        if kind != "direction":
+            return Along((start + end) / 2, np.abs(end - start))
+        if len(edges) > 2 and np.median((end - start) % 360) > 180:  # The edges run anticlockwise.
+            start, end = end, start
+        width = (end - start) % 360
+        return Along(start + width / 2, width)
+    if kind == "direction" and axis is not None and axis.dtype.kind in "OSU":
+        points = [label.strip().upper() for label in get_labels(axis)]
+        if set(points) <= COMPASS.keys():
+            return Along(np.array([COMPASS[point] for point in points]), None)
+    if axis is None or axis.dtype.kind not in "fiu" or _is_index(axis):
+        raise InputError(f"its classes along {dim} have no values. Give them centres or edges.")
+    return Along(np.asarray(axis.values, float) * scale, None)
+
+
+def _is_index(axis: xr.Variable) -> bool:
+    counts = np.array_equal(axis.values - axis.values[0], np.arange(axis.size))
+    return counts and axis.values[0] in (0, 1) and "units" not in axis.attrs
 
 
 def positions_of(
@@ -131,7 +156,7 @@ def positions_of(
         dim: own
         for dim, role in roles.items()
         if role in ("lat", "lon") and (own := _edges(dataset, dim)) is not None
-        if dim not in dataset.variables or _is_index(dataset.variables[dim], role)
+        if dim not in dataset.variables or _is_index(dataset.variables[dim])
     }
     if not edges:
         return {}, []
