@@ -1,7 +1,7 @@
 """Reader `parquet`: a table whose columns have their types, and are then taken as a CSV's are."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,19 +10,43 @@ from urllib.parse import unquote
 import numpy as np
 import xarray as xr
 
-from wavemap import InputError, NotDataError, Reader, Reading
+from wavemap import InputError, NotDataError, Note, Reader, Reading
 
 from ..messages import listed, require
 from ..tables.columns import Column, Parsed, Table, column_of
-from ..tables.records import MOST_VALUES
-from .table import RECORD_OPTIONS, from_table
+from ..tables.layouts import from_table
+from ..tables.long_format import is_long_format
+from ..tables.rows import head_text
+from ..tables.values import is_flag
+from ..tables.weights import has_weight_name
+from .archive import GZIP
+from .table import RECORD_OPTIONS
+
+# A table at these limits takes about 4 GB of memory, as a text table at its own limit does.
+MAX_ROWS = 10_000_000
+MAX_CELLS = 60_000_000
+MAX_UNPACKED_BYTES = 2**30
+
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
-def _column(field: Any, values: Any, reading: Reading) -> Column:
+def _read_text(values: Any) -> list[str]:
+    """Return the cells as text. Equal cells share one string, which saves most of the memory."""
+    cells: list[str] = []
+    for chunk in values.chunks:
+        encoded = chunk.dictionary_encode()
+        texts = [str(value).strip() for value in encoded.dictionary.to_pylist()]
+        codes = encoded.indices.cast("int64").fill_null(len(texts)).to_numpy()
+        cells += np.array([*texts, ""], object)[codes].tolist()
+    return cells
+
+
+def _read_column(stored: Any, field: Any, reading: Reading) -> Column:
     import pyarrow as pa
 
     column, kind = column_of(field.name, reading.variables), field.type
     column.units = column.units or (field.metadata or {}).get(b"units", b"").decode()
+    values = stored.read([field.name], use_threads=False).column(0)
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
         if values.null_count and column.role == "time":
             raise InputError(f"{values.null_count:,} of its rows have no {field.name}.")
@@ -30,41 +54,107 @@ def _column(field: Any, values: Any, reading: Reading) -> Column:
         column.units = "UTC" if getattr(kind, "tz", None) else ""
     elif pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind):
         column.cells = Parsed(np.asarray(values.cast(pa.float64(), safe=False).to_numpy()))
+    elif pa.types.is_null(kind):
+        column.cells = [""] * len(values)
     else:
-        column.cells = ["" if each is None else str(each).strip() for each in values.to_pylist()]
+        column.cells = _read_text(values)
     return column
 
 
-def _partitions(path: Path) -> Iterator[tuple[str, str]]:
-    """A table that is split by a column keeps that in its folders' names: `station=M4`."""
-    for folder in itertools.takewhile(lambda own: "=" in own.name, path.parents):
+def _list_partitions(path: Path) -> Iterator[tuple[str, str]]:
+    """Yield the columns that a partitioned table keeps in folder names, such as `station=M4`."""
+    for folder in itertools.takewhile(lambda parent: "=" in parent.name, path.parents):
         key, _, value = unquote(folder.name).partition("=")
-        yield key, value
+        yield key, "" if value == _NULL_PARTITION else value
+
+
+def _is_part_of_a_table(path: Path) -> bool:
+    others = (other for other in path.parent.iterdir() if other != path)
+    return any(_list_partitions(path)) or any(other.suffix == path.suffix for other in others)
+
+
+def _is_needed(column: Column) -> bool:
+    return column.known or bool(column.role) or is_flag(column) or has_weight_name(column)
+
+
+def _select_fields(stored: Any, reading: Reading) -> tuple[list[Any], list[Note]]:
+    """Return the columns to read. Past the limit, those that wavemap does not know are left out."""
+    import pyarrow as pa
+
+    fields = [field for field in stored.schema_arrow if not pa.types.is_nested(field.type)]
+    if stored.metadata.num_rows * len(fields) <= MAX_CELLS:
+        return fields, []
+    columns = [column_of(field.name, reading.variables) for field in fields]
+    if is_long_format(columns):
+        return fields, []
+    unread = [column.header for column in columns if not _is_needed(column)]
+    note = Note(f"To save memory, these columns were not read: {listed(unread)}.")
+    return [field for field in fields if field.name not in unread], [note]
+
+
+def _check_size(metadata: Any, names: Collection[str]) -> None:
+    """Refuse a table that is over a limit, before any of its rows is read."""
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    chunks = (group.column(index) for group in groups for index in range(group.num_columns))
+    size = sum(chunk.total_uncompressed_size for chunk in chunks if chunk.path_in_schema in names)
+    for count, limit, unit in (
+        (metadata.num_rows, MAX_ROWS, "rows"),
+        (metadata.num_rows * len(names), MAX_CELLS, "cells"),
+        (size // 2**20, MAX_UNPACKED_BYTES // 2**20, "MB unpacked"),
+    ):
+        if count > limit:
+            raise InputError(
+                f"it has {count:,} {unit}, over the limit for a Parquet file of {limit:,}. "
+                "Split it into a folder of smaller files, or save it as NetCDF."
+            )
+
+
+def _read_table(path: Path, reading: Reading) -> Table | None:
+    """Read one file, or return None if it has no rows."""
+    parquet = require("pyarrow.parquet", "Reading Parquet", "pyarrow")
+    with path.open("rb") as file:
+        metadata = parquet.read_metadata(file)
+        if not metadata.num_rows:
+            return None
+        leaves = map(metadata.schema.column, range(metadata.num_columns))
+        texts = [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY"]
+        stored = parquet.ParquetFile(file, metadata=metadata, read_dictionary=texts)
+        fields, notes = _select_fields(stored, reading)
+        _check_size(metadata, {field.name for field in fields})
+        columns = [_read_column(stored, field, reading) for field in fields]
+    for key, value in _list_partitions(path):
+        if key not in stored.schema_arrow.names:
+            cells = [value] * metadata.num_rows
+            columns.append(replace(column_of(key, reading.variables), cells=cells))
+    if not any(column.known for column in columns) and not is_long_format(columns):
+        raise NotDataError(
+            f"it has no column that wavemap knows: {listed(stored.schema_arrow.names)}. Name them "
+            "with --var hs=NAME."
+        )
+    return Table(columns, range(1, metadata.num_rows + 1), [], notes)
 
 
 def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
-    parquet = require("pyarrow.parquet", "Reading Parquet", "pyarrow")
-    with path.open("rb") as file:
-        stored = parquet.ParquetFile(file)
-        if not 0 < (count := stored.metadata.num_rows) <= MOST_VALUES:
-            raise InputError(f"it has {count:,} rows; the limits are 1 and {MOST_VALUES:,}.")
-        whole = stored.read()
-    columns = [_column(*pair, reading) for pair in zip(whole.schema, whole.columns, strict=True)]
-    for key, value in _partitions(path):
-        if key not in whole.schema.names:
-            columns.append(replace(column_of(key, reading.variables), cells=[value] * count))
-    if not any(column.known for column in columns):
-        raise NotDataError(
-            f"it has no column that wavemap knows: {listed(whole.schema.names)}. Name them with "
-            "--var hs=NAME."
-        )
-    yield from_table(Table(columns, range(1, count + 1), [], []), path.name, reading.options)
+    table = _read_table(path, reading)
+    if table is None:
+        if not _is_part_of_a_table(path):
+            raise InputError("it has no rows.")
+        return
+    for dataset in from_table(table, path.name, reading):
+        yield dataset.assign_attrs(wavemap_table="true")
+
+
+def _matches(path: Path, head: bytes) -> bool:
+    """Accept a file by its name too, so that a part with a damaged start is not passed over."""
+    is_binary = bool(head) and head_text(head) is None
+    is_packed = head.startswith((b"PK", GZIP))
+    return head.startswith(b"PAR1") or (is_binary and path.suffix == ".parquet" and not is_packed)
 
 
 PARQUET = Reader(
     name="parquet",
     summary="Parquet: records, climates and scatter tables, with a row for each",
-    matches=lambda path, head: head.startswith(b"PAR1"),
+    matches=_matches,
     open=_open,
     options=RECORD_OPTIONS,
     rank=-3,

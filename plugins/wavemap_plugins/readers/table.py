@@ -1,27 +1,26 @@
 """Reader `table`: CSV, TSV, spaced text and xlsx, in whichever layout they have."""
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from wavemap import InputError, NotDataError, Option, Reader, Reading
+from wavemap import InputError, NotDataError, Note, Option, Reader, Reading
 
-from ..messages import listed
-from ..tables import elevation, records, scatter
-from ..tables.columns import Table, find_header, read_table
-from ..tables.matrix import find_matrices
-from ..tables.numbers import is_numeric
+from ..tables import scatter
+from ..tables.columns import column_of, find_header
+from ..tables.layouts import has_dates, read_sheet
 from ..tables.places import XY_CRS
-from ..tables.rows import Sheet, head_text, read_sheets
-from ..tables.sheets import SHEET
+from ..tables.prose import holds_sea_states, names_sea_states
+from ..tables.rows import Sheet, head_text, list_sheet_names, read_sheets
+from ..tables.sheets import SHEET, match_sheets, no_such_sheet, quote_sheets
 from ..tables.sites import ROWS
 from ..tables.values import GOOD_FLAGS
 from ..tables.workbook import is_workbook
 
-_DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}"
+# A longer sheet that cannot be read may be a record, so passing it over draws a warning.
+_MAX_SUMMARY_ROWS = 20
 _DATE_ORDER = Option(
     "date_order",
     None,
@@ -32,62 +31,96 @@ _DATE_ORDER = Option(
 RECORD_OPTIONS = [_DATE_ORDER, scatter.SCATTER_PERIOD, ROWS, GOOD_FLAGS, XY_CRS]
 
 
-def _dataset(sheet: Sheet, origin: str, reading: Reading) -> xr.Dataset:
-    options = reading.options
-    if any(re.search(r"\bRun:.*Frame:.*Unit:", " ".join(row.cells)) for row in sheet.rows[:10]):
-        raise InputError(
-            "it is a block of SWAN's, which has no positions. Have SWAN write a TABLE with XP and "
-            "YP, or a BLOCK as NetCDF."
-        )
-    header = find_header(sheet, reading.variables)
-    columns = header[1] if header else []
-    dated = any(column.role in ("time", "year") for column in columns)
-    below = sheet.rows[header[0] + 1 : header[0] + 4] if header else []
-    dated |= bool(below) and any(re.match(_DATE, cell) for cell in below[-1].cells)
-    if not any(column.known for column in columns[1:]) and (
-        table := elevation.find_elevation(sheet)
-    ):
-        return elevation.to_dataset(table)
-    named = sum(column.known or bool(column.role) for column in columns)
-    if not dated and not (header and _heads_its_rows(sheet, header[0], named)):
-        sheet = sheet.in_full()
-        states = scatter.from_columns(sheet)
-        if not states and (matrices := list(find_matrices(sheet))):
-            states = scatter.from_matrices(matrices, sheet)
-        if states:
-            return scatter.to_dataset(states, options["scatter_period"], origin)
-    if header is None:
-        raise NotDataError(
-            "it has no header that wavemap knows, such as time, hs, tp or wind_speed. It starts: "
-            f"{listed(cell[:30] for cell in sheet.rows[0].cells)}. Name the columns with "
-            "--var hs=NAME."
-        )
-    return from_table(read_table(sheet, *header), origin, options)
+def _select_sheets(path: Path, options: Mapping[str, Any]) -> tuple[list[str], list[Note]]:
+    """Return the sheets of this file that the option `sheet` names, if it names any."""
+    names = list_sheet_names(path)
+    if not names or not options["sheet"]:
+        return [], []
+    selected, unmatched = match_sheets(names, options["sheet"])
+    if not unmatched or _are_in_other_workbook(unmatched, options):
+        return selected, []
+    if not selected:
+        raise no_such_sheet(unmatched, names)
+    return selected, [Note(f"{path.name} has no sheet {quote_sheets(unmatched)}.", warning=True)]
 
 
-def from_table(table: Table, origin: str, options: Mapping[str, Any]) -> xr.Dataset:
-    """Of one with a header and a row for each time, site or sea state."""
-    dated = table.with_role("time") or table.with_role("year")
-    if table.with_role("probability") and not dated:
-        return scatter.to_dataset(scatter.from_rows(table), options["scatter_period"], origin)
-    return records.to_dataset(table, options)
+def _are_in_other_workbook(entries: Sequence[str], options: Mapping[str, Any]) -> bool:
+    """Return whether the entries of `sheet` are meant for a workbook that an option names."""
+    for option in ("device", "matrix"):
+        file = getattr(options.get(option), "path", options.get(option))
+        if isinstance(file, str | Path) and (path := Path(file).expanduser()).is_file():
+            entries = match_sheets(list_sheet_names(path), ",".join(entries))[1]
+        if not entries:
+            return True
+    return False
 
 
-def _heads_its_rows(sheet: Sheet, place: int, named: int) -> bool:
-    """Whether a row of names is the header of the file's table, and not a title over a matrix."""
-    width = max(sum(map(is_numeric, row.cells)) for row in sheet.rows[place : place + 8])
-    return named > 1 and width <= sum(map(bool, sheet.rows[place].cells)) and 2 * named > width
+def _blame_sheet(error: InputError, sheet: Sheet) -> InputError:
+    advice = "" if isinstance(error, NotDataError) else " To read another, give --set sheet=NAME."
+    return type(error)(f"in sheet '{sheet.name}', {error}{advice}")
+
+
+def _read_workbook(sheets: Sequence[Sheet], origin: str, reading: Reading) -> list[xr.Dataset]:
+    """Read every sheet that can be read. The core decides which of them belong together."""
+    datasets, faults = [], []
+    for sheet in sorted(sheets, key=lambda sheet: sheet.hidden):
+        try:
+            for dataset in read_sheet(sheet, origin, reading):
+                datasets.append(dataset.assign_attrs(wavemap_sheet=sheet.name))
+        except InputError as error:
+            faults.append((sheet, error))
+
+    has_dated_record = any(map(_is_dated_record, datasets))
+    for sheet, error in faults:
+        if isinstance(error, NotDataError):
+            continue
+        header = find_header(sheet, reading.variables)
+        is_record = header and has_dates(sheet, header) and names_sea_states(header[1])
+        if is_record or not has_dated_record:
+            raise _blame_sheet(error, sheet) from error
+    if not datasets:
+        raise NotDataError("\n".join(str(_blame_sheet(error, sheet)) for sheet, error in faults))
+
+    notes = []
+    for sheet, error in faults:
+        text = f"Sheet '{sheet.name}' of {origin} is passed over"
+        if holds_sea_states(sheet, find_header(sheet, reading.variables)):
+            notes.append(Note(f"{text}: {error}", warning=not _is_short(sheet)))
+        else:
+            notes.append(Note(f"{text}, as no table of sea states was found in it."))
+    return [_add_notes(dataset, [_name_sheet(dataset, origin), *notes]) for dataset in datasets]
+
+
+def _is_short(sheet: Sheet) -> bool:
+    return len(sheet.rows) <= _MAX_SUMMARY_ROWS
+
+
+def _is_dated_record(dataset: xr.Dataset) -> bool:
+    is_dated = "time" in dataset.dims and "wavemap_undated" not in dataset.attrs
+    return is_dated and names_sea_states([column_of(str(name)) for name in dataset.data_vars])
+
+
+def _name_sheet(dataset: xr.Dataset, origin: str) -> Note:
+    return Note(f"Sheet '{dataset.attrs['wavemap_sheet']}' of {origin} is used.")
+
+
+def _add_notes(dataset: xr.Dataset, notes: Sequence[Note]) -> xr.Dataset:
+    attributes = dict(dataset.attrs)
+    for note in notes:
+        key = "warnings" if note.warning else "assumptions"
+        attributes[key] = f"{attributes.get(key, '')}\n{note.text}".strip()
+    return dataset.assign_attrs(attributes)
 
 
 def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
-    sheets, faults = read_sheets(path, reading.options["encoding"]), []
-    for sheet in sheets:
-        try:
-            yield _dataset(sheet, path.name, reading)
-        except NotDataError as error:
-            faults.append(error)
-    if len(faults) == len(sheets):
-        raise faults[0]
+    selected, notes = _select_sheets(path, reading.options)
+    sheets = read_sheets(path, reading.options["encoding"], only=selected)
+    if len(sheets) > 1 or selected:
+        datasets = _read_workbook(sheets, path.name, reading)
+    else:
+        datasets = read_sheet(sheets[0], path.name, reading)
+    for dataset in datasets:
+        yield _add_notes(dataset, notes).assign_attrs(wavemap_table="true")
 
 
 TABLE = Reader(

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 import pandas as pd
 
-from wavemap import Array, InputError, Note
+from wavemap import Array, InputError, NotDataError, Note
 
 from .bulk import Packed
 from .columns import Column, Table
@@ -19,6 +19,8 @@ _DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
 _INITIALS = ("y", "m|mm", "d", "h", "m|mm", "s")
 _DATE = r"\d+[-/.]\w+[-/.]\d+"
 _CLOCK = r"\d\d?:\d\d.*"
+# A table with more rows than a century has months is a record, and not a summary of one.
+_MAX_MONTHS = 1200
 
 
 def _name_date_parts(columns: Sequence[Column]) -> None:
@@ -79,11 +81,20 @@ def _in_utc(times: Array, are_utc: Array, header: str, table: Table) -> tuple[Ar
     return np.where(are_utc, times, turned), notes if np.any(turned != times) else []
 
 
+def _has_time_of_day(column: Column) -> bool:
+    """Return whether a column holds dates, and some of the first ones are not at midnight."""
+    matches = (re.match(rf"{_DATE}[T ]+(\d\d?:\d\d)", cell) for cell in column.cells[:100])
+    return any(match and match[1] not in ("0:00", "00:00") for match in matches)
+
+
 def _time_columns(table: Table) -> list[Column]:
     """Beside a date that the user names, a column of clocks still counts."""
     columns = table.with_role("time")
     clocks = (c for c in table.columns if c.role == "time" and re.fullmatch(_CLOCK, c.cells[0]))
-    return [*columns, *(column for column in clocks if not column.named and columns[0].named)]
+    columns = [*columns, *(column for column in clocks if not column.named and columns[0].named)]
+    # A column with both the date and the time of day needs no other, such as the elapsed hours.
+    complete = [column for column in columns if _has_time_of_day(column)]
+    return complete[:1] or columns
 
 
 def _text_times(table: Table, order: str | None) -> tuple[Array, list[Note]]:
@@ -150,7 +161,9 @@ def times_of(table: Table, order: str | None) -> tuple[Array | None, list[Note]]
     if not any(parts):
         return None, []
     if not all(parts):
-        raise InputError(
+        has_days = table.with_role("day") or table.with_role("hour")
+        error_type = InputError if has_days or len(table.lines) > _MAX_MONTHS else NotDataError
+        raise error_type(
             "it has part of a date but no column for each of year, month and day. If its rows "
             "are monthly or yearly means, the mean power cannot be had from them."
         )

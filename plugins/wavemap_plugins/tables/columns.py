@@ -262,12 +262,8 @@ def _check_widths(body: list[Row], width: int, sheet: Sheet, ragged: bool) -> No
                 fault += " If its decimals are commas, save it with semicolons between cells."
             raise InputError(fault)
     short = [row for row in body if len(row.cells) < width]
-    if (
-        short
-        and short[-1] is body[-1]
-        and sheet.delimiter != ""
-        and (len(short) == 1 < len(body) and not sheet.whole)
-    ):
+    only_last_is_short = len(short) == 1 and short[0] is body[-1]
+    if only_last_is_short and not sheet.whole and len(body) > 1:
         raise InputError(f"it is cut short: its last line, {body[-1].line}, is not whole.")
     if short and sheet.delimiter is None and not (ragged and len(short[0].cells) == width - 1):
         raise InputError(

@@ -7,7 +7,7 @@ from string import ascii_letters
 import cftime
 import numpy as np
 
-from wavemap import Array, InputError, Note
+from wavemap import Array, InputError, NotDataError, Note
 
 from .bulk import Packed, factorised
 
@@ -27,6 +27,11 @@ _DATE = re.compile(
 )
 _COMPACT = re.compile(r"^((?:1[89]|2[01])\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:\.0$|[t_. -]?)")
 _SHORT_STAMP = re.compile(r"(\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])((?:[01]\d|2[0-4])[0-5]\d)")
+_MONTH_OR_YEAR = re.compile(
+    r"\d{4}([-/.]?\d\d?)?|\d\d?[-/.]\d{4}"
+    rf"|({'|'.join(_MONTHS)})[a-z]*([-. ]+(\d\d)?\d\d)?",
+    re.IGNORECASE,
+)
 _UNIX = "epoch|unix|posix"
 _SHAPES = bytes.maketrans(b"123456789" + ascii_letters.encode(), b"0" * 9 + b"a" * 52)
 _MOST_SHAPES = 200
@@ -141,7 +146,8 @@ def _fields(cells: Sequence[str], lines: Sequence[int]) -> Array:
         try:
             fields[row] = _split(cell)
         except (ValueError, KeyError) as error:
-            raise _unreadable(lines[row], cell) from error
+            is_summary = all(map(_MONTH_OR_YEAR.fullmatch, cells))
+            raise _unreadable(lines[row], cell, is_summary) from error
     return fields
 
 
@@ -207,9 +213,10 @@ def _possible(readings: dict[str, Array], dotted: bool) -> list[str]:
     ]
 
 
-def _unreadable(line: int, cell: str) -> InputError:
-    if re.fullmatch(r"\d{4}([-/.]?\d\d?)?|\d\d?[-/.]\d{4}", cell):
-        return InputError(
+def _unreadable(line: int, cell: str, is_summary: bool = False) -> InputError:
+    if _MONTH_OR_YEAR.fullmatch(cell):
+        error_type = NotDataError if is_summary else InputError
+        return error_type(
             f"line {line} has '{cell}', which has no day. If its rows are monthly or yearly "
             "means, the mean power cannot be had from them."
         )

@@ -27,6 +27,11 @@ def is_numeric(cell: str) -> bool:
     return bool(re.match(r"['<>≤≥=\[( ]*[-+]?[.,]?\d", cell))
 
 
+def is_plain_number(cell: str) -> bool:
+    """Return whether a cell is one number and nothing else, with either decimal mark."""
+    return bool(re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", cell))
+
+
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark that some cell shows beyond doubt. 1,234 and 1.234 show none."""
     seen = set()

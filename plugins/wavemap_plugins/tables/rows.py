@@ -6,18 +6,17 @@ import datetime
 import io
 import itertools
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from wavemap import InputError, NotDataError, Note
 
 from .bulk import Bulk, split
 from .labels import MARGIN
+from .numbers import is_plain_number
 from .workbook import is_workbook, open_worksheets, read_values
-
-T = TypeVar("T")
 
 MOST_BYTES = 200 * 2**20
 """A table that has to be read row by row takes some twenty times its size."""
@@ -38,6 +37,8 @@ _PLAIN_SIGNS = str.maketrans(
 _PLAIN_SIGNS |= {0xFF01 + n: chr(0x21 + n) for n in range(94)}  # Full-width digits and signs.
 _ODD_SIGNS = re.compile(f"[{''.join(map(chr, _PLAIN_SIGNS))}]+")
 _STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
+# A comma cannot be a decimal mark in 00:00,1.5 or in 1.5,8.2.
+_COMMAS_BETWEEN_NUMBERS = re.compile(r":\d\d,\d+[.,]\d|\.\d+,\d+\.\d")
 _SAMPLE_LINES = 400
 """For finding the delimiter: more than the remarks above any header."""
 _LONGEST_QUOTE = 6
@@ -132,6 +133,17 @@ def _is_labelled(line: str) -> bool:
     return "|" in line and bool(re.fullmatch(r"[^|]*[,;\t][^|]*", MARGIN.sub("", line)))
 
 
+def _count_numbers(lines: list[str], sign: str) -> float:
+    """Return the mean count of cells that are numbers, if this sign separates the cells."""
+    cells = (cell.strip() for line in lines for cell in line.split(sign))
+    return sum(map(is_plain_number, cells)) / len(lines)
+
+
+def _is_only_in_remarks(sign: str, lines: list[str]) -> bool:
+    """Return whether a sign sets no number apart, in lines whose numbers are between commas."""
+    return sign != "," and _count_numbers(lines, sign) < 0.5 and _count_numbers(lines, ",") > 1.5
+
+
 def _delimiter(lines: list[str]) -> str | None:
     plain = [
         re.sub(r'"[^"]*"', "0", line).strip(" ")
@@ -141,11 +153,13 @@ def _delimiter(lines: list[str]) -> str | None:
     plain = [MARGIN.sub("", line) if _is_labelled(line) else line for line in plain]
     data = [line for line in plain if len(re.findall(r"\d+", line)) > 1] or plain
     for sign in "\t;|,":
-        if sum(sign in line for line in data) > 0.6 * len(data):
+        is_common = sum(sign in line for line in data) > 0.6 * len(data)
+        if is_common and not _is_only_in_remarks(sign, data):
             decimal = (
                 sign == ","
                 and all(" " in line for line in data)
                 and not re.search(r"(?<!\d),|,(?!\d)", "\n".join(lines))
+                and not all(map(_COMMAS_BETWEEN_NUMBERS.search, data[-3:]))
             )
             return None if decimal else sign
     return None
@@ -286,13 +300,3 @@ def read_sheets(path: Path, encoding: str | None = None, only: Collection[str] =
     if not any(sheet.rows for sheet in sheets):
         raise NotDataError(f"its sheet '{sheets[0].name}' is empty." if only else "it is empty.")
     return [sheet for sheet in sheets if sheet.rows]
-
-
-def read_option_file(name: str, parse: Callable[[Sheet, str], T]) -> T:
-    """Parse the first sheet of a file that an option names."""
-    try:
-        return parse(read_sheets(Path(name).expanduser())[0].in_full(), Path(name).name)
-    except OSError as error:
-        raise InputError(f"{name} cannot be read: {error.strerror}. Check the path.") from error
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error

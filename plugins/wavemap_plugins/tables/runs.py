@@ -1,16 +1,19 @@
 """A table of wave-model runs: offshore Hs, Tp and direction, and the Hs that reached the shore."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from wavemap import Array, InputError
+from wavemap import Array, InputError, Note
 
 from .columns import column_of, find_header, read_table
 from .names import metres_per, words
-from .rows import Sheet, read_option_file
+from .rows import Sheet
 from .scatter import quantity_of
+from .sheets import read_one_sheet
 
 _NEARSHORE = r"(hs|hm0) (near|in) ?shore|(near|in) ?shore (hs|hm0)"
 
@@ -67,5 +70,6 @@ def _runs(sheet: Sheet, origin: str) -> Runs:
     return runs
 
 
-def read_runs(name: str) -> Runs:
-    return read_option_file(name, _runs)
+def read_runs(file: str, options: Mapping[str, Any]) -> tuple[Runs, list[Note]]:
+    """Read a table of runs. The notes say which sheet of a workbook it is on."""
+    return read_one_sheet(file, _runs, options)

@@ -22,6 +22,7 @@ from .places import places_of, site_coords
 from .preamble import attributes_of, facts_in, stated_depth, stated_place
 from .rows import Row, Sheet
 from .values import COMPASS, values_of
+from .weights import is_duration
 
 SCATTER_PERIOD = Option(
     "scatter_period",
@@ -30,7 +31,8 @@ SCATTER_PERIOD = Option(
     choices=("te", "tm01", "tz", "tp"),
 )
 
-_USEFUL = ("hs", "weight", "direction", "month", "period", *PERIODS)
+AXES = ("hs", "direction", "month", "period", *PERIODS)
+_USEFUL = ("weight", *AXES)
 _ALL_DIRECTIONS = r"\b(omni\w*|all( directions| sectors)?|total)\b"
 _ANGLE = r"\d+(?:[.,]\d+|\.)?"
 _SECTOR = rf"((?:(?<!\w)-)?{_ANGLE})(?:\s*°?\s*(?:-|to)\s*(-?{_ANGLE}))?"
@@ -52,12 +54,15 @@ class States:
     hs_factor: float | None = None
     by_bounds: bool = False
     """Whether some labels go as `<1, <2` do."""
+    durations: bool = False
+    """Whether the weights are hours or days, so that only their ratios matter."""
 
 
 def quantity_of(column: Column) -> str | None:
     if column.role in ("probability", "month"):
         return "weight" if column.role == "probability" else "month"
-    return Reading.quantity_of(column.alias or column.name)
+    named = column.named_as.removesuffix("_from")
+    return named or Reading.quantity_of(column.alias or column.name)
 
 
 def _direction_in(titles: Sequence[Row]) -> tuple[float, float] | None:
@@ -182,7 +187,10 @@ def _collect(columns: Sequence[tuple[Column, Array]]) -> tuple[pd.DataFrame, str
         found[quantity] = values * (metres_per(column.units) if quantity == "hs" else 1)
     period = next((name for name in (*PERIODS, "period") if name in found), None)
     if period is None or "hs" not in found:
-        raise InputError("it has probabilities, but not both Hs and a period to go with them.")
+        raise InputError(
+            "it has probabilities, but not both Hs and a period to go with them. Name their "
+            "columns, for example with --var hs=NAME --var tp=NAME."
+        )
     found["period"], frame = found[period], pd.DataFrame()
     for name in ("hs", "weight", "direction", "month", "period"):
         if name in found:
@@ -191,22 +199,39 @@ def _collect(columns: Sequence[tuple[Column, Array]]) -> tuple[pd.DataFrame, str
     return frame, None if period == "period" else period
 
 
+def _select_columns(table: Table) -> list[Column]:
+    """Return the columns that describe the sea states. Those that the user named come first."""
+    useful = [column for column in table.columns if quantity_of(column) in _USEFUL]
+    if any(column.named_as in PERIODS for column in useful):
+        useful = [c for c in useful if c.named or quantity_of(c) not in (*PERIODS, "period")]
+    return sorted(useful, key=lambda column: not column.named)
+
+
+def _review_unused(table: Table) -> Iterator[Note]:
+    for column in table.columns:
+        if column.known and column.quantity == "depth":
+            text = f"The column '{column.header}' is not used in a scatter table. Give --depth."
+            yield Note(text, warning=True)
+
+
 def from_rows(table: Table) -> States:
-    useful = [c for c in table.columns if quantity_of(c) in _USEFUL]
+    useful = _select_columns(table)
     ends = [_ends(table, column) for column in useful]
     frame, period = _collect(
         [(c, _centres(table, c, e)) for c, e in zip(useful, ends, strict=True)]
     )
-    cells = table.with_role("probability")[0].cells
+    weights = table.with_role("probability")[0]
+    cells = weights.cells
     doubtful = np.array([not re.fullmatch("[-–—]+", cell) for cell in cells]) & frame["hs"].notna()
     doubts = review_amounts(cells, table.lines, frame["weight"].to_numpy(), np.asarray(doubtful))
     places = places_of(table)
     frame["name"], frame["lat"], frame["lon"] = places.names, places.lat, places.lon
-    percent = any(
-        "%" in c.units or "percent" in c.header.lower() for c in table.with_role("probability")
-    )
+    percent = bool(re.search("%|percent|pct", f"{weights.header} {weights.units}".lower()))
     by_bounds = any(are_bounds(*own) for own in ends if own is not None)
-    return States(frame, period, table.preamble, [*table.notes, *doubts], percent, None, by_bounds)
+    notes = [*table.notes, *doubts, *_review_unused(table)]
+    return States(
+        frame, period, table.preamble, notes, percent, None, by_bounds, is_duration(weights)
+    )
 
 
 def _labelled_rows(sheet: Sheet) -> Iterator[tuple[Row, int, Column]]:
@@ -251,9 +276,12 @@ def from_columns(sheet: Sheet) -> States | None:
     return States(pd.concat(frames), period, preamble, notes)
 
 
-def _probabilities(weights: Array, percent: bool) -> tuple[Array, Note]:
+def _probabilities(weights: Array, percent: bool, durations: bool) -> tuple[Array, Note]:
     """Shares of the time, of shape (state, site), and what the table's numbers were."""
     totals = weights.sum(axis=0)
+    if durations:
+        text = f"The table is read as durations, which sum to {totals.max():g}."
+        return weights / totals, Note(text)
     whole = bool(np.all(weights == np.round(weights)))
     if percent or (np.all((totals > 50) & (totals < 105)) and (not whole or np.all(totals > 95))):
         return weights / 100, Note("The table is read as percent.")
@@ -327,7 +355,7 @@ def to_dataset(states: States, period: str | None, origin: str) -> xr.Dataset:
     site, sites = pd.factorize(_site_keys(frame, bool(placed)))
     weights = np.zeros((len(frame), len(sites)))
     weights[np.arange(len(frame)), site] = frame["weight"]
-    probability, note = _probabilities(weights, states.percent)
+    probability, note = _probabilities(weights, states.percent, states.durations)
     by = period or states.period or "te"
     frame = frame.rename(columns={"period": by, "period_width": f"{by}_width"})
     axes = {

@@ -1,6 +1,6 @@
 """Transform `matrix`: the user's own table of wave-model runs (Margheritini et al., III.E)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -25,6 +25,7 @@ from wavemap import (
 )
 
 from ..tables.runs import Runs, read_runs
+from ..tables.sheets import SHEET
 from .at_depth import bulk_power
 
 _MOSTLY = 0.5
@@ -100,9 +101,26 @@ class _Interpolator:
         return ratio, outside
 
 
+@dataclass
+class _RunsFile:
+    """The value of the option `matrix`. It is read on first use, when `sheet` is known too."""
+
+    path: str
+    table: _Interpolator | None = None
+    notes: Sequence[Note] = ()
+
+
+def _load_table(context: Context) -> _Interpolator:
+    file: _RunsFile = context.options["matrix"]
+    if file.table is None:
+        runs, file.notes = read_runs(file.path, context.options)
+        file.table = _Interpolator(runs)
+    return file.table
+
+
 def _carried(hs: Array, tp: Array, direction: Array, context: Context) -> Array:
     """For flat arrays of sea states: the heights, those before the limit, and which are outside."""
-    table: _Interpolator = context.options["matrix"]
+    table = _load_table(context)
     ratio, outside = table(hs, tp, direction)
     if context.options["matrix_outside"] == "calm":
         ratio[outside] = 0
@@ -113,14 +131,14 @@ def _carried(hs: Array, tp: Array, direction: Array, context: Context) -> Array:
 
 def _from_all_sides(hs: Array, tp: Array, context: Context) -> Array:
     """As `_carried`, with the mean power over the runs' directions, or over an even choice."""
-    around = np.unique(context.options["matrix"].runs.direction % 360)
+    around = np.unique(_load_table(context).runs.direction % 360)
     around = around[:: -(-around.size // _MOST_STAND_INS)]
     each = np.array([_carried(hs, tp, np.full(hs.size, way), context) for way in around])
     return np.array([*np.sqrt(np.mean(each[:, :2] ** 2, axis=0)), each[:, 2].mean(axis=0)])
 
 
 def _apply(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
-    runs: Runs = context.options["matrix"].runs
+    runs = _load_table(context).runs
     given = (
         sea.direction if sea.direction is not None and runs.has_directions else runs.direction[0]
     )
@@ -146,7 +164,8 @@ def _apply(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
 def _check(context: Context) -> Iterator[Note]:
     if context.options["matrix"] is None:
         raise InputError("The transform matrix needs its table: --set matrix=FILE.csv.")
-    runs = context.options["matrix"].runs
+    runs = _load_table(context).runs
+    yield from context.options["matrix"].notes
     if runs.directional and "direction" not in context.has:
         raise InputError(
             f"{runs.origin} depends on direction, and the input has no wave directions."
@@ -212,18 +231,18 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
     )
 
 
-def _load(path: str) -> _Interpolator:
-    return _Interpolator(read_runs(path))
-
-
 MATRIX = Transform(
     name="matrix",
     summary="Offshore sea states carried inshore by a table of wave-model runs",
     apply=_apply,
     uses=("tp", "direction", "depth"),
     options=[
+        SHEET,
         Option(
-            "matrix", None, "A table with the columns hs, tp, direction and hs_nearshore.", _load
+            "matrix",
+            None,
+            "A table with the columns hs, tp, direction and hs_nearshore.",
+            _RunsFile,
         ),
         Option(
             "matrix_outside",

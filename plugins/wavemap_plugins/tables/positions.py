@@ -1,0 +1,206 @@
+"""Naming the columns of a table with no header by their position, as in `--var hs=3`."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wavemap import InputError, NotDataError, Note
+
+from ..classes import PERIODS
+from ..messages import listed
+from .columns import Column, Table, column_of, read_table
+from .names import is_unit
+from .numbers import is_missing, is_numeric, is_plain_number
+from .rows import Row, Sheet
+
+_POSITIONS = re.compile(r"\d+( *, *\d+)*")
+_PLACES = ("time", "lat", "lon", "site")
+_DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
+_DATE_AND_CLOCK = re.compile(r"(\d+[-/.]\w+[-/.]\d+) +(\d\d?:\d\d\S*)")
+_DATE_OR_CLOCK = re.compile(r"\d+[-/.]\w+[-/.]\d+|\d\d?:\d\d")
+_SAMPLE_ROWS = 200
+_LARGEST_VALUES = {"hs": 30, "wind_speed": 90, **dict.fromkeys(PERIODS, 40)}
+# Waves break before their height in m reaches this multiple of the square of their period in s.
+_BREAKING_LIMIT = 9.81 / (2 * np.pi) / 7
+
+
+def read_positions(named: Mapping[str, str]) -> dict[str, list[int]]:
+    """Return the entries of `--var` that are positions, counted from 1."""
+    return {
+        name: [int(part) for part in text.split(",")]
+        for name, text in named.items()
+        if _POSITIONS.fullmatch(text.strip())
+    }
+
+
+def _is_data_row(row: Row) -> bool:
+    numbers = sum(map(is_plain_number, row.cells))
+    values = sum(is_numeric(cell) or is_missing(cell) for cell in row.cells)
+    return not row.comment and numbers > 0 and 2 * values > len(row.cells) > 1
+
+
+def _numbers_its_columns(row: Row) -> bool:
+    """Return whether a row is the header 0, 1, 2, which pandas writes for unnamed columns."""
+    cells = [cell for cell in row.cells if cell]
+    return len(cells) > 1 and cells == [str(number) for number in range(len(cells))]
+
+
+def _find_first_row(sheet: Sheet) -> int | None:
+    """Return the index of the first row of data: the first that is like the rows after it."""
+    rows = sheet.rows[: 2 * _SAMPLE_ROWS]
+    widths = [len(row.cells) for row in rows if _is_data_row(row)]
+    if not widths:
+        return None
+    usual_width = np.bincount(widths).argmax()
+    for index, row in enumerate(rows):
+        # A workbook's rows end at their last value, so there a short row can be data.
+        is_as_wide = len(row.cells) >= usual_width or sheet.delimiter == ""
+        if _is_data_row(row) and is_as_wide and not _numbers_its_columns(row):
+            return index
+    return None
+
+
+def _list_cells(cells: Sequence[str]) -> str:
+    return listed(f"{number} '{cell[:30]}'" for number, cell in enumerate(cells, 1))
+
+
+def missing_header(sheet: Sheet) -> NotDataError:
+    """Return the error for a table with no known header, with advice that suits its rows."""
+    cause = "it has no header that wavemap knows, such as time, hs, tp or wind_speed."
+    first = _find_first_row(sheet)
+    if first is None:
+        return NotDataError(
+            f"{cause} It starts: {listed(cell[:30] for cell in sheet.rows[0].cells)}. Name the "
+            "columns with --var hs=NAME."
+        )
+    row = sheet.rows[first]
+    numeric = [number for number, cell in enumerate(row.cells, 1) if is_plain_number(cell)]
+    fractional = [number for number in numeric if re.search("[.,]", row.cells[number - 1])]
+    examples = zip(("hs", "tp"), fractional if len(fractional) > 1 else numeric, strict=False)
+    flags = " ".join(f"--var {name}={number}" for name, number in examples)
+    return NotDataError(
+        f"{cause} The columns of line {row.line} are {_list_cells(row.cells)}. Say what they hold "
+        f"by their position, for example with {flags}, or by their name: --var hs=NAME."
+    )
+
+
+def _split_clocks(rows: Sequence[Row]) -> list[Row]:
+    """Return the rows with each date and clock that share a cell in two cells."""
+    split_rows = []
+    for row in rows:
+        cells: list[str] = []
+        for cell in row.cells:
+            match = _DATE_AND_CLOCK.fullmatch(cell)
+            cells += match.groups() if match else [cell]
+        split_rows.append(row._replace(cells=cells))
+    return split_rows
+
+
+def _are_plausible(rows: Sequence[Row], positions: Mapping[str, list[int]]) -> bool:
+    """Return whether the positions point at values that their quantities can have."""
+    typical = {}
+    for name, (position, *_) in positions.items():
+        cells = [cell for row in rows for cell in row.cells[position - 1 : position]]
+        numbers = [float(cell.replace(",", ".")) for cell in cells if is_plain_number(cell)]
+        if name in ("time", "site"):
+            continue
+        if not numbers:
+            return False
+        typical[name] = np.median(numbers)
+    if any(value > _LARGEST_VALUES.get(name, np.inf) for name, value in typical.items()):
+        return False
+    periods = (typical[name] for name in PERIODS if name in typical)
+    return all(typical.get("hs", 0) <= _BREAKING_LIMIT * period**2 for period in periods)
+
+
+def _counts_clock_apart(sheet: Sheet, first: int, positions: Mapping[str, list[int]]) -> bool:
+    """Return whether the user counted a date and its clock as two columns, though they are one.
+
+    Between tabs they look like two in an editor, and like one in a spreadsheet.
+    """
+    rows = sheet.rows[first : first + _SAMPLE_ROWS]
+    split_rows = _split_clocks(rows)
+    if sheet.delimiter != "\t" or split_rows[0] == rows[0]:
+        return False
+    if "time" in positions:
+        return len(positions["time"]) == 2
+    fits_joined, fits_split = _are_plausible(rows, positions), _are_plausible(split_rows, positions)
+    date = next(n for n, cell in enumerate(rows[0].cells, 1) if _DATE_AND_CLOCK.fullmatch(cell))
+    if fits_joined and fits_split and max(map(max, positions.values())) > date:
+        raise InputError(
+            f"its date and clock, '{rows[0].cells[date - 1]}', can be counted as one column or as "
+            f"two. Add --var time={date} if you counted one, or --var time={date},{date + 1} "
+            "if you counted two."
+        )
+    return fits_split and not fits_joined
+
+
+def _name_columns(sheet: Sheet, first: int, named: Mapping[str, str]) -> list[Column]:
+    """Return the columns as a header would give them. Unknown names may still state units."""
+    width = max(
+        len(row.cells) for row in sheet.rows[first : first + _SAMPLE_ROWS] if _is_data_row(row)
+    )
+    columns = [Column(f"column {number}", f"column {number}") for number in range(1, width + 1)]
+    for row in sheet.rows[max(first - 2, 0) : first]:
+        if len(row.cells) != width or any(map(is_plain_number, row.cells)):
+            continue
+        for index, cell in enumerate(row.cells):
+            column = column_of(cell, named)
+            if column.role or column.named:
+                columns[index] = column
+            else:
+                bare = cell.strip("()[] ")
+                units = bare if is_unit(bare) else column.units
+                columns[index].units = units or columns[index].units
+    return columns
+
+
+def _assign(columns: list[Column], row: Row, name: str, positions: Sequence[int]) -> None:
+    """Mark the columns at these positions as holding what `--var` calls `name`."""
+    given = f"--var {name}={','.join(map(str, positions))}"
+    if not all(1 <= position <= len(columns) for position in positions):
+        raise InputError(
+            f"{given} is not one of its columns, which are counted from 1. On line {row.line} "
+            f"they are {_list_cells(row.cells)}."
+        )
+    if len(positions) > (len(_DATE_PARTS) if name == "time" else 1):
+        raise InputError(f"{given} names too many columns.")
+    for index, position in enumerate(positions):
+        column, cell = columns[position - 1], "".join(row.cells[position - 1 : position])
+        if column.named:
+            raise InputError(f"--var names column {position} twice. Give each column one meaning.")
+        if name not in ("time", "site") and _DATE_OR_CLOCK.match(cell):
+            raise InputError(
+                f"{given} is a date or a clock. On line {row.line} the columns are "
+                f"{_list_cells(row.cells)}."
+            )
+        column.name, column.named = str(position), True
+        if name not in _PLACES:
+            column.role, column.known, column.named_as = None, True, name
+        else:
+            column.role = _DATE_PARTS[index] if len(positions) > 2 else name
+
+
+def read_by_position(sheet: Sheet, named: Mapping[str, str]) -> Table:
+    """Read a table whose columns the user has named by position."""
+    positions, first = read_positions(named), _find_first_row(sheet)
+    if first is None:
+        raise missing_header(sheet)
+    if _counts_clock_apart(sheet, first, positions):
+        sheet = sheet.in_full()
+        sheet = replace(sheet, rows=_split_clocks(sheet.rows))
+    first_row, columns = sheet.rows[first], _name_columns(sheet, first, named)
+    for name, numbers in positions.items():
+        _assign(columns, first_row, name, numbers)
+
+    header = Row(first_row.line, [column.header for column in columns])
+    rows = [*sheet.rows[:first], header, *sheet.rows[first:]]
+    table = read_table(replace(sheet, rows=rows), first, columns)
+    first_values = ", ".join(
+        f"{column.named_as} is '{column.cells[0]}'" for column in columns if column.named_as
+    )
+    text = f"The columns are named by position. On line {table.lines[0]}, {first_values}."
+    table.notes += [Note(text)] if first_values else []
+    return table

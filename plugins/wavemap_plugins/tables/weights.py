@@ -1,0 +1,162 @@
+"""Finding the column that says how often each row's sea state occurs."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wavemap import Array, InputError, Note
+
+from ..classes import PERIODS
+from ..messages import listed
+from .columns import Column, Table
+from .names import words
+from .values import values_of
+
+_DURATIONS = r"hours|hrs|days|horas|heures|stunden|(hours?|hr|h)(?= (per )?(year|yr|a|annum))"
+_COUNTS = (
+    r"counts?|(number|no|num|n)( of)? ?(occurrences?|records|samples|sea states|events|cases)"
+    r"|nobs|anzahl"
+)
+_SHARES = (
+    r"weights?|weighting|weighing|wt|wgt|prob|probs|probabilit(y|ies|e|é)|probabilidade?"
+    r"|occ?urr?[ea]nc(es?|ia)|occ|freq|frequenc(y|ies)|frecuencia|h[aä]e?ufigkeit|gewicht(ung)?"
+    r"|pesos?|poids|percent(age)?|pct|(fraction|share|proportion)(?= of (the )?(time|year))"
+    r"|time (fraction|share)|wahrscheinlichkeit"
+)
+_BEFORE = (
+    r"((annual|yearly|relative|rel|joint|normali[sz]ed|sea state|cluster|bin|total) "
+    r"|(number|no|n) (of )?)*"
+)
+_AFTER = (
+    r"( (of )?(the )?(occurrences?|time|year|factor|percent|pct)| (per |a )?(year|yr|annum|a))*"
+)
+_WEIGHT_NAME = re.compile(f"{_BEFORE}(?:(?P<duration>{_DURATIONS})|{_COUNTS}|{_SHARES}){_AFTER}")
+# These names mean a weight in some tables and something else in others.
+_POSSIBLE_NAME = re.compile(
+    r"[fnpw]|pdf|share|fraction|proportion|duration|number|size|samples"
+    r"|.*\b(weight\w*|prob\w*|occurr\w*|counts?|hours?)\b.*"
+)
+_TIME_SHARE = re.compile(r"(of )?(the )?(time|year)")
+_FEWEST_STEPS = 4
+_LONGEST_STEP = 24
+
+
+def has_weight_name(column: Column) -> bool:
+    """Return whether a column's header says that it holds weights."""
+    if column.named or column.known:
+        return False
+    name = words(column.name)
+    if "%" in column.header and (not name or _TIME_SHARE.fullmatch(name)):
+        return True
+    if re.search(r"(?i)\bhz\b", f"{column.header} {column.units}"):
+        return False
+    return column.role == "probability" or bool(_WEIGHT_NAME.fullmatch(name))
+
+
+def is_duration(column: Column) -> bool:
+    """Return whether a column of weights holds hours or days, which are never percentages."""
+    match = _WEIGHT_NAME.fullmatch(words(column.name))
+    return bool(match and match["duration"]) and "%" not in column.header
+
+
+def _read_numbers(table: Table, column: Column) -> Array:
+    try:
+        return values_of(table, replace(column, known=True, role="probability"))
+    except InputError:
+        return np.full(len(table.lines), np.nan)
+
+
+def _counts_up(values: Array) -> bool:
+    """Return whether the values rise in small, even steps, as row numbers and clocks do."""
+    steps = np.diff(values)
+    if steps.size < _FEWEST_STEPS:
+        return False
+    usual_step = np.median(steps)
+    return bool(
+        0.1 < usual_step <= _LONGEST_STEP and np.isclose(steps, usual_step, 0.05).mean() > 0.7
+    )
+
+
+def _is_wave_frequency(table: Table, values: Array) -> bool:
+    periods = (column for column in table.columns if column.quantity in PERIODS)
+    return any(np.allclose(values * _read_numbers(table, column), 1, 0.02) for column in periods)
+
+
+def _varies(values: Array) -> bool:
+    finite = values[np.isfinite(values)]
+    return bool(finite.size > 1 and finite.min() >= 0 and np.ptp(finite) > 0)
+
+
+def _is_proportional(first: Array, second: Array) -> bool:
+    shares = [np.nan_to_num(values) / (np.nansum(values) or 1) for values in (first, second)]
+    return bool(np.allclose(*shares, atol=0.01 * shares[0].max()))
+
+
+def _is_possible_weight(table: Table, column: Column) -> bool:
+    """Return whether an unrecognised column has the name or the sum of a column of weights."""
+    values = _read_numbers(table, column)
+    if not _varies(values) or _counts_up(values):
+        return False
+    adds_up = np.isclose(np.nansum(values), (1, 100, 8760), rtol=0.002).any()
+    return bool(adds_up or _POSSIBLE_NAME.fullmatch(words(column.name)))
+
+
+def _quote(columns: Sequence[Column]) -> str:
+    return listed(f"'{column.header}'" for column in columns)
+
+
+def choose_weights(table: Table) -> Column | None:
+    """Return the column of weights of a table with no dates, and note any that is not used.
+
+    The chosen column alone keeps the role `probability`.
+    """
+    named = [column for column in table.columns if has_weight_name(column)]
+    named.sort(key=lambda column: column.role != "probability")
+    usable = []
+    for column in named:
+        values, column.role = _read_numbers(table, column), None
+        is_counter = is_duration(column) or re.fullmatch(_COUNTS, words(column.name))
+        if is_counter and _counts_up(values):
+            text = (
+                f"The column '{column.header}' rises in even steps, so it is not used as weights. "
+                "If it holds weights, rename it to 'weight'."
+            )
+            table.notes.append(Note(text, warning=True))
+        elif not _is_wave_frequency(table, values):
+            usable.append((column, values))
+
+    if not usable:
+        others = (c for c in table.columns if c.role in (None, "hour") and not c.known)
+        unknown = [column for column in others if not any(column is c for c in named)]
+        if possible := [column for column in unknown if _is_possible_weight(table, column)]:
+            text = (
+                f"The rows count equally, and {_quote(possible)} is not used. If it says how often "
+                "each sea state occurs, rename it to 'weight'."
+            )
+            table.notes.append(Note(text, warning=True))
+        return None
+
+    (chosen, weights), *rest = usable
+    chosen.role = "probability"
+    text = f"The sea states are weighted by the column '{chosen.header}'"
+    if rivals := [column for column, values in rest if not _is_proportional(weights, values)]:
+        text += f", and not by {_quote(rivals)}. To use another, remove the rest"
+    table.notes.append(Note(f"{text}.", warning=bool(rivals)))
+    return chosen
+
+
+def review_dated_weights(table: Table) -> list[Note]:
+    """Name the columns of weights in a dated record, whose samples are weighted by time."""
+    columns = [column for column in table.columns if has_weight_name(column)]
+    # Beside dates, a count is usually of waves, and a frequency or an hour is no weight at all.
+    columns = [c for c in columns if re.search("weigh|prob|occ", words(c.name))]
+    columns = [column for column in columns if _varies(_read_numbers(table, column))]
+    if not columns:
+        return []
+    text = (
+        f"The column {_quote(columns)} is not used, because the rows have dates and are weighted "
+        "by their time steps. To weight the rows by it, remove the dates."
+    )
+    return [Note(text, warning=True)]
