@@ -1,10 +1,7 @@
 """Zarr at an address, from a server on loopback that fails as real ones do."""
 
 import re
-import threading
 from collections import Counter
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
@@ -13,46 +10,34 @@ import xarray as xr
 import wavemap
 from support import close, mean_power, waves
 from wavemap_plugins.readers import remote
+from web_server import serve
 
 RECORD = waves(40, 40 + np.arange(8.0), -30 + np.arange(8.0))
 CHUNK = re.compile(r"/(hs|te|direction)/(c/)?\d")
 
 
-class Handler(SimpleHTTPRequestHandler):
-    def do_GET(self):
-        server, is_chunk = self.server, CHUNK.search(self.path)
-        server.asked[self.path] += 1
-        fault = server.fault(self.path, server.asked[self.path]) if is_chunk else None
-        if isinstance(fault, int):
-            self.send_error(fault)
-        elif fault == "cut":
-            with self.send_head() as file:
-                self.wfile.write(file.read(20))
-        elif fault != "drop":
-            super().do_GET()
-
-    def log_message(self, *_):
-        pass
+pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 
 
-@pytest.fixture(params=[2, 3])
+@pytest.fixture(params=[pytest.param(2, marks=pytest.mark.exhaustive), 3])
 def server(request, tmp_path, monkeypatch):
-    monkeypatch.setattr(remote, "WAITS", (0,) * 4)
-    for name in ("NO_PROXY", "no_proxy"):
-        monkeypatch.setenv(name, "127.0.0.1")
     chunks = {name: {"chunks": (10, 4, 4)} for name in RECORD}
     RECORD.to_zarr(tmp_path / "bucket/a.zarr", encoding=chunks, zarr_format=request.param)
-    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=tmp_path)) as own:
-        own.asked, own.fault, own.folder = Counter(), lambda path, attempt: None, tmp_path
-        own.host = f"http://127.0.0.1:{own.server_port}"
-        own.address = f"{own.host}/bucket/a.zarr"
-        threading.Thread(target=own.serve_forever, args=[0.01], daemon=True).start()
-        yield own
-        own.shutdown()
+    with serve(tmp_path, monkeypatch) as server:
+        server.address, server.version = f"{server.host}/bucket/a.zarr", request.param
+        yield server
+
+
+def remove_chunks(server, pattern):
+    for path in (server.folder / "bucket").rglob("*"):
+        if path.is_file() and re.search(pattern, path.as_posix()):
+            path.unlink()
 
 
 def fetched(server):
-    return Counter({path: count for path, count in server.asked.items() if CHUNK.search(path)})
+    return Counter(
+        {path: count for path, count in server.asked.copy().items() if CHUNK.search(path)}
+    )
 
 
 def test_only_what_is_needed_is_fetched_and_its_cost_comes_first(server, cli):
@@ -69,7 +54,8 @@ def test_only_what_is_needed_is_fetched_and_its_cost_comes_first(server, cli):
 
 
 def test_a_failed_chunk_is_fetched_again(server):
-    server.fault = lambda path, attempt: {1: 500, 2: "drop", 3: 429, 4: "cut"}.get(attempt)
+    faults = {1: 500, 2: "drop", 3: 429, 4: "cut"}
+    server.fault = lambda path, attempt: faults.get(attempt) if CHUNK.search(path) else None
     close(wavemap.assess(server.address)["power_mean"], mean_power(RECORD))
     assert set(fetched(server).values()) == {5}
 
@@ -104,3 +90,48 @@ def test_what_is_not_there_is_refused(server, refused):
     RECORD.to_zarr(server.folder / "loose.zarr", consolidated=False)
     assert "not consolidated" in refused(f"{server.host}/loose.zarr")
     assert "no reader opens" in refused("gopher://127.0.0.1/a.zarr")
+
+
+def test_403_is_a_gap_in_a_bucket_that_cannot_be_listed(server):
+    server.status_of_absent_key = 403
+    remove_chunks(server, r"hs/(c/)?2.0.0")
+    counts = wavemap.assess(server.address)["sample_count"]
+    assert (counts[0, 0], counts[7, 7]) == (30, 40)
+
+
+def test_403_is_a_gap_even_for_the_first_chunk_that_is_read(server):
+    server.status_of_absent_key = 403
+    remove_chunks(server, r"hs/(c/)?\d.0.0")
+    assert wavemap.open_dataset(server.address)["hs"][:, :2, :2].isnull().all()
+
+
+def test_403_is_refused_if_no_chunk_of_the_variable_can_be_read(server, refused):
+    server.status_of_absent_key = 403
+    server.fault = lambda path, attempt: 403 if re.search(r"/te/(c/)?\d", path) else None
+    assert "403 Forbidden, and no other chunk of te" in refused(server.address)
+
+
+def test_a_passing_403_is_not_a_gap(server):
+    server.status_of_absent_key = 403
+    server.fault = lambda path, n: 403 if n == 1 and re.search(r"hs/(c/)?2.0.0", path) else None
+    assert wavemap.assess(server.address)["sample_count"].min() == 40
+
+
+@pytest.mark.parametrize("status", [401, 403, 404])
+def test_credentials_that_expire_in_a_run_give_no_gaps(server, refused, status):
+    server.status_of_absent_key = status if status != 401 else 404
+    server.refusal = lambda request: status if fetched(server).total() > 20 else None
+    assert "credentials have expired" in refused(server.address, "--workers", 1)
+
+
+@pytest.mark.parametrize("status", [401, 403])
+def test_a_closed_store_is_reported_with_the_status(server, refused, status):
+    server.refusal = lambda request: status
+    assert f"the server answers {status}" in refused(server.address)
+
+
+@pytest.mark.parametrize("path", ["", "/model", "/model/waves/"])
+def test_a_group_is_read_by_its_own_url_or_by_one_above_it(server, path):
+    groups = {"/": RECORD.coords.to_dataset(), "/model/waves": RECORD}
+    xr.DataTree.from_dict(groups).to_zarr(server.folder / "tree.zarr", zarr_format=server.version)
+    close(wavemap.assess(f"{server.host}/tree.zarr{path}")["power_mean"], mean_power(RECORD))

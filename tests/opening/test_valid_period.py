@@ -1,0 +1,55 @@
+"""Times outside the period that an input states to be valid are no part of its record."""
+
+import numpy as np
+import pytest
+
+import wavemap
+from support import close, mean_power, waves
+from web_server import serve
+
+RECORD = waves(80)[["hs", "te"]]
+VALID = RECORD.sel(time=slice("2001-01-03", "2001-01-06"))
+PERIOD = {"valid_time_start": "2001-01-03", "valid_time_stop": "2001-01-06"}
+PADDED = VALID.reindex_like(RECORD).assign_attrs(PERIOD)
+
+
+@pytest.mark.parametrize("route", ["Dataset", "NetCDF", "Zarr", "URL"])
+def test_padding_does_not_count_as_calm(tmp_path, monkeypatch, route):
+    PADDED.to_netcdf(tmp_path / "a.nc")
+    PADDED.to_zarr(tmp_path / "a.zarr", zarr_format=2)
+    with serve(tmp_path, monkeypatch) as server:
+        inputs = {"Dataset": PADDED, "NetCDF": tmp_path / "a.nc", "Zarr": tmp_path / "a.zarr"}
+        result = wavemap.assess(inputs.get(route, f"{server.host}/a.zarr"), ice="calm")
+    close(result["power_mean"], mean_power(VALID))
+
+
+@pytest.mark.parametrize(
+    ("attributes", "first", "last"),
+    [
+        (PERIOD, "2001-01-03T00", "2001-01-06T21"),
+        (PERIOD | {"valid_time_stop_era5t": "2001-01-08"}, "2001-01-03T00", "2001-01-08T21"),
+        ({"valid_time_stop": "2001-01-06 12:00:00.000+00:00"}, "2001-01-01T00", "2001-01-06T12"),
+        ({"valid_time_start": "2001-01-03T06:00Z"}, "2001-01-03T06", "2001-01-10T21"),
+    ],
+)
+def test_the_stated_days_and_times_are_included(attributes, first, last):
+    times = wavemap.series(RECORD.assign_attrs(attributes))["time"].values
+    assert list(times[[0, -1]]) == [np.datetime64(first), np.datetime64(last)]
+
+
+def test_a_period_that_is_no_date_is_named():
+    result = wavemap.assess(RECORD.assign_attrs(valid_time_stop="last Tuesday"))
+    assert "valid_time_stop as 'last Tuesday'" in result.attrs["warnings"]
+
+
+def test_a_record_that_is_all_padding_is_refused():
+    with pytest.raises(wavemap.InputError, match="no times within the period"):
+        wavemap.assess(PADDED.sel(time="2001-01-09"))
+
+
+def test_the_download_counts_the_chunks_that_the_valid_period_touches(tmp_path, monkeypatch, cli):
+    # Rows 16 to 47 lie in chunks 0, 1 and 2 of each of the two variables.
+    chunks = {name: {"chunks": (20, 3, 4)} for name in PADDED}
+    PADDED.to_zarr(tmp_path / "a.zarr", zarr_format=2, encoding=chunks)
+    with serve(tmp_path, monkeypatch) as server:
+        assert "in 6 chunks" in cli("inspect", f"{server.host}/a.zarr").out
