@@ -14,7 +14,6 @@ from .._records.weights import MONTHLY_MEANS
 from .._vocabulary.vocabulary import column_role
 from .axes import MOST_POINTS, NAMED, Dims, dims_of, standard_name, values_of
 
-_STEP_SECONDS = {"s": 1, "m": 60, "h": times.HOUR, "d": times.DAY}
 _DIGITS = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M"}
 _MONTHLY_STEP_TYPES = ("avgua", "avgad", "avgid", "avgas")
 
@@ -87,6 +86,8 @@ def find_clock(dataset: xr.Dataset, dims: Dims) -> Clock | None:
     if not 0 < time.size <= MOST_POINTS:
         raise InputError(f"has {time.size:,} times; the limits are 1 and {MOST_POINTS:,}.")
     seconds, calendar = times.to_seconds(time)
+    if np.all(seconds == times.MISSING):
+        raise InputError("has a time axis in which every time is missing. Write the file again.")
     _refuse_monthly_bounds(dataset, time)
     valid = xr.Variable(time.dims, seconds)
     step = _lead_time(dataset, time, dims)
@@ -112,8 +113,10 @@ def _lead_time(dataset: xr.Dataset, time: xr.Variable, dims: Dims) -> xr.Variabl
         if is_step and set(step.dims) <= set(dims) and (starts or set(step.dims) - set(time.dims)):
             if step.dtype.kind == "m":
                 return xr.Variable(step.dims, step.values // np.timedelta64(1, "s"))
-            unit = _STEP_SECONDS.get(str(step.attrs.get("units", "?"))[:1].lower())
+            unit = times.seconds_per(str(step.attrs.get("units", "")).strip().partition(" ")[0])
             if unit is None:
-                raise InputError(f"has forecast steps ({name}) with no units.")
+                raise InputError(
+                    f"has forecast steps ({name}) with no units of time, such as hours."
+                )
             return xr.Variable(step.dims, np.rint(values_of(step) * unit).astype(np.int64))
     return None

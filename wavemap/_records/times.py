@@ -1,6 +1,7 @@
 """Times as whole seconds since 1970 in the record's own calendar."""
 
 import re
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -30,15 +31,57 @@ _ALIASES = {
 _DATE = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d?)(?::(\d\d)(?::(\d\d))?)?Z?)?)?)?")
 
 
+_SECONDS_PER_UNIT = {
+    "ns|nsecs?|nanosec(ond)?s?": 1e-9,
+    "[uµμ]s|usecs?|microsec(ond)?s?": 1e-6,
+    "ms|msecs?|millisec(ond)?s?": 1e-3,
+    "s|secs?|seconds?": 1,
+    "m|mins?|minutes?": 60,
+    "h|hrs?|hours?": HOUR,
+    "d|days?": DAY,
+    "weeks?": 7 * DAY,
+}
+
+
+def seconds_per(unit: str) -> float | None:
+    """Return the length of a unit of time in seconds, or None if it is not one of fixed length."""
+    for pattern, seconds in _SECONDS_PER_UNIT.items():
+        if re.fullmatch(pattern, unit.strip().lower()):
+            return seconds
+    return None
+
+
 @lru_cache(maxsize=256)
 def _origin_and_step(units: str, calendar: str) -> tuple[float, float]:
+    """Return the reference time and the unit of `UNIT since DATE`, both in seconds."""
     if units.lower().startswith(("month", "year")):
         raise InputError(f"counts time in '{units}', so it holds means of a month or more.")
+    unit, *reference = re.split(r"(?i)\s+since\s+", units.strip(), maxsplit=1)
+    step = seconds_per(unit)
+    if step is None or not reference:
+        raise InputError(
+            f"has times in '{units}', and '{unit}' is not a unit of time. Give units such as "
+            "'hours since 2020-01-01'."
+        )
     try:
-        origin, later = cftime.num2date([0, 1], units, calendar)
-        return float(cftime.date2num(origin, _EPOCH, calendar)), (later - origin).total_seconds()
+        origin = cftime.num2date(0, f"seconds since {reference[0]}", calendar)
+        return float(cftime.date2num(origin, _EPOCH, calendar)), step
     except (ValueError, TypeError, KeyError) as error:
-        raise InputError(f"has times in '{units}', which cannot be read: {error}.") from error
+        raise InputError(
+            f"has times in '{units}', whose date or calendar cannot be read: {error}. Give units "
+            "such as 'hours since 2020-01-01'."
+        ) from error
+
+
+def _is_missing_time(values: Array, attributes: Mapping[Any, Any]) -> Array:
+    """xarray writes a missing time as the smallest int64, and does not declare it."""
+    codes = [MISSING] if values.dtype == np.int64 else []
+    for key in ("_FillValue", "missing_value"):
+        codes.extend(np.ravel(attributes.get(key, ())))
+    is_missing = np.zeros(values.shape, bool)
+    for code in codes:
+        is_missing |= values == code
+    return is_missing
 
 
 def to_seconds(variable: xr.Variable) -> tuple[Array, str]:
@@ -60,7 +103,7 @@ def to_seconds(variable: xr.Variable) -> tuple[Array, str]:
         numbers = values * float(variable.attrs.get("scale_factor", 1)) + float(
             variable.attrs.get("add_offset", 0)
         )
-        numbers = np.where(values == variable.attrs.get("_FillValue"), np.nan, numbers)
+        numbers = np.where(_is_missing_time(values, variable.attrs), np.nan, numbers)
         seconds = origin + numbers.astype(float) * step
     known = np.abs(seconds) < 10_000 * YEAR
     whole = np.where(known, np.rint(np.where(known, seconds, 0)).astype(np.int64), MISSING)
