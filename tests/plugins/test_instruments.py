@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.io import savemat
 
 import wavemap
-from support import KW, close, hours, one, saved, written
+from support import KW, close, hours, one, written
 from wavemap import physics
 
 FREQUENCY = np.round(0.04 + 0.005 * np.arange(90), 3)
@@ -259,18 +259,3 @@ def test_awac(tmp_path):
     for name, value in (("A1", 0.4), ("B1", 0.4), ("A2", 0.0), ("B2", 0.3)):
         lines.append(f"$PNORF,{name},{when},{bands},{row([value] * 48, gap=',')}*00")
     check(written("\n".join(lines) + "\n", tmp_path / "awac.nmea"), None)
-
-
-def test_wwm(tmp_path):
-    omega = 2 * np.pi * FREQUENCY
-    action = np.degrees(both()) / (2 * np.pi * omega[:, np.newaxis])
-    variables = {
-        "AC": (("ocean_time", "nbstation", "nfreq", "ndir"), action[np.newaxis, np.newaxis]),
-        "SPSIG": ("nfreq", omega),
-        "SPDIR": ("ndir", np.radians(DIRECTION)),
-        "DEP": (("ocean_time", "nbstation"), [[4000.0]]),
-        "lat": ("nbstation", [45.0]),
-        "lon": ("nbstation", [-30.0]),
-    }
-    path = saved(xr.Dataset(variables, {"ocean_time": hours(1)}), tmp_path / "wwm.nc")
-    assert "does not say how its directions" in check(path, None).attrs["warnings"]

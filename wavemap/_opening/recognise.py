@@ -17,6 +17,7 @@ from .._vocabulary.vocabulary import Meaning, band_role, meanings, short_name
 from . import winds
 from .axes import NAMED, standard_name
 from .clocks import with_bare_dates
+from .corrections import correct_attributes
 from .interpret import interpret
 from .likely import likely
 from .spaces import positions_in
@@ -232,6 +233,7 @@ def _recognised(dataset: xr.Dataset, origin: str, hints: Hints) -> Recognised:
     products = products_of([*names, *map(short_name, attributes)], said)
     if any(product.get("positive_west") for product in products):
         dataset = _west_negative(dataset)
+    dataset = correct_attributes(dataset, products)
     found, problems, notes = _found_in(File(origin, dataset, products, hints.wind_height), hints)
     ours = "wavemap_format_version" in dataset.attrs
     credit = ("" if ours else credit_for(products, said)) or str(dataset.attrs.get("credit", ""))

@@ -25,7 +25,7 @@ _AXIS_NAMES = {
 }
 _AXIS_UNITS = {"latitude": r"degrees?[_ ]?n(orth)?", "longitude": r"degrees?[_ ]?e(ast)?"}
 _CODES = (99, 999, 9999, 99999, 999999, 32767, 32768)
-_SITE_DIMS = r"sites?|stations?|n?points?|nodes?|locations?|position"
+_SITE_DIMS = r"sites?|stations?|n?points?|nodes?|locations?|position|nbstation"
 
 
 @dataclass(frozen=True)

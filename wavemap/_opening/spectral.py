@@ -22,11 +22,11 @@ from .._vocabulary.quantities import CONVENTIONS
 from .._vocabulary.spelling import words
 from .._vocabulary.vocabulary import Meaning
 from .axes import dims_of, standard_name
-from .statements import is_from_grid_north, review_convention
+from .statements import is_from_grid_north, review_convention, review_magnetic_north
 from .variable import Variable
 
-_FREQUENCY = r"(wave ?)?freq(uenc(y|ies))?( ?number)?|f|omega|sigma"
-_DIRECTION = r"(wave ?|spectrum )?dir(ections?)?( ?number)?|theta"
+_FREQUENCY = r"(wave ?)?freq(uenc(y|ies))?( ?number)?|f|omega|sigma|spsig"
+_DIRECTION = r"(wave ?|spectrum )?dir(ections?)?( ?number)?|theta|spdir"
 _WIDTHS = ("frequency_width", "waveBandwidth", "bandwidth")
 _BOUNDS = ("waveFrequencyBounds", "FREQUENCY_BOUNDS")
 _ROUNDED = 6e-4
@@ -206,6 +206,7 @@ def bands_of(variable: Variable, inner: Collection[str]) -> Bands:
     if around:
         direction, convention = _directions(*around, meaning, numbered)
         review_convention(variable, convention)
+        review_magnetic_north(variable, *around)
         if is_from_grid_north(around[1]):
             variable.warnings.append("The spectra's directions are from the grid's north.")
         spread = _direction_widths(direction)

@@ -12,7 +12,7 @@ import xarray as xr
 
 from .._compiled import Array
 from .._vocabulary import units
-from .._vocabulary.quantities import CONVENTIONS
+from .._vocabulary.quantities import CONVENTIONS, QUANTITIES
 from .._vocabulary.vocabulary import band_role
 from .derived import derived, sample_of
 from .spectral import Bands, convention_of
@@ -58,6 +58,12 @@ def _shares(first: Array, second: Array) -> Array:
     return np.asarray(shares / shares.sum(axis=1, keepdims=True))
 
 
+def _mask_impossible(direction: Array | float) -> Array:
+    """Replace missing-value codes such as 999 and −9999 with NaN."""
+    limits = QUANTITIES["direction"]
+    return np.where((direction >= limits.low) & (direction <= limits.high), direction, np.nan)
+
+
 def _spread_out(turns: dict[str, tuple[float, float]], density: Array, *moments: Array) -> Array:
     """Per bin. `turns` has each moment's role, and the scale and offset that it needs."""
     given = {
@@ -66,9 +72,9 @@ def _spread_out(turns: dict[str, tuple[float, float]], density: Array, *moments:
     }
     r1 = given.get("r1", 1 - np.radians(given.get("spread", np.nan)) ** 2 / 2)
     r1 = np.where((r1 >= 0) & (r1 <= 1), r1, np.where(r1 < 0, 0, _USUAL_R1))
-    first = r1 * np.exp(1j * np.radians(given["direction"]))
+    first = r1 * np.exp(1j * np.radians(_mask_impossible(given["direction"])))
     second = given.get("r2", np.nan) * np.exp(
-        2j * np.radians(given.get("second_direction", np.nan))
+        2j * np.radians(_mask_impossible(given.get("second_direction", np.nan)))
     )
     second = np.broadcast_to(second, first.shape)
     out = np.empty((first.size, _BINS))
@@ -91,7 +97,9 @@ def _undirected(variable: Variable, direction: xr.Variable, bands: Bands) -> flo
     data = variable.data
     variance = sample_of(data, data) * xr.Variable(bands.dims, bands.weights[:, 0])
     total = float(variance.sum())
-    return float(variance.where(sample_of(direction, data).isnull()).sum()) / total if total else 1
+    angles = sample_of(direction, data)
+    is_missing = angles.copy(data=np.isnan(_mask_impossible(angles.values)))
+    return float(variance.where(is_missing).sum()) / total if total else 1
 
 
 def with_directions(variable: Variable, bands: Bands) -> Bands:

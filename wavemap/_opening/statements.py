@@ -14,6 +14,7 @@ from .._geography.grid import Grid
 from .._records.piece import Decoding
 from .._records.weights import MONTHLY_MEANS
 from .._vocabulary.quantities import QUANTITIES
+from .._vocabulary.spelling import words
 from .axes import Dims, standard_name, values_of
 from .derived import derived
 from .spaces import Space
@@ -23,7 +24,10 @@ FAULT = "wavemap_fault"
 """The attribute by which a reader says why a variable cannot be used. It matters only if it is."""
 DOUBT = "wavemap_doubt"
 """The attribute by which it says why the convention of directions is not sure."""
+FACTOR = "wavemap_factor"
+"""The attribute that names another variable, by which this one must be multiplied."""
 
+_NORTH_ATTRIBUTES = ("long_name", "units", "reference_datum", "compass_reference")
 _METHOD = r"((?:\w+: *)+)(\w+)((?: (?:within|over) \w+)?)"
 _STEP_TYPES = {"max": "maximum", "min": "minimum"}
 _NOT_STATES = r"max\w*|min\w*|range|mid_range|standard_deviation|variance|sum\w*"
@@ -91,12 +95,31 @@ def apply_limits(variable: Variable) -> None:
 
 
 def apply_scale(variable: Variable) -> None:
-    """SWAN can store each spectrum over its own largest value."""
-    name, data = f"scale_{variable.name}", variable.data
-    scale = variable.file.dataset.variables.get(name)
-    if scale is not None and set(scale.dims) <= set(data.dims):
-        variable.become(derived(np.multiply, data, [scale]))
-        variable.remarks.append(f"times {name}")
+    """Multiply by another variable, as for spectra that are stored over their largest values."""
+    data = variable.data
+    factor_name = str(data.attrs.get(FACTOR, f"scale_{variable.name}"))
+    for name, factor in variable.file.dataset.variables.items():
+        if str(name).lower() == factor_name.lower() and set(factor.dims) <= set(data.dims):
+            variable.become(derived(np.multiply, data, [factor]))
+            variable.remarks.append(f"times {name}")
+            return
+    if FACTOR in data.attrs:
+        raise InputError(
+            f"has {variable.name}, but not the variable {factor_name} that it must be multiplied "
+            "by. Use the file as its producer wrote it."
+        )
+
+
+def review_magnetic_north(variable: Variable, name: str, direction: xr.Variable) -> None:
+    """Warn if the name or the attributes of a direction say that it is from magnetic north."""
+    texts = [name, *(str(direction.attrs.get(key, "")) for key in _NORTH_ATTRIBUTES)]
+    text = words(" ".join(texts))
+    is_magnetic = re.search(r"\bmag(netic)?\b|\bdeg(rees?)? ?m\b", text) or "°M" in "".join(texts)
+    if is_magnetic and not re.search("true|corrected", text):
+        variable.warnings.append(
+            f"{name} is measured from magnetic north, and is used without correction. All "
+            "directions in the result differ from true ones by the local magnetic declination."
+        )
 
 
 def review_convention(variable: Variable, convention: str) -> None:

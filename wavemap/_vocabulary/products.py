@@ -18,7 +18,7 @@ _OF_ORIGIN = (
 _MENTION = (
     r"\b(forc(ed|ing)|driven|compar\w+|validat\w+|boundar\w+|vs|versus|against|calibrat\w+)\b"
 )
-_OF_VARIABLES = ("long_name", "GRIB_marsClass", "GRIB_centre")
+_OF_VARIABLES = ("long_name", "units", "GRIB_marsClass", "GRIB_centre")
 
 
 def statements(own: Mapping[Any, Any], of_variables: Iterable[Mapping[Any, Any]]) -> list[str]:

@@ -1,6 +1,7 @@
 """Reader `wavespectra`: the spectra of instruments and models that the library of that name reads.
 
-Each of its Datasets has `efth`, per Hz and per degree that the waves come from.
+Each of its Datasets has `efth`, per Hz and per degree that the waves come from. The AWAC and the
+Spotter have modules of their own, because the library requires a valid spectrum in every sample.
 """
 
 import re
@@ -19,6 +20,9 @@ from wavemap import InputError, NotDataError, Reader, Reading
 from ..messages import require
 from ..tables.places import site_coords
 from ..tables.rows import head_text, read_text
+from .awac import read_awac
+from .samples import add_note, mask_invalid_spectra
+from .spotter import read_spotter
 
 _NUMBER = r"\s*[-+]?[\d.]+(?:[eE][-+]?\d+)?\s*"
 _OWN_NAMES = {"dmf": "band_direction", "dsprf": "band_spread", "dpt": "water_depth"}
@@ -49,7 +53,7 @@ def _tidy(found: xr.Dataset, site: str = "", lat: Any = np.nan, lon: Any = np.na
         # Triaxys gives north twice, as 0 and 360.
         found = found.isel(dir=np.unique(found["dir"].values % 360, return_index=True)[1])
     renamed = found.rename({old: new for old, new in _OWN_NAMES.items() if old in found})
-    return renamed.assign_coords(site_coords([site], lat, lon))
+    return mask_invalid_spectra(renamed).assign_coords(site_coords([site], lat, lon))
 
 
 def _triaxys(path: Path, head: str, reading: Reading) -> Found:
@@ -61,7 +65,7 @@ def _triaxys(path: Path, head: str, reading: Reading) -> Found:
     ]
     found = _tidy(_library("triaxys").read_triaxys([str(path)]), "", *angles)
     doubt = "A Triaxys buoy's directions may be from magnetic north."
-    yield found.assign_attrs(assumptions=doubt) if "dir" in found.dims else found
+    yield add_note(found, doubt) if "dir" in found.dims else found
 
 
 def _datawell(path: Path, head: str, reading: Reading) -> Found:
@@ -69,6 +73,9 @@ def _datawell(path: Path, head: str, reading: Reading) -> Found:
     stamp = re.search(r"(\d{4}-\d\d-\d\d)T(\d\d)[h:_-]?(\d\d)", path.name)
     named = shutil.copyfile(path, reading.scratch() / "buoy}2000-01-01T00h00Z.spt")
     found = _library("datawell").read_datawell([named], dd=None)
+    # The densities are multiplied by their maximum, which would hide the sign of a code in both.
+    if found["smax"].item() < 0 or found["hs"].item() < 0:
+        found["efth"] = xr.full_like(found["efth"], -1)
     found = _tidy(found, path.name.rpartition("}")[0])
     if stamp:
         yield found.assign_coords(time=[pd.Timestamp("{} {}:{}".format(*stamp.groups()))])
@@ -95,17 +102,11 @@ def _wavewatch(path: Path, head: str, reading: Reading) -> Found:
 
 
 def _awac(path: Path, head: str, reading: Reading) -> Found:
-    """The library spaces the bands a little too widely, so they are set as the file has them."""
-    found = _library("awac").read_awac(path)
-    stated = re.search(r"\$PNORF(?:,[^,]*){4},([\d.]+),([\d.]+),", read_text(path)[0])
-    assert stated
-    first, step = map(float, stated.groups())
-    found["efth"] = found["efth"] * float(found["freq"].diff("freq").mean()) / step
-    yield _tidy(found.assign_coords(freq=first + step * np.arange(found.sizes["freq"])))
+    yield from read_awac(path)
 
 
 def _spotter(path: Path, head: str, reading: Reading) -> Found:
-    yield _tidy(_library("spotter").read_spotter([str(path)], filetype="json", dd=None))
+    yield from read_spotter(path)
 
 
 def _obscape(path: Path, head: str, reading: Reading) -> Found:
@@ -124,19 +125,11 @@ def _plain(name: str) -> Callable[[Path, str, Reading], Found]:
     )
 
 
-def from_wwm(path: Path) -> xr.Dataset:
-    """WWM's NetCDF holds action density, on axes that are not coordinates."""
-    with warnings.catch_warnings(action="ignore"):
-        found: xr.Dataset = _library("wwm").read_wwm(str(path)).load()
-    found["efth"].attrs["wavemap_doubt"] = "WWM's file does not say how its directions are counted."
-    return found
-
-
 _KINDS = {
     r"\ATRIAXYS BUOY (DATA )?REPORT": _triaxys,
     rf"\A(?:{_NUMBER}\n){{12}}(?:{_NUMBER},){{5}}{_NUMBER}\n": _datawell,
     r"\A'WAVEWATCH III SPECTRA'": _wavewatch,
-    r"^\$PNOR[WBEF],": _awac,
+    r"^\$PNOR[WBEFISC],": _awac,
     r'\A\s*\{\s*"data"\s*:\s*\{[^{]*"(spotterId|waves|frequencyData)"': _spotter,
     r'\A\s*\{\s*"coords"\s*:\s*\{': _json,
     r"^# ?Rows \[Hz\]": _obscape,

@@ -1,6 +1,7 @@
 """Reader `netcdf`: the header by netCDF4, and the values by the fastest way that gives the same."""
 
 import mmap
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -12,13 +13,16 @@ import xarray as xr
 
 from wavemap import Array, Reader, Reading
 
+from ..messages import listed
 from . import classic, hdf5
-from .instruments import from_wwm
 from .occurrences import OPTIONS, as_scatter
+from .samples import add_note
 from .stored import LIBRARY_LOCK, Box, Read, StoredArray
+from .zero_bytes import guard_against_zero_bytes
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _TELLING = ("standard_name", "long_name")
+_NOT_WAVES = r"^wind(?!.*(wave|sea))|_wind$|depth|ice"
 _SMALL = 1_000_000
 """A 1-D variable of up to so many values is read with the header: it is likely a coordinate."""
 
@@ -63,35 +67,47 @@ def _variable(path: str, name: str, stored: Any, direct: Read) -> xr.Variable:
     )
 
 
-def _has_data(variables: Mapping[str, xr.Variable], reading: Reading) -> bool:
-    return any(
-        Reading.knows(text) or name in reading.variables.values()
+def _find_known_names(variables: Mapping[str, xr.Variable], reading: Reading) -> list[str]:
+    """Return the names and descriptions by which these variables would be recognised."""
+    return [
+        text
         for name, variable in variables.items()
         for text in (name, *(str(variable.attrs.get(key, "")) for key in _TELLING))
-        if text and variable.ndim
-    )
+        if text and variable.ndim and (Reading.knows(text) or name in reading.variables.values())
+    ]
+
+
+def _may_be_waves(name: str) -> bool:
+    return not re.search(_NOT_WAVES, Reading.quantity_of(name) or name.lower())
 
 
 def _datasets(
     path: str, group: Any, above: xr.Dataset, places: Mapping[str, Read], reading: Reading
 ) -> Iterator[xr.Dataset]:
-    """The group's own, or if it has no wind or waves, those of the groups in it (CF 2.7)."""
+    """Yield the group's data and, unless it has waves, that of the groups in it (CF 2.7)."""
     variables = {}
     for name, stored in group.variables.items():
         if len(set(stored.dimensions)) == len(stored.dimensions):
             whole = f"{group.path}/{name}".lstrip("/")
             direct = places.get(name) or hdf5.Direct(path, whole, stored.shape)
             variables[name] = _variable(path, whole, stored, direct)
-    is_leaf = not group.groups or _has_data(variables, reading)
+    known_names = _find_known_names(variables, reading) if group.groups else []
     inherited = {n: v for n, v in above.variables.items() if not {*v.dims} & {*group.dimensions}}
     every: dict[Any, xr.Variable] = inherited | variables
     coords = {name: every.pop(name) for name, own in [*every.items()] if own.dims == (name,)}
     coords |= {name: every.pop(name) for name in group.dimensions if name in every}
     dataset = xr.Dataset(every, xr.Coordinates(coords, indexes={}), above.attrs | group.__dict__)
-    if is_leaf:
+    if any(map(_may_be_waves, known_names)):
+        yield add_note(dataset, f"These groups of the file were not read: {listed(group.groups)}.")
+        return
+    if known_names or not group.groups:
         yield dataset
-    for inner in () if is_leaf else group.groups.values():
-        yield from _datasets(path, inner, dataset, {}, reading)
+    # Wind or a depth that was yielded above must not be inherited, or it would be read twice.
+    yielded = [
+        name for name, variable in every.items() if _find_known_names({name: variable}, reading)
+    ]
+    for inner in group.groups.values():
+        yield from _datasets(path, inner, dataset.drop_vars(yielded), {}, reading)
 
 
 def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
@@ -100,8 +116,8 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     with LIBRARY_LOCK, warnings.catch_warnings(action="ignore"), _opened(str(path)) as file:
         datasets = list(_datasets(str(path), file, xr.Dataset(), places, reading))
     for dataset in datasets:
-        is_wwm = {"AC", "SPSIG", "SPDIR"} <= dataset.variables.keys()
-        yield from_wwm(path) if is_wwm else as_scatter(dataset, path.name, reading)
+        checked = guard_against_zero_bytes(dataset, path, places, reading)
+        yield as_scatter(checked, path.name, reading)
 
 
 NETCDF = Reader(

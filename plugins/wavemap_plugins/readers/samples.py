@@ -1,0 +1,68 @@
+"""What the readers of instruments share: invalid spectra, and samples that have no spectrum."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from wavemap import Array, InputError, physics
+
+MAX_WAVE_HEIGHT = 30.0
+"""In m. A higher Hs is a missing-value code or a fault of the instrument."""
+
+_MIN_SHARE_WITH_SPECTRA = 0.5
+_NEARLY_ALL = 0.9
+
+
+def add_note(dataset: xr.Dataset, text: str, *, warning: bool = False) -> xr.Dataset:
+    """Return the Dataset with one more assumption or warning in its attributes."""
+    key = "warnings" if warning else "assumptions"
+    return dataset.assign_attrs({key: f"{dataset.attrs.get(key, '')}\n{text}".strip()})
+
+
+def mask_invalid_spectra(dataset: xr.Dataset) -> xr.Dataset:
+    """Blank each spectrum in `efth` that has a negative density or an impossible height."""
+    density = dataset["efth"]
+    if density.sizes["freq"] < 2:
+        return dataset
+    bins = [dim for dim in ("freq", "dir") if dim in density.dims]
+    width = xr.DataArray(physics.band_widths(np.sort(density["freq"].values)), dims="freq")
+    by_frequency = density.mean("dir") * 360 if "dir" in bins else density
+    variance = (by_frequency.sortby("freq") * width).sum("freq")
+    is_invalid = (density < 0).any(bins) | (variance > (MAX_WAVE_HEIGHT / 4) ** 2)
+    if not is_invalid.any():
+        return dataset
+    text = (
+        f"{int(is_invalid.sum()):,} spectra were left out, because they have negative densities "
+        f"or an Hs over {MAX_WAVE_HEIGHT:g} m."
+    )
+    masked = density.where(~is_invalid).assign_attrs(density.attrs)
+    return add_note(dataset.assign(efth=masked), text, warning=True)
+
+
+def _times_with(dataset: xr.Dataset, name: str) -> Array:
+    values = dataset[name].values.reshape(dataset.sizes["time"], -1)
+    return np.asarray(dataset["time"].values[np.isfinite(values).all(axis=1)])
+
+
+def choose_spectra_or_parameters(
+    spectra: Sequence[xr.Dataset], parameters: xr.Dataset
+) -> list[xr.Dataset]:
+    """Return the spectra, unless most samples have only a height and periods.
+
+    A result from spectra uses no other samples, so a few spectra must not stand for the record.
+    """
+    spectral_times = [time for dataset in spectra for time in _times_with(dataset, "efth")]
+    sample_count = _times_with(parameters, "hs").size if parameters.sizes["time"] else 0
+    if not spectral_times and not sample_count:
+        raise InputError("it has no sample with a valid wave height or spectrum.")
+    if not spectral_times:
+        return [parameters]
+    if len(spectral_times) >= sample_count:
+        return list(spectra)
+    share = len(spectral_times) / sample_count
+    fact = f"Only {len(spectral_times):,} of the {sample_count:,} samples have a valid spectrum"
+    if share < _MIN_SHARE_WITH_SPECTRA:
+        return [add_note(parameters, f"{fact}, so the heights and periods are used instead.")]
+    text = f"{fact}. The method spectrum uses those alone, and --method hs-te uses all."
+    return [*spectra, add_note(parameters, text, warning=share < _NEARLY_ALL)]
