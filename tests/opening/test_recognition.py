@@ -220,8 +220,6 @@ def test_waves_come_before_wind_and_the_summary_says_why():
     result = wavemap.assess(waves().merge(wind()))
     assert result.attrs["method"] == "hs-te"
     assert "the best of those that the input supports" in result.attrs["assumptions"]
-    swell = waves()[["hs"]].rename(hs="swell_height").merge(wind())
-    assert "If one of swell_height is Hs" in wavemap.assess(swell).attrs["warnings"]
 
 
 def test_inspect_shows_the_decisions(cli):

@@ -19,7 +19,7 @@ from .._vocabulary import units
 from .._vocabulary.datums import parse_vertical_unit
 from .._vocabulary.quantities import CONVENTIONS, HAS_TIME, PERIODS, QUANTITIES
 from .._vocabulary.vocabulary import Meaning
-from . import statements, winds
+from . import plausibility, statements, winds
 from .axes import dims_of, standard_name, values_of
 from .clocks import Clock, refuse_monthly_means
 from .quality import apply_flags
@@ -28,7 +28,7 @@ from .spectral import bands_of, convention_of
 from .spreading import with_directions
 from .variable import File, Found, OtherQuantityError, Variable
 
-_UNSTATED = ("", "unknown", "none", "-", "~", "1")
+_UNSTATED = ("", "unknown", "unk", "none", "-", "~", "1")
 _STACKED_DIMS = r"expver|depth|z"
 """Dimensions along which a wave variable has a value in one place only."""
 
@@ -55,10 +55,13 @@ def interpret(file: File, name: str, meaning: Meaning, spread: bool = False) -> 
         variable.extra_dims, variable.axes = bands.dims, bands.axes
         variable.decoding = replace(variable.decoding, **bands.decoding())
         variable.remarks.append(bands.description)
+    elif meaning.quantity in ("direction", "wind_direction"):
+        plausibility.mask_direction_code(variable)
+        _convert_units(variable)
+        statements.turn_to_true_north(variable, space)
+        statements.review_magnetic_north(variable, name, data)
     elif meaning.quantity in QUANTITIES:
         _convert_units(variable)
-        if meaning.quantity.endswith("direction"):
-            statements.turn_to_true_north(variable, space)
     _settle_other_dims(variable, (*time_dims, *space.dims, *variable.extra_dims))
     distance_from_10m = winds.convert_height(variable) if variable.is_speed else 0.0
     if meaning.quantity == "wind_direction":
@@ -80,17 +83,35 @@ def _refuse_level(variable: Variable, time_dims: tuple[str, ...]) -> None:
         raise OtherQuantityError
 
 
+def _assume_units(variable: Variable) -> str:
+    """Return the units of a variable that states none."""
+    meaning, known = variable.meaning, QUANTITIES[variable.meaning.quantity]
+    if not meaning.units and meaning.quantity in PERIODS:
+        plausibility.refuse_frequency_as_period(variable)
+    if not meaning.units and known.units == "degree" and plausibility.looks_like_radians(variable):
+        variable.warnings.append(
+            f"{variable.name} has no units and never exceeds 2π, so it is taken as radians. If it "
+            f"is in degrees, give --var '{meaning.quantity}={variable.name} [degree]'."
+        )
+        return "radian"
+    assumed = meaning.units or known.units
+    if assumed != "1":
+        variable.remarks.append(f"no units stated, so taken as {assumed}")
+    return assumed
+
+
+def _find_units(variable: Variable) -> str:
+    stated = str(variable.data.attrs.get("units", "")).strip()
+    if QUANTITIES[variable.meaning.quantity].units == "m":
+        stated = _remove_datum(variable, stated)
+    return _assume_units(variable) if stated.lower() in _UNSTATED else stated
+
+
 def _convert_units(variable: Variable) -> None:
     meaning, known = variable.meaning, QUANTITIES[variable.meaning.quantity]
-    stated = str(variable.data.attrs.get("units", "")).strip()
     if known.units == "1" and known.climate:
         return
-    if known.units == "m":
-        stated = _remove_datum(variable, stated)
-    if stated.lower() in _UNSTATED:
-        stated = meaning.units or known.units
-        if known.units != "1":
-            variable.remarks.append(f"no units stated, so taken as {stated}")
+    stated = _find_units(variable)
     scale = units.factor(stated, known.units)
     if scale is None and meaning.quantity in PERIODS and (hertz := units.factor(stated, "Hz")):
         variable.remarks.append("a frequency, turned into a period")

@@ -97,7 +97,8 @@ def _classify(name: str, variable: xr.Variable) -> str | None:
     has_bands = any(_mentions("frequency_axis", words(str(dim))) for dim in variable.dims)
     if has_bands and _may_be_density(variable, text):
         return "spectrum"
-    if _mentions("direction", text) and not _mentions("spread", text):
+    is_angle = _may_have_units(variable, "degree") or "deg" in str(variable.attrs["units"]).lower()
+    if is_angle and _mentions("direction", text) and not _mentions("spread", text):
         return _classify_direction(text)
     return _classify_wave_variable(name, variable, text)
 

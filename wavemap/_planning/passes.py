@@ -18,6 +18,7 @@ from .._records.conversions import Conversion
 from .._records.feed import Feed
 from .._records.own_grid import OwnGrid
 from .._records.piece import Piece
+from .._records.steepness import review_steepness
 from .climates import check_parameters, climate_record, parameters_in
 from .plan import Plan, feed_for
 from .survey import node_count
@@ -56,6 +57,7 @@ def _in_step(plans: Sequence[Plan], scheduler: Scheduler) -> list[Outcome]:
     asked = {number: next(step) for number, step in enumerate(steps)}
     done: dict[int, Found] = {}
     dropped: dict[int, Counter[str]] = {}
+    too_steep: dict[int, list[Note]] = {}
     while asked:
         lead_feed, lead = next(iter(asked.values()))
         group = [
@@ -68,11 +70,17 @@ def _in_step(plans: Sequence[Plan], scheduler: Scheduler) -> list[Outcome]:
         plans[0].request.seen.update(tally.seen)
         for number, feed, layers in zip(group, feeds, tally.found, strict=True):
             dropped.setdefault(number, +Counter({n: tally.dropped[n] for n in feed.raw_names}))
+            # Loaded sites were checked in full when they were loaded.
+            is_unchecked = "hs" in feed.conversions and feed.loaded_from is None
+            too_steep.setdefault(number, review_steepness(tally.dropped) if is_unchecked else [])
             try:
                 asked[number] = steps[number].send(layers)
             except StopIteration as end:
                 done[number] = end.value
-    return [_outcome(plan, done[number], dropped[number]) for number, plan in enumerate(plans)]
+    return [
+        _outcome(plan, done[number], dropped[number], too_steep[number])
+        for number, plan in enumerate(plans)
+    ]
 
 
 def last_pass(plan: Plan) -> tuple[Feed, Pipeline]:
@@ -188,7 +196,7 @@ def _on_own_grid(layer: Layer | Flag, own: OwnGrid) -> Layer | Flag:
     return replace(layer, **changes)
 
 
-def _outcome(plan: Plan, found: Found, dropped: Counter[str]) -> Outcome:
+def _outcome(plan: Plan, found: Found, dropped: Counter[str], warnings: list[Note]) -> Outcome:
     """A user's layer takes the place of a built-in plugin's. Any other clash is a fault."""
     registry = plan.request.registry
     users, built_in = (registry.metrics_of(built_in=each) for each in (False, True))
@@ -201,6 +209,7 @@ def _outcome(plan: Plan, found: Found, dropped: Counter[str]) -> Outcome:
         )
         for name, n in dropped.items()
     ]
+    notes += warnings
     for metric, own in found:
         for name, layer in own.items():
             if name in layers:

@@ -19,6 +19,7 @@ from .gaps import Gaps
 from .piece import Block, Piece, Tile
 from .record import ALL_TIME, Record, distinct
 from .sites import load_sites, rows_held
+from .steepness import count_steep_seas, review_steepness
 from .surface import FROZEN, Surface, calms_decoded, keep_calms
 from .times import matching
 from .weights import review_span, review_step, usual_steps
@@ -27,6 +28,8 @@ Conversions = Mapping[str, tuple[Conversion, ...]]
 
 _MOST_LOADED_VALUES = 30_000_000
 """240 MB. Sites with more are read as a grid is."""
+# Wrong units affect every row, so a few rows are enough to detect them at little cost.
+_STEEPNESS_STRIDE = 37
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,8 @@ class Window:
         }
         if calms_decoded(blocks) > calms:
             keep_calms(values)
+        if "hs" in blocks:
+            blocks["hs"].tally.update(count_steep_seas(values, _STEEPNESS_STRIDE))
         return values
 
     def part(self, places: Array | slice) -> Window:
@@ -299,8 +304,8 @@ def _loaded(feed: Feed, required: Sequence[str], label: str, surface: Surface) -
                 for name, n in loaded.dropped.items()
                 if n
             ]
-            notes = (note for name in required for note in loaded.notes[name])
-            losses = [f" {note.text}" for note in notes if isinstance(note, LossNote)]
+            decisions = (note for name in required for note in loaded.notes[name])
+            losses = [f" {note.text}" for note in decisions if isinstance(note, LossNote)]
             raise InputError(
                 f"{label} has no time with a valid value for each of {listed(required)}."
                 + "".join(losses[:3])
@@ -319,8 +324,10 @@ def _loaded(feed: Feed, required: Sequence[str], label: str, surface: Surface) -
         kept = has_any & (times >= first) & (times <= last)
         times, valid = times[kept], valid[kept]
     conversions = {name: (Conversion((name,)),) for name in record.fields}
+    too_steep = review_steepness(count_steep_seas(loaded.values))
+    notes = {**loaded.notes, required[0]: [*loaded.notes[required[0]], *too_steep]}
     return Feed(
-        record, conversions, times, valid, feed.span, loaded.notes, loaded.dropped, feed.conversions
+        record, conversions, times, valid, feed.span, notes, loaded.dropped, feed.conversions
     )
 
 

@@ -24,6 +24,7 @@ from .._vocabulary.quantities import PERIODS, is_wind
 from .gaps import gap_lengths, is_missing
 from .piece import Block
 from .record import Record
+from .steepness import CHECKED, STEEP
 from .times import DAY
 from .weights import usual_steps
 
@@ -97,11 +98,16 @@ def calms_decoded(blocks: Mapping[str, Block]) -> int:
 
 
 def impossible_values(blocks: Mapping[str, Block]) -> Counter[str]:
-    """How many were dropped. A period of 0 in a flat calm is not counted, nor a depth on land."""
+    """Count the dropped values of each quantity, and the sea states that are too steep.
+
+    A period of 0 in a flat calm is not counted, nor a depth on land.
+    """
     dropped: Counter[str] = Counter()
     for name, block in blocks.items():
         in_calms = min(calms_decoded(blocks), block.tally["zero"]) if name in PERIODS else 0
         dropped[name] = 0 if name.endswith("depth") else block.tally["impossible"] - in_calms
+    if "hs" in blocks:
+        dropped.update({key: blocks["hs"].tally[key] for key in (STEEP, CHECKED)})
     return +dropped
 
 

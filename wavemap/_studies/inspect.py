@@ -10,6 +10,7 @@ from .._errors import InputError, Note
 from .._opening.files import Input
 from .._opening.source import Source
 from .._planning.choices import best, lacking, supported, way_for, ways_of
+from .._planning.heights import describe_height_metrics
 from .._planning.inputs import open_input
 from .._planning.plan import plan_pipeline
 from .._planning.request import Request
@@ -89,6 +90,7 @@ def inspect(request: Request, inputs: Sequence[Input]) -> dict[str, Any]:
     if not source.records:
         best(request.registry, source)  # It says what is missing.
     able, unable, notes = _methods(request.with_defaults(source.defaults), source)
+    notes += map(Note, describe_height_metrics(request.registry, source))
     pieces = [piece for record in source.records for own in record.fields.values() for piece in own]
     problems = [Note(text, warning=True) for text in source.problems]
     used = {piece.name for piece in pieces}

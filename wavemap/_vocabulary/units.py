@@ -34,7 +34,8 @@ _SPELLINGS: dict[str, dict[str, float]] = {
     },
     "degree": {
         "(deg(rees?|s|r)?|°|º|grados|graus|degrés?|grad)"
-        "(t|n|e|w|s|true|north|east|fromnorth|fromn|from|to|clockwise.*)?": 1,
+        "(t|n|e|w|s|m|(true|mag|magnetic)(n|north)?"
+        "|north|east|fromnorth|fromn|from|to|clockwise.*)?": 1,
         "rad|radians?": 180 / math.pi,
     },
     "1": {"1|-|0-1|\\(0-1\\)|fraction|none|dimensionless": 1, "%|percent": 0.01},

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
-from . import shipped
+from . import shipped, units
 from .products import Product
-from .quantities import DIRECTED, PLACES, QUANTITIES
+from .quantities import DIRECTED, PERIODS, PLACES, QUANTITIES
 from .spelling import same_name, split_height, words
 
 # Ranks, the best first. The place in a list of names is added to these.
@@ -20,6 +20,10 @@ _PARTITION = re.compile(
 )
 _TOTAL = re.compile(r"combined|and swell|and wind")
 _OTHER_MEDIUM = re.compile(r"sea_water|current|precipitation|temperature|gust|stokes|stress")
+_NORTH_SUFFIX = re.compile(r"( deg(rees?)?)? (?P<north>true|mag|magnetic)( north)?$")
+_FREQUENCY_NAME = re.compile(r"fre?q|frecuencia|\bhz\b|^f ?(p|m|z|e|peak|mean|m?0\w*)\b")
+_ANGULAR_FREQUENCY_NAME = re.compile(r"omega|angular|radian")
+_MAGNETIC_PENALTY = 50
 
 
 @dataclass(frozen=True)
@@ -92,9 +96,14 @@ def plain_meanings(name: str) -> tuple[Meaning, ...]:
     matches = list(_first_match(text, "quantities")) or [
         match for match in _first_match(bare, "quantities") if match[0].startswith("wind")
     ]
+    if not matches and (suffix := _NORTH_SUFFIX.search(text)):
+        penalty = 0 if suffix["north"] == "true" else _MAGNETIC_PENALTY
+        stems = _first_match(text[: suffix.start()], "quantities")
+        matches = [(found, place + penalty) for found, place in stems if "direction" in found]
     special: dict[str, dict[str, Any]] = {
         "fp": {"quantity": "tp", "units": "Hz", "rank": _WORDS + 9},
         "direction_to": {"quantity": "direction", "convention": "to"},
+        "wind_direction_to": {"quantity": "wind_direction", "convention": "to"},
     }
     return tuple(
         replace(Meaning(quantity, _WORDS + place, "its name"), **special.get(quantity, {}))
@@ -146,9 +155,23 @@ def _is_partition(name: str, attributes: Mapping[Any, Any]) -> bool:
     )
 
 
-def _as_named(known: Meaning, ours: str) -> Meaning:
+def _units_of_named(quantity: str, typed: str, attributes: Mapping[Any, Any]) -> str:
+    """Return units that the user typed in brackets, or that the name of a frequency implies."""
+    for bracketed in re.findall(r"[(\[]([^()\[\]]+)[)\]]", typed):
+        if units.is_unit(bracketed):
+            return str(bracketed).strip()
+    texts = words(typed), words(str(attributes.get("long_name", "")))
+    if quantity not in PERIODS or any("period" in text for text in texts):
+        return ""
+    if any(map(_ANGULAR_FREQUENCY_NAME.search, texts)):
+        return "rad/s"
+    return "Hz" if any(map(_FREQUENCY_NAME.search, texts)) else ""
+
+
+def _as_named(known: Meaning, ours: str, typed: str, attributes: Mapping[Any, Any]) -> Meaning:
     quantity, convention = DIRECTED.get(ours, (ours, ""))
     named = replace(known, quantity=quantity, rank=_NAMED, basis="--var", remark="")
+    named = replace(named, units=_units_of_named(quantity, typed, attributes) or known.units)
     return replace(named, convention=convention, told=True, doubt="") if convention else named
 
 
@@ -165,7 +188,9 @@ def meanings(
     listed = _by_product(name, products) or _by_product(short_name(attributes), products)
     if chosen := [ours for ours, theirs in named.items() if same_name(theirs, name)]:
         known = listed or standard or next(iter(plain_meanings(name)), None) or Meaning("", 0, "")
-        return [_as_named(known, ours) for ours in chosen if ours not in PLACES]
+        return [
+            _as_named(known, ours, named[ours], attributes) for ours in chosen if ours not in PLACES
+        ]
     own = name if name in wanted else words(name).replace(" ", "_")
     if QUANTITIES[own].climate if own in QUANTITIES else own in wanted:
         return [Meaning(own, _STANDARD, "its name")]
