@@ -146,7 +146,10 @@ def _combine(label: str, files: list[Recognised], opener: Opener, hints: Hints) 
         if not is_among(hints.named[ours], names):
             raise _lacking(label, ours, hints.named[ours], names)
     for ours, theirs in hints.quantities.items():
-        if any(item.quantity == ours and same_name(theirs, item.name) for item in found):
+        if any(ours in str(file.attributes.get("wavemap_named", "")).split() for file in files):
+            # The reader has used this column itself, as an axis of a scatter table.
+            opener.used.add(f"var {ours}")
+        elif any(item.quantity == ours and same_name(theirs, item.name) for item in found):
             rivals = _rivals_of(ours) - hints.quantities.keys()
             found = [item for item in found if item.quantity not in rivals]
         elif hints.insist:
