@@ -19,6 +19,8 @@ def write_rows(folder, pattern, top="", record=RECORD):
 LAYOUTS = {
     "commas": ("{t:%Y-%m-%d %H:%M},{hs},{te}", {"hs": "2", "te": "3"}),
     "spaces": ("{t:%d/%m/%Y %H:%M} {hs} {te}", {"hs": "3", "te": "4"}),
+    "month by name": ("{t:%d %b %Y %H:%M},{hs},{te}", {"hs": "2", "te": "3"}),
+    "compact date and clock": ("{t:%Y%m%d %H%M} {hs} {te}", {"hs": "3", "te": "4"}),
     "named date and clock": ("{t:%Y%m%d;%H%M};{te};{hs}", {"time": "1,2", "hs": "4", "te": "3"}),
     "date in four columns": (
         "{t:%Y %m %d %H} {hs} {te}",
@@ -41,7 +43,7 @@ def test_columns_are_read_by_position(result):
 
 
 def test_dates_are_read_without_a_header(result):
-    assert result.attrs["time_coverage_start"].startswith("2020-01-05")
+    assert result.attrs["time_coverage_end"].startswith("2020-01-14T18")
 
 
 def test_two_columns_with_no_dates(tmp_path):

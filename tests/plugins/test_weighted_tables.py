@@ -85,6 +85,13 @@ def test_weights_in_a_dated_record_are_named(tmp_path):
     )
 
 
+def test_weight_with_no_sea_state_is_refused_by_its_line(tmp_path):
+    table = STATES.assign(weights=SHARES)
+    table.loc[2, "Te"] = np.nan
+    with pytest.raises(wavemap.InputError, match="line 4 has"):
+        assess(table, tmp_path)
+
+
 def test_weighted_wind_speeds_are_not_counted_equally(tmp_path):
     with pytest.raises(wavemap.InputError, match="has probabilities"):
         assess(pd.DataFrame({"wind speed": [4, 9, 6, 12, 3, 7], "weights": SHARES}), tmp_path)

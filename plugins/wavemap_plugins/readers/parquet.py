@@ -22,7 +22,7 @@ from ..tables.weights import has_weight_name
 from .archive import GZIP
 from .table import RECORD_OPTIONS
 
-# A table at these limits takes about 4 GB of memory, as a text table at its own limit does.
+# A table at these limits takes 2 to 3 GB of memory.
 MAX_ROWS = 10_000_000
 MAX_CELLS = 60_000_000
 MAX_UNPACKED_BYTES = 2**30

@@ -101,6 +101,15 @@ def _split(cell: str) -> tuple[float, ...]:
     return int(a), int(b), int(c), True, *clock
 
 
+def is_date(cell: str) -> bool:
+    """Return whether a cell is a date in any form that is read, with or without a clock."""
+    try:
+        _split(cell)
+    except (ValueError, KeyError):
+        return False
+    return True
+
+
 def _split_alike(cells: Array) -> Array:
     """For cells of one shape. Each day and each time of day is read once."""
     first, width = cells[0].decode("ascii"), cells.itemsize

@@ -13,6 +13,7 @@ import pandas as pd
 
 from wavemap import Array, InputError, Note, Reading
 
+from ..messages import listed
 from .bulk import Packed
 from .columns import Column, Parsed, Table, column_of
 from .names import words
@@ -126,6 +127,8 @@ def _widen(
             columns.append(Column(name, name, cells=_take_cells(flag.cells, source)))
 
     notes = [*table.notes, Note("The table is in long format, with a row for each variable.")]
+    if unknown := [column.header for column, _ in variables if not column.known]:
+        notes.append(Note(f"These variables are not recognised: {listed(unknown)}."))
     if any(column.known and words(column.name) in _SENSOR_LEVELS for column in table.columns):
         notes.append(Note("Its depth column is taken as the sensor's depth, and is not used."))
     preamble = list(table.preamble)

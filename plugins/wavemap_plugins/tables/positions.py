@@ -11,6 +11,7 @@ from wavemap import InputError, NotDataError, Note
 from ..classes import PERIODS
 from ..messages import listed
 from .columns import Column, Table, column_of, read_table
+from .dates import is_date
 from .names import is_unit
 from .numbers import is_missing, is_numeric, is_plain_number
 from .rows import Row, Sheet
@@ -18,8 +19,9 @@ from .rows import Row, Sheet
 _POSITIONS = re.compile(r"\d+( *, *\d+)*")
 _PLACES = ("time", "lat", "lon", "site")
 _DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
-_DATE_AND_CLOCK = re.compile(r"(\d+[-/.]\w+[-/.]\d+) +(\d\d?:\d\d\S*)")
-_DATE_OR_CLOCK = re.compile(r"\d+[-/.]\w+[-/.]\d+|\d\d?:\d\d")
+_DATE = r"\d+[-/.]\w+[-/.]\d+"
+_DATE_AND_CLOCK = re.compile(rf"({_DATE}) +(\d\d?:\d\d\S*)")
+_DATE_OR_CLOCK = re.compile(rf"{_DATE}|\d\d?:\d\d")
 _SAMPLE_ROWS = 200
 _LARGEST_VALUES = {"hs": 30, "wind_speed": 90, **dict.fromkeys(PERIODS, 40)}
 # Waves break before their height in m reaches this multiple of the square of their period in s.
@@ -183,6 +185,30 @@ def _assign(columns: list[Column], row: Row, name: str, positions: Sequence[int]
             column.role = _DATE_PARTS[index] if len(positions) > 2 else name
 
 
+def _mark_dates(table: Table) -> None:
+    """Find dates such as `11 Jan 2020` or `2020011118`, or else say how to name the times."""
+    if any(column.role in ("time", "year") for column in table.columns):
+        return
+    unnamed = [column for column in table.columns if not (column.named or column.role)]
+    if any(re.match(_DATE, column.cells[0]) for column in unnamed):
+        return  # These are found as they are in any other table.
+    dates = next((c for c in unnamed if all(map(is_date, c.cells[:_SAMPLE_ROWS]))), None)
+    if dates:
+        dates.role = "time"
+        # In 20200111 1800, the clock follows its date.
+        for clock in unnamed[unnamed.index(dates) + 1 :][:1]:
+            cells = clock.cells[:_SAMPLE_ROWS]
+            if all(re.fullmatch(r"([01]\d|2[0-3])(:?[0-5]\d)*", cell) for cell in cells):
+                is_needed = len(set(dates.cells[:_SAMPLE_ROWS])) < len(cells)
+                clock.role = "time" if is_needed else None
+    elif unnamed:
+        text = (
+            "No column holds dates that wavemap can tell from other numbers. If there are any, "
+            "name them: --var time=1, or --var time=1,2,3,4 for year, month, day and hour."
+        )
+        table.notes.append(Note(text))
+
+
 def read_by_position(sheet: Sheet, named: Mapping[str, str]) -> Table:
     """Read a table whose columns the user has named by position."""
     positions, first = read_positions(named), _find_first_row(sheet)
@@ -198,6 +224,7 @@ def read_by_position(sheet: Sheet, named: Mapping[str, str]) -> Table:
     header = Row(first_row.line, [column.header for column in columns])
     rows = [*sheet.rows[:first], header, *sheet.rows[first:]]
     table = read_table(replace(sheet, rows=rows), first, columns)
+    _mark_dates(table)
     first_values = ", ".join(
         f"{column.named_as} is '{column.cells[0]}'" for column in columns if column.named_as
     )

@@ -224,6 +224,12 @@ def from_rows(table: Table) -> States:
     cells = weights.cells
     doubtful = np.array([not re.fullmatch("[-–—]+", cell) for cell in cells]) & frame["hs"].notna()
     doubts = review_amounts(cells, table.lines, frame["weight"].to_numpy(), np.asarray(doubtful))
+    is_incomplete = (frame["weight"] > 0) & frame[["hs", "period"]].isna().any(axis=1)
+    for row in np.flatnonzero(is_incomplete)[:1].tolist():
+        raise InputError(
+            f"line {table.lines[row]} has occurrences whose Hs or period is missing. Complete "
+            "the line, or remove it."
+        )
     places = places_of(table)
     frame["name"], frame["lat"], frame["lon"] = places.names, places.lat, places.lon
     percent = bool(re.search("%|percent|pct", f"{weights.header} {weights.units}".lower()))
