@@ -72,6 +72,11 @@ def test_a_refusal_for_lack_of_directions_names_the_likely_variable():
         wavemap.assess(steady(hs=2, te=8, WaveDirn=270), metric="direction")
 
 
+def test_a_plain_direction_beside_wind_alone_is_named_as_the_likely_wind_direction():
+    result = wavemap.assess(steady(wind_speed=8, direction=270), method="pm-wind")
+    assert "--var wind_direction='direction'" in result.attrs["assumptions"] + warnings_of(result)
+
+
 def test_waves_in_a_netcdf_group_are_preferred_to_wind_in_the_root(tmp_path):
     path = saved(steady(wind_speed=20), tmp_path / "groups.nc")
     steady(hs=2, te=10).to_netcdf(path, mode="a", group="waves")

@@ -5,6 +5,7 @@ They are never used. They are named in messages, so that the user can give `--va
 
 import re
 from collections.abc import Collection
+from functools import lru_cache
 
 import xarray as xr
 
@@ -22,6 +23,7 @@ _NO_UNITS = ("", "unknown", "unk", "none", "-", "~")
 _NON_LATIN_LETTER = re.compile(r"[^\W\d_a-zA-Z\u00c0-\u024f]")
 
 
+@lru_cache(maxsize=16384)
 def _mentions(topic: str, text: str) -> bool:
     patterns = shipped.load("words")["lookalikes"][topic]
     return any(re.search(pattern, text) for pattern in patterns)
@@ -55,7 +57,7 @@ def _has_units(variable: xr.Variable, expected: str) -> bool:
 def _may_have_units(variable: xr.Variable, *expected: str) -> bool:
     if str(variable.attrs.get("units", "")).strip().lower() in _NO_UNITS:
         return True
-    return any(_has_units(variable, each) for each in expected)
+    return any(_has_units(variable, unit) for unit in expected)
 
 
 def _is_part_of_sea(text: str) -> bool:

@@ -1,6 +1,6 @@
 """Notes that name the variables which could have changed a result, but were not used."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from .._engine.pipeline import Pipeline
 from .._errors import Note, listed
@@ -11,16 +11,19 @@ from .._settings import Settings
 from .._vocabulary.quantities import PERIODS
 
 
-def _review_waves_beside_wind(source: Source, settings: Settings) -> Iterator[Note]:
-    """Name the wave variables that a result from the wind leaves out."""
-    heights, spectra = source.likely.get("height", ()), source.likely.get("spectrum", ())
-    periods = [
+def _names_in_file(source: Source, quantities: Collection[str]) -> list[str]:
+    return [
         pieces[0].name
         for record in source.records
         for quantity, pieces in record.fields.items()
-        if quantity in PERIODS
+        if quantity in quantities
     ]
-    periods += source.likely.get("period", ())
+
+
+def _review_waves_beside_wind(source: Source, settings: Settings) -> Iterator[Note]:
+    """Name the wave variables that a result from the wind leaves out."""
+    heights, spectra = source.likely.get("height", ()), source.likely.get("spectrum", ())
+    periods = [*_names_in_file(source, PERIODS), *source.likely.get("period", ())]
     wave_names = [*heights, *spectra, *periods, *source.likely.get("waves", ())]
     if wave_names:
         text = (
@@ -37,7 +40,10 @@ def _review_waves_beside_wind(source: Source, settings: Settings) -> Iterator[No
 
 
 def _review_lookalike(source: Source, quantity: str, label: str, matters: bool) -> Iterator[Note]:
-    names = source.likely.get(quantity)
+    names = list(source.likely.get(quantity, ()))
+    if quantity == "wind_direction" and not source.quantities & {"hs", "spectrum"}:
+        # A plain "direction" is recognised as the waves', but here there are no waves.
+        names += _names_in_file(source, ["direction"])
     if names and not stand_ins(quantity, source.quantities):
         text = (
             f"No {label} was recognised, so none is used. If {listed(names)} holds it, give "
