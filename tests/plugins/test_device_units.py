@@ -198,6 +198,16 @@ def test_rows_that_are_not_one_matrix_are_refused(assess, text, cause):
         assess(text)
 
 
+def test_points_mark_thousands_where_the_labels_have_decimal_commas(assess):
+    text = "Hs/Te;6;8\n1,0;400;900\n2,0;800;1.500\n"
+    close(one(assess(text), "device_power"), 1500)
+
+
+def test_points_that_may_mark_thousands_are_refused(assess):
+    with pytest.raises(wavemap.InputError, match="thousands or a decimal"):
+        assess("Hs/Te;6;8\n1;400;900\n2;800;1.500\n")
+
+
 def test_workbook_with_two_matrices_names_both_in_a_warning(tmp_path):
     path = write_workbook(tmp_path / "d.xlsx", Mechanical=KILOWATTS, Electrical=KILOWATTS * 0.8)
     warnings = wavemap.assess(SEA, device=path).attrs["warnings"]

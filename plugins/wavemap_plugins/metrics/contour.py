@@ -34,23 +34,55 @@ _WIDTH, _FEWEST_IN_A_CLASS, _FEWEST_CLASSES = 0.5, 50, 5
 _EXPONENTS = np.linspace(0.05, 1, 191)
 
 
-def _fitted(hs: Array, te: Array, weight: Array) -> Model:
-    """Each class of Hs counts alike. The method hs-sm fits where the power is, and not the tail."""
+def _find_rounding_step(values: Array) -> float:
+    """Return the step to which all the values were rounded, or 0 if there is none."""
+    levels = np.unique(values.round(4))
+    if levels.size < _FEWEST_CLASSES:
+        return 0.0
+    gaps = np.diff(levels)
+    step = float(np.median(gaps))
+    is_even = np.allclose(gaps / step, np.maximum(np.round(gaps / step), 1), atol=0.05)
+    return step if is_even else 0.0
+
+
+def _bin_heights(hs: Array, width: float) -> Array:
+    """Return two bins for each height, which each take half of it. They differ on a boundary."""
+    return np.concatenate([hs / width * (1 - 1e-6), hs / width * (1 + 1e-6)]).astype(int)
+
+
+def _fit_heights(hs: Array, weight: Array) -> tuple[Array, Array, Array]:
+    """Fit a Weibull distribution by moments, with Sheppard's corrections for rounding."""
+    first, second, third = (np.average(hs**n, weights=weight, keepdims=True) for n in (1, 2, 3))
+    step = _find_rounding_step(hs)
+    # The corrections hold only while the step is smaller than the standard deviation.
+    rounding_variance = step**2 / 12 if step < hs.std() else 0.0
+    return weibull.by_three_moments(
+        first, second - rounding_variance, third - 3 * first * rounding_variance
+    )
+
+
+def _fit_model(hs: Array, te: Array, weight: Array) -> Model:
+    """Fit the joint distribution. All bins of Hs count equally, so that the tail fits too."""
     for width in _WIDTH / 2 ** np.arange(6):
-        classes = (hs / width + 1e-6).astype(int)
-        full = np.flatnonzero(np.bincount(classes) >= _FEWEST_IN_A_CLASS)
+        bins = _bin_heights(hs, width)
+        full = np.flatnonzero(np.bincount(bins) >= 2 * _FEWEST_IN_A_CLASS)
         if full.size >= _FEWEST_CLASSES:
             break
     else:
-        full = np.unique(classes)
-    total, first, second = (np.bincount(classes, weight * np.log(te) ** n)[full] for n in range(3))
-    mean, centres = (first / total)[np.newaxis], (full[np.newaxis] + 0.5) * width
-    spread, alike = np.sqrt(np.maximum(second / total - mean**2, 0)), np.ones_like(mean)
-    moments = (np.average(hs**order, weights=weight, keepdims=True) for order in (1, 2, 3))
+        full = np.unique(bins)
+
+    def average_by_bin(values: Array) -> Array:
+        totals = np.bincount(bins, np.tile(weight * values, 2))[full]
+        return np.asarray(totals / np.bincount(bins, np.tile(weight, 2))[full])[np.newaxis]
+
+    mean, centres = average_by_bin(np.log(te)), (full[np.newaxis] + 0.5) * width
+    variance = average_by_bin(np.log(te) ** 2) - mean**2
+    rounding_variance = average_by_bin((_find_rounding_step(te) / te) ** 2 / 12)
+    spread, equal = np.sqrt(np.maximum(variance - rounding_variance, 0)), np.ones_like(mean)
     return Model(
-        *weibull.by_three_moments(*moments),
-        *regress(mean, alike, lambda a3: centres**a3, _EXPONENTS),
-        *regress(spread, alike, lambda b3: np.exp(b3 * centres), DECAYS, positive=True),
+        *_fit_heights(hs, weight),
+        *regress(mean, equal, lambda a3: centres**a3, _EXPONENTS),
+        *regress(spread, equal, lambda b3: np.exp(b3 * centres), DECAYS, positive=True),
     )
 
 
@@ -60,7 +92,7 @@ def _table(samples: pd.DataFrame, sea_state_hours: float) -> pd.DataFrame:
 
     waves = samples[samples["hs"] > 0]
     hs, te, weight = (waves[name].to_numpy(float) for name in ("hs_unlimited", "te", "weight"))
-    model = _fitted(hs, te, weight)
+    model = _fit_model(hs, te, weight)
     share_with_waves = weight.sum() / samples["weight"].sum()
     sea_state_count = _YEARS * YEAR * share_with_waves / (sea_state_hours * 3600)
     radius = -ndtri(1 / sea_state_count)
@@ -92,11 +124,9 @@ def _notes(
         )
 
 
-def contour_chart(
-    samples: pd.DataFrame, depth: float, sea_state_hours: float = SEA_STATE_HOURS.default
-) -> Iterator[Chart]:
-    """Yield the contour of a site's sea states, unless the record is short or has no periods."""
-    waves = samples[(samples["hs"] > 0) & samples["te"].notna()]
+def contour_chart(samples: pd.DataFrame, depth: float, sea_state_hours: float) -> Iterator[Chart]:
+    """Yield the contour of a site's sea states, unless the record is very short."""
+    waves = samples[samples["hs"] > 0]
     if len(waves) < _FEWEST_CLASSES * _FEWEST_IN_A_CLASS or waves["weight"].sum() < _SHORTEST:
         return
     with np.errstate(all="ignore"):

@@ -12,9 +12,9 @@ from ..classes import PERIODS
 from ..messages import listed
 from .columns import SUMMARY, column_of
 from .labels import Bounds, bounds_of, no_label
-from .matrix import Classes, Matrix, period_named, sort_classes
+from .matrix import Classes, Matrix, find_decimal_mark, period_named, sort_classes
 from .names import metres_per, words
-from .numbers import decimal_mark, is_numeric, parse_numbers, review_amounts
+from .numbers import is_numeric, parse_numbers, review_amounts
 from .rows import Row, Sheet
 
 _OUTPUT = r"\b(power|output|p|pe|pel|pmean|[km]?w|capture|capacity factor|cw|l)\b|%"
@@ -144,7 +144,9 @@ def read_matrix_from_rows(sheet: Sheet) -> Matrix | None:
     periods, column_of_row = _read_axis(body, header.period)
     cells, lines = _get_cells(body, index), [row.line for row in body]
     heading = header.headings[index]
-    numbers, cell_units = parse_numbers(cells, lines, heading, decimal_mark(cells), large=True)
+    labels = [*_get_cells(body, header.hs), *_get_cells(body, header.period)]
+    decimal = find_decimal_mark(cells, labels, sheet)
+    numbers, cell_units = parse_numbers(cells, lines, heading, decimal, large=True)
     # Where no row holds 0, a word such as NaN is how the table marks an empty bin.
     marks = r"#|\w" if np.any(numbers == 0) else "#"
     is_error = np.array([bool(re.match(marks, cell)) for cell in cells])

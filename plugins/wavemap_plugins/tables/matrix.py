@@ -206,6 +206,22 @@ def _review_ends(
             yield Note(text.replace("line", "Line", 1), warning=True)
 
 
+def find_decimal_mark(cells: Sequence[str], labels: Sequence[str], sheet: Sheet) -> str | None:
+    """Return the decimal mark that a matrix's values show, or else its labels.
+
+    Spreadsheets that separate cells by semicolons often write 1.500 for fifteen hundred.
+    """
+    mark = decimal_mark(cells) or decimal_mark([*cells, *labels])
+    if mark is None and sheet.delimiter == ";":
+        dotted = [cell for cell in cells if "." in cell]
+        if dotted and all(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell) for cell in dotted):
+            raise InputError(
+                f"it has '{dotted[0]}', which could be in thousands or a decimal. Save it with no "
+                "thousands separator, or with another number of decimals."
+            )
+    return mark
+
+
 def _matrix(rows: Sequence[Row], top: int, sheet: Sheet) -> tuple[Matrix, int] | None:
     if not (block := _block(rows, top, sheet)):
         return None
@@ -225,7 +241,9 @@ def _matrix(rows: Sequence[Row], top: int, sheet: Sheet) -> tuple[Matrix, int] |
         cell for row in body for cell in (row.cells + [""] * count)[side + 1 : side + 1 + count]
     ]
     lines = [row.line for row in body for _ in range(count)]
-    numbers, unit = parse_numbers(cells, lines, "its periods", decimal_mark(cells), large=True)
+    labels = [*rows[top].cells[start : start + count], *(row.cells[side] for row in body)]
+    decimal = find_decimal_mark(cells, labels, sheet)
+    numbers, unit = parse_numbers(cells, lines, "its periods", decimal, large=True)
     values = np.nan_to_num(numbers).reshape(-1, count)
     # Where no class holds 0, a word such as NaN is how the table marks an empty one.
     marks = r"#|\w" if np.any(numbers == 0) else "#"
