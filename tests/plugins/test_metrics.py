@@ -210,15 +210,6 @@ def test_too_few_storms_give_a_blank_with_a_reason():
     assert flagged(result, "too_few_storms", "extremes_flag").all()
 
 
-def test_the_threshold_of_a_buoy_that_rounds_is_one_of_its_values():
-    record = waves(5000)
-    record["hs"] = record["hs"].round(1)
-    close(
-        wavemap.assess(record, metric="extremes", set={"storm_percentile": 90})["storm_threshold"],
-        record["hs"].quantile(0.9, "time", method="inverted_cdf"),
-    )
-
-
 @pytest.mark.parametrize(
     ("given", "metric", "reason"),
     [

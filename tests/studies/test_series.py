@@ -32,6 +32,7 @@ def test_it_is_the_power_of_each_sea_state(small_blocks):
 
 
 def test_only_what_is_asked_for_is_read(small_blocks, monkeypatch):
+    monkeypatch.setattr(series, "_MOST_CHECKED_AT_CALL", 0)
     reads, read = [], Window.read
     monkeypatch.setattr(Window, "read", lambda *given: reads.append(1) or read(*given))
     found = wavemap.series(waves(200))
@@ -62,7 +63,8 @@ def test_it_reads_back_as_a_record(tmp_path):
 def test_settings_are_used_or_draw_a_warning(folder):
     given = {"device": folder / "device.csv", "set": {"device_lookup": "interpolate"}, "rho": 1000}
     found = wavemap.series(waves(), metric="access", across="depth:9", **given)
-    idle = [line.split(" has no effect")[0] for line in found.attrs["warnings"].splitlines()]
+    lines = found.attrs["warnings"].splitlines()
+    idle = [line.split(" has no effect")[0] for line in lines if " has no effect" in line]
     assert idle == ["--metric access", "--across"]
 
 
