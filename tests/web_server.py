@@ -16,7 +16,12 @@ class Handler(SimpleHTTPRequestHandler):
         server.asked[path] += 1
         file = Path(self.translate_path(self.path))
         fault = server.refusal(self) or server.fault(path, server.asked[path])
-        if isinstance(fault, int):
+        if str(fault).startswith("http"):
+            self.send_response(302)
+            self.send_header("Location", fault)
+            self.send_header("Content-Length", "0")
+            self.end_headers()
+        elif isinstance(fault, int):
             self.send_error(fault)
         elif fault == "cut":
             with self.send_head() as content:
@@ -46,7 +51,7 @@ class Handler(SimpleHTTPRequestHandler):
 
 @contextmanager
 def serve(folder, monkeypatch):
-    """Serve a folder. A test sets `fault(path, attempt)` or `refusal(request)` to give a status."""
+    """Serve a folder. `fault(path, attempt)` and `refusal(request)` may give a status or URL."""
     from wavemap_plugins.readers import remote
 
     monkeypatch.setattr(remote, "WAITS", (0,) * 4)

@@ -24,7 +24,7 @@ def _read_stored_settings(path: Path) -> str:
 
     with path.open("rb") as file:
         mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    with netCDF4.Dataset("settings.nc", memory=mapped) as result:  # type: ignore[call-overload]
+    with netCDF4.Dataset("settings.nc", memory=mapped) as result:
         return str(result.getncattr("settings"))
 
 

@@ -36,7 +36,7 @@ def folder(tmp_path_factory):
     return folder
 
 
-@pytest.fixture(params=["password", "token"])
+@pytest.fixture(params=[pytest.param("password", marks=pytest.mark.exhaustive), "token"])
 def server(request, folder, monkeypatch):
     """A server that answers 401 unless it is sent the secret, and a function for its URLs."""
 
@@ -58,10 +58,22 @@ def list_files_with_secret(folder):
     return [path.name for path in paths if SECRET.encode() in path.read_bytes() + bytes(path)]
 
 
+@pytest.mark.parametrize("server", ["password", "token"], indirect=True)
 def test_credentials_are_sent(server):
     close(wavemap.assess(server.url("a.zarr"))["power_mean"], mean_power(RECORD))
 
 
+@pytest.mark.exhaustive
+def test_a_password_does_not_follow_a_redirect_to_another_server(folder, monkeypatch):
+    with serve(folder, monkeypatch) as first, serve(folder, monkeypatch) as second:
+        received = set()
+        first.fault = lambda path, attempt: second.host + path
+        second.refusal = lambda request: received.add(request.headers["Authorization"])
+        wavemap.open_dataset(first.host.replace("//", f"//edh:{SECRET}@") + "/a.zarr")
+    assert received == {None}
+
+
+@pytest.mark.exhaustive
 def test_credentials_reach_another_process(server):
     import cloudpickle
 
@@ -96,12 +108,14 @@ def test_no_command_writes_credentials(server, cli, command):
     assert not list_files_with_secret("out")
 
 
+@pytest.mark.exhaustive
 def test_inspect_prints_no_credentials(server, cli):
     assert "a.zarr" in (out := cli("inspect", server.url("a.zarr"), "--json").out)
     assert SECRET not in out
 
 
 @pytest.mark.parametrize("function", [wavemap.open_dataset, wavemap.series])
+@pytest.mark.exhaustive
 def test_a_lazy_dataset_shows_no_credentials(server, function):
     dataset = function(server.url("a.zarr"))
     shown = [(variable.attrs, variable.encoding) for variable in dataset.variables.values()]
@@ -111,6 +125,7 @@ def test_a_lazy_dataset_shows_no_credentials(server, function):
 @pytest.mark.parametrize(
     "setting", ["inputs", "depth", "calibrate", "device", "across", "plugin", "rho"]
 )
+@pytest.mark.exhaustive
 def test_a_traceback_shows_no_credentials(server, setting):
     server.fault = lambda path, attempt: "drop"
     arguments = {"inputs": RECORD, setting: server.url("a.zarr")}

@@ -47,6 +47,7 @@ def test_a_record_that_is_all_padding_is_refused():
         wavemap.assess(PADDED.sel(time="2001-01-09"))
 
 
+@pytest.mark.exhaustive
 def test_the_download_counts_the_chunks_that_the_valid_period_touches(tmp_path, monkeypatch, cli):
     # Rows 16 to 47 lie in chunks 0, 1 and 2 of each of the two variables.
     chunks = {name: {"chunks": (20, 3, 4)} for name in PADDED}

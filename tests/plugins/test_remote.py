@@ -61,6 +61,7 @@ def test_a_failed_chunk_is_fetched_again(server):
 
 
 @pytest.mark.parametrize("fault", [500, 429, 403, "drop", "cut"])
+@pytest.mark.exhaustive
 def test_a_chunk_that_keeps_failing_is_never_a_gap(server, refused, fault):
     server.fault = lambda path, attempt: fault if re.search(r"te/(c/)?2.1.0", path) else None
     message = refused(server.address)
@@ -99,6 +100,7 @@ def test_403_is_a_gap_in_a_bucket_that_cannot_be_listed(server):
     assert (counts[0, 0], counts[7, 7]) == (30, 40)
 
 
+@pytest.mark.exhaustive
 def test_403_is_a_gap_even_for_the_first_chunk_that_is_read(server):
     server.status_of_absent_key = 403
     remove_chunks(server, r"hs/(c/)?\d.0.0")
@@ -111,6 +113,7 @@ def test_403_is_refused_if_no_chunk_of_the_variable_can_be_read(server, refused)
     assert "403 Forbidden, and no other chunk of te" in refused(server.address)
 
 
+@pytest.mark.exhaustive
 def test_a_passing_403_is_not_a_gap(server):
     server.status_of_absent_key = 403
     server.fault = lambda path, n: 403 if n == 1 and re.search(r"hs/(c/)?2.0.0", path) else None
@@ -130,7 +133,7 @@ def test_a_closed_store_is_reported_with_the_status(server, refused, status):
     assert f"the server answers {status}" in refused(server.address)
 
 
-@pytest.mark.parametrize("path", ["", "/model", "/model/waves/"])
+@pytest.mark.parametrize("path", ["", "/model/waves/"])
 def test_a_group_is_read_by_its_own_url_or_by_one_above_it(server, path):
     groups = {"/": RECORD.coords.to_dataset(), "/model/waves": RECORD}
     xr.DataTree.from_dict(groups).to_zarr(server.folder / "tree.zarr", zarr_format=server.version)

@@ -67,7 +67,7 @@ def remove_chunk(store, name, *index):
     ("version", "fill_value"),
     [
         (3, 0),
-        (2, None),
+        pytest.param(2, None, marks=pytest.mark.exhaustive),
         pytest.param(2, 0, marks=pytest.mark.exhaustive),
         pytest.param(3, 7, marks=pytest.mark.exhaustive),
     ],
@@ -79,6 +79,7 @@ def test_a_missing_chunk_is_a_gap(tmp_path, packing, version, fill_value):
     assert np.array_equal(is_gap.sum(axis=(1, 2)), np.repeat([0, 0, 12, 0], 10))
 
 
+@pytest.mark.exhaustive
 def test_every_code_of_one_byte_stays_a_value(tmp_path):
     record = RECORD.copy(deep=True)
     record["hs"][:22] = (0.1 + 0.05 * (np.arange(22 * 12) % 256)).reshape(22, 3, 4)
@@ -93,6 +94,7 @@ def test_a_chunk_that_its_shard_lacks_is_a_gap(tmp_path):
 
 
 @pytest.mark.parametrize("serves_ranges", [True, False])
+@pytest.mark.exhaustive
 def test_a_missing_shard_at_a_url_is_a_gap(tmp_path, monkeypatch, serves_ranges):
     store = write_store(tmp_path / "a.zarr", packing="packed", shards=(20, 3, 4))
     remove_chunk(store, "te", 1, 0, 0)
@@ -113,6 +115,7 @@ def test_chunks_of_open_water_that_were_left_out_are_not_gaps(tmp_path, version)
 
 
 @pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.exhaustive
 def test_a_first_time_and_an_equator_that_were_left_out_are_zero(tmp_path, version):
     record = RECORD.assign_coords(lat=[-1.0, -0.5, 0.0])
     opened = wavemap.open_dataset(write_store(tmp_path / "a.zarr", record, version, time_chunk=1))
@@ -138,6 +141,7 @@ def test_a_store_that_has_lost_positions_or_all_its_times_is_refused(tmp_path, n
         wavemap.assess(store)
 
 
+@pytest.mark.exhaustive
 def test_a_store_that_vanishes_is_not_a_gap(tmp_path):
     opened = wavemap.open_dataset(store := write_store(tmp_path / "a.zarr"))
     shutil.rmtree(store)
@@ -145,6 +149,7 @@ def test_a_store_that_vanishes_is_not_a_gap(tmp_path):
         opened.load()
 
 
+@pytest.mark.exhaustive
 def test_a_result_in_zarr_keeps_its_counts_and_flags_of_zero(tmp_path):
     result = wavemap.assess(wind())
     result.to_zarr(tmp_path / "result.zarr", zarr_format=3)

@@ -25,9 +25,9 @@ def _hide_stored_credentials(result: xr.Dataset) -> xr.Dataset:
     rewritten = {}
     with contextlib.suppress(KeyError, TypeError, ValueError, AttributeError, RecursionError):
         settings = tomllib.loads(result.attrs["settings"])
-        for name in settings.keys() - {"credit"}:
+        for key in settings.keys() - {"credit"}:
             with contextlib.suppress(InputError):  # They are hidden already.
-                accept_urls(settings[name])
+                accept_urls(settings[key])
         rewritten["settings"] = amended(result.attrs["settings"], {})
     result.attrs = _hide_in_attributes(result.attrs) | rewritten
     for name, variable in list(result.variables.items()):

@@ -70,7 +70,7 @@ def _with_latitudes_from_corners(dataset: xr.Dataset) -> xr.Dataset:
     first = grid["GRIB_latitudeOfFirstGridPointInDegrees"]
     last = grid["GRIB_latitudeOfLastGridPointInDegrees"]
     latitudes, step = np.linspace(first, last, rows, retstep=True)
-    stated_step = grid.get("GRIB_jDirectionIncrementInDegrees", step)
+    stated_step = float(grid.get("GRIB_jDirectionIncrementInDegrees") or 0)
     if abs(stated_step - _SIGN_BIT_IN_DEGREES - abs(step)) > _GRIB_1_PRECISION:
         return dataset
     text = "The latitudes are spaced evenly between the grid's corners, as its step has a sign bit."

@@ -109,7 +109,7 @@ def is_fill_a_real_value(name: str, variable: xr.Variable, array: Any, reading: 
     That is so for a flag, and for zeros of ice, of a mask or of a count.
     """
     if variable.dtype.kind not in "fiu":
-        return variable.dtype.kind != "M"
+        return bool(variable.dtype.kind != "M")
     roles = {role for role, given in reading.variables.items() if given.lower() == name.lower()}
     if roles:
         return roles == {"ice"} and _is_zero_fill(variable, array)

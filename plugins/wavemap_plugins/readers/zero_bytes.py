@@ -64,7 +64,7 @@ class _FlatValues:
         first, last = start // length, (stop - 1) // length
         start, stop = start - first * length, stop - first * length
         if first == last:
-            return records((slice(first, first + 1), slice(start, stop)))[0]
+            return records((slice(first, first + 1), slice(start, stop))).reshape(-1)
         return records((slice(first, last + 1), slice(0, length))).reshape(-1)[start:stop]
 
     def measure_run(self, position: int) -> range:
