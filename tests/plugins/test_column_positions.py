@@ -32,7 +32,13 @@ LAYOUTS = {
 }
 
 
-@pytest.fixture(scope="module", params=LAYOUTS)
+QUICK = ("commas", "date in four columns", "tabs, clock counted")
+CASES = [
+    pytest.param(name, marks=[] if name in QUICK else pytest.mark.exhaustive) for name in LAYOUTS
+]
+
+
+@pytest.fixture(scope="module", params=CASES)
 def result(request, tmp_path_factory):
     pattern, positions = LAYOUTS[request.param]
     return wavemap.assess(write_rows(tmp_path_factory.mktemp("table"), pattern), var=positions)

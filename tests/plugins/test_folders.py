@@ -26,7 +26,13 @@ COMPANIONS = {
 }
 
 
-@pytest.fixture(scope="module", params=COMPANIONS)
+QUICK = ("README.txt", "order.txt", "statistics.csv")
+CASES = [
+    pytest.param(name, marks=[] if name in QUICK else pytest.mark.exhaustive) for name in COMPANIONS
+]
+
+
+@pytest.fixture(scope="module", params=CASES)
 def with_companion(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("order")
     written(TEXT, folder / "waves.csv")

@@ -79,6 +79,7 @@ def test_long_table_in_parquet(tmp_path):
     close(one(wavemap.assess(tmp_path / "long.parquet")), power(RECORD).mean())
 
 
+@pytest.mark.exhaustive
 def test_table_with_enough_rows_to_be_split_by_numpy(tmp_path):
     record = buoy(5500)
     close(one(assess(in_situ(record), tmp_path)), (KW * record["hs"] ** 2 * record["te"]).mean())

@@ -46,6 +46,7 @@ def test_lone_file_with_no_rows_is_refused(tmp_path):
         wavemap.assess(tmp_path / "a.parquet")
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("keys", [["year", "month", "day"], ["date"]])
 def test_folder_partitioned_by_date(tmp_path, keys):
     parts = {key: getattr(RECORD["time"].dt, key) for key in keys}

@@ -44,7 +44,13 @@ def notes_of(result):
     return result.attrs["assumptions"] + result.attrs["warnings"]
 
 
-@pytest.fixture(scope="module", params=UNRELATED)
+QUICK = ("months by name", "daily means", "soundings")
+CASES = [
+    pytest.param(name, marks=[] if name in QUICK else pytest.mark.exhaustive) for name in UNRELATED
+]
+
+
+@pytest.fixture(scope="module", params=CASES)
 def with_unrelated_sheet(request, tmp_path_factory):
     path = tmp_path_factory.mktemp("workbook") / "buoy.xlsx"
     return wavemap.assess(write_workbook(path, extra=UNRELATED[request.param], waves=RECORD))
@@ -60,6 +66,13 @@ def test_unrelated_sheet_leaves_the_dates_unchanged(with_unrelated_sheet):
 
 def test_unrelated_sheet_is_named(with_unrelated_sheet):
     assert "'extra'" in notes_of(with_unrelated_sheet)
+
+
+def test_sheet_of_unrecognised_waves_is_not_hidden_by_a_sheet_of_wind(tmp_path):
+    waves = RECORD.set_axis(["time", "wave hgt total (m)", "wave per (s)"], axis=1)
+    path = write_workbook(tmp_path / "a.xlsx", wind=RECORD[["time"]].assign(wspd=8), sea=waves)
+    result = wavemap.assess(path, method="pm-wind")
+    assert "sheet 'sea'" in result.attrs["warnings"]
 
 
 def test_sheets_of_consecutive_periods_are_joined(tmp_path):
@@ -126,6 +139,7 @@ def power_matrix(kw):
     return pd.DataFrame({"Hs\\Te": np.arange(7.0), **dict.fromkeys(range(3, 15), kw)})
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("sheet", ["Electrical", "waves,Electrical"])
 def test_record_and_device_each_take_their_own_sheet(tmp_path, sheet):
     record = write_workbook(tmp_path / "a.xlsx", notes=UNRELATED["remarks"], waves=RECORD)
@@ -135,6 +149,7 @@ def test_record_and_device_each_take_their_own_sheet(tmp_path, sheet):
     close(one(wavemap.assess(record, device=device, set={"sheet": sheet}), "device_power"), 80)
 
 
+@pytest.mark.exhaustive
 def test_table_of_model_runs_takes_its_own_sheet(tmp_path):
     runs = pd.DataFrame({"hs": [0.1, 0.1, 9, 9], "tp": [3, 20, 3, 20]})
     sheets = {name: runs.assign(hs_nearshore=runs["hs"] * k) for name, k in (("a", 1), ("b", 0.5))}

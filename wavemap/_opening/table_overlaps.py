@@ -103,7 +103,7 @@ def _pair_variables(first: Recognised, second: Recognised) -> Iterator[tuple[Fou
 def _are_in_conflict(first: Recognised, second: Recognised) -> bool:
     """Return whether two dated tables disagree over much of the shorter one."""
     sites = find_shared_sites(first, second)[:1]
-    sites = sites or [(ours, theirs) for theirs, ours in find_shared_sites(second, first)[:1]]
+    sites = sites or [pair[::-1] for pair in find_shared_sites(second, first)[:1]]
     for (item, other), (site, other_site) in itertools.product(
         _pair_variables(first, second), sites
     ):

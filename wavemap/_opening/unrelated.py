@@ -35,7 +35,7 @@ _SITE_PROPERTIES = {"depth", "ice"}
 
 
 def is_documentation(path: Path) -> bool:
-    """Return whether a file's name shows it to be a README, a licence or the like."""
+    """Return whether a file's name shows it to be documentation, such as a README."""
     is_text = path.suffix.lower() in _DOCUMENT_SUFFIXES and path.is_file()
     return is_text and bool(_DOCUMENT_NAMES.search(words(path.stem)))
 
@@ -134,7 +134,9 @@ class RelatedFiles:
             if id(file) in record_ids or id(file) not in self._tables:
                 related = [file]
             elif not file.found:
-                related = []
+                # Waves under unknown names must stay in view, so that the user is told of them.
+                may_be_waves = any(file.likely.values()) or SHEET not in file.attributes
+                related = [file] if may_be_waves and "time" in file.names else []
             elif _list_quantities(file) <= _SITE_PROPERTIES:
                 related = self._keep_sites_of(records, file)
             else:
@@ -158,12 +160,10 @@ class RelatedFiles:
 
 def _describe_unrelated(unrelated: Sequence[Recognised], faulty: Sequence[str]) -> list[Note]:
     """Name the tables that were left out. Those that may hold sea states draw a warning."""
-    with_sea_states, unknown, others = [*map(_name_table, faulty)], [], []
+    with_sea_states, others = [*map(_name_table, faulty)], []
     for table in unrelated:
         if _is_enough_for_power(table):
             with_sea_states.append(_name_table(table.origin))
-        elif not table.found and "time" in table.names and SHEET not in table.attributes:
-            unknown.append(_name_table(table.origin))
         else:
             others.append(_name_table(table.origin))
     notes = []
@@ -172,9 +172,6 @@ def _describe_unrelated(unrelated: Sequence[Recognised], faulty: Sequence[str]) 
             "Passed over, because a table with no dates cannot be joined to a dated record: "
             f"{listed(with_sea_states)}. To use one, give it alone, or with --set sheet=NAME."
         )
-        notes.append(Note(text, warning=True))
-    if unknown:
-        text = f"Passed over, as they hold no data that wavemap knows: {listed(unknown)}."
         notes.append(Note(text, warning=True))
     if others:
         notes.append(Note(f"Passed over, as they are not part of the record: {listed(others)}."))

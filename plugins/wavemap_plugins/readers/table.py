@@ -71,21 +71,21 @@ def _read_workbook(sheets: Sequence[Sheet], origin: str, reading: Reading) -> li
             faults.append((sheet, error))
 
     has_dated_record = any(map(_is_dated_record, datasets))
-    for sheet, error in faults:
-        if isinstance(error, NotDataError):
+    for sheet, fault in faults:
+        if isinstance(fault, NotDataError):
             continue
         header = find_header(sheet, reading.variables)
         is_record = header and has_dates(sheet, header) and names_sea_states(header[1])
         if is_record or not has_dated_record:
-            raise _blame_sheet(error, sheet) from error
+            raise _blame_sheet(fault, sheet) from fault
     if not datasets:
-        raise NotDataError("\n".join(str(_blame_sheet(error, sheet)) for sheet, error in faults))
+        raise NotDataError("\n".join(str(_blame_sheet(fault, sheet)) for sheet, fault in faults))
 
     notes = []
-    for sheet, error in faults:
+    for sheet, fault in faults:
         text = f"Sheet '{sheet.name}' of {origin} is passed over"
         if holds_sea_states(sheet, find_header(sheet, reading.variables)):
-            notes.append(Note(f"{text}: {error}", warning=not _is_short(sheet)))
+            notes.append(Note(f"{text}: {fault}", warning=not _is_short(sheet)))
         else:
             notes.append(Note(f"{text}, as no table of sea states was found in it."))
     return [_add_notes(dataset, [_name_sheet(dataset, origin), *notes]) for dataset in datasets]

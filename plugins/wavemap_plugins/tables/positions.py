@@ -161,21 +161,21 @@ def _name_columns(sheet: Sheet, first: int, named: Mapping[str, str]) -> list[Co
 
 def _assign(columns: list[Column], row: Row, name: str, positions: Sequence[int]) -> None:
     """Mark the columns at these positions as holding what `--var` calls `name`."""
-    given = f"--var {name}={','.join(map(str, positions))}"
+    flag = f"--var {name}={','.join(map(str, positions))}"
     if not all(1 <= position <= len(columns) for position in positions):
         raise InputError(
-            f"{given} is not one of its columns, which are counted from 1. On line {row.line} "
+            f"{flag} is not one of its columns, which are counted from 1. On line {row.line} "
             f"they are {_list_cells(row.cells)}."
         )
     if len(positions) > (len(_DATE_PARTS) if name == "time" else 1):
-        raise InputError(f"{given} names too many columns.")
+        raise InputError(f"{flag} names too many columns.")
     for index, position in enumerate(positions):
         column, cell = columns[position - 1], "".join(row.cells[position - 1 : position])
         if column.named:
             raise InputError(f"--var names column {position} twice. Give each column one meaning.")
         if name not in ("time", "site") and _DATE_OR_CLOCK.match(cell):
             raise InputError(
-                f"{given} is a date or a clock. On line {row.line} the columns are "
+                f"{flag} is a date or a clock. On line {row.line} the columns are "
                 f"{_list_cells(row.cells)}."
             )
         column.name, column.named = str(position), True

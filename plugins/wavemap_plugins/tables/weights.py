@@ -90,8 +90,8 @@ def _varies(values: Array) -> bool:
 
 
 def _is_proportional(first: Array, second: Array) -> bool:
-    shares = [np.nan_to_num(values) / (np.nansum(values) or 1) for values in (first, second)]
-    return bool(np.allclose(*shares, atol=0.01 * shares[0].max()))
+    shares, other_shares = (np.nan_to_num(v) / (np.nansum(v) or 1) for v in (first, second))
+    return bool(np.allclose(shares, other_shares, atol=0.01 * shares.max()))
 
 
 def _is_possible_weight(table: Table, column: Column) -> bool:
