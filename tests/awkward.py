@@ -10,6 +10,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 from scipy.signal import lfilter
 
@@ -38,6 +39,27 @@ def can_meet(method, transform):
 
 
 PAIRS = [pair for pair in itertools.product(METHODS, TRANSFORMS) if can_meet(*pair)]
+
+# Each method and each transform is in one of these pairs, which the quick tests try.
+QUICK_PAIRS = {("hs-te", "propagate")}
+for method, transform in PAIRS:
+    if all(method != pair[0] and transform != pair[1] for pair in QUICK_PAIRS):
+        QUICK_PAIRS.add((method, transform))
+
+
+def mark_exhaustive(cases, is_quick):
+    """Return pytest parameters, of which all but the quick ones are marked as exhaustive."""
+    return [
+        pytest.param(*case, marks=[] if is_quick(*case) else [pytest.mark.exhaustive])
+        for case in cases
+    ]
+
+
+def for_each_pair(pairs=PAIRS):
+    """Parametrise a test over pairs of a method and a transform."""
+    cases = mark_exhaustive(pairs, lambda *pair: pair in QUICK_PAIRS)
+    return pytest.mark.parametrize(("method", "transform"), cases)
+
 
 LAT, LON = [45.0, 45.5], [-30.0, -29.5, -29.0]
 LAND, GAPPY, ICY, PLAIN = (0, 0), (0, 1), (1, 2), (1, 0)

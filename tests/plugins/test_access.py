@@ -29,12 +29,12 @@ def brute_force(hs, months, step, limit=1.5, length=24):
     return [*table.mean(), *table.groupby(months).mean().reindex(range(1, 13)).to_numpy().T]
 
 
-def gappy(seed, steps=1500, step=3):
+def gappy(seed, steps=1500, step=3, decimals=2):
     random, record = np.random.default_rng(seed), waves(steps, step=step)
     weather = lfilter([0.3], [1, -0.95], random.normal(size=record["hs"].shape), axis=0)
     gaps = lfilter([0.4], [1, -0.9], random.normal(size=weather.shape), axis=0) > 1.9
     gaps[:, 0, 0], gaps[100:900, 1, 1] = False, True
-    hs = np.where(gaps, np.nan, (1.5 * np.exp(0.4 * weather)).round(1))
+    hs = np.where(gaps, np.nan, (1.5 * np.exp(0.4 * weather)).round(decimals))
     return record.assign(hs=(DIMS, hs, {"units": "m"}))
 
 
@@ -54,6 +54,13 @@ def test_windows_equal_brute_force(step, limit, length):
     record, options = gappy(step + length, step=step), {"access_height": limit}
     result = wavemap.assess(record, metric="access", set=options | {"access_hours": length})
     check(result, record, step, limit=limit, length=length)
+
+
+def test_a_height_rounded_to_the_limit_counts_as_half_under_it():
+    record = gappy(0, decimals=1).isel(lat=[0], lon=[0])
+    hs, months = record["hs"].values.ravel(), record["time"].dt.month.values
+    counts = [brute_force(hs, months, 3, limit)[0] for limit in (1.45, 1.55)]
+    close(one(wavemap.assess(record, metric="access"), "access"), np.mean(counts), 1e-9)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -3,6 +3,7 @@
 import io
 import json
 import re
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -238,3 +239,35 @@ def test_a_region_or_gaps_that_bear_on_the_total_are_told(tmp_path):
     cut = wavemap.assess(iced, region="-31,44,-28,45.6")
     assert "total" not in cut.attrs
     assert "its total is left out" in cut.attrs["warnings"]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_islet_on_the_seaward_side_does_not_turn_a_files_line(order, tmp_path):
+    """The line lies off Peniche, nearer to the island of Berlenga than to the mainland."""
+    line = geojson(tmp_path / "a.geojson", [[-9.47, 39.38], [-9.47, 39.5]][::order])
+    close(totals(uniform(**PORTUGAL), line)[1], 40 * KW * FACING * 0.12 * DEGREE / 1000, 1e-4)
+
+
+@pytest.mark.parametrize("form", ["typed", "file", "coast:30"])
+def test_power_that_crosses_towards_the_sea_draws_a_warning_on_every_route(form, tmp_path):
+    lines = {"typed": "40,-10,41,-10", "file": geojson(tmp_path / "a.json", [[-10, 40], [-10, 41]])}
+    result = wavemap.assess(uniform(90, **PORTUGAL), across=lines.get(form, form))
+    assert "towards the sea than towards the shore" in result.attrs["warnings"]
+
+
+@pytest.mark.parametrize("line", ["46,-29,45,-29", "44,-29,47,-29", "depth:3000", "file"])
+def test_a_redraw_that_drops_the_total_drops_all_that_was_said_of_it(line, tmp_path):
+    sea = uniform()
+    sea["hs"][:4], sea["direction"][4:6] = np.nan, np.nan
+    sea["depth"] = (2000 - 1000 * (sea["lon"] + 28) + 0 * sea["lat"]).assign_attrs(units="m")
+    sea = saved(sea, tmp_path / "sea.nc")
+    if line == "file":
+        line = geojson(tmp_path / "a.geojson", [[-29, 45], [-29, 46]])
+    region = (-30.1, 44.9, -29.4, 45.6)
+    redrawn = wavemap.assess(wavemap.assess(sea, across=line), region=region)
+    without_total = wavemap.assess(wavemap.assess(sea), region=region)
+    added = set(redrawn.attrs["warnings"].splitlines())
+    added -= set(without_total.attrs["warnings"].splitlines())
+    assert added == {"--region cuts the line of --across, so its total is left out."}
+    assert "line" not in redrawn.attrs["assumptions"]
+    assert "across" not in tomllib.loads(redrawn.attrs["settings"])

@@ -109,8 +109,43 @@ def test_wind_takes_on_the_buoys_distribution():
     record, buoy = wind(steps=YEAR), buoy_in(waves(YEAR), hs=lambda hs: 1 + hs)
     found = wavemap.assess(record, method="wind-sea", calibrate=buoy)
     close(found["hs_mean"][0, 0], buoy["hs"].mean(), 5e-3)
-    assert "lower bound" not in found.attrs["warnings"]
-    assert "not its times" in found.attrs["warnings"]
+    assert "not their times" in found.attrs["warnings"]
+
+
+@pytest.mark.parametrize("as_sites", [False, True])
+@pytest.mark.parametrize("method", ["wind-sea", "pm-wind"])
+def test_waves_from_wind_are_calibrated_only_in_the_buoys_cell(method, as_sites, small_blocks):
+    record, buoy = wind(steps=500), buoy_in(waves(500), hs=lambda hs: 1 + hs)
+    if as_sites:
+        record = record.stack(site=("lat", "lon")).reset_index("site")
+    plain = wavemap.assess(record, method=method)
+    calibrated = wavemap.assess(record, method=method, calibrate=buoy)
+    close(calibrated["hs_mean"].values.flat[0], buoy["hs"].mean(), 5e-3)
+    close(calibrated["power_mean"].values.ravel()[1:], plain["power_mean"].values.ravel()[1:])
+    assert flagged(calibrated, "not_calibrated").ravel().tolist() == [False] + [True] * 11
+
+
+def test_a_series_from_wind_is_calibrated_only_in_the_buoys_cell():
+    record, buoy = wind(steps=500), buoy_in(waves(500), hs=lambda hs: 1 + hs)
+    plain, calibrated = (wavemap.series(record, calibrate=given) for given in (None, buoy))
+    is_changed = abs(calibrated["hs"] / plain["hs"] - 1).max("time") > 1e-6
+    assert is_changed.values.ravel().tolist() == [True] + [False] * 11
+
+
+@pytest.mark.parametrize("transform", ["finite-depth", "propagate"])
+@pytest.mark.parametrize("has_position", [True, False])
+def test_a_buoy_in_shallow_water_draws_a_warning_on_every_route(transform, has_position):
+    """The bathymetry is 20 m deep at the buoy, and over 50 m at the centre of its cell."""
+    record = waves(500, lat=(45.0, 45.5), lon=(-30.0, -29.5))
+    lat, lon = np.arange(44.9, 45.1, 0.01), np.arange(-29.95, -29.75, 0.01)
+    depth = np.tile(np.interp(lon, [-29.95, -29.85], [200, 20]), (lat.size, 1))
+    bathymetry = xr.Dataset({"depth": (("lat", "lon"), depth)}, {"lat": lat, "lon": lon})
+    buoy = buoy_in(record).assign_coords(lat=45.0, lon=-29.8)
+    buoy = buoy if has_position else buoy.drop_vars(["lat", "lon"])
+    result = wavemap.assess(
+        record, calibrate=buoy, depth=bathymetry, transform=transform, at=(45.0, -29.8)
+    )
+    assert "stands in 20 m" in result.attrs["warnings"]
 
 
 def test_a_fit_and_a_comparison_are_corrected():

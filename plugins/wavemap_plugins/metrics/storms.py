@@ -17,8 +17,8 @@ _DROPOUT_HOURS = 48
 _FEWEST_CAPPED = 4
 
 # The columns of a spell over the threshold. It has the numbers of its first and last samples among
-# the cell's, the times of both, and the time that the last one's step ends. `_RECORDED` is the input
-# value that its peak came from.
+# the cell's, the times of both, and the time that the last one's step ends. `_RECORDED` is the
+# input value that its peak came from.
 _COLUMNS = 8
 _CELL, _FIRST_NUMBER, _LAST_NUMBER, _FIRST, _LAST, _END, _PEAK, _RECORDED = range(_COLUMNS)
 # The columns of what is kept of each cell's samples so far. `_OVERLAP` sums the seconds by which

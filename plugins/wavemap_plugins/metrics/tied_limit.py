@@ -20,6 +20,9 @@ _EQUAL_WITHIN = 1e-6
 # The rounding steps that are corrected for, in m. For finer ones the usual rule holds, which is
 # that a height equal to the limit is not under it.
 _FINEST_STEP, _COARSEST_STEP = 0.045, 0.55
+# Heights rounded to 0.01 m are eight times as often near the limit as at it. If they are less
+# than twice as often near it, much of the record is rounded more coarsely.
+_MOST_NEAR_PER_TIE = 2
 # A limit that acts as one this many metres higher or lower is flagged.
 _NOTABLE_DISPLACEMENT = 0.03
 # In a shorter record, or in the tails of the distribution, there are gaps between the heights
@@ -28,16 +31,17 @@ _FEWEST_SAMPLES, _LEAST_ACCESS, _MOST_ACCESS = 1000, 0.02, 0.9
 
 
 @kernel
-def _track_neighbours(hs: Array, lower: float, upper: float, below: Array, above: Array) -> bool:
-    """Update the nearest heights on each side of the limit, and return whether any equals it."""
-    ties = 0
+def _survey_limit(
+    hs: Array, lower: float, upper: float, below: Array, above: Array, ties: Array, near: Array
+) -> None:
+    """Update each cell's nearest heights on both sides of the limit, and its counts around it."""
     for heights in hs:
         for cell in range(heights.size):
             height = heights[cell]
             below[cell] = height if (height < lower) & (height > below[cell]) else below[cell]
             above[cell] = height if (height > upper) & (height < above[cell]) else above[cell]
-            ties += (height >= lower) & (height <= upper)
-    return ties > 0
+            ties[cell] += (height >= lower) & (height <= upper)
+            near[cell] += abs(height - lower) < _FINEST_STEP
 
 
 def _average(first: Array, second: Array) -> Array:
@@ -64,12 +68,15 @@ class WindowCounter:
     """Counts it as calm. It is None while no height has been at the limit."""
     nearest_below: Array
     nearest_above: Array
+    counts: Array
+    """Of shape (2, cell): how many heights are at the limit, and how many are at it or near it."""
 
     @classmethod
     def create(cls, cells: int, limit: float, length: float) -> "WindowCounter":
         """Return an empty counter, for a limit in m and windows whose length is in seconds."""
         below, above = np.full(cells, -np.inf, np.float32), np.full(cells, np.inf, np.float32)
-        return cls(limit, Windows.empty(cells, length), None, below, above)
+        counts = np.zeros((2, cells), np.int32)
+        return cls(limit, Windows.empty(cells, length), None, below, above, counts)
 
     @property
     def nbytes(self) -> int:
@@ -83,8 +90,10 @@ class WindowCounter:
         hs, power = full(batch.sea.hs, batch.power.shape), full(batch.power, batch.power.shape)
         lower = hs.dtype.type(self.limit * (1 - _EQUAL_WITHIN))
         upper = hs.dtype.type(self.limit * (1 + _EQUAL_WITHIN))
-        neighbours = self.nearest_below[batch.cells], self.nearest_above[batch.cells]
-        if _track_neighbours(hs, lower, upper, *neighbours) and self.inclusive is None:
+        below, above = self.nearest_below[batch.cells], self.nearest_above[batch.cells]
+        ties, near = self.counts[:, batch.cells]
+        _survey_limit(hs, lower, upper, below, above, ties, near)
+        if self.inclusive is None and ties.any():
             self.inclusive = copy.deepcopy(self.exclusive)
         steps, month = full(batch.weight, batch.weight.shape), (batch.year, batch.month)
         for windows, limit in ((self.exclusive, lower), (self.inclusive, upper)):
@@ -100,13 +109,14 @@ class WindowCounter:
         self.exclusive += later.exclusive
         self.nearest_below = np.maximum(self.nearest_below, later.nearest_below)
         self.nearest_above = np.minimum(self.nearest_above, later.nearest_above)
+        self.counts = self.counts + later.counts
         return self
 
     def _is_limit_on_a_step(self) -> Array:
-        """Return whether the nearest heights are one rounding step below and above the limit."""
-        step_down, step_up = self.limit - self.nearest_below, self.nearest_above - self.limit
-        is_even = np.abs(step_up - step_down) < 0.1 * step_up
-        return np.asarray(is_even & (step_up > _FINEST_STEP) & (step_up < _COARSEST_STEP))
+        """Return whether the heights are rounded, and the limit is one of their values."""
+        ties, ties_and_near = self.counts
+        has_steps = self.nearest_above - self.nearest_below < 2 * _COARSEST_STEP
+        return np.asarray(has_steps & (ties_and_near - ties < _MOST_NEAR_PER_TIE * ties))
 
     def compute_tallies(self) -> Array:
         """Return the tallies of `Windows`, corrected in the cells whose heights are rounded."""

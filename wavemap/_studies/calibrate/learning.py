@@ -15,17 +15,17 @@ _TITLES = {"power_mean": "mean power", "power_cov": "COV", "hs_p99.9": "highest 
 
 
 def _quantiles(values: "pd.Series[float]", weight: "pd.Series[float]", ranks: Array) -> Array:
-    """Return weighted quantiles, interpolated between the middle ranks of the distinct values.
+    """Return weighted quantiles that rise smoothly even if the values are rounded.
 
-    A value that a rounded record repeats stands for the heights around it, so its quantiles rise
-    smoothly to the next value. A flat calm is exactly zero at all of its ranks.
+    Each distinct value stands for the interval that reaches halfway to its neighbours. The
+    exception is a flat calm, which is exactly zero at all of its ranks.
     """
     distinct, group = np.unique(values.to_numpy(), return_inverse=True)
-    shares = np.bincount(group, weight.to_numpy()) / weight.sum()
-    middle_ranks = np.cumsum(shares) - shares / 2
+    cumulative = np.append(0, np.cumsum(np.bincount(group, weight.to_numpy()))) / weight.sum()
+    boundaries = np.concatenate([distinct[:1], (distinct[1:] + distinct[:-1]) / 2, distinct[-1:]])
     if distinct[0] == 0:
-        middle_ranks[0] = shares[0]
-    return np.asarray(np.interp(ranks, middle_ranks, distinct))
+        boundaries[1] = 0
+    return np.asarray(np.interp(ranks, cumulative, boundaries))
 
 
 def quantile_table(pairs: pd.DataFrame) -> pd.DataFrame:
