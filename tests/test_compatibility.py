@@ -11,6 +11,8 @@ from support import KW, close, public_surface
 
 HERE = Path(__file__).parent
 STORED = HERE / "format_1"
+# Format 1 as a later release wrote it: a result of propagate with a total, and a climate by sector.
+LATER = STORED / "e98d3eb"
 
 
 def test_the_public_surface_is_the_listed_one():
@@ -53,3 +55,50 @@ def test_stored_settings_repeat_their_run(config, cli, tmp_path):
     assert set(stored) <= set(again)
     xr.testing.assert_allclose(again["power_percentile"], stored["power_percentile"], rtol=0.01)
     xr.testing.assert_allclose(again["power_mean"], stored["power_mean"], rtol=1e-3)
+
+
+def test_a_stored_propagate_result_opens_whole(cli):
+    outcome = cli("map", LATER / "resource.nc", "--format", "csv,html", "-o", "again")
+    assert outcome.code == 0, outcome.err
+    stored, again = xr.load_dataset(LATER / "resource.nc"), xr.load_dataset("again/resource.nc")
+    xr.testing.assert_equal(again, stored)
+    for key in ("transform", "assumptions", "warnings", "total", "total_line"):
+        assert again.attrs[key] == stored.attrs[key]
+
+
+def test_a_region_that_cuts_a_stored_total_drops_its_notes():
+    part = wavemap.assess(LATER / "resource.nc", region=(-29.81, 45.19, -29.78, 45.24))
+    assert "line" not in part.attrs["assumptions"]
+
+
+@pytest.mark.parametrize("config", ["settings.toml", "resource.nc"])
+def test_stored_propagate_settings_give_a_result_on_the_same_cells(config, cli, tmp_path):
+    shutil.copytree(LATER, tmp_path / "study")
+    outcome = cli("map", "--config", f"study/{config}", "-o", "again")
+    assert outcome.code == 0, outcome.err
+    stored, again = xr.load_dataset(LATER / "resource.nc"), xr.load_dataset("again/resource.nc")
+    assert set(stored) <= set(again)
+    xr.testing.assert_allclose(again["power_mean"], stored["power_mean"], rtol=1e-3)
+
+
+@pytest.mark.parametrize("method", ["scatter", "hs-sm-joint"])
+def test_a_later_stored_climate_gives_its_power(method):
+    record, climate = (xr.load_dataset(LATER / name) for name in ("record.nc", "climate.nc"))
+    ratio = 1 if method == "scatter" else climate["hs_fit_power_ratio"]
+    expected = (KW * record["hs"] ** 2 * record["te"]).mean("time") * ratio
+    close(wavemap.assess(LATER / "climate.nc", method=method)["power_mean"], expected, 1e-3)
+
+
+def test_a_stored_wind_climate_keeps_its_sectors():
+    """The record's wind blows from between 180° and 360°."""
+    result = wavemap.assess(LATER / "climate.nc", method="wind-sea", metric="direction")
+    assert not result["power_rose"].sel(sector=slice(60, 120)).any()
+
+
+def test_a_stored_climate_says_that_its_advice_needs_a_new_fit():
+    warnings = wavemap.assess(LATER / "climate.nc", method="pm-wind").attrs["warnings"]
+    assert "wind_fit=moments keeps it. That needs a new run of wavemap fit" in warnings
+
+
+def test_a_built_in_climate_advises_no_fitting_option():
+    assert "wind_fit" not in wavemap.assess("ireland").attrs["warnings"]
