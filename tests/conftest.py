@@ -48,12 +48,22 @@ def pytest_collection_modifyitems(items):
             item.add_marker("quick")
 
 
+class RealFiles(type(Path())):
+    """The folder of real files. A test that asks it for a missing file is skipped."""
+
+    def __truediv__(self, name):
+        path = Path(self) / name
+        if not path.exists() and not any(Path(self).glob(str(name))):
+            skip_unless_required(f"{name} is not in {self}; tests/real_files.csv has its source")
+        return path
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real files."""
     if not DATA.is_dir():
         skip_unless_required(f"the real files are not in {DATA}")
-    return DATA
+    return RealFiles(DATA)
 
 
 @pytest.fixture

@@ -51,7 +51,7 @@ def make_downloads(folder):
     ("name", "made"),
     [
         ("README.md", ["maps/index.html", "nazare/power_rose.png", "portugal.png"]),
-        (
+        pytest.param(
             "docs/tutorial.md",
             [
                 "check/quantiles.png",
@@ -60,8 +60,9 @@ def make_downloads(folder):
                 "figure/power_mean.pdf",
                 "winter.png",
             ],
+            marks=pytest.mark.exhaustive,
         ),
-        (
+        pytest.param(
             "docs/plugins.md",
             [
                 "rule/power_mean.png",
@@ -71,8 +72,13 @@ def make_downloads(folder):
                 "last/hs_last.png",
                 "finer/power_mean.png",
             ],
+            marks=pytest.mark.exhaustive,
         ),
-        ("docs/coast.md", ["coast/power_mean.png", "point/series.csv", "first-look/resource.nc"]),
+        pytest.param(
+            "docs/coast.md",
+            ["coast/power_mean.png", "point/series.csv", "first-look/resource.nc"],
+            marks=pytest.mark.exhaustive,
+        ),
         ("docs/command-line.md", ["study/cells.csv"]),
         ("docs/python.md", []),
         ("docs/calibration.md", ["corrected/calibration.csv"]),

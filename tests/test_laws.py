@@ -6,6 +6,7 @@ docs/accuracy.md states them. `awkward` has the inputs, and takes the built-ins 
 import json
 import tomllib
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,19 @@ import xarray as xr
 
 import awkward
 import wavemap
-from awkward import GAPPY, ICY, LAND, LAT, LON, METHODS, METRICS, PAIRS, PLAIN, TRANSFORMS
+from awkward import (
+    GAPPY,
+    ICY,
+    LAND,
+    LAT,
+    LON,
+    METHODS,
+    METRICS,
+    PAIRS,
+    PLAIN,
+    TRANSFORMS,
+    mark_exhaustive,
+)
 from support import close, saved
 from wavemap._engine import blocks, run, scan
 from wavemap._plugins.registry import options_of
@@ -22,7 +35,7 @@ from wavemap._render import style
 
 FITTED = [name for name, method in METHODS.items() if method.climate and method.climate.fit]
 
-every_pair = pytest.mark.parametrize(("method", "transform"), PAIRS)
+every_pair = awkward.for_each_pair()
 
 
 @pytest.fixture(scope="module")
@@ -98,8 +111,21 @@ def test_a_cells_answer_is_its_own(assess, method, transform, monkeypatch):
     same(assess(parts, method, transform, workers=3), whole)
 
 
-@pytest.mark.parametrize("ice", ["skip", "calm"])
-@pytest.mark.parametrize("method", METHODS)
+def test_the_quick_pairs_hold_every_method():
+    assert {method for method, _ in awkward.QUICK_PAIRS} == set(METHODS)
+
+
+def test_the_quick_pairs_hold_every_transform():
+    assert {transform for _, transform in awkward.QUICK_PAIRS} == set(TRANSFORMS)
+
+
+@pytest.mark.parametrize(
+    ("method", "ice"),
+    mark_exhaustive(
+        product(METHODS, ["skip", "calm"]),
+        lambda method, ice: (method, ice) in [("hs-te", "calm"), ("wind-sea", "skip")],
+    ),
+)
 def test_the_form_of_the_input_changes_nothing(assess, method, ice, tmp_path):
     def run(data, **more):
         return assess(data, method, "finite-depth", depth=9, ice=ice, **more)
@@ -128,7 +154,9 @@ def test_asking_for_more_changes_nothing(assess, method, transform):
         same(fewer, whole[list(fewer)], 1e-12)
 
 
-@pytest.mark.parametrize("transform", TRANSFORMS)
+@pytest.mark.parametrize(
+    "transform", mark_exhaustive(product(TRANSFORMS), lambda transform: transform == "deep")
+)
 def test_a_further_case_changes_no_other(assess, folder, transform):
     """On a record whose methods all have the same gaps: others would be cut to common times."""
     methods = [method for method, other in PAIRS if other == transform]
@@ -144,9 +172,13 @@ ERRORS = {"power_mean": 0.05, "hs_mean": 0.05, "power_cov": 0.12, "device_power"
 ERRORS |= {"power_monthly": 0.1, "power_directional": 0.05, "power_percentile": 0.15}
 
 
-@pytest.mark.parametrize("ice", ["skip", "calm"])
-@pytest.mark.parametrize("transform", TRANSFORMS)
-@pytest.mark.parametrize("method", FITTED)
+@pytest.mark.parametrize(
+    ("method", "transform", "ice"),
+    mark_exhaustive(
+        product(FITTED, TRANSFORMS, ["skip", "calm"]),
+        lambda method, transform, ice: (method, transform) in awkward.QUICK_PAIRS and ice == "calm",
+    ),
+)
 def test_a_climate_stands_for_its_record(assess, climates, method, transform, ice):
     reader = reader_of(method)
     climate, metrics = climates(method, ice), []
@@ -259,7 +291,14 @@ def test_an_option_that_no_stage_reads_draws_a_warning():
     } == used
 
 
-@pytest.mark.parametrize("form", [awkward.curvilinear, awkward.as_sites, lambda data: data])
+@pytest.mark.parametrize(
+    "form",
+    [
+        pytest.param(awkward.curvilinear, marks=pytest.mark.exhaustive),
+        pytest.param(awkward.as_sites, marks=pytest.mark.exhaustive),
+        lambda data: data,
+    ],
+)
 @pytest.mark.parametrize(
     ("method", "transform"),
     sorted({*zip(METHODS, TRANSFORMS, strict=False), ("hs-te", "deep"), ("hs-te", "propagate")}),
@@ -340,8 +379,13 @@ def test_a_limit_holds_for_all_that_follows(assess, method, transform):
         close(result["power_rose"].sum("sector", min_count=1), result["power_mean"], 1e-9)
 
 
-@pytest.mark.parametrize("transform", ["deep", "finite-depth", "tma", "nearshore"])
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("method", "transform"),
+    mark_exhaustive(
+        product(METHODS, ["deep", "finite-depth", "tma", "nearshore"]),
+        lambda method, transform: method == "hs-te",
+    ),
+)
 def test_what_site_writes_gives_its_power_again_or_is_refused(cli, tmp_path, method, transform):
     saved(awkward.record(), "a.nc")
     flags = f"--method {method} --transform {transform} --depth 5 --ice calm --at 45.5,-29"

@@ -2,6 +2,7 @@
 
 import shutil
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -425,3 +426,17 @@ def test_one_cell_cut_from_a_grid_keeps_its_place(data):
     with xr.open_dataset(data / "era5-portugal/1991.nc") as year:
         result = wavemap.assess(year.sel(latitude=40, longitude=-10).load())
     assert (result["lat"].item(), result["lon"].item()) == (40, -10)
+
+
+def test_the_source_of_every_real_file_is_listed(data):
+    listed = set(pd.read_csv(Path(__file__).with_name("real_files.csv"))["file"])
+    used_folders = {name.split("/")[0] for name in listed}
+    paths = [path.relative_to(data) for path in data.rglob("*") if path.is_file()]
+    unlisted = [
+        str(path)
+        for path in paths
+        if path.parts[0] in used_folders
+        and path.name not in ("expected.tsv", "README.md")
+        and not {part.as_posix() for part in (path, *path.parents)} & listed
+    ]
+    assert not unlisted
