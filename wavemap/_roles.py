@@ -1,6 +1,7 @@
 """What a layer is for, as a result's file states it."""
 
-from collections.abc import Container
+from collections.abc import Mapping
+from typing import Any
 
 import xarray as xr
 
@@ -8,7 +9,7 @@ ROLE, ANGLE, SUBJECT = "wavemap_role", "wavemap_angle", "wavemap_subject"
 ROLES = ("headline", "detail", "diagnostic")
 
 
-def get_main_layer(result: Container[str]) -> str:
+def get_main_layer(result: Mapping[Any, Any]) -> str:
     """Return the name of the mean power, or of the mean Hs in a result that has no power."""
     return "power_mean" if "power_mean" in result else "hs_mean"
 

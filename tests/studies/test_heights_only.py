@@ -67,6 +67,12 @@ def test_wind_beside_the_heights_is_not_used_for_power():
     assert "power_mean" not in wavemap.assess(record, metric="access")
 
 
+def test_buoy_with_a_blank_column_of_periods_gives_weather_windows(result, tmp_path):
+    table = HEIGHTS["hs"][:, 0, 1].to_series().to_frame().assign(tp=np.nan)
+    buoy = wavemap.assess(written(table.to_csv(), tmp_path / "buoy.csv"), **SETTINGS)
+    close(buoy["access"], result["access"][0, 1])
+
+
 def test_return_height_is_checked_against_the_depth():
     assert "above_breaking" in wavemap.assess(HEIGHTS, depth=4, **SETTINGS).attrs["warnings"]
 

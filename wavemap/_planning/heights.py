@@ -1,18 +1,29 @@
 """The pipeline for a record that has wave heights and no periods, and so no wave power."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from .._compiled import Array
 from .._engine.pipeline import Pipeline
-from .._errors import Note, listed
+from .._errors import InputError, Note, listed
 from .._opening.source import Source
 from .._plugins.kinds import Method, Metric
 from .._plugins.registry import Registry
 from .._plugins.values import SeaStates
+from .._records.conversions import Conversion
+from .._records.sites import load_sites
 from .._vocabulary.quantities import PERIODS
 from .request import Request
+
+# A larger input is not read only to improve a refusal. This is over a century of hourly values.
+_MOST_SEARCHED_PERIODS = 2_000_000
+
+T = TypeVar("T")
+Choice = tuple[Pipeline, list[Note]]
+"""A pipeline, and the notes that say why it was chosen."""
 
 
 def _pass_heights_through(hs: Array) -> SeaStates:
@@ -52,13 +63,57 @@ def describe_height_metrics(registry: Registry, source: Source) -> list[str]:
     ]
 
 
-def choose_heights_only(
-    request: Request, source: Source, default_metrics: Sequence[Metric] = ()
-) -> tuple[Pipeline, list[Note]] | None:
-    """Return a pipeline with no wave power, if the input has Hs alone and that is enough.
+def _drop_empty_periods(source: Source) -> Source | None:
+    """Return the input without its periods, if it is a record at sites and they are all blank."""
+    record = source.records[0] if source.records else None
+    if record is None or not record.from_sites or "hs" not in record.fields:
+        return None
+    periods = [name for name in PERIODS if name in record.fields]
+    times = record.times(periods)
+    size = sum(piece.variable.size for name in periods for piece in record.fields[name])
+    if not times.size or size > _MOST_SEARCHED_PERIODS:
+        return None
+    loaded = load_sites(record, {name: [Conversion((name,))] for name in periods}, times)
+    if loaded.record.fields or loaded.dropped.total():  # Impossible values suggest wrong units.
+        return None
+    fields = {name: pieces for name, pieces in record.fields.items() if name not in periods}
+    names = listed(record.fields[name][0].name for name in periods)
+    return replace(
+        source,
+        records=[replace(record, fields=fields), *source.records[1:]],
+        notes=[*source.notes, Note(f"The input has no valid value of {names}.", warning=True)],
+    )
 
+
+def plan_with_or_without_power(
+    request: Request,
+    source: Source,
+    make_plan: Callable[[Source, Choice | None], T],
+    default_metrics: Sequence[Metric] = (),
+) -> T:
+    """Call `make_plan` with the pipeline for Hs alone where that applies, or else with None.
+
+    Blank periods show only when the values are read, so they are looked for after a refusal.
     `default_metrics` are those that the command tries when the user names none.
     """
+    if choice := _choose_heights_only(request, source, default_metrics):
+        return make_plan(source, choice)
+    try:
+        return make_plan(source, None)
+    except InputError as error:
+        heights = _drop_empty_periods(source)
+        if heights is None:
+            raise
+        if choice := _choose_heights_only(request, heights, default_metrics):
+            return make_plan(heights, choice)
+        advice = describe_height_metrics(request.registry, heights)
+        raise InputError("\n".join([str(error), *advice])) from None
+
+
+def _choose_heights_only(
+    request: Request, source: Source, default_metrics: Sequence[Metric]
+) -> Choice | None:
+    """Return a pipeline with no wave power, if the input has Hs alone and that is enough."""
     settings = request.settings
     asks_for_power = settings.method or settings.transform or settings.across or settings.calibrate
     if asks_for_power or not has_heights_only(source):

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import xarray as xr
 
+from .._errors import Note
 from .._geography.grid import Grid
 from .._opening.files import Input
+from .._opening.source import Source
 from .._planning.choices import choose
-from .._planning.heights import choose_heights_only
+from .._planning.heights import Choice, plan_with_or_without_power
 from .._planning.inputs import open_input
 from .._planning.passes import run
-from .._planning.plan import plan_pipeline
+from .._planning.plan import Plan, plan_pipeline
 from .._planning.request import Request
 from .._planning.selecting import select
 from .across.flux import FLUX_METRIC
@@ -28,17 +31,21 @@ def any_grid(grid: Grid) -> None:
     """The approval of a caller that writes nothing."""
 
 
+def _plan_map(request: Request, source: Source, choice: Choice | None) -> tuple[Plan, list[Note]]:
+    pipeline, reasons = choice or choose(request, source)
+    record = select(request, source, pipeline)
+    if request.settings.across:
+        pipeline = replace(pipeline, metrics=[*pipeline.metrics, FLUX_METRIC])
+    return plan_pipeline(request, source, record, pipeline), reasons
+
+
 def assess(request: Request, inputs: Sequence[Input], approve: Approval = any_grid) -> xr.Dataset:
     request.check_names()
     source = open_input(request, inputs)
     if source.result is not None:
         return redrawn(request, source.result, source.label)
     request = request.with_defaults(source.defaults)
-    pipeline, reasons = choose_heights_only(request, source) or choose(request, source)
-    record = select(request, source, pipeline)
-    if request.settings.across:
-        pipeline = replace(pipeline, metrics=[*pipeline.metrics, FLUX_METRIC])
-    plan = plan_pipeline(request, source, record, pipeline)
+    plan, reasons = plan_with_or_without_power(request, source, partial(_plan_map, request))
     approve(plan.grid)
     plan, crossing = laid(plan) if request.settings.across else (plan, None)
     [outcome] = run([calibrated(plan)])

@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .._engine.pipeline import Pipeline
-from .._errors import InputError
+from .._errors import InputError, Note
 from .._opening.files import Input
 from .._opening.source import Source
 from .._planning.choices import choose, lacking
-from .._planning.heights import choose_heights_only
+from .._planning.heights import Choice, plan_with_or_without_power
 from .._planning.inputs import open_input
 from .._planning.passes import Outcome, run
 from .._planning.plan import Plan, plan_fit, plan_pipeline
@@ -79,6 +80,17 @@ def _charts(outcome: Outcome, result: xr.Dataset, samples: pd.DataFrame) -> list
     return charts
 
 
+def _plan_site(
+    request: Request, source: Source, choice: Choice | None
+) -> tuple[Plan, Pipeline, Record, list[Note]]:
+    """Plan the metrics that the user named, and all others that can work."""
+    pipeline, reasons = choice or choose(request, source)
+    record = select(request, source, pipeline)
+    spare = [metric for metric in request.registry.all(Metric) if metric not in pipeline.metrics]
+    pipeline = replace(pipeline, metrics=[*pipeline.metrics, SAMPLES])
+    return plan_pipeline(request, source, record, pipeline, spare), pipeline, record, reasons
+
+
 def site(request: Request, inputs: Sequence[Input], approve: Approval = any_grid) -> Site:
     source = open_input(request, inputs)
     if source.result is not None:
@@ -86,12 +98,10 @@ def site(request: Request, inputs: Sequence[Input], approve: Approval = any_grid
             f"{source.label} is a finished result. Give site the data that it came from."
         )
     request = request.with_defaults(source.defaults)
-    all_metrics = request.registry.all(Metric)
-    pipeline, reasons = choose_heights_only(request, source, all_metrics) or choose(request, source)
-    record = select(request, source, pipeline)
-    spare = [metric for metric in all_metrics if metric not in pipeline.metrics]
-    pipeline = replace(pipeline, metrics=[*pipeline.metrics, SAMPLES])
-    plan = plan_pipeline(request, source, record, pipeline, spare)
+    plan, pipeline, record, reasons = plan_with_or_without_power(
+        request, source, partial(_plan_site, request), request.registry.all(Metric)
+    )
+    source = plan.source
     if plan.grid.size > 1:
         fix = "--site NAME" if plan.grid.names else "--at LAT,LON"
         raise InputError(

@@ -63,7 +63,7 @@ def _get_table(probability: Array, context: Context, is_fitted: bool) -> Array:
 
     A table that was normalised in each cell sums to 1 even where it has no winter.
     """
-    table = np.nan_to_num(probability.reshape(len(probability), -1).T.astype(float))
+    table: Array = np.nan_to_num(probability.reshape(len(probability), -1).T.astype(float))
     month = context.axes.get("scatter_month")
     if month is None or is_fitted:  # A fit has its own warning about months with no data.
         return table

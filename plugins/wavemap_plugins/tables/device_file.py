@@ -155,7 +155,7 @@ def _read_device(sheet: Sheet, file_name: str, context: Context) -> Device:
 
 
 def _review_rating(
-    file_name: str, rating: float | None, stated: float | None, given: float | None
+    file_name: str, rating: float | None, stated: float | None, user_rating: float | None
 ) -> Iterator[Note]:
     if rating is None:
         yield Note(
@@ -163,7 +163,7 @@ def _review_rating(
             "capacity factor is computed. For power and energy, give --set device_rating=KW.",
             warning=True,
         )
-    elif stated and not given and not np.isclose(rating, stated, rtol=0.01):
+    elif stated and not user_rating and not np.isclose(rating, stated, rtol=0.01):
         yield Note(
             f"{file_name} states a rating of {stated:g} kW, but the capacity factor is relative to "
             f"its highest value, {rating:g} kW. To change that, give --set device_rating=KW.",

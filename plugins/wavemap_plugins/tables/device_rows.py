@@ -26,7 +26,7 @@ _NOT_OUTPUT = (
 _LEAST_FILLED = 0.25
 
 
-class _Header(NamedTuple):
+class _RowsHeader(NamedTuple):
     place: int
     """The index of its last line among the sheet's rows."""
     titles: list[Row]
@@ -50,7 +50,7 @@ def _join_bracketed_units(cells: Sequence[str]) -> list[str]:
     return re.findall(r"\S+(?: [(\[]\S*[)\]])?", " ".join(cells))
 
 
-def _find_header(sheet: Sheet) -> _Header | None:
+def _find_header(sheet: Sheet) -> _RowsHeader | None:
     rows = sheet.rows
     for place, row in enumerate(rows[: min(100, len(rows) - 2)]):
         headings = row.cells if sheet.delimiter is not None else _join_bracketed_units(row.cells)
@@ -71,7 +71,7 @@ def _find_header(sheet: Sheet) -> _Header | None:
         periods = [index for index, axis in enumerate(axes) if axis == "period"]
         # Where both Te and Tp are listed, the matrix's axis has the fewest or roundest values.
         period = min(periods, key=lambda index: _measure_column(rows[place + 1 :], index))
-        return _Header(place, titles, headings, axes.index("hs"), period)
+        return _RowsHeader(place, titles, headings, axes.index("hs"), period)
     return None
 
 
@@ -83,7 +83,7 @@ def _measure_column(rows: Sequence[Row], index: int) -> int:
     return sum(map(len, set(_get_cells(rows, index))))
 
 
-def _choose_value_column(header: _Header) -> int:
+def _choose_value_column(header: _RowsHeader) -> int:
     headings = header.headings
     others = [n for n, text in enumerate(headings) if text and not _identify_axis(text)]
     if len(others) == 1:
@@ -114,13 +114,13 @@ def _read_axis(rows: Sequence[Row], index: int) -> tuple[Classes, Array]:
     keys = np.nan_to_num(np.round(labels, 6), nan=-1)
     _, first, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     order = sorted(range(first.size), key=lambda n: (np.nanmean(labels[first[n]]), *keys[first[n]]))
-    found = sort_classes([labels[first[n]] for n in order])
-    if found is None:
+    bins = sort_classes([labels[first[n]] for n in order])
+    if bins is None:
         raise InputError("a matrix needs at least two different wave heights and two periods.")
-    return found[0], np.argsort(order)[place.ravel()]
+    return bins[0], np.argsort(order)[place.ravel()]
 
 
-def _select_body(rows: Sequence[Row], header: _Header) -> list[Row]:
+def _select_body(rows: Sequence[Row], header: _RowsHeader) -> list[Row]:
     """Return the rows of sea states, without comments, totals and the notes below."""
     body = []
     for row in rows[header.place + 1 :]:

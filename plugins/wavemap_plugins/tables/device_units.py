@@ -52,6 +52,7 @@ _RATIO = (
     rf"(?:{_CAPTURE_WIDTH} ratios?\b|\b(?:relative|normali[sz]ed|(?:non-?)dimensional"
     rf"|dimensionless) {_CAPTURE_WIDTH}\b|\b(?:cwr|rcw)\b"
     rf"|(?:{_CAPTURE_WIDTH}|efficiency|\beta|η)(?: matrix)?[ ,]*(?:[(\[](?:%|-|1)[)\]]|(?:in )?%)"
+    r"|(?:%|per ?cent(?:age)?|fraction) of (?:the )?(?:incident|available|wave)\b"
     rf"|\befficiency (?:matrix|table|map)|^(?:(?!power)\w+ )?efficiency$){_NO_FIGURE}"
 )
 # These are tried in order, on headings only. In a note they often describe something else.
@@ -124,10 +125,10 @@ def _convert_to_kilowatts(figure: re.Match[str]) -> float | None:
 
 def find_rating(remarks: Sequence[Remark]) -> float | None:
     """Return the rated power in kW, if the text states exactly one."""
-    ratings = set()
+    ratings: set[float | None] = set()
     for remark in remarks:
         text = _normalise(remark.text)
-        if word := re.search(_RATED, text):
+        if word := re.search(rf"{_RATED}|(?:%|per ?cent) of (?=\d)", text):
             powers = [match for match in _find_figures(text) if _name_power_unit(match["unit"])]
             later = [match for match in powers if match.start() >= word.end()]
             ratings.update(map(_convert_to_kilowatts, later[:1] or powers[-1:]))
@@ -155,7 +156,7 @@ def _read_implied_units(text: str, highest: float) -> str | None:
             return meaning
     if re.search(rf"{_CAPTURE_WIDTH}\b(?! ratio){_NO_FIGURE}", text):
         return "m"
-    if re.search(r"%|\bper ?cent|\bnormali[sz]ed\b", text):
+    if re.search(r"%|\bper ?cent|\bnormali[sz]ed\b|^rated power$", text):
         is_power = re.search(r"\b(?:power|output|p)\b", text)
         peaks_at_rating = 0.95 <= highest <= 1.05 or 95 <= highest <= 105
         return "%" if is_power and peaks_at_rating else "a share of something that it does not name"
@@ -164,7 +165,7 @@ def _read_implied_units(text: str, highest: float) -> str | None:
 
 def _read_statements(remark: Remark, highest: float) -> Iterator[_Statement]:
     text = _normalise(remark.text)
-    if re.search(_MULTIPLIER, text):
+    if re.search(_MULTIPLIER, text) or re.search(r"[(\[][mG]W[)\]]", remark.text):
         yield _Statement(remark, "a multiple of a unit of power", is_explicit=True)
         return
     for figure in _find_figures(text):
@@ -194,27 +195,39 @@ def _infer_from_rating(rating: float, highest: float) -> Units:
     return Units(unit, basis, [Note(text, warning=True)])
 
 
+def _infer_from_title(remarks: Sequence[Remark], highest: float) -> Units | None:
+    """Use a name such as "Pelamis 750 kW", if the highest value matches it in some unit."""
+    texts = (_normalise(remark.text) for remark in remarks if remark.is_heading)
+    powers = (_convert_to_kilowatts(figure) for text in texts for figure in _find_figures(text))
+    for power in filter(None, powers):
+        for unit, scale in KILOWATTS_PER.items():
+            if highest not in (1, 100) and math.isclose(highest * scale, power, rel_tol=0.02):
+                return Units(unit, f"to match the {power:g} kW in its title")
+    return None
+
+
 def _get_priority(statement: _Statement) -> tuple[bool, bool]:
     return statement.remark.is_heading, statement.is_explicit
 
 
-def choose_units(remarks: Sequence[Remark], highest: float, given: str | None) -> Units:
+def choose_units(remarks: Sequence[Remark], highest: float, option: str | None) -> Units:
     """Return the units of a matrix whose highest value is `highest`.
 
-    The user's `given` units come first, then headings, other notes and a stated rating.
+    The user's `option` comes first, then headings, other notes and a stated rating.
     """
-    statements = [each for remark in remarks for each in _read_statements(remark, highest)]
+    statements = [item for remark in remarks for item in _read_statements(remark, highest)]
     statements.sort(key=_get_priority, reverse=True)
-    if given:
+    if option:
         warnings = []
-        if statements and all(statement.meaning != given for statement in statements):
-            text = f"device_units={given} is used, although {statements[0].describe()}."
+        if statements and all(statement.meaning != option for statement in statements):
+            text = f"device_units={option} is used, although {statements[0].describe()}."
             warnings.append(Note(text, warning=True))
-        return Units(given, "as device_units says", warnings)
+        return Units(option, "as device_units says", warnings)
     if not statements:
         if rating := find_rating(remarks):
             return _infer_from_rating(rating, highest)
-        return Units("kW", "assumed, as the file states no units; see --set device_units")
+        assumed = Units("kW", "assumed, as the file states no units; see --set device_units")
+        return _infer_from_title(remarks, highest) or assumed
 
     best = statements[0]
     if best.meaning not in DESCRIPTIONS:
