@@ -2,6 +2,7 @@
 
 import re
 import threading
+import time
 from collections import Counter
 from contextlib import contextmanager
 from functools import partial
@@ -65,4 +66,8 @@ def serve(folder, monkeypatch):
         server.host = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
+        # After a failed read, Zarr's other downloads go on. Let them end while the server is up.
+        requests = None
+        while requests != (requests := sum(server.asked.copy().values())):
+            time.sleep(0.05)
         server.shutdown()

@@ -20,7 +20,7 @@ _TYPES = dict(
 
 
 @dataclass
-class _Header:
+class _HeaderReader:
     file: BinaryIO
     size: int
     width: int
@@ -55,7 +55,7 @@ def _padded(size: int) -> int:
 def layout(path: Path) -> dict[str, Strided]:
     with path.open("rb") as file:
         version = file.read(4)[3]
-        header = _Header(file, path.stat().st_size, 8 if version == 5 else 4)
+        header = _HeaderReader(file, path.stat().st_size, 8 if version == 5 else 4)
         records = header.number()
         lengths = [(header.name(), header.number())[1] for _ in header.entries()]
         header.skip_attributes()

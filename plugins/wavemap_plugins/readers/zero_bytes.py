@@ -326,6 +326,7 @@ def guard_against_zero_bytes(
         for name, variable in dataset.variables.items()
         if variable.dtype.kind in "fiu" and variable.size and time_dim in variable.dims
         if "preferred_chunks" not in variable.encoding
+        if _is_packed_with_offset(variable) or _identify_units(variable)[0]
         if _is_wave_or_wind(str(name), variable, reading)
     }
     if places and (warnings := _review_netcdf3(dataset, variables, places)):
