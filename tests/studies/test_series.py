@@ -40,7 +40,7 @@ def test_only_what_is_asked_for_is_read(small_blocks, monkeypatch):
     assert len(reads) == 2 < found["power"].data.npartitions
 
 
-@pytest.mark.parametrize(("method", "transform"), DATED)
+@awkward.for_each_pair(DATED)
 def test_its_means_are_those_of_assess(method, transform, folder, monkeypatch):
     monkeypatch.setattr(series, "_CARRIED_SIDE", 4)
     monkeypatch.setattr(series, "_CARRIED_ROWS", 100)
