@@ -89,6 +89,7 @@ def test_stated_units_are_converted_to_kilowatts(assess, values, text):
         "Power (kW)\nFor the annual energy in MWh multiply by 8.766",
     ],
 )
+@pytest.mark.exhaustive
 def test_other_figures_and_words_do_not_change_the_units(assess, above):
     close(one(assess(grid_text(KILOWATTS, above)), "device_power"), 150)
 
@@ -154,6 +155,7 @@ def test_power_that_is_implausible_only_in_these_seas_draws_a_warning(assess):
     assert "implausibly high" in assess(grid_text(values), steady(hs=1, te=6)).attrs["warnings"]
 
 
+@pytest.mark.exhaustive
 def test_site_converts_the_units(cli, tmp_path):
     SEA.to_netcdf("sea.nc")
     written(grid_text(KILOWATTS * 1000, "Power [W]"), tmp_path / "device.csv")
