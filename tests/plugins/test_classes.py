@@ -67,6 +67,7 @@ def test_a_fitted_table_keeps_its_sea_states_in_their_classes(tmp_path):
     """So a device with the same classes yields just what it does from the record."""
     record, heights, periods = waves(3000), np.arange(0.25, 6, 0.5), np.arange(4.5, 13)
     record["hs"] = 0.3 + (record["hs"] / 2.4) ** 2
+    record = record.round(3) + 0.0005  # No value lies on a boundary, where it would be shared.
     rows = [f"{h}," + ",".join(f"{h * t:g}" for t in periods) for h in heights]
     device = written(
         "\n".join(["Hs/Te," + ",".join(map(str, periods)), *rows, ""]), tmp_path / "m.csv"

@@ -33,7 +33,7 @@ def _start(cells: int, context: Context) -> dict[str, Any]:
 def _bin_finely(direction: Array) -> BinnedAxis:
     """Put directions into the fine bins. Only the boundaries between sectors count as ties."""
     count, bins_per_sector = _MEAN_DIRECTIONS.size, _SECTOR * _PER_DEGREE
-    scaled = direction * _PER_DEGREE
+    scaled = np.atleast_2d(direction) * _PER_DEGREE
     index = np.floor(scaled)
     on_boundary = index == scaled
     on_boundary[on_boundary] = index[on_boundary] % bins_per_sector == bins_per_sector // 2
