@@ -35,7 +35,7 @@ class LogBins:
 class BinnedAxis(NamedTuple):
     """The bin of each sample along one axis of a table."""
 
-    index: Array
+    bins: Array
     """Counted from 0, as floats. A value on a boundary has the upper of its two bins."""
     on_boundary: Array | bool
     size: int
@@ -69,9 +69,9 @@ def add_to_table(
     from the bin above, so each gets half of its weight.
     """
     shape = batch.power.shape
-    position, is_tied = axes[0].index, axes[0].on_boundary
+    position, is_tied = axes[0].bins, axes[0].on_boundary
     for axis in axes[1:]:
-        position = position * axis.size + axis.index
+        position = position * axis.size + axis.bins
         is_tied = is_tied | axis.on_boundary
     if not np.any(is_tied):
         batch.add_to_bins(totals, position, values)
@@ -90,7 +90,7 @@ def add_to_table(
         amount = np.column_stack([weight, amount])
     sides = []
     for axis in axes:
-        upper = take_tied(axis.index).astype(int)
+        upper = take_tied(axis.bins).astype(int)
         lower = np.where(
             take_tied(axis.on_boundary), (upper - 1) % (axis.period or axis.size), upper
         )

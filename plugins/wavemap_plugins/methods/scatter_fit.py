@@ -45,7 +45,7 @@ def _count(state: dict[str, Any], batch: Batch, context: Context) -> None:
     if sectors > 1:
         axes.append(bin_directions(np.asarray(sea.direction), _SECTORS))
     height = bin_linearly(sea.hs, WIDTHS["hs"], _HEIGHTS)
-    axes.append(height._replace(index=np.where(sea.hs == 0, _HEIGHTS, height.index), size=heights))
+    axes.append(height._replace(bins=np.where(sea.hs == 0, _HEIGHTS, height.bins), size=heights))
     axes.append(bin_linearly(sea.te, WIDTHS["te"], _PERIODS))
     add_to_table(batch, state["table"], axes)
     state["power"][:, batch.cells] += power_sums(batch)

@@ -35,7 +35,7 @@ def start(cells: int) -> Array:
 def update(sums: Array, batch: Batch) -> None:
     wind = batch.inputs["wind_speed"]
     sectors = bin_directions(np.asarray(batch.sea.direction), _SECTORS.size)
-    sectors = sectors._replace(index=np.where(batch.power > 0, sectors.index, -1))
+    sectors = sectors._replace(bins=np.where(batch.power > 0, sectors.bins, -1))
     add_to_table(batch, sums[0], [sectors], wind)
     add_to_table(batch, sums[1], [sectors], np.square(np.square(wind)))
 

@@ -78,7 +78,7 @@ def _parse(path: Path) -> list[Array]:
         raise InputError(
             f"it is {size / 1e6:,.0f} MB, and the limit for GeoJSON is {MAX_BYTES / 1e6:.0f} MB."
         )
-    lines_by_crs: dict[str | None, list[Array]] = {}
+    lines_by_crs: dict[str, list[Array]] = {}
     line_count = point_count = 0
     for positions, crs in _find_lines(json.loads(path.read_bytes())):
         line_count, point_count = line_count + 1, point_count + len(positions)
@@ -89,8 +89,8 @@ def _parse(path: Path) -> list[Array]:
             )
         # Any position may have a height after its first two numbers.
         points = np.array([(position[0], position[1]) for position in positions], float)
-        lines_by_crs.setdefault(_get_crs_name(crs) if crs else None, []).append(points)
-    lines = lines_by_crs.pop(None, [])
+        lines_by_crs.setdefault(_get_crs_name(crs) if crs else "", []).append(points)
+    lines = lines_by_crs.pop("", [])
     if any((np.abs(points) > 360).any() for points in lines):
         raise InputError(
             "its coordinates are not in degrees, and it names no coordinate system. Save it in "
