@@ -4,6 +4,11 @@ import numpy as np
 import pyproj
 import xarray as xr
 
+import wavemap
+from support import steady
+from wavemap._studies.assess import assess
+from wavemap.testing._trial import request_with
+
 METRES = 6371e3 * np.pi / 180
 UTM = "EPSG:32626"
 
@@ -15,6 +20,42 @@ def seabed(depth, step=200.0, lat=45.0, lon=-29.5):
     east = lon + (np.arange(columns) - (columns - 1) / 2) * step / METRES / np.cos(np.radians(lat))
     height = ("lat", "lon"), -np.asarray(depth, float), {"units": "m"}
     return xr.Dataset({"elevation": height}, {"lat": north, "lon": east})
+
+
+def bed_around(place, values, name="z", step=0.01, **attributes):
+    """Return a grid centred on a place. A single value fills 21 × 21 points."""
+    values = np.full((21, 21), float(values)) if np.isscalar(values) else values
+    lat, lon = (
+        middle + step * (np.arange(size) - size // 2)
+        for middle, size in zip(place, values.shape, strict=True)
+    )
+    return xr.Dataset({name: (("lat", "lon"), values, attributes)}, {"lat": lat, "lon": lon})
+
+
+def assess_site(place, bed, **options):
+    record = steady(hs=1, te=8).assign_coords(lat=place[0], lon=place[1])
+    return wavemap.assess(record, depth=bed, set=options)
+
+
+def depth_at(place, bed, **options):
+    return assess_site(place, bed, **options)["depth"].item()
+
+
+def grid_of(bed, resolution=None, most=10**6, **settings):
+    """The bathymetry as a transform gets it."""
+    found, sea = [], steady(hs=1, te=8, direction=270)
+
+    def grid(cells, context):
+        found.append(cells.bathymetry(resolution, most))
+        raise wavemap.InputError("seen")
+
+    transform = wavemap.Transform("own", grid=grid, apply=None)
+    try:
+        assess(request_with([transform], {"transform": "own", "depth": bed, **settings}), [sea])
+    except wavemap.InputError:
+        if not found:
+            raise
+    return found[0]
 
 
 def bay(size=24, step=500.0, **place):
@@ -38,7 +79,7 @@ def projected(size=30, step=300.0):
     return x, y, plane(lat, lon)
 
 
-def geotiff(path, x, y, z, crs="EPSG:4326", units=None, **profile):
+def geotiff(path, x, y, z, crs="EPSG:4326", units=None, band=None, tags=None, **profile):
     import rasterio
 
     dx, dy = x[1] - x[0], y[1] - y[0]
@@ -47,6 +88,8 @@ def geotiff(path, x, y, z, crs="EPSG:4326", units=None, **profile):
     with rasterio.open(path, "w", "GTiff", crs=crs, transform=corner, **shape, **profile) as file:
         file.write(z[::-1], 1)
         file.units = [units or ""]
+        file.descriptions = [band or ""]
+        file.update_tags(**tags or {})
     return path
 
 

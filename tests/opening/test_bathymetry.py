@@ -6,32 +6,13 @@ import pytest
 import xarray as xr
 
 import wavemap
-from seabeds import UTM, esri, geotiff, plane, projected, seabed, xyz
+from seabeds import UTM, esri, geotiff, grid_of, plane, projected, seabed, xyz
 from support import close, flagged, saved, steady, waves, written
 from wavemap._opening.bathymetry import area
-from wavemap._studies.assess import assess
-from wavemap.testing._trial import request_with
 
 SEA = steady(hs=1, te=8, direction=270)
 LAT, LON = 45 + 0.004 * np.arange(-12, 12), -29.5 + 0.005 * np.arange(-15, 15)
 DEPTH = plane(LAT[:, None], LON)
-
-
-def grid_of(bed, resolution=None, most=10**6, **settings):
-    """The bathymetry as a transform gets it."""
-    found = []
-
-    def grid(cells, context):
-        found.append(cells.bathymetry(resolution, most))
-        raise wavemap.InputError("seen")
-
-    transform = wavemap.Transform("own", grid=grid, apply=None)
-    try:
-        assess(request_with([transform], {"transform": "own", "depth": bed, **settings}), [SEA])
-    except wavemap.InputError:
-        if not found:
-            raise
-    return found[0]
 
 
 def tiles(folder, write, suffix):

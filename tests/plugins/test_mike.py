@@ -72,3 +72,18 @@ def test_the_points_of_a_series(tmp_path):
     mikeio.Dataset(items).to_dfs(tmp_path / "points.dfs0")
     result = wavemap.assess(tmp_path / "points.dfs0").sel(site=["P0", "P1"])
     close(result["power_mean"], KW * 9 * TE_PER["tp"] * np.mean(HS**2, axis=0), 1e-4)
+
+
+@pytest.mark.usefixtures("small_blocks")
+def test_dfsu_with_uneven_times_keeps_each_value_at_its_time(tmp_path):
+    times = hours(9).delete([2, 3, 6])
+    items = [
+        mikeio.DataArray(values, time=times, item=ItemInfo(name, kind), geometry=mesh("UTM-29"))
+        for name, kind, values in (
+            ("Sign. Wave Height", EUMType.Significant_wave_height, HS),
+            ("Peak Wave Period", EUMType.Wave_period, 0 * HS + 9),
+        )
+    ]
+    mikeio.Dataset(items).to_dfs(tmp_path / "uneven.dfsu")
+    record = wavemap.open_dataset(tmp_path / "uneven.dfsu")
+    close(record["hs"].sel(time=times).transpose("time", ...), HS)

@@ -207,6 +207,21 @@ def land_within(lat: Array, lon: Array, *, lakes: bool = False) -> Array:
     return land
 
 
+def measure_distance_offshore(lat: Array, lon: Array, box: Box) -> Array:
+    """Return the distance in km to the sea coast within a box. It is negative on land.
+
+    It is NaN if the box holds no coast. A lake counts as land.
+    """
+    import shapely
+
+    on_land = np.zeros(lat.shape, bool)
+    for ring in outlines(box, "i"):
+        polygon = shapely.Polygon(ring)
+        shapely.prepare(polygon)
+        on_land |= shapely.intersects_xy(polygon, lon, lat)
+    return np.where(on_land, -1, 1) * distance_to_coast(lat, lon, within=box, lakes=False)
+
+
 def without_cuts(ring: Array) -> list[Array]:
     """The parts of a ring that are coast, and not a cut along 0°, 180° or the pole."""
     on_cut = (np.abs((ring[:, 0] + 90) % 180 - 90) < 1e-4) | (ring[:, 1] < -89.99)

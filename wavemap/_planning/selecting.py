@@ -2,17 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._engine.pipeline import Pipeline
 from .._errors import InputError, Note
 from .._geography.grid import Grid
+from .._opening.bathymetry.depths import DepthOptions
 from .._opening.bathymetry.mosaic import Mosaic
 from .._opening.bathymetry.sampling import sample_bathymetry
-from .._opening.bathymetry.soundings import soundings_in
+from .._opening.bathymetry.tiles import collect_tiles
+from .._opening.bathymetry.variables import DOWN, UP
 from .._opening.directions import with_borrowed_directions
 from .._opening.source import Source, label_of
+from .._plugins.kinds import Reader
 from .._records import selection
 from .._records.conversions import stand_ins
 from .._records.piece import Piece
@@ -105,10 +110,24 @@ def _narrowed(
 
 
 def open_bathymetry(request: Request) -> Mosaic:
+    """Open the files or the xarray object of `--depth`, with the options that concern them."""
     opener, label = opener_for(request), label_of([request.settings.depth])
-    files = list(soundings_in(opener.open(request.settings.depth), label))
+    sign = {"down": DOWN, "up": UP}.get(_read_depth_option(request, "depth_sign"))
+    options = DepthOptions(sign, _read_depth_option(request, "water_level"))
+    get_user_crs = partial(_read_depth_option, request, "depth_crs")
+    datasets = opener.open(request.settings.depth)
+    files, notes = collect_tiles(datasets, label, get_user_crs, is_confirmed=sign is not None)
     request.paths.extend(opener.paths)
-    return Mosaic(label, files, others=tuple(opener.notes()))
+    return Mosaic(label, files, others=(*opener.notes(), *notes), options=options)
+
+
+def _read_depth_option(request: Request, name: str) -> Any:
+    """Return an option of the built-in readers, or None if a user's plugin has taken its name."""
+    readers = filter(request.registry.is_built_in, request.registry.all(Reader))
+    if not any(option.name == name for reader in readers for option in reader.options):
+        return None
+    request.seen.add(name)
+    return request.context.options[name]
 
 
 def _with_depth(request: Request, record: Record, whole: Grid) -> Record:

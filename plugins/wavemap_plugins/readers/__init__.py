@@ -10,7 +10,7 @@ from .mike import MIKE
 from .ndbc import NDBC
 from .netcdf import NETCDF
 from .parquet import PARQUET
-from .rasters import ESRI_ASCII, GEOTIFF
+from .rasters import BAG, ESRI_ASCII, GEOTIFF
 from .swan import SWAN
 from .table import TABLE
 from .xyz import XYZ
@@ -20,5 +20,5 @@ WAVEMAP_API = 1
 
 @hookimpl
 def wavemap_readers() -> list[Reader]:
-    binary = [DOE, NETCDF, ZARR, GRIB, MIKE, PARQUET, ARCHIVE]
+    binary = [DOE, BAG, NETCDF, ZARR, GRIB, MIKE, PARQUET, ARCHIVE]
     return [*binary, SWAN, NDBC, INSTRUMENTS, GEOTIFF, ESRI_ASCII, XYZ, TABLE]

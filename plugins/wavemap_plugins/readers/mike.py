@@ -1,4 +1,4 @@
-"""Reader `mike`: DHI's dfs0 series and dfsu meshes, through MIKE IO."""
+"""Reader `mike`: DHI's dfs0 series, dfsu results and mesh files, through MIKE IO."""
 
 import re
 from collections import defaultdict
@@ -14,11 +14,19 @@ from wavemap import Array, InputError, Reader, Reading
 
 from ..messages import require
 from ..tables.places import XY_CRS, site_coords, to_degrees
+from .projections import BATHYMETRY_OPTIONS
 from .stored import LIBRARY_LOCK, Box, StoredArray
 
+_DFS_START = b"DHI_DFS_"
 _PART = re.compile(r", ?[SW]$")
 """MIKE 21 SW's mark for the swell or the wind sea."""
 _FLAT_MESHES = ("Dfsu2DH",)
+# A mesh file starts with the codes of its quantity and unit (since 2012), the number of its nodes
+# and its projection. The next line is the first node: its number, x, y, z and boundary code.
+_MESH_START = re.compile(
+    rb"\s*(?:\d+[ \t]+(?P<unit>\d+)[ \t]+)?\d+[ \t]+(?:UTM-|LONG/LAT|NON-UTM|\w+\[)[^\n]*\n"
+    rb"\s*\d+(?:[ \t]+[-+.\deE]+){4}\s"
+)
 
 
 def _opened(path: str) -> Any:
@@ -51,7 +59,9 @@ def _degrees(x: Array, y: Array, projection: str, reading: Reading) -> tuple[Arr
         return y, x
     if zone := re.fullmatch(r"UTM-(\d+)(S?)", projection):
         return to_degrees(x, y, f"EPSG:{32600 + 100 * bool(zone[2]) + int(zone[1])}")
-    if crs := (projection if "[" in projection else reading.options["xy_crs"]):
+    if "[" in projection:
+        return to_degrees(x, y, projection)
+    if crs := reading.options["xy_crs"] or reading.options["depth_crs"]:
         return to_degrees(x, y, crs)
     raise InputError(
         f"its projection, {projection}, does not place it on the Earth. Give one, such as --set "
@@ -59,10 +69,44 @@ def _degrees(x: Array, y: Array, projection: str, reading: Reading) -> tuple[Arr
     )
 
 
+def _read_times(file: Any) -> Array:
+    """Return the times of a dfsu file. Uneven times are stored only with the data."""
+    try:
+        return np.asarray(file.time.to_numpy())
+    except NotImplementedError:
+        return np.asarray(file.read(items=[0], elements=[0], keepdims=True).time.to_numpy())
+
+
+def _read_mesh_file(path: Path, reading: Reading) -> xr.Dataset:
+    """Return the bed levels of a mesh file, with its elements, in the UGRID conventions."""
+    mikeio = require("mikeio", "Reading MIKE's files")
+    geometry = mikeio.Mesh(path).geometry
+    with path.open("rb") as file:
+        start = _MESH_START.match(file.read(4096))
+    unit = mikeio.EUMUnit(int(start["unit"])).name if start and start["unit"] else "m"
+    x, y, z = geometry.node_coordinates.T
+    lat, lon = _degrees(x, y, geometry.projection_string, reading)
+    elements = np.full((geometry.n_elements, geometry.max_nodes_per_element), -1)
+    for row, nodes in zip(elements, geometry.element_table, strict=True):
+        row[: len(nodes)] = nodes
+    topology = {
+        "cf_role": "mesh_topology",
+        "node_coordinates": "lon lat",
+        "face_node_connectivity": "elements",
+    }
+    variables = {
+        "elevation": ("node", z, {"units": {"feet_US": "ftUS"}.get(unit, unit)}),
+        "elements": (("element", "corner"), elements, {"start_index": 0}),
+        "mesh": ((), 0, topology),
+    }
+    return xr.Dataset(variables, {"lat": ("node", lat), "lon": ("node", lon)})
+
+
 def _mesh(path: Path, file: Any, reading: Reading) -> xr.Dataset:
     x, y, z = file.geometry.element_coordinates.T
     lat, lon = _degrees(x, y, file.geometry.projection_string, reading)
-    shape = len(file.time), x.size
+    times = _read_times(file)
+    shape = times.size, x.size
     variables = {
         item.name: StoredArray(shape, np.dtype("f4"), [partial(_read, str(path), n)]).variable(
             ("time", "element"), _attributes(item, item.name), (1, x.size)
@@ -71,7 +115,7 @@ def _mesh(path: Path, file: Any, reading: Reading) -> xr.Dataset:
     }
     if np.any(z < 0):
         variables["bathymetry"] = xr.Variable("element", -z, {"units": "m"})
-    coords = {"time": file.time.to_numpy(), "lat": ("element", lat), "lon": ("element", lon)}
+    coords = {"time": times, "lat": ("element", lat), "lon": ("element", lon)}
     return xr.Dataset(variables, coords)
 
 
@@ -87,10 +131,15 @@ def _series(file: Any) -> Iterator[xr.Dataset]:
 
 
 def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
+    with path.open("rb") as start:
+        is_dfs = start.read(len(_DFS_START)) == _DFS_START
+    if not is_dfs:
+        yield _read_mesh_file(path, reading)
+        return
     if (suffix := path.suffix.lower()) not in (".dfs0", ".dfsu"):
         raise InputError(
-            f"it is a MIKE file ending in '{suffix}', and only .dfs0 and .dfsu are read. MIKE IO's "
-            "to_xarray() can save it as NetCDF."
+            f"it is a MIKE file ending in '{suffix}'. Only .dfs0, .dfsu and .mesh are read. "
+            "MIKE IO's to_xarray() can save it as NetCDF."
         )
     with LIBRARY_LOCK:
         file = _opened(str(path))
@@ -102,9 +151,9 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
 
 MIKE = Reader(
     name="mike",
-    summary="MIKE's dfs0 and dfsu",
-    matches=lambda path, head: head.startswith(b"DHI_DFS_"),
+    summary="MIKE's dfs0, dfsu and mesh",
+    matches=lambda path, head: head.startswith(_DFS_START) or bool(_MESH_START.match(head)),
     open=_open,
-    options=[XY_CRS],
+    options=[XY_CRS, *BATHYMETRY_OPTIONS],
     rank=-3,
 )

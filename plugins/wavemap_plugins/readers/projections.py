@@ -1,4 +1,4 @@
-"""What the readers of rasters and soundings share: x and y, in degrees or in a projection."""
+"""What the readers of bathymetries share: their options, and the position of x and y."""
 
 from pathlib import Path
 from typing import Any
@@ -6,56 +6,98 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wavemap import Array, InputError, NotDataError, Option, Reading
+from wavemap import Array, InputError, Option, Reading
 
-DEPTH_CRS = Option(
-    "depth_crs", None, "The projection of a bathymetry that states none, such as EPSG:32629."
+from ..messages import require
+from ..parsers import Number
+
+# The core applies these options to every bathymetry, whichever reader has opened it.
+BATHYMETRY_OPTIONS = (
+    Option(
+        "depth_crs", None, "The projection of a bathymetry that states none, such as EPSG:32629."
+    ),
+    Option(
+        "depth_sign",
+        None,
+        "Whether any bathymetry holds depths (down) or elevations (up), whatever the file says.",
+        choices=("down", "up"),
+    ),
+    Option(
+        "water_level",
+        None,
+        "The height of the water surface above the datum of any bathymetry, in m.",
+        Number(-500, 6000),
+    ),
 )
 
-
-def refuse_companion(path: Path) -> None:
-    """GEBCO sends, beside its depths, a grid of the kinds of survey that they came from."""
-    if "_tid_" in path.name.lower():
-        raise NotDataError("it is GEBCO's grid of sources, and holds no depths.")
+_ONE_CELL_GRID = "ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
 
 
-def _crs(stated: str | None, path: Path, reading: Reading) -> Any:
-    """As the file states it, else as a .prj beside it does, else as the user does."""
+def find_crs(stated: str | None, path: Path, reading: Reading) -> Any:
+    """Return the reference system from the file, a .prj file beside it, or `depth_crs`."""
     import pyproj
 
-    beside = [own for own in map(path.with_suffix, (".prj", ".PRJ")) if own.is_file()]
-    text = stated or (beside[0].read_text("latin-1") if beside else reading.options["depth_crs"])
+    if stated and not (crs := pyproj.CRS(stated)).is_engineering:
+        return crs
+    sidecars = [prj for prj in map(path.with_suffix, (".prj", ".PRJ")) if prj.is_file()]
+    if sidecars and (crs := _read_prj(sidecars[0], reading)):
+        return crs
+    if text := reading.options["depth_crs"]:
+        try:
+            return pyproj.CRS(text.strip())
+        except pyproj.exceptions.CRSError as error:
+            raise InputError(f"depth_crs={text} is not a known projection: {error}") from error
+    if sidecars:
+        raise InputError(
+            f"its projection cannot be read from {sidecars[0].name}. Give it with an option, "
+            "such as --set depth_crs=EPSG:32629."
+        )
+    return None
+
+
+def _read_prj(path: Path, reading: Reading) -> Any:
+    """Read a .prj file in WKT or in ArcInfo's keyword form. Return None if it is neither."""
+    import pyproj
+
+    text = path.read_text("latin-1").removeprefix("\xef\xbb\xbf").strip()
+    if text.lower().startswith("projection") and not reading.options["depth_crs"]:
+        # GDAL reads the keyword form, but only as the companion of a grid.
+        rasterio = require("rasterio", "Reading a .prj file in ArcInfo's keyword form")
+        grid = reading.scratch() / "grid.asc"
+        grid.write_text(_ONE_CELL_GRID)
+        grid.with_suffix(".prj").write_text(text + "\n", "latin-1")
+        with rasterio.open(grid, driver="AAIGrid") as file:
+            text = file.crs.to_wkt() if file.crs else ""
     try:
-        return pyproj.CRS(text.strip()) if text else None
-    except pyproj.exceptions.CRSError as error:
-        raise InputError(f"its projection cannot be read: {error}") from error
+        crs = pyproj.CRS(text)
+    except pyproj.exceptions.CRSError:
+        return None
+    return None if crs.is_engineering else crs
 
 
-def _vertical_units(crs: Any) -> dict[str, str]:
-    return {"units": crs.axis_info[2].unit_name} if crs and crs.axis_info[2:] else {}
+def make_dataset(z: xr.Variable, coords: dict[str, Any], path: Path, crs: Any) -> xr.Dataset:
+    """Return a bed variable with its coordinates and its reference system as a grid mapping."""
+    if crs is None:
+        return xr.Dataset({"z": z}, coords)
+    notes = {}
+    has_units = "units" in z.attrs or len(crs.axis_info) > 2
+    if not has_units and "foot" in crs.axis_info[0].unit_name.lower():
+        notes["warnings"] = f"{path.name} has x and y in feet. Its z is taken to be in metres."
+    z.attrs["grid_mapping"] = "crs"
+    mapping = xr.Variable((), 0, {"crs_wkt": crs.to_wkt()})
+    return xr.Dataset({"z": z, "crs": mapping}, coords, notes)
 
 
-def placed(
-    z: xr.Variable, x: Array, y: Array, path: Path, reading: Reading, stated: str | None = None
-) -> xr.Dataset:
-    """`z` is on the dimensions `y` and `x`, or else on `point`, as `x` and `y` then are."""
-    crs, are_points = _crs(stated, path, reading), z.ndim == 1
-    z.attrs = _vertical_units(crs) | z.attrs
-    if crs is None and (np.abs(y).max() > 90.001 or np.abs(x).max() > 360.001):
+def place_values(z: xr.Variable, x: Array, y: Array, path: Path, crs: Any) -> xr.Dataset:
+    """Return the dataset for `z` on the dimensions y and x, or on one dimension of points."""
+    y_dim, x_dim = z.dims[0], z.dims[-1]
+    if crs is not None and not crs.is_geographic:
+        return make_dataset(z, {"y": (y_dim, y), "x": (x_dim, x)}, path, crs)
+    if np.abs(y).max() > 90.001 or np.abs(x).max() > 360.001:
+        if crs is not None:
+            raise InputError(f"its x and y are not degrees, but its system is {crs.name}.")
         raise InputError(
             "its x and y are not longitudes and latitudes, and it names no projection. Put its "
             ".prj file beside it, or give one such as --set depth_crs=EPSG:32629."
         )
-    notes = {}
-    if crs is not None and not crs.is_geographic:
-        import pyproj
-
-        if "units" not in z.attrs and "foot" in crs.axis_info[0].unit_name.lower():
-            notes["warnings"] = f"{path.name} has x and y in feet. Its z is taken to be in metres."
-        if not are_points:
-            z.attrs["grid_mapping"] = "crs"
-            mapping = xr.Variable((), 0, {"crs_wkt": crs.to_2d().to_wkt()})
-            return xr.Dataset({"z": z, "crs": mapping}, {"x": x, "y": y}, notes)
-        x, y = pyproj.Transformer.from_crs(crs.to_2d(), 4326, always_xy=True).transform(x, y)
-    dims = z.dims * 2 if are_points else z.dims
-    return xr.Dataset({"z": z}, {"lat": (dims[0], y), "lon": (dims[1], x)}, notes)
+    return make_dataset(z, {"lat": (y_dim, y), "lon": (x_dim, x)}, path, crs)

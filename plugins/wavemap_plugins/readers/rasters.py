@@ -1,4 +1,4 @@
-"""Readers `geotiff` and `esri-ascii`: a bathymetry as a raster."""
+"""Readers `geotiff`, `bag` and `esri-ascii`: a bathymetry as a raster."""
 
 import codecs
 import re
@@ -15,7 +15,7 @@ from wavemap import Array, InputError, NotDataError, Reader, Reading
 
 from ..messages import require
 from ..tables.rows import head_text
-from .projections import DEPTH_CRS, placed, refuse_companion
+from .projections import BATHYMETRY_OPTIONS, find_crs, make_dataset, place_values
 from .stored import Box, StoredArray
 
 _TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -23,45 +23,101 @@ _ESRI_KEYS = r"ncols|nrows|[xy]ll(?:corner|center|centre)|cellsize|dx|dy|nodata_
 _ESRI_HEADER = re.compile(rf"\s*({_ESRI_KEYS})[ \t]+(\S+)", re.IGNORECASE)
 _MOST_TEXT = 2**30
 """Bytes of a text raster, which is read whole: some 200 million points."""
+_HDF5_START = b"\x89HDF\r\n\x1a\n"
+_BED_BAND = re.compile(r"(?i)(water |bed |sea ?bed )?(elevation|depth|bathymetry|bed ?level|z)")
+_BAND_TAGS = ("units", "long_name", "standard_name", "positive", "vertical_datum")
 
 
-def _opened(path: Path) -> Any:
-    rasterio = require("rasterio", "Reading GeoTIFF")
-    with warnings.catch_warnings(action="ignore"):  # Of a picture that is on no map.
-        return rasterio.open(path, driver="GTiff")
+def _open_raster(path: Path, driver: str) -> Any:
+    rasterio = require("rasterio", "Reading GeoTIFF or BAG")
+    with warnings.catch_warnings(action="ignore"):  # rasterio warns of an image with no position.
+        return rasterio.open(path, driver=driver)
 
 
 @dataclass(frozen=True)
 class _Band:
+    """Reads a window of one band, with its scale applied and NaN where it has no value."""
+
     path: Path
+    driver: str
+    index: int
 
     def __call__(self, box: Box) -> Array:
         from rasterio.windows import Window
 
-        with _opened(self.path) as file:
-            values = file.read(1, window=Window.from_slices(*box), masked=True)
-            decoded = values.astype(np.float32) * file.scales[0] + file.offsets[0]
+        with _open_raster(self.path, self.driver) as file:
+            values = file.read(self.index + 1, window=Window.from_slices(*box), masked=True)
+            decoded = values.astype(np.float32) * file.scales[self.index] + file.offsets[self.index]
         return np.asarray(decoded.filled(np.nan), np.float32)
 
 
+def _is_picture(file: Any) -> bool:
+    colours = {colour.name for colour in file.colorinterp}
+    is_bytes = file.dtypes[0] == "uint8"
+    return {"red", "green"} <= colours or (is_bytes and (file.count >= 3 or "palette" in colours))
+
+
+def _read_band_attributes(file: Any, index: int) -> dict[str, str]:
+    """Return the band's metadata. Some writers put them on the file instead of the band."""
+    file_tags, band_tags = (
+        {key.lower(): value for key, value in tags.items()}
+        for tags in (file.tags(), file.tags(index + 1))
+    )
+    # On the file, `units` may be those of x and y.
+    unit = re.match(r"[a-zA-Z]*", file_tags.get("units", ""))
+    if not (unit and Reading.is_unit(unit[0]) and Reading.factor(unit[0], "m")):
+        file_tags.pop("units", None)
+    stated = {"units": file.units[index], "long_name": file.descriptions[index]}
+    tags = file_tags | band_tags | {key: value for key, value in stated.items() if value}
+    return {key: tags[key] for key in _BAND_TAGS if tags.get(key)}
+
+
+def _read_raster(file: Any, path: Path, reading: Reading) -> xr.Dataset:
+    """Return the band that is described as the bed, or else the first, as a lazy dataset."""
+    is_bed = [bool(_BED_BAND.fullmatch(text or "")) for text in file.descriptions]
+    index = int(np.argmax(is_bed))
+    band = StoredArray(file.shape, np.dtype("f4"), [_Band(path, file.driver, index)])
+    z = band.variable(("y", "x"), _read_band_attributes(file, index), None)
+    if (file.scales[index], file.offsets[index]) == (1, 0):
+        z.encoding["dtype"] = np.dtype(file.dtypes[index])
+    crs = find_crs(file.crs.to_wkt() if file.crs else None, path, reading)
+    affine = file.transform
+    if not (affine.b or affine.d):
+        x = affine.c + affine.a * (np.arange(file.width) + 0.5)
+        y = affine.f + affine.e * (np.arange(file.height) + 0.5)
+        return place_values(z, x, y, path, crs)
+    if crs is None:
+        raise InputError(
+            "it is rotated and names no projection. Give one, such as --set depth_crs=EPSG:32629."
+        )
+    dataset = make_dataset(z, {}, path, crs)
+    dataset["crs"].attrs["GeoTransform"] = " ".join(map(repr, affine.to_gdal()))
+    return dataset
+
+
 def _open_geotiff(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
-    refuse_companion(path)
-    with _opened(path) as file:
-        place = file.transform
-        if place.is_identity or (file.count >= 3 and file.dtypes[0] == "uint8"):
+    with _open_raster(path, "GTiff") as file:
+        if file.transform.is_identity or _is_picture(file):
             raise NotDataError("it is a picture, and not a grid of depths on a map.")
-        if place.b or place.d:
-            raise InputError("its rows and columns are turned. Straighten it with gdalwarp.")
-        stated = {
-            "units": file.units[0] or file.tags(1).get("units"),
-            "long_name": file.descriptions[0],
-        }
-        attributes = {name: value for name, value in stated.items() if value}
-        band = StoredArray(file.shape, np.dtype("f4"), [_Band(path)])
-        x = place.c + place.a * (np.arange(file.width) + 0.5)
-        y = place.f + place.e * (np.arange(file.height) + 0.5)
-        crs = file.crs.to_wkt() if file.crs else None
-    yield placed(band.variable(("y", "x"), attributes, None), x, y, path, reading, crs)
+        dataset = _read_raster(file, path, reading)
+    yield dataset
+
+
+def _open_bag(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
+    with _open_raster(path, "BAG") as file:
+        dataset = _read_raster(file, path, reading)
+        if file.tags().get("HAS_SUPERGRIDS") == "TRUE":
+            dataset.attrs["assumptions"] = (
+                f"{path.name} has a variable resolution. Only its coarse grid is used, which has "
+                f"cells of {file.res[0]:g} m."
+            )
+    # The format prescribes these, even where the vertical reference system is one of depths.
+    dataset["z"].attrs.update(long_name="elevation", units="m")
+    yield dataset
+
+
+def _is_bag(path: Path, head: bytes) -> bool:
+    return head.startswith(_HDF5_START) and (path.suffix.lower() == ".bag" or b"BAG_root" in head)
 
 
 def _esri_header(text: str) -> tuple[dict[str, str], int]:
@@ -80,7 +136,6 @@ def _esri_axis(header: dict[str, float], axis: str, count: str) -> Array:
 
 
 def _open_esri(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
-    refuse_companion(path)
     if path.stat().st_size > _MOST_TEXT:
         raise InputError("it is over 1 GB of text. Convert it to GeoTIFF, which is read in parts.")
     data = path.read_bytes()
@@ -98,7 +153,8 @@ def _open_esri(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
         )
     with np.errstate(over="ignore"):
         values[values == np.float32(header.get("nodata_value", -9999))] = np.nan
-    yield placed(xr.Variable(("y", "x"), values.reshape(y.size, x.size)), x, y, path, reading)
+    z = xr.Variable(("y", "x"), values.reshape(y.size, x.size))
+    yield place_values(z, x, y, path, find_crs(None, path, reading))
 
 
 GEOTIFF = Reader(
@@ -106,8 +162,17 @@ GEOTIFF = Reader(
     summary="GeoTIFF bathymetry, in degrees or a projection",
     matches=lambda path, head: head.startswith(_TIFF_STARTS),
     open=_open_geotiff,
-    options=[DEPTH_CRS],
+    options=BATHYMETRY_OPTIONS,
     rank=-5,
+)
+
+BAG = Reader(
+    name="bag",
+    summary="Bathymetry Attributed Grid",
+    matches=_is_bag,
+    open=_open_bag,
+    options=BATHYMETRY_OPTIONS,
+    rank=-1,
 )
 
 ESRI_ASCII = Reader(
@@ -117,6 +182,6 @@ ESRI_ASCII = Reader(
         {"ncols", "nrows"} <= _esri_header((head_text(head) or "").lstrip("\ufeff"))[0].keys()
     ),
     open=_open_esri,
-    options=[DEPTH_CRS],
+    options=BATHYMETRY_OPTIONS,
     rank=-5,
 )

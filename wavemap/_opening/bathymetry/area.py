@@ -11,7 +11,7 @@ from ..._errors import InputError, Note, note_attributes
 from ..._geography.coast import Box, land_within
 from ..._geography.grid import KM_PER_DEGREE, Grid
 from .blanks import filled
-from .mosaic import SIGN_SAMPLES, Mosaic
+from .mosaic import Mosaic
 from .soundings import BLOCK
 
 _METRES_PER_DEGREE = 1000 * float(KM_PER_DEGREE)
@@ -169,17 +169,15 @@ def from_files(
     up, across = (max(round((resolution or 0) / side), 1) if side else 1 for side in sides)
     frame = _frame(lattice, (up, across), wanted, most, mosaic.label)
     grid = frame.grid
-    spread = (np.linspace(0, n - 1, int(SIGN_SAMPLES**0.5)).astype(int) for n in grid.shape)
-    mosaic = mosaic.signed(grid.take(tuple(map(np.unique, spread))))
+    mosaic = mosaic.prepare(grid)
     depth = frame.read(mosaic.read)
     if not np.any(depth > 0):
         raise InputError(
-            f"{mosaic.label} has no sea: {mosaic.names} was read as {mosaic.reason}, on a "
-            f"{grid.describe()}."
+            f"{mosaic.label} has no sea on a {grid.describe()}. {mosaic.explain_lack_of_sea()}"
         )
     how = "on its own grid" if mosaic.is_own_lattice else "on one grid of latitude and longitude"
     how = f"coarsened {up} × {across} times" if up * across > 1 else how
-    notes = mosaic.notes("{}, in cells of {:,.0f} × {:,.0f} m".format(how, *_sides(grid)))
+    notes = mosaic.notes("{}, in cells of {:,.0f} × {:,.0f} m".format(how, *_sides(grid)), depth)
     if resolution and up * across == 1:
         notes.append(Note("resolution has no effect: the bathymetry is no finer than that.", True))
     depth, known, doubts = filled(depth, grid, mosaic.label)

@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..._compiled import Array
 from ..._errors import InputError, Note, listed
-from ..._geography.coast import is_land
 from ..._geography.grid import Grid
-from ..axes import MOST_POINTS
-from .soundings import BLOCK, Soundings
+from .coastline_sample import CoastlineSample, sample_file
+from .companions import have_same_extent
+from .datums import describe_datums
+from .depths import DepthOptions, DepthSource, StudyArea, interpret_files
+from .sign import SIGN_OPTIONS
+from .soundings import BLOCK, Soundings, boxes_overlap
 
-SIGN_SAMPLES = 2000
-"""Enough to show which way is up, and quick to read from a global file."""
+# The limit on the points along one side of the lattice that several tiles make.
+MAX_MOSAIC_SIDE = 10_000_000
 
-_AROUND = np.array([-0.25, -0.05, -0.01, 0, 0.01, 0.05, 0.25])
-"""Degrees. Some of these are at sea, however narrow or wide the water beside a coastal site."""
+# Points of the lattice that one read may span, which bounds its temporary arrays.
+_BAND_POINTS = 4 * BLOCK**2
+# In less than this depth, in m, a tide of 2 m is over 10 % of the depth.
+_SHALLOW = 20.0
 _EVEN = 0.005
 """Of a step, by which those of an even axis may differ: half of what GeoTIFF output allows."""
 
@@ -32,10 +38,11 @@ class Mosaic:
     files: Sequence[Soundings]
     even: bool = False
     """Whether even steps are needed, so that a lone file with uneven ones is resampled too."""
-    reason: str = ""
-    """For its sign, once it has one."""
     others: tuple[Note, ...] = ()
     """Of the files that were passed over."""
+    options: DepthOptions = field(default_factory=DepthOptions)
+    sources: Sequence[DepthSource] = ()
+    """The files that reach the study area, finest first. `prepare` fills it."""
 
     @cached_property
     def is_own_lattice(self) -> bool:
@@ -62,65 +69,112 @@ class Mosaic:
             finest.steps, finest.box[1::-1], (boxes[:, 1::2], boxes[:, ::2]), strict=True
         ):
             first, last = (round((end - start) / step) for end in (ends.min(), ends.max()))
-            if last - first > MOST_POINTS:
-                raise InputError(f"{self.label} has files too far apart for the finest one's step.")
+            if last - first >= MAX_MOSAIC_SIDE:
+                raise InputError(
+                    f"{self.label} would make a mosaic with {last - first + 1:,} points along one "
+                    f"side, at the step of {finest.piece.origin}. The limit is "
+                    f"{MAX_MOSAIC_SIDE:,}. Give only the tiles of your area, or coarsen that file."
+                )
             axes.append(start + step * np.arange(first, min(last + 1, first + round(360 / step))))
         return Grid("regular", axes[0], axes[1])
 
+    def prepare(self, grid: Grid) -> Mosaic:
+        """Return the mosaic ready to give depths of water under the cells of a grid."""
+        area, files = StudyArea.from_grid(grid), list(self.files)
+        if len(files) > 1:
+            files = [file for file in self._finest_first if boxes_overlap(file.outer_box, area.box)]
+            files = files or self._finest_first[:1]
+        samples = [sample_file(file) for file in files]
+        sources = interpret_files(files, samples, self.options, area)
+        conflicts = _warn_of_conflicts(sources, samples)
+        return replace(self, sources=sources, others=(*self.others, *conflicts))
+
     def read(self, rows: Array, columns: Array) -> Array:
-        """At the crossings of these indices of `grid`."""
+        """Return the depths at the crossings of these indices of `grid`."""
+        height, width = rows.size, columns.size
+        if self.is_own_lattice:  # A file is read with all the points between those asked for.
+            height, width = int(np.ptp(rows)) + 1, int(np.ptp(columns)) + 1
+        bands = np.array_split(rows, min(height * width // _BAND_POINTS + 1, rows.size))
+        return np.vstack([self._read_band(band, columns) for band in bands])
+
+    def _read_band(self, rows: Array, columns: Array) -> Array:
         if self.is_own_lattice:
             file = self.files[0]
-            return file.read(np.argsort(file.y)[rows], np.argsort(file.x)[columns])
-        lat, lon = Grid("regular", self.grid.lat[rows], self.grid.lon[columns]).points()
-        values = np.full(lat.size, np.nan)
-        for file in self._finest_first:
-            blank = np.isnan(values)
-            values[blank] = file.at(lat[blank], lon[blank])
-        return values.reshape(rows.size, columns.size)
-
-    def signed(self, onto: Grid) -> Mosaic:
-        """Positive down, by each file's metadata and by what it holds at sea under `onto`."""
-        signs, reasons = zip(*(_sign(f, _at_sea(f, onto)) for f in self.files), strict=True)
-        files = [file.signed(sign) for file, sign in zip(self.files, signs, strict=True)]
-        return replace(self, files=files, reason="; ".join(dict.fromkeys(reasons)))
+            return self.sources[0].read(np.argsort(file.y)[rows], np.argsort(file.x)[columns])
+        lat, lon = self.grid.lat[rows], self.grid.lon[columns]
+        depth = np.full((rows.size, columns.size), np.nan)
+        for source in self.sources:
+            west, south, east, north = source.file.outer_box
+            near_rows = np.flatnonzero((lat >= south) & (lat <= north))
+            near_columns = np.flatnonzero((lon - west) % 360 <= east - west)
+            row, column = np.nonzero(np.isnan(depth[np.ix_(near_rows, near_columns)]))
+            if row.size:
+                row, column = near_rows[row], near_columns[column]
+                depth[row, column] = source.at(lat[row], lon[column])
+        return depth
 
     @property
-    def names(self) -> str:
-        return listed(dict.fromkeys(file.name for file in self.files))
+    def _names(self) -> str:
+        return listed(dict.fromkeys(source.file.metadata.name for source in self.sources))
 
-    def notes(self, rule: str) -> list[Note]:
+    @property
+    def _signs(self) -> str:
+        return "; ".join(dict.fromkeys(source.decision.describe() for source in self.sources))
+
+    def explain_lack_of_sea(self) -> str:
+        """Return the sentences that say why no water was found, and what to do."""
+        if all(source.is_empty for source in self.sources):
+            return f"All values of {self._names} are missing."
+        warnings = [note.text for source in self.sources for note in source.notes if note.warning]
+        if warnings:
+            return warnings[0]
+        other_sign = SIGN_OPTIONS[-self.sources[0].decision.sign]
+        return (
+            f"{self._names} was read as {self._signs}. If the sign is wrong, give --set "
+            f"{other_sign}. For tidal flats or a lake, give --set water_level=METRES."
+        )
+
+    def notes(self, rule: str, depth: Array) -> list[Note]:
+        """Say how the files were read. `rule` is how the cells got their `depth`."""
         count = f"the {len(self.files):,} files of " if self.files[1:] else ""
-        own = Note(f"The depth is {self.names} in {count}{self.label} ({self.reason}): {rule}.")
-        return [
-            own,
-            *self.others,
-            *dict.fromkeys(note for file in self.files for note in file.notes),
-        ]
+        text = f"The depth is {self._names} in {count}{self.label} ({self._signs}): {rule}."
+        notes = [Note(text)]
+        doubts: dict[str, list[str]] = {}
+        for source in self.sources:
+            if source.decision.doubt:
+                doubts.setdefault(source.decision.doubt, []).append(source.file.piece.origin)
+        for doubt, origins in doubts.items():
+            subject = f"Each of {listed(origins, 3)}" if origins[1:] else origins[0]
+            notes.append(Note(f"{subject} {doubt}", warning=True))
+
+        wet = depth[depth > 0]
+        is_shallow = np.count_nonzero(wet < _SHALLOW) > 0.05 * wet.size
+        datums = [s.file.metadata.datum for s in self.sources if s.file.metadata.datum]
+        notes += describe_datums(datums, self.options.water_level, bool(is_shallow))
+        notes += self.others
+        for source in self.sources:
+            notes += [*source.notes, *source.file.metadata.notes]
+        return list(dict.fromkeys(notes))
 
 
-def _at_sea(file: Soundings, onto: Grid) -> Array:
-    """Some of its values. A few cells may all be on the coast, so look round them."""
-    if file.sign < 0:
-        return np.empty(0)
-    lat, lon = (along[:: max(onto.size // SIGN_SAMPLES, 1)] for along in onto.points())
-    if lat.size * _AROUND.size**2 <= SIGN_SAMPLES:
-        north, east = (along.ravel() for along in np.meshgrid(_AROUND, _AROUND))
-        lat, lon = np.add.outer(lat, north).ravel(), np.add.outer(lon, east).ravel()
-    found = file.at(lat, lon, smooth=False)[~is_land(lat, lon)]
-    if np.isfinite(found).any() or file.piece.variable.size > 4 * BLOCK**2:
-        return found
-    # A small file may lie between all those points.
-    lat, lon = file.samples
-    return np.asarray(file.at(lat, lon, smooth=False)[~is_land(lat, lon)])
-
-
-def _sign(file: Soundings, at_sea: Array) -> tuple[int, str]:
-    negative, positive = np.count_nonzero(at_sea < 0), np.count_nonzero(at_sea > 0)
-    if file.sign < 0:
-        return -1, "an elevation, by its metadata"
-    if file.sign and negative <= 4 * positive:
-        return 1, "a depth, by its metadata"
-    if negative >= positive:
-        return -1, "an elevation, as it is negative at sea"
-    return 1, "a depth, as it is positive at sea"
+def _warn_of_conflicts(
+    sources: Sequence[DepthSource], samples: Sequence[CoastlineSample]
+) -> list[Note]:
+    """Warn of two files that cover the same area and disagree, as one may hold no depths."""
+    for number, (source, sample) in enumerate(zip(sources[:-1], samples, strict=False)):
+        later = sources[number + 1 :]
+        corner = source.file.box[:2]
+        other = min(later, key=lambda candidate: math.dist(candidate.file.box[:2], corner))
+        if not sample.values.size or not have_same_extent(source.file, other.file):
+            continue
+        first, second = (s.at(sample.lat, sample.lon, smooth=False) for s in (source, other))
+        deeper = np.maximum(first, second)
+        difference = np.abs(first - second)[deeper > 0]
+        if difference.size and np.median(difference) > max(0.25 * np.median(deeper[deeper > 0]), 2):
+            text = (
+                f"{source.file.piece.origin} and {other.file.piece.origin} cover the same area, "
+                f"but their depths differ by about {np.median(difference):.0f} m. The first is "
+                "used. If it is not the bathymetry, give only the other file."
+            )
+            return [Note(text, warning=True)]
+    return []

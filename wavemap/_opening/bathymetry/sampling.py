@@ -9,13 +9,17 @@ from ..._compiled import Array, kernel
 from ..._contours import Contours, traced
 from ..._errors import InputError, Note
 from ..._geography.grid import KM_PER_DEGREE, SAME_PLACE, Grid, containing
-from .mosaic import SIGN_SAMPLES, Mosaic
+from .mosaic import Mosaic
 from .soundings import ScatteredSoundings, in_blocks
 
 _TRACED = 500
 """Points along each side for the contours, which is about as many as a map shows."""
 _FINE = 2.0
 """Km. A bathymetry this fine is never called coarse, whatever the cells."""
+_OVERLAP_SAMPLES = 2000
+# A cell with more than MAX_CELL_SIDE points along a side is thinned to about _THINNED_SIDE.
+MAX_CELL_SIDE = 4096
+_THINNED_SIDE = 512
 
 
 @dataclass(frozen=True)
@@ -55,12 +59,21 @@ def _ranges(axis: Array, centre: Array, half: Array) -> tuple[Array, Array]:
     return np.where(last > first, first, nearest), np.where(last > first, last, nearest + 1)
 
 
+def _thin_axis(axis: Array, half_widths: Array) -> Array:
+    """Return the indices to use of an axis: all, unless a typical cell would hold too many."""
+    if axis.size <= MAX_CELL_SIDE:
+        return np.arange(axis.size)
+    points_in_cell = min(2 * np.median(half_widths) / (axis[-1] - axis[0]), 1) * axis.size
+    stride = int(points_in_cell / _THINNED_SIDE) if points_in_cell > MAX_CELL_SIDE else 1
+    return np.arange(0, axis.size, stride)
+
+
 def _blocks(
     mosaic: Mosaic, lat: Array, lon: Array, half_lat: Array, half_lon: Array
 ) -> Iterator[tuple[Array, Array, Array, tuple[Array, Array]]]:
     """Covered cells in groups, each with its part of the bathymetry, boxes there, and axes."""
-    north, east = mosaic.grid.lat, mosaic.grid.lon
-    rows, columns = np.arange(north.size), np.arange(east.size)
+    rows, columns = _thin_axis(mosaic.grid.lat, half_lat), _thin_axis(mosaic.grid.lon, half_lon)
+    north, east = mosaic.grid.lat[rows], mosaic.grid.lon[columns]
     middle = (east[0] + east[-1]) / 2
     lon = (lon - middle + 180) % 360 + middle - 180
     if east.size > 1 and east[-1] - east[0] + 1.5 * (east[1] - east[0]) > 360:
@@ -106,22 +119,22 @@ def _median_and_gradient(depth: Array, boxes: Array, north: Array, east: Array) 
 
 def sample_bathymetry(mosaic: Mosaic, onto: Grid, whole: Grid) -> Bathymetry:
     """Read only the parts of a bathymetry that lie under `onto`, a choice of the `whole` grid."""
-    mosaic = mosaic.signed(onto)
+    mosaic = mosaic.prepare(onto)
     first = mosaic.files[0]
     if isinstance(first, ScatteredSoundings) and first.grid and len(mosaic.files) == 1:
-        grid, nearest = first.grid, first.at(*onto.points(), smooth=False)
+        grid, nearest = first.grid, mosaic.sources[0].at(*onto.points(), smooth=False)
         depth, slope = np.where(nearest > 0, nearest, np.nan), np.full(onto.size, np.nan)
     else:
         grid, (depth, slope) = mosaic.grid, _sample(mosaic, onto)
     if not np.isfinite(depth).any() and (onto.size == whole.size or not _meet(grid, whole)):
-        raise InputError(
-            f"{mosaic.label} has no sea under any cell: {mosaic.names} was read as "
-            f"{mosaic.reason}. It covers {grid.describe()}; the data cover {onto.describe()}."
-        )
+        extents = f"It covers {grid.describe()}; the data cover {onto.describe()}."
+        advice = mosaic.explain_lack_of_sea()
+        if not _meet(grid, whole):
+            advice = "Check its projection, or give a bathymetry of that area."
+        raise InputError(f"{mosaic.label} has no sea under any cell. {extents} {advice}")
     by_median = onto.kind != "sites" and grid.kind == "regular"
-    notes = mosaic.notes(
-        "the median of the wet points in each cell" if by_median else "the nearest point"
-    )
+    rule = "the median of the wet points in each cell" if by_median else "the nearest point"
+    notes = mosaic.notes(rule, depth)
     spacing = np.diff(grid.lat).mean() * KM_PER_DEGREE if grid.kind == "regular" else 0
     if spacing > max(1.5 * np.median(onto.cell_size[0]), _FINE):
         text = f"has a point only every {spacing:.0f} km, so depths near the coast are rough."
@@ -133,7 +146,8 @@ def _meet(first: Grid, second: Grid) -> bool:
     """Whether one grid has points among the cells of the other, by a sample of each."""
 
     def within(inner: Grid, outer: Grid) -> bool:
-        picks = (np.unique(np.linspace(0, n - 1, SIGN_SAMPLES).astype(int)) for n in inner.shape)
+        spread = (np.linspace(0, n - 1, _OVERLAP_SAMPLES).astype(int) for n in inner.shape)
+        picks = map(np.unique, spread)
         return bool((outer.cell_at(*inner.take(tuple(picks)).points()) >= 0).any())
 
     return within(second, first) or within(first, second)

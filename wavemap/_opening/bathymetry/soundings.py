@@ -1,33 +1,25 @@
-"""One file of a bathymetry: its variable, which way is up, and its values at any points."""
+"""One file of a bathymetry, and its values at any points."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from ..._compiled import Array
-from ..._errors import InputError, Note, listed
+from ..._errors import InputError
 from ..._geography.coast import Box, is_land
 from ..._geography.grid import Grid, continuous_longitudes, edges, nearest_points
-from ..._records.piece import Decoding, Piece
-from ..._vocabulary import units
-from ..._vocabulary.spelling import words
-from ..axes import standard_name
-from ..recognise import notes_of
-from ..spaces import find_space, map_axes
+from ..._records.piece import Piece
+from .variables import BedMetadata
+
+WGS84 = "EPSG:4326"
 
 BLOCK = 1024
 """Points along each side of a block that is read at once."""
 
-_UP = r"elevation|altitude|height|topo(graphy)?|rose"
-_DOWN = r"(water |model )?depth|deptho|dpt|wmb|bathy(metry)?|h"
-_EITHER = r"z|band ?1|bedrock"
 _DEEPEST, _BLANK, _MOST_BLANKS = 11_100, 9999, 3
 """A value past the first, or of the second, stands for none. No file has many ways to say that."""
 _ON_POINT = 2
@@ -42,34 +34,48 @@ _NEAR = 2.0
 class Soundings:
     """Values on the axes `y` and `x` of a projection, or of latitude and longitude."""
 
-    name: str
+    metadata: BedMetadata
     piece: Piece
-    """In m, and once it is `signed`, positive down."""
+    """The values in m, with the sign and the vertical datum of the file."""
     y: Array
     x: Array
     crs: Any = None
-    sign: int = 0
-    """As the file states it: +1 for a depth, −1 for an elevation, and 0 if it does not."""
-    notes: tuple[Note, ...] = ()
+    affine: Array | None = None
+    """For a rotated raster, the 3 × 3 matrix from (x, y, 1) to the coordinates of `crs`."""
 
     @property
     def grid(self) -> Grid | None:
         """If it is one of latitude and longitude."""
         return None if self.crs else Grid("regular", self.y, self.x)
 
-    def _degrees(self, y: Array, x: Array) -> tuple[Array, Array]:
+    def to_degrees(self, y: Array, x: Array) -> tuple[Array, Array]:
+        """Return the WGS 84 latitudes and longitudes of positions on the file's axes."""
         if not self.crs:
             return y, x
-        lon, lat = _transformer(self.crs, "EPSG:4326").transform(x, y)
+        if self.affine is not None:
+            x, y, _ = self.affine @ [x, y, np.ones(x.size)]
+        lon, lat = get_transformer(self.crs, WGS84).transform(x, y)
         return lat, continuous_longitudes(lon)
+
+    def _from_degrees(self, lat: Array, lon: Array) -> tuple[Array, Array]:
+        """Return the positions on the file's y and x axes of WGS 84 latitudes and longitudes."""
+        x, y = lon, lat
+        if self.crs:
+            x, y = get_transformer(WGS84, self.crs).transform(lon, lat)
+        if self.affine is not None:
+            x, y, _ = np.linalg.inv(self.affine) @ [x, y, np.ones(x.size)]
+        elif not self.crs or self.crs.is_geographic:
+            middle = (self.x.min() + self.x.max()) / 2
+            x = (x - middle + 180) % 360 + middle - 180
+        return y, x
 
     @cached_property
     def samples(self) -> tuple[Array, Array]:
         """The latitudes and longitudes of some points all over it, out to its edges."""
-        y, x = np.meshgrid(*(np.linspace(a.min(), a.max(), 21) for a in (self.y, self.x)))
-        return self._degrees(y.ravel(), x.ravel())
+        y, x = np.meshgrid(*(np.linspace(np.nanmin(a), np.nanmax(a), 21) for a in (self.y, self.x)))
+        return self.to_degrees(y.ravel(), x.ravel())
 
-    @property
+    @cached_property
     def box(self) -> Box:
         lat, lon = self.samples
         return lon.min(), lat.min(), lon.max(), lat.max()
@@ -77,6 +83,16 @@ class Soundings:
     def covers(self, lat: Array, lon: Array) -> Array:
         west, south, east, north = self.box
         return np.asarray((lat > south) & (lat < north) & ((lon - west) % 360 < east - west))
+
+    @cached_property
+    def outer_box(self) -> Box:
+        """A box outside which the file certainly has no value."""
+        west, south, east, north = self.box
+        if east - west > 180:  # A polar projection may hold the pole.
+            return -180, -90, 180, 90
+        lat_margin = 2 * self.steps[0] + 0.05 * (north - south)
+        lon_margin = 2 * self.steps[1] + 0.05 * (east - west)
+        return west - lon_margin, south - lat_margin, east + lon_margin, north + lat_margin
 
     @cached_property
     def steps(self) -> tuple[float, float]:
@@ -88,7 +104,7 @@ class Soundings:
             np.median(self.y) + np.array([0, up, 0]),
             np.median(self.x) + np.array([0, 0, across]),
         )
-        lat, lon = self._degrees(y, x)
+        lat, lon = self.to_degrees(y, x)
         shrink = np.cos(np.radians(lat[0]))
         side = np.hypot(lat[1:] - lat[0], (lon[1:] - lon[0]) * shrink).min()
         return float(side), float(side / shrink)
@@ -102,7 +118,9 @@ class Soundings:
     def _sane(self, values: Array) -> Array:
         """With no value where a number stands for none, and the file does not say so."""
         size = np.abs(values)
-        if not (blank := (size == _BLANK) | (size > _DEEPEST)).any():
+        code = _BLANK * self.metadata.metres_per_unit
+        blank = (np.abs(size - code) < 1e-7 * code) | (size > _DEEPEST)
+        if not blank.any():
             return values
         if np.unique(values[blank]).size > _MOST_BLANKS:
             raise InputError(
@@ -115,11 +133,7 @@ class Soundings:
         """At each point: bilinear if `smooth`, and else the nearest. NaN outside."""
         from scipy.ndimage import map_coordinates
 
-        if self.crs:
-            x, y = _transformer("EPSG:4326", self.crs).transform(lon, lat)
-        else:
-            middle = (self.x.min() + self.x.max()) / 2
-            y, x = lat, (lon - middle + 180) % 360 + middle - 180
+        y, x = self._from_degrees(lat, lon)
         places, values = np.array([_place(self.y, y), _place(self.x, x)]), np.full(lat.size, np.nan)
         inside = np.flatnonzero(np.isfinite(places).all(axis=0))
         for members in in_blocks(inside, *places[:, inside].astype(int)):
@@ -131,9 +145,6 @@ class Soundings:
             between = map_coordinates(block, within, order=1, mode="nearest") if smooth else nearest
             values[members] = np.where(np.isnan(between), nearest, between)
         return values
-
-    def signed(self, sign: int) -> Soundings:
-        return replace(self, piece=replace(self.piece, decoding=self.piece.decoding.then(sign)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +158,7 @@ class ScatteredSoundings(Soundings):
         return self.points
 
     @cached_property
-    def _values(self) -> Array:
+    def values(self) -> Array:
         return self._sane(self.piece.read(None, (slice(None),) * len(self.piece.index)).decode()[0])
 
     @cached_property
@@ -180,17 +191,19 @@ class ScatteredSoundings(Soundings):
         if not smooth:
             cell, km = nearest_points(self.y, self.x, lat, lon)
             is_near = km <= np.maximum(self.points.cell_reach[cell], _NEAR)
-            return np.where(is_near, self._values[cell], np.nan)
+            return np.where(is_near, self.values[cell], np.nan)
         middle, triangles = (self.x.min() + self.x.max()) / 2, self._triangles
         lon = (lon - middle + 180) % 360 + middle - 180
         places = np.column_stack([lat, lon * self._shrink])
         corners = triangles.points[triangles.simplices[triangles.find_simplex(places)]]
         side = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
         bridges = (side > _LONG_SIDE * self.steps[0]) & is_land(lat, lon, lakes=False)
-        return np.where(bridges, np.nan, LinearNDInterpolator(triangles, self._values)(places))
+        return np.where(bridges, np.nan, LinearNDInterpolator(triangles, self.values)(places))
 
 
-def _transformer(source: Any, target: Any) -> Any:
+@lru_cache(maxsize=32)
+def get_transformer(source: Any, target: Any) -> Any:
+    """Return PROJ's transformation between two systems, with x before y in both."""
     import pyproj
 
     return pyproj.Transformer.from_crs(source, target, always_xy=True)
@@ -211,79 +224,8 @@ def in_blocks(members: Array, rows: Array, columns: Array) -> list[Array]:
     return np.split(members[order], np.flatnonzero(np.diff(group[order])) + 1) if order.size else []
 
 
-def _unflattened(dataset: xr.Dataset) -> xr.Dataset:
-    """The old GMT and GEBCO layout, one long row from the north-west corner, as a grid."""
-    if not {"x_range", "y_range", "dimension", "z"} <= dataset.variables.keys():
-        return dataset
-    columns, rows = dataset["dimension"].values
-    half = dataset["spacing"].values / 2 * int(dataset["z"].attrs.get("node_offset", 0))
-    (west, east), (south, north) = dataset["x_range"].values, dataset["y_range"].values
-    z = dataset["z"].variable.chunk(int(columns) * max(BLOCK**2 // int(columns), 1))
-    coords = {
-        "lat": np.linspace(north - half[1], south + half[1], rows),
-        "lon": np.linspace(west + half[0], east - half[0], columns),
-    }
-    return xr.Dataset({"z": (("lat", "lon"), z.data.reshape(rows, columns), z.attrs)}, coords)
-
-
-def _is_seabed(name: str, variable: xr.Variable) -> bool:
-    by_name = re.fullmatch(f"{_UP}|{_DOWN}|{_EITHER}", words(name))
-    return bool(by_name) or "sea_floor_depth" in standard_name(variable)
-
-
-def _stated_sign(name: str, variable: xr.Variable) -> int:
-    positive = str(variable.attrs.get("positive", "")).lower()
-    text = words(f"{name} {standard_name(variable)} {variable.attrs.get('long_name', '')}")
-    if not positive and re.fullmatch(_DOWN, words(name)) and re.search(rf"\b({_UP})\b", text):
-        return 0  # Such as a depth that is called the bottom topography.
-    if positive == "up" or (positive != "down" and re.search(rf"\b({_UP})\b", text)):
-        return -1
-    return int(positive == "down" or bool(re.search(rf"\b({_DOWN})\b", text)))
-
-
-def _soundings(origin: str, dataset: xr.Dataset, name: str) -> Soundings:
-    variable = dataset.variables[name]
-    stated_units = str(variable.attrs.get("units", "m"))
-    scale = units.factor(stated_units or "m", "m")
-    if scale is None:
-        raise InputError(f"{origin}: {name} is in '{stated_units}', not metres.")
-    sign, notes = _stated_sign(name, variable), tuple(notes_of(dataset.attrs))
-
-    def piece(dims: tuple[str, ...], index: tuple[Array, ...]) -> Piece:
-        layer = variable[{dim: 0 for dim in variable.dims if dim not in dims}]
-        return Piece(origin, layer, dims, index, decoding=Decoding.of(layer).then(scale))
-
-    try:
-        if projected := map_axes(dataset, variable):
-            dims, y, x, crs = projected
-            whole = piece(dims, (np.arange(y.size), np.arange(x.size)))
-            return Soundings(name, whole, y, x, crs, sign, notes)
-        space = find_space(dataset, variable)
-    except InputError as error:
-        raise InputError(f"{origin} {error}") from error
-    grid, values = space.grid, piece(space.dims, space.index)
-    if np.isnan(grid.lat).all():
-        raise InputError(f"{origin}: {name} has no latitudes.")
-    if grid.kind == "regular":
-        return Soundings(name, values, grid.lat, grid.lon, None, sign, notes)
-    return ScatteredSoundings(name, values, *grid.points(), None, sign, notes, grid)
-
-
-def soundings_in(opened: Iterable[tuple[str, xr.Dataset]], label: str) -> Iterator[Soundings]:
-    """Of each Dataset that has a depth or an elevation. At least one must."""
-    others: list[str] = []
-    found = False
-    for origin, given in opened:
-        dataset = _unflattened(given)
-        fields = {
-            str(n): v.variable for n, v in dataset.items() if v.dtype.kind in "fiu" and v.ndim
-        }
-        others += fields
-        for name in [name for name, variable in fields.items() if _is_seabed(name, variable)][:1]:
-            found = True
-            yield _soundings(origin, dataset, name)
-    if not found:
-        raise InputError(
-            f"{label} has no depth or elevation. Its variables: {listed(dict.fromkeys(others))}. "
-            "Rename the right one to depth or elevation."
-        )
+def boxes_overlap(first: Box, second: Box) -> bool:
+    """Return whether two boxes share any area, whichever way their longitudes are counted."""
+    if first[1] > second[3] or second[1] > first[3]:
+        return False
+    return any((a[0] - b[0]) % 360 <= b[2] - b[0] for a, b in ((first, second), (second, first)))

@@ -1,0 +1,181 @@
+"""From the values of each file to depths of water: the sign, the water level and lakes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._compiled import Array
+from ..._errors import Note
+from ..._geography.coast import Box
+from ..._geography.grid import KM_PER_DEGREE, Grid
+from .coastline_sample import CoastlineSample, is_lake, is_sea
+from .lakes import KNOWN_LAKES, LAKE_ADVICE, Lake, LakeReading, read_lake
+from .sign import SIGN_NAMES, SignDecision, decide_sign, is_tide, share_signs
+from .soundings import Soundings, boxes_overlap
+from .variables import DOWN
+
+_MAX_AREA_POINTS = 20_000
+
+
+@dataclass(frozen=True)
+class DepthOptions:
+    """The user's options `depth_sign`, as DOWN or UP, and `water_level`, in m."""
+
+    sign: int | None = None
+    water_level: float | None = None
+
+
+@dataclass(frozen=True)
+class StudyArea:
+    """The cells or sites whose depths are needed."""
+
+    box: Box
+    lat: Array
+    """With `lon`, the centres of the cells, or a sample of them."""
+    lon: Array
+    are_sites: bool
+
+    @classmethod
+    def from_grid(cls, grid: Grid) -> "StudyArea":
+        if grid.kind == "regular":
+            stride = int(np.sqrt(grid.size / _MAX_AREA_POINTS)) + 1
+            lat, lon = Grid("regular", grid.lat[::stride], grid.lon[::stride]).points()
+        else:
+            lat, lon = (axis[:: grid.size // _MAX_AREA_POINTS + 1] for axis in grid.points())
+        if np.isnan(grid.lat).all():
+            return cls((-180, -90, 180, 90), lat, lon, are_sites=True)
+        margin = np.nanmax(grid.cell_reach) / KM_PER_DEGREE
+        south, north = np.nanmin(grid.lat) - margin, np.nanmax(grid.lat) + margin
+        margin /= np.cos(np.radians(min(max(-south, north), 89)))
+        box = np.nanmin(grid.lon) - margin, south, np.nanmax(grid.lon) + margin, north
+        return cls(box, lat, lon, grid.kind == "sites")
+
+
+@dataclass(frozen=True, eq=False)
+class DepthSource:
+    """One file, read as metres of water. Dry land is zero or negative."""
+
+    file: Soundings
+    decision: SignDecision
+    water_level: float = 0.0
+    zero_is_land: bool = False
+    """Whether the file writes 0 for land, which a higher water level must not flood."""
+    lake_levels: tuple[tuple[Lake, float], ...] = ()
+    notes: tuple[Note, ...] = ()
+    is_empty: bool = False
+    """Whether every value that was sampled is missing."""
+
+    def at(self, lat: Array, lon: Array, smooth: bool = True) -> Array:
+        """Return the depth at each point: interpolated if `smooth`, and else the nearest."""
+        return self._add_lakes(self._to_depth(self.file.at(lat, lon, smooth)), lat, lon)
+
+    def read(self, rows: Array, columns: Array) -> Array:
+        """Return the depths at these indices of a file on latitude and longitude."""
+        depth = self._to_depth(self.file.read(rows, columns))
+        if not self.lake_levels:
+            return depth
+        lat, lon = np.meshgrid(self.file.y[rows], self.file.x[columns], indexing="ij", copy=False)
+        return self._add_lakes(depth, lat, lon)
+
+    def _to_depth(self, values: Array) -> Array:
+        depth = self.decision.sign * values + self.water_level
+        return np.where(values == 0, 0, depth) if self.zero_is_land else depth
+
+    def _add_lakes(self, depth: Array, lat: Array, lon: Array) -> Array:
+        for lake, level in self.lake_levels:
+            depth[lake.contains(lat, lon)] += level - self.water_level
+        return depth
+
+
+def interpret_files(
+    files: Sequence[Soundings],
+    samples: Sequence[CoastlineSample],
+    options: DepthOptions,
+    area: StudyArea,
+) -> list[DepthSource]:
+    """Decide how each file's values become depths."""
+    decisions = [
+        decide_sign(file.metadata, sample, options.sign, options.water_level)
+        for file, sample in zip(files, samples, strict=True)
+    ]
+    if len(files) > 1:
+        decisions = share_signs(files, samples, decisions)
+    sources = []
+    for file, sample, decision in zip(files, samples, decisions, strict=True):
+        level = options.water_level or 0.0
+        zero_is_land = level > 0 and sample.on_land.size and np.mean(sample.on_land == 0) > 0.5
+        source = DepthSource(
+            file, decision, level, bool(zero_is_land), is_empty=not sample.values.size
+        )
+        # In a file of seas and lakes, a small water level is a tide and does not concern the lakes.
+        covers_sea = bool(np.count_nonzero(sample.in_open_sea))
+        if options.water_level is None or (covers_sea and is_tide(options.water_level)):
+            source = _warn_of_unknown_lake(_apply_known_lakes(source, area, covers_sea), area)
+        sources.append(source)
+    return sources
+
+
+def _apply_known_lakes(source: DepthSource, area: StudyArea, covers_sea: bool) -> DepthSource:
+    """Return the source with the surface levels of the known lakes in the area."""
+    file = source.file
+    known_sign = source.decision.sign if source.decision.is_certain or covers_sea else None
+    for lake in KNOWN_LAKES:
+        if not (boxes_overlap(lake.box, area.box) and boxes_overlap(lake.box, file.box)):
+            continue
+        reading = read_lake(file, lake, known_sign, covers_sea)
+        if reading is None:
+            continue
+        if known_sign is None and np.isfinite(reading.level):
+            known_sign = reading.sign
+            decision = SignDecision(known_sign, f"by its values in {lake.name}")
+            source = replace(source, decision=decision)
+        source = replace(source, lake_levels=(*source.lake_levels, (lake, reading.level)))
+        if lake.contains(area.lat, area.lon).any():
+            note = _describe_lake(file.piece.origin, lake, reading)
+            source = replace(source, notes=(*source.notes, note))
+    return source
+
+
+def _describe_lake(origin: str, lake: Lake, reading: LakeReading) -> Note:
+    if np.isnan(reading.level):
+        return Note(
+            f"{origin} does not seem to show the bed of {lake.name}, whose surface is at "
+            f"{lake.level:g} m, so it gives no depth in that lake. {LAKE_ADVICE}",
+            warning=True,
+        )
+    if reading.level:
+        text = (
+            f"In {lake.name}, the bathymetry is taken as relative to sea level, with the lake's "
+            f"surface at {lake.level:g} m."
+        )
+        advice = "If it is measured from the lake's surface, give --set water_level=0."
+    else:
+        text = (
+            f"In {lake.name}, the bathymetry is taken as {SIGN_NAMES[reading.sign]} relative to "
+            "the lake's surface."
+        )
+        advice = f"If it is a height above sea level, give --set water_level={lake.level:g}."
+    if reading.is_ambiguous:
+        return Note(f"{text} The file does not confirm this. {advice}", warning=True)
+    return Note(text)
+
+
+def _warn_of_unknown_lake(source: DepthSource, area: StudyArea) -> DepthSource:
+    """Add a warning if the area is a lake of unknown level and the file holds elevations."""
+    in_lake = is_lake(area.lat, area.lon)
+    for lake, _ in source.lake_levels:
+        in_lake &= ~lake.is_in_box(area.lat, area.lon)
+    if not in_lake.any():
+        return source
+    # A map of the sea may include a lake inland, where there are no waves.
+    if not area.are_sites and in_lake.sum() <= is_sea(area.lat, area.lon).sum():
+        return source
+    depth = source.at(area.lat[in_lake], area.lon[in_lake], smooth=False)
+    depth = depth[np.isfinite(depth)]
+    datum = source.file.metadata.datum
+    is_from_surface = source.decision.sign == DOWN or (datum and datum.kind == "low water")
+    if not depth.size or (is_from_surface and np.median(depth) > 0):
+        return source
+    text = f"{source.file.piece.origin} is used in a lake whose level is not known. {LAKE_ADVICE}"
+    return replace(source, notes=(*source.notes, Note(text, warning=True)))

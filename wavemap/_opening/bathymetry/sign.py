@@ -1,0 +1,301 @@
+"""Whether a file holds depths or elevations, from its metadata and from the coastline."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._compiled import Array
+from .coastline_sample import HIGHEST_FLATS, CoastlineSample
+from .soundings import Soundings
+from .variables import DOWN, UP, BedMetadata, SignSource
+
+SIGN_NAMES = {DOWN: "a depth", UP: "an elevation"}
+SIGN_OPTIONS = {DOWN: "depth_sign=down", UP: "depth_sign=up"}
+
+# One sign must outweigh the other by this factor for the evidence to be clear.
+_CLEAR_MAJORITY = 4
+_MIN_POINTS = 5
+_FIRM_SOURCES = (SignSource.ATTRIBUTE, SignSource.ELEVATION_NAME)
+# Most tidal flats are within this height of any datum, in m.
+_USUAL_FLATS = 3.0
+# A water level further than this from the datum, in m, is not a tide or a surge.
+_HIGHEST_TIDE = 15.0
+
+
+@dataclass(frozen=True)
+class SignDecision:
+    """The sign with which a file is read."""
+
+    sign: int
+    reason: str
+    is_certain: bool = False
+    """Whether the user or deep open sea settles it, so that no other evidence is sought."""
+    doubt: str = ""
+    """The text of a warning, which follows the file's name."""
+
+    def describe(self) -> str:
+        return f"{SIGN_NAMES[self.sign]}, {self.reason}"
+
+
+@dataclass(frozen=True)
+class _SeaEvidence:
+    """Which sign puts the sea under water, and how clearly."""
+
+    sign: int
+    is_clear: bool
+    is_open_sea: bool
+    depth: float
+    """The depth of the deeper water if that sign is right: the 95th percentile, in m."""
+    is_by_position: bool = False
+    """Whether it comes from the order of the two signs across the shore."""
+
+
+def is_tide(water_level: float | None) -> bool:
+    """Return whether a water level leaves the datum near the sea surface."""
+    return water_level is None or abs(water_level) <= _HIGHEST_TIDE
+
+
+def decide_sign(
+    metadata: BedMetadata, sample: CoastlineSample, user_sign: int | None, water_level: float | None
+) -> SignDecision:
+    """Decide the sign of one file. The rules are listed in docs/bathymetry.md."""
+    is_ellipsoidal = metadata.datum is not None and metadata.datum.kind == "ellipsoid"
+    sea = _weigh_sea(sample) if is_tide(water_level) and not is_ellipsoidal else None
+    if user_sign:
+        doubt = ""
+        if sea and sea.sign != user_sign and sea.is_clear and sea.is_open_sea:
+            doubt = (
+                f"is mostly dry in the open sea with {SIGN_OPTIONS[user_sign]}. Check that option."
+            )
+        return SignDecision(user_sign, "by the option depth_sign", True, doubt)
+    if sea is None:
+        decision = _decide_without_sea(metadata, sample, water_level)
+    elif _is_land_model(metadata, sample):
+        return SignDecision(UP, "as it is positive on land")
+    elif sea.sign != metadata.sign and not _overrules(sea, metadata, sample):
+        return _keep_stated_sign(metadata, sample, sea, water_level)
+    else:
+        decision = _follow_sea(metadata, sea)
+    if not decision.doubt and _is_unconfirmed(decision, metadata, sample, sea, water_level):
+        doubt = (
+            f"is read as {SIGN_NAMES[decision.sign]}, but the coastline does not confirm the "
+            f"sign. If it is wrong, give --set {SIGN_OPTIONS[-decision.sign]}."
+        )
+        return replace(decision, doubt=doubt)
+    return decision
+
+
+def _keep_stated_sign(
+    metadata: BedMetadata, sample: CoastlineSample, sea: _SeaEvidence, water_level: float | None
+) -> SignDecision:
+    """Follow the metadata against the evidence at sea, with a warning if that matters."""
+    is_mostly_sea = sea.is_open_sea or sample.at_sea.size > sample.values.size / 2
+    # Heights that are all positive and mostly ashore are a model of the land, and raise no doubt.
+    has_water = sea.is_clear and np.any(metadata.sign * sample.values > _USUAL_FLATS)
+    floods_flats = water_level is not None and water_level > 0 and sea.depth <= HIGHEST_FLATS
+    doubt = ""
+    if (is_mostly_sea or has_water or metadata.sign == DOWN) and not floods_flats:
+        doubt = (
+            f"is read as {SIGN_NAMES[metadata.sign]}, as its metadata state, but much of the sea "
+            "is then dry. If these are tidal flats, give --set water_level=METRES. If the "
+            f"metadata are wrong, give --set {SIGN_OPTIONS[sea.sign]}."
+        )
+    return SignDecision(metadata.sign, "by its metadata", doubt=doubt)
+
+
+def _follow_sea(metadata: BedMetadata, sea: _SeaEvidence) -> SignDecision:
+    """Take the sign that puts the sea under water, with a warning if the file states the other."""
+    is_certain = sea.is_clear and sea.is_open_sea and sea.depth > HIGHEST_FLATS
+    if sea.sign == metadata.sign:
+        return SignDecision(sea.sign, "by its metadata", is_certain)
+    doubt = ""
+    if metadata.sign_source in _FIRM_SOURCES:
+        doubt = (
+            f"states that it is {SIGN_NAMES[metadata.sign]}, but the sea would then be dry. It is "
+            f"read as {SIGN_NAMES[sea.sign]}. If that is wrong, give --set "
+            f"{SIGN_OPTIONS[metadata.sign]}."
+        )
+    reason = f"as it is {'positive' if sea.sign == DOWN else 'negative'} at sea"
+    return SignDecision(sea.sign, reason, is_certain, doubt)
+
+
+def _is_unconfirmed(
+    decision: SignDecision,
+    metadata: BedMetadata,
+    sample: CoastlineSample,
+    sea: _SeaEvidence | None,
+    water_level: float | None,
+) -> bool:
+    """Return whether a sign rests on weak metadata and on weak evidence."""
+    if metadata.sign_source in _FIRM_SOURCES or not is_tide(water_level) or _is_lake_file(sample):
+        return False
+    has_both_signs = _has_both_signs(sample)
+    if sea is None:
+        return has_both_signs
+    if sea.depth <= _USUAL_FLATS:  # Tidal flats look like shallow water of the other sign.
+        agrees_with_name = metadata.sign_source == SignSource.DEPTH_NAME and sea.sign == DOWN
+        return has_both_signs or not agrees_with_name
+    if sea.is_clear and (sea.is_open_sea or sea.is_by_position):
+        return False
+    return has_both_signs and not _keeps_land_dry(decision.sign, sample)
+
+
+def _has_both_signs(sample: CoastlineSample) -> bool:
+    minority = min(np.count_nonzero(sample.values > 0), np.count_nonzero(sample.values < 0))
+    return bool(minority > 0.02 * sample.values.size)
+
+
+def _is_lake_file(sample: CoastlineSample) -> bool:
+    """Return whether the water in a file is mainly that of lakes."""
+    return sample.in_lakes.size > max(sample.at_sea.size, 0.1 * sample.values.size)
+
+
+def _keeps_land_dry(sign: int, sample: CoastlineSample) -> bool:
+    """Return whether the file has values on land, and this sign leaves nearly all of them dry."""
+    return bool(sample.on_land.size >= _MIN_POINTS and np.mean(sign * sample.on_land < 0) > 0.8)
+
+
+def _weigh_sea(sample: CoastlineSample) -> _SeaEvidence | None:
+    """Compare the positive and the negative values at sea. Return None if there are none."""
+    if np.count_nonzero(sample.in_open_sea) >= _MIN_POINTS:
+        return _compare_signs(sample.in_open_sea, by_depth=True, is_open_sea=True)
+    if not sample.values.size or _is_lake_file(sample):
+        return None
+    if by_position := _compare_positions(sample):
+        return by_position
+    # Near the shore, large values may be cliffs that the coastline misplaces.
+    has_land = sample.on_land.size >= 0.2 * sample.values.size
+    near_shore = sample.values[sample.km_offshore > 0]
+    values = near_shore if np.count_nonzero(near_shore) >= _MIN_POINTS else sample.at_sea
+    return _compare_signs(values, by_depth=not has_land, is_open_sea=False)
+
+
+def _compare_signs(values: Array, by_depth: bool, is_open_sea: bool) -> _SeaEvidence | None:
+    """Find the sign that has more of the values at sea, counting deep ones more if `by_depth`."""
+    values = values[values != 0]
+    if not values.size:
+        return None
+    # A channel 10 m deep says more about the sign than a wide flat that is 1 m high.
+    weights = np.minimum(np.abs(values), HIGHEST_FLATS) ** 2 if by_depth else np.ones(values.size)
+    positive, negative = weights[values > 0].sum(), weights[values < 0].sum()
+    sign = DOWN if positive > negative else UP
+    is_clear = max(positive, negative) > _CLEAR_MAJORITY * min(positive, negative)
+    return _SeaEvidence(sign, bool(is_clear), is_open_sea, _measure_depth(sign * values))
+
+
+def _compare_positions(sample: CoastlineSample) -> _SeaEvidence | None:
+    """Find the sign whose values lie further seaward. This survives a misplaced coastline."""
+    is_beyond_flats = np.abs(sample.values) > _USUAL_FLATS
+    groups = sample.values > 0, sample.values < 0
+    if min(np.count_nonzero(group) for group in groups) < _MIN_POINTS or not is_beyond_flats.any():
+        return None
+    positive_km, negative_km = (np.sort(sample.km_offshore[group]) for group in groups)
+    if np.isnan(positive_km).any():
+        return None
+    # The chance that a positive point is further seaward than a negative one.
+    chance = np.searchsorted(negative_km, positive_km).mean() / negative_km.size
+    if max(chance, 1 - chance) <= _CLEAR_MAJORITY * min(chance, 1 - chance):
+        return None
+    sign = DOWN if chance > 0.5 else UP
+    return _SeaEvidence(
+        sign, True, False, _measure_depth(sign * sample.values), is_by_position=True
+    )
+
+
+def _measure_depth(depths: Array) -> float:
+    return float(np.percentile(depths[depths > 0], 95))
+
+
+def _overrules(sea: _SeaEvidence, metadata: BedMetadata, sample: CoastlineSample) -> bool:
+    """Return whether the values at sea are better evidence than the metadata."""
+    source = metadata.sign_source
+    if source in (SignSource.NONE, SignSource.BATHYMETRY_NAME):
+        return True
+    if source == SignSource.DEPTH_NAME:
+        return sea.is_clear
+    if source == SignSource.ATTRIBUTE:
+        return sea.is_clear and sea.depth > _USUAL_FLATS
+    # Elevations that are positive at sea may be flats, a small island, or a model of the land.
+    values = sample.in_open_sea if sea.is_open_sea else sample.at_sea
+    is_all_sea = sample.at_sea.size > 0.9 * sample.values.size
+    floods_land = sample.inland.size >= _MIN_POINTS and np.median(sample.inland) > 0
+    return bool(
+        sea.is_clear
+        and sea.depth > HIGHEST_FLATS
+        and (sea.is_open_sea or is_all_sea)
+        and np.count_nonzero(values > 0) > 0.8 * values.size
+        and not floods_land
+    )
+
+
+def _decide_without_sea(
+    metadata: BedMetadata, sample: CoastlineSample, water_level: float | None
+) -> SignDecision:
+    """Decide for a file of land or of a lake, or one whose datum is far from the sea surface."""
+    source = metadata.sign_source
+    is_lake = _is_lake_file(sample)
+    water = sample.in_lakes if is_lake else sample.values
+    typical = float(np.median(water)) if water.size else 0.0
+    if source in _FIRM_SOURCES:
+        return SignDecision(metadata.sign, "by its metadata")
+    if water_level is not None and source != SignSource.DEPTH_NAME:
+        if typical < water_level:
+            return SignDecision(UP, "as it is below the water level")
+        if is_lake and is_tide(water_level):
+            return SignDecision(DOWN, "as it is positive in the lake")
+    is_dry_lake = is_lake and typical < 0 and is_tide(water_level)
+    if metadata.sign == DOWN and is_dry_lake and not _keeps_land_dry(DOWN, sample):
+        return SignDecision(UP, "as it is negative in the lake")
+    if metadata.sign:
+        return SignDecision(metadata.sign, "by its metadata")
+    return SignDecision(UP, "which is assumed because it has no values at sea")
+
+
+def _is_land_model(metadata: BedMetadata, sample: CoastlineSample) -> bool:
+    """Return whether an unlabelled file holds the heights of land and nothing of the open sea."""
+    return bool(
+        metadata.sign_source == SignSource.NONE
+        and np.count_nonzero(sample.in_open_sea) < max(sample.in_open_sea.size / 2, _MIN_POINTS)
+        and sample.inland.size > max(sample.at_sea[sample.at_sea != 0].size, _MIN_POINTS)
+        and np.median(sample.inland) > HIGHEST_FLATS
+    )
+
+
+def share_signs(
+    files: Sequence[Soundings],
+    samples: Sequence[CoastlineSample],
+    decisions: Sequence[SignDecision],
+) -> list[SignDecision]:
+    """Give a tile of land or flats the sign of the deep-water tiles of the same product."""
+    products = [_identify_product(file) for file in files]
+    certain_signs: dict[object, set[int]] = {}
+    for product, decision in zip(products, decisions, strict=True):
+        if decision.is_certain:
+            certain_signs.setdefault(product, set()).add(decision.sign)
+    shared = []
+    for product, sample, decision in zip(products, samples, decisions, strict=True):
+        signs = certain_signs.get(product, set())
+        if not decision.is_certain and len(signs) == 1:
+            (sign,) = signs
+            if sign == decision.sign:
+                decision = replace(decision, doubt="")
+            elif _is_plausible(sign * sample.values, sample):
+                decision = SignDecision(sign, "like the tiles in deeper water")
+        shared.append(decision)
+    return shared
+
+
+def _identify_product(file: Soundings) -> object:
+    """Return what the tiles of one product have in common."""
+    metadata = file.metadata
+    return metadata.name, metadata.sign, metadata.sign_source, f"{file.steps[0]:.1e}"
+
+
+def _is_plausible(depths: Array, sample: CoastlineSample) -> bool:
+    """Return whether these depths make a tile one of tidal flats, polders or dry land."""
+    if not depths.size:
+        return False
+    if np.percentile(np.abs(depths), 80) <= HIGHEST_FLATS:
+        return True
+    return bool(sample.on_land.size > depths.size / 2 and np.median(depths) < 0)

@@ -1,0 +1,152 @@
+"""Which variable of a file holds the bed, and what its metadata say about it."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+import xarray as xr
+
+from ..._errors import InputError, Note
+from ..._vocabulary import units
+from ..._vocabulary.datums import parse_vertical_unit
+from ..._vocabulary.spelling import words
+from ..axes import standard_name
+from ..recognise import notes_of
+from .datums import VerticalDatum, find_datum
+
+DOWN, UP = 1, -1
+"""The factors that turn a depth and an elevation into a depth."""
+
+_ELEVATION = r"elevation|altitude|height|topo(graphy)?|rose|(sea ?)?(bed|bottom) ?level"
+_DEPTH = r"(water |model )?depth|deptho|dpt|wmb"
+_BATHYMETRY = r"bathy(metry)?|h"
+_NO_SIGN = r"z|band ?1|band data|bedrock"
+# Delft3D FM's names for the bed level, at nodes and at faces.
+_MESH_BED_LEVEL = r"(\w+ )?(node|face) z|netnode z|(\w+ )?flowelem bl"
+_OTHER_QUANTITY = (
+    r"hill ?shade|shaded relief|uncertainty|standard (deviation|error)|backscatter"
+    r"|(type|source) identifier|^geoid\b|\bgeoid (height|undulation|separation)"
+    r"|^(\w+ )?(?<!continental )(slope|aspect)( angle| in degrees| degrees)?$"
+)
+_DEFINITE_SIGNS = {"down": DOWN, "up": UP}
+
+
+class SignSource(Enum):
+    """Where a file's statement of its sign comes from, which decides how far it is trusted."""
+
+    NONE = "nothing"
+    BATHYMETRY_NAME = "a name that is used for both signs"
+    DEPTH_NAME = "the name depth, which is often given to negative values"
+    ATTRIBUTE = "the attribute positive, or the axis of the vertical reference system"
+    ELEVATION_NAME = "a name or an attribute that says elevation, with nothing against it"
+
+
+@dataclass(frozen=True)
+class BedMetadata:
+    """What a file states about its bed variable."""
+
+    name: str
+    metres_per_unit: float
+    sign: int
+    """DOWN, UP, or 0 if the file does not say."""
+    sign_source: SignSource
+    datum: VerticalDatum | None
+    notes: tuple[Note, ...]
+
+
+def list_bed_variables(dataset: xr.Dataset) -> list[str]:
+    """Return the variables that are named like a depth or a bed level, the best first."""
+    ranks = {}
+    for key, variable in dataset.variables.items():
+        name = str(key)
+        if variable.dtype.kind not in "fiu" or not variable.ndim or name in dataset.dims:
+            continue
+        is_named = re.fullmatch(f"{_ELEVATION}|{_DEPTH}|{_BATHYMETRY}|{_NO_SIGN}", words(name))
+        changes = any("time" in str(dim).lower() for dim in variable.dims)
+        if name in dataset.data_vars and (is_named or "sea_floor_depth" in standard_name(variable)):
+            ranks[name] = (changes, 0)
+        elif re.fullmatch(_MESH_BED_LEVEL, words(name)):
+            ranks[name] = (changes, 1 if "node" in name.lower() else 2)
+        elif name in dataset.data_vars and standard_name(variable).endswith("altitude"):
+            ranks[name] = (changes, 3)
+    return sorted(ranks, key=ranks.__getitem__)
+
+
+def describe_other_quantity(variable: xr.Variable) -> str | None:
+    """Return the evidence that a variable named like a bed holds something else, if any."""
+    long_name = str(variable.attrs.get("long_name", ""))
+    if re.search(_OTHER_QUANTITY, words(long_name)):
+        return f"it is described as '{long_name}'"
+    stated_units = str(variable.attrs.get("units", ""))
+    if units.is_unit(stated_units) and (
+        units.factor(stated_units, "degree") or stated_units in ("%", "percent")
+    ):
+        return f"its unit is '{stated_units}'"
+    return None
+
+
+def read_metadata(origin: str, dataset: xr.Dataset, name: str, crs: Any) -> BedMetadata:
+    """Collect the units, the sign and the vertical datum of a bed variable."""
+    variable = dataset.variables[name]
+    vertical_axis = crs.axis_info[2] if crs and len(crs.axis_info) > 2 else None
+    default_units = vertical_axis.unit_name if vertical_axis else "m"
+    stated_units = str(variable.attrs.get("units") or default_units)
+    metres_per_unit, remark = _split_units(stated_units, default_units)
+    if metres_per_unit is None:
+        raise InputError(
+            f"{origin}: {name} is in '{stated_units}', which is not a unit of length. State a "
+            "unit such as m or ft."
+        )
+    sign, source = _read_sign(name, variable, remark)
+    if vertical_axis and source in (SignSource.NONE, SignSource.BATHYMETRY_NAME):
+        sign, source = _DEFINITE_SIGNS.get(vertical_axis.direction, 0), SignSource.ATTRIBUTE
+    mappings = [other.attrs for other in dataset.variables.values() if not other.ndim]
+    datum = find_datum(remark, variable.attrs, _read_crs_datum(crs), *mappings, dataset.attrs)
+    return BedMetadata(name, metres_per_unit, sign, source, datum, tuple(notes_of(dataset.attrs)))
+
+
+def _split_units(text: str, default_units: str) -> tuple[float | None, str]:
+    """Split units such as `m below LAT` into the factor to metres and the other words."""
+    if vertical := parse_vertical_unit(text):
+        direction = f"positive {vertical.positive}" if vertical.positive else ""
+        return units.factor(vertical.length or default_units, "m"), f"{vertical.datum} {direction}"
+    unit, _, remark = text.strip().partition(" ")
+    # A datum that is not known follows the unit in the same way. But m s-1 is no length.
+    if units.is_unit(unit) and re.match(r"\(?([A-Z]{2}|above|below|rel)", remark):
+        return units.factor(unit, "m"), remark
+    return units.factor(text, "m"), ""
+
+
+def _read_sign(name: str, variable: xr.Variable, remark: str) -> tuple[int, SignSource]:
+    long_name = str(variable.attrs.get("long_name", ""))
+    text = words(f"{name} {standard_name(variable)} {long_name}")
+    positive = _DEFINITE_SIGNS.get(str(variable.attrs.get("positive", "")).lower())
+    if in_words := re.search(r"\bpositive (down|up)", f"{text} {words(remark)}"):
+        positive = positive or _DEFINITE_SIGNS[in_words[1]]
+    is_named_depth = re.fullmatch(f"{_DEPTH}|{_BATHYMETRY}", words(name))
+    says_elevation = re.search(rf"\b({_ELEVATION})\b", text)
+    if positive == DOWN or (positive and is_named_depth):
+        return positive, SignSource.ATTRIBUTE
+    if is_named_depth and says_elevation:  # For example, a depth described as bottom topography.
+        return 0, SignSource.NONE
+    if positive or says_elevation or re.fullmatch(_MESH_BED_LEVEL, words(name)):
+        return UP, SignSource.ELEVATION_NAME
+    if re.search(rf"\b({_DEPTH})\b", text):
+        return DOWN, SignSource.DEPTH_NAME
+    if re.search(rf"\b({_BATHYMETRY})\b", text):
+        return DOWN, SignSource.BATHYMETRY_NAME
+    return 0, SignSource.NONE
+
+
+def _read_crs_datum(crs: Any) -> Mapping[str, str]:
+    """Return the vertical datum of a reference system, as an attribute."""
+    if crs is None or len(crs.axis_info) < 3:
+        return {}
+    if not crs.is_compound:
+        return {"vertical_datum": "ellipsoid"}
+    vertical = (crs.source_crs if crs.is_bound else crs).sub_crs_list[-1]
+    vertical = vertical.source_crs if vertical.is_bound else vertical
+    has_datum = vertical.datum and not re.fullmatch("unknown.*", words(vertical.datum.name))
+    return {"vertical_datum": vertical.datum.name if has_datum else vertical.name}
