@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyproj
+import pytest
 import xarray as xr
 
 import wavemap
@@ -20,6 +21,11 @@ def seabed(depth, step=200.0, lat=45.0, lon=-29.5):
     east = lon + (np.arange(columns) - (columns - 1) / 2) * step / METRES / np.cos(np.radians(lat))
     height = ("lat", "lon"), -np.asarray(depth, float), {"units": "m"}
     return xr.Dataset({"elevation": height}, {"lat": north, "lon": east})
+
+
+def sweep(*cases):
+    """Return parameters of which the first two are quick, and the others exhaustive."""
+    return [*cases[:2], *(pytest.param(*case, marks=pytest.mark.exhaustive) for case in cases[2:])]
 
 
 def bed_around(place, values, name="z", step=0.01, **attributes):

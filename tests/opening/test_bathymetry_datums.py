@@ -5,7 +5,7 @@ import pyproj
 import pytest
 
 import wavemap
-from seabeds import assess_site, bed_around, depth_at, esri, geotiff, xyz
+from seabeds import assess_site, bed_around, depth_at, esri, geotiff, sweep, xyz
 from support import close, written
 
 OCEAN = 45.0, -29.5
@@ -24,14 +24,14 @@ def as_arrays(bed):
 
 @pytest.mark.parametrize(
     ("attributes", "datum"),
-    [
+    sweep(
         ({"units": "m LAT"}, LAT_NAME),
         ({"sdn_parameter_urn": "SDN:P01::HGHTALAT"}, LAT_NAME),
         ({"long_name": "Elevation relative to chart datum"}, "chart datum"),
         ({"vertical_datum": "MLLW"}, "Mean Lower Low Water"),
         ({"vertical_datum": "Port Datum"}, "Port Datum"),
         ({"standard_name": "height_above_mean_sea_level"}, "mean sea level"),
-    ],
+    ),
 )
 def test_stated_vertical_datum_is_reported(attributes, datum):
     assert f"is {datum}." in all_notes(assess_site(OCEAN, bed_around(OCEAN, -40, **attributes)))
@@ -57,13 +57,13 @@ def test_units_on_the_geotiff_rather_than_its_band_are_used(tmp_path):
 
 @pytest.mark.parametrize(
     ("heading", "depth", "datum"),
-    [
+    sweep(
         ("Depth (m LAT)", 40, LAT_NAME),
         ("Depth below LAT (m)", 40, LAT_NAME),
         ("depth_ft_MLLW", 12.192, "Mean Lower Low Water"),
         ("Depth (mCD)", 40, "chart datum"),
         ("Depth (m PD)", 40, "PD"),
-    ],
+    ),
 )
 def test_heading_with_a_datum_is_read_and_reported(heading, depth, datum, tmp_path):
     path = xyz(tmp_path / "a.csv", *as_arrays(bed_around(OCEAN, 40)), f"lon,lat,{heading}", ",")

@@ -9,7 +9,7 @@ import rasterio.shutil
 import xarray as xr
 
 import wavemap
-from seabeds import UTM, bed_around, depth_at, geotiff, grid_of, plane, projected
+from seabeds import UTM, bed_around, depth_at, geotiff, grid_of, plane, projected, sweep
 from support import close, saved, written
 
 OCEAN = 45.0, -29.5
@@ -73,6 +73,7 @@ def test_ugrid_bed_level_is_preferred_to_a_water_depth_that_changes():
     close(depth_at(SITE, xr.Dataset({"mesh2d_waterdepth": water}).merge(ugrid())), 62)
 
 
+@pytest.mark.exhaustive
 def test_mesh_is_interpolated_in_its_elements():
     depth = grid_of(ugrid())[1:-1, 1:-1]
     close(depth, plane(depth["lat"], depth["lon"]))
@@ -154,13 +155,13 @@ def test_depth_crs_places_an_xarray_object():
 
 @pytest.mark.parametrize(
     ("header", "row"),
-    [
+    sweep(
         ('"","lon","lat","bathy"', '"{n}",{lon},{lat},{depth}'),
         ('"lon" "lat" "bathy"', '"{n}" {lon} {lat} {depth}'),
         ("id;lon;lat;elevation", "P{n};{lon};{lat};-{depth}"),
         ("lon,lat,uncertainty,Profondeur (m)", "{lon},{lat},0.3,{depth}"),
         ("longitude,latitude,altitude\ndegrees_east,degrees_north,m", "{lon},{lat},-{depth}"),
-    ],
+    ),
 )
 def test_table_of_soundings_may_have_other_columns(header, row, tmp_path):
     lat, lon, _ = square_mesh()

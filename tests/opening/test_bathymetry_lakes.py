@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import wavemap
-from seabeds import assess_site, bed_around, depth_at
+from seabeds import assess_site, bed_around, depth_at, sweep
 from support import close, steady, waves
 
 SUPERIOR, ERIE, ONTARIO = (47.6, -86.6), (42.2, -81.2), (43.65, -77.8)
@@ -17,20 +17,22 @@ CASPIAN, VICTORIA = (42.0, 51.0), (-1.0, 33.0)
 
 @pytest.mark.parametrize(
     ("place", "elevation", "depth"),
-    [
+    sweep(
         (SUPERIOR, -42, 225),
         ((43.5, -87.0), 76, 100),
         ((44.8, -82.4), 76, 100),
         (ERIE, 152, 22),
         (ONTARIO, -75, 150),
         (CASPIAN, -128, 100),
-    ],
+    ),
 )
 def test_elevation_above_sea_level_gives_the_depth_of_a_known_lake(place, elevation, depth):
     close(depth_at(place, bed_around(place, elevation)), depth)
 
 
-@pytest.mark.parametrize(("name", "value"), [("z", -22), ("z", 22), ("depth", 22), ("depth", -22)])
+@pytest.mark.parametrize(
+    ("name", "value"), sweep(("z", -22), ("z", 22), ("depth", 22), ("depth", -22))
+)
 def test_values_too_low_for_sea_level_are_measured_from_the_lake_surface(name, value):
     close(depth_at(ERIE, bed_around(ERIE, value, name)), 22)
 
@@ -89,12 +91,12 @@ def test_depths_in_another_lake_draw_no_warning():
 
 @pytest.mark.parametrize(
     ("place", "value", "level", "depth"),
-    [
+    sweep(
         (VICTORIA, 1070, 1134, 64),
         (VICTORIA, 64, 0, 64),
         (ERIE, 152, 174.6, 22.6),
         (SUPERIOR, -42, 0, 42),
-    ],
+    ),
 )
 def test_water_level_gives_the_surface_of_any_lake(place, value, level, depth):
     close(depth_at(place, bed_around(place, value), water_level=level), depth)

@@ -116,6 +116,7 @@ def test_clear_sign_draws_no_warning():
     assert "depth_sign" not in result.attrs["warnings"]
 
 
+@pytest.mark.exhaustive
 def test_sign_of_a_large_sparse_file_is_found():
     values = np.full((2100, 2100), np.nan, "f4")
     values[:, 1040:1060] = 30

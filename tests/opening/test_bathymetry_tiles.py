@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import wavemap
-from seabeds import assess_site, bed_around, depth_at, geotiff
+from seabeds import assess_site, bed_around, depth_at, geotiff, sweep
 from support import close, saved, waves
 from wavemap._opening.bathymetry import tiles
 
@@ -18,7 +18,7 @@ def write_tile(path, value, dtype="f4", place=OCEAN, step=0.01, **more):
 
 @pytest.mark.parametrize(
     ("name", "value", "more"),
-    [
+    sweep(
         ("a_hillshade", 0.7, {}),
         ("a_hs", 180, {"dtype": "u1"}),
         ("a", 90, {"dtype": "u1"}),
@@ -29,7 +29,7 @@ def write_tile(path, value, dtype="f4", place=OCEAN, step=0.01, **more):
         ("a_slope", 12, {}),
         ("a", 0.5, {"band": "Vertical uncertainty"}),
         ("a", 12, {"units": "degree"}),
-    ],
+    ),
 )
 def test_companion_grid_is_passed_over_and_named(name, value, more, tmp_path):
     write_tile(tmp_path / f"{name}.tif", value, **more)
@@ -103,6 +103,7 @@ def test_mosaic_that_is_too_wide_is_refused(tmp_path):
         depth_at(OCEAN, tmp_path)
 
 
+@pytest.mark.exhaustive
 def test_large_cells_over_a_very_fine_tile_are_thinned(tmp_path):
     # At the fine tile's step, each cell would hold 2.5 billion points.
     write_tile(tmp_path / "fine.tif", -40, step=1e-5)

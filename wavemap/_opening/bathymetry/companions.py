@@ -94,7 +94,7 @@ def _find_doubtful_ending(file: Soundings) -> str | None:
 def _is_image(file: Soundings) -> bool:
     """Return whether an unlabelled file stores plain bytes."""
     variable = file.piece.variable
-    is_scaled = any("scale_factor" in each for each in (variable.attrs, variable.encoding))
+    is_scaled = "scale_factor" in variable.attrs or "scale_factor" in variable.encoding
     stored_type = np.dtype(variable.encoding.get("dtype", variable.dtype))
     is_labelled = file.metadata.sign_source not in (SignSource.NONE, SignSource.ATTRIBUTE)
     return stored_type == np.uint8 and not is_scaled and not is_labelled

@@ -120,8 +120,9 @@ def _sample_lake(file: Soundings, lake: Lake) -> tuple[Array, Array, Array]:
     else:
         west, south, east, north = file.box
         turns = 360 * round((west + east - lake.box[0] - lake.box[2]) / 720)
-        lons = np.linspace(*np.clip([west - turns, east - turns], *lake.box[::2]), _SAMPLE_SIDE)
-        lats = np.linspace(*np.clip([south, north], *lake.box[1::2]), _SAMPLE_SIDE)
+        west, east = np.clip([west - turns, east - turns], lake.box[0], lake.box[2])
+        south, north = np.clip([south, north], lake.box[1], lake.box[3])
+        lats, lons = np.linspace(south, north, _SAMPLE_SIDE), np.linspace(west, east, _SAMPLE_SIDE)
         lat, lon = (axis.ravel() for axis in np.meshgrid(lats, lons))
         values = file.at(lat, lon, smooth=False)
     keep = lake.is_in_box(lat, lon) & is_lake(lat, lon) & np.isfinite(values)

@@ -139,13 +139,15 @@ class Mosaic:
         count = f"the {len(self.files):,} files of " if self.files[1:] else ""
         text = f"The depth is {self._names} in {count}{self.label} ({self._signs}): {rule}."
         notes = [Note(text)]
-        doubts: dict[str, list[str]] = {}
+        origins_by_warning: dict[str, list[str]] = {}
         for source in self.sources:
-            if source.decision.doubt:
-                doubts.setdefault(source.decision.doubt, []).append(source.file.piece.origin)
-        for doubt, origins in doubts.items():
+            if source.decision.warning:
+                origins_by_warning.setdefault(source.decision.warning, []).append(
+                    source.file.piece.origin
+                )
+        for warning, origins in origins_by_warning.items():
             subject = f"Each of {listed(origins, 3)}" if origins[1:] else origins[0]
-            notes.append(Note(f"{subject} {doubt}", warning=True))
+            notes.append(Note(f"{subject} {warning}", warning=True))
 
         wet = depth[depth > 0]
         is_shallow = np.count_nonzero(wet < _SHALLOW) > 0.05 * wet.size

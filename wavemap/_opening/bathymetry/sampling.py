@@ -129,7 +129,9 @@ def sample_bathymetry(mosaic: Mosaic, onto: Grid, whole: Grid) -> Bathymetry:
     if not np.isfinite(depth).any() and (onto.size == whole.size or not _meet(grid, whole)):
         extents = f"It covers {grid.describe()}; the data cover {onto.describe()}."
         advice = mosaic.explain_lack_of_sea()
-        if not _meet(grid, whole):
+        if np.isnan(onto.lat).all():
+            advice = "Give the position of the site with --at LAT,LON."
+        elif not _meet(grid, whole):
             advice = "Check its projection, or give a bathymetry of that area."
         raise InputError(f"{mosaic.label} has no sea under any cell. {extents} {advice}")
     by_median = onto.kind != "sites" and grid.kind == "regular"

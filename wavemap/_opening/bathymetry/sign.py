@@ -31,7 +31,7 @@ class SignDecision:
     reason: str
     is_certain: bool = False
     """Whether the user or deep open sea settles it, so that no other evidence is sought."""
-    doubt: str = ""
+    warning: str = ""
     """The text of a warning, which follows the file's name."""
 
     def describe(self) -> str:
@@ -63,12 +63,12 @@ def decide_sign(
     is_ellipsoidal = metadata.datum is not None and metadata.datum.kind == "ellipsoid"
     sea = _weigh_sea(sample) if is_tide(water_level) and not is_ellipsoidal else None
     if user_sign:
-        doubt = ""
+        warning = ""
         if sea and sea.sign != user_sign and sea.is_clear and sea.is_open_sea:
-            doubt = (
+            warning = (
                 f"is mostly dry in the open sea with {SIGN_OPTIONS[user_sign]}. Check that option."
             )
-        return SignDecision(user_sign, "by the option depth_sign", True, doubt)
+        return SignDecision(user_sign, "by the option depth_sign", True, warning)
     if sea is None:
         decision = _decide_without_sea(metadata, sample, water_level)
     elif _is_land_model(metadata, sample):
@@ -77,12 +77,12 @@ def decide_sign(
         return _keep_stated_sign(metadata, sample, sea, water_level)
     else:
         decision = _follow_sea(metadata, sea)
-    if not decision.doubt and _is_unconfirmed(decision, metadata, sample, sea, water_level):
-        doubt = (
+    if not decision.warning and _is_unconfirmed(decision, metadata, sample, sea, water_level):
+        warning = (
             f"is read as {SIGN_NAMES[decision.sign]}, but the coastline does not confirm the "
             f"sign. If it is wrong, give --set {SIGN_OPTIONS[-decision.sign]}."
         )
-        return replace(decision, doubt=doubt)
+        return replace(decision, warning=warning)
     return decision
 
 
@@ -91,17 +91,17 @@ def _keep_stated_sign(
 ) -> SignDecision:
     """Follow the metadata against the evidence at sea, with a warning if that matters."""
     is_mostly_sea = sea.is_open_sea or sample.at_sea.size > sample.values.size / 2
-    # Heights that are all positive and mostly ashore are a model of the land, and raise no doubt.
+    # Heights that are all positive and mostly ashore are a model of the land, and need no warning.
     has_water = sea.is_clear and np.any(metadata.sign * sample.values > _USUAL_FLATS)
     floods_flats = water_level is not None and water_level > 0 and sea.depth <= HIGHEST_FLATS
-    doubt = ""
+    warning = ""
     if (is_mostly_sea or has_water or metadata.sign == DOWN) and not floods_flats:
-        doubt = (
+        warning = (
             f"is read as {SIGN_NAMES[metadata.sign]}, as its metadata state, but much of the sea "
             "is then dry. If these are tidal flats, give --set water_level=METRES. If the "
             f"metadata are wrong, give --set {SIGN_OPTIONS[sea.sign]}."
         )
-    return SignDecision(metadata.sign, "by its metadata", doubt=doubt)
+    return SignDecision(metadata.sign, "by its metadata", warning=warning)
 
 
 def _follow_sea(metadata: BedMetadata, sea: _SeaEvidence) -> SignDecision:
@@ -109,15 +109,15 @@ def _follow_sea(metadata: BedMetadata, sea: _SeaEvidence) -> SignDecision:
     is_certain = sea.is_clear and sea.is_open_sea and sea.depth > HIGHEST_FLATS
     if sea.sign == metadata.sign:
         return SignDecision(sea.sign, "by its metadata", is_certain)
-    doubt = ""
+    warning = ""
     if metadata.sign_source in _FIRM_SOURCES:
-        doubt = (
+        warning = (
             f"states that it is {SIGN_NAMES[metadata.sign]}, but the sea would then be dry. It is "
             f"read as {SIGN_NAMES[sea.sign]}. If that is wrong, give --set "
             f"{SIGN_OPTIONS[metadata.sign]}."
         )
     reason = f"as it is {'positive' if sea.sign == DOWN else 'negative'} at sea"
-    return SignDecision(sea.sign, reason, is_certain, doubt)
+    return SignDecision(sea.sign, reason, is_certain, warning)
 
 
 def _is_unconfirmed(
@@ -279,7 +279,7 @@ def share_signs(
         if not decision.is_certain and len(signs) == 1:
             (sign,) = signs
             if sign == decision.sign:
-                decision = replace(decision, doubt="")
+                decision = replace(decision, warning="")
             elif _is_plausible(sign * sample.values, sample):
                 decision = SignDecision(sign, "like the tiles in deeper water")
         shared.append(decision)
