@@ -30,12 +30,12 @@ _PHRASES = {
 
 
 def _list_causes(error: BaseException | None) -> Iterator[BaseException]:
-    """Yield an error, then the error that it was raised from, and so on."""
+    """Yield an error, then the error that led to it, and so on."""
     seen = set()
     while error is not None and id(error) not in seen:
         seen.add(id(error))
         yield error
-        error = error.__cause__
+        error = error.__cause__ if error.__suppress_context__ else error.__context__
 
 
 def find_shortage(error: BaseException) -> str | None:

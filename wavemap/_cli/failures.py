@@ -22,16 +22,13 @@ def describe_error(error: Exception) -> str:
     if isinstance(error, InputError | WriteError):
         return str(error)
     shortage = find_shortage(error)
-    if shortage == NO_MEMORY:
-        detail = f" ({str(error).rstrip('.')})" if str(error) else ""
-        return (
-            f"The run stopped because {shortage}{detail}. Use --workers 1, a smaller --region, "
-            "fewer metrics, or a machine with more memory."
-        )
     if shortage:
-        path = getattr(error, "filename", None)
-        place = f" at {path}" if path else ""
-        return f"The run stopped{place} because {shortage}. Make more room."
+        advice = "Make more room."
+        if shortage == NO_MEMORY:
+            advice = "Use --workers 1, a smaller --region, or a machine with more memory."
+        # The original message may name the path, the plugin or the size that was asked for.
+        detail = f"\nThe original error was: {error}" if str(error) else ""
+        return f"The run stopped because {shortage}. {advice}{detail}"
     cause = str(error)
     if not isinstance(error, PluginError | OSError):
         cause = f"{type(error).__name__}: {cause}"

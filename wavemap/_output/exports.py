@@ -18,6 +18,8 @@ _COMPRESSED = range(1000, 2_000_000)
 
 # HDF5 needs about this much memory besides the data, mostly for its cache of chunks.
 _HDF5_WORKING_BYTES = 64 * 2**20
+# How many values are read back at a time, to keep the peak of memory low.
+_VERIFIED_VALUES = 2**20
 
 
 def _choose_encoding(dataset: xr.Dataset) -> dict[Any, dict[str, Any]]:
@@ -57,17 +59,30 @@ def _store_netcdf(dataset: xr.Dataset, path: Path) -> None:
         path.write_bytes(stored)
 
 
-def _verify_netcdf(dataset: xr.Dataset, path: Path) -> None:
-    """Read every variable back, and compare its numbers with those of the dataset."""
+def open_netcdf(path: Path) -> Any:
+    """Open a file with netCDF4, through memory if the library cannot take its path."""
     import netCDF4
 
     try:
-        file = netCDF4.Dataset(path)
+        return netCDF4.Dataset(path)
     except (OSError, UnicodeError):
         if str(path).isascii():
             raise
-        file = netCDF4.Dataset("result.nc", memory=path.read_bytes())
-    with file:
+        return netCDF4.Dataset("result.nc", memory=path.read_bytes())
+
+
+def _slice_by_chunks(stored: Any) -> list[Any]:
+    """Cut a stored variable into parts that need little memory, and that split no chunk."""
+    if stored.size <= _VERIFIED_VALUES:
+        return [...]
+    length, chunks = stored.shape[0], stored.chunking()
+    step = max(length * _VERIFIED_VALUES // stored.size, 1) if chunks == "contiguous" else chunks[0]
+    return [slice(start, start + step) for start in range(0, length, step)]
+
+
+def _verify_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    """Read every variable back, and compare its numbers with those of the dataset."""
+    with open_netcdf(path) as file:
         file.set_auto_maskandscale(False)
         file.set_auto_chartostring(False)
         if dataset.attrs.keys() - file.ncattrs() or dataset.variables.keys() - file.variables:
@@ -75,10 +90,11 @@ def _verify_netcdf(dataset: xr.Dataset, path: Path) -> None:
         for name, variable in dataset.variables.items():
             stored = file.variables[str(name)]
             stored.set_var_chunk_cache(size=0)  # Each chunk is read once, and need not be kept.
-            values = stored[...]
             is_numeric = variable.dtype.kind in "fiub"
-            if is_numeric and not np.array_equal(values, variable.values, equal_nan=True):
-                raise VerificationError(f"its variable {name} does not read back as it was written")
+            for part in _slice_by_chunks(stored):
+                values = stored[part]
+                if is_numeric and not np.array_equal(values, variable.values[part], equal_nan=True):
+                    raise VerificationError(f"its variable {name} does not read back as written")
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:

@@ -21,6 +21,7 @@ import xarray as xr
 from .._errors import Note, listed
 from .._opening.files import RESULT_FILES
 from .._tables import NAMES
+from .exports import open_netcdf
 
 _STAMP = re.compile(rb"wavemap result ((?:\w{8}\.)+)")
 _SUFFIXES = (".png", ".pdf", ".svg", ".tif", ".html", ".csv")
@@ -81,9 +82,11 @@ def earlier_results(folder: Path, replaced: str) -> list[Earlier]:
         return found
     for path in filter(Path.is_file, (folder / name for name in RESULT_FILES)):
         try:
-            with xr.open_dataset(path, engine="netcdf4", decode_timedelta=False) as result:
+            with open_netcdf(path) as file:
+                store = xr.backends.NetCDF4DataStore(file)
+                result = xr.open_dataset(store, decode_timedelta=False)
                 found.append(Earlier(path, _digests(result), path.stat().st_mtime_ns))
-        except (OSError, KeyError, ValueError):  # It is damaged, or not wavemap's.
+        except (OSError, KeyError, ValueError, RuntimeError):  # It is damaged, or not wavemap's.
             continue
     return found
 

@@ -138,7 +138,7 @@ def run_drawing_jobs(jobs: Jobs, workers: int | None) -> None:
     """Do all the jobs, in several processes where that is safe. No process outlives the call."""
     processes: dict[Connection, BaseProcess] = {}
     try:
-        # The system may have no memory or no process to spare. Fewer processes then do the work.
+        # The system may refuse to start a process. Fewer processes then do the work.
         with postpone_interrupts(), suppress(OSError):
             for _ in range(_count_processes(jobs, workers)):
                 connection, process = _start_process(jobs)
