@@ -202,6 +202,8 @@ def test_a_lacking_input_gives_the_cause_and_the_fix(refused):
     assert refused("waves.nc").splitlines() == [
         "Error: waves.nc has a wave height (waveHs) but no period, which hs-te needs.",
         "Its variables: waveHs, waveDp. If one is a period, name it: --var tp=NAME.",
+        "Wave power needs a period. From Hs alone, wavemap map and wavemap site can still compute "
+        "these metrics, if you ask for no others: --metric extremes --metric access",
     ]
 
 

@@ -27,20 +27,20 @@ def test_a_quoted_glob_stays_one_input(tmp_path, monkeypatch):
     close(means, [mean_power(waves()), mean_power(record)])
 
 
+# At module level, because netCDF4 crashes if a subclass is collected along with its instances.
+class AsciiOnlyDataset(netCDF4.Dataset):
+    def __init__(self, path, *arguments, **keywords):
+        if not str(path).isascii():
+            raise FileNotFoundError(2, "No such file or directory")
+        super().__init__(path, *arguments, **keywords)
+
+
 @pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF3_CLASSIC"])
 def test_paths_that_netcdf4_cannot_open(cli, monkeypatch, kind):
     Path("João").mkdir()
     saved(waves(), "João/ondulação.nc", format=kind)
-    library = netCDF4.Dataset
-
-    class Narrow(library):
-        def __init__(self, path, *arguments, **keywords):
-            if not str(path).isascii():
-                raise FileNotFoundError(2, "No such file or directory")
-            super().__init__(path, *arguments, **keywords)
-
     with monkeypatch.context() as patch:
-        patch.setattr(netCDF4, "Dataset", Narrow)
+        patch.setattr(netCDF4, "Dataset", AsciiOnlyDataset)
         assert cli("map", "João/ondulação.nc", "--format", "none", "-o", "João/saída").code == 0
         again = "--config", "João/saída/resource.nc", "--format", "none", "-o", "João/outra"
         assert cli("map", *again).code == 0
