@@ -114,9 +114,9 @@ def test_rounding_does_not_bias_a_fitted_scatter_table(assess_rounded, rounding,
     assert measure_bias(rounded[layer], exact[layer]) < TOLERANCES[layer]
 
 
-def round_first_half():
+def round_first_half(early=0.1, late=0.01):
     is_early = make_record()["time"].dt.year < 2004
-    return round_record(hs=0.1).where(is_early, round_record(hs=0.01))
+    return round_record(hs=early).round(2).where(is_early, round_record(hs=late))
 
 
 def round_and_repack():
@@ -141,6 +141,12 @@ NEARSHORE = {"transform": "nearshore", "depth": 40, "set": {"coast_bearing": 300
     ("make_rounded", "settings"),
     [
         (round_first_half, {}),
+        (lambda: round_first_half(early=0.3048), {}),
+        (lambda: round_first_half(early=0.5, late=0.1), {}),
+        (lambda: round_first_half(early=0.25, late=0.1), {}),
+        (lambda: round_record(hs=0.3048).round(1), {}),
+        (lambda: round_record(wind_speed=0.5144).round(1), {"method": "pm-wind"}),
+        (lambda: round_first_half(early=0.17), {}),
         (round_and_repack, {}),
         (round_to_feet, {}),
         (round_coarsely, {"set": {"storm_threshold": 4.5}}),
@@ -162,6 +168,14 @@ def test_heights_that_are_too_coarse_for_the_tail_are_flagged():
     small_seas = make_record().assign(hs=(make_record()["hs"] * 2 / 3).round() / 2)
     result = wavemap.assess(small_seas, metric="extremes")
     assert flagged(result, "coarse_heights", "extremes_flag").mean() > 0.5
+
+
+def test_equal_peaks_that_are_not_from_rounding_are_flagged():
+    """In the early years the sensor reads no higher than 4.613 m."""
+    record = make_record()
+    hs = record["hs"].clip(max=4.613).where(record["time"].dt.year < 2004, record["hs"])
+    result = wavemap.assess(record.assign(hs=hs), metric="extremes", set={"storm_threshold": 4.61})
+    assert flagged(result, "coarse_heights", "extremes_flag").all()
 
 
 def test_ordinary_rounding_raises_no_flag(assess_rounded):

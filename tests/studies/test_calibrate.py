@@ -125,6 +125,15 @@ def test_waves_from_wind_are_calibrated_only_in_the_buoys_cell(method, as_sites,
     assert flagged(calibrated, "not_calibrated").ravel().tolist() == [False] + [True] * 11
 
 
+def test_propagate_does_not_mix_calibrated_and_uncalibrated_wind():
+    record = wind(steps=500).assign(wind_direction=waves(500)["direction"])
+    buoy = buoy_in(waves(500), hs=lambda hs: 1 + hs)
+    settings = {"transform": "propagate", "depth": awkward.seabed(), "set": {"resolution": 25_000}}
+    calibrated = wavemap.assess(record, calibrate=buoy, **settings)
+    close(calibrated["power_mean"], wavemap.assess(record, **settings)["power_mean"])
+    assert flagged(calibrated, "not_calibrated").all()
+
+
 def test_a_series_from_wind_is_calibrated_only_in_the_buoys_cell():
     record, buoy = wind(steps=500), buoy_in(waves(500), hs=lambda hs: 1 + hs)
     plain, calibrated = (wavemap.series(record, calibrate=given) for given in (None, buoy))

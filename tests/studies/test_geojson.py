@@ -51,6 +51,7 @@ def read(tmp_path):
         make_collection(make_line(), crs=name_crs("EPSG:4326")),
         make_collection(make_line(), crs=None),
         nest(make_line(), 5),
+        make_collection(make_line(), make_line(), make_line(LINE[::-1])),
         "\ufeff" + json.dumps(make_line()),
     ],
 )

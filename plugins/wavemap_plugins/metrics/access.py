@@ -11,7 +11,7 @@ import xarray as xr
 from wavemap import Array, Batch, Chart, Context, Flag, Layer, Metric, Note, Option
 
 from ..parsers import Number
-from .tied_limit import WindowCounter
+from .rounded_windows import WindowCounter
 from .windows import CUT_SHORT, STARTS, WAIT, WAIT_AT_LEAST, WAITED
 
 _HOUR = 3600

@@ -26,8 +26,8 @@ from ..parsers import Number, Numbers
 from ..transforms.at_depth import BREAKER_INDEX
 from . import storms, tails, thresholds
 from .contour import SEA_STATE_HOURS, contour_chart
+from .rounded_peaks import get_recorded_values
 from .thresholds import Highest, Threshold
-from .tied_peaks import get_recorded_values
 from .years import YEAR
 
 _FEWEST_STORMS = 10
@@ -36,6 +36,8 @@ _DESIGN_PERIOD = 50.0
 """Years: the usual one for marine energy devices."""
 # If the rounding step exceeds this fraction of the mean excess, most peaks have the same value.
 _COARSE_ROUNDING = 1.0
+# If this many peaks, and this share of them, still equal the lowest, their step was not found.
+_FEWEST_TIES, _TIED_SHARE = 4, 0.08
 _FAR_BEYOND = 4
 """Times the record's length, past which a return value rests on the fitted shape alone."""
 
@@ -134,13 +136,21 @@ def _return_values(
     return level, upper
 
 
+def _is_too_coarse(declustered: storms.Storms) -> Array:
+    """Return whether the rounding of each cell's heights is beyond correction."""
+    peaks, counts = declustered.peaks, declustered.counts
+    mean_excess = np.nansum(peaks, axis=1) / counts - declustered.threshold
+    ties = np.sum(peaks < peaks[:, :1] * (1 + thresholds.PRECISION), axis=1)
+    has_ties = (ties >= _FEWEST_TIES) & (ties > _TIED_SHARE * counts)
+    return np.asarray(has_ties | (declustered.rounding_step > _COARSE_ROUNDING * mean_excess))
+
+
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     seconds, power, te, with_waves = state["sums"]
     state = state | {"spells": [*state["spells"]], "stormy": state["stormy"].copy()}
     declustered = storms.finish(state, _thresholds(state, context), context)
     counts, peaks = declustered.counts, declustered.peaks
     threshold = declustered.threshold[:, np.newaxis]
-    mean_excess = np.nansum(peaks - threshold, axis=1) / counts
     years = (seconds + declustered.bridged) / YEAR
     limit, depth, changed = state["bounds"][..., np.newaxis]
     # A transform may cap the heights without saying so.
@@ -196,9 +206,9 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
             "extremes_flag",
         ),
         "coarse_heights": Flag(
-            ~few & (declustered.rounding_step > _COARSE_ROUNDING * mean_excess),
-            "the wave heights are rounded to a step that is larger than the storms' mean excess "
-            "over the threshold, so the shape of the tail is poorly known",
+            ~few & _is_too_coarse(declustered),
+            "the wave heights are rounded so coarsely or so unevenly that the shape of the tail "
+            "is poorly known, and the return values may be far too high or too low",
             "extremes_flag",
         ),
     }

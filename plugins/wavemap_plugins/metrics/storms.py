@@ -7,8 +7,8 @@ import numpy as np
 from wavemap import Array, Context, kernel
 
 from ..arrays import full
+from .rounded_peaks import correct_for_rounding
 from .thresholds import HIGH, PRECISION, Threshold, over_level
-from .tied_peaks import correct_for_rounding
 
 _HOUR = 3600
 _DROPOUT_HOURS = 48
@@ -29,8 +29,8 @@ _COUNT, _OPENS, _CLOSES, _OVERLAP = range(4)
 def start(cells: int) -> dict[str, Any]:
     """`dropouts` holds, for each whole hour of length, how many gaps there were and their sum.
 
-    `stormy` is the lowest Hs before the transform that made a storm. `exponent` is the power of the
-    recorded values that Hs grows with.
+    `stormy` is the lowest Hs before the transform that made a storm. `exponent` is n in
+    Hs ∝ recordedⁿ.
     """
     dropouts, stormy = np.zeros((cells, _DROPOUT_HOURS, 2)), np.full(cells, np.inf)
     return {

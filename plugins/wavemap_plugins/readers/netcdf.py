@@ -102,6 +102,8 @@ def _datasets(
         return
     if known_names or not group.groups:
         yield dataset
+    if not group.groups:
+        return
     # Wind or a depth that was yielded above must not be inherited, or it would be read twice.
     yielded = [
         name for name, variable in every.items() if _find_known_names({name: variable}, reading)

@@ -73,6 +73,12 @@ def _convert_to_degrees(lines: list[Array], crs_name: str) -> list[Array]:
     return converted
 
 
+def _drop_duplicates(lines: list[Array]) -> list[Array]:
+    """Keep one of each line that is repeated, in either direction, so that it counts once."""
+    distinct = {min(points.tobytes(), points[::-1].tobytes()): points for points in lines[::-1]}
+    return list(distinct.values())[::-1]
+
+
 def _parse(path: Path) -> list[Array]:
     if (size := path.stat().st_size) > MAX_BYTES:
         raise InputError(
@@ -100,7 +106,7 @@ def _parse(path: Path) -> list[Array]:
         lines += _convert_to_degrees(projected, crs_name)
     if not lines:
         raise InputError("it holds no line or polygon.")
-    return lines
+    return _drop_duplicates(lines)
 
 
 def read_lines(path: Path) -> list[Array]:

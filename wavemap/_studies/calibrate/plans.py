@@ -109,7 +109,9 @@ def _keep_to_buoy_cell(plan: Plan, pairs: Pairs) -> tuple[Array, Array]:
     if nested is None:
         return is_buoy_cell, ~is_buoy_cell
     corrected_sources = is_buoy_cell[nested.sources]
-    return corrected_sources, ~corrected_sources[nested.nearest]
+    # Every cell mixes several sources, and a mixture of corrected and uncorrected ones is neither.
+    is_corrected = corrected_sources.all()
+    return corrected_sources & is_corrected, np.full(nested.nearest.size, ~is_corrected)
 
 
 def _sample_depth_at_buoy(plan: Plan, pairs: Pairs) -> float:

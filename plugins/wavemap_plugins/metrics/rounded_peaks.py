@@ -23,9 +23,13 @@ _STEP_TOLERANCE = 0.05
 # A step below this fraction of the mean excess has no effect on the fit.
 _NEGLIGIBLE_STEP = 0.02
 
-# Long buoy records often change from one of the coarse steps to the fine one, in metres.
-_COARSE_STEPS = (0.1, 0.25, 0.5)
-_FINE_STEP = 0.01
+# A record may change from a coarse step to a fine one, or be rounded in one unit and then written
+# more finely in another. These coarse steps are looked for, in m or m/s: round numbers, half a
+# foot, a foot, a kilometre an hour, a mile an hour and a knot.
+_COARSE_STEPS = (0.1, 0.2, 0.25, 0.5, 1.0, 0.1524, 0.3048, 1 / 3.6, 0.44704, 1852 / 3600)
+_FINEST_STEP, _ONE_DECIMAL = 0.01, 0.1
+# A coarse step cannot be found if more than this share of the values are its multiples by chance.
+_MOST_CHANCE = 0.55
 # Part of a record is rounded if this many peaks are multiples of a coarse step, and that number
 # is this many standard deviations above what chance would give.
 _FEWEST_MULTIPLES = 5
@@ -44,7 +48,7 @@ class CorrectedPeaks(NamedTuple):
 
 
 def get_recorded_values(batch: Batch) -> tuple[Array, int]:
-    """Return the input that may have been rounded, and the power of it that Hs grows with."""
+    """Return the input that may have been rounded, and the exponent n in Hs ∝ inputⁿ."""
     if "hs" in batch.inputs:
         return batch.inputs["hs"], 1
     if "wind_speed" in batch.inputs:
@@ -79,14 +83,41 @@ def _find_common_step(ascending: Array) -> float:
 
 
 @kernel
-def _find_partial_step(values: Array, fine_step: float) -> float:
-    """Return the coarse step to which only some of the values were rounded, or 0."""
+def _find_fine_step(ascending: Array) -> float:
+    """Return the step to which all the values are written, or 0 if they are not rounded."""
+    step = _find_common_step(ascending)
+    if step:
+        return step
+    for value in ascending:
+        if not _is_multiple(value, _ONE_DECIMAL, _EQUAL_WITHIN):
+            return 0.0
+    return _ONE_DECIMAL
+
+
+@kernel
+def _estimate_step_from_repeats(ascending: Array) -> float:
+    """Return the gap between the two lowest values that occur three times, or infinity."""
+    first = np.nan
+    for index in range(2, ascending.size):
+        value = ascending[index]
+        if value - ascending[index - 2] < _EQUAL_WITHIN:
+            if value > first + _EQUAL_WITHIN:
+                return float(value / np.rint(value / (value - first)))
+            first = value
+    return np.inf
+
+
+@kernel
+def _find_coarse_step(values: Array, fine_step: float) -> float:
+    """Return a coarser step to which some or all of the ascending values were rounded, or 0."""
     best_step, best_score = 0.0, _SIGNIFICANCE
-    for step in _COARSE_STEPS:
+    for step in (*_COARSE_STEPS, _estimate_step_from_repeats(values)):
+        chance = fine_step / step
+        if not 0 < chance < _MOST_CHANCE:
+            continue
         multiples = 0
         for value in values:
-            multiples += _is_multiple(value, step, _EQUAL_WITHIN)
-        chance = fine_step / step
+            multiples += _is_multiple(value, step, fine_step / 2)
         expected = chance * values.size
         score = (multiples - expected) / np.sqrt(expected * (1 - chance))
         if multiples >= _FEWEST_MULTIPLES and score > best_score:
@@ -102,13 +133,16 @@ def _offset_in_interval(quantile: float, width: float, mean_excess: float) -> fl
 
 
 @kernel
-def _spread_equal_peaks(peaks: Array, labels: Array, widths: Array, mean_excess: float) -> None:
-    """Spread the peaks that share a label over their interval, in place."""
-    order = np.argsort(labels, kind="mergesort")
+def _spread_equal_peaks(peaks: Array, intervals: Array, widths: Array, mean_excess: float) -> None:
+    """Spread the peaks that stand for one interval over its width, in place."""
+    order = np.argsort(intervals, kind="mergesort")
     first = 0
     while first < order.size:
         count = 1
-        while first + count < order.size and labels[order[first + count]] == labels[order[first]]:
+        while (
+            first + count < order.size
+            and intervals[order[first + count]] == intervals[order[first]]
+        ):
             count += 1
         for rank in range(count):
             storm = order[first + rank]
@@ -132,39 +166,46 @@ def _is_on_a_step(peaks: Array, threshold: float, width: float) -> bool:
 def _correct_cell(
     peaks: Array, recorded: Array, exponent: int, threshold: float, share_above: float
 ) -> tuple[float, float]:
-    """Correct one cell's peaks in place, and return its new threshold and its step."""
+    """Correct one cell's peaks in place, and return its new threshold and its step.
+
+    `share_above` is that of `Threshold`: of the samples that equal the threshold, the share that
+    were above it before rounding.
+    """
     mean_excess = peaks.mean() - threshold
     if peaks.size < _FEWEST_PEAKS or not mean_excess > 0 or not recorded.min() > 0:
         return threshold, 0.0
 
-    step = _find_common_step(np.sort(recorded))
-    partial_step = 0.0
-    if step < 2.5 * _FINE_STEP:
-        partial_step = _find_partial_step(recorded, max(step, _FINE_STEP))
-    step = max(step, partial_step)
+    ascending = np.sort(recorded)
+    fine_step = _find_fine_step(ascending)
+    written_step = max(fine_step, _FINEST_STEP)
+    coarse_step = _find_coarse_step(ascending, written_step)
+    metres_per_unit = exponent * peaks / recorded
     lowest = np.argmin(peaks)
-    step_in_metres = step * exponent * peaks[lowest] / recorded[lowest]
+    step_in_metres = max(fine_step, coarse_step) * metres_per_unit[lowest]
     if step_in_metres < _NEGLIGIBLE_STEP * mean_excess:
         return threshold, 0.0
+
+    # Number the interval that each peak stands for. The coarse ones get negative numbers.
+    intervals = np.rint((recorded - recorded.min()) / max(fine_step, _EQUAL_WITHIN)).astype(
+        np.int64
+    )
+    widths = fine_step * metres_per_unit
+    for storm in range(peaks.size):
+        if coarse_step and _is_multiple(recorded[storm], coarse_step, written_step / 2):
+            intervals[storm] = -1 - np.rint(recorded[storm] / coarse_step)
+            widths[storm] = coarse_step * metres_per_unit[storm]
 
     # A storm just under the threshold was not kept, but its true peak may be up to half a step
     # above it. The list of storms is only complete from there up, unless the threshold is one of
     # the rounded values, all of whose storms were kept.
     new_threshold = threshold + step_in_metres / 2
-    is_tied = not partial_step and np.isfinite(share_above)
+    has_one_step = not coarse_step or intervals.max() < 0
+    is_tied = has_one_step and np.isfinite(share_above)
     if is_tied and _is_on_a_step(peaks, threshold, step_in_metres):
         offset = _offset_in_interval(1 - share_above, step_in_metres, mean_excess)
         new_threshold = threshold + offset
 
-    labels, widths = np.empty(peaks.size, np.int64), np.empty(peaks.size)
-    for storm in range(peaks.size):
-        labels[storm] = np.rint((recorded[storm] - recorded[lowest]) / step)
-        widths[storm] = step * exponent * peaks[storm] / recorded[storm]
-        if partial_step:
-            labels[storm] = np.rint(recorded[storm] / step)
-            if not _is_multiple(recorded[storm], step, _EQUAL_WITHIN):
-                labels[storm], widths[storm] = -1, 0.0
-    _spread_equal_peaks(peaks, labels, widths, mean_excess)
+    _spread_equal_peaks(peaks, intervals, widths, mean_excess)
     return new_threshold, step_in_metres
 
 
@@ -202,7 +243,7 @@ def correct_for_rounding(
     recorded : array
         The input's own value at each peak, as `get_recorded_values` gives it.
     exponent : int
-        The power of the recorded value that Hs is proportional to.
+        The exponent n in Hs ∝ recordedⁿ, which is 1 for Hs and 2 for the wind speed.
     threshold : Threshold
         The threshold with which the storms were collected.
 

@@ -1,7 +1,7 @@
 """Count weather windows correctly when the wave heights are rounded.
 
-A height recorded as 1.5 m, to the nearest 0.1 m, lay between 1.45 and 1.55 m. Counting it as rough
-gives the windows for a limit of 1.45 m, and counting it as calm gives those for 1.55 m. The mean
+A height recorded as 1.5 m, to the nearest 0.1 m, lay between 1.45 and 1.55 m. Counting it as too high
+gives the windows for a limit of 1.45 m, and counting it as workable gives those for 1.55 m. The mean
 of the two counts gives the windows for the limit of 1.5 m that was asked for.
 """
 
@@ -20,10 +20,10 @@ _EQUAL_WITHIN = 1e-6
 # The rounding steps that are corrected for, in m. For finer ones the usual rule holds, which is
 # that a height equal to the limit is not under it.
 _FINEST_STEP, _COARSEST_STEP = 0.045, 0.55
-# Heights rounded to 0.01 m are eight times as often near the limit as at it. If they are less
-# than twice as often near it, much of the record is rounded more coarsely.
+# With rounding to 0.01 m, eight other values lie within _FINEST_STEP of the limit, so there are
+# eight nearby heights for each one that equals it. Fewer than two show coarser rounding.
 _MOST_NEAR_PER_TIE = 2
-# A limit that acts as one this many metres higher or lower is flagged.
+# A cell is flagged if rounding shifts the effective limit by more than this, in m.
 _NOTABLE_DISPLACEMENT = 0.03
 # In a shorter record, or in the tails of the distribution, there are gaps between the heights
 # even if they are not rounded.
@@ -63,9 +63,9 @@ class WindowCounter:
 
     limit: float
     exclusive: Windows
-    """Counts a height at the limit as rough."""
+    """Counts a height at the limit as too high."""
     inclusive: Windows | None
-    """Counts it as calm. It is None while no height has been at the limit."""
+    """Counts it as workable. It is None while no height has been at the limit."""
     nearest_below: Array
     nearest_above: Array
     counts: Array
