@@ -4,9 +4,11 @@ Each is given to the command line. `real_files.csv` lists their sources.
 """
 
 import io
+import re
 import warnings
 
 import pandas as pd
+import pyproj
 import pytest
 import xarray as xr
 
@@ -119,15 +121,15 @@ def test_a_workbook_gives_no_python_warning(run_map):
     assert not [warning for warning in raised if "openpyxl" in warning.filename]
 
 
-def test_a_table_with_no_header_gets_advice_that_can_be_followed(refused, data):
-    assert "--var hs=3" in refused(data / "user-files/no-names.txt")
+def test_a_table_with_no_header_gets_advice_that_can_be_followed(refused, run_map, data):
+    advice = re.search(r"--var hs=\d --var tp=\d", refused(data / "user-files/no-names.txt"))[0]
+    close(one(run_map(f"no-names.txt {advice}")[0]), 2.683, 3e-3)
 
 
-def test_a_line_in_utm(run_map):
-    """The line is 35.7 km long, in a sea of 15.70 kW/m."""
+def test_a_line_in_utm_has_its_true_length(run_map):
     result, _ = run_map("with/even-adriatic.nc --across area-in-utm.geojson")
-    totals = pd.read_csv(io.StringIO(result.attrs["total"]), index_col="definition")
-    close(totals.loc["unit-circle", "power_gw"], 35.7 * 15.70 / 1000, 3e-3)
+    line = pd.read_csv(io.StringIO(result.attrs["total_line"]))
+    close(pyproj.Geod(ellps="WGS84").line_length(line["lon"], line["lat"]), 35_700, 3e-3)
 
 
 def test_a_grib_file_with_a_signed_step(data):

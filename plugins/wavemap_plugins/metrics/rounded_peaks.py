@@ -136,13 +136,10 @@ def _offset_in_interval(quantile: float, width: float, mean_excess: float) -> fl
 def _spread_equal_peaks(peaks: Array, intervals: Array, widths: Array, mean_excess: float) -> None:
     """Spread the peaks that stand for one interval over its width, in place."""
     order = np.argsort(intervals, kind="mergesort")
-    first = 0
+    in_order, first = intervals[order], 0
     while first < order.size:
         count = 1
-        while (
-            first + count < order.size
-            and intervals[order[first + count]] == intervals[order[first]]
-        ):
+        while first + count < order.size and in_order[first + count] == in_order[first]:
             count += 1
         for rank in range(count):
             storm = order[first + rank]
@@ -186,9 +183,8 @@ def _correct_cell(
         return threshold, 0.0
 
     # Number the interval that each peak stands for. The coarse ones get negative numbers.
-    intervals = np.rint((recorded - recorded.min()) / max(fine_step, _EQUAL_WITHIN)).astype(
-        np.int64
-    )
+    steps_above_least = (recorded - ascending[0]) / max(fine_step, _EQUAL_WITHIN)
+    intervals = np.rint(steps_above_least).astype(np.int64)
     widths = fine_step * metres_per_unit
     for storm in range(peaks.size):
         if coarse_step and _is_multiple(recorded[storm], coarse_step, written_step / 2):

@@ -1,8 +1,8 @@
 """Count weather windows correctly when the wave heights are rounded.
 
-A height recorded as 1.5 m, to the nearest 0.1 m, lay between 1.45 and 1.55 m. Counting it as too high
-gives the windows for a limit of 1.45 m, and counting it as workable gives those for 1.55 m. The mean
-of the two counts gives the windows for the limit of 1.5 m that was asked for.
+A height recorded as 1.5 m, to the nearest 0.1 m, lay between 1.45 and 1.55 m. Counting it as too
+high gives the windows for a limit of 1.45 m, and counting it as workable gives those for 1.55 m.
+The mean of the two counts gives the windows for the limit of 1.5 m that was asked for.
 """
 
 import copy

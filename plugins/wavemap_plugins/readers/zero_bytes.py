@@ -26,7 +26,8 @@ from .stored import Box, StoredArray, Strided
 _SECTOR_BYTES = 512
 _PAGE_BYTES = 4096
 _PROBES_PER_VARIABLE = 128
-# A nearer offset may be the lowest value that a model writes, which it repeats in every calm.
+# An add_offset closer to 0 may be the model's minimum value. Real calms are then stored as 0, and
+# would look like damage.
 _SMALLEST_OFFSET = 0.25
 # By units: a value that does not fall to exactly 0 within one time step, over many cells.
 _FAR_FROM_CALM = {"m": 0.3, "m s-1": 2.0, "degree": 20.0}

@@ -137,7 +137,10 @@ class Mosaic:
     def notes(self, rule: str, depth: Array) -> list[Note]:
         """Say how the files were read. `rule` is how the cells got their `depth`."""
         count = f"the {len(self.files):,} files of " if self.files[1:] else ""
-        text = f"The depth is {self._names} in {count}{self.label} ({self._signs}): {rule}."
+        text = (
+            f"Depths come from the variable {self._names} in {count}{self.label} "
+            f"({self._signs}): {rule}."
+        )
         notes = [Note(text)]
         origins_by_warning: dict[str, list[str]] = {}
         for source in self.sources:
