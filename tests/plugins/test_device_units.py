@@ -85,6 +85,10 @@ def test_stated_units_are_converted_to_kilowatts(assess, values, text):
         "Auxiliary load (W),500\nAvailability (%),95",
         "Power matrix for a 1.5 MW farm, with a PTO efficiency of 80 %",
         "Capture width: 20 m\nCapture width ratio = 0.3",
+        "Power matrix (Pelamis)\nPower (mean) in irregular waves",
+        "Power matrix (250 kW)",
+        "Power (kW per device)",
+        "Survival Hs (ft): 40\nHub height (ft),30",
         "Site: 25 kW/m, annual energy 700 MWh",
         "Power (kW)\nFor the annual energy in MWh multiply by 8.766",
     ],
@@ -109,6 +113,12 @@ def test_other_figures_and_words_do_not_change_the_units(assess, above):
         "Power (kW)\nValues in W",
         "Occurrence (%)",
         "Rated power: 750 kW",
+        "Power (10 kW)",
+        "Power in tens of kW",
+        "Power (kW x 10)",
+        "Power (hp)",
+        "Output [PS]",
+        "Power (kW per metre of width)",
     ],
 )
 def test_values_that_are_not_clearly_a_power_are_refused(assess, above):
@@ -116,7 +126,10 @@ def test_values_that_are_not_clearly_a_power_are_refused(assess, above):
         assess(grid_text(PERCENT, above))
 
 
-@pytest.mark.parametrize("above", ["Capture width (m)", "Mean capture length, L [m]"])
+@pytest.mark.parametrize(
+    "above",
+    ["Capture width (m)", "Mean capture length, L [m]", "CW (m)", "Capture width [kW/(kW/m)]"],
+)
 def test_capture_width_is_multiplied_by_the_power_of_each_sea_state(assess, above):
     result = assess(grid_text(KILOWATTS / 10, above), steady(hs=2.2, te=8.5))
     close(one(result, "device_power"), 15 * KW * 2.2**2 * 8.5)
@@ -243,3 +256,74 @@ def test_matrix_by_mean_period_is_looked_up_by_that_period(assess):
 def test_sea_state_on_a_boundary_is_shared_between_the_bins(assess, hs, te, power, outside):
     result = assess(grid_text(KILOWATTS), steady(hs=hs, te=te))
     close([one(result, "device_power"), one(result, "device_outside")], [power, outside])
+
+
+@pytest.mark.parametrize(
+    "note",
+    [
+        "Values in MWh per year",
+        "kW/m of device width",
+        "Units: %",
+        "Units: arbitrary",
+        "All in horsepower",
+        "Capture width in feet",
+    ],
+)
+def test_note_with_a_unit_that_cannot_be_used_is_refused(assess, note):
+    with pytest.raises(wavemap.InputError, match="device_units"):
+        assess(grid_text(KILOWATTS, below=note))
+
+
+def test_note_can_state_a_capture_width(assess):
+    result = assess(grid_text(KILOWATTS / 10, below="Capture width in metres"))
+    close(one(result, "device_power"), 15 * KW * 32)
+
+
+def test_note_about_something_else_does_not_override_the_heading(assess):
+    text = grid_text(KILOWATTS, "Power (kW)", "The site's resource is reported in kW/m")
+    close(one(assess(text), "device_power"), 150)
+
+
+@pytest.mark.parametrize(
+    ("columns", "values", "cells", "expected"),
+    [
+        ("Rated power (kW),Mean power", KILOWATTS, "250,{value}", 150),
+        ("Peak power (kW),Mean power", KILOWATTS, "{hs_cm},{value}", 150),
+        ("Rated power (kW),Capacity factor (%)", PERCENT, "250,{value}", 150),
+        ("Rated power (kW),Power (% of rated)", PERCENT, "250,{value}", 150),
+        ("Available power (kW),Capture width (m)", KILOWATTS / 10, "{hs},{value}", 15 * KW * 32),
+        ("Capture width (m),Mean power (kW)", KILOWATTS, "{hs},{value}", 150),
+        ("Power,Unit", KILOWATTS * 1000, "{value},W", 150),
+    ],
+)
+def test_output_is_told_from_other_columns_of_power(assess, columns, values, cells, expected):
+    text = rows_text(values, f"Hs,Te,{columns}", "{hs},{te}," + cells)
+    close(one(assess(text), "device_power"), expected)
+
+
+@pytest.mark.parametrize("columns", ["Shaft (kW),Mean power", "Sea (kW),Capture width (m)"])
+def test_unknown_column_in_kilowatts_is_not_preferred(assess, columns):
+    with pytest.raises(wavemap.InputError, match="which of its col"):
+        assess(rows_text(KILOWATTS, f"Hs,Te,{columns}", "{hs},{te},{hs_cm},{value}"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Hs/Te,6,8\n3.3 ft,20,40\n6.6 ft,80,150\n",
+        "Te/Hs,3.3 ft,6.6 ft\n6,20,80\n8,40,150\n",
+        "Hs in feet\nHs/Te,6,8\n3.3,20,40\n6.6,80,150\n",
+        "Hs/Te,6,8\n3.3,20,40\n6.6,80,150\nWave heights are in feet\n",
+        "Te (s)/Hs (ft),6.6,13.2\n6,80,200\n8,150,250\n",
+        "Hs,Te,kW\n3.3 ft,6,20\n3.3 ft,8,40\n6.6 ft,6,80\n6.6 ft,8,150\n",
+        "Hs in feet\nHs,Te,kW\n3.3,6,20\n3.3,8,40\n6.6,6,80\n6.6,8,150\n",
+    ],
+)
+def test_heights_in_feet_are_converted(assess, text):
+    close(one(assess(text), "device_power"), 150)
+
+
+@pytest.mark.parametrize("corner", ["Hrms (m)/Te (s)", "Hs (m)/f (Hz)"])
+def test_axes_of_other_quantities_are_refused(assess, corner):
+    with pytest.raises(wavemap.InputError, match="convert its labels"):
+        assess(grid_text(KILOWATTS, corner=corner))

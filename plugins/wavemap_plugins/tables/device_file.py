@@ -18,6 +18,7 @@ from .sheets import read_one_sheet
 
 # No matrix peaks at 2 % of its rating. A spreadsheet stores a cell that shows 50 % as 0.5.
 _HIGHEST_FRACTION = 2
+_OTHER_AXES = r"\b(h[ _]?(rms|max|mean)|amplitude|hz|rad/s)\b"
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,11 @@ def _read_matrix(sheet: Sheet) -> Matrix:
                 "row and Hs down its first column, or else three columns headed Hs, Te and power."
             )
         [matrix] = matrices
+        if axis := re.search(_OTHER_AXES, " ".join(matrix.titles[-1].cells).lower()):
+            raise InputError(
+                f"one of its axes is labelled '{axis[0]}'. A power matrix is by the significant "
+                "wave height and a period in seconds, so convert its labels."
+            )
     if matrix.values.min() < 0 or not matrix.values.any():
         raise InputError("a power matrix holds powers of 0 or more, and not all 0.")
     return matrix
@@ -159,8 +165,9 @@ def _review_rating(
 ) -> Iterator[Note]:
     if rating is None:
         yield Note(
-            f"{file_name} gives shares of a rated power that it does not state, so only the "
-            "capacity factor is computed. For power and energy, give --set device_rating=KW.",
+            f"{file_name} gives power in % of rated power, but does not state the rated power, so "
+            "only the capacity factor is computed. For power and energy, give "
+            "--set device_rating=KW.",
             warning=True,
         )
     elif stated and not user_rating and not np.isclose(rating, stated, rtol=0.01):

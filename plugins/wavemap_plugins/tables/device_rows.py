@@ -11,16 +11,25 @@ from wavemap import Array, InputError
 from ..classes import PERIODS
 from ..messages import listed
 from .columns import SUMMARY, column_of
+from .height_units import FOOT, find_height_scale, has_labels_in_feet
 from .labels import Bounds, bounds_of, no_label
 from .matrix import Classes, Matrix, find_decimal_mark, period_named, sort_classes
-from .names import metres_per, words
+from .names import is_units_heading, metres_per, words
 from .numbers import is_numeric, parse_numbers, review_amounts
 from .rows import Row, Sheet
 
-_OUTPUT = r"\b(power|output|p|pe|pel|pmean|[km]?w|capture|capacity factor|cw|l)\b|%"
+_POWER = r"\b(power|output|production|p|pe|pel|pmean|[km]?w)\b"
+_RELATIVE_OUTPUT = r"\b(capture|(capacity|load) factor|cw|l)\b|%"
+_SHARE_OF_RATING = r"(%|\bof|/) ?(of )?(the |p ?)?(rated|rating|nominal|nom|max)\b"
+_RATING = r"\b(p? ?rated|rating|nominal|p ?nom|nameplate|installed|capacity(?! factor))\b"
 _NOT_OUTPUT = (
-    r"\b(std|sd|deviation|min|max|count|occurrence|probability|flux|incident|wave power|rao)\b"
-    r"|w ?/ ?m"
+    r"\b(std|stdev|sd|deviation|error|uncertainty|p?min(imum)?|p?max(imum)?|peak|limit|count"
+    r"|occurrence|probability|flux|incident|available|availability|resource|input|theoretical"
+    rf"|loss(es)?|auxiliary|wave power|p ?wave|rao)\b|w ?/ ?m|{_RATING}"
+)
+_PLAIN_POWER = (
+    r"((mean|average|avg|net|device|wec|absorbed|generated|electric(al)?|mechanical|power|output"
+    r"|production|p|pe|pel|pmean|in|[km]?w) ?)+"
 )
 # With a smaller share of the combinations of Hs and period, the rows are scattered points.
 _LEAST_FILLED = 0.25
@@ -83,24 +92,62 @@ def _measure_column(rows: Sequence[Row], index: int) -> int:
     return sum(map(len, set(_get_cells(rows, index))))
 
 
-def _choose_value_column(header: _RowsHeader) -> int:
-    headings = header.headings
-    others = [n for n, text in enumerate(headings) if text and not _identify_axis(text)]
-    if len(others) == 1:
-        return others[0]
-    texts = {index: headings[index].lower().replace("_", " ") for index in others}
+def _is_constant(rows: Sequence[Row], index: int) -> bool:
+    return len(set(_get_cells(rows, index)) - {""}) == 1
+
+
+def _normalise_heading(heading: str) -> str:
+    """Return the heading in lower case. A share of the rating becomes a plain `%`."""
+    return re.sub(_SHARE_OF_RATING, "%", heading.lower().replace("_", " "))
+
+
+def _choose_value_column(header: _RowsHeader, body: Sequence[Row]) -> int:
+    """Return the column of the device's mean output, as a power, a capture width or a share."""
+    texts = {
+        index: _normalise_heading(heading)
+        for index, heading in enumerate(header.headings)
+        if heading and not _identify_axis(heading) and not is_units_heading(heading)
+    }
+    if len(texts) == 1:
+        return next(iter(texts))
     outputs = [
         index
         for index, text in texts.items()
-        if re.search(_OUTPUT, text) and not re.search(_NOT_OUTPUT, text)
+        if re.search(f"{_POWER}|{_RELATIVE_OUTPUT}", text)
+        and not re.search(_NOT_OUTPUT, text.replace("kw/(kw/m)", "m"))
     ]
-    powers = [index for index in outputs if re.search(r"\b[km]?w\b", texts[index])]
-    if len(powers or outputs) != 1:
-        raise InputError(
-            f"it is not clear which of its columns is the device's output: {listed(headings)}. "
-            "Keep three columns: Hs, the period and the power."
-        )
-    return (powers or outputs)[0]
+    if len(outputs) == 1 and not _is_constant(body, outputs[0]):
+        return outputs[0]
+    # A capture width or a capacity factor beside the device's own power is derived from it.
+    powers = [index for index in outputs if not re.search(_RELATIVE_OUTPUT, texts[index])]
+    if len(powers) == 1 and re.fullmatch(_PLAIN_POWER, words(texts[powers[0]])):
+        return powers[0]
+    raise InputError(
+        f"it is not clear which of its columns is the device's output: {listed(header.headings)}. "
+        "Keep three columns: Hs, the period and the power."
+    )
+
+
+def _describe_other_columns(header: _RowsHeader, body: Sequence[Row], chosen: int) -> list[Row]:
+    """Return what a column of units or of the rated power says, as lines of a title."""
+    lines = []
+    for index, heading in enumerate(header.headings):
+        cells = sorted(set(_get_cells(body, index)) - {""})
+        is_rating = index != chosen and re.search(_RATING, _normalise_heading(heading))
+        if is_units_heading(heading):
+            lines += [Row(body[0].line, [f"Units: {cell}"]) for cell in cells]
+        elif is_rating and len(cells) == 1:
+            lines.append(Row(body[0].line, [heading, *cells]))
+    return lines
+
+
+def _choose_height_scale(heading: str, labels: Sequence[str], remarks: Sequence[Row]) -> float:
+    """Return the size in metres of the unit of Hs."""
+    if has_labels_in_feet(labels):
+        return FOOT
+    if units := column_of(heading).units:
+        return metres_per(units)
+    return find_height_scale(remarks) or 1
 
 
 def _read_axis(rows: Sequence[Row], index: int) -> tuple[Classes, Array]:
@@ -137,7 +184,7 @@ def read_matrix_from_rows(sheet: Sheet) -> Matrix | None:
     header = _find_header(sheet)
     if header is None or not (body := _select_body(sheet.rows, header)):
         return None
-    index = _choose_value_column(header)
+    index = _choose_value_column(header, body)
     if body[-1] is sheet.rows[-1] and not sheet.whole and len(body[-1].cells) <= index:
         raise InputError(f"line {body[-1].line} is cut short: it has too few cells for its header.")
     heights, row_of = _read_axis(body, header.hs)
@@ -166,7 +213,11 @@ def read_matrix_from_rows(sheet: Sheet) -> Matrix | None:
             "for each sea state, such as the rows of one direction or of one device."
         )
 
-    scale = metres_per(column_of(header.headings[header.hs]).units)
+    footnotes = [row for row in sheet.rows if row.line > lines[-1]]
+    scale = _choose_height_scale(
+        header.headings[header.hs], _get_cells(body, header.hs), [*header.titles, *footnotes]
+    )
+    titles = [*header.titles, *_describe_other_columns(header, body, index)]
     if column_of(heading).units == "m" and words(column_of(heading).name) in ("l", "cw", "width"):
         heading = "Capture width (m)"
     return Matrix(
@@ -174,8 +225,8 @@ def read_matrix_from_rows(sheet: Sheet) -> Matrix | None:
         periods,
         values,
         period_named(header.headings[header.period]),
-        [*header.titles, Row(sheet.rows[header.place].line, [heading])],
+        [*titles, Row(sheet.rows[header.place].line, [heading])],
         doubts=notes,
         cell_units=cell_units,
-        footnotes=[row for row in sheet.rows if row.line > lines[-1]],
+        footnotes=footnotes,
     )

@@ -20,14 +20,20 @@ UNITS_HINT = (
     "the values are."
 )
 
-_POWER_UNIT = r"(?:[km]?we?|(?:kilo|mega)?watts?)\b(?! ?/ ?(?:m|ft|t|kg|o)(?![a-z]))(?!.? ?m-[12])"
+_WATTS = r"(?:[km]?we?|(?:kilo|mega)?watts?)\b"
+_PER_SOMETHING = (
+    r"(?: ?/ ?\(?(?:m|met(?:er|re)s?|ft|foot|t|ton(?:ne)?s?|kg|o|k?w)(?![a-z])|.? ?m-[12]"
+    r"| per (?!device|unit\b(?! [a-z])|wec|converter|machine|sea state|bin|cell))"
+)
+_POWER_UNIT = rf"{_WATTS}(?!{_PER_SOMETHING})"
+_METRES = r"(?:m|met(?:er|re)s?)\b"
 _NUMBER = r"\d{1,3}(?:[ ,']\d{3})+(?![\d.])|\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
 _ANY_UNIT = rf"(?:{_POWER_UNIT}|%|[kmg]?wh\b|k?w ?/ ?m\b|m\b)"
 _RATED = (
     r"\b(?:rated|rating|nominal|nameplate|installed|capacity(?! factor)|p ?(?:rated|nom|max)"
     r"|(?:max(?:imum)?\.?|peak) (?:power|output))\b"
 )
-# A figure, such as "750 kW" or "(kW): 750", describes the device and not the matrix's values.
+# A single value, such as "750 kW" or "(kW): 750", describes the device and not the matrix.
 _UNIT_AFTER_NUMBER = rf"(?<![\w.^*×])(?P<number>{_NUMBER})[ -]?(?P<unit>{_ANY_UNIT})"
 _UNIT_IN_NEXT_CELL = rf"(?<=[,:=]) ?(?P<number>{_NUMBER}), ?[(\[]?(?P<unit>{_ANY_UNIT})"
 _UNIT_BEFORE_NUMBER = (
@@ -38,7 +44,28 @@ _POWER_STATEMENT = (
     r"|\b(?:in|p|power|output|matrix|values|units?|mechanical|electrical)[ -])"
     rf"(?P<unit>{_POWER_UNIT})(?!-)"
 )
-_MULTIPLIER = rf"(?:[x×*] ?10+|10 ?(?:\^|\*\*|e) ?-?\d|10[³⁶]|\bin 10+) ?{_POWER_UNIT}"
+_MULTIPLIER = (
+    r"(?:[x×*] ?10+|10 ?(?:\^|\*\*|e) ?-?\d|10[³⁶]|\b(?:in|units of) (?:10+|0\.0*1)"
+    rf"|\b(?:ten|hundred|thousand|million|10+'?)(?:th)?s of) ?{_POWER_UNIT}"
+    rf"|\b{_POWER_UNIT}[)\]]? ?[x×*/] ?10+\b"
+)
+# "Power (10 kW)" is a multiple of the unit, unless it is the rating that the matrix peaks at.
+_POSSIBLE_MULTIPLIER = (
+    r"(?:^|\b(?:p|power|output|matrix|values|units?))[ ,]*[(\[:] ?"
+    rf"(?P<number>10+|0\.0*1) ?(?P<unit>{_POWER_UNIT}) ?(?:[)\]]|$)"
+)
+_OTHER_UNIT = (
+    r"(?:b?hp|horse ?power|[km]?va|[kmg]j|joules?|j/s|btu|kcal|[gt]w|gigawatts?|milliwatts?"
+    r"|(?:kilo|mega|giga)?watt[ -]?hours?|k?nm|dbw?)\b"
+)
+_NOT_UNITS = r"mean|avg|net|ac|dc|el|elec|mech|pto|wec|max|rms|grid|p|hs|te|tp|tz"
+# These forms state a unit, whatever the unit is.
+_ANY_STATEMENT = (
+    rf"(?:^|[(\[,:=] ?|\bin ){_OTHER_UNIT}"
+    rf"|\b(?:p|power|output|values) ?[(\[](?!(?:{_NOT_UNITS})[)\]])[^\s()\[\]<]{{1,4}}[)\]]"
+    r"|^units?(?: of \w+)? ?(?:[:=,]|are|is|in) ?(?![ ,]*(?:\d+$|<figure>|si\b|h ?s\b|hm0|wave h))"
+)
+_ABOUT_VALUES = r"(?:all |the )*(?:values|units?|figures|numbers|entries|cells)\b"
 # A line that starts with "% of" arrives without its sign, which also marks a comment.
 _SHARE_OF_RATING = (
     r"(?:^(?=of )|%|per ?cent(?:age)?|fraction|share|proportion|relative|normali[sz]ed)[)\]]? ?"
@@ -55,12 +82,13 @@ _RATIO = (
     r"|(?:%|per ?cent(?:age)?|fraction) of (?:the )?(?:incident|available|wave)\b"
     rf"|\befficiency (?:matrix|table|map)|^(?:(?!power)\w+ )?efficiency$){_NO_FIGURE}"
 )
-# These are tried in order, on headings only. In a note they often describe something else.
+# These are tried in order.
 _OTHER_QUANTITIES = {
     r"\b[kmg]?wh\b": "energy",
-    r"\b[km]?w ?(?:/ ?(?:m|ft|t|kg)|.?m-[12])": "power per unit of length, area or mass",
-    rf"{_CAPTURE_WIDTH} ?[(\[](?:ft|feet|cm|mm)": "capture width, but not in metres",
-    r"\b(?:occurrences?|probability|scatter)\b(?!.*\bpower\b)": "occurrences",
+    rf"\b(?!w/o\b){_WATTS}{_PER_SOMETHING}": "power per unit of length, area or mass",
+    rf"(?:{_CAPTURE_WIDTH}|\bcw)(?: ?[(\[]|,? in |, ?)(?:ft|feet|cm|mm|km|centi|inch)": (
+        "capture width, but not in metres"
+    ),
 }
 
 
@@ -91,7 +119,8 @@ class _Statement(NamedTuple):
 
 
 def _normalise(text: str) -> str:
-    return " ".join(text.lower().replace("_", " ").replace("⁻¹", "-1").split())
+    text = " ".join(text.lower().replace("_", " ").replace("⁻¹", "-1").split())
+    return re.sub(r"\b(k?w) ?(?:/|per) ?\(?\1 ?/ ?m\b\)?", "m", text)  # kW/(kW/m) is a length.
 
 
 def _name_power_unit(text: str) -> str | None:
@@ -100,7 +129,7 @@ def _name_power_unit(text: str) -> str | None:
     return {"k": "kW", "m": "MW", "w": "W"}[text[0]]
 
 
-def _find_figures(text: str) -> list[re.Match[str]]:
+def _find_numbers_with_units(text: str) -> list[re.Match[str]]:
     """Return the numbers in a line that have units, from left to right."""
     figures = [*re.finditer(_UNIT_AFTER_NUMBER, text), *re.finditer(_UNIT_IN_NEXT_CELL, text)]
     for match in re.finditer(_UNIT_BEFORE_NUMBER, text):
@@ -129,7 +158,9 @@ def find_rating(remarks: Sequence[Remark]) -> float | None:
     for remark in remarks:
         text = _normalise(remark.text)
         if word := re.search(rf"{_RATED}|(?:%|per ?cent) of (?=\d)", text):
-            powers = [match for match in _find_figures(text) if _name_power_unit(match["unit"])]
+            powers = [
+                match for match in _find_numbers_with_units(text) if _name_power_unit(match["unit"])
+            ]
             later = [match for match in powers if match.start() >= word.end()]
             ratings.update(map(_convert_to_kilowatts, later[:1] or powers[-1:]))
     return ratings.pop() if len(ratings) == 1 else None
@@ -138,7 +169,8 @@ def find_rating(remarks: Sequence[Remark]) -> float | None:
 def _read_explicit_units(text: str) -> list[str]:
     if re.search(_SHARE_OF_RATING, text):
         return ["%"]
-    if re.search(rf"{_CAPTURE_WIDTH}(?: matrix)?(?:,? ?\w{{1,2}})?[ ,]*(?:in |[(\[])?m\b", text):
+    width = rf"(?:{_CAPTURE_WIDTH}(?: matrix)?(?:,? ?\(?\w{{1,2}}\)?)?|\bcw|^l(?= ?[(\[]))"
+    if re.search(rf"{width}[ ,]*(?:(?:is |are )?in |[(\[])?{_METRES}", text):
         return ["m"]
     if re.match(r"(?:all )?(?:values|units?)(?: are)?(?: in)?[ ,:=]+(?:m|metres|meters)\b", text):
         return ["m"]
@@ -150,30 +182,49 @@ def _read_explicit_units(text: str) -> list[str]:
     return []
 
 
-def _read_implied_units(text: str, highest: float) -> str | None:
+def _read_implied_units(text: str, highest: float, is_heading: bool) -> str | None:
     for pattern, meaning in _OTHER_QUANTITIES.items():
         if re.search(pattern, text):
             return meaning
+    if is_heading and re.search(r"\b(?:occurrences?|probability|scatter)\b(?!.*\bpower\b)", text):
+        return "occurrences"
     if re.search(rf"{_CAPTURE_WIDTH}\b(?! ratio){_NO_FIGURE}", text):
-        return "m"
+        return "m" if is_heading else "a capture width with no unit"
     if re.search(r"%|\bper ?cent|\bnormali[sz]ed\b|^rated power$", text):
         is_power = re.search(r"\b(?:power|output|p)\b", text)
         peaks_at_rating = 0.95 <= highest <= 1.05 or 95 <= highest <= 105
-        return "%" if is_power and peaks_at_rating else "a share of something that it does not name"
+        if is_heading and is_power and peaks_at_rating:
+            return "%"
+        return "a share of something that it does not name"
+    if re.search(_ANY_STATEMENT, text):
+        return "a unit that wavemap cannot interpret"
     return None
+
+
+def _states_multiplier(text: str, highest: float) -> bool:
+    if re.search(_MULTIPLIER, text):
+        return True
+    figure = re.search(_POSSIBLE_MULTIPLIER, text)
+    if figure is None or re.search(_RATED, text):
+        return False
+    power = _convert_to_kilowatts(figure) or 0
+    scales = KILOWATTS_PER.values()
+    return not any(math.isclose(highest * scale, power, rel_tol=0.02) for scale in scales)
 
 
 def _read_statements(remark: Remark, highest: float) -> Iterator[_Statement]:
     text = _normalise(remark.text)
-    if re.search(_MULTIPLIER, text) or re.search(r"[(\[][mG]W[)\]]", remark.text):
+    if _states_multiplier(text, highest) or re.search(r"[(\[][mG]W[)\]]", remark.text):
         yield _Statement(remark, "a multiple of a unit of power", is_explicit=True)
         return
-    for figure in _find_figures(text):
+    for figure in _find_numbers_with_units(text):
         text = text.replace(figure[0], "<figure>")
     if meanings := _read_explicit_units(text):
         yield from (_Statement(remark, meaning, is_explicit=True) for meaning in meanings)
-    elif remark.is_heading and (meaning := _read_implied_units(text, highest)):
-        yield _Statement(remark, meaning, is_explicit=False)
+    elif meaning := _read_implied_units(text, highest, remark.is_heading):
+        # Any other note may describe something else, so it counts only if nothing clearer is said.
+        is_about_values = not remark.is_heading and re.match(_ABOUT_VALUES, text)
+        yield _Statement(remark, meaning, is_explicit=bool(is_about_values))
 
 
 def _infer_from_rating(rating: float, highest: float) -> Units:
@@ -198,7 +249,9 @@ def _infer_from_rating(rating: float, highest: float) -> Units:
 def _infer_from_title(remarks: Sequence[Remark], highest: float) -> Units | None:
     """Use a name such as "Pelamis 750 kW", if the highest value matches it in some unit."""
     texts = (_normalise(remark.text) for remark in remarks if remark.is_heading)
-    powers = (_convert_to_kilowatts(figure) for text in texts for figure in _find_figures(text))
+    powers = (
+        _convert_to_kilowatts(figure) for text in texts for figure in _find_numbers_with_units(text)
+    )
     for power in filter(None, powers):
         for unit, scale in KILOWATTS_PER.items():
             if highest not in (1, 100) and math.isclose(highest * scale, power, rel_tol=0.02):
@@ -231,7 +284,10 @@ def choose_units(remarks: Sequence[Remark], highest: float, option: str | None) 
 
     best = statements[0]
     if best.meaning not in DESCRIPTIONS:
-        raise InputError(f"{best.describe()}, and not the power of a device. {UNITS_HINT}")
+        raise InputError(
+            f"{best.describe()}, so its values cannot be used as they are. {UNITS_HINT} If they "
+            "are in none of these units, convert them first."
+        )
     warnings = []
     for other in statements:
         if other.meaning == best.meaning:

@@ -11,7 +11,7 @@ from .numbers import is_missing
 
 Bounds = tuple[float, float]
 
-_NUMBER = r"(\d+(?:[.,]\d*)?(?:e[-+]?\d+)?|[.,]\d+) ?(?:m|s|ft|°)?"
+_NUMBER = r"(\d+(?:[.,]\d*)?(?:e[-+]?\d+)?|[.,]\d+) ?(?:m|s|ft|feet|°)?"
 _TO = r"(?:-|–|—|to|\.\.|;|, |<=? ?\w+ ?<=?)"
 _RANGE = re.compile(rf"[\[(]? ?(-?){_NUMBER} ?{_TO} ?(-?){_NUMBER} ?[\])]?")
 MARGIN = re.compile(r"(?<=[\d+]) ?\| ?\d+(?:\.\d+)? ?%(?=\"?(?:[,;\t]|$))")

@@ -9,6 +9,7 @@ import numpy as np
 from wavemap import Array, InputError, Note
 
 from .columns import SUMMARY
+from .height_units import FOOT, find_height_scale, has_labels_in_feet
 from .labels import (
     Bounds,
     are_bounds,
@@ -68,6 +69,8 @@ class Matrix:
     """The unit that is written after the numbers in the cells, if any."""
     footnotes: Sequence[Row] = ()
     """The text to the right of the matrix and below it."""
+    feet_axis: int | None = None
+    """The axis whose labels are written in feet: 0 down the side, or 1 along the top."""
 
 
 def _edges(centres: Array) -> Array:
@@ -259,25 +262,61 @@ def _matrix(rows: Sequence[Row], top: int, sheet: Sheet) -> tuple[Matrix, int] |
     beside = [Row(row.line, row.cells[side + 1 + count :]) for row in (rows[top], *body)]
     footnotes = [row for row in (*beside, *rows[end : end + _MOST_FOOTNOTES]) if any(row.cells)]
     matrix = Matrix(down[0], across[0], values, None, [corner], unit == "%", doubts=doubts)
-    return replace(matrix, cell_units=unit, footnotes=footnotes), end
+    in_feet = [has_labels_in_feet(labels[count:]), has_labels_in_feet(labels[:count])]
+    feet_axis = in_feet.index(True) if any(in_feet) else None
+    return replace(matrix, cell_units=unit, footnotes=footnotes, feet_axis=feet_axis), end
 
 
-def _oriented(matrix: Matrix) -> Matrix:
-    """With Hs down the side, in metres. A sea's height in m is well under its period in s."""
+def _choose_height_scale(matrix: Matrix, remarks: Sequence[Row]) -> float:
+    """Return the size in metres of the unit of Hs. The text nearest to the labels comes first."""
+    if matrix.feet_axis is not None:
+        return FOOT
+    for row in reversed(matrix.titles[-3:]):
+        text = " ".join(row.cells).lower()
+        if unit := re.search(r"(?:hs|hm0|height)\W*[(\[](\w+)[)\]](?![ :=]*\d)", text):
+            return metres_per(unit[1])
+    return find_height_scale(matrix.titles) or find_height_scale(remarks) or 1
+
+
+def _has_heights_along_top(matrix: Matrix, scale: float) -> bool:
+    """Return whether the matrix is transposed. A height in m is well under its period in s."""
+    if matrix.feet_axis is not None:
+        return matrix.feet_axis == 1
+    corner = words(" ".join(matrix.titles[-1].cells))
+    if re.match(r"h ?(s|m0)\b", corner):
+        return False
     weights = np.abs(matrix.values)
-    if weights.sum(axis=1) @ matrix.hs.centres > weights.sum(axis=0) @ matrix.periods.centres:
-        corner = words(" ".join(matrix.titles[-1].cells))
-        if not re.match(r"h ?(s|m0)\b", corner):
-            matrix = replace(matrix, hs=matrix.periods, periods=matrix.hs, values=matrix.values.T)
-    text = " ".join(cell for row in matrix.titles[-3:] for cell in row.cells)
-    unit = re.search(r"(?:hs|hm0|height)\W*[(\[](\w+)[)\]]", text.lower())
-    scale = metres_per(unit[1]) if unit else 1
+    side, top = (
+        weights.sum(axis=1) @ matrix.hs.centres,
+        weights.sum(axis=0) @ matrix.periods.centres,
+    )
+    if scale == 1:
+        return bool(side > top)
+    if not np.isclose(scale, FOOT):
+        return bool(side < top)  # In cm or mm, the heights are the larger numbers.
+    if re.match(r"(sig\w* )?(wave )?height", corner):
+        return False
+    if re.match(r"t ?[epzm]?\d*\b|(\w+ )?period", corner):
+        return True
+    if side > top:
+        raise InputError(
+            "its wave heights are in feet, and it does not say which axis they are on. Write "
+            "'Hs (ft) / Te (s)' in its corner cell, with the rows' quantity first."
+        )
+    return False
+
+
+def _orient(matrix: Matrix, scale: float) -> Matrix:
+    """Return the matrix with Hs down the side, in metres."""
+    if _has_heights_along_top(matrix, scale):
+        matrix = replace(matrix, hs=matrix.periods, periods=matrix.hs, values=matrix.values.T)
     hs = replace(matrix.hs, centres=matrix.hs.centres * scale, edges=matrix.hs.edges * scale)
     return replace(matrix, hs=hs)
 
 
 def find_matrices(sheet: Sheet) -> Iterator[Matrix]:
     rows, top, since, period = sheet.rows, 0, 0, None
+    matrices = []
     while top < min(len(rows), since + 100):
         found = _matrix(rows, top, sheet)
         if found is None:
@@ -287,5 +326,8 @@ def find_matrices(sheet: Sheet) -> Iterator[Matrix]:
         titles = [*rows[since:top], *found[0].titles]
         texts = (" ".join(row.cells) for row in reversed(titles))
         period = next(filter(None, map(period_named, texts)), period)
-        yield _oriented(replace(found[0], titles=titles, period=period))
+        matrices.append(replace(found[0], titles=titles, period=period))
         top = since = found[1]
+    remarks = [row for matrix in matrices for row in (*matrix.titles, *matrix.footnotes)]
+    for matrix in matrices:
+        yield _orient(matrix, _choose_height_scale(matrix, remarks))

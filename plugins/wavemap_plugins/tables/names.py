@@ -7,6 +7,12 @@ from wavemap import Reading
 
 is_unit = Reading.is_unit
 
+_UNITS_HEADING = (
+    r"((value|variable|parameter|param|result|measure(ment)?|data) ?)?"
+    r"(units?|uom|unidad(es?)?|unit[eé]s?|unit[aà]|einheit(en)?|eenheid)"
+    r"( ?(of ?measure(ment)?|name|code|symbol|label|abbr\w*))?"
+)
+
 
 def words(text: str) -> str:
     """In lower case, with single spaces for all else than letters and digits."""
@@ -16,6 +22,11 @@ def words(text: str) -> str:
 def same_name(given: str, header: str) -> bool:
     """But for case, punctuation, and any units that the user has typed in brackets."""
     return words(header) in map(words, (given, re.split(r"[(\[]", given)[0]))
+
+
+def is_units_heading(heading: str) -> bool:
+    """Return whether a column holds units, as one headed `Unit of measure` or `unit_name` does."""
+    return bool(re.fullmatch(_UNITS_HEADING, words(heading)))
 
 
 def metres_per(units: str) -> float:

@@ -1,0 +1,36 @@
+"""Finding the unit of a matrix's wave heights in its labels and in the text around it."""
+
+import re
+from collections.abc import Iterable
+
+from wavemap import InputError
+
+from .names import metres_per
+from .rows import Row
+
+FOOT = 0.3048
+_LENGTH = r"ft|feet|foot|[cm]?m|(?:centi|milli)?met(?:er|re)s?"
+_HEIGHT = r"\b(?:h ?s|hm[0o]|swh|wave heights?)|^(?:all )?heights?"
+_LINK = r"(?:[ ,:=(\[)\]]|\b(?:is|are|in|given|measured|bins?|class(?:es)?|values|units?)\b)+"
+# A number after the unit makes it a single value, as in "Survival Hs (ft): 40".
+_STATEMENT = re.compile(
+    rf"(?:(?:{_HEIGHT}){_LINK}({_LENGTH})|^units?{_LINK}(ft|feet))\b(?![)\]]?[ ,:=]*\d)"
+)
+
+
+def has_labels_in_feet(labels: Iterable[str]) -> bool:
+    """Return whether labels of bins are written as `3 ft` or `3-6 ft`."""
+    return any(re.search(r"(?i)\d ?(ft|feet)\b", label) for label in labels)
+
+
+def find_height_scale(rows: Iterable[Row]) -> float | None:
+    """Return the size in metres of the unit that lines such as `Hs in feet` state, if any do."""
+    texts = (" ".join(row.cells).lower().replace("_", " ").strip() for row in rows)
+    units = [match[1] or match[2] for text in texts for match in _STATEMENT.finditer(text)]
+    scales = {metres_per(unit): unit for unit in units}
+    if len(scales) > 1:
+        raise InputError(
+            f"it gives its wave heights in both {' and '.join(scales.values())}. State the unit "
+            "beside the labels, as in 'Hs (m)'."
+        )
+    return next(iter(scales), None)
