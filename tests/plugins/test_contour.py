@@ -45,6 +45,13 @@ def test_rounding_does_not_move_the_contour(hs_step, te_step, te_tolerance):
     close(actual["te"], expected["te"], te_tolerance)
 
 
+@pytest.mark.parametrize("repeats", [3, 6])
+def test_periods_do_not_depend_on_the_sampling_step(repeats):
+    hs, te = draw_sea_states(3000)
+    finer = compute_contour(np.repeat(hs, repeats), np.repeat(te, repeats), 3 / repeats)
+    close(finer.table["te"], compute_contour(hs, te).table["te"], 1e-6)
+
+
 def test_chart_states_the_duration():
     assert "for 1 h sea states" in compute_contour(*draw_sea_states(3000), 3, 1).title
 

@@ -31,6 +31,8 @@ _SHORT = 0.9
 """Years. A record with less may have no winter."""
 _WIDTH, _FEWEST_IN_A_CLASS, _FEWEST_CLASSES = 0.5, 50, 5
 """In m, as DNV-RP-C205's model is usually fitted. In a low sea the classes are made narrower."""
+# In a record with a very long step, a few samples could fill a bin but not show its spread.
+_FEWEST_SAMPLES_IN_A_BIN = 5
 _EXPONENTS = np.linspace(0.05, 1, 191)
 
 
@@ -61,11 +63,18 @@ def _fit_heights(hs: Array, weight: Array) -> tuple[Array, Array, Array]:
     )
 
 
-def _fit_model(hs: Array, te: Array, weight: Array) -> Model:
+def _find_full_bins(bins: Array, weight: Array, sea_state_hours: float) -> Array:
+    """Return the bins that hold enough time, counted in sea states of the assumed duration."""
+    sea_states = np.bincount(bins, np.tile(weight / 2, 2)) / (sea_state_hours * 3600)
+    has_samples = np.bincount(bins) / 2 >= _FEWEST_SAMPLES_IN_A_BIN
+    return np.flatnonzero((sea_states.round(6) >= _FEWEST_IN_A_CLASS) & has_samples)
+
+
+def _fit_model(hs: Array, te: Array, weight: Array, sea_state_hours: float) -> Model:
     """Fit the joint distribution. All bins of Hs count equally, so that the tail fits too."""
     for width in _WIDTH / 2 ** np.arange(6):
         bins = _bin_heights(hs, width)
-        full = np.flatnonzero(np.bincount(bins) >= 2 * _FEWEST_IN_A_CLASS)
+        full = _find_full_bins(bins, weight, sea_state_hours)
         if full.size >= _FEWEST_CLASSES:
             break
     else:
@@ -92,7 +101,7 @@ def _table(samples: pd.DataFrame, sea_state_hours: float) -> pd.DataFrame:
 
     waves = samples[samples["hs"] > 0]
     hs, te, weight = (waves[name].to_numpy(float) for name in ("hs_unlimited", "te", "weight"))
-    model = _fit_model(hs, te, weight)
+    model = _fit_model(hs, te, weight, sea_state_hours)
     share_with_waves = weight.sum() / samples["weight"].sum()
     sea_state_count = _YEARS * YEAR * share_with_waves / (sea_state_hours * 3600)
     radius = -ndtri(1 / sea_state_count)
