@@ -60,6 +60,8 @@ def load_sites(
     keep_calms(loaded.values)
     for name in loaded.values.keys() & {"hs", "spectrum"}:
         loaded.notes[name] += _review_flat(loaded.values[name], record)
+    if "hs" in loaded.values:
+        loaded.notes["hs"] += _review_sites_without_periods(loaded, record)
     fields = {}
     for name, values in loaded.values.items():
         lasting = times is None or record.is_lasting(conversions[name][0].inputs[0])
@@ -87,6 +89,21 @@ def _review_flat(values: Array, record: Record) -> Iterator[Note]:
         yield Note(
             f"Hs is always 0 at {listed(map(record.grid.label, flat))}. That is how many sources "
             "give a point on land, so 0 kW/m may mean no data.",
+            warning=True,
+        )
+
+
+def _review_sites_without_periods(loaded: Loaded, record: Record) -> Iterator[Note]:
+    """Name the sites that have heights alone, where other sites have periods too."""
+    periods = [loaded.present(name).any(axis=0) for name in PERIODS if name in loaded.values]
+    if not np.any(periods):
+        return
+    sites = np.flatnonzero(loaded.present("hs").any(axis=0) & ~np.any(periods, axis=0))
+    if sites.size:
+        yield Note(
+            f"There are wave heights but no periods at {listed(map(record.grid.label, sites))}, so "
+            "the results there are blank. For weather windows and extremes, which need Hs alone, "
+            "give such sites in an input of their own.",
             warning=True,
         )
 
@@ -146,8 +163,19 @@ def _best_by_month(
     starts = np.flatnonzero(np.diff(month, prepend=-1))
     counts = np.array([np.add.reduceat(_present(c).astype(int), starts) for c in candidates])
     choice = np.argmax(2 * counts >= counts.max(axis=0), axis=0)
-    used = np.unique(choice[counts.max(axis=0) > 0]) if counts.any() else [0]
-    return np.choose(choice[month], candidates), [ways[n] for n in used]
+    choice = choice[month]
+    present = np.array([_present(candidate) for candidate in candidates])
+    chosen = np.take_along_axis(present, choice[np.newaxis], axis=0)[0]
+    lacking = ~chosen & present.any(axis=0)
+    if lacking.any():
+        # A blank beside other periods is a gap. Where the record changes to another period, as
+        # from one file to the next, the other period is all that there is.
+        overlaps = np.logical_or.reduceat(chosen & (present.sum(axis=0) > 1), starts)[month]
+        has_column = np.choose(choice, [rows_held(record, way.inputs, times) for way in ways])
+        choice = np.where(lacking & ~(overlaps & has_column), present.argmax(axis=0), choice)
+        chosen = np.take_along_axis(present, choice[np.newaxis], axis=0)[0]
+    used = np.unique(choice[chosen]) if chosen.any() else [0]
+    return np.choose(choice, candidates), [ways[n] for n in used]
 
 
 @dataclass
