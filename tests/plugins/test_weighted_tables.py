@@ -31,6 +31,11 @@ def assess(table, folder, **settings):
         ("Rel. frequency (%)", 100),
         ("% of time", 100),
         ("Time (%)", 100),
+        ("Time (h)", 8766),
+        ("Events", 2000),
+        ("Records", 2000),
+        ("Observations", 2000),
+        ("Fréquence", 1),
     ],
 )
 def test_sea_states_are_weighted_by_their_column(tmp_path, name, total):
@@ -73,10 +78,17 @@ def test_clocks_row_numbers_and_wave_frequencies_are_not_weights(tmp_path, name,
     close(one(assess(STATES.assign(**{name: values}), tmp_path)), POWERS.mean())
 
 
-@pytest.mark.parametrize(("name", "total"), [("N", 2000), ("kans", 1), ("winter hours", 2000)])
+@pytest.mark.parametrize(
+    ("name", "total"), [("N", 2000), ("kans", 1), ("winter hours", 2000), ("Antall", 731)]
+)
 def test_column_that_may_hold_weights_is_named(tmp_path, name, total):
     result = assess(STATES.assign(**{name: SHARES * total}), tmp_path)
     assert f"'{name}' is not used" in result.attrs["warnings"]
+
+
+def test_elapsed_hours_are_not_weights(tmp_path):
+    with pytest.raises(wavemap.InputError, match="holds no dates"):
+        assess(STATES.assign(**{"Time (h)": [2320, 2321, 2330, 2390, 2391, 2500]}), tmp_path)
 
 
 def test_weights_in_a_dated_record_are_named(tmp_path):

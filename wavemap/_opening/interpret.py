@@ -19,7 +19,7 @@ from .._vocabulary import units
 from .._vocabulary.datums import parse_vertical_unit
 from .._vocabulary.quantities import CONVENTIONS, HAS_TIME, PERIODS, QUANTITIES
 from .._vocabulary.vocabulary import Meaning
-from . import plausibility, statements, winds
+from . import legends, plausibility, statements, winds
 from .axes import dims_of, standard_name, values_of
 from .clocks import Clock, refuse_monthly_means
 from .quality import apply_flags
@@ -94,6 +94,8 @@ def _assume_units(variable: Variable) -> str:
             f"is in degrees, give --var '{meaning.quantity}={variable.name} [degree]'."
         )
         return "radian"
+    if not meaning.units and (stated := legends.find_units(variable, known.units)):
+        return stated
     assumed = meaning.units or known.units
     if assumed != "1":
         variable.remarks.append(f"no units stated, so taken as {assumed}")

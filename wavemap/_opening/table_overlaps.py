@@ -145,7 +145,7 @@ def find_summaries(tables: Sequence[Recognised]) -> dict[int, Note]:
             for record, record_span in records
         )
         if repeats_record or span.step >= _SHORTEST_MONTH:
-            text = f"Passed over, as it summarises a record by day or by month: {_name(table)}."
+            text = f"Skipped, as it summarises a record by day or by month: {_name(table)}."
             summaries[id(table)] = Note(text)
     return summaries
 
@@ -182,7 +182,7 @@ def find_rival_sheets(tables: Sequence[Recognised]) -> dict[int, Note]:
             continue
         name = sheet.attributes[SHEET]
         text = (
-            f"Sheet '{name}' of {Path(_name_workbook(sheet)).name} is passed over, because it has "
+            f"Sheet '{name}' of {Path(_name_workbook(sheet)).name} is skipped, because it has "
             f"other values for the site and period of sheet '{earlier.attributes[SHEET]}'. To use "
             f"it instead, give --set sheet='{name}'."
         )

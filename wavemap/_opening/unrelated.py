@@ -169,10 +169,10 @@ def _describe_unrelated(unrelated: Sequence[Recognised], faulty: Sequence[str]) 
     notes = []
     if with_sea_states:
         text = (
-            "Passed over, because a table with no dates cannot be joined to a dated record: "
+            "Skipped, because a table with no dates cannot be joined to a dated record: "
             f"{listed(with_sea_states)}. To use one, give it alone, or with --set sheet=NAME."
         )
         notes.append(Note(text, warning=True))
     if others:
-        notes.append(Note(f"Passed over, as they are not part of the record: {listed(others)}."))
+        notes.append(Note(f"Skipped, as they are not part of the record: {listed(others)}."))
     return notes

@@ -1,5 +1,6 @@
 """Reader `table`: CSV, TSV, spaced text and xlsx, in whichever layout they have."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,8 +20,10 @@ from ..tables.sites import ROWS
 from ..tables.values import GOOD_FLAGS
 from ..tables.workbook import is_workbook
 
-# A longer sheet that cannot be read may be a record, so passing it over draws a warning.
+# A longer sheet that cannot be read may be a record, so skipping it draws a warning.
 _MAX_SUMMARY_ROWS = 20
+_MAX_LEGEND_ROWS = 300
+_LEGEND_NAMES = re.compile(r"(?i)unit|read ?me|meta|info|note|legend|about|descri|variables")
 _DATE_ORDER = Option(
     "date_order",
     None,
@@ -83,12 +86,29 @@ def _read_workbook(sheets: Sequence[Sheet], origin: str, reading: Reading) -> li
 
     notes = []
     for sheet, fault in faults:
-        text = f"Sheet '{sheet.name}' of {origin} is passed over"
+        text = f"Sheet '{sheet.name}' of {origin} is skipped"
         if holds_sea_states(sheet, find_header(sheet, reading.variables)):
             notes.append(Note(f"{text}: {fault}", warning=not _is_short(sheet)))
         else:
             notes.append(Note(f"{text}, as no table of sea states was found in it."))
+    datasets = [_add_legends(dataset, [sheet for sheet, _ in faults]) for dataset in datasets]
     return [_add_notes(dataset, [_name_sheet(dataset, origin), *notes]) for dataset in datasets]
+
+
+def _add_legends(dataset: xr.Dataset, sheets: Sequence[Sheet]) -> xr.Dataset:
+    """Attach the text of sheets that hold no record, as it may state the record's units."""
+    legends = dict(dataset.attrs.get("wavemap_legends", {}))
+    for sheet in sheets:
+        lines = ("\t".join(row.cells) for row in sheet.rows[:_MAX_LEGEND_ROWS])
+        legends[f"sheet '{sheet.name}'"] = "\n".join(lines)
+    return dataset.assign_attrs(wavemap_legends=legends)
+
+
+def _read_legend_sheets(path: Path, selected: Sequence[str]) -> list[Sheet]:
+    """Return the sheets with names such as `Units`, which matter whichever sheets are selected."""
+    names = [name for name in list_sheet_names(path) if name not in selected]
+    names = [name for name in names if _LEGEND_NAMES.search(name)]
+    return list(read_sheets(path, only=names)) if names else []
 
 
 def _is_short(sheet: Sheet) -> bool:
@@ -119,8 +139,9 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
         datasets = _read_workbook(sheets, path.name, reading)
     else:
         datasets = read_sheet(sheets[0], path.name, reading)
+    legends = _read_legend_sheets(path, selected) if selected else []
     for dataset in datasets:
-        yield _add_notes(dataset, notes).assign_attrs(wavemap_table="true")
+        yield _add_notes(_add_legends(dataset, legends), notes).assign_attrs(wavemap_table="true")
 
 
 TABLE = Reader(

@@ -314,7 +314,7 @@ def read_table(sheet: Sheet, place: int, columns: list[Column], *, ragged: bool 
     lines = np.insert(bulk.lines, places, lines) if bulk else lines
     notes = list(sheet.notes)
     if asides:
-        notes.append(Note(f"Lines that hold no data were passed over: {listed(sorted(asides))}."))
+        notes.append(Note(f"Lines that hold no data were skipped: {listed(sorted(asides))}."))
     marked = (row for row in rest if row.comment and len(row.cells) == len(body[0].cells))
     if hidden := [
         row.line for row in marked if 2 * sum(map(is_numeric, row.cells)) > len(row.cells)

@@ -13,11 +13,14 @@ from . import elevation, records, scatter
 from .columns import Column, Table, find_header, read_table
 from .long_format import is_long_format, pivot_long_table
 from .matrix import find_matrices
+from .names import is_unit
 from .numbers import is_numeric
 from .positions import missing_header, read_by_position, read_positions
+from .preamble import facts_in
 from .prose import holds_sea_states, names_sea_states
 from .rows import Sheet
-from .weights import choose_weights, has_weight_name, review_dated_weights
+from .values import find_units_beside
+from .weights import choose_weights, has_weight_name, is_clock, review_dated_weights
 
 _DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}"
 
@@ -96,7 +99,8 @@ def read_sheet(sheet: Sheet, origin: str, reading: Reading) -> list[xr.Dataset]:
 
 
 def _is_dated(table: Table) -> bool:
-    if any(c.role in ("time", "year") and not has_weight_name(c) for c in table.columns):
+    times = [column for column in table.columns if column.role in ("time", "year")]
+    if any(not has_weight_name(column) or is_clock(table, column) for column in times):
         return True
     return not table.with_role("probability") and any(
         re.match(_DATE, column.cells[0]) for column in table.columns if not column.known
@@ -116,10 +120,25 @@ def _is_list_of_sites(table: Table, options: Mapping[str, Any]) -> bool:
     return bool(options["rows"] == "sites")
 
 
-def _read_rows(table: Table, origin: str, options: Mapping[str, Any]) -> xr.Dataset:
+def _set_height_units(table: Table, named: Mapping[str, str]) -> None:
+    """Find the unit of Hs in a list of weighted sea states, whose columns the core does not see."""
+    typed = re.findall(r"[(\[]([^)\]]+)[)\]]", named.get("hs", ""))
+    typed = [unit for unit in typed if is_unit(unit)]
+    for column in table.columns:
+        if scatter.quantity_of(column) != "hs" or column.units:
+            continue
+        if typed:
+            column.units = typed[0]
+        else:
+            column.units = find_units_beside(table, column, facts_in(table.preamble), "m")
+
+
+def _read_rows(table: Table, origin: str, reading: Reading) -> xr.Dataset:
+    options = reading.options
     if _is_dated(table):
         table.notes += review_dated_weights(table)
     elif not _is_list_of_sites(table, options) and choose_weights(table):
+        _set_height_units(table, reading.variables)
         dataset = scatter.to_dataset(scatter.from_rows(table), options["scatter_period"], origin)
         # These columns have become the table's axes, so the core will not find them by name.
         named = [scatter.quantity_of(column) for column in table.columns if column.named]
@@ -132,7 +151,7 @@ def from_table(table: Table, origin: str, reading: Reading) -> list[xr.Dataset]:
     tables = [table]
     if is_long_format(table.columns) and _is_dated(table):
         tables = list(pivot_long_table(table, reading.variables))
-    return [_read_rows(part, origin, reading.options) for part in tables]
+    return [_read_rows(part, origin, reading) for part in tables]
 
 
 def _heads_its_rows(sheet: Sheet, place: int, named: int) -> bool:

@@ -16,7 +16,7 @@ from wavemap import Array, InputError, Note, Reading
 from ..messages import listed
 from .bulk import Packed
 from .columns import Column, Parsed, Table, column_of
-from .names import words
+from .names import is_units_heading, words
 from .rows import Row
 
 _VARIABLE = (
@@ -26,7 +26,6 @@ _VARIABLE = (
 _VALUE = (
     r"((data|measured|observed|obs|result) )?(value|valor|valeur|wert)|result|reading|measurement"
 )
-_UNITS = r"((value|variable|parameter) )?(units?|uom)"
 _SENSOR_LEVELS = ("depth", "elevation")
 _COPERNICUS_COLUMN = "is_depth_from_producer"
 # Variables that wavemap does not know are kept only so that messages can list them.
@@ -54,7 +53,8 @@ def _find_long_columns(columns: Sequence[Column]) -> _LongColumns | None:
     if not (variable and value) or any(column.quantity == "hs" for column in columns):
         return None
     flags = [column for column in columns if not column.known and Reading.is_flag(column.name)]
-    return _LongColumns(variable, value, _find_column(columns, _UNITS), flags)
+    units = next((c for c in columns if not c.named and is_units_heading(c.header)), None)
+    return _LongColumns(variable, value, units, flags)
 
 
 def is_long_format(columns: Sequence[Column]) -> bool:

@@ -16,7 +16,7 @@ from .names import is_unit
 from .numbers import is_missing, is_numeric, is_plain_number
 from .rows import Row, Sheet
 
-_POSITIONS = re.compile(r"\d+( *, *\d+)*")
+_POSITIONS = re.compile(r"(\d+(?: *, *\d+)*) *(?:\[[^\]]*\]|\([^)]*\))?")
 _PLACES = ("time", "lat", "lon", "site")
 _DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
 _DATE = r"\d+[-/.]\w+[-/.]\d+"
@@ -29,11 +29,11 @@ _BREAKING_LIMIT = 9.81 / (2 * np.pi) / 7
 
 
 def read_positions(named: Mapping[str, str]) -> dict[str, list[int]]:
-    """Return the entries of `--var` that are positions, counted from 1."""
+    """Return the entries of `--var` that are positions, counted from 1. Units may follow."""
     return {
-        name: [int(part) for part in text.split(",")]
+        name: [int(part) for part in match[1].split(",")]
         for name, text in named.items()
-        if _POSITIONS.fullmatch(text.strip())
+        if (match := _POSITIONS.fullmatch(text.strip()))
     }
 
 

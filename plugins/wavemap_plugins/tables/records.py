@@ -17,7 +17,7 @@ from .names import words
 from .places import Places, places_of, site_coords
 from .preamble import Fact, attributes_of, facts_in, review_depth, stated_depth
 from .sites import LEFT_OUT, sites_of
-from .values import Values, by_name, is_flag
+from .values import Values, by_name, is_flag, list_remarks
 
 MOST_VALUES = 50_000_000
 """Times × sites."""
@@ -216,6 +216,7 @@ def to_dataset(table: Table, options: Mapping[str, Any], station: str = "") -> x
     dataset = dataset.assign_coords(_coordinates(places, rows, site, station))
     dataset = _with_depth(dataset, facts, notes)
     dataset.attrs |= attributes_of(table.preamble, table.notes + notes)
+    dataset.attrs["wavemap_legends"] = {"the table": list_remarks(table)}
     headers = dict.fromkeys(text for c in table.columns for text in (c.name, c.header) if text)
     dataset.attrs["wavemap_columns"] = "\n".join(headers)
     columns = [] if any(column.named for column in columns) else columns

@@ -1,7 +1,7 @@
 """A record's columns as numbers, with what the table says of each."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from wavemap import Array, InputError, Note, Option, Reading
 
 from ..parsers import Numbers
 from .columns import Column, Table
-from .names import is_unit, words
+from .names import is_unit, is_units_heading, words
 from .numbers import is_missing
 from .preamble import Fact, stated_anemometer, stated_codes, stated_turning
 
@@ -74,17 +74,45 @@ def _faulty(table: Table, cause: str) -> Values:
     return Values(np.full(len(table.lines), np.nan), {"wavemap_fault": cause})
 
 
-def _units_beside(table: Table, column: Column, facts: Sequence[Fact], ours: str) -> str:
-    """From a column such as `Hs_unit`, from a legend above the header, or from `Units: feet`."""
+def _list_cells(columns: Iterable[Column]) -> set[str]:
+    return {cell for column in columns for cell in set(column.cells) if not is_missing(cell)}
+
+
+def _find_fitting_units(texts: Iterable[str], ours: str) -> set[str]:
+    """Return the units in these texts that convert to `ours`, with one spelling of each."""
+    parts = sorted(part for text in texts for part in re.findall(r"[^\s()\[\],;]+", text))
+    by_factor = {Reading.factor(part, ours): part for part in parts if is_unit(part)}
+    return {part for factor, part in by_factor.items() if factor}
+
+
+def find_units_beside(table: Table, column: Column, facts: Sequence[Fact], ours: str) -> str:
+    """Return the units from a column such as `Hs_unit` or `units`, or from above the header."""
     name = words(column.name)
-    beside = (c for c in table.columns if re.fullmatch(f"{name} units?", words(c.name)))
-    stated = {cell for own in beside for cell in own.cells if not is_missing(cell)}
+    stated = _list_cells(
+        other
+        for other in table.columns
+        if words(other.name).startswith(f"{name} ")
+        and is_units_heading(words(other.name).removeprefix(name))
+    )
+    shared_columns = (other for other in table.columns if is_units_heading(other.header))
+    stated = stated or _find_fitting_units(_list_cells(shared_columns), ours)
     if len(stated) > 1:
         raise InputError(f"{column.name} mixes units: {', '.join(sorted(stated))}. Use one.")
-    legends = (f for f in facts if f.name in (name, "unit", "units") and not f.number)
-    texts = [part for f in legends for part in re.findall(r"[^\s()\[\],;]+", f.text)]
-    fitting = {t for t in texts if is_unit(t) and Reading.factor(t, ours)}
-    return stated.pop() if stated else fitting.pop() if len(fitting) == 1 else ""
+    if stated:
+        return stated.pop()
+    legends = (f.text for f in facts if f.name in (name, "unit", "units") and not f.number)
+    fitting = _find_fitting_units(legends, ours)
+    return fitting.pop() if len(fitting) == 1 else ""
+
+
+def list_remarks(table: Table) -> str:
+    """Return the text of a table that may mention units, for the core to check its guess by."""
+    lines = [" ".join(row.cells) for row in table.preamble]
+    for column in table.columns:
+        if not column.known and re.search(r"\b(units?|uom)\b", words(column.header)):
+            cells = sorted(_list_cells([column]))[:_MOST_WORDS]
+            lines += [f"{column.header}: {cell}" for cell in cells]
+    return "\n".join(lines)
 
 
 def _is_sensors(table: Table, column: Column) -> bool:
@@ -99,7 +127,7 @@ def _of_column(table: Table, column: Column, facts: Sequence[Fact]) -> Values:
         values = values_of(table, column)
         if not column.units and quantity in (*_SPEEDS, "hs", "depth"):
             ours = "m s-1" if quantity in _SPEEDS else "m"
-            column.units = _units_beside(table, column, facts, ours)
+            column.units = find_units_beside(table, column, facts, ours)
     except InputError as error:
         return _faulty(table, str(error))
     codes = [*stated_codes(table.preamble), *(_NO_DEPTH if quantity == "depth" else ())]

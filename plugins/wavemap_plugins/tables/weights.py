@@ -16,12 +16,13 @@ from .values import values_of
 
 _DURATIONS = r"hours|hrs|days|horas|heures|stunden|(hours?|hr|h)(?= (per )?(year|yr|a|annum))"
 _COUNTS = (
-    r"counts?|(number|no|num|n)( of)? ?(occurrences?|records|samples|sea states|events|cases)"
-    r"|nobs|anzahl"
+    r"counts?|(number|no|num|n)( of)? ?(occurrences?|records|samples|sea states|events|cases"
+    r"|obs(ervations)?)|nobs|anzahl|events|records|observations|registros|observaciones|effectifs?"
 )
 _SHARES = (
     r"weights?|weighting|weighing|wt|wgt|prob|probs|probabilit(y|ies|e|é)|probabilidade?"
-    r"|occ?urr?[ea]nc(es?|ia)|occ|freq|frequenc(y|ies)|frecuencia|h[aä]e?ufigkeit|gewicht(ung)?"
+    r"|occ?urr?[ea]nc(es?|ia)|occ|freq|frequenc(y|ies)|fr[eé]quences?|frequ[eê]ncia|frequen(za|tie)"
+    r"|frecuencia|h[aä]e?ufigkeit|gewicht(ung)?"
     r"|pesos?|poids|percent(age)?|pct|(fraction|share|proportion)(?= of (the )?(time|year))"
     r"|time (fraction|share)|wahrscheinlichkeit"
 )
@@ -33,14 +34,24 @@ _AFTER = (
     r"( (of )?(the )?(occurrences?|time|year|factor|percent|pct)| (per |a )?(year|yr|annum|a))*"
 )
 _WEIGHT_NAME = re.compile(f"{_BEFORE}(?:(?P<duration>{_DURATIONS})|{_COUNTS}|{_SHARES}){_AFTER}")
-# These names mean a weight in some tables and something else in others.
-_POSSIBLE_NAME = re.compile(
-    r"[fnpw]|pdf|share|fraction|proportion|duration|number|size|samples"
-    r"|.*\b(weight\w*|prob\w*|occurr\w*|counts?|hours?)\b.*"
-)
+_TIME_IN_HOURS = re.compile(r"(total )?(time|duration) (in )?(h|hrs?|hours)( (per )?(year|yr|a))?")
 _TIME_SHARE = re.compile(r"(of )?(the )?(time|year)")
 _FEWEST_STEPS = 4
 _LONGEST_STEP = 24
+
+
+def _is_time_in_hours(column: Column) -> bool:
+    return bool(_TIME_IN_HOURS.fullmatch(words(column.header)))
+
+
+def is_clock(table: Table, column: Column) -> bool:
+    """Return whether a column such as `Time (h)` gives each row's time, and not its duration."""
+    if not _is_time_in_hours(column):
+        return False
+    values = _read_numbers(table, column)
+    if table.with_role("day") or not np.isfinite(values).any():
+        return True
+    return _counts_up(values) or bool(np.all(np.diff(values[np.isfinite(values)]) >= 0))
 
 
 def has_weight_name(column: Column) -> bool:
@@ -50,6 +61,8 @@ def has_weight_name(column: Column) -> bool:
     name = words(column.name)
     if "%" in column.header and (not name or _TIME_SHARE.fullmatch(name)):
         return True
+    if _is_time_in_hours(column):
+        return True
     if re.search(r"(?i)\bhz\b", f"{column.header} {column.units}"):
         return False
     return column.role == "probability" or bool(_WEIGHT_NAME.fullmatch(name))
@@ -58,7 +71,8 @@ def has_weight_name(column: Column) -> bool:
 def is_duration(column: Column) -> bool:
     """Return whether a column of weights holds hours or days, which are never percentages."""
     match = _WEIGHT_NAME.fullmatch(words(column.name))
-    return bool(match and match["duration"]) and "%" not in column.header
+    is_named = _is_time_in_hours(column) or bool(match and match["duration"])
+    return is_named and "%" not in column.header
 
 
 def _read_numbers(table: Table, column: Column) -> Array:
@@ -95,12 +109,9 @@ def _is_proportional(first: Array, second: Array) -> bool:
 
 
 def _is_possible_weight(table: Table, column: Column) -> bool:
-    """Return whether an unrecognised column has the name or the sum of a column of weights."""
+    """Return whether an unrecognised column holds numbers that could be weights."""
     values = _read_numbers(table, column)
-    if not _varies(values) or _counts_up(values):
-        return False
-    adds_up = np.isclose(np.nansum(values), (1, 100, 8760), rtol=0.002).any()
-    return bool(adds_up or _POSSIBLE_NAME.fullmatch(words(column.name)))
+    return _varies(values) and not _counts_up(values)
 
 
 def _quote(columns: Sequence[Column]) -> str:

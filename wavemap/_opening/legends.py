@@ -1,0 +1,134 @@
+"""Taking a variable's units from the text that comes with it, such as a README or another sheet.
+
+This applies only to a variable that states no units of its own.
+"""
+
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import xarray as xr
+
+from .._vocabulary import units
+from .._vocabulary.spelling import words
+from .._vocabulary.vocabulary import plain_meanings
+from .variable import Variable
+
+LEGENDS = "wavemap_legends"
+"""The attribute that maps the name of each text to the text."""
+
+_MAX_BYTES = 100_000
+_UNITS = {
+    "m": r"ft|feet|fathoms?|c?m|(?:centi)?met(?:er|re)s?(?! per)",
+    "m s-1": r"kts?|kn|knots?|mph|km/h|kph|ft/s|c?m/s|m s-1",
+}
+_EXAMPLES = {"m": "ft", "m s-1": "knots"}
+_OTHER_SYSTEM = r"\b(imperial|us customary|english units|units?\W+(english|us))\b"
+_CONVERSION = r"\b(conver\w+|original\w*|former\w*|previous\w*|multipl\w+|divide\w*|not)\b"
+_GENERAL_SUBJECT = r"(all |the )*(length )?(units?( of measure(ment)?)?|uom|values|lengths)"
+_END_OF_SUBJECT = r"[:=,;(\[|\t]| - |  | (?:is|are|in) "
+_FILE_NAME = r"[\w-]+\.(?:csv|tsv|dat|xlsx|nc|parquet)\b"
+
+
+class _Mention(NamedTuple):
+    source: str
+    line: str
+    unit: str
+    factor: float
+    is_figure: bool
+    """True for the unit of a number, as in "Water depth: 100 ft"."""
+
+
+def read_legends(documents: Iterable[Path]) -> dict[str, str]:
+    """Return the text of each document by its name. One that cannot be read is left out."""
+    legends = {}
+    for path in documents:
+        try:
+            with path.open("rb") as file:
+                content = file.read(_MAX_BYTES)
+        except OSError:
+            continue
+        encoding = "utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
+        legends[path.name] = content.decode(encoding, errors="replace")
+    return legends
+
+
+def attach_legends(dataset: xr.Dataset, legends: Mapping[str, str]) -> xr.Dataset:
+    """Return the Dataset with these texts added to those that it carries."""
+    if not legends or "wavemap_format_version" in dataset.attrs:
+        return dataset
+    return dataset.assign_attrs({LEGENDS: {**legends, **_get_legends(dataset)}})
+
+
+def _get_legends(dataset: xr.Dataset) -> Mapping[str, str]:
+    legends = dataset.attrs.get(LEGENDS)
+    return legends if isinstance(legends, Mapping) else {}
+
+
+def _find_mentions(legends: Mapping[str, str], ours: str) -> list[_Mention]:
+    pattern = re.compile(rf"(\d[ -]?)?(?<![a-z/'’%])({_UNITS[ours]})(?![\w/]| s-1)")
+    return [
+        _Mention(source, line.strip(), match[2], factor, bool(match[1]))
+        for source, text in legends.items()
+        for line in text.splitlines()
+        for match in pattern.finditer(line.lower())
+        if (factor := units.factor(match[2], ours))
+    ]
+
+
+def _read_subject(line: str) -> str:
+    """Return what a line is about, which is `hs` in `- Hs: wave height (ft)`."""
+    return words(re.split(_END_OF_SUBJECT, line.lower().lstrip("-*#|` \t"))[0])
+
+
+def _names_variable(subject: str, variable: Variable) -> bool:
+    subject = re.sub(r"^(all|the) | units?$", "", subject)
+    meanings = [*plain_meanings(subject), *plain_meanings(subject.removesuffix("s"))]
+    is_same_quantity = any(meaning.quantity == variable.meaning.quantity for meaning in meanings)
+    return is_same_quantity or subject == words(variable.name)
+
+
+def _is_about_other_files(text: str, origin: str) -> bool:
+    names = re.findall(_FILE_NAME, text.lower())
+    return bool(names) and any(name not in origin.lower() for name in names)
+
+
+def _choose_statement(mentions: list[_Mention], variable: Variable) -> _Mention | None:
+    """Return the mention that states this variable's units, if the texts leave no doubt."""
+    mentions = [mention for mention in mentions if not mention.is_figure]
+    if any(re.search(_CONVERSION, mention.line.lower()) for mention in mentions):
+        return None
+    subjects = [(mention, _read_subject(mention.line)) for mention in mentions]
+    specific = [mention for mention, subject in subjects if _names_variable(subject, variable)]
+    general = [mention for mention, subject in subjects if re.fullmatch(_GENERAL_SUBJECT, subject)]
+    # A general statement such as "Units: feet" holds only if no other unit is mentioned.
+    if len({mention.factor for mention in specific or mentions}) != 1:
+        return None
+    return next(iter(specific or general), None)
+
+
+def find_units(variable: Variable, ours: str) -> str | None:
+    """Return the units that the texts clearly state. If they only hint at others, add a warning."""
+    legends = _get_legends(variable.file.dataset)
+    if not legends or ours not in _UNITS:
+        return None
+    mentions = _find_mentions(legends, ours)
+    statement = _choose_statement(mentions, variable)
+    if statement and statement.factor == 1:
+        return None
+    if statement and not _is_about_other_files(legends[statement.source], variable.file.origin):
+        variable.remarks.append(f"in {statement.unit}, as {statement.source} says")
+        return statement.unit
+
+    doubts = [(mention.source, mention.line) for mention in mentions if mention.factor != 1]
+    for source, text in legends.items():
+        lines = (line.strip() for line in text.splitlines())
+        doubts += [(source, line) for line in lines if re.search(_OTHER_SYSTEM, line.lower())]
+    for source, line in doubts[:1]:
+        variable.warnings.append(
+            f"{variable.name} states no units and is taken to be in {ours}, but {source} says "
+            f"'{' '.join(line.split())[:80]}'. State its units, as in "
+            f"--var '{variable.meaning.quantity}={variable.name} [{_EXAMPLES[ours]}]'."
+        )
+    return None
