@@ -82,3 +82,12 @@ def test_sheet_that_leaves_doubt_draws_a_warning(tmp_path, line):
 def test_units_from_the_user_come_before_a_sheet(tmp_path):
     path = write_workbook(tmp_path, METRES, [["Units: feet"]])
     close(one(wavemap.assess(path, var={"hs": "hs [m]"})), POWER)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"), [("README.txt", "Units: feet"), ("README.md", "- `hs`: wave height (ft)")]
+)
+def test_readme_applies_to_the_records_in_its_folder(tmp_path, name, text):
+    FEET.to_csv(tmp_path / "buoy.csv", index=False)
+    written(text, tmp_path / name)
+    close(one(wavemap.assess(tmp_path)), POWER)

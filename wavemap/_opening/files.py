@@ -20,6 +20,7 @@ from .._read_errors import raise_if_system_fault
 from .._settings import accept_urls, is_address, make_storable
 from .._vocabulary import shipped
 from .folders import check_folder_nesting, expand_glob
+from .legends import attach_legends, read_legends
 from .unrelated import is_documentation, is_parquet_marker
 
 Input = str | os.PathLike[str] | xr.Dataset | xr.DataArray
@@ -90,7 +91,7 @@ class Opener:
     result_paths: list[Path] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     documents: list[str] = field(default_factory=list)
-    """The names of READMEs and licences, which are not read."""
+    """The names of READMEs and licences, which are read only for the units that they state."""
     _visited_folders: set[Path] = field(default_factory=set)
     """Those of the present input. A symbolic link may lead to one of them again."""
 
@@ -153,6 +154,7 @@ class Opener:
     def _open_several(
         self, members: Sequence[tuple[Path, str]], depth: int, folder_depth: int = 0
     ) -> Iterator[tuple[str, xr.Dataset]]:
+        legends = read_legends(path for path, _ in members if is_documentation(path))
         for path, origin in members:
             if is_parquet_marker(path):
                 continue
@@ -160,7 +162,8 @@ class Opener:
                 self.documents.append(path.name)
                 continue
             try:
-                yield from self._open_path(path, origin, depth, folder_depth)
+                for name, dataset in self._open_path(path, origin, depth, folder_depth):
+                    yield name, attach_legends(dataset, legends)
             except NotDataError:
                 if path.suffix.lower() in _DATA_SUFFIXES or len(members) == 1:
                     raise
@@ -252,7 +255,8 @@ def _members(folder: Path, origin: str) -> list[tuple[Path, str]]:
         path
         for path in paths
         if not path.name.startswith((".", "__MACOSX", "~$"))
-        and path.suffix not in (".idx", ".png", ".pdf", ".svg", ".html", ".toml", ".md")
+        and path.suffix not in (".idx", ".png", ".pdf", ".svg", ".html", ".toml")
+        and (path.suffix != ".md" or is_documentation(path))
         and not path.name.lower().endswith(_SIDECARS)
         and not (
             path.is_dir()

@@ -29,7 +29,8 @@ _DOCUMENT_NAMES = re.compile(
     r"\b(read ?me|leeme|leia ?me|lisez ?moi|lies ?mich|licen[cs]es?|copying|copyright|citation"
     r"|change ?log|disclaimer|terms|manifest|checksums?|(md5|sha\d+)(sums?)?)\b"
 )
-_DOCUMENT_SUFFIXES = ("", ".txt", ".text", ".rst", ".rtf", ".1st", ".cff", ".md5", ".sha256")
+_TEXT_SUFFIXES = ("", ".txt", ".text", ".md", ".rst", ".rtf", ".1st")
+_DOCUMENT_SUFFIXES = (*_TEXT_SUFFIXES, ".cff", ".md5", ".sha256")
 _PARQUET_MARKERS = re.compile(r"_(SUCCESS|(common_)?metadata|temporary|(started|committed)_\w+)")
 _SITE_PROPERTIES = {"depth", "ice"}
 
