@@ -1,4 +1,5 @@
 import atexit
+import gc
 import os
 import shutil
 import tempfile
@@ -16,6 +17,9 @@ os.environ.pop("WAVEMAP_DEBUG", None)
 os.environ["MPLBACKEND"] = "agg"
 os.environ["WAVEMAP_CACHE"] = tempfile.mkdtemp(prefix="wavemap-tests-")
 atexit.register(shutil.rmtree, os.environ["WAVEMAP_CACHE"], ignore_errors=True)
+
+# With so many libraries loaded, frequent garbage collection would take a fifth of the time.
+gc.set_threshold(50_000, 20, 20)
 
 settings.register_profile(
     "seeded",

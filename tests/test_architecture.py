@@ -3,6 +3,7 @@
 import ast
 import re
 from collections import Counter
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -19,10 +20,17 @@ PAGE = (ROOT / "docs/architecture.md").read_text("utf-8")
 ROOMS = re.findall(r"^\| `wavemap/(\w+)`", PAGE, re.MULTILINE)
 
 
+@cache
+def list_nodes(path):
+    kinds = ast.Import | ast.ImportFrom | ast.Attribute | ast.ClassDef
+    return [
+        node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, kinds)
+    ]
+
+
 def nodes(folder, kind):
     for path in (ROOT / folder).rglob("*.py"):
-        tree = ast.parse(path.read_text("utf-8"))
-        yield from ((path, node) for node in ast.walk(tree) if isinstance(node, kind))
+        yield from ((path, node) for node in list_nodes(path) if isinstance(node, kind))
 
 
 def test_every_room_is_on_the_page():

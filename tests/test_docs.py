@@ -51,7 +51,7 @@ def make_downloads(folder):
     ("name", "made"),
     [
         ("README.md", ["maps/index.html", "nazare/power_rose.png", "portugal.png"]),
-        pytest.param(
+        (
             "docs/tutorial.md",
             [
                 "check/quantiles.png",
@@ -60,9 +60,8 @@ def make_downloads(folder):
                 "figure/power_mean.pdf",
                 "winter.png",
             ],
-            marks=pytest.mark.exhaustive,
         ),
-        pytest.param(
+        (
             "docs/plugins.md",
             [
                 "rule/power_mean.png",
@@ -72,12 +71,10 @@ def make_downloads(folder):
                 "last/hs_last.png",
                 "finer/power_mean.png",
             ],
-            marks=pytest.mark.exhaustive,
         ),
-        pytest.param(
+        (
             "docs/coast.md",
             ["coast/power_mean.png", "point/series.csv", "first-look/resource.nc"],
-            marks=pytest.mark.exhaustive,
         ),
         ("docs/command-line.md", ["study/cells.csv"]),
         ("docs/python.md", []),
@@ -85,6 +82,7 @@ def make_downloads(folder):
         ("docs/totals.md", ["total/total.csv"]),
     ],
 )
+@pytest.mark.exhaustive
 def test_the_examples_run(name, made, cli, tmp_path):
     """All but the lines that install, which .ci/run covers."""
     make_downloads(tmp_path)

@@ -408,7 +408,10 @@ def test_what_site_writes_gives_its_power_again_or_is_refused(cli, tmp_path, met
     close(pd.read_csv("out/scatter_occurrence.csv", index_col=0).sum().sum(), 100)
 
 
-@pytest.mark.parametrize("command", ["map", "site", "compare --against climate.nc"])
+@pytest.mark.parametrize(
+    "command",
+    mark_exhaustive(product(["map", "site", "compare --against climate.nc"]), lambda c: c == "map"),
+)
 def test_a_doubt_travels_with_the_number(cli, tmp_path, monkeypatch, command):
     import rasterio
 

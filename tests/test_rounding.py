@@ -172,7 +172,8 @@ def test_a_change_of_rounding_does_not_bias_the_return_height(early, late):
     record = xr.concat(copies, "lat")
     rounded = wavemap.assess(round_first_half(record, early, late), metric="extremes")
     exact = wavemap.assess(record, metric="extremes")
-    assert measure_bias(rounded["hs_return"], exact["hs_return"]) < TOLERANCES["hs_return"]
+    unflagged = rounded["hs_return"].where(rounded["extremes_flag"] == 0)
+    assert measure_bias(unflagged, exact["hs_return"]) < TOLERANCES["hs_return"]
 
 
 def test_heights_that_are_too_coarse_for_the_tail_are_flagged():

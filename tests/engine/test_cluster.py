@@ -122,6 +122,7 @@ def test_a_file_that_workers_cannot_see_is_a_message(cluster, tmp_path):
         Cluster(client, [tmp_path / "elsewhere.nc"]).run({}, [], {}, None, None)
 
 
+@pytest.mark.cluster
 def test_an_unreachable_scheduler(files):
     with socket.socket() as reserved:  # Bound by us, and not listening.
         reserved.bind(("127.0.0.1", 0))

@@ -40,6 +40,7 @@ def in_one_piece():
     workers=st.integers(1, 4),
     on_disk=st.booleans(),
 )
+@pytest.mark.exhaustive
 def test_chunking_and_file_order_change_no_result(
     in_one_piece, small_blocks, tmp_path, chunks, cuts, order, workers, on_disk
 ):
@@ -117,6 +118,7 @@ def test_a_region_and_a_period_read_only_their_chunks(chunked, inflated):
     assert sum(inflated.values()) == 2
 
 
+@pytest.mark.exhaustive
 def test_many_files_need_few_handles_and_few_tasks(tmp_path, monkeypatch):
     resource = pytest.importorskip("resource")
     record = waves(150)
@@ -165,6 +167,7 @@ def wavemap_methods():
 
 @pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals")
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.exhaustive
 def test_an_interrupted_run_leaves_the_earlier_result_whole(cli, tmp_path, how):
     saved(
         waves(60_000, lat=[45.0], lon=[-30.0, -29.0], step=24), "a.nc"

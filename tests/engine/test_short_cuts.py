@@ -99,6 +99,7 @@ def test_a_small_run_loads_no_heavy_library(tmp_path):
     assert done.stdout.splitlines()[-1] == b"!"
 
 
+@pytest.mark.exhaustive
 def test_a_kernel_from_the_cache_runs_without_the_compiler(tmp_path):
     (tmp_path / "own.py").write_text(
         "import numpy as np, wavemap\n"

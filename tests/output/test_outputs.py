@@ -161,6 +161,7 @@ def test_no_name_becomes_a_formula_or_mathematics(cli, tmp_path):
         "scatter_by=month,direction",
     ],
 )
+@pytest.mark.exhaustive
 def test_files_pass_the_cf_checker(command, cli, tmp_path):
     from compliance_checker.runner import CheckSuite, ComplianceChecker
 

@@ -135,6 +135,7 @@ def wavemap_methods():
     close(pickle.loads(cloudpickle.dumps(method)).power(np.ones(1)), 1000)
 
 
+@pytest.mark.exhaustive
 def test_these_plugins_pass_the_check():
     check_plugin(places.__file__, depth=20)
 

@@ -167,6 +167,7 @@ BUILT_IN = {
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.exhaustive
 def test_every_built_in_passes_the_checks(name, tmp_path):
     runs = "hs,tp,hs_nearshore\n0.1,4,0.1\n6,4,3\n0.1,15,0.1\n6,15,4\n"
     extras = {
@@ -227,6 +228,7 @@ def test_the_checks_can_fail(changes, fault):
         check_plugin(replace(GOOD, **changes))
 
 
+@pytest.mark.exhaustive
 def test_a_new_plugin_passes_its_own_tests(cli, tmp_path):
     assert cli("plugins", "new", "my-method").code == 0
     project = tomllib.loads((tmp_path / "my-method/pyproject.toml").read_text())["project"]
@@ -306,12 +308,14 @@ def fitted_to_the_mean():
         (fitted_to_the_mean(), "does not warn"),
     ],
 )
+@pytest.mark.exhaustive
 def test_the_checks_hold_a_plugin_to_the_laws(plugin, fault):
     with pytest.raises(AssertionError, match=fault):
         check_plugin(plugin)
 
 
 @pytest.mark.parametrize("steps", [7, 12])
+@pytest.mark.exhaustive
 def test_a_short_record_fails_only_a_plugin_that_is_wrong(steps):
     check_plugin(GOOD, waves(steps))
     with pytest.raises(AssertionError, match="not the time"):
@@ -336,6 +340,7 @@ def wavemap_methods():
 
 
 @pytest.mark.parametrize("transform", [n.split()[1] for n in BUILT_IN if n.startswith("Transform")])
+@pytest.mark.exhaustive
 def test_one_period_and_direction_serve_for_all_sea_states(transform, tmp_path):
     runs = "".join(f"{h},{t},{d},{h / 2}\n" for h in (0.1, 6) for t in (4, 15) for d in (270, 300))
     options = {"coast_bearing": 260, "storm_percentile": 80, "resolution": 30_000}

@@ -39,6 +39,7 @@ HEADERS = [
         )
     ),
 )
+@pytest.mark.exhaustive
 def test_every_spelling_gives_one_result(tmp_path, form, header, marks, encoding, newline, extras):
     delimiter, decimal = marks
     body = [

@@ -99,6 +99,7 @@ def test_a_narrow_map_has_a_narrow_page_and_a_sentence():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only there are the pictures shared out")
+@pytest.mark.exhaustive
 def test_several_processes_draw_what_one_does(cli):
     command = [sys.executable, "-m", "wavemap", "map", "utsira", "--workers", "2", "-o", "two"]
     subprocess.run(command, check=True, capture_output=True)

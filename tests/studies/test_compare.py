@@ -67,6 +67,7 @@ def test_coarsening_keeps_the_area_weighted_mean_of_power(kind):
 @pytest.mark.parametrize("theirs", KINDS)
 @pytest.mark.parametrize("ours", KINDS)
 @pytest.mark.parametrize("finer", [True, False])
+@pytest.mark.exhaustive
 def test_a_constant_field_stays_constant_up_to_the_coast(ours, theirs, finer):
     middling = {"lat": np.arange(44.25, 48, 0.5), "lon": np.arange(-31.75, -28, 0.5)}
     reference, other = (FINE, middling) if finer else (middling, FINE)

@@ -113,7 +113,8 @@ def _find_coarse_step(values: Array, fine_step: float) -> float:
     best_step, best_score = 0.0, _SIGNIFICANCE
     for step in (*_COARSE_STEPS, _estimate_step_from_repeats(values)):
         chance = fine_step / step
-        if not 0 < chance < _MOST_CHANCE:
+        # Values that span less than a step may all be near one multiple without being rounded.
+        if not 0 < chance < _MOST_CHANCE or step > values[-1] - values[0] + fine_step:
             continue
         multiples = 0
         for value in values:
