@@ -24,8 +24,15 @@ _ESRI_HEADER = re.compile(rf"\s*({_ESRI_KEYS})[ \t]+(\S+)", re.IGNORECASE)
 _MOST_TEXT = 2**30
 """Bytes of a text raster, which is read whole: some 200 million points."""
 _HDF5_START = b"\x89HDF\r\n\x1a\n"
-_BED_BAND = re.compile(r"(?i)(water |bed |sea ?bed )?(elevation|depth|bathymetry|bed ?level|z)")
-_BAND_TAGS = ("units", "long_name", "standard_name", "positive", "vertical_datum")
+_BED_BAND = re.compile(
+    r"(?i)(water |bed |sea ?bed )?(elevation|depth|bathymetry|bed ?level|z)"
+    r"( ?[(\[].*|[ _](in )?(m|ft|feet|met(er|re)s))?"
+)
+_BAND_TAGS = ("units", "long_name", "standard_name", "positive", "vertical_datum", "comment")
+_TAG_SYNONYMS = {
+    "units": r"unit(s|_?type)?|(geospatial_)?(vertical|z|depth|elevation)_?units?",
+    "comment": r"description|tifftag_imagedescription",
+}
 
 
 def _open_raster(path: Path, driver: str) -> Any:
@@ -57,15 +64,24 @@ def _is_picture(file: Any) -> bool:
     return {"red", "green"} <= colours or (is_bytes and (file.count >= 3 or "palette" in colours))
 
 
+def _rename_tags(tags: dict[str, str]) -> dict[str, str]:
+    """Return tags under their CF names. A longer name, such as `vertical_units`, prevails."""
+    renamed = {}
+    for key in sorted(tags, key=len):
+        names = (
+            name for name, pattern in _TAG_SYNONYMS.items() if re.fullmatch(pattern, key.lower())
+        )
+        renamed[next(names, key.lower())] = tags[key]
+    return renamed
+
+
 def _read_band_attributes(file: Any, index: int) -> dict[str, str]:
     """Return the band's metadata. Some writers put them on the file instead of the band."""
-    file_tags, band_tags = (
-        {key.lower(): value for key, value in tags.items()}
-        for tags in (file.tags(), file.tags(index + 1))
-    )
+    file_tags, band_tags = (_rename_tags(tags) for tags in (file.tags(), file.tags(index + 1)))
     # On the file, `units` may be those of x and y.
-    unit = re.match(r"[a-zA-Z]*", file_tags.get("units", ""))
-    if not (unit and Reading.is_unit(unit[0]) and Reading.factor(unit[0], "m")):
+    unit = file_tags.get("units", "")
+    spellings = unit, re.split("[^a-zA-Z]", unit)[0]
+    if not any(Reading.is_unit(text) and Reading.factor(text, "m") for text in spellings):
         file_tags.pop("units", None)
     stated = {"units": file.units[index], "long_name": file.descriptions[index]}
     tags = file_tags | band_tags | {key: value for key, value in stated.items() if value}

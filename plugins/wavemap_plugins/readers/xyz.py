@@ -40,8 +40,6 @@ _SURVEY_HEADINGS = (
 )
 # A list of wave sites may have these too.
 _LABEL_HEADINGS = r"(id|point|pt|no|nr|number|line|date|time|code|source|remarks?|quality)( .*)?"
-# Delft3D and others write this for a missing depth. It is a real depth in a file of deep water.
-_MISSING_DEPTH = 999.0
 _UNITS = r"\s*[(\[]([^)\]]*)[)\]]"
 _NUMBER = r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|(?i:nan)"
 _COMMENT = r"\s*#(?![A-Z/0]+[!?,;])"
@@ -251,15 +249,6 @@ def _parse_heading(heading: str) -> dict[str, str]:
     return attributes
 
 
-def _drop_missing_code(z: Array) -> Array:
-    """Return the values without ±999, if that lies far beyond all the others."""
-    is_code = np.abs(z) == _MISSING_DEPTH
-    others = np.abs(z[~is_code & np.isfinite(z)])
-    if is_code.any() and others.size and others.max() < _MISSING_DEPTH / 2:
-        return np.where(is_code, np.nan, z)
-    return z
-
-
 def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     text = read_text(path)[0].removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     text = text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-")
@@ -275,12 +264,13 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     x, y, z = _points(text, layout, [named[axis] for axis in "xyz"]).T
     if not np.isfinite(z).any():
         raise InputError("its column of depths is empty.")
-    z = _drop_missing_code(z)
     if (unplaced := ~np.isfinite(x + y)).any():
         raise InputError(f"its point {unplaced.argmax() + 1:,} has no position.")
     if not layout.header and np.abs(x).max() <= 90 < np.abs(y).max() <= 360:
         x, y = y, x
     attributes = _parse_heading(layout.header[named["z"]]) if layout.header else {}
+    if layout.skipped:  # The lines above the points may state the unit.
+        attributes["comment"] = "\n".join(text[:100_000].splitlines()[: layout.skipped])
     variable, columns, rows = xr.Variable("point", z, attributes), _lattice(x), _lattice(y)
     if columns and rows and _is_filled(rows[1], columns[1]):
         (x, column), (y, row) = columns, rows

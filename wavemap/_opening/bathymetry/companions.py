@@ -9,15 +9,28 @@ import numpy as np
 from ..._errors import Note
 from ..._vocabulary.spelling import words
 from .coastline_sample import sample_file
+from .overlaps import choose_shared_points, list_overlapping, measure_disagreement
 from .soundings import Soundings
 from .variables import SignSource
 
+_GEOID_MODELS = (
+    r"egm ?(84|96|08|2008|2020)|osgm ?\d\d|gcg ?20\d\d|cgg ?20\d\d|nlgeo ?20\d\d|eigen ?6c4"
+)
+_DATUMS = r"lat|msl|cd|mllw|mlw|mhw|odn|nap|navd(88)?|etrs(89)?|etrf|ellipsoid"
 # Words in a file's name that are enough to set it aside.
 _COMPANION_NAMES = {
-    "a hillshade": r"hill ?shaded?|shaded relief|sun ?illum\w*",
-    "a geoid": r"(?<!wrt )(?<!to )(?<!below )(?<!above )geoid(\d\d\w?)?",
+    "a hillshade": r"\w*hill ?shad\w*|shaded ?relief\w*|relief ?shad\w*|sun ?illum\w*",
+    "a geoid": (
+        r"(?<!wrt )(?<!to )(?<!below )(?<!above )"
+        r"(quasi|aus|nz|x)?geoid(\d+\w?|al|heights?|undulations?|model|grid)?|undulations?"
+        rf"|^(us nga |und )?({_GEOID_MODELS})( \d+\w{{0,3}})*$"
+    ),
+    "a separation of two datums": (
+        rf"(vorf|vdatum|datum|{_DATUMS}) ?(sep|separation)|^separation"
+        rf"|({_DATUMS}) ?(2|to) ?({_DATUMS})"
+    ),
     "a grid of data sources": r"tid|sid$|(type|source) ?id(entifier)?",
-    "a grid of uncertainty": r"uncertainty|uncert|uncrt|tvu|tpu|stdev|stddev",
+    "a grid of uncertainty": r"uncertainty|uncert|uncrt|tvu|tpu|stdv|stdev|stddev|std dev",
     "a backscatter image": r"backscatter",
 }
 # A bathymetry too may have a name that ends in one of these, as in continental_slope.tif.
@@ -25,6 +38,13 @@ _DOUBTFUL_ENDINGS = (
     r"slope|aspect|curvature|rugosity|roughness|shade|hs|hsd|unc|std|error|mask|count|density"
     r"|sources?|quality|diff|difference"
 )
+# These may name a bathymetry or its datum, as in coastal_relief.tif and survey_egm2008.tif.
+_SHADING_WORDS = r"relief|shad(e|ed|ing)\d*|hs\d+"
+_DATUM_WORDS = rf"{_GEOID_MODELS}|vorf|vdatum|bathyelli|hyvsep|sep|separation"
+# A geoid is within this distance of the ellipsoid, in m.
+_HIGHEST_GEOID = 110
+# A much coarser file may disagree with a true survey, so it is no evidence against one.
+_MAX_STEP_RATIO = 5
 # Level ground in a hillshade with the sun at 45° has the brightness 255 sin 45° = 180.
 _LEVEL_BRIGHTNESS = (170, 190)
 
@@ -37,12 +57,9 @@ def identify_by_name(origin: str) -> str | None:
     return None
 
 
-def identify_by_content(file: Soundings, files: Sequence[Soundings]) -> str | None:
-    """Return the evidence that an unlabelled grid holds no depths, given the files beside it."""
+def identify_by_content(file: Soundings, plain: Sequence[Soundings]) -> str | None:
+    """Return the evidence that a doubtful grid holds no depths, given those not in doubt."""
     ending = _find_doubtful_ending(file)
-    if not ending and not _is_image(file):
-        return None
-    plain = [other for other in files if not (_find_doubtful_ending(other) or _is_image(other))]
     if _is_image(file):
         values = sample_file(file).values
         brightness = np.median(values[values > 0]) if np.any(values > 0) else 0
@@ -51,16 +68,57 @@ def identify_by_content(file: Soundings, files: Sequence[Soundings]) -> str | No
             return "it is an 8-bit image, such as a hillshade"
     if ending and any(have_same_extent(file, other) for other in plain):
         return f"its name ends in '{ending}', and another file covers the same area"
+    word = _find_word_that_fits_values(file)
+    if word and (other := _find_contradicting_file(file, plain)):
+        return f"its name has '{word}', and its values are unlike those of {other.piece.origin}"
+    return None
+
+
+def is_doubtful(file: Soundings) -> bool:
+    """Return whether the name or the type of a file suggests that it holds no depths."""
+    return bool(_find_doubtful_ending(file) or _is_image(file) or _find_word_that_fits_values(file))
+
+
+def _find_word_that_fits_values(file: Soundings) -> str | None:
+    """Return a doubtful word in an unlabelled file's name, if its values could be of that kind."""
+    if file.metadata.sign_source not in (SignSource.NONE, SignSource.ATTRIBUTE):
+        return None
+    stem, ending = _get_stem(file.piece.origin), _find_doubtful_ending(file)
+    shading, datum = (re.search(rf"\b({kind})\b", stem) for kind in (_SHADING_WORDS, _DATUM_WORDS))
+    if not (ending or shading or datum):
+        return None
+    values = sample_file(file).values
+    if not values.size:
+        return None
+    if datum and np.abs(values).max() < _HIGHEST_GEOID:
+        west, south, east, north = file.box
+        # A datum's surface slopes by less than about 10 m in a degree.
+        if np.ptp(values) < 0.5 + 10 * np.hypot(east - west, north - south):
+            return datum[1]
+    if shading and values.min() >= 0 and values.max() <= 255:
+        return shading[1]
+    return ending if values.min() >= 0 else None
+
+
+def _find_contradicting_file(file: Soundings, others: Sequence[Soundings]) -> Soundings | None:
+    """Return a file of a similar or finer step that overlaps this one and disagrees with it."""
+    others = [other for other in others if other.steps[0] <= _MAX_STEP_RATIO * file.steps[0]]
+    for index in list_overlapping(file, others):
+        other = others[index]
+        lat, lon = choose_shared_points((file, other), (sample_file(file), sample_file(other)))
+        # The signs are not yet decided.
+        first, second = (np.abs(each.at(lat, lon, smooth=False)) for each in (file, other))
+        if measure_disagreement(first, second):
+            return other
     return None
 
 
 def warn_of_doubtful_file(file: Soundings) -> list[Note]:
     """Return a warning for a file that is used although it may hold something else."""
-    ending = _find_doubtful_ending(file)
     if _is_image(file):
         evidence = "it holds 8-bit whole numbers, as an image or a grid of classes does"
-    elif ending and not np.any(sample_file(file).values < 0):
-        evidence = f"its name ends in '{ending}'"
+    elif word := _find_word_that_fits_values(file):
+        evidence = f"its name has '{word}'"
     else:
         return []
     text = (

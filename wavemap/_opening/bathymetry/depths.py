@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._compiled import Array
-from ..._errors import Note
+from ..._errors import InputError, Note
 from ..._geography.coast import Box
 from ..._geography.grid import KM_PER_DEGREE, Grid
 from .coastline_sample import CoastlineSample, is_lake, is_sea
@@ -16,6 +16,8 @@ from .soundings import Soundings, boxes_overlap
 from .variables import DOWN
 
 _MAX_AREA_POINTS = 20_000
+# High water and dredging may add this much to the greatest depth of a lake, in m.
+_LAKE_DEPTH_MARGIN = 10.0
 
 
 @dataclass(frozen=True)
@@ -112,6 +114,8 @@ def interpret_files(
         covers_sea = bool(np.count_nonzero(sample.in_open_sea))
         if options.water_level is None or (covers_sea and is_tide(options.water_level)):
             source = _warn_of_unknown_lake(_apply_known_lakes(source, area, covers_sea), area)
+        else:
+            source = _check_level_in_known_lakes(source, area)
         sources.append(source)
     return sources
 
@@ -134,6 +138,31 @@ def _apply_known_lakes(source: DepthSource, area: StudyArea, covers_sea: bool) -
         if lake.contains(area.lat, area.lon).any():
             note = _describe_lake(file.piece.origin, lake, reading)
             source = replace(source, notes=(*source.notes, note))
+    return source
+
+
+def _check_level_in_known_lakes(source: DepthSource, area: StudyArea) -> DepthSource:
+    """Refuse a water level that makes a known lake far too deep, and warn of a doubtful one."""
+    origin, level = source.file.piece.origin, source.water_level
+    for lake in KNOWN_LAKES:
+        inside = lake.is_in_box(area.lat, area.lon)
+        inside[inside] = is_lake(area.lat[inside], area.lon[inside])
+        if not inside.any():
+            continue
+        depth = source.at(area.lat[inside], area.lon[inside], smooth=False)
+        if not np.isfinite(depth).any():
+            continue
+        typical = float(np.nanmedian(depth))
+        text = f"With water_level={level:g}, {origin} gives about {typical:.0f} m of water"
+        text += f" in {lake.name}"
+        if typical > 1.1 * lake.max_depth + _LAKE_DEPTH_MARGIN:
+            raise InputError(f"{text}, which is at most {lake.max_depth:g} m deep. {LAKE_ADVICE}")
+        if is_tide(level) or not is_tide(level - lake.level):
+            continue
+        reading = read_lake(source.file, lake, None, covers_sea=False)
+        if reading and reading.level == 0:
+            text += f", but the file seems to be measured from the lake's surface. {LAKE_ADVICE}"
+            source = replace(source, notes=(*source.notes, Note(text, warning=True)))
     return source
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,9 +12,9 @@ from ..._compiled import Array
 from ..._errors import InputError, Note, listed
 from ..._geography.grid import Grid
 from .coastline_sample import CoastlineSample, sample_file
-from .companions import have_same_extent
 from .datums import describe_datums
 from .depths import DepthOptions, DepthSource, StudyArea, interpret_files
+from .overlaps import choose_shared_points, list_overlapping, measure_disagreement
 from .sign import SIGN_OPTIONS
 from .soundings import BLOCK, Soundings, boxes_overlap
 
@@ -165,21 +164,20 @@ class Mosaic:
 def _warn_of_conflicts(
     sources: Sequence[DepthSource], samples: Sequence[CoastlineSample]
 ) -> list[Note]:
-    """Warn of two files that cover the same area and disagree, as one may hold no depths."""
-    for number, (source, sample) in enumerate(zip(sources[:-1], samples, strict=False)):
-        later = sources[number + 1 :]
-        corner = source.file.box[:2]
-        other = min(later, key=lambda candidate: math.dist(candidate.file.box[:2], corner))
-        if not sample.values.size or not have_same_extent(source.file, other.file):
-            continue
-        first, second = (s.at(sample.lat, sample.lon, smooth=False) for s in (source, other))
-        deeper = np.maximum(first, second)
-        difference = np.abs(first - second)[deeper > 0]
-        if difference.size and np.median(difference) > max(0.25 * np.median(deeper[deeper > 0]), 2):
-            text = (
-                f"{source.file.piece.origin} and {other.file.piece.origin} cover the same area, "
-                f"but their depths differ by about {np.median(difference):.0f} m. The first is "
-                "used. If it is not the bathymetry, give only the other file."
+    """Warn of two files that disagree where they overlap, as one may hold no depths."""
+    files = [source.file for source in sources]
+    for number, source in enumerate(sources):
+        for offset in list_overlapping(source.file, files[number + 1 :]):
+            later = number + 1 + offset
+            lat, lon = choose_shared_points(
+                (source.file, files[later]), (samples[number], samples[later])
             )
-            return [Note(text, warning=True)]
+            first, second = (each.at(lat, lon, smooth=False) for each in (source, sources[later]))
+            if difference := measure_disagreement(first, second):
+                text = (
+                    f"Where {source.file.piece.origin} and {files[later].piece.origin} cover the "
+                    f"same area, their depths differ by about {difference:.0f} m. The first is "
+                    "used there. If one of them is not a bathymetry, leave it out."
+                )
+                return [Note(text, warning=True)]
     return []

@@ -61,6 +61,10 @@ def decide_sign(
 ) -> SignDecision:
     """Decide the sign of one file. The rules are listed in docs/bathymetry.md."""
     is_ellipsoidal = metadata.datum is not None and metadata.datum.kind == "ellipsoid"
+    if water_level is not None and not (is_tide(water_level) or is_ellipsoidal or user_sign):
+        is_at_sea = sample.at_sea.size > sample.values.size / 2
+        if is_at_sea and _weigh_sea(sample):
+            return _decide_far_from_datum(metadata, sample, water_level)
     sea = _weigh_sea(sample) if is_tide(water_level) and not is_ellipsoidal else None
     if user_sign:
         warning = ""
@@ -84,6 +88,29 @@ def decide_sign(
         )
         return replace(decision, warning=warning)
     return decision
+
+
+def _decide_far_from_datum(
+    metadata: BedMetadata, sample: CoastlineSample, water_level: float
+) -> SignDecision:
+    """Decide for a file of the sea whose water level is too large to be a tide.
+
+    The sign is the one that the file has with no water level. But the datum may be an ellipsoid,
+    so a firmly stated sign stands if it leaves the sea wet.
+    """
+    decision = decide_sign(metadata, sample, None, None)
+    other_sign = -decision.sign
+    if np.median(other_sign * sample.at_sea) + water_level <= 0:
+        return decision
+    if metadata.sign_source in _FIRM_SOURCES:
+        if decision.sign == metadata.sign:
+            return SignDecision(metadata.sign, "by its metadata")
+        decision = SignDecision(metadata.sign, "by its metadata")
+    warning = (
+        f"is read as {SIGN_NAMES[decision.sign]}, but with a water level of {water_level:g} m the "
+        f"sea is wet with either sign. If it is wrong, give --set {SIGN_OPTIONS[-decision.sign]}."
+    )
+    return replace(decision, is_certain=False, warning=warning)
 
 
 def _keep_stated_sign(
@@ -240,9 +267,10 @@ def _decide_without_sea(
     if source in _FIRM_SOURCES:
         return SignDecision(metadata.sign, "by its metadata")
     if water_level is not None and source != SignSource.DEPTH_NAME:
-        if typical < water_level:
+        # A tide must not turn shallow depths into heights.
+        if typical < (min(water_level, 0) if is_tide(water_level) else water_level):
             return SignDecision(UP, "as it is below the water level")
-        if is_lake and is_tide(water_level):
+        if is_lake and is_tide(water_level) and typical > 0:
             return SignDecision(DOWN, "as it is positive in the lake")
     is_dry_lake = is_lake and typical < 0 and is_tide(water_level)
     if metadata.sign == DOWN and is_dry_lake and not _keeps_land_dry(DOWN, sample):

@@ -22,6 +22,9 @@ BLOCK = 1024
 
 _DEEPEST, _BLANK, _MOST_BLANKS = 11_100, 9999, 3
 """A value past the first, or of the second, stands for none. No file has many ways to say that."""
+# These stand for a missing value in a file that has no other value half as large.
+_SHALLOW_CODES = (999.0, 999.9, 999.99)
+_ROWS_FOR_RANGE = 32
 _ON_POINT = 2
 """Decimals of an index. A place within a hundredth of a step of a point takes it as it is."""
 _LONG_SIDE = 3
@@ -111,12 +114,36 @@ class Soundings:
 
     def read(self, rows: Array, columns: Array) -> Array:
         """At the crossings of these, which may run on round the Earth."""
+        return self._sane(self._read_stored(rows, columns))
+
+    def _read_stored(self, rows: Array, columns: Array) -> Array:
         sides = np.split(columns, np.flatnonzero(np.abs(np.diff(columns)) > BLOCK) + 1)
         blocks = (self.piece.take((rows, side)).read(None, (slice(None),) * 2) for side in sides)
-        return self._sane(np.hstack([block.decode().reshape(rows.size, -1) for block in blocks]))
+        return np.hstack([block.decode().reshape(rows.size, -1) for block in blocks])
+
+    @cached_property
+    def _range_sample(self) -> Array:
+        """Values from all over the file, including any codes for a missing value."""
+        rows, columns = np.arange(self.y.size), np.arange(self.x.size)
+        if rows.size * columns.size <= BLOCK**2:
+            return self._read_stored(rows, columns)
+        rows = rows[:: rows.size // _ROWS_FOR_RANGE + 1]
+        return np.vstack([self._read_stored(row, columns) for row in rows[:, np.newaxis]])
+
+    def _drop_shallow_codes(self, values: Array) -> Array:
+        """Return the values without ±999, if that lies far beyond the others of its sign."""
+        for sign in (-1, 1):
+            scale = sign / self.metadata.metres_per_unit
+            is_code, has_deep_values = _find_shallow_codes(values * scale)
+            if has_deep_values or not is_code.any():
+                continue
+            if not _find_shallow_codes(self._range_sample * scale)[1]:
+                values = np.where(is_code, np.nan, values)
+        return values
 
     def _sane(self, values: Array) -> Array:
         """With no value where a number stands for none, and the file does not say so."""
+        values = self._drop_shallow_codes(values)
         size = np.abs(values)
         code = _BLANK * self.metadata.metres_per_unit
         blank = (np.abs(size - code) < 1e-7 * code) | (size > _DEEPEST)
@@ -159,7 +186,11 @@ class ScatteredSoundings(Soundings):
 
     @cached_property
     def values(self) -> Array:
-        return self._sane(self.piece.read(None, (slice(None),) * len(self.piece.index)).decode()[0])
+        return self._sane(self._range_sample)
+
+    @cached_property
+    def _range_sample(self) -> Array:
+        return np.asarray(self.piece.read(None, (slice(None),) * len(self.piece.index)).decode()[0])
 
     @cached_property
     def _shrink(self) -> float:
@@ -199,6 +230,15 @@ class ScatteredSoundings(Soundings):
         side = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
         bridges = (side > _LONG_SIDE * self.steps[0]) & is_land(lat, lon, lakes=False)
         return np.where(bridges, np.nan, LinearNDInterpolator(triangles, self.values)(places))
+
+
+def _find_shallow_codes(values: Array) -> tuple[Array, bool]:
+    """Return where the values are 999 or a similar code, and whether any other is half as large."""
+    is_large = (values >= _SHALLOW_CODES[0] / 2) & (values < _BLANK - 1)
+    is_code = np.zeros(values.shape, bool)
+    large = values[is_large]
+    is_code[is_large] = np.any([np.abs(large - code) < 1e-3 for code in _SHALLOW_CODES], axis=0)
+    return is_code, bool(np.any(is_large & ~is_code))
 
 
 @lru_cache(maxsize=32)

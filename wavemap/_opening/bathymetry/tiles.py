@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..._errors import InputError, Note, listed
-from .companions import identify_by_content, identify_by_name, warn_of_doubtful_file
+from .companions import identify_by_content, identify_by_name, is_doubtful, warn_of_doubtful_file
 from .georeference import locate_soundings
 from .soundings import BLOCK, Soundings
 from .variables import describe_other_quantity, list_bed_variables
@@ -41,8 +41,9 @@ def collect_tiles(
         else:
             files.append(locate_soundings(origin, dataset, beds[0], get_user_crs))
     tiles = []
+    plain = [file for file in files if is_trusted or not is_doubtful(file)]
     for file in files:
-        if not is_trusted and (by_content := identify_by_content(file, files)):
+        if file not in plain and (by_content := identify_by_content(file, plain)):
             rejected[file.piece.origin] = by_content
         else:
             tiles.append(file)

@@ -1,5 +1,6 @@
 """Which variable of a file holds the bed, and what its metadata say about it."""
 
+import contextlib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from ..._vocabulary.spelling import words
 from ..axes import standard_name
 from ..recognise import notes_of
 from .datums import VerticalDatum, find_datum
+from .stated_units import find_file_unit, find_unit_attribute, find_unit_in_text, is_length
 
 DOWN, UP = 1, -1
 """The factors that turn a depth and an elevation into a depth."""
@@ -30,6 +32,13 @@ _OTHER_QUANTITY = (
     r"|(type|source) identifier|^geoid\b|\bgeoid (height|undulation|separation)"
     r"|^(\w+ )?(?<!continental )(slope|aspect)( angle| in degrees| degrees)?$"
 )
+_WATER_SURFACE = (
+    r"\b(waves?|swell|surge|(sea|water|free) surface|(water|sea) level"
+    r"|tid(e|al) (elevation|height))\b"
+)
+_BED_WORDS = r"\b(depths?|bathy\w*|(sea ?)?(bed|floor)|bottom|topo\w*|land|terrain)\b"
+# What follows one of these words is the datum, and not the quantity.
+_DATUM_PHRASE = r"\b(above|below|under|over|rel\w*|ref\w*|w ?r ?t|with|from|to|at|mean)\b.*"
 _DEFINITE_SIGNS = {"down": DOWN, "up": UP}
 
 
@@ -65,7 +74,14 @@ def list_bed_variables(dataset: xr.Dataset) -> list[str]:
             continue
         is_named = re.fullmatch(f"{_ELEVATION}|{_DEPTH}|{_BATHYMETRY}|{_NO_SIGN}", words(name))
         changes = any("time" in str(dim).lower() for dim in variable.dims)
-        if name in dataset.data_vars and (is_named or "sea_floor_depth" in standard_name(variable)):
+        is_sea_floor = "sea_floor_depth" in standard_name(variable)
+        is_height = re.match("height_above|sea_floor|.*altitude$", standard_name(variable))
+        if name in dataset.data_vars and is_named and (is_sea_floor or is_height):
+            ranks[name] = (changes, -2)
+        elif name in dataset.data_vars and is_sea_floor:
+            is_statistic = re.search(r"\b(min|max|std)", words(name))
+            ranks[name] = (changes, 4 if is_statistic else -1)
+        elif name in dataset.data_vars and is_named:
             ranks[name] = (changes, 0)
         elif re.fullmatch(_MESH_BED_LEVEL, words(name)):
             ranks[name] = (changes, 1 if "node" in name.lower() else 2)
@@ -79,7 +95,12 @@ def describe_other_quantity(variable: xr.Variable) -> str | None:
     long_name = str(variable.attrs.get("long_name", ""))
     if re.search(_OTHER_QUANTITY, words(long_name)):
         return f"it is described as '{long_name}'"
-    stated_units = str(variable.attrs.get("units", ""))
+    stated_name = str(variable.attrs.get("standard_name", ""))
+    if _is_water_surface(stated_name) or stated_name.endswith("standard_error"):
+        return f"its standard name is {stated_name}"
+    if _is_water_surface(long_name) and "sea_floor" not in stated_name:
+        return f"it is described as '{long_name}'"
+    stated_units = find_unit_attribute(variable.attrs)
     if units.is_unit(stated_units) and (
         units.factor(stated_units, "degree") or stated_units in ("%", "percent")
     ):
@@ -87,24 +108,68 @@ def describe_other_quantity(variable: xr.Variable) -> str | None:
     return None
 
 
+def _is_water_surface(description: str) -> bool:
+    """Return whether a description is that of a water level or a wave height."""
+    text = re.sub(r"^mean ", "", words(re.sub(r"[(\[,].*", "", description)))
+    quantity = re.sub(_DATUM_PHRASE, "", text)
+    return bool(re.search(_WATER_SURFACE, quantity)) and not re.search(_BED_WORDS, text)
+
+
+def _read_units(
+    origin: str, dataset: xr.Dataset, name: str, axis_unit: str
+) -> tuple[float, str, list[Note]]:
+    """Return the factor to metres, the other words in the unit, and notes on any assumption."""
+    attributes = dataset.variables[name].attrs
+    stated = find_unit_attribute(attributes)
+    vertical = parse_vertical_unit(stated)
+    has_length = bool(vertical.length if vertical else stated)
+    long_name = str(attributes.get("long_name", ""))
+    notes = []
+    fallback = ""
+    if not has_length:
+        comments = "\n".join(str(attributes.get(key, "")) for key in ("comment", "description"))
+        fallback = (
+            find_unit_in_text(long_name, origin)
+            or axis_unit
+            or find_file_unit(dataset.attrs)
+            or find_unit_in_text(comments, origin)
+        )
+        if not fallback:
+            notes.append(Note(f"The bathymetry states no unit for {name}, so metres are assumed."))
+    metres_per_unit, remark = _split_units(stated or fallback or "m", fallback or "m")
+    if metres_per_unit is None:
+        raise InputError(
+            f"{origin}: {name} is in '{stated or fallback}', which is not a unit of length. State "
+            "a unit such as m or ft."
+        )
+    with contextlib.suppress(InputError):  # A description with two units contradicts neither.
+        described = find_unit_in_text(long_name, origin)
+        if (
+            is_length(described)
+            and abs((units.factor(described, "m") or 0) / metres_per_unit - 1) > 0.01
+        ):
+            text = (
+                f"{origin} gives the unit of {name} as '{stated}', but describes it as "
+                f"'{long_name}'. The unit '{stated}' is used. Correct the file if that is wrong."
+            )
+            notes.append(Note(text, warning=True))
+    return metres_per_unit, remark, notes
+
+
 def read_metadata(origin: str, dataset: xr.Dataset, name: str, crs: Any) -> BedMetadata:
     """Collect the units, the sign and the vertical datum of a bed variable."""
     variable = dataset.variables[name]
     vertical_axis = crs.axis_info[2] if crs and len(crs.axis_info) > 2 else None
-    default_units = vertical_axis.unit_name if vertical_axis else "m"
-    stated_units = str(variable.attrs.get("units") or default_units)
-    metres_per_unit, remark = _split_units(stated_units, default_units)
-    if metres_per_unit is None:
-        raise InputError(
-            f"{origin}: {name} is in '{stated_units}', which is not a unit of length. State a "
-            "unit such as m or ft."
-        )
+    axis_unit = vertical_axis.unit_name if vertical_axis else ""
+    metres_per_unit, remark, notes = _read_units(origin, dataset, name, axis_unit)
     sign, source = _read_sign(name, variable, remark)
     if vertical_axis and source in (SignSource.NONE, SignSource.BATHYMETRY_NAME):
         sign, source = _DEFINITE_SIGNS.get(vertical_axis.direction, 0), SignSource.ATTRIBUTE
     mappings = [other.attrs for other in dataset.variables.values() if not other.ndim]
     datum = find_datum(remark, variable.attrs, _read_crs_datum(crs), *mappings, dataset.attrs)
-    return BedMetadata(name, metres_per_unit, sign, source, datum, tuple(notes_of(dataset.attrs)))
+    return BedMetadata(
+        name, metres_per_unit, sign, source, datum, (*notes, *notes_of(dataset.attrs))
+    )
 
 
 def _split_units(text: str, default_units: str) -> tuple[float | None, str]:
