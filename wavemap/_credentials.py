@@ -15,6 +15,13 @@ _URL_IN_TEXT = re.compile(
     r"(?:\b[a-z][a-z0-9+.-]{1,30}://|\b(?:https?|s3|gs|ftps?):[/\\])[^\s\"<>]*[^\s\"<>'.,:;)\]]",
     re.IGNORECASE,
 )
+# A URL whose scheme was forgotten. Its host tells it from a path with a colon or an "@".
+_URL_WITHOUT_SCHEME = re.compile(
+    r"(?<![^\s\"'(=])(?!mailto:)(?P<login>[\w.%+@-]{1,200}:(?![/\\])[^\s\"]{1,500}@)?"
+    r"(?:(?:[\w-]{1,63}\.){1,8}[a-z]{2,24}|\d{1,3}(?:\.\d{1,3}){3}|localhost|[\w-]{1,63}(?=:\d))"
+    r"(?::\d+)?/(?:[^\s\"<>]*[^\s\"<>'.,:;)\]])?",
+    re.IGNORECASE,
+)
 _SCHEME = re.compile(r"([^:]+):[/\\]{1,2}")
 _HOST_AND_PORT = re.compile(r"(\[[^\]]*\]|[^:]*)(:\d+)?")
 _WEB_SCHEMES = ("http", "https", "ftp", "ftps", "s3", "gs")
@@ -34,8 +41,8 @@ def is_address(value: object) -> bool:
     return isinstance(value, str) and bool(_URL.match(value))
 
 
-def _split_url(url: str) -> tuple[str, str, str, str]:
-    """Return the scheme with its slashes, the user and password, the location, and the query."""
+def _split_url(url: str) -> tuple[str, str, str, str, str]:
+    """Return the scheme with its slashes, the login, the location, the query and the fragment."""
     scheme = _SCHEME.match(url)
     assert scheme is not None
     rest = url[scheme.end() :]
@@ -46,8 +53,9 @@ def _split_url(url: str) -> tuple[str, str, str, str]:
         login = rest.rpartition("@")[0]
     if login:
         rest = rest[len(login) + 1 :]
+    rest, _, fragment = rest.partition("#")
     location, _, query = rest.partition("?")
-    return scheme[0], login, location, query
+    return scheme[0], login, location, query, fragment
 
 
 def _hide_parameter(parameter: str, is_web: bool) -> str:
@@ -63,32 +71,46 @@ def _hide_parameter(parameter: str, is_web: bool) -> str:
 
 
 def hide_url_credentials(url: str) -> str:
-    """Return the URL with `***` for its user and password and for the values in its query."""
-    scheme, login, location, query = _split_url(url)
-    is_web = scheme.partition(":")[0].lower() in _WEB_SCHEMES
+    """Return the URL with `***` for its login and for the values in its query and fragment."""
+    scheme, login, location, query, fragment = _split_url(url)
+    is_web = _is_web(scheme)
     if login and (is_web or ":" in login):
         login = HIDDEN
-    query = "&".join(_hide_parameter(parameter, is_web) for parameter in query.split("&"))
-    return scheme + (f"{login}@" if login else "") + location + (f"?{query}" if query else "")
+    hidden = scheme + (f"{login}@" if login else "") + location
+    for mark, parameters in (("?", query), ("#", fragment)):
+        if parameters:
+            hidden += mark + "&".join(
+                _hide_parameter(part, is_web) for part in parameters.split("&")
+            )
+    return hidden
+
+
+def _is_web(scheme: str) -> bool:
+    return scheme.partition(":")[0].lower() in _WEB_SCHEMES
 
 
 def has_hidden_credentials(url: str) -> bool:
     """Return whether the URL was copied from a result, where its credentials are hidden."""
-    _, login, _, query = _split_url(url)
-    return login == HIDDEN or HIDDEN in re.split("[&=]", query)
+    scheme, login, _, query, fragment = _split_url(url)
+    # A fragment is never sent to a web server, so the URL works without it.
+    needed = query if _is_web(scheme) else f"{query}&{fragment}"
+    return login == HIDDEN or HIDDEN in re.split("[&=]", needed)
 
 
 def remember_credentials(url: str) -> None:
     """Note a URL's secrets, so that they are also hidden where only a part of the URL is quoted."""
-    _, login, _, query = _split_url(url)
-    _, hidden_login, _, hidden_query = _split_url(hide_url_credentials(url))
+    _, login, _, *endings = _split_url(url)
+    _, hidden_login, _, *hidden_endings = _split_url(hide_url_credentials(url))
     bare_secrets = []
     if login != hidden_login:
         _replacements[f"/{login}@"] = f"/{HIDDEN}@"
         bare_secrets.append(login.split(":", 1)[-1])
-    if query != hidden_query:
-        _replacements[f"?{query}"] = f"?{hidden_query}"
-        for name, _, value in (parameter.partition("=") for parameter in query.split("&")):
+    for mark, ending, hidden_ending in zip("?#", endings, hidden_endings, strict=True):
+        if ending == hidden_ending:
+            continue
+        if mark == "?" or len(ending) >= _SHORTEST_BARE_SECRET:
+            _replacements[mark + ending] = mark + hidden_ending
+        for name, _, value in (parameter.partition("=") for parameter in ending.split("&")):
             if _SECRET_PARAMETER.search(name):
                 bare_secrets.append(value)
     for secret in bare_secrets:
@@ -96,11 +118,22 @@ def remember_credentials(url: str) -> None:
             _replacements.update(dict.fromkeys([secret, unquote(secret)], HIDDEN))
 
 
+def _hide_without_scheme(match: re.Match[str]) -> str:
+    """Hide the credentials of a URL with no scheme, and leave a path or a glob as it is."""
+    address = match[0][len(match["login"] or "") :]
+    names = re.findall(r"[?#&]([\w-]+)=", address)
+    if not match["login"] and not any(map(_SECRET_PARAMETER.search, names)):
+        return address
+    hidden = hide_url_credentials(f"https://{address}").removeprefix("https://")
+    return f"{HIDDEN}@{hidden}" if match["login"] else hidden
+
+
 def hide_credentials(text: str) -> str:
     """Return the text with the credentials of every URL in it hidden."""
     for secret in sorted(_replacements.copy(), key=len, reverse=True):
         text = text.replace(secret, _replacements[secret])
-    return _URL_IN_TEXT.sub(lambda url: hide_url_credentials(url[0]), text)
+    text = _URL_IN_TEXT.sub(lambda url: hide_url_credentials(url[0]), text)
+    return _URL_WITHOUT_SCHEME.sub(_hide_without_scheme, text)
 
 
 def list_error_chain(error: BaseException | None) -> list[BaseException]:

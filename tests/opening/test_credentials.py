@@ -196,3 +196,24 @@ def test_a_link_in_the_credit_stays_whole():
 )
 def test_only_the_credentials_of_a_url_are_hidden(url, shown):
     assert _credentials.hide_url_credentials(url) == shown
+
+
+@pytest.mark.parametrize("ending", [f"#token={SECRET}", f"?version=1#{SECRET}"])
+def test_token_in_a_fragment_is_hidden(ending):
+    assert SECRET not in _credentials.hide_credentials(f"See http://127.0.0.1/a.zarr{ending}.")
+
+
+@pytest.mark.parametrize(
+    "given", [f"me:{SECRET}@127.0.0.1:8000/a.zarr", f"data.example.org/a.zarr?sig={SECRET}"]
+)
+def test_credentials_of_a_url_without_a_scheme_are_not_echoed(given):
+    with pytest.raises(wavemap.InputError, match="no such file") as error:
+        wavemap.assess(given)
+    assert SECRET not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    "path", ["C:/Users/me@example.org/a.nc", "run:1@site/a.nc", "a.zarr/b?.nc"]
+)
+def test_path_that_resembles_a_url_is_kept(path):
+    assert _credentials.hide_credentials(path) == path
