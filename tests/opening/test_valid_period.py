@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import wavemap
 from support import close, mean_power, waves
@@ -54,3 +55,25 @@ def test_the_download_counts_the_chunks_that_the_valid_period_touches(tmp_path, 
     PADDED.to_zarr(tmp_path / "a.zarr", zarr_format=2, encoding=chunks)
     with serve(tmp_path, monkeypatch) as server:
         assert "in 6 chunks" in cli("inspect", f"{server.host}/a.zarr").out
+
+
+@pytest.mark.parametrize(
+    ("stop", "count"),
+    [
+        ("2001-01-05T12:00:00+09:00", 34),
+        ("20010105T1200-0300", 38),
+        ("20010105", 40),
+        (20010105, 40),
+        ("2001-01-05 UTC", 40),
+    ],
+)
+def test_compact_dates_and_time_zones_are_understood(stop, count):
+    close(wavemap.assess(RECORD.assign_attrs(valid_time_stop=stop))["sample_count"], count)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("zarr_format", [2, 3])
+def test_group_named_on_disk_keeps_the_period_of_the_root(zarr_format, tmp_path):
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=PERIOD), "a/waves": RECORD})
+    tree.to_zarr(tmp_path / "a.zarr", zarr_format=zarr_format)
+    close(wavemap.assess(tmp_path / "a.zarr/a/waves")["power_mean"], mean_power(VALID))

@@ -16,7 +16,26 @@ from .._records.piece import FIRST_STORED_INDEX
 from .clocks import times_in
 
 _START, _STOP, _PRELIMINARY_STOP = "valid_time_start", "valid_time_stop", "valid_time_stop_era5t"
-_FRACTION_AND_UTC = re.compile(r"(?<=:\d\d)(\.\d+)? ?(Z|UTC|\+00:?00)?$")
+_TIME_ZONE = re.compile(r" ?(?:Z|UTC|GMT)?(?: ?([+-])(\d\d?):?(\d\d)?)?", re.IGNORECASE)
+_DATE_AND_TIME = re.compile(
+    r"(\d{4})[-/]?(\d\d)[-/]?(\d\d)(?:[T _]?(\d\d)(?::?(\d\d)(?::?(\d\d)(?:[.,]\d+)?)?)?)?"
+)
+
+
+def _parse_span(text: str, calendar: str, name: str) -> tuple[int, int]:
+    """Return the first and last second, in UTC, of a date in either form of ISO 8601."""
+    date = _DATE_AND_TIME.match(text)
+    zone = _TIME_ZONE.fullmatch(text, date.end()) if date else None
+    if not (date and zone):
+        return times.span_of(text, calendar, name)
+    plain = "-".join(date.groups()[:3])
+    if date[4]:
+        plain += "T" + ":".join(filter(None, date.groups()[3:]))
+    first, last = times.span_of(plain, calendar, name)
+    offset = 3600 * int(zone[2] or 0) + 60 * int(zone[3] or 0)
+    if zone[1] == "-":
+        offset = -offset
+    return first - offset, last - offset
 
 
 def _read_stated_dates(
@@ -29,7 +48,7 @@ def _read_stated_dates(
             continue
         stated = str(dataset.attrs[name]).strip()
         try:
-            first, last = times.span_of(_FRACTION_AND_UTC.sub("", stated), calendar, name)
+            first, last = _parse_span(stated, calendar, name)
         except InputError:
             text = (
                 f"{origin} gives {name} as '{stated}', which is not a date, so it is ignored. "

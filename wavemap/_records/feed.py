@@ -16,6 +16,7 @@ from .._plugins.values import Context
 from . import times as clock
 from .conversions import Conversion, DirectionNote, LossNote, conversions_for
 from .gaps import Gaps
+from .grid_overlaps import warn_of_conflicting_pieces
 from .piece import Block, Piece, Tile
 from .record import ALL_TIME, Record, distinct
 from .sites import load_sites, rows_held
@@ -345,4 +346,5 @@ def _decisions(feed: Feed) -> dict[str, list[Note]]:
         repeats = sum(matching(times, feed.times)[0].size for times in given) - feed.times.size
         if repeats > 0:
             notes[name].append(Note(f"{repeats:,} repeated times were counted once."))
+            notes[name] += warn_of_conflicting_pieces(feed.record, ways[0].inputs[0], feed.times)
     return notes

@@ -292,6 +292,25 @@ def _connect(address: str, levels_up: int = 0) -> RemoteStore:
         raise InputError(f"no connection can be made: {_describe_failure(error)}.") from None
 
 
+def _climb_to_root(address: str, group: Any, folders: list[str]) -> tuple[Any, str]:
+    """Return the highest readable group above one in a bucket, and the path from it to that one."""
+    path = ""
+    if group.metadata.consolidated_metadata is not None:  # Only a store's root has these.
+        return group, path
+    for levels_up in range(1, min(len(folders), MAX_GROUP_NESTING) + 1):
+        try:
+            group = zarr.open_group(
+                _connect(address, levels_up),
+                mode="r",
+                zarr_format=group.metadata.zarr_format,
+                use_consolidated=False,
+            )
+        except (FileNotFoundError, ValueError):
+            break
+        path = "/".join(folders[-levels_up:])
+    return group, path
+
+
 def _open_root(address: str) -> tuple[Any, str]:
     """Return the root group of the store, and the path within it that the URL names.
 
@@ -325,7 +344,9 @@ def _open_root(address: str) -> tuple[Any, str]:
                 "the server gives something other than the metadata of a Zarr group, such as a "
                 "login page. Check the URL and its credentials."
             ) from error
-        if can_list or root.metadata.consolidated_metadata is not None:
+        if can_list:
+            return _climb_to_root(address, root, folders)
+        if root.metadata.consolidated_metadata is not None:
             return root, "/".join(folders[len(folders) - levels_up :])
     raise InputError(
         "its metadata are not consolidated, so its variables cannot be found over HTTP. Use "

@@ -1,5 +1,6 @@
 """The Datasets in a Zarr store, on disk or at a URL: its own, or else those of its groups."""
 
+import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,8 @@ def _open_group(
         if on_array:
             on_array(name, variable, array)
         variables[name] = mark_missing_chunks(name, variable, array, reading, warnings)
+        if group.path:
+            variables[name].encoding["wavemap_group"] = group.path
     sizes = {dim: size for variable in variables.values() for dim, size in variable.sizes.items()}
     inherited = {
         name: variable
@@ -90,5 +93,16 @@ def open_datasets(
 
 
 def open_folder(path: Path, reading: Reading) -> list[xr.Dataset]:
-    """Return the Datasets of a store on disk."""
-    return open_datasets(zarr.open_group(_Folder(path, read_only=True), mode="r"), reading)
+    """Return the Datasets of a store on disk, or of one group with what it inherits."""
+    marker = "zarr.json" if (path / "zarr.json").exists() else ".zgroup"
+    root = path
+    for parent in path.parents[:MAX_GROUP_NESTING]:
+        if not os.access(parent / marker, os.R_OK):
+            break
+        root = parent
+    # The root's consolidated metadata may be older than the group that was named.
+    use_consolidated = None if root == path else False
+    group = zarr.open_group(
+        _Folder(root, read_only=True), mode="r", use_consolidated=use_consolidated
+    )
+    return open_datasets(group, reading, "/".join(path.relative_to(root).parts))
