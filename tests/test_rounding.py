@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 from scipy.signal import lfilter
 
 import awkward
@@ -18,6 +19,7 @@ import wavemap
 from support import DIMS, KW, close, flagged, saved
 from wavemap._engine import blocks, scan
 from wavemap_plugins.metrics import thresholds
+from wavemap_plugins.metrics.rounded_peaks import correct_for_rounding
 
 ROUNDINGS = {
     "Hs to 0.1 m": {"hs": 0.1},
@@ -159,21 +161,36 @@ def test_rounding_does_not_bias_the_return_height(make_rounded, settings):
     assert measure_bias(rounded["hs_return"], exact["hs_return"]) < TOLERANCES["hs_return"]
 
 
-@pytest.mark.parametrize(
-    ("early", "late"), [(0.1, 0.01), (0.3048, 0.01), (0.37, 0.01), (0.5, 0.1), (0.25, 0.1)]
-)
+def correct_peaks(peaks, threshold):
+    """Correct a (cell, storm) array of peaks, of which those above the threshold were kept."""
+    cells, kept = np.nonzero(peaks > threshold)[0], peaks[peaks > threshold]
+    value = np.full(len(peaks), threshold)
+    no_ties = thresholds.Threshold(value, np.nan * value, value)
+    return correct_for_rounding(cells, kept, kept, 1, no_ties)
+
+
+def fit_return_height(peaks, threshold):
+    """Return SciPy's Weibull estimate of the height that one of 200 storms exceeds."""
+    shape, _, scale = stats.weibull_min.fit(peaks[peaks > threshold] - threshold, floc=0)
+    return threshold + stats.weibull_min.isf(1 / 200, shape, scale=scale)
+
+
+@pytest.mark.parametrize(("early", "late"), [(0.1, 0.01), (0.3048, 0.01), (0.5, 0.1), (0.25, 0.1)])
 def test_a_change_of_rounding_does_not_bias_the_return_height(early, late):
-    """The threshold moves, which scatters the fit, so the median needs three times the cells."""
-    record = make_record()[["hs", "te"]]
-    copies = [
-        record.assign(hs=scale * record["hs"]).assign_coords(lat=record["lat"] + 2 * number)
-        for number, scale in enumerate((0.9, 1.0, 1.1))
-    ]
-    record = xr.concat(copies, "lat")
-    rounded = wavemap.assess(round_first_half(record, early, late), metric="extremes")
-    exact = wavemap.assess(record, metric="extremes")
-    unflagged = rounded["hs_return"].where(rounded["extremes_flag"] == 0)
-    assert measure_bias(unflagged, exact["hs_return"]) < TOLERANCES["hs_return"]
+    """Half of the 300 storms in each of 60 cells have each step. All are fitted together."""
+    exact = 3.5 + np.random.default_rng(0).exponential(0.7, (60, 300))
+    step = np.resize([early, late], exact.shape[1])
+    corrected = correct_peaks(((exact / step).round() * step).round(2), 4.02)
+    threshold = corrected.threshold.max()
+    expected = fit_return_height(exact, threshold)
+    close(fit_return_height(corrected.peaks, threshold), expected, TOLERANCES["hs_return"])
+
+
+@pytest.mark.parametrize("storm_count", [12, 40, 130, 600])
+@pytest.mark.parametrize("mean_excess", [0.1, 0.5, 1.5])
+def test_peaks_that_are_not_rounded_are_seldom_taken_for_rounded(storm_count, mean_excess):
+    peaks = 3 + np.random.default_rng(0).exponential(mean_excess, (2000, storm_count))
+    assert np.mean(correct_peaks(peaks, 3.0).step > 0) <= 0.001
 
 
 def test_heights_that_are_too_coarse_for_the_tail_are_flagged():

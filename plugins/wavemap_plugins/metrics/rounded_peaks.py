@@ -29,11 +29,17 @@ _NEGLIGIBLE_STEP = 0.02
 _COARSE_STEPS = (0.1, 0.2, 0.25, 0.5, 1.0, 0.1524, 0.3048, 1 / 3.6, 0.44704, 1852 / 3600)
 _FINEST_STEP, _ONE_DECIMAL = 0.01, 0.1
 # A coarse step cannot be found if more than this share of the values are its multiples by chance.
-_MOST_CHANCE = 0.55
-# Part of a record is rounded if this many peaks are multiples of a coarse step, and that number
-# is this many standard deviations above what chance would give.
-_FEWEST_MULTIPLES = 5
+_MOST_CHANCE = 0.45
+# Nor can it be found if the values span fewer fine steps than this.
+_FEWEST_FINE_STEPS = 15
+# A value that is exactly half a fine step from a multiple does not count as one.
+_NEARLY_HALF = 0.499
+# A coarse step is accepted if it has this many more multiples among the peaks than chance would
+# give, and if that excess is this many standard deviations.
+_FEWEST_MULTIPLES = 7
 _SIGNIFICANCE = 5.0
+# It must also account for this share of the peaks.
+_LEAST_COARSE_SHARE = 0.1
 
 
 class CorrectedPeaks(NamedTuple):
@@ -95,35 +101,46 @@ def _find_fine_step(ascending: Array) -> float:
 
 
 @kernel
-def _estimate_step_from_repeats(ascending: Array) -> float:
-    """Return the gap between the two lowest values that occur three times, or infinity."""
-    first = np.nan
-    for index in range(2, ascending.size):
-        value = ascending[index]
-        if value - ascending[index - 2] < _EQUAL_WITHIN:
-            if value > first + _EQUAL_WITHIN:
-                return float(value / np.rint(value / (value - first)))
-            first = value
-    return np.inf
+def _compute_chance_of_multiple(ascending: Array, step: float, fine_step: float) -> float:
+    """Return the chance that a peak which was rounded only finely is a multiple of a coarse step.
+
+    Peaks thin out exponentially, so the chance is high if the lowest ones are near a multiple.
+    """
+    lower_end, total = ascending[0] - fine_step / 2, 0.0
+    for value in ascending:
+        total += value - lower_end
+    scale = total / ascending.size
+    first_multiple = step * np.ceil((lower_end - fine_step / 2) / step)
+    distance = max(first_multiple - fine_step / 2 - lower_end, 0.0)
+    exponential = np.exp(-distance / scale) * np.expm1(-fine_step / scale) / np.expm1(-step / scale)
+    return float(max(exponential, fine_step / step))
 
 
 @kernel
-def _find_coarse_step(values: Array, fine_step: float) -> float:
-    """Return a coarser step to which some or all of the ascending values were rounded, or 0."""
-    best_step, best_score = 0.0, _SIGNIFICANCE
-    for step in (*_COARSE_STEPS, _estimate_step_from_repeats(values)):
-        chance = fine_step / step
+def _find_coarse_step(ascending: Array, fine_step: float) -> tuple[float, float]:
+    """Find a coarser step to which some or all of the values were rounded.
+
+    Return that step, or 0, and the share of its multiples that are multiples only by chance.
+    """
+    best_step, best_score, by_chance = 0.0, _SIGNIFICANCE, 0.0
+    span = ascending[-1] - ascending[0]
+    if span < _FEWEST_FINE_STEPS * fine_step:
+        return 0.0, 0.0
+    for step in _COARSE_STEPS:
+        chance = _compute_chance_of_multiple(ascending, step, fine_step)
         # Values that span less than a step may all be near one multiple without being rounded.
-        if not 0 < chance < _MOST_CHANCE or step > values[-1] - values[0] + fine_step:
+        if chance > _MOST_CHANCE or step > span + fine_step:
             continue
         multiples = 0
-        for value in values:
-            multiples += _is_multiple(value, step, fine_step / 2)
-        expected = chance * values.size
+        for value in ascending:
+            multiples += _is_multiple(value, step, _NEARLY_HALF * fine_step)
+        expected = chance * ascending.size
         score = (multiples - expected) / np.sqrt(expected * (1 - chance))
-        if multiples >= _FEWEST_MULTIPLES and score > best_score:
-            best_step, best_score = step, score
-    return best_step
+        coarse_count = (multiples - expected) / (1 - chance)
+        fewest = max(_FEWEST_MULTIPLES, _LEAST_COARSE_SHARE * ascending.size, expected / 2)
+        if coarse_count >= fewest and score > best_score:
+            best_step, best_score, by_chance = step, score, 1 - coarse_count / multiples
+    return best_step, by_chance
 
 
 @kernel
@@ -134,18 +151,20 @@ def _offset_in_interval(quantile: float, width: float, mean_excess: float) -> fl
 
 
 @kernel
-def _spread_equal_peaks(peaks: Array, intervals: Array, widths: Array, mean_excess: float) -> None:
-    """Spread the peaks that stand for one interval over its width, in place."""
-    order = np.argsort(intervals, kind="mergesort")
-    in_order, first = intervals[order], 0
-    while first < order.size:
-        count = 1
-        while first + count < order.size and in_order[first + count] == in_order[first]:
-            count += 1
-        for rank in range(count):
-            storm = order[first + rank]
-            peaks[storm] += _offset_in_interval((rank + 0.5) / count, widths[storm], mean_excess)
-        first += count
+def _spread_equal_peaks(
+    peaks: Array, recorded: Array, exponent: int, steps: Array, mean_excess: float
+) -> None:
+    """Spread each run of equal recorded values over the step that it was rounded to, in place."""
+    first = 0
+    while first < peaks.size:
+        stop = first + 1
+        while stop < peaks.size and recorded[stop] - recorded[first] < _EQUAL_WITHIN:
+            stop += 1
+        for storm in range(first, stop):
+            width = steps[storm] * exponent * peaks[storm] / recorded[storm]
+            quantile = (storm - first + 0.5) / (stop - first)
+            peaks[storm] += _offset_in_interval(quantile, width, mean_excess)
+        first = stop
 
 
 @kernel
@@ -166,43 +185,46 @@ def _correct_cell(
 ) -> tuple[float, float]:
     """Correct one cell's peaks in place, and return its new threshold and its step.
 
-    `share_above` is that of `Threshold`: of the samples that equal the threshold, the share that
-    were above it before rounding.
+    The storms are in ascending order of `recorded`. Of the samples that equal the threshold,
+    `share_above` were above it before rounding.
     """
-    mean_excess = peaks.mean() - threshold
-    if peaks.size < _FEWEST_PEAKS or not mean_excess > 0 or not recorded.min() > 0:
+    total, lowest = 0.0, 0
+    for storm in range(peaks.size):
+        total += peaks[storm]
+        if peaks[storm] < peaks[lowest]:
+            lowest = storm
+    mean_excess = total / peaks.size - threshold
+    if peaks.size < _FEWEST_PEAKS or not mean_excess > 0 or not recorded[0] > 0:
         return threshold, 0.0
 
-    ascending = np.sort(recorded)
-    fine_step = _find_fine_step(ascending)
+    fine_step = _find_fine_step(recorded)
     written_step = max(fine_step, _FINEST_STEP)
-    coarse_step = _find_coarse_step(ascending, written_step)
-    metres_per_unit = exponent * peaks / recorded
-    lowest = np.argmin(peaks)
-    step_in_metres = max(fine_step, coarse_step) * metres_per_unit[lowest]
+    coarse_step, by_chance = _find_coarse_step(recorded, written_step)
+    step_in_metres = max(fine_step, coarse_step) * exponent * peaks[lowest] / recorded[lowest]
     if step_in_metres < _NEGLIGIBLE_STEP * mean_excess:
         return threshold, 0.0
 
-    # Number the interval that each peak stands for. The coarse ones get negative numbers.
-    steps_above_least = (recorded - ascending[0]) / max(fine_step, _EQUAL_WITHIN)
-    intervals = np.rint(steps_above_least).astype(np.int64)
-    widths = fine_step * metres_per_unit
+    steps, has_one_step, fine_multiples = np.empty(peaks.size), True, 0.0
     for storm in range(peaks.size):
-        if coarse_step and _is_multiple(recorded[storm], coarse_step, written_step / 2):
-            intervals[storm] = -1 - np.rint(recorded[storm] / coarse_step)
-            widths[storm] = coarse_step * metres_per_unit[storm]
+        steps[storm] = fine_step
+        if coarse_step and _is_multiple(recorded[storm], coarse_step, _NEARLY_HALF * written_step):
+            # Every so often a multiple keeps the fine step, as that many are multiples by chance.
+            fine_multiples += by_chance
+            if fine_multiples < 1:
+                steps[storm] = coarse_step
+            fine_multiples %= 1
+        has_one_step &= steps[storm] == steps[0]
 
     # A storm just under the threshold was not kept, but its true peak may be up to half a step
     # above it. The list of storms is only complete from there up, unless the threshold is one of
     # the rounded values, all of whose storms were kept.
     new_threshold = threshold + step_in_metres / 2
-    has_one_step = not coarse_step or intervals.max() < 0
     is_tied = has_one_step and np.isfinite(share_above)
     if is_tied and _is_on_a_step(peaks, threshold, step_in_metres):
         offset = _offset_in_interval(1 - share_above, step_in_metres, mean_excess)
         new_threshold = threshold + offset
 
-    _spread_equal_peaks(peaks, intervals, widths, mean_excess)
+    _spread_equal_peaks(peaks, recorded, exponent, steps, mean_excess)
     return new_threshold, step_in_metres
 
 
@@ -249,16 +271,12 @@ def correct_for_rounding(
     CorrectedPeaks
         Unchanged for a cell whose record is not rounded.
     """
-    corrected = CorrectedPeaks(
-        np.array(peaks), np.array(threshold.value, float), np.zeros(threshold.value.size)
-    )
-    _correct_cells(
-        np.bincount(cells, minlength=threshold.value.size),
-        corrected.peaks,
-        np.ascontiguousarray(recorded),
-        exponent,
-        corrected.threshold,
-        np.array(threshold.share_above, float),
-        corrected.step,
-    )
-    return corrected
+    # Sorting here, and not in the kernel, saves many seconds of compilation.
+    order = np.lexsort((recorded, cells))
+    sorted_peaks, thresholds = peaks[order], np.array(threshold.value, float)
+    counts, steps = np.bincount(cells, minlength=thresholds.size), np.zeros(thresholds.size)
+    shares_above = np.array(threshold.share_above, float)
+    _correct_cells(counts, sorted_peaks, recorded[order], exponent, thresholds, shares_above, steps)
+    corrected_peaks = np.empty_like(sorted_peaks)
+    corrected_peaks[order] = sorted_peaks
+    return CorrectedPeaks(corrected_peaks, thresholds, steps)
