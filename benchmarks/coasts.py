@@ -173,7 +173,7 @@ def classes(data: Path) -> Iterator[Row]:
         metrics = ["variability", "direction", "percentiles", "extremes"]
         settings = {"metric": metrics, "device": device, "set": {"resolution": 1000}}
         pooled = galicia(data, **settings)
-        with mock.patch("wavemap._engine.pipeline.Pipeline.classes_for", return_value=0):
+        with mock.patch("wavemap._domain.pipeline.Pipeline.classes_for", return_value=0):
             whole = galicia(data, **settings)
     layers = {
         "mean": "power_mean",

@@ -11,7 +11,8 @@ from hypothesis import HealthCheck, settings
 
 from support import skip_unless_required
 from wavemap._cli import run
-from wavemap._engine import blocks, scan
+from wavemap._engine import scan
+from wavemap._records import chunking
 
 os.environ.pop("WAVEMAP_DEBUG", None)
 os.environ["MPLBACKEND"] = "agg"
@@ -98,6 +99,6 @@ def refused(cli):
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Makes small inputs go through many tiles, windows and slices."""
-    monkeypatch.setattr(blocks, "BLOCK_VALUES", 64)
-    monkeypatch.setattr(blocks, "LEAST_ROWS", 8)
+    monkeypatch.setattr(chunking, "BLOCK_VALUES", 64)
+    monkeypatch.setattr(chunking, "LEAST_ROWS", 8)
     monkeypatch.setattr(scan, "SLICE_VALUES", 24)

@@ -7,7 +7,7 @@ import xarray as xr
 
 import wavemap
 from support import steady
-from wavemap._studies.assess import assess
+from wavemap._workflows.assess import assess
 from wavemap.testing._trial import request_with
 
 METRES = 6371e3 * np.pi / 180

@@ -11,8 +11,8 @@ import pytest
 import wavemap
 import wavemap.testing
 from support import waves, wind
-from wavemap._engine.pipeline import Pipeline
-from wavemap._planning import climates, survey
+from wavemap._domain.pipeline import Pipeline
+from wavemap._planning import climates, method_outputs
 from wavemap._plugins.registry import load_registry
 
 ROOT = Path(__file__).parents[1]
@@ -88,7 +88,7 @@ def test_each_noun_on_the_page_is_a_class():
 
 @pytest.mark.parametrize("method", ["hs-te", "scatter", "hs-sm", "hs-sm-joint", "pm-wind"])
 def test_no_built_in_is_probed(method, monkeypatch):
-    for module, name in ((survey, "_probe"), (climates, "finished")):
+    for module, name in ((method_outputs, "_probe"), (climates, "finished")):
         monkeypatch.setattr(module, name, lambda *args: pytest.fail("it was probed"))
     record = waves(400).merge(wind(steps=400))
     for given in (record, *([wavemap.fit(record, method=method)] if method != "hs-te" else [])):

@@ -13,8 +13,8 @@ import xarray as xr
 
 import wavemap
 from support import public_surface, saved, waves, written
-from wavemap._plugins.kinds import Reader
 from wavemap._plugins.registry import HOOKS, load_registry, options_of
+from wavemap._plugins.specs import Reader
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]

@@ -14,10 +14,11 @@ import xarray as xr
 from scipy import stats
 from scipy.signal import lfilter
 
-import awkward
+import edge_cases
 import wavemap
 from support import DIMS, KW, close, flagged, saved
-from wavemap._engine import blocks, scan
+from wavemap._engine import scan
+from wavemap._records import chunking
 from wavemap_plugins.metrics import thresholds
 from wavemap_plugins.metrics.rounded_peaks import correct_for_rounding
 
@@ -92,7 +93,7 @@ def assess_rounded(tmp_path_factory):
 
     @cache
     def assess(rounding, method="hs-te"):
-        metrics = list(awkward.METRICS) if method == "hs-te" else ["percentiles", "direction"]
+        metrics = list(edge_cases.METRICS) if method == "hs-te" else ["percentiles", "direction"]
         options = {"scatter_by": "direction"} if method == "scatter" else {}
         record = round_record(**ROUNDINGS.get(rounding, {}))
         return wavemap.assess(
@@ -213,7 +214,7 @@ def test_ordinary_rounding_raises_no_flag(assess_rounded):
 
 def test_rounded_results_do_not_depend_on_chunks_or_passes(assess_rounded, monkeypatch):
     expected = assess_rounded("Hs to 0.25 m")
-    monkeypatch.setattr(blocks, "BLOCK_VALUES", 20_000)
+    monkeypatch.setattr(chunking, "BLOCK_VALUES", 20_000)
     monkeypatch.setattr(scan, "SLICE_VALUES", 2_000)
     monkeypatch.setattr(thresholds, "_MOST_KEPT", 0)
     result = wavemap.assess(round_coarsely(), metric=["extremes", "access"], workers=3)

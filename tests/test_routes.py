@@ -5,19 +5,19 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-import awkward
+import edge_cases
 import wavemap
-from awkward import ICY, LAND, LAT, LON
+from edge_cases import ICY, LAND, LAT, LON
 from support import close, saved, waves
-from wavemap._studies import series
+from wavemap._workflows import series
 
-DATED_PAIRS = [pair for pair in awkward.PAIRS if awkward.METHODS[pair[0]].inputs]
+DATED_PAIRS = [pair for pair in edge_cases.PAIRS if edge_cases.METHODS[pair[0]].inputs]
 ICY_PLACE = f"{LAT[ICY[0]]},{LON[ICY[1]]}"
 
 
 @pytest.fixture
 def folder(tmp_path):
-    for name, text in awkward.FILES.items():
+    for name, text in edge_cases.FILES.items():
         (tmp_path / f"{name}.csv").write_text(text)
     return tmp_path
 
@@ -35,16 +35,16 @@ def list_warnings(result):
 
 def make_winter():
     """Return 53 days of the awkward record, with its ice, and with one impossible value."""
-    record = awkward.record().isel(time=slice(60, 220)).copy(deep=True)
+    record = edge_cases.record().isel(time=slice(60, 220)).copy(deep=True)
     for name in ("hs", "wind_speed"):
         record[name][3, *ICY] = 999
     return record
 
 
 @pytest.mark.parametrize("ice", ["skip", "calm"])
-@awkward.for_each_pair(DATED_PAIRS)
+@edge_cases.for_each_pair(DATED_PAIRS)
 def test_series_has_the_warnings_of_assess(method, transform, ice, folder):
-    settings = awkward.settings(folder, method, transform) | {"ice": ice}
+    settings = edge_cases.settings(folder, method, transform) | {"ice": ice}
     expected = list_warnings(wavemap.assess(make_winter(), **settings))
     assert expected
     assert list_warnings(wavemap.series(make_winter(), **settings)) == expected
@@ -74,10 +74,10 @@ def test_series_refuses_a_record_with_no_sea():
         wavemap.series(waves().assign(hs=waves()["hs"] * 0))
 
 
-@awkward.for_each_pair()
+@edge_cases.for_each_pair()
 def test_site_has_the_numbers_and_warnings_of_assess(method, transform, folder, cli):
     record = saved(make_winter(), folder / "sea.nc")
-    settings = awkward.settings(folder, method, transform)
+    settings = edge_cases.settings(folder, method, transform)
     settings |= {"depth": saved(settings["depth"], folder / "bed.nc"), "at": ICY_PLACE}
     flags = [f"--{name}={settings[name]}" for name in ("method", "transform", "depth", "at")]
     flags += [f"--set={name}={value}" for name, value in settings["set"].items()]

@@ -14,9 +14,7 @@ if TYPE_CHECKING:
     from ._compiled import Array, kernel
     from ._errors import InputError, NotDataError, Note, PluginError, WavemapWarning
     from ._plugins.cells import Cells
-    from ._plugins.hooks import hookimpl
-    from ._plugins.kinds import Climate, Method, Metric, Option, Reader, Transform
-    from ._plugins.values import (
+    from ._plugins.data import (
         Batch,
         Chart,
         Context,
@@ -27,6 +25,8 @@ if TYPE_CHECKING:
         SeaStates,
         Spectrum,
     )
+    from ._plugins.hooks import hookimpl
+    from ._plugins.specs import Climate, Method, Metric, Option, Reader, Transform
 
 __all__ = [
     "Array",
@@ -68,8 +68,8 @@ _HOMES = (
     "_plugins.hooks",
     "_compiled",
     "_plugins.cells",
-    "_plugins.values",
-    "_plugins.kinds",
+    "_plugins.data",
+    "_plugins.specs",
     "_api",
 )
 

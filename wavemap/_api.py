@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import xarray as xr
 
-from ._opening.files import Input
+from ._io.files import Input
 from ._planning.request import Request
 from ._settings import Keywords
-from ._studies.labels import warn_of
+from ._workflows.provenance import warn_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,14 +27,14 @@ def open_dataset(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
 
     Its variables have wavemap's names, units and conventions.
     """
-    from ._studies.open_dataset import open_dataset
+    from ._workflows.open_dataset import open_dataset
 
     return warn_of(open_dataset(Request.of(settings), _listed(inputs)))
 
 
 def assess(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
     """Compute wave power and its variability in each cell, as `wavemap map` does."""
-    from ._studies.assess import assess
+    from ._workflows.assess import assess
 
     return warn_of(assess(Request.of(settings), _listed(inputs)))
 
@@ -44,14 +44,14 @@ def series(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
 
     They are those after the transform, from which `assess` takes its statistics.
     """
-    from ._studies.series import series
+    from ._workflows.series import series
 
     return warn_of(series(Request.of(settings), _listed(inputs)))
 
 
 def fit(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
     """Fit a climate to each cell of a record, as `wavemap fit` does. `assess` takes the result."""
-    from ._studies.fit import fit
+    from ._workflows.fit import fit
 
     return warn_of(fit(Request.of(settings), _listed(inputs)))
 
@@ -63,7 +63,7 @@ def compare(
 
     Each entry of `against` is another dataset.
     """
-    from ._studies.compare.comparison import compare
+    from ._workflows.compare.comparison import compare
 
     others = against if isinstance(against, list | tuple) else [against]
     datasets = [_listed(dataset) for dataset in (inputs, *others)]

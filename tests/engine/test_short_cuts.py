@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 import xarray as xr
 
-import awkward
+import edge_cases
 import wavemap
 from support import DIMS, close, hours, saved, waves
 from wavemap._engine import run
 from wavemap._plugins import sums
-from wavemap._records import piece
+from wavemap._records import file_variable
 from wavemap_plugins.metrics import thresholds
 from wavemap_plugins.readers import hdf5
 
@@ -34,7 +34,7 @@ def deflated(record, path, chunks):
 @pytest.mark.parametrize("percentile", [90, 97, 99.5])
 def test_extremes_in_one_pass_are_those_of_two(percentile, workers, small_blocks, monkeypatch):
     """Among the cells are one that reports to 0.1 m, one mostly calm and one that only rises."""
-    record = awkward.record()[["hs", "te"]].isel(time=slice(900)).copy(deep=True)
+    record = edge_cases.record()[["hs", "te"]].isel(time=slice(900)).copy(deep=True)
     hs = record["hs"].values
     hs[:, 1, 0], hs[:, 0, 2] = hs[:, 1, 0].round(1), np.where(hs[:, 0, 2] > 3, hs[:, 0, 2], 0)
     hs[:, 1, 1] *= np.linspace(0.2, 2, 900)
@@ -73,13 +73,13 @@ def test_percentiles_past_what_a_count_holds(workers, tmp_path):
 def test_python_runs_a_light_kernel_as_numba_does(kind):
     stored = np.random.default_rng(0).uniform(-50, 3000, (40, 3)).astype(kind)
     stored[::7], dtype = -99, np.float64 if kind == "f8" else np.float32
-    numbers = piece.Decoding(0.01, 0.3, (-99,), low=0, high=25, nil=0.2).numbers(
+    numbers = file_variable.Decoding(0.01, 0.3, (-99,), low=0, high=25, nil=0.2).numbers(
         stored.dtype, dtype
     )
     found, weights = [], np.linspace(0, 2, 120).reshape(40, 3)
     for way in ("_function", "_compiled"):
         out = np.empty(stored.shape, dtype)
-        counts = getattr(piece._decode, way)(stored, 0, 0, out, numbers)
+        counts = getattr(file_variable._decode, way)(stored, 0, 0, out, numbers)
         moments = [getattr(sums._shared_moments, way)(out, out, own) for own in (None, weights)]
         moments.append(getattr(sums.own_moments, way)(out, out, weights, weights[:, :2]))
         totals = [getattr(sums.total, way)(out, out, own) for own in (weights, weights[:, :1])]

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 import wavemap
 from support import close, colours, is_colour, mean_power, saved, waves, wind, written
 from wavemap._render import maps, style
-from wavemap._render.look import Look
+from wavemap._render.plot_options import Look
 
 
 def first_map(result, **look):

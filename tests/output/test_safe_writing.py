@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 import wavemap
 from support import saved, waves, written
 from wavemap._cli import actions
-from wavemap._output import exports, pictures, sharing
+from wavemap._output import exports, parallel_rendering, pictures
 from wavemap._output.files import WriteError, write_text
 from wavemap._output.staging import stage_files
 
@@ -196,11 +196,11 @@ def test_failure_after_the_swap_says_that_the_files_were_written(cli, monkeypatc
 
 
 def test_process_with_another_thread_is_not_forked(monkeypatch):
-    monkeypatch.setattr(sharing, "_may_fork", True)
-    monkeypatch.setattr(sharing.threading, "active_count", lambda: 2)
+    monkeypatch.setattr(parallel_rendering, "_may_fork", True)
+    monkeypatch.setattr(parallel_rendering.threading, "active_count", lambda: 2)
     drawn_by = []
     jobs = {Path(name): lambda: drawn_by.append(os.getpid()) for name in "abc"}
-    sharing.run_drawing_jobs(jobs, workers=2)
+    parallel_rendering.run_drawing_jobs(jobs, workers=2)
     assert drawn_by == [os.getpid()] * 3
 
 

@@ -8,7 +8,8 @@ from scipy.signal import lfilter
 
 import wavemap
 from support import DIMS, close, flagged, hours, one, waves
-from wavemap._engine import blocks, scan
+from wavemap._engine import scan
+from wavemap._records import chunking
 from wavemap_plugins.metrics import windows
 
 LAYERS = ["access", "waiting_time", "access_monthly", "waiting_time_monthly"]
@@ -66,7 +67,7 @@ def test_a_height_rounded_to_the_limit_counts_as_half_under_it():
 @pytest.mark.parametrize("seed", range(4))
 def test_however_the_record_is_cut(seed, monkeypatch):
     """Some times are in no file, and the rest are in files that interleave."""
-    monkeypatch.setattr(blocks, "BLOCK_VALUES", 40 + 150 * seed)
+    monkeypatch.setattr(chunking, "BLOCK_VALUES", 40 + 150 * seed)
     monkeypatch.setattr(scan, "SLICE_VALUES", 30 + 40 * seed)
     record, random = gappy(seed, 700), np.random.default_rng(seed)
     file = np.repeat(random.integers(0, 3, 70), 10)

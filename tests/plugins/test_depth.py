@@ -5,11 +5,11 @@ import pytest
 import xarray as xr
 
 import wavemap
-from awkward import curvilinear
+from edge_cases import curvilinear
 from support import KW, close, flagged, hours, mean_power, one, saved, steady, waves, written
 from theory import group_speed, jonswap_bands, kitaigorodskii, pm_power
 from wavemap import physics
-from wavemap._records.piece import Piece
+from wavemap._records.file_variable import Piece
 
 LAT, LON = np.arange(44.0, 47.01, 0.1), np.arange(-31.0, -27.49, 0.1)
 DEPTH = 20 + 5 * (-27 - LON) + np.random.default_rng(0).uniform(0, 0.1, (LAT.size, LON.size))

@@ -9,8 +9,8 @@ from scipy import signal, stats
 import wavemap
 from support import DIMS, KW, close, flagged, hours, one, power, saved, steady, waves, written
 from theory import cut_off_gumbel
-from wavemap._records.piece import Piece
-from wavemap_plugins.metrics import tails
+from wavemap._records.file_variable import Piece
+from wavemap_plugins.metrics import extreme_distributions
 
 
 def test_variability_against_xarray():
@@ -177,7 +177,7 @@ def test_the_likelihood_fits_are_scipys(family):
     sample = np.sort(FAMILIES[family].rvs(150, random_state=1))
     kind = FAMILIES[family].dist
     expected = kind(*kind.fit(sample, **({} if family == "gumbel" else {"floc": 0}))).isf(1e-3)
-    ours = tails.FAMILIES[family]
+    ours = extreme_distributions.FAMILIES[family]
     close(
         ours.level(ours.fit(np.append(sample, np.nan)[np.newaxis], "likelihood"), np.log(1e3)),
         expected,

@@ -12,7 +12,7 @@ import wavemap
 from support import close, mean_power, power, saved, waves, written
 from wavemap._planning.request import Request
 from wavemap._plugins.registry import execute, load_registry, provided_by
-from wavemap._studies.assess import assess
+from wavemap._workflows.assess import assess
 
 GUIDE = Path(__file__).parents[2] / "docs/plugins.md"
 

@@ -13,7 +13,7 @@ import wavemap
 from seabeds import bay, seabed
 from support import DIMS, KW, close, flagged, hours, mean_power, saved, steady, waves
 from theory import G, group_speed, jonswap_bands, pm_power, relative_depth
-from wavemap_plugins.propagation import solving
+from wavemap_plugins.propagation import solver
 
 COASTS = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/coasts.py"))
 one_sea = COASTS["one_sea"]
@@ -69,9 +69,9 @@ def test_flux_is_conserved_with_no_friction():
     """Over a shoal, what crosses a line behind it is what crossed one before it."""
     y, x = np.mgrid[-60:61, -20:21]
     depth = 60 - 48 * np.exp(-(x**2 + y**2) / 50)
-    bed, seas = solving.Bed.of(-seabed(depth)["elevation"]), np.zeros((4, 18, 24))
+    bed, seas = solver.Bed.of(-seabed(depth)["elevation"]), np.zeros((4, 18, 24))
     seas[[0, 2], :4] = 1
-    solution = solving.solve(bed, 10.0, seas)
+    solution = solver.solve(bed, 10.0, seas)
     eastward = (solution.variance * solution.heading[:, 0])[:, 0].reshape(depth.shape)
     assert np.ptp(eastward[:, -1]) > 0.1 * eastward[0, 0]
     close(eastward[:, -1].sum(), eastward[:, 0].sum(), 0.005)
@@ -246,7 +246,7 @@ def test_its_flags_are_where_the_model_is_weak():
 
 def test_a_solution_that_has_not_converged_is_flagged(monkeypatch, tmp_path):
     monkeypatch.setenv("WAVEMAP_CACHE", str(tmp_path))
-    monkeypatch.setattr(solving, "_MOST_PASSES", 2)
+    monkeypatch.setattr(solver, "_MOST_PASSES", 2)
     assert flagged(one_sea(1, 10, 250, depth=bay()), "not_converged").any()
 
 
@@ -283,15 +283,15 @@ def test_with_no_depth_the_coastline_gives_shelter_alone():
 
 def test_the_cache_spares_the_solve_and_a_damaged_one_is_solved_again(monkeypatch, tmp_path):
     monkeypatch.setenv("WAVEMAP_CACHE", str(tmp_path))
-    solves, solve = [], solving.solve
-    monkeypatch.setattr(solving, "solve", lambda *a, **k: solves.append(1) or solve(*a, **k))
+    solves, solve = [], solver.solve
+    monkeypatch.setattr(solver, "solve", lambda *a, **k: solves.append(1) or solve(*a, **k))
 
     def run(bed=None, **settings):
         solves.clear()
         return carried(steady(hs=3, te=9, direction=250), bed or bay(12), **settings), len(solves)
 
     (first, count), paths = run(), sorted(tmp_path.rglob("*.npy"))
-    files = [path for path in paths if np.load(path).dtype == solving.TRANSFER]
+    files = [path for path in paths if np.load(path).dtype == solver.TRANSFER]
     assert count > 20
     assert run(gamma=3.3, set={"spreading": 9}, metric="percentiles", at=(45, -29.5))[1] == 0
     data = bytearray(files[0].read_bytes())

@@ -7,7 +7,7 @@ import xarray as xr
 
 import wavemap
 from support import DIMS, KW, WIND_KW, close, flagged, hours, one, power, saved, waves, wind
-from wavemap._engine import blocks
+from wavemap._records import chunking
 
 ICE = {"standard_name": "sea_ice_area_fraction", "units": "1"}
 DAYS = [31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
@@ -188,7 +188,7 @@ def test_a_depth_holds_between_its_times():
 @pytest.mark.parametrize("select", [{}, {"lat": 0, "lon": 0}])
 def test_only_a_long_gap_is_ice(select, rows, monkeypatch):
     """The waves are on one row in three, with dropouts of 21 hours and two spells of ice."""
-    monkeypatch.setattr(blocks, "BLOCK_VALUES", rows)
+    monkeypatch.setattr(chunking, "BLOCK_VALUES", rows)
     record, row = waves(720, [45.0, 45.5], [-30.0, -29.5], step=1).isel(select), np.arange(720)
     iced = ((row > 99) & (row < 201)) | ((row > 402) & (row < 429))
     dropouts = ((row > 300) & (row < 321)) | (row > 702)

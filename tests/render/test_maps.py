@@ -13,7 +13,7 @@ from matplotlib.quiver import Quiver
 import wavemap
 from support import close, colours, is_colour, saved, waves
 from wavemap._render import maps, style
-from wavemap._render.look import Look
+from wavemap._render.plot_options import Look
 
 LISBON = {"lat": np.arange(38, 39.6, 0.5), "lon": np.arange(-10, -8.4, 0.5)}
 

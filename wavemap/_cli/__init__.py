@@ -12,7 +12,7 @@ import click
 
 from .._credentials import hide_credentials_in_traceback
 from .._errors import InputError
-from .._output import sharing
+from .._output import parallel_rendering
 from .._output.interrupts import STOP_SIGNALS, track_written_files
 from . import startup, terminal
 from .commands import cli
@@ -56,7 +56,7 @@ def main() -> NoReturn:
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     terminal.clean_library_output()
     startup.collect_seldom()
-    sharing.allow_forks()
+    parallel_rendering.allow_forks()
     code = run()
     for number in signals:  # Nothing is left to undo, so a late signal needs no traceback.
         signal.signal(number, signal.SIG_DFL)

@@ -14,12 +14,12 @@ from .._output.publish import Destination, Report, ResultVersions, identify_resu
 from .._output.staging import recover_folder, refuse_overwriting, refuse_unwritable, stage_files
 from .._planning.request import Request
 from .._plugins.registry import Registry
+from .._results.tables import tables_of
 from .._settings import flag
-from .._studies.assess import Approval, assess
-from .._studies.compare.skill import skill
-from .._studies.ranking import rank
-from .._studies.unused import no_effect
-from .._tables import tables_of
+from .._workflows.assess import Approval, assess
+from .._workflows.compare.skill import skill
+from .._workflows.ranking import rank
+from .._workflows.unused_settings import no_effect
 from . import summary
 from .arguments import Arguments
 
@@ -77,7 +77,7 @@ def map_(given: Given, registry: Registry) -> None:
 
 
 def fit(given: Given, registry: Registry) -> None:
-    from .._studies.fit import fit
+    from .._workflows.fit import fit
 
     arguments = Arguments.of(given)
     target, request = arguments.output, arguments.request(registry)
@@ -92,7 +92,7 @@ def fit(given: Given, registry: Registry) -> None:
 
 
 def compare(given: Given, registry: Registry) -> None:
-    from .._studies.compare.comparison import compare, site_samples
+    from .._workflows.compare.comparison import compare, site_samples
 
     arguments = Arguments.of(given)
     at_start = _prepare_folder(arguments)
@@ -105,7 +105,7 @@ def compare(given: Given, registry: Registry) -> None:
 
 def site(given: Given, registry: Registry) -> None:
     from .._render import site_charts
-    from .._studies.site import site
+    from .._workflows.site import site
 
     arguments = Arguments.of(given)
     at_start = _prepare_folder(arguments)
@@ -126,7 +126,7 @@ def site(given: Given, registry: Registry) -> None:
 
 
 def inspect(given: Given, registry: Registry) -> None:
-    from .._studies.inspect import inspect
+    from .._workflows.inspect import inspect
 
     arguments = Arguments.of(given, needs_output=False)
     facts = inspect(arguments.request(registry), arguments.inputs)

@@ -12,7 +12,7 @@ from .._errors import InputError
 from .._output.publish import PICTURES, Destination
 from .._planning.request import Request
 from .._plugins.registry import Registry, load_registry
-from .._render.look import Look
+from .._render.plot_options import Look
 from .._settings import (
     LOOK,
     NO_SETTINGS,
@@ -26,7 +26,7 @@ from .._settings import (
     read_config,
 )
 from .._settings_file import read_settings_text
-from .._studies.ranking import Ranking
+from .._workflows.ranking import Ranking
 
 
 def _with_config(given: Mapping[str, Any]) -> dict[str, Any]:

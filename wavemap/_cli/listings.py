@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from .._plugins.kinds import Option
 from .._plugins.registry import BUILT_IN, HOOKS, kind_of, load_registry, options_of
+from .._plugins.specs import Option
 from .._settings import flag
 from .._vocabulary import shipped
 from .terminal import aligned, print_json, section, warn

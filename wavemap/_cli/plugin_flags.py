@@ -47,7 +47,7 @@ class WithPluginFlags(click.Command):
 
 
 def _flags_of(registry: Registry, own: list[click.Parameter]) -> list[click.Option]:
-    from .._plugins.kinds import Method, Metric, Reader, Transform
+    from .._plugins.specs import Method, Metric, Reader, Transform
     from .._settings import flag
 
     has_stages = any(parameter.name == "metric" for parameter in own)

@@ -12,8 +12,8 @@ from .._errors import InputError
 from .._output.files import write_text
 from .._output.staging import recover_folder, stage_files
 from .._plugins.hooks import API_VERSION
-from .._plugins.kinds import Method
 from .._plugins.registry import load_registry
+from .._plugins.specs import Method
 from .terminal import section
 
 

@@ -9,13 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from .._errors import ROUTINE, Note, listed
-from .._flags import with_flags_named
 from .._geography.grid import MOST_SITES, Grid
-from .._roles import by_role
-from .._studies.answer import answer
-from .._studies.ranking import headline_table
-from .._tables import TOTAL
-from .._wording import number, table_text, units_of
+from .._results.flags import with_flags_named
+from .._results.roles import by_role
+from .._results.tables import TOTAL
+from .._results.wording import number, table_text, units_of
+from .._workflows.headline import answer
+from .._workflows.ranking import headline_table
 from .terminal import aligned, print_json, section, warn
 
 _SHOWN_TABLES = {"sites": "Sites", "skill": "Skill", "ranking": "Ranked", TOTAL: "Total"}

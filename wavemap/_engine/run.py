@@ -12,17 +12,18 @@ from typing import Any
 import numpy as np
 
 from .._compiled import Array
+from .._domain import boundary_samples, clustering
+from .._domain.downscaling import CarryingScan
+from .._domain.pipeline import Pipeline
 from .._errors import PluginError
 from .._plugins.calling import call
-from .._plugins.values import Flag, Layer, Layers
+from .._plugins.data import Flag, Layer, Layers
+from .._records import chunking
 from .._records.download import announce
-from .._records.feed import Feed, Window
+from .._records.file_variable import Tile
 from .._records.long_gaps import GapFinder
-from .._records.piece import Tile
-from .._records.surface import FROZEN, SHORTEST_ICE, impossible_values
-from . import blocks, offshore, pooling
-from .carrying import CarryingScan
-from .pipeline import Pipeline
+from .._records.masking import FROZEN, SHORTEST_ICE, impossible_values
+from .._records.read_plan import Feed, Window
 from .progress import Monitor, monitored
 from .scan import Scan, Tally
 from .schedulers import Cluster, Graph, Scheduler
@@ -109,9 +110,9 @@ def _gaps(feed: Feed, cells: Array) -> tuple[Any, Array | None]:
 def _windows(
     feed: Feed, segments: Sequence[Window], pipelines: Sequence[Pipeline], cells: int
 ) -> list[Window]:
-    windows = list(blocks.windows(segments, cells))
+    windows = list(chunking.windows(segments, cells))
     if feed.times is not None and any(m.ordered for each in pipelines for m in each.metrics):
-        return blocks.in_time_order(windows, feed.times)
+        return chunking.in_time_order(windows, feed.times)
     return windows
 
 
@@ -149,10 +150,10 @@ def run(feed: Feed, pipelines: Sequence[Pipeline], scheduler: Scheduler) -> Tall
     keep = np.ones(shape, bool) if feed.record.keep is None else feed.record.keep.reshape(shape)
     most, lead = _most_cells(pipelines), max(segments, key=lambda segment: segment.length)
     pinch = min(_PINCH, scheduler.room / STATE_BYTES) if keep.size > most else 1
-    tiles = blocks.tiles(lead, shape, most, int(most * pinch))
+    tiles = chunking.tiles(lead, shape, most, int(most * pinch))
     tiles = [tile for tile in tiles if keep[tile].any()] or tiles[:1]
     cells, finders = (
-        [blocks.cells_of_tile(tile, shape) for tile in tiles],
+        [chunking.cells_of_tile(tile, shape) for tile in tiles],
         gap_finders(feed, pipelines),
     )
     inner_sizes = [math.prod(inner) for inner in feed.inner_shapes.values()]
@@ -181,15 +182,17 @@ def _pooled(
     windows: Sequence[Window],
     finders: Mapping[str, GapFinder],
     whole: Tile,
-) -> tuple[list[offshore.Offshore], Tally]:
+) -> tuple[list[boundary_samples.Offshore], Tally]:
     """The classes of the record, if it has any, and what came to light in reading it."""
     tally = Tally([], Counter(), set())
 
-    def read() -> Iterator[offshore.Offshore]:
+    def read() -> Iterator[boundary_samples.Offshore]:
         tally.dropped.clear()
         for window in windows:
             stored = window.read(whole)
-            yield from offshore.read(pipeline.watched(tally.seen), window, stored, finders, whole)
+            yield from boundary_samples.read(
+                pipeline.watched(tally.seen), window, stored, finders, whole
+            )
             tally.dropped.update(impossible_values(stored))
 
     # Spectra are read twice, as only those that stand for a class fit in memory.
@@ -197,8 +200,8 @@ def _pooled(
     assert pipeline.own_grid is not None
     with np.errstate(all="ignore"):
         if pipeline.from_climate:
-            return [pooling.of_one_source(each, pipeline.classes) for each in read()], tally
-        classes = pooling.pooled(samples, pipeline.own_grid.sources.size, pipeline.classes)
+            return [clustering.of_one_source(each, pipeline.classes) for each in read()], tally
+        classes = clustering.pooled(samples, pipeline.own_grid.sources.size, pipeline.classes)
     return [classes] if classes else [], tally
 
 

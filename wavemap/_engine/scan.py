@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compiled import Array
+from .._domain.pipeline import Pipeline
 from .._plugins.calling import call
-from .._plugins.kinds import State
-from .._plugins.values import Layer
-from .._plugins.watching import amended
-from .._records.feed import Window
+from .._plugins.data import Layer
+from .._plugins.specs import State
+from .._plugins.usage_tracking import amended
+from .._records.file_variable import Tile
 from .._records.gaps import Gaps
 from .._records.long_gaps import GapFinder
-from .._records.piece import Tile
-from .._records.surface import impossible_values
-from .pipeline import Pipeline
+from .._records.masking import impossible_values
+from .._records.read_plan import Window
 from .progress import Monitor
 
 SLICE_VALUES = 3 * 2**18

@@ -14,16 +14,16 @@ import xarray as xr
 from .. import _memory
 from .._errors import InputError, Note, unknown
 from .._geography.grid import Grid
-from .._opening.files import RESULT_FILES
-from .._plugins.values import Chart
-from .._render.look import Look
-from .._studies.ranking import cell_table
+from .._io.files import RESULT_FILES
+from .._plugins.data import Chart
+from .._render.plot_options import Look
+from .._workflows.ranking import cell_table
 from . import exports
 from .files import explain_failure, write_text
-from .leftovers import Stamps, earlier_results, review_leftovers
+from .parallel_rendering import run_drawing_jobs
 from .pictures import write_picture
-from .sharing import run_drawing_jobs
 from .staging import Staging, refuse_overwriting, refuse_unwritable, stage_files
+from .stale_outputs import Stamps, earlier_results, review_leftovers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,13 +3,13 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
-from .._engine.pipeline import Pipeline
+from .._domain.pipeline import Pipeline
 from .._errors import InputError, Note, Routine, listed
-from .._opening.source import Source
-from .._plugins.kinds import Method, Transform
+from .._io.input_dataset import Source
 from .._plugins.registry import Registry
+from .._plugins.specs import Method, Transform
 from .._records.conversions import stand_ins
-from .._records.surface import all_wind
+from .._records.masking import all_wind
 from .._vocabulary.quantities import PERIODS, QUANTITIES
 from .heights import describe_height_metrics
 from .request import Request

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from .._compiled import Array
-from .._engine.pipeline import Pipeline
+from .._domain.pipeline import Pipeline
 from .._engine.scan import finished
 from .._errors import InputError
 from .._plugins.calling import call
-from .._plugins.kinds import Method
-from .._plugins.values import Layer, Layers
-from .._records.feed import Feed
-from .._records.piece import Piece
+from .._plugins.data import Layer, Layers
+from .._plugins.specs import Method
+from .._records.file_variable import Piece
+from .._records.read_plan import Feed
 from .._records.record import Record
 from .._vocabulary.quantities import QUANTITIES, SEABED
 

@@ -7,12 +7,12 @@ from typing import TypeVar
 import numpy as np
 
 from .._compiled import Array
-from .._engine.pipeline import Pipeline
+from .._domain.pipeline import Pipeline
 from .._errors import InputError, Note, listed
-from .._opening.source import Source
-from .._plugins.kinds import Method, Metric
+from .._io.input_dataset import Source
+from .._plugins.data import SeaStates
 from .._plugins.registry import Registry
-from .._plugins.values import SeaStates
+from .._plugins.specs import Method, Metric
 from .._records.conversions import Conversion
 from .._records.sites import load_sites
 from .._vocabulary.quantities import PERIODS

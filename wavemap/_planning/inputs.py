@@ -7,12 +7,12 @@ import numpy as np
 
 from .. import _memory
 from .._errors import Note, unknown
-from .._opening.files import Input, Opener, built_in, scratch_folder
-from .._opening.recognise import Hints
-from .._opening.source import Source, open_source
-from .._plugins.kinds import Method, Reader
-from .._plugins.values import Context, Reading
-from .._plugins.watching import CONSTANTS, WatchedOptions
+from .._io.files import Input, Opener, built_in, scratch_folder
+from .._io.input_dataset import Source, open_source
+from .._io.recognise import Hints
+from .._plugins.data import Context, Reading
+from .._plugins.specs import Method, Reader
+from .._plugins.usage_tracking import CONSTANTS, WatchedOptions
 from .._settings import DEFAULT_CONSTANTS
 from .._vocabulary.quantities import DIRECTED, PLACES, QUANTITIES
 from .request import Request

@@ -6,22 +6,22 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any, TypeVar
 
+from .._domain.nested import OwnGrid
+from .._domain.pipeline import Pipeline
 from .._engine import run as engine
-from .._engine.balance import BALANCED
-from .._engine.pipeline import Pipeline
 from .._engine.schedulers import Scheduler, connected
+from .._engine.seasonal_weighting import BALANCED
 from .._errors import Note, PluginError
 from .._plugins.calling import declared
-from .._plugins.kinds import Metric
-from .._plugins.values import Flag, Layer, Layers
+from .._plugins.data import Flag, Layer, Layers
+from .._plugins.specs import Metric
 from .._records.conversions import Conversion
-from .._records.feed import Feed
-from .._records.own_grid import OwnGrid
-from .._records.piece import Piece
+from .._records.file_variable import Piece
+from .._records.read_plan import Feed
 from .._records.steepness import review_steepness
 from .climates import check_parameters, climate_record, parameters_in
+from .method_outputs import node_count
 from .plan import Plan, feed_for
-from .survey import node_count
 
 
 @dataclass(frozen=True)

@@ -6,29 +6,29 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from .._engine.always import SOURCE_DEPTH, always
-from .._engine.balance import balance
-from .._engine.blend import BLEND
-from .._engine.pipeline import Pipeline
+from .._domain.mixture import BLEND
+from .._domain.pipeline import Pipeline
+from .._engine.core_statistics import SOURCE_DEPTH, always
+from .._engine.seasonal_weighting import balance
 from .._errors import InputError, Note
 from .._geography.grid import Grid
-from .._opening.source import Source
+from .._io.input_dataset import Source
 from .._plugins.calling import collect, declared
-from .._plugins.kinds import Method, Metric, Plugin, Stage, Transform
-from .._plugins.values import Context
+from .._plugins.data import Context
+from .._plugins.specs import Method, Metric, Plugin, Stage, Transform
 from .._records.conversions import conversions_for
-from .._records.feed import Feed, make_feed
+from .._records.masking import Surface
+from .._records.read_plan import Feed, make_feed
 from .._records.record import Record
-from .._records.surface import Surface
 from .._settings import flag
 from .._vocabulary.quantities import SEABED
 from .choices import choose_transform, describe_climate, unmet
 from .climates import climate_to_come, parameters_in
 from .inputs import fitted_constants
-from .own_grid import announce, on_own_grid
+from .method_outputs import fields_given, needs_probing, node_count
+from .nesting import announce, on_own_grid
 from .preparing import prepared, with_method_prepared
 from .request import Request
-from .survey import fields_given, needs_probing, node_count
 from .unused_variables import review_unused_variables, suggest_directions
 
 

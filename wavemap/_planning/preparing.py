@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from .._compiled import Array
+from .._domain.pipeline import ByCell, Pipeline
 from .._engine.deferred import Deferred, computed, is_task
-from .._engine.pipeline import ByCell, Pipeline
 from .._engine.schedulers import Scheduler, connected
 from .._errors import PluginError
 from .._plugins.calling import call
 from .._plugins.cells import Cells, cells_of
-from .._plugins.kinds import Stage
+from .._plugins.data import Context
 from .._plugins.registry import kind_of
-from .._plugins.values import Context
+from .._plugins.specs import Stage
 from .._records import selection
 from .._records.record import Record
 from .request import Request

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
-from .._plugins.kinds import Method, Metric
+from .._plugins.data import Context
 from .._plugins.registry import Registry, load_registry
-from .._plugins.values import Context
-from .._plugins.watching import CONSTANTS
+from .._plugins.specs import Method, Metric
+from .._plugins.usage_tracking import CONSTANTS
 from .._settings import Settings, as_list, is_file
 
 

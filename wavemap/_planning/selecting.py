@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.pipeline import Pipeline
+from .._domain.pipeline import Pipeline
 from .._errors import InputError, Note
 from .._geography.grid import Grid
-from .._opening.bathymetry.depths import DepthOptions
-from .._opening.bathymetry.mosaic import Mosaic
-from .._opening.bathymetry.sampling import sample_bathymetry
-from .._opening.bathymetry.tiles import collect_tiles
-from .._opening.bathymetry.variables import DOWN, UP
-from .._opening.directions import with_borrowed_directions
-from .._opening.source import Source, label_of
-from .._plugins.kinds import Reader
+from .._io.bathymetry.depths import DepthOptions
+from .._io.bathymetry.mosaic import Mosaic
+from .._io.bathymetry.sampling import sample_bathymetry
+from .._io.bathymetry.tiles import collect_tiles
+from .._io.bathymetry.variables import DOWN, UP
+from .._io.directions import with_borrowed_directions
+from .._io.input_dataset import Source, label_of
+from .._plugins.specs import Reader
 from .._records import selection
 from .._records.conversions import stand_ins
-from .._records.piece import Piece
+from .._records.file_variable import Piece
+from .._records.masking import all_wind, review_inland, without_land
 from .._records.record import Record
-from .._records.surface import all_wind, review_inland, without_land
 from .._settings import Settings
 from .._vocabulary.quantities import is_wind
 from .inputs import open_input, opener_for

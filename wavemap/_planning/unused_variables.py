@@ -2,11 +2,11 @@
 
 from collections.abc import Collection, Iterator
 
-from .._engine.pipeline import Pipeline
+from .._domain.pipeline import Pipeline
 from .._errors import Note, listed
-from .._opening.source import Source
+from .._io.input_dataset import Source
 from .._records.conversions import stand_ins
-from .._records.surface import all_wind
+from .._records.masking import all_wind
 from .._settings import Settings
 from .._vocabulary.quantities import PERIODS
 

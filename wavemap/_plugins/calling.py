@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from typing import Any, ParamSpec, TypeVar
 
 from .._errors import InputError, PluginError
-from .kinds import Plugin
 from .registry import kind_of
+from .specs import Plugin
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pluggy
 
 if TYPE_CHECKING:
-    from .kinds import Method, Metric, Reader, Transform
+    from .specs import Method, Metric, Reader, Transform
 
 API_VERSION = 1
 

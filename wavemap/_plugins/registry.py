@@ -14,8 +14,8 @@ import pluggy
 from .._errors import InputError, Note, unknown
 from .._settings import OWN_FLAGS, flag
 from . import hooks
-from .kinds import Method, Metric, Option, Plugin, Reader, Transform
 from .shadowing import with_options_fixed
+from .specs import Method, Metric, Option, Plugin, Reader, Transform
 
 P = TypeVar("P", bound=Plugin)
 

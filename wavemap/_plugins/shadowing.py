@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
-from .kinds import Climate, Plugin
-from .values import Context, Reading
-from .watching import WatchedOptions, amended
+from .data import Context, Reading
+from .specs import Climate, Plugin
+from .usage_tracking import WatchedOptions, amended
 
 P = TypeVar("P", bound=Plugin | Climate)
 

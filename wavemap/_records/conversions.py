@@ -8,8 +8,8 @@ import numpy as np
 
 from .._compiled import Array
 from .._errors import Note
-from .._plugins.values import Context
-from .._plugins.watching import watched
+from .._plugins.data import Context
+from .._plugins.usage_tracking import watched
 from .._vocabulary.quantities import COMPONENTS, PERIODS
 
 _TITLES = {"te": "Te", "tm01": "Tm01", "tz": "Tz (Tm02)", "tp": "Tp"}

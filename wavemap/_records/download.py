@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._compiled import Array
-from .piece import Piece, Tile
+from .file_variable import Piece, Tile
 
 REMOTE = "wavemap_remote"
 """In a variable's encoding: a function from a chunk's index to its bytes, or to None."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._compiled import Array
 from .._errors import Note
-from .piece import Piece
+from .file_variable import Piece
 from .record import Record
 
 # A reader records the group of each variable under this key of its encoding.

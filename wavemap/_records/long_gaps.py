@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._compiled import Array
-from .feed import Feed, Window
+from .file_variable import Block, Tile
 from .gaps import gap_lengths, is_missing
-from .piece import Block, Tile
+from .read_plan import Feed, Window
 from .times import matching
 
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._compiled import Array
-from .._contours import Contours
 from .._errors import InputError, Note
 from .._geography.grid import Grid
+from .._results.contours import Contours
 from .._vocabulary.quantities import QUANTITIES
-from .piece import Piece
+from .file_variable import Piece
 from .times import MISSING, STANDARD, matching, seconds_at, to_months
 from .weights import holding
 

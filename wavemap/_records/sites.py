@@ -12,9 +12,9 @@ from .._geography.grid import Grid
 from .._vocabulary.quantities import HAS_ROW, PERIODS
 from .conversions import Conversion
 from .download import announce
-from .piece import Piece
+from .file_variable import Piece
+from .masking import keep_calms
 from .record import Record, same_axes
-from .surface import keep_calms
 from .times import matching, to_months
 from .weights import holding
 

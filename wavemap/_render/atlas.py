@@ -16,19 +16,19 @@ import pandas as pd
 import xarray as xr
 
 from .._compiled import Array
-from .._contours import contours_of, to_json
-from .._flags import any_of, flags_on, with_flags_named
 from .._geography.grid import Grid
 from .._geography.shore import own_land
-from .._plugins.values import Chart
-from .._roles import SUBJECT, by_role, role_of
-from .._studies.answer import answer
-from .._studies.ranking import Ranking, rank, wet_cells
-from .._tables import ERRORS, TOTAL, lines_of
-from .._wording import step_dim, step_titles, table_text, title_of, units_of
+from .._plugins.data import Chart
+from .._results.contours import contours_of, to_json
+from .._results.flags import any_of, flags_on, with_flags_named
+from .._results.roles import SUBJECT, by_role, role_of
+from .._results.tables import ERRORS, TOTAL, lines_of
+from .._results.wording import step_dim, step_titles, table_text, title_of, units_of
+from .._workflows.headline import answer
+from .._workflows.ranking import Ranking, rank, wet_cells
 from . import land, style
 from .canvas import Canvas
-from .look import Look
+from .plot_options import Look
 from .projections import bounds_of
 
 _MOST_PIXELS = 400_000

@@ -20,8 +20,8 @@ from matplotlib.ticker import MaxNLocator
 from .._compiled import Array
 from .._geography.coast import Box
 from .._geography.grid import Grid
+from .._results.wording import number
 from .._text import remove_controls
-from .._wording import number
 from . import inlets, land, style
 from .projections import bounds_of
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from .._plugins.values import Chart
+from .._plugins.data import Chart
 from . import style
 from .site_charts import weighted_quantiles
 

@@ -7,11 +7,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .._errors import InputError, unknown
-from .._flags import any_of, flags_on
 from .._geography.grid import Grid
 from .._geography.shore import own_land
-from .._tables import lines_of
-from .._wording import step_dim, title_of
+from .._results.flags import any_of, flags_on
+from .._results.tables import lines_of
+from .._results.wording import step_dim, title_of
 from . import marks, style
 from .canvas import Canvas
 from .maps import add_colour_bar

@@ -15,17 +15,17 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import NullLocator
 
 from .._compiled import Array
-from .._contours import Contours, contours_of
-from .._flags import any_of, flags_on
 from .._geography.grid import Grid
 from .._geography.shore import own_land
-from .._roles import is_angle
-from .._tables import TOTAL, lines_of, tables_of
+from .._results.contours import Contours, contours_of
+from .._results.flags import any_of, flags_on
+from .._results.roles import is_angle
+from .._results.tables import TOTAL, lines_of, tables_of
+from .._results.wording import number, step_dim, step_titles, title_of, units_of
 from .._text import remove_controls
-from .._wording import number, step_dim, step_titles, title_of, units_of
 from . import marks, style
 from .canvas import HATCH, Canvas
-from .look import Look
+from .plot_options import Look
 from .projections import bounds_of, projection_for
 
 OVERVIEW = "overview"

@@ -9,9 +9,9 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.patheffects import Stroke, withTickedStroke
 
 from .._compiled import Array
-from .._contours import Contours
 from .._geography.grid import KM_PER_DEGREE
 from .._geography.lines import divided
+from .._results.contours import Contours
 from .canvas import Canvas
 
 COURSE: dict[str, Any] = {

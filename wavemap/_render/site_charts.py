@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from .. import physics
 from .._compiled import Array
-from .._plugins.values import Chart
+from .._plugins.data import Chart
 from . import style
 
 _HS_STEP, _TE_STEP = 0.5, 1.0

@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 
 from .._compiled import Array
 from .._errors import InputError
-from .._plugins.values import Chart
-from .._roles import is_angle
-from .._tables import ERRORS
+from .._plugins.data import Chart
+from .._results.roles import is_angle
+from .._results.tables import ERRORS
+from .._results.wording import title_of, units_of
 from .._text import remove_controls
-from .._wording import title_of, units_of
 
 LAND, COAST, NO_DATA, FAINT = "#d8d0c0", "#4d4a45", "#ffffff", "#5c5c5c"
 SEA, LAKE = "#e3eef5", "#c4d6e0"

@@ -7,8 +7,8 @@ from functools import partial
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .._plugins.values import Chart
-from .._tables import MONTHLY_TOTAL, QUANTILES
+from .._plugins.data import Chart
+from .._results.tables import MONTHLY_TOTAL, QUANTILES
 
 
 def _quantiles(table: pd.DataFrame, figure: Figure) -> None:

@@ -10,12 +10,12 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from .._opening.files import scratch_folder
-from .._plugins.kinds import Plugin, Reader
+from .._io.files import scratch_folder
+from .._plugins.data import Reading
 from .._plugins.registry import execute, options_of, provided_by
-from .._plugins.values import Reading
+from .._plugins.specs import Plugin, Reader
 from .._settings import OWN_FLAGS, Keywords
-from ._laws import check_results
+from ._invariants import check_results
 from ._trial import Trial, as_shipped, made_up_record, request_with, require
 
 __all__ = ["check_plugin"]

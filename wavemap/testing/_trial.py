@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 
 from .. import physics
-from .._opening.files import Input
+from .._io.files import Input
 from .._planning.request import Request
-from .._plugins.kinds import Plugin
 from .._plugins.registry import kind_of, load_registry
+from .._plugins.specs import Plugin
 from .._settings import Keywords
-from .._studies.assess import assess
+from .._workflows.assess import assess
 
 _RANGES = {
     "hs": (0.3, 5),

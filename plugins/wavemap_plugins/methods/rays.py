@@ -7,7 +7,7 @@ import numpy as np
 
 from wavemap import Array, Cells
 
-from ..propagation.bed import METRES_PER_DEGREE
+from ..propagation.grid import METRES_PER_DEGREE
 
 BEARINGS = np.arange(0, 360, 5.0)
 OCEAN = 3000e3

@@ -25,8 +25,8 @@ from wavemap import (
     SeaStates,
 )
 
-from .. import classes
-from ..classes import DAYS, PERIODS, Axis
+from .. import scatter_bins
+from ..scatter_bins import DAYS, PERIODS, Axis
 from .hs_te import HS_TE
 from .scatter_fit import SCATTER_FIT, WIDTHS, fitted_classes
 
@@ -45,7 +45,7 @@ def _widths(name: str, context: Context, fitted: bool) -> Array:
     centres, width = context.axes[f"scatter_{name}"], context.axes.get(f"scatter_{name}_width")
     if width is None:
         known = WIDTHS.get(name) if fitted else None
-        width = np.array(known or classes.even_width(centres, circular=name == "direction"))
+        width = np.array(known or scatter_bins.even_width(centres, circular=name == "direction"))
     width = np.broadcast_to(width, centres.shape)
     return width if name == "direction" else np.minimum(width, 2 * centres)
 
@@ -110,11 +110,13 @@ def _sea_states(
     names = [name for name in _CALM if f"scatter_{name}" in context.axes]
     axes = {name: axis(name) for name in names}
     if any(own.width.any() for own in axes.values()):
-        places = classes.places_within(axes[period], month)
-        states = {name: classes.filled(axes[name], places[1]) for name in names if name in PERIODS}
-        states["hs"] = classes.heights_within(axes["hs"], axes[period], places, weight, factor)
+        places = scatter_bins.places_within(axes[period], month)
+        states = {
+            name: scatter_bins.filled(axes[name], places[1]) for name in names if name in PERIODS
+        }
+        states["hs"] = scatter_bins.heights_within(axes["hs"], axes[period], places, weight, factor)
         if "direction" in axes:
-            states["direction"] = classes.filled(axes["direction"], places[2])
+            states["direction"] = scatter_bins.filled(axes["direction"], places[2])
         points = places.shape[2]
         weight = np.repeat(weight / points, points, axis=0)
         month = None if month is None else np.repeat(month, points)
@@ -141,7 +143,7 @@ def _gives(context: Context) -> list[str]:
 def _size(context: Context) -> int:
     by_month = "scatter_month" in context.axes
     rows = context.axes["scatter_hs"].size + (len(DAYS) if by_month else 1)
-    return rows * (classes.point_count(by_month) if context.detailed else 1)
+    return rows * (scatter_bins.point_count(by_month) if context.detailed else 1)
 
 
 def _check(context: Context) -> Iterator[Note]:
@@ -196,7 +198,7 @@ def _review_sum(result: xr.Dataset, context: Context) -> Iterator[Note]:
 def _review_low_seas(result: xr.Dataset, context: Context) -> Iterator[Note]:
     """The mean in deep water is that of the classes' centres. All else hangs on what is in them."""
     width = min(_widths("hs", context, _is_as_fitted(context)).max(), WIDTHS["hs"])
-    least = classes.LOW_SEAS * (width / WIDTHS["hs"]) ** 2
+    least = scatter_bins.LOW_SEAS * (width / WIDTHS["hs"]) ** 2
     names = ["power_monthly"] if "power_monthly" in result else []
     names += ["power_mean"] if context.detailed or "depth" in context.has else []
     if any(((result[name] > 0) & (result[name] < least)).any() for name in names):

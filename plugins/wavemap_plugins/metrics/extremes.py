@@ -24,7 +24,7 @@ from wavemap import (
 from ..arrays import full
 from ..parsers import Number, Numbers
 from ..transforms.at_depth import BREAKER_INDEX
-from . import storms, tails, thresholds
+from . import extreme_distributions, storms, thresholds
 from .contour import SEA_STATE_HOURS, contour_chart
 from .rounded_peaks import get_recorded_values
 from .thresholds import Highest, Threshold
@@ -128,11 +128,11 @@ def _return_values(
     enough = counts >= _FEWEST_STORMS
     level, upper = np.full((2, len(excess), periods.size), np.nan)
     if enough.any():
-        fit = tails.FAMILIES[name].fit(excess[enough], by)
+        fit = extreme_distributions.FAMILIES[name].fit(excess[enough], by)
         y = np.log((counts / years)[enough, np.newaxis] * periods)
         y[y <= 0] = np.nan  # Under one storm in the period: the level is below the threshold.
-        level[enough] = tails.FAMILIES[name].level(fit, y)
-        upper[enough] = tails.upper_level(name, by, fit, counts[enough], y)
+        level[enough] = extreme_distributions.FAMILIES[name].level(fit, y)
+        upper[enough] = extreme_distributions.upper_level(name, by, fit, counts[enough], y)
     return level, upper
 
 
@@ -222,7 +222,7 @@ def _check(context: Context) -> Iterator[Note]:
     options = context.options
     fixed = options["storm_threshold"]
     threshold = f"{fixed:g} m" if fixed else f"percentile {options['storm_percentile']:g} of Hs"
-    family = tails.FAMILIES[options["extreme_distribution"]]
+    family = extreme_distributions.FAMILIES[options["extreme_distribution"]]
     fit = "maximum likelihood" if options["extreme_fit"] == "likelihood" else "least squares"
     yield Note(
         f"Storms are peaks over {threshold}, parted by {options['storm_separation']:g} h below it: "
@@ -273,7 +273,7 @@ def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterat
         return
     declustered = _find_storms(samples, context)
     counts, peaks = declustered.counts, declustered.peaks
-    observed = np.exp(tails.plotting_levels(peaks)[0]) / rate
+    observed = np.exp(extreme_distributions.plotting_levels(peaks)[0]) / rate
     periods = np.geomspace(1.2 / rate, max(*context.options["return_periods"], observed[-1]), 60)
     excess = _return_values(peaks - threshold, counts / rate, periods, context)
     level, upper = np.minimum(threshold + np.concatenate(excess), limit)
@@ -294,7 +294,7 @@ def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterat
             periods,
             level,
             "C1",
-            label=tails.FAMILIES[context.options["extreme_distribution"]].title,
+            label=extreme_distributions.FAMILIES[context.options["extreme_distribution"]].title,
         )
         ax.plot(periods, upper, "C1--", label="90 % upper confidence level")
         ax.set(xscale="log", xlabel="Return period (years)", ylabel="Hs (m)")
@@ -340,7 +340,7 @@ EXTREMES = Metric(
             "extreme_distribution",
             "weibull",
             "The distribution of the peaks.",
-            choices=tuple(tails.FAMILIES),
+            choices=tuple(extreme_distributions.FAMILIES),
         ),
         Option(
             "extreme_fit",

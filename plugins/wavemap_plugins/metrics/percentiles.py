@@ -12,8 +12,8 @@ import xarray as xr
 
 from wavemap import Array, Batch, Context, Layer, Metric, Note, Option, kernel
 
-from ..classes import LOW_SEAS
 from ..parsers import Numbers
+from ..scatter_bins import LOW_SEAS
 
 _LOWEST, _HIGHEST = -6, 23  # Powers of two, in W/m. The first bin is for less, and stands for 0.
 _PER_OCTAVE = 48

@@ -29,7 +29,7 @@ def folder() -> Path:
 @cache
 def _code() -> bytes:
     """So that a change to the scheme leaves no old solution in use."""
-    names = "basis", "bed", "lanes", "solving", "sweep"
+    names = "basis", "grid", "simd", "solver", "sweep"
     return b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in names)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from wavemap import Array, kernel, physics
 
 from .basis import FREQUENCIES, HEIGHTS, PERIODS, SECTORS, WIDTH
-from .lanes import load, store
-from .solving import FULL_HEADING
+from .simd import load, store
+from .solver import FULL_HEADING
 from .superposition import Tables
 
 _HALVES = np.arange(2**16, dtype=np.uint16).view(np.float16).astype(np.float32)

@@ -7,8 +7,8 @@ import xarray as xr
 
 from wavemap import Cells, Context, InputError
 
-from .bed import Bed
-from .edges import metres
+from .boundary import metres
+from .grid import Bed
 
 _LEAST_DEPTH = 0.5
 """In m. A shallower cell is land."""

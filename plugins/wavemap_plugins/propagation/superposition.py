@@ -7,7 +7,7 @@ import numpy as np
 from wavemap import Array, kernel
 
 from .basis import WIDTH, Terms
-from .lanes import Lanes, all_of, higher, load, lower, root, step, store, will_store, with_sign
+from .simd import Lanes, all_of, higher, load, lower, root, step, store, will_store, with_sign
 
 _POWER, _VARIANCE = 0, 2
 """Among the sums: m₋₁ times c_g over that in deep water, m₋₁, m0, and m₋₁ times cos θ and sin θ."""

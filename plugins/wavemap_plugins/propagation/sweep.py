@@ -15,7 +15,7 @@ import numpy as np
 from wavemap import Array, kernel
 
 from .basis import BINS, WIDTH
-from .lanes import Lanes, all_of, higher, load, lower, step, store, summed, with_sign
+from .simd import Lanes, all_of, higher, load, lower, step, store, summed, with_sign
 
 _BIN = np.pi / 2 / BINS
 _COS, _SIN = (f(_BIN * (np.arange(WIDTH) + 0.5)).astype(np.float32) for f in (np.cos, np.sin))

@@ -10,9 +10,9 @@ import numpy as np
 
 from wavemap import Array, Cells, Context, physics
 
-from . import cache, edges, solving
+from . import boundary, cache, solver
 from .basis import FREQUENCIES, HEIGHTS, PERIODS
-from .bed import Bed
+from .grid import Bed
 
 _NEVER_BREAKS = 5
 """Times Hs. In more depth no sea breaks, even if it is focused to half as high again."""
@@ -31,7 +31,7 @@ def _fetch(key: str, function: Callable[..., Array], *arguments: Any) -> Array:
 
 def _with_unbroken(function: Callable[..., Array], bed: Bed, period: float, *rest: Any) -> Array:
     """For a file that proves damaged, when no task has been set to bring what it follows from."""
-    linear = _fetch(_key(solving.unbroken, bed, period), solving.unbroken, bed, period)
+    linear = _fetch(_key(solver.unbroken, bed, period), solver.unbroken, bed, period)
     return function(bed, period, *rest, linear)
 
 
@@ -82,7 +82,7 @@ class _Solves:
         """Its last argument is the `unbroken` solution, which is read only if it must be."""
         if cache.holds(key := _key(function, self.bed, period, *rest)):
             return self._task(key, partial(_with_unbroken, function), period, *rest)
-        return self._task(key, function, period, *rest, self.solve(solving.unbroken, period))
+        return self._task(key, function, period, *rest, self.solve(solver.unbroken, period))
 
     def cut(self, whole: Any) -> Any:
         return self.task(_Rows)(whole, self.rows)
@@ -92,18 +92,18 @@ def _transfers(solves: _Solves, least_depth: float) -> dict[str, Any]:
     """All frequencies that do not feel the bed have one solution."""
     deep = np.sqrt(_DEEP_WAVELENGTHS * physics.GRAVITY / (2 * np.pi * least_depth))
     solved = np.minimum(FREQUENCIES, np.append(FREQUENCIES[deep <= FREQUENCIES], np.inf)[0])
-    tasks = {f: solves.cut(solves.solve(solving.transfer, f)) for f in solved.tolist()}
+    tasks = {f: solves.cut(solves.solve(solver.transfer, f)) for f in solved.tolist()}
     return {f"transfer {n}": tasks[frequency] for n, frequency in enumerate(solved.tolist())}
 
 
 def _spread_seas(solves: _Solves, least_depth: float) -> dict[str, Any]:
     bed, found = solves.bed, {}
     for n, period in enumerate(PERIODS.tolist()):
-        if bed.depth[bed.edge].min() < solving.shallow_edge(period):
-            found[f"shallow {n}"] = solves.cut(solves.after_unbroken(solving.shallow_share, period))
+        if bed.depth[bed.edge].min() < solver.shallow_edge(period):
+            found[f"shallow {n}"] = solves.cut(solves.after_unbroken(solver.shallow_share, period))
         for pair, heights in enumerate(HEIGHTS.reshape(-1, 2).tolist()):
             if least_depth < _NEVER_BREAKS * heights[1]:
-                excess = solves.after_unbroken(solving.breaking, period, heights)
+                excess = solves.after_unbroken(solver.breaking, period, heights)
                 found[f"breaking {n} {pair}"] = solves.cut(excess)
     return found
 
@@ -111,9 +111,9 @@ def _spread_seas(solves: _Solves, least_depth: float) -> dict[str, Any]:
 def _shares(solves: _Solves, sources: Cells) -> dict[str, Any]:
     if (count := sources.lat.size) == 1:
         return {}
-    strengths = np.pad(edges.strengths(solves.bed, sources), ((0, 0), (0, count % 2)))
-    pairs = [solves.solve(solving.origins, own) for own in np.hsplit(strengths, -(-count // 2))]
-    return {"shares": solves.cut(solves.task(solving.shares)(count, *pairs))}
+    strengths = np.pad(boundary.strengths(solves.bed, sources), ((0, 0), (0, count % 2)))
+    pairs = [solves.solve(solver.origins, own) for own in np.hsplit(strengths, -(-count // 2))]
+    return {"shares": solves.cut(solves.task(solver.shares)(count, *pairs))}
 
 
 def _announce(solves: _Solves) -> None:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from wavemap import Array, InputError
 
-from ..classes import DAYS
+from ..scatter_bins import DAYS
 from ..tables.names import words
 
 _INITIALS = "jfmamjjasond"

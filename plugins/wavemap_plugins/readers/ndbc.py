@@ -13,11 +13,11 @@ import xarray as xr
 from wavemap import InputError, NotDataError, Reader, Reading
 
 from ..tables import records
-from ..tables.clock import times_of
 from ..tables.columns import Column, Table, column_of, read_table
 from ..tables.places import site_coords
 from ..tables.preamble import attributes_of, stated_place
 from ..tables.rows import Row, Sheet, head_text, read_sheets
+from ..tables.time_columns import times_of
 from .archive import GZIP, gunzip
 
 _HEADER = re.compile(r"^\W*(YY|YYYY)\W+MM\W+DD\W+hh\b", re.IGNORECASE | re.MULTILINE)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from wavemap import Array, InputError, Note, Option, Reading
 
-from ..classes import DAYS, PERIODS
+from ..scatter_bins import DAYS, PERIODS
 from ..tables.names import words
 from ..tables.preamble import attributes_of
 from ..tables.scatter import SCATTER_PERIOD, unknown_period

@@ -9,7 +9,7 @@ import xarray as xr
 
 from wavemap import Array, InputError, Note, Reading
 
-from ..classes import PERIODS
+from ..scatter_bins import PERIODS
 from ..tables.labels import bounds_of, closed
 from ..tables.names import metres_per, words
 from ..tables.values import COMPASS

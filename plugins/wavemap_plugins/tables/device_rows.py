@@ -8,8 +8,8 @@ import numpy as np
 
 from wavemap import Array, InputError
 
-from ..classes import PERIODS
 from ..messages import listed
+from ..scatter_bins import PERIODS
 from .columns import SUMMARY, column_of
 from .height_units import FOOT, find_height_scale, has_labels_in_feet
 from .labels import Bounds, bounds_of, no_label

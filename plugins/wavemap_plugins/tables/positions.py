@@ -8,8 +8,8 @@ import numpy as np
 
 from wavemap import InputError, NotDataError, Note
 
-from ..classes import PERIODS
 from ..messages import listed
+from ..scatter_bins import PERIODS
 from .columns import Column, Table, column_of, read_table
 from .dates import is_date
 from .names import is_unit

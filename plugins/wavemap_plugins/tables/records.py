@@ -11,12 +11,12 @@ import xarray as xr
 
 from wavemap import Array, InputError, NotDataError, Note, Reading
 
-from .clock import times_of
 from .columns import Column, Table, point_of
 from .names import words
 from .places import Places, places_of, site_coords
 from .preamble import Fact, attributes_of, facts_in, review_depth, stated_depth
 from .sites import LEFT_OUT, sites_of
+from .time_columns import times_of
 from .values import Values, by_name, is_flag, list_remarks
 
 MOST_VALUES = 50_000_000

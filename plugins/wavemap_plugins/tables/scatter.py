@@ -12,7 +12,7 @@ import xarray as xr
 
 from wavemap import Array, InputError, NotDataError, Note, Option, Reading
 
-from ..classes import PERIODS, even_width
+from ..scatter_bins import PERIODS, even_width
 from .columns import Column, Table, column_of
 from .labels import are_bounds, are_centres, bounds_of, closed, no_label
 from .matrix import Matrix

@@ -8,8 +8,8 @@ import numpy as np
 
 from wavemap import Array, InputError, Note
 
-from ..classes import PERIODS
 from ..messages import listed
+from ..scatter_bins import PERIODS
 from .columns import Column, Table
 from .names import words
 from .values import values_of

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from wavemap import Context, Note, Option, Transform
 
 from ..parsers import Number
-from ..propagation import carrying, edges, seabed, tasks
-from ..propagation.doubts import DOUBTS
+from ..propagation import boundary, reconstruction, seabed, tasks
+from ..propagation.flags import DOUBTS
 from .at_depth import check_shape
 
 
@@ -30,9 +30,9 @@ PROPAGATE = Transform(
     name="propagate",
     summary="Refraction, shoaling, shelter, friction and breaking, on the bathymetry's own grid",
     grid=seabed.grid,
-    sources=edges.choose,
+    sources=boundary.choose,
     prepare=tasks.prepare,
-    apply=carrying.apply,
+    apply=reconstruction.apply,
     needs=("direction",),
     pooled=True,
     options=[

@@ -1,0 +1,1 @@
+"""How the cells of a result get their sea states from the input."""

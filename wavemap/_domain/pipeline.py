@@ -1,0 +1,273 @@
+"""One method, transform and set of metrics, and how a slice of input goes through them."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import physics
+from .._compiled import Array
+from .._errors import PluginError
+from .._plugins import sums
+from .._plugins.calling import call, declared
+from .._plugins.data import Batch, Context, Seabed, SeaStates
+from .._plugins.specs import Method, Metric, Stage, State, Transform
+from .._plugins.usage_tracking import amended, watched
+from .._records.gaps import is_missing
+from .._records.masking import Surface, calmed
+from .._records.read_plan import Window
+from .nested import OwnGrid
+from .quantile_mapping import Correction
+
+ByCell = Mapping[str, Array]
+"""Arrays of shape (cell, ...)."""
+
+FEW_CLASSES, MANY_CLASSES = 2000, 16_000
+"""For smooth pooled metrics, and for those with an edge. docs/accuracy.md has the errors."""
+
+_UNKNOWN = np.full((1, 1), np.nan)
+_DEEP = np.full((1, 1), np.inf)
+_ALL = slice(None)
+
+
+def _cut(arrays: ByCell, cells: Array | slice) -> ByCell:
+    return dict(arrays) if cells is _ALL else {name: own[cells] for name, own in arrays.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Pipeline:
+    """Choosing sets the first six fields, and planning the rest."""
+
+    method: Method
+    inputs: Sequence[str]
+    from_climate: bool = False
+    fit: Pipeline | None = None
+    """What makes its climate first, if the input is a record."""
+    transform: Transform | None = None
+    """With none, sea states get their deep-water power."""
+    metrics: Sequence[Metric] = ()
+    context: Context = field(default_factory=Context)
+    surface: Surface = field(default_factory=Surface)
+    carried: Mapping[str, str] = field(default_factory=dict)
+    """The fields of the sea states that are filled from inputs."""
+    optional: Sequence[str] = ()
+    """Those of the method's optional inputs that the record has."""
+    periods: Sequence[str] = ()
+    """Those of `tz` and `tp` that a later stage reads."""
+    seabed: Sequence[str] = ()
+    """Those of `depth`, `source_depth` and `slope` that are read."""
+    own_grid: OwnGrid | None = None
+    keywords: ByCell | None = None
+    """What the method has prepared."""
+    correction: Correction | None = None
+    """Of the method's sea states, in each of its cells."""
+    prepared: Sequence[tuple[object, ByCell]] = ()
+    """Each `prepare` of a later stage, with what it gave."""
+    known: ByCell = field(default_factory=dict)
+    """The layers of earlier passes."""
+    nodes: int = 1
+    """The most sea states that one sample of one cell turns into."""
+    classes: int = 0
+    """How many of its sea states stand for the record in this pass, if not all."""
+    heights_only: bool = False
+    """Whether the record has no periods. The power is then 0 or NaN, and only marks the gaps."""
+
+    @property
+    def reader(self) -> Pipeline:
+        """The one that reads the input."""
+        return self.fit or self
+
+    @property
+    def gives_waves(self) -> bool:
+        """Whether the sea states have both a height and a period."""
+        return not self.heights_only and (self.from_climate or self.method.power is None)
+
+    @cached_property
+    def _function(self) -> tuple[Callable[..., Any], bool]:
+        method = self.method
+        climate = method.climate.sea_states if method.climate and self.from_climate else None
+        function = climate or method.sea_states or method.power
+        assert function is not None
+        try:
+            return function, "context" in inspect.signature(function).parameters
+        except ValueError:  # A compiled function may have no signature.
+            return function, False
+
+    def details(self, metric: Metric) -> bool:
+        """Whether a climate gives this metric its whole distribution. No other has a say."""
+        smooth = metric.smooth and (self.transform is None or self.transform.smooth)
+        return self.from_climate and not smooth
+
+    def first_pass_of(self, metric: Metric) -> Metric | None:
+        first: Metric | None = declared(metric, metric.first_pass, self.context)
+        return first
+
+    def classes_for(self, metric: Metric, times: int) -> int:
+        """How many of so many times stand for them all to this metric, or 0 if it gets each."""
+        if not (self.own_grid and self.transform and self.transform.pooled and metric.pooled):
+            return 0
+        if self.from_climate:  # An edge would need nearly as many classes as it has sea states.
+            return FEW_CLASSES if metric.smooth and self.transform.sources else 0
+        count = FEW_CLASSES if metric.smooth else MANY_CLASSES
+        return count if times > count else 0
+
+    def watched(self, seen: set[str]) -> Pipeline:
+        """See what plugins look at. A shape that the method fixes is not the user's `gamma`."""
+        context = replace(self.context, known=self.known)
+        return replace(self, context=watched(context, seen, ["gamma"] if self.method.gamma else []))
+
+    def on(self, cells: Array) -> Pipeline:
+        """For some of the result's cells, by their flat indices."""
+        part = replace(
+            self,
+            known=_cut(self.known, cells),
+            prepared=[(prepare, _cut(arrays, cells)) for prepare, arrays in self.prepared],
+        )
+        if self.own_grid:  # The method still has all its cells.
+            whole = None if self.keywords is None else dict(self.keywords)
+            return replace(part, own_grid=self.own_grid.on(cells), keywords=whole)
+        keywords = None if self.keywords is None else _cut(self.keywords, cells)
+        correction, fit = (
+            self.correction and self.correction.on(cells),
+            self.fit and self.fit.on(cells),
+        )
+        return replace(part, keywords=keywords, correction=correction, fit=fit)
+
+    def context_for(self, stage: Stage, cells: slice = _ALL) -> Context:
+        for prepare, arrays in self.prepared:
+            if prepare is stage.prepare:
+                return amended(self.context, prepared=_cut(arrays, cells))
+        return self.context
+
+    def sea_states(self, inputs: Mapping[str, Array], cells: slice) -> SeaStates:
+        function, takes_context = self._function
+        keywords: dict[str, Any] = {**inputs, **_cut(self.keywords or {}, cells)}
+        keywords |= {"context": self.context} if takes_context else {}
+        result = call(self.method, function, **keywords)
+        if self.gives_waves or self.heights_only:
+            if not isinstance(result, SeaStates):
+                raise PluginError(f"The method {self.method.name} gave no wavemap.SeaStates.")
+            return result
+        shape = next(iter(inputs.values())).shape[:2]
+        if np.shape(result) != shape and np.ndim(result):
+            raise PluginError(
+                f"The method {self.method.name} gave power of shape {np.shape(result)}, not "
+                f"{shape}."
+            )
+        return SeaStates(hs=inputs.get("hs", _UNKNOWN), te=_UNKNOWN, power=np.asarray(result))
+
+    def offshore(self, values: Mapping[str, Array], calm: Array | None, cells: slice) -> SeaStates:
+        """The method's sea states, from decoded values of shape (sample, cell, ...)."""
+        sea = self._completed(self.sea_states(self.inputs_in(values), cells), values)
+        return calmed(self.correction.applied(sea, cells) if self.correction else sea, calm)
+
+    def batches(
+        self, values: Mapping[str, Array], long_gap: Array | None, window: Window, cells: slice
+    ) -> Iterator[Batch]:
+        """Run the method and the transform, on the input's own cells."""
+        calm, seabed = self.surface.calm(values, long_gap), self.seabed_in(values)
+        offshore = self.offshore(values, calm, cells)
+        parts = [(offshore, window.weight, window.month)]
+        for part, weight, month in _by_month(offshore) if self.from_climate else parts:
+            shape = len(weight), cells.stop - cells.start
+            sea = self.finished(self.transformed(part, seabed, cells), values, calm, shape)
+            yield Batch(
+                cells=cells,
+                sea=sea,
+                power=np.asarray(sea.power),
+                weight=weight,
+                offshore=part,
+                seabed=seabed,
+                inputs=self.inputs_in(values),
+                time=None if window.month is None else window.times,
+                month=month,
+                year=window.year,
+            )
+
+    def update(self, states: Sequence[State], batch: Batch) -> None:
+        for metric, state in zip(self.metrics, states, strict=True):
+            call(metric, metric.update, state, batch, self.context_for(metric, batch.cells))
+
+    def inputs_in(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        names = *self.inputs, *self.optional
+        return {name: values[name][0 if self.from_climate else _ALL] for name in names}
+
+    def seabed_in(self, values: Mapping[str, Array]) -> Seabed:
+        def depth(name: str) -> Array:  # NaN becomes infinite.
+            return np.fmin(values[name], np.inf) if name in self.seabed else _DEEP
+
+        slope = values["slope"] if "slope" in self.seabed else _UNKNOWN
+        return Seabed(depth=depth("depth"), source_depth=depth("source_depth"), slope=slope)
+
+    def _completed(self, sea: SeaStates, values: Mapping[str, Array]) -> SeaStates:
+        given: dict[str, Any] = {
+            name: values[source]
+            for name, source in self.carried.items()
+            if source in values and getattr(sea, name) is None
+        }
+        for name in self.periods:
+            if getattr(sea, name) is None and (name not in given or _lacks(given[name], sea.te)):
+                assumed, own = sea.te / self.context.te_per(name), given.get(name)
+                given[name] = assumed if own is None else np.where(np.isnan(own), assumed, own)
+        return replace(sea, **given) if given else sea
+
+    def transformed(self, sea: SeaStates, seabed: Seabed, cells: slice) -> SeaStates:
+        transform = self.transform
+        if not self.gives_waves:
+            return sea
+        if transform is None:
+            power = physics.deep_water_power(sea.hs, sea.te, rho=self.context.rho)
+            return replace(sea, power=power)
+        result = call(transform, transform.apply, sea, seabed, self.context_for(transform, cells))
+        if not isinstance(result, SeaStates) or result.power is None:
+            raise PluginError(f"The transform {transform.name} gave no SeaStates with power.")
+        return result
+
+    def finished(
+        self,
+        sea: SeaStates,
+        values: Mapping[str, Array],
+        calm: Array | None,
+        shape: tuple[int, int],
+    ) -> SeaStates:
+        """With a power of the full shape: NaN wherever the input is missing, and 0 in a `calm`."""
+        power = sums.full(np.asarray(sea.power), shape)
+        for name in () if self.method.keeps_gaps and not self.own_grid else self.inputs:
+            if (missing := is_missing(values[name])).any():
+                power = np.where(missing, np.nan, power)
+        sea = sea if power is sea.power else replace(sea, power=power)
+        return self.surface.covered(sea, values, calm)
+
+
+def _lacks(period: Array, te: Array) -> bool:
+    return bool(np.any(np.isnan(period) & ~np.isnan(te)))
+
+
+def weights_of(sea: SeaStates) -> Array:
+    """A climate's, of shape (sample, 1) or (sample, cell)."""
+    if sea.weight is None:
+        raise PluginError("The sea states of a climate need their weight.")
+    weight = np.nan_to_num(np.array(sea.weight, dtype=float, order="C"))
+    return np.reshape(weight, (len(weight), -1))
+
+
+def _by_month(sea: SeaStates) -> Iterator[tuple[SeaStates, Array, int | None]]:
+    """A climate's sea states and their weights, split by month if they have months."""
+    weight = weights_of(sea)
+    if sea.month is None:
+        yield sea, weight, None
+        return
+    for month in np.unique(sea.month):
+        index = np.flatnonzero(sea.month == month)
+        rows = slice(index[0], index[-1] + 1) if np.ptp(index) < index.size else index
+        arrays: dict[str, Any] = {
+            name: array[rows]
+            for name, array in vars(sea).items()
+            if isinstance(array, np.ndarray) and array.ndim == 2 and len(array) == len(weight)
+        }
+        yield replace(sea, **arrays), weight[rows], int(month) or None

@@ -1,0 +1,183 @@
+"""A plan whose sea states are corrected to the buoy, with all that there is to say of that."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..._compiled import Array
+from ..._domain.pipeline import Pipeline
+from ..._domain.quantile_mapping import Correction, ranking
+from ..._errors import InputError, Note
+from ..._geography.grid import Grid, distance, position_text
+from ..._io.bathymetry.sampling import sample_bathymetry
+from ..._planning.passes import run
+from ..._planning.plan import Plan, plan_pipeline
+from ..._planning.preparing import depth_of
+from ..._planning.selecting import open_bathymetry
+from ..._plugins.data import Context, Flag, Layer
+from ..._plugins.specs import Metric, State
+from ..._records.masking import all_wind
+from ..._records.record import ALL_TIME
+from ..._results.tables import ERRORS, QUANTILES
+from .collocation import Pairs, pairs_for, plain, reading
+from .training import error_notes, error_table, quantile_table, ratios_in
+
+_FAR = 400
+"""In km. Along an open coast a buoy's ratios have held for 370."""
+_SHALLOW = 50
+"""In m. In less, the bed and the coast shape ocean swell."""
+_SAME_CELL_KM = 0.001
+
+
+def _flag_far(state: State, context: Context) -> dict[str, Flag]:
+    reason = f"the buoy is over {_FAR} km away, and its correction may not hold there"
+    uncorrected = context.known.get("uncorrected")
+    is_corrected = np.True_ if uncorrected is None else ~uncorrected
+    flags = {
+        "far_from_buoy": Flag(is_corrected & (context.known["km_from_buoy"] > _FAR), reason),
+        "ranked_apart": Flag(
+            is_corrected & context.known["ranked_apart"],
+            "over a tenth of the buoy's times are missing there, so the correction goes by ranks "
+            "at other times, and the power may be a tenth out",
+        ),
+    }
+    if uncorrected is not None:
+        flags["not_calibrated"] = Flag(
+            uncorrected,
+            "waves estimated from the wind are calibrated only in the buoy's own cell, because "
+            "their errors come from swell and fetch, which differ from cell to cell. To calibrate "
+            "a whole map, use wave data",
+        )
+    return flags
+
+
+_FAR_FROM_BUOY = Metric(
+    name="far-from-buoy",
+    start=lambda cells, context: {},
+    update=lambda state, batch, context: None,
+    finish=_flag_far,
+    smooth=True,
+    pooled=True,
+)
+
+
+def _refuse_unfit(plan: Plan, is_fit: bool) -> None:
+    reader, name = plan.pipeline.reader, plan.method.name
+    if reader.from_climate or plan.feed.times is None or not plan.record.dated:
+        cause = f"needs common times, and {plan.source.label} is a climate or has no dates"
+    elif not reader.gives_waves:
+        cause = f"corrects wave heights and periods, and {name} gives only power"
+    elif all_wind(reader.inputs) and (plan.pipeline.fit or is_fit):
+        cause = f"corrects waves, and the fit of {name} is of the wind. Map the record itself"
+    else:
+        return
+    raise InputError(f"--calibrate {cause}.")
+
+
+def _quantiles(plan: Plan, pairs: Pairs) -> tuple[Array, Array]:
+    """Whatever `--start` and `--end` are; and which of the result's cells are ranked apart."""
+    reader = plan.pipeline.reader
+    keywords = None if reader.own_grid else reader.keywords
+    way = Pipeline(reader.method, reader.inputs, keywords=keywords)
+    record = replace(plan.record, period=ALL_TIME)
+    metric = ranking(*(pairs.table[name].to_numpy() for name in ("seconds", "weight")))
+    [outcome] = run([reading(plan_pipeline(plain(plan.request), plan.source, record, way), metric)])
+    hs, te, apart = (
+        layer.values.reshape(record.grid.size, -1)
+        for layer in outcome.layers.values()
+        if isinstance(layer, Layer)
+    )
+    own, whole = plan.pipeline.own_grid, np.array([hs, te])
+    apart = apart[own.sources[own.nearest] if own else slice(None), 0]
+    return whole[:, own.sources] if own and reader.own_grid else whole, apart
+
+
+def _find_buoy_cell(plan: Plan, pairs: Pairs) -> Array:
+    """Return whether each of the input's cells is the one that was compared with the buoy."""
+    grid, cell = plan.record.grid, pairs.cell.grid
+    if grid.names and cell.names:
+        return np.asarray(np.array(grid.names) == cell.names[0])
+    if np.isnan(cell.lat).all():
+        return np.ones(grid.size, bool)
+    return np.asarray(distance(*grid.points(), *cell.points()) < _SAME_CELL_KM)
+
+
+def _keep_to_buoy_cell(plan: Plan, pairs: Pairs) -> tuple[Array, Array]:
+    """Return which of the method's cells are corrected, and which of the result's are not."""
+    is_buoy_cell, nested = _find_buoy_cell(plan, pairs), plan.pipeline.own_grid
+    if nested is None:
+        return is_buoy_cell, ~is_buoy_cell
+    corrected_sources = is_buoy_cell[nested.sources]
+    # Every cell mixes several sources, and a mixture of corrected and uncorrected ones is neither.
+    is_corrected = corrected_sources.all()
+    return corrected_sources & is_corrected, np.full(nested.nearest.size, ~is_corrected)
+
+
+def _sample_depth_at_buoy(plan: Plan, pairs: Pairs) -> float:
+    """Return the depth of the user's bathymetry at the buoy, or infinity if it is not known."""
+    nested, given = plan.pipeline.own_grid, plan.request.settings.depth
+    position = Grid.of_points(*np.array([pairs.place]).T)
+    if np.isnan(pairs.place).any():
+        return np.inf
+    if nested and nested.whole is not None:
+        cell = Grid.of_result(nested.whole).cell_at(*position.points())[0]
+        if cell >= 0:
+            return float(nested.whole.values.flat[cell])
+    if given is None or isinstance(given, float):
+        return np.inf
+    try:
+        return float(sample_bathymetry(open_bathymetry(plan.request), position, position).depth[0])
+    except InputError:  # The bathymetry need not cover the buoy.
+        return np.inf
+
+
+def _notes(plan: Plan, pairs: Pairs) -> Iterator[Note]:
+    cell, years = pairs.cell.grid, "–".join(map(str, pairs.table["year"].iloc[[0, -1]].unique()))
+    km = distance(*pairs.place, *cell.points()).item()
+    apart = "which is taken as its place"
+    if np.isfinite(km) and (km > _SAME_CELL_KM or np.isfinite(pairs.buoy.grid.lat).all()):
+        apart = f"{km:.0f} km from it"
+    where = cell.label(0) if np.isfinite(cell.lat).all() or cell.names else "the input's site"
+    yield Note(
+        f"Hs and Te are corrected by rank to {pairs.buoy.source.label}, from {len(pairs.table):,} "
+        f"common times in {years} at {where}, {apart}."
+    )
+    depth = np.fmin(depth_of(pairs.buoy.record)[0], _sample_depth_at_buoy(plan, pairs))
+    if depth < _SHALLOW:
+        twice = ", and the transform then adds them again" if plan.pipeline.own_grid else ""
+        yield Note(
+            f"The buoy at {position_text(*pairs.place)} stands in {depth:.0f} m. Its shoaling and "
+            f"shelter go to every cell{twice}. Take a buoy in open water.",
+            warning=True,
+        )
+    yield from pairs.notes
+
+
+def calibrated(plan: Plan, *, is_fit: bool = False) -> Plan:
+    """Return the plan with quantile mapping to the buoy, if one was given."""
+    request, pipeline = plan.request, plan.pipeline
+    if not request.settings.calibrate:
+        return plan
+    _refuse_unfit(plan, is_fit)
+    pairs = pairs_for(plan)
+    quantiles = quantile_table(pairs.table)
+    ranks, apart = _quantiles(plan, pairs)
+    errors = error_table(pairs.table, request.context.rho)
+    km = distance(*plan.grid.points(), *pairs.place)
+    known = {**pipeline.known, "km_from_buoy": km, "ranked_apart": apart}
+    applies = None
+    if all_wind(pipeline.reader.inputs):
+        # The swell that a wind method lacks is not proportional to its wind sea.
+        applies, known["uncorrected"] = _keep_to_buoy_cell(plan, pairs)
+    reader = replace(pipeline.reader, correction=Correction(ratios_in(quantiles), ranks, applies))
+    pipeline = replace(pipeline, fit=reader) if pipeline.fit else reader
+    request.seen.update(["calibrate", *(f"var {name}" for name in pairs.buoy.feed.quantities)])
+    credits = dict.fromkeys(filter(None, (plan.source.credit, pairs.buoy.source.credit)))
+    return replace(
+        plan,
+        pipeline=replace(pipeline, metrics=[*pipeline.metrics, _FAR_FROM_BUOY], known=known),
+        source=replace(plan.source, credit=request.settings.credit or "; ".join(credits)),
+        notes=[*plan.notes, *_notes(plan, pairs), *error_notes(errors)],
+        tables={**plan.tables, ERRORS: errors, QUANTILES: quantiles},
+    )
