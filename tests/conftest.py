@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, settings
 
 from support import skip_unless_required
 from wavemap._cli import run
-from wavemap._engine import scan
+from wavemap._domain import native
 from wavemap._records import chunking
 
 os.environ.pop("WAVEMAP_DEBUG", None)
@@ -101,4 +101,4 @@ def small_blocks(monkeypatch):
     """Makes small inputs go through many tiles, windows and slices."""
     monkeypatch.setattr(chunking, "BLOCK_VALUES", 64)
     monkeypatch.setattr(chunking, "LEAST_ROWS", 8)
-    monkeypatch.setattr(scan, "SLICE_VALUES", 24)
+    monkeypatch.setattr(native, "BATCH_VALUES", 24)

@@ -88,7 +88,7 @@ def test_each_noun_on_the_page_is_a_class():
 
 @pytest.mark.parametrize("method", ["hs-te", "scatter", "hs-sm", "hs-sm-joint", "pm-wind"])
 def test_no_built_in_is_probed(method, monkeypatch):
-    for module, name in ((method_outputs, "_probe"), (climates, "finished")):
+    for module, name in ((method_outputs, "_probe"), (climates, "finish_metrics")):
         monkeypatch.setattr(module, name, lambda *args: pytest.fail("it was probed"))
     record = waves(400).merge(wind(steps=400))
     for given in (record, *([wavemap.fit(record, method=method)] if method != "hs-te" else [])):

@@ -29,7 +29,8 @@ from edge_cases import (
     mark_exhaustive,
 )
 from support import close, saved
-from wavemap._engine import run, scan
+from wavemap._domain import native
+from wavemap._engine import run
 from wavemap._plugins.registry import options_of
 from wavemap._records import chunking
 from wavemap._render import style
@@ -108,7 +109,7 @@ def test_a_cells_answer_is_its_own(assess, method, transform, monkeypatch):
     row = assess(data, method, transform, region=(-29.6, 44.85, -28.9, 45.15))
     same(row, whole.sel(lat=slice(44.85, 45.15), lon=slice(-29.6, -28.9)))
     monkeypatch.setattr(chunking, "BLOCK_VALUES", 800)
-    monkeypatch.setattr(scan, "SLICE_VALUES", 700)
+    monkeypatch.setattr(native, "BATCH_VALUES", 700)
     monkeypatch.setattr(run, "STATE_BYTES", 70_000)
     parts = [data.isel(time=slice(700, None)), data.isel(time=slice(699, None, -1))]
     same(assess(parts, method, transform, workers=3), whole)

@@ -17,7 +17,7 @@ from scipy.signal import lfilter
 import edge_cases
 import wavemap
 from support import DIMS, KW, close, flagged, saved
-from wavemap._engine import scan
+from wavemap._domain import native
 from wavemap._records import chunking
 from wavemap_plugins.metrics import thresholds
 from wavemap_plugins.metrics.rounded_peaks import correct_for_rounding
@@ -215,7 +215,7 @@ def test_ordinary_rounding_raises_no_flag(assess_rounded):
 def test_rounded_results_do_not_depend_on_chunks_or_passes(assess_rounded, monkeypatch):
     expected = assess_rounded("Hs to 0.25 m")
     monkeypatch.setattr(chunking, "BLOCK_VALUES", 20_000)
-    monkeypatch.setattr(scan, "SLICE_VALUES", 2_000)
+    monkeypatch.setattr(native, "BATCH_VALUES", 2_000)
     monkeypatch.setattr(thresholds, "_MOST_KEPT", 0)
     result = wavemap.assess(round_coarsely(), metric=["extremes", "access"], workers=3)
     for name in ("hs_return", "storm_count", "access", "waiting_time_monthly"):

@@ -9,8 +9,7 @@ import places
 import wavemap
 from seabeds import bay, seabed
 from support import close, waves
-from wavemap._domain import downscaling, pipeline
-from wavemap._engine import run
+from wavemap._domain import downscaling, nested, pipeline
 
 BED = bay(10, 6000, lat=45.25)
 METRICS = {"metric": ["variability", "direction", "percentiles"]}
@@ -78,8 +77,8 @@ def test_no_choice_of_cells_files_or_metrics_moves_a_number(few, monkeypatch):
         close(one[name].squeeze(), whole[name].sel(place), 1e-6)
     plain = carried(record)
     xr.testing.assert_equal(plain, whole[list(plain)])
-    monkeypatch.setattr(run, "_CARRIED_CELLS", (7, 7))
-    monkeypatch.setattr(downscaling, "_WIDTHS", (3, 3))
+    monkeypatch.setattr(nested, "TILE_CELLS", (7, 7))
+    monkeypatch.setattr(downscaling, "_BATCH_CELLS", (3, 3))
     parts = [record.isel(time=slice(700, None)), record.isel(time=slice(699, None, -1))]
     xr.testing.assert_allclose(carried(parts, workers=3, **METRICS), whole, rtol=1e-6)
 

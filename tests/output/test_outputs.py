@@ -15,11 +15,11 @@ from matplotlib.figure import Figure
 import wavemap
 from support import close, colours, is_colour, mean_power, saved, waves, wind, written
 from wavemap._render import maps, style
-from wavemap._render.plot_options import Look
+from wavemap._render.plot_options import PlotOptions
 
 
 def first_map(result, **look):
-    return next(maps.drawings(result, Look(**look)))[1]()
+    return next(maps.drawings(result, PlotOptions(**look)))[1]()
 
 
 @pytest.mark.parametrize("projection", [None, "lambert", "plate-carree", "robinson", "polar"])

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 import wavemap
 from support import DIMS, close, flagged, hours, one, waves
-from wavemap._engine import scan
+from wavemap._domain import native
 from wavemap._records import chunking
 from wavemap_plugins.metrics import windows
 
@@ -68,7 +68,7 @@ def test_a_height_rounded_to_the_limit_counts_as_half_under_it():
 def test_however_the_record_is_cut(seed, monkeypatch):
     """Some times are in no file, and the rest are in files that interleave."""
     monkeypatch.setattr(chunking, "BLOCK_VALUES", 40 + 150 * seed)
-    monkeypatch.setattr(scan, "SLICE_VALUES", 30 + 40 * seed)
+    monkeypatch.setattr(native, "BATCH_VALUES", 30 + 40 * seed)
     record, random = gappy(seed, 700), np.random.default_rng(seed)
     file = np.repeat(random.integers(0, 3, 70), 10)
     file[random.integers(1, 699, 4)] = -1

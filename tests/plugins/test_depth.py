@@ -9,7 +9,7 @@ from edge_cases import curvilinear
 from support import KW, close, flagged, hours, mean_power, one, saved, steady, waves, written
 from theory import group_speed, jonswap_bands, kitaigorodskii, pm_power
 from wavemap import physics
-from wavemap._records.file_variable import Piece
+from wavemap._records.file_variable import FileVariable
 
 LAT, LON = np.arange(44.0, 47.01, 0.1), np.arange(-31.0, -27.49, 0.1)
 DEPTH = 20 + 5 * (-27 - LON) + np.random.default_rng(0).uniform(0, 0.1, (LAT.size, LON.size))
@@ -89,9 +89,11 @@ def test_land_and_uncovered_cells_keep_their_deep_value():
 
 
 def test_only_the_part_that_is_needed_is_read(monkeypatch):
-    sizes, fetch = [], Piece._fetch
+    sizes, fetch = [], FileVariable._fetch
     monkeypatch.setattr(
-        Piece, "_fetch", lambda self, wanted: sizes.append((a := fetch(self, wanted)).size) or a
+        FileVariable,
+        "_fetch",
+        lambda self, wanted: sizes.append((a := fetch(self, wanted)).size) or a,
     )
     lat, lon = np.arange(-89.95, 90, 0.1), np.arange(0.05, 360, 0.1)
     world = xr.Dataset(

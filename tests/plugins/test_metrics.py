@@ -9,7 +9,7 @@ from scipy import signal, stats
 import wavemap
 from support import DIMS, KW, close, flagged, hours, one, power, saved, steady, waves, written
 from theory import cut_off_gumbel
-from wavemap._records.file_variable import Piece
+from wavemap._records.file_variable import FileVariable
 from wavemap_plugins.metrics import extreme_distributions
 
 
@@ -223,7 +223,7 @@ def test_a_metric_that_cannot_work_is_refused_before_any_reading(
     given, metric, reason, refused, monkeypatch
 ):
     saved(waves().drop_vars("direction"), "a.nc")
-    monkeypatch.setattr(Piece, "read", None)
+    monkeypatch.setattr(FileVariable, "read", None)
     assert reason in refused(given, "--metric", metric)
 
 

@@ -13,17 +13,17 @@ from matplotlib.quiver import Quiver
 import wavemap
 from support import close, colours, is_colour, saved, waves
 from wavemap._render import maps, style
-from wavemap._render.plot_options import Look
+from wavemap._render.plot_options import PlotOptions
 
 LISBON = {"lat": np.arange(38, 39.6, 0.5), "lon": np.arange(-10, -8.4, 0.5)}
 
 
 def drawn(result, name="power_mean", **look):
-    return dict(maps.drawings(result, Look(**look)))[name]()
+    return dict(maps.drawings(result, PlotOptions(**look)))[name]()
 
 
 def names(result, **look):
-    return [name for name, _ in maps.drawings(result, Look(**look))]
+    return [name for name, _ in maps.drawings(result, PlotOptions(**look))]
 
 
 def marks(ax, kind):

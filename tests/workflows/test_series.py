@@ -9,6 +9,7 @@ import xarray as xr
 import edge_cases
 import wavemap
 from support import close, one, power, saved, waves
+from wavemap._domain import nested
 from wavemap._records.read_plan import Window
 from wavemap._workflows import series
 
@@ -42,8 +43,8 @@ def test_only_what_is_asked_for_is_read(small_blocks, monkeypatch):
 
 @edge_cases.for_each_pair(DATED)
 def test_its_means_are_those_of_assess(method, transform, folder, monkeypatch):
-    monkeypatch.setattr(series, "_CARRIED_SIDE", 4)
-    monkeypatch.setattr(series, "_CARRIED_ROWS", 100)
+    monkeypatch.setattr(nested, "CHUNK_SIDE", 4)
+    monkeypatch.setattr(nested, "CHUNK_TIMES", 100)
     record = edge_cases.record().isel(time=slice(60, 220))
     chosen = edge_cases.settings(folder, method, transform, ["device"]) | {"ice": "calm"}
     found, expected = (

@@ -12,7 +12,7 @@ from .._errors import InputError
 from .._output.publish import PICTURES, Destination
 from .._planning.request import Request
 from .._plugins.registry import Registry, load_registry
-from .._render.plot_options import Look
+from .._render.plot_options import PlotOptions
 from .._settings import (
     LOOK,
     NO_SETTINGS,
@@ -90,7 +90,7 @@ class Arguments:
             for text in as_list(values.get("format", "png"))
             for form in text.split(",")
         ]
-        look = Look(
+        look = PlotOptions(
             as_list(values.get("layer", ())),
             values.get("projection"),
             values.get("cmap"),

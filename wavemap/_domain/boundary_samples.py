@@ -1,183 +1,238 @@
-"""Samples of all the sources of a transform's own grid, with the method run on them."""
+"""Read the sea states at the boundary points of a nested domain, and run the method on them."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._compiled import Array
 from .._plugins.data import SeaStates
-from .._records.file_variable import Block, Tile
+from .._plugins.weights import Weights
+from .._records import chunking
+from .._records.file_variable import Block
 from .._records.gaps import is_missing
-from .._records.long_gaps import GapFinder
 from .._records.read_plan import Window
 from .._records.weights import nearest_index, usual_steps
 from . import mixture
-from .pipeline import Pipeline, weights_of
+from .base import Tile
+from .climate_states import get_probabilities
 
-_MOST_ROWS = 3000
-"""A year at three hours. A transform gets them at once, which spreads the cost of setting up."""
-_FIELDS = ("hs", "te", "tz", "tp", "direction", "power")
+if TYPE_CHECKING:
+    from .pipeline import Pipeline
 
+# The times that a transform gets in one call, which is a year at three hours.
+_MOST_TIMES = 3000
+_SEA_STATE_FIELDS = ("hs", "te", "tz", "tp", "direction", "power")
 
-def _each(function: Callable[..., Array], *arrays: Any) -> Any:
-    return None if arrays[0] is None else function(*map(np.atleast_2d, arrays))
-
-
-def _named(function: Callable[..., Array], *named: Mapping[str, Array]) -> dict[str, Array]:
-    return {name: _each(function, *(own[name] for own in named)) for name in named[0]}
+ArrayFunction = Callable[..., Array]
 
 
-def mapped(function: Callable[..., Array], *seas: SeaStates) -> SeaStates:
-    """With each array of shape (sample, cell, ...) made from those of the same name in `seas`."""
-    arrays = {name: _each(function, *(getattr(sea, name) for sea in seas)) for name in _FIELDS}
-    if spectrum := seas[0].spectrum:
+def _apply_if_present(function: ArrayFunction, *arrays: Any) -> Any:
+    if arrays[0] is None:
+        return None
+    return function(*(np.atleast_2d(array) for array in arrays))
+
+
+def _apply_by_name(function: ArrayFunction, *mappings: Mapping[str, Array]) -> dict[str, Array]:
+    results = {}
+    for name in mappings[0]:
+        results[name] = _apply_if_present(function, *(arrays[name] for arrays in mappings))
+    return results
+
+
+def map_arrays(function: ArrayFunction, *seas: SeaStates) -> SeaStates:
+    """Apply a function to every (sample, cell, ...) array of some sea states.
+
+    With several `seas`, the function gets the array of the same name from each of them.
+    """
+    fields = {}
+    for name in _SEA_STATE_FIELDS:
+        fields[name] = _apply_if_present(function, *(getattr(sea, name) for sea in seas))
+    spectrum = seas[0].spectrum
+    if spectrum:
         variance = function(*(sea.spectrum.variance for sea in seas if sea.spectrum))
         spectrum = replace(spectrum, variance=variance)
-    extra = _named(function, *(sea.extra for sea in seas))
-    return replace(seas[0], **arrays, spectrum=spectrum, extra=extra)
+    extra = _apply_by_name(function, *(sea.extra for sea in seas))
+    return replace(seas[0], **fields, spectrum=spectrum, extra=extra)
 
 
-def rows_of(values: Array, rows: Array | slice) -> Array:
+def take_rows(values: Array, rows: Array | slice) -> Array:
+    """Return some rows of an array, or its only row if that is broadcast to all samples."""
     return values if len(values) == 1 else values[rows]
 
 
 @dataclass(frozen=True)
-class Offshore:
-    """Its arrays broadcast to (sample, source, ...)."""
+class BoundarySamples:
+    """Sea states at all the boundary points. The arrays broadcast to (sample, point, ...)."""
 
     sea: SeaStates
     values: Mapping[str, Array]
+    """The input quantities that the sea states were computed from."""
     calm: Array | None
     weight: Array
-    """With a column for each source or for all, unless the grid's cells have their own."""
+    """It has one column, or one for each point, or one for each cell that has its own times."""
     times: Array | None = None
     months: Array | None = None
-    """Since year 0. A climate's are in that year, or −1 for none."""
-    parts: Mapping[str, tuple[Sequence[int], Array]] = field(default_factory=dict)
-    """Where each sample stands for many: labels of `month`, `year` and `count`, with the weight
-    that each has, of shape (source, sample, label). One source may stand for all."""
+    """Counted from January of year 0. A climate's are in that year, or −1 if it has no months."""
+    cluster_weights: Weights | None = None
+    """Given if each sample stands for a cluster of the record's times."""
 
     @property
     def length(self) -> int:
         return len(self.weight)
 
-    def _with(self, function: Callable[[Array], Array]) -> Offshore:
-        sea, values = mapped(function, self.sea), _named(function, self.values)
-        return replace(self, sea=sea, values=values, calm=_each(function, self.calm))
+    def _map(self, function: Callable[[Array], Array]) -> BoundarySamples:
+        return replace(
+            self,
+            sea=map_arrays(function, self.sea),
+            values=_apply_by_name(function, self.values),
+            calm=_apply_if_present(function, self.calm),
+        )
 
-    def at(self, sources: Array) -> Offshore:
-        """With these columns of all but its weights."""
-        return self._with(lambda x: x if x.shape[1] == 1 else x.take(sources, axis=1))
+    def select_points(self, points: Array) -> BoundarySamples:
+        """Return the sea states at some points. The weights keep all their columns."""
 
-    def part(self, rows: Array | slice) -> Offshore:
-        times, months = (None if x is None else x[rows] for x in (self.times, self.months))
-        cut = self._with(lambda values: rows_of(values, rows))
-        return replace(cut, weight=self.weight[rows], times=times, months=months)
+        def take_columns(values: Array) -> Array:
+            return values if values.shape[1] == 1 else values.take(points, axis=1)
+
+        return self._map(take_columns)
+
+    def select_rows(self, rows: Array | slice) -> BoundarySamples:
+        return replace(
+            self._map(partial(take_rows, rows=rows)),
+            weight=self.weight[rows],
+            times=None if self.times is None else self.times[rows],
+            months=None if self.months is None else self.months[rows],
+        )
 
     @classmethod
-    def joined(cls, parts: Sequence[Offshore]) -> Offshore:
-        def stacked(*arrays: Array) -> Array:
-            pairs = zip(parts, arrays, strict=True)
-            rest = np.broadcast_shapes(*(values.shape[1:] for values in arrays))
-            return np.concatenate([np.broadcast_to(x, (part.length, *rest)) for part, x in pairs])
+    def concatenate(cls, parts: Sequence[BoundarySamples]) -> BoundarySamples:
+        def stack_rows(*arrays: Array) -> Array:
+            row_shape = np.broadcast_shapes(*(array.shape[1:] for array in arrays))
+            full_arrays = [
+                np.broadcast_to(array, (part.length, *row_shape))
+                for part, array in zip(parts, arrays, strict=True)
+            ]
+            return np.concatenate(full_arrays)
 
-        times, months = (
-            None if own[0] is None else np.concatenate(own)
-            for own in zip(*((part.times, part.months) for part in parts), strict=True)
-        )
+        def join_labels(name: str) -> Array | None:
+            labels = [getattr(part, name) for part in parts]
+            return None if labels[0] is None else np.concatenate(labels)
+
         return cls(
-            mapped(stacked, *(part.sea for part in parts)),
-            _named(stacked, *(part.values for part in parts)),
-            _each(stacked, *(part.calm for part in parts)),
-            stacked(*(part.weight for part in parts)),
-            times,
-            months,
+            sea=map_arrays(stack_rows, *(part.sea for part in parts)),
+            values=_apply_by_name(stack_rows, *(part.values for part in parts)),
+            calm=_apply_if_present(stack_rows, *(part.calm for part in parts)),
+            weight=stack_rows(*(part.weight for part in parts)),
+            times=join_labels("times"),
+            months=join_labels("months"),
         )
 
 
-def read(
-    pipeline: Pipeline,
-    window: Window,
-    blocks: Mapping[str, Block],
-    finders: Mapping[str, GapFinder],
-    tile: Tile,
-) -> Iterator[Offshore]:
-    """From the blocks of a `tile` that is all of the input."""
-    assert pipeline.own_grid is not None
-    sources, width = pipeline.own_grid.sources, int(np.prod([part.stop for part in tile]))
-    finder = finders.get(pipeline.inputs[0])
-    long_gap = finder.long_gaps(window, blocks, tile)[:, sources] if finder else None
-    decoded = window.decode(blocks, slice(None), slice(0, width))
-    whole, weights = {name: own[:, sources] for name, own in decoded.items()}, window.weight
-    if weights.shape[1] > 1 and pipeline.own_grid.columns is None:
-        weights = weights[:, sources]
-    if pipeline.own_grid.has_clocks and window.times is not None:
-        whole = _held(whole, pipeline, window.times)
-    for rows in (slice(n, n + _MOST_ROWS) for n in range(0, window.length, _MOST_ROWS)):
-        part, values = window.part(rows), _named(partial(rows_of, rows=rows), whole)
+def read_boundary_samples(
+    pipeline: Pipeline, tile: Tile, window: Window, blocks: Mapping[str, Block]
+) -> Iterator[BoundarySamples]:
+    """Yield the method's sea states at the boundary points, from the blocks of one window."""
+    domain = pipeline.nested_domain
+    points = domain.boundary_points
+    long_gap = None
+    if finder := tile.gap_finders.get(pipeline.inputs[0]):
+        long_gap = finder.long_gaps(window, blocks, tile.hyperslab)[:, points]
+    decoded = window.decode(blocks, slice(None), slice(0, chunking.tile_size(tile.hyperslab)))
+    at_points = {name: values[:, points] for name, values in decoded.items()}
+    weights = window.weight
+    if weights.shape[1] > 1 and domain.weight_columns is None:
+        weights = weights[:, points]
+    if domain.points_have_own_times and window.times is not None:
+        at_points = _fill_from_nearest_time(at_points, pipeline.inputs, window.times)
+
+    for start in range(0, window.length, _MOST_TIMES):
+        rows = slice(start, start + _MOST_TIMES)
+        part = window.part(rows)
+        values = _apply_by_name(partial(take_rows, rows=rows), at_points)
         calm = pipeline.surface.calm(values, None if long_gap is None else long_gap[rows])
         sea = pipeline.offshore(values, calm, slice(None))
-        offshore = Offshore(sea, values, calm, weights[rows], part.times, part.months)
+        samples = BoundarySamples(sea, values, calm, weights[rows], part.times, part.months)
         if pipeline.from_climate:
-            yield from _of_climate(offshore, pipeline)
+            yield from _arrange_climate(samples, pipeline)
         else:
-            yield _counting(offshore, pipeline, sources.size)
+            yield _blank_masked_heights(samples, pipeline)
 
 
-def _counting(offshore: Offshore, pipeline: Pipeline, sources: int) -> Offshore:
-    """With no Hs for a sea state that does not count, as when wind blows over ice."""
-    sea, shape = offshore.sea, (offshore.length, sources)
-    bare = SeaStates(hs=sea.hs, te=sea.te, power=np.zeros(1, np.float32))
-    power = pipeline.finished(bare, offshore.values, offshore.calm, shape).power
-    if not (left_out := np.isnan(np.asarray(power)) & np.isfinite(sea.hs + sea.te)).any():
-        return offshore
-    return replace(offshore, sea=replace(sea, hs=np.where(left_out, np.nan, sea.hs)))
+def _blank_masked_heights(samples: BoundarySamples, pipeline: Pipeline) -> BoundarySamples:
+    """Set Hs to NaN in the sea states that do not count, as when the wind blows over ice."""
+    sea = samples.sea
+    shape = samples.length, pipeline.nested_domain.boundary_points.size
+    with_zero_power = SeaStates(hs=sea.hs, te=sea.te, power=np.zeros(1, np.float32))
+    power = pipeline.finished(with_zero_power, samples.values, samples.calm, shape).power
+    is_masked = np.isnan(np.asarray(power)) & np.isfinite(sea.hs + sea.te)
+    if not is_masked.any():
+        return samples
+    return replace(samples, sea=replace(sea, hs=np.where(is_masked, np.nan, sea.hs)))
 
 
-def _held(values: Mapping[str, Array], pipeline: Pipeline, times: Array) -> dict[str, Array]:
-    """Sites keep their own clocks. Each one's sample holds for half its step on either side."""
-    missing = np.any([is_missing(values[name]) for name in pipeline.inputs], axis=0)
-    running = (~missing[1:] & ~missing[:-1]).sum(axis=0)
-    if np.all(2 * running >= (~missing).sum(axis=0)):  # They share a clock, and a gap is a gap.
+def _fill_from_nearest_time(
+    values: Mapping[str, Array], inputs: Sequence[str], times: Array
+) -> dict[str, Array]:
+    """Give sites with different time axes a value at each other's times.
+
+    Each site's sample is valid for half of its time step on either side.
+    """
+    is_present = ~np.any([is_missing(values[name]) for name in inputs], axis=0)
+    consecutive_samples = (is_present[1:] & is_present[:-1]).sum(axis=0)
+    share_a_time_axis = np.all(2 * consecutive_samples >= is_present.sum(axis=0))
+    if share_a_time_axis:  # A missing value is then a real gap.
         return dict(values)
-    rows, sources = np.indices(missing.shape)
-    for own, taken in zip(map(np.flatnonzero, ~missing.T), rows.T, strict=True):
-        if own.size:
-            nearest = nearest_index(times[own], times)
-            holds = 2 * np.abs(times[own][nearest] - times) <= usual_steps(times[own])[nearest]
-            taken[holds] = own[nearest][holds]
-    return _named(lambda each: each if len(each) == 1 else each[rows, sources], values)
+
+    rows, sites = np.indices(is_present.shape)
+    for site in range(is_present.shape[1]):
+        site_rows = np.flatnonzero(is_present[:, site])
+        if site_rows.size:
+            site_times = times[site_rows]
+            nearest = nearest_index(site_times, times)
+            is_valid = 2 * np.abs(site_times[nearest] - times) <= usual_steps(site_times)[nearest]
+            rows[is_valid, site] = site_rows[nearest][is_valid]
+
+    def take_nearest(array: Array) -> Array:
+        return array if len(array) == 1 else array[rows, sites]
+
+    return _apply_by_name(take_nearest, values)
 
 
-def _of_climate(offshore: Offshore, pipeline: Pipeline) -> Iterator[Offshore]:
-    """In order of month. No two sources have sea states at one time, so a blend takes turns."""
-    assert pipeline.own_grid is not None
+def _arrange_climate(samples: BoundarySamples, pipeline: Pipeline) -> Iterator[BoundarySamples]:
+    """Yield a climate's sea states in order of month, and for a mixture one point at a time."""
+    month = samples.sea.month
+    climate = replace(
+        samples,
+        sea=replace(samples.sea, weight=None, month=None),
+        weight=get_probabilities(samples.sea),
+        months=None if month is None else month.astype(int) - 1,
+    )
+    if month is not None:
+        climate = climate.select_rows(np.argsort(month, kind="stable"))
     assert pipeline.transform is not None
-    count, weight, month = (
-        pipeline.own_grid.sources.size,
-        weights_of(offshore.sea),
-        offshore.sea.month,
-    )
-    sea = replace(offshore.sea, weight=None, month=None)
-    whole = replace(
-        offshore, sea=sea, weight=weight, months=None if month is None else month.astype(int) - 1
-    )
-    whole = whole if month is None else whole.part(np.argsort(month, kind="stable"))
     if pipeline.transform.sources is None:
-        yield whole
-        return
-    weight = np.broadcast_to(whole.weight, (whole.length, count))
-    unlike = mixture.unlikeness(np.atleast_2d(whole.sea.hs), weight, whole.months)
-    for source, own in enumerate(weight.T):
-        if (rows := np.flatnonzero(own)).size:
-            alone, part = np.zeros((rows.size, count)), whole.part(rows)
-            alone[:, source] = own[rows] / own.sum()
-            states = part.at(np.array([source])).sea
-            extra = {**states.extra, mixture.UNLIKE: unlike[[source]]}
-            states = replace(states, weight=alone, extra=extra)
-            yield replace(part, sea=states, weight=alone)
+        yield climate
+    else:
+        yield from _split_mixture(climate, pipeline.nested_domain.boundary_points.size)
+
+
+def _split_mixture(climate: BoundarySamples, point_count: int) -> Iterator[BoundarySamples]:
+    """Yield each point's sea states in turn, as climates do not say which ones occur together."""
+    weight = np.broadcast_to(climate.weight, (climate.length, point_count))
+    distances = mixture.compute_distances(np.atleast_2d(climate.sea.hs), weight, climate.months)
+    for point, probabilities in enumerate(weight.T):
+        rows = np.flatnonzero(probabilities)
+        if not rows.size:
+            continue
+        only_this_point = np.zeros((rows.size, point_count))
+        only_this_point[:, point] = probabilities[rows] / probabilities.sum()
+        part = climate.select_rows(rows)
+        sea = part.select_points(np.array([point])).sea
+        extra = {**sea.extra, mixture.DISTANCES: distances[[point]]}
+        sea = replace(sea, weight=only_this_point, extra=extra)
+        yield replace(part, sea=sea, weight=only_this_point)

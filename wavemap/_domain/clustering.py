@@ -1,169 +1,293 @@
-"""A long record as a few thousand of its own sea states, each weighted for the class of its like.
+"""Reduce a long record to a few thousand representative sea states, for hybrid downscaling.
 
-Every cell of a transform's own grid is fed by the same few sources, so the times can be classed
-once for all. The classes hang on the sources alone, and not on the cells that are chosen.
+All cells of a subdomain are forced by the same few boundary points, so its times are clustered
+once. The clusters depend on those points alone, and not on which cells were chosen. They come from
+divisive clustering: the clusters with the largest weighted variance are cut in two, repeatedly.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import cache
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .._compiled import Array
 from .._plugins.data import SeaStates
-from .boundary_samples import Offshore
+from .._plugins.weights import PeriodWeights, Weights
+from .._records.masking import impossible_values
+from .._records.read_plan import ReadPlan
+from .base import TileGroup
+from .boundary_samples import BoundarySamples, read_boundary_samples
 
-_SCALES = {"hs": 2.0, "te": 2.0, "direction": 3.0}
-"""How far ln power moves inshore with ln Hs, with ln Te and with a radian of direction."""
+if TYPE_CHECKING:
+    from .pipeline import Pipeline
+
+# How much ln(power) changes inshore with ln(Hs), with ln(Te), and with a radian of direction.
+_HS_SCALE, _TE_SCALE, _DIRECTION_SCALE = 2.0, 2.0, 3.0
+# Lower seas count as this high, in m. Their logarithms would otherwise take up many clusters.
 _LOWEST_HS = 0.05
-"""In m. Lower seas are as one, or their logarithms would take many classes."""
-_FOR_TIME = 0.3
-"""A time counts for its energy over the mean, and this besides, so low seas get classes too."""
-_COMPONENTS = 8
-"""Principal ones. Neighbouring sources are so alike that more add nothing."""
-_GROWTH = 0.4
-"""The share of the classes, the widest, that are split in each round."""
-_SECTOR = 10  # degrees
-_MOST_KINDS = 0.25
-"""Of the classes. With more patterns of gaps and calms than this, too few are left to split."""
+# A time's importance is its energy over the mean plus this, so that low seas get clusters too.
+_BASE_IMPORTANCE = 0.3
+# Neighbouring points are so alike that further principal components add nothing.
+_PRINCIPAL_COMPONENTS = 8
+# The share of the clusters that are split in each round.
+_SPLIT_SHARE = 0.4
+# Clusters are sorted by sectors of this many degrees.
+_SORTING_SECTOR = 10
+# If patterns of gaps and calms take up this share of the clusters, too few are left to split.
+_MOST_PATTERNS = 0.25
+
+ReadSamples = Callable[[], Iterable[BoundarySamples]]
 
 
-def _sums(label: Array, values: Array) -> Array:
-    """Over each class, of each row of `values`."""
-    return np.array([np.bincount(label, row) for row in values])
+class _BulkRecord(NamedTuple):
+    """What clustering needs of a record. The sea states are of shape (time, point)."""
+
+    hs: Array
+    te: Array
+    direction: Array
+    calm: Array | None
+    weight: Array
+    times: Array
+    months: Array | None
 
 
-def _features(hs: Array, te: Array, direction: Array, importance: Array) -> Array:
-    """Of shape (feature, time). Where a source has no sea state, all of that kind are alike."""
+def _read_bulk_record(read: ReadSamples, point_count: int) -> _BulkRecord:
+    parts = []
+    for samples in read():
+        hs = np.broadcast_to(samples.sea.hs, (samples.length, point_count))
+        direction = np.zeros((1, 1)) if samples.sea.direction is None else samples.sea.direction
+        sea = SeaStates(hs=hs, te=samples.sea.te, direction=direction)
+        parts.append(replace(samples, sea=sea, values={}))
+    record = BoundarySamples.concatenate(parts)
+    assert record.times is not None
+    sea = record.sea
+    hs, te, direction = np.broadcast_arrays(sea.hs, sea.te, np.asarray(sea.direction))
+    return _BulkRecord(hs, te, direction, record.calm, record.weight, record.times, record.months)
+
+
+def _sum_by_cluster(cluster: Array, rows: Array) -> Array:
+    """Sum each row of a (row, time) array over the times of each cluster."""
+    return np.array([np.bincount(cluster, row) for row in rows])
+
+
+def _divide_or_one(values: Array, reference: Array) -> Array:
+    """Return a ratio, which is 1 in a calm or a gap."""
+    return np.where(reference > 0, values / reference, 1)
+
+
+def _label_patterns(record: _BulkRecord, energy: Array) -> Array:
+    """Number the patterns of gaps and calms among the points. No cluster mixes two of them."""
+    conditions = [np.isnan(energy), energy == 0, np.isnan(record.direction)]
+    status = np.select(conditions, [1, 2, 3]).astype(np.int8)
+    if record.calm is not None:
+        status += 4 * record.calm
+    status += 8 * (record.weight == 0)
+    rows_as_bytes = np.ascontiguousarray(status).view(f"V{status.shape[1]}")
+    return np.asarray(np.unique(rows_as_bytes, return_inverse=True)[1].ravel())
+
+
+def _compute_features(hs: Array, te: Array, direction: Array, importance: Array) -> Array:
+    """Return the leading principal components of the sea states, of shape (component, time)."""
     angle = np.radians(direction)
     columns = [
-        _SCALES["hs"] * np.log(np.maximum(hs, _LOWEST_HS)),
-        _SCALES["te"] * np.log(te),
-        *(_SCALES["direction"] * part(angle) for part in (np.cos, np.sin)),
+        _HS_SCALE * np.log(np.maximum(hs, _LOWEST_HS)),
+        _TE_SCALE * np.log(te),
+        _DIRECTION_SCALE * np.cos(angle),
+        _DIRECTION_SCALE * np.sin(angle),
     ]
     features = np.nan_to_num(np.hstack(columns), posinf=0, neginf=0).T.astype(float)
     features -= np.average(features, axis=1, weights=importance)[:, np.newaxis]
-    axes = np.linalg.eigh(np.einsum("it,jt->ij", features * importance, features))[1]
-    return np.asarray(np.einsum("ij,it->jt", axes[:, -_COMPONENTS:], features))
+    covariance = np.einsum("it,jt->ij", features * importance, features)
+    leading_axes = np.linalg.eigh(covariance)[1][:, -_PRINCIPAL_COMPONENTS:]
+    return np.asarray(np.einsum("ij,it->jt", leading_axes, features))
 
 
-def _classes(label: Array, features: Array, importance: Array, most: int) -> tuple[Array, Array]:
-    """Split the widest classes across their middles. Gives each time's, and its distance in it."""
-    times, weighed = np.arange(label.size), importance * features
+def _split_clusters(
+    cluster: Array, features: Array, importance: Array, most_clusters: int
+) -> tuple[Array, Array]:
+    """Return each time's final cluster, and its squared distance from that cluster's centre."""
+    times, weighted_features = np.arange(cluster.size), importance * features
     while True:
-        centre = _sums(label, weighed) / np.bincount(label, importance)
-        offset = features - centre.take(label, axis=1)
-        width = _sums(label, importance * offset**2)
-        count, whole = width.shape[1], width.sum(axis=0)
-        widest = np.argsort(-whole, kind="stable")[: min(int(_GROWTH * count) + 1, most - count)]
-        widest = widest[whole[widest] > 1e-12 * importance.sum()]  # The rest are of one sea state.
-        if not widest.size:
-            return label, np.sum(offset**2, axis=0)
-        other_half = np.arange(count)
-        other_half[widest] = count + np.arange(widest.size)
-        label = np.where(offset[width.argmax(axis=0)[label], times] > 0, other_half[label], label)
+        centres = _sum_by_cluster(cluster, weighted_features) / np.bincount(cluster, importance)
+        offset = features - centres.take(cluster, axis=1)
+        variance_by_axis = _sum_by_cluster(cluster, importance * offset**2)
+        variance = variance_by_axis.sum(axis=0)
+        count = variance.size
+        split_count = min(int(_SPLIT_SHARE * count) + 1, most_clusters - count)
+        to_split = np.argsort(-variance, kind="stable")[:split_count]
+        # A cluster with no variance holds only one distinct sea state.
+        to_split = to_split[variance[to_split] > 1e-12 * importance.sum()]
+        if not to_split.size:
+            return cluster, np.sum(offset**2, axis=0)
+        upper_half = np.arange(count)
+        upper_half[to_split] = count + np.arange(to_split.size)
+        widest_axis = variance_by_axis.argmax(axis=0)[cluster]
+        cluster = np.where(offset[widest_axis, times] > 0, upper_half[cluster], cluster)
 
 
-def _ratio(values: Array, typical: Array) -> Array:
-    """1 in a calm or a gap."""
-    return np.where(typical > 0, values / typical, 1)
-
-
-def _by(label: Array, group: Array, weights: Array) -> tuple[Sequence[int], Array]:
-    names, index = np.unique(group, return_inverse=True)
-    shape = label.max() + 1, names.size
-    places = np.ravel_multi_index((label, index), shape)
-    sums = [np.bincount(places, own, np.prod(shape)).reshape(shape) for own in weights.T]
-    return names.tolist(), np.array(sums)
-
-
-def _bulk(offshore: Offshore, sources: int) -> Offshore:
-    """Only what classing needs."""
-    sea = offshore.sea
-    hs = np.broadcast_to(sea.hs, (offshore.length, sources))
-    direction = np.zeros((1, 1)) if sea.direction is None else sea.direction
-    return replace(offshore, sea=SeaStates(hs=hs, te=sea.te, direction=direction), values={})
-
-
-def _representatives(
-    samples: Iterable[Offshore], chosen: Array, times: Array, factor: Array
-) -> Offshore:
-    """The samples at the `chosen` times, in that order, with their heights times `factor`."""
-    parts = (
-        each.part(np.flatnonzero(np.isin(np.asarray(each.times), times[chosen])))
-        for each in samples
+def _assign_clusters(
+    record: _BulkRecord, energy: Array, patterns: Array, most_clusters: int
+) -> tuple[Array, Array]:
+    """Return the cluster of each time, and the index of each cluster's most central time."""
+    mean_energy, seconds = energy.mean(axis=1), record.weight.max(axis=1)
+    # Calms and gaps are set aside, so that they do not change the clusters of the other times.
+    has_waves = mean_energy > 0
+    relative_energy = mean_energy[has_waves] / np.average(mean_energy[has_waves])
+    importance = np.where(seconds > 0, seconds, 1)[has_waves] * (_BASE_IMPORTANCE + relative_energy)
+    features = _compute_features(
+        record.hs[has_waves], record.te[has_waves], record.direction[has_waves], importance
     )
-    found = Offshore.joined([part for part in parts if part.length])
-    found = found.part(np.argsort(np.argsort(chosen)))
-    sea = replace(found.sea, hs=found.sea.hs * factor)
-    if sea.spectrum:
-        variance = sea.spectrum.variance * factor[..., np.newaxis, np.newaxis] ** 2
-        sea = replace(sea, spectrum=replace(sea.spectrum, variance=variance))
-    return replace(found, sea=sea, times=None, months=None)
-
-
-def pooled(samples: Callable[[], Iterable[Offshore]], sources: int, most: int) -> Offshore | None:
-    """Each class is its most central sea state, scaled to keep the class's energy at each source.
-
-    `samples` gives the record, in the same order each time. None if it cannot be classed.
-    """
-    record = Offshore.joined([_bulk(each, sources) for each in samples()])
-    assert record.times is not None
-    hs, te, direction = np.broadcast_arrays(
-        record.sea.hs, record.sea.te, np.asarray(record.sea.direction)
+    cluster, distance = np.empty_like(patterns), np.zeros(patterns.size)
+    first_clusters = np.unique(patterns[has_waves], return_inverse=True)[1]
+    cluster[has_waves], distance[has_waves] = _split_clusters(
+        first_clusters, features, importance, most_clusters
     )
-    energy = np.square(hs, dtype=float) * te
-    kind = np.select([np.isnan(energy), energy == 0, np.isnan(direction)], [1, 2, 3]).astype("i1")
-    kind += 4 * (False if record.calm is None else record.calm) + 8 * (record.weight == 0)
-    label = np.unique(np.ascontiguousarray(kind).view(f"V{kind.shape[1]}"), return_inverse=True)[1]
-    if label.max() >= _MOST_KINDS * most or not np.any(energy > 0):
-        return None
-    weights, energy = np.where(np.isnan(energy), 0, record.weight), np.nan_to_num(energy)
-    seconds, strength = record.weight.max(axis=1), energy.mean(axis=1)
-    live, label = strength > 0, label.ravel()  # Calms and gaps do not sway the others' classes.
-    importance = np.where(seconds > 0, seconds, 1)[live]
-    importance *= _FOR_TIME + strength[live] / np.average(strength[live])
-    features = _features(hs[live], te[live], direction[live], importance)
-    kinds, distance = np.unique(label[live], return_inverse=True)[1], np.zeros(label.size)
-    label[live], distance[live] = _classes(kinds, features, importance, most)
-    label[~live] = label[live].max() + 1 + np.unique(label[~live], return_inverse=True)[1]
-    order = np.lexsort((distance, label))
-    chosen = order[np.flatnonzero(np.diff(label[order], prepend=-1))]
-    # With like seas next to each other, a transform finds its tables in the cache.
-    alike = np.lexsort((te[chosen, 0], direction[chosen, 0] % 360 // _SECTOR))
-    label, chosen = np.argsort(alike)[label], chosen[alike]
-    weight, due = (_sums(label, each.T).T for each in (weights, weights * energy))
-    factor = np.sqrt(_ratio(due, weight * energy[chosen]))
-    over_class = _ratio(energy, (due / weight)[label])
-    with_energy = weights * over_class
-    squared = _sums(label, (with_energy * over_class).T)
-    height = _sums(label, (weights * _ratio(np.nan_to_num(hs), (hs[chosen] * factor)[label])).T)
-    weights = weights[:, :1] if np.all(weights == weights[:, :1]) else weights
-    parts = {
-        "count": _by(label, 0 * label, weights > 0),
-        "moments": ((), np.dstack([squared, height])),
-    }
+    calm_clusters = np.unique(patterns[~has_waves], return_inverse=True)[1]
+    cluster[~has_waves] = cluster[has_waves].max() + 1 + calm_clusters
+
+    by_distance = np.lexsort((distance, cluster))
+    central = by_distance[np.flatnonzero(np.diff(cluster[by_distance], prepend=-1))]
+    # With similar sea states next to each other, a transform finds its tables in the cache.
+    sector = record.direction[central, 0] % 360 // _SORTING_SECTOR
+    order = np.lexsort((record.te[central, 0], sector))
+    return np.argsort(order)[cluster], central[order]
+
+
+def _sum_by_period(cluster: Array, period: Array, weights: Array) -> Array:
+    """Sum (time, point) weights into an array of shape (point, cluster, period)."""
+    labels, period_index = np.unique(period, return_inverse=True)
+    shape = cluster.max() + 1, labels.size
+    flat_index = np.ravel_multi_index((cluster, period_index), shape)
+    sums = [np.bincount(flat_index, column, np.prod(shape)) for column in weights.T]
+    return np.reshape(sums, (-1, *shape))
+
+
+def _compute_cluster_weights(
+    record: _BulkRecord, cluster: Array, seconds: Array, energy_ratio: Array, height_ratio: Array
+) -> Weights:
+    """Return the weights, from each time's energy and height relative to its representative's."""
+    energy_weights = seconds * energy_ratio
+    for_squared_power = _sum_by_cluster(cluster, (energy_weights * energy_ratio).T)
+    for_height = _sum_by_cluster(cluster, (seconds * height_ratio).T)
+    if np.all(seconds == seconds[:, :1]):
+        seconds = seconds[:, :1]
+    periods = {}
     if record.months is not None:
-        for name, group in (("month", record.months % 12 + 1), ("year", record.months // 12)):
-            parts[name], parts[f"{name} power"] = (
-                _by(label, group, w) for w in (weights, with_energy)
+        for name, period in (("month", record.months % 12 + 1), ("year", record.months // 12)):
+            periods[name] = PeriodWeights(
+                labels=np.unique(period).tolist(),
+                time=_sum_by_period(cluster, period, seconds),
+                energy=_sum_by_period(cluster, period, energy_weights),
             )
-    found = _representatives(samples(), chosen, record.times, factor.astype(hs.dtype))
-    sea = replace(found.sea, extra={**found.sea.extra, "weight": weight})
-    return replace(found, sea=sea, weight=weight, parts=parts)
+    counts = _sum_by_period(cluster, np.zeros_like(cluster), seconds > 0)
+    return Weights(counts, np.dstack([for_squared_power, for_height]), periods)
 
 
-def of_one_source(states: Offshore, most: int) -> Offshore:
-    """The same for one source's turn in a blend of climates, which is kept if it is short."""
-    months = None if states.months is None or states.months.max() < 0 else states.months
-    if states.length <= most or (months is not None and months.min() < 0):
-        return states
-    weight, sea = states.weight.sum(axis=1, keepdims=True), replace(states.sea, weight=None)
-    as_record = Offshore(sea, {}, None, weight, np.arange(states.length), months)
-    if not (found := pooled(lambda: [as_record], 1, most)):
-        return states
-    parts = {name: own for name, own in found.parts.items() if not name.startswith("year")}
-    parts["unshared"] = (), found.weight[np.newaxis]
-    alone = found.weight * states.weight.any(axis=0)
-    sea = replace(found.sea, weight=alone)
-    return replace(states, sea=sea, weight=alone, months=None, parts=parts)
+def _read_representatives(
+    read: ReadSamples, times: Array, central: Array, hs_factor: Array
+) -> BoundarySamples:
+    """Return the samples at the central times, in that order, with their heights scaled."""
+    parts = []
+    for samples in read():
+        rows = np.flatnonzero(np.isin(np.asarray(samples.times), times[central]))
+        if rows.size:
+            parts.append(samples.select_rows(rows))
+    chosen = BoundarySamples.concatenate(parts).select_rows(np.argsort(np.argsort(central)))
+    sea = replace(chosen.sea, hs=chosen.sea.hs * hs_factor)
+    if sea.spectrum:
+        variance = sea.spectrum.variance * hs_factor[..., np.newaxis, np.newaxis] ** 2
+        sea = replace(sea, spectrum=replace(sea.spectrum, variance=variance))
+    return replace(chosen, sea=sea, times=None, months=None)
+
+
+def cluster_record(
+    read: ReadSamples, point_count: int, most_clusters: int
+) -> BoundarySamples | None:
+    """Return one representative sea state for each cluster, or None if that cannot be done.
+
+    A representative is the cluster's most central sea state. Its height is scaled so that it keeps
+    the cluster's mean Hs² Te at each point. `read` must give the same order of times each call.
+    """
+    record = _read_bulk_record(read, point_count)
+    energy = np.square(record.hs, dtype=float) * record.te
+    patterns = _label_patterns(record, energy)
+    if patterns.max() >= _MOST_PATTERNS * most_clusters or not np.any(energy > 0):
+        return None
+    seconds = np.where(np.isnan(energy), 0, record.weight)
+    energy = np.nan_to_num(energy)
+    cluster, central = _assign_clusters(record, energy, patterns, most_clusters)
+
+    weight = _sum_by_cluster(cluster, seconds.T).T
+    total_energy = _sum_by_cluster(cluster, (seconds * energy).T).T
+    hs_factor = np.sqrt(_divide_or_one(total_energy, weight * energy[central]))
+    energy_ratio = _divide_or_one(energy, (total_energy / weight)[cluster])
+    representative_hs = record.hs[central] * hs_factor
+    height_ratio = _divide_or_one(np.nan_to_num(record.hs), representative_hs[cluster])
+    cluster_weights = _compute_cluster_weights(record, cluster, seconds, energy_ratio, height_ratio)
+
+    samples = _read_representatives(read, record.times, central, hs_factor.astype(record.hs.dtype))
+    sea = replace(samples.sea, extra={**samples.sea.extra, "weight": weight})
+    return replace(samples, sea=sea, weight=weight, cluster_weights=cluster_weights)
+
+
+def _cluster_climate(climate: BoundarySamples, most_clusters: int) -> BoundarySamples:
+    """Cluster one point's sea states in a mixture of climates, unless they are few already."""
+    months = climate.months
+    if months is not None and months.max() < 0:
+        months = None
+    only_some_have_months = months is not None and months.min() < 0
+    if climate.length <= most_clusters or only_some_have_months:
+        return climate
+    as_record = BoundarySamples(
+        sea=replace(climate.sea, weight=None),
+        values={},
+        calm=None,
+        weight=climate.weight.sum(axis=1, keepdims=True),
+        times=np.arange(climate.length),
+        months=months,
+    )
+    clusters = cluster_record(lambda: [as_record], 1, most_clusters)
+    if clusters is None:
+        return climate
+    assert clusters.cluster_weights is not None
+    periods = dict(clusters.cluster_weights.periods)
+    periods.pop("year", None)
+    cluster_weights = replace(
+        clusters.cluster_weights, periods=periods, before_mixing=clusters.weight[np.newaxis]
+    )
+    only_this_point = clusters.weight * climate.weight.any(axis=0)
+    return replace(
+        climate,
+        sea=replace(clusters.sea, weight=only_this_point),
+        weight=only_this_point,
+        months=None,
+        cluster_weights=cluster_weights,
+    )
+
+
+def cluster_input(feed: ReadPlan, pipeline: Pipeline, group: TileGroup) -> TileGroup:
+    """Return the tiles of one subdomain with clusters in place of their windows, if possible."""
+    tile, dropped, seen = group.tiles[0], Counter[str](), set[str]()
+
+    def read() -> Iterator[BoundarySamples]:
+        dropped.clear()
+        for window in group.windows:
+            blocks = window.read(tile.hyperslab)
+            yield from read_boundary_samples(pipeline.watched(seen), tile, window, blocks)
+            dropped.update(impossible_values(blocks))
+
+    with np.errstate(all="ignore"):
+        if pipeline.from_climate:
+            climates = [_cluster_climate(climate, pipeline.classes) for climate in read()]
+            return TileGroup(group.tiles, climates, dropped, seen) if climates else group
+        # Spectra are read twice, because only the representative ones fit in memory.
+        has_spectra = any(feed.inner_shapes.values())
+        read_record = read if has_spectra else cache(lambda: list(read()))
+        point_count = pipeline.nested_domain.boundary_points.size
+        clusters = cluster_record(read_record, point_count, pipeline.classes)
+    return TileGroup(group.tiles, [clusters], dropped, seen) if clusters else group

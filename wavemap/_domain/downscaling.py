@@ -1,153 +1,153 @@
-"""The scan of a transform's own grid: all the sources' sea states, carried to some of its cells."""
+"""Run a transform that takes the sea states at the boundary points to a nested domain's cells."""
+
+from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._compiled import Array
-from .._engine.progress import Monitor
-from .._engine.scan import Scan, Tally, evenly
 from .._errors import PluginError
-from .._plugins.data import Batch, Seabed, SeaStates
-from .._records.masking import impossible_values
-from .._records.read_plan import Window
-from . import boundary_samples as sources
-from .boundary_samples import Offshore, mapped, rows_of
-from .pipeline import Pipeline
+from .._plugins.data import Batch, SeaStates
+from .base import Tile, split_evenly
+from .boundary_samples import BoundarySamples, map_arrays, take_rows
 
-CARRIED_VALUES = 1_500_000
-"""That a transform gives at once: all that the outer cache holds, as each call has to set up."""
-_WIDTHS = (192, 2048)
-"""Cells at once: enough to repay setting up for many samples, and few enough to table each."""
-_GOES_WITH = ("direction", "tz", "tp")
+if TYPE_CHECKING:
+    from .pipeline import Pipeline
 
-
-@dataclass(frozen=True)
-class CarryingScan(Scan):
-    """Its one pipeline is cut to `cells` only while it runs, so as to hold no second copy."""
-
-    cells: Array | None = None
-
-    def _own_pipelines(self) -> Sequence[Pipeline]:
-        return self.pipelines if self.cells is None else [self.pipelines[0].on(self.cells)]
-
-    def _take_in(
-        self, pipelines: Sequence[Pipeline], tally: Tally, monitor: Monitor, window: Any
-    ) -> None:
-        [pipeline], [states] = pipelines, tally.found
-        samples, blocks = [window], {}
-        if isinstance(window, Window):
-            blocks = window.read(self.tile)
-            samples = list(sources.read(pipeline, window, blocks, self.finders, self.tile))
-        for offshore in samples:
-            for cells in _slices(pipeline, offshore.length):
-                monitor.stop_if_cancelled()
-                for batch in self._batches(pipeline, offshore, cells):
-                    pipeline.update(states, batch)
-        tally.dropped.update(impossible_values(blocks))
-
-    def _weight(self, pipeline: Pipeline, offshore: Offshore, cells: slice) -> Array:
-        own, weight = pipeline.own_grid, offshore.weight
-        assert own is not None
-        if weight.shape[1] > 1:
-            weight = weight[
-                :, _few(own.nearest[cells]) if own.columns is None else own.columns[cells]
-            ]
-        return self._without_gaps(weight, offshore.times, cells)
-
-    def _batches(self, pipeline: Pipeline, offshore: Offshore, cells: slice) -> Iterator[Batch]:
-        own, shape = pipeline.own_grid, (offshore.length, cells.stop - cells.start)
-        assert own is not None
-        nearest = _few(own.nearest[cells])
-        near, depth = offshore.at(nearest), np.fmin(own.depth[np.newaxis, cells], np.inf)
-        seabed = _below(pipeline, offshore, depth)
-        sea = pipeline.transformed(_widened(offshore, own.sources.size), seabed, cells)
-        is_blend = pipeline.from_climate and pipeline.transform and pipeline.transform.sources
-        sea = sea if is_blend else replace(sea, weight=None)
-        _check_shape(pipeline, sea, shape)
-        weight = self._weight(pipeline, offshore, cells)
-        weight = np.asarray(sea.weight) if sea.weight is not None else weight
-        lacks = [n for n in _GOES_WITH if getattr(sea, n) is None and n in _wanted(pipeline)]
-        sea = replace(sea, **{name: getattr(near.sea, name) for name in lacks})
-        if own.has_clocks and not weight.all():  # Those times are another site's.
-            sea = replace(sea, power=np.where(weight > 0, np.asarray(sea.power), np.nan))
-        sea = pipeline.finished(sea, near.values, near.calm, shape)
-        parts = {
-            name: (labels, shares[nearest[0] if len(shares) > 1 else 0])
-            for name, (labels, shares) in offshore.parts.items()
-        }
-        for rows in _months(offshore):
-            part = near.part(rows)
-            cut = mapped(partial(rows_of, rows=rows), sea)
-            year, month = (
-                (None, None)
-                if part.months is None or part.months[0] < 0
-                else divmod(int(part.months[0]), 12)
-            )
-            batch = Batch(
-                cells=cells,
-                sea=cut,
-                power=np.asarray(cut.power),
-                weight=np.ascontiguousarray(weight[rows], float),
-                offshore=part.sea,
-                seabed=_below(pipeline, part, depth),
-                inputs=pipeline.inputs_in(part.values),
-                time=None if month is None else part.times,
-                month=None if month is None else month + 1,
-                year=None if pipeline.from_climate else year,
-            )
-            batch._parts.update(parts)
-            yield batch
+# The values that a transform gives in one call. They fill the processor's cache, because each call
+# has a high fixed cost.
+BATCH_VALUES = 1_500_000
+# The fewest and most cells in one call.
+_BATCH_CELLS = (192, 2048)
+# If the transform does not give one of these, a cell takes that of its nearest boundary point.
+_OPTIONAL_FIELDS = ("direction", "tz", "tp")
 
 
-def _wanted(pipeline: Pipeline) -> Sequence[str]:
-    """A pooled metric says what it reads, and the transform may leave out the rest."""
-    return [*pipeline.context.has, *pipeline.periods] if pipeline.classes else _GOES_WITH
+def downscale(pipeline: Pipeline, tile: Tile, samples: BoundarySamples) -> Iterator[Batch]:
+    """Yield the batches of all the cells of a tile, for some samples of its boundary points."""
+    for cells in _split_cells(pipeline, samples.length):
+        yield from _downscale_to_cells(pipeline, tile, samples, cells)
 
 
-def _below(pipeline: Pipeline, near: Offshore, depth: Array) -> Seabed:
-    return replace(pipeline.seabed_in(near.values), depth=depth)
+def _split_cells(pipeline: Pipeline, sample_count: int) -> Iterator[slice]:
+    """Split the cells into batches. Clustered samples have weights for one point at a time."""
+    nearest = pipeline.nested_domain.nearest
+    width = int(np.clip(BATCH_VALUES // sample_count, *_BATCH_CELLS))
+    point_changes = []
+    if pipeline.classes:
+        point_changes = (np.flatnonzero(np.diff(nearest)) + 1).tolist()
+    for start, stop in itertools.pairwise([0, *point_changes, nearest.size]):
+        yield from split_evenly(start, stop, width)
 
 
-def _few(nearest: Array) -> Array:
-    """One for all, if they are the same, which spares a copy for each cell."""
-    return nearest[:1] if nearest[0] == nearest.min() == nearest.max() else nearest
+def _collapse_if_equal(nearest: Array) -> Array:
+    """Return one index if all are the same, which avoids a copy of the samples for each cell."""
+    if nearest[0] == nearest.min() == nearest.max():
+        return nearest[:1]
+    return nearest
 
 
-def _slices(pipeline: Pipeline, column_values: int) -> Iterator[slice]:
-    """The cells are in the order of their nearest sources, and in classes never mix two."""
-    assert pipeline.own_grid is not None
-    nearest, width = pipeline.own_grid.nearest, np.clip(CARRIED_VALUES // column_values, *_WIDTHS)
-    changes = np.flatnonzero(np.diff(nearest)) + 1 if pipeline.classes else ()
-    for first, after in itertools.pairwise([0, *changes, nearest.size]):
-        yield from evenly(int(first), int(after), int(width))
+def _get_weights(pipeline: Pipeline, tile: Tile, samples: BoundarySamples, cells: slice) -> Array:
+    domain, weight = pipeline.nested_domain, samples.weight
+    if weight.shape[1] > 1 and domain.weight_columns is not None:
+        weight = weight[:, domain.weight_columns[cells]]
+    elif weight.shape[1] > 1:
+        weight = weight[:, _collapse_if_equal(domain.nearest[cells])]
+    return tile.exclude_times(weight, samples.times, cells)
 
 
-def _months(offshore: Offshore) -> Iterator[slice]:
-    changes = () if offshore.months is None else np.flatnonzero(np.diff(offshore.months)) + 1
-    return itertools.starmap(slice, itertools.pairwise([0, *changes, offshore.length]))
-
-
-def _widened(offshore: Offshore, count: int) -> SeaStates:
-    """With a column for each source, though a climate's may all be the same."""
-    shape = offshore.length, count
-    return mapped(lambda values: np.broadcast_to(values, shape + values.shape[2:]), offshore.sea)
-
-
-def _check_shape(pipeline: Pipeline, sea: SeaStates, shape: tuple[int, int]) -> None:
+def _apply_transform(
+    pipeline: Pipeline, samples: BoundarySamples, depth: Array, cells: slice
+) -> SeaStates:
+    # A transform gets a column for each point, even if a climate's columns are all the same.
+    shape = samples.length, pipeline.nested_domain.boundary_points.size
+    offshore = map_arrays(
+        lambda values: np.broadcast_to(values, shape + values.shape[2:]), samples.sea
+    )
+    seabed = replace(pipeline.seabed_in(samples.values), depth=depth)
+    sea = pipeline.transformed(offshore, seabed, cells)
     assert pipeline.transform is not None
-    widths = {
-        name: np.shape(getattr(sea, name))[-1:] for name in ("hs", "te", "power", *_GOES_WITH)
-    }
+    mixes_climates = pipeline.from_climate and pipeline.transform.sources
+    if not mixes_climates:
+        sea = replace(sea, weight=None)
+    _check_widths(pipeline.transform.name, sea, cells.stop - cells.start)
+    return sea
+
+
+def _check_widths(transform_name: str, sea: SeaStates, cell_count: int) -> None:
+    names = "hs", "te", "power", *_OPTIONAL_FIELDS
+    widths = {name: np.shape(getattr(sea, name))[-1:] for name in names}
     widths["spectrum"] = sea.spectrum.variance.shape[1:2] if sea.spectrum else ()
-    widths["weight"] = np.shape(sea.weight)[-1:] if sea.weight is not None else ()
+    widths["weight"] = np.shape(np.asarray(sea.weight))[-1:]
     for name, width in widths.items():
-        if width not in ((), (1,), shape[1:]):
+        if width not in ((), (1,), (cell_count,)):
             raise PluginError(
-                f"The transform {pipeline.transform.name} gave {name} for other cells than those "
-                "in hand."
+                f"The transform {transform_name} gave {name} for other cells than those that it "
+                "was asked for."
             )
+
+
+def _list_wanted_fields(pipeline: Pipeline) -> Sequence[str]:
+    """Return the optional fields that metrics may read. Clustered ones declare what they read."""
+    if not pipeline.classes:
+        return _OPTIONAL_FIELDS
+    declared = {*pipeline.context.has, *pipeline.periods}
+    return [name for name in _OPTIONAL_FIELDS if name in declared]
+
+
+def _split_by_month(samples: BoundarySamples) -> Iterator[tuple[slice, int | None, int | None]]:
+    """Yield the rows of each month, with its year and its number from 1 to 12."""
+    if samples.months is None:
+        yield slice(0, samples.length), None, None
+        return
+    month_starts = np.flatnonzero(np.diff(samples.months)) + 1
+    for start, stop in itertools.pairwise([0, *month_starts, samples.length]):
+        if samples.months[start] < 0:
+            yield slice(start, stop), None, None
+        else:
+            year, month_index = divmod(int(samples.months[start]), 12)
+            yield slice(start, stop), year, month_index + 1
+
+
+def _downscale_to_cells(
+    pipeline: Pipeline, tile: Tile, samples: BoundarySamples, cells: slice
+) -> Iterator[Batch]:
+    domain = pipeline.nested_domain
+    nearest = _collapse_if_equal(domain.nearest[cells])
+    at_nearest = samples.select_points(nearest)
+    depth = np.fmin(domain.depth[np.newaxis, cells], np.inf)  # NaN becomes infinite.
+
+    sea = _apply_transform(pipeline, samples, depth, cells)
+    weight = _get_weights(pipeline, tile, samples, cells) if sea.weight is None else sea.weight
+    missing = [name for name in _list_wanted_fields(pipeline) if getattr(sea, name) is None]
+    sea = replace(sea, **{name: getattr(at_nearest.sea, name) for name in missing})
+    if domain.points_have_own_times and not weight.all():  # Those times are another site's.
+        sea = replace(sea, power=np.where(weight > 0, np.asarray(sea.power), np.nan))
+    shape = samples.length, cells.stop - cells.start
+    sea = pipeline.finished(sea, at_nearest.values, at_nearest.calm, shape)
+
+    cluster_weights = None
+    if samples.cluster_weights is not None:
+        cluster_weights = samples.cluster_weights.select_point(nearest[0])
+    for rows, year, month in _split_by_month(samples):
+        offshore = at_nearest.select_rows(rows)
+        inshore = map_arrays(partial(take_rows, rows=rows), sea)
+        batch = Batch(
+            cells=cells,
+            sea=inshore,
+            power=np.asarray(inshore.power),
+            weight=np.ascontiguousarray(weight[rows], float),
+            offshore=offshore.sea,
+            seabed=replace(pipeline.seabed_in(offshore.values), depth=depth),
+            inputs=pipeline.inputs_in(offshore.values),
+            time=None if month is None else offshore.times,
+            month=month,
+            year=None if pipeline.from_climate else year,
+        )
+        batch._set_cluster_weights(cluster_weights)
+        yield batch

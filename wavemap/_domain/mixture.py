@@ -1,7 +1,8 @@
-"""Where a mix of climates cannot stand for their record.
+"""Flag the cells where a mixture of climates cannot stand for the record that they came from.
 
-In a record a cell has the ice and the gaps of its nearest source. Climates have no times in
-common, so they are mixed by their shares, which differs if some are iced or blank and others not.
+With a record, a cell has the ice and the gaps of its nearest boundary point. Climates have no
+times in common, so they are mixed in proportion to their influence on the cell. The two ways
+differ if some of the points are frozen or blank while others are not.
 """
 
 import numpy as np
@@ -10,32 +11,42 @@ from .._compiled import Array
 from .._plugins.data import Batch, Context, Flag
 from .._plugins.specs import Metric, State
 
-UNLIKE = "_unlike"
-"""In the `extra` of one source's sea states: its row of `unlikeness`."""
-_NOTICEABLE = 0.03
+# The key in `SeaStates.extra` of the distances from one point's climate to those of all points.
+DISTANCES = "_unlike"
+_NOTICEABLE_DISTANCE = 0.03
+# Each of the twelve months, or no month, is either calm or not.
+_CATEGORIES = 2 * 13
 
 
-def unlikeness(hs: Array, weight: Array, months: Array | None) -> Array:
-    """For each two sources: the share of the time that one has in another month, or as calm."""
-    kind = 2 * (0 if months is None else months[:, np.newaxis] + 1) + (hs == 0)
-    by_source = zip(*(each.T for each in np.broadcast_arrays(kind, weight)), strict=True)
-    shares = np.array([np.bincount(own, time, 26) / time.sum() for own, time in by_source])
+def compute_distances(hs: Array, weight: Array, months: Array | None) -> Array:
+    """Return the total variation distance between each two points' climates.
+
+    It is the share of the time that one of them has in another month, or as calm where the other
+    has waves.
+    """
+    month_number = 0 if months is None else months[:, np.newaxis] + 1
+    category, weight = np.broadcast_arrays(2 * month_number + (hs == 0), weight)
+    shares = np.empty((weight.shape[1], _CATEGORIES))
+    for point, probabilities in enumerate(weight.T):
+        totals = np.bincount(category[:, point], probabilities, _CATEGORIES)
+        shares[point] = totals / probabilities.sum()
     return np.asarray(np.abs(shares[:, np.newaxis] - shares).sum(axis=2) / 2)
 
 
 def _update(state: State, batch: Batch, context: Context) -> None:
-    state["sums"][:, batch.cells] += batch.total(batch.offshore.extra[UNLIKE]), batch.total()
+    state["sums"][:, batch.cells] += batch.total(batch.offshore.extra[DISTANCES]), batch.total()
 
 
 def _finish(state: State, context: Context) -> dict[str, Flag]:
+    weighted_distance, weight = state["sums"]
     reason = (
         "the climates that are mixed there differ in their ice, calms or gaps, so their record may "
         "give a mean that is a quarter apart, and other months"
     )
-    return {"unlike_sources": Flag(np.divide(*state["sums"]) > _NOTICEABLE, reason)}
+    return {"unlike_sources": Flag(weighted_distance / weight > _NOTICEABLE_DISTANCE, reason)}
 
 
-BLEND = Metric(
+MIXTURE_CHECK = Metric(
     name="blend",
     start=lambda cells, context: {"sums": np.zeros((2, cells))},
     update=_update,

@@ -19,10 +19,13 @@ from .._plugins.data import Batch, Context, Seabed, SeaStates
 from .._plugins.specs import Method, Metric, Stage, State, Transform
 from .._plugins.usage_tracking import amended, watched
 from .._records.gaps import is_missing
-from .._records.masking import Surface, calmed
+from .._records.masking import Masking, calmed
 from .._records.read_plan import Window
-from .nested import OwnGrid
-from .quantile_mapping import Correction
+from .base import Domain
+from .climate_states import split_by_month
+from .native import NativeDomain
+from .nested import NestedDomain
+from .quantile_mapping import QuantileMapping
 
 ByCell = Mapping[str, Array]
 """Arrays of shape (cell, ...)."""
@@ -52,7 +55,7 @@ class Pipeline:
     """With none, sea states get their deep-water power."""
     metrics: Sequence[Metric] = ()
     context: Context = field(default_factory=Context)
-    surface: Surface = field(default_factory=Surface)
+    surface: Masking = field(default_factory=Masking)
     carried: Mapping[str, str] = field(default_factory=dict)
     """The fields of the sea states that are filled from inputs."""
     optional: Sequence[str] = ()
@@ -61,10 +64,10 @@ class Pipeline:
     """Those of `tz` and `tp` that a later stage reads."""
     seabed: Sequence[str] = ()
     """Those of `depth`, `source_depth` and `slope` that are read."""
-    own_grid: OwnGrid | None = None
+    domain: Domain = field(default_factory=NativeDomain)
     keywords: ByCell | None = None
     """What the method has prepared."""
-    correction: Correction | None = None
+    correction: QuantileMapping | None = None
     """Of the method's sea states, in each of its cells."""
     prepared: Sequence[tuple[object, ByCell]] = ()
     """Each `prepare` of a later stage, with what it gave."""
@@ -81,6 +84,12 @@ class Pipeline:
     def reader(self) -> Pipeline:
         """The one that reads the input."""
         return self.fit or self
+
+    @property
+    def nested_domain(self) -> NestedDomain:
+        """The domain, for code that runs only when it is nested."""
+        assert isinstance(self.domain, NestedDomain)
+        return self.domain
 
     @property
     def gives_waves(self) -> bool:
@@ -109,7 +118,9 @@ class Pipeline:
 
     def classes_for(self, metric: Metric, times: int) -> int:
         """How many of so many times stand for them all to this metric, or 0 if it gets each."""
-        if not (self.own_grid and self.transform and self.transform.pooled and metric.pooled):
+        if not (
+            self.domain.is_nested and self.transform and self.transform.pooled and metric.pooled
+        ):
             return 0
         if self.from_climate:  # An edge would need nearly as many classes as it has sea states.
             return FEW_CLASSES if metric.smooth and self.transform.sources else 0
@@ -123,20 +134,19 @@ class Pipeline:
 
     def on(self, cells: Array) -> Pipeline:
         """For some of the result's cells, by their flat indices."""
-        part = replace(
+        domain, method_cells = self.domain.subset(cells)
+        fit = self.fit
+        if fit and not domain.is_nested:  # A nested domain's fit is of all the input's cells.
+            fit = fit.on(cells)
+        return replace(
             self,
+            domain=domain,
             known=_cut(self.known, cells),
             prepared=[(prepare, _cut(arrays, cells)) for prepare, arrays in self.prepared],
+            keywords=None if self.keywords is None else _cut(self.keywords, method_cells),
+            correction=self.correction and self.correction.on(method_cells),
+            fit=fit,
         )
-        if self.own_grid:  # The method still has all its cells.
-            whole = None if self.keywords is None else dict(self.keywords)
-            return replace(part, own_grid=self.own_grid.on(cells), keywords=whole)
-        keywords = None if self.keywords is None else _cut(self.keywords, cells)
-        correction, fit = (
-            self.correction and self.correction.on(cells),
-            self.fit and self.fit.on(cells),
-        )
-        return replace(part, keywords=keywords, correction=correction, fit=fit)
 
     def context_for(self, stage: Stage, cells: slice = _ALL) -> Context:
         for prepare, arrays in self.prepared:
@@ -173,7 +183,7 @@ class Pipeline:
         calm, seabed = self.surface.calm(values, long_gap), self.seabed_in(values)
         offshore = self.offshore(values, calm, cells)
         parts = [(offshore, window.weight, window.month)]
-        for part, weight, month in _by_month(offshore) if self.from_climate else parts:
+        for part, weight, month in split_by_month(offshore) if self.from_climate else parts:
             shape = len(weight), cells.stop - cells.start
             sea = self.finished(self.transformed(part, seabed, cells), values, calm, shape)
             yield Batch(
@@ -237,7 +247,7 @@ class Pipeline:
     ) -> SeaStates:
         """With a power of the full shape: NaN wherever the input is missing, and 0 in a `calm`."""
         power = sums.full(np.asarray(sea.power), shape)
-        for name in () if self.method.keeps_gaps and not self.own_grid else self.inputs:
+        for name in () if self.method.keeps_gaps and not self.domain.is_nested else self.inputs:
             if (missing := is_missing(values[name])).any():
                 power = np.where(missing, np.nan, power)
         sea = sea if power is sea.power else replace(sea, power=power)
@@ -246,28 +256,3 @@ class Pipeline:
 
 def _lacks(period: Array, te: Array) -> bool:
     return bool(np.any(np.isnan(period) & ~np.isnan(te)))
-
-
-def weights_of(sea: SeaStates) -> Array:
-    """A climate's, of shape (sample, 1) or (sample, cell)."""
-    if sea.weight is None:
-        raise PluginError("The sea states of a climate need their weight.")
-    weight = np.nan_to_num(np.array(sea.weight, dtype=float, order="C"))
-    return np.reshape(weight, (len(weight), -1))
-
-
-def _by_month(sea: SeaStates) -> Iterator[tuple[SeaStates, Array, int | None]]:
-    """A climate's sea states and their weights, split by month if they have months."""
-    weight = weights_of(sea)
-    if sea.month is None:
-        yield sea, weight, None
-        return
-    for month in np.unique(sea.month):
-        index = np.flatnonzero(sea.month == month)
-        rows = slice(index[0], index[-1] + 1) if np.ptp(index) < index.size else index
-        arrays: dict[str, Any] = {
-            name: array[rows]
-            for name, array in vars(sea).items()
-            if isinstance(array, np.ndarray) and array.ndim == 2 and len(array) == len(weight)
-        }
-        yield replace(sea, **arrays), weight[rows], int(month) or None

@@ -53,7 +53,7 @@ def _stretched(variance: Array, periods: Array, ratio: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Correction:
+class QuantileMapping:
     ratios: Array
     """For Hs and for Te, at each of `RANKS`."""
     quantiles: Array
@@ -61,7 +61,7 @@ class Correction:
     applies: Array | None = None
     """Whether each cell is corrected. None means that all are."""
 
-    def on(self, cells: Array) -> Correction:
+    def on(self, cells: Array) -> QuantileMapping:
         applies = None if self.applies is None else self.applies[cells]
         return replace(self, quantiles=self.quantiles[:, cells], applies=applies)
 

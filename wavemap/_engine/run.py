@@ -1,262 +1,187 @@
-"""Building the task graph for one pass, and putting its tiles together again."""
+"""Run one pass over a record: build its task graph, compute it, and assemble the tiles."""
 
 import itertools
 import math
 import uuid
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, partial
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._compiled import Array
-from .._domain import boundary_samples, clustering
-from .._domain.downscaling import CarryingScan
+from .._domain.base import Budget, TileGroup
 from .._domain.pipeline import Pipeline
 from .._errors import PluginError
-from .._plugins.calling import call
 from .._plugins.data import Flag, Layer, Layers
-from .._records import chunking
-from .._records.download import announce
-from .._records.file_variable import Tile
-from .._records.long_gaps import GapFinder
-from .._records.masking import FROZEN, SHORTEST_ICE, impossible_values
-from .._records.read_plan import Feed, Window
+from .._records.read_plan import ReadPlan
 from .progress import Monitor, monitored
-from .scan import Scan, Tally
+from .scan import PartialResult, Scan, start_metrics
 from .schedulers import Cluster, Graph, Scheduler
 
+# The most memory that one thread's metric states may take. Tiles are made small enough for it.
 STATE_BYTES = 256 * 2**20
-"""The most that one thread's states may take. Tiles are made small enough."""
-_PINCH = 4
-"""Times that, to keep a chunk whole, on a machine that has the room."""
-_LIGHT = 0.05
-"""The share of `STATE_BYTES` that is started and merged in a few milliseconds."""
-_ENOUGH_ROUNDS = 8
-"""Of tasks for each thread. With so many, an uneven last round idles under an eighth of a pass."""
-_CARRIED_CELLS = (256, 8192)
-"""In a tile of a transform's own grid. Each reads all the input, and copies what was prepared."""
+# A thread may exceed that by this factor to avoid decompressing a chunk twice.
+_MAX_BUDGET_OVERRUN = 4
+# States that take under this share of the budget are started and merged in a few milliseconds.
+_SMALL_STATE_SHARE = 0.05
+# With this many tasks for each thread, an uneven last round wastes little time.
+_TASKS_PER_THREAD = 8
 
 
-def _state_bytes(pipeline: Pipeline) -> int:
-    """Of one cell."""
-    one = pipeline.on(np.zeros(1, int))
-    one = replace(one, context=replace(one.context, known=one.known))
-    states = (call(m, m.start, 1, one.context_for(m)) for m in one.metrics)
+class ScanGroup(NamedTuple):
+    """Scans that read the same windows, which are grouped into partitions of consecutive times."""
+
+    scans: Sequence[Scan]
+    partitions: Sequence[Sequence[Any]]
+
+
+def _measure_state_bytes(pipeline: Pipeline) -> int:
+    """Return the memory that the states of a pipeline's metrics take for one cell."""
+    one_cell = pipeline.on(np.zeros(1, int))
+    one_cell = replace(one_cell, context=replace(one_cell.context, known=one_cell.known))
+    states = start_metrics(one_cell, 1)
     return sum(getattr(part, "nbytes", 8) for state in states for part in state.values())
 
 
-def _lane_count(tiles: int, slots: int, is_light: bool) -> int:
-    """How many tasks each tile is cut into. Each costs a state and a merge.
+def _make_budget(pipelines: Sequence[Pipeline], cell_count: int, scheduler: Scheduler) -> Budget:
+    bytes_per_cell = max(sum(map(_measure_state_bytes, pipelines)), 1)
+    most_cells = max(STATE_BYTES // bytes_per_cell, 1)
+    overrun = 1.0
+    if cell_count > most_cells:
+        overrun = min(_MAX_BUDGET_OVERRUN, scheduler.room / STATE_BYTES)
+    return Budget(most_cells, int(most_cells * overrun), _TASKS_PER_THREAD * scheduler.threads)
 
-    Land makes tiles unequal, so where states are light there are more, for the threads to share.
+
+def _count_partitions(tile_count: int, slots: int, has_small_states: bool) -> int:
+    """Return the number of tasks into which each tile's times are divided.
+
+    Each task costs a state and a merge. Land makes tiles unequal, so where that cost is low there
+    are more tasks, which the threads can share evenly.
     """
-    for_even_rounds = math.lcm(tiles, slots) // tiles
-    for_enough_rounds = math.ceil(_ENOUGH_ROUNDS * slots / tiles)
-    return (
-        2 * for_enough_rounds if is_light and tiles > 1 else min(for_even_rounds, for_enough_rounds)
-    )
+    for_enough_tasks = math.ceil(_TASKS_PER_THREAD * slots / tile_count)
+    if has_small_states and tile_count > 1:
+        return 2 * for_enough_tasks
+    for_equal_shares = math.lcm(tile_count, slots) // tile_count
+    return min(for_equal_shares, for_enough_tasks)
 
 
-def _lanes(windows: list[Any], count: int) -> list[list[Any]]:
-    """That many runs of windows, of about equal length."""
+def _partition(windows: Sequence[Any], count: int) -> list[Sequence[Any]]:
+    """Divide windows into that many consecutive runs with about the same number of times."""
     ends = np.cumsum([window.length for window in windows])
-    shares = np.linspace(0, ends[-1], count + 1)[1:]
-    cuts = np.unique(np.searchsorted(ends, shares) + 1)
-    return [windows[first:after] for first, after in itertools.pairwise([0, *cuts])]
+    targets = np.linspace(0, ends[-1], count + 1)[1:]
+    cuts = np.unique(np.searchsorted(ends, targets) + 1)
+    return [windows[start:stop] for start, stop in itertools.pairwise([0, *cuts])]
+
+
+def _add_merge_tree(graph: Graph, scan: Scan, keys: list[Any], prefix: tuple[str, int]) -> Any:
+    """Add tasks that merge neighbours, which keeps the time order, and return the last key."""
+    while len(keys) > 1:
+        merged_keys: list[Any] = []
+        for earlier, later in zip(keys[::2], keys[1::2], strict=False):
+            merged_keys.append((*prefix, len(graph)))
+            graph[merged_keys[-1]] = (partial(scan.merge), earlier, later)
+        if len(keys) % 2:
+            merged_keys.append(keys[-1])
+        keys = merged_keys
+    return keys[0]
 
 
 def build_graph(
-    scans: Sequence[Scan], lanes: Sequence[Sequence[Any]], monitor: Monitor
+    groups: Sequence[ScanGroup], monitor: Monitor
 ) -> tuple[Graph, list[Any], dict[Any, int]]:
-    """The graph, the key of each tile's layers, and the samples of each scanning task."""
+    """Return the Dask graph, the key of each tile's layers, and each scanning task's samples."""
     token = uuid.uuid4().hex
-    graph: Graph = {
-        (f"windows-{token}", n): (partial(tuple, lane),) for n, lane in enumerate(lanes)
-    }
-    keys, steps = [], {}
-    for number, scan in enumerate(scans):
-        pending: list[Any] = [(f"scan-{token}", number, n) for n in range(len(lanes))]
-        for n, (key, lane) in enumerate(zip(pending, lanes, strict=True)):
-            graph[key] = (partial(scan.scan, monitor), (f"windows-{token}", n))
-            steps[key] = scan.size * sum(window.length for window in lane)
-        while len(pending) > 1:  # Neighbours are merged, which keeps the order of time.
-            pairs, pending = [pending[n : n + 2] for n in range(0, len(pending), 2)], []
-            for pair in pairs:
-                pending.append((f"merge-{token}", number, len(graph)) if pair[1:] else pair[0])
-                if pair[1:]:
-                    graph[pending[-1]] = (partial(scan.merge), *pair)
-        keys.append((f"finish-{token}", number))
-        graph[keys[-1]] = (partial(scan.finish), pending[0])
-    return graph, keys, steps
+    graph: Graph = {}
+    result_keys: list[Any] = []
+    samples_by_key = {}
+    for group_number, (scans, partitions) in enumerate(groups):
+        # Wrapped in a function, so that Dask does not search the windows for keys.
+        for number, windows in enumerate(partitions):
+            graph[f"windows-{token}", group_number, number] = (partial(tuple, windows),)
+        for scan in scans:
+            tile_number, scan_keys = len(result_keys), []
+            for number, windows in enumerate(partitions):
+                key = f"scan-{token}", tile_number, number
+                windows_key = f"windows-{token}", group_number, number
+                graph[key] = (partial(scan.scan, monitor), windows_key)
+                time_count = sum(window.length for window in windows)
+                samples_by_key[key] = scan.tile.cells.size * time_count
+                scan_keys.append(key)
+            merged_key = _add_merge_tree(graph, scan, scan_keys, (f"merge-{token}", tile_number))
+            result_keys.append((f"finish-{token}", tile_number))
+            graph[result_keys[-1]] = (partial(scan.finish), merged_key)
+    return graph, result_keys, samples_by_key
 
 
-def _most_cells(pipelines: Sequence[Pipeline]) -> int:
-    return max(STATE_BYTES // max(sum(map(_state_bytes, pipelines)), 1), 1)
+def _compute(groups: Sequence[ScanGroup], scheduler: Scheduler) -> Sequence[PartialResult]:
+    """Return the finished result of each tile."""
+    scans = [scan for group in groups for scan in group.scans]
+    sample_count = window_count = 0
+    for group in groups:
+        windows = [window for partition in group.partitions for window in partition]
+        cell_count = sum(scan.tile.cells.size for scan in group.scans)
+        sample_count += cell_count * sum(window.length for window in windows)
+        window_count += len(windows)
+    first = scans[0]
+    with monitored(sample_count, sample_count * first.tile.values_per_sample) as monitor:
+        if len(scans) == window_count == 1 and not isinstance(scheduler, Cluster):
+            # A single task is run here, which saves the time of importing Dask.
+            return [first.finish(first.scan(monitor, groups[0].partitions[0]))]
+        return scheduler.run(*build_graph(groups, monitor), monitor, first)
 
 
-def gap_finders(feed: Feed, pipelines: Sequence[Pipeline]) -> dict[str, GapFinder]:
-    freezing = {each.inputs[0] for each in pipelines if each.surface.gaps_freeze}
-    freezing = set() if FROZEN in feed.conversions else freezing
-    return {name: GapFinder.of(feed, name, SHORTEST_ICE) for name in freezing}
-
-
-def _gaps(feed: Feed, cells: Array) -> tuple[Any, Array | None]:
-    return (feed.left_out.of(cells), feed.times) if feed.left_out else (None, None)
-
-
-def _windows(
-    feed: Feed, segments: Sequence[Window], pipelines: Sequence[Pipeline], cells: int
-) -> list[Window]:
-    windows = list(chunking.windows(segments, cells))
-    if feed.times is not None and any(m.ordered for each in pipelines for m in each.metrics):
-        return chunking.in_time_order(windows, feed.times)
-    return windows
-
-
-def _scanned(
-    scans: Sequence[Scan],
-    windows: list[Any],
-    scheduler: Scheduler,
-    nodes: int,
-    is_light: bool = False,
-) -> list[Tally]:
-    total = sum(scan.size for scan in scans) * sum(window.length for window in windows)
-    with monitored(total, total * nodes) as monitor:
-        if len(scans) == len(windows) == 1 and not isinstance(scheduler, Cluster):
-            return [scans[0].finish(scans[0].scan(monitor, windows))]  # It need not wait for Dask.
-        slots = scheduler.threads * scheduler.tasks_per_thread
-        lanes = _lanes(windows, _lane_count(len(scans), slots, is_light))
-        return list(scheduler.run(*build_graph(scans, lanes, monitor), monitor, scans[0]))
-
-
-def _together(
-    tallies: Sequence[Tally], cells: Sequence[Array], shape: tuple[int, ...], dropped: Counter[str]
-) -> Tally:
-    layers = [
-        [_joined(parts, cells, shape) for parts in zip(*by_tile, strict=True)]
-        for by_tile in zip(*(tally.found for tally in tallies), strict=True)
-    ]
-    return Tally(layers, dropped, set().union(*(tally.seen for tally in tallies)))
-
-
-def run(feed: Feed, pipelines: Sequence[Pipeline], scheduler: Scheduler) -> Tally:
-    """Read the feed once for pipelines that have one grid. Their layers come in its shape."""
-    if pipelines[0].own_grid:
-        return _carry(feed, *pipelines, scheduler=scheduler)
-    segments, shape = feed.segments(), feed.record.grid.shape
-    keep = np.ones(shape, bool) if feed.record.keep is None else feed.record.keep.reshape(shape)
-    most, lead = _most_cells(pipelines), max(segments, key=lambda segment: segment.length)
-    pinch = min(_PINCH, scheduler.room / STATE_BYTES) if keep.size > most else 1
-    tiles = chunking.tiles(lead, shape, most, int(most * pinch))
-    tiles = [tile for tile in tiles if keep[tile].any()] or tiles[:1]
-    cells, finders = (
-        [chunking.cells_of_tile(tile, shape) for tile in tiles],
-        gap_finders(feed, pipelines),
-    )
-    inner_sizes = [math.prod(inner) for inner in feed.inner_shapes.values()]
-    inner_size = max(*inner_sizes, *(pipeline.nodes for pipeline in pipelines))
-    scans = [
-        Scan(
-            [pipeline.on(own) for pipeline in pipelines],
-            tile,
-            own.size,
-            inner_size,
-            finders,
-            *_gaps(feed, own),
-            may_rerun=isinstance(scheduler, Cluster),
-        )
-        for tile, own in zip(tiles, cells, strict=True)
-    ]
-    windows = _windows(feed, segments, pipelines, max(own.size for own in cells))
-    announce((read for window in windows for read in window.reads.values()), tiles)
-    tallies = _scanned(scans, windows, scheduler, inner_size, scans[0].size < most * _LIGHT)
-    return _together(tallies, cells, shape, sum((each.dropped for each in tallies), feed.dropped))
-
-
-def _pooled(
-    feed: Feed,
-    pipeline: Pipeline,
-    windows: Sequence[Window],
-    finders: Mapping[str, GapFinder],
-    whole: Tile,
-) -> tuple[list[boundary_samples.Offshore], Tally]:
-    """The classes of the record, if it has any, and what came to light in reading it."""
-    tally = Tally([], Counter(), set())
-
-    def read() -> Iterator[boundary_samples.Offshore]:
-        tally.dropped.clear()
-        for window in windows:
-            stored = window.read(whole)
-            yield from boundary_samples.read(
-                pipeline.watched(tally.seen), window, stored, finders, whole
-            )
-            tally.dropped.update(impossible_values(stored))
-
-    # Spectra are read twice, as only those that stand for a class fit in memory.
-    samples = read if any(feed.inner_shapes.values()) else cache(lambda: list(read()))
-    assert pipeline.own_grid is not None
-    with np.errstate(all="ignore"):
-        if pipeline.from_climate:
-            return [clustering.of_one_source(each, pipeline.classes) for each in read()], tally
-        classes = clustering.pooled(samples, pipeline.own_grid.sources.size, pipeline.classes)
-    return [classes] if classes else [], tally
-
-
-def _carry(feed: Feed, pipeline: Pipeline, *, scheduler: Scheduler) -> Tally:
-    """On a transform's own grid. A tile is any of its wet cells, and reads all of the input."""
-    own, grid = pipeline.own_grid, feed.record.grid
-    assert own is not None
-    wet = np.flatnonzero(~np.isnan(own.depth))
-    wet = wet[np.argsort(own.nearest[wet], kind="stable")] if wet.size else np.zeros(1, int)
-    size = np.clip(wet.size // (_ENOUGH_ROUNDS * scheduler.threads), *_CARRIED_CELLS)
-    cells = np.array_split(wet, math.ceil(wet.size / min(size, _most_cells([pipeline]))))
-    whole, finders = tuple(slice(0, n) for n in grid.shape), gap_finders(feed, [pipeline])
-    windows: list[Any] = _windows(feed, feed.segments(), [pipeline], grid.size)
-    reading, is_pooled = None, pipeline.classes and not feed.left_out and own.columns is None
-    reads = (read for window in windows for read in window.reads.values())
-    announce(reads, [whole] * (1 if is_pooled else len(cells)))
-    if is_pooled:
-        classes, tally = _pooled(feed, pipeline, windows, finders, whole)
-        windows, reading = (classes, tally) if classes else (windows, None)
-    is_sent = isinstance(scheduler, Cluster)
-    scans = [
-        CarryingScan(
-            [pipeline.on(part) if is_sent else pipeline],
-            whole,
-            part.size,
-            1,
-            finders,
-            *_gaps(feed, part),
-            may_rerun=is_sent,
-            cells=None if is_sent else part,
-        )
-        for part in cells
-    ]
-    tallies = _scanned(scans, windows, scheduler, pipeline.nodes)
-    reading = reading or tallies[0]
-    found = _together(tallies, cells, own.grid.shape, feed.dropped + reading.dropped)
-    found.seen.update(reading.seen)
-    return found
-
-
-def _joined(parts: Sequence[Layers], cells: Sequence[Array], shape: tuple[int, ...]) -> Layers:
+def _assemble(
+    layers_by_tile: Sequence[Layers], cells_by_tile: Sequence[Array], shape: tuple[int, ...]
+) -> Layers:
+    """Put one metric's layers from all the tiles onto the result's grid."""
     layers: Layers = {}
-    for name, first in parts[0].items():
+    for name, first in layers_by_tile[0].items():
         if not isinstance(first, Layer | Flag):
             raise PluginError(
                 f"A metric gave {name} as {type(first).__name__}, not a Layer or Flag."
             )
         field = "values" if isinstance(first, Layer) else "cells"
-        arrays = [np.asarray(getattr(part[name], field)) for part in parts]
-        inner, dtype = arrays[0].shape[1:], arrays[0].dtype
-        whole = np.full((math.prod(shape), *inner), np.nan if dtype.kind == "f" else 0, dtype)
-        for array, own in zip(arrays, cells, strict=True):
-            if array.shape[:1] != own.shape:
+        arrays = [np.asarray(getattr(tile_layers[name], field)) for tile_layers in layers_by_tile]
+        row_shape, dtype = arrays[0].shape[1:], arrays[0].dtype
+        blank = np.nan if dtype.kind == "f" else 0
+        assembled = np.full((math.prod(shape), *row_shape), blank, dtype)
+        for array, cells in zip(arrays, cells_by_tile, strict=True):
+            if array.shape[:1] != cells.shape:
                 raise PluginError(f"The layer {name} does not have one row for each cell.")
-            whole[own] = array
-        changes: dict[str, Any] = {field: whole.reshape(*shape, *inner)}
+            assembled[cells] = array
+        changes: dict[str, Any] = {field: assembled.reshape(*shape, *row_shape)}
         layers[name] = replace(first, **changes)
     return layers
+
+
+def run(feed: ReadPlan, pipelines: Sequence[Pipeline], scheduler: Scheduler) -> PartialResult:
+    """Read the record once, for pipelines that share a domain, and return their layers."""
+    domain = pipelines[0].domain
+    grid = domain.get_grid(feed.record)
+    budget = _make_budget(pipelines, grid.size, scheduler)
+    tile_groups = domain.make_tiles(feed, pipelines, budget)
+    tiles = [tile for group in tile_groups for tile in group.tiles]
+
+    has_small_states = tiles[0].cells.size < budget.cells * _SMALL_STATE_SHARE
+    slots = scheduler.threads * scheduler.tasks_per_thread
+    partition_count = _count_partitions(len(tiles), slots, has_small_states)
+    scan_groups = []
+    for group in tile_groups:
+        scans = [Scan(pipelines, tile) for tile in group.tiles]
+        if isinstance(scheduler, Cluster):
+            scans = [scan.prepare_for_cluster() for scan in scans]
+        scan_groups.append(ScanGroup(scans, _partition(group.windows, partition_count)))
+    results = _compute(scan_groups, scheduler)
+
+    cells_by_tile, layers = [tile.cells for tile in tiles], []
+    for number in range(len(pipelines)):
+        by_metric = zip(*(result.outputs[number] for result in results), strict=True)
+        layers.append([_assemble(by_tile, cells_by_tile, grid.shape) for by_tile in by_metric])
+    dropped, seen = feed.dropped.copy(), set()
+    reports: list[TileGroup | PartialResult] = [*tile_groups, *results]
+    for part in reports:
+        dropped += part.dropped
+        seen |= part.seen
+    return PartialResult(layers, dropped, seen)

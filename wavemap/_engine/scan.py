@@ -1,150 +1,115 @@
-"""The tasks of one tile: scan some of its windows, merge two scans, finish."""
+"""The tasks of one tile: scan some of its windows, merge two partial results, and finish."""
 
 import copy
-import itertools
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compiled import Array
+from .._domain.base import Tile
 from .._domain.pipeline import Pipeline
 from .._plugins.calling import call
-from .._plugins.data import Layer
+from .._plugins.data import Layer, Layers
 from .._plugins.specs import State
 from .._plugins.usage_tracking import amended
-from .._records.file_variable import Tile
-from .._records.gaps import Gaps
-from .._records.long_gaps import GapFinder
-from .._records.masking import impossible_values
-from .._records.read_plan import Window
 from .progress import Monitor
 
-SLICE_VALUES = 3 * 2**18
-"""That a plugin gets at once: enough to repay the calls, and few enough for the outer cache."""
-_WITH_NODES = 3
-"""Times fewer, where a sample has many values: those go through many arrays of doubles."""
-_SLICE_ROWS = 400
-"""Long in time, because a cell's next values fall in nearby bins of its histograms."""
-_WARMING_BYTES = 31 * 2**20
-"""Freeing an array this large makes glibc reuse memory for blocks, and not map and zero it anew.
-It does so only for arrays under 32 MB."""
+# After an array of this size has been freed, glibc reuses memory for blocks, and does not map and
+# zero new pages for each. That works only for arrays under 32 MB.
+_ALLOCATOR_WARM_UP_BYTES = 31 * 2**20
 
 
-class Tally(NamedTuple):
-    """What the tasks hand on."""
+class PartialResult(NamedTuple):
+    """What one task hands to the next."""
 
-    found: list[list[Any]]
-    """For each pipeline, for each metric: its state, or at the end its layers."""
+    outputs: list[list[Any]]
+    """For each metric of each pipeline, its state, or its layers once the tile is finished."""
     dropped: Counter[str]
-    """How many values of each quantity were impossible."""
+    """The number of impossible values of each quantity."""
     seen: set[str]
-    """The constants and options that were looked at."""
+    """The constants and options that plugins looked at."""
 
 
-def _slices(window: Window, cells: int, inner_size: int) -> Iterator[tuple[slice, slice]]:
-    """Rows within one month, and cells. Those change last, so their states stay in the cache."""
-    length = window.length
-    new_months = np.flatnonzero(np.diff([0] if window.months is None else window.months)) + 1
-    months = [0, *new_months.tolist(), length]
-    column_values = min(int(np.diff(months).max()), _SLICE_ROWS) * inner_size
-    values = SLICE_VALUES // (_WITH_NODES if inner_size > 1 else 1)
-    columns = list(evenly(0, cells, values // column_values))
-    height = values // ((columns[0].stop - columns[0].start) * inner_size)
-    rows = [part for month in itertools.pairwise(months) for part in evenly(*month, height)]
-    return ((part, column) for column in columns for part in rows)
+def start_metrics(pipeline: Pipeline, cell_count: int) -> list[State]:
+    """Return an empty state for each of a pipeline's metrics."""
+    return [
+        call(metric, metric.start, cell_count, pipeline.context_for(metric))
+        for metric in pipeline.metrics
+    ]
 
 
-def evenly(first: int, after: int, most: int) -> Iterator[slice]:
-    """No slice is a small remainder, which would cost as many calls as a whole one."""
-    count = -(-(after - first) // max(most, 1))
-    cuts = [after - (after - first) * n // count for n in range(count, -1, -1)]
-    return itertools.starmap(slice, itertools.pairwise(cuts))
-
-
-@dataclass(frozen=True)
-class Scan:
-    """One tile's share of a pass. All that it holds is cut to the tile's cells."""
-
-    pipelines: Sequence[Pipeline]
-    tile: Tile
-    """What is read. For a transform's own grid that is all of the input."""
-    size: int
-    inner_size: int
-    """The most values that one sample of one cell turns into."""
-    finders: Mapping[str, GapFinder]
-    """For each quantity whose long gaps are ice."""
-    left_out: Gaps | None = None
-    times: Array | None = None
-    """Those that `left_out` counts along."""
-    may_rerun: bool = False
-    """A cluster runs a task again if its worker is lost, so there none may change its inputs."""
-
-    def _own_pipelines(self) -> Sequence[Pipeline]:
-        return self.pipelines
-
-    def scan(self, monitor: Monitor, windows: Sequence[Any]) -> Tally:
-        np.empty(_WARMING_BYTES, np.uint8)
-        tally = Tally([], Counter(), set())
-        pipelines = [pipeline.watched(tally.seen) for pipeline in self._own_pipelines()]
-        for pipeline in pipelines:
-            starts = ((m, pipeline.context_for(m)) for m in pipeline.metrics)
-            tally.found.append([call(m, m.start, self.size, context) for m, context in starts])
-        for window in windows:
-            with np.errstate(all="ignore"):
-                self._take_in(pipelines, tally, monitor, window)
-            monitor.advance(self.size * window.length)
-        return tally
-
-    def _take_in(
-        self, pipelines: Sequence[Pipeline], tally: Tally, monitor: Monitor, window: Window
-    ) -> None:
-        blocks = window.read(self.tile)
-        gaps = {n: each.long_gaps(window, blocks, self.tile) for n, each in self.finders.items()}
-        for rows, cells in _slices(window, self.size, self.inner_size):
-            monitor.stop_if_cancelled()
-            values, part = window.decode(blocks, rows, cells), window.part(rows)
-            weight = part.weight
-            weight = weight[:, self.tile[-1]][:, cells] if weight.shape[1] > 1 else weight
-            part = replace(part, weights=self._without_gaps(weight, part.times, cells))
-            for pipeline, states in zip(pipelines, tally.found, strict=True):
-                gap = gaps[pipeline.inputs[0]][rows, cells] if pipeline.inputs[0] in gaps else None
-                for batch in pipeline.batches(values, gap, part, cells):
-                    pipeline.update(states, batch)
-        tally.dropped.update(impossible_values(blocks))
-
-    def _without_gaps(self, weight: Array, times: Array | None, cells: slice) -> Array:
-        """The weights of these cells, with none at the times that are left out of each."""
-        if self.left_out:
-            rows = np.searchsorted(np.asarray(self.times), np.asarray(times))
-            weight = weight * ~self.left_out.at(rows, np.arange(cells.start, cells.stop))
-        return np.ascontiguousarray(weight)
-
-    def merge(self, first: Tally, second: Tally) -> Tally:
-        first = copy.deepcopy(first) if self.may_rerun else first
-        states = [
-            [call(m, m.merge, *pair) for m, *pair in zip(each.metrics, ours, theirs, strict=True)]
-            for each, ours, theirs in zip(self.pipelines, first.found, second.found, strict=True)
-        ]
-        return Tally(states, first.dropped + second.dropped, first.seen | second.seen)
-
-    def finish(self, scanned: Tally) -> Tally:
-        tally = Tally([], scanned.dropped, set(scanned.seen))
-        for pipeline, states in zip(self._own_pipelines(), scanned.found, strict=True):
-            tally.found.append(finished(pipeline.watched(tally.seen), states))
-        return tally
-
-
-def finished(pipeline: Pipeline, states: Sequence[State]) -> list[Any]:
-    """The layers of each metric. Each knows those of the first, which every result has."""
-    found: list[Any] = []
+def finish_metrics(pipeline: Pipeline, states: Sequence[State]) -> list[Layers]:
+    """Return the layers of each metric. The later ones are told those of the core statistics."""
+    layers_by_metric: list[Layers] = []
     known = dict(pipeline.known)
     with np.errstate(all="ignore"):
         for metric, state in zip(pipeline.metrics, states, strict=True):
             context = amended(pipeline.context_for(metric), known=known)
-            found.append(call(metric, metric.finish, state, context))
-            if len(found) == 1:
-                known |= {n: x.values.copy() for n, x in found[0].items() if isinstance(x, Layer)}
-    return found
+            layers = dict(call(metric, metric.finish, state, context))
+            if not layers_by_metric:
+                for name, layer in layers.items():
+                    if isinstance(layer, Layer):
+                        known[name] = layer.values.copy()
+            layers_by_metric.append(layers)
+    return layers_by_metric
+
+
+@dataclass(frozen=True)
+class Scan:
+    """One tile's share of a pass over the record."""
+
+    pipelines: Sequence[Pipeline]
+    tile: Tile
+    is_sent_away: bool = False
+    """Whether it runs on a cluster. Its pipelines are then already cut to the tile's cells."""
+
+    def prepare_for_cluster(self) -> "Scan":
+        """Return a scan that holds only its own cells' data, as that is sent to a worker."""
+        return replace(self, pipelines=self._subset_pipelines(), is_sent_away=True)
+
+    def _subset_pipelines(self) -> Sequence[Pipeline]:
+        # On threads they are cut only while a task runs, so that memory holds no second copy.
+        if self.is_sent_away:
+            return self.pipelines
+        return [pipeline.on(self.tile.cells) for pipeline in self.pipelines]
+
+    def scan(self, monitor: Monitor, windows: Sequence[Any]) -> PartialResult:
+        """Feed the sea states of some windows to the metrics, and return their states."""
+        np.empty(_ALLOCATOR_WARM_UP_BYTES, np.uint8)
+        dropped, seen = Counter[str](), set[str]()
+        pipelines = [pipeline.watched(seen) for pipeline in self._subset_pipelines()]
+        states = [start_metrics(pipeline, self.tile.cells.size) for pipeline in pipelines]
+        domain = pipelines[0].domain
+        for window in windows:
+            with np.errstate(all="ignore"):
+                for number, batch in domain.compute_batches(pipelines, self.tile, window, dropped):
+                    monitor.stop_if_cancelled()
+                    pipelines[number].update(states[number], batch)
+            monitor.advance(self.tile.cells.size * window.length)
+        if not self.tile.counts_dropped_values:
+            dropped.clear()
+        return PartialResult(states, dropped, seen)
+
+    def merge(self, earlier: PartialResult, later: PartialResult) -> PartialResult:
+        """Merge the states of two consecutive parts of the record."""
+        if self.is_sent_away:
+            # A cluster runs a task again if its worker is lost, so its inputs must not change.
+            earlier = copy.deepcopy(earlier)
+        merged = []
+        for number, pipeline in enumerate(self.pipelines):
+            states = zip(
+                pipeline.metrics, earlier.outputs[number], later.outputs[number], strict=True
+            )
+            merged.append([call(metric, metric.merge, *pair) for metric, *pair in states])
+        return PartialResult(merged, earlier.dropped + later.dropped, earlier.seen | later.seen)
+
+    def finish(self, scanned: PartialResult) -> PartialResult:
+        """Turn the states of the whole record into layers."""
+        seen = set(scanned.seen)
+        layers = [
+            finish_metrics(pipeline.watched(seen), states)
+            for pipeline, states in zip(self._subset_pipelines(), scanned.outputs, strict=True)
+        ]
+        return PartialResult(layers, scanned.dropped, seen)

@@ -7,11 +7,11 @@ import numpy as np
 from .._compiled import Array
 from .._errors import InputError, Note, listed
 from .._records.conversions import Conversion
-from .._records.file_variable import Piece
+from .._records.file_variable import FileVariable
 from .._records.record import Record
 from .._records.sites import load_sites
 from .._records.times import HOUR
-from .input_dataset import Source
+from .input_dataset import InputDataset
 
 _LONGEST_GAP = 12 * HOUR
 """Over a longer one, the weather has changed the direction."""
@@ -29,7 +29,7 @@ def interpolate_directions(times: Array, known_times: Array, directions: Array) 
     return np.asarray(np.where(usable, vectors / np.where(usable, np.abs(vectors), 1), 0))
 
 
-def with_borrowed_directions(record: Record, neighbours: Sequence[Source]) -> Record:
+def with_borrowed_directions(record: Record, neighbours: Sequence[InputDataset]) -> Record:
     times = record.times(record.fields)
     total = np.zeros(times.size, dtype=complex)
     for source in neighbours:
@@ -49,4 +49,4 @@ def with_borrowed_directions(record: Record, neighbours: Sequence[Source]) -> Re
     direction = np.where(np.abs(total) > 1e-9, np.degrees(np.angle(total)) % 360, np.nan)
     note = Note(f"Directions are the vector mean of those in {labels}, interpolated in time.")
     values = direction.reshape(-1, *record.grid.shape)
-    return record.with_fields(direction=Piece.of_array(labels, values, times, notes=(note,)))
+    return record.with_fields(direction=FileVariable.of_array(labels, values, times, notes=(note,)))

@@ -26,7 +26,7 @@ from .valid_period import cut_to_valid_period
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class InputDataset:
     label: str
     paths: Sequence[Path]
     records: Sequence[Record] = ()
@@ -79,7 +79,7 @@ def label_of(inputs: Sequence[Input]) -> str:
     return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
 
 
-def open_source(inputs: Sequence[Input], opener: Opener, hints: Hints) -> Source:
+def open_source(inputs: Sequence[Input], opener: Opener, hints: Hints) -> InputDataset:
     if not inputs:
         raise InputError("No input was given. Name a file, a folder, a glob or a built-in grid.")
     label = label_of(inputs)
@@ -92,7 +92,7 @@ def open_source(inputs: Sequence[Input], opener: Opener, hints: Hints) -> Source
                 related.add(dataset, origin)
     files, passed_over = related.finish()
     if not any(file.found for file in files) and len(results) == 1:
-        return Source(label, opener.result_paths, result=load_result(results[0], label))
+        return InputDataset(label, opener.result_paths, result=load_result(results[0], label))
     if results and not files:
         raise InputError(f"{label} holds {len(results)} finished results and no data. Name one.")
     if not files:
@@ -137,7 +137,7 @@ def _lacking(label: str, ours: str, theirs: str, names: Sequence[str]) -> InputE
     )
 
 
-def _combine(label: str, files: list[Recognised], opener: Opener, hints: Hints) -> Source:
+def _combine(label: str, files: list[Recognised], opener: Opener, hints: Hints) -> InputDataset:
     files.sort(key=lambda file: file.origin)
     variables = list(dict.fromkeys(name for file in files for name in file.variables))
     found = [item for file in files for item in file.found]
@@ -161,7 +161,7 @@ def _combine(label: str, files: list[Recognised], opener: Opener, hints: Hints) 
     climates = (f.attributes for f in used if str(f.attributes.get("wavemap_kind")) == "climate")
     fitted: Mapping[str, Any] = next(climates, {})
     credit = "; ".join(dict.fromkeys(file.credit for file in used if file.credit))
-    return Source(
+    return InputDataset(
         label,
         opener.paths,
         assemble(found, undated) if found else (),

@@ -14,7 +14,7 @@ import numpy as np
 from .._compiled import Array
 from .._errors import InputError, Note, Routine
 from .._records import times
-from .._records.file_variable import Decoding, Piece
+from .._records.file_variable import Decoding, FileVariable
 from .._vocabulary import units
 from .._vocabulary.datums import parse_vertical_unit
 from .._vocabulary.quantities import CONVENTIONS, HAS_TIME, PERIODS, QUANTITIES
@@ -236,7 +236,9 @@ def _has_own_axes(variable: Variable, dim: str) -> bool:
     )
 
 
-def _pieces(variable: Variable, space: Space, clock: Clock | None, rank: float) -> Iterator[Piece]:
+def _pieces(
+    variable: Variable, space: Space, clock: Clock | None, rank: float
+) -> Iterator[FileVariable]:
     meaning, data = variable.meaning, variable.data
     details = "; ".join(filter(None, [f"by {meaning.basis}", meaning.remark, *variable.remarks]))
     kind = Note if meaning.remark or variable.remarks else Routine
@@ -246,7 +248,7 @@ def _pieces(variable: Variable, space: Space, clock: Clock | None, rank: float) 
     plain = plain and variable.decoding.scale == Decoding.of(data).scale
     warnings = tuple(Note(text, warning=True) for text in variable.warnings)
     warnings += tuple(variable.notes)
-    piece = Piece(
+    piece = FileVariable(
         variable.file.origin,
         data,
         space.dims,

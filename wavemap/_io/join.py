@@ -10,7 +10,7 @@ import numpy as np
 from .._compiled import Array
 from .._errors import InputError, Note
 from .._geography.grid import Grid, containing, distance
-from .._records.file_variable import Piece
+from .._records.file_variable import FileVariable
 from .._records.record import Record
 from .._records.times import STANDARD
 from .._vocabulary.quantities import QUANTITIES, is_wind
@@ -56,7 +56,7 @@ def _summed(values: Array, finish: Callable[[Array], Array]) -> Array:
     return np.asarray(finish(values).sum(axis=-1, keepdims=True))
 
 
-def _without_directions(piece: Piece) -> Piece:
+def _without_directions(piece: FileVariable) -> FileVariable:
     assert piece.decoding.finish is not None
     doubt = Note("Only some of the spectra have directions, so none is used.", warning=True)
     return replace(
@@ -79,13 +79,13 @@ def _spectra_alike(found: list[Found]) -> list[Found]:
     ]
 
 
-Fields = dict[str, list[Piece]]
+Fields = dict[str, list[FileVariable]]
 
 
-def _in_order(fields: Fields, dated: bool, grid: Grid) -> dict[str, tuple[Piece, ...]]:
+def _in_order(fields: Fields, dated: bool, grid: Grid) -> dict[str, tuple[FileVariable, ...]]:
     """Where pieces overlap, the one that starts later wins: it is the shorter forecast."""
 
-    def precedence(piece: Piece) -> tuple[float, float, str]:
+    def precedence(piece: FileVariable) -> tuple[float, float, str]:
         start = -np.inf if piece.times is None else float(piece.times[0])
         return piece.rank, -start, piece.origin
 
@@ -125,7 +125,7 @@ def _by_grid(found: Sequence[Found]) -> list[tuple[Grid, Fields]]:
     return [(first.space.grid, fields) for first, fields in groups]
 
 
-def _on_grid_of(first: Found, item: Found) -> list[Piece]:
+def _on_grid_of(first: Found, item: Found) -> list[FileVariable]:
     """The pieces of `item`, if it has the same cells as `first`."""
     if item.space is first.space:
         return list(item.pieces)
@@ -133,7 +133,7 @@ def _on_grid_of(first: Found, item: Found) -> list[Piece]:
     return [] if index is None else [piece.take(index) for piece in item.pieces]
 
 
-def _at_nearest_cells(first: Found, item: Found) -> list[Piece]:
+def _at_nearest_cells(first: Found, item: Found) -> list[FileVariable]:
     theirs, ours = item.space.grid, first.space.grid
     regular = theirs.kind == ours.kind == "regular"
     return [resampled(piece, theirs, ours) for piece in item.pieces] if regular else []
@@ -167,7 +167,7 @@ def _mismatch(first: Found, second: Found) -> InputError:
     )
 
 
-def resampled(piece: Piece, grid: Grid, onto: Grid) -> Piece:
+def resampled(piece: FileVariable, grid: Grid, onto: Grid) -> FileVariable:
     """A piece of one regular grid, read at the nearest cells for another."""
     index = containing(grid.lat, onto.lat), containing(grid.lon, onto.lon, circular=True)
     note = Note(f"{piece.origin} is on another grid; its nearest cells are used.")

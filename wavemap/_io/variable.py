@@ -7,7 +7,7 @@ import xarray as xr
 
 from .._compiled import Array
 from .._errors import InputError, Note
-from .._records.file_variable import Decoding, Piece
+from .._records.file_variable import Decoding, FileVariable
 from .._vocabulary.products import Product
 from .._vocabulary.quantities import WIND_SPEEDS
 from .._vocabulary.vocabulary import Meaning
@@ -78,7 +78,7 @@ class Found:
     quantity: str
     name: str
     space: Space
-    pieces: tuple[Piece, ...]
+    pieces: tuple[FileVariable, ...]
     calendar: str | None
     """None where the values have no dates."""
     rank: tuple[float, int]

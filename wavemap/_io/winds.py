@@ -12,7 +12,7 @@ from .._compiled import Array
 from .._errors import Note
 from .._geography.grid import Grid
 from .._records.conversions import DirectionNote
-from .._records.file_variable import Piece
+from .._records.file_variable import FileVariable
 from .._vocabulary.spelling import split_height
 from .axes import standard_name, values_of
 from .cf_attributes import is_from_grid_north
@@ -121,7 +121,7 @@ def convert_height(variable: Variable) -> float:
     return abs(float(np.log(stated / (given or 10)))) if stated else 0.01
 
 
-def _sampled(piece: Piece) -> Array:
+def _sampled(piece: FileVariable) -> Array:
     """Its first times, in the first cells."""
     count = 1 if piece.times is None else piece.times.size
     rows = np.arange(min(count, _SAMPLES if len(piece.index) == 1 else _SAMPLES // 100))

@@ -16,7 +16,7 @@ from .._errors import InputError, Note, unknown
 from .._geography.grid import Grid
 from .._io.files import RESULT_FILES
 from .._plugins.data import Chart
-from .._render.plot_options import Look
+from .._render.plot_options import PlotOptions
 from .._workflows.ranking import cell_table
 from . import exports
 from .files import explain_failure, write_text
@@ -50,7 +50,7 @@ class Report:
 class Destination:
     folder: Path
     formats: Sequence[str]
-    look: Look
+    look: PlotOptions
     workers: int | None = None
 
     @property
@@ -75,7 +75,7 @@ class Destination:
             exports.check_geotiff(grid)
 
 
-def _drawings(report: Report, look: Look) -> Iterator[tuple[str, Callable[[], "Figure"]]]:
+def _drawings(report: Report, look: PlotOptions) -> Iterator[tuple[str, Callable[[], "Figure"]]]:
     from .._render import maps, style
 
     if not report.place:
@@ -99,7 +99,7 @@ def _save_figure(draw: Callable[[], "Figure"], paths: Mapping[Path, Path], stamp
     gc.collect(1)  # A figure's parts refer to each other, and its images are large.
 
 
-def _save_atlas(report: Report, look: Look, path: Path, stamp: str) -> None:
+def _save_atlas(report: Report, look: PlotOptions, path: Path, stamp: str) -> None:
     from .._render.atlas import atlas
 
     page = atlas(report.result, look, report.tables, report.charts, report.place)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from .._domain.pipeline import Pipeline
 from .._errors import InputError, Note, Routine, listed
-from .._io.input_dataset import Source
+from .._io.input_dataset import InputDataset
 from .._plugins.registry import Registry
 from .._plugins.specs import Method, Transform
 from .._records.conversions import stand_ins
@@ -51,21 +51,21 @@ def ways_of(method: Method) -> list[Pipeline]:
     return [way for way in ways if way]
 
 
-def lacking(source: Source, way: Pipeline) -> list[str]:
+def lacking(source: InputDataset, way: Pipeline) -> list[str]:
     return [name for name in way.reader.inputs if not stand_ins(name, source.quantities)]
 
 
-def way_for(source: Source, method: Method) -> Pipeline | None:
+def way_for(source: InputDataset, method: Method) -> Pipeline | None:
     return next((way for way in ways_of(method) if not lacking(source, way)), None)
 
 
-def supported(registry: Registry, source: Source) -> list[Pipeline]:
+def supported(registry: Registry, source: InputDataset) -> list[Pipeline]:
     """The best first. A fit is never better than the record that it is made from."""
     ways = filter(None, (way_for(source, method) for method in registry.all(Method)))
     return sorted(ways, key=lambda way: (-way.reader.method.rank, way.fit is not None))
 
 
-def best(registry: Registry, source: Source) -> Pipeline:
+def best(registry: Registry, source: InputDataset) -> Pipeline:
     """Never wind for an input with a wave height: a period that was missed must not pass unseen."""
     ways = [way for method in registry.all(Method) for way in ways_of(method)]
     for way in supported(registry, source):
@@ -80,7 +80,7 @@ def _label(name: str) -> str:
     return QUANTITIES[name].label if name in QUANTITIES else name
 
 
-def cannot_run(registry: Registry, source: Source, ways: Sequence[Pipeline]) -> InputError:
+def cannot_run(registry: Registry, source: InputDataset, ways: Sequence[Pipeline]) -> InputError:
     """Say what came, what the nearest of these ways needs, and what to do."""
     way = min(ways, key=lambda way: len(lacking(source, way)) / len(way.reader.inputs))
     usable = supported(registry, source)
@@ -114,16 +114,16 @@ def cannot_run(registry: Registry, source: Source, ways: Sequence[Pipeline]) -> 
     return InputError("\n".join([cause, *source.problems, variables, *alternatives]))
 
 
-def describe_climate(source: Source) -> str:
+def describe_climate(source: InputDataset) -> str:
     return f"{source.label} is a climate: it holds statistics, and has no time series."
 
 
-def _is_climate(source: Source, usable: Sequence[Pipeline]) -> bool:
+def _is_climate(source: InputDataset, usable: Sequence[Pipeline]) -> bool:
     has_times = any(record.times(record.fields).size for record in source.records)
     return bool(usable) and not has_times and all(way.reader.from_climate for way in usable)
 
 
-def _refuse_climate(source: Source, way: Pipeline, usable: Sequence[Pipeline]) -> InputError:
+def _refuse_climate(source: InputDataset, way: Pipeline, usable: Sequence[Pipeline]) -> InputError:
     """Explain that a method cannot run on a climate, and name those that can."""
     needed = f"a time series of {listed(way.reader.inputs)}"
     if way.reader.from_climate:
@@ -143,7 +143,7 @@ def _only_one(names: Sequence[str], kind: str) -> str | None:
     return names[0] if names else None
 
 
-def choose(request: Request, source: Source) -> tuple[Pipeline, list[Note]]:
+def choose(request: Request, source: InputDataset) -> tuple[Pipeline, list[Note]]:
     """The method, with the transform and the metrics that are asked for, and the reasons."""
     registry, settings = request.registry, request.settings
     if name := _only_one(settings.method, "method"):
@@ -158,7 +158,7 @@ def choose(request: Request, source: Source) -> tuple[Pipeline, list[Note]]:
     return replace(way, transform=transform, metrics=request.metrics), reasons
 
 
-def _reasons_for_best(registry: Registry, source: Source) -> Iterator[Note]:
+def _reasons_for_best(registry: Registry, source: InputDataset) -> Iterator[Note]:
     ways = supported(registry, source)
     why = f"the best of those that the input supports ({listed(w.method.name for w in ways)})"
     why = why if ways[1:] else "the only one that the input supports"

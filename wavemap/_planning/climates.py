@@ -6,13 +6,13 @@ import numpy as np
 
 from .._compiled import Array
 from .._domain.pipeline import Pipeline
-from .._engine.scan import finished
+from .._engine.scan import finish_metrics, start_metrics
 from .._errors import InputError
 from .._plugins.calling import call
 from .._plugins.data import Layer, Layers
 from .._plugins.specs import Method
-from .._records.file_variable import Piece
-from .._records.read_plan import Feed
+from .._records.file_variable import FileVariable
+from .._records.read_plan import ReadPlan
 from .._records.record import Record
 from .._vocabulary.quantities import QUANTITIES, SEABED
 
@@ -42,7 +42,9 @@ def climate_record(record: Record, layers: Layers) -> Record:
         if isinstance(layer, Layer) and layer.values.dtype.kind == "f":
             layer = condensed(layer)
             dims = () if layer.along is None else tuple(map(str, layer.along.dims))
-            piece = Piece.of_array("The fit", layer.values, extra_dims=dims, axes=_axes_of(layer))
+            piece = FileVariable.of_array(
+                "The fit", layer.values, extra_dims=dims, axes=_axes_of(layer)
+            )
             fields[name] = (piece,)
     if "source_depth" not in record.fields:
         fields.pop("source_depth", None)
@@ -63,8 +65,9 @@ def climate_to_come(method: Method, fit: Pipeline, record: Record) -> Record:
     assert climate is not None
     if climate.gives is None:
         one = fit.on(np.zeros(1, int))
-        states = [call(m, m.start, 1, one.context_for(m)) for m in one.metrics]
-        layers = {name: layer for own in finished(one, states) for name, layer in own.items()}
+        layers: Layers = {}
+        for metric_layers in finish_metrics(one, start_metrics(one, 1)):
+            layers |= metric_layers
     else:
         along = call(method, climate.along, fit.context) if climate.along else None
         values = np.ones(1 if along is None else (1, along.size))
@@ -78,7 +81,7 @@ def climate_to_come(method: Method, fit: Pipeline, record: Record) -> Record:
     return climate_record(record, shaped)
 
 
-def check_parameters(feed: Feed, pipeline: Pipeline, label: str) -> None:
+def check_parameters(feed: ReadPlan, pipeline: Pipeline, label: str) -> None:
     """Refuse a stored climate whose values no sea has."""
     grid = feed.record.grid
     everywhere = (slice(None),) * len(grid.shape)

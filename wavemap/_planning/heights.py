@@ -9,7 +9,7 @@ import numpy as np
 from .._compiled import Array
 from .._domain.pipeline import Pipeline
 from .._errors import InputError, Note, listed
-from .._io.input_dataset import Source
+from .._io.input_dataset import InputDataset
 from .._plugins.data import SeaStates
 from .._plugins.registry import Registry
 from .._plugins.specs import Method, Metric
@@ -37,7 +37,7 @@ _NO_METHOD = Method(
 )
 
 
-def has_heights_only(source: Source) -> bool:
+def has_heights_only(source: InputDataset) -> bool:
     """Return whether the input is a time series of Hs with no wave period or spectrum."""
     if source.quantities & {*PERIODS, "spectrum"}:
         return False
@@ -51,7 +51,7 @@ def _works_from_heights(metric: Metric) -> bool:
     return "heights" in metric.needs and set(metric.needs) <= {"heights", "time", "month"}
 
 
-def describe_height_metrics(registry: Registry, source: Source) -> list[str]:
+def describe_height_metrics(registry: Registry, source: InputDataset) -> list[str]:
     """Return a sentence on what an input with Hs alone can give, or nothing for other inputs."""
     metrics = [metric for metric in registry.all(Metric) if _works_from_heights(metric)]
     if not metrics or not has_heights_only(source):
@@ -63,7 +63,7 @@ def describe_height_metrics(registry: Registry, source: Source) -> list[str]:
     ]
 
 
-def _drop_empty_periods(source: Source) -> Source | None:
+def _drop_empty_periods(source: InputDataset) -> InputDataset | None:
     """Return the input without its periods, if it is a record at sites and they are all blank."""
     record = source.records[0] if source.records else None
     if record is None or not record.from_sites or "hs" not in record.fields:
@@ -87,8 +87,8 @@ def _drop_empty_periods(source: Source) -> Source | None:
 
 def plan_with_or_without_power(
     request: Request,
-    source: Source,
-    make_plan: Callable[[Source, Choice | None], T],
+    source: InputDataset,
+    make_plan: Callable[[InputDataset, Choice | None], T],
     default_metrics: Sequence[Metric] = (),
 ) -> T:
     """Call `make_plan` with the pipeline for Hs alone where that applies, or else with None.
@@ -111,7 +111,7 @@ def plan_with_or_without_power(
 
 
 def _choose_heights_only(
-    request: Request, source: Source, default_metrics: Sequence[Metric]
+    request: Request, source: InputDataset, default_metrics: Sequence[Metric]
 ) -> Choice | None:
     """Return a pipeline with no wave power, if the input has Hs alone and that is enough."""
     settings = request.settings

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _memory
 from .._errors import Note, unknown
 from .._io.files import Input, Opener, built_in, scratch_folder
-from .._io.input_dataset import Source, open_source
+from .._io.input_dataset import InputDataset, open_source
 from .._io.recognise import Hints
 from .._plugins.data import Context, Reading
 from .._plugins.specs import Method, Reader
@@ -24,7 +24,7 @@ def opener_for(request: Request) -> Opener:
     return Opener(request.registry.all(Reader), reading, request.registry.faults(), request.seen)
 
 
-def open_input(request: Request, inputs: Sequence[Input], *, insist: bool = True) -> Source:
+def open_input(request: Request, inputs: Sequence[Input], *, insist: bool = True) -> InputDataset:
     """Without `insist`, `--var` may name variables that it lacks."""
     settings, entry = request.settings, built_in(inputs[0]) if len(inputs) == 1 else None
     defaults = (entry or {}).get("settings", {})
@@ -54,7 +54,7 @@ def _qualify_stored_advice(note: Note) -> Note:
     return replace(note, text=f"{note.text} That needs a new run of wavemap fit on the record.")
 
 
-def fitted_constants(source: Source) -> dict[str, float]:
+def fitted_constants(source: InputDataset) -> dict[str, float]:
     """Those that a climate was fitted with, where they are not the defaults."""
     stated = {name: float(source.fitted[name]) for name in CONSTANTS if name in source.fitted}
     shape = Context(gamma=stated.get("gamma", 1.0))

@@ -8,7 +8,7 @@ from .._domain.pipeline import Pipeline
 from .._plugins.calling import call, declared
 from .._plugins.data import SeaStates
 from .._plugins.specs import Names
-from .._records.read_plan import Feed
+from .._records.read_plan import ReadPlan
 
 
 def _declaration(pipeline: Pipeline) -> Names | None:
@@ -20,7 +20,7 @@ def needs_probing(pipeline: Pipeline) -> bool:
     return pipeline.gives_waves and _declaration(pipeline) is None
 
 
-def _probe(pipeline: Pipeline, feed: Feed) -> SeaStates:
+def _probe(pipeline: Pipeline, feed: ReadPlan) -> SeaStates:
     lead, shapes = (1,) if pipeline.from_climate else (1, 1), feed.inner_shapes
     names = *pipeline.inputs, *pipeline.optional
     ones = {name: np.ones(lead + shapes.get(name, ())) for name in names}
@@ -28,7 +28,7 @@ def _probe(pipeline: Pipeline, feed: Feed) -> SeaStates:
         return pipeline.sea_states(ones, slice(1))
 
 
-def fields_given(pipeline: Pipeline, feed: Feed) -> set[str]:
+def fields_given(pipeline: Pipeline, feed: ReadPlan) -> set[str]:
     """Which of `direction`, `tz`, `tp` and `month` its sea states come with."""
     if not pipeline.gives_waves:
         return set()
@@ -41,7 +41,7 @@ def fields_given(pipeline: Pipeline, feed: Feed) -> set[str]:
     return given | {"direction"} if spread else given
 
 
-def node_count(pipeline: Pipeline, feed: Feed) -> int:
+def node_count(pipeline: Pipeline, feed: ReadPlan) -> int:
     """The most sea states that a climate gives for one cell. A record's sample is one."""
     climate = pipeline.method.climate
     if climate is None or not pipeline.from_climate:

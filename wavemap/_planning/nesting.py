@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .._compiled import Array
-from .._domain.nested import OwnGrid
+from .._domain.nested import NestedDomain, Subdomain
 from .._domain.pipeline import Pipeline
 from .._errors import InputError, Note, PluginError, listed
 from .._geography.coast import Box
@@ -22,7 +22,7 @@ from .._plugins.data import Context
 from .._plugins.specs import Transform
 from .._records import selection
 from .._records.conversions import stand_ins
-from .._records.file_variable import Piece
+from .._records.file_variable import FileVariable
 from .._records.record import Record
 from .preparing import depth_of
 from .request import Request
@@ -73,7 +73,9 @@ def _chosen(whole: xr.DataArray, request: Request, name: str) -> tuple[Record, A
     grid, settings = Grid.of_result(whole), request.settings
     depth = np.where(whole.values > 0, whole.values, np.nan).ravel()
     fields = {"wet": 1.0 * (depth > 0), "index": np.arange(grid.size, dtype=float)}
-    pieces = {n: (Piece.of_array(name, own.reshape(grid.shape)),) for n, own in fields.items()}
+    pieces = {
+        n: (FileVariable.of_array(name, own.reshape(grid.shape)),) for n, own in fields.items()
+    }
     bed = Record(grid, pieces)
     if settings.region:
         bed = selection.in_region(bed, settings.region, name)
@@ -135,8 +137,17 @@ def on_own_grid(
             notes.append(Note(f"The waves are those of {listed(map(around.grid.label, sources))}."))
     nearest = nearest_points(lat[sources], lon[sources], *bed.grid.points())[0]
     has_clocks = bool(transform.sources) and record.from_sites and sources.size > 1
-    own = OwnGrid(bed.grid, depth, sources, nearest, whole, index, has_clocks=has_clocks)
-    return replace(pipeline, own_grid=own), around.noting(*notes)
+    domain = NestedDomain(
+        grid=bed.grid,
+        depth=depth,
+        boundary_points=sources,
+        nearest=nearest,
+        subdomains=[Subdomain(np.arange(bed.grid.size), np.arange(sources.size))],
+        bathymetry=whole,
+        bathymetry_index=index,
+        points_have_own_times=has_clocks,
+    )
+    return replace(pipeline, domain=domain), around.noting(*notes)
 
 
 def announce(pipeline: Pipeline, times: int) -> None:
@@ -144,13 +155,12 @@ def announce(pipeline: Pipeline, times: int) -> None:
 
     A climate's `times` are the most sea states that one of its cells has.
     """
-    own, what = pipeline.own_grid, f"all {times:,} times go"
-    assert own is not None
+    own, what = pipeline.nested_domain, f"all {times:,} times go"
     passes = [each for m in pipeline.metrics for each in (pipeline.first_pass_of(m), m) if each]
     slow = [metric.name for metric in passes if not pipeline.classes_for(metric, times)]
     cells, work = np.count_nonzero(own.depth > 0), times
     if pipeline.from_climate:  # Half of them are empty, and the rest cost twice a record's.
-        what, work = "the whole climate of each source goes", times * own.sources.size
+        what, work = "the whole climate of each source goes", times * own.boundary_points.size
     if (seconds := bool(slow) * cells * work / _SAMPLES_A_SECOND) > _WORTH_TELLING:
         logging.getLogger("wavemap").info(
             f"For {listed(slow)}, {what} to each of {cells:,} cells: about "

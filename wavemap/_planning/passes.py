@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any, TypeVar
 
-from .._domain.nested import OwnGrid
+from .._domain.base import Domain
 from .._domain.pipeline import Pipeline
 from .._engine import run as engine
 from .._engine.schedulers import Scheduler, connected
@@ -16,8 +16,9 @@ from .._plugins.calling import declared
 from .._plugins.data import Flag, Layer, Layers
 from .._plugins.specs import Metric
 from .._records.conversions import Conversion
-from .._records.file_variable import Piece
-from .._records.read_plan import Feed
+from .._records.file_variable import FileVariable
+from .._records.read_plan import ReadPlan
+from .._records.record import Record
 from .._records.steepness import review_steepness
 from .climates import check_parameters, climate_record, parameters_in
 from .method_outputs import node_count
@@ -38,7 +39,7 @@ class Outcome:
 
 Found = list[tuple[Metric, Layers]]
 T = TypeVar("T")
-Steps = Generator[tuple[Feed, Pipeline], list[Layers], T]
+Steps = Generator[tuple[ReadPlan, Pipeline], list[Layers], T]
 """Asks for one pass at a time, and is sent the layers of each of its metrics."""
 
 
@@ -63,12 +64,12 @@ def _in_step(plans: Sequence[Plan], scheduler: Scheduler) -> list[Outcome]:
         group = [
             number
             for number, (feed, pipeline) in asked.items()
-            if feed.shares_reading_with(lead_feed) and pipeline.own_grid is lead.own_grid
+            if feed.shares_reading_with(lead_feed) and pipeline.domain == lead.domain
         ]
         feeds, pipelines = zip(*map(asked.pop, group), strict=True)
-        tally = engine.run(reduce(Feed.joined, feeds), pipelines, scheduler)
+        tally = engine.run(reduce(ReadPlan.joined, feeds), pipelines, scheduler)
         plans[0].request.seen.update(tally.seen)
-        for number, feed, layers in zip(group, feeds, tally.found, strict=True):
+        for number, feed, layers in zip(group, feeds, tally.outputs, strict=True):
             dropped.setdefault(number, +Counter({n: tally.dropped[n] for n in feed.raw_names}))
             # Loaded sites were checked in full when they were loaded.
             is_unchecked = "hs" in feed.conversions and feed.loaded_from is None
@@ -83,14 +84,14 @@ def _in_step(plans: Sequence[Plan], scheduler: Scheduler) -> list[Outcome]:
     ]
 
 
-def last_pass(plan: Plan) -> tuple[Feed, Pipeline]:
+def last_pass(plan: Plan) -> tuple[ReadPlan, Pipeline]:
     """What a record's metrics would be given, once the passes that come before theirs are run."""
     steps, settings = _before_metrics(plan), plan.request.settings
     try:
         feed, pipeline = next(steps)
         with connected(settings.scheduler, settings.workers, ()) as scheduler:
             while True:
-                feed, pipeline = steps.send(engine.run(feed, [pipeline], scheduler).found[0])
+                feed, pipeline = steps.send(engine.run(feed, [pipeline], scheduler).outputs[0])
     except StopIteration as end:
         feed, pipeline, _ = end.value
         return feed, pipeline
@@ -99,10 +100,10 @@ def last_pass(plan: Plan) -> tuple[Feed, Pipeline]:
 def _steps(plan: Plan) -> Steps[Found]:
     feed, pipeline, fitted = yield from _before_metrics(plan)
     found = yield from _passes(feed, pipeline, pipeline.metrics)
-    return _with_fit(found, fitted, pipeline) if fitted else found
+    return _with_fit(found, fitted, pipeline, plan.record) if fitted else found
 
 
-def _before_metrics(plan: Plan) -> Steps[tuple[Feed, Pipeline, Found]]:
+def _before_metrics(plan: Plan) -> Steps[tuple[ReadPlan, Pipeline, Found]]:
     feed, pipeline, label = plan.feed, plan.pipeline, plan.source.label
     fitted: Found = []
     if pipeline.fit:
@@ -120,7 +121,7 @@ def _before_metrics(plan: Plan) -> Steps[tuple[Feed, Pipeline, Found]]:
     return feed, pipeline, fitted
 
 
-def _passes(feed: Feed, pipeline: Pipeline, metrics: Sequence[Metric]) -> Steps[Found]:
+def _passes(feed: ReadPlan, pipeline: Pipeline, metrics: Sequence[Metric]) -> Steps[Found]:
     """One pass for each way of giving metrics their sea states, so that none sways another."""
     found: Found = []
     times = 0 if feed.times is None else feed.times.size
@@ -145,8 +146,8 @@ def _together(found: Found) -> Layers:
     return {name: layer for _, layers in found for name, layer in layers.items()}
 
 
-def _knowing(pipeline: Pipeline, feed: Feed, found: Found) -> Pipeline:
-    dims = len((pipeline.own_grid or feed.record).grid.shape)
+def _knowing(pipeline: Pipeline, feed: ReadPlan, found: Found) -> Pipeline:
+    dims = len(pipeline.domain.get_grid(feed.record).shape)
     known = {
         name: layer.values.reshape(-1, *layer.values.shape[dims:])
         for name, layer in _together(found).items()
@@ -155,7 +156,7 @@ def _knowing(pipeline: Pipeline, feed: Feed, found: Found) -> Pipeline:
     return replace(pipeline, known={**pipeline.known, **known})
 
 
-def _from_fit(plan: Plan, layers: Layers) -> tuple[Feed, Pipeline]:
+def _from_fit(plan: Plan, layers: Layers) -> tuple[ReadPlan, Pipeline]:
     climate = climate_record(plan.record, layers)
     pipeline = replace(plan.pipeline, inputs=parameters_in(climate, plan.method))
     feed = feed_for(climate, pipeline, plan.source.label)
@@ -163,9 +164,9 @@ def _from_fit(plan: Plan, layers: Layers) -> tuple[Feed, Pipeline]:
     return feed, replace(pipeline, context=context)
 
 
-def _at_depth(feed: Feed, pipeline: Pipeline, depth: object) -> tuple[Feed, Pipeline]:
+def _at_depth(feed: ReadPlan, pipeline: Pipeline, depth: object) -> tuple[ReadPlan, Pipeline]:
     assert isinstance(depth, Layer)
-    record = feed.record.with_fields(depth=Piece.of_array("The default depth", depth.values))
+    record = feed.record.with_fields(depth=FileVariable.of_array("The default depth", depth.values))
     conversions = {**feed.conversions, "depth": (Conversion(("depth",)),)}
     context = replace(pipeline.context, has=pipeline.context.has | {"depth"})
     return (
@@ -174,25 +175,25 @@ def _at_depth(feed: Feed, pipeline: Pipeline, depth: object) -> tuple[Feed, Pipe
     )
 
 
-def _with_fit(found: Found, fitted: Found, pipeline: Pipeline) -> Found:
+def _with_fit(found: Found, fitted: Found, pipeline: Pipeline, record: Record) -> Found:
     """Add what the fit says of itself, and the counts of its record in place of the climate's."""
     ours, theirs = _together(found), _together(fitted)
     counts = {name: theirs[name] for name in ("sample_count", "coverage")}
     # The record's depths and its balanced mean, in deep water, are not this pipeline's.
     others = (*pipeline.inputs, *ours, BALANCED, "source_depth")
     kept = counts | {name: layer for name, layer in theirs.items() if name not in others}
-    if pipeline.own_grid and pipeline.fit:
-        kept = {name: _on_own_grid(layer, pipeline.own_grid) for name, layer in kept.items()}
+    kept = {name: _move_to_domain(layer, pipeline.domain, record) for name, layer in kept.items()}
     (core, first), *rest = found
     return [(core, first | {name: kept.pop(name) for name in counts}), *rest, (fitted[0][0], kept)]
 
 
-def _on_own_grid(layer: Layer | Flag, own: OwnGrid) -> Layer | Flag:
+def _move_to_domain(layer: Layer | Flag, domain: Domain, record: Record) -> Layer | Flag:
+    """Return a layer of the input's cells on the cells of the result."""
     field = "values" if isinstance(layer, Layer) else "cells"
     values = getattr(layer, field)
     inner = values.shape[-1:] if isinstance(layer, Layer) and layer.along is not None else ()
-    moved = values.reshape(-1, *inner)[own.sources[own.nearest]]
-    changes: dict[str, Any] = {field: moved.reshape(*own.grid.shape, *inner)}
+    moved = domain.take_from_input(values.reshape(-1, *inner))
+    changes: dict[str, Any] = {field: moved.reshape(*domain.get_grid(record).shape, *inner)}
     return replace(layer, **changes)
 
 

@@ -5,20 +5,21 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from .._domain.mixture import BLEND
+from .._domain.mixture import MIXTURE_CHECK
 from .._domain.pipeline import Pipeline
 from .._engine.core_statistics import SOURCE_DEPTH, always
 from .._engine.seasonal_weighting import balance
 from .._errors import InputError, Note
 from .._geography.grid import Grid
-from .._io.input_dataset import Source
+from .._io.input_dataset import InputDataset
 from .._plugins.calling import collect, declared
 from .._plugins.data import Context
 from .._plugins.specs import Method, Metric, Plugin, Stage, Transform
 from .._records.conversions import conversions_for
-from .._records.masking import Surface
-from .._records.read_plan import Feed, make_feed
+from .._records.masking import Masking
+from .._records.read_plan import ReadPlan, make_feed
 from .._records.record import Record
 from .._settings import flag
 from .._vocabulary.quantities import SEABED
@@ -35,10 +36,10 @@ from .unused_variables import review_unused_variables, suggest_directions
 @dataclass(frozen=True, eq=False)
 class Plan:
     request: Request
-    source: Source
+    source: InputDataset
     record: Record
     """The chosen cells and times, with all that is known of them."""
-    feed: Feed
+    feed: ReadPlan
     """Of the input. After a fit, the pipeline is fed from the fitted climate."""
     pipeline: Pipeline
     method: Method
@@ -52,7 +53,12 @@ class Plan:
     @property
     def grid(self) -> Grid:
         """Of the result."""
-        return (self.pipeline.own_grid or self.record).grid
+        return self.pipeline.domain.get_grid(self.record)
+
+    @property
+    def nested_bathymetry(self) -> xr.DataArray | None:
+        """The whole grid of depths that the transform gave, if the domain is nested."""
+        return self.pipeline.nested_domain.bathymetry if self.pipeline.domain.is_nested else None
 
     @property
     def plugins(self) -> list[Plugin]:
@@ -61,7 +67,7 @@ class Plan:
 
 def plan_pipeline(
     request: Request,
-    source: Source,
+    source: InputDataset,
     record: Record,
     pipeline: Pipeline,
     spare: Sequence[Metric] = (),
@@ -98,13 +104,13 @@ def plan_pipeline(
         *pipeline.surface.notes(feed.record, feed.conversions, feed.times),
     ]
     pipeline = prepared(pipeline, record, request) if to_run else pipeline
-    if to_run and pipeline.own_grid:
+    if to_run and pipeline.domain.is_nested:
         announce(pipeline, node_count(pipeline, feed) if feed.times is None else feed.times.size)
     feed = fitting.feed if fitting else feed
     return Plan(request, source, record, feed, pipeline, pipeline.method, notes, asked)
 
 
-def _explain_unmet(needs: Sequence[str], source: Source, pipeline: Pipeline) -> list[str]:
+def _explain_unmet(needs: Sequence[str], source: InputDataset, pipeline: Pipeline) -> list[str]:
     """Return what is known about the input that may explain why these needs are not met."""
     unmet_needs = set(needs) - pipeline.context.has
     causes = list(source.problems)
@@ -117,7 +123,7 @@ def _explain_unmet(needs: Sequence[str], source: Source, pipeline: Pipeline) -> 
 
 def plan_fit(
     request: Request,
-    source: Source,
+    source: InputDataset,
     record: Record,
     pipeline: Pipeline,
     extra: Sequence[Metric] = (),
@@ -147,7 +153,7 @@ def plan_fit(
     return Plan(request, source, record, feed, fit, method, notes)
 
 
-def feed_for(record: Record, pipeline: Pipeline, label: str) -> Feed:
+def feed_for(record: Record, pipeline: Pipeline, label: str) -> ReadPlan:
     """The reading that a pipeline needs."""
     extras = _extras(pipeline)
     return make_feed(record, pipeline.inputs, extras, pipeline.context, label, pipeline.surface)
@@ -158,21 +164,23 @@ def _extras(pipeline: Pipeline) -> list[str]:
     return [name for names in wanted for name in names]
 
 
-def narrow_feed(feed: Feed, pipeline: Pipeline) -> Feed:
+def narrow_feed(feed: ReadPlan, pipeline: Pipeline) -> ReadPlan:
     wanted = {*pipeline.inputs, *_extras(pipeline)}
     return feed.only([name for name in feed.conversions if name in wanted])
 
 
-def _context(request: Request, source: Source, method: Method) -> Context:
+def _context(request: Request, source: InputDataset, method: Method) -> Context:
     holds = {"modelled": source.modelled, "calibrated": request.settings.calibrate}
     has = frozenset(name for name in holds if holds[name])
     return replace(request.context, gamma=method.gamma or request.context.gamma, has=has)
 
 
-def _reading_all(request: Request, source: Source, record: Record, pipeline: Pipeline) -> Pipeline:
+def _reading_all(
+    request: Request, source: InputDataset, record: Record, pipeline: Pipeline
+) -> Pipeline:
     """Set to read all of the record that any stage could use."""
     context = _context(request, source, pipeline.method)
-    usable = ("source_depth",) if pipeline.own_grid else SEABED
+    usable = ("source_depth",) if pipeline.domain.is_nested else SEABED
     pipeline = replace(pipeline, context=context, seabed=[n for n in usable if n in record.fields])
     if pipeline.from_climate:
         return replace(pipeline, inputs=parameters_in(record, pipeline.method))
@@ -181,13 +189,13 @@ def _reading_all(request: Request, source: Source, record: Record, pipeline: Pip
         for part, name in pipeline.method.carries.items()
         if conversions_for(name, record.fields, context, convert_periods=False)
     }
-    surface = Surface(tuple(pipeline.inputs), ice_is_calm=request.settings.ice == "calm")
+    surface = Masking(tuple(pipeline.inputs), ice_is_calm=request.settings.ice == "calm")
     return replace(pipeline, carried=carried, optional=pipeline.method.optional, surface=surface)
 
 
 def _surveyed(
-    request: Request, source: Source, record: Record, reads: Record, pipeline: Pipeline
-) -> tuple[Pipeline, Feed, set[str]]:
+    request: Request, source: InputDataset, record: Record, reads: Record, pipeline: Pipeline
+) -> tuple[Pipeline, ReadPlan, set[str]]:
     """With all that it could have in its context; its feed; and the fields that the method gives.
 
     It `reads` the `record`, or the climate that will be fitted to that.
@@ -212,15 +220,15 @@ def _surveyed(
         "direction": pipeline.gives_waves and "direction" in {*gives, *pipeline.carried},
         "month": dated or "month" in gives,
         "time": dated,
-        "depth": pipeline.own_grid and np.isfinite(pipeline.own_grid.depth).any(),
+        "depth": pipeline.domain.is_nested and np.isfinite(pipeline.nested_domain.depth).any(),
     }
     has = {*pipeline.context.has, *pipeline.seabed, *(name for name in holds if holds[name])}
     context = replace(pipeline.context, has=frozenset(has), years=reads.years() if dated else {})
-    step = feed.step if dated and not pipeline.own_grid else None
+    step = feed.step if dated and not pipeline.domain.is_nested else None
     return replace(pipeline, context=replace(context, step=step)), feed, gives
 
 
-def _staffed(pipeline: Pipeline, metrics: Sequence[Metric], feed: Feed) -> Pipeline:
+def _staffed(pipeline: Pipeline, metrics: Sequence[Metric], feed: ReadPlan) -> Pipeline:
     """With its metrics, reading no more than its stages use."""
     context, transform = pipeline.context, pipeline.transform
     own = [stage.metric for stage in (pipeline.method, transform) if stage and stage.metric]
@@ -231,10 +239,10 @@ def _staffed(pipeline: Pipeline, metrics: Sequence[Metric], feed: Feed) -> Pipel
     unused = set(pipeline.seabed) - used
     has_dated_power = "time" in context.has and not pipeline.heights_only
     metrics = [
-        always(flat_is_land=feed.record.grid.kind != "sites" and not pipeline.own_grid),
+        always(flat_is_land=feed.record.grid.kind != "sites" and not pipeline.domain.is_nested),
         *([balance(feed.record.calendar)] if has_dated_power else []),
         *pipeline.surface.metrics(feed.conversions),
-        *([BLEND] if pipeline.from_climate and transform and transform.sources else []),
+        *([MIXTURE_CHECK] if pipeline.from_climate and transform and transform.sources else []),
         *own,
         *metrics,
     ]
@@ -278,7 +286,7 @@ def _assumed_periods(pipeline: Pipeline, gives: set[str], fitted: bool) -> Itera
                 yield Note(f"{text} own, what rests on it may be 20 % or more out.", warning=True)
 
 
-def _constants_notes(request: Request, source: Source) -> Iterator[Note]:
+def _constants_notes(request: Request, source: InputDataset) -> Iterator[Note]:
     for name, fitted in fitted_constants(source).items():
         given = getattr(request.given, name)
         text = f"The climate was fitted with {flag(name)} {fitted:g}"

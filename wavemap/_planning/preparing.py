@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._compiled import Array
+from .._domain.nested import NestedDomain
 from .._domain.pipeline import ByCell, Pipeline
 from .._engine.deferred import Deferred, computed, is_task
 from .._engine.schedulers import Scheduler, connected
@@ -37,16 +38,21 @@ def depth_of(record: Record) -> Array:
 
 
 def _input_cells(pipeline: Pipeline, record: Record) -> Cells:
-    own = pipeline.own_grid
-    return cells_of(record.grid, depth_of(record), own.sources if own else slice(None))
+    return cells_of(record.grid, depth_of(record), pipeline.domain.method_cells)
 
 
 def _result_cells(pipeline: Pipeline, record: Record) -> Cells:
-    source, own = _input_cells(pipeline, record), pipeline.own_grid
-    if own is None:
+    source, domain = _input_cells(pipeline, record), pipeline.domain
+    if not isinstance(domain, NestedDomain):
         return source
-    places: dict[str, Any] = {"nearest": own.nearest.copy(), "grid": own.whole, "index": own.index}
-    return cells_of(own.grid, np.fmin(own.depth, np.inf), source=source, **places)
+    return cells_of(
+        domain.grid,
+        np.fmin(domain.depth, np.inf),
+        source=source,
+        nearest=domain.nearest.copy(),
+        grid=domain.bathymetry,
+        index=domain.bathymetry_index,
+    )
 
 
 def _as_rows(values: Any) -> Any:
@@ -90,7 +96,7 @@ def with_method_prepared(pipeline: Pipeline, record: Record, request: Request) -
     method, fit = pipeline.method, pipeline.fit
     if method.prepare is None or pipeline.keywords is not None:
         return pipeline
-    if fit and fit.method is method and fit.keywords is not None and not pipeline.own_grid:
+    if fit and fit.method is method and fit.keywords is not None and not pipeline.domain.is_nested:
         return replace(pipeline, keywords=fit.keywords)
     context = pipeline.watched(request.seen).context
     cells, taken = _input_cells(pipeline, record), (*pipeline.inputs, *method.optional, "context")
@@ -113,7 +119,7 @@ def prepared(pipeline: Pipeline, record: Record, request: Request) -> Pipeline:
     cells, context = _result_cells(pipeline, record), pipeline.watched(request.seen).context
 
     def arrays_of(stage: Stage) -> ByCell:
-        shared = stage.prepare is pipeline.method.prepare and not pipeline.own_grid
+        shared = stage.prepare is pipeline.method.prepare and not pipeline.domain.is_nested
         own = pipeline.keywords if shared else None
         return _prepare(stage, cells, context, request) if own is None else own
 

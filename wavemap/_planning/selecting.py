@@ -16,11 +16,11 @@ from .._io.bathymetry.sampling import sample_bathymetry
 from .._io.bathymetry.tiles import collect_tiles
 from .._io.bathymetry.variables import DOWN, UP
 from .._io.directions import with_borrowed_directions
-from .._io.input_dataset import Source, label_of
+from .._io.input_dataset import InputDataset, label_of
 from .._plugins.specs import Reader
 from .._records import selection
 from .._records.conversions import stand_ins
-from .._records.file_variable import Piece
+from .._records.file_variable import FileVariable
 from .._records.masking import all_wind, review_inland, without_land
 from .._records.record import Record
 from .._settings import Settings
@@ -32,7 +32,7 @@ MOST_CELLS = 25_000_000
 """A result of this many takes some gigabytes, and more than a picture has pixels."""
 
 
-def select(request: Request, source: Source, pipeline: Pipeline) -> Record:
+def select(request: Request, source: InputDataset, pipeline: Pipeline) -> Record:
     """On a transform's own grid it is those cells that are chosen, in planning, and not these."""
     if _has_own_grid(pipeline):
         request = request.but(region=None, at=None, depth=None)
@@ -41,7 +41,7 @@ def select(request: Request, source: Source, pipeline: Pipeline) -> Record:
 
 def select_each(
     request: Request,
-    source: Source,
+    source: InputDataset,
     pipelines: Sequence[Pipeline],
     earlier: dict[object, Record] | None = None,
 ) -> list[Record]:
@@ -65,7 +65,7 @@ def _same_cells(first: Record, other: Record) -> bool:
 
 
 def select_holding(
-    request: Request, source: Source, names: Sequence[str], lakes: bool = False
+    request: Request, source: InputDataset, names: Sequence[str], lakes: bool = False
 ) -> Record:
     """The record that holds these quantities. Wind keeps its `lakes` only if told to."""
     settings, whole = request.settings, source.record_for(names)
@@ -138,11 +138,11 @@ def _with_depth(request: Request, record: Record, whole: Grid) -> Record:
         return record
     if isinstance(given, float):
         note = Note(f"The depth is {given:g} m everywhere.")
-        depth = Piece.of_array("--depth", np.full(shape, given), notes=(note,))
+        depth = FileVariable.of_array("--depth", np.full(shape, given), notes=(note,))
         return record.with_fields(depth=depth)
     mosaic = open_bathymetry(request)
     found, origin = sample_bathymetry(mosaic, record.grid, whole), mosaic.label
     return replace(record, depth_contours=found.contours).with_fields(
-        depth=Piece.of_array(origin, found.depth.reshape(shape), notes=found.notes),
-        slope=Piece.of_array(origin, found.slope.reshape(shape)),
+        depth=FileVariable.of_array(origin, found.depth.reshape(shape), notes=found.notes),
+        slope=FileVariable.of_array(origin, found.slope.reshape(shape)),
     )

@@ -4,14 +4,14 @@ from collections.abc import Collection, Iterator
 
 from .._domain.pipeline import Pipeline
 from .._errors import Note, listed
-from .._io.input_dataset import Source
+from .._io.input_dataset import InputDataset
 from .._records.conversions import stand_ins
 from .._records.masking import all_wind
 from .._settings import Settings
 from .._vocabulary.quantities import PERIODS
 
 
-def _names_in_file(source: Source, quantities: Collection[str]) -> list[str]:
+def _names_in_file(source: InputDataset, quantities: Collection[str]) -> list[str]:
     return [
         pieces[0].name
         for record in source.records
@@ -20,7 +20,7 @@ def _names_in_file(source: Source, quantities: Collection[str]) -> list[str]:
     ]
 
 
-def _review_waves_beside_wind(source: Source, settings: Settings) -> Iterator[Note]:
+def _review_waves_beside_wind(source: InputDataset, settings: Settings) -> Iterator[Note]:
     """Name the wave variables that a result from the wind leaves out."""
     heights, spectra = source.likely.get("height", ()), source.likely.get("spectrum", ())
     periods = [*_names_in_file(source, PERIODS), *source.likely.get("period", ())]
@@ -39,7 +39,9 @@ def _review_waves_beside_wind(source: Source, settings: Settings) -> Iterator[No
         yield Note(f"These variables were not recognised, and were not used: {listed(others)}.")
 
 
-def _review_lookalike(source: Source, quantity: str, label: str, matters: bool) -> Iterator[Note]:
+def _review_lookalike(
+    source: InputDataset, quantity: str, label: str, matters: bool
+) -> Iterator[Note]:
     names = list(source.likely.get(quantity, ()))
     if quantity == "wind_direction" and not source.quantities & {"hs", "spectrum"}:
         # A plain "direction" is recognised as the waves', but here there are no waves.
@@ -53,7 +55,7 @@ def _review_lookalike(source: Source, quantity: str, label: str, matters: bool) 
 
 
 def review_unused_variables(
-    source: Source, pipeline: Pipeline, settings: Settings
+    source: InputDataset, pipeline: Pipeline, settings: Settings
 ) -> Iterator[Note]:
     """Name unrecognised variables that look like something which this pipeline would use."""
     reader = pipeline.reader
@@ -69,7 +71,7 @@ def review_unused_variables(
         yield from _review_lookalike(source, "direction", "wave direction", matters=False)
 
 
-def suggest_directions(source: Source) -> list[str]:
+def suggest_directions(source: InputDataset) -> list[str]:
     """Return sentences for a refusal that is caused by the lack of a direction."""
     quantity = "direction" if source.quantities & {"hs", "spectrum"} else "wind_direction"
     notes = _review_lookalike(source, quantity, quantity.replace("_", " "), matters=True)

@@ -14,6 +14,7 @@ from .._compiled import Array
 from .._errors import Note
 from .._vocabulary import spelling, units, vocabulary
 from . import sums
+from .weights import Weights
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -133,28 +134,35 @@ class Batch:
     year: int | None = None
 
     _summed: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
-    _parts: dict[str, tuple[Sequence[int], Array]] = field(
-        default_factory=dict, init=False, repr=False
-    )
-    """For pooled samples: labels, and the weight of each sample in each. See `pooling`."""
+    _cluster_weights: Weights | None = field(default=None, init=False, repr=False)
+
+    def _set_cluster_weights(self, weights: Weights | None) -> None:
+        """Mark the samples as clusters. This is no argument, as it is not for plugins to give."""
+        object.__setattr__(self, "_cluster_weights", weights)
 
     @property
     def _moments(self) -> Array:
         # Not a cached_property: in Python 3.11 that takes one lock for all threads.
         if "moments" not in self._summed:
-            hs, others = self._full(self.sea.hs), self._parts.get("moments", ((), None))[1]
-            if "unshared" in self._parts:
-                factors = others / self._parts["unshared"][1]
-                found = sums.own_moments(self.power, hs, self._full(self.weight), factors)
-            else:
-                found = sums.moments(self.power, hs, self.weight, others)
-            self._summed["moments"] = found
+            self._summed["moments"] = self._compute_moments()
         return self._summed["moments"]
 
+    def _compute_moments(self) -> Array:
+        hs, clusters = self._full(self.sea.hs), self._cluster_weights
+        if clusters is None:
+            return sums.moments(self.power, hs, self.weight)
+        if clusters.before_mixing is None:
+            return sums.moments(self.power, hs, self.weight, clusters.moments)
+        factors = clusters.moments / clusters.before_mixing
+        return sums.own_moments(self.power, hs, self._full(self.weight), factors)
+
     @property
-    def _share(self) -> Array | None:
-        """In a blend of climates: how much of each pooled sample's weight a cell has."""
-        return self.weight / self._parts["unshared"][1] if "unshared" in self._parts else None
+    def _mixing_share(self) -> Array | None:
+        """In a mixture of climates, the share of each cluster's weight that each cell has."""
+        clusters = self._cluster_weights
+        if clusters is None or clusters.before_mixing is None:
+            return None
+        return np.asarray(self.weight / clusters.before_mixing)
 
     @property
     def _is_whole(self) -> bool:
@@ -166,28 +174,24 @@ class Batch:
             self._summed["whole"] = np.asarray(np.all(self._moments[sums.COUNT] == weighed))
         return bool(self._summed["whole"])
 
-    def _in_parts(self, name: str, values: Array | None) -> Array:
-        """Of shape (label, cell)."""
-        weights, share = self._parts[name][1], self._share
+    def _sum_clusters(self, values: Array | None, weights: Array, share: Array | None) -> Array:
+        """Sum values with each column of (cluster, column) weights, into (column, cell)."""
         if share is not None:
-            weights = self._parts[f"{name} power" if values is self.power else name][1]
-            share = share > 0 if name == "count" else share
-            return sums.in_parts(
-                self._full(share if values is None else values * share), self.power, weights
-            )
-        if values is None and self._is_whole:
+            values = share if values is None else values * share
+        elif values is None and self._is_whole:
             return np.outer(weights.sum(axis=0), np.ones(self.power.shape[1]))
-        if values is not self.power:
-            values = self._full(np.ones(1, np.float32) if values is None else values)
-            return sums.in_parts(values, self.power, weights)
-        if name not in self._summed:
-            self._summed[name] = sums.in_parts(values, values, self._parts[f"{name} power"][1])
-        return self._summed[name]
+        elif values is None:
+            values = np.ones(1, np.float32)
+        return sums.in_parts(self._full(values), self.power, weights)
 
     def _count(self, chosen: Array | None = None) -> Array:
-        """Of the record's samples that count, or of those that are `chosen`."""
-        if self._parts:
-            return np.asarray(self._in_parts("count", chosen)[0])
+        """Count the record's samples that have power, or those of them that are `chosen`."""
+        if self._cluster_weights is not None:
+            share = self._mixing_share
+            has_share = None if share is None else share > 0
+            return np.asarray(
+                self._sum_clusters(chosen, self._cluster_weights.counts, has_share)[0]
+            )
         if chosen is None:
             return np.asarray(self._moments[sums.COUNT])
         return np.asarray(np.sum(chosen & (self.weight > 0), axis=0))
@@ -213,10 +217,19 @@ class Batch:
         self, period: Literal["month", "year"], values: Array | None = None
     ) -> dict[int, Array]:
         """The `total` for each month (1 to 12) or year that the samples stand for, if any."""
-        if period in self._parts:
-            return dict(zip(self._parts[period][0], self._in_parts(period, values), strict=True))
-        label = getattr(self, period)
-        return {} if label is None else {label: self.total(values)}
+        clusters = self._cluster_weights
+        if clusters is None or period not in clusters.periods:
+            label = getattr(self, period)
+            return {} if label is None else {label: self.total(values)}
+        weights = clusters.periods[period]
+        if values is not self.power:
+            totals = self._sum_clusters(values, weights.time, self._mixing_share)
+        elif period in self._summed:
+            totals = self._summed[period]
+        else:
+            totals = self._sum_clusters(values, weights.energy, self._mixing_share)
+            self._summed[period] = totals
+        return dict(zip(weights.labels, totals, strict=True))
 
     def add_to_bins(self, totals: Array, bins: Array, values: Array | None = None) -> None:
         """Add each weight, times `values` if given, to `totals[cell, bin]` of the state.

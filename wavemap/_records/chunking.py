@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._compiled import Array
-from .file_variable import Piece, Tile
+from .file_variable import FileVariable, Hyperslab
 from .read_plan import Window
 
 BLOCK_VALUES = 2**21
@@ -16,11 +16,11 @@ LEAST_ROWS = 32
 """Times in a block, where the chunks allow. With fewer, histograms fall out of the cache."""
 
 
-def lead_of(window: Window) -> tuple[Piece, Array | None]:
+def lead_of(window: Window) -> tuple[FileVariable, Array | None]:
     return next(iter(window.reads.values()))
 
 
-def _time_chunks(piece: Piece, rows: Array) -> Array:
+def _time_chunks(piece: FileVariable, rows: Array) -> Array:
     """Which chunk each row is in. With no chunks, a file is read along its fastest dimension."""
     if piece.time_dim is None:
         return rows
@@ -51,7 +51,7 @@ def _grouped(bounds: Array, size: int, most: int) -> list[slice]:
 
 def tiles(
     segment: Window, shape: tuple[int, ...], most_cells: int, at_a_pinch: int = 0
-) -> list[Tile]:
+) -> list[Hyperslab]:
     """Tiles of whole chunks. A chunk is split only if the states of its cells would not fit.
 
     Each part inflates it again, so a tile may have up to `at_a_pinch` cells to spare that.
@@ -69,7 +69,7 @@ def tiles(
     return _of_chunks(bounds, min(BLOCK_VALUES // values_per_cell, most_cells), most)
 
 
-def _of_chunks(bounds: Sequence[Array], wanted: int, most: int) -> list[Tile]:
+def _of_chunks(bounds: Sequence[Array], wanted: int, most: int) -> list[Hyperslab]:
     """Tiles of about `wanted` cells, as wide as may be, from the chunks' bounds on each axis."""
     wanted = min(max(wanted, 1), most)
     if len(bounds) == 1:
@@ -81,13 +81,13 @@ def _of_chunks(bounds: Sequence[Array], wanted: int, most: int) -> list[Tile]:
     return list(itertools.product(rows, columns))
 
 
-def cells_of_tile(tile: Tile, shape: tuple[int, ...]) -> Array:
+def cells_of_tile(tile: Hyperslab, shape: tuple[int, ...]) -> Array:
     """Their flat indices in the grid."""
     along = np.ix_(*(np.arange(part.start, part.stop) for part in tile))
     return np.ravel_multi_index(along, shape).ravel()
 
 
-def tile_size(tile: Tile) -> int:
+def tile_size(tile: Hyperslab) -> int:
     return int(np.prod([part.stop - part.start for part in tile]))
 
 

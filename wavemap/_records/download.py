@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._compiled import Array
-from .file_variable import Piece, Tile
+from .file_variable import FileVariable, Hyperslab
 
 REMOTE = "wavemap_remote"
 """In a variable's encoding: a function from a chunk's index to its bytes, or to None."""
@@ -36,7 +36,7 @@ def _size(count: float) -> str:
     return f"{count / 1000**power:.3g} {('bytes', 'kB', 'MB', 'GB', 'TB')[power]}"
 
 
-def _spanned(piece: Piece, dim: str, index: Array) -> range:
+def _spanned(piece: FileVariable, dim: str, index: Array) -> range:
     """All from the first to the last are read."""
     ends = np.array([max(index[index >= 0].min(initial=index.max()), 0), max(index.max(), 0)])
     chunks = piece.chunk_of(dim, ends)
@@ -44,7 +44,7 @@ def _spanned(piece: Piece, dim: str, index: Array) -> range:
 
 
 def _add(
-    total: Download, piece: Piece, reads: Sequence[Array | None], tiles: Sequence[Tile]
+    total: Download, piece: FileVariable, reads: Sequence[Array | None], tiles: Sequence[Hyperslab]
 ) -> None:
     variable, time = piece.variable, piece.time_dim
     whole = {str(d): _spanned(piece, str(d), np.arange(n)) for d, n in variable.sizes.items()}
@@ -72,9 +72,11 @@ def _add(
     total.unpacked += count * unpacked
 
 
-def download_for(reads: Iterable[tuple[Piece, Array | None]], tiles: Sequence[Tile]) -> Download:
+def download_for(
+    reads: Iterable[tuple[FileVariable, Array | None]], tiles: Sequence[Hyperslab]
+) -> Download:
     """If each piece's rows are read for each of the tiles."""
-    by_piece: dict[Piece, list[Array | None]] = {}
+    by_piece: dict[FileVariable, list[Array | None]] = {}
     for piece, rows in reads:
         if REMOTE in piece.variable.encoding and (rows is None or rows.size):
             by_piece.setdefault(piece, []).append(rows)
@@ -84,6 +86,8 @@ def download_for(reads: Iterable[tuple[Piece, Array | None]], tiles: Sequence[Ti
     return total
 
 
-def announce(reads: Iterable[tuple[Piece, Array | None]], tiles: Sequence[Tile]) -> None:
+def announce(
+    reads: Iterable[tuple[FileVariable, Array | None]], tiles: Sequence[Hyperslab]
+) -> None:
     if (total := download_for(reads, tiles)).chunks:
         logging.getLogger("wavemap").info(f"This region and period will fetch {total}.")

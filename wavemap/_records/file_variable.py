@@ -16,7 +16,7 @@ from .._errors import Note
 from .._read_errors import explain_failed_read
 from .times import matching
 
-Tile = tuple[slice, ...]
+Hyperslab = tuple[slice, ...]
 
 FIRST_STORED_INDEX = "wavemap_first_stored_index"
 """In the encoding of a variable that was cut: its first index in the file, by dimension."""
@@ -177,7 +177,7 @@ class Block:
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class FileVariable:
     """A variable's values, still on disk, and where they lie in the record."""
 
     origin: str
@@ -199,7 +199,9 @@ class Piece:
     """In the file."""
 
     @classmethod
-    def of_array(cls, origin: str, values: Array, times: Array | None = None, **rest: Any) -> Piece:
+    def of_array(
+        cls, origin: str, values: Array, times: Array | None = None, **rest: Any
+    ) -> FileVariable:
         """From decoded values of shape ([time,] *grid, *extra_dims)."""
         time_dim, extra = None if times is None else "time", rest.get("extra_dims", ())
         shape = values.shape[times is not None : values.ndim - len(extra)]
@@ -212,7 +214,7 @@ class Piece:
         """Values for each cell and time."""
         return int(np.prod([self.variable.sizes[dim] for dim in self.extra_dims]))
 
-    def take(self, index: tuple[Array, ...]) -> Piece:
+    def take(self, index: tuple[Array, ...]) -> FileVariable:
         """The piece on a grid whose cells are at `index` in the present one, −1 being nowhere."""
         pairs = zip(self.index, index, strict=True)
         return replace(self, index=tuple(np.where(new < 0, -1, old[new]) for old, new in pairs))
@@ -238,7 +240,7 @@ class Piece:
             apart = np.diff(rows // length).astype(bool) | (np.diff(rows) > _SKIPPED_ROWS)
             yield from np.split(rows, np.flatnonzero(apart) + 1)
 
-    def read(self, rows: Array | None, tile: Tile) -> Block:
+    def read(self, rows: Array | None, tile: Hyperslab) -> Block:
         """Read these rows of the time dimension, for a tile of the grid."""
         index = [along[part] for along, part in zip(self.index, tile, strict=True)]
         held = np.logical_and.outer(*(i >= 0 for i in index)) if index[1:] else index[0] >= 0

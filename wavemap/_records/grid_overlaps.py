@@ -4,7 +4,7 @@ import numpy as np
 
 from .._compiled import Array
 from .._errors import Note
-from .file_variable import Piece
+from .file_variable import FileVariable
 from .record import Record
 
 # A reader records the group of each variable under this key of its encoding.
@@ -30,7 +30,9 @@ def warn_of_conflicting_pieces(record: Record, name: str, times: Array) -> list[
     return []
 
 
-def _choose_overlaps(pieces: tuple[Piece, ...], times: Array) -> list[tuple[Piece, Piece, Array]]:
+def _choose_overlaps(
+    pieces: tuple[FileVariable, ...], times: Array
+) -> list[tuple[FileVariable, FileVariable, Array]]:
     """Return the longest overlaps, as the piece that is used, the other one, and their times."""
     supplier = np.full(times.size, -1)
     overlaps = []
@@ -48,7 +50,9 @@ def _choose_overlaps(pieces: tuple[Piece, ...], times: Array) -> list[tuple[Piec
     return sorted(overlaps, key=lambda overlap: -overlap[2].size)[:_MAX_PAIRS]
 
 
-def _find_conflict(used: Piece, unused: Piece, times: Array) -> tuple[float, float] | None:
+def _find_conflict(
+    used: FileVariable, unused: FileVariable, times: Array
+) -> tuple[float, float] | None:
     """Return the two values that differ most in a sample, if they differ by more than rounding."""
     if used.extra_dims != unused.extra_dims or used.inner_size != unused.inner_size:
         return None
@@ -71,6 +75,6 @@ def _find_conflict(used: Piece, unused: Piece, times: Array) -> tuple[float, flo
     return None
 
 
-def _describe(piece: Piece) -> str:
+def _describe(piece: FileVariable) -> str:
     group = piece.variable.encoding.get(_GROUP)
     return f"{piece.origin} (group {group})" if group else piece.origin

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._compiled import Array
-from .file_variable import Block, Tile
+from .file_variable import Block, Hyperslab
 from .gaps import gap_lengths, is_missing
-from .read_plan import Feed, Window
+from .read_plan import ReadPlan, Window
 from .times import matching
 
 
@@ -26,7 +26,7 @@ class GapFinder:
     weights: Array
 
     @classmethod
-    def of(cls, feed: Feed, name: str, shortest: float) -> GapFinder:
+    def of(cls, feed: ReadPlan, name: str, shortest: float) -> GapFinder:
         if feed.cut_from is not None:  # A gap's length does not hang on what it is compared with.
             feed = feed.at(feed.cut_from)
         assert feed.times is not None
@@ -38,7 +38,7 @@ class GapFinder:
         raw = {name: replace(blocks[name], tally=Counter()).decode() for name in conversion.inputs}
         return is_missing(conversion(raw))
 
-    def long_gaps(self, window: Window, blocks: Mapping[str, Block], tile: Tile) -> Array:
+    def long_gaps(self, window: Window, blocks: Mapping[str, Block], tile: Hyperslab) -> Array:
         """Of shape (time, cell). What lies either side is read only if the answer hangs on it."""
         own = np.searchsorted(self.times, np.asarray(window.times))
         elapsed = np.cumsum(self.weights)

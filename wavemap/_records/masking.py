@@ -136,7 +136,7 @@ def _frozen(missing: Array, long_gap: Array, concentration: Array | None) -> Arr
 
 
 @dataclass(frozen=True)
-class Surface:
+class Masking:
     """How ice bears on a record of these inputs. With none, as for a climate, it does not."""
 
     inputs: tuple[str, ...] = ()
@@ -156,7 +156,7 @@ class Surface:
         """If the record has it."""
         return ["ice", FROZEN] if self.from_wind or self.ice_is_calm else []
 
-    def given(self, held: Collection[str], timed: bool) -> Surface:
+    def given(self, held: Collection[str], timed: bool) -> Masking:
         """Where nothing shows the ice, counting it as calm has no effect."""
         blind = not timed or (self.from_wind and "ice" not in held)
         return replace(self, ice_is_calm=False) if blind else self

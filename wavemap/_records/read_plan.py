@@ -15,10 +15,10 @@ from .._errors import InputError, Note, listed
 from .._plugins.data import Context
 from . import times as clock
 from .conversions import Conversion, DirectionNote, LossNote, conversions_for
-from .file_variable import Block, Piece, Tile
+from .file_variable import Block, FileVariable, Hyperslab
 from .gaps import Gaps
 from .grid_overlaps import warn_of_conflicting_pieces
-from .masking import FROZEN, Surface, calms_decoded, keep_calms
+from .masking import FROZEN, Masking, calms_decoded, keep_calms
 from .record import ALL_TIME, Record, distinct
 from .sites import load_sites, rows_held
 from .steepness import count_steep_seas, review_steepness
@@ -37,7 +37,7 @@ _STEEPNESS_STRIDE = 37
 class Window:
     """Times that are read together, all from the same pieces. A climate has one, of no times."""
 
-    reads: Mapping[str, tuple[Piece, Array | None]]
+    reads: Mapping[str, tuple[FileVariable, Array | None]]
     conversions: Mapping[str, Conversion | None]
     times: Array | None = None
     weights: Array | None = None
@@ -60,7 +60,7 @@ class Window:
     def year(self) -> int | None:
         return None if self.months is None else int(self.months[0]) // 12
 
-    def read(self, tile: Tile) -> dict[str, Block]:
+    def read(self, tile: Hyperslab) -> dict[str, Block]:
         return {name: piece.read(rows, tile) for name, (piece, rows) in self.reads.items()}
 
     def decode(self, blocks: Mapping[str, Block], rows: slice, cells: slice) -> dict[str, Array]:
@@ -87,7 +87,7 @@ class Window:
 
 
 @dataclass(frozen=True, eq=False)
-class Feed:
+class ReadPlan:
     record: Record
     conversions: Conversions
     """For each name that is read. The first leads: blocks follow its chunks."""
@@ -143,19 +143,19 @@ class Feed:
             shapes[name] = finish(np.ones((1, 1, *shape))).shape[2:] if finish else shape
         return shapes
 
-    def at(self, times: Array) -> Feed:
+    def at(self, times: Array) -> ReadPlan:
         """The feed at some of its times only."""
         assert self.times is not None
         valid = None if self.valid is None else self.valid[matching(times, self.times)[1]]
         whole = self.times if self.cut_from is None else self.cut_from
         return replace(self, times=times, valid=valid, span=_span(times), cut_from=whole)
 
-    def of_cell(self, cell: int) -> Feed:
+    def of_cell(self, cell: int) -> ReadPlan:
         """The feed of one cell, by its flat index."""
         valid = None if self.valid is None else self.valid[:, [cell]]
         return replace(self, record=self.record.of_cell(cell), valid=valid, left_out=None)
 
-    def only(self, names: Sequence[str]) -> Feed:
+    def only(self, names: Sequence[str]) -> ReadPlan:
         """The feed of some of its names only."""
         narrow = replace(self, conversions={name: self.conversions[name] for name in names})
         return replace(narrow, dropped=Counter({name: self.dropped[name] for name in names}))
@@ -174,14 +174,14 @@ class Feed:
                 warning=True,
             )
 
-    def shares_reading_with(self, other: Feed) -> bool:
+    def shares_reading_with(self, other: ReadPlan) -> bool:
         return (
             self.record is other.record
             and self.left_out == other.left_out
             and np.array_equal(np.asarray(self.times), np.asarray(other.times))
         )
 
-    def joined(self, other: Feed) -> Feed:
+    def joined(self, other: ReadPlan) -> ReadPlan:
         conversions = dict(self.conversions)
         for name, theirs in other.conversions.items():
             conversions[name] = max(conversions.get(name, ()), theirs, key=len)
@@ -268,8 +268,8 @@ def make_feed(
     optional: Sequence[str],
     context: Context,
     label: str,
-    surface: Surface,
-) -> Feed:
+    surface: Masking,
+) -> ReadPlan:
     """Plan the reading. Nothing is read, unless the record is of a few sites."""
     needed = {name: conversions_for(name, record.fields, context) for name in required}
     extra = {n: conversions_for(n, record.fields, context, convert_periods=False) for n in optional}
@@ -279,7 +279,7 @@ def make_feed(
     }
     times = _timeline(record, needed, label)
     span = 0.0 if times is None else _span(record.times(_raw_names(needed)))
-    feed, doubts = Feed(record, conversions, times, span=span), []
+    feed, doubts = ReadPlan(record, conversions, times, span=span), []
     if times is not None and record.dated:
         whole = _timeline(replace(record, period=ALL_TIME), needed, label)
         doubts = list(review_step(np.asarray(whole), record.calendar, label))
@@ -291,7 +291,7 @@ def make_feed(
     return replace(feed, notes={**feed.notes, required[0]: [*feed.notes[required[0]], *doubts]})
 
 
-def _loaded(feed: Feed, required: Sequence[str], label: str, surface: Surface) -> Feed:
+def _loaded(feed: ReadPlan, required: Sequence[str], label: str, surface: Masking) -> ReadPlan:
     """Load sites whole, so that each one's weights follow the times at which it has data."""
     _memory.release()
     loaded = load_sites(feed.record, feed.conversions, feed.times)
@@ -317,7 +317,7 @@ def _loaded(feed: Feed, required: Sequence[str], label: str, surface: Surface) -
             first = _raw_names({required[0]: feed.conversions[required[0]]})
             has_row = rows_held(feed.record, first, times)
             frozen = surface.frozen_sites(loaded.values, times, has_row, record.from_grid)
-            record = record.with_fields(**{FROZEN: Piece.of_array(label, frozen, times)})
+            record = record.with_fields(**{FROZEN: FileVariable.of_array(label, frozen, times)})
             valid = valid | frozen
         # A height with no period weighs nothing, but a metric may need to know that it is there.
         first, last = times[valid.any(axis=1)][[0, -1]]
@@ -327,12 +327,12 @@ def _loaded(feed: Feed, required: Sequence[str], label: str, surface: Surface) -
     conversions = {name: (Conversion((name,)),) for name in record.fields}
     too_steep = review_steepness(count_steep_seas(loaded.values))
     notes = {**loaded.notes, required[0]: [*loaded.notes[required[0]], *too_steep]}
-    return Feed(
+    return ReadPlan(
         record, conversions, times, valid, feed.span, notes, loaded.dropped, feed.conversions
     )
 
 
-def _decisions(feed: Feed) -> dict[str, list[Note]]:
+def _decisions(feed: ReadPlan) -> dict[str, list[Note]]:
     """The notes of the pieces and conversions that are really used."""
     notes: dict[str, list[Note]] = {name: [] for name in feed.conversions}
     for segment in feed.segments():

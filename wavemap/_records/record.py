@@ -12,7 +12,7 @@ from .._errors import InputError, Note
 from .._geography.grid import Grid
 from .._results.contours import Contours
 from .._vocabulary.quantities import QUANTITIES
-from .file_variable import Piece
+from .file_variable import FileVariable
 from .times import MISSING, STANDARD, matching, seconds_at, to_months
 from .weights import holding
 
@@ -22,7 +22,7 @@ ALL_TIME = (MISSING + 1, np.iinfo(np.int64).max)
 @dataclass(frozen=True, eq=False)
 class Record:
     grid: Grid
-    fields: Mapping[str, tuple[Piece, ...]]
+    fields: Mapping[str, tuple[FileVariable, ...]]
     """For each quantity its pieces, those to prefer first."""
     calendar: str = STANDARD
     dated: bool = True
@@ -62,7 +62,7 @@ class Record:
         part = self.take(tuple(index for index, _ in along))
         return part, np.ravel_multi_index([place for _, place in along], part.grid.shape)
 
-    def with_fields(self, **fields: Piece) -> Record:
+    def with_fields(self, **fields: FileVariable) -> Record:
         return replace(self, fields={**self.fields, **{name: (p,) for name, p in fields.items()}})
 
     def noting(self, *notes: Note) -> Record:

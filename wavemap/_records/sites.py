@@ -12,7 +12,7 @@ from .._geography.grid import Grid
 from .._vocabulary.quantities import HAS_ROW, PERIODS
 from .conversions import Conversion
 from .download import announce
-from .file_variable import Piece
+from .file_variable import FileVariable
 from .masking import keep_calms
 from .record import Record, same_axes
 from .times import matching, to_months
@@ -67,7 +67,7 @@ def load_sites(
         lasting = times is None or record.is_lasting(conversions[name][0].inputs[0])
         if np.isfinite(values).any() or times is None:
             extra_dims = tuple(f"extra{n}" for n in range(values.ndim - 2))
-            piece = Piece.of_array(
+            piece = FileVariable.of_array(
                 record.fields[conversions[name][0].inputs[0]][0].origin,
                 values[0] if lasting else values,
                 None if lasting else times,
@@ -79,7 +79,7 @@ def load_sites(
     return loaded
 
 
-def _rows_at(piece: Piece, times: Array | None) -> Array | None:
+def _rows_at(piece: FileVariable, times: Array | None) -> Array | None:
     return None if piece.times is None or times is None else matching(piece.times, times)[0]
 
 
@@ -127,7 +127,7 @@ def at_cells(record: Record, cells: Array, names: Collection[str], times: Array 
     return replace(record, grid=grid, fields=fields, keep=None, from_sites=True, from_grid=True)
 
 
-def _at_places(piece: Piece, places: Array, times: Array) -> Piece | None:
+def _at_places(piece: FileVariable, places: Array, times: Array) -> FileVariable | None:
     """Still as it is stored, so that it is decoded as ever."""
     everywhere, batches = (slice(None),) * len(piece.index), list(piece.batches(times))
     if not batches:
@@ -139,7 +139,7 @@ def _at_places(piece: Piece, places: Array, times: Array) -> Piece | None:
         index = index if block.absent is None else np.where(block.absent[places], -1, index)
     stored = np.concatenate(parts)
     own = None if piece.times is None else piece.times[matching(piece.times, times)[0]]
-    loaded = Piece.of_array(
+    loaded = FileVariable.of_array(
         "", stored[0] if own is None else stored, own, extra_dims=piece.extra_dims
     )
     return replace(

@@ -28,7 +28,7 @@ from .._workflows.headline import answer
 from .._workflows.ranking import Ranking, rank, wet_cells
 from . import land, style
 from .canvas import Canvas
-from .plot_options import Look
+from .plot_options import PlotOptions
 from .projections import bounds_of
 
 _MOST_PIXELS = 400_000
@@ -129,7 +129,7 @@ def _lines(result: xr.Dataset) -> Iterator[dict[str, Any]]:
         yield {"name": name, **_with_gaps(parts, turn), "line": {"dash": dash, "width": width}}
 
 
-def _layers(result: xr.Dataset, look: Look, cells: Array) -> Iterator[dict[str, Any]]:
+def _layers(result: xr.Dataset, look: PlotOptions, cells: Array) -> Iterator[dict[str, Any]]:
     names = look.drawn(result)
     for name in names if look.layers else [n for n in by_role(result) if n in names]:
         layer = result[name]
@@ -208,7 +208,7 @@ def _about(grid: Grid, wet: Array) -> Grid:
 
 def _content(
     result: xr.Dataset,
-    look: Look,
+    look: PlotOptions,
     tables: Mapping[str, pd.DataFrame],
     charts: Sequence[Chart],
     place: str,
@@ -272,7 +272,7 @@ def _content(
 
 def atlas(
     result: xr.Dataset,
-    look: Look,
+    look: PlotOptions,
     tables: Mapping[str, pd.DataFrame],
     charts: Sequence[Chart],
     place: str,

@@ -25,7 +25,7 @@ from .._results.wording import number, step_dim, step_titles, title_of, units_of
 from .._text import remove_controls
 from . import marks, style
 from .canvas import HATCH, Canvas
-from .plot_options import Look
+from .plot_options import PlotOptions
 from .projections import bounds_of, projection_for
 
 OVERVIEW = "overview"
@@ -68,7 +68,7 @@ class _Sheet:
     """What all the maps of one result share."""
 
     result: xr.Dataset
-    look: Look
+    look: PlotOptions
     canvas: Canvas
 
     @cached_property
@@ -246,7 +246,7 @@ def _bars(result: xr.Dataset, layer: xr.DataArray, grid: Grid) -> Figure:
     return figure
 
 
-def drawings(result: xr.Dataset, look: Look) -> Iterator[tuple[str, Callable[[], Figure]]]:
+def drawings(result: xr.Dataset, look: PlotOptions) -> Iterator[tuple[str, Callable[[], Figure]]]:
     """Each figure's name, and what draws it. Draw and save them under `style.RC`."""
     grid = Grid.of_result(result)
     placed = np.isfinite(grid.lat).any()

@@ -21,7 +21,7 @@ def _shows_something(layer: xr.DataArray) -> bool:
 
 
 @dataclass(frozen=True)
-class Look:
+class PlotOptions:
     layers: Sequence[str] = ()
     projection: str | None = None
     cmap: str | None = None

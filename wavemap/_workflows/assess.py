@@ -9,7 +9,7 @@ import xarray as xr
 from .._errors import Note
 from .._geography.grid import Grid
 from .._io.files import Input
-from .._io.input_dataset import Source
+from .._io.input_dataset import InputDataset
 from .._planning.choices import choose
 from .._planning.heights import Choice, plan_with_or_without_power
 from .._planning.inputs import open_input
@@ -31,7 +31,9 @@ def any_grid(grid: Grid) -> None:
     """The approval of a caller that writes nothing."""
 
 
-def _plan_map(request: Request, source: Source, choice: Choice | None) -> tuple[Plan, list[Note]]:
+def _plan_map(
+    request: Request, source: InputDataset, choice: Choice | None
+) -> tuple[Plan, list[Note]]:
     pipeline, reasons = choice or choose(request, source)
     record = select(request, source, pipeline)
     if request.settings.across:

@@ -8,7 +8,7 @@ import xarray as xr
 from .._domain.pipeline import Pipeline
 from .._errors import InputError
 from .._io.files import Input
-from .._io.input_dataset import Source
+from .._io.input_dataset import InputDataset
 from .._planning.choices import best, cannot_run, fitting, lacking, supported
 from .._planning.inputs import open_input
 from .._planning.passes import run
@@ -38,7 +38,7 @@ def default_fits(registry: Registry) -> list[Pipeline]:
     return distinct_fits([each for each in methods if each.climate and each.climate.fit_by_default])
 
 
-def _table_in(registry: Registry, source: Source) -> Pipeline | None:
+def _table_in(registry: Registry, source: InputDataset) -> Pipeline | None:
     """The way to read a table of sea states, if that is the best that the input has."""
     way = next(iter(supported(registry, source)), None)
     if way is None or way.fit or not way.from_climate:
@@ -46,7 +46,7 @@ def _table_in(registry: Registry, source: Source) -> Pipeline | None:
     return way if source.record_for(way.inputs).axes(way.inputs) else None
 
 
-def _chosen_fits(registry: Registry, source: Source, names: Sequence[str]) -> list[Pipeline]:
+def _chosen_fits(registry: Registry, source: InputDataset, names: Sequence[str]) -> list[Pipeline]:
     methods = [registry.get(Method, name) for name in names]
     if table := _table_in(registry, source):
         of_waves = [m for m in methods or [table.method] if m.climate and m.climate.fit_from]

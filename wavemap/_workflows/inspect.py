@@ -8,7 +8,7 @@ import numpy as np
 from .._domain.pipeline import Pipeline
 from .._errors import InputError, Note
 from .._io.files import Input
-from .._io.input_dataset import Source
+from .._io.input_dataset import InputDataset
 from .._planning.choices import best, lacking, supported, way_for, ways_of
 from .._planning.heights import describe_height_metrics
 from .._planning.inputs import open_input
@@ -17,7 +17,7 @@ from .._planning.request import Request
 from .._planning.selecting import select_each
 from .._plugins.specs import Method
 from .._records.download import download_for
-from .._records.read_plan import Feed
+from .._records.read_plan import ReadPlan
 from .._records.record import Record
 from .._records.times import to_text
 from .._records.weights import duration, usual_steps
@@ -53,13 +53,15 @@ def _manner(way: Pipeline) -> str:
     return "from the climate" if way.from_climate else "from the record"
 
 
-def _download(feed: Feed) -> Iterator[Note]:
+def _download(feed: ReadPlan) -> Iterator[Note]:
     reads = (read for segment in feed.segments() for read in segment.reads.values())
     if (total := download_for(reads, [(slice(None),) * len(feed.record.grid.shape)])).chunks:
         yield Note(f"A map of this region and period will fetch {total}.")
 
 
-def _methods(request: Request, source: Source) -> tuple[dict[str, str], dict[str, str], list[Note]]:
+def _methods(
+    request: Request, source: InputDataset
+) -> tuple[dict[str, str], dict[str, str], list[Note]]:
     """The methods that can run and how, those that cannot and why, and the first one's notes."""
     able: dict[str, str] = {}
     unable: dict[str, str] = {}

@@ -19,8 +19,8 @@ from .._planning.selecting import MOST_CELLS, select_holding
 from .._plugins.specs import Method
 from .._records import chunking
 from .._records.conversions import Conversion, conversions_for
-from .._records.file_variable import Tile
-from .._records.read_plan import Feed, Window
+from .._records.file_variable import Hyperslab
+from .._records.read_plan import ReadPlan, Window
 from .._records.record import Record
 from .._records.sites import load_sites, rows_held
 from .._records.times import to_dates
@@ -38,7 +38,7 @@ _AXIS_ATTRIBUTES = {
 }
 
 
-def _read(name: str, window: Window, tile: Tile, shape: tuple[int, ...]) -> Array:
+def _read(name: str, window: Window, tile: Hyperslab, shape: tuple[int, ...]) -> Array:
     read = window.read(tile)
     if not read:
         return np.full(shape, np.nan)
@@ -46,7 +46,7 @@ def _read(name: str, window: Window, tile: Tile, shape: tuple[int, ...]) -> Arra
     return np.asarray(values % 360 if name.endswith("direction") else values, float).reshape(shape)
 
 
-def _lazy_array(feed: Feed, name: str) -> dask.array.Array:
+def _lazy_array(feed: ReadPlan, name: str) -> dask.array.Array:
     """Of shape (time, *grid, ...), in blocks that follow the files' chunks."""
     segments, inner = feed.segments(), feed.inner_shapes[name]
     tiles = chunking.tiles(next(s for s in segments if s.reads), feed.record.grid.shape, MOST_CELLS)
@@ -71,7 +71,7 @@ def _lazy_array(feed: Feed, name: str) -> dask.array.Array:
     return array if np.all(np.diff(order) == 1) else array[order]
 
 
-def _variable(feed: Feed, name: str) -> xr.DataArray:
+def _variable(feed: ReadPlan, name: str) -> xr.DataArray:
     record = feed.record
     piece = record.fields[feed.conversions[name][0].inputs[0]][0]
     array, axes = _lazy_array(feed, name), record.axes([name])
@@ -100,12 +100,14 @@ def _variable(feed: Feed, name: str) -> xr.DataArray:
     return variable if feed.times is not None else variable[0]
 
 
-def _feed(request: Request, record: Record, name: str, times: Array) -> Feed:
+def _feed(request: Request, record: Record, name: str, times: Array) -> ReadPlan:
     ways = conversions_for(name, record.fields, request.context, convert_periods=False)
-    return Feed(record, {name: ways}, None if record.is_lasting(ways[0].inputs[0]) else times)
+    return ReadPlan(record, {name: ways}, None if record.is_lasting(ways[0].inputs[0]) else times)
 
 
-def _own_times(record: Record, feeds: Mapping[str, Feed], times: Array) -> dict[str, xr.Variable]:
+def _own_times(
+    record: Record, feeds: Mapping[str, ReadPlan], times: Array
+) -> dict[str, xr.Variable]:
     """What one time axis would hide: which blanks are gaps, and which were in no file."""
     marks = {
         HAS_TIME.format(name): xr.Variable("time", np.isin(times, record.times(feed.raw_names)))

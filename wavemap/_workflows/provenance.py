@@ -107,7 +107,11 @@ def attributes(
     }
     if routine := routine_among(notes, stated["assumptions"]):
         stated[ROUTINE] = np.array(routine, np.int32)
-    if kind == "resource" and plans[0].record.depth_contours and not plans[0].pipeline.own_grid:
+    if (
+        kind == "resource"
+        and plans[0].record.depth_contours
+        and not plans[0].pipeline.domain.is_nested
+    ):
         stated[ATTRIBUTE] = to_json(plans[0].record.depth_contours)
     for key, value in stated.items():
         if key in ("inputs", "plugin_versions"):

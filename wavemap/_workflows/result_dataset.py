@@ -49,10 +49,9 @@ def _blanked(layers: Layers) -> Array:
 
 def _wet_cells(outcome: Outcome) -> Array:
     layers, plan = outcome.layers, outcome.plan
-    own = plan.pipeline.own_grid
     mean = _array(layers[get_main_layer(layers)])
     wet = _array(layers["sample_count"]) > 0
-    if (keep := ~np.isnan(own.depth) if own else plan.record.keep) is not None:
+    if (keep := plan.pipeline.domain.get_mask(plan.record)) is not None:
         wet &= keep.reshape(wet.shape)
     absurd = wet & (mean > _MOST_MEAN_POWER) & ~_blanked(layers)
     if plan.feed.times is None and absurd.any():
@@ -206,7 +205,7 @@ def _dataset(plan: Plan, layers: Layers, wet: Array) -> tuple[xr.Dataset, list[N
         for name in sorted(variables.keys() & flags.keys())
     ]
     variables |= {name: _flag_variable(grid, name, own, wet) for name, own in flags.items()}
-    land = {OWN_LAND: "hs_mean"} if plan.pipeline.own_grid else {}
+    land = {OWN_LAND: "hs_mean"} if plan.pipeline.domain.is_nested else {}
     dataset = xr.Dataset(variables, attrs=land)
     return in_order(dataset, grid, plan.request.settings.at is not None), notes
 

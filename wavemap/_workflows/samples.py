@@ -105,8 +105,8 @@ def reading_only(plan: Plan, metric: Metric, wanted: Array | None = None, **know
     On a transform's own grid, where each cell costs much, it keeps to the `wanted` ones.
     """
     reader = plan.pipeline.reader
-    if reader.own_grid and wanted is not None:
-        reader = replace(reader, own_grid=reader.own_grid.only(wanted))
+    if wanted is not None:
+        reader = replace(reader, domain=reader.domain.restrict(wanted))
     return replace(plan, pipeline=replace(reader, metrics=[metric], known=known))
 
 

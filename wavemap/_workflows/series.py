@@ -1,7 +1,6 @@
 """`series`: every sea state of every cell after the transform, as a lazy Dataset."""
 
 import itertools
-import math
 import operator
 import uuid
 from collections.abc import Sequence
@@ -15,11 +14,10 @@ import xarray as xr
 from dask.utils import SerializableLock
 
 from .._compiled import Array
-from .._domain.downscaling import CarryingScan
+from .._domain.base import Tile
 from .._domain.pipeline import Pipeline
 from .._engine.progress import Monitor
-from .._engine.run import gap_finders
-from .._engine.scan import Scan, finished
+from .._engine.scan import Scan, finish_metrics, start_metrics
 from .._errors import InputError, Note
 from .._io.files import Input
 from .._planning.choices import choose, unmet
@@ -27,14 +25,13 @@ from .._planning.inputs import open_input
 from .._planning.passes import last_pass, run
 from .._planning.plan import Plan, plan_pipeline
 from .._planning.request import Request
-from .._planning.selecting import MOST_CELLS, select
-from .._plugins.calling import call
+from .._planning.selecting import select
 from .._plugins.data import Batch, Context, Flag, Layer
 from .._plugins.specs import Metric, State
 from .._records import chunking
 from .._records.download import REMOTE
-from .._records.file_variable import Tile
-from .._records.read_plan import Feed, Window
+from .._records.file_variable import Hyperslab
+from .._records.read_plan import ReadPlan, Window
 from .._records.times import to_dates
 from .calibration.planning import calibrated
 from .provenance import attributes
@@ -42,8 +39,6 @@ from .result_dataset import in_order, shown_cells, to_dataset
 from .samples import series_of
 from .unused_settings import no_effect
 
-_CARRIED_SIDE, _CARRIED_ROWS = 32, 2928
-"""Of a chunk on a transform's own grid: a year at three hours, in 24 MB for each variable."""
 # A record of up to this many sea states takes about a second to check when `series` is called.
 _MOST_CHECKED_AT_CALL = 50_000_000
 _STANDARD_NAMES = {
@@ -76,146 +71,147 @@ def _layers(batch: Batch, pipeline: Pipeline) -> Layers:
     return layers | series_of(batch, pipeline)
 
 
-def _chunk(feed: Feed, window: Window, tile: Tile, seen: set[str], pipeline: Pipeline) -> Layers:
-    scan, places = _scan(feed, tile, pipeline)
-    shape, found = (window.length, *(part.stop - part.start for part in tile)), Layers()
-    own = scan.pipelines[0].watched(seen)
+def _scan_chunk(
+    feed: ReadPlan, window: Window, chunk: Hyperslab, pipeline: Pipeline, seen: set[str]
+) -> Layers:
+    """Return the layers of one chunk, or none if it holds no sea."""
+    domain = pipeline.domain
+    chunk_cells = chunking.cells_of_tile(chunk, domain.get_grid(feed.record).shape)
+    layers: Layers = {}
 
-    def update(state: State, batch: Batch, context: Context) -> None:
+    def store_batch(
+        state: State, batch: Batch, context: Context, tile: Tile, own: Pipeline
+    ) -> None:
         rows = np.searchsorted(np.asarray(window.times), np.asarray(batch.time))
-        counts = np.where(np.isnan(batch.power) | (batch.weight == 0), np.nan, 0)
+        columns = np.searchsorted(chunk_cells, tile.cells[batch.cells])
+        nan_in_gaps = np.where(np.isnan(batch.power) | (batch.weight == 0), np.nan, 0)
         for name, layer in _layers(batch, own).items():
-            if name not in found:  # The last column takes the cells that are left out.
-                blank = np.full((shape[0], math.prod(shape[1:]) + 1), np.nan)
-                found[name] = replace(layer, values=blank)
-            found[name].values[rows[0] : rows[-1] + 1, places[batch.cells]] = layer.values + counts
+            if name not in layers:
+                blank = np.full((window.length, chunk_cells.size), np.nan)
+                layers[name] = replace(layer, values=blank)
+            layers[name].values[rows[0] : rows[-1] + 1, columns] = layer.values + nan_in_gaps
 
-    alone = replace(scan.pipelines[0], metrics=[replace(_WANTING_DIRECTIONS, update=update)])
-    seen |= replace(scan, pipelines=[alone]).scan(Monitor(), [window]).seen
-    return {n: replace(x, values=x.values[:, :-1].reshape(shape)) for n, x in found.items()}
+    for tile in domain.make_chunk_tiles(feed, pipeline, chunk):
+        update = partial(store_batch, tile=tile, own=pipeline.on(tile.cells).watched(seen))
+        storing = replace(pipeline, metrics=[replace(_WANTING_DIRECTIONS, update=update)])
+        seen |= Scan([storing], tile).scan(Monitor(), [window]).seen
+    if (mask := domain.get_mask(feed.record)) is not None:
+        for layer in layers.values():
+            layer.values[:, ~mask[chunk_cells]] = np.nan
+    return layers
 
 
 class _LandFinder:
     """Finds the cells that `assess` takes for land, for a record that was not checked at the call.
 
     Land looks like a flat calm if a model writes Hs = 0 there, or if `--ice calm` fills its gaps.
-    Only the whole record tells them apart, so a tile is read in full the first time that one of
-    its chunks has a cell with nothing but calms.
+    Only the whole record tells them apart, so a chunk's cells are read at all times when one of
+    them first has nothing but calms.
     """
 
-    def __init__(self, feed: Feed, pipeline: Pipeline, windows: Sequence[Window]) -> None:
+    def __init__(self, feed: ReadPlan, pipeline: Pipeline, windows: Sequence[Window]) -> None:
         self._feed, self._windows = feed, windows
         self._pipeline = replace(pipeline, metrics=pipeline.metrics[:1])
-        self._land_by_tile: dict[tuple[int, ...], Array] = {}
+        self._land_by_chunk: dict[tuple[int, ...], Array] = {}
         self._lock = SerializableLock()
 
-    def _find_land(self, tile: Tile) -> Array:
-        corner = tuple(part.start for part in tile)
+    def _find_land(self, chunk: Hyperslab) -> Array:
+        corner = tuple(part.start for part in chunk)
         with self._lock:
-            if corner not in self._land_by_tile:
-                scan, _ = _scan(self._feed, tile, self._pipeline)
-                [[statistics]] = scan.finish(scan.scan(Monitor(), self._windows)).found
-                self._land_by_tile[corner] = statistics["sample_count"].values == 0
-            return self._land_by_tile[corner]
+            if corner not in self._land_by_chunk:
+                [tile] = self._pipeline.domain.make_chunk_tiles(self._feed, self._pipeline, chunk)
+                scan = Scan([self._pipeline], tile)
+                [[statistics]] = scan.finish(scan.scan(Monitor(), self._windows)).outputs
+                self._land_by_chunk[corner] = statistics["sample_count"].values == 0
+            return self._land_by_chunk[corner]
 
-    def blank_land(self, tile: Tile, layers: Layers) -> Layers:
-        """Return a chunk's layers with NaN in the cells that are land."""
-        power = layers["power"].values
-        if not np.any(np.fmax.reduce(power, axis=0) == 0):
-            return layers
-        is_land = self._find_land(tile).reshape(power.shape[1:])
-        return {
-            name: replace(layer, values=np.where(is_land, np.nan, layer.values))
-            for name, layer in layers.items()
-        }
+    def blank_land(self, chunk: Hyperslab, layers: Layers) -> None:
+        """Set a chunk's layers to NaN in the cells that are land."""
+        if np.any(np.fmax.reduce(layers["power"].values, axis=0) == 0):
+            is_land = self._find_land(chunk)
+            for layer in layers.values():
+                layer.values[:, is_land] = np.nan
 
 
 def _compute_chunk(
-    feed: Feed, window: Window, tile: Tile, shared: tuple[Pipeline, _LandFinder | None]
+    feed: ReadPlan, window: Window, chunk: Hyperslab, shared: tuple[Pipeline, _LandFinder | None]
 ) -> Layers:
     pipeline, land_finder = shared
-    layers = _chunk(feed, window, tile, set(), pipeline)
-    return land_finder.blank_land(tile, layers) if land_finder else layers
+    layers = _scan_chunk(feed, window, chunk, pipeline, set())
+    if land_finder:
+        land_finder.blank_land(chunk, layers)
+    return layers
 
 
-def _scan(feed: Feed, tile: Tile, pipeline: Pipeline) -> tuple[Scan, Array]:
-    """With the place of each of its cells in the tile, which is −1 for one that is left out."""
-    own, grid, finders = pipeline.own_grid, feed.record.grid, gap_finders(feed, [pipeline])
-    cells = chunking.cells_of_tile(tile, (own or feed.record).grid.shape)
-    if own is None:
-        keep = np.ones(cells.size, bool) if feed.record.keep is None else feed.record.keep[cells]
-        inner = max(map(math.prod, feed.inner_shapes.values()))
-        scan = Scan([pipeline.on(cells)], tile, cells.size, inner, finders)
-        return scan, np.where(keep, np.arange(cells.size), -1)
-    wet = np.flatnonzero(~np.isnan(own.depth[cells]))
-    places = wet[np.argsort(own.nearest[cells[wet]], kind="stable")] if wet.size else np.array([-1])
-    chosen = cells[places] if wet.size else np.flatnonzero(~np.isnan(own.depth))[:1]
-    whole = tuple(slice(0, n) for n in grid.shape)
-    return CarryingScan([pipeline.on(chosen)], whole, chosen.size, 1, finders), places
+def _extract_values(name: str, shape: tuple[int, ...], layers: Layers) -> Array:
+    return layers[name].values.reshape(shape) if layers else np.full(shape, np.nan)
 
 
-def _cut(feed: Feed, pipeline: Pipeline) -> tuple[list[Window], list[Tile]]:
-    """Into chunks that follow the files' own, or on a transform's own grid into squares."""
-    segments, grid = feed.segments(), feed.record.grid
-    if pipeline.own_grid is None:
-        tiles = chunking.tiles(max(segments, key=lambda s: s.length), grid.shape, MOST_CELLS)
-        windows = list(chunking.windows(segments, max(map(chunking.tile_size, tiles))))
-    else:
-        spans = [
-            [slice(n, min(n + _CARRIED_SIDE, size)) for n in range(0, size, _CARRIED_SIDE)]
-            for size in pipeline.own_grid.grid.shape
-        ]
-        tiles = list(itertools.product(*spans))
-        windows = [
-            window.part(slice(n, n + _CARRIED_ROWS))
-            for window in chunking.windows(segments, grid.size)
-            for n in range(0, window.length, _CARRIED_ROWS)
-        ]
-    return chunking.in_time_order(windows, np.asarray(feed.times)), tiles
+def _compute_one_sample(
+    feed: ReadPlan, window: Window, pipeline: Pipeline, seen: set[str]
+) -> Layers:
+    """Compute one sea state, to learn which layers there are and which settings are used."""
+    mask = pipeline.domain.get_mask(feed.record)
+    cell = 0 if mask is None else mask.argmax()
+    position = np.unravel_index(cell, pipeline.domain.get_grid(feed.record).shape)
+    chunk = tuple(slice(int(index), int(index) + 1) for index in position)
+    return _scan_chunk(feed, window.part(slice(1)), chunk, pipeline, seen)
 
 
 def _variables(
-    feed: Feed, pipeline: Pipeline, seen: set[str], unchecked: Pipeline | None
+    feed: ReadPlan, pipeline: Pipeline, seen: set[str], unchecked: Pipeline | None
 ) -> dict[str, xr.Variable]:
     """Build the lazy variables.
 
-    One sample is computed now, to learn what there is and which settings are `seen`. `unchecked`
-    is the pipeline of the statistics, if they have not been run and land is still to be found.
+    `unchecked` is the pipeline of the statistics, if they have not been run and the land is still
+    to be found.
     """
-    (windows, tiles), token = _cut(feed, pipeline), uuid.uuid4().hex
-    spans = [sorted({(p.start, p.stop) for p in along}) for along in zip(*tiles, strict=True)]
-    corner = tuple(slice(0, 1) for _ in spans)
-    layers = _chunk(feed, windows[0].part(slice(1)), corner, seen, pipeline)
+    windows, chunks = pipeline.domain.make_chunks(feed)
+    windows = chunking.in_time_order(windows, np.asarray(feed.times))
+    token = uuid.uuid4().hex
     land_finder = _LandFinder(feed, unchecked, windows) if unchecked else None
     get_shared = partial(operator.itemgetter(0), [(pipeline, land_finder)])
-    shared: dict[Any, Any] = {f"pipeline-{token}": (get_shared,)}
-    keys = []
-    for (number, window), tile in itertools.product(enumerate(windows), tiles):
-        place = (own.index((p.start, p.stop)) for own, p in zip(spans, tile, strict=True))
-        keys.append(key := (f"series-{token}", number, *place))
-        shared[key] = partial(_compute_chunk, feed, window, tile), f"pipeline-{token}"
-    sizes = [[window.length for window in windows], *([b - a for a, b in own] for own in spans)]
-    variables, dims = {}, ("time", *(pipeline.own_grid or feed.record).grid.dims)
-    for name, layer in layers.items():
-        graph = {(f"{name}-{token}", *key[1:]): (partial(_picked, name), key) for key in keys}
-        chunks, meta = tuple(map(tuple, sizes)), np.empty((0,) * len(dims))
-        stated = {"long_name": layer.long_name, "units": layer.units}
-        stated |= {"standard_name": _STANDARD_NAMES[name]} if name in _STANDARD_NAMES else {}
-        array = dask.array.Array(shared | graph, f"{name}-{token}", chunks, meta=meta)
-        variables[name] = xr.Variable(dims, array, stated)
+    graph: dict[Any, Any] = {f"pipeline-{token}": (get_shared,)}
+
+    spans_by_axis = [
+        sorted({(part.start, part.stop) for part in parts}) for parts in zip(*chunks, strict=True)
+    ]
+    shapes = {}
+    for (number, window), chunk in itertools.product(enumerate(windows), chunks):
+        position = [
+            spans.index((part.start, part.stop))
+            for spans, part in zip(spans_by_axis, chunk, strict=True)
+        ]
+        key = f"series-{token}", number, *position
+        graph[key] = partial(_compute_chunk, feed, window, chunk), f"pipeline-{token}"
+        shapes[key] = window.length, *(part.stop - part.start for part in chunk)
+
+    sizes = [tuple(window.length for window in windows)]
+    sizes += [tuple(stop - start for start, stop in spans) for spans in spans_by_axis]
+    dims = "time", *pipeline.domain.get_grid(feed.record).dims
+    variables = {}
+    for name, layer in _compute_one_sample(feed, windows[0], pipeline, seen).items():
+        array_name = f"{name}-{token}"
+        extracting = {
+            (array_name, *key[1:]): (partial(_extract_values, name, shape), key)
+            for key, shape in shapes.items()
+        }
+        meta = np.empty((0,) * len(dims))
+        array = dask.array.Array(graph | extracting, array_name, tuple(sizes), meta=meta)
+        attributes = {"long_name": layer.long_name, "units": layer.units}
+        if name in _STANDARD_NAMES:
+            attributes["standard_name"] = _STANDARD_NAMES[name]
+        variables[name] = xr.Variable(dims, array, attributes)
     return variables
-
-
-def _picked(name: str, layers: Layers) -> Array:
-    return layers[name].values
 
 
 def _may_blank(pipeline: Pipeline) -> bool:
     """Whether a stage may find from the whole record that a cell's power is not to be shown."""
     one = pipeline.on(np.zeros(1, int))
     one = replace(one, metrics=[m for m in one.metrics if not m.series])
-    states = [call(metric, metric.start, 1, one.context_for(metric)) for metric in one.metrics]
-    given = (each for layers in finished(one, states) for each in layers.values())
+    given = (
+        each for layers in finish_metrics(one, start_metrics(one, 1)) for each in layers.values()
+    )
     return any(isinstance(each, Flag) and each.blank for each in given)
 
 
@@ -257,7 +253,7 @@ def series(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
     statistics = replace(pipeline, metrics=plan.pipeline.metrics)
     is_checked = _is_quick_to_check(plan) or _may_blank(statistics)
     # On a transform's own grid the land comes from the bathymetry.
-    is_land_known = is_checked or pipeline.own_grid is not None
+    is_land_known = is_checked or pipeline.domain.is_nested
     variables = _variables(feed, pipeline, request.seen, None if is_land_known else statistics)
     notes = [*reasons, *_notes(plan, is_checked)]
     if is_checked:

@@ -11,7 +11,7 @@ import xarray as xr
 from .._domain.pipeline import Pipeline
 from .._errors import InputError, Note
 from .._io.files import Input
-from .._io.input_dataset import Source
+from .._io.input_dataset import InputDataset
 from .._planning.choices import choose, lacking
 from .._planning.heights import Choice, plan_with_or_without_power
 from .._planning.inputs import open_input
@@ -62,7 +62,7 @@ class Site:
         return {"series": table}
 
 
-def _fits(request: Request, source: Source, main: Pipeline, record: Record) -> list[Plan]:
+def _fits(request: Request, source: InputDataset, main: Pipeline, record: Record) -> list[Plan]:
     """The distributions that can be fitted to what the main method reads: wind, or waves."""
     wind = all_wind(main.reader.inputs)
     return [
@@ -81,7 +81,7 @@ def _charts(outcome: Outcome, result: xr.Dataset, samples: pd.DataFrame) -> list
 
 
 def _plan_site(
-    request: Request, source: Source, choice: Choice | None
+    request: Request, source: InputDataset, choice: Choice | None
 ) -> tuple[Plan, Pipeline, Record, list[Note]]:
     """Plan the metrics that the user named, and all others that can work."""
     pipeline, reasons = choice or choose(request, source)
@@ -109,7 +109,7 @@ def site(request: Request, inputs: Sequence[Input], approve: Approval = any_grid
         )
     approve(plan.grid)
     # A fit is of the input's sea states, which on a transform's own grid are another place's.
-    others = [] if plan.pipeline.own_grid else _fits(request, source, pipeline, record)
+    others = [] if plan.pipeline.domain.is_nested else _fits(request, source, pipeline, record)
     plan = calibrated(plan)
     others = [p if all_wind(p.pipeline.inputs) else calibrated(p, is_fit=True) for p in others]
     is_dated = "time" in plan.pipeline.context.has

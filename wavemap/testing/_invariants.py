@@ -10,7 +10,7 @@ from unittest import mock
 import numpy as np
 import xarray as xr
 
-from .._engine import scan
+from .._domain import native
 from .._errors import InputError, Note
 from .._geography.grid import Grid
 from .._plugins.data import Layer
@@ -84,7 +84,7 @@ def _check_cells(trial: Trial, whole: xr.Dataset) -> None:
         picks = np.arange(_WIDE_ROW) % data.sizes["lon"]
         row = data.isel(time=slice(_LONG_COLUMN), lat=[0], lon=picks).assign_coords(lon=lon)
         alone = trial.run(row, at=(row["lat"].item(), lon[-1])).isel(site=0)
-        with mock.patch.object(scan, "SLICE_VALUES", _SMALL_BATCH):
+        with mock.patch.object(native, "BATCH_VALUES", _SMALL_BATCH):
             trial.same(trial.run(row).isel(lat=0, lon=-1), alone, _COMPANY)
     land, rest = data.where(data["lon"] > data["lon"].min()), {"lon": slice(1, None)}
     trial.same(whole.isel(rest), trial.run(land).isel(rest), "is upset by land beside a cell")

@@ -11,7 +11,7 @@ import xarray as xr
 from ..._compiled import Array
 from ..._errors import InputError
 from ..._geography.grid import Grid, continuous_longitudes, distance
-from ..._records.file_variable import Decoding, Piece
+from ..._records.file_variable import Decoding, FileVariable
 from ..._vocabulary import units
 from ..._vocabulary.spelling import words
 from ..axes import dims_of, standard_name, values_of
@@ -40,14 +40,16 @@ class _BedVariable:
     variable: xr.Variable
     metadata: BedMetadata
 
-    def make_piece(self, dims: tuple[str, ...], index: tuple[Array, ...] | None = None) -> Piece:
+    def make_piece(
+        self, dims: tuple[str, ...], index: tuple[Array, ...] | None = None
+    ) -> FileVariable:
         """Return the values along these dimensions, at the first index of any others."""
         layer = self.variable[{dim: 0 for dim in self.variable.dims if dim not in dims}]
         index = index or tuple(np.arange(layer.sizes[dim]) for dim in dims)
         is_delft3d = re.search("node z$|flowelem bl$", words(self.metadata.name))
         decoding = Decoding.of(layer, [_MESH_FILL_VALUE] if is_delft3d else [])
         scaled = decoding.then(self.metadata.metres_per_unit)
-        return Piece(self.origin, layer, dims, index, decoding=scaled)
+        return FileVariable(self.origin, layer, dims, index, decoding=scaled)
 
 
 def locate_soundings(
@@ -250,7 +252,7 @@ def _locate_by_geotransform(bed: _BedVariable, geotransform: str, crs: Any) -> S
     return Soundings(bed.metadata, piece, rows, columns, crs, affine)
 
 
-def _make_scattered(bed: _BedVariable, piece: Piece, grid: Grid) -> Soundings:
+def _make_scattered(bed: _BedVariable, piece: FileVariable, grid: Grid) -> Soundings:
     lat, lon = grid.points()
     if len(piece.space_dims) == 1:
         triangles = read_triangles(bed.dataset, piece.space_dims[0])

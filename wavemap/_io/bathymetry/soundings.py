@@ -12,7 +12,7 @@ from ..._compiled import Array
 from ..._errors import InputError
 from ..._geography.coast import Box, is_land
 from ..._geography.grid import Grid, continuous_longitudes, edges, nearest_points
-from ..._records.file_variable import Piece
+from ..._records.file_variable import FileVariable
 from .variables import BedMetadata
 
 WGS84 = "EPSG:4326"
@@ -38,7 +38,7 @@ class Soundings:
     """Values on the axes `y` and `x` of a projection, or of latitude and longitude."""
 
     metadata: BedMetadata
-    piece: Piece
+    piece: FileVariable
     """The values in m, with the sign and the vertical datum of the file."""
     y: Array
     x: Array

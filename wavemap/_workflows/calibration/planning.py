@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._compiled import Array
 from ..._domain.pipeline import Pipeline
-from ..._domain.quantile_mapping import Correction, ranking
+from ..._domain.quantile_mapping import QuantileMapping, ranking
 from ..._errors import InputError, Note
 from ..._geography.grid import Grid, distance, position_text
 from ..._io.bathymetry.sampling import sample_bathymetry
@@ -78,7 +78,7 @@ def _refuse_unfit(plan: Plan, is_fit: bool) -> None:
 def _quantiles(plan: Plan, pairs: Pairs) -> tuple[Array, Array]:
     """Whatever `--start` and `--end` are; and which of the result's cells are ranked apart."""
     reader = plan.pipeline.reader
-    keywords = None if reader.own_grid else reader.keywords
+    keywords = None if reader.domain.is_nested else reader.keywords
     way = Pipeline(reader.method, reader.inputs, keywords=keywords)
     record = replace(plan.record, period=ALL_TIME)
     metric = ranking(*(pairs.table[name].to_numpy() for name in ("seconds", "weight")))
@@ -88,9 +88,8 @@ def _quantiles(plan: Plan, pairs: Pairs) -> tuple[Array, Array]:
         for layer in outcome.layers.values()
         if isinstance(layer, Layer)
     )
-    own, whole = plan.pipeline.own_grid, np.array([hs, te])
-    apart = apart[own.sources[own.nearest] if own else slice(None), 0]
-    return whole[:, own.sources] if own and reader.own_grid else whole, apart
+    quantiles = np.array([hs, te])[:, reader.domain.method_cells]
+    return quantiles, plan.pipeline.domain.take_from_input(apart[:, 0])
 
 
 def _find_buoy_cell(plan: Plan, pairs: Pairs) -> Array:
@@ -105,25 +104,23 @@ def _find_buoy_cell(plan: Plan, pairs: Pairs) -> Array:
 
 def _keep_to_buoy_cell(plan: Plan, pairs: Pairs) -> tuple[Array, Array]:
     """Return which of the method's cells are corrected, and which of the result's are not."""
-    is_buoy_cell, nested = _find_buoy_cell(plan, pairs), plan.pipeline.own_grid
-    if nested is None:
-        return is_buoy_cell, ~is_buoy_cell
-    corrected_sources = is_buoy_cell[nested.sources]
-    # Every cell mixes several sources, and a mixture of corrected and uncorrected ones is neither.
-    is_corrected = corrected_sources.all()
-    return corrected_sources & is_corrected, np.full(nested.nearest.size, ~is_corrected)
+    is_buoy_cell, domain = _find_buoy_cell(plan, pairs), plan.pipeline.domain
+    if domain.is_nested and not is_buoy_cell[domain.method_cells].all():
+        # Every cell mixes several boundary points, so correcting only one would give neither sea.
+        is_buoy_cell[:] = False
+    return is_buoy_cell[domain.method_cells], ~domain.take_from_input(is_buoy_cell)
 
 
 def _sample_depth_at_buoy(plan: Plan, pairs: Pairs) -> float:
     """Return the depth of the user's bathymetry at the buoy, or infinity if it is not known."""
-    nested, given = plan.pipeline.own_grid, plan.request.settings.depth
+    nested, given = plan.nested_bathymetry, plan.request.settings.depth
     position = Grid.of_points(*np.array([pairs.place]).T)
     if np.isnan(pairs.place).any():
         return np.inf
-    if nested and nested.whole is not None:
-        cell = Grid.of_result(nested.whole).cell_at(*position.points())[0]
+    if nested is not None:
+        cell = Grid.of_result(nested).cell_at(*position.points())[0]
         if cell >= 0:
-            return float(nested.whole.values.flat[cell])
+            return float(nested.values.flat[cell])
     if given is None or isinstance(given, float):
         return np.inf
     try:
@@ -145,7 +142,7 @@ def _notes(plan: Plan, pairs: Pairs) -> Iterator[Note]:
     )
     depth = np.fmin(depth_of(pairs.buoy.record)[0], _sample_depth_at_buoy(plan, pairs))
     if depth < _SHALLOW:
-        twice = ", and the transform then adds them again" if plan.pipeline.own_grid else ""
+        twice = ", and the transform then adds them again" if plan.pipeline.domain.is_nested else ""
         yield Note(
             f"The buoy at {position_text(*pairs.place)} stands in {depth:.0f} m. Its shoaling and "
             f"shelter go to every cell{twice}. Take a buoy in open water.",
@@ -170,7 +167,9 @@ def calibrated(plan: Plan, *, is_fit: bool = False) -> Plan:
     if all_wind(pipeline.reader.inputs):
         # The swell that a wind method lacks is not proportional to its wind sea.
         applies, known["uncorrected"] = _keep_to_buoy_cell(plan, pairs)
-    reader = replace(pipeline.reader, correction=Correction(ratios_in(quantiles), ranks, applies))
+    reader = replace(
+        pipeline.reader, correction=QuantileMapping(ratios_in(quantiles), ranks, applies)
+    )
     pipeline = replace(pipeline, fit=reader) if pipeline.fit else reader
     request.seen.update(["calibrate", *(f"var {name}" for name in pairs.buoy.feed.quantities)])
     credits = dict.fromkeys(filter(None, (plan.source.credit, pairs.buoy.source.credit)))

@@ -13,7 +13,7 @@ from ..._domain.pipeline import Pipeline
 from ..._errors import InputError, Note
 from ..._geography.grid import Grid
 from ..._io.files import Input
-from ..._io.input_dataset import Source, is_among
+from ..._io.input_dataset import InputDataset, is_among
 from ..._io.recognise import notes_of
 from ..._planning.choices import best, cannot_run, supported, way_for, ways_of
 from ..._planning.inputs import open_input
@@ -69,7 +69,7 @@ class Case:
         return wet_cells(self.result)
 
 
-def _ways(request: Request, sources: Sequence[Source]) -> Iterator[list[Pipeline]]:
+def _ways(request: Request, sources: Sequence[InputDataset]) -> Iterator[list[Pipeline]]:
     """For each dataset: the methods asked for that it supports, else all of them or its best."""
     registry = request.registry
     methods = [registry.get(Method, name) for name in request.settings.method]
@@ -110,7 +110,7 @@ def _finished(settings: Settings, result: xr.Dataset, label: str) -> Case:
 
 
 def _cases_of(
-    request: Request, source: Source, ways: Sequence[Pipeline], first: Case | None
+    request: Request, source: InputDataset, ways: Sequence[Pipeline], first: Case | None
 ) -> Iterator[Case]:
     if source.result is not None:
         # Another case's cells beyond the region may bear on the reference's within it.
@@ -145,7 +145,7 @@ def _carries(request: Request, transform: str) -> bool:
     return request.registry.get(Transform, transform).grid is not None
 
 
-def _measured(request: Request, sources: Sequence[Source]) -> list[Source]:
+def _measured(request: Request, sources: Sequence[InputDataset]) -> list[InputDataset]:
     """The sites that a transform's own grid is set against, whose waves are there already.
 
     Grids are carried in. With no grid, the first dataset outside the bathymetry is, or else the
@@ -175,7 +175,7 @@ def _measured(request: Request, sources: Sequence[Source]) -> list[Source]:
 
 
 def _in_place(
-    request: Request, source: Source, ways: Sequence[Pipeline], first: Case | None
+    request: Request, source: InputDataset, ways: Sequence[Pipeline], first: Case | None
 ) -> Iterator[Case]:
     others = tuple(name for name in request.settings.transform if not _carries(request, name))
     try:
@@ -188,7 +188,7 @@ def _in_place(
         yield replace(case, plan=replace(case.plan, notes=[note, *case.plan.notes]))
 
 
-def _is_a_model(source: Source) -> bool:
+def _is_a_model(source: InputDataset) -> bool:
     """`--calibrate` is for the records of these, or with none for the first dataset."""
     record = source.records[0] if source.records else None
     return bool(record and record.dated and (source.modelled or record.grid.kind != "sites"))

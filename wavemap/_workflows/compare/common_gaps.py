@@ -95,7 +95,9 @@ def _cut(case: Case, how: Regridding, link: sparse.csr_array, own: Gaps, common:
     """`link` is the weights of `how`, on the wet cells in the record's order."""
     assert case.plan is not None
     plan, (target, source) = case.plan, link.nonzero()
-    if plan.pipeline.own_grid:  # Sites that feed it would weigh each time by their own gaps.
+    if (
+        plan.pipeline.domain.is_nested
+    ):  # Sites that feed it would weigh each time by their own gaps.
         plan = replace(plan, feed=replace(plan.feed, valid=None))
     by_link, wanted = bool(how.manner) and not plan.pipeline.fit, common.of(target)
     if by_link:

@@ -20,7 +20,7 @@ NONE_IN_COMMON = Note(
 
 def is_dated(plan: Plan | None) -> bool:
     """A fit that is then carried to other cells has no times in those."""
-    if plan is None or (plan.pipeline.fit and plan.pipeline.own_grid):
+    if plan is None or (plan.pipeline.fit and plan.pipeline.domain.is_nested):
         return False
     return plan.feed.times is not None and plan.feed.record.dated
 

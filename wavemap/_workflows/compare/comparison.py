@@ -170,7 +170,7 @@ def _plan_at(each: Computed, cell: int) -> Plan | None:
     if each.places and cell in (sites := each.places.main_sites):
         plan, own = each.places.plan, sites[cell]
     pipeline = replace(plan.pipeline.on(np.array([own])), metrics=[SAMPLES])
-    if pipeline.own_grid:
+    if pipeline.domain.is_nested:
         return replace(plan, pipeline=pipeline, feed=replace(plan.feed, left_out=None))
     record, feed = plan.record.of_cell(own), plan.feed.of_cell(own)
     return replace(plan, record=record, feed=feed, pipeline=pipeline)

@@ -79,7 +79,7 @@ def _cells_to_pair(grid: Grid, times: int) -> Array:
 def _sampled(plan: Plan, cells: Array) -> Plan:
     """On a transform's own grid, the series alone: beside the rest they would take every cell."""
     pipeline, sampled = plan.pipeline, np.isin(np.arange(plan.grid.size), cells)
-    if pipeline.own_grid:
+    if pipeline.domain.is_nested:
         return reading_only(plan, SERIES, sampled, sampled=sampled)
     metrics, known = [*pipeline.metrics, SERIES], {**pipeline.known, "sampled": sampled}
     return replace(plan, pipeline=replace(pipeline, metrics=metrics, known=known))
@@ -102,7 +102,7 @@ def _on_grids(cases: Sequence[Case], aligned: Mapping[int, Plan]) -> list[Comput
         places = [along[cells] for along in target.points()]
         behind = {n: aligned[n].grid.cell_at(*places) for n in records}
     sampled = {n: _sampled(plans[n], own) for n, own in behind.items()}
-    apart = {n: sampled.pop(n) for n in behind if plans[n].pipeline.own_grid}
+    apart = {n: sampled.pop(n) for n in behind if plans[n].pipeline.domain.is_nested}
     outcomes = dict(zip(plans, run(list((plans | sampled).values())), strict=True))
     with_series = outcomes | dict(zip(apart, run(list(apart.values())), strict=True))
     done = [

@@ -45,11 +45,12 @@ class AtPlaces:
 def _at_cells(plan: Plan, cells: Array) -> Plan:
     """For these cells as sites, each with times of its own."""
     pipeline, feed = plan.pipeline.on(cells), plan.feed
-    if own := pipeline.own_grid:
+    if pipeline.domain.is_nested:
+        domain = pipeline.nested_domain
         assert feed.times is not None
         everywhere = np.ones((feed.times.size, cells.size), dtype=bool)
-        valid = everywhere if feed.valid is None else feed.valid[:, own.sources[own.nearest]]
-        pipeline = replace(pipeline, own_grid=replace(own, columns=np.arange(cells.size)))
+        valid = everywhere if feed.valid is None else domain.take_from_input(feed.valid.T).T
+        pipeline = replace(pipeline, domain=replace(domain, weight_columns=np.arange(cells.size)))
         return replace(plan, pipeline=pipeline, feed=replace(feed, valid=valid))
     record = at_cells(plan.record, cells, {*feed.quantities, *SEABED}, feed.times)
     feed = narrow_feed(feed_for(record, pipeline.reader, plan.source.label), pipeline.reader)

@@ -41,7 +41,7 @@ def _update(state: State, batch: Batch, context: Context) -> None:
     power = sums.full(batch.power[:, chosen], (len(batch.power), chosen.size))
     weight = np.ascontiguousarray(batch.weight[:, chosen if batch.weight.shape[1] > 1 else [0]])
     few = replace(batch, power=power, weight=weight, sea=SeaStates(hs=power, te=power))
-    few._parts.update(batch._parts)
+    few._set_cluster_weights(batch._cluster_weights)
     found = np.zeros((chosen.size, 13, _BINS + len(context.axes.get("spectrum_direction", ()))))
     for column, values in enumerate(_terms(batch, chosen)):
         for month, total in (few.totals_by("month", values) or {0: few.total(values)}).items():

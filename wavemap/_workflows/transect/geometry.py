@@ -83,11 +83,11 @@ def _has_lakes(plan: Plan) -> bool:
 
 def _from_land(plan: Plan, lat: Array, lon: Array, furthest: float) -> Array:
     """In km, from the land of a transform's own grid if there is any, or else the coastline."""
-    own = plan.pipeline.own_grid
-    if own and own.whole is not None and np.isnan(own.whole.values).any():
-        grid = Grid.of_result(own.whole)
+    bathymetry = plan.nested_bathymetry
+    if bathymetry is not None and (is_land := np.isnan(bathymetry.values)).any():
+        grid = Grid.of_result(bathymetry)
         side = np.sqrt(np.median(grid.cell_area))
-        return distance_to_own_land(grid, np.isnan(own.whole.values), lat, lon) - float(side) / 2
+        return distance_to_own_land(grid, is_land, lat, lon) - float(side) / 2
     box = _land_near(Grid("sites", lat, lon), furthest)
     km = coast.distance_to_coast(lat, lon, within=box, lakes=_has_lakes(plan))
     return np.asarray(np.fmin(km, 2 * furthest))
@@ -153,7 +153,7 @@ def _off_the_coast(km: float, plan: Plan) -> Course:
     lat, lon, step = _raster(plan.grid, km / 8)
     north, east = (along.ravel() for along in np.meshgrid(lat, lon, indexing="ij"))
     away = _from_land(plan, north, east, km + 2 * step).reshape(lat.size, lon.size)
-    if not plan.pipeline.own_grid:
+    if not plan.pipeline.domain.is_nested:
         away[coast.land_within(lat, lon, lakes=not _has_lakes(plan))] *= -1
     text = f"The line is traced at steps of {step:.2g} km, and goes round every island."
     return Course(f"the line {km:g} km offshore", contours(lat, lon, away, km), [Note(text)])
@@ -161,17 +161,17 @@ def _off_the_coast(km: float, plan: Plan) -> Course:
 
 def _seabed(plan: Plan) -> tuple[Array, Array, Array]:
     """Ascending axes and the depth on them: 0 on land, and NaN where it is not known."""
-    request, own, grid = plan.request, plan.pipeline.own_grid, plan.grid
+    request, nested, grid = plan.request, plan.nested_bathymetry, plan.grid
     lat, lon, step = _raster(grid, np.median(grid.cell_reach) / 20)
-    if own and own.whole is not None and grid.kind == "regular":
-        bed = own.whole.sortby(["lat", "lon"])
+    if nested is not None and grid.kind == "regular":
+        bed = nested.sortby(["lat", "lon"])
         return bed["lat"].values, bed["lon"].values, np.nan_to_num(bed.values, posinf=np.nan)
-    if not (own or request.settings.depth is None or isinstance(request.settings.depth, float)):
+    if nested is None and not isinstance(request.settings.depth, float | None):
         wanted = area.Interest(None, (lon[0], lat[0], lon[-1], lat[-1]), is_place=False)
         mosaic = replace(open_bathymetry(request), even=True)
         bed = area.from_files(mosaic, wanted, 1000 * step, 5 * _TRACED_POINTS)
         return bed["lat"].values, bed["lon"].values, bed.fillna(0).where(bed["known"]).values
-    depth = own.depth if own else depth_of(plan.record)
+    depth = depth_of(plan.record) if nested is None else plan.pipeline.nested_domain.depth
     stencil = Stencil.of(grid, *(a.ravel() for a in np.meshgrid(lat, lon, indexing="ij")))
     known = np.isfinite(depth)
     values = np.sum(stencil.among(known) * np.where(known, depth, 0)[stencil.cells], axis=1)
@@ -186,7 +186,7 @@ def _at_depth(metres: float, plan: Plan) -> Course:
     if not (least := np.nanmin(depth)) < level < (most := np.nanmax(depth)):
         raise InputError(f"--across depth:{metres:g}: the depths run from {least:g} to {most:g} m.")
     notes = []
-    if not plan.pipeline.own_grid:
+    if not plan.pipeline.domain.is_nested:
         text = (
             f"The power on the {metres:g} m contour is that of the cells about it, which are "
             f"{np.sqrt(np.median(plan.grid.cell_area)):.2g} km wide. It is not carried to that "

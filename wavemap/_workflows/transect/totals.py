@@ -59,7 +59,8 @@ class Crossing:
 
 
 def _ashore(plan: Plan, strides: Strides, stencil: Stencil) -> Array:
-    if own := plan.pipeline.own_grid:
+    if plan.pipeline.domain.is_nested:
+        own = plan.pipeline.nested_domain
         return np.asarray((stencil.own >= 0) & np.isnan(own.depth[stencil.own]))
     around = [strides.beside(km, turn) for km in (0, _INLAND) for turn in range(0, 360, 90)]
     return np.asarray(np.all([is_land(*place, lakes=False) for place in around], axis=0))
