@@ -35,7 +35,7 @@ BUOYS = {
 }
 
 
-def one_sea(hs: float, te: float, direction: float, **settings: object) -> xr.Dataset:
+def propagate_sea_state(hs: float, te: float, direction: float, **settings: object) -> xr.Dataset:
     values = {"hs": hs, "te": te, "direction": direction}
     sea = xr.Dataset({name: ("time", [float(value)]) for name, value in values.items()})
     return wavemap.assess(
@@ -47,7 +47,7 @@ def one_sea(hs: float, te: float, direction: float, **settings: object) -> xr.Da
     )
 
 
-def against_swan(folder: Path) -> pd.DataFrame:
+def compare_with_swan(folder: Path) -> pd.DataFrame:
     """A row for each sea state and each cell over 5 m deep that has a tenth of the offshore Hs."""
     bed, tables = folder / "bathymetry.nc", []
     depth = -xr.load_dataset(bed)["elevation"].values
@@ -57,7 +57,9 @@ def against_swan(folder: Path) -> pd.DataFrame:
             swan[f"offshore_{name}"].item()
             for name in ("hs", "te", "direction", "gamma", "cos_power")
         )
-        ours = one_sea(hs, te, direction, depth=bed, gamma=gamma, set={"spreading": power})
+        ours = propagate_sea_state(
+            hs, te, direction, depth=bed, gamma=gamma, set={"spreading": power}
+        )
         counts = np.pad(((depth > 5) & (swan["hs"].values > hs / 10))[2:-2, 2:-2], 2)
         found = {name: ours[name].values[counts] for name in ("power_mean", "te", "direction")}
         true = {name: swan[name].values[counts] for name in ("power", "te", "direction")}
@@ -72,7 +74,7 @@ def against_swan(folder: Path) -> pd.DataFrame:
     return pd.concat(tables)
 
 
-def groups(cells: pd.DataFrame) -> list[pd.DataFrame]:
+def split_by_exposure(cells: pd.DataFrame) -> list[pd.DataFrame]:
     middle = cells["depth"].between(10, 50, "right")
     chosen = cells["depth"] > 10, middle & ~cells["sheltered"], middle & cells["sheltered"]
     return [cells[own] for own in (*chosen, cells["depth"] <= 10)]
@@ -96,12 +98,16 @@ def swan(data: Path) -> Iterator[Row]:
         "direction, °",
     )
     for name, title in COASTS.items():
-        cells = against_swan(data / "coasts" / name)
-        errors = *(own["power"] for own in groups(cells)), cells["te"], cells["direction"]
+        cells = compare_with_swan(data / "coasts" / name)
+        errors = (
+            *(own["power"] for own in split_by_exposure(cells)),
+            cells["te"],
+            cells["direction"],
+        )
         yield title, *map(spread, errors)
 
 
-def at_buoy(data: Path, title: str) -> pd.DataFrame:
+def compare_with_buoy(data: Path, title: str) -> pd.DataFrame:
     """The buoy's record, with the series of `wavemap site` there as `hs_carried`."""
     (name, waves, bed, (lat, lon)), folder = BUOYS[title], data / "coasts/buoys"
     record = pd.read_csv(folder / f"{name}.csv", index_col="time", parse_dates=True)
@@ -120,7 +126,7 @@ def at_buoy(data: Path, title: str) -> pd.DataFrame:
 def buoys(data: Path) -> Iterator[Row]:
     yield "buoy", "samples", "the input as it is", "`propagate`"
     for title in BUOYS:
-        record = at_buoy(data, title)
+        record = compare_with_buoy(data, title)
         true, scores = record["hs_inshore"], []
         for hs in (record["hs"], record["hs_carried"]):
             error, energy = np.sqrt(np.mean((hs - true) ** 2)), np.sum(hs**2) / np.sum(true**2) - 1
@@ -155,10 +161,10 @@ def shortcuts(data: Path) -> Iterator[Row]:
             "power": 100 * (power / full["power_mean"] - 1),
         }
         cells = pd.DataFrame({name: own.values[counts.values] for name, own in columns.items()})
-        bias = pd.concat(groups(cells)[1:3])["power"].median()
+        bias = pd.concat(split_by_exposure(cells)[1:3])["power"].median()
         yield (
             title,
-            *(spread(own["power"]) for own in groups(cells)),
+            *(spread(own["power"]) for own in split_by_exposure(cells)),
             f"{bias:+.0f}".replace("-", "−"),
         )
 

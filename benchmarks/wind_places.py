@@ -41,7 +41,7 @@ class Place:
         """In kW/m."""
         return 1.025 * 9.81**2 / (64 * np.pi) * self.record["hs"] ** 2 * self.record["te"]
 
-    def wind(self) -> xr.Dataset:
+    def make_wind_dataset(self) -> xr.Dataset:
         winds = self.record.filter(like="wind_").rename_axis("time")
         return winds.to_xarray().assign_coords(lat=self.lat, lon=self.lon)
 
@@ -143,7 +143,7 @@ _READERS: dict[str, Callable[..., pd.DataFrame]] = {
 }
 
 
-def places(data: Path) -> Iterator[Place]:
+def read_places(data: Path) -> Iterator[Place]:
     for row in pd.read_csv(data / "wind-and-waves/places.tsv", sep="\t").itertuples():
         path = data / row.path
         name = row.name.split(" (")[0].split(",")[0].split(" 54")[0]

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 import wavemap
 from pages import DOCS, Row, write_table
 from wavemap_plugins.methods import growth
-from wind_places import Place, places
+from wind_places import Place, read_places
 
 METHODS = "pm-wind", "wind-sea"
 LONGEST_FETCHES = range(250, 701, 50)
@@ -24,7 +24,7 @@ LONGEST_FETCHES = range(250, 701, 50)
 
 def ratios(place: Place, method: str, fitted: bool = False) -> pd.Series:
     """Of the mean and the COV to the waves' own."""
-    wind, height = place.wind(), {"wind_height": place.wind_height}
+    wind, height = place.make_wind_dataset(), {"wind_height": place.wind_height}
     data, height = (wavemap.fit(wind, **height), {}) if fitted else (wind, height)
     result, power = wavemap.assess(data, method=method, **height), place.power
     found = {
@@ -94,7 +94,7 @@ def draw(sites: list[Place], found: dict[str, pd.DataFrame]) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", wavemap.WavemapWarning)
-    sites = sorted(places(Path(sys.argv[1])), key=lambda place: place.sea is None)
+    sites = sorted(read_places(Path(sys.argv[1])), key=lambda place: place.sea is None)
     found = {method: scores(sites, method) for method in METHODS}
     write_table("wind places", each_place(sites, found))
     write_table("wind summary", summary([place for place in sites if place.sea], found))

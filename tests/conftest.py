@@ -100,5 +100,5 @@ def refused(cli):
 def small_blocks(monkeypatch):
     """Makes small inputs go through many tiles, windows and slices."""
     monkeypatch.setattr(chunking, "BLOCK_VALUES", 64)
-    monkeypatch.setattr(chunking, "LEAST_ROWS", 8)
+    monkeypatch.setattr(chunking, "MIN_BLOCK_ROWS", 8)
     monkeypatch.setattr(native, "BATCH_VALUES", 24)

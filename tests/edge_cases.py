@@ -16,17 +16,17 @@ from scipy.signal import lfilter
 
 import wavemap
 from support import DIMS
-from wavemap._plugins.registry import load_registry, options_of
+from wavemap._plugins.registry import list_options, load_registry
 
 REGISTRY = load_registry()
 
 
-def built_in(kind):
+def list_built_ins(kind):
     return [p for p in REGISTRY.all(kind) if REGISTRY.origin(p).startswith("wavemap_plugins")]
 
 
 METHODS, TRANSFORMS, METRICS = (
-    {plugin.name: plugin for plugin in built_in(kind)}
+    {plugin.name: plugin for plugin in list_built_ins(kind)}
     for kind in (wavemap.Method, wavemap.Transform, wavemap.Metric)
 )
 
@@ -89,7 +89,7 @@ def _weather(random, times):
 
 
 @cache
-def whole():
+def make_gapless_record():
     """With calms and two steps, but no gaps."""
     times = pd.date_range("2001", "2001-11-01", freq="8h", inclusive="left")
     times = times.append(pd.date_range("2001-11-01", "2002", freq="4h", inclusive="left"))
@@ -120,8 +120,8 @@ def with_gaps(record, held):
 
 
 @cache
-def record():
-    data = whole()
+def make_record():
+    data = make_gapless_record()
     held, winter = np.ones(data["hs"].shape, bool), data["time"].dt.month.values == 2
     held[:, *LAND] = False
     held[:, *GAPPY] = np.random.default_rng(12).random(len(held)) > 0.2
@@ -134,14 +134,14 @@ def record():
 
 
 @cache
-def seabed():
+def make_bathymetry():
     """From 3 to 11 m, falling to the north-west, and uneven within each cell."""
     lat, lon = np.arange(44.5, 46, 0.05), np.arange(-30.5, -28.5, 0.05)
     depth = 4 + 2 * (lat[:, None] - 45) + 3 * (lon + 28.8) ** 2
     return xr.Dataset({"depth": (("lat", "lon"), depth)}, {"lat": lat, "lon": lon})
 
 
-def packed(data, folder):
+def save_packed(data, folder):
     """As two chunked files of 16-bit integers, whose offsets put no value at exactly 0."""
     for n, part in enumerate((slice(500), slice(500, None))):
         encoding = {
@@ -158,7 +158,7 @@ def packed(data, folder):
     return folder
 
 
-def curvilinear(data):
+def make_curvilinear(data):
     lat, lon = xr.broadcast(data["lat"], data["lon"])
     placed = data.assign_coords(latitude=lat, longitude=lon)
     return placed.rename(lat="y", lon="x").drop_vars(["x", "y"])
@@ -169,16 +169,16 @@ def as_sites(data):
     return stacked.assign_coords(site_name=("site", list("ABCDEF")))
 
 
-def settings(folder, method, transform, metrics=()):
+def make_settings(folder, method, transform, metrics=()):
     """With each option of `OPTIONS` and `FILES` that these stages have."""
     stages = METHODS[method], TRANSFORMS[transform], *(METRICS[name] for name in metrics)
     known = OPTIONS | {name: folder / f"{name}.csv" for name in FILES}
-    names = {option.name for stage in stages for option in options_of(stage)}
+    names = {option.name for stage in stages for option in list_options(stage)}
     return {
         "method": method,
         "transform": transform,
         "metric": list(metrics),
-        "depth": seabed(),
+        "depth": make_bathymetry(),
         "set": {name: value for name, value in known.items() if name in names},
         "workers": 1,
     }

@@ -6,15 +6,15 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import steady
+from support import make_steady_site
 from wavemap._workflows.assess import assess
-from wavemap.testing._trial import request_with
+from wavemap.testing._trial import make_request
 
 METRES = 6371e3 * np.pi / 180
 UTM = "EPSG:32626"
 
 
-def seabed(depth, step=200.0, lat=45.0, lon=-29.5):
+def make_seabed(depth, step=200.0, lat=45.0, lon=-29.5):
     """Square cells of `step` metres, with rows from the south."""
     rows, columns = np.shape(depth)
     north = lat + (np.arange(rows) - (rows - 1) / 2) * step / METRES
@@ -23,7 +23,7 @@ def seabed(depth, step=200.0, lat=45.0, lon=-29.5):
     return xr.Dataset({"elevation": height}, {"lat": north, "lon": east})
 
 
-def sweep(*cases):
+def mark_later_cases_exhaustive(*cases):
     """Return parameters of which the first two are quick, and the others exhaustive."""
     return [*cases[:2], *(pytest.param(*case, marks=pytest.mark.exhaustive) for case in cases[2:])]
 
@@ -39,7 +39,7 @@ def bed_around(place, values, name="z", step=0.01, **attributes):
 
 
 def assess_site(place, bed, **options):
-    record = steady(hs=1, te=8).assign_coords(lat=place[0], lon=place[1])
+    record = make_steady_site(hs=1, te=8).assign_coords(lat=place[0], lon=place[1])
     return wavemap.assess(record, depth=bed, set=options)
 
 
@@ -49,7 +49,7 @@ def depth_at(place, bed, **options):
 
 def grid_of(bed, resolution=None, most=10**6, **settings):
     """The bathymetry as a transform gets it."""
-    found, sea = [], steady(hs=1, te=8, direction=270)
+    found, sea = [], make_steady_site(hs=1, te=8, direction=270)
 
     def grid(cells, context):
         found.append(cells.bathymetry(resolution, most))
@@ -57,19 +57,19 @@ def grid_of(bed, resolution=None, most=10**6, **settings):
 
     transform = wavemap.Transform("own", grid=grid, apply=None)
     try:
-        assess(request_with([transform], {"transform": "own", "depth": bed, **settings}), [sea])
+        assess(make_request([transform], {"transform": "own", "depth": bed, **settings}), [sea])
     except wavemap.InputError:
         if not found:
             raise
     return found[0]
 
 
-def bay(size=24, step=500.0, **place):
+def make_bay(size=24, step=500.0, **place):
     """Shoaling to the east and north, with a shoal, an island and a shore."""
     y, x = np.mgrid[:size, :size] / (size - 1)
     depth = 70 * (0.85 - x) + 25 * (1 - y) - 30 * np.exp(-((x - 0.45) ** 2 + (y - 0.3) ** 2) / 0.01)
     depth[(np.abs(x - 0.4) < 0.08) & (np.abs(y - 0.7) < 0.08)] = -5
-    return seabed(depth, step, **place)
+    return make_seabed(depth, step, **place)
 
 
 def plane(lat, lon):
@@ -77,7 +77,7 @@ def plane(lat, lon):
     return 60 + 300 * (lat - 45) - 200 * (lon + 29.5)
 
 
-def projected(size=30, step=300.0):
+def make_utm_plane(size=30, step=300.0):
     """The x and y of a UTM lattice, its latitudes and longitudes, and `plane` on it."""
     x, y = pyproj.Transformer.from_crs(4326, UTM, always_xy=True).transform(-29.5, 45)
     x, y = (np.round(middle) + step * (np.arange(size) - size // 2) for middle in (x, y))
@@ -85,7 +85,7 @@ def projected(size=30, step=300.0):
     return x, y, plane(lat, lon)
 
 
-def geotiff(path, x, y, z, crs="EPSG:4326", units=None, band=None, tags=None, **profile):
+def save_geotiff(path, x, y, z, crs="EPSG:4326", units=None, band=None, tags=None, **profile):
     import rasterio
 
     dx, dy = x[1] - x[0], y[1] - y[0]
@@ -99,14 +99,14 @@ def geotiff(path, x, y, z, crs="EPSG:4326", units=None, band=None, tags=None, **
     return path
 
 
-def esri(path, x, y, z):
+def save_esri_ascii(path, x, y, z):
     header = f"NCOLS {x.size}\nNROWS {y.size}\nXLLCENTER {x[0]}\nYLLCENTER {y[0]}\n"
     header += f"DX {x[1] - x[0]}\nDY {y[1] - y[0]}\nNODATA_value -32767"
     np.savetxt(path, np.nan_to_num(z[::-1], nan=-32767), "%.4f", header=header, comments="")
     return path
 
 
-def xyz(path, x, y, z, header="", delimiter=" "):
+def save_xyz(path, x, y, z, header="", delimiter=" "):
     points = np.column_stack([along.ravel() for along in (*np.meshgrid(x, y), z)])
     np.savetxt(path, points[np.isfinite(z.ravel())], "%.7f", delimiter, header=header, comments="")
     return path

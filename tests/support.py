@@ -29,11 +29,11 @@ def skip_unless_required(reason):
     pytest.skip(reason)
 
 
-def hours(count, step=3, start="2001-01-01"):
+def make_times(count, step=3, start="2001-01-01"):
     return pd.date_range(start, periods=count, freq=f"{step}h")
 
 
-def waves(steps=40, lat=(45.0, 45.5, 46.0), lon=(-30.0, -29.5, -29.0, -28.5), seed=0, step=3):
+def make_waves(steps=40, lat=(45.0, 45.5, 46.0), lon=(-30.0, -29.5, -29.0, -28.5), seed=0, step=3):
     """Hs, Te and direction on a grid of open sea."""
     random, shape = np.random.default_rng(seed), (steps, len(lat), len(lon))
     return xr.Dataset(
@@ -42,57 +42,57 @@ def waves(steps=40, lat=(45.0, 45.5, 46.0), lon=(-30.0, -29.5, -29.0, -28.5), se
             "te": (DIMS, random.uniform(5, 12, shape), {"units": "s"}),
             "direction": (DIMS, random.uniform(200, 340, shape), {"units": "degree"}),
         },
-        {"time": hours(steps, step), "lat": list(lat), "lon": list(lon)},
+        {"time": make_times(steps, step), "lat": list(lat), "lon": list(lon)},
     )
 
 
-def wind(**grid):
+def make_wind(**grid):
     """A wind speed at 10 m on the same cells."""
-    return (waves(**grid)["hs"] * 3).assign_attrs(units="m s-1").to_dataset(name="wind_speed")
+    return (make_waves(**grid)["hs"] * 3).assign_attrs(units="m s-1").to_dataset(name="wind_speed")
 
 
-def steady(**values):
+def make_steady_site(**values):
     """One site, with these values at two times."""
     return xr.Dataset(
-        {name: ("time", [float(v)] * 2) for name, v in values.items()}, {"time": hours(2)}
+        {name: ("time", [float(v)] * 2) for name, v in values.items()}, {"time": make_times(2)}
     )
 
 
-def power(record):
+def compute_power(record):
     return KW * record["hs"] ** 2 * record["te"]
 
 
-def mean_power(record):
-    return power(record).mean("time").values
+def compute_mean_power(record):
+    return compute_power(record).mean("time").values
 
 
-def buoy(steps=60, seed=0):
+def make_buoy_table(steps=60, seed=0):
     """A site's record as a table, from 5 January, so that its dates show their order."""
     random = np.random.default_rng(seed)
     return pd.DataFrame(
         {
-            "time": hours(steps, 6, "2020-01-05"),
+            "time": make_times(steps, 6, "2020-01-05"),
             "hs": random.uniform(0.5, 5, steps).round(2),
             "te": random.uniform(5, 12, steps).round(1),
         }
     )
 
 
-def saved(dataset, path, **options):
+def save_netcdf(dataset, path, **options):
     dataset.to_netcdf(path, **options)
     return path
 
 
-def written(text, path, encoding="utf-8"):
+def save_text(text, path, encoding="utf-8"):
     path.write_bytes(text.encode(encoding))
     return path
 
 
-def one(result, name="power_mean"):
+def get_scalar(result, name="power_mean"):
     return result[name].item()
 
 
-def flagged(result, meaning, layer="validity"):
+def is_flagged(result, meaning, layer="validity"):
     flags = result[layer]
     mask = np.atleast_1d(flags.attrs["flag_masks"])[
         flags.attrs["flag_meanings"].split().index(meaning)
@@ -100,11 +100,11 @@ def flagged(result, meaning, layer="validity"):
     return (flags.values & mask) != 0
 
 
-def close(actual, expected, rtol=1e-5):
+def assert_close(actual, expected, rtol=1e-5):
     np.testing.assert_allclose(actual, expected, rtol=rtol)
 
 
-def colours(ax, *places):
+def read_colours(ax, *places):
     """The colour on the finished picture at each (lat, lon)."""
     import cartopy.crs as ccrs
     from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -126,7 +126,7 @@ def is_colour(found, expected):
     return np.allclose(found, to_rgb(expected), atol=0.02)
 
 
-def public_surface():
+def list_public_surface():
     """A line for each public name, argument, attribute, hook and flag."""
     yield from (f"hook {name}" for name in HOOKS)
     yield from (f"setting {name}" for name in Keywords.__annotations__)

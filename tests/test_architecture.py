@@ -10,7 +10,7 @@ import pytest
 
 import wavemap
 import wavemap.testing
-from support import waves, wind
+from support import make_waves, make_wind
 from wavemap._domain.pipeline import Pipeline
 from wavemap._planning import climates, method_outputs
 from wavemap._plugins.registry import load_registry
@@ -90,7 +90,7 @@ def test_each_noun_on_the_page_is_a_class():
 def test_no_built_in_is_probed(method, monkeypatch):
     for module, name in ((method_outputs, "_probe"), (climates, "finish_metrics")):
         monkeypatch.setattr(module, name, lambda *args: pytest.fail("it was probed"))
-    record = waves(400).merge(wind(steps=400))
+    record = make_waves(400).merge(make_wind(steps=400))
     for given in (record, *([wavemap.fit(record, method=method)] if method != "hs-te" else [])):
         assert "power_percentile" in wavemap.assess(given, method=method, metric="percentiles")
 

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import KW, close, public_surface
+from support import KW, assert_close, list_public_surface
 
 HERE = Path(__file__).parent
 STORED = HERE / "format_1"
@@ -17,8 +17,8 @@ LATER = STORED / "e98d3eb"
 
 def test_the_public_surface_is_the_listed_one():
     listed = (HERE / "public_surface.txt").read_text("utf-8").splitlines()
-    assert not set(listed) - set(public_surface()), "these were released, and must stay"
-    assert not set(public_surface()) - set(listed), "list these if they are meant to be public"
+    assert not set(listed) - set(list_public_surface()), "these were released, and must stay"
+    assert not set(list_public_surface()) - set(listed), "list these if they are meant to be public"
 
 
 @pytest.mark.parametrize("name", ["resource.nc", "comparison.nc"])
@@ -43,7 +43,7 @@ def test_a_stored_climate_gives_its_power(method, fit):
     )
     ratio = xr.load_dataset(STORED / "climate.nc")[f"{fit}_fit_power_ratio"] if fit else 1
     result = wavemap.assess(STORED / "climate.nc", method=method)
-    close(result["power_mean"], power.mean("time") * ratio, 1e-3)
+    assert_close(result["power_mean"], power.mean("time") * ratio, 1e-3)
 
 
 @pytest.mark.parametrize("config", ["settings.toml", "resource.nc"])
@@ -86,7 +86,7 @@ def test_a_later_stored_climate_gives_its_power(method):
     record, climate = (xr.load_dataset(LATER / name) for name in ("record.nc", "climate.nc"))
     ratio = 1 if method == "scatter" else climate["hs_fit_power_ratio"]
     expected = (KW * record["hs"] ** 2 * record["te"]).mean("time") * ratio
-    close(wavemap.assess(LATER / "climate.nc", method=method)["power_mean"], expected, 1e-3)
+    assert_close(wavemap.assess(LATER / "climate.nc", method=method)["power_mean"], expected, 1e-3)
 
 
 def test_a_stored_wind_climate_keeps_its_sectors():

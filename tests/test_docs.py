@@ -12,8 +12,8 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import public_surface, saved, waves, written
-from wavemap._plugins.registry import HOOKS, load_registry, options_of
+from support import list_public_surface, make_waves, save_netcdf, save_text
+from wavemap._plugins.registry import HOOKS, list_options, load_registry
 from wavemap._plugins.specs import Reader
 
 ROOT = Path(__file__).parents[1]
@@ -28,7 +28,7 @@ def page(name):
 
 def make_downloads(folder):
     """Made-up files in the layouts that the tutorial has its reader fetch."""
-    record = waves(1460, np.arange(42.5, 38.9, -0.5), np.arange(-10.5, -9.4, 0.5), step=6)
+    record = make_waves(1460, np.arange(42.5, 38.9, -0.5), np.arange(-10.5, -9.4, 0.5), step=6)
     buoy = record[["hs", "te"]].isel(lat=-2, lon=1).to_dataframe()
     buoy.assign(hs=1.1 * buoy["hs"]).to_csv(folder / "buoy.csv")
     record = record.rename(time="valid_time", lat="latitude", lon="longitude")
@@ -40,11 +40,11 @@ def make_downloads(folder):
     with zipfile.ZipFile(folder / "era5/download.zip", "w") as archive:
         for name, stream in streams.items():
             member = f"data_stream-{name}_stepType-instant.nc"
-            archive.write(saved(stream.assign_coords(expver="0001"), folder / member), member)
+            archive.write(save_netcdf(stream.assign_coords(expver="0001"), folder / member), member)
     lat, lon = np.arange(38.5, 43, 0.05), np.arange(-10.5, -8.5, 0.05)
     height = ("lat", "lon"), np.tile(150 * (lon + 9), (lat.size, 1)), {"units": "m"}
-    saved(xr.Dataset({"elevation": height}, {"lat": lat, "lon": lon}), folder / "gebco.nc")
-    written("Hs/Te,5,7,9,11\n1,5,9,9,7\n3,40,80,80,60\n5,90,99,99,99\n", folder / "device.csv")
+    save_netcdf(xr.Dataset({"elevation": height}, {"lat": lat, "lon": lon}), folder / "gebco.nc")
+    save_text("Hs/Te,5,7,9,11\n1,5,9,9,7\n3,40,80,80,60\n5,90,99,99,99\n", folder / "device.csv")
 
 
 @pytest.mark.parametrize(
@@ -90,11 +90,11 @@ def test_the_examples_run(name, made, cli, tmp_path):
     assert blocks
     for language, title, code in blocks:
         if title:
-            written(code, tmp_path / title)
+            save_text(code, tmp_path / title)
         elif language == "python":
             exec(code, {})
         elif language == "toml":
-            assert cli("map", "--config", written(code, tmp_path / "run.toml")).code == 0
+            assert cli("map", "--config", save_text(code, tmp_path / "run.toml")).code == 0
         else:
             for line in re.findall(r"^wavemap (.*)", code.replace("\\\n", ""), re.MULTILINE):
                 outcome = cli(*shlex.split(line, comments=True))
@@ -118,7 +118,7 @@ def test_every_built_in_is_described_with_its_options(plugin):
     else:
         text = page(f"docs/{type(plugin).__name__.lower()}s.md")
         text = text.split(f"## `{plugin.name}`\n")[1].split("\n##")[0]
-    assert not [option.name for option in options_of(plugin) if not mentions(text, option.name)]
+    assert not [option.name for option in list_options(plugin) if not mentions(text, option.name)]
 
 
 def mentions(text, name):
@@ -126,7 +126,9 @@ def mentions(text, name):
 
 
 def test_every_flag_and_public_name_is_in_the_manual():
-    flags = {word for line in public_surface() for word in line.split() if word.startswith("--")}
+    flags = {
+        word for line in list_public_surface() for word in line.split() if word.startswith("--")
+    }
     assert not [flag for flag in flags if not mentions(page("docs/command-line.md"), flag)]
     reference = page("docs/python.md") + page("docs/plugins.md")
     names = {*wavemap.__all__, *wavemap.physics.__all__} - {"__version__"}

@@ -28,10 +28,10 @@ from edge_cases import (
     TRANSFORMS,
     mark_exhaustive,
 )
-from support import close, saved
+from support import assert_close, save_netcdf
 from wavemap._domain import native
 from wavemap._engine import run
-from wavemap._plugins.registry import options_of
+from wavemap._plugins.registry import list_options
 from wavemap._records import chunking
 from wavemap._render import style
 
@@ -56,8 +56,8 @@ def assess(folder):
     def possible(method):
         def runs(metric):
             try:
-                chosen = edge_cases.settings(folder, method, "deep", [metric])
-                wavemap.assess(edge_cases.record().isel(time=slice(30)), **chosen)
+                chosen = edge_cases.make_settings(folder, method, "deep", [metric])
+                wavemap.assess(edge_cases.make_record().isel(time=slice(30)), **chosen)
             except wavemap.InputError as refusal:
                 return not str(refusal).startswith(f"The metric {metric} needs")
             return True
@@ -67,10 +67,10 @@ def assess(folder):
     def call(data, method, transform, metrics=None, **more):
         metrics = possible(method) if metrics is None else metrics
         return wavemap.assess(
-            data, **edge_cases.settings(folder, method, transform, metrics) | more
+            data, **edge_cases.make_settings(folder, method, transform, metrics) | more
         )
 
-    call.possible, call.usual = possible, cache(lambda *pair: call(edge_cases.record(), *pair))
+    call.possible, call.usual = possible, cache(lambda *pair: call(edge_cases.make_record(), *pair))
     return call
 
 
@@ -102,7 +102,7 @@ def test_every_metric_is_tried(assess):
 
 @every_pair
 def test_a_cells_answer_is_its_own(assess, method, transform, monkeypatch):
-    data, whole = edge_cases.record(), assess.usual(method, transform)
+    data, whole = edge_cases.make_record(), assess.usual(method, transform)
     assert cell(whole, PLAIN)["hs_mean"] > 0
     assert TRANSFORMS[transform].grid or cell(whole, LAND)[layers(whole)].to_array().isnull().all()
     same(assess(data, method, transform, at=(LAT[ICY[0]], LON[ICY[1]])), cell(whole, ICY))
@@ -134,9 +134,9 @@ def test_the_form_of_the_input_changes_nothing(assess, method, ice, tmp_path):
     def run(data, **more):
         return assess(data, method, "finite-depth", depth=9, ice=ice, **more)
 
-    data = edge_cases.record()
+    data = edge_cases.make_record()
     whole = run(data)
-    curved, sites = edge_cases.curvilinear(data), edge_cases.as_sites(data)
+    curved, sites = edge_cases.make_curvilinear(data), edge_cases.as_sites(data)
     same(run(curved), whole)
     same(run(curved, at=(LAT[0], LON[1])), cell(whole, GAPPY))
     same(run(data.isel(lat=[ICY[0]], lon=[ICY[1]])), cell(whole, ICY))
@@ -147,14 +147,14 @@ def test_the_form_of_the_input_changes_nothing(assess, method, ice, tmp_path):
         whole.stack(site=("lat", "lon")).isel(site=[2, 3, 4, 5]),
     )
     counted = ["power_mean", "power_cov", "hs_mean", "sample_count", "coverage"]
-    same(run(edge_cases.packed(data, tmp_path))[counted], whole[counted], 2e-3)
+    same(run(edge_cases.save_packed(data, tmp_path))[counted], whole[counted], 2e-3)
 
 
 @every_pair
 def test_asking_for_more_changes_nothing(assess, method, transform):
     whole = assess.usual(method, transform)
     for metrics in ([], *([name] for name in assess.possible(method))):
-        fewer = assess(edge_cases.record(), method, transform, metrics)
+        fewer = assess(edge_cases.make_record(), method, transform, metrics)
         same(fewer, whole[list(fewer)], 1e-12)
 
 
@@ -164,8 +164,8 @@ def test_asking_for_more_changes_nothing(assess, method, transform):
 def test_a_further_case_changes_no_other(assess, folder, transform):
     """On a record whose methods all have the same gaps: others would be cut to common times."""
     methods = [method for method, other in PAIRS if other == transform]
-    chosen = edge_cases.settings(folder, "scatter", transform) | {"method": methods}
-    together = wavemap.compare(edge_cases.record(), **chosen)
+    chosen = edge_cases.make_settings(folder, "scatter", transform) | {"method": methods}
+    together = wavemap.compare(edge_cases.make_record(), **chosen)
     for method in methods:
         found = together.sel(case=method).drop_vars("power_ratio")
         same(found, assess.usual(method, transform)[list(found)])
@@ -204,7 +204,7 @@ def test_a_climate_stands_for_its_record(assess, climates, method, transform, ic
     warnings = found.attrs.get("warnings", "")
     if "holds Hs at its mean" in warnings:
         return
-    data = edge_cases.record().isel(part)
+    data = edge_cases.make_record().isel(part)
     if "The input has no directions" in warnings:
         data = data.drop_vars(["direction", "wind_direction"])
     expected = assess(data, reader, transform, metrics, ice=ice)
@@ -224,8 +224,8 @@ def climates(folder):
     @cache
     def fitted(method, ice="skip"):
         options = {"wind_fit": "moments", "scatter_by": "month,direction"}
-        own = {o.name: options[o.name] for o in options_of(METHODS[method]) if o.name in options}
-        return wavemap.fit(edge_cases.record(), method=method, ice=ice, set=own)
+        own = {o.name: options[o.name] for o in list_options(METHODS[method]) if o.name in options}
+        return wavemap.fit(edge_cases.make_record(), method=method, ice=ice, set=own)
 
     return fitted
 
@@ -233,10 +233,10 @@ def climates(folder):
 @pytest.mark.parametrize("method", FITTED)
 def test_a_climate_reads_back(assess, method, tmp_path):
     """With the depth that it was given, and the constants that it was fitted with."""
-    data = edge_cases.record().drop_vars("te").assign(tp=edge_cases.record()["te"] / 0.9)
+    data = edge_cases.make_record().drop_vars("te").assign(tp=edge_cases.make_record()["te"] / 0.9)
     constants = {"rho": 1000, "gamma": 3.3, "te_per_tp": 0.9, "depth": 7}
     climate = wavemap.fit(data, method=method, **constants)
-    path = saved(climate, tmp_path / "climate.nc")
+    path = save_netcdf(climate, tmp_path / "climate.nc")
     reader = reader_of(method)
     for transform in ("finite-depth", "nearshore"):
         found = wavemap.assess(path, method=method, transform=transform)
@@ -245,7 +245,7 @@ def test_a_climate_reads_back(assess, method, tmp_path):
         }
         plain = data.drop_vars(["direction", "wind_direction"])
         direct = wavemap.assess(plain, method=method, transform=transform, **again)
-        close(found["power_mean"], direct["power_mean"], 0.15 if reader == method else 1e-5)
+        assert_close(found["power_mean"], direct["power_mean"], 0.15 if reader == method else 1e-5)
         assert found.attrs["rho"] == 1000
 
 
@@ -274,7 +274,7 @@ def differ(first, second):
 
 @every_pair
 def test_a_setting_is_used_or_draws_a_warning(assess, method, transform):
-    data = edge_cases.record().isel(time=slice(60, 140))
+    data = edge_cases.make_record().isel(time=slice(60, 140))
     usual = assess(data, method, transform, [], depth=9)
     for name, value in CHANGES.items():
         found = assess(data, method, transform, [], **{"depth": 9, name: value})
@@ -285,7 +285,7 @@ def test_a_setting_is_used_or_draws_a_warning(assess, method, transform):
 
 
 def test_an_option_that_no_stage_reads_draws_a_warning():
-    data = edge_cases.record().isel(time=slice(40)).drop_vars("direction")
+    data = edge_cases.make_record().isel(time=slice(40)).drop_vars("direction")
     options = OTHER_VALUES | {"date_order": "dmy", "storm_threshold": "2", "storm_percentile": "80"}
     result = wavemap.assess(
         data, method="hs-te", transform="nearshore", depth=5, metric="extremes", set=options
@@ -300,7 +300,7 @@ def test_an_option_that_no_stage_reads_draws_a_warning():
 @pytest.mark.parametrize(
     "form",
     [
-        pytest.param(edge_cases.curvilinear, marks=pytest.mark.exhaustive),
+        pytest.param(edge_cases.make_curvilinear, marks=pytest.mark.exhaustive),
         pytest.param(edge_cases.as_sites, marks=pytest.mark.exhaustive),
         lambda data: data,
     ],
@@ -310,19 +310,19 @@ def test_an_option_that_no_stage_reads_draws_a_warning():
     sorted({*zip(METHODS, TRANSFORMS, strict=False), ("hs-te", "deep"), ("hs-te", "propagate")}),
 )
 def test_data_against_itself_is_one(folder, method, transform, form):
-    data = edge_cases.record()
+    data = edge_cases.make_record()
     ours, theirs = (
         form(edge_cases.with_gaps(data, np.random.default_rng(n).random(data["hs"].shape) > 0.2))
         for n in (1, 2)
     )
-    chosen = edge_cases.settings(folder, method, transform)
+    chosen = edge_cases.make_settings(folder, method, transform)
     chosen |= {} if TRANSFORMS[transform].grid else {"depth": 5}
     result = wavemap.compare(ours.isel(time=slice(40, None)), theirs, **chosen)
     assert result["hs_mean"].count() == (
         10 if not TRANSFORMS[transform].grid else result["hs_mean"].size
     )
     for name in ("power_mean", "power_cov", "hs_mean"):
-        close(result[name][1], result[name][0], 1e-9)
+        assert_close(result[name][1], result[name][0], 1e-9)
 
 
 WINDOWS = ["access", "waiting_time", "access_monthly", "waiting_time_monthly"]
@@ -333,7 +333,7 @@ SHARES = ("power_mean", "hs_mean", "device_power", "device_outside", "matrix_out
 @every_pair
 def test_calm_and_ice_keep_their_share_of_the_time(assess, method, transform):
     """Half the time is calm in one run, under ice in another, and not there at all in a third."""
-    data = edge_cases.whole().isel(time=slice(400), lat=[1], lon=[0, 1])
+    data = edge_cases.make_gapless_record().isel(time=slice(400), lat=[1], lon=[0, 1])
     again = data.assign_coords(time=data["time"] + 400 * np.timedelta64(8, "h"))
     waves = ["hs", "te", "spectrum", "direction"]
     ice = (0 * again["hs"] + 1).assign_attrs(standard_name="sea_ice_area_fraction", units="1")
@@ -347,14 +347,14 @@ def test_calm_and_ice_keep_their_share_of_the_time(assess, method, transform):
         assess([data, frozen], method, transform, metrics, depth=5, ice="calm"),
     ):
         for name in set(SHARES) & set(alone):
-            close(2 * halved[name], alone[name])
+            assert_close(2 * halved[name], alone[name])
         assert (halved["power_percentile"].sel(percentile=50) == 0).all()
 
 
 @every_pair
 def test_the_pace_of_the_samples_moves_no_statistic(assess, method, transform):
     """The winter gets each sample again after an hour, and then the record loses a fifth."""
-    data, usual = edge_cases.record(), assess.usual(method, transform)
+    data, usual = edge_cases.make_record(), assess.usual(method, transform)
     if TRANSFORMS[transform].sources:  # Its cells have the gaps of all that feed them.
         data = data.isel(lat=[PLAIN[0]], lon=[PLAIN[1]])
         usual = assess(data, method, transform)
@@ -367,7 +367,7 @@ def test_the_pace_of_the_samples_moves_no_statistic(assess, method, transform):
     kept = np.random.default_rng(0).random(data.sizes["time"]) > 0.2
     thinned = cell(assess(data.isel(time=kept), method, transform), PLAIN)
     for name in {*SHARES[:3], "power_cov", "storm_rate"} & set(usual):
-        close(thinned[name], cell(usual, PLAIN)[name], 0.12)
+        assert_close(thinned[name], cell(usual, PLAIN)[name], 0.12)
 
 
 @every_pair
@@ -382,7 +382,7 @@ def test_a_limit_holds_for_all_that_follows(assess, method, transform):
     for name, top in (("capacity_factor", 1), ("directionality", 1), ("coverage", 1)):
         assert not (result.get(name, xr.DataArray(0)) > top).any()
     if "power_rose" in result:
-        close(result["power_rose"].sum("sector", min_count=1), result["power_mean"], 1e-9)
+        assert_close(result["power_rose"].sum("sector", min_count=1), result["power_mean"], 1e-9)
 
 
 @pytest.mark.parametrize(
@@ -393,7 +393,7 @@ def test_a_limit_holds_for_all_that_follows(assess, method, transform):
     ),
 )
 def test_what_site_writes_gives_its_power_again_or_is_refused(cli, tmp_path, method, transform):
-    saved(edge_cases.record(), "a.nc")
+    save_netcdf(edge_cases.make_record(), "a.nc")
     flags = f"--method {method} --transform {transform} --depth 5 --ice calm --at 45.5,-29"
     assert cli("site", "a.nc", *flags.split(), "--format", "csv", "-o", "out").code == 0
     result, powers = xr.load_dataset("out/resource.nc"), {}
@@ -405,13 +405,13 @@ def test_what_site_writes_gives_its_power_again_or_is_refused(cli, tmp_path, met
         except wavemap.InputError:
             continue
     if "series.csv" in powers:
-        close(powers.pop("series.csv"), result["power_mean"], 1e-3)
+        assert_close(powers.pop("series.csv"), result["power_mean"], 1e-3)
     assert list(powers) == ["scatter_occurrence.csv"]
     # At a depth, the table knows neither a spectrum's shape nor the periods within a class.
-    close(
+    assert_close(
         powers["scatter_occurrence.csv"], result["power_mean"], 1e-3 if transform == "deep" else 0.1
     )
-    close(pd.read_csv("out/scatter_occurrence.csv", index_col=0).sum().sum(), 100)
+    assert_close(pd.read_csv("out/scatter_occurrence.csv", index_col=0).sum().sum(), 100)
 
 
 @pytest.mark.parametrize(
@@ -421,10 +421,12 @@ def test_what_site_writes_gives_its_power_again_or_is_refused(cli, tmp_path, met
 def test_a_doubt_travels_with_the_number(cli, tmp_path, monkeypatch, command):
     import rasterio
 
-    saved(edge_cases.record().isel(time=slice(300)), "a.nc")
+    save_netcdf(edge_cases.make_record().isel(time=slice(300)), "a.nc")
     fitted = cli("fit", "a.nc", "--method", "pm-wind", "-o", "climate.nc")
-    figures, framed = [], style.framed
-    monkeypatch.setattr(style, "framed", lambda *a: figures.append(framed(*a)) or figures[-1])
+    figures, framed = [], style.create_figure
+    monkeypatch.setattr(
+        style, "create_figure", lambda *a: figures.append(framed(*a)) or figures[-1]
+    )
     where = "--at 45,-29.5 --format png,html" if command == "site" else "--format png,html,tif"
     flags = f"{command} climate.nc --depth 2 --layer power_mean {where} -o out"
     code, _, terminal = cli(*flags.split())

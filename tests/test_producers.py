@@ -10,7 +10,7 @@ import wavespectra
 import xarray as xr
 
 import wavemap
-from support import KW, TE_PER, close, one
+from support import KW, TE_PER, assert_close, get_scalar
 from wavemap import physics
 
 
@@ -49,8 +49,8 @@ def is_from(result, direction, within=4):
 )
 def test_one_site(data, path, settings, mean, samples):
     result = deep(data / path, **settings)
-    close(one(result), mean, 1e-3)
-    assert one(result, "sample_count") == samples
+    assert_close(get_scalar(result), mean, 1e-3)
+    assert get_scalar(result, "sample_count") == samples
 
 
 @pytest.mark.parametrize(
@@ -70,19 +70,19 @@ def test_a_refusal_names_the_cause(data, refused, path, cause):
 
 def test_swan(data):
     points = deep(data / "producers/swan-p1.tab")["power_mean"]
-    close([points.size, points.min(), points.max()], [35, 3.965, 7.886], 1e-3)
+    assert_close([points.size, points.min(), points.max()], [35, 3.965, 7.886], 1e-3)
     buoys = deep(data / "producers/swan-tbl2ns.tbl")
     assert buoys["sample_count"].values.tolist() == [7] * 8
-    close(buoys["power_mean"][0], 37.08, 1e-3)
+    assert_close(buoys["power_mean"][0], 37.08, 1e-3)
     spectra = deep(data / "producers/swan-p1.sp1", metric="direction")
-    close(spectra["power_mean"][0], 10.53, 1e-3)
+    assert_close(spectra["power_mean"][0], 10.53, 1e-3)
     assert is_from(spectra, 299, 1)
 
 
 def test_meds(data):
     result = deep(data / "producers/meds-210.csv")
-    close(result["lon"], [-58.03, -58.04, -57.88])
-    close(result["power_mean"][1], 6.3215, 1e-4)
+    assert_close(result["lon"], [-58.03, -58.04, -57.88])
+    assert_close(result["power_mean"][1], 6.3215, 1e-4)
     assert result["sample_count"].values.tolist() == [1033, 358, 925 - 5]
     assert "inland" not in result.attrs["warnings"]
 
@@ -94,8 +94,8 @@ def test_ndbcs_five_files(data, tmp_path, packed):
         pack = gzip.compress if packed else bytes
         (tmp_path / (path.name + ".gz" * packed)).write_bytes(pack(path.read_bytes()))
     result = deep(tmp_path, metric="direction")
-    close(one(result), 5.938, 1e-2)
-    assert one(result, "sample_count") == 149
+    assert_close(get_scalar(result), 5.938, 1e-2)
+    assert get_scalar(result, "sample_count") == 149
     assert is_from(result, of_spectra(wavespectra.read_ndbc_ascii(files))[1], 10)
     assert "Passed over" not in result.attrs["warnings"]
 
@@ -108,7 +108,7 @@ def test_datawell_and_wavewatch_as_wavespectra_reads_them(data, tmp_path):
         (station, wavespectra.read_ww3_station(str(station))),
     ):
         result, (mean, heading) = deep(path, metric="direction"), of_spectra(theirs)
-        close(one(result), mean, 5e-3)
+        assert_close(get_scalar(result), mean, 5e-3)
         assert is_from(result, heading, 10)
     assert wavemap.open_dataset(named)["time"] == np.datetime64("2024-09-09T01:15")
 
@@ -120,7 +120,7 @@ def test_the_does_virtual_buoys(data):
         density, frequency = file["directional_wave_spectrum"][...], file["frequency"][...]
     moment = np.einsum("tfds,f->s", density, 10 * np.gradient(frequency) / frequency) / len(density)
     result = deep(path, metric="direction")
-    close(result["power_mean"], 16 * KW * moment, 1e-3)
+    assert_close(result["power_mean"], 16 * KW * moment, 1e-3)
     assert np.all((result["power_direction"] > 200) & (result["power_direction"] < 270))
     assert "taken as Cartesian" in result.attrs["warnings"]
 
@@ -129,12 +129,12 @@ def test_mike(data):
     result = deep(data / "producers/mike-dutch.dfsu")
     best = result.isel(site=result["power_mean"].argmax("site"))
     assert result["power_mean"].count() == 477
-    close([one(best), best["lat"], best["lon"]], [67.96, 54.183, 4.256], 2e-4)
+    assert_close([get_scalar(best), best["lat"], best["lon"]], [67.96, 54.183, 4.256], 2e-4)
 
 
 def test_parquet(data):
     result = deep(data / "producers/irish-buoys.parquet", var={"tz": "wave_period"})
-    close(result["power_mean"].sel(site=["M4", "M5"]), [100.77, 36.38], 1e-4)
+    assert_close(result["power_mean"].sel(site=["M4", "M5"]), [100.77, 36.38], 1e-4)
     assert "qc_flag looks like a quality flag" in result.attrs["warnings"]
 
 
@@ -149,7 +149,7 @@ def test_rasters(data, tmp_path, name, place, depth):
     row = {"time": ["2020-01-01"], "lat": place[0], "lon": place[1], "hs": 1, "te": 8}
     pd.DataFrame(row).to_csv(tmp_path / "site.csv", index=False)
     result = wavemap.assess(tmp_path / "site.csv", depth=data / "depth" / name)
-    close(one(result, "depth"), depth, 1e-2)
+    assert_close(get_scalar(result, "depth"), depth, 1e-2)
 
 
 def test_flat_calms_count(data):
@@ -158,8 +158,10 @@ def test_flat_calms_count(data):
     table = table[(table["WVHT"] < 99) & ((table["APD"].between(0.2, 40)) | (table["WVHT"] == 0))]
     result = deep(path)
     assert (table["WVHT"] == 0).sum() > 100
-    assert one(result, "sample_count") == len(table)
-    close(one(result), KW * TE_PER["tz"] * (table["WVHT"] ** 2 * table["APD"]).mean(), 1e-2)
+    assert get_scalar(result, "sample_count") == len(table)
+    assert_close(
+        get_scalar(result), KW * TE_PER["tz"] * (table["WVHT"] ** 2 * table["APD"]).mean(), 1e-2
+    )
     assert "impossible" not in result.attrs["warnings"]
 
 
@@ -184,7 +186,9 @@ def test_columns_in_korean(data):
     [path] = (data / "wind-and-waves/ulsan").iterdir()
     result = deep(path, var={"time": "일시", "hs": "유의파고", "tp": "파주기"})
     table = pd.read_csv(path).rename(columns={"유의파고(m)": "hs", "파주기(sec)": "tp"})
-    close(one(result), KW * TE_PER["tp"] * (table["hs"] ** 2 * table["tp"]).mean(), 1e-2)
+    assert_close(
+        get_scalar(result), KW * TE_PER["tp"] * (table["hs"] ** 2 * table["tp"]).mean(), 1e-2
+    )
     assert "no effect" not in result.attrs.get("warnings", "")
     assert result.attrs["time_coverage_start"].startswith("2023-01-01")
 
@@ -213,10 +217,10 @@ def test_credit_needs_evidence(data, path, credit):
 
 def test_made_up_files(data):
     folder = data / "made-up"
-    close(deep(folder / "two-sites-one-after-other.csv")["hs_mean"], [2, 1])
-    close(deep(folder / "two-stations-one-after-other.nc")["hs_mean"], [2, 2])
-    close(deep(folder / "empty-calendar.nc")["power_mean"], 15.699, 1e-4)
-    close(one(deep(folder / "scatter-with-margins.csv")), 18.084, 1e-4)
+    assert_close(deep(folder / "two-sites-one-after-other.csv")["hs_mean"], [2, 1])
+    assert_close(deep(folder / "two-stations-one-after-other.nc")["hs_mean"], [2, 2])
+    assert_close(deep(folder / "empty-calendar.nc")["power_mean"], 15.699, 1e-4)
+    assert_close(get_scalar(deep(folder / "scatter-with-margins.csv")), 18.084, 1e-4)
     assert (
         deep(folder / "negative-direction.csv").attrs["time_coverage_start"][:16]
         == "2024-06-17T07:00"
@@ -233,4 +237,4 @@ def test_a_grid_of_tables(data):
         (43, 32, 3.902, 2.209),
     ):
         cell = result.sel(lat=lat, lon=lon)
-        close([one(cell), one(cell, "power_cov")], [mean, cov], 1e-3)
+        assert_close([get_scalar(cell), get_scalar(cell, "power_cov")], [mean, cov], 1e-3)

@@ -11,7 +11,7 @@ import xarray as xr
 from scipy import stats
 
 import wavemap
-from support import KW, WIND_KW, close, flagged, one
+from support import KW, WIND_KW, assert_close, get_scalar, is_flagged
 from theory import cut_off_gumbel
 from wavemap import physics
 
@@ -41,7 +41,7 @@ WEST, SOUTH = {"lat": 40, "lon": -10}, {"lat": 36.5, "lon": -7.5}
 def test_mean_and_cov(data, path, settings, place, mean, cov):
     result = wavemap.assess(data / path, **settings)
     cell = result.sel(lat=place[0], lon=place[1]) if place else result
-    close([one(cell), one(cell, "power_cov")], [mean, cov], 1e-3)
+    assert_close([get_scalar(cell), get_scalar(cell, "power_cov")], [mean, cov], 1e-3)
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +61,9 @@ def test_portugal_with_no_flags(data, cli):
         (37, -9, 20.78, 1.2458),
         (36.5, -7.5, 9.1789, 1.3959),
     ]:
-        close(result[["power_mean", "power_cov"]].sel(lat=lat, lon=lon).to_array(), expected, 1e-4)
+        assert_close(
+            result[["power_mean", "power_cov"]].sel(lat=lat, lon=lon).to_array(), expected, 1e-4
+        )
     assert "modified Copernicus Climate Change Service information" in result.attrs["credit"]
 
 
@@ -90,20 +92,20 @@ def test_portugal_with_no_flags(data, cli):
 )
 def test_portugal_metrics(portugal, place, months, indices, percentiles, direction, device, storms):
     cell = portugal.sel(place)
-    close(cell["power_monthly"].sel(month=[1, 7]), months, 1e-3)
-    close(
+    assert_close(cell["power_monthly"].sel(month=[1, 7]), months, 1e-3)
+    assert_close(
         [cell[f"{name}_variability"] for name in ("monthly", "seasonal", "interannual")],
         indices,
         1e-3,
     )
-    close(cell["power_percentile"], percentiles, 0.01)
-    assert one(cell, "power_direction") == pytest.approx(direction[0], abs=2)
-    close([cell["power_directional"], cell["directionality"]], direction[1:], 0.01)
-    close(cell["power_rose"].sum(), cell["power_mean"], 1e-9)
-    close(cell["device_power"], device, 1e-3)
-    close(cell["storm_threshold"], storms[0], 1e-3)
+    assert_close(cell["power_percentile"], percentiles, 0.01)
+    assert get_scalar(cell, "power_direction") == pytest.approx(direction[0], abs=2)
+    assert_close([cell["power_directional"], cell["directionality"]], direction[1:], 0.01)
+    assert_close(cell["power_rose"].sum(), cell["power_mean"], 1e-9)
+    assert_close(cell["device_power"], device, 1e-3)
+    assert_close(cell["storm_threshold"], storms[0], 1e-3)
     assert cell["storm_count"] == storms[1]
-    close(cell["hs_return"].sel(return_period=50), storms[2], 0.02)
+    assert_close(cell["hs_return"].sel(return_period=50), storms[2], 0.02)
 
 
 @pytest.mark.parametrize(("place", "pareto"), [((40, -10), 9.98), ((36.5, -7.5), 6.41)])
@@ -115,7 +117,7 @@ def test_portugal_return_values_by_other_distributions(data, place, pareto):
     for family, expected in (("pareto", pareto), ("gumbel", gumbel)):
         options = {"extreme_distribution": family}
         result = wavemap.assess(data / "era5-portugal", at=place, metric="extremes", set=options)
-        close(result["hs_return"].sel(return_period=50), expected, 0.02)
+        assert_close(result["hs_return"].sel(return_period=50), expected, 0.02)
 
 
 def test_fit_then_map_gives_back_the_record(data, portugal, cli):
@@ -123,8 +125,8 @@ def test_fit_then_map_gives_back_the_record(data, portugal, cli):
     for climate in ("climate.nc", "portugal"):
         for method in (None, "hs-sm-joint"):
             result = wavemap.assess(climate, method=method)
-            close(result["power_mean"], portugal["power_mean"], 0.02)
-            close(result["power_cov"], portugal["power_cov"], 0.1)
+            assert_close(result["power_mean"], portugal["power_mean"], 0.02)
+            assert_close(result["power_cov"], portugal["power_cov"], 0.1)
 
 
 def test_the_built_in_portugal_keeps_months_and_directions(portugal):
@@ -132,8 +134,8 @@ def test_the_built_in_portugal_keeps_months_and_directions(portugal):
         wavemap.assess("portugal", metric=["variability", "direction"]).sel(WEST),
         portugal.sel(WEST),
     )
-    close(result["power_monthly"], record["power_monthly"], 0.02)
-    assert one(result, "power_direction") == pytest.approx(309, abs=2)
+    assert_close(result["power_monthly"], record["power_monthly"], 0.02)
+    assert get_scalar(result, "power_direction") == pytest.approx(309, abs=2)
 
 
 @pytest.mark.parametrize(
@@ -146,10 +148,10 @@ def test_the_built_in_portugal_keeps_months_and_directions(portugal):
 def test_wind_fits(data, path, settings, place, expected):
     cell = wavemap.fit(data / path, **settings).sel(place)
     found = [cell["wind_weibull_scale"], cell["wind_weibull_shape"]]
-    close(found, expected, 1e-3)
+    assert_close(found, expected, 1e-3)
     speeds = wavemap.open_dataset(data / path, **settings)["wind_speed"].sel(place).values
     shape, _, scale = stats.weibull_min.fit(speeds, floc=0)
-    close(found, [scale, shape], 5e-3)
+    assert_close(found, [scale, shape], 5e-3)
 
 
 def test_ireland_masks_land_and_warns_of_daily_means(data):
@@ -179,13 +181,15 @@ def test_a_copernicus_zip_named_nc(data, tmp_path):
     with zipfile.ZipFile(tmp_path / "download.nc", "w") as archive:
         for path in (data / "era5-newfoundland").iterdir():
             archive.write(path, path.name)
-    close(wavemap.assess(tmp_path / "download.nc")["power_mean"].sel(lat=45, lon=-50), 17.310, 1e-3)
+    assert_close(
+        wavemap.assess(tmp_path / "download.nc")["power_mean"].sel(lat=45, lon=-50), 17.310, 1e-3
+    )
 
 
 def test_perth(data):
     result = wavemap.assess(data / "grids/ww3-perth-unstructured.nc")
     assert result.sizes == {"site": 91}
-    close(result["power_mean"].mean(), 23.929, 1e-3)
+    assert_close(result["power_mean"].mean(), 23.929, 1e-3)
 
 
 def test_arome(data):
@@ -194,7 +198,7 @@ def test_arome(data):
     expected = WIND_KW * (np.hypot(raw["x_wind_10m"], raw["y_wind_10m"]) ** 5).mean("time").values
     wet = result["power_mean"].notnull().values
     assert 0.6 < wet.mean() < 0.8
-    close(result["power_mean"].values[wet], expected[wet], 1e-4)
+    assert_close(result["power_mean"].values[wet], expected[wet], 1e-4)
     with pytest.raises(
         wavemap.InputError, match="needs wave directions"
     ):  # x and y are not east and north.
@@ -219,12 +223,12 @@ def test_rhode_island(data):
             file["energy_period"][:],
             file["meta"]["water_depth"],
         )
-    close(
+    assert_close(
         wavemap.assess(path, transform="deep")["power_mean"],
         (KW * hs.astype(float) ** 2 * te).mean(axis=0),
         1e-4,
     )
-    close(wavemap.assess(path)["depth"], depth)
+    assert_close(wavemap.assess(path)["depth"], depth)
 
 
 def test_gfs_wave(data):
@@ -237,7 +241,7 @@ def test_gfs_wave(data):
             eccodes.codes_release(message)
     wet = (fields["swh"] < 9999) & (fields["perpw"] < 9999) & (fields["swh"] > 0)
     result = wavemap.assess(data / "grids/gfswave-atlantic.grib2")
-    close(
+    assert_close(
         result["power_mean"].sum(),
         (KW * fields["swh"] ** 2 * 0.85722 * fields["perpw"])[wet].sum(),
         1e-4,
@@ -247,16 +251,16 @@ def test_gfs_wave(data):
 
 def test_nora3_directions_come_from_the_north(data):
     result = wavemap.assess(data / "sites/nora3-north-sea.csv", metric="direction")
-    close(result["power_rose"].sel(sector=0) / result["power_mean"], 0.325, 2e-3)
-    close([one(result, "lat"), one(result, "lon")], [53.3249, 1.3358])
+    assert_close(result["power_rose"].sel(sector=0) / result["power_mean"], 0.325, 2e-3)
+    assert_close([get_scalar(result, "lat"), get_scalar(result, "lon")], [53.3249, 1.3358])
 
 
 def test_sample_counts(data):
     history = wavemap.assess(data / "sites/46097h201908.txt")
-    assert (one(history, "sample_count"), one(history, "coverage")) == (744, 1)
-    assert one(wavemap.assess(data / "spectra/46042w1996.txt.gz"), "sample_count") == 8600
+    assert (get_scalar(history, "sample_count"), get_scalar(history, "coverage")) == (744, 1)
+    assert get_scalar(wavemap.assess(data / "spectra/46042w1996.txt.gz"), "sample_count") == 8600
     assert (
-        one(
+        get_scalar(
             wavemap.assess(data / "sites/ndbc-46097-realtime.txt", metric="direction"),
             "direction_coverage",
         )
@@ -267,33 +271,41 @@ def test_sample_counts(data):
 def test_oregon_against_the_hindcasts_own_power(data):
     own = pd.read_csv(data / "wpto-oregon/power.csv").iloc[:2920, 1].mean() / 1000
     result = wavemap.assess(data / "wpto-oregon")
-    close(one(result), 40.56, 1e-3)
-    close(one(result), own, 0.01)
-    close([one(result, "lat"), one(result, "depth")], [44.6243, 77.4295])
-    close(one(wavemap.assess(data / "wpto-oregon", transform="deep")), 37.52, 1e-3)
+    assert_close(get_scalar(result), 40.56, 1e-3)
+    assert_close(get_scalar(result), own, 0.01)
+    assert_close([get_scalar(result, "lat"), get_scalar(result, "depth")], [44.6243, 77.4295])
+    assert_close(get_scalar(wavemap.assess(data / "wpto-oregon", transform="deep")), 37.52, 1e-3)
 
 
 def test_the_north_sea_spectra(data):
     flat, spread = (
         wavemap.assess(data / f"spectra/ww3-north-sea-{n}d.nc", metric="direction") for n in (1, 2)
     )
-    close([one(flat), one(spread)], 3.838, 1e-3)
+    assert_close([get_scalar(flat), get_scalar(spread)], 3.838, 1e-3)
     assert (
-        abs(physics.angle_between(one(flat, "power_direction"), one(spread, "power_direction")))
+        abs(
+            physics.angle_between(
+                get_scalar(flat, "power_direction"), get_scalar(spread, "power_direction")
+            )
+        )
         < 10
     )
-    close(one(flat, "spectral_width"), one(spread, "spectral_width"), 0.01)
-    close(one(wavemap.assess(data / "spectra/ww3-north-sea-1d.nc", method="hs-te")), 3.838, 0.01)
+    assert_close(get_scalar(flat, "spectral_width"), get_scalar(spread, "spectral_width"), 0.01)
+    assert_close(
+        get_scalar(wavemap.assess(data / "spectra/ww3-north-sea-1d.nc", method="hs-te")),
+        3.838,
+        0.01,
+    )
 
 
 def test_era5_spectra(data):
     result = wavemap.assess(data / "spectra/era5-global.nc")
     assert result["power_mean"].count() == 27
-    close(result["power_mean"].sel(lat=36, lon=-180), 24.705, 1e-3)
+    assert_close(result["power_mean"].sel(lat=36, lon=-180), 24.705, 1e-3)
 
 
 def test_bengal(data):
-    close(wavemap.assess(data / "spectra/ww3-bengal.nc")["power_mean"][0], 2.8075, 1e-3)
+    assert_close(wavemap.assess(data / "spectra/ww3-bengal.nc")["power_mean"][0], 2.8075, 1e-3)
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -312,7 +324,9 @@ def test_spectra_against_wavespectra(data, name, reader):
     theirs = getattr(wavespectra, reader)(str(data / "spectra" / name))["efth"].load()
     ours = wavemap.assess(data / "spectra" / name, metric="direction")
     hs = theirs.spec.hs(tail=False).mean("time").values
-    close(np.sort(ours["hs_mean"].values[ours["hs_mean"].notnull()]), np.sort(hs[hs > 0]), 2e-3)
+    assert_close(
+        np.sort(ours["hs_mean"].values[ours["hs_mean"].notnull()]), np.sort(hs[hs > 0]), 2e-3
+    )
     flux = (theirs / theirs["freq"] * theirs.spec.df).sum(set(theirs.dims) - {"dir"})
     heading = np.angle((flux * np.exp(1j * np.radians(flux["dir"]))).sum().item(), deg=True)
     rose = wavemap.assess(data / "spectra" / name, metric="direction", transform="deep")[
@@ -324,8 +338,8 @@ def test_spectra_against_wavespectra(data, name, reader):
 
 def test_tables(data):
     humboldt = wavemap.assess(data / "tables/humboldt-scatter.csv")
-    close(
-        [one(humboldt), one(humboldt, "lat"), one(humboldt, "lon")],
+    assert_close(
+        [get_scalar(humboldt), get_scalar(humboldt, "lat"), get_scalar(humboldt, "lon")],
         [26.707, 40.8418, -124.2477],
         1e-4,
     )
@@ -333,7 +347,7 @@ def test_tables(data):
     sam = wavemap.assess(
         data / "tables/sam-scatter.csv", device=data / "tables/sam-power-matrix.csv"
     )
-    close(
+    assert_close(
         [sam["device_power"], sam["capacity_factor"] * 286, sam["device_energy"] / 8.766],
         74.762,
         1e-4,
@@ -344,7 +358,7 @@ def test_elevation_records(data):
     found = physics.wave_statistics(np.loadtxt(data / "elevation/sea.dat")[:, 1], 0.25)
     assert (found.hm0, found.tz, found.h_third) == pytest.approx((1.892, 4.449, 1.772), abs=5e-4)
     assert found.heights.size == 534
-    close(one(wavemap.assess(data / "elevation/sea.dat"), "hs_mean"), 1.892, 5e-3)
+    assert_close(get_scalar(wavemap.assess(data / "elevation/sea.dat"), "hs_mean"), 1.892, 5e-3)
     storm = wavemap.assess(data / "elevation/gullfaks-1989.dat")
     assert "3,000 missing values and 7 spikes" in storm.attrs["warnings"]
 
@@ -354,19 +368,19 @@ def test_bathymetry_of_portugal(data):
     z = xr.load_dataset(data / "depth/etopo1-portugal.nc")["z"]
     for lat, lon in ((40, -10), (41, -8.5), (37, -7.5)):
         points = z.sel(lat=slice(lat - 0.25, lat + 0.25), lon=slice(lon - 0.25, lon + 0.25))
-        close(result["depth"].sel(lat=lat, lon=lon), -points.where(points < 0).median())
+        assert_close(result["depth"].sel(lat=lat, lon=lon), -points.where(points < 0).median())
     assert result["power_mean"].count() == result["depth"].count() == 75
-    assert not flagged(result, "no_depth").any()
+    assert not is_flagged(result, "no_depth").any()
 
 
 def test_a_global_bathymetry_from_0_to_360(data):
     z = xr.load_dataset(data / "depth/gebco-1deg.nc")["elevation"]
     result = wavemap.assess("north-atlantic", depth=data / "depth/gebco-1deg.nc")
-    close(
+    assert_close(
         result["depth"][:4],
         [-z.sel(lat=a, lon=b) for a, b in ((60, 340), (40, 350), (50, 320), (45, 340))],
     )
-    assert flagged(result, "no_depth").tolist() == [False] * 4 + [True]
+    assert is_flagged(result, "no_depth").tolist() == [False] * 4 + [True]
 
 
 def test_wind_against_waves_in_the_north_sea(data):
@@ -378,9 +392,11 @@ def test_wind_against_waves_in_the_north_sea(data):
 def test_the_dutch_storm_at_common_times(data):
     era5, cmems = data / "grids/era5-dutch-coast.nc", data / "cmems-dutch-coast"
     coarse = wavemap.compare(era5, cmems)["power_mean"].sel(lat=54, lon=4)
-    close(coarse[0], 69.323, 1e-3)
+    assert_close(coarse[0], 69.323, 1e-3)
     assert coarse[1] == pytest.approx(57, abs=0.5)
-    close(wavemap.compare(cmems, era5)["power_mean"].sel(lat=54, lon=4), [57.265, 69.323], 1e-3)
+    assert_close(
+        wavemap.compare(cmems, era5)["power_mean"].sel(lat=54, lon=4), [57.265, 69.323], 1e-3
+    )
 
 
 def test_nazare_against_era5(data):
@@ -418,7 +434,9 @@ def test_nazare_is_scored_by_its_paired_series(data, cli):
 
 
 def test_rows_of_a_buoy_that_hold_no_waves_are_not_ice(data):
-    close(one(wavemap.assess(data / "sites/46097h201908.txt", ice="calm")), 6.6014, 1e-3)
+    assert_close(
+        get_scalar(wavemap.assess(data / "sites/46097h201908.txt", ice="calm")), 6.6014, 1e-3
+    )
 
 
 def test_one_cell_cut_from_a_grid_keeps_its_place(data):

@@ -16,7 +16,7 @@ from scipy.signal import lfilter
 
 import edge_cases
 import wavemap
-from support import DIMS, KW, close, flagged, saved
+from support import DIMS, KW, assert_close, is_flagged, save_netcdf
 from wavemap._domain import native
 from wavemap._records import chunking
 from wavemap_plugins.metrics import thresholds
@@ -184,7 +184,7 @@ def test_a_change_of_rounding_does_not_bias_the_return_height(early, late):
     corrected = correct_peaks(((exact / step).round() * step).round(2), 4.02)
     threshold = corrected.threshold.max()
     expected = fit_return_height(exact, threshold)
-    close(fit_return_height(corrected.peaks, threshold), expected, TOLERANCES["hs_return"])
+    assert_close(fit_return_height(corrected.peaks, threshold), expected, TOLERANCES["hs_return"])
 
 
 @pytest.mark.parametrize("storm_count", [12, 40, 130, 600])
@@ -197,7 +197,7 @@ def test_peaks_that_are_not_rounded_are_seldom_taken_for_rounded(storm_count, me
 def test_heights_that_are_too_coarse_for_the_tail_are_flagged():
     small_seas = make_record().assign(hs=(make_record()["hs"] * 2 / 3).round() / 2)
     result = wavemap.assess(small_seas, metric="extremes")
-    assert flagged(result, "coarse_heights", "extremes_flag").mean() > 0.5
+    assert is_flagged(result, "coarse_heights", "extremes_flag").mean() > 0.5
 
 
 def test_equal_peaks_that_are_not_from_rounding_are_flagged():
@@ -205,7 +205,7 @@ def test_equal_peaks_that_are_not_from_rounding_are_flagged():
     record = make_record()
     hs = record["hs"].clip(max=4.613).where(record["time"].dt.year < 2004, record["hs"])
     result = wavemap.assess(record.assign(hs=hs), metric="extremes", set={"storm_threshold": 4.61})
-    assert flagged(result, "coarse_heights", "extremes_flag").mean() > 0.5
+    assert is_flagged(result, "coarse_heights", "extremes_flag").mean() > 0.5
 
 
 def test_ordinary_rounding_raises_no_flag(assess_rounded):
@@ -219,17 +219,17 @@ def test_rounded_results_do_not_depend_on_chunks_or_passes(assess_rounded, monke
     monkeypatch.setattr(thresholds, "_MOST_KEPT", 0)
     result = wavemap.assess(round_coarsely(), metric=["extremes", "access"], workers=3)
     for name in ("hs_return", "storm_count", "access", "waiting_time_monthly"):
-        close(result[name], expected[name])
+        assert_close(result[name], expected[name])
 
 
 def test_the_return_value_chart_shows_the_fit_of_the_result(cli, tmp_path):
-    record = saved(round_coarsely().isel(lat=[0], lon=[0]), tmp_path / "buoy.nc")
+    record = save_netcdf(round_coarsely().isel(lat=[0], lon=[0]), tmp_path / "buoy.nc")
     flags = "--transform nearshore --depth 40 --set coast_bearing=300 --format none -o out"
     assert cli("site", record, *flags.split()).code == 0
     result, chart = xr.load_dataset("out/resource.nc"), pd.read_csv("out/return_values.csv")
     curve = chart.dropna(subset="hs_return")
     assert curve["return_period"].iloc[-1] == pytest.approx(100)
-    close(curve["hs_return"].iloc[-1], result["hs_return"].sel(return_period=100), 1e-4)
+    assert_close(curve["hs_return"].iloc[-1], result["hs_return"].sel(return_period=100), 1e-4)
 
 
 def test_windows_are_not_biased_if_only_the_early_years_are_rounded(assess_rounded):
@@ -239,13 +239,13 @@ def test_windows_are_not_biased_if_only_the_early_years_are_rounded(assess_round
 
 def test_a_window_limit_between_two_steps_is_flagged():
     result = wavemap.assess(round_coarsely(), metric="access", set={"access_height": 1.7})
-    assert flagged(result, "limit_between_steps", "access_flag").all()
+    assert is_flagged(result, "limit_between_steps", "access_flag").all()
 
 
 @pytest.mark.parametrize("limit", [1.5, 1.625])
 def test_a_window_limit_on_a_step_or_midway_is_not_flagged(limit):
     result = wavemap.assess(round_coarsely(), metric="access", set={"access_height": limit})
-    assert not flagged(result, "limit_between_steps", "access_flag").any()
+    assert not is_flagged(result, "limit_between_steps", "access_flag").any()
 
 
 def test_a_sites_scatter_table_shares_a_value_on_a_boundary(cli, tmp_path):
@@ -263,7 +263,7 @@ def test_a_fitted_wind_rose_shares_a_direction_on_a_boundary():
     climate = wavemap.fit(
         record.assign(wind_direction=0 * record["wind_speed"] + 345), method="wind-sea"
     )
-    close(climate["wind_sector_share"].sel(wind_sector=[330, 0]), 0.5)
+    assert_close(climate["wind_sector_share"].sel(wind_sector=[330, 0]), 0.5)
 
 
 @pytest.fixture(scope="module", params=["model", "buoy"])

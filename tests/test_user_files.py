@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import close, one
+from support import assert_close, get_scalar
 
 
 @pytest.fixture
@@ -52,7 +52,7 @@ def run_map(cli, data):
     ],
 )
 def test_mean_power(run_map, arguments, power):
-    close(run_map(arguments)[0]["power_mean"].to_series().dropna(), power, 3e-3)
+    assert_close(run_map(arguments)[0]["power_mean"].to_series().dropna(), power, 3e-3)
 
 
 @pytest.mark.parametrize(
@@ -72,13 +72,15 @@ def test_mean_power(run_map, arguments, power):
     ],
 )
 def test_depth_at_a_site(run_map, site, bathymetry, depth):
-    close(one(run_map(f"with/{site}.csv --depth {bathymetry}")[0], "depth"), depth, 0.025)
+    assert_close(
+        get_scalar(run_map(f"with/{site}.csv --depth {bathymetry}")[0], "depth"), depth, 0.025
+    )
 
 
 def test_bed_levels_called_bathymetry_keep_their_sea_and_land(run_map):
     arguments = "with/north-west-sea.csv --depth wadden-bed.tif --transform propagate"
     depth = run_map(f"{arguments} --set resolution=600")[0]["depth"]
-    close(depth.sel(lat=53.45, lon=5.2, method="nearest"), 20.3, 0.05)
+    assert_close(depth.sel(lat=53.45, lon=5.2, method="nearest"), 20.3, 0.05)
     # The file has 11.6 m at this point, on the side of a channel. A cell is 600 m wide.
     assert 10 < depth.sel(lat=53.4, lon=5.1, method="nearest") < 14
     assert depth.sel(lat=53.35, lon=5.55, method="nearest").isnull()
@@ -97,12 +99,12 @@ def test_bed_levels_called_bathymetry_keep_their_sea_and_land(run_map):
 )
 def test_device_power(run_map, device, kilowatts, tolerance):
     result, _ = run_map(f"with/seas.csv --device {device}")
-    close(one(result, "device_power"), kilowatts, tolerance)
+    assert_close(get_scalar(result, "device_power"), kilowatts, tolerance)
 
 
 def test_percent_of_rating_gives_only_a_capacity_factor(run_map):
     result, _ = run_map("with/seas.csv --device matrix-percent.csv")
-    close(one(result, "capacity_factor"), 0.533, 2e-3)
+    assert_close(get_scalar(result, "capacity_factor"), 0.533, 2e-3)
     assert "device_power" not in result
 
 
@@ -123,13 +125,13 @@ def test_a_workbook_gives_no_python_warning(run_map):
 
 def test_a_table_with_no_header_gets_advice_that_can_be_followed(refused, run_map, data):
     advice = re.search(r"--var hs=\d --var tp=\d", refused(data / "user-files/no-names.txt"))[0]
-    close(one(run_map(f"no-names.txt {advice}")[0]), 2.683, 3e-3)
+    assert_close(get_scalar(run_map(f"no-names.txt {advice}")[0]), 2.683, 3e-3)
 
 
 def test_a_line_in_utm_has_its_true_length(run_map):
     result, _ = run_map("with/even-adriatic.nc --across area-in-utm.geojson")
     line = pd.read_csv(io.StringIO(result.attrs["total_line"]))
-    close(pyproj.Geod(ellps="WGS84").line_length(line["lon"], line["lat"]), 35_700, 3e-3)
+    assert_close(pyproj.Geod(ellps="WGS84").line_length(line["lon"], line["lat"]), 35_700, 3e-3)
 
 
 def test_a_grib_file_with_a_signed_step(data):
@@ -137,15 +139,15 @@ def test_a_grib_file_with_a_signed_step(data):
     path = data / "user-files/zygrib.grb"
     wind = wavemap.open_dataset(path)["wind_speed"]
     assert wind.shape[1:] == (15, 29)
-    close([wind["lat"].min(), wind["lat"].max(), wind["lon"].max()], [37, 44, 14])
-    close(wind.mean(), 9.46, 1e-3)
+    assert_close([wind["lat"].min(), wind["lat"].max(), wind["lon"].max()], [37, 44, 14])
+    assert_close(wind.mean(), 9.46, 1e-3)
 
 
 def test_heights_alone_give_weather_windows(run_map):
     result, _ = run_map("heights-only.nc --metric access --metric extremes")
-    close(result["access"].mean(), 0.377, 2e-3)
+    assert_close(result["access"].mean(), 0.377, 2e-3)
 
 
 def test_candhis_has_directions(run_map):
-    direction = one(run_map("candhis.csv --metric direction")[0], "power_direction")
+    direction = get_scalar(run_map("candhis.csv --metric direction")[0], "power_direction")
     assert abs(direction - 281.6) <= 1  # From the mean direction, thetam.

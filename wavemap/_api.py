@@ -10,7 +10,7 @@ import xarray as xr
 from ._io.files import Input
 from ._planning.request import Request
 from ._settings import Keywords
-from ._workflows.provenance import warn_of
+from ._workflows.provenance import emit_warnings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,14 +29,14 @@ def open_dataset(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
     """
     from ._workflows.open_dataset import open_dataset
 
-    return warn_of(open_dataset(Request.of(settings), _listed(inputs)))
+    return emit_warnings(open_dataset(Request.from_keywords(settings), _listed(inputs)))
 
 
 def assess(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
     """Compute wave power and its variability in each cell, as `wavemap map` does."""
     from ._workflows.assess import assess
 
-    return warn_of(assess(Request.of(settings), _listed(inputs)))
+    return emit_warnings(assess(Request.from_keywords(settings), _listed(inputs)))
 
 
 def series(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
@@ -46,14 +46,14 @@ def series(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
     """
     from ._workflows.series import series
 
-    return warn_of(series(Request.of(settings), _listed(inputs)))
+    return emit_warnings(series(Request.from_keywords(settings), _listed(inputs)))
 
 
 def fit(inputs: Inputs, **settings: Unpack[Keywords]) -> xr.Dataset:
     """Fit a climate to each cell of a record, as `wavemap fit` does. `assess` takes the result."""
     from ._workflows.fit import fit
 
-    return warn_of(fit(Request.of(settings), _listed(inputs)))
+    return emit_warnings(fit(Request.from_keywords(settings), _listed(inputs)))
 
 
 def compare(
@@ -67,7 +67,7 @@ def compare(
 
     others = against if isinstance(against, list | tuple) else [against]
     datasets = [_listed(dataset) for dataset in (inputs, *others)]
-    return warn_of(compare(Request.of(settings), datasets).dataset)
+    return emit_warnings(compare(Request.from_keywords(settings), datasets).dataset)
 
 
 def plot(

@@ -36,7 +36,7 @@ _SHORTEST_BARE_SECRET = 8
 _replacements: dict[str, str] = {}
 
 
-def is_address(value: object) -> bool:
+def is_url(value: object) -> bool:
     """Return whether the value is a URL. A scheme of one letter is a Windows drive."""
     return isinstance(value, str) and bool(_URL.match(value))
 

@@ -56,16 +56,16 @@ class Routine(Note):
     """An assumption that is all but certain, or is said elsewhere. The short summary omits it."""
 
 
-ROUTINE = "wavemap_routine"
+ROUTINE_ATTRIBUTE = "wavemap_routine"
 """The attribute of a result that says which of its assumptions those are, counting from 0."""
 
 
-def routine_among(notes: Iterable[Note], assumptions: str) -> list[int]:
+def find_routine_indices(notes: Iterable[Note], assumptions: str) -> list[int]:
     texts = {" ".join(note.text.split()) for note in notes if isinstance(note, Routine)}
     return [n for n, text in enumerate(assumptions.splitlines()) if text in texts]
 
 
-def note_attributes(notes: Iterable[Note]) -> dict[str, str]:
+def notes_to_attributes(notes: Iterable[Note]) -> dict[str, str]:
     """As a Dataset holds them."""
     unique = list(dict.fromkeys(replace(note, text=" ".join(note.text.split())) for note in notes))
     own = {f"In the fit: {note.text}" for note in unique}
@@ -76,7 +76,7 @@ def note_attributes(notes: Iterable[Note]) -> dict[str, str]:
     }
 
 
-def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+def unknown_name_error(kind: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a name that is not among the known ones."""
     names = sorted(known)
     close = difflib.get_close_matches(name, names, n=1)
@@ -84,14 +84,14 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     return InputError(f"Unknown {kind} '{name}'.{hint} Choose from: {', '.join(names) or 'none'}.")
 
 
-def cause_of(error: Exception) -> str:
+def describe_cause(error: Exception) -> str:
     """What a library raised, in words. A KeyError's own are only the key."""
     return (
         f"it lacks {error}" if isinstance(error, KeyError) else str(error) or type(error).__name__
     )
 
 
-def require(module: str, purpose: str, packages: str | None = None) -> ModuleType:
+def import_optional(module: str, purpose: str, packages: str | None = None) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)
@@ -104,7 +104,7 @@ def require(module: str, purpose: str, packages: str | None = None) -> ModuleTyp
         ) from error
 
 
-def listed(items: Iterable[object], most: int = 12) -> str:
+def format_list(items: Iterable[object], most: int = 12) -> str:
     """Items joined by commas, cut short where there are many."""
     words = [str(item) for item in items]
     rest = f" and {len(words) - most} more" if len(words) > most else ""

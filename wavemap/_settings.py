@@ -15,10 +15,10 @@ from ._credentials import (
     has_hidden_credentials,
     hide_credentials,
     hide_url_credentials,
+    is_url,
     remember_credentials,
 )
-from ._credentials import is_address as is_address
-from ._errors import InputError, unknown
+from ._errors import InputError, unknown_name_error
 from ._file_names import escape_stray_bytes, restore_stray_bytes
 from ._settings_file import parse_settings
 from .physics import SEAWATER_DENSITY
@@ -105,31 +105,33 @@ class Settings:
     workers: int | None = None
 
     @classmethod
-    def of(cls, given: Mapping[str, Any], flags: Collection[str] = ()) -> "Settings":
+    def from_keywords(cls, given: Mapping[str, Any], flags: Collection[str] = ()) -> "Settings":
         """Check and tidy keyword arguments, flags or the keys of a file. None is the default."""
         accept_urls([value for name, value in given.items() if name != "credit"])
-        for name in given.keys() - {*NAMES, *flags}:
-            raise unknown("setting", name, {*NAMES, *flags})
+        for name in given.keys() - {*SETTING_NAMES, *flags}:
+            raise unknown_name_error("setting", name, {*SETTING_NAMES, *flags})
         tidy = {name: _tidy(name, value) for name, value in given.items() if value is not None}
-        own = {name: value for name, value in tidy.items() if name in NAMES}
-        return cls(**own, flags={name: v for name, v in tidy.items() if name not in NAMES and v})
+        own = {name: value for name, value in tidy.items() if name in SETTING_NAMES}
+        return cls(
+            **own, flags={name: v for name, v in tidy.items() if name not in SETTING_NAMES and v}
+        )
 
-    def changes(self, name: str) -> bool:
+    def differs_from_default(self, name: str) -> bool:
         """Whether a setting is given, and is other than its default."""
-        if name not in NAMES:
+        if name not in SETTING_NAMES:
             return name in self.flags
         value = getattr(self, name)
         default = getattr(Settings(), name), DEFAULT_CONSTANTS.get(name)
         return hasattr(value, "dims") or value not in default
 
-    def refuse(self, names: Iterable[str], reason: str) -> None:
+    def refuse_if_given(self, names: Iterable[str], reason: str) -> None:
         """If any of these is given."""
-        for name in filter(self.changes, names):
-            raise InputError(f"{flag(name)} does not apply: {reason}.")
+        for name in filter(self.differs_from_default, names):
+            raise InputError(f"{format_flag(name)} does not apply: {reason}.")
 
     def to_toml(self, command: str, **inputs: Sequence[Any]) -> str:
         """The text that `--config` takes to repeat the run, from any folder."""
-        values = {name: getattr(self, name) for name in NAMES} | {**self.flags, **inputs}
+        values = {name: getattr(self, name) for name in SETTING_NAMES} | {**self.flags, **inputs}
         del values["scheduler"], values["workers"]
         values["set"] = {name: _absolute(value) for name, value in self.set.items()}
         stated = {
@@ -140,12 +142,12 @@ class Settings:
         return _dump_toml({"format_version": SETTINGS_VERSION, "command": command, **stated})
 
 
-NAMES = tuple(item.name for item in fields(Settings) if item.name != "flags")
-LOOK = ("format", "layer", "projection", "cmap", "range")
-RANKING = ("rank", "lowest", "top", "min_depth", "max_depth", "max_distance")
-NO_SETTINGS = (
-    *LOOK,
-    *RANKING,
+SETTING_NAMES = tuple(item.name for item in fields(Settings) if item.name != "flags")
+PLOT_FLAGS = ("format", "layer", "projection", "cmap", "range")
+RANKING_FLAGS = ("rank", "lowest", "top", "min_depth", "max_depth", "max_distance")
+NON_SETTING_KEYS = (
+    *PLOT_FLAGS,
+    *RANKING_FLAGS,
     "inputs",
     "against",
     "output",
@@ -155,10 +157,10 @@ NO_SETTINGS = (
     "command",
 )
 """The command line's other flags, and the other keys of a settings file."""
-OWN_FLAGS = (*NAMES, *NO_SETTINGS, "json", "help")
+RESERVED_FLAGS = (*SETTING_NAMES, *NON_SETTING_KEYS, "json", "help")
 
 
-def amended(settings: str, changes: Mapping[str, Any]) -> str:
+def update_settings_text(settings: str, changes: Mapping[str, Any]) -> str:
     """Settings in TOML, with some of them changed."""
     return _dump_toml(tomllib.loads(settings) | dict(changes))
 
@@ -177,7 +179,7 @@ def _map_texts(value: Any, convert: Callable[[str], str]) -> Any:
 def make_storable(text: str) -> str:
     """Return a path, a URL or another setting as valid UTF-8, and with no credentials."""
     return escape_stray_bytes(
-        hide_url_credentials(text) if is_address(text) else hide_credentials(text)
+        hide_url_credentials(text) if is_url(text) else hide_credentials(text)
     )
 
 
@@ -194,7 +196,7 @@ def accept_urls(value: Any) -> None:
     """Note the credentials of the URLs in a setting, and refuse a URL whose own were removed."""
 
     def accept(text: str) -> str:
-        if is_address(text):
+        if is_url(text):
             if has_hidden_credentials(text):
                 raise InputError(
                     f"{text} has *** in place of its credentials, because wavemap never stores a "
@@ -207,7 +209,7 @@ def accept_urls(value: Any) -> None:
     _map_texts(value, accept)
 
 
-def flag(name: str) -> str:
+def format_flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
@@ -215,7 +217,7 @@ def as_list(value: Any) -> list[str]:
     return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
 
 
-def number_in(name: str, value: Any, low: float, high: float, units: str = "") -> float:
+def parse_number_in_range(name: str, value: Any, low: float, high: float, units: str = "") -> float:
     try:
         number = float(value)
     except (TypeError, ValueError):
@@ -233,15 +235,17 @@ def _depth(value: Any) -> Any:
         float(value)
     except (TypeError, ValueError):
         return str(value)
-    return number_in("--depth", value, 0.01, 11_100, "m, positive down")
+    return parse_number_in_range("--depth", value, 0.01, 11_100, "m, positive down")
 
 
 def _tidy(name: str, value: Any) -> Any:
     if name in _RANGES:
-        number = number_in(flag(name), value, *_RANGES[name])
+        number = parse_number_in_range(format_flag(name), value, *_RANGES[name])
         return int(number) if name == "workers" else number
     if name in _CHOICES and value not in _CHOICES[name]:
-        raise InputError(f"{flag(name)} is one of {', '.join(_CHOICES[name])}, not '{value}'.")
+        raise InputError(
+            f"{format_flag(name)} is one of {', '.join(_CHOICES[name])}, not '{value}'."
+        )
     if name in _LISTS:
         return tuple(dict.fromkeys(as_list(value)))
     if name == "calibrate":
@@ -268,7 +272,7 @@ def _absolute(value: Any, folder: Path = Path()) -> Any:
         return [_absolute(item, folder) for item in value]
     if hasattr(value, "dims"):
         return "<an xarray object>"
-    if not isinstance(value, str | os.PathLike) or is_address(value):
+    if not isinstance(value, str | os.PathLike) or is_url(value):
         return value
     path = folder / value
     is_path = os.path.exists(path) or any(sign in str(value) for sign in "*?/")  # noqa: PTH110
@@ -290,7 +294,7 @@ def read_config(text: str, origin: Path, others: Collection[str]) -> dict[str, A
             f"{origin} has format version {version}, and this wavemap reads up to "
             f"{SETTINGS_VERSION}. Upgrade wavemap."
         )
-    for key in config.keys() - ({*NAMES, *others} - set(_PATH_KEYS)):
+    for key in config.keys() - ({*SETTING_NAMES, *others} - set(_PATH_KEYS)):
         config[key] = _absolute(config[key], origin.parent)
     if "output" in config:
         config["output"] = str(origin.parent / str(config["output"]))

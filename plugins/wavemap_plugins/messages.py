@@ -10,13 +10,13 @@ _MOST_LISTED = 12
 """About a line's worth."""
 
 
-def listed(items: Iterable[object]) -> str:
+def format_list(items: Iterable[object]) -> str:
     texts = list(map(str, items))
     rest = len(texts) - _MOST_LISTED
     return ", ".join(texts[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
 
 
-def require(module: str, purpose: str, packages: str = "") -> ModuleType:
+def import_optional(module: str, purpose: str, packages: str = "") -> ModuleType:
     """A library that is an extra, or the way to install it."""
     try:
         return importlib.import_module(module)

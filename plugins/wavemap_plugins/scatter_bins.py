@@ -14,8 +14,8 @@ _POINTS = (np.bitwise_xor.reduce(_BITS * _GENERATORS[:, np.newaxis], axis=2) + 0
 """Of shape (axis, point). An edge shares a class out to within 1/64 of its probability."""
 _RUNS = 4
 """A table by month takes every fourth point, in turn, so that a year has them all three times."""
-DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-PERIODS = ("te", "tm01", "tz", "tp")
+DAYS_IN_MONTH = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+PERIOD_QUANTITIES = ("te", "tm01", "tz", "tp")
 """That a table may be by, the nearest to Te first."""
 LOW_SEAS = 2.0
 """In kW/m: a sea of 0.75 m and 7 s. Under it, a class of 0.5 m is as wide as its seas are high."""
@@ -38,7 +38,7 @@ def _rounding(distinct: Array, width: float) -> float:
     return place if (place := next(places, 0.0)) <= width / 4 else 0.0
 
 
-def even_width(values: Array, *, circular: bool = False) -> float:
+def infer_bin_width(values: Array, *, circular: bool = False) -> float:
     """The step between values that are the centres of even classes, and else 0.
 
     Centres repeat, as each comes with several of the other axis, and few steps are skipped.

@@ -11,7 +11,14 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import buoy, close, mean_power, saved, waves, written
+from support import (
+    assert_close,
+    compute_mean_power,
+    make_buoy_table,
+    make_waves,
+    save_netcdf,
+    save_text,
+)
 from wavemap._output import exports
 
 
@@ -35,9 +42,9 @@ def test_a_map_and_its_summary(cli):
 
 
 def test_the_summary_leads_with_the_answer_and_fits_a_screen(cli):
-    record = waves(2200, step=12).rename(hs="swh", te="mwp", direction="mwd")
+    record = make_waves(2200, step=12).rename(hs="swh", te="mwp", direction="mwd")
     metrics = [word for n in ("variability", "direction", "extremes") for word in ("--metric", n)]
-    _, out, err = cli("map", saved(record, "a.nc"), *metrics, "--format", "html", "-o", "out")
+    _, out, err = cli("map", save_netcdf(record, "a.nc"), *metrics, "--format", "html", "-o", "out")
     power = (0.490605 * record["swh"] ** 2 * record["mwp"]).mean("time")
     best = power.isel(power.argmax(...))
     first, second, third, *_ = out.splitlines()
@@ -61,10 +68,10 @@ def test_a_warning_is_given_once_for_all_cases(cli):
 
 
 def test_the_answer_and_the_ranking_name_their_flags(cli):
-    record = waves(lat=[45.0], lon=[-30.0, -29.0]) * 0 + 1
+    record = make_waves(lat=[45.0], lon=[-30.0, -29.0]) * 0 + 1
     record = record.assign(hs=record["hs"] * [4, 1], te=8 * record["te"])[["hs", "te"]]
     flags = "--depth", 5, "--rank", "power_mean", "--format", "none", "-o", "out"
-    lines = cli("map", saved(record, "a.nc"), *flags).out.splitlines()
+    lines = cli("map", save_netcdf(record, "a.nc"), *flags).out.splitlines()
     low = f"{xr.load_dataset('out/resource.nc')['power_mean'].min():.2f}"
     assert lines[1].endswith("That cell is flagged breaking.")
     assert f"Where no flag is set, the power is {low} kW/m" in lines[3]
@@ -79,9 +86,9 @@ def test_a_methods_flags_count_in_the_answer_and_the_ranking(cli):
 
 
 def test_a_redraw_counts_its_own_flags(cli):
-    record = waves(lat=[45.0], lon=[-30.0, -29.0, -28.0])
+    record = make_waves(lat=[45.0], lon=[-30.0, -29.0, -28.0])
     record = (0 * record[["hs", "te"]] + 1) * xr.Dataset({"hs": ("lon", [4, 4, 1]), "te": 8})
-    whole = cli("map", saved(record, "a.nc"), "--depth", 5, "--format", "none", "-o", "out")
+    whole = cli("map", save_netcdf(record, "a.nc"), "--depth", 5, "--format", "none", "-o", "out")
     part = cli(
         "map", "out/resource.nc", "--region", "-29.4,44,-27,46", "--format", "none", "-o", "b"
     )
@@ -90,9 +97,11 @@ def test_a_redraw_counts_its_own_flags(cli):
 
 
 def test_a_comparison_quotes_the_cells_that_it_shares(cli):
-    record = waves()
-    one = saved(record.isel(lat=[1], lon=[2]), "b.nc")
-    out = cli("compare", saved(record, "a.nc"), "--against", one, "--format", "none", "-o", "o").out
+    record = make_waves()
+    one = save_netcdf(record.isel(lat=[1], lon=[2]), "b.nc")
+    out = cli(
+        "compare", save_netcdf(record, "a.nc"), "--against", one, "--format", "none", "-o", "o"
+    ).out
     power = (0.490605 * record["hs"] ** 2 * record["te"]).mean("time")[1, 2]
     assert f"1.00 times its {power:.1f} kW/m at {power['lat']:g}°N" in out
 
@@ -103,8 +112,8 @@ def test_a_flag_given_twice_is_warned_of(cli):
 
 
 def test_one_time_has_no_cov_and_the_globe_no_ends(cli):
-    record = waves(1, lat=[-10.0, 0.0], lon=np.arange(0, 360, 36.0))
-    out = cli("map", saved(record, "a.nc"), "--format", "none", "-o", "out").out
+    record = make_waves(1, lat=[-10.0, 0.0], lon=np.arange(0, 360, 36.0))
+    out = cli("map", save_netcdf(record, "a.nc"), "--format", "none", "-o", "out").out
     assert ("a single sea state" in out, "COV" in out) == (True, False)
     assert "10°S to 0°N, all the way round" in out
 
@@ -125,7 +134,9 @@ def test_the_mediterranean_is_as_its_source():
         (35, 23, 6.392, 1.880),
         (43, 32, 3.902, 2.209),
     ):
-        close(result[["power_mean", "power_cov"]].sel(lat=lat, lon=lon).to_array(), expected, 0.03)
+        assert_close(
+            result[["power_mean", "power_cov"]].sel(lat=lat, lon=lon).to_array(), expected, 0.03
+        )
     assert result["power_mean"].max() < 13  # The source has the Atlantic too, with up to 49.
     assert "6 % above" in result.attrs["warnings"]
     assert "Copernicus" in result.attrs["credit"]
@@ -135,13 +146,13 @@ def test_the_mediterranean_is_as_its_source():
 def test_fit_takes_a_table(method):
     climate = wavemap.fit("portugal", method=method, region="-11,39,-10,40")
     found, expected = wavemap.assess(climate), wavemap.assess("portugal", region="-11,39,-10,40")
-    close(found["power_mean"], expected["power_mean"], 0.03 if method else 1e-3)
+    assert_close(found["power_mean"], expected["power_mean"], 0.03 if method else 1e-3)
     assert ("scatter_month" in climate.coords) == (method is None)
 
 
 def test_json_is_all_that_is_printed(cli):
     facts = json.loads(cli("map", "north-atlantic", "-o", "out", "--format", "none", "--json").out)
-    close(facts["layers"]["power_mean"]["max"], 66.802, 1e-4)
+    assert_close(facts["layers"]["power_mean"]["max"], 66.802, 1e-4)
     assert (facts["sites"][4]["lat"], facts["files"][0]) == (None, "out/resource.nc")
     assert (
         json.loads(cli("inspect", "portugal", "--json").out)["methods"]["scatter"]
@@ -150,7 +161,7 @@ def test_json_is_all_that_is_printed(cli):
 
 
 def test_the_result_says_how_it_was_made(cli):
-    cli("map", saved(waves(), "a.nc"), "--rho", 1020, "-o", "out", "--format", "none")
+    cli("map", save_netcdf(make_waves(), "a.nc"), "--rho", 1020, "-o", "out", "--format", "none")
     result = xr.load_dataset("out/resource.nc")
     assert result["power_mean"].attrs["units"] == "kW m-1"
     stated = {
@@ -198,7 +209,9 @@ def test_bad_requests(arguments, words, refused):
 
 
 def test_a_lacking_input_gives_the_cause_and_the_fix(refused):
-    saved(waves()[["hs", "direction"]].rename(hs="waveHs", direction="waveDp"), "waves.nc")
+    save_netcdf(
+        make_waves()[["hs", "direction"]].rename(hs="waveHs", direction="waveDp"), "waves.nc"
+    )
     assert refused("waves.nc").splitlines() == [
         "Error: waves.nc has a wave height (waveHs) but no period, which hs-te needs.",
         "Its variables: waveHs, waveDp. If one is a period, name it: --var tp=NAME.",
@@ -208,8 +221,8 @@ def test_a_lacking_input_gives_the_cause_and_the_fix(refused):
 
 
 def test_an_output_never_overwrites_an_input(cli, tmp_path):
-    record, table = saved(waves(), tmp_path / "resource.nc"), tmp_path / "cells.csv"
-    buoy().to_csv(table)
+    record, table = save_netcdf(make_waves(), tmp_path / "resource.nc"), tmp_path / "cells.csv"
+    make_buoy_table().to_csv(table)
     (tmp_path / "link.nc").symlink_to(record)
     before = record.read_bytes(), table.read_bytes()
     for arguments in (
@@ -242,7 +255,7 @@ def test_a_result_records_the_settings_that_repeat_it(cli, config, monkeypatch):
         "--depth 12 --transform tma --metric percentiles --set percentiles=5,95 --region "
         "-30,45,-29,46 --format csv"
     )
-    cli("map", saved(waves(), "a.nc"), *flags.split(), "-o", "first")
+    cli("map", save_netcdf(make_waves(), "a.nc"), *flags.split(), "-o", "first")
     Path("elsewhere").mkdir()
     monkeypatch.chdir("elsewhere")
     assert cli("map", "--config", config, "-o", "second").code == 0
@@ -254,13 +267,15 @@ def test_a_result_records_the_settings_that_repeat_it(cli, config, monkeypatch):
 
 def test_a_config_has_paths_from_its_own_folder_and_flags_win(cli, tmp_path):
     (tmp_path / "study").mkdir()
-    saved(waves(), "study/a.nc")
-    written(
+    save_netcdf(make_waves(), "study/a.nc")
+    save_text(
         'inputs = ["a.nc"]\noutput = "out"\nrho = 1000\nformat = "none"\n',
         tmp_path / "study/run.toml",
     )
     assert cli("map", "--config", "study/run.toml", "--rho", 1025).code == 0
-    close(xr.load_dataset("study/out/resource.nc")["power_mean"], mean_power(waves()))
+    assert_close(
+        xr.load_dataset("study/out/resource.nc")["power_mean"], compute_mean_power(make_waves())
+    )
 
 
 @pytest.mark.parametrize(
@@ -272,11 +287,11 @@ def test_a_config_has_paths_from_its_own_folder_and_flags_win(cli, tmp_path):
     ],
 )
 def test_a_bad_config(text, cause, refused, tmp_path):
-    assert cause in refused("utsira", "--config", written(text, tmp_path / "run.toml"))
+    assert cause in refused("utsira", "--config", save_text(text, tmp_path / "run.toml"))
 
 
 def test_a_result_is_drawn_again_without_its_input(cli, refused):
-    cli("map", saved(waves(), "a.nc"), "-o", "out", "--format", "none")
+    cli("map", save_netcdf(make_waves(), "a.nc"), "-o", "out", "--format", "none")
     Path("a.nc").unlink()
     before = Path("out/resource.nc").read_bytes()
     look = [
@@ -295,13 +310,15 @@ def test_a_result_is_drawn_again_without_its_input(cli, refused):
         assert cli("map", "out/resource.nc", *look, "-o", folder).code == 0
         assert Path(folder, "power_mean.png").exists()
     assert Path("out/resource.nc").read_bytes() == before
-    close(xr.load_dataset("part/resource.nc")["power_mean"], mean_power(waves())[:, :2])
+    assert_close(
+        xr.load_dataset("part/resource.nc")["power_mean"], compute_mean_power(make_waves())[:, :2]
+    )
     assert "finished result" in refused("out/resource.nc", "--depth", 10)
 
 
 def test_site(cli):
-    record = waves(3000, step=6)
-    assert cli("site", saved(record, "a.nc"), "--at", "45,-30", "-o", "out").code == 0
+    record = make_waves(3000, step=6)
+    assert cli("site", save_netcdf(record, "a.nc"), "--at", "45,-30", "-o", "out").code == 0
     names = {
         "scatter_occurrence",
         "scatter_energy",
@@ -324,8 +341,8 @@ def test_site(cli):
         expected = np.histogram2d(
             hs, te, (np.arange(0, 5.1, 0.5), np.arange(13)), weights=weights / weights.sum() * 100
         )[0]
-        close(pd.read_csv(f"out/scatter_{name}.csv", index_col=0), expected)
-    close(
+        assert_close(pd.read_csv(f"out/scatter_{name}.csv", index_col=0), expected)
+    assert_close(
         pd.read_csv("out/exceedance.csv", index_col=0)["power"][50],
         np.median(0.490605 * hs**2 * te),
         2e-3,
@@ -335,7 +352,7 @@ def test_site(cli):
 
 def test_site_of_a_climate_and_of_an_elevation_record(cli):
     assert cli("site", "hanstholm", "--site", "buoy", "-o", "buoy", "--format", "none").code == 0
-    close(pd.read_csv("buoy/power_rose.csv")["power"].sum(), 6.647, 1e-3)
+    assert_close(pd.read_csv("buoy/power_rose.csv")["power"].sum(), 6.647, 1e-3)
     frequency = np.linspace(0.02, 0.6, 300)
     elevation = wavemap.physics.synthesize_elevation(
         frequency, wavemap.physics.jonswap(frequency, 2, 8), 3600, 0.25, seed=0
@@ -343,7 +360,7 @@ def test_site_of_a_climate_and_of_an_elevation_record(cli):
     np.savetxt("eta.dat", np.column_stack([np.arange(14_400) / 4, elevation]))
     assert cli("site", "eta.dat", "-o", "eta").code == 0
     assert {"spectrum.png", "wave_heights.png"} <= {path.name for path in Path("eta").iterdir()}
-    close(pd.read_csv("eta/wave_statistics.csv", index_col=0)["record"]["Hm0 (m)"], 2, 5e-3)
+    assert_close(pd.read_csv("eta/wave_statistics.csv", index_col=0)["record"]["Hm0 (m)"], 2, 5e-3)
 
 
 def test_listings(cli):
@@ -399,8 +416,8 @@ def test_help_imports_nothing_heavy():
     ],
 )
 def test_a_flag_that_has_no_effect_draws_a_warning(flags, key, cli, tmp_path):
-    saved(waves().isel(lat=0, lon=0), "a.nc")
-    written(
+    save_netcdf(make_waves().isel(lat=0, lon=0), "a.nc")
+    save_text(
         (Path(__file__).parents[1] / "plugin_with_every_hook.py").read_text(), tmp_path / "rule.py"
     )
     code, _, message = cli("map", "a.nc", *flags.split(), "--format", "none", "-o", "out")

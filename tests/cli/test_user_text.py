@@ -13,7 +13,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import wavemap
-from support import saved, waves
+from support import make_waves, save_netcdf
 from wavemap._output.pictures import write_picture
 
 # These set the window's title, go back over the line, move the cursor and reverse the text.
@@ -65,8 +65,8 @@ def find_controls(text):
 @pytest.mark.filterwarnings("ignore")
 def test_no_control_character_is_printed(command, cli):
     write_sites(f"Bay{CONTROLS}", "sites.csv")
-    record = waves(4)
-    saved(
+    record = make_waves(4)
+    save_netcdf(
         record.assign({f"extra{CONTROLS[-1]}title": (record["hs"].dims, record["hs"].values)}),
         "grid.nc",
     )
@@ -78,7 +78,7 @@ def test_no_control_character_is_printed(command, cli):
 
 @pytest.mark.exhaustive
 def test_warnings_logs_and_tracebacks_carry_no_control_character(tmp_path):
-    saved(waves(4), tmp_path / "grid.nc")
+    save_netcdf(make_waves(4), tmp_path / "grid.nc")
     (tmp_path / "rule.py").write_text(PLUGIN, "utf-8")
     arguments = ["map", "grid.nc", "--plugin", "rule.py", "--method", "rule", "-o", "out"]
     printed = subprocess.run(

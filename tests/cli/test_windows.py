@@ -10,21 +10,21 @@ import netCDF4
 import pytest
 import xarray as xr
 
-from support import close, mean_power, saved, waves
+from support import assert_close, compute_mean_power, make_waves, save_netcdf
 from wavemap._cli import run
 
 
 def test_a_quoted_glob_stays_one_input(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    record = waves(seed=1)
-    saved(waves(), "a.nc"), saved(record.isel(time=slice(20)), "b1.nc")
-    saved(record.isel(time=slice(20, None)), "b2.nc")
+    record = make_waves(seed=1)
+    save_netcdf(make_waves(), "a.nc"), save_netcdf(record.isel(time=slice(20)), "b1.nc")
+    save_netcdf(record.isel(time=slice(20, None)), "b2.nc")
     monkeypatch.setattr(click.core, "os", types.SimpleNamespace(**{**vars(os), "name": "nt"}))
     flags = "compare a.nc --against b*.nc --format none -o out"
     monkeypatch.setattr(sys, "argv", ["wavemap", *flags.split()])
     assert run() == 0
     means = xr.load_dataset("out/comparison.nc")["power_mean"]
-    close(means, [mean_power(waves()), mean_power(record)])
+    assert_close(means, [compute_mean_power(make_waves()), compute_mean_power(record)])
 
 
 # At module level, because netCDF4 crashes if a subclass is collected along with its instances.
@@ -38,13 +38,15 @@ class AsciiOnlyDataset(netCDF4.Dataset):
 @pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF3_CLASSIC"])
 def test_paths_that_netcdf4_cannot_open(cli, monkeypatch, kind):
     Path("João").mkdir()
-    saved(waves(), "João/ondulação.nc", format=kind)
+    save_netcdf(make_waves(), "João/ondulação.nc", format=kind)
     with monkeypatch.context() as patch:
         patch.setattr(netCDF4, "Dataset", AsciiOnlyDataset)
         assert cli("map", "João/ondulação.nc", "--format", "none", "-o", "João/saída").code == 0
         again = "--config", "João/saída/resource.nc", "--format", "none", "-o", "João/outra"
         assert cli("map", *again).code == 0
-    close(xr.load_dataset("João/outra/resource.nc")["power_mean"], mean_power(waves()))
+    assert_close(
+        xr.load_dataset("João/outra/resource.nc")["power_mean"], compute_mean_power(make_waves())
+    )
 
 
 def test_results_are_made_in_a_folder_with_the_usual_permissions(cli, monkeypatch):

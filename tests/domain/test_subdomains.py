@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import KW, close, waves
+from support import KW, assert_close, make_waves
 from wavemap._domain import pipeline
 from wavemap._domain.nested import NestedDomain, Subdomain
 from wavemap._planning import nesting
@@ -27,7 +27,7 @@ def average_points(sea, seabed, context):
 def wavemap_transforms():
     return [wavemap.Transform(name="average", grid=make_grid, apply=average_points, pooled=True)]
 """
-RECORD = waves(300, lat=(45.0, 45.5), lon=(-30.0, -29.0))
+RECORD = make_waves(300, lat=(45.0, 45.5), lon=(-30.0, -29.0))
 
 
 @pytest.fixture
@@ -55,13 +55,13 @@ def compute_expected_power():
 
 @pytest.mark.parametrize("cluster_count", [40, 2000])
 def test_each_subdomain_gets_its_own_points(settings, cluster_count, monkeypatch):
-    monkeypatch.setattr(pipeline, "FEW_CLASSES", cluster_count)
+    monkeypatch.setattr(pipeline, "FEW_CLUSTERS", cluster_count)
     result = wavemap.assess(RECORD, **settings)
-    close(result["power_mean"], np.tile(compute_expected_power().mean("time"), (2, 1)))
+    assert_close(result["power_mean"], np.tile(compute_expected_power().mean("time"), (2, 1)))
 
 
 def test_a_series_spans_the_subdomains(settings):
-    close(wavemap.series(RECORD, **settings)["power"].isel(lat=0), compute_expected_power())
+    assert_close(wavemap.series(RECORD, **settings)["power"].isel(lat=0), compute_expected_power())
 
 
 def test_an_impossible_value_is_counted_once(settings):

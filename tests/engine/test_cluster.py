@@ -10,7 +10,7 @@ import xarray as xr
 import places
 import seabeds
 import wavemap
-from support import saved, waves, written
+from support import make_waves, save_netcdf, save_text
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -44,14 +44,14 @@ def cluster():
 
 @pytest.fixture
 def files(tmp_path):
-    record = waves(80)
+    record = make_waves(80)
     for n in range(4):
-        saved(
+        save_netcdf(
             record.isel(time=slice(20 * n, 20 * n + 20)),
             tmp_path / f"{n}.nc",
             encoding={"hs": {"zlib": True}},
         )
-    written(PLUGIN, tmp_path / "rule.py")
+    save_text(PLUGIN, tmp_path / "rule.py")
     return tmp_path
 
 
@@ -106,8 +106,8 @@ def test_the_active_client_is_used(cluster, files):
 
 
 def test_a_plugin_that_workers_cannot_load_is_a_message(cluster, files):
-    written("def rule(hs, te):\n    return hs * te\n", files / "only_here.py")
-    written(PLUGIN.replace("@wavemap", "from only_here import rule\n@wavemap"), files / "rule.py")
+    save_text("def rule(hs, te):\n    return hs * te\n", files / "only_here.py")
+    save_text(PLUGIN.replace("@wavemap", "from only_here import rule\n@wavemap"), files / "rule.py")
     done = run(files, cluster.scheduler_address, "--plugin", "rule.py", "--method", "rule")
     assert (done.returncode, "No module named 'only_here'" in done.stderr) == (2, True)
 
@@ -151,19 +151,19 @@ def test_place_order_and_an_own_grid_reach_the_workers(settings, cluster, files,
 
 def test_propagate_solves_and_carries_on_the_workers(cluster, files):
     (files / "beds").mkdir()
-    bed = saved(seabeds.bay(12, 6000, lat=45.5), files / "beds/bay.nc")
+    bed = save_netcdf(seabeds.make_bay(12, 6000, lat=45.5), files / "beds/bay.nc")
     flags = "--transform", "propagate", "--depth", bed, "--metric", "variability"
     done = run(files, cluster.scheduler_address, *flags)
     assert done.returncode == 0, done.stderr
     assert "Solving takes" in done.stderr
-    local = wavemap.assess(waves(80), transform="propagate", depth=bed, metric="variability")
+    local = wavemap.assess(make_waves(80), transform="propagate", depth=bed, metric="variability")
     xr.testing.assert_allclose(xr.load_dataset(files / "out/resource.nc"), local)
 
 
 def test_windows_totals_corrections_and_series_are_the_same_there(cluster, tmp_path):
-    record = waves(700)
+    record = make_waves(700)
     for n in range(7):
-        saved(record.isel(time=slice(100 * n, 100 * n + 100)), tmp_path / f"{n}.nc")
+        save_netcdf(record.isel(time=slice(100 * n, 100 * n + 100)), tmp_path / f"{n}.nc")
     buoy = record[["hs", "te"]].isel(lat=0, lon=0)
     corrected = {"calibrate": buoy.assign(hs=(0.8 * buoy["hs"] ** 1.2).assign_attrs(units="m"))}
     asked = {"metric": "access", "set": {"access_height": 4}, "across": "45,-29,46,-29"}

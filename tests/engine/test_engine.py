@@ -17,12 +17,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wavemap
-from support import close, mean_power, power, saved, waves, wind, written
+from support import (
+    assert_close,
+    compute_mean_power,
+    compute_power,
+    make_waves,
+    make_wind,
+    save_netcdf,
+    save_text,
+)
 from wavemap._engine import progress, run
 from wavemap_plugins.readers import hdf5
 
 METRICS = ["variability", "percentiles", "direction", "extremes"]
-RECORD = waves(300, step=12).astype("f4")
+RECORD = make_waves(300, step=12).astype("f4")
 RECORD["hs"][:, 0, 0] = RECORD["te"][40:60, 1] = np.nan
 OPTIONS = {"storm_percentile": 80, "storm_separation": 24}
 
@@ -50,7 +58,7 @@ def test_chunking_and_file_order_change_no_result(
         sizes = np.minimum(chunks, part["hs"].shape).tolist()
         encoding = {name: {"chunksizes": sizes, "zlib": True} for name in part}
         parts[n] = (
-            saved(part, tmp_path / f"{n}.nc", encoding=encoding)
+            save_netcdf(part, tmp_path / f"{n}.nc", encoding=encoding)
             if on_disk
             else part.chunk(dict(zip(part["hs"].dims, sizes, strict=True)))
         )
@@ -67,28 +75,28 @@ def test_tiles_are_split_where_the_states_would_not_fit(in_one_piece, monkeypatc
 
 
 def test_sums_are_in_float64():
-    record = waves(200_000, lat=[45.0], lon=[-30.0, -29.0], step=1).astype("f4")
+    record = make_waves(200_000, lat=[45.0], lon=[-30.0, -29.0], step=1).astype("f4")
     result = wavemap.assess(record)
-    close(result["power_std"], power(record.astype(float)).std("time"), 1e-6)
+    assert_close(result["power_std"], compute_power(record.astype(float)).std("time"), 1e-6)
 
 
 @pytest.fixture
 def inflated(monkeypatch):
     """How often each chunk is read."""
-    counts, read = Counter(), hdf5._Chunks._chunk
+    counts, read = Counter(), hdf5._ChunkReader._chunk
 
     def counted(self, file, index):
         counts[self.places[index][0]] += 1
         return read(self, file, index)
 
-    monkeypatch.setattr(hdf5._Chunks, "_chunk", counted)
+    monkeypatch.setattr(hdf5._ChunkReader, "_chunk", counted)
     return counts
 
 
 @pytest.fixture
 def chunked(tmp_path):
-    record = waves(80).merge(wind(steps=80))
-    return saved(
+    record = make_waves(80).merge(make_wind(steps=80))
+    return save_netcdf(
         record,
         tmp_path / "a.nc",
         encoding={name: {"chunksizes": (10, 2, 2), "zlib": True} for name in record},
@@ -98,11 +106,11 @@ def chunked(tmp_path):
 def test_nothing_is_read_before_it_is_asked_for(chunked, inflated):
     with dask.config.set(scheduler=lambda *args, **kwargs: pytest.fail("computed")):
         record = wavemap.open_dataset(chunked)
-        wavemap.open_dataset(waves().chunk(time=5))
+        wavemap.open_dataset(make_waves().chunk(time=5))
     assert not inflated
     assert record["hs"].chunks
-    xr.testing.assert_allclose(record["hs"], waves(80)["hs"])
-    close(wavemap.assess(record)["power_mean"], mean_power(waves(80)))
+    xr.testing.assert_allclose(record["hs"], make_waves(80)["hs"])
+    assert_close(wavemap.assess(record)["power_mean"], compute_mean_power(make_waves(80)))
 
 
 def test_each_chunk_is_read_once_for_all_methods_and_metrics(chunked, inflated, small_blocks):
@@ -121,9 +129,9 @@ def test_a_region_and_a_period_read_only_their_chunks(chunked, inflated):
 @pytest.mark.exhaustive
 def test_many_files_need_few_handles_and_few_tasks(tmp_path, monkeypatch):
     resource = pytest.importorskip("resource")
-    record = waves(150)
+    record = make_waves(150)
     for n in range(150):
-        saved(record.isel(time=[n]), tmp_path / f"{n}.nc")
+        save_netcdf(record.isel(time=[n]), tmp_path / f"{n}.nc")
     graphs, build = [], run.build_graph
     monkeypatch.setattr(
         run, "build_graph", lambda *args: graphs.append(made := build(*args)) or made
@@ -131,7 +139,7 @@ def test_many_files_need_few_handles_and_few_tasks(tmp_path, monkeypatch):
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (100, limits[1]))
     try:
-        close(wavemap.assess(tmp_path, workers=2)["power_mean"], mean_power(record))
+        assert_close(wavemap.assess(tmp_path, workers=2)["power_mean"], compute_mean_power(record))
     finally:
         resource.setrlimit(resource.RLIMIT_NOFILE, limits)
     assert len(graphs[0][0]) < 10
@@ -139,7 +147,7 @@ def test_many_files_need_few_handles_and_few_tasks(tmp_path, monkeypatch):
 
 def test_long_work_shows_progress_on_standard_error(cli, monkeypatch):
     monkeypatch.setattr(progress, "_LONG_WORK", 100)
-    _, out, err = cli("map", saved(waves(), "a.nc"), "-o", "out", "--format", "none")
+    _, out, err = cli("map", save_netcdf(make_waves(), "a.nc"), "-o", "out", "--format", "none")
     assert ("100%" in err, "100%" in out) == (True, False)
 
 
@@ -169,10 +177,10 @@ def wavemap_methods():
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.exhaustive
 def test_an_interrupted_run_leaves_the_earlier_result_whole(cli, tmp_path, how):
-    saved(
-        waves(60_000, lat=[45.0], lon=[-30.0, -29.0], step=24), "a.nc"
+    save_netcdf(
+        make_waves(60_000, lat=[45.0], lon=[-30.0, -29.0], step=24), "a.nc"
     )  # Minutes of the slow method.
-    written(SLOW, tmp_path / "slow.py")
+    save_text(SLOW, tmp_path / "slow.py")
     cli("map", "utsira", "-o", "out", "--format", "none")
     before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
     command = [

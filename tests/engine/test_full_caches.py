@@ -86,17 +86,17 @@ def solution(tmp_path, monkeypatch):
 
 
 def test_full_solution_cache_gives_the_solution_and_keeps_no_file(solution):
-    returned = call_with_limit(5000, cache.fetched, "key", lambda: solution)
+    returned = call_with_limit(5000, cache.load_or_compute, "key", lambda: solution)
     np.testing.assert_array_equal(returned, solution)
-    assert list(cache.folder().iterdir()) == []
+    assert list(cache.get_cache_folder().iterdir()) == []
 
 
 def test_full_solution_cache_is_named_once_with_its_cause(solution, caplog):
     for size in (5000, 9000):
-        call_with_limit(size, cache.fetched, "key", lambda: solution)
-    assert caplog.text.count(f"{cache.folder()}: {os.strerror(errno.EFBIG)}") == 1
+        call_with_limit(size, cache.load_or_compute, "key", lambda: solution)
+    assert caplog.text.count(f"{cache.get_cache_folder()}: {os.strerror(errno.EFBIG)}") == 1
 
 
 def test_solution_in_column_order_is_read_back_from_the_cache(solution):
-    cache.fetched("key", lambda: solution)
-    np.testing.assert_array_equal(cache.fetched("key", pytest.fail), solution)
+    cache.load_or_compute("key", lambda: solution)
+    np.testing.assert_array_equal(cache.load_or_compute("key", pytest.fail), solution)

@@ -10,7 +10,7 @@ import dask
 import pytest
 
 import wavemap
-from support import waves
+from support import make_waves
 from wavemap._engine.progress import Monitor
 from wavemap._engine.schedulers import Cluster
 
@@ -50,7 +50,7 @@ def test_cluster_without_workers_times_out():
         dask.config.set({TIMEOUT: "1s"}),
         pytest.raises(wavemap.InputError, match="none joined within 1 s"),
     ):
-        wavemap.assess(waves())
+        wavemap.assess(make_waves())
 
 
 def test_cluster_that_loses_all_workers_times_out():

@@ -9,7 +9,7 @@ import xarray as xr
 
 import edge_cases
 import wavemap
-from support import DIMS, close, hours, saved, waves
+from support import DIMS, assert_close, make_times, make_waves, save_netcdf
 from wavemap._engine import run
 from wavemap._plugins import sums
 from wavemap._records import file_variable
@@ -27,14 +27,14 @@ def inflated(monkeypatch):
 
 def deflated(record, path, chunks):
     encoding = {name: {"zlib": True, "chunksizes": chunks} for name in ("hs", "te")}
-    return saved(record[["hs", "te"]], path, encoding=encoding)
+    return save_netcdf(record[["hs", "te"]], path, encoding=encoding)
 
 
 @pytest.mark.parametrize("workers", [1, 5])
 @pytest.mark.parametrize("percentile", [90, 97, 99.5])
 def test_extremes_in_one_pass_are_those_of_two(percentile, workers, small_blocks, monkeypatch):
     """Among the cells are one that reports to 0.1 m, one mostly calm and one that only rises."""
-    record = edge_cases.record()[["hs", "te"]].isel(time=slice(900)).copy(deep=True)
+    record = edge_cases.make_record()[["hs", "te"]].isel(time=slice(900)).copy(deep=True)
     hs = record["hs"].values
     hs[:, 1, 0], hs[:, 0, 2] = hs[:, 1, 0].round(1), np.where(hs[:, 0, 2] > 3, hs[:, 0, 2], 0)
     hs[:, 1, 1] *= np.linspace(0.2, 2, 900)
@@ -45,12 +45,12 @@ def test_extremes_in_one_pass_are_those_of_two(percentile, workers, small_blocks
 
 
 def test_extremes_inflate_each_chunk_once(inflated, tmp_path):
-    wavemap.assess(deflated(waves(3000), tmp_path / "a.nc", (1000, 3, 4)), metric="extremes")
+    wavemap.assess(deflated(make_waves(3000), tmp_path / "a.nc", (1000, 3, 4)), metric="extremes")
     assert len(inflated) == 2 * 3
 
 
 def test_a_chunk_is_kept_whole_at_a_pinch(inflated, tmp_path, monkeypatch):
-    path = deflated(waves(40), tmp_path / "a.nc", (1, 3, 4))
+    path = deflated(make_waves(40), tmp_path / "a.nc", (1, 3, 4))
     monkeypatch.setattr(run, "STATE_BYTES", 12_000)
     whole = wavemap.assess(path, metric="percentiles")
     assert len(inflated) == 2 * 40
@@ -62,27 +62,33 @@ def test_a_chunk_is_kept_whole_at_a_pinch(inflated, tmp_path, monkeypatch):
 @pytest.mark.parametrize("workers", [1, 3])
 def test_percentiles_past_what_a_count_holds(workers, tmp_path):
     hs = np.where(np.arange(150_000) % 10 < 9, 1.0, 3.0)[:, None, None] * np.ones((1, 2, 8))
-    coords = {"time": hours(len(hs), 1), "lat": [45, 46], "lon": np.arange(-40, -32)}
+    coords = {"time": make_times(len(hs), 1), "lat": [45, 46], "lon": np.arange(-40, -32)}
     record = xr.Dataset({"hs": (DIMS, hs), "te": (DIMS, 0 * hs + 10)}, coords)
     chosen = {"metric": "percentiles", "set": {"percentiles": [89, 91]}, "workers": workers}
     found = wavemap.assess(record, **chosen)["power_percentile"]
-    close(found[:, 1, 7], [4.906, 44.15], 0.008)
+    assert_close(found[:, 1, 7], [4.906, 44.15], 0.008)
 
 
 @pytest.mark.parametrize("kind", ["i2", "f4", "f8"])
 def test_python_runs_a_light_kernel_as_numba_does(kind):
     stored = np.random.default_rng(0).uniform(-50, 3000, (40, 3)).astype(kind)
     stored[::7], dtype = -99, np.float64 if kind == "f8" else np.float32
-    numbers = file_variable.Decoding(0.01, 0.3, (-99,), low=0, high=25, nil=0.2).numbers(
-        stored.dtype, dtype
-    )
+    numbers = file_variable.Decoding(
+        0.01, 0.3, (-99,), low=0, high=25, zero_tolerance=0.2
+    ).to_kernel_parameters(stored.dtype, dtype)
     found, weights = [], np.linspace(0, 2, 120).reshape(40, 3)
     for way in ("_function", "_compiled"):
         out = np.empty(stored.shape, dtype)
         counts = getattr(file_variable._decode, way)(stored, 0, 0, out, numbers)
-        moments = [getattr(sums._shared_moments, way)(out, out, own) for own in (None, weights)]
-        moments.append(getattr(sums.own_moments, way)(out, out, weights, weights[:, :2]))
-        totals = [getattr(sums.total, way)(out, out, own) for own in (weights, weights[:, :1])]
+        moments = [
+            getattr(sums._sum_moments_shared_weights, way)(out, out, own) for own in (None, weights)
+        ]
+        moments.append(
+            getattr(sums.sum_moments_per_cell_weights, way)(out, out, weights, weights[:, :2])
+        )
+        totals = [
+            getattr(sums.sum_weighted, way)(out, out, own) for own in (weights, weights[:, :1])
+        ]
         found.append((out, counts, moments, totals))
     np.testing.assert_equal(*found)
 

@@ -5,8 +5,16 @@ import pyproj
 import pytest
 
 import wavemap
-from seabeds import assess_site, bed_around, depth_at, esri, geotiff, sweep, xyz
-from support import close, written
+from seabeds import (
+    assess_site,
+    bed_around,
+    depth_at,
+    mark_later_cases_exhaustive,
+    save_esri_ascii,
+    save_geotiff,
+    save_xyz,
+)
+from support import assert_close, save_text
 
 OCEAN = 45.0, -29.5
 JAPAN = 35.0, 141.0
@@ -24,7 +32,7 @@ def as_arrays(bed):
 
 @pytest.mark.parametrize(
     ("attributes", "datum"),
-    sweep(
+    mark_later_cases_exhaustive(
         ({"units": "m LAT"}, LAT_NAME),
         ({"sdn_parameter_urn": "SDN:P01::HGHTALAT"}, LAT_NAME),
         ({"long_name": "Elevation relative to chart datum"}, "chart datum"),
@@ -46,18 +54,20 @@ def test_misleading_words_are_not_reported_as_a_datum(attributes):
 
 
 def test_vertical_reference_system_of_a_geotiff_is_reported(tmp_path):
-    path = geotiff(tmp_path / "a.tif", *as_arrays(bed_around(OCEAN, 40)), "EPSG:4326+5861")
+    path = save_geotiff(tmp_path / "a.tif", *as_arrays(bed_around(OCEAN, 40)), "EPSG:4326+5861")
     assert LAT_NAME in all_notes(assess_site(OCEAN, path))
 
 
 def test_units_on_the_geotiff_rather_than_its_band_are_used(tmp_path):
-    path = geotiff(tmp_path / "a.tif", *as_arrays(bed_around(OCEAN, 100)), tags={"units": "ft LAT"})
-    close(depth_at(OCEAN, path), 30.48)
+    path = save_geotiff(
+        tmp_path / "a.tif", *as_arrays(bed_around(OCEAN, 100)), tags={"units": "ft LAT"}
+    )
+    assert_close(depth_at(OCEAN, path), 30.48)
 
 
 @pytest.mark.parametrize(
     ("heading", "depth", "datum"),
-    sweep(
+    mark_later_cases_exhaustive(
         ("Depth (m LAT)", 40, LAT_NAME),
         ("Depth below LAT (m)", 40, LAT_NAME),
         ("depth_ft_MLLW", 12.192, "Mean Lower Low Water"),
@@ -66,9 +76,11 @@ def test_units_on_the_geotiff_rather_than_its_band_are_used(tmp_path):
     ),
 )
 def test_heading_with_a_datum_is_read_and_reported(heading, depth, datum, tmp_path):
-    path = xyz(tmp_path / "a.csv", *as_arrays(bed_around(OCEAN, 40)), f"lon,lat,{heading}", ",")
+    path = save_xyz(
+        tmp_path / "a.csv", *as_arrays(bed_around(OCEAN, 40)), f"lon,lat,{heading}", ","
+    )
     result = assess_site(OCEAN, path)
-    close(result["depth"], depth)
+    assert_close(result["depth"], depth)
     assert f"is {datum}." in all_notes(result)
 
 
@@ -85,7 +97,7 @@ def test_ellipsoidal_heights_are_not_taken_for_depths():
     bed = bed_around(OCEAN, 20, vertical_datum="WGS 84 ellipsoid")
     with pytest.raises(wavemap.InputError, match="water_level"):
         depth_at(OCEAN, bed)
-    close(depth_at(OCEAN, bed, water_level=55), 35)
+    assert_close(depth_at(OCEAN, bed, water_level=55), 35)
 
 
 def slope_on_tokyo_datum():
@@ -97,7 +109,7 @@ def slope_on_tokyo_datum():
 
 
 def test_horizontal_datum_of_a_geotiff_is_honoured(tmp_path):
-    path = geotiff(tmp_path / "a.tif", *as_arrays(slope_on_tokyo_datum()), TOKYO_DATUM)
+    path = save_geotiff(tmp_path / "a.tif", *as_arrays(slope_on_tokyo_datum()), TOKYO_DATUM)
     assert depth_at(JAPAN, path) == pytest.approx(40, abs=0.6)
 
 
@@ -116,22 +128,24 @@ def test_horizontal_datum_of_scattered_points_is_honoured(tmp_path):
     bed = slope_on_tokyo_datum().stack(point=("lat", "lon"))
     jitter = np.random.default_rng(0).uniform(-1e-4, 1e-4, bed["lat"].size)
     np.savetxt(tmp_path / "a.xyz", np.column_stack([bed["lon"], bed["lat"] + jitter, bed["z"]]))
-    close(depth_at(JAPAN, tmp_path / "a.xyz", depth_crs=TOKYO_DATUM), 40)
+    assert_close(depth_at(JAPAN, tmp_path / "a.xyz", depth_crs=TOKYO_DATUM), 40)
 
 
 def utm_grid(folder):
     x, y = pyproj.Transformer.from_crs(4326, 32626, always_xy=True).transform(*OCEAN[::-1])
     offsets = np.array([-100.0, 0, 100])
-    return esri(folder / "a.asc", x + offsets, y + offsets, np.full((3, 3), -40.0))
+    return save_esri_ascii(folder / "a.asc", x + offsets, y + offsets, np.full((3, 3), -40.0))
 
 
 def test_prj_in_arcinfo_keywords_is_read(tmp_path):
-    written("Projection UTM\nZone 26\nDatum WGS84\nUnits METERS\nParameters\n", tmp_path / "a.prj")
-    close(depth_at(OCEAN, utm_grid(tmp_path)), 40)
+    save_text(
+        "Projection UTM\nZone 26\nDatum WGS84\nUnits METERS\nParameters\n", tmp_path / "a.prj"
+    )
+    assert_close(depth_at(OCEAN, utm_grid(tmp_path)), 40)
 
 
 def test_depth_crs_stands_in_for_an_unreadable_prj(tmp_path):
-    written("the harbour's grid", tmp_path / "a.prj")
+    save_text("the harbour's grid", tmp_path / "a.prj")
     with pytest.raises(wavemap.InputError, match=r"a\.prj.*depth_crs"):
         depth_at(OCEAN, utm_grid(tmp_path))
-    close(depth_at(OCEAN, utm_grid(tmp_path), depth_crs="EPSG:32626"), 40)
+    assert_close(depth_at(OCEAN, utm_grid(tmp_path), depth_crs="EPSG:32626"), 40)

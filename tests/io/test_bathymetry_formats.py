@@ -9,8 +9,17 @@ import rasterio.shutil
 import xarray as xr
 
 import wavemap
-from seabeds import UTM, bed_around, depth_at, geotiff, grid_of, plane, projected, sweep
-from support import close, saved, written
+from seabeds import (
+    UTM,
+    bed_around,
+    depth_at,
+    grid_of,
+    make_utm_plane,
+    mark_later_cases_exhaustive,
+    plane,
+    save_geotiff,
+)
+from support import assert_close, save_netcdf, save_text
 
 OCEAN = 45.0, -29.5
 # The depth of `plane` here is 60 + 300 × 0.02 − 200 × 0.02 = 62 m.
@@ -54,14 +63,14 @@ def ugrid(is_projected=False, has_hole=False, epsg=32626):
 
 @pytest.mark.parametrize("is_projected", [False, True])
 def test_ugrid_net_gives_the_depth_at_a_node(is_projected, tmp_path):
-    close(depth_at(SITE, saved(ugrid(is_projected), tmp_path / "a_net.nc")), 62)
+    assert_close(depth_at(SITE, save_netcdf(ugrid(is_projected), tmp_path / "a_net.nc")), 62)
 
 
 def test_ugrid_net_with_no_projection_needs_depth_crs():
     net = ugrid(is_projected=True, epsg=0)
     with pytest.raises(wavemap.InputError, match="depth_crs"):
         depth_at(SITE, net)
-    close(depth_at(SITE, net, depth_crs=UTM), 62)
+    assert_close(depth_at(SITE, net, depth_crs=UTM), 62)
 
 
 def test_ugrid_bed_level_is_preferred_to_a_water_depth_that_changes():
@@ -70,13 +79,13 @@ def test_ugrid_bed_level_is_preferred_to_a_water_depth_that_changes():
         np.full((2, 121), 5.0),
         {"standard_name": "sea_floor_depth_below_sea_surface"},
     )
-    close(depth_at(SITE, xr.Dataset({"mesh2d_waterdepth": water}).merge(ugrid())), 62)
+    assert_close(depth_at(SITE, xr.Dataset({"mesh2d_waterdepth": water}).merge(ugrid())), 62)
 
 
 @pytest.mark.exhaustive
 def test_mesh_is_interpolated_in_its_elements():
     depth = grid_of(ugrid())[1:-1, 1:-1]
-    close(depth, plane(depth["lat"], depth["lon"]))
+    assert_close(depth, plane(depth["lat"], depth["lon"]))
 
 
 def test_hole_in_a_mesh_is_an_island():
@@ -91,22 +100,22 @@ def test_mike_mesh_gives_the_depth_at_a_node(projection, tmp_path):
     nodes = np.column_stack([x, y, -plane(lat, lon)])
     geometry = mikeio.spatial.GeometryFM2D(nodes, list(faces), np.ones(121, int), projection)
     geometry.to_mesh(tmp_path / "a.mesh")
-    close(depth_at(SITE, tmp_path / "a.mesh"), 62)
+    assert_close(depth_at(SITE, tmp_path / "a.mesh"), 62)
 
 
 @pytest.mark.parametrize(("header", "depth"), [("3", 100), ("100079 1003 3", 30.48)])
 def test_mike_mesh_header_gives_the_unit(header, depth, tmp_path):
     nodes = "1 -29.5 45 -100 1\n2 -29.4 45 -100 1\n3 -29.5 45.1 -100 1\n"
-    path = written(f"{header} LONG/LAT\n{nodes}1 3 21\n1 1 2 3\n", tmp_path / "a.mesh")
-    close(depth_at(OCEAN, path), depth)
+    path = save_text(f"{header} LONG/LAT\n{nodes}1 3 21\n1 1 2 3\n", tmp_path / "a.mesh")
+    assert_close(depth_at(OCEAN, path), depth)
 
 
 def test_bag_gives_its_elevations(tmp_path):
-    x, y, depth = projected(step=100.0)
-    source = geotiff(tmp_path / "a.tif", x, y, -depth.astype("f4"), UTM)
+    x, y, depth = make_utm_plane(step=100.0)
+    source = save_geotiff(tmp_path / "a.tif", x, y, -depth.astype("f4"), UTM)
     rasterio.shutil.copy(source, tmp_path / "a.bag", driver="BAG")
     found = grid_of(tmp_path / "a.bag")[2:-2, 2:-2]
-    close(found, plane(found["lat"], found["lon"]), 1e-4)
+    assert_close(found, plane(found["lat"], found["lon"]), 1e-4)
 
 
 @pytest.mark.parametrize("angle", [27, -120])
@@ -123,7 +132,7 @@ def test_rotated_geotiff_is_placed_by_its_transform(angle, tmp_path):
     with rasterio.open(tmp_path / "a.tif", "w", "GTiff", 40, 30, 1, UTM, affine, "float32") as file:
         file.write(-plane(lat, lon), 1)
     found = grid_of(tmp_path / "a.tif").sel(lat=slice(44.99, 45.01), lon=slice(-29.51, -29.49))
-    close(found, plane(found["lat"], found["lon"]), 1e-4)
+    assert_close(found, plane(found["lat"], found["lon"]), 1e-4)
 
 
 def test_band_described_as_elevation_is_used_wherever_it_is(tmp_path):
@@ -133,11 +142,11 @@ def test_band_described_as_elevation_is_used_wherever_it_is(tmp_path):
     ) as file:
         file.write(np.stack([np.full((5, 5), 0.5), np.full((5, 5), -40.0)]))
         file.descriptions = "Uncertainty", "Elevation"
-    close(depth_at(OCEAN, tmp_path / "a.tif"), 40)
+    assert_close(depth_at(OCEAN, tmp_path / "a.tif"), 40)
 
 
 def test_x_and_y_without_units_are_degrees_if_they_fit():
-    close(depth_at(OCEAN, bed_around(OCEAN, -40, "depth").rename(lat="y", lon="x")), 40)
+    assert_close(depth_at(OCEAN, bed_around(OCEAN, -40, "depth").rename(lat="y", lon="x")), 40)
 
 
 def test_x_and_y_in_metres_are_not_taken_for_degrees():
@@ -148,14 +157,14 @@ def test_x_and_y_in_metres_are_not_taken_for_degrees():
 
 
 def test_depth_crs_places_an_xarray_object():
-    x, y, depth = projected(step=30.0)
+    x, y, depth = make_utm_plane(step=30.0)
     bed = xr.DataArray(depth, {"y": y, "x": x}, name="depth")
-    close(depth_at(OCEAN, bed, depth_crs=UTM), 60, 0.002)
+    assert_close(depth_at(OCEAN, bed, depth_crs=UTM), 60, 0.002)
 
 
 @pytest.mark.parametrize(
     ("header", "row"),
-    sweep(
+    mark_later_cases_exhaustive(
         ('"","lon","lat","bathy"', '"{n}",{lon},{lat},{depth}'),
         ('"lon" "lat" "bathy"', '"{n}" {lon} {lat} {depth}'),
         ("id;lon;lat;elevation", "P{n};{lon};{lat};-{depth}"),
@@ -167,11 +176,11 @@ def test_table_of_soundings_may_have_other_columns(header, row, tmp_path):
     lat, lon, _ = square_mesh()
     points = enumerate(zip(lat.round(2), lon.round(2), plane(lat, lon).round(2), strict=True), 1)
     rows = [row.format(n=n, lat=y, lon=x, depth=z) for n, (y, x, z) in points]
-    close(depth_at(SITE, written("\n".join([header, *rows, ""]), tmp_path / "a.txt")), 62)
+    assert_close(depth_at(SITE, save_text("\n".join([header, *rows, ""]), tmp_path / "a.txt")), 62)
 
 
 def test_minus_999_among_shallow_soundings_is_missing(tmp_path):
     lat, lon, _ = square_mesh()
     levels = np.where(np.isclose(lat, 45) & np.isclose(lon, -29.5), -999, -20)
     np.savetxt(tmp_path / "a.xyz", np.column_stack([lon, lat, levels]), "%.2f")
-    close(grid_of(tmp_path / "a.xyz"), 20)
+    assert_close(grid_of(tmp_path / "a.xyz"), 20)

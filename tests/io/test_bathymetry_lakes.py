@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import wavemap
-from seabeds import assess_site, bed_around, depth_at, sweep
-from support import close, steady, waves
+from seabeds import assess_site, bed_around, depth_at, mark_later_cases_exhaustive
+from support import assert_close, make_steady_site, make_waves
 
 SUPERIOR, ERIE, ONTARIO = (47.6, -86.6), (42.2, -81.2), (43.65, -77.8)
 CASPIAN, VICTORIA = (42.0, 51.0), (-1.0, 33.0)
@@ -17,7 +17,7 @@ CASPIAN, VICTORIA = (42.0, 51.0), (-1.0, 33.0)
 
 @pytest.mark.parametrize(
     ("place", "elevation", "depth"),
-    sweep(
+    mark_later_cases_exhaustive(
         (SUPERIOR, -42, 225),
         ((43.5, -87.0), 76, 100),
         ((44.8, -82.4), 76, 100),
@@ -27,22 +27,23 @@ CASPIAN, VICTORIA = (42.0, 51.0), (-1.0, 33.0)
     ),
 )
 def test_elevation_above_sea_level_gives_the_depth_of_a_known_lake(place, elevation, depth):
-    close(depth_at(place, bed_around(place, elevation)), depth)
+    assert_close(depth_at(place, bed_around(place, elevation)), depth)
 
 
 @pytest.mark.parametrize(
-    ("name", "value"), sweep(("z", -22), ("z", 22), ("depth", 22), ("depth", -22))
+    ("name", "value"),
+    mark_later_cases_exhaustive(("z", -22), ("z", 22), ("depth", 22), ("depth", -22)),
 )
 def test_values_too_low_for_sea_level_are_measured_from_the_lake_surface(name, value):
-    close(depth_at(ERIE, bed_around(ERIE, value, name)), 22)
+    assert_close(depth_at(ERIE, bed_around(ERIE, value, name)), 22)
 
 
 def test_variable_named_depth_is_measured_from_the_lake_surface():
-    close(depth_at(SUPERIOR, bed_around(SUPERIOR, 100, "depth")), 100)
+    assert_close(depth_at(SUPERIOR, bed_around(SUPERIOR, 100, "depth")), 100)
 
 
 def test_low_water_datum_means_the_lake_surface():
-    close(depth_at(SUPERIOR, bed_around(SUPERIOR, -42, "elevation", units="m LWD")), 42)
+    assert_close(depth_at(SUPERIOR, bed_around(SUPERIOR, -42, "elevation", units="m LWD")), 42)
 
 
 def test_offshore_part_that_fits_both_datums_draws_a_warning():
@@ -56,16 +57,16 @@ def test_shore_shows_which_datum_a_file_has(surface):
     bed = bed_around((46.85, -85.8), 0, step=0.02)
     bed["z"] += surface - 300 * (bed.lat - 46.67)
     result = assess_site((46.97, -85.8), bed)
-    close(result["depth"], 90)
+    assert_close(result["depth"], 90)
     assert "water_level" not in result.attrs["warnings"]
 
 
 def test_grid_of_sea_and_lake_has_a_level_for_each():
     lat, lon = np.arange(38, 48.01, 0.25), np.arange(30, 54.01, 0.25)
     bed = xr.Dataset({"z": (("lat", "lon"), np.full((41, 97), -500.0))}, {"lat": lat, "lon": lon})
-    record = waves(2, lat=[42.5], lon=[34.0, 50.0])
+    record = make_waves(2, lat=[42.5], lon=[34.0, 50.0])
     record = record.stack(site=("lat", "lon")).reset_index("site")
-    close(wavemap.assess(record, depth=bed)["depth"], [500, 472])
+    assert_close(wavemap.assess(record, depth=bed)["depth"], [500, 472])
 
 
 @pytest.mark.parametrize("value", [179, 0], ids=["surface", "land value"])
@@ -91,7 +92,7 @@ def test_depths_in_another_lake_draw_no_warning():
 
 @pytest.mark.parametrize(
     ("place", "value", "level", "depth"),
-    sweep(
+    mark_later_cases_exhaustive(
         (VICTORIA, 1070, 1134, 64),
         (VICTORIA, 64, 0, 64),
         (ERIE, 152, 174.6, 22.6),
@@ -99,10 +100,10 @@ def test_depths_in_another_lake_draw_no_warning():
     ),
 )
 def test_water_level_gives_the_surface_of_any_lake(place, value, level, depth):
-    close(depth_at(place, bed_around(place, value), water_level=level), depth)
+    assert_close(depth_at(place, bed_around(place, value), water_level=level), depth)
 
 
 @pytest.mark.exhaustive
 def test_propagate_uses_the_lake_level():
-    sea, bed = steady(hs=1, te=6, direction=270), bed_around(ERIE, np.full((5, 5), 152.0))
-    close(wavemap.assess(sea, depth=bed, transform="propagate")["depth"], 22)
+    sea, bed = make_steady_site(hs=1, te=6, direction=270), bed_around(ERIE, np.full((5, 5), 152.0))
+    assert_close(wavemap.assess(sea, depth=bed, transform="propagate")["depth"], 22)

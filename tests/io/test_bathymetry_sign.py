@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import wavemap
-from seabeds import assess_site, bed_around, depth_at, geotiff, seabed
-from support import close, saved, steady, waves, written
+from seabeds import assess_site, bed_around, depth_at, make_seabed, save_geotiff
+from support import assert_close, make_steady_site, make_waves, save_netcdf, save_text
 from wavemap_plugins.propagation import cache
 
 OCEAN = 45.0, -29.5
@@ -29,12 +29,12 @@ def depth_by_site(bed, **options):
 
 
 def depth_by_grid(bed, **options):
-    record = waves(2, lat=(44.98, 45.0, 45.02), lon=(-29.52, -29.5, -29.48))
+    record = make_waves(2, lat=(44.98, 45.0, 45.02), lon=(-29.52, -29.5, -29.48))
     return wavemap.assess(record, depth=bed, set=options)["depth"][1, 1].item()
 
 
 def depth_by_propagate(bed, **options):
-    sea = steady(hs=1, te=8, direction=0)
+    sea = make_steady_site(hs=1, te=8, direction=0)
     return wavemap.assess(sea, depth=bed, transform="propagate", at=OCEAN, set=options)[
         "depth"
     ].item()
@@ -50,15 +50,15 @@ ROUTES = [
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize(("name", "sign"), [("bathymetry", 1), ("bathymetry", -1), ("z", 1)])
 def test_channel_among_tidal_flats_is_wet_on_every_route(route, name, sign):
-    close(route(bed_around(OCEAN, sign * flats_with_channel(), name)), 15)
+    assert_close(route(bed_around(OCEAN, sign * flats_with_channel(), name)), 15)
 
 
 def test_band_named_bathymetry_may_hold_bed_levels(tmp_path):
     bed = bed_around(OCEAN, flats_with_channel())
-    path = geotiff(
+    path = save_geotiff(
         tmp_path / "a.tif", bed.lon.values, bed.lat.values, bed.z.values, band="Bathymetry"
     )
-    close(depth_at(OCEAN, path), 15)
+    assert_close(depth_at(OCEAN, path), 15)
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_band_named_bathymetry_may_hold_bed_levels(tmp_path):
 )
 def test_stated_sign_that_leaves_the_sea_dry_is_overruled_with_a_warning(name, attributes, value):
     result = assess_site(OCEAN, bed_around(OCEAN, value, name, **attributes))
-    close(result["depth"], 40)
+    assert_close(result["depth"], 40)
     assert "the sea would then be dry" in result.attrs["warnings"]
 
 
@@ -82,13 +82,13 @@ def test_tidal_flats_with_a_stated_sign_stay_dry(name, attributes, value):
 def test_polder_behind_tidal_flats_does_not_turn_the_sign():
     bed = bed_around(COAST, 0, "elevation", step=0.03)
     bed["elevation"] += xr.where(bed.lon < -8.9, 1.0, -5.0)
-    close(depth_at((40, -9.1), bed, water_level=2.5), 1.5)
+    assert_close(depth_at((40, -9.1), bed, water_level=2.5), 1.5)
 
 
 def test_island_that_the_coastline_lacks_does_not_turn_the_sign():
     levels = np.full((21, 21), -6.0)
     levels[:5, :5] = 80
-    close(depth_at(OCEAN, bed_around(OCEAN, levels)), 6)
+    assert_close(depth_at(OCEAN, bed_around(OCEAN, levels)), 6)
 
 
 def test_terrain_model_with_a_level_sea_gives_no_depth_on_land():
@@ -102,7 +102,7 @@ def test_terrain_model_with_a_level_sea_gives_no_depth_on_land():
 def test_shore_survey_is_read_by_its_slope_where_the_coastline_calls_it_land(sign):
     bed = bed_around((40, -8.88), 0, step=0.002)
     bed["z"] += sign * 1000 * (bed.lon + 8.88)
-    close(depth_at((40, -8.89), bed), 10)
+    assert_close(depth_at((40, -8.89), bed), 10)
 
 
 def test_unclear_sign_draws_a_warning():
@@ -120,23 +120,23 @@ def test_clear_sign_draws_no_warning():
 def test_sign_of_a_large_sparse_file_is_found():
     values = np.full((2100, 2100), np.nan, "f4")
     values[:, 1040:1060] = 30
-    close(depth_at(OCEAN, bed_around(OCEAN, values, step=1e-4)), 30)
+    assert_close(depth_at(OCEAN, bed_around(OCEAN, values, step=1e-4)), 30)
 
 
 def test_tile_of_flats_takes_the_sign_of_the_tiles_in_deep_water(tmp_path):
-    saved(bed_around(OCEAN, -30), tmp_path / "deep.nc")
-    saved(bed_around((45, -29.29), 1), tmp_path / "flats.nc")
-    result = wavemap.assess(waves(2, lat=[45.0], lon=[-29.5, -29.29]), depth=tmp_path)
-    close(result["depth"], [[30, np.nan]])
+    save_netcdf(bed_around(OCEAN, -30), tmp_path / "deep.nc")
+    save_netcdf(bed_around((45, -29.29), 1), tmp_path / "flats.nc")
+    result = wavemap.assess(make_waves(2, lat=[45.0], lon=[-29.5, -29.29]), depth=tmp_path)
+    assert_close(result["depth"], [[30, np.nan]])
 
 
 @pytest.mark.parametrize("route", ROUTES)
 def test_depth_sign_overrides_the_metadata_on_every_route(route):
-    close(route(bed_around(OCEAN, 6, "elevation"), depth_sign="down"), 6)
+    assert_close(route(bed_around(OCEAN, 6, "elevation"), depth_sign="down"), 6)
 
 
 def test_depth_sign_makes_an_inland_survey_usable():
-    close(depth_at(INLAND, bed_around(INLAND, 12), depth_sign="down"), 12)
+    assert_close(depth_at(INLAND, bed_around(INLAND, 12), depth_sign="down"), 12)
 
 
 def test_depth_sign_that_leaves_the_open_sea_dry_draws_a_warning():
@@ -148,7 +148,7 @@ def test_depth_sign_that_leaves_the_open_sea_dry_draws_a_warning():
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize(("name", "value"), [("elevation", -20), ("depth", 20)])
 def test_water_level_adds_to_the_depth_on_every_route(route, name, value):
-    close(route(bed_around(OCEAN, value, name), water_level=2.5), 22.5)
+    assert_close(route(bed_around(OCEAN, value, name), water_level=2.5), 22.5)
 
 
 def test_water_level_does_not_flood_land_that_is_written_as_zero():
@@ -167,8 +167,8 @@ def test_water_level_does_not_turn_a_missing_value_code_into_a_depth(units, code
 
 
 def test_options_are_recorded_for_a_netcdf_bathymetry(cli, tmp_path):
-    saved(waves(2, lat=[45.0], lon=[-29.5]), tmp_path / "waves.nc")
-    saved(bed_around(OCEAN, 20), tmp_path / "bed.nc")
+    save_netcdf(make_waves(2, lat=[45.0], lon=[-29.5]), tmp_path / "waves.nc")
+    save_netcdf(bed_around(OCEAN, 20), tmp_path / "bed.nc")
     options = "--set", "depth_sign=down", "--set", "water_level=1.5"
     cli("map", "waves.nc", "--depth", "bed.nc", *options, "--format", "none", "-o", "out")
     settings = tomllib.loads((tmp_path / "out/settings.toml").read_text("utf-8"))
@@ -176,7 +176,7 @@ def test_options_are_recorded_for_a_netcdf_bathymetry(cli, tmp_path):
 
 
 def test_water_level_without_a_bathymetry_is_reported_as_unused():
-    result = wavemap.assess(steady(hs=1, te=8), depth=20, set={"water_level": 2})
+    result = wavemap.assess(make_steady_site(hs=1, te=8), depth=20, set={"water_level": 2})
     assert "water_level has no effect" in result.attrs["warnings"]
 
 
@@ -189,9 +189,12 @@ def wavemap_readers():
     option = wavemap.Option("water_level", 3.0, "Of the tide gauge.", float)
     return [wavemap.Reader("gauge", lambda *_: False, lambda *_: [], options=[option])]
 """
-    plugin = written(source, tmp_path / "gauge.py")
+    plugin = save_text(source, tmp_path / "gauge.py")
     bed = bed_around(OCEAN, -20)
-    close(wavemap.assess(steady(hs=1, te=8), at=OCEAN, depth=bed, plugin=plugin)["depth"], 20)
+    assert_close(
+        wavemap.assess(make_steady_site(hs=1, te=8), at=OCEAN, depth=bed, plugin=plugin)["depth"],
+        20,
+    )
 
 
 @pytest.mark.exhaustive
@@ -199,6 +202,6 @@ def test_water_level_changes_the_cache_key_of_propagate(tmp_path, monkeypatch):
     monkeypatch.setenv("WAVEMAP_CACHE", str(tmp_path))
     counts = []
     for level in (0, 2):
-        depth_by_propagate(seabed(np.full((5, 5), 20.0)), water_level=level)
-        counts.append(len(list(cache.folder().glob("*.npy"))))
+        depth_by_propagate(make_seabed(np.full((5, 5), 20.0)), water_level=level)
+        counts.append(len(list(cache.get_cache_folder().glob("*.npy"))))
     assert counts[1] == 2 * counts[0] > 0

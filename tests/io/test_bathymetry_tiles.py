@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import wavemap
-from seabeds import assess_site, bed_around, depth_at, geotiff, sweep
-from support import close, saved, waves
+from seabeds import assess_site, bed_around, depth_at, mark_later_cases_exhaustive, save_geotiff
+from support import assert_close, make_waves, save_netcdf
 from wavemap._io.bathymetry import tiles
 
 OCEAN = 45.0, -29.5
@@ -13,12 +13,12 @@ OCEAN = 45.0, -29.5
 
 def write_tile(path, value, dtype="f4", place=OCEAN, step=0.01, **more):
     bed = bed_around(place, value, step=step)
-    return geotiff(path, bed.lon.values, bed.lat.values, bed.z.values.astype(dtype), **more)
+    return save_geotiff(path, bed.lon.values, bed.lat.values, bed.z.values.astype(dtype), **more)
 
 
 @pytest.mark.parametrize(
     ("name", "value", "more"),
-    sweep(
+    mark_later_cases_exhaustive(
         ("a_hillshade", 0.7, {}),
         ("a_hs", 180, {"dtype": "u1"}),
         ("a", 90, {"dtype": "u1"}),
@@ -35,14 +35,14 @@ def test_companion_grid_is_passed_over_and_named(name, value, more, tmp_path):
     write_tile(tmp_path / f"{name}.tif", value, **more)
     write_tile(tmp_path / "survey.tif", -40)
     result = assess_site(OCEAN, tmp_path)
-    close(result["depth"], 40)
+    assert_close(result["depth"], 40)
     assert f"{name}.tif (" in result.attrs["assumptions"]
 
 
 def test_geoid_in_netcdf_is_passed_over(tmp_path):
-    saved(bed_around(OCEAN, 53), tmp_path / "etopo_geoid.nc")
-    saved(bed_around(OCEAN, -1500), tmp_path / "etopo_surface.nc")
-    close(depth_at(OCEAN, tmp_path), 1500)
+    save_netcdf(bed_around(OCEAN, 53), tmp_path / "etopo_geoid.nc")
+    save_netcdf(bed_around(OCEAN, -1500), tmp_path / "etopo_surface.nc")
+    assert_close(depth_at(OCEAN, tmp_path), 1500)
 
 
 @pytest.mark.parametrize(("name", "dtype"), [("a_geoid", "f4"), ("relief", "u1")])
@@ -52,7 +52,7 @@ def test_companion_grid_alone_is_refused(name, dtype, tmp_path):
 
 
 def test_depth_sign_confirms_a_single_doubtful_file(tmp_path):
-    close(depth_at(OCEAN, write_tile(tmp_path / "a.tif", 180, "u1"), depth_sign="down"), 180)
+    assert_close(depth_at(OCEAN, write_tile(tmp_path / "a.tif", 180, "u1"), depth_sign="down"), 180)
 
 
 @pytest.mark.parametrize(("name", "dtype"), [("a_slope", "f4"), ("a", "u1")])
@@ -71,14 +71,14 @@ def test_image_with_a_palette_is_refused(tmp_path):
 def test_bathymetry_with_a_similar_name_is_used(name, tmp_path):
     write_tile(tmp_path / f"{name}.tif", -40)
     write_tile(tmp_path / "ocean.tif", -3000, step=0.1)
-    close(depth_at(OCEAN, tmp_path), 40)
+    assert_close(depth_at(OCEAN, tmp_path), 40)
 
 
 def test_elevation_with_the_standard_name_of_a_geoid_is_used():
     bed = bed_around(
         OCEAN, -40, "elevation", standard_name="geoid_height_above_reference_ellipsoid"
     )
-    close(depth_at(OCEAN, bed), 40)
+    assert_close(depth_at(OCEAN, bed), 40)
 
 
 @pytest.mark.parametrize(("second_depth", "is_warning"), [(53, True), (1490, False)])
@@ -108,5 +108,5 @@ def test_large_cells_over_a_very_fine_tile_are_thinned(tmp_path):
     # At the fine tile's step, each cell would hold 2.5 billion points.
     write_tile(tmp_path / "fine.tif", -40, step=1e-5)
     write_tile(tmp_path / "coarse.tif", -300, step=0.1)
-    result = wavemap.assess(waves(2, lat=[45.0], lon=[-29.5, -29.0]), depth=tmp_path)
-    close(result["depth"], np.full((1, 2), 300))
+    result = wavemap.assess(make_waves(2, lat=[45.0], lon=[-29.5, -29.0]), depth=tmp_path)
+    assert_close(result["depth"], np.full((1, 2), 300))

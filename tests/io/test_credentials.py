@@ -9,12 +9,12 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import close, mean_power, waves
+from support import assert_close, compute_mean_power, make_waves
 from wavemap import _credentials
 from web_server import serve
 
 SECRET = "MADEUPWORD"
-RECORD = waves()
+RECORD = make_waves()
 BASIC = "Basic " + base64.b64encode(f"edh:{SECRET}/@".encode()).decode()
 
 
@@ -60,7 +60,7 @@ def list_files_with_secret(folder):
 
 @pytest.mark.parametrize("server", ["password", "token"], indirect=True)
 def test_credentials_are_sent(server):
-    close(wavemap.assess(server.url("a.zarr"))["power_mean"], mean_power(RECORD))
+    assert_close(wavemap.assess(server.url("a.zarr"))["power_mean"], compute_mean_power(RECORD))
 
 
 @pytest.mark.exhaustive
@@ -78,7 +78,7 @@ def test_credentials_reach_another_process(server):
     import cloudpickle
 
     copy = pickle.loads(cloudpickle.dumps(wavemap.open_dataset(server.url("a.zarr"))))
-    close(copy["hs"], RECORD["hs"])
+    assert_close(copy["hs"], RECORD["hs"])
 
 
 def test_every_setting_is_stored_and_printed_without_credentials(server, cli):

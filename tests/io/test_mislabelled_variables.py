@@ -5,7 +5,16 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import KW, TE_PER, close, hours, one, steady, waves, written
+from support import (
+    KW,
+    TE_PER,
+    assert_close,
+    get_scalar,
+    make_steady_site,
+    make_times,
+    make_waves,
+    save_text,
+)
 
 POWER_AT_2_S = KW * 0.3**2 * 2 * TE_PER["tp"]
 """For Hs = 0.3 m and Tp = 2 s."""
@@ -13,7 +22,9 @@ POWER_AT_2_S = KW * 0.3**2 * 2 * TE_PER["tp"]
 
 @pytest.mark.parametrize("name", ["peak_freq", "fpeak", "Peak frequency", "freq_peak"])
 def test_a_peak_frequency_with_no_units_is_recognised(name):
-    close(one(wavemap.assess(steady(hs=0.3, **{name: 0.5}))), POWER_AT_2_S, 1e-4)
+    assert_close(
+        get_scalar(wavemap.assess(make_steady_site(hs=0.3, **{name: 0.5}))), POWER_AT_2_S, 1e-4
+    )
 
 
 @pytest.mark.parametrize(
@@ -21,33 +32,33 @@ def test_a_peak_frequency_with_no_units_is_recognised(name):
     [("model_frq", "model_frq", 0.5), ("omega_p", "omega_p", np.pi), ("x1", "x1 [Hz]", 0.5)],
 )
 def test_a_named_frequency_is_not_taken_for_seconds(name, typed, value):
-    result = wavemap.assess(steady(hs=0.3, **{name: value}), var={"tp": typed})
-    close(one(result), POWER_AT_2_S, 1e-4)
+    result = wavemap.assess(make_steady_site(hs=0.3, **{name: value}), var={"tp": typed})
+    assert_close(get_scalar(result), POWER_AT_2_S, 1e-4)
 
 
 def test_a_table_column_takes_the_units_that_var_gives(tmp_path):
-    path = written("time,hs,x1\n2020-01-01T00:00,0.3,0.5\n", tmp_path / "a.csv")
-    close(one(wavemap.assess(path, var={"tp": "x1 [Hz]"})), POWER_AT_2_S, 1e-4)
+    path = save_text("time,hs,x1\n2020-01-01T00:00,0.3,0.5\n", tmp_path / "a.csv")
+    assert_close(get_scalar(wavemap.assess(path, var={"tp": "x1 [Hz]"})), POWER_AT_2_S, 1e-4)
 
 
 def test_a_period_with_no_units_that_is_always_under_one_is_refused():
     with pytest.raises(wavemap.InputError, match=r"--var 'tp=x1 \[Hz\]'"):
-        wavemap.assess(steady(hs=0.3, x1=0.5), var={"tp": "x1"})
+        wavemap.assess(make_steady_site(hs=0.3, x1=0.5), var={"tp": "x1"})
 
 
 def test_a_short_period_in_stated_seconds_is_used():
-    record = steady(hs=0.02, te=0.8)
+    record = make_steady_site(hs=0.02, te=0.8)
     record["te"].attrs["units"] = "s"
-    close(one(wavemap.assess(record)), KW * 0.02**2 * 0.8)
+    assert_close(get_scalar(wavemap.assess(record)), KW * 0.02**2 * 0.8)
 
 
 @pytest.mark.parametrize("function", [wavemap.assess, wavemap.series])
 def test_swapped_heights_and_periods_at_a_site_draw_a_warning(function):
-    assert "physically impossible" in function(steady(hs=8, te=2)).attrs["warnings"]
+    assert "physically impossible" in function(make_steady_site(hs=8, te=2)).attrs["warnings"]
 
 
 def test_swapped_heights_and_periods_on_a_grid_draw_a_warning():
-    record = waves(steps=4)
+    record = make_waves(steps=4)
     swapped = record.assign(
         hs=record["hs"].copy(data=record["te"]), te=record["te"].copy(data=record["hs"])
     )
@@ -56,12 +67,12 @@ def test_swapped_heights_and_periods_on_a_grid_draw_a_warning():
 
 def test_the_steepest_real_sea_draws_no_warning():
     period = np.sqrt(2 * np.pi * 5 * 10 / 9.81)
-    assert "impossible" not in wavemap.assess(steady(hs=5, te=period)).attrs["warnings"]
+    assert "impossible" not in wavemap.assess(make_steady_site(hs=5, te=period)).attrs["warnings"]
 
 
 def read_directions(tmp_path, headers, cells):
     rows = (f"2015-01-13T{hour:02}:00,2,6,{cell}\n" for hour, cell in enumerate(cells))
-    path = written(f"Date/Time,Hs,Tz,{headers}\n{''.join(rows)}", tmp_path / "buoy.csv")
+    path = save_text(f"Date/Time,Hs,Tz,{headers}\n{''.join(rows)}", tmp_path / "buoy.csv")
     return wavemap.open_dataset(path)
 
 
@@ -70,14 +81,14 @@ def read_directions(tmp_path, headers, cells):
     ["Dir_Tp TRUE", "Dir_Tp", "DirTp", "Peak Direction (degrees true north)", "thetap", "THETAM"],
 )
 def test_a_buoys_direction_column_is_recognised(tmp_path, header):
-    close(read_directions(tmp_path, header, [100, 110])["direction"].squeeze(), [100, 110])
+    assert_close(read_directions(tmp_path, header, [100, 110])["direction"].squeeze(), [100, 110])
 
 
 @pytest.mark.parametrize(
     ("headers", "cells"), [("thetap,thetam", "10,100"), ("Dir_Tp MAG,Dir_Tp TRUE", "89,100")]
 )
 def test_a_mean_or_true_direction_is_preferred(tmp_path, headers, cells):
-    close(read_directions(tmp_path, headers, [cells] * 2)["direction"], 100)
+    assert_close(read_directions(tmp_path, headers, [cells] * 2)["direction"], 100)
 
 
 @pytest.mark.parametrize(
@@ -97,18 +108,22 @@ def test_a_magnetic_direction_draws_a_warning(tmp_path, header):
     ],
 )
 def test_a_negative_direction_is_a_code_only_among_positive_ones(tmp_path, cells, expected):
-    close(read_directions(tmp_path, "Dir_Tp TRUE", cells)["direction"].squeeze(), expected)
+    assert_close(read_directions(tmp_path, "Dir_Tp TRUE", cells)["direction"].squeeze(), expected)
 
 
 def test_directions_with_no_units_that_stay_under_two_pi_are_radians():
     degrees = np.linspace(200, 340, 24)
     record = xr.Dataset(
         {"hs": ("time", np.ones(24)), "peak_dir": ("time", np.radians(degrees))},
-        {"time": hours(24)},
+        {"time": make_times(24)},
     )
-    close(wavemap.open_dataset(record)["direction"].squeeze(), degrees)
+    assert_close(wavemap.open_dataset(record)["direction"].squeeze(), degrees)
 
 
 def test_candhis_heights_of_single_waves_serve_when_there_is_no_spectrum(tmp_path):
     text = "dateheure;h13d;hmaxd;th13d;tavd\n2014-01-01 00:00;2;3.5;9;6\n"
-    close(one(wavemap.assess(written(text, tmp_path / "a.csv"))), KW * 24 * TE_PER["tz"], 1e-4)
+    assert_close(
+        get_scalar(wavemap.assess(save_text(text, tmp_path / "a.csv"))),
+        KW * 24 * TE_PER["tz"],
+        1e-4,
+    )

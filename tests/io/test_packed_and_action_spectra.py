@@ -6,7 +6,7 @@ import wavespectra
 import xarray as xr
 
 import wavemap
-from support import KW, close, hours, one, saved
+from support import KW, assert_close, get_scalar, make_times, save_netcdf
 
 FREQUENCY = 0.04 * 1.05 ** np.arange(60)
 ANGLES = np.arange(0, 360, 10.0)
@@ -39,29 +39,31 @@ def wwm_stations():
             "lat": ("nbstation", [45.0], {"units": "degree"}),
             "lon": ("nbstation", [-30.0], {"units": "degree"}),
         },
-        {"ocean_time": hours(1)},
+        {"ocean_time": make_times(1)},
     )
 
 
 @pytest.mark.parametrize("absent", [[], ["SPSIG", "SPDIR"], ["spsig", "spdir", "DEP"]])
 def test_wwm_action_density_gives_the_power_of_its_spectrum(tmp_path, absent):
-    path = saved(wwm_stations().drop_vars(absent), tmp_path / "wwm.nc")
-    close(one(wavemap.assess(path)), POWER, 3e-3)
+    path = save_netcdf(wwm_stations().drop_vars(absent), tmp_path / "wwm.nc")
+    assert_close(get_scalar(wavemap.assess(path)), POWER, 3e-3)
 
 
 def test_wwm_height_agrees_with_wavespectra(tmp_path):
-    path = saved(wwm_stations(), tmp_path / "wwm.nc")
+    path = save_netcdf(wwm_stations(), tmp_path / "wwm.nc")
     expected = wavespectra.read_wwm(str(path)).spec.hs(tail=False).values.item()
-    close(one(wavemap.assess(path), "hs_mean"), expected, 1e-3)
+    assert_close(get_scalar(wavemap.assess(path), "hs_mean"), expected, 1e-3)
 
 
 def test_wwm_directions_are_cartesian():
-    close(one(wavemap.assess(wwm_stations(), metric="direction"), "power_direction"), 300)
+    assert_close(
+        get_scalar(wavemap.assess(wwm_stations(), metric="direction"), "power_direction"), 300
+    )
 
 
 def test_wwm_spectra_that_wavespectra_has_opened_are_read(tmp_path):
-    opened = wavespectra.read_wwm(str(saved(wwm_stations(), tmp_path / "wwm.nc")))
-    close(one(wavemap.assess(opened)), POWER, 3e-3)
+    opened = wavespectra.read_wwm(str(save_netcdf(wwm_stations(), tmp_path / "wwm.nc")))
+    assert_close(get_scalar(wavemap.assess(opened)), POWER, 3e-3)
 
 
 def test_wwm_action_density_without_its_frequencies_is_refused():
@@ -81,6 +83,8 @@ def test_byte_packed_spectra_are_multiplied_by_their_factors(tmp_path):
             "factor": ("time", [factor, 3 * factor], {"units": "m^2/s"}),
             "wsp": ("time", [20.0, 20.0], {"units": "m/s"}),
         },
-        {"time": hours(2), "freq": FREQUENCY, "dir": ("dir", ANGLES, {"units": "deg from"})},
+        {"time": make_times(2), "freq": FREQUENCY, "dir": ("dir", ANGLES, {"units": "deg from"})},
     )
-    close(one(wavemap.assess(saved(record, tmp_path / "ww3.nc"))), 2 * expected, 1e-3)
+    assert_close(
+        get_scalar(wavemap.assess(save_netcdf(record, tmp_path / "ww3.nc"))), 2 * expected, 1e-3
+    )

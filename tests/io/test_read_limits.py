@@ -12,9 +12,9 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import buoy, close, mean_power, waves
+from support import assert_close, compute_mean_power, make_buoy_table, make_waves
 
-RECORD = waves()
+RECORD = make_waves()
 LATIN_1 = os.fsdecode(b"r\xeda")
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
 
@@ -47,7 +47,7 @@ def test_a_system_fault_while_reading_values_is_not_damage(tmp_path, monkeypatch
 @pytest.mark.parametrize(("error", "cause"), SHORTAGES)
 def test_a_system_fault_while_opening_is_not_damage(tmp_path, monkeypatch, error, cause):
     with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
-        archive.writestr("a.csv", buoy().to_csv(index=False))
+        archive.writestr("a.csv", make_buoy_table().to_csv(index=False))
     monkeypatch.setattr(zipfile.ZipFile, "open", raise_error(error))
     with pytest.raises(wavemap.InputError, match=f"a.zip cannot be read: .*{cause}"):
         wavemap.assess(tmp_path / "a.zip")
@@ -64,12 +64,12 @@ def test_a_run_on_a_name_that_is_not_utf8_can_be_repeated(cli, name):
     Path("plain").rename(name)
     assert cli("map", name, "--format", "none", "-o", "out").code == 0
     assert cli("map", "--config", "out/settings.toml", "-o", "again").code == 0
-    close(xr.load_dataset("again/resource.nc")["power_mean"], mean_power(RECORD))
+    assert_close(xr.load_dataset("again/resource.nc")["power_mean"], compute_mean_power(RECORD))
 
 
 @on_linux
 def test_a_site_is_named_after_a_file_whose_name_is_not_utf8(cli):
-    buoy().to_csv(f"{LATIN_1}.csv", index=False)
+    make_buoy_table().to_csv(f"{LATIN_1}.csv", index=False)
     cli("map", f"{LATIN_1}.csv", "--format", "none", "-o", "out")
     assert xr.load_dataset("out/resource.nc").attrs["inputs"] == "r%EDa.csv"
 
@@ -137,4 +137,4 @@ def test_a_grib_latitude_step_with_a_sign_bit_gives_the_rows_between_the_corners
             eccodes.codes_write(message, file)
             eccodes.codes_release(message)
     speed = wavemap.open_dataset(tmp_path / "a.grb")["wind_speed"].isel(time=0, lon=0)
-    close(speed.sel(lat=[45, 45.5, 46, 46.5]), [1, 2, 3, 4], 1e-3)
+    assert_close(speed.sel(lat=[45, 45.5, 46, 46.5]), [1, 2, 3, 4], 1e-3)

@@ -7,7 +7,18 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import DIMS, KW, close, hours, mean_power, one, power, saved, steady, waves
+from support import (
+    DIMS,
+    KW,
+    assert_close,
+    compute_mean_power,
+    compute_power,
+    get_scalar,
+    make_steady_site,
+    make_times,
+    make_waves,
+    save_netcdf,
+)
 from wavemap._io import derived
 
 
@@ -26,14 +37,14 @@ def either_way(request, monkeypatch):
     ("units", "size"), [("inches", 0.0254), ("decimetre", 0.1), ("0.01 m", 0.01), ("Yards", 0.9144)]
 )
 def test_units_by_the_parser(units, size):
-    record = waves()
+    record = make_waves()
     other = record.assign(hs=(record["hs"] / size).assign_attrs(units=units))
-    close(wavemap.assess(other)["power_mean"], mean_power(record))
+    assert_close(wavemap.assess(other)["power_mean"], compute_mean_power(record))
 
 
 @pytest.mark.parametrize("units", ["Pa", "m2", "9**9**9 m", "m**9**9", "rad m"])
 def test_what_is_no_length_is_refused(units):
-    record = waves()
+    record = make_waves()
     record["hs"].attrs["units"] = units
     with pytest.raises(wavemap.InputError, match="no unit of a wave height"):
         wavemap.assess(record)
@@ -51,38 +62,38 @@ def test_what_is_no_length_is_refused(units):
 def test_limits_and_codes(tmp_path, limits):
     stored = np.full((40, 3, 4), 20, "u1")
     stored[3], stored[5], stored[7] = 255, 254, 253
-    record = waves().assign(hs=(DIMS, stored, {"scale_factor": np.float32(0.1), **limits}))
-    path = saved(record, tmp_path / "a.nc")
+    record = make_waves().assign(hs=(DIMS, stored, {"scale_factor": np.float32(0.1), **limits}))
+    path = save_netcdf(record, tmp_path / "a.nc")
     expected = 4 * KW * record["te"].drop_isel(time=[3, 5, 7]).mean("time")
-    close(wavemap.assess(path)["power_mean"], expected, 5e-2)
+    assert_close(wavemap.assess(path)["power_mean"], expected, 5e-2)
     assert (wavemap.assess(path)["sample_count"] == 37).all()
 
 
 def test_packed_limits_on_unpacked_values(tmp_path):
-    record = waves()
+    record = make_waves()
     record["te"].attrs |= {"valid_min": np.int16(1000), "valid_max": np.int16(30_000)}
     assert "valid_range is not of its own type" in said(wavemap.assess(record))
     packing = {"te": {"dtype": "i2", "scale_factor": 1e-3, "_FillValue": -1}}
-    path = saved(record, tmp_path / "a.nc", encoding=packing)
+    path = save_netcdf(record, tmp_path / "a.nc", encoding=packing)
     for given in (record, path, xr.load_dataset(path)):
-        close(wavemap.assess(given)["power_mean"], mean_power(record), 1e-4)
+        assert_close(wavemap.assess(given)["power_mean"], compute_mean_power(record), 1e-4)
 
 
 @pytest.mark.parametrize("methods", ["time: maximum", "area: mean time: max (interval: 1 hour)"])
 def test_maxima_are_not_sea_states(methods):
-    record = waves().assign(swh=lambda own: 2 * own["hs"])
+    record = make_waves().assign(swh=lambda own: 2 * own["hs"])
     record["swh"].attrs = {
         "cell_methods": methods,
         "standard_name": "sea_surface_wave_significant_height",
     }
-    close(wavemap.assess(record)["power_mean"], mean_power(record))
+    assert_close(wavemap.assess(record)["power_mean"], compute_mean_power(record))
     with pytest.raises(wavemap.InputError, match="swh as the max"):
         wavemap.assess(record.drop_vars("hs"))
     assert "swh as the max" in wavemap.assess(record, var={"hs": "swh"}).attrs["warnings"]
 
 
 def test_means_are_mentioned_and_a_climatology_is_refused():
-    record = waves()
+    record = make_waves()
     record["hs"].attrs["cell_methods"] = "lat: lon: maximum time: mean"
     assert "the mean over each step" in said(wavemap.assess(record))
     record["hs"].attrs["cell_methods"] = "time: mean within years time: mean over years"
@@ -92,41 +103,43 @@ def test_means_are_mentioned_and_a_climatology_is_refused():
 
 @pytest.mark.usefixtures("either_way")
 def test_cf_flags_on_a_grid():
-    record, flags = waves(), np.ones((40, 3, 4), "i1")
+    record, flags = make_waves(), np.ones((40, 3, 4), "i1")
     flags[::4, 1] = 4
     meanings = {"flag_values": [1, 2, 4], "flag_meanings": "PASS NOT_EVALUATED FAIL"}
     flagged = record.assign(rollup=(DIMS, flags, meanings))
     flagged["hs"].attrs["ancillary_variables"] = "rollup"
-    close(wavemap.assess(flagged)["power_mean"], power(record).where(flags == 1).mean("time"))
+    assert_close(
+        wavemap.assess(flagged)["power_mean"], compute_power(record).where(flags == 1).mean("time")
+    )
 
 
 @pytest.mark.usefixtures("either_way")
 def test_a_scale_variable():
-    record = waves()
+    record = make_waves()
     scale = record["hs"].max(["lat", "lon"])
-    close(
+    assert_close(
         wavemap.assess(record.assign(hs=record["hs"] / scale, scale_hs=scale))["power_mean"],
-        mean_power(record),
+        compute_mean_power(record),
     )
 
 
 def test_arcos_mean_wave_period_is_te():
     names = {"hs": "significant_height_of_combined_wind_waves_and_swell", "te": "mean_wave_period"}
-    record = waves()
+    record = make_waves()
     result = wavemap.assess(record.rename(names).assign(peak_wave_period=2 * record["te"]))
-    close(result["power_mean"], mean_power(record))
+    assert_close(result["power_mean"], compute_mean_power(record))
 
 
 def test_cfs_other_names():
-    record = steady(H=2, p=0.1)
+    record = make_steady_site(H=2, p=0.1)
     record["H"].attrs["standard_name"] = "significant_height_of_wind_and_swell_waves"
     record["p"].attrs["standard_name"] = (
         "sea_surface_wave_frequency_at_variance_spectral_density_maximum"
     )
-    close(one(wavemap.assess(record)), KW * 40 * 0.85722)
+    assert_close(get_scalar(wavemap.assess(record)), KW * 40 * 0.85722)
     record["p"] = (1 / record["p"]).assign_attrs(standard_name="sea_surface_wave_mean_period")
     result = wavemap.assess(record)
-    close(one(result), KW * 40 * 0.85722 / 0.71037, 1e-4)
+    assert_close(get_scalar(result), KW * 40 * 0.85722 / 0.71037, 1e-4)
     assert "taken as Tz" in result.attrs["warnings"]
 
 
@@ -141,7 +154,7 @@ def test_cfs_other_names():
     ],
 )
 def test_names_earn_no_credit(attributes, credit):
-    result = wavemap.assess(waves().rename(hs="swh", te="mwp").assign_attrs(attributes))
+    result = wavemap.assess(make_waves().rename(hs="swh", te="mwp").assign_attrs(attributes))
     assert result.attrs.get("credit", "").startswith(credit)
     assert ("credit" not in result.attrs) == (not credit) == ("Give --credit" in said(result))
 
@@ -149,7 +162,7 @@ def test_names_earn_no_credit(attributes, credit):
 def projected(units, size, mapping, name="crs"):
     x, y = np.array([400, 410, 420, 430]) * 1e3, np.array([4400, 4410, 4420]) * 1e3
     axes = {key: (key, own / size, {"units": units}) for key, own in (("x", x), ("y", y))}
-    record = waves().rename(lat="y", lon="x").assign_coords(axes).assign(crs=((), 0, mapping))
+    record = make_waves().rename(lat="y", lon="x").assign_coords(axes).assign(crs=((), 0, mapping))
     for variable in ("hs", "te"):
         record[variable].attrs["grid_mapping"] = name
     return record.drop_vars("direction")
@@ -171,7 +184,7 @@ BY_PARAMETERS = {key: value for key, value in UTM.items() if key != "crs_wkt"}
 )
 def test_projected_coordinates(record):
     result = wavemap.assess(record)
-    close([result["lat"][0, 0], result["lon"][0, 0]], [39.744, -10.167], 1e-4)
+    assert_close([result["lat"][0, 0], result["lon"][0, 0]], [39.744, -10.167], 1e-4)
 
 
 def test_projected_coordinates_in_no_length_are_refused():
@@ -187,7 +200,7 @@ def test_directions_from_a_rotated_north(step):
     y, x = np.array([5.0, 5.1, 5.2]), np.array([-14.0, -13.9, -13.8, -13.7])
     lon, lat = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(*np.meshgrid(x, y))
     record = (
-        waves()
+        make_waves()
         .rename(lat="y", lon="x")
         .assign_coords(
             y=("y", y, {"standard_name": "grid_latitude"}),
@@ -201,13 +214,13 @@ def test_directions_from_a_rotated_north(step):
     north = pyproj.Geod(a=6371e3).inv(lon[1, 0], lat[1, 0], lon[2, 0], lat[2, 0])[0]
     found = wavemap.open_dataset(record.isel(y=slice(None, None, step)))["direction"]
     assert abs(north) > 15
-    close(found[0, 1, 0], 270 + north, 1e-3)
+    assert_close(found[0, 1, 0], 270 + north, 1e-3)
 
 
 def test_a_direction_that_the_components_belie():
     heading = np.random.default_rng(0).uniform(0, 360, 40)
     parts = {"u10": -8 * np.sin(np.radians(heading)), "v10": -8 * np.cos(np.radians(heading))}
-    record = xr.Dataset({k: ("time", v) for k, v in parts.items()}, {"time": hours(40)})
+    record = xr.Dataset({k: ("time", v) for k, v in parts.items()}, {"time": make_times(40)})
 
     def opened(direction, **attributes):
         found = wavemap.open_dataset(record.assign(wind_dir=("time", direction, attributes)))
@@ -220,53 +233,57 @@ def test_a_direction_that_the_components_belie():
         (opened(turned, standard_name="wind_from_direction"), turned, True),
         (opened((heading + 9) % 360), (heading + 9) % 360, False),
     ):
-        close(found, expected, 1e-4)
+        assert_close(found, expected, 1e-4)
         assert is_warned == warns
 
 
 @pytest.mark.parametrize("calendar", ["", "utc", "Gregorian "])
 def test_calendars(calendar):
     stated = {"units": "hours since 2001-01-01", "calendar": calendar}
-    record = waves().assign_coords(time=("time", 3 * np.arange(40), stated))
+    record = make_waves().assign_coords(time=("time", 3 * np.arange(40), stated))
     assert wavemap.assess(record).attrs["time_coverage_start"].startswith("2001-01-01T00")
 
 
 def test_no_key_error_reaches_the_user(refused):
     stated = {"units": "hours since 2001-01-01", "calendar": "martian"}
-    message = refused(saved(waves().assign_coords(time=("time", np.arange(40), stated)), "a.nc"))
+    message = refused(
+        save_netcdf(make_waves().assign_coords(time=("time", np.arange(40), stated)), "a.nc")
+    )
     assert "martian" in message
     assert "KeyError" not in message
 
 
 def test_var_names_the_places_of_a_netcdf(tmp_path):
-    record = waves(lat=[45.0]).squeeze("lat", drop=True).rename(lon="n", time="t")
+    record = make_waves(lat=[45.0]).squeeze("lat", drop=True).rename(lon="n", time="t")
     record = record.assign_coords(t=1_600_000_000 + 3600 * np.arange(40)).drop_vars("n")
     record = record.assign(a=("n", [45.0, 46, 47, 48]), b=("n", [-30.0] * 4), c=("n", [*"pqrs"]))
     names = {"time": "t", "lat": "a", "lon": "b", "site": "c"}
-    result = wavemap.assess(saved(record, tmp_path / "a.nc"), var=names)
-    close([result["lat"], result["power_mean"]], [record["a"], power(record).mean("t")])
+    result = wavemap.assess(save_netcdf(record, tmp_path / "a.nc"), var=names)
+    assert_close(
+        [result["lat"], result["power_mean"]], [record["a"], compute_power(record).mean("t")]
+    )
     assert list(result["site"]) == [*"pqrs"]
     assert result.attrs["time_coverage_start"].startswith("2020-09-13")
 
 
 def test_positions_known_by_their_units_a_group_and_a_user_block(tmp_path):
-    record = waves()
+    record = make_waves()
     lat, lon = (own.values for own in xr.broadcast(record["lat"], record["lon"]))
     positions = {
         "gphit": (("j", "i"), lat, {"units": "degrees_north"}),
         "glamt": (("j", "i"), lon, {"units": "degrees_east"}),
     }
     bare = record.drop_vars(["lat", "lon"]).rename(lat="j", lon="i").assign_coords(positions)
-    plain = saved(bare, tmp_path / "plain.nc")
+    plain = save_netcdf(bare, tmp_path / "plain.nc")
     (tmp_path / "block.nc").write_bytes(bytes(1024) + plain.read_bytes())
-    grouped = saved(record.drop_vars(record.data_vars), tmp_path / "group.nc")
+    grouped = save_netcdf(record.drop_vars(record.data_vars), tmp_path / "group.nc")
     with netCDF4.Dataset(grouped, "a") as file:
         group = file.createGroup("model/waves")
         for name in ("hs", "te"):
             group.createVariable(name, "f8", DIMS, zlib=True)[:] = record[name].values
     for path in tmp_path.iterdir():
         result = wavemap.assess(path)
-        close(result["power_mean"], mean_power(record))
+        assert_close(result["power_mean"], compute_mean_power(record))
         assert result["lat"].max() == 46
 
 
@@ -305,12 +322,12 @@ def series(form):
 @pytest.mark.parametrize("form", ["contiguous", "indexed", "incomplete", "flat"])
 @pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF3_CLASSIC"])
 def test_stations_with_times_of_their_own(tmp_path, form, kind):
-    result = wavemap.assess(saved(series(form), tmp_path / "a.nc", format=kind))
-    close(result["power_mean"].sel(site=["off", "near"]), [90 * KW, 10 * KW])
+    result = wavemap.assess(save_netcdf(series(form), tmp_path / "a.nc", format=kind))
+    assert_close(result["power_mean"].sel(site=["off", "near"]), [90 * KW, 10 * KW])
     assert result["sample_count"].values.tolist() == [5, 3]
-    close(result["lat"], [40, 40.001], 1e-7)
+    assert_close(result["lat"], [40, 40.001], 1e-7)
 
 
 @pytest.mark.parametrize("form", ["contiguous", "indexed", "incomplete"])
 def test_such_stations_stay_apart_with_no_names(form):
-    close(wavemap.assess(series(form).drop_vars("id"))["power_mean"], [90 * KW, 10 * KW])
+    assert_close(wavemap.assess(series(form).drop_vars("id"))["power_mean"], [90 * KW, 10 * KW])

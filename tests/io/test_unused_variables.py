@@ -6,12 +6,23 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import DIMS, KW, close, hours, one, saved, steady, waves, wind, written
+from support import (
+    DIMS,
+    KW,
+    assert_close,
+    get_scalar,
+    make_steady_site,
+    make_times,
+    make_waves,
+    make_wind,
+    save_netcdf,
+    save_text,
+)
 from wavemap._vocabulary.quantities import QUANTITIES
 
 
 def wind_with(name, units=""):
-    record = wind(steps=4)
+    record = make_wind(steps=4)
     return record.assign({name: (DIMS, np.ones(record["wind_speed"].shape), {"units": units})})
 
 
@@ -43,11 +54,11 @@ def test_a_wave_variable_beside_wind_is_named_in_a_warning(name, units):
 def test_every_route_names_a_table_column_of_swell_beside_wind(tmp_path, function):
     rows = "".join(f"2020-01-01T0{hour}:00,45,-30,8,270,2\n" for hour in range(4))
     header = "time,lat,lon,wind_speed,wind_direction,Swell height (m)\n"
-    assert "Swell height" in warnings_of(function(written(header + rows, tmp_path / "a.csv")))
+    assert "Swell height" in warnings_of(function(save_text(header + rows, tmp_path / "a.csv")))
 
 
 def test_an_unrecognised_spectrum_beside_wind_is_named_in_a_warning():
-    record = steady(wind_speed=8).assign(S2=(("time", "freq"), np.ones((2, 3))))
+    record = make_steady_site(wind_speed=8).assign(S2=(("time", "freq"), np.ones((2, 3))))
     assert "S2" in warnings_of(wavemap.assess(record))
 
 
@@ -69,22 +80,22 @@ def test_unrecognised_ice_is_named_when_the_wind_is_used(name):
 
 def test_a_refusal_for_lack_of_directions_names_the_likely_variable():
     with pytest.raises(wavemap.InputError, match="--var direction='WaveDirn'"):
-        wavemap.assess(steady(hs=2, te=8, WaveDirn=270), metric="direction")
+        wavemap.assess(make_steady_site(hs=2, te=8, WaveDirn=270), metric="direction")
 
 
 def test_a_plain_direction_beside_wind_alone_is_named_as_the_likely_wind_direction():
-    result = wavemap.assess(steady(wind_speed=8, direction=270), method="pm-wind")
+    result = wavemap.assess(make_steady_site(wind_speed=8, direction=270), method="pm-wind")
     assert "--var wind_direction='direction'" in result.attrs["assumptions"] + warnings_of(result)
 
 
 def test_waves_in_a_netcdf_group_are_preferred_to_wind_in_the_root(tmp_path):
-    path = saved(steady(wind_speed=20), tmp_path / "groups.nc")
-    steady(hs=2, te=10).to_netcdf(path, mode="a", group="waves")
-    close(one(wavemap.assess(path)), KW * 40)
+    path = save_netcdf(make_steady_site(wind_speed=20), tmp_path / "groups.nc")
+    make_steady_site(hs=2, te=10).to_netcdf(path, mode="a", group="waves")
+    assert_close(get_scalar(wavemap.assess(path)), KW * 40)
 
 
 def test_a_netcdf_group_that_is_not_read_is_named(tmp_path):
-    path = saved(steady(hs=2, te=10), tmp_path / "groups.nc")
+    path = save_netcdf(make_steady_site(hs=2, te=10), tmp_path / "groups.nc")
     with netCDF4.Dataset(path, "a") as file:
         file.createGroup("second_sensor")
     assert "second_sensor" in wavemap.assess(path).attrs["assumptions"]
@@ -100,13 +111,13 @@ def suggestion_for(record):
     "name", ["hs_flag", "wave_qc", "wave_count", "hs_weibull_k", "hs_std", "Hmax", "hs_swell"]
 )
 def test_only_a_height_of_the_whole_sea_is_suggested_as_hs(name):
-    suggestion = suggestion_for(steady(te=8, **{name: 1}, Hs_buoy=2))
+    suggestion = suggestion_for(make_steady_site(te=8, **{name: 1}, Hs_buoy=2))
     assert (name in suggestion, "Hs_buoy" in suggestion) == (False, True)
 
 
 @pytest.mark.parametrize("name", ["tp_qc", "period_count", "tz_fit_a", "return_period", "temp"])
 def test_a_flag_a_count_or_a_parameter_is_not_suggested_as_a_period(name):
-    suggestion = suggestion_for(steady(hs=2, **{name: 1}, Tp_buoy=8))
+    suggestion = suggestion_for(make_steady_site(hs=2, **{name: 1}, Tp_buoy=8))
     assert (name in suggestion, "Tp_buoy" in suggestion) == (False, True)
 
 
@@ -115,7 +126,9 @@ def test_nothing_in_a_fitted_climate_is_suggested_as_hs():
 
 
 RECORD_QUANTITIES = [
-    name for name, known in QUANTITIES.items() if not known.climate and name != "spectrum"
+    name
+    for name, known in QUANTITIES.items()
+    if not known.is_climate_parameter and name != "spectrum"
 ]
 
 
@@ -123,8 +136,8 @@ RECORD_QUANTITIES = [
 def test_each_of_our_own_names_is_recognised_without_attributes(name):
     value = 0.5 if name == "ice" else 7
     other_component = {"wind_u": {"wind_v": 0}, "wind_v": {"wind_u": 0}}.get(name, {})
-    opened = wavemap.open_dataset(steady(**{"hs": 1, name: value}, **other_component))
-    close(opened["wind_speed" if other_component else name], value)
+    opened = wavemap.open_dataset(make_steady_site(**{"hs": 1, name: value}, **other_component))
+    assert_close(opened["wind_speed" if other_component else name], value)
 
 
 @pytest.mark.parametrize(
@@ -138,23 +151,23 @@ def test_each_of_our_own_names_is_recognised_without_attributes(name):
     ],
 )
 def test_our_own_names_with_a_convention_are_recognised(name, value):
-    opened = wavemap.open_dataset(steady(hs=1, **{name: value}))
-    close(opened[name.rpartition("_")[0]] % 360, 300)
+    opened = wavemap.open_dataset(make_steady_site(hs=1, **{name: value}))
+    assert_close(opened[name.rpartition("_")[0]] % 360, 300)
 
 
 @pytest.mark.parametrize("keep_standard_names", [True, False])
 def test_an_opened_dataset_can_be_opened_again_unchanged(tmp_path, keep_standard_names):
-    record = waves(steps=3).merge(wind(steps=3))
+    record = make_waves(steps=3).merge(make_wind(steps=3))
     values = {"tp": 11, "tz": 7, "tm01": 8, "wind_direction": 250, "depth": 90, "siconc": 0.2}
     record = record.assign({name: (DIMS, np.full((3, 3, 4), v)) for name, v in values.items()})
     opened = wavemap.open_dataset(record).load()
     for variable in () if keep_standard_names else opened.data_vars.values():
         variable.attrs.pop("standard_name")
-    xr.testing.assert_allclose(wavemap.open_dataset(saved(opened, tmp_path / "a.nc")), opened)
+    xr.testing.assert_allclose(wavemap.open_dataset(save_netcdf(opened, tmp_path / "a.nc")), opened)
 
 
 def test_an_opened_spectrum_can_be_opened_again_unchanged():
-    coords = {"time": hours(2), "freq": [0.08, 0.1, 0.15], "dir": [0.0, 120, 240]}
+    coords = {"time": make_times(2), "freq": [0.08, 0.1, 0.15], "dir": [0.0, 120, 240]}
     density = np.arange(18).reshape(2, 3, 3) / 100
     record = xr.Dataset({"efth": (tuple(coords), density, {"units": "m2 s rad-1"})}, coords)
     opened = wavemap.open_dataset(record).load()

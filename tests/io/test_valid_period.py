@@ -5,10 +5,10 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import close, mean_power, waves
+from support import assert_close, compute_mean_power, make_waves
 from web_server import serve
 
-RECORD = waves(80)[["hs", "te"]]
+RECORD = make_waves(80)[["hs", "te"]]
 VALID = RECORD.sel(time=slice("2001-01-03", "2001-01-06"))
 PERIOD = {"valid_time_start": "2001-01-03", "valid_time_stop": "2001-01-06"}
 PADDED = VALID.reindex_like(RECORD).assign_attrs(PERIOD)
@@ -21,7 +21,7 @@ def test_padding_does_not_count_as_calm(tmp_path, monkeypatch, route):
     with serve(tmp_path, monkeypatch) as server:
         inputs = {"Dataset": PADDED, "NetCDF": tmp_path / "a.nc", "Zarr": tmp_path / "a.zarr"}
         result = wavemap.assess(inputs.get(route, f"{server.host}/a.zarr"), ice="calm")
-    close(result["power_mean"], mean_power(VALID))
+    assert_close(result["power_mean"], compute_mean_power(VALID))
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_the_download_counts_the_chunks_that_the_valid_period_touches(tmp_path, 
     ],
 )
 def test_compact_dates_and_time_zones_are_understood(stop, count):
-    close(wavemap.assess(RECORD.assign_attrs(valid_time_stop=stop))["sample_count"], count)
+    assert_close(wavemap.assess(RECORD.assign_attrs(valid_time_stop=stop))["sample_count"], count)
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
@@ -76,4 +76,6 @@ def test_compact_dates_and_time_zones_are_understood(stop, count):
 def test_group_named_on_disk_keeps_the_period_of_the_root(zarr_format, tmp_path):
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=PERIOD), "a/waves": RECORD})
     tree.to_zarr(tmp_path / "a.zarr", zarr_format=zarr_format)
-    close(wavemap.assess(tmp_path / "a.zarr/a/waves")["power_mean"], mean_power(VALID))
+    assert_close(
+        wavemap.assess(tmp_path / "a.zarr/a/waves")["power_mean"], compute_mean_power(VALID)
+    )

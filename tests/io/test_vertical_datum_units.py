@@ -3,7 +3,7 @@
 import pytest
 
 import wavemap
-from support import close, one, steady, written
+from support import assert_close, get_scalar, make_steady_site, save_text
 from wavemap import Reading
 
 
@@ -29,7 +29,7 @@ def test_a_word_that_resembles_a_datum_is_not_a_unit(text):
 
 def assess_with_depth(tmp_path, header, value):
     rows = "".join(f"2020-01-01T0{hour}:00,2,10,{value}\n" for hour in range(3))
-    return wavemap.assess(written(f"time,hs,te,{header}\n{rows}", tmp_path / "buoy.csv"))
+    return wavemap.assess(save_text(f"time,hs,te,{header}\n{rows}", tmp_path / "buoy.csv"))
 
 
 @pytest.mark.parametrize(
@@ -44,7 +44,7 @@ def assess_with_depth(tmp_path, header, value):
     ],
 )
 def test_a_depth_column_with_a_datum_is_used(tmp_path, header, value):
-    close(one(assess_with_depth(tmp_path, header, value), "depth"), 30.48)
+    assert_close(get_scalar(assess_with_depth(tmp_path, header, value), "depth"), 30.48)
 
 
 def test_the_datum_of_a_depth_column_is_reported(tmp_path):
@@ -53,7 +53,7 @@ def test_the_datum_of_a_depth_column_is_reported(tmp_path):
 
 
 def test_a_level_above_a_datum_is_not_taken_for_a_wave_height():
-    record = steady(hs=2, te=10)
+    record = make_steady_site(hs=2, te=10)
     record["hs"].attrs["units"] = "m AHD"
     with pytest.raises(wavemap.InputError):
         wavemap.assess(record)

@@ -13,7 +13,16 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import wavemap
-from support import close, colours, is_colour, mean_power, saved, waves, wind, written
+from support import (
+    assert_close,
+    compute_mean_power,
+    is_colour,
+    make_waves,
+    make_wind,
+    read_colours,
+    save_netcdf,
+    save_text,
+)
 from wavemap._render import maps, style
 from wavemap._render.plot_options import PlotOptions
 
@@ -28,7 +37,7 @@ def test_cells_land_and_sea_with_no_data_are_where_they_belong(projection, monke
     result = wavemap.assess("portugal")
     result["power_mean"].loc[38, -10.5] = np.nan
     figure = first_map(result, projection=projection, cmap="gray", limits=(0, 50))
-    wet, gap, land = colours(figure.axes[0], (40.1, -10.1), (38.1, -10.4), (40.3, -7.7))
+    wet, gap, land = read_colours(figure.axes[0], (40.1, -10.1), (38.1, -10.4), (40.3, -7.7))
     assert is_colour(wet, str(32.9065 / 50))
     assert (is_colour(gap, style.NO_DATA), is_colour(land, style.LAND)) == (True, True)
     text = " ".join(label.get_text() for label in figure.texts)
@@ -41,19 +50,19 @@ def test_cells_land_and_sea_with_no_data_are_where_they_belong(projection, monke
 
 @pytest.mark.parametrize("lon", [np.arange(0, 360.0, 5), np.arange(160, 205.0, 5)])
 def test_no_seam_at_greenwich_or_the_date_line(lon):
-    result = wavemap.assess(waves(2, lat=np.arange(-60, -30.0, 5), lon=lon))
+    result = wavemap.assess(make_waves(2, lat=np.arange(-60, -30.0, 5), lon=lon))
     result["power_mean"][:] = 25
     places = [(-56.3, east) for east in (-179.2, 179.2, -1.5, 1.5)][: 4 if lon.size > 10 else 2]
-    found = colours(first_map(result, cmap="gray", limits=(0, 50)).axes[0], *places)
+    found = read_colours(first_map(result, cmap="gray", limits=(0, 50)).axes[0], *places)
     assert all(is_colour(colour, "0.5") for colour in found)
 
 
 def test_flagged_cells_are_hatched():
-    result = wavemap.assess(waves(), depth=100)
+    result = wavemap.assess(make_waves(), depth=100)
     result["power_mean"][:], result["validity"][0, 0] = 0, 1
     figure = first_map(result, cmap="gray", limits=(0, 1))
     for lon, hatched in ((-30.0, True), (-29.0, False)):
-        row = colours(figure.axes[0], *[(45.07, lon + 0.03 + n / 1000) for n in range(100)])
+        row = read_colours(figure.axes[0], *[(45.07, lon + 0.03 + n / 1000) for n in range(100)])
         assert (np.max(row) > 0.3) == hatched
     assert "breaking" in [text.get_text() for text in figure.legends[0].get_texts()]
 
@@ -65,13 +74,13 @@ def test_sites_are_labelled_and_the_unplaced_one_is_not_drawn():
 
 
 def test_arrows_point_the_way_that_the_waves_travel():
-    record = waves().assign(direction=lambda d: d["direction"] * 0 + 315)
+    record = make_waves().assign(direction=lambda d: d["direction"] * 0 + 315)
     (arrows,) = [
         c
         for c in first_map(wavemap.assess(record, metric="direction")).axes[0].collections
         if hasattr(c, "U")
     ]
-    close([arrows.U, -arrows.V], 0.5**0.5, 0.01)
+    assert_close([arrows.U, -arrows.V], 0.5**0.5, 0.01)
 
 
 def test_small_multiples_share_one_scale():
@@ -86,7 +95,7 @@ def test_small_multiples_share_one_scale():
 def test_plot_draws_on_the_callers_axes(projection):
     ax = Figure().add_subplot(projection=projection)
     assert wavemap.plot(wavemap.assess("portugal"), ax=ax, cmap="gray", vmin=0, vmax=50) is ax
-    wet, land = colours(ax, (40.1, -10.1), (40.3, -7.7))
+    wet, land = read_colours(ax, (40.1, -10.1), (40.3, -7.7))
     assert (is_colour(wet, str(32.9065 / 50)), is_colour(land, style.LAND)) == (True, True)
 
 
@@ -95,7 +104,7 @@ def test_plot_of_one_step_or_one_array():
     with pytest.raises(wavemap.InputError, match="Select one"):
         wavemap.plot(result, "power_monthly")
     ax = wavemap.plot(result["power_monthly"].sel(month=1), ax=Figure().subplots())
-    close(np.nanmax(ax.images[0].get_array()), result["power_monthly"].sel(month=1).max())
+    assert_close(np.nanmax(ax.images[0].get_array()), result["power_monthly"].sel(month=1).max())
 
 
 def test_pdf_and_svg(cli):
@@ -109,16 +118,23 @@ def test_pdf_and_svg(cli):
 def test_geotiff_is_placed_by_its_cells_edges(cli):
     import rasterio
 
-    record = waves().isel(lat=slice(None, None, -1))
+    record = make_waves().isel(lat=slice(None, None, -1))
     assert (
         cli(
-            "map", saved(record, "a.nc"), "--metric", "percentiles", "-o", "out", "--format", "tif"
+            "map",
+            save_netcdf(record, "a.nc"),
+            "--metric",
+            "percentiles",
+            "-o",
+            "out",
+            "--format",
+            "tif",
         ).code
         == 0
     )
     with rasterio.open("out/power_mean.tif") as file:
         assert (tuple(file.bounds), file.crs.to_epsg()) == ((-30.25, 44.75, -28.25, 46.25), 4326)
-        close(next(file.sample([(-29.5, 46.0)])), mean_power(record)[0, 1])
+        assert_close(next(file.sample([(-29.5, 46.0)])), compute_mean_power(record)[0, 1])
     with rasterio.open("out/power_percentile.tif") as file:
         assert file.descriptions[2] == "power_percentile percentile 90.0"
 
@@ -126,7 +142,7 @@ def test_geotiff_is_placed_by_its_cells_edges(cli):
 def test_no_name_becomes_a_formula_or_mathematics(cli, tmp_path):
     names = ["=1+1", "@SUM(A1)", "-2+3", r"$\frac{$ é"]
     rows = "".join(f"{name},{45 + n},-30,8,2\n" for n, name in enumerate(names))
-    written(f"site,lat,lon,wind_weibull_scale,wind_weibull_shape\n{rows}", tmp_path / "a.csv")
+    save_text(f"site,lat,lon,wind_weibull_scale,wind_weibull_shape\n{rows}", tmp_path / "a.csv")
     assert (
         cli(
             "map",
@@ -165,16 +181,16 @@ def test_no_name_becomes_a_formula_or_mathematics(cli, tmp_path):
 def test_files_pass_the_cf_checker(command, cli, tmp_path):
     from compliance_checker.runner import CheckSuite, ComplianceChecker
 
-    record = waves(1500, step=6).merge(wind(steps=1500, step=6))
-    saved(record, "a.nc")
+    record = make_waves(1500, step=6).merge(make_wind(steps=1500, step=6))
+    save_netcdf(record, "a.nc")
     lat, lon = xr.broadcast(record["lat"], record["lon"])
-    saved(
+    save_netcdf(
         record.assign_coords(latitude=lat, longitude=lon)
         .rename(lat="y", lon="x")
         .drop_vars(["x", "y"]),
         "curved.nc",
     )
-    written("Hs/Te,6,10\n1,5,9\n3,20,30\n", tmp_path / "m.csv")
+    save_text("Hs/Te,6,10\n1,5,9\n3,20,30\n", tmp_path / "m.csv")
     where = (
         ("-o", "out/climate.nc") if command.startswith("fit") else ("-o", "out", "--format", "none")
     )
@@ -194,11 +210,11 @@ def stale_in(outcome):
 
 
 def test_a_new_run_names_what_an_earlier_one_left_and_deletes_nothing(cli, tmp_path):
-    saved(waves(), "a.nc")
+    save_netcdf(make_waves(), "a.nc")
     first = "map a.nc -o out --depth 9 --layer depth --layer hs_mean --layer power_mean --format"
     assert not stale_in(cli(*first.split(), "png,pdf,svg,tif,csv,html"))
     for name in ("notes.csv", "photo.png"):
-        written("mine", tmp_path / "out" / name)
+        save_text("mine", tmp_path / "out" / name)
     before = {path.name for path in Path("out").iterdir()}
     assert not stale_in(cli(*first.split(), "png"))
     pictures = {
@@ -236,7 +252,7 @@ def test_a_table_that_is_read_as_an_input_is_not_forgotten(cli):
 
 def test_the_tables_of_a_site_and_unstamped_pictures_are_known(cli, tmp_path):
     cli("site", "utsira", "-o", "out", "--format", "none")
-    written("an old picture", tmp_path / "out/power_mean.png")
+    save_text("an old picture", tmp_path / "out/power_mean.png")
     left = {path.name for path in Path("out").iterdir()} - {"settings.toml"}
     assert stale_in(cli("compare", "utsira", "-o", "out", "--format", "none")) == left
 

@@ -16,7 +16,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import wavemap
-from support import saved, waves, written
+from support import make_waves, save_netcdf, save_text
 from wavemap._cli import actions
 from wavemap._output import exports, parallel_rendering, pictures
 from wavemap._output.files import WriteError, write_text
@@ -38,7 +38,7 @@ QUICK_MAP = ["map", "utsira", "--format", "csv", "-o", "out"]
 
 @pytest.fixture(scope="module")
 def result():
-    return wavemap.assess(waves(8))
+    return wavemap.assess(make_waves(8))
 
 
 @contextmanager
@@ -126,7 +126,7 @@ def test_disk_that_cannot_flush_is_accepted(result, tmp_path, monkeypatch):
     ],
 )
 def test_every_command_names_a_full_disk_and_leaves_nothing(command, target, cli, monkeypatch):
-    saved(waves().isel(lat=[0], lon=[0]), "a.nc")
+    save_netcdf(make_waves().isel(lat=[0], lon=[0]), "a.nc")
     monkeypatch.setattr(os, "fsync", raise_error(OSError(errno.ENOSPC, "")))
     code, _, message = cli(*command.split())
     assert f"{target} could not be written: the disk is full" in message
@@ -151,7 +151,7 @@ def test_lack_of_memory_is_named(error, module, step, cli, monkeypatch):
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems have no such names")
 def test_folder_whose_name_is_not_utf8_is_written(cli):
     folder = Path(os.fsdecode(b"r\xeda"))
-    outcome = cli("map", saved(waves(), "a.nc"), "--format", "tif", "-o", folder)
+    outcome = cli("map", save_netcdf(make_waves(), "a.nc"), "--format", "tif", "-o", folder)
     assert "r%EDa/resource.nc" in outcome.out
     assert (folder / "power_mean.tif").is_file()
 
@@ -225,7 +225,7 @@ HANG = "print('drawing', flush=True); time.sleep(600)"
 
 @contextmanager
 def start_drawing(action, folder):
-    script = written(LAUNCHER.format(action=action), folder / "launch.py")
+    script = save_text(LAUNCHER.format(action=action), folder / "launch.py")
     command = [sys.executable, script, "map", "utsira", "--workers", "2", "-o", "out"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, cwd=folder, **pipes) as process:

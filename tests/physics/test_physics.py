@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 from scipy import integrate, optimize
 
-from support import close
+from support import assert_close
 from wavemap import physics
 
 G = 9.81
@@ -16,7 +16,7 @@ def test_the_dispersion_residual_is_zero():
     omega = np.sqrt(G * kh / depth * np.tanh(kh))
     k = physics.wave_number(omega / (2 * np.pi), depth)
     assert np.abs(G * k * np.tanh(k * depth) / omega**2 - 1).max() < 1e-12
-    close(k * depth, kh, 1e-12)
+    assert_close(k * depth, kh, 1e-12)
 
 
 def test_group_velocity_is_the_slope_of_the_dispersion_curve():
@@ -27,13 +27,13 @@ def test_group_velocity_is_the_slope_of_the_dispersion_curve():
         * step
         / (physics.wave_number(frequency + step, 20) - physics.wave_number(frequency - step, 20))
     )
-    close(physics.group_velocity(frequency, 20), slope, 1e-7)
+    assert_close(physics.group_velocity(frequency, 20), slope, 1e-7)
 
 
 def test_velocities_in_the_deep_and_shallow_limits():
-    close(physics.phase_velocity(0.1), G * 10 / (2 * np.pi))
-    close(physics.group_velocity(0.1), G * 10 / (4 * np.pi))
-    close([physics.phase_velocity(1e-4, 2), physics.group_velocity(1e-4, 2)], np.sqrt(2 * G))
+    assert_close(physics.phase_velocity(0.1), G * 10 / (2 * np.pi))
+    assert_close(physics.group_velocity(0.1), G * 10 / (4 * np.pi))
+    assert_close([physics.phase_velocity(1e-4, 2), physics.group_velocity(1e-4, 2)], np.sqrt(2 * G))
 
 
 def test_regular_waves():
@@ -42,7 +42,7 @@ def test_regular_waves():
 
 
 def test_deep_water_power():
-    close(physics.deep_water_power(1, 1), 490.605, 2e-6)
+    assert_close(physics.deep_water_power(1, 1), 490.605, 2e-6)
     assert physics.deep_water_power(1, 1, rho=1020) == pytest.approx(488, abs=0.5)
 
 
@@ -55,16 +55,16 @@ def test_deep_water_power():
 )
 def test_periods_and_bandwidths(gamma, periods, widths):
     found = physics.spectral_parameters(FREQUENCY, physics.jonswap(FREQUENCY, 2, 10, gamma))
-    close(found.hm0, 2, 1e-4)
-    close(np.array([found.te, found.tm01, found.tz]) / 10, periods, 1e-4)
+    assert_close(found.hm0, 2, 1e-4)
+    assert_close(np.array([found.te, found.tm01, found.tz]) / 10, periods, 1e-4)
     assert (found.nu, found.epsilon0) == pytest.approx(widths, abs=6e-4)
     assert physics.period_ratios(gamma)[1:4] == pytest.approx(periods, abs=2e-5)
 
 
 def test_crest_period_and_width_of_two_lines():
     found = physics.spectral_parameters(np.array([0.1, 0.2]), np.ones(2), width=1.0)
-    close(found.tc, np.sqrt(0.05 / 0.0017))
-    close(found.epsilon, np.sqrt(1 - 0.05**2 / (2 * 0.0017)))
+    assert_close(found.tc, np.sqrt(0.05 / 0.0017))
+    assert_close(found.epsilon, np.sqrt(1 - 0.05**2 / (2 * 0.0017)))
 
 
 def test_the_peak_period_by_moments_is_not_the_misprinted_one():
@@ -79,9 +79,9 @@ def test_the_peak_period_by_moments_is_not_the_misprinted_one():
     ("depth", "expected"), [(3, 12.205), (10, 17.809), (30, 19.133), (4000, 16.822)]
 )
 def test_finite_depth_power(depth, expected):
-    close(physics.finite_depth_power(2, 8.5722, depth) / 1000, expected, 2e-4)
+    assert_close(physics.finite_depth_power(2, 8.5722, depth) / 1000, expected, 2e-4)
     density = physics.pierson_moskowitz(FREQUENCY, 2, 10)
-    close(physics.spectral_power(FREQUENCY, density, depth) / 1000, expected, 2e-4)
+    assert_close(physics.spectral_power(FREQUENCY, density, depth) / 1000, expected, 2e-4)
 
 
 def test_tma_against_adaptive_quadrature():
@@ -91,11 +91,15 @@ def test_tma_against_adaptive_quadrature():
         density = 5 / 16 * 4 * 0.1**4 * f**-5 * np.exp(-1.25 * (0.1 / f) ** 4)
         return 1025 * G * density * np.tanh(k * depth) ** 2 * omega / (2 * k)
 
-    close(physics.tma_power(2, 8.5722, 6), integrate.quad(flux, 0.03, 3, points=[0.1])[0], 5e-4)
+    assert_close(
+        physics.tma_power(2, 8.5722, 6), integrate.quad(flux, 0.03, 3, points=[0.1])[0], 5e-4
+    )
 
 
 def test_the_shallow_formula_is_the_limit_of_tma():
-    close(physics.tma_power(1, 12.0673, 0.02), physics.shallow_water_power(1, 10, 0.02), 0.02)
+    assert_close(
+        physics.tma_power(1, 12.0673, 0.02), physics.shallow_water_power(1, 10, 0.02), 0.02
+    )
     assert np.all(
         physics.tma_power(2, 9, np.geomspace(0.1, 5000, 99)) <= physics.deep_water_power(2, 9)
     )
@@ -103,15 +107,15 @@ def test_the_shallow_formula_is_the_limit_of_tma():
 
 def test_the_fully_developed_sea():
     hs, tp = physics.fully_developed_sea(1.0)
-    close(hs, 0.0246528)
-    close(physics.deep_water_power(hs, 0.85722 * tp), 0.200645, 2e-5)
-    close((2 * np.pi / (0.71037 * tp)) ** 2 * hs**2 / 16, 0.00482239, 2e-5)
+    assert_close(hs, 0.0246528)
+    assert_close(physics.deep_water_power(hs, 0.85722 * tp), 0.200645, 2e-5)
+    assert_close((2 * np.pi / (0.71037 * tp)) ** 2 * hs**2 / 16, 0.00482239, 2e-5)
 
 
 def test_resolved_power_of_a_spread_sea():
     directions = np.arange(0.25, 360, 0.5)
     parts = physics.cos2_spreading(directions, 350) * np.radians(0.5)
-    close(parts.sum(), 1)
+    assert_close(parts.sum(), 1)
     for towards in (350, 20, 100, 169):
         expected = physics.resolved_power(parts, directions, towards)
         assert physics.resolved_share(towards - 350) == pytest.approx(expected, abs=1e-5)
@@ -120,12 +124,12 @@ def test_resolved_power_of_a_spread_sea():
 
 def test_snells_law():
     angle, coefficient = physics.refraction(40.0, 10.0, 0.01)
-    close(
+    assert_close(
         np.sin(np.radians(angle)),
         np.sin(np.radians(40)) * np.sqrt(G * 0.01) / (G * 10 / 2 / np.pi),
         1e-3,
     )
-    close(coefficient**2, np.cos(np.radians(40)), 1e-3)
+    assert_close(coefficient**2, np.cos(np.radians(40)), 1e-3)
     assert physics.refraction(120.0, 10.0, 5.0)[1] == 0
 
 
@@ -158,7 +162,7 @@ def test_synthesis_then_analysis_returns_the_sea_state():
     density = physics.jonswap(frequency, 3, 10)
     record = physics.synthesize_elevation(frequency, density, 7200, 0.25, seed=1)
     found = physics.spectral_parameters(*physics.elevation_spectrum(record, 0.25))
-    close([found.hm0, found.te], [3, 9.033], 0.01)
+    assert_close([found.hm0, found.te], [3, 9.033], 0.01)
     assert np.array_equal(
         record, physics.synthesize_elevation(frequency, density, 7200, 0.25, seed=1)
     )
@@ -168,7 +172,7 @@ def test_waves_of_a_sine_with_a_gap_and_a_spike():
     record = 1.5 * np.sin(2 * np.pi * (np.arange(8000) + 0.5) / 80)
     record[1000:1400], record[4020] = np.nan, 40
     found = physics.wave_statistics(physics.remove_spikes(record), 0.1)
-    close([found.h_third, found.h_max, found.tz, found.tc], [3, 3, 8, 8], 0.015)
+    assert_close([found.h_third, found.h_max, found.tz, found.tc], [3, 3, 8, 8], 0.015)
     assert found.heights.size == 98 - 6 - 1  # Whole waves, less those with the gap or the spike.
 
 
@@ -198,7 +202,7 @@ def test_formulas_are_lazy_and_keep_nan(formula):
         lazy = formula(xr.DataArray(values, dims="x").chunk(1))
     assert lazy.chunks
     assert np.isnan(lazy.values).tolist() == [False, True, False]
-    close(lazy.values, formula(values), 1e-12)
+    assert_close(lazy.values, formula(values), 1e-12)
 
 
 def test_integrals_are_lazy_and_keep_nan():
@@ -210,5 +214,5 @@ def test_integrals_are_lazy_and_keep_nan():
             physics.spectral_power(frequency, density, depth),
             physics.spectral_parameters(frequency, density).te,
         )
-    close(flux.values, [17_809, np.nan], 2e-4)
-    close(te.values, [8.5722, np.nan], 1e-4)
+    assert_close(flux.values, [17_809, np.nan], 2e-4)
+    assert_close(te.values, [8.5722, np.nan], 1e-4)

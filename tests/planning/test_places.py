@@ -12,8 +12,16 @@ import xarray as xr
 
 import places
 import wavemap
-from support import DIMS, close, mean_power, power, saved, waves, written
-from wavemap._plugins.registry import execute, provided_by
+from support import (
+    DIMS,
+    assert_close,
+    compute_mean_power,
+    compute_power,
+    make_waves,
+    save_netcdf,
+    save_text,
+)
+from wavemap._plugins.registry import list_module_plugins, run_plugin_file
 from wavemap.testing import check_plugin
 
 PLUGIN = {"plugin": places.__file__}
@@ -27,22 +35,24 @@ def blocks(request):
 
 
 def test_a_method_gets_what_it_prepared_by_keyword(blocks):
-    record = waves(lat=[46.0, 45.5, 45.0])
+    record = make_waves(lat=[46.0, 45.5, 45.0])
     expected = (record["hs"].mean("time") * (record["lat"] > 45)).sortby("lat")
-    close(wavemap.assess(record, method="rule", **PLUGIN)["power_mean"], expected)
-    close(
+    assert_close(wavemap.assess(record, method="rule", **PLUGIN)["power_mean"], expected)
+    assert_close(
         wavemap.assess(record, method="rule", at=(46, -29), **PLUGIN)["power_mean"], expected[2, 2]
     )
 
 
 @pytest.mark.parametrize("method", ["hs-te", "scaled", "scatter"])
 def test_each_stage_gets_its_own_cells(method, blocks):
-    record = waves().assign(depth=(DIMS[1:], 20.0 + np.arange(12).reshape(3, 4), {"units": "m"}))
+    record = make_waves().assign(
+        depth=(DIMS[1:], 20.0 + np.arange(12).reshape(3, 4), {"units": "m"})
+    )
     result = wavemap.assess(record, method=method, transform="shared", metric="place", **PLUGIN)
     share = ((record["lon"].values + 32) / 4) ** (3 if method == "scaled" else 1)
-    close(result["power_mean"], mean_power(record) * share, 1e-4)
-    close(result["latitude"], record["lat"].broadcast_like(record["depth"]))
-    close(result["bed"], record["depth"])
+    assert_close(result["power_mean"], compute_mean_power(record) * share, 1e-4)
+    assert_close(result["latitude"], record["lat"].broadcast_like(record["depth"]))
+    assert_close(result["bed"], record["depth"])
 
 
 def test_a_stage_prepares_once_for_a_whole_comparison(tmp_path):
@@ -57,10 +67,10 @@ def wavemap_methods():
     sea = lambda hs, te, factor: wavemap.SeaStates(hs=hs, te=te * factor)
     return [wavemap.Method("own", inputs=("hs", "te"), prepare=prepare, sea_states=sea, rank=99)]
 """
-    record, plugin = waves(), written(code, tmp_path / "own.py")
+    record, plugin = make_waves(), save_text(code, tmp_path / "own.py")
     buoy = record.isel(lat=2, lon=1, time=slice(20)).copy(deep=True)
     result = wavemap.compare(buoy, record, plugin=plugin)
-    close(result["power_mean"], 2 * mean_power(buoy))
+    assert_close(result["power_mean"], 2 * compute_mean_power(buoy))
     assert (tmp_path / "calls").read_text() == "xx"
 
 
@@ -127,12 +137,12 @@ def scaled(hs):
 def wavemap_methods():
     return [wavemap.Method("own", inputs=("hs",), power=lambda hs: scaled(hs))]
 """
-    plugin = written(code, tmp_path / "own.py")
+    plugin = save_text(code, tmp_path / "own.py")
     for _ in range(2):
-        result = wavemap.assess(waves(), plugin=plugin, method="own")
-        close(result["power_mean"], waves()["hs"].mean("time"))
-    [method] = provided_by(execute(Path(plugin)))
-    close(pickle.loads(cloudpickle.dumps(method)).power(np.ones(1)), 1000)
+        result = wavemap.assess(make_waves(), plugin=plugin, method="own")
+        assert_close(result["power_mean"], make_waves()["hs"].mean("time"))
+    [method] = list_module_plugins(run_plugin_file(Path(plugin)))
+    assert_close(pickle.loads(cloudpickle.dumps(method)).power(np.ones(1)), 1000)
 
 
 @pytest.mark.exhaustive
@@ -191,10 +201,10 @@ def test_on_land_there_is_no_distance_and_with_no_position_it_is_refused():
 
 
 def test_an_ordered_metric_follows_interleaved_files(blocks):
-    record = waves(60)
+    record = make_waves(60)
     parts = [record.isel(time=slice(n, None, 3)) for n in (2, 0, 1)]
     result = wavemap.assess(parts, metric="rises", workers=3, **PLUGIN)
-    close(result["rise"], record["hs"].diff("time").clip(0).sum("time"))
+    assert_close(result["rise"], record["hs"].diff("time").clip(0).sum("time"))
 
 
 def test_a_metric_that_needs_order_and_does_not_say_so_fails_the_check():
@@ -205,89 +215,99 @@ def test_a_metric_that_needs_order_and_does_not_say_so_fails_the_check():
 def blended(record):
     """Each sample's power on the plugin's grid."""
     bed = places.bed(None, None).transpose("lat", "lon").sortby("lat")
-    nearest = power(record).sel(lat=bed["lat"], lon=bed["lon"], method="nearest")
-    corner = power(record).isel(lat=0, lon=0, drop=True).fillna(0)
+    nearest = compute_power(record).sel(lat=bed["lat"], lon=bed["lon"], method="nearest")
+    corner = compute_power(record).isel(lat=0, lon=0, drop=True).fillna(0)
     return (nearest.assign_coords(bed.coords) + corner) / 2 / bed
 
 
 def test_a_transform_gives_its_result_on_its_own_grid(blocks):
-    record = waves()
+    record = make_waves()
     record["hs"][:7, 1, 1], record["hs"][30, 2, 2] = np.nan, -5
     result = wavemap.assess(record, metric=["percentiles", "place"], **OWN)
     expected = blended(record.where(record["hs"] > 0))
     xr.testing.assert_allclose(result["power_mean"], expected.mean("time"), rtol=1e-5)
-    close(result["sample_count"], expected.count("time").where(expected.notnull().any("time")))
-    close(result["depth"], result["bed"])
+    assert_close(
+        result["sample_count"], expected.count("time").where(expected.notnull().any("time"))
+    )
+    assert_close(result["depth"], result["bed"])
     assert "1 impossible values" in result.attrs["warnings"]
 
 
 def test_such_a_transform_is_taken_only_by_name():
-    assert wavemap.assess(waves(), **PLUGIN).attrs["transform"] == "deep"
+    assert wavemap.assess(make_waves(), **PLUGIN).attrs["transform"] == "deep"
 
 
 def test_a_depth_that_its_grid_ignores_and_a_far_input_draw_warnings():
-    assert "--depth has no effect" in wavemap.assess(waves(), depth=7, **OWN).attrs["warnings"]
-    assert " km from" not in wavemap.assess(waves(), **OWN).attrs["warnings"]
-    south = waves(lat=[43.5, 44.5], lon=[-30.0, -29.0])
+    assert "--depth has no effect" in wavemap.assess(make_waves(), depth=7, **OWN).attrs["warnings"]
+    assert " km from" not in wavemap.assess(make_waves(), **OWN).attrs["warnings"]
+    south = make_waves(lat=[43.5, 44.5], lon=[-30.0, -29.0])
     assert "cells are over 1" in wavemap.assess(south, **OWN).attrs["warnings"]
 
 
 def test_a_region_or_a_place_chooses_among_its_cells():
-    whole = blended(waves()).mean("time")
-    close(
-        wavemap.assess(waves(), region=(-29.4, 45.5, -29, 47), **OWN)["power_mean"], whole[2:, 2:4]
+    whole = blended(make_waves()).mean("time")
+    assert_close(
+        wavemap.assess(make_waves(), region=(-29.4, 45.5, -29, 47), **OWN)["power_mean"],
+        whole[2:, 2:4],
     )
-    close(wavemap.assess(waves(), at=(45.39, -28.61), **OWN)["power_mean"], whole[1, 4])
+    assert_close(wavemap.assess(make_waves(), at=(45.39, -28.61), **OWN)["power_mean"], whole[1, 4])
 
 
 def test_its_sources_are_the_wet_cells(blocks):
-    record = waves()
+    record = make_waves()
     record["hs"][:, :, 3] = np.nan
-    close(
+    assert_close(
         wavemap.assess(record, **OWN)["power_mean"],
         blended(record.isel(lon=[0, 1, 2])).mean("time"),
     )
 
 
 def test_ice_under_its_cells_is_calm(blocks):
-    record = waves()
+    record = make_waves()
     record["hs"][10:25, 1] = np.nan
     expected = blended(record).fillna(0).mean("time")
-    close(wavemap.assess(record, ice="calm", **OWN)["power_mean"], expected.where(expected > 0))
+    assert_close(
+        wavemap.assess(record, ice="calm", **OWN)["power_mean"], expected.where(expected > 0)
+    )
 
 
 def test_a_fit_reaches_its_cells():
-    result = wavemap.assess(waves(400), method="scatter", **OWN)
-    close(result["hs_mean"], wavemap.assess(waves(400), **OWN)["hs_mean"], 0.02)
+    result = wavemap.assess(make_waves(400), method="scatter", **OWN)
+    assert_close(result["hs_mean"], wavemap.assess(make_waves(400), **OWN)["hs_mean"], 0.02)
     assert set(result["sample_count"].fillna(400).values.ravel()) == {400}
 
 
 def test_sites_with_steps_of_their_own_reach_its_cells():
-    record = waves(lat=[45.0], lon=[-30.0, -28.5])
+    record = make_waves(lat=[45.0], lon=[-30.0, -28.5])
     sites = [record.isel(lat=0, lon=0), record.isel(lat=0, lon=1, time=slice(None, None, 2))]
     record["hs"][1::2, 0, 1] = np.nan
     result = wavemap.assess(sites, **OWN)
-    close(result["power_mean"][0], blended(record).mean("time")[0])
-    close(result["coverage"][0], 1, 0.03)
+    assert_close(result["power_mean"][0], blended(record).mean("time")[0])
+    assert_close(result["coverage"][0], 1, 0.03)
 
 
 def test_its_cells_meet_a_buoy_and_a_grid_at_common_times(cli):
-    record, expected = waves(), blended(waves())
-    buoy = waves(seed=1, lat=[45.4], lon=[-29.3]).isel(lat=0, lon=0, time=slice(5, 25))
+    record, expected = make_waves(), blended(make_waves())
+    buoy = make_waves(seed=1, lat=[45.4], lon=[-29.3]).isel(lat=0, lon=0, time=slice(5, 25))
     flags = "--plugin", places.__file__, "--transform", "blended", "--transform", "deep"
-    files = saved(record, "a.nc"), "--against", saved(buoy, "b.nc")
+    files = save_netcdf(record, "a.nc"), "--against", save_netcdf(buoy, "b.nc")
     assert cli("compare", *files, *flags, "--format", "html", "-o", "out").code == 0
     result = xr.load_dataset("out/comparison.nc")["power_mean"]
-    close(result[0], expected[5:25].mean("time"))
-    other = waves(seed=2)
+    assert_close(result[0], expected[5:25].mean("time"))
+    other = make_waves(seed=2)
     other["hs"][:15] = np.nan
-    close(wavemap.compare(record, other, **OWN)["power_mean"][0], expected[15:].mean("time"))
+    assert_close(wavemap.compare(record, other, **OWN)["power_mean"][0], expected[15:].mean("time"))
 
 
 def test_site_shows_one_of_its_cells(cli):
     flags = "--plugin", places.__file__, "--transform", "blended", "--at", "45.4,-29.3"
-    assert cli("site", saved(waves(), "a.nc"), *flags, "--format", "none", "-o", "out").code == 0
-    close(xr.load_dataset("out/resource.nc")["power_mean"], blended(waves()).mean("time")[1, 2])
+    assert (
+        cli("site", save_netcdf(make_waves(), "a.nc"), *flags, "--format", "none", "-o", "out").code
+        == 0
+    )
+    assert_close(
+        xr.load_dataset("out/resource.nc")["power_mean"], blended(make_waves()).mean("time")[1, 2]
+    )
 
 
 def test_a_transform_that_gives_its_inputs_cells_for_its_own_is_stopped():
@@ -311,7 +331,9 @@ def test_roles_are_stored_and_order_the_summary(cli):
         30,
         "-v",
     )
-    printed = cli("map", saved(waves(), "a.nc"), *flags, "--format", "none", "-o", "out").out
+    printed = cli(
+        "map", save_netcdf(make_waves(), "a.nc"), *flags, "--format", "none", "-o", "out"
+    ).out
     assert printed.index("  rise ") < printed.index("  latitude ") < printed.index("  bed ")
     result = xr.load_dataset("out/resource.nc")
     roles = [result[name].attrs["wavemap_role"] for name in ("rise", "latitude", "bed")]
@@ -326,6 +348,6 @@ def test_only_an_angle_has_colours_that_go_round(angle, top):
     layer.attrs = {"units": "degree"} | (
         {} if angle is None else {"wavemap_angle": str(angle).lower()}
     )
-    from wavemap._render.style import scale_of
+    from wavemap._render.style import choose_scale
 
-    assert scale_of(layer).norm.vmax == top
+    assert choose_scale(layer).norm.vmax == top

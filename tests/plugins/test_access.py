@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import wavemap
-from support import DIMS, close, flagged, hours, one, waves
+from support import DIMS, assert_close, get_scalar, is_flagged, make_times, make_waves
 from wavemap._domain import native
 from wavemap._records import chunking
 from wavemap_plugins.metrics import windows
@@ -31,7 +31,7 @@ def brute_force(hs, months, step, limit=1.5, length=24):
 
 
 def gappy(seed, steps=1500, step=3, decimals=2):
-    random, record = np.random.default_rng(seed), waves(steps, step=step)
+    random, record = np.random.default_rng(seed), make_waves(steps, step=step)
     weather = lfilter([0.3], [1, -0.95], random.normal(size=record["hs"].shape), axis=0)
     gaps = lfilter([0.4], [1, -0.9], random.normal(size=weather.shape), axis=0) > 1.9
     gaps[:, 0, 0], gaps[100:900, 1, 1] = False, True
@@ -45,7 +45,7 @@ def check(result, record, step=3, **window):
             hs, found = record["hs"].sel(lat=lat, lon=lon), result.sel(lat=lat, lon=lon)
             expected = brute_force(hs.values, hs["time"].dt.month.values, step, **window)
             for name, values in zip(LAYERS, expected, strict=True):
-                close(found[name], values, 1e-9)
+                assert_close(found[name], values, 1e-9)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,9 @@ def test_a_height_rounded_to_the_limit_counts_as_half_under_it():
     record = gappy(0, decimals=1).isel(lat=[0], lon=[0])
     hs, months = record["hs"].values.ravel(), record["time"].dt.month.values
     counts = [brute_force(hs, months, 3, limit)[0] for limit in (1.45, 1.55)]
-    close(one(wavemap.assess(record, metric="access"), "access"), np.mean(counts), 1e-9)
+    assert_close(
+        get_scalar(wavemap.assess(record, metric="access"), "access"), np.mean(counts), 1e-9
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -92,21 +94,21 @@ def test_states_merge_in_any_grouping(longest):
         states[n] += states.pop(n + 1)
     for tallies, own in zip(states[0].tallies().sum(axis=1), hs.T, strict=True):
         access, wait = brute_force(own, times.month, 3)[:2]
-        close(tallies[windows.STARTS] / tallies[:3].sum(), access, 1e-9)
-        close(tallies[windows.WAIT] / 3600, np.nan_to_num(wait) * tallies[:2].sum(), 1e-9)
+        assert_close(tallies[windows.STARTS] / tallies[:3].sum(), access, 1e-9)
+        assert_close(tallies[windows.WAIT] / 3600, np.nan_to_num(wait) * tallies[:2].sum(), 1e-9)
 
 
 def test_sites_keep_their_own_clocks(tmp_path):
     tables, expected = [], []
     for name, step, start in (("A", 1, "2001-01-01 00:50"), ("B", 3, "2001-01-02")):
-        hs, time = gappy(step)["hs"].values[:, 0, 1], hours(1500, step, start)
+        hs, time = gappy(step)["hs"].values[:, 0, 1], make_times(1500, step, start)
         tables.append(pd.DataFrame({"site": name, "time": time, "hs": hs, "te": 8.0}).dropna())
         expected.append(brute_force(hs, time.month, step))
     pd.concat(tables).to_csv(tmp_path / "sites.csv", index=False)
     result = wavemap.assess(tmp_path / "sites.csv", metric="access")
     for site, values in enumerate(expected):
         for name, own in zip(LAYERS, values, strict=True):
-            close(result[name].isel(site=site), own, 1e-9)
+            assert_close(result[name].isel(site=site), own, 1e-9)
 
 
 def test_a_wandering_clock_makes_no_gaps():
@@ -116,8 +118,8 @@ def test_a_wandering_clock_makes_no_gaps():
         wavemap.assess(data, metric="access")
         for data in (record, record.assign_coords(time=record["time"] + minutes))
     )
-    close(one(uneven, "access"), one(even, "access"), 0.01)
-    close(one(uneven, "waiting_time"), one(even, "waiting_time"), 0.01)
+    assert_close(get_scalar(uneven, "access"), get_scalar(even, "access"), 0.01)
+    assert_close(get_scalar(uneven, "waiting_time"), get_scalar(even, "waiting_time"), 0.01)
 
 
 def test_doubts_are_flagged():
@@ -127,7 +129,7 @@ def test_doubts_are_flagged():
     record["hs"][:, 0, 2], record["hs"][::5, 0, 3] = 1.5, np.nan
     result = wavemap.assess(record, metric="access")
     for cell, meaning in enumerate(["waits_cut_short", "no_window", "too_gappy"], 1):
-        assert np.flatnonzero(flagged(result, meaning, "access_flag")[0]).tolist() == [cell]
+        assert np.flatnonzero(is_flagged(result, meaning, "access_flag")[0]).tolist() == [cell]
     assert "waiting_time is too low" in result.attrs["warnings"]
     assert result["waiting_time"][0, 2:].isnull().all()
 
@@ -152,8 +154,8 @@ def test_real_records(data, path, limit, access, wait):
     """Values that metocean-stats gives too, where there are no gaps. They have one decimal."""
     place = {"at": "40,-10"} if path == "era5-portugal" else {}
     found = wavemap.assess(data / path, metric="access", set={"access_height": limit}, **place)
-    assert round(100 * one(found, "access"), 1) == access
-    assert round(one(found, "waiting_time"), 1) == wait
+    assert round(100 * get_scalar(found, "access"), 1) == access
+    assert round(get_scalar(found, "waiting_time"), 1) == wait
     if place and limit == 1.5:
         months = found.isel(site=0).sel(month=[1, 7])
         assert (100 * months["access_monthly"].values).round(1).tolist() == [2.1, 27.4]

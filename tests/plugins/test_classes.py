@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import DIMS, KW, close, mean_power, one, waves, written
+from support import DIMS, KW, assert_close, compute_mean_power, get_scalar, make_waves, save_text
 
 ROWS = "".join(
     f"{h},{t},{(h, t) == (4.25, 8.5):d}\n" for h in (3.75, 4.25, 4.75) for t in (7.5, 8.5, 9.5)
@@ -32,60 +32,62 @@ ONE_CLASS = {
 )
 def test_a_devices_edge_cuts_a_class_in_proportion(layout, device, share, tmp_path):
     table, matrix = (
-        written(ONE_CLASS[layout], tmp_path / "a.csv"),
-        written(device, tmp_path / "m.csv"),
+        save_text(ONE_CLASS[layout], tmp_path / "a.csv"),
+        save_text(device, tmp_path / "m.csv"),
     )
     result = wavemap.assess(table, device=matrix)
-    assert one(result, "capacity_factor") == pytest.approx(share, abs=1 / 32)
-    close(one(result), KW * 4.25**2 * 8.5)
+    assert get_scalar(result, "capacity_factor") == pytest.approx(share, abs=1 / 32)
+    assert_close(get_scalar(result), KW * 4.25**2 * 8.5)
 
 
 def test_rows_that_are_no_classes_stay_as_they_are(tmp_path):
-    table = written(
+    table = save_text(
         "hs,te,probability\n0.92,5.2,0.5\n1.5,6.3,0.3\n4.03,8.8,0.2\n", tmp_path / "a.csv"
     )
     result = wavemap.assess(table, metric="percentiles", set={"percentiles": [1, 49, 99]})
-    close(result["power_percentile"].squeeze(), KW * np.array([4.401, 4.401, 142.92]), 0.01)
+    assert_close(result["power_percentile"].squeeze(), KW * np.array([4.401, 4.401, 142.92]), 0.01)
 
 
 def test_percentiles_run_through_a_class(tmp_path):
-    table = written(ONE_CLASS["centres"], tmp_path / "a.csv")
+    table = save_text(ONE_CLASS["centres"], tmp_path / "a.csv")
     hs, te = np.meshgrid(np.linspace(4, 4.5, 99), np.linspace(8, 9, 99))
     expected = np.percentile(KW * hs**2 * te, [10, 50, 90])
-    close(wavemap.assess(table, metric="percentiles")["power_percentile"].squeeze(), expected, 0.02)
+    assert_close(
+        wavemap.assess(table, metric="percentiles")["power_percentile"].squeeze(), expected, 0.02
+    )
 
 
 def test_a_sector_fills_its_width(tmp_path):
     """The 45° about north-west lie from 292.5° to 337.5°: half in each of two of the rose's."""
     blocks = {"W": 0, "NW": 1, "N": 0}
     text = "".join(f"{name}\nHs/Te,6,8\n1,0,0\n3,0,{p}\n\n" for name, p in blocks.items())
-    rose = wavemap.assess(written(text, tmp_path / "a.csv"), metric="direction")["power_rose"]
-    close(rose.sel(sector=[300, 330]).squeeze(), KW * 36, 0.01)
+    rose = wavemap.assess(save_text(text, tmp_path / "a.csv"), metric="direction")["power_rose"]
+    assert_close(rose.sel(sector=[300, 330]).squeeze(), KW * 36, 0.01)
 
 
 def test_a_fitted_table_keeps_its_sea_states_in_their_classes(tmp_path):
     """So a device with the same classes yields just what it does from the record."""
-    record, heights, periods = waves(3000), np.arange(0.25, 6, 0.5), np.arange(4.5, 13)
+    record, heights, periods = make_waves(3000), np.arange(0.25, 6, 0.5), np.arange(4.5, 13)
     record["hs"] = 0.3 + (record["hs"] / 2.4) ** 2
     record = record.round(3) + 0.0005  # No value lies on a boundary, where it would be shared.
     rows = [f"{h}," + ",".join(f"{h * t:g}" for t in periods) for h in heights]
-    device = written(
+    device = save_text(
         "\n".join(["Hs/Te," + ",".join(map(str, periods)), *rows, ""]), tmp_path / "m.csv"
     )
     result = wavemap.assess(record, method="scatter", device=device)
     expected = (np.floor(2 * record["hs"]) / 2 + 0.25) * (np.floor(record["te"]) + 0.5)
-    close(result["device_power"], expected.mean("time"))
+    assert_close(result["device_power"], expected.mean("time"))
 
 
 @pytest.mark.parametrize("transform", ["deep", "nearshore"])
 @pytest.mark.parametrize("scale", [0.1, 0.4])
 def test_a_fitted_table_keeps_the_mean_power_of_low_seas(scale, transform):
     """Their classes' centres overstate them. With no bearing, nearshore keeps the flux."""
-    record = waves(500)
+    record = make_waves(500)
     record["hs"] = scale * (record["hs"] / 3) ** 2
     depth = {"depth": 30} if transform == "nearshore" else {}
     result = wavemap.assess(record, method="scatter", transform=transform, **depth)
-    close(result["power_mean"], mean_power(record))
+    assert_close(result["power_mean"], compute_mean_power(record))
     assert ("of the record's COV" in result.attrs["warnings"]) or scale > 0.1
 
 
@@ -93,9 +95,9 @@ def test_the_rest_is_calm_in_the_months_that_lack_it(tmp_path):
     days = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
     shares = days / days.sum() * np.where(np.arange(12) < 3, 0.5, 1)
     rows = "".join(f"2,10,{month},{share}\n" for month, share in enumerate(shares, 1))
-    table = written(f"hs,te,month,probability\n{rows}", tmp_path / "a.csv")
+    table = save_text(f"hs,te,month,probability\n{rows}", tmp_path / "a.csv")
     result = wavemap.assess(table, metric="variability", set={"scatter_rest": "calm"})
-    close(result["power_monthly"].squeeze(), KW * np.array([20] * 3 + [40] * 9))
+    assert_close(result["power_monthly"].squeeze(), KW * np.array([20] * 3 + [40] * 9))
 
 
 def test_a_netcdf_table_shows_its_widths_by_its_centres(tmp_path):
@@ -104,13 +106,13 @@ def test_a_netcdf_table_shows_its_widths_by_its_centres(tmp_path):
         {"scatter_probability": ("state", 1.0 * (np.arange(9) == 4))},
         {"scatter_hs": ("state", hs), "scatter_te": ("state", te)},
     )
-    device = written("Hs/Te,0-10,10-20\n0-4.25,0,0\n4.25-9,100,0\n", tmp_path / "m.csv")
-    close(one(wavemap.assess(table, device=device), "device_power"), 50)
+    device = save_text("Hs/Te,0-10,10-20\n0-4.25,0,0\n4.25-9,100,0\n", tmp_path / "m.csv")
+    assert_close(get_scalar(wavemap.assess(table, device=device), "device_power"), 50)
 
 
 def test_a_climate_says_that_it_lacks_the_records_own_period(tmp_path):
-    record = waves(200).assign(tp=(DIMS, np.full((200, 3, 4), 9.0)))
-    device = written("Hs/Tp,6,10\n1,5,9\n3,20,30\n", tmp_path / "m.csv")
+    record = make_waves(200).assign(tp=(DIMS, np.full((200, 3, 4), 9.0)))
+    device = save_text("Hs/Tp,6,10\n1,5,9\n3,20,30\n", tmp_path / "m.csv")
     warnings = wavemap.assess(wavemap.fit(record), device=device).attrs["warnings"]
     assert "does not keep the record's Tp" in warnings
 
@@ -119,14 +121,14 @@ def test_sectors_rounded_to_whole_degrees_fill_their_width(tmp_path):
     """The 22.5° about 23° lie from 11.75° to 34.25°, and the rose has an edge at 15°."""
     ways = [int(22.5 * n + 0.5) for n in range(16)]
     rows = "".join(f"2,{te},{way},{(way, te) == (23, 8):d}\n" for way in ways for te in (6, 8))
-    table = written(f"hs,te,direction,probability\n{rows}", tmp_path / "a.csv")
+    table = save_text(f"hs,te,direction,probability\n{rows}", tmp_path / "a.csv")
     rose = wavemap.assess(table, metric="direction")["power_rose"]
     assert rose.sel(sector=0).item() / (KW * 32) == pytest.approx(3.25 / 22.5, abs=1 / 32)
 
 
 def test_the_notes_say_which_widths_are_not_known(tmp_path):
     rows = "".join(f"1-2,7-8,{way},1\n" for way in (200, 217, 290))
-    table = written(f"hs,te,direction,count\n{rows}", tmp_path / "a.csv")
+    table = save_text(f"hs,te,direction,count\n{rows}", tmp_path / "a.csv")
     notes = wavemap.assess(table, metric="direction").attrs["assumptions"]
     assert "whole width in height and period." in notes
     assert "is one direction," in notes
@@ -144,7 +146,7 @@ def test_the_notes_say_which_widths_are_not_known(tmp_path):
 def test_a_climate_of_low_seas_says_that_it_is_coarse(method, settings, doubt):
     """The record's seas have about 37 kW/m, and those a sixth as high about 1."""
     options = {"set": {"scatter_by": "month"}} if method == "scatter" else {}
-    record = waves(500, lat=[45.0], lon=[-30.0])
+    record = make_waves(500, lat=[45.0], lon=[-30.0])
     low = record.assign(hs=record["hs"] / 6)
     for data, chosen, warned in (
         (record, method, False),
@@ -159,5 +161,5 @@ def test_a_climate_of_low_seas_says_that_it_is_coarse(method, settings, doubt):
 @pytest.mark.parametrize("depth", [2, 20])
 def test_a_climate_doubts_its_cov_where_most_seas_break(method, depth):
     """At 2 m, Hs is held to 1.1 m, which 87 % of the seas are over."""
-    result = wavemap.assess(waves(300), method=method, transform="nearshore", depth=depth)
+    result = wavemap.assess(make_waves(300), method=method, transform="nearshore", depth=depth)
     assert ("A COV under" in result.attrs["warnings"]) == (depth == 2 and method != "hs-te")

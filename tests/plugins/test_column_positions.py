@@ -5,15 +5,15 @@ import re
 import pytest
 
 import wavemap
-from support import TE_PER, buoy, close, one, power, written
+from support import TE_PER, assert_close, compute_power, get_scalar, make_buoy_table, save_text
 
-RECORD = buoy(40)
-EXPECTED = power(RECORD).mean()
+RECORD = make_buoy_table(40)
+EXPECTED = compute_power(RECORD).mean()
 
 
 def write_rows(folder, pattern, top="", record=RECORD):
     rows = [pattern.format(t=t, hs=hs, te=te, n=n) for n, t, hs, te in record.itertuples()]
-    return written(top + "\n".join(rows) + "\n", folder / "record.txt")
+    return save_text(top + "\n".join(rows) + "\n", folder / "record.txt")
 
 
 LAYOUTS = {
@@ -45,7 +45,7 @@ def result(request, tmp_path_factory):
 
 
 def test_columns_are_read_by_position(result):
-    close(one(result), EXPECTED)
+    assert_close(get_scalar(result), EXPECTED)
 
 
 def test_dates_are_read_without_a_header(result):
@@ -53,26 +53,29 @@ def test_dates_are_read_without_a_header(result):
 
 
 def test_two_columns_with_no_dates(tmp_path):
-    path = write_rows(tmp_path, "{hs} {te}", record=buoy(80))
-    close(one(wavemap.assess(path, var={"hs": "1", "te": "2"})), power(buoy(80)).mean())
+    path = write_rows(tmp_path, "{hs} {te}", record=make_buoy_table(80))
+    assert_close(
+        get_scalar(wavemap.assess(path, var={"hs": "1", "te": "2"})),
+        compute_power(make_buoy_table(80)).mean(),
+    )
 
 
 @pytest.mark.parametrize("top", ["Wave height and period at the pier\n", "0,1,2\n", "%D %f %f\n"])
 def test_lines_above_the_data_are_not_samples(tmp_path, top):
     path = write_rows(tmp_path, "{t},{hs},{te}", top)
-    close(one(wavemap.assess(path, var={"hs": "2", "te": "3"})), EXPECTED)
+    assert_close(get_scalar(wavemap.assess(path, var={"hs": "2", "te": "3"})), EXPECTED)
 
 
 def test_unknown_header_still_gives_the_units(tmp_path):
     in_cm = RECORD.assign(hs=RECORD["hs"] * 100)
     path = write_rows(tmp_path, "{t},{hs},{te}", "tijd,golfhoogte (cm),duur (s)\n", in_cm)
-    close(one(wavemap.assess(path, var={"hs": "2", "te": "3"})), EXPECTED)
+    assert_close(get_scalar(wavemap.assess(path, var={"hs": "2", "te": "3"})), EXPECTED)
 
 
 def test_advice_for_a_table_with_no_header_can_be_followed(tmp_path, refused):
     path = write_rows(tmp_path, "{t:%d/%m/%Y %H:%M}\t{hs}\t{te}")
     advice = dict(re.findall(r"--var (\w+)=(\d+)", " ".join(refused(path).split())))
-    close(one(wavemap.assess(path, var=advice)), EXPECTED * TE_PER["tp"], 1e-4)
+    assert_close(get_scalar(wavemap.assess(path, var=advice)), EXPECTED * TE_PER["tp"], 1e-4)
 
 
 @pytest.mark.parametrize(
@@ -98,7 +101,7 @@ def test_positions_that_fit_both_ways_of_counting_the_clock_are_refused(tmp_path
 @pytest.mark.parametrize("remark", ["||", "checked; good", "a|b"])
 def test_sign_in_a_column_of_remarks_is_not_the_separator(tmp_path, remark):
     path = write_rows(tmp_path, "{t},{hs},{te}," + remark, "time,Hs,Te,notes\n")
-    close(one(wavemap.assess(path)), EXPECTED)
+    assert_close(get_scalar(wavemap.assess(path)), EXPECTED)
 
 
 @pytest.mark.parametrize(

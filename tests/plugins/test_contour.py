@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from support import close, hours
+from support import assert_close, make_times
 from wavemap_plugins.metrics.contour import contour_chart
 
 HEIGHTS = stats.weibull_min(1.5, loc=0.3, scale=1.0)
@@ -29,7 +29,7 @@ def compute_contour(hs, te, step_hours=3.0, sea_state_hours=3.0):
 @pytest.mark.parametrize("duration", [1, 3])
 def test_peak_depends_on_the_duration_and_not_on_the_sampling_step(step_hours, duration):
     chart = compute_contour(*draw_sea_states(30_000), step_hours, duration)
-    close(chart.table["hs"].max(), HEIGHTS.isf(duration / (50 * 8766)), 0.003)
+    assert_close(chart.table["hs"].max(), HEIGHTS.isf(duration / (50 * 8766)), 0.003)
 
 
 @pytest.mark.parametrize(
@@ -41,15 +41,15 @@ def test_rounding_does_not_move_the_contour(hs_step, te_step, te_tolerance):
     hs, te = draw_sea_states(60_000)
     rounded = compute_contour(np.round(hs / hs_step) * hs_step, np.round(te / te_step) * te_step)
     expected, actual = compute_contour(hs, te).table[:45], rounded.table[:45]
-    close(actual["hs"], expected["hs"], 0.001)
-    close(actual["te"], expected["te"], te_tolerance)
+    assert_close(actual["hs"], expected["hs"], 0.001)
+    assert_close(actual["te"], expected["te"], te_tolerance)
 
 
 @pytest.mark.parametrize("repeats", [3, 6])
 def test_periods_do_not_depend_on_the_sampling_step(repeats):
     hs, te = draw_sea_states(3000)
     finer = compute_contour(np.repeat(hs, repeats), np.repeat(te, repeats), 3 / repeats)
-    close(finer.table["te"], compute_contour(hs, te).table["te"], 1e-6)
+    assert_close(finer.table["te"], compute_contour(hs, te).table["te"], 1e-6)
 
 
 def test_chart_states_the_duration():
@@ -61,7 +61,9 @@ def test_chart_states_the_duration():
 )
 def test_site_states_the_duration_for_a_record_of_any_step(cli, options, stated):
     hs, te = draw_sea_states(800)
-    xr.Dataset({"hs": ("time", hs), "te": ("time", te)}, {"time": hours(800, 6)}).to_netcdf("a.nc")
+    xr.Dataset({"hs": ("time", hs), "te": ("time", te)}, {"time": make_times(800, 6)}).to_netcdf(
+        "a.nc"
+    )
     outcome = cli("site", "a.nc", *options, "--format", "none", "-o", "out")
     assert f"sea-state duration of {stated}" in " ".join(outcome.out.split())
     assert "no effect" not in outcome.err

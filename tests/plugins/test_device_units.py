@@ -7,12 +7,12 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import KW, TE_PER, close, hours, one, steady, written
+from support import KW, TE_PER, assert_close, get_scalar, make_steady_site, make_times, save_text
 
 HEIGHTS, PERIODS = (1, 2, 3), (6, 8, 10)
 KILOWATTS = np.array([[20, 40, 60], [80, 150, 120], [200, 250, 160]])
 PERCENT = KILOWATTS / 2.5
-SEA = steady(hs=2, te=8)
+SEA = make_steady_site(hs=2, te=8)
 
 
 def grid_text(values, above="", below="", corner="Hs (m) \\ Te (s)"):
@@ -32,7 +32,7 @@ def rows_text(values, header="Hs (m),Te (s),Power (kW)", row="{hs},{te},{value}"
 @pytest.fixture
 def assess(tmp_path):
     def run(text, sea=SEA, **options):
-        return wavemap.assess(sea, device=written(text, tmp_path / "device.csv"), set=options)
+        return wavemap.assess(sea, device=save_text(text, tmp_path / "device.csv"), set=options)
 
     return run
 
@@ -74,7 +74,7 @@ def write_workbook(path, **sheets):
     ],
 )
 def test_stated_units_are_converted_to_kilowatts(assess, values, text):
-    close(one(assess(grid_text(values, **text)), "device_power"), 150)
+    assert_close(get_scalar(assess(grid_text(values, **text)), "device_power"), 150)
 
 
 @pytest.mark.parametrize(
@@ -95,7 +95,7 @@ def test_stated_units_are_converted_to_kilowatts(assess, values, text):
 )
 @pytest.mark.exhaustive
 def test_other_figures_and_words_do_not_change_the_units(assess, above):
-    close(one(assess(grid_text(KILOWATTS, above)), "device_power"), 150)
+    assert_close(get_scalar(assess(grid_text(KILOWATTS, above)), "device_power"), 150)
 
 
 @pytest.mark.parametrize(
@@ -131,8 +131,8 @@ def test_values_that_are_not_clearly_a_power_are_refused(assess, above):
     ["Capture width (m)", "Mean capture length, L [m]", "CW (m)", "Capture width [kW/(kW/m)]"],
 )
 def test_capture_width_is_multiplied_by_the_power_of_each_sea_state(assess, above):
-    result = assess(grid_text(KILOWATTS / 10, above), steady(hs=2.2, te=8.5))
-    close(one(result, "device_power"), 15 * KW * 2.2**2 * 8.5)
+    result = assess(grid_text(KILOWATTS / 10, above), make_steady_site(hs=2.2, te=8.5))
+    assert_close(get_scalar(result, "device_power"), 15 * KW * 2.2**2 * 8.5)
 
 
 @pytest.mark.parametrize(
@@ -141,44 +141,47 @@ def test_capture_width_is_multiplied_by_the_power_of_each_sea_state(assess, abov
 )
 def test_device_units_overrides_the_file(assess, units, expected):
     result = assess(grid_text(PERCENT, "Power (kW)"), device_units=units, device_rating=500)
-    close(one(result, "device_power"), expected)
+    assert_close(get_scalar(result, "device_power"), expected)
 
 
 def test_percent_with_no_rating_gives_only_the_capacity_factor(assess):
     result = assess(grid_text(PERCENT, "Power, % of rated"))
-    close(one(result, "capacity_factor"), 0.6)
+    assert_close(get_scalar(result, "capacity_factor"), 0.6)
     assert not {"device_power", "device_energy", "device_energy_p90"} & set(result)
 
 
 @pytest.mark.parametrize(("scale", "verdict"), [(1000, "high"), (0.001, "low")])
 @pytest.mark.parametrize("route", [wavemap.assess, wavemap.series])
 def test_implausible_power_draws_one_warning(tmp_path, route, scale, verdict):
-    result = route(SEA, device=written(grid_text(KILOWATTS * scale), tmp_path / "device.csv"))
+    result = route(SEA, device=save_text(grid_text(KILOWATTS * scale), tmp_path / "device.csv"))
     assert result.attrs["warnings"].count(f"implausibly {verdict}") == 1
 
 
 def test_plausible_power_draws_no_warning_in_seas_outside_the_matrix(assess):
-    result = assess(grid_text(KILOWATTS), steady(hs=6, te=8))
+    result = assess(grid_text(KILOWATTS), make_steady_site(hs=6, te=8))
     assert "implausibly" not in result.attrs["warnings"]
 
 
 def test_power_that_is_implausible_only_in_these_seas_draws_a_warning(assess):
     values = KILOWATTS.copy()
     values[0, 0] = 5000
-    assert "implausibly high" in assess(grid_text(values), steady(hs=1, te=6)).attrs["warnings"]
+    assert (
+        "implausibly high"
+        in assess(grid_text(values), make_steady_site(hs=1, te=6)).attrs["warnings"]
+    )
 
 
 @pytest.mark.exhaustive
 def test_site_converts_the_units(cli, tmp_path):
     SEA.to_netcdf("sea.nc")
-    written(grid_text(KILOWATTS * 1000, "Power [W]"), tmp_path / "device.csv")
+    save_text(grid_text(KILOWATTS * 1000, "Power [W]"), tmp_path / "device.csv")
     cli("site", "sea.nc", "--device", "device.csv", "--format", "none", "-o", "out")
-    close(pd.read_csv("out/series.csv")["device_power"], 150)
+    assert_close(pd.read_csv("out/series.csv")["device_power"], 150)
 
 
 def test_site_reports_a_bad_matrix_that_is_given_with_set(cli, tmp_path):
     SEA.to_netcdf("sea.nc")
-    written("no matrix here\n", tmp_path / "device.csv")
+    save_text("no matrix here\n", tmp_path / "device.csv")
     outcome = cli("site", "sea.nc", "--set", "device=device.csv", "--format", "none", "-o", "out")
     assert "holds 0 matrices" in outcome.err
 
@@ -198,9 +201,11 @@ def test_site_reports_a_bad_matrix_that_is_given_with_set(cli, tmp_path):
 )
 def test_matrix_given_as_rows_gives_the_power_of_each_bin(tmp_path, text):
     hs, te = (axis.ravel() for axis in np.meshgrid(HEIGHTS, PERIODS, indexing="ij"))
-    record = xr.Dataset({"hs": ("time", hs + 0.1), "te": ("time", te - 0.2)}, {"time": hours(9)})
-    series = wavemap.series(record, device=written(text, tmp_path / "device.csv"))
-    close(series["device_power"].values.ravel(), KILOWATTS.ravel())
+    record = xr.Dataset(
+        {"hs": ("time", hs + 0.1), "te": ("time", te - 0.2)}, {"time": make_times(9)}
+    )
+    series = wavemap.series(record, device=save_text(text, tmp_path / "device.csv"))
+    assert_close(series["device_power"].values.ravel(), KILOWATTS.ravel())
 
 
 @pytest.mark.parametrize(
@@ -219,7 +224,7 @@ def test_rows_that_are_not_one_matrix_are_refused(assess, text, cause):
 
 def test_points_mark_thousands_where_the_labels_have_decimal_commas(assess):
     text = "Hs/Te;6;8\n1,0;400;900\n2,0;800;1.500\n"
-    close(one(assess(text), "device_power"), 1500)
+    assert_close(get_scalar(assess(text), "device_power"), 1500)
 
 
 def test_points_that_may_mark_thousands_are_refused(assess):
@@ -235,18 +240,22 @@ def test_workbook_with_two_matrices_names_both_in_a_warning(tmp_path):
 
 def test_sheet_chooses_the_matrix(tmp_path):
     path = write_workbook(tmp_path / "d.xlsx", Mechanical=KILOWATTS, Electrical=KILOWATTS * 0.8)
-    close(one(wavemap.assess(SEA, device=path, set={"sheet": 2}), "device_power"), 120)
+    assert_close(
+        get_scalar(wavemap.assess(SEA, device=path, set={"sheet": 2}), "device_power"), 120
+    )
 
 
 def test_units_are_read_from_the_name_of_a_sheet_after_other_sheets(tmp_path):
     sheets = {"About": "A device", "Occurrence": PERCENT, "Power_in_MW": KILOWATTS / 1000}
     path = write_workbook(tmp_path / "d.xlsx", **sheets)
-    close(one(wavemap.assess(SEA, device=path), "device_power"), 150)
+    assert_close(get_scalar(wavemap.assess(SEA, device=path), "device_power"), 150)
 
 
 def test_matrix_by_mean_period_is_looked_up_by_that_period(assess):
-    result = assess(grid_text(KILOWATTS, corner="Hs/Tm01"), steady(hs=2, te=8.5 * TE_PER["tm01"]))
-    close(one(result, "device_power"), 150)
+    result = assess(
+        grid_text(KILOWATTS, corner="Hs/Tm01"), make_steady_site(hs=2, te=8.5 * TE_PER["tm01"])
+    )
+    assert_close(get_scalar(result, "device_power"), 150)
 
 
 @pytest.mark.parametrize(
@@ -254,8 +263,10 @@ def test_matrix_by_mean_period_is_looked_up_by_that_period(assess):
     [(1.5, 8, (40 + 150) / 2, 0), (2, 9, (150 + 120) / 2, 0), (3.5, 11, 160 / 4, 0.75)],
 )
 def test_sea_state_on_a_boundary_is_shared_between_the_bins(assess, hs, te, power, outside):
-    result = assess(grid_text(KILOWATTS), steady(hs=hs, te=te))
-    close([one(result, "device_power"), one(result, "device_outside")], [power, outside])
+    result = assess(grid_text(KILOWATTS), make_steady_site(hs=hs, te=te))
+    assert_close(
+        [get_scalar(result, "device_power"), get_scalar(result, "device_outside")], [power, outside]
+    )
 
 
 @pytest.mark.parametrize(
@@ -276,12 +287,12 @@ def test_note_with_a_unit_that_cannot_be_used_is_refused(assess, note):
 
 def test_note_can_state_a_capture_width(assess):
     result = assess(grid_text(KILOWATTS / 10, below="Capture width in metres"))
-    close(one(result, "device_power"), 15 * KW * 32)
+    assert_close(get_scalar(result, "device_power"), 15 * KW * 32)
 
 
 def test_note_about_something_else_does_not_override_the_heading(assess):
     text = grid_text(KILOWATTS, "Power (kW)", "The site's resource is reported in kW/m")
-    close(one(assess(text), "device_power"), 150)
+    assert_close(get_scalar(assess(text), "device_power"), 150)
 
 
 @pytest.mark.parametrize(
@@ -298,7 +309,7 @@ def test_note_about_something_else_does_not_override_the_heading(assess):
 )
 def test_output_is_told_from_other_columns_of_power(assess, columns, values, cells, expected):
     text = rows_text(values, f"Hs,Te,{columns}", "{hs},{te}," + cells)
-    close(one(assess(text), "device_power"), expected)
+    assert_close(get_scalar(assess(text), "device_power"), expected)
 
 
 @pytest.mark.parametrize("columns", ["Shaft (kW),Mean power", "Sea (kW),Capture width (m)"])
@@ -320,7 +331,7 @@ def test_unknown_column_in_kilowatts_is_not_preferred(assess, columns):
     ],
 )
 def test_heights_in_feet_are_converted(assess, text):
-    close(one(assess(text), "device_power"), 150)
+    assert_close(get_scalar(assess(text), "device_power"), 150)
 
 
 @pytest.mark.parametrize("corner", ["Hrms (m)/Te (s)", "Hs (m)/f (Hz)"])

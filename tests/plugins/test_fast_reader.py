@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wavemap
-from support import close, mean_power, saved, waves
+from support import assert_close, compute_mean_power, make_waves, save_netcdf
 from wavemap_plugins.readers import netcdf
 
 SIZES = {"t": 9, "y": 5, "x": 7}
@@ -122,9 +122,9 @@ def test_an_unknown_filter_falls_back(tmp_path, monkeypatch):
     "filters", [{"zlib": True}, {"fletcher32": True}, {"zlib": True, "fletcher32": True}]
 )
 def test_a_corrupt_chunk_is_an_error_with_the_files_name(refused, filters):
-    record = waves()
-    path = saved(record, "rotten.nc", encoding={"hs": {"chunksizes": (10, 3, 4), **filters}})
-    close(wavemap.assess(path)["power_mean"], mean_power(record))
+    record = make_waves()
+    path = save_netcdf(record, "rotten.nc", encoding={"hs": {"chunksizes": (10, 3, 4), **filters}})
+    assert_close(wavemap.assess(path)["power_mean"], compute_mean_power(record))
     with h5py.File(path) as file:
         chunk = file["hs"].id.get_chunk_info(2)
     with open(path, "r+b") as file:  # noqa: PTH123

@@ -4,11 +4,22 @@ import xarray as xr
 from scipy import special, stats
 
 import wavemap
-from support import DIMS, WIND_KW, close, flagged, mean_power, one, power, waves, wind, written
+from support import (
+    DIMS,
+    WIND_KW,
+    assert_close,
+    compute_mean_power,
+    compute_power,
+    get_scalar,
+    is_flagged,
+    make_waves,
+    make_wind,
+    save_text,
+)
 
 
 def weibull_wind(steps=3000):
-    record = wind(steps=steps)
+    record = make_wind(steps=steps)
     shapes = np.linspace(1.2, 4, 12).reshape(3, 4)
     return record.assign(
         wind_speed=(DIMS, 9 * np.random.default_rng(0).weibull(shapes, (steps, 3, 4)))
@@ -23,57 +34,65 @@ def test_the_wind_fit_is_scipys(rounding):
         speeds = record["wind_speed"].values[:, row, column]
         shape, _, scale = stats.weibull_min.fit(speeds[speeds > 0], floc=0)
         cell = climate.isel(lat=row, lon=column)
-        close([cell["wind_weibull_scale"], cell["wind_weibull_shape"]], [scale, shape], 1e-3)
+        assert_close([cell["wind_weibull_scale"], cell["wind_weibull_shape"]], [scale, shape], 1e-3)
 
 
 def test_the_fit_by_moments_keeps_the_mean_wind_and_the_power():
-    record = wind(steps=500)
+    record = make_wind(steps=500)
     climate = wavemap.fit(record, set={"wind_fit": "moments"})
     fitted = stats.weibull_min(climate["wind_weibull_shape"], scale=climate["wind_weibull_scale"])
-    close(fitted.mean(), record["wind_speed"].mean("time"))
-    close(
+    assert_close(fitted.mean(), record["wind_speed"].mean("time"))
+    assert_close(
         wavemap.assess(climate)["power_mean"],
         WIND_KW * (record["wind_speed"] ** 5).mean("time"),
         1e-4,
     )
 
 
-@pytest.mark.parametrize(("record", "prefix"), [(wind(steps=500), "wind"), (waves(500), "hs")])
+@pytest.mark.parametrize(
+    ("record", "prefix"), [(make_wind(steps=500), "wind"), (make_waves(500), "hs")]
+)
 def test_the_quality_layers_are_the_fit_over_the_record(record, prefix):
     climate, direct = wavemap.fit(record), wavemap.assess(record)
     mapped = wavemap.assess(climate)
-    close(climate[f"{prefix}_fit_power_ratio"], mapped["power_mean"] / direct["power_mean"], 1e-4)
-    close(climate[f"{prefix}_fit_cov_ratio"], mapped["power_cov"] / direct["power_cov"], 1e-4)
+    assert_close(
+        climate[f"{prefix}_fit_power_ratio"], mapped["power_mean"] / direct["power_mean"], 1e-4
+    )
+    assert_close(
+        climate[f"{prefix}_fit_cov_ratio"], mapped["power_cov"] / direct["power_cov"], 1e-4
+    )
 
 
 def test_the_fit_recovers_utsira_from_a_record_drawn_from_it():
     random, count = np.random.default_rng(0), 400_000
     hs = 0.679 + 1.5 * random.weibull(1.15, count)
     tz = np.exp(random.normal(0.933 + 0.578 * hs**0.395, 0.055 + 0.336 * np.exp(-0.585 * hs)))
-    record = waves(count, lat=[59.5], lon=[4.8], step=1).assign(
+    record = make_waves(count, lat=[59.5], lon=[4.8], step=1).assign(
         hs=(DIMS, hs[:, None, None]), tz=(DIMS, tz[:, None, None])
     )
     record = record[["hs", "tz"]]
     climate = wavemap.fit(record)
-    close(
-        [one(climate, f"hs_weibull_{name}") for name in ("scale", "shape", "location")],
+    assert_close(
+        [get_scalar(climate, f"hs_weibull_{name}") for name in ("scale", "shape", "location")],
         [1.5, 1.15, 0.679],
         0.03,
     )
     result = wavemap.assess(record, method="hs-sm", transform="shallow", depth=3.9)
-    close([one(result), one(result, "power_cov")], [4.652, 0.3133], 0.02)
-    assert one(result, "sample_count") == count
+    assert_close([get_scalar(result), get_scalar(result, "power_cov")], [4.652, 0.3133], 0.02)
+    assert get_scalar(result, "sample_count") == count
 
 
 def test_a_fit_keeps_the_records_own_ratio_of_periods():
-    record = waves(2000)
+    record = make_waves(2000)
     record["tz"] = record["te"] / 1.4
-    close(wavemap.assess(wavemap.fit(record))["power_mean"], mean_power(record), 0.02)
+    assert_close(
+        wavemap.assess(wavemap.fit(record))["power_mean"], compute_mean_power(record), 0.02
+    )
 
 
 @pytest.mark.parametrize(
     ("record", "name", "prefix"),
-    [(weibull_wind(200), "wind_speed", "wind"), (waves(200), "hs", "hs")],
+    [(weibull_wind(200), "wind_speed", "wind"), (make_waves(200), "hs", "hs")],
 )
 def test_a_cell_that_cannot_be_fitted_is_blank_with_its_reason(record, name, prefix):
     record = record.copy(deep=True)
@@ -84,16 +103,16 @@ def test_a_cell_that_cannot_be_fitted_is_blank_with_its_reason(record, name, pre
         == wavemap.assess(climate)["power_mean"].count()
         == 10
     )
-    assert np.argwhere(flagged(climate, f"{prefix}_not_fitted", f"{prefix}_fit_flag")).tolist() == [
-        [0, 0]
-    ]
     assert np.argwhere(
-        flagged(climate, f"{prefix}_too_few_samples", f"{prefix}_fit_flag")
+        is_flagged(climate, f"{prefix}_not_fitted", f"{prefix}_fit_flag")
+    ).tolist() == [[0, 0]]
+    assert np.argwhere(
+        is_flagged(climate, f"{prefix}_too_few_samples", f"{prefix}_fit_flag")
     ).tolist() == [[0, 1]]
 
 
 def test_a_fitted_scatter_table_by_month_and_direction(cli):
-    record = waves(1460, lat=[45.0], lon=[-30.0, -29.0], step=6)
+    record = make_waves(1460, lat=[45.0], lon=[-30.0, -29.0], step=6)
     record["hs"], record["te"] = np.floor(record["hs"] * 2) / 2 + 0.25, np.floor(record["te"]) + 0.5
     record["direction"] = (record["direction"] / 30).round() * 30
     record.to_netcdf("a.nc")
@@ -114,16 +133,20 @@ def test_a_fitted_scatter_table_by_month_and_direction(cli):
         wavemap.assess(path, metric=["variability", "direction"]) for path in ("c.nc", "a.nc")
     )
     for name in ("power_mean", "power_cov", "power_monthly", "power_rose"):
-        close(found[name], expected[name])
+        assert_close(found[name], expected[name])
     offsets = np.radians(np.arange(-14.5, 15))  # Each sector stands for its whole width.
     angles = np.radians(record["direction"] - xr.DataArray(np.arange(360), dims="heading"))
     shares = sum(2 / (3 * np.pi) * (1 + np.cos(angles + offset)) ** 2 for offset in offsets) / 30
-    close(found["power_directional"], (power(record) * shares).mean("time").max("heading"), 1e-3)
+    assert_close(
+        found["power_directional"],
+        (compute_power(record) * shares).mean("time").max("heading"),
+        1e-3,
+    )
 
 
 def test_wind_and_waves_are_fitted_into_one_climate():
-    fine = wind(steps=200, lat=np.arange(45, 46.1, 0.25), lon=np.arange(-30, -28.4, 0.25))
-    climate = wavemap.fit([waves(200), fine])
+    fine = make_wind(steps=200, lat=np.arange(45, 46.1, 0.25), lon=np.arange(-30, -28.4, 0.25))
+    climate = wavemap.fit([make_waves(200), fine])
     assert climate["hs_weibull_scale"].shape == (3, 4)
     xr.testing.assert_allclose(
         climate["wind_weibull_scale"], wavemap.fit(fine)["wind_weibull_scale"][::2, ::2]
@@ -131,21 +154,21 @@ def test_wind_and_waves_are_fitted_into_one_climate():
 
 
 def test_a_climate_keeps_the_depth():
-    record = waves(500).assign(depth=(("lat", "lon"), np.full((3, 4), 25.0)))
+    record = make_waves(500).assign(depth=(("lat", "lon"), np.full((3, 4), 25.0)))
     result = wavemap.assess(wavemap.fit(record))
     assert result.attrs["transform"] == "finite-depth"
-    close(result["power_mean"], wavemap.assess(record)["power_mean"], 0.02)
+    assert_close(result["power_mean"], wavemap.assess(record)["power_mean"], 0.02)
 
 
 @pytest.mark.parametrize("constants", [{"te_per_tp": 0.95}, {"gamma": 5}])
 def test_a_climate_is_mapped_with_the_constants_of_its_fit(constants, tmp_path):
     """A device by Tp then yields the same whatever Te/Tp was."""
-    record = waves(2000).rename(te="tp")
-    device = written("Hs/Tp,6,8,10\n1,5,9,1\n3,20,70,9\n", tmp_path / "m.csv")
+    record = make_waves(2000).rename(te="tp")
+    device = save_text("Hs/Tp,6,8,10\n1,5,9,1\n3,20,70,9\n", tmp_path / "m.csv")
     usual, found = (
         wavemap.assess(wavemap.fit(record, **c), device=device) for c in ({}, constants)
     )
-    close(found["device_power"], usual["device_power"], 1e-4)
+    assert_close(found["device_power"], usual["device_power"], 1e-4)
     assert {name: found.attrs[name] for name in constants} == constants
     overruled = wavemap.assess(
         wavemap.fit(record, **constants), device=device, gamma=1, te_per_tp=0.8
@@ -157,7 +180,7 @@ def test_a_weibull_wind_keeps_its_calms():
     record = weibull_wind(4000).isel(lat=[2])
     record["wind_speed"][::4] = 0
     climate = wavemap.fit(record)
-    close(climate["wind_calm_share"], 0.25)
+    assert_close(climate["wind_calm_share"], 0.25)
     shape, scale = climate["wind_weibull_shape"], climate["wind_weibull_scale"]
     blowing = WIND_KW * scale**5 * special.gamma(1 + 5 / shape)
-    close(wavemap.assess(climate)["power_mean"], 0.75 * blowing, 1e-4)
+    assert_close(wavemap.assess(climate)["power_mean"], 0.75 * blowing, 1e-4)

@@ -5,11 +5,11 @@ import shutil
 import pytest
 
 import wavemap
-from support import buoy, close, one, power, written
+from support import assert_close, compute_power, get_scalar, make_buoy_table, save_text
 
-RECORD = buoy(24)
+RECORD = make_buoy_table(24)
 TEXT = RECORD.to_csv(index=False)
-LATER = buoy(48)[24:].to_csv(index=False)
+LATER = make_buoy_table(48)[24:].to_csv(index=False)
 
 COMPANIONS = {
     "README.txt": "An example of the format:\n\ntime,hs,te\n2020-01-06 01:00,9.5,14\n",
@@ -35,13 +35,13 @@ CASES = [
 @pytest.fixture(scope="module", params=CASES)
 def with_companion(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("order")
-    written(TEXT, folder / "waves.csv")
-    written(COMPANIONS[request.param], folder / request.param)
+    save_text(TEXT, folder / "waves.csv")
+    save_text(COMPANIONS[request.param], folder / request.param)
     return request.param, wavemap.assess(shutil.make_archive(str(folder), "zip", folder))
 
 
 def test_companion_file_leaves_the_power_unchanged(with_companion):
-    close(one(with_companion[1]), power(RECORD).mean())
+    assert_close(get_scalar(with_companion[1]), compute_power(RECORD).mean())
 
 
 def test_companion_file_leaves_the_dates_unchanged(with_companion):
@@ -65,13 +65,13 @@ DAMAGED = {
 
 @pytest.mark.parametrize("damage", DAMAGED)
 def test_damaged_data_file_stops_the_run(tmp_path, damage):
-    written(TEXT, tmp_path / "early.csv")
-    written(DAMAGED[damage], tmp_path / "late.csv")
+    save_text(TEXT, tmp_path / "early.csv")
+    save_text(DAMAGED[damage], tmp_path / "late.csv")
     with pytest.raises(wavemap.InputError, match=r"late\.csv"):
         wavemap.assess(tmp_path)
 
 
 def test_two_files_that_disagree_about_one_period_draw_a_warning(tmp_path):
-    written(TEXT, tmp_path / "east.csv")
-    buoy(24, seed=1).to_csv(tmp_path / "west.csv", index=False)
+    save_text(TEXT, tmp_path / "east.csv")
+    make_buoy_table(24, seed=1).to_csv(tmp_path / "west.csv", index=False)
     assert "east.csv and west.csv have different" in wavemap.assess(tmp_path).attrs["warnings"]

@@ -12,15 +12,25 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import wavemap
-from support import KW, TE_PER, buoy, close, mean_power, one, saved, waves, written
+from support import (
+    KW,
+    TE_PER,
+    assert_close,
+    compute_mean_power,
+    get_scalar,
+    make_buoy_table,
+    make_waves,
+    save_netcdf,
+    save_text,
+)
 from wavemap_plugins.readers import archive
 from wavemap_plugins.tables import rows
 
-RECORD = waves()
+RECORD = make_waves()
 
 
 def netcdf(form):
-    return lambda path: saved(RECORD, path, format=form, engine="netcdf4")
+    return lambda path: save_netcdf(RECORD, path, format=form, engine="netcdf4")
 
 
 def zarr(version):
@@ -67,12 +77,12 @@ def grib(edition):
 def zipped(path):
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as file:
         for name in ("hs", "te"):
-            file.write(saved(RECORD[[name]], path.with_name(f".{name}")), f"inner/{name}.nc")
+            file.write(save_netcdf(RECORD[[name]], path.with_name(f".{name}")), f"inner/{name}.nc")
     return path
 
 
 def gzipped(path):
-    path.write_bytes(gzip.compress(saved(RECORD, path).read_bytes()))
+    path.write_bytes(gzip.compress(save_netcdf(RECORD, path).read_bytes()))
     return path
 
 
@@ -119,7 +129,9 @@ WRITERS = {
 @pytest.mark.parametrize("form", WRITERS)
 def test_each_format_whatever_its_name(form, tmp_path):
     path = WRITERS[form](tmp_path / "download.nc")
-    close(wavemap.assess(path)["power_mean"].values.ravel(), mean_power(RECORD).ravel())
+    assert_close(
+        wavemap.assess(path)["power_mean"].values.ravel(), compute_mean_power(RECORD).ravel()
+    )
     assert not list(tmp_path.glob("*.idx"))
 
 
@@ -155,13 +167,13 @@ def test_a_file_cut_short(form, kept, tmp_path, refused):
 def test_what_is_not_data(content, cause, tmp_path, refused):
     (tmp_path / "1995.nc").write_bytes(content)
     assert cause in refused("1995.nc")
-    saved(RECORD, "1996.nc")
+    save_netcdf(RECORD, "1996.nc")
     assert "1995.nc" in refused(".")  # A lost year is not passed over.
 
 
 def test_a_folder_may_hold_notes_and_earlier_results(cli, tmp_path):
-    saved(RECORD, "a.nc")
-    written("Downloaded on Monday.\n", tmp_path / "notes.txt")
+    save_netcdf(RECORD, "a.nc")
+    save_text("Downloaded on Monday.\n", tmp_path / "notes.txt")
     for folder in ("out", ".", ".", "out"):
         code, _, warnings = cli("map", ".", "-o", folder, "--format", "csv")
         assert (code, "notes.txt" in warnings) == (0, True)
@@ -212,8 +224,8 @@ def test_the_limit_on_expansion(refused, monkeypatch, tmp_path):
 
 
 def test_the_limit_on_tables(refused, monkeypatch):
-    monkeypatch.setattr(rows, "MOST_BYTES", 1000)
-    buoy().to_csv("a.csv")
+    monkeypatch.setattr(rows, "MAX_FILE_BYTES", 1000)
+    make_buoy_table().to_csv("a.csv")
     assert "limit for a table" in refused("a.csv")
 
 
@@ -254,12 +266,12 @@ NDBC = {
 def test_ndbc(age, tmp_path):
     (tmp_path / "41001h.txt.gz").write_bytes(gzip.compress(NDBC[age].encode()))
     result = wavemap.assess(tmp_path / "41001h.txt.gz", metric="direction")
-    close(one(result), KW * 4 * 6 * TE_PER["tz"], 2e-5)
-    assert (one(result, "power_direction"), one(result, "site")) == (99, "41001")
+    assert_close(get_scalar(result), KW * 4 * 6 * TE_PER["tz"], 2e-5)
+    assert (get_scalar(result, "power_direction"), get_scalar(result, "site")) == (99, "41001")
     assert "impossible" not in result.attrs["warnings"]
 
 
 def test_ndbc_stations_stay_apart(tmp_path):
     for station in ("41001", "46042"):
-        written(NDBC["real time"], tmp_path / f"{station}h2019.txt")
+        save_text(NDBC["real time"], tmp_path / f"{station}h2019.txt")
     assert wavemap.assess(tmp_path)["site"].values.tolist() == ["41001", "46042"]

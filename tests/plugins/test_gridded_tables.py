@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import KW, TE_PER, close, saved
+from support import KW, TE_PER, assert_close, save_netcdf
 
 DAYS = xr.DataArray([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31], dims="month")
 AXES = {
@@ -29,14 +29,14 @@ def mean(weights):
 
 
 def mapped(dataset, folder, **settings):
-    return wavemap.assess(saved(dataset, folder / "tables.nc"), **settings)
+    return wavemap.assess(save_netcdf(dataset, folder / "tables.nc"), **settings)
 
 
 @pytest.mark.parametrize("whole", [None, 1, 100])
 def test_counts_fractions_and_percent(tmp_path, whole):
     table = COUNTS * whole / COUNTS.sum(CLASSES) if whole else COUNTS
     result = mapped(table.to_dataset(name="occurrence"), tmp_path)
-    close(result["power_mean"], mean(COUNTS), 1e-4)
+    assert_close(result["power_mean"], mean(COUNTS), 1e-4)
     assert "probabilities" not in result.attrs.get("warnings", "")
 
 
@@ -44,15 +44,15 @@ def test_months_that_are_each_whole_are_weighted_by_their_days(tmp_path):
     shares = COUNTS / COUNTS.sum(["hs", "tp"])
     shares.to_dataset(name="p").to_zarr(tmp_path / "tables.zarr")
     result = wavemap.assess(tmp_path / "tables.zarr", metric="variability")
-    close(result["power_mean"], mean(shares * DAYS), 1e-4)
-    close(result["power_monthly"].sel(month=2), mean(shares.sel(month=[2])), 1e-4)
+    assert_close(result["power_mean"], mean(shares * DAYS), 1e-4)
+    assert_close(result["power_monthly"].sel(month=2), mean(shares.sel(month=[2])), 1e-4)
 
 
 def test_sectors(tmp_path):
     sectors = xr.DataArray([0, 1, 3, 1], {"direction": [0.0, 90, 180, 270]})
     result = mapped((COUNTS * sectors).to_dataset(name="count"), tmp_path, metric="direction")
-    close(result["power_mean"], mean(COUNTS), 1e-4)
-    close(result["power_direction"][1], 180)
+    assert_close(result["power_mean"], mean(COUNTS), 1e-4)
+    assert_close(result["power_direction"][1], 180)
     each_whole = (COUNTS / COUNTS.sum(CLASSES)).expand_dims(direction=[0.0, 180])
     with pytest.raises(wavemap.InputError, match="each direction's table is whole"):
         mapped(each_whole.to_dataset(name="p"), tmp_path)
@@ -77,7 +77,7 @@ def by_edges(step, **attributes):
 )
 def test_classes_and_cells_by_their_edges(tmp_path, dataset, options, first):
     result = mapped(dataset, tmp_path, set=options)
-    close(result["power_mean"], mean(COUNTS), 1e-4)
+    assert_close(result["power_mean"], mean(COUNTS), 1e-4)
     assert result["lat"][0] == first
 
 
@@ -93,8 +93,8 @@ def test_other_ways_to_give_classes(tmp_path, axis):
     table = COUNTS.assign_coords(hs=axis).expand_dims(direction=[np.pi])
     table["direction"].attrs["units"] = "radian"
     result = mapped(table.to_dataset(name="count"), tmp_path, metric="direction")
-    close(result["power_mean"], mean(COUNTS), 1e-4)
-    close(result["power_direction"][1], 180)
+    assert_close(result["power_mean"], mean(COUNTS), 1e-4)
+    assert_close(result["power_direction"][1], 180)
 
 
 def test_what_is_not_clear_is_refused(tmp_path):
@@ -106,7 +106,7 @@ def test_what_is_not_clear_is_refused(tmp_path):
     with pytest.raises(wavemap.InputError, match="several tables"):
         mapped(two, tmp_path)
     chosen = mapped(two, tmp_path, var={"scatter_probability": "count_day"})
-    close(chosen["power_mean"], mean(COUNTS), 1e-4)
+    assert_close(chosen["power_mean"], mean(COUNTS), 1e-4)
 
 
 # Three-hourly counts of one sea, in proportion to the days of each month.
@@ -137,7 +137,7 @@ def test_months_with_no_occurrences_draw_a_warning(tmp_path, cells, form):
 @pytest.mark.parametrize("form", ["counts", "percent", "own percent"])
 def test_months_with_no_occurrences_can_count_as_calm(tmp_path, cells, form):
     result = mapped(without_winter(cells, form), tmp_path, set={"scatter_rest": "calm"})
-    close(result["power_mean"][1], mean(HINDCAST)[1] * 275 / 365.25, 1e-4)
+    assert_close(result["power_mean"][1], mean(HINDCAST)[1] * 275 / 365.25, 1e-4)
 
 
 def test_cell_with_fewer_counts_is_checked_in_a_table_without_months(tmp_path):
@@ -161,7 +161,7 @@ def test_cell_with_fewer_counts_is_checked_in_a_table_without_months(tmp_path):
 def test_months_are_read_from_their_labels_in_any_order(tmp_path, labels):
     table = COUNTS.assign_coords(month=labels).isel(month=[3, 7, 11, 1, 0, 6, 5, 2, 4, 10, 9, 8])
     result = mapped(table.to_dataset(name="count"), tmp_path, metric="variability")
-    close(result["power_monthly"].sel(month=2), mean(COUNTS.sel(month=[2])), 1e-4)
+    assert_close(result["power_monthly"].sel(month=2), mean(COUNTS.sel(month=[2])), 1e-4)
 
 
 def test_label_that_is_not_a_month_is_refused(tmp_path):
@@ -173,7 +173,7 @@ def test_label_that_is_not_a_month_is_refused(tmp_path):
 def test_annual_total_beside_the_months_is_left_out(tmp_path):
     table = COUNTS.assign_coords(month=calendar.month_abbr[1:])
     table = xr.concat([table, table.sum("month").expand_dims(month=["Annual"])], "month")
-    close(mapped(table.to_dataset(name="count"), tmp_path)["power_mean"], mean(COUNTS), 1e-4)
+    assert_close(mapped(table.to_dataset(name="count"), tmp_path)["power_mean"], mean(COUNTS), 1e-4)
 
 
 def test_seasons_that_are_each_whole_are_weighted_by_their_days(tmp_path):
@@ -181,7 +181,7 @@ def test_seasons_that_are_each_whole_are_weighted_by_their_days(tmp_path):
     seasons = shares.rename(month="season").assign_coords(season=["JJAS", "DJ", "FMAM"])
     result = mapped(seasons.to_dataset(name="p"), tmp_path, set={"scatter_rest": "calm"})
     days = xr.DataArray([122, 62, 120.25], dims="month")
-    close(result["power_mean"], mean(shares * days) * 304.25 / 365.25, 1e-4)
+    assert_close(result["power_mean"], mean(shares * days) * 304.25 / 365.25, 1e-4)
 
 
 @pytest.mark.parametrize(
@@ -195,4 +195,4 @@ def test_seasons_that_are_each_whole_are_weighted_by_their_days(tmp_path):
 def test_sectors_are_read_from_their_labels_in_any_order(tmp_path, coords):
     table = COUNTS * xr.DataArray([1, 0, 0, 0], dims="direction")
     result = mapped(table.to_dataset(name="n").assign_coords(coords), tmp_path, metric="direction")
-    close(result["power_direction"][1], 90, 0.02)
+    assert_close(result["power_direction"][1], 90, 0.02)

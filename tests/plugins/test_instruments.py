@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.io import savemat
 
 import wavemap
-from support import KW, close, hours, one, written
+from support import KW, assert_close, get_scalar, make_times, save_text
 from wavemap import physics
 
 FREQUENCY = np.round(0.04 + 0.005 * np.arange(90), 3)
@@ -33,14 +33,14 @@ def both(direction=DIRECTION, frequency=FREQUENCY):
 def check(given, direction=300, **settings):
     metric = ["direction"] if direction else []
     result = wavemap.assess(given, metric=metric, transform="deep", **settings)
-    close(result["power_mean"], POWER, 5e-3)
+    assert_close(result["power_mean"], POWER, 5e-3)
     if direction:
         assert np.all(abs(physics.angle_between(result["power_direction"], direction)) <= 1)
     return result
 
 
 def record(values, units, **axes):
-    coords = {"time": hours(2), "frequency": FREQUENCY, **axes}
+    coords = {"time": make_times(2), "frequency": FREQUENCY, **axes}
     return xr.Dataset({"efth": (tuple(coords), np.stack([values] * 2), {"units": units})}, coords)
 
 
@@ -136,7 +136,9 @@ def ndbc(folder, year, frequency=WPM, **files):
 
 def test_ndbcs_own_band_widths(tmp_path):
     swell = np.where(np.isclose(WPM, 0.0925), 20, 0)
-    close(one(wavemap.assess(ndbc(tmp_path, 2018, w=swell))), 16 * KW * 20 * 0.005 / 0.0925)
+    assert_close(
+        get_scalar(wavemap.assess(ndbc(tmp_path, 2018, w=swell))), 16 * KW * 20 * 0.005 / 0.0925
+    )
 
 
 def test_ndbcs_historical_five(tmp_path):
@@ -144,14 +146,14 @@ def test_ndbcs_historical_five(tmp_path):
     ndbc(tmp_path, 2018, w=density(WPM), **directions)
     check(tmp_path / "46050w2018.txt.gz")
     result = check(ndbc(tmp_path, 2005, FREQUENCY, w=density(), **directions))
-    assert one(result, "sample_count") == 8
+    assert get_scalar(result, "sample_count") == 8
     assert "Only some" in check(ndbc(tmp_path, 2019, w=density(WPM)), None).attrs["warnings"]
 
 
 def swan(folder, quantities, body, code=1, stamp="20200105.030000", axis=()):
     lines = ["SWAN 1", "TIME", code, "LONLAT", 1, "-30 45", "AFREQ", FREQUENCY.size, *FREQUENCY]
     lines += [*axis, "QUANT", len(quantities) // 3, *quantities, f"{stamp}  date and time", *body]
-    return written("\n".join(map(str, lines)), folder / "run.sp")
+    return save_text("\n".join(map(str, lines)), folder / "run.sp")
 
 
 @pytest.mark.parametrize(
@@ -188,17 +190,17 @@ FREQUENCY SPACING (Hz) = 0.005
 DIRECTION SPACING (DEG) = 3
 ROWS = 0.00 TO 0.49 Hz
 """
-    result = check(written(text + "\n".join(map(row, values)), tmp_path / "a.DIRSPEC"), 360)
-    assert (one(result, "lat"), one(result, "lon")) == (45.5, -30.25)
+    result = check(save_text(text + "\n".join(map(row, values)), tmp_path / "a.DIRSPEC"), 360)
+    assert (get_scalar(result, "lat"), get_scalar(result, "lon")) == (45.5, -30.25)
 
 
 def test_datawells_files_are_joined_by_the_times_in_their_names(tmp_path):
     bands = (f"{f},{s / 8:.5e},300,30,0,2" for f, s in zip(FREQUENCY, density(), strict=True))
     text = "\r\n".join([*map(str, [1, 200, 7, 8.0, 25, 19, 7, 0, 0, 0, 1, 68]), *bands, ""])
     for minute in ("00", "30"):
-        written(text, tmp_path / f"Bay}}2024-09-09T01h{minute}Z.spt")
+        save_text(text, tmp_path / f"Bay}}2024-09-09T01h{minute}Z.spt")
     result = check(tmp_path)
-    assert (one(result, "sample_count"), one(result, "site")) == (2, "Bay")
+    assert (get_scalar(result, "sample_count"), get_scalar(result, "site")) == (2, "Bay")
 
 
 def test_wavewatchs_text_with_several_points(tmp_path):
@@ -212,11 +214,13 @@ def test_wavewatchs_text_with_several_points(tmp_path):
                 row(size * np.degrees(both().T)),
             ]
     result = wavemap.assess(
-        written("\n".join(lines) + "\n", tmp_path / "ww3.spec"), metric="direction"
+        save_text("\n".join(lines) + "\n", tmp_path / "ww3.spec"), metric="direction"
     )
     result = result.sel(site=["a", "b"])
-    close([result["power_mean"], result["power_direction"]], [[4 * POWER, POWER], [300, 300]], 5e-3)
-    close([result["lat"], result["lon"] % 360], [[40, 50], [330, 188.88]])
+    assert_close(
+        [result["power_mean"], result["power_direction"]], [[4 * POWER, POWER], [300, 300]], 5e-3
+    )
+    assert_close([result["lat"], result["lon"] % 360], [[40, 50], [330, 188.88]])
 
 
 @pytest.mark.parametrize("kind", ["json", "octopus", "netcdf", "funwave"])
@@ -237,14 +241,14 @@ def test_xwaves_obscape_and_spotters_json(tmp_path):
     savemat(tmp_path / "a.mat", fields | {"spec2d": np.degrees(both())[np.newaxis]})
     head = "# Timestamp = 1578193200\n# Columns [deg] = 0,10,... 350\n"
     head += f"# Rows [Hz] = {row(FREQUENCY, '{}', ',')}\n"
-    written(head + "\n".join(row(own, gap=",") for own in np.degrees(both())), tmp_path / "a.csv")
+    save_text(head + "\n".join(row(own, gap=",") for own in np.degrees(both())), tmp_path / "a.csv")
     ones, stamp = np.ones(FREQUENCY.size), {"timestamp": "2020-01-05T03:00:00.000Z"}
     bands = {"frequency": FREQUENCY, "df": ones / 200, "varianceDensity": density()}
     bands |= {"direction": 300 * ones, "directionalSpread": 30 * ones}
     bands |= dict.fromkeys(("a1", "b1", "a2", "b2"), 0 * ones)
     waves = [stamp | {"latitude": 45, "longitude": -30}]
     spectra = [stamp | {name: own.tolist() for name, own in bands.items()}]
-    written(json.dumps({"data": {"waves": waves, "frequencyData": spectra}}), tmp_path / "a.json")
+    save_text(json.dumps({"data": {"waves": waves, "frequencyData": spectra}}), tmp_path / "a.json")
     for path in tmp_path.iterdir():
         check(path)
 
@@ -258,4 +262,4 @@ def test_awac(tmp_path):
     ]
     for name, value in (("A1", 0.4), ("B1", 0.4), ("A2", 0.0), ("B2", 0.3)):
         lines.append(f"$PNORF,{name},{when},{bands},{row([value] * 48, gap=',')}*00")
-    check(written("\n".join(lines) + "\n", tmp_path / "awac.nmea"), None)
+    check(save_text("\n".join(lines) + "\n", tmp_path / "awac.nmea"), None)

@@ -9,7 +9,7 @@ import pytest
 import wavespectra
 
 import wavemap
-from support import KW, TE_PER, close, one, written
+from support import KW, TE_PER, assert_close, get_scalar, save_text
 
 FREQUENCY = 0.02 + 0.01 * np.arange(98)
 SWELL = np.where(np.isclose(FREQUENCY, 0.1), 25.0, 0)
@@ -35,7 +35,7 @@ def awac_burst(minute, hm0=2, density=SWELL, moments=(-0.6, 0.6, 0, -0.5), tm02=
 
 def assess_awac(tmp_path, *bursts, **settings):
     text = "".join(line for burst in bursts for line in burst)
-    return wavemap.assess(written(text, tmp_path / "awac.nmea"), **settings)
+    return wavemap.assess(save_text(text, tmp_path / "awac.nmea"), **settings)
 
 
 @pytest.mark.parametrize(
@@ -51,23 +51,25 @@ def assess_awac(tmp_path, *bursts, **settings):
 )
 def test_an_invalid_awac_burst_is_left_out(tmp_path, invalid):
     result = assess_awac(tmp_path, awac_burst(0), awac_burst(20, **invalid), awac_burst(40))
-    close(one(result), SWELL_POWER)
+    assert_close(get_scalar(result), SWELL_POWER)
 
 
 def test_an_awac_sentence_with_a_wrong_checksum_is_left_out(tmp_path):
     damaged = [line.replace(",4,2,", ",4,7,") for line in awac_burst(20)]
-    close(one(assess_awac(tmp_path, awac_burst(0), damaged)), SWELL_POWER)
+    assert_close(get_scalar(assess_awac(tmp_path, awac_burst(0), damaged)), SWELL_POWER)
 
 
 def test_awac_energy_above_the_directional_bands_is_not_moved_into_the_swell(tmp_path):
     two_peaks = SWELL / 2 + np.where(np.isclose(FREQUENCY, 0.6), 12.5, 0)
-    close(one(assess_awac(tmp_path, awac_burst(0, density=two_peaks))), KW * 2 * (10 + 1 / 0.6))
+    assert_close(
+        get_scalar(assess_awac(tmp_path, awac_burst(0, density=two_peaks))), KW * 2 * (10 + 1 / 0.6)
+    )
 
 
 def test_awac_directions_agree_with_wavespectra(tmp_path):
     result = assess_awac(tmp_path, awac_burst(0), metric="direction")
     expected = wavespectra.read_awac(tmp_path / "awac.nmea").spec.dm().item()
-    assert one(result, "power_direction") == pytest.approx(expected, abs=1)
+    assert get_scalar(result, "power_direction") == pytest.approx(expected, abs=1)
 
 
 def test_invalid_awac_coefficients_give_no_direction(tmp_path):
@@ -76,12 +78,12 @@ def test_invalid_awac_coefficients_give_no_direction(tmp_path):
 
 
 def test_awac_spectra_without_coefficients_are_read(tmp_path):
-    close(one(assess_awac(tmp_path, awac_burst(0)[:2])), SWELL_POWER)
+    assert_close(get_scalar(assess_awac(tmp_path, awac_burst(0)[:2])), SWELL_POWER)
 
 
 def test_awac_parameters_without_spectra_are_read(tmp_path):
     result = assess_awac(tmp_path, awac_burst(0)[:1], awac_burst(20, tm02="-9.00")[:1])
-    close(one(result), KW * 4 * 8 * TE_PER["tz"], 1e-4)
+    assert_close(get_scalar(result), KW * 4 * 8 * TE_PER["tz"], 1e-4)
 
 
 def test_awac_spectra_without_parameters_are_refused_with_the_cause(tmp_path):
@@ -101,13 +103,13 @@ def spotter_json(tmp_path, heights, spectral_hours=()):
     data = {"spotterId": "SPOT-0001", "waves": waves}
     if spectral_hours:
         data["frequencyData"] = [stamp(hour) | bands for hour in spectral_hours]
-    return written(json.dumps({"data": data}), tmp_path / "spotter.json")
+    return save_text(json.dumps({"data": data}), tmp_path / "spotter.json")
 
 
 @pytest.mark.parametrize("spectral_hours", [(), (1,)])
 def test_spotter_parameters_are_used_when_few_samples_have_spectra(tmp_path, spectral_hours):
     result = wavemap.assess(spotter_json(tmp_path, [2, 2, None, 2], spectral_hours))
-    close(one(result), KW * 4 * 9 * TE_PER["tm01"], 1e-4)
+    assert_close(get_scalar(result), KW * 4 * 9 * TE_PER["tm01"], 1e-4)
 
 
 def test_spotter_spectra_keep_their_own_times(tmp_path):
@@ -130,14 +132,16 @@ def write_datawell(folder, hour, peak_density, shares, direction=300):
     bands = [
         f"{f:.2f},{share},{direction},30,0,2" for f, share in zip(FREQUENCY, shares, strict=True)
     ]
-    written("\n".join([*map(str, header), *bands, ""]), folder / f"Bay}}2024-09-09T0{hour}h00Z.spt")
+    save_text(
+        "\n".join([*map(str, header), *bands, ""]), folder / f"Bay}}2024-09-09T0{hour}h00Z.spt"
+    )
 
 
 @pytest.mark.parametrize(("peak_density", "share"), [(-9, -9), (9999, 1), (25, -1)])
 def test_a_datawell_spectrum_of_codes_is_left_out(tmp_path, peak_density, share):
     write_datawell(tmp_path, 0, 25, SWELL / 25)
     write_datawell(tmp_path, 1, peak_density, np.full(98, share))
-    close(one(wavemap.assess(tmp_path)), SWELL_POWER)
+    assert_close(get_scalar(wavemap.assess(tmp_path)), SWELL_POWER)
 
 
 def test_a_code_in_the_directions_of_bands_is_not_an_angle(tmp_path):

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import wavemap
-from support import KW, TE_PER, buoy, close, one, power
+from support import KW, TE_PER, assert_close, compute_power, get_scalar, make_buoy_table
 
-RECORD = buoy(12)
+RECORD = make_buoy_table(12)
 
 
 def in_situ(record, names=("VHM0", "VTM10"), platform="North___MO", lat=40.0):
@@ -30,12 +30,12 @@ def assess(table, folder, **settings):
 
 
 def test_long_table_gives_the_deep_water_power_and_ignores_the_sensor_depth(tmp_path):
-    close(one(assess(in_situ(RECORD), tmp_path)), power(RECORD).mean())
+    assert_close(get_scalar(assess(in_situ(RECORD), tmp_path)), compute_power(RECORD).mean())
 
 
 def test_order_of_the_rows_does_not_matter(tmp_path):
     shuffled = in_situ(RECORD).sample(frac=1, random_state=0)
-    close(one(assess(shuffled, tmp_path)), power(RECORD).mean())
+    assert_close(get_scalar(assess(shuffled, tmp_path)), compute_power(RECORD).mean())
 
 
 @pytest.mark.parametrize("variable", ["VHM0", "VTM10"])
@@ -43,14 +43,14 @@ def test_values_that_copernicus_flags_as_bad_are_left_out(tmp_path, variable):
     table = in_situ(RECORD)
     last = table.index[table["variable"] == variable][-1]
     table.loc[last, ["value", "value_qc"]] = 19, 4
-    close(one(assess(table, tmp_path)), power(RECORD)[:-1].mean())
+    assert_close(get_scalar(assess(table, tmp_path)), compute_power(RECORD)[:-1].mean())
 
 
 def test_each_platform_uses_the_variables_that_it_has(tmp_path):
-    other = buoy(12, seed=1)
+    other = make_buoy_table(12, seed=1)
     table = pd.concat([in_situ(RECORD), in_situ(other, ("VAVH", "VTPK"), "South___MO", 38.0)])
-    expected = [power(RECORD).mean(), power(other).mean() * TE_PER["tp"]]
-    close(assess(table, tmp_path)["power_mean"], expected, 1e-4)
+    expected = [compute_power(RECORD).mean(), compute_power(other).mean() * TE_PER["tp"]]
+    assert_close(assess(table, tmp_path)["power_mean"], expected, 1e-4)
 
 
 def test_platform_that_measures_only_temperature_is_not_a_site(tmp_path):
@@ -61,25 +61,30 @@ def test_platform_that_measures_only_temperature_is_not_a_site(tmp_path):
 def test_column_of_units_applies_to_each_variable(tmp_path):
     table = RECORD.assign(hs=RECORD["hs"] * 100).melt("time", var_name="Parameter")
     table["Unit"] = np.where(table["Parameter"] == "hs", "cm", "s")
-    close(one(assess(table, tmp_path)), power(RECORD).mean())
+    assert_close(get_scalar(assess(table, tmp_path)), compute_power(RECORD).mean())
 
 
 def test_unknown_variables_can_be_named(tmp_path):
     result = assess(in_situ(RECORD, ("GH", "GP")), tmp_path, var={"hs": "GH", "te": "GP"})
-    close(one(result), power(RECORD).mean())
+    assert_close(get_scalar(result), compute_power(RECORD).mean())
 
 
 def test_two_values_for_every_time_are_refused(tmp_path):
     with pytest.raises(wavemap.InputError, match="repeat a time with other values"):
-        assess(pd.concat([in_situ(RECORD), in_situ(buoy(12, seed=1))]), tmp_path)
+        assess(pd.concat([in_situ(RECORD), in_situ(make_buoy_table(12, seed=1))]), tmp_path)
 
 
 def test_long_table_in_parquet(tmp_path):
     in_situ(RECORD).to_parquet(tmp_path / "long.parquet")
-    close(one(wavemap.assess(tmp_path / "long.parquet")), power(RECORD).mean())
+    assert_close(
+        get_scalar(wavemap.assess(tmp_path / "long.parquet")), compute_power(RECORD).mean()
+    )
 
 
 @pytest.mark.exhaustive
 def test_table_with_enough_rows_to_be_split_by_numpy(tmp_path):
-    record = buoy(5500)
-    close(one(assess(in_situ(record), tmp_path)), (KW * record["hs"] ** 2 * record["te"]).mean())
+    record = make_buoy_table(5500)
+    assert_close(
+        get_scalar(assess(in_situ(record), tmp_path)),
+        (KW * record["hs"] ** 2 * record["te"]).mean(),
+    )

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import written
+from support import save_text
 from wavemap_plugins.tables import rows
 
 COUNT = 700
@@ -93,7 +93,7 @@ def outcome(path):
 
 @pytest.mark.parametrize("name", TABLES)
 def test_it_is_read_as_it_would_be_row_by_row(name, tmp_path, monkeypatch):
-    path = written(TABLES[name], tmp_path / "long.csv")
+    path = save_text(TABLES[name], tmp_path / "long.csv")
     assert (rows.read_sheets(path)[0].bulk is None) == (name == "an open quote")
     quick = outcome(path)
     monkeypatch.setattr(rows, "_LONG", np.inf)
@@ -109,17 +109,17 @@ def test_it_is_read_as_it_would_be_row_by_row(name, tmp_path, monkeypatch):
 
 def test_units_that_change_part_way_are_refused(tmp_path):
     assert "changes the unit of hs to ft" in outcome(
-        written(with_line("UTC,ft,s"), tmp_path / "a.csv")
+        save_text(with_line("UTC,ft,s"), tmp_path / "a.csv")
     )
-    assert outcome(written(with_line("UTC,m,s"), tmp_path / "b.csv")).sizes["time"] == COUNT
+    assert outcome(save_text(with_line("UTC,m,s"), tmp_path / "b.csv")).sizes["time"] == COUNT
 
 
 def test_a_site_may_have_a_totals_name(tmp_path):
-    found = outcome(written(by_sites("A", "Max"), tmp_path / "a.csv"))
+    found = outcome(save_text(by_sites("A", "Max"), tmp_path / "a.csv"))
     assert found["site"].values.tolist() == ["A", "Max"]
 
 
 def test_rows_that_start_as_comments_are_not_dropped_in_silence(tmp_path):
     for given, is_told in ((by_sites("A", "#2"), True), (with_line("# serviced, 3 days"), False)):
-        result = wavemap.assess(written(given, tmp_path / "a.csv"))
+        result = wavemap.assess(save_text(given, tmp_path / "a.csv"))
         assert ("start as comments" in result.attrs["warnings"]) == is_told

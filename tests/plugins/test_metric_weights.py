@@ -6,9 +6,19 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import KW, WIND_KW, close, hours, one, steady, waves, wind, written
+from support import (
+    KW,
+    WIND_KW,
+    assert_close,
+    get_scalar,
+    make_steady_site,
+    make_times,
+    make_waves,
+    make_wind,
+    save_text,
+)
 
-UNEVEN = hours(120, 1).append(hours(120, 3, "2001-01-06"))
+UNEVEN = make_times(120, 1).append(make_times(120, 3, "2001-01-06"))
 """Five days by the hour and fifteen by three hours: half the samples are a quarter of the time."""
 
 
@@ -19,20 +29,20 @@ def two_paces(tmp_path):
         pd.DataFrame(
             {"time": times, "site": name, "hs": np.where(times.day < 6, 1.0, 3.0), "te": 10.0}
         )
-        for name, times in (("even", hours(480, 1)), ("uneven", UNEVEN))
+        for name, times in (("even", make_times(480, 1)), ("uneven", UNEVEN))
     ]
     pd.concat(sites).to_csv(tmp_path / "sites.csv", index=False)
     return tmp_path / "sites.csv"
 
 
 def test_each_site_weighs_its_mean_by_its_own_steps(two_paces):
-    close(wavemap.assess(two_paces)["power_mean"], [KW * (0.25 * 10 + 0.75 * 90)] * 2)
+    assert_close(wavemap.assess(two_paces)["power_mean"], [KW * (0.25 * 10 + 0.75 * 90)] * 2)
 
 
 def test_each_site_weighs_its_percentiles_by_its_own_steps(two_paces):
     result = wavemap.assess(two_paces, metric="percentiles", set={"percentiles": "24,26"})
     found = result["power_percentile"].transpose(..., "percentile")
-    close(found, [[KW * 10, KW * 90]] * 2, 0.008)  # Half a bin of the histogram.
+    assert_close(found, [[KW * 10, KW * 90]] * 2, 0.008)  # Half a bin of the histogram.
 
 
 def test_the_rose_of_spectra_weighs_each_by_its_step():
@@ -44,51 +54,56 @@ def test_the_rose_of_spectra_weighs_each_by_its_step():
         {"time": UNEVEN, "frequency": [0.08, 0.1, 0.12], "dir": np.arange(0, 360.0, 30)},
     )
     result = wavemap.assess(record, metric="direction")
-    close(result["power_rose"].sel(sector=[90, 270]).squeeze(), [KW * 2.5, KW * 7.5])
-    close([one(result, "directionality"), one(result, "direction_coverage")], [0.75, 1])
+    assert_close(result["power_rose"].sel(sector=[90, 270]).squeeze(), [KW * 2.5, KW * 7.5])
+    assert_close(
+        [get_scalar(result, "directionality"), get_scalar(result, "direction_coverage")], [0.75, 1]
+    )
 
 
 @pytest.mark.parametrize(("days_lost", "mean"), [(18, KW * 40), (19, np.nan)])
 def test_a_year_needs_95_percent_of_its_data_for_a_mean(days_lost, mean):
     """5 % of a year is 18.25 days."""
-    times = hours(2 * 1460, 6).delete(slice(400, 400 + 4 * days_lost))
-    record = steady(hs=2, te=10).reindex(time=times, method="nearest")
+    times = make_times(2 * 1460, 6).delete(slice(400, 400 + 4 * days_lost))
+    record = make_steady_site(hs=2, te=10).reindex(time=times, method="nearest")
     result = wavemap.assess(record, metric="variability")
-    close(result["power_yearly"].squeeze(), [mean, KW * 40])
+    assert_close(result["power_yearly"].squeeze(), [mean, KW * 40])
 
 
 @pytest.mark.parametrize("rho", [1025, 1000])
 def test_the_operating_height_of_a_steady_sea_is_its_own_at_any_density(rho):
-    result = wavemap.assess(steady(hs=2, te=10), metric="extremes", rho=rho)
-    close(one(result, "hs_operating"), 2)
+    result = wavemap.assess(make_steady_site(hs=2, te=10), metric="extremes", rho=rho)
+    assert_close(get_scalar(result, "hs_operating"), 2)
 
 
 @pytest.mark.parametrize("period", [np.nan, 4])
 def test_a_calm_lowers_the_operating_height_but_has_no_period_to_count(period):
     """Margheritini et al., Eq. 6, with half the power of a 2 m sea, and the period of that sea."""
     record = xr.Dataset(
-        {"hs": ("time", [2.0, 0] * 20), "te": ("time", [10.0, period] * 20)}, {"time": hours(40)}
+        {"hs": ("time", [2.0, 0] * 20), "te": ("time", [10.0, period] * 20)},
+        {"time": make_times(40)},
     )
-    close(one(wavemap.assess(record, metric="extremes"), "hs_operating"), np.sqrt(2))
+    assert_close(get_scalar(wavemap.assess(record, metric="extremes"), "hs_operating"), np.sqrt(2))
 
 
 def test_the_capacity_factor_is_over_the_rating_that_is_given(tmp_path):
-    device = written("Hs/Te,8,10\n1,10,20\n2,50,100\n", tmp_path / "m.csv")
-    result = wavemap.assess(steady(hs=2, te=8), device=device, set={"device_rating": 250})
-    close([one(result, "device_power"), one(result, "capacity_factor")], [50, 0.2])
+    device = save_text("Hs/Te,8,10\n1,10,20\n2,50,100\n", tmp_path / "m.csv")
+    result = wavemap.assess(make_steady_site(hs=2, te=8), device=device, set={"device_rating": 250})
+    assert_close(
+        [get_scalar(result, "device_power"), get_scalar(result, "capacity_factor")], [50, 0.2]
+    )
 
 
 @pytest.mark.parametrize(("cover", "iced"), [(0.29, False), (0.31, True)])
 def test_over_30_percent_of_ice_is_a_calm(cover, iced):
     """The ice is there for one sample in four, which is too short a gap to be taken for ice."""
-    blowing, sea = wind(), waves()
+    blowing, sea = make_wind(), make_waves()
     under = xr.DataArray(np.arange(40) % 4 == 1, dims="time")
     ice = (xr.zeros_like(sea["hs"]) + cover * under).assign_attrs(
         standard_name="sea_ice_area_fraction", units="1"
     )
     watts = WIND_KW * blowing["wind_speed"] ** 5
     result = wavemap.assess(blowing.assign(siconc=ice), ice="calm")
-    close(result["power_mean"], watts.where(~(under & iced), 0).mean("time"))
+    assert_close(result["power_mean"], watts.where(~(under & iced), 0).mean("time"))
     result = wavemap.assess(sea.where(~under).assign(siconc=ice), ice="calm")
     watts = (KW * sea["hs"] ** 2 * sea["te"]).where(~under)
-    close(result["power_mean"], watts.sum("time") / (40 if iced else 30))
+    assert_close(result["power_mean"], watts.sum("time") / (40 if iced else 30))

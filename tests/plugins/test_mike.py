@@ -6,14 +6,14 @@ import pytest
 from mikeio import EUMType, EUMUnit, ItemInfo
 
 import wavemap
-from support import KW, TE_PER, close, hours
+from support import KW, TE_PER, assert_close, make_times
 
 HS = np.random.default_rng(0).uniform(1, 4, (6, 2))
 
 
 def item(name, kind, unit, values, geometry=None):
     return mikeio.DataArray(
-        values, time=hours(6), item=ItemInfo(name, kind, unit), geometry=geometry
+        values, time=make_times(6), item=ItemInfo(name, kind, unit), geometry=geometry
     )
 
 
@@ -47,17 +47,17 @@ def dfsu(folder, projection):
 def test_a_projected_mesh(tmp_path):
     path = dfsu(tmp_path, "UTM-29")
     result = wavemap.assess(path, transform="deep", metric="direction")
-    close(result["power_mean"], KW * 7 * TE_PER["tz"] * np.mean(HS**2, axis=0), 1e-4)
-    close(result["power_direction"], 180)
-    close([result["lat"][0], result["lon"][0]], [40.681, -8.9606], 1e-4)
-    close(wavemap.assess(path)["depth"], [20, 30])
+    assert_close(result["power_mean"], KW * 7 * TE_PER["tz"] * np.mean(HS**2, axis=0), 1e-4)
+    assert_close(result["power_direction"], 180)
+    assert_close([result["lat"][0], result["lon"][0]], [40.681, -8.9606], 1e-4)
+    assert_close(wavemap.assess(path)["depth"], [20, 30])
 
 
 def test_a_mesh_that_is_nowhere(tmp_path):
     path = dfsu(tmp_path, "NON-UTM")
     with pytest.raises(wavemap.InputError, match="xy_crs"):
         wavemap.assess(path)
-    close(wavemap.assess(path, set={"xy_crs": "EPSG:32629"})["lat"][0], 40.681, 1e-4)
+    assert_close(wavemap.assess(path, set={"xy_crs": "EPSG:32629"})["lat"][0], 40.681, 1e-4)
 
 
 def test_the_points_of_a_series(tmp_path):
@@ -71,12 +71,12 @@ def test_the_points_of_a_series(tmp_path):
     ]
     mikeio.Dataset(items).to_dfs(tmp_path / "points.dfs0")
     result = wavemap.assess(tmp_path / "points.dfs0").sel(site=["P0", "P1"])
-    close(result["power_mean"], KW * 9 * TE_PER["tp"] * np.mean(HS**2, axis=0), 1e-4)
+    assert_close(result["power_mean"], KW * 9 * TE_PER["tp"] * np.mean(HS**2, axis=0), 1e-4)
 
 
 @pytest.mark.usefixtures("small_blocks")
 def test_dfsu_with_uneven_times_keeps_each_value_at_its_time(tmp_path):
-    times = hours(9).delete([2, 3, 6])
+    times = make_times(9).delete([2, 3, 6])
     items = [
         mikeio.DataArray(values, time=times, item=ItemInfo(name, kind), geometry=mesh("UTM-29"))
         for name, kind, values in (
@@ -86,4 +86,4 @@ def test_dfsu_with_uneven_times_keeps_each_value_at_its_time(tmp_path):
     ]
     mikeio.Dataset(items).to_dfs(tmp_path / "uneven.dfsu")
     record = wavemap.open_dataset(tmp_path / "uneven.dfsu")
-    close(record["hs"].sel(time=times).transpose("time", ...), HS)
+    assert_close(record["hs"].sel(time=times).transpose("time", ...), HS)

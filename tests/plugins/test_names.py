@@ -9,9 +9,16 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import close, mean_power, power, saved, waves, written
+from support import (
+    assert_close,
+    compute_mean_power,
+    compute_power,
+    make_waves,
+    save_netcdf,
+    save_text,
+)
 from wavemap._planning.request import Request
-from wavemap._plugins.registry import execute, load_registry, provided_by
+from wavemap._plugins.registry import list_module_plugins, load_registry, run_plugin_file
 from wavemap._workflows.assess import assess
 
 GUIDE = Path(__file__).parents[2] / "docs/plugins.md"
@@ -32,32 +39,32 @@ def wavemap_metrics():
 
 
 def metric(folder, name="own", option="level", layer="level"):
-    return written(METRIC.format(name=name, option=option, layer=layer), folder / f"{name}.py")
+    return save_text(METRIC.format(name=name, option=option, layer=layer), folder / f"{name}.py")
 
 
 def test_the_guides_access_takes_the_place_of_a_built_in_one(tmp_path):
     code = re.search(r'title="calms.py"\n(.*?)```', GUIDE.read_text("utf-8"), re.DOTALL)[1]
     code, registry = code.replace('"calms"', '"access"'), load_registry()  # As 0.1's guide had it.
-    for plugin in provided_by(execute(written(code, tmp_path / "guide.py"))):
+    for plugin in list_module_plugins(run_plugin_file(save_text(code, tmp_path / "guide.py"))):
         registry.add(plugin, "guide.py")
-    result = assess(Request.of({"metric": "access"}, registry), [waves()])
-    close(result["access"], (waves()["hs"] < 1.5).mean("time"))
+    result = assess(Request.from_keywords({"metric": "access"}, registry), [make_waves()])
+    assert_close(result["access"], (make_waves()["hs"] < 1.5).mean("time"))
     assert "The metric access is that of guide.py, not the built-in" in result.attrs["assumptions"]
 
 
 def test_a_users_metric_takes_a_built_ins_name(tmp_path):
-    result = wavemap.assess(waves(), plugin=metric(tmp_path, "extremes"), metric="extremes")
+    result = wavemap.assess(make_waves(), plugin=metric(tmp_path, "extremes"), metric="extremes")
     assert ("hs_return" in result, result["level"].max()) == (False, 3)
 
 
 def test_a_users_option_takes_a_name_and_the_built_in_keeps_its_default(tmp_path):
-    plugin, record = metric(tmp_path, option="percentiles"), waves(400)
+    plugin, record = metric(tmp_path, option="percentiles"), make_waves(400)
     result = wavemap.assess(
         record, plugin=plugin, metric=["own", "percentiles"], set={"percentiles": 7}
     )
-    close(result["level"], 7)
-    expected = power(record).quantile([0.1, 0.5, 0.9], "time", method="inverted_cdf")
-    close(result["power_percentile"], expected, 0.01)
+    assert_close(result["level"], 7)
+    expected = compute_power(record).quantile([0.1, 0.5, 0.9], "time", method="inverted_cdf")
+    assert_close(result["power_percentile"], expected, 0.01)
     assert "The built-in percentiles keeps its default" in result.attrs["assumptions"]
     alone = wavemap.assess(record, plugin=plugin, metric="percentiles", set={"percentiles": 7})
     assert "--set percentiles has no effect" in alone.attrs["warnings"]
@@ -65,38 +72,40 @@ def test_a_users_option_takes_a_name_and_the_built_in_keeps_its_default(tmp_path
 
 @pytest.mark.parametrize("option", ["scatter_by", "encoding", "breaker_index"])
 def test_any_kind_of_built_in_goes_on_without_its_option(option, tmp_path):
-    waves(lat=[45.0], lon=[-30.0]).to_dataframe().to_csv(tmp_path / "a.csv")
+    make_waves(lat=[45.0], lon=[-30.0]).to_dataframe().to_csv(tmp_path / "a.csv")
     settings = {"method": "scatter", "transform": "nearshore", "depth": 5}
     plugin = {"plugin": metric(tmp_path, option=option), option: 1}
     ours, plain = (wavemap.assess(tmp_path / "a.csv", **settings, **more) for more in (plugin, {}))
-    close([ours["power_mean"], ours["level"]], [plain["power_mean"], [1]])
+    assert_close([ours["power_mean"], ours["level"]], [plain["power_mean"], [1]])
 
 
 @pytest.mark.parametrize("metrics", [["own", "direction"], ["direction", "own"]])
 def test_a_users_layer_takes_a_built_ins_name(metrics, tmp_path):
     result = wavemap.assess(
-        waves(), plugin=metric(tmp_path, layer="directionality"), metric=metrics
+        make_waves(), plugin=metric(tmp_path, layer="directionality"), metric=metrics
     )
-    close(result["directionality"], 3)
+    assert_close(result["directionality"], 3)
     assert "The layer directionality is from own" in result.attrs["assumptions"]
 
 
 def test_a_users_balanced_mean_stays(tmp_path):
     plugin = metric(tmp_path, layer="power_mean_balanced")
     for steps in (2920, 3500):
-        close(wavemap.assess(waves(steps), plugin=plugin, metric="own")["power_mean_balanced"], 3)
+        assert_close(
+            wavemap.assess(make_waves(steps), plugin=plugin, metric="own")["power_mean_balanced"], 3
+        )
 
 
 def test_the_mean_is_no_plugins_to_replace(tmp_path):
     with pytest.raises(wavemap.PluginError, match="gives power_mean"):
-        wavemap.assess(waves(), plugin=metric(tmp_path, layer="power_mean"), metric="own")
+        wavemap.assess(make_waves(), plugin=metric(tmp_path, layer="power_mean"), metric="own")
 
 
 def test_two_users_with_one_name_are_an_error(tmp_path):
     (tmp_path / "other").mkdir()
     plugins = [metric(folder, "extremes") for folder in (tmp_path, tmp_path / "other")]
     with pytest.raises(wavemap.InputError, match="define a metric called 'extremes'"):
-        wavemap.assess(waves(), plugin=plugins)
+        wavemap.assess(make_waves(), plugin=plugins)
 
 
 def test_an_options_flag_asks_for_its_metric_and_is_recorded(cli, tmp_path):
@@ -108,13 +117,13 @@ def test_an_options_flag_asks_for_its_metric_and_is_recorded(cli, tmp_path):
         "--format",
         "none",
     )
-    assert cli("map", saved(waves(), "a.nc"), *flags, "-o", "out").code == 0
+    assert cli("map", save_netcdf(make_waves(), "a.nc"), *flags, "-o", "out").code == 0
     assert tomllib.loads(Path("out/settings.toml").read_text())["sea_level"] == "-2"
     assert cli("map", "--config", "out/settings.toml", "-o", "again").code == 0
     assert cli("map", "--config", "out/resource.nc", "--sea-level=5", "-o", "other").code == 0
     levels = [xr.load_dataset(f"{name}/resource.nc")["level"] for name in ("out", "again", "other")]
     assert [np.unique(level).item() for level in levels] == [-2, -2, 5]
-    close(xr.load_dataset("out/resource.nc")["power_mean"], mean_power(waves()))
+    assert_close(xr.load_dataset("out/resource.nc")["power_mean"], compute_mean_power(make_waves()))
     assert cli("compare", "a.nc", *flags, "-o", "no").code == 2
     assert "--sea-level" in cli("map", "a.nc", "--sea-level", 1, "-o", "no").err
     assert "or --sea-level 3.0" in " ".join(cli("plugins", *flags[2:4]).out.split())
@@ -128,29 +137,29 @@ def wavemap_transforms():
     apply = lambda sea, bed, context: dataclasses.replace(sea, power=1000 * sea.hs)
     return [wavemap.Transform("deep", apply=apply)]
 """
-    result = wavemap.assess(waves(), plugin=written(code, tmp_path / "own.py"))
-    close(result["power_mean"], waves()["hs"].mean("time"))
+    result = wavemap.assess(make_waves(), plugin=save_text(code, tmp_path / "own.py"))
+    assert_close(result["power_mean"], make_waves()["hs"].mean("time"))
 
 
 def test_a_built_in_that_loses_a_layer_still_reviews_and_draws(cli, tmp_path):
-    plugin, record = metric(tmp_path, layer="hs_return"), saved(waves(3000), "a.nc")
+    plugin, record = metric(tmp_path, layer="hs_return"), save_netcdf(make_waves(3000), "a.nc")
     flags = "--plugin", plugin, "--at", "45,-30", "--format", "csv", "-o", "out"
     assert "far beyond" in cli("site", record, *flags).err
-    close(xr.load_dataset("out/resource.nc")["hs_return"], 3)
+    assert_close(xr.load_dataset("out/resource.nc")["hs_return"], 3)
     assert Path("out/return_values.csv").exists()
 
 
 def test_a_name_that_cannot_be_had_is_told(tmp_path):
     plugin = metric(tmp_path, option="top", layer="validity")
-    warnings = wavemap.assess(waves(), plugin=plugin, metric="own", depth=3).attrs["warnings"]
+    warnings = wavemap.assess(make_waves(), plugin=plugin, metric="own", depth=3).attrs["warnings"]
     assert "--top is wavemap's own" in warnings
     assert "layer validity is left out" in warnings
     with pytest.raises(wavemap.InputError, match="The metric device is that of"):
-        wavemap.assess(waves(), plugin=metric(tmp_path, "device"), device="matrix.csv")
+        wavemap.assess(make_waves(), plugin=metric(tmp_path, "device"), device="matrix.csv")
 
 
 def test_set_on_the_command_line_wins_over_a_flag_in_a_file(cli, tmp_path):
     flags = "--plugin", metric(tmp_path), "--metric", "own", "--format", "none"
-    cli("map", saved(waves(), "a.nc"), *flags, "--level", 1, "-o", "out")
+    cli("map", save_netcdf(make_waves(), "a.nc"), *flags, "--level", 1, "-o", "out")
     cli("map", "--config", "out/settings.toml", "--set", "level=9", "-o", "again")
-    close(xr.load_dataset("again/resource.nc")["level"], 9)
+    assert_close(xr.load_dataset("again/resource.nc")["level"], 9)

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import gamma
 
 import wavemap
-from support import close, flagged, hours, one, written
+from support import assert_close, get_scalar, is_flagged, make_times, save_text
 from wavemap import physics
 
 NORTH_SEA = {"site": "Northern North Sea"}
@@ -26,8 +26,8 @@ RUNS = np.array([
 
 def test_wind_method():
     result = wavemap.assess("north-atlantic")
-    close(result["power_mean"], [66.308, 8.611, 66.802, 28.862, 46.710], 1e-4)
-    close(result["power_cov"], [2.287, 2.522, 2.261, 2.274, 4.158], 3e-4)
+    assert_close(result["power_mean"], [66.308, 8.611, 66.802, 28.862, 46.710], 1e-4)
+    assert_close(result["power_cov"], [2.287, 2.522, 2.261, 2.274, 4.158], 3e-4)
     assert "swell and fetch" in result.attrs["warnings"]
 
 
@@ -44,8 +44,8 @@ def test_quadrature_agrees_with_the_closed_form(shape, metric):
         xr.Dataset({"wind_weibull_scale": 8.0, "wind_weibull_shape": shape}), metric=metric
     )
     fifth, tenth = gamma(1 + 5 / shape), gamma(1 + 10 / shape)
-    close(
-        [one(result), one(result, "power_cov")],
+    assert_close(
+        [get_scalar(result), get_scalar(result, "power_cov")],
         [0.200645e-3 * 8**5 * fifth, np.sqrt(tenth / fifth**2 - 1)],
         1e-4,
     )
@@ -61,25 +61,33 @@ def test_quadrature_agrees_with_the_closed_form(shape, metric):
 )
 def test_utsira(method, settings, mean, cov):
     result = wavemap.assess("utsira", method=method, **settings)
-    close(
-        [one(result), one(result, "power_cov"), one(result, "hs_mean")], [mean, cov, 2.1066], 3e-4
+    assert_close(
+        [get_scalar(result), get_scalar(result, "power_cov"), get_scalar(result, "hs_mean")],
+        [mean, cov, 2.1066],
+        3e-4,
     )
 
 
 @pytest.mark.parametrize(("method", "expected"), [("hs-sm", 0.15249), ("hs-sm-joint", 0.15693)])
 def test_the_mean_of_w_at_utsira(method, expected):
     result = wavemap.assess("utsira", method=method, transform="shallow", depth=3.9)
-    close(1000 * one(result) / (np.pi**2 / 8 * 1025 * 3.9 * np.sqrt(9.81 * 3.9)), expected, 1e-4)
+    assert_close(
+        1000 * get_scalar(result) / (np.pi**2 / 8 * 1025 * 3.9 * np.sqrt(9.81 * 3.9)),
+        expected,
+        1e-4,
+    )
 
 
 @pytest.mark.parametrize(("depth", "mean"), [(1, 0.596), (3.5, 3.904), (3.9, 4.592), (10, 18.85)])
 def test_shallow_from_wind(depth, mean):
     result = wavemap.assess("north-atlantic", transform="shallow", depth=depth, **NORTH_SEA)
-    close(
-        [one(result), one(result, "power_cov"), one(result, "hs_mean")], [mean, 1.176, 1.899], 1e-3
+    assert_close(
+        [get_scalar(result), get_scalar(result, "power_cov"), get_scalar(result, "hs_mean")],
+        [mean, 1.176, 1.899],
+        1e-3,
     )
-    assert flagged(result, "too_steep").all()
-    assert flagged(result, "too_shallow").all() == (depth < 1.85 * 1.899)
+    assert is_flagged(result, "too_steep").all()
+    assert is_flagged(result, "too_shallow").all() == (depth < 1.85 * 1.899)
 
 
 @pytest.mark.parametrize(("depth", "formula"), [(20, 53.3), (50, 211), (1000, 18_853)])
@@ -92,15 +100,15 @@ def test_shallow_is_blank_where_it_exceeds_deep_water(depth, formula):
     result = wavemap.assess(
         "north-atlantic", transform="shallow", depth=depth, metric="percentiles", **NORTH_SEA
     )
-    assert flagged(result, "too_deep").all()
+    assert is_flagged(result, "too_deep").all()
     assert result[["power_mean", "power_cov", "power_percentile"]].to_array().isnull().all()
 
 
 def test_shallow_with_no_depth_takes_the_papers_least():
     result = wavemap.assess("utsira", method="hs-sm", transform="shallow")
-    close(one(result, "depth"), 1.85 * 2.1066, 1e-4)
-    close(one(result), 4.652 * (1.85 * 2.1066 / 3.9) ** 1.5, 3e-4)
-    assert not flagged(result, "too_shallow").any()
+    assert_close(get_scalar(result, "depth"), 1.85 * 2.1066, 1e-4)
+    assert_close(get_scalar(result), 4.652 * (1.85 * 2.1066 / 3.9) ** 1.5, 3e-4)
+    assert not is_flagged(result, "too_shallow").any()
 
 
 @pytest.mark.parametrize(
@@ -108,25 +116,27 @@ def test_shallow_with_no_depth_takes_the_papers_least():
     [(1, 0.509), (3.9, 3.051), (10, 8.878), (20, 16.95), (50, 31.29), (1000, 46.71)],
 )
 def test_tma_from_wind(depth, mean):
-    close(
-        one(wavemap.assess("north-atlantic", transform="tma", depth=depth, **NORTH_SEA)), mean, 2e-3
+    assert_close(
+        get_scalar(wavemap.assess("north-atlantic", transform="tma", depth=depth, **NORTH_SEA)),
+        mean,
+        2e-3,
     )
 
 
 def test_percentiles_of_a_weibull_wind():
     result = wavemap.assess("north-atlantic", metric="percentiles", **NORTH_SEA)
     expected = 0.200645e-3 * stats.weibull_min.ppf([0.1, 0.5, 0.9], 1.708, scale=8.426) ** 5
-    close(result["power_percentile"].squeeze(), expected, 0.01)
+    assert_close(result["power_percentile"].squeeze(), expected, 0.01)
 
 
 def test_hanstholm():
     result = wavemap.assess("hanstholm")
-    close(result["power_mean"], [6.55, 5.86, 4.20, 4.56], 0.035)
+    assert_close(result["power_mean"], [6.55, 5.86, 4.20, 4.56], 0.035)
     # From its rounded probabilities, with its own 0.49.
-    close(result["power_mean"] * 0.49 / 0.490605, [6.64, 5.83, 4.20, 4.70], 1e-3)
+    assert_close(result["power_mean"] * 0.49 / 0.490605, [6.64, 5.83, 4.20, 4.70], 1e-3)
     assert "the rest counts as calm" in result.attrs["assumptions"]
     normalised = wavemap.assess("hanstholm", set={"scatter_rest": "normalise"})
-    close(normalised["power_mean"] * [0.99, 0.98, 0.968, 0.982], result["power_mean"])
+    assert_close(normalised["power_mean"] * [0.99, 0.98, 0.968, 0.982], result["power_mean"])
     assert (result["lat"].round(2).values.tolist(), result["lon"].round(2).values[0]) == (
         [57.13] * 3 + [57.14],
         8.58,
@@ -138,7 +148,7 @@ def runs_as_sites():
         name: (("time", "site"), RUNS[np.newaxis, :, n])
         for n, name in enumerate(("hs", "tp", "direction"))
     }
-    return xr.Dataset(columns, {"time": hours(1)})
+    return xr.Dataset(columns, {"time": make_times(1)})
 
 
 @pytest.mark.parametrize(
@@ -165,7 +175,7 @@ def test_nearshore_beats_no_transform_at_hanstholm(point, depth, untouched, prin
 @pytest.mark.parametrize("point", [1, 2, 3])
 def test_matrix_gives_back_its_own_rows(point, tmp_path):
     rows = "\n".join(",".join(map(str, row[[0, 1, 2, 2 + point]])) for row in RUNS)
-    table = written(f"hs,tp,direction,hs_nearshore\n{rows}\n", tmp_path / "runs.csv")
+    table = save_text(f"hs,tp,direction,hs_nearshore\n{rows}\n", tmp_path / "runs.csv")
     result = wavemap.assess(runs_as_sites(), transform="matrix", set={"matrix": table})
-    close(result["hs_mean"], RUNS[:, 2 + point], 1e-4)
+    assert_close(result["hs_mean"], RUNS[:, 2 + point], 1e-4)
     assert not result["matrix_outside"].any()

@@ -6,11 +6,11 @@ import pyarrow.parquet as pq
 import pytest
 
 import wavemap
-from support import buoy, close, one, power
+from support import assert_close, compute_power, get_scalar, make_buoy_table
 from wavemap_plugins.readers import parquet
 
-RECORD = buoy(24)
-EXPECTED = power(RECORD).mean()
+RECORD = make_buoy_table(24)
+EXPECTED = compute_power(RECORD).mean()
 
 
 @pytest.fixture
@@ -22,7 +22,7 @@ def folder(tmp_path):
 
 def test_empty_part_is_allowed(folder):
     RECORD[:0].to_parquet(folder / "part-0.parquet")
-    close(one(wavemap.assess(folder)), EXPECTED)
+    assert_close(get_scalar(wavemap.assess(folder)), EXPECTED)
 
 
 def test_metadata_and_marker_files_draw_no_note(folder):
@@ -51,19 +51,19 @@ def test_lone_file_with_no_rows_is_refused(tmp_path):
 def test_folder_partitioned_by_date(tmp_path, keys):
     parts = {key: getattr(RECORD["time"].dt, key) for key in keys}
     RECORD.assign(**parts).to_parquet(tmp_path, partition_cols=keys, index=False)
-    close(one(wavemap.assess(tmp_path)), EXPECTED)
+    assert_close(get_scalar(wavemap.assess(tmp_path)), EXPECTED)
 
 
 def test_folder_partitioned_by_variable(tmp_path):
     RECORD.melt("time").to_parquet(tmp_path, partition_cols=["variable"], index=False)
-    close(one(wavemap.assess(tmp_path)), EXPECTED)
+    assert_close(get_scalar(wavemap.assess(tmp_path)), EXPECTED)
 
 
 def test_columns_of_text_lists_and_nulls_are_harmless(tmp_path):
     extras = {"remark": ["calm", None] * 12, "bands": [[1, 2]] * 24, "unused": None}
     table = RECORD.assign(**extras, site=pd.Categorical(["pier"] * 24))
     table.to_parquet(tmp_path / "a.parquet", row_group_size=5)
-    close(one(wavemap.assess(tmp_path / "a.parquet")), EXPECTED)
+    assert_close(get_scalar(wavemap.assess(tmp_path / "a.parquet")), EXPECTED)
 
 
 @pytest.mark.parametrize(("limit", "size"), [("MAX_ROWS", 23), ("MAX_CELLS", 71)])
@@ -77,4 +77,4 @@ def test_file_over_a_limit_is_refused(tmp_path, monkeypatch, limit, size):
 def test_unknown_columns_do_not_count_against_the_limit(tmp_path, monkeypatch):
     monkeypatch.setattr(parquet, "MAX_CELLS", 72)
     RECORD.assign(voltage=12.0).to_parquet(tmp_path / "a.parquet")
-    close(one(wavemap.assess(tmp_path / "a.parquet")), EXPECTED)
+    assert_close(get_scalar(wavemap.assess(tmp_path / "a.parquet")), EXPECTED)

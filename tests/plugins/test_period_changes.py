@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import wavemap
-from support import KW, TE_PER, buoy, close, one
+from support import KW, TE_PER, assert_close, get_scalar, make_buoy_table
 
-RECORD = buoy(40)
+RECORD = make_buoy_table(40)
 POWER = KW * RECORD["hs"] ** 2 * RECORD["te"]
 BY_PEAK_PERIOD = RECORD.assign(tp=RECORD["te"] / TE_PER["tp"]).drop(columns="te")
 
@@ -16,19 +16,19 @@ BY_PEAK_PERIOD = RECORD.assign(tp=RECORD["te"] / TE_PER["tp"]).drop(columns="te"
 def test_every_row_counts_where_one_file_has_te_and_the_next_has_tp(tmp_path, end, start):
     RECORD[:end].to_csv(tmp_path / "a.csv", index=False)
     BY_PEAK_PERIOD[start:].to_csv(tmp_path / "b.csv", index=False)
-    close(one(wavemap.assess(tmp_path)), POWER.mean(), 1e-4)
+    assert_close(get_scalar(wavemap.assess(tmp_path)), POWER.mean(), 1e-4)
 
 
 def test_every_row_counts_where_one_table_changes_from_te_to_tp(tmp_path):
     pd.concat([RECORD[:30], BY_PEAK_PERIOD[30:]]).to_csv(tmp_path / "a.csv", index=False)
-    close(one(wavemap.assess(tmp_path)), POWER.mean(), 1e-4)
+    assert_close(get_scalar(wavemap.assess(tmp_path)), POWER.mean(), 1e-4)
 
 
 def test_blank_te_beside_a_column_of_tp_stays_a_gap(tmp_path):
     table = RECORD.assign(tp=15.0)
     table.loc[7, "te"] = np.nan
     table.to_csv(tmp_path / "a.csv", index=False)
-    assert one(wavemap.assess(tmp_path), "sample_count") == 39
+    assert get_scalar(wavemap.assess(tmp_path), "sample_count") == 39
 
 
 def test_site_with_heights_alone_is_named_beside_one_with_periods(tmp_path):

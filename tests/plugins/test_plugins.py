@@ -13,7 +13,7 @@ from test_formats import NDBC, WRITERS
 
 import seabeds
 import wavemap
-from support import KW, close, one, saved, waves, written
+from support import KW, assert_close, get_scalar, make_waves, save_netcdf, save_text
 from wavemap._plugins.registry import load_registry
 from wavemap.testing import check_plugin
 
@@ -28,12 +28,12 @@ EVERYTHING = Path(__file__).parents[1] / "plugin_with_every_hook.py"
 
 
 def test_the_smallest_plugin(cli, tmp_path):
-    record = waves().rename(te="tp")
-    written(RULE, tmp_path / "rule.py")
+    record = make_waves().rename(te="tp")
+    save_text(RULE, tmp_path / "rule.py")
     assert (
         cli(
             "map",
-            saved(record, "a.nc"),
+            save_netcdf(record, "a.nc"),
             "--plugin",
             "rule.py",
             "--method",
@@ -46,44 +46,44 @@ def test_the_smallest_plugin(cli, tmp_path):
         == 0
     )
     result = xr.load_dataset("out/resource.nc")
-    close(result["power_mean"], (0.42 * record["hs"] ** 2 * record["tp"]).mean("time"))
+    assert_close(result["power_mean"], (0.42 * record["hs"] ** 2 * record["tp"]).mean("time"))
     assert result.attrs["plugin_versions"] == "rule: rule.py"
     assert not any("file_plugin" in name for name in sys.modules)
     check_plugin(tmp_path / "rule.py")
 
 
 def test_a_method_that_gives_only_power_refuses_what_needs_waves(refused, tmp_path):
-    written(RULE, tmp_path / "rule.py")
+    save_text(RULE, tmp_path / "rule.py")
     for flags in (("--transform", "tma", "--depth", 5), ("--metric", "extremes")):
         assert "gives only power" in refused(
-            saved(waves(), "a.nc"), "--plugin", "rule.py", "--method", "rule", *flags
+            save_netcdf(make_waves(), "a.nc"), "--plugin", "rule.py", "--method", "rule", *flags
         )
 
 
 def test_all_four_hooks_work_together_and_with_the_built_ins(tmp_path):
     plugin, path = (
         EVERYTHING,
-        written("MINE 1 3", tmp_path / "a.mine"),
+        save_text("MINE 1 3", tmp_path / "a.mine"),
     )
     result = wavemap.assess(
         path, plugin=plugin, transform="part", metric="top", set={"share": 0.25}
     )
-    close([one(result), one(result, "power_top")], [KW * 50 / 4, KW * 90 / 4])
-    close(
-        one(wavemap.assess(path, plugin=plugin, transform="tma", depth=9)),
+    assert_close([get_scalar(result), get_scalar(result, "power_top")], [KW * 50 / 4, KW * 90 / 4])
+    assert_close(
+        get_scalar(wavemap.assess(path, plugin=plugin, transform="tma", depth=9)),
         wavemap.physics.tma_power(5**0.5, 10, 9) / 1000,
     )
     check_plugin(plugin, path)
 
 
 def test_a_plugin_that_hides_nan_still_leaves_land_blank(tmp_path):
-    plugin = written(
+    plugin = save_text(
         RULE.replace("420 * hs**2 * tp", "__import__('numpy').where(hs > 0, 1000.0, 0)"),
         tmp_path / "p.py",
     )
-    record = waves()
+    record = make_waves()
     record["hs"][:, 0, 0] = record["hs"][:5] = np.nan
-    close(
+    assert_close(
         np.sort(wavemap.assess(record, plugin=plugin, method="rule")["power_mean"], axis=None),
         [1] * 11 + [np.nan],
     )
@@ -107,7 +107,7 @@ BROKEN = {
 @pytest.mark.parametrize("fault", BROKEN)
 def test_a_broken_plugin_warns_once_unless_it_is_needed(fault, cli, refused, tmp_path):
     source, cause = BROKEN[fault]
-    written(source, tmp_path / "bad.py")
+    save_text(source, tmp_path / "bad.py")
     code, _, warnings = cli("map", "utsira", "--plugin", "bad.py", "-o", "out", "--format", "none")
     assert (code, warnings.count("The plugin bad.py"), cause in warnings) == (0, 1, True)
     message = refused("utsira", "--plugin", "bad.py", "--method", "rule")
@@ -116,15 +116,15 @@ def test_a_broken_plugin_warns_once_unless_it_is_needed(fault, cli, refused, tmp
 
 def test_entry_points_are_loaded_one_at_a_time(cli, tmp_path, monkeypatch):
     (tmp_path / "extra-1.2.dist-info").mkdir()
-    written(
+    save_text(
         "Metadata-Version: 2.1\nName: extra\nVersion: 1.2\n",
         tmp_path / "extra-1.2.dist-info/METADATA",
     )
-    written(
+    save_text(
         "[wavemap]\na = absent_module\nb = extra_rule\n",
         tmp_path / "extra-1.2.dist-info/entry_points.txt",
     )
-    written(RULE, tmp_path / "extra_rule.py")
+    save_text(RULE, tmp_path / "extra_rule.py")
     monkeypatch.syspath_prepend(tmp_path)
     listing = json.loads(cli("plugins", "--json").out)
     assert {
@@ -138,7 +138,7 @@ def test_entry_points_are_loaded_one_at_a_time(cli, tmp_path, monkeypatch):
 
 def test_two_plugins_with_one_name(refused, tmp_path):
     for name in ("first.py", "second.py"):
-        written(RULE, tmp_path / name)
+        save_text(RULE, tmp_path / name)
     assert "Both first.py and second.py define a method called 'rule'" in refused(
         "utsira", "--plugin", "first.py", "--plugin", "second.py"
     )
@@ -148,9 +148,16 @@ def test_two_plugins_with_one_name(refused, tmp_path):
     ("power", "cause"), [("hs[9999]", "IndexError"), ("-hs", "negative"), ("hs[0]", "shape")]
 )
 def test_a_plugin_that_fails_while_it_runs_is_named(power, cause, cli, tmp_path):
-    written(RULE.replace("420 * hs**2 * tp", power), tmp_path / "p.py")
+    save_text(RULE.replace("420 * hs**2 * tp", power), tmp_path / "p.py")
     code, _, message = cli(
-        "map", saved(waves(), "a.nc"), "--plugin", "p.py", "--method", "rule", "-o", "out"
+        "map",
+        save_netcdf(make_waves(), "a.nc"),
+        "--plugin",
+        "p.py",
+        "--method",
+        "rule",
+        "-o",
+        "out",
     )
     assert (code, "rule" in message, cause in message, "Traceback" in message) == (
         1,
@@ -171,20 +178,20 @@ BUILT_IN = {
 def test_every_built_in_passes_the_checks(name, tmp_path):
     runs = "hs,tp,hs_nearshore\n0.1,4,0.1\n6,4,3\n0.1,15,0.1\n6,15,4\n"
     extras = {
-        "Transform matrix": lambda: {"set": {"matrix": written(runs, tmp_path / "runs.csv")}},
+        "Transform matrix": lambda: {"set": {"matrix": save_text(runs, tmp_path / "runs.csv")}},
         "Metric device": lambda: {
-            "device": written("Hs/Te,6,10\n1,5,9\n3,20,30\n", tmp_path / "m.csv")
+            "device": save_text("Hs/Te,6,10\n1,5,9\n3,20,30\n", tmp_path / "m.csv")
         },
-        "Transform propagate": lambda: {"depth": seabeds.bay(8, 12_000, lat=45.5, lon=-29)},
+        "Transform propagate": lambda: {"depth": seabeds.make_bay(8, 12_000, lat=45.5, lon=-29)},
         "Reader geotiff": lambda: {
-            "data": seabeds.geotiff(tmp_path / "a", *seabeds.projected(), seabeds.UTM)
+            "data": seabeds.save_geotiff(tmp_path / "a", *seabeds.make_utm_plane(), seabeds.UTM)
         },
-        "Reader esri-ascii": lambda: {"data": seabeds.esri(tmp_path / "a", *LATTICE)},
-        "Reader xyz": lambda: {"data": seabeds.xyz(tmp_path / "a.xyz", *LATTICE)},
+        "Reader esri-ascii": lambda: {"data": seabeds.save_esri_ascii(tmp_path / "a", *LATTICE)},
+        "Reader xyz": lambda: {"data": seabeds.save_xyz(tmp_path / "a.xyz", *LATTICE)},
         "Metric extremes": lambda: {"set": {"storm_percentile": 95}},
-        "Reader ndbc": lambda: {"data": written(NDBC["real time"], tmp_path / "a")},
+        "Reader ndbc": lambda: {"data": save_text(NDBC["real time"], tmp_path / "a")},
         "Reader swan": lambda: {
-            "data": written(
+            "data": save_text(
                 "SWAN 1\nLONLAT\n1\n0 0\nAFREQ\n2\n.1\n.2\nQUANT\n1\nVaDens\nm2/Hz\n-99\n"
                 "LOCATION 1\n1\n2\n",
                 tmp_path / "a",
@@ -317,15 +324,17 @@ def test_the_checks_hold_a_plugin_to_the_laws(plugin, fault):
 @pytest.mark.parametrize("steps", [7, 12])
 @pytest.mark.exhaustive
 def test_a_short_record_fails_only_a_plugin_that_is_wrong(steps):
-    check_plugin(GOOD, waves(steps))
+    check_plugin(GOOD, make_waves(steps))
     with pytest.raises(AssertionError, match="not the time"):
-        check_plugin(summing("heights", lambda b: np.nansum(b.sea.hs, axis=0)), waves(steps))
+        check_plugin(summing("heights", lambda b: np.nansum(b.sea.hs, axis=0)), make_waves(steps))
 
 
 def test_a_count_is_known_by_what_it_does():
-    check_plugin(summing("n_high", lambda batch: (batch.sea.hs > 2).sum(axis=0)), waves())
+    check_plugin(summing("n_high", lambda batch: (batch.sea.hs > 2).sum(axis=0)), make_waves())
     with pytest.raises(AssertionError, match="not the time"):
-        check_plugin(summing("hs_count", lambda batch: np.nansum(batch.sea.hs, axis=0)), waves())
+        check_plugin(
+            summing("hs_count", lambda batch: np.nansum(batch.sea.hs, axis=0)), make_waves()
+        )
 
 
 SCALARS = """import wavemap
@@ -344,16 +353,16 @@ def wavemap_methods():
 def test_one_period_and_direction_serve_for_all_sea_states(transform, tmp_path):
     runs = "".join(f"{h},{t},{d},{h / 2}\n" for h in (0.1, 6) for t in (4, 15) for d in (270, 300))
     options = {"coast_bearing": 260, "storm_percentile": 80, "resolution": 30_000}
-    options["matrix"] = written(f"hs,tp,direction,hs_nearshore\n{runs}", tmp_path / "runs.csv")
+    options["matrix"] = save_text(f"hs,tp,direction,hs_nearshore\n{runs}", tmp_path / "runs.csv")
     settings = {
         "transform": transform,
         "depth": 6,
         "metric": [name.split()[1] for name in BUILT_IN if name.startswith("Metric")],
-        "device": written("Hs/Tp,6,10\n1,5,9\n3,20,30\n", tmp_path / "m.csv"),
+        "device": save_text("Hs/Tp,6,10\n1,5,9\n3,20,30\n", tmp_path / "m.csv"),
         "set": options,
     }
-    record = waves(200, step=18)
+    record = make_waves(200, step=18)
     record["te"][:], record["direction"][:] = 9, 280
-    plugin = written(SCALARS, tmp_path / "scalars.py")
+    plugin = save_text(SCALARS, tmp_path / "scalars.py")
     found = wavemap.assess(record, plugin=plugin, method="scalars", **settings)
     xr.testing.assert_allclose(found, wavemap.assess(record, **settings))

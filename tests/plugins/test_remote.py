@@ -8,11 +8,11 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import close, mean_power, waves
+from support import assert_close, compute_mean_power, make_waves
 from wavemap_plugins.readers import remote
 from web_server import serve
 
-RECORD = waves(40, 40 + np.arange(8.0), -30 + np.arange(8.0))
+RECORD = make_waves(40, 40 + np.arange(8.0), -30 + np.arange(8.0))
 CHUNK = re.compile(r"/(hs|te|direction)/(c/)?\d")
 
 
@@ -47,16 +47,18 @@ def test_only_what_is_needed_is_fetched_and_its_cost_comes_first(server, cli):
     code, _, said = cli("map", server.address, *part, "--format", "none", "-o", "out")
     size = sum((server.folder / path[1:]).stat().st_size for path in fetched(server))
     assert (code, fetched(server).total()) == (0, 4)
-    close(1000 * float(re.search(r"([\d.]+) kB in 4 chunks", said.splitlines()[0])[1]), size, 0.05)
-    expected = mean_power(RECORD.isel(time=slice(20), lat=slice(4), lon=slice(4)))
-    close(xr.load_dataset("out/resource.nc")["power_mean"][:4, :4], expected)
+    assert_close(
+        1000 * float(re.search(r"([\d.]+) kB in 4 chunks", said.splitlines()[0])[1]), size, 0.05
+    )
+    expected = compute_mean_power(RECORD.isel(time=slice(20), lat=slice(4), lon=slice(4)))
+    assert_close(xr.load_dataset("out/resource.nc")["power_mean"][:4, :4], expected)
     assert cli("map", "--config", "out/settings.toml", "--format", "none", "-o", "again").code == 0
 
 
 def test_a_failed_chunk_is_fetched_again(server):
     faults = {1: 500, 2: "drop", 3: 429, 4: "cut"}
     server.fault = lambda path, attempt: faults.get(attempt) if CHUNK.search(path) else None
-    close(wavemap.assess(server.address)["power_mean"], mean_power(RECORD))
+    assert_close(wavemap.assess(server.address)["power_mean"], compute_mean_power(RECORD))
     assert set(fetched(server).values()) == {5}
 
 
@@ -83,7 +85,7 @@ def test_a_bucket(server, monkeypatch):
     for name in remote._CREDENTIALS["s3"]:
         monkeypatch.delenv(name, raising=False)
     result = wavemap.assess("s3://bucket/a.zarr", at=(42, -28))
-    close(result["power_mean"], mean_power(RECORD)[2, 2])
+    assert_close(result["power_mean"], compute_mean_power(RECORD)[2, 2])
 
 
 def test_what_is_not_there_is_refused(server, refused):
@@ -137,4 +139,6 @@ def test_a_closed_store_is_reported_with_the_status(server, refused, status):
 def test_a_group_is_read_by_its_own_url_or_by_one_above_it(server, path):
     groups = {"/": RECORD.coords.to_dataset(), "/model/waves": RECORD}
     xr.DataTree.from_dict(groups).to_zarr(server.folder / "tree.zarr", zarr_format=server.version)
-    close(wavemap.assess(f"{server.host}/tree.zarr{path}")["power_mean"], mean_power(RECORD))
+    assert_close(
+        wavemap.assess(f"{server.host}/tree.zarr{path}")["power_mean"], compute_mean_power(RECORD)
+    )

@@ -7,21 +7,31 @@ import pandas as pd
 import pytest
 
 import wavemap
-from support import KW, TE_PER, WIND_KW, buoy, close, hours, one, power, written
+from support import (
+    KW,
+    TE_PER,
+    WIND_KW,
+    assert_close,
+    compute_power,
+    get_scalar,
+    make_buoy_table,
+    make_times,
+    save_text,
+)
 
 
 @pytest.fixture
 def read(tmp_path):
     def call(table, above="", function=wavemap.assess, **settings):
         text = table if isinstance(table, str) else table.to_csv(index=False)
-        return function(written(above + text, tmp_path / "table.csv"), **settings)
+        return function(save_text(above + text, tmp_path / "table.csv"), **settings)
 
     return call
 
 
 def swinging(lat, lon, steps=60, seed=0):
     drift = np.random.default_rng(seed).normal(0, 5e-4, (2, steps))
-    return buoy(steps, seed).assign(lat=lat + drift[0], lon=lon + drift[1])
+    return make_buoy_table(steps, seed).assign(lat=lat + drift[0], lon=lon + drift[1])
 
 
 def later(table, days=100):
@@ -29,7 +39,7 @@ def later(table, days=100):
 
 
 def means(*tables):
-    return [power(table).mean() for table in tables]
+    return [compute_power(table).mean() for table in tables]
 
 
 def first_time(result):
@@ -41,63 +51,69 @@ def test_epoch_times_make_a_swinging_buoy_one_site(read, per_second):
     table = swinging(45, -30)
     seconds = (table.pop("time") - pd.Timestamp(0)) // pd.Timedelta(seconds=1)
     result = read(table.assign(**{"Epoch Time": seconds * per_second}))
-    close(one(result), means(table))
+    assert_close(get_scalar(result), means(table))
     assert first_time(result) == "2020-01-05T00:00"
 
 
 def test_two_names_are_two_sites_even_at_one_place_and_one_after_the_other(read):
-    first, second = buoy().assign(site="A"), later(buoy(seed=1)).assign(site="B")
+    first, second = (
+        make_buoy_table().assign(site="A"),
+        later(make_buoy_table(seed=1)).assign(site="B"),
+    )
     result = read(pd.concat([first, second]).assign(lat=45, lon=-30))
-    close(result["power_mean"], means(first, second))
+    assert_close(result["power_mean"], means(first, second))
 
 
 def test_spellings_of_a_name_are_one_site_at_one_place_and_two_at_two(read):
     spellings = ["Nazaré", "NAZARÉ", unicodedata.normalize("NFD", "Nazaré"), "Nazaré.", "Nazaré"]
-    table = buoy().assign(site=spellings * 12, lat=39.5, lon=-9.5)
+    table = make_buoy_table().assign(site=spellings * 12, lat=39.5, lon=-9.5)
     result = read(table, site="nazaré")
-    assert (one(result, "sample_count"), one(result, "site")) == (60, "Nazaré")
-    elsewhere = later(buoy(seed=1)).assign(site="nazaré", lat=39.6, lon=-9.5)
-    close(read(pd.concat([table, elsewhere]))["power_mean"], means(table, elsewhere))
+    assert (get_scalar(result, "sample_count"), get_scalar(result, "site")) == (60, "Nazaré")
+    elsewhere = later(make_buoy_table(seed=1)).assign(site="nazaré", lat=39.6, lon=-9.5)
+    assert_close(read(pd.concat([table, elsewhere]))["power_mean"], means(table, elsewhere))
 
 
 def test_a_slip_in_one_rows_name_splits_no_site(read):
-    table = buoy().assign(site=["<b>M4</b>", *["M4"] * 59], lat=45, lon=-30)
+    table = make_buoy_table().assign(site=["<b>M4</b>", *["M4"] * 59], lat=45, lon=-30)
     result = read(table)
-    assert one(result, "sample_count") == 60
+    assert get_scalar(result, "sample_count") == 60
     assert "taken for a slip" in result.attrs["warnings"]
     assert read(table.assign(site=["M44", *["M4"] * 59])).sizes["site"] == 2
 
 
 def test_the_finest_column_of_names_counts(read):
-    first, second = buoy().assign(station="A"), later(buoy(seed=1)).assign(station="B")
+    first, second = (
+        make_buoy_table().assign(station="A"),
+        later(make_buoy_table(seed=1)).assign(station="B"),
+    )
     table = pd.concat([first, second])
     table.insert(0, "platform", "buoy")
-    close(read(table)["power_mean"], means(first, second))
+    assert_close(read(table)["power_mean"], means(first, second))
 
 
 @pytest.mark.parametrize("at_once", [True, False])
 def test_buoys_that_swing_far_apart_are_a_site_each(read, at_once):
     first, second = swinging(45, -30), swinging(46, -30, seed=1)
     result = read(pd.concat([first, second if at_once else later(second)]))
-    close(result["power_mean"], means(first, second))
-    close(result["lat"], [45, 46], 1e-5)
+    assert_close(result["power_mean"], means(first, second))
+    assert_close(result["lat"], [45, 46], 1e-5)
 
 
 def test_a_buoy_that_swings_across_the_date_line(read):
     table = swinging(-30, 180)
     result = read(table.assign(lon=(table["lon"] + 180) % 360 - 180))
-    close(one(result), means(table))
-    close(abs(one(result, "lon")), 180, 1e-5)
+    assert_close(get_scalar(result), means(table))
+    assert_close(abs(get_scalar(result, "lon")), 180, 1e-5)
 
 
 def test_a_buoy_laid_again_nearby_is_one_site_with_a_warning(read):
     result = read(pd.concat([swinging(45, -30), later(swinging(45.1, -30))]))
-    assert one(result, "sample_count") == 120
+    assert get_scalar(result, "sample_count") == 120
     assert "Positions up to 11 km apart" in result.attrs["warnings"]
 
 
 def test_a_ship_is_refused_even_among_named_buoys(read):
-    ship = buoy().assign(site="ship", lat=np.linspace(40, 44, 60), lon=-30)
+    ship = make_buoy_table().assign(site="ship", lat=np.linspace(40, 44, 60), lon=-30)
     with pytest.raises(wavemap.InputError, match="as a ship's does"):
         read(pd.concat([swinging(45, -30).assign(site="buoy"), ship]))
 
@@ -107,7 +123,11 @@ def test_codes_for_no_position(read, code):
     table = swinging(45, -30)
     table.loc[::3, ["lat", "lon"]] = code
     result = read(table)
-    close([one(result), one(result, "lat"), one(result, "lon")], [*means(table), 45, -30], 1e-5)
+    assert_close(
+        [get_scalar(result), get_scalar(result, "lat"), get_scalar(result, "lon")],
+        [*means(table), 45, -30],
+        1e-5,
+    )
 
 
 SWAN = """%
@@ -125,15 +145,17 @@ SWAN = """%
 def test_a_swan_table_is_of_points(read):
     table = SWAN.format("m", 500_000, 4_500_000, 500_100, 4_500_100)
     result = read(table, metric="direction")
-    close(result["power_mean"], [KW * 32, KW * 6, np.nan])
+    assert_close(result["power_mean"], [KW * 32, KW * 6, np.nan])
     assert "SET NAUTICAL" in result.attrs["warnings"]
     assert "impossible" not in result.attrs["warnings"]
     told = {"var": {"direction_cartesian": "Dir"}, "set": {"xy_crs": "EPSG:32629"}}
     result = read(table, metric="direction", **told)
-    close([result["power_direction"][0], result["lon"][0]], [260, -9])
+    assert_close([result["power_direction"][0], result["lon"][0]], [260, -9])
     assert "SET NAUTICAL" not in result.attrs["warnings"]
     assert "no effect" not in result.attrs["warnings"]
-    close(read(SWAN.format("degr", -30, 45, -30.001, 45.001))["lon"], [-30, -30.001, -30.001])
+    assert_close(
+        read(SWAN.format("degr", -30, 45, -30.001, 45.001))["lon"], [-30, -30.001, -30.001]
+    )
 
 
 @pytest.mark.parametrize(
@@ -146,20 +168,27 @@ def test_a_swan_table_is_of_points(read):
     ],
 )
 def test_undated_rows_that_could_be_either_are_refused(read, columns):
-    table = buoy().drop(columns="time").assign(**columns)
+    table = make_buoy_table().drop(columns="time").assign(**columns)
     with pytest.raises(wavemap.InputError, match="could be times at one site or a site each"):
         read(table)
-    close(read(table, set={"rows": "sites"}, transform="deep")["power_mean"], power(table))
-    close(one(read(table, set={"rows": "times"}, transform="deep")), means(table))
+    assert_close(
+        read(table, set={"rows": "sites"}, transform="deep")["power_mean"], compute_power(table)
+    )
+    assert_close(get_scalar(read(table, set={"rows": "times"}, transform="deep")), means(table))
 
 
 def test_var_names_the_time_the_position_and_the_site(read):
-    table = pd.concat([buoy().assign(c="A", a=45), buoy(seed=1).assign(c="B", a=46)])
+    table = pd.concat(
+        [make_buoy_table().assign(c="A", a=45), make_buoy_table(seed=1).assign(c="B", a=46)]
+    )
     table = table.assign(b=-30, issued="2001-01-01", time=table["time"].dt.strftime("%d.%m.%Y %H"))
     names = {"time": "때", "lat": "a", "lon": "b", "site": "c"}
     table = table.rename(columns={"time": "때", "issued": "date"})
     result = read(table, var=names)
-    close([result["lat"], result["power_mean"]], [[45, 46], means(buoy(), buoy(seed=1))])
+    assert_close(
+        [result["lat"], result["power_mean"]],
+        [[45, 46], means(make_buoy_table(), make_buoy_table(seed=1))],
+    )
     assert (list(result["site"]), first_time(result)) == (["A", "B"], "2020-01-05T00:00")
     with pytest.raises(wavemap.InputError, match="no variable 'north', which --var names as lat"):
         read(table, var=names | {"lat": "north"})
@@ -177,7 +206,11 @@ def test_var_names_the_time_the_position_and_the_site(read):
 )
 def test_plain_words(read, header, period):
     result = read(f"{header}\n2020-01-05 00:00;2;10;300\n", metric="direction")
-    close([one(result), one(result, "power_direction")], [KW * 40 * TE_PER[period], 300], 1e-4)
+    assert_close(
+        [get_scalar(result), get_scalar(result, "power_direction")],
+        [KW * 40 * TE_PER[period], 300],
+        1e-4,
+    )
 
 
 @pytest.mark.parametrize(
@@ -192,39 +225,41 @@ def test_plain_words(read, header, period):
 )
 def test_only_a_height_in_a_name_is_a_height(read, name, height):
     speed = 10 * np.log(10 / 2e-4) / np.log(height / 2e-4)
-    close(one(read(f"time,{name}\n2020-01-05,10\n")), WIND_KW * speed**5, 1e-4)
+    assert_close(get_scalar(read(f"time,{name}\n2020-01-05,10\n")), WIND_KW * speed**5, 1e-4)
 
 
 def test_a_unit_or_a_tenth_in_a_name_is_no_meaning(read):
     others = {"Battery (V)": 4, "Power (W)": 1, "Temperature (T)": 9, "H10": 3, "T10": 12}
-    table = buoy().rename(columns={"te": "Tz"}).assign(**others)
+    table = make_buoy_table().rename(columns={"te": "Tz"}).assign(**others)
     assert set(read(table, function=wavemap.open_dataset)) == {"hs", "tz"}
 
 
 def test_a_height_with_no_period_never_drops_to_wind(read):
-    table = buoy().rename(columns={"te": "Per (s)"}).assign(wind_speed=10)
+    table = make_buoy_table().rename(columns={"te": "Per (s)"}).assign(wind_speed=10)
     for function in (wavemap.assess, wavemap.compare, wavemap.fit):
         with pytest.raises(wavemap.InputError, match="The likely ones: Per"):
             read(table, function=function)
-    close(one(read(table, method="pm-wind")), WIND_KW * 1e5)
+    assert_close(get_scalar(read(table, method="pm-wind")), WIND_KW * 1e5)
 
 
 def test_a_column_that_is_not_needed_cannot_cause_a_refusal(read):
-    table = buoy().assign(direction=["VRB", "270"] * 30, wind_speed=["5 kt", "3 m/s"] * 30)
+    table = make_buoy_table().assign(
+        direction=["VRB", "270"] * 30, wind_speed=["5 kt", "3 m/s"] * 30
+    )
     table = table.assign(tp=["?x", "9"] * 30)
-    close(one(read(table)), means(table))
+    assert_close(get_scalar(read(table)), means(table))
     with pytest.raises(wavemap.InputError, match="line 2 has 'VRB' under direction"):
         read(table, metric="direction")
     with pytest.raises(wavemap.InputError, match="mixes units"):
         read(table, method="pm-wind")
     with pytest.raises(wavemap.InputError, match="under te"):
-        read(buoy().assign(te=["?x", "9"] * 30, tp=9))
+        read(make_buoy_table().assign(te=["?x", "9"] * 30, tp=9))
 
 
 def test_flags(read):
-    table, is_bad = buoy(), np.arange(60) % 5 == 0
+    table, is_bad = make_buoy_table(), np.arange(60) % 5 == 0
     unknown = read(table.assign(QC=4 * is_bad, sst_qc=1))
-    assert one(unknown, "sample_count") == 60
+    assert get_scalar(unknown, "sample_count") == 60
     assert "QC looks like a quality flag" in unknown.attrs["warnings"]
     assert "sst_qc" not in unknown.attrs["warnings"]
     for result in (
@@ -233,7 +268,7 @@ def test_flags(read):
         read(table.assign(status=np.where(is_bad, "not ok", "ok"))),
         read(table.assign(hs_qc_agg=1 + 3 * is_bad, hs_qc_tests=1111)),
     ):
-        assert one(result, "sample_count") == 48
+        assert get_scalar(result, "sample_count") == 48
         assert "looks like" not in result.attrs["warnings"]
     vague = read(table.assign(quality=np.where(is_bad, "iffy", "good")))
     assert "neither good nor bad, and are kept: iffy" in vague.attrs["warnings"]
@@ -244,8 +279,8 @@ def test_the_flags_of_meds_and_its_longitudes(read):
     rows = [f"C1,01/{13 + n}/1990 00:00,{n},44,58,{1 + n},10\n" for n in flags]
     table = "".join(["STN_ID,DATE,Q_FLAG,LATITUDE,LONGITUDE,VCAR,VTPK\n", *rows])
     record = read(table, function=wavemap.open_dataset)
-    close(record["hs"].values.ravel(), [1, 2, np.nan, np.nan, 6, 7, np.nan])
-    assert (one(record, "lon"), record.attrs["credit"]) == (-58, "")
+    assert_close(record["hs"].values.ravel(), [1, 2, np.nan, np.nan, 6, 7, np.nan])
+    assert (get_scalar(record, "lon"), record.attrs["credit"]) == (-58, "")
 
 
 @pytest.mark.parametrize(
@@ -260,13 +295,18 @@ def test_the_flags_of_meds_and_its_longitudes(read):
     ],
 )
 def test_a_time_zone_above_the_header(read, above, start):
-    assert first_time(read(buoy(), above)) == start
-    zoned = buoy().assign(time=hours(60, 6, "2020-01-05").strftime("%Y-%m-%dT%H:%MZ"))
+    assert first_time(read(make_buoy_table(), above)) == start
+    zoned = make_buoy_table().assign(
+        time=make_times(60, 6, "2020-01-05").strftime("%Y-%m-%dT%H:%MZ")
+    )
     assert first_time(read(zoned, above)) == "2020-01-05T00:00"
 
 
 def test_a_time_zone_that_is_not_known(read):
-    assert "'ship time', is not known" in read(buoy(), "# Time zone: ship time\n").attrs["warnings"]
+    assert (
+        "'ship time', is not known"
+        in read(make_buoy_table(), "# Time zone: ship time\n").attrs["warnings"]
+    )
 
 
 @pytest.mark.parametrize(
@@ -282,17 +322,20 @@ def test_a_time_zone_that_is_not_known(read):
     ],
 )
 def test_a_depth_above_the_header(read, above, depth):
-    result = read(buoy(), above)
+    result = read(make_buoy_table(), above)
     assert ("depth" in result) == bool(depth)
-    close(one(result), one(read(buoy(), depth=depth)))
+    assert_close(get_scalar(result), get_scalar(read(make_buoy_table(), depth=depth)))
 
 
 def test_a_code_and_an_anemometer_above_the_header(read):
-    table = buoy().assign(hs=[9.99, 2] * 30, te=10)
+    table = make_buoy_table().assign(hs=[9.99, 2] * 30, te=10)
     for above in ("Missing value: 9.99\n", "# 9.99 = missing\n", "# Missing values are 9.99.\n"):
-        close(one(read(table, above)), KW * 40)
-    gusty = buoy()[["time"]].assign(wind_speed=8)
-    close(one(read(gusty, "# Anemometer height: 4 m\n")), one(read(gusty, wind_height=4)))
+        assert_close(get_scalar(read(table, above)), KW * 40)
+    gusty = make_buoy_table()[["time"]].assign(wind_speed=8)
+    assert_close(
+        get_scalar(read(gusty, "# Anemometer height: 4 m\n")),
+        get_scalar(read(gusty, wind_height=4)),
+    )
 
 
 @pytest.mark.parametrize(
@@ -307,16 +350,18 @@ def test_a_code_and_an_anemometer_above_the_header(read):
     ],
 )
 def test_a_position_above_the_header(read, above, place):
-    result = read(buoy(), above)
-    close([one(result, "lat"), one(result, "lon")], place)
+    result = read(make_buoy_table(), above)
+    assert_close([get_scalar(result, "lat"), get_scalar(result, "lon")], place)
 
 
 def test_names_above_the_header_keep_files_apart(tmp_path):
-    tables = {"North Berth": buoy(), "South Berth": later(buoy(seed=1))}
+    tables = {"North Berth": make_buoy_table(), "South Berth": later(make_buoy_table(seed=1))}
     for name, table in tables.items():
         above = f"# Station: {name} Lat: 45.0 Lon: -30.0\n"
-        written(above + table.to_csv(index=False), tmp_path / f"{name}.csv")
-    close(wavemap.assess(tmp_path)["power_mean"].sel(site=[*tables]), means(*tables.values()))
+        save_text(above + table.to_csv(index=False), tmp_path / f"{name}.csv")
+    assert_close(
+        wavemap.assess(tmp_path)["power_mean"].sel(site=[*tables]), means(*tables.values())
+    )
 
 
 @pytest.mark.parametrize(
@@ -324,12 +369,14 @@ def test_names_above_the_header_keep_files_apart(tmp_path):
     [("# Units: feet\n", {}), ("# hs: wave height (ft)\n", {}), ("", {"hs_unit": "ft"})],
 )
 def test_units_that_stand_elsewhere(read, above, columns):
-    table = buoy()
-    close(one(read(table.assign(hs=table["hs"] / 0.3048, **columns), above)), means(table))
+    table = make_buoy_table()
+    assert_close(
+        get_scalar(read(table.assign(hs=table["hs"] / 0.3048, **columns), above)), means(table)
+    )
 
 
 def test_a_mention_is_no_credit_and_a_convention_is_a_doubt(read):
-    table = buoy().rename(columns={"hs": "swh", "te": "mwp"}).assign(direction=120)
+    table = make_buoy_table().rename(columns={"hs": "swh", "te": "mwp"}).assign(direction=120)
     result = read(table, "# SWAN forced by ERA5\n# Directions: going to\n", metric="direction")
     assert "credit" not in result.attrs
     assert "speak of 'going to'" in result.attrs["warnings"]
@@ -337,26 +384,34 @@ def test_a_mention_is_no_credit_and_a_convention_is_a_doubt(read):
 
 def test_erddaps_depth_is_the_sensors(read):
     text = "time,latitude,longitude,depth,hs,te\nUTC,degrees_north,degrees_east,m,m,s\n"
-    close(one(read(text + "2020-01-05T00:00:00Z,45,-30,2,2,10\n")), 40 * KW)
+    assert_close(get_scalar(read(text + "2020-01-05T00:00:00Z,45,-30,2,2,10\n")), 40 * KW)
 
 
 def test_stamps_with_short_years(read):
-    table = buoy()
+    table = make_buoy_table()
     result = read(table.assign(time=table["time"].dt.strftime("%y%m%d%H%M")))
     assert first_time(result) == "2020-01-05T00:00"
 
 
 def test_parquet_in_a_folder_for_each_station(tmp_path):
-    first, second = buoy().assign(station="A b"), later(buoy(seed=1)).assign(station="C")
+    first, second = (
+        make_buoy_table().assign(station="A b"),
+        later(make_buoy_table(seed=1)).assign(station="C"),
+    )
     pd.concat([first, second]).to_parquet(tmp_path, partition_cols=["station"], index=False)
-    close(wavemap.assess(tmp_path)["power_mean"].sel(site=["A b", "C"]), means(first, second))
+    assert_close(
+        wavemap.assess(tmp_path)["power_mean"].sel(site=["A b", "C"]), means(first, second)
+    )
 
 
 def test_sites_inland_or_flat_draw_a_warning(read):
-    assert "positive west" in read(buoy().assign(lat=44, lon=50 + 18)).attrs["warnings"]
+    assert "positive west" in read(make_buoy_table().assign(lat=44, lon=50 + 18)).attrs["warnings"]
     for place in ((62.22, 5.9), (47.6, -86.6)):  # A fjord, and a lake.
-        assert "inland" not in read(buoy().assign(lat=place[0], lon=place[1])).attrs["warnings"]
-    flat = read(buoy().assign(hs=0, te=0)).attrs["warnings"]
+        assert (
+            "inland"
+            not in read(make_buoy_table().assign(lat=place[0], lon=place[1])).attrs["warnings"]
+        )
+    flat = read(make_buoy_table().assign(hs=0, te=0)).attrs["warnings"]
     assert ("Hs is always 0" in flat, "impossible" in flat) == (True, False)
 
 
@@ -364,13 +419,13 @@ def test_a_spotters_columns_of_bands(read):
     frequency, width, density = [0.1, 0.2, 0.3], [0.1, 0.1, 0.05], [2.0, 1.0, 0.5]
     bands = {"f": frequency, "df": width, "varianceDensity": density}
     columns = {f"{name}_{n}": value for name, own in bands.items() for n, value in enumerate(own)}
-    result = read(buoy().assign(**columns))
-    close(one(result), 16 * KW * np.sum(np.multiply(density, width) / frequency))
+    result = read(make_buoy_table().assign(**columns))
+    assert_close(get_scalar(result), 16 * KW * np.sum(np.multiply(density, width) / frequency))
 
 
 def test_classes_that_carry_their_totals(read):
     table = "HS/TE,6-8 | 30.00%,8-10 | 70.00%\n1-2 | 60.00%,20,40\n2-3 | 40.00%,10,30\n"
-    close(one(read(table)), KW * (2.25 * (1.4 + 3.6) + 6.25 * (0.7 + 2.7)))
+    assert_close(get_scalar(read(table)), KW * (2.25 * (1.4 + 3.6) + 6.25 * (0.7 + 2.7)))
     with pytest.raises(wavemap.InputError, match="where a class such as"):
         read("HS/TE,6 8 s,8 10 s\n1-2,20,40\n2-3,10,20\n3-4,3,7\n")
 
@@ -389,6 +444,6 @@ def test_parquet(tmp_path, zone):
     table["time"] = table["time"].dt.tz_localize(zone)
     table.set_index("time").rename_axis(None).to_parquet(tmp_path / "a.parquet")
     result = wavemap.assess(tmp_path / "a.parquet")
-    close(result["power_mean"], means(first[1:], second[1:]))
+    assert_close(result["power_mean"], means(first[1:], second[1:]))
     assert list(result["site"]) == ["7", "8"]
     assert first_time(result) == ("2020-01-04T21:00" if zone else "2020-01-05T06:00")

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import close, hours, one, written
+from support import assert_close, get_scalar, make_times, save_text
 
 FREQUENCY = 0.04 * 1.07 ** np.arange(64)
 DENSITY = 5 / 16 * 4 * 0.1**4 * FREQUENCY**-5 * np.exp(-1.25 * (0.1 / FREQUENCY) ** 4)
@@ -15,7 +15,7 @@ SPREAD = 2 / np.pi * np.maximum(np.cos(np.radians(DIRECTION - 300)), 0) ** 2
 
 
 def spectrum(values, units, axis=(FREQUENCY, "Hz"), direction=None, **attributes):
-    coords = {"time": hours(1), "frequency": ("frequency", axis[0], {"units": axis[1]})}
+    coords = {"time": make_times(1), "frequency": ("frequency", axis[0], {"units": axis[1]})}
     if direction is not None:
         coords["direction"] = "direction", direction, attributes
     return xr.Dataset({"efth": (tuple(coords), values[np.newaxis], {"units": units})}, coords)
@@ -55,16 +55,20 @@ SPREAD_OUT = {
 def test_power(name):
     record = (FLAT | SPREAD_OUT)[name]
     result = wavemap.assess(record)
-    close([one(result), one(result, "spectral_width")], [16.822, 0.281], 2e-3)
-    close(one(wavemap.assess(record, depth=10)), 17.809, 2e-3)
-    close(one(wavemap.assess(wavemap.open_dataset(record))), one(result))
+    assert_close([get_scalar(result), get_scalar(result, "spectral_width")], [16.822, 0.281], 2e-3)
+    assert_close(get_scalar(wavemap.assess(record, depth=10)), 17.809, 2e-3)
+    assert_close(get_scalar(wavemap.assess(wavemap.open_dataset(record))), get_scalar(result))
 
 
 @pytest.mark.parametrize("name", SPREAD_OUT)
 def test_direction_comes_from_the_spectrum(name):
     result = wavemap.assess(SPREAD_OUT[name], metric="direction")
-    assert one(result, "power_direction") == 300
-    close([one(result, "directionality"), result["power_rose"].sum()], [0.8488, one(result)], 1e-3)
+    assert get_scalar(result, "power_direction") == 300
+    assert_close(
+        [get_scalar(result, "directionality"), result["power_rose"].sum()],
+        [0.8488, get_scalar(result)],
+        1e-3,
+    )
 
 
 def test_two_crossing_seas_are_not_one_spread_sea():
@@ -72,15 +76,19 @@ def test_two_crossing_seas_are_not_one_spread_sea():
     result = wavemap.assess(
         spectrum(crossing, "m2 s rad-1", direction=DIRECTION), metric="direction"
     )
-    close(one(result, "directionality"), 0.5)
+    assert_close(get_scalar(result, "directionality"), 0.5)
 
 
 def test_tma_of_a_spectrum_is_that_of_its_shape():
-    bulk = xr.Dataset({"hs": ("time", [2.0]), "tp": ("time", [10.0])}, {"time": hours(1)})
+    bulk = xr.Dataset({"hs": ("time", [2.0]), "tp": ("time", [10.0])}, {"time": make_times(1)})
     found, expected = (
         wavemap.assess(record, transform="tma", depth=8) for record in (FLAT["hertz"], bulk)
     )
-    close([one(found), one(found, "hs_mean")], [one(expected), one(expected, "hs_mean")], 2e-3)
+    assert_close(
+        [get_scalar(found), get_scalar(found, "hs_mean")],
+        [get_scalar(expected), get_scalar(expected, "hs_mean")],
+        2e-3,
+    )
 
 
 def test_a_spectrum_that_does_not_say_per_what_is_refused():
@@ -104,11 +112,11 @@ def test_cdip_with_its_own_bands_and_flags():
             "metaDeployLatitude": 33.0,
             "metaDeployLongitude": -118.0,
         },
-        {"waveTime": hours(2), "waveFrequency": [0.1, 0.2]},
+        {"waveTime": make_times(2), "waveFrequency": [0.1, 0.2]},
     )
     result = wavemap.assess(record)
-    close(
-        [one(result), one(result, "lat")],
+    assert_close(
+        [get_scalar(result), get_scalar(result, "lat")],
         [1025 * 9.81**2 / (4 * np.pi) * (0.005 / 0.1 + 0.04 / 0.2) / 1000, 33],
     )
 
@@ -125,19 +133,21 @@ def ndbc(year, frequency):
 
 
 def test_ndbc_years_with_different_bands(tmp_path):
-    written(ndbc(2007, np.arange(0.03, 0.8, 0.005)), tmp_path / "46042w2007.txt")
-    written(ndbc(2008, FREQUENCY[FREQUENCY < 0.9]), tmp_path / "46042w2008.txt")
-    written(ndbc(2009, FREQUENCY), tmp_path / "46042d2009.txt")  # Directions, of no densities.
+    save_text(ndbc(2007, np.arange(0.03, 0.8, 0.005)), tmp_path / "46042w2007.txt")
+    save_text(ndbc(2008, FREQUENCY[FREQUENCY < 0.9]), tmp_path / "46042w2008.txt")
+    save_text(ndbc(2009, FREQUENCY), tmp_path / "46042d2009.txt")  # Directions, of no densities.
     result = wavemap.assess(tmp_path)
-    close(one(result), 16.822, 5e-3)
-    assert one(result, "sample_count") == 16
+    assert_close(get_scalar(result), 16.822, 5e-3)
+    assert get_scalar(result, "sample_count") == 16
     assert "46042d2009.txt" in result.attrs["warnings"]
 
 
 def test_ndbc_real_time_spectra(tmp_path):
     pairs = " ".join(f"{value:.4f} ({f:.5f})" for f, value in zip(FREQUENCY, DENSITY, strict=True))
     text = f"#YY MM DD hh mm Sep_Freq < spec_1 (freq_1) ... >\n2020 01 01 00 00 9.999 {pairs}\n"
-    close(one(wavemap.assess(written(text, tmp_path / "46042.data_spec"))), 16.822, 2e-3)
+    assert_close(
+        get_scalar(wavemap.assess(save_text(text, tmp_path / "46042.data_spec"))), 16.822, 2e-3
+    )
 
 
 def test_a_swan_text_file_of_1d_energy_in_cartesian_space(tmp_path):
@@ -166,6 +176,6 @@ def test_a_swan_text_file_of_1d_energy_in_cartesian_space(tmp_path):
     lines += [f"{value * 1025 * 9.81 if value > 1e-9 else -99} 10.0" for value in DENSITY] + [
         "NODATA"
     ]
-    result = wavemap.assess(written("\n".join(lines) + "\n", tmp_path / "a.sp1"))
-    close(result["power_mean"], [16.822, np.nan], 2e-3)
+    result = wavemap.assess(save_text("\n".join(lines) + "\n", tmp_path / "a.sp1"))
+    assert_close(result["power_mean"], [16.822, np.nan], 2e-3)
     assert result["lat"].isnull().all()

@@ -4,16 +4,16 @@ import pandas as pd
 import pytest
 
 import wavemap
-from support import KW, buoy, close, one, written
+from support import KW, assert_close, get_scalar, make_buoy_table, save_text
 
-METRES = buoy(12)
+METRES = make_buoy_table(12)
 FEET = METRES.assign(hs=METRES["hs"] / 0.3048)
 POWER = (KW * METRES["hs"] ** 2 * METRES["te"]).mean()
 
 
 def assess(table, folder, above="", header=True, **settings):
     text = above + table.to_csv(index=False, header=header)
-    return wavemap.assess(written(text, folder / "buoy.csv"), **settings)
+    return wavemap.assess(save_text(text, folder / "buoy.csv"), **settings)
 
 
 def write_workbook(folder, table, legend):
@@ -25,7 +25,7 @@ def write_workbook(folder, table, legend):
 
 @pytest.mark.parametrize("heading", ["units", "Unit of measure", "hs_uom"])
 def test_column_of_units_applies_to_a_wide_table(tmp_path, heading):
-    close(one(assess(FEET.assign(**{heading: "ft"}), tmp_path)), POWER)
+    assert_close(get_scalar(assess(FEET.assign(**{heading: "ft"}), tmp_path)), POWER)
 
 
 def test_column_that_mixes_units_is_refused(tmp_path):
@@ -41,21 +41,23 @@ def test_column_that_names_a_system_of_units_draws_a_warning(tmp_path):
 def test_column_of_units_applies_in_long_format(tmp_path, heading):
     table = FEET.melt("time")
     table[heading] = table["variable"].map({"hs": "ft", "te": "s"})
-    close(one(assess(table, tmp_path)), POWER)
+    assert_close(get_scalar(assess(table, tmp_path)), POWER)
 
 
 def test_sentence_above_the_header_states_the_units(tmp_path):
-    close(one(assess(FEET, tmp_path, "# Wave heights are in feet\n")), POWER)
+    assert_close(get_scalar(assess(FEET, tmp_path, "# Wave heights are in feet\n")), POWER)
 
 
 def test_units_can_follow_a_position(tmp_path):
-    close(one(assess(FEET, tmp_path, header=False, var={"hs": "2 [ft]", "te": "3"})), POWER)
+    assert_close(
+        get_scalar(assess(FEET, tmp_path, header=False, var={"hs": "2 [ft]", "te": "3"})), POWER
+    )
 
 
 @pytest.mark.parametrize(("columns", "var"), [({"units": "ft"}, {}), ({}, {"hs": "hs [ft]"})])
 def test_units_apply_to_weighted_sea_states(tmp_path, columns, var):
     table = FEET.drop(columns="time").assign(weight=1 / 12, **columns)
-    close(one(assess(table, tmp_path, var=var)), POWER)
+    assert_close(get_scalar(assess(table, tmp_path, var=var)), POWER)
 
 
 @pytest.mark.parametrize("options", [{}, {"sheet": "Data"}])
@@ -67,7 +69,9 @@ def test_units_apply_to_weighted_sea_states(tmp_path, columns, var):
     ],
 )
 def test_sheet_of_units_applies_to_the_record(tmp_path, legend, options):
-    close(one(wavemap.assess(write_workbook(tmp_path, FEET, legend), set=options)), POWER)
+    assert_close(
+        get_scalar(wavemap.assess(write_workbook(tmp_path, FEET, legend), set=options)), POWER
+    )
 
 
 @pytest.mark.parametrize(
@@ -75,13 +79,13 @@ def test_sheet_of_units_applies_to_the_record(tmp_path, legend, options):
 )
 def test_sheet_that_leaves_doubt_draws_a_warning(tmp_path, line):
     result = wavemap.assess(write_workbook(tmp_path, METRES, [[line]]))
-    close(one(result), POWER)
+    assert_close(get_scalar(result), POWER)
     assert "--var 'hs=hs [ft]'" in result.attrs["warnings"]
 
 
 def test_units_from_the_user_come_before_a_sheet(tmp_path):
     path = write_workbook(tmp_path, METRES, [["Units: feet"]])
-    close(one(wavemap.assess(path, var={"hs": "hs [m]"})), POWER)
+    assert_close(get_scalar(wavemap.assess(path, var={"hs": "hs [m]"})), POWER)
 
 
 @pytest.mark.parametrize(
@@ -89,5 +93,5 @@ def test_units_from_the_user_come_before_a_sheet(tmp_path):
 )
 def test_readme_applies_to_the_records_in_its_folder(tmp_path, name, text):
     FEET.to_csv(tmp_path / "buoy.csv", index=False)
-    written(text, tmp_path / name)
-    close(one(wavemap.assess(tmp_path)), POWER)
+    save_text(text, tmp_path / name)
+    assert_close(get_scalar(wavemap.assess(tmp_path)), POWER)

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wavemap
-from support import KW, TE_PER, buoy, close, one, written
+from support import KW, TE_PER, assert_close, get_scalar, make_buoy_table, save_text
 
-FRAME = buoy()
+FRAME = make_buoy_table()
 EXPECTED = (KW * FRAME["hs"] ** 2 * FRAME["te"]).mean()
 
 DATES = [
@@ -62,18 +62,20 @@ def test_every_spelling_gives_one_result(tmp_path, form, header, marks, encoding
     lines[:0] = ["Bóia de São João 12", "Latitude: 44.6 N", "Longitude: 124.3 W"] * (
         "title" in extras
     )
-    result = wavemap.assess(written(newline.join(lines) + newline, tmp_path / "buoy.csv", encoding))
-    close(one(result), EXPECTED)
-    assert (result.attrs["time_coverage_start"], one(result, "coverage")) == (
+    result = wavemap.assess(
+        save_text(newline.join(lines) + newline, tmp_path / "buoy.csv", encoding)
+    )
+    assert_close(get_scalar(result), EXPECTED)
+    assert (result.attrs["time_coverage_start"], get_scalar(result, "coverage")) == (
         "2020-01-05T00:00:00",
         1,
     )
     if "title" in extras:
-        assert (one(result, "lat"), one(result, "lon")) == (44.6, -124.3)
+        assert (get_scalar(result, "lat"), get_scalar(result, "lon")) == (44.6, -124.3)
 
 
 def assess(text, tmp_path, **settings):
-    return wavemap.assess(written(text, tmp_path / "table.csv"), **settings)
+    return wavemap.assess(save_text(text, tmp_path / "table.csv"), **settings)
 
 
 @pytest.mark.parametrize(
@@ -100,12 +102,12 @@ def assess(text, tmp_path, **settings):
 def test_times(text, tmp_path):
     result = assess(text, tmp_path)
     assert result.attrs["time_coverage_start"] == "2020-03-04T05:00:00"
-    close(one(result), KW * 32)
+    assert_close(get_scalar(result), KW * 32)
 
 
 def test_ambiguous_dates_name_the_flag(refused, tmp_path):
     text = "time,hs,te\n01/02/2020 00:00,2,8\n01/02/2020 03:00,2,8\n"
-    assert "--date-order" in refused(written(text, tmp_path / "a.csv"))
+    assert "--date-order" in refused(save_text(text, tmp_path / "a.csv"))
     assert (
         assess(text, tmp_path, date_order="dmy").attrs["time_coverage_start"][:10] == "2020-02-01"
     )
@@ -121,23 +123,23 @@ def test_positions(lat, lon, tmp_path):
     result = assess(
         f"site;lat;lon;wind_weibull_scale;wind_weibull_shape\nA;{lat};{lon};8;2\n", tmp_path
     )
-    assert (one(result, "lat"), one(result, "lon")) == (44.5, -124.25)
+    assert (get_scalar(result, "lat"), get_scalar(result, "lon")) == (44.5, -124.25)
 
 
 def test_several_sites_in_one_table_each_with_its_own_step(tmp_path):
     second = FRAME[::2].assign(hs=1.0, te=10.0)
     table = pd.concat([FRAME.assign(station="A"), second.assign(station="B")]).sort_values("time")
     result = assess(table.to_csv(index=False), tmp_path)
-    close(result["power_mean"].sel(site=["A", "B"]), [EXPECTED, KW * 10])
-    close(result["coverage"], 1)
+    assert_close(result["power_mean"].sel(site=["A", "B"]), [EXPECTED, KW * 10])
+    assert_close(result["coverage"], 1)
 
 
 def test_a_code_page_can_be_named(tmp_path):
-    path = written(
+    path = save_text(
         "site,wind_weibull_scale,wind_weibull_shape\nМурманск,8,2\n", tmp_path / "a.csv", "cp1251"
     )
     assert "encoding=" in wavemap.assess(path).attrs["warnings"]
-    assert one(wavemap.assess(path, set={"encoding": "cp1251"}), "site") == "Мурманск"
+    assert get_scalar(wavemap.assess(path, set={"encoding": "cp1251"}), "site") == "Мурманск"
 
 
 @pytest.mark.parametrize(
@@ -167,7 +169,7 @@ def test_a_code_page_can_be_named(tmp_path):
     ],
 )
 def test_what_cannot_be_read_is_named(text, cause, refused, tmp_path):
-    message = refused(written(text, tmp_path / "bad.csv"))
+    message = refused(save_text(text, tmp_path / "bad.csv"))
     assert cause in message
     assert "bad.csv" in message
 
@@ -194,7 +196,7 @@ SCATTER_MEAN = KW * (0.2 * 1 * 6 + 0.3 * 1 * 8 + 0.1 * 9 * 6 + 0.4 * 9 * 8)
 )
 def test_scatter_layouts(text, tmp_path):
     result = assess(text, tmp_path)
-    close(one(result), SCATTER_MEAN)
+    assert_close(get_scalar(result), SCATTER_MEAN)
     assert "warnings" not in result.attrs
 
 
@@ -210,15 +212,17 @@ def test_scatter_layouts(text, tmp_path):
 )
 def test_scatter_with_directions(text, tmp_path):
     rose = assess(text, tmp_path, metric="direction")["power_rose"]
-    close(rose.sel(sector=[270, 0]).squeeze(), [KW * 3.6, SCATTER_MEAN - KW * 3.6])
+    assert_close(rose.sel(sector=[270, 0]).squeeze(), [KW * 3.6, SCATTER_MEAN - KW * 3.6])
 
 
 def test_the_period_of_a_scatter_table(tmp_path):
-    close(one(assess("Hs/Tp,6,8\n1,20,30\n3,10,40\n", tmp_path)), SCATTER_MEAN * TE_PER["tp"])
+    assert_close(
+        get_scalar(assess("Hs/Tp,6,8\n1,20,30\n3,10,40\n", tmp_path)), SCATTER_MEAN * TE_PER["tp"]
+    )
     unlabelled = "0,6,8\n1,20,30\n3,10,40\n"
     assert "does not say which period" in assess(unlabelled, tmp_path).attrs["warnings"]
-    close(
-        one(assess(unlabelled, tmp_path, set={"scatter_period": "tz"})),
+    assert_close(
+        get_scalar(assess(unlabelled, tmp_path, set={"scatter_period": "tz"})),
         SCATTER_MEAN * TE_PER["tz"],
         2e-5,
     )
@@ -227,9 +231,11 @@ def test_the_period_of_a_scatter_table(tmp_path):
 def test_probabilities_that_do_not_sum_to_one(tmp_path):
     text = "Hs/Te,6,8\n1,0.16,0.24\n3,0.08,0.32\n"
     normalised = assess(text, tmp_path)
-    close(one(normalised), SCATTER_MEAN)
+    assert_close(get_scalar(normalised), SCATTER_MEAN)
     assert "sum to 80 %" in normalised.attrs["warnings"]
-    close(one(assess(text, tmp_path, set={"scatter_rest": "calm"})), 0.8 * SCATTER_MEAN)
+    assert_close(
+        get_scalar(assess(text, tmp_path, set={"scatter_rest": "calm"})), 0.8 * SCATTER_MEAN
+    )
 
 
 def test_a_broken_label_does_not_cut_a_matrix_short(tmp_path):
@@ -241,8 +247,8 @@ def test_an_elevation_record_is_one_site(tmp_path):
     time = np.arange(0, 3600, 0.5)
     rows = "\n".join(f"{t},{100 * np.sin(2 * np.pi * t / 8):.3f}" for t in time)
     result = assess(f"time (s),elevation (cm)\n{rows}\n", tmp_path)
-    close(
-        one(result), 1025 * 9.81**2 * 8 * 4 / (32 * np.pi) / 1000, 1e-3
+    assert_close(
+        get_scalar(result), 1025 * 9.81**2 * 8 * 4 / (32 * np.pi) / 1000, 1e-3
     )  # A regular wave of 2 m and 8 s.
 
 
@@ -250,21 +256,21 @@ def test_numbered_points_of_the_doe_hindcast(tmp_path):
     text = (
         "time_index,significant_wave_height_0,energy_period_0,energy_period_1\n2020-01-01,2,8,9\n"
     )
-    close(assess(text, tmp_path)["power_mean"], [KW * 32, np.nan])
+    assert_close(assess(text, tmp_path)["power_mean"], [KW * 32, np.nan])
     names = {"hs": "significant_wave_height_0", "te": "energy_period_1"}
-    close(one(assess(text, tmp_path, var=names)), KW * 36)
+    assert_close(get_scalar(assess(text, tmp_path, var=names)), KW * 36)
 
 
 def test_rain_called_tp_is_no_period(tmp_path):
     rain = FRAME.drop(columns="te").rename(columns={"hs": "swh"}).assign(tp=1e-4)
     with pytest.raises(wavemap.InputError, match=r"period|impossible"):
-        wavemap.assess(written(rain.to_csv(index=False), tmp_path / "era5.csv"))
+        wavemap.assess(save_text(rain.to_csv(index=False), tmp_path / "era5.csv"))
 
 
 def test_a_depth_may_be_written_as_a_level(tmp_path):
-    path = written(FRAME.assign(depth=-30).to_csv(index=False), tmp_path / "buoy.csv")
+    path = save_text(FRAME.assign(depth=-30).to_csv(index=False), tmp_path / "buoy.csv")
     result = wavemap.assess(path)
-    assert one(result, "depth") == 30
+    assert get_scalar(result, "depth") == 30
     assert "negated" in result.attrs["assumptions"]
 
 
@@ -273,7 +279,7 @@ def test_a_climate_whose_periods_grow_without_end_is_refused(tmp_path):
     header += ",tz_a1,tz_a2,tz_a3,tz_b1,tz_b2,tz_b3"
     text = f"{header}\nA,1.5,1.15,0.679,0.933,0.578,2,0.055,0.336,0.585\n"
     with pytest.raises(wavemap.InputError, match="no sea has"):
-        wavemap.assess(written(text, tmp_path / "climate.csv"))
+        wavemap.assess(save_text(text, tmp_path / "climate.csv"))
 
 
 @pytest.mark.parametrize("layout", ["matrix", "rows"])
@@ -297,7 +303,9 @@ def test_a_class_labelled_by_a_bound_reaches_to_the_next(layout, heights, period
     else:
         lines = ["hs,te,count", *(f"{h},{periods[n]},{own[n]}" for h, own in rows for n in (0, 1))]
     result = assess("\n".join([*lines, ""]), tmp_path)
-    close(one(result), KW * (0.5**2 * (5 + 14) + 1.5**2 * (20 + 7) + 3**2 * (5 + 7)) / 10)
+    assert_close(
+        get_scalar(result), KW * (0.5**2 * (5 + 14) + 1.5**2 * (20 + 7) + 3**2 * (5 + 7)) / 10
+    )
     assert "warnings" not in result.attrs
 
 
@@ -322,7 +330,7 @@ def test_a_cumulative_table_draws_a_warning(tmp_path):
 )
 def test_a_sector_may_start_under_zero(text, tmp_path):
     rose = assess(text, tmp_path, metric="direction")["power_rose"]
-    close(rose.sel(sector=[270, 0]).squeeze(), [KW * 3.6, SCATTER_MEAN - KW * 3.6])
+    assert_close(rose.sel(sector=[270, 0]).squeeze(), [KW * 3.6, SCATTER_MEAN - KW * 3.6])
 
 
 def in_blocks(*titles):
@@ -335,7 +343,7 @@ def in_blocks(*titles):
 )
 def test_a_sectors_number_is_not_its_direction(titles, tmp_path):
     rose = assess(in_blocks(*titles), tmp_path, metric="direction")["power_rose"]
-    close(rose.sel(sector=[0, 270]).squeeze(), [KW * 8 / 3, KW * 16 / 3])
+    assert_close(rose.sel(sector=[0, 270]).squeeze(), [KW * 8 / 3, KW * 16 / 3])
     with pytest.raises(wavemap.InputError, match="numbered"):
         assess(in_blocks("Sector 1", "Sector 2"), tmp_path)
 
@@ -368,7 +376,7 @@ def test_a_spoilt_label_is_named_wherever_it_is(place, cell, tmp_path):
 def test_an_occurrence_that_is_no_number_is_named(text, line, tmp_path):
     for cell in ("NaN", "n/a", "#DIV/0!"):
         result = assess(text.format(cell), tmp_path)
-        close(one(result), KW * 32)
+        assert_close(get_scalar(result), KW * 32)
         assert f"Line {line} has '{cell}'" in result.attrs["warnings"]
     with pytest.raises(wavemap.InputError, match=f"line {line} has 'inf'"):
         assess(text.format("inf"), tmp_path)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import wavemap
-from support import KW, buoy, close, one
+from support import KW, assert_close, get_scalar, make_buoy_table
 
 STATES = pd.DataFrame({"Hm0": [1.1, 4.3, 2.2, 0.7, 3.0, 1.6], "Te": [6.1, 11, 8.7, 5.2, 9.4, 7]})
 SHARES = np.array([0.35, 0.02, 0.13, 0.25, 0.05, 0.2])
@@ -40,24 +40,24 @@ def assess(table, folder, **settings):
 )
 def test_sea_states_are_weighted_by_their_column(tmp_path, name, total):
     result = assess(STATES.assign(**{name: SHARES * total}), tmp_path)
-    close(one(result), POWERS @ SHARES)
+    assert_close(get_scalar(result), POWERS @ SHARES)
 
 
 def test_weights_are_found_beside_row_numbers_and_other_columns(tmp_path):
     table = STATES.assign(weights=SHARES, Tp=STATES["Te"] / 0.9, J=POWERS).reset_index(names="")
-    close(one(assess(table, tmp_path)), POWERS @ SHARES)
+    assert_close(get_scalar(assess(table, tmp_path)), POWERS @ SHARES)
 
 
 def test_weights_apply_to_columns_that_the_user_names(tmp_path):
     table = STATES.set_axis(["A", "B"], axis=1).assign(weights=SHARES)
-    close(one(assess(table, tmp_path, var={"hs": "A", "te": "B"})), POWERS @ SHARES)
+    assert_close(get_scalar(assess(table, tmp_path, var={"hs": "A", "te": "B"})), POWERS @ SHARES)
 
 
 def test_each_site_has_its_own_weights(tmp_path):
     north = STATES.assign(site="north", hours=SHARES * 8766)
     south = STATES.assign(site="south", hours=SHARES[::-1] * 500)
     result = assess(pd.concat([north, south]), tmp_path)
-    close(result["power_mean"], [POWERS @ SHARES, POWERS @ SHARES[::-1]])
+    assert_close(result["power_mean"], [POWERS @ SHARES, POWERS @ SHARES[::-1]])
 
 
 def test_counts_beside_percentages_are_not_read_as_percentages(tmp_path):
@@ -75,7 +75,7 @@ def test_second_column_of_other_weights_is_named(tmp_path):
     [("hours", 3 * np.arange(6)), ("count", np.arange(1, 7)), ("frequency", 1 / STATES["Te"])],
 )
 def test_clocks_row_numbers_and_wave_frequencies_are_not_weights(tmp_path, name, values):
-    close(one(assess(STATES.assign(**{name: values}), tmp_path)), POWERS.mean())
+    assert_close(get_scalar(assess(STATES.assign(**{name: values}), tmp_path)), POWERS.mean())
 
 
 @pytest.mark.parametrize(
@@ -93,7 +93,8 @@ def test_elapsed_hours_are_not_weights(tmp_path):
 
 def test_weights_in_a_dated_record_are_named(tmp_path):
     assert (
-        "'weight' is not used" in assess(buoy(6).assign(weight=SHARES), tmp_path).attrs["warnings"]
+        "'weight' is not used"
+        in assess(make_buoy_table(6).assign(weight=SHARES), tmp_path).attrs["warnings"]
     )
 
 

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import wavemap
 import wind_places
-from support import KW, close, flagged, hours, saved, steady
+from support import KW, assert_close, is_flagged, make_steady_site, make_times, save_netcdf
 from wavemap._geography import coast
 from wavemap_plugins.methods import exposure, growth
 
@@ -42,13 +42,13 @@ def breeze(steps=4000):
     scale = 8 + 3 * np.cos(np.radians(direction - 300))
     speed = scale * random.weibull(2.2, steps) * (random.random(steps) > 0.05)
     winds = {"wind_speed": ("time", speed), "wind_direction": ("time", direction)}
-    return xr.Dataset(winds, {"time": hours(steps)})
+    return xr.Dataset(winds, {"time": make_times(steps)})
 
 
 def test_ten_metres_a_second_over_a_hundred_kilometres():
     found = growth.sea(np.array([10.0]), np.array([100e3]))
-    close(found.hs, 1.441, 4e-4)
-    close(wavemap.physics.deep_water_power(found.hs, found.te), 5242, 2e-4)
+    assert_close(found.hs, 1.441, 4e-4)
+    assert_close(wavemap.physics.deep_water_power(found.hs, found.te), 5242, 2e-4)
 
 
 @pytest.fixture
@@ -56,10 +56,12 @@ def basin(monkeypatch):
     """The only water lies from 0.5°S to 1°N, and from 1°W to 3°E."""
     land = np.full((8640, 17_280 // 8), 255, np.uint8)
     land[4320 - 24 : 4320 + 48, 1080 - 6 : 1080 + 18] = 0
-    monkeypatch.setattr(coast, "_land_bits", lambda lakes: land.ravel())
-    monkeypatch.setattr(coast, "_open_water", coast._open_water.__wrapped__)
-    open_water = coast._open_water()
-    monkeypatch.setattr(coast, "_open_water", lambda: open_water)
+    monkeypatch.setattr(coast, "_load_land_mask", lambda lakes: land.ravel())
+    monkeypatch.setattr(
+        coast, "_compute_open_water_distances", coast._compute_open_water_distances.__wrapped__
+    )
+    open_water = coast._compute_open_water_distances()
+    monkeypatch.setattr(coast, "_compute_open_water_distances", lambda: open_water)
 
 
 def fetch_in_basin(direction):
@@ -71,23 +73,26 @@ def fetch_in_basin(direction):
 
 def test_the_fetch_in_a_rectangular_basin_is_the_geometric_one(basin):
     for direction in (0, 62.5, 90, 180, 275, -30):
-        result = sea(at((0, 0), steady(wind_speed=15, wind_direction=direction)))
-        close(result["power_mean"], power_of(15, fetch_in_basin(direction)), 0.01)
+        result = sea(at((0, 0), make_steady_site(wind_speed=15, wind_direction=direction)))
+        assert_close(result["power_mean"], power_of(15, fetch_in_basin(direction)), 0.01)
         assert result["swell_exposure"] == 0
 
 
 @pytest.mark.parametrize("speed", [1, 3.3, 9, 27])
 def test_with_no_direction_all_are_equally_likely(basin, speed):
     expected = np.mean([power_of(speed, fetch_in_basin(d)) for d in range(0, 360, 5)])
-    for record in (steady(wind_speed=speed), steady(wind_speed=speed, wind_direction=np.nan)):
+    for record in (
+        make_steady_site(wind_speed=speed),
+        make_steady_site(wind_speed=speed, wind_direction=np.nan),
+    ):
         result = sea(at((0, 0), record))
-        close(result["power_mean"], expected, 0.01)
-        assert flagged(result, "no_wind_direction", "wind_flag").all()
+        assert_close(result["power_mean"], expected, 0.01)
+        assert is_flagged(result, "no_wind_direction", "wind_flag").all()
 
 
 def test_components_give_the_direction_that_the_wind_comes_from(basin):
-    result = sea(at((0, 0), steady(u10=-12, v10=0)), metric="direction")
-    close(result["power_mean"], power_of(12, fetch_in_basin(90)), 0.01)
+    result = sea(at((0, 0), make_steady_site(u10=-12, v10=0)), metric="direction")
+    assert_close(result["power_mean"], power_of(12, fetch_in_basin(90)), 0.01)
     assert abs(result["power_direction"] - 90) <= 1
 
 
@@ -96,22 +101,22 @@ def test_a_weibull_is_integrated_and_the_open_ocean_is_flagged():
     result = sea(at(ATLANTIC, climate))
     density = stats.weibull_min(2, scale=9).pdf
     mean = integrate.quad(lambda u: density(u) * power_of(u, OPEN_FETCH), 0.01, 60)[0]
-    close(result["power_mean"], mean, 2e-3)
-    assert flagged(result, "swell_exposed").all()
+    assert_close(result["power_mean"], mean, 2e-3)
+    assert is_flagged(result, "swell_exposed").all()
     assert "lower bound" in result.attrs["warnings"]
 
 
 def test_a_record_and_its_climate_agree_by_sector(tmp_path):
     record, metrics = at(BISCAY, breeze()), ["direction", "percentiles"]
-    path = saved(wavemap.fit(record), tmp_path / "climate.nc")
+    path = save_netcdf(wavemap.fit(record), tmp_path / "climate.nc")
     expected, found = sea(record, metric=metrics), sea(path, metric=metrics)
     for name in ("power_mean", "power_cov", "power_directional"):
-        close(found[name], expected[name], 0.1)
-    close(found["power_percentile"][-1], expected["power_percentile"][-1], 0.1)
-    assert not flagged(found, "no_wind_direction", "wind_flag").any()
+        assert_close(found[name], expected[name], 0.1)
+    assert_close(found["power_percentile"][-1], expected["power_percentile"][-1], 0.1)
+    assert not is_flagged(found, "no_wind_direction", "wind_flag").any()
     plain = sea(xr.load_dataset(path).drop_dims("wind_sector"))
     assert plain["power_mean"] < 0.7 * expected["power_mean"]
-    assert flagged(plain, "no_wind_direction", "wind_flag").all()
+    assert is_flagged(plain, "no_wind_direction", "wind_flag").all()
 
 
 def test_sectors_of_ones_own_are_read_at_their_height(basin):
@@ -122,7 +127,7 @@ def test_sectors_of_ones_own_are_read_at_their_height(basin):
     ).assign(wind_weibull_scale=5.0, wind_weibull_shape=2.0)
     speed = 12 * np.log(10 / 2e-4) / np.log(50 / 2e-4)
     expected = np.mean([power_of(speed, fetch_in_basin(d)) for d in np.arange(46, 135, 2)])
-    close(sea(at((0, 0), climate), wind_height=50)["power_mean"], expected, 0.02)
+    assert_close(sea(at((0, 0), climate), wind_height=50)["power_mean"], expected, 0.02)
     with pytest.raises(wavemap.InputError, match="even centres"):
         sea(at((0, 0), climate.assign_coords(sector=[0, 1, 2, 3])))
 
@@ -130,22 +135,22 @@ def test_sectors_of_ones_own_are_read_at_their_height(basin):
 def test_a_climate_keeps_the_doubt_of_missing_directions():
     record = at(ADRIATIC, breeze(400))
     record["wind_direction"][200:] = np.nan
-    assert flagged(sea(wavemap.fit(record)), "no_wind_direction", "wind_flag").all()
+    assert is_flagged(sea(wavemap.fit(record)), "no_wind_direction", "wind_flag").all()
 
 
 def test_a_sector_climate_is_read_as_it_says_or_refused():
     climate = wavemap.fit(at(BISCAY, breeze(400)))
     usual = sea(climate)["power_mean"]
-    close(sea(wavemap.open_dataset(climate))["power_mean"], usual)
+    assert_close(sea(wavemap.open_dataset(climate))["power_mean"], usual)
     going = (
         "wind_sector",
         climate["wind_sector"].values + 180,
         {"standard_name": "wind_to_direction"},
     )
-    close(sea(climate.assign_coords(wind_sector=going))["power_mean"], usual)
+    assert_close(sea(climate.assign_coords(wind_sector=going))["power_mean"], usual)
     high = climate.drop_attrs()
     high["wind_weibull_scale"].attrs["height"] = 100
-    close(sea(high)["power_mean"], sea(climate, wind_height=100)["power_mean"])
+    assert_close(sea(high)["power_mean"], sea(climate, wind_height=100)["power_mean"])
     for name in ("wind_sector_share", "wind_sector_scale"):
         with pytest.raises(wavemap.InputError, match="only some of its sectors"):
             sea(climate.assign({name: climate[name].where(climate["wind_sector"] != 270)}))
@@ -156,12 +161,12 @@ def test_components_on_a_turned_grid_give_no_direction_in_silence():
         place = {"lat": [[43, 43.1], [43.1, 43.2]], "lon": [[15, 15.1], [14.9, 15]]}
         wind = ("time", "y", "x"), np.full((2, 2, 2), 7.0), attributes
         coords = {name: (("y", "x"), values) for name, values in place.items()}
-        return xr.Dataset({"u10": wind, "v10": wind}, {"time": hours(2), **coords})
+        return xr.Dataset({"u10": wind, "v10": wind}, {"time": make_times(2), **coords})
 
     assert "The grid is turned" in sea(turned()).attrs["warnings"]
     assert "The grid is turned" not in wavemap.assess(turned()).attrs["warnings"]
     assert "The grid is turned" not in sea(turned(GRIB_uvRelativeToGrid=0)).attrs["warnings"]
-    assert flagged(sea(turned(stagger="")), "no_wind_direction", "wind_flag").all()
+    assert is_flagged(sea(turned(stagger="")), "no_wind_direction", "wind_flag").all()
 
 
 def grid_of(lat, lon):
@@ -172,10 +177,10 @@ def grid_of(lat, lon):
 def test_it_works_in_lakes_where_pm_wind_is_masked(place):
     data = grid_of([place[0], place[0] + 6], [place[1]])
     alone = sea(at(place, breeze(200)))["power_mean"].item()
-    close(sea(data)["power_mean"].values.ravel(), [alone, np.nan])
-    close(sea(wavemap.fit(data))["power_mean"].values.ravel(), [alone, np.nan], 0.1)
+    assert_close(sea(data)["power_mean"].values.ravel(), [alone, np.nan])
+    assert_close(sea(wavemap.fit(data))["power_mean"].values.ravel(), [alone, np.nan], 0.1)
     opened = wavemap.open_dataset(data, method="wind-sea")
-    close(sea(opened)["power_mean"].values.ravel(), [alone, np.nan])
+    assert_close(sea(opened)["power_mean"].values.ravel(), [alone, np.nan])
     both = wavemap.compare(data.assign(hs=data["wind_speed"] / 5, te=4 + data["wind_speed"] / 5))
     assert "wind-sea" in both["case"]
     assert "pm-wind is left out" in both.attrs["warnings"]
@@ -202,7 +207,7 @@ def test_a_site_that_is_not_on_water_gets_a_clear_answer():
         sea(at(MADRID, breeze(200)))
     result = sea(sites(a=ADRIATIC, b=MADRID, c=(np.nan, np.nan), d=(52.36, 4.56)))
     assert result["power_mean"].notnull().values.tolist() == [True, False, False, True]
-    assert flagged(result, "moved_to_water").tolist() == [False, False, False, True]
+    assert is_flagged(result, "moved_to_water").tolist() == [False, False, False, True]
     assert "from water: b, c." in result.attrs["warnings"]
 
 
@@ -222,7 +227,7 @@ def test_pm_wind_stays_the_default_and_flags_what_the_ocean_does_not_reach():
     data = sites(a=ADRIATIC, b=BISCAY, c=(np.nan, np.nan), d=ATLANTIC)
     result = wavemap.assess(data)
     assert result.attrs["method"] == "pm-wind"
-    assert flagged(result, "fetch_limited").tolist() == [True, False, False, False]
+    assert is_flagged(result, "fetch_limited").tolist() == [True, False, False, False]
     assert "wind-sea" in result.attrs["warnings"]
 
 
@@ -236,9 +241,9 @@ def test_the_shipped_table_of_exposure_is_that_of_the_rays():
 
 def test_against_the_waves_at_real_places(data):
     truths, errors = pd.read_csv(data / "wind-and-waves/places.tsv", sep="\t"), []
-    for place, truth in zip(wind_places.places(data), truths.itertuples(), strict=True):
-        result = sea(place.wind(), wind_height=place.wind_height)
-        assert flagged(result, "swell_exposed").all() == (place.sea is None), place.name
+    for place, truth in zip(wind_places.read_places(data), truths.itertuples(), strict=True):
+        result = sea(place.make_wind_dataset(), wind_height=place.wind_height)
+        assert is_flagged(result, "swell_exposed").all() == (place.sea is None), place.name
         if place.sea:
             mean, cov = result["power_mean"].item(), result["power_cov"].item()
             errors.append([abs(mean / truth.true_kw_m - 1), abs(cov / truth.true_cov - 1)])

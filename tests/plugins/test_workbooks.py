@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 import wavemap
-from support import buoy, close, one, power
+from support import assert_close, compute_power, get_scalar, make_buoy_table
 from wavemap_plugins.tables import workbook
 
-RECORD, OTHER = buoy(24), buoy(24, seed=1)
-EXPECTED = power(RECORD).mean()
+RECORD, OTHER = make_buoy_table(24), make_buoy_table(24, seed=1)
+EXPECTED = compute_power(RECORD).mean()
 DAILY = RECORD.resample("D", on="time").mean().reset_index()
 
 UNRELATED = {
@@ -57,7 +57,7 @@ def with_unrelated_sheet(request, tmp_path_factory):
 
 
 def test_unrelated_sheet_leaves_the_power_unchanged(with_unrelated_sheet):
-    close(one(with_unrelated_sheet), EXPECTED)
+    assert_close(get_scalar(with_unrelated_sheet), EXPECTED)
 
 
 def test_unrelated_sheet_leaves_the_dates_unchanged(with_unrelated_sheet):
@@ -77,18 +77,18 @@ def test_sheet_of_unrecognised_waves_is_not_hidden_by_a_sheet_of_wind(tmp_path):
 
 def test_sheets_of_consecutive_periods_are_joined(tmp_path):
     path = write_workbook(tmp_path / "a.xlsx", early=RECORD[:13], late=RECORD[12:])
-    close(one(wavemap.assess(path)), EXPECTED)
+    assert_close(get_scalar(wavemap.assess(path)), EXPECTED)
 
 
 def test_sheets_of_named_sites_are_both_used(tmp_path):
     path = write_workbook(tmp_path / "a.xlsx", a=RECORD.assign(site="a"), b=OTHER.assign(site="b"))
-    close(wavemap.assess(path)["power_mean"], [EXPECTED, power(OTHER).mean()])
+    assert_close(wavemap.assess(path)["power_mean"], [EXPECTED, compute_power(OTHER).mean()])
 
 
 def test_list_of_stations_gives_the_depth_and_adds_no_site(tmp_path):
     stations = pd.DataFrame({"site": ["b", "a"], "water depth": [30, 20]})
     path = write_workbook(tmp_path / "a.xlsx", stations=stations, waves=RECORD.assign(site="a"))
-    assert one(wavemap.assess(path), "depth") == 20
+    assert get_scalar(wavemap.assess(path), "depth") == 20
 
 
 @pytest.fixture(scope="module")
@@ -99,7 +99,7 @@ def two_buoys(tmp_path_factory):
 
 
 def test_first_of_two_records_of_one_period_is_used(two_buoys):
-    close(one(wavemap.assess(two_buoys)), EXPECTED)
+    assert_close(get_scalar(wavemap.assess(two_buoys)), EXPECTED)
 
 
 def test_second_of_two_records_of_one_period_is_named_in_a_warning(two_buoys):
@@ -108,7 +108,9 @@ def test_second_of_two_records_of_one_period_is_named_in_a_warning(two_buoys):
 
 @pytest.mark.parametrize("sheet", ["East, inner", "east, INNER", 2])
 def test_sheet_is_chosen_by_name_or_number(two_buoys, sheet):
-    close(one(wavemap.assess(two_buoys, set={"sheet": sheet})), power(OTHER).mean())
+    assert_close(
+        get_scalar(wavemap.assess(two_buoys, set={"sheet": sheet})), compute_power(OTHER).mean()
+    )
 
 
 @pytest.mark.parametrize("sheet", ["North", 0, 3])
@@ -119,7 +121,7 @@ def test_missing_sheet_is_refused_with_the_names_of_the_others(two_buoys, sheet)
 
 def test_visible_sheet_comes_before_a_hidden_one(tmp_path):
     path = write_workbook(tmp_path / "a.xlsx", ["raw"], raw=OTHER, checked=RECORD)
-    close(one(wavemap.assess(path)), EXPECTED)
+    assert_close(get_scalar(wavemap.assess(path)), EXPECTED)
 
 
 def test_two_scatter_tables_of_one_site_are_refused(tmp_path):
@@ -146,7 +148,9 @@ def test_record_and_device_each_take_their_own_sheet(tmp_path, sheet):
     device = write_workbook(
         tmp_path / "b.xlsx", Mechanical=power_matrix(100), Electrical=power_matrix(80)
     )
-    close(one(wavemap.assess(record, device=device, set={"sheet": sheet}), "device_power"), 80)
+    assert_close(
+        get_scalar(wavemap.assess(record, device=device, set={"sheet": sheet}), "device_power"), 80
+    )
 
 
 @pytest.mark.exhaustive
@@ -155,7 +159,7 @@ def test_table_of_model_runs_takes_its_own_sheet(tmp_path):
     sheets = {name: runs.assign(hs_nearshore=runs["hs"] * k) for name, k in (("a", 1), ("b", 0.5))}
     options = {"matrix": write_workbook(tmp_path / "runs.xlsx", **sheets), "sheet": "b"}
     record = write_workbook(tmp_path / "a.xlsx", waves=RECORD)
-    close(one(wavemap.assess(record, transform="matrix", set=options)), EXPECTED / 4)
+    assert_close(get_scalar(wavemap.assess(record, transform="matrix", set=options)), EXPECTED / 4)
 
 
 def test_extension_that_openpyxl_does_not_know_draws_no_python_warning(tmp_path):

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import stats
 
 import wavemap
-from support import DIMS, KW, close, one
+from support import DIMS, KW, assert_close, get_scalar
 
 SURE = ["power_mean_low", "power_mean_high", "power_trend", "power_trend_p"]
 
@@ -31,12 +31,12 @@ def test_against_scipy_with_ties_and_missing_years():
     for cell, own in enumerate(yearly.T):
         years, own, found = np.flatnonzero(own > 0), own[own > 0], result.isel(lon=cell)
         interval = stats.t.interval(0.9, own.size - 1, own.mean(), stats.sem(own))
-        close([found["power_mean_low"], found["power_mean_high"]], interval)
+        assert_close([found["power_mean_low"], found["power_mean_high"]], interval)
         slope = 1000 * stats.theilslopes(own, years).slope / own.mean()
         assert found["power_trend"] == pytest.approx(slope, 1e-5, 1e-9)
         score = abs(np.sign(np.triu(own - own[:, None])).sum())
         uncorrected = stats.norm.isf(stats.kendalltau(years, own, method="asymptotic").pvalue / 2)
-        close(found["power_trend_p"], 2 * stats.norm.sf(uncorrected * (score - 1) / score))
+        assert_close(found["power_trend_p"], 2 * stats.norm.sf(uncorrected * (score - 1) / score))
 
 
 @pytest.mark.parametrize("years", [3, 10])
@@ -49,7 +49,7 @@ def test_the_interval_holds_the_true_mean_nine_times_in_ten(years):
 
 def test_a_steady_sea_has_no_trend():
     result = assessed(np.full((9, 1), 17.3))
-    close([one(result, name) for name in SURE], [17.3, 17.3, 0, 1])
+    assert_close([get_scalar(result, name) for name in SURE], [17.3, 17.3, 0, 1])
 
 
 @pytest.mark.parametrize(("years", "blank"), [(2, SURE), (4, SURE[2:]), (5, [])])
@@ -69,4 +69,4 @@ def test_thirty_years_off_portugal(data):
     found = wavemap.assess(data / "era5-portugal", at="40,-10", metric="variability", device=device)
     half = stats.t.ppf(0.95, 29) * 4.221 / 30**0.5
     expected = [32.908 - half, 32.908 + half, 1.111, 0.643, 672.3]
-    close([one(found, name) for name in (*SURE, "device_energy_p90")], expected, 1e-3)
+    assert_close([get_scalar(found, name) for name in (*SURE, "device_energy_p90")], expected, 1e-3)

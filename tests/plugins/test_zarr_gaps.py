@@ -8,12 +8,12 @@ import xarray as xr
 import zarr
 
 import wavemap
-from support import close, mean_power, waves, wind
+from support import assert_close, compute_mean_power, make_waves, make_wind
 from web_server import serve
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 
-RECORD = waves(40)[["hs", "te"]]
+RECORD = make_waves(40)[["hs", "te"]]
 WITHOUT_CHUNK_2 = RECORD.drop_isel(time=range(20, 30))
 HOURS = np.arange(40) * 3
 PACKINGS = {
@@ -84,13 +84,13 @@ def test_every_code_of_one_byte_stays_a_value(tmp_path):
     record = RECORD.copy(deep=True)
     record["hs"][:22] = (0.1 + 0.05 * (np.arange(22 * 12) % 256)).reshape(22, 3, 4)
     store = write_store(tmp_path / "a.zarr", record, packing="bytes")
-    close(wavemap.open_dataset(store)["hs"][:22], record["hs"][:22])
+    assert_close(wavemap.open_dataset(store)["hs"][:22], record["hs"][:22])
 
 
 def test_a_chunk_that_its_shard_lacks_is_a_gap(tmp_path):
     store = write_store(tmp_path / "a.zarr", packing="packed", shards=(20, 3, 4))
     zarr.open_array(store / "hs", mode="r+")[20:30] = 0
-    close(wavemap.assess(store)["power_mean"], mean_power(WITHOUT_CHUNK_2), 1e-3)
+    assert_close(wavemap.assess(store)["power_mean"], compute_mean_power(WITHOUT_CHUNK_2), 1e-3)
 
 
 @pytest.mark.parametrize("serves_ranges", [True, False])
@@ -101,12 +101,12 @@ def test_a_missing_shard_at_a_url_is_a_gap(tmp_path, monkeypatch, serves_ranges)
     with serve(tmp_path, monkeypatch) as server:
         server.serves_ranges = serves_ranges
         result = wavemap.assess(f"{server.host}/a.zarr", at=(45, -30))
-    close(result["power_mean"], mean_power(RECORD.isel(time=slice(20)))[0, 0], 1e-3)
+    assert_close(result["power_mean"], compute_mean_power(RECORD.isel(time=slice(20)))[0, 0], 1e-3)
 
 
 @pytest.mark.parametrize("version", [2, 3])
 def test_chunks_of_open_water_that_were_left_out_are_not_gaps(tmp_path, version):
-    record = wind()
+    record = make_wind()
     record["siconc"] = (0 * record["wind_speed"]).assign_attrs(units="1")
     record["siconc"][:10] = 0.9
     store = write_store(tmp_path / "a.zarr", record, version)
@@ -151,7 +151,7 @@ def test_a_store_that_vanishes_is_not_a_gap(tmp_path):
 
 @pytest.mark.exhaustive
 def test_a_result_in_zarr_keeps_its_counts_and_flags_of_zero(tmp_path):
-    result = wavemap.assess(wind())
+    result = wavemap.assess(make_wind())
     result.to_zarr(tmp_path / "result.zarr", zarr_format=3)
     xr.testing.assert_equal(wavemap.assess(tmp_path / "result.zarr"), result)
 

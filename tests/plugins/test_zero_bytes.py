@@ -5,9 +5,9 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import close, mean_power, waves
+from support import assert_close, compute_mean_power, make_waves
 
-RECORD = waves(600)[["hs", "te"]].astype("f4")
+RECORD = make_waves(600)[["hs", "te"]].astype("f4")
 PACKED = {
     name: {"dtype": "i2", "scale_factor": 0.001, "add_offset": offset, "_FillValue": -32767}
     for name, offset in (("hs", 6.0), ("te", 10.0))
@@ -73,7 +73,7 @@ def test_zero_bytes_that_read_as_a_calm_draw_a_warning(tmp_path, encoding):
 def test_damage_outside_the_chosen_period_does_not_matter(tmp_path):
     path = overwrite_with_zeros(write(RECORD, tmp_path / "a.nc", PACKED), "hs", 200, 4096)
     result = wavemap.assess(path, end="2001-01-10")
-    close(result["power_mean"], mean_power(RECORD.isel(time=slice(80))), 1e-3)
+    assert_close(result["power_mean"], compute_mean_power(RECORD.isel(time=slice(80))), 1e-3)
 
 
 def make_calm(kind):
@@ -101,4 +101,4 @@ def test_a_smooth_field_may_rest_on_its_offset(tmp_path):
     record["hs"][:] = np.linspace(1.6, 2.4, 600)[:, None, None].round(1)
     coarse = {"hs": {"dtype": "i2", "scale_factor": 0.1, "add_offset": 2.0, "_FillValue": -32767}}
     result = wavemap.assess(write(record, tmp_path / "a.nc", coarse))
-    close(result["power_mean"], mean_power(record))
+    assert_close(result["power_mean"], compute_mean_power(record))

@@ -7,18 +7,30 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import KW, WIND_KW, close, hours, mean_power, one, power, saved, steady, waves, wind
+from support import (
+    KW,
+    WIND_KW,
+    assert_close,
+    compute_mean_power,
+    compute_power,
+    get_scalar,
+    make_steady_site,
+    make_times,
+    make_waves,
+    make_wind,
+    save_netcdf,
+)
 
 
 def test_either_longitude_convention_and_any_order():
-    record = waves()
+    record = make_waves()
     turned = (
         record.assign_coords(lon=record["lon"] + 360)
         .isel(lat=slice(None, None, -1))
         .transpose("lon", "time", "lat")
     )
     xr.testing.assert_allclose(wavemap.assess(turned), wavemap.assess(record))
-    close(wavemap.assess(record)["power_mean"], mean_power(record))
+    assert_close(wavemap.assess(record)["power_mean"], compute_mean_power(record))
 
 
 @pytest.mark.parametrize(
@@ -31,14 +43,17 @@ def test_either_longitude_convention_and_any_order():
 )
 @pytest.mark.parametrize("start", [0, -180])
 def test_regions_across_greenwich_and_the_date_line(region, lon, start, small_blocks):
-    record = waves(lon=np.arange(start, start + 360.0, 10))
+    record = make_waves(lon=np.arange(start, start + 360.0, 10))
     result = wavemap.assess(record, region=region)
     assert result["lon"].values.tolist() == lon
-    close(result["power_mean"], mean_power(record.sel(lon=(np.array(lon) - start) % 360 + start)))
+    assert_close(
+        result["power_mean"],
+        compute_mean_power(record.sel(lon=(np.array(lon) - start) % 360 + start)),
+    )
 
 
 def test_a_negative_region_works_as_typed(cli):
-    saved(waves(lon=(-3.0, -2.0, 1.0, 2.0)), "a.nc")
+    save_netcdf(make_waves(lon=(-3.0, -2.0, 1.0, 2.0)), "a.nc")
     assert (
         cli("map", "a.nc", "--region", "-2.4,44,1.3,46", "-o", "out", "--format", "none").code == 0
     )
@@ -46,19 +61,19 @@ def test_a_negative_region_works_as_typed(cli):
 
 
 def test_a_global_grid_that_repeats_its_first_column():
-    result = wavemap.assess(waves(lon=np.arange(0, 361.0, 30)))
+    result = wavemap.assess(make_waves(lon=np.arange(0, 361.0, 30)))
     assert result["lon"].values.tolist() == list(range(-180, 180, 30))
 
 
 def curvilinear():
-    record = waves().rename(lat="y", lon="x")
+    record = make_waves().rename(lat="y", lon="x")
     lat, lon = record["y"] + 0.1 * (record["x"] + 30), record["x"] - 0.1 * (record["y"] - 45)
     return record.assign_coords(latitude=lat, longitude=lon).drop_vars(["x", "y"])
 
 
 def test_a_curvilinear_grid_and_a_region_of_it():
     record = curvilinear()
-    close(wavemap.assess(record)["power_mean"], mean_power(record))
+    assert_close(wavemap.assess(record)["power_mean"], compute_mean_power(record))
     part = wavemap.assess(record, region=(-30.2, 45.02, -29.2, 45.58))
     assert part["power_mean"].count() == 3
 
@@ -70,71 +85,82 @@ def test_a_rotated_grid_with_no_latitudes():
         "grid_north_pole_longitude": 160.0,
     }
     record = (
-        waves(lat=(-1.0, 0.0, 1.0), lon=(-1.0, 0.0))
+        make_waves(lat=(-1.0, 0.0, 1.0), lon=(-1.0, 0.0))
         .rename(lat="rlat", lon="rlon")
         .assign(pole=((), 0, mapping))
     )
     for name in ("hs", "te", "direction"):
         record[name].attrs["grid_mapping"] = "pole"
     middle = wavemap.assess(record).isel(y=1, x=1)
-    close([middle["lat"], middle["lon"]], [50, -20])
+    assert_close([middle["lat"], middle["lon"]], [50, -20])
 
 
 def test_a_projected_grid_in_kilometres():
-    record = waves(lat=(6332.1, 6333.1, 6334.1), lon=(474.7, 475.7)).rename(lat="y", lon="x")
+    record = make_waves(lat=(6332.1, 6333.1, 6334.1), lon=(474.7, 475.7)).rename(lat="y", lon="x")
     record = record.assign(crs=((), 0, pyproj.CRS(32632).to_cf()))
     record["x"].attrs["units"] = record["y"].attrs["units"] = "km"
     for name in ("hs", "te", "direction"):
         record[name].attrs["grid_mapping"] = "crs"
     corner = wavemap.assess(record).isel(y=0, x=0)
-    assert (round(one(corner, "lat"), 2), round(one(corner, "lon"), 2)) == (57.13, 8.58)
+    assert (round(get_scalar(corner, "lat"), 2), round(get_scalar(corner, "lon"), 2)) == (
+        57.13,
+        8.58,
+    )
 
 
 def test_a_grid_with_no_positions_is_refused():
     with pytest.raises(wavemap.InputError, match="latitudes and longitudes"):
-        wavemap.assess(waves().rename(lat="j", lon="i").drop_vars(["i", "j"]))
+        wavemap.assess(make_waves().rename(lat="j", lon="i").drop_vars(["i", "j"]))
 
 
 def test_variables_in_separate_files_each_packed_differently(tmp_path):
-    record = waves()
+    record = make_waves()
     for name in ("hs", "te"):
         for n, (part, scale) in enumerate(((slice(15), 1e-3), (slice(15, None), 4e-4))):
             packing = {
                 name: {"dtype": "i2", "scale_factor": scale, "add_offset": n, "_FillValue": -32767}
             }
             piece = record[[name]].isel(time=part, lat=slice(None, None, -1 if n else 1))
-            saved(piece, tmp_path / f"{name}{n}.nc", encoding=packing, format="NETCDF3_CLASSIC")
-    close(wavemap.assess(tmp_path)["power_mean"], mean_power(record), 3e-4)
+            save_netcdf(
+                piece, tmp_path / f"{name}{n}.nc", encoding=packing, format="NETCDF3_CLASSIC"
+            )
+    assert_close(wavemap.assess(tmp_path)["power_mean"], compute_mean_power(record), 3e-4)
 
 
 def test_overlapping_unsorted_and_interleaved_files():
-    record = waves()
+    record = make_waves()
     parts = [
         record.isel(time=rows) for rows in (slice(25, None), slice(0, 30, 2), slice(29, None, -2))
     ]
     result = wavemap.assess(parts)
-    close(result["power_mean"], mean_power(record))
+    assert_close(result["power_mean"], compute_mean_power(record))
     assert (result["sample_count"] == 40).all()
     assert "5 repeated times" in result.attrs["assumptions"]
 
 
 def test_each_file_uses_its_own_best_period():
-    record = waves()
+    record = make_waves()
     late = record.isel(time=slice(20, None))
     late = late.assign(tp=late["te"] / 0.85722).drop_vars("te")
-    close(wavemap.assess([record.isel(time=slice(20)), late])["power_mean"], mean_power(record))
+    assert_close(
+        wavemap.assess([record.isel(time=slice(20)), late])["power_mean"],
+        compute_mean_power(record),
+    )
 
 
 def test_a_record_split_along_expver():
-    record = waves()
+    record = make_waves()
     early = xr.DataArray(np.arange(40) < 30, dims="time")
     split = xr.concat([record.where(early), record.where(~early)], pd.Index([1, 5], name="expver"))
-    close(wavemap.assess(split.transpose("time", "expver", ...))["power_mean"], mean_power(record))
+    assert_close(
+        wavemap.assess(split.transpose("time", "expver", ...))["power_mean"],
+        compute_mean_power(record),
+    )
 
 
 @pytest.mark.parametrize("with_valid_time", [True, False])
 def test_forecast_runs_give_each_time_once_at_its_shortest_lead(with_valid_time, tmp_path):
-    truth, leads = waves(20), np.arange(8) * np.timedelta64(3, "h")
+    truth, leads = make_waves(20), np.arange(8) * np.timedelta64(3, "h")
     runs = [
         truth.isel(time=slice(n, n + 8)).drop_vars("time").rename(time="step")
         for n in range(0, 13, 4)
@@ -146,7 +172,10 @@ def test_forecast_runs_give_each_time_once_at_its_shortest_lead(with_valid_time,
     record = xr.concat(runs, "time").assign_coords(time=truth["time"].values[:13:4], step=leads)
     if with_valid_time:
         record = record.assign_coords(valid_time=record["time"] + record["step"])
-    close(wavemap.assess(saved(record, tmp_path / "a.nc"))["power_mean"], mean_power(truth))
+    assert_close(
+        wavemap.assess(save_netcdf(record, tmp_path / "a.nc"))["power_mean"],
+        compute_mean_power(truth),
+    )
 
 
 @pytest.mark.parametrize(("calendar", "days"), [("360_day", 360), ("noleap", 365)])
@@ -154,78 +183,80 @@ def test_model_calendars(calendar, days, tmp_path):
     times = xr.date_range(
         "2004-01-01", periods=days * 4, freq="6h", calendar=calendar, use_cftime=True
     )
-    record = waves(days * 4).assign_coords(time=times)
-    for given in (record, saved(record, tmp_path / "a.nc")):
+    record = make_waves(days * 4).assign_coords(time=times)
+    for given in (record, save_netcdf(record, tmp_path / "a.nc")):
         result = wavemap.assess(given, metric="variability")
-        close(result["power_monthly"], power(record).groupby("time.month").mean())
-        close(result["power_yearly"][0], mean_power(record))
+        assert_close(result["power_monthly"], compute_power(record).groupby("time.month").mean())
+        assert_close(result["power_yearly"][0], compute_mean_power(record))
         assert "warnings" not in result.attrs
     february = wavemap.assess(record, start="2004-02", end="2004-02")
     assert (february["sample_count"] == (120 if days == 360 else 112)).all()
 
 
 def test_hourly_and_three_hourly_stretches_count_equally():
-    first = waves(240, step=1).assign(hs=lambda d: d["hs"] * 0 + 1, te=lambda d: d["te"] * 0 + 10)
+    first = make_waves(240, step=1).assign(
+        hs=lambda d: d["hs"] * 0 + 1, te=lambda d: d["te"] * 0 + 10
+    )
     second = (
         first.isel(time=slice(80))
-        .assign_coords(time=hours(80, 3, "2001-03-01"))
+        .assign_coords(time=make_times(80, 3, "2001-03-01"))
         .assign(hs=lambda d: d["hs"] * 3)
     )
     result = wavemap.assess([first, second])
-    close(result["power_mean"], KW * 50)
-    close(result["coverage"], 20 / 69)
+    assert_close(result["power_mean"], KW * 50)
+    assert_close(result["coverage"], 20 / 69)
 
 
 @pytest.mark.parametrize("select", [{}, {"lat": 0, "lon": 0}])
 def test_random_gaps_are_left_out_and_show_in_coverage(select):
-    record = waves(600).isel(select)
+    record = make_waves(600).isel(select)
     record["hs"] = record["hs"].where(np.random.default_rng(1).random(record["hs"].shape) > 0.3)
     result = wavemap.assess(record)
-    close(result["power_mean"].squeeze(), mean_power(record))
-    close(result["coverage"].squeeze(), record["hs"].count("time") / 600)
+    assert_close(result["power_mean"].squeeze(), compute_mean_power(record))
+    assert_close(result["coverage"].squeeze(), record["hs"].count("time") / 600)
     assert "of the period" in result.attrs["warnings"]
 
 
 def test_ice_as_calm():
-    record = waves()
+    record = make_waves()
     record["hs"][:10, 0, 0] = record["hs"][:, 2, 3] = np.nan
     result = wavemap.assess(record, ice="calm")
-    close(result["power_mean"][0, 0], power(record)[:, 0, 0].fillna(0).mean())
-    close(result["coverage"][0, 0], 0.75)
+    assert_close(result["power_mean"][0, 0], compute_power(record)[:, 0, 0].fillna(0).mean())
+    assert_close(result["coverage"][0, 0], 0.75)
     assert result["power_mean"][2, 3].isnull()
 
 
 def test_wind_over_ice():
-    record = wind()
+    record = make_wind()
     record["siconc"] = (record["wind_speed"] * 0).assign_attrs(
         units="1", standard_name="sea_ice_area_fraction"
     )
     record["siconc"][:10] = 0.9
     open_water = WIND_KW * (record["wind_speed"][10:] ** 5).mean("time")
-    close(wavemap.assess(record)["power_mean"], open_water)
-    close(wavemap.assess(record, ice="calm")["power_mean"], open_water * 0.75)
+    assert_close(wavemap.assess(record)["power_mean"], open_water)
+    assert_close(wavemap.assess(record, ice="calm")["power_mean"], open_water * 0.75)
 
 
 @pytest.mark.parametrize("select", [{}, {"lat": 0, "lon": 0}])
 def test_impossible_values_are_dropped_and_counted(select):
-    record = waves()
+    record = make_waves()
     record["hs"][:3, 0, 0], record["te"][5, 0, 0] = [-1, 99, np.inf], 0
     result = wavemap.assess(record.isel(select))
-    close(
+    assert_close(
         result["power_mean"].values.flat[0],
-        power(record)[:, 0, 0].drop_isel(time=[0, 1, 2, 5]).mean(),
+        compute_power(record)[:, 0, 0].drop_isel(time=[0, 1, 2, 5]).mean(),
     )
     assert "3 impossible values of hs" in result.attrs["warnings"]
     assert "1 impossible values of te" in result.attrs["warnings"]
 
 
 def test_a_flat_calm_counts_but_land_written_as_zero_does_not():
-    record = waves()
+    record = make_waves()
     record["hs"][:20, 0, 0] = record["te"][:20, 0, 0] = record["hs"][:, 1, 1] = record["te"][
         :, 1, 1
     ] = 0
     result = wavemap.assess(record)
-    close(result["power_mean"][0, 0], mean_power(record)[0, 0])
+    assert_close(result["power_mean"][0, 0], compute_mean_power(record)[0, 0])
     assert result["power_mean"][1, 1].isnull()
     assert "impossible" not in result.attrs["warnings"]
 
@@ -236,11 +267,11 @@ def test_a_flat_calm_counts_but_land_written_as_zero_does_not():
 )
 def test_warnings_about_the_record(steps, step, warning):
     with pytest.warns(wavemap.WavemapWarning, match=warning):
-        wavemap.assess(waves(steps, step=step))
+        wavemap.assess(make_waves(steps, step=step))
 
 
 def test_monthly_means_are_refused():
-    monthly = waves(24).assign_coords(time=pd.date_range("2001-01-01", periods=24, freq="MS"))
+    monthly = make_waves(24).assign_coords(time=pd.date_range("2001-01-01", periods=24, freq="MS"))
     single = monthly.isel(time=[0]).assign(
         bounds=(("time", "two"), monthly["time"].values[np.newaxis, :2])
     )
@@ -251,82 +282,100 @@ def test_monthly_means_are_refused():
 
 
 def test_start_and_end_take_whole_days():
-    record = waves()
+    record = make_waves()
     result = wavemap.assess(record, start="2001-01-02", end="2001-01-03")
-    close(result["power_mean"], mean_power(record.sel(time=slice("2001-01-02", "2001-01-03"))))
+    assert_close(
+        result["power_mean"], compute_mean_power(record.sel(time=slice("2001-01-02", "2001-01-03")))
+    )
     with pytest.raises(wavemap.InputError, match="runs from 2001-01-01"):
         wavemap.assess(record, start=2005)
 
 
 def test_at_takes_the_nearest_wet_cell_and_says_how_far():
-    record = waves()
+    record = make_waves()
     record["hs"][:, 0, :2] = np.nan
     result = wavemap.assess(record, at=(45.1, -30))
-    assert (result.sizes, one(result, "lat"), one(result, "lon")) == ({"site": 1}, 45.5, -30)
-    close(one(result), mean_power(record)[1, 0])
+    assert (result.sizes, get_scalar(result, "lat"), get_scalar(result, "lon")) == (
+        {"site": 1},
+        45.5,
+        -30,
+    )
+    assert_close(get_scalar(result), compute_mean_power(record)[1, 0])
     assert "44.5 km away" in result.attrs["assumptions"]
     with pytest.raises(wavemap.InputError, match="west and south negative"):
         wavemap.assess(record, at="45,30")
 
 
 def test_wind_and_waves_on_different_grids():
-    coarse, fine = waves(), wind(lat=np.arange(45, 46.1, 0.25), lon=np.arange(-30, -28.4, 0.25))
+    coarse, fine = (
+        make_waves(),
+        make_wind(lat=np.arange(45, 46.1, 0.25), lon=np.arange(-30, -28.4, 0.25)),
+    )
     assert wavemap.assess([coarse, fine]).sizes == {"lat": 3, "lon": 4}
-    close(
+    assert_close(
         wavemap.assess([coarse, fine], method="pm-wind")["power_mean"],
         WIND_KW * (fine["wind_speed"] ** 5).mean("time"),
     )
-    close(wavemap.open_dataset([coarse, fine])["wind_speed"], fine["wind_speed"][:, ::2, ::2])
+    assert_close(
+        wavemap.open_dataset([coarse, fine])["wind_speed"], fine["wind_speed"][:, ::2, ::2]
+    )
 
 
 def test_grids_that_do_not_match(refused):
-    saved(waves()[["hs"]], "hs.nc")
-    saved(waves(lat=(10.0, 11.0, 12.0))[["te"]], "te.nc")
+    save_netcdf(make_waves()[["hs"]], "hs.nc")
+    save_netcdf(make_waves(lat=(10.0, 11.0, 12.0))[["te"]], "te.nc")
     assert all(word in refused("hs.nc", "te.nc") for word in ("do not match", "hs.nc", "te.nc"))
 
 
 def test_sites_in_separate_files_stay_apart():
     sites = [
-        steady(hs=hs, te=10).assign_coords(lat=lat, lon=-30.0) for hs, lat in ((1, 45.0), (2, 46.0))
+        make_steady_site(hs=hs, te=10).assign_coords(lat=lat, lon=-30.0)
+        for hs, lat in ((1, 45.0), (2, 46.0))
     ]
-    close(wavemap.assess(sites).sortby("lat")["power_mean"], [KW * 10, KW * 40])
+    assert_close(wavemap.assess(sites).sortby("lat")["power_mean"], [KW * 10, KW * 40])
     assert (
         "different values"
-        in wavemap.assess([steady(hs=1, te=10), steady(hs=2, te=10)]).attrs["warnings"]
+        in wavemap.assess([make_steady_site(hs=1, te=10), make_steady_site(hs=2, te=10)]).attrs[
+            "warnings"
+        ]
     )
 
 
 def test_a_moving_platform_is_refused():
-    track = waves().isel(lat=0, lon=0).assign_coords(lat=("time", np.linspace(40, 50, 40)))
+    track = make_waves().isel(lat=0, lon=0).assign_coords(lat=("time", np.linspace(40, 50, 40)))
     with pytest.raises(wavemap.InputError, match="fixed places"):
         wavemap.assess(track)
 
 
 def test_regions_with_no_sea(refused):
-    saved(waves(), "waves.nc")
-    saved(wind(lat=(20.0, 21.0), lon=(10.0, 11.0)), "sahara.nc")
+    save_netcdf(make_waves(), "waves.nc")
+    save_netcdf(make_wind(lat=(20.0, 21.0), lon=(10.0, 11.0)), "sahara.nc")
     assert "no cells in the region" in refused("waves.nc", "--region", "norway")
     assert "no sea" in refused("sahara.nc")
     assert "no sea" in refused("portugal", "--region", "-8,40,-7,41")
 
 
 def test_open_dataset_holds_each_site_of_separate_files():
-    sites = [steady(hs=hs, te=10).assign_coords(lat=44.0 + hs, lon=-30.0) for hs in (1, 2)]
-    close(wavemap.open_dataset(sites).sortby("lat")["hs"], [[1, 2], [1, 2]])
+    sites = [
+        make_steady_site(hs=hs, te=10).assign_coords(lat=44.0 + hs, lon=-30.0) for hs in (1, 2)
+    ]
+    assert_close(wavemap.open_dataset(sites).sortby("lat")["hs"], [[1, 2], [1, 2]])
 
 
 def test_a_file_with_no_position_joins_a_site_with_a_warning():
-    later = steady(hs=2, te=10).assign_coords(time=hours(2, start="2002-01-01"))
-    result = wavemap.assess([steady(hs=1, te=10).assign_coords(lat=45.0, lon=-30.0), later])
+    later = make_steady_site(hs=2, te=10).assign_coords(time=make_times(2, start="2002-01-01"))
+    result = wavemap.assess(
+        [make_steady_site(hs=1, te=10).assign_coords(lat=45.0, lon=-30.0), later]
+    )
     assert "taken to be from 45°N 30°W" in result.attrs["warnings"]
 
 
 @pytest.mark.parametrize("name", ["hs", "te"])
 def test_at_takes_a_cell_that_is_wet_for_one_day_and_passes_one_that_never_is(name):
-    record = waves(2000)
+    record = make_waves(2000)
     record[name][:990, 0, 1] = record[name][998:, 0, 1] = record[name][:, 0, 0] = np.nan
     result = wavemap.assess(record, at=(45, -29.9))
-    assert (one(result, "lon"), one(result, "sample_count")) == (-29.5, 8)
+    assert (get_scalar(result, "lon"), get_scalar(result, "sample_count")) == (-29.5, 8)
 
 
 def test_a_region_of_a_curvilinear_result_is_blank_outside_it():
@@ -340,9 +389,9 @@ def test_a_region_of_a_curvilinear_result_is_blank_outside_it():
 @pytest.mark.parametrize(("lat", "lon", "km"), [(43.0, -87.5, 30), (42.0, 50.5, 130)])
 def test_a_lake_has_a_coast(lat, lon, km, cli):
     """Off Milwaukee, and in the middle of the Caspian."""
-    saved(steady(hs=1, te=5).assign_coords(lat=lat, lon=lon), "a.nc")
+    save_netcdf(make_steady_site(hs=1, te=5).assign_coords(lat=lat, lon=lon), "a.nc")
     cli("map", "a.nc", "--rank", "power_mean", "--format", "none", "-o", "out")
-    close(pd.read_csv("out/ranking.csv")["coast_km"], km, 0.2)
+    assert_close(pd.read_csv("out/ranking.csv")["coast_km"], km, 0.2)
 
 
 @pytest.mark.parametrize("stated", [True, False])
@@ -350,7 +399,7 @@ def test_a_weibull_wind_is_brought_to_ten_metres(stated):
     attributes = {"long_name": "Weibull scale at 100 m"} if stated else {}
     climate = xr.Dataset({"wind_weibull_scale": ((), 11.0, attributes), "wind_weibull_shape": 2.5})
     result = wavemap.assess(climate, wind_height=None if stated else 100)
-    close(one(result), WIND_KW * 2 * (11 * np.log(5e4) / np.log(5e5)) ** 5, 1e-4)
+    assert_close(get_scalar(result), WIND_KW * 2 * (11 * np.log(5e4) / np.log(5e5)) ** 5, 1e-4)
     assert "from 100 m to 10 m" in result.attrs["assumptions"]
 
 
@@ -360,6 +409,6 @@ def test_a_weibull_wind_is_brought_to_ten_metres(stated):
 )
 def test_a_shore_is_found_however_far(lat, lon, km, cli):
     """Point Nemo, the North Pole from Kaffeklubben Island, and off Fiji by the date line."""
-    saved(steady(hs=1, te=5).assign_coords(lat=lat, lon=lon), "a.nc")
+    save_netcdf(make_steady_site(hs=1, te=5).assign_coords(lat=lat, lon=lon), "a.nc")
     cli("map", "a.nc", "--rank", "power_mean", "--format", "none", "-o", "out")
     assert pd.read_csv("out/ranking.csv")["coast_km"].item() == pytest.approx(km, abs=6)

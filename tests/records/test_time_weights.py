@@ -6,7 +6,19 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import DIMS, KW, WIND_KW, close, flagged, hours, one, power, saved, waves, wind
+from support import (
+    DIMS,
+    KW,
+    WIND_KW,
+    assert_close,
+    compute_power,
+    get_scalar,
+    is_flagged,
+    make_times,
+    make_waves,
+    make_wind,
+    save_netcdf,
+)
 from wavemap._records import chunking
 
 ICE = {"standard_name": "sea_ice_area_fraction", "units": "1"}
@@ -45,13 +57,13 @@ def test_a_stretch_counts_for_its_length_however_it_is_sampled(pace):
         np.datetime64("2001-06-01") + offsets.astype("m8[m]"), np.where(offsets < 0, 1, 3)
     )
     result = wavemap.assess(record)
-    close([one(result), one(result, "coverage")], [KW * 50, 1], 0.01)
+    assert_close([get_scalar(result), get_scalar(result, "coverage")], [KW * 50, 1], 0.01)
 
 
 def test_a_record_that_keeps_no_clock():
     seconds = np.cumsum(np.append(RANDOM.exponential(3600, 2000), RANDOM.exponential(600, 12_000)))
     record = site(np.datetime64("2001-01-01") + seconds.astype("m8[s]"), 1 + 2 * (seconds > 7.2e6))
-    close(one(wavemap.assess(record)), KW * 50, 0.04)
+    assert_close(get_scalar(wavemap.assess(record)), KW * 50, 0.04)
 
 
 def test_a_buoy_that_reports_more_often_in_storms():
@@ -61,13 +73,13 @@ def test_a_buoy_that_reports_more_often_in_storms():
     times = np.datetime64("2001-01-01") + (30 * half_hours).astype("m8[m]")
     record = site(times, 1 + 4 * stormy)
     reported = record.isel(time=stormy | (half_hours % 6 == 0))
-    close(one(wavemap.assess(reported)), power(record).mean(), 1e-3)
+    assert_close(get_scalar(wavemap.assess(reported)), compute_power(record).mean(), 1e-3)
 
 
 @pytest.mark.parametrize("lost", [0.75, 0.9])
 def test_a_record_that_is_mostly_gaps_covers_what_it_has(lost):
-    times = hours(3000, 1)[np.random.default_rng(3).random(3000) > lost]
-    close(one(wavemap.assess(site(times, 1)), "coverage"), times.size / 3000, 0.01)
+    times = make_times(3000, 1)[np.random.default_rng(3).random(3000) > lost]
+    assert_close(get_scalar(wavemap.assess(site(times, 1)), "coverage"), times.size / 3000, 0.01)
 
 
 def seasonal(times):
@@ -76,9 +88,15 @@ def seasonal(times):
 
 def test_uneven_months_get_a_balanced_mean_and_a_warning():
     record = seasonal(pd.date_range("2000-11", "2003-04", freq="6h", inclusive="left"))
-    result, balanced = wavemap.assess(record), power(record).groupby("time.month").mean() @ DAYS_OF
-    close([one(result), one(result, "power_mean_balanced")], [power(record).mean(), balanced])
-    excess = 100 * (power(record).mean().item() / balanced.item() - 1)
+    result, balanced = (
+        wavemap.assess(record),
+        compute_power(record).groupby("time.month").mean() @ DAYS_OF,
+    )
+    assert_close(
+        [get_scalar(result), get_scalar(result, "power_mean_balanced")],
+        [compute_power(record).mean(), balanced],
+    )
+    excess = 100 * (compute_power(record).mean().item() / balanced.item() - 1)
     assert f"{excess:.1f} % above power_mean_balanced" in result.attrs["warnings"]
     assert "power_mean_balanced" in wavemap.assess(wavemap.fit(record)).attrs["warnings"]
     fitted = wavemap.assess(record, method="scatter", depth=5)
@@ -101,21 +119,21 @@ def test_a_slight_imbalance_is_shown_but_draws_no_warning():
 
 
 def test_each_cell_is_balanced_by_its_own_gaps():
-    record = waves(2920, lat=[45.0], lon=[-30.0, -29.0, -28.0])
+    record = make_waves(2920, lat=[45.0], lon=[-30.0, -29.0, -28.0])
     record["hs"][:240] *= 2
     record["hs"][:200, 0, 0] = record["hs"][248:472, 0, 1] = np.nan
-    result, monthly = wavemap.assess(record), power(record).groupby("time.month").mean()
-    close(result["power_mean_balanced"], (monthly * DAYS_OF).sum("month", skipna=False))
+    result, monthly = wavemap.assess(record), compute_power(record).groupby("time.month").mean()
+    assert_close(result["power_mean_balanced"], (monthly * DAYS_OF).sum("month", skipna=False))
     for fact in ("uneven in 1 of 3 cells", "has no data in 1 of 3 cells"):
         assert fact in result.attrs["warnings"]
 
 
 def test_a_site_that_ends_early_keeps_its_mean_height():
     first, second = (
-        site(hours(800, start=year), 2).assign_coords(lat=lat, lon=-30.0)
+        site(make_times(800, start=year), 2).assign_coords(lat=lat, lon=-30.0)
         for year, lat in (("2001", 45.0), ("2002", 46.0))
     )
-    close(wavemap.assess([first, second])["hs_mean"], 2)
+    assert_close(wavemap.assess([first, second])["hs_mean"], 2)
 
 
 @pytest.mark.parametrize("decoded", [False, True])
@@ -124,13 +142,13 @@ def test_a_site_that_ends_early_keeps_its_mean_height():
     [("i2", 7.7063e-5, 2.4997), ("i2", 2e-4, 5.00005), ("i1", 0.05, 5.02)],
 )
 def test_a_packed_calm_is_a_calm(dtype, scale, offset, decoded, tmp_path):
-    record = waves(200)
+    record = make_waves(200)
     record["hs"][::4], record["te"][::4], record["hs"][:, 0, 0] = 0, np.nan, 0
     packing = {"dtype": dtype, "scale_factor": scale, "add_offset": offset, "_FillValue": -127}
-    path = saved(record, tmp_path / "a.nc", encoding={"hs": packing})
+    path = save_netcdf(record, tmp_path / "a.nc", encoding={"hs": packing})
     result = wavemap.assess(xr.load_dataset(path) if decoded else path)
     assert np.array_equal(result["sample_count"].values.ravel(), [np.nan] + [200] * 11, True)
-    close(result["power_mean"][1:], power(record).fillna(0).mean("time")[1:], 5e-3)
+    assert_close(result["power_mean"][1:], compute_power(record).fillna(0).mean("time")[1:], 5e-3)
 
 
 ICE_TIMES = {
@@ -144,44 +162,49 @@ ICE_TIMES = {
 @pytest.mark.parametrize("select", [{}, {"lat": 0, "lon": 0}])
 @pytest.mark.parametrize("pace", ICE_TIMES)
 def test_ice_holds_for_its_whole_step(pace, select):
-    record, (step, shift) = wind(steps=2920), ICE_TIMES[pace]
+    record, (step, shift) = make_wind(steps=2920), ICE_TIMES[pace]
     days = pd.date_range("2001", "2001-12-31", freq=step) + pd.Timedelta(shift)
     cover = xr.DataArray(0.9 * np.isin(days.month, [2, 3]), {"time": days}, attrs=ICE)
     ice = cover.broadcast_like(record.isel(time=0, drop=True)).to_dataset(name="siconc")
     watts = (WIND_KW * record["wind_speed"] ** 5).isel(select)
     watts = watts.where(~record["time"].dt.month.isin([2, 3]))
     inputs = [record.isel(select), ice.isel(select)]
-    close(wavemap.assess(inputs)["power_mean"].squeeze(), watts.mean("time"))
-    close(wavemap.assess(inputs, ice="calm")["power_mean"].squeeze(), watts.fillna(0).mean("time"))
+    assert_close(wavemap.assess(inputs)["power_mean"].squeeze(), watts.mean("time"))
+    assert_close(
+        wavemap.assess(inputs, ice="calm")["power_mean"].squeeze(), watts.fillna(0).mean("time")
+    )
 
 
 def test_ice_with_no_time_always_holds():
-    record = wind().assign(siconc=(DIMS[1:], np.eye(3, 4), ICE))
+    record = make_wind().assign(siconc=(DIMS[1:], np.eye(3, 4), ICE))
     assert np.array_equal(wavemap.assess(record)["power_mean"].isnull(), np.eye(3, 4))
 
 
 def test_ice_that_is_not_known_is_said_to_be_so():
-    record = wind(steps=160)
+    record = make_wind(steps=160)
     ice = (record["wind_speed"] * 0 + 0.9).assign_attrs(ICE).to_dataset(name="siconc")
     assert (
         "not known at 50 %" in wavemap.assess([record, ice.isel(time=slice(79))]).attrs["warnings"]
     )
     merged = xr.merge([record, ice.isel(time=slice(None, None, 8))], join="outer")
-    assert flagged(wavemap.assess(merged), "ice_unknown").all()
+    assert is_flagged(wavemap.assess(merged), "ice_unknown").all()
 
 
 def test_ice_on_the_winds_grid_reaches_the_waves():
-    record, fine = waves(), wind(lat=np.arange(45, 46.1, 0.25), lon=np.arange(-30, -28.4, 0.25))
+    record, fine = (
+        make_waves(),
+        make_wind(lat=np.arange(45, 46.1, 0.25), lon=np.arange(-30, -28.4, 0.25)),
+    )
     fine["siconc"] = (fine["wind_speed"] * 0).assign_attrs(ICE)
     record["hs"][:20], fine["siconc"][:10] = np.nan, 0.9
-    expected = power(record).sum("time") / 30  # Ten of the gaps are in open water.
-    close(wavemap.assess([record, fine], ice="calm")["power_mean"], expected)
+    expected = compute_power(record).sum("time") / 30  # Ten of the gaps are in open water.
+    assert_close(wavemap.assess([record, fine], ice="calm")["power_mean"], expected)
 
 
 def test_a_depth_holds_between_its_times():
-    tide = xr.Dataset({"depth": ("time", [10.0] * 4 + [20.0] * 4)}, {"time": hours(8, 24)})
-    result = wavemap.assess([site(hours(64), 1), tide])
-    assert (one(result, "depth"), flagged(result, "no_depth").item()) == (15, False)
+    tide = xr.Dataset({"depth": ("time", [10.0] * 4 + [20.0] * 4)}, {"time": make_times(8, 24)})
+    result = wavemap.assess([site(make_times(64), 1), tide])
+    assert (get_scalar(result, "depth"), is_flagged(result, "no_depth").item()) == (15, False)
 
 
 @pytest.mark.parametrize("rows", [7, 2**21])
@@ -189,71 +212,73 @@ def test_a_depth_holds_between_its_times():
 def test_only_a_long_gap_is_ice(select, rows, monkeypatch):
     """The waves are on one row in three, with dropouts of 21 hours and two spells of ice."""
     monkeypatch.setattr(chunking, "BLOCK_VALUES", rows)
-    record, row = waves(720, [45.0, 45.5], [-30.0, -29.5], step=1).isel(select), np.arange(720)
+    record, row = make_waves(720, [45.0, 45.5], [-30.0, -29.5], step=1).isel(select), np.arange(720)
     iced = ((row > 99) & (row < 201)) | ((row > 402) & (row < 429))
     dropouts = ((row > 300) & (row < 321)) | (row > 702)
     thinned = {} if not select else {"hs": record["hs"].where(row % 3 == 0)}
     gappy = record.assign(thinned).where(xr.DataArray(~iced & ~dropouts, dims="time"))
     step = xr.DataArray(np.where(np.roll(iced, -1) | (not select), 1, 3), dims="time")
-    expected = (step * power(gappy)).sum("time") / (
+    expected = (step * compute_power(gappy)).sum("time") / (
         (step * gappy["hs"].notnull()).sum("time") + iced.sum()
     )
-    close(wavemap.assess(gappy, ice="calm")["power_mean"].squeeze(), expected)
+    assert_close(wavemap.assess(gappy, ice="calm")["power_mean"].squeeze(), expected)
 
 
 def test_rows_of_a_grid_that_never_hold_waves_are_not_ice():
-    record = waves(240, step=1)
+    record = make_waves(240, step=1)
     record["hs"] = record["hs"].where(record["time"].dt.hour % 3 == 0)
-    close(wavemap.assess(record, ice="calm")["power_mean"], power(record).mean("time"))
+    assert_close(
+        wavemap.assess(record, ice="calm")["power_mean"], compute_power(record).mean("time")
+    )
 
 
 def test_a_gap_in_the_wind_is_not_ice():
-    record = wind(steps=80)
+    record = make_wind(steps=80)
     record["wind_speed"][:40] = np.nan
     result = wavemap.assess(record, ice="calm")
-    close(result["power_mean"], WIND_KW * (record["wind_speed"] ** 5).mean("time"))
+    assert_close(result["power_mean"], WIND_KW * (record["wind_speed"] ** 5).mean("time"))
     assert "--ice has no effect" in result.attrs["warnings"]
 
 
 def test_a_site_with_no_row_is_not_under_ice(tmp_path):
-    frame = site(hours(80), 2).to_dataframe().reset_index()
+    frame = site(make_times(80), 2).to_dataframe().reset_index()
     absent, blank = frame[:40].assign(site="absent"), frame.assign(site="blank")
     blank.loc[40:, "hs"] = np.nan
     pd.concat([absent, blank]).to_csv(tmp_path / "a.csv", index=False)
     for given in (tmp_path / "a.csv", wavemap.open_dataset(tmp_path / "a.csv")):
-        close(wavemap.assess(given, ice="calm")["power_mean"], [KW * 40, KW * 20])
+        assert_close(wavemap.assess(given, ice="calm")["power_mean"], [KW * 40, KW * 20])
 
 
 def test_a_buoy_that_is_blank_for_a_year_was_not_under_ice():
-    record = site(hours(4000), np.where(np.arange(4000) < 1000, 2, np.nan))
-    close(one(wavemap.assess(record, ice="calm")), KW * 40)
+    record = site(make_times(4000), np.where(np.arange(4000) < 1000, 2, np.nan))
+    assert_close(get_scalar(wavemap.assess(record, ice="calm")), KW * 40)
 
 
 def test_blank_rows_between_samples_are_not_calm_under_ice():
     times = pd.date_range("2001", periods=600, freq="10min")
     record = site(times, np.where(times.minute == 0, 2, np.nan), siconc=0.4)
     record["siconc"].attrs = ICE
-    close(one(wavemap.assess(record, ice="calm")), KW * 40)
+    assert_close(get_scalar(wavemap.assess(record, ice="calm")), KW * 40)
 
 
 @pytest.mark.parametrize("select", [{}, {"lat": 0, "lon": 0}])
 @pytest.mark.parametrize("blank", ["te", "wind_speed"])
 def test_whichever_input_is_blank_under_ice_it_is_calm(blank, select):
-    record = (waves() if blank == "te" else wind()).isel(select)
-    watts = power(record) if blank == "te" else WIND_KW * record["wind_speed"] ** 5
+    record = (make_waves() if blank == "te" else make_wind()).isel(select)
+    watts = compute_power(record) if blank == "te" else WIND_KW * record["wind_speed"] ** 5
     iced = record["time"] < record["time"][4]
     record["siconc"] = (record[blank] * 0 + iced).assign_attrs(ICE)
     record[blank] = record[blank].where(~iced)
     expected = watts.where(~iced, 0).mean("time")
-    close(wavemap.assess(record, ice="calm")["power_mean"].squeeze(), expected)
+    assert_close(wavemap.assess(record, ice="calm")["power_mean"].squeeze(), expected)
 
 
 def test_an_opened_dataset_keeps_the_times_of_each_variable():
-    hourly = waves(600, step=1)
+    hourly = make_waves(600, step=1)
     hourly["hs"][:], hourly["te"][:] = 1, 10
     hourly["hs"][:300] = 3
-    files = [hourly.isel(time=[*range(0, 300, 3), *range(300, 600)]), wind(steps=600, step=1)]
-    close(wavemap.assess(wavemap.open_dataset(files))["power_mean"], KW * 50)
+    files = [hourly.isel(time=[*range(0, 300, 3), *range(300, 600)]), make_wind(steps=600, step=1)]
+    assert_close(wavemap.assess(wavemap.open_dataset(files))["power_mean"], KW * 50)
 
 
 def test_lost_samples_do_not_favour_the_storms_of_a_buoy_that_speeds_up_in_them():
@@ -262,4 +287,4 @@ def test_lost_samples_do_not_favour_the_storms_of_a_buoy_that_speeds_up_in_them(
     record = site(np.datetime64("2001-01-01") + (30 * half_hours).astype("m8[m]"), 1 + 3 * stormy)
     kept = np.random.default_rng(0).random(half_hours.size) > 0.3
     result = wavemap.assess(record.isel(time=kept & (stormy | (half_hours % 2 == 0))))
-    close(one(result), power(record).mean(), 0.01)
+    assert_close(get_scalar(result), compute_power(record).mean(), 0.01)

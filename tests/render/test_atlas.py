@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from support import mean_power, saved, skip_unless_required, waves, written
+from support import compute_mean_power, make_waves, save_netcdf, save_text, skip_unless_required
 
 pytestmark = pytest.mark.xdist_group("atlas")
 
@@ -34,9 +34,11 @@ def atlas(browser, cli, tmp_path):
         address = Path(shutil.move("out/index.html", tmp_path / "attachment.html")).as_uri()
         contexts.append(browser.new_context(offline=True, **device))
         page = contexts[-1].new_page()
-        page.on("pageerror", faults.append)
-        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        page.on(
+        page.subset("pageerror", faults.append)
+        page.subset(
+            "console", lambda message: message.type == "error" and faults.append(message.text)
+        )
+        page.subset(
             "request",
             lambda r: r.url == address or r.url.startswith("data:") or faults.append(r.url),
         )
@@ -138,7 +140,7 @@ def test_phone(atlas):
 
 def test_names_stay_text(atlas, tmp_path):
     name = "</script><img src=x onerror=window.ran=1><b>%{x}"
-    written(
+    save_text(
         f"site,lat,lon,wind_weibull_scale,wind_weibull_shape\n{name},45,-30,8,2\nB,46,-29,7,2\n",
         tmp_path / "<i>.csv",
     )
@@ -153,8 +155,8 @@ def test_names_stay_text(atlas, tmp_path):
 
 
 def test_a_global_half_degree_grid(atlas):
-    record = waves(2, lat=np.arange(-90, 90.1, 0.5), lon=np.arange(0, 360, 0.5))
-    page = atlas("map", saved(record, "world.nc"))
+    record = make_waves(2, lat=np.arange(-90, 90.1, 0.5), lon=np.arange(0, 360, 0.5))
+    page = atlas("map", save_netcdf(record, "world.nc"))
     assert Path("attachment.html").stat().st_size < 10e6
     page.evaluate(
         "Plotly.relayout(map, {'xaxis.range': [-35, -25], 'yaxis.range': [40, 50]}).then(() "
@@ -163,7 +165,7 @@ def test_a_global_half_degree_grid(atlas):
     page.mouse.click(*pixel(page, 45, -30))
     assert shows(page, "#cell-name", "45°N 30°W")
     shown = float(page.locator("#cell-values td").first.inner_text().split()[0])
-    assert shown == pytest.approx(mean_power(record.sel(lat=45, lon=330)), rel=1e-3)
+    assert shown == pytest.approx(compute_mean_power(record.sel(lat=45, lon=330)), rel=1e-3)
 
 
 def test_compare_and_site(atlas):
@@ -225,7 +227,7 @@ def test_a_coarse_cell_paints_no_estuary(atlas):
 
 
 def test_a_metrics_flags_are_hatched_on_its_own_layers(atlas):
-    page = atlas("map", saved(waves(40), "a.nc"), "--metric", "extremes")
+    page = atlas("map", save_netcdf(make_waves(40), "a.nc"), "--metric", "extremes")
     assert not page.locator("#map .legend").count()
     page.select_option("#layer", "storm_rate")
     assert shows(page, "#map .legend", "storms")

@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.quiver import Quiver
 
 import wavemap
-from support import close, colours, is_colour, saved, waves
+from support import assert_close, is_colour, make_waves, read_colours, save_netcdf
 from wavemap._render import maps, style
 from wavemap._render.plot_options import PlotOptions
 
@@ -31,7 +31,7 @@ def marks(ax, kind):
 
 
 def test_a_diagnostic_is_drawn_if_it_shows_something_or_is_asked_for():
-    record = waves()
+    record = make_waves()
     whole = wavemap.assess(record)
     assert names(whole) == ["power_mean", "power_std", "power_cov", "hs_mean", "overview"]
     assert names(whole, layers=["coverage"]) == ["coverage"]
@@ -44,7 +44,7 @@ def test_the_overview_has_the_mean_beside_the_cov():
     left, _, right, _ = drawn(result, "overview").axes
     assert left.get_position().x1 < right.get_position().x0
     for ax, name in ((left, "power_mean"), (right, "power_cov")):
-        close(np.nanmax(ax.images[0].get_array()), result[name].max())
+        assert_close(np.nanmax(ax.images[0].get_array()), result[name].max())
 
 
 def test_contours_are_the_bathymetrys_own_and_survive_the_file(tmp_path):
@@ -52,17 +52,19 @@ def test_contours_are_the_bathymetrys_own_and_survive_the_file(tmp_path):
     lat, lon = np.arange(44.6, 46.4, 0.02), np.arange(-30.5, -28, 0.02)
     depth = 50 + 100 * (lon + 29.8) + 30 * np.sin(8 * lat)[:, None]
     bed = xr.Dataset({"depth": (("lat", "lon"), depth, {"units": "m"})}, {"lat": lat, "lon": lon})
-    result = xr.load_dataset(saved(wavemap.assess(waves(), depth=bed), tmp_path / "resource.nc"))
+    result = xr.load_dataset(
+        save_netcdf(wavemap.assess(make_waves(), depth=bed), tmp_path / "resource.nc")
+    )
     ax = drawn(result, projection="plate-carree").axes[0]
     east, north = np.vstack(marks(ax, LineCollection)[3].get_segments()).T
     np.testing.assert_allclose(east - 29.25, -29.8 - 0.3 * np.sin(8 * north), atol=0.005)
 
 
 def test_a_coarse_cell_paints_no_estuary_and_has_no_arrow_on_land():
-    result = wavemap.assess(waves(**LISBON), metric="direction")
+    result = wavemap.assess(make_waves(**LISBON), metric="direction")
     result["power_mean"][:] = 25
     ax = drawn(result, cmap="gray", limits=(0, 50), projection="plate-carree").axes[0]
-    estuary, shore = colours(ax, (38.78, -9.03), (38.62, -9.3))
+    estuary, shore = read_colours(ax, (38.78, -9.03), (38.62, -9.3))
     assert (is_colour(estuary, style.NO_DATA), is_colour(shore, "0.5")) == (True, True)
     [arrows] = marks(ax, Quiver)
     places = {(round(y, 1), round(x - 9.25, 1)) for x, y in arrows.get_offsets().tolist()}
@@ -72,13 +74,13 @@ def test_a_coarse_cell_paints_no_estuary_and_has_no_arrow_on_land():
 
 def test_a_lake_and_the_sea_about_sites_are_not_without_data():
     ax = drawn(wavemap.assess("ireland")).axes[0]
-    assert is_colour(colours(ax, (54.6, -6.42))[0], style.LAKE)  # Lough Neagh.
+    assert is_colour(read_colours(ax, (54.6, -6.42))[0], style.LAKE)  # Lough Neagh.
     ax = drawn(wavemap.assess("north-atlantic")).axes[0]
-    assert is_colour(colours(ax, (47.3, -27))[0], style.SEA)
+    assert is_colour(read_colours(ax, (47.3, -27))[0], style.SEA)
 
 
 def test_roses_stand_on_one_map_and_point_to_where_the_power_comes_from():
-    record = waves()
+    record = make_waves()
     record["direction"][:] = 270
     result = wavemap.assess(record, metric="direction")
     ax, _ = drawn(result, "power_rose").axes
@@ -87,7 +89,7 @@ def test_roses_stand_on_one_map_and_point_to_where_the_power_comes_from():
     reach = reach[np.hypot(*reach.T) > 0]
     assert len(reach) == 12
     assert np.all(reach[:, 0] < -100 * abs(reach[:, 1]))
-    scale = style.scale_of(result["power_direction"])
+    scale = style.choose_scale(result["power_direction"])
     assert np.allclose(scale.cmap(scale.norm(0)), scale.cmap(scale.norm(360)), atol=0.02)
 
 
@@ -111,7 +113,7 @@ def test_several_processes_draw_what_one_does(cli):
 
 def test_a_contour_is_not_drawn_back_across_a_world_map():
     lat, lon = np.arange(-60.0, 61, 10), np.arange(0.0, 360, 10)
-    record = waves(4, lat=lat, lon=lon)
+    record = make_waves(4, lat=lat, lon=lon)
     result = wavemap.assess(record)
     result.attrs["wavemap_depth_contours"] = (
         '{"200": [[[160, 10], [175, 10], [185, 10], [200, 10]]]}'

@@ -12,7 +12,16 @@ import xarray as xr
 
 import edge_cases
 import wavemap
-from support import DIMS, KW, close, hours, power, saved, waves, wind
+from support import (
+    DIMS,
+    KW,
+    assert_close,
+    compute_power,
+    make_times,
+    make_waves,
+    make_wind,
+    save_netcdf,
+)
 
 DEGREE = 111.19493
 FACING = 8 / (3 * np.pi)
@@ -30,7 +39,7 @@ def totals(data, line, **more):
 
 def uniform(direction=270.0, **grid):
     """Of 40 KW, in kW/m."""
-    sea = waves(8, **grid)
+    sea = make_waves(8, **grid)
     sea["hs"][:], sea["te"][:], sea["direction"][:] = 2, 10, direction
     return sea
 
@@ -66,31 +75,33 @@ def expected_by_hand(record):
     """Along a column of centres, where the trapezium rule is exact."""
     column = record.sel(lon=-29.5)
     share = 2 / (3 * np.pi) * (1 + np.cos(np.radians(column["direction"] - 270))) ** 2
-    return (power(column) * share).integrate("lat") * DEGREE / 1000
+    return (compute_power(column) * share).integrate("lat") * DEGREE / 1000
 
 
 def test_by_month_however_it_is_cut(small_blocks):
-    record = waves(60, step=144)
+    record = make_waves(60, step=144)
     result, by_hand = wavemap.assess(record, across=NORTHWARD, workers=3), expected_by_hand(record)
-    close(table(result, "total_monthly")["one_way_gw"], by_hand.groupby("time.month").mean(), 1e-4)
-    close(table(result)["energy_twh"][0], 8.766 * by_hand.mean(), 1e-4)
+    assert_close(
+        table(result, "total_monthly")["one_way_gw"], by_hand.groupby("time.month").mean(), 1e-4
+    )
+    assert_close(table(result)["energy_twh"][0], 8.766 * by_hand.mean(), 1e-4)
     assert result.equals(wavemap.assess(record, workers=3))
 
 
 @pytest.mark.parametrize("form", ["curvilinear", "descending", "east of 180"])
 def test_the_form_of_the_grid_changes_nothing(form):
-    record = waves()
+    record = make_waves()
     given = {
-        "curvilinear": edge_cases.curvilinear(record),
+        "curvilinear": edge_cases.make_curvilinear(record),
         "descending": record.isel(lat=slice(None, None, -1)),
         "east of 180": record.assign_coords(lon=record["lon"] + 360),
     }[form]
-    close(totals(given, NORTHWARD)[0], expected_by_hand(record).mean(), 2e-3)
+    assert_close(totals(given, NORTHWARD)[0], expected_by_hand(record).mean(), 2e-3)
 
 
 def test_over_the_date_line_of_a_global_grid():
     sea = uniform(0, lat=[-2.0, 0.0, 2.0], lon=np.arange(-180, 180, 2.0))
-    close(totals(sea, "0,178,0,-178")[0], 40 * KW * FACING * 4 * DEGREE / 1000)
+    assert_close(totals(sea, "0,178,0,-178")[0], 40 * KW * FACING * 4 * DEGREE / 1000)
 
 
 def test_a_spectrum_is_not_spread_again():
@@ -98,16 +109,16 @@ def test_a_spectrum_is_not_spread_again():
     density = np.zeros((8, 3, 4, 3, 12))
     density[..., 1, [10, 3]] = 0.3, 0.1  # From 300° and 90°.
     spectrum = ((*DIMS, "frequency", "direction"), density, {"units": "m2 s degree-1"})
-    coords = {**waves(8).coords, "frequency": frequency, "direction": direction}
+    coords = {**make_waves(8).coords, "frequency": frequency, "direction": direction}
     one_way, net, around = totals(xr.Dataset({"spectrum": spectrum}, coords), NORTHWARD)
-    close([one_way / around, net / around], [0.75 * 0.75**0.5, 0.75 * 0.75**0.5 - 0.25])
+    assert_close([one_way / around, net / around], [0.75 * 0.75**0.5, 0.75 * 0.75**0.5 - 0.25])
 
 
 def test_a_climate_gives_its_records_total():
-    record = waves(1500)
+    record = make_waves(1500)
     climate = wavemap.fit(record, method="scatter", set={"scatter_by": "direction"})
     result = wavemap.assess(climate, across=NORTHWARD)
-    close(table(result)["power_gw"][0], expected_by_hand(record).mean(), 0.02)
+    assert_close(table(result)["power_gw"][0], expected_by_hand(record).mean(), 0.02)
     assert "total_monthly" not in result.attrs
 
 
@@ -115,9 +126,9 @@ def test_what_has_no_data_is_told():
     sea = uniform()
     sea["hs"][:, 1, 1] = np.nan
     result = wavemap.assess(sea, across="45,-29.5,47,-29.5")
-    close(table(result)["power_gw"][2], 40 * KW * 0.75 * DEGREE / 1000, 0.01)
+    assert_close(table(result)["power_gw"][2], 40 * KW * 0.75 * DEGREE / 1000, 0.01)
     lost = re.search(r"(\S+) km outside the grid, (\S+) km in cells with", result.attrs["warnings"])
-    close(np.array(lost.groups(), float), [0.75 * DEGREE, 0.5 * DEGREE], 0.01)
+    assert_close(np.array(lost.groups(), float), [0.75 * DEGREE, 0.5 * DEGREE], 0.01)
 
 
 def test_a_line_that_is_the_wrong_way_round_draws_a_warning():
@@ -128,10 +139,10 @@ def test_a_line_that_is_the_wrong_way_round_draws_a_warning():
 def test_the_sea_is_found_beside_a_files_line(order, tmp_path):
     """The waves come off the land, so it is not by them."""
     line = geojson(tmp_path / "a.geojson", [[-10, 40], [-10, 41]][::order])
-    close(totals(uniform(90, **PORTUGAL), line)[1], -40 * KW * FACING * DEGREE / 1000)
+    assert_close(totals(uniform(90, **PORTUGAL), line)[1], -40 * KW * FACING * DEGREE / 1000)
     far = geojson(tmp_path / "b.json", [[-29.5, 45], [-29.5, 46]][::order])
     result = wavemap.assess(uniform(90), across=far)
-    close(table(result)["power_gw"][1], 40 * KW * FACING * DEGREE / 1000)
+    assert_close(table(result)["power_gw"][1], 40 * KW * FACING * DEGREE / 1000)
     assert "Neither side" in result.attrs["warnings"]
 
 
@@ -145,17 +156,19 @@ def test_a_depth_contour_has_the_deep_water_for_its_sea(deeper, own):
     given = {} if own else {"depth": bed}
     sea = sea.assign(depth=bed["depth"].interp(lat=sea["lat"], lon=sea["lon"])) if own else sea
     result = wavemap.assess(sea, across="depth:3000", **given)
-    close(table(result)["power_gw"][1], deeper * 40 * KW * FACING * 1.5 * DEGREE / 1000, 0.02)
-    close(table(result, "total_line")["lon"], -29.3, 1e-4)
+    assert_close(
+        table(result)["power_gw"][1], deeper * 40 * KW * FACING * 1.5 * DEGREE / 1000, 0.02
+    )
+    assert_close(table(result, "total_line")["lon"], -29.3, 1e-4)
 
 
 def test_a_distance_from_the_coast():
     """From the west, the net power is that of the span of latitude, whatever the line's shape."""
     result = wavemap.assess(uniform(**PORTUGAL), across="coast:30")
-    close(table(result)["power_gw"][1], 40 * KW * FACING * 4.5 * DEGREE / 1000, 0.01)
+    assert_close(table(result)["power_gw"][1], 40 * KW * FACING * 4.5 * DEGREE / 1000, 0.01)
     line = table(result, "total_line")
     off_the_cape = np.interp(38.781, line["lat"], line["lon"])  # Cabo da Roca is at 9.499°W.
-    close((-9.499 - off_the_cape) * DEGREE * np.cos(np.radians(38.78)), 30, 0.04)
+    assert_close((-9.499 - off_the_cape) * DEGREE * np.cos(np.radians(38.78)), 30, 0.04)
 
 
 def test_after_the_waves_are_carried_in():
@@ -164,9 +177,13 @@ def test_after_the_waves_are_carried_in():
     bed = xr.Dataset(
         {"depth": (("lat", "lon"), np.full((21, 21), 900.0))}, {"lat": lat, "lon": lon}
     )
-    record = waves(2500).isel(lat=0, lon=1).assign(direction=("time", np.full(2500, 270.0)))
+    record = make_waves(2500).isel(lat=0, lon=1).assign(direction=("time", np.full(2500, 270.0)))
     found = totals(record, "45.05,-29.5,45.15,-29.5", transform="propagate", depth=bed)
-    close(found, power(record).mean().item() * DEGREE / 1e4 * np.array([FACING, FACING, 1]), 0.01)
+    assert_close(
+        found,
+        compute_power(record).mean().item() * DEGREE / 1e4 * np.array([FACING, FACING, 1]),
+        0.01,
+    )
 
 
 @pytest.mark.parametrize(
@@ -182,7 +199,7 @@ def test_after_the_waves_are_carried_in():
         (uniform(), "coast:far", {}, "must be from"),
         (uniform(), NORTHWARD, {"at": "45,-29"}, "needs a grid"),
         (uniform().drop_vars("direction"), NORTHWARD, {}, "--across needs wave directions"),
-        (wind(), NORTHWARD, {}, "--across needs wave directions"),
+        (make_wind(), NORTHWARD, {}, "--across needs wave directions"),
     ],
 )
 def test_refusals(data, line, more, words):
@@ -191,7 +208,7 @@ def test_refusals(data, line, more, words):
 
 
 def test_the_command_writes_draws_and_redraws_it(cli, tmp_path):
-    path = saved(uniform().assign_coords(time=hours(8)), tmp_path / "sea.nc")
+    path = save_netcdf(uniform().assign_coords(time=make_times(8)), tmp_path / "sea.nc")
     outcome = cli("map", path, "--across", NORTHWARD, "-o", "a", "--layer", "power_mean")
     assert "1.85 GW crosses the line" in outcome.out
     written = pd.read_csv("a/total.csv")
@@ -207,18 +224,20 @@ def test_the_command_writes_draws_and_redraws_it(cli, tmp_path):
 
 def test_off_portugal(data):
     a = wavemap.assess(data / "era5-portugal", across="37,-10,42,-10")
-    close(table(a)["power_gw"], [11.014, 10.311, 17.908], 1e-3)
-    close(table(a, "total_monthly")["one_way_gw"][[0, 6]], [22.416, 2.776], 1e-3)
+    assert_close(table(a)["power_gw"], [11.014, 10.311, 17.908], 1e-3)
+    assert_close(table(a, "total_monthly")["one_way_gw"][[0, 6]], [22.416, 2.776], 1e-3)
     assert "556.0 km long, and all" in a.attrs["assumptions"]
     b = wavemap.assess(data / "era5-portugal", across="36.5,-7.5,36.5,-9,37,-9.5,42,-9.5")
-    close(table(b)["power_gw"], [10.762, 9.157, 19.160], 1e-3)
+    assert_close(table(b)["power_gw"], [10.762, 9.157, 19.160], 1e-3)
     assert "761.3 km long, and all" in b.attrs["assumptions"]
 
 
 def test_a_flat_at_the_contours_depth_has_only_its_edge():
     sea = uniform()
     depth = (0 * sea["hs"][0].drop_vars("time") + [999, 999, 999, 500]).assign_attrs(units="m")
-    close(totals(sea.assign(depth=depth), "depth:999")[2], 40 * KW * 1.5 * DEGREE / 1000, 0.01)
+    assert_close(
+        totals(sea.assign(depth=depth), "depth:999")[2], 40 * KW * 1.5 * DEGREE / 1000, 0.01
+    )
     for more, words in (({}, "run from 500 to 999 m"), ({"depth": 1000}, "needs a bathymetry")):
         with pytest.raises(wavemap.InputError, match=words):
             wavemap.assess(sea.assign(depth=depth), across="depth:1000", **more)
@@ -230,7 +249,7 @@ def test_a_lake_has_a_coast():
 
 
 def test_a_region_or_gaps_that_bear_on_the_total_are_told(tmp_path):
-    record = waves()
+    record = make_waves()
     edge = wavemap.assess(record, across="45,-29.6,46,-29.6", region="-29.7,44,-28,47")
     assert "a wider --region" in edge.attrs["warnings"]
     iced = wavemap.assess(record.where(record["time"].dt.day > 1), across=NORTHWARD)
@@ -245,7 +264,9 @@ def test_a_region_or_gaps_that_bear_on_the_total_are_told(tmp_path):
 def test_an_islet_on_the_seaward_side_does_not_turn_a_files_line(order, tmp_path):
     """The line lies off Peniche, nearer to the island of Berlenga than to the mainland."""
     line = geojson(tmp_path / "a.geojson", [[-9.47, 39.38], [-9.47, 39.5]][::order])
-    close(totals(uniform(**PORTUGAL), line)[1], 40 * KW * FACING * 0.12 * DEGREE / 1000, 1e-4)
+    assert_close(
+        totals(uniform(**PORTUGAL), line)[1], 40 * KW * FACING * 0.12 * DEGREE / 1000, 1e-4
+    )
 
 
 @pytest.mark.parametrize("form", ["typed", "file", "coast:30"])
@@ -260,7 +281,7 @@ def test_a_redraw_that_drops_the_total_drops_all_that_was_said_of_it(line, tmp_p
     sea = uniform()
     sea["hs"][:4], sea["direction"][4:6] = np.nan, np.nan
     sea["depth"] = (2000 - 1000 * (sea["lon"] + 28) + 0 * sea["lat"]).assign_attrs(units="m")
-    sea = saved(sea, tmp_path / "sea.nc")
+    sea = save_netcdf(sea, tmp_path / "sea.nc")
     if line == "file":
         line = geojson(tmp_path / "a.geojson", [[-29, 45], [-29, 46]])
     region = (-30.1, 44.9, -29.4, 45.6)

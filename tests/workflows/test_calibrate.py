@@ -10,7 +10,16 @@ import xarray as xr
 
 import edge_cases
 import wavemap
-from support import KW, close, flagged, mean_power, one, saved, waves, wind
+from support import (
+    KW,
+    assert_close,
+    compute_mean_power,
+    get_scalar,
+    is_flagged,
+    make_waves,
+    make_wind,
+    save_netcdf,
+)
 
 YEAR = 2920
 RANKS = (np.arange(100) + 0.5) / 100
@@ -18,7 +27,7 @@ RANKS = (np.arange(100) + 0.5) / 100
 
 def model(steps=YEAR, **grid):
     """Each column of cells has waves of another size."""
-    record = waves(steps, **grid)
+    record = make_waves(steps, **grid)
     return record.assign(hs=record["hs"] * xr.DataArray([1, 1, 0.5, 2], dims="lon"))
 
 
@@ -45,7 +54,7 @@ def test_each_value_gets_the_ratio_at_its_own_rank(small_blocks):
     record = model(700)
     buoy = buoy_in(record).isel(time=slice(100, None))
     found = wavemap.assess(record, calibrate=buoy, workers=2)
-    close(found["power_mean"], mean_power(by_hand(record, buoy)), 3e-3)
+    assert_close(found["power_mean"], compute_mean_power(by_hand(record, buoy)), 3e-3)
 
 
 def test_a_summers_ratios_are_not_stretched_over_the_winter():
@@ -55,8 +64,9 @@ def test_a_summers_ratios_are_not_stretched_over_the_winter():
     record["hs"] = record["hs"].where(summer, record["hs"] + 5)
     buoy = buoy_in(record, lambda hs: hs * (1 + 0.2 * (hs > 4)), lambda te: te).sel(time=summer)
     found = wavemap.assess(record, calibrate=buoy, at="45,-30", start="2001-10")
-    close(
-        one(found, "hs_mean"), 1.2 * record["hs"][:, 0, 0].sel(time=slice("2001-10", None)).mean()
+    assert_close(
+        get_scalar(found, "hs_mean"),
+        1.2 * record["hs"][:, 0, 0].sel(time=slice("2001-10", None)).mean(),
     )
 
 
@@ -66,36 +76,36 @@ def test_the_choice_of_cells_and_times_changes_no_sea_state():
     whole = wavemap.series(record, **chosen)["power"].sel(lat=46, lon=-28.5, time="2001-07")
     for more in ({"at": "46,-28.5"}, {"region": "-29,45.5,-28,46"}):
         part = wavemap.assess(record, start="2001-07", end="2001-07", **chosen, **more)
-        close(part["power_mean"].values.flat[-1], whole.mean())
+        assert_close(part["power_mean"].values.flat[-1], whole.mean())
 
 
 @pytest.mark.parametrize("method", ["hs-te", "spectrum", "scatter"])
 @pytest.mark.parametrize("ice", ["skip", "calm"])
 def test_data_against_itself_changes_nothing(method, ice):
-    record = edge_cases.record()
+    record = edge_cases.make_record()
     names = ["spectrum"] if method == "spectrum" else ["hs", "te"]
     buoy, chosen = record[names].isel(lat=0, lon=1), {"method": method, "ice": ice, "depth": 9}
     found = wavemap.assess(record, calibrate=buoy, **chosen)
-    close(found["power_mean"], wavemap.assess(record, **chosen)["power_mean"])
+    assert_close(found["power_mean"], wavemap.assess(record, **chosen)["power_mean"])
 
 
 @pytest.mark.parametrize(("method", "transform"), [p for p in edge_cases.PAIRS if p[0] == "hs-te"])
 def test_it_comes_before_every_transform(method, transform, tmp_path):
     (tmp_path / "matrix.csv").write_text(edge_cases.FILES["matrix"])
     record, chosen = (
-        edge_cases.record(),
-        edge_cases.settings(tmp_path, method, transform, ["access"]),
+        edge_cases.make_record(),
+        edge_cases.make_settings(tmp_path, method, transform, ["access"]),
     )
     scaled = record.assign(hs=1.2 * record["hs"], te=0.9 * record["te"])
     found = wavemap.assess(record, calibrate=scaled[["hs", "te"]].isel(lat=1, lon=0), **chosen)
     expected = wavemap.assess(scaled, **chosen)
     for name in ("power_mean", "power_cov", "access"):
-        close(found[name], expected[name], 1e-4)
+        assert_close(found[name], expected[name], 1e-4)
 
 
 def test_a_spectrum_is_stretched_to_its_new_period():
     frequency = xr.DataArray(np.geomspace(0.03, 0.9, 40), dims="frequency")
-    record = waves(600).isel(lat=0, lon=0)
+    record = make_waves(600).isel(lat=0, lon=0)
 
     def spectra(higher, longer):
         density = wavemap.physics.pierson_moskowitz(
@@ -105,44 +115,46 @@ def test_a_spectrum_is_stretched_to_its_new_period():
         return xr.Dataset({"spectrum": density}, {"frequency": frequency})
 
     found = wavemap.assess(spectra(1, 1), calibrate=spectra(1.1, 1.25), depth=12)
-    close(one(found), one(wavemap.assess(spectra(1.1, 1.25), depth=12)), 5e-3)
+    assert_close(get_scalar(found), get_scalar(wavemap.assess(spectra(1.1, 1.25), depth=12)), 5e-3)
 
 
 def test_wind_takes_on_the_buoys_distribution():
-    record, buoy = wind(steps=YEAR), buoy_in(waves(YEAR), hs=lambda hs: 1 + hs)
+    record, buoy = make_wind(steps=YEAR), buoy_in(make_waves(YEAR), hs=lambda hs: 1 + hs)
     found = wavemap.assess(record, method="wind-sea", calibrate=buoy)
-    close(found["hs_mean"][0, 0], buoy["hs"].mean(), 5e-3)
+    assert_close(found["hs_mean"][0, 0], buoy["hs"].mean(), 5e-3)
     assert "not their times" in found.attrs["warnings"]
 
 
 @pytest.mark.parametrize("as_sites", [False, True])
 @pytest.mark.parametrize("method", ["wind-sea", "pm-wind"])
 def test_waves_from_wind_are_calibrated_only_in_the_buoys_cell(method, as_sites, small_blocks):
-    record, buoy = wind(steps=500), buoy_in(waves(500), hs=lambda hs: 1 + hs)
+    record, buoy = make_wind(steps=500), buoy_in(make_waves(500), hs=lambda hs: 1 + hs)
     if as_sites:
         record = record.stack(site=("lat", "lon")).reset_index("site")
     plain = wavemap.assess(record, method=method)
     calibrated = wavemap.assess(record, method=method, calibrate=buoy)
-    close(calibrated["hs_mean"].values.flat[0], buoy["hs"].mean(), 5e-3)
-    close(calibrated["power_mean"].values.ravel()[1:], plain["power_mean"].values.ravel()[1:])
-    assert flagged(calibrated, "not_calibrated").ravel().tolist() == [False] + [True] * 11
+    assert_close(calibrated["hs_mean"].values.flat[0], buoy["hs"].mean(), 5e-3)
+    assert_close(
+        calibrated["power_mean"].values.ravel()[1:], plain["power_mean"].values.ravel()[1:]
+    )
+    assert is_flagged(calibrated, "not_calibrated").ravel().tolist() == [False] + [True] * 11
 
 
 def test_propagate_does_not_mix_calibrated_and_uncalibrated_wind():
-    record = wind(steps=500).assign(wind_direction=waves(500)["direction"])
-    buoy = buoy_in(waves(500), hs=lambda hs: 1 + hs)
+    record = make_wind(steps=500).assign(wind_direction=make_waves(500)["direction"])
+    buoy = buoy_in(make_waves(500), hs=lambda hs: 1 + hs)
     settings = {
         "transform": "propagate",
-        "depth": edge_cases.seabed(),
+        "depth": edge_cases.make_bathymetry(),
         "set": {"resolution": 25_000},
     }
     calibrated = wavemap.assess(record, calibrate=buoy, **settings)
-    close(calibrated["power_mean"], wavemap.assess(record, **settings)["power_mean"])
-    assert flagged(calibrated, "not_calibrated").all()
+    assert_close(calibrated["power_mean"], wavemap.assess(record, **settings)["power_mean"])
+    assert is_flagged(calibrated, "not_calibrated").all()
 
 
 def test_a_series_from_wind_is_calibrated_only_in_the_buoys_cell():
-    record, buoy = wind(steps=500), buoy_in(waves(500), hs=lambda hs: 1 + hs)
+    record, buoy = make_wind(steps=500), buoy_in(make_waves(500), hs=lambda hs: 1 + hs)
     plain, calibrated = (wavemap.series(record, calibrate=given) for given in (None, buoy))
     is_changed = abs(calibrated["hs"] / plain["hs"] - 1).max("time") > 1e-6
     assert is_changed.values.ravel().tolist() == [True] + [False] * 11
@@ -152,7 +164,7 @@ def test_a_series_from_wind_is_calibrated_only_in_the_buoys_cell():
 @pytest.mark.parametrize("has_position", [True, False])
 def test_a_buoy_in_shallow_water_draws_a_warning_on_every_route(transform, has_position):
     """The bathymetry is 20 m deep at the buoy, and over 50 m at the centre of its cell."""
-    record = waves(500, lat=(45.0, 45.5), lon=(-30.0, -29.5))
+    record = make_waves(500, lat=(45.0, 45.5), lon=(-30.0, -29.5))
     lat, lon = np.arange(44.9, 45.1, 0.01), np.arange(-29.95, -29.75, 0.01)
     depth = np.tile(np.interp(lon, [-29.95, -29.85], [200, 20]), (lat.size, 1))
     bathymetry = xr.Dataset({"depth": (("lat", "lon"), depth)}, {"lat": lat, "lon": lon})
@@ -167,12 +179,12 @@ def test_a_buoy_in_shallow_water_draws_a_warning_on_every_route(transform, has_p
 def test_a_fit_and_a_comparison_are_corrected():
     record = model()
     buoy = buoy_in(record)
-    expected = mean_power(by_hand(record, buoy))
-    climate = wavemap.fit(record.merge(wind(steps=YEAR)), calibrate=buoy)
-    close(climate["record_power_mean"], expected, 3e-3)
+    expected = compute_mean_power(by_hand(record, buoy))
+    climate = wavemap.fit(record.merge(make_wind(steps=YEAR)), calibrate=buoy)
+    assert_close(climate["record_power_mean"], expected, 3e-3)
     assert "wind_weibull_scale" not in climate
     other = buoy_in(record, hs=lambda hs: 1.4 * hs**1.3)
-    close(wavemap.compare(other, record, calibrate=buoy)["power_ratio"][1], 0.25, 3e-3)
+    assert_close(wavemap.compare(other, record, calibrate=buoy)["power_ratio"][1], 0.25, 3e-3)
 
 
 def test_the_errors_are_of_years_that_it_did_not_learn_on():
@@ -183,14 +195,14 @@ def test_the_errors_are_of_years_that_it_did_not_learn_on():
     assert found["tried_on"].tolist() == ["2002", "2001"]
     expected = [[100 / 1.21 - 100] * 2, [0, 21]]
     np.testing.assert_allclose(found.filter(like="error"), expected, atol=1e-3)
-    close(found["buoy"].iloc[0], (KW * buoy["hs"] ** 2 * buoy["te"]).sel(time="2002").mean())
+    assert_close(found["buoy"].iloc[0], (KW * buoy["hs"] ** 2 * buoy["te"]).sel(time="2002").mean())
 
 
 def test_doubts():
     record = model(2 * YEAR, lon=(-30.0, -28.0, -26.0, -24.0))
     buoy = buoy_in(record)
     plain = wavemap.assess(record, calibrate=buoy)
-    assert flagged(plain, "far_from_buoy").tolist() == [[False, False, False, True]] * 3
+    assert is_flagged(plain, "far_from_buoy").tolist() == [[False, False, False, True]] * 3
     assert "buoy" not in plain.attrs["warnings"].replace("far_from_buoy: the buoy", "")
     assert "The mean may not improve" in plain.attrs["assumptions"]
     for given, words in (
@@ -210,7 +222,7 @@ def test_doubts():
         (model(600), buoy_in(model(600)).assign_coords(lon=30.0), {}, "not near the input"),
         (model(600), buoy_in(model(600)).drop_vars(["lat", "lon"]), {}, "no position"),
         (model(600), model(600), {}, "needs one site's waves"),
-        (model(600), wind().isel(lat=0, lon=0), {}, "only wind"),
+        (model(600), make_wind().isel(lat=0, lon=0), {}, "only wind"),
         (model(600), buoy_in(model(600)), {"var": {"tp": "x"}}, "Neither the input nor the buoy"),
         ("utsira", buoy_in(model(600)), {}, "is a climate"),
     ],
@@ -225,7 +237,7 @@ def test_the_command_with_a_buoy_in_its_own_words(cli, tmp_path):
     buoy = buoy_in(record).rename(hs="alt").to_dataframe()
     buoy.set_index(buoy.index - pd.Timedelta("10min")).to_csv(tmp_path / "buoy.csv")
     flags = "--calibrate", "buoy.csv", "--var", "hs=alt", "--layer", "power_mean"
-    outcome = cli("map", saved(record, tmp_path / "model.nc"), *flags, "-o", "out")
+    outcome = cli("map", save_netcdf(record, tmp_path / "model.nc"), *flags, "-o", "out")
     assert (outcome.code, "no effect" in outcome.err) == (0, False)
     assert {"calibration.csv", "calibration_quantiles.png"} <= {
         p.name for p in tmp_path.glob("*/*")
@@ -246,5 +258,5 @@ def test_era5_against_the_nazare_buoy(data):
 def test_a_cell_that_lacks_the_buoys_winter_is_flagged():
     record = model()
     record["hs"][:700, 2, 1] = np.nan
-    found = flagged(wavemap.assess(record, calibrate=buoy_in(record)), "ranked_apart")
+    found = is_flagged(wavemap.assess(record, calibrate=buoy_in(record)), "ranked_apart")
     assert np.argwhere(found).tolist() == [[2, 1]]

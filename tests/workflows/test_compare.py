@@ -4,7 +4,18 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import KW, buoy, close, mean_power, power, saved, steady, waves, wind, written
+from support import (
+    KW,
+    assert_close,
+    compute_mean_power,
+    compute_power,
+    make_buoy_table,
+    make_steady_site,
+    make_waves,
+    make_wind,
+    save_netcdf,
+    save_text,
+)
 
 FINE = {"lat": np.arange(44.125, 48, 0.25), "lon": np.arange(-31.875, -28, 0.25)}
 COARSE = {"lat": np.arange(44.5, 48), "lon": np.arange(-31.5, -28)}
@@ -12,7 +23,7 @@ COARSE = {"lat": np.arange(44.5, 48), "lon": np.arange(-31.5, -28)}
 
 def field(watts, **grid):
     """A record whose power at each cell is `watts(lat, lon)`."""
-    record = waves(8, **grid)
+    record = make_waves(8, **grid)
     record["te"] = record["te"] * 0 + 10
     record["hs"] = record["hs"] * 0 + np.sqrt(watts(record["lat"], record["lon"]) / KW / 10)
     return record
@@ -35,22 +46,22 @@ KINDS = {"regular": lambda record: record, "mesh": as_mesh, "curvilinear": as_cu
 
 
 def test_a_dataset_against_itself(cli):
-    saved(waves(), "a.nc")
+    save_netcdf(make_waves(), "a.nc")
     assert cli("compare", "a.nc", "--against", "a.nc", "-o", "out", "--format", "none").code == 0
     result, skill = xr.load_dataset("out/comparison.nc"), pd.read_csv("out/skill.csv")
     assert (result["power_ratio"] == 1).all()
     assert (skill[["bias", "rmse", "scatter_index"]] == 0).all(axis=None)
-    close(skill[["ratio", "correlation"]], 1)
+    assert_close(skill[["ratio", "correlation"]], 1)
 
 
 def test_skill_is_weighted_by_area(cli):
     grid = {"lat": [0.0, 60.0], "lon": [-30.0, -29.0]}
-    saved(field(lambda lat, lon: 10 + lat / 6, **grid), "a.nc")
-    saved(field(lambda lat, lon: 13 + lat / 3, **grid), "b.nc")
+    save_netcdf(field(lambda lat, lon: 10 + lat / 6, **grid), "a.nc")
+    save_netcdf(field(lambda lat, lon: 13 + lat / 3, **grid), "b.nc")
     assert cli("compare", "a.nc", "--against", "b.nc", "-o", "out", "--format", "none").code == 0
     row = pd.read_csv("out/skill.csv").iloc[1]
     bias, error = 3 * 2 / 3 + 13 / 3, np.sqrt(9 * 2 / 3 + 169 / 3)
-    close(
+    assert_close(
         row[["bias", "ratio", "rmse", "scatter_index"]].tolist(),
         [bias, 59 / 40, error, np.sqrt(error**2 - bias**2) * 3 / 40],
     )
@@ -58,10 +69,14 @@ def test_skill_is_weighted_by_area(cli):
 
 @pytest.mark.parametrize("kind", ["regular", "curvilinear"])
 def test_coarsening_keeps_the_area_weighted_mean_of_power(kind):
-    fine = waves(8, **FINE)
-    found = wavemap.compare(waves(8, **COARSE), KINDS[kind](fine))["power_mean"][1]
-    expected = np.average(mean_power(fine).mean(axis=1), weights=np.cos(np.radians(FINE["lat"])))
-    close(np.average(found.mean("lon"), weights=np.cos(np.radians(COARSE["lat"]))), expected, 1e-4)
+    fine = make_waves(8, **FINE)
+    found = wavemap.compare(make_waves(8, **COARSE), KINDS[kind](fine))["power_mean"][1]
+    expected = np.average(
+        compute_mean_power(fine).mean(axis=1), weights=np.cos(np.radians(FINE["lat"]))
+    )
+    assert_close(
+        np.average(found.mean("lon"), weights=np.cos(np.radians(COARSE["lat"]))), expected, 1e-4
+    )
 
 
 @pytest.mark.parametrize("theirs", KINDS)
@@ -72,10 +87,10 @@ def test_a_constant_field_stays_constant_up_to_the_coast(ours, theirs, finer):
     middling = {"lat": np.arange(44.25, 48, 0.5), "lon": np.arange(-31.75, -28, 0.5)}
     reference, other = (FINE, middling) if finer else (middling, FINE)
     coastal = field(lambda lat, lon: xr.where(lon < -29.5, 20 + 0 * lat, np.nan), **other)
-    result = wavemap.compare(KINDS[ours](waves(8, **reference)), KINDS[theirs](coastal))[
+    result = wavemap.compare(KINDS[ours](make_waves(8, **reference)), KINDS[theirs](coastal))[
         "power_mean"
     ][1]
-    close(result.values[result.notnull()], 20)
+    assert_close(result.values[result.notnull()], 20)
     inner = (result["lon"] > -31.7) & (result["lon"] < -29.6) & (abs(result["lat"] - 46) < 1.7)
     assert not (result.isnull() & inner).any()
     assert result.where(result["lon"] > -29.1).isnull().all()
@@ -87,9 +102,9 @@ def test_refining_is_linear_and_stops_at_the_edge(kind):
         return 100 + 3 * lat + 2 * lon
 
     other = field(plane, lat=np.arange(44, 47.1, 0.5), lon=np.arange(-33, -29.9, 0.5))
-    result = wavemap.compare(waves(8, **FINE), KINDS[kind](other))["power_mean"][1]
+    result = wavemap.compare(make_waves(8, **FINE), KINDS[kind](other))["power_mean"][1]
     inside = (result["lat"] < 47) & (result["lon"] < -30)
-    close(result, plane(result["lat"], result["lon"]).where(inside), 2e-4)
+    assert_close(result, plane(result["lat"], result["lon"]).where(inside), 2e-4)
 
 
 def test_regridding_across_the_date_line():
@@ -98,65 +113,70 @@ def test_regridding_across_the_date_line():
         lat=[40.0, 50.0],
         lon=np.arange(-180.0, 180, 10),
     )
-    result = wavemap.compare(waves(8, lon=[174.0, 178.0, 182.0]), world)["power_mean"][1]
-    close(result, 29, 1e-3)
+    result = wavemap.compare(make_waves(8, lon=[174.0, 178.0, 182.0]), world)["power_mean"][1]
+    assert_close(result, 29, 1e-3)
 
 
 def test_a_site_meets_the_nearest_wet_cell_either_way_round():
-    grid = waves(2)
+    grid = make_waves(2)
     grid["hs"][:, 0, 0] = np.nan
-    site = steady(hs=2, te=10).assign_coords(lat=45.0, lon=-29.9)
+    site = make_steady_site(hs=2, te=10).assign_coords(lat=45.0, lon=-29.9)
     from_site, from_grid = wavemap.compare(site, grid), wavemap.compare(grid, site)
-    close(from_site["power_mean"].squeeze(), [KW * 40, mean_power(grid)[0, 1]])
-    close([from_site["distance"][1, 0], from_grid["distance"][1, 0, 1]], 31.45, 1e-3)
+    assert_close(from_site["power_mean"].squeeze(), [KW * 40, compute_mean_power(grid)[0, 1]])
+    assert_close([from_site["distance"][1, 0], from_grid["distance"][1, 0, 1]], 31.45, 1e-3)
     assert from_grid["power_mean"][1].count() == 1
 
 
 def test_records_are_cut_to_their_common_times():
-    record = waves(40)
+    record = make_waves(40)
     result = wavemap.compare(record.isel(time=slice(30)), record.isel(time=slice(10, None, 2)))
-    close(result["power_mean"], [mean_power(record.isel(time=slice(10, 30, 2)))] * 2)
+    assert_close(result["power_mean"], [compute_mean_power(record.isel(time=slice(10, 30, 2)))] * 2)
 
 
 def test_a_buoy_ten_minutes_off_the_hour_meets_the_model():
-    record = waves(40, step=1)
+    record = make_waves(40, step=1)
     early = record.isel(time=slice(5, None))
     result = wavemap.compare(
         record, early.assign_coords(time=early["time"] - np.timedelta64(10, "m"))
     )
-    close(result["power_ratio"], 1)
+    assert_close(result["power_ratio"], 1)
 
 
 def test_with_no_common_time_climates_are_compared():
-    record = waves()
+    record = make_waves()
     later = record.assign_coords(time=record["time"] + np.timedelta64(400, "D"))
     with pytest.warns(wavemap.WavemapWarning, match="no time in common"):
-        close(wavemap.compare(record, later)["power_ratio"], 1)
+        assert_close(wavemap.compare(record, later)["power_ratio"], 1)
 
 
 @pytest.mark.parametrize(
     "other",
     [
-        waves(lat=(-45.0, -44.0)),
-        waves(lat=(46.6, 47.1)),
-        steady(hs=1, te=5).assign_coords(lat=0.0, lon=0.0),
+        make_waves(lat=(-45.0, -44.0)),
+        make_waves(lat=(46.6, 47.1)),
+        make_steady_site(hs=1, te=5).assign_coords(lat=0.0, lon=0.0),
     ],
 )
 def test_with_no_common_area(other, cli):
     code, _, message = cli(
-        "compare", saved(waves(), "a.nc"), "--against", saved(other, "b.nc"), "-o", "out"
+        "compare",
+        save_netcdf(make_waves(), "a.nc"),
+        "--against",
+        save_netcdf(other, "b.nc"),
+        "-o",
+        "out",
     )
     assert (code, "no sea in common" in message) == (2, True)
 
 
 def test_every_method_is_a_case_a_plugins_too(tmp_path):
-    plugin = written(
+    plugin = save_text(
         "import wavemap\n@wavemap.hookimpl\ndef wavemap_methods():\n"
         "    return [wavemap.Method(name='twice', inputs=('hs', 'te'), power=lambda hs, te: "
         "981.21 * hs**2 * te)]\n",
         tmp_path / "twice.py",
     )
-    result = wavemap.compare(waves(200).merge(wind(steps=200)), plugin=plugin)
+    result = wavemap.compare(make_waves(200).merge(make_wind(steps=200)), plugin=plugin)
     assert result["case"].values.tolist() == [
         "hs-te",
         "scatter",
@@ -166,21 +186,23 @@ def test_every_method_is_a_case_a_plugins_too(tmp_path):
         "wind-sea",
         "twice",
     ]
-    close(result["power_ratio"].sel(case="twice"), 2)
+    assert_close(result["power_ratio"].sel(case="twice"), 2)
 
 
 def test_transforms_as_cases():
-    result = wavemap.compare(steady(hs=2, tp=10), transform=["deep", "finite-depth"], depth=10)
+    result = wavemap.compare(
+        make_steady_site(hs=2, tp=10), transform=["deep", "finite-depth"], depth=10
+    )
     assert result["case"].values.tolist() == ["hs-te, deep", "hs-te, finite-depth"]
-    close(result["power_mean"].squeeze(), [16.822, 17.809], 2e-4)
+    assert_close(result["power_mean"].squeeze(), [16.822, 17.809], 2e-4)
 
 
 def test_finished_results_as_cases(cli):
-    saved(waves(), "a.nc")
+    save_netcdf(make_waves(), "a.nc")
     cli("map", "a.nc", "--rho", 1127.5, "-o", "dense", "--format", "none")
     cli("map", "a.nc", "-o", "plain", "--format", "none")
     for reference in ("a.nc", "plain/resource.nc"):
-        close(wavemap.compare(reference, "dense/resource.nc")["power_ratio"][1], 1.1)
+        assert_close(wavemap.compare(reference, "dense/resource.nc")["power_ratio"][1], 1.1)
 
 
 @pytest.mark.parametrize("site", [(), ("--site", "Northern North Sea")])
@@ -190,13 +212,13 @@ def test_table_1_of_the_shallow_water_paper(cli, site):
     table = pd.read_csv("out/sites.csv").query("site == 'Northern North Sea'")
     # The paper rounds E[Hs] and its factors on the way, which moves these by up to 0.6 %.
     printed = [[1.89, 4.60, 0, 10.03], [2.11, 4.67, 3.21, 6.13]]
-    close(table[["hs_mean", "power_mean", "mean_minus_sd", "mean_plus_sd"]], printed, 6e-3)
+    assert_close(table[["hs_mean", "power_mean", "mean_minus_sd", "mean_plus_sd"]], printed, 6e-3)
 
 
 def test_figures_of_sites_and_grids(cli, tmp_path):
-    buoy().assign(lat=45.1, lon=-29.9).to_csv("buoy.csv")
-    saved(
-        waves(240).assign_coords(time=pd.date_range("2020-01-01", periods=240, freq="3h")),
+    make_buoy_table().assign(lat=45.1, lon=-29.9).to_csv("buoy.csv")
+    save_netcdf(
+        make_waves(240).assign_coords(time=pd.date_range("2020-01-01", periods=240, freq="3h")),
         "grid.nc",
     )
     assert (
@@ -219,7 +241,7 @@ def test_figures_of_sites_and_grids(cli, tmp_path):
 
 
 def test_a_fit_that_fails_everywhere_is_a_blank_case():
-    result = wavemap.compare(waves(4), method=["hs-te", "hs-sm"])
+    result = wavemap.compare(make_waves(4), method=["hs-te", "hs-sm"])
     assert result["power_mean"].count(["lat", "lon"]).values.tolist() == [12, 0]
     assert "too_few_samples" in result.attrs["warnings"]
 
@@ -237,26 +259,28 @@ def buoys(record, places):
 
 def test_each_buoy_meets_the_model_at_its_own_times(tmp_path):
     """Two share a cell, one reports at ten to the hour, and the model has gaps of its own."""
-    record = waves(400, step=1)
+    record = make_waves(400, step=1)
     places = {"A": (0, 0, slice(100)), "B": (0, 0, slice(200, None, 3)), "C": (2, 3, slice(9, 300))}
     table = buoys(record, places)
     table.loc[table["site"] == "C", "time"] -= pd.Timedelta("10min")
     table.to_csv(tmp_path / "buoys.csv", index=False)
     record["hs"][50:70] = np.nan
     result = wavemap.compare(tmp_path / "buoys.csv", record)
-    expected = [mean_power(record.isel(time=times))[y, x] for y, x, times in places.values()]
-    close(result["power_mean"], [expected] * 2)
+    expected = [
+        compute_mean_power(record.isel(time=times))[y, x] for y, x, times in places.values()
+    ]
+    assert_close(result["power_mean"], [expected] * 2)
     ratio = wavemap.compare(record, tmp_path / "buoys.csv")["power_ratio"][1]
-    close(ratio.values[ratio.notnull()], [1, 1])
+    assert_close(ratio.values[ratio.notnull()], [1, 1])
 
 
 def test_a_site_with_no_time_in_common_is_named(tmp_path):
-    record = waves(80)
+    record = make_waves(80)
     buoys(record, {"A": (0, 0, slice(20)), "B": (1, 1, slice(60, None))}).to_csv(
         tmp_path / "a.csv", index=False
     )
     result = wavemap.compare(tmp_path / "a.csv", record.isel(time=slice(40)))
-    close(result["power_ratio"].sel(site="A"), 1)
+    assert_close(result["power_ratio"].sel(site="A"), 1)
     assert "At B the records have no time in common" in result.attrs["warnings"]
 
 
@@ -267,30 +291,34 @@ def test_gaps_are_shared_between_grids_that_differ(fine_first, small_blocks):
     fine["hs"], coarse["hs"] = fine["hs"] * pulse, coarse["hs"] * pulse
     coarse["hs"][:3] = fine["hs"][6] = np.nan
     result = wavemap.compare(*((fine, coarse) if fine_first else (coarse, fine)))["power_mean"]
-    close(result.values[:, result.notnull().all("case")], 20 * (pulse[[3, 4, 5, 7]] ** 2).mean())
+    assert_close(
+        result.values[:, result.notnull().all("case")], 20 * (pulse[[3, 4, 5, 7]] ** 2).mean()
+    )
 
 
 def test_methods_on_one_record_share_its_gaps():
-    record = waves().merge(wind())
+    record = make_waves().merge(make_wind())
     record["wind_speed"][:10, 0, 0] = np.nan
     result = wavemap.compare(record, method=["hs-te", "scatter", "pm-wind"])
-    close(result["power_mean"][:2], [mean_power(record.where(record["wind_speed"] > 0))] * 2)
+    assert_close(
+        result["power_mean"][:2], [compute_mean_power(record.where(record["wind_speed"] > 0))] * 2
+    )
 
 
 def test_one_row_of_a_comparison_is_as_in_the_whole():
-    coarse, fine = waves(8, **COARSE), waves(8, **FINE)
+    coarse, fine = make_waves(8, **COARSE), make_waves(8, **FINE)
     whole = wavemap.compare(coarse, fine)["power_mean"]
     for other in (fine, wavemap.assess(fine)):
         row = wavemap.compare(coarse, other, region=(-30.6, 45.4, -29.4, 45.6))["power_mean"]
-        close(row, whole[:, 1:2, 1:3])
+        assert_close(row, whole[:, 1:2, 1:3])
 
 
 @pytest.mark.parametrize("select", [{"lat": 0, "lon": 0}, {}])
 def test_paired_series_are_scored(select, cli):
-    ours, theirs = (waves(200, [0.0, 0.01], seed=seed).isel(select) for seed in (0, 1))
+    ours, theirs = (make_waves(200, [0.0, 0.01], seed=seed).isel(select) for seed in (0, 1))
     theirs["hs"] = (ours["hs"] + theirs["hs"] / 2).where(theirs["te"] > 6)
-    flags = "--against", saved(theirs, "b.nc"), "--format", "none", "-o", "out"
-    assert cli("compare", saved(ours, "a.nc"), *flags).code == 0
+    flags = "--against", save_netcdf(theirs, "b.nc"), "--format", "none", "-o", "out"
+    assert cli("compare", save_netcdf(ours, "a.nc"), *flags).code == 0
     assert cli("map", "out/comparison.nc", "--format", "none", "-o", "again").code == 0
     table = pd.read_csv("out/skill.csv")
     pd.testing.assert_frame_equal(table, pd.read_csv("again/skill.csv"))
@@ -299,7 +327,7 @@ def test_paired_series_are_scored(select, cli):
         theirs["hs"].notnull().values,
     )
     for name in ("hs", "te", "power"):
-        x, y = (r.assign(power=power(r))[name].values[both] for r in (ours, theirs))
+        x, y = (r.assign(power=compute_power(r))[name].values[both] for r in (ours, theirs))
         expected = (
             np.mean(y - x),
             np.sqrt(np.mean((y - x) ** 2)),
@@ -307,7 +335,7 @@ def test_paired_series_are_scored(select, cli):
             np.corrcoef(x, y)[0, 1],
             x.size,
         )
-        close(
+        assert_close(
             table.loc[name, ["bias", "rmse", "scatter_index", "correlation", "pairs"]].tolist(),
             expected,
             1e-4,

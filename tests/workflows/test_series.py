@@ -8,7 +8,7 @@ import xarray as xr
 
 import edge_cases
 import wavemap
-from support import close, one, power, saved, waves
+from support import assert_close, compute_power, get_scalar, make_waves, save_netcdf
 from wavemap._domain import nested
 from wavemap._records.read_plan import Window
 from wavemap._workflows import series
@@ -24,11 +24,11 @@ def folder(tmp_path):
 
 
 def test_it_is_the_power_of_each_sea_state(small_blocks):
-    record = waves(50).isel(lat=slice(None, None, -1))
+    record = make_waves(50).isel(lat=slice(None, None, -1))
     found = wavemap.series([record.isel(time=slice(n, None, 2)) for n in (1, 0)])
     assert dask.is_dask_collection(found["power"].data)
     assert found["power"].dims == ("time", "lat", "lon")
-    expected = record.assign(power=power(record)).sortby("lat")
+    expected = record.assign(power=compute_power(record)).sortby("lat")
     xr.testing.assert_allclose(found, expected, rtol=1e-5)
 
 
@@ -36,7 +36,7 @@ def test_only_what_is_asked_for_is_read(small_blocks, monkeypatch):
     monkeypatch.setattr(series, "_MOST_CHECKED_AT_CALL", 0)
     reads, read = [], Window.read
     monkeypatch.setattr(Window, "read", lambda *given: reads.append(1) or read(*given))
-    found = wavemap.series(waves(200))
+    found = wavemap.series(make_waves(200))
     found.isel(time=7, lat=1, lon=1).compute()
     assert len(reads) == 2 < found["power"].data.npartitions
 
@@ -45,25 +45,27 @@ def test_only_what_is_asked_for_is_read(small_blocks, monkeypatch):
 def test_its_means_are_those_of_assess(method, transform, folder, monkeypatch):
     monkeypatch.setattr(nested, "CHUNK_SIDE", 4)
     monkeypatch.setattr(nested, "CHUNK_TIMES", 100)
-    record = edge_cases.record().isel(time=slice(60, 220))
-    chosen = edge_cases.settings(folder, method, transform, ["device"]) | {"ice": "calm"}
+    record = edge_cases.make_record().isel(time=slice(60, 220))
+    chosen = edge_cases.make_settings(folder, method, transform, ["device"]) | {"ice": "calm"}
     found, expected = (
         wavemap.series(record, **chosen).mean("time"),
         wavemap.assess(record, **chosen),
     )
     found = found.compute()
-    close(found["power"], expected["power_mean"])
-    close(found["device_power"], expected["device_power"])
+    assert_close(found["power"], expected["power_mean"])
+    assert_close(found["device_power"], expected["device_power"])
 
 
 def test_it_reads_back_as_a_record(tmp_path):
-    path = saved(wavemap.series(waves(), rho=1000, at="45,-29"), tmp_path / "series.nc")
-    close(one(wavemap.assess(path)), power(waves()).sel(lat=45, lon=-29).mean())
+    path = save_netcdf(wavemap.series(make_waves(), rho=1000, at="45,-29"), tmp_path / "series.nc")
+    assert_close(
+        get_scalar(wavemap.assess(path)), compute_power(make_waves()).sel(lat=45, lon=-29).mean()
+    )
 
 
 def test_settings_are_used_or_draw_a_warning(folder):
     given = {"device": folder / "device.csv", "set": {"device_lookup": "interpolate"}, "rho": 1000}
-    found = wavemap.series(waves(), metric="access", across="depth:9", **given)
+    found = wavemap.series(make_waves(), metric="access", across="depth:9", **given)
     lines = found.attrs["warnings"].splitlines()
     idle = [line.split(" has no effect")[0] for line in lines if " has no effect" in line]
     assert idle == ["--metric access", "--across"]
@@ -76,9 +78,9 @@ def test_a_climate_has_none():
 
 @pytest.mark.parametrize("transform", ["nearshore", "propagate"])
 def test_a_site_writes_the_same_and_its_contour_keeps_the_limit(cli, folder, transform):
-    record = saved(edge_cases.record()[["hs", "te", "direction"]], folder / "sea.nc")
+    record = save_netcdf(edge_cases.make_record()[["hs", "te", "direction"]], folder / "sea.nc")
     chosen = {"at": "45.5,-30", "transform": transform, "device": folder / "device.csv"}
-    chosen |= {"depth": saved(edge_cases.seabed(), folder / "bed.nc")}
+    chosen |= {"depth": save_netcdf(edge_cases.make_bathymetry(), folder / "bed.nc")}
     flags = [word for name, value in chosen.items() for word in (f"--{name}", value)]
     assert cli("site", record, *flags, "-o", "out", "--format", "none").code == 0
     table = pd.read_csv("out/series.csv")
@@ -87,7 +89,7 @@ def test_a_site_writes_the_same_and_its_contour_keeps_the_limit(cli, folder, tra
     np.testing.assert_allclose(table.iloc[:, 1:], found[list(table)[1:]], 1e-4)
     contour, depth = (
         pd.read_csv("out/contour.csv"),
-        one(xr.load_dataset("out/resource.nc"), "depth"),
+        get_scalar(xr.load_dataset("out/resource.nc"), "depth"),
     )
     limit = {"nearshore": 0.55, "propagate": 0.73 * 2**0.5}[transform] * depth
     assert 0.9 * table["hs"].max() < contour["hs"].max() <= limit * (1 + 1e-6)
@@ -105,6 +107,6 @@ def test_the_contour_peaks_where_virocons_does(cli, data, given, hs, te):
     contour = pd.read_csv("out/contour.csv")
     assert list(contour) == ["hs", "te"]
     peak = contour.loc[contour["hs"].idxmax()]
-    close(peak["hs"], hs, 1e-3)
-    close(peak["te"], te, 0.02)
+    assert_close(peak["hs"], hs, 1e-3)
+    assert_close(peak["te"], te, 0.02)
     assert "Other models differ" in outcome.out

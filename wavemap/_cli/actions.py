@@ -8,25 +8,27 @@ from typing import Any
 
 import xarray as xr
 
-from .._geography.grid import Grid, position_text
+from .._geography.grid import Grid, format_position
 from .._output.exports import write_netcdf
 from .._output.publish import Destination, Report, ResultVersions, identify_results, publish
 from .._output.staging import recover_folder, refuse_overwriting, refuse_unwritable, stage_files
 from .._planning.request import Request
 from .._plugins.registry import Registry
-from .._results.tables import tables_of
-from .._settings import flag
-from .._workflows.assess import Approval, assess
-from .._workflows.compare.skill import skill
-from .._workflows.ranking import rank
-from .._workflows.unused_settings import no_effect
+from .._results.tables import read_result_tables
+from .._settings import format_flag
+from .._workflows.assess import GridCheck, assess
+from .._workflows.compare.skill import compute_skill
+from .._workflows.ranking import rank_cells
+from .._workflows.unused_settings import make_no_effect_warning
 from . import summary
 from .arguments import Arguments
 
 Given = Mapping[str, Any]
 
 
-def _approval(arguments: Arguments, request: Request, result_name: str = "resource.nc") -> Approval:
+def _approval(
+    arguments: Arguments, request: Request, result_name: str = "resource.nc"
+) -> GridCheck:
     return partial(arguments.destination().check_against, result_name, request.paths)
 
 
@@ -39,14 +41,17 @@ def _prepare_folder(arguments: Arguments) -> ResultVersions:
 def _finish(
     report: Report, arguments: Arguments, inputs: Sequence[Path], at_start: ResultVersions
 ) -> None:
-    if carried := tables_of(report.result):
+    if carried := read_result_tables(report.result):
         from .._render.table_charts import table_charts
 
         charts = [*report.charts, *table_charts(carried)]
         report = replace(report, tables={**report.tables, **carried}, charts=charts)
     written, leftovers = publish(report, arguments.destination(), inputs, at_start)
     unused = arguments.unused(report.result, bool(report.place)).items()
-    notes = [*(no_effect(flag(name), reason) for name, reason in unused), *leftovers]
+    notes = [
+        *(make_no_effect_warning(format_flag(name), reason) for name, reason in unused),
+        *leftovers,
+    ]
     as_json, verbose = (bool(arguments.values.get(name)) for name in ("as_json", "verbose"))
     summary.show(report.result, report.tables, written, as_json, notes, verbose=verbose)
 
@@ -57,8 +62,8 @@ def _comparison_report(result: xr.Dataset, destination: Destination, places: Any
         from .._render.comparison_charts import comparison_charts
 
         charts = list(comparison_charts(result, places()))
-    tables = {"skill": skill(result)}
-    if Grid.of_result(result).kind == "sites" or "distance" in result:
+    tables = {"skill": compute_skill(result)}
+    if Grid.from_result(result).kind == "sites" or "distance" in result:
         tables["sites"] = summary.site_table(result)
     return Report(result, tables, charts)
 
@@ -72,7 +77,7 @@ def map_(given: Given, registry: Registry) -> None:
     if "case" in result.dims:
         report = _comparison_report(result, arguments.destination(), dict)
     else:
-        report = Report(result, {"ranking": rank(result, ranking)} if ranking else {})
+        report = Report(result, {"ranking": rank_cells(result, ranking)} if ranking else {})
     _finish(report, arguments, request.paths, at_start)
 
 
@@ -92,14 +97,16 @@ def fit(given: Given, registry: Registry) -> None:
 
 
 def compare(given: Given, registry: Registry) -> None:
-    from .._workflows.compare.comparison import compare, site_samples
+    from .._workflows.compare.comparison import compare, read_site_samples
 
     arguments = Arguments.of(given)
     at_start = _prepare_folder(arguments)
     request, datasets = arguments.request(registry), [arguments.inputs, *arguments.against]
     comparison = compare(request, datasets, _approval(arguments, request, "comparison.nc"))
     result = arguments.recorded_in(comparison.dataset)
-    report = _comparison_report(result, arguments.destination(), lambda: site_samples(comparison))
+    report = _comparison_report(
+        result, arguments.destination(), lambda: read_site_samples(comparison)
+    )
     _finish(report, arguments, request.paths, at_start)
 
 
@@ -114,9 +121,9 @@ def site(given: Given, registry: Registry) -> None:
     charts = [*site_charts.sea_state_charts(found.samples), *found.charts]
     if found.elevation is not None:
         charts = [*site_charts.elevation_charts(found.elevation), *charts]
-    grid = Grid.of_result(found.result)
-    place = ", ".join([*grid.names, position_text(grid.lat[0], grid.lon[0])])
-    tables = {chart.name: chart.table for chart in charts} | found.series()
+    grid = Grid.from_result(found.result)
+    place = ", ".join([*grid.names, format_position(grid.lat[0], grid.lon[0])])
+    tables = {chart.name: chart.table for chart in charts} | found.make_series_tables()
     _finish(
         Report(arguments.recorded_in(found.result, is_site=True), tables, charts, place),
         arguments,

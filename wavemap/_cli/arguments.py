@@ -14,16 +14,16 @@ from .._planning.request import Request
 from .._plugins.registry import Registry, load_registry
 from .._render.plot_options import PlotOptions
 from .._settings import (
-    LOOK,
-    NO_SETTINGS,
-    OWN_FLAGS,
-    RANKING,
+    NON_SETTING_KEYS,
+    PLOT_FLAGS,
+    RANKING_FLAGS,
+    RESERVED_FLAGS,
     Settings,
-    amended,
     as_list,
-    flag,
-    number_in,
+    format_flag,
+    parse_number_in_range,
     read_config,
+    update_settings_text,
 )
 from .._settings_file import read_settings_text
 from .._workflows.ranking import Ranking
@@ -31,8 +31,10 @@ from .._workflows.ranking import Ranking
 
 def _with_config(given: Mapping[str, Any]) -> dict[str, Any]:
     path = Path(given["config"]) if given.get("config") else None
-    values = read_config(read_settings_text(path), path, NO_SETTINGS) if path else {}
-    for name in {name.replace("-", "_") for name in given.get("set") or ()}.difference(OWN_FLAGS):
+    values = read_config(read_settings_text(path), path, NON_SETTING_KEYS) if path else {}
+    for name in {name.replace("-", "_") for name in given.get("set") or ()}.difference(
+        RESERVED_FLAGS
+    ):
         values.pop(name, None)  # The file has it as a plugin's flag, which would win over --set.
     for name, value in given.items():
         if isinstance(value, dict) and isinstance(values.get(name, {}), dict):
@@ -76,8 +78,8 @@ class Arguments:
         return Path(str(self.values["output"])).expanduser()
 
     def request(self, registry: Registry) -> Request:
-        request = Request.of(
-            {k: v for k, v in self.values.items() if k not in NO_SETTINGS}, registry
+        request = Request.from_keywords(
+            {k: v for k, v in self.values.items() if k not in NON_SETTING_KEYS}, registry
         )
         config = str(self.values.get("config", ""))
         request.paths.extend([Path(config).resolve()] if config.endswith(".toml") else [])
@@ -96,7 +98,7 @@ class Arguments:
             values.get("cmap"),
             self._limits(),
         )
-        workers = Settings.of({"workers": values.get("workers")}).workers
+        workers = Settings.from_keywords({"workers": values.get("workers")}).workers
         destination = Destination(self.output, list(dict.fromkeys(formats)), look, workers)
         destination.check()
         return destination
@@ -114,14 +116,14 @@ class Arguments:
         return low, high
 
     def ranking(self) -> Ranking | None:
-        if not any(name in self.values for name in RANKING):
+        if not any(name in self.values for name in RANKING_FLAGS):
             return None
         limits = {
-            name: number_in(flag(name), self.values[name], 0, 20_000)
-            for name in RANKING[3:]
+            name: parse_number_in_range(format_flag(name), self.values[name], 0, 20_000)
+            for name in RANKING_FLAGS[3:]
             if name in self.values
         }
-        top = int(number_in("--top", self.values.get("top", 10), 1, 1e7))
+        top = int(parse_number_in_range("--top", self.values.get("top", 10), 1, 1e7))
         return Ranking(
             str(self.values.get("rank", "power_mean")),
             bool(self.values.get("lowest")),
@@ -140,7 +142,7 @@ class Arguments:
             "range": (coloured, "no map is drawn"),
             "layer": (mapped or formats & {"html", "tif"}, "no layer is drawn"),
             **dict.fromkeys(
-                RANKING, ("case" not in result.dims and not is_site, "nothing is ranked")
+                RANKING_FLAGS, ("case" not in result.dims and not is_site, "nothing is ranked")
             ),
         }
         return {n: why for n, (acts, why) in effects.items() if n in self.values and not acts}
@@ -148,5 +150,7 @@ class Arguments:
     def recorded_in(self, result: xr.Dataset, is_site: bool = False) -> xr.Dataset:
         """The result, with the drawing and the ranking among its settings."""
         used = self.values.keys() - self.unused(result, is_site).keys()
-        shown = {name: self.values[name] for name in (*LOOK, *RANKING) if name in used}
-        return result.assign_attrs(settings=amended(result.attrs.get("settings", ""), shown))
+        shown = {name: self.values[name] for name in (*PLOT_FLAGS, *RANKING_FLAGS) if name in used}
+        return result.assign_attrs(
+            settings=update_settings_text(result.attrs.get("settings", ""), shown)
+        )

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from .._plugins.registry import BUILT_IN, HOOKS, kind_of, load_registry, options_of
+from .._plugins.registry import BUILT_IN_PREFIX, HOOKS, get_kind_name, list_options, load_registry
 from .._plugins.specs import Option
-from .._settings import flag
+from .._settings import format_flag
 from .._vocabulary import shipped
 from .terminal import aligned, print_json, section, warn
 
@@ -13,7 +13,7 @@ def _usage(option: Option) -> str:
     default = option.default
     value = ",".join(f"{n:g}" for n in default) if isinstance(default, tuple) else default
     given = "|".join(option.choices) or ("VALUE" if value is None else value)
-    also = f", or {flag(option.name)} {given}" if option.flag else ""
+    also = f", or {format_flag(option.name)} {given}" if option.flag else ""
     return f"--set {option.name}={given}{also}: {option.help}"
 
 
@@ -21,12 +21,12 @@ def plugins(files: Sequence[str], as_json: bool) -> None:
     registry = load_registry(files)
     warn(note.text for note in registry.notes())
     kinds = {
-        f"{kind_of(kind)}s": [
+        f"{get_kind_name(kind)}s": [
             {
                 "name": plugin.name,
                 "summary": plugin.summary,
                 "origin": registry.origin(plugin),
-                "options": list(map(_usage, options_of(plugin))),
+                "options": list(map(_usage, list_options(plugin))),
             }
             for plugin in registry.all(kind)
         ]
@@ -38,7 +38,7 @@ def plugins(files: Sequence[str], as_json: bool) -> None:
     for kind, entries in kinds.items():
         rows = []
         for entry in entries:
-            built_in = str(entry["origin"]).startswith(BUILT_IN)
+            built_in = str(entry["origin"]).startswith(BUILT_IN_PREFIX)
             origin = "" if built_in else f" [{entry['origin']}]"
             rows += [
                 (str(entry["name"]), f"{entry['summary']}{origin}"),

@@ -48,12 +48,12 @@ class WithPluginFlags(click.Command):
 
 def _flags_of(registry: Registry, own: list[click.Parameter]) -> list[click.Option]:
     from .._plugins.specs import Method, Metric, Reader, Transform
-    from .._settings import flag
+    from .._settings import format_flag
 
     has_stages = any(parameter.name == "metric" for parameter in own)
     kinds = [Reader, Method, *([Transform, Metric] if has_stages else [])]
     options = {name: option for kind in kinds for name, option in registry.flags(kind).items()}
     return [
-        click.Option([flag(name)], metavar="VALUE", help=option.help)
+        click.Option([format_flag(name)], metavar="VALUE", help=option.help)
         for name, option in options.items()
     ]

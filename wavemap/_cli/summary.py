@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import ROUTINE, Note, listed
-from .._geography.grid import MOST_SITES, Grid
-from .._results.flags import with_flags_named
-from .._results.roles import by_role
+from .._errors import ROUTINE_ATTRIBUTE, Note, format_list
+from .._geography.grid import MAX_UNNAMED_SITES, Grid
+from .._results.flags import add_flag_names
+from .._results.roles import sort_layers_by_role
 from .._results.tables import TOTAL
-from .._results.wording import number, table_text, units_of
-from .._workflows.headline import answer
-from .._workflows.ranking import headline_table
+from .._results.wording import format_number, format_table_rows, format_units
+from .._workflows.headline import summarize_result
+from .._workflows.ranking import make_headline_table
 from .terminal import aligned, print_json, section, warn
 
 _SHOWN_TABLES = {"sites": "Sites", "skill": "Skill", "ranking": "Ranked", TOTAL: "Total"}
@@ -24,7 +24,7 @@ _FIRST_TO_OPEN = ("overview", "power_ratio", "power_mean", "scatter_energy", "hs
 
 def site_table(result: xr.Dataset) -> pd.DataFrame:
     """Sites as the papers lay them out: the mean, the mean ± one standard deviation, and COV."""
-    grid, rows = Grid.of_result(result), []
+    grid, rows = Grid.from_result(result), []
     cases = (
         [result.isel(case=n) for n in range(result.sizes["case"])]
         if "case" in result.dims
@@ -62,13 +62,13 @@ def site_table(result: xr.Dataset) -> pd.DataFrame:
 
 
 def _table_lines(table: pd.DataFrame) -> list[str]:
-    rows = table_text(table.head(4 * MOST_SITES))
+    rows = format_table_rows(table.head(4 * MAX_UNNAMED_SITES))
     return aligned([list(table.columns), *rows]) if rows else ["No cell meets the limits."]
 
 
 def _ranges(result: xr.Dataset) -> dict[str, dict[str, Any]]:
     ranges = {}
-    for name in by_role(result):
+    for name in sort_layers_by_role(result):
         layer = result[name]
         values = layer.values[np.isfinite(layer.values)]
         if name.endswith("_count"):
@@ -84,10 +84,10 @@ def _range_lines(result: xr.Dataset) -> list[str]:
     rows = []
     for name, extent in _ranges(result).items():
         ends = dict.fromkeys(
-            f"{end:,}" if isinstance(end, int) else number(end, 4)
+            f"{end:,}" if isinstance(end, int) else format_number(end, 4)
             for end in (extent["min"], extent["max"])
         )
-        rows.append((name, f"{' to '.join(ends)} {units_of(result[name])}"))
+        rows.append((name, f"{' to '.join(ends)} {format_units(result[name])}"))
     return aligned(rows)
 
 
@@ -96,7 +96,7 @@ def _with_count(inputs: str, files: int) -> str:
 
 
 def _read_lines(result: xr.Dataset) -> Iterator[str]:
-    attributes, grid = result.attrs, Grid.of_result(result)
+    attributes, grid = result.attrs, Grid.from_result(result)
     inputs = ", ".join(attributes.get("inputs", "").splitlines())
     yield _with_count(inputs, int(attributes.get("input_files", 0)))
     first = result[next(iter(result.data_vars))].values.reshape(-1, grid.size)
@@ -138,11 +138,11 @@ def show(
         key: attributes.get(key, "").splitlines()
         for key in ("inputs", "assumptions", "warnings", "plugin_versions")
     }
-    grid, sentences = Grid.of_result(result), list(answer(result))
+    grid, sentences = Grid.from_result(result), list(summarize_result(result))
     if "power_mean" in result and grid.kind == "sites" and (grid.size > 1 or verbose or as_json):
         tables = {"sites": site_table(result), **tables}
     elif attributes.get("wavemap_kind") == "resource" and grid.kind == "sites" and grid.size > 1:
-        tables = {"sites": headline_table(result), **tables}  # The result has no wave power.
+        tables = {"sites": make_headline_table(result), **tables}  # The result has no wave power.
     tables = {name: tables[name] for name in _SHOWN_TABLES if name in tables}
     lists["warnings"] += [note.text for note in about_files]
     if as_json:
@@ -153,9 +153,9 @@ def show(
         return
     section("Answer", [*sentences, *(_to_open(written) if sentences else ())])
     warn(lists["warnings"])
-    routine = () if verbose else np.atleast_1d(attributes.get(ROUTINE, ()))
+    routine = () if verbose else np.atleast_1d(attributes.get(ROUTINE_ATTRIBUTE, ()))
     section("Assumed", (text for n, text in enumerate(lists["assumptions"]) if n not in routine))
-    _show_tables(with_flags_named(tables, result))
+    _show_tables(add_flag_names(tables, result))
     stages = [f"{key} {attributes[key]}" for key in ("transform", "metrics") if key in attributes]
     section("Read", _read_lines(result) if verbose else ["; ".join(_read_lines(result))])
     section(
@@ -166,7 +166,7 @@ def show(
         section("More", ["--verbose lists every layer, assumption and file."])
         return
     section("Layers", _range_lines(result), wrap=False)
-    names = listed((path.name for path in written), 200)
+    names = format_list((path.name for path in written), 200)
     section("Wrote", [f"{written[0].parent}: {names}"] if written else [])
 
 
@@ -191,7 +191,7 @@ def show_description(facts: Mapping[str, Any], as_json: bool) -> None:
             section("Period", [period.format(**record) if "start" in record else "no dates"])
             section("Found", [", ".join(record["variables"])])
         section("Decided", facts["assumptions"])
-        section("Unused", [listed(facts["unused"], 40)] if facts["unused"] else [])
+        section("Unused", [format_list(facts["unused"], 40)] if facts["unused"] else [])
         section("Can run", aligned(list(facts["methods"].items())) or ["nothing"])
         section("Cannot", aligned(list(facts["cannot_run"].items())))
         section("Credit", filter(None, [facts["credit"]]))

@@ -17,7 +17,7 @@ from .._records import chunking
 from .._records.file_variable import Hyperslab
 from .._records.gaps import Gaps
 from .._records.long_gaps import GapFinder
-from .._records.masking import FROZEN, SHORTEST_ICE
+from .._records.masking import FROZEN, MIN_ICE_DURATION
 from .._records.read_plan import ReadPlan, Window
 from .._records.record import Record
 
@@ -59,7 +59,7 @@ class Tile:
         """Return the weights of some of the tile's cells, with zero at their excluded times."""
         if self.excluded:
             rows = np.searchsorted(np.asarray(self.times), np.asarray(times))
-            weight = weight * ~self.excluded.at(rows, np.arange(cells.start, cells.stop))
+            weight = weight * ~self.excluded.to_mask(rows, np.arange(cells.start, cells.stop))
         return np.ascontiguousarray(weight)
 
 
@@ -139,8 +139,8 @@ def make_gap_finders(feed: ReadPlan, pipelines: Sequence[Pipeline]) -> dict[str,
     """Return a finder for each quantity whose long gaps a pipeline counts as ice."""
     if FROZEN in feed.conversions:  # The record already says where it is frozen.
         return {}
-    names = {pipeline.inputs[0] for pipeline in pipelines if pipeline.surface.gaps_freeze}
-    return {name: GapFinder.of(feed, name, SHORTEST_ICE) for name in names}
+    names = {pipeline.inputs[0] for pipeline in pipelines if pipeline.masking.long_gaps_are_ice}
+    return {name: GapFinder.from_read_plan(feed, name, MIN_ICE_DURATION) for name in names}
 
 
 def make_tile(
@@ -151,9 +151,9 @@ def make_tile(
     gap_finders: Mapping[str, GapFinder],
 ) -> Tile:
     """Return a tile that leaves out the times which the feed excludes from its cells."""
-    if not feed.left_out:
+    if not feed.excluded:
         return Tile(cells, hyperslab, values_per_sample, gap_finders)
-    excluded = feed.left_out.of(cells)
+    excluded = feed.excluded.select_cells(cells)
     return Tile(cells, hyperslab, values_per_sample, gap_finders, excluded, feed.times)
 
 
@@ -161,10 +161,10 @@ def make_windows(
     feed: ReadPlan, segments: Sequence[Window], pipelines: Sequence[Pipeline], cells_read: int
 ) -> list[Window]:
     """Divide the times into windows, which are in time order if any metric needs that."""
-    windows = list(chunking.windows(segments, cells_read))
+    windows = list(chunking.split_into_windows(segments, cells_read))
     needs_order = any(metric.ordered for pipeline in pipelines for metric in pipeline.metrics)
     if needs_order and feed.times is not None:
-        return chunking.in_time_order(windows, feed.times)
+        return chunking.order_by_time(windows, feed.times)
     return windows
 
 

@@ -16,7 +16,7 @@ from .._records import chunking
 from .._records.file_variable import Block
 from .._records.gaps import is_missing
 from .._records.read_plan import Window
-from .._records.weights import nearest_index, usual_steps
+from .._records.weights import compute_time_weights, find_nearest_index
 from . import mixture
 from .base import Tile
 from .climate_states import get_probabilities
@@ -141,8 +141,10 @@ def read_boundary_samples(
     points = domain.boundary_points
     long_gap = None
     if finder := tile.gap_finders.get(pipeline.inputs[0]):
-        long_gap = finder.long_gaps(window, blocks, tile.hyperslab)[:, points]
-    decoded = window.decode(blocks, slice(None), slice(0, chunking.tile_size(tile.hyperslab)))
+        long_gap = finder.find_long_gaps(window, blocks, tile.hyperslab)[:, points]
+    decoded = window.decode(
+        blocks, slice(None), slice(0, chunking.count_tile_cells(tile.hyperslab))
+    )
     at_points = {name: values[:, points] for name, values in decoded.items()}
     weights = window.weight
     if weights.shape[1] > 1 and domain.weight_columns is None:
@@ -152,10 +154,10 @@ def read_boundary_samples(
 
     for start in range(0, window.length, _MOST_TIMES):
         rows = slice(start, start + _MOST_TIMES)
-        part = window.part(rows)
+        part = window.select_times(rows)
         values = _apply_by_name(partial(take_rows, rows=rows), at_points)
-        calm = pipeline.surface.calm(values, None if long_gap is None else long_gap[rows])
-        sea = pipeline.offshore(values, calm, slice(None))
+        calm = pipeline.masking.find_calms(values, None if long_gap is None else long_gap[rows])
+        sea = pipeline.compute_offshore(values, calm, slice(None))
         samples = BoundarySamples(sea, values, calm, weights[rows], part.times, part.months)
         if pipeline.from_climate:
             yield from _arrange_climate(samples, pipeline)
@@ -168,7 +170,7 @@ def _blank_masked_heights(samples: BoundarySamples, pipeline: Pipeline) -> Bound
     sea = samples.sea
     shape = samples.length, pipeline.nested_domain.boundary_points.size
     with_zero_power = SeaStates(hs=sea.hs, te=sea.te, power=np.zeros(1, np.float32))
-    power = pipeline.finished(with_zero_power, samples.values, samples.calm, shape).power
+    power = pipeline.apply_masks(with_zero_power, samples.values, samples.calm, shape).power
     is_masked = np.isnan(np.asarray(power)) & np.isfinite(sea.hs + sea.te)
     if not is_masked.any():
         return samples
@@ -193,8 +195,10 @@ def _fill_from_nearest_time(
         site_rows = np.flatnonzero(is_present[:, site])
         if site_rows.size:
             site_times = times[site_rows]
-            nearest = nearest_index(site_times, times)
-            is_valid = 2 * np.abs(site_times[nearest] - times) <= usual_steps(site_times)[nearest]
+            nearest = find_nearest_index(site_times, times)
+            is_valid = (
+                2 * np.abs(site_times[nearest] - times) <= compute_time_weights(site_times)[nearest]
+            )
             rows[is_valid, site] = site_rows[nearest][is_valid]
 
     def take_nearest(array: Array) -> Array:

@@ -18,7 +18,7 @@ import numpy as np
 from .._compiled import Array
 from .._plugins.data import SeaStates
 from .._plugins.weights import PeriodWeights, Weights
-from .._records.masking import impossible_values
+from .._records.masking import count_impossible_values
 from .._records.read_plan import ReadPlan
 from .base import TileGroup
 from .boundary_samples import BoundarySamples, read_boundary_samples
@@ -278,16 +278,16 @@ def cluster_input(feed: ReadPlan, pipeline: Pipeline, group: TileGroup) -> TileG
         dropped.clear()
         for window in group.windows:
             blocks = window.read(tile.hyperslab)
-            yield from read_boundary_samples(pipeline.watched(seen), tile, window, blocks)
-            dropped.update(impossible_values(blocks))
+            yield from read_boundary_samples(pipeline.track_usage(seen), tile, window, blocks)
+            dropped.update(count_impossible_values(blocks))
 
     with np.errstate(all="ignore"):
         if pipeline.from_climate:
-            climates = [_cluster_climate(climate, pipeline.classes) for climate in read()]
+            climates = [_cluster_climate(climate, pipeline.cluster_count) for climate in read()]
             return TileGroup(group.tiles, climates, dropped, seen) if climates else group
         # Spectra are read twice, because only the representative ones fit in memory.
         has_spectra = any(feed.inner_shapes.values())
         read_record = read if has_spectra else cache(lambda: list(read()))
         point_count = pipeline.nested_domain.boundary_points.size
-        clusters = cluster_record(read_record, point_count, pipeline.classes)
+        clusters = cluster_record(read_record, point_count, pipeline.cluster_count)
     return TileGroup(group.tiles, [clusters], dropped, seen) if clusters else group

@@ -39,7 +39,7 @@ def _split_cells(pipeline: Pipeline, sample_count: int) -> Iterator[slice]:
     nearest = pipeline.nested_domain.nearest
     width = int(np.clip(BATCH_VALUES // sample_count, *_BATCH_CELLS))
     point_changes = []
-    if pipeline.classes:
+    if pipeline.cluster_count:
         point_changes = (np.flatnonzero(np.diff(nearest)) + 1).tolist()
     for start, stop in itertools.pairwise([0, *point_changes, nearest.size]):
         yield from split_evenly(start, stop, width)
@@ -69,8 +69,8 @@ def _apply_transform(
     offshore = map_arrays(
         lambda values: np.broadcast_to(values, shape + values.shape[2:]), samples.sea
     )
-    seabed = replace(pipeline.seabed_in(samples.values), depth=depth)
-    sea = pipeline.transformed(offshore, seabed, cells)
+    seabed = replace(pipeline.select_seabed(samples.values), depth=depth)
+    sea = pipeline.run_transform(offshore, seabed, cells)
     assert pipeline.transform is not None
     mixes_climates = pipeline.from_climate and pipeline.transform.sources
     if not mixes_climates:
@@ -94,7 +94,7 @@ def _check_widths(transform_name: str, sea: SeaStates, cell_count: int) -> None:
 
 def _list_wanted_fields(pipeline: Pipeline) -> Sequence[str]:
     """Return the optional fields that metrics may read. Clustered ones declare what they read."""
-    if not pipeline.classes:
+    if not pipeline.cluster_count:
         return _OPTIONAL_FIELDS
     declared = {*pipeline.context.has, *pipeline.periods}
     return [name for name in _OPTIONAL_FIELDS if name in declared]
@@ -129,7 +129,7 @@ def _downscale_to_cells(
     if domain.points_have_own_times and not weight.all():  # Those times are another site's.
         sea = replace(sea, power=np.where(weight > 0, np.asarray(sea.power), np.nan))
     shape = samples.length, cells.stop - cells.start
-    sea = pipeline.finished(sea, at_nearest.values, at_nearest.calm, shape)
+    sea = pipeline.apply_masks(sea, at_nearest.values, at_nearest.calm, shape)
 
     cluster_weights = None
     if samples.cluster_weights is not None:
@@ -143,8 +143,8 @@ def _downscale_to_cells(
             power=np.asarray(inshore.power),
             weight=np.ascontiguousarray(weight[rows], float),
             offshore=offshore.sea,
-            seabed=replace(pipeline.seabed_in(offshore.values), depth=depth),
-            inputs=pipeline.inputs_in(offshore.values),
+            seabed=replace(pipeline.select_seabed(offshore.values), depth=depth),
+            inputs=pipeline.select_inputs(offshore.values),
             time=None if month is None else offshore.times,
             month=month,
             year=None if pipeline.from_climate else year,

@@ -15,9 +15,9 @@ from .._compiled import Array
 from .._geography.grid import Grid
 from .._plugins.data import Batch
 from .._records import chunking
-from .._records.download import announce
+from .._records.download import announce_download
 from .._records.file_variable import Hyperslab
-from .._records.masking import impossible_values
+from .._records.masking import count_impossible_values
 from .._records.read_plan import ReadPlan, Window
 from .._records.record import Record
 from .base import (
@@ -73,7 +73,7 @@ def _split_into_batches(
 
 def _count_values_per_sample(feed: ReadPlan, pipelines: Sequence[Pipeline]) -> int:
     read = [math.prod(shape) for shape in feed.inner_shapes.values()]
-    return max(*read, *(pipeline.nodes for pipeline in pipelines))
+    return max(*read, *(pipeline.states_per_sample for pipeline in pipelines))
 
 
 def _find_longest(segments: Sequence[Window]) -> Window:
@@ -110,7 +110,7 @@ class NativeDomain(Domain):
         self, feed: ReadPlan, pipelines: Sequence[Pipeline], budget: Budget
     ) -> list[TileGroup]:
         segments, shape = feed.segments(), feed.record.grid.shape
-        hyperslabs = chunking.tiles(
+        hyperslabs = chunking.split_into_tiles(
             _find_longest(segments), shape, budget.cells, budget.cells_to_keep_chunk
         )
         if feed.record.keep is not None:
@@ -121,19 +121,23 @@ class NativeDomain(Domain):
         gap_finders = make_gap_finders(feed, pipelines)
         tiles = []
         for hyperslab in hyperslabs:
-            cells = chunking.cells_of_tile(hyperslab, shape)
+            cells = chunking.list_tile_cells(hyperslab, shape)
             tiles.append(make_tile(feed, cells, hyperslab, values_per_sample, gap_finders))
         windows = make_windows(feed, segments, pipelines, max(tile.cells.size for tile in tiles))
-        announce((read for window in windows for read in window.reads.values()), hyperslabs)
+        announce_download(
+            (read for window in windows for read in window.reads.values()), hyperslabs
+        )
         return [TileGroup(tiles, windows)]
 
     def make_chunks(self, feed: ReadPlan) -> tuple[list[Window], list[Hyperslab]]:
         segments, grid = feed.segments(), feed.record.grid
-        chunks = chunking.tiles(_find_longest(segments), grid.shape, grid.size)
-        return list(chunking.windows(segments, max(map(chunking.tile_size, chunks)))), chunks
+        chunks = chunking.split_into_tiles(_find_longest(segments), grid.shape, grid.size)
+        return list(
+            chunking.split_into_windows(segments, max(map(chunking.count_tile_cells, chunks)))
+        ), chunks
 
     def make_chunk_tiles(self, feed: ReadPlan, pipeline: Pipeline, chunk: Hyperslab) -> list[Tile]:
-        cells = chunking.cells_of_tile(chunk, feed.record.grid.shape)
+        cells = chunking.list_tile_cells(chunk, feed.record.grid.shape)
         values_per_sample = _count_values_per_sample(feed, [pipeline])
         return [
             make_tile(feed, cells, chunk, values_per_sample, make_gap_finders(feed, [pipeline]))
@@ -144,12 +148,12 @@ class NativeDomain(Domain):
     ) -> Iterator[tuple[int, Batch]]:
         blocks = window.read(tile.hyperslab)
         long_gaps = {
-            name: finder.long_gaps(window, blocks, tile.hyperslab)
+            name: finder.find_long_gaps(window, blocks, tile.hyperslab)
             for name, finder in tile.gap_finders.items()
         }
         for rows, cells in _split_into_batches(window, tile.cells.size, tile.values_per_sample):
             values = window.decode(blocks, rows, cells)
-            part = window.part(rows)
+            part = window.select_times(rows)
             weight = part.weight
             if weight.shape[1] > 1:  # Each site has weights of its own.
                 weight = weight[:, tile.hyperslab[-1]][:, cells]
@@ -158,6 +162,6 @@ class NativeDomain(Domain):
                 long_gap = long_gaps.get(pipeline.inputs[0])
                 if long_gap is not None:
                     long_gap = long_gap[rows, cells]
-                for batch in pipeline.batches(values, long_gap, part, cells):
+                for batch in pipeline.compute_native_batches(values, long_gap, part, cells):
                     yield number, batch
-        dropped.update(impossible_values(blocks))
+        dropped.update(count_impossible_values(blocks))

@@ -20,9 +20,9 @@ from .._compiled import Array
 from .._geography.grid import Grid
 from .._plugins.data import Batch
 from .._records import chunking
-from .._records.download import announce
+from .._records.download import announce_download
 from .._records.file_variable import Hyperslab
-from .._records.masking import impossible_values
+from .._records.masking import count_impossible_values
 from .._records.read_plan import ReadPlan, Window
 from .._records.record import Record
 from .base import Budget, Domain, Tile, TileGroup, make_gap_finders, make_tile, make_windows
@@ -139,20 +139,21 @@ class NestedDomain(Domain):
         gap_finders = make_gap_finders(feed, pipelines)
         windows = make_windows(feed, feed.segments(), pipelines, feed.record.grid.size)
         # A cluster stands for the same times in every cell, so no cell may have times of its own.
-        is_clustered = pipeline.classes and not feed.left_out and self.weight_columns is None
+        is_clustered = pipeline.cluster_count and not feed.excluded and self.weight_columns is None
         readings = len(seas) if is_clustered else sum(map(len, cells_by_tile))
-        announce(
+        announce_download(
             (read for part in windows for read in part.reads.values()), [everywhere] * readings
         )
 
         groups: list[TileGroup] = []
         for parts in cells_by_tile:
             tiles = [
-                make_tile(feed, cells, everywhere, pipeline.nodes, gap_finders) for cells in parts
+                make_tile(feed, cells, everywhere, pipeline.states_per_sample, gap_finders)
+                for cells in parts
             ]
             group = TileGroup(tiles, windows)
             if is_clustered:
-                group = cluster_input(feed, pipeline.on(parts[0][:1]), group)
+                group = cluster_input(feed, pipeline.subset(parts[0][:1]), group)
             groups.append(group)
         return _count_dropped_values_once(groups)
 
@@ -162,19 +163,19 @@ class NestedDomain(Domain):
             starts = range(0, size, CHUNK_SIDE)
             spans.append([slice(start, min(start + CHUNK_SIDE, size)) for start in starts])
         windows = [
-            window.part(slice(start, start + CHUNK_TIMES))
-            for window in chunking.windows(feed.segments(), feed.record.grid.size)
+            window.select_times(slice(start, start + CHUNK_TIMES))
+            for window in chunking.split_into_windows(feed.segments(), feed.record.grid.size)
             for start in range(0, window.length, CHUNK_TIMES)
         ]
         return windows, list(itertools.product(*spans))
 
     def make_chunk_tiles(self, feed: ReadPlan, pipeline: Pipeline, chunk: Hyperslab) -> list[Tile]:
-        sea = self._select_sea(chunking.cells_of_tile(chunk, self.grid.shape))
+        sea = self._select_sea(chunking.list_tile_cells(chunk, self.grid.shape))
         everywhere = _span_all_cells(feed.record.grid)
         gap_finders = make_gap_finders(feed, [pipeline])
         parts = [sea[self._is_in(subdomain, sea)] for subdomain in self.subdomains]
         return [
-            make_tile(feed, cells, everywhere, pipeline.nodes, gap_finders)
+            make_tile(feed, cells, everywhere, pipeline.states_per_sample, gap_finders)
             for cells in parts
             if cells.size
         ]
@@ -187,7 +188,7 @@ class NestedDomain(Domain):
         if isinstance(window, Window):
             blocks = window.read(tile.hyperslab)
             parts = list(read_boundary_samples(pipeline, tile, window, blocks))
-            dropped.update(impossible_values(blocks))
+            dropped.update(count_impossible_values(blocks))
         for samples in parts:
             for batch in downscale(pipeline, tile, samples):
                 yield 0, batch

@@ -14,12 +14,12 @@ from .. import physics
 from .._compiled import Array
 from .._errors import PluginError
 from .._plugins import sums
-from .._plugins.calling import call, declared
+from .._plugins.calling import call_plugin, resolve_field
 from .._plugins.data import Batch, Context, Seabed, SeaStates
 from .._plugins.specs import Method, Metric, Stage, State, Transform
-from .._plugins.usage_tracking import amended, watched
+from .._plugins.usage_tracking import replace_untracked, track_usage
 from .._records.gaps import is_missing
-from .._records.masking import Masking, calmed
+from .._records.masking import Masking, apply_calms
 from .._records.read_plan import Window
 from .base import Domain
 from .climate_states import split_by_month
@@ -30,7 +30,7 @@ from .quantile_mapping import QuantileMapping
 ByCell = Mapping[str, Array]
 """Arrays of shape (cell, ...)."""
 
-FEW_CLASSES, MANY_CLASSES = 2000, 16_000
+FEW_CLUSTERS, MANY_CLUSTERS = 2000, 16_000
 """For smooth pooled metrics, and for those with an edge. docs/accuracy.md has the errors."""
 
 _UNKNOWN = np.full((1, 1), np.nan)
@@ -55,8 +55,8 @@ class Pipeline:
     """With none, sea states get their deep-water power."""
     metrics: Sequence[Metric] = ()
     context: Context = field(default_factory=Context)
-    surface: Masking = field(default_factory=Masking)
-    carried: Mapping[str, str] = field(default_factory=dict)
+    masking: Masking = field(default_factory=Masking)
+    pass_through: Mapping[str, str] = field(default_factory=dict)
     """The fields of the sea states that are filled from inputs."""
     optional: Sequence[str] = ()
     """Those of the method's optional inputs that the record has."""
@@ -65,23 +65,23 @@ class Pipeline:
     seabed: Sequence[str] = ()
     """Those of `depth`, `source_depth` and `slope` that are read."""
     domain: Domain = field(default_factory=NativeDomain)
-    keywords: ByCell | None = None
+    method_arrays: ByCell | None = None
     """What the method has prepared."""
-    correction: QuantileMapping | None = None
+    quantile_mapping: QuantileMapping | None = None
     """Of the method's sea states, in each of its cells."""
     prepared: Sequence[tuple[object, ByCell]] = ()
     """Each `prepare` of a later stage, with what it gave."""
     known: ByCell = field(default_factory=dict)
     """The layers of earlier passes."""
-    nodes: int = 1
+    states_per_sample: int = 1
     """The most sea states that one sample of one cell turns into."""
-    classes: int = 0
+    cluster_count: int = 0
     """How many of its sea states stand for the record in this pass, if not all."""
     heights_only: bool = False
     """Whether the record has no periods. The power is then 0 or NaN, and only marks the gaps."""
 
     @property
-    def reader(self) -> Pipeline:
+    def input_pipeline(self) -> Pipeline:
         """The one that reads the input."""
         return self.fit or self
 
@@ -107,58 +107,62 @@ class Pipeline:
         except ValueError:  # A compiled function may have no signature.
             return function, False
 
-    def details(self, metric: Metric) -> bool:
+    def needs_full_distribution(self, metric: Metric) -> bool:
         """Whether a climate gives this metric its whole distribution. No other has a say."""
         smooth = metric.smooth and (self.transform is None or self.transform.smooth)
         return self.from_climate and not smooth
 
-    def first_pass_of(self, metric: Metric) -> Metric | None:
-        first: Metric | None = declared(metric, metric.first_pass, self.context)
+    def get_first_pass(self, metric: Metric) -> Metric | None:
+        first: Metric | None = resolve_field(metric, metric.first_pass, self.context)
         return first
 
-    def classes_for(self, metric: Metric, times: int) -> int:
+    def count_clusters(self, metric: Metric, times: int) -> int:
         """How many of so many times stand for them all to this metric, or 0 if it gets each."""
         if not (
             self.domain.is_nested and self.transform and self.transform.pooled and metric.pooled
         ):
             return 0
         if self.from_climate:  # An edge would need nearly as many classes as it has sea states.
-            return FEW_CLASSES if metric.smooth and self.transform.sources else 0
-        count = FEW_CLASSES if metric.smooth else MANY_CLASSES
+            return FEW_CLUSTERS if metric.smooth and self.transform.sources else 0
+        count = FEW_CLUSTERS if metric.smooth else MANY_CLUSTERS
         return count if times > count else 0
 
-    def watched(self, seen: set[str]) -> Pipeline:
+    def track_usage(self, seen: set[str]) -> Pipeline:
         """See what plugins look at. A shape that the method fixes is not the user's `gamma`."""
         context = replace(self.context, known=self.known)
-        return replace(self, context=watched(context, seen, ["gamma"] if self.method.gamma else []))
+        return replace(
+            self, context=track_usage(context, seen, ["gamma"] if self.method.gamma else [])
+        )
 
-    def on(self, cells: Array) -> Pipeline:
+    def subset(self, cells: Array) -> Pipeline:
         """For some of the result's cells, by their flat indices."""
         domain, method_cells = self.domain.subset(cells)
         fit = self.fit
         if fit and not domain.is_nested:  # A nested domain's fit is of all the input's cells.
-            fit = fit.on(cells)
+            fit = fit.subset(cells)
         return replace(
             self,
             domain=domain,
             known=_cut(self.known, cells),
             prepared=[(prepare, _cut(arrays, cells)) for prepare, arrays in self.prepared],
-            keywords=None if self.keywords is None else _cut(self.keywords, method_cells),
-            correction=self.correction and self.correction.on(method_cells),
+            method_arrays=None
+            if self.method_arrays is None
+            else _cut(self.method_arrays, method_cells),
+            quantile_mapping=self.quantile_mapping and self.quantile_mapping.subset(method_cells),
             fit=fit,
         )
 
-    def context_for(self, stage: Stage, cells: slice = _ALL) -> Context:
+    def get_context(self, stage: Stage, cells: slice = _ALL) -> Context:
         for prepare, arrays in self.prepared:
             if prepare is stage.prepare:
-                return amended(self.context, prepared=_cut(arrays, cells))
+                return replace_untracked(self.context, prepared=_cut(arrays, cells))
         return self.context
 
-    def sea_states(self, inputs: Mapping[str, Array], cells: slice) -> SeaStates:
+    def run_method(self, inputs: Mapping[str, Array], cells: slice) -> SeaStates:
         function, takes_context = self._function
-        keywords: dict[str, Any] = {**inputs, **_cut(self.keywords or {}, cells)}
+        keywords: dict[str, Any] = {**inputs, **_cut(self.method_arrays or {}, cells)}
         keywords |= {"context": self.context} if takes_context else {}
-        result = call(self.method, function, **keywords)
+        result = call_plugin(self.method, function, **keywords)
         if self.gives_waves or self.heights_only:
             if not isinstance(result, SeaStates):
                 raise PluginError(f"The method {self.method.name} gave no wavemap.SeaStates.")
@@ -171,21 +175,25 @@ class Pipeline:
             )
         return SeaStates(hs=inputs.get("hs", _UNKNOWN), te=_UNKNOWN, power=np.asarray(result))
 
-    def offshore(self, values: Mapping[str, Array], calm: Array | None, cells: slice) -> SeaStates:
+    def compute_offshore(
+        self, values: Mapping[str, Array], calm: Array | None, cells: slice
+    ) -> SeaStates:
         """The method's sea states, from decoded values of shape (sample, cell, ...)."""
-        sea = self._completed(self.sea_states(self.inputs_in(values), cells), values)
-        return calmed(self.correction.applied(sea, cells) if self.correction else sea, calm)
+        sea = self._completed(self.run_method(self.select_inputs(values), cells), values)
+        return apply_calms(
+            self.quantile_mapping.apply(sea, cells) if self.quantile_mapping else sea, calm
+        )
 
-    def batches(
+    def compute_native_batches(
         self, values: Mapping[str, Array], long_gap: Array | None, window: Window, cells: slice
     ) -> Iterator[Batch]:
         """Run the method and the transform, on the input's own cells."""
-        calm, seabed = self.surface.calm(values, long_gap), self.seabed_in(values)
-        offshore = self.offshore(values, calm, cells)
+        calm, seabed = self.masking.find_calms(values, long_gap), self.select_seabed(values)
+        offshore = self.compute_offshore(values, calm, cells)
         parts = [(offshore, window.weight, window.month)]
         for part, weight, month in split_by_month(offshore) if self.from_climate else parts:
             shape = len(weight), cells.stop - cells.start
-            sea = self.finished(self.transformed(part, seabed, cells), values, calm, shape)
+            sea = self.apply_masks(self.run_transform(part, seabed, cells), values, calm, shape)
             yield Batch(
                 cells=cells,
                 sea=sea,
@@ -193,7 +201,7 @@ class Pipeline:
                 weight=weight,
                 offshore=part,
                 seabed=seabed,
-                inputs=self.inputs_in(values),
+                inputs=self.select_inputs(values),
                 time=None if window.month is None else window.times,
                 month=month,
                 year=window.year,
@@ -201,13 +209,13 @@ class Pipeline:
 
     def update(self, states: Sequence[State], batch: Batch) -> None:
         for metric, state in zip(self.metrics, states, strict=True):
-            call(metric, metric.update, state, batch, self.context_for(metric, batch.cells))
+            call_plugin(metric, metric.update, state, batch, self.get_context(metric, batch.cells))
 
-    def inputs_in(self, values: Mapping[str, Array]) -> dict[str, Array]:
+    def select_inputs(self, values: Mapping[str, Array]) -> dict[str, Array]:
         names = *self.inputs, *self.optional
         return {name: values[name][0 if self.from_climate else _ALL] for name in names}
 
-    def seabed_in(self, values: Mapping[str, Array]) -> Seabed:
+    def select_seabed(self, values: Mapping[str, Array]) -> Seabed:
         def depth(name: str) -> Array:  # NaN becomes infinite.
             return np.fmin(values[name], np.inf) if name in self.seabed else _DEEP
 
@@ -217,7 +225,7 @@ class Pipeline:
     def _completed(self, sea: SeaStates, values: Mapping[str, Array]) -> SeaStates:
         given: dict[str, Any] = {
             name: values[source]
-            for name, source in self.carried.items()
+            for name, source in self.pass_through.items()
             if source in values and getattr(sea, name) is None
         }
         for name in self.periods:
@@ -226,19 +234,21 @@ class Pipeline:
                 given[name] = assumed if own is None else np.where(np.isnan(own), assumed, own)
         return replace(sea, **given) if given else sea
 
-    def transformed(self, sea: SeaStates, seabed: Seabed, cells: slice) -> SeaStates:
+    def run_transform(self, sea: SeaStates, seabed: Seabed, cells: slice) -> SeaStates:
         transform = self.transform
         if not self.gives_waves:
             return sea
         if transform is None:
             power = physics.deep_water_power(sea.hs, sea.te, rho=self.context.rho)
             return replace(sea, power=power)
-        result = call(transform, transform.apply, sea, seabed, self.context_for(transform, cells))
+        result = call_plugin(
+            transform, transform.apply, sea, seabed, self.get_context(transform, cells)
+        )
         if not isinstance(result, SeaStates) or result.power is None:
             raise PluginError(f"The transform {transform.name} gave no SeaStates with power.")
         return result
 
-    def finished(
+    def apply_masks(
         self,
         sea: SeaStates,
         values: Mapping[str, Array],
@@ -246,12 +256,12 @@ class Pipeline:
         shape: tuple[int, int],
     ) -> SeaStates:
         """With a power of the full shape: NaN wherever the input is missing, and 0 in a `calm`."""
-        power = sums.full(np.asarray(sea.power), shape)
+        power = sums.broadcast_for_kernel(np.asarray(sea.power), shape)
         for name in () if self.method.keeps_gaps and not self.domain.is_nested else self.inputs:
             if (missing := is_missing(values[name])).any():
                 power = np.where(missing, np.nan, power)
         sea = sea if power is sea.power else replace(sea, power=power)
-        return self.surface.covered(sea, values, calm)
+        return self.masking.apply_ice(sea, values, calm)
 
 
 def _lacks(period: Array, te: Array) -> bool:

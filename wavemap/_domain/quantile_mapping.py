@@ -61,16 +61,16 @@ class QuantileMapping:
     applies: Array | None = None
     """Whether each cell is corrected. None means that all are."""
 
-    def on(self, cells: Array) -> QuantileMapping:
+    def subset(self, cells: Array) -> QuantileMapping:
         applies = None if self.applies is None else self.applies[cells]
         return replace(self, quantiles=self.quantiles[:, cells], applies=applies)
 
-    def applied(self, sea: SeaStates, cells: slice) -> SeaStates:
+    def apply(self, sea: SeaStates, cells: slice) -> SeaStates:
         """All periods change as Te does."""
         quantiles = np.ascontiguousarray(self.quantiles[:, cells])
         shape = np.broadcast_shapes(np.shape(sea.hs), np.shape(sea.te), (1, quantiles.shape[1]))
         higher, longer = (
-            _ratios_at(sums.full(values, shape), *own)
+            _ratios_at(sums.broadcast_for_kernel(values, shape), *own)
             for values, *own in zip((sea.hs, sea.te), quantiles, self.ratios, strict=True)
         )
         if self.applies is not None:
@@ -117,7 +117,7 @@ def _finish(state: State, context: Context, enough: float) -> dict[str, Layer]:
     return layers | {"apart": Layer(~has_enough.ravel(), "", "")}
 
 
-def ranking(times: Array, weights: Array) -> Metric:
+def make_quantile_metric(times: Array, weights: Array) -> Metric:
     """Gives `hs` and `te` before any transform, at each of `RANKS`.
 
     They are those at the `times` that the ratios were learnt at, so that a rank means the same in

@@ -45,7 +45,7 @@ def _update(state: State, batch: Batch, context: Context) -> None:
         ]
 
 
-def mean_and_spread(weight: Array, first: Array, second: Array) -> tuple[Array, Array]:
+def compute_mean_and_deviation(weight: Array, first: Array, second: Array) -> tuple[Array, Array]:
     """The mean and standard deviation from Σw, Σwx and Σwx²."""
     mean = first / weight
     variance = second / weight - mean**2
@@ -55,7 +55,9 @@ def mean_and_spread(weight: Array, first: Array, second: Array) -> tuple[Array, 
 def _finish(state: State, context: Context, flat_is_land: bool) -> Mapping[str, Layer | Flag]:
     moments = state["moments"]
     weight = moments[sums.WEIGHT]
-    mean, spread = mean_and_spread(weight, moments[sums.POWER], moments[sums.POWER_SQUARED])
+    mean, spread = compute_mean_and_deviation(
+        weight, moments[sums.POWER], moments[sums.POWER_SQUARED]
+    )
     count = state["count"]
     if flat_is_land:
         count[moments[sums.HS] + state["offshore_hs"] == 0] = 0
@@ -84,7 +86,7 @@ def _finish(state: State, context: Context, flat_is_land: bool) -> Mapping[str, 
     return layers
 
 
-def always(flat_is_land: bool) -> Metric:
+def make_core_metric(flat_is_land: bool) -> Metric:
     """Mean and COV, and for a record how much of it there is.
 
     Some models write Hs = 0 on land: with `flat_is_land`, a cell that has no other has no samples.

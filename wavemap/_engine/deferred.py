@@ -8,7 +8,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from .._compiled import Array
-from .progress import Monitor, monitored
+from .progress import Monitor, show_progress
 from .schedulers import Scheduler
 
 
@@ -21,7 +21,7 @@ def _counted(monitor: Monitor, is_wanted: bool, value: Any) -> Any:
     return value if is_wanted else None
 
 
-def computed(values: Mapping[str, Any], scheduler: Scheduler, title: str) -> dict[str, Any]:
+def compute_tasks(values: Mapping[str, Any], scheduler: Scheduler, title: str) -> dict[str, Any]:
     """With each `dask.delayed` among them replaced by its result. Every task moves the bar."""
     tasks = {name: value for name, value in values.items() if is_task(value)}
     graph = {key: task for value in tasks.values() for key, task in value.dask.items()}
@@ -29,7 +29,7 @@ def computed(values: Mapping[str, Any], scheduler: Scheduler, title: str) -> dic
     # Among equals Dask starts with the last name, so these count down to keep the order given.
     counters = {key: (token, f"{len(graph) - n:09d}") for n, key in enumerate(graph)}
     keys = list(counters.values())
-    with monitored(len(keys), None, title) as monitor:
+    with show_progress(len(keys), None, title) as monitor:
         graph |= {
             counter: (partial(_counted, monitor, key in wanted), key)
             for key, counter in counters.items()

@@ -26,7 +26,7 @@ class Monitor:
 
 
 @contextmanager
-def monitored(total: int, work: int | None, title: str = "Computing") -> Iterator[Monitor]:
+def show_progress(total: int, work: int | None, title: str = "Computing") -> Iterator[Monitor]:
     """A monitor of `total` steps, with a bar if they come to many sea states of `work`.
 
     Where the work is not known, the bar comes once a second has gone by.

@@ -16,7 +16,7 @@ from .._domain.pipeline import Pipeline
 from .._errors import PluginError
 from .._plugins.data import Flag, Layer, Layers
 from .._records.read_plan import ReadPlan
-from .progress import Monitor, monitored
+from .progress import Monitor, show_progress
 from .scan import PartialResult, Scan, start_metrics
 from .schedulers import Cluster, Graph, Scheduler
 
@@ -39,7 +39,7 @@ class ScanGroup(NamedTuple):
 
 def _measure_state_bytes(pipeline: Pipeline) -> int:
     """Return the memory that the states of a pipeline's metrics take for one cell."""
-    one_cell = pipeline.on(np.zeros(1, int))
+    one_cell = pipeline.subset(np.zeros(1, int))
     one_cell = replace(one_cell, context=replace(one_cell.context, known=one_cell.known))
     states = start_metrics(one_cell, 1)
     return sum(getattr(part, "nbytes", 8) for state in states for part in state.values())
@@ -50,7 +50,7 @@ def _make_budget(pipelines: Sequence[Pipeline], cell_count: int, scheduler: Sche
     most_cells = max(STATE_BYTES // bytes_per_cell, 1)
     overrun = 1.0
     if cell_count > most_cells:
-        overrun = min(_MAX_BUDGET_OVERRUN, scheduler.room / STATE_BYTES)
+        overrun = min(_MAX_BUDGET_OVERRUN, scheduler.memory_per_thread / STATE_BYTES)
     return Budget(most_cells, int(most_cells * overrun), _TASKS_PER_THREAD * scheduler.threads)
 
 
@@ -125,7 +125,7 @@ def _compute(groups: Sequence[ScanGroup], scheduler: Scheduler) -> Sequence[Part
         sample_count += cell_count * sum(window.length for window in windows)
         window_count += len(windows)
     first = scans[0]
-    with monitored(sample_count, sample_count * first.tile.values_per_sample) as monitor:
+    with show_progress(sample_count, sample_count * first.tile.values_per_sample) as monitor:
         if len(scans) == window_count == 1 and not isinstance(scheduler, Cluster):
             # A single task is run here, which saves the time of importing Dask.
             return [first.finish(first.scan(monitor, groups[0].partitions[0]))]

@@ -10,10 +10,10 @@ import numpy as np
 
 from .._domain.base import Tile
 from .._domain.pipeline import Pipeline
-from .._plugins.calling import call
+from .._plugins.calling import call_plugin
 from .._plugins.data import Layer, Layers
 from .._plugins.specs import State
-from .._plugins.usage_tracking import amended
+from .._plugins.usage_tracking import replace_untracked
 from .progress import Monitor
 
 # After an array of this size has been freed, glibc reuses memory for blocks, and does not map and
@@ -35,7 +35,7 @@ class PartialResult(NamedTuple):
 def start_metrics(pipeline: Pipeline, cell_count: int) -> list[State]:
     """Return an empty state for each of a pipeline's metrics."""
     return [
-        call(metric, metric.start, cell_count, pipeline.context_for(metric))
+        call_plugin(metric, metric.start, cell_count, pipeline.get_context(metric))
         for metric in pipeline.metrics
     ]
 
@@ -46,8 +46,8 @@ def finish_metrics(pipeline: Pipeline, states: Sequence[State]) -> list[Layers]:
     known = dict(pipeline.known)
     with np.errstate(all="ignore"):
         for metric, state in zip(pipeline.metrics, states, strict=True):
-            context = amended(pipeline.context_for(metric), known=known)
-            layers = dict(call(metric, metric.finish, state, context))
+            context = replace_untracked(pipeline.get_context(metric), known=known)
+            layers = dict(call_plugin(metric, metric.finish, state, context))
             if not layers_by_metric:
                 for name, layer in layers.items():
                     if isinstance(layer, Layer):
@@ -73,13 +73,13 @@ class Scan:
         # On threads they are cut only while a task runs, so that memory holds no second copy.
         if self.is_sent_away:
             return self.pipelines
-        return [pipeline.on(self.tile.cells) for pipeline in self.pipelines]
+        return [pipeline.subset(self.tile.cells) for pipeline in self.pipelines]
 
     def scan(self, monitor: Monitor, windows: Sequence[Any]) -> PartialResult:
         """Feed the sea states of some windows to the metrics, and return their states."""
         np.empty(_ALLOCATOR_WARM_UP_BYTES, np.uint8)
         dropped, seen = Counter[str](), set[str]()
-        pipelines = [pipeline.watched(seen) for pipeline in self._subset_pipelines()]
+        pipelines = [pipeline.track_usage(seen) for pipeline in self._subset_pipelines()]
         states = [start_metrics(pipeline, self.tile.cells.size) for pipeline in pipelines]
         domain = pipelines[0].domain
         for window in windows:
@@ -102,14 +102,14 @@ class Scan:
             states = zip(
                 pipeline.metrics, earlier.outputs[number], later.outputs[number], strict=True
             )
-            merged.append([call(metric, metric.merge, *pair) for metric, *pair in states])
+            merged.append([call_plugin(metric, metric.merge, *pair) for metric, *pair in states])
         return PartialResult(merged, earlier.dropped + later.dropped, earlier.seen | later.seen)
 
     def finish(self, scanned: PartialResult) -> PartialResult:
         """Turn the states of the whole record into layers."""
         seen = set(scanned.seen)
         layers = [
-            finish_metrics(pipeline.watched(seen), states)
+            finish_metrics(pipeline.track_usage(seen), states)
             for pipeline, states in zip(self._subset_pipelines(), scanned.outputs, strict=True)
         ]
         return PartialResult(layers, scanned.dropped, seen)

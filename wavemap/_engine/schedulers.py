@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-from .._errors import InputError, PluginError, listed, require
+from .._errors import InputError, PluginError, format_list, import_optional
 from .._version import __version__
 from .cluster_watch import wait_for_first_worker, watch_workers
 from .progress import Monitor
@@ -30,7 +30,7 @@ class Scheduler(Protocol):
         """How finely to cut the work."""
 
     @property
-    def room(self) -> float:
+    def memory_per_thread(self) -> float:
         """The bytes that one thread may take, as far as that is known."""
 
     def run(
@@ -62,7 +62,7 @@ class Threads:
         return self.workers or CPU_COUNT
 
     @property
-    def room(self) -> float:
+    def memory_per_thread(self) -> float:
         return _memory() / 3 / self.threads
 
     def run(
@@ -83,7 +83,7 @@ class Cluster:
     paths: Sequence[Path]
     tasks_per_thread: int = 4
     """More than one, so that a slow or a lost worker costs little."""
-    room: float = 0
+    memory_per_thread: float = 0
 
     @property
     def threads(self) -> int:
@@ -115,7 +115,7 @@ class Cluster:
         replies = self.client.run(faults, payload, [str(path) for path in self.paths], __version__)
         if failed := [f"worker {address} {fault}" for address, fault in replies.items() if fault]:
             raise InputError(
-                f"The cluster cannot do this run: {listed(failed, 2)}. Every worker needs the "
+                f"The cluster cannot do this run: {format_list(failed, 2)}. Every worker needs the "
                 "same packages, and the files, unpacked, at the same paths."
             )
 
@@ -144,12 +144,10 @@ def _nothing(_: object) -> None:
 
 
 @contextmanager
-def connected(
-    address: str | None, workers: int | None, paths: Sequence[Path]
-) -> Iterator[Scheduler]:
+def connect(address: str | None, workers: int | None, paths: Sequence[Path]) -> Iterator[Scheduler]:
     """The scheduler at `address`, else the active Client, else threads."""
     if address:
-        distributed = require("distributed", "--scheduler")
+        distributed = import_optional("distributed", "--scheduler")
         try:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:

@@ -37,7 +37,7 @@ def _finish(state: State, context: Context, due: Array) -> dict[str, Layer]:
     }
 
 
-def balance(calendar: str) -> Metric:
+def make_seasonal_weighting_metric(calendar: str) -> Metric:
     days = _days(calendar)
     return Metric(
         name="balance",

@@ -10,7 +10,7 @@ import deflate
 import numpy as np
 
 from .._compiled import Array, kernel
-from .grid import EARTH_RADIUS, KM_PER_DEGREE, nearest_points
+from .grid import EARTH_RADIUS, KM_PER_DEGREE, find_nearest_points
 
 Box = tuple[float, float, float, float]
 """West, south, east, north. East exceeds west, and may exceed 180."""
@@ -18,7 +18,7 @@ Box = tuple[float, float, float, float]
 Place = tuple[float, float]
 """A row of the mask, and a number of columns east of where a ray began."""
 
-LAND, LAKES = (1, 5), (2,)
+LAND_LEVELS, LAKE_LEVELS = (1, 5), (2,)
 """GSHHG's levels. The fifth is Antarctica to its ice front."""
 
 _LAKE_ISLANDS = (3,)
@@ -45,7 +45,7 @@ def _file(name: str) -> Path:
 
 
 @cache
-def _land_bits(lakes: bool) -> Array:
+def _load_land_mask(lakes: bool) -> Array:
     """The mask with eight points to a byte, which is small enough to keep."""
     data = deflate.gzip_decompress(_file("lsmask_1.25min_f.bin").read_bytes())
     mask = np.frombuffer(data, np.uint8)  # 0 is sea, 1 land and 2 a lake.
@@ -57,10 +57,10 @@ def is_land(lat: Array, lon: Array, *, lakes: bool = True) -> Array:
     row = np.clip((np.nan_to_num(lat) + 90) / 180 * _MASK_ROWS, 0, _MASK_ROWS - 1).astype(int)
     column = ((np.nan_to_num(lon) + 180) / 360 * _MASK_COLUMNS).astype(int) % _MASK_COLUMNS
     byte, bit = np.divmod(row * _MASK_COLUMNS + column, 8)
-    return np.asarray((_land_bits(lakes)[byte] >> bit & 1 == 1) & np.isfinite(lat + lon))
+    return np.asarray((_load_land_mask(lakes)[byte] >> bit & 1 == 1) & np.isfinite(lat + lon))
 
 
-def holds_land(lat: Array, lon: Array, height: Array, width: Array) -> Array:
+def contains_land(lat: Array, lon: Array, height: Array, width: Array) -> Array:
     """Whether there is land in boxes of these sides in km. A lake counts as water."""
     north, east = height / KM_PER_DEGREE, width / KM_PER_DEGREE / np.cos(np.radians(lat))
     shares = np.linspace(-0.5, 0.5, _POINTS_ACROSS)
@@ -71,12 +71,12 @@ def holds_land(lat: Array, lon: Array, height: Array, width: Array) -> Array:
 
 
 @cache
-def _open_water() -> Array:
+def _compute_open_water_distances() -> Array:
     """For each block of the mask, the km from anywhere in it that surely hold no land."""
     from scipy.ndimage import distance_transform_cdt
 
     rows, columns = _MASK_ROWS // _BLOCK, _MASK_COLUMNS // _BLOCK
-    water = _land_bits(lakes=False).reshape(rows, _BLOCK, columns).max(axis=1) == 0
+    water = _load_land_mask(lakes=False).reshape(rows, _BLOCK, columns).max(axis=1) == 0
     margin = columns // 8  # No sea is 45° from land, so this much carries it round the date line.
     steps = distance_transform_cdt(np.pad(water, ((0, 0), (margin, margin)), "wrap"))
     degrees = np.maximum(steps[:, margin:-margin] - 1, 0) * 180 / rows
@@ -156,7 +156,9 @@ def distance_to_land(lat: Array, lon: Array, bearings: Array, limit: float = np.
     angles = [np.radians(np.asarray(degrees, dtype=float)) for degrees in (lat, lon, bearings)]
     north, east, towards = map(np.nan_to_num, angles)
     limit = float(min(limit, np.pi * EARTH_RADIUS))
-    km = _march(north, east, towards, limit, _land_bits(lakes=False), _open_water())
+    km = _march(
+        north, east, towards, limit, _load_land_mask(lakes=False), _compute_open_water_distances()
+    )
     km[km > limit] = np.inf
     km[np.isnan(angles[0] + angles[1])] = km[:, np.isnan(angles[2])] = np.nan
     return km
@@ -174,7 +176,9 @@ def _polygons(resolution: str) -> tuple[Array, Array, Array, Array]:
     return vertices, meta[:, 0], np.column_stack([starts, meta[:, 1]]), boxes
 
 
-def outlines(box: Box, resolution: str, levels: tuple[int, ...] = LAND) -> Iterator[Array]:
+def find_outlines(
+    box: Box, resolution: str, levels: tuple[int, ...] = LAND_LEVELS
+) -> Iterator[Array]:
     """The (lon, lat) rings that touch `box`, moved by whole turns to meet it.
 
     `resolution` is GSHHG's: `c` (25 km), `l` (5 km) or `i` (1 km).
@@ -190,13 +194,13 @@ def outlines(box: Box, resolution: str, levels: tuple[int, ...] = LAND) -> Itera
                 yield vertices[start : start + count] + np.array([turn, 0])
 
 
-def land_within(lat: Array, lon: Array, *, lakes: bool = False) -> Array:
+def make_land_mask(lat: Array, lon: Array, *, lakes: bool = False) -> Array:
     """Which crossings of these ascending axes are on land, or with `lakes` on a lake, to 1 km."""
     import shapely
 
     land = np.zeros((lat.size, lon.size), bool)
-    for levels, is_dry in ((LAND, True), (LAKES, lakes), (_LAKE_ISLANDS, True)):
-        for ring in outlines((lon[0], lat[0], lon[-1], lat[-1]), "i", levels):
+    for levels, is_dry in ((LAND_LEVELS, True), (LAKE_LEVELS, lakes), (_LAKE_ISLANDS, True)):
+        for ring in find_outlines((lon[0], lat[0], lon[-1], lat[-1]), "i", levels):
             (west, south), (east, north) = ring.min(axis=0), ring.max(axis=0)
             rows = slice(*np.searchsorted(lat, [south, north + 1e-9]))
             columns = slice(*np.searchsorted(lon, [west, east + 1e-9]))
@@ -215,14 +219,14 @@ def measure_distance_offshore(lat: Array, lon: Array, box: Box) -> Array:
     import shapely
 
     on_land = np.zeros(lat.shape, bool)
-    for ring in outlines(box, "i"):
+    for ring in find_outlines(box, "i"):
         polygon = shapely.Polygon(ring)
         shapely.prepare(polygon)
         on_land |= shapely.intersects_xy(polygon, lon, lat)
     return np.where(on_land, -1, 1) * distance_to_coast(lat, lon, within=box, lakes=False)
 
 
-def without_cuts(ring: Array) -> list[Array]:
+def split_at_cuts(ring: Array) -> list[Array]:
     """The parts of a ring that are coast, and not a cut along 0°, 180° or the pole."""
     on_cut = (np.abs((ring[:, 0] + 90) % 180 - 90) < 1e-4) | (ring[:, 1] < -89.99)
     parts = np.split(ring, np.flatnonzero(on_cut[1:] & on_cut[:-1]) + 1)
@@ -233,14 +237,16 @@ def _distance(lat: Array, lon: Array, box: Box, lakes: bool, *, is_cut: bool = F
     """To the shores that touch a box, or only to their parts in it."""
     import shapely
 
-    rings = outlines(box, "i", (*LAND, *LAKES, *_LAKE_ISLANDS) if lakes else LAND)
-    if not (parts := [part for ring in rings for part in without_cuts(ring)]):
+    rings = find_outlines(
+        box, "i", (*LAND_LEVELS, *LAKE_LEVELS, *_LAKE_ISLANDS) if lakes else LAND_LEVELS
+    )
+    if not (parts := [part for ring in rings for part in split_at_cuts(ring)]):
         return np.full(np.shape(lat), np.nan)
     index = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     lines = shapely.linestrings(np.concatenate(parts), indices=index)
     lines = shapely.clip_by_rect(lines, *box) if is_cut else lines
     coast = shapely.get_coordinates(shapely.segmentize(lines, 2 * _COAST_STEP))
-    km = nearest_points(coast[:, 1], coast[:, 0], lat, lon)[1]
+    km = find_nearest_points(coast[:, 1], coast[:, 0], lat, lon)[1]
     return np.where(np.isfinite(km), km, np.nan)
 
 

@@ -13,10 +13,10 @@ from .._compiled import Array
 
 EARTH_RADIUS = 6371.0  # km
 KM_PER_DEGREE = np.pi / 180 * EARTH_RADIUS
-SAME_PLACE = 2e-4  # degrees; float32 longitudes are good to 3e-5
-FURTHEST_MATCH = 100.0
+POSITION_TOLERANCE = 2e-4  # degrees; float32 longitudes are good to 3e-5
+MAX_MATCH_KM = 100.0
 """How far in km a site may be from its wet cell, unless the cells are larger still."""
-MOST_SITES = 30
+MAX_UNNAMED_SITES = 30
 """More points than this, with no names, are the nodes of a mesh."""
 
 _LONE_WIDTH = 0.25  # degrees; of a cell whose size nothing shows
@@ -27,7 +27,7 @@ _LAT = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_
 _LON = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
 
 
-def continuous_longitudes(lon: Array) -> Array:
+def unwrap_longitudes(lon: Array) -> Array:
     """Longitudes from −180 to 180, or running on past 180 where the points straddle it."""
     lon = np.asarray(lon, dtype=float)
     around = np.unique((lon[np.isfinite(lon)] + 180) % 360 - 180)
@@ -35,7 +35,7 @@ def continuous_longitudes(lon: Array) -> Array:
         return lon
     gaps = np.diff(around, prepend=around[-1] - 360)
     west = around[np.argmax(gaps)] if gaps.max() > 1.5 * gaps[0] and gaps.max() > 2 else -180.0
-    turns = np.floor((lon - west + SAME_PLACE) / 360)
+    turns = np.floor((lon - west + POSITION_TOLERANCE) / 360)
     return np.where(turns == 0, lon, np.round(lon - 360 * turns, 10))
 
 
@@ -48,13 +48,15 @@ def chord_to_km(chord: Array) -> Array:
     return np.asarray(2 * EARTH_RADIUS * np.arcsin(np.minimum(chord / 2, 1)))
 
 
-def distance(lat: Any, lon: Any, other_lat: Any, other_lon: Any) -> Array:
+def great_circle_distance(lat: Any, lon: Any, other_lat: Any, other_lon: Any) -> Array:
     """Great-circle distance in km."""
     apart = unit_vectors(lat, lon) - unit_vectors(other_lat, other_lon)
     return chord_to_km(np.linalg.norm(apart, axis=-1))
 
 
-def nearest_points(lat: Array, lon: Array, to_lat: Array, to_lon: Array) -> tuple[Array, Array]:
+def find_nearest_points(
+    lat: Array, lon: Array, to_lat: Array, to_lon: Array
+) -> tuple[Array, Array]:
     """For each of the `to` points, the index of the nearest point and its distance in km."""
     placed = np.flatnonzero(np.isfinite(lat + lon))
     index, km = np.zeros(np.shape(to_lat), dtype=int), np.full(np.shape(to_lat), np.inf)
@@ -70,7 +72,7 @@ def nearest_points(lat: Array, lon: Array, to_lat: Array, to_lon: Array) -> tupl
     return index, km
 
 
-def position_text(lat: float, lon: float) -> str:
+def format_position(lat: float, lon: float) -> str:
     if not np.isfinite(lat + lon):
         return "no position"
     lon = 180 - (180 - lon) % 360
@@ -79,7 +81,7 @@ def position_text(lat: float, lon: float) -> str:
     )
 
 
-def edges(centres: Array, lone_width: float = _LONE_WIDTH) -> Array:
+def compute_cell_edges(centres: Array, lone_width: float = _LONE_WIDTH) -> Array:
     """The bounds of cells with these ascending centres."""
     if centres.size == 1:
         return np.asarray(centres[0] + np.array([-0.5, 0.5]) * lone_width)
@@ -87,16 +89,16 @@ def edges(centres: Array, lone_width: float = _LONE_WIDTH) -> Array:
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 
 
-def containing(
+def find_containing_cells(
     centres: Array, values: Array, *, circular: bool = False, lone_width: float = _LONE_WIDTH
 ) -> Array:
     """The index of the cell that holds each value, or −1. The centres may be in any order."""
     order = np.argsort(centres)
-    bounds = edges(centres[order], lone_width)
+    bounds = compute_cell_edges(centres[order], lone_width)
     with np.errstate(invalid="ignore"):
         values = bounds[0] + (values - bounds[0]) % 360 if circular else values
     place = np.searchsorted(bounds, values, side="right") - 1
-    if circular and bounds[-1] - bounds[0] > 360 - 10 * SAME_PLACE:
+    if circular and bounds[-1] - bounds[0] > 360 - 10 * POSITION_TOLERANCE:
         place = np.where(np.isfinite(values), np.minimum(place, order.size - 1), -1)
     return np.where((place >= 0) & (place < order.size), order[place % order.size], -1)
 
@@ -117,14 +119,14 @@ class Grid:
     """The curvilinear grid or mesh that it was taken from, and its cells' flat indices there."""
 
     @classmethod
-    def of_points(cls, lat: Any, lon: Any, names: tuple[str, ...] = ()) -> Grid:
-        lat, lon = np.atleast_1d(lat).astype(float), continuous_longitudes(np.atleast_1d(lon))
+    def from_points(cls, lat: Any, lon: Any, names: tuple[str, ...] = ()) -> Grid:
+        lat, lon = np.atleast_1d(lat).astype(float), unwrap_longitudes(np.atleast_1d(lon))
         named = names if any(names) else ()
-        many = lat.size > MOST_SITES and not named and np.isfinite(lat).all()
+        many = lat.size > MAX_UNNAMED_SITES and not named and np.isfinite(lat).all()
         return cls("mesh" if many else "sites", lat, lon, named)
 
     @classmethod
-    def of_result(cls, result: xr.Dataset | xr.DataArray) -> Grid:
+    def from_result(cls, result: xr.Dataset | xr.DataArray) -> Grid:
         """The grid of one of wavemap's own Datasets."""
         lat, lon = result["lat"].values, result["lon"].values
         if "lat" in result.dims and "lon" in result.dims:
@@ -133,7 +135,7 @@ class Grid:
             return cls("curvilinear", lat, lon)
         names = np.atleast_1d(result["site"].values) if "site" in result.coords else np.array([])
         lat, lon = np.broadcast_arrays(lat, lon)
-        return cls.of_points(lat, lon, tuple(names.tolist()) if names.dtype.kind in "OU" else ())
+        return cls.from_points(lat, lon, tuple(names.tolist()) if names.dtype.kind in "OU" else ())
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -158,42 +160,42 @@ class Grid:
         if self.names and self.names[cell]:
             return self.names[cell]
         if self.kind == "regular":
-            return position_text(self.lat[cell // self.lon.size], self.lon[cell % self.lon.size])
-        return position_text(self.lat.flat[cell], self.lon.flat[cell])
+            return format_position(self.lat[cell // self.lon.size], self.lon[cell % self.lon.size])
+        return format_position(self.lat.flat[cell], self.lon.flat[cell])
 
     def take(self, index: tuple[Array, ...]) -> Grid:
         """The cells at these indices along each dimension."""
         if self.kind == "regular":
             (rows, columns), (height, width) = index, self._widths
-            lon = continuous_longitudes(self.lon[columns])
+            lon = unwrap_longitudes(self.lon[columns])
             return Grid("regular", self.lat[rows], lon, sides=(height[rows], width[columns]))
         where = np.ix_(*index)
         names = tuple(self.names[n] for n in index[0]) if self.names else ()
         first, second = (side.reshape(self.shape)[where].ravel() for side in self.cell_size)
-        lon = continuous_longitudes(self.lon[where])
+        lon = unwrap_longitudes(self.lon[where])
         whole, cells = self.part_of or (self, np.arange(self.size))
         part_of = (whole, cells.reshape(self.shape)[where].ravel())
         return Grid(self.kind, self.lat[where], lon, names, (first, second), part_of)
 
-    def ascending(self) -> Grid:
+    def sort_axes(self) -> Grid:
         """In the order of a result."""
         regular = self.kind == "regular"
         return self.take((np.argsort(self.lat), np.argsort(self.lon))) if regular else self
 
-    def index_in(self, other: Grid) -> tuple[Array, ...] | None:
+    def find_indices_in(self, other: Grid) -> tuple[Array, ...] | None:
         """Where our cells are in `other`, if it has the same ones, perhaps in another order."""
         if (self.kind, self.shape, self.names) != (other.kind, other.shape, other.names):
             return None
         index = tuple(np.arange(size) for size in self.shape)
         if self.kind == "regular":
             index = (
-                containing(other.lat, self.lat),
-                containing(other.lon, self.lon, circular=True),
+                find_containing_cells(other.lat, self.lat),
+                find_containing_cells(other.lon, self.lon, circular=True),
             )
             other = replace(other, lat=other.lat[index[0]], lon=other.lon[index[1]])
         north, east = self.lat - other.lat, (self.lon - other.lon + 180) % 360 - 180
         same = np.array_equal(np.isnan(self.lat), np.isnan(other.lat)) and not (
-            np.any(np.abs(north) > SAME_PLACE) or np.any(np.abs(east) > SAME_PLACE)
+            np.any(np.abs(north) > POSITION_TOLERANCE) or np.any(np.abs(east) > POSITION_TOLERANCE)
         )
         return index if same else None
 
@@ -210,7 +212,7 @@ class Grid:
     def bounds(self) -> tuple[Array, Array]:
         """The edges of the rows and the columns of an ascending regular grid."""
         height, width = self._widths
-        return edges(self.lat, height[0]), edges(self.lon, width[0])
+        return compute_cell_edges(self.lat, height[0]), compute_cell_edges(self.lon, width[0])
 
     @cached_property
     def cell_size(self) -> tuple[Array, Array]:
@@ -242,24 +244,24 @@ class Grid:
         return first * second if first.any() else np.ones(self.size)
 
     @property
-    def cell_reach(self) -> Array:
+    def cell_radius(self) -> Array:
         """How far from its centre each cell reaches, in km, flat."""
         return np.asarray(np.hypot(*self.cell_size) / 2 * (1.2 if self.kind == "mesh" else 1.05))
 
-    def cell_at(self, lat: Array, lon: Array) -> Array:
+    def find_cells(self, lat: Array, lon: Array) -> Array:
         """The flat index of the cell that holds each point, or −1."""
         if self.kind == "regular":
             height, width = self._widths
-            row = containing(self.lat, lat, lone_width=height[0])
-            column = containing(self.lon, lon, circular=True, lone_width=width[0])
+            row = find_containing_cells(self.lat, lat, lone_width=height[0])
+            column = find_containing_cells(self.lon, lon, circular=True, lone_width=width[0])
             return np.where((row >= 0) & (column >= 0), row * self.lon.size + column, -1)
         if self.part_of and self.kind != "sites":  # A neighbour that is cut away keeps its ground.
             whole, cells = self.part_of
             ours = np.full(whole.size + 1, -1)
             ours[cells] = np.arange(cells.size)
-            return np.asarray(ours[whole.cell_at(lat, lon)])
-        cell, km = nearest_points(*self.points(), lat, lon)
-        return np.where(km <= self.cell_reach[cell], cell, -1)
+            return np.asarray(ours[whole.find_cells(lat, lon)])
+        cell, km = find_nearest_points(*self.points(), lat, lon)
+        return np.where(km <= self.cell_radius[cell], cell, -1)
 
     def coords(self) -> dict[str, Any]:
         if self.kind == "regular":
@@ -272,7 +274,7 @@ class Grid:
 
     def describe(self) -> str:
         if self.size == 1:
-            place = position_text(self.lat.flat[0], self.lon.flat[0])
+            place = format_position(self.lat.flat[0], self.lon.flat[0])
             return f"one site, {', '.join([*self.names, place])}"
         count = " × ".join(f"{size:,}" for size in self.shape)
         what = {"sites": "sites", "mesh": "nodes of a mesh"}.get(self.kind, f"{self.kind} grid")
@@ -280,14 +282,14 @@ class Grid:
             return f"{count} {what}, with no positions"
         south, north = np.nanmin(self.lat), np.nanmax(self.lat)
         west, east = np.nanmin(self.lon), np.nanmax(self.lon)
-        if self.kind == "regular" and np.ptp(edges(np.sort(self.lon))) > 359.9:
-            ends = (position_text(lat, 0).split()[0] for lat in (south, north))
+        if self.kind == "regular" and np.ptp(compute_cell_edges(np.sort(self.lon))) > 359.9:
+            ends = (format_position(lat, 0).split()[0] for lat in (south, north))
             return f"{count} {what}, {' to '.join(ends)}, all the way round"
-        return f"{count} {what}, {position_text(south, west)} to {position_text(north, east)}"
+        return f"{count} {what}, {format_position(south, west)} to {format_position(north, east)}"
 
 
 def _axis_widths(centres: Array) -> Array:
     order = np.argsort(centres)
     widths = np.empty(centres.size)
-    widths[order] = np.diff(edges(centres[order]))
+    widths[order] = np.diff(compute_cell_edges(centres[order]))
     return widths

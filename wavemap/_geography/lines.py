@@ -19,11 +19,11 @@ def _steps(line: Array) -> Array:
     return np.array([east * np.cos(np.radians(line[1:, 1] + line[:-1, 1]) / 2), north])
 
 
-def length_of(line: Array) -> float:
+def measure_length(line: Array) -> float:
     return float(np.hypot(*_steps(line)).sum())
 
 
-def divided(line: Array, longest: float) -> Array:
+def subdivide_line(line: Array, longest: float) -> Array:
     """With no step over about `longest` km. Each is straight in longitude and latitude."""
     counts = np.ceil(np.hypot(*_steps(line)) / longest).astype(int)
     places = np.interp(np.arange(counts.sum() + 1), np.cumsum([0, *counts]), np.arange(len(line)))
@@ -31,25 +31,25 @@ def divided(line: Array, longest: float) -> Array:
 
 
 @dataclass(frozen=True)
-class Strides:
+class LineSegments:
     """The steps of some lines, each by its middle."""
 
     lat: Array
     lon: Array
-    km: Array
+    length_km: Array
     heading: Array
     """In degrees clockwise from north."""
-    line: Array
+    line_index: Array
     """Which line each is of."""
 
     @classmethod
-    def of(cls, lines: Sequence[Array]) -> "Strides":
+    def from_lines(cls, lines: Sequence[Array]) -> "LineSegments":
         east, north = np.hstack([_steps(line) for line in lines])
         lon, lat = np.vstack([(line[1:] + line[:-1]) / 2 for line in lines]).T
         numbers = np.repeat(np.arange(len(lines)), [len(line) - 1 for line in lines])
         return cls(lat, lon, np.hypot(east, north), np.degrees(np.arctan2(east, north)), numbers)
 
-    def beside(self, km: float, turn: float) -> tuple[Array, Array]:
+    def offset_midpoints(self, km: float, turn: float) -> tuple[Array, Array]:
         """The latitudes and longitudes that far off, at an angle to the heading."""
         angle, degrees = np.radians(self.heading + turn), km / KM_PER_DEGREE
         east = degrees * np.sin(angle) / np.cos(np.radians(self.lat))
@@ -90,32 +90,34 @@ def _barycentric(grid: Grid, lat: Array, lon: Array, own: Array) -> tuple[Array,
 class Stencil:
     """How some points lie among the centres of a grid's cells."""
 
-    own: Array
+    containing_cell: Array
     """The cell that holds each, or −1."""
     cells: Array
     weights: Array
     """Both of shape (point, corner)."""
 
     @classmethod
-    def of(cls, grid: Grid, lat: Array, lon: Array) -> "Stencil":
-        own = grid.cell_at(lat, lon)
+    def from_points(cls, grid: Grid, lat: Array, lon: Array) -> "Stencil":
+        own = grid.find_cells(lat, lon)
         if grid.kind == "regular":
             return cls(own, *_bilinear(grid, lat, lon))
         return cls(own, *_barycentric(grid, lat, lon, np.maximum(own, 0)))
 
-    def among(self, held: Array) -> Array:
+    def normalise_weights(self, held: Array) -> Array:
         """The weights over the cells that are `held`, and NaN for a point whose own is not."""
         weights = self.weights * held[self.cells]
-        total = np.where((self.own >= 0) & held[self.own], weights.sum(axis=1), np.nan)
+        total = np.where(
+            (self.containing_cell >= 0) & held[self.containing_cell], weights.sum(axis=1), np.nan
+        )
         with np.errstate(all="ignore"):
             return np.asarray(weights / total[:, np.newaxis])
 
 
-def contours(lat: Array, lon: Array, values: Array, level: float) -> list[Array]:
+def trace_level(lat: Array, lon: Array, values: Array, level: float) -> list[Array]:
     """On ascending axes. Each line has the higher values on its left, and stops at a NaN."""
     import contourpy
 
     tracer = contourpy.contour_generator(
         lon, lat, np.ma.masked_invalid(values), line_type="Separate"
     )
-    return [line for line in map(np.asarray, tracer.lines(level)) if length_of(line) > 0]
+    return [line for line in map(np.asarray, tracer.lines(level)) if measure_length(line) > 0]

@@ -11,13 +11,13 @@ from scipy import sparse
 
 from .._compiled import Array
 from .grid import (
-    FURTHEST_MATCH,
-    SAME_PLACE,
+    MAX_MATCH_KM,
+    POSITION_TOLERANCE,
     Grid,
     chord_to_km,
-    distance,
-    edges,
-    nearest_points,
+    compute_cell_edges,
+    find_nearest_points,
+    great_circle_distance,
     unit_vectors,
 )
 from .triangles import in_triangles
@@ -30,7 +30,7 @@ _LONGEST_SIDE = 4
 class Regridding:
     weights: sparse.csr_array
     """Of shape (target cell, source cell)."""
-    manner: str
+    description: str
     distance: Array | None = None
     """For each target cell, the km to the source cell, where sites are matched."""
 
@@ -48,7 +48,7 @@ def _matrix(
     return sparse.csr_array((weights.ravel(), (rows.ravel(), columns.ravel())), shape)
 
 
-def strongest(weights: sparse.sparray) -> sparse.csr_array:
+def select_largest_weights(weights: sparse.sparray) -> sparse.csr_array:
     """A 1 for the greatest weight of each row that has any."""
     entries = sparse.coo_array(weights)
     order = np.lexsort((-entries.data, entries.row))
@@ -58,7 +58,7 @@ def strongest(weights: sparse.sparray) -> sparse.csr_array:
 
 
 def _is_round(lon: Array) -> bool:
-    return lon.size > 1 and np.ptp(edges(lon)) > 360 - 10 * SAME_PLACE
+    return lon.size > 1 and np.ptp(compute_cell_edges(lon)) > 360 - 10 * POSITION_TOLERANCE
 
 
 def _unrolled(lon: Array) -> tuple[Array, Array]:
@@ -86,7 +86,7 @@ def _overlaps(theirs: Array, ours: Array, *, latitude: bool) -> sparse.csr_array
 def _brackets(axis: Array, values: Array) -> tuple[Array, Array]:
     """The two neighbours of each value and their linear weights, which are 0 beyond the axis."""
     position = np.interp(values, axis, np.arange(axis.size))
-    inside = (values >= axis[0] - SAME_PLACE) & (values <= axis[-1] + SAME_PLACE)
+    inside = (values >= axis[0] - POSITION_TOLERANCE) & (values <= axis[-1] + POSITION_TOLERANCE)
     below = np.floor(position + 1e-3).astype(int)
     above = np.where(position - below < 1e-3, 0, position - below)
     return np.stack([below, np.minimum(below + 1, axis.size - 1)]), np.stack(
@@ -99,7 +99,7 @@ def _bilinear(source: Grid, target: Grid) -> sparse.csr_array:
     east, index = (
         _unrolled(source.lon) if _is_round(source.lon) else (source.lon, np.arange(source.lon.size))
     )
-    west = source.lon[0] - SAME_PLACE
+    west = source.lon[0] - POSITION_TOLERANCE
     (rows, up), (columns, across) = (
         _brackets(source.lat, lat),
         _brackets(east, west + (lon - west) % 360),
@@ -115,14 +115,14 @@ def _triangular(source: Grid, target: Grid) -> sparse.csr_array:
     sides = chord_to_km(
         np.linalg.norm(theirs[corners] - theirs[np.roll(corners, 1, axis=1)], axis=2)
     )
-    sound = sides.max(axis=1) <= _LONGEST_SIDE * source.cell_reach[corners].max(axis=1)
+    sound = sides.max(axis=1) <= _LONGEST_SIDE * source.cell_radius[corners].max(axis=1)
     targets = np.broadcast_to(np.arange(target.size)[:, np.newaxis], corners.shape)
     return _matrix(weights * sound[:, np.newaxis], targets, corners, (target.size, source.size))
 
 
 def _binned(source: Grid, target: Grid) -> sparse.csr_array:
     """Each source cell, by its area, in the target cell that holds its centre."""
-    home = target.cell_at(*source.points())
+    home = target.find_cells(*source.points())
     held = np.flatnonzero(home >= 0)
     return _matrix(source.cell_area[held], home[held], held, (target.size, source.size))
 
@@ -132,9 +132,9 @@ def _matched(source: Grid, wet: Array, target: Grid, target_wet: Array) -> Regri
     onto_sites = target.kind == "sites"
     sites, cells, among = (target, source, wet) if onto_sites else (source, target, target_wet)
     lat, lon = cells.points()
-    cell, km = nearest_points(np.where(among, lat, np.nan), lon, *sites.points())
+    cell, km = find_nearest_points(np.where(among, lat, np.nan), lon, *sites.points())
     site = np.flatnonzero(
-        (km <= np.maximum(FURTHEST_MATCH, 3 * cells.cell_reach[cell])) & (onto_sites or wet)
+        (km <= np.maximum(MAX_MATCH_KM, 3 * cells.cell_radius[cell])) & (onto_sites or wet)
     )
     site = site[np.argsort(km[site])]
     rows, columns = (site, cell[site]) if onto_sites else (cell[site], site)
@@ -158,7 +158,7 @@ def _paired(source: Grid, target: Grid) -> Regridding | None:
     if lone[0].size != 1 or lone[1].size != 1:
         return None
     km = np.full(target.size, np.nan)
-    km[lone[0]] = distance(
+    km[lone[0]] = great_circle_distance(
         target.lat[lone[0]], target.lon[lone[0]], source.lat[lone[1]], source.lon[lone[1]]
     )
     manner = (
@@ -167,10 +167,10 @@ def _paired(source: Grid, target: Grid) -> Regridding | None:
     return Regridding(_matrix(np.ones(1), lone[0], lone[1], (target.size, source.size)), manner, km)
 
 
-def regridding(source: Grid, wet: Array, target: Grid, target_wet: Array) -> Regridding:
+def build_regridding(source: Grid, wet: Array, target: Grid, target_wet: Array) -> Regridding:
     """How to bring layers from `source` to `target`. Regular grids must be ascending."""
     shape = target.size, source.size
-    if (index := target.index_in(source)) is not None:
+    if (index := target.find_indices_in(source)) is not None:
         cells = np.ravel_multi_index(np.ix_(*index), source.shape)
         return Regridding(_matrix(np.ones(target.size), np.arange(target.size), cells, shape), "")
     if "sites" in (source.kind, target.kind):
@@ -193,7 +193,7 @@ def _interpolated(source: Grid, target: Grid) -> sparse.csr_array:
 
 
 def _averaged(source: Grid, target: Grid) -> sparse.csr_array:
-    covered = sparse.diags_array((source.cell_at(*target.points()) >= 0).astype(float))
+    covered = sparse.diags_array((source.find_cells(*target.points()) >= 0).astype(float))
     if source.kind == target.kind == "regular":
         (their_lat, their_lon), (our_lat, our_lon) = source.bounds(), target.bounds()
         up = _overlaps(their_lat, our_lat, latitude=True)

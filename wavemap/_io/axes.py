@@ -5,7 +5,7 @@ import xarray as xr
 
 from .._compiled import Array
 from .._errors import InputError
-from .._geography.grid import SAME_PLACE
+from .._geography.grid import POSITION_TOLERANCE
 from .._records.file_variable import Decoding
 
 MOST_POINTS = 50_000_000
@@ -17,7 +17,7 @@ NAMED = "wavemap_named"
 Dims = tuple[str, ...]
 
 
-def values_of(variable: xr.Variable) -> Array:
+def read_coordinate(variable: xr.Variable) -> Array:
     """A coordinate's decoded values."""
     if variable.size > MOST_POINTS:
         raise InputError(
@@ -26,10 +26,10 @@ def values_of(variable: xr.Variable) -> Array:
     stored = np.asarray(variable.values)
     if not stored.size:
         raise InputError("holds no values: one of its dimensions is empty.")
-    values = Decoding.of(variable).apply(stored).astype(float)
+    values = Decoding.from_variable(variable).apply(stored).astype(float)
     if stored.dtype.itemsize <= 4:  # Undo float32's noise: -1.3999939 is -1.4.
         rounded = np.round(values, 3)
-        return rounded if np.all(~(np.abs(rounded - values) > SAME_PLACE / 5)) else values
+        return rounded if np.all(~(np.abs(rounded - values) > POSITION_TOLERANCE / 5)) else values
     return values
 
 
@@ -43,9 +43,9 @@ def texts_of(variable: xr.Variable) -> tuple[str, ...]:
     return tuple(text.strip("\0 ") for text in texts)
 
 
-def standard_name(variable: xr.Variable) -> str:
+def get_standard_name(variable: xr.Variable) -> str:
     return str(variable.attrs.get("standard_name", ""))
 
 
-def dims_of(variable: xr.Variable) -> Dims:
+def get_dims(variable: xr.Variable) -> Dims:
     return tuple(map(str, variable.dims))

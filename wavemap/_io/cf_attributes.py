@@ -12,12 +12,12 @@ from .._compiled import Array
 from .._errors import InputError
 from .._geography.grid import Grid
 from .._records.file_variable import Decoding
-from .._records.weights import MONTHLY_MEANS
+from .._records.weights import MONTHLY_MEANS_MESSAGE
 from .._vocabulary.quantities import QUANTITIES
-from .._vocabulary.spelling import words
-from .axes import Dims, standard_name, values_of
+from .._vocabulary.spelling import normalise_words
+from .axes import Dims, get_standard_name, read_coordinate
 from .derived import derived
-from .spatial_coordinates import Space
+from .spatial_coordinates import SpatialCoordinates
 from .variable import Variable
 
 FAULT = "wavemap_fault"
@@ -44,7 +44,7 @@ def refuse_fault(name: str, data: xr.Variable) -> None:
 def review_cell_methods(variable: Variable, time_dims: Dims) -> None:
     """Maxima and the like are not sea states. The user may have them all the same."""
     known, attributes = QUANTITIES.get(variable.meaning.quantity), variable.data.attrs
-    if known is None or known.climate or known.slow:
+    if known is None or known.is_climate_parameter or known.varies_slowly:
         return
     stated = re.sub(r"\(.*?\)", "", str(attributes.get("cell_methods", "")))
     methods = [
@@ -55,7 +55,7 @@ def review_cell_methods(variable: Variable, time_dims: Dims) -> None:
     methods.append((_STEP_TYPES.get(str(attributes.get("GRIB_stepType")), ""), ""))
     for method, rest in methods:
         if rest.endswith("years"):
-            raise InputError(MONTHLY_MEANS)
+            raise InputError(MONTHLY_MEANS_MESSAGE)
         if re.fullmatch(_NOT_STATES, method):
             text = f"{variable.name} as the {method} over each step, which is not the sea's state"
             if not variable.meaning.named:
@@ -73,7 +73,12 @@ def apply_limits(variable: Variable) -> None:
     whole = np.ravel(data.attrs.get("valid_range", ()))
     stated |= dict(zip(("valid_min", "valid_max"), whole, strict=False))
     # WAVEWATCH III gives the logarithm of a spectrum the limits of the spectrum.
-    if not stated or known == "spectrum" or known not in QUANTITIES or QUANTITIES[known].climate:
+    if (
+        not stated
+        or known == "spectrum"
+        or known not in QUANTITIES
+        or QUANTITIES[known].is_climate_parameter
+    ):
         return
     kinds = {np.asarray(limit).dtype.kind for limit in stated.values()}
     packing = data.encoding | data.attrs
@@ -85,13 +90,13 @@ def apply_limits(variable: Variable) -> None:
     if decoding.unsigned and "f" not in kinds:
         limits = np.where(np.isfinite(limits), limits % 2 ** (8 * data.dtype.itemsize), limits)
     if "f" not in kinds:
-        unpack = Decoding.of(xr.Variable((), 0.0, packing))
+        unpack = Decoding.from_variable(xr.Variable((), 0.0, packing))
         limits = np.sort((limits + np.array([-0.5, 0.5])) * unpack.scale + unpack.offset)
     elif data.dtype.kind == "f":
         limits = np.sort(limits * decoding.scale + decoding.offset)
     low, high = limits + _ROUNDING * np.abs(limits) * np.array([-1, 1])
     if low < high:
-        variable.decoding = decoding.within(low, high)
+        variable.decoding = decoding.restrict_range(low, high)
 
 
 def apply_scale(variable: Variable) -> None:
@@ -113,7 +118,7 @@ def apply_scale(variable: Variable) -> None:
 def review_magnetic_north(variable: Variable, name: str, direction: xr.Variable) -> None:
     """Warn if the name or the attributes of a direction say that it is from magnetic north."""
     texts = [name, *(str(direction.attrs.get(key, "")) for key in _NORTH_ATTRIBUTES)]
-    text = words(" ".join(texts))
+    text = normalise_words(" ".join(texts))
     is_magnetic = re.search(r"\bmag(netic)?\b|\bdeg(rees?)? ?m\b", text) or "°M" in "".join(texts)
     if is_magnetic and not re.search("true|corrected", text):
         variable.warnings.append(
@@ -148,14 +153,14 @@ def _turned(direction: Array, by: Array) -> Array:
     return np.asarray((direction + by) % 360)
 
 
-def turn_to_true_north(variable: Variable, space: Space) -> None:
+def turn_to_true_north(variable: Variable, space: SpatialCoordinates) -> None:
     if not is_from_grid_north(variable.data):
         return
     variables, decoding = variable.file.dataset.variables, variable.decoding
     for axis, dim in enumerate(space.dims if space.grid.kind == "curvilinear" else ()):
         y = variables.get(dim)
-        if y is not None and y.size > 1 and standard_name(y) in _Y_AXES:
-            descends = np.diff(values_of(y))[0] < 0
+        if y is not None and y.size > 1 and get_standard_name(y) in _Y_AXES:
+            descends = np.diff(read_coordinate(y))[0] < 0
             north = xr.Variable(space.dims, _bearing_along(space.grid, axis) + 180 * descends)
             variable.become(derived(_turned, variable.data, [north], first=decoding))
             variable.remarks.append("turned from the grid's north to true north")

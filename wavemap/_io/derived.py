@@ -34,7 +34,7 @@ def derived(
     The `lead` is unpacked by `first`, if given. The result has its attributes, but not its packing.
     """
     along, given = along or {}, [lead, *others]
-    decodings = [first or Decoding.of(lead), *map(Decoding.of, others)]
+    decodings = [first or Decoding.from_variable(lead), *map(Decoding.from_variable, others)]
     growth = math.prod(along.values())
 
     def apply(*stored: Array) -> Array:
@@ -61,4 +61,4 @@ def sample_of(variable: xr.Variable, lead: xr.Variable, most: int = 2_000_000) -
     """Unpacked: all of it, or so much of the start of `lead`'s first dimension."""
     rows = max(most * lead.shape[0] // lead.size, 1) if lead.ndim and lead.size else 1
     part = variable.isel({dim: slice(rows) for dim in lead.dims[:1]}, missing_dims="ignore")
-    return xr.Variable(part.dims, Decoding.of(variable).apply(np.asarray(part.values)))
+    return xr.Variable(part.dims, Decoding.from_variable(variable).apply(np.asarray(part.values)))

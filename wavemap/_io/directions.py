@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._compiled import Array
-from .._errors import InputError, Note, listed
+from .._errors import InputError, Note, format_list
 from .._records.conversions import Conversion
 from .._records.file_variable import FileVariable
 from .._records.record import Record
@@ -29,7 +29,7 @@ def interpolate_directions(times: Array, known_times: Array, directions: Array) 
     return np.asarray(np.where(usable, vectors / np.where(usable, np.abs(vectors), 1), 0))
 
 
-def with_borrowed_directions(record: Record, neighbours: Sequence[InputDataset]) -> Record:
+def add_directions_from_neighbours(record: Record, neighbours: Sequence[InputDataset]) -> Record:
     times = record.times(record.fields)
     total = np.zeros(times.size, dtype=complex)
     for source in neighbours:
@@ -43,10 +43,12 @@ def with_borrowed_directions(record: Record, neighbours: Sequence[InputDataset])
         for column in loaded.values["direction"].T:
             if (known := np.isfinite(column)).any():
                 total += interpolate_directions(times, their_times[known], column[known])
-    labels = listed(source.label for source in neighbours)
+    labels = format_list(source.label for source in neighbours)
     if record.grid.size > 1 or not total.any():
         raise InputError(f"--directions-from needs one site whose times overlap those of {labels}.")
     direction = np.where(np.abs(total) > 1e-9, np.degrees(np.angle(total)) % 360, np.nan)
     note = Note(f"Directions are the vector mean of those in {labels}, interpolated in time.")
     values = direction.reshape(-1, *record.grid.shape)
-    return record.with_fields(direction=FileVariable.of_array(labels, values, times, notes=(note,)))
+    return record.with_fields(
+        direction=FileVariable.from_array(labels, values, times, notes=(note,))
+    )

@@ -12,12 +12,13 @@ from typing import Any
 
 import xarray as xr
 
-from .._errors import InputError, NotDataError, Note, cause_of, listed
+from .._credentials import is_url
+from .._errors import InputError, NotDataError, Note, describe_cause, format_list
 from .._file_names import link_under_utf8_name
 from .._plugins.data import Reading
 from .._plugins.specs import Reader
 from .._read_errors import raise_if_system_fault
-from .._settings import accept_urls, is_address, make_storable
+from .._settings import accept_urls, make_storable
 from .._vocabulary import shipped
 from .folders import check_folder_nesting, expand_glob
 from .legends import attach_legends, read_legends
@@ -38,7 +39,7 @@ _SIDECARS = (".prj", ".tfw", ".ovr", ".aux.xml")
 RESULT_FILES = ("resource.nc", "comparison.nc")
 
 
-def scratch_folder() -> Path:
+def make_scratch_folder() -> Path:
     """An empty folder. It lasts as long as the process, because Datasets in it are lazy."""
     folder = tempfile.mkdtemp(prefix="wavemap-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
@@ -49,7 +50,7 @@ def built_in_grids() -> dict[str, Any]:
     return shipped.load("climates/catalogue")
 
 
-def built_in(name: Input) -> dict[str, Any] | None:
+def find_built_in_grid(name: Input) -> dict[str, Any] | None:
     """A built-in grid's entry, unless a file or folder of data has the name."""
     if not isinstance(name, str) or name not in built_in_grids():
         return None
@@ -110,12 +111,12 @@ class Opener:
             raise InputError(
                 f"An input is a path or an xarray object, not a {type(given).__name__}."
             )
-        elif entry := built_in(given):
+        elif entry := find_built_in_grid(given):
             for _, dataset in self._open_path(
                 shipped.FOLDER / "climates" / entry["file"], str(given)
             ):
                 yield str(given), dataset.assign_attrs(credit=entry["credit"])
-        elif is_address(given):
+        elif is_url(given):
             yield from self._open_address(str(given))
         elif os.path.exists(path := Path(given).expanduser()):  # noqa: PTH110
             yield from self._open_path(path, str(given))
@@ -125,16 +126,18 @@ class Opener:
         else:
             raise InputError(
                 f"{given}: no such file or folder. Check the path, or name a built-in grid: "
-                f"{listed(built_in_grids())}."
+                f"{format_list(built_in_grids())}."
             )
 
     def notes(self) -> list[Note]:
         notes = []
         if self.skipped:
-            text = f"Passed over, as they hold no data that wavemap knows: {listed(self.skipped)}."
+            text = f"Passed over, as they hold no data that wavemap knows: {format_list(self.skipped)}."
             notes.append(Note(text, warning=True))
         if self.documents:
-            notes.append(Note(f"Passed over, as they are documentation: {listed(self.documents)}."))
+            notes.append(
+                Note(f"Passed over, as they are documentation: {format_list(self.documents)}.")
+            )
         return notes
 
     def _open_address(self, address: str) -> Iterator[tuple[str, xr.Dataset]]:
@@ -181,13 +184,13 @@ class Opener:
                 yield from self._open_several(_members(path, origin), depth, folder_depth + 1)
             return
         if reader is None:
-            formats = listed(reader.name for reader in self.readers)
+            formats = format_list(reader.name for reader in self.readers)
             fault = f"{origin} is in no format that wavemap reads ({formats})."
             raise NotDataError("\n".join([fault, *(note.text for note in self.broken)]))
         if depth > _DEEPEST_ARCHIVE:
             raise InputError(f"{origin} is inside more than {_DEEPEST_ARCHIVE} archives.")
         with _blaming(origin, reader):
-            readable_path = link_under_utf8_name(path.resolve(), scratch_folder)
+            readable_path = link_under_utf8_name(path.resolve(), make_scratch_folder)
             items = list(reader.open(readable_path, self.reading))
         self.used.add(reader.name)
         finished = bool(items) and all(
@@ -224,7 +227,7 @@ def _blaming(origin: str, reader: Reader) -> Iterator[None]:
         # Libraries raise all manner of things on a damaged file.
         raise InputError(
             f"{origin} is damaged or cut short: the {reader.name} reader says "
-            f"{cause_of(error).rstrip('.')}. Fetch or save it again."
+            f"{describe_cause(error).rstrip('.')}. Fetch or save it again."
         ) from error
 
 

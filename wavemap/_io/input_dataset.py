@@ -11,12 +11,12 @@ from typing import Any
 
 import xarray as xr
 
-from .._errors import InputError, Note, cause_of, listed
+from .._errors import InputError, Note, describe_cause, format_list
 from .._read_errors import raise_if_system_fault
 from .._records.record import Record
 from .._settings import make_storable
-from .._vocabulary.quantities import PERIODS, PLACES, is_wind
-from .._vocabulary.spelling import same_name
+from .._vocabulary.quantities import COORDINATE_NAMES, PERIODS, is_wind
+from .._vocabulary.spelling import is_same_name
 from .files import Input, Opener, is_result
 from .join import assemble, resampled
 from .recognise import Hints, Recognised, recognise
@@ -34,26 +34,26 @@ class InputDataset:
     problems: Sequence[str] = ()
     notes: Sequence[Note] = ()
     credit: str = ""
-    fitted: Mapping[str, Any] = field(default_factory=dict)
+    fit_attributes: Mapping[str, Any] = field(default_factory=dict)
     """For a climate that wavemap fitted, its attributes."""
     elevation: xr.DataArray | None = None
-    modelled: bool = False
+    is_modelled: bool = False
     result: xr.Dataset | None = None
     """In place of records, if the input is a finished result."""
     defaults: Mapping[str, Any] = field(default_factory=dict)
     """The settings that it brings: a paper's Te/Tp, or the constants of a fit."""
-    likely: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    suggestions: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """The variables that were not recognised, but may be a wave `period` or `height`."""
     names: Sequence[str] = ()
     """Its variables, with its coordinates and columns."""
-    uncredited: str = ""
+    uncredited_product: str = ""
     """The product whose names it has, if it has no credit."""
 
     @property
     def quantities(self) -> set[str]:
         return {name for record in self.records for name in record.fields}
 
-    def record_for(self, names: Iterable[str]) -> Record:
+    def get_record(self, names: Iterable[str]) -> Record:
         """The wind's own record if these are all wind, else the waves' with the wind brought in."""
         waves, wind = self.records[0], self.records[-1]
         kinds = {is_wind(name) for name in names}
@@ -71,7 +71,7 @@ class InputDataset:
         return replace(waves, fields={**brought, **waves.fields})
 
 
-def label_of(inputs: Sequence[Input]) -> str:
+def make_input_label(inputs: Sequence[Input]) -> str:
     names = [
         make_storable(str(given)) if isinstance(given, str | os.PathLike) else "The Dataset"
         for given in inputs
@@ -79,10 +79,10 @@ def label_of(inputs: Sequence[Input]) -> str:
     return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
 
 
-def open_source(inputs: Sequence[Input], opener: Opener, hints: Hints) -> InputDataset:
+def open_input_dataset(inputs: Sequence[Input], opener: Opener, hints: Hints) -> InputDataset:
     if not inputs:
         raise InputError("No input was given. Name a file, a folder, a glob or a built-in grid.")
-    label = label_of(inputs)
+    label = make_input_label(inputs)
     related, results = RelatedFiles(partial(_recognise, hints=hints)), []
     for given in inputs:
         for origin, dataset in opener.open(given):
@@ -113,7 +113,7 @@ def _recognise(dataset: xr.Dataset, origin: str, hints: Hints) -> list[Recognise
     except (ValueError, TypeError, OSError, ArithmeticError, LookupError, RuntimeError) as error:
         raise_if_system_fault(error, origin)
         raise InputError(
-            f"{origin} has coordinates or attributes that cannot be read: {cause_of(error)}"
+            f"{origin} has coordinates or attributes that cannot be read: {describe_cause(error)}"
         ) from error
 
 
@@ -124,16 +124,16 @@ def _rivals_of(quantity: str) -> set[str]:
     return {"wind_speed"} if quantity in ("wind_u", "wind_v") else set()
 
 
-def is_among(given: str, names: Sequence[str]) -> bool:
+def is_name_among(given: str, names: Sequence[str]) -> bool:
     """A date and its clock may be named together, with a comma between."""
     ways = [given], given.split(",")
-    return any(all(any(same_name(part, name) for name in names) for part in way) for way in ways)
+    return any(all(any(is_same_name(part, name) for name in names) for part in way) for way in ways)
 
 
 def _lacking(label: str, ours: str, theirs: str, names: Sequence[str]) -> InputError:
     return InputError(
         f"{label} has no variable '{theirs}', which --var names as {ours}. "
-        f"Its variables: {listed(filter(None, names), 40)}."
+        f"Its variables: {format_list(filter(None, names), 40)}."
     )
 
 
@@ -142,14 +142,14 @@ def _combine(label: str, files: list[Recognised], opener: Opener, hints: Hints) 
     variables = list(dict.fromkeys(name for file in files for name in file.variables))
     found = [item for file in files for item in file.found]
     names = list(dict.fromkeys(name for file in files for name in file.names))
-    for ours in hints.named.keys() & set(PLACES) if hints.insist else ():
-        if not is_among(hints.named[ours], names):
+    for ours in hints.named.keys() & set(COORDINATE_NAMES) if hints.insist else ():
+        if not is_name_among(hints.named[ours], names):
             raise _lacking(label, ours, hints.named[ours], names)
     for ours, theirs in hints.quantities.items():
         if any(ours in str(file.attributes.get("wavemap_named", "")).split() for file in files):
             # The reader has used this column itself, as an axis of a scatter table.
             opener.used.add(f"var {ours}")
-        elif any(item.quantity == ours and same_name(theirs, item.name) for item in found):
+        elif any(item.quantity == ours and is_same_name(theirs, item.name) for item in found):
             rivals = _rivals_of(ours) - hints.quantities.keys()
             found = [item for item in found if item.quantity not in rivals]
         elif hints.insist:
@@ -172,10 +172,10 @@ def _combine(label: str, files: list[Recognised], opener: Opener, hints: Hints) 
         fitted,
         next((file.elevation for file in used if file.elevation is not None), None),
         any(file.modelled for file in used),
-        likely={
+        suggestions={
             kind: list(dict.fromkeys(name for file in files for name in file.likely[kind]))
             for kind in files[0].likely
         },
         names=names,
-        uncredited="" if credit else next((f.uncredited for f in used if f.uncredited), ""),
+        uncredited_product="" if credit else next((f.uncredited for f in used if f.uncredited), ""),
     )

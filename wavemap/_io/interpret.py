@@ -20,9 +20,9 @@ from .._vocabulary.datums import parse_vertical_unit
 from .._vocabulary.quantities import CONVENTIONS, HAS_TIME, PERIODS, QUANTITIES
 from .._vocabulary.vocabulary import Meaning
 from . import cf_attributes, legends, plausibility, winds
-from .axes import dims_of, standard_name, values_of
+from .axes import get_dims, get_standard_name, read_coordinate
 from .quality import apply_flags
-from .spatial_coordinates import Space
+from .spatial_coordinates import SpatialCoordinates
 from .spectral import bands_of, convention_of
 from .spreading import with_directions
 from .time_axes import Clock, refuse_monthly_means
@@ -37,7 +37,7 @@ def interpret(file: File, name: str, meaning: Meaning, spread: bool = False) -> 
     """With `spread`, a 1-D spectrum is given the directions that the file has for its bands."""
     data = file.dataset.variables[name]
     cf_attributes.refuse_fault(name, data)
-    variable = Variable(file, name, meaning, data, Decoding.of(data, meaning.missing))
+    variable = Variable(file, name, meaning, data, Decoding.from_variable(data, meaning.missing))
     refuse_monthly_means(data)
     clock = file.clock(data)
     time_dims = clock.dims if clock else ()
@@ -49,7 +49,7 @@ def interpret(file: File, name: str, meaning: Meaning, spread: bool = False) -> 
     cf_attributes.apply_scale(variable)
     apply_flags(variable)
     if meaning.quantity == "spectrum":
-        inner = set(dims_of(data)) - {*time_dims, *space.dims}
+        inner = set(get_dims(data)) - {*time_dims, *space.dims}
         bands = bands_of(variable, inner)
         bands = with_directions(variable, bands) if spread and not bands.dims[1:] else bands
         variable.extra_dims, variable.axes = bands.dims, bands.axes
@@ -76,7 +76,7 @@ def interpret(file: File, name: str, meaning: Meaning, spread: bool = False) -> 
 
 def _refuse_level(variable: Variable, time_dims: tuple[str, ...]) -> None:
     attributes, dims = variable.data.attrs, set(variable.data.dims)
-    vertical = standard_name(variable.data) == "depth" or "positive" in attributes
+    vertical = get_standard_name(variable.data) == "depth" or "positive" in attributes
     if variable.meaning.guessed and (
         attributes.get("axis") == "Z" or (vertical and dims <= set(time_dims))
     ):
@@ -111,14 +111,18 @@ def _find_units(variable: Variable) -> str:
 
 def _convert_units(variable: Variable) -> None:
     meaning, known = variable.meaning, QUANTITIES[variable.meaning.quantity]
-    if known.units == "1" and known.climate:
+    if known.units == "1" and known.is_climate_parameter:
         return
     stated = _find_units(variable)
-    scale = units.factor(stated, known.units)
-    if scale is None and meaning.quantity in PERIODS and (hertz := units.factor(stated, "Hz")):
+    scale = units.find_conversion_factor(stated, known.units)
+    if (
+        scale is None
+        and meaning.quantity in PERIODS
+        and (hertz := units.find_conversion_factor(stated, "Hz"))
+    ):
         variable.remarks.append("a frequency, turned into a period")
-        limits = variable.decoding.then(hertz).within(1 / known.high, 1 / known.low)
-        variable.decoding = replace(limits, finish=np.reciprocal)
+        limits = variable.decoding.rescale(hertz).restrict_range(1 / known.high, 1 / known.low)
+        variable.decoding = replace(limits, postprocess=np.reciprocal)
         return
     if scale is None and known.units == "degree" and not units.is_unit(stated):
         scale = 1.0
@@ -130,10 +134,10 @@ def _convert_units(variable: Variable) -> None:
         )
     if scale != 1:
         variable.remarks.append(f"converted from {stated}")
-    variable.decoding = variable.decoding.then(scale)
+    variable.decoding = variable.decoding.rescale(scale)
     _convert_sense(variable)
-    if not known.climate:
-        variable.decoding = variable.decoding.within(known.low, known.high)
+    if not known.is_climate_parameter:
+        variable.decoding = variable.decoding.restrict_range(known.low, known.high)
     if meaning.quantity in ("hs", "wind_speed", *PERIODS):
         variable.decoding = variable.decoding.with_true_zero(variable.data)
 
@@ -171,11 +175,11 @@ def _is_positive_up(variable: Variable) -> bool:
 def _convert_sense(variable: Variable) -> None:
     quantity = variable.meaning.quantity
     if quantity == "depth" and _is_positive_up(variable):
-        variable.decoding = variable.decoding.then(-1)
+        variable.decoding = variable.decoding.rescale(-1)
         variable.remarks.append("positive up, so negated")
     if quantity.endswith("direction"):
         convention = convention_of(variable.name, variable.data, variable.meaning)
-        variable.decoding = variable.decoding.then(*CONVENTIONS[convention or "from"])
+        variable.decoding = variable.decoding.rescale(*CONVENTIONS[convention or "from"])
         cf_attributes.review_convention(variable, convention or "from")
         if convention in ("to", "cartesian"):
             given = {"to": '"going to"', "cartesian": "Cartesian"}[convention]
@@ -193,10 +197,10 @@ def _first_valid(values: Array, then: Any) -> Array:
 def _settle_other_dims(variable: Variable, settled: tuple[str, ...]) -> None:
     """Deal with each dimension that is not time, space or a spectrum's."""
     variables = variable.file.dataset.variables
-    for dim in (dim for dim in dims_of(variable.data) if dim not in settled):
+    for dim in (dim for dim in get_dims(variable.data) if dim not in settled):
         size = variable.data.sizes[dim]
         if variable.is_speed and re.fullmatch(winds.HEIGHT_NAMES, dim.lower()) and dim in variables:
-            heights = values_of(variables[dim])
+            heights = read_coordinate(variables[dim])
             level = int(np.argmin(np.abs(heights - 10)))
             variable.data, variable.height = variable.data[{dim: level}], float(heights[level])
         elif size == 1 and not _has_own_axes(variable, dim):
@@ -213,12 +217,12 @@ def _settle_other_dims(variable: Variable, settled: tuple[str, ...]) -> None:
             if dim in variables:
                 sense = convention_of(dim, variables[dim], variable.meaning) or "from"
                 scale, offset = CONVENTIONS[sense]
-                variable.axes = {along: scale * values_of(variables[dim]) + offset}
+                variable.axes = {along: scale * read_coordinate(variables[dim]) + offset}
         elif re.fullmatch(_STACKED_DIMS, dim.lower()):
             variable.height = variable.height or winds.height_of_level(variable, dim)
             variable.extra_dims += (dim,)
-            finish = partial(_first_valid, then=variable.decoding.finish)
-            variable.decoding = replace(variable.decoding, finish=finish)
+            finish = partial(_first_valid, then=variable.decoding.postprocess)
+            variable.decoding = replace(variable.decoding, postprocess=finish)
             variable.remarks.append(f"joined along {dim}")
         else:
             raise InputError(
@@ -237,15 +241,15 @@ def _has_own_axes(variable: Variable, dim: str) -> bool:
 
 
 def _pieces(
-    variable: Variable, space: Space, clock: Clock | None, rank: float
+    variable: Variable, space: SpatialCoordinates, clock: Clock | None, rank: float
 ) -> Iterator[FileVariable]:
     meaning, data = variable.meaning, variable.data
     details = "; ".join(filter(None, [f"by {meaning.basis}", meaning.remark, *variable.remarks]))
     kind = Note if meaning.remark or variable.remarks else Routine
     decision = kind(f"{meaning.quantity} is {variable.name} ({details}).")
     known = QUANTITIES.get(meaning.quantity)
-    plain = variable.name == meaning.quantity and (known is None or known.climate)
-    plain = plain and variable.decoding.scale == Decoding.of(data).scale
+    plain = variable.name == meaning.quantity and (known is None or known.is_climate_parameter)
+    plain = plain and variable.decoding.scale == Decoding.from_variable(data).scale
     warnings = tuple(Note(text, warning=True) for text in variable.warnings)
     warnings += tuple(variable.notes)
     piece = FileVariable(
@@ -260,13 +264,13 @@ def _pieces(
         name=variable.name,
         notes=warnings if plain else (decision, *warnings),
     )
-    lasting = known is None or known.climate or meaning.quantity == "depth"
+    lasting = known is None or known.is_climate_parameter or meaning.quantity == "depth"
     if clock is None:
-        always = lasting or (known is not None and known.slow)
+        always = lasting or (known is not None and known.varies_slowly)
         yield piece if always else replace(piece, times=np.zeros(1, dtype=np.int64))
     elif lasting and clock.seconds.size == 1:
         yield replace(piece, variable=data[dict.fromkeys(clock.dims, 0)])
-    elif known and known.climate:
+    elif known and known.is_climate_parameter:
         raise InputError(f"has {variable.name} at many times, where a climate has one value.")
     elif not clock.dims:
         yield replace(piece, times=clock.seconds.reshape(1))
@@ -274,9 +278,9 @@ def _pieces(
         *runs, time_dim = clock.dims
         for run in np.ndindex(clock.seconds.shape[:-1]):
             part = data[dict(zip(runs, run, strict=True))] if runs else data
-            lacking = clock.seconds[run] < times.MISSING // 2
+            lacking = clock.seconds[run] < times.MISSING_TIME // 2
             own = variable.file.dataset.variables.get(HAS_TIME.format(variable.name))
             if own is not None and own.dims == (time_dim,):
                 lacking |= own.values == 0
-            seconds = np.where(lacking, times.MISSING, clock.seconds[run])
+            seconds = np.where(lacking, times.MISSING_TIME, clock.seconds[run])
             yield replace(piece, variable=part, time_dim=time_dim, times=seconds)

@@ -9,12 +9,12 @@ import numpy as np
 
 from .._compiled import Array
 from .._errors import InputError, Note
-from .._geography.grid import Grid, containing, distance
+from .._geography.grid import Grid, find_containing_cells, great_circle_distance
 from .._records.file_variable import FileVariable
 from .._records.record import Record
-from .._records.times import STANDARD
+from .._records.times import STANDARD_CALENDAR
 from .._vocabulary.quantities import QUANTITIES, is_wind
-from .._vocabulary.spelling import site_key
+from .._vocabulary.spelling import normalise_site_name
 from .variable import Found
 
 # Models give wind and waves for one place at points a little apart, and moorings are relaid.
@@ -33,7 +33,7 @@ def assemble(found: Sequence[Found], undated: bool) -> list[Record]:
         groups = [_join_sites(found)]
     else:
         groups = _by_grid(found)
-    calendar = next(iter(calendars), STANDARD)
+    calendar = next(iter(calendars), STANDARD_CALENDAR)
     return [
         Record(
             grid, _in_order(fields, dated, grid), calendar, dated, from_sites=grid.kind == "sites"
@@ -57,12 +57,14 @@ def _summed(values: Array, finish: Callable[[Array], Array]) -> Array:
 
 
 def _without_directions(piece: FileVariable) -> FileVariable:
-    assert piece.decoding.finish is not None
+    assert piece.decoding.postprocess is not None
     doubt = Note("Only some of the spectra have directions, so none is used.", warning=True)
     return replace(
         piece,
         axes={name: axis for name, axis in piece.axes.items() if name.startswith("frequency")},
-        decoding=replace(piece.decoding, finish=partial(_summed, finish=piece.decoding.finish)),
+        decoding=replace(
+            piece.decoding, postprocess=partial(_summed, finish=piece.decoding.postprocess)
+        ),
         notes=(*piece.notes, doubt),
     )
 
@@ -90,7 +92,7 @@ def _in_order(fields: Fields, dated: bool, grid: Grid) -> dict[str, tuple[FileVa
         return piece.rank, -start, piece.origin
 
     for name, pieces in fields.items():
-        climate = name not in QUANTITIES or QUANTITIES[name].climate
+        climate = name not in QUANTITIES or QUANTITIES[name].is_climate_parameter
         single = climate if pieces[0].times is None else not dated
         if single and sum(np.count_nonzero(p.index[0] >= 0) for p in pieces) > grid.shape[0]:
             raise InputError(
@@ -129,7 +131,7 @@ def _on_grid_of(first: Found, item: Found) -> list[FileVariable]:
     """The pieces of `item`, if it has the same cells as `first`."""
     if item.space is first.space:
         return list(item.pieces)
-    index = first.space.grid.index_in(item.space.grid)
+    index = first.space.grid.find_indices_in(item.space.grid)
     return [] if index is None else [piece.take(index) for piece in item.pieces]
 
 
@@ -169,7 +171,10 @@ def _mismatch(first: Found, second: Found) -> InputError:
 
 def resampled(piece: FileVariable, grid: Grid, onto: Grid) -> FileVariable:
     """A piece of one regular grid, read at the nearest cells for another."""
-    index = containing(grid.lat, onto.lat), containing(grid.lon, onto.lon, circular=True)
+    index = (
+        find_containing_cells(grid.lat, onto.lat),
+        find_containing_cells(grid.lon, onto.lon, circular=True),
+    )
     note = Note(f"{piece.origin} is on another grid; its nearest cells are used.")
     return replace(piece.take(index), notes=(*piece.notes, note))
 
@@ -184,12 +189,16 @@ def _sites_of(grid: Grid) -> list[Site]:
 def _match(site: Site, known: list[Site], free: list[int]) -> int | None:
     """The known site that this one is: by name, by position, or for want of either."""
     name, lat, lon = site
-    apart = {n: float(distance(lat, lon, *known[n][1:])) for n in free}
+    apart = {n: float(great_circle_distance(lat, lon, *known[n][1:])) for n in free}
     for n in free:
         if name and known[n][0] == name and not apart[n] > 20 * _SAME_SITE:
             return n
     for n in free:
-        if name and site_key(known[n][0]) == site_key(name) and not apart[n] > _SAME_SITE:
+        if (
+            name
+            and normalise_site_name(known[n][0]) == normalise_site_name(name)
+            and not apart[n] > _SAME_SITE
+        ):
             return n
     unnamed = [n for n in free if not (name and known[n][0])]
     near = [n for n in unnamed if apart[n] <= _SAME_SITE]
@@ -206,7 +215,7 @@ def _join_sites(found: Sequence[Found]) -> tuple[Grid, Fields]:
         if id(item.space) not in places:
             places[id(item.space)] = _enter(_sites_of(item.space.grid), known)
     names, lat, lon = zip(*known, strict=True)
-    grid = replace(Grid.of_points(lat, lon, names), kind="sites")
+    grid = replace(Grid.from_points(lat, lon, names), kind="sites")
     fields: Fields = defaultdict(list)
     for item in found:
         index = np.full(len(known), -1)

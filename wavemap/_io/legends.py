@@ -11,8 +11,8 @@ from typing import NamedTuple
 import xarray as xr
 
 from .._vocabulary import units
-from .._vocabulary.spelling import words
-from .._vocabulary.vocabulary import plain_meanings
+from .._vocabulary.spelling import normalise_words
+from .._vocabulary.vocabulary import find_plain_meanings
 from .variable import Variable
 
 LEGENDS = "wavemap_legends"
@@ -73,20 +73,20 @@ def _find_mentions(legends: Mapping[str, str], ours: str) -> list[_Mention]:
         for source, text in legends.items()
         for line in text.splitlines()
         for match in pattern.finditer(line.lower())
-        if (factor := units.factor(match[2], ours))
+        if (factor := units.find_conversion_factor(match[2], ours))
     ]
 
 
 def _read_subject(line: str) -> str:
     """Return what a line is about, which is `hs` in `- Hs: wave height (ft)`."""
-    return words(re.split(_END_OF_SUBJECT, line.lower().lstrip("-*#|` \t"))[0])
+    return normalise_words(re.split(_END_OF_SUBJECT, line.lower().lstrip("-*#|` \t"))[0])
 
 
 def _names_variable(subject: str, variable: Variable) -> bool:
     subject = re.sub(r"^(all|the) | units?$", "", subject)
-    meanings = [*plain_meanings(subject), *plain_meanings(subject.removesuffix("s"))]
+    meanings = [*find_plain_meanings(subject), *find_plain_meanings(subject.removesuffix("s"))]
     is_same_quantity = any(meaning.quantity == variable.meaning.quantity for meaning in meanings)
-    return is_same_quantity or subject == words(variable.name)
+    return is_same_quantity or subject == normalise_words(variable.name)
 
 
 def _is_about_other_files(text: str, origin: str) -> bool:

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from .._compiled import Array
-from .._errors import listed
+from .._errors import format_list
 from .._records.conversions import LossNote
-from .._vocabulary.spelling import words
-from .._vocabulary.vocabulary import flag_subject, plain_meanings
+from .._vocabulary.spelling import normalise_words
+from .._vocabulary.vocabulary import find_flag_subject, find_plain_meanings
 from .derived import derived, sample_of
 from .variable import Variable
 
@@ -46,7 +46,7 @@ def _keep(name: str, flag: xr.Variable) -> Sequence[float] | None:
         return list(np.ravel(flag.attrs[KEEP]))
     if meanings := _meanings(flag):
         return [value for value, meaning in meanings.items() if not re.search(_BAD, meaning)]
-    return _QARTOD_KEEP if re.search(_QARTOD, words(name)) else None
+    return _QARTOD_KEEP if re.search(_QARTOD, normalise_words(name)) else None
 
 
 def _review_meanings(name: str, flag: xr.Variable, data: xr.Variable) -> Iterator[str]:
@@ -54,15 +54,15 @@ def _review_meanings(name: str, flag: xr.Variable, data: xr.Variable) -> Iterato
     vague = {value: text for value, text in _meanings(flag).items() if not re.search(known, text)}
     held = np.unique(sample_of(flag, data).values) if vague else ()
     if met := [text for value, text in vague.items() if value in held]:
-        yield f"{name} has flags that are neither good nor bad, and are kept: {listed(met)}."
+        yield f"{name} has flags that are neither good nor bad, and are kept: {format_list(met)}."
 
 
 def _is_about(name: str, variable: Variable) -> bool:
     """Whether it is a flag of this variable's, or of all."""
-    subject = flag_subject(name)
+    subject = find_flag_subject(name)
     if subject is not None:
-        means = {meaning.quantity for meaning in plain_meanings(subject)}
-        own = flag_subject(f"{variable.name} flag")
+        means = {meaning.quantity for meaning in find_plain_meanings(subject)}
+        own = find_flag_subject(f"{variable.name} flag")
         if subject in ("", own) or variable.meaning.quantity in means:
             return True
     is_listed = name in str(variable.data.attrs.get("ancillary_variables", "")).split()
@@ -77,8 +77,10 @@ def _flags(variable: Variable) -> Iterator[Flag]:
         if flag.dtype.kind in "fiu" and flag.ndim and set(flag.dims) <= set(variable.data.dims)
     }
     for rules in (p["quality"] for p in variable.file.products if "quality" in p):
-        names = map(words, [variable.name + rules.get("suffix", "\0x"), *rules.get("shared", ())])
-        if known := [name for given in names for name in fitting if words(name) == given]:
+        names = map(
+            normalise_words, [variable.name + rules.get("suffix", "\0x"), *rules.get("shared", ())]
+        )
+        if known := [name for given in names for name in fitting if normalise_words(name) == given]:
             keep = rules.get(quantity, rules["keep"])
             yield from ((name, fitting[name].attrs.get(KEEP, keep)) for name in known)
             return
@@ -102,7 +104,7 @@ def apply_flags(variable: Variable) -> None:
     known = {name: keep for name, keep in flags.items() if keep is not None}
     for name in () if known else flags:
         values = np.unique(sample_of(variables[name], data).values)
-        held = listed(f"{value:g}" for value in values[np.isfinite(values)]) or "no numbers"
+        held = format_list(f"{value:g}" for value in values[np.isfinite(values)]) or "no numbers"
         variable.warnings.append(
             f"{name} looks like a quality flag, whose codes are not known, so nothing was left out "
             f"for it. It has {held}. In a table, --set "
@@ -122,4 +124,4 @@ def apply_flags(variable: Variable) -> None:
         variable.remarks.append(f"{dropped:,} values left out whose quality flag is not {keep}")
     if dropped and not left:
         text = f"Every value of {variable.name} in {variable.file.origin} is flagged bad by"
-        variable.notes.append(LossNote(f"{text} {listed(known)}.", warning=True))
+        variable.notes.append(LossNote(f"{text} {format_list(known)}.", warning=True))

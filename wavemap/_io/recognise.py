@@ -9,17 +9,23 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._errors import ROUTINE, InputError, Note, Routine, listed
+from .._errors import ROUTINE_ATTRIBUTE, InputError, Note, Routine, format_list
 from .._vocabulary.products import credit_for, products_of, statements
-from .._vocabulary.quantities import DIRECTED, HAS_ROW, PERIODS, PLACES, is_wind
-from .._vocabulary.spelling import same_name
+from .._vocabulary.quantities import (
+    COORDINATE_NAMES,
+    HAS_ROW,
+    NAMES_WITH_CONVENTION,
+    PERIODS,
+    is_wind,
+)
+from .._vocabulary.spelling import is_same_name
 from .._vocabulary.vocabulary import Meaning, band_role, meanings, short_name
 from . import winds
-from .axes import NAMED, standard_name
+from .axes import NAMED, get_standard_name
 from .cf_attributes import FAULT
 from .corrections import correct_attributes
 from .interpret import interpret
-from .spatial_coordinates import positions_in
+from .spatial_coordinates import find_lat_lon_pairs
 from .stations import by_station
 from .suggestions import likely
 from .time_axes import with_bare_dates
@@ -46,8 +52,11 @@ class Hints:
     @property
     def quantities(self) -> dict[str, str]:
         """The named ones, whether or not their names give a convention."""
-        names = {DIRECTED.get(ours, (ours,))[0]: theirs for ours, theirs in self.named.items()}
-        return {ours: theirs for ours, theirs in names.items() if ours not in PLACES}
+        names = {
+            NAMES_WITH_CONVENTION.get(ours, (ours,))[0]: theirs
+            for ours, theirs in self.named.items()
+        }
+        return {ours: theirs for ours, theirs in names.items() if ours not in COORDINATE_NAMES}
 
 
 @dataclass(frozen=True)
@@ -75,10 +84,10 @@ class Recognised:
         return str(self.attributes[_COLUMNS]).splitlines()
 
 
-def notes_of(attributes: Mapping[str, object], prefix: str = "") -> list[Note]:
+def read_stored_notes(attributes: Mapping[str, object], prefix: str = "") -> list[Note]:
     """The notes that a reader, or an earlier run, left in a Dataset's attributes."""
     assumed, warned = (str(attributes.get(key, "")) for key in ("assumptions", "warnings"))
-    routine = np.atleast_1d(np.asarray(attributes.get(ROUTINE, ()))).tolist()
+    routine = np.atleast_1d(np.asarray(attributes.get(ROUTINE_ATTRIBUTE, ()))).tolist()
     return [
         *(
             (Routine if n in routine else Note)(prefix + line)
@@ -130,7 +139,7 @@ def _choose(
     tied = [found.name for found in usable if found.rank == usable[0].rank]
     if len(tied) > 1:
         raise InputError(
-            f"has {len(tied)} variables that could be {quantity}: {listed(tied)}. "
+            f"has {len(tied)} variables that could be {quantity}: {format_list(tied)}. "
             f"Name one: --var {quantity}='{tied[0]}'."
         )
     return usable[0] if usable else None
@@ -158,10 +167,10 @@ def _periods_as_numbers(dataset: xr.Dataset) -> xr.Dataset:
 
 def _with_named_places(dataset: xr.Dataset, named: Mapping[str, str]) -> xr.Dataset:
     """With those marked that `--var` names as the time, a position or the site."""
-    marked = dataset.copy() if named.keys() & set(PLACES) else dataset
-    for role in named.keys() & set(PLACES):
+    marked = dataset.copy() if named.keys() & set(COORDINATE_NAMES) else dataset
+    for role in named.keys() & set(COORDINATE_NAMES):
         for name, variable in marked.variables.items():
-            if same_name(named[role], str(name)):
+            if is_same_name(named[role], str(name)):
                 standard = (
                     {"standard_name": _STANDARD_NAMES[role]} if role in _STANDARD_NAMES else {}
                 )
@@ -172,7 +181,7 @@ def _with_named_places(dataset: xr.Dataset, named: Mapping[str, str]) -> xr.Data
 def _west_negative(dataset: xr.Dataset) -> xr.Dataset:
     """A longitude that is negative already has been put right by someone."""
     for name, variable in dataset.variables.items():
-        if any(variable is lon for _, lon in positions_in(dataset)):
+        if any(variable is lon for _, lon in find_lat_lon_pairs(dataset)):
             text = "Longitudes are taken as positive west, as this producer writes them."
             said = f"{dataset.attrs.get('assumptions', '')}\n{text}".strip()
             turned = variable.copy(data=-np.abs(variable.values))
@@ -185,10 +194,10 @@ def _vague_periods(file: File, candidates: dict[str, list[tuple[str, Meaning]]])
     vague, origin = [name for name, _ in candidates.pop("period", ())], file.origin
     if candidates.keys() & PERIODS:
         if vague and "te" not in candidates:
-            yield Note(f"{listed(vague)} does not say which period it is, and is not used.")
+            yield Note(f"{format_list(vague)} does not say which period it is, and is not used.")
         return
     for name, variable in file.dataset.variables.items():
-        if standard_name(variable) == _MEAN_PERIOD:
+        if get_standard_name(variable) == _MEAN_PERIOD:
             candidates["tz"] = [(str(name), Meaning("tz", 1, "its CF standard name"))]
             text = (
                 f"{name} is a mean period, which in CF is that of single waves, so it is taken as "
@@ -199,7 +208,7 @@ def _vague_periods(file: File, candidates: dict[str, list[tuple[str, Meaning]]])
             return
     if vague:
         raise InputError(
-            f"{origin} has a period ({listed(vague)}) but does not say which, and they differ by "
+            f"{origin} has a period ({format_list(vague)}) but does not say which, and they differ by "
             f"up to 40 %. Say so with --var tp='{vague[0]}', or te, tm01 or tz in place of tp."
         )
 
@@ -242,7 +251,7 @@ def _recognised(dataset: xr.Dataset, origin: str, hints: Hints) -> Recognised:
         found,
         [str(name) for name in dataset.data_vars if not str(name).startswith("wavemap_")],
         problems,
-        notes_of(dataset.attrs, "In the fit: " if ours else "") + notes,
+        read_stored_notes(dataset.attrs, "In the fit: " if ours else "") + notes,
         credit,
         {**{str(key): value for key, value in dataset.attrs.items()}, _COLUMNS: "\n".join(names)},
         dataset.get("surface_elevation"),

@@ -10,11 +10,11 @@ import xarray as xr
 
 from .._compiled import Array
 from .._errors import InputError
-from .._geography.grid import Grid, continuous_longitudes, distance
+from .._geography.grid import Grid, great_circle_distance, unwrap_longitudes
 from .._vocabulary import units
-from .._vocabulary.spelling import words
-from .._vocabulary.vocabulary import column_role
-from .axes import MOST_POINTS, NAMED, Dims, dims_of, standard_name, texts_of, values_of
+from .._vocabulary.spelling import normalise_words
+from .._vocabulary.vocabulary import find_column_role
+from .axes import MOST_POINTS, NAMED, Dims, get_dims, get_standard_name, read_coordinate, texts_of
 
 _MOORING_RANGE = 25.0
 """Km. A moored buoy swings, and is laid again, within this."""
@@ -29,13 +29,13 @@ _SITE_DIMS = r"sites?|stations?|n?points?|nodes?|locations?|position|nbstation"
 
 
 @dataclass(frozen=True)
-class Space:
+class SpatialCoordinates:
     dims: Dims
     grid: Grid
     index: tuple[Array, ...]
 
 
-def positions_in(dataset: xr.Dataset) -> list[tuple[xr.Variable, xr.Variable]]:
+def find_lat_lon_pairs(dataset: xr.Dataset) -> list[tuple[xr.Variable, xr.Variable]]:
     found: dict[str, list[xr.Variable]] = {"latitude": [], "longitude": []}
     attributes = dataset.attrs, *(variable.attrs for variable in dataset.variables.values())
     listed = (each.get("coordinates", "") for each in attributes)
@@ -43,9 +43,9 @@ def positions_in(dataset: xr.Dataset) -> list[tuple[xr.Variable, xr.Variable]]:
     for name, variable in dataset.variables.items():
         stated_units = str(variable.attrs.get("units", "")).lower()
         for axis, candidates in found.items():
-            by_name = re.fullmatch(_AXIS_NAMES[axis], words(str(name)))
+            by_name = re.fullmatch(_AXIS_NAMES[axis], normalise_words(str(name)))
             by_units = re.fullmatch(_AXIS_UNITS[axis], stated_units) and name in coordinates
-            stated = standard_name(variable)
+            stated = get_standard_name(variable)
             if variable.dtype.kind in "fiu" and (
                 stated == axis or ((by_name or by_units) and "grid_" not in stated)
             ):
@@ -60,12 +60,12 @@ def _own_positions(
     dataset: xr.Dataset, variable: xr.Variable
 ) -> tuple[xr.Variable, xr.Variable] | None:
     dims = set(variable.dims)
-    return next((p for p in positions_in(dataset) if {*p[0].dims, *p[1].dims} <= dims), None)
+    return next((p for p in find_lat_lon_pairs(dataset) if {*p[0].dims, *p[1].dims} <= dims), None)
 
 
 def angles_of(lat: xr.Variable, lon: xr.Variable) -> tuple[xr.Variable, xr.Variable]:
     """Unpacked, and NaN for a code such as 9999 or −999.9 that the file does not declare."""
-    north, east = values_of(lat), values_of(lon)
+    north, east = read_coordinate(lat), read_coordinate(lon)
     codes = [
         np.isin(np.trunc(np.abs(values)), _CODES) & (np.abs(values) > most)
         for values, most in ((north, 90), (east, 360))
@@ -76,10 +76,12 @@ def angles_of(lat: xr.Variable, lon: xr.Variable) -> tuple[xr.Variable, xr.Varia
     return xr.Variable(lat.dims, north), xr.Variable(lon.dims, east)
 
 
-def find_space(dataset: xr.Dataset, variable: xr.Variable, time_dims: Dims = ()) -> Space:
+def find_spatial_coordinates(
+    dataset: xr.Dataset, variable: xr.Variable, time_dims: Dims = ()
+) -> SpatialCoordinates:
     pair = _projected(dataset, variable) or _own_positions(dataset, variable)
     if pair is None:
-        return _without_axes(dataset, dims_of(variable))
+        return _without_axes(dataset, get_dims(variable))
     lat, lon = (_fixed(each, time_dims) for each in angles_of(*pair))
     if np.any(np.abs(lat.values) > 90.001) or np.any(np.abs(lon.values) > 720):
         raise InputError("has latitudes or longitudes that are not degrees on the Earth.")
@@ -89,21 +91,21 @@ def find_space(dataset: xr.Dataset, variable: xr.Variable, time_dims: Dims = ())
     if lat.ndim > 2:
         raise InputError(f"has positions with {lat.ndim} dimensions; two is the most.")
     if lat.ndim == 2 and lat.size > 1:
-        grid = Grid("curvilinear", lat.values, continuous_longitudes(lon.values))
+        grid = Grid("curvilinear", lat.values, unwrap_longitudes(lon.values))
     else:
-        grid = Grid.of_points(lat.values.ravel(), lon.values.ravel(), _names(dataset, lat))
-    return Space(dims_of(lat) if grid.size > 1 else (), grid, _everything(grid))
+        grid = Grid.from_points(lat.values.ravel(), lon.values.ravel(), _names(dataset, lat))
+    return SpatialCoordinates(get_dims(lat) if grid.size > 1 else (), grid, _everything(grid))
 
 
-def _without_axes(dataset: xr.Dataset, dims: Dims) -> Space:
+def _without_axes(dataset: xr.Dataset, dims: Dims) -> SpatialCoordinates:
     """Sites with no positions, or a mooring that lists its position apart from its data."""
     site_dim = tuple(dim for dim in dims if re.fullmatch(_SITE_DIMS, dim.lower()))[:1]
     nowhere = xr.Variable(site_dim, np.full([dataset.sizes[d] for d in site_dim], np.nan))
     lat = lon = nowhere
-    if (positions := positions_in(dataset)) and nowhere.size == 1:
+    if (positions := find_lat_lon_pairs(dataset)) and nowhere.size == 1:
         lat, lon = (_fixed(each, each.dims) for each in angles_of(*positions[0]))
-    grid = Grid.of_points(lat.values, lon.values, _names(dataset, nowhere))
-    return Space(site_dim if grid.size > 1 else (), grid, _everything(grid))
+    grid = Grid.from_points(lat.values, lon.values, _names(dataset, nowhere))
+    return SpatialCoordinates(site_dim if grid.size > 1 else (), grid, _everything(grid))
 
 
 def labels_in(dataset: xr.Dataset) -> list[xr.Variable]:
@@ -113,7 +115,7 @@ def labels_in(dataset: xr.Dataset) -> list[xr.Variable]:
         for name, variable in dataset.variables.items()
         if variable.attrs.get(NAMED) == "site"
         or variable.attrs.get("cf_role") == "timeseries_id"
-        or (variable.dtype.kind in "OSU" and column_role(str(name)) == "site")
+        or (variable.dtype.kind in "OSU" and find_column_role(str(name)) == "site")
     ]
     return sorted(marked, key=lambda each: (NAMED not in each.attrs, each.dtype.kind not in "OSU"))
 
@@ -129,7 +131,9 @@ def _names(dataset: xr.Dataset, position: xr.Variable) -> tuple[str, ...]:
     return (platform,) if position.size == 1 else ()
 
 
-def map_axes(dataset: xr.Dataset, variable: xr.Variable) -> tuple[Dims, Array, Array, Any] | None:
+def find_projected_axes(
+    dataset: xr.Dataset, variable: xr.Variable
+) -> tuple[Dims, Array, Array, Any] | None:
     """The dimensions, y, x and projection of a variable that has only a CF grid mapping."""
     name = variable.attrs.get("grid_mapping", variable.encoding.get("grid_mapping"))
     name = str(name).partition(":")[0].strip()  # CF's extended form is "crs: x y".
@@ -148,14 +152,20 @@ def map_axes(dataset: xr.Dataset, variable: xr.Variable) -> tuple[Dims, Array, A
     except (pyproj.exceptions.ProjError, KeyError) as error:
         raise InputError(f"has a grid mapping ({name}) that cannot be read: {error}") from error
     own = crs.axis_info[0].unit_conversion_factor if crs.is_projected else None
-    up, across = (values_of(v) * ((_metres_per(v) or own) / own if own else 1) for v in (y, x))
-    return dims_of(y) + dims_of(x), up, across, crs
+    up, across = (
+        read_coordinate(v) * ((_metres_per(v) or own) / own if own else 1) for v in (y, x)
+    )
+    return get_dims(y) + get_dims(x), up, across, crs
 
 
 def _metres_per(axis: xr.Variable) -> float | None:
     stated = str(axis.attrs.get("units", "")).strip()
-    factor = units.factor(stated, "m") if stated else None
-    if factor is None and stated not in ("", "1") and not units.factor(stated, "degree"):
+    factor = units.find_conversion_factor(stated, "m") if stated else None
+    if (
+        factor is None
+        and stated not in ("", "1")
+        and not units.find_conversion_factor(stated, "degree")
+    ):
         raise InputError(f"has projected coordinates in '{stated}', which is no unit of length.")
     return factor
 
@@ -171,7 +181,7 @@ def _in_metres(mapping: Mapping[Any, Any], x: xr.Variable) -> dict[str, Any]:
 def _projected(
     dataset: xr.Dataset, variable: xr.Variable
 ) -> tuple[xr.Variable, xr.Variable] | None:
-    if (axes := map_axes(dataset, variable)) is None:
+    if (axes := find_projected_axes(dataset, variable)) is None:
         return None
     import pyproj
 
@@ -188,7 +198,7 @@ def _map_axis(dataset: xr.Dataset, variable: xr.Variable, axis: str) -> xr.Varia
     for dim in variable.dims:
         along = dataset.variables.get(dim)
         if along is not None and (
-            standard_name(along) in (f"projection_{axis}_coordinate", f"grid_{rotated}")
+            get_standard_name(along) in (f"projection_{axis}_coordinate", f"grid_{rotated}")
             or str(dim).lower() in (axis, f"r{rotated[:3]}")
         ):
             return along
@@ -208,7 +218,7 @@ def _fixed(position: xr.Variable, dims: tuple[Any, ...]) -> xr.Variable:
         return position.isel(dict.fromkeys(along, 0))
     middle = position.median(along)
     stray = np.abs((position - middle).values + 180) % 360 - 180
-    if np.nanmean(np.abs(stray) > _MOORING_RANGE / distance(0, 0, 1, 0)) > 0.05:
+    if np.nanmean(np.abs(stray) > _MOORING_RANGE / great_circle_distance(0, 0, 1, 0)) > 0.05:
         raise InputError(
             "has positions that move or vary where its data do not, as a drifter's or a ship's "
             "do. wavemap needs fixed places."
@@ -216,12 +226,12 @@ def _fixed(position: xr.Variable, dims: tuple[Any, ...]) -> xr.Variable:
     return middle
 
 
-def _regular(lat: xr.Variable, lon: xr.Variable) -> Space:
-    north, east = lat.values, continuous_longitudes(lon.values)
+def _regular(lat: xr.Variable, lon: xr.Variable) -> SpatialCoordinates:
+    north, east = lat.values, unwrap_longitudes(lon.values)
     # A global grid may repeat its first column at 360°.
     columns = np.sort(np.unique(np.round(east, 5), return_index=True)[1])
     repeats = north.size - np.unique(north).size + max(east.size - columns.size - 1, 0)
     if repeats or not np.isfinite(north).all() or not np.isfinite(east).all():
         raise InputError("has latitudes or longitudes that are missing or repeat.")
     grid = Grid("regular", north, east[columns])
-    return Space(dims_of(lat) + dims_of(lon), grid, (np.arange(north.size), columns))
+    return SpatialCoordinates(get_dims(lat) + get_dims(lon), grid, (np.arange(north.size), columns))

@@ -19,9 +19,9 @@ from .._records.file_variable import Decoding
 from .._vocabulary import units
 from .._vocabulary.products import Product
 from .._vocabulary.quantities import CONVENTIONS
-from .._vocabulary.spelling import words
+from .._vocabulary.spelling import normalise_words
 from .._vocabulary.vocabulary import Meaning
-from .axes import dims_of, standard_name
+from .axes import get_dims, get_standard_name
 from .cf_attributes import is_from_grid_north, review_convention, review_magnetic_north
 from .variable import Variable
 
@@ -59,7 +59,7 @@ def convention_of(name: str, variable: xr.Variable, meaning: Meaning) -> str:
         name,
         *(variable.attrs.get(key, "") for key in ("standard_name", "long_name", "units")),
     ]
-    text = words(" | ".join(map(str, texts)).replace("|", "or"))
+    text = normalise_words(" | ".join(map(str, texts)).replace("|", "or"))
     if meaning.convention == "cartesian" or "cartesian" in text:
         return "cartesian"
     if re.search(
@@ -74,8 +74,8 @@ def _axis(
 ) -> tuple[str, xr.Variable] | None:
     for name, axis in dataset.variables.items():
         along = axis.ndim == 1 and axis.dims[0] in dims
-        named = re.fullmatch(pattern, words(str(name))) or (
-            pattern == _FREQUENCY and standard_name(axis).endswith("wave_frequency")
+        named = re.fullmatch(pattern, normalise_words(str(name))) or (
+            pattern == _FREQUENCY and get_standard_name(axis).endswith("wave_frequency")
         )
         if along and named and (axis.size > 1 or pattern == _FREQUENCY):
             return str(name), axis
@@ -83,7 +83,7 @@ def _axis(
 
 
 def _exact(variable: xr.Variable) -> Array:
-    return Decoding.of(variable).apply(np.asarray(variable.values)).astype(float)
+    return Decoding.from_variable(variable).apply(np.asarray(variable.values)).astype(float)
 
 
 def _by_band(variable: xr.Variable, axis: xr.Variable) -> Array:
@@ -166,7 +166,7 @@ def _hertz_per(name: str, axis: xr.Variable) -> float:
     stated = str(axis.attrs.get("units", "")).strip()
     if stated.lower() in ("", "1", "-", "none", "unknown"):
         stated = "rad/s" if name in ("omega", "sigma") else "Hz"
-    if (factor := units.factor(stated, "Hz")) is None:
+    if (factor := units.find_conversion_factor(stated, "Hz")) is None:
         raise InputError(f"has frequencies ({name}) in '{stated}', which is no unit of frequency.")
     return factor
 
@@ -201,7 +201,7 @@ def bands_of(variable: Variable, inner: Collection[str]) -> Bands:
     )
     if not np.all(np.isfinite(frequency + width) & (frequency >= 0) & (width > 0)):
         raise InputError(f"has frequencies ({name}) that are missing, negative or repeated.")
-    axes, dims = {"frequency": frequency, "frequency_width": width}, dims_of(axis)
+    axes, dims = {"frequency": frequency, "frequency_width": width}, get_dims(axis)
     description, spread = f"{frequency.size} frequencies", np.ones(1)
     if around:
         direction, convention = _directions(*around, meaning, numbered)
@@ -211,11 +211,11 @@ def bands_of(variable: Variable, inner: Collection[str]) -> Bands:
             variable.warnings.append("The spectra's directions are from the grid's north.")
         spread = _direction_widths(direction)
         axes |= {"spectrum_direction": direction, "spectrum_direction_width": spread}
-        dims += dims_of(around[1])
+        dims += get_dims(around[1])
         description += f" × {direction.size} directions, counted as '{convention}'"
     text = str(variable.data.attrs.get("units", meaning.units))
     logarithmic = "log10" in f"{text} {meaning.units}"
-    logarithmic |= "logarithm" in standard_name(variable.data)
+    logarithmic |= "logarithm" in get_standard_name(variable.data)
     is_angular = bool(np.isclose(2 * np.pi * to_hertz, 1))
     density = _density_factor(text, meaning.units, is_angular, around is not None)
     description += ", as log10" if logarithmic else ""
@@ -225,7 +225,9 @@ def bands_of(variable: Variable, inner: Collection[str]) -> Bands:
 def _directions(
     name: str, axis: xr.Variable, meaning: Meaning, numbered: Product | None
 ) -> tuple[Array, str]:
-    direction = _exact(axis) * (units.factor(str(axis.attrs.get("units", "")), "degree") or 1)
+    direction = _exact(axis) * (
+        units.find_conversion_factor(str(axis.attrs.get("units", "")), "degree") or 1
+    )
     convention = convention_of(name, axis, meaning) or "from"
     if numbered:
         count = direction.size

@@ -85,7 +85,7 @@ def _spread_out(turns: dict[str, tuple[float, float]], density: Array, *moments:
 
 def _turn(role: str, name: str, variable: Variable) -> tuple[float, float]:
     own = variable.file.dataset.variables[name]
-    degrees = units.factor(str(own.attrs.get("units", "")), "degree") or 1
+    degrees = units.find_conversion_factor(str(own.attrs.get("units", "")), "degree") or 1
     if not role.endswith("direction"):
         return degrees if role == "spread" else 1, 0
     scale, offset = CONVENTIONS[convention_of(name, own, variable.meaning) or "from"]

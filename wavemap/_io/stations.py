@@ -13,9 +13,9 @@ import xarray as xr
 
 from .._compiled import Array
 from .._errors import InputError
-from .._vocabulary.spelling import site_key
-from .axes import NAMED, texts_of, values_of
-from .spatial_coordinates import angles_of, labels_in, positions_in
+from .._vocabulary.spelling import normalise_site_name
+from .axes import NAMED, read_coordinate, texts_of
+from .spatial_coordinates import angles_of, find_lat_lon_pairs, labels_in
 from .time_axes import times_in
 
 Choice = Mapping[Any, Any]
@@ -30,7 +30,7 @@ def _ragged(dataset: xr.Dataset) -> list[Choice]:
         if variable.ndim != 1:
             continue
         if rows in dataset.dims:
-            ends = np.cumsum([0, *np.nan_to_num(values_of(variable)).astype(int)])
+            ends = np.cumsum([0, *np.nan_to_num(read_coordinate(variable)).astype(int)])
             if ends[-1] > dataset.sizes[rows]:
                 raise InputError(f"counts {ends[-1]:,} samples, but has {dataset.sizes[rows]:,}.")
             return [
@@ -38,7 +38,7 @@ def _ragged(dataset: xr.Dataset) -> list[Choice]:
                 for n in np.flatnonzero(np.diff(ends))
             ]
         if stations in dataset.dims:
-            index = values_of(variable)
+            index = read_coordinate(variable)
             return [
                 {stations: int(n), str(variable.dims[0]): np.flatnonzero(index == n)}
                 for n in np.unique(index[(index >= 0) & (index < dataset.sizes[stations])])
@@ -55,7 +55,7 @@ def _choices(dataset: xr.Dataset) -> list[Choice]:
     time = next(iter(times_in(dataset)), None)
     if (ragged := _ragged(dataset)) or time is None:
         return ragged
-    pairs, labels = positions_in(dataset), labels_in(dataset)
+    pairs, labels = find_lat_lon_pairs(dataset), labels_in(dataset)
     places = {each.dims[0] for each in (*labels, *(pair[0] for pair in pairs)) if each.ndim}
     if time.ndim == 2 and len(shared := places & set(time.dims)) == 1:
         dim = str(shared.pop())
@@ -65,7 +65,7 @@ def _choices(dataset: xr.Dataset) -> list[Choice]:
     dim = str(time.dims[0])
     for label in labels:
         if label.dims[:1] == time.dims and len(names := texts_of(label)) == time.size:
-            return _groups(dim, np.array(list(map(site_key, names)), object))
+            return _groups(dim, np.array(list(map(normalise_site_name, names)), object))
     for lat, lon in (pair for pair in pairs if pair[0].dims == pair[1].dims == time.dims):
         north, east = (each.values for each in angles_of(lat, lon))
         repeats = 1 - np.unique(time.values).size / time.size

@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._errors import InputError, make_printable
 from .._read_errors import explain_failed_read
-from .._settings import accept_urls, amended
+from .._settings import accept_urls, update_settings_text
 
 
 def _hide_in_attributes(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
@@ -28,7 +28,7 @@ def _hide_stored_credentials(result: xr.Dataset) -> xr.Dataset:
         for key in settings.keys() - {"credit"}:
             with contextlib.suppress(InputError):  # They are hidden already.
                 accept_urls(settings[key])
-        rewritten["settings"] = amended(result.attrs["settings"], {})
+        rewritten["settings"] = update_settings_text(result.attrs["settings"], {})
     result.attrs = _hide_in_attributes(result.attrs) | rewritten
     for name, variable in list(result.variables.items()):
         variable.attrs = _hide_in_attributes(variable.attrs)

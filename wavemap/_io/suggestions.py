@@ -10,8 +10,8 @@ from functools import lru_cache
 import xarray as xr
 
 from .._vocabulary import shipped, units
-from .._vocabulary.spelling import words
-from .._vocabulary.vocabulary import column_role, flag_subject, plain_meanings
+from .._vocabulary.spelling import normalise_words
+from .._vocabulary.vocabulary import find_column_role, find_flag_subject, find_plain_meanings
 
 KINDS = ("height", "period", "spectrum", "waves", "direction", "wind_direction", "ice", "other")
 """`height` and `period` may be those of the whole sea. `waves` holds partitions, maxima and other
@@ -33,14 +33,14 @@ def _describe(name: str, variable: xr.Variable) -> str:
     """Return the name and the descriptions as plain words, with `waveHeight` split in two."""
     spaced_name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
     descriptions = (str(variable.attrs.get(key, "")) for key in _DESCRIPTIONS)
-    return " | ".join(words(text) for text in (name, spaced_name, *descriptions) if text)
+    return " | ".join(normalise_words(text) for text in (name, spaced_name, *descriptions) if text)
 
 
 def _is_data(name: str, variable: xr.Variable) -> bool:
     """Return False for a coordinate, a constant or a text."""
     if name.startswith("wavemap_") or not variable.ndim or variable.dtype.kind not in "fiu":
         return False
-    return not column_role(name) and " since " not in str(variable.attrs.get("units", ""))
+    return not find_column_role(name) and " since " not in str(variable.attrs.get("units", ""))
 
 
 def _looks_like_ice(variable: xr.Variable, text: str) -> bool:
@@ -51,7 +51,7 @@ def _looks_like_ice(variable: xr.Variable, text: str) -> bool:
 
 def _has_units(variable: xr.Variable, expected: str) -> bool:
     stated = str(variable.attrs.get("units", ""))
-    return units.is_unit(stated) and units.factor(stated, expected) is not None
+    return units.is_unit(stated) and units.find_conversion_factor(stated, expected) is not None
 
 
 def _may_have_units(variable: xr.Variable, *expected: str) -> bool:
@@ -88,7 +88,7 @@ def _classify_direction(text: str) -> str:
 
 def _classify(name: str, variable: xr.Variable) -> str | None:
     text = _describe(name, variable)
-    if not _is_data(name, variable) or flag_subject(name) is not None:
+    if not _is_data(name, variable) or find_flag_subject(name) is not None:
         return None
     if _looks_like_ice(variable, text):
         return "ice"
@@ -96,7 +96,7 @@ def _classify(name: str, variable: xr.Variable) -> str | None:
         return None
     if _mentions("statistic", text) or _mentions("other_medium", text):
         return "other"
-    has_bands = any(_mentions("frequency_axis", words(str(dim))) for dim in variable.dims)
+    has_bands = any(_mentions("frequency_axis", normalise_words(str(dim))) for dim in variable.dims)
     if has_bands and _may_be_density(variable, text):
         return "spectrum"
     is_angle = _may_have_units(variable, "degree") or "deg" in str(variable.attrs["units"]).lower()
@@ -121,6 +121,6 @@ def likely(dataset: xr.Dataset, used: Collection[str]) -> dict[str, list[str]]:
         if name in used or not (kind := _classify(name, dataset.variables[key])):
             continue
         # Wind at a second height was recognised, although it is not used.
-        if kind != "other" or not plain_meanings(name):
+        if kind != "other" or not find_plain_meanings(name):
             names[kind].append(name)
     return names

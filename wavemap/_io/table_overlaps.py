@@ -9,8 +9,8 @@ import numpy as np
 
 from .._compiled import Array
 from .._errors import InputError, Note
-from .._geography.grid import distance
-from .._vocabulary.spelling import site_key
+from .._geography.grid import great_circle_distance
+from .._vocabulary.spelling import normalise_site_name
 from .recognise import Recognised
 from .variable import Found
 
@@ -53,8 +53,8 @@ def find_shared_sites(first: Recognised, second: Recognised) -> list[tuple[int, 
     Sites match by name. A table of one site also matches by position, or for lack of one.
     """
     grid, other_grid = first.found[0].space.grid, second.found[0].space.grid
-    names = [site_key(name) for name in grid.names or [""] * grid.size]
-    other_names = [site_key(name) for name in other_grid.names or [""] * other_grid.size]
+    names = [normalise_site_name(name) for name in grid.names or [""] * grid.size]
+    other_names = [normalise_site_name(name) for name in other_grid.names or [""] * other_grid.size]
     if all(names) and all(other_names):
         places = {name: index for index, name in enumerate(other_names)}
         return [(index, places[name]) for index, name in enumerate(names) if name in places]
@@ -63,7 +63,7 @@ def find_shared_sites(first: Recognised, second: Recognised) -> list[tuple[int, 
     pairs = []
     for index in range(grid.size):
         km = np.atleast_1d(
-            distance(grid.lat[index], grid.lon[index], other_grid.lat, other_grid.lon)
+            great_circle_distance(grid.lat[index], grid.lon[index], other_grid.lat, other_grid.lon)
         )
         nearest = int(np.argmin(np.nan_to_num(km, nan=_SAME_SITE_KM)))
         if km[nearest] <= _SAME_SITE_KM or (grid.size == 1 and np.isnan(km[nearest])):

@@ -10,9 +10,9 @@ import xarray as xr
 from .._compiled import Array
 from .._errors import InputError
 from .._records import times
-from .._records.weights import MONTHLY_MEANS
-from .._vocabulary.vocabulary import column_role
-from .axes import MOST_POINTS, NAMED, Dims, dims_of, standard_name, values_of
+from .._records.weights import MONTHLY_MEANS_MESSAGE
+from .._vocabulary.vocabulary import find_column_role
+from .axes import MOST_POINTS, NAMED, Dims, get_dims, get_standard_name, read_coordinate
 
 _DIGITS = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M"}
 _MONTHLY_STEP_TYPES = ("avgua", "avgad", "avgid", "avgas")
@@ -23,16 +23,16 @@ class Clock:
     dims: Dims
     seconds: Array
     """With one axis for each of `dims`: two for forecast runs and their steps."""
-    calendar: str = times.STANDARD
+    calendar: str = times.STANDARD_CALENDAR
 
 
 def refuse_monthly_means(variable: xr.Variable) -> None:
     if variable.attrs.get("GRIB_stepType") in _MONTHLY_STEP_TYPES:
-        raise InputError(MONTHLY_MEANS)
+        raise InputError(MONTHLY_MEANS_MESSAGE)
 
 
 def _is_called_time(name: Hashable, variable: xr.Variable) -> bool:
-    return column_role(str(name)) == "time" or variable.attrs.get(NAMED) == "time"
+    return find_column_role(str(name)) == "time" or variable.attrs.get(NAMED) == "time"
 
 
 def with_bare_dates(dataset: xr.Dataset) -> xr.Dataset:
@@ -64,8 +64,13 @@ def _is_time(name: Hashable, variable: xr.Variable) -> bool:
 
 def times_in(dataset: xr.Dataset) -> list[xr.Variable]:
     def rank(name: Hashable, variable: xr.Variable) -> tuple[int, bool, bool, bool]:
-        reference = standard_name(variable) == "forecast_reference_time"
-        return -variable.ndim, name != "valid_time", reference, column_role(str(name)) != "time"
+        reference = get_standard_name(variable) == "forecast_reference_time"
+        return (
+            -variable.ndim,
+            name != "valid_time",
+            reference,
+            find_column_role(str(name)) != "time",
+        )
 
     found = [item for item in dataset.variables.items() if _is_time(*item)]
     found = [item for item in found if NAMED in item[1].attrs] or found
@@ -77,7 +82,7 @@ def find_clock(dataset: xr.Dataset, dims: Dims) -> Clock | None:
     time = next((t for t in times_in(dataset) if set(t.dims) <= set(dims)), None)
     if time is None:
         for dim in dims:
-            if column_role(dim) == "time":
+            if find_column_role(dim) == "time":
                 raise InputError(
                     f"has a dimension {dim} with no dates. Give it units such as "
                     "'hours since 2020-01-01'."
@@ -86,14 +91,14 @@ def find_clock(dataset: xr.Dataset, dims: Dims) -> Clock | None:
     if not 0 < time.size <= MOST_POINTS:
         raise InputError(f"has {time.size:,} times; the limits are 1 and {MOST_POINTS:,}.")
     seconds, calendar = times.to_seconds(time)
-    if np.all(seconds == times.MISSING):
+    if np.all(seconds == times.MISSING_TIME):
         raise InputError("has a time axis in which every time is missing. Write the file again.")
     _refuse_monthly_bounds(dataset, time)
     valid = xr.Variable(time.dims, seconds)
     step = _lead_time(dataset, time, dims)
     if step is not None:
         valid = valid + step
-    return Clock(dims_of(valid), valid.values, calendar)
+    return Clock(get_dims(valid), valid.values, calendar)
 
 
 def _refuse_monthly_bounds(dataset: xr.Dataset, time: xr.Variable) -> None:
@@ -101,15 +106,15 @@ def _refuse_monthly_bounds(dataset: xr.Dataset, time: xr.Variable) -> None:
     if bounds is not None:
         first = xr.Variable("bound", bounds.values.reshape(-1, 2)[0], time.attrs)
         start, end = times.to_seconds(first)[0].tolist()
-        if start != times.MISSING and end - start >= 27 * times.DAY:
-            raise InputError(MONTHLY_MEANS)
+        if start != times.MISSING_TIME and end - start >= 27 * times.DAY:
+            raise InputError(MONTHLY_MEANS_MESSAGE)
 
 
 def _lead_time(dataset: xr.Dataset, time: xr.Variable, dims: Dims) -> xr.Variable | None:
     """The forecast steps, where `time` is only the start of each run."""
     for name, step in dataset.variables.items():
-        is_step = standard_name(step) == "forecast_period" or name in ("step", "lead_time")
-        starts = standard_name(time) == "forecast_reference_time"
+        is_step = get_standard_name(step) == "forecast_period" or name in ("step", "lead_time")
+        starts = get_standard_name(time) == "forecast_reference_time"
         if is_step and set(step.dims) <= set(dims) and (starts or set(step.dims) - set(time.dims)):
             if step.dtype.kind == "m":
                 return xr.Variable(step.dims, step.values // np.timedelta64(1, "s"))
@@ -118,5 +123,5 @@ def _lead_time(dataset: xr.Dataset, time: xr.Variable, dims: Dims) -> xr.Variabl
                 raise InputError(
                     f"has forecast steps ({name}) with no units of time, such as hours."
                 )
-            return xr.Variable(step.dims, np.rint(values_of(step) * unit).astype(np.int64))
+            return xr.Variable(step.dims, np.rint(read_coordinate(step) * unit).astype(np.int64))
     return None

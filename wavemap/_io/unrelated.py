@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError, Note, listed
+from .._errors import InputError, Note, format_list
 from .._vocabulary.quantities import PERIODS, QUANTITIES, is_wind
-from .._vocabulary.spelling import words
+from .._vocabulary.spelling import normalise_words
 from .recognise import Recognised
 from .table_overlaps import (
     SHEET,
@@ -38,7 +38,7 @@ _SITE_PROPERTIES = {"depth", "ice"}
 def is_documentation(path: Path) -> bool:
     """Return whether a file's name shows it to be documentation, such as a README."""
     is_text = path.suffix.lower() in _DOCUMENT_SUFFIXES and path.is_file()
-    return is_text and bool(_DOCUMENT_NAMES.search(words(path.stem)))
+    return is_text and bool(_DOCUMENT_NAMES.search(normalise_words(path.stem)))
 
 
 def is_parquet_marker(path: Path) -> bool:
@@ -58,7 +58,8 @@ def _is_dated_record(file: Recognised) -> bool:
 
 def _is_climate(file: Recognised) -> bool:
     return any(
-        name not in QUANTITIES or QUANTITIES[name].climate for name in _list_quantities(file)
+        name not in QUANTITIES or QUANTITIES[name].is_climate_parameter
+        for name in _list_quantities(file)
     )
 
 
@@ -171,9 +172,9 @@ def _describe_unrelated(unrelated: Sequence[Recognised], faulty: Sequence[str]) 
     if with_sea_states:
         text = (
             "Skipped, because a table with no dates cannot be joined to a dated record: "
-            f"{listed(with_sea_states)}. To use one, give it alone, or with --set sheet=NAME."
+            f"{format_list(with_sea_states)}. To use one, give it alone, or with --set sheet=NAME."
         )
         notes.append(Note(text, warning=True))
     if others:
-        notes.append(Note(f"Skipped, as they are not part of the record: {listed(others)}."))
+        notes.append(Note(f"Skipped, as they are not part of the record: {format_list(others)}."))
     return notes

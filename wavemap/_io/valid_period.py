@@ -27,11 +27,11 @@ def _parse_span(text: str, calendar: str, name: str) -> tuple[int, int]:
     date = _DATE_AND_TIME.match(text)
     zone = _TIME_ZONE.fullmatch(text, date.end()) if date else None
     if not (date and zone):
-        return times.span_of(text, calendar, name)
+        return times.parse_date_range(text, calendar, name)
     plain = "-".join(date.groups()[:3])
     if date[4]:
         plain += "T" + ":".join(filter(None, date.groups()[3:]))
-    first, last = times.span_of(plain, calendar, name)
+    first, last = times.parse_date_range(plain, calendar, name)
     offset = 3600 * int(zone[2] or 0) + 60 * int(zone[3] or 0)
     if zone[1] == "-":
         offset = -offset
@@ -72,7 +72,7 @@ def cut_to_valid_period(dataset: xr.Dataset, origin: str) -> tuple[xr.Dataset, l
     except InputError as error:
         raise InputError(f"{origin} {error}") from error
     dates, notes = _read_stated_dates(dataset, calendar, origin)
-    start = dates.pop(_START, times.MISSING + 1)
+    start = dates.pop(_START, times.MISSING_TIME + 1)
     stop = max(dates.values(), default=np.iinfo(np.int64).max)
     valid_rows = np.flatnonzero((seconds >= start) & (seconds <= stop))
     if not valid_rows.size:
@@ -80,11 +80,11 @@ def cut_to_valid_period(dataset: xr.Dataset, origin: str) -> tuple[xr.Dataset, l
             f"{origin} has no times within the period that its attributes {_START} and {_STOP} "
             "state to be valid. Choose times within it, or correct the attributes."
         )
-    if valid_rows.size == np.count_nonzero(seconds != times.MISSING):
+    if valid_rows.size == np.count_nonzero(seconds != times.MISSING_TIME):
         return dataset, notes
     first, last = seconds[valid_rows].min(), seconds[valid_rows].max()
     text = (
-        f"Only the times from {times.to_text(first, calendar)} to {times.to_text(last, calendar)} "
+        f"Only the times from {times.format_time(first, calendar)} to {times.format_time(last, calendar)} "
         f"are used, since the input states that no others are valid ({_START}, {_STOP})."
     )
     if last > dates.get(_STOP, last):

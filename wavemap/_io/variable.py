@@ -11,8 +11,8 @@ from .._records.file_variable import Decoding, FileVariable
 from .._vocabulary.products import Product
 from .._vocabulary.quantities import WIND_SPEEDS
 from .._vocabulary.vocabulary import Meaning
-from .axes import Dims, dims_of
-from .spatial_coordinates import Space, find_space
+from .axes import Dims, get_dims
+from .spatial_coordinates import SpatialCoordinates, find_spatial_coordinates
 from .time_axes import Clock, find_clock
 
 
@@ -29,19 +29,19 @@ class File:
     products: Sequence[Product]
     wind_height: float | None
     _clocks: dict[Dims, Clock | None] = field(default_factory=dict)
-    _spaces: dict[Dims, Space] = field(default_factory=dict)
+    _spaces: dict[Dims, SpatialCoordinates] = field(default_factory=dict)
 
     def clock(self, variable: xr.Variable) -> Clock | None:
         """Worked out once for all the variables with these dimensions, as `space` is."""
-        dims = dims_of(variable)
+        dims = get_dims(variable)
         if dims not in self._clocks:
             self._clocks[dims] = find_clock(self.dataset, dims)
         return self._clocks[dims]
 
-    def space(self, variable: xr.Variable, time_dims: Dims) -> Space:
-        dims = dims_of(variable)
+    def space(self, variable: xr.Variable, time_dims: Dims) -> SpatialCoordinates:
+        dims = get_dims(variable)
         if dims not in self._spaces:
-            self._spaces[dims] = find_space(self.dataset, variable, time_dims)
+            self._spaces[dims] = find_spatial_coordinates(self.dataset, variable, time_dims)
         return self._spaces[dims]
 
 
@@ -77,7 +77,7 @@ class Found:
 
     quantity: str
     name: str
-    space: Space
+    space: SpatialCoordinates
     pieces: tuple[FileVariable, ...]
     calendar: str | None
     """None where the values have no dates."""

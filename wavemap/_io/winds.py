@@ -14,9 +14,9 @@ from .._geography.grid import Grid
 from .._records.conversions import DirectionNote
 from .._records.file_variable import FileVariable
 from .._vocabulary.spelling import split_height
-from .axes import standard_name, values_of
+from .axes import get_standard_name, read_coordinate
 from .cf_attributes import is_from_grid_north
-from .spatial_coordinates import Space
+from .spatial_coordinates import SpatialCoordinates
 from .variable import Found, OtherQuantityError, Variable
 
 HEIGHT_NAMES = r"height\d*|height_?above_?ground\d*|altitude"
@@ -39,18 +39,18 @@ def _is_turned(grid: Grid) -> bool:
     return bool(np.any(np.abs((turn + 45) % 90 - 45) > _SLIGHT_TURN))
 
 
-def along_grid(variable: Variable, space: Space) -> str | None:
+def along_grid(variable: Variable, space: SpatialCoordinates) -> str | None:
     """Components along a turned grid give a speed, but no direction. WRF's have a `stagger`."""
     names, attributes = {"wind_u": "wind_x", "wind_v": "wind_y"}, variable.data.attrs
     if variable.meaning.quantity not in names or space.grid.kind != "curvilinear":
         return None
     words = " ".join(str(attributes.get(key, "")) for key in ("long_name", "description"))
-    words = f"{variable.name} {standard_name(variable.data)} {words}".lower()
+    words = f"{variable.name} {get_standard_name(variable.data)} {words}".lower()
     relative = attributes.get("GRIB_uvRelativeToGrid")
     if (
         relative == 1
         or is_from_grid_north(variable.data)
-        or standard_name(variable.data) in ("x_wind", "y_wind")
+        or get_standard_name(variable.data) in ("x_wind", "y_wind")
     ):
         return names[variable.meaning.quantity]
     if relative == 0 or re.search("east|north|zonal|meridional|earth", words):
@@ -70,9 +70,9 @@ def along_grid(variable: Variable, space: Space) -> str | None:
 def height_of_level(variable: Variable, dim: str) -> float | None:
     """An anemometer's height, from the negative depth of the level that holds its data."""
     for levels in variable.file.dataset.variables.values():
-        if variable.is_speed and standard_name(levels) == "depth" and dim in levels.dims:
+        if variable.is_speed and get_standard_name(levels) == "depth" and dim in levels.dims:
             held = np.isfinite(variable.decoding.apply(np.asarray(variable.data.values)))
-            depths = xr.Variable(levels.dims, values_of(levels)).set_dims(variable.data.sizes)
+            depths = xr.Variable(levels.dims, read_coordinate(levels)).set_dims(variable.data.sizes)
             depth = np.nanmedian(depths.values[held]) if held.any() else 0
             return float(-depth) if depth < 0 else None
     return None
@@ -82,7 +82,7 @@ def stated_height(variable: Variable) -> float | None:
     attributes, variables = variable.data.attrs, variable.file.dataset.variables
     if str(attributes.get("GRIB_typeOfLevel", "")).startswith(("isobaric", "hybrid")):
         raise OtherQuantityError
-    texts = (variable.name, attributes.get("long_name", ""), standard_name(variable.data))
+    texts = (variable.name, attributes.get("long_name", ""), get_standard_name(variable.data))
     heights = [
         variable.height,
         variable.meaning.height,
@@ -93,7 +93,7 @@ def stated_height(variable: Variable) -> float | None:
         heights.append(sign * float(number[0]) if number else None)
     for name, level in variables.items():
         if not level.ndim and re.fullmatch(HEIGHT_NAMES, str(name).lower()):
-            heights.append(float(values_of(level)))
+            heights.append(float(read_coordinate(level)))
     if variable.name == "wind_sector_scale" and (whole := "wind_weibull_scale") in variables:
         heights.append(stated_height(replace(variable, name=whole, data=variables[whole])))
     return next((height for height in heights if height and height > 0), None)
@@ -116,7 +116,7 @@ def convert_height(variable: Variable) -> float:
         variable.remarks.append("taken to be at 10 m")
     if height != 10:
         factor = float(physics.wind_at_10m(1.0, height))
-        variable.decoding = variable.decoding.then(factor)
+        variable.decoding = variable.decoding.rescale(factor)
         variable.remarks.append(f"brought from {height:g} m to 10 m, × {factor:.3f}")
     return abs(float(np.log(stated / (given or 10)))) if stated else 0.01
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import InputError, require
+from .._errors import InputError, import_optional
 from .._geography.grid import Grid
 from .._shortages import find_shortage
 from .files import VerificationError, flush_to_disk, probe_disk_space, write_bytes, write_text
@@ -149,14 +149,14 @@ def _pixel_size(grid: Grid) -> tuple[float, float]:
 
 
 def check_geotiff(grid: Grid) -> None:
-    require("rasterio", "Writing GeoTIFF")
+    import_optional("rasterio", "Writing GeoTIFF")
     _pixel_size(grid)
 
 
 def write_geotiff(result: xr.Dataset, name: str, path: Path, stamp: str) -> None:
     """Write one layer, with a band for each month or other step, and check that it reads back."""
-    rasterio = require("rasterio", "Writing GeoTIFF")
-    grid, layer = Grid.of_result(result), result[name]
+    rasterio = import_optional("rasterio", "Writing GeoTIFF")
+    grid, layer = Grid.from_result(result), result[name]
     north, east = _pixel_size(grid)
     bands = layer.values.reshape(-1, *grid.shape)[:, ::-1].astype(np.float32)
     corner = rasterio.Affine(east, 0, grid.lon[0] - east / 2, 0, -north, grid.lat[-1] + north / 2)

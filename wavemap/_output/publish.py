@@ -12,12 +12,12 @@ import pandas as pd
 import xarray as xr
 
 from .. import _memory
-from .._errors import InputError, Note, unknown
+from .._errors import InputError, Note, unknown_name_error
 from .._geography.grid import Grid
 from .._io.files import RESULT_FILES
 from .._plugins.data import Chart
 from .._render.plot_options import PlotOptions
-from .._workflows.ranking import cell_table
+from .._workflows.ranking import make_cell_table
 from . import exports
 from .files import explain_failure, write_text
 from .parallel_rendering import run_drawing_jobs
@@ -60,7 +60,7 @@ class Destination:
     def check(self) -> None:
         """Refuse what can be refused before anything is opened."""
         for form in set(self.formats) - set(FORMATS):
-            raise unknown("format", form, FORMATS)
+            raise unknown_name_error("format", form, FORMATS)
         refuse_unwritable(self.folder)
         if self.look.cmap or self.look.projection:
             from .._render import projections, style
@@ -124,7 +124,7 @@ def _draw(staging: Staging, report: Report, destination: Destination, stamps: St
 def _export(staging: Staging, report: Report, destination: Destination, stamps: Stamps) -> None:
     result, tables = report.result, dict(report.tables)
     if "csv" in destination.formats:
-        tables["cells"] = cell_table(result)
+        tables["cells"] = make_cell_table(result)
     for name, table in tables.items():
         staging.write(f"{name}.csv", partial(exports.write_csv, table))
     if "tif" in destination.formats:
@@ -154,7 +154,7 @@ def publish(
     name = f"{result.attrs['wavemap_kind']}.nc"
     # A result that is only drawn again, in its own folder, is left as it is.
     is_redraw = (folder / name).resolve() in inputs
-    _memory.release()  # Before the libraries that write and draw are loaded.
+    _memory.release_freed_memory()  # Before the libraries that write and draw are loaded.
     stamps = Stamps(result)
     with stage_files(folder, inputs) as staging:
         if not is_redraw:

@@ -18,14 +18,14 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from .._errors import Note, listed
+from .._errors import Note, format_list
 from .._io.files import RESULT_FILES
-from .._results.tables import NAMES
+from .._results.tables import TABLE_NAMES
 from .exports import open_netcdf
 
 _STAMP = re.compile(rb"wavemap result ((?:\w{8}\.)+)")
 _SUFFIXES = (".png", ".pdf", ".svg", ".tif", ".html", ".csv")
-_OWN_NAMES = ("cells", "ranking", "skill", "sites", "index", *NAMES)
+_OWN_NAMES = ("cells", "ranking", "skill", "sites", "index", *TABLE_NAMES)
 _LEDGER = ".wavemap.json"
 
 Ledger = dict[str, tuple[int, list[str]]]
@@ -37,7 +37,7 @@ def _digests(result: xr.Dataset) -> dict[str, str]:
         values = np.nan_to_num(result[name].values.astype(np.float32), nan=-1)
         return hashlib.sha256(name.encode() + values.tobytes()).hexdigest()[:8]
 
-    texts = {name: str(result.attrs[name]) for name in NAMES if name in result.attrs}
+    texts = {name: str(result.attrs[name]) for name in TABLE_NAMES if name in result.attrs}
     tables = {
         f"{name}.csv": hashlib.sha256(t.encode()).hexdigest()[:8] for name, t in texts.items()
     }
@@ -142,6 +142,6 @@ def review_leftovers(
         _write_ledger(folder, ledger)
     text = (
         f"{folder} holds files of an earlier run, which do not show this result: "
-        f"{listed((path.name for path in stale), 60)}. Delete them, or give another -o."
+        f"{format_list((path.name for path in stale), 60)}. Delete them, or give another -o."
     )
     return [Note(text, warning=True)] if stale else []

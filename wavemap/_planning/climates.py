@@ -8,16 +8,16 @@ from .._compiled import Array
 from .._domain.pipeline import Pipeline
 from .._engine.scan import finish_metrics, start_metrics
 from .._errors import InputError
-from .._plugins.calling import call
+from .._plugins.calling import call_plugin
 from .._plugins.data import Layer, Layers
 from .._plugins.specs import Method
 from .._records.file_variable import FileVariable
 from .._records.read_plan import ReadPlan
 from .._records.record import Record
-from .._vocabulary.quantities import QUANTITIES, SEABED
+from .._vocabulary.quantities import QUANTITIES, SEABED_QUANTITIES
 
 
-def condensed(layer: Layer) -> Layer:
+def drop_empty_entries(layer: Layer) -> Layer:
     """If it is sparse, without the entries of its second axis that are zero in every cell."""
     if not layer.sparse or layer.along is None:
         return layer
@@ -31,18 +31,18 @@ def _axes_of(layer: Layer) -> dict[str, Array]:
     return {str(name): coordinate.values for name, coordinate in coords.items()}
 
 
-def climate_record(record: Record, layers: Layers) -> Record:
+def make_climate_record(record: Record, layers: Layers) -> Record:
     """A fit's layers as a record on the same cells, with the seabed of the one that was fitted."""
     fields = {
         name: pieces
         for name, pieces in record.fields.items()
-        if name in SEABED and record.is_lasting(name)
+        if name in SEABED_QUANTITIES and record.is_static(name)
     }
     for name, layer in layers.items():
         if isinstance(layer, Layer) and layer.values.dtype.kind == "f":
-            layer = condensed(layer)
+            layer = drop_empty_entries(layer)
             dims = () if layer.along is None else tuple(map(str, layer.along.dims))
-            piece = FileVariable.of_array(
+            piece = FileVariable.from_array(
                 "The fit", layer.values, extra_dims=dims, axes=_axes_of(layer)
             )
             fields[name] = (piece,)
@@ -53,23 +53,23 @@ def climate_record(record: Record, layers: Layers) -> Record:
     return replace(record, fields=fields, from_sites=False)
 
 
-def parameters_in(record: Record, method: Method) -> list[str]:
+def list_parameters(record: Record, method: Method) -> list[str]:
     assert method.climate is not None
     optional = [name for name in method.climate.optional if name in record.fields]
     return [*method.climate.parameters, *optional]
 
 
-def climate_to_come(method: Method, fit: Pipeline, record: Record) -> Record:
+def make_placeholder_climate(method: Method, fit: Pipeline, record: Record) -> Record:
     """One cell with the variables that the fit will give: as declared, or else as for no data."""
-    climate, record = method.climate, record.of_cell(0)
+    climate, record = method.climate, record.select_cell(0)
     assert climate is not None
     if climate.gives is None:
-        one = fit.on(np.zeros(1, int))
+        one = fit.subset(np.zeros(1, int))
         layers: Layers = {}
         for metric_layers in finish_metrics(one, start_metrics(one, 1)):
             layers |= metric_layers
     else:
-        along = call(method, climate.along, fit.context) if climate.along else None
+        along = call_plugin(method, climate.along, fit.context) if climate.along else None
         values = np.ones(1 if along is None else (1, along.size))
         layers = {name: Layer(values, "", "", along) for name in climate.parameters}
         layers |= {name: Layer(np.ones(1), "", "") for name in fit.seabed}
@@ -78,7 +78,7 @@ def climate_to_come(method: Method, fit: Pipeline, record: Record) -> Record:
         for name, layer in layers.items()
         if isinstance(layer, Layer)
     }
-    return climate_record(record, shaped)
+    return make_climate_record(record, shaped)
 
 
 def check_parameters(feed: ReadPlan, pipeline: Pipeline, label: str) -> None:

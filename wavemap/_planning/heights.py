@@ -8,7 +8,7 @@ import numpy as np
 
 from .._compiled import Array
 from .._domain.pipeline import Pipeline
-from .._errors import InputError, Note, listed
+from .._errors import InputError, Note, format_list
 from .._io.input_dataset import InputDataset
 from .._plugins.data import SeaStates
 from .._plugins.registry import Registry
@@ -42,7 +42,7 @@ def has_heights_only(source: InputDataset) -> bool:
     if source.quantities & {*PERIODS, "spectrum"}:
         return False
     return any(
-        "hs" in record.fields and record.dated and not record.is_lasting("hs")
+        "hs" in record.fields and record.dated and not record.is_static("hs")
         for record in source.records
     )
 
@@ -77,7 +77,7 @@ def _drop_empty_periods(source: InputDataset) -> InputDataset | None:
     if loaded.record.fields or loaded.dropped.total():  # Impossible values suggest wrong units.
         return None
     fields = {name: pieces for name, pieces in record.fields.items() if name not in periods}
-    names = listed(record.fields[name][0].name for name in periods)
+    names = format_list(record.fields[name][0].name for name in periods)
     return replace(
         source,
         records=[replace(record, fields=fields), *source.records[1:]],
@@ -118,7 +118,7 @@ def _choose_heights_only(
     asks_for_power = settings.method or settings.transform or settings.across or settings.calibrate
     if asks_for_power or not has_heights_only(source):
         return None
-    possible_periods = source.likely.get("period", ())
+    possible_periods = source.suggestions.get("period", ())
     if request.metrics:
         is_enough = all(map(_works_from_heights, request.metrics))
     else:
@@ -128,6 +128,8 @@ def _choose_heights_only(
         return None
     text = "The input has no wave period, so only results that need Hs alone are given."
     if possible_periods:
-        text += f" If one of {listed(possible_periods)} is a period, name it with --var tp=NAME."
+        text += (
+            f" If one of {format_list(possible_periods)} is a period, name it with --var tp=NAME."
+        )
     pipeline = Pipeline(_NO_METHOD, _NO_METHOD.inputs, metrics=request.metrics, heights_only=True)
     return pipeline, [Note(text)]

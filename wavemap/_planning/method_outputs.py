@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._domain.pipeline import Pipeline
-from .._plugins.calling import call, declared
+from .._plugins.calling import call_plugin, resolve_field
 from .._plugins.data import SeaStates
 from .._plugins.specs import Names
 from .._records.read_plan import ReadPlan
@@ -25,27 +25,27 @@ def _probe(pipeline: Pipeline, feed: ReadPlan) -> SeaStates:
     names = *pipeline.inputs, *pipeline.optional
     ones = {name: np.ones(lead + shapes.get(name, ())) for name in names}
     with np.errstate(all="ignore"):
-        return pipeline.sea_states(ones, slice(1))
+        return pipeline.run_method(ones, slice(1))
 
 
-def fields_given(pipeline: Pipeline, feed: ReadPlan) -> set[str]:
+def find_output_fields(pipeline: Pipeline, feed: ReadPlan) -> set[str]:
     """Which of `direction`, `tz`, `tp` and `month` its sea states come with."""
     if not pipeline.gives_waves:
         return set()
     plain = replace(pipeline, context=replace(pipeline.context, detailed=False))
     if (names := _declaration(pipeline)) is not None:
-        return set(declared(pipeline.method, names, plain.context))
+        return set(resolve_field(pipeline.method, names, plain.context))
     sea = _probe(plain, feed)
     given = {name for name in ("direction", "tz", "tp", "month") if getattr(sea, name) is not None}
     spread = sea.spectrum is not None and sea.spectrum.direction is not None
     return given | {"direction"} if spread else given
 
 
-def node_count(pipeline: Pipeline, feed: ReadPlan) -> int:
+def count_states_per_sample(pipeline: Pipeline, feed: ReadPlan) -> int:
     """The most sea states that a climate gives for one cell. A record's sample is one."""
     climate = pipeline.method.climate
     if climate is None or not pipeline.from_climate:
         return 1
     if climate.size:
-        return call(pipeline.method, climate.size, pipeline.context)
+        return call_plugin(pipeline.method, climate.size, pipeline.context)
     return len(np.atleast_1d(np.asarray(_probe(pipeline, feed).weight)))

@@ -9,20 +9,20 @@ from typing import Any, TypeVar
 from .._domain.base import Domain
 from .._domain.pipeline import Pipeline
 from .._engine import run as engine
-from .._engine.schedulers import Scheduler, connected
+from .._engine.schedulers import Scheduler, connect
 from .._engine.seasonal_weighting import BALANCED
 from .._errors import Note, PluginError
-from .._plugins.calling import declared
+from .._plugins.calling import resolve_field
 from .._plugins.data import Flag, Layer, Layers
 from .._plugins.specs import Metric
 from .._records.conversions import Conversion
 from .._records.file_variable import FileVariable
 from .._records.read_plan import ReadPlan
 from .._records.record import Record
-from .._records.steepness import review_steepness
-from .climates import check_parameters, climate_record, parameters_in
-from .method_outputs import node_count
-from .plan import Plan, feed_for
+from .._records.steepness import warn_of_steep_seas
+from .climates import check_parameters, list_parameters, make_climate_record
+from .method_outputs import count_states_per_sample
+from .plan import Plan, make_read_plan_for
 
 
 @dataclass(frozen=True)
@@ -33,22 +33,27 @@ class Outcome:
     """Of what came to light in the passes."""
     displaced: Mapping[str, Layers]
     """For each built-in metric, its layers whose names a user's have taken."""
-    givers: Mapping[str, str]
+    metric_of_layer: Mapping[str, str]
     """The name of the metric that gave each layer."""
 
 
-Found = list[tuple[Metric, Layers]]
+LayersByMetric = list[tuple[Metric, Layers]]
 T = TypeVar("T")
 Steps = Generator[tuple[ReadPlan, Pipeline], list[Layers], T]
 """Asks for one pass at a time, and is sent the layers of each of its metrics."""
 
 
-def run(plans: Sequence[Plan]) -> list[Outcome]:
+def run_plans(plans: Sequence[Plan]) -> list[Outcome]:
     if not plans:
         return []
     settings = plans[0].request.settings
-    on_disk = [p for plan in plans if not plan.feed.record.from_sites for p in plan.source.paths]
-    with connected(settings.scheduler, settings.workers, on_disk) as scheduler:
+    on_disk = [
+        p
+        for plan in plans
+        if not plan.read_plan.record.from_sites
+        for p in plan.input_dataset.paths
+    ]
+    with connect(settings.scheduler, settings.workers, on_disk) as scheduler:
         return _in_step(plans, scheduler)
 
 
@@ -56,7 +61,7 @@ def _in_step(plans: Sequence[Plan], scheduler: Scheduler) -> list[Outcome]:
     """Advance all the plans a pass at a time, sharing each pass among those that can."""
     steps = [_steps(plan) for plan in plans]
     asked = {number: next(step) for number, step in enumerate(steps)}
-    done: dict[int, Found] = {}
+    done: dict[int, LayersByMetric] = {}
     dropped: dict[int, Counter[str]] = {}
     too_steep: dict[int, list[Note]] = {}
     while asked:
@@ -67,13 +72,13 @@ def _in_step(plans: Sequence[Plan], scheduler: Scheduler) -> list[Outcome]:
             if feed.shares_reading_with(lead_feed) and pipeline.domain == lead.domain
         ]
         feeds, pipelines = zip(*map(asked.pop, group), strict=True)
-        tally = engine.run(reduce(ReadPlan.joined, feeds), pipelines, scheduler)
+        tally = engine.run(reduce(ReadPlan.merge, feeds), pipelines, scheduler)
         plans[0].request.seen.update(tally.seen)
         for number, feed, layers in zip(group, feeds, tally.outputs, strict=True):
             dropped.setdefault(number, +Counter({n: tally.dropped[n] for n in feed.raw_names}))
             # Loaded sites were checked in full when they were loaded.
             is_unchecked = "hs" in feed.conversions and feed.loaded_from is None
-            too_steep.setdefault(number, review_steepness(tally.dropped) if is_unchecked else [])
+            too_steep.setdefault(number, warn_of_steep_seas(tally.dropped) if is_unchecked else [])
             try:
                 asked[number] = steps[number].send(layers)
             except StopIteration as end:
@@ -84,12 +89,12 @@ def _in_step(plans: Sequence[Plan], scheduler: Scheduler) -> list[Outcome]:
     ]
 
 
-def last_pass(plan: Plan) -> tuple[ReadPlan, Pipeline]:
+def prepare_last_pass(plan: Plan) -> tuple[ReadPlan, Pipeline]:
     """What a record's metrics would be given, once the passes that come before theirs are run."""
     steps, settings = _before_metrics(plan), plan.request.settings
     try:
         feed, pipeline = next(steps)
-        with connected(settings.scheduler, settings.workers, ()) as scheduler:
+        with connect(settings.scheduler, settings.workers, ()) as scheduler:
             while True:
                 feed, pipeline = steps.send(engine.run(feed, [pipeline], scheduler).outputs[0])
     except StopIteration as end:
@@ -97,15 +102,15 @@ def last_pass(plan: Plan) -> tuple[ReadPlan, Pipeline]:
         return feed, pipeline
 
 
-def _steps(plan: Plan) -> Steps[Found]:
+def _steps(plan: Plan) -> Steps[LayersByMetric]:
     feed, pipeline, fitted = yield from _before_metrics(plan)
     found = yield from _passes(feed, pipeline, pipeline.metrics)
     return _with_fit(found, fitted, pipeline, plan.record) if fitted else found
 
 
-def _before_metrics(plan: Plan) -> Steps[tuple[ReadPlan, Pipeline, Found]]:
-    feed, pipeline, label = plan.feed, plan.pipeline, plan.source.label
-    fitted: Found = []
+def _before_metrics(plan: Plan) -> Steps[tuple[ReadPlan, Pipeline, LayersByMetric]]:
+    feed, pipeline, label = plan.read_plan, plan.pipeline, plan.input_dataset.label
+    fitted: LayersByMetric = []
     if pipeline.fit:
         fitted = yield from _passes(feed, pipeline.fit, pipeline.fit.metrics)
         feed, pipeline = _from_fit(plan, _together(fitted))
@@ -116,37 +121,43 @@ def _before_metrics(plan: Plan) -> Steps[tuple[ReadPlan, Pipeline, Found]]:
         deep = replace(pipeline, transform=None)
         first = yield from _passes(feed, deep, [transform.default_depth])
         feed, pipeline = _at_depth(feed, pipeline, _together(first)["depth"])
-    if earlier := [*filter(None, map(pipeline.first_pass_of, pipeline.metrics))]:
+    if earlier := [*filter(None, map(pipeline.get_first_pass, pipeline.metrics))]:
         pipeline = _knowing(pipeline, feed, (yield from _passes(feed, pipeline, earlier)))
     return feed, pipeline, fitted
 
 
-def _passes(feed: ReadPlan, pipeline: Pipeline, metrics: Sequence[Metric]) -> Steps[Found]:
+def _passes(feed: ReadPlan, pipeline: Pipeline, metrics: Sequence[Metric]) -> Steps[LayersByMetric]:
     """One pass for each way of giving metrics their sea states, so that none sways another."""
-    found: Found = []
+    found: LayersByMetric = []
     times = 0 if feed.times is None else feed.times.size
-    ways = [(pipeline.details(metric), pipeline.classes_for(metric, times)) for metric in metrics]
+    ways = [
+        (pipeline.needs_full_distribution(metric), pipeline.count_clusters(metric, times))
+        for metric in metrics
+    ]
     for detailed, classes in sorted(dict.fromkeys(ways), key=lambda way: way[0]):
         own = [m for m, way in zip(metrics, ways, strict=True) if way == (detailed, classes)]
         context = replace(pipeline.context, detailed=detailed)
         if classes and not any(_reads_direction(metric, pipeline) for metric in own):
             context = replace(context, has=context.has - {"direction"})
         part = _knowing(pipeline, feed, found)
-        part = replace(part, metrics=own, context=context, classes=classes)
-        layers = yield feed, replace(part, nodes=node_count(part, feed), fit=None)
+        part = replace(part, metrics=own, context=context, cluster_count=classes)
+        layers = yield (
+            feed,
+            replace(part, states_per_sample=count_states_per_sample(part, feed), fit=None),
+        )
         found += zip(own, layers, strict=True)
     return found
 
 
 def _reads_direction(metric: Metric, pipeline: Pipeline) -> bool:
-    return "direction" in (*metric.needs, *declared(metric, metric.uses, pipeline.context))
+    return "direction" in (*metric.needs, *resolve_field(metric, metric.uses, pipeline.context))
 
 
-def _together(found: Found) -> Layers:
+def _together(found: LayersByMetric) -> Layers:
     return {name: layer for _, layers in found for name, layer in layers.items()}
 
 
-def _knowing(pipeline: Pipeline, feed: ReadPlan, found: Found) -> Pipeline:
+def _knowing(pipeline: Pipeline, feed: ReadPlan, found: LayersByMetric) -> Pipeline:
     dims = len(pipeline.domain.get_grid(feed.record).shape)
     known = {
         name: layer.values.reshape(-1, *layer.values.shape[dims:])
@@ -157,16 +168,18 @@ def _knowing(pipeline: Pipeline, feed: ReadPlan, found: Found) -> Pipeline:
 
 
 def _from_fit(plan: Plan, layers: Layers) -> tuple[ReadPlan, Pipeline]:
-    climate = climate_record(plan.record, layers)
-    pipeline = replace(plan.pipeline, inputs=parameters_in(climate, plan.method))
-    feed = feed_for(climate, pipeline, plan.source.label)
+    climate = make_climate_record(plan.record, layers)
+    pipeline = replace(plan.pipeline, inputs=list_parameters(climate, plan.method))
+    feed = make_read_plan_for(climate, pipeline, plan.input_dataset.label)
     context = replace(pipeline.context, axes=feed.record.axes(pipeline.inputs))
     return feed, replace(pipeline, context=context)
 
 
 def _at_depth(feed: ReadPlan, pipeline: Pipeline, depth: object) -> tuple[ReadPlan, Pipeline]:
     assert isinstance(depth, Layer)
-    record = feed.record.with_fields(depth=FileVariable.of_array("The default depth", depth.values))
+    record = feed.record.with_fields(
+        depth=FileVariable.from_array("The default depth", depth.values)
+    )
     conversions = {**feed.conversions, "depth": (Conversion(("depth",)),)}
     context = replace(pipeline.context, has=pipeline.context.has | {"depth"})
     return (
@@ -175,7 +188,9 @@ def _at_depth(feed: ReadPlan, pipeline: Pipeline, depth: object) -> tuple[ReadPl
     )
 
 
-def _with_fit(found: Found, fitted: Found, pipeline: Pipeline, record: Record) -> Found:
+def _with_fit(
+    found: LayersByMetric, fitted: LayersByMetric, pipeline: Pipeline, record: Record
+) -> LayersByMetric:
     """Add what the fit says of itself, and the counts of its record in place of the climate's."""
     ours, theirs = _together(found), _together(fitted)
     counts = {name: theirs[name] for name in ("sample_count", "coverage")}
@@ -197,10 +212,12 @@ def _move_to_domain(layer: Layer | Flag, domain: Domain, record: Record) -> Laye
     return replace(layer, **changes)
 
 
-def _outcome(plan: Plan, found: Found, dropped: Counter[str], warnings: list[Note]) -> Outcome:
+def _outcome(
+    plan: Plan, found: LayersByMetric, dropped: Counter[str], warnings: list[Note]
+) -> Outcome:
     """A user's layer takes the place of a built-in plugin's. Any other clash is a fault."""
     registry = plan.request.registry
-    users, built_in = (registry.metrics_of(built_in=each) for each in (False, True))
+    users, built_in = (registry.list_metric_names(built_in=each) for each in (False, True))
     layers: Layers = {}
     givers: dict[str, str] = {}
     notes = [

@@ -9,26 +9,26 @@ import xarray as xr
 
 from .._domain.mixture import MIXTURE_CHECK
 from .._domain.pipeline import Pipeline
-from .._engine.core_statistics import SOURCE_DEPTH, always
-from .._engine.seasonal_weighting import balance
+from .._engine.core_statistics import SOURCE_DEPTH, make_core_metric
+from .._engine.seasonal_weighting import make_seasonal_weighting_metric
 from .._errors import InputError, Note
 from .._geography.grid import Grid
 from .._io.input_dataset import InputDataset
-from .._plugins.calling import collect, declared
+from .._plugins.calling import collect_from_plugin, resolve_field
 from .._plugins.data import Context
 from .._plugins.specs import Method, Metric, Plugin, Stage, Transform
-from .._records.conversions import conversions_for
+from .._records.conversions import list_conversions
 from .._records.masking import Masking
-from .._records.read_plan import ReadPlan, make_feed
+from .._records.read_plan import ReadPlan, make_read_plan
 from .._records.record import Record
-from .._settings import flag
-from .._vocabulary.quantities import SEABED
-from .choices import choose_transform, describe_climate, unmet
-from .climates import climate_to_come, parameters_in
-from .inputs import fitted_constants
-from .method_outputs import fields_given, needs_probing, node_count
-from .nesting import announce, on_own_grid
-from .preparing import prepared, with_method_prepared
+from .._settings import format_flag
+from .._vocabulary.quantities import SEABED_QUANTITIES
+from .choices import check_needs, choose_transform, describe_climate
+from .climates import list_parameters, make_placeholder_climate
+from .inputs import get_fitted_constants
+from .method_outputs import count_states_per_sample, find_output_fields, needs_probing
+from .nesting import announce_cost, nest_pipeline
+from .preparing import prepare_method, prepare_stages
 from .request import Request
 from .unused_variables import review_unused_variables, suggest_directions
 
@@ -36,10 +36,10 @@ from .unused_variables import review_unused_variables, suggest_directions
 @dataclass(frozen=True, eq=False)
 class Plan:
     request: Request
-    source: InputDataset
+    input_dataset: InputDataset
     record: Record
     """The chosen cells and times, with all that is known of them."""
-    feed: ReadPlan
+    read_plan: ReadPlan
     """Of the input. After a fit, the pipeline is fed from the fitted climate."""
     pipeline: Pipeline
     method: Method
@@ -77,36 +77,41 @@ def plan_pipeline(
     """Of the `spare` metrics, those that can work are added. Only a plan `to_run` is prepared."""
     if pipeline.transform and pipeline.transform.grid:
         pipeline = replace(pipeline, context=_context(request, source, pipeline.method))
-        pipeline, record = on_own_grid(pipeline, record, request, source.label)
+        pipeline, record = nest_pipeline(pipeline, record, request, source.label)
     fitting, reads = None, record
     if pipeline.fit:
         fitting = plan_fit(request, source, record, pipeline, to_run=to_run)
         pipeline = replace(pipeline, fit=fitting.pipeline)
-        reads = climate_to_come(pipeline.method, fitting.pipeline, record)
+        reads = make_placeholder_climate(pipeline.method, fitting.pipeline, record)
     pipeline, feed, gives = _surveyed(request, source, record, reads, pipeline)
     has = pipeline.context.has
     asked = [*pipeline.metrics, *(m for m in spare if _can_work(m, pipeline.context))]
     for metric in asked:
         what = metric.name if metric.name.startswith("--") else f"The metric {metric.name}"
         causes = _explain_unmet(metric.needs, source, pipeline)
-        unmet(metric.needs, has, what, pipeline.method, causes)
+        check_needs(metric.needs, has, what, pipeline.method, causes)
     causes = _explain_unmet(getattr(pipeline.transform, "needs", ()), source, pipeline)
     transform, reasons = choose_transform(request.registry, pipeline, has, causes)
     pipeline = _staffed(replace(pipeline, transform=transform), asked, feed)
-    feed = narrow_feed(feed, pipeline)
+    feed = narrow_read_plan(feed, pipeline)
     notes = [
         *reasons,
         *review_unused_variables(source, pipeline, request.settings),
         *(fitting or record).notes,
         *_constants_notes(request, source),
-        *_assumed_periods(pipeline, gives, fitted=bool(fitting or source.fitted)),
-        *_checked([pipeline.method, transform, *pipeline.metrics], pipeline.watched(request.seen)),
-        *pipeline.surface.notes(feed.record, feed.conversions, feed.times),
+        *_assumed_periods(pipeline, gives, fitted=bool(fitting or source.fit_attributes)),
+        *_checked(
+            [pipeline.method, transform, *pipeline.metrics], pipeline.track_usage(request.seen)
+        ),
+        *pipeline.masking.notes(feed.record, feed.conversions, feed.times),
     ]
-    pipeline = prepared(pipeline, record, request) if to_run else pipeline
+    pipeline = prepare_stages(pipeline, record, request) if to_run else pipeline
     if to_run and pipeline.domain.is_nested:
-        announce(pipeline, node_count(pipeline, feed) if feed.times is None else feed.times.size)
-    feed = fitting.feed if fitting else feed
+        announce_cost(
+            pipeline,
+            count_states_per_sample(pipeline, feed) if feed.times is None else feed.times.size,
+        )
+    feed = fitting.read_plan if fitting else feed
     return Plan(request, source, record, feed, pipeline, pipeline.method, notes, asked)
 
 
@@ -131,46 +136,53 @@ def plan_fit(
     to_run: bool = True,
 ) -> Plan:
     """Plan the pipeline's fit alone, which turns a record into its method's climate."""
-    method, fit = pipeline.method, pipeline.reader
+    method, fit = pipeline.method, pipeline.input_pipeline
     assert method.climate is not None
     assert method.climate.fit is not None
     metric = method.climate.fit
     fit, feed, gives = _surveyed(request, source, record, record, fit)
-    unmet(metric.needs, fit.context.has, f"Fitting {method.name}", fit.method)
+    check_needs(metric.needs, fit.context.has, f"Fitting {method.name}", fit.method)
     # A climate keeps the depth, though the fit has no use for it.
-    keeper = replace(metric, uses=(*declared(metric, metric.uses, fit.context), "depth"))
+    keeper = replace(metric, uses=(*resolve_field(metric, metric.uses, fit.context), "depth"))
     keepers = [keeper] if request.settings.depth is None else [keeper, SOURCE_DEPTH]
     fit = _staffed(fit, [*keepers, *extra], feed)
-    feed = narrow_feed(feed, fit)
+    feed = narrow_read_plan(feed, fit)
     notes = [
         *record.notes,
         *review_unused_variables(source, pipeline, request.settings),
         *_assumed_periods(fit, gives, fitted=False),
-        *_checked([metric], fit.watched(request.seen)),
-        *fit.surface.notes(feed.record, feed.conversions, feed.times),
+        *_checked([metric], fit.track_usage(request.seen)),
+        *fit.masking.notes(feed.record, feed.conversions, feed.times),
     ]
-    fit = prepared(fit, record, request) if to_run else fit
+    fit = prepare_stages(fit, record, request) if to_run else fit
     return Plan(request, source, record, feed, fit, method, notes)
 
 
-def feed_for(record: Record, pipeline: Pipeline, label: str) -> ReadPlan:
+def make_read_plan_for(record: Record, pipeline: Pipeline, label: str) -> ReadPlan:
     """The reading that a pipeline needs."""
     extras = _extras(pipeline)
-    return make_feed(record, pipeline.inputs, extras, pipeline.context, label, pipeline.surface)
+    return make_read_plan(
+        record, pipeline.inputs, extras, pipeline.context, label, pipeline.masking
+    )
 
 
 def _extras(pipeline: Pipeline) -> list[str]:
-    wanted = pipeline.optional, pipeline.carried.values(), pipeline.seabed, pipeline.surface.reads
+    wanted = (
+        pipeline.optional,
+        pipeline.pass_through.values(),
+        pipeline.seabed,
+        pipeline.masking.optional_inputs,
+    )
     return [name for names in wanted for name in names]
 
 
-def narrow_feed(feed: ReadPlan, pipeline: Pipeline) -> ReadPlan:
+def narrow_read_plan(feed: ReadPlan, pipeline: Pipeline) -> ReadPlan:
     wanted = {*pipeline.inputs, *_extras(pipeline)}
-    return feed.only([name for name in feed.conversions if name in wanted])
+    return feed.select_names([name for name in feed.conversions if name in wanted])
 
 
 def _context(request: Request, source: InputDataset, method: Method) -> Context:
-    holds = {"modelled": source.modelled, "calibrated": request.settings.calibrate}
+    holds = {"modelled": source.is_modelled, "calibrated": request.settings.calibrate}
     has = frozenset(name for name in holds if holds[name])
     return replace(request.context, gamma=method.gamma or request.context.gamma, has=has)
 
@@ -180,17 +192,19 @@ def _reading_all(
 ) -> Pipeline:
     """Set to read all of the record that any stage could use."""
     context = _context(request, source, pipeline.method)
-    usable = ("source_depth",) if pipeline.domain.is_nested else SEABED
+    usable = ("source_depth",) if pipeline.domain.is_nested else SEABED_QUANTITIES
     pipeline = replace(pipeline, context=context, seabed=[n for n in usable if n in record.fields])
     if pipeline.from_climate:
-        return replace(pipeline, inputs=parameters_in(record, pipeline.method))
+        return replace(pipeline, inputs=list_parameters(record, pipeline.method))
     carried = {
         part: name
         for part, name in pipeline.method.carries.items()
-        if conversions_for(name, record.fields, context, convert_periods=False)
+        if list_conversions(name, record.fields, context, convert_periods=False)
     }
     surface = Masking(tuple(pipeline.inputs), ice_is_calm=request.settings.ice == "calm")
-    return replace(pipeline, carried=carried, optional=pipeline.method.optional, surface=surface)
+    return replace(
+        pipeline, pass_through=carried, optional=pipeline.method.optional, masking=surface
+    )
 
 
 def _surveyed(
@@ -201,23 +215,23 @@ def _surveyed(
     It `reads` the `record`, or the climate that will be fitted to that.
     """
     pipeline = _reading_all(request, source, reads, pipeline)
-    feed = feed_for(reads, pipeline, source.label)
+    feed = make_read_plan_for(reads, pipeline, source.label)
     held, dated = feed.conversions.keys(), feed.times is not None and reads.dated
     pipeline = replace(
         pipeline,
         context=replace(pipeline.context, axes=feed.record.axes(pipeline.inputs)),
-        surface=pipeline.surface.given(held, timed=feed.times is not None),
-        carried={part: name for part, name in pipeline.carried.items() if name in held},
+        masking=pipeline.masking.adapt_to_record(held, timed=feed.times is not None),
+        pass_through={part: name for part, name in pipeline.pass_through.items() if name in held},
         optional=[name for name in pipeline.optional if name in held],
         seabed=[name for name in pipeline.seabed if name in held],
     )
     if needs_probing(pipeline):
-        pipeline = with_method_prepared(pipeline, record, request)
-    gives = fields_given(pipeline, feed)
+        pipeline = prepare_method(pipeline, record, request)
+    gives = find_output_fields(pipeline, feed)
     holds = {
         "waves": pipeline.gives_waves,
         "heights": pipeline.gives_waves or pipeline.heights_only,
-        "direction": pipeline.gives_waves and "direction" in {*gives, *pipeline.carried},
+        "direction": pipeline.gives_waves and "direction" in {*gives, *pipeline.pass_through},
         "month": dated or "month" in gives,
         "time": dated,
         "depth": pipeline.domain.is_nested and np.isfinite(pipeline.nested_domain.depth).any(),
@@ -233,24 +247,26 @@ def _staffed(pipeline: Pipeline, metrics: Sequence[Metric], feed: ReadPlan) -> P
     context, transform = pipeline.context, pipeline.transform
     own = [stage.metric for stage in (pipeline.method, transform) if stage and stage.metric]
     stages: list[Transform | Metric] = [*filter(None, [transform]), *own, *metrics]
-    used = {name for s in stages for name in (*s.needs, *declared(s, s.uses, context))}
+    used = {name for s in stages for name in (*s.needs, *resolve_field(s, s.uses, context))}
     if pipeline.heights_only:  # No transform reads the depth, but a metric may check against it.
         used.add("depth")
     unused = set(pipeline.seabed) - used
     has_dated_power = "time" in context.has and not pipeline.heights_only
     metrics = [
-        always(flat_is_land=feed.record.grid.kind != "sites" and not pipeline.domain.is_nested),
-        *([balance(feed.record.calendar)] if has_dated_power else []),
-        *pipeline.surface.metrics(feed.conversions),
+        make_core_metric(
+            flat_is_land=feed.record.grid.kind != "sites" and not pipeline.domain.is_nested
+        ),
+        *([make_seasonal_weighting_metric(feed.record.calendar)] if has_dated_power else []),
+        *pipeline.masking.metrics(feed.conversions),
         *([MIXTURE_CHECK] if pipeline.from_climate and transform and transform.sources else []),
         *own,
         *metrics,
     ]
-    detailed = any(map(pipeline.details, metrics))
+    detailed = any(map(pipeline.needs_full_distribution, metrics))
     return replace(
         pipeline,
         metrics=metrics,
-        carried={part: name for part, name in pipeline.carried.items() if part in used},
+        pass_through={part: name for part, name in pipeline.pass_through.items() if part in used},
         periods=[name for name in ("tz", "tp") if name in used and pipeline.gives_waves],
         seabed=[name for name in pipeline.seabed if name in used],
         context=replace(context, has=context.has - unused, detailed=detailed),
@@ -258,7 +274,7 @@ def _staffed(pipeline: Pipeline, metrics: Sequence[Metric], feed: ReadPlan) -> P
 
 
 def _checked(stages: Iterable[Stage | None], pipeline: Pipeline) -> list[Note]:
-    return [note for s in stages if s for note in collect(s, s.check, pipeline.context)]
+    return [note for s in stages if s for note in collect_from_plugin(s, s.check, pipeline.context)]
 
 
 def _can_work(metric: Metric, context: Context) -> bool:
@@ -267,7 +283,7 @@ def _can_work(metric: Metric, context: Context) -> bool:
     if set(metric.needs) - context.has or (lacks_power and "heights" not in metric.needs):
         return False
     try:
-        collect(metric, metric.check, context)
+        collect_from_plugin(metric, metric.check, context)
     except InputError:
         flags = (option for option in metric.options if option.flag)
         if any(context.options[option.name] != option.default for option in flags):
@@ -278,8 +294,8 @@ def _can_work(metric: Metric, context: Context) -> bool:
 
 def _assumed_periods(pipeline: Pipeline, gives: set[str], fitted: bool) -> Iterator[Note]:
     for name in pipeline.periods:
-        if name not in {*pipeline.carried, *pipeline.inputs, *gives}:
-            ways = conversions_for(name, ["te"], pipeline.context)
+        if name not in {*pipeline.pass_through, *pipeline.inputs, *gives}:
+            ways = list_conversions(name, ["te"], pipeline.context)
             yield from (Note(way.note.text) for way in ways if way.note)
             if fitted and not pipeline.method.gamma:
                 text = f"The fit does not keep the record's {name.title()}. If the record had its"
@@ -287,9 +303,9 @@ def _assumed_periods(pipeline: Pipeline, gives: set[str], fitted: bool) -> Itera
 
 
 def _constants_notes(request: Request, source: InputDataset) -> Iterator[Note]:
-    for name, fitted in fitted_constants(source).items():
-        given = getattr(request.given, name)
-        text = f"The climate was fitted with {flag(name)} {fitted:g}"
+    for name, fitted in get_fitted_constants(source).items():
+        given = getattr(request.user_settings, name)
+        text = f"The climate was fitted with {format_flag(name)} {fitted:g}"
         if given is None or np.isclose(given, fitted):
             yield Note(f"{text}, which holds here too.")
         elif name != "rho":

@@ -12,7 +12,7 @@ from .._errors import InputError
 from .._plugins.data import Context
 from .._plugins.registry import Registry, load_registry
 from .._plugins.specs import Method, Metric
-from .._plugins.usage_tracking import CONSTANTS
+from .._plugins.usage_tracking import TRACKED_CONSTANTS
 from .._settings import Settings, as_list, is_file
 
 
@@ -20,7 +20,7 @@ from .._settings import Settings, as_list, is_file
 class Request:
     settings: Settings
     """The user's, and the defaults that the input brings."""
-    given: Settings
+    user_settings: Settings
     """The user's alone."""
     registry: Registry
     paths: list[Path] = field(default_factory=list)
@@ -29,15 +29,17 @@ class Request:
     """Gains the constants and options that plugins look at, and the readers that run."""
 
     @classmethod
-    def of(cls, keywords: Mapping[str, Any], registry: Registry | None = None) -> Request:
+    def from_keywords(
+        cls, keywords: Mapping[str, Any], registry: Registry | None = None
+    ) -> Request:
         registry = registry or load_registry(as_list(keywords.get("plugin") or ()))
         try:
-            settings = Settings.of(keywords, registry.flags())
+            settings = Settings.from_keywords(keywords, registry.flags())
         except InputError as error:  # A flag goes with the built-in or the option that had it.
             raise InputError(" ".join([str(error), *(n.text for n in registry.replaced)])) from None
         return cls(settings, settings, registry)
 
-    def but(self, **changes: Any) -> Request:
+    def with_settings(self, **changes: Any) -> Request:
         """For a part of the work, which is not recorded."""
         return replace(self, settings=replace(self.settings, **changes))
 
@@ -46,8 +48,8 @@ class Request:
         if not defaults:
             return self
         ours = self.settings
-        constants = {name: getattr(ours, name) or defaults.get(name) for name in CONSTANTS}
-        return self.but(**constants, set={**defaults.get("set", {}), **ours.set})
+        constants = {name: getattr(ours, name) or defaults.get(name) for name in TRACKED_CONSTANTS}
+        return self.with_settings(**constants, set={**defaults.get("set", {}), **ours.set})
 
     def check_names(self) -> None:
         """So that a slip of the pen is refused before a large input is opened."""
@@ -60,7 +62,7 @@ class Request:
         given = {**self.settings.set, **self.settings.flags}
         options = self.registry.options(given)
         self.paths.extend(Path(text).resolve() for text in given.values() if is_file(text))
-        return replace(constants_of(self.settings), options=options)
+        return replace(make_context(self.settings), options=options)
 
     @property
     def metrics(self) -> list[Metric]:
@@ -75,6 +77,6 @@ class Request:
         return [self.registry.get(Metric, name) for name in names]
 
 
-def constants_of(settings: Settings) -> Context:
-    given = {name: getattr(settings, name) for name in CONSTANTS}
+def make_context(settings: Settings) -> Context:
+    given = {name: getattr(settings, name) for name in TRACKED_CONSTANTS}
     return Context(**{name: value for name, value in given.items() if value})

@@ -15,31 +15,33 @@ from .._io.bathymetry.mosaic import Mosaic
 from .._io.bathymetry.sampling import sample_bathymetry
 from .._io.bathymetry.tiles import collect_tiles
 from .._io.bathymetry.variables import DOWN, UP
-from .._io.directions import with_borrowed_directions
-from .._io.input_dataset import InputDataset, label_of
+from .._io.directions import add_directions_from_neighbours
+from .._io.input_dataset import InputDataset, make_input_label
 from .._plugins.specs import Reader
 from .._records import selection
-from .._records.conversions import stand_ins
+from .._records.conversions import list_source_quantities
 from .._records.file_variable import FileVariable
-from .._records.masking import all_wind, review_inland, without_land
+from .._records.masking import are_all_wind, mask_land, warn_of_inland_sites
 from .._records.record import Record
 from .._settings import Settings
 from .._vocabulary.quantities import is_wind
-from .inputs import open_input, opener_for
+from .inputs import make_opener, open_input
 from .request import Request
 
 MOST_CELLS = 25_000_000
 """A result of this many takes some gigabytes, and more than a picture has pixels."""
 
 
-def select(request: Request, source: InputDataset, pipeline: Pipeline) -> Record:
+def select_record(request: Request, source: InputDataset, pipeline: Pipeline) -> Record:
     """On a transform's own grid it is those cells that are chosen, in planning, and not these."""
     if _has_own_grid(pipeline):
-        request = request.but(region=None, at=None, depth=None)
-    return select_holding(request, source, pipeline.reader.inputs, pipeline.reader.method.lakes)
+        request = request.with_settings(region=None, at=None, depth=None)
+    return select_record_with(
+        request, source, pipeline.input_pipeline.inputs, pipeline.input_pipeline.method.lakes
+    )
 
 
-def select_each(
+def select_records(
     request: Request,
     source: InputDataset,
     pipelines: Sequence[Pipeline],
@@ -48,12 +50,16 @@ def select_each(
     """Those that read the same kinds of input get one record, and so can share a pass."""
     records = {} if earlier is None else earlier
     kinds = [
-        (frozenset(map(is_wind, p.reader.inputs)), p.reader.method.lakes, _has_own_grid(p))
+        (
+            frozenset(map(is_wind, p.input_pipeline.inputs)),
+            p.input_pipeline.method.lakes,
+            _has_own_grid(p),
+        )
         for p in pipelines
     ]
     for kind, pipeline in zip(kinds, pipelines, strict=True):
         if kind not in records:
-            found = select(request, source, pipeline)
+            found = select_record(request, source, pipeline)
             twin = records.get((kind[0], not kind[1], kind[2]))  # The same, but for lakes.
             records[kind] = twin if twin and _same_cells(twin, found) else found
     return [records[kind] for kind in kinds]
@@ -64,15 +70,15 @@ def _same_cells(first: Record, other: Record) -> bool:
     return same_mask and np.array_equal(first.grid.points(), other.grid.points(), equal_nan=True)
 
 
-def select_holding(
+def select_record_with(
     request: Request, source: InputDataset, names: Sequence[str], lakes: bool = False
 ) -> Record:
     """The record that holds these quantities. Wind keeps its `lakes` only if told to."""
-    settings, whole = request.settings, source.record_for(names)
+    settings, whole = request.settings, source.get_record(names)
     record = _narrowed(whole, names, settings, source.label, lakes)
     if settings.directions_from:
         lenders = [open_input(request, [path], insist=False) for path in settings.directions_from]
-        record = with_borrowed_directions(record, lenders)
+        record = add_directions_from_neighbours(record, lenders)
     return _with_depth(request, record, whole.grid)
 
 
@@ -91,34 +97,34 @@ def _has_own_grid(pipeline: Pipeline) -> bool:
 def _narrowed(
     record: Record, names: Sequence[str], settings: Settings, label: str, lakes: bool
 ) -> Record:
-    record = selection.between(record, settings.start, settings.end, label)
-    needs = [stand_ins(name, record.fields) for name in names]
+    record = selection.select_period(record, settings.start, settings.end, label)
+    needs = [list_source_quantities(name, record.fields) for name in names]
     if record.from_sites:
-        record = selection.sites_with(record, needs[0])
+        record = selection.select_sites_with(record, needs[0])
     if settings.site:
-        record = selection.named_site(record, settings.site, label)
+        record = selection.select_named_site(record, settings.site, label)
     if settings.region:
-        record = selection.in_region(record, settings.region, label)
+        record = selection.select_region(record, settings.region, label)
     if not settings.at:
         refuse_too_many(record.grid, label)
-    if all_wind(names) and record.grid.size <= MOST_CELLS:
-        record = without_land(record, label, lakes)
+    if are_all_wind(names) and record.grid.size <= MOST_CELLS:
+        record = mask_land(record, label, lakes)
     if settings.at:
-        record = selection.nearest_wet_cell(record, settings.at, needs, label)
+        record = selection.select_nearest_wet_cell(record, settings.at, needs, label)
     is_measured = record.grid.kind == "sites" and not record.from_grid and record.dated
-    return record.noting(*review_inland(record.grid)) if is_measured else record
+    return record.with_notes(*warn_of_inland_sites(record.grid)) if is_measured else record
 
 
 def open_bathymetry(request: Request) -> Mosaic:
     """Open the files or the xarray object of `--depth`, with the options that concern them."""
-    opener, label = opener_for(request), label_of([request.settings.depth])
+    opener, label = make_opener(request), make_input_label([request.settings.depth])
     sign = {"down": DOWN, "up": UP}.get(_read_depth_option(request, "depth_sign"))
     options = DepthOptions(sign, _read_depth_option(request, "water_level"))
     get_user_crs = partial(_read_depth_option, request, "depth_crs")
     datasets = opener.open(request.settings.depth)
     files, notes = collect_tiles(datasets, label, get_user_crs, is_confirmed=sign is not None)
     request.paths.extend(opener.paths)
-    return Mosaic(label, files, others=(*opener.notes(), *notes), options=options)
+    return Mosaic(label, files, file_notes=(*opener.notes(), *notes), options=options)
 
 
 def _read_depth_option(request: Request, name: str) -> Any:
@@ -138,11 +144,11 @@ def _with_depth(request: Request, record: Record, whole: Grid) -> Record:
         return record
     if isinstance(given, float):
         note = Note(f"The depth is {given:g} m everywhere.")
-        depth = FileVariable.of_array("--depth", np.full(shape, given), notes=(note,))
+        depth = FileVariable.from_array("--depth", np.full(shape, given), notes=(note,))
         return record.with_fields(depth=depth)
     mosaic = open_bathymetry(request)
     found, origin = sample_bathymetry(mosaic, record.grid, whole), mosaic.label
     return replace(record, depth_contours=found.contours).with_fields(
-        depth=FileVariable.of_array(origin, found.depth.reshape(shape), notes=found.notes),
-        slope=FileVariable.of_array(origin, found.slope.reshape(shape)),
+        depth=FileVariable.from_array(origin, found.depth.reshape(shape), notes=found.notes),
+        slope=FileVariable.from_array(origin, found.slope.reshape(shape)),
     )

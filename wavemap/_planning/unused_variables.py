@@ -3,10 +3,10 @@
 from collections.abc import Collection, Iterator
 
 from .._domain.pipeline import Pipeline
-from .._errors import Note, listed
+from .._errors import Note, format_list
 from .._io.input_dataset import InputDataset
-from .._records.conversions import stand_ins
-from .._records.masking import all_wind
+from .._records.conversions import list_source_quantities
+from .._records.masking import are_all_wind
 from .._settings import Settings
 from .._vocabulary.quantities import PERIODS
 
@@ -22,33 +22,35 @@ def _names_in_file(source: InputDataset, quantities: Collection[str]) -> list[st
 
 def _review_waves_beside_wind(source: InputDataset, settings: Settings) -> Iterator[Note]:
     """Name the wave variables that a result from the wind leaves out."""
-    heights, spectra = source.likely.get("height", ()), source.likely.get("spectrum", ())
-    periods = [*_names_in_file(source, PERIODS), *source.likely.get("period", ())]
-    wave_names = [*heights, *spectra, *periods, *source.likely.get("waves", ())]
+    heights, spectra = source.suggestions.get("height", ()), source.suggestions.get("spectrum", ())
+    periods = [*_names_in_file(source, PERIODS), *source.suggestions.get("period", ())]
+    wave_names = [*heights, *spectra, *periods, *source.suggestions.get("waves", ())]
     if wave_names:
         text = (
             "The input has waves, but no height that wavemap knows, so its wind was used. "
-            f"These variables look like waves and were not used: {listed(wave_names)}."
+            f"These variables look like waves and were not used: {format_list(wave_names)}."
         )
         if spectra:
             text += " To use a spectrum, give --var spectrum=NAME."
         else:
             text += " If one is the Hs of the whole sea, give --var hs=NAME."
         yield Note(text, warning=not settings.method)
-    if others := source.likely.get("other"):
-        yield Note(f"These variables were not recognised, and were not used: {listed(others)}.")
+    if others := source.suggestions.get("other"):
+        yield Note(
+            f"These variables were not recognised, and were not used: {format_list(others)}."
+        )
 
 
 def _review_lookalike(
     source: InputDataset, quantity: str, label: str, matters: bool
 ) -> Iterator[Note]:
-    names = list(source.likely.get(quantity, ()))
+    names = list(source.suggestions.get(quantity, ()))
     if quantity == "wind_direction" and not source.quantities & {"hs", "spectrum"}:
         # A plain "direction" is recognised as the waves', but here there are no waves.
         names += _names_in_file(source, ["direction"])
-    if names and not stand_ins(quantity, source.quantities):
+    if names and not list_source_quantities(quantity, source.quantities):
         text = (
-            f"No {label} was recognised, so none is used. If {listed(names)} holds it, give "
+            f"No {label} was recognised, so none is used. If {format_list(names)} holds it, give "
             f"--var {quantity}='{names[0]}'."
         )
         yield Note(text, warning=matters)
@@ -58,8 +60,8 @@ def review_unused_variables(
     source: InputDataset, pipeline: Pipeline, settings: Settings
 ) -> Iterator[Note]:
     """Name unrecognised variables that look like something which this pipeline would use."""
-    reader = pipeline.reader
-    from_wind = all_wind(reader.inputs)
+    reader = pipeline.input_pipeline
+    from_wind = are_all_wind(reader.inputs)
     if from_wind and not source.quantities & {"hs", "spectrum"}:
         yield from _review_waves_beside_wind(source, settings)
     if from_wind or settings.ice == "calm":

@@ -4,29 +4,33 @@ from collections.abc import Callable, Iterable
 from typing import Any, ParamSpec, TypeVar
 
 from .._errors import InputError, PluginError
-from .registry import kind_of
+from .registry import get_kind_name
 from .specs import Plugin
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 
-def call(plugin: Plugin, function: Callable[P, R], /, *args: P.args, **kwargs: P.kwargs) -> R:
+def call_plugin(
+    plugin: Plugin, function: Callable[P, R], /, *args: P.args, **kwargs: P.kwargs
+) -> R:
     try:
         return function(*args, **kwargs)
     except (InputError, PluginError, MemoryError):
         raise
     except Exception as error:
         raise PluginError(
-            f"The {kind_of(plugin)} {plugin.name} failed: {type(error).__name__}: {error}"
+            f"The {get_kind_name(plugin)} {plugin.name} failed: {type(error).__name__}: {error}"
         ) from error
 
 
-def collect(plugin: Plugin, function: Callable[..., Iterable[R]] | None, *args: Any) -> list[R]:
+def collect_from_plugin(
+    plugin: Plugin, function: Callable[..., Iterable[R]] | None, *args: Any
+) -> list[R]:
     """All that a plugin's function gives, if it has that function."""
-    return call(plugin, lambda: list(function(*args))) if function else []
+    return call_plugin(plugin, lambda: list(function(*args))) if function else []
 
 
-def declared(plugin: Plugin, value: R | Callable[..., R], *args: Any) -> R:
+def resolve_field(plugin: Plugin, value: R | Callable[..., R], *args: Any) -> R:
     """A field that holds a value, or a function that gives it."""
-    return call(plugin, value, *args) if callable(value) else value
+    return call_plugin(plugin, value, *args) if callable(value) else value

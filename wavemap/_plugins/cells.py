@@ -74,10 +74,10 @@ class Cells:
         """
         sides = self._sides or [np.zeros(self.lat.shape)] * 2
         height, width = (np.maximum(side, least_side / 1000) for side in sides)
-        return np.asarray(coast.holds_land(self.lat, self.lon, height, width) & (height > 0))
+        return np.asarray(coast.contains_land(self.lat, self.lon, height, width) & (height > 0))
 
 
-def cells_of(
+def make_cells(
     grid: Grid, depth: Array, chosen: Array | slice = slice(None), /, **more: Any
 ) -> Cells:
     """The `chosen` cells of a grid, given the `depth` of all."""

@@ -154,7 +154,7 @@ class Batch:
         if clusters.before_mixing is None:
             return sums.moments(self.power, hs, self.weight, clusters.moments)
         factors = clusters.moments / clusters.before_mixing
-        return sums.own_moments(self.power, hs, self._full(self.weight), factors)
+        return sums.sum_moments_per_cell_weights(self.power, hs, self._full(self.weight), factors)
 
     @property
     def _mixing_share(self) -> Array | None:
@@ -197,7 +197,7 @@ class Batch:
         return np.asarray(np.sum(chosen & (self.weight > 0), axis=0))
 
     def _full(self, values: Array) -> Array:
-        return sums.full(values, self.power.shape)
+        return sums.broadcast_for_kernel(values, self.power.shape)
 
     def total(self, values: Array | None = None) -> Array:
         """Each cell's weighted sum of `values`, or else of the weights, over samples that count.
@@ -211,7 +211,7 @@ class Batch:
         if np.shape(values)[:-1] == (1,) and len(self.power) > 1:
             weight = self.total()
             return np.asarray(np.where(np.isnan(values[0]) | (weight == 0), 0, values[0]) * weight)
-        return sums.total(self._full(values), self.power, self.weight)
+        return sums.sum_weighted(self._full(values), self.power, self.weight)
 
     def totals_by(
         self, period: Literal["month", "year"], values: Array | None = None
@@ -304,22 +304,22 @@ class Reading:
     @staticmethod
     def knows(name: str) -> bool:
         """Whether a variable of this name would be recognised, in any product or plain words."""
-        return vocabulary.is_known(name)
+        return vocabulary.is_known_name(name)
 
     @staticmethod
     def quantity_of(name: str) -> str | None:
         """What a name means in plain words, as `hs` for `Sig. wave height`."""
-        return next((meaning.quantity for meaning in vocabulary.plain_meanings(name)), None)
+        return next((meaning.quantity for meaning in vocabulary.find_plain_meanings(name)), None)
 
     @staticmethod
     def role_of(name: str) -> str | None:
         """For a column that places a row: `time`, `lat`, `lon`, `site`, `month` and so on."""
-        return vocabulary.column_role(name)
+        return vocabulary.find_column_role(name)
 
     @staticmethod
     def factor(theirs: str, ours: str) -> float | None:
         """From units as spelt to `m`, `s`, `Hz`, `m s-1`, `degree` or `1`, if they convert."""
-        return units.factor(theirs, ours)
+        return units.find_conversion_factor(theirs, ours)
 
     @staticmethod
     def is_unit(text: str) -> bool:
@@ -329,12 +329,12 @@ class Reading:
     @staticmethod
     def is_flag(name: str) -> bool:
         """Whether it is the name of a quality flag, such as `hs_qc`."""
-        return vocabulary.flag_subject(name) is not None
+        return vocabulary.find_flag_subject(name) is not None
 
     @staticmethod
     def site_key(name: str) -> str:
         """The same for all spellings of a site's name that wavemap takes for one."""
-        return spelling.site_key(name)
+        return spelling.normalise_site_name(name)
 
     @staticmethod
     def degrees(text: str) -> float:

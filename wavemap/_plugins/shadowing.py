@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from .data import Context, Reading
 from .specs import Climate, Plugin
-from .usage_tracking import WatchedOptions, amended
+from .usage_tracking import TrackedOptions, replace_untracked
 
 P = TypeVar("P", bound=Plugin | Climate)
 
@@ -16,12 +16,13 @@ def _told(value: Any, defaults: Mapping[str, Any]) -> Any:
     if not isinstance(value, Context | Reading):
         return value
     options = value.options
-    if isinstance(options, WatchedOptions):
+    if isinstance(options, TrackedOptions):
         but_for = [*options.but_for, *defaults]
-        return amended(
-            value, options=WatchedOptions({**options.options, **defaults}, options.seen, but_for)
+        return replace_untracked(
+            value,
+            options=TrackedOptions({**options.options, **defaults}, options.used_names, but_for),
         )
-    return amended(value, options={**options, **defaults})
+    return replace_untracked(value, options={**options, **defaults})
 
 
 def _wrapped(function: Callable[..., Any], defaults: Mapping[str, Any]) -> Callable[..., Any]:

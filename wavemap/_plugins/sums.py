@@ -13,7 +13,7 @@ _PART_BLOCK = (256, 256)
 """Samples and cells that stay in the cache while they go to thirty years' sums."""
 
 
-def full(values: Array, shape: tuple[int, ...]) -> Array:
+def broadcast_for_kernel(values: Array, shape: tuple[int, ...]) -> Array:
     """`values` as a C-ordered float array of this shape, which is what kernels take."""
     values = np.asarray(values)
     if values.shape != shape:
@@ -27,23 +27,25 @@ def moments(power: Array, hs: Array, weight: Array, others: Array | None = None)
     `others` are weights of their own for the last two, of shape (sample, 2).
     """
     if others is not None:
-        return _shared_moments(power, hs, np.hstack([weight, others]))
+        return _sum_moments_shared_weights(power, hs, np.hstack([weight, others]))
     if weight.shape[1] == 1 and weight.min() == weight.max() > 0:
-        even = _shared_moments(power, hs, None)
+        even = _sum_moments_shared_weights(power, hs, None)
         even[WEIGHT:] *= weight[0, 0]
         return even
     if weight.shape[1] == 1:
-        uneven = _shared_moments(power, hs, weight.repeat(3, axis=1))
+        uneven = _sum_moments_shared_weights(power, hs, weight.repeat(3, axis=1))
         if not np.isnan(uneven[HS]).any():  # The slower way leaves out an Hs that is missing.
             return uneven
-    found = own_moments(power, hs, full(weight, power.shape), np.ones((len(power), 2)))
+    found = sum_moments_per_cell_weights(
+        power, hs, broadcast_for_kernel(weight, power.shape), np.ones((len(power), 2))
+    )
     # A method that gives only power may have no Hs.
     found[HS, (found[COUNT] > 0) & np.isnan(hs).all(axis=0)] = np.nan
     return found
 
 
 @light_kernel
-def own_moments(power: Array, hs: Array, weight: Array, factors: Array) -> Array:
+def sum_moments_per_cell_weights(power: Array, hs: Array, weight: Array, factors: Array) -> Array:
     """With each cell's own weights, which for the last two rows are times a sample's `factors`."""
     out = np.zeros((5, power.shape[1]))
     count, whole, first = out[COUNT], out[WEIGHT], out[POWER]
@@ -63,7 +65,7 @@ def own_moments(power: Array, hs: Array, weight: Array, factors: Array) -> Array
 
 
 @light_kernel
-def _shared_moments(power: Array, hs: Array, weights: Array | None) -> Array:
+def _sum_moments_shared_weights(power: Array, hs: Array, weights: Array | None) -> Array:
     """With weights that all cells share, or else with weights of 1, which Numba compiles away."""
     out = np.zeros((5, power.shape[1]))
     count, whole, first = out[COUNT], out[WEIGHT], out[POWER]
@@ -128,7 +130,7 @@ def _add_rows(out: Array, kept: Array, rows: Array, shares: Array, count: int, w
 
 
 @light_kernel
-def total(values: Array, power: Array, weight: Array) -> Array:
+def sum_weighted(values: Array, power: Array, weight: Array) -> Array:
     out, nothing = np.zeros(power.shape[1]), values.dtype.type(0)
     for sample in range(len(power)):
         own, powers, weights = values[sample], power[sample], weight[sample]

@@ -9,22 +9,22 @@ from .data import Context
 
 T = TypeVar("T")
 
-CONSTANTS = ("rho", "gamma", "te_per_tp")
+TRACKED_CONSTANTS = ("rho", "gamma", "te_per_tp")
 
 
 @dataclass(frozen=True)
-class WatchedOptions(Mapping[str, Any]):
+class TrackedOptions(Mapping[str, Any]):
     options: Mapping[str, Any]
-    seen: set[str]
+    used_names: set[str]
     but_for: Collection[str] = ()
 
     def __getitem__(self, name: str) -> Any:
-        self.note(name)
+        self.record_use(name)
         return self.options[name]
 
-    def note(self, name: str) -> None:
+    def record_use(self, name: str) -> None:
         if name not in self.but_for:
-            self.seen.add(name)
+            self.used_names.add(name)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.options)
@@ -35,20 +35,20 @@ class WatchedOptions(Mapping[str, Any]):
 
 class _WatchedContext(Context):
     def __getattribute__(self, name: str) -> Any:
-        if name in CONSTANTS and isinstance(self.options, WatchedOptions):
-            self.options.note(name)
+        if name in TRACKED_CONSTANTS and isinstance(self.options, TrackedOptions):
+            self.options.record_use(name)
         return super().__getattribute__(name)
 
 
-def amended(value: T, **changes: Any) -> T:
+def replace_untracked(value: T, **changes: Any) -> T:
     """As `dataclasses.replace`, which would look at every field."""
     value = copy.copy(value)
     vars(value).update(changes)
     return value
 
 
-def watched(context: Context, seen: set[str], but_for: Collection[str] = ()) -> Context:
+def track_usage(context: Context, seen: set[str], but_for: Collection[str] = ()) -> Context:
     """The same context, which adds to `seen` each constant and option that is read from it."""
     values = {item.name: getattr(context, item.name) for item in fields(context)}
-    values["options"] = WatchedOptions(context.options, seen, but_for)
+    values["options"] = TrackedOptions(context.options, seen, but_for)
     return _WatchedContext(**values)

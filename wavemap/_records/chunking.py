@@ -12,7 +12,7 @@ from .read_plan import Window
 
 BLOCK_VALUES = 2**21
 """Values of one variable that are read at once, where the chunks allow."""
-LEAST_ROWS = 32
+MIN_BLOCK_ROWS = 32
 """Times in a block, where the chunks allow. With fewer, histograms fall out of the cache."""
 
 
@@ -49,7 +49,7 @@ def _grouped(bounds: Array, size: int, most: int) -> list[slice]:
     return list(itertools.starmap(slice, itertools.pairwise(cuts)))
 
 
-def tiles(
+def split_into_tiles(
     segment: Window, shape: tuple[int, ...], most_cells: int, at_a_pinch: int = 0
 ) -> list[Hyperslab]:
     """Tiles of whole chunks. A chunk is split only if the states of its cells would not fit.
@@ -58,7 +58,7 @@ def tiles(
     """
     piece, rows = lead_of(segment)
     rows_in_chunk = 1 if rows is None else np.diff(_runs(_time_chunks(piece, np.sort(rows)))).max()
-    values_per_cell = max(int(rows_in_chunk), LEAST_ROWS) * piece.inner_size
+    values_per_cell = max(int(rows_in_chunk), MIN_BLOCK_ROWS) * piece.inner_size
     bounds = []
     for axis, size in enumerate(shape):
         dim = piece.space_dims[axis] if piece.space_dims else None
@@ -81,17 +81,17 @@ def _of_chunks(bounds: Sequence[Array], wanted: int, most: int) -> list[Hypersla
     return list(itertools.product(rows, columns))
 
 
-def cells_of_tile(tile: Hyperslab, shape: tuple[int, ...]) -> Array:
+def list_tile_cells(tile: Hyperslab, shape: tuple[int, ...]) -> Array:
     """Their flat indices in the grid."""
     along = np.ix_(*(np.arange(part.start, part.stop) for part in tile))
     return np.ravel_multi_index(along, shape).ravel()
 
 
-def tile_size(tile: Hyperslab) -> int:
+def count_tile_cells(tile: Hyperslab) -> int:
     return int(np.prod([part.stop - part.start for part in tile]))
 
 
-def windows(segments: Sequence[Window], cells: int) -> Iterator[Window]:
+def split_into_windows(segments: Sequence[Window], cells: int) -> Iterator[Window]:
     """Each segment's times in blocks of whole chunks, for tiles of so many cells."""
     for segment in segments:
         piece, rows = lead_of(segment)
@@ -101,18 +101,22 @@ def windows(segments: Sequence[Window], cells: int) -> Iterator[Window]:
         order = np.argsort(rows, kind="stable")
         # With fewer rows, each state would come from memory for a few samples only.
         length = max(BLOCK_VALUES // (cells * piece.inner_size), 1)
-        length = max(length, min(LEAST_ROWS, 4 * length))
+        length = max(length, min(MIN_BLOCK_ROWS, 4 * length))
         # Rows that are passed over are read all the same, so they count towards the length.
         length = max(length * rows.size // (np.ptp(rows) + 1), 1)
         for part in _grouped(_runs(_time_chunks(piece, rows[order])), length, rows.size):
-            yield segment if order[part].size == rows.size else segment.part(np.sort(order[part]))
+            yield (
+                segment
+                if order[part].size == rows.size
+                else segment.select_times(np.sort(order[part]))
+            )
 
 
-def in_time_order(windows: Sequence[Window], times: Array) -> list[Window]:
+def order_by_time(windows: Sequence[Window], times: Array) -> list[Window]:
     """The windows cut wherever another's times come between their own, and sorted."""
     parts = []
     for window in windows:
         places = np.searchsorted(times, np.asarray(window.times))
         runs = np.split(np.arange(places.size), np.flatnonzero(np.diff(places) > 1) + 1)
-        parts += [(places[run[0]], window.part(run)) for run in runs]
+        parts += [(places[run[0]], window.select_times(run)) for run in runs]
     return [window for _, window in sorted(parts, key=lambda part: part[0])]

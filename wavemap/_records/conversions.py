@@ -9,8 +9,8 @@ import numpy as np
 from .._compiled import Array
 from .._errors import Note
 from .._plugins.data import Context
-from .._plugins.usage_tracking import watched
-from .._vocabulary.quantities import COMPONENTS, PERIODS
+from .._plugins.usage_tracking import track_usage
+from .._vocabulary.quantities import PERIODS, WIND_COMPONENTS
 
 _TITLES = {"te": "Te", "tm01": "Tm01", "tz": "Tz (Tm02)", "tp": "Tp"}
 
@@ -52,7 +52,7 @@ def _coming_from(u: Array, v: Array) -> Array:
 
 def _period_from(other: str, name: str, context: Context) -> Conversion:
     settings: set[str] = set()
-    te_per = watched(context, settings).te_per
+    te_per = track_usage(context, settings).te_per
     ratio = te_per(other) / te_per(name)
     basis = "the Pierson–Moskowitz spectrum" if context.gamma == 1 else f"γ = {context.gamma:g}"
     if context.te_per_tp and "tp" in (name, other):
@@ -64,7 +64,7 @@ def _period_from(other: str, name: str, context: Context) -> Conversion:
     return Conversion((other,), partial(np.multiply, ratio), note)
 
 
-def conversions_for(
+def list_conversions(
     name: str, held: Collection[str], context: Context, *, convert_periods: bool = True
 ) -> tuple[Conversion, ...]:
     """The ways to get `name` from the `held` quantities, the best first."""
@@ -73,12 +73,12 @@ def conversions_for(
         conversions += [_period_from(other, name, context) for other in PERIODS if other != name]
     elif name == "wind_speed":
         note = Note("The wind speed is √(u² + v²).")
-        conversions += [Conversion(pair, _speed, note) for pair in COMPONENTS]
+        conversions += [Conversion(pair, _speed, note) for pair in WIND_COMPONENTS]
     elif name == "wind_direction":
         conversions.append(Conversion(("wind_u", "wind_v"), _coming_from))
     return tuple(conversion for conversion in conversions if set(conversion.inputs) <= set(held))
 
 
-def stand_ins(name: str, held: Collection[str]) -> list[str]:
+def list_source_quantities(name: str, held: Collection[str]) -> list[str]:
     """The `held` quantities that `name` can be had from, or the first of each pair."""
-    return [way.inputs[0] for way in conversions_for(name, held, Context())]
+    return [way.inputs[0] for way in list_conversions(name, held, Context())]

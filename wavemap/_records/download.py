@@ -10,7 +10,7 @@ import numpy as np
 from .._compiled import Array
 from .file_variable import FileVariable, Hyperslab
 
-REMOTE = "wavemap_remote"
+REMOTE_CHUNK_SIZE = "wavemap_remote"
 """In a variable's encoding: a function from a chunk's index to its bytes, or to None."""
 
 _ASKED = 5
@@ -20,13 +20,13 @@ _ASKED = 5
 @dataclass
 class Download:
     chunks: int = 0
-    packed: float = 0
+    compressed_bytes: float = 0
     """An estimate, in bytes."""
     unpacked: float = 0
 
     def __str__(self) -> str:
-        size = f"about {_size(self.packed)}"
-        if self.packed >= self.unpacked:
+        size = f"about {_size(self.compressed_bytes)}"
+        if self.compressed_bytes >= self.unpacked:
             size = f"at most {_size(self.unpacked)}"
         return f"{size} in {self.chunks:,} chunks"
 
@@ -64,21 +64,23 @@ def _add(
     for share in (np.arange(_ASKED) + 0.5) / _ASKED if len(shape) == variable.ndim else ():
         spans = whole | by_time[int(share * len(by_time))] | by_tile[int(share * len(by_tile))]
         sizes.append(
-            variable.encoding[REMOTE]([own[int(share * len(own))] for own in spans.values()])
+            variable.encoding[REMOTE_CHUNK_SIZE](
+                [own[int(share * len(own))] for own in spans.values()]
+            )
         )
     known = [size for size in sizes if size is not None]
     total.chunks += count
-    total.packed += count * float(np.mean(known) if known else unpacked)
+    total.compressed_bytes += count * float(np.mean(known) if known else unpacked)
     total.unpacked += count * unpacked
 
 
-def download_for(
+def estimate_download(
     reads: Iterable[tuple[FileVariable, Array | None]], tiles: Sequence[Hyperslab]
 ) -> Download:
     """If each piece's rows are read for each of the tiles."""
     by_piece: dict[FileVariable, list[Array | None]] = {}
     for piece, rows in reads:
-        if REMOTE in piece.variable.encoding and (rows is None or rows.size):
+        if REMOTE_CHUNK_SIZE in piece.variable.encoding and (rows is None or rows.size):
             by_piece.setdefault(piece, []).append(rows)
     total = Download()
     for piece, own in by_piece.items():
@@ -86,8 +88,8 @@ def download_for(
     return total
 
 
-def announce(
+def announce_download(
     reads: Iterable[tuple[FileVariable, Array | None]], tiles: Sequence[Hyperslab]
 ) -> None:
-    if (total := download_for(reads, tiles)).chunks:
+    if (total := estimate_download(reads, tiles)).chunks:
         logging.getLogger("wavemap").info(f"This region and period will fetch {total}.")

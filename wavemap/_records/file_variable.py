@@ -44,12 +44,12 @@ class Decoding:
     unsigned: bool = False
     low: float = -_LARGEST
     high: float = _LARGEST
-    finish: Callable[[Array], Array] | None = None
-    nil: float = 0.0
+    postprocess: Callable[[Array], Array] | None = None
+    zero_tolerance: float = 0.0
     """A value nearer 0 than this is 0."""
 
     @classmethod
-    def of(cls, variable: xr.Variable, codes: Sequence[float] = ()) -> Decoding:
+    def from_variable(cls, variable: xr.Variable, codes: Sequence[float] = ()) -> Decoding:
         """What the CF attributes of packing say, with further `codes` for no value."""
         attributes, dtype = variable.attrs, variable.dtype
         unsigned = dtype.kind == "i" and str(attributes.get("_Unsigned")).lower() == "true"
@@ -60,14 +60,14 @@ class Decoding:
         scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
         return cls(_number(scale), _number(offset), tuple(f for f in fills if f == f), unsigned)
 
-    def then(self, scale: float, offset: float = 0.0) -> Decoding:
+    def rescale(self, scale: float, offset: float = 0.0) -> Decoding:
         moved = replace(self, scale=self.scale * scale, offset=self.offset * scale + offset)
         if (self.low, self.high) == _WIDEST:
             return moved
         low, high = np.clip(np.sort([self.low * scale, self.high * scale]) + offset, *_WIDEST)
         return replace(moved, low=float(low), high=float(high))
 
-    def within(self, low: float, high: float) -> Decoding:
+    def restrict_range(self, low: float, high: float) -> Decoding:
         return replace(self, low=max(self.low, low), high=min(self.high, high))
 
     def with_true_zero(self, variable: xr.Variable) -> Decoding:
@@ -75,19 +75,19 @@ class Decoding:
         packing = variable.encoding | variable.attrs
         step = _number(packing.get("scale_factor", 0)) if packing.get("add_offset") else 0
         ours = self.scale / _number(variable.attrs.get("scale_factor", 1))
-        return replace(self, nil=max(abs(step * ours) / 2, _NIL))
+        return replace(self, zero_tolerance=max(abs(step * ours) / 2, _NIL))
 
-    def numbers(self, stored: np.dtype[Any], decoded: type) -> Array:
+    def to_kernel_parameters(self, stored: np.dtype[Any], decoded: type) -> Array:
         """The arguments of `_decode`."""
         # Packing can put a true 0 just below it.
         slack = abs(self.scale) if stored.kind != "f" and self.offset and not self.low else 0
-        limits = self.low - slack, self.high, self.nil
+        limits = self.low - slack, self.high, self.zero_tolerance
         fills = (*self.fills, np.nan, np.nan)[:2]
         return np.array([self.scale, self.offset, *fills, *limits, 0, np.nan], decoded)
 
     def apply(self, stored: Array) -> Array:
         """Decode a whole array, for small ones."""
-        values = Block(native(stored, self).reshape(1, -1), self).decode()
+        values = Block(to_native_array(stored, self).reshape(1, -1), self).decode()
         return values.reshape(stored.shape)
 
 
@@ -108,7 +108,7 @@ def _as_stored(fill: float, dtype: np.dtype[Any], unsigned: bool) -> float:
     return fill if limits.min <= fill <= limits.max and fill % 1 == 0 else np.nan
 
 
-def native(stored: Array, decoding: Decoding) -> Array:
+def to_native_array(stored: Array, decoding: Decoding) -> Array:
     """A C-ordered array in the machine's byte order, with no more than two codes for no value."""
     kind = "u" if decoding.unsigned else stored.dtype.kind
     dtype = "f4" if stored.dtype.char in "e?" else f"{kind}{stored.dtype.itemsize}"
@@ -165,12 +165,14 @@ class Block:
         )
         out = np.empty((last_row - first_row, (last - first) * inner), dtype)
         flat = stored.reshape(len(stored), -1)
-        counts = _decode(flat, first_row, first * inner, out, code.numbers(stored.dtype, dtype))
+        counts = _decode(
+            flat, first_row, first * inner, out, code.to_kernel_parameters(stored.dtype, dtype)
+        )
         self.tally["impossible"] += counts[0]
         self.tally["zero"] += counts[1]
         values = out.reshape(len(out), last - first, *stored.shape[2:])
-        if code.finish:
-            values = code.finish(values)
+        if code.postprocess:
+            values = code.postprocess(values)
         if self.absent is not None:
             values[:, self.absent[cells]] = np.nan
         return values
@@ -199,7 +201,7 @@ class FileVariable:
     """In the file."""
 
     @classmethod
-    def of_array(
+    def from_array(
         cls, origin: str, values: Array, times: Array | None = None, **rest: Any
     ) -> FileVariable:
         """From decoded values of shape ([time,] *grid, *extra_dims)."""
@@ -228,7 +230,7 @@ class FileVariable:
         index = index + self.variable.encoding.get(FIRST_STORED_INDEX, {}).get(dim, 0)
         return index // size if isinstance(size, int | np.integer) else None
 
-    def batches(self, times: Array) -> Iterator[Array | None]:
+    def batch_rows(self, times: Array) -> Iterator[Array | None]:
         """The rows at these ascending times, in runs small enough to read for all the cells."""
         if self.times is None:
             yield None
@@ -252,7 +254,7 @@ class FileVariable:
         order = [dim for dim in (self.time_dim, *self.space_dims, *self.extra_dims) if dim]
         stored = stored.transpose([self.variable.dims.index(dim) for dim in order])
         inner = stored.shape[stored.ndim - len(self.extra_dims) :]
-        stored = native(stored, self.decoding).reshape(
+        stored = to_native_array(stored, self.decoding).reshape(
             len(stored) if self.time_dim else 1, -1, *inner
         )
         if stored.shape[1] != held.size:

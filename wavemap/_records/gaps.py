@@ -38,7 +38,7 @@ class Gaps:
     """Sparse, of shape (cell, time + 1): +1 where a gap opens, and −1 after its last time."""
 
     @classmethod
-    def of_runs(cls, cell: Array, first: Array, after: Array, shape: tuple[int, int]) -> Gaps:
+    def from_runs(cls, cell: Array, first: Array, after: Array, shape: tuple[int, int]) -> Gaps:
         """From each run's cell, and the indices of its first time and of the one after it."""
         from scipy import sparse
 
@@ -59,7 +59,7 @@ class Gaps:
     def __or__(self, other: Gaps) -> Gaps:
         return Gaps(self.changes + other.changes)
 
-    def counts(self) -> Array:
+    def count_missing_times(self) -> Array:
         """How many times each cell lacks."""
         changes = self.changes.sorted_indices()
         # Each cell's changes add up to 0, so one running sum serves them all.
@@ -67,14 +67,14 @@ class Gaps:
         cell = np.repeat(np.arange(changes.shape[0]), np.diff(changes.indptr))
         return np.bincount(cell, lengths, changes.shape[0])
 
-    def of(self, cells: Array) -> Gaps:
+    def select_cells(self, cells: Array) -> Gaps:
         return Gaps(self.changes[cells])
 
-    def moved(self, pairing: Any) -> Gaps:
+    def regrid(self, pairing: Any) -> Gaps:
         """On other cells, given a sparse matrix with a 1 for the cell of ours behind each."""
         return Gaps(pairing @ self.changes)
 
-    def at(self, times: Array, cells: Array) -> Array:
+    def to_mask(self, times: Array, cells: Array) -> Array:
         """Whether each is in a gap, of shape (time, cell), for ascending indices of times."""
         own = self.changes[cells]
         before = own[:, : times[0]].sum(axis=1)

@@ -26,11 +26,13 @@ class GapFinder:
     weights: Array
 
     @classmethod
-    def of(cls, feed: ReadPlan, name: str, shortest: float) -> GapFinder:
+    def from_read_plan(cls, feed: ReadPlan, name: str, shortest: float) -> GapFinder:
         if feed.cut_from is not None:  # A gap's length does not hang on what it is compared with.
-            feed = feed.at(feed.cut_from)
+            feed = feed.select_times(feed.cut_from)
         assert feed.times is not None
-        return cls(name, shortest, feed.only([name]).segments(), feed.times, feed.weights[:, 0])
+        return cls(
+            name, shortest, feed.select_names([name]).segments(), feed.times, feed.weights[:, 0]
+        )
 
     def _missing(self, window: Window, blocks: Mapping[str, Block]) -> Array:
         conversion = window.conversions[self.name]
@@ -38,7 +40,7 @@ class GapFinder:
         raw = {name: replace(blocks[name], tally=Counter()).decode() for name in conversion.inputs}
         return is_missing(conversion(raw))
 
-    def long_gaps(self, window: Window, blocks: Mapping[str, Block], tile: Hyperslab) -> Array:
+    def find_long_gaps(self, window: Window, blocks: Mapping[str, Block], tile: Hyperslab) -> Array:
         """Of shape (time, cell). What lies either side is read only if the answer hangs on it."""
         own = np.searchsorted(self.times, np.asarray(window.times))
         elapsed = np.cumsum(self.weights)
@@ -59,7 +61,7 @@ class GapFinder:
         others = np.delete(self.times[around], rows)
         for segment in self.segments:
             if (places := matching(others, np.asarray(segment.times))[1]).size:
-                part = segment.part(places)
+                part = segment.select_times(places)
                 found = self._missing(part, part.read(tile))
                 missing[np.searchsorted(self.times[around], np.asarray(part.times))] = found
         return long()

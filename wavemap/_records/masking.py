@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 
 from .._compiled import Array
-from .._errors import InputError, Note, listed
+from .._errors import InputError, Note, format_list
 from .._geography.coast import is_land
-from .._geography.grid import KM_PER_DEGREE, Grid, position_text
+from .._geography.grid import KM_PER_DEGREE, Grid, format_position
 from .._plugins.data import Batch, Context, Flag, SeaStates
 from .._plugins.specs import Metric, State
 from .._vocabulary.quantities import PERIODS, is_wind
@@ -26,11 +26,11 @@ from .gaps import gap_lengths, is_missing
 from .record import Record
 from .steepness import CHECKED, STEEP
 from .times import DAY
-from .weights import usual_steps
+from .weights import compute_time_weights
 
 FROZEN = "frozen"
 """What loaded sites give beside their quantities, where ice is calm: 1 where it lies."""
-SHORTEST_ICE = DAY
+MIN_ICE_DURATION = DAY
 """Dropouts, and the rows between samples, last hours."""
 
 _INLAND = 20
@@ -47,11 +47,11 @@ _OFTEN_UNKNOWN, _SELDOM_UNCOVERED = 0.05, 0.02
 """Shares of the time with no concentration, in a cell and in the files, that move no mean much."""
 
 
-def all_wind(names: Iterable[str]) -> bool:
+def are_all_wind(names: Iterable[str]) -> bool:
     return all(map(is_wind, names))
 
 
-def without_land(record: Record, label: str, keep_lakes: bool) -> Record:
+def mask_land(record: Record, label: str, keep_lakes: bool) -> Record:
     """For a record of wind, which has values over land as well."""
     if record.grid.kind == "sites":
         return record
@@ -65,7 +65,7 @@ def without_land(record: Record, label: str, keep_lakes: bool) -> Record:
     masked = Note(
         f"Wind over land{'' if keep_lakes else ' and lakes'} is masked, by each cell's centre."
     )
-    return record if np.all(record.keep) else record.noting(masked)
+    return record if np.all(record.keep) else record.with_notes(masked)
 
 
 def _is_inland(lat: Array, lon: Array) -> Array:
@@ -77,10 +77,10 @@ def _is_inland(lat: Array, lon: Array) -> Array:
     return np.asarray(is_land(*ring, lakes=False).all(axis=1))
 
 
-def review_inland(sites: Grid) -> Iterator[Note]:
+def warn_of_inland_sites(sites: Grid) -> Iterator[Note]:
     lat, lon = sites.points()
     if np.isfinite(lat).any() and (inland := np.flatnonzero(_is_inland(lat, lon))).size:
-        places = listed((position_text(lat[n], lon[n]) for n in inland), 3)
+        places = format_list((format_position(lat[n], lon[n]) for n in inland), 3)
         mirrored = not _is_inland(lat[inland], -lon[inland]).any()
         hint = "whether its longitudes are positive west" if mirrored else "its positions"
         text = f"The input has a site over {_INLAND} km inland, at {places}. Check {hint}."
@@ -97,7 +97,7 @@ def calms_decoded(blocks: Mapping[str, Block]) -> int:
     return blocks["hs"].tally["zero"] if "hs" in blocks else 0
 
 
-def impossible_values(blocks: Mapping[str, Block]) -> Counter[str]:
+def count_impossible_values(blocks: Mapping[str, Block]) -> Counter[str]:
     """Count the dropped values of each quantity, and the sea states that are too steep.
 
     A period of 0 in a flat calm is not counted, nor a depth on land.
@@ -111,7 +111,7 @@ def impossible_values(blocks: Mapping[str, Block]) -> Counter[str]:
     return +dropped
 
 
-def calmed(sea: SeaStates, calm: Array | None) -> SeaStates:
+def apply_calms(sea: SeaStates, calm: Array | None) -> SeaStates:
     """With a flat calm in these samples. Its periods are there only so that nothing is NaN."""
     if calm is None:
         return sea
@@ -144,19 +144,19 @@ class Masking:
 
     @property
     def from_wind(self) -> bool:
-        return bool(self.inputs) and all_wind(self.inputs)
+        return bool(self.inputs) and are_all_wind(self.inputs)
 
     @property
-    def gaps_freeze(self) -> bool:
+    def long_gaps_are_ice(self) -> bool:
         """Whether a long gap in the first input may be ice that counts as calm."""
         return self.ice_is_calm and not self.from_wind
 
     @property
-    def reads(self) -> list[str]:
+    def optional_inputs(self) -> list[str]:
         """If the record has it."""
         return ["ice", FROZEN] if self.from_wind or self.ice_is_calm else []
 
-    def given(self, held: Collection[str], timed: bool) -> Masking:
+    def adapt_to_record(self, held: Collection[str], timed: bool) -> Masking:
         """Where nothing shows the ice, counting it as calm has no effect."""
         blind = not timed or (self.from_wind and "ice" not in held)
         return replace(self, ice_is_calm=False) if blind else self
@@ -166,7 +166,7 @@ class Masking:
 
     def notes(self, record: Record, held: Collection[str], times: Array | None) -> Iterator[Note]:
         known = "ice" in held
-        if self.gaps_freeze:
+        if self.long_gaps_are_ice:
             lasting = "missing for a day or more, at times that the files hold,"
             yield Note(f"A sea state that is {'under ice' if known else lasting} counts as calm.")
         elif known and self.ice_is_calm:
@@ -178,7 +178,7 @@ class Masking:
             if uncovered > _SELDOM_UNCOVERED:
                 yield Note(f"The ice is not known at {100 * uncovered:.0f} % of the times.", True)
 
-    def calm(self, values: Mapping[str, Array], long_gap: Array | None) -> Array | None:
+    def find_calms(self, values: Mapping[str, Array], long_gap: Array | None) -> Array | None:
         """The samples under ice, if that counts as calm. Loaded sites have no `long_gap`."""
         if not self.ice_is_calm:
             return None
@@ -189,13 +189,15 @@ class Masking:
         missing = np.any([is_missing(values[name]) for name in self.inputs], axis=0)
         return _frozen(missing, long_gap, values.get("ice"))
 
-    def covered(self, sea: SeaStates, values: Mapping[str, Array], calm: Array | None) -> SeaStates:
+    def apply_ice(
+        self, sea: SeaStates, values: Mapping[str, Array], calm: Array | None
+    ) -> SeaStates:
         """With no power from wind over ice, and a power of 0 where that is `calm`."""
         if self.from_wind and "ice" in values:
             power = np.where(values["ice"] > _COVER, np.nan, np.asarray(sea.power))
             sea = replace(sea, power=power, extra={**sea.extra, "ice": values["ice"]})
         shape = np.shape(np.asarray(sea.power))
-        return calmed(sea, None if calm is None else np.broadcast_to(calm, shape))
+        return apply_calms(sea, None if calm is None else np.broadcast_to(calm, shape))
 
     def frozen_sites(
         self, values: Mapping[str, Array], times: Array, has_row: Array, from_grid: bool
@@ -209,12 +211,12 @@ class Masking:
         gaps = np.stack([np.any(lacks, axis=0), lacks[0]], axis=-1)
         lengths, pace = np.zeros(gaps.shape), np.zeros(has_row.shape[1])
         for site, rows in enumerate(has_row.T):
-            lengths[rows, site] = gap_lengths(gaps[rows, site], usual_steps(times[rows]))
+            lengths[rows, site] = gap_lengths(gaps[rows, site], compute_time_weights(times[rows]))
             samples = times[~gaps[:, site, 0]]
-            pace[site] = np.median(usual_steps(samples)) if samples.size else 0
+            pace[site] = np.median(compute_time_weights(samples)) if samples.size else 0
         of_any, of_first = np.moveaxis(lengths, -1, 0)
         longest = np.inf if from_grid else _LONGEST_ICE
-        long_gap = (of_first >= SHORTEST_ICE) & (of_first <= longest) & self.gaps_freeze
+        long_gap = (of_first >= MIN_ICE_DURATION) & (of_first <= longest) & self.long_gaps_are_ice
         return _frozen(of_any > _WHOLE_STEP * pace, long_gap, values.get("ice"))
 
 

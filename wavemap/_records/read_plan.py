@@ -11,19 +11,19 @@ import numpy as np
 
 from .. import _memory
 from .._compiled import Array
-from .._errors import InputError, Note, listed
+from .._errors import InputError, Note, format_list
 from .._plugins.data import Context
 from . import times as clock
-from .conversions import Conversion, DirectionNote, LossNote, conversions_for
+from .conversions import Conversion, DirectionNote, LossNote, list_conversions
 from .file_variable import Block, FileVariable, Hyperslab
 from .gaps import Gaps
 from .grid_overlaps import warn_of_conflicting_pieces
 from .masking import FROZEN, Masking, calms_decoded, keep_calms
 from .record import ALL_TIME, Record, distinct
-from .sites import load_sites, rows_held
-from .steepness import count_steep_seas, review_steepness
+from .sites import find_rows_in_files, load_sites
+from .steepness import count_steep_seas, warn_of_steep_seas
 from .times import matching
-from .weights import review_span, review_step, usual_steps
+from .weights import check_time_step, compute_time_weights, review_span
 
 Conversions = Mapping[str, tuple[Conversion, ...]]
 
@@ -77,7 +77,7 @@ class Window:
             blocks["hs"].tally.update(count_steep_seas(values, _STEEPNESS_STRIDE))
         return values
 
-    def part(self, places: Array | slice) -> Window:
+    def select_times(self, places: Array | slice) -> Window:
         reads = {
             name: (piece, None if rows is None else rows[places])
             for name, (piece, rows) in self.reads.items()
@@ -101,7 +101,7 @@ class ReadPlan:
     dropped: Counter[str] = field(default_factory=Counter)
     loaded_from: Conversions | None = None
     """For loaded sites, the conversions that were followed."""
-    left_out: Gaps | None = None
+    excluded: Gaps | None = None
     """Times at which some of the result's cells are passed over."""
     cut_from: Array | None = None
     """All of its times, if `times` are only some."""
@@ -111,10 +111,10 @@ class ReadPlan:
         """Seconds, of shape (time, 1), or (time, cell) where sites differ."""
         assert self.times is not None
         if self.valid is None:
-            return usual_steps(self.times)[:, np.newaxis]
+            return compute_time_weights(self.times)[:, np.newaxis]
         weights = np.zeros(self.valid.shape)
         for site, valid in enumerate(self.valid.T):
-            weights[valid, site] = usual_steps(self.times[valid])
+            weights[valid, site] = compute_time_weights(self.times[valid])
         return weights
 
     @property
@@ -139,23 +139,23 @@ class ReadPlan:
         for name, ways in self.conversions.items():
             piece = self.record.fields[ways[0].inputs[0]][0]
             shape = tuple(piece.variable.sizes[dim] for dim in piece.extra_dims)
-            finish = piece.decoding.finish
+            finish = piece.decoding.postprocess
             shapes[name] = finish(np.ones((1, 1, *shape))).shape[2:] if finish else shape
         return shapes
 
-    def at(self, times: Array) -> ReadPlan:
+    def select_times(self, times: Array) -> ReadPlan:
         """The feed at some of its times only."""
         assert self.times is not None
         valid = None if self.valid is None else self.valid[matching(times, self.times)[1]]
         whole = self.times if self.cut_from is None else self.cut_from
         return replace(self, times=times, valid=valid, span=_span(times), cut_from=whole)
 
-    def of_cell(self, cell: int) -> ReadPlan:
+    def select_cell(self, cell: int) -> ReadPlan:
         """The feed of one cell, by its flat index."""
         valid = None if self.valid is None else self.valid[:, [cell]]
-        return replace(self, record=self.record.of_cell(cell), valid=valid, left_out=None)
+        return replace(self, record=self.record.select_cell(cell), valid=valid, excluded=None)
 
-    def only(self, names: Sequence[str]) -> ReadPlan:
+    def select_names(self, names: Sequence[str]) -> ReadPlan:
         """The feed of some of its names only."""
         narrow = replace(self, conversions={name: self.conversions[name] for name in names})
         return replace(narrow, dropped=Counter({name: self.dropped[name] for name in names}))
@@ -177,11 +177,11 @@ class ReadPlan:
     def shares_reading_with(self, other: ReadPlan) -> bool:
         return (
             self.record is other.record
-            and self.left_out == other.left_out
+            and self.excluded == other.excluded
             and np.array_equal(np.asarray(self.times), np.asarray(other.times))
         )
 
-    def joined(self, other: ReadPlan) -> ReadPlan:
+    def merge(self, other: ReadPlan) -> ReadPlan:
         conversions = dict(self.conversions)
         for name, theirs in other.conversions.items():
             conversions[name] = max(conversions.get(name, ()), theirs, key=len)
@@ -218,7 +218,7 @@ class ReadPlan:
                 for name in (way.inputs if way else ())
             }
             window = Window(pieces, chosen, times, weights, months)
-            segments.append(window if places.size == times.size else window.part(places))
+            segments.append(window if places.size == times.size else window.select_times(places))
         return segments
 
 
@@ -229,7 +229,7 @@ def _raw_names(conversions: Conversions) -> list[str]:
 
 
 def _span(times: Array) -> float:
-    return float(times[-1] - times[0] + usual_steps(times)[-1])
+    return float(times[-1] - times[0] + compute_time_weights(times)[-1])
 
 
 def _offered(record: Record, ways: Sequence[Conversion]) -> Array:
@@ -246,7 +246,7 @@ def _timeline(record: Record, conversions: Conversions, label: str) -> Array | N
     timed = {
         name: _offered(record, ways)
         for name, ways in conversions.items()
-        if not record.is_lasting(ways[0].inputs[0])
+        if not record.is_static(ways[0].inputs[0])
     }
     if not timed:
         return None
@@ -255,14 +255,14 @@ def _timeline(record: Record, conversions: Conversions, label: str) -> Array | N
         return times
     whole = replace(record, period=ALL_TIME).times(_raw_names(conversions))
     if record.period != ALL_TIME and whole.size:
-        first, last = (clock.to_text(time, record.calendar) for time in whole[[0, -1]])
+        first, last = (clock.format_time(time, record.calendar) for time in whole[[0, -1]])
         raise InputError(
             f"{label} has no data between --start and --end. It runs from {first} to {last}."
         )
-    raise InputError(f"{label} has no time at which it gives all of {listed(timed)}.")
+    raise InputError(f"{label} has no time at which it gives all of {format_list(timed)}.")
 
 
-def make_feed(
+def make_read_plan(
     record: Record,
     required: Sequence[str],
     optional: Sequence[str],
@@ -271,8 +271,10 @@ def make_feed(
     surface: Masking,
 ) -> ReadPlan:
     """Plan the reading. Nothing is read, unless the record is of a few sites."""
-    needed = {name: conversions_for(name, record.fields, context) for name in required}
-    extra = {n: conversions_for(n, record.fields, context, convert_periods=False) for n in optional}
+    needed = {name: list_conversions(name, record.fields, context) for name in required}
+    extra = {
+        n: list_conversions(n, record.fields, context, convert_periods=False) for n in optional
+    }
     conversions = {
         **needed,
         **{name: ways for name, ways in extra.items() if ways and name not in needed},
@@ -282,7 +284,7 @@ def make_feed(
     feed, doubts = ReadPlan(record, conversions, times, span=span), []
     if times is not None and record.dated:
         whole = _timeline(replace(record, period=ALL_TIME), needed, label)
-        doubts = list(review_step(np.asarray(whole), record.calendar, label))
+        doubts = list(check_time_step(np.asarray(whole), record.calendar, label))
     size = sum(p.variable.size for name in feed.raw_names for p in record.fields[name])
     if record.from_sites and (size <= _MOST_LOADED_VALUES or record.is_patchwork):
         feed = _loaded(feed, required, label, surface)
@@ -293,9 +295,9 @@ def make_feed(
 
 def _loaded(feed: ReadPlan, required: Sequence[str], label: str, surface: Masking) -> ReadPlan:
     """Load sites whole, so that each one's weights follow the times at which it has data."""
-    _memory.release()
+    _memory.release_freed_memory()
     loaded = load_sites(feed.record, feed.conversions, feed.times)
-    _memory.release()
+    _memory.release_freed_memory()
     record, times, valid = loaded.record, feed.times, None
     if times is not None:
         valid = reduce(np.logical_and, (loaded.present(name) for name in required))
@@ -308,16 +310,16 @@ def _loaded(feed: ReadPlan, required: Sequence[str], label: str, surface: Maskin
             decisions = (note for name in required for note in loaded.notes[name])
             losses = [f" {note.text}" for note in decisions if isinstance(note, LossNote)]
             raise InputError(
-                f"{label} has no time with a valid value for each of {listed(required)}."
+                f"{label} has no time with a valid value for each of {format_list(required)}."
                 + "".join(losses[:3])
                 + "".join(dropped)
                 + (" Check the units." if dropped else "")
             )
         if surface.ice_is_calm:
             first = _raw_names({required[0]: feed.conversions[required[0]]})
-            has_row = rows_held(feed.record, first, times)
+            has_row = find_rows_in_files(feed.record, first, times)
             frozen = surface.frozen_sites(loaded.values, times, has_row, record.from_grid)
-            record = record.with_fields(**{FROZEN: FileVariable.of_array(label, frozen, times)})
+            record = record.with_fields(**{FROZEN: FileVariable.from_array(label, frozen, times)})
             valid = valid | frozen
         # A height with no period weighs nothing, but a metric may need to know that it is there.
         first, last = times[valid.any(axis=1)][[0, -1]]
@@ -325,7 +327,7 @@ def _loaded(feed: ReadPlan, required: Sequence[str], label: str, surface: Maskin
         kept = has_any & (times >= first) & (times <= last)
         times, valid = times[kept], valid[kept]
     conversions = {name: (Conversion((name,)),) for name in record.fields}
-    too_steep = review_steepness(count_steep_seas(loaded.values))
+    too_steep = warn_of_steep_seas(count_steep_seas(loaded.values))
     notes = {**loaded.notes, required[0]: [*loaded.notes[required[0]], *too_steep]}
     return ReadPlan(
         record, conversions, times, valid, feed.span, notes, loaded.dropped, feed.conversions

@@ -13,10 +13,10 @@ from .._geography.grid import Grid
 from .._results.contours import Contours
 from .._vocabulary.quantities import QUANTITIES
 from .file_variable import FileVariable
-from .times import MISSING, STANDARD, matching, seconds_at, to_months
+from .times import MISSING_TIME, STANDARD_CALENDAR, matching, seconds_at, to_months
 from .weights import holding
 
-ALL_TIME = (MISSING + 1, np.iinfo(np.int64).max)
+ALL_TIME = (MISSING_TIME + 1, np.iinfo(np.int64).max)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Record:
     grid: Grid
     fields: Mapping[str, tuple[FileVariable, ...]]
     """For each quantity its pieces, those to prefer first."""
-    calendar: str = STANDARD
+    calendar: str = STANDARD_CALENDAR
     dated: bool = True
     """If not, the times only put the samples in order."""
     period: tuple[int, int] = ALL_TIME
@@ -50,11 +50,11 @@ class Record:
         }
         return replace(self, grid=self.grid.take(index), fields=fields, keep=keep)
 
-    def of_cell(self, cell: int) -> Record:
+    def select_cell(self, cell: int) -> Record:
         """One cell, by its flat index."""
         return self.take(tuple(np.array([n]) for n in np.unravel_index(cell, self.grid.shape)))
 
-    def among(self, cells: Array) -> tuple[Record, Array]:
+    def crop_to_cells(self, cells: Array) -> tuple[Record, Array]:
         """The least part that holds these cells, and their flat indices in it."""
         along = [
             np.unique(n, return_inverse=True) for n in np.unravel_index(cells, self.grid.shape)
@@ -65,7 +65,7 @@ class Record:
     def with_fields(self, **fields: FileVariable) -> Record:
         return replace(self, fields={**self.fields, **{name: (p,) for name, p in fields.items()}})
 
-    def noting(self, *notes: Note) -> Record:
+    def with_notes(self, *notes: Note) -> Record:
         return replace(self, notes=(*self.notes, *notes))
 
     def keeping(self, cells: Array) -> Record:
@@ -77,7 +77,7 @@ class Record:
         pieces = (piece for own in self.fields.values() for piece in own)
         return self.from_sites and any((piece.index[0] < 0).any() for piece in pieces)
 
-    def is_lasting(self, name: str) -> bool:
+    def is_static(self, name: str) -> bool:
         """Whether a quantity has no time."""
         return self.fields[name][0].times is None
 
@@ -96,7 +96,7 @@ class Record:
 
     def slow_times(self, name: str) -> Array | None:
         """All the times of a quantity that holds between them, such as ice. None for any other."""
-        slow = name in QUANTITIES and QUANTITIES[name].slow and not self.is_lasting(name)
+        slow = name in QUANTITIES and QUANTITIES[name].varies_slowly and not self.is_static(name)
         return replace(self, period=ALL_TIME).times([name]) if slow else None
 
     def locate(self, name: str, times: Array) -> tuple[Array, Array]:

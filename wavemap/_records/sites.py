@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._compiled import Array
-from .._errors import Note, listed
+from .._errors import Note, format_list
 from .._geography.grid import Grid
 from .._vocabulary.quantities import HAS_ROW, PERIODS
 from .conversions import Conversion
-from .download import announce
+from .download import announce_download
 from .file_variable import FileVariable
 from .masking import keep_calms
 from .record import Record, same_axes
@@ -43,7 +43,7 @@ def load_sites(
         name for ways in conversions.values() for way in ways for name in way.inputs
     )
     pieces = (piece for name in names for piece in record.fields[name])
-    announce(((piece, _rows_at(piece, times)) for piece in pieces), [(slice(None),)])
+    announce_download(((piece, _rows_at(piece, times)) for piece in pieces), [(slice(None),)])
     read = {name: _read_held(record, name, times) for name in names}
     raw = {name: column.values for name, column in read.items()}
     axes = {}
@@ -64,10 +64,10 @@ def load_sites(
         loaded.notes["hs"] += _review_sites_without_periods(loaded, record)
     fields = {}
     for name, values in loaded.values.items():
-        lasting = times is None or record.is_lasting(conversions[name][0].inputs[0])
+        lasting = times is None or record.is_static(conversions[name][0].inputs[0])
         if np.isfinite(values).any() or times is None:
             extra_dims = tuple(f"extra{n}" for n in range(values.ndim - 2))
-            piece = FileVariable.of_array(
+            piece = FileVariable.from_array(
                 record.fields[conversions[name][0].inputs[0]][0].origin,
                 values[0] if lasting else values,
                 None if lasting else times,
@@ -87,7 +87,7 @@ def _review_flat(values: Array, record: Record) -> Iterator[Note]:
     by_site = np.moveaxis(values, 1, 0).reshape(values.shape[1], -1)
     if (flat := np.flatnonzero(np.fmax.reduce(by_site, axis=1, initial=-1) == 0)).size:
         yield Note(
-            f"Hs is always 0 at {listed(map(record.grid.label, flat))}. That is how many sources "
+            f"Hs is always 0 at {format_list(map(record.grid.label, flat))}. That is how many sources "
             "give a point on land, so 0 kW/m may mean no data.",
             warning=True,
         )
@@ -101,24 +101,26 @@ def _review_sites_without_periods(loaded: Loaded, record: Record) -> Iterator[No
     sites = np.flatnonzero(loaded.present("hs").any(axis=0) & ~np.any(periods, axis=0))
     if sites.size:
         yield Note(
-            f"There are wave heights but no periods at {listed(map(record.grid.label, sites))}, so "
+            f"There are wave heights but no periods at {format_list(map(record.grid.label, sites))}, so "
             "the results there are blank. For weather windows and extremes, which need Hs alone, "
             "give such sites in an input of their own.",
             warning=True,
         )
 
 
-def at_cells(record: Record, cells: Array, names: Collection[str], times: Array | None) -> Record:
+def extract_sites(
+    record: Record, cells: Array, names: Collection[str], times: Array | None
+) -> Record:
     """These quantities at these cells, which may repeat, as a record of sites."""
     lat, lon = record.grid.points()
     grid = Grid("sites", lat[cells], lon[cells])
     if record.from_sites:
         return replace(record.take((cells,)), grid=grid)
-    part, places = record.among(cells)
+    part, places = record.crop_to_cells(cells)
     slow = {name: part.slow_times(name) for name in part.fields if name in names}
     wanted = {name: np.asarray(times if own is None else own) for name, own in slow.items()}
-    reads = ((p, rows) for n in wanted for p in part.fields[n] for rows in p.batches(wanted[n]))
-    announce(reads, [(slice(None),) * len(part.grid.shape)])
+    reads = ((p, rows) for n in wanted for p in part.fields[n] for rows in p.batch_rows(wanted[n]))
+    announce_download(reads, [(slice(None),) * len(part.grid.shape)])
     fields = {
         name: tuple(filter(None, (_at_places(piece, places, own) for piece in part.fields[name])))
         for name, own in wanted.items()
@@ -129,7 +131,7 @@ def at_cells(record: Record, cells: Array, names: Collection[str], times: Array 
 
 def _at_places(piece: FileVariable, places: Array, times: Array) -> FileVariable | None:
     """Still as it is stored, so that it is decoded as ever."""
-    everywhere, batches = (slice(None),) * len(piece.index), list(piece.batches(times))
+    everywhere, batches = (slice(None),) * len(piece.index), list(piece.batch_rows(times))
     if not batches:
         return None
     parts, index = [], np.arange(places.size)
@@ -139,7 +141,7 @@ def _at_places(piece: FileVariable, places: Array, times: Array) -> FileVariable
         index = index if block.absent is None else np.where(block.absent[places], -1, index)
     stored = np.concatenate(parts)
     own = None if piece.times is None else piece.times[matching(piece.times, times)[0]]
-    loaded = FileVariable.of_array(
+    loaded = FileVariable.from_array(
         "", stored[0] if own is None else stored, own, extra_dims=piece.extra_dims
     )
     return replace(
@@ -171,7 +173,9 @@ def _best_by_month(
         # A blank beside other periods is a gap. Where the record changes to another period, as
         # from one file to the next, the other period is all that there is.
         overlaps = np.logical_or.reduceat(chosen & (present.sum(axis=0) > 1), starts)[month]
-        has_column = np.choose(choice, [rows_held(record, way.inputs, times) for way in ways])
+        has_column = np.choose(
+            choice, [find_rows_in_files(record, way.inputs, times) for way in ways]
+        )
         choice = np.where(lacking & ~(overlaps & has_column), present.argmax(axis=0), choice)
         chosen = np.take_along_axis(present, choice[np.newaxis], axis=0)[0]
     used = np.unique(choice[chosen]) if chosen.any() else [0]
@@ -201,7 +205,7 @@ def _read_held(record: Record, name: str, times: Array | None) -> _Column:
     return replace(column, values=held)
 
 
-def rows_held(record: Record, names: Sequence[str], times: Array) -> Array:
+def find_rows_in_files(record: Record, names: Sequence[str], times: Array) -> Array:
     """Of shape (time, site): where a file has a place for one of these, be it filled or blank."""
     held = np.zeros((times.size, record.grid.size), dtype=bool)
     for piece in (piece for name in names for piece in record.fields[name]):
@@ -214,7 +218,7 @@ def rows_held(record: Record, names: Sequence[str], times: Array) -> Array:
 def _read(record: Record, name: str, times: Array | None) -> _Column:
     """One quantity, of shape (time, site, ...): at each place the first value that is there."""
     axes, bands = _joined_axes(record, name)
-    length = 1 if times is None or record.is_lasting(name) else times.size
+    length = 1 if times is None or record.is_static(name) else times.size
     column, repeats, conflicts = _Column(np.full((length, record.grid.size), np.nan), axes), 0, 0
     for piece, band in zip(record.fields[name], bands, strict=True):
         rows, places = None, np.arange(length)

@@ -30,7 +30,7 @@ def count_steep_seas(values: Mapping[str, Array], stride: int = 1) -> Counter[st
     return Counter({STEEP: int(steep), CHECKED: int(steep + possible)})
 
 
-def review_steepness(counts: Mapping[str, int]) -> list[Note]:
+def warn_of_steep_seas(counts: Mapping[str, int]) -> list[Note]:
     """Warn if too many sea states are impossible for the cause to be noise."""
     if counts.get(STEEP, 0) <= _MAX_STEEP_SHARE * counts.get(CHECKED, 0):
         return []

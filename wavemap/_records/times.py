@@ -15,16 +15,16 @@ from .._errors import InputError
 
 HOUR, DAY = 3600, 86_400
 YEAR = 365.25 * DAY
-MISSING = np.iinfo(np.int64).min
-STANDARD = "standard"
+MISSING_TIME = np.iinfo(np.int64).min
+STANDARD_CALENDAR = "standard"
 
 _EPOCH = "seconds since 1970-01-01"
 _ALIASES = {
-    "": STANDARD,
-    "utc": STANDARD,
-    "tai": STANDARD,  # It is under a minute ahead.
-    "gregorian": STANDARD,
-    "proleptic_gregorian": STANDARD,
+    "": STANDARD_CALENDAR,
+    "utc": STANDARD_CALENDAR,
+    "tai": STANDARD_CALENDAR,  # It is under a minute ahead.
+    "gregorian": STANDARD_CALENDAR,
+    "proleptic_gregorian": STANDARD_CALENDAR,
     "365_day": "noleap",
     "366_day": "all_leap",
 }
@@ -75,7 +75,7 @@ def _origin_and_step(units: str, calendar: str) -> tuple[float, float]:
 
 def _is_missing_time(values: Array, attributes: Mapping[Any, Any]) -> Array:
     """xarray writes a missing time as the smallest int64, and does not declare it."""
-    codes = [MISSING] if values.dtype == np.int64 else []
+    codes = [MISSING_TIME] if values.dtype == np.int64 else []
     for key in ("_FillValue", "missing_value"):
         codes.extend(np.ravel(attributes.get(key, ())))
     is_missing = np.zeros(values.shape, bool)
@@ -86,7 +86,7 @@ def _is_missing_time(values: Array, attributes: Mapping[Any, Any]) -> Array:
 
 def to_seconds(variable: xr.Variable) -> tuple[Array, str]:
     """The times, with MISSING in the gaps, and their calendar."""
-    values, calendar = np.asarray(variable.values), STANDARD
+    values, calendar = np.asarray(variable.values), STANDARD_CALENDAR
     if values.dtype.kind == "O" and isinstance(values.flat[0], cftime.datetime):
         calendar = values.flat[0].calendar
         seconds = np.asarray(cftime.date2num(values, _EPOCH, calendar), dtype=float)
@@ -97,7 +97,7 @@ def to_seconds(variable: xr.Variable) -> tuple[Array, str]:
     elif values.dtype.kind == "M":
         seconds = (values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     else:
-        calendar = str(variable.attrs.get("calendar", STANDARD)).strip().lower()
+        calendar = str(variable.attrs.get("calendar", STANDARD_CALENDAR)).strip().lower()
         calendar = calendar if "gregorian" in calendar else _ALIASES.get(calendar, calendar)
         origin, step = _origin_and_step(str(variable.attrs["units"]), calendar)
         numbers = values * float(variable.attrs.get("scale_factor", 1)) + float(
@@ -106,24 +106,24 @@ def to_seconds(variable: xr.Variable) -> tuple[Array, str]:
         numbers = np.where(_is_missing_time(values, variable.attrs), np.nan, numbers)
         seconds = origin + numbers.astype(float) * step
     known = np.abs(seconds) < 10_000 * YEAR
-    whole = np.where(known, np.rint(np.where(known, seconds, 0)).astype(np.int64), MISSING)
+    whole = np.where(known, np.rint(np.where(known, seconds, 0)).astype(np.int64), MISSING_TIME)
     return whole, _ALIASES.get(calendar, calendar)
 
 
 def to_dates(seconds: Array, calendar: str) -> Array:
     """datetime64, or cftime objects in a model calendar."""
-    if calendar == STANDARD:
+    if calendar == STANDARD_CALENDAR:
         return np.asarray(seconds, dtype=np.int64).astype("datetime64[s]")
     return np.asarray(cftime.num2date(seconds, _EPOCH, calendar))
 
 
-def to_text(seconds: int, calendar: str) -> str:
+def format_time(seconds: int, calendar: str) -> str:
     return str(to_dates(np.array([seconds]), calendar)[0]).replace(" ", "T")
 
 
 def to_months(seconds: Array, calendar: str) -> Array:
     """12 × year + month − 1."""
-    if calendar == STANDARD:
+    if calendar == STANDARD_CALENDAR:
         return to_dates(seconds, calendar).astype("datetime64[M]").astype(np.int64) + 1970 * 12
     days, index = np.unique(seconds // DAY, return_inverse=True)
     return np.array([12 * d.year + d.month - 1 for d in to_dates(days * DAY, calendar)])[index]
@@ -131,11 +131,11 @@ def to_months(seconds: Array, calendar: str) -> Array:
 
 def seconds_at(calendar: str, *fields: int) -> int:
     """The time at a year, month, day and so on."""
-    name = "proleptic_gregorian" if calendar == STANDARD else calendar
+    name = "proleptic_gregorian" if calendar == STANDARD_CALENDAR else calendar
     return int(cftime.date2num(cftime.datetime(*fields, calendar=name), _EPOCH, name))
 
 
-def span_of(date: Any, calendar: str, flag: str) -> tuple[int, int]:
+def parse_date_range(date: Any, calendar: str, flag: str) -> tuple[int, int]:
     """The first and last second of a year, month, day or moment: `2020`, `2020-03-01T06`."""
     found = _DATE.fullmatch(str(date).strip())
     fields = [int(part) for part in found.groups() if part] if found else []

@@ -10,7 +10,7 @@ from .._errors import InputError, Note
 from .times import DAY, HOUR, YEAR, to_months
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")
-MONTHLY_MEANS = (
+MONTHLY_MEANS_MESSAGE = (
     "holds monthly means. Power goes as the square of the wave height and the fifth power of "
     "the wind, so its mean cannot be had from them. Use hourly to 6-hourly data."
 )
@@ -39,7 +39,7 @@ _LOPSIDED = 1.5
 """Of the fullest season over the emptiest. Three years and a season stay under it."""
 
 
-def usual_steps(times: Array) -> Array:
+def compute_time_weights(times: Array) -> Array:
     """The seconds that each of the ascending `times` stands for. A gap belongs to none.
 
     That is the usual step of its stretch of record, or the time to the next sample if that comes
@@ -63,7 +63,7 @@ def usual_steps(times: Array) -> Array:
         # A buoy that reports more often in storms has too few steps between two for a stretch.
         cycle[_alike(ahead, main) & ~_alike(ahead, cycle) & (samples == 1)] = main
     loose &= np.isnan(cycle)
-    cycle[loose] = cycle[settled][nearest_index(times[settled], times[loose])]
+    cycle[loose] = cycle[settled][find_nearest_index(times[settled], times[loose])]
     share, in_cycle = cycle / samples, (samples > 1) & (np.append(samples[1:], 1) > 1)
     crowded = ~in_cycle & (ahead < (1 - 2 * _STEP_TOLERANCE) * share)
     # A step that is a little short is the clock's jitter, unless it is the rest of a split one.
@@ -124,7 +124,7 @@ def _without_stretches(steps: Array) -> Array:
     return np.append(weights, weights[-1])
 
 
-def nearest_index(ascending: Array, values: Array) -> Array:
+def find_nearest_index(ascending: Array, values: Array) -> Array:
     """For each value, the index of the nearest entry."""
     return np.searchsorted((ascending[1:] + ascending[:-1]) / 2, values)
 
@@ -137,7 +137,7 @@ def holding(own: Array, times: Array, calendar: str) -> Array:
     """
     if not own.size:
         return np.full(times.size, -1)
-    step = usual_steps(own)
+    step = compute_time_weights(own)
     opens_day = (own % DAY == 0) & _alike(step, np.array(DAY))
     opens_month = _on_the_first(own, calendar) & (step > _MONTH_OR_MORE)
     own, forward = np.where(opens_month, own - own % DAY, own), opens_day | opens_month
@@ -146,11 +146,11 @@ def holding(own: Array, times: Array, calendar: str) -> Array:
     return np.where(times - own[index] < (1 + _STEP_TOLERANCE) * step[index], index, -1)
 
 
-def review_step(times: Array, calendar: str, origin: str) -> Iterator[Note]:
+def check_time_step(times: Array, calendar: str, origin: str) -> Iterator[Note]:
     """Refuse monthly means, and warn of daily ones."""
-    step = float(usual_steps(times).max())
+    step = float(compute_time_weights(times).max())
     if step >= _MONTH_OR_MORE:
-        raise InputError(f"{origin} {MONTHLY_MEANS}")
+        raise InputError(f"{origin} {MONTHLY_MEANS_MESSAGE}")
     if step >= DAY:
         pace = "a day" if step < 2 * DAY else f"in {step / DAY:.0f} days"
         yield Note(
@@ -168,7 +168,7 @@ def review_step(times: Array, calendar: str, origin: str) -> Iterator[Note]:
         )
 
 
-def lopsided_seasons(times: Array, weights: Array, calendar: str) -> str:
+def describe_seasonal_imbalance(times: Array, weights: Array, calendar: str) -> str:
     """Each season's share, if they are far from even."""
     seasons = np.bincount((to_months(times, calendar) + 1) % 12 // 3, weights, 4) / weights.sum()
     shares = (f"{name} {100 * s:.0f} %" for name, s in zip(SEASONS, seasons, strict=True))
@@ -179,12 +179,12 @@ def review_span(times: Array, weights: Array, calendar: str) -> Iterator[Note]:
     """Warn of a record that cannot stand for the climate."""
     if weights.sum() < 0.9 * YEAR:
         yield Note(
-            f"The record holds {duration(weights.sum())} of data, under a year, so it does not "
+            f"The record holds {format_duration(weights.sum())} of data, under a year, so it does not "
             "stand for the climate.",
             warning=True,
         )
         return
-    if shares := lopsided_seasons(times, weights, calendar):
+    if shares := describe_seasonal_imbalance(times, weights, calendar):
         yield Note(
             f"The record is lopsided between seasons ({shares}), which biases the mean. "
             "Take whole years with --start and --end.",
@@ -192,7 +192,7 @@ def review_span(times: Array, weights: Array, calendar: str) -> Iterator[Note]:
         )
 
 
-def duration(seconds: float) -> str:
+def format_duration(seconds: float) -> str:
     for unit, size, least in (("years", YEAR, 1.5), ("days", DAY, 2), ("h", HOUR, 1)):
         if seconds >= least * size:
             return f"{seconds / size:.3g} {unit}"

@@ -17,15 +17,21 @@ import xarray as xr
 
 from .._compiled import Array
 from .._geography.grid import Grid
-from .._geography.shore import own_land
+from .._geography.shore import get_model_land
 from .._plugins.data import Chart
-from .._results.contours import contours_of, to_json
-from .._results.flags import any_of, flags_on, with_flags_named
-from .._results.roles import SUBJECT, by_role, role_of
-from .._results.tables import ERRORS, TOTAL, lines_of
-from .._results.wording import step_dim, step_titles, table_text, title_of, units_of
-from .._workflows.headline import answer
-from .._workflows.ranking import Ranking, rank, wet_cells
+from .._results.contours import contours_to_json, get_depth_contours
+from .._results.flags import add_flag_names, combine_flags, get_flags
+from .._results.roles import SUBJECT, get_role, sort_layers_by_role
+from .._results.tables import CALIBRATION_ERRORS, TOTAL, get_transect_lines
+from .._results.wording import (
+    format_step_titles,
+    format_table_rows,
+    format_title,
+    format_units,
+    get_step_dim,
+)
+from .._workflows.headline import summarize_result
+from .._workflows.ranking import Ranking, find_wet_cells, rank_cells
 from . import land, style
 from .canvas import Canvas
 from .plot_options import PlotOptions
@@ -44,7 +50,7 @@ _TABLE_TITLES = {
     "ranking": "Ranked sites",
     "skill": "Skill against the reference",
     TOTAL: "Total across the line",
-    ERRORS: "Calibration, on years left out of the learning",
+    CALIBRATION_ERRORS: "Calibration, on years left out of the learning",
 }
 
 
@@ -80,7 +86,7 @@ def _raster(grid: Grid) -> tuple[Array, Array, Array]:
         np.linspace(west, east, _IRREGULAR_PIXELS),
         np.linspace(south, north, _IRREGULAR_PIXELS),
     )
-    return lon, lat, grid.cell_at(*np.meshgrid(lat, lon, indexing="ij"))
+    return lon, lat, grid.find_cells(*np.meshgrid(lat, lon, indexing="ij"))
 
 
 def _outline(rings: Sequence[Array]) -> str:
@@ -99,7 +105,7 @@ def _land(grid: Grid, own: Array | None) -> dict[str, Any]:
         rings = land.rings(box, resolution)
         if sum(map(len, rings)) <= _MOST_COAST_POINTS:
             break
-    is_over = bool(grid.kind != "sites" and np.nanmedian(grid.cell_reach) > land.PRECISION)
+    is_over = bool(grid.kind != "sites" and np.nanmedian(grid.cell_radius) > land.PRECISION)
     unseen = Canvas(grid, None).unseen_rings() if is_over else []
     paths = {"path": rings, "unseen": unseen, "lakes": [*filter(land.is_lake, rings)]}
     return {"over": is_over} | {name: _outline(own) for name, own in paths.items()}
@@ -108,7 +114,7 @@ def _land(grid: Grid, own: Array | None) -> dict[str, Any]:
 def _group(layer: xr.DataArray) -> str:
     """The metric that gave it, unless it is a headline or a diagnostic."""
     subject = str(layer.attrs.get(SUBJECT, "power and place")).capitalize()
-    return {"headline": "Headline", "diagnostic": "Diagnostics"}.get(role_of(layer), subject)
+    return {"headline": "Headline", "diagnostic": "Diagnostics"}.get(get_role(layer), subject)
 
 
 def _with_gaps(parts: Sequence[Any], turn: float = 0) -> dict[str, list[float | None]]:
@@ -118,10 +124,10 @@ def _with_gaps(parts: Sequence[Any], turn: float = 0) -> dict[str, list[float | 
 
 
 def _lines(result: xr.Dataset) -> Iterator[dict[str, Any]]:
-    depths = json.loads(to_json(contours_of(result)))
+    depths = json.loads(contours_to_json(get_depth_contours(result)))
     styles = zip(depths.items(), ("dot", "dash", "solid"), strict=False)
     named = [(f"{depth} m", parts, dash, 1) for (depth, parts), dash in styles]
-    if course := lines_of(result):
+    if course := get_transect_lines(result):
         named.append(("the line of the total", [part.tolist() for part in course], "solid", 3))
     middle = np.nanmedian(result["lon"].values)
     for name, parts, dash, width in named:
@@ -131,14 +137,14 @@ def _lines(result: xr.Dataset) -> Iterator[dict[str, Any]]:
 
 def _layers(result: xr.Dataset, look: PlotOptions, cells: Array) -> Iterator[dict[str, Any]]:
     names = look.drawn(result)
-    for name in names if look.layers else [n for n in by_role(result) if n in names]:
+    for name in names if look.layers else [n for n in sort_layers_by_role(result) if n in names]:
         layer = result[name]
-        dim, scale = step_dim(layer), style.scale_of(layer, *look.colouring(layer))
-        steps = step_titles(layer, dim) if dim else [""]
+        dim, scale = get_step_dim(layer), style.choose_scale(layer, *look.colouring(layer))
+        steps = format_step_titles(layer, dim) if dim else [""]
         yield {
             "name": name,
-            "title": title_of(layer),
-            "units": units_of(layer),
+            "title": format_title(layer),
+            "units": format_units(layer),
             "group": _group(layer),
             "dim": dim,
             "steps": steps,
@@ -170,8 +176,8 @@ def _hatches(result: xr.Dataset, names: Sequence[str], raster: Grid, pixels: Arr
     )
     grid = Grid("regular", lat, lon)
     for name in names:
-        flags = flags_on(result, name)
-        if (cells := any_of(flags)) is not None and tuple(flags) not in found:
+        flags = get_flags(result, name)
+        if (cells := combine_flags(flags)) is not None and tuple(flags) not in found:
             flagged = np.append(cells.ravel(), False)[pixels].repeat(fine, 0).repeat(fine, 1)
             rings = [ring.round(5).tolist() for ring in land.own_rings(grid, flagged, 0.5)]
             found[tuple(flags)] = {"name": ", ".join(flags).replace("_", " "), "layers": []}
@@ -186,7 +192,7 @@ def _table(name: str, table: pd.DataFrame, cells: Array) -> dict[str, Any]:
     return {
         "title": _TABLE_TITLES[name],
         "columns": list(table.columns),
-        "rows": table_text(table),
+        "rows": format_table_rows(table),
         "cells": places,
     }
 
@@ -213,10 +219,10 @@ def _content(
     charts: Sequence[Chart],
     place: str,
 ) -> dict[str, Any]:
-    grid, attributes = Grid.of_result(result), result.attrs
+    grid, attributes = Grid.from_result(result), result.attrs
     if "case" not in result.dims and grid.size > 1 and "ranking" not in tables:
-        tables = {**tables, "ranking": rank(result, Ranking())}
-    wet = wet_cells(result)
+        tables = {**tables, "ranking": rank_cells(result, Ranking())}
+    wet = find_wet_cells(result)
     content: dict[str, Any] = {"raster": None, "land": None}
     cells, notes = np.arange(grid.size), attributes.get("assumptions", "").splitlines()
     if grid.kind != "sites":
@@ -239,14 +245,14 @@ def _content(
             )
     if np.isfinite(grid.lat).any():
         content |= {
-            "land": _land(grid, own_land(result)),
+            "land": _land(grid, get_model_land(result)),
             "bounds": list(map(float, bounds_of(_about(grid, wet)))),
             "lines": list(_lines(result)),
         }
     lat, lon = grid.points()
     return content | {
         "title": " · ".join(filter(None, [attributes.get("title", "Wave power"), place])),
-        "answer": [line for line in answer(result) if not line.startswith("--")],
+        "answer": [line for line in summarize_result(result) if not line.startswith("--")],
         "subtitle": style.subtitle_of(result),
         "inputs": [
             re.split(r"[/\\]", line.rstrip("/"))[-1]
@@ -263,7 +269,7 @@ def _content(
         "flags": list(_flags(result, cells)),
         "tables": [
             _table(name, table, cells)
-            for name, table in with_flags_named(tables, result).items()
+            for name, table in add_flag_names(tables, result).items()
             if name in _TABLE_TITLES
         ],
         "pictures": [_picture(chart, result, place) for chart in charts],

@@ -20,7 +20,7 @@ from matplotlib.ticker import MaxNLocator
 from .._compiled import Array
 from .._geography.coast import Box
 from .._geography.grid import Grid
-from .._results.wording import number
+from .._results.wording import format_number
 from .._text import remove_controls
 from . import inlets, land, style
 from .projections import bounds_of
@@ -139,7 +139,7 @@ class Canvas:
 
     @cached_property
     def _is_finer_than_the_coast(self) -> bool:
-        is_fine = self.grid.kind != "sites" and np.nanmedian(self.grid.cell_reach) < land.PRECISION
+        is_fine = self.grid.kind != "sites" and np.nanmedian(self.grid.cell_radius) < land.PRECISION
         return bool(is_fine or self.own_land is not None)
 
     @cached_property
@@ -170,7 +170,7 @@ class Canvas:
     @cached_property
     def _cells(self) -> Array:
         """The cell under each pixel, or −1 where there is none, or none that can see it."""
-        cells = self.grid.cell_at(*self._places(*self._mesh(self.pixels)))
+        cells = self.grid.find_cells(*self._places(*self._mesh(self.pixels)))
         if (hidden := self._unseen(cells)) is None:
             return cells
         rows, columns = (
@@ -181,7 +181,7 @@ class Canvas:
     def unseen_rings(self) -> list[Array]:
         """Round the water that no cell can see, and the land about it."""
         x, y = self._mesh(_LAND_PIXELS)
-        hidden = self._unseen(self.grid.cell_at(*self._places(x, y)))
+        hidden = self._unseen(self.grid.find_cells(*self._places(x, y)))
         if hidden is None or not np.any(hidden & ~self._dry):
             return []
         lakes = land.image(self._land[2], self.extent, hidden.shape)
@@ -284,7 +284,7 @@ class Canvas:
                 ax, x[at], y[at], c="none", ec=_HATCH_COLOUR, lw=0, hatch=2 * HATCH, **shared
             )
         for site in placed if placed.size <= _MOST_LABELS else ():
-            text = f"{remove_controls(self.grid.label(site))}\n{number(values[site])}"
+            text = f"{remove_controls(self.grid.label(site))}\n{format_number(values[site])}"
             ax.annotate(
                 text,
                 xy[site],
@@ -301,7 +301,7 @@ class Canvas:
         """Of the `wanted` cells, some with their centres on the water, spread evenly."""
         if self.grid.kind == "sites":
             return np.flatnonzero(wanted & np.isfinite(self.grid.lat))
-        cells = np.unique(self.grid.cell_at(*self._places(*self._mesh(across))))
+        cells = np.unique(self.grid.find_cells(*self._places(*self._mesh(across))))
         if self.grid.kind == "regular" and (stride := -(-max(self.grid.shape) // across)) < 4:
             # With so few cells, a lattice on the page would meet them unevenly.
             cells = np.arange(self.grid.size).reshape(self.grid.shape)[::stride, ::stride].ravel()

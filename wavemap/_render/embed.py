@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .._errors import InputError, unknown
+from .._errors import InputError, unknown_name_error
 from .._geography.grid import Grid
-from .._geography.shore import own_land
-from .._results.flags import any_of, flags_on
-from .._results.tables import lines_of
-from .._results.wording import step_dim, title_of
+from .._geography.shore import get_model_land
+from .._results.flags import combine_flags, get_flags
+from .._results.tables import get_transect_lines
+from .._results.wording import format_title, get_step_dim
 from . import marks, style
 from .canvas import Canvas
 from .maps import add_colour_bar
@@ -27,34 +27,34 @@ def draw_on(
     colour_bar: bool,
 ) -> Axes:
     if isinstance(result, xr.Dataset) and name not in result:
-        raise unknown("layer", name, map(str, result.data_vars))
+        raise unknown_name_error("layer", name, map(str, result.data_vars))
     layer = result[name] if isinstance(result, xr.Dataset) else result
-    grid = Grid.of_result(layer)
-    if dim := step_dim(layer):
+    grid = Grid.from_result(layer)
+    if dim := get_step_dim(layer):
         raise InputError(f"{layer.name} has a map for each {dim}. Select one first: .sel({dim}=…).")
     if not np.isfinite(grid.lat).any():
         raise InputError("The result has no position to draw it at. Give one with at=(lat, lon).")
     if grid.kind == "regular":
         result = result.sortby(["lat", "lon"]).transpose(..., "lat", "lon")
         layer = result[name] if isinstance(result, xr.Dataset) else result
-        grid = Grid.of_result(layer)
+        grid = Grid.from_result(layer)
     if own := ax is None:
         from matplotlib import pyplot
 
         figure = pyplot.figure()
         ax = figure.add_subplot(projection=projection_for(bounds_of(grid)))
     assert ax is not None
-    canvas = Canvas(grid, getattr(ax, "projection", None), own_land=own_land(result))
-    scale = style.scale_of(layer, cmap, limits)
-    flagged = any_of(flags_on(result, name)) if isinstance(result, xr.Dataset) else None
+    canvas = Canvas(grid, getattr(ax, "projection", None), own_land=get_model_land(result))
+    scale = style.choose_scale(layer, cmap, limits)
+    flagged = combine_flags(get_flags(result, name)) if isinstance(result, xr.Dataset) else None
     canvas.field(
         ax, np.atleast_1d(layer.values), scale, None if flagged is None else np.atleast_1d(flagged)
     )
-    marks.course(canvas, ax, lines_of(result) if name == "power_mean" else [])
+    marks.course(canvas, ax, get_transect_lines(result) if name == "power_mean" else [])
     canvas.base(ax)
     if own:
         canvas.graticule(ax, ["left", "bottom"])
-        ax.set_title(title_of(layer), parse_math=False)
+        ax.set_title(format_title(layer), parse_math=False)
         if doubts := style.doubts_of(result, figure.get_figwidth()):
             figure.supxlabel(
                 "\n".join(doubts), x=0.02, ha="left", size=6.5, color=style.DOUBT, parse_math=False

@@ -31,10 +31,10 @@ def _outlines(box: Box, resolution: str) -> tuple[list[Array], list[Array]]:
     least = _SMALLEST_LAKE * (box[2] - box[0])
     lakes = [
         ring
-        for ring in coast.outlines(box, resolution, coast.LAKES)
+        for ring in coast.find_outlines(box, resolution, coast.LAKE_LEVELS)
         if np.ptp(ring, axis=0).max() > least
     ]
-    return list(coast.outlines(box, resolution)), lakes
+    return list(coast.find_outlines(box, resolution)), lakes
 
 
 def _clipped(shapes: list[shapely.Geometry], box: Box) -> Array:
@@ -93,7 +93,7 @@ def paths(box: Box, project: Callable[[Array], Array]) -> tuple[Path, Path, Path
     resolution = resolution_for(box)
     outlines = itertools.chain(*_outlines(box, resolution))
     lines = _clipped(
-        [shapely.LineString(part) for ring in outlines for part in coast.without_cuts(ring)], box
+        [shapely.LineString(part) for ring in outlines for part in coast.split_at_cuts(ring)], box
     )
     ground, shore = rings(box, resolution), [shapely.get_coordinates(line) for line in lines]
     return (

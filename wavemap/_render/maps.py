@@ -16,12 +16,18 @@ from matplotlib.ticker import NullLocator
 
 from .._compiled import Array
 from .._geography.grid import Grid
-from .._geography.shore import own_land
-from .._results.contours import Contours, contours_of
-from .._results.flags import any_of, flags_on
+from .._geography.shore import get_model_land
+from .._results.contours import Contours, get_depth_contours
+from .._results.flags import combine_flags, get_flags
 from .._results.roles import is_angle
-from .._results.tables import TOTAL, lines_of, tables_of
-from .._results.wording import number, step_dim, step_titles, title_of, units_of
+from .._results.tables import TOTAL, get_transect_lines, read_result_tables
+from .._results.wording import (
+    format_number,
+    format_step_titles,
+    format_title,
+    format_units,
+    get_step_dim,
+)
 from .._text import remove_controls
 from . import marks, style
 from .canvas import HATCH, Canvas
@@ -36,7 +42,7 @@ _NARROWEST, _LEGEND_ROW = 4.2, 0.17
 
 
 def add_colour_bar(figure: Any, layer: xr.DataArray, scale: style.Scale, **where: Any) -> None:
-    label = units_of(layer) or ("COV" if layer.name == "power_cov" else "")
+    label = format_units(layer) or ("COV" if layer.name == "power_cov" else "")
     bar = figure.colorbar(ScalarMappable(scale.norm, scale.cmap), extend=scale.extend, **where)
     bar.set_label(label, parse_math=False)  # Units may hold dollar signs.
     bar.outline.set_linewidth(0.4)
@@ -77,17 +83,17 @@ class _Sheet:
 
     @cached_property
     def contours(self) -> Contours:
-        return {} if self.canvas.grid.kind == "sites" else contours_of(self.result)
+        return {} if self.canvas.grid.kind == "sites" else get_depth_contours(self.result)
 
     def _directions(self, layer: xr.DataArray) -> Array | None:
-        is_shown = layer.name in ("power_mean", "power_direction") and not step_dim(layer)
+        is_shown = layer.name in ("power_mean", "power_direction") and not get_step_dim(layer)
         known = self.result.get("power_direction")
         return known.values if is_shown and known is not None else None
 
     def _handles(self, layer: xr.DataArray, rose: xr.DataArray | None = None) -> list[Any]:
         box: dict[str, Any] = {"edgecolor": style.COAST, "linewidth": 0.4}
         handles: list[Any] = [Patch(facecolor=c, label=n, **box) for n, c in self.canvas.ground()]
-        if flags := flags_on(self.result, str((layer if rose is None else rose).name)):
+        if flags := get_flags(self.result, str((layer if rose is None else rose).name)):
             label = ", ".join(flags).replace("_", " ")
             handles.append(Patch(facecolor="white", hatch=HATCH, label=label, **box))
         if self.canvas.grid.kind == "sites" and (lost := np.isnan(self.canvas.grid.lat).sum()):
@@ -97,13 +103,13 @@ class _Sheet:
             label = "share of the power, by where it comes from"
             return [*handles, line(marker="v", mfc="white", mec="black", lw=0, label=label)]
         for depth, dashes in zip(
-            () if step_dim(layer) else self.contours, marks.DASHES, strict=False
+            () if get_step_dim(layer) else self.contours, marks.DASHES, strict=False
         ):
             handles.append(line(color="black", linewidth=0.7, linestyle=dashes, label=f"{depth} m"))
         if self._directions(layer) is not None:
             handles.append(line(color="black", marker=">", ms=4, lw=0, label="travel of the power"))
-        if layer.name == "power_mean" and lines_of(self.result):
-            total = number(tables_of(self.result)[TOTAL]["power_gw"][0])
+        if layer.name == "power_mean" and get_transect_lines(self.result):
+            total = format_number(read_result_tables(self.result)[TOTAL]["power_gw"][0])
             handles.append(line(label=f"{total} GW one-way", **marks.COURSE))
         return handles
 
@@ -120,7 +126,7 @@ class _Sheet:
         rows = next(n for n in range(1, len(widths) + 1) if needed(n) < width - 0.25)
         credit = style.credit_height(self.result, width)
         below = credit + _LEGEND_ROW * rows + _BOTTOM
-        figure = style.framed((width, _TOP + height + below), title, self.result)
+        figure = style.create_figure((width, _TOP + height + below), title, self.result)
         anchor = 0.08 / width, (credit - 0.05) / figure.get_figheight()
         spacing: dict[str, Any] = {"columnspacing": 1.0, "handlelength": 1.6, "handletextpad": 0.5}
         columns = math.ceil(len(handles) / rows)
@@ -148,8 +154,8 @@ class _Sheet:
         """`layer` may be one step of a layer, which is then drawn small and plain."""
         is_step = layer.ndim < self.result[layer.name].ndim
         canvas = self.small if is_step else self.canvas
-        flags = flags_on(self.result, str((layer if rose is None else rose).name))
-        canvas.field(ax, layer.values, scale, any_of(flags))
+        flags = get_flags(self.result, str((layer if rose is None else rose).name))
+        canvas.field(ax, layer.values, scale, combine_flags(flags))
         if rose is not None:
             marks.roses(canvas, ax, rose.values, rose["sector"].values)
         elif not is_step:
@@ -157,7 +163,7 @@ class _Sheet:
             if (directions := self._directions(layer)) is not None:
                 marks.arrows(canvas, ax, directions)
         if layer.name == "power_mean" and rose is None:
-            marks.course(canvas, ax, lines_of(self.result))
+            marks.course(canvas, ax, get_transect_lines(self.result))
         canvas.base(ax)
         canvas.graticule(ax, sides)
         ax.spines["geo"].set_linewidth(0.6)
@@ -170,12 +176,12 @@ class _Sheet:
         add_colour_bar(figure, layer, scale, cax=self._axes(figure, box))
 
     def map(self, layer: xr.DataArray, rose: xr.DataArray | None = None) -> Figure:
-        scale, dim = style.scale_of(layer, *self.look.colouring(layer)), step_dim(layer)
-        titles = step_titles(layer, dim) if dim else [""]
+        scale, dim = style.choose_scale(layer, *self.look.colouring(layer)), get_step_dim(layer)
+        titles = format_step_titles(layer, dim) if dim else [""]
         rows, columns, width = _arrangement(len(titles), self.canvas.aspect)
         height, head = width * self.canvas.aspect, _PANEL_TITLE * bool(dim)
         block = columns * (width + _GAP) - _GAP, rows * (height + head + _GAP) - _GAP
-        title, handles = title_of(layer if rose is None else rose), self._handles(layer, rose)
+        title, handles = format_title(layer if rose is None else rose), self._handles(layer, rose)
         figure, below = self._page(_LEFT + block[0] + _RIGHT, block[1], title, handles)
         left = (figure.get_figwidth() - block[0] + _LEFT - _RIGHT) / 2
         for n, text in enumerate(titles):
@@ -204,7 +210,7 @@ class _Sheet:
         for n, layer in enumerate(layers):
             x, y = (_LEFT, below + (1 - n) * up) if is_wide else (_LEFT + n * across, below)
             ax = self._axes(figure, [x, y, width, height], projection=self.canvas.projection)
-            scale = style.scale_of(layer, *self.look.colouring(layer))
+            scale = style.choose_scale(layer, *self.look.colouring(layer))
             self._panel(ax, layer, scale, ["left", "bottom"])
             ax.text(
                 0,
@@ -218,10 +224,10 @@ class _Sheet:
 
 def _bars(result: xr.Dataset, layer: xr.DataArray, grid: Grid) -> Figure:
     """For a few sites that have no map, or that have a value for each month, year or case."""
-    figure = style.chart_figure(title_of(layer), result, size=(7.2, 4.2))
-    ax, dim = figure.subplots(), step_dim(layer)
+    figure = style.chart_figure(format_title(layer), result, size=(7.2, 4.2))
+    ax, dim = figure.subplots(), get_step_dim(layer)
     labels = [remove_controls(grid.label(site)) for site in range(grid.size)]
-    steps = step_titles(layer, dim) if dim else [""]
+    steps = format_step_titles(layer, dim) if dim else [""]
     table = layer.values.reshape(len(steps), grid.size).T
     groups, series, table = (
         (labels, steps, table.T) if dim in (None, "case") else (steps, labels, table)
@@ -235,12 +241,12 @@ def _bars(result: xr.Dataset, layer: xr.DataArray, grid: Grid) -> Figure:
             label=name.removeprefix("_"),
         )
         if table.size <= 24:
-            ax.bar_label(bars, [number(value) for value in values], size=7.5)
+            ax.bar_label(bars, [format_number(value) for value in values], size=7.5)
     crowded = len("".join(groups)) > 70
     ax.set_xticks(
         range(len(groups)), groups, rotation=30 * crowded, ha="right" if crowded else "center"
     )
-    ax.set(ylabel=units_of(layer), xlim=(-0.9, len(groups) - 0.1))
+    ax.set(ylabel=format_units(layer), xlim=(-0.9, len(groups) - 0.1))
     if any(series):
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure
@@ -248,13 +254,13 @@ def _bars(result: xr.Dataset, layer: xr.DataArray, grid: Grid) -> Figure:
 
 def drawings(result: xr.Dataset, look: PlotOptions) -> Iterator[tuple[str, Callable[[], Figure]]]:
     """Each figure's name, and what draws it. Draw and save them under `style.RC`."""
-    grid = Grid.of_result(result)
+    grid = Grid.from_result(result)
     placed = np.isfinite(grid.lat).any()
     projection = projection_for(bounds_of(grid), look.projection) if placed else None
-    sheet = _Sheet(result, look, Canvas(grid, projection, own_land=own_land(result)))
+    sheet = _Sheet(result, look, Canvas(grid, projection, own_land=get_model_land(result)))
     for name in look.pictured(result):
         layer = result[name][1:] if name == "power_ratio" else result[name]
-        dim = step_dim(layer)
+        dim = get_step_dim(layer)
         if placed and name == "power_rose" and dim == "sector":
             yield name, partial(sheet.map, result["power_mean"], layer)
         elif not placed or (dim and grid.kind == "sites" and grid.size <= 10):

@@ -10,7 +10,7 @@ from matplotlib.patheffects import Stroke, withTickedStroke
 
 from .._compiled import Array
 from .._geography.grid import KM_PER_DEGREE
-from .._geography.lines import divided
+from .._geography.lines import subdivide_line
 from .._results.contours import Contours
 from .canvas import Canvas
 
@@ -48,7 +48,7 @@ def course(canvas: Canvas, ax: Axes, lines: Sequence[Array]) -> None:
     """Lines of (lon, lat), with ticks on the side of the shore."""
     for line in lines:
         step = (canvas.seen[3] - canvas.seen[1]) * KM_PER_DEGREE / 50
-        for part in _projected(canvas, divided(line, step)):
+        for part in _projected(canvas, subdivide_line(line, step)):
             Axes.plot(ax, *part.T, zorder=3.5, **COURSE)
 
 

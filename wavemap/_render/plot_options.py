@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from .._errors import unknown
-from .._results.roles import is_angle, role_of
+from .._errors import unknown_name_error
+from .._results.roles import get_role, is_angle
 
 _NOT_DRAWN = ("sample_count", "distance")
 _EVEN = 0.02
@@ -14,7 +14,7 @@ _EVEN = 0.02
 
 
 def _shows_something(layer: xr.DataArray) -> bool:
-    if role_of(layer) != "diagnostic":
+    if get_role(layer) != "diagnostic":
         return True
     scale = max(float(abs(layer).max()), layer.attrs.get("units") == "1")
     return bool(layer.max() - layer.min() > _EVEN * scale)
@@ -32,11 +32,11 @@ class PlotOptions:
         """The layers to draw."""
         names = [str(name) for name, layer in result.items() if "flag_masks" not in layer.attrs]
         for name in set(self.layers) - set(names):
-            raise unknown("layer", name, names)
+            raise unknown_name_error("layer", name, names)
         return list(self.layers) or [
             name
             for name in names
-            if role_of(result[name]) == "headline"
+            if get_role(result[name]) == "headline"
             or (name not in _NOT_DRAWN and result[name].notnull().any())
         ]
 
@@ -51,7 +51,7 @@ class PlotOptions:
         """The colour map and the limits that the user wants for this layer."""
         # The mean Hs is a headline only in a result that has no wave power.
         is_main = layer.name == "power_mean" or (
-            layer.name == "hs_mean" and role_of(layer) == "headline"
+            layer.name == "hs_mean" and get_role(layer) == "headline"
         )
         if layer.name in self.layers or (is_main and not self.layers):
             return self.cmap, self.limits

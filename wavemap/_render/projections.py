@@ -5,9 +5,9 @@ from collections.abc import Callable
 import cartopy.crs as ccrs
 import numpy as np
 
-from .._errors import unknown
+from .._errors import unknown_name_error
 from .._geography.coast import Box
-from .._geography.grid import KM_PER_DEGREE, Grid, edges
+from .._geography.grid import KM_PER_DEGREE, Grid, compute_cell_edges
 
 _LONE_SITE_MARGIN = 1.5
 """Degrees, which is enough to know the coast by."""
@@ -18,14 +18,17 @@ _LEAST_MARGIN = 0.02
 def bounds_of(grid: Grid) -> Box:
     """What a map of these cells shows."""
     if grid.kind == "regular":
-        (west, east), (south, north) = edges(grid.lon)[[0, -1]], edges(grid.lat)[[0, -1]]
+        (west, east), (south, north) = (
+            compute_cell_edges(grid.lon)[[0, -1]],
+            compute_cell_edges(grid.lat)[[0, -1]],
+        )
         return west, max(south, -90), min(east, west + 360), min(north, 90)
     west, south, east, north = (f(a) for f in (np.nanmin, np.nanmax) for a in (grid.lon, grid.lat))
     shrink = max(np.cos(np.radians((south + north) / 2)), 0.1)
     span = max(north - south, (east - west) * shrink)
     margin = max(0.3 * span, _LEAST_MARGIN) if span else _LONE_SITE_MARGIN
     if grid.kind != "sites":
-        margin = 0.03 * span + np.nanmedian(grid.cell_reach) / KM_PER_DEGREE
+        margin = 0.03 * span + np.nanmedian(grid.cell_radius) / KM_PER_DEGREE
     across = min(margin / shrink, (360 - (east - west)) / 2)
     return west - across, max(south - margin, -90), east + across, min(north + margin, 90)
 
@@ -61,7 +64,7 @@ def _suitable(box: Box) -> str:
 
 def projection_for(box: Box, name: str | None = None) -> ccrs.Projection:
     if name is not None and name not in PROJECTIONS:
-        raise unknown("projection", name, PROJECTIONS)
+        raise unknown_name_error("projection", name, PROJECTIONS)
     west, south, east, north = box
     middle = (west + east) / 2 if east - west < 359 else 0.0
     return PROJECTIONS[name or _suitable(box)]((middle + 180) % 360 - 180, south, north)

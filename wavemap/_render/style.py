@@ -15,8 +15,8 @@ from .._compiled import Array
 from .._errors import InputError
 from .._plugins.data import Chart
 from .._results.roles import is_angle
-from .._results.tables import ERRORS
-from .._results.wording import title_of, units_of
+from .._results.tables import CALIBRATION_ERRORS
+from .._results.wording import format_title, format_units
 from .._text import remove_controls
 
 LAND, COAST, NO_DATA, FAINT = "#d8d0c0", "#4d4a45", "#ffffff", "#5c5c5c"
@@ -56,8 +56,8 @@ class Scale:
 
 
 def label_of(layer: xr.DataArray) -> str:
-    units = units_of(layer)
-    return f"{title_of(layer)} ({units})" if units else title_of(layer)
+    units = format_units(layer)
+    return f"{format_title(layer)} ({units})" if units else format_title(layer)
 
 
 def subtitle_of(result: xr.Dataset) -> str:
@@ -73,7 +73,7 @@ def subtitle_of(result: xr.Dataset) -> str:
         for key in ("method", "transform")
         if attributes.get(key, "none") != "none"
     ]
-    corrected = "corrected to a buoy" if ERRORS in attributes else ""
+    corrected = "corrected to a buoy" if CALIBRATION_ERRORS in attributes else ""
     text = ", ".join(filter(None, [period, f"by {' and '.join(stages)}" * bool(stages), corrected]))
     return text and f"{text[0].upper()}{text[1:]}."
 
@@ -93,7 +93,7 @@ def colour_map(name: Any) -> Colormap:
         ) from error
 
 
-def scale_of(
+def choose_scale(
     layer: xr.DataArray, cmap: Any = None, limits: tuple[float | None, float | None] = (None, None)
 ) -> Scale:
     """One colour scale for all of a layer's steps."""
@@ -145,7 +145,7 @@ def credit_height(result: xr.Dataset, inches: float) -> float:
     return 0.1 + _DOUBT_LINE * len(_credit(result, inches))
 
 
-def framed(
+def create_figure(
     size: tuple[float, float], title: str, result: xr.Dataset, subtitle: str | None = None
 ) -> Figure:
     """A figure with its title in the top 0.7 inches, and the data credit at the bottom.
@@ -176,7 +176,7 @@ def chart_figure(
     size: tuple[float, float] = (7.2, 5.0),
 ) -> Figure:
     """A framed figure that lays out its own axes."""
-    figure = framed(size, title, result, subtitle)
+    figure = create_figure(size, title, result, subtitle)
     height = figure.get_figheight()
     figure.set_layout_engine(
         "constrained", rect=(0.01, 0.35 / height, 0.97, (size[1] - 1) / height)

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from .._plugins.data import Chart
-from .._results.tables import MONTHLY_TOTAL, QUANTILES
+from .._results.tables import CALIBRATION_QUANTILES, MONTHLY_TOTAL
 
 
 def _quantiles(table: pd.DataFrame, figure: Figure) -> None:
@@ -33,7 +33,7 @@ def _monthly_total(table: pd.DataFrame, figure: Figure) -> None:
 
 
 _CHARTS = {
-    QUANTILES: ("Quantiles at the buoy", _quantiles),
+    CALIBRATION_QUANTILES: ("Quantiles at the buoy", _quantiles),
     MONTHLY_TOTAL: ("Power across the line, by month", _monthly_total),
 }
 

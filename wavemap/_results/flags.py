@@ -13,7 +13,7 @@ Flags = Mapping[str, Array]
 """The cells of each flag that is set anywhere."""
 
 
-def flags_on(result: xr.Dataset, *layers: str) -> Flags:
+def get_flags(result: xr.Dataset, *layers: str) -> Flags:
     """Those that bear on these layers. A metric's own, such as `access_flag`, bear only on its."""
     metrics = set(str(result.attrs.get("metrics", "")).split(", "))
     others = metrics - {result[name].attrs.get(SUBJECT) for name in layers}
@@ -28,7 +28,7 @@ def flags_on(result: xr.Dataset, *layers: str) -> Flags:
     return {name: cells for name, cells in found.items() if cells.any()}
 
 
-def any_of(flags: Flags) -> Array | None:
+def combine_flags(flags: Flags) -> Array | None:
     return np.any(list(flags.values()), axis=0) if flags else None
 
 
@@ -42,13 +42,13 @@ def _layers_of(columns: Iterable[str], result: xr.Dataset) -> list[str]:
     return [stem for stem in stems if stem in result.data_vars]
 
 
-def with_flags_named(
+def add_flag_names(
     tables: Mapping[str, pd.DataFrame], result: xr.Dataset
 ) -> dict[str, pd.DataFrame]:
     """For people to read: the ranking with the names of its flags, in place of their bits."""
     if (table := tables.get("ranking")) is None:
         return dict(tables)
-    flags = flags_on(result, *_layers_of(table, result))
+    flags = get_flags(result, *_layers_of(table, result))
     table = table.drop(columns="validity", errors="ignore")
     if any(names := [named_at(flags, cell) for cell in table.index]):
         table = table.assign(flags=[own or "–" for own in names])

@@ -14,7 +14,7 @@ def get_main_layer(result: Mapping[Any, Any]) -> str:
     return "power_mean" if "power_mean" in result else "hs_mean"
 
 
-def role_of(layer: xr.DataArray) -> str:
+def get_role(layer: xr.DataArray) -> str:
     """A file that states none has the mean and the COV for its headlines."""
     unstated = "headline" if layer.name in ("power_mean", "power_cov") else "detail"
     role = layer.attrs.get(ROLE)
@@ -27,7 +27,7 @@ def is_angle(layer: xr.DataArray) -> bool:
     return bool(layer.attrs.get("units") == "degree")
 
 
-def by_role(result: xr.Dataset) -> list[str]:
+def sort_layers_by_role(result: xr.Dataset) -> list[str]:
     """The layers but for the flags, the headlines first and the diagnostics last."""
     names = [str(name) for name, layer in result.items() if "flag_masks" not in layer.attrs]
-    return sorted(names, key=lambda name: ROLES.index(role_of(result[name])))
+    return sorted(names, key=lambda name: ROLES.index(get_role(result[name])))

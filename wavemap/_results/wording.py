@@ -19,7 +19,7 @@ _UNITS = {
 }
 
 
-def number(value: float, figures: int = 3) -> str:
+def format_number(value: float, figures: int = 3) -> str:
     """To so many figures, with no exponent."""
     if not np.isfinite(value):
         return "–"
@@ -29,22 +29,22 @@ def number(value: float, figures: int = 3) -> str:
     return f"{value:.{figures - 1 - int(np.floor(np.log10(abs(value))))}f}"
 
 
-def units_of(layer: xr.DataArray) -> str:
+def format_units(layer: xr.DataArray) -> str:
     units = str(layer.attrs.get("units", ""))
     return _UNITS.get(units, units)
 
 
-def title_of(layer: xr.DataArray) -> str:
+def format_title(layer: xr.DataArray) -> str:
     text = str(layer.attrs.get("long_name", layer.name))
     return text[:1].upper() + text[1:]
 
 
-def step_dim(layer: xr.DataArray) -> str | None:
+def get_step_dim(layer: xr.DataArray) -> str | None:
     """The dimension that is not space, if there is one."""
-    return next((str(dim) for dim in layer.dims if dim not in Grid.of_result(layer).dims), None)
+    return next((str(dim) for dim in layer.dims if dim not in Grid.from_result(layer).dims), None)
 
 
-def step_titles(layer: xr.DataArray, dim: str) -> list[str]:
+def format_step_titles(layer: xr.DataArray, dim: str) -> list[str]:
     forms = {"percentile": "Percentile {:g}", "return_period": "{:g} years", "sector": "From {:g}°"}
     values = layer[dim].values.tolist()
     return [
@@ -52,12 +52,16 @@ def step_titles(layer: xr.DataArray, dim: str) -> list[str]:
     ]
 
 
-def table_text(table: pd.DataFrame) -> list[list[str]]:
+def format_table_rows(table: pd.DataFrame) -> list[list[str]]:
     """The rows of a table as text: positions in full, and other numbers to four figures."""
 
     def text(column: str, value: object) -> str:
         if not isinstance(value, float):
             return "–" if value is None else str(value)
-        return f"{value:g}" if column in ("lat", "lon") and np.isfinite(value) else number(value, 4)
+        return (
+            f"{value:g}"
+            if column in ("lat", "lon") and np.isfinite(value)
+            else format_number(value, 4)
+        )
 
     return [[text(*item) for item in row.items()] for row in table.to_dict("records")]

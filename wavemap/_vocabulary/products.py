@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from . import shipped
-from .spelling import words
+from .spelling import normalise_words
 
 Product = Mapping[str, Any]
 
@@ -35,11 +35,11 @@ def _is_found(pattern: str, said: Sequence[str]) -> bool:
 
 def products_of(names: Collection[str], said: Sequence[str]) -> list[Product]:
     """The products that a file shows signs of, the surest first."""
-    held = set(map(words, names))
+    held = set(map(normalise_words, names))
 
     def signs(product: Product) -> tuple[int, bool]:
-        layout = set(map(words, product.get("layout", ())))
-        count = len(held & set(map(words, product.get("signature", ()))))
+        layout = set(map(normalise_words, product.get("layout", ())))
+        count = len(held & set(map(normalise_words, product.get("signature", ()))))
         stated = "attributes" in product and _is_found(product["attributes"], said)
         return count + len(layout) * (layout <= held), stated
 

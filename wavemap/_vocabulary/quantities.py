@@ -18,11 +18,11 @@ class Quantity:
     high: float = inf
     standard_names: tuple[str, ...] = ()
     """CF names, the best first."""
-    climate: bool = False
+    is_climate_parameter: bool = False
     """A climate's parameter has no time, and one out of range is an error and not a gap."""
     along: str = ""
     """The name in `Context.axes` of a further axis, if it has one."""
-    slow: bool = False
+    varies_slowly: bool = False
     """Whether a value holds for its whole step, and so serves the times between its own."""
 
 
@@ -35,11 +35,11 @@ def _direction(label: str, *standard_names: str) -> Quantity:
 
 
 def _by_sector(label: str, units: str, low: float, high: float) -> Quantity:
-    return Quantity(label, units, low, high, climate=True, along="wind_sector")
+    return Quantity(label, units, low, high, is_climate_parameter=True, along="wind_sector")
 
 
 def _parameter(label: str, units: str = "1", low: float = -inf, high: float = inf) -> Quantity:
-    return Quantity(label, units, low, high, climate=True)
+    return Quantity(label, units, low, high, is_climate_parameter=True)
 
 
 QUANTITIES = {
@@ -96,10 +96,10 @@ QUANTITIES = {
             "sea_floor_depth_below_geoid",
             "sea_floor_depth",
         ),
-        slow=True,
+        varies_slowly=True,
     ),
     "ice": Quantity(
-        "an ice concentration", "1", -0.01, 1.01, ("sea_ice_area_fraction",), slow=True
+        "an ice concentration", "1", -0.01, 1.01, ("sea_ice_area_fraction",), varies_slowly=True
     ),
     "source_depth": _parameter("the depth of a climate's waves", "m", 0, 11_100),
     "wind_calm_share": _parameter("a share of calms", "1", 0, 1),
@@ -120,11 +120,11 @@ QUANTITIES = {
     },
 }
 
-PLACES = ("time", "lat", "lon", "site")
+COORDINATE_NAMES = ("time", "lat", "lon", "site")
 """What `--var` can name besides quantities."""
 CONVENTIONS = {"from": (1, 0), "to": (1, 180), "cartesian": (-1, 270)}
 """The scale and offset that give "coming from, clockwise from north"."""
-DIRECTED = {
+NAMES_WITH_CONVENTION = {
     f"{quantity}_{convention}": (quantity, convention)
     for quantity in ("direction", "wind_direction", "spectrum")
     for convention in CONVENTIONS
@@ -139,13 +139,13 @@ HAS_TIME = "wavemap_has_time_{}"
 PERIODS = ("te", "tm01", "tz", "tp")
 """In the order in which one stands in for another."""
 
-SEABED = ("depth", "source_depth", "slope")
+SEABED_QUANTITIES = ("depth", "source_depth", "slope")
 """What a record may hold of the place, for a transform."""
 
 WIND_SPEEDS = ("wind_speed", "wind_u", "wind_v", "wind_weibull_scale", "wind_sector_scale")
 """What changes with the height above the sea."""
 
-COMPONENTS = (("wind_u", "wind_v"), ("wind_x", "wind_y"))
+WIND_COMPONENTS = (("wind_u", "wind_v"), ("wind_x", "wind_y"))
 """East and north, and along the axes of a turned grid."""
 
 

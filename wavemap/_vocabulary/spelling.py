@@ -22,17 +22,20 @@ def _plain(text: str) -> str:
 
 
 @lru_cache(maxsize=8192)
-def words(name: str) -> str:
+def normalise_words(name: str) -> str:
     """In lower case and without accents, with single spaces for all but letters and digits."""
     return re.sub(r"[\W_]+", " ", _plain(name)).strip()
 
 
-def same_name(given: str, name: str) -> bool:
+def is_same_name(given: str, name: str) -> bool:
     """Whether `given` is `name`, but for case, punctuation and units in brackets."""
-    return words(name) in (words(given), words(re.sub(r"[(\[].*", "", given)))
+    return normalise_words(name) in (
+        normalise_words(given),
+        normalise_words(re.sub(r"[(\[].*", "", given)),
+    )
 
 
-def site_key(name: str) -> str:
+def normalise_site_name(name: str) -> str:
     """The same for names that differ only in Unicode form, case, spacing or a final stop."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(". 。")
 
@@ -44,9 +47,9 @@ def split_height(name: str) -> tuple[str, float | None]:
         number, unit = float(found[1].replace(",", ".")), found.groups("")[-1]
         if found.re is _MEASURED:
             height = number * (_FOOT if unit.startswith("f") else 1)
-            return words(text.replace(found[0], " ")), height or None
+            return normalise_words(text.replace(found[0], " ")), height or None
         if number <= _BARE_HEIGHTS[1]:
-            return words(text.replace(found[0], " ")), (
+            return normalise_words(text.replace(found[0], " ")), (
                 number if number >= _BARE_HEIGHTS[0] else None
             )
-    return words(text), None
+    return normalise_words(text), None

@@ -128,7 +128,7 @@ def parsed(units: str) -> Unit | None:
     return None
 
 
-def factor(units: str, ours: str) -> float | None:
+def find_conversion_factor(units: str, ours: str) -> float | None:
     """What to multiply by to get from `units` to `ours`, or None if they do not convert."""
     if (found := _spelt(units, ours)) is not None or is_unit(units) or ours not in _POWERS:
         return found

@@ -8,8 +8,8 @@ from typing import Any
 
 from . import shipped, units
 from .products import Product
-from .quantities import DIRECTED, PERIODS, PLACES, QUANTITIES
-from .spelling import same_name, split_height, words
+from .quantities import COORDINATE_NAMES, NAMES_WITH_CONVENTION, PERIODS, QUANTITIES
+from .spelling import is_same_name, normalise_words, split_height
 
 # Ranks, the best first. The place in a list of names is added to these.
 _NAMED, _STANDARD, _PRODUCT, _WORDS, _DESCRIPTION = 0, 1000, 2000, 3000, 4000
@@ -67,32 +67,32 @@ def _first_match(text: str, section: str) -> Iterable[tuple[str, int]]:
 
 
 @lru_cache(maxsize=4096)
-def column_role(header: str) -> str | None:
+def find_column_role(header: str) -> str | None:
     """`time`, `lat`, `site` and so on, for a column that places a row."""
-    return next((name for name, _ in _first_match(words(header), "columns")), None)
+    return next((name for name, _ in _first_match(normalise_words(header), "columns")), None)
 
 
 @lru_cache(maxsize=4096)
-def flag_subject(name: str) -> str | None:
+def find_flag_subject(name: str) -> str | None:
     """For a quality flag, the words of what it is about: none if all. Else None."""
-    kinds = {word: dict(_first_match(word, "flags")) for word in words(name).split()}
+    kinds = {word: dict(_first_match(word, "flags")) for word in normalise_words(name).split()}
     if not any("marks" in kind for kind in kinds.values()):
         return None
-    return " ".join(word for word in words(name).split() if not kinds[word])
+    return " ".join(word for word in normalise_words(name).split() if not kinds[word])
 
 
 @lru_cache(maxsize=4096)
 def band_role(name: str) -> str | None:
     """`direction`, `spread` and so on, for what a 1-D spectrum may have for each band."""
-    return next((role for role, _ in _first_match(words(name), "bands")), None)
+    return next((role for role, _ in _first_match(normalise_words(name), "bands")), None)
 
 
 @lru_cache(maxsize=4096)
-def plain_meanings(name: str) -> tuple[Meaning, ...]:
+def find_plain_meanings(name: str) -> tuple[Meaning, ...]:
     """What a name can mean in plain words: `u10` is a speed or a component."""
-    if flag_subject(name) is not None:
+    if find_flag_subject(name) is not None:
         return ()
-    text, bare = words(name), split_height(name)[0]
+    text, bare = normalise_words(name), split_height(name)[0]
     matches = list(_first_match(text, "quantities")) or [
         match for match in _first_match(bare, "quantities") if match[0].startswith("wind")
     ]
@@ -112,11 +112,11 @@ def plain_meanings(name: str) -> tuple[Meaning, ...]:
 
 
 @lru_cache(maxsize=4096)
-def is_known(name: str) -> bool:
+def is_known_name(name: str) -> bool:
     """Whether any vocabulary has this name."""
     return bool(
-        words(name).replace(" ", "_") in QUANTITIES
-        or plain_meanings(name)
+        normalise_words(name).replace(" ", "_") in QUANTITIES
+        or find_plain_meanings(name)
         or _by_standard_name(name.lower())
         or _by_product(name, shipped.products())
     )
@@ -137,7 +137,7 @@ def _by_standard_name(standard_name: str) -> Meaning | None:
 def _by_product(name: str, products: Iterable[Product]) -> Meaning | None:
     for product in products:
         for place, (known, entry) in enumerate(product["variables"].items()):
-            if words(known) == words(name):
+            if normalise_words(known) == normalise_words(name):
                 fields = {"quantity": entry} if isinstance(entry, str) else entry
                 return Meaning(rank=_PRODUCT + place, basis=product["name"], **fields)
     return None
@@ -151,7 +151,8 @@ def short_name(attributes: Mapping[Any, Any]) -> str:
 def _is_partition(name: str, attributes: Mapping[Any, Any]) -> bool:
     texts = (name, attributes.get("standard_name", ""), attributes.get("long_name", ""))
     return any(
-        _PARTITION.search(text) and not _TOTAL.search(text) for text in map(words, map(str, texts))
+        _PARTITION.search(text) and not _TOTAL.search(text)
+        for text in map(normalise_words, map(str, texts))
     )
 
 
@@ -160,7 +161,7 @@ def _units_of_named(quantity: str, typed: str, attributes: Mapping[Any, Any]) ->
     for bracketed in re.findall(r"[(\[]([^()\[\]]+)[)\]]", typed):
         if units.is_unit(bracketed):
             return str(bracketed).strip()
-    texts = words(typed), words(str(attributes.get("long_name", "")))
+    texts = normalise_words(typed), normalise_words(str(attributes.get("long_name", "")))
     if quantity not in PERIODS or any("period" in text for text in texts):
         return ""
     if any(map(_ANGULAR_FREQUENCY_NAME.search, texts)):
@@ -169,7 +170,7 @@ def _units_of_named(quantity: str, typed: str, attributes: Mapping[Any, Any]) ->
 
 
 def _as_named(known: Meaning, ours: str, typed: str, attributes: Mapping[Any, Any]) -> Meaning:
-    quantity, convention = DIRECTED.get(ours, (ours, ""))
+    quantity, convention = NAMES_WITH_CONVENTION.get(ours, (ours, ""))
     named = replace(known, quantity=quantity, rank=_NAMED, basis="--var", remark="")
     named = replace(named, units=_units_of_named(quantity, typed, attributes) or known.units)
     return replace(named, convention=convention, told=True, doubt="") if convention else named
@@ -186,13 +187,17 @@ def meanings(
     standard_name = str(attributes.get("standard_name", name)).strip().lower()
     standard = _by_standard_name(standard_name)
     listed = _by_product(name, products) or _by_product(short_name(attributes), products)
-    if chosen := [ours for ours, theirs in named.items() if same_name(theirs, name)]:
-        known = listed or standard or next(iter(plain_meanings(name)), None) or Meaning("", 0, "")
+    if chosen := [ours for ours, theirs in named.items() if is_same_name(theirs, name)]:
+        known = (
+            listed or standard or next(iter(find_plain_meanings(name)), None) or Meaning("", 0, "")
+        )
         return [
-            _as_named(known, ours, named[ours], attributes) for ours in chosen if ours not in PLACES
+            _as_named(known, ours, named[ours], attributes)
+            for ours in chosen
+            if ours not in COORDINATE_NAMES
         ]
-    own = name if name in wanted else words(name).replace(" ", "_")
-    if QUANTITIES[own].climate if own in QUANTITIES else own in wanted:
+    own = name if name in wanted else normalise_words(name).replace(" ", "_")
+    if QUANTITIES[own].is_climate_parameter if own in QUANTITIES else own in wanted:
         return [Meaning(own, _STANDARD, "its name")]
     if listed and not listed.quantity:
         return []
@@ -202,7 +207,7 @@ def meanings(
         return [replace(listed, rank=standard.rank + listed.rank - _PRODUCT)]
     if standard:
         # Among variables with one standard name, the one with a known name of its own wins.
-        return [replace(standard, rank=standard.rank + 99 - bool(plain_meanings(name)))]
+        return [replace(standard, rank=standard.rank + 99 - bool(find_plain_meanings(name)))]
     return [listed] if listed else _by_words(name, standard_name, attributes)
 
 
@@ -212,11 +217,11 @@ def _by_words(name: str, standard_name: str, attributes: Mapping[Any, Any]) -> l
         return []
     described = [
         replace(meaning, rank=meaning.rank - _WORDS + _DESCRIPTION, basis="its long name")
-        for meaning in plain_meanings(description)
+        for meaning in find_plain_meanings(description)
         if len(description) > 1
     ]
-    by_name = list(plain_meanings(name))
-    if words(name) in ("u", "v", "w") and "wind" not in description.lower():
+    by_name = list(find_plain_meanings(name))
+    if normalise_words(name) in ("u", "v", "w") and "wind" not in description.lower():
         return []  # As likely a current.
     if re.search("component|eastward|zonal", description.lower()):
         by_name = [meaning for meaning in by_name if meaning.quantity != "wind_speed"]

@@ -9,18 +9,24 @@ from .._domain.pipeline import Pipeline
 from .._errors import InputError, Note
 from .._io.files import Input
 from .._io.input_dataset import InputDataset
-from .._planning.choices import best, lacking, supported, way_for, ways_of
+from .._planning.choices import (
+    choose_best_pipeline,
+    find_pipeline,
+    list_missing_inputs,
+    list_pipelines,
+    list_supported_pipelines,
+)
 from .._planning.heights import describe_height_metrics
 from .._planning.inputs import open_input
 from .._planning.plan import plan_pipeline
 from .._planning.request import Request
-from .._planning.selecting import select_each
+from .._planning.selecting import select_records
 from .._plugins.specs import Method
-from .._records.download import download_for
+from .._records.download import estimate_download
 from .._records.read_plan import ReadPlan
 from .._records.record import Record
-from .._records.times import to_text
-from .._records.weights import duration, usual_steps
+from .._records.times import format_time
+from .._records.weights import compute_time_weights, format_duration
 from .._vocabulary.quantities import HAS_ROW
 
 
@@ -35,8 +41,10 @@ def _record(record: Record) -> dict[str, Any]:
         name: pieces[0].name for name, pieces in record.fields.items() if name != HAS_ROW
     }
     if times.size and record.dated:
-        steps = " and ".join(dict.fromkeys(map(duration, np.unique(usual_steps(times))[:4])))
-        first, last = (to_text(time, record.calendar) for time in times[[0, -1]])
+        steps = " and ".join(
+            dict.fromkeys(map(format_duration, np.unique(compute_time_weights(times))[:4]))
+        )
+        first, last = (format_time(time, record.calendar) for time in times[[0, -1]])
         facts |= {
             "start": first,
             "end": last,
@@ -55,7 +63,7 @@ def _manner(way: Pipeline) -> str:
 
 def _download(feed: ReadPlan) -> Iterator[Note]:
     reads = (read for segment in feed.segments() for read in segment.reads.values())
-    if (total := download_for(reads, [(slice(None),) * len(feed.record.grid.shape)])).chunks:
+    if (total := estimate_download(reads, [(slice(None),) * len(feed.record.grid.shape)])).chunks:
         yield Note(f"A map of this region and period will fetch {total}.")
 
 
@@ -67,19 +75,21 @@ def _methods(
     unable: dict[str, str] = {}
     notes: list[Note] = []
     records: dict[object, Record] = {}
-    for way in supported(request.registry, source):
+    for way in list_supported_pipelines(request.registry, source):
         try:
-            [record] = select_each(request, source, [way], records)
+            [record] = select_records(request, source, [way], records)
             plan = plan_pipeline(request, source, record, way, to_run=False)
         except InputError as error:
             unable[way.method.name] = str(error)
             continue
-        notes += [] if able else [*plan.notes, *_download(plan.feed)]
-        notes += plan.feed.review()
+        notes += [] if able else [*plan.notes, *_download(plan.read_plan)]
+        notes += plan.read_plan.review()
         able[way.method.name] = _manner(way)
     for method in request.registry.all(Method):
-        if not way_for(source, method):
-            missing = min((lacking(source, way) for way in ways_of(method)), key=len)
+        if not find_pipeline(source, method):
+            missing = min(
+                (list_missing_inputs(source, way) for way in list_pipelines(method)), key=len
+            )
             unable[method.name] = f"needs {', '.join(missing)}"
     return able, unable, notes
 
@@ -90,7 +100,7 @@ def inspect(request: Request, inputs: Sequence[Input]) -> dict[str, Any]:
         stated = {key: np.asarray(value).tolist() for key, value in source.result.attrs.items()}
         return {"input": source.label, "result": stated, "layers": list(source.result.data_vars)}
     if not source.records:
-        best(request.registry, source)  # It says what is missing.
+        choose_best_pipeline(request.registry, source)  # It says what is missing.
     able, unable, notes = _methods(request.with_defaults(source.defaults), source)
     notes += map(Note, describe_height_metrics(request.registry, source))
     pieces = [piece for record in source.records for own in record.fields.values() for piece in own]

@@ -10,21 +10,21 @@ import numpy as np
 import xarray as xr
 
 from .._compiled import Array
-from .._errors import Note, note_attributes
+from .._errors import Note, notes_to_attributes
 from .._io.files import Input
-from .._planning.choices import best, supported
+from .._planning.choices import choose_best_pipeline, list_supported_pipelines
 from .._planning.inputs import open_input
 from .._planning.request import Request
-from .._planning.selecting import MOST_CELLS, select_holding
+from .._planning.selecting import MOST_CELLS, select_record_with
 from .._plugins.specs import Method
 from .._records import chunking
-from .._records.conversions import Conversion, conversions_for
+from .._records.conversions import Conversion, list_conversions
 from .._records.file_variable import Hyperslab
 from .._records.read_plan import ReadPlan, Window
 from .._records.record import Record
-from .._records.sites import load_sites, rows_held
+from .._records.sites import find_rows_in_files, load_sites
 from .._records.times import to_dates
-from .._records.weights import review_step
+from .._records.weights import check_time_step
 from .._vocabulary.quantities import HAS_ROW, HAS_TIME, QUANTITIES, WIND_SPEEDS
 from .reopen import reopened
 from .result_dataset import in_order
@@ -42,16 +42,20 @@ def _read(name: str, window: Window, tile: Hyperslab, shape: tuple[int, ...]) ->
     read = window.read(tile)
     if not read:
         return np.full(shape, np.nan)
-    values = window.decode(read, slice(None), slice(0, chunking.tile_size(tile)))[name]
+    values = window.decode(read, slice(None), slice(0, chunking.count_tile_cells(tile)))[name]
     return np.asarray(values % 360 if name.endswith("direction") else values, float).reshape(shape)
 
 
 def _lazy_array(feed: ReadPlan, name: str) -> dask.array.Array:
     """Of shape (time, *grid, ...), in blocks that follow the files' chunks."""
     segments, inner = feed.segments(), feed.inner_shapes[name]
-    tiles = chunking.tiles(next(s for s in segments if s.reads), feed.record.grid.shape, MOST_CELLS)
-    cells = max(map(chunking.tile_size, tiles))
-    windows = [w for s in segments for w in (chunking.windows([s], cells) if s.reads else [s])]
+    tiles = chunking.split_into_tiles(
+        next(s for s in segments if s.reads), feed.record.grid.shape, MOST_CELLS
+    )
+    cells = max(map(chunking.count_tile_cells, tiles))
+    windows = [
+        w for s in segments for w in (chunking.split_into_windows([s], cells) if s.reads else [s])
+    ]
     starts = [sorted({tile[axis].start for tile in tiles}) for axis in range(len(tiles[0]))]
     sizes = [
         tuple(np.diff([*s, n]).tolist())
@@ -101,8 +105,8 @@ def _variable(feed: ReadPlan, name: str) -> xr.DataArray:
 
 
 def _feed(request: Request, record: Record, name: str, times: Array) -> ReadPlan:
-    ways = conversions_for(name, record.fields, request.context, convert_periods=False)
-    return ReadPlan(record, {name: ways}, None if record.is_lasting(ways[0].inputs[0]) else times)
+    ways = list_conversions(name, record.fields, request.context, convert_periods=False)
+    return ReadPlan(record, {name: ways}, None if record.is_static(ways[0].inputs[0]) else times)
 
 
 def _own_times(
@@ -115,8 +119,10 @@ def _own_times(
         if feed.times is not None and record.slow_times(feed.raw_names[0]) is None
     }
     if record.from_sites:
-        timed = [name for name in record.fields if not record.is_lasting(name)]
-        marks[HAS_ROW] = xr.Variable(("time", "site"), rows_held(record, timed, times).astype("i1"))
+        timed = [name for name in record.fields if not record.is_static(name)]
+        marks[HAS_ROW] = xr.Variable(
+            ("time", "site"), find_rows_in_files(record, timed, times).astype("i1")
+        )
     return {name: mark for name, mark in marks.items() if not mark.all()}
 
 
@@ -125,12 +131,12 @@ def open_dataset(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
     if source.result is not None:
         return reopened(request.settings, source.result, source.label)
     if not source.records:
-        best(request.registry, source)  # It says what is missing.
-    ways = supported(request.registry, source)
-    first = ways[0].reader.inputs if ways else sorted(source.quantities)[:1]
+        choose_best_pipeline(request.registry, source)  # It says what is missing.
+    ways = list_supported_pipelines(request.registry, source)
+    first = ways[0].input_pipeline.inputs if ways else sorted(source.quantities)[:1]
     lakes = any(request.registry.get(Method, name).lakes for name in request.settings.method)
-    whole = replace(source, records=[source.record_for(source.quantities)])
-    record = select_holding(request, whole, first, lakes)
+    whole = replace(source, records=[source.get_record(source.quantities)])
+    record = select_record_with(request, whole, first, lakes)
     decisions: list[Note] = [n for own in record.fields.values() for p in own for n in p.notes]
     as_filed = record
     if record.is_patchwork:
@@ -139,7 +145,7 @@ def open_dataset(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
         record = load_sites(record, as_they_are, timed if timed.size else None).record
     names = [name for name in record.fields if name not in _HIDDEN]
     for name in ("wind_speed", "wind_direction"):
-        if name not in names and conversions_for(name, record.fields, request.context):
+        if name not in names and list_conversions(name, record.fields, request.context):
             names.append(name)
     times = record.times(record.fields)
     feeds = {name: _feed(request, record, name, times) for name in names}
@@ -147,13 +153,15 @@ def open_dataset(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
     if times.size:
         dataset["time"] = "time", to_dates(times, record.calendar), {"standard_name": "time"}
         dataset = dataset.assign_coords(_own_times(as_filed, feeds, times))
-        decisions += review_step(times, record.calendar, source.label) if record.dated else ()
+        decisions += check_time_step(times, record.calendar, source.label) if record.dated else ()
     used = ["depth", "directions_from", *(["wind_height"] if set(names) & {*WIND_SPEEDS} else [])]
     unused = without_unused(request, (), (), [*used, *["method"] * lakes])[1]
     dataset.attrs = {
-        **note_attributes([*source.notes, *record.notes, *decisions, *unused]),
+        **notes_to_attributes([*source.notes, *record.notes, *decisions, *unused]),
         "credit": source.credit,
     }
-    dataset.attrs |= {"source": "a hindcast, reanalysis or other model"} if source.modelled else {}
+    dataset.attrs |= (
+        {"source": "a hindcast, reanalysis or other model"} if source.is_modelled else {}
+    )
     dataset.attrs |= {} if record.dated else {"wavemap_undated": "true"}
     return in_order(dataset, record.grid, request.settings.at is not None)

@@ -9,16 +9,23 @@ import numpy as np
 import xarray as xr
 
 from .. import physics
-from .._errors import ROUTINE, Note, WavemapWarning, make_printable, note_attributes, routine_among
+from .._errors import (
+    ROUTINE_ATTRIBUTE,
+    Note,
+    WavemapWarning,
+    find_routine_indices,
+    make_printable,
+    notes_to_attributes,
+)
 from .._file_names import escape_stray_bytes
 from .._io.files import FORMAT_VERSION, Input
 from .._planning.passes import Outcome
 from .._planning.plan import Plan
-from .._planning.request import Request, constants_of
+from .._planning.request import Request, make_context
 from .._plugins.data import Context
-from .._plugins.usage_tracking import CONSTANTS
-from .._records.times import to_text
-from .._results.contours import ATTRIBUTE, to_json
+from .._plugins.usage_tracking import TRACKED_CONSTANTS
+from .._records.times import format_time
+from .._results.contours import ATTRIBUTE, contours_to_json
 from .._results.tables import as_text
 from .._settings import Settings
 from .._text import remove_controls
@@ -40,20 +47,28 @@ def label(
 
 
 def _period_of(plan: Plan) -> dict[str, str]:
-    times, record = plan.feed.times, plan.feed.record
+    times, record = plan.read_plan.times, plan.read_plan.record
     if times is None or not record.dated:
-        return {k: v for k, v in plan.source.fitted.items() if k.startswith("time_coverage")}
-    first, last = (to_text(time, record.calendar) for time in times[[0, -1]])
+        return {
+            k: v
+            for k, v in plan.input_dataset.fit_attributes.items()
+            if k.startswith("time_coverage")
+        }
+    first, last = (format_time(time, record.calendar) for time in times[[0, -1]])
     return {"time_coverage_start": first, "time_coverage_end": last}
 
 
 def _constants(used: Settings, plans: Sequence[Plan]) -> Context:
     """Those of the first case, less any of the user's that it had no use for."""
     if not plans:
-        return constants_of(used)
+        return make_context(used)
     request, fixed = plans[0].request, plans[0].pipeline.method.gamma
-    brought = {n: getattr(request.settings, n) for n in CONSTANTS if not getattr(request.given, n)}
-    context = constants_of(replace(used, **brought))
+    brought = {
+        n: getattr(request.settings, n)
+        for n in TRACKED_CONSTANTS
+        if not getattr(request.user_settings, n)
+    }
+    context = make_context(replace(used, **brought))
     return replace(context, gamma=fixed or context.gamma)
 
 
@@ -79,8 +94,8 @@ def attributes(
         "wavemap_format_version": np.int32(FORMAT_VERSION),
         "wavemap_kind": kind,
         "wavemap_version": __version__,
-        "inputs": joined((plan.source.label for plan in plans), "\n"),
-        "input_files": np.int32(len({path for plan in plans for path in plan.source.paths})),
+        "inputs": joined((plan.input_dataset.label for plan in plans), "\n"),
+        "input_files": np.int32(len({path for plan in plans for path in plan.input_dataset.paths})),
         "method": joined(plan.method.name for plan in plans),
         "transform": joined(
             plan.pipeline.transform.name for plan in plans if plan.pipeline.transform
@@ -91,8 +106,8 @@ def attributes(
         "gravity": physics.GRAVITY,
         "gamma": context.gamma,
         "te_per_tp": context.te_per("tp"),
-        **note_attributes([*registry.notes(), *notes, *unused]),
-        "credit": joined((plan.source.credit for plan in plans), "; "),
+        **notes_to_attributes([*registry.notes(), *notes, *unused]),
+        "credit": joined((plan.input_dataset.credit for plan in plans), "; "),
         "plugin_versions": joined(
             (
                 f"{p.name}: {registry.origin(p)}"
@@ -105,14 +120,14 @@ def attributes(
         **{name: as_text(table) for plan in plans[::-1] for name, table in plan.tables.items()},
         "settings": settings.to_toml(command, **inputs),
     }
-    if routine := routine_among(notes, stated["assumptions"]):
-        stated[ROUTINE] = np.array(routine, np.int32)
+    if routine := find_routine_indices(notes, stated["assumptions"]):
+        stated[ROUTINE_ATTRIBUTE] = np.array(routine, np.int32)
     if (
         kind == "resource"
         and plans[0].record.depth_contours
         and not plans[0].pipeline.domain.is_nested
     ):
-        stated[ATTRIBUTE] = to_json(plans[0].record.depth_contours)
+        stated[ATTRIBUTE] = contours_to_json(plans[0].record.depth_contours)
     for key, value in stated.items():
         if key in ("inputs", "plugin_versions"):
             stated[key] = make_printable(value)
@@ -121,7 +136,7 @@ def attributes(
     return {key: value for key, value in stated.items() if not isinstance(value, str) or value}
 
 
-def warn_of(result: xr.Dataset) -> xr.Dataset:
+def emit_warnings(result: xr.Dataset) -> xr.Dataset:
     """Pass a result's warnings on to the caller of a public function."""
     for line in result.attrs.get("warnings", "").splitlines():
         warnings.warn(remove_controls(line), WavemapWarning, stacklevel=3)

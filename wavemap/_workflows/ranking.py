@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from .._compiled import Array
-from .._errors import InputError, listed, unknown
+from .._errors import InputError, format_list, unknown_name_error
 from .._geography.coast import distance_to_coast
 from .._geography.grid import Grid
-from .._geography.shore import distance_to_own_land, own_land
-from .._results.roles import get_main_layer, role_of
+from .._geography.shore import distance_to_model_land, get_model_land
+from .._results.roles import get_main_layer, get_role
 
 _CONTEXT = ("power_mean", "power_cov", "depth", "validity")
 
@@ -31,16 +31,16 @@ def step_label(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def wet_cells(result: xr.Dataset) -> Array:
+def find_wet_cells(result: xr.Dataset) -> Array:
     """Which cells have data in any case, flat. One whose power is blanked keeps its Hs."""
     held = (result["hs_mean"].notnull() | result[get_main_layer(result)].notnull()).values
     return np.asarray(held.reshape(result.sizes.get("case", 1), -1).any(axis=0))
 
 
-def cell_table(result: xr.Dataset) -> pd.DataFrame:
+def make_cell_table(result: xr.Dataset) -> pd.DataFrame:
     """A row for each wet cell, by its flat index, and a column for each layer and step."""
-    grid = Grid.of_result(result)
-    wet = np.flatnonzero(wet_cells(result))
+    grid = Grid.from_result(result)
+    wet = np.flatnonzero(find_wet_cells(result))
     lat, lon = grid.points()
     columns = {"site": np.array(grid.names)[wet]} if grid.names else {}
     columns |= {"lat": lat[wet], "lon": lon[wet]}
@@ -55,25 +55,27 @@ def cell_table(result: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns, index=wet)
 
 
-def headline_table(result: xr.Dataset) -> pd.DataFrame:
+def make_headline_table(result: xr.Dataset) -> pd.DataFrame:
     """Return a row for each wet cell, with its headline layers only."""
-    return cell_table(result[[name for name in result if role_of(result[name]) == "headline"]])
+    return make_cell_table(
+        result[[name for name in result if get_role(result[name]) == "headline"]]
+    )
 
 
 def _coast_km(result: xr.Dataset, lat: Array, lon: Array) -> Array:
     """To the result's own land, unless the shipped coast is nearer beyond the edge of its grid."""
     shipped = distance_to_coast(lat, lon)
-    if (land := own_land(result)) is None:
+    if (land := get_model_land(result)) is None:
         return shipped
-    grid = Grid.of_result(result)
-    own, edge = distance_to_own_land(grid, land, lat, lon), np.ones(grid.shape, bool)
+    grid = Grid.from_result(result)
+    own, edge = distance_to_model_land(grid, land, lat, lon), np.ones(grid.shape, bool)
     edge[1:-1, 1:-1] = False
-    is_beyond = shipped > distance_to_own_land(grid, edge, lat, lon)
+    is_beyond = shipped > distance_to_model_land(grid, edge, lat, lon)
     return np.where(is_beyond | np.isinf(own), np.fmin(own, shipped), own)
 
 
-def rank(result: xr.Dataset, ranking: Ranking) -> pd.DataFrame:
-    table, column = cell_table(result), ranking.column
+def rank_cells(result: xr.Dataset, ranking: Ranking) -> pd.DataFrame:
+    table, column = make_cell_table(result), ranking.column
     if column == "power_mean" and column not in result:
         raise InputError(
             "The result has no wave power to rank by, because the input has no wave period. "
@@ -81,8 +83,8 @@ def rank(result: xr.Dataset, ranking: Ranking) -> pd.DataFrame:
         )
     if column not in table:
         if steps := [name for name in table if name.startswith(f"{column}_") and column in result]:
-            raise InputError(f"{column} has several steps. Rank by one: {listed(steps)}.")
-        raise unknown("layer to rank by", column, map(str, result.data_vars))
+            raise InputError(f"{column} has several steps. Rank by one: {format_list(steps)}.")
+        raise unknown_name_error("layer to rank by", column, map(str, result.data_vars))
     if ranking.min_depth is not None or ranking.max_depth is not None:
         if "depth" not in table:
             raise InputError(

@@ -12,11 +12,11 @@ from .._engine.core_statistics import NEVER_BLANKED
 from .._engine.seasonal_weighting import BALANCED, IMBALANCE, UNEVENNESS
 from .._errors import InputError, Note, PluginError
 from .._geography.grid import Grid
-from .._geography.shore import OWN_LAND
-from .._planning.climates import condensed
+from .._geography.shore import LAND_LAYER_ATTRIBUTE
+from .._planning.climates import drop_empty_entries
 from .._planning.passes import Outcome
 from .._planning.plan import Plan
-from .._plugins.calling import collect
+from .._plugins.calling import collect_from_plugin
 from .._plugins.data import Flag, Layer, Layers
 from .._plugins.specs import Metric
 from .._records.times import YEAR
@@ -54,9 +54,9 @@ def _wet_cells(outcome: Outcome) -> Array:
     if (keep := plan.pipeline.domain.get_mask(plan.record)) is not None:
         wet &= keep.reshape(wet.shape)
     absurd = wet & (mean > _MOST_MEAN_POWER) & ~_blanked(layers)
-    if plan.feed.times is None and absurd.any():
+    if plan.read_plan.times is None and absurd.any():
         raise InputError(
-            f"{plan.source.label} gives a mean power above {_MOST_MEAN_POWER:,} kW/m in "
+            f"{plan.input_dataset.label} gives a mean power above {_MOST_MEAN_POWER:,} kW/m in "
             f"{absurd.sum():,} of its cells, which no sea has. Check its values and their signs."
         )
     if np.any(wet & ((mean < 0) | np.isinf(mean))):
@@ -65,7 +65,7 @@ def _wet_cells(outcome: Outcome) -> Array:
     if not wet.any():
         lost = "".join(f" {note.text}" for note in outcome.notes)
         raise InputError(
-            f"{plan.source.label} has no sea here: no cell of {plan.grid.describe()} "
+            f"{plan.input_dataset.label} has no sea here: no cell of {plan.grid.describe()} "
             f"has a valid sea state.{lost}"
         )
     return np.asarray(wet)
@@ -99,7 +99,7 @@ def _variable(grid: Grid, name: str, layer: Layer, shown: Array) -> xr.DataArray
         attributes[ANGLE] = str(layer.angle).lower()
     if along is None:
         return xr.DataArray(values, dims=grid.dims, attrs=attributes)
-    layer = condensed(replace(layer, values=values))
+    layer = drop_empty_entries(replace(layer, values=values))
     assert layer.along is not None
     coords = layer.along.coords or {along.dims[0]: layer.along.variable}
     dims = (*along.dims, *grid.dims)
@@ -124,7 +124,7 @@ def in_order(dataset: xr.Dataset, grid: Grid, one_place: bool = False) -> xr.Dat
     """With its coordinates: latitude and longitude ascending, and a single place as a site."""
     if one_place and len(grid.dims) == 2:
         places = dataset.isel({grid.dims[0]: 0}).rename({grid.dims[1]: "site"})
-        return places.assign_coords(Grid.of_points(*grid.points()).coords())
+        return places.assign_coords(Grid.from_points(*grid.points()).coords())
     dataset = dataset.assign_coords(grid.coords())
     if grid.kind != "regular":
         return dataset
@@ -176,7 +176,7 @@ def _dataset(plan: Plan, layers: Layers, wet: Array) -> tuple[xr.Dataset, list[N
     grid = plan.grid
     flags: dict[str, dict[str, Flag]] = defaultdict(dict)
     shown = _shown(layers, wet)
-    layers, notes = _balance(layers, wet, plan.feed.span)
+    layers, notes = _balance(layers, wet, plan.read_plan.span)
     for name, flag in sorted(layers.items(), key=lambda item: item[0] == "no_depth"):
         if isinstance(flag, Flag):
             flags[flag.layer][name] = flag
@@ -184,14 +184,14 @@ def _dataset(plan: Plan, layers: Layers, wet: Array) -> tuple[xr.Dataset, list[N
                 where = f"{count:,} of {wet.sum():,} cells are" if wet.sum() > 1 else "The site is"
                 fate = "left blank and flagged" if flag.blank else "flagged"
                 notes.append(Note(f"{where} {fate} {name}: {flag.reason}.", warning=True))
-    if plan.feed.times is None:
+    if plan.read_plan.times is None:
         layers = {
             name: layer
             for name, layer in layers.items()
             if name not in ("sample_count", "coverage")
         }
     else:
-        share = np.minimum(_array(layers["coverage"]) / plan.feed.span, 1)
+        share = np.minimum(_array(layers["coverage"]) / plan.read_plan.span, 1)
         layers = layers | {
             "coverage": Layer(share, "1", "share of the period that has data", role="diagnostic")
         }
@@ -205,7 +205,7 @@ def _dataset(plan: Plan, layers: Layers, wet: Array) -> tuple[xr.Dataset, list[N
         for name in sorted(variables.keys() & flags.keys())
     ]
     variables |= {name: _flag_variable(grid, name, own, wet) for name, own in flags.items()}
-    land = {OWN_LAND: "hs_mean"} if plan.pipeline.domain.is_nested else {}
+    land = {LAND_LAYER_ATTRIBUTE: "hs_mean"} if plan.pipeline.domain.is_nested else {}
     dataset = xr.Dataset(variables, attrs=land)
     return in_order(dataset, grid, plan.request.settings.at is not None), notes
 
@@ -233,19 +233,19 @@ def to_dataset(outcome: Outcome) -> tuple[xr.Dataset, list[Note]]:
     """The layers on their coordinates, and all that there is to say about them."""
     plan = outcome.plan
     result, flagged = _dataset(plan, outcome.layers, _wet_cells(outcome))
-    for name in result.data_vars.keys() & outcome.givers.keys():
-        if outcome.givers[str(name)] in (metric.name for metric in plan.metrics):
-            result.variables[name].attrs[SUBJECT] = outcome.givers[str(name)]
+    for name in result.data_vars.keys() & outcome.metric_of_layer.keys():
+        if outcome.metric_of_layer[str(name)] in (metric.name for metric in plan.metrics):
+            result.variables[name].attrs[SUBJECT] = outcome.metric_of_layer[str(name)]
     pipelines = filter(None, (plan.pipeline.fit, plan.pipeline))
     reviews = [
         note
-        for pipeline in (each.watched(plan.request.seen) for each in pipelines)
+        for pipeline in (each.track_usage(plan.request.seen) for each in pipelines)
         for metric in pipeline.metrics
-        for note in collect(
-            metric, metric.review, seen_by(metric, outcome, result), pipeline.context_for(metric)
+        for note in collect_from_plugin(
+            metric, metric.review, seen_by(metric, outcome, result), pipeline.get_context(metric)
         )
     ]
-    source = plan.source
+    source = plan.input_dataset
     problems = [Note(text, warning=True) for text in source.problems]
-    notes = [*source.notes, *problems, *plan.notes, *plan.feed.review(), *outcome.notes]
+    notes = [*source.notes, *problems, *plan.notes, *plan.read_plan.review(), *outcome.notes]
     return result, [*notes, *_gaps(result), *flagged, *reviews]

@@ -11,10 +11,10 @@ from .._compiled import Array
 from .._domain.pipeline import Pipeline
 from .._planning.passes import Outcome
 from .._planning.plan import Plan
-from .._plugins.calling import call
+from .._plugins.calling import call_plugin
 from .._plugins.data import Batch, Context, Layer
 from .._plugins.specs import Metric, State
-from .._records.times import STANDARD, to_dates
+from .._records.times import STANDARD_CALENDAR, to_dates
 
 OF_METRICS = "_series"
 SERIES_COLUMNS = ("seconds", "weight", "power", "hs", "te")
@@ -76,7 +76,9 @@ def series_of(batch: Batch, pipeline: Pipeline) -> dict[str, Layer]:
     found: dict[str, Layer] = {}
     for metric in pipeline.metrics:
         if metric.series:
-            found |= call(metric, metric.series, batch, pipeline.context_for(metric, batch.cells))
+            found |= call_plugin(
+                metric, metric.series, batch, pipeline.get_context(metric, batch.cells)
+            )
     return found
 
 
@@ -95,7 +97,7 @@ def _kept(state: State, context: Context) -> dict[str, Layer]:
 
 def keeping_series(pipeline: Pipeline) -> Metric:
     """For one cell: a table of `seconds`, and of what its metrics give for each sample."""
-    update = partial(_keep, pipeline=pipeline.on(np.zeros(1, int)))
+    update = partial(_keep, pipeline=pipeline.subset(np.zeros(1, int)))
     return Metric(name="series", start=lambda *_: {"rows": []}, update=update, finish=_kept)
 
 
@@ -104,7 +106,7 @@ def reading_only(plan: Plan, metric: Metric, wanted: Array | None = None, **know
 
     On a transform's own grid, where each cell costs much, it keeps to the `wanted` ones.
     """
-    reader = plan.pipeline.reader
+    reader = plan.pipeline.input_pipeline
     if wanted is not None:
         reader = replace(reader, domain=reader.domain.restrict(wanted))
     return replace(plan, pipeline=replace(reader, metrics=[metric], known=known))
@@ -120,8 +122,11 @@ def samples_of(outcome: Outcome, cell: int = 0) -> pd.DataFrame:
     frame = pd.DataFrame(rows, columns=_COLUMNS[: rows.shape[1]])
     frame = frame.assign(power=frame["power"] / 1000)
     frame = frame.sort_values("seconds", kind="stable", ignore_index=True)
-    if frame["seconds"].notna().all() and outcome.plan.feed.record.calendar == STANDARD:
-        frame["time"] = to_dates(frame["seconds"].to_numpy(), STANDARD)
+    if (
+        frame["seconds"].notna().all()
+        and outcome.plan.read_plan.record.calendar == STANDARD_CALENDAR
+    ):
+        frame["time"] = to_dates(frame["seconds"].to_numpy(), STANDARD_CALENDAR)
     return frame
 
 

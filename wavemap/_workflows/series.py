@@ -20,16 +20,16 @@ from .._engine.progress import Monitor
 from .._engine.scan import Scan, finish_metrics, start_metrics
 from .._errors import InputError, Note
 from .._io.files import Input
-from .._planning.choices import choose, unmet
+from .._planning.choices import check_needs, choose_pipeline
 from .._planning.inputs import open_input
-from .._planning.passes import last_pass, run
+from .._planning.passes import prepare_last_pass, run_plans
 from .._planning.plan import Plan, plan_pipeline
 from .._planning.request import Request
-from .._planning.selecting import select
+from .._planning.selecting import select_record
 from .._plugins.data import Batch, Context, Flag, Layer
 from .._plugins.specs import Metric, State
 from .._records import chunking
-from .._records.download import REMOTE
+from .._records.download import REMOTE_CHUNK_SIZE
 from .._records.file_variable import Hyperslab
 from .._records.read_plan import ReadPlan, Window
 from .._records.times import to_dates
@@ -37,7 +37,7 @@ from .calibration.planning import calibrated
 from .provenance import attributes
 from .result_dataset import in_order, shown_cells, to_dataset
 from .samples import series_of
-from .unused_settings import no_effect
+from .unused_settings import make_no_effect_warning
 
 # A record of up to this many sea states takes about a second to check when `series` is called.
 _MOST_CHECKED_AT_CALL = 50_000_000
@@ -76,7 +76,7 @@ def _scan_chunk(
 ) -> Layers:
     """Return the layers of one chunk, or none if it holds no sea."""
     domain = pipeline.domain
-    chunk_cells = chunking.cells_of_tile(chunk, domain.get_grid(feed.record).shape)
+    chunk_cells = chunking.list_tile_cells(chunk, domain.get_grid(feed.record).shape)
     layers: Layers = {}
 
     def store_batch(
@@ -92,7 +92,7 @@ def _scan_chunk(
             layers[name].values[rows[0] : rows[-1] + 1, columns] = layer.values + nan_in_gaps
 
     for tile in domain.make_chunk_tiles(feed, pipeline, chunk):
-        update = partial(store_batch, tile=tile, own=pipeline.on(tile.cells).watched(seen))
+        update = partial(store_batch, tile=tile, own=pipeline.subset(tile.cells).track_usage(seen))
         storing = replace(pipeline, metrics=[replace(_WANTING_DIRECTIONS, update=update)])
         seen |= Scan([storing], tile).scan(Monitor(), [window]).seen
     if (mask := domain.get_mask(feed.record)) is not None:
@@ -155,7 +155,7 @@ def _compute_one_sample(
     cell = 0 if mask is None else mask.argmax()
     position = np.unravel_index(cell, pipeline.domain.get_grid(feed.record).shape)
     chunk = tuple(slice(int(index), int(index) + 1) for index in position)
-    return _scan_chunk(feed, window.part(slice(1)), chunk, pipeline, seen)
+    return _scan_chunk(feed, window.select_times(slice(1)), chunk, pipeline, seen)
 
 
 def _variables(
@@ -167,7 +167,7 @@ def _variables(
     to be found.
     """
     windows, chunks = pipeline.domain.make_chunks(feed)
-    windows = chunking.in_time_order(windows, np.asarray(feed.times))
+    windows = chunking.order_by_time(windows, np.asarray(feed.times))
     token = uuid.uuid4().hex
     land_finder = _LandFinder(feed, unchecked, windows) if unchecked else None
     get_shared = partial(operator.itemgetter(0), [(pipeline, land_finder)])
@@ -207,7 +207,7 @@ def _variables(
 
 def _may_blank(pipeline: Pipeline) -> bool:
     """Whether a stage may find from the whole record that a cell's power is not to be shown."""
-    one = pipeline.on(np.zeros(1, int))
+    one = pipeline.subset(np.zeros(1, int))
     one = replace(one, metrics=[m for m in one.metrics if not m.series])
     given = (
         each for layers in finish_metrics(one, start_metrics(one, 1)) for each in layers.values()
@@ -216,18 +216,18 @@ def _may_blank(pipeline: Pipeline) -> bool:
 
 
 def _is_quick_to_check(plan: Plan) -> bool:
-    pieces = (piece for pieces in plan.feed.record.fields.values() for piece in pieces)
-    if any(REMOTE in piece.variable.encoding for piece in pieces):
+    pieces = (piece for pieces in plan.read_plan.record.fields.values() for piece in pieces)
+    if any(REMOTE_CHUNK_SIZE in piece.variable.encoding for piece in pieces):
         return False
-    return plan.grid.size * np.size(np.asarray(plan.feed.times)) <= _MOST_CHECKED_AT_CALL
+    return plan.grid.size * np.size(np.asarray(plan.read_plan.times)) <= _MOST_CHECKED_AT_CALL
 
 
 def _notes(plan: Plan, is_checked: bool) -> list[Note]:
-    source = plan.source
+    source = plan.input_dataset
     notes = [*source.notes, *(Note(text, warning=True) for text in source.problems), *plan.notes]
-    notes += plan.feed.review()
+    notes += plan.read_plan.review()
     idle = [metric.name for metric in plan.request.metrics if not metric.series]
-    notes += [no_effect(f"--metric {name}", "it gives no series") for name in idle]
+    notes += [make_no_effect_warning(f"--metric {name}", "it gives no series") for name in idle]
     if is_checked:
         return [*notes, Note("A series has no flags. assess shows which cells are flagged.")]
     text = (
@@ -243,13 +243,15 @@ def series(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
     if source.result is not None:
         raise InputError(f"{source.label} is a finished result. Give the data that it came from.")
     request = request.with_defaults(source.defaults)
-    pipeline, reasons = choose(request, source)
+    pipeline, reasons = choose_pipeline(request, source)
     asked = [metric for metric in pipeline.metrics if metric.series]
     pipeline = replace(pipeline, metrics=[*asked, _WANTING_DIRECTIONS])
-    plan = plan_pipeline(request, source, select(request, source, pipeline), pipeline)
-    unmet(["time"], plan.pipeline.context.has, "A series", plan.method)
+    plan = plan_pipeline(request, source, select_record(request, source, pipeline), pipeline)
+    check_needs(["time"], plan.pipeline.context.has, "A series", plan.method)
     plan = replace(calibrated(plan), metrics=asked)
-    feed, pipeline = last_pass(replace(plan, pipeline=replace(plan.pipeline, metrics=asked)))
+    feed, pipeline = prepare_last_pass(
+        replace(plan, pipeline=replace(plan.pipeline, metrics=asked))
+    )
     statistics = replace(pipeline, metrics=plan.pipeline.metrics)
     is_checked = _is_quick_to_check(plan) or _may_blank(statistics)
     # On a transform's own grid the land comes from the bathymetry.
@@ -257,7 +259,7 @@ def series(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
     variables = _variables(feed, pipeline, request.seen, None if is_land_known else statistics)
     notes = [*reasons, *_notes(plan, is_checked)]
     if is_checked:
-        [outcome] = run([plan])
+        [outcome] = run_plans([plan])
         shown = xr.Variable(plan.grid.dims, shown_cells(outcome))
         variables = {name: own.where(shown) for name, own in variables.items()}
         notes += to_dataset(outcome)[1]

@@ -6,11 +6,11 @@ from dataclasses import replace
 from .._errors import Note
 from .._planning.plan import Plan
 from .._planning.request import Request
-from .._plugins.registry import options_of
+from .._plugins.registry import list_options
 from .._plugins.specs import Plugin
 from .._records.conversions import PeriodNote
-from .._settings import Settings, flag
-from .._vocabulary.quantities import DIRECTED, PLACES, WIND_SPEEDS
+from .._settings import Settings, format_flag
+from .._vocabulary.quantities import COORDINATE_NAMES, NAMES_WITH_CONVENTION, WIND_SPEEDS
 
 _REASONS = {
     "rho": "nothing in this run takes the density",
@@ -29,11 +29,11 @@ _REASONS = {
 
 
 def _used_by(plan: Plan) -> Iterator[str]:
-    reader, pipeline = plan.pipeline.reader, plan.pipeline
+    reader, pipeline = plan.pipeline.input_pipeline, plan.pipeline
     holds = {
         "wind_height": any(name in WIND_SPEEDS for name in reader.inputs),
-        "ice": reader.surface.ice_is_calm,
-        "directions_from": "direction" in plan.feed.conversions,
+        "ice": reader.masking.ice_is_calm,
+        "directions_from": "direction" in plan.read_plan.conversions,
         "depth": "depth" in (*pipeline.seabed, *pipeline.inputs),
         "method": True,
         "transform": pipeline.transform,
@@ -44,15 +44,15 @@ def _used_by(plan: Plan) -> Iterator[str]:
 
 def _idle_options(request: Request, used: set[str]) -> Iterator[tuple[str, str]]:
     for plugin in request.registry.all(Plugin):
-        for option in options_of(plugin):
-            if option.name in {*request.given.set, *request.given.flags} - used:
+        for option in list_options(plugin):
+            if option.name in {*request.user_settings.set, *request.user_settings.flags} - used:
                 reason = f"it is an option of {plugin.name}, and this run does not read it"
                 yield option.name, reason
 
 
 def _idle_files(request: Request, plans: Sequence[Plan], used: set[str]) -> Iterator[str]:
     running = {plugin.name for plan in plans for plugin in plan.plugins} | used
-    for file in request.given.plugin:
+    for file in request.user_settings.plugin:
         names = {plugin.name for plugin in request.registry.from_file(file)}
         if names and not names & running:
             yield file
@@ -60,15 +60,18 @@ def _idle_files(request: Request, plans: Sequence[Plan], used: set[str]) -> Iter
 
 def _idle_variables(request: Request, plans: Sequence[Plan]) -> Iterator[str]:
     """These stay on record, as they may be what let the file be opened."""
-    read = {name for plan in plans for name in plan.feed.quantities}
+    read = {name for plan in plans for name in plan.read_plan.quantities}
     if {"wind_x", "wind_y"} & read:
         read |= {"wind_u", "wind_v"}
-    if "source_depth" in read or request.given.depth is not None:
+    if "source_depth" in read or request.user_settings.depth is not None:
         read.add("depth")
-    read |= {*PLACES, *(name for name, (quantity, _) in DIRECTED.items() if quantity in read)}
+    read |= {
+        *COORDINATE_NAMES,
+        *(name for name, (quantity, _) in NAMES_WITH_CONVENTION.items() if quantity in read),
+    }
     return (
         name
-        for name in request.given.var
+        for name in request.user_settings.var
         if plans and name not in read and f"var {name}" not in request.seen
     )
 
@@ -77,14 +80,14 @@ def without_unused(
     request: Request, plans: Sequence[Plan], notes: Iterable[Note], used_too: Iterable[str] = ()
 ) -> tuple[Settings, list[Note]]:
     """The settings that the run used, and a warning for each of the user's others."""
-    given, settings = request.given, request.settings
+    given, settings = request.user_settings, request.settings
     used = {*request.seen, *used_too, *(name for plan in plans for name in _used_by(plan))}
     used.update(name for note in notes if isinstance(note, PeriodNote) for name in note.settings)
-    idle = [name for name in _REASONS if given.changes(name) and name not in used]
+    idle = [name for name in _REASONS if given.differs_from_default(name) and name not in used]
     options, files = dict(_idle_options(request, used)), list(_idle_files(request, plans, used))
     reasons = {
-        **{flag(name): _REASONS[name] for name in idle},
-        **{flag(n) if n in given.flags else f"--set {n}": why for n, why in options.items()},
+        **{format_flag(name): _REASONS[name] for name in idle},
+        **{format_flag(n) if n in given.flags else f"--set {n}": why for n, why in options.items()},
         **{f"--plugin {file}": "this run uses nothing that it defines" for file in files},
         **{f"--var {n}": f"this run reads no {n}" for n in _idle_variables(request, plans)},
     }
@@ -97,8 +100,8 @@ def without_unused(
         flags={name: value for name, value in settings.flags.items() if name not in options},
         plugin=tuple(file for file in settings.plugin if file not in files),
     )
-    return kept, [no_effect(setting, reason) for setting, reason in reasons.items()]
+    return kept, [make_no_effect_warning(setting, reason) for setting, reason in reasons.items()]
 
 
-def no_effect(setting: str, reason: str) -> Note:
+def make_no_effect_warning(setting: str, reason: str) -> Note:
     return Note(f"{setting} has no effect: {reason}.", warning=True)

@@ -10,13 +10,13 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from .._io.files import scratch_folder
+from .._io.files import make_scratch_folder
 from .._plugins.data import Reading
-from .._plugins.registry import execute, options_of, provided_by
+from .._plugins.registry import list_module_plugins, list_options, run_plugin_file
 from .._plugins.specs import Plugin, Reader
-from .._settings import OWN_FLAGS, Keywords
+from .._settings import RESERVED_FLAGS, Keywords
 from ._invariants import check_results
-from ._trial import Trial, as_shipped, made_up_record, request_with, require
+from ._trial import Trial, as_shipped, made_up_record, make_request, require
 
 __all__ = ["check_plugin"]
 
@@ -34,8 +34,8 @@ def check_plugin(
     `lon` as `data`, and a reader takes a sample file. `settings` are those of `wavemap.assess`.
     Raises AssertionError, naming the fault.
     """
-    module = execute(Path(subject)) if isinstance(subject, str | PathLike) else subject
-    plugins = [subject] if isinstance(subject, Plugin) else list(provided_by(module))
+    module = run_plugin_file(Path(subject)) if isinstance(subject, str | PathLike) else subject
+    plugins = [subject] if isinstance(subject, Plugin) else list(list_module_plugins(module))
     for each in plugins:
         _check_metadata(each)
         if isinstance(each, Reader):
@@ -48,14 +48,14 @@ def check_plugin(
 def _check_metadata(plugin: Plugin) -> None:
     named = re.fullmatch(r"[a-z][a-z0-9]*([-_][a-z0-9]+)*", plugin.name)
     require(named, plugin, "needs a name of lower-case letters, digits and hyphens")
-    for option in options_of(plugin):
+    for option in list_options(plugin):
         require(
             re.fullmatch(r"[a-z][a-z0-9_]*", option.name),
             plugin,
             f"has an option '{option.name}' that is not in snake_case",
         )
         require(option.help, plugin, f"has no help for its option {option.name}")
-        is_taken = option.flag and option.name in OWN_FLAGS
+        is_taken = option.flag and option.name in RESERVED_FLAGS
         require(not is_taken, plugin, f"asks for the flag of the setting {option.name}")
         allowed = option.default is None or not option.choices or option.default in option.choices
         require(allowed, plugin, f"has a default for {option.name} that is not among its choices")
@@ -80,8 +80,8 @@ def _check_reader(
         reader,
         "does not match its sample",
     )
-    request = request_with(plugins, settings)
-    reading = Reading(options=request.context.options, variables={}, scratch=scratch_folder)
+    request = make_request(plugins, settings)
+    reading = Reading(options=request.context.options, variables={}, scratch=make_scratch_folder)
     for item in reader.open(path, reading):
         require(isinstance(item, xr.Dataset | Path), reader, "gives neither Datasets nor paths")
         copy = as_shipped(reader, item)

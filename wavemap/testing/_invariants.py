@@ -17,7 +17,7 @@ from .._plugins.data import Layer
 from .._plugins.specs import Method, Metric, Transform
 from .._results.roles import is_angle
 from .._workflows.fit import fit
-from ._trial import Trial, as_shipped, request_with, require
+from ._trial import Trial, as_shipped, make_request, require
 
 _FEWEST_STEPS = 96
 """In which a change of pace shows as one, and not as gaps."""
@@ -92,7 +92,7 @@ def _check_cells(trial: Trial, whole: xr.Dataset) -> None:
 
 def _check_own_cells(trial: Trial, whole: xr.Dataset) -> None:
     """On a transform's own grid too, a cell's answer does not hang on which others are in hand."""
-    grid, wet = Grid.of_result(whole), np.flatnonzero(whole["power_mean"].notnull())
+    grid, wet = Grid.from_result(whole), np.flatnonzero(whole["power_mean"].notnull())
     for cell in wet[[0, wet.size // 2, -1]]:
         alone = trial.run(trial.data, at=[along[cell] for along in grid.points()]).isel(site=0)
         index = dict(zip(grid.dims, np.unravel_index(cell, grid.shape), strict=True))
@@ -179,7 +179,7 @@ def _check_fit(trial: Trial, method: Method) -> None:
     """A climate gives its record's power or says that it cannot, and reads back as it was."""
     assert method.climate is not None
     settings: Any = {k: v for k, v in trial.chosen.items() if k not in ("transform", "metric")}
-    climate = fit(request_with(trial.plugins, settings), [trial.data])
+    climate = fit(make_request(trial.plugins, settings), [trial.data])
     mapped = trial.run(climate)
     record = trial.run(trial.data, method=(method.climate.fit_from or method).name)
     near = np.allclose(mapped["power_mean"], record["power_mean"], rtol=_FIT_ERROR, equal_nan=True)

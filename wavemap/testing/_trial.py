@@ -12,7 +12,7 @@ import xarray as xr
 from .. import physics
 from .._io.files import Input
 from .._planning.request import Request
-from .._plugins.registry import kind_of, load_registry
+from .._plugins.registry import get_kind_name, load_registry
 from .._plugins.specs import Plugin
 from .._settings import Keywords
 from .._workflows.assess import assess
@@ -33,16 +33,16 @@ _STEPS = 1500
 
 def require(holds: object, plugin: Plugin, fault: str) -> None:
     if not holds:
-        raise AssertionError(f"The {kind_of(plugin)} {plugin.name} {fault}.")
+        raise AssertionError(f"The {get_kind_name(plugin)} {plugin.name} {fault}.")
 
 
-def request_with(plugins: Sequence[Plugin], settings: Keywords) -> Request:
+def make_request(plugins: Sequence[Plugin], settings: Keywords) -> Request:
     """With these plugins, in place of any installed ones of the same names."""
-    ours, registry = {(kind_of(plugin), plugin.name) for plugin in plugins}, load_registry()
-    registry.entries = [e for e in registry.entries if (kind_of(e[0]), e[0].name) not in ours]
+    ours, registry = {(get_kind_name(plugin), plugin.name) for plugin in plugins}, load_registry()
+    registry.entries = [e for e in registry.entries if (get_kind_name(e[0]), e[0].name) not in ours]
     for plugin in plugins:
         registry.add(plugin, "the test")
-    return Request.of(settings, registry)
+    return Request.from_keywords(settings, registry)
 
 
 def as_shipped(plugin: Plugin, value: Any) -> Any:
@@ -51,7 +51,7 @@ def as_shipped(plugin: Plugin, value: Any) -> Any:
         return pickle.loads(cloudpickle.dumps(value))
     except Exception as error:
         raise AssertionError(
-            f"The {kind_of(plugin)} {plugin.name} does not pickle: {error}"
+            f"The {get_kind_name(plugin)} {plugin.name} does not pickle: {error}"
         ) from error
 
 
@@ -86,11 +86,16 @@ class Trial:
     @property
     def chosen(self) -> dict[str, Any]:
         depth = {"depth": 12} if "depth" in getattr(self.plugin, "needs", ()) else {}
-        return {kind_of(self.plugin): self.plugin.name, "workers": 2, **depth, **self.settings}
+        return {
+            get_kind_name(self.plugin): self.plugin.name,
+            "workers": 2,
+            **depth,
+            **self.settings,
+        }
 
     def run(self, *inputs: Input, **changes: Any) -> xr.Dataset:
         settings: Any = self.chosen | changes
-        return assess(request_with(self.plugins, settings), inputs)
+        return assess(make_request(self.plugins, settings), inputs)
 
     def adding(self, *plugins: Plugin) -> "Trial":
         return replace(self, plugins=[*self.plugins, *plugins])

@@ -9,15 +9,15 @@ from wavemap import Array
 
 from . import rays
 
-TABLE = Path(__file__).with_name("exposure.npz")
+TABLE_PATH = Path(__file__).with_name("exposure.npz")
 """`by_rays` from 90°S and 0°E, made by grids/exposure.py. Casting them all takes a minute."""
-PER_DEGREE, LAND = 4, -1
+POINTS_PER_DEGREE, LAND = 4, -1
 
 _ROUNDS = 9
 """In which the rays are cast. The first can then settle the open sea."""
 
 
-def by_rays(places: Array) -> Array:
+def find_exposure_by_rays(places: Array) -> Array:
     reached, left = np.zeros(len(places)), np.arange(len(places))
     enough = rays.EXPOSED * rays.BEARINGS.size
     for done, bearings in enumerate(rays.BEARINGS.reshape(-1, _ROUNDS).T, 1):
@@ -29,13 +29,13 @@ def by_rays(places: Array) -> Array:
 
 @cache
 def _table() -> Array:
-    with np.load(TABLE) as archive:
+    with np.load(TABLE_PATH) as archive:
         return np.asarray(archive["exposed"])
 
 
 def by_table(places: Array) -> Array:
     """The table's answer where its points on all sides are water and agree, and else the rays'."""
-    table, (row, column) = _table(), (places + np.array([90, 0])).T * PER_DEGREE
+    table, (row, column) = _table(), (places + np.array([90, 0])).T * POINTS_PER_DEGREE
     corners = [
         table[up(row).astype(int), across(column).astype(int) % table.shape[1]]
         for up in (np.floor, np.ceil)
@@ -44,5 +44,5 @@ def by_table(places: Array) -> Array:
     found = np.min(corners, axis=0)
     unsure = (found == LAND) | (found != np.max(corners, axis=0))
     if unsure.any():
-        found[unsure] = by_rays(places[unsure])
+        found[unsure] = find_exposure_by_rays(places[unsure])
     return np.asarray(found > 0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from wavemap import Array, SeaStates, kernel, physics
 
-from ..arrays import full
+from ..arrays import as_kernel_array
 from .rays import BEARINGS
 
 FETCH_FACTOR, LONGEST_FETCH = 0.65, 450e3
@@ -72,7 +72,9 @@ def _looked_up(table: Array, position: Array) -> Array:
 
 
 def _in(table: Array, position: Array) -> Array:
-    return _looked_up(full(table, table.shape), full(position, (len(position), len(table))))
+    return _looked_up(
+        as_kernel_array(table, table.shape), as_kernel_array(position, (len(position), len(table)))
+    )
 
 
 def fetch_from(direction: Array, fetch: Array) -> Array:

@@ -46,7 +46,9 @@ def _check(context: Context) -> Iterator[Note]:
 
 def _prepare(cells: Cells, context: Context) -> dict[str, Any]:
     """A site may lie in a harbour that is too small for the table."""
-    tell = exposure.by_rays if (cells.source or cells).are_sites else exposure.by_table
+    tell = (
+        exposure.find_exposure_by_rays if (cells.source or cells).are_sites else exposure.by_table
+    )
     return rays.as_tasks(lambda places: {"exposed": tell(places)}, ["exposed"], cells)
 
 

@@ -40,7 +40,7 @@ def _moves(reach: int) -> Iterator[tuple[float, float]]:
         yield from ((1000 * km, np.pi * n / (4 * km)) for n in range(8 * km))
 
 
-def afloat(lat: Array, lon: Array, reach: int = FURTHEST_MOVE) -> Array:
+def move_to_water(lat: Array, lon: Array, reach: int = FURTHEST_MOVE) -> Array:
     """The places, moved to the nearest water, or NaN if there is none within `reach` km."""
     found, left = np.full((lat.size, 2), np.nan), np.flatnonzero(np.isfinite(lat + lon))
     for metres, turn in _moves(reach):
@@ -56,7 +56,7 @@ def afloat(lat: Array, lon: Array, reach: int = FURTHEST_MOVE) -> Array:
 
 
 def _part(function: ByName, lat: Array, lon: Array, reach: int) -> dict[str, Array]:
-    places = afloat(lat, lon, reach)
+    places = move_to_water(lat, lon, reach)
     wet = np.isfinite(places[:, 0])
     moved = np.hypot(*(places - np.column_stack([lat, lon])).T) > 100 * _NUDGE / METRES_PER_DEGREE
     found = function(places[wet]) | {"moved": moved[wet]}

@@ -26,15 +26,15 @@ from wavemap import (
 )
 
 from .. import scatter_bins
-from ..scatter_bins import DAYS, PERIODS, Axis
+from ..scatter_bins import DAYS_IN_MONTH, PERIOD_QUANTITIES, Axis
 from .hs_te import HS_TE
 from .scatter_fit import SCATTER_FIT, WIDTHS, fitted_classes
 
-_CALM = {"hs": 0, "direction": np.nan} | dict.fromkeys(PERIODS, 1)
+_CALM = {"hs": 0, "direction": np.nan} | dict.fromkeys(PERIOD_QUANTITIES, 1)
 
 
 def _period_of(context: Context) -> str:
-    period = next((name for name in PERIODS if f"scatter_{name}" in context.axes), None)
+    period = next((name for name in PERIOD_QUANTITIES if f"scatter_{name}" in context.axes), None)
     if period is None or "scatter_hs" not in context.axes:
         raise InputError("scatter_probability needs the coordinates scatter_hs and scatter_te.")
     return period
@@ -45,7 +45,9 @@ def _widths(name: str, context: Context, fitted: bool) -> Array:
     centres, width = context.axes[f"scatter_{name}"], context.axes.get(f"scatter_{name}_width")
     if width is None:
         known = WIDTHS.get(name) if fitted else None
-        width = np.array(known or scatter_bins.even_width(centres, circular=name == "direction"))
+        width = np.array(
+            known or scatter_bins.infer_bin_width(centres, circular=name == "direction")
+        )
     width = np.broadcast_to(width, centres.shape)
     return width if name == "direction" else np.minimum(width, 2 * centres)
 
@@ -68,7 +70,7 @@ def _get_table(probability: Array, context: Context, is_fitted: bool) -> Array:
     if month is None or is_fitted:  # A fit has its own warning about months with no data.
         return table
     has_data = np.array([table[month == number].any(axis=0) for number in range(1, 13)])
-    covered, total = DAYS @ has_data / DAYS.sum(), table.sum(axis=0)
+    covered, total = DAYS_IN_MONTH @ has_data / DAYS_IN_MONTH.sum(), table.sum(axis=0)
     is_overstated = ~has_data.all(axis=0) & (total > covered)
     table[:, is_overstated] *= covered[is_overstated] / total[is_overstated]
     return table
@@ -81,7 +83,7 @@ def _calms(probability: Array, month: Array | None, context: Context) -> Array:
     if month is None:
         return np.asarray(rest[np.newaxis])
     held = (month == np.arange(1, 13)[:, np.newaxis]) @ probability
-    short = np.maximum(DAYS[:, np.newaxis] / DAYS.sum() - held, 0)
+    short = np.maximum(DAYS_IN_MONTH[:, np.newaxis] / DAYS_IN_MONTH.sum() - held, 0)
     return np.asarray(np.nan_to_num(rest * short / short.sum(axis=0)))
 
 
@@ -112,7 +114,9 @@ def _sea_states(
     if any(own.width.any() for own in axes.values()):
         places = scatter_bins.places_within(axes[period], month)
         states = {
-            name: scatter_bins.filled(axes[name], places[1]) for name in names if name in PERIODS
+            name: scatter_bins.filled(axes[name], places[1])
+            for name in names
+            if name in PERIOD_QUANTITIES
         }
         states["hs"] = scatter_bins.heights_within(axes["hs"], axes[period], places, weight, factor)
         if "direction" in axes:
@@ -142,7 +146,7 @@ def _gives(context: Context) -> list[str]:
 
 def _size(context: Context) -> int:
     by_month = "scatter_month" in context.axes
-    rows = context.axes["scatter_hs"].size + (len(DAYS) if by_month else 1)
+    rows = context.axes["scatter_hs"].size + (len(DAYS_IN_MONTH) if by_month else 1)
     return rows * (scatter_bins.point_count(by_month) if context.detailed else 1)
 
 

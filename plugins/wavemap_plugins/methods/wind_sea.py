@@ -21,7 +21,7 @@ from wavemap import (
     SeaStates,
 )
 
-from ..messages import listed
+from ..messages import format_list
 from . import growth, rays, wind_rose
 from .fitting import with_calms
 from .pm_wind import CLIMATE
@@ -45,7 +45,7 @@ def _prepare(cells: Cells, context: Context) -> dict[str, Any]:
             "wind-sea casts its fetch from the coastline, and the site has no position. Give one "
             "with --at LAT,LON, or use --method pm-wind."
         )
-    if cells.lat.size == 1 and np.isnan(rays.afloat(cells.lat, cells.lon)).all():
+    if cells.lat.size == 1 and np.isnan(rays.move_to_water(cells.lat, cells.lon)).all():
         raise InputError(
             f"wind-sea finds no water within {rays.FURTHEST_MOVE} km of latitude {cells.lat[0]:g}, "
             f"longitude {cells.lon[0]:g}, and so no fetch. Check the position and its signs."
@@ -138,7 +138,7 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
     if "site" in result.dims and (lost := np.isnan(context.prepared["exposure"])).any():
         yield Note(
             f"wind-sea leaves blank the sites with no position, or over {rays.FURTHEST_MOVE} km "
-            f"from water: {listed(result['site'].values[lost])}.",
+            f"from water: {format_list(result['site'].values[lost])}.",
             warning=True,
         )
 

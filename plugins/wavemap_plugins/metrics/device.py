@@ -8,7 +8,7 @@ import xarray as xr
 
 from wavemap import Array, Batch, Context, InputError, Layer, Metric, Note, Option, kernel
 
-from ..arrays import full
+from ..arrays import as_kernel_array
 from ..parsers import Number
 from ..tables.device_file import Device, DeviceFile, compute_bin_flux
 from ..tables.device_units import DESCRIPTIONS, UNITS_HINT
@@ -61,7 +61,7 @@ def _locate(values: Array, edges: Array) -> Array:
 
     NaN, and a value below all the bins, give 0.
     """
-    flat = full(values, values.shape).ravel()
+    flat = as_kernel_array(values, values.shape).ravel()
     margins = np.outer(edges, [1 - _TIE_TOLERANCE, 1 + _TIE_TOLERANCE]).ravel()
     return _count_edges(flat, margins.astype(flat.dtype)).reshape(values.shape)
 

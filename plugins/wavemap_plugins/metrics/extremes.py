@@ -21,7 +21,7 @@ from wavemap import (
     physics,
 )
 
-from ..arrays import full
+from ..arrays import as_kernel_array
 from ..parsers import Number, Numbers
 from ..transforms.at_depth import BREAKER_INDEX
 from . import extreme_distributions, storms, thresholds
@@ -76,7 +76,7 @@ def _note_unseen(state: dict[str, Any], batch: Batch, valid: Array) -> None:
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     assert batch.time is not None
     hs, highest = thresholds.heights_of(batch), state["highest"]
-    offshore = full(batch.offshore.hs, hs.shape)
+    offshore = as_kernel_array(batch.offshore.hs, hs.shape)
     valid, has_calms, is_lacking = _survey(batch.power.ravel(), hs.ravel(), offshore.ravel())
     valid = valid.reshape(hs.shape)
     level = highest.levels(batch.cells) if highest else state["threshold"].lowest_kept[batch.cells]

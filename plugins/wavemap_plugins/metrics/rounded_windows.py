@@ -12,7 +12,7 @@ import numpy as np
 
 from wavemap import Array, Batch, kernel
 
-from ..arrays import full
+from ..arrays import as_kernel_array
 from .windows import STARTS, WAIT, WAITED, Windows, kinds_of
 
 # A height within this fraction of the limit equals it.
@@ -87,7 +87,10 @@ class WindowCounter:
         assert batch.time is not None
         assert batch.year is not None
         assert batch.month is not None
-        hs, power = full(batch.sea.hs, batch.power.shape), full(batch.power, batch.power.shape)
+        hs, power = (
+            as_kernel_array(batch.sea.hs, batch.power.shape),
+            as_kernel_array(batch.power, batch.power.shape),
+        )
         lower = hs.dtype.type(self.limit * (1 - _EQUAL_WITHIN))
         upper = hs.dtype.type(self.limit * (1 + _EQUAL_WITHIN))
         below, above = self.nearest_below[batch.cells], self.nearest_above[batch.cells]
@@ -95,7 +98,7 @@ class WindowCounter:
         _survey_limit(hs, lower, upper, below, above, ties, near)
         if self.inclusive is None and ties.any():
             self.inclusive = copy.deepcopy(self.exclusive)
-        steps, month = full(batch.weight, batch.weight.shape), (batch.year, batch.month)
+        steps, month = as_kernel_array(batch.weight, batch.weight.shape), (batch.year, batch.month)
         for windows, limit in ((self.exclusive, lower), (self.inclusive, upper)):
             if windows is not None:
                 windows.follow(batch.cells, kinds_of(hs, power, limit), batch.time, steps, month)

@@ -6,7 +6,7 @@ import numpy as np
 
 from wavemap import Array, Context, kernel
 
-from ..arrays import full
+from ..arrays import as_kernel_array
 from .rounded_peaks import correct_for_rounding
 from .thresholds import HIGH, PRECISION, Threshold, over_level
 
@@ -154,7 +154,7 @@ def follow(
     `seas` are Hs, Hs before the transform, the recorded values, and which samples count. They
     broadcast to (sample, cell).
     """
-    (hs, offshore, recorded, valid), step = seas, full(step, step.shape)
+    (hs, offshore, recorded, valid), step = seas, as_kernel_array(step, step.shape)
     over = hs > level.astype(hs.dtype)
     over &= valid
     marked = np.ones((len(hs) + 1, hs.shape[1]), bool)
@@ -164,7 +164,13 @@ def follow(
         marked[1:-1] |= uneven
     found = np.empty(np.count_nonzero(over), HIGH)
     own = state["track"][cells], state["dropouts"][cells], found
-    arrays = hs, full(offshore, hs.shape), full(recorded, hs.shape), valid, over
+    arrays = (
+        hs,
+        as_kernel_array(offshore, hs.shape),
+        as_kernel_array(recorded, hs.shape),
+        valid,
+        over,
+    )
     _follow(arrays, time.astype(float), step, np.flatnonzero(marked), *own)
     found["cell"] += cells.start
     return found

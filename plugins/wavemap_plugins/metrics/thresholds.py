@@ -12,7 +12,7 @@ import numpy as np
 
 from wavemap import Array, Batch, Context, Layer, Metric, kernel
 
-from ..arrays import full
+from ..arrays import as_kernel_array
 from ..binning import LogBins
 
 HIGH = np.dtype(
@@ -59,7 +59,7 @@ class Threshold(NamedTuple):
 def heights_of(batch: Batch) -> Array:
     """Before any limit, which would pile the peaks up against it."""
     hs = batch.sea.extra.get("hs_unlimited", batch.sea.hs)
-    return full(np.asarray(hs, np.float32), batch.power.shape)
+    return as_kernel_array(np.asarray(hs, np.float32), batch.power.shape)
 
 
 def _threshold_in_bin(bins: Array, sums: Any, weight_above: Array) -> Threshold:

@@ -18,7 +18,7 @@ MOST_BYTES = 4 * 2**30
 """Ten seabeds of 200,000 cells. Those that were used longest ago make room."""
 
 
-def folder() -> Path:
+def get_cache_folder() -> Path:
     import platformdirs
 
     return (
@@ -41,7 +41,7 @@ def key_of(*parts: object) -> str:
 
 
 def holds(key: str) -> bool:
-    return os.access(folder() / f"{key}.npy", os.R_OK)
+    return os.access(get_cache_folder() / f"{key}.npy", os.R_OK)
 
 
 def _seal(key: str, values: Array) -> bytes:
@@ -50,9 +50,9 @@ def _seal(key: str, values: Array) -> bytes:
     return f"{key} {values.dtype} {values.shape} {checksum}".encode()
 
 
-def fetched(key: str, compute: Callable[[], Array]) -> Array:
+def load_or_compute(key: str, compute: Callable[[], Array]) -> Array:
     """From the cache, if it is there and whole."""
-    path = folder() / f"{key}.npy"
+    path = get_cache_folder() / f"{key}.npy"
     with contextlib.suppress(Exception), path.open("rb") as file:
         found: Array = np.load(file)
         if file.read() == _seal(key, found):

@@ -26,7 +26,7 @@ _BYTES_KEPT, _BYTES_SOLVING, _BYTES_BESIDES = 85, 1700, 350e6
 
 def _fetch(key: str, function: Callable[..., Array], *arguments: Any) -> Array:
     with np.errstate(all="ignore"):
-        return cache.fetched(key, partial(function, *arguments))
+        return cache.load_or_compute(key, partial(function, *arguments))
 
 
 def _with_unbroken(function: Callable[..., Array], bed: Bed, period: float, *rest: Any) -> Array:

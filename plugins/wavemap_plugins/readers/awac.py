@@ -18,7 +18,7 @@ import xarray as xr
 
 from wavemap import Array, InputError, NotDataError
 
-from ..tables.places import site_coords
+from ..tables.places import build_site_coords
 from ..tables.rows import read_text
 from .samples import MAX_WAVE_HEIGHT, add_note, choose_spectra_or_parameters
 
@@ -194,4 +194,4 @@ def read_awac(path: Path) -> list[xr.Dataset]:
         )
     datasets = choose_spectra_or_parameters(list(_build_spectra(bursts)), _build_parameters(bursts))
     datasets[0] = _add_notes(datasets[0], list(bursts.values()), damaged_count)
-    return [dataset.assign_coords(site_coords([""], np.nan, np.nan)) for dataset in datasets]
+    return [dataset.assign_coords(build_site_coords([""], np.nan, np.nan)) for dataset in datasets]

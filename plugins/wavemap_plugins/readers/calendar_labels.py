@@ -8,8 +8,8 @@ import xarray as xr
 
 from wavemap import Array, InputError
 
-from ..scatter_bins import DAYS
-from ..tables.names import words
+from ..scatter_bins import DAYS_IN_MONTH
+from ..tables.names import normalise_name
 
 _INITIALS = "jfmamjjasond"
 # English, French, Spanish, Portuguese, German, Dutch and Italian, without accents.
@@ -40,7 +40,7 @@ def get_labels(axis: xr.Variable) -> list[str]:
 
 def _parse_month(label: str) -> int | None:
     """Return the number of a month from a name, its first letters, a number or a date."""
-    text = words(unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode())
+    text = normalise_name(unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode())
     if match := re.fullmatch(r"(?:m|month ?)?(\d\d?)|\d{4} (\d\d)(?: .*)?", text):
         return int(match[1] or match[2])
     name = re.sub(r"[\d ]", "", text)
@@ -70,7 +70,7 @@ def read_months(dataset: xr.Dataset, dim: object) -> Array:
     """Return the month, from 1 to 12, at each place along a dimension."""
     axis = _find_month_axis(dataset, dim)
     if axis is None:
-        if dataset.sizes[dim] != len(DAYS):
+        if dataset.sizes[dim] != len(DAYS_IN_MONTH):
             raise InputError(f"its classes along {dim} have no values. Number its months, 1 to 12.")
         return np.arange(1, 13)
     if axis.dtype.kind == "M":
@@ -94,7 +94,7 @@ def read_months(dataset: xr.Dataset, dim: object) -> Array:
 def read_season_lengths(dataset: xr.Dataset, dim: object) -> Array:
     """Return each season's share of the year, from labels such as DJF or winter."""
     axis = dataset.variables.get(dim)
-    labels = [] if axis is None else [words(label) for label in get_labels(axis)]
+    labels = [] if axis is None else [normalise_name(label) for label in get_labels(axis)]
     if len(labels) == len(set(labels)) == 4 and set(labels) <= set(_NAMED_SEASONS):
         return np.full(4, 0.25)
     months = []
@@ -107,4 +107,4 @@ def read_season_lengths(dataset: xr.Dataset, dim: object) -> Array:
             f"its tables are also by {dim}, whose labels are not separate seasons such as DJF "
             "and MAM. Label them so, or sum the tables over it."
         )
-    return np.array([DAYS[season].sum() / DAYS.sum() for season in months])
+    return np.array([DAYS_IN_MONTH[season].sum() / DAYS_IN_MONTH.sum() for season in months])

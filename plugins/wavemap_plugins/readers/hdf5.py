@@ -90,7 +90,7 @@ def _fletcher32(data: Array) -> int:
 
 
 @dataclass(frozen=True)
-class _Chunks:
+class _ChunkReader:
     path: str
     dtype: np.dtype[Any]
     shape: tuple[int, ...]
@@ -236,4 +236,4 @@ class Direct:
         found = found[np.all(found[:, :-2] < self.shape, axis=1)]
         places = np.zeros((*counts, 2), dtype=np.int64)
         places[tuple((found[:, :-2] // chunk).T)] = found[:, -2:]
-        return _Chunks(self.path, dtype, chunk, filters, places)
+        return _ChunkReader(self.path, dtype, chunk, filters, places)

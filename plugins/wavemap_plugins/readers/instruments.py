@@ -17,9 +17,9 @@ import xarray as xr
 
 from wavemap import InputError, NotDataError, Reader, Reading
 
-from ..messages import require
-from ..tables.places import site_coords
-from ..tables.rows import head_text, read_text
+from ..messages import import_optional
+from ..tables.places import build_site_coords
+from ..tables.rows import decode_head, read_text
 from .awac import read_awac
 from .samples import add_note, mask_invalid_spectra
 from .spotter import read_spotter
@@ -34,7 +34,7 @@ Found = Iterator[xr.Dataset]
 
 
 def _library(name: str) -> Any:
-    return require(f"wavespectra.input.{name}", "Reading these spectra", "wavespectra")
+    return import_optional(f"wavespectra.input.{name}", "Reading these spectra", "wavespectra")
 
 
 def _tidy(found: xr.Dataset, site: str = "", lat: Any = np.nan, lon: Any = np.nan) -> xr.Dataset:
@@ -53,7 +53,7 @@ def _tidy(found: xr.Dataset, site: str = "", lat: Any = np.nan, lon: Any = np.na
         # Triaxys gives north twice, as 0 and 360.
         found = found.isel(dir=np.unique(found["dir"].values % 360, return_index=True)[1])
     renamed = found.rename({old: new for old, new in _OWN_NAMES.items() if old in found})
-    return mask_invalid_spectra(renamed).assign_coords(site_coords([site], lat, lon))
+    return mask_invalid_spectra(renamed).assign_coords(build_site_coords([site], lat, lon))
 
 
 def _triaxys(path: Path, head: str, reading: Reading) -> Found:
@@ -146,7 +146,7 @@ def _kind(path: Path, head: bytes) -> Callable[[Path, str, Reading], Found] | No
             return _plain("xwaves") if "spec2d" in [entry[0] for entry in whosmat(path)] else None
         except Exception:  # It is then no format that is known.
             return None
-    text = (head_text(head) or "").replace("\r", "")
+    text = (decode_head(head) or "").replace("\r", "")
     return next(
         (read for sign, read in _KINDS.items() if re.search(sign, text, re.MULTILINE)), None
     )
@@ -158,7 +158,7 @@ def _open(path: Path, reading: Reading) -> list[xr.Dataset]:
     read = _kind(path, head)
     assert read
     with warnings.catch_warnings(action="ignore"):
-        return list(read(path, head_text(head) or "", reading))
+        return list(read(path, decode_head(head) or "", reading))
 
 
 INSTRUMENTS = Reader(

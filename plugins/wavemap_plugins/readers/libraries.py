@@ -10,7 +10,7 @@ import xarray as xr
 
 from wavemap import InputError, Reader, Reading
 
-from ..messages import require
+from ..messages import import_optional
 from .occurrences import OPTIONS, as_scatter
 
 # GRIB 1 holds a step in 16 bits, in thousandths of a degree.
@@ -19,7 +19,7 @@ _GRIB_1_PRECISION = 0.001
 
 
 def _open_zarr(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
-    require("zarr", "Reading Zarr")
+    import_optional("zarr", "Reading Zarr")
     from .zarr_groups import open_folder
 
     with warnings.catch_warnings(action="ignore"):  # Zarr warns of stray files in a store.
@@ -31,7 +31,7 @@ def _open_address(address: str, reading: Reading) -> list[xr.Dataset] | None:
     if not address.lower().startswith(("http://", "https://", "s3://", "gs://")):
         return None
     for module in ("zarr", "obstore"):
-        require(module, "Reading Zarr at an address", "zarr obstore")
+        import_optional(module, "Reading Zarr at an address", "zarr obstore")
     from .remote import open_store
 
     with warnings.catch_warnings(action="ignore"):
@@ -39,7 +39,7 @@ def _open_address(address: str, reading: Reading) -> list[xr.Dataset] | None:
 
 
 def _open_grib(path: Path, reading: Reading) -> list[xr.Dataset]:
-    cfgrib = require("cfgrib", "Reading GRIB", "cfgrib eccodes")
+    cfgrib = import_optional("cfgrib", "Reading GRIB", "cfgrib eccodes")
     with path.open("rb") as file:
         file.seek(max(path.stat().st_size - 4096, 0))
         if not file.read().rstrip(b"\0\r\n \x03").endswith(b"7777"):

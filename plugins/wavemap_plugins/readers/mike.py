@@ -12,8 +12,8 @@ import xarray as xr
 
 from wavemap import Array, InputError, Reader, Reading
 
-from ..messages import require
-from ..tables.places import XY_CRS, site_coords, to_degrees
+from ..messages import import_optional
+from ..tables.places import XY_CRS, build_site_coords, convert_to_lat_lon
 from .projections import BATHYMETRY_OPTIONS
 from .stored import LIBRARY_LOCK, Box, StoredArray
 
@@ -30,7 +30,7 @@ _MESH_START = re.compile(
 
 
 def _opened(path: str) -> Any:
-    return require("mikeio", "Reading MIKE's files").open(path)
+    return import_optional("mikeio", "Reading MIKE's files").open(path)
 
 
 @lru_cache(maxsize=2)
@@ -58,11 +58,11 @@ def _degrees(x: Array, y: Array, projection: str, reading: Reading) -> tuple[Arr
     if projection == "LONG/LAT":
         return y, x
     if zone := re.fullmatch(r"UTM-(\d+)(S?)", projection):
-        return to_degrees(x, y, f"EPSG:{32600 + 100 * bool(zone[2]) + int(zone[1])}")
+        return convert_to_lat_lon(x, y, f"EPSG:{32600 + 100 * bool(zone[2]) + int(zone[1])}")
     if "[" in projection:
-        return to_degrees(x, y, projection)
+        return convert_to_lat_lon(x, y, projection)
     if crs := reading.options["xy_crs"] or reading.options["depth_crs"]:
-        return to_degrees(x, y, crs)
+        return convert_to_lat_lon(x, y, crs)
     raise InputError(
         f"its projection, {projection}, does not place it on the Earth. Give one, such as --set "
         "xy_crs=EPSG:32629."
@@ -79,7 +79,7 @@ def _read_times(file: Any) -> Array:
 
 def _read_mesh_file(path: Path, reading: Reading) -> xr.Dataset:
     """Return the bed levels of a mesh file, with its elements, in the UGRID conventions."""
-    mikeio = require("mikeio", "Reading MIKE's files")
+    mikeio = import_optional("mikeio", "Reading MIKE's files")
     geometry = mikeio.Mesh(path).geometry
     with path.open("rb") as file:
         start = _MESH_START.match(file.read(4096))
@@ -126,7 +126,7 @@ def _series(file: Any) -> Iterator[xr.Dataset]:
         site, _, name = item.name.rpartition(": ")
         by_site[site][name] = xr.Variable("time", np.ravel(values.values), _attributes(item, name))
     for site, variables in by_site.items():
-        coords = {"time": whole.time.to_numpy(), **site_coords([site], np.nan, np.nan)}
+        coords = {"time": whole.time.to_numpy(), **build_site_coords([site], np.nan, np.nan)}
         yield xr.Dataset(variables, coords)
 
 

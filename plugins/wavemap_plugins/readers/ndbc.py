@@ -13,11 +13,11 @@ import xarray as xr
 from wavemap import InputError, NotDataError, Reader, Reading
 
 from ..tables import records
-from ..tables.columns import Column, Table, column_of, read_table
-from ..tables.places import site_coords
-from ..tables.preamble import attributes_of, stated_place
-from ..tables.rows import Row, Sheet, head_text, read_sheets
-from ..tables.time_columns import times_of
+from ..tables.columns import Column, Table, parse_column_header, read_table
+from ..tables.places import build_site_coords
+from ..tables.preamble import build_attributes, find_stated_site
+from ..tables.rows import Row, Sheet, decode_head, read_sheets
+from ..tables.time_columns import read_times
 from .archive import GZIP, gunzip
 
 _HEADER = re.compile(r"^\W*(YY|YYYY)\W+MM\W+DD\W+hh\b", re.IGNORECASE | re.MULTILINE)
@@ -54,7 +54,7 @@ def _join_split_reports(dataset: xr.Dataset) -> None:
 
 
 def _bulk(table: Table, station: str) -> xr.Dataset:
-    dataset = records.to_dataset(table, defaultdict(lambda: None), station)
+    dataset = records.build_record_dataset(table, defaultdict(lambda: None), station)
     for name, variable in dataset.data_vars.items():
         variable.values[variable.values == _NINES.get(str(name).upper())] = np.nan
     _join_split_reports(dataset)
@@ -62,9 +62,9 @@ def _bulk(table: Table, station: str) -> xr.Dataset:
 
 
 def _by_band(table: Table) -> pd.DataFrame:
-    times = times_of(table, None)[0]  # It gives the date's columns their roles.
+    times = read_times(table, None)[0]  # It gives the date's columns their roles.
     bands = [column for column in table.columns if column.role is None]
-    values = np.column_stack([table.numbers(column) for column in bands])
+    values = np.column_stack([table.read_numbers(column) for column in bands])
     frequency = [float(column.name.replace(",", ".")) for column in bands]
     values[values == _SPECTRAL_NINES] = np.nan
     return pd.DataFrame(values, times, frequency)
@@ -110,15 +110,15 @@ def _spectra(table: Table, path: Path, reading: Reading) -> xr.Dataset:
         {
             "time": density.index,
             "frequency": density.columns,
-            **site_coords([_station(path)], *stated_place(table.preamble)[1:]),
+            **build_site_coords([_station(path)], *find_stated_site(table.preamble)[1:]),
         },
-        attributes_of(table.preamble, table.notes) | _SOURCE,
+        build_attributes(table.preamble, table.notes) | _SOURCE,
     )
 
 
 def _without_pairs(sheet: Sheet, place: int) -> Sheet:
     """A real-time file follows each value with its frequency: `0.12 (0.033)`."""
-    header, rows = sheet.rows[place], [row for row in sheet.rows[place + 1 :] if not row.comment]
+    header, rows = sheet.rows[place], [row for row in sheet.rows[place + 1 :] if not row.is_comment]
     if not rows:
         raise InputError(f"it has a header, on line {header.line}, but no data under it.")
     first = 5 + ("Sep_Freq" in header.cells)
@@ -145,13 +145,13 @@ def _table(path: Path, reading: Reading) -> tuple[Table, bool]:
     if (place := next(places, None)) is None:
         raise InputError("it has no header that starts YY MM DD hh.")
     if "(freq_1)" in sheet.rows[place].cells or "Sep_Freq" in sheet.rows[place].cells:
-        sheet, place = _without_pairs(sheet.in_full(), place), 0
+        sheet, place = _without_pairs(sheet.expand_bulk(), place), 0
     cells = sheet.rows[place].cells
     spectral = bool(re.fullmatch(r"0?[.,]\d+", cells[min(6, len(cells) - 1)]))
     columns = [
-        Column(c, c, known=True)
+        Column(c, c, is_known=True)
         if spectral and not c.isalpha()
-        else column_of(c, reading.variables)
+        else parse_column_header(c, reading.variables)
         for c in cells
     ]
     return read_table(sheet, place, columns, ragged=not spectral), spectral
@@ -176,7 +176,7 @@ def _matches(path: Path, head: bytes) -> bool:
             head = zlib.decompressobj(wbits=31).decompress(head, len(head))
         except zlib.error:
             return False
-    text = head_text(head) or ""
+    text = decode_head(head) or ""
     found = _HEADER.search(text)
     header = text[found.start() :].partition("\n")[0] if found else ""
     return bool(re.search(r"WVHT|WSPD|Sep_Freq|freq_1|\W0?[.,]0[2-4]\d*\W", header, re.IGNORECASE))

@@ -13,7 +13,7 @@ import xarray as xr
 
 from wavemap import Array, Reader, Reading
 
-from ..messages import listed
+from ..messages import format_list
 from . import classic, hdf5
 from .occurrences import OPTIONS, as_scatter
 from .samples import add_note
@@ -98,7 +98,9 @@ def _datasets(
     coords |= {name: every.pop(name) for name in group.dimensions if name in every}
     dataset = xr.Dataset(every, xr.Coordinates(coords, indexes={}), above.attrs | group.__dict__)
     if any(map(_may_be_waves, known_names)):
-        yield add_note(dataset, f"These groups of the file were not read: {listed(group.groups)}.")
+        yield add_note(
+            dataset, f"These groups of the file were not read: {format_list(group.groups)}."
+        )
         return
     if known_names or not group.groups:
         yield dataset

@@ -9,10 +9,10 @@ import xarray as xr
 
 from wavemap import Array, InputError, Note, Option, Reading
 
-from ..scatter_bins import DAYS, PERIODS
-from ..tables.names import words
-from ..tables.preamble import attributes_of
-from ..tables.scatter import SCATTER_PERIOD, unknown_period
+from ..scatter_bins import DAYS_IN_MONTH, PERIOD_QUANTITIES
+from ..tables.names import normalise_name
+from ..tables.preamble import build_attributes
+from ..tables.scatter import SCATTER_PERIOD, build_unknown_period_warning
 from .calendar_labels import read_season_lengths
 from .table_axes import classes_along, drop_totals, kind_of, positions_of
 
@@ -138,7 +138,7 @@ def _limit_to_seasons_with_data(values: Array, seasons: _PartsOfYear) -> None:
 def _tables_in(dataset: xr.Dataset) -> list[str]:
     def is_table(variable: xr.DataArray) -> bool:
         kinds = {kind_of(dataset, dim) for dim in variable.dims}
-        return "hs" in kinds and bool(kinds & {"period", *PERIODS})
+        return "hs" in kinds and bool(kinds & {"period", *PERIOD_QUANTITIES})
 
     found = [str(name) for name, variable in dataset.data_vars.items() if is_table(variable)]
     called = [name for name in found if _is_called_occurrence(name, dataset[name])]
@@ -146,7 +146,7 @@ def _tables_in(dataset: xr.Dataset) -> list[str]:
 
 
 def _is_called_occurrence(name: str, variable: xr.DataArray) -> bool:
-    text = words(f"{name} {variable.attrs.get('long_name', '')}")
+    text = normalise_name(f"{name} {variable.attrs.get('long_name', '')}")
     return bool(
         re.search("prob|occur|count|freq|scatter|hist|percent|hours", text)
     ) and not re.search("power|energy (flux|share)", text)
@@ -166,13 +166,13 @@ def _read_axes(
             text = f"The values of {dim} are taken as its classes' centres."
             is_odd = bool(centres.min() == 0)
             notes.append(Note(text + " The first is 0, so they may be edges." * is_odd, is_odd))
-        if kind in ("period", *PERIODS):
+        if kind in ("period", *PERIOD_QUANTITIES):
             given = reading.options["scatter_period"]
-            notes += [] if given or kind != "period" else [unknown_period(path_name)]
+            notes += [] if given or kind != "period" else [build_unknown_period_warning(path_name)]
             kind = given or kind.replace("period", "te")
         if kind == "direction":
             is_towards = re.search(
-                r"\bto direction|going to|towards", words(str(dataset[dim].attrs))
+                r"\bto direction|going to|towards", normalise_name(str(dataset[dim].attrs))
             )
             centres = (centres + 180 * bool(is_towards)) % 360
         axes[f"scatter_{kind}"] = centres[place]
@@ -185,7 +185,7 @@ def _find_parts_of_year(
     dataset: xr.Dataset, places: dict[Any, Array], axes: dict[str, Array]
 ) -> _PartsOfYear | None:
     if (month := axes.get("scatter_month")) is not None:
-        return _PartsOfYear("month", month, DAYS[month - 1] / DAYS.sum())
+        return _PartsOfYear("month", month, DAYS_IN_MONTH[month - 1] / DAYS_IN_MONTH.sum())
     for dim, place in places.items():
         if kind_of(dataset, dim) == "season":
             return _PartsOfYear("season", place, read_season_lengths(dataset, dim)[place])
@@ -227,7 +227,7 @@ def as_scatter(dataset: xr.Dataset, path_name: str, reading: Reading) -> xr.Data
         [n for n, own in dataset.variables.items() if not {*own.dims} <= {*others}]
     )
     rest = rest.drop_vars([dim for dim, _ in coords.values()], errors="ignore")
-    said = {k: v for k, v in attributes_of((), notes + placing).items() if k != "title"}
+    said = {k: v for k, v in build_attributes((), notes + placing).items() if k != "title"}
     name = names[0] if "scatter_probability" in reading.variables else "scatter_probability"
     states = {key: ("state", axis) for key, axis in axes.items()}
     found = rest.assign({name: ((*others, "state"), by_cell)}).assign_coords(coords | states)

@@ -12,11 +12,11 @@ import xarray as xr
 
 from wavemap import InputError, NotDataError, Note, Reader, Reading
 
-from ..messages import listed, require
-from ..tables.columns import Column, Parsed, Table, column_of
+from ..messages import format_list, import_optional
+from ..tables.columns import Column, Parsed, Table, parse_column_header
 from ..tables.layouts import from_table
 from ..tables.long_format import is_long_format
-from ..tables.rows import head_text
+from ..tables.rows import decode_head
 from ..tables.values import is_flag
 from ..tables.weights import has_weight_name
 from .archive import GZIP
@@ -44,7 +44,7 @@ def _read_text(values: Any) -> list[str]:
 def _read_column(stored: Any, field: Any, reading: Reading) -> Column:
     import pyarrow as pa
 
-    column, kind = column_of(field.name, reading.variables), field.type
+    column, kind = parse_column_header(field.name, reading.variables), field.type
     column.units = column.units or (field.metadata or {}).get(b"units", b"").decode()
     values = stored.read([field.name], use_threads=False).column(0)
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
@@ -74,7 +74,7 @@ def _is_part_of_a_table(path: Path) -> bool:
 
 
 def _is_needed(column: Column) -> bool:
-    return column.known or bool(column.role) or is_flag(column) or has_weight_name(column)
+    return column.is_known or bool(column.role) or is_flag(column) or has_weight_name(column)
 
 
 def _select_fields(stored: Any, reading: Reading) -> tuple[list[Any], list[Note]]:
@@ -84,11 +84,11 @@ def _select_fields(stored: Any, reading: Reading) -> tuple[list[Any], list[Note]
     fields = [field for field in stored.schema_arrow if not pa.types.is_nested(field.type)]
     if stored.metadata.num_rows * len(fields) <= MAX_CELLS:
         return fields, []
-    columns = [column_of(field.name, reading.variables) for field in fields]
+    columns = [parse_column_header(field.name, reading.variables) for field in fields]
     if is_long_format(columns):
         return fields, []
     unread = [column.header for column in columns if not _is_needed(column)]
-    note = Note(f"To save memory, these columns were not read: {listed(unread)}.")
+    note = Note(f"To save memory, these columns were not read: {format_list(unread)}.")
     return [field for field in fields if field.name not in unread], [note]
 
 
@@ -111,7 +111,7 @@ def _check_size(metadata: Any, names: Collection[str]) -> None:
 
 def _read_table(path: Path, reading: Reading) -> Table | None:
     """Read one file, or return None if it has no rows."""
-    parquet = require("pyarrow.parquet", "Reading Parquet", "pyarrow")
+    parquet = import_optional("pyarrow.parquet", "Reading Parquet", "pyarrow")
     with path.open("rb") as file:
         metadata = parquet.read_metadata(file)
         if not metadata.num_rows:
@@ -125,10 +125,10 @@ def _read_table(path: Path, reading: Reading) -> Table | None:
     for key, value in _list_partitions(path):
         if key not in stored.schema_arrow.names:
             cells = [value] * metadata.num_rows
-            columns.append(replace(column_of(key, reading.variables), cells=cells))
-    if not any(column.known for column in columns) and not is_long_format(columns):
+            columns.append(replace(parse_column_header(key, reading.variables), cells=cells))
+    if not any(column.is_known for column in columns) and not is_long_format(columns):
         raise NotDataError(
-            f"it has no column that wavemap knows: {listed(stored.schema_arrow.names)}. Name them "
+            f"it has no column that wavemap knows: {format_list(stored.schema_arrow.names)}. Name them "
             "with --var hs=NAME."
         )
     return Table(columns, range(1, metadata.num_rows + 1), [], notes)
@@ -146,7 +146,7 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
 
 def _matches(path: Path, head: bytes) -> bool:
     """Accept a file by its name too, so that a part with a damaged start is not passed over."""
-    is_binary = bool(head) and head_text(head) is None
+    is_binary = bool(head) and decode_head(head) is None
     is_packed = head.startswith((b"PK", GZIP))
     return head.startswith(b"PAR1") or (is_binary and path.suffix == ".parquet" and not is_packed)
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from wavemap import Array, InputError, Option, Reading
 
-from ..messages import require
+from ..messages import import_optional
 from ..parsers import Number
 
 # The core applies these options to every bathymetry, whichever reader has opened it.
@@ -62,7 +62,7 @@ def _read_prj(path: Path, reading: Reading) -> Any:
     text = path.read_text("latin-1").removeprefix("\xef\xbb\xbf").strip()
     if text.lower().startswith("projection") and not reading.options["depth_crs"]:
         # GDAL reads the keyword form, but only as the companion of a grid.
-        rasterio = require("rasterio", "Reading a .prj file in ArcInfo's keyword form")
+        rasterio = import_optional("rasterio", "Reading a .prj file in ArcInfo's keyword form")
         grid = reading.scratch() / "grid.asc"
         grid.write_text(_ONE_CELL_GRID)
         grid.with_suffix(".prj").write_text(text + "\n", "latin-1")

@@ -13,8 +13,8 @@ import xarray as xr
 
 from wavemap import Array, InputError, NotDataError, Reader, Reading
 
-from ..messages import require
-from ..tables.rows import head_text
+from ..messages import import_optional
+from ..tables.rows import decode_head
 from .projections import BATHYMETRY_OPTIONS, find_crs, make_dataset, place_values
 from .stored import Box, StoredArray
 
@@ -36,7 +36,7 @@ _TAG_SYNONYMS = {
 
 
 def _open_raster(path: Path, driver: str) -> Any:
-    rasterio = require("rasterio", "Reading GeoTIFF or BAG")
+    rasterio = import_optional("rasterio", "Reading GeoTIFF or BAG")
     with warnings.catch_warnings(action="ignore"):  # rasterio warns of an image with no position.
         return rasterio.open(path, driver=driver)
 
@@ -195,7 +195,7 @@ ESRI_ASCII = Reader(
     name="esri-ascii",
     summary="ESRI ASCII grids of bathymetry",
     matches=lambda path, head: (
-        {"ncols", "nrows"} <= _esri_header((head_text(head) or "").lstrip("\ufeff"))[0].keys()
+        {"ncols", "nrows"} <= _esri_header((decode_head(head) or "").lstrip("\ufeff"))[0].keys()
     ),
     open=_open_esri,
     options=BATHYMETRY_OPTIONS,

@@ -12,7 +12,7 @@ import xarray as xr
 
 from wavemap import Array, InputError
 
-from ..tables.places import site_coords
+from ..tables.places import build_site_coords
 from ..tables.rows import read_text
 from .samples import choose_spectra_or_parameters, mask_invalid_spectra
 
@@ -90,5 +90,5 @@ def read_spotter(path: Path) -> list[xr.Dataset]:
     datasets = choose_spectra_or_parameters(spectra, _read_parameters(waves, _WAVE_PARAMETERS))
     if (wind := _read_parameters(waves, _WIND)).data_vars:
         datasets.append(wind)
-    position = site_coords([""], *_find_position([*waves, *spectral_samples]))
+    position = build_site_coords([""], *_find_position([*waves, *spectral_samples]))
     return [dataset.assign_coords(position) for dataset in datasets]

@@ -16,7 +16,7 @@ import xarray as xr
 
 from wavemap import Array, InputError, Reader, Reading
 
-from ..tables.places import XY_CRS, site_coords, to_degrees
+from ..tables.places import XY_CRS, build_site_coords, convert_to_lat_lon
 from ..tables.rows import read_text
 
 _TIME_CODES = {
@@ -99,7 +99,7 @@ def _places(lines: _Lines, reading: Reading) -> tuple[Array, Array]:
     if "LONLAT" in lines.header:
         return y, x
     crs = reading.options["xy_crs"]
-    return to_degrees(x, y, crs) if crs else (x * np.nan, x * np.nan)
+    return convert_to_lat_lon(x, y, crs) if crs else (x * np.nan, x * np.nan)
 
 
 def _variables(values: Array, frequency: Array, lines: _Lines, is_2d: bool) -> dict[str, Any]:
@@ -140,7 +140,7 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     if not spectra:
         raise InputError("it is cut short: it holds no spectrum.")
     variables = _variables(np.array(spectra), frequency, lines, direction is not None)
-    dataset = xr.Dataset(variables, axes | site_coords([""] * lat.size, lat, lon))
+    dataset = xr.Dataset(variables, axes | build_site_coords([""] * lat.size, lat, lon))
     if not stamps:
         yield dataset.isel(time=-1)  # A stationary run, perhaps with its iterations.
     else:

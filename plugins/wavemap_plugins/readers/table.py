@@ -10,11 +10,11 @@ import xarray as xr
 from wavemap import InputError, NotDataError, Note, Option, Reader, Reading
 
 from ..tables import scatter
-from ..tables.columns import column_of, find_header
+from ..tables.columns import find_header, parse_column_header
 from ..tables.layouts import has_dates, read_sheet
 from ..tables.places import XY_CRS
 from ..tables.prose import holds_sea_states, names_sea_states
-from ..tables.rows import Sheet, head_text, list_sheet_names, read_sheets
+from ..tables.rows import Sheet, decode_head, list_sheet_names, read_sheets
 from ..tables.sheets import SHEET, match_sheets, no_such_sheet, quote_sheets
 from ..tables.sites import ROWS
 from ..tables.values import GOOD_FLAGS
@@ -117,7 +117,9 @@ def _is_short(sheet: Sheet) -> bool:
 
 def _is_dated_record(dataset: xr.Dataset) -> bool:
     is_dated = "time" in dataset.dims and "wavemap_undated" not in dataset.attrs
-    return is_dated and names_sea_states([column_of(str(name)) for name in dataset.data_vars])
+    return is_dated and names_sea_states(
+        [parse_column_header(str(name)) for name in dataset.data_vars]
+    )
 
 
 def _name_sheet(dataset: xr.Dataset, origin: str) -> Note:
@@ -148,7 +150,7 @@ TABLE = Reader(
     name="table",
     summary="CSV, TSV, spaced text and xlsx: records, climates, scatter tables, surface elevation",
     matches=lambda path, head: (
-        bool(head) and (head_text(head) is not None or is_workbook(path, head))
+        bool(head) and (decode_head(head) is not None or is_workbook(path, head))
     ),
     open=_open,
     options=[

@@ -9,10 +9,10 @@ import xarray as xr
 
 from wavemap import Array, InputError, Note, Reading
 
-from ..scatter_bins import PERIODS
-from ..tables.labels import bounds_of, closed
-from ..tables.names import metres_per, words
-from ..tables.values import COMPASS
+from ..scatter_bins import PERIOD_QUANTITIES
+from ..tables.labels import close_open_bins, parse_bin_label
+from ..tables.names import get_metres_per_unit, normalise_name
+from ..tables.values import COMPASS_DEGREES
 from .calendar_labels import get_labels, read_months
 
 _CLASS = re.compile(r" ?(bin|class|interval|sector|cent(er|re)|mid|idx|index)(es|s)?$")
@@ -29,7 +29,7 @@ class Along(NamedTuple):
 
 
 def _stem(dim: object) -> str:
-    return _CLASS.sub("", words(str(dim)))
+    return _CLASS.sub("", normalise_name(str(dim)))
 
 
 def drop_totals(dataset: xr.Dataset, dims: Iterable[object]) -> xr.Dataset:
@@ -37,7 +37,11 @@ def drop_totals(dataset: xr.Dataset, dims: Iterable[object]) -> xr.Dataset:
     for dim in dims:
         if dim in dataset.variables and dataset.variables[dim].dtype.kind in "OSU":
             labels = get_labels(dataset.variables[dim])
-            kept = [n for n, label in enumerate(labels) if not re.fullmatch(_TOTAL, words(label))]
+            kept = [
+                n
+                for n, label in enumerate(labels)
+                if not re.fullmatch(_TOTAL, normalise_name(label))
+            ]
             if len(kept) < len(labels):
                 dataset = dataset.isel({dim: kept or 0})
     return dataset
@@ -55,17 +59,26 @@ def kind_of(dataset: xr.Dataset, dim: object) -> str | None:
         for text in (_stem(dim), _stem(described))
     )
     return next(
-        (kind for kind in kinds if kind in ("hs", "period", *PERIODS, "direction", "month")), None
+        (
+            kind
+            for kind in kinds
+            if kind in ("hs", "period", *PERIOD_QUANTITIES, "direction", "month")
+        ),
+        None,
     )
 
 
 def _from_labels(axis: xr.Variable) -> Array | None:
     """From such as `(0.5, 1.0]`, or from numbers that are said to be lower or upper edges."""
     if axis.dtype.kind in "OSU":
-        ends = np.array([bounds_of(x, signed=True) or (np.nan,) * 2 for x in get_labels(axis)])
-        return None if np.isnan(ends).all(axis=1).any() else np.column_stack(closed(*ends.T))
+        ends = np.array(
+            [parse_bin_label(x, signed=True) or (np.nan,) * 2 for x in get_labels(axis)]
+        )
+        return (
+            None if np.isnan(ends).all(axis=1).any() else np.column_stack(close_open_bins(*ends.T))
+        )
     said = re.search(
-        r"\b(lower|left|upper|right) (bin )?(edge|bound|limit)", words(str(axis.attrs))
+        r"\b(lower|left|upper|right) (bin )?(edge|bound|limit)", normalise_name(str(axis.attrs))
     )
     if not said or axis.size < 2:
         return None
@@ -92,7 +105,7 @@ def _size(own: xr.Variable | None, kind: str) -> float:
     units = str(own.attrs.get("units", "")) if own is not None else ""
     if kind == "direction":
         return Reading.factor(units, "degree") or 1
-    return metres_per(units) if kind == "hs" else 1
+    return get_metres_per_unit(units) if kind == "hs" else 1
 
 
 def _edges(dataset: xr.Dataset, dim: object) -> Array | None:
@@ -103,7 +116,7 @@ def _edges(dataset: xr.Dataset, dim: object) -> Array | None:
     candidates = [
         variable
         for name, variable in dataset.variables.items()
-        if (name == stated or re.fullmatch(pattern, words(str(name))))
+        if (name == stated or re.fullmatch(pattern, normalise_name(str(name))))
         and variable.shape in ((size, 2), (size + 1,))
     ]
     candidates.sort(key=lambda variable: np.array_equal(variable.values, np.arange(size + 1)))
@@ -129,8 +142,8 @@ def classes_along(dataset: xr.Dataset, dim: object, kind: str) -> Along:
         return Along(start + width / 2, width)
     if kind == "direction" and axis is not None and axis.dtype.kind in "OSU":
         points = [label.strip().upper() for label in get_labels(axis)]
-        if set(points) <= COMPASS.keys():
-            return Along(np.array([COMPASS[point] for point in points]), None)
+        if set(points) <= COMPASS_DEGREES.keys():
+            return Along(np.array([COMPASS_DEGREES[point] for point in points]), None)
     if axis is None or axis.dtype.kind not in "fiu" or _is_index(axis):
         raise InputError(f"its classes along {dim} have no values. Give them centres or edges.")
     return Along(np.asarray(axis.values, float) * scale, None)

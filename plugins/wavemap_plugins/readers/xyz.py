@@ -13,7 +13,7 @@ import xarray as xr
 
 from wavemap import Array, InputError, Reader, Reading
 
-from ..tables.rows import head_text, read_text
+from ..tables.rows import decode_head, read_text
 from .projections import BATHYMETRY_OPTIONS, find_crs, place_values
 
 _DEPTH_WORDS = {
@@ -176,7 +176,7 @@ def _is_survey_header(header: list[str]) -> bool:
 
 
 def _matches(path: Path, head: bytes) -> bool:
-    if not head or (layout := _layout(head_text(head) or "")) is None:
+    if not head or (layout := _layout(decode_head(head) or "")) is None:
         return False
     if _is_survey_header(layout.header) or path.suffix.lower() == ".xyz":
         return True

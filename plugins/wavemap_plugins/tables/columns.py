@@ -13,9 +13,9 @@ import numpy as np
 
 from wavemap import Array, InputError, Note, Reading
 
-from ..messages import listed
+from ..messages import format_list
 from .bulk import Bulk, Packed
-from .names import is_unit, same_name, words
+from .names import is_unit, normalise_name, same_name
 from .numbers import decimal_mark, is_missing, is_numeric, parse_numbers
 from .rows import Row, Sheet
 
@@ -57,7 +57,7 @@ class Column:
     alias: str = ""
     """The part of the header that a vocabulary knows, if it does not know the whole."""
     role: str | None = None
-    known: bool = False
+    is_known: bool = False
     named: bool = False
     """By the user, with --var."""
     cells: Sequence[str] = ()
@@ -77,13 +77,13 @@ class Column:
 @cache
 def _doe_names() -> dict[str, str]:
     text = resources.files("wavemap_grids").joinpath("products/doe.toml").read_text("utf-8")
-    return {words(name): name for name in tomllib.loads(text)["variables"]}
+    return {normalise_name(name): name for name in tomllib.loads(text)["variables"]}
 
 
 def point_of(name: str) -> tuple[str, int] | None:
     """The DOE hindcast's exports have a column for each point: `energy_period_0`, `_1`, …"""
     known = _doe_names()
-    stem, _, point = words(name).rpartition(" ")
+    stem, _, point = normalise_name(name).rpartition(" ")
     return (known[stem], int(point)) if stem in known and point.isdigit() else None
 
 
@@ -100,7 +100,9 @@ def _is_symbol(text: str, outside: str) -> bool:
     """Whether what is in brackets names the column, as in `Height (Hm0)` and not `Power (W)`."""
     if len(text) < 2 or not Reading.knows(text):
         return False
-    return bool(_SYMBOL.fullmatch(words(text)) or len(text) > 3 or "wind" in outside.lower())
+    return bool(
+        _SYMBOL.fullmatch(normalise_name(text)) or len(text) > 3 or "wind" in outside.lower()
+    )
 
 
 def _named_as(named: Mapping[str, str], name: str, header: str) -> str | None:
@@ -112,7 +114,7 @@ def _named_as(named: Mapping[str, str], name: str, header: str) -> str | None:
     return None
 
 
-def column_of(header: str, named: Mapping[str, str] | None = None) -> Column:
+def parse_column_header(header: str, named: Mapping[str, str] | None = None) -> Column:
     inside = [text.strip() for text in _BRACKETS.findall(header)]
     unit = next((text for text in inside if is_unit(text) or " since " in text), "")
     name = " ".join(
@@ -123,7 +125,7 @@ def column_of(header: str, named: Mapping[str, str] | None = None) -> Column:
         name, unit = _without_suffix_unit(name)
     if inside and not Reading.knows(name):
         alias = next((text for text in inside if text != unit and _is_symbol(text, bare)), "")
-        is_part = re.search("swell|wind|sea|max", words(name[len(bare) :]))
+        is_part = re.search("swell|wind|sea|max", normalise_name(name[len(bare) :]))
         if not (alias or unit or is_part) and Reading.knows(bare):
             alias, unit = (
                 bare,
@@ -153,7 +155,7 @@ class Table:
 
     @cached_property
     def _decimal(self) -> str | None:
-        useful = (c for c in self.columns if c.known or c.role in _NUMERIC)
+        useful = (c for c in self.columns if c.is_known or c.role in _NUMERIC)
         return decimal_mark(cell for column in useful for cell in column.cells[:2000])
 
     def plain_numbers(self, column: Column) -> Array | None:
@@ -161,7 +163,7 @@ class Table:
         cells = column.cells
         return cells.floats() if isinstance(cells, Packed) and self._decimal != "," else None
 
-    def numbers(self, column: Column) -> Array:
+    def read_numbers(self, column: Column) -> Array:
         """A column's values. If its cells carry a unit, that becomes the column's."""
         if column.parsed is not None and column.parsed.dtype.kind != "M":
             return column.parsed.astype(float)
@@ -187,12 +189,12 @@ def _header_cells(row: Row, sheet: Sheet) -> list[str]:
 
 
 def _is_data(row: Row) -> bool:
-    return not row.comment and any(map(is_numeric, row.cells))
+    return not row.is_comment and any(map(is_numeric, row.cells))
 
 
 def _starts_a_name(cell: str) -> bool:
     """As the number in `10 m wind speed` does."""
-    return bool(re.search(r"[^\W\d]{4}", cell)) and column_of(cell).known
+    return bool(re.search(r"[^\W\d]{4}", cell)) and parse_column_header(cell).is_known
 
 
 def find_header(sheet: Sheet, named: Mapping[str, str]) -> tuple[int, list[Column]] | None:
@@ -203,11 +205,11 @@ def find_header(sheet: Sheet, named: Mapping[str, str]) -> tuple[int, list[Colum
         numbers = sum(is_numeric(cell) and not _starts_a_name(cell) for cell in filled)
         if 2 * numbers >= len(filled) + (len(filled) > 2):
             continue
-        columns = [column_of(cell, named) for cell in _header_cells(row, sheet)]
-        score = sum(c.known or c.role not in _NO_SIGN for c in columns)
+        columns = [parse_column_header(cell, named) for cell in _header_cells(row, sheet)]
+        score = sum(c.is_known or c.role not in _NO_SIGN for c in columns)
         rank = score, sum(bool(c.role) for c in columns)
         if score and (
-            best is None or rank > best[0] or (rank == best[0] and sheet.rows[best[1]].comment)
+            best is None or rank > best[0] or (rank == best[0] and sheet.rows[best[1]].is_comment)
         ):
             best = rank, place, columns
     return best[1:] if best else None
@@ -245,10 +247,12 @@ def _is_aside(row: Row, header: Row, columns: Sequence[Column]) -> bool:
     is_sites = columns[0].role == "site" and any(
         c.role == "time" and is_numeric(x) for c, x in pairs
     )
-    if (re.fullmatch(SUMMARY, words(filled[0])) and not is_sites) or row.cells == header.cells:
+    if (
+        re.fullmatch(SUMMARY, normalise_name(filled[0])) and not is_sites
+    ) or row.cells == header.cells:
         return True
     has_values = any(
-        c.known and is_numeric(cell) for c, cell in zip(columns, row.cells, strict=False)
+        c.is_known and is_numeric(cell) for c, cell in zip(columns, row.cells, strict=False)
     )
     remark = len(filled) == 1 or not any(map(is_numeric, filled))
     return remark and not has_values and (columns[0].role != "site" or len(row.cells) == 1)
@@ -263,14 +267,14 @@ def _check_widths(body: list[Row], width: int, sheet: Sheet, ragged: bool) -> No
             raise InputError(fault)
     short = [row for row in body if len(row.cells) < width]
     only_last_is_short = len(short) == 1 and short[0] is body[-1]
-    if only_last_is_short and not sheet.whole and len(body) > 1:
+    if only_last_is_short and not sheet.ends_with_newline and len(body) > 1:
         raise InputError(f"it is cut short: its last line, {body[-1].line}, is not whole.")
     if short and sheet.delimiter is None and not (ragged and len(short[0].cells) == width - 1):
         raise InputError(
             f"line {short[0].line} has {len(short[0].cells)} cells, but the header has {width}. "
             "Between spaces, a missing value needs a mark, such as NaN."
         )
-    if not sheet.whole and len(body) > 10:
+    if not sheet.ends_with_newline and len(body) > 10:
         *decimals, last = (len(re.sub(r"^[^.]*", "", row.cells[-1])) for row in body[-200:])
         if is_numeric(body[-1].cells[-1]) and len(set(decimals)) == 1 and last < decimals[0] > 2:
             raise InputError(
@@ -284,7 +288,7 @@ def _fits(bulk: Bulk, header: Row, width: int) -> bool:
         return False
     worded = bulk.columns[0][~np.strings.isdigit(bulk.columns[0].astype("S1"))]
     names = Packed(worded).distinct()[1] if worded.size else []
-    return not any(re.fullmatch(SUMMARY, words(n)) or n == header.cells[0] for n in names)
+    return not any(re.fullmatch(SUMMARY, normalise_name(n)) or n == header.cells[0] for n in names)
 
 
 def read_table(sheet: Sheet, place: int, columns: list[Column], *, ragged: bool = False) -> Table:
@@ -293,18 +297,20 @@ def read_table(sheet: Sheet, place: int, columns: list[Column], *, ragged: bool 
     start = next((n for n, row in enumerate(rest) if _is_data(row)), len(rest))
     for row in rest[: min(start, 3)]:
         _take_units(columns, _header_cells(row, sheet))
-    rows = [row for row in rest[start:] if not row.comment]
+    rows = [row for row in rest[start:] if not row.is_comment]
     asides = {row.line for row in rows if _is_aside(row, header, columns)}
     body = [row for row in rows if row.line not in asides]
     if not body:
         raise InputError(f"it has a header, on line {header.line}, but no data under it.")
     _refuse_other_header(rest[start:], header)
-    _refuse_other_units([row for row in rest[start:] if row.comment or row.line in asides], columns)
+    _refuse_other_units(
+        [row for row in rest[start:] if row.is_comment or row.line in asides], columns
+    )
     _align(columns, body, sheet)
     while not columns[-1].header and not columns[-1].role:
         columns.pop()
     if (bulk := sheet.bulk) and not _fits(bulk, header, len(columns)):
-        return read_table(sheet.in_full(), place, given, ragged=ragged)
+        return read_table(sheet.expand_bulk(), place, given, ragged=ragged)
     _check_widths(body, len(columns), sheet, ragged)
     lines: Any = [row.line for row in body]
     places = np.searchsorted(bulk.lines, lines) if bulk else np.empty(0, int)
@@ -314,12 +320,12 @@ def read_table(sheet: Sheet, place: int, columns: list[Column], *, ragged: bool 
     lines = np.insert(bulk.lines, places, lines) if bulk else lines
     notes = list(sheet.notes)
     if asides:
-        notes.append(Note(f"Lines that hold no data were skipped: {listed(sorted(asides))}."))
-    marked = (row for row in rest if row.comment and len(row.cells) == len(body[0].cells))
+        notes.append(Note(f"Lines that hold no data were skipped: {format_list(sorted(asides))}."))
+    marked = (row for row in rest if row.is_comment and len(row.cells) == len(body[0].cells))
     if hidden := [
         row.line for row in marked if 2 * sum(map(is_numeric, row.cells)) > len(row.cells)
     ]:
-        text = f"Lines {listed(hidden)} look like data, but are left out as they start as comments."
+        text = f"Lines {format_list(hidden)} look like data, but are left out as they start as comments."
         notes.append(Note(text, warning=True))
     return Table(columns, lines, sheet.rows[:place], notes)
 
@@ -329,7 +335,7 @@ def _refuse_other_units(rows: list[Row], columns: Sequence[Column]) -> None:
     for row in rows:
         for column, cell in zip(columns, row.cells, strict=False):
             text = cell.strip("()[] ")
-            if not column.known or is_missing(text) or not is_unit(text):
+            if not column.is_known or is_missing(text) or not is_unit(text):
                 continue
             for ours in ("m", "s", "m s-1"):
                 if Reading.factor(text, ours) not in (
@@ -348,8 +354,11 @@ def _refuse_other_header(rows: list[Row], header: Row) -> None:
         cells = [cell for cell in row.cells if cell] if not row.cells[0][:1].isdigit() else []
         if row.cells == header.cells or any(is_numeric(c) or is_unit(c) for c in cells):
             continue
-        columns = [column_of(cell) for cell in cells]
-        if any(column.role for column in columns) and sum(column.known for column in columns) > 1:
+        columns = [parse_column_header(cell) for cell in cells]
+        if (
+            any(column.role for column in columns)
+            and sum(column.is_known for column in columns) > 1
+        ):
             raise InputError(
                 f"line {row.line} starts a table with other columns. Save it as another file."
             )

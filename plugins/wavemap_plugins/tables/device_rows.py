@@ -8,13 +8,13 @@ import numpy as np
 
 from wavemap import Array, InputError
 
-from ..messages import listed
-from ..scatter_bins import PERIODS
-from .columns import SUMMARY, column_of
+from ..messages import format_list
+from ..scatter_bins import PERIOD_QUANTITIES
+from .columns import SUMMARY, parse_column_header
 from .height_units import FOOT, find_height_scale, has_labels_in_feet
-from .labels import Bounds, bounds_of, no_label
-from .matrix import Classes, Matrix, find_decimal_mark, period_named, sort_classes
-from .names import is_units_heading, metres_per, words
+from .labels import Bounds, no_label, parse_bin_label
+from .matrix import Bins, Matrix, find_decimal_mark, period_named, sort_classes
+from .names import get_metres_per_unit, is_units_heading, normalise_name
 from .numbers import is_numeric, parse_numbers, review_amounts
 from .rows import Row, Sheet
 
@@ -46,10 +46,12 @@ class _RowsHeader(NamedTuple):
 
 def _identify_axis(heading: str) -> str | None:
     """Return `hs` or `period` if the heading names one of the matrix's axes."""
-    column = column_of(re.sub(r"(?i)[ _](bin|class|cent(er|re)|mid(point)?)s?\b", "", heading))
-    if column.quantity == "hs" or words(column.name) in ("h", "height"):
+    column = parse_column_header(
+        re.sub(r"(?i)[ _](bin|class|cent(er|re)|mid(point)?)s?\b", "", heading)
+    )
+    if column.quantity == "hs" or normalise_name(column.name) in ("h", "height"):
         return "hs"
-    if column.quantity in ("period", *PERIODS) or words(column.name) == "t":
+    if column.quantity in ("period", *PERIOD_QUANTITIES) or normalise_name(column.name) == "t":
         return "period"
     return None
 
@@ -120,10 +122,10 @@ def _choose_value_column(header: _RowsHeader, body: Sequence[Row]) -> int:
         return outputs[0]
     # A capture width or a capacity factor beside the device's own power is derived from it.
     powers = [index for index in outputs if not re.search(_RELATIVE_OUTPUT, texts[index])]
-    if len(powers) == 1 and re.fullmatch(_PLAIN_POWER, words(texts[powers[0]])):
+    if len(powers) == 1 and re.fullmatch(_PLAIN_POWER, normalise_name(texts[powers[0]])):
         return powers[0]
     raise InputError(
-        f"it is not clear which of its columns is the device's output: {listed(header.headings)}. "
+        f"it is not clear which of its columns is the device's output: {format_list(header.headings)}. "
         "Keep three columns: Hs, the period and the power."
     )
 
@@ -145,16 +147,16 @@ def _choose_height_scale(heading: str, labels: Sequence[str], remarks: Sequence[
     """Return the size in metres of the unit of Hs."""
     if has_labels_in_feet(labels):
         return FOOT
-    if units := column_of(heading).units:
-        return metres_per(units)
+    if units := parse_column_header(heading).units:
+        return get_metres_per_unit(units)
     return find_height_scale(remarks) or 1
 
 
-def _read_axis(rows: Sequence[Row], index: int) -> tuple[Classes, Array]:
+def _read_axis(rows: Sequence[Row], index: int) -> tuple[Bins, Array]:
     """Return the bins along one axis, and the bin of each row."""
     labels: list[Bounds] = []
     for row, cell in zip(rows, _get_cells(rows, index), strict=True):
-        if (bounds := bounds_of(cell)) is None:
+        if (bounds := parse_bin_label(cell)) is None:
             raise no_label(row.line, cell)
         labels.append(bounds)
     # An open end is NaN, which would not equal itself.
@@ -171,10 +173,10 @@ def _select_body(rows: Sequence[Row], header: _RowsHeader) -> list[Row]:
     """Return the rows of sea states, without comments, totals and the notes below."""
     body = []
     for row in rows[header.place + 1 :]:
-        is_summary = re.match(rf"({SUMMARY})\b", words(" ".join(row.cells)))
+        is_summary = re.match(rf"({SUMMARY})\b", normalise_name(" ".join(row.cells)))
         has_label = any(is_numeric(_get_cells([row], n)[0]) for n in (header.hs, header.period))
         has_numbers = sum(map(is_numeric, row.cells)) > 1
-        if has_label and has_numbers and not row.comment and not is_summary:
+        if has_label and has_numbers and not row.is_comment and not is_summary:
             body.append(row)
     return body
 
@@ -185,7 +187,7 @@ def read_matrix_from_rows(sheet: Sheet) -> Matrix | None:
     if header is None or not (body := _select_body(sheet.rows, header)):
         return None
     index = _choose_value_column(header, body)
-    if body[-1] is sheet.rows[-1] and not sheet.whole and len(body[-1].cells) <= index:
+    if body[-1] is sheet.rows[-1] and not sheet.ends_with_newline and len(body[-1].cells) <= index:
         raise InputError(f"line {body[-1].line} is cut short: it has too few cells for its header.")
     heights, row_of = _read_axis(body, header.hs)
     periods, column_of_row = _read_axis(body, header.period)
@@ -218,10 +220,12 @@ def read_matrix_from_rows(sheet: Sheet) -> Matrix | None:
         header.headings[header.hs], _get_cells(body, header.hs), [*header.titles, *footnotes]
     )
     titles = [*header.titles, *_describe_other_columns(header, body, index)]
-    if column_of(heading).units == "m" and words(column_of(heading).name) in ("l", "cw", "width"):
+    if parse_column_header(heading).units == "m" and normalise_name(
+        parse_column_header(heading).name
+    ) in ("l", "cw", "width"):
         heading = "Capture width (m)"
     return Matrix(
-        Classes(heights.centres * scale, heights.edges * scale),
+        Bins(heights.centres * scale, heights.edges * scale),
         periods,
         values,
         period_named(header.headings[header.period]),

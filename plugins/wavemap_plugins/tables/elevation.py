@@ -8,13 +8,13 @@ import xarray as xr
 
 from wavemap import Array, InputError, NotDataError, Note, physics
 
-from .columns import Column, Table, column_of, read_table
+from .columns import Column, Table, parse_column_header, read_table
 from .dates import parse_dates
-from .labels import bounds_of
-from .names import is_unit, metres_per, words
+from .labels import parse_bin_label
+from .names import get_metres_per_unit, is_unit, normalise_name
 from .numbers import is_missing, is_numeric
-from .places import site_coords
-from .preamble import attributes_of, stated_place
+from .places import build_site_coords
+from .preamble import build_attributes, find_stated_site
 from .rows import Row, Sheet
 
 _NAMES = r"((sea|water|free) )?(surface )?(elevation|level|displacement)|eta|η|heave|z"
@@ -33,7 +33,7 @@ def find_elevation(sheet: Sheet) -> Table | None:
         (
             n
             for n, row in enumerate(sheet.rows)
-            if not row.comment and all(is_numeric(c) or is_missing(c) for c in row.cells)
+            if not row.is_comment and all(is_numeric(c) or is_missing(c) for c in row.cells)
         ),
         None,
     )
@@ -41,28 +41,28 @@ def find_elevation(sheet: Sheet) -> Table | None:
         return None
     for place in reversed(range(max(start - 3, 0), start)):
         columns = [
-            column_of(cell)
+            parse_column_header(cell)
             for cell in sheet.rows[place].cells
             if not is_unit(cell.strip("()[]")) or sheet.delimiter
         ]
-        named = [c for c in columns if re.fullmatch(f"({_NAMES})( c?m)?", words(c.name))]
-        if named and not any(c.known for c in columns[1:]):
-            named[0].role, named[0].known = "elevation", True
+        named = [c for c in columns if re.fullmatch(f"({_NAMES})( c?m)?", normalise_name(c.name))]
+        if named and not any(c.is_known for c in columns[1:]):
+            named[0].role, named[0].is_known = "elevation", True
             return read_table(sheet, place, columns)
-        if any(c.known for c in columns):
+        if any(c.is_known for c in columns):
             return None
     first = [cell for cell in sheet.rows[start].cells if cell]
-    if len(first) != 2 or not bounds_of(first[0]):
+    if len(first) != 2 or not parse_bin_label(first[0]):
         return None
     headless = replace(
         sheet,
         rows=[*sheet.rows[:start], Row(sheet.rows[start].line, [""]), *sheet.rows[start:]],
-        whole=True,
+        ends_with_newline=True,
     )
     return read_table(
         headless,
         start,
-        [Column("time", "time"), Column("elevation", "elevation", role="elevation", known=True)],
+        [Column("time", "time"), Column("elevation", "elevation", role="elevation", is_known=True)],
     )
 
 
@@ -105,8 +105,8 @@ def to_dataset(table: Table) -> xr.Dataset:
         ]
         seconds = (whole - whole[0]).astype(float) + fraction
     else:
-        seconds = table.numbers(time)
-    raw, step = _even(seconds, table.numbers(column) * metres_per(column.units))
+        seconds = table.read_numbers(time)
+    raw, step = _even(seconds, table.read_numbers(column) * get_metres_per_unit(column.units))
     elevation = physics.remove_spikes(raw)
     waves = physics.wave_statistics(elevation, step)
     if waves.hm0 > 30 or waves.heights.size < 5:
@@ -130,7 +130,7 @@ def to_dataset(table: Table) -> xr.Dataset:
     if missing or spikes:
         text = f"{missing:,} missing values and {spikes:,} spikes were left out."
         notes.append(Note(text, warning=True))
-    name, lat, lon = stated_place(table.preamble)
+    name, lat, lon = find_stated_site(table.preamble)
     return xr.Dataset(
         {
             "spectrum": (("time", "frequency"), density, {"units": "m2 s"}),
@@ -139,7 +139,7 @@ def to_dataset(table: Table) -> xr.Dataset:
         {
             "time": np.datetime64(0, "s") + int(_SEA_STATE) * np.arange(len(density)),
             "frequency": frequency,
-            **site_coords([name], lat, lon),
+            **build_site_coords([name], lat, lon),
         },
-        attributes_of(table.preamble, table.notes + notes) | {"wavemap_undated": "true"},
+        build_attributes(table.preamble, table.notes + notes) | {"wavemap_undated": "true"},
     )

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from wavemap import InputError
 
-from .names import metres_per
+from .names import get_metres_per_unit
 from .rows import Row
 
 FOOT = 0.3048
@@ -27,7 +27,7 @@ def find_height_scale(rows: Iterable[Row]) -> float | None:
     """Return the size in metres of the unit that lines such as `Hs in feet` state, if any do."""
     texts = (" ".join(row.cells).lower().replace("_", " ").strip() for row in rows)
     units = [match[1] or match[2] for text in texts for match in _STATEMENT.finditer(text)]
-    scales = {metres_per(unit): unit for unit in units}
+    scales = {get_metres_per_unit(unit): unit for unit in units}
     if len(scales) > 1:
         raise InputError(
             f"it gives its wave heights in both {' and '.join(scales.values())}. State the unit "

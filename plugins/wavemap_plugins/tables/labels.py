@@ -19,7 +19,7 @@ MARGIN = re.compile(r"(?<=[\d+]) ?\| ?\d+(?:\.\d+)? ?%(?=\"?(?:[,;\t]|$))")
 _SINGLE = re.compile(rf"'?([<>≤≥]?)=? ?{_NUMBER}(\+?)")
 
 
-def bounds_of(label: str, *, signed: bool = False) -> Bounds | None:
+def parse_bin_label(label: str, *, signed: bool = False) -> Bounds | None:
     """A class label's ends: equal for a centre, and one of them NaN for `<0.5` or `>10`.
 
     Only a `signed` range, as of directions, can have an end under 0.
@@ -45,7 +45,7 @@ def are_centres(low: Array, high: Array) -> bool:
     return bool(np.any(low == high) and not np.any(high > low) and not are_bounds(low, high))
 
 
-def closed(low: Array, high: Array) -> tuple[Array, Array]:
+def close_open_bins(low: Array, high: Array) -> tuple[Array, Array]:
     """An open class reaches to the next label. The outermost are as wide as most, down to 0."""
     ends = np.unique(np.append(low, high))
     ends = np.concatenate([[np.nan], ends[np.isfinite(ends)], [np.nan]])
@@ -61,7 +61,9 @@ def closed(low: Array, high: Array) -> tuple[Array, Array]:
 
 def is_spoilt(cell: str) -> bool:
     """Whether a cell that is no label looks as if it had been one, and not a word like `Total`."""
-    return not bounds_of(cell) and (is_missing(cell) or bool(re.search(r"\b\d|^-?[Ii]nf", cell)))
+    return not parse_bin_label(cell) and (
+        is_missing(cell) or bool(re.search(r"\b\d|^-?[Ii]nf", cell))
+    )
 
 
 def run_one_way(labels: Sequence[Bounds]) -> Array | None:

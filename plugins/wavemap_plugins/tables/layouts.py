@@ -47,7 +47,7 @@ def has_dates(sheet: Sheet, header: Header | None) -> bool:
 
 
 def _find_scatter_table(sheet: Sheet) -> scatter.States | None:
-    sheet = sheet.in_full()
+    sheet = sheet.expand_bulk()
     if states := scatter.from_columns(sheet):
         return states
     matrices = list(find_matrices(sheet))
@@ -62,11 +62,11 @@ def _read_layout(
     has_names = header and _names_its_columns(sheet, header)
     if read_positions(reading.variables) and not has_names:
         return from_table(read_by_position(sheet, reading.variables), origin, reading)
-    if not any(column.known for column in columns[1:]) and (
+    if not any(column.is_known for column in columns[1:]) and (
         table := elevation.find_elevation(sheet)
     ):
         return [elevation.to_dataset(table)]
-    named = sum(c.known or bool(c.role) or has_weight_name(c) for c in columns)
+    named = sum(c.is_known or bool(c.role) or has_weight_name(c) for c in columns)
     is_by_row = has_dates(sheet, header) or (header and _heads_its_rows(sheet, header[0], named))
     if not is_by_row and (states := _find_scatter_table(sheet)):
         return [scatter.to_dataset(states, reading.options["scatter_period"], origin)]
@@ -79,8 +79,8 @@ def _names_its_columns(sheet: Sheet, header: Header) -> bool:
     """Return whether a header names waves or wind, and is not a title that mentions them."""
     place, columns = header
     widths = {len(row.cells) for row in sheet.rows[place + 1 : place + 8]}
-    recognised = sum(column.known or bool(column.role) for column in columns)
-    is_named = any(column.known and not column.named for column in columns)
+    recognised = sum(column.is_known or bool(column.role) for column in columns)
+    is_named = any(column.is_known and not column.named for column in columns)
     return is_named and names_sea_states(columns) and recognised > 1 and len(columns) in widths
 
 
@@ -103,7 +103,7 @@ def _is_dated(table: Table) -> bool:
     if any(not has_weight_name(column) or is_clock(table, column) for column in times):
         return True
     return not table.with_role("probability") and any(
-        re.match(_DATE, column.cells[0]) for column in table.columns if not column.known
+        re.match(_DATE, column.cells[0]) for column in table.columns if not column.is_known
     )
 
 
@@ -143,7 +143,7 @@ def _read_rows(table: Table, origin: str, reading: Reading) -> xr.Dataset:
         # These columns have become the table's axes, so the core will not find them by name.
         named = [scatter.quantity_of(column) for column in table.columns if column.named]
         return dataset.assign_attrs(wavemap_named=" ".join(n for n in scatter.AXES if n in named))
-    return records.to_dataset(table, options)
+    return records.build_record_dataset(table, options)
 
 
 def from_table(table: Table, origin: str, reading: Reading) -> list[xr.Dataset]:

@@ -13,10 +13,10 @@ import pandas as pd
 
 from wavemap import Array, InputError, Note, Reading
 
-from ..messages import listed
+from ..messages import format_list
 from .bulk import Packed
-from .columns import Column, Parsed, Table, column_of
-from .names import is_units_heading, words
+from .columns import Column, Parsed, Table, parse_column_header
+from .names import is_units_heading, normalise_name
 from .rows import Row
 
 _VARIABLE = (
@@ -45,14 +45,16 @@ class _LongColumns:
 
 def _find_column(columns: Sequence[Column], pattern: str) -> Column | None:
     unnamed = (column for column in columns if not column.named)
-    return next((column for column in unnamed if re.fullmatch(pattern, words(column.name))), None)
+    return next(
+        (column for column in unnamed if re.fullmatch(pattern, normalise_name(column.name))), None
+    )
 
 
 def _find_long_columns(columns: Sequence[Column]) -> _LongColumns | None:
     variable, value = _find_column(columns, _VARIABLE), _find_column(columns, _VALUE)
     if not (variable and value) or any(column.quantity == "hs" for column in columns):
         return None
-    flags = [column for column in columns if not column.known and Reading.is_flag(column.name)]
+    flags = [column for column in columns if not column.is_known and Reading.is_flag(column.name)]
     units = next((c for c in columns if not c.named and is_units_heading(c.header)), None)
     return _LongColumns(variable, value, units, flags)
 
@@ -106,7 +108,9 @@ def _widen(
     table: Table, long: _LongColumns, variables: Sequence[tuple[Column, Array]], samples: Array
 ) -> Table:
     """Build the table with a column for each of the variables, which come with their rows."""
-    used = [rows for column, rows in variables if column.known] or [rows for _, rows in variables]
+    used = [rows for column, rows in variables if column.is_known] or [
+        rows for _, rows in variables
+    ]
     used_rows = np.sort(np.concatenate(used))
     wide_samples, first = np.unique(samples[used_rows], return_index=True)
     first_rows = used_rows[first]
@@ -114,22 +118,25 @@ def _widen(
     columns = [
         replace(column, cells=_take_cells(column.cells, first_rows))
         for column in table.columns
-        if column.role or (column.known and words(column.name) not in _SENSOR_LEVELS)
+        if column.role or (column.is_known and normalise_name(column.name) not in _SENSOR_LEVELS)
     ]
     for column, rows in variables:
         kept_rows = rows[np.isin(samples[rows], wide_samples)]
         source = np.full(wide_samples.size, _ABSENT)
         source[np.searchsorted(wide_samples, samples[kept_rows])] = kept_rows
-        units = column.units or (_read_units(long, column.name, rows) if column.known else "")
+        units = column.units or (_read_units(long, column.name, rows) if column.is_known else "")
         columns.append(replace(column, units=units, cells=_take_cells(long.value.cells, source)))
-        for flag in long.flags if column.known else ():
+        for flag in long.flags if column.is_known else ():
             name = f"{column.name}_{re.sub('(?i)^value[ _]*', '', flag.name)}"
             columns.append(Column(name, name, cells=_take_cells(flag.cells, source)))
 
     notes = [*table.notes, Note("The table is in long format, with a row for each variable.")]
-    if unknown := [column.header for column, _ in variables if not column.known]:
-        notes.append(Note(f"These variables are not recognised: {listed(unknown)}."))
-    if any(column.known and words(column.name) in _SENSOR_LEVELS for column in table.columns):
+    if unknown := [column.header for column, _ in variables if not column.is_known]:
+        notes.append(Note(f"These variables are not recognised: {format_list(unknown)}."))
+    if any(
+        column.is_known and normalise_name(column.name) in _SENSOR_LEVELS
+        for column in table.columns
+    ):
         notes.append(Note("Its depth column is taken as the sensor's depth, and is not used."))
     preamble = list(table.preamble)
     if any(column.name == _COPERNICUS_COLUMN for column in table.columns):
@@ -141,7 +148,7 @@ def _widen(
 def _name_variable(cell: str, named: Mapping[str, str]) -> Column:
     """Describe one variable. A URL, as in the tables of IOOS, ends in the variable's name."""
     name = cell.rstrip("/").rpartition("/")[2] if "://" in cell else cell
-    return replace(column_of(name, named), role=None)
+    return replace(parse_column_header(name, named), role=None)
 
 
 def pivot_long_table(table: Table, named: Mapping[str, str]) -> Iterator[Table]:
@@ -154,8 +161,8 @@ def pivot_long_table(table: Table, named: Mapping[str, str]) -> Iterator[Table]:
     row_count = len(table.lines)
     codes, names = _factorize(long.variable)
     columns = [_name_variable(name, named) for name in names]
-    unknown = [code for code, column in enumerate(columns) if column.name and not column.known]
-    known = [code for code, column in enumerate(columns) if column.known]
+    unknown = [code for code, column in enumerate(columns) if column.name and not column.is_known]
+    known = [code for code, column in enumerate(columns) if column.is_known]
     if not (known or unknown):
         raise InputError(f"its column {long.variable.header} names no variable.")
 

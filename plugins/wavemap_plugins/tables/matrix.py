@@ -14,13 +14,13 @@ from .labels import (
     Bounds,
     are_bounds,
     are_centres,
-    bounds_of,
-    closed,
+    close_open_bins,
     is_spoilt,
     no_label,
+    parse_bin_label,
     run_one_way,
 )
-from .names import metres_per, words
+from .names import get_metres_per_unit, normalise_name
 from .numbers import decimal_mark, is_numeric, parse_numbers, review_amounts
 from .rows import Row, Sheet
 
@@ -36,7 +36,7 @@ _PERIODS = {
 
 
 @dataclass(frozen=True)
-class Classes:
+class Bins:
     """Ascending."""
 
     centres: Array
@@ -54,8 +54,8 @@ class Classes:
 
 @dataclass(frozen=True)
 class Matrix:
-    hs: Classes
-    periods: Classes
+    hs: Bins
+    periods: Bins
     values: Array
     """Of shape (hs, period). A blank is 0."""
     period: str | None
@@ -80,28 +80,28 @@ def _edges(centres: Array) -> Array:
     return np.concatenate([[centres[0] - steps[0] / 2], middles, [centres[-1] + steps[-1] / 2]])
 
 
-def sort_classes(labels: Sequence[Bounds]) -> tuple[Classes, Array] | None:
+def sort_classes(labels: Sequence[Bounds]) -> tuple[Bins, Array] | None:
     """Classes from labels that rise or fall, and the order that sorts them."""
     if (position := run_one_way(labels)) is None:
         return None
     order = np.argsort(position)
     given = np.array(labels)[order].T
     if are_centres(*given):
-        return Classes(position[order].round(6), _edges(position[order].round(6))), order
-    low, high = closed(*given)
-    return Classes((low + high) / 2, np.append(low, high[-1]), are_bounds(*given)), order
+        return Bins(position[order].round(6), _edges(position[order].round(6))), order
+    low, high = close_open_bins(*given)
+    return Bins((low + high) / 2, np.append(low, high[-1]), are_bounds(*given)), order
 
 
 def _label_run(cells: Sequence[str]) -> tuple[int, list[Bounds]]:
     """Where the labels of a row start, and the labels."""
-    bounds = [bounds_of(cell) for cell in cells]
+    bounds = [parse_bin_label(cell) for cell in cells]
     start = next((n for n, label in enumerate(bounds) if label), len(cells))
     stop = next((n for n in range(start, len(cells)) if not bounds[n]), len(cells))
     return start, [label for label in bounds[start:stop] if label]
 
 
 def period_named(text: str) -> str | None:
-    named = [name for name, pattern in _PERIODS.items() if re.search(pattern, words(text))]
+    named = [name for name, pattern in _PERIODS.items() if re.search(pattern, normalise_name(text))]
     return named[0] if len(named) == 1 else None
 
 
@@ -114,7 +114,7 @@ def _is_under_a_header(rows: Sequence[Row], top: int) -> bool:
 
 def _refuse_unread_labels(rows: Sequence[Row], top: int, side: int) -> None:
     """A first row of numbers that happens to rise would be taken for them."""
-    labels = rows[top - 1].cells[side + 1 :] if top and not rows[top - 1].comment else []
+    labels = rows[top - 1].cells[side + 1 :] if top and not rows[top - 1].is_comment else []
     is_as_wide = len(labels) == len(rows[top].cells) - side - 1
     if labels and is_as_wide and all(cell and is_spoilt(cell) for cell in labels):
         raise no_label(rows[top - 1].line, labels[0])
@@ -139,7 +139,7 @@ def _block(rows: Sequence[Row], top: int, sheet: Sheet) -> tuple[int, int, list[
         return None
     body = []
     for row in rows[rows.index(below[0], top) :]:
-        if not (row.cells[side:] and bounds_of(row.cells[side])) or row.comment:
+        if not (row.cells[side:] and parse_bin_label(row.cells[side])) or row.is_comment:
             break
         body.append(row)
     return (start, len(across), body, side) if len(across) > 1 and len(body) > 1 else None
@@ -155,11 +155,11 @@ def _refuse_broken_labels(
     full = [row for row in after if sum(map(is_numeric, row.cells[side + 1 :])) > count / 2]
     down = [row.cells[side] for row in full] if len(full) == 2 else []
     for line, labels in ((rows[top].line, across), (after[0].line if down else 0, down)):
-        resumes = next(filter(None, map(bounds_of, labels[1:])), None)
-        last = bounds_of(
+        resumes = next(filter(None, map(parse_bin_label, labels[1:])), None)
+        last = parse_bin_label(
             rows[top].cells[start + count - 1] if labels is across else body[-1].cells[side]
         )
-        if resumes and last and resumes > last and not re.match(SUMMARY, words(labels[0])):
+        if resumes and last and resumes > last and not re.match(SUMMARY, normalise_name(labels[0])):
             raise no_label(line, labels[0])
 
 
@@ -173,7 +173,7 @@ def _refuse_broken_start(rows: Sequence[Row], top: int) -> None:
         if len(spoilt) != 1 or len(body) < 3 or _is_under_a_header(rows, top):
             continue
         across_rest, down_rest, first_row = (
-            [b for cell in cells if (b := bounds_of(cell))]
+            [b for cell in cells if (b := parse_bin_label(cell))]
             for cells in ([c for _, c in across], [c for _, c in down], body[0].cells[side + 1 :])
         )
         others = len(across_rest) + len(down_rest) == len(across) + len(down) - 1
@@ -197,14 +197,19 @@ def _review_ends(
     column = [row.cells[past : past + 1] for row in body]
     ends = [(rows[top], start + count, column, values.sum(axis=1))]
     for row in rows[rows.index(body[-1], top) + 1 :][:1]:
-        if row.line == body[-1].line + 1 and not row.comment:
+        if row.line == body[-1].line + 1 and not row.is_comment:
             cells = [row.cells[n : n + 1] for n in range(side + 1, past)]
             ends.append((row, side, cells, values.sum(axis=0)))
     for row, place, cells, totals in ends:
         label = "".join(row.cells[place : place + 1])
-        found = np.array([(bounds_of("".join(cell)) or (0, 0))[0] for cell in cells])
+        found = np.array([(parse_bin_label("".join(cell)) or (0, 0))[0] for cell in cells])
         summed = np.allclose(found, totals, atol=0.05 * totals.max())
-        if is_spoilt(label) and not re.match(SUMMARY, words(label)) and found.any() and not summed:
+        if (
+            is_spoilt(label)
+            and not re.match(SUMMARY, normalise_name(label))
+            and found.any()
+            and not summed
+        ):
             text = f"{no_label(row.line, label)} The numbers that go with it are left out."
             yield Note(text.replace("line", "Line", 1), warning=True)
 
@@ -230,15 +235,15 @@ def _matrix(rows: Sequence[Row], top: int, sheet: Sheet) -> tuple[Matrix, int] |
         return None
     start, count, body, side = block
     across = sort_classes(
-        [b for cell in rows[top].cells[start : start + count] if (b := bounds_of(cell))]
+        [b for cell in rows[top].cells[start : start + count] if (b := parse_bin_label(cell))]
     )
-    down = sort_classes([b for row in body if (b := bounds_of(row.cells[side]))])
+    down = sort_classes([b for row in body if (b := parse_bin_label(row.cells[side]))])
     if not across or not down:
         return None
     _refuse_broken_labels(rows, top, block)
     for row in body:
         short = len(row.cells) < side + 1 + count
-        if short and (sheet.delimiter is None or (row is rows[-1] and not sheet.whole)):
+        if short and (sheet.delimiter is None or (row is rows[-1] and not sheet.ends_with_newline)):
             raise InputError(f"line {row.line} is cut short: it has too few cells for its header.")
     cells = [
         cell for row in body for cell in (row.cells + [""] * count)[side + 1 : side + 1 + count]
@@ -274,7 +279,7 @@ def _choose_height_scale(matrix: Matrix, remarks: Sequence[Row]) -> float:
     for row in reversed(matrix.titles[-3:]):
         text = " ".join(row.cells).lower()
         if unit := re.search(r"(?:hs|hm0|height)\W*[(\[](\w+)[)\]](?![ :=]*\d)", text):
-            return metres_per(unit[1])
+            return get_metres_per_unit(unit[1])
     return find_height_scale(matrix.titles) or find_height_scale(remarks) or 1
 
 
@@ -282,7 +287,7 @@ def _has_heights_along_top(matrix: Matrix, scale: float) -> bool:
     """Return whether the matrix is transposed. A height in m is well under its period in s."""
     if matrix.feet_axis is not None:
         return matrix.feet_axis == 1
-    corner = words(" ".join(matrix.titles[-1].cells))
+    corner = normalise_name(" ".join(matrix.titles[-1].cells))
     if re.match(r"h ?(s|m0)\b", corner):
         return False
     weights = np.abs(matrix.values)

@@ -11,8 +11,8 @@ import pandas as pd
 from wavemap import Array, InputError, Option, Reading
 
 from .columns import Column, Table
-from .names import metres_per
-from .preamble import degrees_in, sign_of, stated_place
+from .names import get_metres_per_unit
+from .preamble import degrees_in, find_stated_site, sign_of
 
 XY_CRS = Option(
     "xy_crs", None, "The projection of x and y in a table or a model's file, such as EPSG:32629."
@@ -38,7 +38,7 @@ class Places:
 
 def _angles(table: Table, column: Column) -> Array:
     if column.parsed is not None:
-        return sign_of(column.header) * table.numbers(column)
+        return sign_of(column.header) * table.read_numbers(column)
     index, cells = pd.factorize(np.array(column.cells, object))
     values = np.empty(len(cells))
     for n, cell in enumerate(cells):
@@ -74,7 +74,7 @@ def _names(column: Column) -> Array:
     return np.asarray(names[index[np.maximum.accumulate(filled)]] if len(cells) else names)
 
 
-def to_degrees(x: Array, y: Array, crs: str) -> tuple[Array, Array]:
+def convert_to_lat_lon(x: Array, y: Array, crs: str) -> tuple[Array, Array]:
     """Latitude and longitude."""
     import pyproj
 
@@ -88,20 +88,20 @@ def to_degrees(x: Array, y: Array, crs: str) -> tuple[Array, Array]:
 def _from_xy(table: Table, names: Array, crs: str | None) -> Places | None:
     try:
         across, up = (table.with_role(role)[0] for role in "xy")
-        x, y = table.numbers(across), table.numbers(up)
+        x, y = table.read_numbers(across), table.read_numbers(up)
     except (IndexError, InputError):
         return None
     if Reading.is_unit(across.units) and Reading.factor(across.units, "degree"):
         return Places(names, y, x, are_points=True)
     if crs:
-        return Places(names, *to_degrees(x, y, crs), are_points=True)
-    size = metres_per(across.units) if Reading.factor(across.units, "m") else 1
+        return Places(names, *convert_to_lat_lon(x, y, crs), are_points=True)
+    size = get_metres_per_unit(across.units) if Reading.factor(across.units, "m") else 1
     return Places(names, x * np.nan, x * np.nan, (x + 1j * y) * size, True)
 
 
 def places_of(table: Table, crs: str | None = None, times: Array | None = None) -> Places:
     """Of several columns of names, the finest counts, unless it only numbers dated rows."""
-    (name, lat, lon), count = stated_place(table.preamble), len(table.lines)
+    (name, lat, lon), count = find_stated_site(table.preamble), len(table.lines)
     named = [(len(pd.unique(own)), own) for own in map(_names, table.with_role("site"))]
     if named and times is not None and count > 10 and pd.Index(times).is_unique:
         named = [(distinct, own) for distinct, own in named if distinct < count]
@@ -121,7 +121,7 @@ def places_of(table: Table, crs: str | None = None, times: Array | None = None) 
     return Places(names, *_without_codes(north, east))
 
 
-def site_coords(names: Sequence[str], lat: Any, lon: Any) -> dict[str, Any]:
+def build_site_coords(names: Sequence[str], lat: Any, lon: Any) -> dict[str, Any]:
     return {
         "site_name": ("site", np.array(names, dtype=str)),
         "lat": ("site", np.atleast_1d(lat)),

@@ -8,9 +8,9 @@ import numpy as np
 
 from wavemap import InputError, NotDataError, Note
 
-from ..messages import listed
-from ..scatter_bins import PERIODS
-from .columns import Column, Table, column_of, read_table
+from ..messages import format_list
+from ..scatter_bins import PERIOD_QUANTITIES
+from .columns import Column, Table, parse_column_header, read_table
 from .dates import is_date
 from .names import is_unit
 from .numbers import is_missing, is_numeric, is_plain_number
@@ -23,7 +23,7 @@ _DATE = r"\d+[-/.]\w+[-/.]\d+"
 _DATE_AND_CLOCK = re.compile(rf"({_DATE}) +(\d\d?:\d\d\S*)")
 _DATE_OR_CLOCK = re.compile(rf"{_DATE}|\d\d?:\d\d")
 _SAMPLE_ROWS = 200
-_LARGEST_VALUES = {"hs": 30, "wind_speed": 90, **dict.fromkeys(PERIODS, 40)}
+_LARGEST_VALUES = {"hs": 30, "wind_speed": 90, **dict.fromkeys(PERIOD_QUANTITIES, 40)}
 # Waves break before their height in m reaches this multiple of the square of their period in s.
 _BREAKING_LIMIT = 9.81 / (2 * np.pi) / 7
 
@@ -40,7 +40,7 @@ def read_positions(named: Mapping[str, str]) -> dict[str, list[int]]:
 def _is_data_row(row: Row) -> bool:
     numbers = sum(map(is_plain_number, row.cells))
     values = sum(is_numeric(cell) or is_missing(cell) for cell in row.cells)
-    return not row.comment and numbers > 0 and 2 * values > len(row.cells) > 1
+    return not row.is_comment and numbers > 0 and 2 * values > len(row.cells) > 1
 
 
 def _numbers_its_columns(row: Row) -> bool:
@@ -65,7 +65,7 @@ def _find_first_row(sheet: Sheet) -> int | None:
 
 
 def _list_cells(cells: Sequence[str]) -> str:
-    return listed(f"{number} '{cell[:30]}'" for number, cell in enumerate(cells, 1))
+    return format_list(f"{number} '{cell[:30]}'" for number, cell in enumerate(cells, 1))
 
 
 def missing_header(sheet: Sheet) -> NotDataError:
@@ -74,7 +74,7 @@ def missing_header(sheet: Sheet) -> NotDataError:
     first = _find_first_row(sheet)
     if first is None:
         return NotDataError(
-            f"{cause} It starts: {listed(cell[:30] for cell in sheet.rows[0].cells)}. Name the "
+            f"{cause} It starts: {format_list(cell[:30] for cell in sheet.rows[0].cells)}. Name the "
             "columns with --var hs=NAME."
         )
     row = sheet.rows[first]
@@ -113,7 +113,7 @@ def _are_plausible(rows: Sequence[Row], positions: Mapping[str, list[int]]) -> b
         typical[name] = np.median(numbers)
     if any(value > _LARGEST_VALUES.get(name, np.inf) for name, value in typical.items()):
         return False
-    periods = (typical[name] for name in PERIODS if name in typical)
+    periods = (typical[name] for name in PERIOD_QUANTITIES if name in typical)
     return all(typical.get("hs", 0) <= _BREAKING_LIMIT * period**2 for period in periods)
 
 
@@ -149,7 +149,7 @@ def _name_columns(sheet: Sheet, first: int, named: Mapping[str, str]) -> list[Co
         if len(row.cells) != width or any(map(is_plain_number, row.cells)):
             continue
         for index, cell in enumerate(row.cells):
-            column = column_of(cell, named)
+            column = parse_column_header(cell, named)
             if column.role or column.named:
                 columns[index] = column
             else:
@@ -180,7 +180,7 @@ def _assign(columns: list[Column], row: Row, name: str, positions: Sequence[int]
             )
         column.name, column.named = str(position), True
         if name not in _PLACES:
-            column.role, column.known, column.named_as = None, True, name
+            column.role, column.is_known, column.named_as = None, True, name
         else:
             column.role = _DATE_PARTS[index] if len(positions) > 2 else name
 
@@ -215,7 +215,7 @@ def read_by_position(sheet: Sheet, named: Mapping[str, str]) -> Table:
     if first is None:
         raise missing_header(sheet)
     if _counts_clock_apart(sheet, first, positions):
-        sheet = sheet.in_full()
+        sheet = sheet.expand_bulk()
         sheet = replace(sheet, rows=_split_clocks(sheet.rows))
     first_row, columns = sheet.rows[first], _name_columns(sheet, first, named)
     for name, numbers in positions.items():

@@ -9,8 +9,8 @@ import numpy as np
 
 from wavemap import Note, Reading
 
-from .columns import column_of
-from .names import is_unit, words
+from .columns import parse_column_header
+from .names import is_unit, normalise_name
 from .numbers import is_missing, is_numeric
 from .rows import Row
 
@@ -81,11 +81,11 @@ def _stated_name(preamble: Sequence[Row]) -> str:
     return ""
 
 
-def stated_place(preamble: Sequence[Row]) -> tuple[str, float, float]:
+def find_stated_site(preamble: Sequence[Row]) -> tuple[str, float, float]:
     """The name and position that the lines above a table give, as far as they do."""
     facts: dict[str | None, tuple[str, str]] = {}
     for keys, values in _row_pairs(preamble):
-        roles = [Reading.role_of(column_of(cell).name) for cell in keys.cells]
+        roles = [Reading.role_of(parse_column_header(cell).name) for cell in keys.cells]
         if "lat" in roles and "lon" in roles and not re.search(r"\d", "".join(keys.cells)):
             pairs = zip(values.cells, keys.cells, strict=False)
             facts = dict(reversed(list(zip(roles, pairs, strict=False))))
@@ -144,8 +144,8 @@ def _starts(key: Sequence[str]) -> list[int]:
 
 
 def facts_in(preamble: Sequence[Row]) -> list[Fact]:
-    pairs = ((column_of(key), value.strip()) for key, value in _pairs(preamble) if key)
-    return [Fact(words(column.name), column.units, text) for column, text in pairs]
+    pairs = ((parse_column_header(key), value.strip()) for key, value in _pairs(preamble) if key)
+    return [Fact(normalise_name(column.name), column.units, text) for column, text in pairs]
 
 
 def _metres(fact: Fact) -> float:
@@ -202,7 +202,7 @@ def stated_zone(preamble: Sequence[Row]) -> str | None:
     return next(itertools.chain(named, said), None)
 
 
-def attributes_of(preamble: Sequence[Row], notes: Sequence[Note]) -> dict[str, str]:
+def build_attributes(preamble: Sequence[Row], notes: Sequence[Note]) -> dict[str, str]:
     return {
         "title": " ".join(cell for row in preamble[:20] for cell in row.cells),
         "assumptions": "\n".join(note.text for note in notes if not note.warning),

@@ -13,7 +13,7 @@ _FEWEST_MATRIX_ROWS = 3
 
 def names_sea_states(columns: Sequence[Column]) -> bool:
     """Return whether a header names waves or wind, and not only times, places and depths."""
-    has_known = any(column.known and column.quantity != "depth" for column in columns)
+    has_known = any(column.is_known and column.quantity != "depth" for column in columns)
     return has_known or is_long_format(columns)
 
 
@@ -25,7 +25,7 @@ def _is_mostly_numbers(row: Row) -> bool:
 def _fills_columns(row: Row, columns: Sequence[Column]) -> bool:
     """Return whether a row has numbers under the recognised names of a header."""
     pairs = [
-        pair for pair in zip(columns, row.cells, strict=False) if pair[0].known or pair[0].role
+        pair for pair in zip(columns, row.cells, strict=False) if pair[0].is_known or pair[0].role
     ]
     numbers = sum(is_numeric(cell) for _, cell in pairs)
     return numbers >= 2 or _is_mostly_numbers(row)
@@ -34,7 +34,7 @@ def _fills_columns(row: Row, columns: Sequence[Column]) -> bool:
 def holds_sea_states(sheet: Sheet, header: tuple[int, list[Column]] | None) -> bool:
     """Return whether a sheet that could not be read was meant as data, so that it is damaged."""
     if header and not names_sea_states(header[1]):
-        recognised = sum(column.known or bool(column.role) for column in header[1])
+        recognised = sum(column.is_known or bool(column.role) for column in header[1])
         is_of_places = any(
             column.quantity == "depth" or column.role == "lat" for column in header[1]
         )
@@ -47,7 +47,7 @@ def holds_sea_states(sheet: Sheet, header: tuple[int, list[Column]] | None) -> b
             return True
         # A file that ends at or just after its header is cut short.
         is_dated = any(column.role in ("time", "year") for column in columns)
-        recognised = sum(column.known or bool(column.role) for column in columns)
+        recognised = sum(column.is_known or bool(column.role) for column in columns)
         if len(rows_below) < 2 and (is_dated or place == 0) and 2 * recognised > len(columns) > 1:
             return True
     return sum(map(_is_mostly_numbers, sheet.rows[:_SAMPLE_ROWS])) >= _FEWEST_MATRIX_ROWS

@@ -12,11 +12,11 @@ import xarray as xr
 from wavemap import Array, InputError, NotDataError, Note, Reading
 
 from .columns import Column, Table, point_of
-from .names import words
-from .places import Places, places_of, site_coords
-from .preamble import Fact, attributes_of, facts_in, review_depth, stated_depth
+from .names import normalise_name
+from .places import Places, build_site_coords, places_of
+from .preamble import Fact, build_attributes, facts_in, review_depth, stated_depth
 from .sites import LEFT_OUT, sites_of
-from .time_columns import times_of
+from .time_columns import read_times
 from .values import Values, by_name, is_flag, list_remarks
 
 MOST_VALUES = 50_000_000
@@ -77,7 +77,7 @@ def _by_point(dataset: xr.Dataset, columns: dict[str, tuple[str, int]]) -> xr.Da
     nowhere = np.full(len(points), np.nan)
     coords = {
         "time": dataset["time"],
-        **site_coords([f"point {n}" for n in points], nowhere, nowhere),
+        **build_site_coords([f"point {n}" for n in points], nowhere, nowhere),
     }
     return xr.Dataset(variables, coords, dataset.attrs | {"source": "DOE wave hindcast"})
 
@@ -108,7 +108,7 @@ def _with_spectra(dataset: xr.Dataset) -> xr.Dataset:
 
 def _data_columns(table: Table) -> list[Column]:
     columns = [column for column in table.columns if column.name and column.role is None]
-    if any(words(column.name) == "power mean" for column in columns):
+    if any(normalise_name(column.name) == "power mean" for column in columns):
         raise NotDataError("it is a table of wavemap's results, not of wind or waves.")
     return columns
 
@@ -173,7 +173,7 @@ def _coordinates(places: Places, rows: Array, site: Array, station: str) -> dict
     lon, reference = places.lon[rows], pd.Series(places.lon[rows]).groupby(site).transform("first")
     lon = np.where(np.abs(lon - reference) > 180, lon + 360 * np.sign(reference - lon), lon)
     middle = pd.DataFrame({"lat": places.lat[rows], "lon": lon}).groupby(site).median()
-    return site_coords(_distinct(names), middle["lat"], middle["lon"])
+    return build_site_coords(_distinct(names), middle["lat"], middle["lon"])
 
 
 def _with_depth(dataset: xr.Dataset, facts: Sequence[Fact], notes: list[Note]) -> xr.Dataset:
@@ -189,9 +189,9 @@ def _with_depth(dataset: xr.Dataset, facts: Sequence[Fact], notes: list[Note]) -
     return dataset.assign(water_depth=("site", [depth], {"units": "m"}))
 
 
-def to_dataset(table: Table, options: Mapping[str, Any], station: str = "") -> xr.Dataset:
+def build_record_dataset(table: Table, options: Mapping[str, Any], station: str = "") -> xr.Dataset:
     """With no dates, a table is of sites if it has a row for each, and else an undated record."""
-    times, notes = times_of(table, options["date_order"])
+    times, notes = read_times(table, options["date_order"])
     columns, facts = _data_columns(table), facts_in(table.preamble)
     has_flags = any(map(is_flag, columns))
     values = by_name(table, columns, facts, options["good_flags"] if has_flags else None)
@@ -199,7 +199,7 @@ def to_dataset(table: Table, options: Mapping[str, Any], station: str = "") -> x
         raise NotDataError("it is an environmental contour, and not a record of sea states.")
     has_xy = table.with_role("x") and not table.with_role("lat")
     places = places_of(table, options["xy_crs"] if has_xy else None, times)
-    is_climate = any("weibull" in words(column.name) for column in columns)
+    is_climate = any("weibull" in normalise_name(column.name) for column in columns)
     rows_are = None if times is not None else "sites" if is_climate else options["rows"]
     site, doubts = sites_of(table, places, times, rows_are)
     rows = np.flatnonzero(site != LEFT_OUT)
@@ -210,12 +210,12 @@ def to_dataset(table: Table, options: Mapping[str, Any], station: str = "") -> x
         undated = dataset.assign_attrs(wavemap_undated="true")
         dataset = undated if order_of_rows.any() else dataset.isel(time=0, drop=True)
     else:
-        known = {c.name: values[c.name].numbers for c in columns if c.known}
+        known = {c.name: values[c.name].numbers for c in columns if c.is_known}
         notes += _review_repeats(known, rows, [times[rows], site], table.lines)
         dataset = _pivot(values, rows, times[rows], site, True)
     dataset = dataset.assign_coords(_coordinates(places, rows, site, station))
     dataset = _with_depth(dataset, facts, notes)
-    dataset.attrs |= attributes_of(table.preamble, table.notes + notes)
+    dataset.attrs |= build_attributes(table.preamble, table.notes + notes)
     dataset.attrs["wavemap_legends"] = {"the table": list_remarks(table)}
     headers = dict.fromkeys(text for c in table.columns for text in (c.name, c.header) if text)
     dataset.attrs["wavemap_columns"] = "\n".join(headers)

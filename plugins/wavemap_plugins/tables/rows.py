@@ -18,7 +18,7 @@ from .labels import MARGIN
 from .numbers import is_plain_number
 from .workbook import is_workbook, open_worksheets, read_values
 
-MOST_BYTES = 200 * 2**20
+MAX_FILE_BYTES = 200 * 2**20
 """A table that has to be read row by row takes some twenty times its size."""
 MOST_COLUMNS = 10_000
 """More is a file with no line ends."""
@@ -51,7 +51,7 @@ _LONG = 4 * _HEAD
 class Row(NamedTuple):
     line: int
     cells: list[str]
-    comment: bool = False
+    is_comment: bool = False
 
 
 @dataclass
@@ -61,7 +61,7 @@ class Sheet:
     rows: list[Row]
     delimiter: str | None = ""
     """None for white space, and empty for a workbook."""
-    whole: bool = True
+    ends_with_newline: bool = True
     """Whether the last line was ended."""
     notes: list[Note] = field(default_factory=list)
     bulk: Bulk | None = None
@@ -70,7 +70,7 @@ class Sheet:
     """The name of a workbook's sheet. A text file has none."""
     hidden: bool = False
 
-    def in_full(self) -> "Sheet":
+    def expand_bulk(self) -> "Sheet":
         """With a row for every line."""
         if self.bulk is None:
             return self
@@ -89,7 +89,7 @@ def _marked_encoding(head: bytes) -> str | None:
     return marked
 
 
-def head_text(head: bytes) -> str | None:
+def decode_head(head: bytes) -> str | None:
     """The start of a file as text, or None if it is not text."""
     text = head.decode(_marked_encoding(head) or "utf-8", errors="replace").translate(_PLAIN_SIGNS)
     controls = len(re.findall(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]", text))
@@ -120,10 +120,10 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[Note]]
 
 
 def _refuse_size(size: int) -> None:
-    if size > MOST_BYTES:
+    if size > MAX_FILE_BYTES:
         raise InputError(
             f"it holds {size / 2**20:,.0f} MB, over the limit for a table of "
-            f"{MOST_BYTES // 2**20} MB. "
+            f"{MAX_FILE_BYTES // 2**20} MB. "
             "Split it, or save it as NetCDF."
         )
 
@@ -227,7 +227,7 @@ def _long_sheet(data: bytes, head: list[str], delimiter: str | None) -> Sheet | 
     if any(line.count('"') % 2 for line in (*head[-_LONGEST_QUOTE:], *tail)):
         return None
     rows = list(_rows(_records(head, delimiter), delimiter))
-    sample = [row.cells for row in rows[-_HEAD // 2 :] if not row.comment]
+    sample = [row.cells for row in rows[-_HEAD // 2 :] if not row.is_comment]
     if len(sample) < _HEAD // 4 or not (found := split(data, start, end, sample, delimiter)):
         return None
     ends = enumerate(tail, _HEAD + found[0].lines.size + len(found[1]) + 1)
@@ -293,7 +293,7 @@ def read_sheets(path: Path, encoding: str | None = None, only: Collection[str] =
     head = _read_head(path)
     if is_workbook(path, head):
         sheets = _workbook_sheets(path, only)
-    elif head_text(head) is None:
+    elif decode_head(head) is None:
         raise NotDataError("it is neither text nor an xlsx workbook.")
     else:
         sheets = [_text_sheet(path, encoding)]

@@ -9,8 +9,8 @@ import numpy as np
 
 from wavemap import Array, InputError, Note
 
-from .columns import column_of, find_header, read_table
-from .names import metres_per, words
+from .columns import find_header, parse_column_header, read_table
+from .names import get_metres_per_unit, normalise_name
 from .rows import Sheet
 from .scatter import quantity_of
 from .sheets import read_one_sheet
@@ -29,7 +29,7 @@ class Runs:
     """If not, `direction` is 0 and the runs hold for all."""
 
     @property
-    def directional(self) -> bool:
+    def has_several_directions(self) -> bool:
         """Whether the runs come from more than one direction."""
         return bool(np.ptp(self.direction % 360))
 
@@ -39,15 +39,17 @@ def _runs(sheet: Sheet, origin: str) -> Runs:
     table = read_table(sheet, *header) if header else None
     found: dict[str | None, Array] = {}
     for column in table.columns if table else ():
-        offshore = column_of(re.sub(r"\boff ?shore\b", "", words(column.name)).strip())
+        offshore = parse_column_header(
+            re.sub(r"\boff ?shore\b", "", normalise_name(column.name)).strip()
+        )
         name = (
             "hs_nearshore"
-            if re.fullmatch(_NEARSHORE, words(column.name))
+            if re.fullmatch(_NEARSHORE, normalise_name(column.name))
             else quantity_of(offshore)
         )
         if table and name in ("hs", "tp", "direction", "hs_nearshore") and name not in found:
-            found[name] = table.numbers(column)
-            found[name] *= metres_per(column.units) if name.startswith("hs") else 1
+            found[name] = table.read_numbers(column)
+            found[name] *= get_metres_per_unit(column.units) if name.startswith("hs") else 1
     if missing := [name for name in ("hs", "tp", "hs_nearshore") if name not in found]:
         raise InputError(
             f"it has no column {missing[0]}. It needs hs, tp, hs_nearshore, and perhaps direction."

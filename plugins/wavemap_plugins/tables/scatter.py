@@ -12,16 +12,16 @@ import xarray as xr
 
 from wavemap import Array, InputError, NotDataError, Note, Option, Reading
 
-from ..scatter_bins import PERIODS, even_width
-from .columns import Column, Table, column_of
-from .labels import are_bounds, are_centres, bounds_of, closed, no_label
+from ..scatter_bins import PERIOD_QUANTITIES, infer_bin_width
+from .columns import Column, Table, parse_column_header
+from .labels import are_bounds, are_centres, close_open_bins, no_label, parse_bin_label
 from .matrix import Matrix
-from .names import metres_per, words
+from .names import get_metres_per_unit, normalise_name
 from .numbers import decimal_mark, is_missing, parse_numbers, review_amounts
-from .places import places_of, site_coords
-from .preamble import attributes_of, facts_in, stated_depth, stated_place
+from .places import build_site_coords, places_of
+from .preamble import build_attributes, facts_in, find_stated_site, stated_depth
 from .rows import Row, Sheet
-from .values import COMPASS, values_of
+from .values import COMPASS_DEGREES, values_of
 from .weights import is_duration
 
 SCATTER_PERIOD = Option(
@@ -31,7 +31,7 @@ SCATTER_PERIOD = Option(
     choices=("te", "tm01", "tz", "tp"),
 )
 
-AXES = ("hs", "direction", "month", "period", *PERIODS)
+AXES = ("hs", "direction", "month", "period", *PERIOD_QUANTITIES)
 _USEFUL = ("weight", *AXES)
 _ALL_DIRECTIONS = r"\b(omni\w*|all( directions| sectors)?|total)\b"
 _ANGLE = r"\d+(?:[.,]\d+|\.)?"
@@ -79,8 +79,8 @@ def _direction_in(titles: Sequence[Row]) -> tuple[float, float] | None:
             return (low + width / 2) % 360, width or np.nan
         for title in (text.rstrip(")"), *row.cells[:1]):
             point = re.sub(r"^(dir\w*|sector|from)\W*", "", title, flags=re.I).upper()
-            if point in COMPASS:
-                return COMPASS[point], np.nan
+            if point in COMPASS_DEGREES:
+                return COMPASS_DEGREES[point], np.nan
     return None
 
 
@@ -91,7 +91,7 @@ def from_matrices(matrices: Sequence[Matrix], sheet: Sheet) -> States:
         directions = [None]
     elif directions.count(None) == 1 and re.search(
         _ALL_DIRECTIONS,
-        words(
+        normalise_name(
             " ".join(c for row in matrices[directions.index(None)].titles[-3:] for c in row.cells)
         ),
     ):
@@ -158,7 +158,7 @@ def _from(sector: tuple[float, float] | None, frame: pd.DataFrame) -> pd.DataFra
 def _ends(table: Table, column: Column) -> Array | None:
     """Of shape (2, row), for a column of ranges or bounds. They are both NaN in a blank cell."""
     signed = quantity_of(column) == "direction"
-    bounds = [bounds_of(cell, signed=signed) for cell in column.cells]
+    bounds = [parse_bin_label(cell, signed=signed) for cell in column.cells]
     ends = np.array([pair or (np.nan, np.nan) for pair in bounds]).T
     if quantity_of(column) == "weight" or not any(bounds) or are_centres(*ends):
         return None
@@ -171,10 +171,10 @@ def _ends(table: Table, column: Column) -> Array | None:
 def _centres(table: Table, column: Column, ends: Array | None) -> Array:
     """A column of values, or of classes such as `0.5-1.0`, whose widths then make a second row."""
     if ends is None:
-        column.known = True
+        column.is_known = True
         return values_of(table, column)
     known, found = ~np.isnan(ends).all(axis=0), np.full(ends.shape, np.nan)
-    low, high = closed(*ends[:, known])
+    low, high = close_open_bins(*ends[:, known])
     width = (high - low) % 360 if quantity_of(column) == "direction" else high - low
     found[:, known] = low + width / 2, np.abs(width)
     return found
@@ -184,8 +184,8 @@ def _collect(columns: Sequence[tuple[Column, Array]]) -> tuple[pd.DataFrame, str
     found: dict[Any, Array] = {}
     for column, values in reversed(columns):
         quantity = quantity_of(column)
-        found[quantity] = values * (metres_per(column.units) if quantity == "hs" else 1)
-    period = next((name for name in (*PERIODS, "period") if name in found), None)
+        found[quantity] = values * (get_metres_per_unit(column.units) if quantity == "hs" else 1)
+    period = next((name for name in (*PERIOD_QUANTITIES, "period") if name in found), None)
     if period is None or "hs" not in found:
         raise InputError(
             "it has probabilities, but not both Hs and a period to go with them. Name their "
@@ -202,14 +202,16 @@ def _collect(columns: Sequence[tuple[Column, Array]]) -> tuple[pd.DataFrame, str
 def _select_columns(table: Table) -> list[Column]:
     """Return the columns that describe the sea states. Those that the user named come first."""
     useful = [column for column in table.columns if quantity_of(column) in _USEFUL]
-    if any(column.named_as in PERIODS for column in useful):
-        useful = [c for c in useful if c.named or quantity_of(c) not in (*PERIODS, "period")]
+    if any(column.named_as in PERIOD_QUANTITIES for column in useful):
+        useful = [
+            c for c in useful if c.named or quantity_of(c) not in (*PERIOD_QUANTITIES, "period")
+        ]
     return sorted(useful, key=lambda column: not column.named)
 
 
 def _review_unused(table: Table) -> Iterator[Note]:
     for column in table.columns:
-        if column.known and column.quantity == "depth":
+        if column.is_known and column.quantity == "depth":
             text = f"The column '{column.header}' is not used in a scatter table. Give --depth."
             yield Note(text, warning=True)
 
@@ -243,8 +245,8 @@ def from_rows(table: Table) -> States:
 def _labelled_rows(sheet: Sheet) -> Iterator[tuple[Row, int, Column]]:
     for row in sheet.rows[:2000]:
         for place, cell in enumerate(row.cells[:3]):
-            column = column_of(cell)
-            if quantity_of(column) in _USEFUL and any(map(bounds_of, row.cells[place + 1 :])):
+            column = parse_column_header(cell)
+            if quantity_of(column) in _USEFUL and any(map(parse_bin_label, row.cells[place + 1 :])):
                 yield row, place, column
                 break
 
@@ -259,7 +261,7 @@ def from_columns(sheet: Sheet) -> States | None:
     decimal = decimal_mark(cell for row, _, _ in labelled for cell in row.cells)
     for start, stop in zip(starts, [*starts[1:], len(labelled)], strict=True):
         block, (first, place, _) = labelled[start:stop], labelled[start]
-        used = [n for n in range(place + 1, len(first.cells)) if bounds_of(first.cells[n])]
+        used = [n for n in range(place + 1, len(first.cells)) if parse_bin_label(first.cells[n])]
         columns = []
         for row, _, column in block:
             cells, lines = (
@@ -304,7 +306,7 @@ def _with_widths(frame: pd.DataFrame) -> pd.DataFrame:
     keys = [name for name in ("name", "lat", "lon") if name in frame]
     site = frame[keys].ffill().groupby(keys, dropna=False).ngroup() if keys else 0 * frame.index
     for name in (name for name in ("hs", "period", "direction") if name in frame):
-        width = partial(even_width, circular=name == "direction")
+        width = partial(infer_bin_width, circular=name == "direction")
         shown = frame[name].groupby(site).transform(lambda own, of=width: of(own.to_numpy()))
         frame[f"{name}_width"] = frame.get(f"{name}_width", shown).fillna(shown)
     return frame
@@ -323,7 +325,7 @@ def _review_bounds(frame: pd.DataFrame) -> Iterator[Note]:
             )
 
 
-def unknown_period(origin: str) -> Note:
+def build_unknown_period_warning(origin: str) -> Note:
     text = (
         f"{origin} does not say which period it is by, so it is taken as Te, as in SAM. "
         "If it is Tp or Tz, give --set scatter_period=tp or tz."
@@ -348,12 +350,12 @@ def to_dataset(states: States, period: str | None, origin: str) -> xr.Dataset:
     if "month" in frame and not frame["month"].isin(range(1, 13)).all():
         raise InputError("its months are not all numbers from 1 to 12.")
     if not (period or states.period):
-        notes = [*notes, unknown_period(origin)]
+        notes = [*notes, build_unknown_period_warning(origin)]
     if depth := stated_depth(facts_in(states.preamble)):
         notes = [*notes, Note(f"{origin} states a depth. To use it, give --depth {depth:g}.")]
     if "name" not in frame:
         frame = frame.assign(
-            **dict(zip(("name", "lat", "lon"), stated_place(states.preamble), strict=True))
+            **dict(zip(("name", "lat", "lon"), find_stated_site(states.preamble), strict=True))
         )
     place = frame.groupby("name")[["lat", "lon"]].transform(lambda angle: angle.ffill().bfill())
     frame = frame.assign(lat=place["lat"].to_numpy(), lon=place["lon"].to_numpy())
@@ -374,6 +376,6 @@ def to_dataset(states: States, period: str | None, origin: str) -> xr.Dataset:
     factor = {"scatter_hs_factor": ("site", [states.hs_factor])} if states.hs_factor else {}
     return xr.Dataset(
         {"scatter_probability": (("state", "site"), probability), **factor},
-        axes | site_coords(list(first["name"]), first["lat"], first["lon"]),
-        attributes_of(states.preamble, [*notes, note]),
+        axes | build_site_coords(list(first["name"]), first["lat"], first["lon"]),
+        build_attributes(states.preamble, [*notes, note]),
     )

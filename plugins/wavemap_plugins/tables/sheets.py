@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from wavemap import InputError, Note, Option
 
-from ..messages import listed
+from ..messages import format_list
 from .rows import Sheet, list_sheet_names, read_sheets
 
 T = TypeVar("T")
@@ -51,12 +51,12 @@ def match_sheets(names: Sequence[str], choice: str) -> tuple[list[str], list[str
 
 def quote_sheets(names: Sequence[str]) -> str:
     """Return the names of sheets as a list for a message."""
-    return listed(f"'{name}'" for name in names)
+    return format_list(f"'{name}'" for name in names)
 
 
 def no_such_sheet(entries: Sequence[str], names: Sequence[str]) -> InputError:
     """Return the error for entries of the option that are not sheets of this workbook."""
-    numbered = listed(f"{number} '{name}'" for number, name in enumerate(names, 1))
+    numbered = format_list(f"{number} '{name}'" for number, name in enumerate(names, 1))
     return InputError(
         f"it has no sheet {quote_sheets(entries)}. Its sheets are {numbered}. Give one of them "
         "with --set sheet=NAME. If the run reads two workbooks, give a sheet of each: "
@@ -69,7 +69,7 @@ def _parse_each(sheets: Sequence[Sheet], parse: Callable[[Sheet], T]) -> dict[st
     results, faults = {}, []
     for sheet in sheets:
         try:
-            results[sheet.name] = parse(sheet.in_full())
+            results[sheet.name] = parse(sheet.expand_bulk())
         except InputError as error:
             faults.append(f"sheet '{sheet.name}': {error}")
     if not results:
@@ -83,7 +83,7 @@ def _read_one_sheet(
     names = list_sheet_names(path)
     choice = options.get("sheet") if names else None
     if len(names) < 2:
-        return parse(read_sheets(path)[0].in_full(), path.name), []
+        return parse(read_sheets(path)[0].expand_bulk(), path.name), []
 
     selected, unmatched = match_sheets(names, choice) if choice else ([], [])
     sheets = read_sheets(path, only=selected)

@@ -9,7 +9,7 @@ import pandas as pd
 from wavemap import Array, InputError, Note, Option, Reading
 
 from .columns import Table
-from .names import words
+from .names import normalise_name
 from .places import MOST_UNPLACED, Places
 
 ROWS = Option(
@@ -142,7 +142,10 @@ def _without_slips(names: Array, km: Array, times: Array | None) -> tuple[Array,
         return names, notes
     mended = spellings.copy()
     for slip, name in np.argwhere(counts[:, np.newaxis] <= _SLIP * counts):
-        if spellings[name] and f" {words(spellings[name])} " in f" {words(spellings[slip])} ":
+        if (
+            spellings[name]
+            and f" {normalise_name(spellings[name])} " in f" {normalise_name(spellings[slip])} "
+        ):
             rows = np.flatnonzero(index == name), np.flatnonzero(index == slip)
             if _are_one(*rows, km, times) and _are_one(*rows, km * np.nan, times):
                 mended[slip] = spellings[name]
@@ -164,9 +167,9 @@ def _sign_of_places(table: Table) -> str | None:
     for column in table.columns:
         if len(set(column.cells[:1000])) == 1:
             continue
-        if not column.known and re.fullmatch(_OF_PLACE, words(column.name)):
+        if not column.is_known and re.fullmatch(_OF_PLACE, normalise_name(column.name)):
             return column.name
-        if column.known and column.quantity == "depth":
+        if column.is_known and column.quantity == "depth":
             depth = pd.to_numeric(pd.Series(list(column.cells[:1000])), errors="coerce").abs()
             if depth.max() - depth.min() > min(_TIDE, max(0.7 * depth.max(), 4)):
                 return column.name
@@ -174,7 +177,7 @@ def _sign_of_places(table: Table) -> str | None:
 
 
 def _unix_times(table: Table) -> str | None:
-    unknown = (column for column in table.columns if not (column.known or column.role))
+    unknown = (column for column in table.columns if not (column.is_known or column.role))
     pattern = r"1\d{9}(\d{3})?(\.\d*)?"
     found = (c for c in unknown if all(re.fullmatch(pattern, cell) for cell in c.cells[:20]))
     return next((column.name for column in found), None)

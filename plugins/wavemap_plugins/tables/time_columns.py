@@ -12,7 +12,7 @@ from wavemap import Array, InputError, NotDataError, Note
 from .bulk import Packed
 from .columns import Column, Table
 from .dates import counted_since, from_fields, parse_dates, zone_in
-from .names import words
+from .names import normalise_name
 from .preamble import stated_zone
 
 _DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
@@ -27,11 +27,11 @@ def _name_date_parts(columns: Sequence[Column]) -> None:
     """In a run of date columns, `MM` is the month and then the minute."""
     part = -1
     for n, column in enumerate(columns):
-        if [words(each.name) for each in columns[n : n + 3]] == ["y", "m", "d"]:
+        if [normalise_name(each.name) for each in columns[n : n + 3]] == ["y", "m", "d"]:
             column.role = "year"
-        follows = 0 <= part < 5 and re.fullmatch(_INITIALS[part + 1], words(column.name))
-        if follows or (words(column.name) == "mm" and not column.known):
-            column.role, column.known = _DATE_PARTS[part + 1 if follows else 1], False
+        follows = 0 <= part < 5 and re.fullmatch(_INITIALS[part + 1], normalise_name(column.name))
+        if follows or (normalise_name(column.name) == "mm" and not column.is_known):
+            column.role, column.is_known = _DATE_PARTS[part + 1 if follows else 1], False
         part = _DATE_PARTS.index(column.role) if column.role in _DATE_PARTS else -1
 
 
@@ -39,7 +39,7 @@ def _clock_seconds(table: Table) -> Array:
     seconds = np.zeros(len(table.lines))
     for role, size in (("hour", 3600), ("minute", 60), ("second", 1)):
         for column in table.with_role(role)[:1]:
-            seconds += size * table.numbers(column)
+            seconds += size * table.read_numbers(column)
     return seconds
 
 
@@ -60,7 +60,9 @@ def _in_utc(times: Array, are_utc: Array, header: str, table: Table) -> tuple[Ar
     """A date's own zone holds, else that in its header, else that above the header."""
     stated, ahead = stated_zone(table.preamble), zone_in(header)
     if are_utc.all() or (ahead is None and not stated):
-        is_local = not are_utc.all() and re.search(r"\b(local|lokal|l[sd]?t)\b", words(header))
+        is_local = not are_utc.all() and re.search(
+            r"\b(local|lokal|l[sd]?t)\b", normalise_name(header)
+        )
         doubt = "The times are local, with no zone, and are taken as UTC."
         return times, [Note(doubt, warning=True)] if is_local else []
     if ahead is not None:
@@ -101,7 +103,7 @@ def _text_times(table: Table, order: str | None) -> tuple[Array, list[Note]]:
     columns = _time_columns(table)
     first, header = columns[0], " ".join(column.header for column in columns)
     if " since " in first.units:
-        return counted_since(table.numbers(first), first.units), []
+        return counted_since(table.read_numbers(first), first.units), []
     clock = next(
         (c for c in columns if re.fullmatch(_CLOCK + r"|\d\d?([.h]?\d\d)?", c.cells[0])), None
     )
@@ -134,7 +136,7 @@ def _text_times(table: Table, order: str | None) -> tuple[Array, list[Note]]:
 
 def _find_dates(table: Table) -> None:
     """A column that holds dates is the time, whatever it is called, if no other is."""
-    unknown = [column for column in table.columns if not (column.known or column.role)]
+    unknown = [column for column in table.columns if not (column.is_known or column.role)]
     dates = [column for column in unknown if re.match(_DATE, column.cells[0])]
     if not dates or table.with_role("time") or all(map(table.with_role, _DATE_PARTS[:3])):
         return
@@ -149,7 +151,7 @@ def _find_dates(table: Table) -> None:
             break
 
 
-def times_of(table: Table, order: str | None) -> tuple[Array | None, list[Note]]:
+def read_times(table: Table, order: str | None) -> tuple[Array | None, list[Note]]:
     """Each row's time in UTC, or None if the table has no dates."""
     _name_date_parts(table.columns)
     _find_dates(table)
@@ -167,7 +169,7 @@ def times_of(table: Table, order: str | None) -> tuple[Array | None, list[Note]]
             "it has part of a date but no column for each of year, month and day. If its rows "
             "are monthly or yearly means, the mean power cannot be had from them."
         )
-    year, month, day = (table.numbers(columns[0]) for columns in parts)
+    year, month, day = (table.read_numbers(columns[0]) for columns in parts)
     times = from_fields(year, month, day, _clock_seconds(table))
     for row in np.flatnonzero(np.isnat(times))[:1]:
         raise InputError(f"line {table.lines[row]} has a date that does not exist.")

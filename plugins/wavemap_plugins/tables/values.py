@@ -12,7 +12,7 @@ from wavemap import Array, InputError, Note, Option, Reading
 
 from ..parsers import Numbers
 from .columns import Column, Table
-from .names import is_unit, is_units_heading, words
+from .names import is_unit, is_units_heading, normalise_name
 from .numbers import is_missing
 from .preamble import Fact, stated_anemometer, stated_codes, stated_turning
 
@@ -24,7 +24,7 @@ GOOD_FLAGS = Option(
 )
 
 _COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
-COMPASS = {point: 22.5 * n for n, point in enumerate(_COMPASS.split())}
+COMPASS_DEGREES = {point: 22.5 * n for n, point in enumerate(_COMPASS.split())}
 
 _SPEEDS = ("wind_speed", "wind_u", "wind_v")
 _NO_DEPTH = (9999, 9999.9, 9999.99, -9999, -9999.9, -9999.99)
@@ -41,21 +41,21 @@ def values_of(table: Table, column: Column) -> Array:
     """A column as numbers. One that wavemap has no name for may hold anything."""
     if column.parsed is not None:
         is_number = column.parsed.dtype.kind != "M"
-        return table.numbers(column) if is_number else np.full(len(table.lines), np.nan)
+        return table.read_numbers(column) if is_number else np.full(len(table.lines), np.nan)
     if (plain := table.plain_numbers(column)) is not None:
         return plain
     points = {cell.upper() for cell in set(column.cells) if not is_missing(cell)}
-    if points and points <= COMPASS.keys():
-        return np.array([COMPASS.get(cell.upper(), np.nan) for cell in column.cells])
-    if column.known and any(re.search(r"\d", point) for point in points):
-        return table.numbers(column)
+    if points and points <= COMPASS_DEGREES.keys():
+        return np.array([COMPASS_DEGREES.get(cell.upper(), np.nan) for cell in column.cells])
+    if column.is_known and any(re.search(r"\d", point) for point in points):
+        return table.read_numbers(column)
     return np.asarray(
         pd.to_numeric(pd.Series(np.array(column.cells, object)), errors="coerce"), dtype=float
     )
 
 
 def is_flag(column: Column) -> bool:
-    return not column.known and Reading.is_flag(column.name)
+    return not column.is_known and Reading.is_flag(column.name)
 
 
 def _flag(table: Table, column: Column, good: Sequence[float] | None) -> Values:
@@ -64,7 +64,7 @@ def _flag(table: Table, column: Column, good: Sequence[float] | None) -> Values:
     if np.isfinite(values).any():
         return Values(values, {"wavemap_keep": good} if good else {})
     index, cells = pd.factorize(np.array(column.cells, object))
-    meanings = ["_".join(words(cell).split()) or "blank" for cell in cells[:_MOST_WORDS]]
+    meanings = ["_".join(normalise_name(cell).split()) or "blank" for cell in cells[:_MOST_WORDS]]
     attributes = {"flag_values": np.arange(len(cells)), "flag_meanings": " ".join(meanings)}
     return Values(index.astype(float), attributes)
 
@@ -87,12 +87,12 @@ def _find_fitting_units(texts: Iterable[str], ours: str) -> set[str]:
 
 def find_units_beside(table: Table, column: Column, facts: Sequence[Fact], ours: str) -> str:
     """Return the units from a column such as `Hs_unit` or `units`, or from above the header."""
-    name = words(column.name)
+    name = normalise_name(column.name)
     stated = _list_cells(
         other
         for other in table.columns
-        if words(other.name).startswith(f"{name} ")
-        and is_units_heading(words(other.name).removeprefix(name))
+        if normalise_name(other.name).startswith(f"{name} ")
+        and is_units_heading(normalise_name(other.name).removeprefix(name))
     )
     shared_columns = (other for other in table.columns if is_units_heading(other.header))
     stated = stated or _find_fitting_units(_list_cells(shared_columns), ours)
@@ -109,7 +109,7 @@ def list_remarks(table: Table) -> str:
     """Return the text of a table that may mention units, for the core to check its guess by."""
     lines = [" ".join(row.cells) for row in table.preamble]
     for column in table.columns:
-        if not column.known and re.search(r"\b(units?|uom)\b", words(column.header)):
+        if not column.is_known and re.search(r"\b(units?|uom)\b", normalise_name(column.header)):
             cells = sorted(_list_cells([column]))[:_MOST_WORDS]
             lines += [f"{column.header}: {cell}" for cell in cells]
     return "\n".join(lines)
@@ -147,7 +147,7 @@ def by_name(
 ) -> dict[str, Values]:
     found: dict[str, Values] = {}
     for column in columns:
-        if column.name in found and column.known:
+        if column.name in found and column.is_known:
             twice = f"there are two columns called {column.name}. Rename or remove one."
             found[column.name] = _faulty(table, twice)
         elif is_flag(column):

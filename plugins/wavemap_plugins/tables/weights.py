@@ -8,10 +8,10 @@ import numpy as np
 
 from wavemap import Array, InputError, Note
 
-from ..messages import listed
-from ..scatter_bins import PERIODS
+from ..messages import format_list
+from ..scatter_bins import PERIOD_QUANTITIES
 from .columns import Column, Table
-from .names import words
+from .names import normalise_name
 from .values import values_of
 
 _DURATIONS = r"hours|hrs|days|horas|heures|stunden|(hours?|hr|h)(?= (per )?(year|yr|a|annum))"
@@ -41,7 +41,7 @@ _LONGEST_STEP = 24
 
 
 def _is_time_in_hours(column: Column) -> bool:
-    return bool(_TIME_IN_HOURS.fullmatch(words(column.header)))
+    return bool(_TIME_IN_HOURS.fullmatch(normalise_name(column.header)))
 
 
 def is_clock(table: Table, column: Column) -> bool:
@@ -56,9 +56,9 @@ def is_clock(table: Table, column: Column) -> bool:
 
 def has_weight_name(column: Column) -> bool:
     """Return whether a column's header says that it holds weights."""
-    if column.named or column.known:
+    if column.named or column.is_known:
         return False
-    name = words(column.name)
+    name = normalise_name(column.name)
     if "%" in column.header and (not name or _TIME_SHARE.fullmatch(name)):
         return True
     if _is_time_in_hours(column):
@@ -70,14 +70,14 @@ def has_weight_name(column: Column) -> bool:
 
 def is_duration(column: Column) -> bool:
     """Return whether a column of weights holds hours or days, which are never percentages."""
-    match = _WEIGHT_NAME.fullmatch(words(column.name))
+    match = _WEIGHT_NAME.fullmatch(normalise_name(column.name))
     is_named = _is_time_in_hours(column) or bool(match and match["duration"])
     return is_named and "%" not in column.header
 
 
 def _read_numbers(table: Table, column: Column) -> Array:
     try:
-        return values_of(table, replace(column, known=True, role="probability"))
+        return values_of(table, replace(column, is_known=True, role="probability"))
     except InputError:
         return np.full(len(table.lines), np.nan)
 
@@ -94,7 +94,7 @@ def _counts_up(values: Array) -> bool:
 
 
 def _is_wave_frequency(table: Table, values: Array) -> bool:
-    periods = (column for column in table.columns if column.quantity in PERIODS)
+    periods = (column for column in table.columns if column.quantity in PERIOD_QUANTITIES)
     return any(np.allclose(values * _read_numbers(table, column), 1, 0.02) for column in periods)
 
 
@@ -115,7 +115,7 @@ def _is_possible_weight(table: Table, column: Column) -> bool:
 
 
 def _quote(columns: Sequence[Column]) -> str:
-    return listed(f"'{column.header}'" for column in columns)
+    return format_list(f"'{column.header}'" for column in columns)
 
 
 def choose_weights(table: Table) -> Column | None:
@@ -128,7 +128,7 @@ def choose_weights(table: Table) -> Column | None:
     usable = []
     for column in named:
         values, column.role = _read_numbers(table, column), None
-        is_counter = is_duration(column) or re.fullmatch(_COUNTS, words(column.name))
+        is_counter = is_duration(column) or re.fullmatch(_COUNTS, normalise_name(column.name))
         if is_counter and _counts_up(values):
             text = (
                 f"The column '{column.header}' rises in even steps, so it is not used as weights. "
@@ -139,7 +139,7 @@ def choose_weights(table: Table) -> Column | None:
             usable.append((column, values))
 
     if not usable:
-        others = (c for c in table.columns if c.role in (None, "hour") and not c.known)
+        others = (c for c in table.columns if c.role in (None, "hour") and not c.is_known)
         unknown = [column for column in others if not any(column is c for c in named)]
         if possible := [column for column in unknown if _is_possible_weight(table, column)]:
             text = (
@@ -162,7 +162,7 @@ def review_dated_weights(table: Table) -> list[Note]:
     """Name the columns of weights in a dated record, whose samples are weighted by time."""
     columns = [column for column in table.columns if has_weight_name(column)]
     # Beside dates, a count is usually of waves, and a frequency or an hour is no weight at all.
-    columns = [c for c in columns if re.search("weigh|prob|occ", words(c.name))]
+    columns = [c for c in columns if re.search("weigh|prob|occ", normalise_name(c.name))]
     columns = [column for column in columns if _varies(_read_numbers(table, column))]
     if not columns:
         return []

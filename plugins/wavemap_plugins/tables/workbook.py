@@ -9,7 +9,7 @@ from typing import Any
 
 from wavemap import InputError
 
-from ..messages import require
+from ..messages import import_optional
 
 MAX_UNPACKED_BYTES = 800 * 2**20
 # Empty cells before the last value of a row count too, because they take memory.
@@ -43,7 +43,7 @@ def _check_unpacked_size(path: Path) -> None:
 @contextmanager
 def open_worksheets(path: Path) -> Iterator[list[Any]]:
     """Give the worksheets of a workbook. Their cells are read only on request."""
-    openpyxl = require("openpyxl", "Reading an xlsx file")
+    openpyxl = import_optional("openpyxl", "Reading an xlsx file")
     _check_unpacked_size(path)
     with path.open("rb") as file, warnings.catch_warnings():
         # openpyxl warns of styles and extensions that it would lose if it saved the workbook.

@@ -22,7 +22,7 @@ from wavemap import (
     physics,
 )
 
-from ..arrays import full
+from ..arrays import as_kernel_array
 
 BREAKER_INDEX = 0.55
 """The highest Hs that a depth allows, over that depth."""
@@ -47,7 +47,7 @@ def deep_power(hs: Array, te: Array, context: Context) -> Array:
     """`physics.deep_water_power` in one pass over the arrays, and not three."""
     if np.shape(hs) != np.shape(te):
         return np.asarray(physics.deep_water_power(hs, te, rho=context.rho))
-    heights, periods = (full(values, hs.shape).reshape(-1) for values in (hs, te))
+    heights, periods = (as_kernel_array(values, hs.shape).reshape(-1) for values in (hs, te))
     factor = physics.deep_water_power(1, 1, rho=context.rho)
     if heights.size < _FEW:
         return np.reshape(
@@ -103,10 +103,14 @@ def _table(column: str, gamma: float, dtype: np.dtype[Any]) -> tuple[Array, floa
 def at_depth(values: Array, column: str, te: Array, depth: Array, context: Context) -> Array:
     """Deep-water `values` times one column of the table over h/(g Te²)."""
     shape = np.broadcast_shapes(np.shape(values), np.shape(te), depth.shape)
-    values = full(values, shape)
+    values = as_kernel_array(values, shape)
     table, per_root_depth = _table(column, context.gamma, values.dtype)
-    reach = full(np.sqrt(depth, dtype=values.dtype) * per_root_depth, (len(depth), shape[1]))
-    return _scale_by_table(values, full(np.asarray(te, values.dtype), shape), reach, table)
+    reach = as_kernel_array(
+        np.sqrt(depth, dtype=values.dtype) * per_root_depth, (len(depth), shape[1])
+    )
+    return _scale_by_table(
+        values, as_kernel_array(np.asarray(te, values.dtype), shape), reach, table
+    )
 
 
 def bulk_power(hs: Array, te: Array, depth: Array, context: Context) -> Array:
@@ -162,7 +166,7 @@ def _tma(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
     )
 
 
-def check_shape(context: Context) -> Iterator[Note]:
+def check_spectral_shape(context: Context) -> Iterator[Note]:
     if "frequency" not in context.axes:
         shape = "Pierson–Moskowitz" if context.gamma == 1 else f"JONSWAP with γ = {context.gamma:g}"
         yield Note(f"The effect of depth is that on a spectrum of one shape, {shape}.")
@@ -202,7 +206,7 @@ FINITE_DEPTH = Transform(
     needs=("depth",),
     smooth=True,
     metric=_BREAKING,
-    check=check_shape,
+    check=check_spectral_shape,
     rank=2,
 )
 
@@ -212,5 +216,5 @@ TMA = Transform(
     apply=_tma,
     needs=("depth",),
     smooth=True,
-    check=check_shape,
+    check=check_spectral_shape,
 )

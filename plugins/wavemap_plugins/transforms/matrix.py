@@ -166,7 +166,7 @@ def _check(context: Context) -> Iterator[Note]:
         raise InputError("The transform matrix needs its table: --set matrix=FILE.csv.")
     runs = _load_table(context).runs
     yield from context.options["matrix"].notes
-    if runs.directional and "direction" not in context.has:
+    if runs.has_several_directions and "direction" not in context.has:
         raise InputError(
             f"{runs.origin} depends on direction, and the input has no wave directions."
         )

@@ -25,7 +25,7 @@ from wavemap import (
 
 from ..parsers import Number
 from . import refraction
-from .at_depth import BREAKER_INDEX, bulk_power, check_shape, with_spectrum
+from .at_depth import BREAKER_INDEX, bulk_power, check_spectral_shape, with_spectrum
 from .refraction import Arrival
 
 _SOME = 0.05
@@ -202,7 +202,7 @@ def _check(context: Context) -> Iterator[Note]:
         )
     if "direction" in context.has and "spectrum_direction" not in context.axes:
         yield Note("For refraction, each sea state is spread as cos² about its direction.")
-    yield from check_shape(context)
+    yield from check_spectral_shape(context)
 
 
 NEARSHORE = Transform(

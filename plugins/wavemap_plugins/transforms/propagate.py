@@ -11,7 +11,7 @@ from wavemap import Context, Note, Option, Transform
 from ..parsers import Number
 from ..propagation import boundary, reconstruction, seabed, tasks
 from ..propagation.flags import DOUBTS
-from .at_depth import check_shape
+from .at_depth import check_spectral_shape
 
 
 def _check(context: Context) -> Iterator[Note]:
@@ -23,7 +23,7 @@ def _check(context: Context) -> Iterator[Note]:
     if "spectrum_direction" not in context.axes:
         power = context.options["spreading"]
         yield Note(f"Each offshore sea state is spread as cos^{power:g} about its direction.")
-    yield from check_shape(context)
+    yield from check_spectral_shape(context)
 
 
 PROPAGATE = Transform(

@@ -7,7 +7,7 @@ import numpy as np
 
 from wavemap import Array, kernel, physics
 
-from ..arrays import full
+from ..arrays import as_kernel_array
 
 _ANGLES = np.arange(0.25, 360, 0.5)
 _DEEP_REACH = 2.0
@@ -81,6 +81,8 @@ def of_spread_sea(incidence: Array, period: Array, depth: Array, start: Array) -
         slowing = slowing / np.interp(np.sqrt(start) / period, *_speeds())
     level = _LEVELS * np.sqrt(1 - np.minimum(slowing, 1) ** 2)
     shape = np.broadcast_shapes(incidence.shape, level.shape)
-    places = (full(np.asarray(x, float), shape).ravel() for x in (np.abs(incidence), level))
+    places = (
+        as_kernel_array(np.asarray(x, float), shape).ravel() for x in (np.abs(incidence), level)
+    )
     kept, alongshore, onshore, leaving = _look_up(_table(), *places).reshape(-1, *shape)
     return Arrival(kept, np.sign(incidence) * alongshore, onshore, leaving)

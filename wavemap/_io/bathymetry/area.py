@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from ..._compiled import Array
-from ..._errors import InputError, Note, note_attributes
-from ..._geography.coast import Box, land_within
+from ..._errors import InputError, Note, notes_to_attributes
+from ..._geography.coast import Box, make_land_mask
 from ..._geography.grid import KM_PER_DEGREE, Grid
 from .blanks import filled
 from .mosaic import Mosaic
@@ -27,14 +27,14 @@ _SAMPLES = 8
 
 
 @dataclass(frozen=True)
-class Interest:
+class AreaOfInterest:
     """Where a seabed is wanted."""
 
-    inputs: Box | None
+    input_box: Box | None
     """What the input covers, if it is more than some sites."""
-    chosen: Box | None
+    selected_box: Box | None
     """By `--region` or `--at`."""
-    is_place: bool
+    is_point: bool
 
 
 @dataclass(frozen=True)
@@ -114,16 +114,16 @@ def _sides(grid: Grid) -> Array:
 
 
 def _frame(
-    lattice: Grid, factors: tuple[int, int], wanted: Interest, most: int, label: str
+    lattice: Grid, factors: tuple[int, int], wanted: AreaOfInterest, most: int, label: str
 ) -> _Frame:
     """All of it if that is quick, or for a place if it is possible. Else the widest margin."""
     rows, columns = (
         np.arange(0, n - f + 1, f) for n, f in zip(lattice.shape, factors, strict=True)
     )
     frame = _Frame(lattice, rows, columns, factors)
-    if wanted.chosen and frame.size > (most if wanted.is_place else min(_QUICK, most)):
+    if wanted.selected_box and frame.size > (most if wanted.is_point else min(_QUICK, most)):
         for km in _MARGINS:
-            part = frame.within(wanted.chosen, km)
+            part = frame.within(wanted.selected_box, km)
             if part.size <= (_QUICK if km > _GOOD_MARGIN else most):
                 break
         frame = part
@@ -156,16 +156,16 @@ def _as_array(grid: Grid, depth: Array, known: Array, notes: list[Note]) -> xr.D
         "lon": grid.lon - 360 * np.floor((grid.lon[0] + 180) / 360),
         "known": (grid.dims, known),
     }
-    attributes = note_attributes(notes)
+    attributes = notes_to_attributes(notes)
     return xr.DataArray(np.where(depth > 0, depth, np.nan), coords, grid.dims, attrs=attributes)
 
 
-def from_files(
-    mosaic: Mosaic, wanted: Interest, resolution: float | None, most: int
+def build_depth_grid(
+    mosaic: Mosaic, wanted: AreaOfInterest, resolution: float | None, most: int
 ) -> xr.DataArray:
     lattice = mosaic.grid
     sides = _METRES_PER_DEGREE * np.array([_step(lattice.lat), _step(lattice.lon)])
-    sides[1] *= _shrink(lattice.lat[0], lattice.lat[-1], wanted.chosen)
+    sides[1] *= _shrink(lattice.lat[0], lattice.lat[-1], wanted.selected_box)
     up, across = (max(round((resolution or 0) / side), 1) if side else 1 for side in sides)
     frame = _frame(lattice, (up, across), wanted, most, mosaic.label)
     grid = frame.grid
@@ -191,8 +191,8 @@ def _holds(outer: Box | None, inner: Box | None) -> bool:
     return east <= outer[2] and outer[1] <= inner[1] and inner[3] <= outer[3]
 
 
-def from_coastline(
-    depth: float, wanted: Interest, resolution: float | None, most: int
+def build_coastline_grid(
+    depth: float, wanted: AreaOfInterest, resolution: float | None, most: int
 ) -> xr.DataArray:
     """Round the input's area, or the chosen one if that is not in it, with water of this depth."""
     if not resolution:
@@ -200,19 +200,19 @@ def from_coastline(
             "This transform needs a bathymetry: give --depth FILE. For shelter alone, from the "
             "coastline, give --set resolution=METRES."
         )
-    box = wanted.inputs if _holds(wanted.inputs, wanted.chosen) else wanted.chosen
+    box = wanted.input_box if _holds(wanted.input_box, wanted.selected_box) else wanted.selected_box
     if box is None:
         raise InputError("With no bathymetry and no grid of waves, give the area with --region.")
     west, south, east, north = box
     up = resolution / _METRES_PER_DEGREE
-    across = up / _shrink(south, north, wanted.chosen)
+    across = up / _shrink(south, north, wanted.selected_box)
     beyond = np.ceil(1000 * _GOOD_MARGIN / resolution)
     lat = np.arange(south - beyond * up, north + beyond * up + up / 2, up)
     lon = np.arange(west - beyond * across, east + beyond * across + across / 2, across)
     lattice = Grid("regular", lat[np.abs(lat) < 89], lon[lon < lon[0] + 360 - across / 2])
     frame = _frame(lattice, (1, 1), wanted, most, "The coastline's grid")
     grid = frame.grid
-    if (land := land_within(grid.lat, grid.lon)).all():
+    if (land := make_land_mask(grid.lat, grid.lon)).all():
         raise InputError(f"The coastline shows no sea on a {grid.describe()}.")
     water = "deep water" if np.isinf(depth) else f"{depth:g} m of water"
     text = (

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._compiled import Array
 from ..._errors import Note
-from ..._geography.coast import distance_to_coast, land_within
+from ..._geography.coast import distance_to_coast, make_land_mask
 from ..._geography.grid import Grid
 
 _OPEN_SEA = 2.0
@@ -29,7 +29,7 @@ def filled(depth: Array, grid: Grid, label: str) -> tuple[Array, Array, list[Not
     blank = np.isnan(depth)
     if not blank.any():
         return depth, ~blank, []
-    water = blank & ~land_within(grid.lat, grid.lon)
+    water = blank & ~make_land_mask(grid.lat, grid.lon)
     patch, out = ndimage.label(water)[0], np.zeros(depth.shape, bool)
     if water.any():
         km = distance_to_coast(*(along[water.ravel()] for along in grid.points()))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._compiled import Array
 from ..._geography.coast import is_land, measure_distance_offshore
-from ..._geography.grid import continuous_longitudes
+from ..._geography.grid import unwrap_longitudes
 from .soundings import BLOCK, ScatteredSoundings, Soundings
 
 # The highest tidal flats are about this far above chart datum, in m.
@@ -79,7 +79,7 @@ class CoastlineSample:
     @cached_property
     def km_offshore(self) -> Array:
         """Each point's distance from the finer coastline: negative on land, NaN far from it."""
-        lat, lon = self.lat, continuous_longitudes(self.lon)
+        lat, lon = self.lat, unwrap_longitudes(self.lon)
         margin = 2 * _MASK_STEP
         box = lon.min() - margin, lat.min() - margin, lon.max() + margin, lat.max() + margin
         return measure_distance_offshore(lat, lon, box)

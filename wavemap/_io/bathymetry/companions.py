@@ -7,7 +7,7 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from ..._errors import Note
-from ..._vocabulary.spelling import words
+from ..._vocabulary.spelling import normalise_words
 from .coastline_sample import sample_file
 from .overlaps import choose_shared_points, list_overlapping, measure_disagreement
 from .soundings import Soundings
@@ -138,7 +138,7 @@ def have_same_extent(first: Soundings, second: Soundings) -> bool:
 def _get_stem(origin: str) -> str:
     """Return the words of a file's name, without its folders and its extensions."""
     name = PurePosixPath(origin.replace("\\", "/")).name
-    return words(re.sub(r"(\.[a-zA-Z]\w{1,3})?(\.gz)?$", "", name, count=1))
+    return normalise_words(re.sub(r"(\.[a-zA-Z]\w{1,3})?(\.gz)?$", "", name, count=1))
 
 
 def _find_doubtful_ending(file: Soundings) -> str | None:

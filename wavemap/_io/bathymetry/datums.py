@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from ..._errors import Note, listed
+from ..._errors import Note, format_list
 from ..._vocabulary.datums import parse_vertical_unit
-from ..._vocabulary.spelling import words
+from ..._vocabulary.spelling import normalise_words
 
 DatumKind = Literal["low water", "high water", "sea level", "ellipsoid", "other"]
 
@@ -40,7 +40,7 @@ _NO_DATUM = r"|unknown.*|none|n a|unspecified|undefined|not (stated|specified|ap
 def recognise_datum(text: str) -> VerticalDatum | None:
     """Return the datum that a heading, a unit or a description names."""
     # In "lat/lon", lat is the latitude.
-    plain = re.sub(r"\b(lat long?|long? lat)\b", "", words(text))
+    plain = re.sub(r"\b(lat long?|long? lat)\b", "", normalise_words(text))
     # SeaDataNet's code for a height above the lowest tide.
     parts = plain.replace("hghtalat", "lat").split()
     for count in range(_MAX_WORDS_IN_NAME, 0, -1):
@@ -60,8 +60,8 @@ def find_datum(
     """Return the datum that a variable, its grid mapping or its file states."""
     for attributes in (variable_attributes, *other_attributes):
         for key, value in attributes.items():
-            if words(str(key)) in _DATUM_ATTRIBUTES and not re.fullmatch(
-                _NO_DATUM, words(str(value))
+            if normalise_words(str(key)) in _DATUM_ATTRIBUTES and not re.fullmatch(
+                _NO_DATUM, normalise_words(str(value))
             ):
                 return recognise_datum(str(value)) or VerticalDatum(str(value), "other")
     keys = ("long_name", "sdn_parameter_urn", "sdn_parameter_name", "datum", "standard_name")
@@ -79,9 +79,9 @@ def describe_datums(
     """Report the datums and the water level. Warn if a missing water level affects the result."""
     distinct = list(dict.fromkeys(datums))
     kinds = {datum.kind for datum in distinct}
-    text = f"The vertical datum of the bathymetry is {listed(d.name for d in distinct)}."
+    text = f"The vertical datum of the bathymetry is {format_list(d.name for d in distinct)}."
     if len(distinct) > 1:
-        names = listed(datum.name for datum in distinct)
+        names = format_list(datum.name for datum in distinct)
         text = f"The tiles have different vertical datums, which are not converted: {names}."
     if water_level is not None:
         level = f"The water level is {water_level:+g} m relative to the bathymetry's datum."

@@ -47,7 +47,7 @@ class StudyArea:
             lat, lon = (axis[:: grid.size // _MAX_AREA_POINTS + 1] for axis in grid.points())
         if np.isnan(grid.lat).all():
             return cls((-180, -90, 180, 90), lat, lon, are_sites=True)
-        margin = np.nanmax(grid.cell_reach) / KM_PER_DEGREE
+        margin = np.nanmax(grid.cell_radius) / KM_PER_DEGREE
         south, north = np.nanmin(grid.lat) - margin, np.nanmax(grid.lat) + margin
         margin /= np.cos(np.radians(min(max(-south, north), 89)))
         box = np.nanmin(grid.lon) - margin, south, np.nanmax(grid.lon) + margin, north

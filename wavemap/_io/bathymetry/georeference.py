@@ -10,12 +10,17 @@ import xarray as xr
 
 from ..._compiled import Array
 from ..._errors import InputError
-from ..._geography.grid import Grid, continuous_longitudes, distance
+from ..._geography.grid import Grid, great_circle_distance, unwrap_longitudes
 from ..._records.file_variable import Decoding, FileVariable
 from ..._vocabulary import units
-from ..._vocabulary.spelling import words
-from ..axes import dims_of, standard_name, values_of
-from ..spatial_coordinates import Space, find_space, map_axes, positions_in
+from ..._vocabulary.spelling import normalise_words
+from ..axes import get_dims, get_standard_name, read_coordinate
+from ..spatial_coordinates import (
+    SpatialCoordinates,
+    find_lat_lon_pairs,
+    find_projected_axes,
+    find_spatial_coordinates,
+)
 from .meshes import MeshSoundings, list_topologies, read_triangles
 from .soundings import WGS84, ScatteredSoundings, Soundings, get_transformer
 from .variables import BedMetadata, read_metadata
@@ -46,9 +51,9 @@ class _BedVariable:
         """Return the values along these dimensions, at the first index of any others."""
         layer = self.variable[{dim: 0 for dim in self.variable.dims if dim not in dims}]
         index = index or tuple(np.arange(layer.sizes[dim]) for dim in dims)
-        is_delft3d = re.search("node z$|flowelem bl$", words(self.metadata.name))
-        decoding = Decoding.of(layer, [_MESH_FILL_VALUE] if is_delft3d else [])
-        scaled = decoding.then(self.metadata.metres_per_unit)
+        is_delft3d = re.search("node z$|flowelem bl$", normalise_words(self.metadata.name))
+        decoding = Decoding.from_variable(layer, [_MESH_FILL_VALUE] if is_delft3d else [])
+        scaled = decoding.rescale(self.metadata.metres_per_unit)
         return FileVariable(self.origin, layer, dims, index, decoding=scaled)
 
 
@@ -69,7 +74,9 @@ def locate_soundings(
 def _locate(
     bed: _BedVariable, mapping: Mapping[Any, Any], crs: Any, get_user_crs: Callable[[], str | None]
 ) -> Soundings:
-    if _is_cf_projection(mapping, crs) and (projected := map_axes(bed.dataset, bed.variable)):
+    if _is_cf_projection(mapping, crs) and (
+        projected := find_projected_axes(bed.dataset, bed.variable)
+    ):
         dims, y, x, map_crs = projected
         return Soundings(bed.metadata, bed.make_piece(dims), y, x, map_crs.to_2d())
     if located := _locate_by_degrees(bed, crs, get_user_crs):
@@ -142,7 +149,7 @@ def _needs_transformation(crs: Any, y: Array, x: Array) -> bool:
         return True
     middle_y, middle_x = float(np.nanmedian(y)), float(np.nanmedian(x))
     lon, lat = get_transformer(crs, WGS84).transform(middle_x, middle_y)
-    return bool(distance(lat, lon, middle_y, middle_x) > _NEGLIGIBLE_SHIFT)
+    return bool(great_circle_distance(lat, lon, middle_y, middle_x) > _NEGLIGIBLE_SHIFT)
 
 
 def _locate_by_degrees(
@@ -153,7 +160,7 @@ def _locate_by_degrees(
     unmapped = bed.variable.copy(deep=False)
     unmapped.attrs.pop("grid_mapping", None)
     unmapped.encoding.pop("grid_mapping", None)
-    space = _find_fine_lattice(bed) or find_space(bed.dataset, unmapped)
+    space = _find_fine_lattice(bed) or find_spatial_coordinates(bed.dataset, unmapped)
     grid = space.grid
     if np.isnan(grid.lat).all() or (grid.size == 1 and _find_xy(bed)):
         return None
@@ -166,21 +173,21 @@ def _locate_by_degrees(
         return Soundings(bed.metadata, piece, grid.lat, grid.lon, crs)
     if crs:
         lon, lat = get_transformer(crs, WGS84).transform(grid.lon, grid.lat)
-        grid = replace(grid, lat=lat, lon=continuous_longitudes(lon))
+        grid = replace(grid, lat=lat, lon=unwrap_longitudes(lon))
     return _make_scattered(bed, piece, grid)
 
 
-def _find_fine_lattice(bed: _BedVariable) -> Space | None:
+def _find_fine_lattice(bed: _BedVariable) -> SpatialCoordinates | None:
     """Return axes of latitude and longitude whose steps `find_space` would take for repeats."""
     if bed.variable.ndim != 2:
         return None
-    for lat, lon in positions_in(bed.dataset):
-        dims = dims_of(lat) + dims_of(lon)
-        if sorted(dims) == sorted(dims_of(bed.variable)) and lat.ndim == 1 and lon.size > 1:
-            steps = np.abs(np.diff(values_of(lon)))
+    for lat, lon in find_lat_lon_pairs(bed.dataset):
+        dims = get_dims(lat) + get_dims(lon)
+        if sorted(dims) == sorted(get_dims(bed.variable)) and lat.ndim == 1 and lon.size > 1:
+            steps = np.abs(np.diff(read_coordinate(lon)))
             if steps.min() > 0 and steps.max() < _FINEST_WAVE_GRID_STEP:
-                grid = Grid("regular", values_of(lat), values_of(lon))
-                return Space(dims, grid, (np.arange(lat.size), np.arange(lon.size)))
+                grid = Grid("regular", read_coordinate(lat), read_coordinate(lon))
+                return SpatialCoordinates(dims, grid, (np.arange(lat.size), np.arange(lon.size)))
     return None
 
 
@@ -196,8 +203,8 @@ def _find_xy(bed: _BedVariable) -> tuple[xr.Variable, xr.Variable] | None:
     axes = {}
     for name, variable in variables.items():
         for axis, pattern in _AXIS_NAMES.items():
-            is_named = re.fullmatch(pattern, words(str(name)))
-            is_axis = is_named or standard_name(variable) == f"projection_{axis}_coordinate"
+            is_named = re.fullmatch(pattern, normalise_words(str(name)))
+            is_axis = is_named or get_standard_name(variable) == f"projection_{axis}_coordinate"
             if is_axis and variable.ndim and set(variable.dims) <= dims and axis not in axes:
                 axes[axis] = variable
     return (axes["x"], axes["y"]) if len(axes) == 2 else None
@@ -207,11 +214,11 @@ def _read_axis(axis: xr.Variable, crs: Any) -> Array:
     """Return a coordinate in the units of the reference system."""
     stated_units = str(axis.attrs.get("units", ""))
     if not (crs and crs.is_projected) or stated_units in ("", "1"):
-        return values_of(axis)
-    metres = units.factor(stated_units, "m")
+        return read_coordinate(axis)
+    metres = units.find_conversion_factor(stated_units, "m")
     if metres is None:
         raise InputError(f"has projected coordinates in '{stated_units}', which is not a length.")
-    return np.asarray(values_of(axis) * metres / crs.axis_info[0].unit_conversion_factor)
+    return np.asarray(read_coordinate(axis) * metres / crs.axis_info[0].unit_conversion_factor)
 
 
 def _locate_by_xy(
@@ -219,7 +226,7 @@ def _locate_by_xy(
 ) -> Soundings:
     x, y = _read_axis(x_axis, crs), _read_axis(y_axis, crs)
     stated_units = str(x_axis.attrs.get("units", ""))
-    is_length = units.is_unit(stated_units) and units.factor(stated_units, "m")
+    is_length = units.is_unit(stated_units) and units.find_conversion_factor(stated_units, "m")
     fits_degrees = np.nanmax(np.abs(y)) <= 90.001 and np.nanmax(np.abs(x)) <= 360.001
     if crs is None and (is_length or not fits_degrees):
         raise InputError(
@@ -231,16 +238,16 @@ def _locate_by_xy(
     if not _needs_transformation(crs, y, x):
         crs = None
     if x_axis.dims != y_axis.dims and x.ndim == y.ndim == 1:
-        piece = bed.make_piece(dims_of(y_axis) + dims_of(x_axis))
-        return Soundings(bed.metadata, piece, y, x if crs else continuous_longitudes(x), crs)
+        piece = bed.make_piece(get_dims(y_axis) + get_dims(x_axis))
+        return Soundings(bed.metadata, piece, y, x if crs else unwrap_longitudes(x), crs)
     if x_axis.dims != y_axis.dims or x.ndim > 2:
         raise InputError("has x and y on dimensions that do not match.")
     lon, lat = get_transformer(crs, WGS84).transform(x, y) if crs else (x, y)
     if x.ndim == 2:
-        grid = Grid("curvilinear", lat, continuous_longitudes(lon))
+        grid = Grid("curvilinear", lat, unwrap_longitudes(lon))
     else:
-        grid = Grid.of_points(lat, lon)
-    return _make_scattered(bed, bed.make_piece(dims_of(x_axis)), grid)
+        grid = Grid.from_points(lat, lon)
+    return _make_scattered(bed, bed.make_piece(get_dims(x_axis)), grid)
 
 
 def _locate_by_geotransform(bed: _BedVariable, geotransform: str, crs: Any) -> Soundings:
@@ -248,7 +255,7 @@ def _locate_by_geotransform(bed: _BedVariable, geotransform: str, crs: Any) -> S
     x0, x_per_column, x_per_row, y0, y_per_column, y_per_row = map(float, geotransform.split())
     affine = np.array([[x_per_column, x_per_row, x0], [y_per_column, y_per_row, y0], [0, 0, 1]])
     rows, columns = (np.arange(size) + 0.5 for size in bed.variable.shape[-2:])
-    piece = bed.make_piece(dims_of(bed.variable)[-2:])
+    piece = bed.make_piece(get_dims(bed.variable)[-2:])
     return Soundings(bed.metadata, piece, rows, columns, crs, affine)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..._compiled import Array
-from ..axes import values_of
+from ..axes import read_coordinate
 from .soundings import ScatteredSoundings
 
 # Points that are located at once. Each needs a geometry object of about 200 bytes.
@@ -84,7 +84,7 @@ def read_triangles(dataset: xr.Dataset, node_dim: str) -> Array | None:
         has_nodes = any(name in dataset and dataset[name].dims == (node_dim,) for name in names)
         if faces is None or faces.ndim != 2 or not faces.size or not has_nodes:
             continue
-        nodes = values_of(faces) - int(faces.attrs.get("start_index", 0))
+        nodes = read_coordinate(faces) - int(faces.attrs.get("start_index", 0))
         if faces.dims[1] == topology.attrs.get("face_dimension") or nodes.shape[1] > max(
             nodes.shape[0], 12
         ):

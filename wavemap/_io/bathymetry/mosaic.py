@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._compiled import Array
-from ..._errors import InputError, Note, listed
+from ..._errors import InputError, Note, format_list
 from ..._geography.grid import Grid
 from .coastline_sample import CoastlineSample, sample_file
 from .datums import describe_datums
@@ -35,9 +35,9 @@ class Mosaic:
 
     label: str
     files: Sequence[Soundings]
-    even: bool = False
+    needs_even_steps: bool = False
     """Whether even steps are needed, so that a lone file with uneven ones is resampled too."""
-    others: tuple[Note, ...] = ()
+    file_notes: tuple[Note, ...] = ()
     """Of the files that were passed over."""
     options: DepthOptions = field(default_factory=DepthOptions)
     sources: Sequence[DepthSource] = ()
@@ -49,7 +49,9 @@ class Mosaic:
         if len(self.files) > 1 or grid is None or grid.kind != "regular":
             return False
         steps = [np.diff(np.sort(axis)) for axis in (grid.lat, grid.lon) if axis.size > 1]
-        return not self.even or all(np.ptp(along) < _EVEN * along.mean() for along in steps)
+        return not self.needs_even_steps or all(
+            np.ptp(along) < _EVEN * along.mean() for along in steps
+        )
 
     @cached_property
     def _finest_first(self) -> list[Soundings]:
@@ -86,7 +88,7 @@ class Mosaic:
         samples = [sample_file(file) for file in files]
         sources = interpret_files(files, samples, self.options, area)
         conflicts = _warn_of_conflicts(sources, samples)
-        return replace(self, sources=sources, others=(*self.others, *conflicts))
+        return replace(self, sources=sources, file_notes=(*self.file_notes, *conflicts))
 
     def read(self, rows: Array, columns: Array) -> Array:
         """Return the depths at the crossings of these indices of `grid`."""
@@ -114,7 +116,7 @@ class Mosaic:
 
     @property
     def _names(self) -> str:
-        return listed(dict.fromkeys(source.file.metadata.name for source in self.sources))
+        return format_list(dict.fromkeys(source.file.metadata.name for source in self.sources))
 
     @property
     def _signs(self) -> str:
@@ -148,14 +150,14 @@ class Mosaic:
                     source.file.piece.origin
                 )
         for warning, origins in origins_by_warning.items():
-            subject = f"Each of {listed(origins, 3)}" if origins[1:] else origins[0]
+            subject = f"Each of {format_list(origins, 3)}" if origins[1:] else origins[0]
             notes.append(Note(f"{subject} {warning}", warning=True))
 
         wet = depth[depth > 0]
         is_shallow = np.count_nonzero(wet < _SHALLOW) > 0.05 * wet.size
         datums = [s.file.metadata.datum for s in self.sources if s.file.metadata.datum]
         notes += describe_datums(datums, self.options.water_level, bool(is_shallow))
-        notes += self.others
+        notes += self.file_notes
         for source in self.sources:
             notes += [*source.notes, *source.file.metadata.notes]
         return list(dict.fromkeys(notes))

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._compiled import Array, kernel
 from ..._errors import InputError, Note
-from ..._geography.grid import KM_PER_DEGREE, SAME_PLACE, Grid, containing
-from ..._results.contours import Contours, traced
+from ..._geography.grid import KM_PER_DEGREE, POSITION_TOLERANCE, Grid, find_containing_cells
+from ..._results.contours import Contours, trace_contours
 from .mosaic import Mosaic
 from .soundings import ScatteredSoundings, in_blocks
 
@@ -34,7 +34,7 @@ class Bathymetry:
 def _contours(mosaic: Mosaic, onto: Grid) -> Contours:
     """From every so many of the bathymetry's own points under the cells."""
     lat, lon = mosaic.grid.lat, mosaic.grid.lon
-    up = np.nanmax(onto.cell_reach) / KM_PER_DEGREE
+    up = np.nanmax(onto.cell_radius) / KM_PER_DEGREE
     south, north = np.nanmin(onto.lat) - up, np.nanmax(onto.lat) + up
     across = up / np.cos(np.radians(min(max(-south, north), 80)))
     west, east = np.nanmin(onto.lon) - across, np.nanmax(onto.lon) + across
@@ -48,14 +48,14 @@ def _contours(mosaic: Mosaic, onto: Grid) -> Contours:
         np.vstack([mosaic.read(band, columns) for band in bands]),
         np.argsort(lon[columns]),
     )
-    return traced(lat[rows], lon[columns][order], depth[:, order])
+    return trace_contours(lat[rows], lon[columns][order], depth[:, order])
 
 
 def _ranges(axis: Array, centre: Array, half: Array) -> tuple[Array, Array]:
     """The first and the after-last point of an ascending axis in each cell: at least one."""
-    first = np.searchsorted(axis, centre - half - SAME_PLACE / 10)
-    last = np.searchsorted(axis, centre + half + SAME_PLACE / 10)
-    nearest = containing(axis, centre)
+    first = np.searchsorted(axis, centre - half - POSITION_TOLERANCE / 10)
+    last = np.searchsorted(axis, centre + half + POSITION_TOLERANCE / 10)
+    nearest = find_containing_cells(axis, centre)
     return np.where(last > first, first, nearest), np.where(last > first, last, nearest + 1)
 
 
@@ -78,7 +78,9 @@ def _blocks(
     lon = (lon - middle + 180) % 360 + middle - 180
     if east.size > 1 and east[-1] - east[0] + 1.5 * (east[1] - east[0]) > 360:
         columns, east = np.tile(columns, 3), np.concatenate([east - 360, east, east + 360])
-    covered = np.flatnonzero((containing(north, lat) >= 0) & (containing(east, lon) >= 0))
+    covered = np.flatnonzero(
+        (find_containing_cells(north, lat) >= 0) & (find_containing_cells(east, lon) >= 0)
+    )
     boxes = np.column_stack(
         [
             *_ranges(north, lat[covered], half_lat[covered]),
@@ -150,7 +152,7 @@ def _meet(first: Grid, second: Grid) -> bool:
     def within(inner: Grid, outer: Grid) -> bool:
         spread = (np.linspace(0, n - 1, _OVERLAP_SAMPLES).astype(int) for n in inner.shape)
         picks = map(np.unique, spread)
-        return bool((outer.cell_at(*inner.take(tuple(picks)).points()) >= 0).any())
+        return bool((outer.find_cells(*inner.take(tuple(picks)).points()) >= 0).any())
 
     return within(second, first) or within(first, second)
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..._compiled import Array
 from ..._errors import InputError
 from ..._geography.coast import Box, is_land
-from ..._geography.grid import Grid, continuous_longitudes, edges, nearest_points
+from ..._geography.grid import Grid, compute_cell_edges, find_nearest_points, unwrap_longitudes
 from ..._records.file_variable import FileVariable
 from .variables import BedMetadata
 
@@ -58,7 +58,7 @@ class Soundings:
         if self.affine is not None:
             x, y, _ = self.affine @ [x, y, np.ones(x.size)]
         lon, lat = get_transformer(self.crs, WGS84).transform(x, y)
-        return lat, continuous_longitudes(lon)
+        return lat, unwrap_longitudes(lon)
 
     def _from_degrees(self, lat: Array, lon: Array) -> tuple[Array, Array]:
         """Return the positions on the file's y and x axes of WGS 84 latitudes and longitudes."""
@@ -220,8 +220,8 @@ class ScatteredSoundings(Soundings):
 
         assert self.points is not None
         if not smooth:
-            cell, km = nearest_points(self.y, self.x, lat, lon)
-            is_near = km <= np.maximum(self.points.cell_reach[cell], _NEAR)
+            cell, km = find_nearest_points(self.y, self.x, lat, lon)
+            is_near = km <= np.maximum(self.points.cell_radius[cell], _NEAR)
             return np.where(is_near, self.values[cell], np.nan)
         middle, triangles = (self.x.min() + self.x.max()) / 2, self._triangles
         lon = (lon - middle + 180) % 360 + middle - 180
@@ -252,7 +252,7 @@ def get_transformer(source: Any, target: Any) -> Any:
 def _place(axis: Array, values: Array) -> Array:
     """The fractional index of each value. In the outer half of an end cell it is the end's."""
     order = np.argsort(axis)
-    low, high = edges(axis[order])[[0, -1]]
+    low, high = compute_cell_edges(axis[order])[[0, -1]]
     place = np.round(np.interp(values, axis[order], order), _ON_POINT)
     return np.where((values >= low) & (values <= high), place, np.nan)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._errors import InputError
 from ..._vocabulary import units
-from ..._vocabulary.spelling import words
+from ..._vocabulary.spelling import normalise_words
 
 _VERTICAL_UNIT_KEYS = r"(geospatial )?(vertical|z|depth|elevation) ?units?"
 _UNIT_KEYS = rf"units?|unit ?type|uom|{_VERTICAL_UNIT_KEYS}"
@@ -31,7 +31,9 @@ _UNIT_IN_TEXT = re.compile(
 def find_unit_attribute(attributes: Mapping[Any, Any]) -> str:
     """Return a variable's `units`, or else an attribute such as `Units` or `unit`."""
     others = (
-        value for key, value in attributes.items() if re.fullmatch(_UNIT_KEYS, words(str(key)))
+        value
+        for key, value in attributes.items()
+        if re.fullmatch(_UNIT_KEYS, normalise_words(str(key)))
     )
     return str(attributes.get("units") or next(others, "")).strip()
 
@@ -39,14 +41,14 @@ def find_unit_attribute(attributes: Mapping[Any, Any]) -> str:
 def find_file_unit(attributes: Mapping[Any, Any]) -> str:
     """Return the unit of length in a global attribute such as `geospatial_vertical_units`."""
     for key, value in attributes.items():
-        if re.fullmatch(_VERTICAL_UNIT_KEYS, words(str(key))) and is_length(str(value)):
+        if re.fullmatch(_VERTICAL_UNIT_KEYS, normalise_words(str(key))) and is_length(str(value)):
             return str(value)
     return ""
 
 
 def is_length(text: str) -> bool:
     """Return whether a text is a usual spelling of a unit of length."""
-    return units.is_unit(text) and units.factor(text, "m") is not None
+    return units.is_unit(text) and units.find_conversion_factor(text, "m") is not None
 
 
 def find_unit_in_text(text: str, origin: str) -> str:
@@ -63,7 +65,7 @@ def find_unit_in_text(text: str, origin: str) -> str:
             elif re.fullmatch(_VERTICAL, subjects[-1], re.IGNORECASE):
                 vertical.append(unit)
     stated = vertical or general
-    if len({round(units.factor(unit, "m") or 0, 4) for unit in stated}) > 1:
+    if len({round(units.find_conversion_factor(unit, "m") or 0, 4) for unit in stated}) > 1:
         raise InputError(
             f"{origin} describes its depths in both {' and '.join(dict.fromkeys(stated))}. State "
             "one unit, in the attribute units or in a heading such as depth_ft."

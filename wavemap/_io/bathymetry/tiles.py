@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import xarray as xr
 
-from ..._errors import InputError, Note, listed
+from ..._errors import InputError, Note, format_list
 from .companions import identify_by_content, identify_by_name, is_doubtful, warn_of_doubtful_file
 from .georeference import locate_soundings
 from .soundings import BLOCK, Soundings
@@ -48,7 +48,7 @@ def collect_tiles(
         else:
             tiles.append(file)
 
-    reasons = listed(f"{origin} ({reason})" for origin, reason in rejected.items())
+    reasons = format_list(f"{origin} ({reason})" for origin, reason in rejected.items())
     if not tiles and rejected:
         raise InputError(
             f"No depths were found in {reasons}. Give the grid of depths or elevations itself. If "
@@ -57,7 +57,7 @@ def collect_tiles(
     if not tiles:
         variables = dict.fromkeys(str(name) for _, dataset in opened for name in dataset.data_vars)
         raise InputError(
-            f"{label} has no depth or elevation. Its variables: {listed(variables)}. "
+            f"{label} has no depth or elevation. Its variables: {format_list(variables)}. "
             "Rename the right one to depth or elevation."
         )
     notes = [Note(f"These files are not used as depths: {reasons}.")] if rejected else []

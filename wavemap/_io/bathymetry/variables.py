@@ -12,9 +12,9 @@ import xarray as xr
 from ..._errors import InputError, Note
 from ..._vocabulary import units
 from ..._vocabulary.datums import parse_vertical_unit
-from ..._vocabulary.spelling import words
-from ..axes import standard_name
-from ..recognise import notes_of
+from ..._vocabulary.spelling import normalise_words
+from ..axes import get_standard_name
+from ..recognise import read_stored_notes
 from .datums import VerticalDatum, find_datum
 from .stated_units import find_file_unit, find_unit_attribute, find_unit_in_text, is_length
 
@@ -72,20 +72,22 @@ def list_bed_variables(dataset: xr.Dataset) -> list[str]:
         name = str(key)
         if variable.dtype.kind not in "fiu" or not variable.ndim or name in dataset.dims:
             continue
-        is_named = re.fullmatch(f"{_ELEVATION}|{_DEPTH}|{_BATHYMETRY}|{_NO_SIGN}", words(name))
+        is_named = re.fullmatch(
+            f"{_ELEVATION}|{_DEPTH}|{_BATHYMETRY}|{_NO_SIGN}", normalise_words(name)
+        )
         changes = any("time" in str(dim).lower() for dim in variable.dims)
-        is_sea_floor = "sea_floor_depth" in standard_name(variable)
-        is_height = re.match("height_above|sea_floor|.*altitude$", standard_name(variable))
+        is_sea_floor = "sea_floor_depth" in get_standard_name(variable)
+        is_height = re.match("height_above|sea_floor|.*altitude$", get_standard_name(variable))
         if name in dataset.data_vars and is_named and (is_sea_floor or is_height):
             ranks[name] = (changes, -2)
         elif name in dataset.data_vars and is_sea_floor:
-            is_statistic = re.search(r"\b(min|max|std)", words(name))
+            is_statistic = re.search(r"\b(min|max|std)", normalise_words(name))
             ranks[name] = (changes, 4 if is_statistic else -1)
         elif name in dataset.data_vars and is_named:
             ranks[name] = (changes, 0)
-        elif re.fullmatch(_MESH_BED_LEVEL, words(name)):
+        elif re.fullmatch(_MESH_BED_LEVEL, normalise_words(name)):
             ranks[name] = (changes, 1 if "node" in name.lower() else 2)
-        elif name in dataset.data_vars and standard_name(variable).endswith("altitude"):
+        elif name in dataset.data_vars and get_standard_name(variable).endswith("altitude"):
             ranks[name] = (changes, 3)
     return sorted(ranks, key=ranks.__getitem__)
 
@@ -93,7 +95,7 @@ def list_bed_variables(dataset: xr.Dataset) -> list[str]:
 def describe_other_quantity(variable: xr.Variable) -> str | None:
     """Return the evidence that a variable named like a bed holds something else, if any."""
     long_name = str(variable.attrs.get("long_name", ""))
-    if re.search(_OTHER_QUANTITY, words(long_name)):
+    if re.search(_OTHER_QUANTITY, normalise_words(long_name)):
         return f"it is described as '{long_name}'"
     stated_name = str(variable.attrs.get("standard_name", ""))
     if _is_water_surface(stated_name) or stated_name.endswith("standard_error"):
@@ -102,7 +104,7 @@ def describe_other_quantity(variable: xr.Variable) -> str | None:
         return f"it is described as '{long_name}'"
     stated_units = find_unit_attribute(variable.attrs)
     if units.is_unit(stated_units) and (
-        units.factor(stated_units, "degree") or stated_units in ("%", "percent")
+        units.find_conversion_factor(stated_units, "degree") or stated_units in ("%", "percent")
     ):
         return f"its unit is '{stated_units}'"
     return None
@@ -110,7 +112,7 @@ def describe_other_quantity(variable: xr.Variable) -> str | None:
 
 def _is_water_surface(description: str) -> bool:
     """Return whether a description is that of a water level or a wave height."""
-    text = re.sub(r"^mean ", "", words(re.sub(r"[(\[,].*", "", description)))
+    text = re.sub(r"^mean ", "", normalise_words(re.sub(r"[(\[,].*", "", description)))
     quantity = re.sub(_DATUM_PHRASE, "", text)
     return bool(re.search(_WATER_SURFACE, quantity)) and not re.search(_BED_WORDS, text)
 
@@ -146,7 +148,8 @@ def _read_units(
         described = find_unit_in_text(long_name, origin)
         if (
             is_length(described)
-            and abs((units.factor(described, "m") or 0) / metres_per_unit - 1) > 0.01
+            and abs((units.find_conversion_factor(described, "m") or 0) / metres_per_unit - 1)
+            > 0.01
         ):
             text = (
                 f"{origin} gives the unit of {name} as '{stated}', but describes it as "
@@ -168,7 +171,7 @@ def read_metadata(origin: str, dataset: xr.Dataset, name: str, crs: Any) -> BedM
     mappings = [other.attrs for other in dataset.variables.values() if not other.ndim]
     datum = find_datum(remark, variable.attrs, _read_crs_datum(crs), *mappings, dataset.attrs)
     return BedMetadata(
-        name, metres_per_unit, sign, source, datum, (*notes, *notes_of(dataset.attrs))
+        name, metres_per_unit, sign, source, datum, (*notes, *read_stored_notes(dataset.attrs))
     )
 
 
@@ -176,27 +179,29 @@ def _split_units(text: str, default_units: str) -> tuple[float | None, str]:
     """Split units such as `m below LAT` into the factor to metres and the other words."""
     if vertical := parse_vertical_unit(text):
         direction = f"positive {vertical.positive}" if vertical.positive else ""
-        return units.factor(vertical.length or default_units, "m"), f"{vertical.datum} {direction}"
+        return units.find_conversion_factor(
+            vertical.length or default_units, "m"
+        ), f"{vertical.datum} {direction}"
     unit, _, remark = text.strip().partition(" ")
     # A datum that is not known follows the unit in the same way. But m s-1 is no length.
     if units.is_unit(unit) and re.match(r"\(?([A-Z]{2}|above|below|rel)", remark):
-        return units.factor(unit, "m"), remark
-    return units.factor(text, "m"), ""
+        return units.find_conversion_factor(unit, "m"), remark
+    return units.find_conversion_factor(text, "m"), ""
 
 
 def _read_sign(name: str, variable: xr.Variable, remark: str) -> tuple[int, SignSource]:
     long_name = str(variable.attrs.get("long_name", ""))
-    text = words(f"{name} {standard_name(variable)} {long_name}")
+    text = normalise_words(f"{name} {get_standard_name(variable)} {long_name}")
     positive = _DEFINITE_SIGNS.get(str(variable.attrs.get("positive", "")).lower())
-    if in_words := re.search(r"\bpositive (down|up)", f"{text} {words(remark)}"):
+    if in_words := re.search(r"\bpositive (down|up)", f"{text} {normalise_words(remark)}"):
         positive = positive or _DEFINITE_SIGNS[in_words[1]]
-    is_named_depth = re.fullmatch(f"{_DEPTH}|{_BATHYMETRY}", words(name))
+    is_named_depth = re.fullmatch(f"{_DEPTH}|{_BATHYMETRY}", normalise_words(name))
     says_elevation = re.search(rf"\b({_ELEVATION})\b", text)
     if positive == DOWN or (positive and is_named_depth):
         return positive, SignSource.ATTRIBUTE
     if is_named_depth and says_elevation:  # For example, a depth described as bottom topography.
         return 0, SignSource.NONE
-    if positive or says_elevation or re.fullmatch(_MESH_BED_LEVEL, words(name)):
+    if positive or says_elevation or re.fullmatch(_MESH_BED_LEVEL, normalise_words(name)):
         return UP, SignSource.ELEVATION_NAME
     if re.search(rf"\b({_DEPTH})\b", text):
         return DOWN, SignSource.DEPTH_NAME
@@ -213,5 +218,7 @@ def _read_crs_datum(crs: Any) -> Mapping[str, str]:
         return {"vertical_datum": "ellipsoid"}
     vertical = (crs.source_crs if crs.is_bound else crs).sub_crs_list[-1]
     vertical = vertical.source_crs if vertical.is_bound else vertical
-    has_datum = vertical.datum and not re.fullmatch("unknown.*", words(vertical.datum.name))
+    has_datum = vertical.datum and not re.fullmatch(
+        "unknown.*", normalise_words(vertical.datum.name)
+    )
     return {"vertical_datum": vertical.datum.name if has_datum else vertical.name}

@@ -7,19 +7,19 @@ import numpy as np
 
 from ..._compiled import Array
 from ..._domain.pipeline import Pipeline
-from ..._domain.quantile_mapping import QuantileMapping, ranking
+from ..._domain.quantile_mapping import QuantileMapping, make_quantile_metric
 from ..._errors import InputError, Note
-from ..._geography.grid import Grid, distance, position_text
+from ..._geography.grid import Grid, format_position, great_circle_distance
 from ..._io.bathymetry.sampling import sample_bathymetry
-from ..._planning.passes import run
+from ..._planning.passes import run_plans
 from ..._planning.plan import Plan, plan_pipeline
-from ..._planning.preparing import depth_of
+from ..._planning.preparing import read_typical_depth
 from ..._planning.selecting import open_bathymetry
 from ..._plugins.data import Context, Flag, Layer
 from ..._plugins.specs import Metric, State
-from ..._records.masking import all_wind
+from ..._records.masking import are_all_wind
 from ..._records.record import ALL_TIME
-from ..._results.tables import ERRORS, QUANTILES
+from ..._results.tables import CALIBRATION_ERRORS, CALIBRATION_QUANTILES
 from .collocation import Pairs, pairs_for, plain, reading
 from .training import error_notes, error_table, quantile_table, ratios_in
 
@@ -63,12 +63,12 @@ _FAR_FROM_BUOY = Metric(
 
 
 def _refuse_unfit(plan: Plan, is_fit: bool) -> None:
-    reader, name = plan.pipeline.reader, plan.method.name
-    if reader.from_climate or plan.feed.times is None or not plan.record.dated:
-        cause = f"needs common times, and {plan.source.label} is a climate or has no dates"
+    reader, name = plan.pipeline.input_pipeline, plan.method.name
+    if reader.from_climate or plan.read_plan.times is None or not plan.record.dated:
+        cause = f"needs common times, and {plan.input_dataset.label} is a climate or has no dates"
     elif not reader.gives_waves:
         cause = f"corrects wave heights and periods, and {name} gives only power"
-    elif all_wind(reader.inputs) and (plan.pipeline.fit or is_fit):
+    elif are_all_wind(reader.inputs) and (plan.pipeline.fit or is_fit):
         cause = f"corrects waves, and the fit of {name} is of the wind. Map the record itself"
     else:
         return
@@ -77,12 +77,14 @@ def _refuse_unfit(plan: Plan, is_fit: bool) -> None:
 
 def _quantiles(plan: Plan, pairs: Pairs) -> tuple[Array, Array]:
     """Whatever `--start` and `--end` are; and which of the result's cells are ranked apart."""
-    reader = plan.pipeline.reader
-    keywords = None if reader.domain.is_nested else reader.keywords
-    way = Pipeline(reader.method, reader.inputs, keywords=keywords)
+    reader = plan.pipeline.input_pipeline
+    keywords = None if reader.domain.is_nested else reader.method_arrays
+    way = Pipeline(reader.method, reader.inputs, method_arrays=keywords)
     record = replace(plan.record, period=ALL_TIME)
-    metric = ranking(*(pairs.table[name].to_numpy() for name in ("seconds", "weight")))
-    [outcome] = run([reading(plan_pipeline(plain(plan.request), plan.source, record, way), metric)])
+    metric = make_quantile_metric(*(pairs.table[name].to_numpy() for name in ("seconds", "weight")))
+    [outcome] = run_plans(
+        [reading(plan_pipeline(plain(plan.request), plan.input_dataset, record, way), metric)]
+    )
     hs, te, apart = (
         layer.values.reshape(record.grid.size, -1)
         for layer in outcome.layers.values()
@@ -99,7 +101,7 @@ def _find_buoy_cell(plan: Plan, pairs: Pairs) -> Array:
         return np.asarray(np.array(grid.names) == cell.names[0])
     if np.isnan(cell.lat).all():
         return np.ones(grid.size, bool)
-    return np.asarray(distance(*grid.points(), *cell.points()) < _SAME_CELL_KM)
+    return np.asarray(great_circle_distance(*grid.points(), *cell.points()) < _SAME_CELL_KM)
 
 
 def _keep_to_buoy_cell(plan: Plan, pairs: Pairs) -> tuple[Array, Array]:
@@ -114,11 +116,11 @@ def _keep_to_buoy_cell(plan: Plan, pairs: Pairs) -> tuple[Array, Array]:
 def _sample_depth_at_buoy(plan: Plan, pairs: Pairs) -> float:
     """Return the depth of the user's bathymetry at the buoy, or infinity if it is not known."""
     nested, given = plan.nested_bathymetry, plan.request.settings.depth
-    position = Grid.of_points(*np.array([pairs.place]).T)
+    position = Grid.from_points(*np.array([pairs.place]).T)
     if np.isnan(pairs.place).any():
         return np.inf
     if nested is not None:
-        cell = Grid.of_result(nested).cell_at(*position.points())[0]
+        cell = Grid.from_result(nested).find_cells(*position.points())[0]
         if cell >= 0:
             return float(nested.values.flat[cell])
     if given is None or isinstance(given, float):
@@ -131,20 +133,20 @@ def _sample_depth_at_buoy(plan: Plan, pairs: Pairs) -> float:
 
 def _notes(plan: Plan, pairs: Pairs) -> Iterator[Note]:
     cell, years = pairs.cell.grid, "–".join(map(str, pairs.table["year"].iloc[[0, -1]].unique()))
-    km = distance(*pairs.place, *cell.points()).item()
+    km = great_circle_distance(*pairs.place, *cell.points()).item()
     apart = "which is taken as its place"
     if np.isfinite(km) and (km > _SAME_CELL_KM or np.isfinite(pairs.buoy.grid.lat).all()):
         apart = f"{km:.0f} km from it"
     where = cell.label(0) if np.isfinite(cell.lat).all() or cell.names else "the input's site"
     yield Note(
-        f"Hs and Te are corrected by rank to {pairs.buoy.source.label}, from {len(pairs.table):,} "
+        f"Hs and Te are corrected by rank to {pairs.buoy.input_dataset.label}, from {len(pairs.table):,} "
         f"common times in {years} at {where}, {apart}."
     )
-    depth = np.fmin(depth_of(pairs.buoy.record)[0], _sample_depth_at_buoy(plan, pairs))
+    depth = np.fmin(read_typical_depth(pairs.buoy.record)[0], _sample_depth_at_buoy(plan, pairs))
     if depth < _SHALLOW:
         twice = ", and the transform then adds them again" if plan.pipeline.domain.is_nested else ""
         yield Note(
-            f"The buoy at {position_text(*pairs.place)} stands in {depth:.0f} m. Its shoaling and "
+            f"The buoy at {format_position(*pairs.place)} stands in {depth:.0f} m. Its shoaling and "
             f"shelter go to every cell{twice}. Take a buoy in open water.",
             warning=True,
         )
@@ -161,22 +163,27 @@ def calibrated(plan: Plan, *, is_fit: bool = False) -> Plan:
     quantiles = quantile_table(pairs.table)
     ranks, apart = _quantiles(plan, pairs)
     errors = error_table(pairs.table, request.context.rho)
-    km = distance(*plan.grid.points(), *pairs.place)
+    km = great_circle_distance(*plan.grid.points(), *pairs.place)
     known = {**pipeline.known, "km_from_buoy": km, "ranked_apart": apart}
     applies = None
-    if all_wind(pipeline.reader.inputs):
+    if are_all_wind(pipeline.input_pipeline.inputs):
         # The swell that a wind method lacks is not proportional to its wind sea.
         applies, known["uncorrected"] = _keep_to_buoy_cell(plan, pairs)
     reader = replace(
-        pipeline.reader, correction=QuantileMapping(ratios_in(quantiles), ranks, applies)
+        pipeline.input_pipeline,
+        quantile_mapping=QuantileMapping(ratios_in(quantiles), ranks, applies),
     )
     pipeline = replace(pipeline, fit=reader) if pipeline.fit else reader
-    request.seen.update(["calibrate", *(f"var {name}" for name in pairs.buoy.feed.quantities)])
-    credits = dict.fromkeys(filter(None, (plan.source.credit, pairs.buoy.source.credit)))
+    request.seen.update(["calibrate", *(f"var {name}" for name in pairs.buoy.read_plan.quantities)])
+    credits = dict.fromkeys(
+        filter(None, (plan.input_dataset.credit, pairs.buoy.input_dataset.credit))
+    )
     return replace(
         plan,
         pipeline=replace(pipeline, metrics=[*pipeline.metrics, _FAR_FROM_BUOY], known=known),
-        source=replace(plan.source, credit=request.settings.credit or "; ".join(credits)),
+        input_dataset=replace(
+            plan.input_dataset, credit=request.settings.credit or "; ".join(credits)
+        ),
         notes=[*plan.notes, *_notes(plan, pairs), *error_notes(errors)],
-        tables={**plan.tables, ERRORS: errors, QUANTILES: quantiles},
+        tables={**plan.tables, CALIBRATION_ERRORS: errors, CALIBRATION_QUANTILES: quantiles},
     )

@@ -76,7 +76,7 @@ def error_table(pairs: pd.DataFrame, rho: float) -> pd.DataFrame:
         raw = SeaStates(hs=trial[["hs"]].to_numpy(), te=trial[["te"]].to_numpy())
         learnt = quantile_table(lesson)
         quantiles = learnt[["hs_model", "te_model"]].to_numpy().T[:, np.newaxis]
-        new = QuantileMapping(ratios_in(learnt), quantiles).applied(raw, slice(None))
+        new = QuantileMapping(ratios_in(learnt), quantiles).apply(raw, slice(None))
         seas = {
             "buoy": trial[["buoy_hs", "buoy_te"]].to_numpy().T,
             "before": (raw.hs[:, 0], raw.te[:, 0]),

@@ -13,19 +13,25 @@ from ..._domain.pipeline import Pipeline
 from ..._errors import InputError, Note
 from ..._geography.grid import Grid
 from ..._io.files import Input
-from ..._io.input_dataset import InputDataset, is_among
-from ..._io.recognise import notes_of
-from ..._planning.choices import best, cannot_run, supported, way_for, ways_of
+from ..._io.input_dataset import InputDataset, is_name_among
+from ..._io.recognise import read_stored_notes
+from ..._planning.choices import (
+    choose_best_pipeline,
+    find_pipeline,
+    list_pipelines,
+    list_supported_pipelines,
+    make_cannot_run_error,
+)
 from ..._planning.inputs import open_input
 from ..._planning.plan import Plan, plan_pipeline
 from ..._planning.request import Request
-from ..._planning.selecting import open_bathymetry, select_each
+from ..._planning.selecting import open_bathymetry, select_records
 from ..._plugins.specs import Method, Transform
 from ..._records import selection
 from ..._records.record import Record
 from ..._settings import Settings
 from ..calibration.planning import calibrated
-from ..ranking import wet_cells
+from ..ranking import find_wet_cells
 from ..reopen import reopened
 
 
@@ -52,7 +58,7 @@ class Case:
             return self.whole
         grid = self.plan.grid
         at_site = self.plan.request.settings.at and grid.kind != "sites"
-        return Grid.of_points(*grid.points()) if at_site else grid.ascending()
+        return Grid.from_points(*grid.points()) if at_site else grid.sort_axes()
 
     @cached_property
     def order(self) -> Array:
@@ -66,7 +72,7 @@ class Case:
     @cached_property
     def wet(self) -> Array:
         assert self.result is not None
-        return wet_cells(self.result)
+        return find_wet_cells(self.result)
 
 
 def _ways(request: Request, sources: Sequence[InputDataset]) -> Iterator[list[Pipeline]]:
@@ -75,16 +81,16 @@ def _ways(request: Request, sources: Sequence[InputDataset]) -> Iterator[list[Pi
     methods = [registry.get(Method, name) for name in request.settings.method]
     records = [source for source in sources if source.result is None]
     for method in methods:
-        if records and not any(way_for(source, method) for source in records):
-            raise cannot_run(registry, records[0], ways_of(method))
+        if records and not any(find_pipeline(source, method) for source in records):
+            raise make_cannot_run_error(registry, records[0], list_pipelines(method))
     everything = not methods and len(sources) == 1 and len(request.settings.transform) < 2
     for source in sources:
         if source.result is not None:
             yield []
         else:
-            asked = [way for method in methods if (way := way_for(source, method))]
-            first = [] if asked else [best(registry, source)]
-            yield supported(registry, source) if everything else asked or first
+            asked = [way for method in methods if (way := find_pipeline(source, method))]
+            first = [] if asked else [choose_best_pipeline(registry, source)]
+            yield list_supported_pipelines(registry, source) if everything else asked or first
 
 
 def no_common_area(first: str, grid: Grid, other: str, other_grid: Grid) -> InputError:
@@ -99,14 +105,16 @@ def _finished(settings: Settings, result: xr.Dataset, label: str) -> Case:
         raise InputError(f"{label} has no wave power to compare, as it was made from Hs alone.")
     if "case" in result.dims:
         raise InputError(f"{label} is a comparison already. Give the data, or a resource.nc.")
-    grid, result = Grid.of_result(result), reopened(settings, result, label)
+    grid, result = Grid.from_result(result), reopened(settings, result, label)
     if settings.region and (
-        found := selection.cells_in(grid, selection.parse_region(settings.region))
+        found := selection.find_cells_in_box(grid, selection.parse_region(settings.region))
     ):
-        grid = grid.take(found[0]).ascending()
+        grid = grid.take(found[0]).sort_axes()
     method, transform = (result.attrs.get(key, "") for key in ("method", "transform"))
     name = str(Path(*Path(label).parts[-2:]))
-    return Case(name, method, transform, result=result, notes=notes_of(result.attrs), whole=grid)
+    return Case(
+        name, method, transform, result=result, notes=read_stored_notes(result.attrs), whole=grid
+    )
 
 
 def _cases_of(
@@ -114,14 +122,14 @@ def _cases_of(
 ) -> Iterator[Case]:
     if source.result is not None:
         # Another case's cells beyond the region may bear on the reference's within it.
-        whole = request.but(region=None) if first else request
+        whole = request.with_settings(region=None) if first else request
         yield _finished(whole.settings, source.result, source.label)
         return
     grid, at = source.records[0].grid, request.settings.at
-    if first and not at and (region := selection.region_around(first.grid, grid)):
-        if selection.cells_in(grid, selection.parse_region(region)) is None:
+    if first and not at and (region := selection.find_surrounding_region(first.grid, grid)):
+        if selection.find_cells_in_box(grid, selection.parse_region(region)) is None:
             raise no_common_area(first.dataset, first.grid, source.label, grid)
-        request = request.but(region=region)
+        request = request.with_settings(region=region)
     request = request.with_defaults(source.defaults)
     transforms = [request.registry.get(Transform, name) for name in request.settings.transform]
     pipelines = [replace(way, transform=each) for way in ways for each in transforms] or ways
@@ -129,7 +137,7 @@ def _cases_of(
     records: dict[object, Record] = {}
     for pipeline in pipelines:
         try:
-            [record] = select_each(request, source, [pipeline], records)
+            [record] = select_records(request, source, [pipeline], records)
             plans.append(calibrated(plan_pipeline(request, source, record, pipeline)))
         except InputError as refusal:
             if request.settings.method or pipeline.method is ways[0].method:
@@ -179,9 +187,11 @@ def _in_place(
 ) -> Iterator[Case]:
     others = tuple(name for name in request.settings.transform if not _carries(request, name))
     try:
-        cases = list(_cases_of(request.but(transform=others), source, ways, first))
+        cases = list(_cases_of(request.with_settings(transform=others), source, ways, first))
     except InputError:  # Beside the shore, the nearest point of the bathymetry may be dry.
-        cases = list(_cases_of(request.but(transform=others, depth=None), source, ways, first))
+        cases = list(
+            _cases_of(request.with_settings(transform=others, depth=None), source, ways, first)
+        )
     for case in cases:
         assert case.plan is not None
         note = Note(f"{case.dataset} is taken where it stands, and is not carried in.")
@@ -191,13 +201,13 @@ def _in_place(
 def _is_a_model(source: InputDataset) -> bool:
     """`--calibrate` is for the records of these, or with none for the first dataset."""
     record = source.records[0] if source.records else None
-    return bool(record and record.dated and (source.modelled or record.grid.kind != "sites"))
+    return bool(record and record.dated and (source.is_modelled or record.grid.kind != "sites"))
 
 
 def cases_for(request: Request, datasets: Sequence[Sequence[Input]]) -> list[Case]:
     sources = [open_input(request, inputs, insist=len(datasets) == 1) for inputs in datasets]
     for ours, theirs in request.settings.var.items():
-        if not any(is_among(theirs, source.names) for source in sources):
+        if not any(is_name_among(theirs, source.names) for source in sources):
             raise InputError(f"No dataset has a variable '{theirs}', which --var names as {ours}.")
     tables = [s for s in sources if any(len(record.grid.names) > 1 for record in s.records)]
     cases: list[Case] = []
@@ -205,8 +215,8 @@ def cases_for(request: Request, datasets: Sequence[Sequence[Input]]) -> list[Cas
     models = [s for s in sources if s.result is None and _is_a_model(s)] or sources[:1]
     for source, ways in zip(sources, _ways(request, sources), strict=True):
         # --site picks from the tables of sites only.
-        own = request.but(site=None) if tables and source not in tables else request
-        own = own if source in models else own.but(calibrate=())
+        own = request.with_settings(site=None) if tables and source not in tables else request
+        own = own if source in models else own.with_settings(calibrate=())
         plan = _in_place if source in measured else _cases_of
         cases += plan(own, source, ways, cases[0] if cases else None)
     if len(cases) < 2:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._compiled import Array
-from ..._engine.core_statistics import mean_and_spread
+from ..._engine.core_statistics import compute_mean_and_deviation
 from ..._geography.regrid import Regridding
 from ..._planning.passes import Outcome
 from ..._planning.plan import Plan
@@ -25,7 +25,7 @@ def _update(state: State, batch: Batch, context: Context, gaps: Gaps, times: Arr
                 np.broadcast_to(values, batch.power.shape)[:, cells].astype(float)
                 for values in (batch.power, batch.sea.hs, batch.weight)
             )
-            counts = ~np.isnan(power) & ~gaps.at(rows, targets[cells])
+            counts = ~np.isnan(power) & ~gaps.to_mask(rows, targets[cells])
             sums = [np.sum(weight * term, 0, where=counts) for term in (1, power, power**2, hs)]
             state["sums"][cells + batch.cells.start, slot] += np.column_stack(sums)
 
@@ -56,7 +56,7 @@ class Links:
         metric = Metric(
             name="links",
             start=lambda cells, context: {"sums": np.zeros((cells, slots, 4))},
-            update=partial(_update, gaps=self.gaps, times=np.asarray(plan.feed.times)),
+            update=partial(_update, gaps=self.gaps, times=np.asarray(plan.read_plan.times)),
             finish=lambda state, context: {"sums": Layer(state["sums"], "", "")},
         )
         return reading_only(plan, metric, targets[:, 0] >= 0, targets=targets)
@@ -71,7 +71,7 @@ class Links:
         sums = layer.values.reshape(len(whole), -1, 4)[self.source, self._slots]
         weight, first, second, height = sums.T
         with np.errstate(all="ignore"):
-            mean, spread = mean_and_spread(weight, first, second)
+            mean, spread = compute_mean_and_deviation(weight, first, second)
             own = np.column_stack([mean / 1000, spread / 1000, spread / mean, height / weight])
         own[np.isnan(whole[self.cell])] = np.nan
         values = how(whole)

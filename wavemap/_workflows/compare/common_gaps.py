@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from ..._compiled import Array
-from ..._geography.regrid import Regridding, strongest
-from ..._planning.passes import run
+from ..._geography.regrid import Regridding, select_largest_weights
+from ..._planning.passes import run_plans
 from ..._planning.plan import Plan
 from ..._plugins.data import Batch, Context, Layer
 from ..._plugins.specs import Metric, State
@@ -46,24 +46,24 @@ def _gappy(case: Case) -> Array:
     assert case.plan is not None
     assert case.result is not None
     counts, gappy = case.result["sample_count"].values.ravel(), np.zeros(case.grid.size, bool)
-    gappy[case.order] = counts < np.size(np.asarray(case.plan.feed.times))
+    gappy[case.order] = counts < np.size(np.asarray(case.plan.read_plan.times))
     return gappy
 
 
 def _gaps_of(plans: Sequence[Plan], gappy: Sequence[Array]) -> list[Gaps]:
-    times = [np.asarray(plan.feed.times) for plan in plans]
+    times = [np.asarray(plan.read_plan.times) for plan in plans]
     reading = {
         n: reading_only(plan, _finder(times[n]), cells, gappy=cells)
         for n, (plan, cells) in enumerate(zip(plans, gappy, strict=True))
         if cells.any()
     }
-    outcomes, found = dict(zip(reading, run(list(reading.values())), strict=True)), []
+    outcomes, found = dict(zip(reading, run_plans(list(reading.values())), strict=True)), []
     for n, cells in enumerate(gappy):
         layer = outcomes[n].layers["runs"] if n in outcomes else None
         runs: Any = layer.values.ravel()[cells] if isinstance(layer, Layer) else []
         cell = np.repeat(np.flatnonzero(cells), [len(own) for own in runs])
         first, after = np.vstack([np.empty((0, 2)), *runs]).astype(int).T
-        found.append(Gaps.of_runs(cell, first, after, (cells.size, times[n].size)))
+        found.append(Gaps.from_runs(cell, first, after, (cells.size, times[n].size)))
     return found
 
 
@@ -73,7 +73,7 @@ def _read_alike(first: Case, other: Case) -> bool:
     return (
         first.plan.record is other.plan.record
         and first.plan.grid is other.plan.grid
-        and first.plan.pipeline.reader.inputs == other.plan.pipeline.reader.inputs
+        and first.plan.pipeline.input_pipeline.inputs == other.plan.pipeline.input_pipeline.inputs
         and first.result["sample_count"].equals(other.result["sample_count"])
     )
 
@@ -98,22 +98,25 @@ def _cut(case: Case, how: Regridding, link: sparse.csr_array, own: Gaps, common:
     if (
         plan.pipeline.domain.is_nested
     ):  # Sites that feed it would weigh each time by their own gaps.
-        plan = replace(plan, feed=replace(plan.feed, valid=None))
-    by_link, wanted = bool(how.manner) and not plan.pipeline.fit, common.of(target)
+        plan = replace(plan, read_plan=replace(plan.read_plan, valid=None))
+    by_link, wanted = bool(how.description) and not plan.pipeline.fit, common.select_cells(target)
     if by_link:
-        given = wanted | own.of(source)
+        given = wanted | own.select_cells(source)
     else:  # A fit is made once for each cell, at the times of the one that it serves most.
-        left_out = common.moved(strongest(link.T))
-        plan = replace(plan, feed=replace(plan.feed, left_out=left_out))
-        given = (left_out | own).of(source)
-    same = 2 * (given | wanted).counts() == given.counts() + wanted.counts()
+        left_out = common.regrid(select_largest_weights(link.T))
+        plan = replace(plan, read_plan=replace(plan.read_plan, excluded=left_out))
+        given = (left_out | own).select_cells(source)
+    same = (
+        2 * (given | wanted).count_missing_times()
+        == given.count_missing_times() + wanted.count_missing_times()
+    )
     fewer, target, source = np.unique(target[~same]).size, target[same], source[same]
     cells = np.argsort(case.order)[source]
     weights = sparse.csr_array((link[target, source], (target, cells)), link.shape)
     how = replace(how, weights=weights)
     if not by_link:
         return Cut(plan, how, fewer)
-    cut = common.counts()[target] > 0
+    cut = common.count_missing_times()[target] > 0
     links = Links(target[cut], source[cut], cells[cut], common)
     return Cut(links.plan(plan), how, fewer, links)
 
@@ -133,8 +136,8 @@ def without_each_others_gaps(
     for case, how, gaps in zip(cases, hows, own, strict=True):
         wet = how.weights.multiply(case.wet).multiply(sea[:, np.newaxis])
         links.append(sparse.csr_array(wet)[:, np.argsort(case.order)])
-        held = gaps.changes.shape[1] - gaps.counts()
-        moved.append(gaps.moved(strongest(links[-1].multiply(held))))
+        held = gaps.changes.shape[1] - gaps.count_missing_times()
+        moved.append(gaps.regrid(select_largest_weights(links[-1].multiply(held))))
     if not any(own):
         return None
     common = reduce(operator.or_, moved)

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._compiled import Array
-from ..._errors import Note, listed
+from ..._errors import Note, format_list
 from ..._planning.plan import Plan
-from ..._records.weights import nearest_index, usual_steps
+from ..._records.weights import compute_time_weights, find_nearest_index
 
 _NEAR = 1800
 """Seconds. A buoy that reports at ten to the hour meets a model's hour."""
@@ -22,16 +22,16 @@ def is_dated(plan: Plan | None) -> bool:
     """A fit that is then carried to other cells has no times in those."""
     if plan is None or (plan.pipeline.fit and plan.pipeline.domain.is_nested):
         return False
-    return plan.feed.times is not None and plan.feed.record.dated
+    return plan.read_plan.times is not None and plan.read_plan.record.dated
 
 
 def shared_times(timelines: Sequence[Array]) -> list[Array]:
     """Each timeline's own times, at each time of the sparsest that all of them have or nearly."""
     if not all(times.size for times in timelines):
         return [times[:0] for times in timelines]
-    steps = [np.median(usual_steps(times)) for times in timelines]
+    steps = [np.median(compute_time_weights(times)) for times in timelines]
     base = timelines[int(np.argmax(steps))]
-    nearest = np.array([times[nearest_index(times, base)] for times in timelines])
+    nearest = np.array([times[find_nearest_index(times, base)] for times in timelines])
     apart = np.abs(nearest - base).max(axis=0)
     kept = apart <= min(_NEAR, max(steps) / 2)
     # A time is used once, where it fits best: the times on either side of a gap may both reach it.
@@ -65,20 +65,25 @@ def cut_note(shared: Sequence[Sequence[Array]]) -> Note:
 
 def cut_to_common_times(plans: Mapping[int, Plan]) -> tuple[dict[int, Plan], list[Note]]:
     """Those of the dated plans that share times, cut so that their n-th are the same, or nearly."""
-    calendar = next(iter(plans.values())).feed.record.calendar
+    calendar = next(iter(plans.values())).read_plan.record.calendar
     timelines = {
-        n: np.asarray(plan.feed.times)
+        n: np.asarray(plan.read_plan.times)
         for n, plan in plans.items()
-        if plan.feed.record.calendar == calendar
+        if plan.read_plan.record.calendar == calendar
     }
     shared = sharing(timelines)
     if all(times.size == timelines[n].size for n, times in shared.items()):
         return {n: plans[n] for n in shared}, []
-    cut = {n: replace(plans[n], feed=plans[n].feed.at(times)) for n, times in shared.items()}
+    cut = {
+        n: replace(plans[n], read_plan=plans[n].read_plan.select_times(times))
+        for n, times in shared.items()
+    }
     return cut, [cut_note([list(shared.values())])]
 
 
 def apart_note(labels: Sequence[str], place: str = "") -> Note:
     text = "no time in common with the others, so each one's own climate is compared."
     verb = "have" if labels[1:] else "has"
-    return Note(f"{f'At {place}, ' if place else ''}{listed(labels)} {verb} {text}", warning=True)
+    return Note(
+        f"{f'At {place}, ' if place else ''}{format_list(labels)} {verb} {text}", warning=True
+    )

@@ -11,17 +11,17 @@ import xarray as xr
 
 from ..._errors import Note
 from ..._geography.grid import Grid
-from ..._geography.regrid import Regridding, strongest
-from ..._geography.shore import OWN_LAND
+from ..._geography.regrid import Regridding, select_largest_weights
+from ..._geography.shore import LAND_LAYER_ATTRIBUTE
 from ..._io.files import Input
-from ..._planning.inputs import fitted_constants
-from ..._planning.passes import run
+from ..._planning.inputs import get_fitted_constants
+from ..._planning.passes import run_plans
 from ..._planning.plan import Plan
 from ..._planning.request import Request
 from ..._plugins.specs import Metric
 from ..._results.roles import ROLE
-from ..._settings import DEFAULT_CONSTANTS, flag
-from ..assess import Approval, any_grid
+from ..._settings import DEFAULT_CONSTANTS, format_flag
+from ..assess import GridCheck, any_grid
 from ..provenance import attributes
 from ..samples import SAMPLES, samples_of
 from .cases import Case, cases_for, labels_of
@@ -72,12 +72,12 @@ def _case_notes(cases: Sequence[Case], labels: Sequence[str]) -> Iterator[Note]:
 
 def _regridding_note(label: str, how: Regridding, reach: float) -> Note:
     if how.distance is None:
-        return Note(f"{label} is {how.manner}.")
+        return Note(f"{label} is {how.description}.")
     km = how.distance[np.isfinite(how.distance)]
     if not km.size:
-        return Note(f"{label} is {how.manner}, at a distance that is not known.", warning=True)
+        return Note(f"{label} is {how.description}, at a distance that is not known.", warning=True)
     apart = f"{'up to ' if km.size > 1 else ''}{km.max():.1f} km away"
-    return Note(f"{label} is {how.manner}, {apart}.", warning=km.max() > max(_FAR, 2 * reach))
+    return Note(f"{label} is {how.description}, {apart}.", warning=km.max() > max(_FAR, 2 * reach))
 
 
 def _constants(case: Case) -> dict[str, float]:
@@ -91,13 +91,17 @@ def _constants(case: Case) -> dict[str, float]:
 
 def _constants_notes(cases: Sequence[Case], labels: Sequence[str]) -> Iterator[Note]:
     """Where a stored climate or result brings a constant that another case does not share."""
-    brought = {n for e in cases for n in (fitted_constants(e.plan.source) if e.plan else ["rho"])}
+    brought = {
+        n
+        for e in cases
+        for n in (get_fitted_constants(e.plan.input_dataset) if e.plan else ["rho"])
+    }
     constants = dict(zip(labels, map(_constants, cases), strict=True))
     for name in sorted(brought):
         values = {label: own[name] for label, own in constants.items() if name in own}
         if not np.allclose(list(values.values()), max(values.values())):
             each = "; ".join(f"{value:.4g} for {label}" for label, value in values.items())
-            yield Note(f"The cases differ in {flag(name)}: {each}.", warning=True)
+            yield Note(f"The cases differ in {format_flag(name)}: {each}.", warning=True)
 
 
 def _dataset(computed: Sequence[Computed], labels: Sequence[str]) -> xr.Dataset:
@@ -125,14 +129,14 @@ def _dataset(computed: Sequence[Computed], labels: Sequence[str]) -> xr.Dataset:
             {"long_name": "distance to the case's own cell", "units": "km", ROLE: "diagnostic"},
         )
     case = "case", np.array(labels), {"long_name": "case; the first is the reference"}
-    land = {key: value for key, value in reference.attrs.items() if key == OWN_LAND}
+    land = {key: value for key, value in reference.attrs.items() if key == LAND_LAYER_ATTRIBUTE}
     return xr.Dataset(layers, {"case": case, **like.coords}, land)
 
 
 def compare(
-    request: Request, datasets: Sequence[Sequence[Input]], approve: Approval = any_grid
+    request: Request, datasets: Sequence[Sequence[Input]], approve: GridCheck = any_grid
 ) -> Comparison:
-    request.settings.refuse(
+    request.settings.refuse_if_given(
         ["metric", *request.registry.flags(Metric)], "compare sets means and COVs side by side"
     )
     planned = cases_for(request, datasets)
@@ -141,8 +145,8 @@ def compare(
     cases = [each.case for each in computed]
     labels, target = labels_of(cases), cases[0].grid
     for each, label in zip(computed, labels, strict=True):
-        if each.how.manner:
-            reach = max(each.case.grid.cell_reach.max(), target.cell_reach.max())
+        if each.how.description:
+            reach = max(each.case.grid.cell_radius.max(), target.cell_radius.max())
             notes.append(_regridding_note(label, each.how, reach))
     notes += _constants_notes(cases, labels)
     notes = [Note(f"The reference is {labels[0]}."), *notes, *_case_notes(cases, labels)]
@@ -163,20 +167,23 @@ def compare(
 
 def _plan_at(each: Computed, cell: int) -> Plan | None:
     """A plan that keeps the sea states behind one cell of the comparison."""
-    plan, behind = each.case.plan, strongest(each.how.weights[[cell]] * each.case.wet).indices
+    plan, behind = (
+        each.case.plan,
+        select_largest_weights(each.how.weights[[cell]] * each.case.wet).indices,
+    )
     if plan is None or not behind.size:
         return None
     own = int(each.case.order[behind[0]])
     if each.places and cell in (sites := each.places.main_sites):
         plan, own = each.places.plan, sites[cell]
-    pipeline = replace(plan.pipeline.on(np.array([own])), metrics=[SAMPLES])
+    pipeline = replace(plan.pipeline.subset(np.array([own])), metrics=[SAMPLES])
     if pipeline.domain.is_nested:
-        return replace(plan, pipeline=pipeline, feed=replace(plan.feed, left_out=None))
-    record, feed = plan.record.of_cell(own), plan.feed.of_cell(own)
-    return replace(plan, record=record, feed=feed, pipeline=pipeline)
+        return replace(plan, pipeline=pipeline, read_plan=replace(plan.read_plan, excluded=None))
+    record, feed = plan.record.select_cell(own), plan.read_plan.select_cell(own)
+    return replace(plan, record=record, read_plan=feed, pipeline=pipeline)
 
 
-def site_samples(comparison: Comparison) -> dict[str, Mapping[str, pd.DataFrame]]:
+def read_site_samples(comparison: Comparison) -> dict[str, Mapping[str, pd.DataFrame]]:
     """Where any case is of sites: for the first few places, each case's sea states there."""
     dataset, computed = comparison.dataset, comparison.computed
     if not any(each.case.grid.kind == "sites" for each in computed):
@@ -189,7 +196,7 @@ def site_samples(comparison: Comparison) -> dict[str, Mapping[str, pd.DataFrame]
             for label, each in zip(dataset["case"].values, computed, strict=True)
             if (plan := _plan_at(each, cell))
         }
-        frames = map(samples_of, run(list(plans.values())))
+        frames = map(samples_of, run_plans(list(plans.values())))
         sampled = zip(plans, frames, strict=True)
-        places[Grid.of_result(dataset).label(cell)] = {k: f for k, f in sampled if len(f)}
+        places[Grid.from_result(dataset).label(cell)] = {k: f for k, f in sampled if len(f)}
     return places

@@ -11,8 +11,8 @@ from ..._compiled import Array
 from ..._errors import Note
 from ..._geography.coast import is_land
 from ..._geography.grid import Grid
-from ..._geography.regrid import Regridding, regridding
-from ..._planning.passes import Outcome, run
+from ..._geography.regrid import Regridding, build_regridding
+from ..._planning.passes import Outcome, run_plans
 from ..._planning.plan import Plan
 from ..._records.gaps import Gaps
 from ..result_dataset import to_dataset
@@ -59,7 +59,7 @@ def _with(case: Case, outcome: Outcome) -> Case:
 
 
 def _on_reference(case: Case, reference: Case) -> Computed:
-    how = regridding(case.grid, case.wet, reference.grid, reference.wet)
+    how = build_regridding(case.grid, case.wet, reference.grid, reference.wet)
     columns = _columns(case.result)
     # A case may be blank all over, as a failed fit is, and still lie on the same sea.
     held = np.isfinite(columns) | ~np.isfinite(columns).any()
@@ -88,7 +88,9 @@ def _sampled(plan: Plan, cells: Array) -> Plan:
 def _series_at(outcome: Outcome, cell: int) -> pd.DataFrame:
     """Indexed by the number of each time, which is the same in all cases."""
     frame = samples_of(outcome, cell)
-    return frame.set_index(np.searchsorted(np.asarray(outcome.plan.feed.times), frame["seconds"]))
+    return frame.set_index(
+        np.searchsorted(np.asarray(outcome.plan.read_plan.times), frame["seconds"])
+    )
 
 
 def _on_grids(cases: Sequence[Case], aligned: Mapping[int, Plan]) -> list[Computed]:
@@ -98,13 +100,13 @@ def _on_grids(cases: Sequence[Case], aligned: Mapping[int, Plan]) -> list[Comput
     behind, cells = {}, np.empty(0, int)
     if records[1:] and records[0] == 0:
         target = cases[0].grid
-        cells = _cells_to_pair(target, np.size(np.asarray(aligned[0].feed.times)))
+        cells = _cells_to_pair(target, np.size(np.asarray(aligned[0].read_plan.times)))
         places = [along[cells] for along in target.points()]
-        behind = {n: aligned[n].grid.cell_at(*places) for n in records}
+        behind = {n: aligned[n].grid.find_cells(*places) for n in records}
     sampled = {n: _sampled(plans[n], own) for n, own in behind.items()}
     apart = {n: sampled.pop(n) for n in behind if plans[n].pipeline.domain.is_nested}
-    outcomes = dict(zip(plans, run(list((plans | sampled).values())), strict=True))
-    with_series = outcomes | dict(zip(apart, run(list(apart.values())), strict=True))
+    outcomes = dict(zip(plans, run_plans(list((plans | sampled).values())), strict=True))
+    with_series = outcomes | dict(zip(apart, run_plans(list(apart.values())), strict=True))
     done = [
         replace(_with(case, outcomes[n]), plan=plans[n]) if n in plans else case
         for n, case in enumerate(cases)
@@ -128,7 +130,7 @@ def _share_gaps(computed: list[Computed], numbers: Sequence[int]) -> list[Note]:
     if found is None:
         return []
     cuts, gaps = found
-    outcomes = run([cut.plan for cut in cuts])
+    outcomes = run_plans([cut.plan for cut in cuts])
     for n, each, cut, outcome in zip(numbers, sharing, cuts, outcomes, strict=True):
         case = each.case if cut.links else _with(each.case, outcome)
         columns = _columns(case.result)
@@ -148,14 +150,14 @@ def _outside(gaps: Gaps, cell: int, pair: Pair) -> Pair:
     ours, theirs = pair
     if ours.empty:
         return pair
-    kept = ~gaps.at(ours.index.to_numpy(), np.array([cell]))[:, 0]
+    kept = ~gaps.to_mask(ours.index.to_numpy(), np.array([cell]))[:, 0]
     return ours[kept], theirs[kept]
 
 
 def _at_sites(computed: list[Computed], plans: Mapping[int, Plan]) -> list[Note]:
     cases, target = [each.case for each in computed], computed[0].case.grid
     found, notes = at_common_times(plans, cases, [each.how for each in computed], target)
-    outcomes = run([each.plan for each in found.values()])
+    outcomes = run_plans([each.plan for each in found.values()])
     for (n, places), outcome in zip(found.items(), outcomes, strict=True):
         each, (result, own) = computed[n], to_dataset(outcome)
         there = places.weights.sum(axis=1) > 0

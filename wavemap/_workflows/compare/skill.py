@@ -63,12 +63,12 @@ def paired_skill(cases: Mapping[str, Pairs], area: Array) -> str:
     return str(pd.DataFrame(rows).to_csv(index=False, lineterminator="\n"))
 
 
-def skill(comparison: xr.Dataset) -> pd.DataFrame:
+def compute_skill(comparison: xr.Dataset) -> pd.DataFrame:
     """Area-weighted scores over the cells that a case shares with the reference.
 
     The scatter index is the RMS error less the bias, over the reference's mean.
     """
-    area, rows = Grid.of_result(comparison).cell_area, []
+    area, rows = Grid.from_result(comparison).cell_area, []
     for name in ("power_mean", "power_cov"):
         cases = comparison[name].values.reshape(comparison.sizes["case"], -1)
         for label, values in zip(comparison["case"].values, cases, strict=True):

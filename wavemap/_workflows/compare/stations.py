@@ -13,14 +13,14 @@ import pandas as pd
 from scipy import sparse
 
 from ..._compiled import Array
-from ..._errors import Note, listed
+from ..._errors import Note, format_list
 from ..._geography.grid import Grid
-from ..._geography.regrid import Regridding, strongest
-from ..._planning.passes import run
-from ..._planning.plan import Plan, feed_for, narrow_feed
-from ..._records.sites import at_cells
-from ..._records.weights import usual_steps
-from ..._vocabulary.quantities import SEABED
+from ..._geography.regrid import Regridding, select_largest_weights
+from ..._planning.passes import run_plans
+from ..._planning.plan import Plan, make_read_plan_for, narrow_read_plan
+from ..._records.sites import extract_sites
+from ..._records.weights import compute_time_weights
+from ..._vocabulary.quantities import SEABED_QUANTITIES
 from ..samples import SERIES, reading_only, samples_of
 from .cases import Case, labels_of
 from .common_times import NONE_IN_COMMON, apart_note, cut_note, sharing
@@ -39,22 +39,27 @@ class AtPlaces:
     @property
     def main_sites(self) -> dict[int, int]:
         """For each place, the site that has most to do with it."""
-        return dict(zip(*(n.tolist() for n in strongest(self.weights).nonzero()), strict=True))
+        return dict(
+            zip(*(n.tolist() for n in select_largest_weights(self.weights).nonzero()), strict=True)
+        )
 
 
 def _at_cells(plan: Plan, cells: Array) -> Plan:
     """For these cells as sites, each with times of its own."""
-    pipeline, feed = plan.pipeline.on(cells), plan.feed
+    pipeline, feed = plan.pipeline.subset(cells), plan.read_plan
     if pipeline.domain.is_nested:
         domain = pipeline.nested_domain
         assert feed.times is not None
         everywhere = np.ones((feed.times.size, cells.size), dtype=bool)
         valid = everywhere if feed.valid is None else domain.take_from_input(feed.valid.T).T
         pipeline = replace(pipeline, domain=replace(domain, weight_columns=np.arange(cells.size)))
-        return replace(plan, pipeline=pipeline, feed=replace(feed, valid=valid))
-    record = at_cells(plan.record, cells, {*feed.quantities, *SEABED}, feed.times)
-    feed = narrow_feed(feed_for(record, pipeline.reader, plan.source.label), pipeline.reader)
-    return replace(plan, record=record, feed=feed, pipeline=pipeline)
+        return replace(plan, pipeline=pipeline, read_plan=replace(feed, valid=valid))
+    record = extract_sites(plan.record, cells, {*feed.quantities, *SEABED_QUANTITIES}, feed.times)
+    feed = narrow_read_plan(
+        make_read_plan_for(record, pipeline.input_pipeline, plan.input_dataset.label),
+        pipeline.input_pipeline,
+    )
+    return replace(plan, record=record, read_plan=feed, pipeline=pipeline)
 
 
 def _read_out(plan: Plan, case: Case, links: sparse.csr_array) -> AtPlaces:
@@ -67,18 +72,19 @@ def _read_out(plan: Plan, case: Case, links: sparse.csr_array) -> AtPlaces:
 def _cut(
     each: AtPlaces, times: Mapping[int, Array], series: Mapping[int, pd.DataFrame]
 ) -> AtPlaces:
-    feed = each.plan.feed
+    feed = each.plan.read_plan
     assert feed.times is not None
     assert feed.valid is not None
     valid = feed.valid.copy()
     for place, own in times.items():
         valid[:, each.weights[[place]].indices] &= np.isin(feed.times, own)[:, np.newaxis]
-    feed = replace(feed, valid=valid).at(feed.times[valid.any(axis=1)])
+    feed = replace(feed, valid=valid).select_times(feed.times[valid.any(axis=1)])
     cut = {place: series[place][series[place]["seconds"].isin(times[place])] for place in times}
     cut = {
-        place: f.assign(weight=usual_steps(f["seconds"].to_numpy(int))) for place, f in cut.items()
+        place: f.assign(weight=compute_time_weights(f["seconds"].to_numpy(int)))
+        for place, f in cut.items()
     }
-    return AtPlaces(replace(each.plan, feed=feed), each.weights, cut)
+    return AtPlaces(replace(each.plan, read_plan=feed), each.weights, cut)
 
 
 def at_common_times(
@@ -95,7 +101,7 @@ def at_common_times(
         for n, plan in plans.items()
         if np.any(present[n] & places)
     }
-    outcomes = run([reading_only(each.plan, SERIES) for each in found.values()])
+    outcomes = run_plans([reading_only(each.plan, SERIES) for each in found.values()])
     series = {
         n: {place: samples_of(outcome, site) for place, site in each.main_sites.items()}
         for (n, each), outcome in zip(found.items(), outcomes, strict=True)
@@ -115,8 +121,10 @@ def at_common_times(
         for n, kept in common.items():
             times[n][place], is_cut = kept, is_cut or kept.size < own[n].size
     notes = [cut_note(shared)] if is_cut else []
-    notes += [apart_note(names, listed(where)) for names, where in partly.items()]
+    notes += [apart_note(names, format_list(where)) for names, where in partly.items()]
     if apart:
-        text = f"At {listed(apart)} the records have no time in common, so each is taken whole."
+        text = (
+            f"At {format_list(apart)} the records have no time in common, so each is taken whole."
+        )
         notes.append(Note(text, warning=True) if shared else NONE_IN_COMMON)
     return {n: _cut(each, times[n], series[n]) for n, each in found.items()}, notes

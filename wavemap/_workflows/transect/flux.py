@@ -38,7 +38,7 @@ def _terms(batch: Batch, chosen: Array) -> list[Array | None]:
 def _update(state: State, batch: Batch, context: Context) -> None:
     if not (chosen := np.flatnonzero(context.known[BESIDE_THE_LINE][batch.cells])).size:
         return
-    power = sums.full(batch.power[:, chosen], (len(batch.power), chosen.size))
+    power = sums.broadcast_for_kernel(batch.power[:, chosen], (len(batch.power), chosen.size))
     weight = np.ascontiguousarray(batch.weight[:, chosen if batch.weight.shape[1] > 1 else [0]])
     few = replace(batch, power=power, weight=weight, sea=SeaStates(hs=power, te=power))
     few._set_cluster_weights(batch._cluster_weights)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._compiled import Array
-from ..._errors import InputError, cause_of
+from ..._errors import InputError, describe_cause
 
 MAX_BYTES = 50_000_000
 MAX_POINTS = 1_000_000
@@ -120,4 +120,4 @@ def read_lines(path: Path) -> list[Array]:
     except RecursionError:
         raise InputError(f"--across {path} is not GeoJSON: it is nested too deeply.") from None
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:
-        raise InputError(f"--across {path} is not GeoJSON ({cause_of(error)}).") from error
+        raise InputError(f"--across {path} is not GeoJSON ({describe_cause(error)}).") from error

@@ -12,13 +12,13 @@ from ..._compiled import Array
 from ..._errors import InputError, Note
 from ..._geography import coast
 from ..._geography.grid import KM_PER_DEGREE, Grid
-from ..._geography.lines import Stencil, Strides, contours, divided, length_of
-from ..._geography.shore import distance_to_own_land
+from ..._geography.lines import LineSegments, Stencil, measure_length, subdivide_line, trace_level
+from ..._geography.shore import distance_to_model_land
 from ..._io.bathymetry import area
 from ..._planning.plan import Plan
-from ..._planning.preparing import depth_of
+from ..._planning.preparing import read_typical_depth
 from ..._planning.selecting import open_bathymetry
-from ..._settings import is_file, number_in
+from ..._settings import is_file, parse_number_in_range
 from ..._vocabulary.units import parse_degrees
 from .geojson import read_lines
 
@@ -55,7 +55,7 @@ def _checked(points: Array, origin: str) -> Array:
     if points.ndim != 2 or points.shape[1] < 2 or not (np.abs(points[:, :2]) <= (360, 90)).all():
         raise InputError(f"{origin} is not a line in degrees. --across takes {_FORMS}.")
     line = np.column_stack([np.unwrap(points[:, 0], period=360), points[:, 1]])
-    if not length_of(line) > 0:
+    if not measure_length(line) > 0:
         raise InputError(f"{origin} has no length. Each step goes the shorter way round.")
     return line
 
@@ -85,30 +85,32 @@ def _from_land(plan: Plan, lat: Array, lon: Array, furthest: float) -> Array:
     """In km, from the land of a transform's own grid if there is any, or else the coastline."""
     bathymetry = plan.nested_bathymetry
     if bathymetry is not None and (is_land := np.isnan(bathymetry.values)).any():
-        grid = Grid.of_result(bathymetry)
+        grid = Grid.from_result(bathymetry)
         side = np.sqrt(np.median(grid.cell_area))
-        return distance_to_own_land(grid, is_land, lat, lon) - float(side) / 2
+        return distance_to_model_land(grid, is_land, lat, lon) - float(side) / 2
     box = _land_near(Grid("sites", lat, lon), furthest)
     km = coast.distance_to_coast(lat, lon, within=box, lakes=_has_lakes(plan))
     return np.asarray(np.fmin(km, 2 * furthest))
 
 
-def _has_more_land_on_left(plan: Plan, probes: Strides) -> Array:
+def _has_more_land_on_left(plan: Plan, probes: LineSegments) -> Array:
     """Return whether clearly more land lies to the left of each line than to its right."""
     shares = []
     for turn in (-90, 90):
-        places = (probes.beside(km, turn) for km in _LAND_SEARCH_KM)
+        places = (probes.offset_midpoints(km, turn) for km in _LAND_SEARCH_KM)
         is_land = [
             coast.is_land(lat.clip(-90, 90), lon, lakes=not _has_lakes(plan)) for lat, lon in places
         ]
-        shares.append(np.bincount(probes.line, np.mean(is_land, axis=0) * probes.km))
-    left, right = shares / np.bincount(probes.line, probes.km)
+        shares.append(np.bincount(probes.line_index, np.mean(is_land, axis=0) * probes.length_km))
+    left, right = shares / np.bincount(probes.line_index, probes.length_km)
     return np.asarray(left > right + _NOTABLE_LAND_SHARE)
 
 
-def _probe(lines: Sequence[Array]) -> Strides:
+def _probe(lines: Sequence[Array]) -> LineSegments:
     pieces = np.clip(_MOST_PROBES // len(lines), 4, _PROBES)
-    return Strides.of([divided(line, length_of(line) / pieces) for line in lines])
+    return LineSegments.from_lines(
+        [subdivide_line(line, measure_length(line) / pieces) for line in lines]
+    )
 
 
 def _from_file(path: Path, plan: Plan) -> Course:
@@ -116,11 +118,13 @@ def _from_file(path: Path, plan: Plan) -> Course:
     lines = [_checked(points, str(path)) for points in read_lines(path)]
     plan.request.paths.append(path.resolve())
     probes = _probe(lines)
-    step = max(min(np.median(plan.grid.cell_reach), 1), 0.01)
-    places = np.hstack([probes.beside(step, turn) for turn in (-90, 90)])
+    step = max(min(np.median(plan.grid.cell_radius), 1), 0.01)
+    places = np.hstack([probes.offset_midpoints(step, turn) for turn in (-90, 90)])
     left, right = _from_land(plan, places[0], places[1], _OPEN_OCEAN).reshape(2, -1)
     outward = np.where(left < _OPEN_OCEAN, (left - right) / (2 * step), 0)
-    lean = np.bincount(probes.line, outward * probes.km) / np.bincount(probes.line, probes.km)
+    lean = np.bincount(probes.line_index, outward * probes.length_km) / np.bincount(
+        probes.line_index, probes.length_km
+    )
     turned = [
         line if own > -_PLAINLY else line[::-1] for line, own in zip(lines, lean, strict=True)
     ]
@@ -135,7 +139,7 @@ def _from_file(path: Path, plan: Plan) -> Course:
 def _raster(grid: Grid, finest: float) -> tuple[Array, Array, float]:
     """Ascending axes over the grid, and their step in km."""
     if grid.kind == "regular":
-        (south, north), (west, east) = (edges[[0, -1]] for edges in grid.ascending().bounds())
+        (south, north), (west, east) = (edges[[0, -1]] for edges in grid.sort_axes().bounds())
     else:
         west, south, east, north = _land_near(grid, 0)
     shrink = np.cos(np.radians((south + north) / 2))
@@ -154,27 +158,29 @@ def _off_the_coast(km: float, plan: Plan) -> Course:
     north, east = (along.ravel() for along in np.meshgrid(lat, lon, indexing="ij"))
     away = _from_land(plan, north, east, km + 2 * step).reshape(lat.size, lon.size)
     if not plan.pipeline.domain.is_nested:
-        away[coast.land_within(lat, lon, lakes=not _has_lakes(plan))] *= -1
+        away[coast.make_land_mask(lat, lon, lakes=not _has_lakes(plan))] *= -1
     text = f"The line is traced at steps of {step:.2g} km, and goes round every island."
-    return Course(f"the line {km:g} km offshore", contours(lat, lon, away, km), [Note(text)])
+    return Course(f"the line {km:g} km offshore", trace_level(lat, lon, away, km), [Note(text)])
 
 
 def _seabed(plan: Plan) -> tuple[Array, Array, Array]:
     """Ascending axes and the depth on them: 0 on land, and NaN where it is not known."""
     request, nested, grid = plan.request, plan.nested_bathymetry, plan.grid
-    lat, lon, step = _raster(grid, np.median(grid.cell_reach) / 20)
+    lat, lon, step = _raster(grid, np.median(grid.cell_radius) / 20)
     if nested is not None and grid.kind == "regular":
         bed = nested.sortby(["lat", "lon"])
         return bed["lat"].values, bed["lon"].values, np.nan_to_num(bed.values, posinf=np.nan)
     if nested is None and not isinstance(request.settings.depth, float | None):
-        wanted = area.Interest(None, (lon[0], lat[0], lon[-1], lat[-1]), is_place=False)
-        mosaic = replace(open_bathymetry(request), even=True)
-        bed = area.from_files(mosaic, wanted, 1000 * step, 5 * _TRACED_POINTS)
+        wanted = area.AreaOfInterest(None, (lon[0], lat[0], lon[-1], lat[-1]), is_point=False)
+        mosaic = replace(open_bathymetry(request), needs_even_steps=True)
+        bed = area.build_depth_grid(mosaic, wanted, 1000 * step, 5 * _TRACED_POINTS)
         return bed["lat"].values, bed["lon"].values, bed.fillna(0).where(bed["known"]).values
-    depth = depth_of(plan.record) if nested is None else plan.pipeline.nested_domain.depth
-    stencil = Stencil.of(grid, *(a.ravel() for a in np.meshgrid(lat, lon, indexing="ij")))
+    depth = read_typical_depth(plan.record) if nested is None else plan.pipeline.nested_domain.depth
+    stencil = Stencil.from_points(grid, *(a.ravel() for a in np.meshgrid(lat, lon, indexing="ij")))
     known = np.isfinite(depth)
-    values = np.sum(stencil.among(known) * np.where(known, depth, 0)[stencil.cells], axis=1)
+    values = np.sum(
+        stencil.normalise_weights(known) * np.where(known, depth, 0)[stencil.cells], axis=1
+    )
     return lat, lon, values.reshape(lat.size, lon.size)
 
 
@@ -193,17 +199,17 @@ def _at_depth(metres: float, plan: Plan) -> Course:
             "depth, nor sheltered by what lies further out."
         )
         notes.append(Note(text, warning=True))
-    return Course(f"the {metres:g} m contour", contours(lat, lon, depth, level), notes)
+    return Course(f"the {metres:g} m contour", trace_level(lat, lon, depth, level), notes)
 
 
 def _within(lines: Sequence[Array], grid: Grid) -> Iterator[Array]:
     """The runs of traced lines that lie on the grid."""
     for line in lines:
-        middles = Strides.of([line])
-        inside = grid.cell_at(middles.lat, middles.lon) >= 0
+        middles = LineSegments.from_lines([line])
+        inside = grid.find_cells(middles.lat, middles.lon) >= 0
         ends = np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2)
         runs = (line[first : last + 1] for first, last in ends)
-        yield from (run for run in runs if length_of(run) > 0)
+        yield from (run for run in runs if measure_length(run) > 0)
 
 
 def course_for(plan: Plan) -> Course:
@@ -213,9 +219,11 @@ def course_for(plan: Plan) -> Course:
         path = Path(text).expanduser()
         return _from_file(path, plan) if is_file(path) else _typed(text)
     if kind == "depth":
-        course = _at_depth(number_in("--across depth:", value, 0.1, 11_000, "m"), plan)
+        course = _at_depth(parse_number_in_range("--across depth:", value, 0.1, 11_000, "m"), plan)
     else:
-        course = _off_the_coast(number_in("--across coast:", value, 0.1, 2000, "km"), plan)
+        course = _off_the_coast(
+            parse_number_in_range("--across coast:", value, 0.1, 2000, "km"), plan
+        )
     if not (lines := list(_within(course.lines, plan.grid))):
         raise InputError(f"--across {text} lies outside the grid, a {plan.grid.describe()}.")
     return replace(course, lines=lines)

@@ -10,13 +10,13 @@ import pandas as pd
 from ..._compiled import Array
 from ..._errors import InputError, Note
 from ..._geography.coast import is_land
-from ..._geography.grid import SAME_PLACE
-from ..._geography.lines import Stencil, Strides, divided, length_of
+from ..._geography.grid import POSITION_TOLERANCE
+from ..._geography.lines import LineSegments, Stencil, measure_length, subdivide_line
 from ..._planning.passes import Outcome
 from ..._planning.plan import Plan
 from ..._plugins.data import Layer
 from ..._results.tables import LINE, MONTHLY_TOTAL, TOTAL
-from ..._results.wording import number
+from ..._results.wording import format_number
 from ..result_dataset import shown_cells
 from . import flux
 from .geometry import Course, course_for
@@ -53,16 +53,20 @@ class Crossing:
     """A course, laid on a result's grid."""
 
     course: Course
-    strides: Strides
+    strides: LineSegments
     stencil: Stencil
     ashore: Array
 
 
-def _ashore(plan: Plan, strides: Strides, stencil: Stencil) -> Array:
+def _ashore(plan: Plan, strides: LineSegments, stencil: Stencil) -> Array:
     if plan.pipeline.domain.is_nested:
         own = plan.pipeline.nested_domain
-        return np.asarray((stencil.own >= 0) & np.isnan(own.depth[stencil.own]))
-    around = [strides.beside(km, turn) for km in (0, _INLAND) for turn in range(0, 360, 90)]
+        return np.asarray(
+            (stencil.containing_cell >= 0) & np.isnan(own.depth[stencil.containing_cell])
+        )
+    around = [
+        strides.offset_midpoints(km, turn) for km in (0, _INLAND) for turn in range(0, 360, 90)
+    ]
     return np.asarray(np.all([is_land(*place, lakes=False) for place in around], axis=0))
 
 
@@ -72,17 +76,19 @@ def laid(plan: Plan) -> tuple[Plan, Crossing]:
     if grid.kind == "sites" or plan.request.settings.at:
         raise InputError(f"--across needs a grid, and this is {grid.describe()}.")
     course = course_for(plan)
-    whole = sum(map(length_of, course.lines))
-    longest = max(np.median(grid.cell_reach) / _STRIDES_A_CELL, whole / _MOST_STRIDES)
-    strides = Strides.of([divided(line, min(longest, whole / 100)) for line in course.lines])
-    stencil = Stencil.of(grid, strides.lat, strides.lon)
-    ashore, inside = _ashore(plan, strides, stencil), stencil.own >= 0
+    whole = sum(map(measure_length, course.lines))
+    longest = max(np.median(grid.cell_radius) / _STRIDES_A_CELL, whole / _MOST_STRIDES)
+    strides = LineSegments.from_lines(
+        [subdivide_line(line, min(longest, whole / 100)) for line in course.lines]
+    )
+    stencil = Stencil.from_points(grid, strides.lat, strides.lon)
+    ashore, inside = _ashore(plan, strides, stencil), stencil.containing_cell >= 0
     if not np.any(inside & ~ashore):
         fault = "lies on land" if inside.any() else "lies outside the grid"
         order = _COORDINATE_ORDER.get(course.origin, "")
         raise InputError(f"--across: {course.title} {fault}, a {grid.describe()}.{order}")
     beside = np.zeros(grid.size, bool)
-    beside[stencil.cells[inside]] = beside[stencil.own[inside]] = True
+    beside[stencil.cells[inside]] = beside[stencil.containing_cell[inside]] = True
     plan.request.seen.add("across")
     pipeline = replace(plan.pipeline, known={**plan.pipeline.known, flux.BESIDE_THE_LINE: beside})
     asked = [metric for metric in plan.metrics if metric is not flux.FLUX_METRIC]
@@ -110,7 +116,9 @@ def _by_stride(crossing: Crossing, found: Array, rows: Array, bins: Array) -> Ar
     """In GW, of shape (3, stride, period): from the left, from the right, and from all round."""
     strides, stencil = crossing.strides, crossing.stencil
     weights = (
-        stencil.among(rows >= 0) * np.where(crossing.ashore, np.nan, strides.km)[:, None] / 1e6
+        stencil.normalise_weights(rows >= 0)
+        * np.where(crossing.ashore, np.nan, strides.length_km)[:, None]
+        / 1e6
     )
     parts = []
     for some in np.array_split(np.arange(len(weights)), len(weights) // _STRIDES_AT_ONCE + 1):
@@ -125,15 +133,17 @@ def _by_stride(crossing: Crossing, found: Array, rows: Array, bins: Array) -> Ar
 
 
 def _cover_notes(crossing: Crossing, counted: Array) -> Iterator[Note]:
-    km, outside = crossing.strides.km, crossing.stencil.own < 0
+    km, outside = crossing.strides.length_km, crossing.stencil.containing_cell < 0
     kinds = {
         "on land": crossing.ashore & ~outside,
         "outside the grid": outside,
         "in cells with no data": ~(counted | crossing.ashore | outside),
     }
     count, lost = len(crossing.course.lines), km[~counted].sum() / km.sum()
-    whole = f"The line is {number(km.sum(), 4)} km long{f', in {count} parts' * (count > 1)}"
-    parts = [f"{number(km[own].sum())} km {kind}" for kind, own in kinds.items() if own.any()]
+    whole = f"The line is {format_number(km.sum(), 4)} km long{f', in {count} parts' * (count > 1)}"
+    parts = [
+        f"{format_number(km[own].sum())} km {kind}" for kind, own in kinds.items() if own.any()
+    ]
     if parts:
         text = f"{whole}. {100 * lost:.2g} % of it has no data, and adds nothing to the total"
         yield Note(f"{text}: {', '.join(parts)}.", warning=bool(lost > _NOTABLE))
@@ -173,18 +183,18 @@ def _notes(course: Course, totals: Array, net_by_line: Array, found: Array) -> I
 def _doubts(plan: Plan, crossing: Crossing, found: Array) -> Iterator[Note]:
     strides, grid = crossing.strides, plan.grid
     if (
-        plan.feed.times is not None
-        and (held := found[:, 0, flux.TIME].mean() / plan.feed.span) < 0.95
+        plan.read_plan.times is not None
+        and (held := found[:, 0, flux.TIME].mean() / plan.read_plan.span) < 0.95
     ):
         text = f"The line has data for {100 * held:.0f} % of the time, and the total takes the rest"
         yield Note(f"{text} to be the same. If that is ice, give --ice calm.", warning=True)
     if plan.request.settings.region and grid.kind == "regular":
-        east = (strides.lon - grid.lon.min() + SAME_PLACE) % 360 - 2 * SAME_PLACE
-        north = np.abs(strides.lat - (grid.lat.min() + grid.lat.max()) / 2) - SAME_PLACE
-        rim = (crossing.stencil.own >= 0) & (
+        east = (strides.lon - grid.lon.min() + POSITION_TOLERANCE) % 360 - 2 * POSITION_TOLERANCE
+        north = np.abs(strides.lat - (grid.lat.min() + grid.lat.max()) / 2) - POSITION_TOLERANCE
+        rim = (crossing.stencil.containing_cell >= 0) & (
             (east > np.ptp(grid.lon)) | (north > np.ptp(grid.lat) / 2)
         )
-        if (share := np.average(rim, weights=strides.km)) > _NOTABLE:
+        if (share := np.average(rim, weights=strides.length_km)) > _NOTABLE:
             text = f"{100 * share:.0f} % of the line lies beyond the centres of the region's last"
             yield Note(f"{text} cells, so a wider --region gives another total.", warning=True)
 
@@ -200,7 +210,7 @@ def _line_table(lines: Sequence[Array]) -> pd.DataFrame:
 
 def totalled(outcome: Outcome, crossing: Crossing) -> Outcome:
     """With the tables and the notes, in place of the sums that they come from."""
-    plan, course, numbers = outcome.plan, crossing.course, crossing.strides.line
+    plan, course, numbers = outcome.plan, crossing.course, crossing.strides.line_index
     found, rows = _sums(outcome)
     bins = plan.pipeline.context.axes.get("spectrum_direction", np.empty(0))
     with np.errstate(all="ignore"):
