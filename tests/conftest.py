@@ -1,3 +1,5 @@
+"""Fixtures and markers for all tests."""
+
 import atexit
 import gc
 import os
@@ -73,7 +75,7 @@ def data():
 
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
-    """Runs the command line in an empty folder."""
+    """Return a function that runs the command line in an empty folder."""
     monkeypatch.chdir(tmp_path)
 
     def call(*arguments):
@@ -85,7 +87,7 @@ def cli(capsys, tmp_path, monkeypatch):
 
 @pytest.fixture
 def refused(cli):
-    """Runs `map`, expects exit 2 and no result, and gives the message."""
+    """Return a function that runs `map`, expects a refusal, and returns the error message."""
 
     def call(*arguments):
         code, _, message = cli("map", *arguments, "-o", "refused")
@@ -98,7 +100,7 @@ def refused(cli):
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    """Makes small inputs go through many tiles, windows and slices."""
+    """Split even a small input into many tiles, time windows and batches."""
     monkeypatch.setattr(chunking, "BLOCK_VALUES", 64)
     monkeypatch.setattr(chunking, "MIN_BLOCK_ROWS", 8)
     monkeypatch.setattr(native, "BATCH_VALUES", 24)

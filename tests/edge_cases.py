@@ -1,4 +1,4 @@
-"""One awkward record, and every built-in method and transform that can be put to it.
+"""A record full of edge cases, and the built-in methods and transforms to test on it.
 
 The record has land, gaps that differ by cell, calms, a season of ice and two time steps. It has
 waves, wind and spectra, so that every method runs. The lists come from the registry, so a new
@@ -31,14 +31,14 @@ METHODS, TRANSFORMS, METRICS = (
 )
 
 
-def can_meet(method, transform):
-    """A transform that needs directions refuses the methods that never have any."""
+def can_combine(method, transform):
+    """Tell whether the two combine: a transform that needs directions needs a method with them."""
     method = METHODS[method]
-    directed = "direction" in method.carries or callable(method.climate.gives)
-    return directed or "direction" not in TRANSFORMS[transform].needs
+    has_direction = "direction" in method.carries or callable(method.climate.gives)
+    return has_direction or "direction" not in TRANSFORMS[transform].needs
 
 
-PAIRS = [pair for pair in itertools.product(METHODS, TRANSFORMS) if can_meet(*pair)]
+PAIRS = [pair for pair in itertools.product(METHODS, TRANSFORMS) if can_combine(*pair)]
 
 # Each method and each transform is in one of these pairs, which the quick tests try.
 QUICK_PAIRS = {("hs-te", "propagate")}
@@ -66,7 +66,7 @@ LAND, GAPPY, ICY, PLAIN = (0, 0), (0, 1), (1, 2), (1, 0)
 
 _HS, _TE = np.arange(0.5, 8.1, 0.5), np.arange(3, 15.0)
 FILES = {
-    # Its edges are the centres of a fitted table's classes.
+    # A power matrix whose bin edges are the bin centres of a fitted scatter table.
     "device": pd.DataFrame(
         np.minimum(500, 40 * _HS[:, None] ** 2 * np.exp(-(((_TE - 8) / 5) ** 2))), _HS, _TE
     )
@@ -77,12 +77,12 @@ FILES = {
 }
 OPTIONS = {"scatter_by": "month,direction", "storm_percentile": 90, "storm_separation": 45}
 OPTIONS["resolution"] = 25_000
-HIGHEST = {"matrix": 2.84}
-"""The limit on Hs, for each transform that has one of its own."""
+# The largest Hs that a transform can give, where that does not depend on the depth.
+MAX_HS = {"matrix": 2.84}
 
 
-def _weather(random, times):
-    """Standard normal, lasting about a day, and higher in winter."""
+def _make_weather(random, times):
+    """Return normal noise that is correlated over about a day and is higher in winter."""
     hourly = lfilter([0.28], [1, -0.96], random.normal(size=(10_000, 2, 3)), axis=0)
     values = hourly[(times - times[0]) // pd.Timedelta("1h")]
     return values + 0.5 * np.cos(2 * np.pi * times.day_of_year.values / 365)[:, None, None]
@@ -90,21 +90,22 @@ def _weather(random, times):
 
 @cache
 def make_gapless_record():
-    """With calms and two steps, but no gaps."""
+    """Return a year with calms and two different time steps, but no gaps."""
     times = pd.date_range("2001", "2001-11-01", freq="8h", inclusive="left")
     times = times.append(pd.date_range("2001-11-01", "2002", freq="4h", inclusive="left"))
     random = np.random.default_rng(11)
-    weather, calm = _weather(random, times), random.random((times.size, 2, 3)) < 0.06
+    weather, calm = _make_weather(random, times), random.random((times.size, 2, 3)) < 0.06
     hs = 1.6 * np.exp(0.4 * weather)
     te = 5.8 * hs**0.35 * np.exp(0.1 * random.normal(size=hs.shape))
     values = {
         "hs": np.where(calm, 0, hs),
         "te": np.where(calm, np.nan, te),
-        "direction": (300 + 45 * _weather(random, times)) % 360,
+        "direction": (300 + 45 * _make_weather(random, times)) % 360,
         "wind_speed": np.where(calm, 0, np.maximum(8 + 2.5 * weather, 0.5)),
     }
     record = xr.Dataset(
-        {name: (DIMS, own) for name, own in values.items()}, {"time": times, "lat": LAT, "lon": LON}
+        {name: (DIMS, samples) for name, samples in values.items()},
+        {"time": times, "lat": LAT, "lon": LON},
     )
     frequency = xr.DataArray(np.geomspace(0.04, 0.5, 14), dims="frequency")
     peak = record["te"].fillna(8) / 0.857
@@ -115,34 +116,34 @@ def make_gapless_record():
     ).assign_coords(frequency=frequency)
 
 
-def with_gaps(record, held):
-    return record.where(xr.DataArray(held, dims=DIMS))
+def add_gaps(record, is_valid):
+    return record.where(xr.DataArray(is_valid, dims=DIMS))
 
 
 @cache
 def make_record():
     data = make_gapless_record()
-    held, winter = np.ones(data["hs"].shape, bool), data["time"].dt.month.values == 2
-    held[:, *LAND] = False
-    held[:, *GAPPY] = np.random.default_rng(12).random(len(held)) > 0.2
-    wind = with_gaps(data[["wind_speed", "wind_direction"]], held)
-    held[winter, *ICY] = False
-    ice = np.zeros(held.shape)
+    is_valid, winter = np.ones(data["hs"].shape, bool), data["time"].dt.month.values == 2
+    is_valid[:, *LAND] = False
+    is_valid[:, *GAPPY] = np.random.default_rng(12).random(len(is_valid)) > 0.2
+    wind = add_gaps(data[["wind_speed", "wind_direction"]], is_valid)
+    is_valid[winter, *ICY] = False
+    ice = np.zeros(is_valid.shape)
     ice[winter, *ICY] = 0.9
     attributes = {"standard_name": "sea_ice_area_fraction", "units": "1"}
-    return with_gaps(data, held).assign(**wind, siconc=(DIMS, ice, attributes))
+    return add_gaps(data, is_valid).assign(**wind, siconc=(DIMS, ice, attributes))
 
 
 @cache
 def make_bathymetry():
-    """From 3 to 11 m, falling to the north-west, and uneven within each cell."""
+    """Return depths of 3 to 11 m that increase to the north-west and vary within each cell."""
     lat, lon = np.arange(44.5, 46, 0.05), np.arange(-30.5, -28.5, 0.05)
     depth = 4 + 2 * (lat[:, None] - 45) + 3 * (lon + 28.8) ** 2
     return xr.Dataset({"depth": (("lat", "lon"), depth)}, {"lat": lat, "lon": lon})
 
 
 def save_packed(data, folder):
-    """As two chunked files of 16-bit integers, whose offsets put no value at exactly 0."""
+    """Save as two chunked files of 16-bit integers, with offsets that cannot store exactly 0."""
     for n, part in enumerate((slice(500), slice(500, None))):
         encoding = {
             name: {
@@ -164,21 +165,21 @@ def make_curvilinear(data):
     return placed.rename(lat="y", lon="x").drop_vars(["x", "y"])
 
 
-def as_sites(data):
+def convert_to_sites(data):
     stacked = data.stack(site=("lat", "lon")).reset_index("site")
     return stacked.assign_coords(site_name=("site", list("ABCDEF")))
 
 
 def make_settings(folder, method, transform, metrics=()):
-    """With each option of `OPTIONS` and `FILES` that these stages have."""
-    stages = METHODS[method], TRANSFORMS[transform], *(METRICS[name] for name in metrics)
-    known = OPTIONS | {name: folder / f"{name}.csv" for name in FILES}
-    names = {option.name for stage in stages for option in list_options(stage)}
+    """Return the settings for a run, with the `OPTIONS` and `FILES` that its plugins accept."""
+    plugins = METHODS[method], TRANSFORMS[transform], *(METRICS[name] for name in metrics)
+    available = OPTIONS | {name: folder / f"{name}.csv" for name in FILES}
+    names = {option.name for plugin in plugins for option in list_options(plugin)}
     return {
         "method": method,
         "transform": transform,
         "metric": list(metrics),
         "depth": make_bathymetry(),
-        "set": {name: value for name, value in known.items() if name in names},
+        "set": {name: value for name, value in available.items() if name in names},
         "workers": 1,
     }

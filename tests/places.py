@@ -1,4 +1,4 @@
-"""Plugins that know their place, the order of time, and what lies next door."""
+"""Test plugins that use cell positions, the order of samples, and an output grid."""
 
 import dataclasses
 
@@ -7,27 +7,30 @@ import xarray as xr
 
 import wavemap
 
-OWN_LAT, OWN_LON = np.array([46.0, 45.7, 45.4, 45.1]), np.array([-29.9, -29.6, -29.3, -29.1, -28.6])
+OUTPUT_LAT, OUTPUT_LON = (
+    np.array([46.0, 45.7, 45.4, 45.1]),
+    np.array([-29.9, -29.6, -29.3, -29.1, -28.6]),
+)
 
 
-def northern(cells, context):
+def find_northern_cells(cells, context):
     return {"north": cells.lat > 45}
 
 
-def by_longitude(cells, context):
+def prepare_longitude_factor(cells, context):
     return {"share": (cells.lon + 32) / 4, "pair": np.column_stack([cells.lat, cells.depth])}
 
 
-def shared_out(sea, seabed, context):
+def scale_power(sea, seabed, context):
     power = wavemap.physics.deep_water_power(sea.hs, sea.te) * context.prepared["share"]
     return dataclasses.replace(sea, power=power)
 
 
-def count_place(state, batch, context):
+def update_position(state, batch, context):
     state["sums"][:, batch.cells] += batch.total(context.prepared["pair"][:, 0]), batch.total()
 
 
-def finish_place(state, context):
+def finish_position(state, context):
     return {
         "latitude": wavemap.Layer(np.divide(*state["sums"]), "degree", "latitude", angle=False),
         "bed": wavemap.Layer(context.prepared["pair"][:, 1], "m", "depth", role="diagnostic"),
@@ -38,33 +41,33 @@ def start_rises(cells, context):
     return {"ends": np.full((2, cells), np.nan), "rise": np.zeros(cells)}
 
 
-def join_rises(first, second):
+def merge_rises(first, second):
     rise = first["rise"] + second["rise"] + np.fmax(second["ends"][0] - first["ends"][1], 0)
     start = np.where(np.isnan(first["ends"][0]), second["ends"][0], first["ends"][0])
     end = np.where(np.isnan(second["ends"][1]), first["ends"][1], second["ends"][1])
     return {"ends": np.array([start, end]), "rise": rise}
 
 
-def follow_rises(state, batch, context):
+def update_rises(state, batch, context):
     for hs in np.where(np.isnan(batch.power), np.nan, batch.sea.hs):
-        own = {name: values[..., batch.cells] for name, values in state.items()}
-        for name, values in join_rises(own, {"ends": np.array([hs, hs]), "rise": 0}).items():
+        earlier = {name: values[..., batch.cells] for name, values in state.items()}
+        for name, values in merge_rises(earlier, {"ends": np.array([hs, hs]), "rise": 0}).items():
             state[name][..., batch.cells] = values
 
 
-def bed(cells, context):
+def make_output_grid(cells, context):
     depth = 10 + np.arange(20.0).reshape(5, 4)
     depth[0, 0] = np.nan
-    return xr.DataArray(depth, {"lon": OWN_LON, "lat": OWN_LAT})
+    return xr.DataArray(depth, {"lon": OUTPUT_LON, "lat": OUTPUT_LAT})
 
 
-def neighbours(cells, context):
+def find_source_cells(cells, context):
     west = np.argmin(cells.source.lon + cells.source.lat)
     return {"nearest": cells.nearest, "west": np.full(cells.lat.size, west)}
 
 
-def blended(sea, seabed, context):
-    """The mean power of the nearest cell and the south-western one, over the depth."""
+def average_two_cells(sea, seabed, context):
+    """Average the power of the nearest and the south-western input cell, and divide by depth."""
     deep = wavemap.physics.deep_water_power(sea.hs, sea.te)
     nearest, west = context.prepared["nearest"], context.prepared["west"]
     hs, te = sea.hs[:, nearest], sea.te[:, nearest]
@@ -74,22 +77,36 @@ def blended(sea, seabed, context):
 
 @wavemap.hookimpl
 def wavemap_methods():
-    def scaled(hs, te, share, pair):
+    def scale_hs(hs, te, share, pair):
         return wavemap.SeaStates(hs=hs * share, te=te)
 
     return [
         wavemap.Method(
-            name="rule", inputs=("hs",), prepare=northern, power=lambda hs, north: 1000 * hs * north
+            name="rule",
+            inputs=("hs",),
+            prepare=find_northern_cells,
+            power=lambda hs, north: 1000 * hs * north,
         ),
-        wavemap.Method(name="scaled", inputs=("hs", "te"), prepare=by_longitude, sea_states=scaled),
+        wavemap.Method(
+            name="scaled",
+            inputs=("hs", "te"),
+            prepare=prepare_longitude_factor,
+            sea_states=scale_hs,
+        ),
     ]
 
 
 @wavemap.hookimpl
 def wavemap_transforms():
     return [
-        wavemap.Transform(name="shared", prepare=by_longitude, apply=shared_out),
-        wavemap.Transform(name="blended", grid=bed, prepare=neighbours, apply=blended, rank=99),
+        wavemap.Transform(name="by-longitude", prepare=prepare_longitude_factor, apply=scale_power),
+        wavemap.Transform(
+            name="two-cell-mean",
+            grid=make_output_grid,
+            prepare=find_source_cells,
+            apply=average_two_cells,
+            rank=99,
+        ),
     ]
 
 
@@ -98,17 +115,17 @@ def wavemap_metrics():
     return [
         wavemap.Metric(
             name="place",
-            prepare=by_longitude,
+            prepare=prepare_longitude_factor,
             start=lambda cells, context: {"sums": np.zeros((2, cells))},
-            update=count_place,
-            finish=finish_place,
+            update=update_position,
+            finish=finish_position,
         ),
         wavemap.Metric(
             name="rises",
             ordered=True,
             start=start_rises,
-            update=follow_rises,
-            merge=join_rises,
+            update=update_rises,
+            merge=merge_rises,
             finish=lambda state, context: {
                 "rise": wavemap.Layer(state["rise"], "m", "sum of the rises of Hs", role="headline")
             },

@@ -1,4 +1,4 @@
-"""Made-up inputs, and the formulas that expected values are worked out from."""
+"""Synthetic inputs, and the formulas from which tests compute their expected values."""
 
 import inspect
 import os
@@ -15,9 +15,11 @@ from wavemap._cli.commands import cli
 from wavemap._plugins.registry import HOOKS, load_registry
 from wavemap._settings import Keywords
 
+# ρg²/64π: the deep-water power in kW/m is KW · Hs² · Te.
 KW = 0.490605
-"""ρg²/64π, in kW/m for each m² s."""
+# The power of a fully developed sea in kW/m is WIND_KW · U10⁵.
 WIND_KW = 0.200645e-3
+# Te divided by each kind of period, for a Pierson-Moskowitz spectrum.
 TE_PER = {"te": 1, "tp": 0.85722, "tm01": 0.85722 / 0.77177, "tz": 0.85722 / 0.71037}
 DIMS = ("time", "lat", "lon")
 
@@ -34,7 +36,7 @@ def make_times(count, step=3, start="2001-01-01"):
 
 
 def make_waves(steps=40, lat=(45.0, 45.5, 46.0), lon=(-30.0, -29.5, -29.0, -28.5), seed=0, step=3):
-    """Hs, Te and direction on a grid of open sea."""
+    """Return random Hs, Te and direction on a grid in the open sea."""
     random, shape = np.random.default_rng(seed), (steps, len(lat), len(lon))
     return xr.Dataset(
         {
@@ -47,12 +49,12 @@ def make_waves(steps=40, lat=(45.0, 45.5, 46.0), lon=(-30.0, -29.5, -29.0, -28.5
 
 
 def make_wind(**grid):
-    """A wind speed at 10 m on the same cells."""
+    """Return a random wind speed at 10 m, on the grid of `make_waves`."""
     return (make_waves(**grid)["hs"] * 3).assign_attrs(units="m s-1").to_dataset(name="wind_speed")
 
 
 def make_steady_site(**values):
-    """One site, with these values at two times."""
+    """Return a record for one site, with the same values at two times."""
     return xr.Dataset(
         {name: ("time", [float(v)] * 2) for name, v in values.items()}, {"time": make_times(2)}
     )
@@ -67,7 +69,7 @@ def compute_mean_power(record):
 
 
 def make_buoy_table(steps=60, seed=0):
-    """A site's record as a table, from 5 January, so that its dates show their order."""
+    """Return a site's record as a table. It spans 13 January, so day and month are unambiguous."""
     random = np.random.default_rng(seed)
     return pd.DataFrame(
         {
@@ -105,29 +107,27 @@ def assert_close(actual, expected, rtol=1e-5):
 
 
 def read_colours(ax, *places):
-    """The colour on the finished picture at each (lat, lon)."""
+    """Return the colour of the rendered picture at each (lat, lon)."""
     import cartopy.crs as ccrs
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
     canvas = FigureCanvasAgg(ax.figure)
     canvas.draw()
     pixels = np.asarray(canvas.buffer_rgba())[::-1, :, :3] / 255
-    to_pixels = (
-        ccrs.PlateCarree()._as_mpl_transform(ax) if hasattr(ax, "projection") else ax.transData
-    )
-    return [
-        pixels[int(y), int(x)] for x, y in to_pixels.transform([place[::-1] for place in places])
-    ]
+    points = [(lon, lat) for lat, lon in places]
+    if hasattr(ax, "projection"):
+        points = [ax.projection.transform_point(*point, ccrs.PlateCarree()) for point in points]
+    return [pixels[int(y), int(x)] for x, y in ax.transData.transform(points)]
 
 
-def is_colour(found, expected):
+def is_colour(colour, expected):
     from matplotlib.colors import to_rgb
 
-    return np.allclose(found, to_rgb(expected), atol=0.02)
+    return np.allclose(colour, to_rgb(expected), atol=0.02)
 
 
 def list_public_surface():
-    """A line for each public name, argument, attribute, hook and flag."""
+    """Yield a line for each public name, argument, attribute, hook and flag."""
     yield from (f"hook {name}" for name in HOOKS)
     yield from (f"setting {name}" for name in Keywords.__annotations__)
     for name, command in cli.commands.items():
@@ -139,11 +139,11 @@ def list_public_surface():
         yield from (f"command {name} {flag}" for flag in flags)
     for module in (wavemap, wavemap.physics, wavemap.testing):
         for name in module.__all__:
-            yield (full := f"{module.__name__}.{name}")
+            yield (full_name := f"{module.__name__}.{name}")
             item = getattr(module, name)
             if inspect.isfunction(item) or hasattr(item, "__dataclass_fields__"):
-                for place, given in enumerate(inspect.signature(item).parameters.values()):
-                    position = f"{place}: " * (given.kind < given.KEYWORD_ONLY)
-                    yield f"{full}({position}{given.name})"
+                for place, parameter in enumerate(inspect.signature(item).parameters.values()):
+                    position = f"{place}: " * (parameter.kind < parameter.KEYWORD_ONLY)
+                    yield f"{full_name}({position}{parameter.name})"
                 members = inspect.getmembers(item, inspect.isfunction)
-                yield from (f"{full}.{key}" for key, _ in members if key[0] != "_")
+                yield from (f"{full_name}.{key}" for key, _ in members if key[0] != "_")

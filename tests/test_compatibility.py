@@ -1,4 +1,4 @@
-"""What users have written and stored keeps working."""
+"""Programs and files that were made with an earlier release keep working."""
 
 import shutil
 from pathlib import Path
@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import KW, assert_close, list_public_surface
+from support import KW, WIND_KW, assert_close, list_public_surface
 
 HERE = Path(__file__).parent
 STORED = HERE / "format_1"
@@ -22,13 +22,13 @@ def test_the_public_surface_is_the_listed_one():
 
 
 @pytest.mark.parametrize("name", ["resource.nc", "comparison.nc"])
-def test_a_stored_result_opens_whole(name, cli):
+def test_stored_result_opens_with_all_its_content(name, cli):
     outcome = cli("map", STORED / name, "--format", "csv,html", "-o", "again")
     assert outcome.code == 0, outcome.err
-    stored, again = xr.load_dataset(STORED / name), xr.load_dataset(Path("again", name))
-    xr.testing.assert_equal(again, stored)
+    stored, reopened = xr.load_dataset(STORED / name), xr.load_dataset(Path("again", name))
+    xr.testing.assert_equal(reopened, stored)
     for key in ("method", "assumptions", "wavemap_kind"):
-        assert again.attrs[key] == stored.attrs[key]
+        assert reopened.attrs[key] == stored.attrs[key]
 
 
 @pytest.mark.parametrize(
@@ -36,11 +36,9 @@ def test_a_stored_result_opens_whole(name, cli):
 )
 def test_a_stored_climate_gives_its_power(method, fit):
     record = xr.load_dataset(STORED / "record.nc")
-    power = (
-        0.200645e-3 * record["wind_speed"] ** 5
-        if fit == "wind"
-        else KW * record["hs"] ** 2 * record["te"]
-    )
+    power = KW * record["hs"] ** 2 * record["te"]
+    if fit == "wind":
+        power = WIND_KW * record["wind_speed"] ** 5
     ratio = xr.load_dataset(STORED / "climate.nc")[f"{fit}_fit_power_ratio"] if fit else 1
     result = wavemap.assess(STORED / "climate.nc", method=method)
     assert_close(result["power_mean"], power.mean("time") * ratio, 1e-3)
@@ -51,19 +49,19 @@ def test_stored_settings_repeat_their_run(config, cli, tmp_path):
     shutil.copytree(STORED, tmp_path / "study")
     outcome = cli("map", "--config", f"study/{config}", "-o", "again")
     assert outcome.code == 0, outcome.err
-    stored, again = xr.load_dataset(STORED / "resource.nc"), xr.load_dataset("again/resource.nc")
-    assert set(stored) <= set(again)
-    xr.testing.assert_allclose(again["power_percentile"], stored["power_percentile"], rtol=0.01)
-    xr.testing.assert_allclose(again["power_mean"], stored["power_mean"], rtol=1e-3)
+    stored, reopened = xr.load_dataset(STORED / "resource.nc"), xr.load_dataset("again/resource.nc")
+    assert set(stored) <= set(reopened)
+    xr.testing.assert_allclose(reopened["power_percentile"], stored["power_percentile"], rtol=0.01)
+    xr.testing.assert_allclose(reopened["power_mean"], stored["power_mean"], rtol=1e-3)
 
 
-def test_a_stored_propagate_result_opens_whole(cli):
+def test_stored_propagate_result_opens_with_all_its_content(cli):
     outcome = cli("map", LATER / "resource.nc", "--format", "csv,html", "-o", "again")
     assert outcome.code == 0, outcome.err
-    stored, again = xr.load_dataset(LATER / "resource.nc"), xr.load_dataset("again/resource.nc")
-    xr.testing.assert_equal(again, stored)
+    stored, reopened = xr.load_dataset(LATER / "resource.nc"), xr.load_dataset("again/resource.nc")
+    xr.testing.assert_equal(reopened, stored)
     for key in ("transform", "assumptions", "warnings", "total", "total_line"):
-        assert again.attrs[key] == stored.attrs[key]
+        assert reopened.attrs[key] == stored.attrs[key]
 
 
 def test_a_region_that_cuts_a_stored_total_drops_its_notes():
@@ -76,9 +74,9 @@ def test_stored_propagate_settings_give_a_result_on_the_same_cells(config, cli, 
     shutil.copytree(LATER, tmp_path / "study")
     outcome = cli("map", "--config", f"study/{config}", "-o", "again")
     assert outcome.code == 0, outcome.err
-    stored, again = xr.load_dataset(LATER / "resource.nc"), xr.load_dataset("again/resource.nc")
-    assert set(stored) <= set(again)
-    xr.testing.assert_allclose(again["power_mean"], stored["power_mean"], rtol=1e-3)
+    stored, reopened = xr.load_dataset(LATER / "resource.nc"), xr.load_dataset("again/resource.nc")
+    assert set(stored) <= set(reopened)
+    xr.testing.assert_allclose(reopened["power_mean"], stored["power_mean"], rtol=1e-3)
 
 
 @pytest.mark.parametrize("method", ["scatter", "hs-sm-joint"])

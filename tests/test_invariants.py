@@ -1,6 +1,6 @@
-"""The laws that every result keeps, for every built-in method, transform and metric.
+"""Invariants that hold for every built-in method, transform and metric.
 
-docs/accuracy.md states them. `awkward` has the inputs, and takes the built-ins from the registry.
+docs/accuracy.md states them. `edge_cases` has the inputs and lists the built-ins.
 """
 
 import json
@@ -42,7 +42,7 @@ every_pair = edge_cases.for_each_pair()
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    path = tmp_path_factory.mktemp("laws")
+    path = tmp_path_factory.mktemp("invariants")
     for name, text in edge_cases.FILES.items():
         (path / f"{name}.csv").write_text(text)
     return path
@@ -50,76 +50,86 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def assess(folder):
-    """Runs a method and a transform with every metric that it can have, or with these."""
+    """Return a function that runs a method and a transform, by default with all usable metrics."""
 
     @cache
-    def possible(method):
-        def runs(metric):
+    def list_usable_metrics(method):
+        def is_usable(metric):
             try:
-                chosen = edge_cases.make_settings(folder, method, "deep", [metric])
-                wavemap.assess(edge_cases.make_record().isel(time=slice(30)), **chosen)
+                settings = edge_cases.make_settings(folder, method, "deep", [metric])
+                wavemap.assess(edge_cases.make_record().isel(time=slice(30)), **settings)
             except wavemap.InputError as refusal:
                 return not str(refusal).startswith(f"The metric {metric} needs")
             return True
 
-        return [metric for metric in METRICS if runs(metric)]
+        return [metric for metric in METRICS if is_usable(metric)]
 
-    def call(data, method, transform, metrics=None, **more):
-        metrics = possible(method) if metrics is None else metrics
+    def call(data, method, transform, metrics=None, **overrides):
+        metrics = list_usable_metrics(method) if metrics is None else metrics
         return wavemap.assess(
-            data, **edge_cases.make_settings(folder, method, transform, metrics) | more
+            data, **edge_cases.make_settings(folder, method, transform, metrics) | overrides
         )
 
-    call.possible, call.usual = possible, cache(lambda *pair: call(edge_cases.make_record(), *pair))
+    call.list_usable_metrics = list_usable_metrics
+    call.get_reference = cache(lambda *pair: call(edge_cases.make_record(), *pair))
     return call
 
 
-def reader_of(method):
-    """The method that gives the record's own answer."""
+def get_direct_method(method):
+    """Return the method that computes directly from the record what this method fits."""
     return method if METHODS[method].inputs else METHODS[method].climate.fit_from.name
 
 
-def layers(result):
+def list_value_layers(result):
     return [name for name, layer in result.items() if "flag_masks" not in layer.attrs]
 
 
-def same(found, expected, rtol=1e-6, but=()):
-    """Only a record with uneven months has a balanced mean."""
-    assert set(found) ^ set(expected) <= {"power_mean_balanced", *but}
-    for name in (set(found) & set(expected)) - set(but):
-        ours, theirs = found[name].values.ravel(), expected[name].values.ravel()
-        np.testing.assert_allclose(ours, theirs, rtol, 1e-9, err_msg=name)
+def assert_same_layers(result, expected, rtol=1e-6, ignore=()):
+    """Compare two results. `power_mean_balanced` exists only where months are unevenly sampled."""
+    assert set(result) ^ set(expected) <= {"power_mean_balanced", *ignore}
+    for name in (set(result) & set(expected)) - set(ignore):
+        actual_values, expected_values = result[name].values.ravel(), expected[name].values.ravel()
+        np.testing.assert_allclose(actual_values, expected_values, rtol, 1e-9, err_msg=name)
 
 
-def cell(result, place):
-    """On a transform's own grid, the nearest."""
+def select_cell(result, place):
+    """Select the result's cell that is nearest to the input cell with these indices."""
     return result.sel(lat=LAT[place[0]], lon=LON[place[1]], method="nearest")
 
 
 def test_every_metric_is_tried(assess):
-    assert {metric for method in METHODS for metric in assess.possible(method)} == set(METRICS)
+    assert {metric for method in METHODS for metric in assess.list_usable_metrics(method)} == set(
+        METRICS
+    )
 
 
 @every_pair
-def test_a_cells_answer_is_its_own(assess, method, transform, monkeypatch):
-    data, whole = edge_cases.make_record(), assess.usual(method, transform)
-    assert cell(whole, PLAIN)["hs_mean"] > 0
-    assert TRANSFORMS[transform].grid or cell(whole, LAND)[layers(whole)].to_array().isnull().all()
-    same(assess(data, method, transform, at=(LAT[ICY[0]], LON[ICY[1]])), cell(whole, ICY))
+def test_cell_result_is_independent_of_selection_and_chunking(
+    assess, method, transform, monkeypatch
+):
+    data, reference = edge_cases.make_record(), assess.get_reference(method, transform)
+    assert select_cell(reference, PLAIN)["hs_mean"] > 0
+    assert (
+        TRANSFORMS[transform].grid
+        or select_cell(reference, LAND)[list_value_layers(reference)].to_array().isnull().all()
+    )
+    assert_same_layers(
+        assess(data, method, transform, at=(LAT[ICY[0]], LON[ICY[1]])), select_cell(reference, ICY)
+    )
     row = assess(data, method, transform, region=(-29.6, 44.85, -28.9, 45.15))
-    same(row, whole.sel(lat=slice(44.85, 45.15), lon=slice(-29.6, -28.9)))
+    assert_same_layers(row, reference.sel(lat=slice(44.85, 45.15), lon=slice(-29.6, -28.9)))
     monkeypatch.setattr(chunking, "BLOCK_VALUES", 800)
     monkeypatch.setattr(native, "BATCH_VALUES", 700)
     monkeypatch.setattr(run, "STATE_BYTES", 70_000)
     parts = [data.isel(time=slice(700, None)), data.isel(time=slice(699, None, -1))]
-    same(assess(parts, method, transform, workers=3), whole)
+    assert_same_layers(assess(parts, method, transform, workers=3), reference)
 
 
-def test_the_quick_pairs_hold_every_method():
+def test_quick_pairs_cover_every_method():
     assert {method for method, _ in edge_cases.QUICK_PAIRS} == set(METHODS)
 
 
-def test_the_quick_pairs_hold_every_transform():
+def test_quick_pairs_cover_every_transform():
     assert {transform for _, transform in edge_cases.QUICK_PAIRS} == set(TRANSFORMS)
 
 
@@ -130,50 +140,54 @@ def test_the_quick_pairs_hold_every_transform():
         lambda method, ice: (method, ice) in [("hs-te", "calm"), ("wind-sea", "skip")],
     ),
 )
-def test_the_form_of_the_input_changes_nothing(assess, method, ice, tmp_path):
-    def run(data, **more):
-        return assess(data, method, "finite-depth", depth=9, ice=ice, **more)
+def test_grid_type_and_packing_do_not_change_results(assess, method, ice, tmp_path):
+    def assess_input(data, **overrides):
+        return assess(data, method, "finite-depth", depth=9, ice=ice, **overrides)
 
     data = edge_cases.make_record()
-    whole = run(data)
-    curved, sites = edge_cases.make_curvilinear(data), edge_cases.as_sites(data)
-    same(run(curved), whole)
-    same(run(curved, at=(LAT[0], LON[1])), cell(whole, GAPPY))
-    same(run(data.isel(lat=[ICY[0]], lon=[ICY[1]])), cell(whole, ICY))
-    table = run(sites)
-    same(run(sites, site="B"), table.sel(site="B"))
-    same(
+    reference = assess_input(data)
+    curved, sites = edge_cases.make_curvilinear(data), edge_cases.convert_to_sites(data)
+    assert_same_layers(assess_input(curved), reference)
+    assert_same_layers(assess_input(curved, at=(LAT[0], LON[1])), select_cell(reference, GAPPY))
+    assert_same_layers(
+        assess_input(data.isel(lat=[ICY[0]], lon=[ICY[1]])), select_cell(reference, ICY)
+    )
+    table = assess_input(sites)
+    assert_same_layers(assess_input(sites, site="B"), table.sel(site="B"))
+    assert_same_layers(
         table.sel(site=["C", "D", "E", "F"]),
-        whole.stack(site=("lat", "lon")).isel(site=[2, 3, 4, 5]),
+        reference.stack(site=("lat", "lon")).isel(site=[2, 3, 4, 5]),
     )
     counted = ["power_mean", "power_cov", "hs_mean", "sample_count", "coverage"]
-    same(run(edge_cases.save_packed(data, tmp_path))[counted], whole[counted], 2e-3)
+    assert_same_layers(
+        assess_input(edge_cases.save_packed(data, tmp_path))[counted], reference[counted], 2e-3
+    )
 
 
 @every_pair
-def test_asking_for_more_changes_nothing(assess, method, transform):
-    whole = assess.usual(method, transform)
-    for metrics in ([], *([name] for name in assess.possible(method))):
+def test_adding_a_metric_does_not_change_other_layers(assess, method, transform):
+    reference = assess.get_reference(method, transform)
+    for metrics in ([], *([name] for name in assess.list_usable_metrics(method))):
         fewer = assess(edge_cases.make_record(), method, transform, metrics)
-        same(fewer, whole[list(fewer)], 1e-12)
+        assert_same_layers(fewer, reference[list(fewer)], 1e-12)
 
 
 @pytest.mark.parametrize(
     "transform", mark_exhaustive(product(TRANSFORMS), lambda transform: transform == "deep")
 )
-def test_a_further_case_changes_no_other(assess, folder, transform):
-    """On a record whose methods all have the same gaps: others would be cut to common times."""
+def test_adding_a_case_to_a_comparison_does_not_change_the_others(assess, folder, transform):
+    """All methods have the same gaps in this record, so restricting to common times drops none."""
     methods = [method for method, other in PAIRS if other == transform]
-    chosen = edge_cases.make_settings(folder, "scatter", transform) | {"method": methods}
-    together = wavemap.compare(edge_cases.make_record(), **chosen)
+    settings = edge_cases.make_settings(folder, "scatter", transform) | {"method": methods}
+    together = wavemap.compare(edge_cases.make_record(), **settings)
     for method in methods:
-        found = together.sel(case=method).drop_vars("power_ratio")
-        same(found, assess.usual(method, transform)[list(found)])
+        result = together.sel(case=method).drop_vars("power_ratio")
+        assert_same_layers(result, assess.get_reference(method, transform)[list(result)])
 
 
-# What docs/accuracy.md measures on real records, with room for one of a single year.
-ERRORS = {"power_mean": 0.05, "hs_mean": 0.05, "power_cov": 0.12, "device_power": 0.06}
-ERRORS |= {"power_monthly": 0.1, "power_directional": 0.05, "power_percentile": 0.15}
+# The errors that docs/accuracy.md measures, widened because this record is one year long.
+CLIMATE_TOLERANCES = {"power_mean": 0.05, "hs_mean": 0.05, "power_cov": 0.12, "device_power": 0.06}
+CLIMATE_TOLERANCES |= {"power_monthly": 0.1, "power_directional": 0.05, "power_percentile": 0.15}
 
 
 @pytest.mark.parametrize(
@@ -185,10 +199,10 @@ ERRORS |= {"power_monthly": 0.1, "power_directional": 0.05, "power_percentile": 
         ),
     ),
 )
-def test_a_climate_stands_for_its_record(assess, climates, method, transform, ice):
-    reader = reader_of(method)
+def test_fitted_climate_approximates_its_record(assess, climates, method, transform, ice):
+    direct_method = get_direct_method(method)
     climate, metrics = climates(method, ice), []
-    for metric in assess.possible(reader):
+    for metric in assess.list_usable_metrics(direct_method):
         try:
             assess(climate, method, "deep", [metric], at=(LAT[1], LON[0]))
             metrics.append(metric)
@@ -198,55 +212,61 @@ def test_a_climate_stands_for_its_record(assess, climates, method, transform, ic
         with pytest.raises(wavemap.InputError, match="needs wave directions"):
             assess(climate, method, transform, metrics)
         return
-    # A climate cannot know that these cells, unlike real neighbours, each have their own weather.
+    # Downscaling a climate assumes that neighbours are correlated. These cells are independent.
     part = {"lat": [ICY[0]], "lon": [ICY[1]]} if TRANSFORMS[transform].grid else {}
-    found = assess(climate.isel(part), method, transform, metrics)
-    warnings = found.attrs.get("warnings", "")
+    result = assess(climate.isel(part), method, transform, metrics)
+    warnings = result.attrs.get("warnings", "")
     if "holds Hs at its mean" in warnings:
         return
     data = edge_cases.make_record().isel(part)
     if "The input has no directions" in warnings:
         data = data.drop_vars(["direction", "wind_direction"])
-    expected = assess(data, reader, transform, metrics, ice=ice)
-    for name in ERRORS.keys() & set(found):
-        ours, theirs = found[name], expected[name]
+    expected = assess(data, direct_method, transform, metrics, ice=ice)
+    for name in CLIMATE_TOLERANCES.keys() & set(result):
+        actual_values, expected_values = result[name], expected[name]
         if name == "power_percentile":  # The lowest lies among the calms, or just above them.
-            ours, theirs = ours[1:], theirs[1:]
-        both = ours.notnull() & theirs.notnull()  # shallow blanks a cell at a limit of its own.
+            actual_values, expected_values = actual_values[1:], expected_values[1:]
+        both = (
+            actual_values.notnull() & expected_values.notnull()
+        )  # `shallow` blanks cells above a limit.
         if "wide for shelter" in warnings:
             both &= expected["power_mean"] > expected["power_mean"].max() / 2
-        error = abs(ours - theirs).where(both, 0)
-        assert (error <= ERRORS[name] * theirs.fillna(0)).all(), name
+        error = abs(actual_values - expected_values).where(both, 0)
+        assert (error <= CLIMATE_TOLERANCES[name] * expected_values.fillna(0)).all(), name
 
 
 @pytest.fixture(scope="module")
 def climates(folder):
     @cache
-    def fitted(method, ice="skip"):
+    def fit_climate(method, ice="skip"):
         options = {"wind_fit": "moments", "scatter_by": "month,direction"}
-        own = {o.name: options[o.name] for o in list_options(METHODS[method]) if o.name in options}
-        return wavemap.fit(edge_cases.make_record(), method=method, ice=ice, set=own)
+        method_options = {
+            o.name: options[o.name] for o in list_options(METHODS[method]) if o.name in options
+        }
+        return wavemap.fit(edge_cases.make_record(), method=method, ice=ice, set=method_options)
 
-    return fitted
+    return fit_climate
 
 
 @pytest.mark.parametrize("method", FITTED)
-def test_a_climate_reads_back(assess, method, tmp_path):
-    """With the depth that it was given, and the constants that it was fitted with."""
+def test_stored_climate_gives_the_result_of_a_direct_run(assess, method, tmp_path):
+    """The climate file keeps the depth and the constants that it was fitted with."""
     data = edge_cases.make_record().drop_vars("te").assign(tp=edge_cases.make_record()["te"] / 0.9)
     constants = {"rho": 1000, "gamma": 3.3, "te_per_tp": 0.9, "depth": 7}
     climate = wavemap.fit(data, method=method, **constants)
     path = save_netcdf(climate, tmp_path / "climate.nc")
-    reader = reader_of(method)
+    direct_method = get_direct_method(method)
     for transform in ("finite-depth", "nearshore"):
-        found = wavemap.assess(path, method=method, transform=transform)
+        result = wavemap.assess(path, method=method, transform=transform)
         again = {
             name: value for name, value in constants.items() if name in climate.attrs["settings"]
         }
         plain = data.drop_vars(["direction", "wind_direction"])
         direct = wavemap.assess(plain, method=method, transform=transform, **again)
-        assert_close(found["power_mean"], direct["power_mean"], 0.15 if reader == method else 1e-5)
-        assert found.attrs["rho"] == 1000
+        assert_close(
+            result["power_mean"], direct["power_mean"], 0.15 if direct_method == method else 1e-5
+        )
+        assert result.attrs["rho"] == 1000
 
 
 CHANGES = {
@@ -268,23 +288,25 @@ OTHER_VALUES = {
 }
 
 
-def differ(first, second):
+def results_differ(first, second):
     return any(not first[name].equals(second.get(name)) for name in ("power_mean", "hs_mean"))
 
 
 @every_pair
-def test_a_setting_is_used_or_draws_a_warning(assess, method, transform):
+def test_setting_either_changes_the_result_or_gives_a_warning(assess, method, transform):
     data = edge_cases.make_record().isel(time=slice(60, 140))
-    usual = assess(data, method, transform, [], depth=9)
+    reference = assess(data, method, transform, [], depth=9)
     for name, value in CHANGES.items():
-        found = assess(data, method, transform, [], **{"depth": 9, name: value})
-        warned = f"--{name.replace('_', '-')} has no effect" in found.attrs["warnings"]
-        recorded = tomllib.loads(found.attrs["settings"]).get(name) == value
-        assert differ(usual, found) == recorded != warned, name
-        assert (found.attrs.get(name) == value) <= recorded
+        result = assess(data, method, transform, [], **{"depth": 9, name: value})
+        warned = f"--{name.replace('_', '-')} has no effect" in result.attrs["warnings"]
+        recorded = tomllib.loads(result.attrs["settings"]).get(name) == value
+        assert recorded == results_differ(reference, result), name
+        assert warned != recorded, name
+        if not recorded:
+            assert result.attrs.get(name) != value, name
 
 
-def test_an_option_that_no_stage_reads_draws_a_warning():
+def test_unused_option_gives_a_warning():
     data = edge_cases.make_record().isel(time=slice(40)).drop_vars("direction")
     options = OTHER_VALUES | {"date_order": "dmy", "storm_threshold": "2", "storm_percentile": "80"}
     result = wavemap.assess(
@@ -301,7 +323,7 @@ def test_an_option_that_no_stage_reads_draws_a_warning():
     "form",
     [
         pytest.param(edge_cases.make_curvilinear, marks=pytest.mark.exhaustive),
-        pytest.param(edge_cases.as_sites, marks=pytest.mark.exhaustive),
+        pytest.param(edge_cases.convert_to_sites, marks=pytest.mark.exhaustive),
         lambda data: data,
     ],
 )
@@ -309,30 +331,29 @@ def test_an_option_that_no_stage_reads_draws_a_warning():
     ("method", "transform"),
     sorted({*zip(METHODS, TRANSFORMS, strict=False), ("hs-te", "deep"), ("hs-te", "propagate")}),
 )
-def test_data_against_itself_is_one(folder, method, transform, form):
+def test_record_compared_with_itself_gives_equal_cases(folder, method, transform, form):
     data = edge_cases.make_record()
-    ours, theirs = (
-        form(edge_cases.with_gaps(data, np.random.default_rng(n).random(data["hs"].shape) > 0.2))
+    first_record, second_record = (
+        form(edge_cases.add_gaps(data, np.random.default_rng(n).random(data["hs"].shape) > 0.2))
         for n in (1, 2)
     )
-    chosen = edge_cases.make_settings(folder, method, transform)
-    chosen |= {} if TRANSFORMS[transform].grid else {"depth": 5}
-    result = wavemap.compare(ours.isel(time=slice(40, None)), theirs, **chosen)
-    assert result["hs_mean"].count() == (
-        10 if not TRANSFORMS[transform].grid else result["hs_mean"].size
-    )
+    settings = edge_cases.make_settings(folder, method, transform)
+    settings |= {} if TRANSFORMS[transform].grid else {"depth": 5}
+    result = wavemap.compare(first_record.isel(time=slice(40, None)), second_record, **settings)
+    sea_cell_count = result["hs_mean"].size if TRANSFORMS[transform].grid else 10
+    assert result["hs_mean"].count() == sea_cell_count
     for name in ("power_mean", "power_cov", "hs_mean"):
         assert_close(result[name][1], result[name][0], 1e-9)
 
 
-WINDOWS = ["access", "waiting_time", "access_monthly", "waiting_time_monthly"]
-WINDOWS += ["waits_left_out", "access_flag"]
-SHARES = ("power_mean", "hs_mean", "device_power", "device_outside", "matrix_outside")
+WEATHER_WINDOW_LAYERS = ["access", "waiting_time", "access_monthly", "waiting_time_monthly"]
+WEATHER_WINDOW_LAYERS += ["waits_left_out", "access_flag"]
+TIME_MEANS = ("power_mean", "hs_mean", "device_power", "device_outside", "matrix_outside")
 
 
 @every_pair
-def test_calm_and_ice_keep_their_share_of_the_time(assess, method, transform):
-    """Half the time is calm in one run, under ice in another, and not there at all in a third."""
+def test_calm_and_ice_count_as_time_with_no_power(assess, method, transform):
+    """Doubling the record with calm or ice-covered time halves every time mean."""
     data = edge_cases.make_gapless_record().isel(time=slice(400), lat=[1], lon=[0, 1])
     again = data.assign_coords(time=data["time"] + 400 * np.timedelta64(8, "h"))
     waves = ["hs", "te", "spectrum", "direction"]
@@ -340,42 +361,51 @@ def test_calm_and_ice_keep_their_share_of_the_time(assess, method, transform):
     flat = again.assign({name: again[name] * 0 for name in ("hs", "te", "wind_speed")})
     flat["spectrum"] = again["spectrum"].copy(data=0 * again["spectrum"].values)
     frozen = again.assign({name: again[name].where(False) for name in waves}).assign(siconc=ice)
-    metrics = [name for name in assess.possible(method) if name in ("device", "percentiles")]
+    metrics = [
+        name for name in assess.list_usable_metrics(method) if name in ("device", "percentiles")
+    ]
     alone = assess(data, method, transform, metrics, depth=5)
     for halved in (
         assess([data, flat], method, transform, metrics, depth=5),
         assess([data, frozen], method, transform, metrics, depth=5, ice="calm"),
     ):
-        for name in set(SHARES) & set(alone):
+        for name in set(TIME_MEANS) & set(alone):
             assert_close(2 * halved[name], alone[name])
         assert (halved["power_percentile"].sel(percentile=50) == 0).all()
 
 
 @every_pair
-def test_the_pace_of_the_samples_moves_no_statistic(assess, method, transform):
-    """The winter gets each sample again after an hour, and then the record loses a fifth."""
-    data, usual = edge_cases.make_record(), assess.usual(method, transform)
-    if TRANSFORMS[transform].sources:  # Its cells have the gaps of all that feed them.
+def test_statistics_are_independent_of_the_sampling_rate(assess, method, transform):
+    """First each winter sample is repeated an hour later. Then a fifth of all are dropped."""
+    data, reference = edge_cases.make_record(), assess.get_reference(method, transform)
+    if TRANSFORMS[transform].sources:  # A gap in any source cell is a gap in the output.
         data = data.isel(lat=[PLAIN[0]], lon=[PLAIN[1]])
-        usual = assess(data, method, transform)
+        reference = assess(data, method, transform)
     winter = data.isel(time=slice(200))
     again = winter.assign_coords(time=winter["time"] + np.timedelta64(1, "h"))
-    crowded = cell(assess([data, again], method, transform), PLAIN)
-    same(crowded, cell(usual, PLAIN), 1e-3, but=["sample_count", *WINDOWS])
-    if "access" in usual and crowded["power_mean"] > 0:  # A window is now half a step longer.
-        assert 0 <= cell(usual, PLAIN)["access"] - crowded["access"] < 0.03
+    oversampled = select_cell(assess([data, again], method, transform), PLAIN)
+    assert_same_layers(
+        oversampled,
+        select_cell(reference, PLAIN),
+        1e-3,
+        ignore=["sample_count", *WEATHER_WINDOW_LAYERS],
+    )
+    if (
+        "access" in reference and oversampled["power_mean"] > 0
+    ):  # A window is now half a step longer.
+        assert 0 <= select_cell(reference, PLAIN)["access"] - oversampled["access"] < 0.03
     kept = np.random.default_rng(0).random(data.sizes["time"]) > 0.2
-    thinned = cell(assess(data.isel(time=kept), method, transform), PLAIN)
-    for name in {*SHARES[:3], "power_cov", "storm_rate"} & set(usual):
-        assert_close(thinned[name], cell(usual, PLAIN)[name], 0.12)
+    thinned = select_cell(assess(data.isel(time=kept), method, transform), PLAIN)
+    for name in {*TIME_MEANS[:3], "power_cov", "storm_rate"} & set(reference):
+        assert_close(thinned[name], select_cell(reference, PLAIN)[name], 0.12)
 
 
 @every_pair
-def test_a_limit_holds_for_all_that_follows(assess, method, transform):
-    result = assess.usual(method, transform)
+def test_no_layer_exceeds_its_physical_limit(assess, method, transform):
+    result = assess.get_reference(method, transform)
     by_depth = {"nearshore": 0.55, "propagate": 0.73 * 2**0.5}
     limit = by_depth[transform] * result["depth"] if transform in by_depth else np.inf
-    limit = edge_cases.HIGHEST.get(transform, limit)
+    limit = edge_cases.MAX_HS.get(transform, limit)
     heights = [name for name, layer in result.items() if layer.attrs.get("units") == "m"]
     for name in set(heights) - {"depth", "hs_weibull_scale"}:
         assert not (result[name] > limit * (1 + 1e-6)).any(), name
@@ -392,7 +422,7 @@ def test_a_limit_holds_for_all_that_follows(assess, method, transform):
         lambda method, transform: method == "hs-te",
     ),
 )
-def test_what_site_writes_gives_its_power_again_or_is_refused(cli, tmp_path, method, transform):
+def test_site_tables_read_back_to_the_same_power_or_are_refused(cli, tmp_path, method, transform):
     save_netcdf(edge_cases.make_record(), "a.nc")
     flags = f"--method {method} --transform {transform} --depth 5 --ice calm --at 45.5,-29"
     assert cli("site", "a.nc", *flags.split(), "--format", "csv", "-o", "out").code == 0
@@ -407,7 +437,7 @@ def test_what_site_writes_gives_its_power_again_or_is_refused(cli, tmp_path, met
     if "series.csv" in powers:
         assert_close(powers.pop("series.csv"), result["power_mean"], 1e-3)
     assert list(powers) == ["scatter_occurrence.csv"]
-    # At a depth, the table knows neither a spectrum's shape nor the periods within a class.
+    # In finite depth the table is less exact: it lacks the spectrum and the periods in a bin.
     assert_close(
         powers["scatter_occurrence.csv"], result["power_mean"], 1e-3 if transform == "deep" else 0.1
     )
@@ -418,22 +448,22 @@ def test_what_site_writes_gives_its_power_again_or_is_refused(cli, tmp_path, met
     "command",
     mark_exhaustive(product(["map", "site", "compare --against climate.nc"]), lambda c: c == "map"),
 )
-def test_a_doubt_travels_with_the_number(cli, tmp_path, monkeypatch, command):
+def test_every_output_format_carries_the_warnings(cli, tmp_path, monkeypatch, command):
     import rasterio
 
     save_netcdf(edge_cases.make_record().isel(time=slice(300)), "a.nc")
     fitted = cli("fit", "a.nc", "--method", "pm-wind", "-o", "climate.nc")
-    figures, framed = [], style.create_figure
+    figures, create_figure = [], style.create_figure
     monkeypatch.setattr(
-        style, "create_figure", lambda *a: figures.append(framed(*a)) or figures[-1]
+        style, "create_figure", lambda *a: figures.append(create_figure(*a)) or figures[-1]
     )
     where = "--at 45,-29.5 --format png,html" if command == "site" else "--format png,html,tif"
     flags = f"{command} climate.nc --depth 2 --layer power_mean {where} -o out"
     code, _, terminal = cli(*flags.split())
     assert code == 0
     warnings = xr.load_dataset(next(tmp_path.glob("out/*.nc"))).attrs["warnings"].splitlines()
-    for doubt in ("under a year", "ignores swell", "flagged breaking"):
-        assert any(doubt in warning for warning in warnings)
+    for phrase in ("under a year", "ignores swell", "flagged breaking"):
+        assert any(phrase in warning for warning in warnings)
     assert "under a year" in fitted.err
     content = (tmp_path / "out/index.html").read_text("utf-8").split('application/json">')[1]
     places = [terminal, " ".join(json.loads(content.partition("</script>")[0])["warnings"])]

@@ -1,4 +1,4 @@
-"""A check applies on every route: `series` and `site` give the numbers and warnings of `assess`."""
+"""`series` and `site` give the same numbers and warnings as `assess`."""
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,7 @@ def list_warnings(result):
 
 
 def make_winter():
-    """Return 53 days of the awkward record, with its ice, and with one impossible value."""
+    """Return 53 days of the edge-case record, with its ice, and with one impossible value."""
     record = edge_cases.make_record().isel(time=slice(60, 220)).copy(deep=True)
     for name in ("hs", "wind_speed"):
         record[name][3, *ICY] = 999

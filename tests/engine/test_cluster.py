@@ -1,4 +1,4 @@
-"""Real worker processes, on loopback. Each run is a process of its own, with a time limit."""
+"""Runs on a Dask cluster whose worker processes listen on the loopback interface."""
 
 import socket
 import subprocess
@@ -21,7 +21,7 @@ import os, pathlib, wavemap
 FACTOR = 420
 
 def rule(hs, te):
-    # The first worker to find the mark takes it away, and dies.
+    # The first worker that finds the file "die" deletes it and exits.
     try:
         pathlib.Path(__file__).with_name("die").unlink()
     except FileNotFoundError:
@@ -55,7 +55,7 @@ def files(tmp_path):
     return tmp_path
 
 
-def run(folder, address, *flags):
+def run_map(folder, address, *flags):
     command = [
         sys.executable,
         "-m",
@@ -81,7 +81,7 @@ def test_a_file_plugin_gives_the_same_as_on_threads(cluster, files, killed):
     )
     if killed:
         (files / "die").touch()
-    done = run(
+    process = run_map(
         files,
         cluster.scheduler_address,
         "--plugin",
@@ -91,7 +91,7 @@ def test_a_file_plugin_gives_the_same_as_on_threads(cluster, files, killed):
         "--metric",
         "percentiles",
     )
-    assert done.returncode == 0, done.stderr
+    assert process.returncode == 0, process.stderr
     assert not (files / "die").exists()
     xr.testing.assert_allclose(xr.load_dataset(files / "out/resource.nc"), expected, rtol=1e-12)
 
@@ -100,19 +100,20 @@ def test_the_active_client_is_used(cluster, files):
     settings = {"metric": ["extremes", "variability"], "depth": 20}
     expected = wavemap.assess(str(files / "*.nc"), **settings)
     with distributed.Client(cluster) as client, distributed.get_task_stream(client) as stream:
-        found = wavemap.assess(str(files / "*.nc"), **settings)
+        result = wavemap.assess(str(files / "*.nc"), **settings)
     assert any("scan" in str(task["key"]) for task in stream.data)
-    xr.testing.assert_allclose(found, expected, rtol=1e-9)
+    xr.testing.assert_allclose(result, expected, rtol=1e-9)
 
 
-def test_a_plugin_that_workers_cannot_load_is_a_message(cluster, files):
+def test_plugin_that_workers_cannot_load_gives_an_error_message(cluster, files):
     save_text("def rule(hs, te):\n    return hs * te\n", files / "only_here.py")
     save_text(PLUGIN.replace("@wavemap", "from only_here import rule\n@wavemap"), files / "rule.py")
-    done = run(files, cluster.scheduler_address, "--plugin", "rule.py", "--method", "rule")
-    assert (done.returncode, "No module named 'only_here'" in done.stderr) == (2, True)
+    process = run_map(files, cluster.scheduler_address, "--plugin", "rule.py", "--method", "rule")
+    assert process.returncode == 2
+    assert "No module named 'only_here'" in process.stderr
 
 
-def test_a_file_that_workers_cannot_see_is_a_message(cluster, tmp_path):
+def test_file_that_workers_cannot_see_gives_an_error_message(cluster, tmp_path):
     from wavemap._engine.schedulers import Cluster
 
     with (
@@ -123,54 +124,61 @@ def test_a_file_that_workers_cannot_see_is_a_message(cluster, tmp_path):
 
 
 @pytest.mark.cluster
-def test_an_unreachable_scheduler(files):
+def test_unreachable_scheduler_gives_an_error_message(files):
     with socket.socket() as reserved:  # Bound by us, and not listening.
         reserved.bind(("127.0.0.1", 0))
-        done = run(files, f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
-    assert (
-        done.returncode,
-        "No Dask scheduler answers" in done.stderr,
-        "Traceback" in done.stderr,
-    ) == (2, True, False)
+        process = run_map(files, f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
+    assert process.returncode == 2
+    assert "No Dask scheduler answers" in process.stderr
+    assert "Traceback" not in process.stderr
 
 
 @pytest.mark.parametrize(
     "settings",
     [
         {"method": "rule"},
-        {"method": "scaled", "transform": "shared", "metric": ["place", "rises"], "depth": 30},
-        {"transform": "blended", "metric": ["place", "rises"]},
+        {
+            "method": "scaled",
+            "transform": "by-longitude",
+            "metric": ["place", "rises"],
+            "depth": 30,
+        },
+        {"transform": "two-cell-mean", "metric": ["place", "rises"]},
     ],
 )
-def test_place_order_and_an_own_grid_reach_the_workers(settings, cluster, files, small_blocks):
+def test_prepared_ordered_and_regridding_plugins_run_on_workers(
+    settings, cluster, files, small_blocks
+):
     settings = {"plugin": places.__file__, **settings}
     local = wavemap.assess(files / "*.nc", workers=1, **settings)
     remote = wavemap.assess(files / "*.nc", scheduler=cluster.scheduler_address, **settings)
     xr.testing.assert_allclose(remote, local)
 
 
-def test_propagate_solves_and_carries_on_the_workers(cluster, files):
+def test_propagate_gives_the_same_result_on_workers(cluster, files):
     (files / "beds").mkdir()
-    bed = save_netcdf(seabeds.make_bay(12, 6000, lat=45.5), files / "beds/bay.nc")
-    flags = "--transform", "propagate", "--depth", bed, "--metric", "variability"
-    done = run(files, cluster.scheduler_address, *flags)
-    assert done.returncode == 0, done.stderr
-    assert "Solving takes" in done.stderr
-    local = wavemap.assess(make_waves(80), transform="propagate", depth=bed, metric="variability")
+    bathymetry = save_netcdf(seabeds.make_bay(12, 6000, lat=45.5), files / "beds/bay.nc")
+    flags = "--transform", "propagate", "--depth", bathymetry, "--metric", "variability"
+    process = run_map(files, cluster.scheduler_address, *flags)
+    assert process.returncode == 0, process.stderr
+    assert "Solving takes" in process.stderr
+    local = wavemap.assess(
+        make_waves(80), transform="propagate", depth=bathymetry, metric="variability"
+    )
     xr.testing.assert_allclose(xr.load_dataset(files / "out/resource.nc"), local)
 
 
-def test_windows_totals_corrections_and_series_are_the_same_there(cluster, tmp_path):
+def test_access_totals_calibration_and_series_are_the_same_on_workers(cluster, tmp_path):
     record = make_waves(700)
     for n in range(7):
         save_netcdf(record.isel(time=slice(100 * n, 100 * n + 100)), tmp_path / f"{n}.nc")
     buoy = record[["hs", "te"]].isel(lat=0, lon=0)
-    corrected = {"calibrate": buoy.assign(hs=(0.8 * buoy["hs"] ** 1.2).assign_attrs(units="m"))}
-    asked = {"metric": "access", "set": {"access_height": 4}, "across": "45,-29,46,-29"}
-    here = wavemap.assess(tmp_path, **corrected, **asked)
+    calibration = {"calibrate": buoy.assign(hs=(0.8 * buoy["hs"] ** 1.2).assign_attrs(units="m"))}
+    settings = {"metric": "access", "set": {"access_height": 4}, "across": "45,-29,46,-29"}
+    local = wavemap.assess(tmp_path, **calibration, **settings)
     with distributed.Client(cluster):
-        there = wavemap.assess(tmp_path, **corrected, **asked)
-        mean = wavemap.series(tmp_path, **corrected)["power"].mean("time").compute()
-    xr.testing.assert_allclose(there, here)
-    xr.testing.assert_allclose(mean, here["power_mean"])
-    assert there.attrs["total"] == here.attrs["total"]
+        remote = wavemap.assess(tmp_path, **calibration, **settings)
+        mean = wavemap.series(tmp_path, **calibration)["power"].mean("time").compute()
+    xr.testing.assert_allclose(remote, local)
+    xr.testing.assert_allclose(mean, local["power_mean"])
+    assert remote.attrs["total"] == local.attrs["total"]

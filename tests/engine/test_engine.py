@@ -1,4 +1,4 @@
-"""Chunking changes nothing, and nothing is read that need not be."""
+"""Results are independent of chunking, and the engine reads only the chunks that it needs."""
 
 import itertools
 import os
@@ -36,7 +36,7 @@ OPTIONS = {"storm_percentile": 80, "storm_separation": 24}
 
 
 @pytest.fixture(scope="module")
-def in_one_piece():
+def unchunked_result():
     return wavemap.assess(RECORD, metric=METRICS, set=OPTIONS, workers=1)
 
 
@@ -50,7 +50,7 @@ def in_one_piece():
 )
 @pytest.mark.exhaustive
 def test_chunking_and_file_order_change_no_result(
-    in_one_piece, small_blocks, tmp_path, chunks, cuts, order, workers, on_disk
+    unchunked_result, small_blocks, tmp_path, chunks, cuts, order, workers, on_disk
 ):
     bounds = [0, *sorted(cuts), 300]
     parts = [RECORD.isel(time=slice(a, b)) for a, b in itertools.pairwise(bounds)]
@@ -64,13 +64,13 @@ def test_chunking_and_file_order_change_no_result(
         )
     order.shuffle(parts)
     result = wavemap.assess(parts, metric=METRICS, set=OPTIONS, workers=workers)
-    xr.testing.assert_allclose(result, in_one_piece, rtol=1e-7)
+    xr.testing.assert_allclose(result, unchunked_result, rtol=1e-7)
 
 
-def test_tiles_are_split_where_the_states_would_not_fit(in_one_piece, monkeypatch):
+def test_tiles_are_split_where_the_states_would_not_fit(unchunked_result, monkeypatch):
     monkeypatch.setattr(run, "STATE_BYTES", 40_000)
     xr.testing.assert_allclose(
-        wavemap.assess(RECORD.chunk(), metric=METRICS, set=OPTIONS), in_one_piece, rtol=1e-7
+        wavemap.assess(RECORD.chunk(), metric=METRICS, set=OPTIONS), unchunked_result, rtol=1e-7
     )
 
 
@@ -81,20 +81,20 @@ def test_sums_are_in_float64():
 
 
 @pytest.fixture
-def inflated(monkeypatch):
-    """How often each chunk is read."""
+def chunk_reads(monkeypatch):
+    """Count how often each HDF5 chunk is read."""
     counts, read = Counter(), hdf5._ChunkReader._chunk
 
-    def counted(self, file, index):
+    def count_and_read(self, file, index):
         counts[self.places[index][0]] += 1
         return read(self, file, index)
 
-    monkeypatch.setattr(hdf5._ChunkReader, "_chunk", counted)
+    monkeypatch.setattr(hdf5._ChunkReader, "_chunk", count_and_read)
     return counts
 
 
 @pytest.fixture
-def chunked(tmp_path):
+def chunked_file(tmp_path):
     record = make_waves(80).merge(make_wind(steps=80))
     return save_netcdf(
         record,
@@ -103,27 +103,29 @@ def chunked(tmp_path):
     )
 
 
-def test_nothing_is_read_before_it_is_asked_for(chunked, inflated):
+def test_nothing_is_read_before_it_is_asked_for(chunked_file, chunk_reads):
     with dask.config.set(scheduler=lambda *args, **kwargs: pytest.fail("computed")):
-        record = wavemap.open_dataset(chunked)
+        record = wavemap.open_dataset(chunked_file)
         wavemap.open_dataset(make_waves().chunk(time=5))
-    assert not inflated
+    assert not chunk_reads
     assert record["hs"].chunks
     xr.testing.assert_allclose(record["hs"], make_waves(80)["hs"])
     assert_close(wavemap.assess(record)["power_mean"], compute_mean_power(make_waves(80)))
 
 
-def test_each_chunk_is_read_once_for_all_methods_and_metrics(chunked, inflated, small_blocks):
-    wavemap.compare(chunked)
-    assert list(inflated.values()) == [1] * 3 * 32
-    inflated.clear()
-    wavemap.assess(chunked, metric=METRICS[:3])
-    assert list(inflated.values()) == [1] * 3 * 32
+def test_each_chunk_is_read_once_for_all_methods_and_metrics(
+    chunked_file, chunk_reads, small_blocks
+):
+    wavemap.compare(chunked_file)
+    assert list(chunk_reads.values()) == [1] * 3 * 32
+    chunk_reads.clear()
+    wavemap.assess(chunked_file, metric=METRICS[:3])
+    assert list(chunk_reads.values()) == [1] * 3 * 32
 
 
-def test_a_region_and_a_period_read_only_their_chunks(chunked, inflated):
-    wavemap.assess(chunked, region=(-30, 45, -29.5, 45.5), end="2001-01-01")
-    assert sum(inflated.values()) == 2
+def test_a_region_and_a_period_read_only_their_chunks(chunked_file, chunk_reads):
+    wavemap.assess(chunked_file, region=(-30, 45, -29.5, 45.5), end="2001-01-01")
+    assert sum(chunk_reads.values()) == 2
 
 
 @pytest.mark.exhaustive
@@ -132,10 +134,13 @@ def test_many_files_need_few_handles_and_few_tasks(tmp_path, monkeypatch):
     record = make_waves(150)
     for n in range(150):
         save_netcdf(record.isel(time=[n]), tmp_path / f"{n}.nc")
-    graphs, build = [], run.build_graph
-    monkeypatch.setattr(
-        run, "build_graph", lambda *args: graphs.append(made := build(*args)) or made
-    )
+    graphs, build_graph = [], run.build_graph
+
+    def record_graph(*args):
+        graphs.append(build_graph(*args))
+        return graphs[-1]
+
+    monkeypatch.setattr(run, "build_graph", record_graph)
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (100, limits[1]))
     try:
@@ -148,16 +153,16 @@ def test_many_files_need_few_handles_and_few_tasks(tmp_path, monkeypatch):
 def test_long_work_shows_progress_on_standard_error(cli, monkeypatch):
     monkeypatch.setattr(progress, "_LONG_WORK", 100)
     _, out, err = cli("map", save_netcdf(make_waves(), "a.nc"), "-o", "out", "--format", "none")
-    assert ("100%" in err, "100%" in out) == (True, False)
+    assert "100%" in err
+    assert "100%" not in out
 
 
 def test_kernels_work_where_they_cannot_be_cached():
     from wavemap._compiled import kernel
 
     scope = {}
-    exec(
-        "def double(x):\n    return 2 * x", scope
-    )  # It has no file, so Numba has nowhere to cache it.
+    # The function has no source file, so Numba has nowhere to cache it.
+    exec("def double(x):\n    return 2 * x", scope)
     assert kernel(scope["double"])(21) == 42
 
 
@@ -174,12 +179,11 @@ def wavemap_methods():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals")
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop_signal", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.exhaustive
-def test_an_interrupted_run_leaves_the_earlier_result_whole(cli, tmp_path, how):
-    save_netcdf(
-        make_waves(60_000, lat=[45.0], lon=[-30.0, -29.0], step=24), "a.nc"
-    )  # Minutes of the slow method.
+def test_interrupted_run_leaves_the_earlier_result_unchanged(cli, tmp_path, stop_signal):
+    # The slow method would take minutes on this record.
+    save_netcdf(make_waves(60_000, lat=[45.0], lon=[-30.0, -29.0], step=24), "a.nc")
     save_text(SLOW, tmp_path / "slow.py")
     cli("map", "utsira", "-o", "out", "--format", "none")
     before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
@@ -197,14 +201,17 @@ def test_an_interrupted_run_leaves_the_earlier_result_whole(cli, tmp_path, how):
         "out",
     ]
     # A shell's background job, and so its children, would ignore the signal.
-    heed = partial(signal.signal, signal.SIGINT, signal.default_int_handler)
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as process:
+    enable_interrupt = partial(signal.signal, signal.SIGINT, signal.default_int_handler)
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, preexec_fn=enable_interrupt
+    ) as process:
         try:
             while not (tmp_path / "started").exists() and process.poll() is None:
                 time.sleep(0.05)
-            process.send_signal(how)
+            process.send_signal(stop_signal)
             message = process.communicate(timeout=60)[1]
         finally:
             process.kill()
-    assert (process.returncode, message.strip()) == (1, "Error: Interrupted. Nothing was written.")
+    assert process.returncode == 1
+    assert message.strip() == "Error: Interrupted. Nothing was written."
     assert {path: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before

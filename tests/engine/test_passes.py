@@ -1,4 +1,4 @@
-"""The order in which a pass meets the samples."""
+"""A pass gives samples to ordered metrics in time order."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""What a plugin is told of its cells, and a transform's own grid."""
+"""Plugins that use the positions of cells, and transforms that have an output grid."""
 
 import dataclasses
 import pickle
@@ -25,12 +25,12 @@ from wavemap._plugins.registry import list_module_plugins, run_plugin_file
 from wavemap.testing import check_plugin
 
 PLUGIN = {"plugin": places.__file__}
-OWN = {"transform": "blended", **PLUGIN}
+REGRID = {"transform": "two-cell-mean", **PLUGIN}
 
 
-@pytest.fixture(params=["whole", "cut"])
+@pytest.fixture(params=["one block", "many blocks"])
 def blocks(request):
-    if request.param == "cut":
+    if request.param == "many blocks":
         request.getfixturevalue("small_blocks")
 
 
@@ -44,18 +44,20 @@ def test_a_method_gets_what_it_prepared_by_keyword(blocks):
 
 
 @pytest.mark.parametrize("method", ["hs-te", "scaled", "scatter"])
-def test_each_stage_gets_its_own_cells(method, blocks):
+def test_each_plugin_gets_prepared_values_for_the_right_cells(method, blocks):
     record = make_waves().assign(
         depth=(DIMS[1:], 20.0 + np.arange(12).reshape(3, 4), {"units": "m"})
     )
-    result = wavemap.assess(record, method=method, transform="shared", metric="place", **PLUGIN)
+    result = wavemap.assess(
+        record, method=method, transform="by-longitude", metric="place", **PLUGIN
+    )
     share = ((record["lon"].values + 32) / 4) ** (3 if method == "scaled" else 1)
     assert_close(result["power_mean"], compute_mean_power(record) * share, 1e-4)
     assert_close(result["latitude"], record["lat"].broadcast_like(record["depth"]))
     assert_close(result["bed"], record["depth"])
 
 
-def test_a_stage_prepares_once_for_a_whole_comparison(tmp_path):
+def test_plugin_prepares_once_for_each_input_of_a_comparison(tmp_path):
     code = """
 import pathlib, wavemap
 def prepare(cells, context):
@@ -65,9 +67,9 @@ def prepare(cells, context):
 @wavemap.hookimpl
 def wavemap_methods():
     sea = lambda hs, te, factor: wavemap.SeaStates(hs=hs, te=te * factor)
-    return [wavemap.Method("own", inputs=("hs", "te"), prepare=prepare, sea_states=sea, rank=99)]
+    return [wavemap.Method("custom", inputs=("hs", "te"), prepare=prepare, sea_states=sea, rank=99)]
 """
-    record, plugin = make_waves(), save_text(code, tmp_path / "own.py")
+    record, plugin = make_waves(), save_text(code, tmp_path / "custom.py")
     buoy = record.isel(lat=2, lon=1, time=slice(20)).copy(deep=True)
     result = wavemap.compare(buoy, record, plugin=plugin)
     assert_close(result["power_mean"], 2 * compute_mean_power(buoy))
@@ -83,13 +85,13 @@ def wavemap_methods():
         (lambda cells, context: 1 / 0, "method rule failed"),
     ],
 )
-def test_a_bad_preparation_is_named(prepare, fault):
+def test_invalid_result_of_prepare_is_reported(prepare, fault):
     with pytest.raises(wavemap.PluginError, match=fault):
         check_plugin(dataclasses.replace(places.wavemap_methods()[0], prepare=prepare))
 
 
 @pytest.mark.parametrize("axis", ["lat", "lon"])
-def test_a_preparation_that_hangs_on_the_other_cells_fails_the_check(axis):
+def test_prepare_that_depends_on_other_cells_fails_the_check(axis):
     def prepare(cells, context):
         return {"north": getattr(cells, axis) == getattr(cells, axis).min()}
 
@@ -98,7 +100,7 @@ def test_a_preparation_that_hangs_on_the_other_cells_fails_the_check(axis):
         check_plugin(method)
 
 
-def test_a_metric_that_takes_a_batch_for_all_its_cells_fails_the_check():
+def test_metric_that_ignores_batch_cells_fails_the_check():
     def update(state, batch, context):
         state["sums"] += batch.total(batch.sea.hs), batch.total()
 
@@ -106,7 +108,7 @@ def test_a_metric_that_takes_a_batch_for_all_its_cells_fails_the_check():
         check_plugin(dataclasses.replace(places.wavemap_metrics()[0], update=update))
 
 
-def test_a_metric_that_turns_the_directions_fails_the_check():
+def test_metric_that_modifies_its_input_fails_the_check():
     def update(state, batch, context):
         batch.sea.direction[...] += 90
 
@@ -116,7 +118,7 @@ def test_a_metric_that_turns_the_directions_fails_the_check():
 
 
 @pytest.mark.parametrize("shape", [(2, 6), (6, 4, 3), (6,)])
-def test_a_histogram_of_the_wrong_shape_is_named(shape):
+def test_histogram_of_the_wrong_shape_is_reported(shape):
     def update(state, batch, context):
         batch.add_to_bins(np.zeros(shape), batch.sea.hs)
 
@@ -124,7 +126,7 @@ def test_a_histogram_of_the_wrong_shape_is_named(shape):
         check_plugin(dataclasses.replace(places.wavemap_metrics()[0], update=update))
 
 
-def test_kernels_in_a_file_call_each_other_travel_and_run_again(tmp_path):
+def test_nested_kernels_in_a_plugin_file_can_be_rerun_and_pickled(tmp_path):
     code = """
 import wavemap
 @wavemap.kernel
@@ -135,11 +137,11 @@ def scaled(hs):
     return 500 * twice(hs)
 @wavemap.hookimpl
 def wavemap_methods():
-    return [wavemap.Method("own", inputs=("hs",), power=lambda hs: scaled(hs))]
+    return [wavemap.Method("custom", inputs=("hs",), power=lambda hs: scaled(hs))]
 """
-    plugin = save_text(code, tmp_path / "own.py")
+    plugin = save_text(code, tmp_path / "custom.py")
     for _ in range(2):
-        result = wavemap.assess(make_waves(), plugin=plugin, method="own")
+        result = wavemap.assess(make_waves(), plugin=plugin, method="custom")
         assert_close(result["power_mean"], make_waves()["hs"].mean("time"))
     [method] = list_module_plugins(run_plugin_file(Path(plugin)))
     assert_close(pickle.loads(cloudpickle.dumps(method)).power(np.ones(1)), 1000)
@@ -150,11 +152,13 @@ def test_these_plugins_pass_the_check():
     check_plugin(places.__file__, depth=20)
 
 
-def test_a_method_that_gives_more_than_it_says_fails_the_check():
+def test_method_with_undeclared_outputs_fails_the_check():
     def sea(hs, te):
         return wavemap.SeaStates(hs=hs, te=te, direction=hs * 0)
 
-    method = wavemap.Method(name="own", inputs=("hs", "te"), sea_states=sea, gives=("direction",))
+    method = wavemap.Method(
+        name="custom", inputs=("hs", "te"), sea_states=sea, gives=("direction",)
+    )
     check_plugin(method)
     with pytest.raises(AssertionError, match="other fields than it says"):
         check_plugin(dataclasses.replace(method, gives=()))
@@ -169,15 +173,15 @@ COASTS = {
 
 
 @pytest.mark.parametrize("coast", COASTS)
-def test_the_distance_to_a_charted_headland(coast):
+def test_distance_to_land_matches_charted_headlands(coast):
     (lat, lon), (land_lat, land_lon) = COASTS[coast]
     bearing, _, metres = pyproj.Geod(a=6371e3, f=0).inv(lon, lat, land_lon, land_lat)
     cells = wavemap.Cells(lat=np.array([lat]), lon=np.array([lon]), depth=np.ones(1))
     assert cells.distance_to_land([bearing]).item() == pytest.approx(metres, abs=3000)
 
 
-def test_a_ray_strides_over_no_island():
-    """Against steps of 200 m in the same mask."""
+def test_distance_to_land_does_not_skip_islands():
+    """The reference walks along each ray in steps of 200 m, in the same land mask."""
     from wavemap._geography.coast import is_land
 
     bearings, steps = np.arange(0, 360, 15.0), np.arange(0, 9e5, 200)
@@ -189,11 +193,11 @@ def test_a_ray_strides_over_no_island():
         )
         land = is_land(north, east, lakes=False)
         expected = np.where(land.any(axis=1), steps[land.argmax(axis=1)], 9e5)
-        found = np.minimum(cells.distance_to_land(bearings)[0], 9e5)
-        assert np.sum(np.abs(found - expected) > 600) <= 1  # One may clip a corner.
+        distances = np.minimum(cells.distance_to_land(bearings)[0], 9e5)
+        assert np.sum(np.abs(distances - expected) > 600) <= 1  # One may clip a corner.
 
 
-def test_on_land_there_is_no_distance_and_with_no_position_it_is_refused():
+def test_distance_to_land_is_zero_on_land_and_needs_a_position():
     cells = wavemap.Cells(lat=np.array([40.0]), lon=np.array([-4.0]), depth=np.ones(1))
     assert not cells.distance_to_land([0, 90]).any()
     with pytest.raises(wavemap.InputError, match="has no position"):
@@ -212,19 +216,19 @@ def test_a_metric_that_needs_order_and_does_not_say_so_fails_the_check():
         check_plugin(dataclasses.replace(places.wavemap_metrics()[1], ordered=False))
 
 
-def blended(record):
-    """Each sample's power on the plugin's grid."""
-    bed = places.bed(None, None).transpose("lat", "lon").sortby("lat")
-    nearest = compute_power(record).sel(lat=bed["lat"], lon=bed["lon"], method="nearest")
+def compute_two_cell_mean(record):
+    """Compute the power of each sample that the transform two-cell-mean should give."""
+    depth = places.make_output_grid(None, None).transpose("lat", "lon").sortby("lat")
+    nearest = compute_power(record).sel(lat=depth["lat"], lon=depth["lon"], method="nearest")
     corner = compute_power(record).isel(lat=0, lon=0, drop=True).fillna(0)
-    return (nearest.assign_coords(bed.coords) + corner) / 2 / bed
+    return (nearest.assign_coords(depth.coords) + corner) / 2 / depth
 
 
-def test_a_transform_gives_its_result_on_its_own_grid(blocks):
+def test_transform_gives_its_result_on_the_output_grid(blocks):
     record = make_waves()
     record["hs"][:7, 1, 1], record["hs"][30, 2, 2] = np.nan, -5
-    result = wavemap.assess(record, metric=["percentiles", "place"], **OWN)
-    expected = blended(record.where(record["hs"] > 0))
+    result = wavemap.assess(record, metric=["percentiles", "place"], **REGRID)
+    expected = compute_two_cell_mean(record.where(record["hs"] > 0))
     xr.testing.assert_allclose(result["power_mean"], expected.mean("time"), rtol=1e-5)
     assert_close(
         result["sample_count"], expected.count("time").where(expected.notnull().any("time"))
@@ -233,89 +237,96 @@ def test_a_transform_gives_its_result_on_its_own_grid(blocks):
     assert "1 impossible values" in result.attrs["warnings"]
 
 
-def test_such_a_transform_is_taken_only_by_name():
+def test_transform_with_an_output_grid_is_never_the_default():
     assert wavemap.assess(make_waves(), **PLUGIN).attrs["transform"] == "deep"
 
 
-def test_a_depth_that_its_grid_ignores_and_a_far_input_draw_warnings():
-    assert "--depth has no effect" in wavemap.assess(make_waves(), depth=7, **OWN).attrs["warnings"]
-    assert " km from" not in wavemap.assess(make_waves(), **OWN).attrs["warnings"]
-    south = make_waves(lat=[43.5, 44.5], lon=[-30.0, -29.0])
-    assert "cells are over 1" in wavemap.assess(south, **OWN).attrs["warnings"]
-
-
-def test_a_region_or_a_place_chooses_among_its_cells():
-    whole = blended(make_waves()).mean("time")
-    assert_close(
-        wavemap.assess(make_waves(), region=(-29.4, 45.5, -29, 47), **OWN)["power_mean"],
-        whole[2:, 2:4],
+def test_ignored_depth_and_distant_input_give_warnings():
+    assert (
+        "--depth has no effect" in wavemap.assess(make_waves(), depth=7, **REGRID).attrs["warnings"]
     )
-    assert_close(wavemap.assess(make_waves(), at=(45.39, -28.61), **OWN)["power_mean"], whole[1, 4])
+    assert " km from" not in wavemap.assess(make_waves(), **REGRID).attrs["warnings"]
+    south = make_waves(lat=[43.5, 44.5], lon=[-30.0, -29.0])
+    assert "cells are over 1" in wavemap.assess(south, **REGRID).attrs["warnings"]
 
 
-def test_its_sources_are_the_wet_cells(blocks):
+def test_region_and_position_select_output_cells():
+    expected = compute_two_cell_mean(make_waves()).mean("time")
+    assert_close(
+        wavemap.assess(make_waves(), region=(-29.4, 45.5, -29, 47), **REGRID)["power_mean"],
+        expected[2:, 2:4],
+    )
+    assert_close(
+        wavemap.assess(make_waves(), at=(45.39, -28.61), **REGRID)["power_mean"], expected[1, 4]
+    )
+
+
+def test_only_sea_cells_are_sources_for_an_output_grid(blocks):
     record = make_waves()
     record["hs"][:, :, 3] = np.nan
     assert_close(
-        wavemap.assess(record, **OWN)["power_mean"],
-        blended(record.isel(lon=[0, 1, 2])).mean("time"),
+        wavemap.assess(record, **REGRID)["power_mean"],
+        compute_two_cell_mean(record.isel(lon=[0, 1, 2])).mean("time"),
     )
 
 
-def test_ice_under_its_cells_is_calm(blocks):
+def test_ice_counts_as_calm_on_an_output_grid(blocks):
     record = make_waves()
     record["hs"][10:25, 1] = np.nan
-    expected = blended(record).fillna(0).mean("time")
+    expected = compute_two_cell_mean(record).fillna(0).mean("time")
     assert_close(
-        wavemap.assess(record, ice="calm", **OWN)["power_mean"], expected.where(expected > 0)
+        wavemap.assess(record, ice="calm", **REGRID)["power_mean"], expected.where(expected > 0)
     )
 
 
-def test_a_fit_reaches_its_cells():
-    result = wavemap.assess(make_waves(400), method="scatter", **OWN)
-    assert_close(result["hs_mean"], wavemap.assess(make_waves(400), **OWN)["hs_mean"], 0.02)
+def test_fitted_method_runs_on_an_output_grid():
+    result = wavemap.assess(make_waves(400), method="scatter", **REGRID)
+    assert_close(result["hs_mean"], wavemap.assess(make_waves(400), **REGRID)["hs_mean"], 0.02)
     assert set(result["sample_count"].fillna(400).values.ravel()) == {400}
 
 
-def test_sites_with_steps_of_their_own_reach_its_cells():
+def test_sites_with_different_time_steps_can_be_sources():
     record = make_waves(lat=[45.0], lon=[-30.0, -28.5])
     sites = [record.isel(lat=0, lon=0), record.isel(lat=0, lon=1, time=slice(None, None, 2))]
     record["hs"][1::2, 0, 1] = np.nan
-    result = wavemap.assess(sites, **OWN)
-    assert_close(result["power_mean"][0], blended(record).mean("time")[0])
+    result = wavemap.assess(sites, **REGRID)
+    assert_close(result["power_mean"][0], compute_two_cell_mean(record).mean("time")[0])
     assert_close(result["coverage"][0], 1, 0.03)
 
 
-def test_its_cells_meet_a_buoy_and_a_grid_at_common_times(cli):
-    record, expected = make_waves(), blended(make_waves())
+def test_output_grid_is_compared_at_common_times(cli):
+    record, expected = make_waves(), compute_two_cell_mean(make_waves())
     buoy = make_waves(seed=1, lat=[45.4], lon=[-29.3]).isel(lat=0, lon=0, time=slice(5, 25))
-    flags = "--plugin", places.__file__, "--transform", "blended", "--transform", "deep"
+    flags = "--plugin", places.__file__, "--transform", "two-cell-mean", "--transform", "deep"
     files = save_netcdf(record, "a.nc"), "--against", save_netcdf(buoy, "b.nc")
     assert cli("compare", *files, *flags, "--format", "html", "-o", "out").code == 0
     result = xr.load_dataset("out/comparison.nc")["power_mean"]
     assert_close(result[0], expected[5:25].mean("time"))
     other = make_waves(seed=2)
     other["hs"][:15] = np.nan
-    assert_close(wavemap.compare(record, other, **OWN)["power_mean"][0], expected[15:].mean("time"))
+    assert_close(
+        wavemap.compare(record, other, **REGRID)["power_mean"][0], expected[15:].mean("time")
+    )
 
 
-def test_site_shows_one_of_its_cells(cli):
-    flags = "--plugin", places.__file__, "--transform", "blended", "--at", "45.4,-29.3"
+def test_site_reports_one_cell_of_an_output_grid(cli):
+    flags = "--plugin", places.__file__, "--transform", "two-cell-mean", "--at", "45.4,-29.3"
     assert (
         cli("site", save_netcdf(make_waves(), "a.nc"), *flags, "--format", "none", "-o", "out").code
         == 0
     )
     assert_close(
-        xr.load_dataset("out/resource.nc")["power_mean"], blended(make_waves()).mean("time")[1, 2]
+        xr.load_dataset("out/resource.nc")["power_mean"],
+        compute_two_cell_mean(make_waves()).mean("time")[1, 2],
     )
 
 
-def test_a_transform_that_gives_its_inputs_cells_for_its_own_is_stopped():
+def test_transform_that_returns_input_cells_for_an_output_grid_is_refused():
     transform = dataclasses.replace(
         places.wavemap_transforms()[1],
-        apply=lambda sea, bed, context: dataclasses.replace(sea, power=sea.hs),
+        apply=lambda sea, depth, context: dataclasses.replace(sea, power=sea.hs),
     )
-    with pytest.raises(wavemap.PluginError, match="other cells than those in hand"):
+    with pytest.raises(wavemap.PluginError, match="other cells than those"):
         check_plugin(transform)
 
 
@@ -341,7 +352,7 @@ def test_roles_are_stored_and_order_the_summary(cli):
 
 
 @pytest.mark.parametrize(("angle", "top"), [(True, 360), (None, 360), (False, 250)])
-def test_only_an_angle_has_colours_that_go_round(angle, top):
+def test_only_angles_get_a_cyclic_colour_scale(angle, top):
     layer = xr.DataArray(
         [[10.0, 250.0]] * 2, {"lat": [45.0, 46.0], "lon": [-30.0, -29.0]}, name="a"
     )

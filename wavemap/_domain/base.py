@@ -112,16 +112,18 @@ class Domain(ABC):
 
     @abstractmethod
     def make_tiles(
-        self, feed: ReadPlan, pipelines: Sequence[Pipeline], budget: Budget
+        self, read_plan: ReadPlan, pipelines: Sequence[Pipeline], budget: Budget
     ) -> list[TileGroup]:
         """Divide one pass over the record into tiles and windows."""
 
     @abstractmethod
-    def make_chunks(self, feed: ReadPlan) -> tuple[list[Window], list[Hyperslab]]:
+    def make_chunks(self, read_plan: ReadPlan) -> tuple[list[Window], list[Hyperslab]]:
         """Divide the times, and the result's grid, into the chunks of a lazy array."""
 
     @abstractmethod
-    def make_chunk_tiles(self, feed: ReadPlan, pipeline: Pipeline, chunk: Hyperslab) -> list[Tile]:
+    def make_chunk_tiles(
+        self, read_plan: ReadPlan, pipeline: Pipeline, chunk: Hyperslab
+    ) -> list[Tile]:
         """Return the tiles that compute one rectangular part of the result's grid."""
 
     @abstractmethod
@@ -135,36 +137,36 @@ class Domain(ABC):
         """
 
 
-def make_gap_finders(feed: ReadPlan, pipelines: Sequence[Pipeline]) -> dict[str, GapFinder]:
+def make_gap_finders(read_plan: ReadPlan, pipelines: Sequence[Pipeline]) -> dict[str, GapFinder]:
     """Return a finder for each quantity whose long gaps a pipeline counts as ice."""
-    if FROZEN in feed.conversions:  # The record already says where it is frozen.
+    if FROZEN in read_plan.conversions:  # The record already says where it is frozen.
         return {}
     names = {pipeline.inputs[0] for pipeline in pipelines if pipeline.masking.long_gaps_are_ice}
-    return {name: GapFinder.from_read_plan(feed, name, MIN_ICE_DURATION) for name in names}
+    return {name: GapFinder.from_read_plan(read_plan, name, MIN_ICE_DURATION) for name in names}
 
 
 def make_tile(
-    feed: ReadPlan,
+    read_plan: ReadPlan,
     cells: Array,
     hyperslab: Hyperslab,
     values_per_sample: int,
     gap_finders: Mapping[str, GapFinder],
 ) -> Tile:
-    """Return a tile that leaves out the times which the feed excludes from its cells."""
-    if not feed.excluded:
+    """Return a tile that leaves out the times which the read plan excludes from its cells."""
+    if not read_plan.excluded:
         return Tile(cells, hyperslab, values_per_sample, gap_finders)
-    excluded = feed.excluded.select_cells(cells)
-    return Tile(cells, hyperslab, values_per_sample, gap_finders, excluded, feed.times)
+    excluded = read_plan.excluded.select_cells(cells)
+    return Tile(cells, hyperslab, values_per_sample, gap_finders, excluded, read_plan.times)
 
 
 def make_windows(
-    feed: ReadPlan, segments: Sequence[Window], pipelines: Sequence[Pipeline], cells_read: int
+    read_plan: ReadPlan, segments: Sequence[Window], pipelines: Sequence[Pipeline], cells_read: int
 ) -> list[Window]:
     """Divide the times into windows, which are in time order if any metric needs that."""
     windows = list(chunking.split_into_windows(segments, cells_read))
     needs_order = any(metric.ordered for pipeline in pipelines for metric in pipeline.metrics)
-    if needs_order and feed.times is not None:
-        return chunking.order_by_time(windows, feed.times)
+    if needs_order and read_plan.times is not None:
+        return chunking.order_by_time(windows, read_plan.times)
     return windows
 
 

@@ -81,7 +81,7 @@ def _divide_or_one(values: Array, reference: Array) -> Array:
 
 
 def _label_patterns(record: _BulkRecord, energy: Array) -> Array:
-    """Number the patterns of gaps and calms among the points. No cluster mixes two of them."""
+    """Label the patterns of gaps and calms among the points. No cluster mixes two of them."""
     conditions = [np.isnan(energy), energy == 0, np.isnan(record.direction)]
     status = np.select(conditions, [1, 2, 3]).astype(np.int8)
     if record.calm is not None:
@@ -270,7 +270,7 @@ def _cluster_climate(climate: BoundarySamples, most_clusters: int) -> BoundarySa
     )
 
 
-def cluster_input(feed: ReadPlan, pipeline: Pipeline, group: TileGroup) -> TileGroup:
+def cluster_input(read_plan: ReadPlan, pipeline: Pipeline, group: TileGroup) -> TileGroup:
     """Return the tiles of one subdomain with clusters in place of their windows, if possible."""
     tile, dropped, seen = group.tiles[0], Counter[str](), set[str]()
 
@@ -286,7 +286,7 @@ def cluster_input(feed: ReadPlan, pipeline: Pipeline, group: TileGroup) -> TileG
             climates = [_cluster_climate(climate, pipeline.cluster_count) for climate in read()]
             return TileGroup(group.tiles, climates, dropped, seen) if climates else group
         # Spectra are read twice, because only the representative ones fit in memory.
-        has_spectra = any(feed.inner_shapes.values())
+        has_spectra = any(read_plan.inner_shapes.values())
         read_record = read if has_spectra else cache(lambda: list(read()))
         point_count = pipeline.nested_domain.boundary_points.size
         clusters = cluster_record(read_record, point_count, pipeline.cluster_count)

@@ -71,8 +71,8 @@ def _split_into_batches(
             yield row_slice, cell_slice
 
 
-def _count_values_per_sample(feed: ReadPlan, pipelines: Sequence[Pipeline]) -> int:
-    read = [math.prod(shape) for shape in feed.inner_shapes.values()]
+def _count_values_per_sample(read_plan: ReadPlan, pipelines: Sequence[Pipeline]) -> int:
+    read = [math.prod(shape) for shape in read_plan.inner_shapes.values()]
     return max(*read, *(pipeline.states_per_sample for pipeline in pipelines))
 
 
@@ -107,40 +107,46 @@ class NativeDomain(Domain):
         return self
 
     def make_tiles(
-        self, feed: ReadPlan, pipelines: Sequence[Pipeline], budget: Budget
+        self, read_plan: ReadPlan, pipelines: Sequence[Pipeline], budget: Budget
     ) -> list[TileGroup]:
-        segments, shape = feed.segments(), feed.record.grid.shape
+        segments, shape = read_plan.segments(), read_plan.record.grid.shape
         hyperslabs = chunking.split_into_tiles(
             _find_longest(segments), shape, budget.cells, budget.cells_to_keep_chunk
         )
-        if feed.record.keep is not None:
-            mask = feed.record.keep.reshape(shape)
+        if read_plan.record.keep is not None:
+            mask = read_plan.record.keep.reshape(shape)
             hyperslabs = [part for part in hyperslabs if mask[part].any()] or hyperslabs[:1]
 
-        values_per_sample = _count_values_per_sample(feed, pipelines)
-        gap_finders = make_gap_finders(feed, pipelines)
+        values_per_sample = _count_values_per_sample(read_plan, pipelines)
+        gap_finders = make_gap_finders(read_plan, pipelines)
         tiles = []
         for hyperslab in hyperslabs:
             cells = chunking.list_tile_cells(hyperslab, shape)
-            tiles.append(make_tile(feed, cells, hyperslab, values_per_sample, gap_finders))
-        windows = make_windows(feed, segments, pipelines, max(tile.cells.size for tile in tiles))
+            tiles.append(make_tile(read_plan, cells, hyperslab, values_per_sample, gap_finders))
+        windows = make_windows(
+            read_plan, segments, pipelines, max(tile.cells.size for tile in tiles)
+        )
         announce_download(
             (read for window in windows for read in window.reads.values()), hyperslabs
         )
         return [TileGroup(tiles, windows)]
 
-    def make_chunks(self, feed: ReadPlan) -> tuple[list[Window], list[Hyperslab]]:
-        segments, grid = feed.segments(), feed.record.grid
+    def make_chunks(self, read_plan: ReadPlan) -> tuple[list[Window], list[Hyperslab]]:
+        segments, grid = read_plan.segments(), read_plan.record.grid
         chunks = chunking.split_into_tiles(_find_longest(segments), grid.shape, grid.size)
         return list(
             chunking.split_into_windows(segments, max(map(chunking.count_tile_cells, chunks)))
         ), chunks
 
-    def make_chunk_tiles(self, feed: ReadPlan, pipeline: Pipeline, chunk: Hyperslab) -> list[Tile]:
-        cells = chunking.list_tile_cells(chunk, feed.record.grid.shape)
-        values_per_sample = _count_values_per_sample(feed, [pipeline])
+    def make_chunk_tiles(
+        self, read_plan: ReadPlan, pipeline: Pipeline, chunk: Hyperslab
+    ) -> list[Tile]:
+        cells = chunking.list_tile_cells(chunk, read_plan.record.grid.shape)
+        values_per_sample = _count_values_per_sample(read_plan, [pipeline])
         return [
-            make_tile(feed, cells, chunk, values_per_sample, make_gap_finders(feed, [pipeline]))
+            make_tile(
+                read_plan, cells, chunk, values_per_sample, make_gap_finders(read_plan, [pipeline])
+            )
         ]
 
     def compute_batches(

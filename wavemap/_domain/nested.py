@@ -72,7 +72,7 @@ class NestedDomain(Domain):
     bathymetry_index: Array | None = None
     """The flat index of each cell in `bathymetry`."""
     weight_columns: Array | None = None
-    """For each cell, its column of the feed's weights, if those are not by boundary point."""
+    """For each cell, its column of the read plan's weights, if those are not by boundary point."""
     points_have_own_times: bool = False
     """Whether the boundary points are sites that are mixed, each with its own time axis."""
 
@@ -92,7 +92,7 @@ class NestedDomain(Domain):
     def subset(self, cells: Array) -> tuple[NestedDomain, Array]:
         subdomains = []
         for subdomain in self.subdomains:
-            inside = np.flatnonzero(self._is_in(subdomain, cells))
+            inside = np.flatnonzero(self._find_in_subdomain(subdomain, cells))
             if inside.size:
                 subdomains.append(Subdomain(inside, subdomain.points))
         points = np.unique(np.concatenate([subdomain.points for subdomain in subdomains]))
@@ -115,7 +115,7 @@ class NestedDomain(Domain):
         return replace(self, depth=np.where(wanted, self.depth, np.nan))
 
     @staticmethod
-    def _is_in(subdomain: Subdomain, cells: Array) -> Array:
+    def _find_in_subdomain(subdomain: Subdomain, cells: Array) -> Array:
         places = np.minimum(np.searchsorted(subdomain.cells, cells), subdomain.cells.size - 1)
         return np.asarray(subdomain.cells[places] == cells)
 
@@ -125,7 +125,7 @@ class NestedDomain(Domain):
         return np.asarray(wet[np.argsort(self.nearest[wet], kind="stable")])
 
     def make_tiles(
-        self, feed: ReadPlan, pipelines: Sequence[Pipeline], budget: Budget
+        self, read_plan: ReadPlan, pipelines: Sequence[Pipeline], budget: Budget
     ) -> list[TileGroup]:
         [pipeline] = pipelines
         seas = [self._select_sea(subdomain.cells) for subdomain in self.subdomains]
@@ -135,11 +135,15 @@ class NestedDomain(Domain):
         tile_size = min(np.clip(sea_size // budget.tiles, *TILE_CELLS), budget.cells)
         cells_by_tile = [np.array_split(cells, math.ceil(cells.size / tile_size)) for cells in seas]
 
-        everywhere = _span_all_cells(feed.record.grid)
-        gap_finders = make_gap_finders(feed, pipelines)
-        windows = make_windows(feed, feed.segments(), pipelines, feed.record.grid.size)
+        everywhere = _span_all_cells(read_plan.record.grid)
+        gap_finders = make_gap_finders(read_plan, pipelines)
+        windows = make_windows(
+            read_plan, read_plan.segments(), pipelines, read_plan.record.grid.size
+        )
         # A cluster stands for the same times in every cell, so no cell may have times of its own.
-        is_clustered = pipeline.cluster_count and not feed.excluded and self.weight_columns is None
+        is_clustered = (
+            pipeline.cluster_count and not read_plan.excluded and self.weight_columns is None
+        )
         readings = len(seas) if is_clustered else sum(map(len, cells_by_tile))
         announce_download(
             (read for part in windows for read in part.reads.values()), [everywhere] * readings
@@ -148,34 +152,38 @@ class NestedDomain(Domain):
         groups: list[TileGroup] = []
         for parts in cells_by_tile:
             tiles = [
-                make_tile(feed, cells, everywhere, pipeline.states_per_sample, gap_finders)
+                make_tile(read_plan, cells, everywhere, pipeline.states_per_sample, gap_finders)
                 for cells in parts
             ]
             group = TileGroup(tiles, windows)
             if is_clustered:
-                group = cluster_input(feed, pipeline.subset(parts[0][:1]), group)
+                group = cluster_input(read_plan, pipeline.subset(parts[0][:1]), group)
             groups.append(group)
         return _count_dropped_values_once(groups)
 
-    def make_chunks(self, feed: ReadPlan) -> tuple[list[Window], list[Hyperslab]]:
+    def make_chunks(self, read_plan: ReadPlan) -> tuple[list[Window], list[Hyperslab]]:
         spans = []
         for size in self.grid.shape:
             starts = range(0, size, CHUNK_SIDE)
             spans.append([slice(start, min(start + CHUNK_SIDE, size)) for start in starts])
         windows = [
             window.select_times(slice(start, start + CHUNK_TIMES))
-            for window in chunking.split_into_windows(feed.segments(), feed.record.grid.size)
+            for window in chunking.split_into_windows(
+                read_plan.segments(), read_plan.record.grid.size
+            )
             for start in range(0, window.length, CHUNK_TIMES)
         ]
         return windows, list(itertools.product(*spans))
 
-    def make_chunk_tiles(self, feed: ReadPlan, pipeline: Pipeline, chunk: Hyperslab) -> list[Tile]:
+    def make_chunk_tiles(
+        self, read_plan: ReadPlan, pipeline: Pipeline, chunk: Hyperslab
+    ) -> list[Tile]:
         sea = self._select_sea(chunking.list_tile_cells(chunk, self.grid.shape))
-        everywhere = _span_all_cells(feed.record.grid)
-        gap_finders = make_gap_finders(feed, [pipeline])
-        parts = [sea[self._is_in(subdomain, sea)] for subdomain in self.subdomains]
+        everywhere = _span_all_cells(read_plan.record.grid)
+        gap_finders = make_gap_finders(read_plan, [pipeline])
+        parts = [sea[self._find_in_subdomain(subdomain, sea)] for subdomain in self.subdomains]
         return [
-            make_tile(feed, cells, everywhere, pipeline.states_per_sample, gap_finders)
+            make_tile(read_plan, cells, everywhere, pipeline.states_per_sample, gap_finders)
             for cells in parts
             if cells.size
         ]

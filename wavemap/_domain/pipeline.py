@@ -1,9 +1,9 @@
-"""One method, transform and set of metrics, and how a slice of input goes through them."""
+"""A method, a transform and some metrics, and how a batch of input passes through them."""
 
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -27,62 +27,69 @@ from .native import NativeDomain
 from .nested import NestedDomain
 from .quantile_mapping import QuantileMapping
 
+# Named arrays of shape (cell, ...).
 ByCell = Mapping[str, Array]
-"""Arrays of shape (cell, ...)."""
 
+# The number of clusters for smooth metrics, and for those with a discontinuity such as a threshold
+# or a bin. docs/accuracy.md gives the errors that result.
 FEW_CLUSTERS, MANY_CLUSTERS = 2000, 16_000
-"""For smooth pooled metrics, and for those with an edge. docs/accuracy.md has the errors."""
 
 _UNKNOWN = np.full((1, 1), np.nan)
 _DEEP = np.full((1, 1), np.inf)
-_ALL = slice(None)
+_ALL_CELLS = slice(None)
 
 
-def _cut(arrays: ByCell, cells: Array | slice) -> ByCell:
-    return dict(arrays) if cells is _ALL else {name: own[cells] for name, own in arrays.items()}
+def _select_cells(arrays: ByCell, cells: Array | slice) -> ByCell:
+    if cells is _ALL_CELLS:
+        return dict(arrays)
+    return {name: array[cells] for name, array in arrays.items()}
 
 
 @dataclass(frozen=True, eq=False)
 class Pipeline:
-    """Choosing sets the first six fields, and planning the rest."""
+    """The plugins of one computation, and all that planning has decided for them.
+
+    The choice of method sets the first six fields, and planning sets the others.
+    """
 
     method: Method
     inputs: Sequence[str]
+    """The quantities that the method reads, or the parameters of its climate."""
     from_climate: bool = False
     fit: Pipeline | None = None
-    """What makes its climate first, if the input is a record."""
+    """The pipeline that fits the climate first, if the input is a time series."""
     transform: Transform | None = None
-    """With none, sea states get their deep-water power."""
+    """Without one, sea states get their deep-water power."""
     metrics: Sequence[Metric] = ()
     context: Context = field(default_factory=Context)
     masking: Masking = field(default_factory=Masking)
     pass_through: Mapping[str, str] = field(default_factory=dict)
-    """The fields of the sea states that are filled from inputs."""
+    """Fields of the sea states, each with the input quantity that is copied into it."""
     optional: Sequence[str] = ()
     """Those of the method's optional inputs that the record has."""
     periods: Sequence[str] = ()
-    """Those of `tz` and `tp` that a later stage reads."""
+    """Which of `tz` and `tp` the transform or a metric reads."""
     seabed: Sequence[str] = ()
-    """Those of `depth`, `source_depth` and `slope` that are read."""
+    """Which of `depth`, `source_depth` and `slope` are read."""
     domain: Domain = field(default_factory=NativeDomain)
     method_arrays: ByCell | None = None
-    """What the method has prepared."""
+    """What the method's `prepare` returned."""
     quantile_mapping: QuantileMapping | None = None
-    """Of the method's sea states, in each of its cells."""
+    """The calibration that is applied to the method's sea states."""
     prepared: Sequence[tuple[object, ByCell]] = ()
-    """Each `prepare` of a later stage, with what it gave."""
+    """The `prepare` function of the transform and of each metric, with what it returned."""
     known: ByCell = field(default_factory=dict)
-    """The layers of earlier passes."""
+    """The layers from earlier passes."""
     states_per_sample: int = 1
-    """The most sea states that one sample of one cell turns into."""
+    """The most sea states that one sample of one cell turns into. A climate has many."""
     cluster_count: int = 0
-    """How many of its sea states stand for the record in this pass, if not all."""
+    """The number of clusters that stand for the record in this pass, or 0 to use every time."""
     heights_only: bool = False
     """Whether the record has no periods. The power is then 0 or NaN, and only marks the gaps."""
 
     @property
     def input_pipeline(self) -> Pipeline:
-        """The one that reads the input."""
+        """The pipeline that reads the input, which is the fit if there is one."""
         return self.fit or self
 
     @property
@@ -97,72 +104,99 @@ class Pipeline:
         return not self.heights_only and (self.from_climate or self.method.power is None)
 
     @cached_property
-    def _function(self) -> tuple[Callable[..., Any], bool]:
+    def _method_function(self) -> Callable[..., Any]:
         method = self.method
-        climate = method.climate.sea_states if method.climate and self.from_climate else None
-        function = climate or method.sea_states or method.power
+        function = method.sea_states or method.power
+        if self.from_climate and method.climate:
+            function = method.climate.sea_states
         assert function is not None
+        return function
+
+    @cached_property
+    def _method_takes_context(self) -> bool:
         try:
-            return function, "context" in inspect.signature(function).parameters
+            return "context" in inspect.signature(self._method_function).parameters
         except ValueError:  # A compiled function may have no signature.
-            return function, False
+            return False
 
     def needs_full_distribution(self, metric: Metric) -> bool:
-        """Whether a climate gives this metric its whole distribution. No other has a say."""
-        smooth = metric.smooth and (self.transform is None or self.transform.smooth)
-        return self.from_climate and not smooth
+        """Return whether a climate must give this metric its whole distribution of sea states.
+
+        Other metrics play no part in this, so that adding one changes no existing layer.
+        """
+        is_smooth = metric.smooth and (self.transform is None or self.transform.smooth)
+        return self.from_climate and not is_smooth
 
     def get_first_pass(self, metric: Metric) -> Metric | None:
-        first: Metric | None = resolve_field(metric, metric.first_pass, self.context)
-        return first
+        """Return the metric whose layers this one needs before it can start, if any."""
+        first_pass: Metric | None = resolve_field(metric, metric.first_pass, self.context)
+        return first_pass
 
-    def count_clusters(self, metric: Metric, times: int) -> int:
-        """How many of so many times stand for them all to this metric, or 0 if it gets each."""
-        if not (
-            self.domain.is_nested and self.transform and self.transform.pooled and metric.pooled
-        ):
+    def count_clusters(self, metric: Metric, time_count: int) -> int:
+        """Return how many clusters stand for the record in this metric, or 0 to use every time."""
+        transform = self.transform
+        if not (self.domain.is_nested and transform and transform.pooled and metric.pooled):
             return 0
-        if self.from_climate:  # An edge would need nearly as many classes as it has sea states.
-            return FEW_CLUSTERS if metric.smooth and self.transform.sources else 0
+        if self.from_climate:
+            # A discontinuous metric would need nearly as many clusters as there are sea states.
+            return FEW_CLUSTERS if metric.smooth and transform.sources else 0
         count = FEW_CLUSTERS if metric.smooth else MANY_CLUSTERS
-        return count if times > count else 0
+        return count if time_count > count else 0
 
-    def track_usage(self, seen: set[str]) -> Pipeline:
-        """See what plugins look at. A shape that the method fixes is not the user's `gamma`."""
+    def track_usage(self, used_settings: set[str]) -> Pipeline:
+        """Return a pipeline that records which settings its plugins read."""
+        # If the method fixes the spectrum's shape, reading gamma is no use of the user's setting.
+        ignored = ["gamma"] if self.method.gamma else []
         context = replace(self.context, known=self.known)
-        return replace(
-            self, context=track_usage(context, seen, ["gamma"] if self.method.gamma else [])
-        )
+        return replace(self, context=track_usage(context, used_settings, ignored))
 
     def subset(self, cells: Array) -> Pipeline:
-        """For some of the result's cells, by their flat indices."""
+        """Return the pipeline for some of the result's cells, given by their flat indices."""
         domain, method_cells = self.domain.subset(cells)
-        fit = self.fit
+        fit, method_arrays, mapping = self.fit, self.method_arrays, self.quantile_mapping
         if fit and not domain.is_nested:  # A nested domain's fit is of all the input's cells.
             fit = fit.subset(cells)
+        if method_arrays is not None:
+            method_arrays = _select_cells(method_arrays, method_cells)
+        if mapping is not None:
+            mapping = mapping.subset(method_cells)
         return replace(
             self,
             domain=domain,
-            known=_cut(self.known, cells),
-            prepared=[(prepare, _cut(arrays, cells)) for prepare, arrays in self.prepared],
-            method_arrays=None
-            if self.method_arrays is None
-            else _cut(self.method_arrays, method_cells),
-            quantile_mapping=self.quantile_mapping and self.quantile_mapping.subset(method_cells),
+            known=_select_cells(self.known, cells),
+            prepared=[(prepare, _select_cells(arrays, cells)) for prepare, arrays in self.prepared],
+            method_arrays=method_arrays,
+            quantile_mapping=mapping,
             fit=fit,
         )
 
-    def get_context(self, stage: Stage, cells: slice = _ALL) -> Context:
+    def get_context(self, stage: Stage, cells: slice = _ALL_CELLS) -> Context:
+        """Return the context for a transform or metric, with what it prepared for these cells."""
         for prepare, arrays in self.prepared:
             if prepare is stage.prepare:
-                return replace_untracked(self.context, prepared=_cut(arrays, cells))
+                return replace_untracked(self.context, prepared=_select_cells(arrays, cells))
         return self.context
 
+    def select_inputs(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        """Return the quantities that the method takes. A climate's lose their axis of time."""
+        rows = 0 if self.from_climate else slice(None)
+        return {name: values[name][rows] for name in (*self.inputs, *self.optional)}
+
+    def select_seabed(self, values: Mapping[str, Array]) -> Seabed:
+        """Return the depths and the slope. A depth that is not known is infinite."""
+
+        def get_depth(name: str) -> Array:
+            return np.fmin(values[name], np.inf) if name in self.seabed else _DEEP
+
+        slope = values["slope"] if "slope" in self.seabed else _UNKNOWN
+        return Seabed(depth=get_depth("depth"), source_depth=get_depth("source_depth"), slope=slope)
+
     def run_method(self, inputs: Mapping[str, Array], cells: slice) -> SeaStates:
-        function, takes_context = self._function
-        keywords: dict[str, Any] = {**inputs, **_cut(self.method_arrays or {}, cells)}
-        keywords |= {"context": self.context} if takes_context else {}
-        result = call_plugin(self.method, function, **keywords)
+        """Call the method, check what it returns, and give that as sea states."""
+        keywords: dict[str, Any] = {**inputs, **_select_cells(self.method_arrays or {}, cells)}
+        if self._method_takes_context:
+            keywords["context"] = self.context
+        result = call_plugin(self.method, self._method_function, **keywords)
         if self.gives_waves or self.heights_only:
             if not isinstance(result, SeaStates):
                 raise PluginError(f"The method {self.method.name} gave no wavemap.SeaStates.")
@@ -175,75 +209,43 @@ class Pipeline:
             )
         return SeaStates(hs=inputs.get("hs", _UNKNOWN), te=_UNKNOWN, power=np.asarray(result))
 
+    def _fill_optional_fields(self, sea: SeaStates, values: Mapping[str, Array]) -> SeaStates:
+        """Add the pass-through variables, and estimate from Te any period that is still missing."""
+        fields: dict[str, Any] = {}
+        for name, quantity in self.pass_through.items():
+            if quantity in values and getattr(sea, name) is None:
+                fields[name] = values[quantity]
+        for name in self.periods:
+            if getattr(sea, name) is not None:
+                continue
+            measured = fields.get(name)
+            if measured is None:
+                fields[name] = sea.te / self.context.te_per(name)
+            elif np.any(np.isnan(measured) & ~np.isnan(sea.te)):
+                estimated = sea.te / self.context.te_per(name)
+                fields[name] = np.where(np.isnan(measured), estimated, measured)
+        return replace(sea, **fields) if fields else sea
+
     def compute_offshore(
         self, values: Mapping[str, Array], calm: Array | None, cells: slice
     ) -> SeaStates:
-        """The method's sea states, from decoded values of shape (sample, cell, ...)."""
-        sea = self._completed(self.run_method(self.select_inputs(values), cells), values)
-        return apply_calms(
-            self.quantile_mapping.apply(sea, cells) if self.quantile_mapping else sea, calm
-        )
-
-    def compute_native_batches(
-        self, values: Mapping[str, Array], long_gap: Array | None, window: Window, cells: slice
-    ) -> Iterator[Batch]:
-        """Run the method and the transform, on the input's own cells."""
-        calm, seabed = self.masking.find_calms(values, long_gap), self.select_seabed(values)
-        offshore = self.compute_offshore(values, calm, cells)
-        parts = [(offshore, window.weight, window.month)]
-        for part, weight, month in split_by_month(offshore) if self.from_climate else parts:
-            shape = len(weight), cells.stop - cells.start
-            sea = self.apply_masks(self.run_transform(part, seabed, cells), values, calm, shape)
-            yield Batch(
-                cells=cells,
-                sea=sea,
-                power=np.asarray(sea.power),
-                weight=weight,
-                offshore=part,
-                seabed=seabed,
-                inputs=self.select_inputs(values),
-                time=None if window.month is None else window.times,
-                month=month,
-                year=window.year,
-            )
-
-    def update(self, states: Sequence[State], batch: Batch) -> None:
-        for metric, state in zip(self.metrics, states, strict=True):
-            call_plugin(metric, metric.update, state, batch, self.get_context(metric, batch.cells))
-
-    def select_inputs(self, values: Mapping[str, Array]) -> dict[str, Array]:
-        names = *self.inputs, *self.optional
-        return {name: values[name][0 if self.from_climate else _ALL] for name in names}
-
-    def select_seabed(self, values: Mapping[str, Array]) -> Seabed:
-        def depth(name: str) -> Array:  # NaN becomes infinite.
-            return np.fmin(values[name], np.inf) if name in self.seabed else _DEEP
-
-        slope = values["slope"] if "slope" in self.seabed else _UNKNOWN
-        return Seabed(depth=depth("depth"), source_depth=depth("source_depth"), slope=slope)
-
-    def _completed(self, sea: SeaStates, values: Mapping[str, Array]) -> SeaStates:
-        given: dict[str, Any] = {
-            name: values[source]
-            for name, source in self.pass_through.items()
-            if source in values and getattr(sea, name) is None
-        }
-        for name in self.periods:
-            if getattr(sea, name) is None and (name not in given or _lacks(given[name], sea.te)):
-                assumed, own = sea.te / self.context.te_per(name), given.get(name)
-                given[name] = assumed if own is None else np.where(np.isnan(own), assumed, own)
-        return replace(sea, **given) if given else sea
+        """Return the sea states before the transform, from values of shape (sample, cell, ...)."""
+        sea = self.run_method(self.select_inputs(values), cells)
+        sea = self._fill_optional_fields(sea, values)
+        if self.quantile_mapping:
+            sea = self.quantile_mapping.apply(sea, cells)
+        return apply_calms(sea, calm)
 
     def run_transform(self, sea: SeaStates, seabed: Seabed, cells: slice) -> SeaStates:
+        """Return the sea states after the transform, with their power."""
         transform = self.transform
         if not self.gives_waves:
             return sea
         if transform is None:
             power = physics.deep_water_power(sea.hs, sea.te, rho=self.context.rho)
             return replace(sea, power=power)
-        result = call_plugin(
-            transform, transform.apply, sea, seabed, self.get_context(transform, cells)
-        )
+        context = self.get_context(transform, cells)
+        result = call_plugin(transform, transform.apply, sea, seabed, context)
         if not isinstance(result, SeaStates) or result.power is None:
             raise PluginError(f"The transform {transform.name} gave no SeaStates with power.")
         return result
@@ -255,14 +257,46 @@ class Pipeline:
         calm: Array | None,
         shape: tuple[int, int],
     ) -> SeaStates:
-        """With a power of the full shape: NaN wherever the input is missing, and 0 in a `calm`."""
+        """Give the power its full shape, with NaN where the input is missing and 0 in a calm."""
         power = sums.broadcast_for_kernel(np.asarray(sea.power), shape)
-        for name in () if self.method.keeps_gaps and not self.domain.is_nested else self.inputs:
-            if (missing := is_missing(values[name])).any():
-                power = np.where(missing, np.nan, power)
-        sea = sea if power is sea.power else replace(sea, power=power)
+        if self.domain.is_nested or not self.method.keeps_gaps:
+            for name in self.inputs:
+                missing = is_missing(values[name])
+                if missing.any():
+                    power = np.where(missing, np.nan, power)
+        if power is not sea.power:
+            sea = replace(sea, power=power)
         return self.masking.apply_ice(sea, values, calm)
 
+    def compute_native_batches(
+        self, values: Mapping[str, Array], long_gap: Array | None, window: Window, cells: slice
+    ) -> Iterator[Batch]:
+        """Run the method and the transform on some of the input's own cells."""
+        calm = self.masking.find_calms(values, long_gap)
+        seabed = self.select_seabed(values)
+        all_offshore = self.compute_offshore(values, calm, cells)
+        by_month: Iterable[tuple[SeaStates, Array, int | None]]
+        if self.from_climate:
+            by_month = split_by_month(all_offshore)
+        else:
+            by_month = [(all_offshore, window.weight, window.month)]
+        for offshore, weight, month in by_month:
+            shape = len(weight), cells.stop - cells.start
+            sea = self.apply_masks(self.run_transform(offshore, seabed, cells), values, calm, shape)
+            yield Batch(
+                cells=cells,
+                sea=sea,
+                power=np.asarray(sea.power),
+                weight=weight,
+                offshore=offshore,
+                seabed=seabed,
+                inputs=self.select_inputs(values),
+                time=None if window.month is None else window.times,
+                month=month,
+                year=window.year,
+            )
 
-def _lacks(period: Array, te: Array) -> bool:
-    return bool(np.any(np.isnan(period) & ~np.isnan(te)))
+    def update(self, states: Sequence[State], batch: Batch) -> None:
+        """Add a batch to the state of each metric."""
+        for metric, state in zip(self.metrics, states, strict=True):
+            call_plugin(metric, metric.update, state, batch, self.get_context(metric, batch.cells))

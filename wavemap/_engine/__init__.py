@@ -1,1 +1,1 @@
-"""One pass over a record with Dask: blocks in, mergeable states, layers out."""
+"""Run one pass over a record, in parallel, with Dask."""

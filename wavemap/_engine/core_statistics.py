@@ -1,4 +1,4 @@
-"""The statistics that every result has."""
+"""The statistics that every result has: the mean and COV of the power, the mean Hs and coverage."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,9 +11,10 @@ from .._plugins import sums
 from .._plugins.data import Batch, Context, Flag, Layer
 from .._plugins.specs import Metric, State
 
-# A variance this small beside the mean's square is rounding.
+# A variance below this fraction of the squared mean is floating-point error.
 _ROUNDING = 1e-13
 
+# These layers are kept in a cell whose power a flag leaves blank.
 NEVER_BLANKED = ("hs_mean", "sample_count", "coverage", "depth", "source_depth")
 
 
@@ -33,20 +34,21 @@ def _update(state: State, batch: Batch, context: Context) -> None:
     if batch.offshore.hs is not batch.sea.hs:
         state["offshore_hs"][batch.cells] += batch.total(batch.offshore.hs)
     if "iced" in batch.sea.extra:
+        # Ice that counts as calm enters the mean, but it is not data.
         state["count"][batch.cells] -= batch._count(batch.sea.extra["iced"])
         state["iced"][batch.cells] += batch.total(batch.sea.extra["iced"])
     if "depth" in context.has:
         depth = batch.seabed.depth
-        known = np.isfinite(depth)
-        parts = known, np.where(known, depth, 0)
-        lasting = len(depth) == 1
-        state["depth"][:, batch.cells] += [
-            batch.total() * p[0] if lasting else batch.total(p) for p in parts
-        ]
+        is_known = np.isfinite(depth)
+        is_constant = len(depth) == 1
+        for totals, values in zip(
+            state["depth"], (is_known, np.where(is_known, depth, 0)), strict=True
+        ):
+            totals[batch.cells] += batch.total() * values[0] if is_constant else batch.total(values)
 
 
 def compute_mean_and_deviation(weight: Array, first: Array, second: Array) -> tuple[Array, Array]:
-    """The mean and standard deviation from Σw, Σwx and Σwx²."""
+    """Return the mean and the standard deviation of x, from Σw, Σwx and Σwx²."""
     mean = first / weight
     variance = second / weight - mean**2
     return mean, np.sqrt(np.where(variance < _ROUNDING * mean**2, 0, variance))
@@ -55,7 +57,7 @@ def compute_mean_and_deviation(weight: Array, first: Array, second: Array) -> tu
 def _finish(state: State, context: Context, flat_is_land: bool) -> Mapping[str, Layer | Flag]:
     moments = state["moments"]
     weight = moments[sums.WEIGHT]
-    mean, spread = compute_mean_and_deviation(
+    mean, deviation = compute_mean_and_deviation(
         weight, moments[sums.POWER], moments[sums.POWER_SQUARED]
     )
     count = state["count"]
@@ -64,9 +66,9 @@ def _finish(state: State, context: Context, flat_is_land: bool) -> Mapping[str, 
     hs_mean = Layer(moments[sums.HS] / weight, "m", "mean significant wave height")
     layers: dict[str, Layer | Flag] = {
         "power_mean": Layer(mean / 1000, "kW m-1", "mean wave power", role="headline"),
-        "power_std": Layer(spread / 1000, "kW m-1", "standard deviation of wave power"),
+        "power_std": Layer(deviation / 1000, "kW m-1", "standard deviation of wave power"),
         "power_cov": Layer(
-            spread / mean, "1", "coefficient of variation of wave power", role="headline"
+            deviation / mean, "1", "coefficient of variation of wave power", role="headline"
         ),
         "hs_mean": hs_mean,
         "sample_count": Layer(
@@ -78,18 +80,18 @@ def _finish(state: State, context: Context, flat_is_land: bool) -> Mapping[str, 
         layers = {name: layer for name, layer in layers.items() if not name.startswith("power_")}
         layers["hs_mean"] = replace(hs_mean, role="headline")
     if "depth" in context.has:
-        known, depth = state["depth"]
-        layers["depth"] = Layer(depth / known, "m", "mean water depth")
-        layers["no_depth"] = Flag(
-            known < weight * (1 - 1e-9), "no depth is known, so taken as deep"
-        )
+        weight_with_depth, depth_sum = state["depth"]
+        layers["depth"] = Layer(depth_sum / weight_with_depth, "m", "mean water depth")
+        lacks_depth = weight_with_depth < weight * (1 - 1e-9)
+        layers["no_depth"] = Flag(lacks_depth, "no depth is known, so taken as deep")
     return layers
 
 
 def make_core_metric(flat_is_land: bool) -> Metric:
-    """Mean and COV, and for a record how much of it there is.
+    """Return the metric that computes the core statistics.
 
-    Some models write Hs = 0 on land: with `flat_is_land`, a cell that has no other has no samples.
+    Some models write Hs = 0 on land. With `flat_is_land`, a cell whose Hs is always 0 is given no
+    samples, which makes it land.
     """
     finish = partial(_finish, flat_is_land=flat_is_land)
     return Metric(
@@ -99,19 +101,22 @@ def make_core_metric(flat_is_land: bool) -> Metric:
 
 def _update_source_depth(state: State, batch: Batch, context: Context) -> None:
     depth = batch.seabed.source_depth
-    known = np.isfinite(depth)
-    state["sums"][:, batch.cells] += batch.total(np.where(known, depth, 0)), batch.total(known)
+    is_known = np.isfinite(depth)
+    depth_sum, weight = state["sums"]
+    depth_sum[batch.cells] += batch.total(np.where(is_known, depth, 0))
+    weight[batch.cells] += batch.total(is_known)
+
+
+def _finish_source_depth(state: State, context: Context) -> dict[str, Layer]:
+    depth_sum, weight = state["sums"]
+    return {"source_depth": Layer(depth_sum / weight, "m", "depth of the record's waves, if known")}
 
 
 SOURCE_DEPTH = Metric(
     name="source-depth",
-    summary="What a fit keeps where --depth takes the place of the depth that its waves are at",
+    summary="The input's own depth, which a fitted climate keeps when --depth gives another",
     start=lambda cells, context: {"sums": np.zeros((2, cells))},
     update=_update_source_depth,
-    finish=lambda state, context: {
-        "source_depth": Layer(
-            np.divide(*state["sums"]), "m", "depth of the record's waves, if known"
-        )
-    },
+    finish=_finish_source_depth,
     uses=("source_depth",),
 )

@@ -1,4 +1,4 @@
-"""Showing progress on standard error, and stopping tasks when the user gives up."""
+"""Show progress on standard error, and stop the tasks when the user interrupts a run."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -6,12 +6,15 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
+# Fewer sea states than this are done before a progress bar could be read.
 _LONG_WORK = 20_000_000
-"""Sea states. Fewer are done before a bar could be read."""
 
 
 class Monitor:
-    """Shared by the threads of this process. A cluster's workers get one that does nothing."""
+    """Lets tasks report their progress and notice an interrupt.
+
+    The threads of this process share one. A copy that is sent to a cluster does nothing.
+    """
 
     def __init__(self, advance: Callable[[int], Any] = lambda _: None) -> None:
         self.advance = advance
@@ -27,9 +30,9 @@ class Monitor:
 
 @contextmanager
 def show_progress(total: int, work: int | None, title: str = "Computing") -> Iterator[Monitor]:
-    """A monitor of `total` steps, with a bar if they come to many sea states of `work`.
+    """Yield a monitor for `total` steps, and show a progress bar if the work is long.
 
-    Where the work is not known, the bar comes once a second has gone by.
+    `work` is the number of sea states. If it is None, the bar appears after one second.
     """
     if work is not None and work < _LONG_WORK:
         yield Monitor()
@@ -38,8 +41,12 @@ def show_progress(total: int, work: int | None, title: str = "Computing") -> Ite
     from rich.progress import Progress
 
     bar = Progress(console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False)
-    task, timer = bar.add_task(title, total=total), threading.Timer(1, bar.start)
-    (timer if work is None else bar).start()
+    task = bar.add_task(title, total=total)
+    timer = threading.Timer(1, bar.start)
+    if work is None:
+        timer.start()
+    else:
+        bar.start()
     try:
         yield Monitor(lambda steps: bar.advance(task, steps))
     finally:

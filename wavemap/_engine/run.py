@@ -156,12 +156,12 @@ def _assemble(
     return layers
 
 
-def run(feed: ReadPlan, pipelines: Sequence[Pipeline], scheduler: Scheduler) -> PartialResult:
+def run(read_plan: ReadPlan, pipelines: Sequence[Pipeline], scheduler: Scheduler) -> PartialResult:
     """Read the record once, for pipelines that share a domain, and return their layers."""
     domain = pipelines[0].domain
-    grid = domain.get_grid(feed.record)
+    grid = domain.get_grid(read_plan.record)
     budget = _make_budget(pipelines, grid.size, scheduler)
-    tile_groups = domain.make_tiles(feed, pipelines, budget)
+    tile_groups = domain.make_tiles(read_plan, pipelines, budget)
     tiles = [tile for group in tile_groups for tile in group.tiles]
 
     has_small_states = tiles[0].cells.size < budget.cells * _SMALL_STATE_SHARE
@@ -179,7 +179,7 @@ def run(feed: ReadPlan, pipelines: Sequence[Pipeline], scheduler: Scheduler) -> 
     for number in range(len(pipelines)):
         by_metric = zip(*(result.outputs[number] for result in results), strict=True)
         layers.append([_assemble(by_tile, cells_by_tile, grid.shape) for by_tile in by_metric])
-    dropped, seen = feed.dropped.copy(), set()
+    dropped, seen = read_plan.dropped.copy(), set()
     reports: list[TileGroup | PartialResult] = [*tile_groups, *results]
     for part in reports:
         dropped += part.dropped

@@ -1,4 +1,4 @@
-"""Where a task graph runs: on this machine's threads, or on a Dask cluster."""
+"""Run a task graph on this machine's threads or on a Dask cluster."""
 
 import os
 import pickle
@@ -17,17 +17,19 @@ from .progress import Monitor
 
 Graph = dict[Any, Any]
 
+# A running scheduler answers at once, so a wrong address can be refused quickly.
 _CONNECT_SECONDS = 3
-"""A scheduler that is up answers at once, so a wrong address is refused quickly."""
 
 
 class Scheduler(Protocol):
+    """Something that computes a Dask graph."""
+
     @property
     def threads(self) -> int: ...
 
     @property
     def tasks_per_thread(self) -> int:
-        """How finely to cut the work."""
+        """The number of tasks into which each thread's share of the work is divided."""
 
     @property
     def memory_per_thread(self) -> float:
@@ -36,11 +38,15 @@ class Scheduler(Protocol):
     def run(
         self, graph: Graph, keys: list[Any], steps: Mapping[Any, int], monitor: Monitor, job: object
     ) -> Sequence[Any]:
-        """Compute `keys`. `steps` is how far each scanning task moves the progress bar."""
+        """Compute `keys`, and return their results.
+
+        `steps` says how far each task advances the progress bar. `job` is an example of what the
+        tasks hold, with which a cluster checks that its workers can load the plugins.
+        """
 
 
-def _memory() -> int:
-    """This machine's in bytes, or its container's if that is less."""
+def _measure_memory() -> int:
+    """Return this machine's memory in bytes, or its container's limit if that is less."""
     import psutil
 
     limits = [int(psutil.virtual_memory().total)]
@@ -52,6 +58,8 @@ def _memory() -> int:
 
 @dataclass(frozen=True)
 class Threads:
+    """Runs tasks on threads of this process."""
+
     workers: int | None
     tasks_per_thread: int = 1
 
@@ -63,7 +71,7 @@ class Threads:
 
     @property
     def memory_per_thread(self) -> float:
-        return _memory() / 3 / self.threads
+        return _measure_memory() / 3 / self.threads
 
     def run(
         self, graph: Graph, keys: list[Any], steps: Mapping[Any, int], monitor: Monitor, job: object
@@ -79,10 +87,12 @@ class Threads:
 
 @dataclass(frozen=True)
 class Cluster:
+    """Runs tasks on the workers of a Dask cluster, all of which must be able to read `paths`."""
+
     client: Any
     paths: Sequence[Path]
     tasks_per_thread: int = 4
-    """More than one, so that a slow or a lost worker costs little."""
+    """It is more than one, so that a slow or a lost worker costs little."""
     memory_per_thread: float = 0
 
     @property
@@ -91,11 +101,11 @@ class Cluster:
         return max(sum(self.client.nthreads().values()), 1)
 
     def _check_workers(self, job: object) -> None:
-        """A fault that would hang the run, or kill workers one by one, becomes a message."""
+        """Refuse workers that cannot load the job, as they would hang the run or die one by one."""
         import cloudpickle
 
-        def faults(payload: bytes, paths: list[str], version: str) -> str:
-            # Nested, so that it travels by value to a worker that lacks wavemap.
+        def find_fault(payload: bytes, paths: list[str], version: str) -> str:
+            # A nested function is pickled by value, so it runs even on a worker that lacks wavemap.
             try:
                 import wavemap
 
@@ -112,7 +122,9 @@ class Cluster:
         except Exception as error:
             raise PluginError(f"A plugin cannot be sent to the workers: {error}") from error
         wait_for_first_worker(self.client)
-        replies = self.client.run(faults, payload, [str(path) for path in self.paths], __version__)
+        replies = self.client.run(
+            find_fault, payload, [str(path) for path in self.paths], __version__
+        )
         if failed := [f"worker {address} {fault}" for address, fault in replies.items() if fault]:
             raise InputError(
                 f"The cluster cannot do this run: {format_list(failed, 2)}. Every worker needs the "
@@ -126,8 +138,8 @@ class Cluster:
 
         self._check_workers(job)
         # Only small results are waited for: a future of a scan would pin its states in memory.
-        done = {("done", *key): (_nothing, key) for key in steps}
-        futures = self.client.get(graph | done, [*keys, *done], sync=False)
+        markers = {("done", *key): (_discard, key) for key in steps}
+        futures = self.client.get(graph | markers, [*keys, *markers], sync=False)
         try:
             with watch_workers(self.client, futures):
                 for future in as_completed(futures, loop=self.client.loop):
@@ -139,13 +151,13 @@ class Cluster:
                 self.client.cancel(futures)
 
 
-def _nothing(_: object) -> None:
+def _discard(_: object) -> None:
     return None
 
 
 @contextmanager
 def connect(address: str | None, workers: int | None, paths: Sequence[Path]) -> Iterator[Scheduler]:
-    """The scheduler at `address`, else the active Client, else threads."""
+    """Yield the scheduler at `address`, or else the active Dask client, or else local threads."""
     if address:
         distributed = import_optional("distributed", "--scheduler")
         try:
@@ -157,13 +169,13 @@ def connect(address: str | None, workers: int | None, paths: Sequence[Path]) -> 
             ) from error
         with client:
             yield Cluster(client, paths)
-    elif not workers and (client := _active_client()):
+    elif not workers and (client := _find_active_client()):
         yield Cluster(client, paths)
     else:
         yield Threads(workers)
 
 
-def _active_client() -> Any:
+def _find_active_client() -> Any:
     try:
         return sys.modules["distributed"].default_client()
     except (KeyError, ValueError):

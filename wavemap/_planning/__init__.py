@@ -1,1 +1,1 @@
-"""From a request to passes over a record."""
+"""Turn a request into checked plans, and run the passes that they need."""

@@ -1,6 +1,6 @@
-"""Which methods an input supports, which to take, and why the others cannot run."""
+"""Choose the method and the transform for an input, or explain why none can run."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from .._domain.pipeline import Pipeline
@@ -14,6 +14,7 @@ from .._vocabulary.quantities import PERIODS, QUANTITIES
 from .heights import describe_height_metrics
 from .request import Request
 
+# How a refusal describes each thing that a plugin may need.
 NEEDS = {
     "waves": "wave heights and periods, and {method} gives only power",
     "heights": "wave heights, and {method} gives only power",
@@ -33,123 +34,165 @@ NEEDS = {
 
 
 def make_fitting_pipeline(method: Method) -> Pipeline | None:
-    """The way from a record through the method's fit, if it has one."""
+    """Return the pipeline that fits the method's climate to a record first, if it has a fit."""
     climate = method.climate
     if climate is None or climate.fit is None:
         return None
-    reader = climate.fit_from or method
-    return Pipeline(method, climate.parameters, True, fit=Pipeline(reader, reader.inputs))
+    input_method = climate.fit_from or method
+    fit = Pipeline(input_method, input_method.inputs)
+    return Pipeline(method, climate.parameters, from_climate=True, fit=fit)
 
 
 def list_pipelines(method: Method) -> list[Pipeline]:
-    """From a record, from a climate, and from a record through a fit."""
-    ways = [
-        Pipeline(method, method.inputs) if method.inputs else None,
-        Pipeline(method, method.climate.parameters, True) if method.climate else None,
-        make_fitting_pipeline(method),
-    ]
-    return [way for way in ways if way]
+    """List the ways to run a method: on a record, on a climate, and on a fit to a record."""
+    pipelines = []
+    if method.inputs:
+        pipelines.append(Pipeline(method, method.inputs))
+    if method.climate:
+        pipelines.append(Pipeline(method, method.climate.parameters, from_climate=True))
+    if fitting := make_fitting_pipeline(method):
+        pipelines.append(fitting)
+    return pipelines
 
 
-def list_missing_inputs(source: InputDataset, way: Pipeline) -> list[str]:
+def list_missing_inputs(input_dataset: InputDataset, pipeline: Pipeline) -> list[str]:
+    """List the quantities that a pipeline reads, and that the input neither has nor can derive."""
     return [
         name
-        for name in way.input_pipeline.inputs
-        if not list_source_quantities(name, source.quantities)
+        for name in pipeline.input_pipeline.inputs
+        if not list_source_quantities(name, input_dataset.quantities)
     ]
 
 
-def find_pipeline(source: InputDataset, method: Method) -> Pipeline | None:
-    return next(
-        (way for way in list_pipelines(method) if not list_missing_inputs(source, way)), None
-    )
+def find_pipeline(input_dataset: InputDataset, method: Method) -> Pipeline | None:
+    """Return the first way to run a method that the input supports, if there is one."""
+    for pipeline in list_pipelines(method):
+        if not list_missing_inputs(input_dataset, pipeline):
+            return pipeline
+    return None
 
 
-def list_supported_pipelines(registry: Registry, source: InputDataset) -> list[Pipeline]:
-    """The best first. A fit is never better than the record that it is made from."""
-    ways = filter(None, (find_pipeline(source, method) for method in registry.all(Method)))
-    return sorted(ways, key=lambda way: (-way.input_pipeline.method.rank, way.fit is not None))
+def list_supported_pipelines(registry: Registry, input_dataset: InputDataset) -> list[Pipeline]:
+    """List a pipeline for each method that can run, the most accurate first."""
+
+    def rank_pipeline(pipeline: Pipeline) -> tuple[int, bool]:
+        # A fit is never better than the record that it is made from.
+        return -pipeline.input_pipeline.method.rank, pipeline.fit is not None
+
+    pipelines = [find_pipeline(input_dataset, method) for method in registry.all(Method)]
+    return sorted(filter(None, pipelines), key=rank_pipeline)
 
 
-def choose_best_pipeline(registry: Registry, source: InputDataset) -> Pipeline:
-    """Never wind for an input with a wave height: a period that was missed must not pass unseen."""
-    ways = [way for method in registry.all(Method) for way in list_pipelines(method)]
-    for way in list_supported_pipelines(registry, source):
-        if not are_all_wind(way.input_pipeline.inputs) or "hs" not in source.quantities:
-            return way
-        ways = [other for other in ways if "hs" in other.input_pipeline.inputs] or [way]
-        break
-    raise make_cannot_run_error(registry, source, ways)
+def choose_best_pipeline(registry: Registry, input_dataset: InputDataset) -> Pipeline:
+    """Return the most accurate pipeline that the input supports, or refuse the input."""
+    candidates = [
+        pipeline for method in registry.all(Method) for pipeline in list_pipelines(method)
+    ]
+    supported = list_supported_pipelines(registry, input_dataset)
+    if supported:
+        best = supported[0]
+        # Wind is not used beside a wave height, as that would hide a period that was overlooked.
+        if not (are_all_wind(best.input_pipeline.inputs) and "hs" in input_dataset.quantities):
+            return best
+        from_waves = [pipeline for pipeline in candidates if "hs" in pipeline.input_pipeline.inputs]
+        candidates = from_waves or [best]
+    raise make_cannot_run_error(registry, input_dataset, candidates)
 
 
-def _label(name: str) -> str:
+def _get_label(name: str) -> str:
     return QUANTITIES[name].label if name in QUANTITIES else name
 
 
+def _describe_missing_inputs(input_dataset: InputDataset, pipeline: Pipeline) -> str:
+    missing = list_missing_inputs(input_dataset, pipeline)
+    name_in_file: dict[str, str] = {}
+    for record in input_dataset.records:
+        name_in_file |= {name: variables[0].name for name, variables in record.fields.items()}
+    present = [name for name in pipeline.input_pipeline.inputs if name not in missing]
+    has = " and ".join(
+        f"{_get_label(name)} ({name_in_file.get(name, name)})" for name in present[:2]
+    )
+    if has:
+        has += " but "
+    lacks = format_list(missing)
+    if len(missing) < 3:
+        labels = [_get_label(name).removeprefix("a ").removeprefix("an ") for name in missing]
+        lacks = " or ".join(labels)
+    return f"{input_dataset.label} has {has}no {lacks}, which {pipeline.method.name} needs."
+
+
+def _suggest_variable(input_dataset: InputDataset, missing: str) -> str:
+    """Say how to name the variable that holds a missing quantity."""
+    key = "tp" if missing in PERIODS else missing
+    kind = {"tp": "period", "hs": "height"}.get(key, "")
+    suggestions = input_dataset.suggestions.get(kind)
+    if not suggestions:
+        return f"If one is {_get_label(missing)}, name it: --var {key}=NAME."
+    other_periods = ", or te, tm01 or tz in place of tp" if key == "tp" else ""
+    return (
+        f"The likely ones: {format_list(suggestions)}. "
+        f"Name one: --var {key}='{suggestions[0]}'{other_periods}."
+    )
+
+
 def make_cannot_run_error(
-    registry: Registry, source: InputDataset, ways: Sequence[Pipeline]
+    registry: Registry, input_dataset: InputDataset, pipelines: Sequence[Pipeline]
 ) -> InputError:
-    """Say what came, what the nearest of these ways needs, and what to do."""
-    way = min(
-        ways, key=lambda way: len(list_missing_inputs(source, way)) / len(way.input_pipeline.inputs)
-    )
-    usable = list_supported_pipelines(registry, source)
-    if _is_climate(source, usable) and len(list_missing_inputs(source, way)) == len(
-        way.input_pipeline.inputs
-    ):
-        return _refuse_climate(source, way, usable)
-    missing = list_missing_inputs(source, way)
-    held = [name for name in way.input_pipeline.inputs if name not in missing]
-    names = {name: pieces[0].name for r in source.records for name, pieces in r.fields.items()}
-    if not source.records and len({way.method.name for way in ways}) > 1:
-        cause = f"{source.label} has no waves or wind that wavemap recognises."
-        fix = "If one is, name it: --var hs=NAME --var tp=NAME, or --var wind_speed=NAME."
+    """Say what the input has, what the nearest of these pipelines needs, and what to do."""
+
+    def compute_missing_share(pipeline: Pipeline) -> float:
+        missing_count = len(list_missing_inputs(input_dataset, pipeline))
+        return missing_count / len(pipeline.input_pipeline.inputs)
+
+    nearest = min(pipelines, key=compute_missing_share)
+    supported = list_supported_pipelines(registry, input_dataset)
+    if _is_climate(input_dataset, supported) and compute_missing_share(nearest) == 1:
+        return _make_climate_error(input_dataset, nearest, supported)
+
+    method_names = {pipeline.method.name for pipeline in pipelines}
+    if not input_dataset.records and len(method_names) > 1:
+        cause = f"{input_dataset.label} has no waves or wind that wavemap recognises."
+        advice = "If one is, name it: --var hs=NAME --var tp=NAME, or --var wind_speed=NAME."
     else:
-        has = " and ".join(f"{_label(name)} ({names.get(name, name)})" for name in held[:2])
-        labels = (_label(name).removeprefix("a ").removeprefix("an ") for name in missing)
-        wants = " or ".join(labels) if len(missing) < 3 else format_list(missing)
-        cause = (
-            f"{source.label} has {has + ' but ' if has else ''}no {wants}, which "
-            f"{way.method.name} needs."
-        )
-        ours = "tp" if missing[0] in PERIODS else missing[0]
-        fix = f"If one is {_label(missing[0])}, name it: --var {ours}=NAME."
-        if alike := source.suggestions.get({"tp": "period", "hs": "height"}.get(ours, "")):
-            kinds = ", or te, tm01 or tz in place of tp" if ours == "tp" else ""
-            fix = f"The likely ones: {format_list(alike)}. Name one: --var {ours}='{alike[0]}'{kinds}."
-        if others := [other.method.name for other in usable]:
-            fix += f" Methods that can run, if --method asks for them: {format_list(others)}."
-    if "hs" not in source.quantities and (spectra := source.suggestions.get("spectrum")):
-        fix += f" If {spectra[0]} is a wave spectrum, give --var spectrum='{spectra[0]}'."
-    variables = f"Its variables: {format_list(source.variables, 40) or 'none'}. {fix}"
-    alternatives = describe_height_metrics(registry, source)
-    return InputError("\n".join([cause, *source.problems, variables, *alternatives]))
+        cause = _describe_missing_inputs(input_dataset, nearest)
+        advice = _suggest_variable(input_dataset, list_missing_inputs(input_dataset, nearest)[0])
+        if supported:
+            names = format_list(pipeline.method.name for pipeline in supported)
+            advice += f" Methods that can run, if --method asks for them: {names}."
+    spectra = input_dataset.suggestions.get("spectrum")
+    if spectra and "hs" not in input_dataset.quantities:
+        advice += f" If {spectra[0]} is a wave spectrum, give --var spectrum='{spectra[0]}'."
+    variables = f"Its variables: {format_list(input_dataset.variables, 40) or 'none'}. {advice}"
+    alternatives = describe_height_metrics(registry, input_dataset)
+    return InputError("\n".join([cause, *input_dataset.problems, variables, *alternatives]))
 
 
-def describe_climate(source: InputDataset) -> str:
-    return f"{source.label} is a climate: it holds statistics, and has no time series."
+def describe_climate(input_dataset: InputDataset) -> str:
+    return f"{input_dataset.label} is a climate: it holds statistics, and has no time series."
 
 
-def _is_climate(source: InputDataset, usable: Sequence[Pipeline]) -> bool:
-    has_times = any(record.times(record.fields).size for record in source.records)
-    return bool(usable) and not has_times and all(way.input_pipeline.from_climate for way in usable)
+def _is_climate(input_dataset: InputDataset, supported: Sequence[Pipeline]) -> bool:
+    if not supported or any(record.times(record.fields).size for record in input_dataset.records):
+        return False
+    return all(pipeline.input_pipeline.from_climate for pipeline in supported)
 
 
-def _refuse_climate(source: InputDataset, way: Pipeline, usable: Sequence[Pipeline]) -> InputError:
+def _make_climate_error(
+    input_dataset: InputDataset, pipeline: Pipeline, supported: Sequence[Pipeline]
+) -> InputError:
     """Explain that a method cannot run on a climate, and name those that can."""
-    needed = f"a time series of {format_list(way.input_pipeline.inputs)}"
-    if way.input_pipeline.from_climate:
-        needed = (
-            f"a time series, or a climate that has {format_list(list_missing_inputs(source, way))}"
-        )
+    needed = f"a time series of {format_list(pipeline.input_pipeline.inputs)}"
+    if pipeline.input_pipeline.from_climate:
+        missing = format_list(list_missing_inputs(input_dataset, pipeline))
+        needed = f"a time series, or a climate that has {missing}"
     return InputError(
-        f"{describe_climate(source)} The method {way.method.name} needs {needed}. Give it a "
-        "record, such as a hindcast or a buoy's measurements, or use a method that reads this "
-        f"climate: {format_list(other.method.name for other in usable)}."
+        f"{describe_climate(input_dataset)} The method {pipeline.method.name} needs {needed}. "
+        "Give it a record, such as a hindcast or a buoy's measurements, or use a method that reads "
+        f"this climate: {format_list(other.method.name for other in supported)}."
     )
 
 
-def _only_one(names: Sequence[str], kind: str) -> str | None:
+def _get_single_name(names: Sequence[str], kind: str) -> str | None:
     if len(names) > 1:
         raise InputError(
             f"Give one --{kind} here. To set several side by side, use wavemap compare."
@@ -157,59 +200,68 @@ def _only_one(names: Sequence[str], kind: str) -> str | None:
     return names[0] if names else None
 
 
-def choose_pipeline(request: Request, source: InputDataset) -> tuple[Pipeline, list[Note]]:
-    """The method, with the transform and the metrics that are asked for, and the reasons."""
+def choose_pipeline(request: Request, input_dataset: InputDataset) -> tuple[Pipeline, list[Note]]:
+    """Return the pipeline that a request asks for, and notes on any choice that was made for it."""
     registry, settings = request.registry, request.settings
-    if name := _only_one(settings.method, "method"):
-        method = registry.get(Method, name)
-        way, reasons = find_pipeline(source, method), []
-        if way is None:
-            raise make_cannot_run_error(registry, source, list_pipelines(method))
+    reasons: list[Note] = []
+    if method_name := _get_single_name(settings.method, "method"):
+        method = registry.get(Method, method_name)
+        pipeline = find_pipeline(input_dataset, method)
+        if pipeline is None:
+            raise make_cannot_run_error(registry, input_dataset, list_pipelines(method))
     else:
-        way, reasons = (
-            choose_best_pipeline(registry, source),
-            list(_reasons_for_best(registry, source)),
-        )
-    name = _only_one(settings.transform, "transform")
-    transform = registry.get(Transform, name) if name else None
-    return replace(way, transform=transform, metrics=request.metrics), reasons
+        pipeline = choose_best_pipeline(registry, input_dataset)
+        reasons.append(_explain_best_method(registry, input_dataset))
+    transform_name = _get_single_name(settings.transform, "transform")
+    transform = registry.get(Transform, transform_name) if transform_name else None
+    return replace(pipeline, transform=transform, metrics=request.metrics), reasons
 
 
-def _reasons_for_best(registry: Registry, source: InputDataset) -> Iterator[Note]:
-    ways = list_supported_pipelines(registry, source)
-    why = f"the best of those that the input supports ({format_list(w.method.name for w in ways)})"
-    why = why if ways[1:] else "the only one that the input supports"
-    yield Routine(f"The method is {ways[0].method.name}, {why}.")
+def _explain_best_method(registry: Registry, input_dataset: InputDataset) -> Note:
+    names = [pipeline.method.name for pipeline in list_supported_pipelines(registry, input_dataset)]
+    reason = "the only one that the input supports"
+    if len(names) > 1:
+        reason = f"the best of those that the input supports ({format_list(names)})"
+    return Routine(f"The method is {names[0]}, {reason}.")
 
 
 def check_needs(
-    needs: Collection[str], has: Collection[str], what: str, method: Method, why: Sequence[str] = ()
+    needs: Collection[str],
+    available: Collection[str],
+    subject: str,
+    method: Method,
+    causes: Sequence[str] = (),
 ) -> None:
-    """Refuse a combination that cannot work. `why` are the input's problems."""
+    """Refuse a plugin whose needs are not met. `causes` are facts that may explain why."""
     for need in needs:
-        if need not in has:
-            reason = NEEDS.get(method.carries.get(need, need), NEEDS.get(need, need)).format(
-                method=method.name
-            )
-            raise InputError("\n".join([f"{what} needs {reason}.", *why]))
+        if need not in available:
+            # A wind method takes the waves' direction from the wind's, so that is what is lacking.
+            input_name = method.carries.get(need, need)
+            template = NEEDS.get(input_name, NEEDS.get(need, need))
+            reason = template.format(method=method.name)
+            raise InputError("\n".join([f"{subject} needs {reason}.", *causes]))
 
 
 def choose_transform(
-    registry: Registry, pipeline: Pipeline, has: Collection[str], why: Sequence[str]
+    registry: Registry, pipeline: Pipeline, available: Collection[str], causes: Sequence[str]
 ) -> tuple[Transform | None, list[Note]]:
-    """The one that the pipeline names, if it can work, or else the best that can."""
+    """Return the transform that the user named, or else the most accurate one that can work."""
     named, method = pipeline.transform, pipeline.method
     if pipeline.heights_only:
         return None, []
-    if "waves" not in has:
-        # Asking for what would be taken with no depth is asking for nothing.
+    if "waves" not in available:
+        # Naming the transform that would be the default in deep water is harmless.
         if named and (named.needs or named.grid or not named.rank):
-            check_needs(["waves"], has, f"The transform {named.name}", method)
+            check_needs(["waves"], available, f"The transform {named.name}", method)
         text = f"{method.name} gives power directly, so no transform applies and no depth is used."
         return None, [Note(text)]
     if named:
-        check_needs(named.needs, has, f"The transform {named.name}", method, why)
+        check_needs(named.needs, available, f"The transform {named.name}", method, causes)
         return named, []
-    first = next(t for t in registry.all(Transform) if set(t.needs) <= set(has) and not t.grid)
-    why = "a depth is known" if "depth" in has else "no depth is known"
-    return first, [Note(f"The transform is {first.name}, because {why}.")]
+    best = next(
+        transform
+        for transform in registry.all(Transform)
+        if set(transform.needs) <= set(available) and not transform.grid
+    )
+    reason = "a depth is known" if "depth" in available else "no depth is known"
+    return best, [Note(f"The transform is {best.name}, because {reason}.")]

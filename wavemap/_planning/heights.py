@@ -37,13 +37,13 @@ _NO_METHOD = Method(
 )
 
 
-def has_heights_only(source: InputDataset) -> bool:
+def has_heights_only(input_dataset: InputDataset) -> bool:
     """Return whether the input is a time series of Hs with no wave period or spectrum."""
-    if source.quantities & {*PERIODS, "spectrum"}:
+    if input_dataset.quantities & {*PERIODS, "spectrum"}:
         return False
     return any(
         "hs" in record.fields and record.dated and not record.is_static("hs")
-        for record in source.records
+        for record in input_dataset.records
     )
 
 
@@ -51,10 +51,10 @@ def _works_from_heights(metric: Metric) -> bool:
     return "heights" in metric.needs and set(metric.needs) <= {"heights", "time", "month"}
 
 
-def describe_height_metrics(registry: Registry, source: InputDataset) -> list[str]:
+def describe_height_metrics(registry: Registry, input_dataset: InputDataset) -> list[str]:
     """Return a sentence on what an input with Hs alone can give, or nothing for other inputs."""
     metrics = [metric for metric in registry.all(Metric) if _works_from_heights(metric)]
-    if not metrics or not has_heights_only(source):
+    if not metrics or not has_heights_only(input_dataset):
         return []
     flags = " ".join(f"--metric {metric.name}" for metric in metrics)
     return [
@@ -63,31 +63,34 @@ def describe_height_metrics(registry: Registry, source: InputDataset) -> list[st
     ]
 
 
-def _drop_empty_periods(source: InputDataset) -> InputDataset | None:
+def _drop_empty_periods(input_dataset: InputDataset) -> InputDataset | None:
     """Return the input without its periods, if it is a record at sites and they are all blank."""
-    record = source.records[0] if source.records else None
+    record = input_dataset.records[0] if input_dataset.records else None
     if record is None or not record.from_sites or "hs" not in record.fields:
         return None
     periods = [name for name in PERIODS if name in record.fields]
     times = record.times(periods)
-    size = sum(piece.variable.size for name in periods for piece in record.fields[name])
+    size = sum(part.variable.size for name in periods for part in record.fields[name])
     if not times.size or size > _MOST_SEARCHED_PERIODS:
         return None
     loaded = load_sites(record, {name: [Conversion((name,))] for name in periods}, times)
     if loaded.record.fields or loaded.dropped.total():  # Impossible values suggest wrong units.
         return None
-    fields = {name: pieces for name, pieces in record.fields.items() if name not in periods}
+    fields = {name: variables for name, variables in record.fields.items() if name not in periods}
     names = format_list(record.fields[name][0].name for name in periods)
     return replace(
-        source,
-        records=[replace(record, fields=fields), *source.records[1:]],
-        notes=[*source.notes, Note(f"The input has no valid value of {names}.", warning=True)],
+        input_dataset,
+        records=[replace(record, fields=fields), *input_dataset.records[1:]],
+        notes=[
+            *input_dataset.notes,
+            Note(f"The input has no valid value of {names}.", warning=True),
+        ],
     )
 
 
 def plan_with_or_without_power(
     request: Request,
-    source: InputDataset,
+    input_dataset: InputDataset,
     make_plan: Callable[[InputDataset, Choice | None], T],
     default_metrics: Sequence[Metric] = (),
 ) -> T:
@@ -96,12 +99,12 @@ def plan_with_or_without_power(
     Blank periods show only when the values are read, so they are looked for after a refusal.
     `default_metrics` are those that the command tries when the user names none.
     """
-    if choice := _choose_heights_only(request, source, default_metrics):
-        return make_plan(source, choice)
+    if choice := _choose_heights_only(request, input_dataset, default_metrics):
+        return make_plan(input_dataset, choice)
     try:
-        return make_plan(source, None)
+        return make_plan(input_dataset, None)
     except InputError as error:
-        heights = _drop_empty_periods(source)
+        heights = _drop_empty_periods(input_dataset)
         if heights is None:
             raise
         if choice := _choose_heights_only(request, heights, default_metrics):
@@ -111,14 +114,14 @@ def plan_with_or_without_power(
 
 
 def _choose_heights_only(
-    request: Request, source: InputDataset, default_metrics: Sequence[Metric]
+    request: Request, input_dataset: InputDataset, default_metrics: Sequence[Metric]
 ) -> Choice | None:
     """Return a pipeline with no wave power, if the input has Hs alone and that is enough."""
     settings = request.settings
     asks_for_power = settings.method or settings.transform or settings.across or settings.calibrate
-    if asks_for_power or not has_heights_only(source):
+    if asks_for_power or not has_heights_only(input_dataset):
         return None
-    possible_periods = source.suggestions.get("period", ())
+    possible_periods = input_dataset.suggestions.get("period", ())
     if request.metrics:
         is_enough = all(map(_works_from_heights, request.metrics))
     else:

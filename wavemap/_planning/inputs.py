@@ -1,4 +1,4 @@
-"""Step one, open: the files of a request, through its readers."""
+"""Open the inputs of a request with its readers."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,37 +21,49 @@ from .request import Request
 def make_opener(request: Request) -> Opener:
     options = TrackedOptions(request.context.options, request.seen)
     reading = Reading(options=options, variables=request.settings.var, scratch=make_scratch_folder)
-    return Opener(
-        request.registry.all(Reader),
-        reading,
-        request.registry.describe_broken_plugins(),
-        request.seen,
-    )
+    registry = request.registry
+    return Opener(registry.all(Reader), reading, registry.describe_broken_plugins(), request.seen)
+
+
+def _make_hints(request: Request, insist: bool) -> Hints:
+    """Return what helps to recognise variables, and refuse an unknown name in `--var`."""
+    settings = request.settings
+    wanted = {name for method in request.registry.all(Method) for name in _list_inputs(method)}
+    known = {*wanted, *QUANTITIES, *COORDINATE_NAMES, *NAMES_WITH_CONVENTION}
+    for name in settings.var:
+        if name not in known:
+            raise unknown_name_error("name for --var", name, known)
+    # With a buoy, --var may name one of its variables instead.
+    return Hints(settings.var, wanted, settings.wind_height, insist and not settings.calibrate)
 
 
 def open_input(request: Request, inputs: Sequence[Input], *, insist: bool = True) -> InputDataset:
-    """Without `insist`, `--var` may name variables that it lacks."""
-    settings, entry = request.settings, find_built_in_grid(inputs[0]) if len(inputs) == 1 else None
-    defaults = (entry or {}).get("settings", {})
-    wanted = {name for method in request.registry.all(Method) for name in _input_names(method)}
-    for name in settings.var.keys() - (
-        known := {*wanted, *QUANTITIES, *COORDINATE_NAMES, *NAMES_WITH_CONVENTION}
-    ):
-        raise unknown_name_error("name for --var", name, known)
-    hints = Hints(settings.var, wanted, settings.wind_height, insist and not settings.calibrate)
-    source = open_input_dataset(inputs, make_opener(request.with_defaults(defaults)), hints)
-    request.paths.extend(source.paths)
+    """Open and recognise some inputs as one dataset.
+
+    If `insist` is false, `--var` may name variables that this dataset lacks.
+    """
+    built_in_grid = find_built_in_grid(inputs[0]) if len(inputs) == 1 else None
+    defaults = built_in_grid.get("settings", {}) if built_in_grid else {}
+    hints = _make_hints(request, insist)
+    dataset = open_input_dataset(inputs, make_opener(request.with_defaults(defaults)), hints)
+    request.paths.extend(dataset.paths)
     _memory.release_freed_memory()
-    defaults = get_fitted_constants(source) | defaults
-    if source.uncredited_product and not settings.credit:
+
+    notes, user_credit = list(dataset.notes), request.settings.credit
+    if dataset.uncredited_product and not user_credit:
         text = (
-            f"The names are those of {source.uncredited_product}, but nothing shows who made the data, so "
-            "nobody is credited. Give --credit."
+            f"The names are those of {dataset.uncredited_product}, but nothing shows who made the "
+            "data, so nobody is credited. Give --credit."
         )
-        source = replace(source, notes=[*source.notes, Note(text)])
-    if source.fit_attributes:
-        source = replace(source, notes=[_qualify_stored_advice(note) for note in source.notes])
-    return replace(source, credit=settings.credit or source.credit, defaults=defaults)
+        notes.append(Note(text))
+    if dataset.fit_attributes:
+        notes = [_qualify_stored_advice(note) for note in notes]
+    return replace(
+        dataset,
+        notes=notes,
+        credit=user_credit or dataset.credit,
+        defaults=get_fitted_constants(dataset) | defaults,
+    )
 
 
 def _qualify_stored_advice(note: Note) -> Note:
@@ -61,18 +73,19 @@ def _qualify_stored_advice(note: Note) -> Note:
     return replace(note, text=f"{note.text} That needs a new run of wavemap fit on the record.")
 
 
-def get_fitted_constants(source: InputDataset) -> dict[str, float]:
-    """Those that a climate was fitted with, where they are not the defaults."""
-    stated = {
-        name: float(source.fit_attributes[name])
-        for name in TRACKED_CONSTANTS
-        if name in source.fit_attributes
+def get_fitted_constants(input_dataset: InputDataset) -> dict[str, float]:
+    """Return those constants of a stored climate's fit that differ from the defaults."""
+    attributes = input_dataset.fit_attributes
+    stated = {name: float(attributes[name]) for name in TRACKED_CONSTANTS if name in attributes}
+    default_te_per_tp = Context(gamma=stated.get("gamma", 1.0)).te_per("tp")
+    defaults = DEFAULT_CONSTANTS | {"te_per_tp": default_te_per_tp}
+    return {
+        name: value for name, value in stated.items() if not np.isclose(value, defaults[name], 1e-6)
     }
-    shape = Context(gamma=stated.get("gamma", 1.0))
-    defaults = DEFAULT_CONSTANTS | {"te_per_tp": shape.te_per("tp")}
-    return {name: v for name, v in stated.items() if not np.isclose(v, defaults[name], 1e-6)}
 
 
-def _input_names(method: Method) -> list[str]:
-    climate = [*method.climate.parameters, *method.climate.optional] if method.climate else []
-    return [*method.inputs, *method.optional, *climate]
+def _list_inputs(method: Method) -> list[str]:
+    names = [*method.inputs, *method.optional]
+    if method.climate:
+        names += [*method.climate.parameters, *method.climate.optional]
+    return names

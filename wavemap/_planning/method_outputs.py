@@ -1,4 +1,4 @@
-"""What a method gives. It says so, or is run on one made-up cell to find out."""
+"""Find out what a method's sea states hold, from its declaration or by running it on one cell."""
 
 from dataclasses import replace
 
@@ -10,42 +10,50 @@ from .._plugins.data import SeaStates
 from .._plugins.specs import Names
 from .._records.read_plan import ReadPlan
 
+_OPTIONAL_FIELDS = ("direction", "tz", "tp", "month")
 
-def _declaration(pipeline: Pipeline) -> Names | None:
+
+def _get_declared_fields(pipeline: Pipeline) -> Names | None:
     climate = pipeline.method.climate
     return climate.gives if climate and pipeline.from_climate else pipeline.method.gives
 
 
 def needs_probing(pipeline: Pipeline) -> bool:
-    return pipeline.gives_waves and _declaration(pipeline) is None
+    """Return whether the method must be run to learn what it gives."""
+    return pipeline.gives_waves and _get_declared_fields(pipeline) is None
 
 
-def _probe(pipeline: Pipeline, feed: ReadPlan) -> SeaStates:
-    lead, shapes = (1,) if pipeline.from_climate else (1, 1), feed.inner_shapes
-    names = *pipeline.inputs, *pipeline.optional
-    ones = {name: np.ones(lead + shapes.get(name, ())) for name in names}
+def _probe(pipeline: Pipeline, read_plan: ReadPlan) -> SeaStates:
+    """Run the method on one cell whose inputs are all 1."""
+    leading_shape = (1,) if pipeline.from_climate else (1, 1)
+    inputs = {
+        name: np.ones(leading_shape + read_plan.inner_shapes.get(name, ()))
+        for name in (*pipeline.inputs, *pipeline.optional)
+    }
     with np.errstate(all="ignore"):
-        return pipeline.run_method(ones, slice(1))
+        return pipeline.run_method(inputs, slice(1))
 
 
-def find_output_fields(pipeline: Pipeline, feed: ReadPlan) -> set[str]:
-    """Which of `direction`, `tz`, `tp` and `month` its sea states come with."""
+def find_output_fields(pipeline: Pipeline, read_plan: ReadPlan) -> set[str]:
+    """Return which of `direction`, `tz`, `tp` and `month` the method's sea states have."""
     if not pipeline.gives_waves:
         return set()
-    plain = replace(pipeline, context=replace(pipeline.context, detailed=False))
-    if (names := _declaration(pipeline)) is not None:
-        return set(resolve_field(pipeline.method, names, plain.context))
-    sea = _probe(plain, feed)
-    given = {name for name in ("direction", "tz", "tp", "month") if getattr(sea, name) is not None}
-    spread = sea.spectrum is not None and sea.spectrum.direction is not None
-    return given | {"direction"} if spread else given
+    pipeline = replace(pipeline, context=replace(pipeline.context, detailed=False))
+    declared = _get_declared_fields(pipeline)
+    if declared is not None:
+        return set(resolve_field(pipeline.method, declared, pipeline.context))
+    sea = _probe(pipeline, read_plan)
+    fields = {name for name in _OPTIONAL_FIELDS if getattr(sea, name) is not None}
+    if sea.spectrum is not None and sea.spectrum.direction is not None:
+        fields.add("direction")
+    return fields
 
 
-def count_states_per_sample(pipeline: Pipeline, feed: ReadPlan) -> int:
-    """The most sea states that a climate gives for one cell. A record's sample is one."""
+def count_states_per_sample(pipeline: Pipeline, read_plan: ReadPlan) -> int:
+    """Return the most sea states that a climate gives for one cell, or 1 for a record."""
     climate = pipeline.method.climate
     if climate is None or not pipeline.from_climate:
         return 1
     if climate.size:
         return call_plugin(pipeline.method, climate.size, pipeline.context)
-    return len(np.atleast_1d(np.asarray(_probe(pipeline, feed).weight)))
+    return len(np.atleast_1d(np.asarray(_probe(pipeline, read_plan).weight)))

@@ -1,7 +1,7 @@
-"""Laying out a transform's own grid, and finding the input's cells that feed it."""
+"""Build the nested domain of a transform that has a grid, and find the cells that force it."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -26,151 +26,182 @@ from .._records.file_variable import FileVariable
 from .._records.record import Record
 from .preparing import read_typical_depth
 from .request import Request
-from .selecting import open_bathymetry, refuse_too_many
+from .selecting import check_grid_size, open_bathymetry
 
-_SAMPLES_A_SECOND = 7e7
-"""That one core carries to a cell and adds to a metric, by docs/performance.md."""
-_WORTH_TELLING = 10
-"""Seconds."""
-
-
-def _interest(request: Request, inputs: Grid) -> area.AreaOfInterest:
-    settings, covered = request.settings, None
-    if inputs.kind != "sites":
-        up, across = (np.median(side) / 2 / KM_PER_DEGREE for side in inputs.cell_size)
-        across /= np.cos(np.radians(np.median(inputs.lat)))
-        lat, lon = inputs.lat, inputs.lon
-        covered = lon.min() - across, lat.min() - up, lon.max() + across, lat.max() + up
-    chosen: Box | None = selection.parse_region(settings.region) if settings.region else None
-    if settings.at and not chosen:
-        lat_at, lon_at = selection.parse_position(settings.at)
-        chosen = lon_at, lat_at, lon_at, lat_at
-    return area.AreaOfInterest(covered, chosen, is_point=not settings.region)
+# The sea states that one core downscales and adds to a metric, from docs/performance.md.
+_SAMPLES_PER_SECOND = 7e7
+_LEAST_ANNOUNCED_SECONDS = 10
 
 
-def _seabed(request: Request, inputs: Grid, resolution: float | None, most: int) -> xr.DataArray:
+def _compute_covered_box(grid: Grid) -> Box:
+    """Return the box around a grid's cells, out to their edges."""
+    half_height, half_width = (np.median(side) / 2 / KM_PER_DEGREE for side in grid.cell_size)
+    half_width /= np.cos(np.radians(np.median(grid.lat)))
+    west, east = grid.lon.min() - half_width, grid.lon.max() + half_width
+    return west, grid.lat.min() - half_height, east, grid.lat.max() + half_height
+
+
+def _find_area_of_interest(request: Request, input_grid: Grid) -> area.AreaOfInterest:
+    settings = request.settings
+    input_box = None if input_grid.kind == "sites" else _compute_covered_box(input_grid)
+    selected_box: Box | None = None
+    if settings.region:
+        selected_box = selection.parse_region(settings.region)
+    elif settings.at:
+        lat, lon = selection.parse_position(settings.at)
+        selected_box = lon, lat, lon, lat
+    return area.AreaOfInterest(input_box, selected_box, is_point=not settings.region)
+
+
+def _build_bathymetry(
+    request: Request, input_grid: Grid, resolution: float | None, most_cells: int
+) -> xr.DataArray:
+    """Return the depths that a transform gets from `Cells.bathymetry`."""
     request.seen.add("depth")
-    given, wanted = request.settings.depth, _interest(request, inputs)
-    if given is None or isinstance(given, float):
-        return area.build_coastline_grid(given or np.inf, wanted, resolution, most)
-    return area.build_depth_grid(
-        replace(open_bathymetry(request), needs_even_steps=True), wanted, resolution, most
-    )
+    depth, interest = request.settings.depth, _find_area_of_interest(request, input_grid)
+    if depth is None or isinstance(depth, float):
+        return area.build_coastline_grid(depth or np.inf, interest, resolution, most_cells)
+    mosaic = replace(open_bathymetry(request), needs_even_steps=True)
+    return area.build_depth_grid(mosaic, interest, resolution, most_cells)
 
 
-def _given(
+def _ask_transform_for_grid(
     transform: Transform, record: Record, context: Context, request: Request
 ) -> xr.DataArray:
     assert transform.grid is not None
     cells = make_cells(record.grid, read_typical_depth(record))
-    cells._seabed.append(partial(_seabed, request, record.grid))
+    cells._seabed.append(partial(_build_bathymetry, request, record.grid))
     depth = call_plugin(transform, transform.grid, cells, context)
     if not isinstance(depth, xr.DataArray) or not {"lat", "lon"} <= depth.coords.keys():
         raise PluginError(f"The transform {transform.name} gave no DataArray on lat and lon.")
     return depth.transpose(*dict.fromkeys((*depth["lat"].dims, *depth["lon"].dims)))
 
 
-def _chosen(whole: xr.DataArray, request: Request, name: str) -> tuple[Record, Array, Array]:
-    """The cells of `--region` and `--at`, with their depths and their flat indices in `whole`."""
-    grid, settings = Grid.from_result(whole), request.settings
-    depth = np.where(whole.values > 0, whole.values, np.nan).ravel()
-    fields = {"wet": 1.0 * (depth > 0), "index": np.arange(grid.size, dtype=float)}
-    pieces = {
-        n: (FileVariable.from_array(name, own.reshape(grid.shape)),) for n, own in fields.items()
-    }
-    bed = Record(grid, pieces)
+def _select_cells(
+    bathymetry: xr.DataArray, request: Request, label: str
+) -> tuple[Record, Array, Array]:
+    """Apply `--region` and `--at` to a transform's grid.
+
+    Return a record of the selected cells, their depths, and their flat indices in `bathymetry`.
+    """
+    grid, settings = Grid.from_result(bathymetry), request.settings
+    depth = np.where(bathymetry.values > 0, bathymetry.values, np.nan).ravel()
+    # The grid is made into a record, so that its cells are selected just as an input's are.
+    is_wet = FileVariable.from_array(label, (depth > 0).astype(float).reshape(grid.shape))
+    indices = FileVariable.from_array(label, np.arange(grid.size, dtype=float).reshape(grid.shape))
+    selected = Record(grid, {"wet": (is_wet,), "index": (indices,)})
     if settings.region:
-        bed = selection.select_region(bed, settings.region, name)
+        selected = selection.select_region(selected, settings.region, label)
     if settings.at:
-        bed = selection.select_nearest_wet_cell(bed, settings.at, [["wet"]], name)
-    refuse_too_many(bed.grid, name)
-    index = next(selection.read_values(bed, "index", np.empty(0)))[0].astype(int)
-    depth = depth[index] if bed.keep is None else np.where(bed.keep, depth[index], np.nan)
+        selected = selection.select_nearest_wet_cell(selected, settings.at, [["wet"]], label)
+    check_grid_size(selected.grid, label)
+
+    index = next(selection.read_values(selected, "index", np.empty(0)))[0].astype(int)
+    depth = depth[index]
+    if selected.keep is not None:
+        depth = np.where(selected.keep, depth, np.nan)
     if np.isnan(depth).all():
-        raise InputError(f"{name} has no sea in the region: {bed.grid.describe()}.")
-    return bed, depth, index
+        raise InputError(f"{label} has no sea in the region: {selected.grid.describe()}.")
+    return selected, depth, index
 
 
-def _far_notes(km: Array, sources: Grid, label: str) -> Iterator[Note]:
-    """From each cell's distance to its nearest source, which is infinite with no position."""
-    limit = max(MAX_MATCH_KM, 2 * sources.cell_radius.max())
-    if (far := km[np.isfinite(km) & (km > limit)]).size:
-        where = f"{far.size:,} of {km.size:,} cells are" if km.size > 1 else "The site is"
-        yield Note(
-            f"{where} over {limit:.0f} km from the nearest sea states of {label}, and up to "
-            f"{far.max():.0f} km. The sea there may be quite other.",
-            warning=True,
-        )
+def _warn_of_distant_cells(distance_km: Array, input_grid: Grid, label: str) -> Iterator[Note]:
+    """Warn of cells far from the input's sea. The distance is infinite if that has no position."""
+    limit = max(MAX_MATCH_KM, 2 * input_grid.cell_radius.max())
+    far = distance_km[np.isfinite(distance_km) & (distance_km > limit)]
+    if not far.size:
+        return
+    subject = "The site is"
+    if distance_km.size > 1:
+        subject = f"{far.size:,} of {distance_km.size:,} cells are"
+    yield Note(
+        f"{subject} over {limit:.0f} km from the nearest sea states of {label}, and up to "
+        f"{far.max():.0f} km. The sea there may be quite other.",
+        warning=True,
+    )
 
 
-def _sources(record: Record, needs: Sequence[Sequence[str]], is_directed: bool) -> Array:
-    """A wet cell that never has a direction would leave a gap wherever its waves reach."""
-    wet = selection.detect_wet_cells(record, needs)
-    if is_directed and "direction" in record.fields and wet.sum() > 1:
-        directed = wet & selection.detect_wet_cells(record, [["direction"]])
-        wet = directed if directed.any() else wet
-    return np.flatnonzero(wet)
+def _find_candidate_points(record: Record, pipeline: Pipeline) -> Array:
+    """Return the flat indices of the input's cells that could force the nested grid."""
+    assert pipeline.transform is not None
+    inputs = pipeline.input_pipeline.inputs
+    needed = [list_source_quantities(name, record.fields) for name in inputs]
+    is_wet = selection.detect_wet_cells(record, needed)
+    needs_direction = "direction" in pipeline.transform.needs and "hs" in inputs
+    if needs_direction and "direction" in record.fields and is_wet.sum() > 1:
+        # A cell that never has a direction would leave a gap wherever its waves reach.
+        has_direction = is_wet & selection.detect_wet_cells(record, [["direction"]])
+        if has_direction.any():
+            return np.flatnonzero(has_direction)
+    return np.flatnonzero(is_wet)
 
 
 def nest_pipeline(
     pipeline: Pipeline, record: Record, request: Request, label: str
 ) -> tuple[Pipeline, Record]:
-    """With the transform's chosen cells, and the part of the record that lies about them all."""
+    """Return the pipeline with a nested domain, and the part of the record around that domain."""
     transform, context = pipeline.transform, pipeline.track_usage(request.seen).context
     assert transform is not None
-    whole, name = _given(transform, record, context, request), f"The grid of {transform.name}"
-    around = selection.select_surroundings(record, Grid.from_result(whole))
-    needs = [list_source_quantities(each, record.fields) for each in pipeline.input_pipeline.inputs]
-    is_directed = "direction" in transform.needs and "hs" in pipeline.input_pipeline.inputs
-    sources = _sources(around, needs, is_directed) if around else np.empty(0, int)
-    if around is None or not sources.size:
+    bathymetry = _ask_transform_for_grid(transform, record, context, request)
+    full_grid, grid_label = Grid.from_result(bathymetry), f"The grid of {transform.name}"
+    nearby = selection.select_surroundings(record, full_grid)
+    points = _find_candidate_points(nearby, pipeline) if nearby else np.empty(0, int)
+    if nearby is None or not points.size:
         raise InputError(
-            f"The waves of {label} do not reach {name.lower()}, as it has no sea near it. It "
-            f"covers {record.grid.describe()}, and the grid {Grid.from_result(whole).describe()}."
+            f"The waves of {label} do not reach {grid_label.lower()}, as it has no sea near it. It "
+            f"covers {record.grid.describe()}, and the grid {full_grid.describe()}."
         )
-    bed, depth, index = _chosen(whole, request, name)
-    lat, lon = around.grid.points()
-    km = find_nearest_points(lat[sources], lon[sources], *bed.grid.points())[1]
+
+    selected, depth, index = _select_cells(bathymetry, request, grid_label)
+    lat, lon = nearby.grid.points()
+    _, distance_km = find_nearest_points(lat[points], lon[points], *selected.grid.points())
     notes = [
-        *read_stored_notes(whole.attrs),
-        *bed.notes,
-        *_far_notes(km[depth > 0], around.grid, label),
+        *read_stored_notes(bathymetry.attrs),
+        *selected.notes,
+        *_warn_of_distant_cells(distance_km[depth > 0], nearby.grid, label),
     ]
     if transform.sources:
-        cells = make_cells(around.grid, read_typical_depth(around), sources, grid=whole)
-        sources = sources[call_plugin(transform, transform.sources, cells, context)]
+        candidates = make_cells(nearby.grid, read_typical_depth(nearby), points, grid=bathymetry)
+        points = points[call_plugin(transform, transform.sources, candidates, context)]
         if record.grid.size > 1:
-            notes.append(
-                Note(f"The waves are those of {format_list(map(around.grid.label, sources))}.")
-            )
-    nearest = find_nearest_points(lat[sources], lon[sources], *bed.grid.points())[0]
-    has_clocks = bool(transform.sources) and record.from_sites and sources.size > 1
+            positions = format_list(map(nearby.grid.label, points))
+            notes.append(Note(f"The waves are those of {positions}."))
+
+    nearest, _ = find_nearest_points(lat[points], lon[points], *selected.grid.points())
     domain = NestedDomain(
-        grid=bed.grid,
+        grid=selected.grid,
         depth=depth,
-        boundary_points=sources,
+        boundary_points=points,
         nearest=nearest,
-        subdomains=[Subdomain(np.arange(bed.grid.size), np.arange(sources.size))],
-        bathymetry=whole,
+        subdomains=[Subdomain(np.arange(selected.grid.size), np.arange(points.size))],
+        bathymetry=bathymetry,
         bathymetry_index=index,
-        points_have_own_times=has_clocks,
+        points_have_own_times=bool(transform.sources) and record.from_sites and points.size > 1,
     )
-    return replace(pipeline, domain=domain), around.with_notes(*notes)
+    return replace(pipeline, domain=domain), nearby.with_notes(*notes)
 
 
-def announce_cost(pipeline: Pipeline, times: int) -> None:
-    """Say what it will cost to go through the whole record in each cell, if that is much.
+def announce_cost(pipeline: Pipeline, sample_count: int) -> None:
+    """Tell the user how long the metrics that cannot use clusters will take, if that is long.
 
-    A climate's `times` are the most sea states that one of its cells has.
+    `sample_count` is the number of times, or the most sea states in one cell of a climate.
     """
-    own, what = pipeline.nested_domain, f"all {times:,} times go"
-    passes = [each for m in pipeline.metrics for each in (pipeline.get_first_pass(m), m) if each]
-    slow = [metric.name for metric in passes if not pipeline.count_clusters(metric, times)]
-    cells, work = np.count_nonzero(own.depth > 0), times
-    if pipeline.from_climate:  # Half of them are empty, and the rest cost twice a record's.
-        what, work = "the whole climate of each source goes", times * own.boundary_points.size
-    if (seconds := bool(slow) * cells * work / _SAMPLES_A_SECOND) > _WORTH_TELLING:
+    unclustered = []
+    for metric in pipeline.metrics:
+        for stage in filter(None, (pipeline.get_first_pass(metric), metric)):
+            if not pipeline.count_clusters(stage, sample_count):
+                unclustered.append(stage.name)
+    domain = pipeline.nested_domain
+    cell_count = np.count_nonzero(domain.depth > 0)
+    subject, samples_per_cell = f"all {sample_count:,} times go", sample_count
+    if pipeline.from_climate:
+        # Half of a climate's sea states are empty, and the others cost twice as much as a record's.
+        subject = "the whole climate of each source goes"
+        samples_per_cell *= domain.boundary_points.size
+    seconds = cell_count * samples_per_cell / _SAMPLES_PER_SECOND
+    if unclustered and seconds > _LEAST_ANNOUNCED_SECONDS:
+        rounded_seconds = float(f"{seconds:.1g}")
         logging.getLogger("wavemap").info(
-            f"For {format_list(slow)}, {what} to each of {cells:,} cells: about "
-            f"{float(f'{seconds:.1g}'):,.0f} s of processor time more."
+            f"For {format_list(unclustered)}, {subject} to each of {cell_count:,} cells: about "
+            f"{rounded_seconds:,.0f} s of processor time more."
         )

@@ -1,10 +1,15 @@
-"""Step four, run: the passes of some plans, so that all that read the same bytes read them once."""
+"""Run the passes over the record that some plans need.
+
+A plan may need several passes: one to fit a climate, one for a metric's `first_pass`, and one for
+each way in which its metrics get their sea states. Each plan is a generator that asks for one pass
+at a time. Plans that ask to read the same data are then run together, so it is read only once.
+"""
 
 from collections import Counter
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from .._domain.base import Domain
 from .._domain.pipeline import Pipeline
@@ -27,219 +32,266 @@ from .plan import Plan, make_read_plan_for
 
 @dataclass(frozen=True)
 class Outcome:
+    """The layers that a plan has computed."""
+
     plan: Plan
     layers: Layers
     notes: Sequence[Note]
-    """Of what came to light in the passes."""
+    """Notes on what was found while the record was read."""
     displaced: Mapping[str, Layers]
-    """For each built-in metric, its layers whose names a user's have taken."""
+    """For each built-in metric, the layers whose names a user's metric has taken."""
     metric_of_layer: Mapping[str, str]
     """The name of the metric that gave each layer."""
 
 
+class PassRequest(NamedTuple):
+    """What one pass reads, and the pipeline that it runs."""
+
+    read_plan: ReadPlan
+    pipeline: Pipeline
+
+
+class _Sampling(NamedTuple):
+    """How a metric gets its sea states."""
+
+    full_distribution: bool
+    cluster_count: int
+
+
 LayersByMetric = list[tuple[Metric, Layers]]
 T = TypeVar("T")
-Steps = Generator[tuple[ReadPlan, Pipeline], list[Layers], T]
-"""Asks for one pass at a time, and is sent the layers of each of its metrics."""
+# Yields a request for each pass, is sent the layers of each metric in it, and finally returns a T.
+Passes = Generator[PassRequest, list[Layers], T]
 
 
 def run_plans(plans: Sequence[Plan]) -> list[Outcome]:
+    """Run all the passes of some plans, and return the outcome of each."""
     if not plans:
         return []
+    # Records at sites are already in memory, so the workers of a cluster need not see their files.
+    gridded = [plan for plan in plans if not plan.read_plan.record.from_sites]
+    paths = [path for plan in gridded for path in plan.input_dataset.paths]
     settings = plans[0].request.settings
-    on_disk = [
-        p
-        for plan in plans
-        if not plan.read_plan.record.from_sites
-        for p in plan.input_dataset.paths
-    ]
-    with connect(settings.scheduler, settings.workers, on_disk) as scheduler:
-        return _in_step(plans, scheduler)
+    with connect(settings.scheduler, settings.workers, paths) as scheduler:
+        return _run_together(plans, scheduler)
 
 
-def _in_step(plans: Sequence[Plan], scheduler: Scheduler) -> list[Outcome]:
-    """Advance all the plans a pass at a time, sharing each pass among those that can."""
-    steps = [_steps(plan) for plan in plans]
-    asked = {number: next(step) for number, step in enumerate(steps)}
-    done: dict[int, LayersByMetric] = {}
-    dropped: dict[int, Counter[str]] = {}
-    too_steep: dict[int, list[Note]] = {}
-    while asked:
-        lead_feed, lead = next(iter(asked.values()))
-        group = [
-            number
-            for number, (feed, pipeline) in asked.items()
-            if feed.shares_reading_with(lead_feed) and pipeline.domain == lead.domain
-        ]
-        feeds, pipelines = zip(*map(asked.pop, group), strict=True)
-        tally = engine.run(reduce(ReadPlan.merge, feeds), pipelines, scheduler)
-        plans[0].request.seen.update(tally.seen)
-        for number, feed, layers in zip(group, feeds, tally.outputs, strict=True):
-            dropped.setdefault(number, +Counter({n: tally.dropped[n] for n in feed.raw_names}))
-            # Loaded sites were checked in full when they were loaded.
-            is_unchecked = "hs" in feed.conversions and feed.loaded_from is None
-            too_steep.setdefault(number, warn_of_steep_seas(tally.dropped) if is_unchecked else [])
+def _can_share_pass(request: PassRequest, other: PassRequest) -> bool:
+    reads_the_same = request.read_plan.shares_reading_with(other.read_plan)
+    return reads_the_same and request.pipeline.domain == other.pipeline.domain
+
+
+def _run_together(plans: Sequence[Plan], scheduler: Scheduler) -> list[Outcome]:
+    """Advance all the plans one pass at a time, and share each pass among those that can."""
+    generators = [_request_all_passes(plan) for plan in plans]
+    waiting = {number: next(generator) for number, generator in enumerate(generators)}
+    layers_by_plan: dict[int, LayersByMetric] = {}
+    notes_by_plan: dict[int, list[Note]] = {}
+    while waiting:
+        first = next(iter(waiting.values()))
+        numbers = [number for number, request in waiting.items() if _can_share_pass(request, first)]
+        requests = [waiting.pop(number) for number in numbers]
+        read_plan = reduce(ReadPlan.merge, [request.read_plan for request in requests])
+        result = engine.run(read_plan, [request.pipeline for request in requests], scheduler)
+        plans[0].request.seen.update(result.seen)
+        for number, request, layers in zip(numbers, requests, result.outputs, strict=True):
+            if number not in notes_by_plan:  # Later passes would count the same values again.
+                notes_by_plan[number] = _warn_of_bad_values(request.read_plan, result.dropped)
             try:
-                asked[number] = steps[number].send(layers)
+                waiting[number] = generators[number].send(layers)
             except StopIteration as end:
-                done[number] = end.value
+                layers_by_plan[number] = end.value
     return [
-        _outcome(plan, done[number], dropped[number], too_steep[number])
+        _make_outcome(plan, layers_by_plan[number], notes_by_plan[number])
         for number, plan in enumerate(plans)
     ]
 
 
+def _warn_of_bad_values(read_plan: ReadPlan, dropped: Counter[str]) -> list[Note]:
+    notes = []
+    for name in dict.fromkeys(read_plan.raw_names):
+        if dropped[name] > 0:
+            text = (
+                f"{dropped[name]:,} impossible values of {name} were dropped. If that is many, "
+                "check its units."
+            )
+            notes.append(Note(text, warning=True))
+    # Records at sites were checked for steepness when they were loaded.
+    if "hs" in read_plan.conversions and read_plan.loaded_from is None:
+        notes += warn_of_steep_seas(dropped)
+    return notes
+
+
 def prepare_last_pass(plan: Plan) -> tuple[ReadPlan, Pipeline]:
-    """What a record's metrics would be given, once the passes that come before theirs are run."""
-    steps, settings = _before_metrics(plan), plan.request.settings
+    """Run the preliminary passes, and return the read plan and pipeline for the metrics."""
+    generator, settings = _request_preliminary_passes(plan), plan.request.settings
     try:
-        feed, pipeline = next(steps)
+        request = next(generator)
         with connect(settings.scheduler, settings.workers, ()) as scheduler:
             while True:
-                feed, pipeline = steps.send(engine.run(feed, [pipeline], scheduler).outputs[0])
+                result = engine.run(request.read_plan, [request.pipeline], scheduler)
+                request = generator.send(result.outputs[0])
     except StopIteration as end:
-        feed, pipeline, _ = end.value
-        return feed, pipeline
+        read_plan, pipeline, _ = end.value
+        return read_plan, pipeline
 
 
-def _steps(plan: Plan) -> Steps[LayersByMetric]:
-    feed, pipeline, fitted = yield from _before_metrics(plan)
-    found = yield from _passes(feed, pipeline, pipeline.metrics)
-    return _with_fit(found, fitted, pipeline, plan.record) if fitted else found
+def _request_all_passes(plan: Plan) -> Passes[LayersByMetric]:
+    read_plan, pipeline, fit_layers = yield from _request_preliminary_passes(plan)
+    layers = yield from _request_passes(read_plan, pipeline, pipeline.metrics)
+    if fit_layers:
+        return _add_fit_layers(layers, fit_layers, pipeline, plan.record)
+    return layers
 
 
-def _before_metrics(plan: Plan) -> Steps[tuple[ReadPlan, Pipeline, LayersByMetric]]:
-    feed, pipeline, label = plan.read_plan, plan.pipeline, plan.input_dataset.label
-    fitted: LayersByMetric = []
+def _request_preliminary_passes(plan: Plan) -> Passes[tuple[ReadPlan, Pipeline, LayersByMetric]]:
+    """Request the fit, the default depth and the first passes, where the plan needs them."""
+    read_plan, pipeline = plan.read_plan, plan.pipeline
+    fit_layers: LayersByMetric = []
     if pipeline.fit:
-        fitted = yield from _passes(feed, pipeline.fit, pipeline.fit.metrics)
-        feed, pipeline = _from_fit(plan, _together(fitted))
+        fit_layers = yield from _request_passes(read_plan, pipeline.fit, pipeline.fit.metrics)
+        read_plan, pipeline = _switch_to_fitted_climate(plan, _merge_layers(fit_layers))
     elif pipeline.from_climate:
-        check_parameters(feed, pipeline, label)
+        check_parameters(read_plan, pipeline, plan.input_dataset.label)
+
     transform = pipeline.transform
     if transform and transform.default_depth and "depth" not in pipeline.context.has:
-        deep = replace(pipeline, transform=None)
-        first = yield from _passes(feed, deep, [transform.default_depth])
-        feed, pipeline = _at_depth(feed, pipeline, _together(first)["depth"])
-    if earlier := [*filter(None, map(pipeline.get_first_pass, pipeline.metrics))]:
-        pipeline = _knowing(pipeline, feed, (yield from _passes(feed, pipeline, earlier)))
-    return feed, pipeline, fitted
+        in_deep_water = replace(pipeline, transform=None)
+        layers = yield from _request_passes(read_plan, in_deep_water, [transform.default_depth])
+        read_plan, pipeline = _add_depth(read_plan, pipeline, _merge_layers(layers)["depth"])
+
+    first_passes = list(filter(None, map(pipeline.get_first_pass, pipeline.metrics)))
+    if first_passes:
+        layers = yield from _request_passes(read_plan, pipeline, first_passes)
+        pipeline = _add_known_layers(pipeline, read_plan, layers)
+    return read_plan, pipeline, fit_layers
 
 
-def _passes(feed: ReadPlan, pipeline: Pipeline, metrics: Sequence[Metric]) -> Steps[LayersByMetric]:
-    """One pass for each way of giving metrics their sea states, so that none sways another."""
-    found: LayersByMetric = []
-    times = 0 if feed.times is None else feed.times.size
-    ways = [
-        (pipeline.needs_full_distribution(metric), pipeline.count_clusters(metric, times))
-        for metric in metrics
-    ]
-    for detailed, classes in sorted(dict.fromkeys(ways), key=lambda way: way[0]):
-        own = [m for m, way in zip(metrics, ways, strict=True) if way == (detailed, classes)]
-        context = replace(pipeline.context, detailed=detailed)
-        if classes and not any(_reads_direction(metric, pipeline) for metric in own):
-            context = replace(context, has=context.has - {"direction"})
-        part = _knowing(pipeline, feed, found)
-        part = replace(part, metrics=own, context=context, cluster_count=classes)
-        layers = yield (
-            feed,
-            replace(part, states_per_sample=count_states_per_sample(part, feed), fit=None),
+def _request_passes(
+    read_plan: ReadPlan, pipeline: Pipeline, metrics: Sequence[Metric]
+) -> Passes[LayersByMetric]:
+    """Request one pass for each way of sampling, so that no metric affects another's result."""
+    time_count = 0 if read_plan.times is None else read_plan.times.size
+    metrics_by_sampling: dict[_Sampling, list[Metric]] = {}
+    for metric in metrics:
+        sampling = _Sampling(
+            pipeline.needs_full_distribution(metric), pipeline.count_clusters(metric, time_count)
         )
-        found += zip(own, layers, strict=True)
-    return found
+        metrics_by_sampling.setdefault(sampling, []).append(metric)
+
+    layers_by_metric: LayersByMetric = []
+    for sampling in sorted(metrics_by_sampling, key=lambda sampling: sampling.full_distribution):
+        pass_metrics = metrics_by_sampling[sampling]
+        context = replace(pipeline.context, detailed=sampling.full_distribution)
+        needs_direction = any(_reads_direction(metric, pipeline) for metric in pass_metrics)
+        if sampling.cluster_count and not needs_direction:
+            context = replace(context, has=context.has - {"direction"})
+        pass_pipeline = replace(
+            _add_known_layers(pipeline, read_plan, layers_by_metric),
+            metrics=pass_metrics,
+            context=context,
+            cluster_count=sampling.cluster_count,
+        )
+        state_count = count_states_per_sample(pass_pipeline, read_plan)
+        pass_pipeline = replace(pass_pipeline, states_per_sample=state_count, fit=None)
+        layers = yield PassRequest(read_plan, pass_pipeline)
+        layers_by_metric += zip(pass_metrics, layers, strict=True)
+    return layers_by_metric
 
 
 def _reads_direction(metric: Metric, pipeline: Pipeline) -> bool:
     return "direction" in (*metric.needs, *resolve_field(metric, metric.uses, pipeline.context))
 
 
-def _together(found: LayersByMetric) -> Layers:
-    return {name: layer for _, layers in found for name, layer in layers.items()}
+def _merge_layers(layers_by_metric: LayersByMetric) -> Layers:
+    return {name: layer for _, layers in layers_by_metric for name, layer in layers.items()}
 
 
-def _knowing(pipeline: Pipeline, feed: ReadPlan, found: LayersByMetric) -> Pipeline:
-    dims = len(pipeline.domain.get_grid(feed.record).shape)
-    known = {
-        name: layer.values.reshape(-1, *layer.values.shape[dims:])
-        for name, layer in _together(found).items()
-        if isinstance(layer, Layer)
-    }
-    return replace(pipeline, known={**pipeline.known, **known})
+def _add_known_layers(
+    pipeline: Pipeline, read_plan: ReadPlan, layers_by_metric: LayersByMetric
+) -> Pipeline:
+    """Return a pipeline whose metrics are told these layers, with one row for each cell."""
+    grid_axes = len(pipeline.domain.get_grid(read_plan.record).shape)
+    known = dict(pipeline.known)
+    for name, layer in _merge_layers(layers_by_metric).items():
+        if isinstance(layer, Layer):
+            known[name] = layer.values.reshape(-1, *layer.values.shape[grid_axes:])
+    return replace(pipeline, known=known)
 
 
-def _from_fit(plan: Plan, layers: Layers) -> tuple[ReadPlan, Pipeline]:
-    climate = make_climate_record(plan.record, layers)
+def _switch_to_fitted_climate(plan: Plan, fit_layers: Layers) -> tuple[ReadPlan, Pipeline]:
+    climate = make_climate_record(plan.record, fit_layers)
     pipeline = replace(plan.pipeline, inputs=list_parameters(climate, plan.method))
-    feed = make_read_plan_for(climate, pipeline, plan.input_dataset.label)
-    context = replace(pipeline.context, axes=feed.record.axes(pipeline.inputs))
-    return feed, replace(pipeline, context=context)
+    read_plan = make_read_plan_for(climate, pipeline, plan.input_dataset.label)
+    context = replace(pipeline.context, axes=read_plan.record.axes(pipeline.inputs))
+    return read_plan, replace(pipeline, context=context)
 
 
-def _at_depth(feed: ReadPlan, pipeline: Pipeline, depth: object) -> tuple[ReadPlan, Pipeline]:
+def _add_depth(
+    read_plan: ReadPlan, pipeline: Pipeline, depth: Layer | Flag
+) -> tuple[ReadPlan, Pipeline]:
     assert isinstance(depth, Layer)
-    record = feed.record.with_fields(
-        depth=FileVariable.from_array("The default depth", depth.values)
+    variable = FileVariable.from_array("The default depth", depth.values)
+    read_plan = replace(
+        read_plan,
+        record=read_plan.record.with_fields(depth=variable),
+        conversions={**read_plan.conversions, "depth": (Conversion(("depth",)),)},
     )
-    conversions = {**feed.conversions, "depth": (Conversion(("depth",)),)}
     context = replace(pipeline.context, has=pipeline.context.has | {"depth"})
-    return (
-        replace(feed, record=record, conversions=conversions),
-        replace(pipeline, seabed=[*pipeline.seabed, "depth"], context=context),
-    )
+    return read_plan, replace(pipeline, seabed=[*pipeline.seabed, "depth"], context=context)
 
 
-def _with_fit(
-    found: LayersByMetric, fitted: LayersByMetric, pipeline: Pipeline, record: Record
+def _add_fit_layers(
+    layers_by_metric: LayersByMetric, fit_layers: LayersByMetric, pipeline: Pipeline, record: Record
 ) -> LayersByMetric:
-    """Add what the fit says of itself, and the counts of its record in place of the climate's."""
-    ours, theirs = _together(found), _together(fitted)
-    counts = {name: theirs[name] for name in ("sample_count", "coverage")}
-    # The record's depths and its balanced mean, in deep water, are not this pipeline's.
-    others = (*pipeline.inputs, *ours, BALANCED, "source_depth")
-    kept = counts | {name: layer for name, layer in theirs.items() if name not in others}
-    kept = {name: _move_to_domain(layer, pipeline.domain, record) for name, layer in kept.items()}
-    (core, first), *rest = found
-    return [(core, first | {name: kept.pop(name) for name in counts}), *rest, (fitted[0][0], kept)]
+    """Add the fit's diagnostics, and replace the climate's sample counts by its record's."""
+    from_fit = _merge_layers(fit_layers)
+    # The record's depths, and its weighted mean in deep water, do not describe this result.
+    left_out = {*pipeline.inputs, *_merge_layers(layers_by_metric), BALANCED, "source_depth"}
+    diagnostics, counts = {}, {}
+    for name in ("sample_count", "coverage"):
+        counts[name] = _move_to_domain(from_fit.pop(name), pipeline.domain, record)
+    for name, layer in from_fit.items():
+        if name not in left_out:
+            diagnostics[name] = _move_to_domain(layer, pipeline.domain, record)
+    (core_metric, core_layers), *other_metrics = layers_by_metric
+    fit_metric = fit_layers[0][0]
+    return [(core_metric, core_layers | counts), *other_metrics, (fit_metric, diagnostics)]
 
 
 def _move_to_domain(layer: Layer | Flag, domain: Domain, record: Record) -> Layer | Flag:
     """Return a layer of the input's cells on the cells of the result."""
     field = "values" if isinstance(layer, Layer) else "cells"
     values = getattr(layer, field)
-    inner = values.shape[-1:] if isinstance(layer, Layer) and layer.along is not None else ()
-    moved = domain.take_from_input(values.reshape(-1, *inner))
-    changes: dict[str, Any] = {field: moved.reshape(*domain.get_grid(record).shape, *inner)}
+    has_second_axis = isinstance(layer, Layer) and layer.along is not None
+    row_shape = values.shape[-1:] if has_second_axis else ()
+    moved = domain.take_from_input(values.reshape(-1, *row_shape))
+    changes: dict[str, Any] = {field: moved.reshape(*domain.get_grid(record).shape, *row_shape)}
     return replace(layer, **changes)
 
 
-def _outcome(
-    plan: Plan, found: LayersByMetric, dropped: Counter[str], warnings: list[Note]
-) -> Outcome:
-    """A user's layer takes the place of a built-in plugin's. Any other clash is a fault."""
+def _make_outcome(plan: Plan, layers_by_metric: LayersByMetric, notes: list[Note]) -> Outcome:
+    """Gather the layers. A user's layer replaces a built-in one; other clashes are errors."""
     registry = plan.request.registry
-    users, built_in = (registry.list_metric_names(built_in=each) for each in (False, True))
+    user_metrics = registry.list_metric_names(built_in=False)
+    built_in_metrics = registry.list_metric_names(built_in=True) - user_metrics
     layers: Layers = {}
-    givers: dict[str, str] = {}
-    notes = [
-        Note(
-            f"{n:,} impossible values of {name} were dropped. If that is many, check its units.",
-            True,
-        )
-        for name, n in dropped.items()
-    ]
-    notes += warnings
-    for metric, own in found:
-        for name, layer in own.items():
+    metric_of_layer: dict[str, str] = {}
+    notes = list(notes)
+    for metric, metric_layers in layers_by_metric:
+        for name, layer in metric_layers.items():
             if name in layers:
-                pair = {givers[name], metric.name}
-                if len(pair) < 2 or not (pair & users and pair & (built_in - users)):
+                rivals = {metric_of_layer[name], metric.name}
+                if not (rivals & user_metrics and rivals & built_in_metrics):
                     raise PluginError(f"The metric {metric.name} gives {name}, as another does.")
-                notes.append(Note(f"The layer {name} is from {min(pair & users)}, not built in."))
-            if name not in layers or metric.name in users:
-                layers[name], givers[name] = layer, metric.name
-    displaced = {
-        metric.name: lost
-        for metric, own in found
-        if (lost := {name: layer for name, layer in own.items() if givers[name] != metric.name})
-    }
-    return Outcome(plan, layers, notes, displaced, givers)
+                [winner] = rivals & user_metrics
+                notes.append(Note(f"The layer {name} is from {winner}, not built in."))
+            if name not in layers or metric.name in user_metrics:
+                layers[name], metric_of_layer[name] = layer, metric.name
+
+    displaced: dict[str, Layers] = {}
+    for metric, metric_layers in layers_by_metric:
+        for name, layer in metric_layers.items():
+            if metric_of_layer[name] != metric.name:
+                displaced.setdefault(metric.name, {})[name] = layer
+    return Outcome(plan, layers, notes, displaced, metric_of_layer)

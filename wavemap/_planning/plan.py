@@ -1,4 +1,4 @@
-"""Step three, plan: settle all that a pipeline will do, and refuse what cannot work."""
+"""Decide all that a pipeline will read and do, and refuse what cannot work, before any pass."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -35,24 +35,26 @@ from .unused_variables import review_unused_variables, suggest_directions
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A pipeline with the record that it runs on, checked and ready to run."""
+
     request: Request
     input_dataset: InputDataset
     record: Record
-    """The chosen cells and times, with all that is known of them."""
+    """The chosen cells and times of the input."""
     read_plan: ReadPlan
-    """Of the input. After a fit, the pipeline is fed from the fitted climate."""
+    """How the input is read. After a fit, the pipeline reads the fitted climate instead."""
     pipeline: Pipeline
     method: Method
-    """The pipeline's, or if that only makes a fit, the one whose fit it is."""
+    """The pipeline's method. If the pipeline only fits a climate, the method of that climate."""
     notes: Sequence[Note]
     metrics: Sequence[Metric] = ()
-    """Those that the user asked for."""
+    """The metrics that the user asked for."""
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    """That its result is to carry."""
+    """The tables that are stored with the result."""
 
     @property
     def grid(self) -> Grid:
-        """Of the result."""
+        """The grid of the result."""
         return self.pipeline.domain.get_grid(self.record)
 
     @property
@@ -62,219 +64,288 @@ class Plan:
 
     @property
     def plugins(self) -> list[Plugin]:
-        return [p for p in (self.method, self.pipeline.transform, *self.metrics) if p]
+        plugins = self.method, self.pipeline.transform, *self.metrics
+        return [plugin for plugin in plugins if plugin]
 
 
 def plan_pipeline(
     request: Request,
-    source: InputDataset,
+    input_dataset: InputDataset,
     record: Record,
     pipeline: Pipeline,
-    spare: Sequence[Metric] = (),
+    optional_metrics: Sequence[Metric] = (),
     *,
     to_run: bool = True,
 ) -> Plan:
-    """Of the `spare` metrics, those that can work are added. Only a plan `to_run` is prepared."""
+    """Plan a pipeline on a record.
+
+    Those of the `optional_metrics` that can work are added. If `to_run` is false, the plugins'
+    `prepare` functions are not called, so the plan can only be inspected.
+    """
     if pipeline.transform and pipeline.transform.grid:
-        pipeline = replace(pipeline, context=_context(request, source, pipeline.method))
-        pipeline, record = nest_pipeline(pipeline, record, request, source.label)
-    fitting, reads = None, record
+        pipeline = replace(pipeline, context=_make_context(request, input_dataset, pipeline.method))
+        pipeline, record = nest_pipeline(pipeline, record, request, input_dataset.label)
+    fit_plan, record_to_read = None, record
     if pipeline.fit:
-        fitting = plan_fit(request, source, record, pipeline, to_run=to_run)
-        pipeline = replace(pipeline, fit=fitting.pipeline)
-        reads = make_placeholder_climate(pipeline.method, fitting.pipeline, record)
-    pipeline, feed, gives = _surveyed(request, source, record, reads, pipeline)
-    has = pipeline.context.has
-    asked = [*pipeline.metrics, *(m for m in spare if _can_work(m, pipeline.context))]
-    for metric in asked:
-        what = metric.name if metric.name.startswith("--") else f"The metric {metric.name}"
-        causes = _explain_unmet(metric.needs, source, pipeline)
-        check_needs(metric.needs, has, what, pipeline.method, causes)
-    causes = _explain_unmet(getattr(pipeline.transform, "needs", ()), source, pipeline)
-    transform, reasons = choose_transform(request.registry, pipeline, has, causes)
-    pipeline = _staffed(replace(pipeline, transform=transform), asked, feed)
-    feed = narrow_read_plan(feed, pipeline)
+        fit_plan = plan_fit(request, input_dataset, record, pipeline, to_run=to_run)
+        pipeline = replace(pipeline, fit=fit_plan.pipeline)
+        record_to_read = make_placeholder_climate(pipeline.method, fit_plan.pipeline, record)
+    pipeline, read_plan, output_fields = _find_available_data(
+        request, input_dataset, record, record_to_read, pipeline
+    )
+
+    available = pipeline.context.has
+    metrics = list(pipeline.metrics)
+    metrics += [metric for metric in optional_metrics if _can_work(metric, pipeline.context)]
+    for metric in metrics:
+        subject = metric.name if metric.name.startswith("--") else f"The metric {metric.name}"
+        causes = _explain_unmet_needs(metric.needs, input_dataset, pipeline)
+        check_needs(metric.needs, available, subject, pipeline.method, causes)
+    transform_needs = pipeline.transform.needs if pipeline.transform else ()
+    causes = _explain_unmet_needs(transform_needs, input_dataset, pipeline)
+    transform, reasons = choose_transform(request.registry, pipeline, available, causes)
+
+    pipeline = _attach_metrics(replace(pipeline, transform=transform), metrics, read_plan)
+    read_plan = narrow_read_plan(read_plan, pipeline)
+    is_fitted = bool(fit_plan or input_dataset.fit_attributes)
+    stages = pipeline.method, transform, *pipeline.metrics
     notes = [
         *reasons,
-        *review_unused_variables(source, pipeline, request.settings),
-        *(fitting or record).notes,
-        *_constants_notes(request, source),
-        *_assumed_periods(pipeline, gives, fitted=bool(fitting or source.fit_attributes)),
-        *_checked(
-            [pipeline.method, transform, *pipeline.metrics], pipeline.track_usage(request.seen)
-        ),
-        *pipeline.masking.notes(feed.record, feed.conversions, feed.times),
+        *review_unused_variables(input_dataset, pipeline, request.settings),
+        *(fit_plan or record).notes,
+        *_describe_fitted_constants(request, input_dataset),
+        *_describe_assumed_periods(pipeline, output_fields, is_fitted),
+        *_run_checks(stages, pipeline.track_usage(request.seen)),
+        *pipeline.masking.notes(read_plan.record, read_plan.conversions, read_plan.times),
     ]
-    pipeline = prepare_stages(pipeline, record, request) if to_run else pipeline
+    if to_run:
+        pipeline = prepare_stages(pipeline, record, request)
     if to_run and pipeline.domain.is_nested:
-        announce_cost(
-            pipeline,
-            count_states_per_sample(pipeline, feed) if feed.times is None else feed.times.size,
-        )
-    feed = fitting.read_plan if fitting else feed
-    return Plan(request, source, record, feed, pipeline, pipeline.method, notes, asked)
-
-
-def _explain_unmet(needs: Sequence[str], source: InputDataset, pipeline: Pipeline) -> list[str]:
-    """Return what is known about the input that may explain why these needs are not met."""
-    unmet_needs = set(needs) - pipeline.context.has
-    causes = list(source.problems)
-    if "direction" in unmet_needs:
-        causes += suggest_directions(source)
-    if "time" in unmet_needs and pipeline.from_climate and not pipeline.fit:
-        causes.append(describe_climate(source))
-    return causes
+        announce_cost(pipeline, _count_samples(pipeline, read_plan))
+    if fit_plan:
+        read_plan = fit_plan.read_plan
+    return Plan(
+        request, input_dataset, record, read_plan, pipeline, pipeline.method, notes, metrics
+    )
 
 
 def plan_fit(
     request: Request,
-    source: InputDataset,
+    input_dataset: InputDataset,
     record: Record,
     pipeline: Pipeline,
-    extra: Sequence[Metric] = (),
+    extra_metrics: Sequence[Metric] = (),
     *,
     to_run: bool = True,
 ) -> Plan:
-    """Plan the pipeline's fit alone, which turns a record into its method's climate."""
-    method, fit = pipeline.method, pipeline.input_pipeline
+    """Plan only the fit of a pipeline, which turns a record into the climate of its method."""
+    method = pipeline.method
     assert method.climate is not None
     assert method.climate.fit is not None
-    metric = method.climate.fit
-    fit, feed, gives = _surveyed(request, source, record, record, fit)
-    check_needs(metric.needs, fit.context.has, f"Fitting {method.name}", fit.method)
-    # A climate keeps the depth, though the fit has no use for it.
-    keeper = replace(metric, uses=(*resolve_field(metric, metric.uses, fit.context), "depth"))
-    keepers = [keeper] if request.settings.depth is None else [keeper, SOURCE_DEPTH]
-    fit = _staffed(fit, [*keepers, *extra], feed)
-    feed = narrow_read_plan(feed, fit)
+    fit_metric = method.climate.fit
+    fit, read_plan, output_fields = _find_available_data(
+        request, input_dataset, record, record, pipeline.input_pipeline
+    )
+    check_needs(fit_metric.needs, fit.context.has, f"Fitting {method.name}", fit.method)
+
+    # A climate stores the depth, so it is read although the fit has no use for it.
+    uses = (*resolve_field(fit_metric, fit_metric.uses, fit.context), "depth")
+    metrics = [replace(fit_metric, uses=uses)]
+    if request.settings.depth is not None:
+        metrics.append(SOURCE_DEPTH)
+    fit = _attach_metrics(fit, [*metrics, *extra_metrics], read_plan)
+    read_plan = narrow_read_plan(read_plan, fit)
     notes = [
+        *review_unused_variables(input_dataset, pipeline, request.settings),
         *record.notes,
-        *review_unused_variables(source, pipeline, request.settings),
-        *_assumed_periods(fit, gives, fitted=False),
-        *_checked([metric], fit.track_usage(request.seen)),
-        *fit.masking.notes(feed.record, feed.conversions, feed.times),
+        *_describe_assumed_periods(fit, output_fields, is_fitted=False),
+        *_run_checks([fit_metric], fit.track_usage(request.seen)),
+        *fit.masking.notes(read_plan.record, read_plan.conversions, read_plan.times),
     ]
-    fit = prepare_stages(fit, record, request) if to_run else fit
-    return Plan(request, source, record, feed, fit, method, notes)
+    if to_run:
+        fit = prepare_stages(fit, record, request)
+    return Plan(request, input_dataset, record, read_plan, fit, method, notes)
 
 
 def make_read_plan_for(record: Record, pipeline: Pipeline, label: str) -> ReadPlan:
-    """The reading that a pipeline needs."""
-    extras = _extras(pipeline)
+    """Return a plan to read all that a pipeline could use from a record."""
+    optional = _list_optional_quantities(pipeline)
     return make_read_plan(
-        record, pipeline.inputs, extras, pipeline.context, label, pipeline.masking
+        record, pipeline.inputs, optional, pipeline.context, label, pipeline.masking
     )
 
 
-def _extras(pipeline: Pipeline) -> list[str]:
-    wanted = (
-        pipeline.optional,
-        pipeline.pass_through.values(),
-        pipeline.seabed,
-        pipeline.masking.optional_inputs,
-    )
-    return [name for names in wanted for name in names]
+def narrow_read_plan(read_plan: ReadPlan, pipeline: Pipeline) -> ReadPlan:
+    """Return a plan that reads only the quantities which a pipeline uses."""
+    wanted = {*pipeline.inputs, *_list_optional_quantities(pipeline)}
+    return read_plan.select_names([name for name in read_plan.conversions if name in wanted])
 
 
-def narrow_read_plan(feed: ReadPlan, pipeline: Pipeline) -> ReadPlan:
-    wanted = {*pipeline.inputs, *_extras(pipeline)}
-    return feed.select_names([name for name in feed.conversions if name in wanted])
+def _list_optional_quantities(pipeline: Pipeline) -> list[str]:
+    return [
+        *pipeline.optional,
+        *pipeline.pass_through.values(),
+        *pipeline.seabed,
+        *pipeline.masking.optional_inputs,
+    ]
 
 
-def _context(request: Request, source: InputDataset, method: Method) -> Context:
-    holds = {"modelled": source.is_modelled, "calibrated": request.settings.calibrate}
-    has = frozenset(name for name in holds if holds[name])
-    return replace(request.context, gamma=method.gamma or request.context.gamma, has=has)
+def _count_samples(pipeline: Pipeline, read_plan: ReadPlan) -> int:
+    if read_plan.times is None:
+        return count_states_per_sample(pipeline, read_plan)
+    return read_plan.times.size
 
 
-def _reading_all(
-    request: Request, source: InputDataset, record: Record, pipeline: Pipeline
+def _explain_unmet_needs(
+    needs: Sequence[str], input_dataset: InputDataset, pipeline: Pipeline
+) -> list[str]:
+    """Return what is known about the input that may explain why these needs are not met."""
+    unmet_needs = set(needs) - pipeline.context.has
+    causes = list(input_dataset.problems)
+    if "direction" in unmet_needs:
+        causes += suggest_directions(input_dataset)
+    if "time" in unmet_needs and pipeline.from_climate and not pipeline.fit:
+        causes.append(describe_climate(input_dataset))
+    return causes
+
+
+def _make_context(request: Request, input_dataset: InputDataset, method: Method) -> Context:
+    has = set()
+    if input_dataset.is_modelled:
+        has.add("modelled")
+    if request.settings.calibrate:
+        has.add("calibrated")
+    return replace(request.context, gamma=method.gamma or request.context.gamma, has=frozenset(has))
+
+
+def _ask_for_all_quantities(
+    request: Request, input_dataset: InputDataset, record: Record, pipeline: Pipeline
 ) -> Pipeline:
-    """Set to read all of the record that any stage could use."""
-    context = _context(request, source, pipeline.method)
+    """Return a pipeline that reads everything in the record which any plugin could use."""
+    context = _make_context(request, input_dataset, pipeline.method)
+    # A nested domain has its own depths.
     usable = ("source_depth",) if pipeline.domain.is_nested else SEABED_QUANTITIES
-    pipeline = replace(pipeline, context=context, seabed=[n for n in usable if n in record.fields])
+    seabed = [name for name in usable if name in record.fields]
+    pipeline = replace(pipeline, context=context, seabed=seabed)
     if pipeline.from_climate:
         return replace(pipeline, inputs=list_parameters(record, pipeline.method))
-    carried = {
-        part: name
-        for part, name in pipeline.method.carries.items()
-        if list_conversions(name, record.fields, context, convert_periods=False)
+    pass_through = {
+        sea_field: quantity
+        for sea_field, quantity in pipeline.method.carries.items()
+        if list_conversions(quantity, record.fields, context, convert_periods=False)
     }
-    surface = Masking(tuple(pipeline.inputs), ice_is_calm=request.settings.ice == "calm")
+    masking = Masking(tuple(pipeline.inputs), ice_is_calm=request.settings.ice == "calm")
     return replace(
-        pipeline, pass_through=carried, optional=pipeline.method.optional, masking=surface
+        pipeline, pass_through=pass_through, optional=pipeline.method.optional, masking=masking
     )
 
 
-def _surveyed(
-    request: Request, source: InputDataset, record: Record, reads: Record, pipeline: Pipeline
-) -> tuple[Pipeline, ReadPlan, set[str]]:
-    """With all that it could have in its context; its feed; and the fields that the method gives.
-
-    It `reads` the `record`, or the climate that will be fitted to that.
-    """
-    pipeline = _reading_all(request, source, reads, pipeline)
-    feed = make_read_plan_for(reads, pipeline, source.label)
-    held, dated = feed.conversions.keys(), feed.times is not None and reads.dated
-    pipeline = replace(
+def _keep_readable_quantities(pipeline: Pipeline, read_plan: ReadPlan) -> Pipeline:
+    readable = read_plan.conversions.keys()
+    pass_through = {
+        sea_field: quantity
+        for sea_field, quantity in pipeline.pass_through.items()
+        if quantity in readable
+    }
+    return replace(
         pipeline,
-        context=replace(pipeline.context, axes=feed.record.axes(pipeline.inputs)),
-        masking=pipeline.masking.adapt_to_record(held, timed=feed.times is not None),
-        pass_through={part: name for part, name in pipeline.pass_through.items() if name in held},
-        optional=[name for name in pipeline.optional if name in held],
-        seabed=[name for name in pipeline.seabed if name in held],
+        context=replace(pipeline.context, axes=read_plan.record.axes(pipeline.inputs)),
+        masking=pipeline.masking.adapt_to_record(readable, timed=read_plan.times is not None),
+        pass_through=pass_through,
+        optional=[name for name in pipeline.optional if name in readable],
+        seabed=[name for name in pipeline.seabed if name in readable],
     )
+
+
+def _find_available_data(
+    request: Request,
+    input_dataset: InputDataset,
+    record: Record,
+    record_to_read: Record,
+    pipeline: Pipeline,
+) -> tuple[Pipeline, ReadPlan, set[str]]:
+    """Find what the transform and the metrics can be given, and put that in `context.has`.
+
+    `record_to_read` is the record, or a placeholder for the climate that will be fitted to it.
+    Return the pipeline, its read plan, and the optional fields that the method's sea states have.
+    """
+    pipeline = _ask_for_all_quantities(request, input_dataset, record_to_read, pipeline)
+    read_plan = make_read_plan_for(record_to_read, pipeline, input_dataset.label)
+    pipeline = _keep_readable_quantities(pipeline, read_plan)
     if needs_probing(pipeline):
         pipeline = prepare_method(pipeline, record, request)
-    gives = find_output_fields(pipeline, feed)
-    holds = {
+    output_fields = find_output_fields(pipeline, read_plan)
+
+    is_dated = read_plan.times is not None and record_to_read.dated
+    is_nested = pipeline.domain.is_nested
+    has_direction = "direction" in {*output_fields, *pipeline.pass_through}
+    is_available = {
         "waves": pipeline.gives_waves,
         "heights": pipeline.gives_waves or pipeline.heights_only,
-        "direction": pipeline.gives_waves and "direction" in {*gives, *pipeline.pass_through},
-        "month": dated or "month" in gives,
-        "time": dated,
-        "depth": pipeline.domain.is_nested and np.isfinite(pipeline.nested_domain.depth).any(),
+        "direction": pipeline.gives_waves and has_direction,
+        "month": is_dated or "month" in output_fields,
+        "time": is_dated,
+        "depth": is_nested and np.isfinite(pipeline.nested_domain.depth).any(),
     }
-    has = {*pipeline.context.has, *pipeline.seabed, *(name for name in holds if holds[name])}
-    context = replace(pipeline.context, has=frozenset(has), years=reads.years() if dated else {})
-    step = feed.step if dated and not pipeline.domain.is_nested else None
-    return replace(pipeline, context=replace(context, step=step)), feed, gives
+    available = [name for name in is_available if is_available[name]]
+    context = replace(
+        pipeline.context,
+        has=frozenset({*pipeline.context.has, *pipeline.seabed, *available}),
+        years=record_to_read.years() if is_dated else {},
+        step=read_plan.step if is_dated and not is_nested else None,
+    )
+    return replace(pipeline, context=context), read_plan, output_fields
 
 
-def _staffed(pipeline: Pipeline, metrics: Sequence[Metric], feed: ReadPlan) -> Pipeline:
-    """With its metrics, reading no more than its stages use."""
+def _list_core_metrics(pipeline: Pipeline, read_plan: ReadPlan) -> list[Metric]:
+    """Return the metrics that the engine runs whatever the user asks for."""
+    is_model_grid = read_plan.record.grid.kind != "sites" and not pipeline.domain.is_nested
+    metrics = [make_core_metric(flat_is_land=is_model_grid)]
+    if "time" in pipeline.context.has and not pipeline.heights_only:
+        metrics.append(make_seasonal_weighting_metric(read_plan.record.calendar))
+    metrics += pipeline.masking.metrics(read_plan.conversions)
+    if pipeline.from_climate and pipeline.transform and pipeline.transform.sources:
+        metrics.append(MIXTURE_CHECK)
+    return metrics
+
+
+def _attach_metrics(pipeline: Pipeline, metrics: Sequence[Metric], read_plan: ReadPlan) -> Pipeline:
+    """Return the pipeline with all its metrics, reading no more than its plugins use."""
     context, transform = pipeline.context, pipeline.transform
-    own = [stage.metric for stage in (pipeline.method, transform) if stage and stage.metric]
-    stages: list[Transform | Metric] = [*filter(None, [transform]), *own, *metrics]
-    used = {name for s in stages for name in (*s.needs, *resolve_field(s, s.uses, context))}
+    companions = [stage.metric for stage in (pipeline.method, transform) if stage and stage.metric]
+    consumers: list[Transform | Metric] = [*filter(None, [transform]), *companions, *metrics]
+    used: set[str] = set()
+    for stage in consumers:
+        used.update(stage.needs, resolve_field(stage, stage.uses, context))
     if pipeline.heights_only:  # No transform reads the depth, but a metric may check against it.
         used.add("depth")
-    unused = set(pipeline.seabed) - used
-    has_dated_power = "time" in context.has and not pipeline.heights_only
-    metrics = [
-        make_core_metric(
-            flat_is_land=feed.record.grid.kind != "sites" and not pipeline.domain.is_nested
-        ),
-        *([make_seasonal_weighting_metric(feed.record.calendar)] if has_dated_power else []),
-        *pipeline.masking.metrics(feed.conversions),
-        *([MIXTURE_CHECK] if pipeline.from_climate and transform and transform.sources else []),
-        *own,
-        *metrics,
-    ]
-    detailed = any(map(pipeline.needs_full_distribution, metrics))
+
+    all_metrics = [*_list_core_metrics(pipeline, read_plan), *companions, *metrics]
+    context = replace(
+        context,
+        has=context.has - (set(pipeline.seabed) - used),
+        detailed=any(map(pipeline.needs_full_distribution, all_metrics)),
+    )
+    pass_through = {
+        sea_field: quantity
+        for sea_field, quantity in pipeline.pass_through.items()
+        if sea_field in used
+    }
     return replace(
         pipeline,
-        metrics=metrics,
-        pass_through={part: name for part, name in pipeline.pass_through.items() if part in used},
+        metrics=all_metrics,
+        pass_through=pass_through,
         periods=[name for name in ("tz", "tp") if name in used and pipeline.gives_waves],
         seabed=[name for name in pipeline.seabed if name in used],
-        context=replace(context, has=context.has - unused, detailed=detailed),
+        context=context,
     )
 
 
-def _checked(stages: Iterable[Stage | None], pipeline: Pipeline) -> list[Note]:
-    return [note for s in stages if s for note in collect_from_plugin(s, s.check, pipeline.context)]
+def _run_checks(stages: Iterable[Stage | None], pipeline: Pipeline) -> list[Note]:
+    notes = []
+    for stage in filter(None, stages):
+        notes += collect_from_plugin(stage, stage.check, pipeline.context)
+    return notes
 
 
 def _can_work(metric: Metric, context: Context) -> bool:
@@ -292,21 +363,32 @@ def _can_work(metric: Metric, context: Context) -> bool:
     return True
 
 
-def _assumed_periods(pipeline: Pipeline, gives: set[str], fitted: bool) -> Iterator[Note]:
+def _describe_assumed_periods(
+    pipeline: Pipeline, output_fields: set[str], is_fitted: bool
+) -> Iterator[Note]:
+    """Yield a note for each period that a plugin reads and that is estimated from Te."""
+    measured = {*pipeline.pass_through, *pipeline.inputs, *output_fields}
     for name in pipeline.periods:
-        if name not in {*pipeline.pass_through, *pipeline.inputs, *gives}:
-            ways = list_conversions(name, ["te"], pipeline.context)
-            yield from (Note(way.note.text) for way in ways if way.note)
-            if fitted and not pipeline.method.gamma:
-                text = f"The fit does not keep the record's {name.title()}. If the record had its"
-                yield Note(f"{text} own, what rests on it may be 20 % or more out.", warning=True)
+        if name in measured:
+            continue
+        for conversion in list_conversions(name, ["te"], pipeline.context):
+            if conversion.note:
+                yield Note(conversion.note.text)
+        if is_fitted and not pipeline.method.gamma:
+            yield Note(
+                f"The fit does not keep the record's {name.title()}. If the record had its own, "
+                "what rests on it may be 20 % or more out.",
+                warning=True,
+            )
 
 
-def _constants_notes(request: Request, source: InputDataset) -> Iterator[Note]:
-    for name, fitted in get_fitted_constants(source).items():
-        given = getattr(request.user_settings, name)
-        text = f"The climate was fitted with {format_flag(name)} {fitted:g}"
-        if given is None or np.isclose(given, fitted):
+def _describe_fitted_constants(request: Request, input_dataset: InputDataset) -> Iterator[Note]:
+    """Yield a note for each constant that a stored climate was fitted with."""
+    for name, fitted_value in get_fitted_constants(input_dataset).items():
+        user_value = getattr(request.user_settings, name)
+        text = f"The climate was fitted with {format_flag(name)} {fitted_value:g}"
+        if user_value is None or np.isclose(user_value, fitted_value):
             yield Note(f"{text}, which holds here too.")
-        elif name != "rho":
-            yield Note(f"{text}. Its sea states rest on that, and not on {given:g}.", warning=True)
+        elif name != "rho":  # The density does not affect the sea states.
+            text += f". Its sea states rest on that, and not on {user_value:g}."
+            yield Note(text, warning=True)

@@ -1,6 +1,6 @@
-"""Telling stages where their cells are."""
+"""Call the `prepare` function of each plugin, which tells it where its cells are."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,116 +22,118 @@ from .._records import selection
 from .._records.record import Record
 from .request import Request
 
-_TYPICAL_TIMES = 61
-"""At which a changing depth is read. Spread over a record, so many meet all states of the tide."""
+# A depth that changes is read at this many times, which together meet all states of the tide.
+_DEPTH_SAMPLES = 61
 
 
 def read_typical_depth(record: Record) -> Array:
-    """Flat, and infinite where it is not known."""
+    """Return each cell's mean depth in m, as a flat array. It is infinite where it is not known."""
     total, count = np.zeros((2, record.grid.size))
     if "depth" in record.fields:
-        times = selection.sample_times(record.times(["depth"]), _TYPICAL_TIMES)
+        times = selection.sample_times(record.times(["depth"]), _DEPTH_SAMPLES)
         for values in selection.read_values(record, "depth", times):
             total += np.nansum(values, axis=0, dtype=float)
             count += np.isfinite(values).sum(axis=0)
     return np.where(count > 0, total / np.maximum(count, 1), np.inf)
 
 
-def _input_cells(pipeline: Pipeline, record: Record) -> Cells:
+def _describe_method_cells(pipeline: Pipeline, record: Record) -> Cells:
     return make_cells(record.grid, read_typical_depth(record), pipeline.domain.method_cells)
 
 
-def _result_cells(pipeline: Pipeline, record: Record) -> Cells:
-    source, domain = _input_cells(pipeline, record), pipeline.domain
+def _describe_result_cells(pipeline: Pipeline, record: Record) -> Cells:
+    method_cells, domain = _describe_method_cells(pipeline, record), pipeline.domain
     if not isinstance(domain, NestedDomain):
-        return source
+        return method_cells
     return make_cells(
         domain.grid,
         np.fmin(domain.depth, np.inf),
-        source=source,
+        source=method_cells,
         nearest=domain.nearest.copy(),
         grid=domain.bathymetry,
         index=domain.bathymetry_index,
     )
 
 
-def _as_rows(values: Any) -> Any:
-    is_lazy = hasattr(values, "shape") and not hasattr(values, "__array__")
-    return values if is_lazy else np.asarray(values)
-
-
-def _checked(given: Mapping[str, Any], who: str, cells: int) -> ByCell:
-    arrays = {name: _as_rows(values) for name, values in given.items()}
-    for name, values in arrays.items():
-        if values.shape[:1] != (cells,):
+def _check_arrays(prepared: Mapping[str, Any], subject: str, cell_count: int) -> ByCell:
+    """Return what a plugin prepared as arrays, each of which must have one row for each cell."""
+    arrays = {}
+    for name, values in prepared.items():
+        # A plugin may give an object that makes its rows only when it is indexed.
+        is_lazy = hasattr(values, "shape") and not hasattr(values, "__array__")
+        array = values if is_lazy else np.asarray(values)
+        if array.shape[:1] != (cell_count,):
             raise PluginError(
-                f"{who} prepared {name} of shape {values.shape}, which is not one row for each "
-                f"of its {cells:,} cells."
+                f"{subject} prepared {name} of shape {array.shape}, which is not one row for each "
+                f"of its {cell_count:,} cells."
             )
+        arrays[name] = array
     return arrays
 
 
-def _prepare(
-    stage: Stage, cells: Cells, context: Context, request: Request, taken: Sequence[str] = ()
+def _call_prepare(
+    stage: Stage, cells: Cells, context: Context, request: Request, reserved: Sequence[str] = ()
 ) -> ByCell:
+    """Call a plugin's `prepare`. Any Dask tasks that it returns run when they are first needed."""
     assert stage.prepare is not None
-    given, who = (
-        call_plugin(stage, stage.prepare, cells, context),
-        f"The {get_kind_name(stage)} {stage.name}",
-    )
-    if not isinstance(given, Mapping):
-        raise PluginError(f"{who} prepared {type(given).__name__}, and not a dict of arrays.")
-    for name in given.keys() & set(taken):
-        raise PluginError(f"{who} prepared {name}, which it gets already.")
-    count, settings = cells.lat.size, request.settings
-    if not any(map(is_task, given.values())):
-        return _checked(given, who, count)
+    prepared = call_plugin(stage, stage.prepare, cells, context)
+    subject = f"The {get_kind_name(stage)} {stage.name}"
+    if not isinstance(prepared, Mapping):
+        raise PluginError(
+            f"{subject} prepared {type(prepared).__name__}, and not a dict of arrays."
+        )
+    for name in prepared:
+        if name in reserved:
+            raise PluginError(f"{subject} prepared {name}, which it gets already.")
+    cell_count, settings = cells.lat.size, request.settings
+    if not any(map(is_task, prepared.values())):
+        return _check_arrays(prepared, subject, cell_count)
 
     def compute(scheduler: Scheduler) -> ByCell:
-        return _checked(
-            call_plugin(stage, compute_tasks, given, scheduler, f"Preparing {stage.name}"),
-            who,
-            count,
-        )
+        computed = call_plugin(stage, compute_tasks, prepared, scheduler, f"Preparing {stage.name}")
+        return _check_arrays(computed, subject, cell_count)
 
     return Deferred(compute, partial(connect, settings.scheduler, settings.workers, ()))
 
 
 def prepare_method(pipeline: Pipeline, record: Record, request: Request) -> Pipeline:
+    """Return the pipeline with its method prepared, if that has not been done."""
     method, fit = pipeline.method, pipeline.fit
     if method.prepare is None or pipeline.method_arrays is not None:
         return pipeline
-    if (
-        fit
-        and fit.method is method
-        and fit.method_arrays is not None
-        and not pipeline.domain.is_nested
-    ):
+    has_the_cells_of_fit = not pipeline.domain.is_nested
+    if has_the_cells_of_fit and fit and fit.method is method and fit.method_arrays is not None:
         return replace(pipeline, method_arrays=fit.method_arrays)
     context = pipeline.track_usage(request.seen).context
-    cells, taken = _input_cells(pipeline, record), (*pipeline.inputs, *method.optional, "context")
-    return replace(pipeline, method_arrays=_prepare(method, cells, context, request, taken))
+    cells = _describe_method_cells(pipeline, record)
+    reserved = *pipeline.inputs, *method.optional, "context"
+    return replace(pipeline, method_arrays=_call_prepare(method, cells, context, request, reserved))
 
 
-def _later_stages(pipeline: Pipeline) -> Iterator[Stage | None]:
-    if transform := pipeline.transform:
-        yield from (transform, transform.default_depth)
+def _list_stages_to_prepare(pipeline: Pipeline) -> list[Stage]:
+    """List the stages after the method, with only the first of any that share a `prepare`."""
+    stages: list[Stage | None] = []
+    if pipeline.transform:
+        stages += [pipeline.transform, pipeline.transform.default_depth]
     for metric in pipeline.metrics:
-        yield from (metric, pipeline.get_first_pass(metric))
+        stages += [metric, pipeline.get_first_pass(metric)]
+    by_function = {id(stage.prepare): stage for stage in stages[::-1] if stage and stage.prepare}
+    return list(by_function.values())
 
 
 def prepare_stages(pipeline: Pipeline, record: Record, request: Request) -> Pipeline:
-    """With each `prepare` run. One that several stages share is run once."""
+    """Return the pipeline with all its plugins prepared. A shared `prepare` is called once."""
     pipeline = prepare_method(pipeline, record, request)
-    stages = {id(s.prepare): s for s in reversed([*_later_stages(pipeline)]) if s and s.prepare}
+    stages = _list_stages_to_prepare(pipeline)
     if not stages:
         return pipeline
-    cells, context = _result_cells(pipeline, record), pipeline.track_usage(request.seen).context
-
-    def arrays_of(stage: Stage) -> ByCell:
-        shared = stage.prepare is pipeline.method.prepare and not pipeline.domain.is_nested
-        own = pipeline.method_arrays if shared else None
-        return _prepare(stage, cells, context, request) if own is None else own
-
-    arrays = [(stage.prepare, arrays_of(stage)) for stage in stages.values()]
-    return replace(pipeline, prepared=arrays)
+    cells = _describe_result_cells(pipeline, record)
+    context = pipeline.track_usage(request.seen).context
+    prepared = []
+    for stage in stages:
+        is_the_methods = stage.prepare is pipeline.method.prepare and not pipeline.domain.is_nested
+        arrays = pipeline.method_arrays if is_the_methods else None
+        if arrays is None:
+            arrays = _call_prepare(stage, cells, context, request)
+        prepared.append((stage.prepare, arrays))
+    return replace(pipeline, prepared=prepared)

@@ -1,4 +1,4 @@
-"""What the user asks for: the settings, and the plugins that there are to serve them."""
+"""What the user asks for: the settings of a run, and the plugins that are available to it."""
 
 from __future__ import annotations
 
@@ -18,15 +18,17 @@ from .._settings import Settings, as_list, is_file
 
 @dataclass(frozen=True)
 class Request:
+    """The settings and plugins of one run."""
+
     settings: Settings
-    """The user's, and the defaults that the input brings."""
+    """The user's settings, with the defaults that the input brings."""
     user_settings: Settings
-    """The user's alone."""
+    """Only what the user gave."""
     registry: Registry
     paths: list[Path] = field(default_factory=list)
-    """Gains every file that is opened, so that none is written over."""
+    """Every file that has been opened, so that no output overwrites one."""
     seen: set[str] = field(default_factory=set)
-    """Gains the constants and options that plugins look at, and the readers that run."""
+    """The constants and options that plugins have read, and the readers that have run."""
 
     @classmethod
     def from_keywords(
@@ -35,48 +37,52 @@ class Request:
         registry = registry or load_registry(as_list(keywords.get("plugin") or ()))
         try:
             settings = Settings.from_keywords(keywords, registry.flags())
-        except InputError as error:  # A flag goes with the built-in or the option that had it.
-            raise InputError(" ".join([str(error), *(n.text for n in registry.replaced)])) from None
+        except InputError as error:
+            # A flag may be unknown because a user's plugin has replaced the built-in that had it.
+            replacements = [note.text for note in registry.replaced]
+            raise InputError(" ".join([str(error), *replacements])) from None
         return cls(settings, settings, registry)
 
     def with_settings(self, **changes: Any) -> Request:
-        """For a part of the work, which is not recorded."""
+        """Return a request for one part of the work. The changes are not stored in the result."""
         return replace(self, settings=replace(self.settings, **changes))
 
     def with_defaults(self, defaults: Mapping[str, Any]) -> Request:
-        """With the constants and options that an input brings, where the user gave none."""
+        """Return a request with an input's constants and options, where the user gave none."""
         if not defaults:
             return self
-        ours = self.settings
-        constants = {name: getattr(ours, name) or defaults.get(name) for name in TRACKED_CONSTANTS}
-        return self.with_settings(**constants, set={**defaults.get("set", {}), **ours.set})
+        constants = {
+            name: getattr(self.settings, name) or defaults.get(name) for name in TRACKED_CONSTANTS
+        }
+        options = {**defaults.get("set", {}), **self.settings.set}
+        return self.with_settings(**constants, set=options)
 
     def check_names(self) -> None:
-        """So that a slip of the pen is refused before a large input is opened."""
-        for kind, names in ((Method, self.settings.method), (Metric, self.settings.metric)):
-            for name in names:
-                self.registry.get(kind, name)
+        """Refuse a misspelt method or metric, before a large input is opened."""
+        for name in self.settings.method:
+            self.registry.get(Method, name)
+        for name in self.settings.metric:
+            self.registry.get(Metric, name)
 
     @cached_property
     def context(self) -> Context:
-        given = {**self.settings.set, **self.settings.flags}
-        options = self.registry.options(given)
-        self.paths.extend(Path(text).resolve() for text in given.values() if is_file(text))
+        """The constants and the parsed options that plugins are given."""
+        option_texts = {**self.settings.set, **self.settings.flags}
+        options = self.registry.options(option_texts)
+        self.paths.extend(Path(text).resolve() for text in option_texts.values() if is_file(text))
         return replace(make_context(self.settings), options=options)
 
     @property
     def metrics(self) -> list[Metric]:
-        """Those that are named, and those that have a flag that is given."""
-        flags = self.settings.flags.keys()
-        flagged = [
-            metric.name
-            for metric in self.registry.all(Metric)
-            if any(option.flag and option.name in flags for option in metric.options)
-        ]
-        names = dict.fromkeys([*self.settings.metric, *flagged])
-        return [self.registry.get(Metric, name) for name in names]
+        """The metrics that the user named, and those whose flag was given, such as `--device`."""
+        names = list(self.settings.metric)
+        for metric in self.registry.all(Metric):
+            if any(option.flag and option.name in self.settings.flags for option in metric.options):
+                names.append(metric.name)
+        return [self.registry.get(Metric, name) for name in dict.fromkeys(names)]
 
 
 def make_context(settings: Settings) -> Context:
-    given = {name: getattr(settings, name) for name in TRACKED_CONSTANTS}
-    return Context(**{name: value for name, value in given.items() if value})
+    """Return a context with the physical constants of these settings."""
+    constants = {name: getattr(settings, name) for name in TRACKED_CONSTANTS}
+    return Context(**{name: value for name, value in constants.items() if value})

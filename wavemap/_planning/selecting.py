@@ -1,4 +1,4 @@
-"""Step two, select: the cells and times that are asked for, with their depth and directions."""
+"""Select the cells and times that the user asks for, and add their depths and directions."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,61 +28,68 @@ from .._vocabulary.quantities import is_wind
 from .inputs import make_opener, open_input
 from .request import Request
 
+# A result of this many cells takes some gigabytes, and has more cells than a picture has pixels.
 MOST_CELLS = 25_000_000
-"""A result of this many takes some gigabytes, and more than a picture has pixels."""
 
 
-def select_record(request: Request, source: InputDataset, pipeline: Pipeline) -> Record:
-    """On a transform's own grid it is those cells that are chosen, in planning, and not these."""
-    if _has_own_grid(pipeline):
+def _has_nested_grid(pipeline: Pipeline) -> bool:
+    return bool(pipeline.transform and pipeline.transform.grid)
+
+
+def select_record(request: Request, input_dataset: InputDataset, pipeline: Pipeline) -> Record:
+    """Return the part of the input that a pipeline reads."""
+    if _has_nested_grid(pipeline):
+        # These settings then apply to the transform's grid, and not to the input's.
         request = request.with_settings(region=None, at=None, depth=None)
-    return select_record_with(
-        request, source, pipeline.input_pipeline.inputs, pipeline.input_pipeline.method.lakes
-    )
+    reading = pipeline.input_pipeline
+    return select_record_with(request, input_dataset, reading.inputs, reading.method.lakes)
 
 
 def select_records(
     request: Request,
-    source: InputDataset,
+    input_dataset: InputDataset,
     pipelines: Sequence[Pipeline],
     earlier: dict[object, Record] | None = None,
 ) -> list[Record]:
-    """Those that read the same kinds of input get one record, and so can share a pass."""
-    records = {} if earlier is None else earlier
-    kinds = [
-        (
-            frozenset(map(is_wind, p.input_pipeline.inputs)),
-            p.input_pipeline.method.lakes,
-            _has_own_grid(p),
-        )
-        for p in pipelines
-    ]
-    for kind, pipeline in zip(kinds, pipelines, strict=True):
-        if kind not in records:
-            found = select_record(request, source, pipeline)
-            twin = records.get((kind[0], not kind[1], kind[2]))  # The same, but for lakes.
-            records[kind] = twin if twin and _same_cells(twin, found) else found
-    return [records[kind] for kind in kinds]
+    """Return a record for each pipeline. Those that get the same record can share a pass.
+
+    `earlier` is a cache of records that lasts from one call to the next.
+    """
+    cache = {} if earlier is None else earlier
+    records = []
+    for pipeline in pipelines:
+        reading = pipeline.input_pipeline
+        input_kinds = frozenset(map(is_wind, reading.inputs))
+        key = input_kinds, reading.method.lakes, _has_nested_grid(pipeline)
+        if key not in cache:
+            record = select_record(request, input_dataset, pipeline)
+            # Where there are no lakes, it makes no difference whether a method works on them.
+            similar = cache.get((input_kinds, not reading.method.lakes, _has_nested_grid(pipeline)))
+            cache[key] = similar if similar and _have_same_cells(similar, record) else record
+        records.append(cache[key])
+    return records
 
 
-def _same_cells(first: Record, other: Record) -> bool:
-    same_mask = np.array_equal(np.asarray(first.keep), np.asarray(other.keep))
-    return same_mask and np.array_equal(first.grid.points(), other.grid.points(), equal_nan=True)
+def _have_same_cells(first: Record, second: Record) -> bool:
+    same_mask = np.array_equal(np.asarray(first.keep), np.asarray(second.keep))
+    return same_mask and np.array_equal(first.grid.points(), second.grid.points(), equal_nan=True)
 
 
 def select_record_with(
-    request: Request, source: InputDataset, names: Sequence[str], lakes: bool = False
+    request: Request, input_dataset: InputDataset, names: Sequence[str], lakes: bool = False
 ) -> Record:
-    """The record that holds these quantities. Wind keeps its `lakes` only if told to."""
-    settings, whole = request.settings, source.get_record(names)
-    record = _narrowed(whole, names, settings, source.label, lakes)
+    """Return the record that holds these quantities. Wind is masked over lakes unless `lakes`."""
+    settings, full_record = request.settings, input_dataset.get_record(names)
+    record = _apply_selection(full_record, names, settings, input_dataset.label, lakes)
     if settings.directions_from:
-        lenders = [open_input(request, [path], insist=False) for path in settings.directions_from]
-        record = add_directions_from_neighbours(record, lenders)
-    return _with_depth(request, record, whole.grid)
+        neighbours = [
+            open_input(request, [path], insist=False) for path in settings.directions_from
+        ]
+        record = add_directions_from_neighbours(record, neighbours)
+    return _add_depth(request, record, full_record.grid)
 
 
-def refuse_too_many(grid: Grid, label: str) -> None:
+def check_grid_size(grid: Grid, label: str) -> None:
     if grid.size > MOST_CELLS:
         raise InputError(
             f"{label} has {grid.size:,} cells, over the limit of {MOST_CELLS:,}. Take a part with "
@@ -90,29 +97,28 @@ def refuse_too_many(grid: Grid, label: str) -> None:
         )
 
 
-def _has_own_grid(pipeline: Pipeline) -> bool:
-    return bool(pipeline.transform and pipeline.transform.grid)
-
-
-def _narrowed(
+def _apply_selection(
     record: Record, names: Sequence[str], settings: Settings, label: str, lakes: bool
 ) -> Record:
+    """Apply `--start`, `--end`, `--site`, `--region` and `--at`, and mask wind over land."""
     record = selection.select_period(record, settings.start, settings.end, label)
-    needs = [list_source_quantities(name, record.fields) for name in names]
+    needed = [list_source_quantities(name, record.fields) for name in names]
     if record.from_sites:
-        record = selection.select_sites_with(record, needs[0])
+        record = selection.select_sites_with(record, needed[0])
     if settings.site:
         record = selection.select_named_site(record, settings.site, label)
     if settings.region:
         record = selection.select_region(record, settings.region, label)
     if not settings.at:
-        refuse_too_many(record.grid, label)
+        check_grid_size(record.grid, label)
     if are_all_wind(names) and record.grid.size <= MOST_CELLS:
         record = mask_land(record, label, lakes)
     if settings.at:
-        record = selection.select_nearest_wet_cell(record, settings.at, needs, label)
+        record = selection.select_nearest_wet_cell(record, settings.at, needed, label)
     is_measured = record.grid.kind == "sites" and not record.from_grid and record.dated
-    return record.with_notes(*warn_of_inland_sites(record.grid)) if is_measured else record
+    if is_measured:
+        record = record.with_notes(*warn_of_inland_sites(record.grid))
+    return record
 
 
 def open_bathymetry(request: Request) -> Mosaic:
@@ -136,19 +142,19 @@ def _read_depth_option(request: Request, name: str) -> Any:
     return request.context.options[name]
 
 
-def _with_depth(request: Request, record: Record, whole: Grid) -> Record:
-    given, shape = request.settings.depth, record.grid.shape
+def _add_depth(request: Request, record: Record, full_grid: Grid) -> Record:
+    """Apply `--depth`. The input's own depth is kept as `source_depth`."""
+    user_depth, shape = request.settings.depth, record.grid.shape
     if "depth" in record.fields:
         record = replace(record, fields={"source_depth": record.fields["depth"], **record.fields})
-    if given is None:
+    if user_depth is None:
         return record
-    if isinstance(given, float):
-        note = Note(f"The depth is {given:g} m everywhere.")
-        depth = FileVariable.from_array("--depth", np.full(shape, given), notes=(note,))
+    if isinstance(user_depth, float):
+        note = Note(f"The depth is {user_depth:g} m everywhere.")
+        depth = FileVariable.from_array("--depth", np.full(shape, user_depth), notes=(note,))
         return record.with_fields(depth=depth)
     mosaic = open_bathymetry(request)
-    found, origin = sample_bathymetry(mosaic, record.grid, whole), mosaic.label
-    return replace(record, depth_contours=found.contours).with_fields(
-        depth=FileVariable.from_array(origin, found.depth.reshape(shape), notes=found.notes),
-        slope=FileVariable.from_array(origin, found.slope.reshape(shape)),
-    )
+    sample = sample_bathymetry(mosaic, record.grid, full_grid)
+    depth = FileVariable.from_array(mosaic.label, sample.depth.reshape(shape), notes=sample.notes)
+    slope = FileVariable.from_array(mosaic.label, sample.slope.reshape(shape))
+    return replace(record, depth_contours=sample.contours).with_fields(depth=depth, slope=slope)
