@@ -55,7 +55,7 @@ def serve(folder, monkeypatch):
     """Serve a folder. `fault(path, attempt)` and `refusal(request)` may give a status or URL."""
     from wavemap_plugins.readers import remote
 
-    monkeypatch.setattr(remote, "WAITS", (0,) * 4)
+    monkeypatch.setattr(remote, "RETRY_DELAYS", (0,) * 4)
     for name in ("NO_PROXY", "no_proxy"):
         monkeypatch.setenv(name, "127.0.0.1")
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder)) as server:

@@ -1,4 +1,4 @@
-"""Arrays as kernels take them."""
+"""Prepare arrays for the compiled kernels."""
 
 import numpy as np
 
@@ -6,8 +6,13 @@ from wavemap import Array
 
 
 def as_kernel_array(values: Array, shape: tuple[int, ...]) -> Array:
-    """Of this shape, of floats, and in C order. They are copied only if they are not so already."""
+    """Return the values as a writable, C-ordered array of floats with this shape.
+
+    They are copied only if necessary. float32 and float64 are kept, and any other type becomes
+    float64.
+    """
     values = np.asarray(values)
     dtype = values.dtype if values.dtype.char in "fd" else float
-    whole = values if values.shape == shape else np.broadcast_to(values, shape)
-    return np.require(whole, dtype, ["C", "W"])
+    if values.shape != shape:
+        values = np.broadcast_to(values, shape)
+    return np.require(values, dtype, ["C", "W"])

@@ -1,4 +1,8 @@
-"""Parts of what the readers tell the user."""
+"""Build parts of the messages that the plugins show to the user.
+
+The core has the same two functions in `wavemap/_errors.py`. They are repeated here because plugins
+import only wavemap's public names, and the core must work without the built-in plugins.
+"""
 
 import importlib
 from collections.abc import Iterable
@@ -6,22 +10,28 @@ from types import ModuleType
 
 from wavemap import InputError
 
-_MOST_LISTED = 12
-"""About a line's worth."""
+# This many names fill about one line.
+_MAX_LISTED = 12
 
 
 def format_list(items: Iterable[object]) -> str:
-    texts = list(map(str, items))
-    rest = len(texts) - _MOST_LISTED
-    return ", ".join(texts[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+    """Join items with commas. A long list is cut short, as in `a, b and 5 more`."""
+    texts = [str(item) for item in items]
+    listing = ", ".join(texts[:_MAX_LISTED])
+    if len(texts) > _MAX_LISTED:
+        return f"{listing} and {len(texts) - _MAX_LISTED} more"
+    return listing
 
 
 def import_optional(module: str, purpose: str, packages: str = "") -> ModuleType:
-    """A library that is an extra, or the way to install it."""
+    """Import an optional dependency, or raise an InputError that says how to install it.
+
+    `packages` names what pip should install, if that differs from the name of the module.
+    """
     try:
         return importlib.import_module(module)
     except ImportError as error:
         if "failed to map segment" in str(error) or "Too many open files" in str(error):
             raise  # The library is installed, but memory or file handles ran out.
-        fix = f"Run: pip install {packages or module}"
-        raise InputError(f"{purpose} needs {module}, which is not installed. {fix}") from error
+        advice = f"Run: pip install {packages or module}"
+        raise InputError(f"{purpose} needs {module}, which is not installed. {advice}") from error

@@ -20,9 +20,9 @@ boxes = st.tuples(
 
 def both_ways(path, box, monkeypatch):
     """Our values, the library's, and whether we fell back on it."""
-    calls, slow = [], netcdf.read_by_library
+    calls, slow = [], netcdf.read_with_library
     with monkeypatch.context() as patch:
-        patch.setattr(netcdf, "read_by_library", lambda *args: calls.append(args) or slow(*args))
+        patch.setattr(netcdf, "read_with_library", lambda *args: calls.append(args) or slow(*args))
         (dataset,) = netcdf.NETCDF.open(path, None)
         ours = dataset["v"].variable[box].values
     with netCDF4.Dataset(path) as file:

@@ -216,7 +216,7 @@ def test_an_archive_member_cannot_leave_the_scratch_folder(member, tmp_path, ref
 
 
 def test_the_limit_on_expansion(refused, monkeypatch, tmp_path):
-    monkeypatch.setattr(archive, "ALWAYS_ALLOWED", 1000)
+    monkeypatch.setattr(archive, "ALWAYS_ALLOWED_BYTES", 1000)
     with zipfile.ZipFile("a.zip", "w", zipfile.ZIP_DEFLATED) as file:
         file.writestr("zeros", bytes(10**6))
     (tmp_path / "a.gz").write_bytes(gzip.compress(bytes(10**6)))

@@ -1,4 +1,4 @@
-"""The built-in readers."""
+"""The built-in readers, each of which opens one family of file formats as xarray Datasets."""
 
 from wavemap import Reader, hookimpl
 
@@ -20,5 +20,6 @@ WAVEMAP_API = 1
 
 @hookimpl
 def wavemap_readers() -> list[Reader]:
-    binary = [DOE, BAG, NETCDF, ZARR, GRIB, MIKE, PARQUET, ARCHIVE]
-    return [*binary, SWAN, NDBC, INSTRUMENTS, GEOTIFF, ESRI_ASCII, XYZ, TABLE]
+    """Register the built-in readers."""
+    binary_readers = [DOE, BAG, NETCDF, ZARR, GRIB, MIKE, PARQUET, ARCHIVE]
+    return [*binary_readers, SWAN, NDBC, INSTRUMENTS, GEOTIFF, ESRI_ASCII, XYZ, TABLE]

@@ -1,4 +1,7 @@
-"""Reader `archive`: ZIP and gzip, known by their first bytes and unpacked to a scratch folder."""
+"""Reader `archive`: ZIP and gzip files, which are unpacked to a scratch folder.
+
+They are recognised by their first bytes. The other readers then open the unpacked files.
+"""
 
 import gzip
 import shutil
@@ -10,20 +13,21 @@ from wavemap import InputError, Reader, Reading
 
 from ..tables.workbook import is_workbook
 
-MOST_EXPANSION = 200
-"""How many times its own size an archive may unpack to, if that is over ALWAYS_ALLOWED."""
-ALWAYS_ALLOWED = 256 * 2**20
-"""So that a small archive of very regular data is not taken for a bomb."""
-MOST_MEMBERS = 200_000
-"""Over twenty years of hourly files."""
+# An archive may unpack to this many times its size. More suggests a decompression bomb.
+MAX_EXPANSION = 200
+# This unpacked size is always allowed, because a small archive of regular data may expand further.
+ALWAYS_ALLOWED_BYTES = 256 * 2**20
+# This is enough for over twenty years of hourly files.
+MAX_MEMBERS = 200_000
 
-_ZIP, GZIP = b"PK\x03\x04", b"\x1f\x8b"
+GZIP = b"\x1f\x8b"
+_ZIP = b"PK\x03\x04"
 
 
-def _check_size(size: int, path: Path, folder: Path) -> None:
-    if size > max(ALWAYS_ALLOWED, MOST_EXPANSION * path.stat().st_size):
+def _check_unpacked_size(size: int, path: Path, folder: Path) -> None:
+    if size > max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * path.stat().st_size):
         raise InputError(
-            f"it unpacks to over {MOST_EXPANSION} times its size, which is the limit. "
+            f"it unpacks to over {MAX_EXPANSION} times its size, which is the limit. "
             "If you trust it, unpack it yourself."
         )
     if size > shutil.disk_usage(folder).total:
@@ -35,25 +39,24 @@ def _check_size(size: int, path: Path, folder: Path) -> None:
 def _unzip(path: Path, folder: Path) -> Path:
     with zipfile.ZipFile(path) as archive:
         members = archive.infolist()
-        if len(members) > MOST_MEMBERS:
-            raise InputError(
-                f"it has {len(members):,} members, over the limit of {MOST_MEMBERS:,}."
-            )
+        if len(members) > MAX_MEMBERS:
+            raise InputError(f"it has {len(members):,} members, over the limit of {MAX_MEMBERS:,}.")
         for member in members:
             name = PurePosixPath(member.filename.replace("\\", "/"))
             if name.is_absolute() or ".." in name.parts:
                 raise InputError(f"its member {member.filename} points outside the archive.")
-        _check_size(sum(member.file_size for member in members), path, folder)
+        _check_unpacked_size(sum(member.file_size for member in members), path, folder)
         archive.extractall(folder)
     return folder
 
 
 def gunzip(path: Path, folder: Path) -> Path:
+    """Decompress a gzip file into a folder, and return the path of the new file."""
     target = folder / (path.name.removesuffix(".gz") or "data")
-    with gzip.open(path) as packed, target.open("wb") as plain:
-        while block := packed.read(2**24):
-            plain.write(block)
-            _check_size(plain.tell(), path, folder)
+    with gzip.open(path) as compressed, target.open("wb") as unpacked:
+        while block := compressed.read(2**24):
+            unpacked.write(block)
+            _check_unpacked_size(unpacked.tell(), path, folder)
     return target
 
 

@@ -45,6 +45,8 @@ class _Bands:
 
 @dataclass
 class _Burst:
+    """What the sentences say about one period of measurement."""
+
     parameters: dict[str, float] = field(default_factory=dict)
     has_error_code: bool = False
     energy: _Bands | None = None
@@ -82,7 +84,7 @@ def _add_sentence(bursts: defaultdict[datetime, _Burst], sentence: str) -> None:
     if kind == "PNORW":
         values = cells[4:]
         bursts[time].parameters = _parse_parameters(values)
-        error_code = "".join(values[_ERROR_CODE_POSITION:][:1])
+        error_code = values[_ERROR_CODE_POSITION] if len(values) > _ERROR_CODE_POSITION else ""
         bursts[time].has_error_code = bool(error_code.strip("0 "))
     elif kind == "PNORE":
         bursts[time].energy = _parse_bands(cells[3:])
@@ -147,15 +149,15 @@ def _build_spectra(bursts: Mapping[datetime, _Burst]) -> Iterator[xr.Dataset]:
             row = (time, _scale_to_height(energy, burst.hs), *moments)
             by_frequencies[energy.first, energy.step, energy.values.size].append(row)
     for (lowest, step, count), rows in by_frequencies.items():
-        times, density, first, second = map(np.array, zip(*rows, strict=True))
+        times, density, first_moment, second_moment = map(np.array, zip(*rows, strict=True))
         dims = ("time", "freq")
         coords = {"time": times.astype("datetime64[s]"), "freq": lowest + step * np.arange(count)}
         spectra = xr.Dataset({"efth": (dims, density, {"units": "m2 s"})}, coords)
-        if np.isfinite(first).any():
-            spectra["alpha1"] = dims, np.angle(first, deg=True) % 360
-            spectra["r1"] = dims, np.minimum(np.abs(first), 1)
-            spectra["alpha2"] = dims, np.angle(second, deg=True) / 2 % 360
-            spectra["r2"] = dims, np.minimum(np.abs(second), 1)
+        if np.isfinite(first_moment).any():
+            spectra["alpha1"] = dims, np.angle(first_moment, deg=True) % 360
+            spectra["r1"] = dims, np.minimum(np.abs(first_moment), 1)
+            spectra["alpha2"] = dims, np.angle(second_moment, deg=True) / 2 % 360
+            spectra["r2"] = dims, np.minimum(np.abs(second_moment), 1)
         yield spectra
 
 

@@ -67,7 +67,7 @@ def _find_month_axis(dataset: xr.Dataset, dim: object) -> xr.Variable | None:
 
 
 def read_months(dataset: xr.Dataset, dim: object) -> Array:
-    """Return the month, from 1 to 12, at each place along a dimension."""
+    """Return the month, from 1 to 12, at each index along a dimension."""
     axis = _find_month_axis(dataset, dim)
     if axis is None:
         if dataset.sizes[dim] != len(DAYS_IN_MONTH):
@@ -83,12 +83,21 @@ def read_months(dataset: xr.Dataset, dim: object) -> Array:
         months = np.array([_parse_month(label) for label in labels], float)
     if sorted(months) == list(range(12)):
         months = months + 1
-    for place in np.flatnonzero(~np.isin(months, range(1, 13)))[:1]:
+    invalid = np.flatnonzero(~np.isin(months, range(1, 13)))
+    if invalid.size:
         raise InputError(
-            f"it has '{labels[place]}' along {dim}, which is not a month. Label the months by "
+            f"it has '{labels[invalid[0]]}' along {dim}, which is not a month. Label the months by "
             "name or from 1 to 12, and remove any totals."
         )
     return np.asarray(months, int)
+
+
+def _parse_season_initials(label: str) -> Array:
+    """Return the months, counted from 0, in a label such as `djf`. Any other label has none."""
+    first = (_INITIALS * 2).find(label)
+    if len(label) < 2 or first < 0:
+        return np.empty(0, int)
+    return np.arange(first, first + len(label)) % 12
 
 
 def read_season_lengths(dataset: xr.Dataset, dim: object) -> Array:
@@ -97,12 +106,10 @@ def read_season_lengths(dataset: xr.Dataset, dim: object) -> Array:
     labels = [] if axis is None else [normalise_name(label) for label in get_labels(axis)]
     if len(labels) == len(set(labels)) == 4 and set(labels) <= set(_NAMED_SEASONS):
         return np.full(4, 0.25)
-    months = []
-    for label in labels:
-        first = (_INITIALS * 2).find(label) if len(label) > 1 else -1
-        months.append(np.arange(first, first + len(label) * (first >= 0)) % 12)
-    counted = np.concatenate([np.empty(0, int), *months])
-    if not labels or not all(map(len, months)) or np.unique(counted).size < counted.size:
+    months = [_parse_season_initials(label) for label in labels]
+    all_months = np.concatenate([np.empty(0, int), *months])
+    seasons_overlap = np.unique(all_months).size < all_months.size
+    if not labels or not all(season.size for season in months) or seasons_overlap:
         raise InputError(
             f"its tables are also by {dim}, whose labels are not separate seasons such as DJF "
             "and MAM. Label them so, or sum the tables over it."

@@ -1,4 +1,4 @@
-"""Readers `zarr` and `grib`, which are their libraries' own."""
+"""Readers `zarr` and `grib`, which leave the decoding to the libraries zarr and cfgrib."""
 
 import warnings
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ import xarray as xr
 from wavemap import InputError, Reader, Reading
 
 from ..messages import import_optional
-from .occurrences import OPTIONS, as_scatter
+from .occurrences import OPTIONS, convert_occurrence_tables
 
 # GRIB 1 holds a step in 16 bits, in thousandths of a degree.
 _SIGN_BIT_IN_DEGREES = 32.768
@@ -24,7 +24,7 @@ def _open_zarr(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
 
     with warnings.catch_warnings(action="ignore"):  # Zarr warns of stray files in a store.
         datasets = open_folder(path, reading)
-    yield from (as_scatter(dataset, path.name, reading) for dataset in datasets)
+    yield from (convert_occurrence_tables(dataset, path.name, reading) for dataset in datasets)
 
 
 def _open_address(address: str, reading: Reading) -> list[xr.Dataset] | None:
@@ -35,7 +35,8 @@ def _open_address(address: str, reading: Reading) -> list[xr.Dataset] | None:
     from .remote import open_store
 
     with warnings.catch_warnings(action="ignore"):
-        return [as_scatter(dataset, address, reading) for dataset in open_store(address, reading)]
+        datasets = open_store(address, reading)
+        return [convert_occurrence_tables(dataset, address, reading) for dataset in datasets]
 
 
 def _open_grib(path: Path, reading: Reading) -> list[xr.Dataset]:
@@ -44,20 +45,21 @@ def _open_grib(path: Path, reading: Reading) -> list[xr.Dataset]:
         file.seek(max(path.stat().st_size - 4096, 0))
         if not file.read().rstrip(b"\0\r\n \x03").endswith(b"7777"):
             raise InputError("it is cut short: its last GRIB message does not end. Fetch it again.")
-    # The index goes to a scratch folder, not beside the user's file.
     options: dict[str, Any] = {
+        # The index goes to a scratch folder, not beside the user's file.
         "indexpath": str(reading.scratch() / "{short_hash}.idx"),
         "errors": "raise",
+        # This key tells ERA5 from ECMWF's other products.
+        "read_keys": ["marsClass"],
     }
-    options |= {"read_keys": ["marsClass"]}  # It tells ERA5 from ECMWF's other products.
     with warnings.catch_warnings(action="ignore", category=FutureWarning):
         datasets = cfgrib.open_datasets(
             str(path), backend_kwargs=options, decode_timedelta=True, cache=False
         )
-    return [_with_latitudes_from_corners(dataset) for dataset in datasets]
+    return [_correct_latitudes(dataset) for dataset in datasets]
 
 
-def _with_latitudes_from_corners(dataset: xr.Dataset) -> xr.Dataset:
+def _correct_latitudes(dataset: xr.Dataset) -> xr.Dataset:
     """Space the rows of a regular grid between its corners, if its stated step does not fit them.
 
     zyGrib writes the step of a grid that runs southward with a sign bit, which GRIB 1 does not
@@ -79,17 +81,19 @@ def _with_latitudes_from_corners(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _is_grib(path: Path, head: bytes) -> bool:
-    """A bulletin's heading may come before the first message."""
+    """Look for a message of edition 1 or 2. A bulletin's heading may come before it."""
     start = head.find(b"GRIB", 0, 200)
     return start >= 0 and head[start + 7 : start + 8] in (b"\1", b"\2")
+
+
+def _is_zarr_folder(path: Path, head: bytes) -> bool:
+    return not head and any((path / name).exists() for name in (".zgroup", "zarr.json"))
 
 
 ZARR = Reader(
     name="zarr",
     summary="Zarr stores, versions 2 and 3, on disk or at an https://, s3:// or gs:// address",
-    matches=lambda path, head: (
-        not head and any((path / n).exists() for n in (".zgroup", "zarr.json"))
-    ),
+    matches=_is_zarr_folder,
     open=_open_zarr,
     open_address=_open_address,
     options=OPTIONS,

@@ -18,9 +18,10 @@ from .projections import BATHYMETRY_OPTIONS
 from .stored import LIBRARY_LOCK, Box, StoredArray
 
 _DFS_START = b"DHI_DFS_"
-_PART = re.compile(r", ?[SW]$")
-"""MIKE 21 SW's mark for the swell or the wind sea."""
-_FLAT_MESHES = ("Dfsu2DH",)
+# MIKE 21 SW adds this to the name of an item that describes only the swell or the wind sea.
+_PARTITION_SUFFIX = re.compile(r", ?[SW]$")
+# MIKE IO's class for a dfsu file that has neither layers nor spectra.
+_SUPPORTED_DFSU_CLASS = "Dfsu2DH"
 # A mesh file starts with the codes of its quantity and unit (since 2012), the number of its nodes
 # and its projection. The next line is the first node: its number, x, y, z and boundary code.
 _MESH_START = re.compile(
@@ -29,36 +30,39 @@ _MESH_START = re.compile(
 )
 
 
-def _opened(path: str) -> Any:
+def _open_with_library(path: str) -> Any:
     return import_optional("mikeio", "Reading MIKE's files").open(path)
 
 
 @lru_cache(maxsize=2)
-def _kept_open(path: str, changed: int) -> Any:
-    """So that the mesh is not built again for each block."""
-    return _opened(path)
+def _open_cached(path: str, modification_time: int) -> Any:
+    """Keep a file open until it changes, so that its mesh is not built again for each block."""
+    return _open_with_library(path)
 
 
-def _read(path: str, item: int, box: Box) -> Array:
+def _read_box(path: str, item_number: int, box: Box) -> Array:
     steps, elements = box
+    step_numbers = list(range(steps.start, steps.stop))
     with LIBRARY_LOCK:
-        file = _kept_open(path, Path(path).stat().st_mtime_ns)
-        found = file.read(items=[item], time=list(range(steps.start, steps.stop)), keepdims=True)
-    return np.asarray(found[0].values[:, elements], np.float32)
+        file = _open_cached(path, Path(path).stat().st_mtime_ns)
+        items = file.read(items=[item_number], time=step_numbers, keepdims=True)
+    return np.asarray(items[0].values[:, elements], np.float32)
 
 
-def _attributes(item: Any, name: str) -> dict[str, str]:
-    """An item's type says what it is where its name is the modeller's own."""
+def _describe_item(item: Any, name: str) -> dict[str, str]:
+    """Return an item's attributes. Its type identifies it, even if the modeller has renamed it."""
     units = item.unit.name.replace("_per_", "/").replace("undefined", "")
-    kind = "swell or wind sea" if _PART.search(name) else item.type.display_name
-    return {"units": units, "long_name": kind}
+    long_name = "swell or wind sea" if _PARTITION_SUFFIX.search(name) else item.type.display_name
+    return {"units": units, "long_name": long_name}
 
 
-def _degrees(x: Array, y: Array, projection: str, reading: Reading) -> tuple[Array, Array]:
+def _find_lat_lon(x: Array, y: Array, projection: str, reading: Reading) -> tuple[Array, Array]:
+    """Convert x and y to latitude and longitude. The projection is one of MIKE's names, or WKT."""
     if projection == "LONG/LAT":
         return y, x
-    if zone := re.fullmatch(r"UTM-(\d+)(S?)", projection):
-        return convert_to_lat_lon(x, y, f"EPSG:{32600 + 100 * bool(zone[2]) + int(zone[1])}")
+    if utm := re.fullmatch(r"UTM-(?P<zone>\d+)(?P<south>S?)", projection):
+        epsg_code = (32700 if utm["south"] else 32600) + int(utm["zone"])
+        return convert_to_lat_lon(x, y, f"EPSG:{epsg_code}")
     if "[" in projection:
         return convert_to_lat_lon(x, y, projection)
     if crs := reading.options["xy_crs"] or reading.options["depth_crs"]:
@@ -85,7 +89,7 @@ def _read_mesh_file(path: Path, reading: Reading) -> xr.Dataset:
         start = _MESH_START.match(file.read(4096))
     unit = mikeio.EUMUnit(int(start["unit"])).name if start and start["unit"] else "m"
     x, y, z = geometry.node_coordinates.T
-    lat, lon = _degrees(x, y, geometry.projection_string, reading)
+    lat, lon = _find_lat_lon(x, y, geometry.projection_string, reading)
     elements = np.full((geometry.n_elements, geometry.max_nodes_per_element), -1)
     for row, nodes in zip(elements, geometry.element_table, strict=True):
         row[: len(nodes)] = nodes
@@ -102,37 +106,39 @@ def _read_mesh_file(path: Path, reading: Reading) -> xr.Dataset:
     return xr.Dataset(variables, {"lat": ("node", lat), "lon": ("node", lon)})
 
 
-def _mesh(path: Path, file: Any, reading: Reading) -> xr.Dataset:
+def _read_dfsu(path: Path, file: Any, reading: Reading) -> xr.Dataset:
+    """Return the results at the centres of a mesh's elements, as lazy variables."""
     x, y, z = file.geometry.element_coordinates.T
-    lat, lon = _degrees(x, y, file.geometry.projection_string, reading)
+    lat, lon = _find_lat_lon(x, y, file.geometry.projection_string, reading)
     times = _read_times(file)
-    shape = times.size, x.size
-    variables = {
-        item.name: StoredArray(shape, np.dtype("f4"), [partial(_read, str(path), n)]).variable(
-            ("time", "element"), _attributes(item, item.name), (1, x.size)
-        )
-        for n, item in enumerate(file.items)
-    }
+    variables = {}
+    for item_number, item in enumerate(file.items):
+        read_box = partial(_read_box, str(path), item_number)
+        array = StoredArray((times.size, x.size), np.dtype("f4"), [read_box])
+        attributes = _describe_item(item, item.name)
+        variables[item.name] = array.to_variable(("time", "element"), attributes, (1, x.size))
     if np.any(z < 0):
         variables["bathymetry"] = xr.Variable("element", -z, {"units": "m"})
     coords = {"time": times, "lat": ("element", lat), "lon": ("element", lon)}
     return xr.Dataset(variables, coords)
 
 
-def _series(file: Any) -> Iterator[xr.Dataset]:
-    """The items of several points are named as `Point 1: Sign. Wave Height`."""
-    whole, by_site = file.read(), defaultdict[str, dict[str, xr.Variable]](dict)
-    for item, values in zip(file.items, whole, strict=True):
+def _read_dfs0(file: Any) -> Iterator[xr.Dataset]:
+    """Yield a Dataset for each site. Items are named as in `Point 1: Sign. Wave Height`."""
+    contents = file.read()
+    variables_by_site: defaultdict[str, dict[str, xr.Variable]] = defaultdict(dict)
+    for item, series in zip(file.items, contents, strict=True):
         site, _, name = item.name.rpartition(": ")
-        by_site[site][name] = xr.Variable("time", np.ravel(values.values), _attributes(item, name))
-    for site, variables in by_site.items():
-        coords = {"time": whole.time.to_numpy(), **build_site_coords([site], np.nan, np.nan)}
+        attributes = _describe_item(item, name)
+        variables_by_site[site][name] = xr.Variable("time", np.ravel(series.values), attributes)
+    for site, variables in variables_by_site.items():
+        coords = {"time": contents.time.to_numpy(), **build_site_coords([site], np.nan, np.nan)}
         yield xr.Dataset(variables, coords)
 
 
 def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
-    with path.open("rb") as start:
-        is_dfs = start.read(len(_DFS_START)) == _DFS_START
+    with path.open("rb") as raw_file:
+        is_dfs = raw_file.read(len(_DFS_START)) == _DFS_START
     if not is_dfs:
         yield _read_mesh_file(path, reading)
         return
@@ -142,11 +148,14 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
             "MIKE IO's to_xarray() can save it as NetCDF."
         )
     with LIBRARY_LOCK:
-        file = _opened(str(path))
-        if suffix == ".dfsu" and type(file).__name__ not in _FLAT_MESHES:
+        file = _open_with_library(str(path))
+        if suffix == ".dfs0":
+            datasets = list(_read_dfs0(file))
+        elif type(file).__name__ == _SUPPORTED_DFSU_CLASS:
+            datasets = [_read_dfsu(path, file, reading)]
+        else:
             raise InputError("it is a dfsu of spectra or layers. Only wave parameters are read.")
-        found = list(_series(file)) if suffix == ".dfs0" else [_mesh(path, file, reading)]
-    yield from found
+    yield from datasets
 
 
 MIKE = Reader(

@@ -1,10 +1,16 @@
-"""Reader `ndbc`: the National Data Buoy Center's text files, historical and real-time."""
+"""Reader `ndbc`: the National Data Buoy Center's text files, historical and real-time.
+
+A file of standard data has a column for each parameter. A spectral file has a column for each
+frequency band. The spectral densities are in one file, and each of the four directional
+coefficients is in another file beside it.
+"""
 
 import re
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,172 +26,231 @@ from ..tables.rows import Row, Sheet, decode_head, read_sheets
 from ..tables.time_columns import read_times
 from .archive import GZIP, gunzip
 
-_HEADER = re.compile(r"^\W*(YY|YYYY)\W+MM\W+DD\W+hh\b", re.IGNORECASE | re.MULTILINE)
-_NINES = {"WVHT": 99, "DPD": 99, "APD": 99, "WSPD": 99, "MWD": 999, "WDIR": 999, "WD": 999}
-_SPECTRAL_NINES = 999
-_MOMENTS = {
-    "alpha1": ("d", "swdir"),
-    "alpha2": ("i", "swdir2"),
-    "r1": ("j", "swr1"),
-    "r2": ("k", "swr2"),
+
+class _FileKind(NamedTuple):
+    """How the name of a spectral file shows what the file holds."""
+
+    historical_letter: str
+    real_time_suffix: str
+
+
+_DENSITY_FILE = _FileKind("w", "data_spec")
+_COEFFICIENT_FILES = {
+    "alpha1": _FileKind("d", "swdir"),
+    "alpha2": _FileKind("i", "swdir2"),
+    "r1": _FileKind("j", "swr1"),
+    "r2": _FileKind("k", "swr2"),
 }
-"""The letter of each one's historical file, and the suffix of its real-time file."""
-_DENSITIES = "w", "data_spec"
-_NAME = re.compile(r"(\w{5})([wdijk])(\d{4}\..*)|(.*\.)(data_spec|swdir2?|swr[12])(\..*)?")
-_SAME_REPORT = np.timedelta64(15, "m")
-_SOURCE = {"institution": "National Data Buoy Center"}
+# A historical name, such as 41001w2019.txt.gz, or a real-time one, such as 41001.data_spec.
+_SPECTRAL_FILE_NAME = re.compile(
+    r"(?P<station>\w{5})(?P<letter>[wdijk])(?P<year_and_ending>\d{4}\..*)"
+    r"|(?P<stem>.*\.)(?P<suffix>data_spec|swdir2?|swr[12])(?P<ending>\..*)?"
+)
+_HEADER = re.compile(r"^\W*(YY|YYYY)\W+MM\W+DD\W+hh\b", re.IGNORECASE | re.MULTILINE)
+_WAVE_OR_WIND_COLUMN = re.compile(r"WVHT|WSPD|Sep_Freq|freq_1|\W0?[.,]0[2-4]\d*\W", re.IGNORECASE)
+_MISSING_CODES = {"WVHT": 99, "DPD": 99, "APD": 99, "WSPD": 99, "MWD": 999, "WDIR": 999, "WD": 999}
+_SPECTRAL_MISSING_CODE = 999
+# In m²/Hz. The highest band has almost no energy, so larger values there are not densities.
+_MAX_DENSITY_IN_LAST_BAND = 5
+# A real-time row starts with the year, month, day, hour and minute.
+_TIME_COLUMNS = 5
+# Two rows that are at most this far apart may belong to one report.
+_MAX_REPORT_SPREAD = np.timedelta64(15, "m")
+_SOURCE_ATTRIBUTES = {"institution": "National Data Buoy Center"}
 
 
-def _station(path: Path) -> str:
-    found = re.search(r"(?<!\d)\d{5}(?!\d)|^[a-z]{4}\d(?=h\d{4})", path.name.lower())
-    return found[0].upper() if found else ""
+def _find_station_id(path: Path) -> str:
+    match = re.search(r"(?<!\d)\d{5}(?!\d)|^[a-z]{4}\d(?=h\d{4})", path.name.lower())
+    return match[0].upper() if match else ""
 
 
 def _join_split_reports(dataset: xr.Dataset) -> None:
-    """Some stations send a sea state's direction ten minutes after its period."""
+    """Copy each direction to the row of its period, in place, where the two are in adjacent rows.
+
+    Some stations send a sea state's direction ten minutes after its period.
+    """
     names = {str(name).upper(): name for name in dataset.data_vars}
-    if {"MWD", "DPD"} <= names.keys():
-        direction, period = (dataset[names[name]].values[:, 0] for name in ("MWD", "DPD"))
-        soon = np.diff(dataset["time"].values) <= _SAME_REPORT
-        split = np.flatnonzero(
-            soon & np.isnan(direction[:-1]) & np.isfinite(period[:-1]) & np.isnan(period[1:])
-        )
-        direction[split] = direction[split + 1]
+    if not {"MWD", "DPD"} <= names.keys():
+        return
+    direction = dataset[names["MWD"]].values[:, 0]
+    period = dataset[names["DPD"]].values[:, 0]
+    is_followed_soon = np.diff(dataset["time"].values) <= _MAX_REPORT_SPREAD
+    has_only_period = np.isnan(direction[:-1]) & np.isfinite(period[:-1])
+    split_rows = np.flatnonzero(is_followed_soon & has_only_period & np.isnan(period[1:]))
+    direction[split_rows] = direction[split_rows + 1]
 
 
-def _bulk(table: Table, station: str) -> xr.Dataset:
-    dataset = records.build_record_dataset(table, defaultdict(lambda: None), station)
+def _build_parameters(table: Table, station: str) -> xr.Dataset:
+    """Return the Dataset of a file of standard data."""
+    no_options: defaultdict[str, None] = defaultdict(lambda: None)
+    dataset = records.build_record_dataset(table, no_options, station)
     for name, variable in dataset.data_vars.items():
-        variable.values[variable.values == _NINES.get(str(name).upper())] = np.nan
+        variable.values[variable.values == _MISSING_CODES.get(str(name).upper())] = np.nan
     _join_split_reports(dataset)
-    return dataset.assign_attrs(_SOURCE)
+    return dataset.assign_attrs(_SOURCE_ATTRIBUTES)
 
 
-def _by_band(table: Table) -> pd.DataFrame:
-    times = read_times(table, None)[0]  # It gives the date's columns their roles.
+def _read_bands(table: Table) -> pd.DataFrame:
+    """Return a spectral table's values, with a row for each time and a column for each band."""
+    # This also marks the columns of the date, so the bands are the columns that have no role.
+    times = read_times(table, None)[0]
     bands = [column for column in table.columns if column.role is None]
     values = np.column_stack([table.read_numbers(column) for column in bands])
     frequency = [float(column.name.replace(",", ".")) for column in bands]
-    values[values == _SPECTRAL_NINES] = np.nan
+    values[values == _SPECTRAL_MISSING_CODE] = np.nan
     return pd.DataFrame(values, times, frequency)
 
 
-def _sibling(path: Path, letter: str, suffix: str) -> Path | None:
-    """The station's file of this kind for the same period, packed or not."""
-    if not (found := _NAME.fullmatch(path.name.lower())):
+def _find_companion_file(path: Path, kind: _FileKind) -> Path | None:
+    """Return the file of another kind for the same station and period, gzipped or not."""
+    match = _SPECTRAL_FILE_NAME.fullmatch(path.name.lower())
+    if not match:
         return None
-    start, end = (found[1], found[3]) if found[1] else (found[4], found[6] or "")
-    name = f"{start}{letter if found[1] else suffix}{end}".removesuffix(".gz")
-    beside = (own for own in sorted(path.parent.iterdir()) if own.is_file())
-    return next((own for own in beside if own.name.lower().removesuffix(".gz") == name), None)
+    if match["station"]:
+        name = match["station"] + kind.historical_letter + match["year_and_ending"]
+    else:
+        name = match["stem"] + kind.real_time_suffix + (match["ending"] or "")
+    name = name.removesuffix(".gz")
+    for candidate in sorted(path.parent.iterdir()):
+        if candidate.is_file() and candidate.name.lower().removesuffix(".gz") == name:
+            return candidate
+    return None
 
 
-def _moments(
+def _read_directional_coefficients(
     path: Path, density: pd.DataFrame, reading: Reading
-) -> Iterator[tuple[str, pd.DataFrame]]:
-    for name, kind in _MOMENTS.items():
-        if other := _sibling(path, *kind):
-            try:
-                values = _by_band(_table(other, reading)[0])
-            except (InputError, OSError, EOFError) as error:
-                raise InputError(f"{other.name}, which has its {name}: {error}") from error
-            if values.shape[1] != density.shape[1]:
-                raise InputError(f"{other.name}, which has its {name}, has other frequencies.")
-            in_hundredths = name.startswith("r") and values.max(axis=None) > 1
-            values = values[~values.index.duplicated()].reindex(density.index)
-            yield name, values / (100 if in_hundredths else 1)
+) -> dict[str, pd.DataFrame]:
+    """Return the coefficients whose files are beside `path`, at the times of the densities."""
+    coefficients = {}
+    for name, kind in _COEFFICIENT_FILES.items():
+        companion = _find_companion_file(path, kind)
+        if companion is None:
+            continue
+        try:
+            table, _ = _read_table(companion, reading)
+            values = _read_bands(table)
+        except (InputError, OSError, EOFError) as error:
+            raise InputError(f"{companion.name}, which has its {name}: {error}") from error
+        if values.shape[1] != density.shape[1]:
+            raise InputError(f"{companion.name}, which has its {name}, has other frequencies.")
+        is_in_hundredths = name.startswith("r") and values.max(axis=None) > 1
+        values = values[~values.index.duplicated()].reindex(density.index)
+        coefficients[name] = values / (100 if is_in_hundredths else 1)
+    return coefficients
 
 
-def _spectra(table: Table, path: Path, reading: Reading) -> xr.Dataset:
-    density = _by_band(table)
-    if density.iloc[:, -1].median() > 5:
+def _build_spectra(table: Table, path: Path, reading: Reading) -> xr.Dataset:
+    """Return the Dataset of a file of spectral densities, with any directional coefficients."""
+    density = _read_bands(table)
+    if density.iloc[:, -1].median() > _MAX_DENSITY_IN_LAST_BAND:
         raise InputError(
             "its values are too high for spectral density. It may hold directions, as a d, "
             "i, j or k file does."
         )
-    dims = "time", "frequency"
-    variables = {name: (dims, own.to_numpy()) for name, own in _moments(path, density, reading)}
-    return xr.Dataset(
-        {"spectral_wave_density": (dims, density.to_numpy(), {"units": "m2 s"}), **variables},
-        {
-            "time": density.index,
-            "frequency": density.columns,
-            **build_site_coords([_station(path)], *find_stated_site(table.preamble)[1:]),
-        },
-        build_attributes(table.preamble, table.notes) | _SOURCE,
-    )
+    dims = ("time", "frequency")
+    variables = {"spectral_wave_density": xr.Variable(dims, density.to_numpy(), {"units": "m2 s"})}
+    for name, values in _read_directional_coefficients(path, density, reading).items():
+        variables[name] = xr.Variable(dims, values.to_numpy())
+    _, lat, lon = find_stated_site(table.preamble)
+    coords = {
+        "time": density.index,
+        "frequency": density.columns,
+        **build_site_coords([_find_station_id(path)], lat, lon),
+    }
+    attributes = build_attributes(table.preamble, table.notes) | _SOURCE_ATTRIBUTES
+    return xr.Dataset(variables, coords, attributes)
 
 
-def _without_pairs(sheet: Sheet, place: int) -> Sheet:
-    """A real-time file follows each value with its frequency: `0.12 (0.033)`."""
-    header, rows = sheet.rows[place], [row for row in sheet.rows[place + 1 :] if not row.is_comment]
+def _move_frequencies_to_header(sheet: Sheet, header_index: int) -> Sheet:
+    """Give a real-time spectral file the layout of a historical one.
+
+    A real-time file has the frequency after each value, as in `0.12 (0.033)`.
+    """
+    header = sheet.rows[header_index]
+    rows = [row for row in sheet.rows[header_index + 1 :] if not row.is_comment]
     if not rows:
         raise InputError(f"it has a header, on line {header.line}, but no data under it.")
-    first = 5 + ("Sep_Freq" in header.cells)
-    bands = rows[0].cells[first + 1 :: 2]
+    first_value = _TIME_COLUMNS + 1 if "Sep_Freq" in header.cells else _TIME_COLUMNS
+    value_cells = slice(first_value, None, 2)
+    frequency_cells = slice(first_value + 1, None, 2)
+    frequencies = rows[0].cells[frequency_cells]
     for row in rows:
-        if row.cells[first + 1 :: 2] != bands:
+        if row.cells[frequency_cells] != frequencies:
             raise InputError(
                 f"line {row.line} is cut short, or has other frequencies than the first."
             )
-    header = Row(header.line, header.cells[:5] + [band.strip("()") for band in bands])
-    body = (Row(row.line, row.cells[:5] + row.cells[first::2]) for row in rows)
-    return Sheet([header, *body], sheet.delimiter)
+    names = header.cells[:_TIME_COLUMNS] + [frequency.strip("()") for frequency in frequencies]
+    body = [Row(row.line, row.cells[:_TIME_COLUMNS] + row.cells[value_cells]) for row in rows]
+    return Sheet([Row(header.line, names), *body], sheet.delimiter)
 
 
-def _unpacked(path: Path, reading: Reading) -> Path:
+def _decompress_if_gzipped(path: Path, reading: Reading) -> Path:
     with path.open("rb") as file:
-        return gunzip(path, reading.scratch()) if file.read(2) == GZIP else path
+        is_gzipped = file.read(2) == GZIP
+    return gunzip(path, reading.scratch()) if is_gzipped else path
 
 
-def _table(path: Path, reading: Reading) -> tuple[Table, bool]:
-    """And whether its columns are bands."""
-    sheet = read_sheets(_unpacked(path, reading), reading.options["encoding"])[0]
-    places = (n for n, row in enumerate(sheet.rows) if _HEADER.match(" ".join(row.cells)))
-    if (place := next(places, None)) is None:
-        raise InputError("it has no header that starts YY MM DD hh.")
-    if "(freq_1)" in sheet.rows[place].cells or "Sep_Freq" in sheet.rows[place].cells:
-        sheet, place = _without_pairs(sheet.expand_bulk(), place), 0
-    cells = sheet.rows[place].cells
-    spectral = bool(re.fullmatch(r"0?[.,]\d+", cells[min(6, len(cells) - 1)]))
-    columns = [
-        Column(c, c, is_known=True)
-        if spectral and not c.isalpha()
-        else parse_column_header(c, reading.variables)
-        for c in cells
-    ]
-    return read_table(sheet, place, columns, ragged=not spectral), spectral
+def _find_header_index(sheet: Sheet) -> int:
+    for index, row in enumerate(sheet.rows):
+        if _HEADER.match(" ".join(row.cells)):
+            return index
+    raise InputError("it has no header that starts YY MM DD hh.")
+
+
+def _read_table(path: Path, reading: Reading) -> tuple[Table, bool]:
+    """Return a file's table, and whether its columns are frequency bands."""
+    sheet = read_sheets(_decompress_if_gzipped(path, reading), reading.options["encoding"])[0]
+    header_index = _find_header_index(sheet)
+    if {"(freq_1)", "Sep_Freq"} & set(sheet.rows[header_index].cells):
+        sheet = _move_frequencies_to_header(sheet.expand_bulk(), header_index)
+        header_index = 0
+    names = sheet.rows[header_index].cells
+    name_after_time = names[min(6, len(names) - 1)]
+    is_spectral = bool(re.fullmatch(r"0?[.,]\d+", name_after_time))
+    columns = []
+    for name in names:
+        if is_spectral and not name.isalpha():
+            columns.append(Column(name, name, is_known=True))
+        else:
+            columns.append(parse_column_header(name, reading.variables))
+    return read_table(sheet, header_index, columns, ragged=not is_spectral), is_spectral
 
 
 def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
-    kind = _NAME.fullmatch(path.name.lower())
-    if kind and (kind[2] or kind[5]) not in _DENSITIES:
-        if _sibling(path, *_DENSITIES):
-            return  # It is read with the densities.
+    match = _SPECTRAL_FILE_NAME.fullmatch(path.name.lower())
+    if match and (match["letter"] or match["suffix"]) not in _DENSITY_FILE:
+        if _find_companion_file(path, _DENSITY_FILE):
+            return  # This file of coefficients is read together with the densities.
         raise NotDataError(
             "it holds a spectrum's directions. Its densities are in the w or data_spec file."
         )
-    table, spectral = _table(path, reading)
-    yield _spectra(table, path, reading) if spectral else _bulk(table, _station(path))
+    table, is_spectral = _read_table(path, reading)
+    if is_spectral:
+        yield _build_spectra(table, path, reading)
+    else:
+        yield _build_parameters(table, _find_station_id(path))
 
 
-def _matches(path: Path, head: bytes) -> bool:
-    """Packed spectra too, since those of one period are read together."""
-    if head.startswith(GZIP) and _NAME.fullmatch(path.name.lower()):
+def _is_ndbc_file(path: Path, head: bytes) -> bool:
+    # Gzipped spectra are not left to the reader `archive`, which would part them from the files of
+    # their directional coefficients.
+    if head.startswith(GZIP) and _SPECTRAL_FILE_NAME.fullmatch(path.name.lower()):
         try:
             head = zlib.decompressobj(wbits=31).decompress(head, len(head))
         except zlib.error:
             return False
     text = decode_head(head) or ""
-    found = _HEADER.search(text)
-    header = text[found.start() :].partition("\n")[0] if found else ""
-    return bool(re.search(r"WVHT|WSPD|Sep_Freq|freq_1|\W0?[.,]0[2-4]\d*\W", header, re.IGNORECASE))
+    match = _HEADER.search(text)
+    if not match:
+        return False
+    header = text[match.start() :].partition("\n")[0]
+    return bool(_WAVE_OR_WIND_COLUMN.search(header))
 
 
 NDBC = Reader(
     name="ndbc",
     summary="NDBC text files, old and new: standard data, and spectra with their directions",
-    matches=_matches,
+    matches=_is_ndbc_file,
     open=_open,
     rank=-4,
 )

@@ -1,4 +1,8 @@
-"""Reader `netcdf`: the header by netCDF4, and the values by the fastest way that gives the same."""
+"""Reader `netcdf`: NetCDF-3 and NetCDF-4 files, with their groups.
+
+The netCDF4 library reads the header. The values are read straight from the file where possible
+(see classic.py and hdf5.py), which is faster and gives the same bytes.
+"""
 
 import mmap
 import re
@@ -15,20 +19,20 @@ from wavemap import Array, Reader, Reading
 
 from ..messages import format_list
 from . import classic, hdf5
-from .occurrences import OPTIONS, as_scatter
+from .occurrences import OPTIONS, convert_occurrence_tables
 from .samples import add_note
-from .stored import LIBRARY_LOCK, Box, Read, StoredArray
+from .stored import LIBRARY_LOCK, Box, BoxReader, StoredArray
 from .zero_bytes import guard_against_zero_bytes
 
-_CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
-_TELLING = ("standard_name", "long_name")
+_NETCDF3_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_NAME_ATTRIBUTES = ("standard_name", "long_name")
 _NOT_WAVES = r"^wind(?!.*(wave|sea))|_wind$|depth|ice"
-_SMALL = 1_000_000
-"""A 1-D variable of up to so many values is read with the header: it is likely a coordinate."""
+# A 1-D variable with up to this many values is probably a coordinate, and is read with the header.
+_MAX_EAGER_SIZE = 1_000_000
 
 
-def _in_memory(path: str) -> Any:
-    """On Windows netCDF4 cannot open a path with accents, but Python can."""
+def _open_memory_mapped(path: str) -> Any:
+    """Open a file through Python, because on Windows netCDF4 cannot open a path with accents."""
     import netCDF4
 
     with Path(path).open("rb") as file:
@@ -36,7 +40,8 @@ def _in_memory(path: str) -> Any:
     return netCDF4.Dataset("mapped.nc", memory=mapped)
 
 
-def _opened(path: str) -> Any:
+def _open_undecoded(path: str) -> Any:
+    """Open a file with netCDF4, set to return the values as they are stored."""
     import netCDF4
 
     try:
@@ -44,90 +49,127 @@ def _opened(path: str) -> Any:
     except (OSError, UnicodeError):
         if path.isascii():
             raise
-        file = _in_memory(path)
+        file = _open_memory_mapped(path)
     file.set_auto_maskandscale(False)
     file.set_auto_chartostring(False)
     return file
 
 
-def read_by_library(path: str, name: str, box: Box) -> Array:
-    with LIBRARY_LOCK, _opened(path) as file:
+def read_with_library(path: str, name: str, box: Box) -> Array:
+    """Read part of a variable with netCDF4, which is slow but understands every layout."""
+    with LIBRARY_LOCK, _open_undecoded(path) as file:
         return np.asarray(file[name][box])
 
 
-def _variable(path: str, name: str, stored: Any, direct: Read) -> xr.Variable:
-    attributes, shape = stored.__dict__, stored.shape
+def _make_variable(path: str, name: str, stored: Any, fast_reader: BoxReader) -> xr.Variable:
+    """Return a Variable for a netCDF4 variable. It is lazy unless it is a scalar or a series."""
+    attributes = stored.__dict__  # netCDF4 documents this as the variable's attributes.
+    shape = stored.shape
     dtype = np.dtype(object if stored.dtype is str else stored.dtype)
-    if not shape or (len(shape) == 1 and shape[0] <= _SMALL and dtype.kind != "O"):
+    is_short_series = len(shape) == 1 and shape[0] <= _MAX_EAGER_SIZE and dtype.kind != "O"
+    if not shape or is_short_series:
         return xr.Variable(stored.dimensions, np.asarray(stored[...]), attributes)
-    chunks = stored.chunking()
-    array = StoredArray(shape, dtype, [direct, partial(read_by_library, path, name)])
-    return array.variable(
-        stored.dimensions, attributes, chunks if isinstance(chunks, list) else None
-    )
+    chunking = stored.chunking()
+    chunks = chunking if isinstance(chunking, list) else None
+    array = StoredArray(shape, dtype, [fast_reader, partial(read_with_library, path, name)])
+    return array.to_variable(stored.dimensions, attributes, chunks)
+
+
+def _make_group_variables(
+    path: str, group: Any, netcdf3_readers: Mapping[str, BoxReader]
+) -> dict[str, xr.Variable]:
+    """Return the variables of one group, except any that has the same dimension twice."""
+    variables = {}
+    for name, stored in group.variables.items():
+        if len(set(stored.dimensions)) == len(stored.dimensions):
+            full_name = f"{group.path}/{name}".lstrip("/")
+            reader = netcdf3_readers.get(name) or hdf5.DirectReader(path, full_name, stored.shape)
+            variables[name] = _make_variable(path, full_name, stored, reader)
+    return variables
 
 
 def _find_known_names(variables: Mapping[str, xr.Variable], reading: Reading) -> list[str]:
     """Return the names and descriptions by which these variables would be recognised."""
-    return [
-        text
-        for name, variable in variables.items()
-        for text in (name, *(str(variable.attrs.get(key, "")) for key in _TELLING))
-        if text and variable.ndim and (Reading.knows(text) or name in reading.variables.values())
-    ]
+    known_names = []
+    for name, variable in variables.items():
+        if not variable.ndim:
+            continue
+        is_chosen_by_user = name in reading.variables.values()
+        texts = [name, *(str(variable.attrs.get(key, "")) for key in _NAME_ATTRIBUTES)]
+        known_names += [
+            text for text in texts if text and (Reading.knows(text) or is_chosen_by_user)
+        ]
+    return known_names
 
 
 def _may_be_waves(name: str) -> bool:
     return not re.search(_NOT_WAVES, Reading.quantity_of(name) or name.lower())
 
 
-def _datasets(
-    path: str, group: Any, above: xr.Dataset, places: Mapping[str, Read], reading: Reading
+def _read_group(
+    path: str,
+    group: Any,
+    parent: xr.Dataset,
+    netcdf3_readers: Mapping[str, BoxReader],
+    reading: Reading,
 ) -> Iterator[xr.Dataset]:
-    """Yield the group's data and, unless it has waves, that of the groups in it (CF 2.7)."""
-    variables = {}
-    for name, stored in group.variables.items():
-        if len(set(stored.dimensions)) == len(stored.dimensions):
-            whole = f"{group.path}/{name}".lstrip("/")
-            direct = places.get(name) or hdf5.Direct(path, whole, stored.shape)
-            variables[name] = _variable(path, whole, stored, direct)
+    """Yield a group's Dataset and, unless it has waves, those of its subgroups.
+
+    A group inherits its parent's attributes, and the variables whose dimensions it does not
+    redefine (CF conventions, section 2.7).
+    """
+    variables = _make_group_variables(path, group, netcdf3_readers)
     known_names = _find_known_names(variables, reading) if group.groups else []
-    inherited = {n: v for n, v in above.variables.items() if not {*v.dims} & {*group.dimensions}}
-    every: dict[Any, xr.Variable] = inherited | variables
-    coords = {name: every.pop(name) for name, own in [*every.items()] if own.dims == (name,)}
-    coords |= {name: every.pop(name) for name in group.dimensions if name in every}
-    dataset = xr.Dataset(every, xr.Coordinates(coords, indexes={}), above.attrs | group.__dict__)
-    if any(map(_may_be_waves, known_names)):
-        yield add_note(
-            dataset, f"These groups of the file were not read: {format_list(group.groups)}."
-        )
-        return
-    if known_names or not group.groups:
-        yield dataset
+    inherited = {
+        name: variable
+        for name, variable in parent.variables.items()
+        if set(variable.dims).isdisjoint(group.dimensions)
+    }
+    data_vars: dict[Any, xr.Variable] = inherited | variables
+    axis_names = [name for name, variable in data_vars.items() if variable.dims == (name,)]
+    coords = {}
+    for name in [*axis_names, *group.dimensions]:
+        if name in data_vars:
+            coords[name] = data_vars.pop(name)
+    attributes = parent.attrs | group.__dict__
+    dataset = xr.Dataset(data_vars, xr.Coordinates(coords, indexes={}), attributes)
+
     if not group.groups:
+        yield dataset
         return
-    # Wind or a depth that was yielded above must not be inherited, or it would be read twice.
-    yielded = [
-        name for name, variable in every.items() if _find_known_names({name: variable}, reading)
+    if any(map(_may_be_waves, known_names)):
+        text = f"These groups of the file were not read: {format_list(group.groups)}."
+        yield add_note(dataset, text)
+        return
+    if known_names:
+        yield dataset
+    # Wind or a depth that was just yielded must not be inherited, or it would be read twice.
+    already_yielded = [
+        name for name, variable in data_vars.items() if _find_known_names({name: variable}, reading)
     ]
-    for inner in group.groups.values():
-        yield from _datasets(path, inner, dataset.drop_vars(yielded), {}, reading)
+    for subgroup in group.groups.values():
+        yield from _read_group(path, subgroup, dataset.drop_vars(already_yielded), {}, reading)
 
 
 def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
-    with path.open("rb") as head:
-        places = classic.layout(path) if head.read(4) in _CLASSIC else {}
-    with LIBRARY_LOCK, warnings.catch_warnings(action="ignore"), _opened(str(path)) as file:
-        datasets = list(_datasets(str(path), file, xr.Dataset(), places, reading))
+    with path.open("rb") as raw_file:
+        is_netcdf3 = raw_file.read(4) in _NETCDF3_SIGNATURES
+    netcdf3_readers = classic.read_layout(path) if is_netcdf3 else {}
+    with LIBRARY_LOCK, warnings.catch_warnings(action="ignore"), _open_undecoded(str(path)) as file:
+        datasets = list(_read_group(str(path), file, xr.Dataset(), netcdf3_readers, reading))
     for dataset in datasets:
-        checked = guard_against_zero_bytes(dataset, path, places, reading)
-        yield as_scatter(checked, path.name, reading)
+        guarded = guard_against_zero_bytes(dataset, path, netcdf3_readers, reading)
+        yield convert_occurrence_tables(guarded, path.name, reading)
+
+
+def _is_netcdf(path: Path, head: bytes) -> bool:
+    return head.startswith(_NETCDF3_SIGNATURES) or hdf5.has_signature(head)
 
 
 NETCDF = Reader(
     name="netcdf",
     summary="NetCDF 3 and 4",
-    matches=lambda path, head: head.startswith(_CLASSIC) or hdf5.is_marked(head),
+    matches=_is_netcdf,
     open=_open,
     options=OPTIONS,
     rank=-2,

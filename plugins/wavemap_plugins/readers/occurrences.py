@@ -1,4 +1,9 @@
-"""A grid with a table of occurrences in each cell, by Hs, period and perhaps month or direction."""
+"""Convert a gridded scatter table, from NetCDF or Zarr, to the form that `scatter` reads.
+
+Such a file has a table of occurrences in each grid cell, by Hs, period and perhaps month, season or
+direction. The occurrences may be counts, fractions or percentages. They become probabilities along
+a dimension `state`, which has only the bins that occur somewhere.
+"""
 
 import math
 import re
@@ -14,7 +19,7 @@ from ..tables.names import normalise_name
 from ..tables.preamble import build_attributes
 from ..tables.scatter import SCATTER_PERIOD, build_unknown_period_warning
 from .calendar_labels import read_season_lengths
-from .table_axes import classes_along, drop_totals, kind_of, positions_of
+from .table_axes import drop_totals, identify_quantity, locate_cells, read_bins
 
 TABLE_ANCHOR = Option(
     "table_anchor",
@@ -23,58 +28,67 @@ TABLE_ANCHOR = Option(
     choices=("centre", "south-west"),
 )
 OPTIONS = [SCATTER_PERIOD, TABLE_ANCHOR]
-MOST_VALUES = 250_000_000
-"""Of cells × the classes that occur in any: 1 GB."""
 
+# The limit on the number of cells times the number of bins that occur. It is 1 GB of float32.
+_MAX_VALUES = 250_000_000
+# The table is read in blocks of at most this many values, where its shape allows.
 _BLOCK_VALUES = 2**24
 # A cell with more than this share of the fullest cell's count may only be sampled less often.
 _UNEVEN_SAMPLING = 0.8
 
 
 class _PartsOfYear(NamedTuple):
-    """The month or season of each class, and its share of the year."""
+    """The month or season of each bin, and that month's or season's share of the year."""
 
     name: str
     label: Array
     share: Array
 
 
-def _occurring(table: xr.DataArray, classes: list[Any]) -> tuple[Array, Array]:
-    """The flat numbers of the classes that occur, and their values, of shape (class, cell)."""
-    cells = table.size // math.prod(table.sizes[dim] for dim in classes)
-    split = next(
-        n
-        for n in range(len(classes) + 1)
-        if n == len(classes)
-        or cells * math.prod(table.sizes[d] for d in classes[n:]) <= _BLOCK_VALUES
-    )
-    numbers, rows, kept = [], [], 0
-    for n, index in enumerate(np.ndindex(*(table.sizes[dim] for dim in classes[:split]))):
-        block = xr.decode_cf(
-            table.isel(dict(zip(classes, index, strict=False))).to_dataset(name="own"),
-            decode_times=False,
-            decode_timedelta=False,
-        )
-        values = block["own"].transpose(*classes[split:], ...).values.reshape(-1, cells)
+def _count_outer_dims(bin_sizes: list[int], cell_count: int) -> int:
+    """Return how many leading bin dimensions to loop over, so that the rest fit in one block."""
+    for count in range(len(bin_sizes)):
+        if cell_count * math.prod(bin_sizes[count:]) <= _BLOCK_VALUES:
+            return count
+    return len(bin_sizes)
+
+
+def _read_occupied_bins(table: xr.DataArray, bin_dims: list[Any]) -> tuple[Array, Array]:
+    """Return the flat indices of the bins that occur, and their values, of shape (bin, cell)."""
+    bin_sizes = [table.sizes[dim] for dim in bin_dims]
+    cell_count = table.size // math.prod(bin_sizes)
+    outer_count = _count_outer_dims(bin_sizes, cell_count)
+    outer_dims, inner_dims = bin_dims[:outer_count], bin_dims[outer_count:]
+    flat_indices, rows = [], []
+    value_count = 0
+    for block_number, index in enumerate(np.ndindex(*bin_sizes[:outer_count])):
+        stored = table.isel(dict(zip(outer_dims, index, strict=True))).to_dataset(name="block")
+        block = xr.decode_cf(stored, decode_times=False, decode_timedelta=False)["block"]
+        values = block.transpose(*inner_dims, ...).values.reshape(-1, cell_count)
         if np.any(values < 0):
             raise InputError(f"{table.name} has occurrences under 0.")
-        held = np.flatnonzero(np.any(values > 0, axis=1))
-        numbers.append(n * len(values) + held)
-        rows.append(np.nan_to_num(values[held].astype(np.float32)))
-        if (kept := kept + rows[-1].size) > MOST_VALUES:
-            raise InputError(f"its tables have over {MOST_VALUES:,} values. Cut out a region.")
-    return np.concatenate(numbers), np.concatenate(rows)
+        occupied = np.flatnonzero(np.any(values > 0, axis=1))
+        flat_indices.append(block_number * len(values) + occupied)
+        rows.append(np.nan_to_num(values[occupied].astype(np.float32)))
+        value_count += rows[-1].size
+        if value_count > _MAX_VALUES:
+            raise InputError(f"its tables have over {_MAX_VALUES:,} values. Cut out a region.")
+    return np.concatenate(flat_indices), np.concatenate(rows)
 
 
-def _whole(totals: Array) -> float | None:
-    """1 or 100, if that is about what most tables sum to and none sums to more."""
-    wet = totals[totals > 0]
-    fits = (size for size in (1, 100) if 0.9 * size < np.median(wet) and wet.max() < 1.05 * size)
-    return next(fits, None)
+def _find_normalisation(totals: Array) -> float | None:
+    """Return 1 or 100 if most tables sum to about that and none sums to more, or else None."""
+    sea_totals = totals[totals > 0]
+    for full_total in (1, 100):
+        if 0.9 * full_total < np.median(sea_totals) and sea_totals.max() < 1.05 * full_total:
+            return full_total
+    return None
 
 
-def _totals(values: Array, label: Array) -> Array:
-    return np.array([values[label == each].sum(axis=0, dtype=float) for each in np.unique(label)])
+def _sum_by_label(values: Array, labels: Array) -> Array:
+    """Sum the bins that have the same label. The result is of shape (label, cell)."""
+    sums = [values[labels == label].sum(axis=0, dtype=float) for label in np.unique(labels)]
+    return np.array(sums)
 
 
 def _find_record_length(totals: Array, rest_is_calm: bool) -> Array:
@@ -89,146 +103,198 @@ def _find_record_length(totals: Array, rest_is_calm: bool) -> Array:
     return np.where(totals > _UNEVEN_SAMPLING * fullest, totals, fullest)
 
 
-def _convert_to_shares(
+def _check_sector_frequencies_are_known(
+    values: Array, direction: Array, parts: _PartsOfYear | None
+) -> None:
+    """Refuse tables that are normalised within each sector, or each sector and part of the year."""
+    groupings = [direction]
+    if parts:
+        # Directions are under 360, so this gives each pair of sector and part a distinct label.
+        groupings.append(direction + 1000 * parts.label)
+    if any(_find_normalisation(_sum_by_label(values, labels)) for labels in groupings):
+        raise InputError("each direction's table is whole, so how often each occurs is not known.")
+
+
+def _convert_to_probabilities(
     values: Array,
     direction: Array | None,
     parts: _PartsOfYear | None,
     units: str,
     rest_is_calm: bool,
 ) -> Note:
-    """Turn occurrences of shape (class, cell) into shares of all the time, in place."""
+    """Turn occurrences of shape (bin, cell) into probabilities in place, and say how."""
     totals = values.sum(axis=0, dtype=float)
-    if whole := _whole(totals):
-        values /= whole
-        return Note(f"The tables are read as {'percent' if whole > 1 else 'fractions'}.")
-    if parts and (whole := _whole(_totals(values, parts.label))):
-        values *= (parts.share / whole)[:, np.newaxis]
+    if full_total := _find_normalisation(totals):
+        values /= full_total
+        return Note(f"The tables are read as {'percent' if full_total > 1 else 'fractions'}.")
+    if parts and (full_total := _find_normalisation(_sum_by_label(values, parts.label))):
+        values *= (parts.share / full_total)[:, np.newaxis]
         return Note(
             f"Each {parts.name}'s table is whole in itself, so they are weighted by their days."
         )
     if direction is not None:
-        sectors = [direction, direction + 1000 * parts.label] if parts else [direction]
-        if any(_whole(_totals(values, label)) for label in sectors):
-            raise InputError(
-                "each direction's table is whole, so how often each occurs is not known."
-            )
+        _check_sector_frequencies_are_known(values, direction, parts)
+
+    # What remains are counts, or fractions or percentages that leave out part of the time.
     are_integers = bool(np.all(values == np.round(values)))
-    if totals.max() < 1 or (totals.max() < 1.05 and not are_integers):
+    largest_total = totals.max()
+    if largest_total < 1 or (largest_total < 1.05 and not are_integers):
         return Note("The tables are read as fractions.")
-    is_percent = units in ("%", "percent") or (totals.max() > 98 and not are_integers)
-    if is_percent and totals.max() < 105:
+    is_percent = units in ("%", "percent") or (largest_total > 98 and not are_integers)
+    if is_percent and largest_total < 105:
         values /= 100
         return Note("The tables are read as percent.")
     values /= _find_record_length(totals, rest_is_calm)
-    text = f"The tables are read as counts, and the fullest cell has {totals.max():,.0f}."
+    text = f"The tables are read as counts, and the fullest cell has {largest_total:,.0f}."
     if are_integers:
         return Note(text)
-    return Note(f"{text} They are not whole numbers: check that they are occurrences.", True)
+    text += " They are not whole numbers: check that they are occurrences."
+    return Note(text, warning=True)
 
 
 def _limit_to_seasons_with_data(values: Array, seasons: _PartsOfYear) -> None:
     """Count a season with no occurrences as missing time, as the method does for a month."""
-    first = np.unique(seasons.label, return_index=True)[1]
-    covered = seasons.share[first] @ (_totals(values, seasons.label) > 0)
+    _, first_bins = np.unique(seasons.label, return_index=True)
+    has_data = _sum_by_label(values, seasons.label) > 0
+    covered_share = seasons.share[first_bins] @ has_data
     totals = values.sum(axis=0, dtype=float)
-    is_overstated = (totals > covered) & (covered < 0.99)
-    values[:, is_overstated] *= covered[is_overstated] / totals[is_overstated]
+    is_overstated = (totals > covered_share) & (covered_share < 0.99)
+    values[:, is_overstated] *= covered_share[is_overstated] / totals[is_overstated]
 
 
-def _tables_in(dataset: xr.Dataset) -> list[str]:
-    def is_table(variable: xr.DataArray) -> bool:
-        kinds = {kind_of(dataset, dim) for dim in variable.dims}
-        return "hs" in kinds and bool(kinds & {"period", *PERIOD_QUANTITIES})
-
-    found = [str(name) for name, variable in dataset.data_vars.items() if is_table(variable)]
-    called = [name for name in found if _is_called_occurrence(name, dataset[name])]
-    return called or [name for name in found if not re.search("power|energy|flux", name.lower())]
+def _is_by_height_and_period(dataset: xr.Dataset, variable: xr.DataArray) -> bool:
+    quantities = {identify_quantity(dataset, dim) for dim in variable.dims}
+    return "hs" in quantities and bool(quantities & {"period", *PERIOD_QUANTITIES})
 
 
 def _is_called_occurrence(name: str, variable: xr.DataArray) -> bool:
     text = normalise_name(f"{name} {variable.attrs.get('long_name', '')}")
-    return bool(
-        re.search("prob|occur|count|freq|scatter|hist|percent|hours", text)
-    ) and not re.search("power|energy (flux|share)", text)
+    if re.search("power|energy (flux|share)", text):
+        return False
+    return bool(re.search("prob|occur|count|freq|scatter|hist|percent|hours", text))
 
 
-def _read_axes(
-    dataset: xr.Dataset, places: dict[Any, Array], path_name: str, reading: Reading
-) -> tuple[dict[str, Array], list[Note]]:
-    """Return the coordinates of the classes, from their place along each dimension."""
-    axes, notes = {}, []
-    for dim, place in places.items():
-        kind = str(kind_of(dataset, dim))
-        if kind == "season":
-            continue
-        centres, widths = classes_along(dataset, dim, kind)
-        if kind == "hs" and widths is None:
-            text = f"The values of {dim} are taken as its classes' centres."
-            is_odd = bool(centres.min() == 0)
-            notes.append(Note(text + " The first is 0, so they may be edges." * is_odd, is_odd))
-        if kind in ("period", *PERIOD_QUANTITIES):
-            given = reading.options["scatter_period"]
-            notes += [] if given or kind != "period" else [build_unknown_period_warning(path_name)]
-            kind = given or kind.replace("period", "te")
-        if kind == "direction":
-            is_towards = re.search(
-                r"\bto direction|going to|towards", normalise_name(str(dataset[dim].attrs))
-            )
-            centres = (centres + 180 * bool(is_towards)) % 360
-        axes[f"scatter_{kind}"] = centres[place]
-        if widths is not None:
-            axes[f"scatter_{kind}_width"] = widths[place]
-    return axes, notes
-
-
-def _find_parts_of_year(
-    dataset: xr.Dataset, places: dict[Any, Array], axes: dict[str, Array]
-) -> _PartsOfYear | None:
-    if (month := axes.get("scatter_month")) is not None:
-        return _PartsOfYear("month", month, DAYS_IN_MONTH[month - 1] / DAYS_IN_MONTH.sum())
-    for dim, place in places.items():
-        if kind_of(dataset, dim) == "season":
-            return _PartsOfYear("season", place, read_season_lengths(dataset, dim)[place])
-    return None
-
-
-def as_scatter(dataset: xr.Dataset, path_name: str, reading: Reading) -> xr.Dataset:
-    """In the form that the method `scatter` reads. Any other Dataset is left as it is."""
-    names = _tables_in(dataset)
-    names = [n for n in names if n == reading.variables.get("scatter_probability")] or names
+def _find_table_name(dataset: xr.Dataset, reading: Reading) -> str | None:
+    """Return the name of the variable that holds the occurrences, or None if there is none."""
+    tables = [
+        str(name)
+        for name, variable in dataset.data_vars.items()
+        if _is_by_height_and_period(dataset, variable)
+    ]
+    names = [name for name in tables if _is_called_occurrence(name, dataset[name])]
     if not names:
-        return dataset
-    if names[1:]:
+        names = [name for name in tables if not re.search("power|energy|flux", name.lower())]
+    if not names:
+        return None
+    users_choice = reading.variables.get("scatter_probability")
+    if users_choice in names:
+        return users_choice
+    if len(names) > 1:
         raise InputError(
             f"it has several tables by Hs and period: {', '.join(names)}. Name the occurrences: "
             f"--var scatter_probability={names[0]}."
         )
-    dataset = drop_totals(dataset, [d for d in dataset[names[0]].dims if kind_of(dataset, d)])
-    table = dataset[names[0]].reset_coords(drop=True)
-    kinds = {dim: kind for dim in table.dims if (kind := kind_of(dataset, dim))}
-    others = [dim for dim in table.dims if dim not in kinds]
-    coords, placing = positions_of(dataset, others, reading)
-    numbers, values = _occurring(table, list(kinds))
-    if not numbers.size:
-        raise InputError(f"{names[0]} has no occurrences.")
-    index = np.unravel_index(numbers, [table.sizes[dim] for dim in kinds])
-    places = dict(zip(kinds, index, strict=True))
-    axes, notes = _read_axes(dataset, places, path_name, reading)
-    parts = _find_parts_of_year(dataset, places, axes)
-    units, rest_option = str(table.attrs.get("units", "")), reading.options.get("scatter_rest")
-    direction = axes.get("scatter_direction")
-    notes.append(_convert_to_shares(values, direction, parts, units, rest_option == "calm"))
+    return names[0]
+
+
+def _describe_assumed_centres(dim: object, centres: Array) -> Note:
+    text = f"The values of {dim} are taken as its classes' centres."
+    if centres.min() == 0:
+        return Note(f"{text} The first is 0, so they may be edges.", warning=True)
+    return Note(text)
+
+
+def _read_bin_coords(
+    dataset: xr.Dataset, bin_indices: dict[Any, Array], path_name: str, reading: Reading
+) -> tuple[dict[str, Array], list[Note]]:
+    """Return the centres and widths of the occupied bins, given their index on each dimension."""
+    coords, notes = {}, []
+    for dim, indices in bin_indices.items():
+        quantity = str(identify_quantity(dataset, dim))
+        if quantity == "season":
+            continue
+        centres, widths = read_bins(dataset, dim, quantity)
+        if quantity == "hs" and widths is None:
+            notes.append(_describe_assumed_centres(dim, centres))
+        if quantity in ("period", *PERIOD_QUANTITIES):
+            quantity = reading.options["scatter_period"] or quantity
+        if quantity == "period":  # Neither the file nor the user says which period it is.
+            notes.append(build_unknown_period_warning(path_name))
+            quantity = "te"
+        if quantity == "direction":
+            description = normalise_name(str(dataset[dim].attrs))
+            is_towards = re.search(r"\bto direction|going to|towards", description)
+            centres = (centres + (180 if is_towards else 0)) % 360
+        coords[f"scatter_{quantity}"] = centres[indices]
+        if widths is not None:
+            coords[f"scatter_{quantity}_width"] = widths[indices]
+    return coords, notes
+
+
+def _find_parts_of_year(
+    dataset: xr.Dataset, bin_indices: dict[Any, Array], bin_coords: dict[str, Array]
+) -> _PartsOfYear | None:
+    month = bin_coords.get("scatter_month")
+    if month is not None:
+        return _PartsOfYear("month", month, DAYS_IN_MONTH[month - 1] / DAYS_IN_MONTH.sum())
+    for dim, indices in bin_indices.items():
+        if identify_quantity(dataset, dim) == "season":
+            return _PartsOfYear("season", indices, read_season_lengths(dataset, dim)[indices])
+    return None
+
+
+def _read_probabilities(
+    dataset: xr.Dataset, table: xr.DataArray, bin_dims: list[Any], path_name: str, reading: Reading
+) -> tuple[Array, dict[str, Array], list[Note]]:
+    """Return the probabilities, of shape (bin, cell), the coordinates of the bins, and notes."""
+    flat_indices, values = _read_occupied_bins(table, bin_dims)
+    if not flat_indices.size:
+        raise InputError(f"{table.name} has no occurrences.")
+    indices = np.unravel_index(flat_indices, [table.sizes[dim] for dim in bin_dims])
+    bin_indices = dict(zip(bin_dims, indices, strict=True))
+    bin_coords, notes = _read_bin_coords(dataset, bin_indices, path_name, reading)
+    parts = _find_parts_of_year(dataset, bin_indices, bin_coords)
+
+    units = str(table.attrs.get("units", ""))
+    rest_is_calm = reading.options.get("scatter_rest") == "calm"
+    direction = bin_coords.get("scatter_direction")
+    notes.append(_convert_to_probabilities(values, direction, parts, units, rest_is_calm))
     if parts and parts.name == "season":
         _limit_to_seasons_with_data(values, parts)
         notes.append(Note("The seasons' tables are added up, so there are no results by month."))
-    values[:, ~values.any(axis=0)] = np.nan
-    by_cell = np.ascontiguousarray(values.T).reshape(*(table.sizes[dim] for dim in others), -1)
-    rest = dataset.drop_vars(
-        [n for n, own in dataset.variables.items() if not {*own.dims} <= {*others}]
-    )
-    rest = rest.drop_vars([dim for dim, _ in coords.values()], errors="ignore")
-    said = {k: v for k, v in build_attributes((), notes + placing).items() if k != "title"}
-    name = names[0] if "scatter_probability" in reading.variables else "scatter_probability"
-    states = {key: ("state", axis) for key, axis in axes.items()}
-    found = rest.assign({name: ((*others, "state"), by_cell)}).assign_coords(coords | states)
-    return found.assign_attrs(said)
+    values[:, ~values.any(axis=0)] = np.nan  # A cell with an empty table has no data.
+    return values, bin_coords, notes
+
+
+def convert_occurrence_tables(dataset: xr.Dataset, path_name: str, reading: Reading) -> xr.Dataset:
+    """Return a gridded scatter table as probabilities. Return any other Dataset unchanged."""
+    name = _find_table_name(dataset, reading)
+    if name is None:
+        return dataset
+    bin_dims = [dim for dim in dataset[name].dims if identify_quantity(dataset, dim)]
+    dataset = drop_totals(dataset, bin_dims)
+    table = dataset[name].reset_coords(drop=True)
+    # A dimension that held only a total is now gone.
+    bin_dims = [dim for dim in bin_dims if dim in table.dims]
+    cell_dims = [dim for dim in table.dims if dim not in bin_dims]
+    cell_coords, cell_notes = locate_cells(dataset, cell_dims, reading)
+    values, bin_coords, notes = _read_probabilities(dataset, table, bin_dims, path_name, reading)
+
+    # Keep the variables that describe the cells, such as a depth.
+    not_by_cell = [
+        other_name
+        for other_name, variable in dataset.variables.items()
+        if not set(variable.dims) <= set(cell_dims)
+    ]
+    replaced_coords = [dim for dim, _ in cell_coords.values()]
+    result = dataset.drop_vars(not_by_cell).drop_vars(replaced_coords, errors="ignore")
+
+    grid_shape = [table.sizes[dim] for dim in cell_dims]
+    probabilities = np.ascontiguousarray(values.T).reshape(*grid_shape, -1)
+    # If the user has named the variable, it will be looked up by that name.
+    result_name = name if "scatter_probability" in reading.variables else "scatter_probability"
+    result = result.assign({result_name: ((*cell_dims, "state"), probabilities)})
+    state_coords = {key: ("state", coord) for key, coord in bin_coords.items()}
+    attributes = build_attributes((), notes + cell_notes)
+    attributes.pop("title", None)
+    return result.assign_coords(cell_coords | state_coords).assign_attrs(attributes)

@@ -39,7 +39,8 @@ def find_crs(stated: str | None, path: Path, reading: Reading) -> Any:
 
     if stated and not (crs := pyproj.CRS(stated)).is_engineering:
         return crs
-    sidecars = [prj for prj in map(path.with_suffix, (".prj", ".PRJ")) if prj.is_file()]
+    candidates = [path.with_suffix(".prj"), path.with_suffix(".PRJ")]
+    sidecars = [candidate for candidate in candidates if candidate.is_file()]
     if sidecars and (crs := _read_prj(sidecars[0], reading)):
         return crs
     if text := reading.options["depth_crs"]:

@@ -15,15 +15,15 @@ from wavemap import Array, InputError, NotDataError, Reader, Reading
 
 from ..messages import import_optional
 from ..tables.rows import decode_head
+from . import hdf5
 from .projections import BATHYMETRY_OPTIONS, find_crs, make_dataset, place_values
 from .stored import Box, StoredArray
 
 _TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _ESRI_KEYS = r"ncols|nrows|[xy]ll(?:corner|center|centre)|cellsize|dx|dy|nodata_value"
 _ESRI_HEADER = re.compile(rf"\s*({_ESRI_KEYS})[ \t]+(\S+)", re.IGNORECASE)
-_MOST_TEXT = 2**30
-"""Bytes of a text raster, which is read whole: some 200 million points."""
-_HDF5_START = b"\x89HDF\r\n\x1a\n"
+# A text raster is read into memory at once. This is some 200 million points.
+_MAX_TEXT_BYTES = 2**30
 _BED_BAND = re.compile(
     r"(?i)(water |bed |sea ?bed )?(elevation|depth|bathymetry|bed ?level|z)"
     r"( ?[(\[].*|[ _](in )?(m|ft|feet|met(er|re)s))?"
@@ -42,8 +42,8 @@ def _open_raster(path: Path, driver: str) -> Any:
 
 
 @dataclass(frozen=True)
-class _Band:
-    """Reads a window of one band, with its scale applied and NaN where it has no value."""
+class _BandReader:
+    """Reader of a window of one band, with its scale applied and NaN where it has no value."""
 
     path: Path
     driver: str
@@ -68,16 +68,19 @@ def _rename_tags(tags: dict[str, str]) -> dict[str, str]:
     """Return tags under their CF names. A longer name, such as `vertical_units`, prevails."""
     renamed = {}
     for key in sorted(tags, key=len):
-        names = (
-            name for name, pattern in _TAG_SYNONYMS.items() if re.fullmatch(pattern, key.lower())
-        )
-        renamed[next(names, key.lower())] = tags[key]
+        name = key.lower()
+        for cf_name, pattern in _TAG_SYNONYMS.items():
+            if re.fullmatch(pattern, name):
+                name = cf_name
+                break
+        renamed[name] = tags[key]
     return renamed
 
 
 def _read_band_attributes(file: Any, index: int) -> dict[str, str]:
     """Return the band's metadata. Some writers put them on the file instead of the band."""
-    file_tags, band_tags = (_rename_tags(tags) for tags in (file.tags(), file.tags(index + 1)))
+    file_tags = _rename_tags(file.tags())
+    band_tags = _rename_tags(file.tags(index + 1))
     # On the file, `units` may be those of x and y.
     unit = file_tags.get("units", "")
     spellings = unit, re.split("[^a-zA-Z]", unit)[0]
@@ -92,13 +95,14 @@ def _read_raster(file: Any, path: Path, reading: Reading) -> xr.Dataset:
     """Return the band that is described as the bed, or else the first, as a lazy dataset."""
     is_bed = [bool(_BED_BAND.fullmatch(text or "")) for text in file.descriptions]
     index = int(np.argmax(is_bed))
-    band = StoredArray(file.shape, np.dtype("f4"), [_Band(path, file.driver, index)])
-    z = band.variable(("y", "x"), _read_band_attributes(file, index), None)
+    band = StoredArray(file.shape, np.dtype("f4"), [_BandReader(path, file.driver, index)])
+    z = band.to_variable(("y", "x"), _read_band_attributes(file, index), None)
     if (file.scales[index], file.offsets[index]) == (1, 0):
         z.encoding["dtype"] = np.dtype(file.dtypes[index])
     crs = find_crs(file.crs.to_wkt() if file.crs else None, path, reading)
     affine = file.transform
-    if not (affine.b or affine.d):
+    is_rotated = affine.b or affine.d
+    if not is_rotated:
         x = affine.c + affine.a * (np.arange(file.width) + 0.5)
         y = affine.f + affine.e * (np.arange(file.height) + 0.5)
         return place_values(z, x, y, path, crs)
@@ -133,34 +137,41 @@ def _open_bag(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
 
 
 def _is_bag(path: Path, head: bytes) -> bool:
-    return head.startswith(_HDF5_START) and (path.suffix.lower() == ".bag" or b"BAG_root" in head)
+    return head.startswith(hdf5.SIGNATURE) and (
+        path.suffix.lower() == ".bag" or b"BAG_root" in head
+    )
 
 
-def _esri_header(text: str) -> tuple[dict[str, str], int]:
-    """Its keys and values, and where it ends."""
-    header, end = {}, 0
-    while found := _ESRI_HEADER.match(text, end):
-        header[found[1].lower().replace("centre", "center")], end = found[2], found.end()
+def _parse_esri_header(text: str) -> tuple[dict[str, str], int]:
+    """Return the header's keys and values, and the position in the text at which it ends."""
+    header = {}
+    end = 0
+    while match := _ESRI_HEADER.match(text, end):
+        key = match[1].lower().replace("centre", "center")
+        header[key] = match[2]
+        end = match.end()
     return header, end
 
 
-def _esri_axis(header: dict[str, float], axis: str, count: str) -> Array:
+def _make_esri_axis(header: dict[str, float], axis: str, count_key: str) -> Array:
+    """Return the centres of the cells along x or y, in increasing order."""
     step = header.get(f"d{axis}") or header["cellsize"]
     corner = header.get(f"{axis}llcorner")
     first = header[f"{axis}llcenter"] if corner is None else corner + step / 2
-    return first + step * np.arange(int(header[count]))
+    return first + step * np.arange(int(header[count_key]))
 
 
 def _open_esri(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
-    if path.stat().st_size > _MOST_TEXT:
+    if path.stat().st_size > _MAX_TEXT_BYTES:
         raise InputError("it is over 1 GB of text. Convert it to GeoTIFF, which is read in parts.")
     data = path.read_bytes()
-    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = data.decode("utf-16" if is_wide else "utf-8-sig", "replace").replace(",", ".")
-    stated, end = _esri_header(text)
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = data.decode("utf-16" if is_utf16 else "utf-8-sig", "replace").replace(",", ".")
+    stated, end = _parse_esri_header(text)
     header = {name: float(value) for name, value in stated.items()}
-    x, y = _esri_axis(header, "x", "ncols"), _esri_axis(header, "y", "nrows")[::-1]
-    with warnings.catch_warnings(action="error"):  # Older NumPy only warns of a word.
+    x = _make_esri_axis(header, "x", "ncols")
+    y = _make_esri_axis(header, "y", "nrows")[::-1]  # The rows run from north to south.
+    with warnings.catch_warnings(action="error"):  # Older NumPy only warns of non-numeric text.
         values = np.fromstring(text[end:], np.float32, sep=" ")
     if values.size != x.size * y.size:
         raise InputError(
@@ -171,6 +182,11 @@ def _open_esri(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
         values[values == np.float32(header.get("nodata_value", -9999))] = np.nan
     z = xr.Variable(("y", "x"), values.reshape(y.size, x.size))
     yield place_values(z, x, y, path, find_crs(None, path, reading))
+
+
+def _is_esri_ascii(path: Path, head: bytes) -> bool:
+    header, _ = _parse_esri_header((decode_head(head) or "").lstrip("\ufeff"))
+    return {"ncols", "nrows"} <= header.keys()
 
 
 GEOTIFF = Reader(
@@ -194,9 +210,7 @@ BAG = Reader(
 ESRI_ASCII = Reader(
     name="esri-ascii",
     summary="ESRI ASCII grids of bathymetry",
-    matches=lambda path, head: (
-        {"ncols", "nrows"} <= _esri_header((decode_head(head) or "").lstrip("\ufeff"))[0].keys()
-    ),
+    matches=_is_esri_ascii,
     open=_open_esri,
     options=BATHYMETRY_OPTIONS,
     rank=-5,

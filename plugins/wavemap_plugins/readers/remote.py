@@ -19,7 +19,6 @@ import obstore
 import xarray as xr
 import zarr
 from zarr.abc.store import OffsetByteRequest, RangeByteRequest
-from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import ObjectStore
 
 from wavemap import InputError, Reading
@@ -27,12 +26,12 @@ from wavemap import InputError, Reading
 from .zarr_gaps import is_fill_a_real_value
 from .zarr_groups import MAX_GROUP_NESTING, open_datasets
 
-WAITS = (0.2, 0.5, 1, 2, 4, 8, 15, 30)
-"""Seconds before each further try."""
+# The seconds to wait before each further try.
+RETRY_DELAYS = (0.2, 0.5, 1, 2, 4, 8, 15, 30)
 
 _METADATA = re.compile(r"(^|/)(zarr\.json|\.z(group|array|attrs|metadata))$")
+# Metadata are tried fewer times, so that a wrong URL is refused quickly.
 _METADATA_TRIES = 4
-"""So that a wrong address is refused in a moment."""
 _TIMEOUT = "120s"
 _CREDENTIALS = {
     "s3": ("AWS_ACCESS_KEY_ID", "AWS_WEB_IDENTITY_TOKEN_FILE"),
@@ -75,8 +74,8 @@ class _RemoteArray:
 
     metadata: Any
     path: str
+    # Whether an intact store may have none of its chunks, as with ice in a warm sea.
     may_be_empty: bool
-    """Whether a sound store may have none of its chunks, as with ice in a warm sea."""
     readable_key: str | None = None
 
     def list_sample_keys(self) -> Iterator[str]:
@@ -98,7 +97,10 @@ class _RemoteArray:
 
 
 class RemoteStore(ObjectStore):  # type: ignore[type-arg]
-    """A read-only store that tries again, and tells a missing chunk from one that is refused."""
+    """A read-only store that tries again, and tells a missing chunk from one that is refused.
+
+    In its methods, `prototype` is Zarr's description of the kind of buffer to download into.
+    """
 
     def __init__(self, store: Any, *, read_only: bool = True) -> None:
         super().__init__(store, read_only=read_only)
@@ -119,13 +121,13 @@ class RemoteStore(ObjectStore):  # type: ignore[type-arg]
         try:
             content = await self._download(key, prototype, byte_range)
         except _ForbiddenError:
-            await self._check_forbidden_means_absent(key, array)
+            await self._check_forbidden_means_absent(key, array, prototype)
             try:  # The refusal may have been a passing one.
                 content = await self._download(key, prototype, byte_range)
             except _ForbiddenError:
                 return None
         if content is None:
-            await self._check_store_is_still_there(key, array)
+            await self._check_store_is_still_there(key, array, prototype)
         else:
             self._readable_key = key
             array.readable_key = key
@@ -149,7 +151,7 @@ class RemoteStore(ObjectStore):  # type: ignore[type-arg]
     async def _download(self, key: str, prototype: Any, byte_range: Any) -> Any:
         """Return the bytes, or None for a 404. Try again after any failure but a 401 or 403."""
         is_metadata = bool(_METADATA.search(key))
-        waits = WAITS[: _METADATA_TRIES - 1] if is_metadata else WAITS
+        waits = RETRY_DELAYS[: _METADATA_TRIES - 1] if is_metadata else RETRY_DELAYS
         # The library's errors quote the URL with its query, so they are not kept as causes.
         for wait in (*waits, None):
             try:
@@ -188,29 +190,33 @@ class RemoteStore(ObjectStore):  # type: ignore[type-arg]
             return content
         return _cut_range(content, byte_range)
 
-    async def _is_readable(self, key: str) -> bool:
+    async def _is_readable(self, key: str, prototype: Any) -> bool:
         try:
-            return await self._download(key, default_buffer_prototype(), _FIRST_BYTE) is not None
+            return await self._download(key, prototype, _FIRST_BYTE) is not None
         except _ForbiddenError:
             return False
 
-    async def _check_store_is_still_there(self, key: str, array: _RemoteArray) -> None:
+    async def _check_store_is_still_there(
+        self, key: str, array: _RemoteArray, prototype: Any
+    ) -> None:
         """Raise if a 404 is not about this chunk. Some servers answer so to an expired token."""
         known_key = array.readable_key or self._readable_key
-        if known_key and not await self._is_readable(known_key):
+        if known_key and not await self._is_readable(known_key, prototype):
             raise InputError(
                 f"does not give its chunk {key}, nor {known_key}, which it gave earlier. The store "
                 f"may have moved. {_EXPIRY_ADVICE}"
             )
 
-    async def _check_forbidden_means_absent(self, key: str, array: _RemoteArray) -> None:
+    async def _check_forbidden_means_absent(
+        self, key: str, array: _RemoteArray, prototype: Any
+    ) -> None:
         """Raise unless the server answers 403 for what it lacks, and gives a chunk that it has."""
         refusal = f"does not let its chunk {key} be read: the server answers 403 Forbidden"
         if self._forbids_absent_keys is None:
             index = re.sub(r"\d+", _INDEX_BEYOND_ANY_ARRAY, key.removeprefix(array.path))
             try:
                 absent_key = array.path + (index if re.search(r"\d", index) else f"{index}/0")
-                await self._download(absent_key, default_buffer_prototype(), None)
+                await self._download(absent_key, prototype, None)
                 self._forbids_absent_keys = False
             except _ForbiddenError:
                 self._forbids_absent_keys = True
@@ -218,7 +224,7 @@ class RemoteStore(ObjectStore):  # type: ignore[type-arg]
             raise InputError(f"{refusal}. Check that the credentials cover this variable.")
 
         if array.readable_key is None and not array.may_be_empty:
-            await self._search_for_readable_chunk(array)
+            await self._search_for_readable_chunk(array, prototype)
         known_key = array.readable_key
         if known_key is None and array.may_be_empty:
             known_key = self._readable_key
@@ -227,22 +233,25 @@ class RemoteStore(ObjectStore):  # type: ignore[type-arg]
                 f"{refusal}, and no other chunk of {array.path} that was tried can be read. So "
                 f"the chunk may be closed to you, and is not taken as a gap. {_EXPIRY_ADVICE}"
             )
-        if not await self._is_readable(known_key):
+        if not await self._is_readable(known_key, prototype):
             raise InputError(
                 f"{refusal}, also for {known_key}, which it gave earlier. {_EXPIRY_ADVICE}"
             )
 
-    async def _search_for_readable_chunk(self, array: _RemoteArray) -> None:
+    async def _search_for_readable_chunk(self, array: _RemoteArray, prototype: Any) -> None:
         for key in array.list_sample_keys():
             if array.readable_key is not None:  # Another download has succeeded meanwhile.
                 return
-            if await self._is_readable(key):
+            if await self._is_readable(key, prototype):
                 array.readable_key = key
 
 
 @dataclass(frozen=True)
 class ChunkSize:
-    """Asks the server how many bytes a chunk has. Gives None if it does not say."""
+    """A callable that asks the server for a chunk's size in bytes, or returns None if unknown.
+
+    It is stored in a variable's encoding as `wavemap_remote`, for the estimate of the download.
+    """
 
     store: Any = field(repr=False)
     array: _RemoteArray = field(repr=False)

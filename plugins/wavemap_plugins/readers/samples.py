@@ -7,11 +7,13 @@ import xarray as xr
 
 from wavemap import Array, InputError, physics
 
+# In m. A higher Hs is a missing-value code or a fault of the instrument.
 MAX_WAVE_HEIGHT = 30.0
-"""In m. A higher Hs is a missing-value code or a fault of the instrument."""
 
+# If fewer of the samples than this have a spectrum, the heights and periods are used instead.
 _MIN_SHARE_WITH_SPECTRA = 0.5
-_NEARLY_ALL = 0.9
+# If fewer than this have one, the user is warned.
+_WARNING_SHARE_WITH_SPECTRA = 0.9
 
 
 def add_note(dataset: xr.Dataset, text: str, *, warning: bool = False) -> xr.Dataset:
@@ -40,7 +42,7 @@ def mask_invalid_spectra(dataset: xr.Dataset) -> xr.Dataset:
     return add_note(dataset.assign(efth=masked), text, warning=True)
 
 
-def _times_with(dataset: xr.Dataset, name: str) -> Array:
+def _find_valid_times(dataset: xr.Dataset, name: str) -> Array:
     values = dataset[name].values.reshape(dataset.sizes["time"], -1)
     return np.asarray(dataset["time"].values[np.isfinite(values).all(axis=1)])
 
@@ -52,8 +54,8 @@ def choose_spectra_or_parameters(
 
     A result from spectra uses no other samples, so a few spectra must not stand for the record.
     """
-    spectral_times = [time for dataset in spectra for time in _times_with(dataset, "efth")]
-    sample_count = _times_with(parameters, "hs").size if parameters.sizes["time"] else 0
+    spectral_times = [time for dataset in spectra for time in _find_valid_times(dataset, "efth")]
+    sample_count = _find_valid_times(parameters, "hs").size if parameters.sizes["time"] else 0
     if not spectral_times and not sample_count:
         raise InputError("it has no sample with a valid wave height or spectrum.")
     if not spectral_times:
@@ -65,4 +67,4 @@ def choose_spectra_or_parameters(
     if share < _MIN_SHARE_WITH_SPECTRA:
         return [add_note(parameters, f"{fact}, so the heights and periods are used instead.")]
     text = f"{fact}. The method spectrum uses those alone, and --method hs-te uses all."
-    return [*spectra, add_note(parameters, text, warning=share < _NEARLY_ALL)]
+    return [*spectra, add_note(parameters, text, warning=share < _WARNING_SHARE_WITH_SPECTRA)]

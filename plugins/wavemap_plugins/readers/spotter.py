@@ -81,7 +81,8 @@ def _find_position(samples: Sequence[Sample]) -> tuple[float, float]:
 def read_spotter(path: Path) -> list[xr.Dataset]:
     """Read the spectra if most samples have them, or else the heights and periods."""
     data = json.loads(read_text(path)[0])["data"]
-    waves, spectral_samples = data.get("waves") or [], data.get("frequencyData") or []
+    waves = data.get("waves") or []
+    spectral_samples = data.get("frequencyData") or []
     by_frequencies = defaultdict(list)
     for sample in spectral_samples:
         if sample.get("frequency"):

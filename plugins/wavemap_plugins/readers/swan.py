@@ -1,14 +1,17 @@
 """Reader `swan`: SWAN's standard spectral text file, 1-D or 2-D.
 
+The header is a series of sections, each with a keyword, a count and that many entries. After it
+comes, for each time, one spectrum for each location.
+
 wavespectra's reader is not used: it has no 1-D form, takes Cartesian locations for degrees, and
 reads a damaged row as missing.
 """
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,132 +22,208 @@ from wavemap import Array, InputError, Reader, Reading
 from ..tables.places import XY_CRS, build_site_coords, convert_to_lat_lon
 from ..tables.rows import read_text
 
-_TIME_CODES = {
+# The format for each of SWAN's time coding options. Option 4 has no date, and cannot be used.
+_TIME_FORMATS = {
     1: "%Y%m%d %H%M%S",
     2: "%d %b %y %H %M %S",
     3: "%m %d %y %H %M %S",
     5: "%y %m %d %H %M %S",
     6: "%y%m%d%H%M",
 }
-_LAST_SHORT_YEAR = 2039
-"""That two digits stand for, as in a table."""
-_OF_BANDS = {
-    "NDIR": ("band_direction", "direction, coming from"),
-    "CDIR": ("band_direction", "Cartesian direction"),
-    "DSPRDEGR": ("band_spread", "directional spread"),
+# The latest year that two digits stand for. The reader of tables has the same rule.
+_LAST_TWO_DIGIT_YEAR = 2039
+# An entry of any other section is one line. The count of TIME is its coding option, not a count.
+_LINES_PER_ENTRY = {"TIME": 0, "QUANT": 3}
+
+
+class _BandQuantity(NamedTuple):
+    """How one of SWAN's quantities is named in the Dataset."""
+
+    name: str
+    long_name: str
+
+
+_BAND_QUANTITIES = {
+    "NDIR": _BandQuantity("band_direction", "direction, coming from"),
+    "CDIR": _BandQuantity("band_direction", "Cartesian direction"),
+    "DSPRDEGR": _BandQuantity("band_spread", "directional spread"),
 }
 
 
-@dataclass
-class _Lines:
-    """The words of each line that is not a comment, last line first."""
+class _LineReader:
+    """Reader of a file's lines as lists of words. It skips comments and blank lines."""
 
-    left: list[list[str]]
-    header: dict[str, list[list[str]]] = field(default_factory=dict)
+    def __init__(self, text: str) -> None:
+        lines = [line.split() for line in text.splitlines()]
+        # The lines are kept in reverse, so that the next one can be popped from the end.
+        self._remaining = [line for line in reversed(lines) if line and not line[0].startswith("$")]
 
-    def take(self, count: int = 1) -> list[list[str]]:
-        if count > len(self.left):
+    @property
+    def is_at_end(self) -> bool:
+        return not self._remaining
+
+    def read_lines(self, count: int) -> list[list[str]]:
+        if count > len(self._remaining):
             raise InputError("it is cut short.")
-        return [self.left.pop() for _ in range(count)]
+        return [self._remaining.pop() for _ in range(count)]
 
-    def numbers(self, count: int) -> Array:
+    def read_line(self) -> list[str]:
+        return self.read_lines(1)[0]
+
+    def read_numbers(self, count: int) -> Array:
+        """Read this many numbers, from as many lines as they fill."""
         words: list[str] = []
         while len(words) < count:
-            words += self.take()[0]
+            words += self.read_line()
         return np.array(words, dtype=float).reshape(count)
 
-    def read_header(self) -> int:
-        """Gives the time coding option, or 0 if there are no times."""
-        self.take()
-        option = 0
-        while "QUANT" not in self.header:
-            (keyword, *_), (count, *_) = self.take(2)
-            self.header[keyword] = self.take({"TIME": 0, "QUANT": 3}.get(keyword, 1) * int(count))
-            option = int(count) if keyword == "TIME" else option
-        return option
 
-    def column(self, *keywords: str, place: int = 0) -> Array | None:
-        rows = next((self.header[keyword] for keyword in keywords if keyword in self.header), None)
-        return None if rows is None else np.array([row[place] for row in rows], dtype=float)
+@dataclass(frozen=True)
+class _Header:
+    """The lines of each section by its keyword, and the time coding option (0 if no times)."""
+
+    sections: dict[str, list[list[str]]]
+    time_option: int
+
+    def get_column(self, *keywords: str, column: int = 0) -> Array | None:
+        """Return a column of numbers from the first of these sections that the file has."""
+        for keyword in keywords:
+            if keyword in self.sections:
+                return np.array([line[column] for line in self.sections[keyword]], dtype=float)
+        return None
+
+    # Each quantity has three lines: its name, its units and its code for an undefined value.
+    @property
+    def quantity_names(self) -> list[str]:
+        return [line[0] for line in self.sections["QUANT"][0::3]]
+
+    @property
+    def density_units(self) -> str:
+        return self.sections["QUANT"][1][0]
+
+    @property
+    def exception_values(self) -> list[float]:
+        return [float(line[0]) for line in self.sections["QUANT"][2::3]]
 
 
-def _spectrum(lines: _Lines, shape: tuple[int, ...]) -> Array:
-    """Of a 1-D one, each frequency's row of quantities."""
-    keyword = lines.take()[0][0]
-    if keyword in ("NODATA", "ZERO"):
-        return np.full(shape, np.nan if keyword == "NODATA" else 0)
+def _read_header(lines: _LineReader) -> _Header:
+    lines.read_line()  # This is "SWAN 1".
+    sections = {}
+    time_option = 0
+    while "QUANT" not in sections:
+        keyword_line, count_line = lines.read_lines(2)
+        keyword = keyword_line[0]
+        count = int(count_line[0])
+        sections[keyword] = lines.read_lines(_LINES_PER_ENTRY.get(keyword, 1) * count)
+        if keyword == "TIME":
+            time_option = count
+    return _Header(sections, time_option)
+
+
+def _read_spectrum(lines: _LineReader, header: _Header, shape: tuple[int, int]) -> Array:
+    """Read one spectrum: (frequency, direction) in a 2-D file, (frequency, quantity) in 1-D."""
+    keyword = lines.read_line()[0]
+    if keyword == "NODATA":
+        return np.full(shape, np.nan)
+    if keyword == "ZERO":
+        return np.full(shape, 0)
     if keyword == "FACTOR":
-        return np.asarray(lines.numbers(1) * lines.numbers(shape[0] * shape[1]).reshape(shape))
+        factor = lines.read_numbers(1)
+        return np.asarray(factor * lines.read_numbers(shape[0] * shape[1]).reshape(shape))
     if keyword != "LOCATION":
         raise InputError(f"it has '{keyword}' where a spectrum should start.")
-    rows = lines.numbers(shape[0] * shape[1]).reshape(shape)
-    exceptions = [float(row[0]) for row in lines.header["QUANT"][2::3]]
-    return np.where(rows == exceptions, [0, *[np.nan] * (shape[1] - 1)], rows)  # 0 is no energy.
+    values = lines.read_numbers(shape[0] * shape[1]).reshape(shape)
+    # An undefined density means that the band has no energy. Any other quantity is then missing.
+    replacements = [0] + [np.nan] * (shape[1] - 1)
+    return np.where(values == header.exception_values, replacements, values)
 
 
-def _times(stamps: list[str], option: int) -> Array:
-    """By SWAN's time coding options, but for 4, which has no date."""
-    if option not in _TIME_CODES:
-        raise InputError(f"its time coding option is {option}, which has no dates.")
-    spaced = [" ".join(re.findall(r"[a-zA-Z]+|\d+", stamp)) for stamp in stamps]
-    times = pd.to_datetime(spaced, format=_TIME_CODES[option], errors="coerce")
-    for n in np.flatnonzero(times.isna())[:1]:
-        raise InputError(f"it has '{stamps[n]}' where a time should be.")
-    early = (times.year > _LAST_SHORT_YEAR) & (option != 1)
-    return np.asarray(times.where(~early, times - pd.DateOffset(years=100)).to_numpy())
+def _read_timestamp(lines: _LineReader) -> str:
+    match = re.match(r"\S+( \d\d:\S+)?", " ".join(lines.read_line()))
+    return match[0] if match else ""
 
 
-def _places(lines: _Lines, reading: Reading) -> tuple[Array, Array]:
-    x, y = (np.asarray(lines.column("LONLAT", "LOCATIONS", place=n)) for n in (0, 1))
-    if "LONLAT" in lines.header:
+def _parse_times(timestamps: list[str], time_option: int) -> Array:
+    if time_option not in _TIME_FORMATS:
+        raise InputError(f"its time coding option is {time_option}, which has no dates.")
+    spaced = [" ".join(re.findall(r"[a-zA-Z]+|\d+", timestamp)) for timestamp in timestamps]
+    times = pd.to_datetime(spaced, format=_TIME_FORMATS[time_option], errors="coerce")
+    invalid = np.flatnonzero(times.isna())
+    if invalid.size:
+        raise InputError(f"it has '{timestamps[invalid[0]]}' where a time should be.")
+    has_two_digit_years = time_option != 1
+    is_last_century = (times.year > _LAST_TWO_DIGIT_YEAR) & has_two_digit_years
+    return np.asarray(times.where(~is_last_century, times - pd.DateOffset(years=100)).to_numpy())
+
+
+def _find_lat_lon(header: _Header, reading: Reading) -> tuple[Array, Array]:
+    """Return the position of each location. Cartesian ones are NaN unless `xy_crs` is set."""
+    x = np.asarray(header.get_column("LONLAT", "LOCATIONS", column=0))
+    y = np.asarray(header.get_column("LONLAT", "LOCATIONS", column=1))
+    if "LONLAT" in header.sections:
         return y, x
-    crs = reading.options["xy_crs"]
-    return convert_to_lat_lon(x, y, crs) if crs else (x * np.nan, x * np.nan)
+    if crs := reading.options["xy_crs"]:
+        return convert_to_lat_lon(x, y, crs)
+    return x * np.nan, x * np.nan
 
 
-def _variables(values: Array, frequency: Array, lines: _Lines, is_2d: bool) -> dict[str, Any]:
-    names, units = ([row[0] for row in lines.header["QUANT"][n::3]] for n in (0, 1))
-    dims = "time", "site", "frequency"
+def _build_variables(
+    values: Array, frequency: Array, header: _Header, is_2d: bool
+) -> dict[str, Any]:
+    """Return the spectrum, and for a 1-D file the direction and spread of each band."""
+    names = header.quantity_names
     if names[0] not in ("VaDens", "EnDens", "AcDens"):
         raise InputError(f"it holds {names[0]}, which is not a spectrum of the waves.")
+    band_dims = ("time", "site", "frequency")
+    density_dims = (*band_dims, "direction") if is_2d else band_dims
     density = values if is_2d else values[..., 0]
-    if names[0] == "AcDens":  # A hotfile's action density, which is the variance's over σ.
-        density = density * (2 * np.pi * frequency).reshape(-1, *[1] * is_2d)
-        units[0] = units[0].replace("m2s/", "m2/")
-    found = {"spectrum": ((*dims, *["direction"] * is_2d), density, {"units": units[0]})}
-    for n, name in enumerate(() if is_2d else names):
-        if name in _OF_BANDS:
-            found[_OF_BANDS[name][0]] = dims, values[..., n], {"long_name": _OF_BANDS[name][1]}
-    return found
+    units = header.density_units
+    if names[0] == "AcDens":
+        # A hotfile holds action density, which is the variance density over σ = 2πf.
+        sigma = 2 * np.pi * frequency
+        density = density * (sigma[:, np.newaxis] if is_2d else sigma)
+        units = units.replace("m2s/", "m2/")
+    variables = {"spectrum": (density_dims, density, {"units": units})}
+    if not is_2d:
+        for column, name in enumerate(names):
+            if quantity := _BAND_QUANTITIES.get(name):
+                attributes = {"long_name": quantity.long_name}
+                variables[quantity.name] = (band_dims, values[..., column], attributes)
+    return variables
 
 
 def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
-    rows = [line.split() for line in read_text(path)[0].splitlines()]
-    lines = _Lines([row for row in reversed(rows) if row and not row[0].startswith("$")])
-    option = lines.read_header()
-    frequency, direction = lines.column("AFREQ", "RFREQ"), lines.column("NDIR", "CDIR")
-    if frequency is None or not lines.header.keys() & {"LONLAT", "LOCATIONS"}:
+    lines = _LineReader(read_text(path)[0])
+    header = _read_header(lines)
+    frequency = header.get_column("AFREQ", "RFREQ")
+    direction = header.get_column("NDIR", "CDIR")
+    if frequency is None or not header.sections.keys() & {"LONLAT", "LOCATIONS"}:
         raise InputError("its header has no frequencies, or no locations.")
-    lat, lon = _places(lines, reading)
+    lat, lon = _find_lat_lon(header, reading)
     axes = {"frequency": ("frequency", frequency, {"units": "Hz"})}
-    if direction is not None:
-        name = _OF_BANDS["CDIR" if "CDIR" in lines.header else "NDIR"][1]
-        axes["direction"] = ("direction", direction, {"units": "degree", "long_name": name})
-    shape = frequency.size, len(lines.header["QUANT"]) // 3 if direction is None else direction.size
-    stamps, spectra = [], []
-    while lines.left:
-        if option:
-            stamp = re.match(r"\S+( \d\d:\S+)?", " ".join(lines.take()[0]))
-            stamps.append(stamp[0] if stamp else "")
-        spectra.append([_spectrum(lines, shape) for _ in lat])
+    if direction is None:
+        shape = (frequency.size, len(header.quantity_names))
+    else:
+        shape = (frequency.size, direction.size)
+        convention = "CDIR" if "CDIR" in header.sections else "NDIR"
+        attributes = {"units": "degree", "long_name": _BAND_QUANTITIES[convention].long_name}
+        axes["direction"] = ("direction", direction, attributes)
+
+    timestamps, spectra = [], []
+    while not lines.is_at_end:
+        if header.time_option:
+            timestamps.append(_read_timestamp(lines))
+        spectra.append([_read_spectrum(lines, header, shape) for _ in lat])
     if not spectra:
         raise InputError("it is cut short: it holds no spectrum.")
-    variables = _variables(np.array(spectra), frequency, lines, direction is not None)
+
+    variables = _build_variables(np.array(spectra), frequency, header, direction is not None)
     dataset = xr.Dataset(variables, axes | build_site_coords([""] * lat.size, lat, lon))
-    if not stamps:
-        yield dataset.isel(time=-1)  # A stationary run, perhaps with its iterations.
+    if timestamps:
+        yield dataset.assign_coords(time=_parse_times(timestamps, header.time_option))
     else:
-        yield dataset.assign_coords(time=_times(stamps, option))
+        # A stationary run may have written each of its iterations. The last is the result.
+        yield dataset.isel(time=-1)
 
 
 SWAN = Reader(

@@ -1,4 +1,4 @@
-"""Making a chunk that a Zarr store lacks a gap.
+"""Read the chunks that are missing from a Zarr store as gaps in the data.
 
 Zarr reads a missing chunk as the array's `fill_value`. That need not be the CF `_FillValue`: it is
 0 by default, which a packed variable decodes to its `add_offset`. But Zarr also leaves out every
@@ -13,6 +13,8 @@ import numpy as np
 import xarray as xr
 import zarr
 from xarray.backends import BackendArray
+
+# xarray's guide "How to add a new backend" prescribes this module for lazy loading.
 from xarray.core import indexing
 
 from wavemap import Array, InputError, Reading
@@ -24,7 +26,7 @@ _NETCDF_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
 _MAX_COORDINATE_SIZE = 50_000_000
 
 
-def _with_fill_value(array: Any, fill_value: Any) -> Any:
+def _replace_fill_value(array: Any, fill_value: Any) -> Any:
     """Return a view of the same chunks that has another fill value. Nothing is written."""
     metadata = replace(array.metadata, fill_value=fill_value)
     return zarr.Array(zarr.AsyncArray(metadata, array.store_path))
@@ -49,31 +51,33 @@ class _GapArray(BackendArray):
 
     def _read(self, key: tuple[Any, ...]) -> Array:
         if self.dtype.itemsize == self.array.dtype.itemsize:
-            return np.asarray(_with_fill_value(self.array, self.gap_code).oindex[key])
+            return np.asarray(_replace_fill_value(self.array, self.gap_code).oindex[key])
         # One byte has no code to spare. The gaps are the values that change with the fill value.
-        stored = np.asarray(_with_fill_value(self.array, 127).oindex[key])
+        stored = np.asarray(_replace_fill_value(self.array, 127).oindex[key])
         values = stored.view(f"{self.dtype.kind}1").astype(self.dtype)
         if np.any(stored == 127):
-            values[stored != _with_fill_value(self.array, 0).oindex[key]] = self.gap_code
+            values[stored != _replace_fill_value(self.array, 0).oindex[key]] = self.gap_code
         return values
 
 
 def _list_missing_codes(variable: xr.Variable) -> list[Any]:
     """Return the declared codes for a missing value that the variable's type can hold."""
     stated = [variable.attrs.get(name, ()) for name in ("_FillValue", "missing_value")]
-    codes = [code for each in stated for code in np.ravel(each) if code.dtype.kind in "fiu"]
+    codes = [code for value in stated for code in np.ravel(value) if code.dtype.kind in "fiu"]
     if variable.dtype.kind not in "iu":
         return codes
     limits = np.iinfo(variable.dtype)
     return [code for code in codes if limits.min <= code <= limits.max and code % 1 == 0]
 
 
-def _with_gaps(variable: xr.Variable, array: Any) -> xr.Variable:
+def _mark_gaps(variable: xr.Variable, array: Any) -> xr.Variable:
     """Return the variable with a code for a missing value wherever a chunk is missing."""
-    dtype, attributes = variable.dtype, dict(variable.attrs)
+    dtype = variable.dtype
+    attributes = dict(variable.attrs)
     fill_value = array.fill_value
     codes = _list_missing_codes(variable)
-    if fill_value is not None and (fill_value != fill_value or fill_value in codes):
+    is_nan = fill_value != fill_value  # This also holds for NaT.
+    if fill_value is not None and (is_nan or fill_value in codes):
         return variable
     is_unsigned = dtype.kind == "u" or str(attributes.get("_Unsigned")).lower() == "true"
     gap_code: Any
@@ -104,13 +108,13 @@ def _is_zero_fill(variable: xr.Variable, array: Any) -> bool:
 
 
 def is_fill_a_real_value(name: str, variable: xr.Variable, array: Any, reading: Reading) -> bool:
-    """Return whether a sound store may well leave out whole chunks of real values.
+    """Return whether an intact store may well leave out whole chunks of real values.
 
     That is so for a flag, and for zeros of ice, of a mask or of a count.
     """
     if variable.dtype.kind not in "fiu":
         return bool(variable.dtype.kind != "M")
-    roles = {role for role, given in reading.variables.items() if given.lower() == name.lower()}
+    roles = {role for role, chosen in reading.variables.items() if chosen.lower() == name.lower()}
     if roles:
         return roles == {"ice"} and _is_zero_fill(variable, array)
     if variable.attrs.keys() & {"flag_values", "flag_masks"} or Reading.is_flag(name):
@@ -154,13 +158,13 @@ def _is_time(name: str, variable: xr.Variable) -> bool:
 
 def _read_axis(name: str, variable: xr.Variable, array: Any, warnings: list[str]) -> xr.Variable:
     """Read a time or another coordinate of one dimension, and deal with its missing chunks."""
-    marked = _with_gaps(variable, array).compute()
+    marked = _mark_gaps(variable, array).compute()
     is_missing = _find_missing_chunks(marked, array.chunks[0])
     count = np.count_nonzero(is_missing)
     if not count:
         return xr.Variable(variable.dims, marked.values, marked.attrs, variable.encoding)
     if count == 1 and marked.dtype.kind != "M" and not array.fill_value:
-        # A chunk that holds a single 0, such as the first time, is left out by a sound store.
+        # A chunk that holds a single 0, such as the first time, is left out by an intact store.
         values = np.where(is_missing, 0, marked.values)
         if _continues_axis(values, int(is_missing.argmax())):
             if values.size <= 2:
@@ -207,7 +211,7 @@ def mark_missing_chunks(
         return _read_axis(name, variable, array, warnings)
     if not variable.ndim:
         is_zero = is_position and variable.values == 0
-        if is_zero and _with_gaps(variable, array).values != 0:
+        if is_zero and _mark_gaps(variable, array).values != 0:
             _warn_of_zero_position(name, warnings)
         return variable
-    return variable if is_fill_real else _with_gaps(variable, array)
+    return variable if is_fill_real else _mark_gaps(variable, array)

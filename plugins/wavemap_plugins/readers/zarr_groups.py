@@ -1,4 +1,4 @@
-"""The Datasets in a Zarr store, on disk or at a URL: its own, or else those of its groups."""
+"""Open the Datasets in a Zarr store, on disk or at a URL: the root's, or else its groups'."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -16,11 +16,11 @@ from .zarr_gaps import mark_missing_chunks
 
 MAX_GROUP_NESTING = 16
 
+# Called with the name, the Variable and the Zarr array of each variable, before it is read.
 ArrayHook = Callable[[str, xr.Variable, Any], None]
-"""Is given the name, the variable and the Zarr array of each variable, before any is read."""
 
 
-class _Folder(LocalStore):
+class _FolderStore(LocalStore):
     """A store on disk that does not take the loss of its whole folder for missing chunks."""
 
     async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
@@ -103,6 +103,6 @@ def open_folder(path: Path, reading: Reading) -> list[xr.Dataset]:
     # The root's consolidated metadata may be older than the group that was named.
     use_consolidated = None if root == path else False
     group = zarr.open_group(
-        _Folder(root, read_only=True), mode="r", use_consolidated=use_consolidated
+        _FolderStore(root, read_only=True), mode="r", use_consolidated=use_consolidated
     )
     return open_datasets(group, reading, "/".join(path.relative_to(root).parts))

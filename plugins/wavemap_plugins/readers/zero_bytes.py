@@ -21,11 +21,12 @@ import xarray as xr
 from wavemap import Array, InputError, Reading
 
 from . import hdf5
-from .stored import Box, StoredArray, Strided
+from .stored import Box, StoredArray, StridedReader
 
 _SECTOR_BYTES = 512
 _PAGE_BYTES = 4096
 _PROBES_PER_VARIABLE = 128
+_MAX_VALUES_PER_READ = 2**20
 # An add_offset closer to 0 may be the model's minimum value. Real calms are then stored as 0, and
 # would look like damage.
 _SMALLEST_OFFSET = 0.25
@@ -39,7 +40,7 @@ class _FlatValues:
     """The stored values of a variable, numbered in the order that they have in the file."""
 
     shape: tuple[int, ...]
-    source: Strided | Array
+    source: StridedReader | Array
 
     @property
     def size(self) -> int:
@@ -57,7 +58,7 @@ class _FlatValues:
         start, stop = max(start, 0), min(stop, self.size)
         if start >= stop:
             return np.empty(0, self.source.dtype)
-        if not isinstance(self.source, Strided):
+        if not isinstance(self.source, StridedReader):
             return self.source.reshape(-1)[start:stop]
         # Other variables may lie between the records, which are the steps of the first dimension.
         length = math.prod(self.shape[1:])
@@ -70,20 +71,23 @@ class _FlatValues:
 
     def measure_run(self, position: int) -> range:
         """Return the run of zeros around a position that holds one."""
-        start, stop, reach = position, position, self.shortest_run
+        start = stop = position
+        reach = self.shortest_run
         while start > 0:
             before = self.read(start - reach, start)
             if before.any():
                 start -= int((before[::-1] != 0).argmax())
                 break
-            start, reach = start - before.size, min(2 * reach, 2**20)
+            start -= before.size
+            reach = min(2 * reach, _MAX_VALUES_PER_READ)
         reach = self.shortest_run
         while stop < self.size:
             after = self.read(stop, stop + reach)
             if after.any():
                 stop += int((after != 0).argmax())
                 break
-            stop, reach = stop + after.size, min(2 * reach, 2**20)
+            stop += after.size
+            reach = min(2 * reach, _MAX_VALUES_PER_READ)
         return range(start, stop)
 
 
@@ -140,33 +144,40 @@ def _describe_packed_damage(name: str, stored: _FlatValues, suspects: Array) -> 
 
 
 @dataclass(frozen=True)
-class _CheckedRead:
-    """Reads a block of a packed variable, and refuses one that touches a run of zero bytes."""
+class _CheckedReader:
+    """Reader of a packed variable, which refuses a block that touches a run of zero bytes."""
 
     name: str
     variable: xr.Variable
-    place: Strided | hdf5.Direct
+    reader: StridedReader | hdf5.DirectReader
 
     def __call__(self, box: Box) -> Array:
         block = self.variable[box].values
         suspects = _find_suspects(block, _SECTOR_BYTES // block.itemsize // 2)
         if suspects.size:
-            place = self.place if isinstance(self.place, Strided) else self.place.find_strided()
-            suspects += [part.start for part in box]
-            if place is not None:
-                stored = _FlatValues(self.variable.shape, place)
+            reader = self._find_strided_reader()
+            suspects += [axis_slice.start for axis_slice in box]
+            if reader is not None:
+                stored = _FlatValues(self.variable.shape, reader)
                 if damage := _describe_packed_damage(self.name, stored, suspects):
                     raise InputError(damage)
         return block
 
+    def _find_strided_reader(self) -> StridedReader | None:
+        if isinstance(self.reader, StridedReader):
+            return self.reader
+        return self.reader.find_strided_reader()
 
-def _read_bytes_at(file: BinaryIO, place: Strided, index: Any, before: int, after: int) -> bytes:
-    offset = place.offset + sum(int(n) * step for n, step in zip(index, place.strides, strict=True))
-    file.seek(max(offset - before, 0))
+
+def _read_bytes_at(
+    file: BinaryIO, reader: StridedReader, index: Any, before: int, after: int
+) -> bytes:
+    """Read the bytes before and after the start of the value at an index."""
+    file.seek(max(reader.locate(index) - before, 0))
     return file.read(before + after)
 
 
-def _check_coordinate(file: BinaryIO, name: str, values: Array, place: Strided) -> None:
+def _check_coordinate(file: BinaryIO, name: str, values: Array, reader: StridedReader) -> None:
     """Refuse a coordinate that has zeros out of order, within a stretch of zero bytes."""
     steps = np.diff(values.astype(float))
     if np.all(steps > 0) or np.all(steps < 0):
@@ -176,7 +187,7 @@ def _check_coordinate(file: BinaryIO, name: str, values: Array, place: Strided) 
     # A first value of 0 is in order.
     for position in zeros[zeros > 0][:_PROBES_PER_VARIABLE]:
         for before, after in ((reach, 0), (0, reach)):
-            content = _read_bytes_at(file, place, [position], before, after)
+            content = _read_bytes_at(file, reader, [position], before, after)
             if len(content) == reach and not any(content):
                 raise InputError(
                     f"it is damaged: its coordinate {name} runs through a stretch of zero bytes, "
@@ -185,28 +196,31 @@ def _check_coordinate(file: BinaryIO, name: str, values: Array, place: Strided) 
 
 
 def _find_zeros_that_come_and_go(
-    file: BinaryIO, place: Strided, shape: tuple[int, ...], time_axis: int
+    file: BinaryIO, reader: StridedReader, shape: tuple[int, ...], time_axis: int
 ) -> Iterator[int]:
     """Yield sampled positions that hold 0, in cells that do not always, as land may."""
 
     def is_zero(index: list[int]) -> bool:
-        return not any(_read_bytes_at(file, place, index, 0, place.dtype.itemsize))
+        return not any(_read_bytes_at(file, reader, index, 0, reader.dtype.itemsize))
 
-    size, steps = math.prod(shape), shape[time_axis]
-    spacing = max(_SECTOR_BYTES // place.dtype.itemsize, size // _PROBES_PER_VARIABLE)
+    size = math.prod(shape)
+    sample_steps = (0, shape[time_axis] // 2, shape[time_axis] - 1)
+    spacing = max(_SECTOR_BYTES // reader.dtype.itemsize, size // _PROBES_PER_VARIABLE)
     positions = np.arange(0, size, spacing)
     indices = np.column_stack(np.unravel_index(positions, shape)).tolist()
     for position, index in zip(positions.tolist(), indices, strict=True):
         if is_zero(index):
-            cell = index[:time_axis], index[time_axis + 1 :]
-            if not all(is_zero([*cell[0], step, *cell[1]]) for step in (0, steps // 2, steps - 1)):
+            before, after = index[:time_axis], index[time_axis + 1 :]
+            if not all(is_zero([*before, step, *after]) for step in sample_steps):
                 yield position
 
 
 def _identify_units(variable: xr.Variable) -> tuple[str | None, float]:
     """Return the SI units of a height, period, speed or direction, and the factor to them."""
     stated = str(variable.attrs.get("units", "")).strip()
-    for units in ("m", "s", "m s-1", "degree") if stated not in ("", "1") else ():
+    if stated in ("", "1"):
+        return None, 1.0
+    for units in ("m", "s", "m s-1", "degree"):
         if factor := Reading.factor(stated, units):
             return units, factor
     return None, 1.0
@@ -242,15 +256,16 @@ def _is_constant(variable: xr.Variable, stored: _FlatValues, run: range) -> bool
 
 
 def _find_false_calms(
-    file: BinaryIO, fields: Mapping[str, tuple[xr.Variable, Strided]], time_dim: str
+    file: BinaryIO, fields: Mapping[str, tuple[xr.Variable, StridedReader]], time_dim: str
 ) -> Iterator[str]:
     """Warn of each field that is 0 for a while, abruptly, while the others go on varying."""
-    for name, (variable, place) in fields.items():
+    for name, (variable, reader) in fields.items():
         if _read_number(variable, "add_offset", 0) or 0 in _list_fill_values(variable):
             continue
-        stored, time_axis = _FlatValues(variable.shape, place), variable.dims.index(time_dim)
+        stored = _FlatValues(variable.shape, reader)
+        time_axis = variable.dims.index(time_dim)
         checked_to = 0
-        for position in _find_zeros_that_come_and_go(file, place, variable.shape, time_axis):
+        for position in _find_zeros_that_come_and_go(file, reader, variable.shape, time_axis):
             if position < checked_to:
                 continue
             run = stored.measure_run(position)
@@ -258,12 +273,12 @@ def _find_false_calms(
             if len(run) < stored.shortest_run or not _is_abrupt(variable, stored, run, time_axis):
                 continue
             if not any(
-                _is_constant(other, _FlatValues(other.shape, other_place), run)
-                for other, other_place in fields.values()
+                _is_constant(other, _FlatValues(other.shape, other_reader), run)
+                for other, other_reader in fields.values()
                 if other is not variable and other.dims == variable.dims
             ):
                 yield (
-                    f"In {Path(place.path).name}, {len(run):,} values of {name} in a row are "
+                    f"In {Path(reader.path).name}, {len(run):,} values of {name} in a row are "
                     "exactly 0, between values that are far from it. They are used as they are, "
                     "but may be the zero bytes of a broken download. If so, download it again."
                 )
@@ -285,13 +300,15 @@ def _find_time_dim(dataset: xr.Dataset) -> str | None:
 
 
 def _guard_packed_variable(
-    name: str, variable: xr.Variable, place: Strided | hdf5.Direct
+    name: str, variable: xr.Variable, reader: StridedReader | hdf5.DirectReader
 ) -> xr.Variable:
     """Check a series, which is in memory, at once. Return a field that checks what is read."""
     if variable.ndim > 1:
-        array = StoredArray(variable.shape, variable.dtype, [_CheckedRead(name, variable, place)])
-        return array.variable(list(map(str, variable.dims)), variable.attrs, None)
-    if isinstance(place, Strided):
+        array = StoredArray(
+            variable.shape, variable.dtype, [_CheckedReader(name, variable, reader)]
+        )
+        return array.to_variable(list(map(str, variable.dims)), variable.attrs, None)
+    if isinstance(reader, StridedReader):
         stored = _FlatValues(variable.shape, variable.values)
         suspects = _find_suspects(variable.values, stored.shortest_run // 2)
         if damage := _describe_packed_damage(name, stored, suspects):
@@ -300,27 +317,31 @@ def _guard_packed_variable(
 
 
 def _review_netcdf3(
-    dataset: xr.Dataset, variables: Mapping[str, xr.Variable], places: Mapping[str, Strided]
+    dataset: xr.Dataset,
+    variables: Mapping[str, xr.Variable],
+    netcdf3_readers: Mapping[str, StridedReader],
 ) -> list[str]:
     """Refuse damaged coordinates, and return the warnings about these variables."""
     time_dim = _find_time_dim(dataset)
     fields = {
-        name: (variable, places[name])
+        name: (variable, netcdf3_readers[name])
         for name, variable in variables.items()
         if _identify_units(variable)[0]
     }
-    with Path(next(iter(places.values())).path).open("rb", buffering=0) as file:
-        for name, place in places.items():
-            is_axis = name in dataset.dims and name in dataset.variables and place.dtype.kind != "S"
+    with Path(next(iter(netcdf3_readers.values())).path).open("rb", buffering=0) as file:
+        for name, reader in netcdf3_readers.items():
+            is_axis = (
+                name in dataset.dims and name in dataset.variables and reader.dtype.kind != "S"
+            )
             if is_axis and (name == time_dim or Reading.role_of(name) in ("lat", "lon")):
-                _check_coordinate(file, name, dataset.variables[name].values, place)
+                _check_coordinate(file, name, dataset.variables[name].values, reader)
         return list(_find_false_calms(file, fields, str(time_dim)))
 
 
 def guard_against_zero_bytes(
-    dataset: xr.Dataset, path: Path, places: Mapping[str, Strided], reading: Reading
+    dataset: xr.Dataset, path: Path, netcdf3_readers: Mapping[str, StridedReader], reading: Reading
 ) -> xr.Dataset:
-    """Return the undecoded Dataset with its checks. `places` is empty for NetCDF-4."""
+    """Return the undecoded Dataset with its checks. `netcdf3_readers` is empty for NetCDF-4."""
     time_dim = _find_time_dim(dataset)
     variables = {
         str(name): variable
@@ -330,14 +351,12 @@ def guard_against_zero_bytes(
         if _is_packed_with_offset(variable) or _identify_units(variable)[0]
         if _is_wave_or_wind(str(name), variable, reading)
     }
-    if places and (warnings := _review_netcdf3(dataset, variables, places)):
+    if netcdf3_readers and (warnings := _review_netcdf3(dataset, variables, netcdf3_readers)):
         stated = str(dataset.attrs.get("warnings", ""))
         dataset = dataset.assign_attrs(warnings="\n".join([stated, *warnings]).strip())
-    guarded = {
-        name: _guard_packed_variable(
-            name, variable, places.get(name) or hdf5.Direct(str(path), name, variable.shape)
-        )
-        for name, variable in variables.items()
-        if _is_packed_with_offset(variable)
-    }
+    guarded = {}
+    for name, variable in variables.items():
+        if _is_packed_with_offset(variable):
+            reader = netcdf3_readers.get(name) or hdf5.DirectReader(str(path), name, variable.shape)
+            guarded[name] = _guard_packed_variable(name, variable, reader)
     return dataset.assign(guarded) if guarded else dataset
