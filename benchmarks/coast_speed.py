@@ -2,26 +2,33 @@
 
     python benchmarks/coast_speed.py FOLDER
 
-FOLDER holds the real files. Each run is a whole process. The first five are the best of three.
+FOLDER holds the real files. Each run is a complete process. The first five are the best of three.
 """
 
 import os
 import shutil
-import subprocess
 import sys
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from run import SCRATCH, Timing, get_ready, once, wavemap
+from timing import (
+    SCRATCH,
+    Timing,
+    find_best_timings,
+    make_wavemap_command,
+    prepare_machine,
+    run_script,
+    time_once,
+)
 
-REPEATS = 3
-FOLDER = Path(SCRATCH.name)
-CACHE = FOLDER / "cache"
+CACHE = SCRATCH / "cache"
 
 
 def write_inputs(data: Path, folder: Path) -> None:
-    """ERA5's waves off Portugal, as one site and as a grid that is moved to California."""
+    """Write ERA5's waves off Portugal, as one site and as a grid that is moved to California.
+
+    Also write the Californian bathymetry with a tenth of its cells.
+    """
     import xarray as xr
 
     years = (xr.load_dataset(path) for path in sorted((data / "era5-portugal").glob("*.nc")))
@@ -29,62 +36,67 @@ def write_inputs(data: Path, folder: Path) -> None:
     waves = waves.drop_encoding().astype("f4")
     waves.sel(latitude=40, longitude=-10, drop=True).to_netcdf(folder / "site.nc")
     grid = waves.sel(latitude=slice(38, 36), longitude=slice(-11, -8))
-    moved = {"latitude": grid["latitude"] - 4, "longitude": grid["longitude"] - 109}
-    grid.assign_coords(moved).to_netcdf(folder / "grid.nc")
-    whole = xr.load_dataset(data / "coasts/socal/bathymetry-whole.nc")
-    whole.isel(lat=slice(None, None, 3), lon=slice(2, 548, 3)).to_netcdf(folder / "tenth.nc")
+    moved_coords = {"latitude": grid["latitude"] - 4, "longitude": grid["longitude"] - 109}
+    grid.assign_coords(moved_coords).to_netcdf(folder / "grid.nc")
+    bathymetry = xr.load_dataset(data / "coasts/socal/bathymetry-whole.nc")
+    bathymetry.isel(lat=slice(None, None, 3), lon=slice(2, 548, 3)).to_netcdf(folder / "tenth.nc")
 
 
-def timed(source: str, bed: Path, *flags: object, cached: bool = False) -> Timing:
+def time_propagation(waves: str, bathymetry: Path, *flags: object, cached: bool = False) -> Timing:
+    """Time one run. If `cached`, it may use the solution that the previous run stored."""
     if not cached:
         shutil.rmtree(CACHE, ignore_errors=True)
-    chosen = "--depth", bed, "--transform", "propagate", "--metric", "variability", *flags
-    return once(*wavemap(FOLDER / source, *chosen)) or sys.exit(f"{chosen} failed.")
+    settings = ("--depth", bathymetry, "--transform", "propagate", "--metric", "variability")
+    return time_once(make_wavemap_command(SCRATCH / waves, *settings, *flags))
 
 
-def in_turn(repeats: int, *runs: Callable[[], Timing]) -> list[Timing]:
-    """The best of each, so that a busy spell of the machine falls on all alike."""
-    rounds = [[run() for run in runs] for _ in range(repeats)]
-    return [min(timings) for timings in zip(*rounds, strict=True)]
-
-
-def row(work: str, timing: Timing, remark: str = "") -> None:
-    figures = f"{timing.processor:.3g} s | {timing.seconds:.3g} s | {timing.megabytes:,.0f} MB"
+def print_row(work: str, run: Timing, remark: str = "") -> None:
+    figures = f"{run.processor_seconds:.3g} s | {run.seconds:.3g} s | {run.megabytes:,.0f} MB"
     print(f"| {work} | {figures} | {remark} |", flush=True)
 
 
-def faster(slow: Timing, quick: Timing) -> str:
+def describe_saving(slow: Timing, fast: Timing) -> str:
     return (
-        f"{slow.processor / quick.processor:.1f}× less processor time, "
-        f"{slow.seconds / quick.seconds:.1f}× less by the clock"
+        f"{slow.processor_seconds / fast.processor_seconds:.1f}× less processor time, "
+        f"{slow.seconds / fast.seconds:.1f}× less by the clock"
     )
 
 
 def main(data: Path) -> None:
-    get_ready()
-    # In a process of its own: a child's peak memory starts from its parent's.
-    subprocess.run([sys.executable, __file__, data, FOLDER], check=True)
-    os.environ["WAVEMAP_CACHE"], bed = str(CACHE), data / "depth/gebco-socal.asc"
+    prepare_machine()
+    run_script(__file__, "--write", data, SCRATCH)
+    os.environ["WAVEMAP_CACHE"] = str(CACHE)
+    bathymetry = data / "depth/gebco-socal.asc"
+    time_site = partial(time_propagation, "site.nc", bathymetry)
+    time_grid = partial(time_propagation, "grid.nc", bathymetry)
+
     print("| run | processor | clock | memory | |\n|---|---|---|---|---|")
-    site, grid = partial(timed, "site.nc", bed), partial(timed, "grid.nc", bed)
-    tenth, alone, first, again, again_alone = in_turn(
-        REPEATS,
-        partial(timed, "site.nc", FOLDER / "tenth.nc"),
-        partial(site, "--workers", 1),
-        site,
-        partial(site, cached=True),
-        partial(site, "--workers", 1, cached=True),
+    tenth, one_thread, site, site_cached, one_thread_cached = find_best_timings(
+        partial(time_propagation, "site.nc", SCRATCH / "tenth.nc"),
+        partial(time_site, "--workers", 1),
+        time_site,
+        partial(time_site, cached=True),
+        partial(time_site, "--workers", 1, cached=True),
     )
-    row("from one site", first)
-    row("on one thread", alone, f"two are {alone.seconds / first.seconds:.2f}× as fast")
-    row("a tenth of the cells", tenth, f"{tenth.processor / first.processor:.2f} of the time")
-    row("from the cache", again, faster(first, again))
-    row("that, on one thread", again_alone, faster(alone, again_alone))
-    metrics = "--metric", "direction", "--metric", "percentiles"
-    row("from the cache, with `direction` and `percentiles`", site(*metrics, cached=True))
-    row("from a grid, with twelve sources", first := grid())
-    row("that, from the cache", again := grid(cached=True), faster(first, again))
+    print_row("from one site", site)
+    thread_speedup = one_thread.seconds / site.seconds
+    print_row("on one thread", one_thread, f"two are {thread_speedup:.2f}× as fast")
+    time_share = tenth.processor_seconds / site.processor_seconds
+    print_row("a tenth of the cells", tenth, f"{time_share:.2f} of the time")
+    print_row("from the cache", site_cached, describe_saving(site, site_cached))
+    saving = describe_saving(one_thread, one_thread_cached)
+    print_row("that, on one thread", one_thread_cached, saving)
+
+    with_metrics = time_site("--metric", "direction", "--metric", "percentiles", cached=True)
+    print_row("from the cache, with `direction` and `percentiles`", with_metrics)
+    grid = time_grid()
+    print_row("from a grid, with twelve sources", grid)
+    grid_cached = time_grid(cached=True)
+    print_row("that, from the cache", grid_cached, describe_saving(grid, grid_cached))
 
 
 if __name__ == "__main__":
-    (write_inputs if sys.argv[2:] else main)(*map(Path, sys.argv[1:]))
+    if sys.argv[1] == "--write":
+        write_inputs(Path(sys.argv[2]), Path(sys.argv[3]))
+    else:
+        main(Path(sys.argv[1]))

@@ -5,21 +5,22 @@ import numpy as np
 import wavemap
 
 
+def start(cells, context):
+    return {"te": np.zeros(cells), "direction": np.zeros(cells)}
+
+
 def update(state, batch, context):
-    state["sea"][:, batch.cells] = batch.sea.te[0], batch.sea.direction[0]
+    state["te"][batch.cells] = batch.sea.te[0]
+    state["direction"][batch.cells] = batch.sea.direction[0]
 
 
 def finish(state, context):
-    te, direction = state["sea"]
     return {
-        "te": wavemap.Layer(te, "s", "energy period"),
-        "direction": wavemap.Layer(direction, "degree", "mean direction"),
+        "te": wavemap.Layer(state["te"], "s", "energy period"),
+        "direction": wavemap.Layer(state["direction"], "degree", "mean direction"),
     }
 
 
 @wavemap.hookimpl
 def wavemap_metrics():
-    def start(cells, context):
-        return {"sea": np.zeros((2, cells))}
-
     return [wavemap.Metric("first-sea", start=start, update=update, finish=finish)]

@@ -1,4 +1,4 @@
-"""Writing tables into docs/accuracy.md."""
+"""Format Markdown tables, and write them into docs/accuracy.md."""
 
 import math
 import re
@@ -6,20 +6,33 @@ from collections.abc import Iterable
 from pathlib import Path
 
 DOCS = Path(__file__).parents[1] / "docs"
+
+# One row of a table. A cell is text, or a number that is shown with two decimals.
 Row = tuple[object, ...]
 
 
-def _text(cell: object) -> str:
-    return cell if isinstance(cell, str) else "blank" if math.isnan(cell) else f"{cell:.2f}"
+def use_minus_sign(text: str) -> str:
+    """Replace each hyphen with a typographic minus sign."""
+    return text.replace("-", "−")
 
 
-def markdown(rows: Iterable[Row]) -> str:
-    header, *body = (list(map(_text, row)) for row in rows)
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *body))
+def _format_cell(cell: object) -> str:
+    if isinstance(cell, str):
+        return cell
+    return "blank" if math.isnan(cell) else f"{cell:.2f}"
 
 
-def write_table(slot: str, rows: Iterable[Row]) -> None:
-    """In place of what stands between <!-- SLOT --> and <!-- end -->."""
-    page, table = DOCS / "accuracy.md", markdown(rows)
-    pattern = re.compile(f"(?<=<!-- {slot} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    page.write_text(pattern.sub(lambda _: f"{table}\n", page.read_text("utf-8"), count=1), "utf-8")
+def format_table(rows: Iterable[Row]) -> str:
+    """Return a Markdown table whose header is the first row."""
+    header, *body = ([_format_cell(cell) for cell in row] for row in rows)
+    rule = ["---"] * len(header)
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body))
+
+
+def write_table(name: str, rows: Iterable[Row]) -> None:
+    """Replace the text between <!-- NAME --> and <!-- end --> in the page with a table."""
+    table = format_table(rows)
+    page = DOCS / "accuracy.md"
+    old_table = re.compile(f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
+    text = old_table.sub(lambda _: f"{table}\n", page.read_text("utf-8"), count=1)
+    page.write_text(text, "utf-8")

@@ -1,4 +1,11 @@
-"""What users would run in wavemap's place. Each is one process: peers.py NAME FOLDER [CHUNKS]."""
+"""The tasks that wavemap is timed against, as users would do them with other tools.
+
+    python benchmarks/peers.py TASK PATH [CHUNKS]
+
+Each task runs in a separate process and prints its result as JSON. A task that times only a part of
+its work reports that as `seconds`, which must be the first key. Libraries are imported inside the
+tasks, so that each pays only for those that it uses.
+"""
 
 import json
 import os
@@ -9,10 +16,11 @@ from pathlib import Path
 
 import numpy as np
 
+# The deep-water power in kW/m is this times Hs² Te.
 KW_PER_M = np.float32(1025 * 9.81**2 / 64 / np.pi / 1000)
 
 
-def _power(folder: Path, chunks: str):
+def _open_power(folder: Path, chunks: str):
     import xarray as xr
 
     waves = xr.open_mfdataset(
@@ -28,27 +36,26 @@ def _power(folder: Path, chunks: str):
     return KW_PER_M * waves["swh"] ** 2 * waves["mwp"]
 
 
-def _moments(power):
-    """One pass, in float32 where the file is, and leaving gaps out as wavemap does."""
+def _compute_mean_and_cov(power):
+    """Take one pass, in float32 if the file is, and leave out gaps as wavemap does."""
     mean = power.mean("time")
     return {"power_mean": mean, "power_cov": ((power**2).mean("time") / mean**2 - 1) ** 0.5}
 
 
-def xarray_mean(folder: Path, chunks: str) -> dict:
+def compute_mean_with_xarray(folder: Path, chunks: str) -> dict:
     import xarray as xr
 
-    return {
-        "max": float(xr.Dataset(_moments(_power(folder, chunks))).compute()["power_mean"].max())
-    }
+    layers = _compute_mean_and_cov(_open_power(folder, chunks))
+    return {"max": float(xr.Dataset(layers).compute()["power_mean"].max())}
 
 
-def xarray_metrics(folder: Path, chunks: str) -> dict:
+def compute_metrics_with_xarray(folder: Path, chunks: str) -> dict:
     import xarray as xr
 
-    power = _power(folder, chunks)
+    power = _open_power(folder, chunks)
     by_cell = power.chunk(time=-1, latitude=8, longitude=-1)
     layers = {
-        **_moments(power),
+        **_compute_mean_and_cov(power),
         "monthly": power.groupby("time.month").mean(),
         "yearly": power.groupby("time.year").mean(),
         # NumPy's nanquantile is many times slower, and here only land is missing.
@@ -57,8 +64,8 @@ def xarray_metrics(folder: Path, chunks: str) -> dict:
     return {"max": float(xr.Dataset(layers).compute()["power_mean"].max())}
 
 
-def inflate(folder: Path) -> dict:
-    """The floor: read each chunk and inflate it, on all cores, and nothing else."""
+def time_decompression(folder: Path) -> dict:
+    """Time the least that any tool must do: read and decompress each chunk, on all cores."""
     import deflate
     import h5py
 
@@ -67,24 +74,26 @@ def inflate(folder: Path) -> dict:
         with h5py.File(path) as file:
             for name in ("swh", "mwp"):
                 size = int(np.prod(file[name].chunks)) * 4
-                file[name].id.chunk_iter(
-                    lambda c, p=path, n=size: chunks.append((p, c.byte_offset, c.size, n))
-                )
+                stored = []
+                file[name].id.chunk_iter(stored.append)
+                chunks += [(path, chunk.byte_offset, chunk.size, size) for chunk in stored]
 
-    def work(part: list) -> None:
-        np.empty(31 * 2**20, np.uint8)  # As in wavemap: glibc then reuses the chunks' memory.
-        for path, offset, length, size in part:
+    def inflate_chunks(share: list) -> None:
+        # After a large block is freed, glibc reuses the chunks' memory. wavemap does the same.
+        np.empty(31 * 2**20, np.uint8)
+        for path, offset, length, size in share:
             with path.open("rb", buffering=0) as file:
                 deflate.zlib_decompress(os.pread(file.fileno(), length, offset), size)
 
-    cores, start = os.cpu_count(), time.perf_counter()
+    cores = os.cpu_count()
+    start = time.perf_counter()
     with ThreadPoolExecutor(cores) as pool:
-        list(pool.map(work, [chunks[n::cores] for n in range(cores)]))
+        list(pool.map(inflate_chunks, [chunks[n::cores] for n in range(cores)]))
     return {"seconds": time.perf_counter() - start}
 
 
-def wavemap_warm(folder: Path) -> dict:
-    """wavemap less its start-up: the run is timed after one on a single hour."""
+def time_warm_wavemap(folder: Path) -> dict:
+    """Time wavemap without its start-up, by first running it on a single hour."""
     import wavemap
 
     metrics = ["variability", "percentiles"]
@@ -94,27 +103,34 @@ def wavemap_warm(folder: Path) -> dict:
     return {"seconds": time.perf_counter() - start}
 
 
-def wavemap_inflations(path: Path) -> dict:
-    """How many chunks are inflated for `percentiles`."""
+def count_decompressions(path: Path) -> dict:
+    """Count the chunks that wavemap decompresses for `percentiles`."""
     import deflate
 
     import wavemap
 
-    calls, inflate = [], deflate.zlib_decompress
-    deflate.zlib_decompress = lambda *given: calls.append(1) or inflate(*given)
+    decompress = deflate.zlib_decompress
+    calls = []
+
+    def count_and_decompress(*arguments):
+        calls.append(None)
+        return decompress(*arguments)
+
+    deflate.zlib_decompress = count_and_decompress
     wavemap.assess(path, metric="percentiles")
     return {"inflations": len(calls)}
 
 
-def mhkit_cell(folder: Path) -> dict:
-    """Seconds for each sea state of one cell: a spectrum each, then one call for the flux."""
+def time_mhkit(folder: Path) -> dict:
+    """Time MHKiT per sea state of one cell. It builds each spectrum, and then all the fluxes."""
     import pandas as pd
     import xarray as xr
     from mhkit.wave import resource
 
     with xr.open_dataset(min(folder.glob("*.nc"))) as month:
         cell = month.isel(latitude=60, longitude=60).load()
-    frequency, start = np.geomspace(0.03, 0.6, 48), time.perf_counter()
+    frequency = np.geomspace(0.03, 0.6, 48)
+    start = time.perf_counter()
     spectra = [
         resource.pierson_moskowitz_spectrum(frequency, float(te) / 0.85722, float(hs))
         for hs, te in zip(cell["swh"].values, cell["mwp"].values, strict=True)
@@ -126,8 +142,8 @@ def mhkit_cell(folder: Path) -> dict:
     return {"seconds": (end - start) / len(spectra), "flux_seconds": (end - built) / len(spectra)}
 
 
-def scipy_weibull(path: Path) -> dict:
-    """Seconds for each cell, on all cores."""
+def time_scipy_fit(path: Path) -> dict:
+    """Time SciPy's Weibull fit per cell, on all cores."""
     import xarray as xr
     from scipy.stats import weibull_min
 
@@ -144,8 +160,8 @@ def scipy_weibull(path: Path) -> dict:
     return {"seconds": (time.perf_counter() - start) / 100}
 
 
-def wavemap_weibull(path: Path) -> dict:
-    """Seconds for each cell, reading included, after a run that loads the kernels."""
+def time_wavemap_fit(path: Path) -> dict:
+    """Time wavemap's Weibull fit per cell, with the reading, after a run that loads the kernels."""
     import wavemap
 
     wavemap.fit(path, end="2001-01-02")
@@ -155,7 +171,7 @@ def wavemap_weibull(path: Path) -> dict:
 
 
 def read_and_draw(path: Path) -> dict:
-    """Four global maps as Cartopy is usually asked for them, with no computing."""
+    """Draw four global maps in the usual way with Cartopy, and compute nothing."""
     import cartopy.crs as ccrs
     import xarray as xr
     from matplotlib.figure import Figure
@@ -171,5 +187,18 @@ def read_and_draw(path: Path) -> dict:
     return {}
 
 
+TASKS = {
+    "xarray_mean": compute_mean_with_xarray,
+    "xarray_metrics": compute_metrics_with_xarray,
+    "inflate": time_decompression,
+    "wavemap_warm": time_warm_wavemap,
+    "wavemap_inflations": count_decompressions,
+    "mhkit_cell": time_mhkit,
+    "scipy_weibull": time_scipy_fit,
+    "wavemap_weibull": time_wavemap_fit,
+    "read_and_draw": read_and_draw,
+}
+
 if __name__ == "__main__":
-    print(json.dumps(globals()[sys.argv[1]](Path(sys.argv[2]), *sys.argv[3:])))
+    task, path, *arguments = sys.argv[1:]
+    print(json.dumps(TASKS[task](Path(path), *arguments)))

@@ -1,28 +1,40 @@
-"""Time wavemap beside its peers, and print the tables of docs/performance.md.
+"""Time wavemap beside other tools, and print the main table of docs/performance.md.
 
     python benchmarks/run.py FOLDER [REPEATS]
 
-FOLDER gets the archive, about 8 GB, which is kept for the next run. Each time is that of a whole
-process unless a row says otherwise, and is the best of three.
+FOLDER gets the archive, about 8 GB, which is kept for the next run. Each time is that of a complete
+process unless its row says otherwise, and by default is the best of three.
 """
 
-import atexit
-import compileall
 import json
+import math
 import os
 import shutil
-import subprocess
 import sys
-import tempfile
-import threading
-import time
-from dataclasses import dataclass
 from pathlib import Path
 
-REPEATS = 3
-CDO_SECONDS = 120
-METRICS = ("--metric", "variability", "--metric", "percentiles")
-CHUNKINGS = {
+import timing
+from timing import (
+    BENCHMARKS,
+    SCRATCH,
+    TABLE_HEADER,
+    Command,
+    Timing,
+    make_peer_command,
+    make_wavemap_command,
+    prepare_machine,
+    print_cost_ratio,
+    print_speedup,
+    run_script,
+    time_in_turn,
+    try_timing,
+)
+
+CDO_TIMEOUT_SECONDS = 120
+MEMORY_LIMIT_MB = 1000
+METRIC_FLAGS = ("--metric", "variability", "--metric", "percentiles")
+# For each layout of the archive, the Dask chunks that are tried for xarray.
+XARRAY_CHUNKS = {
     "blocks": [
         {},
         {"time": 372, "latitude": -1, "longitude": -1},
@@ -36,203 +48,174 @@ CHUNKINGS = {
     ],
     "packed": [{"time": 93}, {"time": 186}, {"time": 372}],
 }
-HERE = Path(__file__).parent
-SCRATCH = tempfile.TemporaryDirectory()
-
-Command = tuple[object, ...]
 
 
-@dataclass(frozen=True, order=True)
-class Timing:
-    seconds: float
-    megabytes: float = 0
-    output: str = ""
-    processor: float = 0
-    """Seconds, on all cores together."""
+def choose_xarray_command(task: str, folder: Path) -> Command:
+    """Return the command for one of xarray's tasks, with the chunks that make it fastest."""
 
-    def __getitem__(self, key: str):
-        return json.loads(self.output)[key]
+    def measure_seconds(command: Command) -> float:
+        trial = try_timing(command)
+        return trial.seconds if trial else math.inf
 
-    def own_seconds(self) -> float:
-        """The time that the process reports of itself, if it does, or else its whole time."""
-        return self["seconds"] if self.output.startswith('{"seconds"') else self.seconds
+    chunk_choices = XARRAY_CHUNKS[folder.name]
+    commands = [make_peer_command(task, folder, json.dumps(chunks)) for chunks in chunk_choices]
+    return min(commands, key=measure_seconds)
 
 
-def once(*command: object, limit: float = 3600) -> Timing | None:
-    """None if the command fails or outlasts the limit."""
-    with tempfile.TemporaryFile("w+") as output:
-        start = time.perf_counter()
-        process = subprocess.Popen(
-            list(map(str, command)), stdout=output, stderr=subprocess.DEVNULL
-        )
-        timer = threading.Timer(limit, process.kill)
-        timer.start()
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        timer.cancel()
-        output.seek(0)
-        processor = usage.ru_utime + usage.ru_stime
-        return None if status else Timing(seconds, usage.ru_maxrss / 1024, output.read(), processor)
+def check_results_agree(wavemap_run: Timing, xarray_run: Timing, folder: Path) -> None:
+    """End the script unless wavemap and xarray found the same highest mean power."""
+    highest_power = wavemap_run.report["layers"]["power_mean"]["max"]
+    if abs(xarray_run.report["max"] / highest_power - 1) > 1e-3:
+        sys.exit(f"xarray and wavemap disagree on {folder}")
 
 
-def get_ready() -> None:
-    """Compile wavemap, as pip has done for the peers, and keep each core awake until the end.
-
-    A virtual machine's core that sleeps for a moment may be lent to another guest for much longer.
-    These loops run only when nothing else would.
-    """
-    for package in ("wavemap", "plugins/wavemap_plugins"):
-        compileall.compile_dir(HERE.parent / package, quiet=1)
-    for core in os.sched_getaffinity(0) if sys.platform == "linux" else ():
-        loop = subprocess.Popen(["sh", "-c", "while kill -0 $PPID; do :; done"])
-        os.sched_setaffinity(loop.pid, [core])
-        os.sched_setscheduler(loop.pid, os.SCHED_IDLE, os.sched_param(0))
-        atexit.register(loop.kill)
+def time_beside_xarray(task: str, folder: Path, *flags: str) -> tuple[float, float]:
+    """Return the seconds that wavemap and xarray take for the same work."""
+    wavemap_run, xarray_run = time_in_turn(
+        make_wavemap_command(folder, *flags), choose_xarray_command(task, folder)
+    )
+    check_results_agree(wavemap_run, xarray_run, folder)
+    return wavemap_run.seconds, xarray_run.seconds
 
 
-def side_by_side(*commands: Command) -> list[Timing]:
-    """The best of each, taken in turn so that a busy spell of the machine falls on all alike."""
-    rounds = [[once(*command) for command in commands] for _ in range(REPEATS)]
-    for command, timings in zip(commands, zip(*rounds, strict=True), strict=True):
-        if None in timings:
-            sys.exit(f"This failed: {' '.join(map(str, command))}")
-    return [min(timings, key=Timing.own_seconds) for timings in zip(*rounds, strict=True)]
-
-
-def wavemap(*arguments: object, formats: str = "none") -> Command:
-    flags = "-o", SCRATCH.name, "--format", formats, "--json"
-    return sys.executable, "-m", "wavemap", "map", *arguments, *flags
-
-
-def peer(name: str, *arguments: object, python: str = sys.executable) -> Command:
-    return python, HERE / "peers.py", name, *arguments
-
-
-def best_chunked(name: str, folder: Path) -> Command:
-    trials = [peer(name, folder, json.dumps(chunks)) for chunks in CHUNKINGS[folder.name]]
-    return min(trials, key=lambda command: once(*command) or Timing(float("inf")))
-
-
-def with_xarray(name: str, folder: Path, *flags: str) -> tuple[Timing, Timing]:
-    """wavemap, and xarray with the best of three chunkings. They must find the same."""
-    ours, theirs = side_by_side(wavemap(folder, *flags), best_chunked(name, folder))
-    if abs(theirs["max"] / ours["layers"]["power_mean"]["max"] - 1) > 1e-3:
-        sys.exit(f"{name} and wavemap disagree on {folder}")
-    return ours, theirs
-
-
-def with_cdo(folder: Path, ours: Timing) -> None:
-    """The mean of the power and of its square, in one pass and one run."""
+def print_cdo_row(folder: Path, wavemap_seconds: float) -> None:
+    """Time CDO once, for the mean of the power and of its square in a single pass."""
     if not shutil.which("cdo"):
         print("| the same | | CDO | not installed | | |")
         return
-    power = "-expr,power=0.490605*swh*swh*mwp;square=power*power"
-    files = "[", *sorted(folder.glob("*.nc")), "]"
-    out = Path(SCRATCH.name) / "cdo.nc"
-    if timing := once("cdo", "-L", "-timmean", power, "-cat", *files, out, limit=CDO_SECONDS):
-        row("the same", ours.seconds, "CDO", timing.seconds, 0)
+    expression = "-expr,power=0.490605*swh*swh*mwp;square=power*power"
+    inputs = ("[", *sorted(folder.glob("*.nc")), "]")
+    command = ("cdo", "-L", "-timmean", expression, "-cat", *inputs, SCRATCH / "cdo.nc")
+    if cdo_run := try_timing(command, CDO_TIMEOUT_SECONDS):
+        print_speedup("the same", wavemap_seconds, "CDO", cdo_run.seconds)
     else:
-        print(f"| the same | {ours.seconds:.3g} s | CDO | not done in {CDO_SECONDS} s | | |")
+        outcome = f"not done in {CDO_TIMEOUT_SECONDS} s"
+        print(f"| the same | {wavemap_seconds:.3g} s | CDO | {outcome} | | |")
 
 
-def row(work: str, ours: float, peer: str, theirs: float, target: float, unit: str = "s") -> None:
-    """A positive target is a speed-up to reach, and a negative one a multiple to stay within."""
-    ratio = theirs / ours if target >= 0 else ours / theirs
-    outcome = f"{ratio:,.{int(ratio < 100)}f}× faster" if target >= 0 else f"{ratio:.2f}×"
-    goal = f"{target:g}×" if target > 0 else f"at most {-target:g}×" if target else "–"
-    holds = ratio >= target if target > 0 else ratio <= -target
-    met = "" if not target else ", met" if holds else ", **missed**"
-    print(
-        f"| {work} | {ours:,.3g} {unit} | {peer} | {theirs:,.4g} {unit} | {outcome} | "
-        f"{goal}{met} |",
-        flush=True,
-    )
-
-
-def whole_records(folder: Path) -> None:
+def print_archive_rows(folder: Path) -> None:
+    """Time the statistics of the complete archive, in each layout."""
     for layout, title, target in (
         ("blocks", "deflated blocks", 3),
         ("maps", "one map per chunk", 2),
         ("packed", "packed NetCDF-3", 2),
     ):
-        ours, theirs = with_xarray("xarray_mean", folder / layout)
-        row(f"mean and COV, {title}", ours.seconds, "xarray", theirs.seconds, target)
-        with_cdo(folder / layout, ours)
-    ours, theirs = with_xarray("xarray_metrics", folder / "blocks", *METRICS)
-    row("with `variability` and `percentiles`", ours.seconds, "xarray", theirs.seconds, 5)
-    warm, floor = side_by_side(
-        *(peer(name, folder / "blocks") for name in ("wavemap_warm", "inflate"))
-    )
-    row("the same, less start-up", warm["seconds"], "inflating alone", floor["seconds"], -1.5)
+        seconds, xarray_seconds = time_beside_xarray("xarray_mean", folder / layout)
+        print_speedup(f"mean and COV, {title}", seconds, "xarray", xarray_seconds, at_least=target)
+        print_cdo_row(folder / layout, seconds)
 
-
-def per_cell(folder: Path, cell_steps: int) -> None:
     blocks = folder / "blocks"
-    finite, deep = side_by_side(wavemap(blocks, "--depth", folder / "depth.nc"), wavemap(blocks))
-    row("`finite-depth`", finite.seconds, "our `deep`", deep.seconds, -1.3)
-    (mhkit,) = side_by_side(
-        peer("mhkit_cell", blocks, python=os.environ.get("MHKIT_PYTHON", sys.executable))
+    seconds, xarray_seconds = time_beside_xarray("xarray_metrics", blocks, *METRIC_FLAGS)
+    work = "with `variability` and `percentiles`"
+    print_speedup(work, seconds, "xarray", xarray_seconds, at_least=5)
+
+    warm, inflating = time_in_turn(
+        make_peer_command("wavemap_warm", blocks), make_peer_command("inflate", blocks)
     )
-    ours = finite.seconds / cell_steps * 1e6
-    row("the same, for each sea state", ours, "MHKiT", mhkit["seconds"] * 1e6, 1000, "µs")
-    row("the same", ours, "MHKiT, given the spectra", mhkit["flux_seconds"] * 1e6, 0, "µs")
-    fits = side_by_side(
-        *(peer(name, folder / "wind.nc") for name in ("wavemap_weibull", "scipy_weibull"))
-    )
-    ours, scipy = (1000 * timing["seconds"] for timing in fits)
-    row(
-        "Weibull fit, for each cell, less start-up", ours, "SciPy in `apply_ufunc`", scipy, 50, "ms"
+    print_cost_ratio(
+        "the same, less start-up",
+        warm.measured_seconds,
+        "inflating alone",
+        inflating.measured_seconds,
+        at_most=1.5,
     )
 
 
-def the_rest(folder: Path) -> None:
+def print_finite_depth_rows(folder: Path, sea_state_count: int) -> None:
+    """Time the power at a finite depth, beside that in deep water and beside MHKiT."""
+    blocks = folder / "blocks"
+    finite_depth, deep = time_in_turn(
+        make_wavemap_command(blocks, "--depth", folder / "depth.nc"), make_wavemap_command(blocks)
+    )
+    print_cost_ratio(
+        "`finite-depth`", finite_depth.seconds, "our `deep`", deep.seconds, at_most=1.3
+    )
+
+    mhkit_python = os.environ.get("MHKIT_PYTHON", sys.executable)
+    (mhkit,) = time_in_turn(make_peer_command("mhkit_cell", blocks, python=mhkit_python))
+    microseconds = finite_depth.seconds / sea_state_count * 1e6
+    mhkit_total = mhkit.report["seconds"] * 1e6
+    mhkit_flux = mhkit.report["flux_seconds"] * 1e6
+    work = "the same, for each sea state"
+    print_speedup(work, microseconds, "MHKiT", mhkit_total, at_least=1000, unit="µs")
+    print_speedup("the same", microseconds, "MHKiT, given the spectra", mhkit_flux, unit="µs")
+
+
+def print_weibull_row(folder: Path) -> None:
+    wavemap_fit, scipy_fit = time_in_turn(
+        make_peer_command("wavemap_weibull", folder / "wind.nc"),
+        make_peer_command("scipy_weibull", folder / "wind.nc"),
+    )
+    print_speedup(
+        "Weibull fit, for each cell, less start-up",
+        1000 * wavemap_fit.measured_seconds,
+        "SciPy in `apply_ufunc`",
+        1000 * scipy_fit.measured_seconds,
+        at_least=50,
+        unit="ms",
+    )
+
+
+def print_memory_limit_row(work: str, run: Timing, limit_mb: float = MEMORY_LIMIT_MB) -> None:
+    print_cost_ratio(work, run.megabytes, "the limit", limit_mb, at_most=1, unit="MB")
+
+
+def print_memory_rows(folder: Path) -> None:
+    """Show that the memory does not grow with the length of the record."""
     files = sorted((folder / "blocks").glob("*.nc"))
-    long, short, maps = side_by_side(
-        *(wavemap(*f, *METRICS) for f in (files, files[:4], [folder / "maps"]))
+    long_record, short_record, maps = time_in_turn(
+        make_wavemap_command(*files, *METRIC_FLAGS),
+        make_wavemap_command(*files[:4], *METRIC_FLAGS),
+        make_wavemap_command(folder / "maps", *METRIC_FLAGS),
     )
-    row(
+    print_cost_ratio(
         "peak memory, with both metrics",
-        long.megabytes,
+        long_record.megabytes,
         "a tenth of the record",
-        short.megabytes,
-        -1.25,
-        "MB",
+        short_record.megabytes,
+        at_most=1.25,
+        unit="MB",
     )
-    row("the same, one map per chunk", maps.megabytes, "the limit", 1000, -1, "MB")
-    world = folder / "global.nc"
-    ours, plain = side_by_side(wavemap(world, formats="png"), peer("read_and_draw", world))
-    row(
-        "a global 0.25° climate to four maps",
-        ours.seconds,
-        "reading and drawing alone",
-        plain.seconds,
-        0,
+    print_memory_limit_row("the same, one map per chunk", maps)
+
+
+def print_drawing_rows(folder: Path) -> None:
+    climate = folder / "global.nc"
+    wavemap_run, cartopy_run = time_in_turn(
+        make_wavemap_command(climate, formats="png"), make_peer_command("read_and_draw", climate)
     )
-    row("its peak memory, with the overview", ours.megabytes, "the limit", 1000, -1, "MB")
-    ours, theirs = side_by_side(
-        wavemap(folder / "many"), peer("xarray_mean", folder / "many", "{}")
+    work = "a global 0.25° climate to four maps"
+    print_speedup(work, wavemap_run.seconds, "reading and drawing alone", cartopy_run.seconds)
+    print_memory_limit_row("its peak memory, with the overview", wavemap_run)
+
+
+def print_overhead_rows(folder: Path) -> None:
+    """Time the opening of many files, and the start-up."""
+    wavemap_run, xarray_run = time_in_turn(
+        make_wavemap_command(folder / "many"),
+        make_peer_command("xarray_mean", folder / "many", "{}"),
     )
-    row("a thousand small files", ours.seconds, "xarray", theirs.seconds, 0)
-    usage, imports = side_by_side(
+    print_speedup("a thousand small files", wavemap_run.seconds, "xarray", xarray_run.seconds)
+    usage, imports = time_in_turn(
         (sys.executable, "-m", "wavemap", "--help"), (sys.executable, "-c", "import xarray")
     )
-    row("`wavemap --help`", usage.seconds, "`import xarray`", imports.seconds, 1)
+    print_speedup("`wavemap --help`", usage.seconds, "`import xarray`", imports.seconds, at_least=1)
 
 
 def main(folder: Path) -> None:
-    get_ready()
-    # In a process of its own: a child's peak memory starts from its parent's.
-    made = subprocess.run(
-        [sys.executable, HERE / "archive.py", folder], check=True, stdout=subprocess.PIPE
-    )
-    cell_steps = int(made.stdout)
+    prepare_machine()
+    cell_steps = int(run_script(BENCHMARKS / "archive.py", folder))
     print(f"{cell_steps:,} cell-steps, {os.cpu_count()} cores\n")
-    print("| work | wavemap | peer | the peer's | outcome | target |\n|---|---|---|---|---|---|")
-    whole_records(folder)
-    per_cell(folder, cell_steps)
-    the_rest(folder)
+    print(TABLE_HEADER)
+    print_archive_rows(folder)
+    print_finite_depth_rows(folder, cell_steps)
+    print_weibull_row(folder)
+    print_memory_rows(folder)
+    print_drawing_rows(folder)
+    print_overhead_rows(folder)
 
 
 if __name__ == "__main__":
-    REPEATS = int(sys.argv[2]) if sys.argv[2:] else REPEATS
+    if len(sys.argv) > 2:
+        timing.REPEATS = int(sys.argv[2])
     main(Path(sys.argv[1]))

@@ -3,47 +3,58 @@
 python benchmarks/wind_speed.py
 """
 
-import subprocess
 import sys
 from pathlib import Path
 
-from run import SCRATCH, once, side_by_side, wavemap
+from timing import SCRATCH, make_wavemap_command, run_script, time_in_turn, time_once
 
 
 def write_inputs(folder: Path) -> None:
+    """Write two years of random wind over the Mediterranean, and a global climate."""
     import numpy as np
     import pandas as pd
     import xarray as xr
 
     import archive
 
-    random, dims = np.random.default_rng(0), ("time", "lat", "lon")
-    sea = {"lat": np.arange(31, 41, 0.25), "lon": np.arange(11, 31, 0.25)}
-    time = pd.date_range("2001", "2003", freq="h", inclusive="left")
-    shape = time.size, sea["lat"].size, sea["lon"].size
-    winds = {
-        name: (dims, np.rint(6 * 1024 * random.standard_normal(shape, "f4")) / 1024)
-        for name in ("u10", "v10")
+    random = np.random.default_rng(0)
+    coords = {
+        "time": pd.date_range("2001", "2003", freq="h", inclusive="left"),
+        "lat": np.arange(31, 41, 0.25),
+        "lon": np.arange(11, 31, 0.25),
     }
-    deflated = {name: {"zlib": True, "complevel": 1, "chunksizes": (730, 20, 40)} for name in winds}
-    xr.Dataset(winds, {"time": time, **sea}).to_netcdf(folder / "record.nc", encoding=deflated)
-    archive.global_climate().to_netcdf(folder / "global.nc")
+    shape = [axis.size for axis in coords.values()]
+    components, encoding = {}, {}
+    for name in ("u10", "v10"):
+        # The values are rounded, so that they compress as real ones do.
+        values = np.rint(6 * 1024 * random.standard_normal(shape, "f4")) / 1024
+        components[name] = (tuple(coords), values)
+        encoding[name] = {"zlib": True, "complevel": 1, "chunksizes": (730, 20, 40)}
+    xr.Dataset(components, coords).to_netcdf(folder / "record.nc", encoding=encoding)
+    archive.make_global_climate().to_netcdf(folder / "global.nc")
 
 
-def main(folder: Path) -> None:
-    subprocess.run([sys.executable, __file__, folder], check=True)
-    runs = {
-        "two years of hourly u and v, 3,200 cells": [folder / "record.nc"],
-        "a 0.25° climate of the Mediterranean": [folder / "global.nc", "--region=-6,30,37,46"],
-        "of the globe, run once": [folder / "global.nc"],
-    }
+def print_row(title: str, *arguments: object, repeat: bool = True) -> None:
+    """Time both methods on one input."""
+    commands = [
+        make_wavemap_command(*arguments, "--method", method) for method in ("pm-wind", "wind-sea")
+    ]
+    pm_wind, wind_sea = time_in_turn(*commands) if repeat else map(time_once, commands)
+    figures = f"{pm_wind.seconds:.3g} s | {wind_sea.seconds:.3g} s | {wind_sea.megabytes:,.0f} MB"
+    print(f"| {title} | {figures} |", flush=True)
+
+
+def main() -> None:
+    run_script(__file__, "--write", SCRATCH)
+    climate = SCRATCH / "global.nc"
     print("| run | `pm-wind` | `wind-sea` | its memory |\n|---|---|---|---|")
-    for title, arguments in runs.items():
-        commands = [wavemap(*arguments, "--method", method) for method in ("pm-wind", "wind-sea")]
-        plain, ours = [once(*c) for c in commands] if "once" in title else side_by_side(*commands)
-        figures = f"{plain.seconds:.3g} s | {ours.seconds:.3g} s | {ours.megabytes:,.0f} MB"
-        print(f"| {title} | {figures} |", flush=True)
+    print_row("two years of hourly u and v, 3,200 cells", SCRATCH / "record.nc")
+    print_row("a 0.25° climate of the Mediterranean", climate, "--region=-6,30,37,46")
+    print_row("of the globe, run once", climate, repeat=False)
 
 
 if __name__ == "__main__":
-    write_inputs(Path(sys.argv[1])) if sys.argv[1:] else main(Path(SCRATCH.name))
+    if sys.argv[1:2] == ["--write"]:
+        write_inputs(Path(sys.argv[2]))
+    else:
+        main()

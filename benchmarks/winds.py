@@ -1,6 +1,9 @@
-"""Set the wind methods against the waves at 24 places, and update docs/accuracy.md.
+"""Compare the wind methods with the waves at 24 places, and update docs/accuracy.md.
 
-python benchmarks/winds.py FOLDER
+    python benchmarks/winds.py FOLDER
+
+FOLDER holds the real files. A place is "local" if it lies in an enclosed sea, where the local wind
+makes the waves.
 """
 
 import sys
@@ -18,73 +21,93 @@ from pages import DOCS, Row, write_table
 from wavemap_plugins.methods import growth
 from wind_places import Place, read_places
 
-METHODS = "pm-wind", "wind-sea"
-LONGEST_FETCHES = range(250, 701, 50)
+METHODS = ("pm-wind", "wind-sea")
+# The values of the longest fetch that are tried in the cross-validation.
+LONGEST_FETCHES_KM = range(250, 701, 50)
 
 
-def ratios(place: Place, method: str, fitted: bool = False) -> pd.Series:
-    """Of the mean and the COV to the waves' own."""
-    wind, height = place.make_wind_dataset(), {"wind_height": place.wind_height}
-    data, height = (wavemap.fit(wind, **height), {}) if fitted else (wind, height)
-    result, power = wavemap.assess(data, method=method, **height), place.power
-    found = {
-        "mean": result["power_mean"].item() / power.mean(),
-        "cov": result["power_cov"].item() / (power.std(ddof=0) / power.mean()),
+def compute_cov(power: pd.Series) -> float:
+    return power.std(ddof=0) / power.mean()
+
+
+def score_place(place: Place, method: str, from_climate: bool) -> dict[str, float]:
+    """Return the ratios of a method's mean power and COV to those of the waves.
+
+    With `from_climate`, the method is given a distribution that was fitted to the wind.
+    """
+    wind = place.make_wind_dataset()
+    if from_climate:
+        result = wavemap.assess(wavemap.fit(wind, wind_height=place.wind_height), method=method)
+    else:
+        result = wavemap.assess(wind, method=method, wind_height=place.wind_height)
+    return {
+        "mean": result["power_mean"].item() / place.power.mean(),
+        "cov": result["power_cov"].item() / compute_cov(place.power),
         "exposure": result["swell_exposure"].item() if "swell_exposure" in result else np.nan,
     }
-    return pd.Series(found)
 
 
-def scores(sites: list[Place], method: str, fitted: bool = False) -> pd.DataFrame:
-    return pd.DataFrame([ratios(place, method, fitted) for place in sites])
+def score_places(places: list[Place], method: str, from_climate: bool = False) -> pd.DataFrame:
+    return pd.DataFrame([score_place(place, method, from_climate) for place in places])
 
 
-def each_place(sites: list[Place], found: dict[str, pd.DataFrame]) -> Iterator[Row]:
-    ours = "`wind-sea`", "its COV", "`swell_exposure`"
-    yield "place", "sea", "waves, kW/m", "their COV", "`pm-wind`", "its COV", *ours
-    table = np.hstack([found["pm-wind"][["mean", "cov"]], found["wind-sea"]])
-    for place, row in zip(sites, table, strict=True):
-        mean, spread = place.power.mean(), place.power.std(ddof=0)
-        figures = (f"{value:.2f}" for value in (spread / mean, *row))
-        yield place.name, place.sea or "open ocean", f"{mean:.3g}", *figures
+def tabulate_places(places: list[Place], scores: dict[str, pd.DataFrame]) -> Iterator[Row]:
+    wind_sea_titles = ("`wind-sea`", "its COV", "`swell_exposure`")
+    yield "place", "sea", "waves, kW/m", "their COV", "`pm-wind`", "its COV", *wind_sea_titles
+    table = np.hstack([scores["pm-wind"][["mean", "cov"]], scores["wind-sea"]])
+    for place, row in zip(places, table, strict=True):
+        figures = [f"{value:.2f}" for value in (compute_cov(place.power), *row)]
+        yield place.name, place.sea or "open ocean", f"{place.power.mean():.3g}", *figures
 
 
-def each_sea_left_out(local: list[Place]) -> tuple[pd.DataFrame, list[int]]:
-    """Each place's ratios with the longest fetch that suits the other seas best."""
-    trials, seas = {}, np.array([place.sea for place in local])
-    for km in LONGEST_FETCHES:
+def cross_validate_longest_fetch(local_places: list[Place]) -> tuple[pd.DataFrame, list[int]]:
+    """Score each place with the longest fetch that suits the other seas best.
+
+    Return the scores, and the fetch in km that was chosen for each place.
+    """
+    scores_by_fetch = {}
+    for km in LONGEST_FETCHES_KM:
         with mock.patch.object(growth, "LONGEST_FETCH", 1000 * km):
-            trials[km] = scores(local, "wind-sea")
-    errors = pd.DataFrame({km: np.log(own["mean"]) ** 2 for km, own in trials.items()})
-    chosen = [errors[seas != sea].mean().idxmin() for sea in seas]
-    return pd.DataFrame([trials[km].iloc[n] for n, km in enumerate(chosen)]), chosen
+            scores_by_fetch[km] = score_places(local_places, "wind-sea")
+    squared_log_errors = pd.DataFrame(
+        {km: np.log(scores["mean"]) ** 2 for km, scores in scores_by_fetch.items()}
+    )
+    seas = np.array([place.sea for place in local_places])
+    chosen_fetches = [squared_log_errors[seas != sea].mean().idxmin() for sea in seas]
+    rows = [scores_by_fetch[km].iloc[index] for index, km in enumerate(chosen_fetches)]
+    return pd.DataFrame(rows), chosen_fetches
 
 
-def summary(local: list[Place], found: dict[str, pd.DataFrame]) -> Iterator[Row]:
-    held_out, chosen = each_sea_left_out(local)
-    trials = {
-        "`pm-wind`": found["pm-wind"][: len(local)],
-        "`wind-sea`, in-sample": found["wind-sea"][: len(local)],
-        "the same, from a fitted climate": scores(local, "wind-sea", fitted=True),
-        f"its longest fetch fitted without each sea ({min(chosen)}–{max(chosen)} km)": held_out,
+def tabulate_summary(local_places: list[Place], scores: dict[str, pd.DataFrame]) -> Iterator[Row]:
+    """Count the local places that are within 25 %. They must be the first rows of `scores`."""
+    count = len(local_places)
+    validated, fetches = cross_validate_longest_fetch(local_places)
+    from_climate = score_places(local_places, "wind-sea", from_climate=True)
+    cases = {
+        "`pm-wind`": scores["pm-wind"][:count],
+        "`wind-sea`, in-sample": scores["wind-sea"][:count],
+        "the same, from a fitted climate": from_climate,
+        f"its longest fetch fitted without each sea ({min(fetches)}–{max(fetches)} km)": validated,
     }
-    yield f"at the {len(local)} local places", "within 25 %", "median error", "COV within 25 %"
-    for title, own in trials.items():
-        error = abs(own[["mean", "cov"]] - 1)
-        mean, cov = (error <= 0.25).sum()
-        yield title, str(mean), f"{100 * error['mean'].median():.0f} %", str(cov)
+    yield f"at the {count} local places", "within 25 %", "median error", "COV within 25 %"
+    for title, ratios in cases.items():
+        errors = abs(ratios[["mean", "cov"]] - 1)
+        good_means, good_covs = (errors <= 0.25).sum()
+        yield title, str(good_means), f"{100 * errors['mean'].median():.0f} %", str(good_covs)
 
 
-def draw(sites: list[Place], found: dict[str, pd.DataFrame]) -> None:
-    figure, ends = Figure((7.6, 4), 130, layout="constrained"), np.array([0.01, 200])
-    truth = np.array([place.power.mean() for place in sites])
-    is_local = np.array([bool(place.sea) for place in sites])
+def draw_scatter_plots(places: list[Place], scores: dict[str, pd.DataFrame]) -> None:
+    figure = Figure((7.6, 4), 130, layout="constrained")
+    limits = np.array([0.01, 200])
+    wave_power = np.array([place.power.mean() for place in places])
+    is_local = np.array([bool(place.sea) for place in places])
     for ax, method in zip(figure.subplots(1, 2, sharey=True), METHODS, strict=True):
-        power = truth * found[method]["mean"]
-        ax.fill_between(ends, 0.75 * ends, 1.25 * ends, color="0.85", label="within 25 %")
-        ax.loglog(truth[is_local], power[is_local], "o", ms=5, label="local wind makes the waves")
-        ax.loglog(truth[~is_local], power[~is_local], "^", mfc="none", label="open ocean")
-        ax.set(title=method, xlim=ends, ylim=ends, aspect=1, xlabel="From the waves (kW/m)")
+        estimate = wave_power * scores[method]["mean"]
+        ax.fill_between(limits, 0.75 * limits, 1.25 * limits, color="0.85", label="within 25 %")
+        label = "local wind makes the waves"
+        ax.loglog(wave_power[is_local], estimate[is_local], "o", ms=5, label=label)
+        ax.loglog(wave_power[~is_local], estimate[~is_local], "^", mfc="none", label="open ocean")
+        ax.set(title=method, xlim=limits, ylim=limits, aspect=1, xlabel="From the waves (kW/m)")
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_major_formatter("{x:g}")
     figure.axes[0].set_ylabel("Mean power from the wind (kW/m)")
@@ -92,10 +115,15 @@ def draw(sites: list[Place], found: dict[str, pd.DataFrame]) -> None:
     figure.savefig(DOCS / "images/wind.png")
 
 
-if __name__ == "__main__":
+def main(data: Path) -> None:
     warnings.simplefilter("ignore", wavemap.WavemapWarning)
-    sites = sorted(read_places(Path(sys.argv[1])), key=lambda place: place.sea is None)
-    found = {method: scores(sites, method) for method in METHODS}
-    write_table("wind places", each_place(sites, found))
-    write_table("wind summary", summary([place for place in sites if place.sea], found))
-    draw(sites, found)
+    places = sorted(read_places(data), key=lambda place: place.sea is None)
+    local_places = [place for place in places if place.sea]
+    scores = {method: score_places(places, method) for method in METHODS}
+    write_table("wind places", tabulate_places(places, scores))
+    write_table("wind summary", tabulate_summary(local_places, scores))
+    draw_scatter_plots(places, scores)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -11,11 +11,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 CLIMATES = Path(__file__).parent / "wavemap_grids" / "climates"
 
-FITS = {
+FIT_ARGUMENTS = {
     "portugal": [
         "era5-portugal",
         *("--method", "hs-sm", "--method", "scatter"),
@@ -32,46 +33,56 @@ FITS = {
         *("--credit", "Contains modified Copernicus Climate Change Service information (ERA5)"),
     ],
 }
-BIAS = (
+MEDITERRANEAN_WARNING = (
     "Te comes from Tp in these tables. Off Portugal that puts the mean 6 % above that from ERA5's "
     "own Te, and from 2 % under it to 24 % over in single cells."
 )
+# Each probability keeps this many bits of its mantissa, which makes the file small. The rounding
+# errors are random and at most 1.6 %.
 KEPT_BITS = 5
-"""Of each probability, which is then within 1.6 %, at random. That keeps the file small."""
+FLOAT32_MANTISSA_BITS = 23
 
 
-def shrink(climate: xr.Dataset) -> None:
-    """For `mediterranean`: without the Atlantic, and with what its source does not say."""
+def round_mantissas(values: np.ndarray) -> None:
+    """Round float32 values in place to KEPT_BITS bits."""
+    bits = values.view("u4")
+    dropped_bits = FLOAT32_MANTISSA_BITS - KEPT_BITS
+    half_step = 1 << (dropped_bits - 1)
+    bits[...] = ((bits + half_step) >> dropped_bits) << dropped_bits
+
+
+def finish_mediterranean(climate: xr.Dataset) -> None:
+    """Remove the Bay of Biscay, round the values, and add the facts that the source file lacks."""
     in_biscay = (climate["lat"] > 42) & (climate["lon"] < 0)
     climate.update(climate.where(~in_biscay).data_vars)
-    bits, dropped = climate["scatter_probability"].values.view("u4"), 23 - KEPT_BITS
-    bits[...] = (bits + (1 << dropped - 1)) >> dropped << dropped
+    round_mantissas(climate["scatter_probability"].values)
     climate["scatter_probability"].encoding = {"zlib": True, "complevel": 9, "shuffle": True}
     climate.attrs |= {
         "time_coverage_start": "2010-01-01T00:00:00",
         "time_coverage_end": "2019-12-31T23:00:00",
         "assumptions": "Each table is at its cell's south-west corner, which is ERA5's point.",
-        "warnings": BIAS,
+        "warnings": MEDITERRANEAN_WARNING,
     }
     climate.attrs.pop("wavemap_routine", None)
 
 
 def remake(name: str, folder: Path) -> None:
-    made, target = CLIMATES.resolve() / f"{name}.new.nc", CLIMATES / f"{name}.nc"
-    command = ["wavemap", "fit", *FITS[name]]
-    subprocess.run([sys.executable, "-m", *command, "-o", made], cwd=folder, check=True)
-    # The recorded settings hold this machine's paths. A fresh file keeps no trace of them.
-    climate = xr.load_dataset(made)
+    """Fit one built-in climate to the files in a folder, and replace the stored one."""
+    fitted = CLIMATES.resolve() / f"{name}.new.nc"
+    command = ["wavemap", "fit", *FIT_ARGUMENTS[name]]
+    subprocess.run([sys.executable, "-m", *command, "-o", fitted], cwd=folder, check=True)
+    # The recorded settings hold local paths. A fresh file keeps no trace of them.
+    climate = xr.load_dataset(fitted)
     del climate.attrs["settings"]
     climate.attrs["history"] += f": {' '.join(command)}"
     # Users do not have the record, so advice on how to fit it again is of no use to them.
     climate.attrs["warnings"] = re.sub(r" [^.\n]*--set .*", "", climate.attrs["warnings"])
     if name == "mediterranean":
-        shrink(climate)
-    climate.to_netcdf(target)
-    made.unlink()
+        finish_mediterranean(climate)
+    climate.to_netcdf(CLIMATES / f"{name}.nc")
+    fitted.unlink()
 
 
 if __name__ == "__main__":
-    for grid in sys.argv[2:] or FITS:
+    for grid in sys.argv[2:] or FIT_ARGUMENTS:
         remake(grid, Path(sys.argv[1]))

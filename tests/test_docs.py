@@ -1,7 +1,6 @@
 """The manual's examples run, and it leaves nothing out."""
 
 import re
-import runpy
 import shlex
 import zipfile
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import accuracy
 import wavemap
 from support import list_public_surface, make_waves, save_netcdf, save_text
 from wavemap._plugins.registry import HOOKS, list_options, load_registry
@@ -147,5 +147,4 @@ def test_links_lead_somewhere(path):
 
 @pytest.mark.parametrize("name", ["docs/accuracy.md", "docs/plugins.md"])
 def test_the_measured_tables_are_current(name, data):
-    filled = runpy.run_path(str(ROOT / "benchmarks/accuracy.py"))["filled"]
-    assert filled(page(name), data) == page(name), "run make accuracy"
+    assert accuracy.update_tables(page(name), data) == page(name), "run make accuracy"
