@@ -1,1 +1,1 @@
-"""Cells, coasts and distances."""
+"""Grids, coastlines, distances and interpolation on the sphere."""

@@ -1,4 +1,7 @@
-"""Lines of (lon, lat): cutting them into short pieces, and reading a grid along them."""
+"""Lines on the map: dividing them into short segments, and interpolating a grid along them.
+
+A line is an array of shape (vertex, 2) that holds longitudes and latitudes, in that order.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,118 +9,147 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._compiled import Array
-from .grid import KM_PER_DEGREE, Grid, unit_vectors
-from .triangles import in_triangles
+from .grid import KM_PER_DEGREE, Grid, to_unit_vectors
+from .interpolation import Neighbours, combine_bilinear, compute_barycentric_weights, find_bracket
 
-_NEIGHBOURS = 8
-"""Of a point, among which the triangle that holds it is looked for."""
+# The triangle that contains a point is looked for among this many of the nearest nodes.
+_NEAREST_NODES = 8
 
 
-def _steps(line: Array) -> Array:
-    """In km to the east and the north."""
+def _measure_segments(line: Array) -> Array:
+    """Return the eastward and the northward extent of each segment, in km."""
     east, north = np.diff(line, axis=0).T * KM_PER_DEGREE
-    return np.array([east * np.cos(np.radians(line[1:, 1] + line[:-1, 1]) / 2), north])
+    cos_lat = np.cos(np.radians(line[1:, 1] + line[:-1, 1]) / 2)
+    return np.array([east * cos_lat, north])
 
 
 def measure_length(line: Array) -> float:
-    return float(np.hypot(*_steps(line)).sum())
+    """Return the length of a line in km."""
+    return float(np.hypot(*_measure_segments(line)).sum())
 
 
 def subdivide_line(line: Array, longest: float) -> Array:
-    """With no step over about `longest` km. Each is straight in longitude and latitude."""
-    counts = np.ceil(np.hypot(*_steps(line)) / longest).astype(int)
-    places = np.interp(np.arange(counts.sum() + 1), np.cumsum([0, *counts]), np.arange(len(line)))
-    return np.column_stack([np.interp(places, np.arange(len(line)), own) for own in line.T])
+    """Add vertices so that no segment is longer than about `longest` km.
+
+    Each segment is straight in longitude and latitude.
+    """
+    part_counts = np.ceil(np.hypot(*_measure_segments(line)) / longest).astype(int)
+    old_vertices = np.arange(len(line))
+    new_vertices = np.arange(part_counts.sum() + 1)
+    positions = np.interp(new_vertices, np.cumsum([0, *part_counts]), old_vertices)
+    return np.column_stack([np.interp(positions, old_vertices, degrees) for degrees in line.T])
 
 
 @dataclass(frozen=True)
 class LineSegments:
-    """The steps of some lines, each by its middle."""
+    """The straight segments of some lines. `lat` and `lon` are their midpoints."""
 
     lat: Array
     lon: Array
     length_km: Array
     heading: Array
-    """In degrees clockwise from north."""
+    """The direction of each segment, in degrees clockwise from north."""
     line_index: Array
-    """Which line each is of."""
+    """The line that each segment belongs to."""
 
     @classmethod
     def from_lines(cls, lines: Sequence[Array]) -> "LineSegments":
-        east, north = np.hstack([_steps(line) for line in lines])
+        east, north = np.hstack([_measure_segments(line) for line in lines])
         lon, lat = np.vstack([(line[1:] + line[:-1]) / 2 for line in lines]).T
-        numbers = np.repeat(np.arange(len(lines)), [len(line) - 1 for line in lines])
-        return cls(lat, lon, np.hypot(east, north), np.degrees(np.arctan2(east, north)), numbers)
+        heading = np.degrees(np.arctan2(east, north))
+        line_index = np.repeat(np.arange(len(lines)), [len(line) - 1 for line in lines])
+        return cls(lat, lon, np.hypot(east, north), heading, line_index)
 
     def offset_midpoints(self, km: float, turn: float) -> tuple[Array, Array]:
-        """The latitudes and longitudes that far off, at an angle to the heading."""
-        angle, degrees = np.radians(self.heading + turn), km / KM_PER_DEGREE
-        east = degrees * np.sin(angle) / np.cos(np.radians(self.lat))
-        return self.lat + degrees * np.cos(angle), self.lon + east
+        """Return the latitudes and longitudes `km` from the midpoints.
+
+        The direction is `turn` degrees clockwise from the heading of each segment.
+        """
+        bearing = np.radians(self.heading + turn)
+        arc = km / KM_PER_DEGREE
+        lat_offset = arc * np.cos(bearing)
+        lon_offset = arc * np.sin(bearing) / np.cos(np.radians(self.lat))
+        return self.lat + lat_offset, self.lon + lon_offset
 
 
-def _between(centres: Array, values: Array, is_closed: bool = False) -> tuple[Array, Array]:
-    """The two centres about each value, and their weights."""
+def _find_axis_neighbours(centres: Array, values: Array, is_global: bool = False) -> Neighbours:
+    """Return the two centres around each value. Beyond the axis, both are the outermost one."""
     order = np.argsort(centres)
-    ascending = np.append(centres[order], [centres.min() + 360] * int(is_closed))
-    place = np.interp(values, ascending, np.arange(ascending.size))
-    pairs = np.column_stack([np.floor(place), np.ceil(place)]).astype(int) % order.size
-    return order[pairs], np.column_stack([1 - place % 1, place % 1])
+    axis = centres[order]
+    if is_global:
+        axis = np.append(axis, [centres.min() + 360])
+    lower, fraction = find_bracket(axis, values)
+    upper = lower + (fraction > 0)
+    pairs = np.column_stack([lower, upper]) % order.size
+    return Neighbours(order[pairs], np.column_stack([1 - fraction, fraction]))
 
 
-def _bilinear(grid: Grid, lat: Array, lon: Array) -> tuple[Array, Array]:
+def _find_bilinear_neighbours(grid: Grid, lat: Array, lon: Array) -> Neighbours:
     west, east = grid.lon.min(), grid.lon.max()
-    is_closed = east - west + 1.5 * (east - west) / max(grid.lon.size - 1, 1) > 360
-    start = west if is_closed else (west + east) / 2 - 180
-    rows, up = _between(grid.lat, lat)
-    columns, across = _between(grid.lon, start + (lon - start) % 360, is_closed)
-    cells = rows[:, :, np.newaxis] * grid.lon.size + columns[:, np.newaxis]
-    return cells.reshape(-1, 4), (up[:, :, np.newaxis] * across[:, np.newaxis]).reshape(-1, 4)
+    span = east - west
+    is_global = span + 1.5 * span / max(grid.lon.size - 1, 1) > 360
+    first_lon = west if is_global else (west + east) / 2 - 180
+    rows = _find_axis_neighbours(grid.lat, lat)
+    columns = _find_axis_neighbours(grid.lon, first_lon + (lon - first_lon) % 360, is_global)
+    return combine_bilinear(rows, columns, grid.lon.size)
 
 
-def _barycentric(grid: Grid, lat: Array, lon: Array, own: Array) -> tuple[Array, Array]:
-    """A point in no triangle has its `own` cell."""
+def _find_triangle_neighbours(
+    grid: Grid, lat: Array, lon: Array, fallback_cell: Array
+) -> Neighbours:
+    """Return the three nodes around each point. A point in no triangle gets its fallback cell."""
     from scipy.spatial import KDTree
 
-    nodes, points = np.nan_to_num(unit_vectors(*grid.points())), unit_vectors(lat, lon)
-    near = np.unique(KDTree(nodes).query(points, k=min(_NEIGHBOURS, grid.size))[1])
-    corners, weights = in_triangles(nodes[near], points)
-    inside = weights.any(axis=1, keepdims=True)
-    return np.where(inside, near[corners], own[:, np.newaxis]), np.where(inside, weights, 1 / 3)
+    nodes = np.nan_to_num(to_unit_vectors(*grid.points()))
+    points = to_unit_vectors(lat, lon)
+    nearby = np.unique(KDTree(nodes).query(points, k=min(_NEAREST_NODES, grid.size))[1])
+    corners, weights = compute_barycentric_weights(nodes[nearby], points)
+    is_inside = weights.any(axis=1, keepdims=True)
+    cells = np.where(is_inside, nearby[corners], fallback_cell[:, np.newaxis])
+    return Neighbours(cells, np.where(is_inside, weights, 1 / 3))
 
 
 @dataclass(frozen=True)
 class Stencil:
-    """How some points lie among the centres of a grid's cells."""
+    """The cells and weights that interpolate a grid to some points."""
 
     containing_cell: Array
-    """The cell that holds each, or −1."""
+    """The cell that contains each point, or −1."""
     cells: Array
+    """The cells around each point, of shape (point, corner)."""
     weights: Array
-    """Both of shape (point, corner)."""
+    """The weight of each of those cells."""
 
     @classmethod
     def from_points(cls, grid: Grid, lat: Array, lon: Array) -> "Stencil":
-        own = grid.find_cells(lat, lon)
+        containing_cell = grid.find_cells(lat, lon)
         if grid.kind == "regular":
-            return cls(own, *_bilinear(grid, lat, lon))
-        return cls(own, *_barycentric(grid, lat, lon, np.maximum(own, 0)))
+            neighbours = _find_bilinear_neighbours(grid, lat, lon)
+        else:
+            neighbours = _find_triangle_neighbours(grid, lat, lon, np.maximum(containing_cell, 0))
+        return cls(containing_cell, neighbours.indices, neighbours.weights)
 
-    def normalise_weights(self, held: Array) -> Array:
-        """The weights over the cells that are `held`, and NaN for a point whose own is not."""
-        weights = self.weights * held[self.cells]
-        total = np.where(
-            (self.containing_cell >= 0) & held[self.containing_cell], weights.sum(axis=1), np.nan
-        )
+    def normalise_weights(self, has_value: Array) -> Array:
+        """Return weights that sum to 1 over the cells that have a value.
+
+        They are NaN for a point whose containing cell has no value.
+        """
+        weights = self.weights * has_value[self.cells]
+        is_covered = (self.containing_cell >= 0) & has_value[self.containing_cell]
+        total = np.where(is_covered, weights.sum(axis=1), np.nan)
         with np.errstate(all="ignore"):
             return np.asarray(weights / total[:, np.newaxis])
 
 
 def trace_level(lat: Array, lon: Array, values: Array, level: float) -> list[Array]:
-    """On ascending axes. Each line has the higher values on its left, and stops at a NaN."""
+    """Return the contour lines at one level, for values on ascending axes.
+
+    Each line has the higher values on its left, and stops at a NaN.
+    """
     import contourpy
 
-    tracer = contourpy.contour_generator(
+    generator = contourpy.contour_generator(
         lon, lat, np.ma.masked_invalid(values), line_type="Separate"
     )
-    return [line for line in map(np.asarray, tracer.lines(level)) if measure_length(line) > 0]
+    lines = [np.asarray(line) for line in generator.lines(level)]
+    return [line for line in lines if measure_length(line) > 0]

@@ -1,7 +1,7 @@
-"""Bringing finished layers to other cells.
+"""Regridding finished layers from a source grid to a target grid.
 
-Values are of shape (cell, layer), NaN on land. Only wet cells are ever averaged, so land cannot
-bleed into the sea, and nothing is given beyond the source's edge.
+Values are of shape (cell, layer), and are NaN on land. Only wet cells are averaged, so land cannot
+affect the sea. No value is given beyond the edge of the source.
 """
 
 from dataclasses import dataclass
@@ -14,191 +14,228 @@ from .grid import (
     MAX_MATCH_KM,
     POSITION_TOLERANCE,
     Grid,
-    chord_to_km,
     compute_cell_edges,
+    distance_between_vectors,
     find_nearest_points,
     great_circle_distance,
-    unit_vectors,
+    spans_globe,
+    to_unit_vectors,
 )
-from .triangles import in_triangles
+from .interpolation import Neighbours, combine_bilinear, compute_barycentric_weights, find_bracket
 
-_LONGEST_SIDE = 4
-"""Of a triangle between nodes, in cell reaches. A longer one spans land or a bay of the edge."""
+# A triangle with a side longer than this many cell radii spans land, or a bay in the mesh's edge.
+_MAX_SIDE_IN_RADII = 4
+# A target within this fraction of a step of a source cell's centre takes that cell's value.
+_SNAP_FRACTION = 1e-3
 
 
 @dataclass(frozen=True)
 class Regridding:
+    """The weights that take values from a source grid to a target grid. Call it to apply them."""
+
     weights: sparse.csr_array
-    """Of shape (target cell, source cell)."""
+    """A matrix of shape (target cell, source cell)."""
     description: str
+    """The method, in words for the user. It is empty if the grids have the same cells."""
     distance: Array | None = None
-    """For each target cell, the km to the source cell, where sites are matched."""
+    """If sites were matched to cells, the distance in km from each target to its source."""
 
     def __call__(self, values: Array) -> Array:
-        wet = np.isfinite(values)
-        total = self.weights @ wet.astype(float)
-        return np.asarray(
-            self.weights @ np.where(wet, values, 0) / np.where(total > 0, total, np.nan)
-        )
+        is_wet = np.isfinite(values)
+        wet_weight = self.weights @ is_wet.astype(float)
+        weighted_sum = self.weights @ np.where(is_wet, values, 0)
+        return np.asarray(weighted_sum / np.where(wet_weight > 0, wet_weight, np.nan))
 
 
-def _matrix(
+def build_regridding(source: Grid, wet: Array, target: Grid, target_wet: Array) -> Regridding:
+    """Choose how to regrid from `source` to `target`, and compute the weights.
+
+    `wet` and `target_wet` mark the wet cells of each. Regular grids must have ascending axes.
+    """
+    index = target.find_indices_in(source)
+    if index is not None:
+        cells = np.ravel_multi_index(np.ix_(*index), source.shape)
+        shape = target.size, source.size
+        reordering = _make_matrix(np.ones(target.size), np.arange(target.size), cells, shape)
+        return Regridding(reordering, "")
+    if "sites" in (source.kind, target.kind):
+        matching = _match_sites(source, wet, target, target_wet)
+        if matching.weights.nnz:
+            return matching
+        return _pair_single_sites(source, target) or matching
+    if _measure_typical_area(target) < 0.999 * _measure_typical_area(source):
+        return Regridding(_build_interpolation(source, target), "interpolated")
+    return Regridding(sparse.csr_array(_build_area_average(source, target)), "averaged by area")
+
+
+def select_largest_weights(weights: sparse.sparray) -> sparse.csr_array:
+    """Return a matrix with a 1 at the largest weight of each row that has a positive one."""
+    entries = sparse.coo_array(weights)
+    order = np.lexsort((-entries.data, entries.row))
+    order = order[entries.data[order] > 0]
+    rows, first_in_row = np.unique(entries.row[order], return_index=True)
+    columns = entries.col[order[first_in_row]]
+    return _make_matrix(np.ones(rows.size, np.int32), rows, columns, weights.shape)
+
+
+def _make_matrix(
     weights: Array, rows: Array, columns: Array, shape: tuple[int, int]
 ) -> sparse.csr_array:
     return sparse.csr_array((weights.ravel(), (rows.ravel(), columns.ravel())), shape)
 
 
-def select_largest_weights(weights: sparse.sparray) -> sparse.csr_array:
-    """A 1 for the greatest weight of each row that has any."""
-    entries = sparse.coo_array(weights)
-    order = np.lexsort((-entries.data, entries.row))
-    order = order[entries.data[order] > 0]
-    rows, first = np.unique(entries.row[order], return_index=True)
-    return _matrix(np.ones(rows.size, np.int32), rows, entries.col[order[first]], weights.shape)
+def _measure_typical_area(grid: Grid) -> float:
+    """Return the median of cell area / cos(latitude), which is uniform over a regular grid."""
+    if grid.parent:
+        grid = grid.parent[0]
+    cos_lat = np.maximum(np.cos(np.radians(grid.points()[0])), 0.01)
+    return float(np.nanmedian(grid.cell_area / cos_lat))
 
 
-def _is_round(lon: Array) -> bool:
-    return lon.size > 1 and np.ptp(compute_cell_edges(lon)) > 360 - 10 * POSITION_TOLERANCE
+def _build_interpolation(source: Grid, target: Grid) -> sparse.csr_array:
+    if source.kind == "regular":
+        cells, weights = _find_bilinear_neighbours(source, target)
+    else:
+        cells, weights = _find_triangle_neighbours(source, target)
+    targets = np.broadcast_to(np.arange(target.size)[:, np.newaxis], cells.shape)
+    return _make_matrix(weights, targets, cells, (target.size, source.size))
 
 
-def _unrolled(lon: Array) -> tuple[Array, Array]:
-    """Ascending longitudes three times round, each with its own index."""
-    return np.concatenate([lon - 360, lon, lon + 360]), np.tile(np.arange(lon.size), 3)
+def _find_axis_neighbours(axis: Array, values: Array) -> Neighbours:
+    """Return the two nodes around each value. Beyond the axis, their weights are 0."""
+    lower, fraction = find_bracket(axis, values, _SNAP_FRACTION)
+    upper = np.minimum(lower + 1, axis.size - 1)
+    is_inside = (values >= axis[0] - POSITION_TOLERANCE) & (values <= axis[-1] + POSITION_TOLERANCE)
+    weights = np.column_stack([1 - fraction, fraction]) * is_inside[:, np.newaxis]
+    return Neighbours(np.column_stack([lower, upper]), weights)
 
 
-def _overlaps(theirs: Array, ours: Array, *, latitude: bool) -> sparse.csr_array:
-    """How much of each source cell lies in each target cell, from the edges along one axis."""
-    rows, columns = ours.size - 1, theirs.size - 1
-    if latitude:
-        theirs, ours = (np.sin(np.radians(np.clip(bounds, -90, 90))) for bounds in (theirs, ours))
-    turns = [0] if latitude else [-360, 0, 360]
-    cuts = np.unique(np.concatenate([ours, *(theirs + turn for turn in turns)]))
-    middle, width = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts)
-    row = np.searchsorted(ours, middle) - 1
-    column = (
-        np.searchsorted(theirs, middle if latitude else theirs[0] + (middle - theirs[0]) % 360) - 1
-    )
-    both = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
-    both &= width > 1e-3 * np.median(np.diff(theirs))  # Not a sliver left by rounding.
-    return _matrix(width[both], row[both], column[both], (rows, columns))
-
-
-def _brackets(axis: Array, values: Array) -> tuple[Array, Array]:
-    """The two neighbours of each value and their linear weights, which are 0 beyond the axis."""
-    position = np.interp(values, axis, np.arange(axis.size))
-    inside = (values >= axis[0] - POSITION_TOLERANCE) & (values <= axis[-1] + POSITION_TOLERANCE)
-    below = np.floor(position + 1e-3).astype(int)
-    above = np.where(position - below < 1e-3, 0, position - below)
-    return np.stack([below, np.minimum(below + 1, axis.size - 1)]), np.stack(
-        [1 - above, above]
-    ) * inside
-
-
-def _bilinear(source: Grid, target: Grid) -> sparse.csr_array:
+def _find_bilinear_neighbours(source: Grid, target: Grid) -> Neighbours:
     lat, lon = target.points()
-    east, index = (
-        _unrolled(source.lon) if _is_round(source.lon) else (source.lon, np.arange(source.lon.size))
-    )
+    lon_axis = source.lon
+    if lon_axis.size > 1 and spans_globe(compute_cell_edges(lon_axis)):
+        # Repeat the axis on both sides, so that its last column is next to its first.
+        lon_axis = np.concatenate([lon_axis - 360, lon_axis, lon_axis + 360])
     west = source.lon[0] - POSITION_TOLERANCE
-    (rows, up), (columns, across) = (
-        _brackets(source.lat, lat),
-        _brackets(east, west + (lon - west) % 360),
-    )
-    cells = rows[:, np.newaxis] * source.lon.size + index[columns]
-    targets = np.broadcast_to(np.arange(target.size), cells.shape)
-    return _matrix(up[:, np.newaxis] * across, targets, cells, (target.size, source.size))
+    rows = _find_axis_neighbours(source.lat, lat)
+    columns = _find_axis_neighbours(lon_axis, west + (lon - west) % 360)
+    columns = Neighbours(columns.indices % source.lon.size, columns.weights)
+    return combine_bilinear(rows, columns, source.lon.size)
 
 
-def _triangular(source: Grid, target: Grid) -> sparse.csr_array:
-    theirs, ours = (np.nan_to_num(unit_vectors(*grid.points())) for grid in (source, target))
-    corners, weights = in_triangles(theirs, ours)
-    sides = chord_to_km(
-        np.linalg.norm(theirs[corners] - theirs[np.roll(corners, 1, axis=1)], axis=2)
-    )
-    sound = sides.max(axis=1) <= _LONGEST_SIDE * source.cell_radius[corners].max(axis=1)
-    targets = np.broadcast_to(np.arange(target.size)[:, np.newaxis], corners.shape)
-    return _matrix(weights * sound[:, np.newaxis], targets, corners, (target.size, source.size))
+def _find_triangle_neighbours(source: Grid, target: Grid) -> Neighbours:
+    """Return the three nodes around each target. In too long a triangle, their weights are 0."""
+    nodes = np.nan_to_num(to_unit_vectors(*source.points()))
+    points = np.nan_to_num(to_unit_vectors(*target.points()))
+    corners, weights = compute_barycentric_weights(nodes, points)
+    sides_km = distance_between_vectors(nodes[corners], nodes[np.roll(corners, 1, axis=1)])
+    max_side_km = _MAX_SIDE_IN_RADII * source.cell_radius[corners].max(axis=1)
+    is_compact = sides_km.max(axis=1) <= max_side_km
+    return Neighbours(corners, weights * is_compact[:, np.newaxis])
 
 
-def _binned(source: Grid, target: Grid) -> sparse.csr_array:
-    """Each source cell, by its area, in the target cell that holds its centre."""
-    home = target.find_cells(*source.points())
-    held = np.flatnonzero(home >= 0)
-    return _matrix(source.cell_area[held], home[held], held, (target.size, source.size))
+def _build_area_average(source: Grid, target: Grid) -> sparse.csr_array:
+    is_covered = source.find_cells(*target.points()) >= 0
+    keep_covered = sparse.diags_array(is_covered.astype(float))
+    if source.kind == target.kind == "regular":
+        source_lat_edges, source_lon_edges = source.bounds()
+        target_lat_edges, target_lon_edges = target.bounds()
+        row_overlaps = _measure_overlaps(source_lat_edges, target_lat_edges, is_latitude=True)
+        column_overlaps = _measure_overlaps(source_lon_edges, target_lon_edges, is_latitude=False)
+        return keep_covered @ sparse.kron(row_overlaps, column_overlaps)
+    weights = _bin_by_centre(source, target)
+    is_empty = weights.sum(axis=1) == 0
+    if is_empty.any():
+        keep_empty = sparse.diags_array(is_empty.astype(float))
+        weights = weights + keep_empty @ _build_interpolation(source, target)
+    return keep_covered @ weights
 
 
-def _matched(source: Grid, wet: Array, target: Grid, target_wet: Array) -> Regridding:
-    """Each site and its nearest wet cell, whichever side the sites are on."""
-    onto_sites = target.kind == "sites"
-    sites, cells, among = (target, source, wet) if onto_sites else (source, target, target_wet)
-    lat, lon = cells.points()
-    cell, km = find_nearest_points(np.where(among, lat, np.nan), lon, *sites.points())
-    site = np.flatnonzero(
-        (km <= np.maximum(MAX_MATCH_KM, 3 * cells.cell_radius[cell])) & (onto_sites or wet)
-    )
-    site = site[np.argsort(km[site])]
-    rows, columns = (site, cell[site]) if onto_sites else (cell[site], site)
-    nearest = np.unique(rows, return_index=True)[1]  # Of sites that share a cell, the nearest.
-    apart = np.full(target.size, np.nan)
-    apart[rows[nearest]] = km[site][nearest]
-    weights = _matrix(
-        np.ones(nearest.size), rows[nearest], columns[nearest], (target.size, source.size)
-    )
-    return Regridding(weights, "matched to the nearest wet cell", apart)
+def _measure_overlaps(
+    source_edges: Array, target_edges: Array, *, is_latitude: bool
+) -> sparse.csr_array:
+    """Return how much of each source cell lies in each target cell, along one axis."""
+    target_count, source_count = target_edges.size - 1, source_edges.size - 1
+    turns = [-360, 0, 360]
+    if is_latitude:
+        # The area between two parallels is proportional to the difference of their sines.
+        source_edges = np.sin(np.radians(np.clip(source_edges, -90, 90)))
+        target_edges = np.sin(np.radians(np.clip(target_edges, -90, 90)))
+        turns = [0]
+    # All the edges together cut the axis into strips, each within one cell of either grid.
+    edges = np.unique(np.concatenate([target_edges, *(source_edges + turn for turn in turns)]))
+    middles = (edges[1:] + edges[:-1]) / 2
+    widths = np.diff(edges)
+    target_cell = np.searchsorted(target_edges, middles) - 1
+    if not is_latitude:
+        middles = source_edges[0] + (middles - source_edges[0]) % 360
+    source_cell = np.searchsorted(source_edges, middles) - 1
+    is_shared = (target_cell >= 0) & (target_cell < target_count)
+    is_shared &= (source_cell >= 0) & (source_cell < source_count)
+    is_shared &= widths > 1e-3 * np.median(np.diff(source_edges))  # Rounding leaves slivers.
+    shape = target_count, source_count
+    return _make_matrix(widths[is_shared], target_cell[is_shared], source_cell[is_shared], shape)
 
 
-def _paired(source: Grid, target: Grid) -> Regridding | None:
-    """A lone site goes with the other side's lone site, or its one site that has no position."""
+def _bin_by_centre(source: Grid, target: Grid) -> sparse.csr_array:
+    """Assign the area of each source cell to the target cell that contains its centre."""
+    target_cell = target.find_cells(*source.points())
+    inside = np.flatnonzero(target_cell >= 0)
+    shape = target.size, source.size
+    return _make_matrix(source.cell_area[inside], target_cell[inside], inside, shape)
+
+
+def _match_to_wet_cells(sites: Grid, grid: Grid, is_wet: Array) -> tuple[Array, Array, Array]:
+    """Return each site's nearest wet cell, its distance in km, and whether that is near enough."""
+    lat, lon = grid.points()
+    cell, distance_km = find_nearest_points(np.where(is_wet, lat, np.nan), lon, *sites.points())
+    is_near = distance_km <= np.maximum(MAX_MATCH_KM, 3 * grid.cell_radius[cell])
+    return cell, distance_km, is_near
+
+
+def _match_sites(source: Grid, source_wet: Array, target: Grid, target_wet: Array) -> Regridding:
+    """Match each site to its nearest wet cell. The sites may be the source or the target."""
+    if target.kind == "sites":
+        cell, site_km, is_matched = _match_to_wet_cells(target, source, source_wet)
+    else:
+        cell, site_km, is_near = _match_to_wet_cells(source, target, target_wet)
+        is_matched = is_near & source_wet
+    sites = np.flatnonzero(is_matched)
+    sites = sites[np.argsort(site_km[sites])]
+    if target.kind == "sites":
+        rows, columns = sites, cell[sites]
+    else:
+        rows, columns = cell[sites], sites
+    # If several sites share a target cell, the nearest one is used.
+    nearest = np.unique(rows, return_index=True)[1]
+    distance_km = np.full(target.size, np.nan)
+    distance_km[rows[nearest]] = site_km[sites][nearest]
+    shape = target.size, source.size
+    weights = _make_matrix(np.ones(nearest.size), rows[nearest], columns[nearest], shape)
+    return Regridding(weights, "matched to the nearest wet cell", distance_km)
+
+
+def _list_pairable_sites(sites: Grid) -> Array:
+    """Return the index of the only site, or the indices of the sites that have no position."""
+    return np.flatnonzero(np.isnan(sites.lat)) if sites.size > 1 else np.zeros(1, int)
+
+
+def _pair_single_sites(source: Grid, target: Grid) -> Regridding | None:
+    """Pair a single site with the other side's single site, or its one site with no position."""
     if not source.kind == target.kind == "sites" or min(source.size, target.size) > 1:
         return None
-    lone = [
-        np.flatnonzero(np.isnan(g.lat)) if g.size > 1 else np.zeros(1, int)
-        for g in (target, source)
-    ]
-    if lone[0].size != 1 or lone[1].size != 1:
+    target_site, source_site = _list_pairable_sites(target), _list_pairable_sites(source)
+    if target_site.size != 1 or source_site.size != 1:
         return None
-    km = np.full(target.size, np.nan)
-    km[lone[0]] = great_circle_distance(
-        target.lat[lone[0]], target.lon[lone[0]], source.lat[lone[1]], source.lon[lone[1]]
+    distance_km = np.full(target.size, np.nan)
+    distance_km[target_site] = great_circle_distance(
+        target.lat[target_site],
+        target.lon[target_site],
+        source.lat[source_site],
+        source.lon[source_site],
     )
-    manner = (
-        f"paired with {target.label(lone[0][0])}" if target.names else "paired as a single site"
-    )
-    return Regridding(_matrix(np.ones(1), lone[0], lone[1], (target.size, source.size)), manner, km)
-
-
-def build_regridding(source: Grid, wet: Array, target: Grid, target_wet: Array) -> Regridding:
-    """How to bring layers from `source` to `target`. Regular grids must be ascending."""
-    shape = target.size, source.size
-    if (index := target.find_indices_in(source)) is not None:
-        cells = np.ravel_multi_index(np.ix_(*index), source.shape)
-        return Regridding(_matrix(np.ones(target.size), np.arange(target.size), cells, shape), "")
-    if "sites" in (source.kind, target.kind):
-        matched = _matched(source, wet, target, target_wet)
-        return matched if matched.weights.nnz else _paired(source, target) or matched
-    if _typical_area(target) < 0.999 * _typical_area(source):
-        return Regridding(_interpolated(source, target), "interpolated")
-    return Regridding(sparse.csr_array(_averaged(source, target)), "averaged by area")
-
-
-def _typical_area(grid: Grid) -> float:
-    """In square degrees, so that a regular grid has one size at every latitude."""
-    grid = grid.part_of[0] if grid.part_of else grid
-    shrink = np.maximum(np.cos(np.radians(grid.points()[0])), 0.01)
-    return float(np.nanmedian(grid.cell_area / shrink))
-
-
-def _interpolated(source: Grid, target: Grid) -> sparse.csr_array:
-    return _bilinear(source, target) if source.kind == "regular" else _triangular(source, target)
-
-
-def _averaged(source: Grid, target: Grid) -> sparse.csr_array:
-    covered = sparse.diags_array((source.find_cells(*target.points()) >= 0).astype(float))
-    if source.kind == target.kind == "regular":
-        (their_lat, their_lon), (our_lat, our_lon) = source.bounds(), target.bounds()
-        up = _overlaps(their_lat, our_lat, latitude=True)
-        return covered @ sparse.kron(up, _overlaps(their_lon, our_lon, latitude=False))
-    weights = _binned(source, target)
-    if (empty := weights.sum(axis=1) == 0).any():
-        weights = weights + sparse.diags_array(empty.astype(float)) @ _interpolated(source, target)
-    return covered @ weights
+    description = "paired as a single site"
+    if target.names:
+        description = f"paired with {target.label(target_site[0])}"
+    weights = _make_matrix(np.ones(1), target_site, source_site, (target.size, source.size))
+    return Regridding(weights, description, distance_km)

@@ -1,4 +1,7 @@
-"""The land of a result on a transform's own grid, which is its own and not the shipped one."""
+"""The land of a result that was computed on a transform's nested grid.
+
+Such a result takes its land from its bathymetry, and not from the coastline that is installed.
+"""
 
 import numpy as np
 import xarray as xr
@@ -6,27 +9,26 @@ import xarray as xr
 from .._compiled import Array
 from .grid import Grid, find_nearest_points
 
+# This attribute of a result names the layer whose missing values are land.
 LAND_LAYER_ATTRIBUTE = "wavemap_land"
-"""An attribute that names the layer whose blanks are land."""
 
 
 def get_model_land(result: xr.Dataset | xr.DataArray) -> Array | None:
-    """Of the shape of its grid, if it has such land. In a comparison it is the reference's."""
+    """Return a result's land mask in the shape of its grid, or None if it has none.
+
+    For a comparison, this is the land of the reference.
+    """
     if isinstance(result, xr.DataArray) or LAND_LAYER_ATTRIBUTE not in result.attrs:
         return None
     grid = Grid.from_result(result)
-    if (
-        grid.kind != "regular"
-        or min(grid.shape) < 2
-        or result.attrs[LAND_LAYER_ATTRIBUTE] not in result
-    ):
+    layer = result.attrs[LAND_LAYER_ATTRIBUTE]
+    if grid.kind != "regular" or min(grid.shape) < 2 or layer not in result:
         return None
-    return np.asarray(
-        np.isnan(result[result.attrs[LAND_LAYER_ATTRIBUTE]].values).reshape(-1, *grid.shape)[0]
-    )
+    return np.asarray(np.isnan(result[layer].values).reshape(-1, *grid.shape)[0])
 
 
 def distance_to_model_land(grid: Grid, land: Array, lat: Array, lon: Array) -> Array:
-    """In km, to the middle of the nearest cell of land. Infinite if there is none."""
-    north, east = (along[land.ravel()] for along in grid.points())
-    return find_nearest_points(north, east, lat, lon)[1]
+    """Return the distance in km to the centre of the nearest land cell, or infinity if none."""
+    cell_lat, cell_lon = grid.points()
+    is_land = land.ravel()
+    return find_nearest_points(cell_lat[is_land], cell_lon[is_land], lat, lon)[1]
