@@ -1,1 +1,1 @@
-"""A record, and reading it."""
+"""Records of wave and wind data: selecting from them, weighting their times, and reading them."""

@@ -1,4 +1,4 @@
-"""Getting a quantity that a method wants from those that the files hold."""
+"""Deriving a quantity that a method needs from those in the files, such as Te from Tp."""
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
@@ -12,73 +12,83 @@ from .._plugins.data import Context
 from .._plugins.usage_tracking import track_usage
 from .._vocabulary.quantities import PERIODS, WIND_COMPONENTS
 
-_TITLES = {"te": "Te", "tm01": "Tm01", "tz": "Tz (Tm02)", "tp": "Tp"}
+_PERIOD_SYMBOLS = {"te": "Te", "tm01": "Tm01", "tz": "Tz (Tm02)", "tp": "Tp"}
 
 
 @dataclass(frozen=True)
 class PeriodNote(Note):
-    """Says how one period was turned into another."""
+    """A note that says how one wave period was converted to another."""
 
     settings: frozenset[str] = frozenset()
-    """Those that decided the ratio."""
+    """The settings that decided the ratio."""
 
 
 class DirectionNote(Note):
-    """Is about the wind's components, and matters only where they give a direction."""
+    """A note about the wind's components, which matters only if a direction is taken from them."""
 
 
 class LossNote(Note):
-    """Says why a variable has no values left."""
+    """A note that says why a variable has no valid values left."""
 
 
 @dataclass(frozen=True)
 class Conversion:
+    """One way to compute a quantity from its `inputs`. Call it with their values."""
+
     inputs: tuple[str, ...]
     combine: Callable[..., Array] | None = None
+    """If this is None, the single input is the quantity itself."""
     note: Note | None = None
 
     def __call__(self, values: Mapping[str, Array]) -> Array:
-        parts = [values[name] for name in self.inputs]
-        return self.combine(*parts) if self.combine else parts[0]
+        arguments = [values[name] for name in self.inputs]
+        return self.combine(*arguments) if self.combine else arguments[0]
 
 
-def _speed(u: Array, v: Array) -> Array:
-    return np.asarray(np.sqrt(u * u + v * v))  # Many times faster than hypot.
+def _compute_wind_speed(u: Array, v: Array) -> Array:
+    return np.asarray(np.sqrt(u * u + v * v))  # This is many times faster than np.hypot.
 
 
-def _coming_from(u: Array, v: Array) -> Array:
+def _compute_wind_direction(u: Array, v: Array) -> Array:
+    """Return the direction that the wind comes from, in degrees clockwise from north."""
     return np.asarray(np.degrees(np.arctan2(-u, -v)))
 
 
-def _period_from(other: str, name: str, context: Context) -> Conversion:
-    settings: set[str] = set()
-    te_per = track_usage(context, settings).te_per
-    ratio = te_per(other) / te_per(name)
+def _make_period_conversion(source: str, target: str, context: Context) -> Conversion:
+    used_settings: set[str] = set()
+    te_per = track_usage(context, used_settings).te_per
+    ratio = te_per(source) / te_per(target)
     basis = "the Pierson–Moskowitz spectrum" if context.gamma == 1 else f"γ = {context.gamma:g}"
-    if context.te_per_tp and "tp" in (name, other):
+    if context.te_per_tp and "tp" in (source, target):
         basis = f"Te/Tp = {context.te_per_tp:g}"
-    text = f"{_TITLES[name]} is taken as {ratio:.4f} × {_TITLES[other]}, as for {basis}."
-    if name == "te":
+    text = (
+        f"{_PERIOD_SYMBOLS[target]} is taken as {ratio:.4f} × {_PERIOD_SYMBOLS[source]}, "
+        f"as for {basis}."
+    )
+    if target == "te":
         text += " That can put the power out by 10 %, or by 30 % in mixed seas."
-    note = PeriodNote(text, settings=frozenset(settings))
-    return Conversion((other,), partial(np.multiply, ratio), note)
+    note = PeriodNote(text, settings=frozenset(used_settings))
+    return Conversion((source,), partial(np.multiply, ratio), note)
 
 
 def list_conversions(
-    name: str, held: Collection[str], context: Context, *, convert_periods: bool = True
+    name: str, available: Collection[str], context: Context, *, convert_periods: bool = True
 ) -> tuple[Conversion, ...]:
-    """The ways to get `name` from the `held` quantities, the best first."""
+    """Return the conversions that give `name` from the available quantities, the best first."""
     conversions = [Conversion((name,))]
     if name in PERIODS and convert_periods:
-        conversions += [_period_from(other, name, context) for other in PERIODS if other != name]
+        other_periods = [period for period in PERIODS if period != name]
+        conversions += [_make_period_conversion(period, name, context) for period in other_periods]
     elif name == "wind_speed":
         note = Note("The wind speed is √(u² + v²).")
-        conversions += [Conversion(pair, _speed, note) for pair in WIND_COMPONENTS]
+        conversions += [Conversion(pair, _compute_wind_speed, note) for pair in WIND_COMPONENTS]
     elif name == "wind_direction":
-        conversions.append(Conversion(("wind_u", "wind_v"), _coming_from))
-    return tuple(conversion for conversion in conversions if set(conversion.inputs) <= set(held))
+        conversions.append(Conversion(("wind_u", "wind_v"), _compute_wind_direction))
+    return tuple(
+        conversion for conversion in conversions if set(conversion.inputs) <= set(available)
+    )
 
 
-def list_source_quantities(name: str, held: Collection[str]) -> list[str]:
-    """The `held` quantities that `name` can be had from, or the first of each pair."""
-    return [way.inputs[0] for way in list_conversions(name, held, Context())]
+def list_source_quantities(name: str, available: Collection[str]) -> list[str]:
+    """Return the available quantities that can give `name`, but only the first of a pair."""
+    return [conversion.inputs[0] for conversion in list_conversions(name, available, Context())]

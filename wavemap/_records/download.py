@@ -1,8 +1,8 @@
-"""How much will be fetched to read a record that lies at an address."""
+"""Estimating how much will be downloaded to read a remote record."""
 
 import logging
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,86 +10,121 @@ import numpy as np
 from .._compiled import Array
 from .file_variable import FileVariable, Hyperslab
 
+# A remote variable has this key in its encoding. The value is a function that takes the index of
+# a chunk, and returns its size in bytes or None.
 REMOTE_CHUNK_SIZE = "wavemap_remote"
-"""In a variable's encoding: a function from a chunk's index to its bytes, or to None."""
 
-_ASKED = 5
-"""Chunks of each variable whose size is asked for."""
+# The size is requested for this many chunks of each variable.
+_SAMPLED_CHUNKS = 5
+_SIZE_UNITS = ("bytes", "kB", "MB", "GB", "TB")
+
+# The chunks that one read touches, along each of some dimensions.
+_ChunkRanges = dict[str, range]
 
 
 @dataclass
 class Download:
+    """The size of a download."""
+
     chunks: int = 0
     compressed_bytes: float = 0
-    """An estimate, in bytes."""
-    unpacked: float = 0
+    """An estimate, from a sample of the chunks."""
+    uncompressed_bytes: float = 0
 
     def __str__(self) -> str:
-        size = f"about {_size(self.compressed_bytes)}"
-        if self.compressed_bytes >= self.unpacked:
-            size = f"at most {_size(self.unpacked)}"
+        size = f"about {_format_size(self.compressed_bytes)}"
+        if self.compressed_bytes >= self.uncompressed_bytes:
+            size = f"at most {_format_size(self.uncompressed_bytes)}"
         return f"{size} in {self.chunks:,} chunks"
 
 
-def _size(count: float) -> str:
-    power = int(np.clip(math.log10(max(count, 1)) // 3, 0, 4))
-    return f"{count / 1000**power:.3g} {('bytes', 'kB', 'MB', 'GB', 'TB')[power]}"
+def _format_size(byte_count: float) -> str:
+    power = int(np.clip(math.log10(max(byte_count, 1)) // 3, 0, len(_SIZE_UNITS) - 1))
+    return f"{byte_count / 1000**power:.3g} {_SIZE_UNITS[power]}"
 
 
-def _spanned(piece: FileVariable, dim: str, index: Array) -> range:
-    """All from the first to the last are read."""
-    ends = np.array([max(index[index >= 0].min(initial=index.max()), 0), max(index.max(), 0)])
-    chunks = piece.chunk_of(dim, ends)
+def _find_chunk_range(file_variable: FileVariable, dim: str, index: Array) -> range:
+    """Return the chunks from the first index to the last, since all those between are read too."""
+    last = max(index.max(), 0)
+    first = index[index >= 0].min(initial=last)
+    chunks = file_variable.find_chunks(dim, np.array([first, last]))
     return range(1) if chunks is None else range(chunks[0], chunks[1] + 1)
 
 
-def _add(
-    total: Download, piece: FileVariable, reads: Sequence[Array | None], tiles: Sequence[Hyperslab]
-) -> None:
-    variable, time = piece.variable, piece.time_dim
-    whole = {str(d): _spanned(piece, str(d), np.arange(n)) for d, n in variable.sizes.items()}
-    by_time = [{time: _spanned(piece, time, r)} if time and r is not None else {} for r in reads]
-    by_tile = [
-        {
-            d: _spanned(piece, d, own[part])
-            for d, own, part in zip(piece.space_dims, piece.index, tile, strict=False)
-        }
-        for tile in tiles
-    ]
-    rest = [len(own) for dim, own in whole.items() if dim not in by_time[0] | by_tile[0]]
-    counts = (sum(math.prod(map(len, own.values())) for own in each) for each in (by_time, by_tile))
-    count = math.prod((*rest, *counts))
-    shape = variable.encoding.get("chunks") or variable.shape
-    unpacked, sizes = math.prod(shape) * variable.dtype.itemsize, []
-    for share in (np.arange(_ASKED) + 0.5) / _ASKED if len(shape) == variable.ndim else ():
-        spans = whole | by_time[int(share * len(by_time))] | by_tile[int(share * len(by_tile))]
-        sizes.append(
-            variable.encoding[REMOTE_CHUNK_SIZE](
-                [own[int(share * len(own))] for own in spans.values()]
+def _find_time_ranges(file_variable: FileVariable, rows: Array | None) -> _ChunkRanges:
+    dim = file_variable.time_dim
+    if not dim or rows is None:
+        return {}
+    return {dim: _find_chunk_range(file_variable, dim, rows)}
+
+
+def _find_tile_ranges(file_variable: FileVariable, tile: Hyperslab) -> _ChunkRanges:
+    axes = zip(file_variable.space_dims, file_variable.index, tile, strict=False)
+    return {dim: _find_chunk_range(file_variable, dim, index[part]) for dim, index, part in axes}
+
+
+def _count_chunks(ranges: Mapping[str, range]) -> int:
+    return math.prod(len(chunks) for chunks in ranges.values())
+
+
+def _estimate_for_variable(
+    file_variable: FileVariable, row_sets: Sequence[Array | None], tiles: Sequence[Hyperslab]
+) -> Download:
+    variable = file_variable.variable
+    full_ranges = {
+        str(dim): _find_chunk_range(file_variable, str(dim), np.arange(size))
+        for dim, size in variable.sizes.items()
+    }
+    time_ranges = [_find_time_ranges(file_variable, rows) for rows in row_sets]
+    tile_ranges = [_find_tile_ranges(file_variable, tile) for tile in tiles]
+    split_dims = time_ranges[0].keys() | tile_ranges[0].keys()
+    other_ranges = {dim: chunks for dim, chunks in full_ranges.items() if dim not in split_dims}
+    chunk_count = (
+        _count_chunks(other_ranges)
+        * sum(_count_chunks(ranges) for ranges in time_ranges)
+        * sum(_count_chunks(ranges) for ranges in tile_ranges)
+    )
+
+    chunk_shape = variable.encoding.get("chunks") or variable.shape
+    uncompressed_size = math.prod(chunk_shape) * variable.dtype.itemsize
+    sampled_sizes = []
+    if len(chunk_shape) == variable.ndim:
+        for fraction in (np.arange(_SAMPLED_CHUNKS) + 0.5) / _SAMPLED_CHUNKS:
+            ranges = (
+                full_ranges
+                | time_ranges[int(fraction * len(time_ranges))]
+                | tile_ranges[int(fraction * len(tile_ranges))]
             )
-        )
-    known = [size for size in sizes if size is not None]
-    total.chunks += count
-    total.compressed_bytes += count * float(np.mean(known) if known else unpacked)
-    total.unpacked += count * unpacked
+            chunk_index = [chunks[int(fraction * len(chunks))] for chunks in ranges.values()]
+            size = variable.encoding[REMOTE_CHUNK_SIZE](chunk_index)
+            if size is not None:
+                sampled_sizes.append(size)
+    compressed_size = float(np.mean(sampled_sizes) if sampled_sizes else uncompressed_size)
+    return Download(chunk_count, chunk_count * compressed_size, chunk_count * uncompressed_size)
 
 
 def estimate_download(
     reads: Iterable[tuple[FileVariable, Array | None]], tiles: Sequence[Hyperslab]
 ) -> Download:
-    """If each piece's rows are read for each of the tiles."""
-    by_piece: dict[FileVariable, list[Array | None]] = {}
-    for piece, rows in reads:
-        if REMOTE_CHUNK_SIZE in piece.variable.encoding and (rows is None or rows.size):
-            by_piece.setdefault(piece, []).append(rows)
+    """Estimate the download if these rows of each variable are read for each of the tiles."""
+    rows_by_variable: dict[FileVariable, list[Array | None]] = {}
+    for file_variable, rows in reads:
+        is_remote = REMOTE_CHUNK_SIZE in file_variable.variable.encoding
+        if is_remote and (rows is None or rows.size):
+            rows_by_variable.setdefault(file_variable, []).append(rows)
     total = Download()
-    for piece, own in by_piece.items():
-        _add(total, piece, own, tiles)
+    for file_variable, row_sets in rows_by_variable.items():
+        download = _estimate_for_variable(file_variable, row_sets, tiles)
+        total.chunks += download.chunks
+        total.compressed_bytes += download.compressed_bytes
+        total.uncompressed_bytes += download.uncompressed_bytes
     return total
 
 
 def announce_download(
     reads: Iterable[tuple[FileVariable, Array | None]], tiles: Sequence[Hyperslab]
 ) -> None:
-    if (total := estimate_download(reads, tiles)).chunks:
-        logging.getLogger("wavemap").info(f"This region and period will fetch {total}.")
+    """Log the size of the download, if any of the variables is remote."""
+    download = estimate_download(reads, tiles)
+    if download.chunks:
+        logging.getLogger("wavemap").info(f"This region and period will fetch {download}.")

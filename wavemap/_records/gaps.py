@@ -1,4 +1,4 @@
-"""The times that each cell lacks."""
+"""Gaps in the data: the times at which each cell has no value."""
 
 from __future__ import annotations
 
@@ -11,18 +11,25 @@ from .._compiled import Array, kernel
 
 
 def is_missing(values: Array) -> Array:
-    """Of shape (time, cell), whatever further axes the values have."""
+    """Return a (time, cell) mask of the samples whose values on any further axes are all NaN."""
     return np.asarray(np.isnan(values).reshape(*values.shape[:2], -1).all(axis=2))
 
 
+def is_complete(values: Array) -> Array:
+    """Return a (time, cell) mask of the samples whose values on any further axes are all finite."""
+    return np.asarray(np.isfinite(values).reshape(*values.shape[:2], -1).all(axis=2))
+
+
 @kernel
-def gap_lengths(missing: Array, weights: Array) -> Array:
-    """Of shape (time, cell): the seconds in the run of missing samples that each is in."""
+def measure_gap_lengths(missing: Array, weights: Array) -> Array:
+    """Return the length in seconds of the gap that each (time, cell) sample is in, or 0."""
     lengths = np.zeros(missing.shape, np.float32)
+    # Going forwards, add up the length of each gap so far.
     for time in range(len(missing)):
         for cell in range(missing.shape[1]):
             if missing[time, cell]:
                 lengths[time, cell] = weights[time] + (lengths[time - 1, cell] if time else 0)
+    # Going backwards, copy the full length to the gap's earlier samples.
     for time in range(len(missing) - 2, -1, -1):
         for cell in range(missing.shape[1]):
             if missing[time, cell] and missing[time + 1, cell]:
@@ -32,19 +39,20 @@ def gap_lengths(missing: Array, weights: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Gaps:
-    """Those of a grid, kept as runs so that ice takes little room."""
+    """The gaps in every cell of a grid. Only their ends are stored, so seasons of ice are cheap."""
 
     changes: Any
-    """Sparse, of shape (cell, time + 1): +1 where a gap opens, and −1 after its last time."""
+    """A sparse matrix of shape (cell, time + 1), with +1 where a gap starts and −1 after it."""
 
     @classmethod
     def from_runs(cls, cell: Array, first: Array, after: Array, shape: tuple[int, int]) -> Gaps:
-        """From each run's cell, and the indices of its first time and of the one after it."""
+        """Build from each gap's cell, the index of its first time, and the index after its last."""
         from scipy import sparse
 
+        cell_count, time_count = shape
         signs = np.repeat(np.array([1, -1], np.int32), cell.size)
-        places = np.tile(cell, 2), np.concatenate([first, after])
-        changes = sparse.csr_array((signs, places), (shape[0], shape[1] + 1))
+        coordinates = np.tile(cell, 2), np.concatenate([first, after])
+        changes = sparse.csr_array((signs, coordinates), (cell_count, time_count + 1))
         changes.eliminate_zeros()
         return cls(changes)
 
@@ -60,10 +68,11 @@ class Gaps:
         return Gaps(self.changes + other.changes)
 
     def count_missing_times(self) -> Array:
-        """How many times each cell lacks."""
+        """Return the number of times that each cell lacks."""
         changes = self.changes.sorted_indices()
-        # Each cell's changes add up to 0, so one running sum serves them all.
-        lengths = np.diff(changes.indices, append=0) * (np.cumsum(changes.data) > 0)
+        # Each cell's changes add up to 0, so one running sum serves all the cells.
+        is_in_gap = np.cumsum(changes.data) > 0
+        lengths = np.diff(changes.indices, append=0) * is_in_gap
         cell = np.repeat(np.arange(changes.shape[0]), np.diff(changes.indptr))
         return np.bincount(cell, lengths, changes.shape[0])
 
@@ -71,12 +80,13 @@ class Gaps:
         return Gaps(self.changes[cells])
 
     def regrid(self, pairing: Any) -> Gaps:
-        """On other cells, given a sparse matrix with a 1 for the cell of ours behind each."""
+        """Return the gaps on other cells. Each row of `pairing` has a 1 at the cell to copy."""
         return Gaps(pairing @ self.changes)
 
     def to_mask(self, times: Array, cells: Array) -> Array:
-        """Whether each is in a gap, of shape (time, cell), for ascending indices of times."""
-        own = self.changes[cells]
-        before = own[:, : times[0]].sum(axis=1)
-        during = own[:, times[0] : times[-1] + 1].toarray().cumsum(axis=1)[:, times - times[0]]
-        return np.asarray(before + during.T > 0)
+        """Return a (time, cell) mask of the gaps. `times` are ascending indices."""
+        changes = self.changes[cells]
+        first, last = times[0], times[-1]
+        sum_before = changes[:, :first].sum(axis=1)
+        sum_since = changes[:, first : last + 1].toarray().cumsum(axis=1)[:, times - first]
+        return np.asarray(sum_before + sum_since.T > 0)

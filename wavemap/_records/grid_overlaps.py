@@ -6,6 +6,11 @@ from .._compiled import Array
 from .._errors import Note
 from .file_variable import FileVariable
 from .record import Record
+from .times import match_times
+
+# Two files agree if their values differ by no more than this, which allows for rounding.
+CONFLICT_RTOL = 0.02
+CONFLICT_ATOL = 0.011
 
 # A reader records the group of each variable under this key of its encoding.
 _GROUP = "wavemap_group"
@@ -15,7 +20,7 @@ _TIMES_PER_PAIR = 3
 _WINDOW_CELLS = 1024
 
 
-def warn_of_conflicting_pieces(record: Record, name: str, times: Array) -> list[Note]:
+def warn_of_conflicting_files(record: Record, name: str, times: Array) -> list[Note]:
     """Compare a sample of the overlaps within these times, and warn of the first conflict."""
     for used, unused, shared_times in _choose_overlaps(record.fields[name], times):
         if conflict := _find_conflict(used, unused, shared_times):
@@ -31,22 +36,23 @@ def warn_of_conflicting_pieces(record: Record, name: str, times: Array) -> list[
 
 
 def _choose_overlaps(
-    pieces: tuple[FileVariable, ...], times: Array
+    file_variables: tuple[FileVariable, ...], times: Array
 ) -> list[tuple[FileVariable, FileVariable, Array]]:
-    """Return the longest overlaps, as the piece that is used, the other one, and their times."""
+    """Return the longest overlaps, as the variable that is used, the other one, and their times."""
     supplier = np.full(times.size, -1)
     overlaps = []
-    for number, piece in enumerate(pieces):
-        if piece.times is None:
+    for number, file_variable in enumerate(file_variables):
+        if file_variable.times is None:
             continue
-        places = np.minimum(np.searchsorted(times, piece.times), times.size - 1)
-        places = np.unique(places[times[places] == piece.times])
-        earlier = supplier[places]
-        for other in np.unique(earlier[earlier >= 0]):
+        time_indices = np.unique(match_times(file_variable.times, times)[1])
+        earlier_numbers = supplier[time_indices]
+        for earlier_number in np.unique(earlier_numbers[earlier_numbers >= 0]):
+            earlier = file_variables[earlier_number]
             # A variable of a worse rank is a substitute, and is expected to differ.
-            if pieces[other].rank == piece.rank or _describe(pieces[other]) != _describe(piece):
-                overlaps.append((pieces[other], piece, times[places[earlier == other]]))
-        supplier[places[earlier < 0]] = number
+            if earlier.rank == file_variable.rank or _describe(earlier) != _describe(file_variable):
+                shared_times = times[time_indices[earlier_numbers == earlier_number]]
+                overlaps.append((earlier, file_variable, shared_times))
+        supplier[time_indices[earlier_numbers < 0]] = number
     return sorted(overlaps, key=lambda overlap: -overlap[2].size)[:_MAX_PAIRS]
 
 
@@ -57,24 +63,26 @@ def _find_conflict(
     if used.extra_dims != unused.extra_dims or used.inner_size != unused.inner_size:
         return None
     side = round((_WINDOW_CELLS / used.inner_size) ** (1 / len(used.index))) + 1
-    for share in (np.arange(_TIMES_PER_PAIR) + 0.5) / _TIMES_PER_PAIR:
+    for fraction in (np.arange(_TIMES_PER_PAIR) + 0.5) / _TIMES_PER_PAIR:
         # The window moves along the grid's diagonal, since any one place may be land.
-        starts = [int(share * max(index.size - side + 1, 0)) for index in used.index]
+        starts = [int(fraction * max(index.size - side + 1, 0)) for index in used.index]
         tile = tuple(slice(start, start + side) for start in starts)
-        time = times[int(share * times.size)]
+        time = times[int(fraction * times.size)]
         first, second = (
-            piece.read(np.flatnonzero(piece.times == time)[:1], tile).decode().ravel()
-            for piece in (used, unused)
+            file_variable.read(np.flatnonzero(file_variable.times == time)[:1], tile)
+            .decode()
+            .ravel()
+            for file_variable in (used, unused)
         )
         if first.size != second.size:
             return None
-        # The tolerance is that for records at sites. A missing value is no conflict.
-        excess = np.nan_to_num(np.abs(first - second) - 0.02 * np.abs(second) - 0.011)
+        excess = np.abs(first - second) - CONFLICT_RTOL * np.abs(second) - CONFLICT_ATOL
+        excess = np.nan_to_num(excess)  # A missing value is not a conflict.
         if excess.max() > 0:
             return float(first[excess.argmax()]), float(second[excess.argmax()])
     return None
 
 
-def _describe(piece: FileVariable) -> str:
-    group = piece.variable.encoding.get(_GROUP)
-    return f"{piece.origin} (group {group})" if group else piece.origin
+def _describe(file_variable: FileVariable) -> str:
+    group = file_variable.variable.encoding.get(_GROUP)
+    return f"{file_variable.origin} (group {group})" if group else file_variable.origin

@@ -1,4 +1,4 @@
-"""Finding the long runs of missing samples in a grid, across the ends of windows."""
+"""Finding the long gaps in a gridded record, including those that cross the ends of a window."""
 
 from __future__ import annotations
 
@@ -10,58 +10,71 @@ import numpy as np
 
 from .._compiled import Array
 from .file_variable import Block, Hyperslab
-from .gaps import gap_lengths, is_missing
+from .gaps import is_missing, measure_gap_lengths
 from .read_plan import ReadPlan, Window
-from .times import matching
+from .times import match_times
 
 
 @dataclass(frozen=True)
 class GapFinder:
-    """Finds where one quantity is missing for `shortest` seconds or more."""
+    """Finds where the quantity `name` is missing for `min_duration` seconds or more."""
 
     name: str
-    shortest: float
+    min_duration: float
     segments: Sequence[Window]
     times: Array
     weights: Array
 
     @classmethod
-    def from_read_plan(cls, feed: ReadPlan, name: str, shortest: float) -> GapFinder:
-        if feed.cut_from is not None:  # A gap's length does not hang on what it is compared with.
-            feed = feed.select_times(feed.cut_from)
-        assert feed.times is not None
-        return cls(
-            name, shortest, feed.select_names([name]).segments(), feed.times, feed.weights[:, 0]
-        )
+    def from_read_plan(cls, read_plan: ReadPlan, name: str, min_duration: float) -> GapFinder:
+        # The length of a gap must not depend on which times were chosen for a comparison.
+        if read_plan.all_times is not None:
+            read_plan = read_plan.select_times(read_plan.all_times)
+        assert read_plan.times is not None
+        segments = read_plan.select_names([name]).segments()
+        return cls(name, min_duration, segments, read_plan.times, read_plan.weights[:, 0])
 
-    def _missing(self, window: Window, blocks: Mapping[str, Block]) -> Array:
+    def _find_missing(self, window: Window, blocks: Mapping[str, Block]) -> Array:
         conversion = window.conversions[self.name]
         assert conversion is not None
-        raw = {name: replace(blocks[name], tally=Counter()).decode() for name in conversion.inputs}
-        return is_missing(conversion(raw))
+        # Each block is copied with new counts, so that no value is counted twice.
+        inputs = {
+            name: replace(blocks[name], counts=Counter()).decode() for name in conversion.inputs
+        }
+        return is_missing(conversion(inputs))
 
     def find_long_gaps(self, window: Window, blocks: Mapping[str, Block], tile: Hyperslab) -> Array:
-        """Of shape (time, cell). What lies either side is read only if the answer hangs on it."""
-        own = np.searchsorted(self.times, np.asarray(window.times))
+        """Return a (time, cell) mask of the window's samples that are in a long gap.
+
+        The times before and after the window are read only if the answer depends on them.
+        """
+        time_indices = np.searchsorted(self.times, np.asarray(window.times))
         elapsed = np.cumsum(self.weights)
-        start, end = elapsed[own[0]] - self.weights[own[0]], elapsed[own[-1]]
-        first, last = np.searchsorted(elapsed, (start - self.shortest, end + self.shortest))
-        around, rows = slice(first, last + 1), own - first
-        inside = self._missing(window, blocks)
-        missing = np.empty((self.times[around].size, inside.shape[1]), dtype=bool)
+        start = elapsed[time_indices[0]] - self.weights[time_indices[0]]
+        end = elapsed[time_indices[-1]]
+        first, last = np.searchsorted(elapsed, (start - self.min_duration, end + self.min_duration))
+        padded_times = self.times[first : last + 1]
+        padded_weights = self.weights[first : last + 1]
+        window_rows = time_indices - first
+        missing_in_window = self._find_missing(window, blocks)
 
-        def long(elsewhere: bool | None = None) -> Array:
-            if elsewhere is not None:
-                missing[:] = elsewhere
-            missing[rows] = inside
-            return np.asarray(gap_lengths(missing, self.weights[around])[rows] >= self.shortest)
+        def mark_long_gaps(missing: Array) -> Array:
+            missing[window_rows] = missing_in_window
+            lengths = measure_gap_lengths(missing, padded_weights)[window_rows]
+            return np.asarray(lengths >= self.min_duration)
 
-        if np.array_equal(surely := long(elsewhere=False), long(elsewhere=True)):
-            return surely
-        others = np.delete(self.times[around], rows)
+        missing = np.zeros((padded_times.size, missing_in_window.shape[1]), dtype=bool)
+        certainly_long = mark_long_gaps(missing)
+        missing[:] = True
+        possibly_long = mark_long_gaps(missing)
+        if np.array_equal(certainly_long, possibly_long):
+            return certainly_long
+
+        padding_times = np.delete(padded_times, window_rows)
         for segment in self.segments:
-            if (places := matching(others, np.asarray(segment.times))[1]).size:
-                part = segment.select_times(places)
-                found = self._missing(part, part.read(tile))
-                missing[np.searchsorted(self.times[around], np.asarray(part.times))] = found
-        return long()
+            segment_indices = match_times(padding_times, np.asarray(segment.times))[1]
+            if segment_indices.size:
+                padding = segment.select_times(segment_indices)
+                padding_rows = np.searchsorted(padded_times, np.asarray(padding.times))
+                missing[padding_rows] = self._find_missing(padding, padding.read(tile))
+        return mark_long_gaps(missing)

@@ -1,4 +1,4 @@
-"""All that is known on one grid."""
+"""The record: every quantity that the input files give on one grid."""
 
 from __future__ import annotations
 
@@ -13,135 +13,171 @@ from .._geography.grid import Grid
 from .._results.contours import Contours
 from .._vocabulary.quantities import QUANTITIES
 from .file_variable import FileVariable
-from .times import MISSING_TIME, STANDARD_CALENDAR, matching, seconds_at, to_months
-from .weights import holding
+from .times import MISSING_TIME, STANDARD_CALENDAR, date_to_seconds, match_times, to_months
+from .weights import find_applicable_samples
 
 ALL_TIME = (MISSING_TIME + 1, np.iinfo(np.int64).max)
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
+    """The quantities on one grid. They stay in their files, and are never concatenated."""
+
     grid: Grid
     fields: Mapping[str, tuple[FileVariable, ...]]
-    """For each quantity its pieces, those to prefer first."""
+    """The file variables of each quantity, in order of preference."""
     calendar: str = STANDARD_CALENDAR
     dated: bool = True
-    """If not, the times only put the samples in order."""
+    """Whether the times are real dates. If not, they only put the samples in order."""
     period: tuple[int, int] = ALL_TIME
+    """The first and the last second that are selected."""
     keep: Array | None = None
-    """Which cells are wanted, flat, if not all."""
+    """A flat mask of the cells that are selected, or None for all of them."""
     from_sites: bool = False
-    """Whether the files held sites, which are few enough to load whole."""
+    """Whether the files hold sites, which are few enough to load whole."""
     from_grid: bool = False
-    """Whether its sites are cells that were read out of a grid."""
+    """Whether the sites are cells that were extracted from a grid."""
     notes: tuple[Note, ...] = ()
-    """On how its cells were chosen."""
+    """Notes on how the cells were selected."""
     depth_contours: Contours | None = None
-    """Of the bathymetry that its depths are from."""
+    """The contours of the bathymetry that the depths come from."""
 
     def take(self, index: tuple[Array, ...]) -> Record:
-        """The cells at these indices along each dimension of the grid."""
+        """Return the record of the cells at these indices along each dimension of the grid."""
         keep = self.keep
         if keep is not None:
             keep = keep.reshape(self.grid.shape)[np.ix_(*index)].ravel()
         fields = {
-            name: tuple(piece.take(index) for piece in pieces)
-            for name, pieces in self.fields.items()
+            name: tuple(file_variable.take(index) for file_variable in file_variables)
+            for name, file_variables in self.fields.items()
         }
         return replace(self, grid=self.grid.take(index), fields=fields, keep=keep)
 
     def select_cell(self, cell: int) -> Record:
-        """One cell, by its flat index."""
-        return self.take(tuple(np.array([n]) for n in np.unravel_index(cell, self.grid.shape)))
+        """Return the record of one cell, given by its flat index."""
+        position = np.unravel_index(cell, self.grid.shape)
+        return self.take(tuple(np.array([index]) for index in position))
 
     def crop_to_cells(self, cells: Array) -> tuple[Record, Array]:
-        """The least part that holds these cells, and their flat indices in it."""
-        along = [
-            np.unique(n, return_inverse=True) for n in np.unravel_index(cells, self.grid.shape)
-        ]
-        part = self.take(tuple(index for index, _ in along))
-        return part, np.ravel_multi_index([place for _, place in along], part.grid.shape)
+        """Return the smallest subset that contains these cells, and their flat indices in it."""
+        kept_indices, new_positions = [], []
+        for index in np.unravel_index(cells, self.grid.shape):
+            distinct, inverse = np.unique(index, return_inverse=True)
+            kept_indices.append(distinct)
+            new_positions.append(inverse)
+        cropped = self.take(tuple(kept_indices))
+        return cropped, np.ravel_multi_index(new_positions, cropped.grid.shape)
 
     def with_fields(self, **fields: FileVariable) -> Record:
-        return replace(self, fields={**self.fields, **{name: (p,) for name, p in fields.items()}})
+        """Return the record with these quantities added or replaced."""
+        new_fields = {name: (file_variable,) for name, file_variable in fields.items()}
+        return replace(self, fields={**self.fields, **new_fields})
 
     def with_notes(self, *notes: Note) -> Record:
+        """Return the record with these notes added."""
         return replace(self, notes=(*self.notes, *notes))
 
-    def keeping(self, cells: Array) -> Record:
-        return replace(self, keep=cells if self.keep is None else self.keep & cells)
+    def with_cell_mask(self, mask: Array) -> Record:
+        """Return the record with only the selected cells that are also in this flat mask."""
+        return replace(self, keep=mask if self.keep is None else self.keep & mask)
 
     @property
     def is_patchwork(self) -> bool:
-        """Whether different files hold different sites, so that one time needs several."""
-        pieces = (piece for own in self.fields.values() for piece in own)
-        return self.from_sites and any((piece.index[0] < 0).any() for piece in pieces)
+        """Whether different files hold different sites, so that one time needs several files."""
+        return self.from_sites and any(
+            (file_variable.index[0] < 0).any()
+            for file_variables in self.fields.values()
+            for file_variable in file_variables
+        )
 
     def is_static(self, name: str) -> bool:
-        """Whether a quantity has no time."""
+        """Return whether a quantity has no times, as a depth usually has none."""
         return self.fields[name][0].times is None
 
     def times(self, names: Iterable[str]) -> Array:
-        """Every time within the period at which any of these quantities is given, ascending."""
-        given = [p.times for name in names for p in self.fields[name] if p.times is not None]
-        others = (own for own in given[1:] if not np.array_equal(own, given[0]))
-        times = distinct(np.concatenate([np.empty(0, np.int64), *given[:1], *others]))
-        return np.asarray(times[(times >= self.period[0]) & (times <= self.period[1])])
+        """Return the ascending times, within the period, at which any of these is given."""
+        time_axes = [
+            file_variable.times
+            for name in names
+            for file_variable in self.fields[name]
+            if file_variable.times is not None
+        ]
+        # The variables of one file share their times, and skipping the copies saves a sort.
+        different = [axis for axis in time_axes[1:] if not np.array_equal(axis, time_axes[0])]
+        times = sort_unique(np.concatenate([np.empty(0, np.int64), *time_axes[:1], *different]))
+        first, last = self.period
+        return np.asarray(times[(times >= first) & (times <= last)])
 
     def years(self) -> dict[int, float]:
-        """Its calendar years, each with its length in seconds."""
+        """Return the length in seconds of each calendar year that the record touches."""
         first, last = to_months(self.times(self.fields)[[0, -1]], self.calendar) // 12
-        starts = [seconds_at(self.calendar, year, 1, 1) for year in range(first, last + 2)]
+        starts = [date_to_seconds(self.calendar, year, 1, 1) for year in range(first, last + 2)]
         return dict(zip(range(first, last + 1), map(float, np.diff(starts)), strict=True))
 
     def slow_times(self, name: str) -> Array | None:
-        """All the times of a quantity that holds between them, such as ice. None for any other."""
-        slow = name in QUANTITIES and QUANTITIES[name].varies_slowly and not self.is_static(name)
-        return replace(self, period=ALL_TIME).times([name]) if slow else None
+        """Return all the times of a slowly varying quantity, such as ice, or None for any other.
+
+        The values of such a quantity also apply between its times.
+        """
+        if name not in QUANTITIES or not QUANTITIES[name].varies_slowly or self.is_static(name):
+            return None
+        return replace(self, period=ALL_TIME).times([name])
 
     def locate(self, name: str, times: Array) -> tuple[Array, Array]:
-        """For each time, the piece that serves it (or −1) and the row there."""
-        if (own := self.slow_times(name)) is None:
-            return self._at_exactly(name, times)
-        index, (piece_of, row_of) = holding(own, times, self.calendar), self._at_exactly(name, own)
-        return np.where(index < 0, -1, piece_of[index]), row_of[index]
+        """Return, for each time, the file variable that gives a quantity, and the row in it.
 
-    def _at_exactly(self, name: str, times: Array) -> tuple[Array, Array]:
-        piece_of, row_of = np.full(times.size, -1, np.int32), np.zeros(times.size, dtype=np.int64)
-        for number, piece in reversed(list(enumerate(self.fields[name]))):
-            if piece.times is None:
-                piece_of[:] = number
-            elif np.array_equal(piece.times, times):
-                piece_of[:], row_of = number, np.arange(times.size)
+        The file variable is an index into `fields[name]`, or −1 if there is none.
+        """
+        slow_times = self.slow_times(name)
+        if slow_times is None:
+            return self._locate_exact_times(name, times)
+        sample = find_applicable_samples(slow_times, times, self.calendar)
+        file_numbers, rows = self._locate_exact_times(name, slow_times)
+        return np.where(sample < 0, -1, file_numbers[sample]), rows[sample]
+
+    def _locate_exact_times(self, name: str, times: Array) -> tuple[Array, Array]:
+        file_numbers = np.full(times.size, -1, np.int32)
+        rows = np.zeros(times.size, dtype=np.int64)
+        # Files and rows are assigned in reverse, so the preferred file and the first row win.
+        for number, file_variable in reversed(list(enumerate(self.fields[name]))):
+            if file_variable.times is None:
+                file_numbers[:] = number
+            elif np.array_equal(file_variable.times, times):
+                file_numbers[:] = number
+                rows = np.arange(times.size)
             else:
-                rows, places = matching(piece.times, times)
-                piece_of[places[::-1]], row_of[places[::-1]] = number, rows[::-1]
-        return piece_of, row_of
+                file_rows, time_indices = match_times(file_variable.times, times)
+                file_numbers[time_indices] = number
+                rows[time_indices[::-1]] = file_rows[::-1]
+        return file_numbers, rows
 
     def axes(self, names: Iterable[str]) -> dict[str, Array]:
-        """The coordinates of the trailing axes of these quantities."""
+        """Return the coordinates along the extra dimensions of these quantities."""
         axes: dict[str, Array] = {}
         for name in names:
-            first, *others = self.fields.get(name) or (None,)
+            if not self.fields.get(name):
+                continue
+            first, *others = self.fields[name]
             for other in others:
-                if first and other and not same_axes(first.axes, other.axes):
+                if not are_same_axes(first.axes, other.axes):
                     raise InputError(
                         f"{first.origin} and {other.origin} give {name} in different bins, so "
                         "they cannot be one record. Run them apart."
                     )
-            axes |= first.axes if first else {}
+            axes |= first.axes
         return axes
 
 
-def distinct(values: Array) -> Array:
-    """Sorted, without repeats. On values that are nearly in order it is far faster than unique."""
+def sort_unique(values: Array) -> Array:
+    """Sort and remove repeats. For values nearly in order, this is far faster than np.unique."""
     if np.all(values[1:] > values[:-1]):
         return values
     ordered = np.sort(values, kind="stable")
     return np.asarray(ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0])
 
 
-def same_axes(first: Mapping[str, Array], second: Mapping[str, Array]) -> bool:
+def are_same_axes(first: Mapping[str, Array], second: Mapping[str, Array]) -> bool:
+    """Return whether two sets of coordinates are equal, apart from rounding."""
     return first.keys() == second.keys() and all(
         first[name].shape == second[name].shape
         and np.allclose(first[name], second[name], rtol=1e-5, equal_nan=True)

@@ -1,4 +1,7 @@
-"""Narrowing a record to a region, a place or a period."""
+"""Selecting part of a record: a region, a period, a named site or the nearest wet cell.
+
+In these functions, `label` is the name of the input in error messages.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -22,101 +25,108 @@ from .._vocabulary.units import parse_degrees
 from .record import ALL_TIME, Record
 from .times import parse_date_range
 
-_FURTHEST = 300.0
-"""In km. A place further than this from any wet cell is a slip, such as a missing minus sign."""
-_NEAR = 25.0
-"""In km. Further than this, a coast's waves may be quite other, so the user is warned."""
+# A position further than this from any wet cell is a mistake, such as a missing minus sign.
+_MAX_DISTANCE_KM = 300.0
+# Further away than this, the waves on a coast may be quite different, so the user is warned.
+_WARNING_DISTANCE_KM = 25.0
+# This is about one for each month, so that a cell with a season of ice is seen to be wet.
 _PROBED_TIMES = 12
-"""As many as a year has months, so that a cell with a season of ice is seen to be wet."""
 
 
-def named_regions() -> dict[str, list[float]]:
-    return shipped.load("regions")
-
-
-def _numbers(given: str | Sequence[float], count: int) -> list[float] | None:
+def _parse_angles(value: str | Sequence[float], count: int) -> list[float] | None:
+    """Return `count` finite angles from a list or from comma-separated text, or else None."""
     try:
-        parts = given.split(",") if isinstance(given, str) else given
-        numbers = [parse_degrees(str(part)) for part in parts]
+        parts = value.split(",") if isinstance(value, str) else value
+        angles = [parse_degrees(str(part)) for part in parts]
     except (ValueError, TypeError):
         return None
-    return numbers if len(numbers) == count and np.isfinite(numbers).all() else None
+    return angles if len(angles) == count and np.isfinite(angles).all() else None
 
 
-def parse_region(given: str | Sequence[float]) -> Box:
-    if isinstance(given, str) and "," not in given:
-        if given.lower() not in named_regions():
-            raise unknown_name_error("region", given, named_regions())
-        given = named_regions()[given.lower()]
-    numbers = _numbers(given, 4)
-    if not numbers or not -90 <= numbers[1] <= numbers[3] <= 90:
+def parse_region(region: str | Sequence[float]) -> Box:
+    """Return the box of a named region, or of one that is given as west, south, east, north."""
+    if isinstance(region, str) and "," not in region:
+        named_regions = shipped.load("regions")
+        if region.lower() not in named_regions:
+            raise unknown_name_error("region", region, named_regions)
+        region = named_regions[region.lower()]
+    angles = _parse_angles(region, 4)
+    if not angles or not -90 <= angles[1] <= angles[3] <= 90:
         raise InputError(
-            f"--region {given} is not W,S,E,N in degrees with S up to N, such as -11,36,-7,42."
+            f"--region {region} is not W,S,E,N in degrees with S up to N, such as -11,36,-7,42."
         )
-    west, south, east, north = numbers
+    west, south, east, north = angles
     width = 360.0 if east - west >= 360 else (east - west) % 360
-    west = (west + 180) % 360 - 180 if not -180 <= west < 180 else west
+    if not -180 <= west < 180:
+        west = (west + 180) % 360 - 180
     return west, south, west + width, north
 
 
-def parse_position(given: str | Sequence[float]) -> tuple[float, float]:
-    numbers = _numbers(given, 2)
-    if not numbers or abs(numbers[0]) > 90 or abs(numbers[1]) > 360:
-        raise InputError(f"--at {given} is not LAT,LON in degrees, such as 39.5,-9.5.")
-    return numbers[0], numbers[1]
+def parse_position(position: str | Sequence[float]) -> tuple[float, float]:
+    """Return the latitude and the longitude of a position that is given as LAT,LON."""
+    angles = _parse_angles(position, 2)
+    if not angles or abs(angles[0]) > 90 or abs(angles[1]) > 360:
+        raise InputError(f"--at {position} is not LAT,LON in degrees, such as 39.5,-9.5.")
+    return angles[0], angles[1]
 
 
 def find_cells_in_box(grid: Grid, box: Box) -> tuple[tuple[Array, ...], Array | None] | None:
-    """Indices along each dimension that take in `box`, and which of those cells are in it."""
+    """Return the indices along each dimension that cover a box, or None if no cell is in it.
+
+    On a curvilinear grid, these indices also take in some cells outside the box. The second item
+    is then a flat mask of those that are inside it, and otherwise it is None.
+    """
     west, south, east, north = box
-    across = (grid.lon - west + POSITION_TOLERANCE) % 360 <= east - west + 2 * POSITION_TOLERANCE
-    up = (grid.lat >= south - POSITION_TOLERANCE) & (grid.lat <= north + POSITION_TOLERANCE)
+    tolerance = POSITION_TOLERANCE
+    is_lon_inside = (grid.lon - west + tolerance) % 360 <= east - west + 2 * tolerance
+    is_lat_inside = (grid.lat >= south - tolerance) & (grid.lat <= north + tolerance)
     if grid.kind == "regular":
-        return (
-            ((np.flatnonzero(up), np.flatnonzero(across)), None)
-            if up.any() and across.any()
-            else None
-        )
-    inside = across & up
-    if not inside.any():
+        if not (is_lat_inside.any() and is_lon_inside.any()):
+            return None
+        return (np.flatnonzero(is_lat_inside), np.flatnonzero(is_lon_inside)), None
+    is_inside = is_lon_inside & is_lat_inside
+    if not is_inside.any():
         return None
-    if inside.ndim == 1:
-        return (np.flatnonzero(inside),), None
-    index = tuple(np.arange(along.min(), along.max() + 1) for along in np.nonzero(inside))
-    return index, inside[np.ix_(*index)].ravel()
+    if is_inside.ndim == 1:
+        return (np.flatnonzero(is_inside),), None
+    index = tuple(np.arange(inside.min(), inside.max() + 1) for inside in np.nonzero(is_inside))
+    return index, is_inside[np.ix_(*index)].ravel()
 
 
-def _cropped(record: Record, box: Box) -> Record | None:
-    found = find_cells_in_box(record.grid, box)
-    if found is None:
+def _crop_to_box(record: Record, box: Box) -> Record | None:
+    cells = find_cells_in_box(record.grid, box)
+    if cells is None:
         return None
-    cropped = record.take(found[0])
-    return cropped if found[1] is None else cropped.keeping(found[1])
+    index, mask = cells
+    cropped = record.take(index)
+    return cropped if mask is None else cropped.with_cell_mask(mask)
 
 
 def select_region(record: Record, region: str, label: str) -> Record:
-    cropped = _cropped(record, parse_region(region))
+    """Return the part of a record that is in a region."""
+    cropped = _crop_to_box(record, parse_region(region))
     if cropped is None:
         raise make_outside_region_error(label, record.grid)
     return cropped
 
 
-def find_surrounding_region(ours: Grid, theirs: Grid) -> str | None:
-    """The part of `theirs` that can bear on `ours`, or None if any of it can."""
-    if theirs.kind == "sites" or np.isnan(ours.lat).any():
+def find_surrounding_region(target: Grid, source: Grid) -> str | None:
+    """Return the region of `source` that can affect `target`, or None if all of it can."""
+    if source.kind == "sites" or np.isnan(target.lat).any():
         return None
-    reach = max(MAX_MATCH_KM, 4 * theirs.cell_radius.max()) + ours.cell_radius.max()
-    degrees = reach / KM_PER_DEGREE
-    south, north = ours.lat.min() - degrees, ours.lat.max() + degrees
-    margin = degrees / np.cos(np.radians(min(max(-south, north), 89.9)))
-    west, east = ours.lon.min() - margin, ours.lon.max() + margin
+    margin_km = max(MAX_MATCH_KM, 4 * source.cell_radius.max()) + target.cell_radius.max()
+    lat_margin = margin_km / KM_PER_DEGREE
+    south, north = target.lat.min() - lat_margin, target.lat.max() + lat_margin
+    highest_lat = min(max(-south, north), 89.9)
+    lon_margin = lat_margin / np.cos(np.radians(highest_lat))
+    west, east = target.lon.min() - lon_margin, target.lon.max() + lon_margin
     return f"{west},{max(south, -90)},{east},{min(north, 90)}"
 
 
 def select_surroundings(record: Record, grid: Grid) -> Record | None:
-    """The part of the record that can bear on `grid`, if there is any."""
+    """Return the part of a record that can affect `grid`, or None if no part can."""
     region = find_surrounding_region(grid, record.grid)
-    return _cropped(record, parse_region(region)) if region else record
+    return _crop_to_box(record, parse_region(region)) if region else record
 
 
 def make_outside_region_error(label: str, grid: Grid) -> InputError:
@@ -124,6 +134,7 @@ def make_outside_region_error(label: str, grid: Grid) -> InputError:
 
 
 def select_period(record: Record, start: str | None, end: str | None, label: str) -> Record:
+    """Return the record from the first second of `start` to the last second of `end`."""
     if start is None and end is None:
         return record
     if not record.dated:
@@ -136,101 +147,122 @@ def select_period(record: Record, start: str | None, end: str | None, label: str
 
 
 def select_named_site(record: Record, name: str, label: str) -> Record:
-    spelt = str if name in record.grid.names else normalise_site_name
-    names = [spelt(known) for known in record.grid.names]
-    if spelt(name) not in names:
-        sites = format_list(record.grid.names, 30) or "none with a name"
-        raise InputError(f"{label} has no site called '{name}'. Its sites: {sites}.")
-    return record.take((np.array([names.index(spelt(name))]),))
+    """Return the record of one site. An exact match of the name is preferred to a loose one."""
+    site_names = record.grid.names
+    if name in site_names:
+        return record.take((np.array([site_names.index(name)]),))
+    for site, site_name in enumerate(site_names):
+        if normalise_site_name(site_name) == normalise_site_name(name):
+            return record.take((np.array([site]),))
+    sites = format_list(site_names, 30) or "none with a name"
+    raise InputError(f"{label} has no site called '{name}'. Its sites: {sites}.")
 
 
 def select_sites_with(record: Record, names: Sequence[str]) -> Record:
-    """Without the sites for which no file has any of these quantities."""
-    held = np.any([piece.index[0] >= 0 for name in names for piece in record.fields[name]], axis=0)
-    if held.all():
+    """Leave out, with a warning, the sites for which no file has any of these quantities."""
+    sites_in_files = [
+        file_variable.index[0] >= 0 for name in names for file_variable in record.fields[name]
+    ]
+    has_quantity = np.any(sites_in_files, axis=0)
+    if has_quantity.all():
         return record
-    others = format_list(record.grid.label(site) for site in np.flatnonzero(~held))
-    note = Note(f"Left out, for want of {names[0]}: {others}.", warning=True)
-    return record.take((np.flatnonzero(held),)).with_notes(note)
+    left_out = format_list(record.grid.label(site) for site in np.flatnonzero(~has_quantity))
+    note = Note(f"Left out, for want of {names[0]}: {left_out}.", warning=True)
+    return record.take((np.flatnonzero(has_quantity),)).with_notes(note)
 
 
-def sample_times(times: Array, most: int) -> Array:
-    """Up to so many of the times, from the first to the last."""
-    places = np.linspace(0, times.size - 1, most if times.size else 0).astype(int)
-    return np.unique(times[places])
+def sample_times(times: Array, count: int) -> Array:
+    """Return up to `count` of the times, spread evenly from the first to the last."""
+    indices = np.linspace(0, times.size - 1, count if times.size else 0).astype(int)
+    return np.unique(times[indices])
 
 
 def read_values(record: Record, name: str, times: Array) -> Iterator[Array]:
-    """A quantity in all the cells, a few of these times at once."""
-    everywhere = (slice(None),) * len(record.grid.shape)
-    for piece in record.fields[name]:
-        for rows in piece.batch_rows(times):
-            yield piece.read(rows, everywhere).decode()
+    """Yield the values of a quantity in all cells, for a batch of these times at once."""
+    all_cells = (slice(None),) * len(record.grid.shape)
+    for file_variable in record.fields[name]:
+        for rows in file_variable.batch_rows(times):
+            yield file_variable.read(rows, all_cells).decode()
 
 
-def _held(record: Record, name: str, times: Array) -> Array:
-    """Which cells have a value other than 0 for this quantity, at any of these times."""
-    held = np.zeros(record.grid.size, dtype=bool)
+def _find_nonzero_cells(record: Record, name: str, times: Array) -> Array:
+    """Return a mask of the cells in which a quantity has a value other than 0 at any time."""
+    is_nonzero = np.zeros(record.grid.size, dtype=bool)
     for values in read_values(record, name, times):
-        held |= (np.abs(values) > 0).reshape(*values.shape[:2], -1).any(axis=(0, 2))
-        if held.all():
+        is_nonzero |= (np.abs(values) > 0).reshape(*values.shape[:2], -1).any(axis=(0, 2))
+        if is_nonzero.all():
             break
-    return held
+    return is_nonzero
 
 
 def detect_wet_cells(
     record: Record, needs: Sequence[Sequence[str]], probes: int | None = None
 ) -> Array:
-    """Which cells have one quantity of each need: at any time, or at a few spread over all."""
-    wet = np.ones(record.grid.size, dtype=bool) if record.keep is None else record.keep.copy()
+    """Return a flat mask of the cells that have data.
+
+    Each item of `needs` lists alternative quantities, and a wet cell has one from every item. If
+    `probes` is given, only that many times are read, spread over the record.
+    """
+    is_wet = np.ones(record.grid.size, dtype=bool) if record.keep is None else record.keep.copy()
     for names in needs:
         times = record.times(names)
-        times = sample_times(times, probes) if probes else times
-        wet &= np.any([_held(record, name, times) for name in names], axis=0)
-    return wet
+        if probes:
+            times = sample_times(times, probes)
+        is_wet &= np.any([_find_nonzero_cells(record, name, times) for name in names], axis=0)
+    return is_wet
 
 
-def _first_wet(record: Record, cells: Array, needs: Sequence[Sequence[str]]) -> int | None:
-    """The first of these cells that is wet.
+def _find_first_wet_cell(
+    record: Record, cells: Array, needs: Sequence[Sequence[str]]
+) -> int | None:
+    """Return the first of these cells that is wet.
 
-    A few times show most that are. One that they pass over may be under ice, or have a gap, at
-    just those times, so its whole record is read.
+    A few times reveal most wet cells. But an earlier cell may be under ice, or have a gap, at just
+    those times, so the earlier cells are then read at all times.
     """
-    part, places = record.crop_to_cells(cells)
-    wet = detect_wet_cells(part, needs, _PROBED_TIMES)[places]
-    passed_over = int(np.argmax(wet)) if wet.any() else cells.size
-    if passed_over:
-        part, places = record.crop_to_cells(cells[:passed_over])
-        wet[:passed_over] = detect_wet_cells(part, needs)[places]
-    return int(cells[np.argmax(wet)]) if wet.any() else None
+    cropped, indices = record.crop_to_cells(cells)
+    is_wet = detect_wet_cells(cropped, needs, _PROBED_TIMES)[indices]
+    earlier_count = int(np.argmax(is_wet)) if is_wet.any() else cells.size
+    if earlier_count:
+        cropped, indices = record.crop_to_cells(cells[:earlier_count])
+        is_wet[:earlier_count] = detect_wet_cells(cropped, needs)[indices]
+    return int(cells[np.argmax(is_wet)]) if is_wet.any() else None
 
 
 def select_nearest_wet_cell(
     record: Record, at: str, needs: Sequence[Sequence[str]], label: str
 ) -> Record:
-    """The wet cell nearest to a place, reading only the neighbourhood.
+    """Return the record of the wet cell nearest to a position, reading only cells near it.
 
-    A wet cell has, for each of the `needs`, one of its quantities.
+    `needs` is as for `detect_wet_cells`. A single site that has no position is placed there.
     """
-    grid, place = record.grid, parse_position(at)
+    grid = record.grid
+    lat, lon = parse_position(at)
     if grid.size == 1 and np.isnan(grid.lat).all():
-        placed = Grid.from_points(*place, grid.names)
-        note = Note(f"The site is put at {placed.describe().removeprefix('one site, ')}.")
-        return replace(record, grid=placed).with_notes(note)
-    km = np.nan_to_num(great_circle_distance(*grid.points(), *place), nan=np.inf)
-    reach = float(grid.cell_radius[np.argmin(km)])
-    furthest = max(_FURTHEST, 4 * reach)
-    wanted = np.flatnonzero((km <= furthest) & (True if record.keep is None else record.keep))
-    by_distance = wanted[np.argsort(km[wanted], kind="stable")]
-    beside = km[by_distance] <= km.min() + 3 * reach
-    for cells in (by_distance[beside], by_distance[~beside]):
-        if cells.size and (cell := _first_wet(record, cells, needs)) is not None:
+        site = Grid.from_points(lat, lon, grid.names)
+        note = Note(f"The site is put at {site.describe().removeprefix('one site, ')}.")
+        return replace(record, grid=site).with_notes(note)
+
+    distance_km = np.nan_to_num(great_circle_distance(*grid.points(), lat, lon), nan=np.inf)
+    cell_radius = float(grid.cell_radius[np.argmin(distance_km)])
+    max_km = max(_MAX_DISTANCE_KM, 4 * cell_radius)
+    is_candidate = distance_km <= max_km
+    if record.keep is not None:
+        is_candidate &= record.keep
+    candidates = np.flatnonzero(is_candidate)
+    candidates = candidates[np.argsort(distance_km[candidates], kind="stable")]
+    # The adjacent cells are tried first, so that the others usually need not be read.
+    is_adjacent = distance_km[candidates] <= distance_km.min() + 3 * cell_radius
+    for cells in (candidates[is_adjacent], candidates[~is_adjacent]):
+        cell = _find_first_wet_cell(record, cells, needs) if cells.size else None
+        if cell is not None:
             text = (
-                f"The nearest wet cell to {format_position(*place)} is {grid.label(cell)}, "
-                f"{km[cell]:.1f} km away."
+                f"The nearest wet cell to {format_position(lat, lon)} is {grid.label(cell)}, "
+                f"{distance_km[cell]:.1f} km away."
             )
-            return record.select_cell(cell).with_notes(Note(text, km[cell] > max(_NEAR, 2 * reach)))
+            is_far = distance_km[cell] > max(_WARNING_DISTANCE_KM, 2 * cell_radius)
+            return record.select_cell(cell).with_notes(Note(text, warning=is_far))
     raise InputError(
-        f"{label} has no sea within {furthest:.0f} km of {format_position(*place)}. --at takes "
+        f"{label} has no sea within {max_km:.0f} km of {format_position(lat, lon)}. --at takes "
         f"LAT,LON, with west and south negative. The input covers: {grid.describe()}."
     )

@@ -1,4 +1,4 @@
-"""Loading the records of a few sites whole, so that files can fill each other's gaps."""
+"""Loading the whole record of a few sites, so that the files can fill each other's gaps."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -13,97 +13,127 @@ from .._vocabulary.quantities import HAS_ROW, PERIODS
 from .conversions import Conversion
 from .download import announce_download
 from .file_variable import FileVariable
-from .masking import keep_calms
-from .record import Record, same_axes
-from .times import matching, to_months
-from .weights import holding
+from .gaps import is_complete
+from .grid_overlaps import CONFLICT_ATOL, CONFLICT_RTOL
+from .masking import fill_calm_periods
+from .record import Record, are_same_axes
+from .times import match_times, to_months
+from .weights import find_applicable_samples
+
+_ALL_SITES = (slice(None),)
 
 
 @dataclass
-class Loaded:
+class LoadedSites:
+    """A record of sites in memory. The dictionaries are keyed by the name of the quantity."""
+
     record: Record
     values: dict[str, Array] = field(default_factory=dict)
+    """Arrays of shape (time, site, ...)."""
     notes: dict[str, list[Note]] = field(default_factory=dict)
     dropped: Counter[str] = field(default_factory=Counter)
+    """The numbers of impossible values."""
 
-    def present(self, name: str) -> Array:
-        return _present(self.values[name])
+    def has_value(self, name: str) -> Array:
+        """Return a (time, site) mask of the samples that have this quantity."""
+        return is_complete(self.values[name])
 
 
-def _present(values: Array) -> Array:
-    return np.asarray(np.isfinite(values).reshape(*values.shape[:2], -1).all(axis=2))
+@dataclass
+class _Series:
+    """One quantity of the files at all sites, before any conversion."""
+
+    values: Array
+    axes: Mapping[str, Array]
+    notes: list[Note] = field(default_factory=list)
+    impossible_count: int = 0
+    zero_count: int = 0
 
 
 def load_sites(
     record: Record, conversions: Mapping[str, Sequence[Conversion]], times: Array | None
-) -> Loaded:
-    """A record in memory, with one piece for each name that has any value."""
-    loaded = Loaded(record)
-    names = dict.fromkeys(
-        name for ways in conversions.values() for way in ways for name in way.inputs
+) -> LoadedSites:
+    """Read and convert these quantities. The new record holds those that have any value."""
+    input_names = dict.fromkeys(
+        name
+        for alternatives in conversions.values()
+        for conversion in alternatives
+        for name in conversion.inputs
     )
-    pieces = (piece for name in names for piece in record.fields[name])
-    announce_download(((piece, _rows_at(piece, times)) for piece in pieces), [(slice(None),)])
-    read = {name: _read_held(record, name, times) for name in names}
-    raw = {name: column.values for name, column in read.items()}
+    reads = (
+        (file_variable, _find_rows(file_variable, times))
+        for name in input_names
+        for file_variable in record.fields[name]
+    )
+    announce_download(reads, [_ALL_SITES])
+    series_by_name = {name: _read_series(record, name, times) for name in input_names}
+    inputs = {name: series.values for name, series in series_by_name.items()}
+
+    sites = LoadedSites(record)
     axes = {}
-    for name, ways in conversions.items():
-        loaded.values[name], used = _best_by_month(ways, raw, times, record)
-        columns = [read[source] for way in used for source in way.inputs]
-        loaded.notes[name] = [note for column in columns for note in column.notes]
-        loaded.notes[name] += [way.note for way in used if way.note]
-        loaded.dropped[name] = sum(column.dropped for column in columns)
-        if name in PERIODS and "hs" in raw:  # A flat calm's period of 0 is no fault.
-            calms = int(np.count_nonzero(raw["hs"] == 0))
-            loaded.dropped[name] -= min(calms, sum(column.zeros for column in columns))
-        axes[name] = columns[0].axes
-    keep_calms(loaded.values)
-    for name in loaded.values.keys() & {"hs", "spectrum"}:
-        loaded.notes[name] += _review_flat(loaded.values[name], record)
-    if "hs" in loaded.values:
-        loaded.notes["hs"] += _review_sites_without_periods(loaded, record)
+    for name, alternatives in conversions.items():
+        sites.values[name], used = _convert_by_month(alternatives, inputs, times, record)
+        sources = [series_by_name[source] for conversion in used for source in conversion.inputs]
+        sites.notes[name] = [note for series in sources for note in series.notes]
+        sites.notes[name] += [conversion.note for conversion in used if conversion.note]
+        sites.dropped[name] = sum(series.impossible_count for series in sources)
+        if name in PERIODS and "hs" in inputs:  # A period of 0 in a flat calm is not an error.
+            calm_count = int(np.count_nonzero(inputs["hs"] == 0))
+            sites.dropped[name] -= min(calm_count, sum(series.zero_count for series in sources))
+        axes[name] = sources[0].axes
+    fill_calm_periods(sites.values)
+    for name in sites.values.keys() & {"hs", "spectrum"}:
+        sites.notes[name] += _warn_of_zero_heights(sites.values[name], record.grid)
+    if "hs" in sites.values:
+        sites.notes["hs"] += _warn_of_sites_without_periods(sites, record.grid)
+
     fields = {}
-    for name, values in loaded.values.items():
-        lasting = times is None or record.is_static(conversions[name][0].inputs[0])
-        if np.isfinite(values).any() or times is None:
-            extra_dims = tuple(f"extra{n}" for n in range(values.ndim - 2))
-            piece = FileVariable.from_array(
-                record.fields[conversions[name][0].inputs[0]][0].origin,
-                values[0] if lasting else values,
-                None if lasting else times,
-                extra_dims=extra_dims,
-                axes=axes[name],
-            )
-            fields[name] = (piece,)
-    loaded.record = replace(record, fields=fields)
-    return loaded
+    for name, values in sites.values.items():
+        if times is not None and not np.isfinite(values).any():
+            continue
+        first_input = conversions[name][0].inputs[0]
+        is_static = times is None or record.is_static(first_input)
+        file_variable = FileVariable.from_array(
+            record.fields[first_input][0].origin,
+            values[0] if is_static else values,
+            None if is_static else times,
+            extra_dims=tuple(f"extra{axis}" for axis in range(values.ndim - 2)),
+            axes=axes[name],
+        )
+        fields[name] = (file_variable,)
+    sites.record = replace(record, fields=fields)
+    return sites
 
 
-def _rows_at(piece: FileVariable, times: Array | None) -> Array | None:
-    return None if piece.times is None or times is None else matching(piece.times, times)[0]
+def _find_rows(file_variable: FileVariable, times: Array | None) -> Array | None:
+    if file_variable.times is None or times is None:
+        return None
+    return match_times(file_variable.times, times)[0]
 
 
-def _review_flat(values: Array, record: Record) -> Iterator[Note]:
-    by_site = np.moveaxis(values, 1, 0).reshape(values.shape[1], -1)
-    if (flat := np.flatnonzero(np.fmax.reduce(by_site, axis=1, initial=-1) == 0)).size:
+def _warn_of_zero_heights(values: Array, grid: Grid) -> Iterator[Note]:
+    values_by_site = np.moveaxis(values, 1, 0).reshape(values.shape[1], -1)
+    flat_sites = np.flatnonzero(np.fmax.reduce(values_by_site, axis=1, initial=-1) == 0)
+    if flat_sites.size:
         yield Note(
-            f"Hs is always 0 at {format_list(map(record.grid.label, flat))}. That is how many sources "
-            "give a point on land, so 0 kW/m may mean no data.",
+            f"Hs is always 0 at {format_list(map(grid.label, flat_sites))}. That is how many "
+            "sources give a point on land, so 0 kW/m may mean no data.",
             warning=True,
         )
 
 
-def _review_sites_without_periods(loaded: Loaded, record: Record) -> Iterator[Note]:
-    """Name the sites that have heights alone, where other sites have periods too."""
-    periods = [loaded.present(name).any(axis=0) for name in PERIODS if name in loaded.values]
-    if not np.any(periods):
+def _warn_of_sites_without_periods(sites: LoadedSites, grid: Grid) -> Iterator[Note]:
+    """Name the sites that have only heights, if other sites have periods too."""
+    has_period = [sites.has_value(name).any(axis=0) for name in PERIODS if name in sites.values]
+    if not np.any(has_period):
         return
-    sites = np.flatnonzero(loaded.present("hs").any(axis=0) & ~np.any(periods, axis=0))
-    if sites.size:
+    heights_only = np.flatnonzero(sites.has_value("hs").any(axis=0) & ~np.any(has_period, axis=0))
+    if heights_only.size:
+        labels = format_list(map(grid.label, heights_only))
         yield Note(
-            f"There are wave heights but no periods at {format_list(map(record.grid.label, sites))}, so "
-            "the results there are blank. For weather windows and extremes, which need Hs alone, "
-            "give such sites in an input of their own.",
+            f"There are wave heights but no periods at {labels}, so the results there are blank. "
+            "For weather windows and extremes, which need Hs alone, give such sites in an input "
+            "of their own.",
             warning=True,
         )
 
@@ -111,146 +141,175 @@ def _review_sites_without_periods(loaded: Loaded, record: Record) -> Iterator[No
 def extract_sites(
     record: Record, cells: Array, names: Collection[str], times: Array | None
 ) -> Record:
-    """These quantities at these cells, which may repeat, as a record of sites."""
+    """Return these quantities at these cells as a record of sites. A cell may be repeated."""
     lat, lon = record.grid.points()
     grid = Grid("sites", lat[cells], lon[cells])
     if record.from_sites:
         return replace(record.take((cells,)), grid=grid)
-    part, places = record.crop_to_cells(cells)
-    slow = {name: part.slow_times(name) for name in part.fields if name in names}
-    wanted = {name: np.asarray(times if own is None else own) for name, own in slow.items()}
-    reads = ((p, rows) for n in wanted for p in part.fields[n] for rows in p.batch_rows(wanted[n]))
-    announce_download(reads, [(slice(None),) * len(part.grid.shape)])
-    fields = {
-        name: tuple(filter(None, (_at_places(piece, places, own) for piece in part.fields[name])))
-        for name, own in wanted.items()
-    }
-    fields = {name: pieces for name, pieces in fields.items() if pieces}
+
+    cropped, cropped_cells = record.crop_to_cells(cells)
+    times_by_name = {}
+    for name in cropped.fields:
+        if name in names:
+            slow_times = cropped.slow_times(name)
+            times_by_name[name] = np.asarray(times if slow_times is None else slow_times)
+    reads = (
+        (file_variable, rows)
+        for name, wanted_times in times_by_name.items()
+        for file_variable in cropped.fields[name]
+        for rows in file_variable.batch_rows(wanted_times)
+    )
+    announce_download(reads, [(slice(None),) * len(cropped.grid.shape)])
+
+    fields: dict[str, tuple[FileVariable, ...]] = {}
+    for name, wanted_times in times_by_name.items():
+        for file_variable in cropped.fields[name]:
+            extracted = _extract_cells(file_variable, cropped_cells, wanted_times)
+            if extracted is not None:
+                fields[name] = (*fields.get(name, ()), extracted)
     return replace(record, grid=grid, fields=fields, keep=None, from_sites=True, from_grid=True)
 
 
-def _at_places(piece: FileVariable, places: Array, times: Array) -> FileVariable | None:
-    """Still as it is stored, so that it is decoded as ever."""
-    everywhere, batches = (slice(None),) * len(piece.index), list(piece.batch_rows(times))
+def _extract_cells(file_variable: FileVariable, cells: Array, times: Array) -> FileVariable | None:
+    """Read some cells into memory, or return None if the file has none of these times.
+
+    The values stay as they are stored, so that they are decoded in the usual way.
+    """
+    batches = list(file_variable.batch_rows(times))
     if not batches:
         return None
-    parts, index = [], np.arange(places.size)
+    all_cells = (slice(None),) * len(file_variable.index)
+    index = np.arange(cells.size)
+    parts = []
     for rows in batches:
-        block = piece.read(rows, everywhere)
-        parts.append(block.stored[:, places])
-        index = index if block.absent is None else np.where(block.absent[places], -1, index)
+        block = file_variable.read(rows, all_cells)
+        parts.append(block.stored[:, cells])
+        if block.absent is not None:
+            index = np.where(block.absent[cells], -1, index)
     stored = np.concatenate(parts)
-    own = None if piece.times is None else piece.times[matching(piece.times, times)[0]]
-    loaded = FileVariable.from_array(
-        "", stored[0] if own is None else stored, own, extra_dims=piece.extra_dims
-    )
+    row_times = file_variable.times
+    if row_times is None:
+        stored = stored[0]
+    else:
+        row_times = row_times[match_times(row_times, times)[0]]
+    in_memory = FileVariable.from_array("", stored, row_times, extra_dims=file_variable.extra_dims)
     return replace(
-        piece,
-        variable=loaded.variable,
-        space_dims=loaded.space_dims,
+        file_variable,
+        variable=in_memory.variable,
+        space_dims=in_memory.space_dims,
         index=(index,),
-        time_dim=loaded.time_dim,
-        times=own,
+        time_dim=in_memory.time_dim,
+        times=row_times,
     )
 
 
-def _best_by_month(
-    ways: Sequence[Conversion], raw: Mapping[str, Array], times: Array | None, record: Record
+def _convert_by_month(
+    conversions: Sequence[Conversion],
+    inputs: Mapping[str, Array],
+    times: Array | None,
+    record: Record,
 ) -> tuple[Array, list[Conversion]]:
-    """Take the best way, but for months in which it has under half the samples of another."""
-    candidates = [way(raw) for way in ways]
-    if len(ways) == 1 or times is None:
-        return candidates[0], [ways[0]]
+    """Return the values of a quantity, and the conversions that were used for them.
+
+    Each site and month takes the best conversion that has at least half as many samples as the
+    most complete one.
+    """
+    candidates = [conversion(inputs) for conversion in conversions]
+    if len(conversions) == 1 or times is None:
+        return candidates[0], [conversions[0]]
     month = np.unique(to_months(times, record.calendar), return_inverse=True)[1]
-    starts = np.flatnonzero(np.diff(month, prepend=-1))
-    counts = np.array([np.add.reduceat(_present(c).astype(int), starts) for c in candidates])
-    choice = np.argmax(2 * counts >= counts.max(axis=0), axis=0)
-    choice = choice[month]
-    present = np.array([_present(candidate) for candidate in candidates])
-    chosen = np.take_along_axis(present, choice[np.newaxis], axis=0)[0]
-    lacking = ~chosen & present.any(axis=0)
-    if lacking.any():
-        # A blank beside other periods is a gap. Where the record changes to another period, as
-        # from one file to the next, the other period is all that there is.
-        overlaps = np.logical_or.reduceat(chosen & (present.sum(axis=0) > 1), starts)[month]
-        has_column = np.choose(
-            choice, [find_rows_in_files(record, way.inputs, times) for way in ways]
-        )
-        choice = np.where(lacking & ~(overlaps & has_column), present.argmax(axis=0), choice)
-        chosen = np.take_along_axis(present, choice[np.newaxis], axis=0)[0]
-    used = np.unique(choice[chosen]) if chosen.any() else [0]
-    return np.choose(choice, candidates), [ways[n] for n in used]
+    month_starts = np.flatnonzero(np.diff(month, prepend=-1))
+    has_value = np.array([is_complete(candidate) for candidate in candidates])
+    counts = np.array([np.add.reduceat(mask.astype(int), month_starts) for mask in has_value])
+    choice = np.argmax(2 * counts >= counts.max(axis=0), axis=0)[month]
+
+    choice_has_value = np.take_along_axis(has_value, choice[np.newaxis], axis=0)[0]
+    is_fillable = ~choice_has_value & has_value.any(axis=0)
+    if is_fillable.any():
+        # If a file gives several periods side by side, a blank in the chosen one is a real gap.
+        # If the record changes to another period, as from one file to the next, that one is used.
+        has_several = choice_has_value & (has_value.sum(axis=0) > 1)
+        month_has_several = np.logical_or.reduceat(has_several, month_starts)[month]
+        has_row = [
+            find_rows_in_files(record, conversion.inputs, times) for conversion in conversions
+        ]
+        is_real_gap = month_has_several & np.choose(choice, has_row)
+        choice = np.where(is_fillable & ~is_real_gap, has_value.argmax(axis=0), choice)
+        choice_has_value = np.take_along_axis(has_value, choice[np.newaxis], axis=0)[0]
+    used = np.unique(choice[choice_has_value]) if choice_has_value.any() else [0]
+    return np.choose(choice, candidates), [conversions[number] for number in used]
 
 
-@dataclass
-class _Column:
-    values: Array
-    axes: Mapping[str, Array]
-    notes: list[Note] = field(default_factory=list)
-    dropped: int = 0
-    zeros: int = 0
-
-
-def _read_held(record: Record, name: str, times: Array | None) -> _Column:
-    """As `_read`, but at each site a slow quantity holds between the times that have it."""
-    own = record.slow_times(name)
-    if own is None or times is None:
-        return _read(record, name, times)
-    column = _read(record, name, own)
-    held = np.full((times.size, record.grid.size), np.nan)
-    for site, values in enumerate(column.values.T):
-        known = np.isfinite(values)
-        index = holding(own[known], times, record.calendar)
-        held[:, site] = np.append(values[known], np.nan)[index]
-    return replace(column, values=held)
+def _read_series(record: Record, name: str, times: Array | None) -> _Series:
+    """Read one quantity. One that varies slowly is held between each site's valid samples."""
+    slow_times = record.slow_times(name)
+    if slow_times is None or times is None:
+        return _merge_files(record, name, times)
+    series = _merge_files(record, name, slow_times)
+    values = np.full((times.size, record.grid.size), np.nan)
+    for site, site_values in enumerate(series.values.T):
+        is_known = np.isfinite(site_values)
+        sample = find_applicable_samples(slow_times[is_known], times, record.calendar)
+        values[:, site] = np.append(site_values[is_known], np.nan)[sample]  # Index −1 gives NaN.
+    return replace(series, values=values)
 
 
 def find_rows_in_files(record: Record, names: Sequence[str], times: Array) -> Array:
-    """Of shape (time, site): where a file has a place for one of these, be it filled or blank."""
-    held = np.zeros((times.size, record.grid.size), dtype=bool)
-    for piece in (piece for name in names for piece in record.fields[name]):
-        held[np.ix_(matching(np.asarray(piece.times), times)[1], piece.index[0] >= 0)] = True
+    """Return a (time, site) mask of where a file has a row for one of these, even a blank row."""
+    has_row = np.zeros((times.size, record.grid.size), dtype=bool)
+    for name in names:
+        for file_variable in record.fields[name]:
+            time_indices = match_times(np.asarray(file_variable.times), times)[1]
+            has_row[np.ix_(time_indices, file_variable.index[0] >= 0)] = True
     if HAS_ROW in record.fields:
-        held &= _read(record, HAS_ROW, times).values != 0
-    return held
+        has_row &= _merge_files(record, HAS_ROW, times).values != 0
+    return has_row
 
 
-def _read(record: Record, name: str, times: Array | None) -> _Column:
-    """One quantity, of shape (time, site, ...): at each place the first value that is there."""
-    axes, bands = _joined_axes(record, name)
+def _merge_files(record: Record, name: str, times: Array | None) -> _Series:
+    """Read one quantity from all its files. Each time and site takes the first valid value."""
+    axes, bands = _join_axes(record, name)
     length = 1 if times is None or record.is_static(name) else times.size
-    column, repeats, conflicts = _Column(np.full((length, record.grid.size), np.nan), axes), 0, 0
-    for piece, band in zip(record.fields[name], bands, strict=True):
-        rows, places = None, np.arange(length)
-        if piece.times is not None and times is not None:
-            rows, places = matching(piece.times, times)
-            places, first = np.unique(places, return_index=True)
-            repeats += rows.size - first.size
-            rows = rows[first]
-        if not places.size:
+    series = _Series(np.full((length, record.grid.size), np.nan), axes)
+    repeats = conflicts = 0
+    for file_variable, band in zip(record.fields[name], bands, strict=True):
+        rows = None
+        time_indices = np.arange(length)
+        if file_variable.times is not None and times is not None:
+            rows, time_indices = match_times(file_variable.times, times)
+            time_indices, first_occurrences = np.unique(time_indices, return_index=True)
+            repeats += rows.size - first_occurrences.size
+            rows = rows[first_occurrences]
+        if not time_indices.size:
             continue
-        block = piece.read(rows, (slice(None),))
+
+        block = file_variable.read(rows, _ALL_SITES)
         values = block.decode().astype(float, copy=False)
-        column.dropped += 0 if name.endswith("depth") else block.tally["impossible"]
-        column.zeros += block.tally["zero"]
-        column.notes += piece.notes
+        if not name.endswith("depth"):  # An impossible depth is land.
+            series.impossible_count += block.counts["impossible"]
+        series.zero_count += block.counts["zero"]
+        series.notes += file_variable.notes
         if band:
-            values = _spread(values, band, len(next(iter(axes.values()))))
-        if values.ndim > column.values.ndim:
-            column.values = np.full((length, *values.shape[1:]), np.nan)
-        if len(bands) == 1 and places.size == length:  # There is nothing to join.
-            column.values = values
+            bin_count = len(next(iter(axes.values())))
+            values = _pad_with_zero_bins(values, band, bin_count)
+        if values.ndim > series.values.ndim:
+            series.values = np.full((length, *values.shape[1:]), np.nan)
+        if len(bands) == 1 and time_indices.size == length:  # There is nothing to merge.
+            series.values = values
             continue
-        held = column.values[places]
-        both = _present(held) & _present(values)
-        repeats += 0 if piece.times is None else int(both.sum())
-        conflicts += int(np.sum(~np.isclose(held[both], values[both], rtol=0.02, atol=0.011)))
-        column.values[places] = np.where(np.isnan(held), values, held)
-    column.notes += _review_overlap(name, repeats, conflicts)
-    return column
+
+        earlier = series.values[time_indices]
+        in_both = is_complete(earlier) & is_complete(values)
+        if file_variable.times is not None:
+            repeats += int(in_both.sum())
+        agree = np.isclose(earlier[in_both], values[in_both], CONFLICT_RTOL, CONFLICT_ATOL)
+        conflicts += int(np.sum(~agree))
+        series.values[time_indices] = np.where(np.isnan(earlier), values, earlier)
+    series.notes += _report_overlap(name, repeats, conflicts)
+    return series
 
 
-def _review_overlap(name: str, repeats: int, conflicts: int) -> list[Note]:
+def _report_overlap(name: str, repeats: int, conflicts: int) -> list[Note]:
     if conflicts:
         text = (
             f"The files give different values of {name} for one site and time, {conflicts:,} times "
@@ -260,31 +319,42 @@ def _review_overlap(name: str, repeats: int, conflicts: int) -> list[Note]:
     return [Note(f"{repeats:,} repeated times were counted once.")] if repeats else []
 
 
-def _joined_axes(record: Record, name: str) -> tuple[Mapping[str, Array], list[slice | None]]:
-    """Where the pieces' bins differ, as a buoy's bands do between years, lay them end to end.
+def _join_axes(record: Record, name: str) -> tuple[Mapping[str, Array], list[slice | None]]:
+    """Return axes that suit all the files of a quantity, and each file's band of bins in them.
 
-    Each piece is then zero in the others' bins, which changes no sum over bins.
+    The files may have different bins, as a buoy's frequency bands change between years. These are
+    placed end to end. Each file is then zero in the others' bins, which changes no sum over bins.
+    The bands are None if no axes are joined.
     """
-    pieces = record.fields[name]
-    sets: list[Mapping[str, Array]] = []
-    for piece in pieces:
-        if not any(same_axes(piece.axes, axes) for axes in sets):
-            sets.append(piece.axes)
-    along = [key for key in sets[0] if name != "spectrum" or key.startswith("frequency")]
-    rest = [{key: axis for key, axis in axes.items() if key not in along} for axes in sets]
-    alike = all(axes.keys() == sets[0].keys() for axes in sets)
-    alike &= all(same_axes(axes, rest[0]) for axes in rest)
-    is_flat = name == "spectrum" or all(len(piece.extra_dims) == 1 for piece in pieces)
-    if len(sets) == 1 or not alike or not is_flat:
-        return record.axes([name]), [None] * len(pieces)
-    ends = np.cumsum([0, *(len(axes[along[0]]) for axes in sets)])
-    which = [next(n for n, axes in enumerate(sets) if same_axes(p.axes, axes)) for p in pieces]
-    joined = {key: np.concatenate([axes[key] for axes in sets]) for key in along}
-    return joined | rest[0], [slice(ends[n], ends[n + 1]) for n in which]
+    file_variables = record.fields[name]
+    variants: list[Mapping[str, Array]] = []
+    for file_variable in file_variables:
+        if not any(are_same_axes(file_variable.axes, axes) for axes in variants):
+            variants.append(file_variable.axes)
+    joined_keys = [key for key in variants[0] if name != "spectrum" or key.startswith("frequency")]
+    other_axes = [
+        {key: axis for key, axis in axes.items() if key not in joined_keys} for axes in variants
+    ]
+    have_same_keys = all(axes.keys() == variants[0].keys() for axes in variants)
+    have_same_other_axes = all(are_same_axes(axes, other_axes[0]) for axes in other_axes)
+    has_one_axis_to_join = name == "spectrum" or all(
+        len(file_variable.extra_dims) == 1 for file_variable in file_variables
+    )
+    if len(variants) == 1 or not (have_same_keys and have_same_other_axes and has_one_axis_to_join):
+        return record.axes([name]), [None] * len(file_variables)
+
+    bounds = np.cumsum([0, *(len(axes[joined_keys[0]]) for axes in variants)])
+    bands: list[slice | None] = []
+    for file_variable in file_variables:
+        variant = [are_same_axes(file_variable.axes, axes) for axes in variants].index(True)
+        bands.append(slice(bounds[variant], bounds[variant + 1]))
+    joined = {key: np.concatenate([axes[key] for axes in variants]) for key in joined_keys}
+    return joined | other_axes[0], bands
 
 
-def _spread(values: Array, band: slice, size: int) -> Array:
-    spread = np.zeros((*values.shape[:2], size, *values.shape[3:]))
-    spread[:, :, band] = values
-    spread[~_present(values)] = np.nan
-    return spread
+def _pad_with_zero_bins(values: Array, band: slice, bin_count: int) -> Array:
+    """Place values in their band of a joined axis. An incomplete sample is NaN in every bin."""
+    padded = np.zeros((*values.shape[:2], bin_count, *values.shape[3:]))
+    padded[:, :, band] = values
+    padded[~is_complete(values)] = np.nan
+    return padded

@@ -1,4 +1,4 @@
-"""Times as whole seconds since 1970 in the record's own calendar."""
+"""Decoding and converting times, which are whole seconds since 1970 in the record's calendar."""
 
 import re
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ MISSING_TIME = np.iinfo(np.int64).min
 STANDARD_CALENDAR = "standard"
 
 _EPOCH = "seconds since 1970-01-01"
-_ALIASES = {
+_CALENDAR_ALIASES = {
     "": STANDARD_CALENDAR,
     "utc": STANDARD_CALENDAR,
     "tai": STANDARD_CALENDAR,  # It is under a minute ahead.
@@ -28,7 +28,10 @@ _ALIASES = {
     "365_day": "noleap",
     "366_day": "all_leap",
 }
-_DATE = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d?)(?::(\d\d)(?::(\d\d))?)?Z?)?)?)?")
+# A date such as 2020-03-31T18:00:00, which may stop after any of its fields.
+_DATE_PATTERN = re.compile(
+    r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d?)(?::(\d\d)(?::(\d\d))?)?Z?)?)?)?"
+)
 
 
 _SECONDS_PER_UNIT = {
@@ -52,7 +55,7 @@ def seconds_per(unit: str) -> float | None:
 
 
 @lru_cache(maxsize=256)
-def _origin_and_step(units: str, calendar: str) -> tuple[float, float]:
+def _parse_time_units(units: str, calendar: str) -> tuple[float, float]:
     """Return the reference time and the unit of `UNIT since DATE`, both in seconds."""
     if units.lower().startswith(("month", "year")):
         raise InputError(f"counts time in '{units}', so it holds means of a month or more.")
@@ -74,7 +77,7 @@ def _origin_and_step(units: str, calendar: str) -> tuple[float, float]:
 
 
 def _is_missing_time(values: Array, attributes: Mapping[Any, Any]) -> Array:
-    """xarray writes a missing time as the smallest int64, and does not declare it."""
+    # xarray writes a missing time as the smallest int64, and does not declare it.
     codes = [MISSING_TIME] if values.dtype == np.int64 else []
     for key in ("_FillValue", "missing_value"):
         codes.extend(np.ravel(attributes.get(key, ())))
@@ -84,82 +87,100 @@ def _is_missing_time(values: Array, attributes: Mapping[Any, Any]) -> Array:
     return is_missing
 
 
+def _decode_numeric_times(values: Array, attributes: Mapping[Any, Any]) -> tuple[Array, str]:
+    """Decode CF times, in `UNIT since DATE`. Return seconds, NaN if missing, and the calendar."""
+    calendar = str(attributes.get("calendar", STANDARD_CALENDAR)).strip().lower()
+    # The two Gregorian calendars differ before 1582, where a reference date may lie.
+    if "gregorian" not in calendar:
+        calendar = _CALENDAR_ALIASES.get(calendar, calendar)
+    origin, step = _parse_time_units(str(attributes["units"]), calendar)
+    scale = float(attributes.get("scale_factor", 1))
+    offset = float(attributes.get("add_offset", 0))
+    counts = np.where(_is_missing_time(values, attributes), np.nan, values * scale + offset)
+    return origin + counts.astype(float) * step, calendar
+
+
 def to_seconds(variable: xr.Variable) -> tuple[Array, str]:
-    """The times, with MISSING in the gaps, and their calendar."""
-    values, calendar = np.asarray(variable.values), STANDARD_CALENDAR
+    """Decode a time coordinate. Return its seconds, with MISSING_TIME in gaps, and its calendar."""
+    values = np.asarray(variable.values)
+    calendar = STANDARD_CALENDAR
     if values.dtype.kind == "O" and isinstance(values.flat[0], cftime.datetime):
         calendar = values.flat[0].calendar
         seconds = np.asarray(cftime.date2num(values, _EPOCH, calendar), dtype=float)
     elif values.dtype.kind in "OSU":
-        stamps = pd.to_datetime(values.astype(str).ravel(), utc=True, format="ISO8601")
-        dates = stamps.tz_localize(None).to_numpy().reshape(values.shape)
+        timestamps = pd.to_datetime(values.astype(str).ravel(), utc=True, format="ISO8601")
+        dates = timestamps.tz_localize(None).to_numpy().reshape(values.shape)
         return to_seconds(xr.Variable(variable.dims, dates))
     elif values.dtype.kind == "M":
         seconds = (values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     else:
-        calendar = str(variable.attrs.get("calendar", STANDARD_CALENDAR)).strip().lower()
-        calendar = calendar if "gregorian" in calendar else _ALIASES.get(calendar, calendar)
-        origin, step = _origin_and_step(str(variable.attrs["units"]), calendar)
-        numbers = values * float(variable.attrs.get("scale_factor", 1)) + float(
-            variable.attrs.get("add_offset", 0)
-        )
-        numbers = np.where(_is_missing_time(values, variable.attrs), np.nan, numbers)
-        seconds = origin + numbers.astype(float) * step
-    known = np.abs(seconds) < 10_000 * YEAR
-    whole = np.where(known, np.rint(np.where(known, seconds, 0)).astype(np.int64), MISSING_TIME)
-    return whole, _ALIASES.get(calendar, calendar)
+        seconds, calendar = _decode_numeric_times(values, variable.attrs)
+    is_valid = np.abs(seconds) < 10_000 * YEAR
+    rounded = np.rint(np.where(is_valid, seconds, 0)).astype(np.int64)
+    return np.where(is_valid, rounded, MISSING_TIME), _CALENDAR_ALIASES.get(calendar, calendar)
 
 
 def to_dates(seconds: Array, calendar: str) -> Array:
-    """datetime64, or cftime objects in a model calendar."""
+    """Convert seconds to datetime64, or to cftime objects for a model calendar."""
     if calendar == STANDARD_CALENDAR:
         return np.asarray(seconds, dtype=np.int64).astype("datetime64[s]")
     return np.asarray(cftime.num2date(seconds, _EPOCH, calendar))
 
 
 def format_time(seconds: int, calendar: str) -> str:
+    """Return a time as ISO 8601 text."""
     return str(to_dates(np.array([seconds]), calendar)[0]).replace(" ", "T")
 
 
 def to_months(seconds: Array, calendar: str) -> Array:
-    """12 × year + month − 1."""
+    """Convert seconds to a running count of months, which is 12 × year + month − 1."""
     if calendar == STANDARD_CALENDAR:
         return to_dates(seconds, calendar).astype("datetime64[M]").astype(np.int64) + 1970 * 12
-    days, index = np.unique(seconds // DAY, return_inverse=True)
-    return np.array([12 * d.year + d.month - 1 for d in to_dates(days * DAY, calendar)])[index]
+    days, day_index = np.unique(seconds // DAY, return_inverse=True)
+    months = [12 * date.year + date.month - 1 for date in to_dates(days * DAY, calendar)]
+    return np.array(months)[day_index]
 
 
-def seconds_at(calendar: str, *fields: int) -> int:
-    """The time at a year, month, day and so on."""
-    name = "proleptic_gregorian" if calendar == STANDARD_CALENDAR else calendar
-    return int(cftime.date2num(cftime.datetime(*fields, calendar=name), _EPOCH, name))
+def date_to_seconds(calendar: str, *fields: int) -> int:
+    """Return the time of a year, month and day, and optionally an hour, minute and second."""
+    if calendar == STANDARD_CALENDAR:
+        calendar = "proleptic_gregorian"
+    return int(cftime.date2num(cftime.datetime(*fields, calendar=calendar), _EPOCH, calendar))
 
 
 def parse_date_range(date: Any, calendar: str, flag: str) -> tuple[int, int]:
-    """The first and last second of a year, month, day or moment: `2020`, `2020-03-01T06`."""
-    found = _DATE.fullmatch(str(date).strip())
-    fields = [int(part) for part in found.groups() if part] if found else []
+    """Return the first and the last second of a year, a month, a day or an instant.
+
+    Examples are `2020` and `2020-03-01T06`. `flag` is the option to name in an error.
+    """
+    match = _DATE_PATTERN.fullmatch(str(date).strip())
+    fields = [int(part) for part in match.groups() if part] if match else []
     try:
-        year, month, day, *clock = [*fields, *(1, 1, 1)[len(fields) :]]
         if not fields:
             raise ValueError("not a date")
+        year, month, day = (*fields, 1, 1)[:3]
         if calendar == "360_day" and day == 31:
             day = 30
-        first = seconds_at(calendar, year, month, day, *clock)
+        first = date_to_seconds(calendar, year, month, day, *fields[3:])
     except ValueError as error:
         raise InputError(
             f"{flag} {date} is not a date. Write it like 2020, 2020-03 or 2020-03-31T18:00."
         ) from error
-    if len(fields) <= 2:
-        after = 12 * year + (month if len(fields) == 2 else 12)
-        return first, seconds_at(calendar, after // 12, after % 12 + 1, 1) - 1
-    return first, first + (DAY - 1 if len(fields) == 3 else 0)
+    if len(fields) > 3:
+        return first, first
+    if len(fields) == 3:
+        return first, first + DAY - 1
+    if len(fields) == 1 or month == 12:
+        return first, date_to_seconds(calendar, year + 1, 1, 1) - 1
+    return first, date_to_seconds(calendar, year, month + 1, 1) - 1
 
 
-def matching(values: Array, ascending: Array) -> tuple[Array, Array]:
-    """The indices of the `values` that are in `ascending`, and their places there."""
-    if values.size == ascending.size and np.array_equal(values, ascending):
-        return np.arange(values.size), np.arange(values.size)
-    places = np.minimum(np.searchsorted(ascending, values), max(ascending.size - 1, 0))
-    found = np.flatnonzero(ascending[places] == values) if ascending.size else places[:0]
-    return found, places[found]
+def match_times(times: Array, ascending: Array) -> tuple[Array, Array]:
+    """Find the `times` that are also in `ascending`. Return their indices in each of the two."""
+    if times.size == ascending.size and np.array_equal(times, ascending):
+        return np.arange(times.size), np.arange(times.size)
+    if not ascending.size:
+        return np.arange(0), np.arange(0)
+    positions = np.minimum(np.searchsorted(ascending, times), ascending.size - 1)
+    matched = np.flatnonzero(ascending[positions] == times)
+    return matched, positions[matched]
