@@ -175,7 +175,7 @@ def test_a_number_that_stands_for_none_is_no_depth_and_centimetres_are_refused()
 
 
 def test_a_large_one_is_cut_to_a_margin_or_refused(monkeypatch):
-    monkeypatch.setattr(area, "_QUICK", 3000)
+    monkeypatch.setattr(area, "_QUICK_CELL_COUNT", 3000)
     bed = make_seabed(np.full((200, 200), 50.0), 2000)
     found = grid_of(bed, region=(-29.55, 44.95, -29.45, 45.05))
     reach = [np.ptp(found["lat"].values) * 111.2, np.ptp(found["lon"].values) * 78.6]
@@ -188,7 +188,7 @@ def test_a_large_one_is_cut_to_a_margin_or_refused(monkeypatch):
 
 
 def test_a_margin_runs_on_round_the_earth(monkeypatch):
-    monkeypatch.setattr(area, "_QUICK", 100)
+    monkeypatch.setattr(area, "_QUICK_CELL_COUNT", 100)
     lat, lon = np.arange(-60.0, -40, 0.25), np.arange(-180, 180, 0.25)
     depth = 1000 + np.add.outer(0 * lat, lon % 360)
     found = grid_of(

@@ -1,1 +1,1 @@
-"""The seabed of `--depth FILE`: its files, their mosaic, and that on some cells or its own."""
+"""Reading the bathymetry of `--depth`, to give depths to wave cells or to a nested grid."""

@@ -1,6 +1,7 @@
-"""Where a bathymetry has no value. Some files leave land blank, and some the sea beyond a survey.
+"""Filling the blanks in a bathymetry, where it has no value.
 
-Sea that is taken for land would shut the waves out, so the shipped coastline settles which it is.
+Some files leave the land blank, and others the sea beyond a survey. Sea that is taken for land
+would block the waves, so the installed coastline decides which a blank is.
 """
 
 import numpy as np
@@ -10,39 +11,47 @@ from ..._errors import Note
 from ..._geography.coast import distance_to_coast, make_land_mask
 from ..._geography.grid import Grid
 
-_OPEN_SEA = 2.0
-"""Km from the shipped coastline, which is good to one."""
-_PINHOLE = 4
-"""Cells. So small a blank in open sea is a sounding that was lost, more often than a rock."""
-_OWN_LAND = 0.01
-"""A file with this share of dry points marks land by its height, and not by blanks."""
+# Open sea is further than this from the installed coastline, which is accurate to about 1 km.
+_OPEN_SEA_KM = 2.0
+# In open sea, a blank of up to this many cells is more often a lost sounding than a rock.
+_MAX_PINHOLE_CELLS = 4
+# A file with more than this fraction of dry points marks land by its height, and not by blanks.
+_MIN_DRY_FRACTION = 0.01
 
 
-def filled(depth: Array, grid: Grid, label: str) -> tuple[Array, Array, list[Note]]:
-    """With the nearest depth in blank sea; where it is not so filled; and any doubt.
+def fill_blank_sea(depth: Array, grid: Grid, label: str) -> tuple[Array, Array, list[Note]]:
+    """Give blank sea the nearest depth. Return the depths, a mask of those unchanged, and notes.
 
-    A patch of blanks is sea if it reaches out into open water, unless it is surrounded by the
-    data of a file that has no other way to show an island.
+    A connected patch of blanks is sea if it reaches open water. The exception is a patch that is
+    surrounded by the data of a file that has no other way to show an island.
     """
     from scipy import ndimage
 
-    blank = np.isnan(depth)
-    if not blank.any():
-        return depth, ~blank, []
-    water = blank & ~make_land_mask(grid.lat, grid.lon)
-    patch, out = ndimage.label(water)[0], np.zeros(depth.shape, bool)
-    if water.any():
-        km = distance_to_coast(*(along[water.ravel()] for along in grid.points()))
-        out[water] = km > _OPEN_SEA
-    at_edge = np.concatenate([patch[0], patch[-1], patch[:, 0], patch[:, -1]])
-    is_open, marks_land = np.isin(patch, patch[out]), np.mean(depth[~blank] <= 0) > _OWN_LAND
-    is_pinhole = np.bincount(patch.ravel())[patch] <= _PINHOLE
-    is_sea = is_open & (marks_land | is_pinhole | np.isin(patch, at_edge))
-    nearest = ndimage.distance_transform_edt(
+    is_blank = np.isnan(depth)
+    if not is_blank.any():
+        return depth, ~is_blank, []
+    is_blank_water = is_blank & ~make_land_mask(grid.lat, grid.lon)
+    is_offshore = np.zeros(depth.shape, bool)
+    if is_blank_water.any():
+        lat, lon = (degrees[is_blank_water.ravel()] for degrees in grid.points())
+        is_offshore[is_blank_water] = distance_to_coast(lat, lon) > _OPEN_SEA_KM
+
+    patch = ndimage.label(is_blank_water)[0]
+    border_patches = np.concatenate([patch[0], patch[-1], patch[:, 0], patch[:, -1]])
+    reaches_open_sea = np.isin(patch, patch[is_offshore])
+    reaches_border = np.isin(patch, border_patches)
+    is_pinhole = np.bincount(patch.ravel())[patch] <= _MAX_PINHOLE_CELLS
+    file_marks_land = np.mean(depth[~is_blank] <= 0) > _MIN_DRY_FRACTION
+    is_sea = reaches_open_sea & (file_marks_land | is_pinhole | reaches_border)
+
+    notes = []
+    island_cells = np.count_nonzero(reaches_open_sea & ~is_sea)
+    if island_cells:
+        text = (
+            f"{label} is blank in {island_cells:,} cells amid open sea. They are taken for islands."
+        )
+        notes.append(Note(text, warning=True))
+    nearest_wet = ndimage.distance_transform_edt(
         ~(depth > 0), return_distances=False, return_indices=True
     )
-    notes = []
-    if islands := np.count_nonzero(is_open & ~is_sea):
-        text = f"{label} is blank in {islands:,} cells amid open sea. They are taken for islands."
-        notes.append(Note(text, warning=True))
-    return np.where(is_sea, depth[*nearest], depth), ~is_sea, notes
+    return np.where(is_sea, depth[*nearest_wet], depth), ~is_sea, notes

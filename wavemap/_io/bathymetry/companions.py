@@ -9,8 +9,8 @@ import numpy as np
 from ..._errors import Note
 from ..._vocabulary.spelling import normalise_words
 from .coastline_sample import sample_file
+from .files import BathymetryFile
 from .overlaps import choose_shared_points, list_overlapping, measure_disagreement
-from .soundings import Soundings
 from .variables import SignSource
 
 _GEOID_MODELS = (
@@ -57,34 +57,38 @@ def identify_by_name(origin: str) -> str | None:
     return None
 
 
-def identify_by_content(file: Soundings, plain: Sequence[Soundings]) -> str | None:
-    """Return the evidence that a doubtful grid holds no depths, given those not in doubt."""
+def identify_by_content(
+    file: BathymetryFile, trusted_files: Sequence[BathymetryFile]
+) -> str | None:
+    """Return the evidence that a doubtful grid holds no depths, given the trusted files."""
     ending = _find_doubtful_ending(file)
     if _is_image(file):
         values = sample_file(file).values
         brightness = np.median(values[values > 0]) if np.any(values > 0) else 0
         is_hillshade = _LEVEL_BRIGHTNESS[0] <= brightness <= _LEVEL_BRIGHTNESS[1]
-        if plain or ending or is_hillshade:
+        if trusted_files or ending or is_hillshade:
             return "it is an 8-bit image, such as a hillshade"
-    if ending and any(have_same_extent(file, other) for other in plain):
+    if ending and any(have_same_extent(file, other) for other in trusted_files):
         return f"its name ends in '{ending}', and another file covers the same area"
     word = _find_word_that_fits_values(file)
-    if word and (other := _find_contradicting_file(file, plain)):
-        return f"its name has '{word}', and its values are unlike those of {other.piece.origin}"
+    if word and (other := _find_contradicting_file(file, trusted_files)):
+        return f"its name has '{word}', and its values are unlike those of {other.origin}"
     return None
 
 
-def is_doubtful(file: Soundings) -> bool:
+def is_doubtful(file: BathymetryFile) -> bool:
     """Return whether the name or the type of a file suggests that it holds no depths."""
     return bool(_find_doubtful_ending(file) or _is_image(file) or _find_word_that_fits_values(file))
 
 
-def _find_word_that_fits_values(file: Soundings) -> str | None:
+def _find_word_that_fits_values(file: BathymetryFile) -> str | None:
     """Return a doubtful word in an unlabelled file's name, if its values could be of that kind."""
     if file.metadata.sign_source not in (SignSource.NONE, SignSource.ATTRIBUTE):
         return None
-    stem, ending = _get_stem(file.piece.origin), _find_doubtful_ending(file)
-    shading, datum = (re.search(rf"\b({kind})\b", stem) for kind in (_SHADING_WORDS, _DATUM_WORDS))
+    stem = _get_stem(file.origin)
+    ending = _find_doubtful_ending(file)
+    shading = re.search(rf"\b({_SHADING_WORDS})\b", stem)
+    datum = re.search(rf"\b({_DATUM_WORDS})\b", stem)
     if not (ending or shading or datum):
         return None
     values = sample_file(file).values
@@ -100,20 +104,23 @@ def _find_word_that_fits_values(file: Soundings) -> str | None:
     return ending if values.min() >= 0 else None
 
 
-def _find_contradicting_file(file: Soundings, others: Sequence[Soundings]) -> Soundings | None:
+def _find_contradicting_file(
+    file: BathymetryFile, others: Sequence[BathymetryFile]
+) -> BathymetryFile | None:
     """Return a file of a similar or finer step that overlaps this one and disagrees with it."""
     others = [other for other in others if other.steps[0] <= _MAX_STEP_RATIO * file.steps[0]]
     for index in list_overlapping(file, others):
         other = others[index]
         lat, lon = choose_shared_points((file, other), (sample_file(file), sample_file(other)))
         # The signs are not yet decided.
-        first, second = (np.abs(each.at(lat, lon, smooth=False)) for each in (file, other))
+        first = np.abs(file.sample(lat, lon, smooth=False))
+        second = np.abs(other.sample(lat, lon, smooth=False))
         if measure_disagreement(first, second):
             return other
     return None
 
 
-def warn_of_doubtful_file(file: Soundings) -> list[Note]:
+def warn_of_doubtful_file(file: BathymetryFile) -> list[Note]:
     """Return a warning for a file that is used although it may hold something else."""
     if _is_image(file):
         evidence = "it holds 8-bit whole numbers, as an image or a grid of classes does"
@@ -122,13 +129,13 @@ def warn_of_doubtful_file(file: Soundings) -> list[Note]:
     else:
         return []
     text = (
-        f"{file.piece.origin} may not be a bathymetry: {evidence}. If it is one, confirm that "
+        f"{file.origin} may not be a bathymetry: {evidence}. If it is one, confirm that "
         "with --set depth_sign=down."
     )
     return [Note(text, warning=True)]
 
 
-def have_same_extent(first: Soundings, second: Soundings) -> bool:
+def have_same_extent(first: BathymetryFile, second: BathymetryFile) -> bool:
     """Return whether the edges of two files agree to within 5 % of their size."""
     west, south, east, north = first.box
     tolerance = 0.05 * np.array([east - west, north - south] * 2)
@@ -141,17 +148,17 @@ def _get_stem(origin: str) -> str:
     return normalise_words(re.sub(r"(\.[a-zA-Z]\w{1,3})?(\.gz)?$", "", name, count=1))
 
 
-def _find_doubtful_ending(file: Soundings) -> str | None:
+def _find_doubtful_ending(file: BathymetryFile) -> str | None:
     if file.metadata.sign_source not in (SignSource.NONE, SignSource.ATTRIBUTE):
         return None
     ending = rf"\b({_DOUBTFUL_ENDINGS})( deg| degrees| percent| \d+ ?m)?$"
-    match = re.search(ending, _get_stem(file.piece.origin))
+    match = re.search(ending, _get_stem(file.origin))
     return match[1] if match else None
 
 
-def _is_image(file: Soundings) -> bool:
+def _is_image(file: BathymetryFile) -> bool:
     """Return whether an unlabelled file stores plain bytes."""
-    variable = file.piece.variable
+    variable = file.file_variable.variable
     is_scaled = "scale_factor" in variable.attrs or "scale_factor" in variable.encoding
     stored_type = np.dtype(variable.encoding.get("dtype", variable.dtype))
     is_labelled = file.metadata.sign_source not in (SignSource.NONE, SignSource.ATTRIBUTE)

@@ -60,9 +60,8 @@ def find_datum(
     """Return the datum that a variable, its grid mapping or its file states."""
     for attributes in (variable_attributes, *other_attributes):
         for key, value in attributes.items():
-            if normalise_words(str(key)) in _DATUM_ATTRIBUTES and not re.fullmatch(
-                _NO_DATUM, normalise_words(str(value))
-            ):
+            is_datum_key = normalise_words(str(key)) in _DATUM_ATTRIBUTES
+            if is_datum_key and not re.fullmatch(_NO_DATUM, normalise_words(str(value))):
                 return recognise_datum(str(value)) or VerticalDatum(str(value), "other")
     keys = ("long_name", "sdn_parameter_urn", "sdn_parameter_name", "datum", "standard_name")
     for text in (units, *(str(variable_attributes.get(key, "")) for key in keys)):
@@ -79,9 +78,9 @@ def describe_datums(
     """Report the datums and the water level. Warn if a missing water level affects the result."""
     distinct = list(dict.fromkeys(datums))
     kinds = {datum.kind for datum in distinct}
-    text = f"The vertical datum of the bathymetry is {format_list(d.name for d in distinct)}."
+    names = format_list(datum.name for datum in distinct)
+    text = f"The vertical datum of the bathymetry is {names}."
     if len(distinct) > 1:
-        names = format_list(datum.name for datum in distinct)
         text = f"The tiles have different vertical datums, which are not converted: {names}."
     if water_level is not None:
         level = f"The water level is {water_level:+g} m relative to the bathymetry's datum."

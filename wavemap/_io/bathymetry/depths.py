@@ -10,9 +10,9 @@ from ..._errors import InputError, Note
 from ..._geography.coast import Box
 from ..._geography.grid import KM_PER_DEGREE, Grid
 from .coastline_sample import CoastlineSample, is_lake, is_sea
+from .files import BathymetryFile, boxes_overlap
 from .lakes import KNOWN_LAKES, LAKE_ADVICE, Lake, LakeReading, read_lake
 from .sign import SIGN_NAMES, SignDecision, decide_sign, is_tide, share_signs
-from .soundings import Soundings, boxes_overlap
 from .variables import DOWN
 
 _MAX_AREA_POINTS = 20_000
@@ -40,6 +40,7 @@ class StudyArea:
 
     @classmethod
     def from_grid(cls, grid: Grid) -> "StudyArea":
+        """Return the area that the cells of a grid cover."""
         if grid.kind == "regular":
             stride = int(np.sqrt(grid.size / _MAX_AREA_POINTS)) + 1
             lat, lon = Grid("regular", grid.lat[::stride], grid.lon[::stride]).points()
@@ -58,7 +59,7 @@ class StudyArea:
 class DepthSource:
     """One file, read as metres of water. Dry land is zero or negative."""
 
-    file: Soundings
+    file: BathymetryFile
     decision: SignDecision
     water_level: float = 0.0
     zero_is_land: bool = False
@@ -68,9 +69,9 @@ class DepthSource:
     is_empty: bool = False
     """Whether every value that was sampled is missing."""
 
-    def at(self, lat: Array, lon: Array, smooth: bool = True) -> Array:
+    def sample(self, lat: Array, lon: Array, smooth: bool = True) -> Array:
         """Return the depth at each point: interpolated if `smooth`, and else the nearest."""
-        return self._add_lakes(self._to_depth(self.file.at(lat, lon, smooth)), lat, lon)
+        return self._add_lakes(self._to_depth(self.file.sample(lat, lon, smooth)), lat, lon)
 
     def read(self, rows: Array, columns: Array) -> Array:
         """Return the depths at these indices of a file on latitude and longitude."""
@@ -91,7 +92,7 @@ class DepthSource:
 
 
 def interpret_files(
-    files: Sequence[Soundings],
+    files: Sequence[BathymetryFile],
     samples: Sequence[CoastlineSample],
     options: DepthOptions,
     area: StudyArea,
@@ -136,20 +137,20 @@ def _apply_known_lakes(source: DepthSource, area: StudyArea, covers_sea: bool) -
             source = replace(source, decision=decision)
         source = replace(source, lake_levels=(*source.lake_levels, (lake, reading.level)))
         if lake.contains(area.lat, area.lon).any():
-            note = _describe_lake(file.piece.origin, lake, reading)
+            note = _describe_lake(file.origin, lake, reading)
             source = replace(source, notes=(*source.notes, note))
     return source
 
 
 def _check_level_in_known_lakes(source: DepthSource, area: StudyArea) -> DepthSource:
     """Refuse a water level that makes a known lake far too deep, and warn of a doubtful one."""
-    origin, level = source.file.piece.origin, source.water_level
+    origin, level = source.file.origin, source.water_level
     for lake in KNOWN_LAKES:
         inside = lake.is_in_box(area.lat, area.lon)
         inside[inside] = is_lake(area.lat[inside], area.lon[inside])
         if not inside.any():
             continue
-        depth = source.at(area.lat[inside], area.lon[inside], smooth=False)
+        depth = source.sample(area.lat[inside], area.lon[inside], smooth=False)
         if not np.isfinite(depth).any():
             continue
         typical = float(np.nanmedian(depth))
@@ -200,11 +201,11 @@ def _warn_of_unknown_lake(source: DepthSource, area: StudyArea) -> DepthSource:
     # A map of the sea may include a lake inland, where there are no waves.
     if not area.are_sites and in_lake.sum() <= is_sea(area.lat, area.lon).sum():
         return source
-    depth = source.at(area.lat[in_lake], area.lon[in_lake], smooth=False)
+    depth = source.sample(area.lat[in_lake], area.lon[in_lake], smooth=False)
     depth = depth[np.isfinite(depth)]
     datum = source.file.metadata.datum
     is_from_surface = source.decision.sign == DOWN or (datum and datum.kind == "low water")
     if not depth.size or (is_from_surface and np.median(depth) > 0):
         return source
-    text = f"{source.file.piece.origin} is used in a lake whose level is not known. {LAKE_ADVICE}"
+    text = f"{source.file.origin} is used in a lake whose level is not known. {LAKE_ADVICE}"
     return replace(source, notes=(*source.notes, Note(text, warning=True)))

@@ -21,8 +21,8 @@ from ..spatial_coordinates import (
     find_projected_axes,
     find_spatial_coordinates,
 )
-from .meshes import MeshSoundings, list_topologies, read_triangles
-from .soundings import WGS84, ScatteredSoundings, Soundings, get_transformer
+from .files import WGS84, BathymetryFile, ScatteredFile, get_transformer
+from .meshes import MeshFile, list_topologies, read_triangles
 from .variables import BedMetadata, read_metadata
 
 _MAPPING_NAMES = ("crs", "spatial_ref", "projected_coordinate_system", "wgs84")
@@ -45,7 +45,7 @@ class _BedVariable:
     variable: xr.Variable
     metadata: BedMetadata
 
-    def make_piece(
+    def make_file_variable(
         self, dims: tuple[str, ...], index: tuple[Array, ...] | None = None
     ) -> FileVariable:
         """Return the values along these dimensions, at the first index of any others."""
@@ -57,9 +57,9 @@ class _BedVariable:
         return FileVariable(self.origin, layer, dims, index, decoding=scaled)
 
 
-def locate_soundings(
+def georeference_file(
     origin: str, dataset: xr.Dataset, name: str, get_user_crs: Callable[[], str | None]
-) -> Soundings:
+) -> BathymetryFile:
     """Place a bed variable on the Earth. The user's system applies if the file states none."""
     variable = dataset.variables[name]
     mapping = _find_mapping(dataset, variable)
@@ -73,12 +73,12 @@ def locate_soundings(
 
 def _locate(
     bed: _BedVariable, mapping: Mapping[Any, Any], crs: Any, get_user_crs: Callable[[], str | None]
-) -> Soundings:
+) -> BathymetryFile:
     if _is_cf_projection(mapping, crs) and (
         projected := find_projected_axes(bed.dataset, bed.variable)
     ):
         dims, y, x, map_crs = projected
-        return Soundings(bed.metadata, bed.make_piece(dims), y, x, map_crs.to_2d())
+        return BathymetryFile(bed.metadata, bed.make_file_variable(dims), y, x, map_crs.to_2d())
     if located := _locate_by_degrees(bed, crs, get_user_crs):
         return located
     if xy := _find_xy(bed):
@@ -154,27 +154,27 @@ def _needs_transformation(crs: Any, y: Array, x: Array) -> bool:
 
 def _locate_by_degrees(
     bed: _BedVariable, crs: Any, get_user_crs: Callable[[], str | None]
-) -> Soundings | None:
+) -> BathymetryFile | None:
     """Place a variable that has latitudes and longitudes. Return None if it has none."""
     # The grid mapping has been dealt with, and may be one that cannot be read.
     unmapped = bed.variable.copy(deep=False)
     unmapped.attrs.pop("grid_mapping", None)
     unmapped.encoding.pop("grid_mapping", None)
-    space = _find_fine_lattice(bed) or find_spatial_coordinates(bed.dataset, unmapped)
-    grid = space.grid
+    coordinates = _find_fine_lattice(bed) or find_spatial_coordinates(bed.dataset, unmapped)
+    grid = coordinates.grid
     if np.isnan(grid.lat).all() or (grid.size == 1 and _find_xy(bed)):
         return None
-    piece = bed.make_piece(space.dims, space.index)
+    file_variable = bed.make_file_variable(coordinates.dims, coordinates.index)
     crs = crs or _parse_user_crs(get_user_crs())
     # Beside a projection, latitudes and longitudes are taken as WGS 84.
     if not (crs and _is_plain_geographic(crs) and _needs_transformation(crs, grid.lat, grid.lon)):
         crs = None
     if grid.kind == "regular":
-        return Soundings(bed.metadata, piece, grid.lat, grid.lon, crs)
+        return BathymetryFile(bed.metadata, file_variable, grid.lat, grid.lon, crs)
     if crs:
         lon, lat = get_transformer(crs, WGS84).transform(grid.lon, grid.lat)
         grid = replace(grid, lat=lat, lon=unwrap_longitudes(lon))
-    return _make_scattered(bed, piece, grid)
+    return _make_scattered(bed, file_variable, grid)
 
 
 def _find_fine_lattice(bed: _BedVariable) -> SpatialCoordinates | None:
@@ -223,7 +223,7 @@ def _read_axis(axis: xr.Variable, crs: Any) -> Array:
 
 def _locate_by_xy(
     bed: _BedVariable, x_axis: xr.Variable, y_axis: xr.Variable, crs: Any
-) -> Soundings:
+) -> BathymetryFile:
     x, y = _read_axis(x_axis, crs), _read_axis(y_axis, crs)
     stated_units = str(x_axis.attrs.get("units", ""))
     is_length = units.is_unit(stated_units) and units.find_conversion_factor(stated_units, "m")
@@ -238,8 +238,10 @@ def _locate_by_xy(
     if not _needs_transformation(crs, y, x):
         crs = None
     if x_axis.dims != y_axis.dims and x.ndim == y.ndim == 1:
-        piece = bed.make_piece(get_dims(y_axis) + get_dims(x_axis))
-        return Soundings(bed.metadata, piece, y, x if crs else unwrap_longitudes(x), crs)
+        file_variable = bed.make_file_variable(get_dims(y_axis) + get_dims(x_axis))
+        return BathymetryFile(
+            bed.metadata, file_variable, y, x if crs else unwrap_longitudes(x), crs
+        )
     if x_axis.dims != y_axis.dims or x.ndim > 2:
         raise InputError("has x and y on dimensions that do not match.")
     lon, lat = get_transformer(crs, WGS84).transform(x, y) if crs else (x, y)
@@ -247,22 +249,22 @@ def _locate_by_xy(
         grid = Grid("curvilinear", lat, unwrap_longitudes(lon))
     else:
         grid = Grid.from_points(lat, lon)
-    return _make_scattered(bed, bed.make_piece(get_dims(x_axis)), grid)
+    return _make_scattered(bed, bed.make_file_variable(get_dims(x_axis)), grid)
 
 
-def _locate_by_geotransform(bed: _BedVariable, geotransform: str, crs: Any) -> Soundings:
+def _locate_by_geotransform(bed: _BedVariable, geotransform: str, crs: Any) -> BathymetryFile:
     """Place a raster by GDAL's six coefficients, which map pixel corners and may rotate them."""
     x0, x_per_column, x_per_row, y0, y_per_column, y_per_row = map(float, geotransform.split())
     affine = np.array([[x_per_column, x_per_row, x0], [y_per_column, y_per_row, y0], [0, 0, 1]])
     rows, columns = (np.arange(size) + 0.5 for size in bed.variable.shape[-2:])
-    piece = bed.make_piece(get_dims(bed.variable)[-2:])
-    return Soundings(bed.metadata, piece, rows, columns, crs, affine)
+    file_variable = bed.make_file_variable(get_dims(bed.variable)[-2:])
+    return BathymetryFile(bed.metadata, file_variable, rows, columns, crs, affine)
 
 
-def _make_scattered(bed: _BedVariable, piece: FileVariable, grid: Grid) -> Soundings:
+def _make_scattered(bed: _BedVariable, file_variable: FileVariable, grid: Grid) -> BathymetryFile:
     lat, lon = grid.points()
-    if len(piece.space_dims) == 1:
-        triangles = read_triangles(bed.dataset, piece.space_dims[0])
+    if len(file_variable.space_dims) == 1:
+        triangles = read_triangles(bed.dataset, file_variable.space_dims[0])
         if triangles is not None:
-            return MeshSoundings(bed.metadata, piece, lat, lon, points=grid, triangles=triangles)
-    return ScatteredSoundings(bed.metadata, piece, lat, lon, points=grid)
+            return MeshFile(bed.metadata, file_variable, lat, lon, points=grid, triangles=triangles)
+    return ScatteredFile(bed.metadata, file_variable, lat, lon, points=grid)

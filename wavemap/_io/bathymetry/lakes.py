@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._compiled import Array
 from ..._geography.coast import Box
-from .coastline_sample import holds_all_around, is_lake
-from .soundings import ScatteredSoundings, Soundings
+from .coastline_sample import is_lake, is_true_all_around
+from .files import BathymetryFile, ScatteredFile
 from .variables import DOWN, UP, SignSource
 
 _SAMPLE_SIDE = 40
@@ -40,7 +40,7 @@ class Lake:
         inside = self.is_in_box(lat, lon)
         # The dry land around a lake below sea level is below sea level too.
         if self.level > 0:
-            inside[inside] = ~holds_all_around(
+            inside[inside] = ~is_true_all_around(
                 lambda lat, lon: ~is_lake(lat, lon), lat[inside], lon[inside]
             )
         return inside
@@ -74,7 +74,7 @@ class LakeReading:
 
 
 def read_lake(
-    file: Soundings, lake: Lake, known_sign: int | None, covers_sea: bool
+    file: BathymetryFile, lake: Lake, known_sign: int | None, covers_sea: bool
 ) -> LakeReading | None:
     """Decide whether a file's values in a lake are measured from sea level or from its surface.
 
@@ -83,7 +83,7 @@ def read_lake(
     lat, lon, values = _sample_lake(file, lake)
     if not values.size:
         return None
-    is_offshore = holds_all_around(is_lake, lat, lon)
+    is_offshore = is_true_all_around(is_lake, lat, lon)
     bed = values[is_offshore] if is_offshore.any() else values
     is_named_depth = file.metadata.sign_source == SignSource.DEPTH_NAME and np.median(bed) > 0
     if not is_named_depth and _is_filled_flat(bed, lake, covers_sea):
@@ -97,25 +97,26 @@ def read_lake(
     if not readings:
         # In a coarse global grid, many of the points nearest to the lake are on land.
         is_deep = np.mean(bed < lake.level - _SURFACE_TOLERANCE) > 0.25
-        return LakeReading(
-            UP, lake.level if covers_sea and known_sign == UP and is_deep else np.nan
-        )
+        shows_bed = covers_sea and known_sign == UP and is_deep
+        return LakeReading(UP, lake.level if shows_bed else np.nan)
     readings = _keep_stated(readings, file, covers_sea) or readings
     if len(readings) == 1:
         return readings[0]
     shore = values[~is_offshore]
     if shore.size:
         # The right reading makes the water shallow at the shore.
-        shore_depths = [abs(np.median(r.sign * shore + r.level)) for r in readings]
+        shore_depths = [
+            abs(np.median(reading.sign * shore + reading.level)) for reading in readings
+        ]
         best, second = np.argsort(shore_depths)[:2]
         is_ambiguous = bool(shore_depths[second] < 2 * shore_depths[best])
         return LakeReading(readings[best].sign, readings[best].level, is_ambiguous)
     return LakeReading(readings[0].sign, readings[0].level, is_ambiguous=True)
 
 
-def _sample_lake(file: Soundings, lake: Lake) -> tuple[Array, Array, Array]:
+def _sample_lake(file: BathymetryFile, lake: Lake) -> tuple[Array, Array, Array]:
     """Return the positions and values of points spread over the file's part of the lake."""
-    if isinstance(file, ScatteredSoundings):
+    if isinstance(file, ScatteredFile):
         lat, lon, values = file.y, file.x, file.values
     else:
         west, south, east, north = file.box
@@ -124,7 +125,7 @@ def _sample_lake(file: Soundings, lake: Lake) -> tuple[Array, Array, Array]:
         south, north = np.clip([south, north], lake.box[1], lake.box[3])
         lats, lons = np.linspace(south, north, _SAMPLE_SIDE), np.linspace(west, east, _SAMPLE_SIDE)
         lat, lon = (axis.ravel() for axis in np.meshgrid(lats, lons))
-        values = file.at(lat, lon, smooth=False)
+        values = file.sample(lat, lon, smooth=False)
     keep = lake.is_in_box(lat, lon) & is_lake(lat, lon) & np.isfinite(values)
     return lat[keep], lon[keep], values[keep]
 
@@ -138,7 +139,7 @@ def _is_filled_flat(bed: Array, lake: Lake, covers_sea: bool) -> bool:
     return is_land_value or abs(typical - lake.level) <= _SURFACE_TOLERANCE
 
 
-def _list_readings(file: Soundings, lake: Lake, known_sign: int | None) -> list[LakeReading]:
+def _list_readings(file: BathymetryFile, lake: Lake, known_sign: int | None) -> list[LakeReading]:
     """Return the readings that producers use, the most usual first."""
     elevations = [LakeReading(UP, lake.level), LakeReading(UP, 0)]
     depth = LakeReading(DOWN, 0)
@@ -154,7 +155,7 @@ def _is_possible(depths: Array, lake: Lake) -> bool:
 
 
 def _keep_stated(
-    readings: list[LakeReading], file: Soundings, covers_sea: bool
+    readings: list[LakeReading], file: BathymetryFile, covers_sea: bool
 ) -> list[LakeReading]:
     """Return the readings that agree with the file's metadata."""
     metadata = file.metadata

@@ -9,14 +9,14 @@ import xarray as xr
 
 from ..._compiled import Array
 from ..axes import read_coordinate
-from .soundings import ScatteredSoundings
+from .files import ScatteredFile
 
 # Points that are located at once. Each needs a geometry object of about 200 bytes.
 _BATCH_POINTS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
-class MeshSoundings(ScatteredSoundings):
+class MeshFile(ScatteredFile):
     """Values that are interpolated in the mesh's own elements, so that its holes stay blank."""
 
     triangles: Array = field(kw_only=True)
@@ -24,7 +24,7 @@ class MeshSoundings(ScatteredSoundings):
 
     @cached_property
     def _corners(self) -> Array:
-        return np.asarray(np.column_stack([self.y, self.x * self._shrink])[self.triangles])
+        return np.asarray(self._to_plane(self.y, self.x)[self.triangles])
 
     @cached_property
     def _tree(self) -> Any:
@@ -32,20 +32,12 @@ class MeshSoundings(ScatteredSoundings):
 
         return shapely.STRtree(shapely.polygons(self._corners))
 
-    @cached_property
-    def steps(self) -> tuple[float, float]:
-        """The steps of a lattice with about one point for each node, in degrees."""
-        sides = self._corners[:, 1:] - self._corners[:, :1]
-        step = float(np.sqrt(np.median(np.abs(np.linalg.det(sides)))))
-        return step, step / self._shrink
-
-    def at(self, lat: Array, lon: Array, smooth: bool = True) -> Array:
+    def sample(self, lat: Array, lon: Array, smooth: bool = True) -> Array:
         """Interpolate linearly if `smooth`, and otherwise take the nearest node."""
-        middle = (self.x.min() + self.x.max()) / 2
-        lon = (lon - middle + 180) % 360 + middle - 180
+        lon = self._align_longitudes(lon)
         if smooth:
             return self._interpolate(lat, lon)
-        values = super().at(lat, lon, smooth=False)
+        values = super().sample(lat, lon, smooth=False)
         # The middle of a large element can be far from every node.
         missing = np.isnan(values) & np.isfinite(lat + lon)
         values[missing] = self._interpolate(lat[missing], lon[missing])
@@ -54,14 +46,14 @@ class MeshSoundings(ScatteredSoundings):
     def _interpolate(self, lat: Array, lon: Array) -> Array:
         import shapely
 
-        places = np.column_stack([lat, lon * self._shrink])
+        positions = self._to_plane(lat, lon)
         values = np.full(lat.size, np.nan)
         for start in range(0, lat.size, _BATCH_POINTS):
-            points = shapely.points(places[start : start + _BATCH_POINTS])
+            points = shapely.points(positions[start : start + _BATCH_POINTS])
             # The tolerance, about 0.1 mm, keeps the points that lie on the boundary.
             inside, triangle = self._tree.query(points, predicate="dwithin", distance=1e-9)
             # A corner's weight is the area between the point and the other two corners.
-            offsets = self._corners[triangle] - places[start + inside, np.newaxis]
+            offsets = self._corners[triangle] - positions[start + inside, np.newaxis]
             areas = np.abs(np.linalg.det(offsets[:, [[1, 2], [2, 0], [0, 1]]]))
             total = areas.sum(axis=1)
             weighted = np.sum(areas * self.values[self.triangles[triangle]], axis=1)
@@ -85,9 +77,9 @@ def read_triangles(dataset: xr.Dataset, node_dim: str) -> Array | None:
         if faces is None or faces.ndim != 2 or not faces.size or not has_nodes:
             continue
         nodes = read_coordinate(faces) - int(faces.attrs.get("start_index", 0))
-        if faces.dims[1] == topology.attrs.get("face_dimension") or nodes.shape[1] > max(
-            nodes.shape[0], 12
-        ):
+        is_stated_transposed = faces.dims[1] == topology.attrs.get("face_dimension")
+        has_too_many_corners = nodes.shape[1] > max(nodes.shape[0], 12)
+        if is_stated_transposed or has_too_many_corners:
             nodes = nodes.T
         # Some models count from 1 without saying so.
         if "start_index" not in faces.attrs and np.nanmax(nodes) == dataset.sizes[node_dim]:

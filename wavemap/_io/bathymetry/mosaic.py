@@ -14,74 +14,82 @@ from ..._geography.grid import Grid
 from .coastline_sample import CoastlineSample, sample_file
 from .datums import describe_datums
 from .depths import DepthOptions, DepthSource, StudyArea, interpret_files
+from .files import READ_BLOCK_SIDE, BathymetryFile, boxes_overlap
 from .overlaps import choose_shared_points, list_overlapping, measure_disagreement
 from .sign import SIGN_OPTIONS
-from .soundings import BLOCK, Soundings, boxes_overlap
 
 # The limit on the points along one side of the lattice that several tiles make.
 MAX_MOSAIC_SIDE = 10_000_000
 
 # Points of the lattice that one read may span, which bounds its temporary arrays.
-_BAND_POINTS = 4 * BLOCK**2
+_BAND_POINTS = 4 * READ_BLOCK_SIDE**2
 # In less than this depth, in m, a tide of 2 m is over 10 % of the depth.
-_SHALLOW = 20.0
-_EVEN = 0.005
-"""Of a step, by which those of an even axis may differ: half of what GeoTIFF output allows."""
+_SHALLOW_DEPTH = 20.0
+# The steps of an even axis may differ by this fraction: half of what GeoTIFF output allows.
+_EVEN_STEP_TOLERANCE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
 class Mosaic:
-    """Where files overlap, the finest that has a value gives it."""
+    """The files of a bathymetry. Where they overlap, the finest one that has a value is used."""
 
     label: str
-    files: Sequence[Soundings]
+    files: Sequence[BathymetryFile]
     needs_even_steps: bool = False
-    """Whether even steps are needed, so that a lone file with uneven ones is resampled too."""
+    """Whether even steps are needed, so that a single file with uneven ones is resampled too."""
     file_notes: tuple[Note, ...] = ()
-    """Of the files that were passed over."""
+    """Notes on the files themselves, such as why some were left out."""
     options: DepthOptions = field(default_factory=DepthOptions)
     sources: Sequence[DepthSource] = ()
     """The files that reach the study area, finest first. `prepare` fills it."""
 
     @cached_property
-    def is_own_lattice(self) -> bool:
+    def uses_file_grid(self) -> bool:
+        """Whether the lattice is the grid of a single file, so that nothing is resampled."""
         grid = self.files[0].grid
         if len(self.files) > 1 or grid is None or grid.kind != "regular":
             return False
-        steps = [np.diff(np.sort(axis)) for axis in (grid.lat, grid.lon) if axis.size > 1]
-        return not self.needs_even_steps or all(
-            np.ptp(along) < _EVEN * along.mean() for along in steps
-        )
+        if not self.needs_even_steps:
+            return True
+        axis_steps = [np.diff(np.sort(axis)) for axis in (grid.lat, grid.lon) if axis.size > 1]
+        return all(np.ptp(steps) < _EVEN_STEP_TOLERANCE * steps.mean() for steps in axis_steps)
 
     @cached_property
-    def _finest_first(self) -> list[Soundings]:
+    def _finest_first(self) -> list[BathymetryFile]:
         return sorted(self.files, key=lambda file: round(np.log(np.prod(file.steps)), 3))
 
     @cached_property
     def grid(self) -> Grid:
-        """The finest file's own points, carried on over all the files. It is ascending."""
-        if self.is_own_lattice:
+        """The lattice, with ascending axes: the finest file's points, extended over all files."""
+        if self.uses_file_grid:
             return Grid("regular", np.sort(self.files[0].y), np.sort(self.files[0].x))
-        finest, boxes = self._finest_first[0], np.array([file.box for file in self.files])
-        turns = np.rint((boxes[:, ::2].mean(axis=1) - np.mean(finest.box[::2])) / 360)
-        boxes[:, ::2] -= 360 * turns[:, np.newaxis]
-        axes = []
-        for step, start, ends in zip(
-            finest.steps, finest.box[1::-1], (boxes[:, 1::2], boxes[:, ::2]), strict=True
-        ):
-            first, last = (round((end - start) / step) for end in (ends.min(), ends.max()))
-            if last - first >= MAX_MOSAIC_SIDE:
-                raise InputError(
-                    f"{self.label} would make a mosaic with {last - first + 1:,} points along one "
-                    f"side, at the step of {finest.piece.origin}. The limit is "
-                    f"{MAX_MOSAIC_SIDE:,}. Give only the tiles of your area, or coarsen that file."
-                )
-            axes.append(start + step * np.arange(first, min(last + 1, first + round(360 / step))))
-        return Grid("regular", axes[0], axes[1])
+        finest = self._finest_first[0]
+        west, south, east, _ = finest.box
+        lat_step, lon_step = finest.steps
+        boxes = np.array([file.box for file in self.files])
+        lat_limits, lon_limits = boxes[:, 1::2], boxes[:, ::2]
+        turns = np.rint((lon_limits.mean(axis=1) - (west + east) / 2) / 360)
+        lon_limits = lon_limits - 360 * turns[:, np.newaxis]
+        lat = self._extend_axis(south, lat_step, lat_limits)
+        lon = self._extend_axis(west, lon_step, lon_limits)
+        return Grid("regular", lat, lon)
+
+    def _extend_axis(self, start: float, step: float, limits: Array) -> Array:
+        """Return an axis through `start` that covers all the limits, but no more than 360°."""
+        first = round((limits.min() - start) / step)
+        last = round((limits.max() - start) / step)
+        if last - first >= MAX_MOSAIC_SIDE:
+            raise InputError(
+                f"{self.label} would make a mosaic with {last - first + 1:,} points along one "
+                f"side, at the step of {self._finest_first[0].origin}. The limit is "
+                f"{MAX_MOSAIC_SIDE:,}. Give only the tiles of your area, or coarsen that file."
+            )
+        return start + step * np.arange(first, min(last + 1, first + round(360 / step)))
 
     def prepare(self, grid: Grid) -> Mosaic:
         """Return the mosaic ready to give depths of water under the cells of a grid."""
-        area, files = StudyArea.from_grid(grid), list(self.files)
+        area = StudyArea.from_grid(grid)
+        files = list(self.files)
         if len(files) > 1:
             files = [file for file in self._finest_first if boxes_overlap(file.outer_box, area.box)]
             files = files or self._finest_first[:1]
@@ -91,15 +99,15 @@ class Mosaic:
         return replace(self, sources=sources, file_notes=(*self.file_notes, *conflicts))
 
     def read(self, rows: Array, columns: Array) -> Array:
-        """Return the depths at the crossings of these indices of `grid`."""
+        """Return the depths at these rows and columns of the lattice."""
         height, width = rows.size, columns.size
-        if self.is_own_lattice:  # A file is read with all the points between those asked for.
+        if self.uses_file_grid:  # A file is read with all the points between those asked for.
             height, width = int(np.ptp(rows)) + 1, int(np.ptp(columns)) + 1
         bands = np.array_split(rows, min(height * width // _BAND_POINTS + 1, rows.size))
         return np.vstack([self._read_band(band, columns) for band in bands])
 
     def _read_band(self, rows: Array, columns: Array) -> Array:
-        if self.is_own_lattice:
+        if self.uses_file_grid:
             file = self.files[0]
             return self.sources[0].read(np.argsort(file.y)[rows], np.argsort(file.x)[columns])
         lat, lon = self.grid.lat[rows], self.grid.lon[columns]
@@ -111,7 +119,7 @@ class Mosaic:
             row, column = np.nonzero(np.isnan(depth[np.ix_(near_rows, near_columns)]))
             if row.size:
                 row, column = near_rows[row], near_columns[column]
-                depth[row, column] = source.at(lat[row], lon[column])
+                depth[row, column] = source.sample(lat[row], lon[column])
         return depth
 
     @property
@@ -137,7 +145,7 @@ class Mosaic:
 
     def notes(self, rule: str, depth: Array) -> list[Note]:
         """Say how the files were read. `rule` is how the cells got their `depth`."""
-        count = f"the {len(self.files):,} files of " if self.files[1:] else ""
+        count = f"the {len(self.files):,} files of " if len(self.files) > 1 else ""
         text = (
             f"Depths come from the variable {self._names} in {count}{self.label} "
             f"({self._signs}): {rule}."
@@ -147,15 +155,16 @@ class Mosaic:
         for source in self.sources:
             if source.decision.warning:
                 origins_by_warning.setdefault(source.decision.warning, []).append(
-                    source.file.piece.origin
+                    source.file.origin
                 )
         for warning, origins in origins_by_warning.items():
-            subject = f"Each of {format_list(origins, 3)}" if origins[1:] else origins[0]
+            subject = f"Each of {format_list(origins, 3)}" if len(origins) > 1 else origins[0]
             notes.append(Note(f"{subject} {warning}", warning=True))
 
         wet = depth[depth > 0]
-        is_shallow = np.count_nonzero(wet < _SHALLOW) > 0.05 * wet.size
-        datums = [s.file.metadata.datum for s in self.sources if s.file.metadata.datum]
+        is_shallow = np.count_nonzero(wet < _SHALLOW_DEPTH) > 0.05 * wet.size
+        stated_datums = [source.file.metadata.datum for source in self.sources]
+        datums = [datum for datum in stated_datums if datum]
         notes += describe_datums(datums, self.options.water_level, bool(is_shallow))
         notes += self.file_notes
         for source in self.sources:
@@ -174,10 +183,11 @@ def _warn_of_conflicts(
             lat, lon = choose_shared_points(
                 (source.file, files[later]), (samples[number], samples[later])
             )
-            first, second = (each.at(lat, lon, smooth=False) for each in (source, sources[later]))
+            first = source.sample(lat, lon, smooth=False)
+            second = sources[later].sample(lat, lon, smooth=False)
             if difference := measure_disagreement(first, second):
                 text = (
-                    f"Where {source.file.piece.origin} and {files[later].piece.origin} cover the "
+                    f"Where {source.file.origin} and {files[later].origin} cover the "
                     f"same area, their depths differ by about {difference:.0f} m. The first is "
                     "used there. If one of them is not a bathymetry, leave it out."
                 )

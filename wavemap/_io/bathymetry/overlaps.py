@@ -6,14 +6,14 @@ import numpy as np
 
 from ..._compiled import Array
 from .coastline_sample import CoastlineSample
-from .soundings import Soundings
+from .files import BathymetryFile
 
 _POINTS_PER_FILE = 200
 _MIN_POINTS = 5
 _MAX_NEIGHBOURS = 8
 
 
-def list_overlapping(file: Soundings, others: Sequence[Soundings]) -> list[int]:
+def list_overlapping(file: BathymetryFile, others: Sequence[BathymetryFile]) -> list[int]:
     """Return the indices of the files that share the most area with this one."""
     if not others:
         return []
@@ -28,7 +28,7 @@ def list_overlapping(file: Soundings, others: Sequence[Soundings]) -> list[int]:
 
 
 def choose_shared_points(
-    files: tuple[Soundings, Soundings], samples: tuple[CoastlineSample, CoastlineSample]
+    files: tuple[BathymetryFile, BathymetryFile], samples: tuple[CoastlineSample, CoastlineSample]
 ) -> tuple[Array, Array]:
     """Return the latitudes and longitudes of some points of each file that lie in the other."""
     points = []

@@ -1,21 +1,30 @@
-"""A depth and a slope for each cell, from a bathymetry of any size."""
+"""Sampling a bathymetry of any size, to give each cell of a wave grid a depth and a slope."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._compiled import Array, kernel
 from ..._errors import InputError, Note
-from ..._geography.grid import KM_PER_DEGREE, POSITION_TOLERANCE, Grid, find_containing_cells
+from ..._geography.grid import (
+    KM_PER_DEGREE,
+    POSITION_TOLERANCE,
+    Grid,
+    centre_longitudes,
+    find_containing_cells,
+)
 from ..._results.contours import Contours, trace_contours
+from .files import ScatteredFile, group_by_block
 from .mosaic import Mosaic
-from .soundings import ScatteredSoundings, in_blocks
 
-_TRACED = 500
-"""Points along each side for the contours, which is about as many as a map shows."""
-_FINE = 2.0
-"""Km. A bathymetry this fine is never called coarse, whatever the cells."""
+# Contours are traced on about this many points along each side, which is what a map can show.
+_CONTOUR_SIDE = 500
+# For the contours, one read spans about this many points of the bathymetry.
+_CONTOUR_BAND_POINTS = 2**22
+# A bathymetry with this spacing is never called coarse, however small the cells are.
+_FINE_SPACING_KM = 2.0
 _OVERLAP_SAMPLES = 2000
 # A cell with more than MAX_CELL_SIDE points along a side is thinned to about _THINNED_SIDE.
 MAX_CELL_SIDE = 4096
@@ -24,39 +33,127 @@ _THINNED_SIDE = 512
 
 @dataclass(frozen=True)
 class Bathymetry:
+    """The seabed under the cells of a wave grid. The arrays are flat."""
+
     depth: Array
-    """The median of the wet points in each cell, or NaN."""
+    """The median depth of the wet points in each cell, in m, or NaN."""
     slope: Array
+    """The direction in which the water gets deeper, in degrees clockwise from north, or NaN."""
     notes: tuple[Note, ...]
     contours: Contours
 
 
-def _contours(mosaic: Mosaic, onto: Grid) -> Contours:
-    """From every so many of the bathymetry's own points under the cells."""
-    lat, lon = mosaic.grid.lat, mosaic.grid.lon
-    up = np.nanmax(onto.cell_radius) / KM_PER_DEGREE
-    south, north = np.nanmin(onto.lat) - up, np.nanmax(onto.lat) + up
-    across = up / np.cos(np.radians(min(max(-south, north), 80)))
-    west, east = np.nanmin(onto.lon) - across, np.nanmax(onto.lon) + across
-    lon = west + (lon - west) % 360
-    rows, columns = np.flatnonzero((lat >= south) & (lat <= north)), np.flatnonzero(lon <= east)
-    rows, columns = (own[:: own.size // _TRACED + 1] for own in (rows, columns))
+class _DepthBlock(NamedTuple):
+    """A part of the bathymetry, and the cells that lie on it."""
+
+    cells: Array
+    depth: Array
+    lat: Array
+    lon: Array
+    index_boxes: Array
+    """For each cell, the start and stop of its rows in `depth`, and then those of its columns."""
+
+
+def sample_bathymetry(mosaic: Mosaic, grid: Grid, full_grid: Grid) -> Bathymetry:
+    """Read the parts of a bathymetry that lie under `grid`, which is a subset of `full_grid`."""
+    mosaic = mosaic.prepare(grid)
+    first_file = mosaic.files[0]
+    if isinstance(first_file, ScatteredFile) and first_file.grid and len(mosaic.files) == 1:
+        bed_grid = first_file.grid
+        nearest = mosaic.sources[0].sample(*grid.points(), smooth=False)
+        depth = np.where(nearest > 0, nearest, np.nan)
+        slope = np.full(grid.size, np.nan)
+    else:
+        bed_grid = mosaic.grid
+        depth, slope = _compute_depth_and_slope(mosaic, grid)
+
+    if not np.isfinite(depth).any():
+        # A selection may be all land, as long as the bathymetry covers the rest of the input.
+        overlaps = _grids_overlap(bed_grid, full_grid)
+        if grid.size == full_grid.size or not overlaps:
+            raise _make_no_sea_error(mosaic, bed_grid, grid, overlaps)
+
+    is_median = grid.kind != "sites" and bed_grid.kind == "regular"
+    rule = "the median of the wet points in each cell" if is_median else "the nearest point"
+    notes = mosaic.notes(rule, depth)
+    spacing_km = np.diff(bed_grid.lat).mean() * KM_PER_DEGREE if bed_grid.kind == "regular" else 0
+    if spacing_km > max(1.5 * np.median(grid.cell_size[0]), _FINE_SPACING_KM):
+        text = f"has a point only every {spacing_km:.0f} km, so depths near the coast are rough."
+        notes.append(Note(f"{mosaic.label} {text}", warning=True))
+    contours = _trace_depth_contours(mosaic, grid) if is_median else {}
+    return Bathymetry(depth, slope, tuple(notes), contours)
+
+
+def _make_no_sea_error(mosaic: Mosaic, bed_grid: Grid, grid: Grid, overlaps: bool) -> InputError:
+    extents = f"It covers {bed_grid.describe()}; the data cover {grid.describe()}."
+    if np.isnan(grid.lat).all():
+        advice = "Give the position of the site with --at LAT,LON."
+    elif not overlaps:
+        advice = "Check its projection, or give a bathymetry of that area."
+    else:
+        advice = mosaic.explain_lack_of_sea()
+    return InputError(f"{mosaic.label} has no sea under any cell. {extents} {advice}")
+
+
+def _grids_overlap(first: Grid, second: Grid) -> bool:
+    return _has_point_inside(second, first) or _has_point_inside(first, second)
+
+
+def _has_point_inside(inner: Grid, outer: Grid) -> bool:
+    """Return whether any of a sample of the points of `inner` is in a cell of `outer`."""
+    index = tuple(
+        np.unique(np.linspace(0, size - 1, _OVERLAP_SAMPLES).astype(int)) for size in inner.shape
+    )
+    return bool((outer.find_cells(*inner.take(index).points()) >= 0).any())
+
+
+def _trace_depth_contours(mosaic: Mosaic, grid: Grid) -> Contours:
+    """Trace contours on a thinned copy of the bathymetry's points under the grid."""
+    lat_margin = np.nanmax(grid.cell_radius) / KM_PER_DEGREE
+    south, north = np.nanmin(grid.lat) - lat_margin, np.nanmax(grid.lat) + lat_margin
+    lon_margin = lat_margin / np.cos(np.radians(min(max(-south, north), 80)))
+    west, east = np.nanmin(grid.lon) - lon_margin, np.nanmax(grid.lon) + lon_margin
+    lat = mosaic.grid.lat
+    lon = west + (mosaic.grid.lon - west) % 360
+    rows = np.flatnonzero((lat >= south) & (lat <= north))
+    columns = np.flatnonzero(lon <= east)
+    rows = rows[:: rows.size // _CONTOUR_SIDE + 1]
+    columns = columns[:: columns.size // _CONTOUR_SIDE + 1]
     if min(rows.size, columns.size) < 2:
         return {}
-    bands = np.array_split(rows, min(int(np.ptp(rows) * np.ptp(columns)) // 2**22 + 1, rows.size))
-    depth, order = (
-        np.vstack([mosaic.read(band, columns) for band in bands]),
-        np.argsort(lon[columns]),
-    )
-    return trace_contours(lat[rows], lon[columns][order], depth[:, order])
+    band_count = int(np.ptp(rows) * np.ptp(columns)) // _CONTOUR_BAND_POINTS + 1
+    bands = np.array_split(rows, min(band_count, rows.size))
+    depth = np.vstack([mosaic.read(band, columns) for band in bands])
+    west_to_east = np.argsort(lon[columns])
+    return trace_contours(lat[rows], lon[columns][west_to_east], depth[:, west_to_east])
 
 
-def _ranges(axis: Array, centre: Array, half: Array) -> tuple[Array, Array]:
-    """The first and the after-last point of an ascending axis in each cell: at least one."""
-    first = np.searchsorted(axis, centre - half - POSITION_TOLERANCE / 10)
-    last = np.searchsorted(axis, centre + half + POSITION_TOLERANCE / 10)
-    nearest = find_containing_cells(axis, centre)
-    return np.where(last > first, first, nearest), np.where(last > first, last, nearest + 1)
+def _compute_depth_and_slope(mosaic: Mosaic, grid: Grid) -> tuple[Array, Array]:
+    lat, lon = grid.points()
+    height, width = grid.cell_size
+    if grid.kind != "regular":
+        height = width = np.sqrt(height * width)
+    cos_lat = np.maximum(np.cos(np.radians(lat)), 0.01)
+    half_height = height / KM_PER_DEGREE / 2
+    half_width = width / KM_PER_DEGREE / cos_lat / 2
+    statistics = np.full((lat.size, 3), np.nan)
+    for block in _read_blocks(mosaic, lat, lon, half_height, half_width):
+        statistics[block.cells] = _compute_median_and_gradient(
+            block.depth.astype(float), block.index_boxes, block.lat, block.lon
+        )
+    depth, northward, eastward = statistics.T
+    slope = np.degrees(np.arctan2(eastward / cos_lat, northward)) % 360
+    is_level = (northward == 0) & (eastward == 0)
+    return depth, np.where(is_level, np.nan, slope)
+
+
+def _find_index_ranges(axis: Array, centres: Array, half_widths: Array) -> tuple[Array, Array]:
+    """Return the start and stop of each cell on an ascending axis. Each has at least one point."""
+    start = np.searchsorted(axis, centres - half_widths - POSITION_TOLERANCE / 10)
+    stop = np.searchsorted(axis, centres + half_widths + POSITION_TOLERANCE / 10)
+    nearest = find_containing_cells(axis, centres)
+    has_points = stop > start
+    return np.where(has_points, start, nearest), np.where(has_points, stop, nearest + 1)
 
 
 def _thin_axis(axis: Array, half_widths: Array) -> Array:
@@ -68,105 +165,64 @@ def _thin_axis(axis: Array, half_widths: Array) -> Array:
     return np.arange(0, axis.size, stride)
 
 
-def _blocks(
-    mosaic: Mosaic, lat: Array, lon: Array, half_lat: Array, half_lon: Array
-) -> Iterator[tuple[Array, Array, Array, tuple[Array, Array]]]:
-    """Covered cells in groups, each with its part of the bathymetry, boxes there, and axes."""
-    rows, columns = _thin_axis(mosaic.grid.lat, half_lat), _thin_axis(mosaic.grid.lon, half_lon)
-    north, east = mosaic.grid.lat[rows], mosaic.grid.lon[columns]
-    middle = (east[0] + east[-1]) / 2
-    lon = (lon - middle + 180) % 360 + middle - 180
-    if east.size > 1 and east[-1] - east[0] + 1.5 * (east[1] - east[0]) > 360:
-        columns, east = np.tile(columns, 3), np.concatenate([east - 360, east, east + 360])
-    covered = np.flatnonzero(
-        (find_containing_cells(north, lat) >= 0) & (find_containing_cells(east, lon) >= 0)
-    )
-    boxes = np.column_stack(
-        [
-            *_ranges(north, lat[covered], half_lat[covered]),
-            *_ranges(east, lon[covered], half_lon[covered]),
-        ]
-    )
-    for members in in_blocks(np.arange(covered.size), boxes[:, 0], boxes[:, 2]):
-        part = boxes[members]
-        up = slice(max(part[:, 0].min() - 1, 0), part[:, 1].max() + 1)
-        across = slice(max(part[:, 2].min() - 1, 0), part[:, 3].max() + 1)
-        block = mosaic.read(rows[up], columns[across])
-        corner = np.repeat([up.start, across.start], 2)
-        yield covered[members], block, part - corner, (north[up], east[across])
+def _read_blocks(
+    mosaic: Mosaic, lat: Array, lon: Array, half_height: Array, half_width: Array
+) -> Iterator[_DepthBlock]:
+    """Read the bathymetry in blocks, under cells with these centres and half sides in degrees."""
+    rows = _thin_axis(mosaic.grid.lat, half_height)
+    columns = _thin_axis(mosaic.grid.lon, half_width)
+    bed_lat, bed_lon = mosaic.grid.lat[rows], mosaic.grid.lon[columns]
+    lon = centre_longitudes(lon, (bed_lon[0] + bed_lon[-1]) / 2)
+    if bed_lon.size > 1 and bed_lon[-1] - bed_lon[0] + 1.5 * (bed_lon[1] - bed_lon[0]) > 360:
+        # Repeat a global axis on both sides, so that a cell can straddle its ends.
+        columns = np.tile(columns, 3)
+        bed_lon = np.concatenate([bed_lon - 360, bed_lon, bed_lon + 360])
+
+    has_row = find_containing_cells(bed_lat, lat) >= 0
+    has_column = find_containing_cells(bed_lon, lon) >= 0
+    covered = np.flatnonzero(has_row & has_column)
+    row_start, row_stop = _find_index_ranges(bed_lat, lat[covered], half_height[covered])
+    column_start, column_stop = _find_index_ranges(bed_lon, lon[covered], half_width[covered])
+    index_boxes = np.column_stack([row_start, row_stop, column_start, column_stop])
+    for group in group_by_block(np.arange(covered.size), row_start, column_start):
+        # The gradient needs one more point on each side.
+        block_rows = slice(max(row_start[group].min() - 1, 0), row_stop[group].max() + 1)
+        block_columns = slice(max(column_start[group].min() - 1, 0), column_stop[group].max() + 1)
+        yield _DepthBlock(
+            cells=covered[group],
+            depth=mosaic.read(rows[block_rows], columns[block_columns]),
+            lat=bed_lat[block_rows],
+            lon=bed_lon[block_columns],
+            index_boxes=index_boxes[group] - np.repeat([block_rows.start, block_columns.start], 2),
+        )
 
 
 @kernel
-def _median_and_gradient(depth: Array, boxes: Array, north: Array, east: Array) -> Array:
-    """For each box: the median wet depth, and the mean change per degree north and east."""
-    out = np.full((len(boxes), 3), np.nan)
-    wet = np.empty(((boxes[:, 1] - boxes[:, 0]) * (boxes[:, 3] - boxes[:, 2])).max())
-    for n in range(len(boxes)):
-        count, northward, eastward = 0, 0.0, 0.0
-        for i in range(boxes[n, 0], boxes[n, 1]):
-            below, above = max(i - 1, 0), min(i + 1, north.size - 1)
-            for j in range(boxes[n, 2], boxes[n, 3]):
-                if depth[i, j] > 0:
-                    wet[count] = depth[i, j]
-                    count += 1
-                    left, right = max(j - 1, 0), min(j + 1, east.size - 1)
-                    up = (depth[above, j] - depth[below, j]) / (north[above] - north[below])
-                    across = (depth[i, right] - depth[i, left]) / (east[right] - east[left])
-                    northward += up if up == up else 0.0
-                    eastward += across if across == across else 0.0
-        if count:
-            out[n, 0], out[n, 1], out[n, 2] = np.median(wet[:count]), northward, eastward
-    return out
+def _compute_median_and_gradient(depth: Array, boxes: Array, lat: Array, lon: Array) -> Array:
+    """For each box, return its median wet depth and its summed gradients to the north and east.
 
-
-def sample_bathymetry(mosaic: Mosaic, onto: Grid, whole: Grid) -> Bathymetry:
-    """Read only the parts of a bathymetry that lie under `onto`, a choice of the `whole` grid."""
-    mosaic = mosaic.prepare(onto)
-    first = mosaic.files[0]
-    if isinstance(first, ScatteredSoundings) and first.grid and len(mosaic.files) == 1:
-        grid, nearest = first.grid, mosaic.sources[0].at(*onto.points(), smooth=False)
-        depth, slope = np.where(nearest > 0, nearest, np.nan), np.full(onto.size, np.nan)
-    else:
-        grid, (depth, slope) = mosaic.grid, _sample(mosaic, onto)
-    if not np.isfinite(depth).any() and (onto.size == whole.size or not _meet(grid, whole)):
-        extents = f"It covers {grid.describe()}; the data cover {onto.describe()}."
-        advice = mosaic.explain_lack_of_sea()
-        if np.isnan(onto.lat).all():
-            advice = "Give the position of the site with --at LAT,LON."
-        elif not _meet(grid, whole):
-            advice = "Check its projection, or give a bathymetry of that area."
-        raise InputError(f"{mosaic.label} has no sea under any cell. {extents} {advice}")
-    by_median = onto.kind != "sites" and grid.kind == "regular"
-    rule = "the median of the wet points in each cell" if by_median else "the nearest point"
-    notes = mosaic.notes(rule, depth)
-    spacing = np.diff(grid.lat).mean() * KM_PER_DEGREE if grid.kind == "regular" else 0
-    if spacing > max(1.5 * np.median(onto.cell_size[0]), _FINE):
-        text = f"has a point only every {spacing:.0f} km, so depths near the coast are rough."
-        notes.append(Note(f"{mosaic.label} {text}", warning=True))
-    return Bathymetry(depth, slope, tuple(notes), _contours(mosaic, onto) if by_median else {})
-
-
-def _meet(first: Grid, second: Grid) -> bool:
-    """Whether one grid has points among the cells of the other, by a sample of each."""
-
-    def within(inner: Grid, outer: Grid) -> bool:
-        spread = (np.linspace(0, n - 1, _OVERLAP_SAMPLES).astype(int) for n in inner.shape)
-        picks = map(np.unique, spread)
-        return bool((outer.find_cells(*inner.take(tuple(picks)).points()) >= 0).any())
-
-    return within(second, first) or within(first, second)
-
-
-def _sample(mosaic: Mosaic, onto: Grid) -> tuple[Array, Array]:
-    lat, lon = onto.points()
-    height, width = onto.cell_size
-    if onto.kind != "regular":
-        height = width = np.sqrt(height * width)
-    shrink = np.maximum(np.cos(np.radians(lat)), 0.01)
-    halves = height / KM_PER_DEGREE / 2, width / KM_PER_DEGREE / shrink / 2
-    found = np.full((lat.size, 3), np.nan)
-    for cells, block, boxes, axes in _blocks(mosaic, lat, lon, *halves):
-        found[cells] = _median_and_gradient(block.astype(float), boxes, *axes)
-    depth, northward, eastward = found.T
-    slope = np.degrees(np.arctan2(eastward / shrink, northward)) % 360
-    return depth, np.where((northward == 0) & (eastward == 0), np.nan, slope)
+    The gradients are central differences, in m per degree. Only their direction is used.
+    """
+    statistics = np.full((len(boxes), 3), np.nan)
+    wet_depths = np.empty(((boxes[:, 1] - boxes[:, 0]) * (boxes[:, 3] - boxes[:, 2])).max())
+    for box in range(len(boxes)):
+        wet_count = 0
+        northward = eastward = 0.0
+        for row in range(boxes[box, 0], boxes[box, 1]):
+            south, north = max(row - 1, 0), min(row + 1, lat.size - 1)
+            for column in range(boxes[box, 2], boxes[box, 3]):
+                if depth[row, column] > 0:
+                    wet_depths[wet_count] = depth[row, column]
+                    wet_count += 1
+                    west, east = max(column - 1, 0), min(column + 1, lon.size - 1)
+                    per_lat = (depth[north, column] - depth[south, column]) / (
+                        lat[north] - lat[south]
+                    )
+                    per_lon = (depth[row, east] - depth[row, west]) / (lon[east] - lon[west])
+                    northward += 0.0 if np.isnan(per_lat) else per_lat
+                    eastward += 0.0 if np.isnan(per_lon) else per_lon
+        if wet_count:
+            statistics[box, 0] = np.median(wet_depths[:wet_count])
+            statistics[box, 1] = northward
+            statistics[box, 2] = eastward
+    return statistics

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._compiled import Array
 from .coastline_sample import HIGHEST_FLATS, CoastlineSample
-from .soundings import Soundings
+from .files import BathymetryFile
 from .variables import DOWN, UP, BedMetadata, SignSource
 
 SIGN_NAMES = {DOWN: "a depth", UP: "an elevation"}
@@ -291,7 +291,7 @@ def _is_land_model(metadata: BedMetadata, sample: CoastlineSample) -> bool:
 
 
 def share_signs(
-    files: Sequence[Soundings],
+    files: Sequence[BathymetryFile],
     samples: Sequence[CoastlineSample],
     decisions: Sequence[SignDecision],
 ) -> list[SignDecision]:
@@ -314,7 +314,7 @@ def share_signs(
     return shared
 
 
-def _identify_product(file: Soundings) -> object:
+def _identify_product(file: BathymetryFile) -> object:
     """Return what the tiles of one product have in common."""
     metadata = file.metadata
     return metadata.name, metadata.sign, metadata.sign_source, f"{file.steps[0]:.1e}"

@@ -8,8 +8,8 @@ import xarray as xr
 
 from ..._errors import InputError, Note, format_list
 from .companions import identify_by_content, identify_by_name, is_doubtful, warn_of_doubtful_file
-from .georeference import locate_soundings
-from .soundings import BLOCK, Soundings
+from .files import READ_BLOCK_SIDE, BathymetryFile
+from .georeference import georeference_file
 from .variables import describe_other_quantity, list_bed_variables
 
 MAX_TILES = 2000
@@ -20,14 +20,15 @@ def collect_tiles(
     label: str,
     get_user_crs: Callable[[], str | None],
     is_confirmed: bool,
-) -> tuple[list[Soundings], list[Note]]:
+) -> tuple[list[BathymetryFile], list[Note]]:
     """Return the files that hold a bed, and notes about the others.
 
     `is_confirmed` says that the user has stated a sign, and so vouches for a single file.
     """
     opened = _limit_tiles(datasets, label)
     is_trusted = is_confirmed and len(opened) == 1
-    files, rejected = [], {}
+    files = []
+    rejected = {}
     for origin, dataset in opened:
         names = list_bed_variables(dataset)
         evidence = {name: describe_other_quantity(dataset.variables[name]) for name in names}
@@ -39,12 +40,12 @@ def collect_tiles(
         elif not is_trusted and (by_name := identify_by_name(origin)):
             rejected[origin] = by_name
         else:
-            files.append(locate_soundings(origin, dataset, beds[0], get_user_crs))
+            files.append(georeference_file(origin, dataset, beds[0], get_user_crs))
     tiles = []
-    plain = [file for file in files if is_trusted or not is_doubtful(file)]
+    trusted_files = [file for file in files if is_trusted or not is_doubtful(file)]
     for file in files:
-        if file not in plain and (by_content := identify_by_content(file, plain)):
-            rejected[file.piece.origin] = by_content
+        if file not in trusted_files and (by_content := identify_by_content(file, trusted_files)):
+            rejected[file.origin] = by_content
         else:
             tiles.append(file)
 
@@ -84,11 +85,11 @@ def _unflatten_gmt_grid(dataset: xr.Dataset) -> xr.Dataset:
     if not {"x_range", "y_range", "dimension", "z"} <= dataset.variables.keys():
         return dataset
     columns, rows = dataset["dimension"].values
-    half = dataset["spacing"].values / 2 * int(dataset["z"].attrs.get("node_offset", 0))
+    half_step = dataset["spacing"].values / 2 * int(dataset["z"].attrs.get("node_offset", 0))
     (west, east), (south, north) = dataset["x_range"].values, dataset["y_range"].values
-    z = dataset["z"].variable.chunk(int(columns) * max(BLOCK**2 // int(columns), 1))
+    z = dataset["z"].variable.chunk(int(columns) * max(READ_BLOCK_SIDE**2 // int(columns), 1))
     coords = {
-        "lat": np.linspace(north - half[1], south + half[1], rows),
-        "lon": np.linspace(west + half[0], east - half[0], columns),
+        "lat": np.linspace(north - half_step[1], south + half_step[1], rows),
+        "lon": np.linspace(west + half_step[0], east - half_step[0], columns),
     }
     return xr.Dataset({"z": (("lat", "lon"), z.data.reshape(rows, columns), z.attrs)}, coords)

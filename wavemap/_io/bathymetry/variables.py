@@ -18,8 +18,8 @@ from ..recognise import read_stored_notes
 from .datums import VerticalDatum, find_datum
 from .stated_units import find_file_unit, find_unit_attribute, find_unit_in_text, is_length
 
+# These factors turn a depth and an elevation into a depth.
 DOWN, UP = 1, -1
-"""The factors that turn a depth and an elevation into a depth."""
 
 _ELEVATION = r"elevation|altitude|height|topo(graphy)?|rose|(sea ?)?(bed|bottom) ?level"
 _DEPTH = r"(water |model )?depth|deptho|dpt|wmb"
@@ -67,6 +67,7 @@ class BedMetadata:
 
 def list_bed_variables(dataset: xr.Dataset) -> list[str]:
     """Return the variables that are named like a depth or a bed level, the best first."""
+    # A variable that does not change with time is preferred, and then one with a lower number.
     ranks = {}
     for key, variable in dataset.variables.items():
         name = str(key)
@@ -75,20 +76,20 @@ def list_bed_variables(dataset: xr.Dataset) -> list[str]:
         is_named = re.fullmatch(
             f"{_ELEVATION}|{_DEPTH}|{_BATHYMETRY}|{_NO_SIGN}", normalise_words(name)
         )
-        changes = any("time" in str(dim).lower() for dim in variable.dims)
+        has_time = any("time" in str(dim).lower() for dim in variable.dims)
         is_sea_floor = "sea_floor_depth" in get_standard_name(variable)
         is_height = re.match("height_above|sea_floor|.*altitude$", get_standard_name(variable))
         if name in dataset.data_vars and is_named and (is_sea_floor or is_height):
-            ranks[name] = (changes, -2)
+            ranks[name] = (has_time, -2)
         elif name in dataset.data_vars and is_sea_floor:
             is_statistic = re.search(r"\b(min|max|std)", normalise_words(name))
-            ranks[name] = (changes, 4 if is_statistic else -1)
+            ranks[name] = (has_time, 4 if is_statistic else -1)
         elif name in dataset.data_vars and is_named:
-            ranks[name] = (changes, 0)
+            ranks[name] = (has_time, 0)
         elif re.fullmatch(_MESH_BED_LEVEL, normalise_words(name)):
-            ranks[name] = (changes, 1 if "node" in name.lower() else 2)
+            ranks[name] = (has_time, 1 if "node" in name.lower() else 2)
         elif name in dataset.data_vars and get_standard_name(variable).endswith("altitude"):
-            ranks[name] = (changes, 3)
+            ranks[name] = (has_time, 3)
     return sorted(ranks, key=ranks.__getitem__)
 
 
