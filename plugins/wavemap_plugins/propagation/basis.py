@@ -1,4 +1,16 @@
-"""The offshore waves that the seabed is solved for, and any sea state as weights on them."""
+"""The offshore waves that the model is solved for, and the weights of any sea state on them.
+
+Without breaking, the energy balance equation is linear. So an offshore spectrum is expanded as
+
+    E(f, θ) ≈ Σᵢ Σⱼ wᵢⱼ δ(f − fᵢ) φⱼ(θ)
+
+and the nearshore spectrum is the same sum over the solutions for each term. The fᵢ are
+`FREQUENCIES`. The directional basis function φⱼ is a triangle that peaks at `DIRECTIONS[j]` and
+falls to zero at its two neighbours.
+
+Breaking is not linear. It is solved for a table of reference seas, which have each of `PERIODS`,
+`HEIGHTS` and `SECTORS`, and is interpolated between them.
+"""
 
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -7,127 +19,152 @@ import numpy as np
 
 from wavemap import Array, physics
 
-WIDTH = 24
-"""Seas that are solved at once, as the lanes of a vector."""
-BINS = 18
-"""In a quadrant. With half as many there are streaks behind islands."""
+# The number of values in a SIMD vector. This many boundary conditions are solved at once.
+LANES = 24
+# The scheme's direction bins in each quadrant. With half as many there are streaks behind islands.
+BINS_PER_QUADRANT = 18
 
+# The basis frequencies, in Hz. Waves beyond either end behave as those at that end.
 FREQUENCIES = np.geomspace(0.04, 0.33, 12)
-"""In Hz. Waves beyond either end go as those at the end do."""
-DIRECTIONS = np.arange(WIDTH) * 360 / WIDTH
-"""Coming from. Each is the peak of a hat function that reaches to its neighbours."""
+# The basis directions, in degrees, coming from. There is one for each lane.
+DIRECTIONS = np.arange(LANES) * 360 / LANES
+DIRECTION_STEP = DIRECTIONS[1]
 
+# The mean directions of the reference seas, in degrees. They also serve to find where waves enter.
 SECTORS = np.arange(0, 360, 30)
-"""Of the spread seas by which breaking, and where the waves came in, are worked out."""
+# Te of the reference seas, in s.
 PERIODS = np.array([5.5, 8.5, 13.5])
-"""Te, in s, of those seas."""
+# Hs of the reference seas, in m. Breaking sets in over a doubling of Hs, so the steps are smaller.
 HEIGHTS = np.array([0.5, 1.0, 1.6, 2.4, 3.4, 4.8, 6.8, 10.0])
-"""Their Hs, in m. Breaking sets in over a doubling of it, so they are closer than that."""
 
+# The nodes in Te and mean direction at which a cell's response is tabulated. Linear interpolation
+# between them is good to about 0.2 %.
 NODE_PERIODS = np.geomspace(2, 26, 34)
 NODE_DIRECTIONS = np.arange(0, 360, 5)
-"""Where a cell's response is tabled. Between them it is linear to about 0.2 %."""
 
+# The basis functions add 34 square degrees to a sea's directional variance. This removes it again.
 _SHARPENING = 1 / 13
-"""The hats widen a sea by a variance of 34 square degrees, which this much sharpening undoes."""
-_REACH = np.arange(-7, 9)
-"""The hats that a spread sea has a weight on, about the one before its mean direction."""
-_IN_A_BIN = (np.arange(5) - 2) / 5
-"""Points across a bin of a spectrum's directions."""
+# The basis directions that a cos^m sea has weight on, counted from the one before its mean.
+_DIRECTION_OFFSETS = np.arange(-7, 9)
+# Points at which a direction bin of a spectrum is sampled, as fractions of its width.
+_POINTS_IN_BIN = (np.arange(5) - 2) / 5
 
 
-class Terms(NamedTuple):
-    """Weighted sums of some rows of a table. Both are of shape (term, sum)."""
+class SparseWeights(NamedTuple):
+    """Weighted sums of a table's rows: sum `s` is Σₜ `weights[t, s] * table[rows[t, s]]`."""
 
     rows: Array
     weights: Array
 
     @classmethod
-    def of(cls, rows: Any, weights: Any) -> "Terms":
+    def from_arrays(cls, rows: Any, weights: Any) -> "SparseWeights":
+        """Convert both arrays to the types that the kernels are compiled for."""
         return cls(np.ascontiguousarray(rows, np.int32), np.ascontiguousarray(weights, np.float32))
 
 
-def bin_directions() -> Array:
-    """Where the waves of each bin of the scheme come from, of shape (quadrant, bin)."""
-    angle = (np.arange(BINS) + 0.5) * 90 / BINS
-    return np.asarray(270 - np.array([angle, 180 - angle, -angle, 180 + angle]))
+def compute_bin_directions() -> Array:
+    """Return the direction that each bin of the scheme comes from, of shape (quadrant, bin)."""
+    angle = (np.arange(BINS_PER_QUADRANT) + 0.5) * 90 / BINS_PER_QUADRANT
+    anticlockwise_from_east = np.array([angle, 180 - angle, -angle, 180 + angle])
+    return np.asarray(270 - anticlockwise_from_east)
 
 
-def spread(direction: Array, mean: Array, power: float) -> Array:
-    """cos^m within 90° of the mean, unscaled."""
-    return np.asarray(np.maximum(np.cos(np.radians(direction - mean)), 0) ** power)
+def compute_spreading(direction: Array, mean_direction: Array, exponent: float) -> Array:
+    """Return the spreading function cos^m, not normalised. It is 0 beyond 90° from the mean."""
+    return np.asarray(np.maximum(np.cos(np.radians(direction - mean_direction)), 0) ** exponent)
 
 
-def _cubic(distance: Array) -> Array:
-    """Lagrange's weight for a node this many steps away. It keeps a mean and a variance."""
-    d = np.abs(distance)
-    near, far = (1 - d) * (1 + d) * (2 - d) / 2, (1 - d) * (2 - d) * (3 - d) / 6
-    return np.asarray(np.select([d < 1, d < 2], [near, far]))
+def _weigh_cubic(steps: Array) -> Array:
+    """Return the cubic Lagrange weight of a node so many steps away.
+
+    Unlike linear weights, these conserve the variance of a distribution as well as its mean.
+    """
+    distance = np.abs(steps)
+    inner = (1 - distance) * (1 + distance) * (2 - distance) / 2
+    outer = (1 - distance) * (2 - distance) * (3 - distance) / 6
+    return np.asarray(np.select([distance < 1, distance < 2], [inner, outer]))
 
 
-def _sharpened(weights: Array) -> Array:
+def _sharpen(weights: Array) -> Array:
     curvature = np.roll(weights, 1, axis=-1) - 2 * weights + np.roll(weights, -1, axis=-1)
     return np.asarray(weights - _SHARPENING * curvature)
 
 
-def on_frequencies(frequency: Array) -> Array:
-    """How each frequency is shared among `FREQUENCIES`."""
+def project_frequencies(frequency: Array) -> Array:
+    """Return the weights of each frequency on `FREQUENCIES`, along a new last axis."""
     count = FREQUENCIES.size
-    place = np.interp(np.log(frequency), np.log(FREQUENCIES), np.arange(count))
+    position = np.interp(np.log(frequency), np.log(FREQUENCIES), np.arange(count))
+    # The cubic needs one more node at each end, whose weight goes to the end frequency.
     nodes = np.arange(-1, count + 1)
-    return np.asarray(
-        _cubic(place[:, np.newaxis] - nodes) @ np.eye(count)[nodes.clip(0, count - 1)]
+    node_to_frequency = np.eye(count)[nodes.clip(0, count - 1)]
+    return np.asarray(_weigh_cubic(position[:, np.newaxis] - nodes) @ node_to_frequency)
+
+
+def project_direction_bins(direction: Array, bin_width: Array) -> Array:
+    """Return the weights of each direction bin of a spectrum on `DIRECTIONS`."""
+    width_of_each_bin = bin_width + 0 * direction
+    points = direction[:, np.newaxis] + np.multiply.outer(width_of_each_bin, _POINTS_IN_BIN)
+    steps = physics.angle_between(points[..., np.newaxis], DIRECTIONS) / DIRECTION_STEP
+    return _sharpen(_weigh_cubic(steps).mean(axis=1))
+
+
+def project_spread_seas(mean_direction: Array, exponent: float) -> Array:
+    """Return the weights of seas with cos^m spreading on `DIRECTIONS`, along a new last axis."""
+    weights = compute_spreading(DIRECTIONS, mean_direction[..., np.newaxis], exponent)
+    return _sharpen(weights / weights.sum(axis=-1, keepdims=True))
+
+
+@lru_cache
+def project_node_directions(exponent: float) -> SparseWeights:
+    """Return the weights on `DIRECTIONS` of a cos^m sea from each of `NODE_DIRECTIONS`."""
+    preceding = NODE_DIRECTIONS[:, np.newaxis] // DIRECTION_STEP
+    index = (preceding + _DIRECTION_OFFSETS).astype(int) % LANES
+    weights = np.take_along_axis(project_spread_seas(NODE_DIRECTIONS, exponent), index, axis=1)
+    return SparseWeights.from_arrays(index.T, weights.T)
+
+
+@lru_cache
+def project_node_periods(gamma: float) -> Array:
+    """Return the weights on `FREQUENCIES` of a JONSWAP spectrum with each of `NODE_PERIODS`.
+
+    The result is of shape (2, period, frequency), and holds the fractions of m₀ and of m₋₁.
+    """
+    relative_frequency = np.geomspace(0.4, 20, 400)
+    variance = physics.jonswap(relative_frequency, 1.0, 1.0, gamma) * relative_frequency
+    moments = np.array([variance, variance / relative_frequency])
+    peak_frequencies = physics.period_ratios(gamma).te / NODE_PERIODS
+    weights = np.array(
+        [moments @ project_frequencies(relative_frequency * peak) for peak in peak_frequencies]
     )
+    return np.asarray(weights.swapaxes(0, 1) / moments.sum(axis=1)[:, np.newaxis, np.newaxis])
 
 
-def on_directions(direction: Array, width: Array) -> Array:
-    """How each bin of a spectrum is shared among `DIRECTIONS`."""
-    points = direction[:, np.newaxis] + np.multiply.outer(width + 0 * direction, _IN_A_BIN)
-    steps = physics.angle_between(points[..., np.newaxis], DIRECTIONS) / DIRECTIONS[1]
-    return _sharpened(_cubic(steps).mean(axis=1))
+def weigh_linear(values: Array, nodes: Array, *, extrapolate: bool = False) -> SparseWeights:
+    """Return the weights for linear interpolation between ascending nodes.
+
+    A value outside the nodes takes the nearest one. With `extrapolate`, one above them does not.
+    """
+    lower = np.clip(np.searchsorted(nodes, values) - 1, 0, nodes.size - 2)
+    fraction = (values - nodes[lower]) / np.diff(nodes)[lower]
+    fraction = np.clip(fraction, 0, np.inf if extrapolate else 1)
+    return SparseWeights.from_arrays([lower, lower + 1], [1 - fraction, fraction])
 
 
-def of_spread_sea(mean: Array, power: float) -> Array:
-    """The weights on `DIRECTIONS`, along a last axis."""
-    weights = spread(DIRECTIONS, mean[..., np.newaxis], power)
-    return _sharpened(weights / weights.sum(axis=-1, keepdims=True))
+def weigh_circular(direction: Array, count: int) -> SparseWeights:
+    """Return the weights for linear interpolation among `count` even directions from north."""
+    position = direction * (count / 360)
+    lower = np.floor(position)
+    index = (lower.astype(np.int32) + np.array([[0], [1]], np.int32)) % count
+    return SparseWeights.from_arrays(index, [lower + 1 - position, position - lower])
 
 
-@lru_cache
-def of_node_directions(power: float) -> Terms:
-    index = (NODE_DIRECTIONS[:, np.newaxis] // DIRECTIONS[1] + _REACH).astype(int) % WIDTH
-    weights = np.take_along_axis(of_spread_sea(NODE_DIRECTIONS, power), index, axis=1)
-    return Terms.of(index.T, weights.T)
+def combine_weights(outer: SparseWeights, inner: SparseWeights, inner_count: int) -> SparseWeights:
+    """Combine the weights along two axes, for a table whose rows run over both.
 
-
-@lru_cache
-def of_node_periods(gamma: float) -> Array:
-    """The shares of m0 and of m₋₁ on each of `FREQUENCIES`, of shape (2, period, frequency)."""
-    over_peak = np.geomspace(0.4, 20, 400)
-    variance = physics.jonswap(over_peak, 1.0, 1.0, gamma) * over_peak
-    moments = np.array([variance, variance / over_peak])
-    peaks = physics.period_ratios(gamma).te / NODE_PERIODS
-    shares = np.array([moments @ on_frequencies(over_peak * peak) for peak in peaks])
-    return np.asarray(shares.swapaxes(0, 1) / moments.sum(axis=1)[:, np.newaxis, np.newaxis])
-
-
-def between(values: Array, nodes: Array, *, beyond: bool = False) -> Terms:
-    """Linear interpolation. Past the last node it is held, or carried `beyond`."""
-    first = np.clip(np.searchsorted(nodes, values) - 1, 0, nodes.size - 2)
-    part = np.clip((values - nodes[first]) / np.diff(nodes)[first], 0, np.inf if beyond else 1)
-    return Terms.of([first, first + 1], [1 - part, part])
-
-
-def around(direction: Array, count: int) -> Terms:
-    """The same among so many even directions from north."""
-    place = direction * (count / 360)
-    first = np.floor(place)
-    index = (first.astype(np.int32) + np.array([[0], [1]], np.int32)) % count
-    return Terms.of(index, [first + 1 - place, place - first])
-
-
-def crossed(outer: Terms, inner: Terms, count: int) -> Terms:
-    """For a table that has `count` rows of the inner kind to each of the outer."""
-    index = outer.rows[:, np.newaxis] * count + inner.rows
+    The table has `inner_count` consecutive rows for each entry of the outer axis.
+    """
+    rows = outer.rows[:, np.newaxis] * inner_count + inner.rows
     weights = outer.weights[:, np.newaxis] * inner.weights
-    return Terms.of(*(each.reshape(-1, each.shape[-1]) for each in (index, weights)))
+    return SparseWeights.from_arrays(
+        rows.reshape(-1, rows.shape[-1]), weights.reshape(-1, weights.shape[-1])
+    )

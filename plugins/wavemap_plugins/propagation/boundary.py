@@ -1,97 +1,115 @@
-"""Which of the input's cells feed the edge of the bathymetry, and how much at each point of it."""
+"""The open boundary: which input cells force it, and how they are interpolated along it.
+
+The input cells that are chosen are called boundary points. The cells of the computational grid
+where waves enter are called boundary cells.
+"""
 
 import numpy as np
 
 from wavemap import Array, Cells, Context, InputError
 
-from .grid import METRES_PER_DEGREE, Bed
+from .grid import ComputationalGrid, compute_distances
 
-_MOST_SOURCES = 12
-"""Each costs half a solve, and as much again as the first in every pass."""
-_WORTH_HAVING = 0.1
-"""A source that is never this share of any point's waves is left to its neighbours."""
-_THIN = 1e-6
-"""Of an outline's length. Sources that span less of a width than this lie on a line."""
-_FURTHEST = 300e3
-"""In m. Waves from further away than this have nothing to do with the coast."""
-
-
-def metres(first: Array, second: Array) -> Array:
-    """Along great circles, between all pairs of two sets of latitudes and longitudes."""
-    (lat, lon), (other_lat, other_lon) = np.radians(first)[..., np.newaxis], np.radians(second)
-    across = np.cos(lat) * np.cos(other_lat) * np.sin((lon - other_lon) / 2) ** 2
-    arc = 2 * np.arcsin(np.sqrt(np.minimum(np.sin((lat - other_lat) / 2) ** 2 + across, 1)))
-    return np.asarray(np.degrees(arc) * METRES_PER_DEGREE)
+# Each boundary point costs half a solve, and as much as the first in every pass over the record.
+_MAX_BOUNDARY_POINTS = 12
+# An input cell is left out if its interpolation weight is below this at every boundary cell.
+_MIN_USEFUL_WEIGHT = 0.1
+# Points lie on a line if their convex hull is thinner than this fraction of its perimeter.
+_RELATIVE_TOLERANCE = 1e-6
+# Waves further than this from the boundary, in m, say nothing about the coast.
+_MAX_DISTANCE = 300e3
 
 
-def _flat(bed: Bed, lat: Array, lon: Array) -> Array:
-    """Points on a plane, on which the lines of a grid stay straight."""
-    east = (lon - bed.lon.mean() + 180) % 360 - 180
-    return np.column_stack([lat, east * np.cos(np.radians(bed.lat.mean()))])
+def _project(grid: ComputationalGrid, lat: Array, lon: Array) -> Array:
+    """Project points onto a plane on which the lines of a regular grid stay straight."""
+    degrees_east = (lon - grid.lon.mean() + 180) % 360 - 180
+    return np.column_stack([lat, degrees_east * np.cos(np.radians(grid.lat.mean()))])
 
 
-def _corners(bed: Bed, cells: Cells) -> tuple[Array, Array]:
-    """For each point of the edge, the cells that it lies between, and the weight of each.
+def _interpolate_along_line(points: Array, targets: Array) -> tuple[Array, Array]:
+    """Return the two neighbours of each target, and their weights, among points on a line."""
+    axis = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[2][0]
+    order = np.argsort(points @ axis, kind="stable")
+    position = np.interp(targets @ axis, (points @ axis)[order], np.arange(order.size))
+    neighbours = np.column_stack([np.floor(position), np.ceil(position)]).astype(int)
+    fraction = position % 1
+    return order[neighbours], np.column_stack([1 - fraction, fraction])
 
-    That is linear in triangles, so it has no seam. Beyond the cells it is as at the nearest point
-    of their outline.
-    """
-    import shapely
+
+def _interpolate_in_triangles(points: Array, targets: Array) -> tuple[Array, Array]:
+    """Return the corners of the triangle round each target, and their barycentric weights."""
     from scipy.spatial import Delaunay
 
-    points, sources = _flat(bed, *bed.edge_places), _flat(bed, cells.lat, cells.lon)
-    outline = shapely.multipoints(sources).convex_hull
-    if outline.area < _THIN * outline.length**2 or len(sources) == 1:
-        way = np.linalg.svd(sources - sources.mean(axis=0), full_matrices=False)[2][0]
-        order = np.argsort(sources @ way, kind="stable")
-        place = np.interp(points @ way, (sources @ way)[order], np.arange(order.size))
-        ends = np.column_stack([np.floor(place), np.ceil(place)]).astype(int)
-        return order[ends], np.column_stack([1 - place % 1, place % 1])
-    points = shapely.get_coordinates(shapely.shortest_line(shapely.points(points), outline))[1::2]
-    points += _THIN * (sources.mean(axis=0) - points)  # Or rounding may leave one outside.
-    triangles = Delaunay(sources)
-    which = triangles.find_simplex(points, tol=_THIN)
-    frame = triangles.transform[which]
-    first_two = np.einsum("pij,pj->pi", frame[:, :2], points - frame[:, 2])
+    triangulation = Delaunay(points)
+    triangle = triangulation.find_simplex(targets, tol=_RELATIVE_TOLERANCE)
+    affine = triangulation.transform[triangle]
+    first_two = np.einsum("pij,pj->pi", affine[:, :2], targets - affine[:, 2])
     weights = np.column_stack([first_two, 1 - first_two.sum(axis=1)]).clip(0, 1)
-    return triangles.simplices[which], weights / weights.sum(axis=1, keepdims=True)
+    return triangulation.simplices[triangle], weights / weights.sum(axis=1, keepdims=True)
 
 
-def strengths(bed: Bed, sources: Cells) -> Array:
-    """Of shape (cell of the edge, source). Each row sums to 1."""
-    index, weights = _corners(bed, sources)
-    return np.asarray(np.einsum("pc,pcs->ps", weights, np.eye(sources.lat.size)[index]))
+def _find_neighbours(grid: ComputationalGrid, input_cells: Cells) -> tuple[Array, Array]:
+    """Return the input cells that each boundary cell lies between, and the weight of each.
+
+    The interpolation is linear in triangles, so it is continuous. A boundary cell outside the
+    convex hull of the input cells takes the weights of the nearest point of the hull.
+    """
+    import shapely
+
+    targets = _project(grid, *grid.boundary_positions)
+    points = _project(grid, input_cells.lat, input_cells.lon)
+    hull = shapely.multipoints(points).convex_hull
+    if hull.area < _RELATIVE_TOLERANCE * hull.length**2 or len(points) == 1:
+        return _interpolate_along_line(points, targets)
+    lines_to_hull = shapely.shortest_line(shapely.points(targets), hull)
+    targets = shapely.get_coordinates(lines_to_hull)[1::2]
+    # Move each target slightly inward, or rounding may leave it outside the hull.
+    targets += _RELATIVE_TOLERANCE * (points.mean(axis=0) - targets)
+    return _interpolate_in_triangles(points, targets)
 
 
-def _useful(bed: Bed, cells: Cells) -> Array:
-    """The cells that have a say somewhere on the edge, the one that has most first."""
-    index, weights = _corners(bed, cells)
-    has_say = weights >= _WORTH_HAVING
-    say = np.bincount(index[has_say], weights[has_say])
-    return np.argsort(-say, kind="stable")[: np.count_nonzero(say)]
+def compute_boundary_weights(grid: ComputationalGrid, boundary_points: Cells) -> Array:
+    """Return interpolation weights of shape (boundary cell, boundary point). Rows sum to 1."""
+    neighbours, weights = _find_neighbours(grid, boundary_points)
+    one_hot = np.eye(boundary_points.lat.size)[neighbours]
+    return np.asarray(np.einsum("pc,pcs->ps", weights, one_hot))
 
 
-def choose(cells: Cells, context: Context) -> Array:
-    """The input's cells that feed the edge, or as many of them as are allowed."""
-    if np.isnan(cells.lat).any():
-        if cells.lat.size > 1:
+def _rank_input_cells(grid: ComputationalGrid, input_cells: Cells) -> Array:
+    """Return the input cells that affect the boundary, from the largest total weight down."""
+    neighbours, weights = _find_neighbours(grid, input_cells)
+    is_useful = weights >= _MIN_USEFUL_WEIGHT
+    total_weight = np.bincount(neighbours[is_useful], weights[is_useful])
+    return np.argsort(-total_weight, kind="stable")[: np.count_nonzero(total_weight)]
+
+
+def _sample_farthest_points(positions: Array, count: int) -> list[int]:
+    """Start with the first point, and keep adding the one farthest from those already chosen."""
+    chosen = [0]
+    while len(chosen) < count:
+        distance = compute_distances(positions, positions[:, chosen]).min(axis=1)
+        distance[chosen] = -1
+        chosen.append(int(distance.argmax()))
+    return chosen
+
+
+def choose_boundary_points(input_cells: Cells, context: Context) -> Array:
+    """Return the indices of the input cells that force the open boundary."""
+    if np.isnan(input_cells.lat).any():
+        if input_cells.lat.size > 1:
             raise InputError(
                 "propagate cannot place several sites along the edge, as some have no position. "
                 "Choose one with --site."
             )
         return np.zeros(1, int)
-    bed = Bed.of(cells.grid)
-    useful = _useful(bed, cells)
-    places = np.array([cells.lat[useful], cells.lon[useful]])
-    chosen = [0]
-    while len(chosen) < min(useful.size, _MOST_SOURCES):  # Each as far from the rest as may be.
-        apart = metres(places, places[:, chosen]).min(axis=1)
-        apart[chosen] = -1
-        chosen.append(int(apart.argmax()))
-    distance = metres(np.array(bed.edge_places), places[:, chosen])
-    if distance.min() > _FURTHEST:
+    grid = ComputationalGrid.from_depths(input_cells.grid)
+    candidates = _rank_input_cells(grid, input_cells)
+    positions = np.array([input_cells.lat[candidates], input_cells.lon[candidates]])
+    chosen = _sample_farthest_points(positions, min(candidates.size, _MAX_BOUNDARY_POINTS))
+    distance = compute_distances(grid.boundary_positions, positions[:, chosen]).min()
+    if distance > _MAX_DISTANCE:
         raise InputError(
-            f"The waves do not reach the bathymetry: the nearest are {distance.min() / 1000:,.0f} "
+            f"The waves do not reach the bathymetry: the nearest are {distance / 1000:,.0f} "
             "km from the sea on its edge. Check the positions of both, and their signs."
         )
-    return np.asarray(np.sort(useful[chosen]))
+    return np.asarray(np.sort(candidates[chosen]))

@@ -1,4 +1,4 @@
-"""Solutions kept in the user's cache. A fault there costs time, and never a wrong number."""
+"""Keep solutions in the user's cache folder. A fault there costs time, and never a wrong number."""
 
 import contextlib
 import hashlib
@@ -14,91 +14,105 @@ import numpy as np
 
 from wavemap import Array
 
-MOST_BYTES = 4 * 2**30
-"""Ten seabeds of 200,000 cells. Those that were used longest ago make room."""
+# This holds ten grids of 200,000 cells. The least recently used files are deleted beyond it.
+MAX_CACHE_BYTES = 4 * 2**30
+
+# The code in these files is part of every key, so a change to it leaves no old solution in use.
+_SOLVER_FILES = ("basis.py", "grid.py", "solver.py", "sweep.py", "simd/sweep.py", "simd/vector.py")
 
 
 def get_cache_folder() -> Path:
+    """Return the folder of the solutions, which may not exist yet."""
     import platformdirs
 
-    return (
-        Path(os.environ.get("WAVEMAP_CACHE") or platformdirs.user_cache_dir("wavemap")) / "seabeds"
-    )
+    root = os.environ.get("WAVEMAP_CACHE") or platformdirs.user_cache_dir("wavemap")
+    return Path(root) / "seabeds"
 
 
 @cache
-def _code() -> bytes:
-    """So that a change to the scheme leaves no old solution in use."""
-    names = "basis", "grid", "simd", "solver", "sweep"
-    return b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in names)
+def _read_solver_code() -> bytes:
+    return b"".join((Path(__file__).parent / name).read_bytes() for name in _SOLVER_FILES)
 
 
-def key_of(*parts: object) -> str:
-    texts = (
+def make_key(*parts: object) -> str:
+    """Return a hash of the solver's code and of the arrays or other values that define a solve."""
+    encoded = [
         part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode() for part in parts
-    )
-    return hashlib.sha256(b"\0".join([_code(), *texts])).hexdigest()[:40]
+    ]
+    return hashlib.sha256(b"\0".join([_read_solver_code(), *encoded])).hexdigest()[:40]
 
 
-def holds(key: str) -> bool:
+def contains(key: str) -> bool:
+    """Return whether the cache has a file for the key. The file may still prove damaged."""
     return os.access(get_cache_folder() / f"{key}.npy", os.R_OK)
 
 
-def _seal(key: str, values: Array) -> bytes:
-    """What follows the array in its file. A zip archive is slower to read and check."""
+def _make_footer(key: str, values: Array) -> bytes:
+    """Return the checksum that follows the array in its file. A zip archive is slower to check."""
     checksum = deflate.crc32(np.ascontiguousarray(values).view(np.uint8))
     return f"{key} {values.dtype} {values.shape} {checksum}".encode()
 
 
-def load_or_compute(key: str, compute: Callable[[], Array]) -> Array:
-    """From the cache, if it is there and whole."""
-    path = get_cache_folder() / f"{key}.npy"
+def _load(path: Path, key: str) -> Array | None:
+    """Return the array in a file, or None if the file is missing or damaged."""
     with contextlib.suppress(Exception), path.open("rb") as file:
-        found: Array = np.load(file)
-        if file.read() == _seal(key, found):
+        values: Array = np.load(file)
+        if file.read() == _make_footer(key, values):
             with contextlib.suppress(OSError):
-                os.utime(path)
-            return found
-    found = compute()
+                os.utime(path)  # This marks the file as recently used.
+            return values
+    return None
+
+
+def load_or_compute(key: str, compute: Callable[[], Array]) -> Array:
+    """Return the solution from the cache if it is intact there, or else compute and store it."""
+    path = get_cache_folder() / f"{key}.npy"
+    values = _load(path, key)
+    if values is not None:
+        return values
+    values = compute()
     try:
-        _write(path, key, found)
-        _make_room(path.parent)
+        _write(path, key, values)
+        _delete_oldest_files(path.parent)
     except OSError as error:
-        _tell_once(
+        _warn_once(
             f"Solutions cannot be kept in {path.parent}: {error.strerror or error}. The result "
             "is not affected, but the next run will solve again. WAVEMAP_CACHE can name another "
             "folder."
         )
-    return found
+    return values
 
 
 @cache
-def _tell_once(text: str) -> None:
+def _warn_once(text: str) -> None:
     logging.getLogger("wavemap").warning(text)
 
 
 def _write(path: Path, key: str, values: Array) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    handle, name = tempfile.mkstemp(".part", dir=path.parent)
+    handle, temporary_name = tempfile.mkstemp(".part", dir=path.parent)
     try:
         with os.fdopen(handle, "wb") as file:
             # np.save would report a full disk only as a count of the bytes that it wrote.
             header = np.lib.format.header_data_from_array_1_0(values) | {"fortran_order": False}
             np.lib.format.write_array_header_1_0(file, header)
             file.write(np.ascontiguousarray(values).view(np.uint8).data)
-            file.write(_seal(key, values))
-        Path(name).replace(path)
+            file.write(_make_footer(key, values))
+        Path(temporary_name).replace(path)
     finally:
-        Path(name).unlink(missing_ok=True)
+        Path(temporary_name).unlink(missing_ok=True)
 
 
-def _make_room(where: Path) -> None:
+def _delete_oldest_files(folder: Path) -> None:
+    """Delete the least recently used files, until the rest fit in `MAX_CACHE_BYTES`."""
     files = []
-    for path in where.iterdir():
-        with contextlib.suppress(FileNotFoundError):  # Another run may be doing the same.
+    for path in folder.iterdir():
+        with contextlib.suppress(FileNotFoundError):  # Another run may be deleting files too.
             if path.suffix in (".npy", ".part"):
-                files.append((path.stat().st_mtime, path.stat().st_size, path))
-    total = 0
+                status = path.stat()
+                files.append((status.st_mtime, status.st_size, path))
+    total_bytes = 0
     for _, size, path in sorted(files, reverse=True):
-        if (total := total + size) > MOST_BYTES:
+        total_bytes += size
+        if total_bytes > MAX_CACHE_BYTES:
             path.unlink(missing_ok=True)

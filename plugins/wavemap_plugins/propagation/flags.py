@@ -1,4 +1,4 @@
-"""The flags of `propagate`: where the model is out of its depth."""
+"""The quality flags of `propagate`, which mark the cells where the model is unreliable."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -9,63 +9,81 @@ import xarray as xr
 from wavemap import Batch, Context, Flag, InputError, Metric, Note
 
 from .basis import FREQUENCIES
-from .tasks import prepare
+from .tasks import prepare_solutions
 
-_SOME = 0.1
-"""A share of the power that is as large as the model's own error."""
-_SHELTERED = 0.1
-"""Of the mean offshore Hs. Under it SWAN, too, is not to be trusted."""
-_UNDIRECTED = 0.02
-"""A share of the offshore energy that is too small to move a mean."""
-_UNSETTLED = 0.05
-"""By which the last pass moved a cell, on average over the frequencies."""
-_UNREACHED = 0.002
-"""In m: an Hs that is only the scheme's noise."""
+# This fraction of the power is as large as the model's own error.
+_SIGNIFICANT_FRACTION = 0.1
+# Below this fraction of the mean offshore Hs, SWAN is not reliable either.
+_SHELTERED_HS_FRACTION = 0.1
+# This fraction of the offshore energy may lack a direction. It is too small to change a mean.
+_MAX_UNDIRECTED_FRACTION = 0.02
+# The largest accepted change of a cell in the last iteration, averaged over the frequencies.
+_MAX_LAST_CHANGE = 0.05
+# An Hs below this, in m, is only numerical noise.
+_NOISE_HS = 0.002
+
+# The state holds a weighted sum of each of these for each cell.
+_SUMS = (
+    "power",
+    "unbroken_power",
+    "shallow_boundary_power",
+    "offshore_hs",
+    "offshore_energy",
+    "undirected_energy",
+    "weight",
+)
+
+
+def _start(cell_count: int, context: Context) -> dict[str, Any]:
+    return {name: np.zeros(cell_count) for name in _SUMS}
 
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     extra, offshore, cells = batch.sea.extra, batch.offshore, batch.cells
-    state["unbroken"][cells] += batch.total(extra.get("unbroken", batch.power))
-    state["shallow"][cells] += batch.total(extra["shallow"]) if "shallow" in extra else 0
+    state["unbroken_power"][cells] += batch.total(extra.get("unbroken", batch.power))
+    if "shallow" in extra:
+        state["shallow_boundary_power"][cells] += batch.total(extra["shallow"])
     state["power"][cells] += batch.total(batch.power)
     state["offshore_hs"][cells] += batch.total(offshore.hs)
     state["weight"][cells] += batch.total()
     energy = np.nan_to_num(offshore.hs**2 * offshore.te)
-    state["energy"][cells] += np.sum(energy * batch.weight, axis=0)
-    if (undirected := np.isnan(np.asarray(offshore.direction)) & (energy > 0)).any():
-        lost = undirected & np.isnan(batch.power)
-        state["lost"][cells] += np.sum(lost * energy * batch.weight, axis=0)
+    state["offshore_energy"][cells] += np.sum(energy * batch.weight, axis=0)
+    is_undirected = np.isnan(np.asarray(offshore.direction)) & (energy > 0)
+    if is_undirected.any():
+        is_left_out = is_undirected & np.isnan(batch.power)
+        state["undirected_energy"][cells] += np.sum(is_left_out * energy * batch.weight, axis=0)
 
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Flag]:
-    prepared, power = context.prepared, state["power"]
-    sheltered = context.known["hs_mean"] < _SHELTERED * state["offshore_hs"] / state["weight"]
-    changes = [prepared[f"transfer {n}"]["change"] for n in range(FREQUENCIES.size)]
+    power = state["power"]
+    sheltered_hs = _SHELTERED_HS_FRACTION * state["offshore_hs"] / state["weight"]
+    is_sheltered = context.known["hs_mean"] < sheltered_hs
+    changes = [context.prepared[f"transfer {n}"]["change"] for n in range(FREQUENCIES.size)]
     return {
         "near_edge": Flag(
-            (state["shallow"] > _SOME * power) & ~sheltered,
+            (state["shallow_boundary_power"] > _SIGNIFICANT_FRACTION * power) & ~is_sheltered,
             "over 10 % of the power came in where the edge cuts shallow water, and may be 30 % out "
             "unless the input's waves are from there",
         ),
         "breaking": Flag(
-            (power < (1 - _SOME) * state["unbroken"]) & ~sheltered,
+            (power < (1 - _SIGNIFICANT_FRACTION) * state["unbroken_power"]) & ~is_sheltered,
             "breaking takes over 10 % of the power, so it hangs on the tide",
         ),
         "deep_shelter": Flag(
-            sheltered,
+            is_sheltered,
             "Hs is under a tenth of that offshore, so local wind and diffraction, which are left "
             "out, make the waves",
         ),
         "not_converged": Flag(
-            (np.mean(changes, axis=0, dtype=float) > _UNSETTLED) & ~sheltered,
+            (np.mean(changes, axis=0, dtype=float) > _MAX_LAST_CHANGE) & ~is_sheltered,
             "the solution had not converged, and its last pass moved it by over 5 %",
         ),
         "no_direction": Flag(
-            state["lost"] > _UNDIRECTED * state["energy"],
+            state["undirected_energy"] > _MAX_UNDIRECTED_FRACTION * state["offshore_energy"],
             "over 2 % of the offshore power has no direction, and is left out as a gap is",
         ),
         "no_bathymetry": Flag(
-            ~prepared["known"],
+            ~context.prepared["known"],
             "the bathymetry does not cover them. The waves crossed them at the nearest depth",
             blank=True,
         ),
@@ -73,12 +91,12 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Flag]:
 
 
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
-    if context.prepared["is_whole"].all() and not (result["hs_mean"] > _UNREACHED).any():
+    if context.prepared["is_whole_grid"].all() and not (result["hs_mean"] > _NOISE_HS).any():
         raise InputError(
             "The waves do not reach the bathymetry: none comes in over the sea on its edges. Check "
             "that their directions are those that they come from."
         )
-    if context.detailed:  # Only a climate is.
+    if context.detailed:  # This is true only if the input is a climate.
         yield Note(
             "A climate's sectors are wide for shelter. Where under half of the power is left, its "
             "mean may be 15 % out, and a month's 40 %.",
@@ -86,13 +104,10 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
         )
 
 
-DOUBTS = Metric(
+QUALITY_FLAGS = Metric(
     name="propagate-doubts",
-    prepare=prepare,
-    start=lambda cells, context: {
-        name: np.zeros(cells)
-        for name in ("unbroken", "shallow", "power", "offshore_hs", "weight", "energy", "lost")
-    },
+    prepare=prepare_solutions,
+    start=_start,
     update=_update,
     finish=_finish,
     review=_review,

@@ -1,66 +1,175 @@
-"""The wet cells that are solved on."""
+"""The computational grid: the cells of the bathymetry that waves from the open sea can reach."""
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
-from wavemap import Array
+from wavemap import Array, Cells, Context, InputError
 
 METRES_PER_DEGREE = 6371e3 * np.pi / 180
+# The maximum wave height over the depth, γ, in the breaking model of Battjes and Janssen.
 BREAKER_INDEX = 0.73
-"""The highest wave over the depth, in the model of Battjes and Janssen."""
+
+# A cell shallower than this, in m, is land.
+_MIN_WET_DEPTH = 0.5
+# Cells wider than this, in m, draw a warning. docs/accuracy.md gives the errors that they cause.
+_COARSE_CELL_SIZE = 600
+# Waves feel the seabed in less than this depth, in m: a third of the length of a 10 s wave.
+_INTERMEDIATE_DEPTH = 50
+# Over this distance, in m, the wind changes a sea completely, and the model has no wind.
+_WIDE_DOMAIN = 400e3
+# A site more than this many cells from the open boundary is inside the domain.
+_BOUNDARY_ZONE_CELLS = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Bed:
+class ComputationalGrid:
+    """A regular grid of depths, with the bottom friction that applies on it.
+
+    Attributes
+    ----------
+    depth : ndarray
+        Depth in m, of shape (lat, lon), with NaN on land.
+    lat, lon : ndarray
+        Ascending coordinates, in degrees.
+    friction : float
+        The JONSWAP bottom friction coefficient C_b, in m²/s³.
+    """
+
     depth: Array
-    """Of shape (lat, lon), both ascending, and NaN on land."""
     lat: Array
     lon: Array
     friction: float = 0.0
-    """C_b, in m²/s³."""
 
     @classmethod
-    def of(cls, grid: xr.DataArray | None, friction: float = 0.0) -> "Bed":
-        assert grid is not None
-        return cls(grid.values, grid["lat"].values, grid["lon"].values, friction)
+    def from_depths(cls, depth: xr.DataArray | None, friction: float = 0.0) -> "ComputationalGrid":
+        """Wrap the depths that `build_grid` returned."""
+        assert depth is not None
+        return cls(depth.values, depth["lat"].values, depth["lon"].values, friction)
 
     @cached_property
-    def wet(self) -> Array:
+    def is_wet(self) -> Array:
+        """Whether each cell is sea, of shape (lat, lon)."""
         return np.asarray(self.depth > 0)
 
     @cached_property
-    def number(self) -> Array:
-        """Of each wet cell, and −1 on land."""
-        return np.where(self.wet, np.cumsum(self.wet).reshape(self.wet.shape) - 1, -1)
+    def wet_index(self) -> Array:
+        """The index of each cell among the wet cells, or −1 on land, of shape (lat, lon)."""
+        running_count = np.cumsum(self.is_wet).reshape(self.is_wet.shape)
+        return np.where(self.is_wet, running_count - 1, -1)
 
     @property
     def dy(self) -> float:
+        """The distance between rows, in m."""
         return float(METRES_PER_DEGREE * np.diff(self.lat).mean())
 
     @property
     def dx(self) -> Array:
-        """For each row."""
+        """The distance between columns in each row, in m."""
         return np.asarray(
             METRES_PER_DEGREE * np.diff(self.lon).mean() * np.cos(np.radians(self.lat))
         )
 
     @cached_property
-    def edge(self) -> tuple[Array, Array]:
-        """The rows and columns of the wet cells on the edge, in order round it."""
-        flat = np.arange(self.wet.size).reshape(self.wet.shape)
-        ring = np.concatenate([flat[0, :-1], flat[:-1, -1], flat[-1, :0:-1], flat[:0:-1, 0]])
-        rows, columns = np.divmod(ring[self.wet.flat[ring]], self.lon.size)
+    def boundary_cells(self) -> tuple[Array, Array]:
+        """The rows and columns of the open boundary: the wet cells on the four sides, in order."""
+        index = np.arange(self.is_wet.size).reshape(self.is_wet.shape)
+        south, east, north, west = index[0, :-1], index[:-1, -1], index[-1, :0:-1], index[:0:-1, 0]
+        perimeter = np.concatenate([south, east, north, west])
+        rows, columns = np.divmod(perimeter[self.is_wet.flat[perimeter]], self.lon.size)
         return rows, columns
 
     @property
-    def edge_places(self) -> tuple[Array, Array]:
-        return self.lat[self.edge[0]], self.lon[self.edge[1]]
+    def boundary_positions(self) -> Array:
+        """The latitudes and longitudes of the open boundary, of shape (2, boundary cell)."""
+        rows, columns = self.boundary_cells
+        return np.array([self.lat[rows], self.lon[columns]])
 
     @cached_property
     def digest(self) -> str:
+        """A hash of everything here that affects a solution."""
         parts = self.depth, self.lat, self.lon, [*self.depth.shape, self.friction]
-        return hashlib.sha256(b"".join(np.asarray(x, float).tobytes() for x in parts)).hexdigest()
+        content = b"".join(np.asarray(part, float).tobytes() for part in parts)
+        return hashlib.sha256(content).hexdigest()
+
+
+def compute_distances(first: Array, second: Array) -> Array:
+    """Return the great-circle distance, in m, between all pairs of two sets of points.
+
+    Each set holds latitudes and longitudes in degrees, and is of shape (2, point).
+    """
+    lat, lon = np.radians(first)[..., np.newaxis]
+    other_lat, other_lon = np.radians(second)
+    lat_term = np.sin((lat - other_lat) / 2) ** 2
+    lon_term = np.cos(lat) * np.cos(other_lat) * np.sin((lon - other_lon) / 2) ** 2
+    arc = 2 * np.arcsin(np.sqrt(np.minimum(lat_term + lon_term, 1)))
+    return np.asarray(np.degrees(arc) * METRES_PER_DEGREE)
+
+
+def _check_site_is_offshore(
+    grid: ComputationalGrid, site: Cells, cell_size: float
+) -> Iterator[str]:
+    """Warn of a site in shallow water inside the domain, whose waves would be transformed twice."""
+    lat = site.lat[0]
+    lon = grid.lon[0] + (site.lon[0] - grid.lon[0]) % 360
+    if not (grid.lat[0] < lat < grid.lat[-1] and lon < grid.lon[-1]):
+        return
+    depth = grid.depth[np.abs(grid.lat - lat).argmin(), np.abs(grid.lon - lon).argmin()]
+    to_boundary = compute_distances(grid.boundary_positions, np.array([site.lat, site.lon])).min()
+    is_deep = depth > _INTERMEDIATE_DEPTH
+    if to_boundary > _BOUNDARY_ZONE_CELLS * cell_size and not is_deep:
+        yield (
+            f"The input's site is {to_boundary / 1000:.0f} km inside the bathymetry, in under "
+            "50 m. Its waves have felt the coast, and feel it again from the edge."
+        )
+
+
+def _list_warnings(grid: ComputationalGrid, input_cells: Cells) -> Iterator[str]:
+    cell_size = max(grid.dy, grid.dx.max())
+    if cell_size > _COARSE_CELL_SIZE and np.any(grid.depth < _INTERMEDIATE_DEPTH):
+        yield (
+            f"The cells are {cell_size / 1000:.1f} km wide, which is too coarse for refraction. "
+            "Expect the power in under 50 m and in shelter to be a quarter out, or more."
+        )
+    width = max(grid.dy * grid.lat.size, grid.dx.max() * grid.lon.size)
+    if width > _WIDE_DOMAIN:
+        yield (
+            f"The seabed is {width / 1000:,.0f} km across, and its waves come from its edges "
+            "alone, with no wind. Far from them, a smaller seabed is truer."
+        )
+    if input_cells.lat.size == 1:
+        yield from _check_site_is_offshore(grid, input_cells, cell_size)
+
+
+def build_grid(input_cells: Cells, context: Context) -> xr.DataArray:
+    """Return the depths to solve on, with NaN on land and in water cut off from the open sea."""
+    from scipy import ndimage
+
+    depth = input_cells.bathymetry(context.options["resolution"])
+    # Each connected body of water gets a label from 1 up, and land gets 0.
+    labels = ndimage.label(depth.values >= _MIN_WET_DEPTH)[0]
+    labels_on_sides = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
+    open_sea_labels = np.setdiff1d(labels_on_sides, 0)
+    if not labels.any():
+        raise InputError(f"The bathymetry has no sea: nowhere is it {_MIN_WET_DEPTH:g} m deep.")
+    if not open_sea_labels.size:
+        raise InputError(
+            "The waves do not reach the bathymetry: they come in over its edges, which are all "
+            "land. Check its sign, or take a part whose edge is at sea."
+        )
+    is_open_sea = np.isin(labels, open_sea_labels)
+    depth = depth.copy(data=np.where(is_open_sea, depth.values, np.nan))
+    enclosed_count = np.count_nonzero((labels > 0) & ~is_open_sea)
+    if enclosed_count:
+        assumption = (
+            f"{enclosed_count:,} wet cells have no way to the sea on this grid, and are taken as "
+            "land."
+        )
+        depth.attrs["assumptions"] = f"{depth.attrs['assumptions']}\n{assumption}".strip()
+    warnings = depth.attrs["warnings"].splitlines()
+    warnings += _list_warnings(ComputationalGrid.from_depths(depth), input_cells)
+    return depth.assign_attrs(warnings="\n".join(warnings))

@@ -1,4 +1,16 @@
-"""Sweeping until the flux has settled, and the four things that are solved for."""
+"""Solve the stationary energy balance equation, for each kind of solution that the model needs.
+
+For the flux F = c_g E(x, y, θ) of one frequency, the equation is
+
+    ∂(F cos θ)/∂x + ∂(F sin θ)/∂y + ∂(κF)/∂θ = −αF
+
+    κ = (sin θ ∂c/∂x − cos θ ∂c/∂y) / c        refraction
+    α = C_b (ω / (g sinh kh))² / c_g           JONSWAP bottom friction, to which breaking may add
+
+`solve` computes these coefficients and iterates by the Gauss–Seidel method. One iteration is a
+sweep of each of the four quadrants of θ, and `sweep` gives the scheme. The functions after `solve`
+each set up one kind of boundary condition, and pack the solution for the cache.
+"""
 
 from typing import NamedTuple
 
@@ -6,168 +18,281 @@ import numpy as np
 
 from wavemap import Array, physics
 
-from .basis import DIRECTIONS, SECTORS, WIDTH, bin_directions, spread
-from .grid import BREAKER_INDEX, Bed
+from . import simd
+from .basis import (
+    DIRECTION_STEP,
+    DIRECTIONS,
+    LANES,
+    SECTORS,
+    compute_bin_directions,
+    compute_spreading,
+)
+from .grid import BREAKER_INDEX, ComputationalGrid
+from .sweep import BoundaryCondition, Coefficients, WaveField, sweep_quadrant
 
-TRANSFER = np.dtype([("variance", "f2", WIDTH), ("heading", "i1", (2, WIDTH)), ("change", "f2")])
-"""For each offshore direction: the variance here over that offshore, and the mean of cos θ and
-sin θ in units of 1 / `FULL_HEADING`. And how far the last pass moved the cell, as a share."""
-FULL_HEADING = 127
-USUAL_PASSES = 6
-"""After these, a further pass moves nine sheltered cells in ten by under 1 %."""
+# One cell's response to one frequency. For each basis direction, `variance` is the variance here
+# over that offshore, and `heading` is the mean of cos θ and of sin θ, times HEADING_SCALE.
+# `change` is the relative change of the cell in the last iteration.
+TRANSFER_DTYPE = np.dtype(
+    [("variance", "f2", LANES), ("heading", "i1", (2, LANES)), ("change", "f2")]
+)
+HEADING_SCALE = 127
 
-_MOST_PASSES = 12
-_SETTLED, _STRAGGLERS = 0.01, 0.005
-"""It stops when all but this share of the cells move by under 1 %, as SWAN does."""
-_FAINT = 0.01
-"""Of the offshore flux. A cell with less is judged by this, and not by its own."""
-_NOTHING = 1e-4
-"""Of the offshore variance. A ratio of less is noise."""
-_SPREADING = 4
-"""Of the seas that give only ratios, which hardly hang on it."""
-_MEAN_FREQUENCY = 1.11
-"""m₁/m₀ times Te, for a Pierson–Moskowitz spectrum."""
-_ORIGIN_PERIOD = 10.0
-"""In s. Where a cell's waves came in hangs little on the period."""
-_SLIGHT = 2e-3
-"""A share of the power that is taken as 0, so that most cells need not look it up."""
-_LEAST_SHARE = 0.01
-"""A source that gives less is left out, which spares most of them in any one cell."""
-_DEEP = 40
-"""A kh at which the bed is not felt at all."""
+# Solutions that are divided by one another get this many iterations. One more would change nine
+# sheltered cells in ten by under 1 %.
+_FIXED_ITERATIONS = 6
+_MAX_ITERATIONS = 12
+# As in SWAN, iteration stops when 99.5 % of the cells change by under 1 %.
+_TOLERANCE = 0.01
+_MAX_UNCONVERGED_FRACTION = 0.005
+# This fraction of the offshore flux is added to a cell's own when its relative change is computed,
+# so that cells with almost no waves do not delay convergence.
+_FLUX_FLOOR = 0.01
+# A ratio of variances below this fraction of the offshore variance is noise.
+_VARIANCE_FLOOR = 1e-4
+# The m of the reference seas' cos^m spreading. They give only ratios, which hardly depend on it.
+_REFERENCE_SPREADING = 4
+# The mean frequency m₁/m₀ of a Pierson–Moskowitz spectrum, times Te.
+_MEAN_FREQUENCY_TIMES_TE = 1.11
+# The period, in s, used to find where a cell's waves entered. That depends little on the period.
+_CONTRIBUTION_PERIOD = 10.0
+# A smaller fraction of the power is stored as 0, so that most cells can skip the look-up.
+_NEGLIGIBLE_FRACTION = 2e-3
+# A boundary point with a smaller share of a cell's waves is dropped, so most cells have only a few.
+_MIN_POINT_SHARE = 0.01
+# At this kh the seabed has no effect at all.
+_MAX_KH = 40
 
 
 class Solution(NamedTuple):
+    """The converged waves in each wet cell."""
+
+    # The variance in m², of shape (wet cell, lane).
     variance: Array
+    # The mean of cos θ and of sin θ, of shape (wet cell, 2, lane).
     heading: Array
+    # The change in the last iteration, of shape (wet cell,). It is relative, unless the number of
+    # iterations was fixed.
     change: Array
 
 
-def _slopes(bed: Bed, speed: Array) -> tuple[Array, Array]:
-    """(∂c/∂x) / c and (∂c/∂y) / c by central differences, and 0 beside land."""
-    whole = np.full(bed.wet.shape, np.nan)
-    whole[bed.wet] = speed
-    northward, eastward = np.gradient(whole)
-    slopes = np.array([eastward / bed.dx[:, np.newaxis], northward / bed.dy])[:, bed.wet] / speed
-    eastward, northward = np.where(np.isnan(slopes).any(axis=0), 0, slopes)
-    return eastward, northward
+def _compute_relative_gradient(grid: ComputationalGrid, phase_speed: Array) -> tuple[Array, Array]:
+    """Return (∂c/∂x) / c and (∂c/∂y) / c by central differences. Both are 0 beside land."""
+    on_grid = np.full(grid.is_wet.shape, np.nan)
+    on_grid[grid.is_wet] = phase_speed
+    per_row, per_column = np.gradient(on_grid)
+    gradient = np.array([per_column / grid.dx[:, np.newaxis], per_row / grid.dy])
+    relative = gradient[:, grid.is_wet] / phase_speed
+    gradient_x, gradient_y = np.where(np.isnan(relative).any(axis=0), 0, relative)
+    return gradient_x, gradient_y
 
 
-def _shore(bed: Bed, kh: Array) -> Array:
-    """Beside land the bed rises to the surface within a cell, where no slope can be taken.
+def _compute_shore_damping(grid: ComputationalGrid, kh: Array) -> Array:
+    """Return the damping rate, in 1/m, that stands in for refraction in the cells beside land.
 
-    Waves that feel it turn into the shore there, and do not run on along it or out from it. So
-    they keep nothing under half a wavelength of depth, as in SWAN, and all from a whole one.
+    The seabed rises to the surface within such a cell, so no gradient can be computed. Waves that
+    feel the seabed would turn into the shore, and not travel along it or away from it. So they keep
+    no energy in under half a wavelength of depth, as in SWAN, and all of it from one wavelength.
     """
-    kept = np.clip(kh / np.pi - 1, 1e-3, 1)
-    return np.asarray((1 / kept - 1) / np.sqrt(bed.dy * bed.dx.mean()))
+    fraction_kept = np.clip(kh / np.pi - 1, 1e-3, 1)
+    return np.asarray((1 / fraction_kept - 1) / np.sqrt(grid.dy * grid.dx.mean()))
+
+
+def _compute_coefficients(
+    grid: ComputationalGrid, frequency: float, group_velocity: Array, with_breaking: bool
+) -> Coefficients:
+    depth = grid.depth[grid.is_wet]
+    wave_number = physics.wave_number(frequency, depth)
+    kh = np.minimum(wave_number * depth, _MAX_KH)
+    omega = 2 * np.pi * frequency
+    friction = grid.friction * (omega / physics.GRAVITY / np.sinh(kh)) ** 2 / group_velocity
+    if with_breaking:
+        max_flux = group_velocity * (BREAKER_INDEX * depth) ** 2 / 8
+    else:
+        max_flux = np.full(depth.size, np.inf)
+    # The phase speed is ω/k, and the constant ω cancels in the relative gradient.
+    gradient_x, gradient_y = _compute_relative_gradient(grid, 1 / wave_number)
+    return Coefficients(
+        wet_index=grid.wet_index,
+        dx=grid.dx,
+        dy=grid.dy,
+        group_velocity=group_velocity.astype(np.float32),
+        gradient_x=gradient_x.astype(np.float32),
+        gradient_y=gradient_y.astype(np.float32),
+        friction=friction.astype(np.float32),
+        shore_damping=_compute_shore_damping(grid, kh).astype(np.float32),
+        max_flux=max_flux.astype(np.float32),
+        mean_frequency=_MEAN_FREQUENCY_TIMES_TE * frequency,
+    )
+
+
+def _make_boundary_condition(
+    grid: ComputationalGrid, spectra: Array, weights: Array | None
+) -> BoundaryCondition:
+    boundary_count = grid.boundary_cells[0].size
+    boundary_index = np.zeros(np.count_nonzero(grid.is_wet), int)
+    boundary_index[grid.wet_index[grid.boundary_cells]] = np.arange(boundary_count)
+    if weights is None:
+        weights = np.ones((boundary_count, LANES))
+    return BoundaryCondition(
+        spectra.astype(np.float32, order="C"), weights.astype(np.float32, order="C"), boundary_index
+    )
+
+
+def _make_calm_field(wet_count: int) -> WaveField:
+    return WaveField(
+        end_bins=np.zeros((4, 2, wet_count, LANES), np.float32),
+        flux=np.zeros((4, wet_count, LANES), np.float32),
+        flux_vector=np.zeros((wet_count, 2, LANES), np.float32),
+        change=np.zeros(wet_count, np.float32),
+    )
 
 
 def solve(
-    bed: Bed,
+    grid: ComputationalGrid,
     period: float,
-    seas: Array,
-    strength: Array | None = None,
+    spectra: Array,
+    boundary_weights: Array | None = None,
     *,
-    breaks: bool = False,
-    passes: int | None = None,
+    with_breaking: bool = False,
+    iterations: int | None = None,
 ) -> Solution:
-    """For `seas` of shape (quadrant, bin, lane), with a `strength` of shape (edge cell, lane)."""
-    from .sweep import Entering, Field, Medium, sweep
+    """Solve the equation at one period, for one boundary condition in each lane.
 
-    depth, frequency = bed.depth[bed.wet], 1 / period
-    number, speed = physics.wave_number(frequency, depth), physics.group_velocity(frequency, depth)
-    kh = np.minimum(number * depth, _DEEP)
-    friction = bed.friction * (2 * np.pi * frequency / physics.GRAVITY / np.sinh(kh)) ** 2 / speed
-    capacity = speed * (BREAKER_INDEX * depth) ** 2 / 8 if breaks else np.full(depth.size, np.inf)
-    by_cell = speed, *_slopes(bed, 1 / number), friction, _shore(bed, kh), capacity
-    single = [values.astype(np.float32) for values in by_cell]
-    medium = Medium._make([bed.number, bed.dx, bed.dy, *single, _MEAN_FREQUENCY * frequency])
-    point = np.zeros(depth.size, int)
-    point[bed.number[bed.edge]] = np.arange(bed.edge[0].size)
-    strength = np.ones((bed.edge[0].size, WIDTH)) if strength is None else strength
-    entering = Entering(seas.astype("f4", order="C"), strength.astype("f4", order="C"), point)
-    shapes = (4, 2, depth.size, WIDTH), (4, depth.size, WIDTH), (depth.size, 2, WIDTH), depth.size
-    field = Field(*(np.zeros(shape, np.float32) for shape in shapes))
-    faint, quadrants = _FAINT * speed * seas.sum(), [0, 1, 3, 2]
-    for _ in range(passes or _MOST_PASSES):
-        field.heading[:], field.change[:] = 0, 0
+    Parameters
+    ----------
+    grid : ComputationalGrid
+        The depths and the friction coefficient.
+    period : float
+        Wave period, in s.
+    spectra : ndarray
+        The variance that enters in each direction bin, in m², of shape (quadrant, bin, lane).
+    boundary_weights : ndarray, optional
+        A factor on `spectra`, of shape (boundary cell, lane). The default is 1 everywhere.
+    with_breaking : bool, default False
+        Whether to include depth-induced breaking.
+    iterations : int, optional
+        A fixed number of iterations. By default they go on until the solution converges.
+
+    Returns
+    -------
+    Solution
+        The variance and the mean direction in each wet cell.
+    """
+    frequency = 1 / period
+    group_velocity = physics.group_velocity(frequency, grid.depth[grid.is_wet])
+    coefficients = _compute_coefficients(grid, frequency, group_velocity, with_breaking)
+    boundary = _make_boundary_condition(grid, spectra, boundary_weights)
+    field = _make_calm_field(group_velocity.size)
+    flux_floor = _FLUX_FLOOR * group_velocity * spectra.sum()
+    # The quadrants go round the compass, anticlockwise and clockwise in turn.
+    quadrants = [0, 1, 3, 2]
+    for _ in range(iterations or _MAX_ITERATIONS):
+        field.flux_vector[:] = 0
+        field.change[:] = 0
         for quadrant in quadrants:
-            sweep(quadrant, medium, entering, field)
+            simd.run_kernel(sweep_quadrant, quadrant, coefficients, boundary, field)
         quadrants.reverse()
-        if not passes:
-            field.change[:] /= np.abs(np.einsum("qcl->c", field.flux)) + faint
-            if np.mean(field.change > _SETTLED) < _STRAGGLERS:
+        if not iterations:
+            field.change[:] /= np.abs(np.einsum("qcl->c", field.flux)) + flux_floor
+            if np.mean(field.change > _TOLERANCE) < _MAX_UNCONVERGED_FRACTION:
                 break
-    flux, heading, change = field[1:]
-    del field  # Its rims are half of the memory.
+    flux, heading, change = field.flux, field.flux_vector, field.change
+    del field  # This frees `end_bins`, which is half of the memory.
     flux = flux.sum(axis=0)
     heading /= flux[:, np.newaxis]
-    return Solution(flux / medium.speed[:, np.newaxis], heading, change)
+    return Solution(flux / coefficients.group_velocity[:, np.newaxis], heading, change)
 
 
-def transfer(bed: Bed, frequency: float) -> Array:
-    """A row of `TRANSFER` for each wet cell. The scheme undershoots, so some are negative."""
-    apart = physics.angle_between(bin_directions()[..., np.newaxis], DIRECTIONS)
-    hats = np.maximum(1 - np.abs(apart) / DIRECTIONS[1], 0)
-    solution = solve(bed, 1 / frequency, hats / hats.sum(axis=(0, 1)))
-    found = np.empty(len(solution.variance), TRANSFER)
-    found["variance"], found["change"] = solution.variance, solution.change
-    found["heading"] = np.rint(FULL_HEADING * np.fmin(np.fmax(solution.heading, -1), 1))
-    return found
+def solve_transfer(grid: ComputationalGrid, frequency: float) -> Array:
+    """Return each wet cell's response to each basis direction, as `TRANSFER_DTYPE`.
+
+    The second-order scheme undershoots, so some variances are slightly negative.
+    """
+    angle = physics.angle_between(compute_bin_directions()[..., np.newaxis], DIRECTIONS)
+    basis_functions = np.maximum(1 - np.abs(angle) / DIRECTION_STEP, 0)
+    solution = solve(grid, 1 / frequency, basis_functions / basis_functions.sum(axis=(0, 1)))
+    transfer = np.empty(len(solution.variance), TRANSFER_DTYPE)
+    transfer["variance"] = solution.variance
+    transfer["change"] = solution.change
+    transfer["heading"] = np.rint(HEADING_SCALE * np.fmin(np.fmax(solution.heading, -1), 1))
+    return transfer
 
 
-def _two_seas(first: float = 1.0, second: float = 1.0) -> Array:
-    """A spread sea from each of `SECTORS`, with one variance and then with another."""
-    seas = spread(bin_directions()[..., np.newaxis], SECTORS, _SPREADING)
-    seas /= seas.sum(axis=(0, 1))
-    return np.concatenate([first * seas, second * seas], axis=-1)
+def _make_reference_spectra(first_variance: float = 1.0, second_variance: float = 1.0) -> Array:
+    """Return a sea from each of the 12 `SECTORS` twice over, which fills the 24 lanes."""
+    directions = compute_bin_directions()[..., np.newaxis]
+    spectra = compute_spreading(directions, SECTORS, _REFERENCE_SPREADING)
+    spectra /= spectra.sum(axis=(0, 1))
+    return np.concatenate([first_variance * spectra, second_variance * spectra], axis=-1)
 
 
-def unbroken(bed: Bed, period: float) -> Array:
-    """The variance for each sector, and then that of it which comes in over a shallow edge."""
-    is_shallow = bed.depth[bed.edge] < shallow_edge(period)
-    strength = np.repeat(np.column_stack([np.ones(is_shallow.size), is_shallow]), SECTORS.size, 1)
-    return np.maximum(solve(bed, period, _two_seas(), strength, passes=USUAL_PASSES).variance, 0)
+def compute_min_boundary_depth(period: float) -> float:
+    """Return a quarter of the deep-water wavelength, in m.
 
-
-def shallow_edge(period: float) -> float:
-    """A quarter of the wavelength in deep water. In less, an offshore sea would have turned."""
+    A boundary in less depth is called shallow: offshore waves would have refracted before it.
+    """
     return physics.GRAVITY * period**2 / (8 * np.pi)
 
 
-def shallow_share(bed: Bed, period: float, linear: Array) -> Array:
-    """Of the `unbroken` variance, for each sector."""
-    whole, shallow = np.split(linear, 2, axis=1)
-    share = np.minimum(shallow / (whole + _NOTHING), 1)
-    return np.where(share > _SLIGHT, share, 0).astype(np.float16)
+def solve_unbroken(grid: ComputationalGrid, period: float) -> Array:
+    """Return the variance of the reference seas without breaking, of shape (wet cell, 2 × sector).
+
+    The first half is the total, and the second is the part that entered over a shallow boundary.
+    """
+    is_shallow = grid.depth[grid.boundary_cells] < compute_min_boundary_depth(period)
+    weights = np.column_stack([np.ones(is_shallow.size), is_shallow])
+    weights = np.repeat(weights, SECTORS.size, axis=1)
+    solution = solve(grid, period, _make_reference_spectra(), weights, iterations=_FIXED_ITERATIONS)
+    return np.maximum(solution.variance, 0)
 
 
-def breaking(bed: Bed, period: float, heights: tuple[float, float], linear: Array) -> Array:
-    """For two heights and each sector: the `unbroken` variance over the broken one, less 1.
+def compute_shallow_fraction(grid: ComputationalGrid, period: float, unbroken: Array) -> Array:
+    """Return the fraction of each sector's variance that entered over a shallow boundary.
 
-    Both have had as many passes, so that it is 0 where nothing breaks.
+    `unbroken` comes from `solve_unbroken`. The other arguments only identify it in the cache.
+    """
+    total, over_shallow_boundary = np.split(unbroken, 2, axis=1)
+    fraction = np.minimum(over_shallow_boundary / (total + _VARIANCE_FLOOR), 1)
+    return np.where(fraction > _NEGLIGIBLE_FRACTION, fraction, 0).astype(np.float16)
+
+
+def solve_breaking(
+    grid: ComputationalGrid, period: float, heights: tuple[float, float], unbroken: Array
+) -> Array:
+    """Return E_unbroken / E_broken − 1 for two values of Hs, of shape (wet cell, 2 × sector).
+
+    Both solutions have had the same number of iterations, so the result is 0 where nothing breaks.
     """
     variances = np.square(heights) / 16
-    broken = solve(bed, period, _two_seas(*variances), breaks=True, passes=USUAL_PASSES).variance
+    spectra = _make_reference_spectra(*variances)
+    broken = solve(grid, period, spectra, with_breaking=True, iterations=_FIXED_ITERATIONS).variance
     broken = np.maximum(broken / np.repeat(variances, SECTORS.size).astype(np.float32), 0)
-    excess = (np.tile(linear[:, : SECTORS.size], 2) + _NOTHING) / (broken + _NOTHING) - 1
-    return np.where(excess > _SLIGHT, excess, 0).astype(np.float16)
+    unbroken = np.tile(unbroken[:, : SECTORS.size], 2)
+    excess = (unbroken + _VARIANCE_FLOOR) / (broken + _VARIANCE_FLOOR) - 1
+    return np.where(excess > _NEGLIGIBLE_FRACTION, excess, 0).astype(np.float16)
 
 
-def origins(bed: Bed, strength: Array) -> Array:
-    """The variance from each of two sources and each sector, given their strengths on the edge."""
-    strength = np.repeat(strength, SECTORS.size, axis=1)
-    return np.maximum(solve(bed, _ORIGIN_PERIOD, _two_seas(), strength).variance, 0).astype("f2")
+def solve_contributions(grid: ComputationalGrid, boundary_weights: Array) -> Array:
+    """Return the variance that comes from two boundary points, of shape (wet cell, 2 × sector).
 
-
-def shares(count: int, *pairs: Array) -> Array:
-    """Of each source, of shape (cell, sector, source), from all their `origins`.
-
-    Where nothing comes from a sector they are those of all sectors together, or else even.
+    `boundary_weights` holds their interpolation weights, of shape (boundary cell, 2).
     """
-    found = np.hstack(pairs).reshape(len(pairs[0]), -1, SECTORS.size)[:, :count].astype(np.float32)
-    found += _NOTHING * (found.mean(axis=2, keepdims=True) + _NOTHING)
-    found[found < _LEAST_SHARE * found.sum(axis=1, keepdims=True)] = 0
-    found /= found.sum(axis=1, keepdims=True)
-    return found.swapaxes(1, 2).astype(np.float16, order="C")
+    weights = np.repeat(boundary_weights, SECTORS.size, axis=1)
+    solution = solve(grid, _CONTRIBUTION_PERIOD, _make_reference_spectra(), weights)
+    return np.maximum(solution.variance, 0).astype(np.float16)
+
+
+def compute_point_shares(point_count: int, *contributions: Array) -> Array:
+    """Return each boundary point's share of the waves, of shape (wet cell, sector, point).
+
+    Where no waves arrive from a sector, its shares are those of all sectors together. Where none
+    arrive at all, the shares are equal.
+    """
+    wet_count = len(contributions[0])
+    shares = np.hstack(contributions).reshape(wet_count, -1, SECTORS.size)
+    shares = shares[:, :point_count].astype(np.float32)
+    shares += _VARIANCE_FLOOR * (shares.mean(axis=2, keepdims=True) + _VARIANCE_FLOOR)
+    shares[shares < _MIN_POINT_SHARE * shares.sum(axis=1, keepdims=True)] = 0
+    shares /= shares.sum(axis=1, keepdims=True)
+    return shares.swapaxes(1, 2).astype(np.float16, order="C")

@@ -1,189 +1,255 @@
-"""Sea states at cells, as sums over the solved basis. Here the 24 lanes are 24 cells."""
+"""Compute nearshore sea states as weighted sums of the solved basis.
 
+Let Tᵢⱼ be a cell's variance for unit offshore variance at basis frequency i and direction j. Let
+aᵢⱼ and bᵢⱼ be the fractions of an offshore sea state's m₀ and m₋₁ on that basis function. Then
+
+    Hs² = Σₚ s Hs₀² Σᵢⱼ aᵢⱼ Tᵢⱼ
+    Te  = Σₚ s Hs₀² Te₀ Σᵢⱼ bᵢⱼ Tᵢⱼ / Hs²
+    J   = Σₚ s J₀ Σᵢⱼ bᵢⱼ Tᵢⱼ c_g(fᵢ, h) / c_g(fᵢ, ∞)
+
+Hs₀, Te₀ and J₀ are the height, period and deep-water power at boundary point p. The factor s is
+that point's share of the cell's waves, times the fraction that is left after breaking.
+
+The cells are arranged in blocks of `LANES`, which `simd.superposition` takes at once. This module
+builds those tables, and holds the plain NumPy versions of the SIMD kernels.
+"""
+
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from wavemap import Array, kernel
+from wavemap import Array, kernel, physics
 
-from .basis import WIDTH, Terms
-from .simd import Lanes, all_of, higher, load, lower, root, step, store, will_store, with_sign
+from . import simd
+from .basis import FREQUENCIES, HEIGHTS, LANES, PERIODS, SECTORS, SparseWeights
+from .solver import HEADING_SCALE
 
-_POWER, _VARIANCE = 0, 2
-"""Among the sums: m₋₁ times c_g over that in deep water, m₋₁, m0, and m₋₁ times cos θ and sin θ."""
-_TRACE = 1e-12
-"""A variance in m², at 1 s, which a cell with no waves is given so that it has a period."""
-_ARCTANGENT = (0.0208351, -0.0851330, 0.1801410, -0.3302995, 0.9998660)
-"""Of t⁹ down to t, for arctan t from −1 to 1. Abramowitz and Stegun, 4.4.47."""
-_SHORTEST, _LONGEST = 0.1, 40.0
-"""Of Te, in s. Beyond them lie only the scheme's undershoots."""
-_AHEAD = 8
-"""Samples. Their rows lie too far apart for the processor to foresee, and it would wait on each."""
+# The columns of the transfer table. FLUX holds T c_g / c_g(∞), MOMENT and VARIANCE both hold T, and
+# EAST and NORTH hold T cos θ and T sin θ. VARIANCE is weighted by m₀, and the others by m₋₁.
+FLUX, MOMENT, VARIANCE, EAST, NORTH = range(5)
+# Every cell is given this variance, in m², at a period of 1 s, so that a calm cell has a period.
+TRACE_VARIANCE = 1e-12
+# The limits of Te, in s. Only the scheme's undershoots give values beyond them.
+MIN_TE, MAX_TE = 0.1, 40.0
+
+# The value of each float16, by its bits. Numba has no such type, and NumPy converts it slowly.
+_FLOAT16_VALUES = np.arange(2**16, dtype=np.uint16).view(np.float16).astype(np.float32)
+# The value of each stored component of a heading, by its bits.
+_HEADING_VALUES = np.arange(2**8, dtype=np.uint8).view(np.int8) / np.float32(HEADING_SCALE)
 
 
-class Tables(NamedTuple):
-    """Of shape (block of cells, row, column, lane)."""
+class ResponseTables(NamedTuple):
+    """The solutions for some cells. Each table is of shape (block of cells, row, column, lane)."""
 
-    basis: Array
-    """A row for each frequency and direction, and a column for each sum."""
+    # A row for each basis frequency and direction, and the columns FLUX to VARIANCE or to NORTH.
+    transfer: Array
+    # Each boundary point's share of the waves: a row for each sector and a column for each point.
     shares: Array
-    """By sector, and source."""
+    # E_unbroken / E_broken − 1: a row for each period, height and sector.
     breaking: Array
-    """By period, height and sector."""
+    # The fraction that entered over a shallow boundary: a row for each period and sector.
     shallow: Array
-    """By period and sector."""
-    held: tuple[Array, Array, Array]
-    """For those three, with no lanes: whether a row, or any lower one of its sector, is not 0."""
+    # These are of shape (block, row, column). They say whether any lane is non-zero, in that row or
+    # in a row of the same sector with a lower period or height.
+    has_share: Array
+    has_breaking: Array
+    has_shallow: Array
 
 
-class Seas(NamedTuple):
-    """Most have a row for each sample and source. The sums are linear, so they go in stages."""
+class BasisWeights(NamedTuple):
+    """Offshore sea states, as weights on the rows of `ResponseTables`.
 
-    over_frequencies: Terms
-    """From the basis to a table, for m0, as `over_periods` is for m₋₁."""
-    over_periods: Terms
-    over_directions: Terms
-    """From that to the sums of unit seas at some nodes."""
-    nodes: Terms
-    """Times Hs²."""
+    The sums over the basis go in three stages, so that similar sea states share most of the work.
+    From `over_nodes` on, there is a sum or a value for each sample and boundary point.
+    """
+
+    # Stage 1 sums over the basis frequencies, with the weights of m₀ or of m₋₁.
+    variance_over_frequencies: SparseWeights
+    moment_over_frequencies: SparseWeights
+    # Stage 2 sums that over the basis directions. It gives the response to a unit sea at each node.
+    over_directions: SparseWeights
+    # Stage 3 interpolates between the nodes, and multiplies by Hs².
+    over_nodes: SparseWeights
+    # The offshore energy period, in s.
     te: Array
-    sector: Terms
-    breaking: Terms
-    shallow: Terms
-    sources: int
+    # These interpolate in the tables of the same names.
+    shares: SparseWeights
+    breaking: SparseWeights
+    shallow: SparseWeights
+    point_count: int
 
 
-class Arrivals(NamedTuple):
-    """Of shape (sample, cell). Those that are not wanted have no samples."""
+class NearshoreArrays(NamedTuple):
+    """The output, of shape (sample, cell). An array that is not wanted has no samples."""
 
     hs: Array
     te: Array
     power: Array
     direction: Array
+    # The power if no wave broke.
     unbroken: Array
-    """The power if no wave broke."""
+    # The power that entered over a shallow boundary.
     shallow: Array
-    """The power that came in over a shallow edge."""
-
-
-@step
-def _sum(table: Array, terms: Terms, which: int, column: int) -> Lanes:
-    total = all_of(0)
-    for n in range(len(terms.rows)):
-        total += load(table, (terms.rows[n, which], column)) * terms.weights[n, which]
-    return total
-
-
-@step
-def _sums(table: Array, terms: Terms, which: int, column: int) -> tuple[Lanes, Lanes, Lanes]:
-    """Of three columns at once, which keeps the processor three times as busy."""
-    first = second = third = all_of(0)
-    for n in range(len(terms.rows)):
-        row, weight = terms.rows[n, which], terms.weights[n, which]
-        first += load(table, (row, column)) * weight
-        second += load(table, (row, column + 1)) * weight
-        third += load(table, (row, column + 2)) * weight
-    return first, second, third
-
-
-@step
-def _is_any(held: Array, terms: Terms, which: int, column: int) -> bool:
-    """Whether a sum can be other than 0. Its last two terms are its highest, in both sectors."""
-    return bool(held[terms.rows[-1, which], column] or held[terms.rows[-2, which], column])
-
-
-@step
-def _tabulate(basis: Array, seas: Seas, middle: Array, nodes: Array) -> None:
-    for row in range(len(middle)):
-        for column in range(basis.shape[1]):
-            terms = seas.over_frequencies if column == _VARIANCE else seas.over_periods
-            store(middle, (row, column), _sum(basis, terms, row, column))
-    for column in range(0, basis.shape[1] - _VARIANCE, _VARIANCE):
-        for row in range(len(nodes)):
-            first, second, third = _sums(middle, seas.over_directions, row, column)
-            store(nodes, (row, column), first)
-            store(nodes, (row, column + 1), second)
-            store(nodes, (row, column + 2), third)
-
-
-@step
-def _bearing(east: Lanes, north: Lanes) -> Lanes:
-    """In degrees from −180 to 180, to 0.001°. NumPy's arctan2 is slower than all the rest."""
-    across, up = with_sign(east, 1), with_sign(north, 1)
-    t = (across - up) / (across + up + _TRACE**2)
-    series = all_of(0)
-    for coefficient in _ARCTANGENT:
-        series = series * t * t + coefficient
-    from_east = 45 - series * t * (180 / np.pi)
-    return with_sign(90 - with_sign(from_east, north), east)
-
-
-@step
-def _give(wanted: Array, at: tuple[int, int], values: Lanes) -> None:
-    if len(wanted):
-        store(wanted, at, values)
-        will_store(wanted, (at[0] + _AHEAD, at[1]))
-
-
-@step
-def _give_or_add(
-    wanted: Array, at: tuple[int, int], own: Lanes, shares: Array, mean: Lanes
-) -> Lanes:
-    """With `shares` of the time, the one row gets the mean so far."""
-    if not len(shares):
-        _give(wanted, at, own)
-        return mean
-    mean += own * shares[at[0]]
-    if len(wanted):
-        store(wanted, (0, at[1]), mean)
-    return mean
 
 
 @kernel
-def superpose(
-    tables: Tables, seas: Seas, per_period: float, shares_of_time: Array, out: Arrivals
-) -> None:
-    """`per_period` turns Hs² Te into the power in deep water.
+def _decode(table: Array, codes: Array, values: Array, cells: Array) -> None:
+    """Fill `table`, of shape (block, row, lane), from `codes`, of shape (cell, row)."""
+    for block in range(len(table)):
+        for lane in range(LANES):
+            cell_codes = codes[cells[block, lane]]
+            for row in range(cell_codes.size):
+                table[block, row, lane] = values[cell_codes[row]]
 
-    With `shares_of_time`, the last two of `out` have one row, and get their mean.
+
+def _assign_lanes(cell_count: int) -> Array:
+    """Return the cell in each lane, of shape (block, lane).
+
+    The last block overlaps the one before it. If there is only one, it repeats its last cell.
     """
-    sums, sources, offshore_te = tables.basis.shape[2], seas.sources, seas.te
-    middle = np.empty((seas.over_frequencies.rows.shape[1], sums, WIDTH), np.float32)
-    nodes = np.empty((seas.over_directions.rows.shape[1], sums, WIDTH), np.float32)
-    (hs, te, power, direction, unbroken, shallow), held = out, tables.held
-    for block in range(len(tables.basis)):
-        _tabulate(tables.basis[block], seas, middle, nodes)
-        shares, breaking, edge = tables.shares[block], tables.breaking[block], tables.shallow[block]
-        first = min(block * WIDTH, hs.shape[1] - WIDTH)
-        feeds, breaks, is_near_edge = held[0][block], held[1][block], held[2][block]
-        mean_whole = mean_doubtful = all_of(0)
-        for sample in range(len(hs)):
-            variance = period = flux = eastward = northward = whole = doubtful = all_of(0)
-            for source in range(sources):
-                which, share = sample * sources + source, all_of(1)
-                if sources > 1:
-                    if not _is_any(feeds, seas.sector, which, source):
-                        continue
-                    share = _sum(shares, seas.sector, which, source)
-                own_flux, own_period, own_variance = _sums(nodes, seas.nodes, which, _POWER)
-                own_flux = higher(own_flux, 0) * (offshore_te[which] * per_period)
-                whole += own_flux * share
-                if _is_any(breaks, seas.breaking, which, 0):
-                    share /= 1 + higher(_sum(breaking, seas.breaking, which, 0), 0)
-                flux += own_flux * share
-                period += higher(own_period, 0) * share * offshore_te[which]
-                variance += higher(own_variance, 0) * share
-                if _is_any(is_near_edge, seas.shallow, which, 0):
-                    doubtful += own_flux * share * _sum(edge, seas.shallow, which, 0)
-                if len(direction):
-                    _, own_east, own_north = _sums(nodes, seas.nodes, which, _VARIANCE)
-                    eastward += own_east * share
-                    northward += own_north * share
-            at, period = (sample, first), (period + _TRACE) / (variance + _TRACE)
-            _give(hs, at, root(variance))
-            _give(te, at, lower(higher(period, _SHORTEST), _LONGEST))
-            _give(power, at, flux)
-            if len(direction):
-                _give(direction, at, 180 + _bearing(eastward, northward))
-            mean_whole = _give_or_add(unbroken, at, whole, shares_of_time, mean_whole)
-            mean_doubtful = _give_or_add(shallow, at, doubtful, shares_of_time, mean_doubtful)
+    first_cells = np.minimum(np.arange(0, cell_count, LANES), max(cell_count - LANES, 0))
+    return np.minimum(np.add.outer(first_cells, np.arange(LANES)), cell_count - 1)
+
+
+def _stack_solutions(solutions: list[Array | None], rows_each: int, cells: Array) -> Array:
+    """Return float16 solutions as one table. None stands for a solve that would have given 0."""
+    table = np.zeros((len(cells), len(solutions), rows_each, LANES), np.float32)
+    for n, solution in enumerate(solutions):
+        if solution is None:
+            continue
+        codes = solution.view(np.uint16)
+        if codes.any():
+            _decode(table[:, n], codes.reshape(-1, rows_each), _FLOAT16_VALUES, cells)
+    return table.reshape(len(cells), -1, 1, LANES)
+
+
+def _find_nonzero_rows(table: Array, *outer_sizes: int) -> Array:
+    """Return a table's `has_…` array. Its rows run over axes of these sizes, and then sectors."""
+    eight_lanes = (table != 0).view(np.uint64)
+    is_nonzero = (eight_lanes[..., 0] | eight_lanes[..., 1] | eight_lanes[..., 2]) != 0
+    is_nonzero = is_nonzero.reshape(len(table), *outer_sizes, SECTORS.size, -1)
+    for axis in range(len(outer_sizes)):
+        is_nonzero = np.logical_or.accumulate(is_nonzero, axis=1 + axis)
+    return np.ascontiguousarray(is_nonzero.reshape(table.shape[:-1]))
+
+
+def fill_transfer_columns(table: Array, velocity_ratio: Array) -> None:
+    """Complete the transfer table, which has T in MOMENT, and any headings in EAST and NORTH.
+
+    `table` is of shape (block, frequency, direction, column, lane). `velocity_ratio` is
+    c_g / c_g(∞), of shape (block, frequency, lane).
+    """
+    variance = table[:, :, :, MOMENT]
+    table[:, :, :, FLUX] = variance * velocity_ratio[:, :, np.newaxis]
+    table[:, :, :, VARIANCE] = variance
+    table[:, :, :, EAST:] *= variance[:, :, :, np.newaxis]
+
+
+def _build_transfer_table(
+    prepared: Mapping[str, Array], depth: Array, cells: Array, with_direction: bool
+) -> Array:
+    column_count = NORTH + 1 if with_direction else VARIANCE + 1
+    table = np.empty((len(cells), FREQUENCIES.size, LANES, column_count, LANES), np.float32)
+    for n in range(FREQUENCIES.size):
+        transfer = prepared[f"transfer {n}"]
+        codes = transfer["variance"].view(np.uint16)
+        _decode(table[:, n, :, MOMENT], codes, _FLOAT16_VALUES, cells)
+        if with_direction:
+            for component, column in enumerate((EAST, NORTH)):
+                codes = transfer["heading"][:, component].view(np.uint8)
+                _decode(table[:, n, :, column], codes, _HEADING_VALUES, cells)
+    group_velocity = physics.group_velocity(FREQUENCIES, depth.reshape(-1, 1))
+    velocity_ratio = (group_velocity / physics.group_velocity(FREQUENCIES)).astype(np.float32)
+    velocity_ratio = np.ascontiguousarray(velocity_ratio[cells].swapaxes(1, 2))
+    simd.run_kernel(fill_transfer_columns, table, velocity_ratio)
+    return table.reshape(len(cells), -1, column_count, LANES)
+
+
+def build_tables(
+    prepared: Mapping[str, Array], depth: Array, with_direction: bool
+) -> ResponseTables:
+    """Arrange the solutions of some cells (see `tasks.prepare_solutions`) for `superpose`."""
+    cells = _assign_lanes(depth.size)
+    shares = prepared.get("shares", np.ones((depth.size, SECTORS.size, 1), np.float16))
+    shares = _stack_solutions([shares], shares[0].size, cells)
+    shares = shares.reshape(len(cells), SECTORS.size, -1, LANES)
+    breaking_solutions = [
+        prepared.get(f"breaking {n} {pair}")
+        for n in range(PERIODS.size)
+        for pair in range(HEIGHTS.size // 2)
+    ]
+    breaking = _stack_solutions(breaking_solutions, 2 * SECTORS.size, cells)
+    shallow_solutions = [prepared.get(f"shallow {n}") for n in range(PERIODS.size)]
+    shallow = _stack_solutions(shallow_solutions, SECTORS.size, cells)
+    return ResponseTables(
+        transfer=_build_transfer_table(prepared, depth, cells, with_direction),
+        shares=shares,
+        breaking=breaking,
+        shallow=shallow,
+        has_share=_find_nonzero_rows(shares),
+        has_breaking=_find_nonzero_rows(breaking, PERIODS.size, HEIGHTS.size),
+        has_shallow=_find_nonzero_rows(shallow, PERIODS.size),
+    )
+
+
+def _sum_rows(table: Array, sums: SparseWeights) -> Array:
+    """Return weighted sums of the rows of one block's table, of shape (sum, column, lane)."""
+    total = np.zeros((sums.rows.shape[1], *table.shape[1:]), np.float32)
+    for rows, weights in zip(sums.rows, sums.weights, strict=True):
+        total += table[rows] * weights[:, np.newaxis, np.newaxis]
+    return total
+
+
+def _sum_over_basis(transfer: Array, seas: BasisWeights) -> Array:
+    """Return the columns of one block's transfer table, summed for each offshore sea state."""
+    by_direction = _sum_rows(transfer, seas.moment_over_frequencies)
+    by_direction[:, [VARIANCE]] = _sum_rows(transfer[:, [VARIANCE]], seas.variance_over_frequencies)
+    at_nodes = _sum_rows(by_direction, seas.over_directions)
+    return _sum_rows(at_nodes, seas.over_nodes)
+
+
+def superpose(
+    tables: ResponseTables,
+    seas: BasisWeights,
+    power_factor: float,
+    time_fractions: Array,
+    out: NearshoreArrays,
+) -> None:
+    """Fill `out` with the nearshore sea states.
+
+    `power_factor` turns Hs² Te into the power in deep water. If `time_fractions` is not empty, it
+    has a weight for each sample, and `out.unbroken` and `out.shallow` get one row with the mean.
+    """
+    sample_count, cell_count = out.hs.shape
+    shape = (sample_count, seas.point_count, LANES)
+    offshore_te = seas.te.reshape(sample_count, seas.point_count, 1)
+    points = np.arange(seas.point_count)
+    for block in range(len(tables.transfer)):
+        sums = _sum_over_basis(tables.transfer[block], seas).swapaxes(0, 1).reshape(-1, *shape)
+        # Each point's sea state has a row for all points' shares, of which it needs only its own.
+        all_shares = _sum_rows(tables.shares[block], seas.shares)
+        share = all_shares.reshape(sample_count, points.size, -1, LANES)[:, points, points]
+        excess = _sum_rows(tables.breaking[block], seas.breaking).reshape(shape)
+        shallow_fraction = _sum_rows(tables.shallow[block], seas.shallow).reshape(shape)
+        broken_share = share / (1 + np.fmax(excess, 0))
+
+        point_power = np.fmax(sums[FLUX], 0) * offshore_te * power_factor
+        hs_squared = np.sum(np.fmax(sums[VARIANCE], 0) * broken_share, axis=1)
+        moment = np.sum(np.fmax(sums[MOMENT], 0) * broken_share * offshore_te, axis=1)
+        te = (moment + TRACE_VARIANCE) / (hs_squared + TRACE_VARIANCE)
+
+        first_cell = min(block * LANES, cell_count - LANES)
+        cells = slice(first_cell, first_cell + LANES)
+        out.hs[:, cells] = np.sqrt(hs_squared)
+        out.te[:, cells] = np.clip(te, MIN_TE, MAX_TE)
+        out.power[:, cells] = np.sum(point_power * broken_share, axis=1)
+        if len(out.direction):
+            east = np.sum(sums[EAST] * broken_share, axis=1)
+            north = np.sum(sums[NORTH] * broken_share, axis=1)
+            out.direction[:, cells] = 180 + np.degrees(np.arctan2(east, north))
+        unbroken = np.sum(point_power * share, axis=1)
+        shallow = np.sum(point_power * broken_share * shallow_fraction, axis=1)
+        for target, power in ((out.unbroken, unbroken), (out.shallow, shallow)):
+            if len(target):
+                target[:, cells] = time_fractions @ power if len(time_fractions) else power

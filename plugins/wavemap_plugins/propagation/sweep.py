@@ -1,11 +1,31 @@
-"""The scheme: one sweep of a quadrant of directions over the seabed, for 24 offshore seas at once.
+"""The finite-difference scheme: one sweep of one quadrant of directions over the grid.
 
-With the flux F = c_g E(x, y, θ) of one frequency, and θ the direction of travel,
+The model solves the stationary energy balance equation for one frequency, with no current:
 
-    ∂(F cos θ)/∂x + ∂(F sin θ)/∂y + ∂(κF)/∂θ = −αF        κ = (sin θ ∂c/∂x − cos θ ∂c/∂y) / c
+    ∂(c_g cos θ E)/∂x + ∂(c_g sin θ E)/∂y + ∂(c_θ E)/∂θ = S_friction + S_breaking
 
-The equation is its own mirror image, so each quadrant is solved as if it headed north-east. Bit 0
-of its number says that it really heads west, and bit 1 south.
+E(x, y, θ) is the variance density, θ is the direction of travel, c is the phase speed and c_g is
+the group velocity. The unknown is the flux F = c_g E, for which the equation becomes
+
+    ∂(F cos θ)/∂x + ∂(F sin θ)/∂y + ∂(κF)/∂θ = −αF
+
+    κ = c_θ / c_g = (sin θ ∂c/∂x − cos θ ∂c/∂y) / c      the curvature of a ray, in rad/m
+    α = −(S_friction + S_breaking) / F                   the damping rate, in 1/m
+
+In space the scheme is upwind and of second order, ∂F/∂x ≈ (3Fᵢ − 4Fᵢ₋₁ + Fᵢ₋₂) / 2Δx, and of first
+order within two cells of land or of the boundary. In direction it is a finite-volume scheme. The
+value of F on the face between two bins is ¾ that of the upwind bin and ¼ that of the other, rising
+to fully upwind as the Courant number goes from 1 to 2.
+
+A sweep visits the cells from the quadrant's upwind corner, so a cell's upwind neighbours are
+already known. Its direction bins then form a tridiagonal system. The quadrants are coupled by
+refraction across their limits and by breaking, so `solver` repeats the sweeps until they converge.
+
+The equation is symmetric under reflection, so every quadrant is solved as if its waves travelled
+north-east. Bit 0 of a quadrant's number means that they really travel west, and bit 1 south.
+
+Each sweep solves `LANES` independent boundary conditions, called lanes. This module is the plain
+implementation, which takes them one at a time. `simd.sweep` takes them all at once.
 """
 
 from typing import NamedTuple
@@ -14,231 +34,252 @@ import numpy as np
 
 from wavemap import Array, kernel
 
-from .basis import BINS, WIDTH
-from .simd import Lanes, all_of, higher, load, lower, step, store, summed, with_sign
+from .basis import BINS_PER_QUADRANT, LANES
 
-_BIN = np.pi / 2 / BINS
-_COS, _SIN = (f(_BIN * (np.arange(WIDTH) + 0.5)).astype(np.float32) for f in (np.cos, np.sin))
-_FACE_COS, _FACE_SIN = (f(_BIN * np.arange(WIDTH)).astype(np.float32) for f in (np.cos, np.sin))
-_FLUSH = 2.0**-26
-"""Added and taken away, it leaves 0 of anything under 1e-15. Denormal numbers are slow."""
-_ONSET = 12.0
-"""The −ln Q past which a share Q of breaking waves takes nothing that shows."""
-_HALVINGS = 12
-"""Of the range of ln Q, which finds Q to 0.3 %."""
-_SQUARINGS = 10
-"""For exp(−u) as (1 − u/2ⁿ) to the 2ⁿ. That is 1 % low at u = 4.5, and better below."""
+# The bits of a quadrant's number.
+WESTWARD, SOUTHWARD = 1, 2
+
+BIN_WIDTH = np.pi / 2 / BINS_PER_QUADRANT
+# Face n lies between bins n − 1 and n. These tables are padded to the length of a SIMD vector.
+BIN_COS = np.cos(BIN_WIDTH * (np.arange(LANES) + 0.5)).astype(np.float32)
+BIN_SIN = np.sin(BIN_WIDTH * (np.arange(LANES) + 0.5)).astype(np.float32)
+FACE_COS = np.cos(BIN_WIDTH * np.arange(LANES)).astype(np.float32)
+FACE_SIN = np.sin(BIN_WIDTH * np.arange(LANES)).astype(np.float32)
+
+# A flux that is as good as zero, and is safe to divide by.
+TINY_FLUX = 2.0**-26
+# Breaking is negligible where −ln Q exceeds this. Q is the fraction of the waves that break.
+BREAKING_ONSET = 12.0
+# This many bisections of the range of ln Q find Q to 0.3 %.
+BISECTIONS = 12
+# exp(−u) is taken as (1 − u/2ⁿ) squared n times. That is 1 % low at u = 4.5, and better below.
+SQUARINGS = 10
 
 
-class Medium(NamedTuple):
-    """The seabed as one frequency feels it. Most are of shape (wet cell,)."""
+class Coefficients(NamedTuple):
+    """The coefficients of the equation at one frequency. Most arrays are of shape (wet cell,)."""
 
-    number: Array
-    """Of each wet cell, or −1 on land, of shape (row, column) from the south-west."""
+    # The index of each wet cell, or −1 on land, of shape (row, column) from the south-west.
+    wet_index: Array
+    # The size of the cells, in m. `dx` has a value for each row.
     dx: Array
-    """In m, for each row."""
     dy: float
-    speed: Array
-    """c_g, in m/s."""
-    eastward: Array
-    """(∂c/∂x) / c, as `northward` is for y."""
-    northward: Array
+    # c_g, in m/s.
+    group_velocity: Array
+    # (∂c/∂x) / c and (∂c/∂y) / c, in 1/m.
+    gradient_x: Array
+    gradient_y: Array
+    # The α of bottom friction, in 1/m.
     friction: Array
-    """α, in 1/m."""
-    shore: Array
-    """A further α, for a quadrant that has land just upwind."""
-    capacity: Array
-    """The flux at which all waves break. Infinite if none are to."""
-    frequency: float
-    """The mean frequency, at which breakers come."""
+    # A further α, which applies in a quadrant that has land just upwind of the cell.
+    shore_damping: Array
+    # The flux at which all waves break. It is infinite if breaking is off.
+    max_flux: Array
+    # The mean frequency, in Hz, which is the rate at which breakers arrive.
+    mean_frequency: float
 
 
-class Entering(NamedTuple):
-    """The variance that comes in is the product of `spread` and `strength`."""
+class BoundaryCondition(NamedTuple):
+    """The variance that enters at the open boundary, which is `spectra` times `weights`."""
 
-    spread: Array
-    """Of shape (quadrant, bin, lane)."""
-    strength: Array
-    """Of shape (point of the edge, lane)."""
-    point: Array
-    """For each wet cell on the edge, its row of `strength`."""
+    # The variance in each direction bin, of shape (quadrant, bin, lane).
+    spectra: Array
+    # Of shape (boundary cell, lane).
+    weights: Array
+    # For each wet cell that is on the boundary, its row of `weights`.
+    boundary_index: Array
 
 
-class Field(NamedTuple):
-    """What is kept between sweeps. The bins within a quadrant are not."""
+class WaveField(NamedTuple):
+    """What is kept between sweeps. The flux in a quadrant's inner bins is not kept."""
 
-    rim: Array
-    """Each quadrant's first and last bin, of shape (quadrant, 2, wet cell, lane)."""
+    # The flux in each quadrant's first and last bin, of shape (quadrant, 2, wet cell, lane).
+    end_bins: Array
+    # The flux summed over each quadrant, of shape (quadrant, wet cell, lane).
     flux: Array
-    """Summed over each quadrant, of shape (quadrant, wet cell, lane)."""
-    heading: Array
-    """Gains the flux times cos θ and sin θ, of shape (wet cell, 2, lane)."""
+    # Each sweep adds Σ F cos θ and Σ F sin θ. It is of shape (wet cell, 2, lane).
+    flux_vector: Array
+    # Each sweep adds the absolute change of the flux in all lanes. It is of shape (wet cell,).
     change: Array
-    """Gains how far the fluxes of all lanes move, of shape (wet cell,)."""
-
-
-class _Work(NamedTuple):
-    rows: Array
-    """The last three, of shape (3, 2 + column, bin, lane)."""
-    faces: Array
-    ratios: Array
-
-
-class _Cell(NamedTuple):
-    """The cell in hand, as its quadrant sees it."""
-
-    row: int
-    column: int
-    along_x: tuple[float, float, float]
-    """The weights in ∂/∂x of the cell, and of the two that are upwind of it."""
-    along_y: tuple[float, float, float]
-    below: Lanes
-    """The flux in the bin before the quadrant's first, as `above` is in that after its last."""
-    above: Lanes
-
-
-@step
-def _upwind(spacing: float, is_wet: bool, all_are_wet: bool) -> tuple[float, float, float]:
-    """Second order, (3F₀ − 4F₁ + F₂) / 2, but first near land, which gives nothing."""
-    if all_are_wet:
-        return 1.5 / spacing, 2 / spacing, -0.5 / spacing
-    return 1 / spacing, is_wet / spacing, 0.0
-
-
-@step
-def _turn(faces: Array, eastward: float, northward: float, dx: float, dy: float) -> None:
-    """The flux through each face in θ is `faces[0]` of the bin before and `faces[1]` of the next.
-
-    It is ¾ upwind, rising to all upwind as the Courant number goes from 1 to 2.
-    """
-    cos, sin = load(_FACE_COS, (0,)), load(_FACE_SIN, (0,))
-    rate = sin * (eastward / _BIN) - cos * (northward / _BIN)
-    size = with_sign(rate, 1)
-    courant = size / (cos * (1 / dx) + sin * (1 / dy))
-    lean = size * lower(higher(courant, 1), 2) * 0.25
-    store(faces, (0,), rate * 0.5 + lean)
-    store(faces, (1,), rate * 0.5 - lean)
-
-
-@step
-def _solve(work: _Work, cell: _Cell, loss: Lanes) -> Lanes:
-    """Fill the cell's bins from their tridiagonal system, as Thomas does. Gives their sum."""
-    (rows, faces, ratios), row, column = work, cell.row, cell.column
-    last_row, row_before = (row + 2) % 3, (row + 1) % 3
-    (own_x, first_x, second_x), (own_y, first_y, second_y) = cell.along_x, cell.along_y
-    flux, ratio = cell.below, all_of(0)
-    for n in range(BINS):
-        from_x = load(rows, (row, column - 1, n)) * first_x
-        from_x += load(rows, (row, column - 2, n)) * second_x
-        from_y = load(rows, (last_row, column, n)) * first_y
-        from_y += load(rows, (row_before, column, n)) * second_y
-        leaving = own_x * _COS[n] + own_y * _SIN[n] + faces[0, n + 1] - faces[1, n]
-        inverse = 1 / (loss + leaving + ratio * faces[0, n])
-        flux = (from_x * _COS[n] + from_y * _SIN[n] + flux * faces[0, n]) * inverse
-        ratio = inverse * faces[1, n + 1]
-        store(rows, (row, column, n), flux)
-        store(ratios, (n,), ratio)
-    flux, total = cell.above, all_of(0)
-    for n in range(BINS - 1, -1, -1):
-        flux = load(rows, (row, column, n)) - load(ratios, (n,)) * flux
-        store(rows, (row, column, n), flux + _FLUSH - _FLUSH)
-        total += flux
-    return total
-
-
-@step
-def _breaking(unbroken: Lanes, others: Lanes, outflow: Lanes, full_rate: float) -> Lanes:
-    """The α of Battjes and Janssen that agrees with the sea that it leaves in the cell.
-
-    Fluxes are in units of the cell's capacity. With a share Q = exp(−u) of the waves breaking,
-    the sea is (1 − Q) / u, and α is `full_rate` times Q over that. The quadrant keeps
-    `outflow` / (`outflow` + α) of its `unbroken` flux.
-    """
-    u, stride, loss = all_of(_ONSET / 2), _ONSET / 4, all_of(0)
-    for _ in range(_HALVINGS):
-        share = 1 - u * 2.0**-_SQUARINGS
-        for _ in range(_SQUARINGS):
-            share *= share
-        sea = (1 - share) / u
-        loss = full_rate * share / sea
-        u -= with_sign(stride, others + unbroken * outflow / (outflow + loss) - sea)
-        stride /= 2
-    return loss
-
-
-@step
-def _break(
-    work: _Work, cell: _Cell, loss: float, total: Lanes, others: Lanes, capacity: float, rate: float
-) -> Lanes:
-    """Solve the cell again with breaking, if there is any. The first try shows its true outflow."""
-    unbroken, others = higher(total / capacity, _FLUSH), higher(others / capacity, 0)
-    if summed(higher(unbroken + others - 1 / _ONSET, 0)) > 0:
-        outflow = all_of((cell.along_x[0] + cell.along_y[0]) * 2 / np.pi)
-        for _ in range(2):
-            breaking = _breaking(unbroken, others, outflow, rate)
-            total = _solve(work, cell, breaking + loss)
-            shown = breaking * (total / capacity) / higher(unbroken - total / capacity, _FLUSH)
-            outflow = lower(higher(shown, outflow / 4), outflow * 4)
-    return total
-
-
-@step
-def _let_in(rows: Array, row: int, column: int, spread: Array, strength: Lanes) -> Lanes:
-    total = all_of(0)
-    for n in range(BINS):
-        store(rows, (row, column, n), strength * load(spread, (n,)))
-        total += load(rows, (row, column, n))
-    return total
-
-
-@step
-def _keep(
-    field: Field, quadrant: int, here: int, rows: Array, row: int, column: int, total: Lanes
-) -> None:
-    rim, flux, heading, change = field
-    east, north = all_of(0), all_of(0)
-    for n in range(BINS):
-        east += load(rows, (row, column, n)) * _COS[n]
-        north += load(rows, (row, column, n)) * _SIN[n]
-    store(heading, (here, 0), load(heading, (here, 0)) + east * (-1 if quadrant & 1 else 1))
-    store(heading, (here, 1), load(heading, (here, 1)) + north * (-1 if quadrant & 2 else 1))
-    change[here] += summed(with_sign(total - load(flux, (quadrant, here)), 1))
-    store(flux, (quadrant, here), total)
-    store(rim, (quadrant, 0, here), load(rows, (row, column, 0)))
-    store(rim, (quadrant, 1, here), load(rows, (row, column, BINS - 1)))
 
 
 @kernel
-def sweep(quadrant: int, medium: Medium, entering: Entering, field: Field) -> None:
-    """From the quadrant's upwind corner, row by row."""
-    number, dx, dy, speed, eastward, northward, friction, shore, capacity, frequency = medium
-    (spread, strength, point), rim, flux = entering, field.rim, field.flux
-    east, north = -1 if quadrant & 1 else 1, -1 if quadrant & 2 else 1
-    number, dx, spread = number[::north, ::east], dx[::north], spread[quadrant]
-    rows = np.zeros((3, 2 + number.shape[1], BINS, WIDTH), np.float32)
-    faces = np.empty((2, WIDTH), np.float32)
-    work = _Work(rows, faces, np.empty((BINS, WIDTH), np.float32))
-    for place in range(number.size):
-        y, x = divmod(place, number.shape[1])
-        here, row, column = number[y, x], y % 3, x + 2
-        if here < 0:
+def _weigh_upwind(
+    spacing: float, neighbour_is_wet: bool, is_second_order: bool
+) -> tuple[float, float, float]:
+    """Return (a, b, c) such that ∂F/∂x ≈ a Fᵢ − b Fᵢ₋₁ − c Fᵢ₋₂. No flux comes from land."""
+    if is_second_order:
+        return 1.5 / spacing, 2 / spacing, -0.5 / spacing
+    return 1 / spacing, neighbour_is_wet / spacing, 0.0
+
+
+@kernel
+def _set_boundary_cell(
+    bins: Array, boundary: BoundaryCondition, quadrant: int, cell: int, group_velocity: float
+) -> None:
+    for lane in range(LANES):
+        scale = boundary.weights[boundary.boundary_index[cell], lane] * group_velocity
+        for n in range(BINS_PER_QUADRANT):
+            bins[lane, n + 1] = scale * boundary.spectra[quadrant, n, lane]
+
+
+@kernel
+def _add_inflow(inflow: Array, upwind_bins: Array, weight: float, cos_or_sin: Array) -> None:
+    for lane in range(LANES):
+        for n in range(BINS_PER_QUADRANT):
+            inflow[lane, n] += weight * upwind_bins[lane, n + 1] * cos_or_sin[n]
+
+
+@kernel
+def _weigh_faces(faces: Array, gradient_x: float, gradient_y: float, dx: float, dy: float) -> None:
+    """Fill `faces` so that κF/Δθ on face n is `faces[0, n]` Fₙ₋₁ + `faces[1, n]` Fₙ."""
+    for face in range(BINS_PER_QUADRANT + 1):
+        cos, sin = FACE_COS[face], FACE_SIN[face]
+        turning_rate = (sin * gradient_x - cos * gradient_y) / BIN_WIDTH
+        courant_number = abs(turning_rate) / (cos / dx + sin / dy)
+        upwind_bias = abs(turning_rate) * min(max(courant_number, 1), 2) / 4
+        faces[0, face] = turning_rate / 2 + upwind_bias
+        faces[1, face] = turning_rate / 2 - upwind_bias
+
+
+@kernel
+def _solve_bins(
+    flux: Array, inflow: Array, outflow: Array, faces: Array, damping: float, factors: Array
+) -> float:
+    """Solve one cell's tridiagonal system by the Thomas algorithm, and return the total flux.
+
+    `flux` has one more bin at each end, which holds the known flux of the next quadrant.
+    """
+    factor = 0.0
+    for n in range(BINS_PER_QUADRANT):
+        diagonal = damping + outflow[n] + faces[0, n + 1] - faces[1, n]
+        pivot = diagonal + factor * faces[0, n]
+        flux[n + 1] = (inflow[n] + flux[n] * faces[0, n]) / pivot
+        factor = faces[1, n + 1] / pivot
+        factors[n] = factor
+    total = 0.0
+    for n in range(BINS_PER_QUADRANT - 1, -1, -1):
+        flux[n + 1] -= factors[n] * flux[n + 2]
+        total += flux[n + 1]
+    return total
+
+
+@kernel
+def _find_breaking_rate(
+    unbroken: float, other_quadrants: float, outflow_rate: float, saturated_rate: float
+) -> float:
+    """Return the α of Battjes and Janssen that is consistent with the flux that it leaves.
+
+    Fluxes are in units of `max_flux`, so the cell's total is b = (H_rms / H_max)². If a fraction
+    Q = exp(−u) of the waves break, then b = (1 − Q) / u and α = `saturated_rate` Q / b. The
+    quadrant keeps `outflow_rate` / (`outflow_rate` + α) of its `unbroken` flux. Bisection finds u.
+    """
+    u = BREAKING_ONSET / 2
+    step = BREAKING_ONSET / 4
+    rate = 0.0
+    for _ in range(BISECTIONS):
+        breaking_fraction = (1 - u / 2**SQUARINGS) ** (2**SQUARINGS)
+        implied_flux = (1 - breaking_fraction) / u
+        rate = saturated_rate * breaking_fraction / implied_flux
+        remaining_flux = other_quadrants + unbroken * outflow_rate / (outflow_rate + rate)
+        u += -step if remaining_flux >= implied_flux else step
+        step /= 2
+    return rate
+
+
+@kernel
+def _store_cell(field: WaveField, quadrant: int, cell: int, bins: Array) -> None:
+    """Record what is kept of a cell's fluxes, which are of shape (lane, bin + 2)."""
+    east_sign = -1 if quadrant & WESTWARD else 1
+    north_sign = -1 if quadrant & SOUTHWARD else 1
+    for lane in range(LANES):
+        total = 0.0
+        for n in range(BINS_PER_QUADRANT):
+            total += bins[lane, n + 1]
+            field.flux_vector[cell, 0, lane] += east_sign * bins[lane, n + 1] * BIN_COS[n]
+            field.flux_vector[cell, 1, lane] += north_sign * bins[lane, n + 1] * BIN_SIN[n]
+        field.change[cell] += abs(total - field.flux[quadrant, cell, lane])
+        field.flux[quadrant, cell, lane] = total
+        field.end_bins[quadrant, 0, cell, lane] = bins[lane, 1]
+        field.end_bins[quadrant, 1, cell, lane] = bins[lane, BINS_PER_QUADRANT]
+
+
+@kernel
+def sweep_quadrant(
+    quadrant: int, coefficients: Coefficients, boundary: BoundaryCondition, field: WaveField
+) -> None:
+    """Update `field` for one quadrant, row by row from its upwind corner."""
+    east_sign = -1 if quadrant & WESTWARD else 1
+    north_sign = -1 if quadrant & SOUTHWARD else 1
+    wet_index = coefficients.wet_index[::north_sign, ::east_sign]
+    dx, dy = coefficients.dx[::north_sign], coefficients.dy
+    row_count, column_count = wet_index.shape
+    # The scheme reaches two rows back, so three are kept. Row y is at index y % 3.
+    rows = np.zeros((3, column_count, LANES, BINS_PER_QUADRANT + 2))
+    faces = np.zeros((2, BINS_PER_QUADRANT + 1))
+    inflow = np.zeros((LANES, BINS_PER_QUADRANT))
+    outflow, factors = np.zeros(BINS_PER_QUADRANT), np.zeros(BINS_PER_QUADRANT)
+    unbroken, other_quadrants = np.zeros(LANES), np.zeros(LANES)
+
+    for position in range(row_count * column_count):
+        y, x = divmod(position, column_count)
+        cell = wet_index[y, x]
+        if cell < 0:
             continue
+        bins = rows[y % 3, x]
+        group_velocity = coefficients.group_velocity[cell]
+
+        # The boundary condition fixes the flux on the two upwind sides.
         if x == 0 or y == 0:
-            total = _let_in(rows, row, column, spread, load(strength, (point[here],)) * speed[here])
-        else:
-            wet_x, wet_y = number[y, x - 1] >= 0, number[y - 1, x] >= 0
-            is_open = wet_x and wet_y and min(x, y) > 1
-            is_open = is_open and number[y, x - 2] >= 0 and number[y - 2, x] >= 0
-            along_x, along_y = _upwind(dx[y], wet_x, is_open), _upwind(dy, wet_y, is_open)
-            below, above = load(rim, (quadrant ^ 2, 0, here)), load(rim, (quadrant ^ 1, 1, here))
-            cell = _Cell(row, column, along_x, along_y, below, above)
-            _turn(faces, east * eastward[here], north * northward[here], dx[y], dy)
-            loss = friction[here] + (0 if wet_x and wet_y else shore[here])
-            total = _solve(work, cell, loss)
-            if capacity[here] < np.inf:
-                others = all_of(0)
-                for mirror in range(1, 4):
-                    others += load(flux, (quadrant ^ mirror, here))
-                rate = 2 * frequency / speed[here]
-                total = _break(work, cell, loss, total, others, capacity[here], rate)
-        _keep(field, quadrant, here, rows, row, column, total)
+            _set_boundary_cell(bins, boundary, quadrant, cell, group_velocity)
+            _store_cell(field, quadrant, cell, bins)
+            continue
+
+        # Propagation in x and y.
+        x_is_wet, y_is_wet = wet_index[y, x - 1] >= 0, wet_index[y - 1, x] >= 0
+        is_second_order = x_is_wet and y_is_wet and min(x, y) > 1
+        is_second_order = is_second_order and min(wet_index[y, x - 2], wet_index[y - 2, x]) >= 0
+        x0, x1, x2 = _weigh_upwind(dx[y], x_is_wet, is_second_order)
+        y0, y1, y2 = _weigh_upwind(dy, y_is_wet, is_second_order)
+        for n in range(BINS_PER_QUADRANT):
+            outflow[n] = x0 * BIN_COS[n] + y0 * BIN_SIN[n]
+        inflow.fill(0)
+        _add_inflow(inflow, rows[y % 3, x - 1], x1, BIN_COS)
+        _add_inflow(inflow, rows[y % 3, max(x - 2, 0)], x2, BIN_COS)
+        _add_inflow(inflow, rows[(y - 1) % 3, x], y1, BIN_SIN)
+        _add_inflow(inflow, rows[(y - 2) % 3, x], y2, BIN_SIN)
+
+        # Refraction and bottom friction.
+        gradient_x = east_sign * coefficients.gradient_x[cell]
+        gradient_y = north_sign * coefficients.gradient_y[cell]
+        _weigh_faces(faces, gradient_x, gradient_y, dx[y], dy)
+        damping = float(coefficients.friction[cell])
+        if not (x_is_wet and y_is_wet):
+            damping += coefficients.shore_damping[cell]
+        max_flux = coefficients.max_flux[cell]
+        any_lane_breaks = False
+        for lane in range(LANES):
+            bins[lane, 0] = field.end_bins[quadrant ^ SOUTHWARD, 0, cell, lane]
+            bins[lane, -1] = field.end_bins[quadrant ^ WESTWARD, 1, cell, lane]
+            total = _solve_bins(bins[lane], inflow[lane], outflow, faces, damping, factors)
+            other_flux = field.flux[:, cell, lane].sum() - field.flux[quadrant, cell, lane]
+            unbroken[lane] = max(total / max_flux, TINY_FLUX)
+            other_quadrants[lane] = max(other_flux / max_flux, 0)
+            any_lane_breaks |= unbroken[lane] + other_quadrants[lane] > 1 / BREAKING_ONSET
+
+        # Breaking. The first solve estimates the rate of outflow, and shows it for the second.
+        if any_lane_breaks:
+            saturated_rate = 2 * coefficients.mean_frequency / group_velocity
+            for lane in range(LANES):
+                outflow_rate = (x0 + y0) * 2 / np.pi
+                for _ in range(2):
+                    rate = _find_breaking_rate(
+                        unbroken[lane], other_quadrants[lane], outflow_rate, saturated_rate
+                    )
+                    total = _solve_bins(
+                        bins[lane], inflow[lane], outflow, faces, damping + rate, factors
+                    )
+                    broken = total / max_flux
+                    observed_rate = rate * broken / max(unbroken[lane] - broken, TINY_FLUX)
+                    outflow_rate = min(max(observed_rate, outflow_rate / 4), outflow_rate * 4)
+        _store_cell(field, quadrant, cell, bins)

@@ -1,7 +1,8 @@
-"""Transform `propagate`: the waves carried over a bathymetry, with the result on its own grid.
+"""The transform `propagate`, which propagates offshore waves over a bathymetry.
 
-The equation is linear but for breaking, so it is solved once for a basis of offshore waves, and
-each sea state is a sum over that. docs/coast.md has the method, and `propagation` its parts.
+The result is on the bathymetry's grid. Apart from breaking, the energy balance equation is linear.
+So it is solved once for a basis of offshore waves, and each sea state is a weighted sum of those
+solutions. docs/coast.md describes the method, and the package `propagation` implements it.
 """
 
 from collections.abc import Iterator
@@ -9,8 +10,8 @@ from collections.abc import Iterator
 from wavemap import Context, Note, Option, Transform
 
 from ..parsers import Number
-from ..propagation import boundary, reconstruction, seabed, tasks
-from ..propagation.flags import DOUBTS
+from ..propagation import boundary, grid, reconstruction, tasks
+from ..propagation.flags import QUALITY_FLAGS
 from .at_depth import check_spectral_shape
 
 
@@ -21,18 +22,18 @@ def _check(context: Context) -> Iterator[Note]:
         "buoys the mean power is good to about 20 %, and to 40 % in a headland's lee."
     )
     if "spectrum_direction" not in context.axes:
-        power = context.options["spreading"]
-        yield Note(f"Each offshore sea state is spread as cos^{power:g} about its direction.")
+        exponent = context.options["spreading"]
+        yield Note(f"Each offshore sea state is spread as cos^{exponent:g} about its direction.")
     yield from check_spectral_shape(context)
 
 
 PROPAGATE = Transform(
     name="propagate",
     summary="Refraction, shoaling, shelter, friction and breaking, on the bathymetry's own grid",
-    grid=seabed.grid,
-    sources=boundary.choose,
-    prepare=tasks.prepare,
-    apply=reconstruction.apply,
+    grid=grid.build_grid,
+    sources=boundary.choose_boundary_points,
+    prepare=tasks.prepare_solutions,
+    apply=reconstruction.reconstruct_sea_states,
     needs=("direction",),
     pooled=True,
     options=[
@@ -45,6 +46,6 @@ PROPAGATE = Transform(
             Number(1, 100_000),
         ),
     ],
-    metric=DOUBTS,
+    metric=QUALITY_FLAGS,
     check=_check,
 )
