@@ -1,4 +1,4 @@
-"""Loops compiled by Numba, which is imported only when one first runs."""
+"""Kernels: loops that Numba compiles. Numba is imported only when the first one runs."""
 
 import contextlib
 import functools
@@ -20,25 +20,10 @@ Array = NDArray[Any]
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_PATIENCE, _A_CALL = 10_000, 20
-"""Values that Python goes through in a tenth of the time that Numba takes to load."""
-_NEWEST_TRIED = (0, 68)
-"""`_load` leans on Numba's insides, so a later version loads in its own way until it is tried."""
-
-
-def _load(cache: Any, signature: Any, context: Any) -> Any:
-    """Numba would first ready its whole compiler, which takes half as long as importing xarray.
-
-    Machine code needs only the symbols of the runtime and of hashing.
-    """
-    from numba.core.runtime import rtsys
-    from numba.cpython import hashing  # noqa: F401
-
-    rtsys.initialize(context)
-    with contextlib.suppress(OSError):
-        return cache._load_overload(signature, context)
-    return None
-
+# Python interprets this many values in a tenth of the time that Numba takes to load.
+_JIT_THRESHOLD = 10_000
+# A call costs as much as interpreting this many values.
+_CALL_OVERHEAD = 20
 
 # What Numba raises if its cache has no room, or if a file in it has been cut short.
 _CACHE_ERRORS = (OSError, EOFError, pickle.UnpicklingError)
@@ -86,21 +71,27 @@ _DISK_CACHE = _DiskCache()
 
 
 class _Kernel:
-    def __init__(self, function: Callable[..., Any]) -> None:
+    """A function that is compiled when it is first called."""
+
+    def __init__(self, function: Callable[..., Any], jit_threshold: int = 0) -> None:
         functools.update_wrapper(self, function)
         self._function = function
-        self.patience = 0
+        # Python interprets the function until it has been given this many more values.
+        self._values_before_jit = jit_threshold
+        if "numba" in sys.modules:
+            _register_kernel_type()
 
     @property
     def _is_importable(self) -> bool:
-        """One in a plugin file is not. It then travels by value, and has no cache on disk."""
+        """Whether it can be imported by name. If not, it is pickled by value and is not cached."""
         module = sys.modules.get(self._function.__module__)
-        found = getattr(module, self._function.__qualname__, None)
-        return found is self and self._function.__module__ != "__main__"
+        imported = getattr(module, self._function.__qualname__, None)
+        return imported is self and self._function.__module__ != "__main__"
 
     def _make_dispatcher(self, cache: bool) -> Any:
         import numba
 
+        _register_kernel_type()
         return numba.njit(self._function, nogil=True, error_model="numpy", cache=cache)
 
     @functools.cached_property
@@ -109,32 +100,24 @@ class _Kernel:
 
     @functools.cached_property
     def _with_cache(self) -> Any:
-        import numba
-
         if not self._is_importable:
             return self._without_cache
         try:
-            compiled = self._make_dispatcher(cache=True)
+            dispatcher = self._make_dispatcher(cache=True)
         except RuntimeError:  # Numba found no folder that it can write to.
             return self._without_cache
-        if tuple(numba.version_info.short) <= _NEWEST_TRIED:
-            compiled._cache.load_overload = functools.partial(_load, compiled._cache)
-        _DISK_CACHE.dispatchers.append(compiled)
-        return compiled
+        _DISK_CACHE.dispatchers.append(dispatcher)
+        return dispatcher
 
     @property
     def _compiled(self) -> Any:
         return self._with_cache if _DISK_CACHE.is_usable else self._without_cache
 
-    @property
-    def _numba_type_(self) -> Any:
-        """By which another kernel can call it."""
-        return self._compiled._numba_type_
-
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        if self.patience > 0 and "numba" not in sys.modules:
-            self.patience -= max(getattr(each, "size", 0) for each in args) + _A_CALL
-            if self.patience > 0:
+        if self._values_before_jit > 0 and "numba" not in sys.modules:
+            value_count = max(getattr(argument, "size", 0) for argument in args)
+            self._values_before_jit -= value_count + _CALL_OVERHEAD
+            if self._values_before_jit > 0:
                 with np.errstate(all="ignore"):
                     return self._function(*args, **kwargs)
         try:
@@ -147,22 +130,53 @@ class _Kernel:
         return self._compiled(*args, **kwargs)
 
     def __reduce__(self) -> str | tuple[Any, ...]:
-        return self._function.__qualname__ if self._is_importable else (kernel, (self._function,))
+        if self._is_importable:
+            return self._function.__qualname__
+        return kernel, (self._function,)
+
+
+@functools.cache
+def _register_kernel_type() -> None:
+    """Tell Numba to treat a kernel as its compiled function, so that compiled code can call it."""
+    from numba.extending import typeof_impl
+
+    typeof_impl.register(_Kernel, lambda value, context: typeof_impl(value._compiled, context))
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile a function of arrays and numbers with Numba, when it is first called.
 
-    It runs without the GIL, may call other kernels, and is cached on disk where that is possible.
+    The compiled function runs without the GIL, and may call other kernels. Division by zero
+    behaves as in NumPy. The machine code is cached on disk where that is possible.
+
+    Parameters
+    ----------
+    function : callable
+        A function that Numba can compile in nopython mode.
+
+    Returns
+    -------
+    callable
+        A function with the same arguments, which can be pickled.
+
+    Examples
+    --------
+    >>> @kernel
+    ... def count_above(values, threshold):
+    ...     count = 0
+    ...     for value in values:
+    ...         count += value > threshold
+    ...     return count
+    >>> count_above(np.array([0.5, 2.0, 3.5]), 1.5)
+    2
     """
     return _Kernel(function)
 
 
 def light_kernel(function: Callable[P, R]) -> Callable[P, R]:
-    """A kernel that Python runs itself on the first few values, so that a small run needs no Numba.
+    """Make a kernel that Python interprets on small inputs, so that a small run needs no Numba.
 
-    Its work must follow the size of its arrays, and its casts must give the same in both.
+    Its work must be proportional to the size of its arrays, and its type conversions must give the
+    same results in Python as in Numba.
     """
-    light = _Kernel(function)
-    light.patience = _PATIENCE
-    return light
+    return _Kernel(function, _JIT_THRESHOLD)
