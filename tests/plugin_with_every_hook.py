@@ -8,13 +8,13 @@ import xarray as xr
 import wavemap
 
 
-def halve(sea, seabed, context):
+def scale_power(sea, seabed, context):
     return dataclasses.replace(
         sea, power=context.options["share"] * wavemap.physics.deep_water_power(sea.hs, sea.te)
     )
 
 
-def update(state, batch, context):
+def update_highest_power(state, batch, context):
     state["top"][batch.cells] = np.fmax(state["top"][batch.cells], np.fmax.reduce(batch.power))
 
 
@@ -33,7 +33,9 @@ def wavemap_methods():
 def wavemap_transforms():
     return [
         wavemap.Transform(
-            name="part", apply=halve, options=[wavemap.Option("share", 0.5, "How much.", float)]
+            name="part",
+            apply=scale_power,
+            options=[wavemap.Option("share", 0.5, "How much.", float)],
         )
     ]
 
@@ -44,7 +46,7 @@ def wavemap_metrics():
         wavemap.Metric(
             name="top",
             start=lambda cells, context: {"top": np.zeros(cells)},
-            update=update,
+            update=update_highest_power,
             merge=lambda a, b: {"top": np.maximum(a["top"], b["top"])},
             finish=lambda state, context: {
                 "power_top": wavemap.Layer(state["top"] / 1000, "kW m-1", "highest power")

@@ -63,7 +63,8 @@ __all__ = [
     "series",
 ]
 
-_HOMES = (
+# The modules that define the public names, with the quickest to import first.
+_PUBLIC_MODULES = (
     "_errors",
     "_plugins.hooks",
     "_compiled",
@@ -80,8 +81,8 @@ if not TYPE_CHECKING:
         if name == "physics":
             return importlib.import_module(".physics", __name__)
         if name in __all__:
-            for home in _HOMES:
-                module = importlib.import_module(f".{home}", __name__)
+            for module_name in _PUBLIC_MODULES:
+                module = importlib.import_module(f".{module_name}", __name__)
                 if hasattr(module, name):
                     return getattr(module, name)
         raise AttributeError(f"module 'wavemap' has no attribute '{name}'")

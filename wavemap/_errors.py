@@ -1,4 +1,4 @@
-"""What wavemap raises, and how it tells of assumptions and doubts."""
+"""wavemap's errors and warnings, and the notes that record a result's assumptions."""
 
 import difflib
 import importlib
@@ -26,24 +26,38 @@ class _PrintableError(Exception):
 
 
 class InputError(_PrintableError, ValueError):
-    """The input or the request is at fault. The message gives the cause and the fix."""
+    """The input or the request is at fault. This is a ValueError.
+
+    Its message gives the cause and the fix. Any credentials in URLs are hidden.
+    """
 
 
 class NotDataError(InputError):
-    """A file holds no wind or wave data at all, so it may be passed over in a folder."""
+    """A file holds no wind or wave data at all. This is an `InputError`.
+
+    A reader raises it so that such a file is skipped when it is found in a folder.
+    """
 
 
 class PluginError(_PrintableError, RuntimeError):
-    """A plugin failed while it ran. The message names it."""
+    """A plugin failed while it ran. This is a RuntimeError, and its message names the plugin."""
 
 
 class WavemapWarning(UserWarning):
-    """A reason to doubt a result. It is also kept in the result's attributes."""
+    """A result may be unreliable. The text is also kept in the result's attribute `warnings`."""
 
 
 @dataclass(frozen=True)
 class Note:
-    """A sentence for the summary: an assumption, or with `warning` a reason for doubt."""
+    """A sentence for the summary and for the result's attributes.
+
+    Parameters
+    ----------
+    text : str
+        The sentence. Any credentials in URLs are hidden.
+    warning : bool, default False
+        Whether it is a warning that the result may be unreliable. Otherwise it is an assumption.
+    """
 
     text: str
     warning: bool = False
@@ -53,23 +67,30 @@ class Note:
 
 
 class Routine(Note):
-    """An assumption that is all but certain, or is said elsewhere. The short summary omits it."""
+    """An assumption that is almost certain, or is stated elsewhere. The short summary omits it."""
 
 
+# The attribute of a result that lists which of its assumptions are routine, counting from 0.
 ROUTINE_ATTRIBUTE = "wavemap_routine"
-"""The attribute of a result that says which of its assumptions those are, counting from 0."""
+
+
+def _collapse_whitespace(text: str) -> str:
+    return " ".join(text.split())
 
 
 def find_routine_indices(notes: Iterable[Note], assumptions: str) -> list[int]:
-    texts = {" ".join(note.text.split()) for note in notes if isinstance(note, Routine)}
-    return [n for n, text in enumerate(assumptions.splitlines()) if text in texts]
+    """Return the indices of the lines of `assumptions` that come from routine notes."""
+    texts = {_collapse_whitespace(note.text) for note in notes if isinstance(note, Routine)}
+    return [index for index, line in enumerate(assumptions.splitlines()) if line in texts]
 
 
 def notes_to_attributes(notes: Iterable[Note]) -> dict[str, str]:
-    """As a Dataset holds them."""
-    unique = list(dict.fromkeys(replace(note, text=" ".join(note.text.split())) for note in notes))
-    own = {f"In the fit: {note.text}" for note in unique}
-    unique = [note for note in unique if note.text not in own]
+    """Return a Dataset's `assumptions` and `warnings`, with one distinct note on each line."""
+    one_line_notes = [replace(note, text=_collapse_whitespace(note.text)) for note in notes]
+    unique = list(dict.fromkeys(one_line_notes))
+    # A note from a fit is dropped if the run itself has the same note.
+    repeated_by_fit = {f"In the fit: {note.text}" for note in unique}
+    unique = [note for note in unique if note.text not in repeated_by_fit]
     return {
         "assumptions": "\n".join(note.text for note in unique if not note.warning),
         "warnings": "\n".join(note.text for note in unique if note.warning),
@@ -77,7 +98,7 @@ def notes_to_attributes(notes: Iterable[Note]) -> dict[str, str]:
 
 
 def unknown_name_error(kind: str, name: str, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among the known ones."""
+    """Return the error for a name that is not among the known ones, with the closest match."""
     names = sorted(known)
     close = difflib.get_close_matches(name, names, n=1)
     hint = f" Did you mean {close[0]}?" if close else ""
@@ -85,10 +106,10 @@ def unknown_name_error(kind: str, name: str, known: Iterable[str]) -> InputError
 
 
 def describe_cause(error: Exception) -> str:
-    """What a library raised, in words. A KeyError's own are only the key."""
-    return (
-        f"it lacks {error}" if isinstance(error, KeyError) else str(error) or type(error).__name__
-    )
+    """Describe an error from a library, for use in a message."""
+    if isinstance(error, KeyError):  # Its message is only the key.
+        return f"it lacks {error}"
+    return str(error) or type(error).__name__
 
 
 def import_optional(module: str, purpose: str, packages: str | None = None) -> ModuleType:
@@ -105,7 +126,7 @@ def import_optional(module: str, purpose: str, packages: str | None = None) -> M
 
 
 def format_list(items: Iterable[object], most: int = 12) -> str:
-    """Items joined by commas, cut short where there are many."""
+    """Join items with commas, and only count those beyond the first `most`."""
     words = [str(item) for item in items]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest

@@ -1,10 +1,10 @@
-"""Giving freed memory back to the system."""
+"""Return freed memory to the operating system."""
 
 import ctypes
 from contextlib import suppress
 
 
 def release_freed_memory() -> None:
-    """glibc keeps what a long table's arrays have freed, unless it is asked for it."""
+    """Ask glibc to release freed memory. It otherwise keeps what a long table's arrays used."""
     with suppress(OSError, AttributeError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)

@@ -1,4 +1,4 @@
-"""Everything that decides a run's numbers, by the name of its flag, and its form in TOML."""
+"""The settings that decide a run's numbers: their names, their validation and their TOML form."""
 
 import math
 import os
@@ -27,6 +27,7 @@ SETTINGS_VERSION = 1
 
 PathLike = str | os.PathLike[str]
 
+# The lowest value, the highest value and the units of each numerical setting.
 _RANGES = {
     "rho": (900, 1300, "kg/m³"),
     "gamma": (1, 20, ""),
@@ -34,17 +35,17 @@ _RANGES = {
     "wind_height": (0.5, 1000, "m"),
     "workers": (1, 4096, "threads"),
 }
+# These apply if neither the user nor a fitted climate gives a value.
 DEFAULT_CONSTANTS = {"rho": SEAWATER_DENSITY, "gamma": 1.0}
-"""What holds where neither the user nor a fitted climate says."""
 _CHOICES = {"ice": ("skip", "calm")}
-_LISTS = ("method", "transform", "metric", "plugin", "directions_from")
+_LIST_KEYS = ("method", "transform", "metric", "plugin", "directions_from")
 _PATH_KEYS = ("inputs", "against", "depth", "plugin", "directions_from", "calibrate", "across")
 
 
 class Keywords(TypedDict, total=False):
-    """The keyword arguments of the Python functions: the command line's flags.
+    """The keyword arguments of the Python functions, which `wavemap.assess` describes.
 
-    Those of the built-in plugins are listed too, for type checkers alone.
+    Those of the built-in plugins are listed too, but only for type checkers.
     """
 
     method: str | Sequence[str] | None
@@ -76,11 +77,16 @@ class Keywords(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Settings:
+    """A run's validated settings. Each field is named after its command-line flag.
+
+    `depth` is a number of metres, a path or an xarray object. `calibrate` holds paths or xarray
+    objects. `flags` holds the plugins' options that were given by their own flags.
+    """
+
     method: tuple[str, ...] = ()
     transform: tuple[str, ...] = ()
     metric: tuple[str, ...] = ()
     depth: Any = None
-    """Metres, a path or an xarray object."""
     region: str | None = None
     at: str | None = None
     site: str | None = None
@@ -94,57 +100,67 @@ class Settings:
     ice: str = "skip"
     directions_from: tuple[str, ...] = ()
     calibrate: tuple[Any, ...] = ()
-    """Paths or xarray objects."""
     across: str | None = None
     credit: str | None = None
     set: Mapping[str, str] = field(default_factory=dict)
     flags: Mapping[str, str] = field(default_factory=dict)
-    """The plugins' options that were given by flags of their own."""
     plugin: tuple[str, ...] = ()
     scheduler: str | None = None
     workers: int | None = None
 
     @classmethod
-    def from_keywords(cls, given: Mapping[str, Any], flags: Collection[str] = ()) -> "Settings":
-        """Check and tidy keyword arguments, flags or the keys of a file. None is the default."""
-        accept_urls([value for name, value in given.items() if name != "credit"])
-        for name in given.keys() - {*SETTING_NAMES, *flags}:
-            raise unknown_name_error("setting", name, {*SETTING_NAMES, *flags})
-        tidy = {name: _tidy(name, value) for name, value in given.items() if value is not None}
-        own = {name: value for name, value in tidy.items() if name in SETTING_NAMES}
-        return cls(
-            **own, flags={name: v for name, v in tidy.items() if name not in SETTING_NAMES and v}
-        )
+    def from_keywords(cls, keywords: Mapping[str, Any], flags: Collection[str] = ()) -> "Settings":
+        """Validate keyword arguments, flags or the keys of a file. None stands for the default.
+
+        `flags` names the plugins' options that have their own flags.
+        """
+        accept_urls([value for name, value in keywords.items() if name != "credit"])
+        known_names = {*SETTING_NAMES, *flags}
+        for name in keywords.keys() - known_names:
+            raise unknown_name_error("setting", name, known_names)
+        core_settings, plugin_flags = {}, {}
+        for name, value in keywords.items():
+            if value is None:
+                continue
+            normalised = _normalise(name, value)
+            if name in SETTING_NAMES:
+                core_settings[name] = normalised
+            elif normalised:
+                plugin_flags[name] = normalised
+        return cls(**core_settings, flags=plugin_flags)
 
     def differs_from_default(self, name: str) -> bool:
-        """Whether a setting is given, and is other than its default."""
+        """Return whether a setting was given a value other than its default."""
         if name not in SETTING_NAMES:
             return name in self.flags
         value = getattr(self, name)
-        default = getattr(Settings(), name), DEFAULT_CONSTANTS.get(name)
-        return hasattr(value, "dims") or value not in default
+        defaults = getattr(Settings(), name), DEFAULT_CONSTANTS.get(name)
+        return _is_xarray(value) or value not in defaults
 
     def refuse_if_given(self, names: Iterable[str], reason: str) -> None:
-        """If any of these is given."""
+        """Raise InputError if any of these settings differs from its default."""
         for name in filter(self.differs_from_default, names):
             raise InputError(f"{format_flag(name)} does not apply: {reason}.")
 
     def to_toml(self, command: str, **inputs: Sequence[Any]) -> str:
-        """The text that `--config` takes to repeat the run, from any folder."""
+        """Return the text that `--config` takes to repeat the run, from any folder."""
         values = {name: getattr(self, name) for name in SETTING_NAMES} | {**self.flags, **inputs}
         del values["scheduler"], values["workers"]
-        values["set"] = {name: _absolute(value) for name, value in self.set.items()}
-        stated = {
-            name: _absolute(value) if name in (*_PATH_KEYS, *self.flags) else value
-            for name, value in values.items()
-            if value is not None and not (isinstance(value, tuple | list | dict) and not value)
-        }
-        return _dump_toml({"format_version": SETTINGS_VERSION, "command": command, **stated})
+        values["set"] = {name: _make_absolute(value) for name, value in self.set.items()}
+        stored: dict[str, Any] = {"format_version": SETTINGS_VERSION, "command": command}
+        for name, value in values.items():
+            is_empty = isinstance(value, tuple | list | dict) and not value
+            if value is None or is_empty:
+                continue
+            may_be_path = name in _PATH_KEYS or name in self.flags
+            stored[name] = _make_absolute(value) if may_be_path else value
+        return _dump_toml(stored)
 
 
 SETTING_NAMES = tuple(item.name for item in fields(Settings) if item.name != "flags")
 PLOT_FLAGS = ("format", "layer", "projection", "cmap", "range")
 RANKING_FLAGS = ("rank", "lowest", "top", "min_depth", "max_depth", "max_distance")
+# The command line's other flags, and the other keys of a settings file.
 NON_SETTING_KEYS = (
     *PLOT_FLAGS,
     *RANKING_FLAGS,
@@ -156,13 +172,18 @@ NON_SETTING_KEYS = (
     "verbose",
     "command",
 )
-"""The command line's other flags, and the other keys of a settings file."""
+# A plugin's option cannot have a flag with one of these names.
 RESERVED_FLAGS = (*SETTING_NAMES, *NON_SETTING_KEYS, "json", "help")
 
 
 def update_settings_text(settings: str, changes: Mapping[str, Any]) -> str:
-    """Settings in TOML, with some of them changed."""
+    """Return the TOML text of some settings, with some of them changed."""
     return _dump_toml(tomllib.loads(settings) | dict(changes))
+
+
+def _is_xarray(value: Any) -> bool:
+    """Recognise an xarray object without importing xarray."""
+    return hasattr(value, "dims")
 
 
 def _map_texts(value: Any, convert: Callable[[str], str]) -> Any:
@@ -171,7 +192,7 @@ def _map_texts(value: Any, convert: Callable[[str], str]) -> Any:
         return convert(value)
     if isinstance(value, list | tuple):
         return [_map_texts(member, convert) for member in value]
-    if isinstance(value, Mapping) and not hasattr(value, "dims"):
+    if isinstance(value, Mapping) and not _is_xarray(value):
         return {key: _map_texts(member, convert) for key, member in value.items()}
     return value
 
@@ -193,7 +214,7 @@ def _dump_toml(settings: Mapping[str, Any]) -> str:
 
 
 def accept_urls(value: Any) -> None:
-    """Note the credentials of the URLs in a setting, and refuse a URL whose own were removed."""
+    """Note the credentials of a setting's URLs, and refuse a URL that has *** for them."""
 
     def accept(text: str) -> str:
         if is_url(text):
@@ -210,14 +231,17 @@ def accept_urls(value: Any) -> None:
 
 
 def format_flag(name: str) -> str:
+    """Return the flag of a setting, such as `--wind-height` for `wind_height`."""
     return "--" + name.replace("_", "-")
 
 
 def as_list(value: Any) -> list[str]:
+    """Return one value, or a list or tuple of values, as a list of strings."""
     return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
 
 
 def parse_number_in_range(name: str, value: Any, low: float, high: float, units: str = "") -> float:
+    """Return the value as a number, or raise InputError if it is not one from `low` to `high`."""
     try:
         number = float(value)
     except (TypeError, ValueError):
@@ -228,8 +252,8 @@ def parse_number_in_range(name: str, value: Any, low: float, high: float, units:
     return number
 
 
-def _depth(value: Any) -> Any:
-    if hasattr(value, "dims"):
+def _normalise_depth(value: Any) -> Any:
+    if _is_xarray(value):
         return value
     try:
         float(value)
@@ -238,51 +262,53 @@ def _depth(value: Any) -> Any:
     return parse_number_in_range("--depth", value, 0.01, 11_100, "m, positive down")
 
 
-def _tidy(name: str, value: Any) -> Any:
+def _normalise(name: str, value: Any) -> Any:
+    """Validate a setting, and convert it to the type of its field in `Settings`."""
     if name in _RANGES:
         number = parse_number_in_range(format_flag(name), value, *_RANGES[name])
         return int(number) if name == "workers" else number
     if name in _CHOICES and value not in _CHOICES[name]:
-        raise InputError(
-            f"{format_flag(name)} is one of {', '.join(_CHOICES[name])}, not '{value}'."
-        )
-    if name in _LISTS:
+        choices = ", ".join(_CHOICES[name])
+        raise InputError(f"{format_flag(name)} is one of {choices}, not '{value}'.")
+    if name in _LIST_KEYS:
         return tuple(dict.fromkeys(as_list(value)))
     if name == "calibrate":
         items = value if isinstance(value, list | tuple) else [value]
-        return tuple(item if hasattr(item, "dims") else str(item) for item in items)
+        return tuple(item if _is_xarray(item) else str(item) for item in items)
     if name in ("var", "set"):
         if not isinstance(value, Mapping):
             raise InputError(f"{name} takes names with their values, not {value!r}.")
         return {str(key).replace("-", "_"): ",".join(as_list(item)) for key, item in value.items()}
-    return _depth(value) if name == "depth" else ",".join(as_list(value))
+    if name == "depth":
+        return _normalise_depth(value)
+    return ",".join(as_list(value))
 
 
 def is_file(value: PathLike) -> bool:
-    """A setting's text may be too long for a name, as a line of numbers is."""
+    """Return whether a setting names a file. A long list of numbers makes `Path.is_file` raise."""
     try:
         return Path(value).is_file()
     except OSError:
         return False
 
 
-def _absolute(value: Any, folder: Path = Path()) -> Any:
-    """Paths made absolute. Numbers and the names of built-in grids stay as they are."""
+def _make_absolute(value: Any, folder: Path = Path()) -> Any:
+    """Make the paths in a setting absolute. Numbers and the names of built-in grids are kept."""
     if isinstance(value, list | tuple):
-        return [_absolute(item, folder) for item in value]
-    if hasattr(value, "dims"):
+        return [_make_absolute(item, folder) for item in value]
+    if _is_xarray(value):
         return "<an xarray object>"
     if not isinstance(value, str | os.PathLike) or is_url(value):
         return value
-    path = folder / value
-    is_path = os.path.exists(path) or any(sign in str(value) for sign in "*?/")  # noqa: PTH110
-    return os.path.abspath(path) if is_path and str(value) else str(value)  # noqa: PTH100
+    path, text = folder / value, str(value)
+    is_path = os.path.exists(path) or any(character in text for character in "*?/")  # noqa: PTH110
+    return os.path.abspath(path) if is_path and text else text  # noqa: PTH100
 
 
 def read_config(text: str, origin: Path, others: Collection[str]) -> dict[str, Any]:
-    """The keys of a settings file, with its paths taken from its own folder.
+    """Return the keys and values of a settings file, with paths resolved from the file's folder.
 
-    A key that is neither a setting nor among the `others` is a plugin's, and may be a path.
+    A key that is neither a setting nor in `others` belongs to a plugin, and may hold a path.
     """
     config = {
         key.replace("-", "_"): _map_texts(value, partial(restore_stray_bytes, folder=origin.parent))
@@ -294,10 +320,13 @@ def read_config(text: str, origin: Path, others: Collection[str]) -> dict[str, A
             f"{origin} has format version {version}, and this wavemap reads up to "
             f"{SETTINGS_VERSION}. Upgrade wavemap."
         )
-    for key in config.keys() - ({*SETTING_NAMES, *others} - set(_PATH_KEYS)):
-        config[key] = _absolute(config[key], origin.parent)
+    non_path_keys = {*SETTING_NAMES, *others} - set(_PATH_KEYS)
+    for key in config.keys() - non_path_keys:
+        config[key] = _make_absolute(config[key], origin.parent)
     if "output" in config:
         config["output"] = str(origin.parent / str(config["output"]))
     if isinstance(config.get("set"), dict):
-        config["set"] = {key: _absolute(item, origin.parent) for key, item in config["set"].items()}
+        config["set"] = {
+            key: _make_absolute(item, origin.parent) for key, item in config["set"].items()
+        }
     return config

@@ -1,3 +1,5 @@
+"""`wavemap.physics` agrees with theory and with published values."""
+
 import dask
 import numpy as np
 import pytest
@@ -20,28 +22,25 @@ def test_the_dispersion_residual_is_zero():
 
 
 def test_group_velocity_is_the_slope_of_the_dispersion_curve():
-    frequency, step = np.array([0.03, 0.1, 0.4]), 1e-6
-    slope = (
-        4
-        * np.pi
-        * step
-        / (physics.wave_number(frequency + step, 20) - physics.wave_number(frequency - step, 20))
-    )
-    assert_close(physics.group_velocity(frequency, 20), slope, 1e-7)
+    frequency = np.array([0.03, 0.1, 0.4])
+    step = 1e-6
+    k_change = physics.wave_number(frequency + step, 20) - physics.wave_number(frequency - step, 20)
+    omega_change = 4 * np.pi * step
+    assert_close(physics.group_velocity(frequency, 20), omega_change / k_change, 1e-7)
 
 
-def test_velocities_in_the_deep_and_shallow_limits():
+def test_velocities_reach_their_deep_and_shallow_limits():
     assert_close(physics.phase_velocity(0.1), G * 10 / (2 * np.pi))
     assert_close(physics.group_velocity(0.1), G * 10 / (4 * np.pi))
     assert_close([physics.phase_velocity(1e-4, 2), physics.group_velocity(1e-4, 2)], np.sqrt(2 * G))
 
 
-def test_regular_waves():
+def test_regular_wave_power_and_travel_time_match_published_values():
     assert physics.regular_wave_power(1, 1, rho=1020) / 1000 == pytest.approx(0.976, abs=5e-4)
     assert physics.swell_travel_time(300e3, 14) / 3600 == pytest.approx(7.62, abs=5e-3)
 
 
-def test_deep_water_power():
+def test_deep_water_power_matches_published_values():
     assert_close(physics.deep_water_power(1, 1), 490.605, 2e-6)
     assert physics.deep_water_power(1, 1, rho=1020) == pytest.approx(488, abs=0.5)
 
@@ -53,21 +52,21 @@ def test_deep_water_power():
         (3.3, (0.90330, 0.83433, 0.77740), (0.390, 0.231)),
     ],
 )
-def test_periods_and_bandwidths(gamma, periods, widths):
-    found = physics.spectral_parameters(FREQUENCY, physics.jonswap(FREQUENCY, 2, 10, gamma))
-    assert_close(found.hm0, 2, 1e-4)
-    assert_close(np.array([found.te, found.tm01, found.tz]) / 10, periods, 1e-4)
-    assert (found.nu, found.epsilon0) == pytest.approx(widths, abs=6e-4)
+def test_jonswap_periods_and_bandwidths_match_reference_values(gamma, periods, widths):
+    sea = physics.spectral_parameters(FREQUENCY, physics.jonswap(FREQUENCY, 2, 10, gamma))
+    assert_close(sea.hm0, 2, 1e-4)
+    assert_close(np.array([sea.te, sea.tm01, sea.tz]) / 10, periods, 1e-4)
+    assert (sea.nu, sea.epsilon0) == pytest.approx(widths, abs=6e-4)
     assert physics.period_ratios(gamma)[1:4] == pytest.approx(periods, abs=2e-5)
 
 
-def test_crest_period_and_width_of_two_lines():
-    found = physics.spectral_parameters(np.array([0.1, 0.2]), np.ones(2), width=1.0)
-    assert_close(found.tc, np.sqrt(0.05 / 0.0017))
-    assert_close(found.epsilon, np.sqrt(1 - 0.05**2 / (2 * 0.0017)))
+def test_crest_period_and_width_of_two_frequencies_are_exact():
+    sea = physics.spectral_parameters(np.array([0.1, 0.2]), np.ones(2), width=1.0)
+    assert_close(sea.tc, np.sqrt(0.05 / 0.0017))
+    assert_close(sea.epsilon, np.sqrt(1 - 0.05**2 / (2 * 0.0017)))
 
 
-def test_the_peak_period_by_moments_is_not_the_misprinted_one():
+def test_peak_period_from_moments_is_near_the_true_peak_period():
     m = {
         n: physics.spectral_moment(FREQUENCY, physics.pierson_moskowitz(FREQUENCY, 2, 10), n)
         for n in (-2, 0, 1)
@@ -78,13 +77,13 @@ def test_the_peak_period_by_moments_is_not_the_misprinted_one():
 @pytest.mark.parametrize(
     ("depth", "expected"), [(3, 12.205), (10, 17.809), (30, 19.133), (4000, 16.822)]
 )
-def test_finite_depth_power(depth, expected):
+def test_finite_depth_power_matches_the_spectral_integral(depth, expected):
     assert_close(physics.finite_depth_power(2, 8.5722, depth) / 1000, expected, 2e-4)
     density = physics.pierson_moskowitz(FREQUENCY, 2, 10)
     assert_close(physics.spectral_power(FREQUENCY, density, depth) / 1000, expected, 2e-4)
 
 
-def test_tma_against_adaptive_quadrature():
+def test_tma_power_matches_adaptive_quadrature():
     def flux(f, depth=6.0):
         omega = 2 * np.pi * f
         k = optimize.brentq(lambda k: G * k * np.tanh(k * depth) - omega**2, 1e-6, 1e3)
@@ -105,24 +104,24 @@ def test_the_shallow_formula_is_the_limit_of_tma():
     )
 
 
-def test_the_fully_developed_sea():
+def test_fully_developed_sea_matches_reference_values():
     hs, tp = physics.fully_developed_sea(1.0)
     assert_close(hs, 0.0246528)
     assert_close(physics.deep_water_power(hs, 0.85722 * tp), 0.200645, 2e-5)
     assert_close((2 * np.pi / (0.71037 * tp)) ** 2 * hs**2 / 16, 0.00482239, 2e-5)
 
 
-def test_resolved_power_of_a_spread_sea():
+def test_resolved_share_matches_the_sum_over_directions():
     directions = np.arange(0.25, 360, 0.5)
-    parts = physics.cos2_spreading(directions, 350) * np.radians(0.5)
-    assert_close(parts.sum(), 1)
+    components = physics.cos2_spreading(directions, 350) * np.radians(0.5)
+    assert_close(components.sum(), 1)
     for towards in (350, 20, 100, 169):
-        expected = physics.resolved_power(parts, directions, towards)
+        expected = physics.resolved_power(components, directions, towards)
         assert physics.resolved_share(towards - 350) == pytest.approx(expected, abs=1e-5)
     assert physics.resolved_share(0) == pytest.approx(0.8488, abs=5e-5)
 
 
-def test_snells_law():
+def test_refraction_follows_snells_law():
     angle, coefficient = physics.refraction(40.0, 10.0, 0.01)
     assert_close(
         np.sin(np.radians(angle)),
@@ -133,7 +132,7 @@ def test_snells_law():
     assert physics.refraction(120.0, 10.0, 5.0)[1] == 0
 
 
-def test_single_waves_in_theory():
+def test_rayleigh_statistics_and_group_length_match_published_values():
     assert physics.rayleigh_exceedance(2, 2) == pytest.approx(0.135, abs=5e-4)
     assert physics.rayleigh_mean_of_highest(1 / 3) == pytest.approx(1.0011, abs=5e-5)
     assert physics.rayleigh_mean_of_highest(1 / 10) == pytest.approx(1.2728, abs=1e-4)
@@ -143,7 +142,7 @@ def test_single_waves_in_theory():
     assert physics.mean_group_length(0.180) == pytest.approx(1.13, abs=5e-3)
 
 
-def test_the_design_values_of_hanstholm():
+def test_design_values_match_those_published_for_hanstholm():
     assert physics.design_period_range(8) == pytest.approx((10.3, 15.1), abs=0.05)
     heights = physics.operating_height(
         np.array([6550, 5860, 4200, 4560]), np.array([5.67, 7.31, 6.19, 6.61])
@@ -161,19 +160,19 @@ def test_synthesis_then_analysis_returns_the_sea_state():
     frequency = np.linspace(0.01, 1, 1000)
     density = physics.jonswap(frequency, 3, 10)
     record = physics.synthesize_elevation(frequency, density, 7200, 0.25, seed=1)
-    found = physics.spectral_parameters(*physics.elevation_spectrum(record, 0.25))
-    assert_close([found.hm0, found.te], [3, 9.033], 0.01)
+    sea = physics.spectral_parameters(*physics.elevation_spectrum(record, 0.25))
+    assert_close([sea.hm0, sea.te], [3, 9.033], 0.01)
     assert np.array_equal(
         record, physics.synthesize_elevation(frequency, density, 7200, 0.25, seed=1)
     )
 
 
-def test_waves_of_a_sine_with_a_gap_and_a_spike():
+def test_wave_statistics_leave_out_waves_with_a_gap_or_a_spike():
     record = 1.5 * np.sin(2 * np.pi * (np.arange(8000) + 0.5) / 80)
     record[1000:1400], record[4020] = np.nan, 40
-    found = physics.wave_statistics(physics.remove_spikes(record), 0.1)
-    assert_close([found.h_third, found.h_max, found.tz, found.tc], [3, 3, 8, 8], 0.015)
-    assert found.heights.size == 98 - 6 - 1  # Whole waves, less those with the gap or the spike.
+    waves = physics.wave_statistics(physics.remove_spikes(record), 0.1)
+    assert_close([waves.h_third, waves.h_max, waves.tz, waves.tc], [3, 3, 8, 8], 0.015)
+    assert waves.heights.size == 98 - 6 - 1  # Whole waves, less those with the gap or the spike.
 
 
 FORMULAS = [
@@ -201,7 +200,7 @@ def test_formulas_are_lazy_and_keep_nan(formula):
     with dask.config.set(scheduler=refuse_to_compute):
         lazy = formula(xr.DataArray(values, dims="x").chunk(1))
     assert lazy.chunks
-    assert np.isnan(lazy.values).tolist() == [False, True, False]
+    np.testing.assert_array_equal(np.isnan(lazy.values), np.isnan(values))
     assert_close(lazy.values, formula(values), 1e-12)
 
 
@@ -210,9 +209,7 @@ def test_integrals_are_lazy_and_keep_nan():
     hs, depth = xr.DataArray([2, np.nan], dims="x").chunk(1), xr.DataArray([10.0, 10.0], dims="x")
     with dask.config.set(scheduler=refuse_to_compute):
         density = physics.pierson_moskowitz(frequency, hs, 10)
-        flux, te = (
-            physics.spectral_power(frequency, density, depth),
-            physics.spectral_parameters(frequency, density).te,
-        )
+        flux = physics.spectral_power(frequency, density, depth)
+        te = physics.spectral_parameters(frequency, density).te
     assert_close(flux.values, [17_809, np.nan], 2e-4)
     assert_close(te.values, [8.5722, np.nan], 1e-4)

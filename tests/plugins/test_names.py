@@ -38,13 +38,14 @@ def wavemap_metrics():
 """
 
 
-def metric(folder, name="own", option="level", layer="level"):
+def write_metric(folder, name="own", option="level", layer="level"):
     return save_text(METRIC.format(name=name, option=option, layer=layer), folder / f"{name}.py")
 
 
-def test_the_guides_access_takes_the_place_of_a_built_in_one(tmp_path):
+def test_metric_from_the_guide_replaces_the_built_in_of_the_same_name(tmp_path):
     code = re.search(r'title="calms.py"\n(.*?)```', GUIDE.read_text("utf-8"), re.DOTALL)[1]
-    code, registry = code.replace('"calms"', '"access"'), load_registry()  # As 0.1's guide had it.
+    code = code.replace('"calms"', '"access"')  # The guide to version 0.1 used this name.
+    registry = load_registry()
     for plugin in list_module_plugins(run_plugin_file(save_text(code, tmp_path / "guide.py"))):
         registry.add(plugin, "guide.py")
     result = assess(Request.from_keywords({"metric": "access"}, registry), [make_waves()])
@@ -52,13 +53,17 @@ def test_the_guides_access_takes_the_place_of_a_built_in_one(tmp_path):
     assert "The metric access is that of guide.py, not the built-in" in result.attrs["assumptions"]
 
 
-def test_a_users_metric_takes_a_built_ins_name(tmp_path):
-    result = wavemap.assess(make_waves(), plugin=metric(tmp_path, "extremes"), metric="extremes")
-    assert ("hs_return" in result, result["level"].max()) == (False, 3)
+def test_user_metric_replaces_the_built_in_of_the_same_name(tmp_path):
+    result = wavemap.assess(
+        make_waves(), plugin=write_metric(tmp_path, "extremes"), metric="extremes"
+    )
+    assert "hs_return" not in result
+    assert result["level"].max() == 3
 
 
-def test_a_users_option_takes_a_name_and_the_built_in_keeps_its_default(tmp_path):
-    plugin, record = metric(tmp_path, option="percentiles"), make_waves(400)
+def test_built_in_keeps_its_default_when_a_user_option_takes_its_name(tmp_path):
+    plugin = write_metric(tmp_path, option="percentiles")
+    record = make_waves(400)
     result = wavemap.assess(
         record, plugin=plugin, metric=["own", "percentiles"], set={"percentiles": 7}
     )
@@ -71,52 +76,50 @@ def test_a_users_option_takes_a_name_and_the_built_in_keeps_its_default(tmp_path
 
 
 @pytest.mark.parametrize("option", ["scatter_by", "encoding", "breaker_index"])
-def test_any_kind_of_built_in_goes_on_without_its_option(option, tmp_path):
+def test_every_kind_of_built_in_runs_after_losing_an_option(option, tmp_path):
     make_waves(lat=[45.0], lon=[-30.0]).to_dataframe().to_csv(tmp_path / "a.csv")
     settings = {"method": "scatter", "transform": "nearshore", "depth": 5}
-    plugin = {"plugin": metric(tmp_path, option=option), option: 1}
-    ours, plain = (wavemap.assess(tmp_path / "a.csv", **settings, **more) for more in (plugin, {}))
-    assert_close([ours["power_mean"], ours["level"]], [plain["power_mean"], [1]])
+    plugin = {"plugin": write_metric(tmp_path, option=option), option: 1}
+    with_plugin = wavemap.assess(tmp_path / "a.csv", **settings, **plugin)
+    without_plugin = wavemap.assess(tmp_path / "a.csv", **settings)
+    assert_close(with_plugin["power_mean"], without_plugin["power_mean"])
+    assert_close(with_plugin["level"], [1])
 
 
 @pytest.mark.parametrize("metrics", [["own", "direction"], ["direction", "own"]])
-def test_a_users_layer_takes_a_built_ins_name(metrics, tmp_path):
+def test_user_layer_replaces_the_built_in_of_the_same_name(metrics, tmp_path):
     result = wavemap.assess(
-        make_waves(), plugin=metric(tmp_path, layer="directionality"), metric=metrics
+        make_waves(), plugin=write_metric(tmp_path, layer="directionality"), metric=metrics
     )
     assert_close(result["directionality"], 3)
     assert "The layer directionality is from own" in result.attrs["assumptions"]
 
 
-def test_a_users_balanced_mean_stays(tmp_path):
-    plugin = metric(tmp_path, layer="power_mean_balanced")
+def test_user_layer_named_power_mean_balanced_is_kept(tmp_path):
+    plugin = write_metric(tmp_path, layer="power_mean_balanced")
     for steps in (2920, 3500):
         assert_close(
             wavemap.assess(make_waves(steps), plugin=plugin, metric="own")["power_mean_balanced"], 3
         )
 
 
-def test_the_mean_is_no_plugins_to_replace(tmp_path):
+def test_plugin_cannot_replace_power_mean(tmp_path):
     with pytest.raises(wavemap.PluginError, match="gives power_mean"):
-        wavemap.assess(make_waves(), plugin=metric(tmp_path, layer="power_mean"), metric="own")
+        wavemap.assess(
+            make_waves(), plugin=write_metric(tmp_path, layer="power_mean"), metric="own"
+        )
 
 
-def test_two_users_with_one_name_are_an_error(tmp_path):
+def test_two_user_plugins_with_the_same_name_are_refused(tmp_path):
     (tmp_path / "other").mkdir()
-    plugins = [metric(folder, "extremes") for folder in (tmp_path, tmp_path / "other")]
+    plugins = [write_metric(folder, "extremes") for folder in (tmp_path, tmp_path / "other")]
     with pytest.raises(wavemap.InputError, match="define a metric called 'extremes'"):
         wavemap.assess(make_waves(), plugin=plugins)
 
 
 def test_an_options_flag_asks_for_its_metric_and_is_recorded(cli, tmp_path):
-    flags = (
-        "--sea-level",
-        "-2",
-        "--plugin",
-        metric(tmp_path, option="sea_level"),
-        "--format",
-        "none",
-    )
+    plugin = write_metric(tmp_path, option="sea_level")
+    flags = "--sea-level", "-2", "--plugin", plugin, "--format", "none"
     assert cli("map", save_netcdf(make_waves(), "a.nc"), *flags, "-o", "out").code == 0
     assert tomllib.loads(Path("out/settings.toml").read_text())["sea_level"] == "-2"
     assert cli("map", "--config", "out/settings.toml", "-o", "again").code == 0
@@ -126,7 +129,7 @@ def test_an_options_flag_asks_for_its_metric_and_is_recorded(cli, tmp_path):
     assert_close(xr.load_dataset("out/resource.nc")["power_mean"], compute_mean_power(make_waves()))
     assert cli("compare", "a.nc", *flags, "-o", "no").code == 2
     assert "--sea-level" in cli("map", "a.nc", "--sea-level", 1, "-o", "no").err
-    assert "or --sea-level 3.0" in " ".join(cli("plugins", *flags[2:4]).out.split())
+    assert "or --sea-level 3.0" in " ".join(cli("plugins", "--plugin", plugin).out.split())
 
 
 def test_a_users_transform_is_the_default_where_the_built_in_was(tmp_path):
@@ -142,24 +145,25 @@ def wavemap_transforms():
 
 
 def test_a_built_in_that_loses_a_layer_still_reviews_and_draws(cli, tmp_path):
-    plugin, record = metric(tmp_path, layer="hs_return"), save_netcdf(make_waves(3000), "a.nc")
+    plugin = write_metric(tmp_path, layer="hs_return")
+    record = save_netcdf(make_waves(3000), "a.nc")
     flags = "--plugin", plugin, "--at", "45,-30", "--format", "csv", "-o", "out"
     assert "far beyond" in cli("site", record, *flags).err
     assert_close(xr.load_dataset("out/resource.nc")["hs_return"], 3)
     assert Path("out/return_values.csv").exists()
 
 
-def test_a_name_that_cannot_be_had_is_told(tmp_path):
-    plugin = metric(tmp_path, option="top", layer="validity")
+def test_reserved_names_are_reported(tmp_path):
+    plugin = write_metric(tmp_path, option="top", layer="validity")
     warnings = wavemap.assess(make_waves(), plugin=plugin, metric="own", depth=3).attrs["warnings"]
     assert "--top is wavemap's own" in warnings
     assert "layer validity is left out" in warnings
     with pytest.raises(wavemap.InputError, match="The metric device is that of"):
-        wavemap.assess(make_waves(), plugin=metric(tmp_path, "device"), device="matrix.csv")
+        wavemap.assess(make_waves(), plugin=write_metric(tmp_path, "device"), device="matrix.csv")
 
 
 def test_set_on_the_command_line_wins_over_a_flag_in_a_file(cli, tmp_path):
-    flags = "--plugin", metric(tmp_path), "--metric", "own", "--format", "none"
+    flags = "--plugin", write_metric(tmp_path), "--metric", "own", "--format", "none"
     cli("map", save_netcdf(make_waves(), "a.nc"), *flags, "--level", 1, "-o", "out")
     cli("map", "--config", "out/settings.toml", "--set", "level=9", "-o", "again")
     assert_close(xr.load_dataset("again/resource.nc")["level"], 9)

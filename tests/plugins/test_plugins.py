@@ -1,3 +1,5 @@
+"""Plugins are result, run and isolated, and `check_plugin` detects faulty ones."""
+
 import json
 import subprocess
 import sys
@@ -24,27 +26,14 @@ def wavemap_methods():
     return [wavemap.Method(name="rule", inputs=("hs", "tp"), power=lambda hs, tp: 420 * hs**2 * tp)]
 """
 
-EVERYTHING = Path(__file__).parents[1] / "plugin_with_every_hook.py"
+PLUGIN_WITH_EVERY_HOOK = Path(__file__).parents[1] / "plugin_with_every_hook.py"
 
 
-def test_the_smallest_plugin(cli, tmp_path):
+def test_one_line_method_runs_from_a_file(cli, tmp_path):
     record = make_waves().rename(te="tp")
     save_text(RULE, tmp_path / "rule.py")
-    assert (
-        cli(
-            "map",
-            save_netcdf(record, "a.nc"),
-            "--plugin",
-            "rule.py",
-            "--method",
-            "rule",
-            "-o",
-            "out",
-            "--format",
-            "none",
-        ).code
-        == 0
-    )
+    flags = "--plugin", "rule.py", "--method", "rule", "--format", "none"
+    assert cli("map", save_netcdf(record, "a.nc"), *flags, "-o", "out").code == 0
     result = xr.load_dataset("out/resource.nc")
     assert_close(result["power_mean"], (0.42 * record["hs"] ** 2 * record["tp"]).mean("time"))
     assert result.attrs["plugin_versions"] == "rule: rule.py"
@@ -61,10 +50,8 @@ def test_a_method_that_gives_only_power_refuses_what_needs_waves(refused, tmp_pa
 
 
 def test_all_four_hooks_work_together_and_with_the_built_ins(tmp_path):
-    plugin, path = (
-        EVERYTHING,
-        save_text("MINE 1 3", tmp_path / "a.mine"),
-    )
+    plugin = PLUGIN_WITH_EVERY_HOOK
+    path = save_text("MINE 1 3", tmp_path / "a.mine")
     result = wavemap.assess(
         path, plugin=plugin, transform="part", metric="top", set={"share": 0.25}
     )
@@ -109,9 +96,12 @@ def test_a_broken_plugin_warns_once_unless_it_is_needed(fault, cli, refused, tmp
     source, cause = BROKEN[fault]
     save_text(source, tmp_path / "bad.py")
     code, _, warnings = cli("map", "utsira", "--plugin", "bad.py", "-o", "out", "--format", "none")
-    assert (code, warnings.count("The plugin bad.py"), cause in warnings) == (0, 1, True)
+    assert code == 0
+    assert warnings.count("The plugin bad.py") == 1
+    assert cause in warnings
     message = refused("utsira", "--plugin", "bad.py", "--method", "rule")
-    assert ("bad.py" in message, cause in message) == (True, True)
+    assert "bad.py" in message
+    assert cause in message
 
 
 def test_entry_points_are_loaded_one_at_a_time(cli, tmp_path, monkeypatch):
@@ -136,7 +126,7 @@ def test_entry_points_are_loaded_one_at_a_time(cli, tmp_path, monkeypatch):
     assert list(listing["broken"]) == ["absent_module (extra 1.2)"]
 
 
-def test_two_plugins_with_one_name(refused, tmp_path):
+def test_two_plugin_files_with_the_same_method_name_are_refused(refused, tmp_path):
     for name in ("first.py", "second.py"):
         save_text(RULE, tmp_path / name)
     assert "Both first.py and second.py define a method called 'rule'" in refused(
@@ -149,22 +139,12 @@ def test_two_plugins_with_one_name(refused, tmp_path):
 )
 def test_a_plugin_that_fails_while_it_runs_is_named(power, cause, cli, tmp_path):
     save_text(RULE.replace("420 * hs**2 * tp", power), tmp_path / "p.py")
-    code, _, message = cli(
-        "map",
-        save_netcdf(make_waves(), "a.nc"),
-        "--plugin",
-        "p.py",
-        "--method",
-        "rule",
-        "-o",
-        "out",
-    )
-    assert (code, "rule" in message, cause in message, "Traceback" in message) == (
-        1,
-        True,
-        True,
-        False,
-    )
+    flags = "--plugin", "p.py", "--method", "rule", "-o", "out"
+    code, _, message = cli("map", save_netcdf(make_waves(), "a.nc"), *flags)
+    assert code == 1
+    assert "rule" in message
+    assert cause in message
+    assert "Traceback" not in message
 
 
 LATTICE = np.arange(3.0), np.arange(2.0), np.ones((2, 3))
@@ -177,7 +157,7 @@ BUILT_IN = {
 @pytest.mark.exhaustive
 def test_every_built_in_passes_the_checks(name, tmp_path):
     runs = "hs,tp,hs_nearshore\n0.1,4,0.1\n6,4,3\n0.1,15,0.1\n6,15,4\n"
-    extras = {
+    extra_arguments = {
         "Transform matrix": lambda: {"set": {"matrix": save_text(runs, tmp_path / "runs.csv")}},
         "Metric device": lambda: {
             "device": save_text("Hs/Te,6,10\n1,5,9\n3,20,30\n", tmp_path / "m.csv")
@@ -206,15 +186,15 @@ def test_every_built_in_passes_the_checks(name, tmp_path):
         "doe": "doe",
         "table": "csv",
     }
-    extras |= {
+    extra_arguments |= {
         f"Reader {reader}": lambda form=form: {"data": WRITERS[form](tmp_path / "a")}
         for reader, form in samples.items()
     }
     assert BUILT_IN[name].summary
-    check_plugin(BUILT_IN[name], **extras.get(name, dict)())
+    check_plugin(BUILT_IN[name], **extra_arguments.get(name, dict)())
 
 
-GOOD = wavemap.Method(name="good", inputs=("hs",), power=lambda hs: hs)
+VALID_METHOD = wavemap.Method(name="good", inputs=("hs",), power=lambda hs: hs)
 LOCK = threading.Lock()
 
 
@@ -229,65 +209,66 @@ LOCK = threading.Lock()
         ({"power": lambda hs, lock=LOCK: hs}, "does not pickle"),
     ],
 )
-def test_the_checks_can_fail(changes, fault):
-    check_plugin(GOOD)
+def test_check_plugin_detects_a_faulty_method(changes, fault):
+    check_plugin(VALID_METHOD)
     with pytest.raises(AssertionError, match=fault):
-        check_plugin(replace(GOOD, **changes))
+        check_plugin(replace(VALID_METHOD, **changes))
 
 
 @pytest.mark.exhaustive
 def test_a_new_plugin_passes_its_own_tests(cli, tmp_path):
     assert cli("plugins", "new", "my-method").code == 0
     project = tomllib.loads((tmp_path / "my-method/pyproject.toml").read_text())["project"]
-    assert (project["dependencies"], project["entry-points"]) == (
-        ["wavemap-ocean"],
-        {"wavemap": {"wavemap_my_method": "wavemap_my_method"}},
-    )
-    done = subprocess.run(
+    assert project["dependencies"] == ["wavemap-ocean"]
+    assert project["entry-points"] == {"wavemap": {"wavemap_my_method": "wavemap_my_method"}}
+    process = subprocess.run(
         [sys.executable, "-m", "pytest", "-q"],
         cwd="my-method",
         capture_output=True,
         text=True,
         timeout=300,
     )
-    assert "2 passed" in done.stdout
-    assert [cli("plugins", "new", name).code for name in ("my-method", "../up", "hs-te")] == [
-        2,
-        2,
-        2,
-    ]
+    assert "2 passed" in process.stdout
+    for unusable_name in ("my-method", "../up", "hs-te"):
+        assert cli("plugins", "new", unusable_name).code == 2
 
 
-def summing(name, update, **more):
+def make_sum_metric(name, sum_batch, **fields):
+    def update(state, batch, context):
+        state["sum"][batch.cells] += sum_batch(batch)
+
     return wavemap.Metric(
         name=name,
         start=lambda cells, context: {"sum": np.zeros(cells)},
-        update=lambda state, batch, context: state["sum"][batch.cells].__iadd__(update(batch)),
+        update=update,
         finish=lambda state, context: {name: wavemap.Layer(state["sum"], "1", name)},
-        **more,
+        **fields,
     )
 
 
-def doubling(batch):
+def double_te_in_place(batch):
     np.multiply(batch.sea.te, 2, out=batch.sea.te, where=batch.sea.te < 20)
     return batch.total()
 
 
-def transforming(power, extra=None, **more):
+def make_transform(power, extra=None, **fields):
     def apply(sea, seabed, context):
         return replace(sea, power=power(sea), extra=extra or {})
 
-    return wavemap.Transform(name="mine", apply=apply, **more)
+    return wavemap.Transform(name="mine", apply=apply, **fields)
 
 
-def fitted_to_the_mean():
+def make_mean_climate_method():
+    """Return a method whose climate is only the mean Hs, which underestimates the power."""
+
+    def update(state, batch, context):
+        state["sums"][:, batch.cells] += [batch.total(batch.sea.hs), batch.total()]
+
     hs_te = BUILT_IN["Method hs-te"]
     fit = wavemap.Metric(
         name="mean-fit",
         start=lambda cells, context: {"sums": np.zeros((2, cells))},
-        update=lambda state, batch, context: state["sums"][:, batch.cells].__iadd__(
-            [batch.total(batch.sea.hs), batch.total()]
-        ),
+        update=update,
         finish=lambda state, context: {
             "typical": wavemap.Layer(np.divide(*state["sums"]), "m", "Hs")
         },
@@ -306,17 +287,23 @@ def fitted_to_the_mean():
 @pytest.mark.parametrize(
     ("plugin", "fault"),
     [
-        (summing("heights", lambda batch: np.nansum(batch.sea.hs, axis=0)), "not the time"),
-        (summing("meddler", doubling), "changes what it is handed"),
-        (summing("high", lambda batch: batch.total(batch.sea.hs > 3), smooth=True), "has an edge"),
-        (transforming(lambda sea: sea.hs**3 / sea.hs), "loses the time that is calm"),
-        (transforming(lambda sea: sea.hs, {"hs_limit": np.ones((1, 1))}), "over its own hs_limit"),
-        (transforming(lambda sea: sea.hs * (sea.hs > 3), smooth=True), "has an edge"),
-        (fitted_to_the_mean(), "does not warn"),
+        (make_sum_metric("heights", lambda batch: np.nansum(batch.sea.hs, axis=0)), "not the time"),
+        (make_sum_metric("meddler", double_te_in_place), "changes what it is handed"),
+        (
+            make_sum_metric("high", lambda batch: batch.total(batch.sea.hs > 3), smooth=True),
+            "has an edge",
+        ),
+        (make_transform(lambda sea: sea.hs**3 / sea.hs), "loses the time that is calm"),
+        (
+            make_transform(lambda sea: sea.hs, {"hs_limit": np.ones((1, 1))}),
+            "over its own hs_limit",
+        ),
+        (make_transform(lambda sea: sea.hs * (sea.hs > 3), smooth=True), "has an edge"),
+        (make_mean_climate_method(), "does not warn"),
     ],
 )
 @pytest.mark.exhaustive
-def test_the_checks_hold_a_plugin_to_the_laws(plugin, fault):
+def test_check_plugin_detects_a_broken_invariant(plugin, fault):
     with pytest.raises(AssertionError, match=fault):
         check_plugin(plugin)
 
@@ -324,16 +311,20 @@ def test_the_checks_hold_a_plugin_to_the_laws(plugin, fault):
 @pytest.mark.parametrize("steps", [7, 12])
 @pytest.mark.exhaustive
 def test_a_short_record_fails_only_a_plugin_that_is_wrong(steps):
-    check_plugin(GOOD, make_waves(steps))
-    with pytest.raises(AssertionError, match="not the time"):
-        check_plugin(summing("heights", lambda b: np.nansum(b.sea.hs, axis=0)), make_waves(steps))
-
-
-def test_a_count_is_known_by_what_it_does():
-    check_plugin(summing("n_high", lambda batch: (batch.sea.hs > 2).sum(axis=0)), make_waves())
+    check_plugin(VALID_METHOD, make_waves(steps))
     with pytest.raises(AssertionError, match="not the time"):
         check_plugin(
-            summing("hs_count", lambda batch: np.nansum(batch.sea.hs, axis=0)), make_waves()
+            make_sum_metric("heights", lambda b: np.nansum(b.sea.hs, axis=0)), make_waves(steps)
+        )
+
+
+def test_check_plugin_recognises_a_count_by_its_values_and_not_its_name():
+    check_plugin(
+        make_sum_metric("n_high", lambda batch: (batch.sea.hs > 2).sum(axis=0)), make_waves()
+    )
+    with pytest.raises(AssertionError, match="not the time"):
+        check_plugin(
+            make_sum_metric("hs_count", lambda batch: np.nansum(batch.sea.hs, axis=0)), make_waves()
         )
 
 
@@ -350,7 +341,7 @@ def wavemap_methods():
 
 @pytest.mark.parametrize("transform", [n.split()[1] for n in BUILT_IN if n.startswith("Transform")])
 @pytest.mark.exhaustive
-def test_one_period_and_direction_serve_for_all_sea_states(transform, tmp_path):
+def test_scalar_period_and_direction_broadcast_to_all_sea_states(transform, tmp_path):
     runs = "".join(f"{h},{t},{d},{h / 2}\n" for h in (0.1, 6) for t in (4, 15) for d in (270, 300))
     options = {"coast_bearing": 260, "storm_percentile": 80, "resolution": 30_000}
     options["matrix"] = save_text(f"hs,tp,direction,hs_nearshore\n{runs}", tmp_path / "runs.csv")
@@ -364,5 +355,5 @@ def test_one_period_and_direction_serve_for_all_sea_states(transform, tmp_path):
     record = make_waves(200, step=18)
     record["te"][:], record["direction"][:] = 9, 280
     plugin = save_text(SCALARS, tmp_path / "scalars.py")
-    found = wavemap.assess(record, plugin=plugin, method="scalars", **settings)
-    xr.testing.assert_allclose(found, wavemap.assess(record, **settings))
+    result = wavemap.assess(record, plugin=plugin, method="scalars", **settings)
+    xr.testing.assert_allclose(result, wavemap.assess(record, **settings))

@@ -1,1 +1,1 @@
-"""What a plugin is, what it is handed, and how it is found."""
+"""The plugin interface: the kinds of plugin, the data that they get, and how they are found."""

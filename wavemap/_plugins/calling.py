@@ -1,4 +1,4 @@
-"""Running a plugin's functions, so that a failure names the plugin."""
+"""Call a plugin's functions, so that an error names the plugin."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, ParamSpec, TypeVar
@@ -14,6 +14,7 @@ R = TypeVar("R")
 def call_plugin(
     plugin: Plugin, function: Callable[P, R], /, *args: P.args, **kwargs: P.kwargs
 ) -> R:
+    """Call one of a plugin's functions, and turn an unexpected error into a PluginError."""
     try:
         return function(*args, **kwargs)
     except (InputError, PluginError, MemoryError):
@@ -27,10 +28,10 @@ def call_plugin(
 def collect_from_plugin(
     plugin: Plugin, function: Callable[..., Iterable[R]] | None, *args: Any
 ) -> list[R]:
-    """All that a plugin's function gives, if it has that function."""
+    """Return a list of all that a function yields, or an empty list if the function is None."""
     return call_plugin(plugin, lambda: list(function(*args))) if function else []
 
 
 def resolve_field(plugin: Plugin, value: R | Callable[..., R], *args: Any) -> R:
-    """A field that holds a value, or a function that gives it."""
+    """Return the value of a field that holds either a value or a function that gives it."""
     return call_plugin(plugin, value, *args) if callable(value) else value

@@ -1,4 +1,4 @@
-"""Where a stage's cells are, which it is told before the pass."""
+"""The positions of a stage's cells, which it gets before the record is read."""
 
 from __future__ import annotations
 
@@ -19,45 +19,83 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Cells:
-    """The chosen cells, land among them. Each array is of shape (cell,)."""
+    """The chosen cells, including those on land. Each array is of shape (cell,).
+
+    Parameters
+    ----------
+    lat, lon : ndarray
+        Position, in degrees. It is NaN for a site that has no position.
+    depth : ndarray
+        Depth in m, or a typical depth if it varies. It is infinite where it is not known.
+    are_sites : bool, default False
+        Whether they are points, such as buoys, and not the cells of a grid.
+    source : Cells, optional
+        On a transform's target grid, the input's wet cells whose sea states `apply` gets.
+    nearest : ndarray, optional
+        On a target grid, the index in `source` of the nearest input cell.
+    grid : xarray.DataArray, optional
+        The whole target grid, as the transform's `grid` returned it, whichever cells are chosen.
+    index : ndarray, optional
+        The flat index of each cell in `grid`.
+    """
 
     lat: Array
-    """In degrees, as `lon` is. NaN for a site that has no position."""
     lon: Array
     depth: Array
-    """In m, and a typical one where it changes. Infinite where it is not known."""
     are_sites: bool = False
-    """Whether they are points, such as buoys, and not the cells of a grid."""
     source: Cells | None = None
-    """On a transform's own grid: the input's wet cells, whose sea states its `apply` gets."""
     nearest: Array | None = None
-    """For each cell, the index of the nearest of `source`."""
     grid: xr.DataArray | None = None
-    """All that the transform's `grid` gave, whichever cells are chosen."""
     index: Array | None = None
-    """For each cell, its flat index in `grid`."""
 
+    # The height and the width of each cell, in km. Lists let the core fill in a frozen object.
     _sides: list[Array] = field(default_factory=list, init=False, repr=False)
+    # The function behind `bathymetry`, where that may be called.
     _seabed: list[Callable[..., xr.DataArray]] = field(default_factory=list, init=False, repr=False)
 
     def bathymetry(self, resolution: float | None = None, most: int = 2_000_000) -> xr.DataArray:
-        """For a transform's `grid`: the depth of `--depth FILE` on even, ascending `lat` and `lon`.
+        """Return the bathymetry of `--depth FILE`. Only a transform's `grid` may call this.
 
-        It is NaN on land, and coarsened to about `resolution` metres. Of a large file it is the
-        chosen cells with a margin, and over `most` cells are refused. Sea that the file leaves
-        blank has the nearest depth, and the coordinate `known` is false there. With no file, the
-        water of the shipped coastline is infinitely deep.
+        Of a large file, it returns the chosen cells with a margin. With no file, the water within
+        the shipped coastline is infinitely deep.
+
+        Parameters
+        ----------
+        resolution : float, optional
+            Coarsen the cells to about this size, in m.
+        most : int, default 2,000,000
+            A grid with more cells than this is refused.
+
+        Returns
+        -------
+        xarray.DataArray
+            Depth in m, on evenly spaced, ascending `lat` and `lon`, with NaN on land. Sea that the
+            file leaves blank gets the nearest depth, and the coordinate `known` is false there.
         """
         if not self._seabed:
             raise TypeError("only a transform's grid can ask for the bathymetry")
         return self._seabed[0](resolution, most)
 
     def distance_to_land(self, bearings: Array, limit: float = np.inf) -> Array:
-        """In m, of shape (cell, bearing), along great circles, and good to about 2 km.
+        """Return the great-circle distance to land along each bearing, to within about 2 km.
 
-        `bearings` are the ways to look, in degrees clockwise from north. A lake counts as water.
-        It is 0 on land, and infinite where there is none within `limit` metres or half the Earth.
-        A site with no position is refused.
+        Parameters
+        ----------
+        bearings : ndarray
+            The directions to look in, in degrees clockwise from north.
+        limit : float, optional
+            The longest distance to search, in m. The default is half way round the Earth.
+
+        Returns
+        -------
+        ndarray
+            Distance in m, of shape (cell, bearing). It is 0 on land, and infinite where there is no
+            land within the limit. A lake counts as water.
+
+        Raises
+        ------
+        InputError
+            If a site has no position.
         """
         if np.isnan(self.lat + self.lon).any():
             raise InputError(
@@ -68,9 +106,17 @@ class Cells:
         return 1000 * km
 
     def holds_land(self, least_side: float = 0.0) -> Array:
-        """Whether each has land in it, taking its sides as at least this many metres.
+        """Return whether each cell contains any land.
 
-        A site has no size of its own.
+        Parameters
+        ----------
+        least_side : float, default 0
+            Treat each side of a cell as at least this long, in m. A site has no size otherwise.
+
+        Returns
+        -------
+        ndarray of bool
+            Of shape (cell,).
         """
         sides = self._sides or [np.zeros(self.lat.shape)] * 2
         height, width = (np.maximum(side, least_side / 1000) for side in sides)
@@ -78,13 +124,12 @@ class Cells:
 
 
 def make_cells(
-    grid: Grid, depth: Array, chosen: Array | slice = slice(None), /, **more: Any
+    grid: Grid, depth: Array, chosen: Array | slice = slice(None), /, **other_fields: Any
 ) -> Cells:
-    """The `chosen` cells of a grid, given the `depth` of all."""
-    lat, lon = (along[chosen].copy() for along in grid.points())
+    """Return the `chosen` cells of a grid, given the `depth` of all its cells."""
+    lat, lon = (coordinate[chosen].copy() for coordinate in grid.points())
     lon = np.where(np.abs(lon) > 180, (lon + 180) % 360 - 180, lon)
-    cells = Cells(
-        lat=lat, lon=lon, depth=depth[chosen].copy(), are_sites=grid.kind == "sites", **more
-    )
+    are_sites = grid.kind == "sites"
+    cells = Cells(lat=lat, lon=lon, depth=depth[chosen].copy(), are_sites=are_sites, **other_fields)
     cells._sides.extend(side[chosen] for side in grid.cell_size)
     return cells

@@ -1,4 +1,4 @@
-"""The values that pass between the engine and plugins."""
+"""The data that passes between the engine and plugins."""
 
 from __future__ import annotations
 
@@ -24,49 +24,92 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Context:
-    """What holds for a whole run."""
+    """The settings and the facts that hold for a whole run.
+
+    Parameters
+    ----------
+    rho : float, default 1025
+        Water density, in kg/m³.
+    gamma : float, default 1
+        The JONSWAP peak enhancement factor of the assumed spectrum.
+    te_per_tp : float, optional
+        The user's ratio Te/Tp. `te_per` takes it into account.
+    options : mapping
+        The value of each plugin `Option`, by name.
+    has : frozenset of str
+        What is available, among `waves`, `heights`, `direction`, `month`, `time`, `depth`,
+        `source_depth` and `slope`. With `heights` but not `waves`, Te is NaN, and the power is 0,
+        or NaN in gaps. It also holds `modelled` if the input says that it is from a reanalysis or
+        another model, and `calibrated` if a buoy corrects the method's sea states.
+    axes : mapping of str to ndarray
+        The coordinates of the inputs' trailing axes, such as a spectrum's `frequency`.
+    years : mapping of int to float
+        The calendar years of the record, each with its length in seconds.
+    step : float, optional
+        The weight of every sample, in seconds, if all samples have the same weight.
+    detailed : bool, default False
+        Whether a stage needs a climate's whole distribution, because it is not `smooth`.
+    known : mapping of str to ndarray
+        The layers of earlier passes, for the cells of a metric's state. In `finish` it also holds
+        the layers that every result has, such as `power_mean`, `power_cov` and `sample_count`.
+    prepared : mapping of str to ndarray
+        What the stage's `prepare` returned, for the current cells. In `update` those are the cells
+        of the batch. `review` gets all chosen cells, in the order of `Cells`, and `check` none.
+    """
 
     rho: float = physics.SEAWATER_DENSITY
     gamma: float = 1.0
-    """The JONSWAP peak enhancement of the assumed spectrum."""
     te_per_tp: float | None = None
-    """The user's own ratio, if any. `te_per` takes it into account."""
     options: Mapping[str, Any] = field(default_factory=dict)
     has: frozenset[str] = frozenset()
-    """Which of `waves`, `heights`, `direction`, `month`, `time`, `depth`, `source_depth`, `slope`
-    hold. With `heights` but not `waves`, Te is NaN, and the power is 0 or NaN to mark gaps. Also
-    `modelled`, for an input that says that it is from a reanalysis or another model, and
-    `calibrated`, where a buoy corrects the method's sea states."""
     axes: Mapping[str, Array] = field(default_factory=dict)
-    """Coordinates of the inputs' trailing axes, such as a spectrum's `frequency`."""
     years: Mapping[int, float] = field(default_factory=dict)
-    """The calendar years of the record, each with its length in seconds."""
     step: float | None = None
-    """The weight of every sample, in seconds, if the record's are all the same."""
     detailed: bool = False
-    """Whether a stage needs a climate's whole distribution, as one that is not `smooth` does."""
     known: Mapping[str, Array] = field(default_factory=dict)
-    """The layers of the passes before this one, for the cells of a metric's state. In `finish` also
-    those that every result has, such as `power_mean`, `power_cov` and `sample_count`."""
     prepared: Mapping[str, Array] = field(default_factory=dict)
-    """What the stage's `prepare` gave, for the cells in hand: in `update` those of the batch.
-    `review` has all the chosen cells, in the order of `Cells`, and `check` none."""
 
     def te_per(self, period: str) -> float:
-        """Te over `te`, `tm01`, `tz` or `tp`, for the assumed spectrum."""
+        """Return the ratio of Te to another period, for the assumed spectrum.
+
+        Parameters
+        ----------
+        period : {"te", "tm01", "tz", "tp"}
+            The other period.
+
+        Returns
+        -------
+        float
+            The factor that converts that period to Te.
+
+        Examples
+        --------
+        >>> round(Context().te_per("tp"), 3)
+        0.857
+        """
         if period == "te":
             return 1.0
         if period == "tp" and self.te_per_tp:
             return self.te_per_tp
         ratios = physics.period_ratios(self.gamma)
-        return float(ratios.te / (1.0 if period == "tp" else getattr(ratios, period)))
+        if period == "tp":
+            return float(ratios.te)
+        return float(ratios.te / getattr(ratios, period))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Spectrum:
-    """The variance in each band, in m², of shape (sample, cell, frequency, direction).
+    """Wave spectra, as the variance in each band.
 
-    A 1-D spectrum has one direction bin and no `direction`.
+    Parameters
+    ----------
+    variance : ndarray
+        In m², of shape (sample, cell, frequency, direction). A 1-D spectrum has one direction bin.
+    frequency : ndarray
+        The frequency of each band, in Hz.
+    direction : ndarray, optional
+        The direction that each bin comes from, in degrees clockwise from north. It is None for a
+        1-D spectrum.
     """
 
     variance: Array
@@ -76,64 +119,142 @@ class Spectrum:
 
 @dataclass(frozen=True, kw_only=True)
 class SeaStates:
-    """Sea states in cells. The arrays broadcast to (sample, cell), with NaN where missing."""
+    """Sea states in cells. The arrays broadcast to (sample, cell), with NaN where data is missing.
+
+    Parameters
+    ----------
+    hs : ndarray
+        Significant wave height, in m.
+    te : ndarray
+        Energy period, in s.
+    direction : ndarray, optional
+        The direction that the waves come from, in degrees clockwise from north. It may lie outside
+        0 to 360.
+    tz : ndarray, optional
+        Zero-crossing period, in s.
+    tp : ndarray, optional
+        Peak period, in s.
+    spectrum : Spectrum, optional
+        The full spectra, if they are known.
+    weight : ndarray, optional
+        For a climate, the probability of each sea state. The probabilities need not sum to 1.
+    month : ndarray, optional
+        For a climate, the month of each sample, of shape (sample,).
+    power : ndarray, optional
+        Wave power, in W/m. The transform fills it in.
+    extra : mapping of str to ndarray, optional
+        Further values for later stages. A stage may add keys for its own metric.
+
+    Notes
+    -----
+    The built-in plugins rely on these keys of `extra`:
+
+    - `hs_limit`: the highest Hs that the transform allows, in m, or infinity. The metric `extremes`
+      caps its return values at it.
+    - `hs_unlimited`: Hs before that limit, in m. `extremes` fits its storm peaks to it.
+    - `power_by_direction`: the transform's power in each direction bin of a spectrum, in W/m, of
+      shape (sample, cell, direction). The metric `direction` reads it.
+    - `iced`: true where ice was counted as a calm. The engine sets it, and `access` reads it.
+    - `weight`: the seconds that each cluster stands for. The engine sets it for a `pooled`
+      transform.
+
+    These pass only from a built-in stage to its own metric, so do not use them for anything else:
+    `spectral_width`, `deep_power`, `outside`, `undirected`, `offshore_power`, `carried`, `leaving`,
+    `unbroken` and `shallow`.
+    """
 
     hs: Array
     te: Array
     direction: Array | None = None
-    """Coming from, in degrees clockwise from north, not reduced to 0–360."""
     tz: Array | None = None
     tp: Array | None = None
     spectrum: Spectrum | None = None
     weight: Array | None = None
-    """For a climate: the probability of each sea state. They need not sum to 1."""
     month: Array | None = None
-    """For a climate: the month of each sample, of shape (sample,)."""
     power: Array | None = None
-    """W/m, filled in by the transform."""
     extra: Mapping[str, Array] = field(default_factory=dict)
-    """What a stage wants to hand on to its own metric. `power_by_direction`, of shape
-    (sample, cell, direction), is how a transform shares out a 2-D spectrum's power. One that
-    bounds the height gives the bound as `hs_limit`, and the height before it as `hs_unlimited`."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Seabed:
-    """The place that a transform works at. The arrays broadcast to (sample, cell)."""
+    """The place at which a transform works. The arrays broadcast to (sample, cell).
+
+    Parameters
+    ----------
+    depth : ndarray
+        Water depth, in m. It is infinite where it is not known.
+    source_depth : ndarray
+        The depth at which the input's waves are given, in m. It is infinite where it is not known.
+    slope : ndarray
+        The bearing of the steepest descent, in degrees. It is NaN where it is not known.
+    """
 
     depth: Array
-    """In m. Infinite where it is not known."""
     source_depth: Array
-    """The depth that the input's waves are at. Infinite where it is not known."""
     slope: Array
-    """The bearing of the steepest way down, in degrees. NaN where it is not known."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Batch:
-    """Some samples of some cells, all from one calendar month where months are known.
+    """Some samples of some cells, which a metric adds to its state.
 
-    For a `pooled` metric each may stand for many times, and they then have no dates of their own.
+    Where months are known, all samples are from one calendar month. For a `pooled` metric, a
+    sample may instead be a cluster that stands for many times, and it then has no date.
+
+    Parameters
+    ----------
+    cells : slice
+        The index of these cells in the state.
+    sea : SeaStates
+        The sea states after the transform. A sample counts only if its power is not NaN.
+    power : ndarray
+        `sea.power`, in W/m, with the full shape (sample, cell).
+    weight : ndarray
+        The seconds of record that each sample stands for, or its probability. It is of shape
+        (sample, 1) or (sample, cell).
+    offshore : SeaStates
+        The sea states before the transform.
+    seabed : Seabed
+        The depths of the cells.
+    inputs : mapping of str to ndarray
+        The values that were read from the input, by name.
+    time : ndarray, optional
+        Seconds since 1970, ascending, of shape (sample,).
+    month : int, optional
+        The month of all the samples, from 1 to 12.
+    year : int, optional
+        The year of all the samples.
+
+    Examples
+    --------
+    Two samples of one cell, which stand for 10 s and 30 s:
+
+    >>> sea = SeaStates(hs=np.array([[1.0], [3.0]]), te=np.array([[8.0], [8.0]]))
+    >>> batch = Batch(
+    ...     cells=slice(0, 1),
+    ...     sea=sea,
+    ...     power=physics.deep_water_power(sea.hs, sea.te),
+    ...     weight=np.array([[10.0], [30.0]]),
+    ...     offshore=sea,
+    ...     seabed=Seabed(depth=np.inf, source_depth=np.inf, slope=np.nan),
+    ...     inputs={},
+    ... )
+    >>> batch.total(sea.hs) / batch.total()
+    array([2.5])
     """
 
     cells: slice
-    """Which of the state's cells these are."""
     sea: SeaStates
-    """After the transform. A sample counts if its power is not NaN."""
     power: Array
-    """`sea.power`, in W/m, of the full shape (sample, cell)."""
     weight: Array
-    """Seconds of record or a probability, of shape (sample, 1) or (sample, cell)."""
     offshore: SeaStates
-    """Before the transform."""
     seabed: Seabed
     inputs: Mapping[str, Array]
     time: Array | None = None
-    """Seconds since 1970, ascending, of shape (sample,)."""
     month: int | None = None
     year: int | None = None
 
-    _summed: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
+    _cached_sums: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
     _cluster_weights: Weights | None = field(default=None, init=False, repr=False)
 
     def _set_cluster_weights(self, weights: Weights | None) -> None:
@@ -143,18 +264,20 @@ class Batch:
     @property
     def _moments(self) -> Array:
         # Not a cached_property: in Python 3.11 that takes one lock for all threads.
-        if "moments" not in self._summed:
-            self._summed["moments"] = self._compute_moments()
-        return self._summed["moments"]
+        if "moments" not in self._cached_sums:
+            self._cached_sums["moments"] = self._compute_moments()
+        return self._cached_sums["moments"]
 
     def _compute_moments(self) -> Array:
-        hs, clusters = self._full(self.sea.hs), self._cluster_weights
+        hs = self._broadcast(self.sea.hs)
+        clusters = self._cluster_weights
         if clusters is None:
-            return sums.moments(self.power, hs, self.weight)
+            return sums.sum_moments(self.power, hs, self.weight)
         if clusters.before_mixing is None:
-            return sums.moments(self.power, hs, self.weight, clusters.moments)
+            return sums.sum_moments(self.power, hs, self.weight, clusters.moments)
         factors = clusters.moments / clusters.before_mixing
-        return sums.sum_moments_per_cell_weights(self.power, hs, self._full(self.weight), factors)
+        weight = self._broadcast(self.weight)
+        return sums.sum_moments_per_cell_weights(self.power, hs, weight, factors)
 
     @property
     def _mixing_share(self) -> Array | None:
@@ -165,24 +288,25 @@ class Batch:
         return np.asarray(self.weight / clusters.before_mixing)
 
     @property
-    def _is_whole(self) -> bool:
-        """Whether all cells have one weight for each sample, and all that have any count."""
+    def _has_uniform_weights(self) -> bool:
+        """Whether all cells share each sample's weight, and no cell has a gap."""
         if self.weight.shape[1] > 1:
             return False
-        if "whole" not in self._summed:
-            weighed = np.count_nonzero(self.weight)
-            self._summed["whole"] = np.asarray(np.all(self._moments[sums.COUNT] == weighed))
-        return bool(self._summed["whole"])
+        if "uniform" not in self._cached_sums:
+            weighted_count = np.count_nonzero(self.weight)
+            is_uniform = np.all(self._moments[sums.COUNT] == weighted_count)
+            self._cached_sums["uniform"] = np.asarray(is_uniform)
+        return bool(self._cached_sums["uniform"])
 
     def _sum_clusters(self, values: Array | None, weights: Array, share: Array | None) -> Array:
         """Sum values with each column of (cluster, column) weights, into (column, cell)."""
         if share is not None:
             values = share if values is None else values * share
-        elif values is None and self._is_whole:
+        elif values is None and self._has_uniform_weights:
             return np.outer(weights.sum(axis=0), np.ones(self.power.shape[1]))
         elif values is None:
             values = np.ones(1, np.float32)
-        return sums.in_parts(self._full(values), self.power, weights)
+        return sums.sum_by_columns(self._broadcast(values), self.power, weights)
 
     def _count(self, chosen: Array | None = None) -> Array:
         """Count the record's samples that have power, or those of them that are `chosen`."""
@@ -196,27 +320,55 @@ class Batch:
             return np.asarray(self._moments[sums.COUNT])
         return np.asarray(np.sum(chosen & (self.weight > 0), axis=0))
 
-    def _full(self, values: Array) -> Array:
+    def _broadcast(self, values: Array) -> Array:
         return sums.broadcast_for_kernel(values, self.power.shape)
 
     def total(self, values: Array | None = None) -> Array:
-        """Each cell's weighted sum of `values`, or else of the weights, over samples that count.
+        """Return each cell's weighted sum over the samples that count.
 
-        A NaN among `values` is left out.
+        Parameters
+        ----------
+        values : ndarray, optional
+            Values that broadcast to (sample, cell). A NaN among them is left out. By default, the
+            weights themselves are summed.
+
+        Returns
+        -------
+        ndarray
+            Σ weight × value, of shape (cell,). Divide it by `total()` for a mean.
         """
-        if values is None or values is self.power:
-            return np.asarray(self._moments[sums.WEIGHT if values is None else sums.POWER])
-        if np.shape(values)[1:] == (1,) != self.power.shape[1:] and self._is_whole:
-            return np.full(self.power.shape[1], np.nansum(values * self.weight))
-        if np.shape(values)[:-1] == (1,) and len(self.power) > 1:
+        if values is None:
+            return np.asarray(self._moments[sums.WEIGHT])
+        if values is self.power:
+            return np.asarray(self._moments[sums.POWER])
+        sample_count, cell_count = self.power.shape
+        is_same_in_all_cells = np.shape(values)[1:] == (1,) and cell_count != 1
+        if is_same_in_all_cells and self._has_uniform_weights:
+            return np.full(cell_count, np.nansum(values * self.weight))
+        is_same_in_all_samples = np.shape(values)[:-1] == (1,) and sample_count > 1
+        if is_same_in_all_samples:
             weight = self.total()
-            return np.asarray(np.where(np.isnan(values[0]) | (weight == 0), 0, values[0]) * weight)
-        return sums.sum_weighted(self._full(values), self.power, self.weight)
+            is_left_out = np.isnan(values[0]) | (weight == 0)
+            return np.asarray(np.where(is_left_out, 0, values[0]) * weight)
+        return sums.sum_weighted(self._broadcast(values), self.power, self.weight)
 
     def totals_by(
         self, period: Literal["month", "year"], values: Array | None = None
     ) -> dict[int, Array]:
-        """The `total` for each month (1 to 12) or year that the samples stand for, if any."""
+        """Return the `total` for each month or year that the samples stand for.
+
+        Parameters
+        ----------
+        period : {"month", "year"}
+            What to group by.
+        values : ndarray, optional
+            As for `total`.
+
+        Returns
+        -------
+        dict of int to ndarray
+            The sums for each month (1 to 12) or year. It is empty if the samples have no dates.
+        """
         clusters = self._cluster_weights
         if clusters is None or period not in clusters.periods:
             label = getattr(self, period)
@@ -224,56 +376,96 @@ class Batch:
         weights = clusters.periods[period]
         if values is not self.power:
             totals = self._sum_clusters(values, weights.time, self._mixing_share)
-        elif period in self._summed:
-            totals = self._summed[period]
+        elif period in self._cached_sums:
+            totals = self._cached_sums[period]
         else:
             totals = self._sum_clusters(values, weights.energy, self._mixing_share)
-            self._summed[period] = totals
+            self._cached_sums[period] = totals
         return dict(zip(weights.labels, totals, strict=True))
 
     def add_to_bins(self, totals: Array, bins: Array, values: Array | None = None) -> None:
-        """Add each weight, times `values` if given, to `totals[cell, bin]` of the state.
+        """Add the samples that count to each cell's histogram.
 
-        `bins` holds positions, which are rounded down. One that is NaN or out of range is left
-        out. If `totals` is of shape (cell, bin, 2), it gains the weight and that product at once.
+        Parameters
+        ----------
+        totals : ndarray
+            The histograms of all the state's cells, which are changed in place. If it is of shape
+            (cell, bin), it gains weight × value. If it is of shape (cell, bin, 2), it gains both
+            the weight and that product.
+        bins : ndarray
+            The position of each sample among the bins, which is rounded down. It broadcasts to
+            (sample, cell). A position that is NaN or out of range is left out.
+        values : ndarray, optional
+            A factor on each weight. The default is 1.
         """
-        bins, shape = np.asarray(bins), self.power.shape
-        is_whole = bins.dtype.kind in "iu" and bins.shape == shape
-        bins = np.ascontiguousarray(bins) if is_whole else self._full(bins)
-        factor, own = None if values is None else self._full(values), totals[self.cells]
-        if len(own) != shape[1] or own.ndim < 2 or own.shape[2:] not in ((), (2,)):
+        bins = np.asarray(bins)
+        if bins.dtype.kind in "iu" and bins.shape == self.power.shape:
+            bins = np.ascontiguousarray(bins)
+        else:
+            bins = self._broadcast(bins)
+        factor = None if values is None else self._broadcast(values)
+        histograms = totals[self.cells]
+        has_valid_axes = histograms.ndim >= 2 and histograms.shape[2:] in ((), (2,))
+        if len(histograms) != self.power.shape[1] or not has_valid_axes:
             raise ValueError(
                 f"totals is of shape {totals.shape}: not (cell, bin) or (cell, bin, 2)"
             )
-        sums.add_to_bins(own, bins, factor, self.power, self.weight)
+        sums.add_to_bins(histograms, bins, factor, self.power, self.weight)
 
 
 @dataclass(frozen=True)
 class Layer:
-    """A result for each cell, of shape (cell,), or (cell, n) with `along`."""
+    """A result for each cell, which becomes a variable of the result.
+
+    Parameters
+    ----------
+    values : ndarray
+        Of shape (cell,), or (cell, n) with `along`.
+    units : str
+        Units in the CF style, such as `kW m-1`, or `1` for a ratio.
+    long_name : str
+        A description, for titles and legends.
+    along : xarray.DataArray, optional
+        The 1-D coordinate of the second axis.
+    sparse : bool, default False
+        Whether to drop the entries of `along` that are zero in every cell.
+    role : {"headline", "detail", "diagnostic"}, default "detail"
+        A headline is a figure that a report would quote. A diagnostic says how reliable the other
+        layers are.
+    angle : bool, optional
+        Whether 360 equals 0, as it does for a direction but not for a spread. By default this is
+        true if the units are `degree`.
+    """
 
     values: Array
     units: str
     long_name: str
     along: xr.DataArray | None = None
-    """The 1-D coordinate of the second axis."""
     sparse: bool = False
-    """Whether to drop the entries of `along` that are zero in every cell."""
     role: Literal["headline", "detail", "diagnostic"] = "detail"
-    """A headline is what a report quotes, and a diagnostic says how far to trust the rest."""
     angle: bool | None = None
-    """Whether 360 is 0, as for a direction but not a spread. None: if its units are `degree`."""
 
 
 @dataclass(frozen=True)
 class Flag:
-    """The cells to which a doubt applies. Its key in the result is its CF flag meaning."""
+    """A quality flag. The name that `finish` gives it becomes its CF flag meaning.
+
+    Parameters
+    ----------
+    cells : ndarray of bool
+        True in the flagged cells, of shape (cell,).
+    reason : str
+        A clause that says why those cells are unreliable. It is quoted in a warning.
+    layer : str, default "validity"
+        The variable of the result that holds the flag.
+    blank : bool, default False
+        Whether the power in those cells, and all that is derived from it, is left blank.
+    """
 
     cells: Array
     reason: str
     layer: str = "validity"
     blank: bool = False
-    """Whether the cells' power, and all that follows from it, is left blank."""
 
 
 Layers = dict[str, Layer | Flag]
@@ -281,62 +473,193 @@ Layers = dict[str, Layer | Flag]
 
 @dataclass(frozen=True)
 class Chart:
-    """A figure for one place, and the table behind it."""
+    """A figure for one site, with the table behind it.
+
+    Parameters
+    ----------
+    name : str
+        The name of its files, without a suffix.
+    title : str
+        The title of the figure.
+    table : pandas.DataFrame
+        The numbers that it shows, which are written as CSV.
+    draw : callable
+        `draw(figure)` draws it on an empty Matplotlib figure.
+    notes : sequence of Note, optional
+        These are added to the notes of the site's result.
+    """
 
     name: str
     title: str
     table: pd.DataFrame
     draw: Callable[[Figure], None]
     notes: Sequence[Note] = ()
-    """They join those of the site's result."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
-    """What a reader is told."""
+    """The settings that a reader gets, with access to wavemap's vocabulary of names and units.
+
+    Parameters
+    ----------
+    options : mapping
+        The value of each plugin `Option`, by name.
+    variables : mapping of str to str
+        The user's `--var`, which maps wavemap's names to the file's.
+    scratch : callable
+        `scratch()` returns the path of a new empty folder, which lasts until the process ends.
+    """
 
     options: Mapping[str, Any]
     variables: Mapping[str, str]
-    """The user's `--var`: our names, each with the file's."""
     scratch: Callable[[], Path]
-    """Makes an empty folder, which lasts until the process ends."""
 
     @staticmethod
     def knows(name: str) -> bool:
-        """Whether a variable of this name would be recognised, in any product or plain words."""
+        """Return whether wavemap recognises a variable's name.
+
+        Parameters
+        ----------
+        name : str
+            A name from any known product, or in plain words.
+
+        Returns
+        -------
+        bool
+            True if the name is recognised.
+        """
         return vocabulary.is_known_name(name)
 
     @staticmethod
     def quantity_of(name: str) -> str | None:
-        """What a name means in plain words, as `hs` for `Sig. wave height`."""
+        """Return the quantity that a name in plain words stands for.
+
+        Parameters
+        ----------
+        name : str
+            A column's header, or a variable's name.
+
+        Returns
+        -------
+        str or None
+            wavemap's name for the quantity, or None if it is not recognised.
+
+        Examples
+        --------
+        >>> Reading.quantity_of("Sig. wave height")
+        'hs'
+        """
         return next((meaning.quantity for meaning in vocabulary.find_plain_meanings(name)), None)
 
     @staticmethod
     def role_of(name: str) -> str | None:
-        """For a column that places a row: `time`, `lat`, `lon`, `site`, `month` and so on."""
+        """Return the role of a column that says when or where a row is.
+
+        Parameters
+        ----------
+        name : str
+            The column's header.
+
+        Returns
+        -------
+        str or None
+            `time`, `lat`, `lon`, `site`, `month` and so on, or None for any other column.
+        """
         return vocabulary.find_column_role(name)
 
     @staticmethod
     def factor(theirs: str, ours: str) -> float | None:
-        """From units as spelt to `m`, `s`, `Hz`, `m s-1`, `degree` or `1`, if they convert."""
+        """Return the factor that converts values between two units.
+
+        Parameters
+        ----------
+        theirs : str
+            The units as the file spells them.
+        ours : {"m", "s", "Hz", "m s-1", "degree", "1"}
+            The units to convert to.
+
+        Returns
+        -------
+        float or None
+            The factor, or None if the units do not convert.
+
+        Examples
+        --------
+        >>> Reading.factor("cm", "m")
+        0.01
+        """
         return units.find_conversion_factor(theirs, ours)
 
     @staticmethod
     def is_unit(text: str) -> bool:
-        """Whether it is a usual spelling of a unit, and so no part of a name in a header."""
+        """Return whether text is a usual spelling of a unit.
+
+        Parameters
+        ----------
+        text : str
+            Part of a header.
+
+        Returns
+        -------
+        bool
+            True if it is a unit, and so is not part of the column's name.
+        """
         return units.is_unit(text)
 
     @staticmethod
     def is_flag(name: str) -> bool:
-        """Whether it is the name of a quality flag, such as `hs_qc`."""
+        """Return whether a name is that of a quality flag.
+
+        Parameters
+        ----------
+        name : str
+            A column's header, or a variable's name.
+
+        Returns
+        -------
+        bool
+            True for a name such as `hs_qc`.
+        """
         return vocabulary.find_flag_subject(name) is not None
 
     @staticmethod
     def site_key(name: str) -> str:
-        """The same for all spellings of a site's name that wavemap takes for one."""
+        """Return a key for comparing the names of sites.
+
+        Parameters
+        ----------
+        name : str
+            A site's name.
+
+        Returns
+        -------
+        str
+            The same text for all spellings that wavemap treats as one site.
+        """
         return spelling.normalise_site_name(name)
 
     @staticmethod
     def degrees(text: str) -> float:
-        """An angle such as `-9.5`, `9.5 W` or `44°37.5'N`. Raises ValueError."""
+        """Parse a latitude or a longitude.
+
+        Parameters
+        ----------
+        text : str
+            An angle such as `-9.5`, `9.5 W` or `44°37.5'N`.
+
+        Returns
+        -------
+        float
+            Degrees, positive to the north and east.
+
+        Raises
+        ------
+        ValueError
+            If the text is not an angle.
+
+        Examples
+        --------
+        >>> Reading.degrees("9.5 W")
+        -9.5
+        """
         return units.parse_degrees(text)

@@ -11,29 +11,30 @@ if TYPE_CHECKING:
 
 API_VERSION = 1
 
+# The decorator that marks a plugin module's functions as hooks.
 hookimpl = pluggy.HookimplMarker("wavemap")
 _hookspec = pluggy.HookspecMarker("wavemap")
 
 
 @_hookspec
 def wavemap_methods() -> list[Method]:
-    """Ways to get sea states, or power, from the input."""
+    """Return methods, which get sea states or power from the input."""
     raise NotImplementedError
 
 
 @_hookspec
 def wavemap_transforms() -> list[Transform]:
-    """Ways to get power at a depth from sea states."""
+    """Return transforms, which get the power at a depth from sea states."""
     raise NotImplementedError
 
 
 @_hookspec
 def wavemap_metrics() -> list[Metric]:
-    """Statistics of each cell's sea states."""
+    """Return metrics, which are statistics of each cell's sea states."""
     raise NotImplementedError
 
 
 @_hookspec
 def wavemap_readers() -> list[Reader]:
-    """Ways to open a file."""
+    """Return readers, which open files."""
     raise NotImplementedError

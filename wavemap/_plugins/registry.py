@@ -1,4 +1,4 @@
-"""Finding plugins, one at a time, so that a broken one cannot take the others down."""
+"""Find and load the plugins, one module at a time, so that a broken one does not stop the rest."""
 
 import importlib.metadata
 import sys
@@ -14,7 +14,7 @@ import pluggy
 from .._errors import InputError, Note, unknown_name_error
 from .._settings import RESERVED_FLAGS, format_flag
 from . import hooks
-from .shadowing import with_options_fixed
+from .shadowing import fix_options
 from .specs import Method, Metric, Option, Plugin, Reader, Transform
 
 P = TypeVar("P", bound=Plugin)
@@ -26,34 +26,43 @@ HOOKS: Mapping[str, type[Plugin]] = {
     "wavemap_readers": Reader,
 }
 
+# The origin of every built-in plugin starts with this.
 BUILT_IN_PREFIX = "wavemap_plugins."
-"""How the origin of a built-in starts."""
 
 
 def get_kind_name(plugin: Plugin | type[Plugin]) -> str:
-    """`method`, `transform`, `metric` or `reader`."""
-    given = plugin if isinstance(plugin, type) else type(plugin)
-    return next(kind.__name__.lower() for kind in HOOKS.values() if issubclass(given, kind))
+    """Return `method`, `transform`, `metric` or `reader`."""
+    plugin_type = plugin if isinstance(plugin, type) else type(plugin)
+    return next(kind.__name__.lower() for kind in HOOKS.values() if issubclass(plugin_type, kind))
 
 
 @dataclass
 class Registry:
-    """The plugins of one run, each with where it came from."""
+    """The plugins of one run.
+
+    Attributes
+    ----------
+    entries : list of (Plugin, str)
+        Each plugin with its origin, which is an entry point or the path of a file.
+    broken : dict of str to str
+        The error of each origin that failed to load.
+    replaced : list of Note
+        A note for each built-in plugin or option whose name a user's plugin has taken.
+    """
 
     entries: list[tuple[Plugin, str]] = field(default_factory=list)
     broken: dict[str, str] = field(default_factory=dict)
     replaced: list[Note] = field(default_factory=list)
-    """Of the built-ins, and their options, whose names a user's have taken."""
 
     def all(self, kind: type[P]) -> list[P]:
-        """The plugins of one kind, highest rank first."""
-        found = [plugin for plugin, _ in self.entries if isinstance(plugin, kind)]
-        return sorted(found, key=lambda plugin: -getattr(plugin, "rank", 0))
+        """Return the plugins of one kind, highest rank first."""
+        plugins = [plugin for plugin, _ in self.entries if isinstance(plugin, kind)]
+        return sorted(plugins, key=lambda plugin: -getattr(plugin, "rank", 0))
 
     def get(self, kind: type[P], name: str) -> P:
         by_name = {plugin.name: plugin for plugin in self.all(kind)}
         if name not in by_name:
-            raise self._missing(get_kind_name(kind), name, by_name)
+            raise self._make_unknown_name_error(get_kind_name(kind), name, by_name)
         return by_name[name]
 
     def origin(self, plugin: Plugin) -> str | None:
@@ -63,29 +72,34 @@ class Registry:
         return (self.origin(plugin) or "").startswith(BUILT_IN_PREFIX)
 
     def list_metric_names(self, *, built_in: bool) -> set[str]:
-        """The names of the built-in metrics or the users', a method's or a transform's too."""
+        """Return the names of the built-in or the users' metrics, including those inside stages."""
         plugins = [plugin for plugin, _ in self.entries if self.is_built_in(plugin) == built_in]
-        parts = [getattr(plugin, "metric", plugin) for plugin in plugins]
-        return {part.name for part in parts if isinstance(part, Metric)}
+        candidates = [getattr(plugin, "metric", plugin) for plugin in plugins]
+        return {metric.name for metric in candidates if isinstance(metric, Metric)}
 
     def flags(self, kind: type[Plugin] = Plugin) -> dict[str, Option]:
-        """The options that ask for a flag, and can have it."""
-        asking = (o for plugin in self.all(kind) for o in list_options(plugin) if o.flag)
-        return {option.name: option for option in asking if option.name not in RESERVED_FLAGS}
+        """Return the options that ask for a flag, apart from those whose name is reserved."""
+        return {
+            option.name: option
+            for plugin in self.all(kind)
+            for option in list_options(plugin)
+            if option.flag and option.name not in RESERVED_FLAGS
+        }
 
     def from_file(self, file: str) -> list[Plugin]:
         return [plugin for plugin, origin in self.entries if origin == str(Path(file))]
 
-    def options(self, given: Mapping[str, str]) -> dict[str, Any]:
-        """The value of every option, from the text that the user gave or else its default."""
-        known = {
-            option.name: option for plugin, _ in self.entries for option in list_options(plugin)
-        }
-        for name in given.keys() - known.keys():
-            raise self._missing("option", name, known)
+    def _list_all_options(self) -> list[Option]:
+        return [option for plugin, _ in self.entries for option in list_options(plugin)]
+
+    def options(self, texts: Mapping[str, str]) -> dict[str, Any]:
+        """Return the value of every option, from the user's text or else from its default."""
+        options = {option.name: option for option in self._list_all_options()}
+        for name in texts.keys() - options.keys():
+            raise self._make_unknown_name_error("option", name, options)
         return {
-            name: option.read(given[name]) if name in given else option.default
-            for name, option in known.items()
+            name: option.read(texts[name]) if name in texts else option.default
+            for name, option in options.items()
         }
 
     def describe_broken_plugins(self) -> list[Note]:
@@ -95,17 +109,19 @@ class Registry:
         ]
 
     def notes(self) -> list[Note]:
-        names = {o.name for plugin, _ in self.entries for o in list_options(plugin) if o.flag}
-        taken = [
+        """Return notes on broken plugins, replaced built-ins and flags that are reserved."""
+        flag_names = {option.name for option in self._list_all_options() if option.flag}
+        reserved = [
             Note(
                 f"{format_flag(name)} is wavemap's own. Give the plugin's with --set {name}=VALUE.",
-                True,
+                warning=True,
             )
-            for name in sorted(names.intersection(RESERVED_FLAGS))
+            for name in sorted(flag_names.intersection(RESERVED_FLAGS))
         ]
-        return [*self.describe_broken_plugins(), *self.replaced, *taken]
+        return [*self.describe_broken_plugins(), *self.replaced, *reserved]
 
-    def _missing(self, kind: str, name: str, known: Iterable[str]) -> InputError:
+    def _make_unknown_name_error(self, kind: str, name: str, known: Iterable[str]) -> InputError:
+        """Return the error for an unknown name, which also mentions any broken plugins."""
         lines = [
             f"It may belong to the plugin {origin}, which is broken: {fault}"
             for origin, fault in self.broken.items()
@@ -122,48 +138,61 @@ class Registry:
             self.add(plugin, origin)
 
     def add(self, plugin: Plugin, origin: str) -> None:
-        """A user's takes the names that it shares with a built-in, which are all added first."""
-        kept = []
+        """Add a plugin. A user's plugin takes any name that it shares with a built-in one.
+
+        The built-in plugins must all be added first.
+        """
+        is_from_user = not origin.startswith(BUILT_IN_PREFIX)
+        kept_entries = []
         for other, other_origin in self.entries:
-            if origin.startswith(BUILT_IN_PREFIX) or not other_origin.startswith(BUILT_IN_PREFIX):
+            can_override = is_from_user and other_origin.startswith(BUILT_IN_PREFIX)
+            if not can_override:
                 _refuse_clash(other, other_origin, plugin, origin)
-            elif _have_one_name(other, plugin):
-                text = f"The {get_kind_name(plugin)} {plugin.name} is that of {origin}, not the built-in."
+            elif _have_same_name(other, plugin):
+                kind = get_kind_name(plugin)
+                text = f"The {kind} {plugin.name} is that of {origin}, not the built-in."
                 self.replaced.append(Note(text))
-                plugin = _ranked_as(plugin, other)
+                plugin = _inherit_rank(plugin, other)
                 continue
-            elif lost := _clashing_options(other, plugin):
+            elif shadowed := _find_clashing_options(other, plugin):
                 self.replaced += [
                     Note(
                         f"The option {name} is that of {origin}. The built-in {other.name} keeps "
                         "its default for it."
                     )
-                    for name in lost
+                    for name in shadowed
                 ]
-                other = with_options_fixed(other, {n: o.default for n, o in lost.items()})
-            kept.append((other, other_origin))
-        self.entries = [*kept, (plugin, origin)]
+                defaults = {name: option.default for name, option in shadowed.items()}
+                other = fix_options(other, defaults)
+            kept_entries.append((other, other_origin))
+        self.entries = [*kept_entries, (plugin, origin)]
 
 
-def _have_one_name(first: Plugin, second: Plugin) -> bool:
+def _have_same_name(first: Plugin, second: Plugin) -> bool:
     return (get_kind_name(first), first.name) == (get_kind_name(second), second.name)
 
 
-def _ranked_as(plugin: Plugin, built_in: Plugin) -> Plugin:
-    """With no rank of its own, it is the default wherever the built-in would have been."""
-    ranks: dict[str, Any] = {"rank": getattr(built_in, "rank", 0)}
-    return replace(plugin, **ranks) if getattr(plugin, "rank", None) == 0 else plugin
+def _inherit_rank(plugin: Plugin, built_in: Plugin) -> Plugin:
+    """Give a plugin with no rank that of the built-in, so it is the default in the same cases."""
+    if getattr(plugin, "rank", None) != 0:
+        return plugin
+    changes: dict[str, Any] = {"rank": getattr(built_in, "rank", 0)}
+    return replace(plugin, **changes)
 
 
-def _clashing_options(first: Plugin, second: Plugin) -> dict[str, Option]:
-    """Those of the first. Two plugins may share an option that is the same in all ways."""
-    theirs = {option.name: option for option in list_options(second)}
-    return {o.name: o for o in list_options(first) if theirs.get(o.name, o) != o}
+def _find_clashing_options(first: Plugin, second: Plugin) -> dict[str, Option]:
+    """Return the first plugin's options that the second one defines differently."""
+    second_options = {option.name: option for option in list_options(second)}
+    return {
+        option.name: option
+        for option in list_options(first)
+        if second_options.get(option.name, option) != option
+    }
 
 
 def _refuse_clash(first: Plugin, first_origin: str, second: Plugin, second_origin: str) -> None:
-    clashes = [f"an option called '{name}'" for name in _clashing_options(first, second)]
-    if _have_one_name(first, second):
+    clashes = [f"an option called '{name}'" for name in _find_clashing_options(first, second)]
+    if _have_same_name(first, second):
         clashes.insert(0, f"a {get_kind_name(first)} called '{first.name}'")
     if clashes:
         raise InputError(
@@ -172,24 +201,28 @@ def _refuse_clash(first: Plugin, first_origin: str, second: Plugin, second_origi
 
 
 def list_options(plugin: Plugin) -> list[Option]:
-    """A plugin's options, with those of its fit."""
+    """Return a plugin's options, including those of its climate's fit."""
+    options = list(plugin.options)
     climate = getattr(plugin, "climate", None)
-    return [*plugin.options, *(climate.fit.options if climate and climate.fit else ())]
+    if climate and climate.fit:
+        options += climate.fit.options
+    return options
 
 
 def list_module_plugins(module: object) -> Iterator[Plugin]:
-    """All that the hooks of one module return."""
-    wanted = getattr(module, "WAVEMAP_API", 1)
-    if wanted not in range(1, hooks.API_VERSION + 1):
+    """Yield all the plugins that the hooks of one module return."""
+    api_version = getattr(module, "WAVEMAP_API", 1)
+    if api_version not in range(1, hooks.API_VERSION + 1):
         raise ImportError(
-            f"it was written for plugin API {wanted!r}, and this wavemap has {hooks.API_VERSION}"
+            f"it was written for plugin API {api_version!r}, and this wavemap has {hooks.API_VERSION}"
         )
     manager = pluggy.PluginManager("wavemap")
     manager.add_hookspecs(hooks)
     manager.register(module, name="it")
-    used = [caller.name for caller in manager.get_hookcallers(module) or ()]
-    if not used or set(used) - set(HOOKS):
-        fault = f"{min(set(used) - set(HOOKS))} is no hook" if used else "it has no @hookimpl"
+    hook_names = {caller.name for caller in manager.get_hookcallers(module) or ()}
+    unknown_names = hook_names - set(HOOKS)
+    if unknown_names or not hook_names:
+        fault = f"{min(unknown_names)} is no hook" if unknown_names else "it has no @hookimpl"
         raise TypeError(f"{fault}; the hooks are {', '.join(HOOKS)}")
     for name, kind in HOOKS.items():
         for plugins in getattr(manager.hook, name)():
@@ -216,13 +249,14 @@ def run_plugin_file(path: Path) -> types.ModuleType:
 
 
 def load_registry(files: Iterable[str] = ()) -> Registry:
-    """The plugins of every installed `wavemap` entry point, the built-ins among them, and files."""
+    """Load the plugins of all `wavemap` entry points, built-in ones first, and of files."""
     registry = Registry()
     entries = importlib.metadata.entry_points(group="wavemap")
     for entry in sorted(entries, key=lambda entry: not entry.value.startswith(BUILT_IN_PREFIX)):
         package = f"{entry.dist.name} {entry.dist.version}" if entry.dist else "unknown package"
         registry._load(f"{entry.value} ({package})", entry.load)
-    for path in {Path(file).resolve(): Path(file) for file in files}.values():
+    distinct_files = {Path(file).resolve(): Path(file) for file in files}
+    for path in distinct_files.values():
         if not path.is_file():
             raise InputError(f"The plugin file {path} does not exist. Check the --plugin path.")
         registry._load(str(path), partial(run_plugin_file, path))

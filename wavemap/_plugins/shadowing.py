@@ -1,4 +1,7 @@
-"""A built-in whose option has lost its name to a user's goes on with its default."""
+"""Keep a built-in plugin working when a user's option takes the name of one of its own.
+
+The built-in then always gets its default for that option.
+"""
 
 import functools
 from collections.abc import Callable, Mapping
@@ -12,37 +15,38 @@ from .usage_tracking import TrackedOptions, replace_untracked
 P = TypeVar("P", bound=Plugin | Climate)
 
 
-def _told(value: Any, defaults: Mapping[str, Any]) -> Any:
-    if not isinstance(value, Context | Reading):
-        return value
-    options = value.options
-    if isinstance(options, TrackedOptions):
-        but_for = [*options.but_for, *defaults]
-        return replace_untracked(
-            value,
-            options=TrackedOptions({**options.options, **defaults}, options.used_names, but_for),
-        )
-    return replace_untracked(value, options={**options, **defaults})
+def _override_options(argument: Any, defaults: Mapping[str, Any]) -> Any:
+    """Return a Context or a Reading with these options set, and any other argument unchanged."""
+    if not isinstance(argument, Context | Reading):
+        return argument
+    options = argument.options
+    if not isinstance(options, TrackedOptions):
+        return replace_untracked(argument, options={**options, **defaults})
+    # Reading the default is not a use of the user's option of the same name.
+    ignored_names = [*options.ignored_names, *defaults]
+    tracked = TrackedOptions({**options.options, **defaults}, options.used_names, ignored_names)
+    return replace_untracked(argument, options=tracked)
 
 
-def _wrapped(function: Callable[..., Any], defaults: Mapping[str, Any]) -> Callable[..., Any]:
+def _wrap_function(function: Callable[..., Any], defaults: Mapping[str, Any]) -> Callable[..., Any]:
     @functools.wraps(function)
-    def call(*args: Any, **kwargs: Any) -> Any:
-        told = {name: _told(value, defaults) for name, value in kwargs.items()}
-        return function(*(_told(value, defaults) for value in args), **told)
+    def call_with_defaults(*args: Any, **kwargs: Any) -> Any:
+        new_args = [_override_options(value, defaults) for value in args]
+        new_kwargs = {name: _override_options(value, defaults) for name, value in kwargs.items()}
+        return function(*new_args, **new_kwargs)
 
-    return call
+    return call_with_defaults
 
 
-def with_options_fixed(plugin: P, defaults: Mapping[str, Any]) -> P:
-    """Without these options, though its functions, and those of its parts, still find them."""
+def fix_options(plugin: P, defaults: Mapping[str, Any]) -> P:
+    """Return the plugin without these options. Its functions and parts still get the defaults."""
     changes: dict[str, Any] = {}
-    for item in fields(plugin):
-        value = getattr(plugin, item.name)
-        if item.name == "options":
-            changes[item.name] = [option for option in value if option.name not in defaults]
+    for field in fields(plugin):
+        value = getattr(plugin, field.name)
+        if field.name == "options":
+            changes[field.name] = [option for option in value if option.name not in defaults]
         elif isinstance(value, Plugin | Climate):
-            changes[item.name] = with_options_fixed(value, defaults)
+            changes[field.name] = fix_options(value, defaults)
         elif callable(value):
-            changes[item.name] = _wrapped(value, defaults)
+            changes[field.name] = _wrap_function(value, defaults)
     return replace(plugin, **changes)

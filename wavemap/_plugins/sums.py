@@ -1,4 +1,8 @@
-"""Weighted float64 sums over (sample, cell) arrays. A sample counts if its power is not NaN."""
+"""Weighted float64 sums over arrays of shape (sample, cell).
+
+A sample counts only if its power is not NaN. In the kernels, `x == x` tests that x is not NaN. They
+select values and do not branch, so that their loops can be vectorised.
+"""
 
 from typing import Any
 
@@ -6,143 +10,171 @@ import numpy as np
 
 from .._compiled import Array, kernel, light_kernel
 
+# The rows of an array of moments: the number of samples, Σw, ΣwJ, ΣwJ² and Σw Hs.
 COUNT, WEIGHT, POWER, POWER_SQUARED, HS = range(5)
+# Histograms are filled this many at a time, so that their bins stay in the processor's cache.
 _CELLS_AT_ONCE = 16
-"""Histograms are filled a few at a time, so that the parts in use stay in the cache."""
-_PART_BLOCK = (256, 256)
-"""Samples and cells that stay in the cache while they go to thirty years' sums."""
+# This many samples and cells stay in the processor's cache while they are added to 30 years' sums.
+_BLOCK_SHAPE = (256, 256)
 
 
 def broadcast_for_kernel(values: Array, shape: tuple[int, ...]) -> Array:
-    """`values` as a C-ordered float array of this shape, which is what kernels take."""
+    """Return the values as a writeable, C-ordered float array of this shape, as kernels need."""
     values = np.asarray(values)
     if values.shape != shape:
         values = np.broadcast_to(values, shape)
     return np.require(values, values.dtype if values.dtype.char in "fd" else float, ["C", "W"])
 
 
-def moments(power: Array, hs: Array, weight: Array, others: Array | None = None) -> Array:
-    """The rows COUNT to HS: how many samples, and the sums of w, wJ, wJ² and w Hs.
+def sum_moments(
+    power: Array, hs: Array, weight: Array, moment_weights: Array | None = None
+) -> Array:
+    """Return the rows COUNT to HS for each cell, by the quickest kernel that suits the weights.
 
-    `others` are weights of their own for the last two, of shape (sample, 2).
+    `moment_weights`, of shape (sample, 2), replace `weight` in the last two rows.
     """
-    if others is not None:
-        return _sum_moments_shared_weights(power, hs, np.hstack([weight, others]))
+    if moment_weights is not None:
+        return _sum_moments_shared_weights(power, hs, np.hstack([weight, moment_weights]))
     if weight.shape[1] == 1 and weight.min() == weight.max() > 0:
-        even = _sum_moments_shared_weights(power, hs, None)
-        even[WEIGHT:] *= weight[0, 0]
-        return even
+        moments = _sum_moments_shared_weights(power, hs, None)
+        moments[WEIGHT:] *= weight[0, 0]
+        return moments
     if weight.shape[1] == 1:
-        uneven = _sum_moments_shared_weights(power, hs, weight.repeat(3, axis=1))
-        if not np.isnan(uneven[HS]).any():  # The slower way leaves out an Hs that is missing.
-            return uneven
-    found = sum_moments_per_cell_weights(
-        power, hs, broadcast_for_kernel(weight, power.shape), np.ones((len(power), 2))
-    )
+        moments = _sum_moments_shared_weights(power, hs, weight.repeat(3, axis=1))
+        if not np.isnan(moments[HS]).any():  # Only the slower kernel leaves out a missing Hs.
+            return moments
+    weight = broadcast_for_kernel(weight, power.shape)
+    moments = sum_moments_per_cell_weights(power, hs, weight, np.ones((len(power), 2)))
     # A method that gives only power may have no Hs.
-    found[HS, (found[COUNT] > 0) & np.isnan(hs).all(axis=0)] = np.nan
-    return found
+    moments[HS, (moments[COUNT] > 0) & np.isnan(hs).all(axis=0)] = np.nan
+    return moments
 
 
 @light_kernel
 def sum_moments_per_cell_weights(power: Array, hs: Array, weight: Array, factors: Array) -> Array:
-    """With each cell's own weights, which for the last two rows are times a sample's `factors`."""
+    """Sum the moments with a weight for each cell. `factors` scale it in the last two rows."""
     out = np.zeros((5, power.shape[1]))
-    count, whole, first = out[COUNT], out[WEIGHT], out[POWER]
-    second, height = out[POWER_SQUARED], out[HS]
+    count, weight_sum, power_sum = out[COUNT], out[WEIGHT], out[POWER]
+    square_sum, hs_sum = out[POWER_SQUARED], out[HS]
     for sample in range(len(power)):
         powers, heights, weights = power[sample], hs[sample], weight[sample]
-        for_square, for_height = factors[sample, 0], factors[sample, 1]
+        square_factor, hs_factor = factors[sample, 0], factors[sample, 1]
         for cell in range(powers.size):
-            value, tall, own = np.float64(powers[cell]), np.float64(heights[cell]), weights[cell]
-            counts = (value == value) & (own > 0)
-            count[cell] += 1.0 if counts else 0.0
-            whole[cell] += own if counts else 0.0
-            first[cell] += value * own if counts else 0.0
-            second[cell] += value * value * own * for_square if counts else 0.0
-            height[cell] += tall * own * for_height if counts & (tall == tall) else 0.0
+            value = np.float64(powers[cell])
+            height = np.float64(heights[cell])
+            cell_weight = weights[cell]
+            is_valid = (value == value) & (cell_weight > 0)
+            count[cell] += 1.0 if is_valid else 0.0
+            weight_sum[cell] += cell_weight if is_valid else 0.0
+            power_sum[cell] += value * cell_weight if is_valid else 0.0
+            square_sum[cell] += value * value * cell_weight * square_factor if is_valid else 0.0
+            has_height = is_valid & (height == height)
+            hs_sum[cell] += height * cell_weight * hs_factor if has_height else 0.0
     return out
 
 
 @light_kernel
 def _sum_moments_shared_weights(power: Array, hs: Array, weights: Array | None) -> Array:
-    """With weights that all cells share, or else with weights of 1, which Numba compiles away."""
+    """Sum the moments with weights that all cells share, of shape (sample, 3).
+
+    The columns are for J, J² and Hs. None means weights of 1, which Numba compiles away.
+    """
     out = np.zeros((5, power.shape[1]))
-    count, whole, first = out[COUNT], out[WEIGHT], out[POWER]
-    second, height = out[POWER_SQUARED], out[HS]
+    count, weight_sum, power_sum = out[COUNT], out[WEIGHT], out[POWER]
+    square_sum, hs_sum = out[POWER_SQUARED], out[HS]
     for sample in range(len(power)):
         powers, heights = power[sample], hs[sample]
-        weight = for_square = for_height = 1.0
+        weight = square_weight = hs_weight = 1.0
         if weights is not None:
-            weight, for_square, for_height = (
-                weights[sample, 0],
-                weights[sample, 1],
-                weights[sample, 2],
-            )
+            weight = weights[sample, 0]
+            square_weight = weights[sample, 1]
+            hs_weight = weights[sample, 2]
         for cell in range(powers.size if weight > 0 else 0):
-            value, tall = np.float64(powers[cell]), np.float64(heights[cell])
-            counts = value == value
-            value = value if counts else np.float64(0)
-            count[cell] += 1.0 if counts else 0.0
+            value = np.float64(powers[cell])
+            height = np.float64(heights[cell])
+            is_valid = value == value
+            value = value if is_valid else np.float64(0)
+            count[cell] += 1.0 if is_valid else 0.0
             if weights is not None:
-                whole[cell] += weight if counts else 0.0
-            first[cell] += weight * value
-            second[cell] += for_square * value * value
-            height[cell] += for_height * tall if counts else 0.0
+                weight_sum[cell] += weight if is_valid else 0.0
+            power_sum[cell] += weight * value
+            square_sum[cell] += square_weight * value * value
+            hs_sum[cell] += hs_weight * height if is_valid else 0.0
     if weights is None:
-        whole[:] = count
+        weight_sum[:] = count
     return out
 
 
 @kernel
-def in_parts(values: Array, power: Array, weights: Array) -> Array:
-    """`total` for each column of `weights`. Most are 0, so the rest are listed, and go in fours."""
-    out, (samples, cells) = np.zeros((weights.shape[1], power.shape[1])), power.shape
-    kept = np.zeros(_PART_BLOCK, values.dtype)
-    rows = np.zeros((len(out), len(kept) + 3), np.uint64)
-    for top in range(0, samples, len(kept)):
-        shares, counts = np.zeros(rows.shape, values.dtype), np.zeros(len(out), np.int64)
-        for row, part in zip(*np.nonzero(weights[top : top + len(kept)])):  # noqa: B905
-            rows[part, counts[part]], shares[part, counts[part]] = row, weights[top + row, part]
-            counts[part] += 1
-        for first in range(0, cells, kept.shape[1]):
-            start, width = np.uint64(first), np.uint64(min(kept.shape[1], cells - first))
-            for row in range(min(len(kept), samples - top)):
+def sum_by_columns(values: Array, power: Array, weights: Array) -> Array:
+    """Return `sum_weighted` for each column of `weights`, as an array of shape (column, cell).
+
+    Most weights are 0, so for each block of samples the others are first listed.
+    """
+    sample_count, cell_count = power.shape
+    column_count = weights.shape[1]
+    out = np.zeros((column_count, cell_count))
+    block = np.zeros(_BLOCK_SHAPE, values.dtype)
+    block_height, block_width = block.shape
+    # `_add_rows` takes four rows at a time, so each list is padded with three weights of 0.
+    rows = np.zeros((column_count, block_height + 3), np.uint64)
+    for top in range(0, sample_count, block_height):
+        row_weights = np.zeros(rows.shape, values.dtype)
+        lengths = np.zeros(column_count, np.int64)
+        for row, column in zip(*np.nonzero(weights[top : top + block_height])):  # noqa: B905
+            rows[column, lengths[column]] = row
+            row_weights[column, lengths[column]] = weights[top + row, column]
+            lengths[column] += 1
+        for left in range(0, cell_count, block_width):
+            start = np.uint64(left)
+            width = np.uint64(min(block_width, cell_count - left))
+            for row in range(min(block_height, sample_count - top)):
                 for cell in range(width):
-                    value, own = values[top + row, start + cell], power[top + row, start + cell]
-                    kept[row, cell] = value if (value == value) & (own == own) else 0
-            for part in range(len(out)):
-                _add_rows(out[part, first:], kept, rows[part], shares[part], counts[part], width)
+                    value = values[top + row, start + cell]
+                    cell_power = power[top + row, start + cell]
+                    is_valid = (value == value) & (cell_power == cell_power)
+                    block[row, cell] = value if is_valid else 0
+            for column in range(column_count):
+                target = out[column, left:]
+                _add_rows(target, block, rows[column], row_weights[column], lengths[column], width)
     return out
 
 
 @kernel
-def _add_rows(out: Array, kept: Array, rows: Array, shares: Array, count: int, width: Any) -> None:
-    """They are so few that their sum can be in their own precision, which is twice as quick."""
-    own = np.zeros(width, kept.dtype)
+def _add_rows(
+    out: Array, block: Array, rows: Array, weights: Array, count: int, width: Any
+) -> None:
+    """Add a weighted sum of some rows of `block` to `out`.
+
+    The rows are so few that they can be summed in their own precision, which is twice as fast.
+    """
+    subtotal = np.zeros(width, block.dtype)
     for n in range(0, count, 4):
-        a, b, c, d = kept[rows[n]], kept[rows[n + 1]], kept[rows[n + 2]], kept[rows[n + 3]]
-        p, q, r, s = shares[n], shares[n + 1], shares[n + 2], shares[n + 3]
+        a, b, c, d = block[rows[n]], block[rows[n + 1]], block[rows[n + 2]], block[rows[n + 3]]
+        wa, wb, wc, wd = weights[n], weights[n + 1], weights[n + 2], weights[n + 3]
         for cell in range(width):
-            own[cell] += (p * a[cell] + q * b[cell]) + (r * c[cell] + s * d[cell])
+            subtotal[cell] += (wa * a[cell] + wb * b[cell]) + (wc * c[cell] + wd * d[cell])
     for cell in range(width):
-        out[cell] += own[cell]
+        out[cell] += subtotal[cell]
 
 
 @light_kernel
 def sum_weighted(values: Array, power: Array, weight: Array) -> Array:
-    out, nothing = np.zeros(power.shape[1]), values.dtype.type(0)
+    """Return each cell's Σ weight × value, leaving out values that are NaN."""
+    out = np.zeros(power.shape[1])
+    zero = values.dtype.type(0)
     for sample in range(len(power)):
-        own, powers, weights = values[sample], power[sample], weight[sample]
+        row, powers, weights = values[sample], power[sample], weight[sample]
         if weights.size > 1:
             for cell in range(out.size):
-                term = own[cell] * weights[cell]
+                term = row[cell] * weights[cell]
                 out[cell] += term if (term == term) & (powers[cell] == powers[cell]) else 0.0
-        elif weights[0] != 0:  # It is twice as quick to choose before widening.
-            common = weights[0]
+        elif weights[0] != 0:
+            shared_weight = weights[0]
             for cell in range(out.size):
-                counts = (own[cell] == own[cell]) & (powers[cell] == powers[cell])
-                out[cell] += common * (own[cell] if counts else nothing)
+                is_valid = (row[cell] == row[cell]) & (powers[cell] == powers[cell])
+                # Selecting before the conversion to float64 is twice as fast.
+                out[cell] += shared_weight * (row[cell] if is_valid else zero)
     return out
 
 
@@ -150,25 +182,28 @@ def sum_weighted(values: Array, power: Array, weight: Array) -> Array:
 def add_to_bins(
     totals: Array, bins: Array, factor: Array | None, power: Array, weight: Array
 ) -> None:
-    """Numba compiles away the branches on `factor` and on the number of dimensions."""
-    samples, cells = power.shape
-    size, shared = totals.shape[1], weight.shape[1] == 1
-    for first in range(0, cells, _CELLS_AT_ONCE):
+    """Fill histograms for `Batch.add_to_bins`.
+
+    Numba removes the branches on `factor` and on the number of dimensions when it compiles.
+    """
+    sample_count, cell_count = power.shape
+    bin_count, is_weight_shared = totals.shape[1], weight.shape[1] == 1
+    for first in range(0, cell_count, _CELLS_AT_ONCE):
         # Indices are unsigned, so that Numba need not allow for negative ones.
-        start, stop = np.uint64(first), np.uint64(min(first + _CELLS_AT_ONCE, cells))
-        for sample in range(samples):
-            common, positions, powers = weight[sample, 0], bins[sample], power[sample]
+        start, stop = np.uint64(first), np.uint64(min(first + _CELLS_AT_ONCE, cell_count))
+        for sample in range(sample_count):
+            shared_weight, positions, powers = weight[sample, 0], bins[sample], power[sample]
             for cell in range(start, stop):
                 position = positions[cell]
-                share = term = common if shared else weight[sample, cell]
-                counts = (position >= 0) & (position < size) & (powers[cell] == powers[cell])
+                cell_weight = term = shared_weight if is_weight_shared else weight[sample, cell]
+                is_valid = (position >= 0) & (position < bin_count) & (powers[cell] == powers[cell])
                 if factor is not None:
-                    term = share * factor[sample, cell]
-                    counts &= term == term
-                if counts:
-                    place = np.uint64(np.int64(position))
+                    term = cell_weight * factor[sample, cell]
+                    is_valid &= term == term
+                if is_valid:
+                    bin_index = np.uint64(np.int64(position))
                     if totals.ndim == 3:
-                        totals[cell, place, 0] += share
-                        totals[cell, place, 1] += term
+                        totals[cell, bin_index, 0] += cell_weight
+                        totals[cell, bin_index, 1] += term
                     else:
-                        totals[cell, place] += term
+                        totals[cell, bin_index] += term

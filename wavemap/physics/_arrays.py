@@ -1,12 +1,12 @@
-"""The two steps that ufuncs cannot take on NumPy and lazy xarray objects alike."""
+"""Two operations that work alike on NumPy arrays and on lazy xarray objects, and are not ufuncs."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 
+# A number, a NumPy array or an xarray DataArray, which may be backed by Dask.
 Array: TypeAlias = Any
-"""A number, a NumPy array or an xarray DataArray, which may be backed by Dask."""
 
 
 def elementwise(function: Callable[[Any], Any], values: Array) -> Array:
@@ -19,7 +19,7 @@ def elementwise(function: Callable[[Any], Any], values: Array) -> Array:
 
 
 def sum_along(values: Array, coordinate: Array) -> Array:
-    """Sum over the dimension of a labelled `coordinate`, else over the last axis. NaN spreads."""
+    """Sum over the dimension of a labelled `coordinate`, or else the last axis. NaN gives NaN."""
     if not hasattr(values, "dims"):
         return np.sum(values, axis=-1)
     dimension = getattr(coordinate, "dims", values.dims)[-1]

@@ -1,4 +1,4 @@
 """Physical constants, in SI units."""
 
-GRAVITY = 9.81
-SEAWATER_DENSITY = 1025.0
+GRAVITY = 9.81  # m/s²
+SEAWATER_DENSITY = 1025.0  # kg/m³

@@ -16,7 +16,7 @@ from .._plugins.registry import list_module_plugins, list_options, run_plugin_fi
 from .._plugins.specs import Plugin, Reader
 from .._settings import RESERVED_FLAGS, Keywords
 from ._invariants import check_results
-from ._trial import Trial, as_shipped, made_up_record, make_request, require
+from ._trial import Trial, make_request, make_synthetic_record, pickle_and_unpickle, require
 
 __all__ = ["check_plugin"]
 
@@ -27,27 +27,49 @@ def check_plugin(
     data: xr.Dataset | str | PathLike[str] | None = None,
     **settings: Unpack[Keywords],
 ) -> None:
-    """Check a plugin's metadata and pickling, and the laws that are a plugin's to keep.
+    """Check a plugin's metadata, that it can be pickled, and that its results obey the invariants.
 
-    `subject` is a module with hooks, the path of one, or a Method, Transform, Metric or Reader.
-    It is run on a made-up record. One that needs inputs of its own takes a Dataset on `lat` and
-    `lon` as `data`, and a reader takes a sample file. `settings` are those of `wavemap.assess`.
-    Raises AssertionError, naming the fault.
+    For example, a cell's result must not depend on its neighbours, on how the record is split into
+    files, or on how often it is sampled. docs/plugins.md lists all the checks.
+
+    Parameters
+    ----------
+    subject : module, path, Method, Transform, Metric or Reader
+        One plugin, or a module or file whose hooks return plugins.
+    data : xarray.Dataset or path, optional
+        A record on `lat` and `lon` for a stage that needs special inputs, or a sample file for a
+        reader. By default, a stage runs on a synthetic record.
+    **settings
+        The keywords of `wavemap.assess`.
+
+    Raises
+    ------
+    AssertionError
+        If a check fails. The message names the plugin and the fault.
+
+    Examples
+    --------
+    >>> import wavemap
+    >>> check_plugin(wavemap.Reader("greedy", matches=lambda path, head: True, open=print))
+    Traceback (most recent call last):
+        ...
+    AssertionError: The reader greedy claims a file of noise.
     """
-    module = run_plugin_file(Path(subject)) if isinstance(subject, str | PathLike) else subject
-    plugins = [subject] if isinstance(subject, Plugin) else list(list_module_plugins(module))
-    for each in plugins:
-        _check_metadata(each)
-        if isinstance(each, Reader):
-            _check_reader(each, None if isinstance(data, xr.Dataset) else data, plugins, settings)
+    if isinstance(subject, str | PathLike):
+        subject = run_plugin_file(Path(subject))
+    plugins = [subject] if isinstance(subject, Plugin) else list(list_module_plugins(subject))
+    for plugin in plugins:
+        _check_metadata(plugin)
+        if isinstance(plugin, Reader):
+            _check_reader(plugin, None if isinstance(data, xr.Dataset) else data, plugins, settings)
         else:
-            record = data if isinstance(data, xr.Dataset) else made_up_record(each)
-            check_results(Trial(each, record, plugins, settings))
+            record = data if isinstance(data, xr.Dataset) else make_synthetic_record(plugin)
+            check_results(Trial(plugin, record, plugins, settings))
 
 
 def _check_metadata(plugin: Plugin) -> None:
-    named = re.fullmatch(r"[a-z][a-z0-9]*([-_][a-z0-9]+)*", plugin.name)
-    require(named, plugin, "needs a name of lower-case letters, digits and hyphens")
+    is_valid_name = re.fullmatch(r"[a-z][a-z0-9]*([-_][a-z0-9]+)*", plugin.name)
+    require(is_valid_name, plugin, "needs a name of lower-case letters, digits and hyphens")
     for option in list_options(plugin):
         require(
             re.fullmatch(r"[a-z][a-z0-9_]*", option.name),
@@ -57,8 +79,9 @@ def _check_metadata(plugin: Plugin) -> None:
         require(option.help, plugin, f"has no help for its option {option.name}")
         is_taken = option.flag and option.name in RESERVED_FLAGS
         require(not is_taken, plugin, f"asks for the flag of the setting {option.name}")
-        allowed = option.default is None or not option.choices or option.default in option.choices
-        require(allowed, plugin, f"has a default for {option.name} that is not among its choices")
+        if option.choices and option.default is not None:
+            fault = f"has a default for {option.name} that is not among its choices"
+            require(option.default in option.choices, plugin, fault)
 
 
 def _check_reader(
@@ -84,7 +107,7 @@ def _check_reader(
     reading = Reading(options=request.context.options, variables={}, scratch=make_scratch_folder)
     for item in reader.open(path, reading):
         require(isinstance(item, xr.Dataset | Path), reader, "gives neither Datasets nor paths")
-        copy = as_shipped(reader, item)
+        copy = pickle_and_unpickle(reader, item)
         require(
             isinstance(item, Path) or copy.identical(item),
             reader,

@@ -1,4 +1,4 @@
-"""The laws that are a stage's to keep."""
+"""The invariants that the results of every method, transform and metric must obey."""
 
 import tempfile
 from collections.abc import Hashable
@@ -14,57 +14,72 @@ from .._domain import native
 from .._errors import InputError, Note
 from .._geography.grid import Grid
 from .._plugins.data import Layer
-from .._plugins.specs import Method, Metric, Transform
+from .._plugins.specs import Method, Metric, Plugin, Transform
 from .._results.roles import is_angle
 from .._workflows.fit import fit
-from ._trial import Trial, as_shipped, make_request, require
+from ._trial import Trial, make_request, pickle_and_unpickle, require
 
-_FEWEST_STEPS = 96
-"""In which a change of pace shows as one, and not as gaps."""
-_FIT_ERROR = 0.05
-"""As for the built-in fits, which warn past it."""
-_LOOSELY = 0.02
-"""For a statistic from a histogram, whose bins are about that wide."""
-_WIDE_ROW, _LONG_COLUMN, _SMALL_BATCH = 40, 400, 2**10
-"""Cells and times that are too many for one batch of so many values."""
-_COMPANY = "depends on which cells come together"
+# With this many steps, a change of sampling rate is recognised as such, and not as gaps.
+_MIN_STEPS = 96
+# The built-in fits warn beyond this relative error.
+_FIT_RTOL = 0.05
+# The bins of a histogram are about this wide, relative to their values.
+_HISTOGRAM_RTOL = 0.02
+# A record of this many cells and times needs several batches of this many values.
+_WIDE_ROW_CELLS, _WIDE_ROW_STEPS, _SMALL_BATCH_VALUES = 40, 400, 2**10
+_DEPENDS_ON_OTHER_CELLS = "depends on which cells come together"
 
 
-def _statistics(fewer: xr.Dataset, more: xr.Dataset) -> xr.Dataset:
-    """The layers from fewer samples, less flags, and counts: whole numbers that more only raise."""
+def _drop_flags_and_counts(sparse: xr.Dataset, dense: xr.Dataset) -> xr.Dataset:
+    """Return the layers of `sparse` that should equal those of `dense`, which had more samples.
+
+    A layer is a count if it holds whole numbers, and more samples never lower them.
+    """
 
     def is_count(name: Hashable) -> bool:
-        before, after = (np.nan_to_num(own.get(name, fewer[name])) for own in (fewer, more))
+        before = np.nan_to_num(sparse[name])
+        after = np.nan_to_num(dense.get(name, sparse[name]))
         return bool(np.all((before % 1 == 0) & (after % 1 == 0) & (after >= before)))
 
-    return fewer.drop_vars([n for n in fewer if "flag_masks" in fewer[n].attrs or is_count(n)])
+    return sparse.drop_vars(
+        [name for name in sparse if "flag_masks" in sparse[name].attrs or is_count(name)]
+    )
+
+
+def _check_layer_attributes(plugin: Plugin, result: xr.Dataset) -> None:
+    for name, layer in result.items():
+        has_units = layer.attrs.get("units") or "flag_masks" in layer.attrs
+        is_described = has_units and layer.attrs.get("long_name")
+        require(is_described, plugin, f"gives {name} with no units or no long name")
+        if is_angle(layer):
+            fault = f"gives the angle {name} in other units than degree"
+            require(layer.attrs["units"] == "degree", plugin, fault)
 
 
 def check_results(trial: Trial) -> None:
+    """Run every check that applies to the kind of plugin under test."""
     plugin, data = trial.plugin, trial.data
-    whole = trial.run(data)
-    for name, layer in whole.items():
-        described = layer.attrs.get("long_name") and (
-            layer.attrs.get("units") or "flag_masks" in layer.attrs
-        )
-        require(described, plugin, f"gives {name} with no units or no long name")
-        in_degrees = not is_angle(layer) or layer.attrs["units"] == "degree"
-        require(in_degrees, plugin, f"gives the angle {name} in other units than degree")
-    require(whole["power_mean"].notnull().any(), plugin, "gives no power at all")
-    shipped = replace(trial, plugins=[as_shipped(each, each) for each in trial.plugins])
-    trial.same(whole, shipped.run(data), "changes when pickled")
-    has_own_grid = isinstance(plugin, Transform) and plugin.grid
-    (_check_own_cells if has_own_grid else _check_cells)(trial, whole)
+    has_time = "time" in data.dims
+    baseline = trial.run(data)
+    _check_layer_attributes(plugin, baseline)
+    require(baseline["power_mean"].notnull().any(), plugin, "gives no power at all")
+    pickled = replace(trial, plugins=[pickle_and_unpickle(other, other) for other in trial.plugins])
+    trial.require_equal(baseline, pickled.run(data), "changes when pickled")
+    if isinstance(plugin, Transform) and plugin.grid:
+        _check_target_cells_are_independent(trial, baseline)
+    else:
+        _check_cells_are_independent(trial, baseline)
     if isinstance(plugin, Method):
         _check_declarations(trial, plugin)
-    if "time" in data.dims:
-        _check_time(trial, whole)
-        if not (isinstance(plugin, Metric) and plugin.ordered):  # Its spells are whole samples.
-            _check_pace(trial)
-        _check_calms(trial, whole)
+    if has_time:
+        _check_splits_and_gaps(trial, baseline)
+        # An ordered metric measures durations in whole samples, so the sampling rate matters.
+        if not (isinstance(plugin, Metric) and plugin.ordered):
+            _check_sampling_rate(trial)
+        _check_calms(trial, baseline)
     if isinstance(plugin, Metric):
-        _check_company(trial)
-    if isinstance(plugin, Method) and plugin.climate and plugin.climate.fit and "time" in data.dims:
+        _check_batches_are_unchanged(trial)
+    if isinstance(plugin, Method) and plugin.climate and plugin.climate.fit and has_time:
         _check_fit(trial, plugin)
     if isinstance(plugin, Transform):
         _check_limit(trial)
@@ -72,38 +87,42 @@ def check_results(trial: Trial) -> None:
         _check_smooth(trial, plugin)
 
 
-def _check_cells(trial: Trial, whole: xr.Dataset) -> None:
-    """A cell's answer is its own."""
-    data, wet = trial.data, whole["power_mean"].notnull()
+def _check_cells_are_independent(trial: Trial, baseline: xr.Dataset) -> None:
+    """Check that a cell's result does not depend on the other cells."""
+    data = trial.data
+    wet = baseline["power_mean"].notnull()
     for dim, other in (("lat", "lon"), ("lon", "lat")):
         for n in np.argsort(data[dim].values)[wet.any(other).values]:
             line = trial.run(data.isel({dim: [n]}))
-            trial.same(whole.sel({dim: line[dim]}), line, _COMPANY)
+            trial.require_equal(baseline.sel({dim: line[dim]}), line, _DEPENDS_ON_OTHER_CELLS)
     if "time" in data.dims and wet.all():
-        lon = float(data["lon"][0]) + np.linspace(0, 1, _WIDE_ROW)
-        picks = np.arange(_WIDE_ROW) % data.sizes["lon"]
-        row = data.isel(time=slice(_LONG_COLUMN), lat=[0], lon=picks).assign_coords(lon=lon)
+        lon = float(data["lon"][0]) + np.linspace(0, 1, _WIDE_ROW_CELLS)
+        picks = np.arange(_WIDE_ROW_CELLS) % data.sizes["lon"]
+        row = data.isel(time=slice(_WIDE_ROW_STEPS), lat=[0], lon=picks).assign_coords(lon=lon)
         alone = trial.run(row, at=(row["lat"].item(), lon[-1])).isel(site=0)
-        with mock.patch.object(native, "BATCH_VALUES", _SMALL_BATCH):
-            trial.same(trial.run(row).isel(lat=0, lon=-1), alone, _COMPANY)
-    land, rest = data.where(data["lon"] > data["lon"].min()), {"lon": slice(1, None)}
-    trial.same(whole.isel(rest), trial.run(land).isel(rest), "is upset by land beside a cell")
+        with mock.patch.object(native, "BATCH_VALUES", _SMALL_BATCH_VALUES):
+            trial.require_equal(trial.run(row).isel(lat=0, lon=-1), alone, _DEPENDS_ON_OTHER_CELLS)
+    with_land = data.where(data["lon"] > data["lon"].min())
+    rest = {"lon": slice(1, None)}
+    trial.require_equal(
+        baseline.isel(rest), trial.run(with_land).isel(rest), "is upset by land beside a cell"
+    )
 
 
-def _check_own_cells(trial: Trial, whole: xr.Dataset) -> None:
-    """On a transform's own grid too, a cell's answer does not hang on which others are in hand."""
-    grid, wet = Grid.from_result(whole), np.flatnonzero(whole["power_mean"].notnull())
+def _check_target_cells_are_independent(trial: Trial, baseline: xr.Dataset) -> None:
+    """Check that a cell of a target grid has the same result when it is chosen alone."""
+    grid = Grid.from_result(baseline)
+    wet = np.flatnonzero(baseline["power_mean"].notnull())
     for cell in wet[[0, wet.size // 2, -1]]:
         alone = trial.run(trial.data, at=[along[cell] for along in grid.points()]).isel(site=0)
         index = dict(zip(grid.dims, np.unravel_index(cell, grid.shape), strict=True))
-        trial.same(whole.isel(index), alone, _COMPANY)
+        trial.require_equal(baseline.isel(index), alone, _DEPENDS_ON_OTHER_CELLS)
 
 
 def _check_declarations(trial: Trial, method: Method) -> None:
-    """It gives what it says that it does."""
+    """Check that a method's sea states have the fields that its `gives` declares."""
     climate = method.climate and replace(method.climate, gives=None, size=None, along=None)
-    others = [each for each in trial.plugins if each is not method]
-    silent = replace(trial, plugins=[*others, replace(method, gives=None, climate=climate)])
+    undeclared = trial.replace_plugin(replace(method, gives=None, climate=climate))
     witness = Metric(
         name="witness",
         start=lambda cells, context: {},
@@ -112,53 +131,61 @@ def _check_declarations(trial: Trial, method: Method) -> None:
         uses=("tz", "tp"),
         check=lambda context: [Note(f"It has {sorted(context.has)}.")],
     )
-    said, found = (t.adding(witness).run(trial.data, metric="witness") for t in (trial, silent))
-    true = said.attrs["assumptions"] == found.attrs["assumptions"]
-    require(true, method, "gives other fields than it says in `gives`")
+    declared = trial.add_plugins(witness).run(trial.data, metric="witness")
+    inferred = undeclared.add_plugins(witness).run(trial.data, metric="witness")
+    is_equal = declared.attrs["assumptions"] == inferred.attrs["assumptions"]
+    require(is_equal, method, "gives other fields than it says in `gives`")
 
 
-def _check_time(trial: Trial, whole: xr.Dataset) -> None:
-    """Neither the cut of the record nor its gaps move a statistic."""
+def _check_splits_and_gaps(trial: Trial, baseline: xr.Dataset) -> None:
+    """Check that neither splitting the record nor adding gaps changes a statistic."""
     data, times = trial.data, trial.data["time"].values
     parts = [data.isel(time=slice(n, None, 3)) for n in range(3)]
-    trial.same(whole, trial.run(*parts), "depends on how the record is cut in time")
+    trial.require_equal(baseline, trial.run(*parts), "depends on how the record is cut in time")
     kept = np.arange(times.size) % 11 != 3
     gappy = data.where(xr.DataArray(kept, dims="time"))
-    trial.same(trial.run(data.isel(time=kept)), trial.run(gappy), "counts missing samples")
+    trial.require_equal(trial.run(data.isel(time=kept)), trial.run(gappy), "counts missing samples")
 
 
-def _check_pace(trial: Trial) -> None:
-    """On an even clock, the first half is made to differ, and then has each sample twice."""
+def _check_sampling_rate(trial: Trial) -> None:
+    """Check that sampling part of a record twice as often changes no statistic.
+
+    The first half of the record gets lower waves, and then has each of its samples repeated.
+    """
     times = np.unique(trial.data["time"].values)
     if times.size < 2 or times.dtype.kind not in "MO":
         return
-    steps, step = np.arange(max(times.size, _FEWEST_STEPS)), np.diff(times).min()
+    steps = np.arange(max(times.size, _MIN_STEPS))
+    step = np.diff(times).min()
     data = trial.data.isel(time=steps % times.size).assign_coords(time=times[0] + steps * step)
     half = steps.size // 2
-    uneven = _scaled(data, xr.DataArray(np.where(steps < half, 0.6, 1), dims="time"))
-    again = uneven.isel(time=slice(half)).assign_coords(time=data["time"].values[:half] + step / 2)
-    once, twice = trial.run(uneven), trial.run(uneven, again)
+    uneven = _scale_waves(data, xr.DataArray(np.where(steps < half, 0.6, 1), dims="time"))
+    repeats = uneven.isel(time=slice(half)).assign_coords(
+        time=data["time"].values[:half] + step / 2
+    )
+    once, twice = trial.run(uneven), trial.run(uneven, repeats)
     fault = "counts samples, and not the time that they stand for"
-    trial.same(_statistics(once, twice), twice, fault, _LOOSELY)
+    trial.require_equal(_drop_flags_and_counts(once, twice), twice, fault, _HISTOGRAM_RTOL)
 
 
-def _scaled(data: xr.Dataset, factor: xr.DataArray | float) -> xr.Dataset:
+def _scale_waves(data: xr.Dataset, factor: xr.DataArray | float) -> xr.Dataset:
     names = data.data_vars.keys() & {"hs", "wind_speed", "spectrum"}
     return data.assign({n: (data[n] * factor).assign_attrs(data[n].attrs) for n in names})
 
 
-def _check_calms(trial: Trial, whole: xr.Dataset) -> None:
-    """A flat calm is time like any other. A metric may leave it out, as a mean period does."""
-    blowing = xr.DataArray(np.arange(trial.data.sizes["time"]) % 5 != 0, dims="time")
-    result = trial.run(_scaled(trial.data, blowing))
-    trial.same(whole[["sample_count"]], result, "loses the time that is calm")
+def _check_calms(trial: Trial, baseline: xr.Dataset) -> None:
+    """Check that calms count as samples. A metric, such as a mean period, may leave them out."""
+    has_waves = xr.DataArray(np.arange(trial.data.sizes["time"]) % 5 != 0, dims="time")
+    result = trial.run(_scale_waves(trial.data, has_waves))
+    trial.require_equal(baseline[["sample_count"]], result, "loses the time that is calm")
 
 
-def _check_company(trial: Trial) -> None:
-    """Asking for a metric changes nothing else, not even for a metric that comes after it."""
+def _check_batches_are_unchanged(trial: Trial) -> None:
+    """Check that a metric does not change its batches, which later metrics also get."""
 
     def update(state: dict[str, Any], batch: Any, context: Any) -> None:
-        sea, depth = batch.sea, np.fmin(batch.seabed.depth, 1e4)
+        sea = batch.sea
+        depth = np.fmin(batch.seabed.depth, 1e4)
         parts = batch.power, sea.hs, sea.te, sea.tz, sea.tp, sea.direction, depth, batch.weight
         state["sum"][batch.cells] += sum(batch.total(part) for part in parts if part is not None)
 
@@ -169,33 +196,44 @@ def _check_company(trial: Trial) -> None:
         finish=lambda state, context: {"witnessed": Layer(state["sum"], "1", "witnessed")},
         uses=("tz", "tp", "direction", "depth"),
     )
-    trial, name = trial.adding(witness), trial.plugin.name
+    trial = trial.add_plugins(witness)
     alone = trial.run(trial.data, metric="witness", device=None)
-    together = trial.run(trial.data, metric=[name, "witness"])
-    trial.same(_statistics(alone, together), together, "changes what it is handed")
+    together = trial.run(trial.data, metric=[trial.plugin.name, "witness"])
+    trial.require_equal(
+        _drop_flags_and_counts(alone, together), together, "changes what it is handed"
+    )
 
 
 def _check_fit(trial: Trial, method: Method) -> None:
-    """A climate gives its record's power or says that it cannot, and reads back as it was."""
+    """Check that a fitted climate gives its record's power or warns, and survives being saved."""
     assert method.climate is not None
-    settings: Any = {k: v for k, v in trial.chosen.items() if k not in ("transform", "metric")}
+    settings: Any = {
+        name: value
+        for name, value in trial.all_settings.items()
+        if name not in ("transform", "metric")
+    }
     climate = fit(make_request(trial.plugins, settings), [trial.data])
     mapped = trial.run(climate)
     record = trial.run(trial.data, method=(method.climate.fit_from or method).name)
-    near = np.allclose(mapped["power_mean"], record["power_mean"], rtol=_FIT_ERROR, equal_nan=True)
-    warned = set(mapped.attrs.get("warnings", "").splitlines()) - {
+    is_close = np.allclose(
+        mapped["power_mean"], record["power_mean"], rtol=_FIT_RTOL, equal_nan=True
+    )
+    new_warnings = set(mapped.attrs.get("warnings", "").splitlines()) - {
         prefix + line
         for line in record.attrs.get("warnings", "").splitlines()
         for prefix in ("", "In the fit: ")
     }
-    require(near or warned, method, "has a fit that is over 5 % out, and does not warn of it")
+    require(
+        is_close or new_warnings, method, "has a fit that is over 5 % out, and does not warn of it"
+    )
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        climate.to_netcdf(path := Path(folder) / "climate.nc")
-        trial.same(mapped, trial.run(path), "has a climate that does not read back")
+        path = Path(folder) / "climate.nc"
+        climate.to_netcdf(path)
+        trial.require_equal(mapped, trial.run(path), "has a climate that does not read back")
 
 
 def _check_limit(trial: Trial) -> None:
-    """No height is over the limit that the transform states."""
+    """Check that no height exceeds the transform's own `hs_limit`."""
 
     def update(state: dict[str, Any], batch: Any, context: Any) -> None:
         limit = batch.sea.extra.get("hs_limit", np.inf)
@@ -207,18 +245,21 @@ def _check_limit(trial: Trial) -> None:
         update=update,
         finish=lambda state, context: {"over": Layer(state["over"], "s", "time over the limit")},
     )
-    result = trial.adding(over).run(_scaled(trial.data, 5), metric=over.name)
+    result = trial.add_plugins(over).run(_scale_waves(trial.data, 5), metric=over.name)
     require(not (result["over"] > 0).any(), trial.plugin, "gives heights over its own hs_limit")
 
 
 def _check_smooth(trial: Trial, plugin: Transform | Metric) -> None:
-    """A climate's few sea states give what its many do."""
-    others = [each for each in trial.plugins if each is not plugin]
-    edged = replace(trial, plugins=[*others, replace(plugin, smooth=False)])
+    """Check that a climate gives the same result with few sea states as with many."""
+    not_smooth = trial.replace_plugin(replace(plugin, smooth=False))
     try:
-        few, many = (own.run("utsira", method="hs-sm-joint") for own in (trial, edged))
+        few = trial.run("utsira", method="hs-sm-joint")
+        many = not_smooth.run("utsira", method="hs-sm-joint")
     except InputError:  # It needs what that climate lacks, such as months.
         return
-    trial.same(
-        _statistics(few, many), many, "says that it is smooth, but has an edge", _LOOSELY / 4
+    trial.require_equal(
+        _drop_flags_and_counts(few, many),
+        many,
+        "says that it is smooth, but has an edge",
+        _HISTOGRAM_RTOL / 4,
     )

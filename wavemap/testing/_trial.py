@@ -1,4 +1,4 @@
-"""Running a plugin on a made-up record."""
+"""Run a plugin on a synthetic record."""
 
 import pickle
 from collections.abc import Sequence
@@ -27,26 +27,32 @@ _RANGES = {
     "wind_speed": (1, 18),
     "wind_direction": (0, 360),
 }
+# This many steps of six hours are just over a year, so that every month has data.
 _STEPS = 1500
-"""Of six hours: just over a year, so that every month has some."""
 
 
-def require(holds: object, plugin: Plugin, fault: str) -> None:
-    if not holds:
+def require(condition: object, plugin: Plugin, fault: str) -> None:
+    """Raise an AssertionError that names the plugin and its fault, unless the condition is true."""
+    if not condition:
         raise AssertionError(f"The {get_kind_name(plugin)} {plugin.name} {fault}.")
 
 
 def make_request(plugins: Sequence[Plugin], settings: Keywords) -> Request:
-    """With these plugins, in place of any installed ones of the same names."""
-    ours, registry = {(get_kind_name(plugin), plugin.name) for plugin in plugins}, load_registry()
-    registry.entries = [e for e in registry.entries if (get_kind_name(e[0]), e[0].name) not in ours]
+    """Return a request in which these plugins replace any installed ones of the same names."""
+    replaced = {(get_kind_name(plugin), plugin.name) for plugin in plugins}
+    registry = load_registry()
+    registry.entries = [
+        (plugin, origin)
+        for plugin, origin in registry.entries
+        if (get_kind_name(plugin), plugin.name) not in replaced
+    ]
     for plugin in plugins:
         registry.add(plugin, "the test")
     return Request.from_keywords(settings, registry)
 
 
-def as_shipped(plugin: Plugin, value: Any) -> Any:
-    """As a cluster's worker would get it."""
+def pickle_and_unpickle(plugin: Plugin, value: Any) -> Any:
+    """Return a value as a cluster's worker would get it."""
     try:
         return pickle.loads(cloudpickle.dumps(value))
     except Exception as error:
@@ -55,9 +61,10 @@ def as_shipped(plugin: Plugin, value: Any) -> Any:
         ) from error
 
 
-def made_up_record(plugin: Plugin) -> xr.Dataset:
-    """A year or so on six cells of open sea."""
-    random, dims = np.random.default_rng(0), ("time", "lat", "lon")
+def make_synthetic_record(plugin: Plugin) -> xr.Dataset:
+    """Return a random record of about a year, on six cells of open sea."""
+    random = np.random.default_rng(0)
+    dims = ("time", "lat", "lon")
     times = np.datetime64("2001-01-01", "s") + np.arange(_STEPS) * np.timedelta64(6, "h")
     names = {*_RANGES, *getattr(plugin, "inputs", ())} - {"spectrum"}
     record = xr.Dataset(
@@ -78,13 +85,15 @@ def made_up_record(plugin: Plugin) -> xr.Dataset:
 
 @dataclass(frozen=True)
 class Trial:
+    """A plugin under test, with its record, the other plugins of its module and the settings."""
+
     plugin: Plugin
     data: xr.Dataset
     plugins: Sequence[Plugin]
     settings: Keywords
 
     @property
-    def chosen(self) -> dict[str, Any]:
+    def all_settings(self) -> dict[str, Any]:
         depth = {"depth": 12} if "depth" in getattr(self.plugin, "needs", ()) else {}
         return {
             get_kind_name(self.plugin): self.plugin.name,
@@ -94,14 +103,22 @@ class Trial:
         }
 
     def run(self, *inputs: Input, **changes: Any) -> xr.Dataset:
-        settings: Any = self.chosen | changes
+        settings: Any = self.all_settings | changes
         return assess(make_request(self.plugins, settings), inputs)
 
-    def adding(self, *plugins: Plugin) -> "Trial":
+    def add_plugins(self, *plugins: Plugin) -> "Trial":
+        """Return a trial that has further plugins."""
         return replace(self, plugins=[*self.plugins, *plugins])
 
-    def same(self, first: xr.Dataset, second: xr.Dataset, fault: str, rtol: float = 1e-5) -> None:
-        """In the layers that both have. A record with uneven months has one more."""
+    def replace_plugin(self, variant: Plugin) -> "Trial":
+        """Return a trial that runs a variant of the plugin under test."""
+        others = [plugin for plugin in self.plugins if plugin is not self.plugin]
+        return replace(self, plugins=[*others, variant])
+
+    def require_equal(
+        self, first: xr.Dataset, second: xr.Dataset, fault: str, rtol: float = 1e-5
+    ) -> None:
+        """Compare the layers that both results have. A record with uneven months has one more."""
         for name in (first.data_vars.keys() & second.data_vars.keys()) - {"coverage"}:
-            same = np.allclose(first[name], second[name], rtol=rtol, atol=1e-12, equal_nan=True)
-            require(same, self.plugin, f"{fault}: {name} differs")
+            is_equal = np.allclose(first[name], second[name], rtol=rtol, atol=1e-12, equal_nan=True)
+            require(is_equal, self.plugin, f"{fault}: {name} differs")
