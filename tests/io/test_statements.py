@@ -29,7 +29,7 @@ def said(result):
 @pytest.fixture(params=[False, True], ids=["at once", "lazily"])
 def either_way(request, monkeypatch):
     if request.param:
-        monkeypatch.setattr(derived, "_MOST_AT_ONCE", 10)
+        monkeypatch.setattr(derived, "_MAX_EAGER_VALUES", 10)
         monkeypatch.setattr(derived, "_CHUNK_VALUES", 100)
 
 

@@ -1,1 +1,1 @@
-"""From files to a record."""
+"""Open input files, recognise their variables, and join them into records."""

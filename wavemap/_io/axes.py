@@ -1,4 +1,7 @@
-"""Reading a file's coordinates. Errors here read on from the file's name."""
+"""Read the values and attributes of a file's coordinates.
+
+Error messages here continue a sentence that starts with the file's name.
+"""
 
 import numpy as np
 import xarray as xr
@@ -8,44 +11,65 @@ from .._errors import InputError
 from .._geography.grid import POSITION_TOLERANCE
 from .._records.file_variable import Decoding
 
-MOST_POINTS = 50_000_000
-"""Values in one coordinate of space or time."""
+# The most values that one coordinate of space or time may have.
+MAX_COORDINATE_SIZE = 50_000_000
 
-NAMED = "wavemap_named"
-"""The attribute of a variable that `--var` has named as a time, a position or a site."""
+# The attribute that marks a variable which `--var` names as the time, a position or the site.
+USER_ROLE_ATTRIBUTE = "wavemap_named"
 
 Dims = tuple[str, ...]
 
 
 def read_coordinate(variable: xr.Variable) -> Array:
-    """A coordinate's decoded values."""
-    if variable.size > MOST_POINTS:
+    """Return the decoded values of a coordinate, as float64."""
+    if variable.size > MAX_COORDINATE_SIZE:
         raise InputError(
-            f"has a coordinate of {variable.size:,} values, over the limit of {MOST_POINTS:,}."
+            f"has a coordinate of {variable.size:,} values, over the limit of "
+            f"{MAX_COORDINATE_SIZE:,}."
         )
     stored = np.asarray(variable.values)
     if not stored.size:
         raise InputError("holds no values: one of its dimensions is empty.")
     values = Decoding.from_variable(variable).apply(stored).astype(float)
-    if stored.dtype.itemsize <= 4:  # Undo float32's noise: -1.3999939 is -1.4.
+    if stored.dtype.itemsize <= 4:
+        # Remove the rounding error of float32, in which -1.4 may have become -1.3999939.
         rounded = np.round(values, 3)
-        return rounded if np.all(~(np.abs(rounded - values) > POSITION_TOLERANCE / 5)) else values
+        if not np.any(np.abs(rounded - values) > POSITION_TOLERANCE / 5):
+            return rounded
     return values
 
 
-def texts_of(variable: xr.Variable) -> tuple[str, ...]:
-    """The strings in a variable, which may be an array of characters."""
+def read_strings(variable: xr.Variable) -> tuple[str, ...]:
+    """Return the strings in a variable, which may be stored as an array of characters."""
     values = np.asarray(variable.values)
-    spelt_out = values.dtype == "S1" and values.ndim
-    letters = values.reshape(-1, values.shape[-1]) if spelt_out else ()
-    rows = [b"".join(row) for row in letters] if spelt_out else values.ravel().tolist()
+    if values.dtype == "S1" and values.ndim:
+        rows = [b"".join(characters) for characters in values.reshape(-1, values.shape[-1])]
+    else:
+        rows = values.ravel().tolist()
     texts = (row.decode(errors="replace") if isinstance(row, bytes) else str(row) for row in rows)
     return tuple(text.strip("\0 ") for text in texts)
 
 
 def get_standard_name(variable: xr.Variable) -> str:
+    """Return a variable's CF standard name, or an empty string."""
     return str(variable.attrs.get("standard_name", ""))
 
 
+def get_units(variable: xr.Variable) -> str:
+    """Return a variable's units as the file states them, or an empty string."""
+    return str(variable.attrs.get("units", ""))
+
+
 def get_dims(variable: xr.Variable) -> Dims:
+    """Return the names of a variable's dimensions, as strings."""
     return tuple(map(str, variable.dims))
+
+
+def is_numeric(variable: xr.Variable) -> bool:
+    """Return whether a variable holds floats or integers."""
+    return variable.dtype.kind in "fiu"
+
+
+def is_text(variable: xr.Variable) -> bool:
+    """Return whether a variable holds strings, bytes or Python objects."""
+    return variable.dtype.kind in "OSU"

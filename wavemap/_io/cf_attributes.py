@@ -1,6 +1,6 @@
-"""What a variable says of itself besides units: its limits, a scale, how it was made, its north.
+"""Apply a variable's attributes other than its units: cell methods, valid range, scale and north.
 
-Errors here read on from the file's name.
+Error messages here continue a sentence that starts with the file's name.
 """
 
 import re
@@ -13,109 +13,157 @@ from .._errors import InputError
 from .._geography.grid import Grid
 from .._records.file_variable import Decoding
 from .._records.weights import MONTHLY_MEANS_MESSAGE
-from .._vocabulary.quantities import QUANTITIES
+from .._vocabulary.quantities import QUANTITIES, describes_climate
 from .._vocabulary.spelling import normalise_words
+from .._vocabulary.vocabulary import Meaning
 from .axes import Dims, get_standard_name, read_coordinate
-from .derived import derived
+from .derived import derive_variable
 from .spatial_coordinates import SpatialCoordinates
 from .variable import Variable
 
-FAULT = "wavemap_fault"
-"""The attribute by which a reader says why a variable cannot be used. It matters only if it is."""
-DOUBT = "wavemap_doubt"
-"""The attribute by which it says why the convention of directions is not sure."""
-FACTOR = "wavemap_factor"
-"""The attribute that names another variable, by which this one must be multiplied."""
+# With this attribute a reader says why a variable cannot be read. It matters only if it is needed.
+FAULT_ATTRIBUTE = "wavemap_fault"
+# With this attribute a reader says why the convention of a direction is uncertain.
+_CONVENTION_WARNING_ATTRIBUTE = "wavemap_doubt"
+# This attribute names another variable, by which this one must be multiplied.
+_FACTOR_ATTRIBUTE = "wavemap_factor"
 
+CONVENTION_LABELS = {"from": '"coming from"', "to": '"going to"', "cartesian": "Cartesian"}
+
+# One entry of `cell_methods`, such as "time: mean over years": dimensions, method and qualifier.
+_CELL_METHOD = r"((?:\w+: *)+)(\w+)((?: (?:within|over) \w+)?)"
+_GRIB_STEP_METHODS = {"max": "maximum", "min": "minimum"}
+_METHODS_THAT_ARE_NOT_SEA_STATES = (
+    r"max\w*|min\w*|range|mid_range|standard_deviation|variance|sum\w*"
+)
+# A valid range is widened by this share, to allow for rounding.
+_RANGE_TOLERANCE = 1e-6
 _NORTH_ATTRIBUTES = ("long_name", "units", "reference_datum", "compass_reference")
-_METHOD = r"((?:\w+: *)+)(\w+)((?: (?:within|over) \w+)?)"
-_STEP_TYPES = {"max": "maximum", "min": "minimum"}
-_NOT_STATES = r"max\w*|min\w*|range|mid_range|standard_deviation|variance|sum\w*"
-_ROUNDING = 1e-6
-_COUNTED = {"from": '"coming from"', "to": '"going to"', "cartesian": "Cartesian"}
-_Y_AXES = ("grid_latitude", "projection_y_coordinate")
+_Y_AXIS_NAMES = ("grid_latitude", "projection_y_coordinate")
 
 
-def refuse_fault(name: str, data: xr.Variable) -> None:
-    if FAULT in data.attrs:
-        raise InputError(f"has {name}, which cannot be read: {data.attrs[FAULT]}")
+def raise_reader_fault(name: str, data: xr.Variable) -> None:
+    """Raise the error that the reader recorded for this variable, if there is one."""
+    if FAULT_ATTRIBUTE in data.attrs:
+        raise InputError(f"has {name}, which cannot be read: {data.attrs[FAULT_ATTRIBUTE]}")
 
 
-def review_cell_methods(variable: Variable, time_dims: Dims) -> None:
-    """Maxima and the like are not sea states. The user may have them all the same."""
-    known, attributes = QUANTITIES.get(variable.meaning.quantity), variable.data.attrs
-    if known is None or known.is_climate_parameter or known.varies_slowly:
+def _list_time_methods(data: xr.Variable, time_dims: Dims) -> list[tuple[str, str]]:
+    """Return each statistic that was taken over time, with a qualifier such as "over years"."""
+    without_comments = re.sub(r"\(.*?\)", "", str(data.attrs.get("cell_methods", "")))
+    time_names = {"time", *map(str.lower, time_dims)}
+    methods = []
+    for dims, method, qualifier in re.findall(_CELL_METHOD, without_comments):
+        if time_names & set(re.findall(r"\w+", dims.lower())):
+            methods.append((method, qualifier))
+    if grib_method := _GRIB_STEP_METHODS.get(str(data.attrs.get("GRIB_stepType"))):
+        methods.append((grib_method, ""))
+    return methods
+
+
+def check_cell_methods(variable: Variable, time_dims: Dims) -> None:
+    """Refuse maxima and other statistics that are not sea states, unless the user named them."""
+    quantity = variable.meaning.quantity
+    if describes_climate(quantity) or QUANTITIES[quantity].varies_slowly:
         return
-    stated = re.sub(r"\(.*?\)", "", str(attributes.get("cell_methods", "")))
-    methods = [
-        (method, rest)
-        for names, method, rest in re.findall(_METHOD, stated)
-        if {"time", *map(str.lower, time_dims)} & set(re.findall(r"\w+", names.lower()))
-    ]
-    methods.append((_STEP_TYPES.get(str(attributes.get("GRIB_stepType")), ""), ""))
-    for method, rest in methods:
-        if rest.endswith("years"):
+    for method, qualifier in _list_time_methods(variable.data, time_dims):
+        if qualifier.endswith("years"):
             raise InputError(MONTHLY_MEANS_MESSAGE)
-        if re.fullmatch(_NOT_STATES, method):
+        if re.fullmatch(_METHODS_THAT_ARE_NOT_SEA_STATES, method):
             text = f"{variable.name} as the {method} over each step, which is not the sea's state"
-            if not variable.meaning.named:
-                fix = f"--var {variable.meaning.quantity}={variable.name}"
-                raise InputError(f"has {text}. To use it all the same, give {fix}.")
+            if not variable.meaning.is_named_by_user:
+                option = f"--var {quantity}={variable.name}"
+                raise InputError(f"has {text}. To use it all the same, give {option}.")
             variable.warnings.append(f"The file gives {text}, so the power is not its mean.")
         elif method in ("mean", "median"):
             variable.remarks.append(f"the {method} over each step")
 
 
-def apply_limits(variable: Variable) -> None:
-    """CF's valid range is of the stored numbers. One of another type is of the unpacked ones."""
-    data, decoding, known = variable.data, variable.decoding, variable.meaning.quantity
-    stated = {key: data.attrs[key] for key in ("valid_min", "valid_max") if key in data.attrs}
-    whole = np.ravel(data.attrs.get("valid_range", ()))
-    stated |= dict(zip(("valid_min", "valid_max"), whole, strict=False))
-    # WAVEWATCH III gives the logarithm of a spectrum the limits of the spectrum.
-    if (
-        not stated
-        or known == "spectrum"
-        or known not in QUANTITIES
-        or QUANTITIES[known].is_climate_parameter
-    ):
+def apply_valid_range(variable: Variable) -> None:
+    """Mask the values outside `valid_range`, or outside `valid_min` and `valid_max`.
+
+    In CF the range applies to the stored numbers. A range in floats on a variable of integers is
+    taken to apply to the unpacked numbers.
+    """
+    data = variable.data
+    decoding = variable.decoding
+    quantity = variable.meaning.quantity
+    keys = ("valid_min", "valid_max")
+    stated = {key: data.attrs[key] for key in keys if key in data.attrs}
+    stated |= dict(zip(keys, np.ravel(data.attrs.get("valid_range", ())), strict=False))
+    # WAVEWATCH III gives the logarithm of a spectrum the limits of the spectrum itself.
+    if not stated or quantity == "spectrum" or describes_climate(quantity):
         return
-    kinds = {np.asarray(limit).dtype.kind for limit in stated.values()}
+
+    limit_kinds = {np.asarray(limit).dtype.kind for limit in stated.values()}
+    has_integer_limits = "f" not in limit_kinds
+    has_float_data = data.dtype.kind == "f"
     packing = data.encoding | data.attrs
-    is_unpacked_since = "f" not in kinds and data.dtype.kind == "f"
-    if not kinds <= set("fiu") or (is_unpacked_since and "scale_factor" not in packing):
+    is_packing_lost = has_integer_limits and has_float_data and "scale_factor" not in packing
+    if not limit_kinds <= set("fiu") or is_packing_lost:
         variable.remarks.append("its valid_range is not of its own type, and is not used")
         return
+
     limits = np.array([stated.get("valid_min", -np.inf), stated.get("valid_max", np.inf)], float)
-    if decoding.unsigned and "f" not in kinds:
-        limits = np.where(np.isfinite(limits), limits % 2 ** (8 * data.dtype.itemsize), limits)
-    if "f" not in kinds:
-        unpack = Decoding.from_variable(xr.Variable((), 0.0, packing))
-        limits = np.sort((limits + np.array([-0.5, 0.5])) * unpack.scale + unpack.offset)
-    elif data.dtype.kind == "f":
+    if has_integer_limits:
+        if decoding.unsigned:
+            limits = np.where(np.isfinite(limits), limits % 2 ** (8 * data.dtype.itemsize), limits)
+        unpacking = Decoding.from_variable(xr.Variable((), 0.0, packing))
+        half_a_step_wider = limits + np.array([-0.5, 0.5])
+        limits = np.sort(half_a_step_wider * unpacking.scale + unpacking.offset)
+    elif has_float_data:
         limits = np.sort(limits * decoding.scale + decoding.offset)
-    low, high = limits + _ROUNDING * np.abs(limits) * np.array([-1, 1])
+    low, high = limits + _RANGE_TOLERANCE * np.abs(limits) * np.array([-1, 1])
     if low < high:
         variable.decoding = decoding.restrict_range(low, high)
 
 
-def apply_scale(variable: Variable) -> None:
-    """Multiply by another variable, as for spectra that are stored over their largest values."""
+def apply_scale_variable(variable: Variable) -> None:
+    """Multiply by another variable, as for spectra that are stored relative to their maxima."""
     data = variable.data
-    factor_name = str(data.attrs.get(FACTOR, f"scale_{variable.name}"))
+    factor_name = str(data.attrs.get(_FACTOR_ATTRIBUTE, f"scale_{variable.name}"))
     for name, factor in variable.file.dataset.variables.items():
         if str(name).lower() == factor_name.lower() and set(factor.dims) <= set(data.dims):
-            variable.become(derived(np.multiply, data, [factor]))
+            variable.set_unpacked_data(derive_variable(np.multiply, data, [factor]))
             variable.remarks.append(f"times {name}")
             return
-    if FACTOR in data.attrs:
+    if _FACTOR_ATTRIBUTE in data.attrs:
         raise InputError(
             f"has {variable.name}, but not the variable {factor_name} that it must be multiplied "
             "by. Use the file as its producer wrote it."
         )
 
 
-def review_magnetic_north(variable: Variable, name: str, direction: xr.Variable) -> None:
+def find_convention(name: str, direction: xr.Variable, meaning: Meaning) -> str:
+    """Return `from`, `to` or `cartesian` for a direction, or "" if nothing states which."""
+    if meaning.user_gave_convention:
+        return meaning.convention
+    texts = [str(direction.attrs.get(key, "")) for key in ("standard_name", "long_name", "units")]
+    # A word goes between the texts, so that no phrase can match across two of them.
+    text = normalise_words(" | ".join([name, *texts]).replace("|", "or"))
+    if meaning.convention == "cartesian" or "cartesian" in text:
+        return "cartesian"
+    going_to = r"\bto direction|going to|\bdeg\w* to\b|\btowards?\b|oceanographic convention"
+    if re.search(going_to, text):
+        return "to"
+    if re.search(r"from direction|coming from", text):
+        return "from"
+    return meaning.convention
+
+
+def warn_of_uncertain_convention(variable: Variable, convention: str) -> None:
+    """Warn if the product or the reader is unsure of a convention that the user has not given."""
+    meaning = variable.meaning
+    reason = meaning.convention_warning or variable.data.attrs.get(_CONVENTION_WARNING_ATTRIBUTE)
+    if reason and not meaning.user_gave_convention:
+        name = meaning.quantity
+        variable.warnings.append(
+            f"{reason} They are taken as {CONVENTION_LABELS[convention]}. To state the convention, "
+            f"give --var {name}_from='{variable.name}', or {name}_to or {name}_cartesian."
+        )
+
+
+def warn_of_magnetic_north(variable: Variable, name: str, direction: xr.Variable) -> None:
     """Warn if the name or the attributes of a direction say that it is from magnetic north."""
     texts = [name, *(str(direction.attrs.get(key, "")) for key in _NORTH_ATTRIBUTES)]
     text = normalise_words(" ".join(texts))
@@ -127,45 +175,51 @@ def review_magnetic_north(variable: Variable, name: str, direction: xr.Variable)
         )
 
 
-def review_convention(variable: Variable, convention: str) -> None:
-    meaning = variable.meaning
-    doubt = meaning.doubt or variable.data.attrs.get(DOUBT)
-    if doubt and not meaning.told:
-        name = meaning.quantity
-        variable.warnings.append(
-            f"{doubt} They are taken as {_COUNTED[convention]}. To state the convention, give "
-            f"--var {name}_from='{variable.name}', or {name}_to or {name}_cartesian."
-        )
-
-
 def is_from_grid_north(data: xr.Variable) -> bool:
-    """As WAVEWATCH III says on a rotated pole."""
-    return bool(re.search("rotated|grid north", str(data.attrs.get("direction_reference")).lower()))
+    """Return whether a direction is relative to the grid, as on WAVEWATCH III's rotated pole."""
+    reference = str(data.attrs.get("direction_reference")).lower()
+    return bool(re.search("rotated|grid north", reference))
 
 
-def _bearing_along(grid: Grid, axis: int) -> Array:
-    lat, lon = (each.reshape(grid.shape) for each in grid.points())
-    east = np.gradient(np.unwrap(lon, period=360, axis=axis), axis=axis) * np.cos(np.radians(lat))
-    return np.asarray(np.degrees(np.arctan2(east, np.gradient(lat, axis=axis))))
+def _compute_axis_bearing(grid: Grid, axis: int) -> Array:
+    """Return the true bearing of one axis of a curvilinear grid at each cell, in degrees."""
+    lat, lon = (coordinate.reshape(grid.shape) for coordinate in grid.points())
+    lon_step = np.gradient(np.unwrap(lon, period=360, axis=axis), axis=axis)
+    east_step = lon_step * np.cos(np.radians(lat))
+    north_step = np.gradient(lat, axis=axis)
+    return np.asarray(np.degrees(np.arctan2(east_step, north_step)))
 
 
-def _turned(direction: Array, by: Array) -> Array:
-    return np.asarray((direction + by) % 360)
+def _rotate_directions(direction: Array, angle: Array) -> Array:
+    return np.asarray((direction + angle) % 360)
 
 
-def turn_to_true_north(variable: Variable, space: SpatialCoordinates) -> None:
+def _find_grid_north(dataset: xr.Dataset, coordinates: SpatialCoordinates) -> xr.Variable | None:
+    """Return the true bearing of the grid's y axis, if the file shows which axis that is."""
+    if coordinates.grid.kind != "curvilinear":
+        return None
+    for axis, dim in enumerate(coordinates.dims):
+        y = dataset.variables.get(dim)
+        if y is not None and y.size > 1 and get_standard_name(y) in _Y_AXIS_NAMES:
+            is_descending = np.diff(read_coordinate(y))[0] < 0
+            bearing = _compute_axis_bearing(coordinates.grid, axis)
+            return xr.Variable(coordinates.dims, bearing + (180 if is_descending else 0))
+    return None
+
+
+def rotate_to_true_north(variable: Variable, coordinates: SpatialCoordinates) -> None:
+    """Convert a direction that is relative to a rotated grid into a true direction."""
     if not is_from_grid_north(variable.data):
         return
-    variables, decoding = variable.file.dataset.variables, variable.decoding
-    for axis, dim in enumerate(space.dims if space.grid.kind == "curvilinear" else ()):
-        y = variables.get(dim)
-        if y is not None and y.size > 1 and get_standard_name(y) in _Y_AXES:
-            descends = np.diff(read_coordinate(y))[0] < 0
-            north = xr.Variable(space.dims, _bearing_along(space.grid, axis) + 180 * descends)
-            variable.become(derived(_turned, variable.data, [north], first=decoding))
-            variable.remarks.append("turned from the grid's north to true north")
-            return
-    variable.warnings.append(
-        f"{variable.name} is counted from the grid's north, and the file does not show where that "
-        "is. It is taken as true north."
+    grid_north = _find_grid_north(variable.file.dataset, coordinates)
+    if grid_north is None:
+        variable.warnings.append(
+            f"{variable.name} is counted from the grid's north, and the file does not show where "
+            "that is. It is taken as true north."
+        )
+        return
+    rotated = derive_variable(
+        _rotate_directions, variable.data, [grid_north], main_decoding=variable.decoding
     )
+    variable.set_unpacked_data(rotated)
+    variable.remarks.append("turned from the grid's north to true north")

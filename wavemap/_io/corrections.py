@@ -1,4 +1,4 @@
-"""Replacing attributes that a known producer writes wrongly, or leaves out."""
+"""Replace the attributes that a known producer writes wrongly, or leaves out."""
 
 from collections.abc import Sequence
 

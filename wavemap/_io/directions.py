@@ -1,4 +1,7 @@
-"""Directions for a buoy that measures none, from its neighbours (Margheritini et al., II.A)."""
+"""Estimate wave directions for a non-directional buoy from its neighbours.
+
+The method is that of Margheritini et al., section II.A.
+"""
 
 from collections.abc import Sequence
 
@@ -13,42 +16,57 @@ from .._records.sites import load_sites
 from .._records.times import HOUR
 from .input_dataset import InputDataset
 
+# Directions are not interpolated across a longer gap, because the weather will have changed.
 _LONGEST_GAP = 12 * HOUR
-"""Over a longer one, the weather has changed the direction."""
+# A shorter sum of unit vectors has no direction.
+_SHORTEST_VECTOR = 1e-9
 
 
 def interpolate_directions(times: Array, known_times: Array, directions: Array) -> Array:
-    """Unit vectors as complex numbers, interpolated in time, and 0 across a long gap.
+    """Interpolate directions in time, as complex unit vectors that are 0 within a long gap.
 
-    A linear mean of the angles would turn 350° and 10° into 180°.
+    Interpolating the angles themselves would put 180° between 350° and 10°.
     """
     vectors = np.interp(times, known_times, np.exp(1j * np.radians(directions)), left=0, right=0)
-    after = np.minimum(np.searchsorted(known_times, times), known_times.size - 1)
-    gap = known_times[after] - known_times[np.maximum(after - 1, 0)]
-    usable = ((gap <= _LONGEST_GAP) | (known_times[after] == times)) & (np.abs(vectors) > 1e-9)
-    return np.asarray(np.where(usable, vectors / np.where(usable, np.abs(vectors), 1), 0))
+    next_index = np.minimum(np.searchsorted(known_times, times), known_times.size - 1)
+    next_time = known_times[next_index]
+    gap = next_time - known_times[np.maximum(next_index - 1, 0)]
+    length = np.abs(vectors)
+    is_usable = ((gap <= _LONGEST_GAP) | (next_time == times)) & (length > _SHORTEST_VECTOR)
+    return np.asarray(np.where(is_usable, vectors / np.where(is_usable, length, 1), 0))
+
+
+def _read_directions(neighbour: InputDataset) -> tuple[Array, Array]:
+    """Return a neighbour's times, and its directions of shape (time, site)."""
+    record = neighbour.records[0] if neighbour.records else None
+    if record is None or "direction" not in record.fields or not record.from_sites:
+        raise InputError(
+            f"{neighbour.label} is not a site with wave directions, so it can lend none."
+        )
+    times = record.times(["direction"])
+    loaded = load_sites(record, {"direction": [Conversion(("direction",))]}, times)
+    return times, loaded.values["direction"]
 
 
 def add_directions_from_neighbours(record: Record, neighbours: Sequence[InputDataset]) -> Record:
+    """Return the record of one site with the vector mean of its neighbours' directions."""
     times = record.times(record.fields)
-    total = np.zeros(times.size, dtype=complex)
-    for source in neighbours:
-        theirs = source.records[0] if source.records else None
-        if theirs is None or "direction" not in theirs.fields or not theirs.from_sites:
-            raise InputError(
-                f"{source.label} is not a site with wave directions, so it can lend none."
-            )
-        their_times = theirs.times(["direction"])
-        loaded = load_sites(theirs, {"direction": [Conversion(("direction",))]}, their_times)
-        for column in loaded.values["direction"].T:
-            if (known := np.isfinite(column)).any():
-                total += interpolate_directions(times, their_times[known], column[known])
-    labels = format_list(source.label for source in neighbours)
-    if record.grid.size > 1 or not total.any():
+    vector_sum = np.zeros(times.size, dtype=complex)
+    for neighbour in neighbours:
+        neighbour_times, directions_by_site = _read_directions(neighbour)
+        for directions in directions_by_site.T:
+            valid = np.isfinite(directions)
+            if valid.any():
+                vector_sum += interpolate_directions(
+                    times, neighbour_times[valid], directions[valid]
+                )
+    labels = format_list(neighbour.label for neighbour in neighbours)
+    if record.grid.size > 1 or not vector_sum.any():
         raise InputError(f"--directions-from needs one site whose times overlap those of {labels}.")
-    direction = np.where(np.abs(total) > 1e-9, np.degrees(np.angle(total)) % 360, np.nan)
+    mean_direction = np.degrees(np.angle(vector_sum)) % 360
+    mean_direction = np.where(np.abs(vector_sum) > _SHORTEST_VECTOR, mean_direction, np.nan)
     note = Note(f"Directions are the vector mean of those in {labels}, interpolated in time.")
-    values = direction.reshape(-1, *record.grid.shape)
+    values = mean_direction.reshape(-1, *record.grid.shape)
     return record.with_fields(
         direction=FileVariable.from_array(labels, values, times, notes=(note,))
     )

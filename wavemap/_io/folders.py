@@ -1,4 +1,4 @@
-"""Listing folders and expanding globs, safely where symbolic links form loops."""
+"""Expand globs and walk folders safely, even where symbolic links form loops."""
 
 import glob
 import os
@@ -11,6 +11,7 @@ MAX_FOLDER_NESTING = 32
 
 
 def check_folder_nesting(levels: int, origin: str) -> None:
+    """Raise InputError if a folder lies too many levels below the input."""
     if levels > MAX_FOLDER_NESTING:
         raise InputError(
             f"{origin} lies more than {MAX_FOLDER_NESTING} folders deep in the input, which is the "

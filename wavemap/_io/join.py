@@ -1,255 +1,212 @@
-"""Joining what many files hold into one record for each grid."""
+"""Join the fields of many files into one record for each grid."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from .._compiled import Array
 from .._errors import InputError, Note
-from .._geography.grid import Grid, find_containing_cells, great_circle_distance
+from .._geography.grid import Grid, find_containing_cells
 from .._records.file_variable import FileVariable
 from .._records.record import Record
 from .._records.times import STANDARD_CALENDAR
-from .._vocabulary.quantities import QUANTITIES, is_wind
-from .._vocabulary.spelling import normalise_site_name
-from .variable import Found
+from .._vocabulary.quantities import describes_climate, is_wind
+from .join_sites import join_sites
+from .variable import Field, FileVariablesByQuantity, add_note
 
-# Models give wind and waves for one place at points a little apart, and moorings are relaid.
-_SAME_SITE = 1.5  # km
+# These describe the place, and can be used with the waves or the wind.
+_AUXILIARY_QUANTITIES = ("depth", "ice")
 
 
-def assemble(found: Sequence[Found], undated: bool) -> list[Record]:
-    """One record, or two where the wind is on a grid of its own: then the waves come first."""
-    found = _spectra_alike(_without_lone_components(found))
-    calendars = {item.calendar: item.pieces[0].origin for item in found if item.calendar}
-    if len(calendars) > 1:
-        uses = "; ".join(f"{origin} uses {name}" for name, origin in calendars.items())
+class _GridGroup(NamedTuple):
+    """The variables that share a grid, which is that of the first field among them."""
+
+    first: Field
+    variables: FileVariablesByQuantity
+
+
+def join_fields(fields: Sequence[Field], is_undated: bool) -> list[Record]:
+    """Return one record, or two if the wind has a different grid. The waves then come first."""
+    fields = _resolve_ambiguous_wind(fields)
+    fields = _match_spectrum_dimensions(fields)
+    origin_by_calendar = {field.calendar: field.origin for field in fields if field.calendar}
+    if len(origin_by_calendar) > 1:
+        uses = "; ".join(f"{origin} uses {name}" for name, origin in origin_by_calendar.items())
         raise InputError(f"The files have different calendars: {uses}. Run them apart.")
-    dated = bool(calendars) and not undated
-    if all(item.space.grid.kind == "sites" for item in found):
-        groups = [_join_sites(found)]
+    calendar = next(iter(origin_by_calendar), STANDARD_CALENDAR)
+    is_dated = bool(origin_by_calendar) and not is_undated
+
+    if all(field.grid.kind == "sites" for field in fields):
+        groups = [join_sites(fields)]
     else:
-        groups = _by_grid(found)
-    calendar = next(iter(calendars), STANDARD_CALENDAR)
+        groups = [(group.first.grid, group.variables) for group in _group_by_grid(fields)]
+    records = []
+    for grid, variables in groups:
+        _refuse_undated_duplicates(variables, is_dated, grid)
+        ordered = {
+            name: tuple(sorted(parts, key=_get_priority)) for name, parts in variables.items()
+        }
+        records.append(Record(grid, ordered, calendar, is_dated, from_sites=grid.kind == "sites"))
+    return records
+
+
+def _resolve_ambiguous_wind(fields: Sequence[Field]) -> list[Field]:
+    """Take `u10` as a component if any file has a `v10`, and otherwise as a speed."""
+    has_v = any(field.quantity in ("wind_v", "wind_y") for field in fields)
+    component_names = {field.name for field in fields if field.quantity in ("wind_u", "wind_x")}
+    speed_names = {field.name for field in fields if field.quantity == "wind_speed"}
+    ambiguous_names = component_names & speed_names
+    rejected_quantity = "wind_speed" if has_v else "wind_u"
     return [
-        Record(
-            grid, _in_order(fields, dated, grid), calendar, dated, from_sites=grid.kind == "sites"
-        )
-        for grid, fields in groups
+        field
+        for field in fields
+        if not (field.name in ambiguous_names and field.quantity == rejected_quantity)
     ]
 
 
-def _without_lone_components(found: Sequence[Found]) -> list[Found]:
-    """`u10` is a component if there is a `v10`, in any file, and otherwise a speed."""
-    has_v = any(item.quantity in ("wind_v", "wind_y") for item in found)
-    twofold = {item.name for item in found if item.quantity in ("wind_u", "wind_x")} & {
-        item.name for item in found if item.quantity == "wind_speed"
-    }
-    wrong = "wind_speed" if has_v else "wind_u"
-    return [item for item in found if not (item.name in twofold and item.quantity == wrong)]
+def _sum_over_directions(values: Array, to_variance: Callable[[Array], Array]) -> Array:
+    return np.asarray(to_variance(values).sum(axis=-1, keepdims=True))
 
 
-def _summed(values: Array, finish: Callable[[Array], Array]) -> Array:
-    return np.asarray(finish(values).sum(axis=-1, keepdims=True))
-
-
-def _without_directions(piece: FileVariable) -> FileVariable:
-    assert piece.decoding.postprocess is not None
-    doubt = Note("Only some of the spectra have directions, so none is used.", warning=True)
+def _reduce_to_1d(spectrum: FileVariable) -> FileVariable:
+    assert spectrum.decoding.postprocess is not None
+    postprocess = partial(_sum_over_directions, to_variance=spectrum.decoding.postprocess)
+    warning = Note("Only some of the spectra have directions, so none is used.", warning=True)
     return replace(
-        piece,
-        axes={name: axis for name, axis in piece.axes.items() if name.startswith("frequency")},
-        decoding=replace(
-            piece.decoding, postprocess=partial(_summed, finish=piece.decoding.postprocess)
-        ),
-        notes=(*piece.notes, doubt),
+        spectrum,
+        axes={name: axis for name, axis in spectrum.axes.items() if name.startswith("frequency")},
+        decoding=replace(spectrum.decoding, postprocess=postprocess),
+        notes=(*spectrum.notes, warning),
     )
 
 
-def _spectra_alike(found: list[Found]) -> list[Found]:
-    """All 2-D, or else all 1-D."""
-    spectra = [item for item in found if item.quantity == "spectrum"]
-    directed = {id(item) for item in spectra if "spectrum_direction" in item.pieces[0].axes}
-    return [
-        replace(item, pieces=tuple(map(_without_directions, item.pieces)))
-        if id(item) in directed and len(directed) < len(spectra)
-        else item
-        for item in found
-    ]
+def _is_2d_spectrum(field: Field) -> bool:
+    return field.quantity == "spectrum" and "spectrum_direction" in field.file_variables[0].axes
 
 
-Fields = dict[str, list[FileVariable]]
+def _match_spectrum_dimensions(fields: list[Field]) -> list[Field]:
+    """Make all spectra 1-D if any of them is."""
+    if all(_is_2d_spectrum(field) for field in fields if field.quantity == "spectrum"):
+        return fields
+    matched = []
+    for field in fields:
+        if _is_2d_spectrum(field):
+            field = replace(field, file_variables=tuple(map(_reduce_to_1d, field.file_variables)))
+        matched.append(field)
+    return matched
 
 
-def _in_order(fields: Fields, dated: bool, grid: Grid) -> dict[str, tuple[FileVariable, ...]]:
-    """Where pieces overlap, the one that starts later wins: it is the shorter forecast."""
+def _get_priority(file_variable: FileVariable) -> tuple[float, float, str]:
+    """Return a sort key. Where files overlap, the later start wins, as the shorter forecast."""
+    start = -np.inf if file_variable.times is None else float(file_variable.times[0])
+    return file_variable.rank, -start, file_variable.origin
 
-    def precedence(piece: FileVariable) -> tuple[float, float, str]:
-        start = -np.inf if piece.times is None else float(piece.times[0])
-        return piece.rank, -start, piece.origin
 
-    for name, pieces in fields.items():
-        climate = name not in QUANTITIES or QUANTITIES[name].is_climate_parameter
-        single = climate if pieces[0].times is None else not dated
-        if single and sum(np.count_nonzero(p.index[0] >= 0) for p in pieces) > grid.shape[0]:
+def _refuse_undated_duplicates(
+    variables: FileVariablesByQuantity, is_dated: bool, grid: Grid
+) -> None:
+    """Raise InputError if two files give a quantity for one place, with no dates to order them."""
+    for name, parts in variables.items():
+        must_be_unique = describes_climate(name) if parts[0].times is None else not is_dated
+        if not must_be_unique:
+            continue
+        covered_rows = sum(np.count_nonzero(part.index[0] >= 0) for part in parts)
+        if covered_rows > grid.shape[0]:
             raise InputError(
-                f"{pieces[0].origin} and {pieces[1].origin} both give {name} for one place, with "
+                f"{parts[0].origin} and {parts[1].origin} both give {name} for one place, with "
                 "no dates to join them by. Run them apart, or use wavemap compare."
             )
-    return {name: tuple(sorted(pieces, key=precedence)) for name, pieces in fields.items()}
 
 
-def _by_grid(found: Sequence[Found]) -> list[tuple[Grid, Fields]]:
-    def family(item: Found) -> int:
-        return 2 if item.quantity in ("depth", "ice") else int(is_wind(item.quantity))
-
-    groups: list[tuple[Found, Fields]] = []
-    for item in sorted(found, key=lambda item: (family(item), item.pieces[0].origin)):
-        if item.quantity == "ice" and groups:
-            for first, fields in groups:
-                _add_ice(item, first, fields)
-            continue
-        for first, fields in groups:
-            if pieces := _on_grid_of(first, item):
-                fields[item.quantity] += pieces
-                break
-        else:
-            rival = next((first for first, fields in groups if _rivals(item, fields)), None)
-            if rival:
-                raise _mismatch(rival, item)
-            if family(item) < 2 or not groups:
-                groups.append((item, defaultdict(list, {item.quantity: list(item.pieces)})))
-            elif pieces := _at_nearest_cells(groups[0][0], item):
-                groups[0][1][item.quantity] += pieces
-    return [(first.space.grid, fields) for first, fields in groups]
+def _get_joining_order(field: Field) -> tuple[bool, bool, str]:
+    """Return a sort key that puts the waves first, then the wind, and then depth and ice."""
+    return field.quantity in _AUXILIARY_QUANTITIES, is_wind(field.quantity), field.origin
 
 
-def _on_grid_of(first: Found, item: Found) -> list[FileVariable]:
-    """The pieces of `item`, if it has the same cells as `first`."""
-    if item.space is first.space:
-        return list(item.pieces)
-    index = first.space.grid.find_indices_in(item.space.grid)
-    return [] if index is None else [piece.take(index) for piece in item.pieces]
+def _group_by_grid(fields: Sequence[Field]) -> list[_GridGroup]:
+    groups: list[_GridGroup] = []
+    for field in sorted(fields, key=_get_joining_order):
+        if field.quantity == "ice" and groups:
+            # Ice affects both the waves and the wind.
+            for group in groups:
+                _add_ice(field, group)
+        elif not _add_to_same_grid(field, groups):
+            _add_on_new_grid(field, groups)
+    return groups
 
 
-def _at_nearest_cells(first: Found, item: Found) -> list[FileVariable]:
-    theirs, ours = item.space.grid, first.space.grid
-    regular = theirs.kind == ours.kind == "regular"
-    return [resampled(piece, theirs, ours) for piece in item.pieces] if regular else []
+def _add_to_same_grid(field: Field, groups: Sequence[_GridGroup]) -> bool:
+    """Add a field to the group that has its grid, and return whether there is such a group."""
+    for group in groups:
+        if file_variables := _align_with_same_cells(field, group.first):
+            group.variables[field.quantity] += file_variables
+            return True
+    return False
 
 
-def _add_ice(item: Found, first: Found, fields: Fields) -> None:
-    """Ice lies on the wind's grid and on the waves' alike."""
-    if pieces := _on_grid_of(first, item) or _at_nearest_cells(first, item):
-        fields["ice"] += pieces
-    else:
-        doubt = Note(f"The ice ({item.name}) is on another kind of grid, and is not used.", True)
-        fields[first.quantity][:] = [
-            replace(piece, notes=(*piece.notes, doubt)) for piece in fields[first.quantity]
-        ]
+def _add_on_new_grid(field: Field, groups: list[_GridGroup]) -> None:
+    """Start a new group, or resample a depth to the grid of the first group."""
+    for group in groups:
+        if _must_share_grid(field, group):
+            raise InputError(
+                f"The grids do not match: {_describe_grid(group.first)}, but "
+                f"{_describe_grid(field)}. Run them apart, or use wavemap compare."
+            )
+    if field.quantity not in _AUXILIARY_QUANTITIES or not groups:
+        variables = defaultdict(list, {field.quantity: list(field.file_variables)})
+        groups.append(_GridGroup(field, variables))
+    elif file_variables := _align_with_nearest_cells(field, groups[0].first):
+        groups[0].variables[field.quantity] += file_variables
 
 
-def _rivals(item: Found, fields: Fields) -> bool:
-    """Whether `item` would have to be on the grid of `fields` to be of any use."""
-    if item.quantity in ("depth", "ice"):
+def _add_ice(ice: Field, group: _GridGroup) -> None:
+    aligned = _align_with_same_cells(ice, group.first) or _align_with_nearest_cells(
+        ice, group.first
+    )
+    if aligned:
+        group.variables["ice"] += aligned
+        return
+    text = f"The ice ({ice.name}) is on another kind of grid, and is not used."
+    quantity = group.first.quantity
+    group.variables[quantity] = add_note(group.variables[quantity], Note(text, warning=True))
+
+
+def _must_share_grid(field: Field, group: _GridGroup) -> bool:
+    """Return whether the field and the group both hold waves, or both hold wind."""
+    if field.quantity in _AUXILIARY_QUANTITIES:
         return False
-    return any(is_wind(name) == is_wind(item.quantity) for name in fields.keys() - {"depth", "ice"})
+    names = group.variables.keys() - _AUXILIARY_QUANTITIES
+    return any(is_wind(name) == is_wind(field.quantity) for name in names)
 
 
-def _mismatch(first: Found, second: Found) -> InputError:
-    one, other = (
-        f"{item.pieces[0].origin} has {item.name} on {item.space.grid.describe()}"
-        for item in (first, second)
-    )
-    return InputError(
-        f"The grids do not match: {one}, but {other}. Run them apart, or use wavemap compare."
-    )
+def _describe_grid(field: Field) -> str:
+    return f"{field.origin} has {field.name} on {field.grid.describe()}"
 
 
-def resampled(piece: FileVariable, grid: Grid, onto: Grid) -> FileVariable:
-    """A piece of one regular grid, read at the nearest cells for another."""
-    index = (
-        find_containing_cells(grid.lat, onto.lat),
-        find_containing_cells(grid.lon, onto.lon, circular=True),
-    )
-    note = Note(f"{piece.origin} is on another grid; its nearest cells are used.")
-    return replace(piece.take(index), notes=(*piece.notes, note))
+def _align_with_same_cells(field: Field, target: Field) -> list[FileVariable]:
+    """Return a field's variables on the target's grid, or none if their cells differ."""
+    if field.coordinates is target.coordinates:
+        return list(field.file_variables)
+    index = target.grid.find_indices_in(field.grid)
+    if index is None:
+        return []
+    return [file_variable.take(index) for file_variable in field.file_variables]
 
 
-Site = tuple[str, float, float]
+def _align_with_nearest_cells(field: Field, target: Field) -> list[FileVariable]:
+    """Return a field's variables resampled to the target's grid, if both grids are regular."""
+    if not field.grid.kind == target.grid.kind == "regular":
+        return []
+    return [resample_nearest(part, field.grid, target.grid) for part in field.file_variables]
 
 
-def _sites_of(grid: Grid) -> list[Site]:
-    return list(zip(grid.names or [""] * grid.size, grid.lat, grid.lon, strict=True))
-
-
-def _match(site: Site, known: list[Site], free: list[int]) -> int | None:
-    """The known site that this one is: by name, by position, or for want of either."""
-    name, lat, lon = site
-    apart = {n: float(great_circle_distance(lat, lon, *known[n][1:])) for n in free}
-    for n in free:
-        if name and known[n][0] == name and not apart[n] > 20 * _SAME_SITE:
-            return n
-    for n in free:
-        if (
-            name
-            and normalise_site_name(known[n][0]) == normalise_site_name(name)
-            and not apart[n] > _SAME_SITE
-        ):
-            return n
-    unnamed = [n for n in free if not (name and known[n][0])]
-    near = [n for n in unnamed if apart[n] <= _SAME_SITE]
-    if near:
-        return min(near, key=apart.__getitem__)
-    return next((n for n in unnamed if np.isnan(apart[n])), None)
-
-
-def _join_sites(found: Sequence[Found]) -> tuple[Grid, Fields]:
-    """Sites from all the files, each once."""
-    known: list[Site] = []
-    places: dict[int, list[int]] = {}
-    for item in sorted(found, key=lambda item: (item.quantity == "depth", item.pieces[0].origin)):
-        if id(item.space) not in places:
-            places[id(item.space)] = _enter(_sites_of(item.space.grid), known)
-    names, lat, lon = zip(*known, strict=True)
-    grid = replace(Grid.from_points(lat, lon, names), kind="sites")
-    fields: Fields = defaultdict(list)
-    for item in found:
-        index = np.full(len(known), -1)
-        index[places[id(item.space)]] = np.arange(item.space.grid.size)
-        doubts = _doubts(item, found, places, grid)
-        fields[item.quantity] += [
-            replace(piece.take((index,)), notes=piece.notes + doubts) for piece in item.pieces
-        ]
-    return grid, fields
-
-
-def _enter(sites: list[Site], known: list[Site]) -> list[int]:
-    """Where one file's sites are among the known ones, which grow to hold them."""
-    free, places = list(range(len(known))), []
-    for site in sites:
-        match = _match(site, known, free)
-        if match is None:
-            known.append(site)
-        else:
-            free.remove(match)
-            position = site[1:] if np.isnan(known[match][1]) else known[match][1:]
-            known[match] = (known[match][0] or site[0], *position)
-        places.append(len(known) - 1 if match is None else match)
-    return places
-
-
-def _doubts(
-    item: Found, found: Sequence[Found], places: dict[int, list[int]], grid: Grid
-) -> tuple[Note, ...]:
-    """A file that does not say where it is from may be from elsewhere than those that do."""
-    own, site = item.space.grid, places[id(item.space)][0]
-    if own.names or np.isfinite(own.lat).any() or grid.label(site) == own.label(0):
-        return ()
-    if not any(other.quantity == item.quantity for other in found if other is not item):
-        return ()
-    text = f"{item.pieces[0].origin} has no position, and is taken to be from {grid.label(site)}."
-    return (Note(text, warning=True),)
+def resample_nearest(file_variable: FileVariable, grid: Grid, target_grid: Grid) -> FileVariable:
+    """Move a variable from one regular grid to another, by nearest-neighbour resampling."""
+    rows = find_containing_cells(grid.lat, target_grid.lat)
+    columns = find_containing_cells(grid.lon, target_grid.lon, circular=True)
+    note = Note(f"{file_variable.origin} is on another grid; its nearest cells are used.")
+    return replace(file_variable.take((rows, columns)), notes=(*file_variable.notes, note))

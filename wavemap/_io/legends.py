@@ -1,6 +1,6 @@
-"""Taking a variable's units from the text that comes with it, such as a README or another sheet.
+"""Take a variable's units from the text that comes with it, such as a README or another sheet.
 
-This applies only to a variable that states no units of its own.
+Such a text is called a legend. This applies only to a variable that states no units of its own.
 """
 
 import re
@@ -15,8 +15,8 @@ from .._vocabulary.spelling import normalise_words
 from .._vocabulary.vocabulary import find_plain_meanings
 from .variable import Variable
 
-LEGENDS = "wavemap_legends"
-"""The attribute that maps the name of each text to the text."""
+# The attribute that maps the name of each legend to its text.
+_LEGENDS_ATTRIBUTE = "wavemap_legends"
 
 _MAX_BYTES = 100_000
 _UNITS = {
@@ -24,7 +24,7 @@ _UNITS = {
     "m s-1": r"kts?|kn|knots?|mph|km/h|kph|ft/s|c?m/s|m s-1",
 }
 _EXAMPLES = {"m": "ft", "m s-1": "knots"}
-_OTHER_SYSTEM = r"\b(imperial|us customary|english units|units?\W+(english|us))\b"
+_IMPERIAL_SYSTEM = r"\b(imperial|us customary|english units|units?\W+(english|us))\b"
 _CONVERSION = r"\b(conver\w+|original\w*|former\w*|previous\w*|multipl\w+|divide\w*|not)\b"
 _GENERAL_SUBJECT = r"(all |the )*(length )?(units?( of measure(ment)?)?|uom|values|lengths)"
 _END_OF_SUBJECT = r"[:=,;(\[|\t]| - |  | (?:is|are|in) "
@@ -32,11 +32,13 @@ _FILE_NAME = r"[\w-]+\.(?:csv|tsv|dat|xlsx|nc|parquet)\b"
 
 
 class _Mention(NamedTuple):
+    """A unit that appears on one line of a legend, with its conversion factor."""
+
     source: str
     line: str
     unit: str
     factor: float
-    is_figure: bool
+    follows_number: bool
     """True for the unit of a number, as in "Water depth: 100 ft"."""
 
 
@@ -58,22 +60,22 @@ def attach_legends(dataset: xr.Dataset, legends: Mapping[str, str]) -> xr.Datase
     """Return the Dataset with these texts added to those that it carries."""
     if not legends or "wavemap_format_version" in dataset.attrs:
         return dataset
-    return dataset.assign_attrs({LEGENDS: {**legends, **_get_legends(dataset)}})
+    return dataset.assign_attrs({_LEGENDS_ATTRIBUTE: {**legends, **_get_legends(dataset)}})
 
 
 def _get_legends(dataset: xr.Dataset) -> Mapping[str, str]:
-    legends = dataset.attrs.get(LEGENDS)
+    legends = dataset.attrs.get(_LEGENDS_ATTRIBUTE)
     return legends if isinstance(legends, Mapping) else {}
 
 
-def _find_mentions(legends: Mapping[str, str], ours: str) -> list[_Mention]:
-    pattern = re.compile(rf"(\d[ -]?)?(?<![a-z/'’%])({_UNITS[ours]})(?![\w/]| s-1)")
+def _find_mentions(legends: Mapping[str, str], target_units: str) -> list[_Mention]:
+    pattern = re.compile(rf"(\d[ -]?)?(?<![a-z/'’%])({_UNITS[target_units]})(?![\w/]| s-1)")
     return [
         _Mention(source, line.strip(), match[2], factor, bool(match[1]))
         for source, text in legends.items()
         for line in text.splitlines()
         for match in pattern.finditer(line.lower())
-        if (factor := units.find_conversion_factor(match[2], ours))
+        if (factor := units.find_conversion_factor(match[2], target_units))
     ]
 
 
@@ -95,8 +97,8 @@ def _is_about_other_files(text: str, origin: str) -> bool:
 
 
 def _choose_statement(mentions: list[_Mention], variable: Variable) -> _Mention | None:
-    """Return the mention that states this variable's units, if the texts leave no doubt."""
-    mentions = [mention for mention in mentions if not mention.is_figure]
+    """Return the mention that states this variable's units, if the legends are unambiguous."""
+    mentions = [mention for mention in mentions if not mention.follows_number]
     if any(re.search(_CONVERSION, mention.line.lower()) for mention in mentions):
         return None
     subjects = [(mention, _read_subject(mention.line)) for mention in mentions]
@@ -108,12 +110,12 @@ def _choose_statement(mentions: list[_Mention], variable: Variable) -> _Mention 
     return next(iter(specific or general), None)
 
 
-def find_units(variable: Variable, ours: str) -> str | None:
+def find_units(variable: Variable, target_units: str) -> str | None:
     """Return the units that the texts clearly state. If they only hint at others, add a warning."""
     legends = _get_legends(variable.file.dataset)
-    if not legends or ours not in _UNITS:
+    if not legends or target_units not in _UNITS:
         return None
-    mentions = _find_mentions(legends, ours)
+    mentions = _find_mentions(legends, target_units)
     statement = _choose_statement(mentions, variable)
     if statement and statement.factor == 1:
         return None
@@ -121,14 +123,16 @@ def find_units(variable: Variable, ours: str) -> str | None:
         variable.remarks.append(f"in {statement.unit}, as {statement.source} says")
         return statement.unit
 
-    doubts = [(mention.source, mention.line) for mention in mentions if mention.factor != 1]
+    conflicts = [(mention.source, mention.line) for mention in mentions if mention.factor != 1]
     for source, text in legends.items():
         lines = (line.strip() for line in text.splitlines())
-        doubts += [(source, line) for line in lines if re.search(_OTHER_SYSTEM, line.lower())]
-    for source, line in doubts[:1]:
+        conflicts += [(source, line) for line in lines if re.search(_IMPERIAL_SYSTEM, line.lower())]
+    if conflicts:
+        source, line = conflicts[0]
+        excerpt = " ".join(line.split())[:80]
         variable.warnings.append(
-            f"{variable.name} states no units and is taken to be in {ours}, but {source} says "
-            f"'{' '.join(line.split())[:80]}'. State its units, as in "
-            f"--var '{variable.meaning.quantity}={variable.name} [{_EXAMPLES[ours]}]'."
+            f"{variable.name} states no units and is taken to be in {target_units}, but {source} "
+            f"says '{excerpt}'. State its units, as in "
+            f"--var '{variable.meaning.quantity}={variable.name} [{_EXAMPLES[target_units]}]'."
         )
     return None

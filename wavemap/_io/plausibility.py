@@ -1,6 +1,6 @@
-"""Checks on the values of a variable, for mistakes that its attributes do not show.
+"""Check the values of a variable for mistakes that its attributes do not show.
 
-Errors here continue a sentence that starts with the file's name.
+Error messages here continue a sentence that starts with the file's name.
 """
 
 from dataclasses import replace
@@ -15,11 +15,11 @@ _SAMPLE_SIZE = 2_000_000
 _FEWEST_DIRECTIONS = 20
 # Missing-value codes that lie inside the range of signed directions.
 _DECIMAL_CODES = (-99.9, -99.99, -9.99)
-_WHOLE_CODES = (-99.0, -9.0, -1.0)
+_INTEGER_CODES = (-99.0, -9.0, -1.0)
 
 
 def _is_cheap_to_read(variable: Variable) -> bool:
-    """Return whether it is a short record of sites, which will be read whole in any case."""
+    """Return whether it is a short record of sites, which will be read entirely in any case."""
     data = variable.data
     is_site_record = sum(size > 1 for size in data.shape) == 1 or data.ndim == 2
     return is_site_record and not data.chunks and data.size <= _SAMPLE_SIZE
@@ -36,7 +36,7 @@ def _read_valid_values(variable: Variable) -> Array:
 
 def refuse_frequency_as_period(variable: Variable) -> None:
     """Refuse a period with no units that is always under 1, as a frequency in Hz would be."""
-    if not (variable.meaning.named or _is_cheap_to_read(variable)):
+    if not (variable.meaning.is_named_by_user or _is_cheap_to_read(variable)):
         return
     values = _read_valid_values(variable)
     values = values[(values > 0) & (values < 99)]  # Other numbers are missing-value codes.
@@ -69,7 +69,7 @@ def mask_direction_code(variable: Variable) -> None:
     negative = np.unique(values[(values < 0) & (values >= -360)])
     # A whole number may be a true direction, unless the others show that they run from 0 to 360.
     has_full_circle = np.any((values > 180) & (values <= 360))
-    codes = (*_DECIMAL_CODES, *_WHOLE_CODES) if has_full_circle else (*_DECIMAL_CODES, -99.0)
+    codes = (*_DECIMAL_CODES, *_INTEGER_CODES) if has_full_circle else (*_DECIMAL_CODES, -99.0)
     if negative.size == 1 and np.isclose(negative[0], codes).any():
         variable.decoding = replace(decoding, fills=(*decoding.fills, float(negative[0])))
         variable.remarks.append(f"{negative[0]:g} taken as missing")

@@ -1,16 +1,22 @@
-"""Choosing, among a file's variables, the one for each quantity."""
+"""Recognise the variables of one Dataset, and choose one for each quantity."""
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from .._errors import ROUTINE_ATTRIBUTE, InputError, Note, Routine, format_list
-from .._vocabulary.products import credit_for, products_of, statements
+from .._vocabulary.products import (
+    Product,
+    collect_attribute_texts,
+    find_credit,
+    find_product_rules,
+    identify_products,
+)
 from .._vocabulary.quantities import (
     COORDINATE_NAMES,
     HAS_ROW,
@@ -19,254 +25,382 @@ from .._vocabulary.quantities import (
     is_wind,
 )
 from .._vocabulary.spelling import is_same_name
-from .._vocabulary.vocabulary import Meaning, band_role, meanings, short_name
-from . import winds
-from .axes import NAMED, get_standard_name
-from .cf_attributes import FAULT
+from .._vocabulary.vocabulary import Meaning, find_band_role, find_meanings, get_short_name
+from .axes import USER_ROLE_ATTRIBUTE, get_standard_name, is_numeric
+from .cf_attributes import FAULT_ATTRIBUTE
 from .corrections import correct_attributes
-from .interpret import interpret
+from .interpret import interpret_variable
 from .spatial_coordinates import find_lat_lon_pairs
-from .stations import by_station
-from .suggestions import likely
-from .time_axes import with_bare_dates
-from .variable import File, Found, OtherQuantityError
+from .stations import split_by_station
+from .suggestions import classify_unused_variables
+from .time_axes import decode_unitless_times
+from .variable import Field, OpenFile, OtherQuantityError
+from .winds import reconcile_winds
 
-_COLUMNS = "wavemap_columns"
-"""The attribute in which a table lists its headers, one to a line, as not all are variables."""
-_MEAN_PERIOD = "sea_surface_wave_mean_period"
-_STANDARD_NAMES = {"lat": "latitude", "lon": "longitude"}
-_MODEL = re.compile(r"re-?analysis|hindcast|\bERA-?(5|Interim)\b", re.IGNORECASE)
-_TELLING_ATTRIBUTES = ("title", "source", "summary", "product", "credit")
+# With this attribute a reader says that the time axis only orders the rows, and is not dates.
+UNDATED_ATTRIBUTE = "wavemap_undated"
+# In this attribute a table lists its headers, one on each line, because not all become variables.
+_COLUMNS_ATTRIBUTE = "wavemap_columns"
+
+_CF_MEAN_PERIOD = "sea_surface_wave_mean_period"
+_POSITION_STANDARD_NAMES = {"lat": "latitude", "lon": "longitude"}
+_MODEL_WORDS = re.compile(r"re-?analysis|hindcast|\bERA-?(5|Interim)\b", re.IGNORECASE)
+_DESCRIPTIVE_ATTRIBUTES = ("title", "source", "summary", "product", "credit")
 
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user and the plugins ask of recognition."""
+    """What the user and the plugins ask of recognition.
 
-    named: Mapping[str, str]
-    wanted: Collection[str] = ()
+    Attributes
+    ----------
+    user_names : mapping of str to str
+        The `--var` settings, from the name of a quantity or coordinate to that of a variable.
+    plugin_inputs : collection of str
+        Further names that plugins ask for.
+    wind_height : float or None
+        The user's `--wind-height`, in m.
+    require_user_names : bool
+        Whether it is an error if no file has a variable that `--var` names.
+    """
+
+    user_names: Mapping[str, str]
+    plugin_inputs: Collection[str] = ()
     wind_height: float | None = None
-    insist: bool = True
-    """Whether it is an error that no file has a named variable."""
+    require_user_names: bool = True
 
     @property
-    def quantities(self) -> dict[str, str]:
-        """The named ones, whether or not their names give a convention."""
-        names = {
-            NAMES_WITH_CONVENTION.get(ours, (ours,))[0]: theirs
-            for ours, theirs in self.named.items()
-        }
-        return {ours: theirs for ours, theirs in names.items() if ours not in COORDINATE_NAMES}
+    def user_quantities(self) -> dict[str, str]:
+        """The variable named for each quantity, where `direction_to` counts as `direction`."""
+        names = {}
+        for key, typed_name in self.user_names.items():
+            quantity, _ = NAMES_WITH_CONVENTION.get(key, (key, ""))
+            if quantity not in COORDINATE_NAMES:
+                names[quantity] = typed_name
+        return names
 
 
 @dataclass(frozen=True)
-class Recognised:
+class RecognisedFile:
+    """What was recognised in one Dataset.
+
+    Attributes
+    ----------
+    origin : str
+        The file's name, for messages.
+    fields : list of Field
+        The usable quantities.
+    variables : list of str
+        The names of all its data variables, for messages.
+    names : list of str
+        The names of its variables, coordinates, dimensions and columns.
+    problems : list of str
+        The reasons why variables that looked useful are not used.
+    notes : list of Note
+        Assumptions and warnings that apply to the entire file.
+    credit : str
+        The attribution of the data.
+    uncredited_product : str
+        The product whose names it uses, if nothing shows that the data come from that product.
+    attributes : mapping
+        Its global attributes.
+    elevation : xarray.DataArray or None
+        A record of the surface elevation, if it has one.
+    is_modelled : bool
+        Whether it appears to come from a reanalysis or another model.
+    suggestions : mapping of str to list of str
+        The names of the unused variables, by what they look like.
+    """
+
     origin: str
-    found: list[Found]
+    fields: list[Field]
     variables: list[str]
-    """All of the file's, for messages."""
+    names: list[str]
     problems: list[str]
-    """Why a variable that looked useful is not used."""
     notes: list[Note]
     credit: str
+    uncredited_product: str
     attributes: Mapping[str, Any]
     elevation: xr.DataArray | None
-    modelled: bool
-    """Whether it shows signs of being from a reanalysis or another model."""
-    likely: Mapping[str, list[str]]
-    """The variables that may be a wave period, or a height."""
-    uncredited: str
-    """The product whose names it has, if nothing shows that it is that product."""
+    is_modelled: bool
+    suggestions: Mapping[str, list[str]]
 
     @property
-    def names(self) -> list[str]:
-        """With its coordinates and columns."""
-        return str(self.attributes[_COLUMNS]).splitlines()
+    def is_undated(self) -> bool:
+        """Whether its times only give the order of its rows."""
+        return UNDATED_ATTRIBUTE in self.attributes
+
+
+class _Candidate(NamedTuple):
+    """A variable that may hold a quantity."""
+
+    name: str
+    meaning: Meaning
+
+
+_CandidatesByQuantity = dict[str, list[_Candidate]]
 
 
 def read_stored_notes(attributes: Mapping[str, object], prefix: str = "") -> list[Note]:
-    """The notes that a reader, or an earlier run, left in a Dataset's attributes."""
-    assumed, warned = (str(attributes.get(key, "")) for key in ("assumptions", "warnings"))
-    routine = np.atleast_1d(np.asarray(attributes.get(ROUTINE_ATTRIBUTE, ()))).tolist()
-    return [
-        *(
-            (Routine if n in routine else Note)(prefix + line)
-            for n, line in enumerate(assumed.splitlines())
-        ),
-        *(Note(prefix + line, warning=True) for line in warned.splitlines()),
-    ]
+    """Return the notes that a reader, or an earlier run, left in a Dataset's attributes."""
+    routine_indices = np.atleast_1d(np.asarray(attributes.get(ROUTINE_ATTRIBUTE, ()))).tolist()
+    notes = []
+    for index, line in enumerate(str(attributes.get("assumptions", "")).splitlines()):
+        note_type = Routine if index in routine_indices else Note
+        notes.append(note_type(prefix + line))
+    for line in str(attributes.get("warnings", "")).splitlines():
+        notes.append(Note(prefix + line, warning=True))
+    return notes
 
 
-def _candidates(file: File, hints: Hints) -> dict[str, list[tuple[str, Meaning]]]:
-    dataset = file.dataset
-    rule = next((p["cartesian_unless"] for p in file.products if "cartesian_unless" in p), None)
-    nautical = rule and rule["value"] in str(dataset.attrs.get(rule["attribute"])).lower()
-    candidates = defaultdict(list)
-    for name, variable in dataset.variables.items():
-        if variable.dtype.kind not in "fiu" or name in dataset.dims:
-            continue
-        for meaning in meanings(
-            str(name), variable.attrs, file.products, hints.named, {HAS_ROW, *hints.wanted}
-        ):
-            if nautical and meaning.convention == "cartesian" and not meaning.told:
-                meaning = replace(meaning, convention="from")
-            candidates[meaning.quantity].append((str(name), meaning))
-    spectra = [set(dataset.variables[name].dims) for name, _ in candidates.get("spectrum", ())]
-    by_band = [name for name, own in dataset.variables.items() if set(own.dims) in spectra]
-    directions = candidates.pop("direction", [])
-    if bulk := [each for each in directions if not (each[0] in by_band and band_role(each[0]))]:
-        candidates["direction"] = bulk
-    return candidates
+def recognise_dataset(dataset: xr.Dataset, origin: str, hints: Hints) -> list[RecognisedFile]:
+    """Recognise a Dataset. If its stations have different times, there is a result for each."""
+    dataset = _convert_timedeltas_to_seconds(dataset)
+    dataset = _mark_user_coordinates(dataset, hints.user_names)
+    dataset = decode_unitless_times(dataset)
+    try:
+        stations = list(split_by_station(dataset))
+    except InputError as error:
+        raise InputError(f"{origin} {error}") from error
+    return [_recognise_file(station, origin, hints) for station in stations]
 
 
-def _choose(
-    file: File, quantity: str, rivals: list[tuple[str, Meaning]], spread: bool
-) -> Found | None:
-    usable, faults = [], []
-    rivals = [rival for rival in rivals if rival[1].named] or rivals
-    for name, meaning in sorted(rivals, key=lambda rival: rival[1].rank):
-        try:
-            usable.append(interpret(file, name, meaning, spread))
-        except OtherQuantityError:
-            continue
-        except InputError as error:
-            if not usable and not is_wind(quantity) and FAULT in file.dataset[name].attrs:
-                raise  # It is the one that would be used, had it no slip in it.
-            faults.append(error)
-    if not usable and faults:
-        raise faults[0]
-    usable.sort(key=lambda found: found.rank)
-    tied = [found.name for found in usable if found.rank == usable[0].rank]
-    if len(tied) > 1:
-        raise InputError(
-            f"has {len(tied)} variables that could be {quantity}: {format_list(tied)}. "
-            f"Name one: --var {quantity}='{tied[0]}'."
-        )
-    return usable[0] if usable else None
-
-
-def _is_vital(quantity: str, held: Mapping[str, list[tuple[str, Meaning]]], file: File) -> bool:
-    """Whether the file is of little use without it, so that a fault in it stops the run."""
-    if is_wind(quantity):
-        return quantity != "wind_direction" and not {"hs", "spectrum"} & set(held)
-    if quantity in PERIODS and "hs" in held:
-        is_best = quantity == next(name for name in PERIODS if name in held)
-        return is_best and any(FAULT in file.dataset[name].attrs for name, _ in held[quantity])
-    return quantity == "hs" or (quantity == "spectrum" and "hs" not in held)
-
-
-def _periods_as_numbers(dataset: xr.Dataset) -> xr.Dataset:
-    """xarray may have decoded a period in "seconds" as a timedelta."""
-    periods = {
-        name: (variable / np.timedelta64(1, "s")).assign_attrs(variable.attrs, units="s")
-        for name in dataset.data_vars
-        if dataset.variables[name].dtype.kind == "m" and (variable := dataset[name]).ndim
-    }
+def _convert_timedeltas_to_seconds(dataset: xr.Dataset) -> xr.Dataset:
+    """Undo xarray's decoding of a wave period in "seconds" as a timedelta."""
+    periods = {}
+    for name in dataset.data_vars:
+        variable = dataset.variables[name]
+        if variable.dtype.kind == "m" and variable.ndim:
+            seconds = dataset[name] / np.timedelta64(1, "s")
+            periods[name] = seconds.assign_attrs(variable.attrs, units="s")
     return dataset.assign(periods) if periods else dataset
 
 
-def _with_named_places(dataset: xr.Dataset, named: Mapping[str, str]) -> xr.Dataset:
-    """With those marked that `--var` names as the time, a position or the site."""
-    marked = dataset.copy() if named.keys() & set(COORDINATE_NAMES) else dataset
-    for role in named.keys() & set(COORDINATE_NAMES):
+def _mark_user_coordinates(dataset: xr.Dataset, user_names: Mapping[str, str]) -> xr.Dataset:
+    """Add an attribute to each variable that `--var` names as the time, a position or the site."""
+    roles = user_names.keys() & set(COORDINATE_NAMES)
+    if not roles:
+        return dataset
+    marked = dataset.copy()
+    for role in roles:
+        marks = {USER_ROLE_ATTRIBUTE: role}
+        if role in _POSITION_STANDARD_NAMES:
+            marks["standard_name"] = _POSITION_STANDARD_NAMES[role]
         for name, variable in marked.variables.items():
-            if is_same_name(named[role], str(name)):
-                standard = (
-                    {"standard_name": _STANDARD_NAMES[role]} if role in _STANDARD_NAMES else {}
-                )
-                variable.attrs = variable.attrs | standard | {NAMED: role}
+            if is_same_name(user_names[role], str(name)):
+                variable.attrs = variable.attrs | marks
     return marked
 
 
-def _west_negative(dataset: xr.Dataset) -> xr.Dataset:
-    """A longitude that is negative already has been put right by someone."""
+def _negate_west_longitudes(dataset: xr.Dataset) -> xr.Dataset:
+    """Convert longitudes that are positive west. Negative ones have been converted already."""
+    longitudes = [lon for _, lon in find_lat_lon_pairs(dataset)]
     for name, variable in dataset.variables.items():
-        if any(variable is lon for _, lon in find_lat_lon_pairs(dataset)):
+        if any(variable is lon for lon in longitudes):
             text = "Longitudes are taken as positive west, as this producer writes them."
-            said = f"{dataset.attrs.get('assumptions', '')}\n{text}".strip()
-            turned = variable.copy(data=-np.abs(variable.values))
-            return dataset.assign({name: turned}).assign_attrs(assumptions=said)
+            assumptions = f"{dataset.attrs.get('assumptions', '')}\n{text}".strip()
+            positive_east = variable.copy(data=-np.abs(variable.values))
+            return dataset.assign({name: positive_east}).assign_attrs(assumptions=assumptions)
     return dataset
 
 
-def _vague_periods(file: File, candidates: dict[str, list[tuple[str, Meaning]]]) -> Iterator[Note]:
-    """Take them out of the `candidates`. CF's "mean period" serves if there is no other."""
-    vague, origin = [name for name, _ in candidates.pop("period", ())], file.origin
+def _is_modelled(dataset: xr.Dataset, products: Sequence[Product]) -> bool:
+    if products and products[0].get("model"):
+        return True
+    descriptions = (str(dataset.attrs.get(key, "")) for key in _DESCRIPTIVE_ATTRIBUTES)
+    return any(map(_MODEL_WORDS.search, descriptions))
+
+
+def _recognise_file(dataset: xr.Dataset, origin: str, hints: Hints) -> RecognisedFile:
+    variable_attributes = [variable.attrs for variable in dataset.variables.values()]
+    columns = str(dataset.attrs.get(_COLUMNS_ATTRIBUTE, "")).splitlines()
+    names = [*map(str, dataset.variables), *map(str, dataset.dims), *columns]
+    short_names = map(get_short_name, variable_attributes)
+    attribute_texts = collect_attribute_texts(dataset.attrs, variable_attributes)
+    products = identify_products([*names, *short_names], attribute_texts)
+    if any(find_product_rules(products, "positive_west")):
+        dataset = _negate_west_longitudes(dataset)
+    dataset = correct_attributes(dataset, products)
+    file = OpenFile(origin, dataset, products, hints.wind_height)
+    fields, problems, notes = _find_fields(file, hints)
+
+    credit = str(dataset.attrs.get("credit", ""))
+    uncredited_product = ""
+    if "wavemap_format_version" in dataset.attrs:
+        stored_notes = read_stored_notes(dataset.attrs, "In the fit: ")
+    else:
+        stored_notes = read_stored_notes(dataset.attrs)
+        credit = find_credit(products, attribute_texts) or credit
+        if not credit and products and "credits" in products[0]:
+            uncredited_product = products[0]["name"]
+    return RecognisedFile(
+        origin=origin,
+        fields=fields,
+        variables=[name for name in map(str, dataset.data_vars) if not name.startswith("wavemap_")],
+        # A header that spans several lines counts as one name for each line.
+        names="\n".join(names).splitlines(),
+        problems=problems,
+        notes=stored_notes + notes,
+        credit=credit,
+        uncredited_product=uncredited_product,
+        attributes={str(key): value for key, value in dataset.attrs.items()},
+        elevation=dataset.get("surface_elevation"),
+        is_modelled=_is_modelled(dataset, products),
+        suggestions=classify_unused_variables(dataset, {field.name for field in fields}),
+    )
+
+
+def _find_fields(file: OpenFile, hints: Hints) -> tuple[list[Field], list[str], list[Note]]:
+    """Return the usable fields, the reasons why others are not usable, and notes on the periods."""
+    candidates = _list_candidates(file, hints)
+    problems = []
+    notes: list[Note] = []
+    try:
+        notes = _resolve_unspecified_periods(file, candidates)
+    except InputError as error:
+        problems.append(str(error))
+    _keep_only_user_periods(candidates)
+
+    fields = []
+    spread_spectrum = "direction" not in candidates
+    for quantity, alternatives in candidates.items():
+        try:
+            if field := _choose_field(file, quantity, alternatives, spread_spectrum):
+                fields.append(field)
+        except InputError as error:
+            if quantity in hints.user_quantities or _is_essential(quantity, candidates, file):
+                raise InputError(f"{file.origin} {error}") from error
+            problems.append(f"{file.origin} {error}")
+    return reconcile_winds(fields), problems, notes
+
+
+def _states_nautical_convention(file: OpenFile) -> bool:
+    """Return whether a model whose directions are Cartesian by default was set to nautical."""
+    rules = find_product_rules(file.products, "cartesian_unless")
+    if not rules:
+        return False
+    return rules[0]["value"] in str(file.dataset.attrs.get(rules[0]["attribute"])).lower()
+
+
+def _list_candidates(file: OpenFile, hints: Hints) -> _CandidatesByQuantity:
+    dataset = file.dataset
+    is_nautical = _states_nautical_convention(file)
+    extra_names = {HAS_ROW, *hints.plugin_inputs}
+    candidates: _CandidatesByQuantity = defaultdict(list)
+    for key, variable in dataset.variables.items():
+        if not is_numeric(variable) or key in dataset.dims:
+            continue
+        name = str(key)
+        meanings = find_meanings(name, variable.attrs, file.products, hints.user_names, extra_names)
+        for meaning in meanings:
+            is_cartesian = meaning.convention == "cartesian"
+            if is_nautical and is_cartesian and not meaning.user_gave_convention:
+                meaning = replace(meaning, convention="from")
+            candidates[meaning.quantity].append(_Candidate(name, meaning))
+    _drop_band_directions(dataset, candidates)
+    return candidates
+
+
+def _drop_band_directions(dataset: xr.Dataset, candidates: _CandidatesByQuantity) -> None:
+    """Remove the directions that belong to the bands of a spectrum, and not to the sea state."""
+    dims_of_spectra = [
+        set(dataset.variables[spectrum.name].dims) for spectrum in candidates.get("spectrum", ())
+    ]
+    bulk_directions = []
+    for direction in candidates.pop("direction", []):
+        has_bands = set(dataset.variables[direction.name].dims) in dims_of_spectra
+        if not (has_bands and find_band_role(direction.name)):
+            bulk_directions.append(direction)
+    if bulk_directions:
+        candidates["direction"] = bulk_directions
+
+
+def _resolve_unspecified_periods(file: OpenFile, candidates: _CandidatesByQuantity) -> list[Note]:
+    """Remove the periods that do not say which kind they are, and return notes on that.
+
+    If there is no other period, CF's "mean period" is taken as Tz.
+    """
+    unspecified = [candidate.name for candidate in candidates.pop("period", ())]
     if candidates.keys() & PERIODS:
-        if vague and "te" not in candidates:
-            yield Note(f"{format_list(vague)} does not say which period it is, and is not used.")
-        return
+        if unspecified and "te" not in candidates:
+            text = f"{format_list(unspecified)} does not say which period it is, and is not used."
+            return [Note(text)]
+        return []
     for name, variable in file.dataset.variables.items():
-        if get_standard_name(variable) == _MEAN_PERIOD:
-            candidates["tz"] = [(str(name), Meaning("tz", 1, "its CF standard name"))]
+        if get_standard_name(variable) == _CF_MEAN_PERIOD:
+            candidates["tz"] = [_Candidate(str(name), Meaning("tz", 1, "its CF standard name"))]
             text = (
                 f"{name} is a mean period, which in CF is that of single waves, so it is taken as "
                 f"Tz. If it is Tm01 or Te, the power is 9 or 21 % too high: give --var tm01={name} "
                 f"or --var te={name}."
             )
-            yield Note(text, warning=True)
-            return
-    if vague:
+            return [Note(text, warning=True)]
+    if unspecified:
         raise InputError(
-            f"{origin} has a period ({format_list(vague)}) but does not say which, and they differ by "
-            f"up to 40 %. Say so with --var tp='{vague[0]}', or te, tm01 or tz in place of tp."
+            f"{file.origin} has a period ({format_list(unspecified)}) but does not say which, and "
+            f"they differ by up to 40 %. Say so with --var tp='{unspecified[0]}', or te, tm01 or "
+            "tz in place of tp."
         )
+    return []
 
 
-def _found_in(file: File, hints: Hints) -> tuple[list[Found], list[str], list[Note]]:
-    """What is usable, why the rest is not, and what was decided."""
-    candidates, found, problems = _candidates(file, hints), [], []
-    notes: list[Note] = []
-    try:
-        notes = list(_vague_periods(file, candidates))
-    except InputError as error:
-        problems.append(str(error))
-    if named := {name for name in PERIODS if any(m.named for _, m in candidates.get(name, ()))}:
-        for quantity in set(PERIODS) - named:
-            candidates.pop(quantity, None)
-    for quantity, rivals in candidates.items():
+def _select_named_by_user(candidates: Sequence[_Candidate]) -> list[_Candidate]:
+    return [candidate for candidate in candidates if candidate.meaning.is_named_by_user]
+
+
+def _keep_only_user_periods(candidates: _CandidatesByQuantity) -> None:
+    """If the user named a period, remove the other kinds so that they cannot be preferred to it."""
+    user_periods = {name for name in PERIODS if _select_named_by_user(candidates.get(name, ()))}
+    if user_periods:
+        for name in set(PERIODS) - user_periods:
+            candidates.pop(name, None)
+
+
+def _has_reader_fault(file: OpenFile, candidate: _Candidate) -> bool:
+    return FAULT_ATTRIBUTE in file.dataset.variables[candidate.name].attrs
+
+
+def _choose_field(
+    file: OpenFile, quantity: str, candidates: list[_Candidate], spread_spectrum: bool
+) -> Field | None:
+    """Return the best usable candidate, or None if they all prove to be other quantities."""
+    candidates = _select_named_by_user(candidates) or candidates
+    fields: list[Field] = []
+    errors = []
+    for candidate in sorted(candidates, key=lambda candidate: candidate.meaning.rank):
         try:
-            found.append(_choose(file, quantity, rivals, spread="direction" not in candidates))
+            field = interpret_variable(file, candidate.name, candidate.meaning, spread_spectrum)
+        except OtherQuantityError:
+            continue
         except InputError as error:
-            if quantity in hints.quantities or _is_vital(quantity, candidates, file):
-                raise InputError(f"{file.origin} {error}") from error
-            problems.append(f"{file.origin} {error}")
-    return list(winds.reconciled([item for item in found if item])), problems, notes
+            # A typing error in the best variable must not cause a worse one to be used silently.
+            if not fields and not is_wind(quantity) and _has_reader_fault(file, candidate):
+                raise
+            errors.append(error)
+        else:
+            fields.append(field)
+    if not fields:
+        if errors:
+            raise errors[0]
+        return None
+    best = min(fields, key=lambda field: field.rank)
+    tied_names = [field.name for field in fields if field.rank == best.rank]
+    if len(tied_names) > 1:
+        raise InputError(
+            f"has {len(tied_names)} variables that could be {quantity}: {format_list(tied_names)}. "
+            f"Name one: --var {quantity}='{tied_names[0]}'."
+        )
+    return best
 
 
-def _recognised(dataset: xr.Dataset, origin: str, hints: Hints) -> Recognised:
-    attributes = [variable.attrs for variable in dataset.variables.values()]
-    columns = str(dataset.attrs.get(_COLUMNS, "")).splitlines()
-    names = [*map(str, (*dataset.variables, *dataset.dims)), *columns]
-    said = statements(dataset.attrs, attributes)
-    products = products_of([*names, *map(short_name, attributes)], said)
-    if any(product.get("positive_west") for product in products):
-        dataset = _west_negative(dataset)
-    dataset = correct_attributes(dataset, products)
-    found, problems, notes = _found_in(File(origin, dataset, products, hints.wind_height), hints)
-    ours = "wavemap_format_version" in dataset.attrs
-    credit = ("" if ours else credit_for(products, said)) or str(dataset.attrs.get("credit", ""))
-    return Recognised(
-        origin,
-        found,
-        [str(name) for name in dataset.data_vars if not str(name).startswith("wavemap_")],
-        problems,
-        read_stored_notes(dataset.attrs, "In the fit: " if ours else "") + notes,
-        credit,
-        {**{str(key): value for key, value in dataset.attrs.items()}, _COLUMNS: "\n".join(names)},
-        dataset.get("surface_elevation"),
-        any(product.get("model") for product in products[:1])
-        or any(_MODEL.search(str(dataset.attrs.get(key, ""))) for key in _TELLING_ATTRIBUTES),
-        likely(dataset, {item.name for item in found}),
-        next((p["name"] for p in products[:1] if "credits" in p and not (credit or ours)), ""),
-    )
-
-
-def recognise(dataset: xr.Dataset, origin: str, hints: Hints) -> list[Recognised]:
-    """One, or one for each station that has times of its own."""
-    dataset = with_bare_dates(_with_named_places(_periods_as_numbers(dataset), hints.named))
-    try:
-        parts = list(by_station(dataset))
-    except InputError as error:
-        raise InputError(f"{origin} {error}") from error
-    return [_recognised(part, origin, hints) for part in parts]
+def _is_essential(quantity: str, candidates: _CandidatesByQuantity, file: OpenFile) -> bool:
+    """Return whether the file is of little use without a quantity, so that its error is fatal."""
+    has_hs = "hs" in candidates
+    if is_wind(quantity):
+        has_waves = has_hs or "spectrum" in candidates
+        return quantity != "wind_direction" and not has_waves
+    if quantity in PERIODS and has_hs:
+        preferred_period = next(name for name in PERIODS if name in candidates)
+        has_fault = any(_has_reader_fault(file, candidate) for candidate in candidates[quantity])
+        return quantity == preferred_period and has_fault
+    return quantity == "hs" or (quantity == "spectrum" and not has_hs)

@@ -1,4 +1,4 @@
-"""Loading a finished result, so that it can be drawn again or compared."""
+"""Load a finished result, so that it can be drawn again or compared."""
 
 import contextlib
 import tomllib

@@ -1,4 +1,4 @@
-"""Variables that were not recognised, but look like waves, ice or a direction.
+"""Classify the variables that were not recognised, but look like waves, ice or a direction.
 
 They are never used. They are named in messages, so that the user can give `--var`.
 """
@@ -13,13 +13,12 @@ from .._vocabulary import shipped, units
 from .._vocabulary.spelling import normalise_words
 from .._vocabulary.vocabulary import find_column_role, find_flag_subject, find_plain_meanings
 
-KINDS = ("height", "period", "spectrum", "waves", "direction", "wind_direction", "ice", "other")
-"""`height` and `period` may be those of the whole sea. `waves` holds partitions, maxima and other
-wave variables that cannot stand for them. `other` holds whatever else was not recognised."""
+# `height` and `period` may be those of the total sea. `waves` holds partitions, maxima and other
+# wave variables that cannot replace them. `other` holds whatever else was not recognised.
+_KINDS = ("height", "period", "spectrum", "waves", "direction", "wind_direction", "ice", "other")
 
 _DESCRIPTIONS = ("long_name", "standard_name", "full-name", "description")
 _FLAG_ATTRIBUTES = {"flag_values", "flag_masks", "flag_meanings"}
-_NO_UNITS = ("", "unknown", "unk", "none", "-", "~")
 _NON_LATIN_LETTER = re.compile(r"[^\W\d_a-zA-Z\u00c0-\u024f]")
 
 
@@ -55,7 +54,7 @@ def _has_units(variable: xr.Variable, expected: str) -> bool:
 
 
 def _may_have_units(variable: xr.Variable, *expected: str) -> bool:
-    if str(variable.attrs.get("units", "")).strip().lower() in _NO_UNITS:
+    if str(variable.attrs.get("units", "")).strip().lower() in units.NO_UNITS:
         return True
     return any(_has_units(variable, unit) for unit in expected)
 
@@ -111,9 +110,9 @@ def _may_be_density(variable: xr.Variable, text: str) -> bool:
     )
 
 
-def likely(dataset: xr.Dataset, used: Collection[str]) -> dict[str, list[str]]:
+def classify_unused_variables(dataset: xr.Dataset, used: Collection[str]) -> dict[str, list[str]]:
     """Sort the names of the variables that are not `used` by what they look like."""
-    names: dict[str, list[str]] = {kind: [] for kind in KINDS}
+    names: dict[str, list[str]] = {kind: [] for kind in _KINDS}
     if dataset.attrs.get("wavemap_kind") == "climate":
         return names
     for key in dataset.data_vars:

@@ -1,4 +1,4 @@
-"""Finding tables that give different sea states for the same site and period."""
+"""Find tables that give different sea states for the same site and period."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -11,15 +11,15 @@ from .._compiled import Array
 from .._errors import InputError, Note
 from .._geography.grid import great_circle_distance
 from .._vocabulary.spelling import normalise_site_name
-from .recognise import Recognised
-from .variable import Found
+from .join_sites import SAME_SITE_KM
+from .recognise import RecognisedFile
+from .variable import Field
 
-TABLE = "wavemap_table"
-"""The attribute with which a reader marks a Dataset that came from a table."""
-SHEET = "wavemap_sheet"
-"""The attribute that holds the sheet's name, where a workbook has several."""
+# With this attribute a reader marks a Dataset that came from a table.
+TABLE_ATTRIBUTE = "wavemap_table"
+# This attribute holds the name of the sheet, if a workbook has several.
+SHEET_ATTRIBUTE = "wavemap_sheet"
 
-_SAME_SITE_KM = 1.5
 _DAY = 86_400
 _SHORTEST_MONTH = 28 * _DAY
 # Records that are cut into years often share a few times, and those need not agree.
@@ -36,28 +36,33 @@ class _TimeSpan:
     step: float
 
 
-def _measure_span(table: Recognised) -> _TimeSpan | None:
-    if "wavemap_undated" in table.attributes:
+def _measure_span(table: RecognisedFile) -> _TimeSpan | None:
+    if table.is_undated:
         return None
-    for item in table.found:
-        times = item.pieces[0].times
-        if item.calendar and times is not None:
+    for field in table.fields:
+        times = field.file_variables[0].times
+        if field.calendar and times is not None:
             step = float(np.median(np.diff(times))) if times.size > 1 else 0.0
             return _TimeSpan(int(times.min()), int(times.max()), step)
     return None
 
 
-def find_shared_sites(first: Recognised, second: Recognised) -> list[tuple[int, int]]:
+def find_shared_sites(first: RecognisedFile, second: RecognisedFile) -> list[tuple[int, int]]:
     """Return the index in each table of the sites that both have.
 
     Sites match by name. A table of one site also matches by position, or for lack of one.
     """
-    grid, other_grid = first.found[0].space.grid, second.found[0].space.grid
+    grid = first.fields[0].grid
+    other_grid = second.fields[0].grid
     names = [normalise_site_name(name) for name in grid.names or [""] * grid.size]
     other_names = [normalise_site_name(name) for name in other_grid.names or [""] * other_grid.size]
     if all(names) and all(other_names):
-        places = {name: index for index, name in enumerate(other_names)}
-        return [(index, places[name]) for index, name in enumerate(names) if name in places]
+        other_indices = {name: index for index, name in enumerate(other_names)}
+        return [
+            (index, other_indices[name])
+            for index, name in enumerate(names)
+            if name in other_indices
+        ]
     if grid.size > other_grid.size:
         return []
     pairs = []
@@ -65,25 +70,26 @@ def find_shared_sites(first: Recognised, second: Recognised) -> list[tuple[int, 
         km = np.atleast_1d(
             great_circle_distance(grid.lat[index], grid.lon[index], other_grid.lat, other_grid.lon)
         )
-        nearest = int(np.argmin(np.nan_to_num(km, nan=_SAME_SITE_KM)))
-        if km[nearest] <= _SAME_SITE_KM or (grid.size == 1 and np.isnan(km[nearest])):
+        nearest = int(np.argmin(np.nan_to_num(km, nan=SAME_SITE_KM)))
+        if km[nearest] <= SAME_SITE_KM or (grid.size == 1 and np.isnan(km[nearest])):
             pairs.append((index, nearest))
     return pairs
 
 
-def _read_series(item: Found, site: int) -> tuple[Array, Array]:
+def _read_series(field: Field, site: int) -> tuple[Array, Array]:
     """Return the times and the values of the valid samples at one site."""
-    piece = item.pieces[0]
-    assert piece.times is not None
-    variable = piece.variable.isel(dict.fromkeys(piece.space_dims, site))
-    values = piece.decoding.apply(np.array(variable.values)).ravel()
+    file_variable = field.file_variables[0]
+    assert file_variable.times is not None
+    variable = file_variable.variable.isel(dict.fromkeys(file_variable.space_dims, site))
+    values = file_variable.decoding.apply(np.array(variable.values)).ravel()
     valid = np.isfinite(values)
-    return piece.times[valid], values[valid]
+    return file_variable.times[valid], values[valid]
 
 
 def _count_conflicts(first: tuple[Array, Array], second: tuple[Array, Array]) -> int:
     """Count the samples of the second series that give other values for a time of the first."""
-    (times, values), (other_times, other_values) = first, second
+    times, values = first
+    other_times, other_values = second
     if not times.size:
         return 0
     step = np.median(np.diff(times)) if times.size > 1 else 1
@@ -94,22 +100,24 @@ def _count_conflicts(first: tuple[Array, Array], second: tuple[Array, Array]) ->
     return int(np.count_nonzero(is_covered & ~is_repeat))
 
 
-def _pair_variables(first: Recognised, second: Recognised) -> Iterator[tuple[Found, Found]]:
-    for item, other in itertools.product(first.found, second.found):
-        if item.quantity == other.quantity:
-            yield item, other
+def _pair_variables(first: RecognisedFile, second: RecognisedFile) -> Iterator[tuple[Field, Field]]:
+    for field, other in itertools.product(first.fields, second.fields):
+        if field.quantity == other.quantity:
+            yield field, other
 
 
-def _are_in_conflict(first: Recognised, second: Recognised) -> bool:
+def _are_in_conflict(first: RecognisedFile, second: RecognisedFile) -> bool:
     """Return whether two dated tables disagree over much of the shorter one."""
-    sites = find_shared_sites(first, second)[:1]
-    sites = sites or [pair[::-1] for pair in find_shared_sites(second, first)[:1]]
-    for (item, other), (site, other_site) in itertools.product(
-        _pair_variables(first, second), sites
-    ):
-        if item.quantity not in _COMPARED_QUANTITIES:
+    sites = find_shared_sites(first, second)
+    sites = sites or [(site, other_site) for other_site, site in find_shared_sites(second, first)]
+    if not sites:
+        return False
+    site, other_site = sites[0]
+    for field, other in _pair_variables(first, second):
+        if field.quantity not in _COMPARED_QUANTITIES:
             continue
-        finer, coarser = _read_series(item, site), _read_series(other, other_site)
+        finer = _read_series(field, site)
+        coarser = _read_series(other, other_site)
         if finer[0].size < coarser[0].size:
             finer, coarser = coarser, finer
         if _count_conflicts(finer, coarser) > _MAX_CONFLICT_SHARE * coarser[0].size:
@@ -117,7 +125,7 @@ def _are_in_conflict(first: Recognised, second: Recognised) -> bool:
     return False
 
 
-def _list_dated(tables: Sequence[Recognised]) -> list[tuple[Recognised, _TimeSpan]]:
+def _list_dated_tables(tables: Sequence[RecognisedFile]) -> list[tuple[RecognisedFile, _TimeSpan]]:
     return [(table, span) for table in tables if (span := _measure_span(table))]
 
 
@@ -125,13 +133,13 @@ def _overlap_in_time(first: _TimeSpan, second: _TimeSpan) -> bool:
     return first.start <= second.end and second.start <= first.end
 
 
-def _name(table: Recognised) -> str:
+def _get_file_name(table: RecognisedFile) -> str:
     return Path(table.origin).name
 
 
-def find_summaries(tables: Sequence[Recognised]) -> dict[int, Note]:
+def find_summaries(tables: Sequence[RecognisedFile]) -> dict[int, Note]:
     """Find daily or monthly statistics beside a finer record. The keys are the tables' ids."""
-    dated = _list_dated(tables)
+    dated = _list_dated_tables(tables)
     records = [(table, span) for table, span in dated if 0 < span.step < _DAY]
     summaries = {}
     for table, span in dated:
@@ -145,18 +153,20 @@ def find_summaries(tables: Sequence[Recognised]) -> dict[int, Note]:
             for record, record_span in records
         )
         if repeats_record or span.step >= _SHORTEST_MONTH:
-            text = f"Skipped, as it summarises a record by day or by month: {_name(table)}."
+            text = (
+                f"Skipped, as it summarises a record by day or by month: {_get_file_name(table)}."
+            )
             summaries[id(table)] = Note(text)
     return summaries
 
 
-def _name_workbook(sheet: Recognised) -> str:
-    return sheet.origin.removesuffix(f" (sheet '{sheet.attributes[SHEET]}')")
+def _get_workbook_name(sheet: RecognisedFile) -> str:
+    return sheet.origin.removesuffix(f" (sheet '{sheet.attributes[SHEET_ATTRIBUTE]}')")
 
 
-def _are_rivals(first: Recognised, second: Recognised) -> bool:
+def _are_conflicting_sheets(first: RecognisedFile, second: RecognisedFile) -> bool:
     """Return whether two sheets of one workbook cannot both be used."""
-    if first.origin == second.origin or _name_workbook(first) != _name_workbook(second):
+    if first.origin == second.origin or _get_workbook_name(first) != _get_workbook_name(second):
         return False
     spans = _measure_span(first), _measure_span(second)
     if spans[0] and spans[1]:
@@ -164,41 +174,42 @@ def _are_rivals(first: Recognised, second: Recognised) -> bool:
     share_a_site = find_shared_sites(first, second) or find_shared_sites(second, first)
     if share_a_site and any(_pair_variables(first, second)):
         raise InputError(
-            f"{_name_workbook(first)} has the sheets '{first.attributes[SHEET]}' and "
-            f"'{second.attributes[SHEET]}', which describe one site with no dates to join "
-            "them by. Choose one with --set sheet=NAME."
+            f"{_get_workbook_name(first)} has the sheets '{first.attributes[SHEET_ATTRIBUTE]}' and "
+            f"'{second.attributes[SHEET_ATTRIBUTE]}', which describe one site with no dates to "
+            "join them by. Choose one with --set sheet=NAME."
         )
     return False
 
 
-def find_rival_sheets(tables: Sequence[Recognised]) -> dict[int, Note]:
+def find_conflicting_sheets(tables: Sequence[RecognisedFile]) -> dict[int, Note]:
     """Find the sheets that contradict an earlier one. The keys are the tables' ids."""
-    kept: list[Recognised] = []
-    rivals = {}
-    for sheet in (table for table in tables if SHEET in table.attributes):
-        earlier = next((other for other in kept if _are_rivals(other, sheet)), None)
+    kept: list[RecognisedFile] = []
+    notes = {}
+    for sheet in (table for table in tables if SHEET_ATTRIBUTE in table.attributes):
+        earlier = next((other for other in kept if _are_conflicting_sheets(other, sheet)), None)
         if earlier is None:
             kept.append(sheet)
             continue
-        name = sheet.attributes[SHEET]
+        name = sheet.attributes[SHEET_ATTRIBUTE]
+        earlier_name = earlier.attributes[SHEET_ATTRIBUTE]
         text = (
-            f"Sheet '{name}' of {Path(_name_workbook(sheet)).name} is skipped, because it has "
-            f"other values for the site and period of sheet '{earlier.attributes[SHEET]}'. To use "
+            f"Sheet '{name}' of {Path(_get_workbook_name(sheet)).name} is skipped, because it has "
+            f"other values for the site and period of sheet '{earlier_name}'. To use "
             f"it instead, give --set sheet='{name}'."
         )
-        rivals[id(sheet)] = Note(text, warning=True)
-    return rivals
+        notes[id(sheet)] = Note(text, warning=True)
+    return notes
 
 
-def review_overlaps(tables: Sequence[Recognised]) -> list[Note]:
+def warn_of_overlaps(tables: Sequence[RecognisedFile]) -> list[Note]:
     """Warn of the first two tables that are joined as one site although they disagree."""
-    dated = sorted(_list_dated(tables), key=lambda pair: pair[1].start)
+    dated = sorted(_list_dated_tables(tables), key=lambda pair: pair[1].start)
     for (first, span), (second, next_span) in itertools.pairwise(dated):
         if _overlap_in_time(span, next_span) and _are_in_conflict(first, second):
             text = (
-                f"{_name(first)} and {_name(second)} have different values for the same period, "
-                "and are joined as one site, where each time counts once. If they are two sites, "
-                "give each a column of names or positions, or run them apart."
+                f"{_get_file_name(first)} and {_get_file_name(second)} have different values for "
+                "the same period, and are joined as one site, where each time counts once. If they "
+                "are two sites, give each a column of names or positions, or run them apart."
             )
             return [Note(text, warning=True)]
     return []

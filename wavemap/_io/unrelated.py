@@ -1,4 +1,4 @@
-"""Leaving out the files and sheets that come with a record but are not part of it.
+"""Leave out the files and sheets that come with a record but are not part of it.
 
 A download or a workbook often holds a README, monthly statistics or soundings beside the record.
 Joined to it, they would add sites, change values or take its dates away.
@@ -13,16 +13,16 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError, Note, format_list
-from .._vocabulary.quantities import PERIODS, QUANTITIES, is_wind
+from .._vocabulary.quantities import PERIODS, describes_climate, is_wind
 from .._vocabulary.spelling import normalise_words
-from .recognise import Recognised
+from .recognise import UNDATED_ATTRIBUTE, RecognisedFile
 from .table_overlaps import (
-    SHEET,
-    TABLE,
-    find_rival_sheets,
+    SHEET_ATTRIBUTE,
+    TABLE_ATTRIBUTE,
+    find_conflicting_sheets,
     find_shared_sites,
     find_summaries,
-    review_overlaps,
+    warn_of_overlaps,
 )
 
 _DOCUMENT_NAMES = re.compile(
@@ -46,38 +46,35 @@ def is_parquet_marker(path: Path) -> bool:
     return bool(_PARQUET_MARKERS.fullmatch(path.name))
 
 
-def _list_quantities(file: Recognised) -> set[str]:
-    return {item.quantity for item in file.found if not item.quantity.startswith("wavemap_")}
+def _list_quantities(file: RecognisedFile) -> set[str]:
+    return {item.quantity for item in file.fields if not item.quantity.startswith("wavemap_")}
 
 
-def _is_dated_record(file: Recognised) -> bool:
-    has_dates = any(item.calendar for item in file.found)
+def _is_dated_record(file: RecognisedFile) -> bool:
+    has_dates = any(item.calendar for item in file.fields)
     has_sea_states = bool(_list_quantities(file) - _SITE_PROPERTIES)
-    return has_dates and has_sea_states and "wavemap_undated" not in file.attributes
+    return has_dates and has_sea_states and not file.is_undated
 
 
-def _is_climate(file: Recognised) -> bool:
-    return any(
-        name not in QUANTITIES or QUANTITIES[name].is_climate_parameter
-        for name in _list_quantities(file)
-    )
+def _is_climate(file: RecognisedFile) -> bool:
+    return any(map(describes_climate, _list_quantities(file)))
 
 
-def _is_enough_for_power(file: Recognised) -> bool:
+def _is_enough_for_power(file: RecognisedFile) -> bool:
     names = _list_quantities(file)
     has_waves = "spectrum" in names or ("hs" in names and not names.isdisjoint(PERIODS))
     return has_waves or any(map(is_wind, names)) or _is_climate(file)
 
 
-def _is_unrelated(table: Recognised, beside_dated_record: bool) -> bool:
+def _is_unrelated(table: RecognisedFile, beside_dated_record: bool) -> bool:
     """Return whether a table that is not one of the main records would spoil them."""
     if not beside_dated_record:
         # A column of directions, say, is joined to an undated record row by row.
         return "hs" in _list_quantities(table)
-    return SHEET in table.attributes or not _is_climate(table)
+    return SHEET_ATTRIBUTE in table.attributes or not _is_climate(table)
 
 
-def _name_table(origin: str) -> str:
+def _get_file_name(origin: str) -> str:
     return Path(origin).name
 
 
@@ -85,62 +82,64 @@ def _name_table(origin: str) -> str:
 class RelatedFiles:
     """Collects the Datasets of an input, and keeps those that belong together."""
 
-    recognise: Callable[[xr.Dataset, str], list[Recognised]]
-    _files: list[Recognised] = field(default_factory=list)
+    recognise: Callable[[xr.Dataset, str], list[RecognisedFile]]
+    _files: list[RecognisedFile] = field(default_factory=list)
     _tables: dict[int, xr.Dataset] = field(default_factory=dict)
     """The Dataset of each table, by the identity of its entry in `_files`."""
-    _faults: dict[str, InputError] = field(default_factory=dict)
+    _errors: dict[str, InputError] = field(default_factory=dict)
     """The errors of tables with no dates, which matter only if there is no dated record."""
 
     def add(self, dataset: xr.Dataset, origin: str) -> None:
         """Recognise the variables of one Dataset."""
-        if SHEET in dataset.attrs:
-            origin = f"{origin} (sheet '{dataset.attrs[SHEET]}')"
+        if SHEET_ATTRIBUTE in dataset.attrs:
+            origin = f"{origin} (sheet '{dataset.attrs[SHEET_ATTRIBUTE]}')"
         try:
             files = self.recognise(dataset, origin)
         except InputError as error:
-            has_dates = "time" in dataset.dims and "wavemap_undated" not in dataset.attrs
-            if has_dates or TABLE not in dataset.attrs:
+            has_dates = "time" in dataset.dims and UNDATED_ATTRIBUTE not in dataset.attrs
+            if has_dates or TABLE_ATTRIBUTE not in dataset.attrs:
                 raise
-            self._faults[origin] = error
+            self._errors[origin] = error
             return
         self._files += files
-        if TABLE in dataset.attrs:
+        if TABLE_ATTRIBUTE in dataset.attrs:
             self._tables.update({id(file): dataset for file in files})
 
-    def finish(self) -> tuple[list[Recognised], list[Note]]:
+    def finish(self) -> tuple[list[RecognisedFile], list[Note]]:
         """Return the files to join, and notes that name the others."""
         dated_records = [file for file in self._files if _is_dated_record(file)]
-        if self._faults and not dated_records:
-            raise next(iter(self._faults.values()))
+        if self._errors and not dated_records:
+            raise next(iter(self._errors.values()))
         records = dated_records or [file for file in self._files if _is_enough_for_power(file)]
-        if not records or not (self._tables or self._faults):
+        if not records or not (self._tables or self._errors):
             return self._files, []
 
         files, unrelated = self._drop_unrelated(records, bool(dated_records))
-        notes = _describe_unrelated(unrelated, list(self._faults))
-        for find in (find_summaries, find_rival_sheets):
-            rejected = find([file for file in records if TABLE in file.attributes])
+        notes = _describe_unrelated(unrelated, list(self._errors))
+        for find in (find_summaries, find_conflicting_sheets):
+            rejected = find([file for file in records if TABLE_ATTRIBUTE in file.attributes])
             notes += rejected.values()
             records = [file for file in records if id(file) not in rejected]
             files = [file for file in files if id(file) not in rejected]
-        notes += review_overlaps([file for file in records if TABLE in file.attributes])
+        notes += warn_of_overlaps([file for file in records if TABLE_ATTRIBUTE in file.attributes])
         return files, notes
 
     def _drop_unrelated(
-        self, records: Sequence[Recognised], are_dated: bool
-    ) -> tuple[list[Recognised], list[Recognised]]:
+        self, records: Sequence[RecognisedFile], are_dated: bool
+    ) -> tuple[list[RecognisedFile], list[RecognisedFile]]:
         kept, unrelated = [], []
         record_ids = set(map(id, records))
         for file in self._files:
             if id(file) in record_ids or id(file) not in self._tables:
                 related = [file]
-            elif not file.found:
+            elif not file.fields:
                 # Waves under unknown names must stay in view, so that the user is told of them.
-                may_be_waves = any(file.likely.values()) or SHEET not in file.attributes
+                may_be_waves = (
+                    any(file.suggestions.values()) or SHEET_ATTRIBUTE not in file.attributes
+                )
                 related = [file] if may_be_waves and "time" in file.names else []
             elif _list_quantities(file) <= _SITE_PROPERTIES:
-                related = self._keep_sites_of(records, file)
+                related = self._select_record_sites(records, file)
             else:
                 related = [] if _is_unrelated(file, are_dated) else [file]
             kept += related
@@ -148,11 +147,13 @@ class RelatedFiles:
                 unrelated.append(file)
         return kept, unrelated
 
-    def _keep_sites_of(self, records: Sequence[Recognised], table: Recognised) -> list[Recognised]:
+    def _select_record_sites(
+        self, records: Sequence[RecognisedFile], table: RecognisedFile
+    ) -> list[RecognisedFile]:
         """Return the part of a table of depths that describes the sites of the records."""
-        if "wavemap_undated" in table.attributes:
+        if table.is_undated:
             return []
-        if any(record.found[0].space.grid.kind != "sites" for record in records):
+        if any(record.fields[0].grid.kind != "sites" for record in records):
             return [table]
         sites = [site for record in records for site, _ in find_shared_sites(table, record)]
         if not sites:
@@ -160,14 +161,17 @@ class RelatedFiles:
         return self.recognise(self._tables[id(table)].isel(site=np.unique(sites)), table.origin)
 
 
-def _describe_unrelated(unrelated: Sequence[Recognised], faulty: Sequence[str]) -> list[Note]:
+def _describe_unrelated(
+    unrelated: Sequence[RecognisedFile], unreadable: Sequence[str]
+) -> list[Note]:
     """Name the tables that were left out. Those that may hold sea states draw a warning."""
-    with_sea_states, others = [*map(_name_table, faulty)], []
+    with_sea_states = [_get_file_name(origin) for origin in unreadable]
+    others = []
     for table in unrelated:
         if _is_enough_for_power(table):
-            with_sea_states.append(_name_table(table.origin))
+            with_sea_states.append(_get_file_name(table.origin))
         else:
-            others.append(_name_table(table.origin))
+            others.append(_get_file_name(table.origin))
     notes = []
     if with_sea_states:
         text = (

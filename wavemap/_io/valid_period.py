@@ -1,4 +1,4 @@
-"""Cutting a Dataset to the period that it states to be valid.
+"""Cut a Dataset to the period that it states to be valid.
 
 Google's ARCO-ERA5 has a time axis from 1900 to 2050, and fills it as the data arrive. Its global
 attributes say which days are filled. The other times are not gaps in the record, nor ice.
@@ -13,9 +13,11 @@ from .._compiled import Array
 from .._errors import InputError, Note
 from .._records import times
 from .._records.file_variable import FIRST_STORED_INDEX
-from .time_axes import times_in
+from .time_axes import list_time_variables
 
-_START, _STOP, _PRELIMINARY_STOP = "valid_time_start", "valid_time_stop", "valid_time_stop_era5t"
+_START = "valid_time_start"
+_STOP = "valid_time_stop"
+_PRELIMINARY_STOP = "valid_time_stop_era5t"
 _TIME_ZONE = re.compile(r" ?(?:Z|UTC|GMT)?(?: ?([+-])(\d\d?):?(\d\d)?)?", re.IGNORECASE)
 _DATE_AND_TIME = re.compile(
     r"(\d{4})[-/]?(\d\d)[-/]?(\d\d)(?:[T _]?(\d\d)(?::?(\d\d)(?::?(\d\d)(?:[.,]\d+)?)?)?)?"
@@ -28,10 +30,10 @@ def _parse_span(text: str, calendar: str, name: str) -> tuple[int, int]:
     zone = _TIME_ZONE.fullmatch(text, date.end()) if date else None
     if not (date and zone):
         return times.parse_date_range(text, calendar, name)
-    plain = "-".join(date.groups()[:3])
+    iso_date = "-".join(date.groups()[:3])
     if date[4]:
-        plain += "T" + ":".join(filter(None, date.groups()[3:]))
-    first, last = times.parse_date_range(plain, calendar, name)
+        iso_date += "T" + ":".join(filter(None, date.groups()[3:]))
+    first, last = times.parse_date_range(iso_date, calendar, name)
     offset = 3600 * int(zone[2] or 0) + 60 * int(zone[3] or 0)
     if zone[1] == "-":
         offset = -offset
@@ -64,7 +66,9 @@ def cut_to_valid_period(dataset: xr.Dataset, origin: str) -> tuple[xr.Dataset, l
     """Return the Dataset without the times outside its stated period, and notes that say so."""
     if not dataset.attrs.keys() & {_START, _STOP, _PRELIMINARY_STOP}:
         return dataset, []
-    time = next((axis for axis in times_in(dataset) if axis.ndim == 1 and axis.size), None)
+    time = next(
+        (axis for axis in list_time_variables(dataset) if axis.ndim == 1 and axis.size), None
+    )
     if time is None:
         return dataset, []
     try:
@@ -84,8 +88,9 @@ def cut_to_valid_period(dataset: xr.Dataset, origin: str) -> tuple[xr.Dataset, l
         return dataset, notes
     first, last = seconds[valid_rows].min(), seconds[valid_rows].max()
     text = (
-        f"Only the times from {times.format_time(first, calendar)} to {times.format_time(last, calendar)} "
-        f"are used, since the input states that no others are valid ({_START}, {_STOP})."
+        f"Only the times from {times.format_time(first, calendar)} to "
+        f"{times.format_time(last, calendar)} are used, since the input states that no others are "
+        f"valid ({_START}, {_STOP})."
     )
     if last > dates.get(_STOP, last):
         text += f" Those after {dataset.attrs[_STOP]} are preliminary data (ERA5T)."

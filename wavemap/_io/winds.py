@@ -1,7 +1,6 @@
-"""What is special in reading wind: its height, its components, and a direction beside them."""
+"""Interpret wind variables: their height, the axes of their components, and their consistency."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,151 +16,210 @@ from .._vocabulary.spelling import split_height
 from .axes import get_standard_name, read_coordinate
 from .cf_attributes import is_from_grid_north
 from .spatial_coordinates import SpatialCoordinates
-from .variable import Found, OtherQuantityError, Variable
+from .variable import Field, OtherQuantityError, Variable, add_note
 
+# The names of a coordinate that gives the height of a wind.
 HEIGHT_NAMES = r"height\d*|height_?above_?ground\d*|altitude"
 
-_SLIGHT_TURN = 5
-"""Degrees of a grid from east and north: one step of the rays that find a fetch."""
-_STEADY = 2.0
-"""In m/s. A lighter wind has no direction to speak of."""
-_VEER, _OFTEN = 30, 0.25
-"""Degrees, and a share of the time. The wind at another height differs by less."""
-_SAMPLES, _SIDE = 5000, 4
+_GRID_RELATIVE_COMPONENTS = {"wind_u": "wind_x", "wind_v": "wind_y"}
+# A grid that is rotated by fewer degrees counts as aligned with east and north. This is the
+# spacing of the bearings along which a fetch is measured.
+_NEGLIGIBLE_ROTATION = 5
+# A wind of unknown height ranks just after one that is known to be at the wanted height.
+_UNKNOWN_HEIGHT_MISMATCH = 0.01
+# A lighter wind, in m/s, has no reliable direction.
+_MIN_SPEED_FOR_DIRECTION = 2.0
+# Two wind directions disagree if they differ by more than this many degrees for more than this
+# share of the time. Winds at two heights differ by less.
+_MAX_VEER = 30
+_MAX_SHARE_VEERED = 0.25
+# Directions are compared over the first times, in this many cells along each axis.
+_COMPARED_TIMES_AT_POINTS = 5000
+_COMPARED_TIMES_ON_GRID = 50
+_COMPARED_CELLS = 4
 
 
-def _is_turned(grid: Grid) -> bool:
+def _is_rotated(grid: Grid) -> bool:
+    """Return whether the rows of a curvilinear grid depart from the four cardinal directions."""
     if grid.kind != "curvilinear" or grid.shape[1] < 2:
         return False
-    lat, lon = (along.reshape(grid.shape) for along in grid.points())
-    east = physics.angle_between(lon[:, 1:], lon[:, :-1]) * np.cos(np.radians(lat[:, 1:]))
-    turn = np.degrees(np.arctan2(np.diff(lat), east))
-    return bool(np.any(np.abs((turn + 45) % 90 - 45) > _SLIGHT_TURN))
+    lat, lon = (coordinate.reshape(grid.shape) for coordinate in grid.points())
+    east_step = physics.angle_between(lon[:, 1:], lon[:, :-1]) * np.cos(np.radians(lat[:, 1:]))
+    row_angle = np.degrees(np.arctan2(np.diff(lat), east_step))
+    rotation = (row_angle + 45) % 90 - 45
+    return bool(np.any(np.abs(rotation) > _NEGLIGIBLE_ROTATION))
 
 
-def along_grid(variable: Variable, space: SpatialCoordinates) -> str | None:
-    """Components along a turned grid give a speed, but no direction. WRF's have a `stagger`."""
-    names, attributes = {"wind_u": "wind_x", "wind_v": "wind_y"}, variable.data.attrs
-    if variable.meaning.quantity not in names or space.grid.kind != "curvilinear":
+def find_grid_component(variable: Variable, coordinates: SpatialCoordinates) -> str | None:
+    """Return `wind_x` or `wind_y` for a component along an axis of a rotated grid, or else None.
+
+    Such components give a wind speed, but no direction.
+    """
+    grid_component = _GRID_RELATIVE_COMPONENTS.get(variable.meaning.quantity)
+    if grid_component is None or coordinates.grid.kind != "curvilinear":
         return None
-    words = " ".join(str(attributes.get(key, "")) for key in ("long_name", "description"))
-    words = f"{variable.name} {get_standard_name(variable.data)} {words}".lower()
-    relative = attributes.get("GRIB_uvRelativeToGrid")
-    if (
-        relative == 1
-        or is_from_grid_north(variable.data)
-        or get_standard_name(variable.data) in ("x_wind", "y_wind")
-    ):
-        return names[variable.meaning.quantity]
-    if relative == 0 or re.search("east|north|zonal|meridional|earth", words):
+    attributes = variable.data.attrs
+    standard_name = get_standard_name(variable.data)
+    grib_flag = attributes.get("GRIB_uvRelativeToGrid")
+    if grib_flag == 1 or is_from_grid_north(variable.data) or standard_name in ("x_wind", "y_wind"):
+        return grid_component
+    descriptions = [str(attributes.get(key, "")) for key in ("long_name", "description")]
+    description = " ".join([variable.name, standard_name, *descriptions]).lower()
+    is_earth_relative = grib_flag == 0 or re.search(
+        "east|north|zonal|meridional|earth", description
+    )
+    if is_earth_relative or not _is_rotated(coordinates.grid):
         return None
-    if _is_turned(space.grid):
-        if "stagger" in attributes:
-            return names[variable.meaning.quantity]
-        text = (
-            "The grid is turned, and the wind's components do not say that they point east and "
-            "north. If they lie along the grid, its directions and any fetch are wrong: give them "
-            "the standard_name x_wind and y_wind, or else eastward_wind and northward_wind."
-        )
-        variable.notes.append(DirectionNote(text, warning=True))
+    if "stagger" in attributes:  # This marks WRF's output, whose winds follow its grid.
+        return grid_component
+    text = (
+        "The grid is turned, and the wind's components do not say that they point east and "
+        "north. If they lie along the grid, its directions and any fetch are wrong: give them "
+        "the standard_name x_wind and y_wind, or else eastward_wind and northward_wind."
+    )
+    variable.notes.append(DirectionNote(text, warning=True))
     return None
 
 
-def height_of_level(variable: Variable, dim: str) -> float | None:
-    """An anemometer's height, from the negative depth of the level that holds its data."""
+def select_level_nearest_10m(variable: Variable, dim: str) -> None:
+    """Select one height from a wind that is given at several."""
+    heights = read_coordinate(variable.file.dataset.variables[dim])
+    level = int(np.argmin(np.abs(heights - 10)))
+    variable.data = variable.data[{dim: level}]
+    variable.height = float(heights[level])
+
+
+def find_anemometer_height(variable: Variable, dim: str) -> float | None:
+    """Return a wind's height in m, from the negative depth of the level that holds its data."""
+    if not variable.is_wind_speed:
+        return None
     for levels in variable.file.dataset.variables.values():
-        if variable.is_speed and get_standard_name(levels) == "depth" and dim in levels.dims:
-            held = np.isfinite(variable.decoding.apply(np.asarray(variable.data.values)))
+        if get_standard_name(levels) == "depth" and dim in levels.dims:
+            has_data = np.isfinite(variable.decoding.apply(np.asarray(variable.data.values)))
             depths = xr.Variable(levels.dims, read_coordinate(levels)).set_dims(variable.data.sizes)
-            depth = np.nanmedian(depths.values[held]) if held.any() else 0
+            depth = np.nanmedian(depths.values[has_data]) if has_data.any() else 0
             return float(-depth) if depth < 0 else None
     return None
 
 
-def stated_height(variable: Variable) -> float | None:
-    attributes, variables = variable.data.attrs, variable.file.dataset.variables
+def find_stated_height(variable: Variable) -> float | None:
+    """Return the height of a wind in m, if its level, name, attributes or coordinates state one.
+
+    OtherQuantityError is raised for a wind on a pressure level or a model level.
+    """
+    attributes = variable.data.attrs
+    variables = variable.file.dataset.variables
     if str(attributes.get("GRIB_typeOfLevel", "")).startswith(("isobaric", "hybrid")):
         raise OtherQuantityError
-    texts = (variable.name, attributes.get("long_name", ""), get_standard_name(variable.data))
-    heights = [
-        variable.height,
-        variable.meaning.height,
-        *(split_height(str(text))[1] for text in texts),
-    ]
+    # The sources are added in order of preference.
+    heights = [variable.height, variable.meaning.height]
+    for text in (variable.name, attributes.get("long_name", ""), get_standard_name(variable.data)):
+        heights.append(split_height(str(text))[1])
     for key, sign in (("sensor_depth", -1), ("sensor_height", 1), ("height", 1)):
-        number = re.match(r"-?[\d.]+", str(attributes.get(key, "")))
-        heights.append(sign * float(number[0]) if number else None)
+        if number := re.match(r"-?[\d.]+", str(attributes.get(key, ""))):
+            heights.append(sign * float(number[0]))
     for name, level in variables.items():
         if not level.ndim and re.fullmatch(HEIGHT_NAMES, str(name).lower()):
             heights.append(float(read_coordinate(level)))
-    if variable.name == "wind_sector_scale" and (whole := "wind_weibull_scale") in variables:
-        heights.append(stated_height(replace(variable, name=whole, data=variables[whole])))
+    if variable.name == "wind_sector_scale" and "wind_weibull_scale" in variables:
+        all_sectors = replace(
+            variable, name="wind_weibull_scale", data=variables["wind_weibull_scale"]
+        )
+        heights.append(find_stated_height(all_sectors))
     return next((height for height in heights if height and height > 0), None)
 
 
-def convert_height(variable: Variable) -> float:
-    """Bring the wind to 10 m, and say how far it is from the height that is wanted."""
-    stated, given = stated_height(variable), variable.file.wind_height
-    height = given or stated or 10.0
-    if given and stated and given != stated:
+def convert_to_10m(variable: Variable) -> float:
+    """Scale a wind speed to a height of 10 m, and return its `Rank.height_mismatch`."""
+    stated_height = find_stated_height(variable)
+    user_height = variable.file.wind_height
+    if user_height and stated_height and user_height != stated_height:
         variable.warnings.append(
-            f"The file puts {variable.name} at {stated:g} m, but --wind-height {given:g} was used."
+            f"The file puts {variable.name} at {stated_height:g} m, but --wind-height "
+            f"{user_height:g} was used."
         )
-    elif not (given or stated) and variable.meaning.measured:
-        variable.warnings.append(
-            f"The anemometer height of {variable.name} is not in the file, and 10 m was assumed. "
-            "At 4 m the power would be 56 % higher: give --wind-height."
-        )
-    elif not (given or stated):
-        variable.remarks.append("taken to be at 10 m")
+    if not (user_height or stated_height):
+        if variable.meaning.measured:
+            variable.warnings.append(
+                f"The anemometer height of {variable.name} is not in the file, and 10 m was "
+                "assumed. At 4 m the power would be 56 % higher: give --wind-height."
+            )
+        else:
+            variable.remarks.append("taken to be at 10 m")
+    height = user_height or stated_height or 10.0
     if height != 10:
         factor = float(physics.wind_at_10m(1.0, height))
         variable.decoding = variable.decoding.rescale(factor)
         variable.remarks.append(f"brought from {height:g} m to 10 m, × {factor:.3f}")
-    return abs(float(np.log(stated / (given or 10)))) if stated else 0.01
+    if not stated_height:
+        return _UNKNOWN_HEIGHT_MISMATCH
+    return abs(float(np.log(stated_height / (user_height or 10))))
 
 
-def _sampled(piece: FileVariable) -> Array:
-    """Its first times, in the first cells."""
-    count = 1 if piece.times is None else piece.times.size
-    rows = np.arange(min(count, _SAMPLES if len(piece.index) == 1 else _SAMPLES // 100))
-    return piece.read(rows, (slice(_SIDE),) * len(piece.index)).decode()
+def _read_first_values(file_variable: FileVariable) -> Array:
+    axis_count = len(file_variable.index)
+    time_count = 1 if file_variable.times is None else file_variable.times.size
+    most_times = _COMPARED_TIMES_AT_POINTS if axis_count == 1 else _COMPARED_TIMES_ON_GRID
+    rows = np.arange(min(time_count, most_times))
+    return file_variable.read(rows, (slice(_COMPARED_CELLS),) * axis_count).decode()
 
 
-def _disagreement(direction: Found, east: Found, north: Found) -> float:
-    """The median angle between them, or 0 if they agree or cannot be set side by side."""
-    if not direction.space is east.space is north.space:
+def _measure_disagreement(direction: Field, eastward: Field, northward: Field) -> float:
+    """Return the median angle in degrees between a wind's direction and its components.
+
+    It is 0 if they agree, or if they are on different grids.
+    """
+    if not direction.coordinates is eastward.coordinates is northward.coordinates:
         return 0
-    given, u, v = (_sampled(each.pieces[0]) for each in (direction, east, north))
-    apart = np.abs(physics.angle_between(given, np.degrees(np.arctan2(-u, -v))))
-    apart = apart[(np.hypot(u, v) > _STEADY) & np.isfinite(apart)]
-    return float(np.median(apart)) if apart.size and np.mean(apart > _VEER) > _OFTEN else 0
+    stated_direction = _read_first_values(direction.file_variables[0])
+    u = _read_first_values(eastward.file_variables[0])
+    v = _read_first_values(northward.file_variables[0])
+    angles = np.abs(physics.angle_between(stated_direction, np.degrees(np.arctan2(-u, -v))))
+    angles = angles[(np.hypot(u, v) > _MIN_SPEED_FOR_DIRECTION) & np.isfinite(angles)]
+    if angles.size and np.mean(angles > _MAX_VEER) > _MAX_SHARE_VEERED:
+        return float(np.median(angles))
+    return 0
 
 
-def _warned(found: Found, text: str) -> Found:
-    pieces = (replace(own, notes=(*own.notes, Note(text, True))) for own in found.pieces)
-    return replace(found, pieces=tuple(pieces))
+def _add_warning(field: Field, text: str) -> Field:
+    file_variables = add_note(field.file_variables, Note(text, warning=True))
+    return replace(field, file_variables=tuple(file_variables))
 
 
-def reconciled(found: list[Found]) -> Iterator[Found]:
-    """Less a speed further from 10 m than the components, or a bare direction that they belie."""
-    held = {item.quantity: item for item in found}
-    ranks = [held[name].rank[0] for name in ("wind_v", "wind_y") if name in held]
-    speed = held.get("wind_speed")
-    if speed and speed.rank[1] and min(ranks, default=np.inf) < speed.rank[0]:
-        del held["wind_speed"]
-    names = "wind_direction", "wind_u", "wind_v"
-    if held.keys() >= set(names) and (angle := _disagreement(*map(held.__getitem__, names))):
-        direction, east, north = map(held.__getitem__, names)
-        text = (
-            f"{direction.name} disagrees with {east.name} and {north.name}, by {angle:.0f}° in the "
-            "median."
-        )
-        if direction.is_labelled:
-            held["wind_direction"] = _warned(direction, f"{text} It was used all the same.")
-        else:
-            del held["wind_direction"]
-            text += " It does not say how it is counted, so the direction is taken from them."
-            for name in held.keys() & {"wind_u", "wind_speed"}:
-                held[name] = _warned(held[name], text)
-    yield from held.values()
+def _drop_inferior_speed(fields: dict[str, Field]) -> None:
+    """Remove a wind speed if components are nearer the wanted height, unless the user named it."""
+    speed = fields.get("wind_speed")
+    if speed is None or speed.rank.name_rank == 0:
+        return
+    components = [fields[name] for name in ("wind_v", "wind_y") if name in fields]
+    if any(field.rank.height_mismatch < speed.rank.height_mismatch for field in components):
+        del fields["wind_speed"]
+
+
+def _check_direction(fields: dict[str, Field]) -> None:
+    """Warn of a direction that contradicts the components. Remove it if it states no convention."""
+    if not fields.keys() >= {"wind_direction", "wind_u", "wind_v"}:
+        return
+    direction, eastward, northward = fields["wind_direction"], fields["wind_u"], fields["wind_v"]
+    angle = _measure_disagreement(direction, eastward, northward)
+    if not angle:
+        return
+    text = (
+        f"{direction.name} disagrees with {eastward.name} and {northward.name}, by {angle:.0f}° in "
+        "the median."
+    )
+    if direction.has_known_convention:
+        fields["wind_direction"] = _add_warning(direction, f"{text} It was used all the same.")
+        return
+    del fields["wind_direction"]
+    text += " It does not say how it is counted, so the direction is taken from them."
+    for name in fields.keys() & {"wind_u", "wind_speed"}:
+        fields[name] = _add_warning(fields[name], text)
+
+
+def reconcile_winds(fields: list[Field]) -> list[Field]:
+    """Return a file's fields, after checking its wind speed and direction against components."""
+    by_quantity = {field.quantity: field for field in fields}
+    _drop_inferior_speed(by_quantity)
+    _check_direction(by_quantity)
+    return list(by_quantity.values())

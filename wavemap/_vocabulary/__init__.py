@@ -1,1 +1,1 @@
-"""Quantities, and the names and units that they go by."""
+"""The quantities that wavemap knows, and the names and units that files use for them."""

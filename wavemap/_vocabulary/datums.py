@@ -1,4 +1,4 @@
-"""Vertical datums that are written inside a unit, as in `m LAT` or `metres below chart datum`."""
+"""Parse a vertical datum that is written in a unit, as in `m LAT` or `metres below chart datum`."""
 
 import re
 from dataclasses import dataclass
@@ -33,7 +33,8 @@ _DATUMS = {
     "an unnamed datum": "datum",
 }
 _LENGTH = r"[cd]?m|(?:centi)?met(?:er|re)s?|ft|feet|foot|fathoms?"
-_SENSES = {
+# Patterns for the direction in which values increase. Those under "" give no direction.
+_POSITIVE_DIRECTIONS = {
     "down": r"below|under|b|(positive )?down(wards?)?",
     "up": r"above|over|a|(positive )?up(wards?)?",
     "": r"(rel(ative)?|ref(erenced)?|with respect)( to)?|re|w ?r ?t|to|from|at",
@@ -59,8 +60,11 @@ def _find_datum(text: str) -> str | None:
     return next((name for name, pattern in _DATUMS.items() if re.fullmatch(pattern, text)), None)
 
 
-def _find_sense(text: str) -> str | None:
-    return next((name for name, pattern in _SENSES.items() if re.fullmatch(pattern, text)), None)
+def _find_positive_direction(text: str) -> str | None:
+    for direction, pattern in _POSITIVE_DIRECTIONS.items():
+        if re.fullmatch(pattern, text):
+            return direction
+    return None
 
 
 @lru_cache(maxsize=1024)
@@ -72,17 +76,20 @@ def parse_vertical_unit(units: str) -> VerticalUnit | None:
     length = ""
     if match := re.match(rf"({_LENGTH})\b ?", text):
         length, text = match[1], text[match.end() :]
-    if length and len(text) > 1 and (sense := _find_sense(text)):
-        return VerticalUnit(length, "", sense)
+    if length and len(text) > 1 and (positive := _find_positive_direction(text)):
+        return VerticalUnit(length, "", positive)
     if datum := _find_datum(text):
         return VerticalUnit(length, datum, "")
     if text in ("aod", "aodn"):
         return VerticalUnit(length, "Ordnance Datum", "up")
+    # Try each split into a direction and a datum, in either order.
     parts = text.split()
     for cut in range(1, len(parts)):
-        first, last = " ".join(parts[:cut]), " ".join(parts[cut:]).removeprefix("the ")
-        for sense_text, datum_text in ((first, last), (last, first)):
-            sense, datum = _find_sense(sense_text), _find_datum(datum_text)
-            if sense is not None and datum:
-                return VerticalUnit(length, datum, sense)
+        first = " ".join(parts[:cut])
+        last = " ".join(parts[cut:]).removeprefix("the ")
+        for direction_text, datum_text in ((first, last), (last, first)):
+            positive = _find_positive_direction(direction_text)
+            datum = _find_datum(datum_text)
+            if positive is not None and datum:
+                return VerticalUnit(length, datum, positive)
     return None

@@ -1,4 +1,7 @@
-"""Whose vocabulary a file uses, and who is to be credited for it."""
+"""Identify the product, such as ERA5, whose variable names a file uses, and find its credit.
+
+The products are described in `wavemap_grids/products`, with one TOML file for each.
+"""
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -9,49 +12,85 @@ from .spelling import normalise_words
 
 Product = Mapping[str, Any]
 
-_LONGEST = 2000
-"""Characters of one attribute that are searched."""
-_OF_ORIGIN = (
+# Only this many characters of each attribute are searched.
+_MAX_ATTRIBUTE_LENGTH = 2000
+# The global attributes in which a file states where it comes from.
+_PROVENANCE_KEYS = (
     r"title|source|history|credit|institution|producer|project|conventions|citation|url"
     r"|(creator|publisher|product|dataset|acknowledge?ment|grib|valid_time)\w*"
 )
-_MENTION = (
+# Words that show a text to be about other data, as in "forced by ERA5".
+_REFERENCE_TO_OTHER_DATA = (
     r"\b(forc(ed|ing)|driven|compar\w+|validat\w+|boundar\w+|vs|versus|against|calibrat\w+)\b"
 )
-_OF_VARIABLES = ("long_name", "units", "GRIB_marsClass", "GRIB_centre")
+_SEARCHED_VARIABLE_KEYS = ("long_name", "units", "GRIB_marsClass", "GRIB_centre")
 
 
-def statements(own: Mapping[Any, Any], of_variables: Iterable[Mapping[Any, Any]]) -> list[str]:
-    """What a file says of itself: each text alone, and after its key and a `=`."""
-    pairs = [(key, value) for key, value in own.items() if not str(key).startswith("wavemap_")]
-    pairs += [(key, each[key]) for each in of_variables for key in _OF_VARIABLES if key in each]
-    texts = {(key, value[:_LONGEST]) for key, value in pairs if isinstance(value, str)}
-    return [text for key, value in texts for text in (value, f"{key}={value}")]
+def collect_attribute_texts(
+    global_attributes: Mapping[Any, Any], variable_attributes: Iterable[Mapping[Any, Any]]
+) -> list[str]:
+    """Return the texts that may identify a file's product, both alone and as `key=text`."""
+    pairs = [
+        (key, value)
+        for key, value in global_attributes.items()
+        if not str(key).startswith("wavemap_")
+    ]
+    for attributes in variable_attributes:
+        pairs += [(key, attributes[key]) for key in _SEARCHED_VARIABLE_KEYS if key in attributes]
+    unique_pairs = {
+        (key, value[:_MAX_ATTRIBUTE_LENGTH]) for key, value in pairs if isinstance(value, str)
+    }
+    texts = []
+    for key, text in unique_pairs:
+        texts += [text, f"{key}={text}"]
+    return texts
 
 
-def _is_found(pattern: str, said: Sequence[str]) -> bool:
-    return any(map(re.compile(pattern).search, said))
+def _matches_any(pattern: str, texts: Sequence[str]) -> bool:
+    return any(map(re.compile(pattern).search, texts))
 
 
-def products_of(names: Collection[str], said: Sequence[str]) -> list[Product]:
-    """The products that a file shows signs of, the surest first."""
-    held = set(map(normalise_words, names))
-
-    def signs(product: Product) -> tuple[int, bool]:
-        layout = set(map(normalise_words, product.get("layout", ())))
-        count = len(held & set(map(normalise_words, product.get("signature", ()))))
-        stated = "attributes" in product and _is_found(product["attributes"], said)
-        return count + len(layout) * (layout <= held), stated
-
-    ranked = [(signs(product), product) for product in shipped.products()]
-    ranked.sort(key=lambda pair: pair[0], reverse=True)
-    return [product for found, product in ranked if any(found)]
+def _weigh_evidence(product: Product, names: set[str], texts: Sequence[str]) -> tuple[int, bool]:
+    """Return how many of the product's names a file has, and whether its attributes match."""
+    signature = set(map(normalise_words, product.get("signature", ())))
+    name_count = len(names & signature)
+    layout = set(map(normalise_words, product.get("layout", ())))
+    if layout <= names:
+        name_count += len(layout)
+    attributes_match = "attributes" in product and _matches_any(product["attributes"], texts)
+    return name_count, attributes_match
 
 
-def credit_for(products: Sequence[Product], said: Sequence[str]) -> str:
-    """Anyone may use a producer's names, or mention it. Only the file's own word earns a credit."""
-    pairs = (text.partition("=") for text in said)
-    own = [(key, text) for key, _, text in pairs if re.fullmatch(_OF_ORIGIN, key.lower())]
-    said = [each for k, v in own if not re.search(_MENTION, v.lower()) for each in (v, f"{k}={v}")]
-    credits = (credit for product in products for credit in product.get("credits", ()))
-    return next((each["text"] for each in credits if _is_found(each["evidence"], said)), "")
+def identify_products(names: Collection[str], attribute_texts: Sequence[str]) -> list[Product]:
+    """Return the products that a file may be, with the most likely first."""
+    normalised_names = set(map(normalise_words, names))
+    candidates = [
+        (_weigh_evidence(product, normalised_names, attribute_texts), product)
+        for product in shipped.load_products()
+    ]
+    candidates.sort(key=lambda candidate: candidate[0], reverse=True)
+    return [product for evidence, product in candidates if any(evidence)]
+
+
+def find_product_rules(products: Iterable[Product], key: str) -> list[Any]:
+    """Return the entry `key` of each product that has one."""
+    return [product[key] for product in products if key in product]
+
+
+def find_credit(products: Sequence[Product], attribute_texts: Sequence[str]) -> str:
+    """Return the credit of the product that a file states it comes from, or an empty string.
+
+    Anyone may use a producer's variable names, or mention its data. So only the attributes that
+    state the file's provenance count as evidence.
+    """
+    provenance = []
+    for attribute_text in attribute_texts:
+        key, _, text = attribute_text.partition("=")
+        is_provenance = re.fullmatch(_PROVENANCE_KEYS, key.lower())
+        if is_provenance and not re.search(_REFERENCE_TO_OTHER_DATA, text.lower()):
+            provenance += [text, f"{key}={text}"]
+    for product in products:
+        for credit in product.get("credits", ()):
+            if _matches_any(credit["evidence"], provenance):
+                return str(credit["text"])
+    return ""

@@ -1,4 +1,4 @@
-"""The data files of `wavemap_grids`."""
+"""Load the data files that are shipped in the package `wavemap_grids`."""
 
 import tomllib
 from functools import cache
@@ -12,10 +12,11 @@ FOLDER = Path(wavemap_grids.__file__).parent
 
 @cache
 def load(name: str) -> dict[str, Any]:
-    """One TOML file, by its path in the package and without its suffix."""
+    """Return a TOML file, given its path in the package without the suffix."""
     return tomllib.loads((FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
 
 
 @cache
-def products() -> list[dict[str, Any]]:
+def load_products() -> list[dict[str, Any]]:
+    """Return the description of every known product."""
     return [load(f"products/{path.stem}") for path in sorted(FOLDER.glob("products/*.toml"))]

@@ -1,55 +1,67 @@
-"""Names as people spell them, and the height that a wind's name may hold."""
+"""Normalise the spelling of names, and read the height from a name such as `wind speed 80 m`."""
 
 import re
 import unicodedata
 from functools import lru_cache
 
-_FOOT = 0.3048
+_METRES_PER_FOOT = 0.3048
 _NUMBER = r"(?<![\d.])(\d+(?:[.,]\d+)?)"
-_DURATION = re.compile(rf"{_NUMBER}[ -]?(?:min(?:ute)?s?|h|hrs?|hour(?:s|ly)?|s|sec(?:ond)?s?)\b")
-_LEAD = r"(?:\b(?:at|a|em|in|auf) |@ ?)?"
-_MEASURED = re.compile(
-    rf"{_LEAD}{_NUMBER}[ -]?(m|met(?:er|re|ro)[sn]?|ft|feet)\b(?: (?:above .*|height|hoe?he))?"
+_AVERAGING_TIME = re.compile(
+    rf"{_NUMBER}[ -]?(?:min(?:ute)?s?|h|hrs?|hour(?:s|ly)?|s|sec(?:ond)?s?)\b"
 )
-_BARE = re.compile(rf"{_LEAD}{_NUMBER}(?![\d.,]| ?(?:hpa|mb))\b(?: above .*)?")
-_BARE_HEIGHTS = (4, 300)
-"""In m. A lower number with no unit counts the sensors, and a higher one is a pressure."""
+_PREPOSITION = r"(?:\b(?:at|a|em|in|auf) |@ ?)?"
+_HEIGHT_WITH_UNIT = re.compile(
+    rf"{_PREPOSITION}{_NUMBER}[ -]?(m|met(?:er|re|ro)[sn]?|ft|feet)\b"
+    r"(?: (?:above .*|height|hoe?he))?"
+)
+_HEIGHT_WITHOUT_UNIT = re.compile(
+    rf"{_PREPOSITION}{_NUMBER}(?![\d.,]| ?(?:hpa|mb))\b(?: above .*)?"
+)
+# The range, in m, in which a number with no unit is a height. A lower one is the number of a
+# sensor, and a higher one is a pressure level.
+_MIN_UNITLESS_HEIGHT = 4
+_MAX_UNITLESS_HEIGHT = 300
 
 
-def _plain(text: str) -> str:
+def _remove_case_and_accents(text: str) -> str:
     letters = unicodedata.normalize("NFKD", text.casefold())
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 @lru_cache(maxsize=8192)
 def normalise_words(name: str) -> str:
-    """In lower case and without accents, with single spaces for all but letters and digits."""
-    return re.sub(r"[\W_]+", " ", _plain(name)).strip()
+    """Return a name in lower case, without accents, and with single spaces for punctuation."""
+    return re.sub(r"[\W_]+", " ", _remove_case_and_accents(name)).strip()
 
 
-def is_same_name(given: str, name: str) -> bool:
-    """Whether `given` is `name`, but for case, punctuation and units in brackets."""
-    return normalise_words(name) in (
-        normalise_words(given),
-        normalise_words(re.sub(r"[(\[].*", "", given)),
-    )
+def is_same_name(typed_name: str, name: str) -> bool:
+    """Return whether two names match, ignoring case, punctuation and units typed in brackets."""
+    without_units = re.sub(r"[(\[].*", "", typed_name)
+    return normalise_words(name) in (normalise_words(typed_name), normalise_words(without_units))
 
 
 def normalise_site_name(name: str) -> str:
-    """The same for names that differ only in Unicode form, case, spacing or a final stop."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(". 。")
+    """Return a key that ignores a name's Unicode form, case, spacing and final full stop."""
+    words = unicodedata.normalize("NFKC", name).casefold().split()
+    return " ".join(words).rstrip(". 。")
 
 
 def split_height(name: str) -> tuple[str, float | None]:
-    """A wind's name in words, less its averaging time and its height; and that height in m."""
-    text = _DURATION.sub(" ", _plain(name).replace("_", " "))
-    if found := _MEASURED.search(text) or _BARE.search(text):
-        number, unit = float(found[1].replace(",", ".")), found.groups("")[-1]
-        if found.re is _MEASURED:
-            height = number * (_FOOT if unit.startswith("f") else 1)
-            return normalise_words(text.replace(found[0], " ")), height or None
-        if number <= _BARE_HEIGHTS[1]:
-            return normalise_words(text.replace(found[0], " ")), (
-                number if number >= _BARE_HEIGHTS[0] else None
-            )
-    return normalise_words(text), None
+    """Split the name of a wind variable into its other words and its height in m, if it has one.
+
+    An averaging time, such as `10 min`, is dropped.
+    """
+    text = _AVERAGING_TIME.sub(" ", _remove_case_and_accents(name).replace("_", " "))
+    match = _HEIGHT_WITH_UNIT.search(text) or _HEIGHT_WITHOUT_UNIT.search(text)
+    if match is None:
+        return normalise_words(text), None
+    number = float(match[1].replace(",", "."))
+    other_words = normalise_words(text.replace(match[0], " "))
+    if match.re is _HEIGHT_WITH_UNIT:
+        height = number * _METRES_PER_FOOT if match[2].startswith("f") else number
+        return other_words, height or None
+    if number > _MAX_UNITLESS_HEIGHT:
+        return normalise_words(text), None
+    if number < _MIN_UNITLESS_HEIGHT:
+        return other_words, None
+    return other_words, number

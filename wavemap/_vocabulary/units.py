@@ -1,4 +1,4 @@
-"""Units as producers and people spell them: the usual from a table, and the rest by Pint."""
+"""Parse and convert units. Common spellings come from a table, and the rest from Pint."""
 
 import math
 import re
@@ -8,9 +8,13 @@ from typing import Any
 
 from .datums import parse_vertical_unit
 
-_FOOT, _KNOT = 0.3048, 1852 / 3600
+_FOOT = 0.3048  # m
+_KNOT = 1852 / 3600  # m/s
 
-# For each of our units: patterns of the others, with the factor to ours.
+# Texts that a file puts in place of units, in lower case.
+NO_UNITS = ("", "unknown", "unk", "none", "-", "~")
+
+# For each unit that wavemap works in: the patterns of other units, with their conversion factors.
 _SPELLINGS: dict[str, dict[str, float]] = {
     "m": {
         "m|m[eè]t(er|re|ro)s?": 1,
@@ -43,57 +47,76 @@ _SPELLINGS: dict[str, dict[str, float]] = {
 _SUPERSCRIPTS = str.maketrans("⁻¹²−", "-12-")
 
 
-def squeezed(units: str) -> str:
-    """Lower case, without spaces and signs of multiplication or power."""
-    return re.sub(r"[\s*^._·]", "", units.lower().translate(_SUPERSCRIPTS))
-
-
-def _spelt(units: str, ours: str) -> float | None:
-    vertical = parse_vertical_unit(units) if ours == "m" else None
-    text = squeezed(vertical.length if vertical else units)
-    spellings = _SPELLINGS.get(ours, {}).items()
-    return next((value for pattern, value in spellings if re.fullmatch(pattern, text)), None)
-
-
-def is_unit(text: str) -> bool:
-    """Whether it is a usual spelling. The parser would take Hs for henries."""
-    return any(_spelt(text, ours) is not None for ours in _SPELLINGS)
-
-
 @dataclass(frozen=True)
 class Unit:
-    """A unit whose angles are counted, which those of a spectrum need."""
+    """A parsed unit. Angles count as dimensions, because spectral densities need that.
+
+    Attributes
+    ----------
+    size : float
+        Its size in kilograms, metres and seconds, leaving out the angles.
+    powers : tuple of float
+        The exponents of mass, length and time.
+    radians, degrees : float
+        The exponents of each unit of angle.
+    has_hertz : bool
+        Whether it was written with Hz, which shows that a frequency is not angular.
+    """
 
     size: float
-    """In kilograms, metres and seconds, but for the angles."""
     powers: tuple[float, float, float]
-    """Of those three."""
     radians: float = 0
     degrees: float = 0
     has_hertz: bool = False
 
 
 _POWERS = {"m": (0, 1, 0), "s": (0, 0, 1), "Hz": (0, 0, -1), "m s-1": (0, 1, -1)}
-_USUAL = {
+# These are listed to avoid loading Pint, which takes half a second.
+_COMMON_SPECTRAL_UNITS = {
     r"m2s": Unit(1, (0, 2, 1)),
     r"m2(/hz|hz-1)": Unit(1, (0, 2, 1), has_hertz=True),
     r"m2s(rad(ian)?-1|/rad)": Unit(1, (0, 2, 1), radians=-1),
     r"m2s(deg(ree)?-1|/deg)": Unit(1, (0, 2, 1), degrees=-1),
     r"m2(/hz/degr?|hz-1deg-1)": Unit(1, (0, 2, 1), degrees=-1, has_hertz=True),
 }
-"""Those of spectra that are worth sparing the half second that Pint takes to load."""
-_LONGEST = 60
+# A longer text is not passed to Pint.
+_MAX_UNIT_LENGTH = 60
+# An exponent other than a single digit. Pint would try to evaluate 9**9**9.
+_UNSAFE_EXPONENT = r"(\*\*|\^)(?!-?\d(?![\d^.]|\*\*))"
+
+
+def _compact_units(units: str) -> str:
+    """Return units in lower case, without spaces or signs of multiplication and power."""
+    return re.sub(r"[\s*^._·]", "", units.lower().translate(_SUPERSCRIPTS))
+
+
+def _look_up_factor(units: str, target_units: str) -> float | None:
+    """Return the conversion factor from the table of common spellings, if it is there."""
+    vertical_unit = parse_vertical_unit(units) if target_units == "m" else None
+    text = _compact_units(vertical_unit.length if vertical_unit else units)
+    for pattern, factor in _SPELLINGS.get(target_units, {}).items():
+        if re.fullmatch(pattern, text):
+            return factor
+    return None
+
+
+def is_unit(text: str) -> bool:
+    """Return whether a text is a common spelling of a unit.
+
+    Pint is not asked, because it would take `Hs` for henries.
+    """
+    return any(_look_up_factor(text, target_units) is not None for target_units in _SPELLINGS)
 
 
 @cache
-def _registry() -> Any:
+def _load_pint_registry() -> Any:
     import pint
 
     return pint.UnitRegistry()
 
 
-def _as_expression(units: str) -> str:
-    """From the notations of UDUNITS and LaTeX, such as `m2.s.rad-1` and `m^{2}`."""
+def _to_pint_expression(units: str) -> str:
+    """Translate the notations of UDUNITS and LaTeX, such as `m2.s.rad-1` and `m^{2}`."""
     text = re.sub(r"[{}]", "", units.translate(_SUPERSCRIPTS))
     text = re.sub(r"(?i)degr(ees?)?(_?t(rue)?)?(?![a-z])|°", "degree", text)
     text = re.sub(r"(?i)(?<![a-z])(hz|hertz)(?![a-z])", "Hz", text)
@@ -101,54 +124,64 @@ def _as_expression(units: str) -> str:
     return re.sub(r"·|(?<=[\w)])\.(?=[a-zA-Z(])", " ", text)
 
 
-@cache
-def parsed(units: str) -> Unit | None:
-    """None if it is no unit, or has other dimensions than mass, length and time."""
-    for pattern, usual in _USUAL.items():
-        if re.fullmatch(pattern, squeezed(units)):
-            return usual
-    expression = _as_expression(units)
-    if not re.search("[a-zA-Z]", units) or len(units) > _LONGEST:
+def _parse_with_pint(expression: str) -> Unit | None:
+    registry = _load_pint_registry()
+    try:
+        quantity = registry.Quantity(registry.parse_expression(expression))
+        exponents = dict(quantity.unit_items())
+        radians = exponents.get("radian", 0)
+        degrees = exponents.get("degree", 0)
+        without_angles = quantity / registry.radian**radians / registry.degree**degrees
+        in_base_units = without_angles.to_base_units()
+    except Exception:  # Pint raises many kinds of error on text that is not a unit.
         return None
-    if re.search(r"(\*\*|\^)(?!-?\d(?![\d^.]|\*\*))", expression):  # Pint would work out 9**9**9.
-        return None
-    registry = _registry()
-    for text in (expression, expression.lower()):
-        try:
-            quantity = registry.Quantity(registry.parse_expression(text))
-            items = dict(quantity.unit_items())
-            radians, degrees = (items.get(name, 0) for name in ("radian", "degree"))
-            rest = (quantity / registry.radian**radians / registry.degree**degrees).to_base_units()
-        except Exception:  # Pint raises all manner of things on text that is no unit.
-            continue
-        kinds = dict(rest.dimensionality)
-        mass, length, time = (kinds.pop(f"[{kind}]", 0) for kind in ("mass", "length", "time"))
-        if not kinds and rest.magnitude > 0:
-            return Unit(rest.magnitude, (mass, length, time), radians, degrees, "hertz" in items)
+    dimensions = dict(in_base_units.dimensionality)
+    powers = dimensions.pop("[mass]", 0), dimensions.pop("[length]", 0), dimensions.pop("[time]", 0)
+    if not dimensions and in_base_units.magnitude > 0:
+        return Unit(in_base_units.magnitude, powers, radians, degrees, "hertz" in exponents)
     return None
 
 
-def find_conversion_factor(units: str, ours: str) -> float | None:
-    """What to multiply by to get from `units` to `ours`, or None if they do not convert."""
-    if (found := _spelt(units, ours)) is not None or is_unit(units) or ours not in _POWERS:
-        return found
-    unit = parsed(units)
-    if unit is None or unit.powers != _POWERS[ours] or unit.degrees:
+@cache
+def parse_unit(units: str) -> Unit | None:
+    """Parse units of mass, length, time and angle. Return None for any other text."""
+    for pattern, unit in _COMMON_SPECTRAL_UNITS.items():
+        if re.fullmatch(pattern, _compact_units(units)):
+            return unit
+    if not re.search("[a-zA-Z]", units) or len(units) > _MAX_UNIT_LENGTH:
         return None
-    if unit.radians and (ours, unit.radians) != ("Hz", 1):
+    expression = _to_pint_expression(units)
+    if re.search(_UNSAFE_EXPONENT, expression):
         return None
-    return unit.size / (2 * math.pi if unit.radians else 1)
+    return _parse_with_pint(expression) or _parse_with_pint(expression.lower())
+
+
+def find_conversion_factor(units: str, target_units: str) -> float | None:
+    """Return the factor that converts values to `target_units`, or None if there is none."""
+    factor = _look_up_factor(units, target_units)
+    if factor is not None:
+        return factor
+    if is_unit(units) or target_units not in _POWERS:
+        return None
+    unit = parse_unit(units)
+    if unit is None or unit.powers != _POWERS[target_units] or unit.degrees:
+        return None
+    if not unit.radians:
+        return float(unit.size)
+    is_angular_frequency = target_units == "Hz" and unit.radians == 1
+    return unit.size / (2 * math.pi) if is_angular_frequency else None
 
 
 def parse_degrees(text: str) -> float:
-    """An angle such as `-9.5`, `9.5 W` or `44°37.5'N`. Raises ValueError."""
-    found = re.fullmatch(
+    """Parse an angle such as `-9.5`, `9.5 W` or `44°37.5'N`, or raise ValueError."""
+    match = re.fullmatch(
         r"([NSEW]?)\s*([-+]?)(\d+(?:\.\d*)?|\.\d+)(?:[°º ]\s*(\d+(?:\.\d*)?)['′ ]?"
         r"(?:\s*(\d+(?:\.\d*)?)(?:\"|″|'')?)?)?\s*[°º]?\s*([NSEW]?)",
         text.strip().upper(),
     )
-    if not found:
+    if not match:
         return float(text)
-    before, sign, degrees, minutes, seconds, after = found.groups()
-    size = float(degrees) + float(minutes or 0) / 60 + float(seconds or 0) / 3600
-    return -size if sign == "-" or (before or after) in ("S", "W") else size
+    letter_before, sign, degrees, minutes, seconds, letter_after = match.groups()
+    angle = float(degrees) + float(minutes or 0) / 60 + float(seconds or 0) / 3600
+    is_negative = sign == "-" or (letter_before or letter_after) in ("S", "W")
+    return -angle if is_negative else angle

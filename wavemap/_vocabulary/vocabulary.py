@@ -1,7 +1,12 @@
-"""Which variable is which: by `--var`, CF standard name, product vocabulary, then plain words."""
+"""Work out which quantity a variable holds, from its name and attributes.
+
+The kinds of evidence, from the strongest to the weakest, are: the user's `--var`, a CF standard
+name, the vocabulary of a known product, plain words in the name, and plain words in the long name.
+The patterns for plain words are in `wavemap_grids/words.toml`.
+"""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -11,157 +16,211 @@ from .products import Product
 from .quantities import COORDINATE_NAMES, NAMES_WITH_CONVENTION, PERIODS, QUANTITIES
 from .spelling import is_same_name, normalise_words, split_height
 
-# Ranks, the best first. The place in a list of names is added to these.
-_NAMED, _STANDARD, _PRODUCT, _WORDS, _DESCRIPTION = 0, 1000, 2000, 3000, 4000
+# The rank of each kind of evidence. The lowest wins. A name's position in its list is added.
+_USER_RANK = 0
+_STANDARD_NAME_RANK = 1000
+_PRODUCT_RANK = 2000
+_PLAIN_NAME_RANK = 3000
+_LONG_NAME_RANK = 4000
+# Added to the rank of a direction from magnetic north, so that a true direction is preferred.
+_MAGNETIC_PENALTY = 50
+
+# The entries of words.toml that stand for another quantity, with the fields that they change.
+_PLAIN_WORD_VARIANTS: dict[str, dict[str, Any]] = {
+    "fp": {"quantity": "tp", "units": "Hz", "rank": _PLAIN_NAME_RANK + 9},
+    "direction_to": {"quantity": "direction", "convention": "to"},
+    "wind_direction_to": {"quantity": "wind_direction", "convention": "to"},
+}
 
 _PARTITION = re.compile(
     r"swell|wind ?(wave|sea|see)|partition|\bpart\b|mar de (viento|vento|fondo|fundo)|mer du vent"
     r"|due?nung"
 )
-_TOTAL = re.compile(r"combined|and swell|and wind")
-_OTHER_MEDIUM = re.compile(r"sea_water|current|precipitation|temperature|gust|stokes|stress")
+_TOTAL_SEA = re.compile(r"combined|and swell|and wind")
+_OTHER_PHENOMENON = re.compile(r"sea_water|current|precipitation|temperature|gust|stokes|stress")
 _NORTH_SUFFIX = re.compile(r"( deg(rees?)?)? (?P<north>true|mag|magnetic)( north)?$")
 _FREQUENCY_NAME = re.compile(r"fre?q|frecuencia|\bhz\b|^f ?(p|m|z|e|peak|mean|m?0\w*)\b")
 _ANGULAR_FREQUENCY_NAME = re.compile(r"omega|angular|radian")
-_MAGNETIC_PENALTY = 50
 
 
 @dataclass(frozen=True)
 class Meaning:
-    """What a variable holds, and how that is known."""
+    """The quantity that a variable holds, and the evidence for that.
+
+    The TOML file of a product can set these fields for each of its variables.
+
+    Attributes
+    ----------
+    quantity : str
+        The name of the quantity, such as `hs`. It is empty for a variable that must be ignored.
+    rank : int
+        The strength of the evidence. Among variables of one quantity, the lowest rank is used.
+    evidence : str
+        The evidence in words, such as "its CF standard name".
+    units : str
+        The units to assume if the variable states none.
+    convention : str
+        For a direction: `from`, `to` or `cartesian`. It is empty if that is not known.
+    user_gave_convention : bool
+        Whether the convention comes from `--var`, and so overrides the file's attributes.
+    height : float or None
+        The height of a wind above the sea, in m.
+    measured : bool
+        Whether a wind comes from an anemometer, which is seldom at 10 m.
+    remark : str
+        Text to add to the note that reports the use of this variable.
+    total : bool
+        Whether the variable describes the total sea, even if its attributes name a partition.
+    missing : sequence of float
+        The producer's missing-value codes.
+    convention_warning : str
+        A sentence that says why the convention of a direction is uncertain.
+    """
 
     quantity: str
     rank: int
-    basis: str
+    evidence: str
     units: str = ""
-    """For a variable that states none."""
     convention: str = ""
-    """Of a direction: `from`, `to` or `cartesian`."""
-    told: bool = False
-    """Whether the user gave the convention, so that it holds whatever the file says."""
+    user_gave_convention: bool = False
     height: float | None = None
     measured: bool = False
-    """A wind from an anemometer, which is seldom 10 m up."""
     remark: str = ""
     total: bool = False
-    """Of the whole sea, whatever its attributes say."""
     missing: Sequence[float] = ()
-    """The producer's codes for no value."""
-    doubt: str = ""
-    """Why the convention of its directions is not sure."""
+    convention_warning: str = ""
 
     @property
-    def named(self) -> bool:
-        return self.rank == _NAMED
+    def is_named_by_user(self) -> bool:
+        """Whether the user chose this variable with `--var`."""
+        return self.rank == _USER_RANK
 
     @property
-    def guessed(self) -> bool:
-        return self.rank >= _WORDS
+    def is_guess(self) -> bool:
+        """Whether the only evidence is plain words in the name or the long name."""
+        return self.rank >= _PLAIN_NAME_RANK
 
 
-def _first_match(text: str, section: str) -> Iterable[tuple[str, int]]:
-    for name, patterns in shipped.load("words")[section].items():
-        places = [n for n, pattern in enumerate(patterns) if re.fullmatch(pattern, text)]
-        if places:
-            yield name, places[0]
+def _match_words(text: str, section: str) -> Iterator[tuple[str, int]]:
+    """Yield each key in a section of words.toml that matches, and the index of its pattern."""
+    for key, patterns in shipped.load("words")[section].items():
+        for index, pattern in enumerate(patterns):
+            if re.fullmatch(pattern, text):
+                yield key, index
+                break
+
+
+def _find_first_key(name: str, section: str) -> str | None:
+    return next((key for key, _ in _match_words(normalise_words(name), section)), None)
 
 
 @lru_cache(maxsize=4096)
 def find_column_role(header: str) -> str | None:
-    """`time`, `lat`, `site` and so on, for a column that places a row."""
-    return next((name for name, _ in _first_match(normalise_words(header), "columns")), None)
+    """Return the role of a column that locates a row, such as `time`, `lat` or `site`."""
+    return _find_first_key(header, "columns")
+
+
+@lru_cache(maxsize=4096)
+def find_band_role(name: str) -> str | None:
+    """Return the role of a directional moment of a 1-D spectrum, such as `direction` or `r1`."""
+    return _find_first_key(name, "bands")
 
 
 @lru_cache(maxsize=4096)
 def find_flag_subject(name: str) -> str | None:
-    """For a quality flag, the words of what it is about: none if all. Else None."""
-    kinds = {word: dict(_first_match(word, "flags")) for word in normalise_words(name).split()}
-    if not any("marks" in kind for kind in kinds.values()):
-        return None
-    return " ".join(word for word in normalise_words(name).split() if not kinds[word])
+    """Return the words that say which variable a quality flag applies to.
+
+    The result is empty if the flag applies to all variables, and None if this is not a flag.
+    """
+    is_flag = False
+    subject_words = []
+    for word in normalise_words(name).split():
+        kinds = [kind for kind, _ in _match_words(word, "flags")]
+        if "marks" in kinds:
+            is_flag = True
+        if not kinds:
+            subject_words.append(word)
+    return " ".join(subject_words) if is_flag else None
 
 
-@lru_cache(maxsize=4096)
-def band_role(name: str) -> str | None:
-    """`direction`, `spread` and so on, for what a 1-D spectrum may have for each band."""
-    return next((role for role, _ in _first_match(normalise_words(name), "bands")), None)
+def _match_quantities(name: str) -> list[tuple[str, int]]:
+    """Return the quantities whose plain words match a name, each with an offset to its rank."""
+    text = normalise_words(name)
+    if matches := list(_match_words(text, "quantities")):
+        return matches
+    without_height, _ = split_height(name)
+    for quantity, offset in _match_words(without_height, "quantities"):
+        if quantity.startswith("wind"):
+            matches.append((quantity, offset))
+    if not matches and (suffix := _NORTH_SUFFIX.search(text)):
+        penalty = 0 if suffix["north"] == "true" else _MAGNETIC_PENALTY
+        for quantity, offset in _match_words(text[: suffix.start()], "quantities"):
+            if "direction" in quantity:
+                matches.append((quantity, offset + penalty))
+    return matches
 
 
 @lru_cache(maxsize=4096)
 def find_plain_meanings(name: str) -> tuple[Meaning, ...]:
-    """What a name can mean in plain words: `u10` is a speed or a component."""
+    """Return all that a name can mean in plain words. `u10` may be a speed or a component."""
     if find_flag_subject(name) is not None:
         return ()
-    text, bare = normalise_words(name), split_height(name)[0]
-    matches = list(_first_match(text, "quantities")) or [
-        match for match in _first_match(bare, "quantities") if match[0].startswith("wind")
-    ]
-    if not matches and (suffix := _NORTH_SUFFIX.search(text)):
-        penalty = 0 if suffix["north"] == "true" else _MAGNETIC_PENALTY
-        stems = _first_match(text[: suffix.start()], "quantities")
-        matches = [(found, place + penalty) for found, place in stems if "direction" in found]
-    special: dict[str, dict[str, Any]] = {
-        "fp": {"quantity": "tp", "units": "Hz", "rank": _WORDS + 9},
-        "direction_to": {"quantity": "direction", "convention": "to"},
-        "wind_direction_to": {"quantity": "wind_direction", "convention": "to"},
-    }
-    return tuple(
-        replace(Meaning(quantity, _WORDS + place, "its name"), **special.get(quantity, {}))
-        for quantity, place in matches
-    )
+    meanings = []
+    for quantity, offset in _match_quantities(name):
+        meaning = Meaning(quantity, _PLAIN_NAME_RANK + offset, "its name")
+        meanings.append(replace(meaning, **_PLAIN_WORD_VARIANTS.get(quantity, {})))
+    return tuple(meanings)
 
 
 @lru_cache(maxsize=4096)
 def is_known_name(name: str) -> bool:
-    """Whether any vocabulary has this name."""
+    """Return whether any vocabulary has this name."""
     return bool(
         normalise_words(name).replace(" ", "_") in QUANTITIES
         or find_plain_meanings(name)
-        or _by_standard_name(name.lower())
-        or _by_product(name, shipped.products())
+        or _look_up_standard_name(name.lower())
+        or _look_up_product_name(name, shipped.load_products())
     )
 
 
-def _by_standard_name(standard_name: str) -> Meaning | None:
-    for quantity, known in QUANTITIES.items():
-        if standard_name in known.standard_names:
-            return Meaning(
-                quantity,
-                _STANDARD + 100 * known.standard_names.index(standard_name),
-                "its CF standard name",
-                units="Hz" if re.search("wave_(peak_)?frequency", standard_name) else "",
-            )
+def _look_up_standard_name(standard_name: str) -> Meaning | None:
+    for quantity, definition in QUANTITIES.items():
+        if standard_name in definition.standard_names:
+            rank = _STANDARD_NAME_RANK + 100 * definition.standard_names.index(standard_name)
+            is_frequency = re.search("wave_(peak_)?frequency", standard_name)
+            return Meaning(quantity, rank, "its CF standard name", "Hz" if is_frequency else "")
     return None
 
 
-def _by_product(name: str, products: Iterable[Product]) -> Meaning | None:
+def _look_up_product_name(name: str, products: Iterable[Product]) -> Meaning | None:
     for product in products:
-        for place, (known, entry) in enumerate(product["variables"].items()):
-            if normalise_words(known) == normalise_words(name):
+        for index, (listed_name, entry) in enumerate(product["variables"].items()):
+            if normalise_words(listed_name) == normalise_words(name):
                 fields = {"quantity": entry} if isinstance(entry, str) else entry
-                return Meaning(rank=_PRODUCT + place, basis=product["name"], **fields)
+                return Meaning(rank=_PRODUCT_RANK + index, evidence=product["name"], **fields)
     return None
 
 
-def short_name(attributes: Mapping[Any, Any]) -> str:
-    """As ARCO-ERA5 gives beside its long names."""
+def get_short_name(attributes: Mapping[Any, Any]) -> str:
+    """Return the attribute `short_name`, which ARCO-ERA5 gives beside its long variable names."""
     return str(attributes.get("short_name", ""))
 
 
 def _is_partition(name: str, attributes: Mapping[Any, Any]) -> bool:
-    texts = (name, attributes.get("standard_name", ""), attributes.get("long_name", ""))
-    return any(
-        _PARTITION.search(text) and not _TOTAL.search(text)
-        for text in map(normalise_words, map(str, texts))
-    )
+    """Return whether a variable describes only part of the sea, such as the swell."""
+    for description in (name, attributes.get("standard_name", ""), attributes.get("long_name", "")):
+        text = normalise_words(str(description))
+        if _PARTITION.search(text) and not _TOTAL_SEA.search(text):
+            return True
+    return False
 
 
-def _units_of_named(quantity: str, typed: str, attributes: Mapping[Any, Any]) -> str:
+def _find_implied_units(quantity: str, typed_name: str, attributes: Mapping[Any, Any]) -> str:
     """Return units that the user typed in brackets, or that the name of a frequency implies."""
-    for bracketed in re.findall(r"[(\[]([^()\[\]]+)[)\]]", typed):
+    for bracketed in re.findall(r"[(\[]([^()\[\]]+)[)\]]", typed_name):
         if units.is_unit(bracketed):
             return str(bracketed).strip()
-    texts = normalise_words(typed), normalise_words(str(attributes.get("long_name", "")))
+    texts = normalise_words(typed_name), normalise_words(str(attributes.get("long_name", "")))
     if quantity not in PERIODS or any("period" in text for text in texts):
         return ""
     if any(map(_ANGULAR_FREQUENCY_NAME.search, texts)):
@@ -169,61 +228,106 @@ def _units_of_named(quantity: str, typed: str, attributes: Mapping[Any, Any]) ->
     return "Hz" if any(map(_FREQUENCY_NAME.search, texts)) else ""
 
 
-def _as_named(known: Meaning, ours: str, typed: str, attributes: Mapping[Any, Any]) -> Meaning:
-    quantity, convention = NAMES_WITH_CONVENTION.get(ours, (ours, ""))
-    named = replace(known, quantity=quantity, rank=_NAMED, basis="--var", remark="")
-    named = replace(named, units=_units_of_named(quantity, typed, attributes) or known.units)
-    return replace(named, convention=convention, told=True, doubt="") if convention else named
+def _apply_user_name(
+    meaning: Meaning, var_key: str, typed_name: str, attributes: Mapping[Any, Any]
+) -> Meaning:
+    """Override a variable's usual meaning with `--var VAR_KEY=TYPED_NAME`."""
+    quantity, convention = NAMES_WITH_CONVENTION.get(var_key, (var_key, ""))
+    meaning = replace(
+        meaning,
+        quantity=quantity,
+        rank=_USER_RANK,
+        evidence="--var",
+        remark="",
+        units=_find_implied_units(quantity, typed_name, attributes) or meaning.units,
+    )
+    if not convention:
+        return meaning
+    return replace(meaning, convention=convention, user_gave_convention=True, convention_warning="")
 
 
-def meanings(
+def _match_exact_name(name: str, plugin_inputs: Collection[str]) -> str | None:
+    """Return the climate parameter, or the input of a plugin, that has this very name."""
+    if name not in plugin_inputs:
+        name = normalise_words(name).replace(" ", "_")
+    if name in QUANTITIES:
+        return name if QUANTITIES[name].is_climate_parameter else None
+    return name if name in plugin_inputs else None
+
+
+def find_meanings(
     name: str,
     attributes: Mapping[Any, Any],
     products: Iterable[Product],
-    named: Mapping[str, str],
-    wanted: Collection[str],
+    user_names: Mapping[str, str],
+    plugin_inputs: Collection[str],
 ) -> list[Meaning]:
-    """What one variable can be. `wanted` are further names that plugins ask for."""
+    """Return the quantities that a variable may hold.
+
+    Parameters
+    ----------
+    name, attributes
+        The variable's name and attributes in the file.
+    products
+        The products that the file may be, with the most likely first.
+    user_names
+        The `--var` settings, from the name of a quantity to the name of a variable.
+    plugin_inputs
+        Further names that plugins ask for.
+    """
     standard_name = str(attributes.get("standard_name", name)).strip().lower()
-    standard = _by_standard_name(standard_name)
-    listed = _by_product(name, products) or _by_product(short_name(attributes), products)
-    if chosen := [ours for ours, theirs in named.items() if is_same_name(theirs, name)]:
-        known = (
-            listed or standard or next(iter(find_plain_meanings(name)), None) or Meaning("", 0, "")
-        )
+    by_standard_name = _look_up_standard_name(standard_name)
+    by_product = _look_up_product_name(name, products)
+    by_product = by_product or _look_up_product_name(get_short_name(attributes), products)
+
+    var_keys = [key for key, typed_name in user_names.items() if is_same_name(typed_name, name)]
+    if var_keys:
+        by_plain_words = next(iter(find_plain_meanings(name)), Meaning("", 0, ""))
+        usual_meaning = by_product or by_standard_name or by_plain_words
         return [
-            _as_named(known, ours, named[ours], attributes)
-            for ours in chosen
-            if ours not in COORDINATE_NAMES
+            _apply_user_name(usual_meaning, key, user_names[key], attributes)
+            for key in var_keys
+            if key not in COORDINATE_NAMES
         ]
-    own = name if name in wanted else normalise_words(name).replace(" ", "_")
-    if QUANTITIES[own].is_climate_parameter if own in QUANTITIES else own in wanted:
-        return [Meaning(own, _STANDARD, "its name")]
-    if listed and not listed.quantity:
+    if (quantity := _match_exact_name(name, plugin_inputs)) is not None:
+        return [Meaning(quantity, _STANDARD_NAME_RANK, "its name")]
+    if by_product and not by_product.quantity:
         return []
-    if _is_partition(name, attributes) and not (listed and listed.total):
+    if _is_partition(name, attributes) and not (by_product and by_product.total):
         return []
-    if standard and listed and standard.quantity == listed.quantity:
-        return [replace(listed, rank=standard.rank + listed.rank - _PRODUCT)]
-    if standard:
-        # Among variables with one standard name, the one with a known name of its own wins.
-        return [replace(standard, rank=standard.rank + 99 - bool(find_plain_meanings(name)))]
-    return [listed] if listed else _by_words(name, standard_name, attributes)
+    if by_standard_name and by_product and by_standard_name.quantity == by_product.quantity:
+        index_in_product = by_product.rank - _PRODUCT_RANK
+        return [replace(by_product, rank=by_standard_name.rank + index_in_product)]
+    if by_standard_name:
+        # Among variables with one standard name, one whose name is also known is preferred.
+        offset = 98 if find_plain_meanings(name) else 99
+        return [replace(by_standard_name, rank=by_standard_name.rank + offset)]
+    if by_product:
+        return [by_product]
+    return _guess_from_words(name, standard_name, attributes)
 
 
-def _by_words(name: str, standard_name: str, attributes: Mapping[Any, Any]) -> list[Meaning]:
-    description = str(attributes.get("long_name", ""))
-    if _OTHER_MEDIUM.search(f"{standard_name} {description.lower()}"):
+def _guess_from_words(
+    name: str, standard_name: str, attributes: Mapping[Any, Any]
+) -> list[Meaning]:
+    """Return the meanings of the name, or those of the long name if the name is too vague."""
+    long_name = str(attributes.get("long_name", ""))
+    if _OTHER_PHENOMENON.search(f"{standard_name} {long_name.lower()}"):
         return []
-    described = [
-        replace(meaning, rank=meaning.rank - _WORDS + _DESCRIPTION, basis="its long name")
-        for meaning in find_plain_meanings(description)
-        if len(description) > 1
-    ]
+    if normalise_words(name) in ("u", "v", "w") and "wind" not in long_name.lower():
+        return []  # It is just as likely to be a current.
     by_name = list(find_plain_meanings(name))
-    if normalise_words(name) in ("u", "v", "w") and "wind" not in description.lower():
-        return []  # As likely a current.
-    if re.search("component|eastward|zonal", description.lower()):
+    if re.search("component|eastward|zonal", long_name.lower()):
         by_name = [meaning for meaning in by_name if meaning.quantity != "wind_speed"]
-    vague = not by_name or by_name[0].quantity == "period"
-    return described if vague and described else by_name
+    is_vague = not by_name or by_name[0].quantity == "period"
+    if not is_vague or len(long_name) <= 1:
+        return by_name
+    by_long_name = [
+        replace(
+            meaning,
+            rank=meaning.rank - _PLAIN_NAME_RANK + _LONG_NAME_RANK,
+            evidence="its long name",
+        )
+        for meaning in find_plain_meanings(long_name)
+    ]
+    return by_long_name or by_name
