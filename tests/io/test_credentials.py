@@ -40,12 +40,12 @@ def folder(tmp_path_factory):
 def server(request, folder, monkeypatch):
     """A server that answers 401 unless it is sent the secret, and a function for its URLs."""
 
-    def refusal(asked):
-        has_token = asked.path.endswith(f"?sv=1&sig={SECRET}%2B")
-        return None if has_token or asked.headers["Authorization"] == BASIC else 401
+    def check_secret(http_request):
+        has_token = http_request.path.endswith(f"?sv=1&sig={SECRET}%2B")
+        return None if has_token or http_request.headers["Authorization"] == BASIC else 401
 
     with serve(folder, monkeypatch) as server:
-        server.refusal = refusal
+        server.refusal = check_secret
         with_password = server.host.replace("//", f"//edh:{SECRET}%2F%40@") + "/{}"
         with_token = f"{server.host}/{{}}?sv=1&sig={SECRET}%2B"
         server.url = (with_password if request.param == "password" else with_token).format
@@ -110,7 +110,8 @@ def test_no_command_writes_credentials(server, cli, command):
 
 @pytest.mark.exhaustive
 def test_inspect_prints_no_credentials(server, cli):
-    assert "a.zarr" in (out := cli("inspect", server.url("a.zarr"), "--json").out)
+    out = cli("inspect", server.url("a.zarr"), "--json").out
+    assert "a.zarr" in out
     assert SECRET not in out
 
 
@@ -175,10 +176,11 @@ def test_a_stored_result_does_not_pass_on_its_credentials(cli, url):
     assert not list_files_with_secret("out")
 
 
-def test_a_link_in_the_credit_stays_whole():
+def test_a_link_in_the_credit_is_not_hidden():
     credit = "https://example.org/data?id=7"
     redrawn = wavemap.assess(wavemap.assess(RECORD, credit=credit))
-    assert (redrawn.attrs["credit"], credit in redrawn.attrs["settings"]) == (credit, True)
+    assert redrawn.attrs["credit"] == credit
+    assert credit in redrawn.attrs["settings"]
 
 
 @pytest.mark.parametrize(
@@ -204,11 +206,11 @@ def test_token_in_a_fragment_is_hidden(ending):
 
 
 @pytest.mark.parametrize(
-    "given", [f"me:{SECRET}@127.0.0.1:8000/a.zarr", f"data.example.org/a.zarr?sig={SECRET}"]
+    "url", [f"me:{SECRET}@127.0.0.1:8000/a.zarr", f"data.example.org/a.zarr?sig={SECRET}"]
 )
-def test_credentials_of_a_url_without_a_scheme_are_not_echoed(given):
+def test_credentials_of_a_url_without_a_scheme_are_not_echoed(url):
     with pytest.raises(wavemap.InputError, match="no such file") as error:
-        wavemap.assess(given)
+        wavemap.assess(url)
     assert SECRET not in str(error.value)
 
 

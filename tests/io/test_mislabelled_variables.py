@@ -16,15 +16,15 @@ from support import (
     save_text,
 )
 
+# The power for Hs = 0.3 m and Tp = 2 s.
 POWER_AT_2_S = KW * 0.3**2 * 2 * TE_PER["tp"]
-"""For Hs = 0.3 m and Tp = 2 s."""
 
 
 @pytest.mark.parametrize("name", ["peak_freq", "fpeak", "Peak frequency", "freq_peak"])
 def test_a_peak_frequency_with_no_units_is_recognised(name):
-    assert_close(
-        get_scalar(wavemap.assess(make_steady_site(hs=0.3, **{name: 0.5}))), POWER_AT_2_S, 1e-4
-    )
+    record = make_steady_site(hs=0.3, **{name: 0.5})
+    result = wavemap.assess(record)
+    assert_close(get_scalar(result), POWER_AT_2_S, 1e-4)
 
 
 @pytest.mark.parametrize(
@@ -120,10 +120,8 @@ def test_directions_with_no_units_that_stay_under_two_pi_are_radians():
     assert_close(wavemap.open_dataset(record)["direction"].squeeze(), degrees)
 
 
-def test_candhis_heights_of_single_waves_serve_when_there_is_no_spectrum(tmp_path):
+def test_candhis_heights_from_wave_by_wave_analysis_are_used_if_there_is_no_spectrum(tmp_path):
     text = "dateheure;h13d;hmaxd;th13d;tavd\n2014-01-01 00:00;2;3.5;9;6\n"
-    assert_close(
-        get_scalar(wavemap.assess(save_text(text, tmp_path / "a.csv"))),
-        KW * 24 * TE_PER["tz"],
-        1e-4,
-    )
+    path = save_text(text, tmp_path / "a.csv")
+    result = wavemap.assess(path)
+    assert_close(get_scalar(result), KW * 24 * TE_PER["tz"], 1e-4)

@@ -19,14 +19,14 @@ LATIN_1 = os.fsdecode(b"r\xeda")
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
 
 
-def raise_error(error):
+def make_failing_function(error):
     def fail(*args, **kwargs):
         raise error
 
     return fail
 
 
-SHORTAGES = [
+SYSTEM_FAULTS = [
     (MemoryError(), "not enough memory"),
     (OSError(errno.ENOMEM, "Cannot allocate memory"), "not enough memory"),
     (OSError(errno.EMFILE, "Too many open files"), "too many files are open"),
@@ -35,20 +35,20 @@ SHORTAGES = [
 ]
 
 
-@pytest.mark.parametrize(("error", "cause"), SHORTAGES)
+@pytest.mark.parametrize(("error", "cause"), SYSTEM_FAULTS)
 def test_a_system_fault_while_reading_values_is_not_damage(tmp_path, monkeypatch, error, cause):
     RECORD.to_netcdf(tmp_path / "a.nc")
     opened = wavemap.open_dataset(tmp_path / "a.nc")
-    monkeypatch.setattr(mmap, "mmap", raise_error(error))
+    monkeypatch.setattr(mmap, "mmap", make_failing_function(error))
     with pytest.raises(wavemap.InputError, match=f"a.nc cannot be read: .*{cause}"):
         opened.load()
 
 
-@pytest.mark.parametrize(("error", "cause"), SHORTAGES)
+@pytest.mark.parametrize(("error", "cause"), SYSTEM_FAULTS)
 def test_a_system_fault_while_opening_is_not_damage(tmp_path, monkeypatch, error, cause):
     with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
         archive.writestr("a.csv", make_buoy_table().to_csv(index=False))
-    monkeypatch.setattr(zipfile.ZipFile, "open", raise_error(error))
+    monkeypatch.setattr(zipfile.ZipFile, "open", make_failing_function(error))
     with pytest.raises(wavemap.InputError, match=f"a.zip cannot be read: .*{cause}"):
         wavemap.assess(tmp_path / "a.zip")
 
@@ -97,7 +97,8 @@ def test_deeply_nested_settings_are_refused(refused, text):
 
 
 def test_deeply_nested_folders_are_refused(tmp_path):
-    (folder := tmp_path.joinpath(*"a" * 34)).mkdir(parents=True)
+    folder = tmp_path.joinpath(*["a"] * 34)
+    folder.mkdir(parents=True)
     RECORD.to_netcdf(folder / "a.nc")
     with pytest.raises(wavemap.InputError, match="more than 32 folders deep"):
         wavemap.assess(tmp_path)

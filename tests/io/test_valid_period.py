@@ -1,4 +1,4 @@
-"""Times outside the period that an input states to be valid are no part of its record."""
+"""Times outside the period that an input states to be valid are left out of its record."""
 
 import numpy as np
 import pytest
@@ -35,10 +35,11 @@ def test_padding_does_not_count_as_calm(tmp_path, monkeypatch, route):
 )
 def test_the_stated_days_and_times_are_included(attributes, first, last):
     times = wavemap.series(RECORD.assign_attrs(attributes))["time"].values
-    assert list(times[[0, -1]]) == [np.datetime64(first), np.datetime64(last)]
+    assert times[0] == np.datetime64(first)
+    assert times[-1] == np.datetime64(last)
 
 
-def test_a_period_that_is_no_date_is_named():
+def test_a_period_that_is_not_a_date_draws_a_warning():
     result = wavemap.assess(RECORD.assign_attrs(valid_time_stop="last Tuesday"))
     assert "valid_time_stop as 'last Tuesday'" in result.attrs["warnings"]
 
@@ -76,6 +77,5 @@ def test_compact_dates_and_time_zones_are_understood(stop, count):
 def test_group_named_on_disk_keeps_the_period_of_the_root(zarr_format, tmp_path):
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=PERIOD), "a/waves": RECORD})
     tree.to_zarr(tmp_path / "a.zarr", zarr_format=zarr_format)
-    assert_close(
-        wavemap.assess(tmp_path / "a.zarr/a/waves")["power_mean"], compute_mean_power(VALID)
-    )
+    result = wavemap.assess(tmp_path / "a.zarr/a/waves")
+    assert_close(result["power_mean"], compute_mean_power(VALID))
