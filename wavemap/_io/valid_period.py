@@ -63,7 +63,7 @@ def _read_stated_dates(
 
 
 def cut_to_valid_period(dataset: xr.Dataset, origin: str) -> tuple[xr.Dataset, list[Note]]:
-    """Return the Dataset without the times outside its stated period, and notes that say so."""
+    """Return the Dataset without the times outside its stated period, and notes on the cut."""
     if not dataset.attrs.keys() & {_START, _STOP, _PRELIMINARY_STOP}:
         return dataset, []
     time = next(
