@@ -66,10 +66,8 @@ def find_controls(text):
 def test_no_control_character_is_printed(command, cli):
     write_sites(f"Bay{CONTROLS}", "sites.csv")
     record = make_waves(4)
-    save_netcdf(
-        record.assign({f"extra{CONTROLS[-1]}title": (record["hs"].dims, record["hs"].values)}),
-        "grid.nc",
-    )
+    record[f"extra{CONTROLS[-1]}title"] = (record["hs"].dims, record["hs"].values)
+    save_netcdf(record, "grid.nc")
     Path("rule.py").write_text(PLUGIN, "utf-8")
     _, out, err = cli(*command.split())
     assert re.search(r"0;title|extra\S?title", out + err)
@@ -96,7 +94,7 @@ def test_warnings_logs_and_tracebacks_carry_no_control_character(tmp_path):
 def test_svg_with_a_control_character_in_a_label_is_valid_xml(tmp_path):
     figure = Figure((1, 1))
     figure.text(0, 0, CONTROLS)
-    write_picture(figure, tmp_path / "map.svg", "")
+    write_picture(figure, tmp_path / "map.svg")
     assert ElementTree.parse(tmp_path / "map.svg").getroot().tag.endswith("svg")
 
 
@@ -110,7 +108,7 @@ def test_plot_draws_dollar_signs_as_typed_when_saved_later(tmp_path):
     assert picture.getvalue().count(DOLLARS) == 3  # The title, the colour bar and the warning.
 
 
-def test_plot_leaves_mathematics_in_the_callers_own_labels(tmp_path):
+def test_plot_leaves_mathematics_in_the_callers_labels(tmp_path):
     ax = Figure().subplots()
     title = ax.set_title("$H_s$")
     wavemap.plot(wavemap.assess(write_sites(DOLLARS, tmp_path / "sites.csv")), ax=ax)

@@ -1,4 +1,4 @@
-"""The flags and the `--config` file of one command, sorted into what each part needs."""
+"""Merge a command's flags with its `--config` file, and sort them by what they control."""
 
 import math
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from .._errors import InputError
-from .._output.publish import PICTURES, Destination
+from .._output.publish import PICTURE_FORMATS, Destination
 from .._planning.request import Request
 from .._plugins.registry import Registry, load_registry
 from .._render.plot_options import PlotOptions
@@ -28,15 +28,21 @@ from .._settings import (
 from .._settings_file import read_settings_text
 from .._workflows.ranking import Ranking
 
+_RANKING_LIMITS = ("min_depth", "max_depth", "max_distance")
 
-def _with_config(given: Mapping[str, Any]) -> dict[str, Any]:
-    path = Path(given["config"]) if given.get("config") else None
-    values = read_config(read_settings_text(path), path, NON_SETTING_KEYS) if path else {}
-    for name in {name.replace("-", "_") for name in given.get("set") or ()}.difference(
-        RESERVED_FLAGS
-    ):
-        values.pop(name, None)  # The file has it as a plugin's flag, which would win over --set.
-    for name, value in given.items():
+
+def _merge_with_config(flag_values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings of the `--config` file, overridden by the flags that were typed."""
+    values: dict[str, Any] = {}
+    if flag_values.get("config"):
+        path = Path(flag_values["config"])
+        values = read_config(read_settings_text(path), path, NON_SETTING_KEYS)
+    for option_name in flag_values.get("set") or ():
+        name = option_name.replace("-", "_")
+        if name not in RESERVED_FLAGS:
+            # The file may have this option as a plugin's flag, which would win over --set.
+            values.pop(name, None)
+    for name, value in flag_values.items():
         if isinstance(value, dict) and isinstance(values.get(name, {}), dict):
             values[name] = values.get(name, {}) | value
         elif value not in (None, ()):
@@ -44,18 +50,21 @@ def _with_config(given: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def registry_for(given: Mapping[str, Any]) -> Registry:
-    """With the plugins that the flags or the `--config` file name."""
-    return load_registry(as_list(_with_config(given).get("plugin", ())))
+def load_plugins(flag_values: Mapping[str, Any]) -> Registry:
+    """Load the installed plugins, and those that the flags or the `--config` file name."""
+    return load_registry(as_list(_merge_with_config(flag_values).get("plugin", ())))
 
 
 @dataclass(frozen=True)
 class Arguments:
+    """The values of one command's flags and `--config` file, by name."""
+
     values: Mapping[str, Any]
 
     @classmethod
-    def of(cls, given: Mapping[str, Any], needs_output: bool = True) -> "Arguments":
-        values = _with_config(given)
+    def from_flags(cls, flag_values: Mapping[str, Any], needs_output: bool = True) -> "Arguments":
+        """Read any `--config` file, and check that the inputs and the output are named."""
+        values = _merge_with_config(flag_values)
         if not values.get("inputs"):
             raise InputError(
                 "No INPUT was given. Name a file, a folder, a glob or a built-in grid."
@@ -70,40 +79,44 @@ class Arguments:
 
     @property
     def against(self) -> list[list[str]]:
-        given = self.values.get("against", ())
-        return [as_list(dataset) for dataset in ([given] if isinstance(given, str) else given)]
+        """The inputs of each dataset that `--against` names."""
+        datasets = self.values.get("against", ())
+        if isinstance(datasets, str):
+            datasets = [datasets]
+        return [as_list(dataset) for dataset in datasets]
 
     @property
     def output(self) -> Path:
         return Path(str(self.values["output"])).expanduser()
 
-    def request(self, registry: Registry) -> Request:
-        request = Request.from_keywords(
-            {k: v for k, v in self.values.items() if k not in NON_SETTING_KEYS}, registry
-        )
+    def build_request(self, registry: Registry) -> Request:
+        """Return the settings that affect the numbers, together with the plugins."""
+        settings = {
+            name: value for name, value in self.values.items() if name not in NON_SETTING_KEYS
+        }
+        request = Request.from_keywords(settings, registry)
         config = str(self.values.get("config", ""))
-        request.paths.extend([Path(config).resolve()] if config.endswith(".toml") else [])
+        if config.endswith(".toml"):  # It counts as an input, so that it is never overwritten.
+            request.paths.append(Path(config).resolve())
         return request
 
-    def destination(self) -> Destination:
-        values = self.values
-        formats = [
-            form.strip().lower()
-            for text in as_list(values.get("format", "png"))
-            for form in text.split(",")
-        ]
-        look = PlotOptions(
-            as_list(values.get("layer", ())),
-            values.get("projection"),
-            values.get("cmap"),
-            self._limits(),
+    def build_destination(self) -> Destination:
+        """Return where and how to write the result, after checking that this is possible."""
+        formats = []
+        for text in as_list(self.values.get("format", "png")):
+            formats += [name.strip().lower() for name in text.split(",")]
+        plot_options = PlotOptions(
+            layers=as_list(self.values.get("layer", ())),
+            projection=self.values.get("projection"),
+            cmap=self.values.get("cmap"),
+            limits=self._parse_colour_range(),
         )
-        workers = Settings.from_keywords({"workers": values.get("workers")}).workers
-        destination = Destination(self.output, list(dict.fromkeys(formats)), look, workers)
+        workers = Settings.from_keywords({"workers": self.values.get("workers")}).workers
+        destination = Destination(self.output, list(dict.fromkeys(formats)), plot_options, workers)
         destination.check()
         return destination
 
-    def _limits(self) -> tuple[float | None, float | None]:
+    def _parse_colour_range(self) -> tuple[float | None, float | None]:
         if "range" not in self.values:
             return None, None
         text = ",".join(as_list(self.values["range"]))
@@ -115,42 +128,42 @@ class Arguments:
             raise InputError(f"--range {text} is not MIN,MAX with MIN below MAX, such as 0,50.")
         return low, high
 
-    def ranking(self) -> Ranking | None:
+    def build_ranking(self) -> Ranking | None:
+        """Return how to rank the cells, or None if no flag asks for a ranking."""
         if not any(name in self.values for name in RANKING_FLAGS):
             return None
         limits = {
             name: parse_number_in_range(format_flag(name), self.values[name], 0, 20_000)
-            for name in RANKING_FLAGS[3:]
+            for name in _RANKING_LIMITS
             if name in self.values
         }
         top = int(parse_number_in_range("--top", self.values.get("top", 10), 1, 1e7))
-        return Ranking(
-            str(self.values.get("rank", "power_mean")),
-            bool(self.values.get("lowest")),
-            top,
-            **limits,
-        )
+        column = str(self.values.get("rank", "power_mean"))
+        return Ranking(column, bool(self.values.get("lowest")), top, **limits)
 
-    def unused(self, result: xr.Dataset, is_site: bool) -> dict[str, str]:
-        """The flags of drawing and ranking that have no effect, each with the reason."""
-        formats = set(self.destination().formats)
-        mapped = bool(formats & set(PICTURES)) and not is_site
-        coloured = (mapped or "html" in formats) and bool(result["lat"].notnull().any())
-        effects = {
-            "projection": (mapped and coloured, "no map is drawn as a picture"),
-            "cmap": (coloured, "no map is drawn"),
-            "range": (coloured, "no map is drawn"),
-            "layer": (mapped or formats & {"html", "tif"}, "no layer is drawn"),
-            **dict.fromkeys(
-                RANKING_FLAGS, ("case" not in result.dims and not is_site, "nothing is ranked")
-            ),
+    def find_unused_flags(self, result: xr.Dataset, is_site: bool) -> dict[str, str]:
+        """Return the drawing and ranking flags that have no effect, each with the reason."""
+        formats = set(self.build_destination().formats)
+        has_positions = bool(result["lat"].notnull().any())
+        draws_layer_pictures = bool(formats & set(PICTURE_FORMATS)) and not is_site
+        draws_map = has_positions and (draws_layer_pictures or "html" in formats)
+
+        reasons = {}
+        if not (draws_layer_pictures and has_positions):
+            reasons["projection"] = "no map is drawn as a picture"
+        if not draws_map:
+            reasons["cmap"] = reasons["range"] = "no map is drawn"
+        if not (draws_layer_pictures or formats & {"html", "tif"}):
+            reasons["layer"] = "no layer is drawn"
+        if "case" in result.dims or is_site:
+            reasons |= dict.fromkeys(RANKING_FLAGS, "nothing is ranked")
+        return {name: reason for name, reason in reasons.items() if name in self.values}
+
+    def add_to_settings(self, result: xr.Dataset, is_site: bool = False) -> xr.Dataset:
+        """Return the result with the drawing and ranking flags added to its stored settings."""
+        used_names = self.values.keys() - self.find_unused_flags(result, is_site).keys()
+        additions = {
+            name: self.values[name] for name in (*PLOT_FLAGS, *RANKING_FLAGS) if name in used_names
         }
-        return {n: why for n, (acts, why) in effects.items() if n in self.values and not acts}
-
-    def recorded_in(self, result: xr.Dataset, is_site: bool = False) -> xr.Dataset:
-        """The result, with the drawing and the ranking among its settings."""
-        used = self.values.keys() - self.unused(result, is_site).keys()
-        shown = {name: self.values[name] for name in (*PLOT_FLAGS, *RANKING_FLAGS) if name in used}
-        return result.assign_attrs(
-            settings=update_settings_text(result.attrs.get("settings", ""), shown)
-        )
+        settings = update_settings_text(result.attrs.get("settings", ""), additions)
+        return result.assign_attrs(settings=settings)

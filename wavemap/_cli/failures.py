@@ -1,4 +1,4 @@
-"""What the command line says when a command fails or is interrupted."""
+"""Compose the message for a command that fails or is interrupted."""
 
 from collections.abc import Sequence
 from pathlib import Path

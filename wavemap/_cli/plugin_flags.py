@@ -1,8 +1,8 @@
-"""Commands that also take the flags that plugins ask for."""
+"""Let a command accept the flags that plugins define."""
 
 from __future__ import annotations
 
-from collections import Counter
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -11,48 +11,82 @@ if TYPE_CHECKING:
     from .._plugins.registry import Registry
 
 
-class WithPluginFlags(click.Command):
-    """Its context's `obj` is the registry. Help loads no plugins, so that it comes at once."""
+class CommandWithPluginFlags(click.Command):
+    """A command that loads the plugins before it parses its flags.
+
+    The plugin registry becomes the `obj` of Click's context. `--help` loads no plugins, so that it
+    answers at once.
+    """
 
     def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
-        if not {*arguments} & {*context.help_option_names}:
-            from .arguments import registry_for
-            from .startup import spare_array_libraries
+        if set(arguments) & set(context.help_option_names):
+            return super().parse_args(context, arguments)
 
-            spare_array_libraries()
-            context.obj = registry_for(self._own_flags_in(arguments))
-            self._warn_of_repeats(context, arguments)
-        return super().parse_args(context, arguments)
+        from .arguments import load_plugins
 
-    def _own_flags_in(self, arguments: list[str]) -> dict[str, Any]:
-        lenient = click.Context(self, resilient_parsing=True, ignore_unknown_options=True)
-        given = self.make_parser(lenient).parse_args(list(arguments))[0]
-        return {
-            name: given[name]
-            for name in ("plugin", "config")
-            if isinstance(given.get(name), str | list)
-        }
-
-    def _warn_of_repeats(self, context: click.Context, arguments: list[str]) -> None:
-        from .terminal import warn
-
-        given = Counter(self.make_parser(context).parse_args(list(arguments))[2])
-        repeated = (own for own, count in given.items() if count > 1 and not own.multiple)
-        names = [own.opts[-1] for own in repeated if not getattr(own, "is_flag", True)]
-        warn(f"{name} is given more than once, and only the last counts." for name in names)
+        context.obj = load_plugins(_find_plugin_sources(self.params, arguments))
+        # Click empties the list that it parses, so it gets a copy.
+        unparsed = super().parse_args(context, list(arguments))
+        _warn_of_repeated_flags(self.get_params(context), arguments)
+        return unparsed
 
     def get_params(self, context: click.Context) -> list[click.Parameter]:
-        own = super().get_params(context)
-        return [*own, *_flags_of(context.obj, own)] if context.obj else own
+        parameters = super().get_params(context)
+        if not context.obj:
+            return parameters
+        return [*parameters, *_make_plugin_options(context.obj, parameters)]
 
 
-def _flags_of(registry: Registry, own: list[click.Parameter]) -> list[click.Option]:
+def _collect_flag_values(
+    parameters: Sequence[click.Parameter], arguments: Sequence[str]
+) -> dict[str, Any]:
+    """Return all the values of each flag that takes a value. Anything else is ignored."""
+    repeatable_options: list[click.Parameter] = []
+    for parameter in parameters:
+        if isinstance(parameter, click.Option) and not parameter.is_flag:
+            declarations = [*parameter.opts, str(parameter.name)]
+            repeatable_options.append(click.Option(declarations, multiple=True))
+    command = click.Command(None, params=repeatable_options, add_help_option=False)
+    context = command.make_context(
+        None, list(arguments), resilient_parsing=True, ignore_unknown_options=True
+    )
+    return {name: values for name, values in context.params.items() if values}
+
+
+def _find_plugin_sources(
+    parameters: Sequence[click.Parameter], arguments: Sequence[str]
+) -> dict[str, Any]:
+    """Return the values of `--plugin` and `--config`, which say which plugin files to load."""
+    values = _collect_flag_values(parameters, arguments)
+    return {"plugin": values.get("plugin"), "config": values.get("config", [None])[-1]}
+
+
+def _warn_of_repeated_flags(
+    parameters: Sequence[click.Parameter], arguments: Sequence[str]
+) -> None:
+    from .terminal import print_warnings
+
+    parameters_by_name = {parameter.name: parameter for parameter in parameters}
+    for name, values in _collect_flag_values(parameters, arguments).items():
+        parameter = parameters_by_name[name]
+        if len(values) > 1 and not parameter.multiple:
+            flag = parameter.opts[-1]
+            print_warnings([f"{flag} is given more than once, and only the last counts."])
+
+
+def _make_plugin_options(
+    registry: Registry, parameters: Sequence[click.Parameter]
+) -> list[click.Option]:
+    """Return the flags of the kinds of plugin that a command with these parameters uses."""
     from .._plugins.specs import Method, Metric, Reader, Transform
     from .._settings import format_flag
 
-    has_stages = any(parameter.name == "metric" for parameter in own)
-    kinds = [Reader, Method, *([Transform, Metric] if has_stages else [])]
-    options = {name: option for kind in kinds for name, option in registry.flags(kind).items()}
+    kinds: list[Any] = [Reader, Method]
+    if any(parameter.name == "metric" for parameter in parameters):
+        kinds += [Transform, Metric]
+    options = {}
+    for kind in kinds:
+        options.update(registry.flags(kind))
     return [
         click.Option([format_flag(name)], metavar="VALUE", help=option.help)
         for name, option in options.items()

@@ -1,4 +1,4 @@
-"""`wavemap plugins new`: a plugin package that installs and passes its own tests."""
+"""Write the package of `wavemap plugins new`, which is ready to install and to test."""
 
 import os
 import re
@@ -14,10 +14,13 @@ from .._output.staging import recover_folder, stage_files
 from .._plugins.hooks import API_VERSION
 from .._plugins.registry import load_registry
 from .._plugins.specs import Method
-from .terminal import section
+from .terminal import print_section
+
+_RESERVED_MODULES = ("wavemap_plugins", "wavemap_grids", "wavemap_ocean")
 
 
 def _fill_templates(files: Mapping[str, str], values: Mapping[str, object], folder: Path) -> None:
+    """Fill in each template that is a key of `files`, and write it at the matching path."""
     for template, target in files.items():
         text = (resources.files(__package__) / "template" / f"{template}.in").read_text("utf-8")
         (folder / target).parent.mkdir(parents=True, exist_ok=True)
@@ -25,15 +28,15 @@ def _fill_templates(files: Mapping[str, str], values: Mapping[str, object], fold
 
 
 def write_package(name: str) -> None:
+    """Write a package with one method, in a new folder of this name."""
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*", name):
         raise InputError(
             f"'{name}' will not do as a name. Use letters, digits and hyphens: my-method."
         )
     method = re.sub(r"^wavemap[-_]", "", name.lower())
     module = "wavemap_" + method.replace("-", "_")
-    if module in ("wavemap_plugins", "wavemap_grids", "wavemap_ocean") or any(
-        known.name == method for known in load_registry().all(Method)
-    ):
+    installed_methods = {plugin.name for plugin in load_registry().all(Method)}
+    if module in _RESERVED_MODULES or method in installed_methods:
         raise InputError(f"The name {method} is taken by wavemap or a plugin. Choose another.")
     folder = Path(name)
     if not os.access(folder.parent, os.W_OK):
@@ -57,8 +60,8 @@ def write_package(name: str) -> None:
         staging.write(name, partial(_fill_templates, files, values))
         with staging.lock():
             staging.swap_in()
-    section("Wrote", [str(folder / target) for target in files.values()])
-    section(
+    print_section("Wrote", [str(folder / target) for target in files.values()])
+    print_section(
         "Next",
         [
             f"pip install -e './{name}[test]'",

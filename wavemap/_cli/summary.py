@@ -1,4 +1,4 @@
-"""What was read, assumed, found and written, for people or as JSON."""
+"""Print what a command read, assumed, computed and wrote, as text or as JSON."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -16,182 +16,267 @@ from .._results.tables import TOTAL
 from .._results.wording import format_number, format_table_rows, format_units
 from .._workflows.headline import summarize_result
 from .._workflows.ranking import make_headline_table
-from .terminal import aligned, print_json, section, warn
+from .terminal import align_columns, print_json, print_section, print_warnings
 
-_SHOWN_TABLES = {"sites": "Sites", "skill": "Skill", "ranking": "Ranked", TOTAL: "Total"}
-_FIRST_TO_OPEN = ("overview", "power_ratio", "power_mean", "scatter_energy", "hs_mean")
+# The tables that are printed, in order, with their labels.
+_TABLE_LABELS = {"sites": "Sites", "skill": "Skill", "ranking": "Ranked", TOTAL: "Total"}
+# The pictures that the user is told to open, from the most useful.
+_PREFERRED_PICTURES = ("overview", "power_ratio", "power_mean", "scatter_energy", "hs_mean")
+# The attributes of a result that hold one item on each line.
+_LIST_ATTRIBUTES = ("inputs", "assumptions", "warnings", "plugin_versions")
 
 
-def site_table(result: xr.Dataset) -> pd.DataFrame:
-    """Sites as the papers lay them out: the mean, the mean ± one standard deviation, and COV."""
-    grid, rows = Grid.from_result(result), []
-    cases = (
-        [result.isel(case=n) for n in range(result.sizes["case"])]
-        if "case" in result.dims
-        else [result]
-    )
-    shown = np.arange(grid.size)
-    if grid.kind != "sites":
-        shown = np.flatnonzero(result["distance"].notnull().any("case").values)
+def _summarize_site(case: xr.Dataset, grid: Grid, cell: int) -> dict[str, Any]:
+    """Return the statistics of one cell in one case, as columns of the site table."""
+    values = {
+        name: float(layer.values.ravel()[cell])
+        for name, layer in case.items()
+        if layer.ndim == len(grid.dims)
+    }
+    mean = values["power_mean"]
+    standard_deviation = values["power_std"]
+    columns = {
+        "hs_mean": values["hs_mean"],
+        "power_mean": mean,
+        "mean_minus_sd": np.maximum(mean - standard_deviation, 0),
+        "mean_plus_sd": mean + standard_deviation,
+    }
+    for name in ("power_cov", "depth", "power_ratio", "distance"):
+        if name in values:
+            columns[name] = values[name]
+    return columns
+
+
+def make_site_table(result: xr.Dataset) -> pd.DataFrame:
+    """Tabulate sites as papers do: the mean, the mean ± one standard deviation, and the COV."""
+    grid = Grid.from_result(result)
+    cases = [result]
+    if "case" in result.dims:
+        cases = [result.isel(case=index) for index in range(result.sizes["case"])]
+    cells = np.arange(grid.size)
+    if grid.kind != "sites":  # Only the cells that were matched with a site have a distance.
+        cells = np.flatnonzero(result["distance"].notnull().any("case").values)
     lat, lon = grid.points()
-    for cell in shown.tolist():
+    rows = []
+    for cell in cells.tolist():
         for case in cases:
-            value = {
-                name: float(layer.values.ravel()[cell])
-                for name, layer in case.items()
-                if layer.ndim == len(grid.dims)
-            }
-            mean, spread = value["power_mean"], value["power_std"]
-            rows.append(
-                {"site": grid.label(cell), "lat": lat[cell], "lon": lon[cell]}
-                | ({"case": str(case["case"].values)} if len(cases) > 1 else {})
-                | {
-                    "hs_mean": value["hs_mean"],
-                    "power_mean": mean,
-                    "mean_minus_sd": np.maximum(mean - spread, 0),
-                    "mean_plus_sd": mean + spread,
-                }
-                | {
-                    name: value[name]
-                    for name in ("power_cov", "depth", "power_ratio", "distance")
-                    if name in value
-                }
-            )
-    table = pd.DataFrame(rows)
-    return table.dropna(subset=["hs_mean", "power_mean"], how="all") if rows else table
+            row = {"site": grid.label(cell), "lat": lat[cell], "lon": lon[cell]}
+            if len(cases) > 1:
+                row["case"] = str(case["case"].values)
+            rows.append(row | _summarize_site(case, grid, cell))
+    if not rows:
+        return pd.DataFrame(rows)
+    return pd.DataFrame(rows).dropna(subset=["hs_mean", "power_mean"], how="all")
 
 
-def _table_lines(table: pd.DataFrame) -> list[str]:
+def _format_table(table: pd.DataFrame) -> list[str]:
     rows = format_table_rows(table.head(4 * MAX_UNNAMED_SITES))
-    return aligned([list(table.columns), *rows]) if rows else ["No cell meets the limits."]
+    if not rows:
+        return ["No cell meets the limits."]
+    return align_columns([list(table.columns), *rows])
 
 
-def _ranges(result: xr.Dataset) -> dict[str, dict[str, Any]]:
+def _compute_layer_ranges(result: xr.Dataset) -> dict[str, dict[str, Any]]:
+    """Return the minimum, the maximum and the units of each layer."""
     ranges = {}
     for name in sort_layers_by_role(result):
         layer = result[name]
         values = layer.values[np.isfinite(layer.values)]
         if name.endswith("_count"):
             values = values.astype(int)
-            if name == "sample_count":
-                values = values[values > 0]  # Older results have 0 on land.
-        low, high = (values.min().item(), values.max().item()) if values.size else (np.nan, np.nan)
+        if name == "sample_count":
+            values = values[values > 0]  # Older results have 0 on land.
+        low = high = np.nan
+        if values.size:
+            low = values.min().item()
+            high = values.max().item()
         ranges[name] = {"min": low, "max": high, "units": layer.attrs.get("units", "")}
     return ranges
 
 
-def _range_lines(result: xr.Dataset) -> list[str]:
+def _format_range_limit(value: float) -> str:
+    if isinstance(value, int):
+        return f"{value:,}"
+    return format_number(value, 4)
+
+
+def _format_layer_ranges(result: xr.Dataset) -> list[str]:
     rows = []
-    for name, extent in _ranges(result).items():
-        ends = dict.fromkeys(
-            f"{end:,}" if isinstance(end, int) else format_number(end, 4)
-            for end in (extent["min"], extent["max"])
-        )
-        rows.append((name, f"{' to '.join(ends)} {format_units(result[name])}"))
-    return aligned(rows)
+    for name, layer_range in _compute_layer_ranges(result).items():
+        low = _format_range_limit(layer_range["min"])
+        high = _format_range_limit(layer_range["max"])
+        text = low if low == high else f"{low} to {high}"
+        rows.append((name, f"{text} {format_units(result[name])}"))
+    return align_columns(rows)
 
 
-def _with_count(inputs: str, files: int) -> str:
-    return f"{inputs} ({files:,} files)" if files > 1 else inputs
+def _append_file_count(inputs: str, file_count: int) -> str:
+    if file_count > 1:
+        return f"{inputs} ({file_count:,} files)"
+    return inputs
 
 
-def _read_lines(result: xr.Dataset) -> Iterator[str]:
-    attributes, grid = result.attrs, Grid.from_result(result)
+def _describe_input(result: xr.Dataset) -> Iterator[str]:
+    """Yield a line each for the files, the grid and the period."""
+    attributes = result.attrs
     inputs = ", ".join(attributes.get("inputs", "").splitlines())
-    yield _with_count(inputs, int(attributes.get("input_files", 0)))
-    first = result[next(iter(result.data_vars))].values.reshape(-1, grid.size)
-    count = np.isfinite(first).any(axis=0).sum()
-    yield f"{grid.describe()}; {count:,} with a result" if grid.size > 1 else grid.describe()
+    yield _append_file_count(inputs, int(attributes.get("input_files", 0)))
+
+    grid = Grid.from_result(result)
+    if grid.size > 1:
+        first_layer = result[next(iter(result.data_vars))].values.reshape(-1, grid.size)
+        cell_count = np.isfinite(first_layer).any(axis=0).sum()
+        yield f"{grid.describe()}; {cell_count:,} with a result"
+    else:
+        yield grid.describe()
+
     if "time_coverage_start" in attributes:
         yield f"{attributes['time_coverage_start']} to {attributes['time_coverage_end']}"
 
 
-def _to_open(written: Sequence[Path]) -> Iterator[str]:
-    names = {path.name: path for path in written}
-    pictures = [name for name in names if name.endswith((".png", ".pdf", ".svg"))]
-    firsts = [name for stem in _FIRST_TO_OPEN for name in pictures if name.startswith(f"{stem}.")]
-    best = [*[*firsts, *pictures][:1], *names.keys() & {"index.html"}] or [*names][:1]
-    if best:
-        count = (
-            f" That folder has {len(names)} files of this run." if names.keys() - {*best} else ""
-        )
-        yield f"Open {' or '.join(str(names[name]) for name in best)}.{count}"
+def _describe_method(attributes: Mapping[str, Any]) -> str:
+    parts = [attributes["method"]]
+    for key in ("transform", "metrics"):
+        if key in attributes:
+            parts.append(f"{key} {attributes[key]}")
+    parts.append(f"ρ = {attributes['rho']:g} kg/m³")
+    return "; ".join(parts)
 
 
-def _show_tables(tables: Mapping[str, pd.DataFrame]) -> None:
-    for name, table in tables.items():
-        section(_SHOWN_TABLES[name], _table_lines(table), wrap=False)
+def _choose_picture(written: Sequence[Path]) -> Path | None:
+    pictures = [path for path in written if path.suffix in (".png", ".pdf", ".svg")]
+    for stem in _PREFERRED_PICTURES:
+        for path in pictures:
+            if path.name.startswith(f"{stem}."):
+                return path
+    return pictures[0] if pictures else None
 
 
-def show(
+def _suggest_files_to_open(written: Sequence[Path]) -> list[str]:
+    """Return a line that names the best picture and the atlas, or else the first file."""
+    if not written:
+        return []
+    suggestions = [path for path in written if path.name == "index.html"]
+    picture = _choose_picture(written)
+    if picture is not None:
+        suggestions.insert(0, picture)
+    if not suggestions:
+        suggestions = [written[0]]
+    line = f"Open {' or '.join(map(str, suggestions))}."
+    if len(written) > len(suggestions):
+        line += f" That folder has {len(written)} files of this run."
+    return [line]
+
+
+def _select_tables(
+    result: xr.Dataset, tables: Mapping[str, pd.DataFrame], is_detailed: bool
+) -> dict[str, pd.DataFrame]:
+    """Return the tables to print. A result at sites gains a table of those sites."""
+    grid = Grid.from_result(result)
+    if grid.kind == "sites":
+        if "power_mean" in result and (grid.size > 1 or is_detailed):
+            tables = {"sites": make_site_table(result), **tables}
+        elif result.attrs.get("wavemap_kind") == "resource" and grid.size > 1:
+            # The result has no wave power.
+            tables = {"sites": make_headline_table(result), **tables}
+    return {name: tables[name] for name in _TABLE_LABELS if name in tables}
+
+
+def _drop_routine_assumptions(attributes: Mapping[str, Any]) -> list[str]:
+    routine_indices = np.atleast_1d(attributes.get(ROUTINE_ATTRIBUTE, ()))
+    assumptions = enumerate(attributes["assumptions"])
+    return [text for index, text in assumptions if index not in routine_indices]
+
+
+def _print_credit(credit: str | None) -> None:
+    if credit:
+        print_section("Credit", [credit])
+
+
+def print_summary(
     result: xr.Dataset,
     tables: Mapping[str, pd.DataFrame],
     written: Sequence[Path],
-    as_json: bool,
-    about_files: Sequence[Note] = (),
     *,
+    command_warnings: Sequence[Note] = (),
+    as_json: bool = False,
     verbose: bool = False,
 ) -> None:
-    """`about_files` are warnings of this command's own, which the result does not keep."""
+    """Print the summary of a finished command.
+
+    `command_warnings` are about the flags and the output folder, so the result does not store them.
+    """
     attributes = {key: np.asarray(value).tolist() for key, value in result.attrs.items()}
-    lists = {
-        key: attributes.get(key, "").splitlines()
-        for key in ("inputs", "assumptions", "warnings", "plugin_versions")
-    }
-    grid, sentences = Grid.from_result(result), list(summarize_result(result))
-    if "power_mean" in result and grid.kind == "sites" and (grid.size > 1 or verbose or as_json):
-        tables = {"sites": site_table(result), **tables}
-    elif attributes.get("wavemap_kind") == "resource" and grid.kind == "sites" and grid.size > 1:
-        tables = {"sites": make_headline_table(result), **tables}  # The result has no wave power.
-    tables = {name: tables[name] for name in _SHOWN_TABLES if name in tables}
-    lists["warnings"] += [note.text for note in about_files]
+    for key in _LIST_ATTRIBUTES:
+        attributes[key] = attributes.get(key, "").splitlines()
+    attributes["warnings"] += [note.text for note in command_warnings]
+    headline = list(summarize_result(result))
+    tables = _select_tables(result, tables, is_detailed=verbose or as_json)
+
     if as_json:
-        warn(lists["warnings"])
-        records = {name: table.to_dict("records") for name, table in tables.items()}
-        found = {"answer": sentences, "layers": _ranges(result), **records, "files": written}
-        print_json(attributes | lists | found)
+        print_warnings(attributes["warnings"])
+        content = attributes | {"answer": headline, "layers": _compute_layer_ranges(result)}
+        for name, table in tables.items():
+            content[name] = table.to_dict("records")
+        print_json(content | {"files": written})
         return
-    section("Answer", [*sentences, *(_to_open(written) if sentences else ())])
-    warn(lists["warnings"])
-    routine = () if verbose else np.atleast_1d(attributes.get(ROUTINE_ATTRIBUTE, ()))
-    section("Assumed", (text for n, text in enumerate(lists["assumptions"]) if n not in routine))
-    _show_tables(add_flag_names(tables, result))
-    stages = [f"{key} {attributes[key]}" for key in ("transform", "metrics") if key in attributes]
-    section("Read", _read_lines(result) if verbose else ["; ".join(_read_lines(result))])
-    section(
-        "Method", ["; ".join([attributes["method"], *stages, f"ρ = {attributes['rho']:g} kg/m³"])]
-    )
-    section("Credit", filter(None, [attributes.get("credit")]))
-    if not verbose and sentences:
-        section("More", ["--verbose lists every layer, assumption and file."])
+
+    if headline:
+        print_section("Answer", [*headline, *_suggest_files_to_open(written)])
+    print_warnings(attributes["warnings"])
+    assumptions = attributes["assumptions"]
+    input_lines = list(_describe_input(result))
+    if not verbose:
+        assumptions = _drop_routine_assumptions(attributes)
+        input_lines = ["; ".join(input_lines)]
+    print_section("Assumed", assumptions)
+    for name, table in add_flag_names(tables, result).items():
+        print_section(_TABLE_LABELS[name], _format_table(table), wrap=False)
+    print_section("Read", input_lines)
+    print_section("Method", [_describe_method(attributes)])
+    _print_credit(attributes.get("credit"))
+    if headline and not verbose:
+        print_section("More", ["--verbose lists every layer, assumption and file."])
         return
-    section("Layers", _range_lines(result), wrap=False)
-    names = format_list((path.name for path in written), 200)
-    section("Wrote", [f"{written[0].parent}: {names}"] if written else [])
+    print_section("Layers", _format_layer_ranges(result), wrap=False)
+    if written:
+        names = format_list((path.name for path in written), 200)
+        print_section("Wrote", [f"{written[0].parent}: {names}"])
 
 
-def show_description(facts: Mapping[str, Any], as_json: bool) -> None:
-    warn(facts.get("warnings", ()))
+def _print_result_description(description: Mapping[str, Any]) -> None:
+    attributes = description["result"]
+    print_section("Result", [f"{description['input']}, a finished {attributes['wavemap_kind']}"])
+    print_section("Layers", [", ".join(description["layers"])])
+    print_section("Assumed", attributes.get("assumptions", "").splitlines())
+    print_section("Warned", attributes.get("warnings", "").splitlines())
+    print_section("Settings", attributes.get("settings", "").splitlines())
+
+
+def _print_input_description(description: Mapping[str, Any]) -> None:
+    print_section("Read", [_append_file_count(description["input"], description["files"])])
+    for record in description["records"]:
+        period = "no dates"
+        if "start" in record:
+            template = "{start} to {end}: {times:,} times, every {step}, {calendar} calendar"
+            period = template.format(**record)
+        print_section("Grid", [record["grid"]])
+        print_section("Period", [period])
+        print_section("Found", [", ".join(record["variables"])])
+    print_section("Decided", description["assumptions"])
+    if description["unused"]:
+        print_section("Unused", [format_list(description["unused"], 40)])
+    print_section("Can run", align_columns(list(description["methods"].items())) or ["nothing"])
+    print_section("Cannot", align_columns(list(description["cannot_run"].items())))
+    _print_credit(description["credit"])
+
+
+def print_description(description: Mapping[str, Any], as_json: bool) -> None:
+    """Print what `wavemap inspect` reports about an input or a finished result."""
+    print_warnings(description.get("warnings", ()))
     if as_json:
-        print_json(facts)
-    elif "result" in facts:
-        section("Result", [f"{facts['input']}, a finished {facts['result']['wavemap_kind']}"])
-        section("Layers", [", ".join(facts["layers"])])
-        for key, label in (
-            ("assumptions", "Assumed"),
-            ("warnings", "Warned"),
-            ("settings", "Settings"),
-        ):
-            section(label, facts["result"].get(key, "").splitlines())
+        print_json(description)
+    elif "result" in description:
+        _print_result_description(description)
     else:
-        section("Read", [_with_count(facts["input"], facts["files"])])
-        for record in facts["records"]:
-            section("Grid", [record["grid"]])
-            period = "{start} to {end}: {times:,} times, every {step}, {calendar} calendar"
-            section("Period", [period.format(**record) if "start" in record else "no dates"])
-            section("Found", [", ".join(record["variables"])])
-        section("Decided", facts["assumptions"])
-        section("Unused", [format_list(facts["unused"], 40)] if facts["unused"] else [])
-        section("Can run", aligned(list(facts["methods"].items())) or ["nothing"])
-        section("Cannot", aligned(list(facts["cannot_run"].items())))
-        section("Credit", filter(None, [facts["credit"]]))
+        _print_input_description(description)

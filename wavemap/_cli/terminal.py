@@ -1,4 +1,4 @@
-"""Everything that the command line prints. All text passes through `clean`."""
+"""Print to the terminal. All text passes through `clean` first."""
 
 import io
 import json
@@ -18,8 +18,9 @@ from .._errors import make_printable
 from .._file_names import escape_stray_bytes
 from .._text import remove_controls
 
-_MARGIN = 11
-"""Columns for the longest label and a space."""
+# The number of columns for the longest label and a space.
+_LABEL_WIDTH = 11
+_MIN_TEXT_WIDTH = 40
 
 
 def clean(text: str) -> str:
@@ -31,32 +32,37 @@ def _clean_line(text: str) -> str:
     return clean(text).replace("\n", " ")
 
 
-def section(label: str, lines: Iterable[str], *, wrap: bool = True) -> None:
-    """Lines under a label. On a terminal they are wrapped; in a pipe each stays whole."""
-    width = shutil.get_terminal_size().columns - _MARGIN if wrap and sys.stdout.isatty() else 0
+def print_section(label: str, lines: Iterable[str], *, wrap: bool = True) -> None:
+    """Print lines with a label beside the first. They are wrapped on a terminal, not in a pipe."""
+    should_wrap = wrap and sys.stdout.isatty()
+    width = max(shutil.get_terminal_size().columns - _LABEL_WIDTH, _MIN_TEXT_WIDTH)
     for line in map(_clean_line, lines):
-        for part in (
-            textwrap.wrap(line, max(width, 40), subsequent_indent="  ") if width else [line]
-        ):
-            click.echo(click.style(label.ljust(_MARGIN - 1), bold=True) + " " + part.rstrip())
+        parts = [line]
+        if should_wrap:
+            parts = textwrap.wrap(line, width, subsequent_indent="  ")
+        for part in parts:
+            margin = click.style(label.ljust(_LABEL_WIDTH - 1), bold=True)
+            click.echo(f"{margin} {part.rstrip()}")
             label = ""
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+def align_columns(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Return a line for each row, with its cells padded to the widths of the columns."""
     rows = [[_clean_line(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)) for row in rows]
 
 
-def warn(lines: Iterable[str]) -> None:
+def print_warnings(lines: Iterable[str]) -> None:
+    """Print each line as a warning on standard error."""
     for line in lines:
         click.echo(f"{click.style('Warning:', fg='yellow')} {_clean_line(line)}", err=True)
 
 
-def print_json(facts: object) -> None:
-    """With null for NaN, which JSON does not have."""
-    plain = json.loads(json.dumps(facts, default=str), parse_constant=lambda _: None)
-    click.echo(json.dumps(plain, indent=2))
+def print_json(content: object) -> None:
+    """Print as JSON. NaN becomes null, because JSON has no NaN."""
+    without_nan = json.loads(json.dumps(content, default=str), parse_constant=lambda _: None)
+    click.echo(json.dumps(without_nan, indent=2))
 
 
 def print_message(text: str) -> None:
@@ -82,7 +88,8 @@ class _LogPrinter(logging.Handler):
 @contextmanager
 def show_notices() -> Iterator[None]:
     """Print what wavemap logs during the block, such as the estimate before long work."""
-    log, printer = logging.getLogger("wavemap"), _LogPrinter(logging.INFO)
+    log = logging.getLogger("wavemap")
+    printer = _LogPrinter(logging.INFO)
     log.addHandler(printer)
     log.setLevel(logging.INFO)
     log.propagate = False

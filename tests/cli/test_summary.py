@@ -1,0 +1,121 @@
+"""The summary that a command prints, as text and as JSON."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from support import (
+    assert_close,
+    make_waves,
+    save_netcdf,
+)
+
+NO_PICTURES = ["--format", "none", "-o", "out"]
+
+
+def test_verbose_summary_describes_the_input_the_result_and_the_files(cli):
+    code, out, err = cli("map", "north-atlantic", "-o", "out", "--verbose")
+    assert code == 0
+    for text in ("5 sites", "pm-wind", "no swell", "8.611 to 66.80 kW/m"):
+        assert text in out
+    for text in ("Northern North Sea", "Myrhaug", "power_cov.png"):
+        assert text in out
+    assert "ignores swell and fetch" in err
+    for name in ("resource.nc", "settings.toml", "power_mean.png", "power_cov.png"):
+        assert Path("out", name).exists()
+
+
+def test_summary_leads_with_the_answer_and_fits_a_screen(cli):
+    record = make_waves(2200, step=12).rename(hs="swh", te="mwp", direction="mwd")
+    metrics = ["--metric", "variability", "--metric", "direction", "--metric", "extremes"]
+    _, out, err = cli("map", save_netcdf(record, "a.nc"), *metrics, "--format", "html", "-o", "out")
+    power = (0.490605 * record["swh"] ** 2 * record["mwp"]).mean("time")
+    best = power.isel(power.argmax(...))
+    first, second, third, *_ = out.splitlines()
+    assert f"is {power.min():.1f} to {power.max():.1f} kW/m, with a COV" in first
+    assert f"highest at {best['lat']:g}°N {-best['lon']:g}°W" in second
+    assert "90 % interval" in third
+    assert "Open out/index.html" in out
+    screen_lines = sum(len(line) // 100 + 1 for line in (out + err).splitlines())
+    assert screen_lines <= 30
+    verbose = cli("map", "out/resource.nc", "--format", "none", "-o", "again", "--verbose").out
+    for text in ("hs is swh", "The method is", "storm_rate", "settings.toml"):
+        assert text not in out
+        assert text in verbose
+
+
+def test_warning_is_printed_once_for_all_cases(cli):
+    methods = ["--method", "scatter", "--method", "hs-sm-joint"]
+    code, out, err = cli("compare", "portugal", *methods, "--depth", 9, *NO_PICTURES)
+    assert code == 0
+    assert err.count("flagged breaking") == 1
+    assert "hs-sm-joint gives" in out.splitlines()[1]
+
+
+def make_steady_waves(heights):
+    """Return a row of cells, each with a constant Hs and with Te = 8 s."""
+    lon = -30.0 + np.arange(len(heights))
+    ones = 0 * make_waves(lat=[45.0], lon=lon)[["hs", "te"]] + 1
+    return ones * xr.Dataset({"hs": ("lon", heights), "te": 8})
+
+
+def test_answer_and_ranking_name_the_flags_of_their_cells(cli):
+    save_netcdf(make_steady_waves([4, 1]), "a.nc")
+    lines = cli("map", "a.nc", "--depth", 5, "--rank", "power_mean", *NO_PICTURES).out.splitlines()
+    lowest_power = xr.load_dataset("out/resource.nc")["power_mean"].min()
+    assert lines[1].endswith("That cell is flagged breaking.")
+    assert f"Where no flag is set, the power is {lowest_power:.2f} kW/m" in lines[3]
+    header = next(index for index, line in enumerate(lines) if line.startswith("Ranked"))
+    assert "breaking" in lines[header + 1]
+    assert "breaking" not in lines[header + 2]
+
+
+def test_flags_of_a_method_count_in_the_answer_and_the_ranking(cli):
+    out = cli("map", "ireland", "--method", "wind-sea", "--rank", "power_cov", *NO_PICTURES).out
+    assert "Where no flag" not in out
+    assert out.count("no_wind_direction") == 11
+
+
+def test_redraw_of_a_region_counts_only_the_flags_in_it(cli):
+    save_netcdf(make_steady_waves([4, 4, 1]), "a.nc")
+    original = cli("map", "a.nc", "--depth", 5, *NO_PICTURES)
+    region = ["--region", "-29.4,44,-27,46"]
+    redraw = cli("map", "out/resource.nc", *region, "--format", "none", "-o", "b")
+    assert "2 of 3 cells are flagged breaking" in original.err
+    assert "1 of 2 cells are flagged breaking" in redraw.err
+
+
+def test_comparison_quotes_only_the_cells_that_both_datasets_have(cli):
+    record = make_waves()
+    save_netcdf(record, "a.nc")
+    save_netcdf(record.isel(lat=[1], lon=[2]), "b.nc")
+    out = cli("compare", "a.nc", "--against", "b.nc", *NO_PICTURES).out
+    power = (0.490605 * record["hs"] ** 2 * record["te"]).mean("time")[1, 2]
+    assert f"1.00 times its {power:.1f} kW/m at {power['lat']:g}°N" in out
+
+
+def test_global_grid_with_one_time_has_no_cov_and_no_longitude_limits(cli):
+    record = make_waves(1, lat=[-10.0, 0.0], lon=np.arange(0, 360, 36.0))
+    out = cli("map", save_netcdf(record, "a.nc"), *NO_PICTURES).out
+    assert "a single sea state" in out
+    assert "COV" not in out
+    assert "10°S to 0°N, all the way round" in out
+
+
+def test_routine_assumptions_of_a_fit_are_printed_only_with_verbose(cli):
+    assert "hs is swh" not in cli("map", "portugal", *NO_PICTURES).out
+    assert "hs is swh" in cli("map", "portugal", *NO_PICTURES, "--verbose").out
+
+
+def test_map_prints_only_json(cli):
+    summary = json.loads(cli("map", "north-atlantic", *NO_PICTURES, "--json").out)
+    assert_close(summary["layers"]["power_mean"]["max"], 66.802, 1e-4)
+    assert summary["sites"][4]["lat"] is None
+    assert summary["files"][0] == "out/resource.nc"
+
+
+def test_inspect_prints_only_json(cli):
+    description = json.loads(cli("inspect", "portugal", "--json").out)
+    assert description["methods"]["scatter"] == "from the climate"
