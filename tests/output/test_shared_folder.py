@@ -33,7 +33,7 @@ def read_files(folder):
     return {path.name: path.read_text() for path in folder.iterdir() if path.is_file()}
 
 
-def name_folder_of(owner):
+def make_staging_name(owner):
     """Return the name of a staging folder that belongs to this kind of run."""
     start, machine, pid, started = locking.name_staging_folder().rsplit("-", 3)
     unused_pid = next(number for number in range(4_000_000, 0, -1) if not psutil.pid_exists(number))
@@ -48,7 +48,7 @@ def name_folder_of(owner):
 
 
 def leave_staging_folder(folder, owner, age_seconds, file="new"):
-    staging = folder / name_folder_of(owner)
+    staging = folder / make_staging_name(owner)
     staging.mkdir()
     (staging / file).touch()
     for path in (staging / file, staging):
@@ -100,15 +100,21 @@ def test_lock_of_a_dead_run_is_removed(owner, age_seconds, tmp_path, monkeypatch
 
 def test_simultaneous_runs_never_mix_their_files(tmp_path, monkeypatch):
     replace = Path.replace
-    monkeypatch.setattr(Path, "replace", lambda *paths: time.sleep(0.005) or replace(*paths))
+
+    def replace_slowly(source, target):
+        time.sleep(0.005)
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", replace_slowly)
     with ThreadPoolExecutor(4) as pool:
-        seen = list(pool.map(lambda text: write_run(tmp_path, text), "abcd"))
-    assert seen == [dict.fromkeys(NAMES, text) for text in "abcd"]
+        contents_after_swap = list(pool.map(lambda text: write_run(tmp_path, text), "abcd"))
+    assert contents_after_swap == [dict.fromkeys(NAMES, text) for text in "abcd"]
 
 
 def copy_after_each_move(folder, action, monkeypatch):
     """Return copies of a folder as a kill would leave it after each move that `action` makes."""
-    copies, replace = [], Path.replace
+    copies = []
+    replace = Path.replace
 
     def replace_and_copy(source, target):
         replace(source, target)
@@ -119,7 +125,7 @@ def copy_after_each_move(folder, action, monkeypatch):
         action()
     for copy in copies:
         for staging in locking.list_staging_folders(copy):
-            staging.rename(copy / name_folder_of("dead"))
+            staging.rename(copy / make_staging_name("dead"))
     return copies
 
 

@@ -1,1 +1,1 @@
-"""Writing results: all of a run's files, or none."""
+"""Write the files of a run: all of them, or none."""

@@ -13,8 +13,11 @@ from .._shortages import find_shortage
 from .files import VerificationError, flush_to_disk, probe_disk_space, write_bytes, write_text
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_COMPRESSED = range(1000, 2_000_000)
-"""Sizes of variable that are worth compressing, and quick to, if they are most of the file."""
+# Variables with this many values are worth compressing and are quick to compress. They are
+# compressed only if they make up most of the file.
+_COMPRESSIBLE_SIZES = range(1000, 2_000_000)
+# The attributes of a result that a GeoTIFF keeps as tags.
+_GEOTIFF_TAGS = ("method", "transform", "credit", "warnings")
 
 # HDF5 needs about this much memory besides the data, mostly for its cache of chunks.
 _HDF5_WORKING_BYTES = 64 * 2**20
@@ -24,17 +27,21 @@ _VERIFIED_VALUES = 2**20
 
 def _choose_encoding(dataset: xr.Dataset) -> dict[Any, dict[str, Any]]:
     encoding: dict[Any, dict[str, Any]] = {}
-    small = sum(each.nbytes for each in dataset.variables.values() if each.size in _COMPRESSED)
-    would_shrink = 2 * small > dataset.nbytes
+    compressible_bytes = sum(
+        variable.nbytes
+        for variable in dataset.variables.values()
+        if variable.size in _COMPRESSIBLE_SIZES
+    )
+    would_shrink = 2 * compressible_bytes > dataset.nbytes
     for name, variable in dataset.variables.items():
         if variable.dtype.kind in "OU":
             encoding[name] = {"dtype": "S1"}  # CF allows no string as a coordinate variable.
         elif name in dataset.dims:
             encoding[name] = {"_FillValue": None}
-        elif (would_shrink and variable.size in _COMPRESSED) or "state" in variable.dims:
+        elif "state" in variable.dims:
+            encoding[name] = {"zlib": True, "complevel": 4, "shuffle": False}
+        elif would_shrink and variable.size in _COMPRESSIBLE_SIZES:
             encoding[name] = {"zlib": True, "complevel": 1}
-            if "state" in variable.dims:
-                encoding[name] |= {"complevel": 4, "shuffle": False}
     return encoding
 
 
@@ -49,14 +56,15 @@ def _store_netcdf(dataset: xr.Dataset, path: Path) -> None:
         if str(path).isascii():
             raise
         # On Windows netCDF4 cannot open a path with accents, but Python can.
-        file, is_in_memory = netCDF4.Dataset("result.nc", "w", memory=0), True
+        file = netCDF4.Dataset("result.nc", "w", memory=0)
+        is_in_memory = True
     try:
         # `to_netcdf` would take half a second to import distributed, only to look for a cluster.
         dataset.drop_encoding().dump_to_store(xr.backends.NetCDF4DataStore(file), encoding=encoding)
     finally:
-        stored = file.close()
+        content = file.close()
     if is_in_memory:
-        path.write_bytes(stored)
+        path.write_bytes(content)
 
 
 def open_netcdf(path: Path) -> Any:
@@ -75,8 +83,10 @@ def _slice_by_chunks(stored: Any) -> list[Any]:
     """Cut a stored variable into parts that need little memory, and that split no chunk."""
     if stored.size <= _VERIFIED_VALUES:
         return [...]
-    length, chunks = stored.shape[0], stored.chunking()
-    step = max(length * _VERIFIED_VALUES // stored.size, 1) if chunks == "contiguous" else chunks[0]
+    length = stored.shape[0]
+    chunks = stored.chunking()
+    rows_within_limit = max(length * _VERIFIED_VALUES // stored.size, 1)
+    step = rows_within_limit if chunks == "contiguous" else chunks[0]
     return [slice(start, start + step) for start in range(0, length, step)]
 
 
@@ -115,33 +125,34 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
         raise OSError(str(error)) from error
 
 
-def _inert(value: object) -> object:
-    """Text that a spreadsheet will not take for a formula."""
-    risky = isinstance(value, str) and (
-        value.startswith(_FORMULA_STARTS) or value.lstrip().startswith(_FORMULA_STARTS)
-    )
-    return f"'{value}" if risky else value
+def _escape_formula(value: object) -> object:
+    """Put a quote before any text that a spreadsheet would run as a formula."""
+    if not isinstance(value, str):
+        return value
+    if value.startswith(_FORMULA_STARTS) or value.lstrip().startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return value
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    texts = {
-        name: table[name].map(_inert) for name in table if table[name].dtype.kind not in "fiubM"
-    }
-    text = (
-        table.assign(**texts)
-        .rename(columns=_inert)
-        .to_csv(index=False, float_format="%.8g", lineterminator="\n")
-    )
-    # Without the mark, Excel takes UTF-8 for its own code page.
+    """Write a table that is safe to open in a spreadsheet, and check that it reads back."""
+    text_columns = {}
+    for name in table:
+        if table[name].dtype.kind not in "fiubM":
+            text_columns[name] = table[name].map(_escape_formula)
+    safe_table = table.assign(**text_columns).rename(columns=_escape_formula)
+    text = safe_table.to_csv(index=False, float_format="%.8g", lineterminator="\n")
+    # Without a byte order mark, Excel reads UTF-8 as the local code page.
     write_text(text, path, "utf-8" if text.isascii() else "utf-8-sig")
 
 
-def _pixel_size(grid: Grid) -> tuple[float, float]:
-    """In degrees north and east. Refuses a grid that is not of even steps."""
+def _compute_pixel_size(grid: Grid) -> tuple[float, float]:
+    """Return the steps in latitude and longitude, in degrees. Refuse a grid with uneven steps."""
     if grid.kind == "regular" and min(grid.shape) > 1:
-        steps = [np.diff(np.sort(axis)) for axis in (grid.lat, grid.lon)]
-        if all(np.ptp(along) < 0.01 * along.mean() for along in steps):
-            return float(steps[0].mean()), float(steps[1].mean())
+        lat_steps = np.diff(np.sort(grid.lat))
+        lon_steps = np.diff(np.sort(grid.lon))
+        if all(np.ptp(steps) < 0.01 * steps.mean() for steps in (lat_steps, lon_steps)):
+            return float(lat_steps.mean()), float(lon_steps.mean())
     raise InputError(
         "GeoTIFF needs a regular grid, of even steps in latitude and longitude, and this is "
         f"{grid.describe()}. Use --format csv, which QGIS opens as points."
@@ -149,29 +160,45 @@ def _pixel_size(grid: Grid) -> tuple[float, float]:
 
 
 def check_geotiff(grid: Grid) -> None:
+    """Raise an InputError if rasterio is missing, or if GeoTIFF cannot hold this grid."""
     import_optional("rasterio", "Writing GeoTIFF")
-    _pixel_size(grid)
+    _compute_pixel_size(grid)
 
 
-def write_geotiff(result: xr.Dataset, name: str, path: Path, stamp: str) -> None:
+def write_geotiff(result: xr.Dataset, name: str, path: Path) -> None:
     """Write one layer, with a band for each month or other step, and check that it reads back."""
     rasterio = import_optional("rasterio", "Writing GeoTIFF")
-    grid, layer = Grid.from_result(result), result[name]
-    north, east = _pixel_size(grid)
+    grid = Grid.from_result(result)
+    layer = result[name]
+    lat_step, lon_step = _compute_pixel_size(grid)
+    # The rows of a GeoTIFF run from north to south, starting at the outer corner of a cell.
     bands = layer.values.reshape(-1, *grid.shape)[:, ::-1].astype(np.float32)
-    corner = rasterio.Affine(east, 0, grid.lon[0] - east / 2, 0, -north, grid.lat[-1] + north / 2)
-    shape = dict(zip(("count", "height", "width"), bands.shape, strict=True))
-    profile = {"crs": "EPSG:4326", "dtype": "float32", "nodata": np.nan, "compress": "deflate"}
-    dim, tags = layer.dims[0], ("method", "transform", "credit", "warnings")
-    steps = [f"{name} {dim} {step}" for step in layer[dim].values] if layer.ndim > 2 else [name]
+    west = grid.lon[0] - lon_step / 2
+    north = grid.lat[-1] + lat_step / 2
+    band_count, height, width = bands.shape
+    profile = {
+        "driver": "GTiff",
+        "transform": rasterio.Affine(lon_step, 0, west, 0, -lat_step, north),
+        "count": band_count,
+        "height": height,
+        "width": width,
+        "crs": "EPSG:4326",
+        "dtype": "float32",
+        "nodata": np.nan,
+        "compress": "deflate",
+    }
+    band_names = [name]
+    if layer.ndim > 2:
+        step_dim = layer.dims[0]
+        band_names = [f"{name} {step_dim} {step}" for step in layer[step_dim].values]
+    tags = {key: result.attrs[key] for key in _GEOTIFF_TAGS if key in result.attrs}
     # GDAL only prints a failure to write to a disk, so it writes to memory instead.
     with rasterio.MemoryFile() as memory:
-        with memory.open(driver="GTiff", transform=corner, **shape, **profile) as file:
+        with memory.open(**profile) as file:
             file.write(bands)
-            file.descriptions = steps
-            file.update_tags(shows=stamp)
-            file.units = [layer.attrs.get("units", "")] * len(bands)
-            file.update_tags(**{key: result.attrs[key] for key in tags if key in result.attrs})
+            file.descriptions = band_names
+            file.units = [layer.attrs.get("units", "")] * band_count
+            file.update_tags(**tags)
         with memory.open() as file:
             if not np.array_equal(file.read(), bands, equal_nan=True):
                 raise VerificationError("its values do not read back as they were written")

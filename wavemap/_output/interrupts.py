@@ -53,4 +53,5 @@ def track_written_files() -> Iterator[list[Path]]:
 
 
 def record_written_files(paths: Sequence[Path]) -> None:
+    """Add paths to the list of `track_written_files`, if one is being kept."""
     _written.get([]).extend(paths)

@@ -94,21 +94,22 @@ def is_abandoned(staging: Path, now: float) -> bool:
     return now - last_change > expiry_seconds
 
 
-def _find_lock_holder(own_staging: Path, now: float) -> Path | None:
-    for staging in list_staging_folders(own_staging.parent):
-        if staging != own_staging and _has_marker(staging) and not is_abandoned(staging, now):
+def _find_lock_holder(run_staging: Path, now: float) -> Path | None:
+    for staging in list_staging_folders(run_staging.parent):
+        if staging != run_staging and _has_marker(staging) and not is_abandoned(staging, now):
             return staging
     return None
 
 
-def _wait_for_lock(own_staging: Path) -> float:
-    folder, marker = own_staging.parent, own_staging / _MARKER
+def _wait_for_lock(run_staging: Path) -> float:
+    folder = run_staging.parent
+    marker = run_staging / _MARKER
     start = time.monotonic()
     has_told_user = False
     while True:
         marker.touch()
         now = marker.stat().st_mtime
-        holder = _find_lock_holder(own_staging, now)
+        holder = _find_lock_holder(run_staging, now)
         if holder is None:
             return now
         marker.unlink()
@@ -127,10 +128,10 @@ def _wait_for_lock(own_staging: Path) -> float:
 
 
 @contextmanager
-def lock_output_folder(own_staging: Path) -> Iterator[float]:
-    """Lock the folder that holds `own_staging`, and give the time by that file system's clock."""
+def lock_output_folder(run_staging: Path) -> Iterator[float]:
+    """Lock the folder that holds `run_staging`, and give the time by that file system's clock."""
     try:
-        yield _wait_for_lock(own_staging)
+        yield _wait_for_lock(run_staging)
     finally:
         with suppress(OSError):
-            (own_staging / _MARKER).unlink()
+            (run_staging / _MARKER).unlink()

@@ -1,8 +1,9 @@
 """Draw in several processes, because Matplotlib uses one core.
 
 The processes are forks, which have the result and the libraries at no cost. That is safe only on
-Linux, in a process that is wavemap's own, and while it runs no other thread. Otherwise this
-process draws everything itself.
+Linux, in a process that wavemap's command line started, and while it has no other thread. A fork
+copies only the calling thread, so a lock that another thread holds would never be released. Threads
+that libraries start outside Python count too. Otherwise this process draws everything itself.
 """
 
 import ctypes
@@ -10,7 +11,6 @@ import os
 import pickle
 import signal
 import sys
-import threading
 import traceback
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -37,11 +37,23 @@ _may_fork = False
 
 
 def allow_forks() -> None:
-    """Declare that this process is wavemap's own. Call this before pandas is imported."""
+    """Declare that wavemap controls this process. Call this before NumPy is imported."""
     global _may_fork
     _may_fork = sys.platform == "linux"
     # pandas imports PyArrow, whose allocator would otherwise keep a thread running.
     os.environ.setdefault("JE_ARROW_MALLOC_CONF", "background_thread:false")
+    if _may_fork:
+        # NumPy and SciPy would each start a pool of OpenBLAS threads as they are imported. The
+        # engine already shares its work among the cores, with threads that end with the pass.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def _has_other_threads() -> bool:
+    """Ask Linux whether this process has another thread. Python knows only of those it started."""
+    try:
+        return len(list(Path("/proc/self/task").iterdir())) > 1
+    except OSError:  # The threads cannot be counted, so assume the worst.
+        return True
 
 
 def _end_with_parent(parent_id: int) -> None:
@@ -128,7 +140,7 @@ def _start_process(jobs: Jobs) -> tuple["Connection", "BaseProcess"]:
 
 def _count_processes(jobs: Jobs, workers: int | None) -> int:
     """Return how many processes to start, which is none if this one should draw alone."""
-    if not _may_fork or threading.active_count() > 1 or len(jobs) < _MIN_JOBS:
+    if not _may_fork or len(jobs) < _MIN_JOBS or _has_other_threads():
         return 0
     count = min(workers or len(os.sched_getaffinity(0)), _MAX_PROCESSES, len(jobs))
     return count if count > 1 else 0

@@ -1,4 +1,4 @@
-"""Writing all the files of a result into a folder."""
+"""Write all the files of a result into a folder: NetCDF, tables, pictures and the atlas."""
 
 import gc
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -20,117 +20,135 @@ from .._render.plot_options import PlotOptions
 from .._workflows.ranking import make_cell_table
 from . import exports
 from .files import explain_failure, write_text
+from .manifest import compute_digests
 from .parallel_rendering import run_drawing_jobs
 from .pictures import write_picture
 from .staging import Staging, refuse_overwriting, refuse_unwritable, stage_files
-from .stale_outputs import Stamps, earlier_results, review_leftovers
+from .stale_outputs import survey_folder, update_manifest, warn_of_stale_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PICTURES = ("png", "pdf", "svg")
-FORMATS = (*PICTURES, "tif", "csv", "html", "none")
+PICTURE_FORMATS = ("png", "pdf", "svg")
+FORMATS = (*PICTURE_FORMATS, "tif", "csv", "html", "none")
 
+# The modification time and the size of each NetCDF result in a folder, by its name.
 ResultVersions = Mapping[str, tuple[int, int]]
 
 
 @dataclass(frozen=True)
 class Report:
-    """What a command has to show."""
+    """Everything that a command has to show.
+
+    Attributes
+    ----------
+    result : xarray.Dataset
+        The layers.
+    tables : mapping of str to pandas.DataFrame
+        Tables by name. They are written as CSV, whatever the formats are.
+    charts : sequence of Chart
+        The figures that are not maps.
+    place : str
+        The name of the site, if the report is of one site. It then has charts and no maps.
+    """
 
     result: xr.Dataset
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    """Written as CSV whatever the formats."""
     charts: Sequence[Chart] = ()
     place: str = ""
-    """The name of the one site, if the report has charts in place of maps."""
 
 
 @dataclass(frozen=True)
 class Destination:
+    """Where a report is written, in which formats, and by how many drawing processes."""
+
     folder: Path
     formats: Sequence[str]
-    look: PlotOptions
+    plot_options: PlotOptions
     workers: int | None = None
 
     @property
-    def pictures(self) -> list[str]:
-        return [form for form in self.formats if form in PICTURES]
+    def picture_formats(self) -> list[str]:
+        return [name for name in self.formats if name in PICTURE_FORMATS]
 
     def check(self) -> None:
-        """Refuse what can be refused before anything is opened."""
-        for form in set(self.formats) - set(FORMATS):
-            raise unknown_name_error("format", form, FORMATS)
+        """Raise an InputError for any fault that shows before the inputs are opened."""
+        for name in self.formats:
+            if name not in FORMATS:
+                raise unknown_name_error("format", name, FORMATS)
         refuse_unwritable(self.folder)
-        if self.look.cmap or self.look.projection:
-            from .._render import projections, style
+        if self.plot_options.cmap or self.plot_options.projection:
+            from .._render import colour_maps, projections
 
-            style.colour_map(self.look.cmap or "viridis")
-            projections.projection_for((0, 0, 1, 1), self.look.projection)
+            # Each of these calls refuses a name that it does not know.
+            colour_maps.get_colour_map(self.plot_options.cmap or "viridis")
+            projections.choose_projection((0, 0, 1, 1), self.plot_options.projection)
 
     def check_against(self, result_name: str, inputs: Sequence[Path], grid: Grid) -> None:
-        """Refuse what can be refused before any work is done."""
+        """Raise an InputError for any fault that shows once the inputs and the grid are known."""
         refuse_overwriting(self.folder / result_name, inputs)
         if "tif" in self.formats:
             exports.check_geotiff(grid)
 
 
-def _drawings(report: Report, look: PlotOptions) -> Iterator[tuple[str, Callable[[], "Figure"]]]:
+def _list_figures(
+    report: Report, plot_options: PlotOptions
+) -> Iterator[tuple[str, Callable[[], "Figure"]]]:
+    """Yield the name of each figure, and a function that draws it."""
     from .._render import maps, style
 
     if not report.place:
-        yield from maps.drawings(report.result, look)
+        yield from maps.list_figures(report.result, plot_options)
     for chart in report.charts:
-        yield chart.name, partial(style.chart_of, chart, report.result, report.place)
+        yield chart.name, partial(style.draw_chart, chart, report.result, report.place)
 
 
-def _save_figure(draw: Callable[[], "Figure"], paths: Mapping[Path, Path], stamp: str) -> None:
-    """Draw one figure, and save it in each format. `paths` maps final paths to temporary ones."""
+def _save_figure(draw: Callable[[], "Figure"], staged_paths: Mapping[Path, Path]) -> None:
+    """Draw one figure, and save it in each format. The keys are the files' final paths."""
     import matplotlib as mpl
 
     from .._render import style
 
-    with mpl.rc_context(style.RC):
+    with mpl.rc_context(style.RC_PARAMS):
         figure = draw()
-        for target, path in paths.items():
+        for target, path in staged_paths.items():
             with explain_failure(target):
-                write_picture(figure, path, stamp)
+                write_picture(figure, path)
     del figure
     gc.collect(1)  # A figure's parts refer to each other, and its images are large.
 
 
-def _save_atlas(report: Report, look: PlotOptions, path: Path, stamp: str) -> None:
-    from .._render.atlas import atlas
+def _save_atlas(report: Report, plot_options: PlotOptions, path: Path) -> None:
+    from .._render.atlas import build_atlas
 
-    page = atlas(report.result, look, report.tables, report.charts, report.place)
-    write_text(f"{page}<!-- {stamp} -->\n", path)
+    page = build_atlas(report.result, plot_options, report.tables, report.charts, report.place)
+    write_text(page, path)
 
 
-def _draw(staging: Staging, report: Report, destination: Destination, stamps: Stamps) -> None:
-    folder, look = destination.folder, destination.look
+def _write_figures_and_atlas(staging: Staging, report: Report, destination: Destination) -> None:
+    folder = destination.folder
+    plot_options = destination.plot_options
     jobs: dict[Path, Callable[[], None]] = {}
-    if destination.pictures:
-        for name, draw in _drawings(report, look):
-            paths = [staging.reserve(f"{name}.{form}") for form in destination.pictures]
-            by_target = {folder / path.name: path for path in paths}
-            jobs[folder / paths[0].name] = partial(_save_figure, draw, by_target, stamps.of(name))
+    if destination.picture_formats:
+        for name, draw in _list_figures(report, plot_options):
+            paths = [staging.reserve(f"{name}.{suffix}") for suffix in destination.picture_formats]
+            staged_paths = {folder / path.name: path for path in paths}
+            jobs[folder / paths[0].name] = partial(_save_figure, draw, staged_paths)
     if "html" in destination.formats:  # The atlas takes longest, so it starts first.
-        page = staging.reserve("index.html")
-        save_atlas = partial(_save_atlas, report, look, page, stamps.of("index"))
-        jobs = {folder / page.name: save_atlas, **jobs}
+        path = staging.reserve("index.html")
+        jobs = {folder / path.name: partial(_save_atlas, report, plot_options, path), **jobs}
     run_drawing_jobs(jobs, destination.workers)
 
 
-def _export(staging: Staging, report: Report, destination: Destination, stamps: Stamps) -> None:
-    result, tables = report.result, dict(report.tables)
+def _write_tables_and_geotiffs(staging: Staging, report: Report, destination: Destination) -> None:
+    tables = dict(report.tables)
     if "csv" in destination.formats:
-        tables["cells"] = make_cell_table(result)
+        tables["cells"] = make_cell_table(report.result)
     for name, table in tables.items():
         staging.write(f"{name}.csv", partial(exports.write_csv, table))
     if "tif" in destination.formats:
-        for name in destination.look.drawn(result):
-            write = partial(exports.write_geotiff, result, name, stamp=stamps.of(name))
-            staging.write(f"{name}.tif", write)
+        for name in destination.plot_options.select_layers(report.result):
+            staging.write(f"{name}.tif", partial(exports.write_geotiff, report.result, name))
 
 
 def identify_results(folder: Path) -> ResultVersions:
@@ -144,32 +162,36 @@ def identify_results(folder: Path) -> ResultVersions:
 
 
 def publish(
-    report: Report, destination: Destination, inputs: Sequence[Path], at_start: ResultVersions
+    report: Report,
+    destination: Destination,
+    inputs: Sequence[Path],
+    versions_at_start: ResultVersions,
 ) -> tuple[list[Path], list[Note]]:
-    """Write all files, and return their paths and a warning of any left by an earlier run.
+    """Write all files, and return their paths and a warning of any stale ones beside them.
 
-    `at_start` is what `identify_results` returned before the inputs were read.
+    `versions_at_start` is what `identify_results` returned before the inputs were read.
     """
-    result, folder = report.result, destination.folder
+    result = report.result
+    folder = destination.folder
     name = f"{result.attrs['wavemap_kind']}.nc"
-    # A result that is only drawn again, in its own folder, is left as it is.
+    # A result that is only drawn again, in the folder that holds it, is left as it is.
     is_redraw = (folder / name).resolve() in inputs
     _memory.release_freed_memory()  # Before the libraries that write and draw are loaded.
-    stamps = Stamps(result)
     with stage_files(folder, inputs) as staging:
         if not is_redraw:
             staging.write(name, partial(exports.write_netcdf, result))
             if (folder / "settings.toml").resolve() not in inputs and "settings" in result.attrs:
                 staging.write("settings.toml", partial(write_text, result.attrs["settings"]))
-        _export(staging, report, destination, stamps)
-        _draw(staging, report, destination, stamps)
+        _write_tables_and_geotiffs(staging, report, destination)
+        _write_figures_and_atlas(staging, report, destination)
+        digests = compute_digests(result)
         with staging.lock():
-            if is_redraw and identify_results(folder).get(name) != at_start.get(name):
+            if is_redraw and identify_results(folder).get(name) != versions_at_start.get(name):
                 raise InputError(
                     f"{folder / name} was replaced while it was being drawn, so nothing was "
                     "written. Run the command again to draw the new result."
                 )
-            earlier = earlier_results(folder, name)
+            survey = survey_folder(folder, digests, staging.targets, inputs)
             staging.swap_in()
-            notes = review_leftovers(folder, stamps, earlier, [*staging.targets, *inputs])
-    return staging.targets, notes
+            update_manifest(folder, survey, digests, staging.targets)
+    return staging.targets, warn_of_stale_files(folder, survey)

@@ -1,4 +1,4 @@
-"""A run's files are written in a hidden folder, and take their places only when all are whole."""
+"""Write a run's files in a hidden folder, and move them into place when all are complete."""
 
 import logging
 import os
@@ -15,6 +15,7 @@ from .interrupts import postpone_interrupts, record_written_files
 
 
 def refuse_overwriting(target: Path, inputs: Sequence[Path]) -> None:
+    """Raise an InputError if `target` is a folder or one of the inputs."""
     if target.is_dir():
         raise InputError(
             f"{target} is a folder, so a file cannot be written there. Give another -o."
@@ -26,6 +27,7 @@ def refuse_overwriting(target: Path, inputs: Sequence[Path]) -> None:
 
 
 def refuse_unwritable(folder: Path) -> None:
+    """Raise an InputError if `folder` can be neither written to nor created."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
         raise InputError(f"{nearest} is a file, so results cannot go into it. Give another -o.")
@@ -73,24 +75,24 @@ class Staging:
         record_written_files(self.targets)
 
     def _clean_up_after_dead_runs(self, now: float) -> None:
-        for other in locking.list_staging_folders(self.folder):
+        for staging_folder in locking.list_staging_folders(self.folder):
             # No live run can be in the middle of a swap while this one holds the lock.
-            was_swapping = swapping.is_unfinished(other)
+            was_swapping = swapping.is_unfinished(staging_folder)
             if was_swapping:
-                swapping.undo_swap(other)
+                swapping.undo_swap(staging_folder)
                 logging.getLogger("wavemap").info(
                     f"An earlier run was stopped while it replaced the files in {self.folder}. "
                     "The files from before that run have been put back."
                 )
-            if was_swapping or locking.is_abandoned(other, now):
-                shutil.rmtree(other, ignore_errors=True)
+            if was_swapping or locking.is_abandoned(staging_folder, now):
+                shutil.rmtree(staging_folder, ignore_errors=True)
 
 
 @contextmanager
 def stage_files(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Staging]:
     """Give a place to write files for `folder`. Those that are not swapped in are removed."""
     refuse_unwritable(folder)
-    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    new_folders = [path for path in (folder, *folder.parents) if not path.exists()]
     hidden_folder = folder / locking.name_staging_folder()
     try:
         with explain_failure(folder):
@@ -101,7 +103,7 @@ def stage_files(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Staging]:
         with postpone_interrupts():
             if not swapping.is_unfinished(hidden_folder):  # If it is, it holds earlier files.
                 shutil.rmtree(hidden_folder, ignore_errors=True)
-            for path in created:
+            for path in new_folders:
                 with suppress(OSError):  # It is not empty.
                     path.rmdir()
 
@@ -110,10 +112,12 @@ def recover_folder(folder: Path) -> None:
     """Undo the unfinished swap of a killed run, and free the space that dead runs take up."""
     if not (folder.is_dir() and os.access(folder, os.R_OK | os.W_OK)):
         return
-    others = locking.list_staging_folders(folder)
-    for other in others:  # This comes first, because on a full disk not even the lock has room.
-        if locking.look_up_owner(other) is False and not swapping.is_unfinished(other):
-            shutil.rmtree(other, ignore_errors=True)
-    if any(swapping.is_unfinished(other) for other in others):
+    staging_folders = locking.list_staging_folders(folder)
+    # This comes first, because on a full disk not even the lock has room.
+    for staging_folder in staging_folders:
+        is_owner_dead = locking.look_up_owner(staging_folder) is False
+        if is_owner_dead and not swapping.is_unfinished(staging_folder):
+            shutil.rmtree(staging_folder, ignore_errors=True)
+    if any(swapping.is_unfinished(staging_folder) for staging_folder in staging_folders):
         with stage_files(folder) as staging, staging.lock():
             pass  # Taking the lock undoes the swap.

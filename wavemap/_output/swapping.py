@@ -46,7 +46,9 @@ def _give_common_time(paths: Sequence[Path]) -> None:
 
 def swap_files(staging: Path, names: Sequence[str]) -> None:
     """Move all the named files into the output folder, or none. The folder must be locked."""
-    folder, new, old = staging.parent, staging / NEW_FILES, staging / _OLD_FILES
+    folder = staging.parent
+    new = staging / NEW_FILES
+    old = staging / _OLD_FILES
     _give_common_time([new / name for name in names])
     if len(names) == 1:  # One rename is all or nothing by itself.
         _move(new / names[0], folder / names[0], folder / names[0])
@@ -58,7 +60,7 @@ def swap_files(staging: Path, names: Sequence[str]) -> None:
         for name in names:
             if os.path.lexists(folder / name):
                 _move(folder / name, old / name, folder / name)
-        # The NetCDF file is first in the list. It comes last, so its presence shows a whole result.
+        # The NetCDF file is first in the list. It comes last, so its presence marks a complete run.
         for name in reversed(names):
             _move(new / name, folder / name, folder / name)
         (staging / _JOURNAL).unlink()
@@ -70,14 +72,16 @@ def swap_files(staging: Path, names: Sequence[str]) -> None:
 def _read_journal(staging: Path) -> dict[str, int]:
     try:
         times = json.loads((staging / _JOURNAL).read_bytes())
-        return {name: int(at) for name, at in times.items() if Path(name).name == name}
+        return {name: int(time_ns) for name, time_ns in times.items() if Path(name).name == name}
     except (FileNotFoundError, ValueError, TypeError, AttributeError):
         return {}  # The run ended while it wrote the journal, before it moved any file.
 
 
 def undo_swap(staging: Path) -> None:
     """Put the earlier files back. This can itself be interrupted and run again."""
-    folder, new, old = staging.parent, staging / NEW_FILES, staging / _OLD_FILES
+    folder = staging.parent
+    new = staging / NEW_FILES
+    old = staging / _OLD_FILES
     try:
         times = _read_journal(staging)
         for name, written_at in times.items():
