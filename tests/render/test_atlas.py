@@ -13,9 +13,8 @@ pytestmark = pytest.mark.xdist_group("atlas")
 
 @pytest.fixture(scope="module")
 def browser():
-    path = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
+    paths = [shutil.which(name) for name in ("chromium", "chromium-browser", "google-chrome")]
+    path = next(filter(None, paths), None)
     if path is None:
         skip_unless_required("there is no Chromium on the PATH")
     from playwright.sync_api import sync_playwright
@@ -25,34 +24,43 @@ def browser():
 
 
 @pytest.fixture
-def atlas(browser, cli, tmp_path):
-    """Runs a command, and opens its page as a lone file, with no network."""
-    faults, contexts = [], []
+def open_atlas(browser, cli, tmp_path):
+    """Run a command, and open its page as a lone file with no network.
 
-    def make(*arguments, **device):
+    The test fails if the page reports an error or asks for any other file.
+    """
+    faults = []
+    contexts = []
+
+    def record_console_error(message):
+        if message.type == "error":
+            faults.append(message.text)
+
+    def run_and_open(*arguments, **device):
         assert cli(*arguments, "-o", "out", "--format", "html").code == 0
-        address = Path(shutil.move("out/index.html", tmp_path / "attachment.html")).as_uri()
+        url = Path(shutil.move("out/index.html", tmp_path / "attachment.html")).as_uri()
+
+        def record_other_request(request):
+            if request.url != url and not request.url.startswith("data:"):
+                faults.append(request.url)
+
         contexts.append(browser.new_context(offline=True, **device))
         page = contexts[-1].new_page()
-        page.subset("pageerror", faults.append)
-        page.subset(
-            "console", lambda message: message.type == "error" and faults.append(message.text)
-        )
-        page.subset(
-            "request",
-            lambda r: r.url == address or r.url.startswith("data:") or faults.append(r.url),
-        )
-        page.goto(address)
+        page.on("pageerror", faults.append)
+        page.on("console", record_console_error)
+        page.on("request", record_other_request)
+        page.goto(url)
         page.wait_for_selector("body[data-ready]")
         return page
 
-    yield make
+    yield run_and_open
     for context in contexts:
         context.close()
     assert not faults
 
 
-def pixel(page, lat, lon):
+def locate_pixel(page, lat, lon):
+    """Ask Plotly's internals where a position is, as a check that does not depend on our script."""
     return page.evaluate(
         """([lat, lon]) => {
             const {xaxis, yaxis} = map._fullLayout, box = map.getBoundingClientRect();
@@ -63,17 +71,16 @@ def pixel(page, lat, lon):
     )
 
 
-def view(page):
+def get_longitude_range(page):
     return page.evaluate("map.layout.xaxis.range")
 
 
-def shows(page, selector, text):
+def wait_for_text(page, selector, text):
     page.locator(selector).filter(has_text=text).first.wait_for(timeout=10_000)
-    return True
 
 
-def test_mouse(atlas):
-    page = atlas(
+def test_mouse_hovers_selects_zooms_and_pans(open_atlas):
+    page = open_atlas(
         "map",
         "portugal",
         "--metric",
@@ -82,48 +89,47 @@ def test_mouse(atlas):
         "direction",
         viewport={"width": 1300, "height": 1000},
     )
-    page.mouse.move(*pixel(page, 40, -10))
-    assert shows(page, ".hovertext", "32.91")
-    page.mouse.click(*pixel(page, 40, -10))
-    assert shows(page, "#cell-name", "40°N 10°W")
-    assert shows(page, "#cell-values", "32.91 kW/m")
-    assert (page.locator("#monthly .point").count(), page.locator("#rose .point").count()) == (
-        12,
-        12,
-    )
+    page.mouse.move(*locate_pixel(page, 40, -10))
+    wait_for_text(page, ".hovertext", "32.91")
+    page.mouse.click(*locate_pixel(page, 40, -10))
+    wait_for_text(page, "#cell-name", "40°N 10°W")
+    wait_for_text(page, "#cell-values", "32.91 kW/m")
+    assert page.locator("#monthly .point").count() == 12
+    assert page.locator("#rose .point").count() == 12
     page.select_option("#layer", "power_monthly")
     page.select_option("#step", label="Jul")
-    assert shows(page, "#details", "Jul11.")
-    before = view(page)
+    wait_for_text(page, "#details", "Jul11.")
+    before = get_longitude_range(page)
     page.click("#zoom-in")
-    assert np.ptp(view(page)) == pytest.approx(np.ptp(before) / 2, rel=0.01)
-    before, (x, y) = view(page), pixel(page, 39, -9)
+    assert np.ptp(get_longitude_range(page)) == pytest.approx(np.ptp(before) / 2, rel=0.01)
+    before = get_longitude_range(page)
+    x, y = locate_pixel(page, 39, -9)
     page.mouse.move(x, y)
     page.mouse.down()
     page.mouse.move(x + 100, y, steps=4)
     page.mouse.up()
     page.wait_for_function(f"() => map.layout.xaxis.range[0] < {before[0] - 0.1}")
     page.locator("#tables button").first.click()
-    assert shows(page, "#cell-name", "42°N 11°W")
-    assert shows(page, "#credit", "Copernicus")
-    assert shows(page, "#assumptions", "The method is scatter")
+    wait_for_text(page, "#cell-name", "42°N 11°W")
+    wait_for_text(page, "#credit", "Copernicus")
+    wait_for_text(page, "#assumptions", "The method is scatter")
 
 
-def test_keyboard(atlas):
-    page = atlas("map", "portugal")
+def test_keyboard_changes_the_layer_the_cell_and_the_zoom(open_atlas):
+    page = open_atlas("map", "portugal")
     page.keyboard.press("Tab")
     page.keyboard.press("ArrowDown")
     assert page.input_value("#layer") == "power_cov"
     for key in ("Tab",) * 4 + ("ArrowDown", "ArrowRight", "ArrowRight"):
         page.keyboard.press(key)
-    assert shows(page, "#cell-name", "41.5°N 10°W")
-    before = view(page)
+    wait_for_text(page, "#cell-name", "41.5°N 10°W")
+    before = get_longitude_range(page)
     page.keyboard.press("+")
-    assert np.ptp(view(page)) < 0.6 * np.ptp(before)
+    assert np.ptp(get_longitude_range(page)) < 0.6 * np.ptp(before)
 
 
-def test_phone(atlas):
-    page = atlas(
+def test_page_fits_a_phone_and_responds_to_a_tap(open_atlas):
+    page = open_atlas(
         "map",
         "portugal",
         "--metric",
@@ -134,100 +140,106 @@ def test_phone(atlas):
     )
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
     page.locator("#map").scroll_into_view_if_needed()
-    page.touchscreen.tap(*pixel(page, 38, -10.5))
-    assert shows(page, "#cell-name", "38°N 10.5°W")
+    page.touchscreen.tap(*locate_pixel(page, 38, -10.5))
+    wait_for_text(page, "#cell-name", "38°N 10.5°W")
 
 
-def test_names_stay_text(atlas, tmp_path):
+def test_html_in_names_is_shown_as_text(open_atlas, tmp_path):
     name = "</script><img src=x onerror=window.ran=1><b>%{x}"
     save_text(
         f"site,lat,lon,wind_weibull_scale,wind_weibull_shape\n{name},45,-30,8,2\nB,46,-29,7,2\n",
         tmp_path / "<i>.csv",
     )
-    page = atlas("map", "<i>.csv", "--credit", name)
-    page.mouse.move(*pixel(page, 45, -30))
-    assert all(
-        shows(page, part, name)
-        for part in ("#cell-name", "#credit", "#tables", ".textpoint", ".hovertext")
-    )
-    assert shows(page, "#subtitle", "<i>.csv")
-    assert (page.evaluate("window.ran"), page.locator("img, main b, header i").count()) == (None, 0)
+    page = open_atlas("map", "<i>.csv", "--credit", name)
+    page.mouse.move(*locate_pixel(page, 45, -30))
+    for selector in ("#cell-name", "#credit", "#tables", ".textpoint", ".hovertext"):
+        wait_for_text(page, selector, name)
+    wait_for_text(page, "#subtitle", "<i>.csv")
+    assert page.evaluate("window.ran") is None
+    assert page.locator("img, main b, header i").count() == 0
 
 
-def test_a_global_half_degree_grid(atlas):
+def test_global_half_degree_grid_gives_a_small_working_page(open_atlas):
     record = make_waves(2, lat=np.arange(-90, 90.1, 0.5), lon=np.arange(0, 360, 0.5))
-    page = atlas("map", save_netcdf(record, "world.nc"))
+    page = open_atlas("map", save_netcdf(record, "world.nc"))
     assert Path("attachment.html").stat().st_size < 10e6
     page.evaluate(
         "Plotly.relayout(map, {'xaxis.range': [-35, -25], 'yaxis.range': [40, 50]}).then(() "
         "=> null)"
     )
-    page.mouse.click(*pixel(page, 45, -30))
-    assert shows(page, "#cell-name", "45°N 30°W")
+    page.mouse.click(*locate_pixel(page, 45, -30))
+    wait_for_text(page, "#cell-name", "45°N 30°W")
     shown = float(page.locator("#cell-values td").first.inner_text().split()[0])
     assert shown == pytest.approx(compute_mean_power(record.sel(lat=45, lon=330)), rel=1e-3)
 
 
-def test_compare_and_site(atlas):
-    page = atlas("compare", "portugal")
+def test_comparison_page_has_ratios_skill_and_warnings(open_atlas):
+    page = open_atlas("compare", "portugal")
     page.select_option("#layer", "power_ratio")
     page.select_option("#step", label="hs-sm")
-    assert shows(page, "#tables", "scatter_index")
-    assert shows(page, "#warnings", "holds Hs at its mean")
-    page = atlas("site", "north-atlantic", "--site", "Northern North Sea")
-    assert shows(page, "#cell-values", "46.71 kW/m")
+    wait_for_text(page, "#tables", "scatter_index")
+    wait_for_text(page, "#warnings", "holds Hs at its mean")
+
+
+def test_site_page_has_its_values_and_charts(open_atlas):
+    page = open_atlas("site", "north-atlantic", "--site", "Northern North Sea")
+    wait_for_text(page, "#cell-values", "46.71 kW/m")
     assert page.locator("#pictures img").count() == 3
 
 
-def test_two_cells_and_the_view_are_kept_in_the_address(atlas):
+def test_url_keeps_two_cells_and_the_view(open_atlas):
     metrics = "--metric", "variability", "--metric", "direction", "--across", "37,-10,42,-10"
-    page = atlas("map", "portugal", *metrics, viewport={"width": 1300, "height": 1100})
+    page = open_atlas("map", "portugal", *metrics, viewport={"width": 1300, "height": 1100})
     groups = [group.get_attribute("label") for group in page.locator("optgroup").all()]
     assert groups == ["Headline", "Power and place", "Variability", "Direction", "Diagnostics"]
     assert page.locator("details:not([open]) summary").all_inner_texts() == ["Diagnostics"]
     assert "10°W" in page.locator("#map .xtick").all_text_contents()
-    assert shows(page, "#map .legend", "the line of the total")
+    wait_for_text(page, "#map .legend", "the line of the total")
     page.click("#pin")
-    page.mouse.click(*pixel(page, 40, -10))
+    page.mouse.click(*locate_pixel(page, 40, -10))
     page.select_option("#layer", "power_monthly")
     page.select_option("#step", label="Jul")
     page.click("#zoom-in")
     page.wait_for_function("() => location.hash.includes('step=6')")
-    before, numbers = view(page), page.inner_text("#cell-values")
+    before = get_longitude_range(page)
+    numbers = page.inner_text("#cell-values")
     assert "40°N 10°W\t42°N 11°W" in numbers
     page.reload()
     page.wait_for_selector("body[data-ready]")
-    assert (page.input_value("#step"), page.inner_text("#cell-values")) == ("Jul", numbers)
-    np.testing.assert_allclose(view(page), before, atol=0.01)
+    assert page.input_value("#step") == "Jul"
+    assert page.inner_text("#cell-values") == numbers
+    np.testing.assert_allclose(get_longitude_range(page), before, atol=0.01)
     ring = page.locator("#cursor").bounding_box()
     middle = ring["x"] + ring["width"] / 2, ring["y"] + ring["height"] / 2
-    np.testing.assert_allclose(middle, pixel(page, 40, -10), atol=4)
+    np.testing.assert_allclose(middle, locate_pixel(page, 40, -10), atol=4)
     assert "10°W" in page.locator("#map .xtick").all_text_contents()
 
 
-def test_a_sites_page_prints_without_its_controls(atlas):
-    page = atlas("site", "portugal", "--at", "40,-10")
+def test_site_page_prints_without_its_controls(open_atlas):
+    page = open_atlas("site", "portugal", "--at", "40,-10")
     page.emulate_media(media="print")
-    assert not any(page.is_visible(part) for part in ("#layer", "#hint", "#map"))
-    assert all(
-        page.is_visible(part) for part in ("#answer", "#cell-values", "#pictures", "#credit")
-    )
+    for selector in ("#layer", "#hint", "#map"):
+        assert not page.is_visible(selector)
+    for selector in ("#answer", "#cell-values", "#pictures", "#credit"):
+        assert page.is_visible(selector)
 
 
-def test_a_coarse_cell_paints_no_estuary(atlas):
-    page = atlas("map", "portugal")
+def test_coarse_cell_colours_no_estuary(open_atlas):
+    page = open_atlas("map", "portugal")
     assert not page.locator("#map .legend").count()
     is_covered = """([x, y]) => {
         const cover = map.querySelector('.layer-above .shapelayer path');
         const box = map.getBoundingClientRect();
         return cover.isPointInFill(new DOMPoint(x - box.left, y - box.top));
     }"""
-    tagus, open_sea = (page.evaluate(is_covered, pixel(page, 38.72, lon)) for lon in (-9.06, -9.7))
-    assert (tagus, open_sea) == (True, False)
+    tagus_estuary = locate_pixel(page, 38.72, -9.06)
+    open_sea = locate_pixel(page, 38.72, -9.7)
+    assert page.evaluate(is_covered, tagus_estuary)
+    assert not page.evaluate(is_covered, open_sea)
 
 
-def test_a_metrics_flags_are_hatched_on_its_own_layers(atlas):
-    page = atlas("map", save_netcdf(make_waves(40), "a.nc"), "--metric", "extremes")
+def test_flags_of_a_metric_are_hatched_only_on_its_layers(open_atlas):
+    page = open_atlas("map", save_netcdf(make_waves(40), "a.nc"), "--metric", "extremes")
     assert not page.locator("#map .legend").count()
     page.select_option("#layer", "storm_rate")
-    assert shows(page, "#map .legend", "storms")
+    wait_for_text(page, "#map .legend", "storms")

@@ -1,1 +1,1 @@
-"""Pictures of results: Cartopy maps, charts and the atlas."""
+"""Draw a finished result: maps with Cartopy, charts, and the HTML atlas."""

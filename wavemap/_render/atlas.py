@@ -1,9 +1,12 @@
-"""The atlas: one HTML file that holds its data, its script and Plotly, and needs no network."""
+"""Build the atlas: one HTML file that holds its data, its script and Plotly, and needs no network.
+
+This module turns a result into the JSON that page/atlas.js reads. The page holds only some cells
+of the grid, called `page_cells` here, and it numbers them from 0 in that order.
+"""
 
 import base64
 import io
 import json
-import math
 import re
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,10 +22,9 @@ from .._compiled import Array
 from .._geography.grid import Grid
 from .._geography.shore import get_model_land
 from .._plugins.data import Chart
-from .._results.contours import contours_to_json, get_depth_contours
-from .._results.flags import add_flag_names, combine_flags, get_flags
+from .._results.flags import add_flag_names
 from .._results.roles import SUBJECT, get_role, sort_layers_by_role
-from .._results.tables import CALIBRATION_ERRORS, TOTAL, get_transect_lines
+from .._results.tables import CALIBRATION_ERRORS, TOTAL
 from .._results.wording import (
     format_step_titles,
     format_table_rows,
@@ -32,20 +34,13 @@ from .._results.wording import (
 )
 from .._workflows.headline import summarize_result
 from .._workflows.ranking import Ranking, find_wet_cells, rank_cells
-from . import land, style
-from .canvas import Canvas
+from . import atlas_geometry, style
 from .plot_options import PlotOptions
-from .projections import bounds_of
 
-_MOST_PIXELS = 400_000
-"""A finer regular grid is thinned to this. A global 0.5° grid has 260,000 cells."""
-_IRREGULAR_PIXELS = 500
-"""Along each side of the lookup for a curvilinear grid: about the map's size on a screen."""
-_HATCH_PIXELS = 400
-_MOST_COAST_POINTS = 60_000
-"""Keeps the page's coastline under a megabyte."""
-_KEPT_BITS = 14
-"""Of a float32's 23, which is over four figures. The rest would only swell the file."""
+# A float32 has 23 bits of mantissa. The 14 that remain give over four significant figures, and the
+# rest would only make the file larger.
+_DROPPED_BITS = np.uint32(9)
+_COLOUR_STOPS = np.linspace(0, 1, 17).tolist()
 _TABLE_TITLES = {
     "ranking": "Ranked sites",
     "skill": "Skill against the reference",
@@ -54,246 +49,191 @@ _TABLE_TITLES = {
 }
 
 
-def _packed(values: Array) -> str:
-    """Four-byte values as deflated byte planes, in base64."""
-    planes = np.ascontiguousarray(values).view(np.uint8).reshape(-1, 4).T
-    return base64.b64encode(zlib.compress(planes.tobytes(), 3)).decode()
+def _pack(values: Array) -> str:
+    """Compress four-byte values, and encode them in base64.
+
+    All the first bytes come first, then all the second bytes and so on, which compresses better.
+    """
+    byte_planes = np.ascontiguousarray(values).view(np.uint8).reshape(-1, 4).T
+    return base64.b64encode(zlib.compress(byte_planes.tobytes(), 3)).decode()
 
 
-def _packed_floats(values: Array) -> str:
+def _pack_floats(values: Array) -> str:
+    """Round off the last bits of each value, and pack the values."""
     bits = np.where(np.isfinite(values), values, np.nan).astype("<f4").view("<u4")
-    dropped = np.uint32(23 - _KEPT_BITS)
-    return _packed((bits + (np.uint32(1) << dropped - np.uint32(1))) >> dropped << dropped)
+    half_of_last_kept_bit = np.uint32(1) << (_DROPPED_BITS - np.uint32(1))
+    return _pack(((bits + half_of_last_kept_bit) >> _DROPPED_BITS) << _DROPPED_BITS)
 
 
-def _packed_degrees(angles: Array) -> str:
-    """Moved by 3 m towards their three decimals, so that the page rounds them as the text does."""
+def _pack_degrees(angles: Array) -> str:
+    """Pack latitudes or longitudes.
+
+    Each is moved by 3 m towards its value at three decimals. The page then rounds it in the same
+    direction as the text of the summary does.
+    """
     rounded = np.array([round(angle, 3) for angle in angles.tolist()])
-    return _packed((angles + 3e-5 * np.sign(rounded - angles)).astype("<f4"))
+    return _pack((angles + 3e-5 * np.sign(rounded - angles)).astype("<f4"))
 
 
-def _raster(grid: Grid) -> tuple[Array, Array, Array]:
-    """Longitudes, latitudes, and the cell at each of their crossings."""
-    if grid.kind == "regular":
-        step = math.ceil(math.sqrt(grid.size / _MOST_PIXELS))
-        return (
-            grid.lon[::step],
-            grid.lat[::step],
-            np.arange(grid.size).reshape(grid.shape)[::step, ::step],
-        )
-    west, south, east, north = bounds_of(grid)
-    lon, lat = (
-        np.linspace(west, east, _IRREGULAR_PIXELS),
-        np.linspace(south, north, _IRREGULAR_PIXELS),
-    )
-    return lon, lat, grid.find_cells(*np.meshgrid(lat, lon, indexing="ij"))
+def _choose_group(layer: xr.DataArray) -> str:
+    """Return the heading that a layer is listed under, which is usually its metric."""
+    role = get_role(layer)
+    if role == "headline":
+        return "Headline"
+    if role == "diagnostic":
+        return "Diagnostics"
+    return str(layer.attrs.get(SUBJECT, "power and place")).capitalize()
 
 
-def _outline(rings: Sequence[Array]) -> str:
-    return "".join("M" + "L".join(f"{x:.5f},{y:.5f}" for x, y in ring) + "Z" for ring in rings)
-
-
-def _land(grid: Grid, own: Array | None) -> dict[str, Any]:
-    """An SVG path, out to well beyond the data, and as fine as a browser draws quickly."""
-    if own is not None:
-        return {"path": _outline(land.own_rings(grid, own)), "over": False, "own": True}
-    west, south, east, north = bounds_of(grid)
-    across = min(max(east - west, north - south), (360 - east + west) / 2)
-    up = max(east - west, north - south) / 2
-    box = west - across, max(south - up, -90), east + across, min(north + up, 90)
-    for resolution in "ilc"[int(east - west > 60) :]:
-        rings = land.rings(box, resolution)
-        if sum(map(len, rings)) <= _MOST_COAST_POINTS:
-            break
-    is_over = bool(grid.kind != "sites" and np.nanmedian(grid.cell_radius) > land.PRECISION)
-    unseen = Canvas(grid, None).unseen_rings() if is_over else []
-    paths = {"path": rings, "unseen": unseen, "lakes": [*filter(land.is_lake, rings)]}
-    return {"over": is_over} | {name: _outline(own) for name, own in paths.items()}
-
-
-def _group(layer: xr.DataArray) -> str:
-    """The metric that gave it, unless it is a headline or a diagnostic."""
-    subject = str(layer.attrs.get(SUBJECT, "power and place")).capitalize()
-    return {"headline": "Headline", "diagnostic": "Diagnostics"}.get(get_role(layer), subject)
-
-
-def _with_gaps(parts: Sequence[Any], turn: float = 0) -> dict[str, list[float | None]]:
-    """Lists of (lon, lat) as one of Plotly's traces."""
-    points = [point for part in parts for point in (*part, None)]
-    return {"x": [p and p[0] + turn for p in points], "y": [p and p[1] for p in points]}
-
-
-def _lines(result: xr.Dataset) -> Iterator[dict[str, Any]]:
-    depths = json.loads(contours_to_json(get_depth_contours(result)))
-    styles = zip(depths.items(), ("dot", "dash", "solid"), strict=False)
-    named = [(f"{depth} m", parts, dash, 1) for (depth, parts), dash in styles]
-    if course := get_transect_lines(result):
-        named.append(("the line of the total", [part.tolist() for part in course], "solid", 3))
-    middle = np.nanmedian(result["lon"].values)
-    for name, parts, dash, width in named:
-        turn = 360 * round((middle - parts[0][0][0]) / 360)
-        yield {"name": name, **_with_gaps(parts, turn), "line": {"dash": dash, "width": width}}
-
-
-def _layers(result: xr.Dataset, look: PlotOptions, cells: Array) -> Iterator[dict[str, Any]]:
-    names = look.drawn(result)
-    for name in names if look.layers else [n for n in sort_layers_by_role(result) if n in names]:
+def _describe_layers(
+    result: xr.Dataset, plot_options: PlotOptions, page_cells: Array
+) -> Iterator[dict[str, Any]]:
+    names = plot_options.select_layers(result)
+    if not plot_options.layers:  # Layers that the user named stay in the user's order.
+        names = [name for name in sort_layers_by_role(result) if name in names]
+    for name in names:
         layer = result[name]
-        dim, scale = get_step_dim(layer), style.choose_scale(layer, *look.colouring(layer))
-        steps = format_step_titles(layer, dim) if dim else [""]
+        step_dim = get_step_dim(layer)
+        steps = format_step_titles(layer, step_dim) if step_dim else [""]
+        scale = style.choose_scale(layer, *plot_options.get_colour_settings(layer))
         yield {
             "name": name,
             "title": format_title(layer),
             "units": format_units(layer),
-            "group": _group(layer),
-            "dim": dim,
+            "group": _choose_group(layer),
+            "dim": step_dim,
             "steps": steps,
             "log": name == "power_ratio",
             "range": [scale.norm.vmin, scale.norm.vmax],
-            "colours": [
-                [at, mpl.colors.to_hex(scale.cmap(at))] for at in np.linspace(0, 1, 17).tolist()
-            ],
-            "data": _packed_floats(layer.values.reshape(len(steps), -1)[:, cells]),
+            "colours": [[stop, mpl.colors.to_hex(scale.cmap(stop))] for stop in _COLOUR_STOPS],
+            "data": _pack_floats(layer.values.reshape(len(steps), -1)[:, page_cells]),
         }
 
 
-def _flags(result: xr.Dataset, cells: Array) -> Iterator[dict[str, Any]]:
+def _describe_flags(result: xr.Dataset, page_cells: Array) -> Iterator[dict[str, Any]]:
     for layer in result.data_vars.values():
         if "flag_masks" in layer.attrs:
-            meanings = [
-                meaning.replace("_", " ") for meaning in layer.attrs["flag_meanings"].split()
-            ]
-            yield {"meanings": meanings, "data": _packed(layer.values.ravel()[cells].astype("<i4"))}
+            yield {
+                "meanings": [
+                    name.replace("_", " ") for name in layer.attrs["flag_meanings"].split()
+                ],
+                "data": _pack(layer.values.ravel()[page_cells].astype("<i4")),
+            }
 
 
-def _hatches(result: xr.Dataset, names: Sequence[str], raster: Grid, pixels: Array) -> Any:
-    """The outlines of flagged cells, each with the layers that it is for."""
-    found: dict[tuple[str, ...], dict[str, Any]] = {}
-    fine = max(_HATCH_PIXELS // max(pixels.shape), 1)  # An outline cuts the corners of pixels.
-    lat, lon = (
-        np.interp(np.arange(0.5, fine * (own.size - 1)) / fine, np.arange(own.size), own)
-        for own in raster.bounds()
-    )
-    grid = Grid("regular", lat, lon)
-    for name in names:
-        flags = get_flags(result, name)
-        if (cells := combine_flags(flags)) is not None and tuple(flags) not in found:
-            flagged = np.append(cells.ravel(), False)[pixels].repeat(fine, 0).repeat(fine, 1)
-            rings = [ring.round(5).tolist() for ring in land.own_rings(grid, flagged, 0.5)]
-            found[tuple(flags)] = {"name": ", ".join(flags).replace("_", " "), "layers": []}
-            found[tuple(flags)] |= _with_gaps(rings)
-        if flags:
-            found[tuple(flags)]["layers"].append(name)
-    return list(found.values())
-
-
-def _table(name: str, table: pd.DataFrame, cells: Array) -> dict[str, Any]:
-    places = np.searchsorted(cells, table.index).tolist() if name == "ranking" else None
+def _describe_table(name: str, table: pd.DataFrame, page_cells: Array) -> dict[str, Any]:
+    row_cells = None
+    if name == "ranking":  # Its index is the cell, so each row can link to the map.
+        row_cells = np.searchsorted(page_cells, table.index).tolist()
     return {
         "title": _TABLE_TITLES[name],
         "columns": list(table.columns),
         "rows": format_table_rows(table),
-        "cells": places,
+        "cells": row_cells,
     }
 
 
-def _picture(chart: Chart, result: xr.Dataset, place: str) -> dict[str, str]:
-    with mpl.rc_context(style.RC), io.BytesIO() as file:
-        style.chart_of(chart, result, place).savefig(file, format="png", dpi=120)
+def _describe_chart(chart: Chart, result: xr.Dataset, place: str) -> dict[str, str]:
+    with mpl.rc_context(style.RC_PARAMS), io.BytesIO() as file:
+        style.draw_chart(chart, result, place).savefig(file, format="png", dpi=120)
         return {"title": chart.title, "png": base64.b64encode(file.getvalue()).decode()}
 
 
-def _about(grid: Grid, wet: Array) -> Grid:
-    """Without the rows and columns at its edges that have no data, but for one."""
-    if grid.kind != "regular" or not wet.any():
-        return grid
-    held = (np.flatnonzero(wet.reshape(grid.shape).any(axis=axis)) for axis in (1, 0))
-    spans = (slice(max(own[0] - 1, 0), own[-1] + 2) for own in held)
-    return grid.take(tuple(np.arange(n)[span] for n, span in zip(grid.shape, spans, strict=True)))
+def _describe_raster(
+    result: xr.Dataset, layer_names: Sequence[str], grid: Grid, is_wet: Array, ranked_cells: Any
+) -> tuple[dict[str, Any], Array]:
+    """Return the raster, and the page's cells: the wet ones under a pixel, and the ranked ones."""
+    raster, pixel_cells = atlas_geometry.build_raster(grid)
+    has_data = (pixel_cells >= 0) & is_wet[pixel_cells]
+    pixel_cells = np.where(has_data, pixel_cells, -1)
+    page_cells = np.union1d(pixel_cells[has_data], ranked_cells).astype(int)
+    page_indices = np.where(has_data, np.searchsorted(page_cells, pixel_cells), -1)
+    description = {
+        "x": raster.lon.tolist(),
+        "y": raster.lat.tolist(),
+        "cells": _pack(page_indices.astype("<i4")),
+        "hatches": atlas_geometry.describe_hatching(result, layer_names, raster, pixel_cells),
+    }
+    return description, page_cells
 
 
-def _content(
+def _describe_text(result: xr.Dataset, place: str) -> dict[str, Any]:
+    attributes = result.attrs
+    input_paths = attributes.get("inputs", "").splitlines()
+    return {
+        "title": " · ".join(filter(None, [attributes.get("title", "Wave power"), place])),
+        # A line that starts with a flag is advice for the command line.
+        "answer": [line for line in summarize_result(result) if not line.startswith("--")],
+        "subtitle": style.format_subtitle(result),
+        "inputs": [re.split(r"[/\\]", path.rstrip("/"))[-1] for path in input_paths],
+        "assumptions": attributes.get("assumptions", "").splitlines(),
+        "warnings": attributes.get("warnings", "").splitlines(),
+        "credit": attributes.get("credit", ""),
+        "version": attributes.get("wavemap_version", ""),
+    }
+
+
+def _build_content(
     result: xr.Dataset,
-    look: PlotOptions,
+    plot_options: PlotOptions,
     tables: Mapping[str, pd.DataFrame],
     charts: Sequence[Chart],
     place: str,
 ) -> dict[str, Any]:
-    grid, attributes = Grid.from_result(result), result.attrs
+    grid = Grid.from_result(result)
+    is_wet = find_wet_cells(result)
     if "case" not in result.dims and grid.size > 1 and "ranking" not in tables:
         tables = {**tables, "ranking": rank_cells(result, Ranking())}
-    wet = find_wet_cells(result)
-    content: dict[str, Any] = {"raster": None, "land": None}
-    cells, notes = np.arange(grid.size), attributes.get("assumptions", "").splitlines()
+    content: dict[str, Any] = _describe_text(result, place) | {"raster": None, "land": None}
+
+    page_cells = np.arange(grid.size)
     if grid.kind != "sites":
-        lon, lat, pixels = _raster(grid)
-        pixels = np.where((pixels >= 0) & wet[pixels], pixels, -1)
-        cells = np.union1d(
-            pixels[pixels >= 0], tables["ranking"].index if "ranking" in tables else []
-        ).astype(int)
-        index = np.where(pixels >= 0, np.searchsorted(cells, pixels), -1)
-        content["raster"] = {
-            "x": lon.tolist(),
-            "y": lat.tolist(),
-            "cells": _packed(index.astype("<i4")),
-            "hatches": _hatches(result, look.drawn(result), Grid("regular", lat, lon), pixels),
-        }
-        if cells.size < wet.sum():
-            notes.append(
-                f"This page shows {cells.size:,} of the {wet.sum():,} cells. The NetCDF file "
-                "has them all."
+        ranked_cells = tables["ranking"].index if "ranking" in tables else []
+        content["raster"], page_cells = _describe_raster(
+            result, plot_options.select_layers(result), grid, is_wet, ranked_cells
+        )
+        if page_cells.size < is_wet.sum():
+            content["assumptions"].append(
+                f"This page shows {page_cells.size:,} of the {is_wet.sum():,} cells. The NetCDF "
+                "file has them all."
             )
     if np.isfinite(grid.lat).any():
-        content |= {
-            "land": _land(grid, get_model_land(result)),
-            "bounds": list(map(float, bounds_of(_about(grid, wet)))),
-            "lines": list(_lines(result)),
-        }
+        content["land"] = atlas_geometry.describe_land(grid, get_model_land(result))
+        content["bounds"] = list(map(float, atlas_geometry.compute_initial_view(grid, is_wet)))
+        content["lines"] = atlas_geometry.describe_lines(result)
+
     lat, lon = grid.points()
     return content | {
-        "title": " · ".join(filter(None, [attributes.get("title", "Wave power"), place])),
-        "answer": [line for line in summarize_result(result) if not line.startswith("--")],
-        "subtitle": style.subtitle_of(result),
-        "inputs": [
-            re.split(r"[/\\]", line.rstrip("/"))[-1]
-            for line in attributes.get("inputs", "").splitlines()
-        ],
-        "assumptions": notes,
-        "warnings": attributes.get("warnings", "").splitlines(),
-        "credit": attributes.get("credit", ""),
-        "version": attributes.get("wavemap_version", ""),
-        "lat": _packed_degrees(lat[cells]),
-        "lon": _packed_degrees(lon[cells]),
+        "lat": _pack_degrees(lat[page_cells]),
+        "lon": _pack_degrees(lon[page_cells]),
         "names": list(grid.names),
-        "layers": list(_layers(result, look, cells)),
-        "flags": list(_flags(result, cells)),
+        "layers": list(_describe_layers(result, plot_options, page_cells)),
+        "flags": list(_describe_flags(result, page_cells)),
         "tables": [
-            _table(name, table, cells)
+            _describe_table(name, table, page_cells)
             for name, table in add_flag_names(tables, result).items()
             if name in _TABLE_TITLES
         ],
-        "pictures": [_picture(chart, result, place) for chart in charts],
+        "pictures": [_describe_chart(chart, result, place) for chart in charts],
     }
 
 
-def atlas(
+def build_atlas(
     result: xr.Dataset,
-    look: PlotOptions,
+    plot_options: PlotOptions,
     tables: Mapping[str, pd.DataFrame],
     charts: Sequence[Chart],
     place: str,
 ) -> str:
-    page = resources.files(__package__) / "page"
-    data = json.dumps(_content(result, look, tables, charts, place), allow_nan=False)
+    """Return the HTML of the atlas. `place` names the site, if the result is of one site."""
+    folder = resources.files(__package__) / "page"
+    content = _build_content(result, plot_options, tables, charts, place)
     parts = {
-        "style": (page / "atlas.css").read_text("utf-8"),
-        "script": (page / "atlas.js").read_text("utf-8"),
+        "style": (folder / "atlas.css").read_text("utf-8"),
+        "script": (folder / "atlas.js").read_text("utf-8"),
         "plotly": (resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
         # With no "<" left in it, no name can close the script element that holds it.
-        "data": data.replace("<", "\\u003c"),
+        "data": json.dumps(content, allow_nan=False).replace("<", "\\u003c"),
     }
-    return re.sub(
-        r"/\*(style|script|plotly|data)\*/",
-        lambda slot: parts[slot[1]],
-        (page / "atlas.html").read_text("utf-8"),
-    )
+    template = (folder / "atlas.html").read_text("utf-8")
+    return re.sub(r"/\*(style|script|plotly|data)\*/", lambda slot: parts[slot[1]], template)

@@ -1,4 +1,4 @@
-"""The charts of `wavemap compare`."""
+"""Make the charts of `wavemap compare`: scatter plots, time series and quantile plots."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -12,43 +12,45 @@ from matplotlib.figure import Figure
 
 from .._plugins.data import Chart
 from . import style
-from .site_charts import weighted_quantiles
+from .site_charts import compute_power_quantiles
 
-Places = Mapping[str, Mapping[str, pd.DataFrame]]
+# Sea states, by the name of the site and then by the label of the case.
+SiteSamples = Mapping[str, Mapping[str, pd.DataFrame]]
 
-_MOST_POINTS = 20_000
-"""More would only overprint."""
-_LONG_SERIES = 3000
-"""About two samples to a pixel, beyond which a line is a smear."""
-_SHARES = np.array([*np.arange(1, 100), 99.5, 99.9]) / 100
+# More points would only cover each other.
+_MAX_POINTS = 20_000
+# This is about two samples to a pixel. A longer series is averaged, or its line would be a smear.
+_MAX_SERIES_LENGTH = 3000
+_QUANTILE_LEVELS = np.array([*np.arange(1, 100), 99.5, 99.9]) / 100
 
 
-def _diagonal(ax: Axes, reference: str) -> None:
+def _draw_diagonal(ax: Axes, reference_label: str) -> None:
     top = max(ax.get_xlim()[1], ax.get_ylim()[1])
     ax.axline((0, 0), slope=1, color="gray", linewidth=0.7, zorder=0)
-    ax.set(xlim=(0, top), ylim=(0, top), xlabel=reference, ylabel="Each case", aspect=1)
+    ax.set(xlim=(0, top), ylim=(0, top), xlabel=reference_label, ylabel="Each case", aspect=1)
 
 
 def _draw_scatter(comparison: xr.Dataset, figure: Figure) -> None:
     labels = comparison["case"].values.tolist()
     for ax, name in zip(figure.subplots(1, 2), ("power_mean", "power_cov"), strict=True):
-        cases = comparison[name].values.reshape(len(labels), -1)
-        cases = cases[:, np.isfinite(cases[0])]
-        cases = cases[:, :: cases.shape[1] // _MOST_POINTS + 1]
-        for n in range(1, len(labels)):
+        values = comparison[name].values.reshape(len(labels), -1)
+        values = values[:, np.isfinite(values[0])]
+        stride = values.shape[1] // _MAX_POINTS + 1
+        values = values[:, ::stride]
+        for case in range(1, len(labels)):
             ax.plot(
-                cases[0],
-                cases[n],
+                values[0],
+                values[case],
                 "o",
-                color=f"C{n}",
-                markersize=7 if np.isfinite(cases[n]).sum() < 30 else 3,
+                color=f"C{case}",
+                markersize=7 if np.isfinite(values[case]).sum() < 30 else 3,
                 alpha=0.6,
                 markeredgewidth=0,
-                label=labels[n],
+                label=labels[case],
                 rasterized=True,
             )
-        _diagonal(ax, labels[0])
-        ax.set_title(style.label_of(comparison[name]), size=8)
+        _draw_diagonal(ax, labels[0])
+        ax.set_title(style.format_label(comparison[name]), size=8)
     figure.legend(
         *ax.get_legend_handles_labels(),
         loc="outside upper left",
@@ -57,77 +59,80 @@ def _draw_scatter(comparison: xr.Dataset, figure: Figure) -> None:
     )
 
 
-def _draw_series(places: Places, colours: Mapping[str, str], figure: Figure) -> None:
-    for ax, (place, cases) in zip(
-        figure.subplots(len(places), squeeze=False)[:, 0], places.items(), strict=True
-    ):
-        for label, samples in cases.items():
+def _draw_series(site_samples: SiteSamples, colours: Mapping[str, str], figure: Figure) -> None:
+    axes = figure.subplots(len(site_samples), squeeze=False)[:, 0]
+    for ax, (site, samples_by_case) in zip(axes, site_samples.items(), strict=True):
+        y_label = "Wave power (kW/m)"
+        for label, samples in samples_by_case.items():
             series = samples.set_index("time")["power"]
-            if len(series) > _LONG_SERIES:
-                series = series.resample("D" if len(series) < 4 * _LONG_SERIES else "7D").mean()
-                ax.set_ylabel(
-                    f"{'Daily' if len(samples) < 4 * _LONG_SERIES else 'Weekly'} mean power (kW/m)"
-                )
+            if len(series) >= 4 * _MAX_SERIES_LENGTH:
+                series = series.resample("7D").mean()
+                y_label = "Weekly mean power (kW/m)"
+            elif len(series) > _MAX_SERIES_LENGTH:
+                series = series.resample("D").mean()
+                y_label = "Daily mean power (kW/m)"
             ax.plot(series.index, series, color=colours[label], linewidth=0.9, label=label)
-        ax.set(ylabel=ax.get_ylabel() or "Wave power (kW/m)", ylim=0)
+        ax.set(ylabel=y_label, ylim=0)
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
-        ax.set_title(place, loc="left")
+        ax.set_title(site, loc="left")
         ax.legend()
 
 
 def _draw_quantiles(table: pd.DataFrame, colours: Mapping[str, str], figure: Figure) -> None:
-    places = table.groupby("place", sort=False)
-    reference, *others = table.columns[2:]
-    for ax, (place, rows) in zip(
-        figure.subplots(1, len(places), squeeze=False)[0], places, strict=True
-    ):
-        for label in others:
+    sites = table.groupby("place", sort=False)
+    case_labels = table.columns[2:]
+    reference = case_labels[0]
+    axes = figure.subplots(1, len(sites), squeeze=False)[0]
+    for ax, (site, rows) in zip(axes, sites, strict=True):
+        for label in case_labels[1:]:
             ax.plot(
                 rows[reference], rows[label], "o", color=colours[label], markersize=3, label=label
             )
-        ends = rows[table.columns[2:]].max(axis=None) * np.array([1e-3, 1.3])
-        ax.plot(ends, ends, color="gray", linewidth=0.7, zorder=0)
-        ax.set(xscale="log", yscale="log", xlim=ends, ylim=ends, aspect=1)
+        limits = rows[case_labels].max(axis=None) * np.array([1e-3, 1.3])
+        ax.plot(limits, limits, color="gray", linewidth=0.7, zorder=0)
+        ax.set(xscale="log", yscale="log", xlim=limits, ylim=limits, aspect=1)
         ax.set(xlabel=f"{reference} (kW/m)", ylabel="Each case (kW/m)")
         for axis in (ax.xaxis, ax.yaxis):
             axis.set(major_formatter="{x:g}", minor_formatter="")
-        ax.set_title(place, loc="left")
+        ax.set_title(site, loc="left")
     ax.legend()
 
 
-def comparison_charts(comparison: xr.Dataset, places: Places) -> Iterator[Chart]:
-    """`places` holds each case's sea states at the sites, if there are any."""
-    colours = {label: f"C{n}" for n, label in enumerate(comparison["case"].values.tolist())}
-    yield Chart(
-        "scatter",
-        "Each case against the reference",
-        pd.DataFrame(),
-        partial(_draw_scatter, comparison),
-    )
-    dated = {
-        place: {label: s for label, s in cases.items() if "time" in s}
-        for place, cases in places.items()
-    }
-    if dated := {place: cases for place, cases in dated.items() if cases}:
-        yield Chart(
-            "time_series",
-            "Wave power in time",
-            pd.DataFrame(),
-            partial(_draw_series, dated, colours),
-        )
-    frames = [
-        pd.DataFrame(
-            {"place": place, "percentile": 100 * _SHARES}
-            | {label: weighted_quantiles(s, _SHARES) for label, s in cases.items()}
-        )
-        for place, cases in places.items()
-        if len(cases) > 1
+def _select_dated_samples(site_samples: SiteSamples) -> SiteSamples:
+    """Keep only the cases whose samples have times, and the sites that have such a case."""
+    selection = {}
+    for site, samples_by_case in site_samples.items():
+        dated = {label: samples for label, samples in samples_by_case.items() if "time" in samples}
+        if dated:
+            selection[site] = dated
+    return selection
+
+
+def _tabulate_quantiles(site: str, samples_by_case: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    columns = {"place": site, "percentile": 100 * _QUANTILE_LEVELS}
+    for label, samples in samples_by_case.items():
+        columns[label] = compute_power_quantiles(samples, _QUANTILE_LEVELS)
+    return pd.DataFrame(columns)
+
+
+def make_comparison_charts(comparison: xr.Dataset, site_samples: SiteSamples) -> Iterator[Chart]:
+    """Yield the charts of a comparison. With no `site_samples` there is only the scatter plot."""
+    labels = comparison["case"].values.tolist()
+    colours = {label: f"C{case}" for case, label in enumerate(labels)}
+    draw = partial(_draw_scatter, comparison)
+    yield Chart("scatter", "Each case against the reference", pd.DataFrame(), draw)
+
+    dated_samples = _select_dated_samples(site_samples)
+    if dated_samples:
+        draw = partial(_draw_series, dated_samples, colours)
+        yield Chart("time_series", "Wave power in time", pd.DataFrame(), draw)
+
+    quantile_tables = [
+        _tabulate_quantiles(site, samples_by_case)
+        for site, samples_by_case in site_samples.items()
+        if len(samples_by_case) > 1
     ]
-    if frames:
-        table = pd.concat(frames)
-        yield Chart(
-            "quantiles",
-            "Quantiles of power, from 1 % to 99.9 %",
-            table,
-            partial(_draw_quantiles, table, colours),
-        )
+    if quantile_tables:
+        table = pd.concat(quantile_tables)
+        draw = partial(_draw_quantiles, table, colours)
+        yield Chart("quantiles", "Quantiles of power, from 1 % to 99.9 %", table, draw)

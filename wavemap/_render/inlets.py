@@ -1,20 +1,27 @@
-"""The water that coarse cells cannot see: estuaries and lagoons behind a narrow mouth."""
+"""Find the water that coarse cells do not represent: estuaries and lagoons with a narrow mouth."""
 
 import numpy as np
 
 from .._compiled import Array
 
-_NARROW = 0.08
-"""Of a cell's side: half the width of a mouth that its model knows nothing of."""
+# Half the width of a mouth that a wave model does not resolve, as a fraction of a cell's side.
+_NARROW_MOUTH_HALF_WIDTH = 0.08
 
 
-def unseen(land: Array, centres: Array, side: float) -> Array:
-    """Of an image of the `land`, for cells of this `side` in pixels, with `centres` marked."""
+def find_unresolved_pixels(is_land: Array, is_cell_centre: Array, cell_side: float) -> Array:
+    """Return which pixels of an image are far from open water.
+
+    Widening the land closes each narrow mouth, and cuts the water into separate bodies. A body is
+    open water if it is larger than half a cell, or if a cell's centre lies in it. `cell_side` is in
+    pixels. The result includes the land around each inlet.
+    """
     from scipy import ndimage
 
-    reach = _NARROW * side
-    parts, count = ndimage.label(ndimage.distance_transform_edt(~land) > reach)
-    is_open = np.bincount(parts.ravel(), minlength=count + 1) > side**2 / 2
-    is_open[parts[centres]], is_open[0] = True, False
-    seen = is_open[parts] | (centres & ~land)
-    return np.asarray(ndimage.distance_transform_edt(~seen) > 2.5 * reach)
+    radius = _NARROW_MOUTH_HALF_WIDTH * cell_side
+    body_labels, body_count = ndimage.label(ndimage.distance_transform_edt(~is_land) > radius)
+    body_areas = np.bincount(body_labels.ravel(), minlength=body_count + 1)
+    is_open_body = body_areas > cell_side**2 / 2
+    is_open_body[body_labels[is_cell_centre]] = True
+    is_open_body[0] = False  # The label 0 is the widened land.
+    is_open_water = is_open_body[body_labels] | (is_cell_centre & ~is_land)
+    return np.asarray(ndimage.distance_transform_edt(~is_open_water) > 2.5 * radius)

@@ -1,6 +1,8 @@
-"""A figure for each layer of a result, and one sheet of the mean beside the COV."""
+"""Draw a figure for each layer of a result, and an overview with the mean beside the COV.
 
-import math
+A layer may have *steps*, such as months, percentiles or cases. Each step gets a panel.
+"""
+
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -8,18 +10,15 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import NullLocator
 
 from .._compiled import Array
 from .._geography.grid import Grid
 from .._geography.shore import get_model_land
 from .._results.contours import Contours, get_depth_contours
 from .._results.flags import combine_flags, get_flags
-from .._results.roles import is_angle
 from .._results.tables import TOTAL, get_transect_lines, read_result_tables
 from .._results.wording import (
     format_number,
@@ -29,244 +28,254 @@ from .._results.wording import (
     get_step_dim,
 )
 from .._text import remove_controls
-from . import marks, style
+from . import layout, marks, style
 from .canvas import HATCH, Canvas
+from .layout import LEFT_MARGIN, MAX_PANEL_HEIGHT, PANEL_GAP, PANEL_TITLE_HEIGHT, RIGHT_MARGIN
 from .plot_options import PlotOptions
-from .projections import bounds_of, projection_for
+from .projections import choose_projection, compute_map_bounds
 
 OVERVIEW = "overview"
 
-# Margins and other lengths, in inches.
-_LEFT, _RIGHT, _TOP, _BOTTOM, _GAP, _PANEL_TITLE = 0.65, 0.95, 0.75, 0.4, 0.12, 0.22
-_NARROWEST, _LEGEND_ROW = 4.2, 0.17
-
-
-def add_colour_bar(figure: Any, layer: xr.DataArray, scale: style.Scale, **where: Any) -> None:
-    label = format_units(layer) or ("COV" if layer.name == "power_cov" else "")
-    bar = figure.colorbar(ScalarMappable(scale.norm, scale.cmap), extend=scale.extend, **where)
-    bar.set_label(label, parse_math=False)  # Units may hold dollar signs.
-    bar.outline.set_linewidth(0.4)
-    if layer.name == "power_ratio":
-        ticks = [tick for tick in style.ratio_ticks(scale.norm) if 0 <= scale.norm(tick) <= 1]
-        bar.set_ticks(ticks, labels=[f"{tick:.3g}" for tick in ticks])
-        bar.ax.yaxis.set_minor_locator(NullLocator())
-    elif is_angle(layer):
-        bar.set_label("Degrees clockwise from north")
-        if (scale.norm.vmin, scale.norm.vmax) == (0, 360):
-            bar.set_ticks(
-                range(0, 361, 45), labels=["N", "45", "E", "135", "S", "225", "W", "315", "N"]
-            )
-
-
-def _arrangement(count: int, aspect: float) -> tuple[int, int, float]:
-    """Rows, columns and the width of a panel in inches, for the largest panels."""
-    room = (7.2, 6.0) if count == 1 else (9.6, 8.0)
-    widths = {
-        n: min(room[0] / n, room[1] / math.ceil(count / n) / aspect, 5.5 / aspect)
-        for n in range(1, count + 1)
-    }
-    columns = max(widths, key=lambda n: widths[n] * (1 if count % n else 1.2))
-    return math.ceil(count / columns), columns, widths[columns]
+_OVERVIEW_PANELS = {"power_mean": "Mean", "power_cov": "Coefficient of variation"}
+# A map whose height is less than this fraction of its width is stacked in the overview.
+_WIDE_ASPECT = 0.45
+_STEP_PANEL_PIXELS = 700
+_MAX_SITES_IN_BAR_CHART = 10
+_MAX_LABELLED_BARS = 24
+# Tick labels with more characters than this in all are slanted, so that they do not overlap.
+_MAX_UPRIGHT_CHARACTERS = 70
 
 
 @dataclass(frozen=True)
-class _Sheet:
-    """What all the maps of one result share."""
+class _MapDrawer:
+    """Draws the maps of one result, and keeps what they share.
+
+    A `rose` argument is the layer `power_rose`, which is drawn as small roses over `layer`.
+    """
 
     result: xr.Dataset
-    look: PlotOptions
+    plot_options: PlotOptions
     canvas: Canvas
 
     @cached_property
-    def small(self) -> Canvas:
-        return replace(self.canvas, pixels=700)
+    def step_canvas(self) -> Canvas:
+        return replace(self.canvas, pixels=_STEP_PANEL_PIXELS)
 
     @cached_property
     def contours(self) -> Contours:
-        return {} if self.canvas.grid.kind == "sites" else get_depth_contours(self.result)
+        if self.canvas.grid.kind == "sites":
+            return {}
+        return get_depth_contours(self.result)
 
-    def _directions(self, layer: xr.DataArray) -> Array | None:
-        is_shown = layer.name in ("power_mean", "power_direction") and not get_step_dim(layer)
-        known = self.result.get("power_direction")
-        return known.values if is_shown and known is not None else None
+    def _choose_scale(self, layer: xr.DataArray) -> style.Scale:
+        return style.choose_scale(layer, *self.plot_options.get_colour_settings(layer))
 
-    def _handles(self, layer: xr.DataArray, rose: xr.DataArray | None = None) -> list[Any]:
-        box: dict[str, Any] = {"edgecolor": style.COAST, "linewidth": 0.4}
-        handles: list[Any] = [Patch(facecolor=c, label=n, **box) for n, c in self.canvas.ground()]
-        if flags := get_flags(self.result, str((layer if rose is None else rose).name)):
+    def _get_arrow_directions(self, layer: xr.DataArray) -> Array | None:
+        """Return the directions that the power comes from, if this layer's map has arrows."""
+        has_arrows = layer.name in ("power_mean", "power_direction") and not get_step_dim(layer)
+        if has_arrows and "power_direction" in self.result:
+            return self.result["power_direction"].values
+        return None
+
+    def _get_flags(self, layer: xr.DataArray, rose: xr.DataArray | None) -> Any:
+        subject = layer if rose is None else rose
+        return get_flags(self.result, str(subject.name))
+
+    def _make_area_handles(self, layer: xr.DataArray, rose: xr.DataArray | None) -> list[Any]:
+        """Return the legend's entries for the background, the hatching and any missing sites."""
+        outline: dict[str, Any] = {"edgecolor": style.COAST, "linewidth": 0.4}
+        handles = [
+            Patch(facecolor=colour, label=label, **outline)
+            for label, colour in self.canvas.list_background_colours()
+        ]
+        if flags := self._get_flags(layer, rose):
             label = ", ".join(flags).replace("_", " ")
-            handles.append(Patch(facecolor="white", hatch=HATCH, label=label, **box))
-        if self.canvas.grid.kind == "sites" and (lost := np.isnan(self.canvas.grid.lat).sum()):
-            handles.append(Patch(visible=False, label=f"not shown: {lost} with no position"))
-        line = partial(Line2D, [], [])
-        if rose is not None:
-            label = "share of the power, by where it comes from"
-            return [*handles, line(marker="v", mfc="white", mec="black", lw=0, label=label)]
-        for depth, dashes in zip(
-            () if get_step_dim(layer) else self.contours, marks.DASHES, strict=False
-        ):
-            handles.append(line(color="black", linewidth=0.7, linestyle=dashes, label=f"{depth} m"))
-        if self._directions(layer) is not None:
-            handles.append(line(color="black", marker=">", ms=4, lw=0, label="travel of the power"))
-        if layer.name == "power_mean" and get_transect_lines(self.result):
-            total = format_number(read_result_tables(self.result)[TOTAL]["power_gw"][0])
-            handles.append(line(label=f"{total} GW one-way", **marks.COURSE))
+            handles.append(Patch(facecolor="white", hatch=HATCH, label=label, **outline))
+        if self.canvas.grid.kind == "sites":
+            unplaced_count = np.isnan(self.canvas.grid.lat).sum()
+            if unplaced_count:
+                label = f"not shown: {unplaced_count} with no position"
+                handles.append(Patch(visible=False, label=label))
         return handles
 
-    def _page(
-        self, width: float, height: float, title: str, handles: Sequence[Any]
-    ) -> tuple[Figure, float]:
-        """For so much map: the figure with its legend, and the inches under the map."""
-        widths = [0.42 + 0.058 * len(handle.get_label()) for handle in handles]
+    def _make_legend_handles(
+        self, layer: xr.DataArray, rose: xr.DataArray | None = None
+    ) -> list[Any]:
+        handles = self._make_area_handles(layer, rose)
+        if rose is not None:
+            label = "share of the power, by where it comes from"
+            handles.append(Line2D([], [], marker="v", mfc="white", mec="black", lw=0, label=label))
+            return handles
+        if not get_step_dim(layer):
+            for depth, line_style in zip(self.contours, marks.CONTOUR_STYLES, strict=False):
+                label = f"{depth} m"
+                handles.append(Line2D([], [], color="black", lw=0.7, ls=line_style, label=label))
+        if self._get_arrow_directions(layer) is not None:
+            label = "travel of the power"
+            handles.append(Line2D([], [], color="black", marker=">", ms=4, lw=0, label=label))
+        if layer.name == "power_mean" and get_transect_lines(self.result):
+            total = format_number(read_result_tables(self.result)[TOTAL]["power_gw"][0])
+            handles.append(Line2D([], [], label=f"{total} GW one-way", **marks.TRANSECT_STYLE))
+        return handles
 
-        def needed(rows: int) -> float:
-            return sum(max(widths[n : n + rows]) for n in range(0, len(widths), rows))
-
-        width = max(width, _NARROWEST, max(widths) + 0.3)
-        rows = next(n for n in range(1, len(widths) + 1) if needed(n) < width - 0.25)
-        credit = style.credit_height(self.result, width)
-        below = credit + _LEGEND_ROW * rows + _BOTTOM
-        figure = style.create_figure((width, _TOP + height + below), title, self.result)
-        anchor = 0.08 / width, (credit - 0.05) / figure.get_figheight()
-        spacing: dict[str, Any] = {"columnspacing": 1.0, "handlelength": 1.6, "handletextpad": 0.5}
-        columns = math.ceil(len(handles) / rows)
-        figure.legend(
-            handles=handles,
-            loc="lower left",
-            bbox_to_anchor=anchor,
-            ncols=columns,
-            fontsize=7.5,
-            **spacing,
-        )
-        return figure, below
-
-    def _axes(self, figure: Figure, box: Sequence[float], **more: Any) -> Any:
-        return figure.add_axes(tuple(np.divide(box, [*figure.get_size_inches()] * 2)), **more)
-
-    def _panel(
+    def _draw_panel(
         self,
         ax: Any,
         layer: xr.DataArray,
         scale: style.Scale,
-        sides: Sequence[str],
+        labelled_sides: Sequence[str],
         rose: xr.DataArray | None = None,
     ) -> None:
-        """`layer` may be one step of a layer, which is then drawn small and plain."""
+        """Draw one map. A single step of a layer has fewer pixels, and no contours or arrows."""
         is_step = layer.ndim < self.result[layer.name].ndim
-        canvas = self.small if is_step else self.canvas
-        flags = get_flags(self.result, str((layer if rose is None else rose).name))
-        canvas.field(ax, layer.values, scale, combine_flags(flags))
+        canvas = self.step_canvas if is_step else self.canvas
+        canvas.draw_values(ax, layer.values, scale, combine_flags(self._get_flags(layer, rose)))
         if rose is not None:
-            marks.roses(canvas, ax, rose.values, rose["sector"].values)
+            marks.draw_roses(canvas, ax, rose.values, rose["sector"].values)
         elif not is_step:
-            marks.depth_contours(canvas, ax, self.contours)
-            if (directions := self._directions(layer)) is not None:
-                marks.arrows(canvas, ax, directions)
+            marks.draw_depth_contours(canvas, ax, self.contours)
+            directions = self._get_arrow_directions(layer)
+            if directions is not None:
+                marks.draw_arrows(canvas, ax, directions)
         if layer.name == "power_mean" and rose is None:
-            marks.course(canvas, ax, get_transect_lines(self.result))
-        canvas.base(ax)
-        canvas.graticule(ax, sides)
+            marks.draw_transect(canvas, ax, get_transect_lines(self.result))
+        canvas.draw_land(ax)
+        canvas.draw_graticule(ax, labelled_sides)
         ax.spines["geo"].set_linewidth(0.6)
 
-    def _bar(self, figure: Figure, layer: xr.DataArray, scale: style.Scale, *place: float) -> None:
-        """Beside maps that end at `right`, and stand on `bottom`."""
-        right, bottom, height = place
-        length = min(height, 4.5)
-        box = [right + 0.15, bottom + (height - length) / 2, 0.14, length]
-        add_colour_bar(figure, layer, scale, cax=self._axes(figure, box))
+    def draw_layer(self, layer: xr.DataArray, rose: xr.DataArray | None = None) -> Figure:
+        """Draw a layer, with a panel for each step and one colour bar for all."""
+        scale = self._choose_scale(layer)
+        step_dim = get_step_dim(layer)
+        panel_titles = format_step_titles(layer, step_dim) if step_dim else [""]
+        title_height = PANEL_TITLE_HEIGHT if step_dim else 0.0
+        rows, columns, width = layout.arrange_panels(len(panel_titles), self.canvas.aspect)
+        height = width * self.canvas.aspect
+        column_spacing = width + PANEL_GAP
+        row_spacing = height + title_height + PANEL_GAP
+        maps_width = columns * column_spacing - PANEL_GAP
+        maps_height = rows * row_spacing - PANEL_GAP
 
-    def map(self, layer: xr.DataArray, rose: xr.DataArray | None = None) -> Figure:
-        scale, dim = style.choose_scale(layer, *self.look.colouring(layer)), get_step_dim(layer)
-        titles = format_step_titles(layer, dim) if dim else [""]
-        rows, columns, width = _arrangement(len(titles), self.canvas.aspect)
-        height, head = width * self.canvas.aspect, _PANEL_TITLE * bool(dim)
-        block = columns * (width + _GAP) - _GAP, rows * (height + head + _GAP) - _GAP
-        title, handles = format_title(layer if rose is None else rose), self._handles(layer, rose)
-        figure, below = self._page(_LEFT + block[0] + _RIGHT, block[1], title, handles)
-        left = (figure.get_figwidth() - block[0] + _LEFT - _RIGHT) / 2
-        for n, text in enumerate(titles):
-            row, column = divmod(n, columns)
-            x, y = left + column * (width + _GAP), below + (rows - 1 - row) * (height + head + _GAP)
-            ax = self._axes(figure, [x, y, width, height], projection=self.canvas.projection)
-            outermost = {"left": column == 0, "bottom": n + columns >= len(titles)}
-            sides = [side for side, holds in outermost.items() if holds]
-            self._panel(ax, layer.isel({dim: n}) if dim else layer, scale, sides, rose)
-            size = min(9, 135 * width / max(len(text), 1))
-            ax.text(0, 1 + 0.06 / height, text, transform=ax.transAxes, size=size)
-        self._bar(figure, layer, scale, left + block[0], below, block[1] - head)
+        figure, bottom = layout.create_page(
+            self.result,
+            format_title(layer if rose is None else rose),
+            LEFT_MARGIN + maps_width + RIGHT_MARGIN,
+            maps_height,
+            self._make_legend_handles(layer, rose),
+        )
+        left = (figure.get_figwidth() - maps_width + LEFT_MARGIN - RIGHT_MARGIN) / 2
+        for step, title in enumerate(panel_titles):
+            row, column = divmod(step, columns)
+            x = left + column * column_spacing
+            y = bottom + (rows - 1 - row) * row_spacing
+            ax = layout.add_axes(figure, [x, y, width, height], projection=self.canvas.projection)
+            labelled_sides = []
+            if column == 0:
+                labelled_sides.append("left")
+            if step + columns >= len(panel_titles):  # There is no panel below this one.
+                labelled_sides.append("bottom")
+            panel_layer = layer.isel({step_dim: step}) if step_dim else layer
+            self._draw_panel(ax, panel_layer, scale, labelled_sides, rose)
+            font_size = min(9, 135 * width / max(len(title), 1))  # A long title shrinks to fit.
+            ax.text(0, 1 + 0.06 / height, title, transform=ax.transAxes, size=font_size)
+        bar_axes = layout.add_colour_bar_axes(
+            figure, left + maps_width, bottom, maps_height - title_height
+        )
+        layout.add_colour_bar(figure, layer, scale, cax=bar_axes)
         return figure
 
-    def overview(self) -> Figure:
-        """Side by side, or for a very wide map one over the other."""
-        layers, aspect = [self.result[n] for n in ("power_mean", "power_cov")], self.canvas.aspect
-        is_wide = aspect < 0.45
-        width = 7.2 if is_wide else min(4.6, 5.5 / aspect)
+    def draw_overview(self) -> Figure:
+        """Draw the mean and the COV side by side, or one above the other if they are very wide."""
+        aspect = self.canvas.aspect
+        is_stacked = aspect < _WIDE_ASPECT
+        width = 7.2 if is_stacked else min(4.6, MAX_PANEL_HEIGHT / aspect)
         height = width * aspect
-        across, up = _LEFT + width + _RIGHT + 0.1, height + _PANEL_TITLE + 0.3
-        size = (across, 2 * up - 0.3) if is_wide else (2 * across, up - 0.3)
-        figure, below = self._page(
-            *size, "Wave power and its variability", self._handles(layers[0])
+        row_gap = 0.3
+        column_spacing = LEFT_MARGIN + width + RIGHT_MARGIN + 0.1
+        row_spacing = height + PANEL_TITLE_HEIGHT + row_gap
+        rows, columns = (2, 1) if is_stacked else (1, 2)
+
+        figure, bottom = layout.create_page(
+            self.result,
+            "Wave power and its variability",
+            columns * column_spacing,
+            rows * row_spacing - row_gap,
+            self._make_legend_handles(self.result["power_mean"]),
         )
-        for n, layer in enumerate(layers):
-            x, y = (_LEFT, below + (1 - n) * up) if is_wide else (_LEFT + n * across, below)
-            ax = self._axes(figure, [x, y, width, height], projection=self.canvas.projection)
-            scale = style.choose_scale(layer, *self.look.colouring(layer))
-            self._panel(ax, layer, scale, ["left", "bottom"])
-            ax.text(
-                0,
-                1 + 0.06 / height,
-                ("Mean", "Coefficient of variation")[n],
-                transform=ax.transAxes,
-            )
-            self._bar(figure, layer, scale, x + width, y, height)
+        for index, (name, title) in enumerate(_OVERVIEW_PANELS.items()):
+            layer = self.result[name]
+            row, column = divmod(index, columns)
+            x = LEFT_MARGIN + column * column_spacing
+            y = bottom + (rows - 1 - row) * row_spacing
+            ax = layout.add_axes(figure, [x, y, width, height], projection=self.canvas.projection)
+            scale = self._choose_scale(layer)
+            self._draw_panel(ax, layer, scale, ["left", "bottom"])
+            ax.text(0, 1 + 0.06 / height, title, transform=ax.transAxes)
+            bar_axes = layout.add_colour_bar_axes(figure, x + width, y, height)
+            layout.add_colour_bar(figure, layer, scale, cax=bar_axes)
         return figure
 
 
-def _bars(result: xr.Dataset, layer: xr.DataArray, grid: Grid) -> Figure:
-    """For a few sites that have no map, or that have a value for each month, year or case."""
-    figure = style.chart_figure(format_title(layer), result, size=(7.2, 4.2))
-    ax, dim = figure.subplots(), get_step_dim(layer)
-    labels = [remove_controls(grid.label(site)) for site in range(grid.size)]
-    steps = format_step_titles(layer, dim) if dim else [""]
-    table = layer.values.reshape(len(steps), grid.size).T
-    groups, series, table = (
-        (labels, steps, table.T) if dim in (None, "case") else (steps, labels, table)
-    )
-    width = 0.8 / len(series)
-    for n, (name, values) in enumerate(zip(series, table, strict=True)):
-        bars = ax.bar(
-            np.arange(len(groups)) + (n + 0.5) * width - 0.4,
-            values,
-            width,
-            label=name.removeprefix("_"),
-        )
-        if table.size <= 24:
-            ax.bar_label(bars, [format_number(value) for value in values], size=7.5)
-    crowded = len("".join(groups)) > 70
-    ax.set_xticks(
-        range(len(groups)), groups, rotation=30 * crowded, ha="right" if crowded else "center"
-    )
-    ax.set(ylabel=format_units(layer), xlim=(-0.9, len(groups) - 0.1))
-    if any(series):
+def _draw_bar_chart(result: xr.Dataset, layer: xr.DataArray, grid: Grid) -> Figure:
+    """Draw bars for sites with no position, or for a few sites with a value at each step."""
+    figure = style.create_chart_figure(format_title(layer), result, size=(7.2, 4.2))
+    ax = figure.subplots()
+    step_dim = get_step_dim(layer)
+    site_labels = [remove_controls(grid.label(site)) for site in range(grid.size)]
+    step_labels = format_step_titles(layer, step_dim) if step_dim else [""]
+    # Each row of `values` is a series, which has one colour and a bar in each group.
+    values = layer.values.reshape(len(step_labels), grid.size)
+    if step_dim in (None, "case"):
+        group_labels = site_labels
+        series_labels = step_labels
+    else:
+        group_labels = step_labels
+        series_labels = site_labels
+        values = values.T
+
+    bar_width = 0.8 / len(series_labels)
+    for index, (label, series) in enumerate(zip(series_labels, values, strict=True)):
+        positions = np.arange(len(group_labels)) + (index + 0.5) * bar_width - 0.4
+        # Matplotlib leaves a label that starts with an underscore out of the legend.
+        bars = ax.bar(positions, series, bar_width, label=label.removeprefix("_"))
+        if values.size <= _MAX_LABELLED_BARS:
+            ax.bar_label(bars, [format_number(value) for value in series], size=7.5)
+    if len("".join(group_labels)) > _MAX_UPRIGHT_CHARACTERS:
+        ax.set_xticks(range(len(group_labels)), group_labels, rotation=30, ha="right")
+    else:
+        ax.set_xticks(range(len(group_labels)), group_labels, rotation=0, ha="center")
+    ax.set(ylabel=format_units(layer), xlim=(-0.9, len(group_labels) - 0.1))
+    if any(series_labels):
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
 
-def drawings(result: xr.Dataset, look: PlotOptions) -> Iterator[tuple[str, Callable[[], Figure]]]:
-    """Each figure's name, and what draws it. Draw and save them under `style.RC`."""
+def list_figures(
+    result: xr.Dataset, plot_options: PlotOptions
+) -> Iterator[tuple[str, Callable[[], Figure]]]:
+    """Yield the name of each figure, and a function that draws it.
+
+    Call those functions, and save their figures, with `style.RC_PARAMS` in effect.
+    """
     grid = Grid.from_result(result)
-    placed = np.isfinite(grid.lat).any()
-    projection = projection_for(bounds_of(grid), look.projection) if placed else None
-    sheet = _Sheet(result, look, Canvas(grid, projection, own_land=get_model_land(result)))
-    for name in look.pictured(result):
-        layer = result[name][1:] if name == "power_ratio" else result[name]
-        dim = get_step_dim(layer)
-        if placed and name == "power_rose" and dim == "sector":
-            yield name, partial(sheet.map, result["power_mean"], layer)
-        elif not placed or (dim and grid.kind == "sites" and grid.size <= 10):
-            yield name, partial(_bars, result, layer, grid)
+    has_positions = np.isfinite(grid.lat).any()
+    has_few_sites = grid.kind == "sites" and grid.size <= _MAX_SITES_IN_BAR_CHART
+    projection = None
+    if has_positions:
+        projection = choose_projection(compute_map_bounds(grid), plot_options.projection)
+    canvas = Canvas(grid, projection, model_land=get_model_land(result))
+    drawer = _MapDrawer(result, plot_options, canvas)
+    for name in plot_options.select_picture_layers(result):
+        layer = result[name]
+        if name == "power_ratio":
+            layer = layer[1:]  # The first case is the reference, whose ratio is 1.
+        step_dim = get_step_dim(layer)
+        if has_positions and name == "power_rose" and step_dim == "sector":
+            yield name, partial(drawer.draw_layer, result["power_mean"], rose=layer)
+        elif not has_positions or (step_dim and has_few_sites):
+            yield name, partial(_draw_bar_chart, result, layer, grid)
         else:
-            yield name, partial(sheet.map, layer)
+            yield name, partial(drawer.draw_layer, layer)
     has_overview = "power_mean" in result and "case" not in result.dims and OVERVIEW not in result
-    if placed and not look.layers and has_overview:
-        yield OVERVIEW, sheet.overview
+    if has_positions and has_overview and not plot_options.layers:
+        yield OVERVIEW, drawer.draw_overview

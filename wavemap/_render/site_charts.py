@@ -1,7 +1,13 @@
-"""The charts of `wavemap site` that need no plugin."""
+"""Make the charts of `wavemap site` that do not come from a plugin.
+
+`samples` is a table with a row for each sea state, and the columns `hs` (m), `te` (s), `power`
+(kW/m), `weight` and `seconds`.
+"""
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,90 +17,103 @@ from matplotlib.figure import Figure
 from .. import physics
 from .._compiled import Array
 from .._plugins.data import Chart
-from . import style
+from .colour_maps import get_colour_map
 
-_HS_STEP, _TE_STEP = 0.5, 1.0
-"""In m and s: the classes of IEC TS 62600-101."""
-_NEGLIGIBLE = 1e-7
-"""The share of the time and of the energy at which a distribution's tail is cut."""
+# The widths of the scatter table's bins in m and s, as in IEC TS 62600-101.
+_HS_BIN_WIDTH = 0.5
+_TE_BIN_WIDTH = 1.0
+# A value that is within this fraction of a bin's width from a boundary counts as on the boundary.
+_BOUNDARY_TOLERANCE = 1e-5
+# The tail of a distribution is cut off below this fraction of both the time and the energy.
+_NEGLIGIBLE_FRACTION = 1e-7
+# A bin with less than this percentage would be labelled 0.0.
+_MIN_LABELLED_PERCENT = 0.05
 
 
-def weighted_quantiles(samples: pd.DataFrame, shares: Array) -> Array:
+def compute_power_quantiles(samples: pd.DataFrame, levels: Array) -> Array:
+    """Return the weighted quantiles of the power, at `levels` from 0 to 1."""
     return np.asarray(
-        np.quantile(samples["power"], shares, weights=samples["weight"], method="inverted_cdf")
+        np.quantile(samples["power"], levels, weights=samples["weight"], method="inverted_cdf")
     )
 
 
-def _bins_on_both_sides(values: "pd.Series[float]", width: float) -> tuple[Array, Array]:
+def _find_bins_on_both_sides(values: "pd.Series[float]", width: float) -> tuple[Array, Array]:
     """Return each value's bin twice, or for a value on a boundary the bins below and above it."""
-    lower, upper = (np.floor(values.to_numpy() / width + margin) for margin in (-1e-5, 1e-5))
+    position = values.to_numpy() / width
+    lower = np.floor(position - _BOUNDARY_TOLERANCE)
+    upper = np.floor(position + _BOUNDARY_TOLERANCE)
     return np.maximum(lower, 0).astype(int), upper.astype(int)
 
 
-def _shares(samples: pd.DataFrame, weights: "pd.Series[float]") -> Array:
+def _compute_scatter_table(samples: pd.DataFrame, weights: "pd.Series[float]") -> Array:
     """Return the percent in each bin of (Hs, Te). Calms are in the first bin of both.
 
     A sea state on a boundary is shared equally between the bins, as it is in a fitted table.
     """
-    rows = _bins_on_both_sides(samples["hs"], _HS_STEP)
-    columns = _bins_on_both_sides(samples["te"].where(samples["hs"] > 0, 0), _TE_STEP)
-    share = np.zeros((max(rows[1].max(), 1) + 1, max(columns[1].max(), 1) + 1))
-    for corner in itertools.product(rows, columns):
-        np.add.at(share, corner, 100 / 4 * weights / weights.sum())
-    return share
+    te = samples["te"].where(samples["hs"] > 0, 0)
+    lower_rows, upper_rows = _find_bins_on_both_sides(samples["hs"], _HS_BIN_WIDTH)
+    lower_columns, upper_columns = _find_bins_on_both_sides(te, _TE_BIN_WIDTH)
+    percent = np.zeros((max(upper_rows.max(), 1) + 1, max(upper_columns.max(), 1) + 1))
+    for bins in itertools.product((lower_rows, upper_rows), (lower_columns, upper_columns)):
+        np.add.at(percent, bins, 100 / 4 * weights / weights.sum())
+    return percent
 
 
-def _centres(count: int, step: float) -> Array:
-    return (np.arange(count) + 0.5) * step
+def _compute_bin_centres(percent: Array) -> tuple[Array, Array]:
+    """Return the Hs of each row of a scatter table, and the Te of each column."""
+    row_count, column_count = percent.shape
+    hs = (np.arange(row_count) + 0.5) * _HS_BIN_WIDTH
+    te = (np.arange(column_count) + 0.5) * _TE_BIN_WIDTH
+    return hs, te
 
 
-def _hs_factor(samples: pd.DataFrame, share: Array) -> float:
-    """What the heights of the classes' centres need, to give the sea states' own mean Hs² Te."""
-    own = np.average(samples["hs"] ** 2 * samples["te"], weights=samples["weight"])
-    centres = _centres(len(share), _HS_STEP) ** 2 @ share @ _centres(share.shape[1], _TE_STEP)
-    return float(np.sqrt(100 * own / centres))
+def _compute_hs_factor(samples: pd.DataFrame, percent: Array) -> float:
+    """Return the factor on the bins' Hs that gives the table the samples' mean of Hs² Te."""
+    sample_mean = np.average(samples["hs"] ** 2 * samples["te"], weights=samples["weight"])
+    hs, te = _compute_bin_centres(percent)
+    table_sum = hs**2 @ percent @ te
+    return float(np.sqrt(100 * sample_mean / table_sum))
 
 
-def _scatter(name: str, title: str, share: Array, corner: str, calm: float = 0) -> Chart:
-    """`calm` is the percent in the first class that is flat calm."""
-    heights, periods = (
-        np.arange(size + 1) * step
-        for size, step in zip(share.shape, (_HS_STEP, _TE_STEP), strict=True)
+def _draw_scatter_table(percent: Array, calm_percent: float, figure: Figure) -> None:
+    """Draw a scatter table. Flat calm is taken out of the first bin, and stated in the title."""
+    percent = percent.copy()
+    percent[0, 0] = round(percent[0, 0] - calm_percent, 9)
+    hs_centres, te_centres = _compute_bin_centres(percent)
+    hs_edges = np.arange(hs_centres.size + 1) * _HS_BIN_WIDTH
+    te_edges = np.arange(te_centres.size + 1) * _TE_BIN_WIDTH
+
+    ax = figure.subplots()
+    if calm_percent:
+        ax.set_title(f"Flat calm for the other {calm_percent:.3g} % of the time", loc="left")
+    mesh = ax.pcolormesh(
+        te_edges, hs_edges, np.ma.masked_equal(percent, 0), cmap=get_colour_map("matter"), vmin=0
     )
-    table = pd.DataFrame(share, columns=[f"{te:g}" for te in _centres(share.shape[1], _TE_STEP)])
-    table.insert(0, f"Hs (m) / Te (s) in {corner}", _centres(len(share), _HS_STEP))
-    share = share.copy()
-    share[0, 0] = round(share[0, 0] - calm, 9)
-
-    def draw(figure: Figure) -> None:
-        ax = figure.subplots()
-        if calm:
-            ax.set_title(f"Flat calm for the other {calm:.3g} % of the time", loc="left")
-        mesh = ax.pcolormesh(
-            periods, heights, np.ma.masked_equal(share, 0), cmap=style.colour_map("matter"), vmin=0
-        )
-        for up, across in zip(*np.nonzero(share >= 0.05), strict=True):
-            colour = "white" if share[up, across] > share.max() / 2 else "black"
-            centre = (across + 0.5) * _TE_STEP, (up + 0.5) * _HS_STEP
-            ax.text(
-                *centre, f"{share[up, across]:.1f}", ha="center", va="center", size=6, color=colour
-            )
-        ax.set(
-            xlabel="Te (s)",
-            ylabel="Hs (m)",
-            xlim=(periods[np.argmax(share.any(axis=0))], periods[-1]),
-        )
-        ax.locator_params(axis="x", integer=True)
-        figure.colorbar(mesh, label="%")
-
-    return Chart(name, title, table, draw)
+    for row, column in np.argwhere(percent >= _MIN_LABELLED_PERCENT):
+        value = percent[row, column]
+        colour = "white" if value > percent.max() / 2 else "black"
+        centre = te_centres[column], hs_centres[row]
+        ax.text(*centre, f"{value:.1f}", ha="center", va="center", size=6, color=colour)
+    first_used_column = np.argmax(percent.any(axis=0))
+    ax.set(xlabel="Te (s)", ylabel="Hs (m)", xlim=(te_edges[first_used_column], te_edges[-1]))
+    ax.locator_params(axis="x", integer=True)
+    figure.colorbar(mesh, label="%")
 
 
-def _exceedance(samples: pd.DataFrame) -> Chart:
+def _make_scatter_chart(
+    name: str, title: str, percent: Array, units: str, calm_percent: float = 0
+) -> Chart:
+    """Return the chart of a scatter table. `units` goes in the corner cell of its CSV file."""
+    hs_centres, te_centres = _compute_bin_centres(percent)
+    table = pd.DataFrame(percent, columns=[f"{te:g}" for te in te_centres])
+    table.insert(0, f"Hs (m) / Te (s) in {units}", hs_centres)
+    return Chart(name, title, table, partial(_draw_scatter_table, percent, calm_percent))
+
+
+def _make_exceedance_chart(samples: pd.DataFrame) -> Chart:
     percent = np.array([0.1, 0.2, 0.5, *range(1, 100)])
-    table = pd.DataFrame(
-        {"percent_of_time": percent, "power": weighted_quantiles(samples, 1 - percent / 100)}
-    )
+    power = compute_power_quantiles(samples, 1 - percent / 100)
+    table = pd.DataFrame({"percent_of_time": percent, "power": power})
 
     def draw(figure: Figure) -> None:
         ax = figure.subplots()
@@ -115,92 +134,104 @@ def _exceedance(samples: pd.DataFrame) -> Chart:
     return Chart("exceedance", "Exceedance of wave power", table, draw)
 
 
-def sea_state_charts(samples: pd.DataFrame) -> Iterator[Chart]:
+def make_sea_state_charts(samples: pd.DataFrame) -> Iterator[Chart]:
+    """Yield the scatter tables of occurrence and of energy, and the exceedance curve of power."""
     if samples["power"].isna().all():  # The record has Hs alone.
         return
-    weight, energy = samples["weight"], samples["weight"] * samples["power"]
-    matters = (weight > _NEGLIGIBLE * weight.sum()) | (energy > _NEGLIGIBLE * energy.sum())
-    seas = samples[(matters | samples["seconds"].notna()) & samples["te"].notna()]
-    if (seas["hs"] > 0).any():
-        share = _shares(seas, seas["weight"])
-        yield _scatter(
+    weight = samples["weight"]
+    energy = weight * samples["power"]
+    has_weight = weight > _NEGLIGIBLE_FRACTION * weight.sum()
+    has_energy = energy > _NEGLIGIBLE_FRACTION * energy.sum()
+    is_from_record = samples["seconds"].notna()
+    sea_states = samples[(has_weight | has_energy | is_from_record) & samples["te"].notna()]
+    if (sea_states["hs"] > 0).any():
+        occurrence = _compute_scatter_table(sea_states, sea_states["weight"])
+        yield _make_scatter_chart(
             "scatter_occurrence",
             "Occurrence of sea states (% of the time)",
-            share,
-            f"% of the time with Hs factor {_hs_factor(seas, share):.5f}",
-            100 * np.average(seas["hs"] == 0, weights=seas["weight"]),
+            occurrence,
+            f"% of the time with Hs factor {_compute_hs_factor(sea_states, occurrence):.5f}",
+            calm_percent=100 * np.average(sea_states["hs"] == 0, weights=sea_states["weight"]),
         )
-        yield _scatter(
+        yield _make_scatter_chart(
             "scatter_energy",
             "Energy by sea state (% of the total)",
-            _shares(seas, energy[seas.index]),
+            _compute_scatter_table(sea_states, energy[sea_states.index]),
             "% of the energy",
         )
-    yield _exceedance(samples)
+    yield _make_exceedance_chart(samples)
 
 
-def elevation_charts(record: xr.DataArray) -> Iterator[Chart]:
-    elevation, step = record.values, float(record.attrs["step"])
-    waves = physics.wave_statistics(elevation, step)
-    frequency, density = physics.elevation_spectrum(elevation, step)
-    whole = physics.spectral_parameters(frequency, density)
-    peak = frequency[np.argmax(density)]
-    band = (frequency > peak / 2) & (frequency < 1.5 * peak)
-    nu = physics.spectral_parameters(frequency[band], density[band]).nu
-    heights = np.sort(waves.heights)[::-1]
-    seen = np.arange(1, heights.size + 1) / (heights.size + 1)
-    rayleigh = physics.rayleigh_exceedance(heights, waves.hm0)
-    facts = {
-        "Hm0 (m)": (waves.hm0, waves.hm0),
-        "H1/3 (m)": (waves.h_third, waves.hm0 * physics.rayleigh_mean_of_highest(1 / 3)),
-        "H1/10 (m)": (waves.h_tenth, waves.hm0 * physics.rayleigh_mean_of_highest(1 / 10)),
-        "Hmax (m)": (waves.h_max, waves.hm0 * np.sqrt(np.log(heights.size) / 2)),
-        "Tz (s)": (waves.tz, whole.tz),
-        "Tc (s)": (waves.tc, whole.tc),
-        "Waves in a group": (waves.group_length, physics.mean_group_length(nu)),
-    }
-    statistics = pd.DataFrame(
-        [(name, *pair) for name, pair in facts.items()], columns=["statistic", "record", "theory"]
-    )
+def _make_spectrum_chart(frequency: Array, density: Array) -> Chart:
+    peak_frequency = frequency[np.argmax(density)]
 
-    def draw_spectrum(figure: Figure) -> None:
+    def draw(figure: Figure) -> None:
         ax = figure.subplots()
         ax.fill_between(frequency, density, alpha=0.6)
         ax.set(
             xlabel="Frequency (Hz)",
             ylabel="Variance density (m²/Hz)",
-            xlim=(0, min(5 * peak, frequency[-1])),
+            xlim=(0, min(5 * peak_frequency, frequency[-1])),
             ylim=0,
         )
 
-    def draw_heights(figure: Figure) -> None:
+    table = pd.DataFrame({"frequency": frequency, "density": density})
+    return Chart("spectrum", "Spectrum", table, draw)
+
+
+def _make_wave_height_chart(waves: Any) -> Chart:
+    """Compare the exceedance of single wave heights with the Rayleigh distribution."""
+    heights = np.sort(waves.heights)[::-1]
+    exceedance = np.arange(1, heights.size + 1) / (heights.size + 1)
+    rayleigh = physics.rayleigh_exceedance(heights, waves.hm0)
+
+    def draw(figure: Figure) -> None:
         ax = figure.subplots()
-        ax.plot(heights, seen, ".", label=f"{heights.size:,} zero-upcrossing waves")
+        ax.plot(heights, exceedance, ".", label=f"{heights.size:,} zero-upcrossing waves")
         ax.plot(heights, rayleigh, label=f"Rayleigh, Hm0 = {waves.hm0:.2f} m")
         ax.set(xlabel="Wave height (m)", ylabel="Probability of a higher wave", yscale="log")
         ax.yaxis.set(major_formatter="{x:g}", minor_formatter="")
         ax.legend()
 
-    def draw_statistics(figure: Figure) -> None:
+    table = pd.DataFrame({"height": heights, "exceedance": exceedance, "rayleigh": rayleigh})
+    return Chart("wave_heights", "Heights of single waves", table, draw)
+
+
+def _make_wave_statistics_chart(waves: Any, frequency: Array, density: Array) -> Chart:
+    """Compare the statistics of single waves with those that the spectrum predicts."""
+    parameters = physics.spectral_parameters(frequency, density)
+    # The length of a wave group is predicted from the spectral width near the peak.
+    peak_frequency = frequency[np.argmax(density)]
+    is_near_peak = (frequency > peak_frequency / 2) & (frequency < 1.5 * peak_frequency)
+    peak_width = physics.spectral_parameters(frequency[is_near_peak], density[is_near_peak]).nu
+    rows = [
+        ("Hm0 (m)", waves.hm0, waves.hm0),
+        ("H1/3 (m)", waves.h_third, waves.hm0 * physics.rayleigh_mean_of_highest(1 / 3)),
+        ("H1/10 (m)", waves.h_tenth, waves.hm0 * physics.rayleigh_mean_of_highest(1 / 10)),
+        ("Hmax (m)", waves.h_max, waves.hm0 * np.sqrt(np.log(waves.heights.size) / 2)),
+        ("Tz (s)", waves.tz, parameters.tz),
+        ("Tc (s)", waves.tc, parameters.tc),
+        ("Waves in a group", waves.group_length, physics.mean_group_length(peak_width)),
+    ]
+    table = pd.DataFrame(rows, columns=["statistic", "record", "theory"])
+
+    def draw(figure: Figure) -> None:
         ax = figure.subplots()
         for offset, column in ((-0.2, "record"), (0.2, "theory")):
-            ax.bar_label(
-                ax.barh(np.arange(len(facts)) + offset, statistics[column], 0.4, label=column),
-                fmt="%.2f",
-                padding=2,
-            )
-        ax.set_yticks(range(len(facts)), list(facts))
+            bars = ax.barh(np.arange(len(table)) + offset, table[column], 0.4, label=column)
+            ax.bar_label(bars, fmt="%.2f", padding=2)
+        ax.set_yticks(range(len(table)), list(table["statistic"]))
         ax.invert_yaxis()
         ax.legend()
 
-    yield Chart(
-        "spectrum",
-        "Spectrum",
-        pd.DataFrame({"frequency": frequency, "density": density}),
-        draw_spectrum,
-    )
-    table = pd.DataFrame({"height": heights, "exceedance": seen, "rayleigh": rayleigh})
-    yield Chart("wave_heights", "Heights of single waves", table, draw_heights)
-    yield Chart(
-        "wave_statistics", "Single waves beside narrow-band theory", statistics, draw_statistics
-    )
+    return Chart("wave_statistics", "Single waves beside narrow-band theory", table, draw)
+
+
+def make_elevation_charts(record: xr.DataArray) -> Iterator[Chart]:
+    """Yield the charts of a record of surface elevation: its spectrum and its single waves."""
+    time_step = float(record.attrs["step"])
+    waves = physics.wave_statistics(record.values, time_step)
+    frequency, density = physics.elevation_spectrum(record.values, time_step)
+    yield _make_spectrum_chart(frequency, density)
+    yield _make_wave_height_chart(waves)
+    yield _make_wave_statistics_chart(waves, frequency, density)

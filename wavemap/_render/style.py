@@ -1,31 +1,34 @@
-"""Colours, words and the frame that every figure shares."""
+"""Define what all figures share: colours, colour scales, titles, warnings and the data credit."""
 
 import textwrap
 from dataclasses import dataclass
 from typing import Any
 
-import cmocean
-import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.colors import Colormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from .._compiled import Array
-from .._errors import InputError
 from .._plugins.data import Chart
 from .._results.roles import is_angle
 from .._results.tables import CALIBRATION_ERRORS
 from .._results.wording import format_title, format_units
 from .._text import remove_controls
+from .colour_maps import get_colour_map
 
-LAND, COAST, NO_DATA, FAINT = "#d8d0c0", "#4d4a45", "#ffffff", "#5c5c5c"
-SEA, LAKE = "#e3eef5", "#c4d6e0"
-DOUBT = "#9c3d00"
+LAND = "#d8d0c0"
+COAST = "#4d4a45"
+SEA = "#e3eef5"
+LAKE = "#c4d6e0"
+NO_DATA = "#ffffff"
+FAINT_TEXT = "#5c5c5c"
+WARNING_TEXT = "#9c3d00"
+
+# At this resolution a figure is sharp when it fills the width of a page in a report.
 DPI = 170
-"""Sharp at a page's width in a report."""
 
-RC: Any = {
+RC_PARAMS: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
     "legend.fontsize": 8,
@@ -38,153 +41,219 @@ RC: Any = {
     "axes.formatter.useoffset": False,
 }
 
-_COLOURS = {"kW m-1": "thermal", "kW": "thermal", "MW h year-1": "thermal", "m": "haline"}
-_CMOCEAN = cmocean.cm.cmap_d.keys() - mpl.colormaps.keys()
-_MOST_DOUBTS = 12
-"""More would leave no room for the picture, so the rest are counted."""
-_DOUBT_LINE = 0.115  # inches
-_OUTLIERS = 0.5  # percent
-_MANY_CELLS = 2000
-"""With more, a few odd cells at each end are kept from setting the colour scale."""
+_COLOUR_MAP_BY_UNITS = {
+    "kW m-1": "thermal",
+    "kW": "thermal",
+    "MW h year-1": "thermal",
+    "m": "haline",
+}
+# In a layer with more values than this, the outliers at each end do not set the colour scale.
+_MAX_UNTRIMMED_VALUES = 2000
+_OUTLIER_PERCENT = 0.5
+_ROUND_RATIOS = np.array([1, 1.02, 1.05, 1.1, 1.2, 1.25, 1.5, 2, 3, 4, 5, 10, 20, 50, 100, 1000])
+
+# More warnings would leave no room for the picture, so the rest are only counted.
+_MAX_WARNINGS = 12
+# The heights of lines of text, in inches.
+_TITLE_LINE_HEIGHT = 0.21
+_SUBTITLE_LINE_HEIGHT = 0.16
+_SMALL_LINE_HEIGHT = 0.115
+_SMALL_CHARACTERS_PER_INCH = 19
 
 
 @dataclass(frozen=True)
 class Scale:
+    """A colour scale. `extend` says at which ends there are values beyond it, as in Matplotlib."""
+
     cmap: Colormap
     norm: Normalize
     extend: str = "neither"
 
 
-def label_of(layer: xr.DataArray) -> str:
+def format_label(layer: xr.DataArray) -> str:
+    """Return a layer's title, followed by its units if it has any."""
     units = format_units(layer)
     return f"{format_title(layer)} ({units})" if units else format_title(layer)
 
 
-def subtitle_of(result: xr.Dataset) -> str:
-    """The period and the method, as a sentence."""
-    attributes = result.attrs
-    first, last = (str(attributes.get(f"time_coverage_{end}", "")) for end in ("start", "end"))
-    period = f"from {first[:10]} to {last[:10]}"
-    if first[:10] == last[:10]:
-        start = first[:16].replace("T", " ")
-        period = first and (f"at {start}" if first == last else f"from {start} to {last[11:16]}")
-    stages = [
-        f"the {key}{'s' * (',' in attributes[key])} {attributes[key]}"
-        for key in ("method", "transform")
-        if attributes.get(key, "none") != "none"
-    ]
-    corrected = "corrected to a buoy" if CALIBRATION_ERRORS in attributes else ""
-    text = ", ".join(filter(None, [period, f"by {' and '.join(stages)}" * bool(stages), corrected]))
-    return text and f"{text[0].upper()}{text[1:]}."
+def _format_period(result: xr.Dataset) -> str:
+    start = str(result.attrs.get("time_coverage_start", ""))
+    end = str(result.attrs.get("time_coverage_end", ""))
+    # The times are in ISO 8601, such as 1991-01-31T18:00:00.
+    start_date = start[:10]
+    end_date = end[:10]
+    if start_date != end_date:
+        return f"from {start_date} to {end_date}"
+    if not start:
+        return ""
+    start_minute = start[:16].replace("T", " ")
+    if start == end:
+        return f"at {start_minute}"
+    return f"from {start_minute} to {end[11:16]}"
 
 
-def placed(place: str, result: xr.Dataset) -> str:
-    """The subtitle, for a named place."""
-    text = subtitle_of(result)
-    return f"{place}, {text[:1].lower()}{text[1:]}".strip(", ") if place else text
+def _format_method(result: xr.Dataset) -> str:
+    stages = []
+    for key in ("method", "transform"):
+        names = result.attrs.get(key, "none")
+        if names != "none":
+            noun = f"{key}s" if "," in names else key
+            stages.append(f"the {noun} {names}")
+    if not stages:
+        return ""
+    return f"by {' and '.join(stages)}"
 
 
-def colour_map(name: Any) -> Colormap:
-    try:
-        return mpl.colormaps.get_cmap(f"cmo.{name}" if str(name) in _CMOCEAN else name)
-    except ValueError as error:
-        raise InputError(
-            f"Unknown colour map '{name}'. Take one of Matplotlib's or cmocean's, such as viridis."
-        ) from error
+def format_subtitle(result: xr.Dataset, place: str = "") -> str:
+    """Return a sentence that gives the period and the method, after the name of any `place`."""
+    phrases = [_format_period(result), _format_method(result)]
+    if CALIBRATION_ERRORS in result.attrs:
+        phrases.append("corrected to a buoy")
+    text = ", ".join(phrase for phrase in phrases if phrase)
+    if text:
+        text += "."
+    if place:
+        return f"{place}, {text}".strip(", ")
+    return text[:1].upper() + text[1:]
+
+
+def _choose_default_range(layer: xr.DataArray, values: Array) -> tuple[float, float, str]:
+    """Return the ends of a layer's colour scale, and the name of its colour map."""
+    units = layer.attrs.get("units", "")
+    trim = _OUTLIER_PERCENT if values.size > _MAX_UNTRIMMED_VALUES else 0
+    low, high = map(float, np.percentile(values, [trim, 100 - trim]))
+    if layer.name == "power_ratio":  # The scale is symmetric about 1.
+        high = max(high, 1 / max(low, 1e-3), 1.05)
+        return 1 / high, high, "balance"
+    if str(units).startswith("% (10 year)"):  # The scale of a trend is symmetric about 0.
+        high = max(abs(low), abs(high), 0.1)
+        return -high, high, "balance"
+    if is_angle(layer):
+        return 0.0, 360.0, "phase"
+    is_constant = high - low <= 1e-6 * abs(high)
+    if is_constant and high in (0, 1):
+        low, high = 0.0, 1.0
+    elif is_constant:
+        low, high = sorted((0.0, 2 * high))
+    if layer.name == "depth":
+        return low, high, "deep"
+    return low, high, _COLOUR_MAP_BY_UNITS.get(units, "viridis")
 
 
 def choose_scale(
     layer: xr.DataArray, cmap: Any = None, limits: tuple[float | None, float | None] = (None, None)
 ) -> Scale:
-    """One colour scale for all of a layer's steps."""
-    values, units = layer.values[np.isfinite(layer.values)], layer.attrs.get("units", "")
-    values = values if values.size else np.zeros(1)
-    trim = _OUTLIERS if values.size > _MANY_CELLS else 0
-    low, high = map(float, np.percentile(values, [trim, 100 - trim]))
-    default, kind = "deep" if layer.name == "depth" else _COLOURS.get(units, "viridis"), Normalize
-    if layer.name == "power_ratio":
-        high = max(high, 1 / max(low, 1e-3), 1.05)
-        low, default, kind = 1 / high, "balance", LogNorm
-    elif str(units).startswith("% (10 year)"):
-        high = max(abs(low), abs(high), 0.1)
-        low, default = -high, "balance"
-    elif is_angle(layer):
-        low, high, default = 0.0, 360.0, "phase"
-    elif high - low <= 1e-6 * abs(high):
-        low, high = (0.0, 1.0) if high in (0, 1) else sorted((0.0, 2 * high))
-    low, high = low if limits[0] is None else limits[0], high if limits[1] is None else limits[1]
-    beyond = int(values.min() < low) + 2 * int(values.max() > high)
-    return Scale(
-        colour_map(cmap or default), kind(low, high), ("neither", "min", "max", "both")[beyond]
-    )
+    """Return one colour scale for all steps of a layer. `cmap` and `limits` replace defaults."""
+    values = layer.values[np.isfinite(layer.values)]
+    if not values.size:
+        values = np.zeros(1)
+    low, high, default_cmap = _choose_default_range(layer, values)
+    if limits[0] is not None:
+        low = limits[0]
+    if limits[1] is not None:
+        high = limits[1]
+
+    has_lower_values = values.min() < low
+    has_higher_values = values.max() > high
+    extend = "neither"
+    if has_lower_values and has_higher_values:
+        extend = "both"
+    elif has_lower_values:
+        extend = "min"
+    elif has_higher_values:
+        extend = "max"
+    norm_class = LogNorm if layer.name == "power_ratio" else Normalize
+    return Scale(get_colour_map(cmap or default_cmap), norm_class(low, high), extend)
 
 
-def ratio_ticks(norm: Normalize) -> Array:
-    """Round ratios near the end and the middle of each half of the scale."""
-    round_ratios = np.array([1, 1.02, 1.05, 1.1, 1.2, 1.25, 1.5, 2, 3, 4, 5, 10, 20, 50, 100, 1000])
+def choose_ratio_ticks(norm: Normalize) -> Array:
+    """Return 1, and round ratios near the middle and the end of each half of the scale."""
     high = max(float(norm.vmax or 1), 1)
-    steps = round_ratios[np.searchsorted(round_ratios, [1, high**0.6, high], side="right") - 1]
-    return np.unique([steps, 1 / steps])
+    indices = np.searchsorted(_ROUND_RATIOS, [1, high**0.6, high], side="right") - 1
+    ratios = _ROUND_RATIOS[indices]
+    return np.unique([ratios, 1 / ratios])
 
 
-def doubts_of(result: xr.Dataset | xr.DataArray, inches: float) -> list[str]:
-    """The result's warnings as lines of small print, since a picture travels alone."""
+def wrap_warnings(result: xr.Dataset | xr.DataArray, width: float) -> list[str]:
+    """Return the result's warnings as lines of small print, for a figure `width` inches wide.
+
+    They go on each picture, because a picture is often passed on without the other files.
+    """
     warnings = remove_controls(result.attrs.get("warnings", "")).splitlines()
-    wrap = textwrap.TextWrapper(int(inches * 19), initial_indent="! ", subsequent_indent="  ").wrap
-    lines = [line for warning in warnings[:_MOST_DOUBTS] for line in wrap(warning)]
-    rest = len(warnings) - _MOST_DOUBTS
-    return lines + ([f"! There are {rest} more warnings in the result's file."] if rest > 0 else [])
+    wrapper = textwrap.TextWrapper(
+        int(width * _SMALL_CHARACTERS_PER_INCH), initial_indent="! ", subsequent_indent="  "
+    )
+    lines = []
+    for warning in warnings[:_MAX_WARNINGS]:
+        lines += wrapper.wrap(warning)
+    omitted_count = len(warnings) - _MAX_WARNINGS
+    if omitted_count > 0:
+        lines.append(f"! There are {omitted_count} more warnings in the result's file.")
+    return lines
 
 
-def _credit(result: xr.Dataset, inches: float) -> list[str]:
-    text = ". ".join(filter(None, [result.attrs.get("credit"), "Made with wavemap."]))
-    return textwrap.wrap(remove_controls(text), int(inches * 19))
+def _wrap_credit(result: xr.Dataset, width: float) -> list[str]:
+    text = "Made with wavemap."
+    if result.attrs.get("credit"):
+        text = f"{result.attrs['credit']}. {text}"
+    return textwrap.wrap(remove_controls(text), int(width * _SMALL_CHARACTERS_PER_INCH))
 
 
-def credit_height(result: xr.Dataset, inches: float) -> float:
-    return 0.1 + _DOUBT_LINE * len(_credit(result, inches))
+def compute_credit_height(result: xr.Dataset, width: float) -> float:
+    """Return the height that the data credit needs in a figure of this width, in inches."""
+    return 0.1 + _SMALL_LINE_HEIGHT * len(_wrap_credit(result, width))
 
 
 def create_figure(
     size: tuple[float, float], title: str, result: xr.Dataset, subtitle: str | None = None
 ) -> Figure:
-    """A figure with its title in the top 0.7 inches, and the data credit at the bottom.
+    """Return a figure with its title in the top 0.7 inches, and the data credit at the bottom.
 
     Any warnings go under the title. They, and titles that wrap, make it taller than `size`.
     """
-    width = size[0]
-    titles = textwrap.wrap(title, int((width - 0.3) * 10.3))
-    subtitles = textwrap.wrap(subtitle or subtitle_of(result), int((width - 0.3) * 15), max_lines=3)
-    rows: list[tuple[str, float, dict[str, Any]]] = [
-        *((line, 0.21, {"size": 12, "weight": "bold"}) for line in titles),
-        *((line, 0.16, {"color": FAINT}) for line in subtitles or [""]),
-        *((line, _DOUBT_LINE, {"size": 6.5, "color": DOUBT}) for line in doubts_of(result, width)),
-    ]
-    height = size[1] + sum(step for _, step, _ in rows) - 0.37
-    figure, left, down = Figure((width, height), DPI), 0.15 / width, 0.09
-    for n, (line, step, font) in enumerate(rows):
-        down += step + 0.05 * (n in (len(titles), len(titles) + len(subtitles)))
-        figure.text(left, 1 - down / height, remove_controls(line), **font)
-    figure.text(left, 0.08 / height, "\n".join(_credit(result, width)), size=6.5, color=FAINT)
+    width, height = size
+    title_lines = textwrap.wrap(title, int((width - 0.3) * 10.3))
+    subtitle = subtitle or format_subtitle(result)
+    subtitle_lines = textwrap.wrap(subtitle, int((width - 0.3) * 15), max_lines=3)
+    header: list[tuple[str, float, dict[str, Any]]] = []
+    for line in title_lines:
+        header.append((line, _TITLE_LINE_HEIGHT, {"size": 12, "weight": "bold"}))
+    for line in subtitle_lines or [""]:
+        header.append((line, _SUBTITLE_LINE_HEIGHT, {"color": FAINT_TEXT}))
+    for line in wrap_warnings(result, width):
+        header.append((line, _SMALL_LINE_HEIGHT, {"size": 6.5, "color": WARNING_TEXT}))
+    # `size` already allows 0.37 inches for one line of title and one of subtitle.
+    height = height + sum(line_height for _, line_height, _ in header) - 0.37
+
+    figure = Figure((width, height), DPI)
+    left = 0.15 / width
+    paragraph_starts = (len(title_lines), len(title_lines) + len(subtitle_lines))
+    distance_from_top = 0.09
+    for index, (line, line_height, font) in enumerate(header):
+        gap = 0.05 if index in paragraph_starts else 0
+        distance_from_top += line_height + gap
+        figure.text(left, 1 - distance_from_top / height, remove_controls(line), **font)
+    credit = "\n".join(_wrap_credit(result, width))
+    figure.text(left, 0.08 / height, credit, size=6.5, color=FAINT_TEXT)
     return figure
 
 
-def chart_figure(
+def create_chart_figure(
     title: str,
     result: xr.Dataset,
     subtitle: str | None = None,
     size: tuple[float, float] = (7.2, 5.0),
 ) -> Figure:
-    """A framed figure that lays out its own axes."""
+    """Return a figure in which Matplotlib places the axes between the title and the credit."""
     figure = create_figure(size, title, result, subtitle)
     height = figure.get_figheight()
-    figure.set_layout_engine(
-        "constrained", rect=(0.01, 0.35 / height, 0.97, (size[1] - 1) / height)
-    )
+    axes_area = (0.01, 0.35 / height, 0.97, (size[1] - 1) / height)
+    figure.set_layout_engine("constrained", rect=axes_area)
     return figure
 
 
-def chart_of(chart: Chart, result: xr.Dataset, place: str = "") -> Figure:
-    figure = chart_figure(chart.title, result, placed(place, result))
+def draw_chart(chart: Chart, result: xr.Dataset, place: str = "") -> Figure:
+    """Draw a chart in a new figure, with the result's subtitle, warnings and credit."""
+    figure = create_chart_figure(chart.title, result, format_subtitle(result, place))
     chart.draw(figure)
     return figure

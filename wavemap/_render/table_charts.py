@@ -1,4 +1,4 @@
-"""Charts of the tables that a result carries."""
+"""Make the charts of the tables that `--calibrate` and `--across` store in a result."""
 
 import calendar
 from collections.abc import Iterator, Mapping
@@ -11,18 +11,20 @@ from .._plugins.data import Chart
 from .._results.tables import CALIBRATION_QUANTILES, MONTHLY_TOTAL
 
 
-def _quantiles(table: pd.DataFrame, figure: Figure) -> None:
-    for ax, name, units in zip(figure.subplots(1, 2), ("hs", "te"), "ms", strict=True):
-        ours, theirs = table[f"{name}_model"], table[f"{name}_buoy"]
-        ends = 0.9 * min(ours.min(), theirs.min()), 1.04 * max(ours.max(), theirs.max())
-        ax.plot(ends, ends, color="C1", linewidth=1, label="the same, as after the correction")
-        ax.plot(theirs, ours, ".", markersize=4, label="each percentile, before it")
-        ax.set(xlim=ends, ylim=ends, aspect=1)
+def _draw_calibration_quantiles(table: pd.DataFrame, figure: Figure) -> None:
+    units_by_name = {"hs": "m", "te": "s"}
+    for ax, (name, units) in zip(figure.subplots(1, 2), units_by_name.items(), strict=True):
+        model = table[f"{name}_model"]
+        buoy = table[f"{name}_buoy"]
+        limits = 0.9 * min(model.min(), buoy.min()), 1.04 * max(model.max(), buoy.max())
+        ax.plot(limits, limits, color="C1", linewidth=1, label="the same, as after the correction")
+        ax.plot(buoy, model, ".", markersize=4, label="each percentile, before it")
+        ax.set(xlim=limits, ylim=limits, aspect=1)
         ax.set(xlabel=f"The buoy's {name.title()} ({units})", ylabel=f"The input's ({units})")
     figure.axes[0].legend(loc="upper left")
 
 
-def _monthly_total(table: pd.DataFrame, figure: Figure) -> None:
+def _draw_monthly_total(table: pd.DataFrame, figure: Figure) -> None:
     ax = figure.subplots()
     ax.bar(table["month"], table["one_way_gw"], 0.6, label="one-way")
     ax.plot(table["month"], table["net_gw"], "C1o-", label="net")
@@ -33,12 +35,13 @@ def _monthly_total(table: pd.DataFrame, figure: Figure) -> None:
 
 
 _CHARTS = {
-    CALIBRATION_QUANTILES: ("Quantiles at the buoy", _quantiles),
-    MONTHLY_TOTAL: ("Power across the line, by month", _monthly_total),
+    CALIBRATION_QUANTILES: ("Quantiles at the buoy", _draw_calibration_quantiles),
+    MONTHLY_TOTAL: ("Power across the line, by month", _draw_monthly_total),
 }
 
 
-def table_charts(tables: Mapping[str, pd.DataFrame]) -> Iterator[Chart]:
+def make_table_charts(tables: Mapping[str, pd.DataFrame]) -> Iterator[Chart]:
+    """Yield a chart for each of the tables that has one."""
     for name, (title, draw) in _CHARTS.items():
         if name in tables:
             yield Chart(name, title, tables[name], partial(draw, tables[name]))

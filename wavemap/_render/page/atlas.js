@@ -1,347 +1,643 @@
 "use strict";
-// Text from the data reaches the page only through textContent, and Plotly only through plain().
+// The script of the atlas. It draws the JSON that atlas.py writes, with Plotly.
+//
+// Names in the data come from the user's files. They reach the page only through textContent, and
+// they reach Plotly only through escapeForPlotly().
 
 const atlas = JSON.parse(document.getElementById("data").textContent);
-const byId = (id) => document.getElementById(id);
-const map = byId("map");
-const state = { layer: atlas.layers[0], step: 0, cell: 0, pin: null, column: 0, row: 0 };
-const COLOURS = ["#1668b3", "#c2550a"];
+const map = document.getElementById("map");
+
+const state = {
+  layer: atlas.layers[0],
+  step: 0, // The month, percentile or case that is shown, if the layer has several.
+  cell: 0, // The selected cell.
+  pinnedCell: null, // A second cell, which is shown beside the selected one.
+  column: 0, // The selected cell's place in the raster.
+  row: 0,
+};
+
 const GROUPS = [...new Set(atlas.layers.map((layer) => layer.group))];
-const chosenCells = () => (state.pin === null ? [state.cell] : [state.cell, state.pin]);
+const CELL_COLOURS = ["#1668b3", "#c2550a"]; // The selected cell, and the pinned one.
 const FONT = { family: "system-ui, sans-serif", size: 12 };
-const STILL = { staticPlot: true, responsive: true };
-const MOST_LISTED_STEPS = 6;
+// A cell's table lists every step of a layer that has no more than this many.
+const MAX_LISTED_STEPS = 6;
+const MAX_LABELLED_SITES = 30;
+// On a map with fewer pixels across, the colour bar goes on top.
+const NARROW_MAP_WIDTH = 560;
+const MIN_MAP_HEIGHT = 320;
+const ARROW_MOVES = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
+const ZOOM_FACTORS = { "+": 0.5, "=": 0.5, "-": 2 };
 
-function add(parent, tag, text = "") {
-  return parent.appendChild(Object.assign(document.createElement(tag), { textContent: text }));
+// Elements and text
+
+function byId(id) {
+  return document.getElementById(id);
 }
 
-function plain(text) {
-  return text.replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+function addElement(parent, tag, text = "", properties = {}) {
+  const element = Object.assign(document.createElement(tag), { textContent: text }, properties);
+  return parent.appendChild(element);
 }
 
-function figure(value, units = "") {
+// Plotly reads HTML tags and %{...} templates in its labels.
+function escapeForPlotly(text) {
+  return text.replace(/[&<>%]/g, (character) => `&#${character.charCodeAt(0)};`);
+}
+
+function formatValue(value, units = "") {
   if (Number.isNaN(value)) return "–";
   const digits = value.toLocaleString("en", { maximumSignificantDigits: 4 });
-  return `${digits}${units === "°" ? "" : " "}${units}`.trim();
+  const space = units === "°" ? "" : " ";
+  return `${digits}${space}${units}`.trim();
 }
 
-// The inverse of _packed in atlas.py.
-async function unpack(text, Type) {
-  const signs = atob(text);
-  const packed = new Uint8Array(signs.length);
-  for (let n = 0; n < signs.length; n++) packed[n] = signs.charCodeAt(n);
-  const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
+function formatAngle(degrees, positiveSide, negativeSide) {
+  const rounded = Number(Math.abs(degrees).toFixed(3));
+  return `${rounded}°${degrees < 0 ? negativeSide : positiveSide}`;
+}
+
+function formatLatitude(degrees) {
+  return formatAngle(degrees, "N", "S");
+}
+
+function formatLongitude(degrees) {
+  // This gives −180° to 180°. Two turns are added, because % keeps the sign of a negative number.
+  const wrapped = 180 - ((180 + 720 - degrees) % 360);
+  return formatAngle(wrapped, "E", "W");
+}
+
+function formatPlace(cell) {
+  const parts = [];
+  if (atlas.names[cell]) parts.push(atlas.names[cell]);
+  if (!Number.isNaN(atlas.lat[cell])) {
+    parts.push(`${formatLatitude(atlas.lat[cell])} ${formatLongitude(atlas.lon[cell])}`);
+  }
+  return parts.join(", ") || "The site";
+}
+
+// Data
+
+// This is the inverse of _pack in atlas.py.
+async function unpack(text, ArrayType) {
+  const characters = atob(text);
+  const compressed = new Uint8Array(characters.length);
+  for (let n = 0; n < characters.length; n++) compressed[n] = characters.charCodeAt(n);
+  const stream = new Blob([compressed]).stream().pipeThrough(new DecompressionStream("deflate"));
   const planes = new Uint8Array(await new Response(stream).arrayBuffer());
   const bytes = new Uint8Array(planes.length);
   const count = planes.length / 4;
   for (let plane = 0; plane < 4; plane++) {
     for (let n = 0; n < count; n++) bytes[4 * n + plane] = planes[plane * count + n];
   }
-  return new Type(bytes.buffer);
+  return new ArrayType(bytes.buffer);
 }
 
-const valueOf = (layer, step, cell) => layer.data[step * atlas.lat.length + cell];
-
-const angle = (value, sides) => `${+Math.abs(value).toFixed(3)}°${sides[+(value < 0)]}`;
-const latitude = (value) => angle(value, "NS");
-const longitude = (value) => angle(180 - ((900 - value) % 360), "EW");
-
-function placeOf(cell) {
-  const position = Number.isNaN(atlas.lat[cell]) ? "" : `${latitude(atlas.lat[cell])} ${longitude(atlas.lon[cell])}`;
-  return [atlas.names[cell], position].filter(Boolean).join(", ") || "The site";
+async function unpackData() {
+  atlas.lat = await unpack(atlas.lat, Float32Array);
+  atlas.lon = await unpack(atlas.lon, Float32Array);
+  if (atlas.raster) atlas.raster.cells = await unpack(atlas.raster.cells, Int32Array);
+  for (const layer of atlas.layers) layer.data = await unpack(layer.data, Float32Array);
+  for (const flag of atlas.flags) flag.data = await unpack(flag.data, Int32Array);
 }
 
-function colourScale(layer) {
-  const narrow = map.clientWidth < 560;
-  const bar = { thickness: 12, outlinewidth: 0, title: { text: plain(layer.units) } };
-  if (narrow) Object.assign(bar, { orientation: "h", y: 1, yanchor: "bottom" });
-  const [low, high] = layer.log ? layer.range.map(Math.log) : layer.range;
+function getValue(layer, step, cell) {
+  return layer.data[step * atlas.lat.length + cell];
+}
+
+function getPosition(cell) {
+  return [atlas.lon[cell], atlas.lat[cell]];
+}
+
+function findLayer(name) {
+  return atlas.layers.find((layer) => layer.name === name);
+}
+
+function listLayers(group) {
+  return atlas.layers.filter((layer) => layer.group === group);
+}
+
+function listShownCells() {
+  return state.pinnedCell === null ? [state.cell] : [state.cell, state.pinnedCell];
+}
+
+// The map
+
+// Plotly has no logarithmic colour axis, so a ratio is coloured by its logarithm.
+function toColourValue(layer, value) {
+  return layer.log ? Math.log(value) : value;
+}
+
+function makeColourAxis(layer) {
+  const [low, high] = layer.range.map((value) => toColourValue(layer, value));
+  const colorbar = { thickness: 12, outlinewidth: 0, title: { text: escapeForPlotly(layer.units) } };
+  if (map.clientWidth < NARROW_MAP_WIDTH) {
+    Object.assign(colorbar, { orientation: "h", y: 1, yanchor: "bottom" });
+  }
   if (layer.log) {
-    bar.tickvals = [0, 0.25, 0.5, 0.75, 1].map((share) => low + share * (high - low));
-    bar.ticktext = bar.tickvals.map((tick) => Math.exp(tick).toPrecision(3));
+    colorbar.tickvals = [0, 0.25, 0.5, 0.75, 1].map((fraction) => low + fraction * (high - low));
+    colorbar.ticktext = colorbar.tickvals.map((tick) => Math.exp(tick).toPrecision(3));
   }
-  return { colorscale: layer.colours, cmin: low, cmax: high, colorbar: bar };
+  return { colorscale: layer.colours, cmin: low, cmax: high, colorbar };
 }
 
-function fieldTrace() {
-  const { layer, step } = state;
-  const shade = (value) => (layer.log ? Math.log(value) : value);
-  const hovertemplate = `<b>%{${layer.log ? "customdata" : "z"}:.4~r}</b> ${plain(layer.units)}<extra></extra>`;
-  if (atlas.raster) {
-    const { x, y, cells } = atlas.raster;
-    const rows = (convert) => y.map((_, row) =>
-      Array.from(cells.subarray(row * x.length, (row + 1) * x.length), (cell) =>
-        cell < 0 ? NaN : convert(valueOf(layer, step, cell))));
-    const customdata = layer.log ? rows((value) => value) : undefined;
-    return { type: "heatmap", x, y, z: rows(shade), customdata, coloraxis: "coloraxis", hoverongaps: false, hovertemplate };
+function makeRasterTrace(layer, step) {
+  const { x, y, cells } = atlas.raster;
+  const values = y.map((_, row) => {
+    const rowCells = cells.subarray(row * x.length, (row + 1) * x.length);
+    return Array.from(rowCells, (cell) => (cell < 0 ? NaN : getValue(layer, step, cell)));
+  });
+  const trace = { type: "heatmap", x, y, z: values, coloraxis: "coloraxis", hoverongaps: false };
+  let hoverField = "z";
+  if (layer.log) {
+    trace.z = values.map((row) => row.map((value) => toColourValue(layer, value)));
+    trace.customdata = values;
+    hoverField = "customdata";
   }
-  const values = Array.from(atlas.lat, (_, cell) => valueOf(layer, step, cell));
+  trace.hovertemplate = `<b>%{${hoverField}:.4~r}</b> ${escapeForPlotly(layer.units)}<extra></extra>`;
+  return trace;
+}
+
+function makeSitesTrace(layer, step) {
+  const values = Array.from(atlas.lat, (_, cell) => getValue(layer, step, cell));
+  const hovertext = values.map((value, cell) => {
+    const place = escapeForPlotly(formatPlace(cell));
+    return `${place}<br><b>${escapeForPlotly(formatValue(value, layer.units))}</b>`;
+  });
   return {
-    x: atlas.lon, y: atlas.lat, mode: values.length > 30 ? "markers" : "markers+text", textposition: "top center",
-    text: values.map((_, cell) => plain(atlas.names[cell] || "")),
-    hovertext: values.map((value, cell) => `${plain(placeOf(cell))}<br><b>${plain(figure(value, layer.units))}</b>`),
+    x: atlas.lon,
+    y: atlas.lat,
+    mode: values.length > MAX_LABELLED_SITES ? "markers" : "markers+text",
+    text: values.map((_, cell) => escapeForPlotly(atlas.names[cell] || "")),
+    textposition: "top center",
+    hovertext,
     hoverinfo: "text",
-    marker: { size: 18, color: values.map(shade), coloraxis: "coloraxis", line: { width: 1, color: "black" } },
+    marker: {
+      size: 18,
+      color: values.map((value) => toColourValue(layer, value)),
+      coloraxis: "coloraxis",
+      line: { width: 1, color: "black" },
+    },
   };
 }
 
-function traces() {
-  const still = { mode: "lines", hoverinfo: "skip", showlegend: true };
-  const pattern = { shape: "/", size: 7, solidity: 0.2, fgcolor: "#9a9a9a", fgopacity: 1, bgcolor: "rgba(0,0,0,0)" };
-  const hatches = (atlas.raster?.hatches ?? []).filter(({ layers }) => layers.includes(state.layer.name))
-    .map(({ name, x, y }) => ({ ...still, name: plain(name), x, y, fill: "toself", fillpattern: pattern, line: { width: 0 } }));
-  const lines = atlas.lines.map((own) => ({ ...still, ...own, line: { ...own.line, color: "black" } }));
-  return [{ ...fieldTrace(), showlegend: false }, ...hatches, ...lines];
+function makeMapTraces() {
+  const { layer, step } = state;
+  const valuesTrace = atlas.raster ? makeRasterTrace(layer, step) : makeSitesTrace(layer, step);
+  const traces = [{ ...valuesTrace, showlegend: false }];
+  const overlay = { mode: "lines", hoverinfo: "skip", showlegend: true };
+  for (const hatch of atlas.raster?.hatches ?? []) {
+    if (!hatch.layers.includes(layer.name)) continue;
+    traces.push({
+      ...overlay,
+      name: escapeForPlotly(hatch.name),
+      x: hatch.x,
+      y: hatch.y,
+      fill: "toself",
+      fillpattern: {
+        shape: "/",
+        size: 7,
+        solidity: 0.2,
+        fgcolor: "#9a9a9a",
+        fgopacity: 1,
+        bgcolor: "rgba(0,0,0,0)",
+      },
+      line: { width: 0 },
+    });
+  }
+  for (const trace of atlas.lines) {
+    traces.push({ ...overlay, ...trace, line: { ...trace.line, color: "black" } });
+  }
+  return traces;
+}
+
+function makeLandShapes() {
+  const { path, inlets, lakes, coversCells } = atlas.land;
+  const shapes = [
+    { path: inlets, fillcolor: "white", layer: "above", line: { width: 0 } },
+    { path: lakes, fillcolor: "#c4d6e0", layer: "below", line: { width: 0 } },
+    {
+      path,
+      fillcolor: "#d8d0c0",
+      layer: coversCells ? "above" : "below",
+      line: { width: 0.5, color: "#4d4a45" },
+    },
+  ];
+  return shapes.filter((shape) => shape.path).map((shape) => ({ ...shape, type: "path", opacity: 1 }));
 }
 
 function drawMap() {
   const [west, south, east, north] = atlas.bounds;
-  const axis = { constrain: "domain", tickformat: "~f", zeroline: false, gridcolor: "#e3e6e8", showline: true, mirror: true, linecolor: "#9aa3aa" };
-  const land = {
-    type: "path", path: atlas.land.path, fillcolor: "#d8d0c0", opacity: 1,
-    line: { width: 0.5, color: "#4d4a45" }, layer: atlas.land.over ? "above" : "below",
+  // A degree of latitude is longer than a degree of longitude by this factor.
+  const scaleratio = 1 / Math.max(Math.cos(((south + north) * Math.PI) / 360), 0.2);
+  const axis = {
+    constrain: "domain",
+    tickformat: "~f",
+    zeroline: false,
+    gridcolor: "#e3e6e8",
+    showline: true,
+    mirror: true,
+    linecolor: "#9aa3aa",
   };
-  const water = (path, fillcolor, layer) => ({ type: "path", path, fillcolor, layer, opacity: 1, line: { width: 0 } });
-  const waters = [water(atlas.land.unseen, "white", "above"), water(atlas.land.lakes, "#c4d6e0", "below")];
   const layout = {
-    font: FONT, margin: { l: 60, r: 4, t: 6, b: 26 }, dragmode: "pan", showlegend: true, plot_bgcolor: atlas.raster ? "white" : "#e3eef5",
-    legend: { orientation: "h", x: 0.5, xanchor: "center", y: -0.07, yanchor: "top" }, uirevision: "kept",
-    hovermode: "closest", coloraxis: colourScale(state.layer), shapes: [...waters, land].filter((shape) => shape.path),
+    font: FONT,
+    margin: { l: 60, r: 4, t: 6, b: 26 },
+    dragmode: "pan",
+    hovermode: "closest",
+    uirevision: "kept",
+    plot_bgcolor: atlas.raster ? "white" : "#e3eef5",
+    showlegend: true,
+    legend: { orientation: "h", x: 0.5, xanchor: "center", y: -0.07, yanchor: "top" },
+    coloraxis: makeColourAxis(state.layer),
+    shapes: makeLandShapes(),
     xaxis: { ...axis, range: [west, east] },
-    yaxis: { ...axis, range: [south, north], scaleanchor: "x", scaleratio: 1 / Math.max(Math.cos(((south + north) * Math.PI) / 360), 0.2) },
+    yaxis: { ...axis, range: [south, north], scaleanchor: "x", scaleratio },
   };
-  const view = map.layout ? { xaxis: map.layout.xaxis, yaxis: map.layout.yaxis } : {};
-  if (!map.layout) map.style.maxHeight = `${Math.max((map.clientWidth * layout.yaxis.scaleratio * (north - south)) / (east - west) + 80, 320)}px`;
+  if (map.layout) {
+    // The map has been drawn before, so keep the user's view.
+    layout.xaxis = map.layout.xaxis;
+    layout.yaxis = map.layout.yaxis;
+  } else {
+    const height = (map.clientWidth * scaleratio * (north - south)) / (east - west) + 80;
+    map.style.maxHeight = `${Math.max(height, MIN_MAP_HEIGHT)}px`;
+  }
   const config = { responsive: true, scrollZoom: true, displayModeBar: false, doubleClick: false };
-  return Plotly.react(map, traces(), { ...layout, ...view }, config).then(drawCursor);
+  return Plotly.react(map, makeMapTraces(), layout, config).then(updateOverlays);
 }
 
-// Elements of our own, so that moving one does not redraw a quarter of a million cells.
-function drawCursor() {
-  if (!map._fullLayout) return;
-  const { xaxis, yaxis } = map._fullLayout;
-  for (const [id, cell] of [["cursor", state.cell], ["pinned", state.pin]]) {
-    const [x, y] = [xaxis.l2p(atlas.lon[cell]), yaxis.l2p(atlas.lat[cell])];
-    const ring = byId(id) || Object.assign(add(map, "div"), { id });
-    ring.hidden = !(x >= 0 && x <= xaxis._length && y >= 0 && y <= yaxis._length);
-    Object.assign(ring.style, { left: `${xaxis._offset + x}px`, top: `${yaxis._offset + y}px` });
-  }
-  for (const [axis, label] of [["x", longitude], ["y", latitude]]) {
-    map.querySelectorAll(`.${axis}tick text`).forEach((tick) => (tick.textContent = label(tick.__data__.x).replace(/^(0|180)°.$/, "$1°")));
-  }
-  remember();
+// A ring is an HTML element over the plot, so moving it does not redraw every cell.
+function placeRing(id, cell, plotArea) {
+  const [west, east] = map.layout.xaxis.range;
+  const [south, north] = map.layout.yaxis.range;
+  const fromLeft = (atlas.lon[cell] - west) / (east - west);
+  const fromTop = (north - atlas.lat[cell]) / (north - south);
+  const ring = byId(id) || addElement(map, "div", "", { id });
+  ring.hidden = !(fromLeft >= 0 && fromLeft <= 1 && fromTop >= 0 && fromTop <= 1);
+  ring.style.left = `${plotArea.x + fromLeft * plotArea.width}px`;
+  ring.style.top = `${plotArea.y + fromTop * plotArea.height}px`;
 }
 
-function remember() {
+// Replace Plotly's plain numbers, such as −10, with labels such as 10°W.
+function relabelTicks(selector, formatDegrees) {
+  for (const tick of map.querySelectorAll(selector)) {
+    const degrees = Number(tick.textContent.replace("−", "-"));
+    if (Number.isNaN(degrees)) continue; // This tick has been relabelled already.
+    tick.textContent = formatDegrees(degrees).replace(/^(0|180)°.$/, "$1°");
+  }
+}
+
+function updateOverlays() {
+  // The rectangle that the user drags covers exactly the area within the axes.
+  const plotArea = map.querySelector(".nsewdrag")?.getBBox();
+  if (!plotArea) return;
+  placeRing("cursor", state.cell, plotArea);
+  placeRing("pinned", state.pinnedCell, plotArea);
+  relabelTicks(".xtick text", formatLongitude);
+  relabelTicks(".ytick text", formatLatitude);
+  saveStateInUrl();
+}
+
+function setView(lonRange, latRange) {
+  return Plotly.relayout(map, { "xaxis.range": lonRange, "yaxis.range": latRange });
+}
+
+function scaleRange([low, high], factor, centre = (low + high) / 2) {
+  const halfWidth = ((high - low) * factor) / 2;
+  return [centre - halfWidth, centre + halfWidth];
+}
+
+// A factor below 1 zooms in. With no position, the centre of the view stays where it is.
+function zoom(factor, [lon, lat] = []) {
+  const { xaxis, yaxis } = map.layout;
+  setView(scaleRange(xaxis.range, factor, lon), scaleRange(yaxis.range, factor, lat));
+}
+
+// The URL
+
+function saveStateInUrl() {
   if (!document.body.dataset.ready) return;
-  const view = map.layout ? [...map.layout.xaxis.range, ...map.layout.yaxis.range].map((end) => +end.toFixed(4)) : [];
-  const kept = { layer: state.layer.name, step: state.step, cell: state.cell, pin: state.pin ?? "", view };
-  history.replaceState(null, "", `#${new URLSearchParams(kept)}`.replaceAll("%2C", ","));
+  const limits = [...map.layout.xaxis.range, ...map.layout.yaxis.range];
+  const parameters = new URLSearchParams({
+    layer: state.layer.name,
+    step: state.step,
+    cell: state.cell,
+    pin: state.pinnedCell ?? "",
+    view: limits.map((limit) => Number(limit.toFixed(4))),
+  });
+  history.replaceState(null, "", `#${parameters}`.replaceAll("%2C", ","));
 }
 
-// Whatever in the address does not fit this atlas is passed over.
-async function recall() {
-  const given = new URLSearchParams(location.hash.slice(1));
-  const under = (name, count) => (/^\d+$/.test(given.get(name)) && given.get(name) < count ? +given.get(name) : null);
-  const view = (given.get("view") ?? "").split(",").map(Number);
-  state.layer = atlas.layers.find((layer) => layer.name === given.get("layer")) ?? state.layer;
-  state.step = under("step", state.layer.steps.length) ?? 0;
-  state.pin = under("pin", atlas.lat.length);
-  choose(under("cell", atlas.lat.length) ?? state.cell);
+// Return a whole number below `count`, or null if the text is anything else.
+function parseIndex(text, count) {
+  if (/^\d+$/.test(text) && Number(text) < count) return Number(text);
+  return null;
+}
+
+// Anything in the URL that does not fit this atlas is ignored.
+async function restoreStateFromUrl() {
+  const parameters = new URLSearchParams(location.hash.slice(1));
+  state.layer = findLayer(parameters.get("layer")) ?? state.layer;
+  state.step = parseIndex(parameters.get("step"), state.layer.steps.length) ?? 0;
+  state.pinnedCell = parseIndex(parameters.get("pin"), atlas.lat.length);
+  selectCell(parseIndex(parameters.get("cell"), atlas.lat.length) ?? state.cell);
   if (!atlas.land) return;
-  await chooseLayer(state.layer);
-  if (view.length === 4 && view.every(Number.isFinite)) await Plotly.relayout(map, { "xaxis.range": view.slice(0, 2), "yaxis.range": view.slice(2) });
+  await selectLayer(state.layer);
+  const view = (parameters.get("view") ?? "").split(",").map(Number);
+  if (view.length === 4 && view.every(Number.isFinite)) {
+    await setView(view.slice(0, 2), view.slice(2));
+  }
 }
 
-function zoom(factor, [x, y] = ["xaxis", "yaxis"].map((axis) => (map.layout[axis].range[0] + map.layout[axis].range[1]) / 2)) {
-  const about = (axis, middle) => {
-    const half = ((map.layout[axis].range[1] - map.layout[axis].range[0]) * factor) / 2;
-    return [middle - half, middle + half];
-  };
-  Plotly.relayout(map, { "xaxis.range": about("xaxis", x), "yaxis.range": about("yaxis", y) });
-}
+// The panel of the selected cell
 
-function drawSeries(id, name, title, trace, layout) {
-  const layer = atlas.layers.find((other) => other.name === name);
-  byId(id).hidden = !layer || atlas.pictures.length > 0 && !atlas.raster;
+// Draw all the steps of one layer, with a trace for each shown cell.
+function drawCellChart(id, layerName, title, makeTrace, layout) {
+  const layer = findLayer(layerName);
+  const hasPicturesInstead = atlas.pictures.length > 0 && !atlas.raster;
+  byId(id).hidden = !layer || hasPicturesInstead;
   if (byId(id).hidden) return;
-  const shown = chosenCells().map((cell, n) => trace(layer.steps, layer.steps.map((_, step) => valueOf(layer, step, cell)), COLOURS[n]));
-  const heading = { text: `${title} (${plain(layer.units)})`, font: { size: 13 } };
-  Plotly.react(byId(id), shown, { font: FONT, title: heading, showlegend: false, ...layout }, STILL);
+  const traces = listShownCells().map((cell, index) => {
+    const values = layer.steps.map((_, step) => getValue(layer, step, cell));
+    return makeTrace(layer.steps, values, CELL_COLOURS[index]);
+  });
+  const heading = { text: `${title} (${escapeForPlotly(layer.units)})`, font: { size: 13 } };
+  const config = { staticPlot: true, responsive: true };
+  Plotly.react(byId(id), traces, { font: FONT, title: heading, showlegend: false, ...layout }, config);
 }
 
-function fill(table, group) {
+function drawMonthlyChart() {
+  const makeTrace = (x, y, color) => ({ x, y, mode: "lines+markers", line: { color } });
+  const layout = { margin: { l: 36, r: 4, t: 40, b: 34 }, yaxis: { rangemode: "tozero" } };
+  drawCellChart("monthly", "power_monthly", "Mean power by month", makeTrace, layout);
+}
+
+function drawRose() {
+  const makeTrace = (sectors, values, color) => ({
+    type: "barpolar",
+    r: values,
+    theta: sectors.map((_, index) => (360 * index) / sectors.length),
+    opacity: 0.7,
+    marker: { color },
+  });
+  const angularaxis = {
+    rotation: 90,
+    direction: "clockwise",
+    tickvals: [0, 90, 180, 270],
+    ticktext: ["N", "E", "S", "W"],
+  };
+  const layout = {
+    margin: { l: 20, r: 20, t: 52, b: 20 },
+    polar: { barmode: "overlay", radialaxis: { nticks: 4 }, angularaxis },
+  };
+  drawCellChart("rose", "power_rose", "Power rose, coming from", makeTrace, layout);
+}
+
+function formatRowTitle(layer, stepName) {
+  if (!stepName) return layer.title;
+  // The step's name already says that it is a percentile.
+  const title = layer.title.replace(/^Percentile of w/, "W");
+  return `${title}, ${stepName.replace("Percentile", "percentile")}`;
+}
+
+function fillValueTable(table, group) {
   table.replaceChildren();
-  if (state.pin !== null) {
-    const head = add(table, "tr");
-    add(head, "td");
-    chosenCells().forEach((cell, n) => (Object.assign(add(head, "th", placeOf(cell)), { scope: "col" }).style.color = COLOURS[n]));
+  if (state.pinnedCell !== null) {
+    const header = addElement(table, "tr");
+    addElement(header, "td");
+    listShownCells().forEach((cell, index) => {
+      const heading = addElement(header, "th", formatPlace(cell), { scope: "col" });
+      heading.style.color = CELL_COLOURS[index];
+    });
   }
-  for (const layer of atlas.layers.filter((own) => own.group === group)) {
-    layer.steps.forEach((name, step) => {
-      const listed = layer.dim === "case" || layer.steps.length <= MOST_LISTED_STEPS;
-      if (!listed && !(layer === state.layer && step === state.step)) return;
-      const row = add(table, "tr");
-      add(row, "th", name ? `${layer.title.replace(/^Percentile of w/, "W")}, ${name.replace("Percentile", "percentile")}` : layer.title).scope = "row";
-      chosenCells().forEach((cell) => add(row, "td", figure(valueOf(layer, step, cell), layer.units)));
+  for (const layer of listLayers(group)) {
+    const listsAllSteps = layer.dim === "case" || layer.steps.length <= MAX_LISTED_STEPS;
+    layer.steps.forEach((stepName, step) => {
+      const isOnMap = layer === state.layer && step === state.step;
+      if (!listsAllSteps && !isOnMap) return;
+      const row = addElement(table, "tr");
+      addElement(row, "th", formatRowTitle(layer, stepName), { scope: "row" });
+      for (const cell of listShownCells()) {
+        addElement(row, "td", formatValue(getValue(layer, step, cell), layer.units));
+      }
     });
   }
 }
 
-function drawCell() {
-  const flagsOf = (cell) => atlas.flags.flatMap((flag) => flag.meanings.filter((_, bit) => flag.data[cell] & (1 << bit))).join(", ");
-  const flagged = chosenCells().filter(flagsOf).map((cell) => `Flagged${state.pin === null ? "" : ` at ${placeOf(cell)}`}: ${flagsOf(cell)}.`);
-  byId("cell-name").textContent = placeOf(state.cell);
-  byId("cell-flags").textContent = flagged.join(" ");
-  byId("pin").textContent = state.pin === null ? "Keep this, and set another beside it" : "Show one only";
-  fill(byId("cell-values"), GROUPS[0]);
-  byId("details").querySelectorAll("table").forEach((table, n) => fill(table, GROUPS[n + 1]));
-  drawSeries("monthly", "power_monthly", "Mean power by month",
-    (x, y, color) => ({ x, y, mode: "lines+markers", line: { color } }),
-    { margin: { l: 36, r: 4, t: 40, b: 34 }, yaxis: { rangemode: "tozero" } });
-  drawSeries("rose", "power_rose", "Power rose, coming from",
-    (steps, r, color) => ({ type: "barpolar", r, theta: steps.map((_, n) => (360 * n) / steps.length), opacity: 0.7, marker: { color } }),
-    {
-      margin: { l: 20, r: 20, t: 52, b: 20 },
-      polar: { barmode: "overlay", radialaxis: { nticks: 4 }, angularaxis: { rotation: 90, direction: "clockwise", tickvals: [0, 90, 180, 270], ticktext: ["N", "E", "S", "W"] } },
-    });
-  drawCursor();
+function describeFlags() {
+  const sentences = [];
+  for (const cell of listShownCells()) {
+    const meanings = atlas.flags.flatMap((flag) =>
+      flag.meanings.filter((_, bit) => flag.data[cell] & (1 << bit)),
+    );
+    if (meanings.length === 0) continue;
+    const where = state.pinnedCell === null ? "" : ` at ${formatPlace(cell)}`;
+    sentences.push(`Flagged${where}: ${meanings.join(", ")}.`);
+  }
+  return sentences.join(" ");
 }
 
-function startCell() {
+function drawCellPanel() {
+  byId("cell-name").textContent = formatPlace(state.cell);
+  byId("cell-flags").textContent = describeFlags();
+  byId("pin").textContent =
+    state.pinnedCell === null ? "Keep this, and set another beside it" : "Show one only";
+  fillValueTable(byId("cell-values"), GROUPS[0]);
+  const detailTables = byId("details").querySelectorAll("table");
+  detailTables.forEach((table, index) => fillValueTable(table, GROUPS[index + 1]));
+  drawMonthlyChart();
+  drawRose();
+  updateOverlays();
+}
+
+function setUpCellPanel() {
   for (const group of GROUPS.slice(1)) {
-    const fold = Object.assign(add(byId("details"), "details"), { open: group !== "Diagnostics" });
-    add(fold, "summary", group);
-    add(fold, "table");
+    const section = addElement(byId("details"), "details", "", { open: group !== "Diagnostics" });
+    addElement(section, "summary", group);
+    addElement(section, "table");
   }
   byId("pin").hidden = atlas.lat.length < 2;
   byId("pin").onclick = () => {
-    state.pin = state.pin === null ? state.cell : null;
-    drawCell();
+    state.pinnedCell = state.pinnedCell === null ? state.cell : null;
+    drawCellPanel();
   };
 }
 
-function choose(cell, reveal = false) {
+// Selection
+
+function findNearestIndex(axis, value) {
+  let nearest = 0;
+  for (let index = 1; index < axis.length; index++) {
+    if (Math.abs(axis[index] - value) < Math.abs(axis[nearest] - value)) nearest = index;
+  }
+  return nearest;
+}
+
+function selectCell(cell) {
   state.cell = cell;
   if (atlas.raster) {
-    const nearest = (axis, value) => axis.reduce((best, at, n) => (Math.abs(at - value) < Math.abs(axis[best] - value) ? n : best), 0);
-    state.column = nearest(atlas.raster.x, atlas.lon[cell]);
-    state.row = nearest(atlas.raster.y, atlas.lat[cell]);
+    state.column = findNearestIndex(atlas.raster.x, atlas.lon[cell]);
+    state.row = findNearestIndex(atlas.raster.y, atlas.lat[cell]);
   }
-  drawCell();
-  if (reveal && atlas.land && byId("cursor").hidden && !Number.isNaN(atlas.lat[cell])) zoom(1, [atlas.lon[cell], atlas.lat[cell]]);
+  drawCellPanel();
 }
 
-// The next wet cell that way, stepping over land.
-function neighbour(across, up) {
-  if (!atlas.raster) return (state.cell + across - up + atlas.lat.length) % atlas.lat.length;
+// Select a cell, and move the map to it if it is out of view.
+function selectAndRevealCell(cell) {
+  selectCell(cell);
+  const hasPosition = atlas.land && !Number.isNaN(atlas.lat[cell]);
+  if (hasPosition && byId("cursor").hidden) zoom(1, getPosition(cell));
+}
+
+// Move the selection to the next wet cell in this direction, over any land. Nothing is drawn.
+function moveSelection(columnStep, rowStep) {
+  if (!atlas.raster) {
+    // Sites have no rows or columns, so go through them in order.
+    const count = atlas.lat.length;
+    state.cell = (state.cell + columnStep - rowStep + count) % count;
+    return;
+  }
   const { x, y, cells } = atlas.raster;
-  for (let i = state.column + across, j = state.row + up; i >= 0 && i < x.length && j >= 0 && j < y.length; i += across, j += up) {
-    const cell = cells[j * x.length + i];
+  let column = state.column + columnStep;
+  let row = state.row + rowStep;
+  while (column >= 0 && column < x.length && row >= 0 && row < y.length) {
+    const cell = cells[row * x.length + column];
     if (cell >= 0 && cell !== state.cell) {
-      Object.assign(state, { column: i, row: j });
-      return cell;
+      Object.assign(state, { cell, column, row });
+      return;
     }
+    column += columnStep;
+    row += rowStep;
   }
-  return state.cell;
 }
 
-function onKey(event) {
-  const move = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] }[event.key];
-  const factor = { "+": 0.5, "=": 0.5, "-": 2 }[event.key];
-  if (event.ctrlKey || event.metaKey || event.altKey || !(move || factor)) return;
-  event.preventDefault();
-  if (factor) return zoom(factor, byId("cursor").hidden ? undefined : [atlas.lon[state.cell], atlas.lat[state.cell]]);
-  for (let n = event.shiftKey ? 10 : 1; n > 0; n--) state.cell = neighbour(...move);
-  choose(state.cell, true);
+function handleKey(event) {
+  if (event.ctrlKey || event.metaKey || event.altKey) return;
+  const move = ARROW_MOVES[event.key];
+  const zoomFactor = ZOOM_FACTORS[event.key];
+  if (zoomFactor) {
+    event.preventDefault();
+    zoom(zoomFactor, byId("cursor").hidden ? [] : getPosition(state.cell));
+  } else if (move) {
+    event.preventDefault();
+    const count = event.shiftKey ? 10 : 1;
+    for (let n = 0; n < count; n++) moveSelection(...move);
+    selectAndRevealCell(state.cell);
+  }
 }
 
-function chooseLayer(layer) {
+function handleMapClick(event) {
+  const { pointIndex } = event.points[0];
+  let cell = pointIndex;
+  if (atlas.raster) {
+    const [row, column] = pointIndex;
+    cell = atlas.raster.cells[row * atlas.raster.x.length + column];
+  }
+  if (cell >= 0) selectCell(cell);
+}
+
+function selectLayer(layer) {
   if (layer.dim !== state.layer.dim) state.step = 0;
   state.layer = layer;
   byId("layer").value = layer.name;
   byId("step-label").hidden = !layer.dim;
-  byId("step-name").textContent = (layer.dim || "").replace("_", " ").replace(/^./, (first) => first.toUpperCase());
+  const dimension = (layer.dim || "").replace("_", " ");
+  byId("step-name").textContent = dimension.replace(/^./, (letter) => letter.toUpperCase());
   byId("step").replaceChildren();
-  layer.steps.forEach((name) => add(byId("step"), "option", name));
+  for (const stepName of layer.steps) addElement(byId("step"), "option", stepName);
   byId("step").selectedIndex = state.step;
-  drawCell();
+  drawCellPanel();
   return drawMap();
 }
 
-async function startMap() {
-  for (const label of GROUPS) {
-    const group = Object.assign(add(byId("layer"), "optgroup"), { label });
-    atlas.layers.filter((layer) => layer.group === label).forEach((layer) => (add(group, "option", layer.title).value = layer.name));
+function setUpMapControls() {
+  for (const group of GROUPS) {
+    const options = addElement(byId("layer"), "optgroup", "", { label: group });
+    for (const layer of listLayers(group)) {
+      addElement(options, "option", layer.title, { value: layer.name });
+    }
   }
-  byId("layer").onchange = (event) => chooseLayer(atlas.layers.find((layer) => layer.name === event.target.value));
+  byId("layer").onchange = (event) => selectLayer(findLayer(event.target.value));
   byId("step").onchange = (event) => {
     state.step = event.target.selectedIndex;
-    chooseLayer(state.layer);
+    selectLayer(state.layer);
   };
+  const [west, south, east, north] = atlas.bounds;
   byId("zoom-in").onclick = () => zoom(0.5);
   byId("zoom-out").onclick = () => zoom(2);
-  const [west, south, east, north] = atlas.bounds;
-  byId("reset").onclick = () => Plotly.relayout(map, { "xaxis.range": [west, east], "yaxis.range": [south, north] });
-  map.onkeydown = onKey;
-  map.on("plotly_afterplot", drawCursor);
-  map.on("plotly_relayouting", () => (byId("cursor").hidden = true));
-  map.on("plotly_click", ({ points: [{ pointIndex }] }) => {
-    const cell = atlas.raster ? atlas.raster.cells[pointIndex[0] * atlas.raster.x.length + pointIndex[1]] : pointIndex;
-    if (cell >= 0) choose(cell);
+  byId("reset").onclick = () => setView([west, east], [south, north]);
+  map.onkeydown = handleKey;
+  map.on("plotly_afterplot", updateOverlays);
+  map.on("plotly_relayouting", () => {
+    byId("cursor").hidden = true;
   });
+  map.on("plotly_click", handleMapClick);
 }
 
+// The rest of the page
+
 function drawTable({ title, columns, rows, cells }) {
-  add(byId("tables"), "h2", title);
-  const holder = Object.assign(add(byId("tables"), "div"), { className: "scroll", tabIndex: 0 });
-  const table = add(holder, "table");
-  const head = add(table, "tr");
-  columns.forEach((name) => (add(head, "th", name).scope = "col"));
-  rows.forEach((values, n) => {
-    const row = add(table, "tr");
-    values.forEach((value) => add(row, "td", value));
+  addElement(byId("tables"), "h2", title);
+  const scroller = addElement(byId("tables"), "div", "", { className: "scroll", tabIndex: 0 });
+  const table = addElement(scroller, "table");
+  const header = addElement(table, "tr");
+  for (const name of columns) addElement(header, "th", name, { scope: "col" });
+  rows.forEach((values, index) => {
+    const row = addElement(table, "tr");
+    for (const value of values) addElement(row, "td", value);
     if (!cells) return;
-    const button = add(add(row, "td"), "button", "Show");
-    button.setAttribute("aria-label", `Show ${placeOf(cells[n])}`);
+    const button = addElement(addElement(row, "td"), "button", "Show");
+    button.setAttribute("aria-label", `Show ${formatPlace(cells[index])}`);
     button.onclick = () => {
-      choose(cells[n], true);
+      selectAndRevealCell(cells[index]);
       map.focus();
     };
   });
 }
 
-function drawText() {
-  document.title = byId("title").textContent = atlas.title;
-  atlas.answer.forEach((text) => add(byId("answer"), "p", text));
-  byId("subtitle").textContent = [atlas.subtitle, atlas.inputs.length && `The input is ${atlas.inputs.join(", ")}.`].filter(Boolean).join(" ");
-  atlas.warnings.forEach((text) => add(byId("warnings"), "li", text));
-  atlas.assumptions.forEach((text) => add(byId("assumptions"), "li", text));
-  byId("credit").textContent = [atlas.credit, !atlas.land?.own && "Coastline: GSHHG", `Made with wavemap ${atlas.version} and Plotly.`].filter(Boolean).join(". ");
+function drawTextAndPictures() {
+  document.title = atlas.title;
+  byId("title").textContent = atlas.title;
+  let subtitle = atlas.subtitle;
+  if (atlas.inputs.length > 0) subtitle += ` The input is ${atlas.inputs.join(", ")}.`;
+  byId("subtitle").textContent = subtitle.trim();
+  for (const text of atlas.answer) addElement(byId("answer"), "p", text);
+  for (const text of atlas.warnings) addElement(byId("warnings"), "li", text);
+  for (const text of atlas.assumptions) addElement(byId("assumptions"), "li", text);
+
+  const credits = [];
+  if (atlas.credit) credits.push(atlas.credit);
+  if (!atlas.land?.isFromModel) credits.push("Coastline: GSHHG");
+  credits.push(`Made with wavemap ${atlas.version} and Plotly.`);
+  byId("credit").textContent = credits.join(". ");
+
   for (const { title, png } of atlas.pictures) {
-    Object.assign(add(byId("pictures"), "img"), { alt: title, src: `data:image/png;base64,${png}` });
+    addElement(byId("pictures"), "img", "", { alt: title, src: `data:image/png;base64,${png}` });
   }
 }
 
+// Return the best ranked cell, or else the first that has a value at every step of the layer.
+function chooseFirstCell() {
+  const ranking = atlas.tables.find((table) => table.cells?.length);
+  if (ranking) return ranking.cells[0];
+  const { layer } = state;
+  const hasAllSteps = (cell) =>
+    layer.steps.every((_, step) => !Number.isNaN(getValue(layer, step, cell)));
+  const firstComplete = atlas.lat.findIndex((_, cell) => hasAllSteps(cell));
+  return Math.max(firstComplete, 0);
+}
+
 async function start() {
-  drawText();
-  [atlas.lat, atlas.lon] = await Promise.all([atlas.lat, atlas.lon].map((text) => unpack(text, Float32Array)));
-  if (atlas.raster) atlas.raster.cells = await unpack(atlas.raster.cells, Int32Array);
-  for (const layer of atlas.layers) layer.data = await unpack(layer.data, Float32Array);
-  for (const flag of atlas.flags) flag.data = await unpack(flag.data, Int32Array);
+  drawTextAndPictures();
+  await unpackData();
   atlas.tables.forEach(drawTable);
   byId("map-section").hidden = !atlas.land;
   document.body.classList.toggle("site", atlas.lat.length === 1);
-  startCell();
-  const ranked = atlas.tables.find((table) => table.cells?.length);
-  const shared = (cell) => state.layer.steps.every((_, step) => !Number.isNaN(valueOf(state.layer, step, cell)));
-  state.cell = ranked ? ranked.cells[0] : Math.max(atlas.lat.findIndex((_, cell) => shared(cell)), 0);
-  await recall();
-  if (atlas.land) await startMap();
+  setUpCellPanel();
+  state.cell = chooseFirstCell();
+  await restoreStateFromUrl();
+  if (atlas.land) setUpMapControls();
   byId("layer").value = state.layer.name;
-  addEventListener("hashchange", recall);
-  drawCursor();
+  addEventListener("hashchange", restoreStateFromUrl);
+  updateOverlays();
   document.body.dataset.ready = "true";
 }
 
