@@ -1,4 +1,4 @@
-"""Made-up bathymetries, far out in the Atlantic, and the forms that people have them in."""
+"""Synthetic bathymetries in the open Atlantic, and functions that save them in common formats."""
 
 import numpy as np
 import pyproj
@@ -10,17 +10,21 @@ from support import make_steady_site
 from wavemap._workflows.assess import assess
 from wavemap.testing._trial import make_request
 
-METRES = 6371e3 * np.pi / 180
+METRES_PER_DEGREE = 6371e3 * np.pi / 180
 UTM = "EPSG:32626"
 
 
 def make_seabed(depth, step=200.0, lat=45.0, lon=-29.5):
-    """Square cells of `step` metres, with rows from the south."""
+    """Return these depths as elevations, on square cells of `step` m with rows from the south."""
     rows, columns = np.shape(depth)
-    north = lat + (np.arange(rows) - (rows - 1) / 2) * step / METRES
-    east = lon + (np.arange(columns) - (columns - 1) / 2) * step / METRES / np.cos(np.radians(lat))
-    height = ("lat", "lon"), -np.asarray(depth, float), {"units": "m"}
-    return xr.Dataset({"elevation": height}, {"lat": north, "lon": east})
+    north_m = (np.arange(rows) - (rows - 1) / 2) * step
+    east_m = (np.arange(columns) - (columns - 1) / 2) * step
+    coords = {
+        "lat": lat + north_m / METRES_PER_DEGREE,
+        "lon": lon + east_m / METRES_PER_DEGREE / np.cos(np.radians(lat)),
+    }
+    elevation = ("lat", "lon"), -np.asarray(depth, float), {"units": "m"}
+    return xr.Dataset({"elevation": elevation}, coords)
 
 
 def mark_later_cases_exhaustive(*cases):
@@ -28,7 +32,7 @@ def mark_later_cases_exhaustive(*cases):
     return [*cases[:2], *(pytest.param(*case, marks=pytest.mark.exhaustive) for case in cases[2:])]
 
 
-def bed_around(place, values, name="z", step=0.01, **attributes):
+def make_bed_around(place, values, name="z", step=0.01, **attributes):
     """Return a grid centred on a place. A single value fills 21 × 21 points."""
     values = np.full((21, 21), float(values)) if np.isscalar(values) else values
     lat, lon = (
@@ -43,46 +47,49 @@ def assess_site(place, bed, **options):
     return wavemap.assess(record, depth=bed, set=options)
 
 
-def depth_at(place, bed, **options):
+def get_site_depth(place, bed, **options):
     return assess_site(place, bed, **options)["depth"].item()
 
 
-def grid_of(bed, resolution=None, most=10**6, **settings):
-    """The bathymetry as a transform gets it."""
-    found, sea = [], make_steady_site(hs=1, te=8, direction=270)
+def get_depth_grid(bed, resolution=None, max_cells=10**6, **settings):
+    """Return the depth grid that a transform receives for this bathymetry."""
+    received = []
 
-    def grid(cells, context):
-        found.append(cells.bathymetry(resolution, most))
-        raise wavemap.InputError("seen")
+    def capture_and_stop(cells, context):
+        received.append(cells.bathymetry(resolution, max_cells))
+        raise wavemap.InputError("The run can stop here.")
 
-    transform = wavemap.Transform("own", grid=grid, apply=None)
+    transform = wavemap.Transform("capture", grid=capture_and_stop, apply=None)
+    settings = {"transform": "capture", "depth": bed, **settings}
     try:
-        assess(make_request([transform], {"transform": "own", "depth": bed, **settings}), [sea])
+        assess(make_request([transform], settings), [make_steady_site(hs=1, te=8, direction=270)])
     except wavemap.InputError:
-        if not found:
+        if not received:
             raise
-    return found[0]
+    return received[0]
 
 
 def make_bay(size=24, step=500.0, **place):
-    """Shoaling to the east and north, with a shoal, an island and a shore."""
+    """Return a bay with a shoal, an island and a shore. It is shallower to the east and north."""
     y, x = np.mgrid[:size, :size] / (size - 1)
-    depth = 70 * (0.85 - x) + 25 * (1 - y) - 30 * np.exp(-((x - 0.45) ** 2 + (y - 0.3) ** 2) / 0.01)
-    depth[(np.abs(x - 0.4) < 0.08) & (np.abs(y - 0.7) < 0.08)] = -5
+    shoal_height = 30 * np.exp(-((x - 0.45) ** 2 + (y - 0.3) ** 2) / 0.01)
+    depth = 70 * (0.85 - x) + 25 * (1 - y) - shoal_height
+    is_island = (np.abs(x - 0.4) < 0.08) & (np.abs(y - 0.7) < 0.08)
+    depth[is_island] = -5
     return make_seabed(depth, step, **place)
 
 
-def plane(lat, lon):
-    """A depth that any linear interpolation keeps."""
+def compute_plane_depth(lat, lon):
+    """Return the depth of a sloping plane, which any linear interpolation reproduces exactly."""
     return 60 + 300 * (lat - 45) - 200 * (lon + 29.5)
 
 
 def make_utm_plane(size=30, step=300.0):
-    """The x and y of a UTM lattice, its latitudes and longitudes, and `plane` on it."""
+    """Return the x and y axes of a UTM grid, and the depths of the sloping plane on it."""
     x, y = pyproj.Transformer.from_crs(4326, UTM, always_xy=True).transform(-29.5, 45)
     x, y = (np.round(middle) + step * (np.arange(size) - size // 2) for middle in (x, y))
     lon, lat = pyproj.Transformer.from_crs(UTM, 4326, always_xy=True).transform(*np.meshgrid(x, y))
-    return x, y, plane(lat, lon)
+    return x, y, compute_plane_depth(lat, lon)
 
 
 def save_geotiff(path, x, y, z, crs="EPSG:4326", units=None, band=None, tags=None, **profile):
@@ -107,6 +114,6 @@ def save_esri_ascii(path, x, y, z):
 
 
 def save_xyz(path, x, y, z, header="", delimiter=" "):
-    points = np.column_stack([along.ravel() for along in (*np.meshgrid(x, y), z)])
+    points = np.column_stack([column.ravel() for column in (*np.meshgrid(x, y), z)])
     np.savetxt(path, points[np.isfinite(z.ravel())], "%.7f", delimiter, header=header, comments="")
     return path

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import wavemap
-from seabeds import assess_site, bed_around, depth_at, mark_later_cases_exhaustive
+from seabeds import assess_site, get_site_depth, make_bed_around, mark_later_cases_exhaustive
 from support import assert_close, make_steady_site, make_waves
 
 SUPERIOR, ERIE, ONTARIO = (47.6, -86.6), (42.2, -81.2), (43.65, -77.8)
@@ -27,7 +27,7 @@ CASPIAN, VICTORIA = (42.0, 51.0), (-1.0, 33.0)
     ),
 )
 def test_elevation_above_sea_level_gives_the_depth_of_a_known_lake(place, elevation, depth):
-    assert_close(depth_at(place, bed_around(place, elevation)), depth)
+    assert_close(get_site_depth(place, make_bed_around(place, elevation)), depth)
 
 
 @pytest.mark.parametrize(
@@ -35,26 +35,28 @@ def test_elevation_above_sea_level_gives_the_depth_of_a_known_lake(place, elevat
     mark_later_cases_exhaustive(("z", -22), ("z", 22), ("depth", 22), ("depth", -22)),
 )
 def test_values_too_low_for_sea_level_are_measured_from_the_lake_surface(name, value):
-    assert_close(depth_at(ERIE, bed_around(ERIE, value, name)), 22)
+    assert_close(get_site_depth(ERIE, make_bed_around(ERIE, value, name)), 22)
 
 
 def test_variable_named_depth_is_measured_from_the_lake_surface():
-    assert_close(depth_at(SUPERIOR, bed_around(SUPERIOR, 100, "depth")), 100)
+    assert_close(get_site_depth(SUPERIOR, make_bed_around(SUPERIOR, 100, "depth")), 100)
 
 
 def test_low_water_datum_means_the_lake_surface():
-    assert_close(depth_at(SUPERIOR, bed_around(SUPERIOR, -42, "elevation", units="m LWD")), 42)
+    assert_close(
+        get_site_depth(SUPERIOR, make_bed_around(SUPERIOR, -42, "elevation", units="m LWD")), 42
+    )
 
 
 def test_offshore_part_that_fits_both_datums_draws_a_warning():
-    result = assess_site(SUPERIOR, bed_around(SUPERIOR, -42))
+    result = assess_site(SUPERIOR, make_bed_around(SUPERIOR, -42))
     assert "water_level=0" in result.attrs["warnings"]
 
 
 @pytest.mark.parametrize("surface", [183, 0])
 def test_shore_shows_which_datum_a_file_has(surface):
     # The south shore of Lake Superior is at about 46.67°N here.
-    bed = bed_around((46.85, -85.8), 0, step=0.02)
+    bed = make_bed_around((46.85, -85.8), 0, step=0.02)
     bed["z"] += surface - 300 * (bed.lat - 46.67)
     result = assess_site((46.97, -85.8), bed)
     assert_close(result["depth"], 90)
@@ -72,21 +74,21 @@ def test_grid_of_sea_and_lake_has_a_level_for_each():
 @pytest.mark.parametrize("value", [179, 0], ids=["surface", "land value"])
 def test_lake_filled_with_one_value_is_not_taken_for_a_bed(value):
     with pytest.raises(wavemap.InputError, match="not seem to show the bed of Lake Superior"):
-        depth_at(SUPERIOR, bed_around(SUPERIOR, value, "elevation"))
+        get_site_depth(SUPERIOR, make_bed_around(SUPERIOR, value, "elevation"))
 
 
 def test_dry_bed_of_another_lake_is_refused_as_a_lake():
     with pytest.raises(wavemap.InputError, match=r"in a lake.*water_level"):
-        depth_at(VICTORIA, bed_around(VICTORIA, 1070))
+        get_site_depth(VICTORIA, make_bed_around(VICTORIA, 1070))
 
 
 def test_bed_below_sea_level_in_another_lake_draws_a_warning():
     ladoga = 60.8, 31.5
-    assert "in a lake" in assess_site(ladoga, bed_around(ladoga, -50)).attrs["warnings"]
+    assert "in a lake" in assess_site(ladoga, make_bed_around(ladoga, -50)).attrs["warnings"]
 
 
 def test_depths_in_another_lake_draw_no_warning():
-    result = assess_site(VICTORIA, bed_around(VICTORIA, 60, "depth"))
+    result = assess_site(VICTORIA, make_bed_around(VICTORIA, 60, "depth"))
     assert "in a lake" not in result.attrs["warnings"]
 
 
@@ -100,10 +102,13 @@ def test_depths_in_another_lake_draw_no_warning():
     ),
 )
 def test_water_level_gives_the_surface_of_any_lake(place, value, level, depth):
-    assert_close(depth_at(place, bed_around(place, value), water_level=level), depth)
+    assert_close(get_site_depth(place, make_bed_around(place, value), water_level=level), depth)
 
 
 @pytest.mark.exhaustive
 def test_propagate_uses_the_lake_level():
-    sea, bed = make_steady_site(hs=1, te=6, direction=270), bed_around(ERIE, np.full((5, 5), 152.0))
+    sea, bed = (
+        make_steady_site(hs=1, te=6, direction=270),
+        make_bed_around(ERIE, np.full((5, 5), 152.0)),
+    )
     assert_close(wavemap.assess(sea, depth=bed, transform="propagate")["depth"], 22)

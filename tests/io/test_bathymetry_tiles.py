@@ -4,20 +4,28 @@ import numpy as np
 import pytest
 
 import wavemap
-from seabeds import assess_site, bed_around, depth_at, mark_later_cases_exhaustive, save_geotiff
+from seabeds import (
+    assess_site,
+    get_site_depth,
+    make_bed_around,
+    mark_later_cases_exhaustive,
+    save_geotiff,
+)
 from support import assert_close, make_waves, save_netcdf
 from wavemap._io.bathymetry import tiles
 
 OCEAN = 45.0, -29.5
 
 
-def write_tile(path, value, dtype="f4", place=OCEAN, step=0.01, **more):
-    bed = bed_around(place, value, step=step)
-    return save_geotiff(path, bed.lon.values, bed.lat.values, bed.z.values.astype(dtype), **more)
+def write_tile(path, value, dtype="f4", place=OCEAN, step=0.01, **tiff_options):
+    bed = make_bed_around(place, value, step=step)
+    return save_geotiff(
+        path, bed.lon.values, bed.lat.values, bed.z.values.astype(dtype), **tiff_options
+    )
 
 
 @pytest.mark.parametrize(
-    ("name", "value", "more"),
+    ("name", "value", "tiff_options"),
     mark_later_cases_exhaustive(
         ("a_hillshade", 0.7, {}),
         ("a_hs", 180, {"dtype": "u1"}),
@@ -31,8 +39,8 @@ def write_tile(path, value, dtype="f4", place=OCEAN, step=0.01, **more):
         ("a", 12, {"units": "degree"}),
     ),
 )
-def test_companion_grid_is_passed_over_and_named(name, value, more, tmp_path):
-    write_tile(tmp_path / f"{name}.tif", value, **more)
+def test_companion_grid_is_passed_over_and_named(name, value, tiff_options, tmp_path):
+    write_tile(tmp_path / f"{name}.tif", value, **tiff_options)
     write_tile(tmp_path / "survey.tif", -40)
     result = assess_site(OCEAN, tmp_path)
     assert_close(result["depth"], 40)
@@ -40,19 +48,21 @@ def test_companion_grid_is_passed_over_and_named(name, value, more, tmp_path):
 
 
 def test_geoid_in_netcdf_is_passed_over(tmp_path):
-    save_netcdf(bed_around(OCEAN, 53), tmp_path / "etopo_geoid.nc")
-    save_netcdf(bed_around(OCEAN, -1500), tmp_path / "etopo_surface.nc")
-    assert_close(depth_at(OCEAN, tmp_path), 1500)
+    save_netcdf(make_bed_around(OCEAN, 53), tmp_path / "etopo_geoid.nc")
+    save_netcdf(make_bed_around(OCEAN, -1500), tmp_path / "etopo_surface.nc")
+    assert_close(get_site_depth(OCEAN, tmp_path), 1500)
 
 
 @pytest.mark.parametrize(("name", "dtype"), [("a_geoid", "f4"), ("relief", "u1")])
 def test_companion_grid_alone_is_refused(name, dtype, tmp_path):
     with pytest.raises(wavemap.InputError, match="No depths were found"):
-        depth_at(OCEAN, write_tile(tmp_path / f"{name}.tif", 180, dtype))
+        get_site_depth(OCEAN, write_tile(tmp_path / f"{name}.tif", 180, dtype))
 
 
 def test_depth_sign_confirms_a_single_doubtful_file(tmp_path):
-    assert_close(depth_at(OCEAN, write_tile(tmp_path / "a.tif", 180, "u1"), depth_sign="down"), 180)
+    assert_close(
+        get_site_depth(OCEAN, write_tile(tmp_path / "a.tif", 180, "u1"), depth_sign="down"), 180
+    )
 
 
 @pytest.mark.parametrize(("name", "dtype"), [("a_slope", "f4"), ("a", "u1")])
@@ -64,21 +74,21 @@ def test_doubtful_file_alone_draws_a_warning(name, dtype, tmp_path):
 def test_image_with_a_palette_is_refused(tmp_path):
     path = write_tile(tmp_path / "a.tif", 40, "u1", photometric="palette")
     with pytest.raises(wavemap.InputError, match="picture"):
-        depth_at(OCEAN, path)
+        get_site_depth(OCEAN, path)
 
 
 @pytest.mark.parametrize("name", ["continental_slope", "depth_below_geoid", "sid_estuary"])
 def test_bathymetry_with_a_similar_name_is_used(name, tmp_path):
     write_tile(tmp_path / f"{name}.tif", -40)
     write_tile(tmp_path / "ocean.tif", -3000, step=0.1)
-    assert_close(depth_at(OCEAN, tmp_path), 40)
+    assert_close(get_site_depth(OCEAN, tmp_path), 40)
 
 
 def test_elevation_with_the_standard_name_of_a_geoid_is_used():
-    bed = bed_around(
+    bed = make_bed_around(
         OCEAN, -40, "elevation", standard_name="geoid_height_above_reference_ellipsoid"
     )
-    assert_close(depth_at(OCEAN, bed), 40)
+    assert_close(get_site_depth(OCEAN, bed), 40)
 
 
 @pytest.mark.parametrize(("second_depth", "is_warning"), [(53, True), (1490, False)])
@@ -93,14 +103,14 @@ def test_too_many_tiles_are_refused(tmp_path, monkeypatch):
     for number in range(3):
         write_tile(tmp_path / f"{number}.tif", -40)
     with pytest.raises(wavemap.InputError, match="more than 2 tiles"):
-        depth_at(OCEAN, tmp_path)
+        get_site_depth(OCEAN, tmp_path)
 
 
 def test_mosaic_that_is_too_wide_is_refused(tmp_path):
     write_tile(tmp_path / "fine.tif", -40, step=1e-6)
     write_tile(tmp_path / "far.tif", -40, place=(45, -45))
     with pytest.raises(wavemap.InputError, match=r"fine\.tif\. The limit is 10,000,000"):
-        depth_at(OCEAN, tmp_path)
+        get_site_depth(OCEAN, tmp_path)
 
 
 @pytest.mark.exhaustive
