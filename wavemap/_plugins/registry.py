@@ -211,10 +211,10 @@ def list_options(plugin: Plugin) -> list[Option]:
 
 def list_module_plugins(module: object) -> Iterator[Plugin]:
     """Yield all the plugins that the hooks of one module return."""
-    api_version = getattr(module, "WAVEMAP_API", 1)
-    if api_version not in range(1, hooks.API_VERSION + 1):
+    version = getattr(module, "WAVEMAP_API", 1)
+    if version not in range(1, hooks.API_VERSION + 1):
         raise ImportError(
-            f"it was written for plugin API {api_version!r}, and this wavemap has {hooks.API_VERSION}"
+            f"it was written for plugin API {version!r}, and this wavemap has {hooks.API_VERSION}"
         )
     manager = pluggy.PluginManager("wavemap")
     manager.add_hookspecs(hooks)
