@@ -1,4 +1,4 @@
-"""The flags of a finished result, by name."""
+"""Decode the quality flags of a finished result, which are stored as CF bit masks."""
 
 from collections.abc import Iterable, Mapping
 
@@ -9,47 +9,59 @@ import xarray as xr
 from .._compiled import Array
 from .roles import SUBJECT
 
+# For each flag that is set anywhere, whether it is set in each cell.
 Flags = Mapping[str, Array]
-"""The cells of each flag that is set anywhere."""
 
 
 def get_flags(result: xr.Dataset, *layers: str) -> Flags:
-    """Those that bear on these layers. A metric's own, such as `access_flag`, bear only on its."""
+    """Return the flags that apply to these layers and are set in at least one cell.
+
+    A metric's flags, such as those in `access_flag`, apply only to that metric's layers.
+    """
     metrics = set(str(result.attrs.get("metrics", "")).split(", "))
-    others = metrics - {result[name].attrs.get(SUBJECT) for name in layers}
-    found: dict[str, Array] = {}
-    for name, own in result.data_vars.items():
-        if "flag_masks" in own.attrs and str(name).removesuffix("_flag") not in others:
-            masks, names = (
-                np.atleast_1d(own.attrs["flag_masks"]),
-                own.attrs["flag_meanings"].split(),
-            )
-            found |= {n: own.values & mask != 0 for mask, n in zip(masks, names, strict=True)}
-    return {name: cells for name, cells in found.items() if cells.any()}
+    other_metrics = metrics - {result[name].attrs.get(SUBJECT) for name in layers}
+    flags: dict[str, Array] = {}
+    for name, variable in result.data_vars.items():
+        if "flag_masks" not in variable.attrs or str(name).removesuffix("_flag") in other_metrics:
+            continue
+        masks = np.atleast_1d(variable.attrs["flag_masks"])
+        meanings = variable.attrs["flag_meanings"].split()
+        for mask, meaning in zip(masks, meanings, strict=True):
+            flags[meaning] = (variable.values & mask) != 0
+    return {name: is_set for name, is_set in flags.items() if is_set.any()}
 
 
 def combine_flags(flags: Flags) -> Array | None:
-    return np.any(list(flags.values()), axis=0) if flags else None
+    """Return whether each cell has any flag, or None if there are no flags."""
+    if not flags:
+        return None
+    return np.asarray(np.any(list(flags.values()), axis=0))
 
 
-def named_at(flags: Flags, cell: int) -> str:
-    return ", ".join(name for name, cells in flags.items() if cells.flat[cell])
+def format_cell_flags(flags: Flags, cell: int) -> str:
+    """List the flags that are set in one cell, given by its flat index."""
+    return ", ".join(name for name, is_set in flags.items() if is_set.flat[cell])
 
 
-def _layers_of(columns: Iterable[str], result: xr.Dataset) -> list[str]:
-    """A column may be one step of a layer, as `hs_return_50` is."""
-    stems = (stem for name in columns for stem in (name, name.rpartition("_")[0]))
-    return [stem for stem in stems if stem in result.data_vars]
+def _find_layers_of_columns(columns: Iterable[str], result: xr.Dataset) -> list[str]:
+    layers = []
+    for column in columns:
+        # A column may be one step of a layer, as `hs_return_50` is of `hs_return`.
+        without_step = column.rpartition("_")[0]
+        layers += [name for name in (column, without_step) if name in result.data_vars]
+    return layers
 
 
 def add_flag_names(
     tables: Mapping[str, pd.DataFrame], result: xr.Dataset
 ) -> dict[str, pd.DataFrame]:
-    """For people to read: the ranking with the names of its flags, in place of their bits."""
-    if (table := tables.get("ranking")) is None:
+    """Return the tables for display, with the names of flags in place of the ranking's bits."""
+    ranking = tables.get("ranking")
+    if ranking is None:
         return dict(tables)
-    flags = get_flags(result, *_layers_of(table, result))
-    table = table.drop(columns="validity", errors="ignore")
-    if any(names := [named_at(flags, cell) for cell in table.index]):
-        table = table.assign(flags=[own or "–" for own in names])
-    return {**tables, "ranking": table}
+    flags = get_flags(result, *_find_layers_of_columns(ranking, result))
+    ranking = ranking.drop(columns="validity", errors="ignore")
+    flag_texts = [format_cell_flags(flags, cell) for cell in ranking.index]
+    if any(flag_texts):
+        ranking = ranking.assign(flags=[text or "–" for text in flag_texts])
+    return {**tables, "ranking": ranking}

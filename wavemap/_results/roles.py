@@ -1,11 +1,17 @@
-"""What a layer is for, as a result's file states it."""
+"""Read the attributes that say how important each layer of a result is, and what it describes."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
 
-ROLE, ANGLE, SUBJECT = "wavemap_role", "wavemap_angle", "wavemap_subject"
+# The attribute that holds one of `ROLES`.
+ROLE = "wavemap_role"
+# The attribute that says whether the values are directions, as "true" or "false".
+ANGLE = "wavemap_angle"
+# The attribute that names the metric that gave the layer.
+SUBJECT = "wavemap_subject"
+# From the most prominent to the least.
 ROLES = ("headline", "detail", "diagnostic")
 
 
@@ -15,19 +21,21 @@ def get_main_layer(result: Mapping[Any, Any]) -> str:
 
 
 def get_role(layer: xr.DataArray) -> str:
-    """A file that states none has the mean and the COV for its headlines."""
-    unstated = "headline" if layer.name in ("power_mean", "power_cov") else "detail"
+    """Return a layer's role. In a file with no roles, the mean and the COV are the headlines."""
     role = layer.attrs.get(ROLE)
-    return str(role) if role in ROLES else unstated
+    if role in ROLES:
+        return str(role)
+    return "headline" if layer.name in ("power_mean", "power_cov") else "detail"
 
 
 def is_angle(layer: xr.DataArray) -> bool:
+    """Return whether a layer holds directions. Unless it says otherwise, one in degrees does."""
     if ANGLE in layer.attrs:
         return bool(layer.attrs[ANGLE] == "true")
     return bool(layer.attrs.get("units") == "degree")
 
 
 def sort_layers_by_role(result: xr.Dataset) -> list[str]:
-    """The layers but for the flags, the headlines first and the diagnostics last."""
+    """Return the names of all layers except flags, with headlines first and diagnostics last."""
     names = [str(name) for name, layer in result.items() if "flag_masks" not in layer.attrs]
     return sorted(names, key=lambda name: ROLES.index(get_role(result[name])))

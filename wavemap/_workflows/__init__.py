@@ -1,1 +1,1 @@
-"""What the commands do, from inputs and settings to Datasets: plan, run, label."""
+"""The work of each command: open the input, plan, run, and label the result as a Dataset."""

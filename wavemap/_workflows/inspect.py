@@ -1,4 +1,4 @@
-"""`inspect`: what was recognised in a dataset, and what can be done with it."""
+"""The `inspect` command: report what was recognised in a dataset, and which methods can run."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -29,95 +29,125 @@ from .._records.times import format_time
 from .._records.weights import compute_time_weights, format_duration
 from .._vocabulary.quantities import HAS_ROW
 
+_MAX_LISTED_TIME_STEPS = 4
 
-def _record(record: Record) -> dict[str, Any]:
+
+def _describe_record(record: Record) -> dict[str, Any]:
     times = record.times(record.fields)
     facts: dict[str, Any] = {
         "grid": record.grid.describe(),
         "kind": record.grid.kind,
         "shape": record.grid.shape,
-    }
-    facts["variables"] = {
-        name: pieces[0].name for name, pieces in record.fields.items() if name != HAS_ROW
+        "variables": {
+            name: file_variables[0].name
+            for name, file_variables in record.fields.items()
+            if name != HAS_ROW
+        },
     }
     if times.size and record.dated:
-        steps = " and ".join(
-            dict.fromkeys(map(format_duration, np.unique(compute_time_weights(times))[:4]))
-        )
-        first, last = (format_time(time, record.calendar) for time in times[[0, -1]])
+        steps = np.unique(compute_time_weights(times))[:_MAX_LISTED_TIME_STEPS]
+        step_texts = dict.fromkeys(format_duration(step) for step in steps)
         facts |= {
-            "start": first,
-            "end": last,
+            "start": format_time(times[0], record.calendar),
+            "end": format_time(times[-1], record.calendar),
             "times": times.size,
-            "step": steps,
+            "step": " and ".join(step_texts),
             "calendar": record.calendar,
         }
     return facts
 
 
-def _manner(way: Pipeline) -> str:
-    if way.fit:
+def _describe_route(pipeline: Pipeline) -> str:
+    if pipeline.fit:
         return "fitted to the record"
-    return "from the climate" if way.from_climate else "from the record"
+    if pipeline.from_climate:
+        return "from the climate"
+    return "from the record"
 
 
-def _download(feed: ReadPlan) -> Iterator[Note]:
-    reads = (read for segment in feed.segments() for read in segment.reads.values())
-    if (total := estimate_download(reads, [(slice(None),) * len(feed.record.grid.shape)])).chunks:
-        yield Note(f"A map of this region and period will fetch {total}.")
+def _describe_download(read_plan: ReadPlan) -> Iterator[Note]:
+    reads = (read for segment in read_plan.segments() for read in segment.reads.values())
+    all_cells = (slice(None),) * len(read_plan.record.grid.shape)
+    download = estimate_download(reads, [all_cells])
+    if download.chunks:
+        yield Note(f"A map of this region and period will fetch {download}.")
 
 
-def _methods(
-    request: Request, source: InputDataset
+def _try_methods(
+    request: Request, input_dataset: InputDataset
 ) -> tuple[dict[str, str], dict[str, str], list[Note]]:
-    """The methods that can run and how, those that cannot and why, and the first one's notes."""
-    able: dict[str, str] = {}
-    unable: dict[str, str] = {}
+    """Plan every method without running it.
+
+    Return how each usable method would run, why each other method cannot, and notes.
+    """
+    routes: dict[str, str] = {}
+    refusals: dict[str, str] = {}
     notes: list[Note] = []
-    records: dict[object, Record] = {}
-    for way in list_supported_pipelines(request.registry, source):
+    record_cache: dict[object, Record] = {}
+    for pipeline in list_supported_pipelines(request.registry, input_dataset):
         try:
-            [record] = select_records(request, source, [way], records)
-            plan = plan_pipeline(request, source, record, way, to_run=False)
+            [record] = select_records(request, input_dataset, [pipeline], record_cache)
+            plan = plan_pipeline(request, input_dataset, record, pipeline, to_run=False)
         except InputError as error:
-            unable[way.method.name] = str(error)
+            refusals[pipeline.method.name] = str(error)
             continue
-        notes += [] if able else [*plan.notes, *_download(plan.read_plan)]
+        if not routes:  # This is the best method, which a map would use.
+            notes += plan.notes
+            notes += _describe_download(plan.read_plan)
         notes += plan.read_plan.review()
-        able[way.method.name] = _manner(way)
+        routes[pipeline.method.name] = _describe_route(pipeline)
+
     for method in request.registry.all(Method):
-        if not find_pipeline(source, method):
-            missing = min(
-                (list_missing_inputs(source, way) for way in list_pipelines(method)), key=len
-            )
-            unable[method.name] = f"needs {', '.join(missing)}"
-    return able, unable, notes
+        if not find_pipeline(input_dataset, method):
+            missing_by_pipeline = [
+                list_missing_inputs(input_dataset, pipeline) for pipeline in list_pipelines(method)
+            ]
+            fewest_missing = min(missing_by_pipeline, key=len)
+            refusals[method.name] = f"needs {', '.join(fewest_missing)}"
+    return routes, refusals, notes
 
 
 def inspect(request: Request, inputs: Sequence[Input]) -> dict[str, Any]:
-    source = open_input(request, inputs)
-    if source.result is not None:
-        stated = {key: np.asarray(value).tolist() for key, value in source.result.attrs.items()}
-        return {"input": source.label, "result": stated, "layers": list(source.result.data_vars)}
-    if not source.records:
-        choose_best_pipeline(request.registry, source)  # It says what is missing.
-    able, unable, notes = _methods(request.with_defaults(source.defaults), source)
-    notes += map(Note, describe_height_metrics(request.registry, source))
-    pieces = [piece for record in source.records for own in record.fields.values() for piece in own]
-    problems = [Note(text, warning=True) for text in source.problems]
-    used = {piece.name for piece in pieces}
-    decisions = [note for piece in pieces for note in piece.notes]
-    notes = list(
-        dict.fromkeys([*request.registry.notes(), *source.notes, *problems, *decisions, *notes])
+    """Return a description of the input that can be written as JSON."""
+    input_dataset = open_input(request, inputs)
+    result = input_dataset.result
+    if result is not None:
+        return {
+            "input": input_dataset.label,
+            "result": {key: np.asarray(value).tolist() for key, value in result.attrs.items()},
+            "layers": list(result.data_vars),
+        }
+    if not input_dataset.records:
+        # This raises an error that says which variables are missing.
+        choose_best_pipeline(request.registry, input_dataset)
+
+    routes, refusals, method_notes = _try_methods(
+        request.with_defaults(input_dataset.defaults), input_dataset
     )
+    file_variables = [
+        variable
+        for record in input_dataset.records
+        for variables in record.fields.values()
+        for variable in variables
+    ]
+    used_names = {variable.name for variable in file_variables}
+    notes = [
+        *request.registry.notes(),
+        *input_dataset.notes,
+        *(Note(text, warning=True) for text in input_dataset.problems),
+        *(note for variable in file_variables for note in variable.notes),
+        *method_notes,
+        *(Note(text) for text in describe_height_metrics(request.registry, input_dataset)),
+    ]
+    notes = list(dict.fromkeys(notes))
     return {
-        "input": source.label,
-        "files": len(set(source.paths)),
-        "records": [_record(record) for record in source.records],
-        "unused": [name for name in source.variables if name not in used],
+        "input": input_dataset.label,
+        "files": len(set(input_dataset.paths)),
+        "records": [_describe_record(record) for record in input_dataset.records],
+        "unused": [name for name in input_dataset.variables if name not in used_names],
         "assumptions": [note.text for note in notes if not note.warning],
         "warnings": [note.text for note in notes if note.warning],
-        "methods": able,
-        "cannot_run": unable,
-        "credit": source.credit,
+        "methods": routes,
+        "cannot_run": refusals,
+        "credit": input_dataset.credit,
     }

@@ -1,7 +1,7 @@
-"""Step five, label: the attributes by which a result says how it was made."""
+"""Make the global attributes that record how a result was made."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,60 +19,75 @@ from .._errors import (
 )
 from .._file_names import escape_stray_bytes
 from .._io.files import FORMAT_VERSION, Input
-from .._planning.passes import Outcome
 from .._planning.plan import Plan
 from .._planning.request import Request, make_context
 from .._plugins.data import Context
+from .._plugins.registry import Registry
 from .._plugins.usage_tracking import TRACKED_CONSTANTS
 from .._records.times import format_time
-from .._results.contours import ATTRIBUTE, contours_to_json
-from .._results.tables import as_text
+from .._results.contours import CONTOURS_ATTRIBUTE, contours_to_json
+from .._results.tables import table_to_csv
 from .._settings import Settings
 from .._text import remove_controls
 from .._version import __version__
-from .result_dataset import to_dataset
-from .unused_settings import without_unused
+from .unused_settings import remove_unused_settings
 
 
-def label(
-    outcome: Outcome, reasons: Sequence[Note], command: str, inputs: Sequence[Input]
-) -> xr.Dataset:
-    """The layers as a CF Dataset that carries its notes and settings."""
-    plan = replace(outcome.plan, notes=[*reasons, *outcome.plan.notes])
-    result, notes = to_dataset(replace(outcome, plan=plan))
-    stated = attributes("resource", plan.request, [plan], notes, command, inputs=inputs)
-    if plan.pipeline.heights_only:
-        stated["title"] = "Wave height statistics"
-    return result.assign_attrs(stated)
+def join_distinct(texts: Iterable[str | None], separator: str = ", ") -> str:
+    """Join texts in their order, leaving out repeats and empty ones."""
+    return separator.join(dict.fromkeys(text for text in texts if text))
 
 
-def _period_of(plan: Plan) -> dict[str, str]:
-    times, record = plan.read_plan.times, plan.read_plan.record
+def _describe_period(plan: Plan) -> dict[str, str]:
+    times = plan.read_plan.times
+    record = plan.read_plan.record
     if times is None or not record.dated:
-        return {
-            k: v
-            for k, v in plan.input_dataset.fit_attributes.items()
-            if k.startswith("time_coverage")
-        }
-    first, last = (format_time(time, record.calendar) for time in times[[0, -1]])
-    return {"time_coverage_start": first, "time_coverage_end": last}
-
-
-def _constants(used: Settings, plans: Sequence[Plan]) -> Context:
-    """Those of the first case, less any of the user's that it had no use for."""
-    if not plans:
-        return make_context(used)
-    request, fixed = plans[0].request, plans[0].pipeline.method.gamma
-    brought = {
-        n: getattr(request.settings, n)
-        for n in TRACKED_CONSTANTS
-        if not getattr(request.user_settings, n)
+        # A stored climate gives the period of the record that it was fitted to.
+        stored = plan.input_dataset.fit_attributes
+        return {key: value for key, value in stored.items() if key.startswith("time_coverage")}
+    return {
+        "time_coverage_start": format_time(times[0], record.calendar),
+        "time_coverage_end": format_time(times[-1], record.calendar),
     }
-    context = make_context(replace(used, **brought))
-    return replace(context, gamma=fixed or context.gamma)
 
 
-def attributes(
+def _get_constants(used_settings: Settings, plans: Sequence[Plan]) -> Context:
+    """Return the first plan's constants, with defaults in place of the user's unused ones."""
+    if not plans:
+        return make_context(used_settings)
+    request = plans[0].request
+    from_input = {
+        name: getattr(request.settings, name)
+        for name in TRACKED_CONSTANTS
+        if not getattr(request.user_settings, name)
+    }
+    context = make_context(replace(used_settings, **from_input))
+    method_gamma = plans[0].pipeline.method.gamma
+    return replace(context, gamma=method_gamma or context.gamma)
+
+
+def _list_plugin_versions(registry: Registry, plans: Sequence[Plan]) -> Iterator[str]:
+    for plan in plans:
+        for plugin in plan.plugins:
+            if origin := registry.origin(plugin):
+                yield f"{plugin.name}: {origin}"
+
+
+def _clean_texts(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Escape the characters that cannot be stored or shown, and leave out empty texts."""
+    cleaned = {}
+    for key, value in attributes.items():
+        if key in ("inputs", "plugin_versions"):
+            value = make_printable(value)
+        elif isinstance(value, str) and key != "settings":
+            # `make_printable` is too strict here, since a credit may hold a harmless link.
+            value = escape_stray_bytes(value)
+        if not isinstance(value, str) or value:
+            cleaned[key] = value
+    return cleaned
+
+
+def make_attributes(
     kind: str,
     request: Request,
     plans: Sequence[Plan],
@@ -80,64 +95,67 @@ def attributes(
     command: str,
     **inputs: Sequence[Any],
 ) -> dict[str, Any]:
-    """The global attributes of a result, a climate or a comparison."""
+    """Return the global attributes of a resource, a climate, a comparison or a series.
 
-    def joined(texts: Iterable[str | None], separator: str = ", ") -> str:
-        return separator.join(dict.fromkeys(filter(None, texts)))
+    `command` and `inputs` go into the stored settings, from which the run can be repeated.
+    """
+    registry = request.registry
+    settings, unused_warnings = remove_unused_settings(request, plans, notes)
+    constants = _get_constants(settings, plans)
+    input_datasets = [plan.input_dataset for plan in plans]
+    paths = {path for input_dataset in input_datasets for path in input_dataset.paths}
+    transforms = [plan.pipeline.transform for plan in plans]
 
-    registry, (settings, unused) = request.registry, without_unused(request, plans, notes)
-    context = _constants(settings, plans)
-    stated: dict[str, Any] = {
+    attributes: dict[str, Any] = {
         "Conventions": "CF-1.8",
-        "title": f"Wave {'climate' if kind == 'climate' else f'power {kind}'}",
+        "title": "Wave climate" if kind == "climate" else f"Wave power {kind}",
         "history": f"Made by wavemap {__version__}",
         "wavemap_format_version": np.int32(FORMAT_VERSION),
         "wavemap_kind": kind,
         "wavemap_version": __version__,
-        "inputs": joined((plan.input_dataset.label for plan in plans), "\n"),
-        "input_files": np.int32(len({path for plan in plans for path in plan.input_dataset.paths})),
-        "method": joined(plan.method.name for plan in plans),
-        "transform": joined(
-            plan.pipeline.transform.name for plan in plans if plan.pipeline.transform
-        ),
-        "metrics": joined(metric.name for plan in plans for metric in plan.metrics),
-        **(_period_of(plans[0]) if plans else {}),
-        "rho": context.rho,
-        "gravity": physics.GRAVITY,
-        "gamma": context.gamma,
-        "te_per_tp": context.te_per("tp"),
-        **notes_to_attributes([*registry.notes(), *notes, *unused]),
-        "credit": joined((plan.input_dataset.credit for plan in plans), "; "),
-        "plugin_versions": joined(
-            (
-                f"{p.name}: {registry.origin(p)}"
-                for plan in plans
-                for p in plan.plugins
-                if registry.origin(p)
-            ),
-            "\n",
-        ),
-        **{name: as_text(table) for plan in plans[::-1] for name, table in plan.tables.items()},
-        "settings": settings.to_toml(command, **inputs),
+        "inputs": join_distinct((dataset.label for dataset in input_datasets), "\n"),
+        "input_files": np.int32(len(paths)),
+        "method": join_distinct(plan.method.name for plan in plans),
+        "transform": join_distinct(transform.name for transform in transforms if transform),
+        "metrics": join_distinct(metric.name for plan in plans for metric in plan.metrics),
     }
-    if routine := find_routine_indices(notes, stated["assumptions"]):
-        stated[ROUTINE_ATTRIBUTE] = np.array(routine, np.int32)
-    if (
-        kind == "resource"
-        and plans[0].record.depth_contours
-        and not plans[0].pipeline.domain.is_nested
-    ):
-        stated[ATTRIBUTE] = contours_to_json(plans[0].record.depth_contours)
-    for key, value in stated.items():
-        if key in ("inputs", "plugin_versions"):
-            stated[key] = make_printable(value)
-        elif isinstance(value, str) and key != "settings":  # A credit may hold a harmless link.
-            stated[key] = escape_stray_bytes(value)
-    return {key: value for key, value in stated.items() if not isinstance(value, str) or value}
+    if plans:
+        attributes |= _describe_period(plans[0])
+    attributes |= {
+        "rho": constants.rho,
+        "gravity": physics.GRAVITY,
+        "gamma": constants.gamma,
+        "te_per_tp": constants.te_per("tp"),
+        **notes_to_attributes([*registry.notes(), *notes, *unused_warnings]),
+        "credit": join_distinct((dataset.credit for dataset in input_datasets), "; "),
+        "plugin_versions": join_distinct(_list_plugin_versions(registry, plans), "\n"),
+    }
+    # If several plans have a table of the same name, that of the first plan is kept.
+    for plan in reversed(plans):
+        attributes |= {name: table_to_csv(table) for name, table in plan.tables.items()}
+    attributes["settings"] = settings.to_toml(command, **inputs)
+
+    if routine_indices := find_routine_indices(notes, attributes["assumptions"]):
+        attributes[ROUTINE_ATTRIBUTE] = np.array(routine_indices, np.int32)
+    if kind == "resource":
+        contours = plans[0].record.depth_contours
+        if contours and not plans[0].pipeline.domain.is_nested:
+            attributes[CONTOURS_ATTRIBUTE] = contours_to_json(contours)
+    return _clean_texts(attributes)
+
+
+def make_attributes_for_resource(
+    plan: Plan, notes: Sequence[Note], command: str, inputs: Sequence[Input]
+) -> dict[str, Any]:
+    """Return the global attributes of the result of `map` or `site`."""
+    attributes = make_attributes("resource", plan.request, [plan], notes, command, inputs=inputs)
+    if plan.pipeline.heights_only:
+        attributes["title"] = "Wave height statistics"
+    return attributes
 
 
 def emit_warnings(result: xr.Dataset) -> xr.Dataset:
-    """Pass a result's warnings on to the caller of a public function."""
+    """Issue a result's warnings to the caller of a public function, and return the result."""
     for line in result.attrs.get("warnings", "").splitlines():
         warnings.warn(remove_controls(line), WavemapWarning, stacklevel=3)
     return result

@@ -1,4 +1,4 @@
-"""A result as a table of its wet cells, and the best of them."""
+"""Turn a result into a table of its wet cells, and rank the cells."""
 
 from dataclasses import dataclass
 
@@ -13,13 +13,29 @@ from .._geography.grid import Grid
 from .._geography.shore import distance_to_model_land, get_model_land
 from .._results.roles import get_main_layer, get_role
 
-_CONTEXT = ("power_mean", "power_cov", "depth", "validity")
+# A ranking shows these layers beside the one that it is sorted by.
+_SUPPORTING_COLUMNS = ("power_mean", "power_cov", "depth", "validity")
 
 
 @dataclass(frozen=True)
 class Ranking:
+    """How to choose the best cells of a result.
+
+    Attributes
+    ----------
+    column
+        The layer to sort by, or one step of a layer, such as `hs_return_50`.
+    lowest
+        Whether the lowest value is the best.
+    top
+        The number of cells to list.
+    min_depth, max_depth
+        Limits on the water depth, in m.
+    max_distance
+        A limit on the distance to the coast, in km.
+    """
+
     column: str = "power_mean"
-    """A layer, or one step of one, such as `hs_return_50`."""
     lowest: bool = False
     top: int = 10
     min_depth: float | None = None
@@ -27,82 +43,103 @@ class Ranking:
     max_distance: float | None = None
 
 
-def step_label(value: object) -> str:
+def _format_step(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def find_wet_cells(result: xr.Dataset) -> Array:
-    """Which cells have data in any case, flat. One whose power is blanked keeps its Hs."""
-    held = (result["hs_mean"].notnull() | result[get_main_layer(result)].notnull()).values
-    return np.asarray(held.reshape(result.sizes.get("case", 1), -1).any(axis=0))
+    """Return whether each cell has data in any case, as a flat array."""
+    # A cell whose power is left blank still has its Hs.
+    has_data = result["hs_mean"].notnull() | result[get_main_layer(result)].notnull()
+    case_count = result.sizes.get("case", 1)
+    return np.asarray(has_data.values.reshape(case_count, -1).any(axis=0))
 
 
 def make_cell_table(result: xr.Dataset) -> pd.DataFrame:
-    """A row for each wet cell, by its flat index, and a column for each layer and step."""
+    """Return a row for each wet cell, by its flat index, and a column for each layer and step."""
     grid = Grid.from_result(result)
-    wet = np.flatnonzero(find_wet_cells(result))
+    wet_cells = np.flatnonzero(find_wet_cells(result))
     lat, lon = grid.points()
-    columns = {"site": np.array(grid.names)[wet]} if grid.names else {}
-    columns |= {"lat": lat[wet], "lon": lon[wet]}
+    columns = {}
+    if grid.names:
+        columns["site"] = np.array(grid.names)[wet_cells]
+    columns["lat"] = lat[wet_cells]
+    columns["lon"] = lon[wet_cells]
     for name, layer in result.data_vars.items():
-        steps = (
-            [f"_{step_label(v)}" for v in layer[layer.dims[0]].values.tolist()]
-            if layer.ndim > len(grid.dims)
-            else [""]
-        )
-        for step, values in zip(steps, layer.values.reshape(len(steps), -1), strict=True):
-            columns[f"{name}{step}"] = values[wet]
-    return pd.DataFrame(columns, index=wet)
+        column_names = [str(name)]
+        if layer.ndim > len(grid.dims):
+            steps = layer[layer.dims[0]].values.tolist()
+            column_names = [f"{name}_{_format_step(step)}" for step in steps]
+        values_by_step = layer.values.reshape(len(column_names), -1)
+        for column_name, values in zip(column_names, values_by_step, strict=True):
+            columns[column_name] = values[wet_cells]
+    return pd.DataFrame(columns, index=wet_cells)
 
 
 def make_headline_table(result: xr.Dataset) -> pd.DataFrame:
     """Return a row for each wet cell, with its headline layers only."""
-    return make_cell_table(
-        result[[name for name in result if get_role(result[name]) == "headline"]]
-    )
+    headlines = [name for name in result if get_role(result[name]) == "headline"]
+    return make_cell_table(result[headlines])
 
 
-def _coast_km(result: xr.Dataset, lat: Array, lon: Array) -> Array:
-    """To the result's own land, unless the shipped coast is nearer beyond the edge of its grid."""
-    shipped = distance_to_coast(lat, lon)
-    if (land := get_model_land(result)) is None:
-        return shipped
+def _measure_coast_distance(result: xr.Dataset, lat: Array, lon: Array) -> Array:
+    """Return the distance to the coast, in km.
+
+    The land of a nested domain is used if there is one. The built-in coastline takes its place
+    where that is nearer and lies outside the grid.
+    """
+    to_coastline = distance_to_coast(lat, lon)
+    is_land = get_model_land(result)
+    if is_land is None:
+        return to_coastline
     grid = Grid.from_result(result)
-    own, edge = distance_to_model_land(grid, land, lat, lon), np.ones(grid.shape, bool)
-    edge[1:-1, 1:-1] = False
-    is_beyond = shipped > distance_to_model_land(grid, edge, lat, lon)
-    return np.where(is_beyond | np.isinf(own), np.fmin(own, shipped), own)
+    to_model_land = distance_to_model_land(grid, is_land, lat, lon)
+    is_border = np.ones(grid.shape, bool)
+    is_border[1:-1, 1:-1] = False
+    to_border = distance_to_model_land(grid, is_border, lat, lon)
+    may_use_coastline = (to_coastline > to_border) | np.isinf(to_model_land)
+    return np.where(may_use_coastline, np.fmin(to_model_land, to_coastline), to_model_land)
 
 
-def rank_cells(result: xr.Dataset, ranking: Ranking) -> pd.DataFrame:
-    table, column = make_cell_table(result), ranking.column
+def _check_column(column: str, table: pd.DataFrame, result: xr.Dataset) -> None:
     if column == "power_mean" and column not in result:
         raise InputError(
             "The result has no wave power to rank by, because the input has no wave period. "
             "Name another layer, such as --rank hs_mean."
         )
-    if column not in table:
-        if steps := [name for name in table if name.startswith(f"{column}_") and column in result]:
-            raise InputError(f"{column} has several steps. Rank by one: {format_list(steps)}.")
-        raise unknown_name_error("layer to rank by", column, map(str, result.data_vars))
-    if ranking.min_depth is not None or ranking.max_depth is not None:
-        if "depth" not in table:
-            raise InputError(
-                "A limit on depth needs depths: give --depth FILE, with a transform that uses them."
-            )
-        table = table[table["depth"].between(ranking.min_depth or 0, ranking.max_depth or np.inf)]
-    table = table.dropna(subset=column).sort_values(column, ascending=ranking.lowest, kind="stable")
-    table = table if ranking.max_distance is not None else table.head(ranking.top)
-    table = table.assign(
-        coast_km=_coast_km(result, table["lat"].to_numpy(), table["lon"].to_numpy())
-    )
+    if column in table:
+        return
+    steps = [name for name in table if name.startswith(f"{column}_")]
+    if steps and column in result:
+        raise InputError(f"{column} has several steps. Rank by one: {format_list(steps)}.")
+    raise unknown_name_error("layer to rank by", column, map(str, result.data_vars))
+
+
+def _filter_by_depth(table: pd.DataFrame, ranking: Ranking) -> pd.DataFrame:
+    if ranking.min_depth is None and ranking.max_depth is None:
+        return table
+    if "depth" not in table:
+        raise InputError(
+            "A limit on depth needs depths: give --depth FILE, with a transform that uses them."
+        )
+    return table[table["depth"].between(ranking.min_depth or 0, ranking.max_depth or np.inf)]
+
+
+def rank_cells(result: xr.Dataset, ranking: Ranking) -> pd.DataFrame:
+    """Return the best cells, best first, indexed by their flat index."""
+    table = make_cell_table(result)
+    _check_column(ranking.column, table, result)
+    table = _filter_by_depth(table, ranking).dropna(subset=ranking.column)
+    table = table.sort_values(ranking.column, ascending=ranking.lowest, kind="stable")
+    if ranking.max_distance is None:
+        # Distances are slow to find, so they are found only for the rows that will be shown.
+        table = table.head(ranking.top)
+    coast_km = _measure_coast_distance(result, table["lat"].to_numpy(), table["lon"].to_numpy())
+    table = table.assign(coast_km=coast_km)
     if ranking.max_distance is not None:
         table = table[table["coast_km"] <= ranking.max_distance].head(ranking.top)
-    shown = [
-        name
-        for name in dict.fromkeys(("site", "lat", "lon", column, *_CONTEXT, "coast_km"))
-        if name in table
-    ]
-    table = table[shown]
+
+    columns = ("site", "lat", "lon", ranking.column, *_SUPPORTING_COLUMNS, "coast_km")
+    table = table[[name for name in dict.fromkeys(columns) if name in table]]
     table.insert(0, "rank", np.arange(1, len(table) + 1))
     return table

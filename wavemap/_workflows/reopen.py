@@ -1,4 +1,4 @@
-"""A finished result, taken up again."""
+"""Reopen a finished result, and crop it to a region with its notes brought up to date."""
 
 import re
 import tomllib
@@ -17,98 +17,122 @@ from .._results.tables import LINE, MONTHLY_TOTAL, TOTAL, get_transect_lines
 from .._settings import SETTING_NAMES, Settings, update_settings_text
 from .compare.skill import PAIRED_SKILL
 from .ranking import find_wet_cells
-from .result_dataset import in_order
-from .transect.totals import is_about_total
+from .result_dataset import add_spatial_coordinates
+from .transect.notes import is_about_total
 
-_REDRAWING = ("region", "plugin", "scheduler", "workers", "credit")
-_FLAGGED = re.compile(r"[\d,]+ of [\d,]+(?P<rest> cells are [a-z ]*flagged (?P<name>\w+):)")
-_BY_CELLS = re.compile(r"\d cells|\bup to \d")
-_WHOLE = "Before --region: "
-
-
-def redrawn(request: Request, result: xr.Dataset, label: str) -> xr.Dataset:
-    """As `reopened`, refusing the settings that would need it computed again."""
-    others = [name for name in (*SETTING_NAMES, *request.settings.flags) if name not in _REDRAWING]
-    request.settings.refuse_if_given(others, f"{label} is a finished result")
-    return reopened(request.settings, result, label)
+# Any other setting would need the result to be computed again.
+_ALLOWED_SETTINGS = ("region", "plugin", "scheduler", "workers", "credit")
+# A warning such as "3 of 40 cells are flagged breaking: ...".
+_FLAG_WARNING = re.compile(r"[\d,]+ of [\d,]+(?P<rest> cells are [a-z ]*flagged (?P<name>\w+):)")
+# A figure in a warning that depends on which cells the result has.
+_FIGURE_OF_CELLS = re.compile(r"\d cells|\bup to \d")
+_BEFORE_CROPPING = "Before --region: "
 
 
-def reopened(settings: Settings, result: xr.Dataset, label: str) -> xr.Dataset:
-    """A finished result, cut to the region if one is given."""
-    result = result.assign_attrs(credit=settings.credit) if settings.credit else result
-    if not settings.region:
-        return result
+def reopen_for_drawing(request: Request, result: xr.Dataset, label: str) -> xr.Dataset:
+    """Reopen a result, and refuse the settings that would need it to be computed again."""
+    names = (*SETTING_NAMES, *request.settings.flags)
+    refused = [name for name in names if name not in _ALLOWED_SETTINGS]
+    request.settings.refuse_if_given(refused, f"{label} is a finished result")
+    return reopen_result(request.settings, result, label)
+
+
+def reopen_result(settings: Settings, result: xr.Dataset, label: str) -> xr.Dataset:
+    """Apply `--credit` and `--region` to a finished result."""
+    if settings.credit:
+        result = result.assign_attrs(credit=settings.credit)
+    if settings.region:
+        result = _crop_to_region(result, settings.region, label)
+    return result
+
+
+def _crop_to_region(result: xr.Dataset, region: str, label: str) -> xr.Dataset:
     grid = Grid.from_result(result)
-    found = selection.find_cells_in_box(grid, selection.parse_region(settings.region))
-    if found is None:
+    selected = selection.find_cells_in_box(grid, selection.parse_region(region))
+    if selected is None:
         raise selection.make_outside_region_error(label, grid)
-    part = result.isel(dict(zip(grid.dims, found[0], strict=True)))
-    if found[1] is not None:
-        part = _only(part, xr.DataArray(found[1].reshape(part["lat"].shape), dims=grid.dims))
-    if not part[get_main_layer(part)].notnull().any():
+    indices, is_inside = selected
+    cropped = result.isel(dict(zip(grid.dims, indices, strict=True)))
+    if is_inside is not None:
+        mask = xr.DataArray(is_inside.reshape(cropped["lat"].shape), dims=grid.dims)
+        cropped = _blank_outside(cropped, mask)
+    if not cropped[get_main_layer(cropped)].notnull().any():
         raise InputError(f"{label} has no sea in the region.")
-    part.attrs = {key: value for key, value in part.attrs.items() if key != PAIRED_SKILL} | {
-        "settings": update_settings_text(
-            part.attrs.get("settings", ""), {"region": settings.region}
-        )
-    }
-    return _recounted(_without_cut_total(in_order(part, grid.take(found[0]))), result)
+
+    # The paired scores are of all the cells, and cannot be found again without the records.
+    attributes = {key: value for key, value in cropped.attrs.items() if key != PAIRED_SKILL}
+    stored_settings = attributes.get("settings", "")
+    attributes["settings"] = update_settings_text(stored_settings, {"region": region})
+    cropped.attrs = attributes
+    cropped = add_spatial_coordinates(cropped, grid.take(indices))
+    cropped = _drop_total_if_cut(cropped)
+    return _update_warnings(cropped, result)
 
 
-def _recounted(part: xr.Dataset, whole: xr.Dataset) -> xr.Dataset:
-    """With the flags counted again. Any other figure in a warning is said to be the whole's."""
-    wet, lines = np.count_nonzero(find_wet_cells(part)), []
-    if wet == np.count_nonzero(find_wet_cells(whole)) or not whole.attrs.get("warnings"):
-        return part
-    flags, earlier = (
-        get_flags(part, *map(str, part.data_vars)),
-        whole.attrs["warnings"].splitlines(),
-    )
-    for line in part.attrs["warnings"].splitlines():
-        if "case" not in part.dims and (said := _FLAGGED.match(line)):
-            if said["name"] in flags:
-                lines.append(
-                    f"{flags[said['name']].sum():,} of {wet:,}{line[said.start('rest') :]}"
-                )
+def _blank_outside(result: xr.Dataset, is_inside: xr.DataArray) -> xr.Dataset:
+    """Set the layers to NaN, and clear the flags, outside some cells."""
+    layers = {}
+    for name, layer in result.data_vars.items():
+        if "flag_masks" in layer.attrs:
+            layers[name] = layer.where(is_inside, 0)
         else:
-            is_old = line in earlier and not line.startswith(_WHOLE) and _BY_CELLS.search(line)
-            lines.append(_WHOLE * bool(is_old) + line)
-    return part.assign_attrs(warnings="\n".join(lines))
+            layers[name] = layer.where(is_inside)
+    return result.assign(layers)
+
+
+def _update_warnings(cropped: xr.Dataset, original: xr.Dataset) -> xr.Dataset:
+    """Count the flagged cells again, and mark other figures as those from before cropping."""
+    wet_count = np.count_nonzero(find_wet_cells(cropped))
+    original_wet_count = np.count_nonzero(find_wet_cells(original))
+    if wet_count == original_wet_count or not original.attrs.get("warnings"):
+        return cropped
+    flags = get_flags(cropped, *map(str, cropped.data_vars))
+    original_warnings = original.attrs["warnings"].splitlines()
+    warnings = []
+    for text in cropped.attrs["warnings"].splitlines():
+        flag_match = _FLAG_WARNING.match(text)
+        is_unmarked = text in original_warnings and not text.startswith(_BEFORE_CROPPING)
+        if flag_match and "case" not in cropped.dims:
+            if flag_match["name"] in flags:
+                flagged_count = flags[flag_match["name"]].sum()
+                after_counts = text[flag_match.start("rest") :]
+                warnings.append(f"{flagged_count:,} of {wet_count:,}{after_counts}")
+        elif is_unmarked and _FIGURE_OF_CELLS.search(text):
+            warnings.append(_BEFORE_CROPPING + text)
+        else:
+            warnings.append(text)
+    return cropped.assign_attrs(warnings="\n".join(warnings))
 
 
 def _drop_notes_about_total(attributes: dict[str, Any]) -> None:
     """Remove the total's warnings and assumptions from a result's attributes."""
-    routine = np.atleast_1d(attributes.pop(ROUTINE_ATTRIBUTE, ()))
+    old_routine = np.atleast_1d(attributes.pop(ROUTINE_ATTRIBUTE, ()))
     assumptions = attributes.get("assumptions", "").splitlines()
-    kept = [number for number, text in enumerate(assumptions) if not is_about_total(text)]
-    attributes["assumptions"] = "\n".join(assumptions[number] for number in kept)
-    if still_routine := [place for place, number in enumerate(kept) if number in routine]:
-        attributes[ROUTINE_ATTRIBUTE] = np.array(still_routine, np.int32)
+    kept_indices = [index for index, text in enumerate(assumptions) if not is_about_total(text)]
+    attributes["assumptions"] = "\n".join(assumptions[index] for index in kept_indices)
+    new_routine = [new for new, old in enumerate(kept_indices) if old in old_routine]
+    if new_routine:
+        attributes[ROUTINE_ATTRIBUTE] = np.array(new_routine, np.int32)
     warnings = attributes.get("warnings", "").splitlines()
     attributes["warnings"] = "\n".join(text for text in warnings if not is_about_total(text))
 
 
-def _without_cut_total(part: xr.Dataset) -> xr.Dataset:
-    """Remove the total over a line, and all that is said of it, if the region cuts the line."""
-    grid = Grid.from_result(part)
-    if all((grid.find_cells(*line.T[::-1]) >= 0).all() for line in get_transect_lines(part)):
-        return part
-    attributes = {k: v for k, v in part.attrs.items() if k not in (TOTAL, MONTHLY_TOTAL, LINE)}
+def _drop_total_if_cut(cropped: xr.Dataset) -> xr.Dataset:
+    """Remove the total over a transect, with its notes, if the region cuts the transect."""
+    grid = Grid.from_result(cropped)
+    cells_by_line = (
+        grid.find_cells(line[:, 1], line[:, 0]) for line in get_transect_lines(cropped)
+    )
+    if all((cells >= 0).all() for cells in cells_by_line):
+        return cropped
+    attributes = dict(cropped.attrs)
+    for table_name in (TOTAL, MONTHLY_TOTAL, LINE):
+        attributes.pop(table_name, None)
     _drop_notes_about_total(attributes)
     settings = tomllib.loads(attributes["settings"])
     settings.pop("across", None)
     attributes["settings"] = update_settings_text("", settings)
-    lost = "--region cuts the line of --across, so its total is left out."
-    attributes["warnings"] = f"{attributes['warnings']}\n{lost}".strip()
-    part.attrs = attributes
-    return part
-
-
-def _only(result: xr.Dataset, cells: xr.DataArray) -> xr.Dataset:
-    """Blank, and with no flags, but in these cells."""
-    return result.assign(
-        {
-            name: layer.where(cells, 0) if "flag_masks" in layer.attrs else layer.where(cells)
-            for name, layer in result.data_vars.items()
-        }
-    )
+    warning = "--region cuts the line of --across, so its total is left out."
+    attributes["warnings"] = f"{attributes['warnings']}\n{warning}".strip()
+    cropped.attrs = attributes
+    return cropped

@@ -1,7 +1,7 @@
-"""From a plan's layers to a CF Dataset, and what there is to say about them."""
+"""Turn the layers that a plan computed into a CF Dataset, with the notes that go with it."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,73 +22,82 @@ from .._plugins.specs import Metric
 from .._records.times import YEAR
 from .._results.roles import ANGLE, ROLE, ROLES, SUBJECT, get_main_layer
 
+# The layer of the seasonally weighted mean, in which each month counts by its length.
 BALANCED_MEAN = "power_mean_balanced"
 
-_GAPPY = 0.9
-"""Under this coverage a lost winter month can move the mean by a tenth."""
-_UNEVEN = 0.03
-"""Just over what a leap year adds to February's share."""
+# Below this coverage, a lost winter month can change the mean by 10 %.
+_MIN_COVERAGE = 0.9
+# This is just over what a leap year adds to February's share of the time.
+_MAX_IMBALANCE = 0.03
+# A shorter record gets a separate warning, and none for its missing months.
 _NEARLY_A_YEAR = 0.9 * YEAR
-"""A shorter record has a warning of its own."""
-_MOST_MEAN_POWER = 100_000
-"""In kW/m, which is fifty times that of the highest seas ever measured."""
+# In kW/m. This is fifty times the power of the highest seas ever measured.
+_MAX_MEAN_POWER = 100_000
 _CF_ATTRIBUTES = {
     "hs_mean": {"standard_name": "sea_surface_wave_significant_height"},
     "depth": {"standard_name": "sea_floor_depth_below_sea_surface"},
 }
 
 
-def _array(layer: Layer | Flag) -> Array:
+def _get_values(layer: Layer | Flag) -> Array:
     return layer.values if isinstance(layer, Layer) else layer.cells
 
 
-def _blanked(layers: Layers) -> Array:
-    flags = [flag.cells for flag in layers.values() if isinstance(flag, Flag) and flag.blank]
-    return np.asarray(np.any(flags, axis=0))
+def _find_blanked_cells(layers: Layers) -> Array:
+    """Return whether each cell has a flag that hides its power."""
+    masks = [flag.cells for flag in layers.values() if isinstance(flag, Flag) and flag.blank]
+    return np.asarray(np.any(masks, axis=0))
 
 
-def _wet_cells(outcome: Outcome) -> Array:
+def _find_and_check_wet_cells(outcome: Outcome) -> Array:
+    """Return whether each cell has data. Refuse a result that has none, or an impossible mean."""
     layers, plan = outcome.layers, outcome.plan
-    mean = _array(layers[get_main_layer(layers)])
-    wet = _array(layers["sample_count"]) > 0
-    if (keep := plan.pipeline.domain.get_mask(plan.record)) is not None:
-        wet &= keep.reshape(wet.shape)
-    absurd = wet & (mean > _MOST_MEAN_POWER) & ~_blanked(layers)
-    if plan.read_plan.times is None and absurd.any():
+    label = plan.input_dataset.label
+    mean = _get_values(layers[get_main_layer(layers)])
+    is_wet = _get_values(layers["sample_count"]) > 0
+    is_selected = plan.pipeline.domain.get_mask(plan.record)
+    if is_selected is not None:
+        is_wet &= is_selected.reshape(is_wet.shape)
+
+    is_impossible = is_wet & (mean > _MAX_MEAN_POWER) & ~_find_blanked_cells(layers)
+    if plan.read_plan.times is None and is_impossible.any():
         raise InputError(
-            f"{plan.input_dataset.label} gives a mean power above {_MOST_MEAN_POWER:,} kW/m in "
-            f"{absurd.sum():,} of its cells, which no sea has. Check its values and their signs."
+            f"{label} gives a mean power above {_MAX_MEAN_POWER:,} kW/m in {is_impossible.sum():,} "
+            "of its cells, which no sea has. Check its values and their signs."
         )
-    if np.any(wet & ((mean < 0) | np.isinf(mean))):
+    if np.any(is_wet & ((mean < 0) | np.isinf(mean))):
         names = " with ".join(plugin.name for plugin in plan.plugins[:2])
         raise PluginError(f"{names} gave a negative or infinite mean power.")
-    if not wet.any():
-        lost = "".join(f" {note.text}" for note in outcome.notes)
+    if not is_wet.any():
+        causes = "".join(f" {note.text}" for note in outcome.notes)
         raise InputError(
-            f"{plan.input_dataset.label} has no sea here: no cell of {plan.grid.describe()} "
-            f"has a valid sea state.{lost}"
+            f"{label} has no sea here: no cell of {plan.grid.describe()} "
+            f"has a valid sea state.{causes}"
         )
-    return np.asarray(wet)
+    return np.asarray(is_wet)
 
 
-def shown_cells(outcome: Outcome) -> Array:
-    """Those whose power is in the result."""
-    return _shown(outcome.layers, _wet_cells(outcome))
+def _exclude_blank_cells(layers: Layers, is_wet: Array) -> Array:
+    mean = _get_values(layers[get_main_layer(layers)])
+    return np.asarray(is_wet & ~_find_blanked_cells(layers) & ~np.isnan(mean))
 
 
-def _shown(layers: Layers, wet: Array) -> Array:
-    return np.asarray(wet & ~_blanked(layers) & ~np.isnan(_array(layers[get_main_layer(layers)])))
+def find_shown_cells(outcome: Outcome) -> Array:
+    """Return whether the result shows the power of each cell."""
+    return _exclude_blank_cells(outcome.layers, _find_and_check_wet_cells(outcome))
 
 
-def _variable(grid: Grid, name: str, layer: Layer, shown: Array) -> xr.DataArray:
+def _make_variable(grid: Grid, name: str, layer: Layer, is_shown: Array) -> xr.DataArray:
     values, along = layer.values, layer.along
-    if values.ndim != len(grid.shape) + (along is not None):
+    extra_dim_count = 0 if along is None else 1
+    if values.ndim != len(grid.shape) + extra_dim_count:
         raise PluginError(f"The layer {name} needs `along` if, and only if, it has a second axis.")
     if layer.role not in ROLES:
         raise PluginError(f"The layer {name} has a role that is not one of {', '.join(ROLES)}.")
-    if not shown.all():
-        values = values if values.dtype.kind == "f" else values.astype(float)
-        values[~shown] = np.nan
+    if not is_shown.all():
+        if values.dtype.kind != "f":
+            values = values.astype(float)
+        values[~is_shown] = np.nan
     attributes = {
         "long_name": layer.long_name,
         "units": layer.units,
@@ -99,6 +108,7 @@ def _variable(grid: Grid, name: str, layer: Layer, shown: Array) -> xr.DataArray
         attributes[ANGLE] = str(layer.angle).lower()
     if along is None:
         return xr.DataArray(values, dims=grid.dims, attrs=attributes)
+
     layer = drop_empty_entries(replace(layer, values=values))
     assert layer.along is not None
     coords = layer.along.coords or {along.dims[0]: layer.along.variable}
@@ -106,10 +116,13 @@ def _variable(grid: Grid, name: str, layer: Layer, shown: Array) -> xr.DataArray
     return xr.DataArray(np.moveaxis(layer.values, -1, 0), coords, dims, attrs=attributes)
 
 
-def _flag_variable(grid: Grid, name: str, flags: Mapping[str, Flag], wet: Array) -> xr.DataArray:
+def _make_flag_variable(
+    grid: Grid, name: str, flags: Mapping[str, Flag], is_wet: Array
+) -> xr.DataArray:
+    """Pack flags into one CF variable, with a bit for each."""
     masks = 2 ** np.arange(len(flags), dtype=np.int32)
     values = sum(
-        mask * (flag.cells & wet) for mask, flag in zip(masks, flags.values(), strict=True)
+        mask * (flag.cells & is_wet) for mask, flag in zip(masks, flags.values(), strict=True)
     )
     attributes = {
         "long_name": f"{name.replace('_', ' ')}: reasons for doubt",
@@ -120,132 +133,206 @@ def _flag_variable(grid: Grid, name: str, flags: Mapping[str, Flag], wet: Array)
     return xr.DataArray(np.asarray(values, dtype=np.int32), dims=grid.dims, attrs=attributes)
 
 
-def in_order(dataset: xr.Dataset, grid: Grid, one_place: bool = False) -> xr.Dataset:
-    """With its coordinates: latitude and longitude ascending, and a single place as a site."""
-    if one_place and len(grid.dims) == 2:
-        places = dataset.isel({grid.dims[0]: 0}).rename({grid.dims[1]: "site"})
-        return places.assign_coords(Grid.from_points(*grid.points()).coords())
-    dataset = dataset.assign_coords(grid.coords())
-    if grid.kind != "regular":
-        return dataset
-    return dataset.isel(lat=_ascending(grid.lat), lon=_ascending(grid.lon))
-
-
-def _ascending(axis: Array) -> Array | slice:
-    """A slice where one will do, since that copies nothing."""
+def _make_ascending_index(axis: Array) -> Array | slice:
+    """Return the index that sorts an axis. It is a slice if possible, which copies nothing."""
     steps = np.diff(axis)
-    if np.all(steps > 0) or np.all(steps < 0):
-        return slice(None, None, -1 if np.any(steps < 0) else 1)
+    if np.all(steps > 0):
+        return slice(None, None, 1)
+    if np.all(steps < 0):
+        return slice(None, None, -1)
     return np.argsort(axis)
 
 
-def _balance(layers: Layers, wet: Array, span: float) -> tuple[Layers, list[Note]]:
-    """Keep the balanced mean only where it can say something, and warn if it does."""
+def add_spatial_coordinates(
+    dataset: xr.Dataset, grid: Grid, *, as_site: bool = False
+) -> xr.Dataset:
+    """Add the grid's coordinates, with latitude and longitude ascending.
+
+    With `as_site`, a grid of one cell gets a `site` dimension in place of its two axes.
+    """
+    if as_site and len(grid.dims) == 2:
+        site = dataset.isel({grid.dims[0]: 0}).rename({grid.dims[1]: "site"})
+        return site.assign_coords(Grid.from_points(*grid.points()).coords())
+    dataset = dataset.assign_coords(grid.coords())
+    if grid.kind != "regular":
+        return dataset
+    return dataset.isel(lat=_make_ascending_index(grid.lat), lon=_make_ascending_index(grid.lon))
+
+
+def _format_cell_count(is_affected: Array) -> str:
+    """Return text such as " in 3 of 40 cells", or nothing if there is only one cell."""
+    if is_affected.size == 1:
+        return ""
+    return f" in {is_affected.sum():,} of {is_affected.size:,} cells"
+
+
+def _warn_of_uneven_months(
+    imbalance: Array, is_biased: Array, lacks_month: Array
+) -> Iterator[Note]:
+    if is_biased.any():
+        biases = imbalance[is_biased]
+        worst = biases[np.argmax(np.abs(biases))]
+        up_to = "up to " if biases.size > 1 else ""
+        side = "above" if worst > 0 else "below"
+        yield Note(
+            f"The record's months are uneven{_format_cell_count(is_biased)}, so power_mean is "
+            f"{up_to}{100 * abs(worst):.1f} % {side} power_mean_balanced, which gives each its "
+            "due.",
+            warning=True,
+        )
+    if lacks_month.any():
+        yield Note(
+            f"A month of the year has no data{_format_cell_count(lacks_month)}. power_mean leaves "
+            "it out, and power_mean_balanced is blank.",
+            warning=True,
+        )
+
+
+def _review_seasonal_weighting(
+    layers: Layers, is_wet: Array, record_seconds: float
+) -> tuple[Layers, list[Note]]:
+    """Keep the seasonally weighted mean only if the months are unevenly sampled, and warn."""
     if IMBALANCE not in layers:
         return layers, []
     layers = dict(layers)
-    unevenness, imbalance = (_array(layers.pop(name))[wet] for name in (UNEVENNESS, IMBALANCE))
-    far, lacking = np.abs(imbalance) > _UNEVEN, np.isnan(imbalance) & (span > _NEARLY_A_YEAR)
-    if not np.any(far | lacking | ((unevenness > _UNEVEN) & np.isfinite(imbalance))):
+    unevenness = _get_values(layers.pop(UNEVENNESS))[is_wet]
+    imbalance = _get_values(layers.pop(IMBALANCE))[is_wet]
+    is_biased = np.abs(imbalance) > _MAX_IMBALANCE
+    lacks_month = np.isnan(imbalance) & (record_seconds > _NEARLY_A_YEAR)
+    is_uneven = (unevenness > _MAX_IMBALANCE) & np.isfinite(imbalance)
+    if not np.any(is_biased | lacks_month | is_uneven):
         layers.pop(BALANCED, None)
-    elif {BALANCED, BALANCED_MEAN} <= layers.keys():
+    elif BALANCED in layers and BALANCED_MEAN in layers:
         del layers[BALANCED]
         return layers, [Note(f"The layer {BALANCED_MEAN} is a plugin's, not the built-in.")]
     layers = {BALANCED_MEAN if name == BALANCED else name: layer for name, layer in layers.items()}
-
-    def where(cells: Array) -> str:
-        return f" in {cells.sum():,} of {wet.sum():,} cells" if wet.sum() > 1 else ""
-
-    texts = []
-    if far.any():
-        worst = imbalance[far][np.argmax(np.abs(imbalance[far]))]
-        texts.append(
-            f"The record's months are uneven{where(far)}, so power_mean is "
-            f"{'up to ' if far.sum() > 1 else ''}{100 * abs(worst):.1f} % "
-            f"{'above' if worst > 0 else 'below'} power_mean_balanced, which gives each its due."
-        )
-    if lacking.any():
-        texts.append(
-            f"A month of the year has no data{where(lacking)}. power_mean leaves it out, and "
-            "power_mean_balanced is blank."
-        )
-    return layers, [Note(text, warning=True) for text in texts]
+    return layers, list(_warn_of_uneven_months(imbalance, is_biased, lacks_month))
 
 
-def _dataset(plan: Plan, layers: Layers, wet: Array) -> tuple[xr.Dataset, list[Note]]:
-    grid = plan.grid
-    flags: dict[str, dict[str, Flag]] = defaultdict(dict)
-    shown = _shown(layers, wet)
-    layers, notes = _balance(layers, wet, plan.read_plan.span)
-    for name, flag in sorted(layers.items(), key=lambda item: item[0] == "no_depth"):
-        if isinstance(flag, Flag):
-            flags[flag.layer][name] = flag
-            if count := np.count_nonzero(flag.cells & wet):
-                where = f"{count:,} of {wet.sum():,} cells are" if wet.sum() > 1 else "The site is"
-                fate = "left blank and flagged" if flag.blank else "flagged"
-                notes.append(Note(f"{where} {fate} {name}: {flag.reason}.", warning=True))
+def _get_flags_in_order(layers: Layers) -> dict[str, Flag]:
+    """Return the flags in the order of their bits, in which `no_depth` is last."""
+    flags = {name: flag for name, flag in layers.items() if isinstance(flag, Flag)}
+    if "no_depth" in flags:
+        flags["no_depth"] = flags.pop("no_depth")
+    return flags
+
+
+def _warn_of_flags(flags: Mapping[str, Flag], is_wet: Array) -> Iterator[Note]:
+    for name, flag in flags.items():
+        flagged_count = np.count_nonzero(flag.cells & is_wet)
+        if not flagged_count:
+            continue
+        wet_count = is_wet.sum()
+        where = f"{flagged_count:,} of {wet_count:,} cells are" if wet_count > 1 else "The site is"
+        action = "left blank and flagged" if flag.blank else "flagged"
+        yield Note(f"{where} {action} {name}: {flag.reason}.", warning=True)
+
+
+def _finish_coverage(layers: Layers, plan: Plan) -> Layers:
+    """Turn the coverage from seconds into a fraction. A climate has no coverage and no counts."""
     if plan.read_plan.times is None:
-        layers = {
-            name: layer
-            for name, layer in layers.items()
-            if name not in ("sample_count", "coverage")
-        }
+        dropped = ("sample_count", "coverage")
+        return {name: layer for name, layer in layers.items() if name not in dropped}
+    fraction = np.minimum(_get_values(layers["coverage"]) / plan.read_plan.span, 1)
+    coverage = Layer(fraction, "1", "share of the period that has data", role="diagnostic")
+    return layers | {"coverage": coverage}
+
+
+def _assemble_layers(plan: Plan, layers: Layers, is_wet: Array) -> tuple[xr.Dataset, list[Note]]:
+    grid = plan.grid
+    is_shown = _exclude_blank_cells(layers, is_wet)
+    layers, notes = _review_seasonal_weighting(layers, is_wet, plan.read_plan.span)
+    flags = _get_flags_in_order(layers)
+    notes += _warn_of_flags(flags, is_wet)
+
+    variables = {}
+    for name, layer in _finish_coverage(layers, plan).items():
+        if isinstance(layer, Layer):
+            mask = is_wet if name in NEVER_BLANKED else is_shown
+            variables[name] = _make_variable(grid, name, layer, mask)
+
+    flags_by_variable: dict[str, dict[str, Flag]] = defaultdict(dict)
+    for name, flag in flags.items():
+        flags_by_variable[flag.layer][name] = flag
+    for name in sorted(variables.keys() & flags_by_variable.keys()):
+        text = f"A plugin's layer {name} is left out, as the flags have that name."
+        notes.append(Note(text, warning=True))
+    for name, variable_flags in flags_by_variable.items():
+        variables[name] = _make_flag_variable(grid, name, variable_flags, is_wet)
+
+    attributes = {LAND_LAYER_ATTRIBUTE: "hs_mean"} if plan.pipeline.domain.is_nested else {}
+    dataset = xr.Dataset(variables, attrs=attributes)
+    as_site = plan.request.settings.at is not None
+    return add_spatial_coordinates(dataset, grid, as_site=as_site), notes
+
+
+def _warn_of_low_coverage(result: xr.Dataset) -> Iterator[Note]:
+    if "coverage" not in result:
+        return
+    coverage = result["coverage"].values
+    low_count = np.count_nonzero(coverage < _MIN_COVERAGE)
+    if not low_count:
+        return
+    lowest = f"{100 * np.nanmin(coverage):.0f} % of the period"
+    if coverage.size == 1:
+        yield Note(f"Data cover only {lowest}.", warning=True)
     else:
-        share = np.minimum(_array(layers["coverage"]) / plan.read_plan.span, 1)
-        layers = layers | {
-            "coverage": Layer(share, "1", "share of the period that has data", role="diagnostic")
-        }
-    variables = {
-        name: _variable(grid, name, layer, wet if name in NEVER_BLANKED else shown)
-        for name, layer in layers.items()
-        if isinstance(layer, Layer)
-    }
-    notes += [
-        Note(f"A plugin's layer {name} is left out, as the flags have that name.", warning=True)
-        for name in sorted(variables.keys() & flags.keys())
-    ]
-    variables |= {name: _flag_variable(grid, name, own, wet) for name, own in flags.items()}
-    land = {LAND_LAYER_ATTRIBUTE: "hs_mean"} if plan.pipeline.domain.is_nested else {}
-    dataset = xr.Dataset(variables, attrs=land)
-    return in_order(dataset, grid, plan.request.settings.at is not None), notes
-
-
-def _gaps(result: xr.Dataset) -> Iterator[Note]:
-    coverage = result["coverage"].values if "coverage" in result else np.ones(1)
-    if count := np.count_nonzero(coverage < _GAPPY):
-        least = f"{100 * np.nanmin(coverage):.0f} % of the period"
-        text = (
-            f"In {count:,} cells, data cover as little as {least}. Gaps are left out of the "
-            "mean, and so is ice unless --ice calm counts it as calm."
+        yield Note(
+            f"In {low_count:,} cells, data cover as little as {lowest}. Gaps are left out of the "
+            "mean, and so is ice unless --ice calm counts it as calm.",
+            warning=True,
         )
-        yield Note(text if coverage.size > 1 else f"Data cover only {least}.", warning=True)
 
 
-def seen_by(metric: Metric, outcome: Outcome, result: xr.Dataset) -> xr.Dataset:
-    """The result, with all of this metric's own layers in it."""
+def restore_metric_layers(metric: Metric, outcome: Outcome, result: xr.Dataset) -> xr.Dataset:
+    """Return the result for a metric to read, with its layers that a user's plugin replaced."""
     if metric.name not in outcome.displaced:
         return result
     layers = outcome.layers | outcome.displaced[metric.name]
-    return _dataset(outcome.plan, layers, _wet_cells(outcome))[0]
+    restored, _ = _assemble_layers(outcome.plan, layers, _find_and_check_wet_cells(outcome))
+    return restored
 
 
-def to_dataset(outcome: Outcome) -> tuple[xr.Dataset, list[Note]]:
-    """The layers on their coordinates, and all that there is to say about them."""
+def _collect_reviews(outcome: Outcome, result: xr.Dataset) -> list[Note]:
+    """Call each metric's `review` hook, starting with those of the fit."""
     plan = outcome.plan
-    result, flagged = _dataset(plan, outcome.layers, _wet_cells(outcome))
-    for name in result.data_vars.keys() & outcome.metric_of_layer.keys():
-        if outcome.metric_of_layer[str(name)] in (metric.name for metric in plan.metrics):
-            result.variables[name].attrs[SUBJECT] = outcome.metric_of_layer[str(name)]
-    pipelines = filter(None, (plan.pipeline.fit, plan.pipeline))
-    reviews = [
-        note
-        for pipeline in (each.track_usage(plan.request.seen) for each in pipelines)
-        for metric in pipeline.metrics
-        for note in collect_from_plugin(
-            metric, metric.review, seen_by(metric, outcome, result), pipeline.get_context(metric)
-        )
-    ]
-    source = plan.input_dataset
-    problems = [Note(text, warning=True) for text in source.problems]
-    notes = [*source.notes, *problems, *plan.notes, *plan.read_plan.review(), *outcome.notes]
-    return result, [*notes, *_gaps(result), *flagged, *reviews]
+    notes: list[Note] = []
+    for pipeline in (plan.pipeline.fit, plan.pipeline):
+        if pipeline is None:
+            continue
+        tracked = pipeline.track_usage(plan.request.seen)
+        for metric in tracked.metrics:
+            dataset = restore_metric_layers(metric, outcome, result)
+            context = tracked.get_context(metric)
+            notes += collect_from_plugin(metric, metric.review, dataset, context)
+    return notes
+
+
+def build_dataset(outcome: Outcome) -> tuple[xr.Dataset, list[Note]]:
+    """Return the layers as a Dataset, and the notes on their values."""
+    plan = outcome.plan
+    result, flag_notes = _assemble_layers(plan, outcome.layers, _find_and_check_wet_cells(outcome))
+    requested_metrics = {metric.name for metric in plan.metrics}
+    for name, metric_name in outcome.metric_of_layer.items():
+        if name in result.data_vars and metric_name in requested_metrics:
+            result.variables[name].attrs[SUBJECT] = metric_name
+    reviews = _collect_reviews(outcome, result)
+    return result, [*_warn_of_low_coverage(result), *flag_notes, *reviews]
+
+
+def list_plan_notes(plan: Plan, choice_notes: Sequence[Note] = ()) -> list[Note]:
+    """Return the notes that are known before a plan runs.
+
+    `choice_notes` say why the plan's method was chosen.
+    """
+    input_dataset = plan.input_dataset
+    problems = [Note(text, warning=True) for text in input_dataset.problems]
+    return [*input_dataset.notes, *problems, *choice_notes, *plan.notes, *plan.read_plan.review()]
+
+
+def build_dataset_and_notes(
+    outcome: Outcome, choice_notes: Sequence[Note] = ()
+) -> tuple[xr.Dataset, list[Note]]:
+    """Return the layers as a Dataset, and all notes: on the input, the run and the values."""
+    result, value_notes = build_dataset(outcome)
+    return result, [*list_plan_notes(outcome.plan, choice_notes), *outcome.notes, *value_notes]

@@ -1,4 +1,4 @@
-"""`series`: every sea state of every cell after the transform, as a lazy Dataset."""
+"""`series`: give every sea state of every cell, after the transform, as a lazy Dataset."""
 
 import itertools
 import operator
@@ -20,6 +20,7 @@ from .._engine.progress import Monitor
 from .._engine.scan import Scan, finish_metrics, start_metrics
 from .._errors import InputError, Note
 from .._io.files import Input
+from .._io.input_dataset import InputDataset
 from .._planning.choices import check_needs, choose_pipeline
 from .._planning.inputs import open_input
 from .._planning.passes import prepare_last_pass, run_plans
@@ -33,10 +34,15 @@ from .._records.download import REMOTE_CHUNK_SIZE
 from .._records.file_variable import Hyperslab
 from .._records.read_plan import ReadPlan, Window
 from .._records.times import to_dates
-from .calibration.planning import calibrated
-from .provenance import attributes
-from .result_dataset import in_order, shown_cells, to_dataset
-from .samples import series_of
+from .calibration.planning import Calibrator
+from .provenance import make_attributes
+from .result_dataset import (
+    add_spatial_coordinates,
+    build_dataset_and_notes,
+    find_shown_cells,
+    list_plan_notes,
+)
+from .samples import blank_calms, compute_metric_series, find_gaps
 from .unused_settings import make_no_effect_warning
 
 # A record of up to this many sea states takes about a second to check when `series` is called.
@@ -46,7 +52,8 @@ _STANDARD_NAMES = {
     "te": "sea_surface_wave_mean_period_from_variance_spectral_density_inverse_frequency_moment",
     "direction": "sea_surface_wave_from_direction",
 }
-_WANTING_DIRECTIONS = Metric(
+# This computes nothing. It makes the plan read the wave directions, if the input has them.
+_DIRECTION_USER = Metric(
     name="series",
     start=lambda cells, context: {},
     update=lambda state, batch, context: None,
@@ -54,48 +61,52 @@ _WANTING_DIRECTIONS = Metric(
     uses=("direction",),
 )
 
-Layers = dict[str, Layer]
+# Layers of shape (time, cell), by name.
+SeriesLayers = dict[str, Layer]
 
 
-def _layers(batch: Batch, pipeline: Pipeline) -> Layers:
-    """A calm has no period and no direction."""
-    sea, layers = batch.sea, {}
+def _make_batch_layers(batch: Batch, pipeline: Pipeline) -> SeriesLayers:
+    sea = batch.sea
+    layers = {}
     if pipeline.gives_waves:
-        calm = np.where(sea.hs == 0, np.nan, 0)
         layers["hs"] = Layer(sea.hs, "m", "significant wave height")
-        layers["te"] = Layer(sea.te + calm, "s", "energy period")
+        layers["te"] = Layer(blank_calms(sea.te, sea.hs), "s", "energy period")
         if sea.direction is not None:
-            name = "direction that the waves come from"
-            layers["direction"] = Layer((sea.direction + calm) % 360, "degree", name)
+            direction = blank_calms(sea.direction, sea.hs) % 360
+            layers["direction"] = Layer(direction, "degree", "direction that the waves come from")
     layers["power"] = Layer(batch.power / 1000, "kW m-1", "wave power")
-    return layers | series_of(batch, pipeline)
+    return layers | compute_metric_series(batch, pipeline)
 
 
 def _scan_chunk(
-    feed: ReadPlan, window: Window, chunk: Hyperslab, pipeline: Pipeline, seen: set[str]
-) -> Layers:
-    """Return the layers of one chunk, or none if it holds no sea."""
+    read_plan: ReadPlan, window: Window, chunk: Hyperslab, pipeline: Pipeline, used_names: set[str]
+) -> SeriesLayers:
+    """Return the layers of one chunk, or none if it holds no sea.
+
+    The names of the settings that plugins read are added to `used_names`.
+    """
     domain = pipeline.domain
-    chunk_cells = chunking.list_tile_cells(chunk, domain.get_grid(feed.record).shape)
-    layers: Layers = {}
+    chunk_cells = chunking.list_tile_cells(chunk, domain.get_grid(read_plan.record).shape)
+    layers: SeriesLayers = {}
 
     def store_batch(
-        state: State, batch: Batch, context: Context, tile: Tile, own: Pipeline
+        state: State, batch: Batch, context: Context, tile: Tile, tile_pipeline: Pipeline
     ) -> None:
         rows = np.searchsorted(np.asarray(window.times), np.asarray(batch.time))
         columns = np.searchsorted(chunk_cells, tile.cells[batch.cells])
-        nan_in_gaps = np.where(np.isnan(batch.power) | (batch.weight == 0), np.nan, 0)
-        for name, layer in _layers(batch, own).items():
+        nan_in_gaps = np.where(find_gaps(batch.power, batch.weight), np.nan, 0)
+        for name, layer in _make_batch_layers(batch, tile_pipeline).items():
             if name not in layers:
                 blank = np.full((window.length, chunk_cells.size), np.nan)
                 layers[name] = replace(layer, values=blank)
             layers[name].values[rows[0] : rows[-1] + 1, columns] = layer.values + nan_in_gaps
 
-    for tile in domain.make_chunk_tiles(feed, pipeline, chunk):
-        update = partial(store_batch, tile=tile, own=pipeline.subset(tile.cells).track_usage(seen))
-        storing = replace(pipeline, metrics=[replace(_WANTING_DIRECTIONS, update=update)])
-        seen |= Scan([storing], tile).scan(Monitor(), [window]).seen
-    if (mask := domain.get_mask(feed.record)) is not None:
+    for tile in domain.make_chunk_tiles(read_plan, pipeline, chunk):
+        tile_pipeline = pipeline.subset(tile.cells).track_usage(used_names)
+        update = partial(store_batch, tile=tile, tile_pipeline=tile_pipeline)
+        storing = replace(pipeline, metrics=[replace(_DIRECTION_USER, update=update)])
+        used_names |= Scan([storing], tile).scan(Monitor(), [window]).seen
+    if (mask := domain.get_mask(read_plan.record)) is not None:
         for layer in layers.values():
             layer.values[:, ~mask[chunk_cells]] = np.nan
     return layers
@@ -109,95 +120,103 @@ class _LandFinder:
     them first has nothing but calms.
     """
 
-    def __init__(self, feed: ReadPlan, pipeline: Pipeline, windows: Sequence[Window]) -> None:
-        self._feed, self._windows = feed, windows
+    def __init__(self, read_plan: ReadPlan, pipeline: Pipeline, windows: Sequence[Window]) -> None:
+        self._read_plan = read_plan
+        self._windows = windows
+        # The first metric gives the core statistics, which include the count of samples.
         self._pipeline = replace(pipeline, metrics=pipeline.metrics[:1])
         self._land_by_chunk: dict[tuple[int, ...], Array] = {}
         self._lock = SerializableLock()
 
     def _find_land(self, chunk: Hyperslab) -> Array:
-        corner = tuple(part.start for part in chunk)
+        corner = tuple(span.start for span in chunk)
+        pipeline = self._pipeline
         with self._lock:
             if corner not in self._land_by_chunk:
-                [tile] = self._pipeline.domain.make_chunk_tiles(self._feed, self._pipeline, chunk)
-                scan = Scan([self._pipeline], tile)
+                [tile] = pipeline.domain.make_chunk_tiles(self._read_plan, pipeline, chunk)
+                scan = Scan([pipeline], tile)
                 [[statistics]] = scan.finish(scan.scan(Monitor(), self._windows)).outputs
                 self._land_by_chunk[corner] = statistics["sample_count"].values == 0
             return self._land_by_chunk[corner]
 
-    def blank_land(self, chunk: Hyperslab, layers: Layers) -> None:
+    def blank_land(self, chunk: Hyperslab, layers: SeriesLayers) -> None:
         """Set a chunk's layers to NaN in the cells that are land."""
-        if np.any(np.fmax.reduce(layers["power"].values, axis=0) == 0):
+        highest_power = np.fmax.reduce(layers["power"].values, axis=0)
+        if np.any(highest_power == 0):
             is_land = self._find_land(chunk)
             for layer in layers.values():
                 layer.values[:, is_land] = np.nan
 
 
 def _compute_chunk(
-    feed: ReadPlan, window: Window, chunk: Hyperslab, shared: tuple[Pipeline, _LandFinder | None]
-) -> Layers:
+    read_plan: ReadPlan,
+    window: Window,
+    chunk: Hyperslab,
+    shared: tuple[Pipeline, _LandFinder | None],
+) -> SeriesLayers:
     pipeline, land_finder = shared
-    layers = _scan_chunk(feed, window, chunk, pipeline, set())
+    layers = _scan_chunk(read_plan, window, chunk, pipeline, set())
     if land_finder:
         land_finder.blank_land(chunk, layers)
     return layers
 
 
-def _extract_values(name: str, shape: tuple[int, ...], layers: Layers) -> Array:
+def _extract_values(name: str, shape: tuple[int, ...], layers: SeriesLayers) -> Array:
     return layers[name].values.reshape(shape) if layers else np.full(shape, np.nan)
 
 
 def _compute_one_sample(
-    feed: ReadPlan, window: Window, pipeline: Pipeline, seen: set[str]
-) -> Layers:
+    read_plan: ReadPlan, window: Window, pipeline: Pipeline, used_names: set[str]
+) -> SeriesLayers:
     """Compute one sea state, to learn which layers there are and which settings are used."""
-    mask = pipeline.domain.get_mask(feed.record)
+    mask = pipeline.domain.get_mask(read_plan.record)
     cell = 0 if mask is None else mask.argmax()
-    position = np.unravel_index(cell, pipeline.domain.get_grid(feed.record).shape)
+    position = np.unravel_index(cell, pipeline.domain.get_grid(read_plan.record).shape)
     chunk = tuple(slice(int(index), int(index) + 1) for index in position)
-    return _scan_chunk(feed, window.select_times(slice(1)), chunk, pipeline, seen)
+    return _scan_chunk(read_plan, window.select_times(slice(1)), chunk, pipeline, used_names)
 
 
-def _variables(
-    feed: ReadPlan, pipeline: Pipeline, seen: set[str], unchecked: Pipeline | None
+def _make_lazy_variables(
+    read_plan: ReadPlan, pipeline: Pipeline, used_names: set[str], unchecked: Pipeline | None
 ) -> dict[str, xr.Variable]:
-    """Build the lazy variables.
+    """Build a Dask graph with one task for each chunk, from which all variables take their values.
 
     `unchecked` is the pipeline of the statistics, if they have not been run and the land is still
     to be found.
     """
-    windows, chunks = pipeline.domain.make_chunks(feed)
-    windows = chunking.order_by_time(windows, np.asarray(feed.times))
+    windows, chunks = pipeline.domain.make_chunks(read_plan)
+    windows = chunking.order_by_time(windows, np.asarray(read_plan.times))
     token = uuid.uuid4().hex
-    land_finder = _LandFinder(feed, unchecked, windows) if unchecked else None
+    land_finder = _LandFinder(read_plan, unchecked, windows) if unchecked else None
+    # The pipeline is the result of one task, so that the graph holds only one copy of it.
     get_shared = partial(operator.itemgetter(0), [(pipeline, land_finder)])
     graph: dict[Any, Any] = {f"pipeline-{token}": (get_shared,)}
 
     spans_by_axis = [
-        sorted({(part.start, part.stop) for part in parts}) for parts in zip(*chunks, strict=True)
+        sorted({(span.start, span.stop) for span in spans}) for spans in zip(*chunks, strict=True)
     ]
     shapes = {}
-    for (number, window), chunk in itertools.product(enumerate(windows), chunks):
-        position = [
-            spans.index((part.start, part.stop))
-            for spans, part in zip(spans_by_axis, chunk, strict=True)
+    for (window_index, window), chunk in itertools.product(enumerate(windows), chunks):
+        chunk_index = [
+            spans.index((span.start, span.stop))
+            for spans, span in zip(spans_by_axis, chunk, strict=True)
         ]
-        key = f"series-{token}", number, *position
-        graph[key] = partial(_compute_chunk, feed, window, chunk), f"pipeline-{token}"
-        shapes[key] = window.length, *(part.stop - part.start for part in chunk)
+        key = f"series-{token}", window_index, *chunk_index
+        graph[key] = partial(_compute_chunk, read_plan, window, chunk), f"pipeline-{token}"
+        shapes[key] = window.length, *(span.stop - span.start for span in chunk)
 
-    sizes = [tuple(window.length for window in windows)]
-    sizes += [tuple(stop - start for start, stop in spans) for spans in spans_by_axis]
-    dims = "time", *pipeline.domain.get_grid(feed.record).dims
+    chunk_sizes = [tuple(window.length for window in windows)]
+    chunk_sizes += [tuple(stop - start for start, stop in spans) for spans in spans_by_axis]
+    dims = "time", *pipeline.domain.get_grid(read_plan.record).dims
     variables = {}
-    for name, layer in _compute_one_sample(feed, windows[0], pipeline, seen).items():
+    for name, layer in _compute_one_sample(read_plan, windows[0], pipeline, used_names).items():
         array_name = f"{name}-{token}"
         extracting = {
             (array_name, *key[1:]): (partial(_extract_values, name, shape), key)
             for key, shape in shapes.items()
         }
         meta = np.empty((0,) * len(dims))
-        array = dask.array.Array(graph | extracting, array_name, tuple(sizes), meta=meta)
+        array = dask.array.Array(graph | extracting, array_name, tuple(chunk_sizes), meta=meta)
         attributes = {"long_name": layer.long_name, "units": layer.units}
         if name in _STANDARD_NAMES:
             attributes["standard_name"] = _STANDARD_NAMES[name]
@@ -205,69 +224,83 @@ def _variables(
     return variables
 
 
-def _may_blank(pipeline: Pipeline) -> bool:
-    """Whether a stage may find from the whole record that a cell's power is not to be shown."""
-    one = pipeline.subset(np.zeros(1, int))
-    one = replace(one, metrics=[m for m in one.metrics if not m.series])
-    given = (
-        each for layers in finish_metrics(one, start_metrics(one, 1)) for each in layers.values()
-    )
-    return any(isinstance(each, Flag) and each.blank for each in given)
+def _may_blank_cells(pipeline: Pipeline) -> bool:
+    """Return whether a stage has a flag that hides a cell's power, based on its whole record."""
+    one_cell = pipeline.subset(np.zeros(1, int))
+    metrics = [metric for metric in one_cell.metrics if not metric.series]
+    one_cell = replace(one_cell, metrics=metrics)
+    for layers in finish_metrics(one_cell, start_metrics(one_cell, 1)):
+        if any(isinstance(layer, Flag) and layer.blank for layer in layers.values()):
+            return True
+    return False
 
 
 def _is_quick_to_check(plan: Plan) -> bool:
-    pieces = (piece for pieces in plan.read_plan.record.fields.values() for piece in pieces)
-    if any(REMOTE_CHUNK_SIZE in piece.variable.encoding for piece in pieces):
-        return False
-    return plan.grid.size * np.size(np.asarray(plan.read_plan.times)) <= _MOST_CHECKED_AT_CALL
+    for file_variables in plan.read_plan.record.fields.values():
+        if any(REMOTE_CHUNK_SIZE in stored.variable.encoding for stored in file_variables):
+            return False
+    time_count = np.size(np.asarray(plan.read_plan.times))
+    return plan.grid.size * time_count <= _MOST_CHECKED_AT_CALL
 
 
-def _notes(plan: Plan, is_checked: bool) -> list[Note]:
-    source = plan.input_dataset
-    notes = [*source.notes, *(Note(text, warning=True) for text in source.problems), *plan.notes]
-    notes += plan.read_plan.review()
-    idle = [metric.name for metric in plan.request.metrics if not metric.series]
-    notes += [make_no_effect_warning(f"--metric {name}", "it gives no series") for name in idle]
+def _list_series_notes(plan: Plan, is_checked: bool) -> list[Note]:
+    notes = [
+        make_no_effect_warning(f"--metric {metric.name}", "it gives no series")
+        for metric in plan.request.metrics
+        if not metric.series
+    ]
     if is_checked:
-        return [*notes, Note("A series has no flags. assess shows which cells are flagged.")]
-    text = (
-        "The record is large or remote, so its values have not been read and checked yet. Run "
-        "assess with the same settings for its gaps, impossible values and flagged cells."
-    )
+        text = "A series has no flags. assess shows which cells are flagged."
+    else:
+        text = (
+            "The record is large or remote, so its values have not been read and checked yet. Run "
+            "assess with the same settings for its gaps, impossible values and flagged cells."
+        )
     return [*notes, Note(text)]
 
 
-def series(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
-    request.check_names()
-    source = open_input(request, inputs)
-    if source.result is not None:
-        raise InputError(f"{source.label} is a finished result. Give the data that it came from.")
-    request = request.with_defaults(source.defaults)
-    pipeline, reasons = choose_pipeline(request, source)
-    asked = [metric for metric in pipeline.metrics if metric.series]
-    pipeline = replace(pipeline, metrics=[*asked, _WANTING_DIRECTIONS])
-    plan = plan_pipeline(request, source, select_record(request, source, pipeline), pipeline)
+def _plan_series(request: Request, input_dataset: InputDataset) -> tuple[Plan, list[Note]]:
+    """Return the plan, and the notes that say why its method was chosen."""
+    pipeline, choice_notes = choose_pipeline(request, input_dataset)
+    series_metrics = [metric for metric in pipeline.metrics if metric.series]
+    pipeline = replace(pipeline, metrics=[*series_metrics, _DIRECTION_USER])
+    record = select_record(request, input_dataset, pipeline)
+    plan = plan_pipeline(request, input_dataset, record, pipeline)
     check_needs(["time"], plan.pipeline.context.has, "A series", plan.method)
-    plan = replace(calibrated(plan), metrics=asked)
-    feed, pipeline = prepare_last_pass(
-        replace(plan, pipeline=replace(plan.pipeline, metrics=asked))
-    )
+    plan = Calibrator().add_calibration(plan)
+    return replace(plan, metrics=series_metrics), choice_notes
+
+
+def series(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
+    """Return the sea states and their power. A small record is read and checked at once."""
+    request.check_names()
+    input_dataset = open_input(request, inputs)
+    if input_dataset.result is not None:
+        raise InputError(
+            f"{input_dataset.label} is a finished result. Give the data that it came from."
+        )
+    request = request.with_defaults(input_dataset.defaults)
+    plan, choice_notes = _plan_series(request, input_dataset)
+
+    without_statistics = replace(plan, pipeline=replace(plan.pipeline, metrics=plan.metrics))
+    read_plan, pipeline = prepare_last_pass(without_statistics)
     statistics = replace(pipeline, metrics=plan.pipeline.metrics)
-    is_checked = _is_quick_to_check(plan) or _may_blank(statistics)
-    # On a transform's own grid the land comes from the bathymetry.
+    is_checked = _is_quick_to_check(plan) or _may_blank_cells(statistics)
+    # In a nested domain the land comes from the bathymetry.
     is_land_known = is_checked or pipeline.domain.is_nested
-    variables = _variables(feed, pipeline, request.seen, None if is_land_known else statistics)
-    notes = [*reasons, *_notes(plan, is_checked)]
+    unchecked = None if is_land_known else statistics
+    variables = _make_lazy_variables(read_plan, pipeline, request.seen, unchecked)
+
+    notes = [*choice_notes, *list_plan_notes(plan), *_list_series_notes(plan, is_checked)]
     if is_checked:
         [outcome] = run_plans([plan])
-        shown = xr.Variable(plan.grid.dims, shown_cells(outcome))
-        variables = {name: own.where(shown) for name, own in variables.items()}
-        notes += to_dataset(outcome)[1]
-    times = (
-        "time",
-        to_dates(np.asarray(feed.times), feed.record.calendar),
-        {"standard_name": "time"},
-    )
-    stated = attributes("series", request, [plan], notes, "map", inputs=inputs)
-    dataset = xr.Dataset(variables, {"time": times}, stated)
-    return in_order(dataset, plan.grid, request.settings.at is not None)
+        is_shown = xr.Variable(plan.grid.dims, find_shown_cells(outcome))
+        variables = {name: variable.where(is_shown) for name, variable in variables.items()}
+        _, result_notes = build_dataset_and_notes(outcome)
+        notes += result_notes
+
+    dates = to_dates(np.asarray(read_plan.times), read_plan.record.calendar)
+    coords = {"time": ("time", dates, {"standard_name": "time"})}
+    attributes = make_attributes("series", request, [plan], notes, "map", inputs=inputs)
+    dataset = xr.Dataset(variables, coords, attributes)
+    return add_spatial_coordinates(dataset, plan.grid, as_site=request.settings.at is not None)

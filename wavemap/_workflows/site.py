@@ -1,4 +1,4 @@
-"""`site`: one place in depth."""
+"""The `site` command: run every metric that can work at one place, and keep its sea states."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._domain.pipeline import Pipeline
 from .._errors import InputError, Note
 from .._io.files import Input
 from .._io.input_dataset import InputDataset
@@ -20,113 +19,165 @@ from .._planning.plan import Plan, plan_fit, plan_pipeline
 from .._planning.request import Request
 from .._planning.selecting import select_record
 from .._plugins.calling import collect_from_plugin
-from .._plugins.data import Chart, Layer
+from .._plugins.data import Chart
 from .._plugins.specs import Metric
-from .._records.masking import are_all_wind
-from .._records.record import Record
 from .._records.times import to_dates
-from .assess import GridCheck, any_grid
-from .calibration.planning import calibrated
-from .fit import default_fits
-from .provenance import label
-from .result_dataset import seen_by, to_dataset
-from .samples import OF_METRICS, SAMPLES, keeping_series, samples_of, without_samples
+from .assess import GridCheck, accept_any_grid
+from .calibration.planning import Calibrator
+from .fit import list_default_fits, reads_only_wind
+from .provenance import make_attributes_for_resource
+from .result_dataset import build_dataset, list_plan_notes, restore_metric_layers
+from .samples import (
+    FULL_SAMPLER,
+    add_metric_series,
+    blank_calms,
+    drop_samples,
+    get_metric_series,
+    get_samples,
+)
 
 
 @dataclass(frozen=True)
 class Site:
+    """All that is known about one place.
+
+    Attributes
+    ----------
+    result
+        The statistics.
+    samples
+        Every sea state, with the power in kW/m.
+    charts
+        The charts that plugins made.
+    elevation
+        The surface elevation, if the input is a record of it.
+    calendar
+        The calendar of the samples, or None if they have no dates.
+    metric_series
+        The values that metrics give for each sample, with its time in the column `seconds`.
+    """
+
     result: xr.Dataset
     samples: pd.DataFrame
     charts: Sequence[Chart]
-    """Those of the plugins."""
     elevation: xr.DataArray | None
     calendar: str | None
-    """If its samples have dates."""
-    of_metrics: pd.DataFrame | None
-    """By `seconds`: what metrics give for each sample."""
+    metric_series: pd.DataFrame | None
 
     def make_series_tables(self) -> dict[str, pd.DataFrame]:
-        """A table of every sea state at the place, with power in kW/m, if they have dates."""
+        """Return the table of every sea state by its name, or no table if they have no dates."""
         if self.calendar is None:
             return {}
-        table = self.samples[["hs", "te", "direction", "power"]].copy()
-        table.loc[table["hs"] == 0, ["te", "direction"]] = np.nan  # A calm has neither.
-        table["direction"] %= 360
-        if "power_mean" not in self.result:
-            table = table[["hs"]].copy()
-        dates = to_dates(self.samples["seconds"].to_numpy(int), self.calendar)
-        table.insert(0, "time", np.char.replace(dates.astype(str), " ", "T"))
-        if self.of_metrics is not None:
-            own = self.of_metrics.set_index("seconds").reindex(self.samples["seconds"])
-            table = table.assign(**{str(name): own[name].to_numpy() for name in own})
-        return {"series": table}
-
-
-def _fits(request: Request, source: InputDataset, main: Pipeline, record: Record) -> list[Plan]:
-    """The distributions that can be fitted to what the main method reads: wind, or waves."""
-    wind = are_all_wind(main.input_pipeline.inputs)
-    return [
-        plan_fit(request, source, record, way, [SAMPLES])
-        for way in default_fits(request.registry)
-        if not list_missing_inputs(source, way) and are_all_wind(way.input_pipeline.inputs) == wind
-    ]
-
-
-def _charts(outcome: Outcome, result: xr.Dataset, samples: pd.DataFrame) -> list[Chart]:
-    pipeline, charts = outcome.plan.pipeline.track_usage(outcome.plan.request.seen), []
-    for metric in pipeline.metrics:
-        cell = seen_by(metric, without_samples(outcome), result).isel(site=0)
-        charts += collect_from_plugin(
-            metric, metric.charts, cell, samples, pipeline.get_context(metric)
-        )
-    return charts
+        seconds = self.samples["seconds"]
+        dates = to_dates(seconds.to_numpy(int), self.calendar)
+        hs = self.samples["hs"].to_numpy()
+        columns = {"time": np.char.replace(dates.astype(str), " ", "T"), "hs": hs}
+        if "power_mean" in self.result:
+            columns["te"] = blank_calms(self.samples["te"].to_numpy(), hs)
+            columns["direction"] = blank_calms(self.samples["direction"].to_numpy(), hs) % 360
+            columns["power"] = self.samples["power"].to_numpy()
+        if self.metric_series is not None:
+            in_time_order = self.metric_series.set_index("seconds").reindex(seconds)
+            for name in in_time_order:
+                columns[str(name)] = in_time_order[name].to_numpy()
+        return {"series": pd.DataFrame(columns)}
 
 
 def _plan_site(
-    request: Request, source: InputDataset, choice: Choice | None
-) -> tuple[Plan, Pipeline, Record, list[Note]]:
+    request: Request, input_dataset: InputDataset, choice: Choice | None
+) -> tuple[Plan, list[Note]]:
     """Plan the metrics that the user named, and all others that can work."""
-    pipeline, reasons = choice or choose_pipeline(request, source)
-    record = select_record(request, source, pipeline)
-    spare = [metric for metric in request.registry.all(Metric) if metric not in pipeline.metrics]
-    pipeline = replace(pipeline, metrics=[*pipeline.metrics, SAMPLES])
-    return plan_pipeline(request, source, record, pipeline, spare), pipeline, record, reasons
+    pipeline, choice_notes = choice or choose_pipeline(request, input_dataset)
+    record = select_record(request, input_dataset, pipeline)
+    optional = [metric for metric in request.registry.all(Metric) if metric not in pipeline.metrics]
+    pipeline = replace(pipeline, metrics=[*pipeline.metrics, FULL_SAMPLER])
+    return plan_pipeline(request, input_dataset, record, pipeline, optional), choice_notes
 
 
-def site(request: Request, inputs: Sequence[Input], approve: GridCheck = any_grid) -> Site:
-    source = open_input(request, inputs)
-    if source.result is not None:
-        raise InputError(
-            f"{source.label} is a finished result. Give site the data that it came from."
-        )
-    request = request.with_defaults(source.defaults)
-    plan, pipeline, record, reasons = plan_with_or_without_power(
-        request, source, partial(_plan_site, request), request.registry.all(Metric)
-    )
-    source = plan.input_dataset
+def _check_one_place(plan: Plan) -> None:
     if plan.grid.size > 1:
-        fix = "--site NAME" if plan.grid.names else "--at LAT,LON"
+        flag = "--site NAME" if plan.grid.names else "--at LAT,LON"
         raise InputError(
-            f"{source.label} holds {plan.grid.describe()}. Choose one place with {fix}."
+            f"{plan.input_dataset.label} holds {plan.grid.describe()}. Choose one place with "
+            f"{flag}."
         )
-    approve(plan.grid)
-    # A fit is of the input's sea states, which on a transform's own grid are another place's.
-    others = [] if plan.pipeline.domain.is_nested else _fits(request, source, pipeline, record)
-    plan = calibrated(plan)
-    others = [p if are_all_wind(p.pipeline.inputs) else calibrated(p, is_fit=True) for p in others]
+
+
+def _plan_fits(plan: Plan) -> list[Plan]:
+    """Plan the distributions that can be fitted to what the main plan reads: wind, or waves."""
+    if plan.pipeline.domain.is_nested:
+        # A fit would describe the sea states at the boundary, and not those of this place.
+        return []
+    is_wind = reads_only_wind(plan.pipeline)
+    return [
+        plan_fit(plan.request, plan.input_dataset, plan.record, pipeline, [FULL_SAMPLER])
+        for pipeline in list_default_fits(plan.request.registry)
+        if not list_missing_inputs(plan.input_dataset, pipeline)
+        and reads_only_wind(pipeline) == is_wind
+    ]
+
+
+def _collect_charts(outcome: Outcome, result: xr.Dataset, samples: pd.DataFrame) -> list[Chart]:
+    pipeline = outcome.plan.pipeline.track_usage(outcome.plan.request.seen)
+    charts: list[Chart] = []
+    for metric in pipeline.metrics:
+        layers = restore_metric_layers(metric, outcome, result).isel(site=0)
+        context = pipeline.get_context(metric)
+        charts += collect_from_plugin(metric, metric.charts, layers, samples, context)
+    return charts
+
+
+def _collect_fit_charts(outcome: Outcome) -> list[Chart]:
+    samples = get_samples(outcome)
+    outcome = drop_samples(outcome)
+    result, _ = build_dataset(outcome)
+    return _collect_charts(outcome, result, samples)
+
+
+def site(
+    request: Request, inputs: Sequence[Input], check_grid: GridCheck = accept_any_grid
+) -> Site:
+    """Compute the statistics, the charts and the sea states of one place."""
+    input_dataset = open_input(request, inputs)
+    if input_dataset.result is not None:
+        raise InputError(
+            f"{input_dataset.label} is a finished result. Give site the data that it came from."
+        )
+    request = request.with_defaults(input_dataset.defaults)
+    plan, choice_notes = plan_with_or_without_power(
+        request, input_dataset, partial(_plan_site, request), request.registry.all(Metric)
+    )
+    _check_one_place(plan)
+    check_grid(plan.grid)
+
+    fit_plans = _plan_fits(plan)
+    calibrator = Calibrator()
+    plan = calibrator.add_calibration(plan)
+    if not reads_only_wind(plan.pipeline):
+        fit_plans = [calibrator.add_calibration(fit_plan, is_fit=True) for fit_plan in fit_plans]
     is_dated = "time" in plan.pipeline.context.has
     if is_dated and any(metric.series for metric in plan.pipeline.metrics):
-        metrics = [*plan.pipeline.metrics, keeping_series(plan.pipeline)]
-        plan = replace(plan, pipeline=replace(plan.pipeline, metrics=metrics))
-    outcome, *fits = run_plans([plan, *others])
-    samples, kept = samples_of(outcome), outcome.layers.get(OF_METRICS)
-    if pipeline.heights_only:
+        plan = add_metric_series(plan)
+    outcome, *fit_outcomes = run_plans([plan, *fit_plans])
+
+    samples = get_samples(outcome)
+    if plan.pipeline.heights_only:
         samples = samples.assign(power=np.nan)
-    charts = _charts(outcome, to_dataset(without_samples(outcome))[0], samples)
-    for fitted in fits:
-        charts += _charts(fitted, to_dataset(without_samples(fitted))[0], samples_of(fitted))
-    notes = [*outcome.notes, *(note for chart in charts for note in chart.notes)]
-    result = label(without_samples(replace(outcome, notes=notes)), reasons, "site", inputs)
-    of_metrics = kept.values.item() if isinstance(kept, Layer) else None
-    calendar = record.calendar if is_dated else None
-    return Site(result, samples, charts, source.elevation, calendar, of_metrics)
+    metric_series = get_metric_series(outcome)
+    outcome = drop_samples(outcome)
+    result, value_notes = build_dataset(outcome)
+    charts = _collect_charts(outcome, result, samples)
+    for fit_outcome in fit_outcomes:
+        charts += _collect_fit_charts(fit_outcome)
+
+    chart_notes = [note for chart in charts for note in chart.notes]
+    notes = [*list_plan_notes(plan, choice_notes), *outcome.notes, *chart_notes, *value_notes]
+    attributes = make_attributes_for_resource(outcome.plan, notes, "site", inputs)
+    return Site(
+        result=result.assign_attrs(attributes),
+        samples=samples,
+        charts=charts,
+        elevation=plan.input_dataset.elevation,
+        calendar=plan.record.calendar if is_dated else None,
+        metric_series=metric_series,
+    )

@@ -1,6 +1,6 @@
-"""The settings that had no effect on a run. Each draws a warning, and is left out of its record."""
+"""Find the settings that had no effect on a run, to warn of them and to avoid storing them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from .._errors import Note
@@ -12,7 +12,7 @@ from .._records.conversions import PeriodNote
 from .._settings import Settings, format_flag
 from .._vocabulary.quantities import COORDINATE_NAMES, NAMES_WITH_CONVENTION, WIND_SPEEDS
 
-_REASONS = {
+_REASON_IF_UNUSED = {
     "rho": "nothing in this run takes the density",
     "gamma": "nothing in this run takes its spectrum's shape from it",
     "te_per_tp": "this run turns no Tp into Te, nor Te into Tp",
@@ -28,80 +28,105 @@ _REASONS = {
 }
 
 
-def _used_by(plan: Plan) -> Iterator[str]:
-    reader, pipeline = plan.pipeline.input_pipeline, plan.pipeline
-    holds = {
-        "wind_height": any(name in WIND_SPEEDS for name in reader.inputs),
-        "ice": reader.masking.ice_is_calm,
+def make_no_effect_warning(setting: str, reason: str) -> Note:
+    return Note(f"{setting} has no effect: {reason}.", warning=True)
+
+
+def _list_settings_used_by(plan: Plan) -> list[str]:
+    pipeline = plan.pipeline
+    is_used = {
+        "wind_height": any(name in WIND_SPEEDS for name in pipeline.input_pipeline.inputs),
+        "ice": pipeline.input_pipeline.masking.ice_is_calm,
         "directions_from": "direction" in plan.read_plan.conversions,
         "depth": "depth" in (*pipeline.seabed, *pipeline.inputs),
         "method": True,
-        "transform": pipeline.transform,
-        "metric": plan.metrics,
+        "transform": pipeline.transform is not None,
+        "metric": bool(plan.metrics),
     }
-    return (name for name, used in holds.items() if used)
+    return [name for name in is_used if is_used[name]]
 
 
-def _idle_options(request: Request, used: set[str]) -> Iterator[tuple[str, str]]:
-    for plugin in request.registry.all(Plugin):
-        for option in list_options(plugin):
-            if option.name in {*request.user_settings.set, *request.user_settings.flags} - used:
-                reason = f"it is an option of {plugin.name}, and this run does not read it"
-                yield option.name, reason
+def _find_unused_options(request: Request, used_names: set[str]) -> dict[str, str]:
+    """Return the plugin options that the user gave and nothing read, each with its plugin."""
+    unused_names = {*request.user_settings.set, *request.user_settings.flags} - used_names
+    return {
+        option.name: plugin.name
+        for plugin in request.registry.all(Plugin)
+        for option in list_options(plugin)
+        if option.name in unused_names
+    }
 
 
-def _idle_files(request: Request, plans: Sequence[Plan], used: set[str]) -> Iterator[str]:
-    running = {plugin.name for plan in plans for plugin in plan.plugins} | used
+def _find_unused_plugin_files(
+    request: Request, plans: Sequence[Plan], used_names: set[str]
+) -> list[str]:
+    used_plugins = {plugin.name for plan in plans for plugin in plan.plugins} | used_names
+    unused_files = []
     for file in request.user_settings.plugin:
-        names = {plugin.name for plugin in request.registry.from_file(file)}
-        if names and not names & running:
-            yield file
+        defined = {plugin.name for plugin in request.registry.from_file(file)}
+        if defined and defined.isdisjoint(used_plugins):
+            unused_files.append(file)
+    return unused_files
 
 
-def _idle_variables(request: Request, plans: Sequence[Plan]) -> Iterator[str]:
-    """These stay on record, as they may be what let the file be opened."""
-    read = {name for plan in plans for name in plan.read_plan.quantities}
-    if {"wind_x", "wind_y"} & read:
-        read |= {"wind_u", "wind_v"}
-    if "source_depth" in read or request.user_settings.depth is not None:
-        read.add("depth")
-    read |= {
-        *COORDINATE_NAMES,
-        *(name for name, (quantity, _) in NAMES_WITH_CONVENTION.items() if quantity in read),
+def _find_unused_variables(request: Request, plans: Sequence[Plan]) -> list[str]:
+    """Return the names in `--var` that no plan reads."""
+    if not plans:
+        return []
+    read_names = {name for plan in plans for name in plan.read_plan.quantities}
+    if {"wind_x", "wind_y"} & read_names:
+        read_names |= {"wind_u", "wind_v"}
+    if "source_depth" in read_names or request.user_settings.depth is not None:
+        read_names.add("depth")
+    read_names |= {
+        name for name, (quantity, _) in NAMES_WITH_CONVENTION.items() if quantity in read_names
     }
-    return (
+    read_names.update(COORDINATE_NAMES)
+    return [
         name
         for name in request.user_settings.var
-        if plans and name not in read and f"var {name}" not in request.seen
-    )
+        if name not in read_names and f"var {name}" not in request.seen
+    ]
 
 
-def without_unused(
-    request: Request, plans: Sequence[Plan], notes: Iterable[Note], used_too: Iterable[str] = ()
+def remove_unused_settings(
+    request: Request, plans: Sequence[Plan], notes: Iterable[Note], also_used: Iterable[str] = ()
 ) -> tuple[Settings, list[Note]]:
-    """The settings that the run used, and a warning for each of the user's others."""
-    given, settings = request.user_settings, request.settings
-    used = {*request.seen, *used_too, *(name for plan in plans for name in _used_by(plan))}
-    used.update(name for note in notes if isinstance(note, PeriodNote) for name in note.settings)
-    idle = [name for name in _REASONS if given.differs_from_default(name) and name not in used]
-    options, files = dict(_idle_options(request, used)), list(_idle_files(request, plans, used))
-    reasons = {
-        **{format_flag(name): _REASONS[name] for name in idle},
-        **{format_flag(n) if n in given.flags else f"--set {n}": why for n, why in options.items()},
-        **{f"--plugin {file}": "this run uses nothing that it defines" for file in files},
-        **{f"--var {n}": f"this run reads no {n}" for n in _idle_variables(request, plans)},
-    }
-    if given.workers and given.scheduler:
+    """Return the settings that the run used, and a warning for each other that the user gave."""
+    user_settings = request.user_settings
+    used_names = {*request.seen, *also_used}
+    for plan in plans:
+        used_names.update(_list_settings_used_by(plan))
+    for note in notes:
+        if isinstance(note, PeriodNote):
+            used_names.update(note.settings)
+
+    unused_settings = [
+        name
+        for name in _REASON_IF_UNUSED
+        if user_settings.differs_from_default(name) and name not in used_names
+    ]
+    unused_options = _find_unused_options(request, used_names)
+    unused_files = _find_unused_plugin_files(request, plans, used_names)
+
+    reasons = {format_flag(name): _REASON_IF_UNUSED[name] for name in unused_settings}
+    for name, plugin_name in unused_options.items():
+        flag = format_flag(name) if name in user_settings.flags else f"--set {name}"
+        reasons[flag] = f"it is an option of {plugin_name}, and this run does not read it"
+    for file in unused_files:
+        reasons[f"--plugin {file}"] = "this run uses nothing that it defines"
+    # These stay in the stored settings, since the file may not open without them.
+    for name in _find_unused_variables(request, plans):
+        reasons[f"--var {name}"] = f"this run reads no {name}"
+    if user_settings.workers and user_settings.scheduler:
         reasons["--workers"] = "the cluster has its own threads"
-    kept = replace(
+
+    settings = request.settings
+    used_settings = replace(
         settings,
-        **{name: getattr(Settings(), name) for name in idle},
-        set={name: value for name, value in settings.set.items() if name not in options},
-        flags={name: value for name, value in settings.flags.items() if name not in options},
-        plugin=tuple(file for file in settings.plugin if file not in files),
+        **{name: getattr(Settings(), name) for name in unused_settings},
+        set={name: value for name, value in settings.set.items() if name not in unused_options},
+        flags={name: value for name, value in settings.flags.items() if name not in unused_options},
+        plugin=tuple(file for file in settings.plugin if file not in unused_files),
     )
-    return kept, [make_no_effect_warning(setting, reason) for setting, reason in reasons.items()]
-
-
-def make_no_effect_warning(setting: str, reason: str) -> Note:
-    return Note(f"{setting} has no effect: {reason}.", warning=True)
+    return used_settings, [make_no_effect_warning(flag, reason) for flag, reason in reasons.items()]

@@ -1,1 +1,1 @@
-"""`--calibrate`: a record corrected to a buoy."""
+"""`--calibrate`: correct the bias of a record by quantile mapping to a buoy."""

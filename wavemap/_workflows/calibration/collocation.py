@@ -1,4 +1,4 @@
-"""The sea states of a buoy and of the input's nearest cell, at the times that both have."""
+"""Collocate a buoy with the input: pair their sea states, at the nearest cell and common times."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from ..._geography.grid import great_circle_distance
 from ..._io.input_dataset import is_name_among
 from ..._planning.choices import choose_best_pipeline
 from ..._planning.inputs import open_input
-from ..._planning.passes import run_plans
+from ..._planning.passes import Outcome, run_plans
 from ..._planning.plan import Plan, plan_pipeline
 from ..._planning.request import Request
 from ..._planning.selecting import select_record
@@ -22,149 +22,203 @@ from ..._records.masking import are_all_wind
 from ..._records.selection import parse_position
 from ..._records.times import DAY, YEAR, to_months
 from ..._records.weights import compute_time_weights, describe_seasonal_imbalance, format_duration
-from ..compare.common_times import shared_times
-from ..samples import SERIES, samples_of
+from ..samples import BASIC_SAMPLER, get_samples
+from ..time_matching import match_times
 
-_FEWEST_DAYS, _FEWEST_PAIRS = 60, 200
-"""With less, one storm is the top of the distribution, and a quantile has under two samples."""
-_NEAR = 50
-"""In km, where cells are small. Further off, the cell may have another sea than the buoy."""
-_ALIKE = 0.7
-"""A correlation of Hs. Wave models reach 0.9 at a buoy that they can see."""
+# In fewer days, a single storm is the top of the distribution.
+_MIN_DAYS = 60
+# With fewer pairs, each quantile has under two samples.
+_MIN_PAIRS = 200
+# Further from the buoy, a cell may have different waves. Large cells are allowed more.
+_MAX_CELL_DISTANCE_KM = 50
+# Of Hs. Wave models reach 0.9 at a buoy whose surroundings they resolve.
+_MIN_CORRELATION = 0.7
 
 
 @dataclass(frozen=True)
-class Pairs:
-    buoy: Plan
-    cell: Plan
-    table: pd.DataFrame
-    """`hs`, `te`, `buoy_hs`, `buoy_te`, `weight` and `year`, in the order of time."""
+class Collocation:
+    """The sea states of a buoy and of the input's nearest cell, at their common times.
+
+    Attributes
+    ----------
+    buoy_plan, cell_plan
+        The plans that read them.
+    pairs
+        The columns `seconds`, `hs`, `te`, `buoy_hs`, `buoy_te`, `weight` and `year`, in order of
+        time. The weight is in seconds.
+    notes
+        Warnings and assumptions about the buoy and the overlap.
+    buoy_position
+        The latitude and longitude of the buoy.
+    """
+
+    buoy_plan: Plan
+    cell_plan: Plan
+    pairs: pd.DataFrame
     notes: Sequence[Note]
-    place: tuple[float, float]
-    """The latitude and longitude of the buoy."""
+    buoy_position: tuple[float, float]
 
 
-def _locate_buoy(buoy: Plan, cell: Plan, at: str | None) -> tuple[float, float]:
-    """Return the buoy's own position, or else that of `--at`, or else that of its cell."""
-    has_position = np.isfinite(buoy.grid.lat).all()
-    if at and not has_position:
-        return parse_position(at)
-    grid = buoy.grid if has_position else cell.grid
-    return float(grid.lat.flat[0]), float(grid.lon.flat[0])
+def make_raw_request(request: Request) -> Request:
+    """Return a request for a whole record as it was measured or modelled, with no transform."""
+    no_selection = dict.fromkeys(("region", "at", "site", "start", "end", "depth"))
+    return request.with_settings(**no_selection, transform=(), directions_from=(), ice="skip")
 
 
-def plain(request: Request) -> Request:
-    """For all of a record as it was measured or modelled, with no transform."""
-    unchosen = dict.fromkeys(("region", "at", "site", "start", "end", "depth"))
-    return request.with_settings(**unchosen, transform=(), directions_from=(), ice="skip")
-
-
-def reading(plan: Plan, metric: Metric) -> Plan:
-    """For this metric alone, before any transform."""
+def plan_before_transform(plan: Plan, metric: Metric) -> Plan:
+    """Return a plan that gives the method's sea states to this metric alone."""
     return replace(plan, pipeline=replace(plan.pipeline, transform=None, metrics=[metric]))
 
 
-def _buoy(request: Request) -> Plan:
-    """It is read with none of the constants and options that the input brings."""
-    own = plain(replace(request, settings=request.user_settings)).with_settings(
-        wind_height=None, credit=None
-    )
-    source = open_input(own, request.settings.calibrate, insist=False)
-    needs = f"--calibrate needs one site's waves with their dates, and {source.label}"
-    if source.result is not None:
-        raise InputError(f"{needs} is a finished result.")
-    way = choose_best_pipeline(request.registry, source)
-    if way.from_climate or are_all_wind(way.inputs):
-        raise InputError(f"{needs} has {'statistics' if way.from_climate else 'only wind'}.")
-    record = select_record(own, source, way)
-    if record.grid.size > 1 or not record.dated:
-        raise InputError(f"{needs} has {record.grid.describe() if record.dated else 'no dates'}.")
-    return plan_pipeline(own, source, record, way)
+def plan_buoy(request: Request) -> Plan:
+    """Open the buoy's record, and plan to read it with its best method."""
+    # The constants and options that come with the input do not apply to the buoy.
+    buoy_request = make_raw_request(replace(request, settings=request.user_settings))
+    buoy_request = buoy_request.with_settings(wind_height=None, credit=None)
+    buoy = open_input(buoy_request, request.settings.calibrate, insist=False)
+    refusal = f"--calibrate needs one site's waves with their dates, and {buoy.label}"
+    if buoy.result is not None:
+        raise InputError(f"{refusal} is a finished result.")
+    pipeline = choose_best_pipeline(request.registry, buoy)
+    if pipeline.from_climate:
+        raise InputError(f"{refusal} has statistics.")
+    if are_all_wind(pipeline.inputs):
+        raise InputError(f"{refusal} has only wind.")
+    record = select_record(buoy_request, buoy, pipeline)
+    if not record.dated:
+        raise InputError(f"{refusal} has no dates.")
+    if record.grid.size > 1:
+        raise InputError(f"{refusal} has {record.grid.describe()}.")
+    return plan_pipeline(buoy_request, buoy, record, pipeline)
 
 
-def _cell(plan: Plan, buoy: Plan) -> Plan:
-    """Whichever cells are chosen, it is the nearest of all, so that they all learn the same."""
-    request, source, reader = plain(plan.request), plan.input_dataset, plan.pipeline.input_pipeline
-    given, grid = plan.request.settings, source.get_record(reader.inputs).grid
-    lat, lon = (along.item() for along in buoy.grid.points())
-    if np.isnan(grid.lat).all() or (np.isnan(lat) and (given.at or given.site)):
-        request = request.with_settings(site=given.site, at=given.at)
+def _check_variable_names(plan: Plan, buoy_plan: Plan) -> None:
+    datasets = (plan.input_dataset, buoy_plan.input_dataset)
+    for quantity, name in plan.request.settings.var.items():
+        if not any(is_name_among(name, dataset.names) for dataset in datasets):
+            raise InputError(
+                f"Neither the input nor the buoy has '{name}', which --var names as {quantity}."
+            )
+
+
+def _plan_nearest_cell(plan: Plan, buoy_plan: Plan) -> Plan:
+    """Plan to read the input at the buoy.
+
+    The cell is the nearest in the whole input, so the correction does not depend on the region.
+    """
+    input_dataset = plan.input_dataset
+    input_pipeline = plan.pipeline.input_pipeline
+    settings = plan.request.settings
+    buoy_label = buoy_plan.input_dataset.label
+    grid = input_dataset.get_record(input_pipeline.inputs).grid
+    lat, lon = (coordinate.item() for coordinate in buoy_plan.grid.points())
+
+    request = make_raw_request(plan.request)
+    if np.isnan(grid.lat).all() or (np.isnan(lat) and (settings.at or settings.site)):
+        # One of them has no position, so the place that the user chose is taken as the buoy's.
+        request = request.with_settings(site=settings.site, at=settings.at)
     elif np.isfinite(lat):
         request = request.with_settings(at=f"{lat},{lon}")
-    way = Pipeline(reader.method, reader.inputs)
+    pipeline = Pipeline(input_pipeline.method, input_pipeline.inputs)
     try:
-        record = select_record(request, source, way)
+        record = select_record(request, input_dataset, pipeline)
     except InputError as error:
-        raise InputError(
-            f"--calibrate {buoy.input_dataset.label} is not near the input. {error}"
-        ) from None
+        raise InputError(f"--calibrate {buoy_label} is not near the input. {error}") from None
     if record.grid.size > 1:
         raise InputError(
-            f"--calibrate learns at the cell nearest the buoy, and {buoy.input_dataset.label} or the "
+            f"--calibrate learns at the cell nearest the buoy, and {buoy_label} or the "
             "input has no position. Add lat and lon to it, or choose one place with --at or --site."
         )
-    return plan_pipeline(request, source, record, way)
+    return plan_pipeline(request, input_dataset, record, pipeline)
 
 
-def _table(ours: pd.DataFrame, theirs: pd.DataFrame, calendar: str) -> pd.DataFrame:
-    times = shared_times([each["seconds"].to_numpy(np.int64) for each in (ours, theirs)])
-    ours, theirs = (
-        each.iloc[np.searchsorted(each["seconds"], own)].reset_index(drop=True)
-        for each, own in zip((ours, theirs), times, strict=True)
+def _pair_samples(model: pd.DataFrame, buoy: pd.DataFrame, calendar: str) -> pd.DataFrame:
+    model_times, buoy_times = match_times(
+        [model["seconds"].to_numpy(np.int64), buoy["seconds"].to_numpy(np.int64)]
     )
-    table = ours[["seconds", "hs", "te"]].join(theirs[["hs", "te"]].add_prefix("buoy_"))
-    if table.empty:
-        return table.assign(weight=0.0)
-    return table.assign(
-        weight=compute_time_weights(times[0]), year=to_months(times[0], calendar) // 12
-    )
+    model = model.iloc[np.searchsorted(model["seconds"], model_times)].reset_index(drop=True)
+    buoy = buoy.iloc[np.searchsorted(buoy["seconds"], buoy_times)].reset_index(drop=True)
+    pairs = model[["seconds", "hs", "te"]].join(buoy[["hs", "te"]].add_prefix("buoy_"))
+    if pairs.empty:
+        return pairs.assign(weight=0.0)
+    years = to_months(model_times, calendar) // 12
+    return pairs.assign(weight=compute_time_weights(model_times), year=years)
 
 
-def _doubts(table: pd.DataFrame, place: tuple[float, float], cell: Plan) -> Iterator[str]:
-    seconds, weight = table["seconds"].to_numpy(np.int64), table["weight"].to_numpy()
-    if shares := describe_seasonal_imbalance(seconds, weight, cell.record.calendar):
+def _check_overlap(pairs: pd.DataFrame, buoy_label: str, input_label: str) -> None:
+    seconds = pairs["weight"].sum()
+    if len(pairs) < _MIN_PAIRS or seconds < _MIN_DAYS * DAY:
+        raise InputError(
+            f"{buoy_label} has too little overlap with {input_label} for --calibrate: "
+            f"{len(pairs):,} common times, which stand for {seconds / DAY:.3g} days. "
+            f"It takes {_MIN_PAIRS} times and {_MIN_DAYS} days, and a year or more is best."
+        )
+
+
+def _locate_buoy(buoy_plan: Plan, cell_plan: Plan, at: str | None) -> tuple[float, float]:
+    """Return the position in the buoy's file, or else that of `--at`, or else that of its cell."""
+    has_position = np.isfinite(buoy_plan.grid.lat).all()
+    if at and not has_position:
+        return parse_position(at)
+    grid = buoy_plan.grid if has_position else cell_plan.grid
+    return float(grid.lat.flat[0]), float(grid.lon.flat[0])
+
+
+def _list_buoy_notes(buoy_plan: Plan, buoy_outcome: Outcome) -> list[Note]:
+    """Return the warnings about the buoy's record, and the assumptions about its periods."""
+    notes = [*buoy_plan.input_dataset.notes, *buoy_plan.record.notes, *buoy_outcome.notes]
+    for name in buoy_plan.pipeline.inputs:
+        notes += buoy_plan.read_plan.notes[name]
+    return [
+        replace(note, text=f"The buoy: {note.text}")
+        for note in notes
+        if note.warning or isinstance(note, PeriodNote)
+    ]
+
+
+def _describe_weaknesses(
+    pairs: pd.DataFrame, buoy_position: tuple[float, float], cell_plan: Plan
+) -> Iterator[str]:
+    times = pairs["seconds"].to_numpy(np.int64)
+    weights = pairs["weight"].to_numpy()
+    if shares := describe_seasonal_imbalance(times, weights, cell_plan.record.calendar):
         yield (
             f"The overlap with the buoy is lopsided between seasons ({shares}), and what it "
             "teaches may not hold in the others."
         )
-    if weight.sum() < 0.9 * YEAR:
-        yield f"The overlap with the buoy is {format_duration(weight.sum())}, so it has seen few storms."
-    km = great_circle_distance(*place, *cell.grid.points()).item()
-    if km > max(_NEAR, 2 * cell.grid.cell_radius.max()):
-        yield f"The buoy is {km:.0f} km from the cell that it is set against."
-    if not (alike := table["hs"].corr(table["buoy_hs"])) >= _ALIKE:
+    if weights.sum() < 0.9 * YEAR:
+        overlap = format_duration(weights.sum())
+        yield f"The overlap with the buoy is {overlap}, so it has seen few storms."
+    distance_km = great_circle_distance(*buoy_position, *cell_plan.grid.points()).item()
+    if distance_km > max(_MAX_CELL_DISTANCE_KM, 2 * cell_plan.grid.cell_radius.max()):
+        yield f"The buoy is {distance_km:.0f} km from the cell that it is set against."
+    correlation = pairs["hs"].corr(pairs["buoy_hs"])
+    if np.isnan(correlation) or correlation < _MIN_CORRELATION:
         yield (
-            f"Hs has a correlation of only {alike:.2f} with the buoy's. The correction mends how "
-            "often each sea comes, and not when, so months, windows and series stay wrong."
+            f"Hs has a correlation of only {correlation:.2f} with the buoy's. The correction mends "
+            "how often each sea comes, and not when, so months, windows and series stay wrong."
         )
 
 
-def pairs_for(plan: Plan) -> Pairs:
-    buoy = _buoy(plan.request)
-    for ours, theirs in plan.request.settings.var.items():
-        if not any(is_name_among(theirs, each.input_dataset.names) for each in (plan, buoy)):
-            raise InputError(
-                f"Neither the input nor the buoy has '{theirs}', which --var names as {ours}."
-            )
-    cell, label = _cell(plan, buoy), buoy.input_dataset.label
-    if cell.record.calendar != buoy.record.calendar:
-        raise InputError(f"--calibrate needs common times, and {label} has another calendar.")
-    outcomes = run_plans([reading(each, SERIES) for each in (cell, buoy)])
-    ours, theirs = map(samples_of, outcomes)
-    table = _table(ours, theirs, cell.record.calendar)
-    if len(table) < _FEWEST_PAIRS or table["weight"].sum() < _FEWEST_DAYS * DAY:
-        raise InputError(
-            f"{label} has too little overlap with {plan.input_dataset.label} for --calibrate: "
-            f"{len(table):,} common times, which stand for {table['weight'].sum() / DAY:.3g} days. "
-            f"It takes {_FEWEST_PAIRS} times and {_FEWEST_DAYS} days, and a year or more is best."
-        )
-    read = [*buoy.input_dataset.notes, *buoy.record.notes, *outcomes[1].notes]
-    read += [note for name in buoy.pipeline.inputs for note in buoy.read_plan.notes[name]]
-    notes = [
-        replace(note, text=f"The buoy: {note.text}")
-        for note in read
-        if note.warning or isinstance(note, PeriodNote)
-    ]
-    place = _locate_buoy(buoy, cell, plan.request.settings.at)
-    notes += [Note(text, warning=True) for text in _doubts(table, place, cell)]
-    return Pairs(buoy, cell, table, notes, place)
+def collocate(plan: Plan, buoy_plan: Plan) -> Collocation:
+    """Read the buoy and the nearest cell of a plan's input, and pair their sea states."""
+    _check_variable_names(plan, buoy_plan)
+    cell_plan = _plan_nearest_cell(plan, buoy_plan)
+    buoy_label = buoy_plan.input_dataset.label
+    calendar = cell_plan.record.calendar
+    if calendar != buoy_plan.record.calendar:
+        raise InputError(f"--calibrate needs common times, and {buoy_label} has another calendar.")
+
+    cell_outcome, buoy_outcome = run_plans(
+        [
+            plan_before_transform(cell_plan, BASIC_SAMPLER),
+            plan_before_transform(buoy_plan, BASIC_SAMPLER),
+        ]
+    )
+    pairs = _pair_samples(get_samples(cell_outcome), get_samples(buoy_outcome), calendar)
+    _check_overlap(pairs, buoy_label, plan.input_dataset.label)
+
+    position = _locate_buoy(buoy_plan, cell_plan, plan.request.settings.at)
+    notes = _list_buoy_notes(buoy_plan, buoy_outcome)
+    notes += [Note(text, warning=True) for text in _describe_weaknesses(pairs, position, cell_plan)]
+    return Collocation(buoy_plan, cell_plan, pairs, notes, position)

@@ -1,9 +1,14 @@
-"""A plan whose sea states are corrected to the buoy, with all that there is to say of that."""
+"""Add quantile mapping to a plan, with its flags, notes and tables.
 
-from collections.abc import Iterator
-from dataclasses import replace
+The ratios are trained at the cell nearest the buoy. Each cell applies them by the rank of a sea
+state in that cell's record, so the quantiles of every cell are computed in a pass of their own.
+"""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from ..._compiled import Array
 from ..._domain.pipeline import Pipeline
@@ -20,31 +25,132 @@ from ..._plugins.specs import Metric, State
 from ..._records.masking import are_all_wind
 from ..._records.record import ALL_TIME
 from ..._results.tables import CALIBRATION_ERRORS, CALIBRATION_QUANTILES
-from .collocation import Pairs, pairs_for, plain, reading
-from .training import error_notes, error_table, quantile_table, ratios_in
+from ..provenance import join_distinct
+from .collocation import Collocation, collocate, make_raw_request, plan_before_transform, plan_buoy
+from .training import (
+    cross_validate,
+    describe_errors,
+    format_years,
+    get_ratios,
+    train_quantile_mapping,
+)
 
-_FAR = 400
-"""In km. Along an open coast a buoy's ratios have held for 370."""
-_SHALLOW = 50
-"""In m. In less, the bed and the coast shape ocean swell."""
+# Along an open coast, a buoy's ratios have been found to hold for 370 km.
+_MAX_BUOY_DISTANCE_KM = 400
+# In m. In shallower water, the seabed and the coast change ocean swell.
+_MIN_BUOY_DEPTH = 50
 _SAME_CELL_KM = 0.001
 
 
-def _flag_far(state: State, context: Context) -> dict[str, Flag]:
-    reason = f"the buoy is over {_FAR} km away, and its correction may not hold there"
-    uncorrected = context.known.get("uncorrected")
-    is_corrected = np.True_ if uncorrected is None else ~uncorrected
+@dataclass(frozen=True)
+class _Training:
+    """What the buoy shows about one input, read with one method."""
+
+    collocation: Collocation
+    quantile_table: pd.DataFrame
+    error_table: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class _CellQuantiles:
+    """The empirical distribution of each of a record's cells."""
+
+    # Of Hs and Te, of shape (2, cell, rank).
+    quantiles: Array
+    # Whether a cell lacks so many of the buoy's times that its whole record was used instead.
+    is_ranked_apart: Array
+
+
+class Calibrator:
+    """Adds quantile mapping to the plans of one command.
+
+    The buoy is opened once. Plans with the same input and method share their collocation and
+    training, and also their cells' quantiles if they have the same record.
+    """
+
+    def __init__(self) -> None:
+        self._buoy_plan: Plan | None = None
+        self._trainings: dict[Hashable, _Training] = {}
+        self._cell_quantiles: dict[Hashable, _CellQuantiles] = {}
+
+    def add_calibration(self, plan: Plan, *, is_fit: bool = False) -> Plan:
+        """Return the plan with quantile mapping to the buoy, if one was given."""
+        if not plan.request.settings.calibrate:
+            return plan
+        _check_can_calibrate(plan, is_fit)
+        pipeline = plan.pipeline.input_pipeline
+
+        training_key = (plan.input_dataset, id(pipeline.method), tuple(pipeline.inputs))
+        if training_key not in self._trainings:
+            self._trainings[training_key] = self._train(plan)
+        training = self._trainings[training_key]
+
+        record_key = (training_key, plan.record, pipeline.domain.is_nested)
+        if record_key not in self._cell_quantiles:
+            self._cell_quantiles[record_key] = _compute_cell_quantiles(plan, training.collocation)
+        return _attach_mapping(plan, training, self._cell_quantiles[record_key])
+
+    def _train(self, plan: Plan) -> _Training:
+        if self._buoy_plan is None:
+            self._buoy_plan = plan_buoy(plan.request)
+        collocation = collocate(plan, self._buoy_plan)
+        quantile_table = train_quantile_mapping(collocation.pairs)
+        error_table = cross_validate(collocation.pairs, plan.request.context.rho)
+        return _Training(collocation, quantile_table, error_table)
+
+
+def _check_can_calibrate(plan: Plan, is_fit: bool) -> None:
+    pipeline = plan.pipeline.input_pipeline
+    method = plan.method.name
+    if pipeline.from_climate or plan.read_plan.times is None or not plan.record.dated:
+        cause = f"needs common times, and {plan.input_dataset.label} is a climate or has no dates"
+    elif not pipeline.gives_waves:
+        cause = f"corrects wave heights and periods, and {method} gives only power"
+    elif are_all_wind(pipeline.inputs) and (plan.pipeline.fit or is_fit):
+        cause = f"corrects waves, and the fit of {method} is of the wind. Map the record itself"
+    else:
+        return
+    raise InputError(f"--calibrate {cause}.")
+
+
+def _compute_cell_quantiles(plan: Plan, collocation: Collocation) -> _CellQuantiles:
+    """Read the quantiles of the record's cells, regardless of `--start` and `--end`."""
+    input_pipeline = plan.pipeline.input_pipeline
+    # A nested domain's arrays are for its boundary points alone, so they are prepared again.
+    method_arrays = None if input_pipeline.domain.is_nested else input_pipeline.method_arrays
+    pipeline = Pipeline(input_pipeline.method, input_pipeline.inputs, method_arrays=method_arrays)
+    record = replace(plan.record, period=ALL_TIME)
+    raw_plan = plan_pipeline(make_raw_request(plan.request), plan.input_dataset, record, pipeline)
+
+    pairs = collocation.pairs
+    metric = make_quantile_metric(pairs["seconds"].to_numpy(), pairs["weight"].to_numpy())
+    [outcome] = run_plans([plan_before_transform(raw_plan, metric)])
+    hs, te, is_ranked_apart = (
+        layer.values.reshape(record.grid.size, -1)
+        for layer in outcome.layers.values()
+        if isinstance(layer, Layer)
+    )
+    return _CellQuantiles(np.array([hs, te]), is_ranked_apart[:, 0])
+
+
+def _make_flags(state: State, context: Context) -> dict[str, Flag]:
+    is_uncorrected = context.known.get("uncorrected")
+    is_corrected = np.True_ if is_uncorrected is None else ~is_uncorrected
     flags = {
-        "far_from_buoy": Flag(is_corrected & (context.known["km_from_buoy"] > _FAR), reason),
+        "far_from_buoy": Flag(
+            is_corrected & (context.known["km_from_buoy"] > _MAX_BUOY_DISTANCE_KM),
+            f"the buoy is over {_MAX_BUOY_DISTANCE_KM} km away, and its correction may not hold "
+            "there",
+        ),
         "ranked_apart": Flag(
             is_corrected & context.known["ranked_apart"],
             "over a tenth of the buoy's times are missing there, so the correction goes by ranks "
             "at other times, and the power may be a tenth out",
         ),
     }
-    if uncorrected is not None:
+    if is_uncorrected is not None:
         flags["not_calibrated"] = Flag(
-            uncorrected,
+            is_uncorrected,
             "waves estimated from the wind are calibrated only in the buoy's own cell, because "
             "their errors come from swell and fetch, which differ from cell to cell. To calibrate "
             "a whole map, use wave data",
@@ -52,51 +158,20 @@ def _flag_far(state: State, context: Context) -> dict[str, Flag]:
     return flags
 
 
-_FAR_FROM_BUOY = Metric(
+_CALIBRATION_FLAGS = Metric(
     name="far-from-buoy",
     start=lambda cells, context: {},
     update=lambda state, batch, context: None,
-    finish=_flag_far,
+    finish=_make_flags,
     smooth=True,
     pooled=True,
 )
 
 
-def _refuse_unfit(plan: Plan, is_fit: bool) -> None:
-    reader, name = plan.pipeline.input_pipeline, plan.method.name
-    if reader.from_climate or plan.read_plan.times is None or not plan.record.dated:
-        cause = f"needs common times, and {plan.input_dataset.label} is a climate or has no dates"
-    elif not reader.gives_waves:
-        cause = f"corrects wave heights and periods, and {name} gives only power"
-    elif are_all_wind(reader.inputs) and (plan.pipeline.fit or is_fit):
-        cause = f"corrects waves, and the fit of {name} is of the wind. Map the record itself"
-    else:
-        return
-    raise InputError(f"--calibrate {cause}.")
-
-
-def _quantiles(plan: Plan, pairs: Pairs) -> tuple[Array, Array]:
-    """Whatever `--start` and `--end` are; and which of the result's cells are ranked apart."""
-    reader = plan.pipeline.input_pipeline
-    keywords = None if reader.domain.is_nested else reader.method_arrays
-    way = Pipeline(reader.method, reader.inputs, method_arrays=keywords)
-    record = replace(plan.record, period=ALL_TIME)
-    metric = make_quantile_metric(*(pairs.table[name].to_numpy() for name in ("seconds", "weight")))
-    [outcome] = run_plans(
-        [reading(plan_pipeline(plain(plan.request), plan.input_dataset, record, way), metric)]
-    )
-    hs, te, apart = (
-        layer.values.reshape(record.grid.size, -1)
-        for layer in outcome.layers.values()
-        if isinstance(layer, Layer)
-    )
-    quantiles = np.array([hs, te])[:, reader.domain.method_cells]
-    return quantiles, plan.pipeline.domain.take_from_input(apart[:, 0])
-
-
-def _find_buoy_cell(plan: Plan, pairs: Pairs) -> Array:
+def _find_buoy_cell(plan: Plan, collocation: Collocation) -> Array:
     """Return whether each of the input's cells is the one that was compared with the buoy."""
-    grid, cell = plan.record.grid, pairs.cell.grid
+    grid = plan.record.grid
+    cell = collocation.cell_plan.grid
     if grid.names and cell.names:
         return np.asarray(np.array(grid.names) == cell.names[0])
     if np.isnan(cell.lat).all():
@@ -104,86 +179,115 @@ def _find_buoy_cell(plan: Plan, pairs: Pairs) -> Array:
     return np.asarray(great_circle_distance(*grid.points(), *cell.points()) < _SAME_CELL_KM)
 
 
-def _keep_to_buoy_cell(plan: Plan, pairs: Pairs) -> tuple[Array, Array]:
+def _restrict_to_buoy_cell(plan: Plan, collocation: Collocation) -> tuple[Array, Array]:
     """Return which of the method's cells are corrected, and which of the result's are not."""
-    is_buoy_cell, domain = _find_buoy_cell(plan, pairs), plan.pipeline.domain
+    is_buoy_cell = _find_buoy_cell(plan, collocation)
+    domain = plan.pipeline.domain
     if domain.is_nested and not is_buoy_cell[domain.method_cells].all():
         # Every cell mixes several boundary points, so correcting only one would give neither sea.
         is_buoy_cell[:] = False
     return is_buoy_cell[domain.method_cells], ~domain.take_from_input(is_buoy_cell)
 
 
-def _sample_depth_at_buoy(plan: Plan, pairs: Pairs) -> float:
+def _sample_depth_at_buoy(plan: Plan, position: tuple[float, float]) -> float:
     """Return the depth of the user's bathymetry at the buoy, or infinity if it is not known."""
-    nested, given = plan.nested_bathymetry, plan.request.settings.depth
-    position = Grid.from_points(*np.array([pairs.place]).T)
-    if np.isnan(pairs.place).any():
+    if np.isnan(position).any():
         return np.inf
-    if nested is not None:
-        cell = Grid.from_result(nested).find_cells(*position.points())[0]
+    point = Grid.from_points(np.array([position[0]]), np.array([position[1]]))
+    bathymetry = plan.nested_bathymetry
+    if bathymetry is not None:
+        cell = Grid.from_result(bathymetry).find_cells(*point.points())[0]
         if cell >= 0:
-            return float(nested.values.flat[cell])
-    if given is None or isinstance(given, float):
+            return float(bathymetry.values.flat[cell])
+    depth_setting = plan.request.settings.depth
+    if depth_setting is None or isinstance(depth_setting, float):
         return np.inf
     try:
-        return float(sample_bathymetry(open_bathymetry(plan.request), position, position).depth[0])
+        return float(sample_bathymetry(open_bathymetry(plan.request), point, point).depth[0])
     except InputError:  # The bathymetry need not cover the buoy.
         return np.inf
 
 
-def _notes(plan: Plan, pairs: Pairs) -> Iterator[Note]:
-    cell, years = pairs.cell.grid, "–".join(map(str, pairs.table["year"].iloc[[0, -1]].unique()))
-    km = great_circle_distance(*pairs.place, *cell.points()).item()
-    apart = "which is taken as its place"
-    if np.isfinite(km) and (km > _SAME_CELL_KM or np.isfinite(pairs.buoy.grid.lat).all()):
-        apart = f"{km:.0f} km from it"
+def _describe_collocation(collocation: Collocation) -> Note:
+    cell = collocation.cell_plan.grid
+    buoy_plan = collocation.buoy_plan
+    has_position = np.isfinite(buoy_plan.grid.lat).all()
+    distance_km = great_circle_distance(*collocation.buoy_position, *cell.points()).item()
+    if np.isfinite(distance_km) and (distance_km > _SAME_CELL_KM or has_position):
+        relation = f"{distance_km:.0f} km from it"
+    else:
+        relation = "which is taken as its place"
     where = cell.label(0) if np.isfinite(cell.lat).all() or cell.names else "the input's site"
-    yield Note(
-        f"Hs and Te are corrected by rank to {pairs.buoy.input_dataset.label}, from {len(pairs.table):,} "
-        f"common times in {years} at {where}, {apart}."
+    return Note(
+        f"Hs and Te are corrected by rank to {buoy_plan.input_dataset.label}, from "
+        f"{len(collocation.pairs):,} common times in {format_years(collocation.pairs)} at {where}, "
+        f"{relation}."
     )
-    depth = np.fmin(read_typical_depth(pairs.buoy.record)[0], _sample_depth_at_buoy(plan, pairs))
-    if depth < _SHALLOW:
+
+
+def _warn_of_shallow_buoy(plan: Plan, collocation: Collocation) -> Iterator[Note]:
+    position = collocation.buoy_position
+    recorded_depth = read_typical_depth(collocation.buoy_plan.record)[0]
+    depth = np.fmin(recorded_depth, _sample_depth_at_buoy(plan, position))
+    if depth < _MIN_BUOY_DEPTH:
         twice = ", and the transform then adds them again" if plan.pipeline.domain.is_nested else ""
         yield Note(
-            f"The buoy at {format_position(*pairs.place)} stands in {depth:.0f} m. Its shoaling and "
+            f"The buoy at {format_position(*position)} stands in {depth:.0f} m. Its shoaling and "
             f"shelter go to every cell{twice}. Take a buoy in open water.",
             warning=True,
         )
-    yield from pairs.notes
 
 
-def calibrated(plan: Plan, *, is_fit: bool = False) -> Plan:
-    """Return the plan with quantile mapping to the buoy, if one was given."""
-    request, pipeline = plan.request, plan.pipeline
-    if not request.settings.calibrate:
-        return plan
-    _refuse_unfit(plan, is_fit)
-    pairs = pairs_for(plan)
-    quantiles = quantile_table(pairs.table)
-    ranks, apart = _quantiles(plan, pairs)
-    errors = error_table(pairs.table, request.context.rho)
-    km = great_circle_distance(*plan.grid.points(), *pairs.place)
-    known = {**pipeline.known, "km_from_buoy": km, "ranked_apart": apart}
-    applies = None
-    if are_all_wind(pipeline.input_pipeline.inputs):
+def _add_mapping_to_pipeline(
+    plan: Plan, training: _Training, cell_quantiles: _CellQuantiles
+) -> Pipeline:
+    pipeline = plan.pipeline
+    input_pipeline = pipeline.input_pipeline
+    collocation = training.collocation
+    known = {
+        **pipeline.known,
+        "km_from_buoy": great_circle_distance(*plan.grid.points(), *collocation.buoy_position),
+        "ranked_apart": pipeline.domain.take_from_input(cell_quantiles.is_ranked_apart),
+    }
+    is_corrected = None
+    if are_all_wind(input_pipeline.inputs):
         # The swell that a wind method lacks is not proportional to its wind sea.
-        applies, known["uncorrected"] = _keep_to_buoy_cell(plan, pairs)
-    reader = replace(
-        pipeline.input_pipeline,
-        quantile_mapping=QuantileMapping(ratios_in(quantiles), ranks, applies),
-    )
-    pipeline = replace(pipeline, fit=reader) if pipeline.fit else reader
-    request.seen.update(["calibrate", *(f"var {name}" for name in pairs.buoy.read_plan.quantities)])
-    credits = dict.fromkeys(
-        filter(None, (plan.input_dataset.credit, pairs.buoy.input_dataset.credit))
-    )
+        is_corrected, known["uncorrected"] = _restrict_to_buoy_cell(plan, collocation)
+
+    quantiles = cell_quantiles.quantiles[:, input_pipeline.domain.method_cells]
+    mapping = QuantileMapping(get_ratios(training.quantile_table), quantiles, is_corrected)
+    if pipeline.fit:
+        pipeline = replace(pipeline, fit=replace(pipeline.fit, quantile_mapping=mapping))
+    else:
+        pipeline = replace(pipeline, quantile_mapping=mapping)
+    return replace(pipeline, metrics=[*pipeline.metrics, _CALIBRATION_FLAGS], known=known)
+
+
+def _attach_mapping(plan: Plan, training: _Training, cell_quantiles: _CellQuantiles) -> Plan:
+    request = plan.request
+    collocation = training.collocation
+    buoy_plan = collocation.buoy_plan
+    request.seen.add("calibrate")
+    request.seen.update(f"var {name}" for name in buoy_plan.read_plan.quantities)
+
+    credits = (plan.input_dataset.credit, buoy_plan.input_dataset.credit)
+    credit = request.settings.credit or join_distinct(credits, "; ")
+    notes = [
+        *plan.notes,
+        _describe_collocation(collocation),
+        *_warn_of_shallow_buoy(plan, collocation),
+        *collocation.notes,
+        *describe_errors(training.error_table),
+    ]
+    tables = {
+        **plan.tables,
+        CALIBRATION_ERRORS: training.error_table,
+        CALIBRATION_QUANTILES: training.quantile_table,
+    }
     return replace(
         plan,
-        pipeline=replace(pipeline, metrics=[*pipeline.metrics, _FAR_FROM_BUOY], known=known),
-        input_dataset=replace(
-            plan.input_dataset, credit=request.settings.credit or "; ".join(credits)
-        ),
-        notes=[*plan.notes, *_notes(plan, pairs), *error_notes(errors)],
-        tables={**plan.tables, CALIBRATION_ERRORS: errors, CALIBRATION_QUANTILES: quantiles},
+        pipeline=_add_mapping_to_pipeline(plan, training, cell_quantiles),
+        input_dataset=replace(plan.input_dataset, credit=credit),
+        notes=notes,
+        tables=tables,
     )

@@ -1,4 +1,8 @@
-"""The ratios of the buoy's quantiles to the model's, and how well they do on other years."""
+"""Train the quantile mapping, and cross-validate it on the two halves of the overlap.
+
+At each rank, the ratio is the buoy's quantile divided by the model's. Hs and Te each have their
+ratios. `pairs` is always the table of a `Collocation`, or some of its rows.
+"""
 
 from collections.abc import Iterator
 
@@ -11,93 +15,124 @@ from ..._domain.quantile_mapping import RANKS, QuantileMapping
 from ..._errors import InputError, Note
 from ..._plugins.data import SeaStates
 
-_TITLES = {"power_mean": "mean power", "power_cov": "COV", "hs_p99.9": "highest Hs"}
+_REPORTED_STATISTICS = {"power_mean": "mean power", "power_cov": "COV", "hs_p99.9": "highest Hs"}
 
 
-def _quantiles(values: "pd.Series[float]", weight: "pd.Series[float]", ranks: Array) -> Array:
+def _compute_quantiles(
+    values: "pd.Series[float]", weights: "pd.Series[float]", ranks: Array
+) -> Array:
     """Return weighted quantiles that rise smoothly even if the values are rounded.
 
     Each distinct value stands for the interval that reaches halfway to its neighbours. The
     exception is a flat calm, which is exactly zero at all of its ranks.
     """
     distinct, group = np.unique(values.to_numpy(), return_inverse=True)
-    cumulative = np.append(0, np.cumsum(np.bincount(group, weight.to_numpy()))) / weight.sum()
-    boundaries = np.concatenate([distinct[:1], (distinct[1:] + distinct[:-1]) / 2, distinct[-1:]])
+    group_weights = np.bincount(group, weights.to_numpy())
+    cumulative = np.append(0, np.cumsum(group_weights)) / weights.sum()
+    midpoints = (distinct[1:] + distinct[:-1]) / 2
+    boundaries = np.concatenate([distinct[:1], midpoints, distinct[-1:]])
     if distinct[0] == 0:
         boundaries[1] = 0
     return np.asarray(np.interp(ranks, cumulative, boundaries))
 
 
-def quantile_table(pairs: pd.DataFrame) -> pd.DataFrame:
-    """A calm has no period. Where the model is calm, the ratio is that of its lowest waves."""
-    table = {"rank": RANKS}
-    for name, own in (("hs", pairs), ("te", pairs[(pairs["hs"] > 0) & (pairs["buoy_hs"] > 0)])):
-        if own["hs"].quantile(0.5) > 0 and own["buoy_hs"].quantile(0.5) > 0:
-            ours, theirs = (
-                _quantiles(own[n], own["weight"], RANKS) for n in (name, f"buoy_{name}")
-            )
-        else:
+def train_quantile_mapping(pairs: pd.DataFrame) -> pd.DataFrame:
+    """Return a table of the model's and the buoy's quantiles of Hs and Te, with their ratios."""
+    # A calm has no period.
+    without_calms = pairs[(pairs["hs"] > 0) & (pairs["buoy_hs"] > 0)]
+    columns = {"rank": RANKS}
+    for name, rows in (("hs", pairs), ("te", without_calms)):
+        if not (rows["hs"].quantile(0.5) > 0 and rows["buoy_hs"].quantile(0.5) > 0):
             raise InputError("--calibrate cannot learn from a sea that is mostly flat calm.")
-        ratio = np.interp(RANKS, RANKS[ours > 0], theirs[ours > 0] / ours[ours > 0])
-        table |= {f"{name}_model": ours, f"{name}_buoy": theirs, f"{name}_ratio": ratio}
-    return pd.DataFrame(table)
+        model = _compute_quantiles(rows[name], rows["weight"], RANKS)
+        buoy = _compute_quantiles(rows[f"buoy_{name}"], rows["weight"], RANKS)
+        # The ranks at which the model is calm take the ratio of its lowest waves.
+        has_waves = model > 0
+        ratio = np.interp(RANKS, RANKS[has_waves], buoy[has_waves] / model[has_waves])
+        columns |= {f"{name}_model": model, f"{name}_buoy": buoy, f"{name}_ratio": ratio}
+    return pd.DataFrame(columns)
 
 
-def ratios_in(quantiles: pd.DataFrame) -> Array:
-    return np.ascontiguousarray(quantiles[["hs_ratio", "te_ratio"]].to_numpy().T)
+def get_ratios(quantile_table: pd.DataFrame) -> Array:
+    """Return the ratios for Hs and for Te, of shape (2, rank)."""
+    return np.ascontiguousarray(quantile_table[["hs_ratio", "te_ratio"]].to_numpy().T)
 
 
-def _statistics(hs: Array, te: Array, weight: "pd.Series[float]", rho: float) -> dict[str, float]:
+def _compute_statistics(
+    hs: Array, te: Array, weights: "pd.Series[float]", rho: float
+) -> dict[str, float]:
     power = physics.deep_water_power(hs, te, rho=rho) / 1000
-    mean = np.average(power, weights=weight)
+    mean = np.average(power, weights=weights)
+    variance = np.average((power - mean) ** 2, weights=weights)
     return {
         "power_mean": mean,
-        "power_cov": np.sqrt(np.average((power - mean) ** 2, weights=weight)) / mean,
-        "hs_mean": np.average(hs, weights=weight),
-        "hs_p99.9": _quantiles(pd.Series(hs), weight, np.array([0.999]))[0],
+        "power_cov": np.sqrt(variance) / mean,
+        "hs_mean": np.average(hs, weights=weights),
+        "hs_p99.9": _compute_quantiles(pd.Series(hs), weights, np.array([0.999]))[0],
     }
 
 
-def _halves(pairs: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Of the years, if neither half is then very small, and else of the times."""
+def format_years(pairs: pd.DataFrame) -> str:
+    """Return text such as "2010–2014", or "2010" for a single year."""
+    first, last = pairs["year"].iloc[[0, -1]]
+    return str(first) if first == last else f"{first}–{last}"
+
+
+def _split_in_two(pairs: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Return two named periods. They are split between years unless one would be very short."""
     years = pairs["year"].unique()
-    first = pairs["year"] < years[years.size // 2]
-    if not 0.25 < np.average(first, weights=pairs["weight"]) < 0.75:
-        half = len(pairs) // 2
-        return {"the first half": pairs.iloc[:half], "the second half": pairs.iloc[half:]}
-    parts = pairs[first], pairs[~first]
-    return {"–".join(map(str, part["year"].iloc[[0, -1]].unique())): part for part in parts}
+    is_early = pairs["year"] < years[years.size // 2]
+    early_share = np.average(is_early, weights=pairs["weight"])
+    if 0.25 < early_share < 0.75:
+        return {format_years(half): half for half in (pairs[is_early], pairs[~is_early])}
+    middle = len(pairs) // 2
+    return {"the first half": pairs.iloc[:middle], "the second half": pairs.iloc[middle:]}
 
 
-def error_table(pairs: pd.DataFrame, rho: float) -> pd.DataFrame:
-    """Each half is corrected by what the other teaches."""
-    halves, rows = list(_halves(pairs).items()), []
-    for (taught_by, lesson), (tried_on, trial) in (halves, halves[::-1]):
-        raw = SeaStates(hs=trial[["hs"]].to_numpy(), te=trial[["te"]].to_numpy())
-        learnt = quantile_table(lesson)
-        quantiles = learnt[["hs_model", "te_model"]].to_numpy().T[:, np.newaxis]
-        new = QuantileMapping(ratios_in(learnt), quantiles).apply(raw, slice(None))
-        seas = {
-            "buoy": trial[["buoy_hs", "buoy_te"]].to_numpy().T,
-            "before": (raw.hs[:, 0], raw.te[:, 0]),
-            "after": (new.hs[:, 0], new.te[:, 0]),
-        }
-        found = {name: _statistics(hs, te, trial["weight"], rho) for name, (hs, te) in seas.items()}
-        table = pd.DataFrame(found).rename_axis("statistic").reset_index()
-        for name in ("before", "after"):
-            table[f"error_{name}_percent"] = 100 * (table[name] / table["buoy"] - 1)
-        rows.append(table.assign(learnt_on=taught_by, tried_on=tried_on))
-    return pd.concat(rows, ignore_index=True)
+def _validate(training: pd.DataFrame, validation: pd.DataFrame, rho: float) -> pd.DataFrame:
+    """Train on one period, and return the errors in the other before and after correction."""
+    quantile_table = train_quantile_mapping(training)
+    # The sea states and the quantiles get an axis of one cell.
+    quantiles = quantile_table[["hs_model", "te_model"]].to_numpy().T[:, np.newaxis]
+    raw = SeaStates(hs=validation[["hs"]].to_numpy(), te=validation[["te"]].to_numpy())
+    corrected = QuantileMapping(get_ratios(quantile_table), quantiles).apply(raw, slice(None))
+
+    buoy_hs, buoy_te = validation[["buoy_hs", "buoy_te"]].to_numpy().T
+    weights = validation["weight"]
+    statistics = {
+        "buoy": _compute_statistics(buoy_hs, buoy_te, weights, rho),
+        "before": _compute_statistics(raw.hs[:, 0], raw.te[:, 0], weights, rho),
+        "after": _compute_statistics(corrected.hs[:, 0], corrected.te[:, 0], weights, rho),
+    }
+    table = pd.DataFrame(statistics).rename_axis("statistic").reset_index()
+    for name in ("before", "after"):
+        table[f"error_{name}_percent"] = 100 * (table[name] / table["buoy"] - 1)
+    return table
 
 
-def error_notes(errors: pd.DataFrame) -> Iterator[Note]:
-    for (taught_by, tried_on), rows in errors.groupby(["learnt_on", "tried_on"], sort=False):
-        own = rows.set_index("statistic")
-        changes = ", ".join(
-            "{} {error_before_percent:+.1f} to {error_after_percent:+.1f} %".format(
-                title, **own.loc[name].to_dict()
-            )
-            for name, title in _TITLES.items()
+def cross_validate(pairs: pd.DataFrame, rho: float) -> pd.DataFrame:
+    """Return the errors in each half of the overlap, when trained on the other half."""
+    halves = _split_in_two(pairs)
+    first, second = halves
+    tables = []
+    for training_period, validation_period in ((first, second), (second, first)):
+        table = _validate(halves[training_period], halves[validation_period], rho)
+        tables.append(table.assign(learnt_on=training_period, tried_on=validation_period))
+    return pd.concat(tables, ignore_index=True)
+
+
+def describe_errors(error_table: pd.DataFrame) -> Iterator[Note]:
+    """Yield the notes that report the result of `cross_validate`."""
+    by_period = error_table.groupby(["learnt_on", "tried_on"], sort=False)
+    for (training_period, validation_period), rows in by_period:
+        errors = rows.set_index("statistic")
+        changes = []
+        for name, title in _REPORTED_STATISTICS.items():
+            before = errors.loc[name, "error_before_percent"]
+            after = errors.loc[name, "error_after_percent"]
+            changes.append(f"{title} {before:+.1f} to {after:+.1f} %")
+        yield Note(
+            f"Learnt on {training_period} and tried on {validation_period}, its errors go: "
+            f"{', '.join(changes)}."
         )
-        yield Note(f"Learnt on {taught_by} and tried on {tried_on}, its errors go: {changes}.")
     yield Note("Calibration mends the COV and the highest waves. The mean may not improve.")

@@ -1,1 +1,1 @@
-"""`compare`: methods, transforms and datasets on the cells of the first."""
+"""The `compare` command: compare methods, transforms and datasets on the cells of the first."""

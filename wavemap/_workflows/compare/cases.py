@@ -1,6 +1,10 @@
-"""The cases of a comparison: which methods and transforms run on which datasets."""
+"""Plan the cases of a comparison: which methods and transforms run on which datasets.
 
-from collections.abc import Iterator, Sequence
+The first case is the reference.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -30,14 +34,30 @@ from ..._plugins.specs import Method, Transform
 from ..._records import selection
 from ..._records.record import Record
 from ..._settings import Settings
-from ..calibration.planning import calibrated
+from ..calibration.planning import Calibrator
 from ..ranking import find_wet_cells
-from ..reopen import reopened
+from ..reopen import reopen_result
 
 
 @dataclass(frozen=True)
 class Case:
-    """One case: planned, or finished before."""
+    """One method and transform on one dataset.
+
+    Attributes
+    ----------
+    dataset, method, transform
+        The names that make its label.
+    plan
+        How to compute it. A stored result has no plan.
+    result
+        Its layers on its own grid, once they are computed or read.
+    notes
+        The warnings and assumptions of the result.
+    period_plan
+        The plan that says which times it covers, if that is not `plan`.
+    stored_grid
+        The cells of a stored result, with the sizes that they had before it was cropped.
+    """
 
     dataset: str
     method: str
@@ -45,180 +65,261 @@ class Case:
     plan: Plan | None = None
     result: xr.Dataset | None = None
     notes: Sequence[Note] = ()
-    period: Plan | None = None
-    """The plan that says which times it covers, if not its own."""
-    whole: Grid | None = None
-    """The cells of a finished result, with the sizes that they had before a region was cut."""
+    period_plan: Plan | None = None
+    stored_grid: Grid | None = None
 
     @cached_property
     def grid(self) -> Grid:
-        """In the order of its result."""
+        """The cells, in the order of the result, whose axes ascend."""
         if self.plan is None:
-            assert self.whole is not None
-            return self.whole
+            assert self.stored_grid is not None
+            return self.stored_grid
         grid = self.plan.grid
-        at_site = self.plan.request.settings.at and grid.kind != "sites"
-        return Grid.from_points(*grid.points()) if at_site else grid.sort_axes()
+        if self.plan.request.settings.at and grid.kind != "sites":
+            return Grid.from_points(*grid.points())
+        return grid.sort_axes()
 
     @cached_property
-    def order(self) -> Array:
-        """For each cell of its result, the flat index in its plan's grid."""
+    def plan_indices(self) -> Array:
+        """For each cell of the result, its flat index in the plan's grid."""
         assert self.plan is not None
         grid = self.plan.grid
         if grid.kind != "regular":
             return np.arange(grid.size)
-        return np.add.outer(np.argsort(grid.lat) * grid.lon.size, np.argsort(grid.lon)).ravel()
+        row_starts = np.argsort(grid.lat) * grid.lon.size
+        return np.add.outer(row_starts, np.argsort(grid.lon)).ravel()
 
     @cached_property
-    def wet(self) -> Array:
+    def is_wet(self) -> Array:
+        """Whether each cell of the result has data."""
         assert self.result is not None
         return find_wet_cells(self.result)
 
 
-def _ways(request: Request, sources: Sequence[InputDataset]) -> Iterator[list[Pipeline]]:
-    """For each dataset: the methods asked for that it supports, else all of them or its best."""
-    registry = request.registry
-    methods = [registry.get(Method, name) for name in request.settings.method]
-    records = [source for source in sources if source.result is None]
-    for method in methods:
-        if records and not any(find_pipeline(source, method) for source in records):
-            raise make_cannot_run_error(registry, records[0], list_pipelines(method))
-    everything = not methods and len(sources) == 1 and len(request.settings.transform) < 2
-    for source in sources:
-        if source.result is not None:
-            yield []
-        else:
-            asked = [way for method in methods if (way := find_pipeline(source, method))]
-            first = [] if asked else [choose_best_pipeline(registry, source)]
-            yield list_supported_pipelines(registry, source) if everything else asked or first
-
-
-def no_common_area(first: str, grid: Grid, other: str, other_grid: Grid) -> InputError:
+def make_no_overlap_error(first: str, grid: Grid, other: str, other_grid: Grid) -> InputError:
     return InputError(
         f"{first} and {other} have no sea in common: one is {grid.describe()}, and the other "
         f"{other_grid.describe()}."
     )
 
 
-def _finished(settings: Settings, result: xr.Dataset, label: str) -> Case:
+def _check_variable_names(request: Request, input_datasets: Sequence[InputDataset]) -> None:
+    for quantity, name in request.settings.var.items():
+        if not any(is_name_among(name, dataset.names) for dataset in input_datasets):
+            raise InputError(
+                f"No dataset has a variable '{name}', which --var names as {quantity}."
+            )
+
+
+def _get_named_methods(request: Request, input_datasets: Sequence[InputDataset]) -> list[Method]:
+    """Return the methods of `--method`, and refuse any that can run on none of the datasets."""
+    methods = [request.registry.get(Method, name) for name in request.settings.method]
+    to_compute = [dataset for dataset in input_datasets if dataset.result is None]
+    for method in methods:
+        if to_compute and not any(find_pipeline(dataset, method) for dataset in to_compute):
+            raise make_cannot_run_error(request.registry, to_compute[0], list_pipelines(method))
+    return methods
+
+
+def _choose_pipelines(
+    request: Request, input_dataset: InputDataset, methods: Sequence[Method], is_only_dataset: bool
+) -> list[Pipeline]:
+    """Return the named methods that a dataset supports, or else its best method.
+
+    If nothing else would differ between the cases, all methods that it supports are returned.
+    """
+    if input_dataset.result is not None:
+        return []
+    named = [pipeline for method in methods if (pipeline := find_pipeline(input_dataset, method))]
+    if named:
+        return named
+    best = choose_best_pipeline(request.registry, input_dataset)
+    if not methods and is_only_dataset and len(request.settings.transform) < 2:
+        return list_supported_pipelines(request.registry, input_dataset)
+    return [best]
+
+
+def _make_stored_case(settings: Settings, result: xr.Dataset, label: str) -> Case:
     if "power_mean" not in result:
         raise InputError(f"{label} has no wave power to compare, as it was made from Hs alone.")
     if "case" in result.dims:
         raise InputError(f"{label} is a comparison already. Give the data, or a resource.nc.")
-    grid, result = Grid.from_result(result), reopened(settings, result, label)
-    if settings.region and (
-        found := selection.find_cells_in_box(grid, selection.parse_region(settings.region))
-    ):
-        grid = grid.take(found[0]).sort_axes()
-    method, transform = (result.attrs.get(key, "") for key in ("method", "transform"))
-    name = str(Path(*Path(label).parts[-2:]))
+    grid = Grid.from_result(result)
+    result = reopen_result(settings, result, label)
+    if settings.region:
+        selected = selection.find_cells_in_box(grid, selection.parse_region(settings.region))
+        if selected:
+            indices, _ = selected
+            grid = grid.take(indices).sort_axes()
     return Case(
-        name, method, transform, result=result, notes=read_stored_notes(result.attrs), whole=grid
+        # Results share the name resource.nc, so the folder's name is kept too.
+        dataset=str(Path(*Path(label).parts[-2:])),
+        method=result.attrs.get("method", ""),
+        transform=result.attrs.get("transform", ""),
+        result=result,
+        notes=read_stored_notes(result.attrs),
+        stored_grid=grid,
     )
 
 
-def _cases_of(
-    request: Request, source: InputDataset, ways: Sequence[Pipeline], first: Case | None
-) -> Iterator[Case]:
-    if source.result is not None:
-        # Another case's cells beyond the region may bear on the reference's within it.
-        whole = request.with_settings(region=None) if first else request
-        yield _finished(whole.settings, source.result, source.label)
-        return
-    grid, at = source.records[0].grid, request.settings.at
-    if first and not at and (region := selection.find_surrounding_region(first.grid, grid)):
-        if selection.find_cells_in_box(grid, selection.parse_region(region)) is None:
-            raise no_common_area(first.dataset, first.grid, source.label, grid)
-        request = request.with_settings(region=region)
-    request = request.with_defaults(source.defaults)
+def _restrict_to_reference(
+    request: Request, input_dataset: InputDataset, reference: Case
+) -> Request:
+    """Return a request for only the part of a dataset that surrounds the reference's cells."""
+    grid = input_dataset.records[0].grid
+    region = selection.find_surrounding_region(reference.grid, grid)
+    if not region:
+        return request
+    if selection.find_cells_in_box(grid, selection.parse_region(region)) is None:
+        raise make_no_overlap_error(reference.dataset, reference.grid, input_dataset.label, grid)
+    return request.with_settings(region=region)
+
+
+def _plan_dataset_cases(
+    request: Request,
+    input_dataset: InputDataset,
+    method_pipelines: Sequence[Pipeline],
+    reference: Case | None,
+    calibrator: Calibrator,
+) -> list[Case]:
+    """Return a case for each method and transform. `reference` is None for the first dataset."""
+    if input_dataset.result is not None:
+        if reference:
+            # Cells outside the region may overlap the reference's cells inside it.
+            request = request.with_settings(region=None)
+        return [_make_stored_case(request.settings, input_dataset.result, input_dataset.label)]
+    if reference and not request.settings.at:
+        request = _restrict_to_reference(request, input_dataset, reference)
+    request = request.with_defaults(input_dataset.defaults)
+
     transforms = [request.registry.get(Transform, name) for name in request.settings.transform]
-    pipelines = [replace(way, transform=each) for way in ways for each in transforms] or ways
-    plans, left_out = [], []
-    records: dict[object, Record] = {}
-    for pipeline in pipelines:
+    pipelines = [
+        replace(pipeline, transform=transform)
+        for pipeline in method_pipelines
+        for transform in transforms
+    ]
+    plans = []
+    warnings = []
+    record_cache: dict[object, Record] = {}
+    for pipeline in pipelines or method_pipelines:
         try:
-            [record] = select_records(request, source, [pipeline], records)
-            plans.append(calibrated(plan_pipeline(request, source, record, pipeline)))
-        except InputError as refusal:
-            if request.settings.method or pipeline.method is ways[0].method:
+            [record] = select_records(request, input_dataset, [pipeline], record_cache)
+            plan = plan_pipeline(request, input_dataset, record, pipeline)
+            plans.append(calibrator.add_calibration(plan))
+        except InputError as error:
+            if request.settings.method or pipeline.method is method_pipelines[0].method:
                 raise
-            left_out.append(Note(f"{pipeline.method.name} is left out. {refusal}", warning=True))
+            warnings.append(Note(f"{pipeline.method.name} is left out. {error}", warning=True))
+    plans[0] = replace(plans[0], notes=[*plans[0].notes, *warnings])
+
+    dataset_name = Path(input_dataset.label).name
+    cases = []
     for plan in plans:
-        name, transform = Path(source.label).name, plan.pipeline.transform
-        noted = replace(plan, notes=[*plan.notes, *left_out]) if plan is plans[0] else plan
-        yield Case(name, plan.method.name, transform.name if transform else "", noted)
+        transform_name = plan.pipeline.transform.name if plan.pipeline.transform else ""
+        cases.append(Case(dataset_name, plan.method.name, transform_name, plan))
+    return cases
 
 
-def _carries(request: Request, transform: str) -> bool:
-    return request.registry.get(Transform, transform).grid is not None
+def _is_downscaling(request: Request, transform_name: str) -> bool:
+    """Return whether a transform propagates the waves into a nested domain."""
+    return request.registry.get(Transform, transform_name).grid is not None
 
 
-def _measured(request: Request, sources: Sequence[InputDataset]) -> list[InputDataset]:
-    """The sites that a transform's own grid is set against, whose waves are there already.
+def _find_nearshore_datasets(
+    request: Request, input_datasets: Sequence[InputDataset]
+) -> list[InputDataset]:
+    """Return the sites that a nested domain is compared with, whose waves are not propagated.
 
-    Grids are carried in. With no grid, the first dataset outside the bathymetry is, or else the
-    first of all, and any other at the same places.
+    Gridded datasets are always propagated. If there are none, the offshore dataset is the first
+    that lies outside the bathymetry, or else the first of all. Other datasets at the same places
+    count as offshore too.
     """
-    if not any(_carries(request, name) for name in request.settings.transform):
+    if not any(_is_downscaling(request, name) for name in request.settings.transform):
         return []
-    records = [source for source in sources if source.result is None]
-    sites = {
-        n: s.records[0].grid for n, s in enumerate(records) if s.records[0].grid.kind == "sites"
-    }
-    if len(sites) < len(records) or not sites:
-        return [records[n] for n in sites]
+    to_compute = [dataset for dataset in input_datasets if dataset.result is None]
+    at_sites = [dataset for dataset in to_compute if dataset.records[0].grid.kind == "sites"]
+    if len(at_sites) < len(to_compute) or not at_sites:
+        return at_sites
     depth = request.settings.depth
-    files = () if depth is None or isinstance(depth, float) else open_bathymetry(request).files
-    first = min(sites, key=lambda n: any(f.covers(*sites[n].points()).any() for f in files))
+    has_bathymetry = depth is not None and not isinstance(depth, float)
+    depth_files = open_bathymetry(request).files if has_bathymetry else ()
 
-    def is_like(n: int) -> bool:
-        same_place = np.array_equal(sites[n].points(), sites[first].points())
-        return (
-            n == first
-            or same_place
-            or (bool(records[n].paths) and records[n].paths == records[first].paths)
-        )
+    def is_on_bathymetry(dataset: InputDataset) -> bool:
+        positions = dataset.records[0].grid.points()
+        return any(file.covers(*positions).any() for file in depth_files)
 
-    return [records[n] for n in sites if not is_like(n)]
+    offshore = min(at_sites, key=is_on_bathymetry)
+    offshore_positions = offshore.records[0].grid.points()
+    nearshore = []
+    for dataset in at_sites:
+        has_same_places = np.array_equal(dataset.records[0].grid.points(), offshore_positions)
+        has_same_files = bool(dataset.paths) and dataset.paths == offshore.paths
+        if not (dataset is offshore or has_same_places or has_same_files):
+            nearshore.append(dataset)
+    return nearshore
 
 
-def _in_place(
-    request: Request, source: InputDataset, ways: Sequence[Pipeline], first: Case | None
-) -> Iterator[Case]:
-    others = tuple(name for name in request.settings.transform if not _carries(request, name))
+def _plan_nearshore_cases(
+    request: Request,
+    input_dataset: InputDataset,
+    method_pipelines: Sequence[Pipeline],
+    reference: Case | None,
+    calibrator: Calibrator,
+) -> list[Case]:
+    """Plan a dataset's cases without the transforms that would propagate its waves."""
+    names = request.settings.transform
+    local_transforms = tuple(name for name in names if not _is_downscaling(request, name))
+    request = request.with_settings(transform=local_transforms)
     try:
-        cases = list(_cases_of(request.with_settings(transform=others), source, ways, first))
-    except InputError:  # Beside the shore, the nearest point of the bathymetry may be dry.
-        cases = list(
-            _cases_of(request.with_settings(transform=others, depth=None), source, ways, first)
-        )
+        cases = _plan_dataset_cases(request, input_dataset, method_pipelines, reference, calibrator)
+    except InputError:
+        # Close to the shore, the nearest point of the bathymetry may be dry.
+        request = request.with_settings(depth=None)
+        cases = _plan_dataset_cases(request, input_dataset, method_pipelines, reference, calibrator)
+    noted_cases = []
     for case in cases:
         assert case.plan is not None
         note = Note(f"{case.dataset} is taken where it stands, and is not carried in.")
-        yield replace(case, plan=replace(case.plan, notes=[note, *case.plan.notes]))
+        noted_cases.append(replace(case, plan=replace(case.plan, notes=[note, *case.plan.notes])))
+    return noted_cases
 
 
-def _is_a_model(source: InputDataset) -> bool:
-    """`--calibrate` is for the records of these, or with none for the first dataset."""
-    record = source.records[0] if source.records else None
-    return bool(record and record.dated and (source.is_modelled or record.grid.kind != "sites"))
+def _is_model_record(input_dataset: InputDataset) -> bool:
+    if input_dataset.result is not None or not input_dataset.records:
+        return False
+    record = input_dataset.records[0]
+    return bool(record.dated and (input_dataset.is_modelled or record.grid.kind != "sites"))
 
 
-def cases_for(request: Request, datasets: Sequence[Sequence[Input]]) -> list[Case]:
-    sources = [open_input(request, inputs, insist=len(datasets) == 1) for inputs in datasets]
-    for ours, theirs in request.settings.var.items():
-        if not any(is_name_among(theirs, source.names) for source in sources):
-            raise InputError(f"No dataset has a variable '{theirs}', which --var names as {ours}.")
-    tables = [s for s in sources if any(len(record.grid.names) > 1 for record in s.records)]
+def _has_named_sites(input_dataset: InputDataset) -> bool:
+    return any(len(record.grid.names) > 1 for record in input_dataset.records)
+
+
+def plan_cases(request: Request, datasets: Sequence[Sequence[Input]]) -> list[Case]:
+    """Open the datasets, and plan all their cases."""
+    is_only_dataset = len(datasets) == 1
+    input_datasets = [open_input(request, inputs, insist=is_only_dataset) for inputs in datasets]
+    _check_variable_names(request, input_datasets)
+    nearshore = _find_nearshore_datasets(request, input_datasets)
+    methods = _get_named_methods(request, input_datasets)
+    # `--site` applies only to the tables of several sites, if there are any.
+    site_tables = [dataset for dataset in input_datasets if _has_named_sites(dataset)]
+    # `--calibrate` applies to the records of models, or if there are none to the first dataset.
+    models = [dataset for dataset in input_datasets if _is_model_record(dataset)]
+    to_calibrate = models or input_datasets[:1]
+
+    calibrator = Calibrator()
     cases: list[Case] = []
-    measured = _measured(request, sources)
-    models = [s for s in sources if s.result is None and _is_a_model(s)] or sources[:1]
-    for source, ways in zip(sources, _ways(request, sources), strict=True):
-        # --site picks from the tables of sites only.
-        own = request.with_settings(site=None) if tables and source not in tables else request
-        own = own if source in models else own.with_settings(calibrate=())
-        plan = _in_place if source in measured else _cases_of
-        cases += plan(own, source, ways, cases[0] if cases else None)
+    for dataset in input_datasets:
+        pipelines = _choose_pipelines(request, dataset, methods, is_only_dataset)
+        dataset_request = request
+        if site_tables and dataset not in site_tables:
+            dataset_request = dataset_request.with_settings(site=None)
+        if dataset not in to_calibrate:
+            dataset_request = dataset_request.with_settings(calibrate=())
+        reference = cases[0] if cases else None
+        plan_dataset = _plan_nearshore_cases if dataset in nearshore else _plan_dataset_cases
+        cases += plan_dataset(dataset_request, dataset, pipelines, reference, calibrator)
     if len(cases) < 2:
         raise InputError(
             f"There is only one case, {cases[0].method} on {cases[0].dataset}. Add another "
@@ -227,16 +328,18 @@ def cases_for(request: Request, datasets: Sequence[Sequence[Input]]) -> list[Cas
     return cases
 
 
-def labels_of(cases: Sequence[Case]) -> list[str]:
-    """Each case by its method, and by its dataset and transform where those differ."""
-    datasets = {case.dataset for case in cases}
-    transforms = {case.transform for case in cases if case.transform}
+def make_labels(cases: Sequence[Case]) -> list[str]:
+    """Label each case by its method, and by its dataset and transform if those differ."""
+    shows_dataset = len({case.dataset for case in cases}) > 1
+    shows_transform = len({case.transform for case in cases if case.transform}) > 1
+    uses: Counter[str] = Counter()
     labels = []
     for case in cases:
-        dataset = f"{case.dataset}: " if len(datasets) > 1 else ""
-        transform = f", {case.transform}" if case.transform and len(transforms) > 1 else ""
-        labels.append(dataset + case.method + transform)
-    return [
-        f"{label} ({labels[:n].count(label) + 1})" if label in labels[:n] else label
-        for n, label in enumerate(labels)
-    ]
+        label = case.method
+        if shows_dataset:
+            label = f"{case.dataset}: {label}"
+        if shows_transform and case.transform:
+            label = f"{label}, {case.transform}"
+        uses[label] += 1
+        labels.append(label if uses[label] == 1 else f"{label} ({uses[label]})")
+    return labels

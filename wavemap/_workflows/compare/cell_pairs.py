@@ -1,4 +1,8 @@
-"""A cell of one grid behind several of another's: its statistics at the times of each of them."""
+"""Compute a case's statistics separately for each of the reference's cells that it overlaps.
+
+If the grids differ, one cell of a case may contribute to several cells of the reference, which have
+different gaps. Its statistics are then needed once for each, without the gaps of that cell.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -14,70 +18,91 @@ from ..._planning.plan import Plan
 from ..._plugins.data import Batch, Context, Layer
 from ..._plugins.specs import Metric, State
 from ..._records.gaps import Gaps
-from ..samples import reading_only
+from ..samples import plan_single_metric
+
+# Each pair has the weighted sums of 1, the power, its square, and Hs.
+_SUM_COUNT = 4
 
 
-def _update(state: State, batch: Batch, context: Context, gaps: Gaps, times: Array) -> None:
-    rows = np.searchsorted(times, np.asarray(batch.time))
+def _update_sums(state: State, batch: Batch, context: Context, gaps: Gaps, times: Array) -> None:
+    time_indices = np.searchsorted(times, np.asarray(batch.time))
     for slot, targets in enumerate(context.known["targets"][batch.cells].T):
-        if (cells := np.flatnonzero(targets >= 0)).size:
-            power, hs, weight = (
-                np.broadcast_to(values, batch.power.shape)[:, cells].astype(float)
-                for values in (batch.power, batch.sea.hs, batch.weight)
-            )
-            counts = ~np.isnan(power) & ~gaps.to_mask(rows, targets[cells])
-            sums = [np.sum(weight * term, 0, where=counts) for term in (1, power, power**2, hs)]
-            state["sums"][cells + batch.cells.start, slot] += np.column_stack(sums)
+        cells = np.flatnonzero(targets >= 0)
+        if not cells.size:
+            continue
+        power, hs, weight = (
+            np.broadcast_to(values, batch.power.shape)[:, cells].astype(float)
+            for values in (batch.power, batch.sea.hs, batch.weight)
+        )
+        is_counted = ~np.isnan(power) & ~gaps.to_mask(time_indices, targets[cells])
+        sums = [np.sum(weight * term, 0, where=is_counted) for term in (1, power, power**2, hs)]
+        state["sums"][cells + batch.cells.start, slot] += np.column_stack(sums)
 
 
 @dataclass(frozen=True)
-class Links:
-    """Each joins a cell of the reference that lacks some times to a cell of the case."""
+class CellPairs:
+    """Pairs of a reference's cell that has gaps and a case's cell that contributes to it.
 
-    target: Array
-    source: Array
-    """In the order of the case's record."""
-    cell: Array
-    """The same, in the order of its result."""
+    Attributes
+    ----------
+    targets
+        The reference's cell of each pair.
+    plan_sources, result_sources
+        The case's cell of each pair, as an index into its plan's grid and into its result.
+    gaps
+        The gaps of the reference's cells.
+    """
+
+    targets: Array
+    plan_sources: Array
+    result_sources: Array
     gaps: Gaps
-    """Of the reference's cells."""
 
-    @property
-    def _slots(self) -> Array:
-        """Numbers the links of each of the case's cells from 0."""
-        order = np.argsort(self.source, kind="stable")
-        first = np.searchsorted(self.source[order], self.source[order])
-        return np.asarray(np.arange(order.size) - first)[np.argsort(order)]
+    def _number_slots(self) -> Array:
+        """Give each pair a number, counting from 0 among the pairs of the same cell of the case."""
+        order = np.argsort(self.plan_sources, kind="stable")
+        sorted_sources = self.plan_sources[order]
+        first_of_source = np.searchsorted(sorted_sources, sorted_sources)
+        sorted_slots = np.arange(order.size) - first_of_source
+        return np.asarray(sorted_slots[np.argsort(order)])
 
-    def plan(self, plan: Plan) -> Plan:
-        slots = int(self._slots.max(initial=0)) + 1
-        targets = np.full((plan.grid.size, slots), -1)
-        targets[self.source, self._slots] = self.target
+    def plan_sums(self, plan: Plan) -> Plan:
+        """Return a plan that computes only the sums of each pair."""
+        slots = self._number_slots()
+        slot_count = int(slots.max(initial=0)) + 1
+        targets = np.full((plan.grid.size, slot_count), -1)
+        targets[self.plan_sources, slots] = self.targets
         metric = Metric(
             name="links",
-            start=lambda cells, context: {"sums": np.zeros((cells, slots, 4))},
-            update=partial(_update, gaps=self.gaps, times=np.asarray(plan.read_plan.times)),
+            start=lambda cells, context: {"sums": np.zeros((cells, slot_count, _SUM_COUNT))},
+            update=partial(_update_sums, gaps=self.gaps, times=np.asarray(plan.read_plan.times)),
             finish=lambda state, context: {"sums": Layer(state["sums"], "", "")},
         )
-        return reading_only(plan, metric, targets[:, 0] >= 0, targets=targets)
+        return plan_single_metric(plan, metric, targets[:, 0] >= 0, targets=targets)
 
-    def regridded(self, outcome: Outcome, how: Regridding, whole: Array) -> Array:
-        """The mean, spread and COV of power, and the mean Hs, on the reference's cells.
+    def regrid(self, outcome: Outcome, regridding: Regridding, uncut_layers: Array) -> Array:
+        """Return the compared layers on the reference's cells, from the outcome of `plan_sums`.
 
-        `whole` has the same for the case's own cells at all their times, and its blanks hold.
+        `uncut_layers` are those of the case's cells at all their times. They are used where the
+        reference has no gaps, and a value that is blank in them stays blank.
         """
         layer = outcome.layers["sums"]
         assert isinstance(layer, Layer)
-        sums = layer.values.reshape(len(whole), -1, 4)[self.source, self._slots]
-        weight, first, second, height = sums.T
+        sums_by_cell = layer.values.reshape(len(uncut_layers), -1, _SUM_COUNT)
+        sums = sums_by_cell[self.plan_sources, self._number_slots()]
+        weight, power_sum, square_sum, hs_sum = sums.T
         with np.errstate(all="ignore"):
-            mean, spread = compute_mean_and_deviation(weight, first, second)
-            own = np.column_stack([mean / 1000, spread / 1000, spread / mean, height / weight])
-        own[np.isnan(whole[self.cell])] = np.nan
-        values = how(whole)
-        if self.target.size:
-            places = self.target, np.arange(self.target.size)
-            shape = len(values), self.target.size
-            weights = sparse.csr_array((how.weights[self.target, self.cell], places), shape)
-            values[self.target] = Regridding(weights, "")(own)[self.target]
+            mean, deviation = compute_mean_and_deviation(weight, power_sum, square_sum)
+            pair_layers = np.column_stack(
+                [mean / 1000, deviation / 1000, deviation / mean, hs_sum / weight]
+            )
+        pair_layers[np.isnan(uncut_layers[self.result_sources])] = np.nan
+
+        values = regridding(uncut_layers)
+        pair_count = self.targets.size
+        if pair_count:
+            pair_weights = regridding.weights[self.targets, self.result_sources]
+            indices = (self.targets, np.arange(pair_count))
+            weights = sparse.csr_array((pair_weights, indices), (len(values), pair_count))
+            values[self.targets] = Regridding(weights, "")(pair_layers)[self.targets]
         return values

@@ -1,9 +1,8 @@
-"""`compare`: methods, transforms and datasets on the cells of the first."""
+"""Run a comparison, and put its cases into one Dataset on the cells of the reference."""
 
-import re
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,192 +10,169 @@ import xarray as xr
 
 from ..._errors import Note
 from ..._geography.grid import Grid
-from ..._geography.regrid import Regridding, select_largest_weights
+from ..._geography.regrid import select_largest_weights
 from ..._geography.shore import LAND_LAYER_ATTRIBUTE
 from ..._io.files import Input
-from ..._planning.inputs import get_fitted_constants
 from ..._planning.passes import run_plans
 from ..._planning.plan import Plan
 from ..._planning.request import Request
 from ..._plugins.specs import Metric
 from ..._results.roles import ROLE
-from ..._settings import DEFAULT_CONSTANTS, format_flag
-from ..assess import GridCheck, any_grid
-from ..provenance import attributes
-from ..samples import SAMPLES, samples_of
-from .cases import Case, cases_for, labels_of
-from .computing import LAYERS, Computed, compute
-from .skill import PAIRED_SKILL, paired_skill
+from ..assess import GridCheck, accept_any_grid
+from ..provenance import join_distinct, make_attributes
+from ..samples import FULL_SAMPLER, get_samples
+from .alignment import compute_aligned_cases
+from .cases import Case, make_labels, plan_cases
+from .computing import COMPARED_LAYERS, ComputedCase
+from .notes import describe_regriddings, merge_case_notes, warn_of_differing_constants
+from .skill import PAIRED_SKILL, compute_paired_skill
 
-_MOST_SERIES = 4
-"""Places whose sea states are drawn: as many panels as stay legible on a page."""
-_FIGURE = re.compile(r"(?<![\w./\\-])\d+(?:[.,]\d+)*(?= )")
-_FAR = 25.0
-"""In km. A cell further from its site may have quite other waves."""
+# The sea states of this many places are drawn. More panels would not be legible on a page.
+_MAX_CHARTED_PLACES = 4
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """The Dataset of a comparison, and the cases from which it was made."""
+
     dataset: xr.Dataset
-    computed: Sequence[Computed]
+    computed: Sequence[ComputedCase]
 
 
-def _shape(note: Note) -> Note:
-    """What is left of a warning without its figures."""
-    text = _FIGURE.sub("#", note.text.removeprefix("In the fit: "))
-    return replace(note, text=text) if note.warning else note
-
-
-def _merged(notes: Sequence[Note]) -> str:
-    """Where their figures differ, each in turn."""
-    texts = [note.text.removeprefix("In the fit: ") for note in notes]
-    figures = zip(*map(_FIGURE.findall, texts), strict=True)
-    joined = (own[0] if len({*own}) == 1 else " / ".join(own) for own in figures)
-    return notes[0].text if len({*notes}) == 1 else _FIGURE.sub(lambda _: next(joined), texts[0])
-
-
-def _case_notes(cases: Sequence[Case], labels: Sequence[str]) -> Iterator[Note]:
-    """Each note once, with the cases that it is about unless it holds alike for all."""
-    groups: dict[tuple[Note, int], dict[str, Note]] = {}
-    for label, case in zip(labels, cases, strict=True):
-        met: Counter[Note] = Counter()
-        for note in dict.fromkeys(case.notes):
-            met[_shape(note)] += 1
-            groups.setdefault((_shape(note), met[_shape(note)]), {})[label] = note
-    for own in groups.values():
-        notes = list(own.values())
-        text = _merged(notes)
-        is_shared = len(own) == len(labels) and " / " not in text
-        yield replace(notes[0], text=text if is_shared else f"[{'; '.join(own)}] {text}")
-
-
-def _regridding_note(label: str, how: Regridding, reach: float) -> Note:
-    if how.distance is None:
-        return Note(f"{label} is {how.description}.")
-    km = how.distance[np.isfinite(how.distance)]
-    if not km.size:
-        return Note(f"{label} is {how.description}, at a distance that is not known.", warning=True)
-    apart = f"{'up to ' if km.size > 1 else ''}{km.max():.1f} km away"
-    return Note(f"{label} is {how.description}, {apart}.", warning=km.max() > max(_FAR, 2 * reach))
-
-
-def _constants(case: Case) -> dict[str, float]:
-    """Those that a case rests on. A finished result does not say which it used, but for rho."""
-    if case.plan is None:
-        assert case.result is not None
-        return {"rho": float(case.result.attrs.get("rho", DEFAULT_CONSTANTS["rho"]))}
-    context = case.plan.request.context
-    return {"rho": context.rho, "gamma": context.gamma, "te_per_tp": context.te_per("tp")}
-
-
-def _constants_notes(cases: Sequence[Case], labels: Sequence[str]) -> Iterator[Note]:
-    """Where a stored climate or result brings a constant that another case does not share."""
-    brought = {
-        n
-        for e in cases
-        for n in (get_fitted_constants(e.plan.input_dataset) if e.plan else ["rho"])
-    }
-    constants = dict(zip(labels, map(_constants, cases), strict=True))
-    for name in sorted(brought):
-        values = {label: own[name] for label, own in constants.items() if name in own}
-        if not np.allclose(list(values.values()), max(values.values())):
-            each = "; ".join(f"{value:.4g} for {label}" for label, value in values.items())
-            yield Note(f"The cases differ in {format_flag(name)}: {each}.", warning=True)
-
-
-def _dataset(computed: Sequence[Computed], labels: Sequence[str]) -> xr.Dataset:
-    reference, hows = computed[0].case.result, [each.how for each in computed]
+def _build_dataset(computed: Sequence[ComputedCase], labels: Sequence[str]) -> xr.Dataset:
+    reference = computed[0].case.result
     assert reference is not None
-    values = np.array([each.values for each in computed])
-    like = reference["power_mean"]
-    dims, shape = ("case", *like.dims), (len(labels), *like.shape)
+    template = reference["power_mean"]
+    dims = ("case", *template.dims)
+    shape = (len(labels), *template.shape)
+    values = np.array([member.values for member in computed])  # (case, cell, layer)
     layers = {
-        name: (dims, values[..., n].reshape(shape), reference[name].attrs)
-        for n, name in enumerate(LAYERS)
+        name: (dims, values[..., index].reshape(shape), reference[name].attrs)
+        for index, name in enumerate(COMPARED_LAYERS)
     }
+
+    power = values[..., COMPARED_LAYERS.index("power_mean")]
     with np.errstate(all="ignore"):
-        ratio = np.where(values[0, :, 0] > 0, values[..., 0] / values[0, :, 0], np.nan)
+        ratio = np.where(power[0] > 0, power / power[0], np.nan)
     layers["power_ratio"] = (
         dims,
         ratio.reshape(shape),
         {"long_name": f"mean power over that of {labels[0]}", "units": "1", ROLE: "headline"},
     )
-    if any(how.distance is not None for how in hows):
-        km = [np.full(like.size, np.nan) if how.distance is None else how.distance for how in hows]
+
+    distances = [member.regridding.distance for member in computed]
+    if any(distance is not None for distance in distances):
+        blank = np.full(template.size, np.nan)
         layers["distance"] = (
             dims,
-            np.reshape(km, shape),
+            np.reshape([blank if distance is None else distance for distance in distances], shape),
             {"long_name": "distance to the case's own cell", "units": "km", ROLE: "diagnostic"},
         )
-    case = "case", np.array(labels), {"long_name": "case; the first is the reference"}
-    land = {key: value for key, value in reference.attrs.items() if key == LAND_LAYER_ATTRIBUTE}
-    return xr.Dataset(layers, {"case": case, **like.coords}, land)
+
+    case = ("case", np.array(labels), {"long_name": "case; the first is the reference"})
+    attributes = {}
+    if LAND_LAYER_ATTRIBUTE in reference.attrs:
+        attributes[LAND_LAYER_ATTRIBUTE] = reference.attrs[LAND_LAYER_ATTRIBUTE]
+    return xr.Dataset(layers, {"case": case, **template.coords}, attributes)
+
+
+def _make_comparison_attributes(
+    request: Request,
+    datasets: Sequence[Sequence[Input]],
+    cases: Sequence[Case],
+    notes: Sequence[Note],
+) -> dict[str, Any]:
+    plans = [case.period_plan or case.plan for case in cases if case.plan]
+    attributes = make_attributes(
+        "comparison", request, plans, notes, "compare", inputs=datasets[0], against=datasets[1:]
+    )
+    # Stored results have no plans, so their methods and credits are added here.
+    attributes["method"] = ", ".join(dict.fromkeys(case.method for case in cases))
+    credits = [attributes.get("credit")]
+    for case in cases:
+        if case.result is not None and not case.plan:
+            credits.append(case.result.attrs.get("credit"))
+    if any(credits):
+        attributes["credit"] = join_distinct(credits, "; ")
+    return attributes
 
 
 def compare(
-    request: Request, datasets: Sequence[Sequence[Input]], approve: GridCheck = any_grid
+    request: Request, datasets: Sequence[Sequence[Input]], check_grid: GridCheck = accept_any_grid
 ) -> Comparison:
+    """Compare the cases of some datasets. The first case of the first is the reference."""
     request.settings.refuse_if_given(
         ["metric", *request.registry.flags(Metric)], "compare sets means and COVs side by side"
     )
-    planned = cases_for(request, datasets)
-    approve(planned[0].grid)
-    computed, notes = compute(planned)
-    cases = [each.case for each in computed]
-    labels, target = labels_of(cases), cases[0].grid
-    for each, label in zip(computed, labels, strict=True):
-        if each.how.description:
-            reach = max(each.case.grid.cell_radius.max(), target.cell_radius.max())
-            notes.append(_regridding_note(label, each.how, reach))
-    notes += _constants_notes(cases, labels)
-    notes = [Note(f"The reference is {labels[0]}."), *notes, *_case_notes(cases, labels)]
-    plans = [case.period or case.plan for case in cases if case.plan]
-    stated = attributes(
-        "comparison", request, plans, notes, "compare", inputs=datasets[0], against=datasets[1:]
-    )
-    finished = [e.result.attrs for e in cases if e.result is not None and not e.plan]
-    credits = dict.fromkeys(filter(None, (own.get("credit") for own in (stated, *finished))))
-    stated["method"] = ", ".join(dict.fromkeys(case.method for case in cases))
-    if credits:
-        stated["credit"] = "; ".join(credits)
-    pairs = {label: each.pairs for label, each in zip(labels, computed, strict=True) if each.pairs}
-    if len(pairs) > 1:
-        stated[PAIRED_SKILL] = paired_skill(pairs, target.cell_area)
-    return Comparison(_dataset(computed, labels).assign_attrs(stated), computed)
+    planned_cases = plan_cases(request, datasets)
+    check_grid(planned_cases[0].grid)
+    computed, time_notes = compute_aligned_cases(planned_cases)
+
+    cases = [member.case for member in computed]
+    labels = make_labels(cases)
+    notes = [
+        Note(f"The reference is {labels[0]}."),
+        *time_notes,
+        *describe_regriddings(computed, labels),
+        *warn_of_differing_constants(cases, labels),
+        *merge_case_notes(cases, labels),
+    ]
+    attributes = _make_comparison_attributes(request, datasets, cases, notes)
+    pairs_by_label = {
+        label: member.pairs for label, member in zip(labels, computed, strict=True) if member.pairs
+    }
+    if len(pairs_by_label) > 1:
+        attributes[PAIRED_SKILL] = compute_paired_skill(pairs_by_label, cases[0].grid.cell_area)
+    return Comparison(_build_dataset(computed, labels).assign_attrs(attributes), computed)
 
 
-def _plan_at(each: Computed, cell: int) -> Plan | None:
-    """A plan that keeps the sea states behind one cell of the comparison."""
-    plan, behind = (
-        each.case.plan,
-        select_largest_weights(each.how.weights[[cell]] * each.case.wet).indices,
-    )
-    if plan is None or not behind.size:
+def _plan_sampling(computed: ComputedCase, reference_cell: int) -> Plan | None:
+    """Plan to keep the sea states of the case's cell that counts most in a reference's cell."""
+    case = computed.case
+    weights = computed.regridding.weights[[reference_cell]] * case.is_wet
+    main_cells = select_largest_weights(weights).indices
+    if case.plan is None or not main_cells.size:
         return None
-    own = int(each.case.order[behind[0]])
-    if each.places and cell in (sites := each.places.main_sites):
-        plan, own = each.places.plan, sites[cell]
-    pipeline = replace(plan.pipeline.subset(np.array([own])), metrics=[SAMPLES])
+    stations = computed.stations
+    if stations and reference_cell in stations.main_sites:
+        plan = stations.plan
+        cell = stations.main_sites[reference_cell]
+    else:
+        plan = case.plan
+        cell = int(case.plan_indices[main_cells[0]])
+
+    pipeline = replace(plan.pipeline.subset(np.array([cell])), metrics=[FULL_SAMPLER])
     if pipeline.domain.is_nested:
         return replace(plan, pipeline=pipeline, read_plan=replace(plan.read_plan, excluded=None))
-    record, feed = plan.record.select_cell(own), plan.read_plan.select_cell(own)
-    return replace(plan, record=record, read_plan=feed, pipeline=pipeline)
+    return replace(
+        plan,
+        record=plan.record.select_cell(cell),
+        read_plan=plan.read_plan.select_cell(cell),
+        pipeline=pipeline,
+    )
 
 
 def read_site_samples(comparison: Comparison) -> dict[str, Mapping[str, pd.DataFrame]]:
-    """Where any case is of sites: for the first few places, each case's sea states there."""
-    dataset, computed = comparison.dataset, comparison.computed
-    if not any(each.case.grid.kind == "sites" for each in computed):
+    """Return the sea states at the first few places, by the place and then by the case.
+
+    There are none unless one of the cases is a set of sites.
+    """
+    dataset = comparison.dataset
+    if not any(member.case.grid.kind == "sites" for member in comparison.computed):
         return {}
-    counts = dataset["power_mean"].count("case").values.ravel()
-    places: dict[str, Mapping[str, pd.DataFrame]] = {}
-    for cell in np.flatnonzero(counts == counts.max())[:_MOST_SERIES].tolist():
-        plans = {
-            str(label): plan
-            for label, each in zip(dataset["case"].values, computed, strict=True)
-            if (plan := _plan_at(each, cell))
-        }
-        frames = map(samples_of, run_plans(list(plans.values())))
-        sampled = zip(plans, frames, strict=True)
-        places[Grid.from_result(dataset).label(cell)] = {k: f for k, f in sampled if len(f)}
-    return places
+    grid = Grid.from_result(dataset)
+    case_counts = dataset["power_mean"].count("case").values.ravel()
+    fullest_cells = np.flatnonzero(case_counts == case_counts.max())
+    samples_by_place: dict[str, Mapping[str, pd.DataFrame]] = {}
+    for cell in fullest_cells[:_MAX_CHARTED_PLACES].tolist():
+        plans = {}
+        for label, member in zip(dataset["case"].values, comparison.computed, strict=True):
+            if plan := _plan_sampling(member, cell):
+                plans[str(label)] = plan
+        samples_by_label = {}
+        for label, outcome in zip(plans, run_plans(list(plans.values())), strict=True):
+            samples = get_samples(outcome)
+            if len(samples):
+                samples_by_label[label] = samples
+        samples_by_place[grid.label(cell)] = samples_by_label
+    return samples_by_place

@@ -1,4 +1,4 @@
-"""Computing the cases of a comparison at the times that they share, on the first one's cells."""
+"""Run the cases of a comparison, and regrid their statistics to the reference's cells."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -6,189 +6,206 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import sparse
 
 from ..._compiled import Array
-from ..._errors import Note
 from ..._geography.coast import is_land
 from ..._geography.grid import Grid
-from ..._geography.regrid import Regridding, build_regridding
+from ..._geography.regrid import Regridding, build_regridding, select_largest_weights
 from ..._planning.passes import Outcome, run_plans
 from ..._planning.plan import Plan
-from ..._records.gaps import Gaps
-from ..result_dataset import to_dataset
-from ..samples import SERIES, reading_only, samples_of, without_samples
-from .cases import Case, labels_of, no_common_area
-from .common_gaps import without_each_others_gaps
-from .common_times import NONE_IN_COMMON, apart_note, cut_to_common_times, is_dated
-from .stations import AtPlaces, at_common_times
+from ..result_dataset import build_dataset_and_notes
+from ..samples import BASIC_SAMPLER, SAMPLED_CELLS, drop_samples, get_samples, plan_single_metric
+from .cases import Case, make_no_overlap_error
+from .skill import PairedSamples
 
-LAYERS = ("power_mean", "power_std", "power_cov", "hs_mean")
+COMPARED_LAYERS = ("power_mean", "power_std", "power_cov", "hs_mean")
 
-Pair = tuple[pd.DataFrame, pd.DataFrame]
-
-_MOST_PAIRS = 500_000
-"""Of sea states that are kept from two grids to be scored, which takes about half a second."""
-_FEWEST_CELLS = 8
-"""That are paired however long the record, so that the scores are not one place's."""
-
-_UNCUT = Note(
-    "Some cases are climates or finished results, which cannot be cut to the records' times.", True
-)
-_GAPS = Note("In each cell, a time that one case lacks is left out of the others too.")
+# To keep and score this many sea states from two grids takes about half a second.
+_MAX_PAIRED_SAMPLES = 500_000
+# This many cells are paired however long the record is, so that no one place decides the scores.
+_MIN_PAIRED_CELLS = 8
 
 
 @dataclass(frozen=True)
-class Computed:
+class StationSeries:
+    """One case, read as a set of sites: one for each of its cells that contributes to a place.
+
+    A place is one of the reference's cells at which sites are compared.
+
+    Attributes
+    ----------
+    plan
+        The plan that reads the sites.
+    weights
+        The regridding weights, of shape (reference cell, site).
+    samples
+        For each place that has common times, the sea states at those times.
+    """
+
+    plan: Plan
+    weights: sparse.csr_array
+    samples: Mapping[int, pd.DataFrame]
+
+    @property
+    def main_sites(self) -> dict[int, int]:
+        """For each place, the site with the largest weight."""
+        places, sites = select_largest_weights(self.weights).nonzero()
+        return dict(zip(places.tolist(), sites.tolist(), strict=True))
+
+
+@dataclass(frozen=True)
+class ComputedCase:
+    """A case, with its statistics on the reference's cells.
+
+    Attributes
+    ----------
+    case
+        The case, with its result.
+    regridding
+        From the case's cells to the reference's.
+    values
+        The `COMPARED_LAYERS`, of shape (reference cell, layer).
+    stations
+        The case at the places where sites are compared, if there are any.
+    pairs
+        Its sea states and the reference's in some cells, if both cases are records.
+    """
+
     case: Case
-    how: Regridding
+    regridding: Regridding
     values: Array
-    """`LAYERS` on the reference's cells, of shape (cell, layer)."""
-    places: AtPlaces | None = None
-    pairs: Mapping[int, Pair] | None = None
-    """For a record beside a record: in some cells, its sea states and the reference's."""
+    stations: StationSeries | None = None
+    pairs: PairedSamples | None = None
 
 
-def _columns(result: xr.Dataset | None) -> Array:
+def stack_compared_layers(result: xr.Dataset | None) -> Array:
+    """Return the `COMPARED_LAYERS` of a result, of shape (cell, layer)."""
     assert result is not None
-    return np.column_stack([result[name].values.ravel() for name in LAYERS])
+    return np.column_stack([result[name].values.ravel() for name in COMPARED_LAYERS])
 
 
-def _with(case: Case, outcome: Outcome) -> Case:
-    result, notes = to_dataset(without_samples(outcome))
+def add_result(case: Case, outcome: Outcome) -> Case:
+    """Return the case with the plan, the result and the notes of an outcome."""
+    result, notes = build_dataset_and_notes(drop_samples(outcome))
     return replace(case, plan=outcome.plan, result=result, notes=notes)
 
 
-def _on_reference(case: Case, reference: Case) -> Computed:
-    how = build_regridding(case.grid, case.wet, reference.grid, reference.wet)
-    columns = _columns(case.result)
-    # A case may be blank all over, as a failed fit is, and still lie on the same sea.
-    held = np.isfinite(columns) | ~np.isfinite(columns).any()
-    if not (how.weights @ held.any(axis=1))[reference.wet].any():
-        raise no_common_area(reference.dataset, reference.grid, case.dataset, case.grid)
-    return Computed(case, how, np.where(reference.wet[:, np.newaxis], how(columns), np.nan))
+def run_indexed_plans(plans: Mapping[int, Plan]) -> dict[int, Outcome]:
+    """Run plans together, and return their outcomes under the same keys."""
+    return dict(zip(plans, run_plans(list(plans.values())), strict=True))
 
 
-def _cells_to_pair(grid: Grid, times: int) -> Array:
-    """All of a small grid's cells, and else some at sea that are spread over it."""
-    most, cells = max(_MOST_PAIRS // times, _FEWEST_CELLS), np.arange(grid.size)
-    if grid.size > most and not (land := is_land(*grid.points())).all():
-        cells = cells[~land]
-    return np.unique(cells[np.linspace(0, cells.size - 1, min(most, cells.size)).astype(int)])
+def _regrid_to_reference(case: Case, reference: Case) -> ComputedCase:
+    regridding = build_regridding(case.grid, case.is_wet, reference.grid, reference.is_wet)
+    layers = stack_compared_layers(case.result)
+    has_values = np.isfinite(layers).any(axis=1)
+    if not has_values.any():
+        # A case may be blank everywhere, as a failed fit is, and still cover the same sea.
+        has_values = np.ones(len(layers), bool)
+    if not (regridding.weights @ has_values)[reference.is_wet].any():
+        raise make_no_overlap_error(reference.dataset, reference.grid, case.dataset, case.grid)
+    values = np.where(reference.is_wet[:, np.newaxis], regridding(layers), np.nan)
+    return ComputedCase(case, regridding, values)
 
 
-def _sampled(plan: Plan, cells: Array) -> Plan:
-    """On a transform's own grid, the series alone: beside the rest they would take every cell."""
-    pipeline, sampled = plan.pipeline, np.isin(np.arange(plan.grid.size), cells)
-    if pipeline.domain.is_nested:
-        return reading_only(plan, SERIES, sampled, sampled=sampled)
-    metrics, known = [*pipeline.metrics, SERIES], {**pipeline.known, "sampled": sampled}
-    return replace(plan, pipeline=replace(pipeline, metrics=metrics, known=known))
+def _choose_cells_to_pair(grid: Grid, time_count: int) -> Array:
+    """Return all cells of a small grid, or else some cells at sea that are spread over it."""
+    max_cells = max(_MAX_PAIRED_SAMPLES // time_count, _MIN_PAIRED_CELLS)
+    cells = np.arange(grid.size)
+    if grid.size > max_cells:
+        is_on_land = is_land(*grid.points())
+        if not is_on_land.all():
+            cells = cells[~is_on_land]
+    evenly_spaced = np.linspace(0, cells.size - 1, min(max_cells, cells.size)).astype(int)
+    return np.unique(cells[evenly_spaced])
 
 
-def _series_at(outcome: Outcome, cell: int) -> pd.DataFrame:
-    """Indexed by the number of each time, which is the same in all cases."""
-    frame = samples_of(outcome, cell)
-    return frame.set_index(
-        np.searchsorted(np.asarray(outcome.plan.read_plan.times), frame["seconds"])
-    )
+def _run_with_sampling(
+    plans: Mapping[int, Plan], sampled_cells: Mapping[int, Array]
+) -> tuple[dict[int, Outcome], dict[int, Outcome]]:
+    """Run the plans, and keep the sea states of some cells.
+
+    Return the outcomes that hold the statistics, and those that hold the sea states.
+    """
+    main_plans = dict(plans)
+    separate_plans = {}
+    for index, cells in sampled_cells.items():
+        plan = plans[index]
+        pipeline = plan.pipeline
+        is_sampled = np.isin(np.arange(plan.grid.size), cells)
+        known = {SAMPLED_CELLS: is_sampled}
+        if pipeline.domain.is_nested:
+            # In the main plan, the sampler would have every time computed in every cell.
+            separate_plans[index] = plan_single_metric(plan, BASIC_SAMPLER, is_sampled, **known)
+        else:
+            metrics = [*pipeline.metrics, BASIC_SAMPLER]
+            pipeline = replace(pipeline, metrics=metrics, known={**pipeline.known, **known})
+            main_plans[index] = replace(plan, pipeline=pipeline)
+    outcomes = run_indexed_plans(main_plans)
+    return outcomes, outcomes | run_indexed_plans(separate_plans)
 
 
-def _on_grids(cases: Sequence[Case], aligned: Mapping[int, Plan]) -> list[Computed]:
-    """Compute every case. The `aligned` ones are grids whose times match one for one."""
-    plans = {n: aligned.get(n, case.plan) for n, case in enumerate(cases) if case.plan}
-    records = [n for n, plan in aligned.items() if not plan.pipeline.fit]
-    behind, cells = {}, np.empty(0, int)
-    if records[1:] and records[0] == 0:
-        target = cases[0].grid
-        cells = _cells_to_pair(target, np.size(np.asarray(aligned[0].read_plan.times)))
-        places = [along[cells] for along in target.points()]
-        behind = {n: aligned[n].grid.find_cells(*places) for n in records}
-    sampled = {n: _sampled(plans[n], own) for n, own in behind.items()}
-    apart = {n: sampled.pop(n) for n in behind if plans[n].pipeline.domain.is_nested}
-    outcomes = dict(zip(plans, run_plans(list((plans | sampled).values())), strict=True))
-    with_series = outcomes | dict(zip(apart, run_plans(list(apart.values())), strict=True))
-    done = [
-        replace(_with(case, outcomes[n]), plan=plans[n]) if n in plans else case
-        for n, case in enumerate(cases)
-    ]
-    computed = [_on_reference(case, done[0]) for case in done]
-    series = {}
-    for n, own in behind.items():
-        at_sea = np.isin(own, done[n].order[done[n].wet]) & done[0].wet[cells]
-        at_sea &= np.isfinite(computed[n].values[cells, 0])
-        pairs = zip(cells[at_sea].tolist(), own[at_sea], strict=True)
-        series[n] = {cell: _series_at(with_series[n], theirs) for cell, theirs in pairs}
-    for n, ours in series.items():
-        both = {c: ours[c].align(series[0][c], "inner", axis=0) for c in ours if c in series[0]}
-        computed[n] = replace(computed[n], pairs=both)
+def _get_indexed_samples(outcome: Outcome, cell: int) -> pd.DataFrame:
+    """Return a cell's sea states by the index of their time, which is the same in all cases."""
+    samples = get_samples(outcome, cell)
+    times = np.asarray(outcome.plan.read_plan.times)
+    return samples.set_index(np.searchsorted(times, samples["seconds"]))
+
+
+def _get_samples_at_sea(
+    computed: ComputedCase, reference: Case, outcome: Outcome, targets: Array, sources: Array
+) -> dict[int, pd.DataFrame]:
+    """Return the sea states of a case's `sources`, by the reference's cells in `targets`."""
+    case = computed.case
+    is_at_sea = np.isin(sources, case.plan_indices[case.is_wet]) & reference.is_wet[targets]
+    is_at_sea &= np.isfinite(computed.values[targets, 0])
+    return {
+        target: _get_indexed_samples(outcome, source)
+        for target, source in zip(targets[is_at_sea].tolist(), sources[is_at_sea], strict=True)
+    }
+
+
+def compute_on_reference_grid(
+    cases: Sequence[Case], aligned_plans: Mapping[int, Plan]
+) -> list[ComputedCase]:
+    """Compute every case, and regrid it to the reference.
+
+    `aligned_plans` replace the plans of the cases at those indices. They are grids whose times
+    match one for one, so the sea states of some cells are paired with those of the reference.
+    """
+    plans = {
+        index: aligned_plans.get(index, case.plan) for index, case in enumerate(cases) if case.plan
+    }
+    record_indices = [index for index, plan in aligned_plans.items() if not plan.pipeline.fit]
+    paired_cells = np.empty(0, int)
+    sampled_cells = {}
+    if len(record_indices) > 1 and record_indices[0] == 0:
+        time_count = np.size(np.asarray(plans[0].read_plan.times))
+        paired_cells = _choose_cells_to_pair(cases[0].grid, time_count)
+        lat, lon = (coordinate[paired_cells] for coordinate in cases[0].grid.points())
+        sampled_cells = {index: plans[index].grid.find_cells(lat, lon) for index in record_indices}
+    outcomes, sampled_outcomes = _run_with_sampling(plans, sampled_cells)
+
+    finished_cases = list(cases)
+    for index, plan in plans.items():
+        # The case keeps the plan that has no sampler.
+        finished_cases[index] = replace(add_result(cases[index], outcomes[index]), plan=plan)
+    reference = finished_cases[0]
+    computed = [_regrid_to_reference(case, reference) for case in finished_cases]
+
+    samples_by_case = {
+        index: _get_samples_at_sea(
+            computed[index], reference, sampled_outcomes[index], paired_cells, cells
+        )
+        for index, cells in sampled_cells.items()
+    }
+    for index, samples_by_cell in samples_by_case.items():
+        reference_samples = samples_by_case[0]
+        pairs = {
+            cell: samples.align(reference_samples[cell], "inner", axis=0)
+            for cell, samples in samples_by_cell.items()
+            if cell in reference_samples
+        }
+        computed[index] = replace(computed[index], pairs=pairs)
     return computed
-
-
-def _share_gaps(computed: list[Computed], numbers: Sequence[int]) -> list[Note]:
-    sharing, sea = [computed[n] for n in numbers], computed[0].case.wet
-    found = without_each_others_gaps([c.case for c in sharing], [c.how for c in sharing], sea)
-    if found is None:
-        return []
-    cuts, gaps = found
-    outcomes = run_plans([cut.plan for cut in cuts])
-    for n, each, cut, outcome in zip(numbers, sharing, cuts, outcomes, strict=True):
-        case = each.case if cut.links else _with(each.case, outcome)
-        columns = _columns(case.result)
-        values = cut.links.regridded(outcome, cut.how, columns) if cut.links else cut.how(columns)
-        if cut.fewer:
-            text = (
-                f"Where its gaps change from cell to cell, {cut.fewer:,} of the reference's cells "
-                "take it only from those that have the common times, or are blank if none has."
-            )
-            case = replace(case, notes=[*case.notes, Note(text, warning=True)])
-        pairs = each.pairs and {c: _outside(gaps, c, pair) for c, pair in each.pairs.items()}
-        computed[n] = replace(each, case=case, values=values, pairs=pairs)
-    return [_GAPS]
-
-
-def _outside(gaps: Gaps, cell: int, pair: Pair) -> Pair:
-    ours, theirs = pair
-    if ours.empty:
-        return pair
-    kept = ~gaps.to_mask(ours.index.to_numpy(), np.array([cell]))[:, 0]
-    return ours[kept], theirs[kept]
-
-
-def _at_sites(computed: list[Computed], plans: Mapping[int, Plan]) -> list[Note]:
-    cases, target = [each.case for each in computed], computed[0].case.grid
-    found, notes = at_common_times(plans, cases, [each.how for each in computed], target)
-    outcomes = run_plans([each.plan for each in found.values()])
-    for (n, places), outcome in zip(found.items(), outcomes, strict=True):
-        each, (result, own) = computed[n], to_dataset(outcome)
-        there = places.weights.sum(axis=1) > 0
-        values = each.values.copy()
-        values[there] = Regridding(places.weights, "")(_columns(result))[there]
-        case = replace(each.case, notes=[*each.case.notes, *own])
-        if not np.isfinite(each.values[~there]).any():
-            case = replace(case, notes=own, period=outcome.plan)
-        pairs = each.pairs
-        if pairs is None and 0 in found and not (plans[0].pipeline.fit or plans[n].pipeline.fit):
-            theirs = found[0].series
-            pairs = {p: (ours, theirs[p]) for p, ours in places.series.items() if p in theirs}
-        computed[n] = Computed(case, each.how, values, places, pairs)
-    return notes
-
-
-def compute(cases: Sequence[Case]) -> tuple[list[Computed], list[Note]]:
-    dated = {n: case.plan for n, case in enumerate(cases) if case.plan and is_dated(case.plan)}
-    notes = [_UNCUT] if 0 < len(dated) < len(cases) else []
-    if len(dated) < 2:
-        return _on_grids(cases, {}), notes
-    grids = [n for n in dated if "sites" not in (cases[n].grid.kind, cases[0].grid.kind)]
-    # Grids come first, so that a site is the one left out if not all share a time.
-    cut, cut_notes = cut_to_common_times({n: dated[n] for n in (*grids, *dated)})
-    aligned = {n: plan for n, plan in cut.items() if n in grids and len(cut) > 1}
-    computed = _on_grids(cases, aligned)
-    one_calendar = len({plan.record.calendar for plan in dated.values()}) == 1
-    notes += cut_notes if grids else []
-    if apart := [n for n in (grids if one_calendar else dated) if n not in cut]:
-        labels = labels_of(cases)
-        notes.append(apart_note([labels[n] for n in apart]) if len(cut) > 1 else NONE_IN_COMMON)
-    notes += _share_gaps(computed, list(aligned)) if len(aligned) > 1 else []
-    notes += _at_sites(computed, dated) if len(grids) < len(dated) and one_calendar else []
-    return computed, notes

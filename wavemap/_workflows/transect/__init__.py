@@ -1,1 +1,1 @@
-"""`--across`: the total power that crosses a line."""
+"""`--across`: compute the total wave power that crosses a transect."""

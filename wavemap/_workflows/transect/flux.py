@@ -1,7 +1,12 @@
-"""The power of some cells by month and direction, and what of it crosses a line.
+"""Sum the power of the cells along a transect by month and direction, and find what crosses it.
 
-A sea state that is spread as cos² sends (2/3π)(1 + cos Δ)² of its power across, one way. That has
-only two harmonics of Δ, so five sums serve any line. A 2-D spectrum keeps its own bins.
+Let Δ be the angle between a sea state's mean direction and the normal to the line. With cos²
+spreading, the fraction of its power that crosses the line in one direction is
+
+    (2 / 3π) (1 + cos Δ)² = (2 / 3π) (3/2 + 2 cos Δ + (cos 2Δ) / 2).
+
+This has only two harmonics, so five sums over time serve for a line of any heading. A directional
+spectrum has a sum for each of its direction bins instead.
 """
 
 from dataclasses import replace
@@ -13,62 +18,92 @@ from ..._plugins import sums
 from ..._plugins.data import Batch, Context, Layer, SeaStates
 from ..._plugins.specs import Metric, State
 
-BESIDE_THE_LINE, FLUX = "beside_the_line", "_flux"
-TIME, POWER, _DIRECTED, _COS, _SIN, _COS_2, _SIN_2, _BINS = range(8)
-"""The sums of each cell and month. The month before January is for a climate that has none."""
+# The mask in `context.known` of the cells that are summed.
+TRANSECT_CELLS = "beside_the_line"
+# This layer holds an array of shape (period, sum) for each of those cells. Periods 1 to 12 are the
+# months, and period 0 is for a climate that has no months.
+FLUX_LAYER = "_flux"
+_PERIOD_COUNT = 13
+
+# The indices of the weighted sums, for a power P that comes from the direction θ. They are the sums
+# of 1, of P, of P where θ is known, and of P cos θ, P sin θ, P cos 2θ and P sin 2θ. The power in
+# each direction bin of a spectrum follows them.
+TIME_SUM = 0
+POWER_SUM = 1
+_DIRECTED_SUM = 2
+_FIRST_BIN_SUM = 7
 
 
-def _start(cells: int, context: Context) -> State:
+def _start(cell_count: int, context: Context) -> State:
     return {"sums": {}}
 
 
-def _terms(batch: Batch, chosen: Array) -> list[Array | None]:
-    def cut(values: Array) -> Array:
-        return np.broadcast_to(values, batch.power.shape + values.shape[2:])[:, chosen]
+def _list_terms(batch: Batch, cells: Array) -> list[Array | None]:
+    """Return the values to be summed, in the order of the sums. None stands for 1."""
 
-    sea, power = batch.sea, batch.power[:, chosen].astype(float)
+    def select_cells(values: Array) -> Array:
+        return np.broadcast_to(values, batch.power.shape + values.shape[2:])[:, cells]
+
+    sea = batch.sea
+    power = batch.power[:, cells].astype(float)
     if sea.spectrum and sea.spectrum.direction is not None and "power_by_direction" in sea.extra:
-        binned = np.moveaxis(cut(sea.extra["power_by_direction"]), -1, 0)
-        return [None, power, *[0 * power] * (_BINS - _DIRECTED), *binned]
-    turn = np.exp(1j * np.radians(cut(np.asarray(sea.direction)), dtype=float))
-    once, twice = power * turn, power * turn**2
-    return [None, power, np.abs(once), once.real, once.imag, twice.real, twice.imag]
+        power_by_bin = np.moveaxis(select_cells(sea.extra["power_by_direction"]), -1, 0)
+        no_harmonics = [0 * power] * (_FIRST_BIN_SUM - _DIRECTED_SUM)
+        return [None, power, *no_harmonics, *power_by_bin]
+    phase = np.exp(1j * np.radians(select_cells(np.asarray(sea.direction)), dtype=float))
+    first = power * phase
+    second = power * phase**2
+    return [None, power, np.abs(first), first.real, first.imag, second.real, second.imag]
 
 
-def _update(state: State, batch: Batch, context: Context) -> None:
-    if not (chosen := np.flatnonzero(context.known[BESIDE_THE_LINE][batch.cells])).size:
-        return
-    power = sums.broadcast_for_kernel(batch.power[:, chosen], (len(batch.power), chosen.size))
-    weight = np.ascontiguousarray(batch.weight[:, chosen if batch.weight.shape[1] > 1 else [0]])
-    few = replace(batch, power=power, weight=weight, sea=SeaStates(hs=power, te=power))
-    few._set_cluster_weights(batch._cluster_weights)
-    found = np.zeros((chosen.size, 13, _BINS + len(context.axes.get("spectrum_direction", ()))))
-    for column, values in enumerate(_terms(batch, chosen)):
-        for month, total in (few.totals_by("month", values) or {0: few.total(values)}).items():
-            found[:, month, column] = total
-    _add(state, {tuple(chosen + batch.cells.start): found})
+def _select_batch_cells(batch: Batch, cells: Array) -> Batch:
+    """Return a batch of some cells that is good only for weighted sums."""
+    power = sums.broadcast_for_kernel(batch.power[:, cells], (len(batch.power), cells.size))
+    weight_columns = cells if batch.weight.shape[1] > 1 else [0]
+    weight = np.ascontiguousarray(batch.weight[:, weight_columns])
+    selected = replace(batch, power=power, weight=weight, sea=SeaStates(hs=power, te=power))
+    selected._set_cluster_weights(batch._cluster_weights)
+    return selected
 
 
-def _add(state: State, more: dict[tuple[int, ...], Array]) -> State:
-    """The sums are kept by the cells that came together."""
-    for cells, found in more.items():
-        state["sums"][cells] = state["sums"].get(cells, 0) + found
+def _add_sums(state: State, sums_by_group: dict[tuple[int, ...], Array]) -> State:
+    """Add to the state, which holds one array for each group of cells that came in one batch."""
+    for cells, group_sums in sums_by_group.items():
+        state["sums"][cells] = state["sums"].get(cells, 0) + group_sums
     return state
 
 
+def _update(state: State, batch: Batch, context: Context) -> None:
+    cells = np.flatnonzero(context.known[TRANSECT_CELLS][batch.cells])
+    if not cells.size:
+        return
+    selected = _select_batch_cells(batch, cells)
+    bin_count = len(context.axes.get("spectrum_direction", ()))
+    batch_sums = np.zeros((cells.size, _PERIOD_COUNT, _FIRST_BIN_SUM + bin_count))
+    for index, values in enumerate(_list_terms(batch, cells)):
+        totals_by_period = selected.totals_by("month", values) or {0: selected.total(values)}
+        for period, total in totals_by_period.items():
+            batch_sums[:, period, index] = total
+    _add_sums(state, {tuple(cells + batch.cells.start): batch_sums})
+
+
+def _merge(first: State, second: State) -> State:
+    return _add_sums(first, second["sums"])
+
+
 def _finish(state: State, context: Context) -> dict[str, Layer]:
-    by_cell = np.zeros(len(context.known[BESIDE_THE_LINE]), object)
-    for cells, found in state["sums"].items():
-        for cell, own in zip(cells, found, strict=True):
-            by_cell[cell] = by_cell[cell] + own
-    return {FLUX: Layer(by_cell, "", "")}
+    sums_by_cell = np.zeros(len(context.known[TRANSECT_CELLS]), object)
+    for cells, group_sums in state["sums"].items():
+        for cell, cell_sums in zip(cells, group_sums, strict=True):
+            sums_by_cell[cell] = sums_by_cell[cell] + cell_sums
+    return {FLUX_LAYER: Layer(sums_by_cell, "", "")}
 
 
 FLUX_METRIC = Metric(
     name="--across",
     start=_start,
     update=_update,
-    merge=lambda first, second: _add(first, second["sums"]),
+    merge=_merge,
     finish=_finish,
     needs=("direction",),
     smooth=True,
@@ -76,21 +111,42 @@ FLUX_METRIC = Metric(
 )
 
 
-def directed(found: Array) -> Array:
-    """The sum of the power that has a direction."""
-    return np.asarray(found[..., _DIRECTED] + found[..., _BINS:].sum(axis=-1))
+def sum_directed_power(flux_sums: Array) -> Array:
+    """Return the sum of the power whose direction is known."""
+    in_bins = flux_sums[..., _FIRST_BIN_SUM:].sum(axis=-1)
+    return np.asarray(flux_sums[..., _DIRECTED_SUM] + in_bins)
 
 
-def one_way(found: Array, seaward: Array, bins: Array) -> Array:
-    """The mean power that comes from the `seaward` side, for sums of shape (..., period, sum).
+def compute_mean_power(flux_sums: Array) -> Array:
+    """Return the mean power from all directions, in W/m."""
+    return np.asarray(flux_sums[..., POWER_SUM] / flux_sums[..., TIME_SUM])
 
-    Power with no direction is shared out as the rest is.
+
+def compute_one_way_power(flux_sums: Array, normal: Array, bin_directions: Array) -> Array:
+    """Return the mean power that crosses a line from one side, in W/m.
+
+    Power with no direction is taken to have the same directions as the rest.
+
+    Parameters
+    ----------
+    flux_sums
+        Of shape (..., period, sum).
+    normal
+        The bearing from the line to the side that the power comes from, in degrees.
+    bin_directions
+        The directions of a spectrum's bins, in degrees. It is empty if there is no spectrum.
     """
-    angle = np.radians(seaward)[..., np.newaxis]
-    harmonics = [1.5 + 0 * angle, 2 * np.cos(angle), 2 * np.sin(angle)]
-    harmonics += [np.cos(2 * angle) / 2, np.sin(2 * angle) / 2]
-    spread = 2 / (3 * np.pi) * np.concatenate(harmonics, axis=-1)
-    shares = np.concatenate([spread, np.maximum(np.cos(np.radians(bins) - angle), 0)], axis=-1)
-    crossing = np.einsum("...ps,...s->...p", found[..., _DIRECTED:], shares)
-    mean = found[..., POWER] / found[..., TIME]
-    return np.where(mean == 0, 0, crossing / directed(found) * mean)
+    angle = np.radians(normal)[..., np.newaxis]
+    harmonics = [
+        1.5 + 0 * angle,
+        2 * np.cos(angle),
+        2 * np.sin(angle),
+        np.cos(2 * angle) / 2,
+        np.sin(2 * angle) / 2,
+    ]
+    harmonic_factors = 2 / (3 * np.pi) * np.concatenate(harmonics, axis=-1)
+    bin_factors = np.maximum(np.cos(np.radians(bin_directions) - angle), 0)
+    factors = np.concatenate([harmonic_factors, bin_factors], axis=-1)
+    crossing = np.einsum("...ps,...s->...p", flux_sums[..., _DIRECTED_SUM:], factors)
+    mean_power = compute_mean_power(flux_sums)
+    return np.where(mean_power == 0, 0, crossing / sum_directed_power(flux_sums) * mean_power)

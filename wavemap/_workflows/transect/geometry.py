@@ -1,4 +1,8 @@
-"""The line that `--across` names, with the sea on its left."""
+"""Build the transect that `--across` names, as lines that have the sea on their left.
+
+A transect is typed as points, read from a GeoJSON file, or traced at a depth or at a distance from
+the coast.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -22,17 +26,20 @@ from ..._settings import is_file, parse_number_in_range
 from ..._vocabulary.units import parse_degrees
 from .geojson import read_lines
 
+# The turns from a line's heading to its two sides, in degrees.
+LEFT, RIGHT = -90, 90
+
 _FORMS = "LAT,LON,LAT,LON,… with the sea on its left, a GeoJSON file, depth:METRES or coast:KM"
-_TRACED_POINTS = 400_000
-"""Of the raster on which a contour is traced."""
-_PROBES = 200
-"""Along a line, at which the nearer coast is looked for."""
-_PLAINLY = 0.25
-"""The mean sine of the angle between a line and the way to the coast that tells its sides apart."""
-_OPEN_OCEAN = 600
-"""In km. So far from land, its direction says nothing."""
-# For all the lines of a file together.
-_MOST_PROBES = 40_000
+# The size of the raster on which a contour is traced.
+_MAX_RASTER_POINTS = 400_000
+# Probes are the points along a line at which the coast is looked for on each side.
+_PROBES_PER_LINE = 200
+_MAX_PROBES_PER_FILE = 40_000
+# A line's two sides can be told apart if the mean sine of the angle between the line and the way
+# to the coast is at least this.
+_MIN_CLEAR_SINE = 0.25
+# So far from land, its direction does not show which side of a line is the sea.
+_OPEN_OCEAN_KM = 600
 # The distances from a line at which its two sides are searched for land, and the difference in
 # the share of land that tells them apart.
 _LAND_SEARCH_KM = (2, 5, 10, 20, 40, 80)
@@ -40,190 +47,253 @@ _NOTABLE_LAND_SHARE = 0.05
 
 
 @dataclass(frozen=True)
-class Course:
+class Transect:
+    """One or more lines across which the power is totalled.
+
+    Attributes
+    ----------
+    title
+        What the notes call it.
+    lines
+        Arrays of (lon, lat), with the sea on the left.
+    notes
+        How the lines were made.
+    ambiguous_lines
+        The indices of the lines of which neither side is clearly the sea.
+    origin
+        Where the lines came from.
+    """
+
     title: str
     lines: Sequence[Array]
-    """Of (lon, lat)."""
     notes: Sequence[Note] = ()
-    unsure: Sequence[int] = ()
-    """The lines of which neither side is plainly the sea."""
+    ambiguous_lines: Sequence[int] = ()
     origin: Literal["typed", "file", "traced"] = "traced"
 
 
-def _checked(points: Array, origin: str) -> Array:
-    """It takes the shorter way round from each point to the next."""
-    if points.ndim != 2 or points.shape[1] < 2 or not (np.abs(points[:, :2]) <= (360, 90)).all():
-        raise InputError(f"{origin} is not a line in degrees. --across takes {_FORMS}.")
+def _make_line(points: Array, label: str) -> Array:
+    """Check points of (lon, lat), and join each to the next by the shorter way round the globe."""
+    is_table = points.ndim == 2 and points.shape[1] >= 2
+    if not is_table or not (np.abs(points[:, :2]) <= (360, 90)).all():
+        raise InputError(f"{label} is not a line in degrees. --across takes {_FORMS}.")
     line = np.column_stack([np.unwrap(points[:, 0], period=360), points[:, 1]])
     if not measure_length(line) > 0:
-        raise InputError(f"{origin} has no length. Each step goes the shorter way round.")
+        raise InputError(f"{label} has no length. Each step goes the shorter way round.")
     return line
 
 
-def _typed(text: str) -> Course:
+def _parse_typed_transect(text: str) -> Transect:
+    without_brackets = re.sub(r"[][()]", "", text)
     try:
-        numbers = [parse_degrees(part) for part in re.sub(r"[][()]", "", text).split(",")]
-        points = np.reshape(numbers, (-1, 2))[:, ::-1]
+        numbers = [parse_degrees(number) for number in without_brackets.split(",")]
+        lat_lon = np.reshape(numbers, (-1, 2))
     except ValueError:
         raise InputError(f"--across {text} is no file, and is not {_FORMS}.") from None
-    return Course("the line", [_checked(points, f"--across {text}")], origin="typed")
+    line = _make_line(lat_lon[:, ::-1], f"--across {text}")
+    return Transect("the line", [line], origin="typed")
 
 
-def _land_near(grid: Grid, km: float) -> coast.Box:
-    up = km / KM_PER_DEGREE
-    south, north = max(np.nanmin(grid.lat) - up, -90), min(np.nanmax(grid.lat) + up, 90)
-    across = min(up / np.cos(np.radians(min(max(-south, north), 89))), 180)
-    return np.nanmin(grid.lon) - across, south, np.nanmax(grid.lon) + across, north
+def _make_bounding_box(grid: Grid, margin_km: float) -> coast.Box:
+    """Return (west, south, east, north) around a grid's points."""
+    lat_margin = margin_km / KM_PER_DEGREE
+    south = max(np.nanmin(grid.lat) - lat_margin, -90)
+    north = min(np.nanmax(grid.lat) + lat_margin, 90)
+    highest_lat = min(max(-south, north), 89)
+    lon_margin = min(lat_margin / np.cos(np.radians(highest_lat)), 180)
+    return np.nanmin(grid.lon) - lon_margin, south, np.nanmax(grid.lon) + lon_margin, north
 
 
-def _has_lakes(plan: Plan) -> bool:
-    """Whether their shores count as coast: if the method works in them, or there is no sea."""
+def _counts_lakes_as_sea(plan: Plan) -> bool:
+    """Return whether the method works in lakes, or the grid has no sea and so must be a lake."""
     return plan.method.lakes or bool(coast.is_land(*plan.grid.points()).all())
 
 
-def _from_land(plan: Plan, lat: Array, lon: Array, furthest: float) -> Array:
-    """In km, from the land of a transform's own grid if there is any, or else the coastline."""
+def _measure_distance_to_land(plan: Plan, lat: Array, lon: Array, search_km: float) -> Array:
+    """Return the km to the land of a nested domain if it has any, or else to the coastline."""
     bathymetry = plan.nested_bathymetry
     if bathymetry is not None and (is_land := np.isnan(bathymetry.values)).any():
         grid = Grid.from_result(bathymetry)
-        side = np.sqrt(np.median(grid.cell_area))
-        return distance_to_model_land(grid, is_land, lat, lon) - float(side) / 2
-    box = _land_near(Grid("sites", lat, lon), furthest)
-    km = coast.distance_to_coast(lat, lon, within=box, lakes=_has_lakes(plan))
-    return np.asarray(np.fmin(km, 2 * furthest))
+        cell_width = float(np.sqrt(np.median(grid.cell_area)))
+        return distance_to_model_land(grid, is_land, lat, lon) - cell_width / 2
+    box = _make_bounding_box(Grid("sites", lat, lon), search_km)
+    distance = coast.distance_to_coast(lat, lon, within=box, lakes=_counts_lakes_as_sea(plan))
+    return np.asarray(np.fmin(distance, 2 * search_km))
 
 
-def _has_more_land_on_left(plan: Plan, probes: LineSegments) -> Array:
+def _make_probes(lines: Sequence[Array]) -> LineSegments:
+    probe_count = np.clip(_MAX_PROBES_PER_FILE // len(lines), 4, _PROBES_PER_LINE)
+    subdivided = [subdivide_line(line, measure_length(line) / probe_count) for line in lines]
+    return LineSegments.from_lines(subdivided)
+
+
+def _average_along_lines(probes: LineSegments, values: Array) -> Array:
+    """Return the mean over each line of a value at its probes, weighted by length."""
+    totals = np.bincount(probes.line_index, values * probes.length_km)
+    return np.asarray(totals / np.bincount(probes.line_index, probes.length_km))
+
+
+def _measure_land_share(plan: Plan, probes: LineSegments, side: int) -> Array:
+    lakes_are_land = not _counts_lakes_as_sea(plan)
+    is_land = []
+    for distance_km in _LAND_SEARCH_KM:
+        lat, lon = probes.offset_midpoints(distance_km, side)
+        is_land.append(coast.is_land(lat.clip(-90, 90), lon, lakes=lakes_are_land))
+    return _average_along_lines(probes, np.mean(is_land, axis=0))
+
+
+def _has_more_land_on_left(plan: Plan, lines: Sequence[Array]) -> Array:
     """Return whether clearly more land lies to the left of each line than to its right."""
-    shares = []
-    for turn in (-90, 90):
-        places = (probes.offset_midpoints(km, turn) for km in _LAND_SEARCH_KM)
-        is_land = [
-            coast.is_land(lat.clip(-90, 90), lon, lakes=not _has_lakes(plan)) for lat, lon in places
-        ]
-        shares.append(np.bincount(probes.line_index, np.mean(is_land, axis=0) * probes.length_km))
-    left, right = shares / np.bincount(probes.line_index, probes.length_km)
-    return np.asarray(left > right + _NOTABLE_LAND_SHARE)
+    probes = _make_probes(lines)
+    left_share = _measure_land_share(plan, probes, LEFT)
+    right_share = _measure_land_share(plan, probes, RIGHT)
+    return np.asarray(left_share > right_share + _NOTABLE_LAND_SHARE)
 
 
-def _probe(lines: Sequence[Array]) -> LineSegments:
-    pieces = np.clip(_MOST_PROBES // len(lines), 4, _PROBES)
-    return LineSegments.from_lines(
-        [subdivide_line(line, measure_length(line) / pieces) for line in lines]
-    )
+def _measure_offshore_gradient(plan: Plan, lines: Sequence[Array]) -> Array:
+    """Return how fast the distance to land grows towards the left of each line.
+
+    It is 1 for a line that runs along the coast with the sea on its left, and −1 for its reverse.
+    """
+    probes = _make_probes(lines)
+    offset_km = max(min(np.median(plan.grid.cell_radius), 1), 0.01)
+    lat, lon = np.hstack([probes.offset_midpoints(offset_km, side) for side in (LEFT, RIGHT)])
+    left, right = _measure_distance_to_land(plan, lat, lon, _OPEN_OCEAN_KM).reshape(2, -1)
+    gradient = np.where(left < _OPEN_OCEAN_KM, (left - right) / (2 * offset_km), 0)
+    return _average_along_lines(probes, gradient)
 
 
-def _from_file(path: Path, plan: Plan) -> Course:
+def _read_transect(path: Path, plan: Plan) -> Transect:
     """Read the lines of a file, and turn each so that the side further from land is on its left."""
-    lines = [_checked(points, str(path)) for points in read_lines(path)]
+    lines = [_make_line(points, str(path)) for points in read_lines(path)]
     plan.request.paths.append(path.resolve())
-    probes = _probe(lines)
-    step = max(min(np.median(plan.grid.cell_radius), 1), 0.01)
-    places = np.hstack([probes.offset_midpoints(step, turn) for turn in (-90, 90)])
-    left, right = _from_land(plan, places[0], places[1], _OPEN_OCEAN).reshape(2, -1)
-    outward = np.where(left < _OPEN_OCEAN, (left - right) / (2 * step), 0)
-    lean = np.bincount(probes.line_index, outward * probes.length_km) / np.bincount(
-        probes.line_index, probes.length_km
-    )
-    turned = [
-        line if own > -_PLAINLY else line[::-1] for line, own in zip(lines, lean, strict=True)
+    gradients = _measure_offshore_gradient(plan, lines)
+    oriented = [
+        line if gradient > -_MIN_CLEAR_SINE else line[::-1]
+        for line, gradient in zip(lines, gradients, strict=True)
     ]
     # The nearest land may be an islet on the seaward side. A ring around an island is right as it
     # is, however near the mainland lies.
     is_open = np.array([not np.array_equal(line[0], line[-1]) for line in lines])
-    faces_mainland = is_open & _has_more_land_on_left(plan, _probe(turned))
-    unsure = np.flatnonzero((np.abs(lean) < _PLAINLY) | faces_mainland)
-    return Course(path.name, turned, unsure=unsure.tolist(), origin="file")
+    faces_mainland = is_open & _has_more_land_on_left(plan, oriented)
+    ambiguous = np.flatnonzero((np.abs(gradients) < _MIN_CLEAR_SINE) | faces_mainland)
+    return Transect(path.name, oriented, ambiguous_lines=ambiguous.tolist(), origin="file")
 
 
-def _raster(grid: Grid, finest: float) -> tuple[Array, Array, float]:
-    """Ascending axes over the grid, and their step in km."""
+def _make_raster(grid: Grid, finest_step_km: float) -> tuple[Array, Array, float]:
+    """Return ascending axes of latitude and longitude that cover the grid, and their step in km."""
     if grid.kind == "regular":
-        (south, north), (west, east) = (edges[[0, -1]] for edges in grid.sort_axes().bounds())
+        lat_edges, lon_edges = grid.sort_axes().bounds()
+        south, north = lat_edges[[0, -1]]
+        west, east = lon_edges[[0, -1]]
     else:
-        west, south, east, north = _land_near(grid, 0)
-    shrink = np.cos(np.radians((south + north) / 2))
-    spans = np.array([north - south, (east - west) * shrink]) * KM_PER_DEGREE
-    step = max(finest, np.sqrt(spans.prod() / _TRACED_POINTS))
-    rows, columns = np.ceil(spans / step).astype(int) + 2
-    return (
-        np.linspace(south, north - 1e-9, rows).clip(-90, 90),
-        np.linspace(west, east - 1e-9, columns),
-        step,
-    )
+        west, south, east, north = _make_bounding_box(grid, 0)
+    cos_lat = np.cos(np.radians((south + north) / 2))
+    sides_km = np.array([north - south, (east - west) * cos_lat]) * KM_PER_DEGREE
+    step_km = max(finest_step_km, np.sqrt(sides_km.prod() / _MAX_RASTER_POINTS))
+    row_count, column_count = np.ceil(sides_km / step_km).astype(int) + 2
+    # The axes stop just short of the far edges, which belong to no cell.
+    lat = np.linspace(south, north - 1e-9, row_count).clip(-90, 90)
+    lon = np.linspace(west, east - 1e-9, column_count)
+    return lat, lon, step_km
 
 
-def _off_the_coast(km: float, plan: Plan) -> Course:
-    lat, lon, step = _raster(plan.grid, km / 8)
-    north, east = (along.ravel() for along in np.meshgrid(lat, lon, indexing="ij"))
-    away = _from_land(plan, north, east, km + 2 * step).reshape(lat.size, lon.size)
+def _list_raster_points(lat: Array, lon: Array) -> tuple[Array, Array]:
+    point_lat, point_lon = np.meshgrid(lat, lon, indexing="ij")
+    return point_lat.ravel(), point_lon.ravel()
+
+
+def _trace_offshore_line(distance_km: float, plan: Plan) -> Transect:
+    lat, lon, step_km = _make_raster(plan.grid, distance_km / 8)
+    search_km = distance_km + 2 * step_km
+    to_land = _measure_distance_to_land(plan, *_list_raster_points(lat, lon), search_km)
+    to_land = to_land.reshape(lat.size, lon.size)
     if not plan.pipeline.domain.is_nested:
-        away[coast.make_land_mask(lat, lon, lakes=not _has_lakes(plan))] *= -1
-    text = f"The line is traced at steps of {step:.2g} km, and goes round every island."
-    return Course(f"the line {km:g} km offshore", trace_level(lat, lon, away, km), [Note(text)])
+        # Distances inland are made negative, so that no line is traced there.
+        to_land[coast.make_land_mask(lat, lon, lakes=not _counts_lakes_as_sea(plan))] *= -1
+    lines = trace_level(lat, lon, to_land, distance_km)
+    note = Note(f"The line is traced at steps of {step_km:.2g} km, and goes round every island.")
+    return Transect(f"the line {distance_km:g} km offshore", lines, [note])
 
 
-def _seabed(plan: Plan) -> tuple[Array, Array, Array]:
-    """Ascending axes and the depth on them: 0 on land, and NaN where it is not known."""
-    request, nested, grid = plan.request, plan.nested_bathymetry, plan.grid
-    lat, lon, step = _raster(grid, np.median(grid.cell_radius) / 20)
+def _make_depth_raster(plan: Plan) -> tuple[Array, Array, Array]:
+    """Return ascending axes and the depth on them: 0 on land, and NaN where it is not known."""
+    grid = plan.grid
+    nested = plan.nested_bathymetry
+    lat, lon, step_km = _make_raster(grid, np.median(grid.cell_radius) / 20)
     if nested is not None and grid.kind == "regular":
-        bed = nested.sortby(["lat", "lon"])
-        return bed["lat"].values, bed["lon"].values, np.nan_to_num(bed.values, posinf=np.nan)
-    if nested is None and not isinstance(request.settings.depth, float | None):
-        wanted = area.AreaOfInterest(None, (lon[0], lat[0], lon[-1], lat[-1]), is_point=False)
-        mosaic = replace(open_bathymetry(request), needs_even_steps=True)
-        bed = area.build_depth_grid(mosaic, wanted, 1000 * step, 5 * _TRACED_POINTS)
-        return bed["lat"].values, bed["lon"].values, bed.fillna(0).where(bed["known"]).values
-    depth = read_typical_depth(plan.record) if nested is None else plan.pipeline.nested_domain.depth
-    stencil = Stencil.from_points(grid, *(a.ravel() for a in np.meshgrid(lat, lon, indexing="ij")))
-    known = np.isfinite(depth)
-    values = np.sum(
-        stencil.normalise_weights(known) * np.where(known, depth, 0)[stencil.cells], axis=1
-    )
-    return lat, lon, values.reshape(lat.size, lon.size)
+        raster = nested.sortby(["lat", "lon"])
+        depth = np.nan_to_num(raster.values, posinf=np.nan)
+        return raster["lat"].values, raster["lon"].values, depth
+
+    has_depth_files = not isinstance(plan.request.settings.depth, float | None)
+    if nested is None and has_depth_files:
+        extent = area.AreaOfInterest(None, (lon[0], lat[0], lon[-1], lat[-1]), is_point=False)
+        mosaic = replace(open_bathymetry(plan.request), needs_even_steps=True)
+        raster = area.build_depth_grid(mosaic, extent, 1000 * step_km, 5 * _MAX_RASTER_POINTS)
+        depth = raster.fillna(0).where(raster["known"]).values
+        return raster["lat"].values, raster["lon"].values, depth
+
+    # There is no regular bathymetry, so the depths of the result's cells are interpolated.
+    if nested is None:
+        cell_depth = read_typical_depth(plan.record)
+    else:
+        cell_depth = plan.pipeline.nested_domain.depth
+    stencil = Stencil.from_points(grid, *_list_raster_points(lat, lon))
+    is_known = np.isfinite(cell_depth)
+    neighbour_depths = np.where(is_known, cell_depth, 0)[stencil.cells]
+    depth = np.sum(stencil.normalise_weights(is_known) * neighbour_depths, axis=1)
+    return lat, lon, depth.reshape(lat.size, lon.size)
 
 
-def _at_depth(metres: float, plan: Plan) -> Course:
-    lat, lon, depth = _seabed(plan)
+def _trace_depth_contour(metres: float, plan: Plan) -> Transect:
+    lat, lon, depth = _make_depth_raster(plan)
     if not np.any(depth > 0) or isinstance(plan.request.settings.depth, float):
         raise InputError(f"--across depth:{metres:g} needs a bathymetry: give --depth FILE.")
-    level = metres * (1 - 1e-5)  # A flat at just this depth is beyond it, whatever the rounding.
-    if not (least := np.nanmin(depth)) < level < (most := np.nanmax(depth)):
-        raise InputError(f"--across depth:{metres:g}: the depths run from {least:g} to {most:g} m.")
+    # A flat seabed at exactly this depth then counts as deeper, whatever the rounding.
+    level = metres * (1 - 1e-5)
+    shallowest, deepest = np.nanmin(depth), np.nanmax(depth)
+    if not shallowest < level < deepest:
+        raise InputError(
+            f"--across depth:{metres:g}: the depths run from {shallowest:g} to {deepest:g} m."
+        )
     notes = []
     if not plan.pipeline.domain.is_nested:
+        cell_width = np.sqrt(np.median(plan.grid.cell_area))
         text = (
             f"The power on the {metres:g} m contour is that of the cells about it, which are "
-            f"{np.sqrt(np.median(plan.grid.cell_area)):.2g} km wide. It is not carried to that "
-            "depth, nor sheltered by what lies further out."
+            f"{cell_width:.2g} km wide. It is not carried to that depth, nor sheltered by what "
+            "lies further out."
         )
         notes.append(Note(text, warning=True))
-    return Course(f"the {metres:g} m contour", trace_level(lat, lon, depth, level), notes)
+    return Transect(f"the {metres:g} m contour", trace_level(lat, lon, depth, level), notes)
 
 
-def _within(lines: Sequence[Array], grid: Grid) -> Iterator[Array]:
-    """The runs of traced lines that lie on the grid."""
+def _clip_to_grid(lines: Sequence[Array], grid: Grid) -> Iterator[Array]:
+    """Yield the stretches of the lines that lie on the grid."""
     for line in lines:
-        middles = LineSegments.from_lines([line])
-        inside = grid.find_cells(middles.lat, middles.lon) >= 0
-        ends = np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2)
-        runs = (line[first : last + 1] for first, last in ends)
-        yield from (run for run in runs if measure_length(run) > 0)
+        segments = LineSegments.from_lines([line])
+        is_inside = grid.find_cells(segments.lat, segments.lon) >= 0
+        crossings = np.flatnonzero(np.diff(is_inside, prepend=False, append=False))
+        for first, last in crossings.reshape(-1, 2):
+            stretch = line[first : last + 1]
+            if measure_length(stretch) > 0:
+                yield stretch
 
 
-def course_for(plan: Plan) -> Course:
+def build_transect(plan: Plan) -> Transect:
+    """Return the transect that the plan's `--across` setting describes."""
     text = str(plan.request.settings.across)
     kind, _, value = text.partition(":")
-    if kind not in ("depth", "coast"):
-        path = Path(text).expanduser()
-        return _from_file(path, plan) if is_file(path) else _typed(text)
     if kind == "depth":
-        course = _at_depth(parse_number_in_range("--across depth:", value, 0.1, 11_000, "m"), plan)
+        metres = parse_number_in_range("--across depth:", value, 0.1, 11_000, "m")
+        transect = _trace_depth_contour(metres, plan)
+    elif kind == "coast":
+        distance_km = parse_number_in_range("--across coast:", value, 0.1, 2000, "km")
+        transect = _trace_offshore_line(distance_km, plan)
     else:
-        course = _off_the_coast(
-            parse_number_in_range("--across coast:", value, 0.1, 2000, "km"), plan
-        )
-    if not (lines := list(_within(course.lines, plan.grid))):
+        path = Path(text).expanduser()
+        return _read_transect(path, plan) if is_file(path) else _parse_typed_transect(text)
+    lines = list(_clip_to_grid(transect.lines, plan.grid))
+    if not lines:
         raise InputError(f"--across {text} lies outside the grid, a {plan.grid.describe()}.")
-    return replace(course, lines=lines)
+    return replace(transect, lines=lines)
