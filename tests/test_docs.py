@@ -1,4 +1,4 @@
-"""The manual's examples run, and it leaves nothing out."""
+"""The manual's examples run, its links and tables are current, and it covers every feature."""
 
 import re
 import shlex
@@ -22,12 +22,12 @@ BUILT_IN = [plugin for plugin, origin in load_registry().entries if "wavemap_plu
 READER_PAGES = ["inputs", "tables", "bathymetry", "remote"]
 
 
-def page(name):
+def read_page(name):
     return (ROOT / name).read_text("utf-8")
 
 
 def make_downloads(folder):
-    """Made-up files in the layouts that the tutorial has its reader fetch."""
+    """Write synthetic files in the layouts that the tutorial tells its reader to download."""
     record = make_waves(1460, np.arange(42.5, 38.9, -0.5), np.arange(-10.5, -9.4, 0.5), step=6)
     buoy = record[["hs", "te"]].isel(lat=-2, lon=1).to_dataframe()
     buoy.assign(hs=1.1 * buoy["hs"]).to_csv(folder / "buoy.csv")
@@ -48,7 +48,7 @@ def make_downloads(folder):
 
 
 @pytest.mark.parametrize(
-    ("name", "made"),
+    ("name", "expected_files"),
     [
         ("README.md", ["maps/index.html", "nazare/power_rose.png", "portugal.png"]),
         (
@@ -83,10 +83,10 @@ def make_downloads(folder):
     ],
 )
 @pytest.mark.exhaustive
-def test_the_examples_run(name, made, cli, tmp_path):
-    """All but the lines that install, which .ci/run covers."""
+def test_the_examples_run(name, expected_files, cli, tmp_path):
+    """Run every example, except the lines that install wavemap, which .ci/run covers."""
     make_downloads(tmp_path)
-    blocks = re.findall(r'```(\w+)(?: title="(.*?)")?\n(.*?)```', page(name), re.DOTALL)
+    blocks = re.findall(r'```(\w+)(?: title="(.*?)")?\n(.*?)```', read_page(name), re.DOTALL)
     assert blocks
     for language, title, code in blocks:
         if title:
@@ -100,51 +100,61 @@ def test_the_examples_run(name, made, cli, tmp_path):
                 outcome = cli(*shlex.split(line, comments=True))
                 assert outcome.code == 0, f"{line}\n{outcome.err}"
     plt.close("all")
-    assert all((tmp_path / path).stat().st_size for path in made)
+    for path in expected_files:
+        assert (tmp_path / path).stat().st_size, path
 
 
 @pytest.mark.parametrize("hook", HOOKS)
 def test_every_hook_has_a_section(hook):
-    assert f"### `{hook}`\n" in page("docs/plugins.md")
+    assert f"### `{hook}`\n" in read_page("docs/plugins.md")
 
 
 @pytest.mark.parametrize("plugin", BUILT_IN, ids=lambda plugin: plugin.name)
 def test_every_built_in_is_described_with_its_options(plugin):
     if isinstance(plugin, Reader):
-        text = "".join(page(f"docs/{name}.md") for name in READER_PAGES)
+        text = "".join(read_page(f"docs/{name}.md") for name in READER_PAGES)
         assert f"| `{plugin.name}` |" in text
     elif plugin.name == "device":
-        text = page("docs/devices.md")
+        text = read_page("docs/devices.md")
     else:
-        text = page(f"docs/{type(plugin).__name__.lower()}s.md")
+        text = read_page(f"docs/{type(plugin).__name__.lower()}s.md")
         text = text.split(f"## `{plugin.name}`\n")[1].split("\n##")[0]
-    assert not [option.name for option in list_options(plugin) if not mentions(text, option.name)]
+    assert not [
+        option.name for option in list_options(plugin) if not is_mentioned(text, option.name)
+    ]
 
 
-def mentions(text, name):
+def is_mentioned(text, name):
     return re.search(rf"`(wavemap\.?| |--)*{re.escape(name)}[`( ]", text)
 
 
-def test_every_flag_and_public_name_is_in_the_manual():
+def test_every_flag_is_in_the_manual():
     flags = {
         word for line in list_public_surface() for word in line.split() if word.startswith("--")
     }
-    assert not [flag for flag in flags if not mentions(page("docs/command-line.md"), flag)]
-    reference = page("docs/python.md") + page("docs/plugins.md")
+    assert not [flag for flag in flags if not is_mentioned(read_page("docs/command-line.md"), flag)]
+
+
+def test_every_public_name_is_in_the_manual():
+    reference = read_page("docs/python.md") + read_page("docs/plugins.md")
     names = {*wavemap.__all__, *wavemap.physics.__all__} - {"__version__"}
-    assert not [name for name in names if not mentions(reference, name)]
+    assert not [name for name in names if not is_mentioned(reference, name)]
+
+
+def make_anchor(heading):
+    return re.sub(r"[`:,]", "", heading).lower().replace(" ", "-")
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
-def test_links_lead_somewhere(path):
+def test_every_link_has_a_target(path):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", path.read_text("utf-8")):
         linked = path.parent / target if target else path
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[`:,]", "", h).lower().replace(" ", "-") for h in headings]
+            assert anchor in map(make_anchor, headings)
 
 
 @pytest.mark.parametrize("name", ["docs/accuracy.md", "docs/plugins.md"])
 def test_the_measured_tables_are_current(name, data):
-    assert accuracy.update_tables(page(name), data) == page(name), "run make accuracy"
+    assert accuracy.update_tables(read_page(name), data) == read_page(name), "run make accuracy"

@@ -1,4 +1,4 @@
-"""What producers really write, against values that were worked out apart from wavemap."""
+"""Files as their producers write them, checked against values computed without wavemap."""
 
 import gzip
 import shutil
@@ -14,21 +14,21 @@ from support import KW, TE_PER, assert_close, get_scalar
 from wavemap import physics
 
 
-def deep(path, **settings):
+def assess_deep(path, **settings):
     return wavemap.assess(path, **({"transform": "deep"} | settings))
 
 
-def of_spectra(dataset):
-    """The mean power and the direction of its flux, from wavespectra's reading."""
-    # Its own width of a direction is the first step, which in WAVEWATCH III's text is rounded.
+def compute_power_and_direction(dataset):
+    """Return the mean power and the direction of the flux, from a Dataset of wavespectra."""
+    # wavespectra takes the first step as every sector's width, but WAVEWATCH III's text rounds it.
     flux = dataset["efth"] * dataset.spec.df * 360 / dataset.sizes["dir"] / dataset["freq"]
     heading = np.angle((flux * np.exp(1j * np.radians(dataset["dir"]))).sum().item(), deg=True)
     return 16 * KW * flux.sum(["freq", "dir"]).mean().item(), heading
 
 
-def is_from(result, direction, within=4):
-    found = result["power_direction"].values.flat[0]
-    return abs(physics.angle_between(found, direction)) <= within
+def assert_direction(result, expected, tolerance):
+    actual = result["power_direction"].values.flat[0]
+    assert abs(physics.angle_between(actual, expected)) <= tolerance
 
 
 @pytest.mark.parametrize(
@@ -47,8 +47,8 @@ def is_from(result, direction, within=4):
         ("wind-and-waves/coastdat2", {"method": "pm-wind"}, 49.7, 8760),
     ],
 )
-def test_one_site(data, path, settings, mean, samples):
-    result = deep(data / path, **settings)
+def test_single_site_has_the_expected_power_and_sample_count(data, path, settings, mean, samples):
+    result = assess_deep(data / path, **settings)
     assert_close(get_scalar(result), mean, 1e-3)
     assert get_scalar(result, "sample_count") == samples
 
@@ -68,72 +68,83 @@ def test_a_refusal_names_the_cause(data, refused, path, cause):
     assert cause in refused(data / path)
 
 
-def test_swan(data):
-    points = deep(data / "producers/swan-p1.tab")["power_mean"]
+def test_swan_table_gives_a_site_for_each_point(data):
+    points = assess_deep(data / "producers/swan-p1.tab")["power_mean"]
     assert_close([points.size, points.min(), points.max()], [35, 3.965, 7.886], 1e-3)
-    buoys = deep(data / "producers/swan-tbl2ns.tbl")
+
+
+def test_swan_table_with_times_gives_a_record_at_each_buoy(data):
+    buoys = assess_deep(data / "producers/swan-tbl2ns.tbl")
     assert buoys["sample_count"].values.tolist() == [7] * 8
     assert_close(buoys["power_mean"][0], 37.08, 1e-3)
-    spectra = deep(data / "producers/swan-p1.sp1", metric="direction")
+
+
+def test_swan_1d_spectra_give_power_and_direction(data):
+    spectra = assess_deep(data / "producers/swan-p1.sp1", metric="direction")
     assert_close(spectra["power_mean"][0], 10.53, 1e-3)
-    assert is_from(spectra, 299, 1)
+    assert_direction(spectra, 299, 1)
 
 
-def test_meds(data):
-    result = deep(data / "producers/meds-210.csv")
+def test_meds_buoy_gives_a_site_for_each_position(data):
+    result = assess_deep(data / "producers/meds-210.csv")
     assert_close(result["lon"], [-58.03, -58.04, -57.88])
     assert_close(result["power_mean"][1], 6.3215, 1e-4)
     assert result["sample_count"].values.tolist() == [1033, 358, 925 - 5]
     assert "inland" not in result.attrs["warnings"]
 
 
-@pytest.mark.parametrize("packed", [False, True])
-def test_ndbcs_five_files(data, tmp_path, packed):
+@pytest.mark.parametrize("gzipped", [False, True])
+def test_five_ndbc_spectral_files_are_read_as_one_record(data, tmp_path, gzipped):
     files = sorted((data / "producers/ndbc-five").iterdir())
     for path in files:
-        pack = gzip.compress if packed else bytes
-        (tmp_path / (path.name + ".gz" * packed)).write_bytes(pack(path.read_bytes()))
-    result = deep(tmp_path, metric="direction")
+        if gzipped:
+            (tmp_path / f"{path.name}.gz").write_bytes(gzip.compress(path.read_bytes()))
+        else:
+            shutil.copyfile(path, tmp_path / path.name)
+    result = assess_deep(tmp_path, metric="direction")
     assert_close(get_scalar(result), 5.938, 1e-2)
     assert get_scalar(result, "sample_count") == 149
-    assert is_from(result, of_spectra(wavespectra.read_ndbc_ascii(files))[1], 10)
+    assert_direction(result, compute_power_and_direction(wavespectra.read_ndbc_ascii(files))[1], 10)
     assert "Passed over" not in result.attrs["warnings"]
 
 
-def test_datawell_and_wavewatch_as_wavespectra_reads_them(data, tmp_path):
+def test_datawell_and_wavewatch_agree_with_wavespectra(data, tmp_path):
     named = shutil.copy(data / "producers/datawell.spt", tmp_path / "buoy}2024-09-09T01h15Z.spt")
     station = data / "producers/ww3-station.spec"
-    for path, theirs in (
+    for path, reference in (
         (data / "producers/datawell.spt", wavespectra.read_datawell([named])),
         (station, wavespectra.read_ww3_station(str(station))),
     ):
-        result, (mean, heading) = deep(path, metric="direction"), of_spectra(theirs)
+        result = assess_deep(path, metric="direction")
+        mean, heading = compute_power_and_direction(reference)
         assert_close(get_scalar(result), mean, 5e-3)
-        assert is_from(result, heading, 10)
+        assert_direction(result, heading, 10)
     assert wavemap.open_dataset(named)["time"] == np.datetime64("2024-09-09T01:15")
 
 
-def test_the_does_virtual_buoys(data):
+def test_doe_virtual_buoys_give_spectra_with_cartesian_directions(data):
     import h5py
 
-    with h5py.File(path := data / "producers/doe-virtual-buoy.h5") as file:
-        density, frequency = file["directional_wave_spectrum"][...], file["frequency"][...]
+    path = data / "producers/doe-virtual-buoy.h5"
+    with h5py.File(path) as file:
+        density = file["directional_wave_spectrum"][...]
+        frequency = file["frequency"][...]
     moment = np.einsum("tfds,f->s", density, 10 * np.gradient(frequency) / frequency) / len(density)
-    result = deep(path, metric="direction")
+    result = assess_deep(path, metric="direction")
     assert_close(result["power_mean"], 16 * KW * moment, 1e-3)
     assert np.all((result["power_direction"] > 200) & (result["power_direction"] < 270))
     assert "taken as Cartesian" in result.attrs["warnings"]
 
 
-def test_mike(data):
-    result = deep(data / "producers/mike-dutch.dfsu")
+def test_mike_mesh_has_its_highest_power_at_the_expected_position(data):
+    result = assess_deep(data / "producers/mike-dutch.dfsu")
     best = result.isel(site=result["power_mean"].argmax("site"))
     assert result["power_mean"].count() == 477
     assert_close([get_scalar(best), best["lat"], best["lon"]], [67.96, 54.183, 4.256], 2e-4)
 
 
-def test_parquet(data):
-    result = deep(data / "producers/irish-buoys.parquet", var={"tz": "wave_period"})
+def test_parquet_file_gives_the_power_at_each_buoy(data):
+    result = assess_deep(data / "producers/irish-buoys.parquet", var={"tz": "wave_period"})
     assert_close(result["power_mean"].sel(site=["M4", "M5"]), [100.77, 36.38], 1e-4)
     assert "qc_flag looks like a quality flag" in result.attrs["warnings"]
 
@@ -145,18 +156,18 @@ def test_parquet(data):
         ("xbeach-bathy.tif", (-32.62909, 115.60092), 13.84),
     ],
 )
-def test_rasters(data, tmp_path, name, place, depth):
+def test_raster_gives_the_depth_at_a_site(data, tmp_path, name, place, depth):
     row = {"time": ["2020-01-01"], "lat": place[0], "lon": place[1], "hs": 1, "te": 8}
     pd.DataFrame(row).to_csv(tmp_path / "site.csv", index=False)
     result = wavemap.assess(tmp_path / "site.csv", depth=data / "depth" / name)
     assert_close(get_scalar(result, "depth"), depth, 1e-2)
 
 
-def test_flat_calms_count(data):
+def test_flat_calms_count_as_samples(data):
     path = data / "wind-and-waves/45004/45004h2010.txt.gz"
     table = pd.read_csv(path, sep=r"\s+", skiprows=[1])
     table = table[(table["WVHT"] < 99) & ((table["APD"].between(0.2, 40)) | (table["WVHT"] == 0))]
-    result = deep(path)
+    result = assess_deep(path)
     assert (table["WVHT"] == 0).sum() > 100
     assert get_scalar(result, "sample_count") == len(table)
     assert_close(
@@ -172,19 +183,20 @@ def test_flat_calms_count(data):
         ("kriegers/2022_data.csv.gz", pd.read_csv, ("u10", "v10")),
     ],
 )
-def test_components_win_over_a_bare_direction(data, path, read, names):
-    record = wavemap.open_dataset(path := data / "wind-and-waves" / path)
+def test_wind_components_are_preferred_to_a_direction_with_no_convention(data, path, read, names):
+    path = data / "wind-and-waves" / path
+    record = wavemap.open_dataset(path)
     u, v = (np.asarray(read(path)[name]) for name in names)
-    apart = physics.angle_between(
+    differences = physics.angle_between(
         record["wind_direction"].values.ravel(), np.degrees(np.arctan2(-u, -v))
     )
-    assert np.max(abs(apart[np.hypot(u, v) > 0])) < 0.01
+    assert np.max(abs(differences[np.hypot(u, v) > 0])) < 0.01
     assert "wind_direction disagrees with" in record.attrs["warnings"]
 
 
-def test_columns_in_korean(data):
+def test_columns_may_be_named_in_korean(data):
     [path] = (data / "wind-and-waves/ulsan").iterdir()
-    result = deep(path, var={"time": "일시", "hs": "유의파고", "tp": "파주기"})
+    result = assess_deep(path, var={"time": "일시", "hs": "유의파고", "tp": "파주기"})
     table = pd.read_csv(path).rename(columns={"유의파고(m)": "hs", "파주기(sec)": "tp"})
     assert_close(
         get_scalar(result), KW * TE_PER["tp"] * (table["hs"] ** 2 * table["tp"]).mean(), 1e-2
@@ -209,26 +221,38 @@ def test_columns_in_korean(data):
         ("grids/wpto-rhode-island.h5", "Department of Energy"),
     ],
 )
-def test_credit_needs_evidence(data, path, credit):
-    found = wavemap.open_dataset(data / path).attrs["credit"]
-    assert credit in found
-    assert bool(credit) == bool(found)
+def test_producer_is_credited_only_if_the_file_identifies_it(data, path, credit):
+    stated_credit = wavemap.open_dataset(data / path).attrs["credit"]
+    assert credit in stated_credit
+    assert bool(credit) == bool(stated_credit)
 
 
-def test_made_up_files(data):
-    folder = data / "made-up"
-    assert_close(deep(folder / "two-sites-one-after-other.csv")["hs_mean"], [2, 1])
-    assert_close(deep(folder / "two-stations-one-after-other.nc")["hs_mean"], [2, 2])
-    assert_close(deep(folder / "empty-calendar.nc")["power_mean"], 15.699, 1e-4)
-    assert_close(get_scalar(deep(folder / "scatter-with-margins.csv")), 18.084, 1e-4)
-    assert (
-        deep(folder / "negative-direction.csv").attrs["time_coverage_start"][:16]
-        == "2024-06-17T07:00"
-    )
-    assert "Hs is always 0" in deep(folder / "all-zero-point.csv").attrs["warnings"]
+@pytest.mark.parametrize(
+    ("name", "layer", "expected", "tolerance"),
+    [
+        ("two-sites-one-after-other.csv", "hs_mean", [2, 1], 1e-5),
+        ("two-stations-one-after-other.nc", "hs_mean", [2, 2], 1e-5),
+        ("empty-calendar.nc", "power_mean", 15.699, 1e-4),
+    ],
+)
+def test_synthetic_file_gives_the_expected_mean(data, name, layer, expected, tolerance):
+    assert_close(assess_deep(data / "made-up" / name)[layer], expected, tolerance)
 
 
-def test_a_grid_of_tables(data):
+def test_margins_of_a_scatter_table_are_not_counted(data):
+    assert_close(get_scalar(assess_deep(data / "made-up/scatter-with-margins.csv")), 18.084, 1e-4)
+
+
+def test_record_with_a_negative_direction_keeps_its_start_time(data):
+    result = assess_deep(data / "made-up/negative-direction.csv")
+    assert result.attrs["time_coverage_start"].startswith("2024-06-17T07:00")
+
+
+def test_point_whose_hs_is_always_zero_draws_a_warning(data):
+    assert "Hs is always 0" in assess_deep(data / "made-up/all-zero-point.csv").attrs["warnings"]
+
+
+def test_gridded_scatter_table_gives_the_expected_mean_and_cov(data):
     result = wavemap.assess(data / "grids/era5-mediterranean-scatter.nc")
     assert result["power_mean"].count() == 1428
     for lat, lon, mean, cov in (

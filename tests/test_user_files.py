@@ -1,4 +1,4 @@
-"""Files as users have them, against values that were worked out apart from wavemap.
+"""Files as users have them, checked against values that were computed without wavemap.
 
 Each is given to the command line. `real_files.csv` lists their sources.
 """
@@ -51,8 +51,9 @@ def run_map(cli, data):
         ("with/site.csv --depth survey-with-hillshade.zip", 17.1),
     ],
 )
-def test_mean_power(run_map, arguments, power):
-    assert_close(run_map(arguments)[0]["power_mean"].to_series().dropna(), power, 3e-3)
+def test_mean_power_matches_the_reference(run_map, arguments, power):
+    result, _ = run_map(arguments)
+    assert_close(result["power_mean"].to_series().dropna(), power, 3e-3)
 
 
 @pytest.mark.parametrize(
@@ -71,10 +72,9 @@ def test_mean_power(run_map, arguments, power):
         ("site", "positive-up.nc", 40),
     ],
 )
-def test_depth_at_a_site(run_map, site, bathymetry, depth):
-    assert_close(
-        get_scalar(run_map(f"with/{site}.csv --depth {bathymetry}")[0], "depth"), depth, 0.025
-    )
+def test_depth_at_a_site_matches_the_reference(run_map, site, bathymetry, depth):
+    result, _ = run_map(f"with/{site}.csv --depth {bathymetry}")
+    assert_close(get_scalar(result, "depth"), depth, 0.025)
 
 
 def test_bed_levels_called_bathymetry_keep_their_sea_and_land(run_map):
@@ -97,7 +97,7 @@ def test_bed_levels_called_bathymetry_keep_their_sea_and_land(run_map):
         ("two-devices.xlsx --set sheet=2", 213.3, 2e-3),
     ],
 )
-def test_device_power(run_map, device, kilowatts, tolerance):
+def test_device_power_matches_the_reference(run_map, device, kilowatts, tolerance):
     result, _ = run_map(f"with/seas.csv --device {device}")
     assert_close(get_scalar(result, "device_power"), kilowatts, tolerance)
 
@@ -112,7 +112,7 @@ def test_the_sheet_of_the_device_is_named(run_map):
     assert "Mechanical" in run_map("with/seas.csv --device two-devices.xlsx")[1]
 
 
-def test_a_sheet_of_soundings_leaves_the_record_its_dates(run_map):
+def test_sheet_of_soundings_does_not_change_the_dates_of_the_record(run_map):
     result, _ = run_map("soundings-then-record.xlsx")
     assert result.attrs["time_coverage_end"] == "2024-01-02T21:00:00"
 
@@ -134,7 +134,7 @@ def test_a_line_in_utm_has_its_true_length(run_map):
     assert_close(pyproj.Geod(ellps="WGS84").line_length(line["lon"], line["lat"]), 35_700, 3e-3)
 
 
-def test_a_grib_file_with_a_signed_step(data):
+def test_grib_file_with_a_signed_step_has_the_right_latitudes(data):
     """The expected mean is that of the cells at sea, from the values that cfgrib decodes."""
     path = data / "user-files/zygrib.grb"
     wind = wavemap.open_dataset(path)["wind_speed"]

@@ -1,4 +1,4 @@
-"""A web server on loopback for a folder of Zarr stores, which fails as real servers do."""
+"""A web server on loopback for a folder of Zarr stores, which can fail as real servers do."""
 
 import re
 import threading
@@ -11,17 +11,41 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 
+class FaultyServer(ThreadingHTTPServer):
+    """A server whose behaviour a test sets through its attributes.
+
+    `refusal(request)` and then `fault(path, attempt)` decide how each request is answered. They
+    return None for a normal answer, an HTTP status, a URL to redirect to, "cut" to send only the
+    start of the file, or "drop" to close the connection with no answer.
+    """
+
+    def __init__(self, folder):
+        super().__init__(("127.0.0.1", 0), partial(Handler, directory=folder))
+        self.socket.listen(64)
+        self.folder = folder
+        self.host = f"http://127.0.0.1:{self.server_port}"
+        self.request_counts = Counter()
+        self.refusal = lambda request: None
+        self.fault = lambda path, attempt: None
+        self.status_of_absent_key = 404
+        self.serves_ranges = True
+
+    def wait_until_idle(self):
+        previous_total = None
+        while (total := self.request_counts.copy().total()) != previous_total:
+            previous_total = total
+            time.sleep(0.05)
+
+
 class Handler(SimpleHTTPRequestHandler):
     def do_GET(self):
-        server, path = self.server, urlsplit(self.path).path
-        server.asked[path] += 1
+        server = self.server
+        path = urlsplit(self.path).path
+        server.request_counts[path] += 1
         file = Path(self.translate_path(self.path))
-        fault = server.refusal(self) or server.fault(path, server.asked[path])
+        fault = server.refusal(self) or server.fault(path, server.request_counts[path])
         if str(fault).startswith("http"):
-            self.send_response(302)
-            self.send_header("Location", fault)
-            self.send_header("Content-Length", "0")
-            self.end_headers()
+            self.send_redirect(fault)
         elif isinstance(fault, int):
             self.send_error(fault)
         elif fault == "cut":
@@ -35,6 +59,12 @@ class Handler(SimpleHTTPRequestHandler):
             self.send_range(file.read_bytes())
         else:
             super().do_GET()
+
+    def send_redirect(self, url):
+        self.send_response(302)
+        self.send_header("Location", url)
+        self.send_header("Content-Length", "0")
+        self.end_headers()
 
     def send_range(self, content):
         first, last = re.fullmatch(r"bytes=(\d*)-(\d*)", self.headers["Range"]).groups()
@@ -52,22 +82,15 @@ class Handler(SimpleHTTPRequestHandler):
 
 @contextmanager
 def serve(folder, monkeypatch):
-    """Serve a folder. `fault(path, attempt)` and `refusal(request)` may give a status or URL."""
+    """Serve a folder with a FaultyServer, and make wavemap retry without waiting."""
     from wavemap_plugins.readers import remote
 
     monkeypatch.setattr(remote, "RETRY_DELAYS", (0,) * 4)
     for name in ("NO_PROXY", "no_proxy"):
         monkeypatch.setenv(name, "127.0.0.1")
-    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder)) as server:
-        server.socket.listen(64)
-        server.asked, server.folder = Counter(), folder
-        server.fault, server.refusal = lambda path, attempt: None, lambda request: None
-        server.status_of_absent_key, server.serves_ranges = 404, True
-        server.host = f"http://127.0.0.1:{server.server_port}"
+    with FaultyServer(folder) as server:
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
         # After a failed read, Zarr's other downloads go on. Let them end while the server is up.
-        requests = None
-        while requests != (requests := sum(server.asked.copy().values())):
-            time.sleep(0.05)
+        server.wait_until_idle()
         server.shutdown()

@@ -1,8 +1,9 @@
-"""Each container gives the same record, and a damaged one gives a message."""
+"""Every file format gives the same record, and a damaged file is refused with a message."""
 
 import gzip
 import sys
 import zipfile
+from functools import partial
 
 import h5py
 import netCDF4
@@ -29,106 +30,99 @@ from wavemap_plugins.tables import rows
 RECORD = make_waves()
 
 
-def netcdf(form):
-    return lambda path: save_netcdf(RECORD, path, format=form, engine="netcdf4")
+def write_netcdf(path, file_format):
+    return save_netcdf(RECORD, path, format=file_format, engine="netcdf4")
 
 
-def zarr(version):
-    def write(path):
-        RECORD.to_zarr(path, zarr_format=version, consolidated=False)
-        return path
-
-    return write
+def write_zarr(path, version):
+    RECORD.to_zarr(path, zarr_format=version, consolidated=False)
+    return path
 
 
-def grib(edition):
-    def write(path):
-        import eccodes
+def write_grib(path, edition):
+    import eccodes
 
-        with path.open("wb") as file:
-            for time in RECORD["time"].to_index():
-                for name, code in (("hs", 140229), ("te", 140232)):
-                    message = eccodes.codes_grib_new_from_samples(f"regular_ll_sfc_grib{edition}")
-                    keys = {
-                        "paramId": code,
-                        "dataDate": int(f"{time:%Y%m%d}"),
-                        "dataTime": 100 * time.hour,
-                        "Ni": 4,
-                        "Nj": 3,
-                        "bitsPerValue": 24,
-                        "latitudeOfFirstGridPointInDegrees": 46.0,
-                        "latitudeOfLastGridPointInDegrees": 45.0,
-                        "longitudeOfFirstGridPointInDegrees": 330.0,
-                        "longitudeOfLastGridPointInDegrees": 331.5,
-                        "iDirectionIncrementInDegrees": 0.5,
-                        "jDirectionIncrementInDegrees": 0.5,
-                    }
-                    eccodes.codes_set_key_vals(message, keys)
-                    eccodes.codes_set_values(
-                        message, RECORD[name].sel(time=time).values[::-1].ravel()
-                    )
-                    eccodes.codes_write(message, file)
-                    eccodes.codes_release(message)
-        return path
-
-    return write
+    grid_keys = {
+        "Ni": 4,
+        "Nj": 3,
+        "bitsPerValue": 24,
+        "latitudeOfFirstGridPointInDegrees": 46.0,
+        "latitudeOfLastGridPointInDegrees": 45.0,
+        "longitudeOfFirstGridPointInDegrees": 330.0,
+        "longitudeOfLastGridPointInDegrees": 331.5,
+        "iDirectionIncrementInDegrees": 0.5,
+        "jDirectionIncrementInDegrees": 0.5,
+    }
+    with path.open("wb") as file:
+        for time in RECORD["time"].to_index():
+            time_keys = {"dataDate": int(f"{time:%Y%m%d}"), "dataTime": 100 * time.hour}
+            for name, parameter_id in (("hs", 140229), ("te", 140232)):
+                message = eccodes.codes_grib_new_from_samples(f"regular_ll_sfc_grib{edition}")
+                keys = {"paramId": parameter_id, **time_keys, **grid_keys}
+                eccodes.codes_set_key_vals(message, keys)
+                eccodes.codes_set_values(message, RECORD[name].sel(time=time).values[::-1].ravel())
+                eccodes.codes_write(message, file)
+                eccodes.codes_release(message)
+    return path
 
 
-def zipped(path):
+def write_zip(path):
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as file:
         for name in ("hs", "te"):
             file.write(save_netcdf(RECORD[[name]], path.with_name(f".{name}")), f"inner/{name}.nc")
     return path
 
 
-def gzipped(path):
+def write_gzip(path):
     path.write_bytes(gzip.compress(save_netcdf(RECORD, path).read_bytes()))
     return path
 
 
-def doe(path):
+def write_doe(path):
     meta = np.zeros(12, [("latitude", "f4"), ("longitude", "f4")])
-    meta["longitude"], meta["latitude"] = (
-        a.ravel() for a in np.meshgrid(RECORD["lon"], RECORD["lat"])
-    )
+    lon, lat = np.meshgrid(RECORD["lon"], RECORD["lat"])
+    meta["longitude"] = lon.ravel()
+    meta["latitude"] = lat.ravel()
     with h5py.File(path, "w") as file:
         file["meta"] = meta
         file["time_index"] = np.array([f"{time}+00:00" for time in RECORD["time"].to_index()], "S")
-        for name, ours in (("significant_wave_height", "hs"), ("energy_period", "te")):
-            file[name] = np.rint(RECORD[ours].values.reshape(40, 12) * 1e6).astype("i4")
+        for name, quantity in (("significant_wave_height", "hs"), ("energy_period", "te")):
+            file[name] = np.rint(RECORD[quantity].values.reshape(40, 12) * 1e6).astype("i4")
             file[name].attrs["scale_factor"] = 1e6
     return path
 
 
-def table(write):
-    def save(path):
-        with path.open("wb") as file:
-            write(RECORD.to_dataframe().reset_index(), file)
-        return path
+def write_text_table(path, **options):
+    RECORD.to_dataframe().reset_index().to_csv(path, **options)
+    return path
 
-    return save
+
+def write_workbook(path):
+    with path.open("wb") as file:  # Given a path, pandas would insist on the suffix .xlsx.
+        RECORD.to_dataframe().reset_index().to_excel(file, index=False, engine="openpyxl")
+    return path
 
 
 WRITERS = {
-    "netcdf3": netcdf("NETCDF3_CLASSIC"),
-    "netcdf3-64": netcdf("NETCDF3_64BIT"),
-    "netcdf4": netcdf("NETCDF4"),
-    "zarr2": zarr(2),
-    "zarr3": zarr(3),
-    "grib1": grib(1),
-    "grib2": grib(2),
-    "zip": zipped,
-    "gzip": gzipped,
-    "doe": doe,
-    "csv": table(lambda frame, file: frame.to_csv(file)),
-    "tsv": table(lambda frame, file: frame.to_csv(file, sep="\t", index=False)),
-    "xlsx": table(lambda frame, file: frame.to_excel(file, index=False, engine="openpyxl")),
+    "netcdf3": partial(write_netcdf, file_format="NETCDF3_CLASSIC"),
+    "netcdf3-64": partial(write_netcdf, file_format="NETCDF3_64BIT"),
+    "netcdf4": partial(write_netcdf, file_format="NETCDF4"),
+    "zarr2": partial(write_zarr, version=2),
+    "zarr3": partial(write_zarr, version=3),
+    "grib1": partial(write_grib, edition=1),
+    "grib2": partial(write_grib, edition=2),
+    "zip": write_zip,
+    "gzip": write_gzip,
+    "doe": write_doe,
+    "csv": write_text_table,
+    "tsv": partial(write_text_table, sep="\t", index=False),
+    "xlsx": write_workbook,
 }
 
 
-@pytest.mark.parametrize("form", WRITERS)
-def test_each_format_whatever_its_name(form, tmp_path):
-    path = WRITERS[form](tmp_path / "download.nc")
+@pytest.mark.parametrize("file_format", WRITERS)
+def test_format_is_recognised_whatever_the_file_is_called(file_format, tmp_path):
+    path = WRITERS[file_format](tmp_path / "download.nc")
     assert_close(
         wavemap.assess(path)["power_mean"].values.ravel(), compute_mean_power(RECORD).ravel()
     )
@@ -136,10 +130,12 @@ def test_each_format_whatever_its_name(form, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("form", "module"), [("grib2", "cfgrib"), ("zarr3", "zarr"), ("xlsx", "openpyxl")]
+    ("file_format", "module"), [("grib2", "cfgrib"), ("zarr3", "zarr"), ("xlsx", "openpyxl")]
 )
-def test_a_missing_extra_gives_the_install_command(form, module, tmp_path, monkeypatch, refused):
-    path = WRITERS[form](tmp_path / "file")
+def test_a_missing_extra_gives_the_install_command(
+    file_format, module, tmp_path, monkeypatch, refused
+):
+    path = WRITERS[file_format](tmp_path / "file")
     monkeypatch.setitem(sys.modules, module, None)
     message = refused(path)
     assert f"pip install {module}" in message
@@ -147,12 +143,12 @@ def test_a_missing_extra_gives_the_install_command(form, module, tmp_path, monke
 
 
 @pytest.mark.parametrize(
-    "form", ["netcdf3", "netcdf3-64", "netcdf4", "grib1", "zip", "gzip", "doe", "xlsx"]
+    "file_format", ["netcdf3", "netcdf3-64", "netcdf4", "grib1", "zip", "gzip", "doe", "xlsx"]
 )
-@pytest.mark.parametrize("kept", [0.02, 0.5, 0.99])
-def test_a_file_cut_short(form, kept, tmp_path, refused):
-    path = WRITERS[form](tmp_path / "cut.nc")
-    path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size) | 1])
+@pytest.mark.parametrize("kept_share", [0.02, 0.5, 0.99])
+def test_truncated_file_is_refused(file_format, kept_share, tmp_path, refused):
+    path = WRITERS[file_format](tmp_path / "cut.nc")
+    path.write_bytes(path.read_bytes()[: int(kept_share * path.stat().st_size) | 1])
     assert "cut.nc" in refused(path)
 
 
@@ -164,7 +160,7 @@ def test_a_file_cut_short(form, kept, tmp_path, refused):
         (b"<html>Sign in</html>\n", "no header"),
     ],
 )
-def test_what_is_not_data(content, cause, tmp_path, refused):
+def test_file_that_is_not_data_is_refused_with_the_cause(content, cause, tmp_path, refused):
     (tmp_path / "1995.nc").write_bytes(content)
     assert cause in refused("1995.nc")
     save_netcdf(RECORD, "1996.nc")
@@ -176,30 +172,31 @@ def test_a_folder_may_hold_notes_and_earlier_results(cli, tmp_path):
     save_text("Downloaded on Monday.\n", tmp_path / "notes.txt")
     for folder in ("out", ".", ".", "out"):
         code, _, warnings = cli("map", ".", "-o", folder, "--format", "csv")
-        assert (code, "notes.txt" in warnings) == (0, True)
+        assert code == 0
+        assert "notes.txt" in warnings
 
 
 @pytest.fixture(scope="module")
-def samples(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("whole")
+def intact_files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("intact")
     return folder, [
-        WRITERS[form](folder / form).read_bytes()
-        for form in ("netcdf3", "zip", "gzip", "csv", "xlsx")
+        WRITERS[file_format](folder / file_format).read_bytes()
+        for file_format in ("netcdf3", "zip", "gzip", "csv", "xlsx")
     ]
 
 
 @given(
-    which=st.integers(0, 4),
+    file_number=st.integers(0, 4),
     damage=st.lists(
         st.tuples(st.floats(0, 1), st.binary(max_size=4), st.integers(0, 6)), min_size=1, max_size=4
     ),
 )
-def test_a_damaged_file_never_gives_a_traceback(samples, cli, which, damage):
-    folder, contents = samples
-    content = bytearray(contents[which])
-    for place, insert, remove in damage:
-        at = int(place**3 * len(content))  # Mostly near the header.
-        content[at : at + remove] = insert
+def test_a_damaged_file_never_gives_a_traceback(intact_files, cli, file_number, damage):
+    folder, contents = intact_files
+    content = bytearray(contents[file_number])
+    for fraction, inserted, removed_count in damage:
+        start = int(fraction**3 * len(content))  # The cube puts most damage near the header.
+        content[start : start + removed_count] = inserted
     (folder / "damaged").write_bytes(content)
     code, _, message = cli("map", folder / "damaged", "-o", "out", "--format", "none")
     assert code == 0 or (code == 2 and "damaged" in message), message
@@ -215,22 +212,23 @@ def test_an_archive_member_cannot_leave_the_scratch_folder(member, tmp_path, ref
     assert not list(tmp_path.rglob("outside.nc"))
 
 
-def test_the_limit_on_expansion(refused, monkeypatch, tmp_path):
+def test_archive_that_expands_too_much_is_refused(refused, monkeypatch, tmp_path):
     monkeypatch.setattr(archive, "ALWAYS_ALLOWED_BYTES", 1000)
     with zipfile.ZipFile("a.zip", "w", zipfile.ZIP_DEFLATED) as file:
         file.writestr("zeros", bytes(10**6))
     (tmp_path / "a.gz").write_bytes(gzip.compress(bytes(10**6)))
-    assert all("200 times its size" in refused(name) for name in ("a.zip", "a.gz"))
+    assert "200 times its size" in refused("a.zip")
+    assert "200 times its size" in refused("a.gz")
 
 
-def test_the_limit_on_tables(refused, monkeypatch):
+def test_table_over_the_size_limit_is_refused(refused, monkeypatch):
     monkeypatch.setattr(rows, "MAX_FILE_BYTES", 1000)
     make_buoy_table().to_csv("a.csv")
     assert "limit for a table" in refused("a.csv")
 
 
 @pytest.mark.parametrize("size", [6000, 10**9])
-def test_the_limit_on_grids(size, refused):
+def test_grid_over_the_size_limit_is_refused(size, refused):
     with netCDF4.Dataset("vast.nc", "w") as file:
         for name, length in (("time", 2), ("lat", size), ("lon", size)):
             file.createDimension(name, length)
@@ -243,7 +241,7 @@ def test_the_limit_on_grids(size, refused):
     assert "over the limit" in refused("vast.nc")
 
 
-NDBC = {
+NDBC_FILES = {
     "two-digit years": (
         "YY MM DD hh WD WSPD GST WVHT DPD APD MWD BAR\n"
         "96 01 01 00 099 5.0 6.0 2.00 9.00 6.00 099 1010.0\n"
@@ -262,16 +260,17 @@ NDBC = {
 }
 
 
-@pytest.mark.parametrize("age", NDBC)
-def test_ndbc(age, tmp_path):
-    (tmp_path / "41001h.txt.gz").write_bytes(gzip.compress(NDBC[age].encode()))
+@pytest.mark.parametrize("layout", NDBC_FILES)
+def test_ndbc_files_of_every_layout_are_read_without_their_missing_codes(layout, tmp_path):
+    (tmp_path / "41001h.txt.gz").write_bytes(gzip.compress(NDBC_FILES[layout].encode()))
     result = wavemap.assess(tmp_path / "41001h.txt.gz", metric="direction")
     assert_close(get_scalar(result), KW * 4 * 6 * TE_PER["tz"], 2e-5)
-    assert (get_scalar(result, "power_direction"), get_scalar(result, "site")) == (99, "41001")
+    assert get_scalar(result, "power_direction") == 99
+    assert get_scalar(result, "site") == "41001"
     assert "impossible" not in result.attrs["warnings"]
 
 
-def test_ndbc_stations_stay_apart(tmp_path):
+def test_ndbc_stations_are_separate_sites(tmp_path):
     for station in ("41001", "46042"):
-        save_text(NDBC["real time"], tmp_path / f"{station}h2019.txt")
+        save_text(NDBC_FILES["real time"], tmp_path / f"{station}h2019.txt")
     assert wavemap.assess(tmp_path)["site"].values.tolist() == ["41001", "46042"]

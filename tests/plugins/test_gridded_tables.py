@@ -1,4 +1,4 @@
-"""A table of occurrences in each cell of a grid."""
+"""Reading a gridded scatter table, which has a table of occurrences in each cell."""
 
 import calendar
 
@@ -19,66 +19,73 @@ AXES = {
     "lon": [-30.0, -29.0, -28.0],
 }
 COUNTS = xr.DataArray(np.random.default_rng(0).integers(0, 50, (2, 12, 4, 3, 3)), AXES)
-COUNTS[0, :, :, :, 0] = 0
-CLASSES = ["month", "hs", "tp"]
+COUNTS[0, :, :, :, 0] = 0  # This cell is land.
+BIN_DIMS = ["month", "hs", "tp"]
 
 
-def mean(weights):
+def compute_expected_power(weights):
     power = KW * TE_PER["tp"] * weights["hs"] ** 2 * weights["tp"]
-    return ((power * weights).sum(CLASSES) / weights.sum(CLASSES)).transpose("lat", "lon")
+    return ((power * weights).sum(BIN_DIMS) / weights.sum(BIN_DIMS)).transpose("lat", "lon")
 
 
-def mapped(dataset, folder, **settings):
+def assess_tables(dataset, folder, **settings):
     return wavemap.assess(save_netcdf(dataset, folder / "tables.nc"), **settings)
 
 
-@pytest.mark.parametrize("whole", [None, 1, 100])
-def test_counts_fractions_and_percent(tmp_path, whole):
-    table = COUNTS * whole / COUNTS.sum(CLASSES) if whole else COUNTS
-    result = mapped(table.to_dataset(name="occurrence"), tmp_path)
-    assert_close(result["power_mean"], mean(COUNTS), 1e-4)
+@pytest.mark.parametrize("full_total", [None, 1, 100])
+def test_counts_fractions_and_percent_give_the_same_power(tmp_path, full_total):
+    table = COUNTS * full_total / COUNTS.sum(BIN_DIMS) if full_total else COUNTS
+    result = assess_tables(table.to_dataset(name="occurrence"), tmp_path)
+    assert_close(result["power_mean"], compute_expected_power(COUNTS), 1e-4)
     assert "probabilities" not in result.attrs.get("warnings", "")
 
 
-def test_months_that_are_each_whole_are_weighted_by_their_days(tmp_path):
+def test_tables_normalised_by_month_are_weighted_by_days(tmp_path):
     shares = COUNTS / COUNTS.sum(["hs", "tp"])
     shares.to_dataset(name="p").to_zarr(tmp_path / "tables.zarr")
     result = wavemap.assess(tmp_path / "tables.zarr", metric="variability")
-    assert_close(result["power_mean"], mean(shares * DAYS), 1e-4)
-    assert_close(result["power_monthly"].sel(month=2), mean(shares.sel(month=[2])), 1e-4)
+    assert_close(result["power_mean"], compute_expected_power(shares * DAYS), 1e-4)
+    assert_close(
+        result["power_monthly"].sel(month=2), compute_expected_power(shares.sel(month=[2])), 1e-4
+    )
 
 
-def test_sectors(tmp_path):
+def test_directional_sectors_give_the_mean_direction(tmp_path):
     sectors = xr.DataArray([0, 1, 3, 1], {"direction": [0.0, 90, 180, 270]})
-    result = mapped((COUNTS * sectors).to_dataset(name="count"), tmp_path, metric="direction")
-    assert_close(result["power_mean"], mean(COUNTS), 1e-4)
+    result = assess_tables(
+        (COUNTS * sectors).to_dataset(name="count"), tmp_path, metric="direction"
+    )
+    assert_close(result["power_mean"], compute_expected_power(COUNTS), 1e-4)
     assert_close(result["power_direction"][1], 180)
-    each_whole = (COUNTS / COUNTS.sum(CLASSES)).expand_dims(direction=[0.0, 180])
+
+
+def test_tables_normalised_by_sector_are_refused(tmp_path):
+    normalised_by_sector = (COUNTS / COUNTS.sum(BIN_DIMS)).expand_dims(direction=[0.0, 180])
     with pytest.raises(wavemap.InputError, match="each direction's table is whole"):
-        mapped(each_whole.to_dataset(name="p"), tmp_path)
+        assess_tables(normalised_by_sector.to_dataset(name="p"), tmp_path)
 
 
-def by_edges(step, **attributes):
+def make_tables_with_edges(step, **attributes):
     edges = {"hs": [0, 1, 2, 3, 4], "tp": [5, 7, 9, 11], "lat": 45 + step * np.arange(3)}
     edges["lon"] = -30 + step * np.arange(4)
     table = COUNTS.drop_vars(edges).rename({name: f"{name}_bin" for name in edges})
-    others = {f"{name}_edges": (f"{name}_edge", own) for name, own in edges.items()}
-    return xr.Dataset({"prob": table, **others}, attrs=attributes)
+    edge_variables = {f"{name}_edges": (f"{name}_edge", values) for name, values in edges.items()}
+    return xr.Dataset({"prob": table, **edge_variables}, attrs=attributes)
 
 
 @pytest.mark.parametrize(
-    ("dataset", "options", "first"),
+    ("dataset", "options", "first_lat"),
     [
-        (by_edges(0.5), {}, 45.25),
-        (by_edges(0.5, title="ERA5"), {}, 45),
-        (by_edges(2, title="ERA5"), {}, 46),
-        (by_edges(2), {"table_anchor": "south-west"}, 45),
+        (make_tables_with_edges(0.5), {}, 45.25),
+        (make_tables_with_edges(0.5, title="ERA5"), {}, 45),
+        (make_tables_with_edges(2, title="ERA5"), {}, 46),
+        (make_tables_with_edges(2), {"table_anchor": "south-west"}, 45),
     ],
 )
-def test_classes_and_cells_by_their_edges(tmp_path, dataset, options, first):
-    result = mapped(dataset, tmp_path, set=options)
-    assert_close(result["power_mean"], mean(COUNTS), 1e-4)
-    assert result["lat"][0] == first
+def test_bins_and_cells_may_be_given_by_their_edges(tmp_path, dataset, options, first_lat):
+    result = assess_tables(dataset, tmp_path, set=options)
+    assert_close(result["power_mean"], compute_expected_power(COUNTS), 1e-4)
+    assert result["lat"][0] == first_lat
 
 
 @pytest.mark.parametrize(
@@ -89,24 +96,30 @@ def test_classes_and_cells_by_their_edges(tmp_path, dataset, options, first):
         ("hs", [50, 150, 250, 350], {"units": "cm"}),
     ],
 )
-def test_other_ways_to_give_classes(tmp_path, axis):
+def test_bins_may_be_given_by_labels_or_lower_edges_or_in_other_units(tmp_path, axis):
     table = COUNTS.assign_coords(hs=axis).expand_dims(direction=[np.pi])
     table["direction"].attrs["units"] = "radian"
-    result = mapped(table.to_dataset(name="count"), tmp_path, metric="direction")
-    assert_close(result["power_mean"], mean(COUNTS), 1e-4)
+    result = assess_tables(table.to_dataset(name="count"), tmp_path, metric="direction")
+    assert_close(result["power_mean"], compute_expected_power(COUNTS), 1e-4)
     assert_close(result["power_direction"][1], 180)
 
 
-def test_what_is_not_clear_is_refused(tmp_path):
+def test_bins_without_values_are_refused(tmp_path):
     with pytest.raises(wavemap.InputError, match="have no values"):
-        mapped(by_edges(1).drop_vars("hs_edges"), tmp_path)
+        assess_tables(make_tables_with_edges(1).drop_vars("hs_edges"), tmp_path)
+
+
+def test_tables_by_year_are_refused(tmp_path):
     with pytest.raises(wavemap.InputError, match="also by year"):
-        mapped(COUNTS.expand_dims(year=[2001, 2002]).to_dataset(name="count"), tmp_path)
-    two = xr.Dataset({"count_day": COUNTS, "count_night": COUNTS[::-1].assign_coords(AXES)})
+        assess_tables(COUNTS.expand_dims(year=[2001, 2002]).to_dataset(name="count"), tmp_path)
+
+
+def test_one_of_several_tables_must_be_named(tmp_path):
+    two_tables = xr.Dataset({"count_day": COUNTS, "count_night": COUNTS[::-1].assign_coords(AXES)})
     with pytest.raises(wavemap.InputError, match="several tables"):
-        mapped(two, tmp_path)
-    chosen = mapped(two, tmp_path, var={"scatter_probability": "count_day"})
-    assert_close(chosen["power_mean"], mean(COUNTS), 1e-4)
+        assess_tables(two_tables, tmp_path)
+    chosen = assess_tables(two_tables, tmp_path, var={"scatter_probability": "count_day"})
+    assert_close(chosen["power_mean"], compute_expected_power(COUNTS), 1e-4)
 
 
 # Three-hourly counts of one sea, in proportion to the days of each month.
@@ -118,32 +131,37 @@ HINDCAST = (
 )
 
 
-def without_winter(cells, form):
+def remove_winter(cells, form):
     """Return the hindcast with no January to March in some cells, as counts or as percent."""
     table = HINDCAST.copy()
     table.loc[{**cells, "month": [1, 2, 3]}] = 0
-    totals = {"counts": 100, "percent": HINDCAST.sum(CLASSES), "own percent": table.sum(CLASSES)}
+    totals = {
+        "counts": 100,
+        "percent": HINDCAST.sum(BIN_DIMS),
+        "percent of remainder": table.sum(BIN_DIMS),
+    }
     table = (100 * table / totals[form]).assign_attrs(units="1" if form == "counts" else "%")
     return table.to_dataset(name="occurrence")
 
 
 @pytest.mark.parametrize("cells", [{"lat": 46}, {}])
-@pytest.mark.parametrize("form", ["counts", "percent", "own percent"])
+@pytest.mark.parametrize("form", ["counts", "percent", "percent of remainder"])
 def test_months_with_no_occurrences_draw_a_warning(tmp_path, cells, form):
-    assert "sum to 75.29" in mapped(without_winter(cells, form), tmp_path).attrs["warnings"]
+    assert "sum to 75.29" in assess_tables(remove_winter(cells, form), tmp_path).attrs["warnings"]
 
 
 @pytest.mark.parametrize("cells", [{"lat": 46}, {}])
-@pytest.mark.parametrize("form", ["counts", "percent", "own percent"])
+@pytest.mark.parametrize("form", ["counts", "percent", "percent of remainder"])
 def test_months_with_no_occurrences_can_count_as_calm(tmp_path, cells, form):
-    result = mapped(without_winter(cells, form), tmp_path, set={"scatter_rest": "calm"})
-    assert_close(result["power_mean"][1], mean(HINDCAST)[1] * 275 / 365.25, 1e-4)
+    result = assess_tables(remove_winter(cells, form), tmp_path, set={"scatter_rest": "calm"})
+    assert_close(result["power_mean"][1], compute_expected_power(HINDCAST)[1] * 275 / 365.25, 1e-4)
 
 
 def test_cell_with_fewer_counts_is_checked_in_a_table_without_months(tmp_path):
     table = HINDCAST.sum("month") * xr.DataArray([20, 19], {"lat": AXES["lat"]})
     assert (
-        "sum to 95 to 100 %" in mapped(table.to_dataset(name="count"), tmp_path).attrs["warnings"]
+        "sum to 95 to 100 %"
+        in assess_tables(table.to_dataset(name="count"), tmp_path).attrs["warnings"]
     )
 
 
@@ -160,28 +178,36 @@ def test_cell_with_fewer_counts_is_checked_in_a_table_without_months(tmp_path):
 )
 def test_months_are_read_from_their_labels_in_any_order(tmp_path, labels):
     table = COUNTS.assign_coords(month=labels).isel(month=[3, 7, 11, 1, 0, 6, 5, 2, 4, 10, 9, 8])
-    result = mapped(table.to_dataset(name="count"), tmp_path, metric="variability")
-    assert_close(result["power_monthly"].sel(month=2), mean(COUNTS.sel(month=[2])), 1e-4)
+    result = assess_tables(table.to_dataset(name="count"), tmp_path, metric="variability")
+    assert_close(
+        result["power_monthly"].sel(month=2), compute_expected_power(COUNTS.sel(month=[2])), 1e-4
+    )
 
 
 def test_label_that_is_not_a_month_is_refused(tmp_path):
     table = COUNTS.assign_coords(month=[*calendar.month_abbr[1:12], "Storms"])
     with pytest.raises(wavemap.InputError, match="'Storms' along month"):
-        mapped(table.to_dataset(name="count"), tmp_path)
+        assess_tables(table.to_dataset(name="count"), tmp_path)
 
 
 def test_annual_total_beside_the_months_is_left_out(tmp_path):
     table = COUNTS.assign_coords(month=calendar.month_abbr[1:])
     table = xr.concat([table, table.sum("month").expand_dims(month=["Annual"])], "month")
-    assert_close(mapped(table.to_dataset(name="count"), tmp_path)["power_mean"], mean(COUNTS), 1e-4)
+    assert_close(
+        assess_tables(table.to_dataset(name="count"), tmp_path)["power_mean"],
+        compute_expected_power(COUNTS),
+        1e-4,
+    )
 
 
-def test_seasons_that_are_each_whole_are_weighted_by_their_days(tmp_path):
+def test_tables_normalised_by_season_are_weighted_by_days(tmp_path):
     shares = (COUNTS / COUNTS.sum(["hs", "tp"])).isel(month=slice(3))
     seasons = shares.rename(month="season").assign_coords(season=["JJAS", "DJ", "FMAM"])
-    result = mapped(seasons.to_dataset(name="p"), tmp_path, set={"scatter_rest": "calm"})
+    result = assess_tables(seasons.to_dataset(name="p"), tmp_path, set={"scatter_rest": "calm"})
     days = xr.DataArray([122, 62, 120.25], dims="month")
-    assert_close(result["power_mean"], mean(shares * days) * 304.25 / 365.25, 1e-4)
+    assert_close(
+        result["power_mean"], compute_expected_power(shares * days) * 304.25 / 365.25, 1e-4
+    )
 
 
 @pytest.mark.parametrize(
@@ -194,5 +220,7 @@ def test_seasons_that_are_each_whole_are_weighted_by_their_days(tmp_path):
 )
 def test_sectors_are_read_from_their_labels_in_any_order(tmp_path, coords):
     table = COUNTS * xr.DataArray([1, 0, 0, 0], dims="direction")
-    result = mapped(table.to_dataset(name="n").assign_coords(coords), tmp_path, metric="direction")
+    result = assess_tables(
+        table.to_dataset(name="n").assign_coords(coords), tmp_path, metric="direction"
+    )
     assert_close(result["power_direction"][1], 90, 0.02)

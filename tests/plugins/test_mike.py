@@ -1,4 +1,4 @@
-"""MIKE's files, as MIKE IO writes them."""
+"""Reading MIKE's dfsu and dfs0 files, as MIKE IO writes them."""
 
 import mikeio
 import numpy as np
@@ -11,31 +11,33 @@ from support import KW, TE_PER, assert_close, make_times
 HS = np.random.default_rng(0).uniform(1, 4, (6, 2))
 
 
-def item(name, kind, unit, values, geometry=None):
+def make_item(name, kind, unit, values, geometry=None):
     return mikeio.DataArray(
         values, time=make_times(6), item=ItemInfo(name, kind, unit), geometry=geometry
     )
 
 
-def mesh(projection):
+def make_mesh(projection):
     nodes = [[5e5, 45e5, -20], [5.1e5, 45e5, -20], [5e5, 45.1e5, -20], [5.1e5, 45.1e5, -50]]
     elements = [np.array([0, 1, 2]), np.array([1, 3, 2])]
     return mikeio.spatial.GeometryFM2D(np.array(nodes), elements, np.ones(4, int), projection)
 
 
-def dfsu(folder, projection):
-    geometry = mesh(projection)
+def write_dfsu(folder, projection):
+    geometry = make_mesh(projection)
     items = [
-        item(
+        make_item(
             "Sign. Wave Height, S", EUMType.Significant_wave_height, EUMUnit.meter, HS / 2, geometry
         ),
-        item("Waves", EUMType.Significant_wave_height, EUMUnit.feet, HS / 0.3048, geometry),
-        item("Wave Period, T02", EUMType.Wave_period, EUMUnit.second, 0 * HS + 7, geometry),
-        item(
+        make_item("Waves", EUMType.Significant_wave_height, EUMUnit.feet, HS / 0.3048, geometry),
+        make_item(
+            "Wave Period, T02", EUMType.Wave_period, EUMUnit.second, np.full_like(HS, 7), geometry
+        ),
+        make_item(
             "Mean Wave Direction",
             EUMType.Mean_Wave_Direction,
             EUMUnit.radian,
-            0 * HS + np.pi,
+            np.full_like(HS, np.pi),
             geometry,
         ),
     ]
@@ -44,8 +46,8 @@ def dfsu(folder, projection):
 
 
 @pytest.mark.usefixtures("small_blocks")
-def test_a_projected_mesh(tmp_path):
-    path = dfsu(tmp_path, "UTM-29")
+def test_dfsu_in_utm_gives_the_total_sea_with_its_positions_and_depths(tmp_path):
+    path = write_dfsu(tmp_path, "UTM-29")
     result = wavemap.assess(path, transform="deep", metric="direction")
     assert_close(result["power_mean"], KW * 7 * TE_PER["tz"] * np.mean(HS**2, axis=0), 1e-4)
     assert_close(result["power_direction"], 180)
@@ -53,20 +55,20 @@ def test_a_projected_mesh(tmp_path):
     assert_close(wavemap.assess(path)["depth"], [20, 30])
 
 
-def test_a_mesh_that_is_nowhere(tmp_path):
-    path = dfsu(tmp_path, "NON-UTM")
+def test_dfsu_with_no_projection_needs_xy_crs(tmp_path):
+    path = write_dfsu(tmp_path, "NON-UTM")
     with pytest.raises(wavemap.InputError, match="xy_crs"):
         wavemap.assess(path)
     assert_close(wavemap.assess(path, set={"xy_crs": "EPSG:32629"})["lat"][0], 40.681, 1e-4)
 
 
-def test_the_points_of_a_series(tmp_path):
+def test_each_point_of_a_dfs0_is_a_site(tmp_path):
     items = [
-        item(f"P{n}: {name}", kind, unit, values[:, n])
+        make_item(f"P{n}: {name}", kind, unit, values[:, n])
         for n in range(2)
         for name, kind, unit, values in (
             ("Sign. Wave Height", EUMType.Significant_wave_height, EUMUnit.meter, HS),
-            ("Peak Wave Period", EUMType.Wave_period, EUMUnit.second, 0 * HS + 9),
+            ("Peak Wave Period", EUMType.Wave_period, EUMUnit.second, np.full_like(HS, 9)),
         )
     ]
     mikeio.Dataset(items).to_dfs(tmp_path / "points.dfs0")
@@ -78,10 +80,12 @@ def test_the_points_of_a_series(tmp_path):
 def test_dfsu_with_uneven_times_keeps_each_value_at_its_time(tmp_path):
     times = make_times(9).delete([2, 3, 6])
     items = [
-        mikeio.DataArray(values, time=times, item=ItemInfo(name, kind), geometry=mesh("UTM-29"))
+        mikeio.DataArray(
+            values, time=times, item=ItemInfo(name, kind), geometry=make_mesh("UTM-29")
+        )
         for name, kind, values in (
             ("Sign. Wave Height", EUMType.Significant_wave_height, HS),
-            ("Peak Wave Period", EUMType.Wave_period, 0 * HS + 9),
+            ("Peak Wave Period", EUMType.Wave_period, np.full_like(HS, 9)),
         )
     ]
     mikeio.Dataset(items).to_dfs(tmp_path / "uneven.dfsu")

@@ -1,4 +1,4 @@
-"""Zarr at an address, from a server on loopback that fails as real ones do."""
+"""Reading Zarr at a URL, from a server on loopback that fails as real servers do."""
 
 import re
 from collections import Counter
@@ -24,7 +24,8 @@ def server(request, tmp_path, monkeypatch):
     chunks = {name: {"chunks": (10, 4, 4)} for name in RECORD}
     RECORD.to_zarr(tmp_path / "bucket/a.zarr", encoding=chunks, zarr_format=request.param)
     with serve(tmp_path, monkeypatch) as server:
-        server.address, server.version = f"{server.host}/bucket/a.zarr", request.param
+        server.url = f"{server.host}/bucket/a.zarr"
+        server.version = request.param
         yield server
 
 
@@ -34,51 +35,63 @@ def remove_chunks(server, pattern):
             path.unlink()
 
 
-def fetched(server):
-    return Counter(
-        {path: count for path, count in server.asked.copy().items() if CHUNK.search(path)}
-    )
+def count_chunk_requests(server):
+    counts = server.request_counts.copy()
+    return Counter({path: count for path, count in counts.items() if CHUNK.search(path)})
 
 
-def test_only_what_is_needed_is_fetched_and_its_cost_comes_first(server, cli):
-    part = "--region", "-30,40,-27,43", "--end", "2001-01-03T09"
-    assert "kB in 4 chunks" in " ".join(cli("inspect", server.address, *part).out.split())
-    assert not fetched(server)
-    code, _, said = cli("map", server.address, *part, "--format", "none", "-o", "out")
-    size = sum((server.folder / path[1:]).stat().st_size for path in fetched(server))
-    assert (code, fetched(server).total()) == (0, 4)
-    assert_close(
-        1000 * float(re.search(r"([\d.]+) kB in 4 chunks", said.splitlines()[0])[1]), size, 0.05
-    )
+def fail_chunks(server, pattern, fault):
+    """Answer every request for the chunks that match a pattern with a fault."""
+    server.fault = lambda path, attempt: fault if re.search(pattern, path) else None
+
+
+def check_one_chunk_is_a_gap(url):
+    """Check that the first cell lacks the ten times of one chunk, and the last cell lacks none."""
+    sample_counts = wavemap.assess(url)["sample_count"]
+    assert sample_counts[0, 0] == 30
+    assert sample_counts[7, 7] == 40
+
+
+def test_only_the_needed_chunks_are_downloaded_and_their_size_is_announced(server, cli):
+    selection = ("--region", "-30,40,-27,43", "--end", "2001-01-03T09")
+    assert "kB in 4 chunks" in " ".join(cli("inspect", server.url, *selection).out.split())
+    assert not count_chunk_requests(server)
+
+    outcome = cli("map", server.url, *selection, "--format", "none", "-o", "out")
+    assert outcome.code == 0
+    requests = count_chunk_requests(server)
+    assert requests.total() == 4
+    downloaded_bytes = sum((server.folder / path[1:]).stat().st_size for path in requests)
+    announcement = re.search(r"([\d.]+) kB in 4 chunks", outcome.err.splitlines()[0])
+    assert_close(1000 * float(announcement[1]), downloaded_bytes, 0.05)
     expected = compute_mean_power(RECORD.isel(time=slice(20), lat=slice(4), lon=slice(4)))
     assert_close(xr.load_dataset("out/resource.nc")["power_mean"][:4, :4], expected)
     assert cli("map", "--config", "out/settings.toml", "--format", "none", "-o", "again").code == 0
 
 
-def test_a_failed_chunk_is_fetched_again(server):
+def test_failed_download_is_tried_again(server):
     faults = {1: 500, 2: "drop", 3: 429, 4: "cut"}
     server.fault = lambda path, attempt: faults.get(attempt) if CHUNK.search(path) else None
-    assert_close(wavemap.assess(server.address)["power_mean"], compute_mean_power(RECORD))
-    assert set(fetched(server).values()) == {5}
+    assert_close(wavemap.assess(server.url)["power_mean"], compute_mean_power(RECORD))
+    assert set(count_chunk_requests(server).values()) == {5}
 
 
 @pytest.mark.parametrize("fault", [500, 429, 403, "drop", "cut"])
 @pytest.mark.exhaustive
 def test_a_chunk_that_keeps_failing_is_never_a_gap(server, refused, fault):
-    server.fault = lambda path, attempt: fault if re.search(r"te/(c/)?2.1.0", path) else None
-    message = refused(server.address)
+    fail_chunks(server, r"te/(c/)?2.1.0", fault)
+    message = refused(server.url)
     assert re.search(r"te/(c/)?2.1.0", message)
     assert str(fault) in message or isinstance(fault, str)
     assert "damaged" not in message
 
 
 def test_a_chunk_that_was_never_written_is_a_gap(server):
-    server.fault = lambda path, attempt: 404 if re.search(r"hs/(c/)?2.0.0", path) else None
-    counts = wavemap.assess(server.address)["sample_count"]
-    assert (counts[0, 0], counts[7, 7]) == (30, 40)
+    fail_chunks(server, r"hs/(c/)?2.0.0", 404)
+    check_one_chunk_is_a_gap(server.url)
 
 
-def test_a_bucket(server, monkeypatch):
+def test_s3_bucket_is_read_without_credentials(server, monkeypatch):
     monkeypatch.setenv("AWS_ENDPOINT", server.host)
     monkeypatch.setenv("AWS_ENDPOINT_URL", server.host)
     monkeypatch.setenv("AWS_REGION", "us-east-1")
@@ -88,7 +101,7 @@ def test_a_bucket(server, monkeypatch):
     assert_close(result["power_mean"], compute_mean_power(RECORD)[2, 2])
 
 
-def test_what_is_not_there_is_refused(server, refused):
+def test_url_with_no_readable_store_is_refused_with_the_cause(server, refused):
     assert "no Zarr store" in refused(f"{server.host}/other.zarr")
     RECORD.to_zarr(server.folder / "loose.zarr", consolidated=False)
     assert "not consolidated" in refused(f"{server.host}/loose.zarr")
@@ -98,45 +111,44 @@ def test_what_is_not_there_is_refused(server, refused):
 def test_403_is_a_gap_in_a_bucket_that_cannot_be_listed(server):
     server.status_of_absent_key = 403
     remove_chunks(server, r"hs/(c/)?2.0.0")
-    counts = wavemap.assess(server.address)["sample_count"]
-    assert (counts[0, 0], counts[7, 7]) == (30, 40)
+    check_one_chunk_is_a_gap(server.url)
 
 
 @pytest.mark.exhaustive
 def test_403_is_a_gap_even_for_the_first_chunk_that_is_read(server):
     server.status_of_absent_key = 403
     remove_chunks(server, r"hs/(c/)?\d.0.0")
-    assert wavemap.open_dataset(server.address)["hs"][:, :2, :2].isnull().all()
+    assert wavemap.open_dataset(server.url)["hs"][:, :2, :2].isnull().all()
 
 
 def test_403_is_refused_if_no_chunk_of_the_variable_can_be_read(server, refused):
     server.status_of_absent_key = 403
-    server.fault = lambda path, attempt: 403 if re.search(r"/te/(c/)?\d", path) else None
-    assert "403 Forbidden, and no other chunk of te" in refused(server.address)
+    fail_chunks(server, r"/te/(c/)?\d", 403)
+    assert "403 Forbidden, and no other chunk of te" in refused(server.url)
 
 
 @pytest.mark.exhaustive
-def test_a_passing_403_is_not_a_gap(server):
+def test_temporary_403_is_not_a_gap(server):
     server.status_of_absent_key = 403
     server.fault = lambda path, n: 403 if n == 1 and re.search(r"hs/(c/)?2.0.0", path) else None
-    assert wavemap.assess(server.address)["sample_count"].min() == 40
+    assert wavemap.assess(server.url)["sample_count"].min() == 40
 
 
 @pytest.mark.parametrize("status", [401, 403, 404])
 def test_credentials_that_expire_in_a_run_give_no_gaps(server, refused, status):
     server.status_of_absent_key = status if status != 401 else 404
-    server.refusal = lambda request: status if fetched(server).total() > 20 else None
-    assert "credentials have expired" in refused(server.address, "--workers", 1)
+    server.refusal = lambda request: status if count_chunk_requests(server).total() > 20 else None
+    assert "credentials have expired" in refused(server.url, "--workers", 1)
 
 
 @pytest.mark.parametrize("status", [401, 403])
 def test_a_closed_store_is_reported_with_the_status(server, refused, status):
     server.refusal = lambda request: status
-    assert f"the server answers {status}" in refused(server.address)
+    assert f"the server answers {status}" in refused(server.url)
 
 
 @pytest.mark.parametrize("path", ["", "/model/waves/"])
-def test_a_group_is_read_by_its_own_url_or_by_one_above_it(server, path):
+def test_group_is_read_by_its_url_or_by_the_url_of_the_root(server, path):
     groups = {"/": RECORD.coords.to_dataset(), "/model/waves": RECORD}
     xr.DataTree.from_dict(groups).to_zarr(server.folder / "tree.zarr", zarr_format=server.version)
     assert_close(

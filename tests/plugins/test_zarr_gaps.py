@@ -1,4 +1,4 @@
-"""A chunk that a Zarr store lacks is a gap, unless a sound store would leave it out."""
+"""A chunk that a Zarr store lacks is a gap, unless an intact store would leave it out."""
 
 import shutil
 

@@ -15,8 +15,8 @@ PACKED = {
 SCALED = {name: {"dtype": "i2", "scale_factor": 0.01, "_FillValue": -32767} for name in PACKED}
 
 
-def write(record, path, encoding=None, form="NETCDF3_64BIT", **options):
-    record.to_netcdf(path, format=form, encoding=encoding, **options)
+def write_netcdf(record, path, encoding=None, file_format="NETCDF3_64BIT", **options):
+    record.to_netcdf(path, format=file_format, encoding=encoding, **options)
     return path
 
 
@@ -39,39 +39,39 @@ def warns_of_zero_bytes(result):
 @pytest.mark.parametrize("name", ["hs", "te"])
 @pytest.mark.parametrize("selection", [{}, {"at": (45.5, -29.0)}], ids=["grid", "one cell"])
 def test_zero_bytes_in_a_packed_variable_are_refused(tmp_path, name, selection):
-    path = overwrite_with_zeros(write(RECORD, tmp_path / "a.nc", PACKED), name, 200, 700)
+    path = overwrite_with_zeros(write_netcdf(RECORD, tmp_path / "a.nc", PACKED), name, 200, 700)
     with pytest.raises(wavemap.InputError, match=f"damaged.*values of {name}.*zero bytes"):
         wavemap.assess(path, **selection)
 
 
 def test_zero_bytes_in_uncompressed_packed_netcdf4_are_refused(tmp_path):
-    path = write(RECORD, tmp_path / "a.nc", PACKED, "NETCDF4")
+    path = write_netcdf(RECORD, tmp_path / "a.nc", PACKED, "NETCDF4")
     with pytest.raises(wavemap.InputError, match="zero bytes"):
         wavemap.assess(overwrite_with_zeros(path, "hs", 200, 4096, "<"))
 
 
 def test_zero_bytes_in_a_packed_series_are_refused(tmp_path):
-    path = write(RECORD.isel(lat=0, lon=0), tmp_path / "a.nc", PACKED)
+    path = write_netcdf(RECORD.isel(lat=0, lon=0), tmp_path / "a.nc", PACKED)
     with pytest.raises(wavemap.InputError, match="zero bytes"):
         wavemap.assess(overwrite_with_zeros(path, "hs", 100, 700))
 
 
 @pytest.mark.parametrize("encoding", [None, PACKED], ids=["floats", "packed"])
 def test_zero_bytes_through_the_times_of_records_are_refused(tmp_path, encoding):
-    path = write(RECORD, tmp_path / "a.nc", encoding, unlimited_dims=["time"])
+    path = write_netcdf(RECORD, tmp_path / "a.nc", encoding, unlimited_dims=["time"])
     with pytest.raises(wavemap.InputError, match=r"coordinate time.*zero bytes"):
         wavemap.assess(overwrite_with_zeros(path, "hs", 200, 4096))
 
 
 @pytest.mark.parametrize("encoding", [None, SCALED], ids=["floats", "scaled"])
 def test_zero_bytes_that_read_as_a_calm_draw_a_warning(tmp_path, encoding):
-    path = overwrite_with_zeros(write(RECORD, tmp_path / "a.nc", encoding), "hs", 200, 2048)
+    path = overwrite_with_zeros(write_netcdf(RECORD, tmp_path / "a.nc", encoding), "hs", 200, 2048)
     assert warns_of_zero_bytes(wavemap.assess(path))
 
 
 @pytest.mark.exhaustive
 def test_damage_outside_the_chosen_period_does_not_matter(tmp_path):
-    path = overwrite_with_zeros(write(RECORD, tmp_path / "a.nc", PACKED), "hs", 200, 4096)
+    path = overwrite_with_zeros(write_netcdf(RECORD, tmp_path / "a.nc", PACKED), "hs", 200, 4096)
     result = wavemap.assess(path, end="2001-01-10")
     assert_close(result["power_mean"], compute_mean_power(RECORD.isel(time=slice(80))), 1e-3)
 
@@ -92,7 +92,7 @@ def make_calm(kind):
 @pytest.mark.parametrize("kind", ["gradual", "no period", "zero period", "land"])
 @pytest.mark.parametrize("encoding", [None, PACKED], ids=["floats", "packed"])
 def test_a_real_calm_is_not_taken_for_damage(tmp_path, kind, encoding):
-    path = write(make_calm(kind), tmp_path / "a.nc", encoding)
+    path = write_netcdf(make_calm(kind), tmp_path / "a.nc", encoding)
     assert not warns_of_zero_bytes(wavemap.assess(path))
 
 
@@ -100,5 +100,5 @@ def test_a_smooth_field_may_rest_on_its_offset(tmp_path):
     record = RECORD.copy(deep=True)
     record["hs"][:] = np.linspace(1.6, 2.4, 600)[:, None, None].round(1)
     coarse = {"hs": {"dtype": "i2", "scale_factor": 0.1, "add_offset": 2.0, "_FillValue": -32767}}
-    result = wavemap.assess(write(record, tmp_path / "a.nc", coarse))
+    result = wavemap.assess(write_netcdf(record, tmp_path / "a.nc", coarse))
     assert_close(result["power_mean"], compute_mean_power(record))

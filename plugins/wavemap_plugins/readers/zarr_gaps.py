@@ -52,7 +52,7 @@ class _GapArray(BackendArray):
     def _read(self, key: tuple[Any, ...]) -> Array:
         if self.dtype.itemsize == self.array.dtype.itemsize:
             return np.asarray(_replace_fill_value(self.array, self.gap_code).oindex[key])
-        # One byte has no code to spare. The gaps are the values that change with the fill value.
+        # One byte has no unused code. The gaps are the values that change with the fill value.
         stored = np.asarray(_replace_fill_value(self.array, 127).oindex[key])
         values = stored.view(f"{self.dtype.kind}1").astype(self.dtype)
         if np.any(stored == 127):

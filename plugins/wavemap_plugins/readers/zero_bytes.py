@@ -169,7 +169,7 @@ class _CheckedReader:
         return self.reader.find_strided_reader()
 
 
-def _read_bytes_at(
+def _read_bytes_around(
     file: BinaryIO, reader: StridedReader, index: Any, before: int, after: int
 ) -> bytes:
     """Read the bytes before and after the start of the value at an index."""
@@ -187,7 +187,7 @@ def _check_coordinate(file: BinaryIO, name: str, values: Array, reader: StridedR
     # A first value of 0 is in order.
     for position in zeros[zeros > 0][:_PROBES_PER_VARIABLE]:
         for before, after in ((reach, 0), (0, reach)):
-            content = _read_bytes_at(file, reader, [position], before, after)
+            content = _read_bytes_around(file, reader, [position], before, after)
             if len(content) == reach and not any(content):
                 raise InputError(
                     f"it is damaged: its coordinate {name} runs through a stretch of zero bytes, "
@@ -201,7 +201,7 @@ def _find_zeros_that_come_and_go(
     """Yield sampled positions that hold 0, in cells that do not always, as land may."""
 
     def is_zero(index: list[int]) -> bool:
-        return not any(_read_bytes_at(file, reader, index, 0, reader.dtype.itemsize))
+        return not any(_read_bytes_around(file, reader, index, 0, reader.dtype.itemsize))
 
     size = math.prod(shape)
     sample_steps = (0, shape[time_axis] // 2, shape[time_axis] - 1)
