@@ -9,13 +9,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from wavemap_plugins.methods import exposure, rays
+from wavemap_plugins.methods import exposure
+from wavemap_plugins.methods.fetch import move_to_water
 
 
 def compute_row(lat: float) -> np.ndarray:
     """Return the exposure of every point at one latitude, with a code for those on land."""
     lon = np.arange(0, 360, 1 / exposure.POINTS_PER_DEGREE)
-    positions = rays.move_to_water(np.full(lon.size, lat), lon, 0)
+    positions = move_to_water(np.full(lon.size, lat), lon, 0)
     is_sea = np.isfinite(positions[:, 0])
     row = np.full(lon.size, exposure.LAND, np.int8)
     row[is_sea] = exposure.find_exposure_by_rays(positions[is_sea])
