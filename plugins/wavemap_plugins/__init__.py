@@ -1,4 +1,4 @@
-"""wavemap's built-in plugins. They reach the core through the same hooks as anyone's.
+"""wavemap's built-in plugins. They use the same public hooks as third-party plugins.
 
-Nothing here is public: use them by name.
+Nothing in this package is public. Select a plugin by its name, as in `method="hs-te"`.
 """

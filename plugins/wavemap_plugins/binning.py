@@ -15,7 +15,7 @@ _ON_BOUNDARY = 1e-5
 
 @dataclass(frozen=True)
 class LogBins:
-    """From 2**`lowest` to 2**`highest`. Values beyond go into the end bins."""
+    """Logarithmic bins from 2**`lowest` to 2**`highest`, with `per_octave` in each doubling."""
 
     lowest: int
     highest: int
@@ -23,13 +23,15 @@ class LogBins:
 
     @property
     def size(self) -> int:
+        """The number of bins."""
         return (self.highest - self.lowest) * self.per_octave
 
-    def position(self, values: Array) -> Array:
-        place = np.log2(np.maximum(values, 2.0**self.lowest))
-        place -= self.lowest
-        place *= self.per_octave
-        return np.asarray(np.minimum(place, self.size - 1, out=place))
+    def locate(self, values: Array) -> Array:
+        """Return the fractional bin index of each value. Values out of range get an end bin."""
+        index = np.log2(np.maximum(values, 2.0**self.lowest))
+        index -= self.lowest
+        index *= self.per_octave
+        return np.asarray(np.minimum(index, self.size - 1, out=index))
 
 
 class BinnedAxis(NamedTuple):
@@ -78,8 +80,10 @@ def add_to_table(
         return
     batch.add_to_bins(totals, np.where(is_tied, -1, position), values)
 
-    counts = is_tied & (position >= 0) & np.isfinite(batch.power)
-    tied = np.nonzero(counts if values is None else counts & np.isfinite(values))
+    is_split = is_tied & (position >= 0) & np.isfinite(batch.power)
+    if values is not None:
+        is_split = is_split & np.isfinite(values)
+    tied = np.nonzero(is_split)
 
     def take_tied(array: Array | float) -> Array:
         return np.asarray(np.broadcast_to(array, shape)[tied])
@@ -91,9 +95,8 @@ def add_to_table(
     sides = []
     for axis in axes:
         upper = take_tied(axis.bins).astype(int)
-        lower = np.where(
-            take_tied(axis.on_boundary), (upper - 1) % (axis.period or axis.size), upper
-        )
+        previous = (upper - 1) % (axis.period or axis.size)
+        lower = np.where(take_tied(axis.on_boundary), previous, upper)
         sides.append((lower, upper))
     for corner in itertools.product(*sides):
         flat_index = np.ravel_multi_index(corner, [axis.size for axis in axes])

@@ -86,13 +86,16 @@ def test_states_merge_in_any_grouping(longest):
     seconds, states = times.to_numpy("M8[s]").astype(int), []
     cuts = {*np.cumsum(random.integers(1, longest + 1, 720)), 248, 472}  # And at each month.
     for rows in np.split(np.arange(720), sorted(cut for cut in cuts if cut < 720)):
-        states.append(state := windows.Windows.empty(12, 86_400.0))
-        kinds, steps = windows.kinds_of(hs[rows], hs[rows], 1.5), np.full((rows.size, 1), 10_800.0)
-        state.follow(slice(12), kinds, seconds[rows], steps, (2001, times[rows[0]].month))
+        states.append(state := windows.Windows.create(12, 86_400.0))
+        kinds, steps = (
+            windows.classify_samples(hs[rows], hs[rows], 1.5),
+            np.full((rows.size, 1), 10_800.0),
+        )
+        state.add_samples(slice(12), kinds, seconds[rows], steps, (2001, times[rows[0]].month))
     while len(states) > 1:
         n = random.integers(len(states) - 1)
         states[n] += states.pop(n + 1)
-    for tallies, own in zip(states[0].tallies().sum(axis=1), hs.T, strict=True):
+    for tallies, own in zip(states[0].compute_tallies().sum(axis=1), hs.T, strict=True):
         access, wait = brute_force(own, times.month, 3)[:2]
         assert_close(tallies[windows.STARTS] / tallies[:3].sum(), access, 1e-9)
         assert_close(tallies[windows.WAIT] / 3600, np.nan_to_num(wait) * tallies[:2].sum(), 1e-9)

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import stats
 
 from support import assert_close, make_times
-from wavemap_plugins.metrics.contour import contour_chart
+from wavemap_plugins.metrics.contour import build_contour_chart
 
 HEIGHTS = stats.weibull_min(1.5, loc=0.3, scale=1.0)
 
@@ -21,7 +21,7 @@ def draw_sea_states(count):
 
 def compute_contour(hs, te, step_hours=3.0, sea_state_hours=3.0):
     samples = pd.DataFrame({"hs": hs, "hs_unlimited": hs, "te": te, "hs_limit": np.inf})
-    [chart] = contour_chart(samples.assign(weight=step_hours * 3600), np.inf, sea_state_hours)
+    [chart] = build_contour_chart(samples.assign(weight=step_hours * 3600), np.inf, sea_state_hours)
     return chart
 
 

@@ -202,9 +202,11 @@ def test_the_likelihood_fits_are_scipys(family):
     sample = np.sort(FAMILIES[family].rvs(150, random_state=1))
     kind = FAMILIES[family].dist
     expected = kind(*kind.fit(sample, **({} if family == "gumbel" else {"floc": 0}))).isf(1e-3)
-    ours = extreme_distributions.FAMILIES[family]
+    ours = extreme_distributions.DISTRIBUTIONS[family]
     assert_close(
-        ours.level(ours.fit(np.append(sample, np.nan)[np.newaxis], "likelihood"), np.log(1e3)),
+        ours.compute_level(
+            ours.fit(np.append(sample, np.nan)[np.newaxis], "likelihood"), np.log(1e3)
+        ),
         expected,
         1e-3,
     )

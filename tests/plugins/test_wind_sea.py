@@ -46,7 +46,7 @@ def breeze(steps=4000):
 
 
 def test_ten_metres_a_second_over_a_hundred_kilometres():
-    found = growth.sea(np.array([10.0]), np.array([100e3]))
+    found = growth.compute_sea_states(np.array([10.0]), np.array([100e3]))
     assert_close(found.hs, 1.441, 4e-4)
     assert_close(wavemap.physics.deep_water_power(found.hs, found.te), 5242, 2e-4)
 
@@ -236,7 +236,7 @@ def test_the_shipped_table_of_exposure_is_that_of_the_rays():
     places = np.column_stack([random.integers(-280, 360, 600), random.integers(-720, 720, 600)]) / 4
     places = places[~coast.is_land(*places.T, lakes=False)]
     km = coast.distance_to_land(*places.T, np.arange(0, 360, 5), 3000)
-    assert (exposure.by_table(places) == (np.isinf(km).mean(axis=1) >= 0.1)).all()
+    assert (exposure.find_exposure_by_table(places) == (np.isinf(km).mean(axis=1) >= 0.1)).all()
 
 
 def test_against_the_waves_at_real_places(data):

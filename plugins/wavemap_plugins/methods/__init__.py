@@ -1,4 +1,4 @@
-"""The built-in methods."""
+"""The built-in methods, which turn the input into weighted sea states."""
 
 from wavemap import Method, hookimpl
 

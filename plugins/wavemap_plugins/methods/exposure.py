@@ -1,4 +1,4 @@
-"""Whether swell comes in, where a yes or no is all that is wanted, and must cost little."""
+"""Decide quickly whether places are exposed to ocean swell, by the rule in `fetch`."""
 
 from functools import cache
 from pathlib import Path
@@ -7,42 +7,53 @@ import numpy as np
 
 from wavemap import Array
 
-from . import rays
+from .fetch import EXPOSED_SHARE, RAY_BEARINGS, cast_rays
 
+# A global table of `find_exposure_by_rays`, starting at 90°S and 0°E. grids/exposure.py makes it,
+# which takes a minute.
 TABLE_PATH = Path(__file__).with_name("exposure.npz")
-"""`by_rays` from 90°S and 0°E, made by grids/exposure.py. Casting them all takes a minute."""
-POINTS_PER_DEGREE, LAND = 4, -1
+POINTS_PER_DEGREE = 4
+# The table holds 1 for exposed water, 0 for sheltered water, and this for land.
+LAND = -1
 
+# The rays are cast in this many rounds. In the open sea, the first round is enough.
 _ROUNDS = 9
-"""In which the rays are cast. The first can then settle the open sea."""
 
 
-def find_exposure_by_rays(places: Array) -> Array:
-    reached, left = np.zeros(len(places)), np.arange(len(places))
-    enough = rays.EXPOSED * rays.BEARINGS.size
-    for done, bearings in enumerate(rays.BEARINGS.reshape(-1, _ROUNDS).T, 1):
-        reached[left] += np.isinf(rays.to_land(places[left], bearings)).sum(axis=1)
-        may_yet = reached[left] + rays.BEARINGS.size - done * bearings.size >= enough
-        left = left[(reached[left] < enough) & may_yet]
-    return np.asarray(reached >= enough)
+def find_exposure_by_rays(positions: Array) -> Array:
+    """Return whether each position is exposed, casting no more rays than are needed."""
+    open_rays = np.zeros(len(positions))
+    undecided = np.arange(len(positions))
+    needed = EXPOSED_SHARE * RAY_BEARINGS.size
+    rays_left = RAY_BEARINGS.size
+    for bearings in RAY_BEARINGS.reshape(-1, _ROUNDS).T:
+        open_rays[undecided] += np.isinf(cast_rays(positions[undecided], bearings)).sum(axis=1)
+        rays_left -= bearings.size
+        can_be_exposed = open_rays[undecided] + rays_left >= needed
+        undecided = undecided[(open_rays[undecided] < needed) & can_be_exposed]
+    return np.asarray(open_rays >= needed)
 
 
 @cache
-def _table() -> Array:
+def _load_table() -> Array:
     with np.load(TABLE_PATH) as archive:
         return np.asarray(archive["exposed"])
 
 
-def by_table(places: Array) -> Array:
-    """The table's answer where its points on all sides are water and agree, and else the rays'."""
-    table, (row, column) = _table(), (places + np.array([90, 0])).T * POINTS_PER_DEGREE
+def find_exposure_by_table(positions: Array) -> Array:
+    """Return whether each position is exposed, using the table where it is clear.
+
+    Rays are cast unless the four surrounding points of the table are water and agree.
+    """
+    table = _load_table()
+    row, column = (positions + np.array([90, 0])).T * POINTS_PER_DEGREE
     corners = [
-        table[up(row).astype(int), across(column).astype(int) % table.shape[1]]
-        for up in (np.floor, np.ceil)
-        for across in (np.floor, np.ceil)
+        table[corner_row.astype(int), corner_column.astype(int) % table.shape[1]]
+        for corner_row in (np.floor(row), np.ceil(row))
+        for corner_column in (np.floor(column), np.ceil(column))
     ]
-    found = np.min(corners, axis=0)
-    unsure = (found == LAND) | (found != np.max(corners, axis=0))
-    if unsure.any():
-        found[unsure] = find_exposure_by_rays(places[unsure])
-    return np.asarray(found > 0)
+    exposed = np.min(corners, axis=0)
+    is_unclear = (exposed == LAND) | (exposed != np.max(corners, axis=0))
+    if is_unclear.any():
+        exposed[is_unclear] = find_exposure_by_rays(positions[is_unclear])
+    return np.asarray(exposed > 0)

@@ -1,4 +1,7 @@
-"""What the fits share: judging a fit by the power that it gives back, and showing it."""
+"""Code that the fitted climates share: calms, goodness of fit, and charts.
+
+A fit is judged by how well it reproduces the mean and the COV of the record's wave power J.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -9,125 +12,137 @@ import xarray as xr
 
 from wavemap import Array, Batch, Chart, Context, Flag, Layer, Note, SeaStates
 
+# With fewer samples, two parameters would follow the samples and not the sea.
 FEWEST_SAMPLES = 10
-"""With fewer, two parameters would follow the samples and not the sea."""
-_POOR, _POOR_COV = 0.05, 0.1
-"""Errors in the mean power and the COV beyond which a climate does not stand for its record."""
+# With larger relative errors in the mean power or the COV, a climate cannot replace its record.
+_MAX_POWER_ERROR = 0.05
+_MAX_COV_ERROR = 0.1
 
 
-def power_sums(batch: Batch) -> tuple[Array, Array]:
-    """Σw and ΣwJ, which cost nothing, as the mean has worked them out already."""
+def sum_weight_and_power(batch: Batch) -> tuple[Array, Array]:
+    """Return Σw and ΣwJ. They cost nothing, because the batch has them from the mean power."""
     return batch.total(), batch.total(batch.power)
 
 
-def cov_ratio(context: Context, mean: Array, square: Array) -> Layer:
-    """From the fit's E[J] and E[J²]."""
-    ratio = np.sqrt(np.maximum(square / mean**2 - 1, 0)) / context.known["power_cov"]
+def build_cov_ratio_layer(context: Context, mean: Array, mean_square: Array) -> Layer:
+    """Return the fit's COV over the record's, given the fit's E[J] and E[J²]."""
+    fitted_cov = np.sqrt(np.maximum(mean_square / mean**2 - 1, 0))
+    ratio = fitted_cov / context.known["power_cov"]
     ratio[np.isinf(ratio)] = np.nan
     return Layer(ratio, "1", "COV of power, fit over record", role="diagnostic")
 
 
-def calm_share(not_calm: Array, whole: Array) -> Array:
-    """From two sums of weights, which differ by rounding even where there are no calms."""
-    share = 1 - not_calm / whole
+def compute_calm_share(weight_not_calm: Array, total_weight: Array) -> Array:
+    """Return the share of the time that is calm, ignoring rounding errors in the two sums."""
+    share = 1 - weight_not_calm / total_weight
     return np.where(share < 1e-9, 0, share)
 
 
-def with_calms(sea: SeaStates, share: Array | None) -> SeaStates:
-    """A distribution's sea states, and a flat calm for this share of the time."""
-    if share is None or not np.any(share > 0):
+def append_calm(sea: SeaStates, calm_share: Array | None) -> SeaStates:
+    """Add a flat calm to a distribution's sea states, for this share of the time."""
+    if calm_share is None or not np.any(calm_share > 0):
         return sea
-    share, weight = np.nan_to_num(share), np.asarray(sea.weight)
-    shape = len(weight), share.size
+    calm_share = np.nan_to_num(calm_share)
+    weight = np.asarray(sea.weight)
+    shape = (len(weight), calm_share.size)
 
-    def then(values: Any, calm: Any) -> Any:
-        return np.vstack([np.broadcast_to(values, shape), np.broadcast_to(calm, shape[1])])
+    def append_row(values: Any, calm_value: Any) -> Any:
+        return np.vstack([np.broadcast_to(values, shape), np.broadcast_to(calm_value, shape[1])])
 
-    flat = np.where(np.isnan(sea.hs[0]), np.nan, 0)
+    calm_hs = np.where(np.isnan(sea.hs[0]), np.nan, 0)
     return SeaStates(
-        hs=then(sea.hs, flat),
-        te=then(sea.te, 1),
-        tz=None if sea.tz is None else then(sea.tz, 1),
-        direction=None if sea.direction is None else then(sea.direction, 0),
-        weight=then(weight * (1 - share), share),
+        hs=append_row(sea.hs, calm_hs),
+        te=append_row(sea.te, 1),
+        tz=None if sea.tz is None else append_row(sea.tz, 1),
+        direction=None if sea.direction is None else append_row(sea.direction, 0),
+        weight=append_row(weight * (1 - calm_share), calm_share),
     )
 
 
-def judged(
-    prefix: str, parameters: Mapping[str, Layer], context: Context, mean: Array, square: Array
+def build_fit_layers(
+    prefix: str, parameters: Mapping[str, Layer], context: Context, mean: Array, mean_square: Array
 ) -> dict[str, Layer | Flag]:
-    """The parameters, blank where the fit failed, with flags and the ratios to the record.
+    """Return the parameters, their goodness of fit, and flags. Failed fits are left blank.
 
-    `mean` and `square` are the fit's E[J] and E[J²].
+    `mean` and `mean_square` are the fit's E[J] and E[J²], with J in W/m.
     """
-    few = context.known["sample_count"] < FEWEST_SAMPLES
-    failed = ~few & ~np.all([np.isfinite(layer.values) for layer in parameters.values()], axis=0)
+    has_too_few = context.known["sample_count"] < FEWEST_SAMPLES
+    is_finite = np.all([np.isfinite(layer.values) for layer in parameters.values()], axis=0)
+    has_failed = ~has_too_few & ~is_finite
+    power_ratio = mean / 1000 / context.known["power_mean"]
     layers = {
         **parameters,
         f"{prefix}_fit_power_ratio": Layer(
-            mean / 1000 / context.known["power_mean"],
-            "1",
-            "mean power, fit over record",
-            role="diagnostic",
+            power_ratio, "1", "mean power, fit over record", role="diagnostic"
         ),
-        f"{prefix}_fit_cov_ratio": cov_ratio(context, mean, square),
+        f"{prefix}_fit_cov_ratio": build_cov_ratio_layer(context, mean, mean_square),
     }
     for layer in layers.values():
-        layer.values[few | failed] = np.nan
-    flag = f"{prefix}_fit_flag"
+        layer.values[has_too_few | has_failed] = np.nan
+    flag_layer = f"{prefix}_fit_flag"
     return {
         **layers,
-        f"{prefix}_too_few_samples": Flag(few, f"a fit needs {FEWEST_SAMPLES} samples", flag),
+        f"{prefix}_too_few_samples": Flag(
+            has_too_few, f"a fit needs {FEWEST_SAMPLES} samples", flag_layer
+        ),
         f"{prefix}_not_fitted": Flag(
-            failed, "the values vary too little, or too wildly, to fit", flag
+            has_failed, "the values vary too little, or too wildly, to fit", flag_layer
         ),
     }
 
 
-def _span(ratio: Array) -> tuple[str, float]:
-    """The range of some ratios in percent, and how far the worst is from 1."""
-    low, high = np.nanmin(ratio), np.nanmax(ratio)
-    text = f"{100 * low:.1f}" + (f" to {100 * high:.1f}" if high - low > 5e-4 else "")
-    return text, float(max(1 - low, high - 1))
+def _summarise_ratios(ratios: Array) -> tuple[str, float]:
+    """Return the range of some ratios in percent, and their largest distance from 1."""
+    low, high = np.nanmin(ratios), np.nanmax(ratios)
+    percent = f"{100 * low:.1f}"
+    if high - low > 5e-4:
+        percent += f" to {100 * high:.1f}"
+    return percent, float(max(1 - low, high - 1))
 
 
 def review_cov(prefix: str, result: xr.Dataset) -> Iterator[Note]:
-    ratio = result[f"{prefix}_fit_cov_ratio"].values
-    if np.isfinite(ratio).any() and (span := _span(ratio))[1] > _POOR_COV:
+    """Warn if the fit does not reproduce the record's COV."""
+    ratios = result[f"{prefix}_fit_cov_ratio"].values
+    if not np.isfinite(ratios).any():
+        return
+    percent, error = _summarise_ratios(ratios)
+    if error > _MAX_COV_ERROR:
         yield Note(
-            f"The {prefix} fit gives back {span[0]} % of the record's COV, so it cannot stand for "
+            f"The {prefix} fit gives back {percent} % of the record's COV, so it cannot stand for "
             "the record's percentiles or a device's yield either.",
             warning=True,
         )
 
 
 def review_fit(prefix: str, result: xr.Dataset, advice: str = "") -> Iterator[Note]:
-    ratio = result[f"{prefix}_fit_power_ratio"].values
-    if np.isfinite(ratio).any():
-        span, error = _span(ratio)
-        poor = error > _POOR
-        text = f"The {prefix} fit gives back {span} % of the record's mean power."
-        yield Note(f"{text} {advice}" if poor else text, warning=poor)
+    """Report how well the fit reproduces the mean power, with `advice` if it does so poorly."""
+    ratios = result[f"{prefix}_fit_power_ratio"].values
+    if np.isfinite(ratios).any():
+        percent, error = _summarise_ratios(ratios)
+        is_poor = error > _MAX_POWER_ERROR
+        text = f"The {prefix} fit gives back {percent} % of the record's mean power."
+        yield Note(f"{text} {advice}" if is_poor else text, warning=is_poor)
     yield from review_cov(prefix, result)
 
 
-def distribution_chart(
+def build_weibull_chart(
     name: str, label: str, values: "pd.Series[float]", weights: Any, parameters: tuple[float, ...]
 ) -> Chart:
-    """A histogram under the Weibull density of this scale, shape and location."""
+    """Chart a histogram against a Weibull density, given as (scale, shape, location)."""
     from scipy.stats import weibull_min
 
     scale, shape, location = parameters
-    weights = weights * (values > 0)  # Calms have a share of their own.
+    weights = weights * (values > 0)  # The distribution leaves out calms.
     density, edges = np.histogram(values, 40, (0, values.max()), weights=weights, density=True)
     fitted = np.diff(weibull_min.cdf(edges, shape, location, scale)) / np.diff(edges)
     table = pd.DataFrame({"from": edges[:-1], "to": edges[1:], "record": density, "fit": fitted})
 
     def draw(figure: Any) -> None:
-        ax, smooth = figure.subplots(), np.linspace(0, edges[-1], 400)
+        ax = figure.subplots()
         ax.stairs(density, edges, fill=True, alpha=0.5, label="record")
+        x = np.linspace(0, edges[-1], 400)
         legend = f"Weibull: scale {scale:.3g}, shape {shape:.3g}, location {location:.3g}"
-        ax.plot(smooth, weibull_min.pdf(smooth, shape, location, scale), "C1", label=legend)
+        ax.plot(x, weibull_min.pdf(x, shape, location, scale), "C1", label=legend)
         ax.set(xlabel=label, ylabel="Probability density", ylim=(0, 1.3 * density.max()))
         ax.legend()
 

@@ -1,4 +1,8 @@
-"""Fitting the Hs–sm model: Hs by moments, Tz by weighted least squares on classes of Hs."""
+"""Fit the joint model of `hs_sm_model` to a record.
+
+Hs is fitted by the method of moments. The mean and the standard deviation of ln Tz are fitted by
+weighted least squares, over bins of Hs.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -10,16 +14,18 @@ import xarray as xr
 from wavemap import Array, Batch, Chart, Context, Flag, Layer, Metric, physics
 
 from ..binning import LogBins
-from . import weibull
-from .fitting import calm_share, distribution_chart, judged, power_sums, review_fit
-from .hs_sm_model import Model
+from . import fitting, weibull
+from .hs_sm_model import JointModel
 
-_CLASSES = LogBins(-7, 5, 6)
-# An exponent above 1 would let the period outrun the tail of the Weibull.
-_EXPONENTS = np.linspace(0.1, 1, 46)
-DECAYS = -np.geomspace(0.02, 5, 30)
+_HS_BINS = LogBins(-7, 5, 6)
+# The values tried for a3. Above 1, the period would grow faster than the Weibull tail falls.
+_TRIAL_EXPONENTS = np.linspace(0.1, 1, 46)
+# The values tried for b3.
+TRIAL_DECAY_RATES = -np.geomspace(0.02, 5, 30)
+# A fit whose slope or intercept is larger than this is rejected.
+_MAX_COEFFICIENT = 40
 
-_DESCRIPTIONS = {
+_UNITS_AND_TITLES = {
     "hs_weibull_scale": ("m", "Weibull scale of Hs"),
     "hs_weibull_shape": ("1", "Weibull shape of Hs"),
     "hs_weibull_location": ("m", "Weibull location of Hs"),
@@ -31,24 +37,29 @@ _DESCRIPTIONS = {
 
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
-    classes = np.zeros((4, cells, _CLASSES.size))
-    return {"classes": classes, "moments": np.zeros((4, cells)), "power": np.zeros((2, cells))}
+    return {
+        # The weighted sums of 1, Hs, ln Tz and (ln Tz)² in each bin of Hs.
+        "bins": np.zeros((4, cells, _HS_BINS.size)),
+        # The weighted sums of Hs, Hs², Hs³ and Hs² Tz.
+        "moments": np.zeros((4, cells)),
+        "weight_and_power": np.zeros((2, cells)),
+    }
 
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
-    hs, tz = batch.sea.hs.astype(float), np.asarray(batch.sea.tz)
-    position = _CLASSES.position(np.where(hs > 0, hs, np.nan))
+    hs = batch.sea.hs.astype(float)
+    tz = np.asarray(batch.sea.tz)
+    bins = _HS_BINS.locate(np.where(hs > 0, hs, np.nan))
     log_tz = np.log(tz, dtype=float)
-    for totals, values in zip(state["classes"], (None, hs, log_tz, log_tz**2), strict=True):
-        batch.add_to_bins(totals, position, values)
-    squared = hs * hs
-    state["moments"][:, batch.cells] += [
-        batch.total(x) for x in (hs, squared, squared * hs, squared * tz)
-    ]
-    state["power"][:, batch.cells] += power_sums(batch)
+    for totals, values in zip(state["bins"], (None, hs, log_tz, log_tz**2), strict=True):
+        batch.add_to_bins(totals, bins, values)
+    hs_squared = hs * hs
+    terms = (hs, hs_squared, hs_squared * hs, hs_squared * tz)
+    state["moments"][:, batch.cells] += [batch.total(term) for term in terms]
+    state["weight_and_power"][:, batch.cells] += fitting.sum_weight_and_power(batch)
 
 
-def regress(
+def fit_curve(
     y: Array,
     weight: Array,
     curve: Callable[[float], Array],
@@ -56,59 +67,87 @@ def regress(
     *,
     positive: bool = False,
 ) -> Array:
-    """Fit y = c1 + c2 curve(c3): a line for each trial c3, and the best of them for each cell.
+    """Fit y = c1 + c2 curve(c3) in each cell, by weighted least squares.
 
-    With `positive`, a fit must stay so at both ends of a decay.
+    Parameters
+    ----------
+    y, weight : array of shape (cell, bin)
+        The values to fit, and their weights.
+    curve : callable
+        Returns the predictor in each bin, for one value of c3.
+    trials : array
+        The values of c3 to try. A straight line is fitted for each, and the best is kept.
+    positive : bool, default False
+        Whether to reject a fit that is negative where the predictor is 0 or 1. Those are the two
+        ends of an exponential decay.
+
+    Returns
+    -------
+    array of shape (3, cell)
+        c1, c2 and c3.
     """
     share = weight / weight.sum(axis=1, keepdims=True)
-    mean = (share * y).sum(axis=1)
-    best = np.stack([mean, np.zeros_like(mean), np.full_like(mean, trials[0])])
-    explained = np.zeros_like(mean)
+    y_mean = (share * y).sum(axis=1)
+    best = np.stack([y_mean, np.zeros_like(y_mean), np.full_like(y_mean, trials[0])])
+    best_explained = np.zeros_like(y_mean)
     for trial in trials:
         x = curve(trial)
-        centre = (share * x).sum(axis=1)
-        x = x - centre[:, np.newaxis]
+        x_mean = (share * x).sum(axis=1)
+        x = x - x_mean[:, np.newaxis]
         covariance = (share * x * y).sum(axis=1)
         slope = covariance / (share * x * x).sum(axis=1)
-        intercept = mean - slope * centre
-        better = (slope * covariance > explained) & (np.abs(slope) < 40) & (np.abs(intercept) < 40)
+        intercept = y_mean - slope * x_mean
+        explained_variance = slope * covariance
+
+        is_better = explained_variance > best_explained
+        is_better &= (np.abs(slope) < _MAX_COEFFICIENT) & (np.abs(intercept) < _MAX_COEFFICIENT)
         if positive:
-            better &= (intercept >= 0) & (intercept + slope >= 0)
-        best[:, better] = intercept[better], slope[better], np.full(better.sum(), trial)
-        explained[better] = (slope * covariance)[better]
+            is_better &= (intercept >= 0) & (intercept + slope >= 0)
+        best[0, is_better] = intercept[is_better]
+        best[1, is_better] = slope[is_better]
+        best[2, is_better] = trial
+        best_explained[is_better] = explained_variance[is_better]
     return best
 
 
-def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
-    weight, power = state["power"]
-    classes = state["classes"][0]
-    with_waves = classes.sum(axis=1)
-    *heights, by_tz = state["moments"] / with_waves
-    hs, log_tz, squared = np.nan_to_num(state["classes"][1:] / classes)
-    spread = np.sqrt(np.maximum(squared - log_tz**2, 0))
-    # A class counts as it does in the power, so that the fit is best where the power is.
-    importance = classes * hs**2
-    fitted = (
-        *weibull.by_three_moments(*heights),
-        *regress(log_tz, importance, lambda a3: hs**a3, _EXPONENTS),
-        *regress(spread, importance, lambda b3: np.exp(b3 * hs), DECAYS, positive=True),
-        power / with_waves / physics.deep_water_power(1.0, by_tz, rho=context.rho),
-        calm_share(with_waves, weight),
+def _fit_model(state: dict[str, Any], context: Context) -> JointModel:
+    total_weight, total_power = state["weight_and_power"]
+    bin_weight = state["bins"][0]
+    weight_with_waves = bin_weight.sum(axis=1)
+    *hs_moments, mean_hs2_tz = state["moments"] / weight_with_waves
+    hs, log_tz_mean, log_tz_mean_square = np.nan_to_num(state["bins"][1:] / bin_weight)
+    log_tz_std = np.sqrt(np.maximum(log_tz_mean_square - log_tz_mean**2, 0))
+
+    # Bins are weighted by their energy, so that the fit is best where most of the power is.
+    energy = bin_weight * hs**2
+    a = fit_curve(log_tz_mean, energy, lambda a3: hs**a3, _TRIAL_EXPONENTS)
+    b = fit_curve(log_tz_std, energy, lambda b3: np.exp(b3 * hs), TRIAL_DECAY_RATES, positive=True)
+
+    power_if_te_were_tz = physics.deep_water_power(1.0, mean_hs2_tz, rho=context.rho)
+    te_per_tz = total_power / weight_with_waves / power_if_te_were_tz
+    calm_share = fitting.compute_calm_share(weight_with_waves, total_weight)
+    return JointModel._make(
+        (*weibull.fit_three_moments(*hs_moments), *a, *b, te_per_tz, calm_share)
     )
-    model = Model._make(fitted)
-    sea = model.joint(context, detailed=False)
-    watts = physics.deep_water_power(sea.hs, sea.te, rho=context.rho)
-    mean, square = ((sea.weight * watts**n).sum(axis=0) for n in (1, 2))
+
+
+def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
+    model = _fit_model(state, context)
+    sea = model.sample_jointly(context, detailed=False)
+    power = physics.deep_water_power(sea.hs, sea.te, rho=context.rho)
+    mean = (sea.weight * power).sum(axis=0)
+    mean_square = (sea.weight * power**2).sum(axis=0)
     parameters = {
-        name: Layer(values, *_DESCRIPTIONS[name]) for name, values in model._asdict().items()
+        name: Layer(values, *_UNITS_AND_TITLES[name]) for name, values in model._asdict().items()
     }
-    return judged("hs", parameters, context, mean, square)
+    return fitting.build_fit_layers("hs", parameters, context, mean, mean_square)
 
 
-def _period_chart(model: Model, samples: pd.DataFrame) -> Chart:
+def _build_period_chart(model: JointModel, samples: pd.DataFrame) -> Chart:
     hs = np.linspace(samples["hs"].min(), samples["hs"].max(), 60)
-    curves = {"tz_5": -1.645, "tz_50": 0.0, "tz_95": 1.645}
-    table = pd.DataFrame({"hs": hs, **{name: model.period(hs, z) for name, z in curves.items()}})
+    table = pd.DataFrame({"hs": hs})
+    for column, z in {"tz_5": -1.645, "tz_50": 0.0, "tz_95": 1.645}.items():
+        table[column] = model.compute_period(hs, z)
 
     def draw(figure: Any) -> None:
         ax = figure.subplots()
@@ -123,14 +162,15 @@ def _period_chart(model: Model, samples: pd.DataFrame) -> Chart:
     return Chart("period_distribution", "Fitted distribution of Tz given Hs", table, draw)
 
 
-def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
-    values = [cell[name].values for name in Model._fields]
-    if np.isfinite(values).all():
-        heights = tuple(map(float, values[:3]))
-        yield distribution_chart(
-            "hs_distribution", "Hs (m)", samples["hs"], samples["weight"], heights
-        )
-        yield _period_chart(Model(*values), samples[samples["hs"] > 0])
+def _build_charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
+    parameters = [cell[name].values for name in JointModel._fields]
+    if not np.isfinite(parameters).all():
+        return
+    hs_parameters = tuple(map(float, parameters[:3]))
+    yield fitting.build_weibull_chart(
+        "hs_distribution", "Hs (m)", samples["hs"], samples["weight"], hs_parameters
+    )
+    yield _build_period_chart(JointModel(*parameters), samples[samples["hs"] > 0])
 
 
 HS_SM_FIT = Metric(
@@ -139,6 +179,6 @@ HS_SM_FIT = Metric(
     update=_update,
     finish=_finish,
     uses=("tz",),
-    review=lambda result, context: review_fit("hs", result),
-    charts=_charts,
+    review=lambda result, context: fitting.review_fit("hs", result),
+    charts=_build_charts,
 )

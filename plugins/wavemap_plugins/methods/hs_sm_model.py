@@ -1,7 +1,12 @@
-"""The Hs–sm model (Myrhaug, shallow water, appendix 1).
+"""The joint distribution of the significant wave height Hs and the steepness sm = 2π Hs / (g Tz²).
 
-Hs is a three-parameter Weibull. Given Hs, ln Tz is normal with mean a1 + a2 Hs^a3 and standard
-deviation b1 + b2 exp(b3 Hs), which is the same as the steepness being lognormal.
+Hs has a three-parameter Weibull distribution. Given Hs, the steepness is lognormal, so ln Tz is
+normal:
+
+    mean = a1 + a2 Hs^a3        standard deviation = b1 + b2 exp(b3 Hs)
+
+Source: D. Myrhaug, "Estimation of wave power in shallow water using deep water wind and wave
+statistics", appendix 1.
 """
 
 from typing import NamedTuple
@@ -11,11 +16,14 @@ import numpy as np
 from wavemap import Array, Context, SeaStates
 
 from . import quadrature, weibull
-from .fitting import with_calms
+from .fitting import append_calm
 
 
-class Model(NamedTuple):
-    """The parameters, each with a value for each cell."""
+class JointModel(NamedTuple):
+    """The parameters of the distribution, each with one value for each cell.
+
+    The field names are those of the variables in a climate file.
+    """
 
     hs_weibull_scale: Array
     hs_weibull_shape: Array
@@ -29,28 +37,31 @@ class Model(NamedTuple):
     te_per_tz: Array | None = None
     hs_calm_share: Array | None = None
 
-    def period(self, hs: Array, z: Array | float) -> Array:
-        """Tz at `z` standard deviations from the median, for this Hs."""
-        spread = np.maximum(self.tz_b1 + self.tz_b2 * np.exp(self.tz_b3 * hs), 0)
-        return np.asarray(np.exp(self.tz_a1 + self.tz_a2 * hs**self.tz_a3 + z * spread))
+    def compute_period(self, hs: Array, z: Array | float) -> Array:
+        """Return the Tz in s whose logarithm is `z` standard deviations above the mean."""
+        mean = self.tz_a1 + self.tz_a2 * hs**self.tz_a3
+        std = np.maximum(self.tz_b1 + self.tz_b2 * np.exp(self.tz_b3 * hs), 0)
+        return np.asarray(np.exp(mean + z * std))
 
-    def _sea_states(self, hs: Array, z: Array, weight: Array, context: Context) -> SeaStates:
-        tz = self.period(hs, z)
-        ratio = np.full(1, np.nan) if self.te_per_tz is None else self.te_per_tz
-        if np.any(np.isnan(ratio) & ~np.isnan(self.tz_a1)):
-            ratio = np.where(np.isnan(ratio), context.te_per("tz"), ratio)
-        return with_calms(SeaStates(hs=hs, te=ratio * tz, tz=tz, weight=weight), self.hs_calm_share)
+    def _build_sea_states(self, hs: Array, z: Array, weight: Array, context: Context) -> SeaStates:
+        tz = self.compute_period(hs, z)
+        te_per_tz = np.full(1, np.nan) if self.te_per_tz is None else self.te_per_tz
+        # Asking for the assumed ratio records it as a setting of the run, so ask only if needed.
+        if np.any(np.isnan(te_per_tz) & ~np.isnan(self.tz_a1)):
+            te_per_tz = np.where(np.isnan(te_per_tz), context.te_per("tz"), te_per_tz)
+        sea = SeaStates(hs=hs, te=te_per_tz * tz, tz=tz, weight=weight)
+        return append_calm(sea, self.hs_calm_share)
 
-    def at_mean_height(self, context: Context) -> SeaStates:
-        """The paper's form: Hs is E[Hs], and only Tz varies."""
-        mean = self.hs_weibull_location + self.hs_weibull_scale * weibull.moment(
-            1, self.hs_weibull_shape
-        )
-        return self._sea_states(mean[np.newaxis], *quadrature.normal(context.detailed), context)
+    def sample_at_mean_height(self, context: Context) -> SeaStates:
+        """Return weighted sea states in which Hs is E[Hs] and only Tz varies, as in the paper."""
+        mean_of_unit_scale = weibull.compute_moment(1, self.hs_weibull_shape)
+        mean_hs = self.hs_weibull_location + self.hs_weibull_scale * mean_of_unit_scale
+        z, weight = quadrature.build_normal_rule(context.detailed)
+        return self._build_sea_states(mean_hs[np.newaxis], z, weight, context)
 
-    def joint(self, context: Context, detailed: bool) -> SeaStates:
-        log_x, z, weight = quadrature.exponential_and_normal(detailed)
-        hs = self.hs_weibull_location + self.hs_weibull_scale * np.exp(
-            log_x / self.hs_weibull_shape
-        )
-        return self._sea_states(hs, z, weight, context)
+    def sample_jointly(self, context: Context, detailed: bool) -> SeaStates:
+        """Return weighted sea states that cover both Hs and Tz."""
+        log_x, z, weight = quadrature.build_joint_rule(detailed)
+        reduced_hs = np.exp(log_x / self.hs_weibull_shape)
+        hs = self.hs_weibull_location + self.hs_weibull_scale * reduced_hs
+        return self._build_sea_states(hs, z, weight, context)

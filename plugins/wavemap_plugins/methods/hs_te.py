@@ -1,9 +1,12 @@
-"""Method `hs-te`: the record's own heights and periods."""
+"""Method `hs-te`: use the significant wave height Hs and the energy period Te of a record.
+
+Te = m₋₁ / m₀. In deep water the power is then J = ρ g² Hs² Te / 64π, whatever the spectral shape.
+"""
 
 from wavemap import Array, Method, SeaStates
 
 
-def _sea_states(hs: Array, te: Array) -> SeaStates:
+def _build_sea_states(hs: Array, te: Array) -> SeaStates:
     return SeaStates(hs=hs, te=te)
 
 
@@ -11,7 +14,7 @@ HS_TE = Method(
     name="hs-te",
     summary="Hs and the energy period of each sea state in a record",
     inputs=("hs", "te"),
-    sea_states=_sea_states,
+    sea_states=_build_sea_states,
     gives=(),
     carries={"direction": "direction", "tz": "tz", "tp": "tp"},
     keeps_gaps=True,

@@ -1,4 +1,11 @@
-"""Method `pm-wind`: the fully developed sea of the local wind (Myrhaug, deep water)."""
+"""Method `pm-wind`: the fully developed Pierson–Moskowitz sea of the wind U at 10 m.
+
+    Hs = 0.02465 U²        Tp = 0.785 U        J = 0.2006 U⁵ W/m
+
+The wind is a record or a Weibull distribution. Swell and fetch are ignored.
+
+Source: D. Myrhaug, "Wave power statistics for sea states based on wind statistics".
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,27 +15,35 @@ import numpy as np
 
 from wavemap import Array, Cells, Climate, Context, Flag, Method, Metric, Note, SeaStates, physics
 
-from . import exposure, quadrature, rays
-from .fitting import with_calms
+from . import quadrature
+from .exposure import find_exposure_by_rays, find_exposure_by_table
+from .fetch import build_ray_tasks
+from .fitting import append_calm
 from .wind_fit import WIND_FIT
 
-_SLIGHT_WIND = 1e-3  # m/s; keeps a calm's period, and so its steepness, defined.
+# In s. This keeps the period of a calm, and so its steepness, defined.
+_SHORTEST_TP = 1e-3
 
 
-def _sea_states(wind_speed: Array) -> SeaStates:
+def _compute_sea_states(wind_speed: Array) -> SeaStates:
     hs, tp = physics.fully_developed_sea(np.maximum(wind_speed, 0))
-    return SeaStates(hs=hs, te=physics.period_ratios().te * np.maximum(tp, _SLIGHT_WIND))
+    return SeaStates(hs=hs, te=physics.period_ratios().te * np.maximum(tp, _SHORTEST_TP))
 
 
-def _from_weibull(
+def _sample_weibull(
     wind_weibull_scale: Array,
     wind_weibull_shape: Array,
     context: Context,
     wind_calm_share: Array | None = None,
 ) -> SeaStates:
-    log_x, weight = quadrature.exponential(context.detailed)
-    sea = _sea_states(wind_weibull_scale * np.exp(log_x / wind_weibull_shape))
-    return with_calms(replace(sea, weight=weight), wind_calm_share)
+    log_x, weight = quadrature.build_exponential_rule(context.detailed)
+    sea = _compute_sea_states(wind_weibull_scale * np.exp(log_x / wind_weibull_shape))
+    return append_calm(replace(sea, weight=weight), wind_calm_share)
+
+
+def _count_sea_states(context: Context) -> int:
+    log_x, _ = quadrature.build_exponential_rule(context.detailed)
+    return log_x.size + 1  # One more is for the calm.
 
 
 def _check(context: Context) -> Iterator[Note]:
@@ -44,57 +59,58 @@ def _check(context: Context) -> Iterator[Note]:
     )
 
 
-def _prepare(cells: Cells, context: Context) -> dict[str, Any]:
-    """A site may lie in a harbour that is too small for the table."""
-    tell = (
-        exposure.find_exposure_by_rays if (cells.source or cells).are_sites else exposure.by_table
+def _prepare_exposure(cells: Cells, context: Context) -> dict[str, Any]:
+    # A site may lie in a harbour that is too small for the table.
+    are_sites = (cells.source or cells).are_sites
+    find_exposure = find_exposure_by_rays if are_sites else find_exposure_by_table
+    return build_ray_tasks(
+        lambda positions: {"exposed": find_exposure(positions)}, ["exposed"], cells
     )
-    return rays.as_tasks(lambda places: {"exposed": tell(places)}, ["exposed"], cells)
 
 
-def _finish(state: dict[str, Array], context: Context) -> dict[str, Flag]:
+def _flag_sheltered_cells(state: dict[str, Array], context: Context) -> dict[str, Flag]:
     reason = "the open ocean does not reach there, so pm-wind is too high: use --method wind-sea"
     return {"fetch_limited": Flag(context.prepared["exposed"] == 0, reason)}
 
 
-_SHELTER = Metric(
+_SHELTER_FLAG = Metric(
     name="pm-wind-shelter",
-    prepare=_prepare,
+    prepare=_prepare_exposure,
     start=lambda cells, context: {},
     update=lambda state, batch, context: None,
-    finish=_finish,
+    finish=_flag_sheltered_cells,
     smooth=True,
     pooled=True,
 )
 
-_FOR_FITTING = Method(
+# A fit needs no rays. It keeps the lakes, because `wind-sea` can use the same climate.
+_METHOD_FOR_FITTING = Method(
     name="pm-wind",
     inputs=("wind_speed",),
-    sea_states=_sea_states,
+    sea_states=_compute_sea_states,
     gives=(),
     carries={"direction": "wind_direction"},
     gamma=1.0,
     keeps_gaps=True,
     lakes=True,
 )
-"""A fit needs no rays, and keeps the lakes for `wind-sea`."""
 
-CLIMATE = Climate(
+WIND_CLIMATE = Climate(
     parameters=("wind_weibull_scale", "wind_weibull_shape"),
     optional=("wind_calm_share",),
-    sea_states=_from_weibull,
+    sea_states=_sample_weibull,
     gives=(),
-    size=lambda context: quadrature.exponential(context.detailed)[0].size + 1,
+    size=_count_sea_states,
     fit=WIND_FIT,
-    fit_from=_FOR_FITTING,
+    fit_from=_METHOD_FOR_FITTING,
 )
 
 PM_WIND = replace(
-    _FOR_FITTING,
+    _METHOD_FOR_FITTING,
     summary="A fully developed sea from the wind, as a record or a Weibull distribution",
-    climate=CLIMATE,
+    climate=WIND_CLIMATE,
     check=_check,
-    metric=_SHELTER,
+    metric=_SHELTER_FLAG,
     lakes=False,
     rank=5,
 )

@@ -1,8 +1,11 @@
-"""Method `scatter`: a table of how often each sea state occurs.
+"""Method `scatter`: a scatter table, which gives the probability of each bin of Hs and period.
 
-In a file it is `scatter_probability(state, …)`, with `scatter_hs`, one of `scatter_te`,
-`scatter_tp`, `scatter_tz` and `scatter_tm01`, and perhaps `scatter_direction` and
-`scatter_month`, all along `state`. `scatter_hs_width` and the like give the classes' widths.
+The mean power is Σ p J over the bins, with J taken at the centre of each bin. If a later stage has
+a threshold (`context.detailed`), sea states are spread within each bin: see `scatter_bins`.
+
+In a file the table is `scatter_probability(state, …)`. Its coordinates along `state` are
+`scatter_hs`, one of `scatter_te`, `scatter_tp`, `scatter_tz` and `scatter_tm01`, and optionally
+`scatter_direction` and `scatter_month`. `scatter_hs_width` and the like give the bin widths.
 """
 
 from collections.abc import Iterator
@@ -26,37 +29,46 @@ from wavemap import (
 )
 
 from .. import scatter_bins
-from ..scatter_bins import DAYS_IN_MONTH, PERIOD_QUANTITIES, Axis
+from ..scatter_bins import DAYS_IN_MONTH, PERIOD_QUANTITIES, BinAxis
 from .hs_te import HS_TE
-from .scatter_fit import SCATTER_FIT, WIDTHS, fitted_classes
+from .scatter_fit import FITTED_WIDTHS, SCATTER_FIT, build_state_axis
 
-_CALM = {"hs": 0, "direction": np.nan} | dict.fromkeys(PERIOD_QUANTITIES, 1)
-
-
-def _period_of(context: Context) -> str:
-    period = next((name for name in PERIOD_QUANTITIES if f"scatter_{name}" in context.axes), None)
-    if period is None or "scatter_hs" not in context.axes:
-        raise InputError("scatter_probability needs the coordinates scatter_hs and scatter_te.")
-    return period
+_MONTHS = np.arange(1, 13)
+# The value of each variable in a flat calm.
+_CALM_VALUES = {"hs": 0, "direction": np.nan} | dict.fromkeys(PERIOD_QUANTITIES, 1)
 
 
-def _widths(name: str, context: Context, fitted: bool) -> Array:
-    """As the table gives them, else as wavemap fits them, else as the centres show them."""
-    centres, width = context.axes[f"scatter_{name}"], context.axes.get(f"scatter_{name}_width")
-    if width is None:
-        known = WIDTHS.get(name) if fitted else None
-        width = np.array(
-            known or scatter_bins.infer_bin_width(centres, circular=name == "direction")
-        )
+def _has_axis(name: str, context: Context) -> bool:
+    return f"scatter_{name}" in context.axes
+
+
+def _get_period_name(context: Context) -> str:
+    if _has_axis("hs", context):
+        for name in PERIOD_QUANTITIES:
+            if _has_axis(name, context):
+                return name
+    raise InputError("scatter_probability needs the coordinates scatter_hs and scatter_te.")
+
+
+def _find_bin_widths(name: str, context: Context, is_fitted: bool) -> Array:
+    """Return the table's stated widths, or else those of a fit, or else infer them."""
+    centres = context.axes[f"scatter_{name}"]
+    is_direction = name == "direction"
+    if f"scatter_{name}_width" in context.axes:
+        width = context.axes[f"scatter_{name}_width"]
+    elif is_fitted and name in FITTED_WIDTHS:
+        width = np.array(FITTED_WIDTHS[name])
+    else:
+        width = np.array(scatter_bins.infer_bin_width(centres, circular=is_direction))
     width = np.broadcast_to(width, centres.shape)
-    return width if name == "direction" else np.minimum(width, 2 * centres)
+    # A bin of height or period cannot extend below zero.
+    return width if is_direction else np.minimum(width, 2 * centres)
 
 
-def _is_as_fitted(context: Context) -> bool:
-    """Whether its heights and periods are all those of the classes that wavemap fits."""
-    hs, te = (
-        context.axes.get(f"scatter_{name}", np.zeros(1)) / WIDTHS[name] for name in ("hs", "te")
-    )
+def _has_fitted_bins(context: Context) -> bool:
+    """Return whether all heights and periods are centres of the bins that `wavemap fit` uses."""
+    hs = context.axes.get("scatter_hs", np.zeros(1)) / FITTED_WIDTHS["hs"]
+    te = context.axes.get("scatter_te", np.zeros(1)) / FITTED_WIDTHS["te"]
     return bool(np.all((hs % 1 == 0.5) | (hs == 0)) and np.all(te % 1 == 0.5))
 
 
@@ -67,155 +79,196 @@ def _get_table(probability: Array, context: Context, is_fitted: bool) -> Array:
     """
     table: Array = np.nan_to_num(probability.reshape(len(probability), -1).T.astype(float))
     month = context.axes.get("scatter_month")
-    if month is None or is_fitted:  # A fit has its own warning about months with no data.
+    if month is None or is_fitted:  # A fit already warns about months with no data.
         return table
-    has_data = np.array([table[month == number].any(axis=0) for number in range(1, 13)])
-    covered, total = DAYS_IN_MONTH @ has_data / DAYS_IN_MONTH.sum(), table.sum(axis=0)
+    has_data = np.array([table[month == number].any(axis=0) for number in _MONTHS])
+    covered = DAYS_IN_MONTH @ has_data / DAYS_IN_MONTH.sum()
+    total = table.sum(axis=0)
     is_overstated = ~has_data.all(axis=0) & (total > covered)
     table[:, is_overstated] *= covered[is_overstated] / total[is_overstated]
     return table
 
 
-def _calms(probability: Array, month: Array | None, context: Context) -> Array:
-    """The probability of the flat calm that makes up the rest: one row, or one for each month."""
-    total = probability.sum(axis=0)
-    rest = np.maximum(1 - total, 0) * (total > 0) * (context.options["scatter_rest"] == "calm")
+def _compute_calm_probability(table: Array, month: Array | None, context: Context) -> Array:
+    """Return the probability of the calm that completes the table, in one row or one per month."""
+    total = table.sum(axis=0)
+    if context.options["scatter_rest"] == "calm":
+        remainder = np.maximum(1 - total, 0) * (total > 0)
+    else:
+        remainder = np.zeros_like(total)
     if month is None:
-        return np.asarray(rest[np.newaxis])
-    held = (month == np.arange(1, 13)[:, np.newaxis]) @ probability
-    short = np.maximum(DAYS_IN_MONTH[:, np.newaxis] / DAYS_IN_MONTH.sum() - held, 0)
-    return np.asarray(np.nan_to_num(rest * short / short.sum(axis=0)))
+        return np.asarray(remainder[np.newaxis])
+    monthly_total = (month == _MONTHS[:, np.newaxis]) @ table
+    shortfall = np.maximum(DAYS_IN_MONTH[:, np.newaxis] / DAYS_IN_MONTH.sum() - monthly_total, 0)
+    return np.asarray(np.nan_to_num(remainder * shortfall / shortfall.sum(axis=0)))
 
 
-def _sea_states(
-    scatter_probability: Array, context: Context, scatter_hs_factor: Array | None = None
-) -> SeaStates:
-    """One sea state at the centre of each class, or in detail many that fill it, and the calms."""
-    table = _get_table(scatter_probability, context, scatter_hs_factor is not None)
-    month, period = context.axes.get("scatter_month"), _period_of(context)
-    calms = _calms(table, month, context)
-    weight = np.vstack([table, calms])
-    month = None if month is None else np.append(month, np.arange(1, 13))
-    rows = np.arange(len(weight)) if month is None else np.argsort(month, kind="stable")
-    if context.detailed and weight.any():
-        rows = rows[weight[rows].any(axis=1)]
-    weight, month = weight[rows], None if month is None else month[rows]
-    factor = np.nan_to_num(1.0 if scatter_hs_factor is None else scatter_hs_factor, nan=1)
+def _build_bins(
+    table: Array, context: Context, is_fitted: bool
+) -> tuple[dict[str, BinAxis], Array, Array | None]:
+    """Return the axes, probability and month of the table's bins and calms, sorted by month."""
+    month = context.axes.get("scatter_month")
+    calms = _compute_calm_probability(table, month, context)
+    probability = np.vstack([table, calms])
+    if month is None:
+        rows = np.arange(len(probability))
+    else:
+        month = np.append(month, _MONTHS)
+        rows = np.argsort(month, kind="stable")
+    if context.detailed and probability.any():
+        rows = rows[probability[rows].any(axis=1)]
 
-    def axis(name: str) -> Axis:
-        centre = np.append(context.axes[f"scatter_{name}"], [_CALM[name]] * len(calms))
+    axes = {}
+    for name, calm_value in _CALM_VALUES.items():
+        if not _has_axis(name, context):
+            continue
+        centre = np.append(context.axes[f"scatter_{name}"], [calm_value] * len(calms))
         width = np.zeros(centre.size)
         if context.detailed:
-            width[: len(table)] = _widths(name, context, scatter_hs_factor is not None)
-        return Axis(centre[rows], width[rows])
+            width[: len(table)] = _find_bin_widths(name, context, is_fitted)
+        axes[name] = BinAxis(centre[rows], width[rows])
+    return axes, probability[rows], None if month is None else month[rows]
 
-    names = [name for name in _CALM if f"scatter_{name}" in context.axes]
-    axes = {name: axis(name) for name in names}
-    if any(own.width.any() for own in axes.values()):
-        places = scatter_bins.places_within(axes[period], month)
-        states = {
-            name: scatter_bins.filled(axes[name], places[1])
-            for name in names
-            if name in PERIOD_QUANTITIES
+
+def _build_sea_states(
+    scatter_probability: Array, context: Context, scatter_hs_factor: Array | None = None
+) -> SeaStates:
+    """Return a sea state at the centre of each bin, or many across it, and the calms."""
+    is_fitted = scatter_hs_factor is not None
+    table = _get_table(scatter_probability, context, is_fitted)
+    period = _get_period_name(context)
+    axes, weight, month = _build_bins(table, context, is_fitted)
+    hs_factor = np.nan_to_num(1.0 if scatter_hs_factor is None else scatter_hs_factor, nan=1)
+
+    if any(axis.width.any() for axis in axes.values()):
+        positions = scatter_bins.choose_points(axes[period], month)
+        values = {
+            "hs": scatter_bins.spread_heights(
+                axes["hs"], axes[period], positions, weight, hs_factor
+            )
         }
-        states["hs"] = scatter_bins.heights_within(axes["hs"], axes[period], places, weight, factor)
-        if "direction" in axes:
-            states["direction"] = scatter_bins.filled(axes["direction"], places[2])
-        points = places.shape[2]
-        weight = np.repeat(weight / points, points, axis=0)
-        month = None if month is None else np.repeat(month, points)
+        for name, axis in axes.items():
+            if name in PERIOD_QUANTITIES:
+                values[name] = scatter_bins.spread_values(axis, positions[1])
+            elif name == "direction":
+                values[name] = scatter_bins.spread_values(axis, positions[2])
+        point_count = positions.shape[2]
+        weight = np.repeat(weight / point_count, point_count, axis=0)
+        if month is not None:
+            month = np.repeat(month, point_count)
     else:
-        states = {name: own.centre[:, np.newaxis] for name, own in axes.items()}
-        states["hs"] = states["hs"] * factor
+        values = {name: axis.centre[:, np.newaxis] for name, axis in axes.items()}
+        values["hs"] = values["hs"] * hs_factor
+
     return SeaStates(
-        hs=states["hs"],
-        te=states[period] * context.te_per(period),
-        tz=states.get("tz"),
-        tp=states.get("tp"),
-        direction=states.get("direction"),
+        hs=values["hs"],
+        te=values[period] * context.te_per(period),
+        tz=values.get("tz"),
+        tp=values.get("tp"),
+        direction=values.get("direction"),
         month=month,
         weight=weight,
     )
 
 
-def _gives(context: Context) -> list[str]:
-    return [
-        name for name in ("direction", "tz", "tp", "month") if f"scatter_{name}" in context.axes
-    ]
+def _list_outputs(context: Context) -> list[str]:
+    return [name for name in ("direction", "tz", "tp", "month") if _has_axis(name, context)]
 
 
-def _size(context: Context) -> int:
-    by_month = "scatter_month" in context.axes
-    rows = context.axes["scatter_hs"].size + (len(DAYS_IN_MONTH) if by_month else 1)
-    return rows * (scatter_bins.point_count(by_month) if context.detailed else 1)
+def _count_sea_states(context: Context) -> int:
+    by_month = _has_axis("month", context)
+    calm_count = len(_MONTHS) if by_month else 1
+    bin_count = context.axes["scatter_hs"].size + calm_count
+    if context.detailed:
+        return bin_count * scatter_bins.count_points_per_bin(by_month)
+    return bin_count
 
 
 def _check(context: Context) -> Iterator[Note]:
-    period = _period_of(context)
+    period = _get_period_name(context)
     if period != "te":
         yield Note(f"Te is taken as {context.te_per(period):.4f} × the table's {period.title()}.")
     if not context.detailed:
         return
-    names = {"hs": "height", period: "period", "direction": "direction"}
-    names = {name: word for name, word in names.items() if f"scatter_{name}" in context.axes}
-    fills = {
-        word: _widths(name, context, _is_as_fitted(context)).any() for name, word in names.items()
-    }
-    if wide := " and ".join(word for word in fills if fills[word]):
-        yield Note(f"Where a stage has an edge, each class fills its whole width in {wide}.")
-    if single := " and ".join(f"one {word}" for word in fills if not fills[word]):
+    with_width, without_width = [], []
+    for name, word in {"hs": "height", period: "period", "direction": "direction"}.items():
+        if not _has_axis(name, context):
+            continue
+        if _find_bin_widths(name, context, _has_fitted_bins(context)).any():
+            with_width.append(word)
+        else:
+            without_width.append(f"one {word}")
+    if with_width:
+        variables = " and ".join(with_width)
+        yield Note(f"Where a stage has an edge, each class fills its whole width in {variables}.")
+    if without_width:
+        variables = " and ".join(without_width)
         yield Note(
-            f"Each row of the table is {single}, as no width shows, so it falls wholly on one side "
-            "of an edge, and percentiles move in steps."
+            f"Each row of the table is {variables}, as no width shows, so it falls wholly on one "
+            "side of an edge, and percentiles move in steps."
         )
 
 
-def _note_sum(state: dict[str, Any], batch: Batch, context: Context) -> None:
-    if state["sum"][batch.cells].all():  # Each month's batch comes with the whole table.
+def _update_probability_sum(state: dict[str, Any], batch: Batch, context: Context) -> None:
+    if state["sum"][batch.cells].all():  # The batch of every month comes with the whole table.
         return
-    probability, is_fitted = (
-        batch.inputs["scatter_probability"],
-        "scatter_hs_factor" in batch.inputs,
-    )
-    state["sum"][batch.cells] = _get_table(probability, context, is_fitted).sum(axis=0)
+    is_fitted = "scatter_hs_factor" in batch.inputs
+    table = _get_table(batch.inputs["scatter_probability"], context, is_fitted)
+    state["sum"][batch.cells] = table.sum(axis=0)
 
 
-def _review_sum(result: xr.Dataset, context: Context) -> Iterator[Note]:
+def _finish_probability_sum(state: dict[str, Any], context: Context) -> dict[str, Layer]:
+    title = "sum of the table's probabilities"
+    return {"probability_sum": Layer(state["sum"], "1", title, role="diagnostic")}
+
+
+def _review_probability_sum(result: xr.Dataset, context: Context) -> Iterator[Note]:
     sums = 100 * result["probability_sum"]
     if sums.isnull().all():
         return
     low, high = float(sums.min()), float(sums.max())
-    span = f"{low:.4g}" + (f" to {high:.4g}" if high - low > 0.005 else "")
+    percent = f"{low:.4g}"
+    if high - low > 0.005:
+        percent += f" to {high:.4g}"
     months = ""
-    if "scatter_month" in context.axes and low < 98:
+    if _has_axis("month", context) and low < 98:
         months = " A month with no occurrences is missing time."
     if context.options["scatter_rest"] == "calm":
-        yield Note(f"The probabilities sum to {span} %; the rest counts as calm.{months}")
+        yield Note(f"The probabilities sum to {percent} %; the rest counts as calm.{months}")
     else:
-        doubtful = max(100 - low, high - 100) > 2
-        advice = " If the rest is calm, give --set scatter_rest=calm." if doubtful else ""
+        is_far_off = max(100 - low, high - 100) > 2
+        advice = " If the rest is calm, give --set scatter_rest=calm." if is_far_off else ""
         yield Note(
-            f"The probabilities sum to {span} %, and were normalised.{months}{advice}", doubtful
+            f"The probabilities sum to {percent} %, and were normalised.{months}{advice}",
+            warning=is_far_off,
         )
 
 
 def _review_low_seas(result: xr.Dataset, context: Context) -> Iterator[Note]:
-    """The mean in deep water is that of the classes' centres. All else hangs on what is in them."""
-    width = min(_widths("hs", context, _is_as_fitted(context)).max(), WIDTHS["hs"])
-    least = scatter_bins.LOW_SEAS * (width / WIDTHS["hs"]) ** 2
-    names = ["power_monthly"] if "power_monthly" in result else []
-    names += ["power_mean"] if context.detailed or "depth" in context.has else []
-    if any(((result[name] > 0) & (result[name] < least)).any() for name in names):
+    """Warn if the bins are wide compared with the waves.
+
+    The deep-water mean is defined by the centres of the bins. Every other result depends on how the
+    sea states lie within them.
+    """
+    widest = _find_bin_widths("hs", context, _has_fitted_bins(context)).max()
+    relative_width = min(widest, FITTED_WIDTHS["hs"]) / FITTED_WIDTHS["hs"]
+    low_power = scatter_bins.LOW_POWER * relative_width**2
+    powers = []
+    if "power_monthly" in result:
+        powers.append(result["power_monthly"])
+    if context.detailed or "depth" in context.has:
+        powers.append(result["power_mean"])
+    if any(((power > 0) & (power < low_power)).any() for power in powers):
         yield Note(
-            f"Where the mean power or a month's is under {least:.2g} kW/m, the table's classes are "
-            "wide for the seas. Monthly means, the COV and the power inshore may be 15 % or more "
-            "out there.",
+            f"Where the mean power or a month's is under {low_power:.2g} kW/m, the table's classes "
+            "are wide for the seas. Monthly means, the COV and the power inshore may be 15 % or "
+            "more out there.",
             warning=True,
         )
 
 
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
-    yield from _review_sum(result, context)
+    yield from _review_probability_sum(result, context)
     yield from _review_low_seas(result, context)
 
 
@@ -225,10 +278,10 @@ SCATTER = Method(
     climate=Climate(
         parameters=("scatter_probability",),
         optional=("scatter_hs_factor",),
-        sea_states=_sea_states,
-        gives=_gives,
-        size=_size,
-        along=fitted_classes,
+        sea_states=_build_sea_states,
+        gives=_list_outputs,
+        size=_count_sea_states,
+        along=build_state_axis,
         fit=SCATTER_FIT,
         fit_from=HS_TE,
         fit_by_default=False,
@@ -236,13 +289,9 @@ SCATTER = Method(
     metric=Metric(
         name="probability-sum",
         start=lambda cells, context: {"sum": np.zeros(cells)},
-        update=_note_sum,
+        update=_update_probability_sum,
         merge=lambda first, second: {"sum": np.maximum(first["sum"], second["sum"])},
-        finish=lambda state, context: {
-            "probability_sum": Layer(
-                state["sum"], "1", "sum of the table's probabilities", role="diagnostic"
-            )
-        },
+        finish=_finish_probability_sum,
         review=_review,
         smooth=True,
         pooled=True,

@@ -1,4 +1,7 @@
-"""Weibull fits for many cells at once. Arrays have a row for each cell."""
+"""Fit Weibull distributions to many cells at once. Arrays have a row for each cell.
+
+The distribution function is F(x) = 1 − exp(−((x − location) / scale)^shape).
+"""
 
 from collections.abc import Callable
 
@@ -6,69 +9,85 @@ import numpy as np
 
 from wavemap import Array
 
-_SHAPES = np.geomspace(0.5, 50, 4000)
-_NEWTON_STEPS = 12
-"""Each doubles the digits once it is near, so these leave room for a poor start."""
+_TABLE_SHAPES = np.geomspace(0.5, 50, 4000)
+# Near the solution each step doubles the correct digits, so this allows for a poor first guess.
+_MAX_NEWTON_STEPS = 12
 
 
-def moment(order: float, shape: Array) -> Array:
-    """E[xⁿ] = Γ(1 + n/β), for a scale of 1."""
+def compute_moment(order: float, shape: Array) -> Array:
+    """Return E[xⁿ] = Γ(1 + n / shape), for a scale of 1 and a location of 0."""
     from scipy.special import gamma
 
     return np.asarray(gamma(1 + order / shape))
 
 
-def _shape_where(statistic: Callable[[Array], Array], value: Array) -> Array:
-    """Invert a statistic that falls as the shape rises. NaN beyond the shapes in the table."""
-    return np.interp(-value, -statistic(_SHAPES), _SHAPES, left=np.nan, right=np.nan)
+def _solve_for_shape(statistic: Callable[[Array], Array], target: Array) -> Array:
+    """Invert a statistic that falls as the shape rises. Return NaN outside `_TABLE_SHAPES`."""
+    return np.interp(-target, -statistic(_TABLE_SHAPES), _TABLE_SHAPES, left=np.nan, right=np.nan)
 
 
-def by_likelihood(values: Array, weights: Array) -> tuple[Array, Array]:
-    """Scale and shape by maximum likelihood, from positive values of shape (cell, n)."""
+def fit_maximum_likelihood(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the scale and the shape, for positive values of shape (cell, sample).
+
+    Newton's method solves Σ w xᵏ ln x / Σ w xᵏ − 1/k = Σ w ln x for the shape k.
+    """
     share = weights / weights.sum(axis=1, keepdims=True)
-    log = np.log(np.where(weights > 0, values, 1))
-    centre = (share * log).sum(axis=1, keepdims=True)
-    log = np.where(weights > 0, log - centre, 0)
-    terms = np.ones(log.shape[1]), log, log**2
-    shape = np.pi / np.sqrt(6 * (share * terms[2]).sum(axis=1, keepdims=True))
-    for _ in range(_NEWTON_STEPS):
-        tilted = share * np.exp(shape * log)
-        zeroth, first, second = (np.vecdot(tilted, term)[:, np.newaxis] for term in terms)
-        mean = first / zeroth
-        step = (mean - 1 / shape) / (second / zeroth - mean**2 + 1 / shape**2)
+    log_x = np.log(np.where(weights > 0, values, 1))
+    log_mean = (share * log_x).sum(axis=1, keepdims=True)
+    log_x = np.where(weights > 0, log_x - log_mean, 0)
+    log_x_squared = log_x**2
+    ones = np.ones(log_x.shape[1])
+
+    # The first guess matches the variance of ln x.
+    shape = np.pi / np.sqrt(6 * (share * log_x_squared).sum(axis=1, keepdims=True))
+    for _ in range(_MAX_NEWTON_STEPS):
+        terms = share * np.exp(shape * log_x)
+        total = np.vecdot(terms, ones)[:, np.newaxis]
+        mean = np.vecdot(terms, log_x)[:, np.newaxis] / total
+        mean_square = np.vecdot(terms, log_x_squared)[:, np.newaxis] / total
+        step = (mean - 1 / shape) / (mean_square - mean**2 + 1 / shape**2)
         shape = np.maximum(shape - step, shape / 2)
         if not np.any(np.abs(step) > 1e-9 * shape):
             break
-    mean_power = (share * np.exp(shape * log)).sum(axis=1, keepdims=True)
-    return (np.exp(centre) * mean_power ** (1 / shape))[:, 0], shape[:, 0]
+
+    moment = (share * np.exp(shape * log_x)).sum(axis=1, keepdims=True)
+    scale = np.exp(log_mean) * moment ** (1 / shape)
+    return scale[:, 0], shape[:, 0]
 
 
-def by_two_moments(first: Array, other: Array, order: int) -> tuple[Array, Array]:
-    """Scale and shape that keep E[x] and E[xⁿ]."""
-    shape = _shape_where(
-        lambda k: np.log(moment(order, k) / moment(1, k) ** order), np.log(other / first**order)
-    )
-    return first / moment(1, shape), shape
+def fit_two_moments(mean: Array, higher_moment: Array, order: int) -> tuple[Array, Array]:
+    """Return the scale and the shape that reproduce E[x] and E[xⁿ], where n is `order`."""
+
+    def compute_log_ratio(shape: Array) -> Array:
+        return np.asarray(np.log(compute_moment(order, shape) / compute_moment(1, shape) ** order))
+
+    shape = _solve_for_shape(compute_log_ratio, np.log(higher_moment / mean**order))
+    return mean / compute_moment(1, shape), shape
 
 
-def _skewness(shape: Array) -> Array:
-    first, second, third = (moment(order, shape) for order in (1, 2, 3))
+def _compute_skewness(first: Array, second: Array, third: Array) -> Array:
     return np.asarray((third - 3 * first * second + 2 * first**3) / (second - first**2) ** 1.5)
 
 
-def by_three_moments(first: Array, second: Array, third: Array) -> tuple[Array, Array, Array]:
-    """Scale, shape and location that keep the mean, variance and skewness.
+def _compute_weibull_skewness(shape: Array) -> Array:
+    return _compute_skewness(*(compute_moment(order, shape) for order in (1, 2, 3)))
 
-    Where the location would be negative it is 0, and the skewness is let go.
+
+def fit_three_moments(first: Array, second: Array, third: Array) -> tuple[Array, Array, Array]:
+    """Return the scale, shape and location that reproduce E[x], E[x²] and E[x³].
+
+    Where the location would be negative it is set to 0, and only the first two are reproduced.
     """
+    shape = _solve_for_shape(_compute_weibull_skewness, _compute_skewness(first, second, third))
     variance = second - first**2
-    shape = _shape_where(_skewness, (third - 3 * first * second + 2 * first**3) / variance**1.5)
-    scale = np.sqrt(variance / (moment(2, shape) - moment(1, shape) ** 2))
-    location = first - scale * moment(1, shape)
-    plain_scale, plain_shape = by_two_moments(first, second, 2)
-    shifted = location >= 0
+    scale = np.sqrt(variance / (compute_moment(2, shape) - compute_moment(1, shape) ** 2))
+    location = first - scale * compute_moment(1, shape)
+
+    fallback_scale, fallback_shape = fit_two_moments(first, second, 2)
+    fallback_location = np.where(np.isnan(fallback_shape), np.nan, 0)
+    is_valid = location >= 0
     return (
-        np.where(shifted, scale, plain_scale),
-        np.where(shifted, shape, plain_shape),
-        np.where(shifted, location, np.where(np.isnan(plain_shape), np.nan, 0)),
+        np.where(is_valid, scale, fallback_scale),
+        np.where(is_valid, shape, fallback_shape),
+        np.where(is_valid, location, fallback_location),
     )

@@ -1,7 +1,9 @@
-"""A Weibull for each sector of the wind: fitting it, and the winds that stand for it."""
+"""A wind rose with a Weibull distribution of speed in each sector: fitting it, and sampling it."""
 
+import math
 from collections.abc import Mapping
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,121 +13,157 @@ from wavemap import Array, Batch, Context, InputError, Layer
 from ..binning import add_to_table, bin_directions
 from . import quadrature, weibull
 
-PARAMETERS = ("wind_sector_share", "wind_sector_scale", "wind_sector_shape")
-UNDIRECTED = "wind_undirected_share"
+SECTOR_PARAMETERS = ("wind_sector_share", "wind_sector_scale", "wind_sector_shape")
+UNDIRECTED_SHARE = "wind_undirected_share"
+SECTOR_AXIS = "wind_sector"
 
-AXIS = "wind_sector"
-_SECTORS = np.arange(0, 360, 30.0)
-_ORDER = 4
-"""A sector keeps E[U] and this moment. The power goes as U^2.7 on a short fetch, and U⁵ at most."""
-_SHAPES = 0.5, 50
-"""Those that can be fitted. A sector with one sample gets the narrowest."""
-_SMOOTH_DIRECTIONS = 24
-"""The fetch is a mean over 80°, so these many directions resolve it."""
-_THINNING = 8
-"""In detail, each sector takes one in so many of a Weibull's speeds."""
-_GOLDEN = (np.sqrt(5) - 1) / 2
-
-
-def start(cells: int) -> Array:
-    """Σw with ΣwU, and Σw with ΣwU⁴, for each sector and then for no direction."""
-    return np.zeros((2, cells, _SECTORS.size + 1, 2))
+_SECTOR_CENTRES = np.arange(0, 360, 30.0)
+# The fit reproduces E[U] and this moment. Power grows as U^2.7 on a short fetch, and U⁵ at most.
+_MOMENT_ORDER = 4
+# The range of shapes that can be fitted. A sector with one sample gets the highest.
+_LOWEST_SHAPE, _HIGHEST_SHAPE = 0.5, 50
+# The effective fetch is a mean over 80°, so this many directions resolve it.
+_FEWEST_DIRECTIONS = 24
+# In a detailed rule, each sector uses one in this many of the speeds.
+_SPEED_STRIDE = 8
+# Multiples of this number, modulo 1, are spread evenly.
+_GOLDEN_RATIO = (np.sqrt(5) - 1) / 2
 
 
-def update(sums: Array, batch: Batch) -> None:
-    wind = batch.inputs["wind_speed"]
-    sectors = bin_directions(np.asarray(batch.sea.direction), _SECTORS.size)
+def create_sums(cells: int) -> Array:
+    """Return empty sums of shape (2, cell, sector, 2), for (Σw, ΣwU) and for (Σw, ΣwU⁴).
+
+    An extra sector holds the wind that has no direction.
+    """
+    return np.zeros((2, cells, _SECTOR_CENTRES.size + 1, 2))
+
+
+def add_batch(sums: Array, batch: Batch) -> None:
+    """Add a batch's winds to the sums, leaving out calms."""
+    speed = batch.inputs["wind_speed"]
+    sectors = bin_directions(np.asarray(batch.sea.direction), _SECTOR_CENTRES.size)
     sectors = sectors._replace(bins=np.where(batch.power > 0, sectors.bins, -1))
-    add_to_table(batch, sums[0], [sectors], wind)
-    add_to_table(batch, sums[1], [sectors], np.square(np.square(wind)))
+    add_to_table(batch, sums[0], [sectors], speed)
+    add_to_table(batch, sums[1], [sectors], np.square(np.square(speed)))
 
 
-def layers(sums: Array) -> dict[str, Layer]:
-    """Wind with no direction is shared out evenly, as it is in a record."""
-    directed = sums[0, :, :-1, 0].sum(axis=1, keepdims=True) > 0
-    spread = sums[:, :, :-1] + sums[:, :, -1:] / _SECTORS.size
-    weight = np.where(directed, spread[0, ..., 0], np.nan)
-    first, higher = spread[..., 1] / weight
-    shape = weibull.by_two_moments(first, higher, _ORDER)[1]
-    shape = np.where(np.isnan(shape), np.where(higher > 2 * first**_ORDER, *_SHAPES), shape)
-    shape[np.isnan(first)] = np.nan
-    scale = (higher / weibull.moment(_ORDER, shape)) ** (1 / _ORDER)
-    attributes = {"long_name": "centre of the sector that the wind comes from", "units": "degree"}
-    along = xr.DataArray(_SECTORS, dims=AXIS, attrs=attributes)
+def fit_sectors(sums: Array) -> dict[str, Layer]:
+    """Fit each sector by moments. Wind with no direction is shared evenly, as in a record."""
+    has_directions = sums[0, :, :-1, 0].sum(axis=1, keepdims=True) > 0
+    sector_sums = sums[:, :, :-1] + sums[:, :, -1:] / _SECTOR_CENTRES.size
+    weight = np.where(has_directions, sector_sums[0, ..., 0], np.nan)
+    mean, higher_moment = sector_sums[..., 1] / weight
+
+    _, shape = weibull.fit_two_moments(mean, higher_moment, _MOMENT_ORDER)
+    is_broad = higher_moment > 2 * mean**_MOMENT_ORDER
+    shape = np.where(np.isnan(shape), np.where(is_broad, _LOWEST_SHAPE, _HIGHEST_SHAPE), shape)
+    shape[np.isnan(mean)] = np.nan
+    scale = (higher_moment / weibull.compute_moment(_MOMENT_ORDER, shape)) ** (1 / _MOMENT_ORDER)
+
     share = weight / weight.sum(axis=1, keepdims=True)
     undirected = sums[1, :, -1, 1] / sums[1, :, :, 1].sum(axis=1)
+    attributes = {"long_name": "centre of the sector that the wind comes from", "units": "degree"}
+    axis = xr.DataArray(_SECTOR_CENTRES, dims=SECTOR_AXIS, attrs=attributes)
     return {
-        UNDIRECTED: Layer(undirected, "1", "share of U⁴ that had no direction", role="diagnostic"),
-        "wind_sector_share": Layer(share, "1", "share of the wind from each sector", along),
-        "wind_sector_scale": Layer(scale, "m s-1", "Weibull scale at 10 m, by sector", along),
-        "wind_sector_shape": Layer(shape, "1", "Weibull shape at 10 m, by sector", along),
+        UNDIRECTED_SHARE: Layer(
+            undirected, "1", "share of U⁴ that had no direction", role="diagnostic"
+        ),
+        "wind_sector_share": Layer(share, "1", "share of the wind from each sector", axis),
+        "wind_sector_scale": Layer(scale, "m s-1", "Weibull scale at 10 m, by sector", axis),
+        "wind_sector_shape": Layer(shape, "1", "Weibull shape at 10 m, by sector", axis),
     }
 
 
+class _Nodes(NamedTuple):
+    """The nodes of a quadrature rule over wind speed and direction."""
+
+    sector: Array
+    offset: Array
+    """The position across the sector, from −½ to ½."""
+    log_x: Array
+    """The node of the exponential rule, which gives the speed."""
+    weight: Array
+    """The weights sum to 1 in each sector."""
+
+
 @cache
-def _nodes(sectors: int, detailed: bool) -> tuple[Array, Array, Array, Array]:
-    """Of each: its sector, its place across that from −½ to ½, ln x, and its share of it."""
-    log_x, weight = (column[:, 0] for column in quadrature.exponential(detailed))
+def _build_nodes(sector_count: int, detailed: bool) -> _Nodes:
+    log_x, weight = (column[:, 0] for column in quadrature.build_exponential_rule(detailed))
     if detailed:
-        sector, step = np.indices((sectors, log_x.size // _THINNING)).reshape(2, -1)
-        speed, across = step * _THINNING + sector % _THINNING, step * _GOLDEN % 1
+        sector, step = np.indices((sector_count, log_x.size // _SPEED_STRIDE)).reshape(2, -1)
+        speed_index = step * _SPEED_STRIDE + sector % _SPEED_STRIDE
+        position = step * _GOLDEN_RATIO % 1
     else:
-        parts = -(-_SMOOTH_DIRECTIONS // sectors)
-        sector, part, speed = np.indices((sectors, parts, log_x.size)).reshape(3, -1)
-        across = (part + 0.5) / parts
-    return (
-        sector,
-        across - 0.5,
-        log_x[speed],
-        weight[speed] / np.bincount(sector, weight[speed])[sector],
-    )
+        part_count = math.ceil(_FEWEST_DIRECTIONS / sector_count)
+        shape = (sector_count, part_count, log_x.size)
+        sector, part, speed_index = np.indices(shape).reshape(3, -1)
+        position = (part + 0.5) / part_count
+    weight = weight[speed_index]
+    sector_weight = np.bincount(sector, weight)
+    return _Nodes(sector, position - 0.5, log_x[speed_index], weight / sector_weight[sector])
 
 
-def size(context: Context) -> int:
-    return _nodes(len(context.axes.get(AXIS, _SECTORS)), context.detailed)[0].size
+def count_winds(context: Context) -> int:
+    """Return the number of winds that `sample_winds` gives for each cell."""
+    sector_count = len(context.axes.get(SECTOR_AXIS, _SECTOR_CENTRES))
+    return _build_nodes(sector_count, context.detailed).sector.size
 
 
-def _centres(given: Mapping[str, Array], context: Context) -> Array:
-    held = [name for name in PARAMETERS if name in given]
-    if not held:
-        return _SECTORS
-    centres = np.asarray(context.axes.get(AXIS, ()), float)
-    steps = np.diff(np.sort(centres % 360), append=np.sort(centres % 360)[:1] + 360)
-    is_even = centres.size and np.allclose(steps, 360 / centres.size, atol=1)
-    if len(held) < len(PARAMETERS) or not is_even or any(given[name].ndim != 2 for name in held):
+def _get_sector_centres(parameters: Mapping[str, Array], context: Context) -> Array:
+    present = [name for name in SECTOR_PARAMETERS if name in parameters]
+    if not present:
+        return _SECTOR_CENTRES
+    centres = np.asarray(context.axes.get(SECTOR_AXIS, ()), float)
+    ascending = np.sort(centres % 360)
+    steps = np.diff(ascending, append=ascending[:1] + 360)
+    is_even = centres.size > 0 and np.allclose(steps, 360 / centres.size, atol=1)
+    is_complete = len(present) == len(SECTOR_PARAMETERS)
+    has_sector_axis = all(parameters[name].ndim == 2 for name in present)
+    if not (is_complete and is_even and has_sector_axis):
         raise InputError(
-            f"A wind by sector needs all of {', '.join(PARAMETERS)}, along a coordinate {AXIS} "
-            "of even centres, in degrees, that go all the way round."
+            f"A wind by sector needs all of {', '.join(SECTOR_PARAMETERS)}, along a coordinate "
+            f"{SECTOR_AXIS} of even centres, in degrees, that go all the way round."
         )
     return centres
 
 
-def undirected_share(given: Mapping[str, Array]) -> Array:
-    """Of each cell's power, about: all of it where there are no sectors."""
-    by_sector = np.any(given.get(PARAMETERS[0], np.zeros((1, 1))) > 0, axis=-1)
-    return np.where(by_sector, np.nan_to_num(given.get(UNDIRECTED, 0.0)), 1.0)
+def get_undirected_share(parameters: Mapping[str, Array]) -> Array:
+    """Return the rough share of each cell's power with no direction: 1 if it has no sectors."""
+    has_sectors = np.any(parameters.get("wind_sector_share", np.zeros((1, 1))) > 0, axis=-1)
+    return np.where(has_sectors, np.nan_to_num(parameters.get(UNDIRECTED_SHARE, 0.0)), 1.0)
 
 
-def winds(given: Mapping[str, Array], context: Context) -> tuple[Array, Array, Array]:
-    """Speeds, directions and weights. A cell with no sectors has its one Weibull all round."""
-    centres = _centres(given, context)
-    whole = given["wind_weibull_scale"], given["wind_weibull_shape"]
-    share, scale, shape = (np.ones((1, 1)), *(own[np.newaxis] for own in whole))
-    sector, across, log_x, weight = _nodes(centres.size, context.detailed)
-    if PARAMETERS[0] in given:
-        own_share, own_scale, own_shape = (given[name].T for name in PARAMETERS)
-        blows = own_share > 0
-        by_sector = blows.any(axis=0)
-        if np.any(by_sector & np.isnan(own_share + np.where(blows, own_scale + own_shape, 0))):
+def sample_winds(parameters: Mapping[str, Array], context: Context) -> tuple[Array, Array, Array]:
+    """Return the speeds, directions and weights that represent a wind climate.
+
+    A cell with no sectors uses its omnidirectional distribution in every direction.
+    """
+    centres = _get_sector_centres(parameters, context)
+    nodes = _build_nodes(centres.size, context.detailed)
+    share = np.ones((1, 1))
+    scale = parameters["wind_weibull_scale"][np.newaxis]
+    shape = parameters["wind_weibull_shape"][np.newaxis]
+    is_blank = np.isnan(scale[0] + shape[0])
+
+    if "wind_sector_share" in parameters:
+        sector_share, sector_scale, sector_shape = (
+            parameters[name].T for name in SECTOR_PARAMETERS
+        )
+        has_wind = sector_share > 0
+        has_sectors = has_wind.any(axis=0)
+        is_missing = np.isnan(sector_share + np.where(has_wind, sector_scale + sector_shape, 0))
+        if np.any(has_sectors & is_missing):
             raise InputError(
                 "A cell of the climate has a blank in only some of its sectors. Fill it in, give "
                 "that sector a wind_sector_share of 0, or leave all of the cell's shares blank."
             )
-        share = np.where(by_sector, own_share, 1)
-        share = (share / share.mean(axis=0))[sector]
-        scale = np.where(blows, own_scale, scale)[sector]
-        shape = np.where(blows, own_shape, shape)[sector]
-    speed = scale * np.exp(log_x[:, np.newaxis] / shape)
-    speed[:, np.isnan(whole[0] + whole[1])] = np.nan
-    direction = centres[sector] + across * 360 / centres.size
-    return speed, direction[:, np.newaxis], share * weight[:, np.newaxis] / centres.size
+        share = np.where(has_sectors, sector_share, 1)
+        share = (share / share.mean(axis=0))[nodes.sector]
+        scale = np.where(has_wind, sector_scale, scale)[nodes.sector]
+        shape = np.where(has_wind, sector_shape, shape)[nodes.sector]
+
+    speed = scale * np.exp(nodes.log_x[:, np.newaxis] / shape)
+    speed[:, is_blank] = np.nan
+    direction = centres[nodes.sector] + nodes.offset * 360 / centres.size
+    weight = share * nodes.weight[:, np.newaxis] / centres.size
+    return speed, direction[:, np.newaxis], weight

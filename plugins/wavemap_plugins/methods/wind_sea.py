@@ -1,4 +1,9 @@
-"""Method `wind-sea`: the sea that the local wind raises over the fetch to the coast."""
+"""Method `wind-sea`: the fetch-limited sea that the local wind raises, for enclosed seas and lakes.
+
+`fetch` measures the distance to the coast, and `growth` gives the equations and their source. The
+waves come from the direction of the wind. Wind with no direction is taken to come from all sides
+equally. There is no swell.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -22,54 +27,65 @@ from wavemap import (
 )
 
 from ..messages import format_list
-from . import growth, rays, wind_rose
-from .fitting import with_calms
-from .pm_wind import CLIMATE
+from . import growth, wind_rose
+from .fetch import EXPOSED_SHARE, MAX_MOVE_KM, build_ray_tasks, cast_rays, move_to_water
+from .fitting import append_calm
+from .pm_wind import WIND_CLIMATE
 
-_UNDIRECTED = 0.1
-"""A share of the power with no direction from which it can move the mean by a tenth."""
+# If a larger share of the power has no direction, the mean can be wrong by a tenth.
+_MAX_UNDIRECTED_SHARE = 0.1
 
 
-def _fetches(places: Array) -> dict[str, Array]:
-    distance = rays.to_land(places)
-    fetch = growth.effective_fetch(distance)
-    exposure = np.isinf(distance).mean(axis=1)
-    return {"fetch": fetch, "all_round": growth.all_round_fetch(fetch), "exposure": exposure}
+def _measure_fetch(positions: Array) -> dict[str, Array]:
+    ray_lengths = cast_rays(positions)
+    fetch = growth.compute_effective_fetch(ray_lengths)
+    return {
+        "fetch": fetch,
+        "omnidirectional_fetch": growth.compute_omnidirectional_fetch(fetch),
+        "exposure": np.isinf(ray_lengths).mean(axis=1),
+    }
 
 
 def _prepare(cells: Cells, context: Context) -> dict[str, Any]:
-    if cells.source:
-        return rays.as_tasks(_fetches, ["exposure", "moved"], cells)
+    if cells.source:  # On a transform's target grid, only the flags are needed.
+        return build_ray_tasks(_measure_fetch, ["exposure", "moved"], cells)
     if np.isnan(cells.lat + cells.lon).all():
         raise InputError(
             "wind-sea casts its fetch from the coastline, and the site has no position. Give one "
             "with --at LAT,LON, or use --method pm-wind."
         )
-    if cells.lat.size == 1 and np.isnan(rays.move_to_water(cells.lat, cells.lon)).all():
+    if cells.lat.size == 1 and np.isnan(move_to_water(cells.lat, cells.lon)).all():
         raise InputError(
-            f"wind-sea finds no water within {rays.FURTHEST_MOVE} km of latitude {cells.lat[0]:g}, "
+            f"wind-sea finds no water within {MAX_MOVE_KM} km of latitude {cells.lat[0]:g}, "
             f"longitude {cells.lon[0]:g}, and so no fetch. Check the position and its signs."
         )
-    return rays.as_tasks(_fetches, ["fetch", "all_round", "exposure", "moved"], cells)
+    names = ["fetch", "omnidirectional_fetch", "exposure", "moved"]
+    return build_ray_tasks(_measure_fetch, names, cells)
 
 
-def _from_record(
-    wind_speed: Array, fetch: Array, all_round: Array, wind_direction: Any = None, **_: Array
+def _compute_from_record(
+    wind_speed: Array,
+    fetch: Array,
+    omnidirectional_fetch: Array,
+    wind_direction: Any = None,
+    **_: Array,
 ) -> SeaStates:
     if wind_direction is None:
-        return growth.sea(wind_speed, growth.fetch_at(wind_speed, all_round))
-    own = growth.fetch_from(wind_direction, fetch)
-    if np.any(np.isnan(wind_direction) & (wind_speed >= 0)):
-        own = np.where(np.isnan(own), growth.fetch_at(wind_speed, all_round), own)
-    return growth.sea(wind_speed, own)
+        sample_fetch = growth.look_up_fetch_by_speed(wind_speed, omnidirectional_fetch)
+    else:
+        sample_fetch = growth.look_up_fetch_by_direction(wind_direction, fetch)
+        if np.any(np.isnan(wind_direction) & (wind_speed >= 0)):
+            fallback = growth.look_up_fetch_by_speed(wind_speed, omnidirectional_fetch)
+            sample_fetch = np.where(np.isnan(sample_fetch), fallback, sample_fetch)
+    return growth.compute_sea_states(wind_speed, sample_fetch)
 
 
-def _from_climate(
-    fetch: Array, context: Context, wind_calm_share: Array | None = None, **given: Array
+def _compute_from_climate(
+    fetch: Array, context: Context, wind_calm_share: Array | None = None, **parameters: Array
 ) -> SeaStates:
-    speed, direction, weight = wind_rose.winds(given, context)
-    sea = growth.sea(speed, growth.fetch_from(direction, fetch))
-    return with_calms(replace(sea, direction=direction, weight=weight), wind_calm_share)
+    speed, direction, weight = wind_rose.sample_winds(parameters, context)
+    sea = growth.compute_sea_states(speed, growth.look_up_fetch_by_direction(direction, fetch))
+    return append_calm(replace(sea, direction=direction, weight=weight), wind_calm_share)
 
 
 def _check(context: Context) -> Iterator[Note]:
@@ -77,21 +93,27 @@ def _check(context: Context) -> Iterator[Note]:
         "Each wind raises the steady sea of its fetch, in deep water and with no swell. In "
         "enclosed seas, three means in four have been within 25 % of the waves'."
     )
-    if wind_rose.AXIS in context.axes:
-        yield Note(
-            f"The wind is a Weibull for each of {len(context.axes[wind_rose.AXIS])} sectors."
-        )
+    if wind_rose.SECTOR_AXIS in context.axes:
+        sector_count = len(context.axes[wind_rose.SECTOR_AXIS])
+        yield Note(f"The wind is a Weibull for each of {sector_count} sectors.")
 
 
-def _update(state: dict[str, Array], batch: Batch, context: Context) -> None:
-    whole = batch.total(batch.power)
-    if "wind_speed" not in batch.inputs:
-        state["blind"][batch.cells] += whole * wind_rose.undirected_share(batch.inputs)
+def _start_flags(cells: int, context: Context) -> dict[str, Array]:
+    return {"undirected_power": np.zeros(cells), "power": np.zeros(cells)}
+
+
+def _update_flags(state: dict[str, Array], batch: Batch, context: Context) -> None:
+    power = batch.total(batch.power)
+    state["power"][batch.cells] += power
+    undirected_power = state["undirected_power"]
+    if "wind_speed" not in batch.inputs:  # The input is a climate.
+        undirected_power[batch.cells] += power * wind_rose.get_undirected_share(batch.inputs)
     elif "wind_direction" not in batch.inputs:
-        state["blind"][batch.cells] += whole
-    elif (blind := np.isnan(batch.inputs["wind_direction"])).any():
-        state["blind"][batch.cells] += batch.total(blind * batch.power)
-    state["power"][batch.cells] += whole
+        undirected_power[batch.cells] += power
+    else:
+        is_undirected = np.isnan(batch.inputs["wind_direction"])
+        if is_undirected.any():
+            undirected_power[batch.cells] += batch.total(is_undirected * batch.power)
 
 
 def _describe_missing_swell(context: Context) -> str:
@@ -107,15 +129,15 @@ def _describe_missing_swell(context: Context) -> str:
     return text
 
 
-def _finish(state: dict[str, Array], context: Context) -> dict[str, Layer | Flag]:
+def _finish_flags(state: dict[str, Array], context: Context) -> dict[str, Layer | Flag]:
     exposure = context.prepared["exposure"].astype(float)
     return {
         "swell_exposure": Layer(
             exposure, "1", "share of the horizon that is open ocean", role="diagnostic"
         ),
-        "swell_exposed": Flag(exposure >= rays.EXPOSED, _describe_missing_swell(context)),
+        "swell_exposed": Flag(exposure >= EXPOSED_SHARE, _describe_missing_swell(context)),
         "no_wind_direction": Flag(
-            state["blind"] > _UNDIRECTED * state["power"],
+            state["undirected_power"] > _MAX_UNDIRECTED_SHARE * state["power"],
             "over 10 % of the power is from wind with no direction, so all were taken as equally "
             "likely, for the waves too. Near a coast the mean can be out by a factor of three. "
             "Directions must be at the speed's times, and --var wind_direction=NAME names them",
@@ -135,20 +157,23 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
             "swell. Take them from waves.",
             warning=True,
         )
-    if "site" in result.dims and (lost := np.isnan(context.prepared["exposure"])).any():
+    if "site" not in result.dims:
+        return
+    has_no_fetch = np.isnan(context.prepared["exposure"])
+    if has_no_fetch.any():
         yield Note(
-            f"wind-sea leaves blank the sites with no position, or over {rays.FURTHEST_MOVE} km "
-            f"from water: {format_list(result['site'].values[lost])}.",
+            f"wind-sea leaves blank the sites with no position, or over {MAX_MOVE_KM} km "
+            f"from water: {format_list(result['site'].values[has_no_fetch])}.",
             warning=True,
         )
 
 
-_DOUBTS = Metric(
+_QUALITY_FLAGS = Metric(
     name="wind-sea-doubts",
     prepare=_prepare,
-    start=lambda cells, context: {"blind": np.zeros(cells), "power": np.zeros(cells)},
-    update=_update,
-    finish=_finish,
+    start=_start_flags,
+    update=_update_flags,
+    finish=_finish_flags,
     review=_review,
     smooth=True,
     pooled=True,
@@ -160,19 +185,19 @@ WIND_SEA = Method(
     inputs=("wind_speed",),
     optional=("wind_direction",),
     prepare=_prepare,
-    sea_states=_from_record,
+    sea_states=_compute_from_record,
     gives=(),
     climate=replace(
-        CLIMATE,
-        optional=(*CLIMATE.optional, *wind_rose.PARAMETERS, wind_rose.UNDIRECTED),
-        sea_states=_from_climate,
+        WIND_CLIMATE,
+        optional=(*WIND_CLIMATE.optional, *wind_rose.SECTOR_PARAMETERS, wind_rose.UNDIRECTED_SHARE),
+        sea_states=_compute_from_climate,
         gives=("direction",),
-        size=lambda context: wind_rose.size(context) + 1,
+        size=lambda context: wind_rose.count_winds(context) + 1,  # One more is for the calm.
     ),
     carries={"direction": "wind_direction"},
     gamma=1.0,
     check=_check,
-    metric=_DOUBTS,
+    metric=_QUALITY_FLAGS,
     keeps_gaps=True,
     lakes=True,
     rank=4,

@@ -1,4 +1,4 @@
-"""The built-in metrics."""
+"""The built-in metrics, which reduce sea states to statistics for each cell."""
 
 from wavemap import Metric, hookimpl
 

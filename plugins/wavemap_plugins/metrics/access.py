@@ -1,4 +1,8 @@
-"""Metric `access`: how often a vessel gets a weather window, and how long it waits for one."""
+"""Metric `access`: accessibility, and the mean waiting time for a weather window.
+
+A time starts a weather window if Hs stays under a limit for a given duration from then on. The
+accessibility is the share of times that do so. `windows` does the counting.
+"""
 
 import calendar
 from collections.abc import Iterator
@@ -15,9 +19,10 @@ from .rounded_windows import WindowCounter
 from .windows import CUT_SHORT, STARTS, WAIT, WAIT_AT_LEAST, WAITED
 
 _HOUR = 3600
-_LOST = 0.25
-_BIASED = 0.05
-"""A share of the waits that are left out, or of the mean wait that they would add at the least."""
+# A cell is flagged if this share of its waits are cut short by a gap, and so left out.
+_MOSTLY_LOST_SHARE = 0.25
+# It gets a milder flag if this share are, or if they would add at least this share to the mean.
+_BIASED_SHARE = 0.05
 
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
@@ -32,43 +37,47 @@ def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
         state["iced"][batch.cells] |= batch.sea.extra["iced"].any(axis=0)
 
 
-def _statistics(tallies: Array) -> tuple[Array, Array]:
-    """The share of starts, and the mean wait in hours."""
-    ended = tallies[..., STARTS] + tallies[..., WAITED]
-    access = tallies[..., STARTS] / (ended + tallies[..., CUT_SHORT])
-    return access, tallies[..., WAIT] / ended / _HOUR
+def _compute_access_and_wait(tallies: Array) -> tuple[Array, Array]:
+    """Return the accessibility, and the mean waiting time in hours."""
+    time_with_known_wait = tallies[..., STARTS] + tallies[..., WAITED]
+    access = tallies[..., STARTS] / (time_with_known_wait + tallies[..., CUT_SHORT])
+    return access, tallies[..., WAIT] / time_with_known_wait / _HOUR
 
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     counter: WindowCounter = state["windows"]
-    monthly = counter.compute_tallies()
-    whole = monthly.sum(axis=1)
-    (access, wait), by_month = _statistics(whole), _statistics(monthly)
-    asked = whole[:, [STARTS, WAITED, CUT_SHORT]].sum(axis=1)
-    at_least = (whole[:, WAIT] + whole[:, WAIT_AT_LEAST]) / asked / _HOUR
-    left_out = whole[:, CUT_SHORT] / asked
-    is_biased = (left_out > _BIASED) | (at_least > (1 + _BIASED) * wait)
-    along = xr.DataArray(
+    monthly_tallies = counter.compute_tallies()
+    tallies = monthly_tallies.sum(axis=1)
+    access, wait = _compute_access_and_wait(tallies)
+    monthly_access, monthly_wait = _compute_access_and_wait(monthly_tallies)
+
+    time_counted = tallies[:, [STARTS, WAITED, CUT_SHORT]].sum(axis=1)
+    wait_lower_bound = (tallies[:, WAIT] + tallies[:, WAIT_AT_LEAST]) / time_counted / _HOUR
+    left_out = tallies[:, CUT_SHORT] / time_counted
+    is_biased = (left_out > _BIASED_SHARE) | (wait_lower_bound > (1 + _BIASED_SHARE) * wait)
+
+    months = xr.DataArray(
         np.arange(1, 13, dtype=np.int32), dims="month", attrs={"long_name": "month"}
     )
     window = "{access_hours:g} h under {access_height:g} m".format_map(context.options)
-    shares, waits = f"share of the time that starts {window}", f"mean wait for {window}"
+    access_title = f"share of the time that starts {window}"
+    wait_title = f"mean wait for {window}"
     return {
-        "access": Layer(access, "1", shares, role="headline"),
-        "waiting_time": Layer(wait, "h", waits),
-        "access_monthly": Layer(by_month[0], "1", f"monthly {shares}", along),
-        "waiting_time_monthly": Layer(by_month[1], "h", f"monthly {waits}", along),
+        "access": Layer(access, "1", access_title, role="headline"),
+        "waiting_time": Layer(wait, "h", wait_title),
+        "access_monthly": Layer(monthly_access, "1", f"monthly {access_title}", months),
+        "waiting_time_monthly": Layer(monthly_wait, "h", f"monthly {wait_title}", months),
         "waits_left_out": Layer(
             left_out, "1", "share of the waits that a gap or the end cuts short", role="diagnostic"
         ),
         "waits_mostly_lost": Flag(
-            (left_out > _LOST) & (access > 0),
+            (left_out > _MOSTLY_LOST_SHARE) & (access > 0),
             "over a quarter of the waits run into a gap and are left out, so waiting_time may be "
             "many times too low. Fill the short gaps",
             "access_flag",
         ),
         "waits_cut_short": Flag(
-            is_biased & (left_out <= _LOST) & (access > 0),
+            is_biased & (left_out <= _MOSTLY_LOST_SHARE) & (access > 0),
             "waits that run into a gap or the record's end are left out, and they are the long "
             "ones, so waiting_time is too low",
             "access_flag",
@@ -77,7 +86,7 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
             access == 0, f"the record never has {window}, so the wait is blank", "access_flag"
         ),
         "too_gappy": Flag(
-            asked == 0, "no stretch of the record is as long as a window", "access_flag"
+            time_counted == 0, "no stretch of the record is as long as a window", "access_flag"
         ),
         "ice_as_calm": Flag(
             state["iced"],
@@ -101,7 +110,7 @@ def _check(context: Context) -> Iterator[Note]:
     )
 
 
-def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
+def _build_charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
     columns = {name: cell[f"{name}_monthly"].values for name in ("access", "waiting_time")}
     table = pd.DataFrame({"month": np.arange(1, 13), **columns})
 
@@ -131,5 +140,5 @@ ACCESS = Metric(
         Option("access_hours", 24.0, "The length of a window.", Number(0.01, 8766)),
     ],
     check=_check,
-    charts=_charts,
+    charts=_build_charts,
 )

@@ -1,4 +1,8 @@
-"""Metric `device`: what a converter with a given power matrix would yield."""
+"""Metric `device`: the energy production of a wave energy converter, from its power matrix.
+
+The mean power is the weighted mean of the matrix's value P(Hs, T) over the sea states, with zero
+outside the matrix. The annual energy production is that mean times 8766 h.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -16,13 +20,13 @@ from ..tables.matrix import Matrix
 from ..tables.sheets import SHEET
 from . import years
 
-_HOURS_A_YEAR = years.YEAR / 3600
-_AT_ONCE = 2048
-"""Values that stay in the nearest cache while they are set against every edge."""
-_TENTH = 1.281552
-"""Standard deviations under the mean that one year in ten falls."""
-_OFTEN = 0.05
-"""A share outside the matrix that is larger than the yield's other errors."""
+_HOURS_PER_YEAR = years.SECONDS_PER_YEAR / 3600
+# This many values stay in the processor's first cache while they are compared with every edge.
+_BLOCK_SIZE = 2048
+# One year in ten is more than this many standard deviations below the mean.
+_P90_Z_SCORE = 1.281552
+# A larger share of the time outside the matrix matters more than the yield's other errors.
+_MAX_OUTSIDE_SHARE = 0.05
 # A value within this relative distance of a bin's boundary lies on it.
 _TIE_TOLERANCE = 1e-6
 # Full-scale converters capture from about 1 m to 100 m of wave crest. A mistake between W, kW
@@ -46,13 +50,14 @@ def _get_device(context: Context) -> Device:
 
 @kernel
 def _count_edges(values: Array, edges: Array) -> Array:
-    """Under each value of a flat array. For so few edges this is ten times as fast as a search."""
+    """Count the edges at or below each value. For so few, this is ten times as fast as a search."""
     counts = np.zeros(values.size, np.int32)
-    for first in range(0, values.size, _AT_ONCE):
-        part, found = values[first : first + _AT_ONCE], counts[first : first + _AT_ONCE]
+    for first in range(0, values.size, _BLOCK_SIZE):
+        block = values[first : first + _BLOCK_SIZE]
+        block_counts = counts[first : first + _BLOCK_SIZE]
         for edge in edges:
-            for n in range(part.size):
-                found[n] += part[n] >= edge
+            for index in range(block.size):
+                block_counts[index] += block[index] >= edge
     return counts
 
 
@@ -76,7 +81,7 @@ def _tabulate(values: Array, outside: float) -> Array:
     return np.asarray((rows[:, :-1] + rows[:, 1:]) / 2)
 
 
-def _interpolated(matrix: Matrix, hs: Array, period: Array) -> Array:
+def _interpolate_matrix(matrix: Matrix, hs: Array, period: Array) -> Array:
     from scipy.ndimage import map_coordinates
 
     rows = np.interp(np.nan_to_num(hs), matrix.hs.centres, np.arange(matrix.hs.centres.size))
@@ -86,7 +91,7 @@ def _interpolated(matrix: Matrix, hs: Array, period: Array) -> Array:
     return np.asarray(map_coordinates(matrix.values, [rows, columns], order=1, mode="nearest"))
 
 
-def _output(batch: Batch, context: Context) -> tuple[Array, Array]:
+def _compute_output(batch: Batch, context: Context) -> tuple[Array, Array]:
     """Return the device's output in each sea state, and whether that is outside the matrix.
 
     The output is in kW, or is a fraction of the rating if that is not known.
@@ -98,14 +103,14 @@ def _output(batch: Batch, context: Context) -> tuple[Array, Array]:
     else:
         period = getattr(batch.sea, device.period)
     hs, period = np.broadcast_arrays(batch.sea.hs, period)
-    place = _locate(hs, matrix.hs.edges) * (2 * matrix.periods.edges.size + 1)
-    place += _locate(period, matrix.periods.edges)
-    place *= hs > 0  # A calm takes the first place of the rim, but is not outside.
-    outside = _tabulate(np.zeros(matrix.values.shape, np.float32), outside=1).take(place)
+    index = _locate(hs, matrix.hs.edges) * (2 * matrix.periods.edges.size + 1)
+    index += _locate(period, matrix.periods.edges)
+    index *= hs > 0  # A calm is looked up in the padding, but does not count as outside.
+    outside = _tabulate(np.zeros(matrix.values.shape, np.float32), outside=1).take(index)
     if context.options["device_lookup"] == "interpolate":
-        output = _interpolated(matrix, hs, period) * (1 - outside)
+        output = _interpolate_matrix(matrix, hs, period) * (1 - outside)
     else:
-        output = _tabulate(matrix.values, outside=0).take(place)
+        output = _tabulate(matrix.values, outside=0).take(index)
     if device.is_capture_width:
         output = output * batch.power / 1000
     outside *= hs > 0
@@ -113,41 +118,43 @@ def _output(batch: Batch, context: Context) -> tuple[Array, Array]:
 
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
-    return {"sums": np.zeros((3, cells)), "years": years.start(cells, context)}
+    return {"sums": np.zeros((3, cells)), "years": years.create_sums(cells, context)}
 
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
-    output, outside = _output(batch, context)
+    output, outside = _compute_output(batch, context)
     state["sums"][:, batch.cells] += [batch.total(part) for part in (output, outside, None)]
-    years.add(state["years"], batch, output, context)
+    years.add_batch(state["years"], batch, output, context)
 
 
-def _series(batch: Batch, context: Context) -> dict[str, Layer]:
-    output, _ = _output(batch, context)
+def _build_series(batch: Batch, context: Context) -> dict[str, Layer]:
+    output, _ = _compute_output(batch, context)
     if not _get_device(context).gives_power:
         return {"capacity_factor": Layer(output, "1", "power of the device over its rating")}
     return {"device_power": Layer(output, "kW", "power of the device")}
 
 
-def _lean_year(sums: Array, context: Context) -> dict[str, Layer]:
-    """The years are taken as normal."""
-    spread = years.Spread.of(years.means(sums, context) * _HOURS_A_YEAR / 1000)
-    energy = np.maximum(spread.mean - _TENTH * spread.deviation, 0)
-    name = "energy of the device that nine years in ten exceed"
-    return {"device_energy_p90": Layer(energy, "MW h year-1", name)}
+def _estimate_p90_energy(yearly_sums: Array, context: Context) -> dict[str, Layer]:
+    """Return the P90 annual energy production, taking the years as normally distributed."""
+    yearly_energy = years.compute_means(yearly_sums, context) * _HOURS_PER_YEAR / 1000
+    statistics = years.YearlyStatistics.from_means(yearly_energy)
+    energy = np.maximum(statistics.mean - _P90_Z_SCORE * statistics.sample_std, 0)
+    title = "energy of the device that nine years in ten exceed"
+    return {"device_energy_p90": Layer(energy, "MW h year-1", title)}
 
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
     output, outside = state["sums"][:2] / state["sums"][2]
-    rating, layers = _get_device(context).rating, {}
+    rating = _get_device(context).rating
+    layers = {}
     if rating is None:
         layers["capacity_factor"] = Layer(output, "1", "capacity factor", role="headline")
     else:
-        energy = output * _HOURS_A_YEAR / 1000
+        energy = output * _HOURS_PER_YEAR / 1000
         layers["device_power"] = Layer(output, "kW", "mean power of the device", role="headline")
         layers["device_energy"] = Layer(energy, "MW h year-1", "annual energy of the device")
         if context.years:
-            layers |= _lean_year(state["years"], context)
+            layers |= _estimate_p90_energy(state["years"], context)
         layers["capacity_factor"] = Layer(output / rating, "1", "capacity factor")
     title = "share of the time outside the power matrix"
     return layers | {"device_outside": Layer(outside, "1", title, role="diagnostic")}
@@ -187,10 +194,11 @@ def _check(context: Context) -> Iterator[Note]:
 
 
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
-    if (share := float(result["device_outside"].max())) > 0:
+    share = float(result["device_outside"].max())
+    if share > 0:
         yield Note(
             f"Sea states are outside the power matrix up to {100 * share:.2g} % of the time.",
-            share > _OFTEN,
+            warning=share > _MAX_OUTSIDE_SHARE,
         )
     device = _get_device(context)
     if not device.gives_power:
@@ -200,9 +208,13 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
     if inside.any() and not _review_matrix(device):
         power, flux = (result[name].where(inside).sum() for name in ("device_power", "power_mean"))
         yield from _review_capture_width(device, float(power / flux), "in these seas")
-    lean = result["device_energy_p90"] if context.years else np.nan * result["device_energy"]
-    if (lean.isnull() & result["device_energy"].notnull()).any():
-        yield Note(f"With under {years.FEWEST} whole years of record, the device has no P90.")
+    lacks_p90 = result["device_energy"].notnull()
+    if context.years:
+        lacks_p90 = lacks_p90 & result["device_energy_p90"].isnull()
+    if lacks_p90.any():
+        yield Note(
+            f"With under {years.FEWEST_FOR_SPREAD} whole years of record, the device has no P90."
+        )
 
 
 DEVICE = Metric(
@@ -234,5 +246,5 @@ DEVICE = Metric(
     ],
     check=_check,
     review=_review,
-    series=_series,
+    series=_build_series,
 )

@@ -1,4 +1,9 @@
-"""Metric `direction`: the power rose, and the direction of greatest resolved power."""
+"""Metric `direction`: the power rose, and the directionally resolved power.
+
+The power resolved in the direction θ is J_θ = Σ J cos(β − θ), over the components whose direction β
+gives a positive cosine. The directionality coefficient is the largest J_θ over the mean power.
+A 2-D spectrum gives the components. Any other sea state is spread as (2/π) cos².
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -11,95 +16,111 @@ from wavemap import Array, Batch, Chart, Context, Flag, Layer, Metric, Note, phy
 
 from ..binning import BinnedAxis, add_to_table
 
-_SECTOR = 30
-"""Degrees, as roses usually have."""
-_SECTORS = np.arange(0, 360, _SECTOR, dtype=float)
-_PER_DEGREE = 2
-"""Bins of mean direction. Each sea state is then turned by a quarter of a degree at most."""
-_MEAN_DIRECTIONS = (np.arange(360 * _PER_DEGREE) + 0.5) / _PER_DEGREE
+# In degrees, as is usual for a rose.
+_SECTOR_WIDTH = 30
+_SECTOR_CENTRES = np.arange(0, 360, _SECTOR_WIDTH, dtype=float)
+# Mean directions are put into fine bins, which moves each by a quarter of a degree at most.
+_BINS_PER_DEGREE = 2
+_BINS_PER_SECTOR = _SECTOR_WIDTH * _BINS_PER_DEGREE
+_FINE_CENTRES = (np.arange(360 * _BINS_PER_DEGREE) + 0.5) / _BINS_PER_DEGREE
+# The directions θ in which the power is resolved.
 _HEADINGS = np.arange(360.0)
-_UNDIRECTED = 0.02
-"""A share of the power with no direction that is too small to reshape the rose."""
+# A smaller share of the power with no direction cannot change the shape of the rose.
+_MAX_UNDIRECTED_SHARE = 0.02
 
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
     return {
-        "bulk": np.zeros((cells, _MEAN_DIRECTIONS.size)),
+        # The power by mean direction, for sea states that have no 2-D spectrum.
+        "bulk": np.zeros((cells, _FINE_CENTRES.size)),
+        # The power in each direction bin of the 2-D spectra.
         "spectral": np.zeros((cells, len(context.axes.get("spectrum_direction", ())))),
-        "sums": np.zeros((2, cells)),
+        "power_and_weight": np.zeros((2, cells)),
     }
 
 
 def _bin_finely(direction: Array) -> BinnedAxis:
     """Put directions into the fine bins. Only the boundaries between sectors count as ties."""
-    count, bins_per_sector = _MEAN_DIRECTIONS.size, _SECTOR * _PER_DEGREE
-    scaled = np.atleast_2d(direction) * _PER_DEGREE
+    count = _FINE_CENTRES.size
+    scaled = np.atleast_2d(direction) * _BINS_PER_DEGREE
     index = np.floor(scaled)
     on_boundary = index == scaled
-    on_boundary[on_boundary] = index[on_boundary] % bins_per_sector == bins_per_sector // 2
+    on_boundary[on_boundary] = index[on_boundary] % _BINS_PER_SECTOR == _BINS_PER_SECTOR // 2
     index -= count * np.floor(index / count)
     return BinnedAxis(index, on_boundary, count, count)
 
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     sea = batch.sea
-    state["sums"][:, batch.cells] += batch.total(batch.power), batch.total()
+    state["power_and_weight"][:, batch.cells] += batch.total(batch.power), batch.total()
     if sea.spectrum and sea.spectrum.direction is not None and "power_by_direction" in sea.extra:
         weight = np.where(np.isnan(batch.power), 0, batch.weight)[..., np.newaxis]
-        state["spectral"][batch.cells] += np.nansum(
-            weight * sea.extra["power_by_direction"], axis=0
-        )
+        weighted_power = weight * sea.extra["power_by_direction"]
+        state["spectral"][batch.cells] += np.nansum(weighted_power, axis=0)
     else:
         add_to_table(batch, state["bulk"], [_bin_finely(np.asarray(sea.direction))], batch.power)
 
 
-def _sector_shares(direction: Array, width: Array | float) -> Array:
-    """The share of each bin of direction that lies in each sector."""
-    offset = np.abs(physics.angle_between(direction[:, np.newaxis], _SECTORS))
-    half = np.broadcast_to(width, direction.shape)[:, np.newaxis] / 2 + 1e-9
-    overlap = np.minimum(offset + half, _SECTOR / 2) - np.maximum(offset - half, -_SECTOR / 2)
-    overlap = np.maximum(overlap, 0)
+def _compute_sector_overlap(direction: Array, width: Array | float) -> Array:
+    """Return the share of each direction bin that lies in each sector."""
+    offset = np.abs(physics.angle_between(direction[:, np.newaxis], _SECTOR_CENTRES))
+    half_width = np.broadcast_to(width, direction.shape)[:, np.newaxis] / 2 + 1e-9
+    upper = np.minimum(offset + half_width, _SECTOR_WIDTH / 2)
+    lower = np.maximum(offset - half_width, -_SECTOR_WIDTH / 2)
+    overlap = np.maximum(upper - lower, 0)
     return np.asarray(overlap / overlap.sum(axis=1, keepdims=True))
 
 
-def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
-    bulk, spectral = state["bulk"], state["spectral"]
-    rose = bulk.reshape(len(bulk), -1, _SECTOR * _PER_DEGREE // 2).sum(axis=2)
-    rose = np.roll(rose, 1, axis=1).reshape(len(bulk), -1, 2).sum(axis=2)
-    resolved = bulk @ physics.resolved_share(_MEAN_DIRECTIONS[:, np.newaxis] - _HEADINGS)
+def _sum_by_direction(bulk: Array, spectral: Array, context: Context) -> tuple[Array, Array]:
+    """Return the summed power in each sector, and resolved in each of `_HEADINGS`."""
+    cells = len(bulk)
+    half_sectors = bulk.reshape(cells, -1, _BINS_PER_SECTOR // 2).sum(axis=2)
+    # The first sector is centred on north, so it begins with the last half sector.
+    rose = np.roll(half_sectors, 1, axis=1).reshape(cells, -1, 2).sum(axis=2)
+    resolved = bulk @ physics.resolved_share(_FINE_CENTRES[:, np.newaxis] - _HEADINGS)
     if spectral.size:
-        bins = context.axes["spectrum_direction"]
-        rose += spectral @ _sector_shares(bins, context.axes["spectrum_direction_width"])
-        resolved += spectral @ np.maximum(np.cos(np.radians(bins[:, np.newaxis] - _HEADINGS)), 0)
-    power, weight = state["sums"]
-    # Power with no direction is shared out as the rest is, so that the sectors sum to the mean.
-    directed, mean = rose.sum(axis=1), context.known.get("power_mean", power / weight / 1000)
-    share = resolved.max(axis=1) / directed
-    heading = np.where(directed > 0, _HEADINGS[resolved.argmax(axis=1)], np.nan)
+        centres = context.axes["spectrum_direction"]
+        widths = context.axes["spectrum_direction_width"]
+        rose += spectral @ _compute_sector_overlap(centres, widths)
+        resolved += spectral @ np.maximum(np.cos(np.radians(centres[:, np.newaxis] - _HEADINGS)), 0)
+    return rose, resolved
+
+
+def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
+    rose, resolved = _sum_by_direction(state["bulk"], state["spectral"], context)
+    power, weight = state["power_and_weight"]
+    mean = context.known.get("power_mean", power / weight / 1000)
+    directed_power = rose.sum(axis=1)
+    # Power with no direction is shared out like the rest, so that the sectors sum to the mean.
+    mean_rose = rose * np.where(mean == 0, 0, mean / directed_power)[:, np.newaxis]
+    directionality = resolved.max(axis=1) / directed_power
+    heading = np.where(directed_power > 0, _HEADINGS[resolved.argmax(axis=1)], np.nan)
+
+    flags = {}
+    if state["spectral"].size:
+        flags["one_direction"] = Flag(
+            state["bulk"].any(axis=1),
+            "the transform gives one direction for each spectrum, which is spread as cos². Where "
+            "two seas cross, that lies between them",
+            "direction_flag",
+        )
     attributes = {"long_name": "centre of the sector that the waves come from", "units": "degree"}
-    along = xr.DataArray(_SECTORS, dims="sector", attrs=attributes)
-    merged = Flag(
-        bulk.any(axis=1),
-        "the transform gives one direction for each spectrum, which is spread as cos². Where two "
-        "seas cross, that lies between them",
-        "direction_flag",
-    )
-    return ({"one_direction": merged} if spectral.size else {}) | {
-        "power_rose": Layer(
-            rose * np.where(mean == 0, 0, mean / directed)[:, np.newaxis],
-            "kW m-1",
-            "mean wave power by sector",
-            along,
-        ),
+    sectors = xr.DataArray(_SECTOR_CENTRES, dims="sector", attrs=attributes)
+    return {
+        **flags,
+        "power_rose": Layer(mean_rose, "kW m-1", "mean wave power by sector", sectors),
         "power_direction": Layer(
             heading, "degree", "direction of greatest resolved power, coming from", angle=True
         ),
         "power_directional": Layer(
-            np.where(mean == 0, 0, share * mean), "kW m-1", "greatest resolved wave power"
+            np.where(mean == 0, 0, directionality * mean), "kW m-1", "greatest resolved wave power"
         ),
-        "directionality": Layer(share, "1", "greatest resolved power over mean power"),
+        "directionality": Layer(directionality, "1", "greatest resolved power over mean power"),
         "direction_coverage": Layer(
-            directed / power, "1", "share of the power that has a direction", role="diagnostic"
+            directed_power / power,
+            "1",
+            "share of the power that has a direction",
+            role="diagnostic",
         ),
     }
 
@@ -107,21 +128,31 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
     if "spectrum_direction" not in context.axes:
         yield Note("For the resolved power, each sea state is spread as cos² about its direction.")
-    if (lost := 1 - float(result["direction_coverage"].min())) > _UNDIRECTED:
+    undirected = 1 - float(result["direction_coverage"].min())
+    if undirected > _MAX_UNDIRECTED_SHARE:
         yield Note(
-            f"Up to {100 * lost:.0f} % of the power has no direction; it is shared out as "
+            f"Up to {100 * undirected:.0f} % of the power has no direction; it is shared out as "
             "the rest.",
-            True,
+            warning=True,
         )
 
 
-def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
-    rose, heading = cell["power_rose"].values, float(cell["power_direction"])
-    table = pd.DataFrame({"sector": _SECTORS, "power": rose, "percent": 100 * rose / rose.sum()})
+def _build_charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
+    rose = cell["power_rose"].values
+    heading = float(cell["power_direction"])
+    table = pd.DataFrame(
+        {"sector": _SECTOR_CENTRES, "power": rose, "percent": 100 * rose / rose.sum()}
+    )
 
     def draw(figure: Any) -> None:
         ax = figure.add_subplot(projection="polar", theta_offset=np.pi / 2, theta_direction=-1)
-        ax.bar(np.radians(_SECTORS), rose, np.radians(_SECTOR), edgecolor="white", zorder=2)
+        ax.bar(
+            np.radians(_SECTOR_CENTRES),
+            rose,
+            np.radians(_SECTOR_WIDTH),
+            edgecolor="white",
+            zorder=2,
+        )
         ax.axvline(
             np.radians(heading), color="C1", label=f"greatest resolved power: {heading:.0f}°"
         )
@@ -144,5 +175,5 @@ DIRECTION = Metric(
     needs=("direction",),
     pooled=True,
     review=_review,
-    charts=_charts,
+    charts=_build_charts,
 )

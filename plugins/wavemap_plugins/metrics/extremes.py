@@ -1,4 +1,14 @@
-"""Metric `extremes`: design waves by peaks over a threshold (Margheritini et al., II.B and V)."""
+"""Metric `extremes`: return values of Hs, by the peaks-over-threshold method.
+
+`thresholds` finds the threshold u, and `storms` declusters its exceedances into independent storms,
+which occur λ times a year. With F fitted to the excesses of their peaks, the height with a return
+period of T years is
+
+    H_T = u + F⁻¹(1 − 1 / (λ T))
+
+Source: Margheritini, Frigaard and Stratigaki (2011), "Characterization of wave climate at Hanstholm
+location with focus on the ratio between average and extreme waves heights", sections II.B and V.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -25,114 +35,152 @@ from ..arrays import as_kernel_array
 from ..parsers import Number, Numbers
 from ..transforms.at_depth import BREAKER_INDEX
 from . import extreme_distributions, storms, thresholds
-from .contour import SEA_STATE_HOURS, contour_chart
+from .contour import SEA_STATE_HOURS, build_contour_chart
 from .rounded_peaks import get_recorded_values
-from .thresholds import Highest, Threshold
-from .years import YEAR
+from .thresholds import HighestSamples, Threshold
+from .years import SECONDS_PER_YEAR
 
+# With fewer storms, a single one would set the shape of the tail.
 _FEWEST_STORMS = 10
-"""With fewer, one storm would set the shape of the tail."""
+# In years. This is the usual return period for the design of marine energy devices.
 _DESIGN_PERIOD = 50.0
-"""Years: the usual one for marine energy devices."""
 # If the rounding step exceeds this fraction of the mean excess, most peaks have the same value.
 _COARSE_ROUNDING = 1.0
 # If this many peaks, and this share of them, still equal the lowest, their step was not found.
 _FEWEST_TIES, _TIED_SHARE = 4, 0.08
-_FAR_BEYOND = 4
-"""Times the record's length, past which a return value rests on the fitted shape alone."""
+# Beyond this multiple of the record's length, a return value depends on the fitted shape alone.
+_MAX_EXTRAPOLATION = 4
 
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
-    """`unseen` is the highest input Hs that has no period."""
-    state = storms.start(cells) | {"threshold": thresholds.known(cells, context)}
-    state["highest"] = Highest.empty(cells, context) if state["threshold"] is None else None
-    sums = {"sums": np.zeros((4, cells)), "bounds": np.zeros((3, cells))}
-    return state | sums | {"unseen": np.zeros(cells)}
+    threshold = thresholds.get_known_threshold(cells, context)
+    return {
+        **storms.create_state(cells),
+        # Either the threshold is known, or the highest samples are kept in order to find it.
+        "threshold": threshold,
+        "highest": HighestSamples.create(cells, context) if threshold is None else None,
+        # The time, the weighted sums of power and Te, and the time that is not calm.
+        "sums": np.zeros((4, cells)),
+        # The largest limit on Hs, the largest depth, and 1 if the transform has changed Hs.
+        "maxima": np.zeros((3, cells)),
+        # The highest input Hs that has no period.
+        "hs_without_period": np.zeros(cells),
+    }
 
 
-def _highest(values: Array, valid: Array, any_valid: Array) -> Array:
+def _find_valid_maximum(values: Array, is_valid: Array, has_valid: Array) -> Array:
+    """Return each cell's largest value over its valid samples, or 0 if it has none."""
     if len(values) == 1:
-        return np.where(any_valid, values[0], 0)
-    return np.asarray(np.where(valid, values, 0).max(axis=0))
+        return np.where(has_valid, values[0], 0)
+    return np.asarray(np.where(is_valid, values, 0).max(axis=0))
 
 
 @kernel
-def _survey(power: Array, hs: Array, offshore: Array) -> tuple[Array, bool, bool]:
-    """Which samples count, whether any is a calm, and whether any that has waves does not."""
-    valid, calm, lacking = np.empty(power.size, np.bool_), False, False
+def _inspect_samples(power: Array, hs: Array, offshore_hs: Array) -> tuple[Array, bool, bool]:
+    """Return which samples are valid, whether any is calm, and whether an invalid one has Hs."""
+    is_valid = np.empty(power.size, np.bool_)
+    has_calms = False
+    has_lost_heights = False
     for n in range(power.size):
-        valid[n] = counts = power[n] == power[n]
-        calm, lacking = calm | (hs[n] == 0), lacking | ((offshore[n] > 0) & ~counts)
-    return valid, calm, lacking
+        has_power = power[n] == power[n]  # It is not NaN.
+        is_valid[n] = has_power
+        has_calms |= hs[n] == 0
+        has_lost_heights |= (offshore_hs[n] > 0) & ~has_power
+    return is_valid, has_calms, has_lost_heights
 
 
-def _note_unseen(state: dict[str, Any], batch: Batch, valid: Array) -> None:
-    """A height with no period has no power, and cannot go through a transform, so it is a gap."""
-    hs, cells = batch.offshore.hs, batch.cells
-    unseen = np.where(~valid & np.isnan(batch.offshore.te), hs, 0)
-    state["unseen"][cells] = np.fmax(state["unseen"][cells], np.fmax.reduce(unseen, axis=0))
+def _record_heights_without_period(state: dict[str, Any], batch: Batch, is_valid: Array) -> None:
+    """Keep the highest Hs that has no period. It cannot be transformed, so it counts as a gap."""
+    heights = np.where(~is_valid & np.isnan(batch.offshore.te), batch.offshore.hs, 0)
+    highest = state["hs_without_period"]
+    highest[batch.cells] = np.fmax(highest[batch.cells], np.fmax.reduce(heights, axis=0))
+
+
+def _update_maxima(state: dict[str, Any], batch: Batch, is_valid: Array) -> None:
+    limit = np.atleast_2d(batch.sea.extra.get("hs_limit", np.inf))
+    is_transformed = np.full((1, 1), batch.sea.hs is not batch.offshore.hs)
+    has_valid = batch.total() > 0
+    batch_maxima = [
+        _find_valid_maximum(values, is_valid, has_valid)
+        for values in (limit, batch.seabed.depth, is_transformed)
+    ]
+    maxima = state["maxima"][:, batch.cells]
+    np.fmax(maxima, batch_maxima, out=maxima)
 
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     assert batch.time is not None
-    hs, highest = thresholds.heights_of(batch), state["highest"]
-    offshore = as_kernel_array(batch.offshore.hs, hs.shape)
-    valid, has_calms, is_lacking = _survey(batch.power.ravel(), hs.ravel(), offshore.ravel())
-    valid = valid.reshape(hs.shape)
-    level = highest.levels(batch.cells) if highest else state["threshold"].lowest_kept[batch.cells]
+    hs = thresholds.get_unlimited_heights(batch)
+    offshore_hs = as_kernel_array(batch.offshore.hs, hs.shape)
+    is_valid, has_calms, has_lost_heights = _inspect_samples(
+        batch.power.ravel(), hs.ravel(), offshore_hs.ravel()
+    )
+    is_valid = is_valid.reshape(hs.shape)
     recorded, state["exponent"] = get_recorded_values(batch)
-    seas = hs, offshore, recorded, valid
-    found = storms.follow(state, batch.cells, seas, batch.time, batch.weight, level)
+    series = storms.HeightSeries(hs, offshore_hs, recorded, is_valid, batch.time, batch.weight)
+
+    highest = state["highest"]
     if highest:
-        highest.add(found)
+        floor = highest.get_floor_heights(batch.cells)
+        highest.add(storms.find_exceedances(state, batch.cells, series, floor))
     else:
-        storms.add_spells(state, found, state["threshold"], context)
-    if is_lacking:
-        _note_unseen(state, batch, valid)
-    te, with_waves = batch.sea.te, None
+        level = state["threshold"].lowest_kept[batch.cells]
+        exceedances = storms.find_exceedances(state, batch.cells, series, level)
+        storms.add_exceedances(state, exceedances, state["threshold"], context)
+
+    if has_lost_heights:
+        _record_heights_without_period(state, batch, is_valid)
+    te = batch.sea.te
+    has_waves = None
     if has_calms:
-        te, with_waves = np.where(hs > 0, te, np.nan), hs > 0
-    state["sums"][:, batch.cells] += [batch.total(x) for x in (None, batch.power, te, with_waves)]
-    limit = np.atleast_2d(batch.sea.extra.get("hs_limit", np.inf))
-    bounds = state["bounds"][:, batch.cells]
-    changed = np.full((1, 1), batch.sea.hs is not batch.offshore.hs)
-    given, any_valid = (limit, batch.seabed.depth, changed), batch.total() > 0
-    np.fmax(bounds, [_highest(x, valid, any_valid) for x in given], out=bounds)
+        has_waves = hs > 0
+        te = np.where(has_waves, te, np.nan)
+    terms = (None, batch.power, te, has_waves)
+    state["sums"][:, batch.cells] += [batch.total(term) for term in terms]
+    _update_maxima(state, batch, is_valid)
 
 
 def _merge(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
     if first["highest"]:
-        first["highest"].merge(second["highest"], storms.counts_of(first))
-    storms.merge(first, second)
+        first["highest"].merge(second["highest"], storms.get_sample_counts(first))
+    storms.merge_states(first, second)
     first["sums"] += second["sums"]
-    for name in ("bounds", "unseen"):
+    for name in ("maxima", "hs_without_period"):
         first[name] = np.maximum(first[name], second[name])
     return first
 
 
-def _thresholds(state: dict[str, Any], context: Context) -> Threshold:
-    """Where they were not known before, the storms are only now picked out."""
+def _resolve_threshold(state: dict[str, Any], context: Context) -> Threshold:
+    """Return the threshold. If it is only found now, also add its exceedances to the state."""
     threshold: Threshold = state["threshold"]
-    if highest := state["highest"]:
-        threshold = highest.thresholds(state["sums"][0], context)
-        storms.add_spells(state, highest.together(), threshold, context)
+    highest = state["highest"]
+    if highest:
+        threshold = highest.compute_threshold(state["sums"][0], context)
+        storms.add_exceedances(state, highest.concatenate(), threshold, context)
     return threshold
 
 
-def _return_values(
+def _get_distribution(context: Context) -> extreme_distributions.Distribution:
+    return extreme_distributions.DISTRIBUTIONS[context.options["extreme_distribution"]]
+
+
+def _compute_return_excess(
     excess: Array, years: Array, periods: Array, context: Context
 ) -> tuple[Array, Array]:
-    """The excess at each return period, and its upper confidence level."""
-    name, by = context.options["extreme_distribution"], context.options["extreme_fit"]
+    """Return the excess at each return period, and its upper confidence level."""
+    distribution = _get_distribution(context)
+    estimator = context.options["extreme_fit"]
     counts = np.isfinite(excess).sum(axis=1)
-    enough = counts >= _FEWEST_STORMS
+    has_enough = counts >= _FEWEST_STORMS
     level, upper = np.full((2, len(excess), periods.size), np.nan)
-    if enough.any():
-        fit = extreme_distributions.FAMILIES[name].fit(excess[enough], by)
-        y = np.log((counts / years)[enough, np.newaxis] * periods)
-        y[y <= 0] = np.nan  # Under one storm in the period: the level is below the threshold.
-        level[enough] = extreme_distributions.FAMILIES[name].level(fit, y)
-        upper[enough] = extreme_distributions.upper_level(name, by, fit, counts[enough], y)
+    if has_enough.any():
+        fit = distribution.fit(excess[has_enough], estimator)
+        y = np.log((counts / years)[has_enough, np.newaxis] * periods)
+        y[y <= 0] = np.nan  # With under one storm in the period, the level is below the threshold.
+        level[has_enough] = distribution.compute_level(fit, y)
+        upper[has_enough] = extreme_distributions.compute_upper_level(
+            distribution, estimator, fit, counts[has_enough], y
+        )
     return level, upper
 
 
@@ -146,31 +194,40 @@ def _is_too_coarse(declustered: storms.Storms) -> Array:
 
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
-    seconds, power, te, with_waves = state["sums"]
-    state = state | {"spells": [*state["spells"]], "stormy": state["stormy"].copy()}
-    declustered = storms.finish(state, _thresholds(state, context), context)
-    counts, peaks = declustered.counts, declustered.peaks
+    seconds, total_power, total_te, seconds_with_waves = state["sums"]
+    # Copy what is changed below, so that the caller's state stays as it is.
+    state = state | {
+        "clusters": list(state["clusters"]),
+        "lowest_storm_hs": state["lowest_storm_hs"].copy(),
+    }
+    declustered = storms.decluster(state, _resolve_threshold(state, context), context)
+    counts = declustered.counts
     threshold = declustered.threshold[:, np.newaxis]
-    years = (seconds + declustered.bridged) / YEAR
-    limit, depth, changed = state["bounds"][..., np.newaxis]
+    years = (seconds + declustered.bridged_seconds) / SECONDS_PER_YEAR
+
+    limit, depth, is_transformed = state["maxima"][..., np.newaxis]
     # A transform may cap the heights without saying so.
-    limit = np.where(np.isinf(limit) & (changed > 0), declustered.cap[:, np.newaxis], limit)
+    limit = np.where(np.isinf(limit) & (is_transformed > 0), declustered.cap[:, np.newaxis], limit)
+    # The design period comes last. It is needed only for the operating ratio and the flags.
     periods = np.array([*context.options["return_periods"], _DESIGN_PERIOD])
-    unlimited = threshold + _return_values(peaks - threshold, years, periods, context)
+    excess = _compute_return_excess(declustered.peaks - threshold, years, periods, context)
+    unlimited = threshold + excess
     level, upper = np.minimum(unlimited, limit)
-    operating = physics.operating_height(power / seconds, te / with_waves, rho=context.rho)
+
+    mean_te = total_te / seconds_with_waves
+    operating = physics.operating_height(total_power / seconds, mean_te, rho=context.rho)
     operating = np.minimum(operating, limit[:, 0])
     shortest, longest = physics.design_period_range(level[:, :-1])
     attributes = {"long_name": "return period", "units": "year"}
-    along = xr.DataArray(periods[:-1], dims="return_period", attrs=attributes)
-    few = counts < _FEWEST_STORMS
+    axis = xr.DataArray(periods[:-1], dims="return_period", attrs=attributes)
+    has_too_few = counts < _FEWEST_STORMS
     layers: dict[str, Layer | Flag] = {
-        "hs_return": Layer(level[:, :-1], "m", "return value of Hs", along, role="headline"),
+        "hs_return": Layer(level[:, :-1], "m", "return value of Hs", axis, role="headline"),
         "hs_return_upper": Layer(
-            upper[:, :-1], "m", "90 % upper confidence level of the return Hs", along
+            upper[:, :-1], "m", "90 % upper confidence level of the return Hs", axis
         ),
-        "tp_design_min": Layer(shortest, "s", "shortest design peak period", along),
-        "tp_design_max": Layer(longest, "s", "longest design peak period", along),
+        "tp_design_min": Layer(shortest, "s", "shortest design peak period", axis),
+        "tp_design_max": Layer(longest, "s", "longest design peak period", axis),
         "hs_operating": Layer(operating, "m", "operating wave height"),
         "operating_ratio": Layer(
             operating / level[:, -1], "1", "operating height over 50-year height"
@@ -181,10 +238,12 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
         "storm_count": Layer(counts.astype(np.int32), "1", "number of storms", role="diagnostic"),
         "storm_rate": Layer(counts / years, "year-1", "storms in a year of data"),
         "too_few_storms": Flag(
-            few, f"return values need {_FEWEST_STORMS} storms, and are blank", "extremes_flag"
+            has_too_few,
+            f"return values need {_FEWEST_STORMS} storms, and are blank",
+            "extremes_flag",
         ),
         "storms_not_fitted": Flag(
-            ~few & np.isnan(level[:, -1]),
+            ~has_too_few & np.isnan(level[:, -1]),
             "the peaks could not be fitted, so return values are blank",
             "extremes_flag",
         ),
@@ -200,13 +259,13 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
             "extremes_flag",
         ),
         "storms_without_period": Flag(
-            state["unseen"] >= state["stormy"],
+            state["hs_without_period"] >= state["lowest_storm_hs"],
             "some storm heights have no period and are left out, so return values may be too low. "
             "Fill in the periods, even roughly",
             "extremes_flag",
         ),
         "coarse_heights": Flag(
-            ~few & _is_too_coarse(declustered),
+            ~has_too_few & _is_too_coarse(declustered),
             "the wave heights are rounded so coarsely or so unevenly that the shape of the tail "
             "is poorly known, and the return values may be far too high or too low",
             "extremes_flag",
@@ -222,11 +281,10 @@ def _check(context: Context) -> Iterator[Note]:
     options = context.options
     fixed = options["storm_threshold"]
     threshold = f"{fixed:g} m" if fixed else f"percentile {options['storm_percentile']:g} of Hs"
-    family = extreme_distributions.FAMILIES[options["extreme_distribution"]]
     fit = "maximum likelihood" if options["extreme_fit"] == "likelihood" else "least squares"
     yield Note(
         f"Storms are peaks over {threshold}, parted by {options['storm_separation']:g} h below it: "
-        f"{family.title}, by {fit}."
+        f"{_get_distribution(context).title}, by {fit}."
     )
     if "modelled" in context.has and "calibrated" not in context.has:
         yield Note(
@@ -238,11 +296,13 @@ def _check(context: Context) -> Iterator[Note]:
 
 
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
-    fitted = result["hs_return"].notnull().any("return_period")
-    years = float((result["storm_count"] / result["storm_rate"]).where(fitted).min())
-    if far := [f"{p:g}" for p in context.options["return_periods"] if p > _FAR_BEYOND * years]:
+    is_fitted = result["hs_return"].notnull().any("return_period")
+    years = float((result["storm_count"] / result["storm_rate"]).where(is_fitted).min())
+    periods = context.options["return_periods"]
+    too_long = [f"{period:g}" for period in periods if period > _MAX_EXTRAPOLATION * years]
+    if too_long:
         yield Note(
-            f"Return periods of {', '.join(far)} years are far beyond the {years:.3g} years "
+            f"Return periods of {', '.join(too_long)} years are far beyond the {years:.3g} years "
             "of data.",
             warning=True,
         )
@@ -252,56 +312,52 @@ def _find_storms(samples: pd.DataFrame, context: Context) -> storms.Storms:
     """Find the storms of one site from its samples, in the same way as for a map."""
     heights = samples[["hs_unlimited"]].to_numpy(np.float32)
     weights = samples[["weight"]].to_numpy()
-    state, recorded = storms.start(1), heights
+    state = storms.create_state(1)
+    recorded = heights
     for column, exponent in (("wind_speed", 2), ("hs_recorded", 1)):
         if column in samples and samples[column].notna().any():
-            recorded, state["exponent"] = samples[[column]].to_numpy(np.float32), exponent
+            recorded = samples[[column]].to_numpy(np.float32)
+            state["exponent"] = exponent
     threshold = thresholds.find_threshold(heights[:, 0], weights[:, 0], context)
-    seas, times = (heights, heights, recorded, heights >= 0), samples["seconds"].to_numpy()
-    exceedances = storms.follow(state, slice(0, 1), seas, times, weights, threshold.lowest_kept)
-    storms.add_spells(state, exceedances, threshold, context)
-    return storms.finish(state, threshold, context)
+    times = samples["seconds"].to_numpy()
+    series = storms.HeightSeries(heights, heights, recorded, heights >= 0, times, weights)
+    exceedances = storms.find_exceedances(state, slice(0, 1), series, threshold.lowest_kept)
+    storms.add_exceedances(state, exceedances, threshold, context)
+    return storms.decluster(state, threshold, context)
 
 
-def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
+def _build_charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
     if "waves" in context.has:
         depth = float(cell.get("depth", np.inf))
-        yield from contour_chart(samples, depth, context.options["sea_state_hours"])
-    threshold, rate = float(cell["storm_threshold"]), float(cell["storm_rate"])
+        yield from build_contour_chart(samples, depth, context.options["sea_state_hours"])
+    threshold = float(cell["storm_threshold"])
     limit = samples["hs_limit"].max()
     if cell["hs_return"].isnull().all() or threshold >= limit:
         return
+
+    rate = float(cell["storm_rate"])
     declustered = _find_storms(samples, context)
     counts, peaks = declustered.counts, declustered.peaks
-    observed = np.exp(extreme_distributions.plotting_levels(peaks)[0]) / rate
-    periods = np.geomspace(1.2 / rate, max(*context.options["return_periods"], observed[-1]), 60)
-    excess = _return_values(peaks - threshold, counts / rate, periods, context)
+    storm_periods = np.exp(extreme_distributions.compute_plotting_positions(peaks)[0]) / rate
+    longest_period = max(*context.options["return_periods"], storm_periods[-1])
+    periods = np.geomspace(1.2 / rate, longest_period, 60)
+    excess = _compute_return_excess(peaks - threshold, counts / rate, periods, context)
     level, upper = np.minimum(threshold + np.concatenate(excess), limit)
     peaks = np.minimum(peaks, limit)
     curve = pd.DataFrame({"return_period": periods, "hs_return": level, "hs_return_upper": upper})
-    seen = pd.DataFrame({"return_period": observed, "storm_peak": peaks[0]})
+    observed = pd.DataFrame({"return_period": storm_periods, "storm_peak": peaks[0]})
 
     def draw(figure: Any) -> None:
         ax = figure.subplots()
-        ax.plot(
-            observed,
-            peaks[0],
-            "o",
-            markersize=3.5,
-            label=f"{counts[0]} storms over {threshold:.2f} m",
-        )
-        ax.plot(
-            periods,
-            level,
-            "C1",
-            label=extreme_distributions.FAMILIES[context.options["extreme_distribution"]].title,
-        )
+        label = f"{counts[0]} storms over {threshold:.2f} m"
+        ax.plot(storm_periods, peaks[0], "o", markersize=3.5, label=label)
+        ax.plot(periods, level, "C1", label=_get_distribution(context).title)
         ax.plot(periods, upper, "C1--", label="90 % upper confidence level")
         ax.set(xscale="log", xlabel="Return period (years)", ylabel="Hs (m)")
         ax.xaxis.set_major_formatter("{x:g}")
         ax.legend()
 
-    yield Chart("return_values", "Return values", pd.concat([curve, seen]), draw)
+    yield Chart("return_values", "Return values", pd.concat([curve, observed]), draw)
 
 
 EXTREMES = Metric(
@@ -313,7 +369,7 @@ EXTREMES = Metric(
     merge=_merge,
     ordered=True,
     needs=("heights", "time"),
-    first_pass=thresholds.first_pass,
+    first_pass=thresholds.choose_first_pass,
     options=[
         Option(
             "return_periods",
@@ -340,7 +396,7 @@ EXTREMES = Metric(
             "extreme_distribution",
             "weibull",
             "The distribution of the peaks.",
-            choices=tuple(extreme_distributions.FAMILIES),
+            choices=tuple(extreme_distributions.DISTRIBUTIONS),
         ),
         Option(
             "extreme_fit",
@@ -352,5 +408,5 @@ EXTREMES = Metric(
     ],
     check=_check,
     review=_review,
-    charts=_charts,
+    charts=_build_charts,
 )

@@ -1,7 +1,8 @@
-"""Metric `percentiles`: from a histogram whose bins are under 1.6 % wide, so within 0.8 %.
+"""Metric `percentiles`: percentiles of the wave power, from a logarithmic histogram.
 
-A bin is found from the bits of a float32, with no logarithm: the exponent and the mantissa
-together are nearly log2 already, and a parabola straightens them.
+The bins are under 1.6 % wide, so a percentile is within 0.8 %. For speed, a bin is found from the
+bits of a float32 and not with a logarithm. For x = 2ᵉ (1 + m), log2 x = e + log2(1 + m), and the
+parabola m + m (1 − m) / 3 approximates the last term.
 """
 
 from collections.abc import Iterator
@@ -13,138 +14,161 @@ import xarray as xr
 from wavemap import Array, Batch, Context, Layer, Metric, Note, Option, kernel
 
 from ..parsers import Numbers
-from ..scatter_bins import LOW_SEAS
+from ..scatter_bins import LOW_POWER
 
-_LOWEST, _HIGHEST = -6, 23  # Powers of two, in W/m. The first bin is for less, and stands for 0.
-_PER_OCTAVE = 48
-"""Which keeps each bin under 1.6 % wide."""
-_BEND = 1 / 3  # log2(1 + m) ≈ m + m(1 − m)/3, with a slope that is right to 8 %.
-_SIZE = (_HIGHEST - _LOWEST) * _PER_OCTAVE + 1
-_MANTISSA_BITS, _EXPONENT_BIAS = 23, 127
-_CELLS_AT_ONCE = 32
-"""So few that the parts of their histograms that are in use stay in the cache."""
-_TAIL = 5
-"""The lowest percentile that a climate follows."""
+# The histogram covers these powers of two, in W/m. An extra first bin takes less, and stands for 0.
+_LOWEST_OCTAVE, _HIGHEST_OCTAVE = -6, 23
+# This keeps each bin under 1.6 % wide.
+_BINS_PER_OCTAVE = 48
+_BIN_COUNT = (_HIGHEST_OCTAVE - _LOWEST_OCTAVE) * _BINS_PER_OCTAVE + 1
+# With this coefficient, the slope of the parabola is within 8 % of the logarithm's.
+_CURVATURE = 1 / 3
+_MANTISSA_BITS = 23
+_MANTISSA_MASK = 2**_MANTISSA_BITS - 1
+_EXPONENT_BIAS = 127
+# For so few cells, the parts of the histograms that are in use stay in the processor's cache.
+_CELLS_PER_BLOCK = 32
+# A climate gives lower percentiles than this poorly.
+_LOWEST_RELIABLE_PERCENTILE = 5
 
 
-def _centres() -> Array:
-    octave, part = np.divmod(np.arange(_SIZE), _PER_OCTAVE)
-    # The parabola, solved for the mantissa at each bin's lower edge.
-    root = np.sqrt((1 + _BEND) ** 2 - 4 * _BEND * part / _PER_OCTAVE)
-    mantissa = (1 + _BEND - root) / (2 * _BEND)
-    edges = 2.0 ** (octave + _LOWEST) * (1 + mantissa)
+def _compute_bin_centres() -> Array:
+    octave, step = np.divmod(np.arange(_BIN_COUNT), _BINS_PER_OCTAVE)
+    # Solve the parabola for the mantissa at the lower edge of each bin.
+    root = np.sqrt((1 + _CURVATURE) ** 2 - 4 * _CURVATURE * step / _BINS_PER_OCTAVE)
+    mantissa = (1 + _CURVATURE - root) / (2 * _CURVATURE)
+    edges = 2.0 ** (octave + _LOWEST_OCTAVE) * (1 + mantissa)
     return np.append(0, np.sqrt(edges[1:] * edges[:-1]))
 
 
 @kernel
-def _bins_of(bits: Array) -> Array:
-    """From the bits of each float32, in single precision so that the loop is vectorised."""
-    single, bins = np.float32, np.empty(bits.size, np.uint16)
+def _find_bins(bits: Array) -> Array:
+    """Find the bin of each float32 from its bits. Single precision lets the loop be vectorised."""
+    single = np.float32
+    bins = np.empty(bits.size, np.uint16)
     for n in range(bits.size):
-        octave = single(np.int32((bits[n] >> _MANTISSA_BITS) - (_EXPONENT_BIAS + _LOWEST)))
-        mantissa = single(np.int32(bits[n] & 2**_MANTISSA_BITS - 1)) * single(2.0**-_MANTISSA_BITS)
-        slope = single(_PER_OCTAVE * (1 + _BEND)) - single(_PER_OCTAVE * _BEND) * mantissa
-        place = octave * single(_PER_OCTAVE) + mantissa * slope + single(1)
-        bins[n] = np.int32(min(max(place, single(0)), single(_SIZE - 1)))
+        octave = single(np.int32((bits[n] >> _MANTISSA_BITS) - (_EXPONENT_BIAS + _LOWEST_OCTAVE)))
+        mantissa = single(np.int32(bits[n] & _MANTISSA_MASK)) * single(2.0**-_MANTISSA_BITS)
+        bend = single(_BINS_PER_OCTAVE * _CURVATURE) * mantissa
+        slope = single(_BINS_PER_OCTAVE * (1 + _CURVATURE)) - bend
+        position = octave * single(_BINS_PER_OCTAVE) + mantissa * slope + single(1)
+        bins[n] = np.int32(min(max(position, single(0)), single(_BIN_COUNT - 1)))
     return bins
 
 
 @kernel
-def _count(counts: Array, bins: Array, power: Array) -> Array:
-    """Gives the flat indices of the counts that ran over, and so went back to 0."""
-    lost, size = np.empty(bins.size, np.int64), 0
-    for first in range(0, len(counts), _CELLS_AT_ONCE):
-        # Indices are unsigned, so that Numba need not allow for negative ones.
-        start, stop = np.uint64(first), np.uint64(min(first + _CELLS_AT_ONCE, len(counts)))
+def _count_samples(counts: Array, bins: Array, power: Array) -> Array:
+    """Add samples to 16-bit counts, and return the flat indices of those that overflowed to 0."""
+    overflows = np.empty(bins.size, np.int64)
+    overflow_count = 0
+    for first in range(0, len(counts), _CELLS_PER_BLOCK):
+        # The indices are unsigned, so that Numba need not allow for negative ones.
+        start = np.uint64(first)
+        stop = np.uint64(min(first + _CELLS_PER_BLOCK, len(counts)))
         for sample in range(len(bins)):
-            places, powers = bins[sample], power[sample]
+            sample_bins, powers = bins[sample], power[sample]
             for cell in range(start, stop):
-                if powers[cell] == powers[cell]:
-                    count = counts[cell, places[cell]] = np.uint16(counts[cell, places[cell]] + 1)
+                if powers[cell] == powers[cell]:  # It is not NaN.
+                    index = sample_bins[cell]
+                    count = np.uint16(counts[cell, index] + 1)
+                    counts[cell, index] = count
                     if count == 0:
-                        lost[size], size = np.int64(cell) * _SIZE + places[cell], size + 1
-    return lost[:size].copy()
+                        overflows[overflow_count] = np.int64(cell) * _BIN_COUNT + index
+                        overflow_count += 1
+    return overflows[:overflow_count].copy()
 
 
 @kernel
-def _bins_at(histogram: Array, shares: Array) -> Array:
-    """The bin in which each cell's running total reaches each of the ascending shares."""
-    found = np.zeros((len(histogram), shares.size), dtype=np.int64)
+def _find_quantile_bins(histogram: Array, quantiles: Array) -> Array:
+    """Return the bin in which each cell's cumulative sum reaches each ascending quantile."""
+    bins = np.zeros((len(histogram), quantiles.size), dtype=np.int64)
     for cell in range(len(histogram)):
         total = histogram[cell].sum() * (1 - 1e-12)
-        running, place = float(histogram[cell, 0]), 0
-        for n in range(shares.size):
-            while (running < shares[n] * total or running == 0) and place < _SIZE - 1:
-                place += 1
-                running += histogram[cell, place]
-            found[cell, n] = place
-    return found
+        cumulative = float(histogram[cell, 0])
+        index = 0
+        for n in range(quantiles.size):
+            while (cumulative < quantiles[n] * total or cumulative == 0) and index < _BIN_COUNT - 1:
+                index += 1
+                cumulative += histogram[cell, index]
+            bins[cell, n] = index
+    return bins
 
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
-    """Samples that all weigh the same are only counted, in a quarter of the memory.
+    """Create the histograms.
 
-    A count that runs over is noted in `lost`, by its flat index.
+    With a regular time step all samples weigh the same, so 16-bit counts are enough, in a quarter
+    of the memory. `overflows` lists the flat index of a count each time that it wraps round.
     """
-    return {"histogram": np.zeros((cells, _SIZE), np.uint16 if context.step else float), "lost": []}
+    dtype = np.uint16 if context.step else float
+    return {"histogram": np.zeros((cells, _BIN_COUNT), dtype), "overflows": []}
 
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     power = batch.power.astype(np.float32, copy=False)
-    bins = _bins_of(power.view(np.int32).ravel()).reshape(power.shape)
+    bins = _find_bins(power.view(np.int32).ravel()).reshape(power.shape)
     if context.step:
-        lost = _count(state["histogram"][batch.cells], bins, power)
-        state["lost"] += (lost + batch.cells.start * _SIZE).tolist()
+        overflows = _count_samples(state["histogram"][batch.cells], bins, power)
+        state["overflows"] += (overflows + batch.cells.start * _BIN_COUNT).tolist()
     else:
         batch.add_to_bins(state["histogram"], bins)
 
 
 @kernel
-def _add(counts: Array, more: Array) -> list[int]:
-    """Of flat arrays. Memory that neither has touched stays so."""
-    lost = []
-    for n in range(counts.size):
-        if more[n]:
-            counts[n] += more[n]
-            if counts[n] < more[n]:
-                lost.append(n)
-    return lost
+def _add_counts(counts: Array, other: Array) -> list[int]:
+    """Add one flat histogram to another, and return the indices that overflowed.
+
+    Empty bins are skipped, so that the system need not allocate memory that neither has used.
+    """
+    overflows = []
+    for index in range(counts.size):
+        if other[index]:
+            counts[index] += other[index]
+            if counts[index] < other[index]:
+                overflows.append(index)
+    return overflows
 
 
 def _merge(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
     counts = np.require(first["histogram"], requirements="W")
-    lost = _add(counts.ravel(), second["histogram"].ravel())
-    return {"histogram": counts, "lost": first["lost"] + second["lost"] + lost}
+    overflows = _add_counts(counts.ravel(), second["histogram"].ravel())
+    return {"histogram": counts, "overflows": first["overflows"] + second["overflows"] + overflows}
 
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
     levels = np.array(context.options["percentiles"], dtype=float)
-    found, lost = _bins_at(state["histogram"], levels / 100), np.sort(state["lost"]).astype(int)
-    for cell, first, count in zip(*np.unique(lost // _SIZE, True, return_counts=True), strict=True):
-        more = 2**16 * np.bincount(lost[first : first + count] % _SIZE, minlength=_SIZE)
-        found[cell] = _bins_at(state["histogram"][[cell]] + more.astype(float), levels / 100)[0]
-    values = _centres()[found] / 1000
-    along = xr.DataArray(
+    bins = _find_quantile_bins(state["histogram"], levels / 100)
+
+    # Restore the full counts of the cells that overflowed, and search those again.
+    overflow_cells, overflow_bins = np.divmod(np.sort(state["overflows"]).astype(int), _BIN_COUNT)
+    cells, starts, sizes = np.unique(overflow_cells, return_index=True, return_counts=True)
+    for cell, start, size in zip(cells, starts, sizes, strict=True):
+        lost_counts = 2**16 * np.bincount(overflow_bins[start : start + size], minlength=_BIN_COUNT)
+        histogram = state["histogram"][[cell]] + lost_counts.astype(float)
+        bins[cell] = _find_quantile_bins(histogram, levels / 100)[0]
+
+    values = _compute_bin_centres()[bins] / 1000
+    axis = xr.DataArray(
         levels, dims="percentile", attrs={"long_name": "percentile", "units": "percent"}
     )
-    return {"power_percentile": Layer(values, "kW m-1", "percentile of wave power", along)}
+    return {"power_percentile": Layer(values, "kW m-1", "percentile of wave power", axis)}
 
 
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
-    """Only a climate is `detailed`."""
+    """Warn about the low percentiles of a climate, which is the only `detailed` input."""
     values = result["power_percentile"]
-    low = (values > 0) & ((values < LOW_SEAS) | (values["percentile"] < _TAIL))
-    if context.detailed and low.any():
-        cause = (
-            "in the lowest classes of the table, which are wide for such seas"
-            if "scatter_hs" in context.axes
-            else "among the lowest seas, which a fitted distribution follows poorly"
-        )
-        yield Note(
-            f"A percentile under {LOW_SEAS:g} kW/m, or under the {_TAIL}th, lies {cause}. It may "
-            "be out by a quarter, or many times over in the lowest seas.",
-            warning=True,
-        )
+    is_low = (values < LOW_POWER) | (values["percentile"] < _LOWEST_RELIABLE_PERCENTILE)
+    if not context.detailed or not ((values > 0) & is_low).any():
+        return
+    if "scatter_hs" in context.axes:
+        cause = "in the lowest classes of the table, which are wide for such seas"
+    else:
+        cause = "among the lowest seas, which a fitted distribution follows poorly"
+    yield Note(
+        f"A percentile under {LOW_POWER:g} kW/m, or under the {_LOWEST_RELIABLE_PERCENTILE}th, "
+        f"lies {cause}. It may be out by a quarter, or many times over in the lowest seas.",
+        warning=True,
+    )
 
 
 PERCENTILES = Metric(

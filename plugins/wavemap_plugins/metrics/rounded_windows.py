@@ -13,7 +13,7 @@ import numpy as np
 from wavemap import Array, Batch, kernel
 
 from ..arrays import as_kernel_array
-from .windows import STARTS, WAIT, WAITED, Windows, kinds_of
+from .windows import STARTS, WAIT, WAITED, Windows, classify_samples
 
 # A height within this fraction of the limit equals it.
 _EQUAL_WITHIN = 1e-6
@@ -31,7 +31,7 @@ _FEWEST_SAMPLES, _LEAST_ACCESS, _MOST_ACCESS = 1000, 0.02, 0.9
 
 
 @kernel
-def _survey_limit(
+def _count_heights_near_limit(
     hs: Array, lower: float, upper: float, below: Array, above: Array, ties: Array, near: Array
 ) -> None:
     """Update each cell's nearest heights on both sides of the limit, and its counts around it."""
@@ -76,10 +76,11 @@ class WindowCounter:
         """Return an empty counter, for a limit in m and windows whose length is in seconds."""
         below, above = np.full(cells, -np.inf, np.float32), np.full(cells, np.inf, np.float32)
         counts = np.zeros((2, cells), np.int32)
-        return cls(limit, Windows.empty(cells, length), None, below, above, counts)
+        return cls(limit, Windows.create(cells, length), None, below, above, counts)
 
     @property
     def nbytes(self) -> int:
+        """The memory that the counter may need."""
         return 2 * self.exclusive.nbytes
 
     def add_batch(self, batch: Batch) -> None:
@@ -87,21 +88,21 @@ class WindowCounter:
         assert batch.time is not None
         assert batch.year is not None
         assert batch.month is not None
-        hs, power = (
-            as_kernel_array(batch.sea.hs, batch.power.shape),
-            as_kernel_array(batch.power, batch.power.shape),
-        )
+        hs = as_kernel_array(batch.sea.hs, batch.power.shape)
+        power = as_kernel_array(batch.power, batch.power.shape)
         lower = hs.dtype.type(self.limit * (1 - _EQUAL_WITHIN))
         upper = hs.dtype.type(self.limit * (1 + _EQUAL_WITHIN))
         below, above = self.nearest_below[batch.cells], self.nearest_above[batch.cells]
         ties, near = self.counts[:, batch.cells]
-        _survey_limit(hs, lower, upper, below, above, ties, near)
+        _count_heights_near_limit(hs, lower, upper, below, above, ties, near)
         if self.inclusive is None and ties.any():
             self.inclusive = copy.deepcopy(self.exclusive)
-        steps, month = as_kernel_array(batch.weight, batch.weight.shape), (batch.year, batch.month)
+        steps = as_kernel_array(batch.weight, batch.weight.shape)
+        month = (batch.year, batch.month)
         for windows, limit in ((self.exclusive, lower), (self.inclusive, upper)):
             if windows is not None:
-                windows.follow(batch.cells, kinds_of(hs, power, limit), batch.time, steps, month)
+                conditions = classify_samples(hs, power, limit)
+                windows.add_samples(batch.cells, conditions, batch.time, steps, month)
 
     def __iadd__(self, later: "WindowCounter") -> "WindowCounter":
         """Add the part of the record that follows."""
@@ -123,10 +124,10 @@ class WindowCounter:
 
     def compute_tallies(self) -> Array:
         """Return the tallies of `Windows`, corrected in the cells whose heights are rounded."""
-        tallies = self.exclusive.tallies()
+        tallies = self.exclusive.compute_tallies()
         if self.inclusive is not None:
             is_rounded = self._is_limit_on_a_step()
-            tallies[is_rounded] = _average(tallies, self.inclusive.tallies())[is_rounded]
+            tallies[is_rounded] = _average(tallies, self.inclusive.compute_tallies())[is_rounded]
         return tallies
 
     def is_limit_displaced(self, sample_count: Array, access: Array) -> Array:

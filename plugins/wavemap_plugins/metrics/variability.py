@@ -1,4 +1,8 @@
-"""Metric `variability`: means by month, season and year, and the indices of Cornett (2008)."""
+"""Metric `variability`: monthly, seasonal and yearly means, and the indices of Cornett (2008).
+
+The monthly and seasonal variability indices are (highest mean − lowest mean) / overall mean. The
+interannual variability is the COV of the yearly means. `years` gives their interval and trend.
+"""
 
 import calendar
 from collections.abc import Iterator
@@ -17,9 +21,12 @@ _CONFIDENCE = 0.9
 
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
-    """The energy and the time: in all, in each month, and in each year."""
-    periods = {"all": np.zeros((2, cells)), "month": np.zeros((2, 12, cells))}
-    return periods | {"year": years.start(cells, context)}
+    """Create the sums of ΣwJ and Σw: for the record, for each month, and for each year."""
+    return {
+        "all": np.zeros((2, cells)),
+        "month": np.zeros((2, 12, cells)),
+        "year": years.create_sums(cells, context),
+    }
 
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
@@ -27,64 +34,74 @@ def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
         state["all"][row, batch.cells] += batch.total(values)
         for month, total in batch.totals_by("month", values).items():
             state["month"][row, month - 1, batch.cells] += total
-    years.add(state["year"], batch, batch.power, context)
+    years.add_batch(state["year"], batch, batch.power, context)
 
 
-def _means(watts: Array, name: str, dim: str, labels: Any) -> Layer:
-    along = xr.DataArray(labels, dims=dim, attrs={"long_name": dim})
-    return Layer(watts / 1000, "kW m-1", f"{name} mean wave power", along)
+def _build_mean_layer(watts: Array, adjective: str, dim: str, labels: Array) -> Layer:
+    axis = xr.DataArray(labels, dims=dim, attrs={"long_name": dim})
+    return Layer(watts / 1000, "kW m-1", f"{adjective} mean wave power", axis)
 
 
-def _of_years(watts: Array, context: Context) -> dict[str, Layer]:
-    yearly = _means(watts, "yearly", "year", np.array(list(context.years), dtype=np.int32))
-    spread = years.Spread.of(yearly.values)
-    index = np.sqrt(spread.squares / np.where(spread.years > 1, spread.years, np.nan)) / spread.mean
-    (low, high), (slope, chance) = spread.interval(_CONFIDENCE), years.trend(yearly.values)
+def _build_yearly_layers(watts: Array, context: Context) -> dict[str, Layer]:
+    yearly = _build_mean_layer(watts, "yearly", "year", np.array(list(context.years), np.int32))
+    statistics = years.YearlyStatistics.from_means(yearly.values)
+    cov = statistics.population_std / statistics.mean
+    low, high = statistics.compute_confidence_interval(_CONFIDENCE)
+    slope, p_value = years.compute_trend(yearly.values)
+    percent_per_decade = 1000 * slope / statistics.mean
     interval = f"end of the {100 * _CONFIDENCE:g} % interval of the mean power"
     return {
         "power_yearly": yearly,
-        "interannual_variability": Layer(index, "1", "interannual variability"),
+        "interannual_variability": Layer(cov, "1", "interannual variability"),
         "power_mean_low": Layer(low, "kW m-1", f"lower {interval}"),
         "power_mean_high": Layer(high, "kW m-1", f"upper {interval}"),
-        "power_trend": Layer(1000 * slope / spread.mean, "% (10 year)-1", "trend of wave power"),
-        "power_trend_p": Layer(chance, "1", "p-value of the trend of wave power"),
+        "power_trend": Layer(percent_per_decade, "% (10 year)-1", "trend of wave power"),
+        "power_trend_p": Layer(p_value, "1", "p-value of the trend of wave power"),
     }
 
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
-    mean, months = np.divide(*state["all"]) / 1000, state["month"]
-    seasons = np.roll(months, 1, axis=1).reshape(2, 4, 3, -1).sum(axis=2)
-    numbers = np.arange(1, 13, dtype=np.int32)
+    total_power, total_weight = state["all"]
+    mean = total_power / total_weight / 1000
+    month_sums = state["month"]
+    # Put December first, so that each three consecutive months are a season.
+    season_sums = np.roll(month_sums, 1, axis=1).reshape(2, 4, 3, -1).sum(axis=2)
+    monthly = (month_sums[0] / month_sums[1]).T
+    seasonal = (season_sums[0] / season_sums[1]).T
+    months = np.arange(1, 13, dtype=np.int32)
     layers = {
-        "power_monthly": _means(np.divide(*months).T, "monthly", "month", numbers),
-        "power_seasonal": _means(np.divide(*seasons).T, "seasonal", "season", np.array(SEASONS)),
+        "power_monthly": _build_mean_layer(monthly, "monthly", "month", months),
+        "power_seasonal": _build_mean_layer(seasonal, "seasonal", "season", np.array(SEASONS)),
     }
     for name in ("monthly", "seasonal"):
         index = np.ptp(layers[f"power_{name}"].values, axis=1) / mean
         layers[f"{name}_variability"] = Layer(index, "1", f"{name} variability index")
     if context.years:
-        layers |= _of_years(years.means(state["year"], context), context)
+        layers |= _build_yearly_layers(years.compute_means(state["year"], context), context)
     return layers
 
 
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
     mean = result["power_mean"]
-    wet = mean.notnull()
-    if (wet & result["power_monthly"].isnull()).any():
-        yield Note("Where a month or a season has no data, its variability index is blank.", True)
+    has_data = mean.notnull()
+    if (has_data & result["power_monthly"].isnull()).any():
+        yield Note(
+            "Where a month or a season has no data, its variability index is blank.", warning=True
+        )
     if not context.years:
         yield Note(
             "A climate has no years, so there are no yearly means, interannual variability, "
             "interval of the mean or trend."
         )
         return
-    fewest = int(result["power_yearly"].count("year").where(wet, len(context.years)).min())
-    if fewest < max(len(context.years), years.FEWEST_FOR_A_TREND):
+    fewest = int(result["power_yearly"].count("year").where(has_data, len(context.years)).min())
+    if fewest < max(len(context.years), years.FEWEST_FOR_TREND):
+        subject = "The poorest cell" if has_data.size > 1 else "The record"
         yield Note(
             "A year with under 95 % of its data is not whole, and has no yearly mean. The "
-            f"interannual variability needs 2 whole years, the interval of the mean {years.FEWEST} "
-            f"and the trend {years.FEWEST_FOR_A_TREND}, and is blank with fewer. "
-            f"{'The poorest cell has' if wet.size > 1 else 'The record has'} {fewest}."
+            "interannual variability needs 2 whole years, the interval of the mean "
+            f"{years.FEWEST_FOR_SPREAD} and the trend {years.FEWEST_FOR_TREND}, and is blank with "
+            f"fewer. {subject} has {fewest}."
         )
     low, high = result["power_mean_low"], result["power_mean_high"]
     if ((mean < 0.999 * low) | (mean > 1.001 * high)).any():
@@ -95,7 +112,7 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
         )
 
 
-def _quantiles(samples: pd.DataFrame) -> "pd.Series[float]":
+def _compute_quantiles(samples: pd.DataFrame) -> "pd.Series[float]":
     shares = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
     values = np.quantile(
         samples["power"], list(shares.values()), weights=samples["weight"], method="inverted_cdf"
@@ -103,11 +120,10 @@ def _quantiles(samples: pd.DataFrame) -> "pd.Series[float]":
     return pd.Series(values, list(shares))
 
 
-def _charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
-    spread = samples.groupby("month")[["power", "weight"]].apply(_quantiles)
-    table = pd.DataFrame({"month": np.arange(1, 13), "mean": cell["power_monthly"].values}).join(
-        spread, on="month"
-    )
+def _build_charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
+    quantiles = samples.groupby("month")[["power", "weight"]].apply(_compute_quantiles)
+    table = pd.DataFrame({"month": np.arange(1, 13), "mean": cell["power_monthly"].values})
+    table = table.join(quantiles, on="month")
 
     def draw(figure: Any) -> None:
         ax = figure.subplots()
@@ -138,5 +154,5 @@ VARIABILITY = Metric(
     smooth=True,
     pooled=True,
     review=_review,
-    charts=_charts,
+    charts=_build_charts,
 )

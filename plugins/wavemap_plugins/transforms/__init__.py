@@ -1,4 +1,4 @@
-"""The built-in transforms."""
+"""The built-in transforms, which give the wave power of sea states at a depth."""
 
 from wavemap import Transform, hookimpl
 

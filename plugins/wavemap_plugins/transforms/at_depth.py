@@ -1,4 +1,13 @@
-"""Transforms `deep`, `finite-depth` and `tma`: linear theory with no account of the way there."""
+"""Transforms `deep`, `finite-depth` and `tma`: linear wave theory at the local depth h.
+
+    J = ρ g ∫ S(f) c_g df      c_g = (ω / 2k)(1 + 2kh / sinh 2kh)      ω² = g k tanh kh
+
+In deep water this becomes J = ρ g² Hs² Te / 64π. `tma` first multiplies a deep-water spectrum by
+the TMA factor, tanh²kh / (1 + 2kh / sinh 2kh). None of the three models the path from offshore.
+
+A sea state without a spectrum is given a JONSWAP shape. The ratio of each result to its deep-water
+value then depends only on h / (g Te²), and is read from a table.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -24,159 +33,174 @@ from wavemap import (
 
 from ..arrays import as_kernel_array
 
+# Depth-induced breaking limits Hs / h to this value.
 BREAKER_INDEX = 0.55
-"""The highest Hs that a depth allows, over that depth."""
 
+# The rows of the table, in √(h/g) / Te. Beyond the last, depth has no effect on the spectrum.
 _RELATIVE_DEPTHS = np.linspace(0, 0.8, 2049)
-"""√(h/g) / Te. Beyond the last, no part of a JONSWAP spectrum feels the bed."""
+# Values of ln(f Tp), from a quarter of the peak frequency to far into the tail, which matters in
+# the shallowest water.
 _LOG_FREQUENCIES = 0.02 * np.arange(-70, 460)
-"""Of f Tp, from a quarter of the peak far into the tail, which the shallowest water brings out."""
-_FEW = 10_000
-"""Values that are not worth loading Numba for."""
+# Fewer values than this are not worth the time that it takes to load Numba.
+_FEWEST_FOR_NUMBA = 10_000
 
 
 @kernel
-def _squared_times(hs: Array, te: Array, factor: float) -> Array:
-    out, scale = np.empty_like(hs), hs.dtype.type(factor)
-    for n in range(out.size):
-        out[n] = hs[n] * hs[n] * te[n] * scale
-    return out
+def _multiply_hs2_te(hs: Array, te: Array, factor: float) -> Array:
+    power = np.empty_like(hs)
+    scale = hs.dtype.type(factor)
+    for index in range(power.size):
+        power[index] = hs[index] * hs[index] * te[index] * scale
+    return power
 
 
-def deep_power(hs: Array, te: Array, context: Context) -> Array:
-    """`physics.deep_water_power` in one pass over the arrays, and not three."""
+def _compute_deep_power(hs: Array, te: Array, context: Context) -> Array:
+    """Compute `physics.deep_water_power` in one loop over the arrays instead of three."""
     if np.shape(hs) != np.shape(te):
         return np.asarray(physics.deep_water_power(hs, te, rho=context.rho))
-    heights, periods = (as_kernel_array(values, hs.shape).reshape(-1) for values in (hs, te))
+    heights = as_kernel_array(hs, hs.shape).reshape(-1)
+    periods = as_kernel_array(te, hs.shape).reshape(-1)
     factor = physics.deep_water_power(1, 1, rho=context.rho)
-    if heights.size < _FEW:
-        return np.reshape(
-            heights * heights * periods * heights.dtype.type(factor), hs.shape
-        ).astype(heights.dtype)
-    return _squared_times(heights, periods, factor).reshape(hs.shape)
+    if heights.size < _FEWEST_FOR_NUMBA:
+        power = heights * heights * periods * heights.dtype.type(factor)
+        return np.reshape(power, hs.shape).astype(heights.dtype)
+    return _multiply_hs2_te(heights, periods, factor).reshape(hs.shape)
 
 
 @kernel
-def _scale_by_table(values: Array, te: Array, reach: Array, table: Array) -> Array:
-    """`values` times the table at `reach` / `te`. Its rows are a value and the rise to the next."""
-    out, last = np.empty_like(values), table.dtype.type(len(table) - 1)
+def _scale_by_table(values: Array, te: Array, root_depth: Array, table: Array) -> Array:
+    """Multiply the values by the table, interpolated at the row `root_depth` / `te`.
+
+    Each row of the table holds a ratio, and the change from it to the next.
+    """
+    scaled = np.empty_like(values)
+    last_row = table.dtype.type(len(table) - 1)
     position = np.empty(values.shape[1], values.dtype)
     for sample in range(len(values)):
-        reaches, periods = reach[sample if len(reach) > 1 else 0], te[sample]
+        root_depths = root_depth[sample if len(root_depth) > 1 else 0]
+        periods = te[sample]
         for cell in range(position.size):
-            ratio = reaches[cell] / periods[cell]
-            position[cell] = ratio if 0 <= ratio < last else last
-        given, scaled = values[sample], out[sample]
+            ratio = root_depths[cell] / periods[cell]
+            position[cell] = ratio if 0 <= ratio < last_row else last_row
+        inputs, outputs = values[sample], scaled[sample]
         for cell in range(position.size):
             row = np.uint32(position[cell])
-            scaled[cell] = given[cell] * (
-                table[row, 0] + (position[cell] - table.dtype.type(row)) * table[row, 1]
-            )
-    return out
+            fraction = position[cell] - table.dtype.type(row)
+            outputs[cell] = inputs[cell] * (table[row, 0] + fraction * table[row, 1])
+    return scaled
 
 
 @lru_cache
-def _ratios(gamma: float) -> dict[str, Array]:
-    """To deep water, at each of `_RELATIVE_DEPTHS`. For one shape they hang on that alone."""
+def _compute_depth_ratios(gamma: float) -> dict[str, Array]:
+    """Return each quantity over its deep-water value, at each of `_RELATIVE_DEPTHS`."""
     frequency = np.exp(_LOG_FREQUENCIES)
     variance = physics.jonswap(frequency, 1.0, 1.0, gamma) * frequency
     te = physics.period_ratios(gamma).te
     depth = physics.GRAVITY * (te * np.maximum(_RELATIVE_DEPTHS, 1e-9)[:, np.newaxis]) ** 2
-    speed, left = physics.group_velocity(frequency, depth), physics.tma_factor(frequency, depth)
-    columns = {
-        "power": speed @ variance,
-        "tma_power": (speed * left) @ variance,
-        "tma_hs": np.sqrt(left @ variance),
-        "tma_te": (left / frequency) @ variance / (left @ variance),
-        "tma_tz": np.sqrt(left @ variance / ((left * frequency**2) @ variance)),
+    group_velocity = physics.group_velocity(frequency, depth)
+    tma = physics.tma_factor(frequency, depth)
+    tma_m0 = tma @ variance
+    quantities = {
+        "power": group_velocity @ variance,
+        "tma_power": (group_velocity * tma) @ variance,
+        "tma_hs": np.sqrt(tma_m0),
+        "tma_te": (tma / frequency) @ variance / tma_m0,
+        "tma_tz": np.sqrt(tma_m0 / ((tma * frequency**2) @ variance)),
     }
-    return {name: values / values[-1] for name, values in columns.items()}
+    return {name: values / values[-1] for name, values in quantities.items()}
 
 
 @lru_cache
-def _table(column: str, gamma: float, dtype: np.dtype[Any]) -> tuple[Array, float]:
-    values = _ratios(gamma)[column]
-    rows = np.column_stack([values, np.diff(values, append=values[-1])]).astype(dtype)
-    return rows, float(1 / _RELATIVE_DEPTHS[1] / np.sqrt(physics.GRAVITY))
+def _build_table(quantity: str, gamma: float, dtype: np.dtype[Any]) -> tuple[Array, float]:
+    """Return the table for `_scale_by_table`, and its number of rows per unit of √h / Te."""
+    ratios = _compute_depth_ratios(gamma)[quantity]
+    table = np.column_stack([ratios, np.diff(ratios, append=ratios[-1])]).astype(dtype)
+    return table, float(1 / _RELATIVE_DEPTHS[1] / np.sqrt(physics.GRAVITY))
 
 
-def at_depth(values: Array, column: str, te: Array, depth: Array, context: Context) -> Array:
-    """Deep-water `values` times one column of the table over h/(g Te²)."""
+def _scale_to_depth(
+    values: Array, quantity: str, te: Array, depth: Array, context: Context
+) -> Array:
+    """Convert the deep-water values of a tabulated quantity to those at the depth."""
     shape = np.broadcast_shapes(np.shape(values), np.shape(te), depth.shape)
     values = as_kernel_array(values, shape)
-    table, per_root_depth = _table(column, context.gamma, values.dtype)
-    reach = as_kernel_array(
-        np.sqrt(depth, dtype=values.dtype) * per_root_depth, (len(depth), shape[1])
-    )
-    return _scale_by_table(
-        values, as_kernel_array(np.asarray(te, values.dtype), shape), reach, table
-    )
+    table, rows_per_unit = _build_table(quantity, context.gamma, values.dtype)
+    root_depth = np.sqrt(depth, dtype=values.dtype) * rows_per_unit
+    root_depth = as_kernel_array(root_depth, (len(depth), shape[1]))
+    te = as_kernel_array(np.asarray(te, values.dtype), shape)
+    return _scale_by_table(values, te, root_depth, table)
 
 
-def bulk_power(hs: Array, te: Array, depth: Array, context: Context) -> Array:
-    """The power of sea states that are at this depth."""
-    return at_depth(deep_power(hs, te, context), "power", te, depth, context)
+def compute_bulk_power(hs: Array, te: Array, depth: Array, context: Context) -> Array:
+    """Return the power in W/m of sea states at this depth, for the assumed spectral shape."""
+    return _scale_to_depth(_compute_deep_power(hs, te, context), "power", te, depth, context)
 
 
-def _from_spectrum(sea: SeaStates, depth: Array, context: Context) -> SeaStates:
+def _add_spectral_power(sea: SeaStates, depth: Array, context: Context) -> SeaStates:
     assert sea.spectrum is not None
     frequency = sea.spectrum.frequency
-    speed = physics.group_velocity(np.maximum(frequency, 1e-9), depth[..., np.newaxis]) * (
-        frequency > 0
-    )
-    flux = (speed[..., np.newaxis, :] @ sea.spectrum.variance)[..., 0, :] * (
-        context.rho * physics.GRAVITY
-    )
-    return replace(sea, power=flux.sum(axis=-1), extra={**sea.extra, "power_by_direction": flux})
+    group_velocity = physics.group_velocity(np.maximum(frequency, 1e-9), depth[..., np.newaxis])
+    group_velocity = group_velocity * (frequency > 0)  # A band at 0 Hz has no power.
+    variance_flux = (group_velocity[..., np.newaxis, :] @ sea.spectrum.variance)[..., 0, :]
+    power_by_direction = variance_flux * (context.rho * physics.GRAVITY)
+    extra = {**sea.extra, "power_by_direction": power_by_direction}
+    return replace(sea, power=power_by_direction.sum(axis=-1), extra=extra)
 
 
-def with_spectrum(sea: SeaStates, spectrum: Spectrum) -> SeaStates:
-    """With this spectrum, and its height and mean periods. A calm keeps the periods that it had."""
+def replace_spectrum(sea: SeaStates, spectrum: Spectrum) -> SeaStates:
+    """Return the sea states with a new spectrum, and its Hs, Te and Tz. A calm keeps its Te."""
     bulk = physics.spectral_parameters(spectrum.frequency, spectrum.variance.sum(axis=-1), 1.0)
-    te, tz = np.where(bulk.hm0 > 0, bulk.te, sea.te), np.where(bulk.hm0 > 0, bulk.tz, 1)
+    has_waves = bulk.hm0 > 0
+    te = np.where(has_waves, bulk.te, sea.te)
+    tz = np.where(has_waves, bulk.tz, 1)
     return replace(sea, hs=bulk.hm0, te=te, tz=tz, spectrum=spectrum)
 
 
-def _deep(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
+def _apply_deep(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
     if sea.spectrum:
-        return _from_spectrum(sea, np.full((1, 1), np.inf), context)
-    return replace(sea, power=deep_power(sea.hs, sea.te, context))
+        return _add_spectral_power(sea, np.full((1, 1), np.inf), context)
+    return replace(sea, power=_compute_deep_power(sea.hs, sea.te, context))
 
 
-def _finite_depth(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
+def _apply_finite_depth(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
     if sea.spectrum:
-        return _from_spectrum(sea, seabed.depth, context)
-    return replace(sea, power=bulk_power(sea.hs, sea.te, seabed.depth, context))
+        return _add_spectral_power(sea, seabed.depth, context)
+    return replace(sea, power=compute_bulk_power(sea.hs, sea.te, seabed.depth, context))
 
 
-def _tma(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
+def _apply_tma(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
     depth = seabed.depth
     if sea.spectrum:
-        frequency = sea.spectrum.frequency
-        left = physics.tma_factor(np.maximum(frequency, 1e-9), depth[..., np.newaxis])
-        spectrum = replace(sea.spectrum, variance=sea.spectrum.variance * left[..., np.newaxis])
-        return _from_spectrum(with_spectrum(sea, spectrum), depth, context)
-    deep = deep_power(sea.hs, sea.te, context)
+        tma = physics.tma_factor(np.maximum(sea.spectrum.frequency, 1e-9), depth[..., np.newaxis])
+        spectrum = replace(sea.spectrum, variance=sea.spectrum.variance * tma[..., np.newaxis])
+        return _add_spectral_power(replace_spectrum(sea, spectrum), depth, context)
+    deep_power = _compute_deep_power(sea.hs, sea.te, context)
     return replace(
         sea,
-        power=at_depth(deep, "tma_power", sea.te, depth, context),
-        hs=at_depth(sea.hs, "tma_hs", sea.te, depth, context),
-        te=at_depth(sea.te, "tma_te", sea.te, depth, context),
-        tz=None if sea.tz is None else at_depth(sea.tz, "tma_tz", sea.te, depth, context),
+        power=_scale_to_depth(deep_power, "tma_power", sea.te, depth, context),
+        hs=_scale_to_depth(sea.hs, "tma_hs", sea.te, depth, context),
+        te=_scale_to_depth(sea.te, "tma_te", sea.te, depth, context),
+        tz=None if sea.tz is None else _scale_to_depth(sea.tz, "tma_tz", sea.te, depth, context),
     )
 
 
 def check_spectral_shape(context: Context) -> Iterator[Note]:
+    """State the assumed spectral shape, if the input has no spectra."""
     if "frequency" not in context.axes:
         shape = "Pierson–Moskowitz" if context.gamma == 1 else f"JONSWAP with γ = {context.gamma:g}"
         yield Note(f"The effect of depth is that on a spectrum of one shape, {shape}.")
 
 
+def _start_breaking(cells: int, context: Context) -> dict[str, Any]:
+    return {"power": np.zeros(cells), "breaking_power": np.zeros(cells)}
+
+
 def _update_breaking(state: dict[str, Any], batch: Batch, context: Context) -> None:
-    state["all"][batch.cells] += batch.total(batch.power)
-    if np.fmax.reduce(batch.sea.hs, axis=None) > BREAKER_INDEX * batch.seabed.depth.min():
-        broken = batch.sea.hs > BREAKER_INDEX * batch.seabed.depth
-        state["broken"][batch.cells] += batch.total(batch.power * broken)
+    hs, depth = batch.sea.hs, batch.seabed.depth
+    state["power"][batch.cells] += batch.total(batch.power)
+    if np.fmax.reduce(hs, axis=None) > BREAKER_INDEX * depth.min():
+        is_breaking = hs > BREAKER_INDEX * depth
+        state["breaking_power"][batch.cells] += batch.total(batch.power * is_breaking)
 
 
 def _finish_breaking(state: dict[str, Any], context: Context) -> dict[str, Flag]:
@@ -184,28 +208,28 @@ def _finish_breaking(state: dict[str, Any], context: Context) -> dict[str, Flag]
         "over a tenth of the power is in seas too high for the depth (Hs > 0.55 h), which "
         "would break"
     )
-    return {"breaking": Flag(state["broken"] > 0.1 * state["all"], reason)}
+    return {"breaking": Flag(state["breaking_power"] > 0.1 * state["power"], reason)}
 
 
-_BREAKING = Metric(
+_BREAKING_FLAG = Metric(
     name="breaking",
-    start=lambda cells, context: {"all": np.zeros(cells), "broken": np.zeros(cells)},
+    start=_start_breaking,
     update=_update_breaking,
     finish=_finish_breaking,
-    smooth=True,  # A climate's few sea states place the edge well enough for a flag.
+    smooth=True,  # A climate's few sea states resolve the breaking limit well enough for a flag.
 )
 
 DEEP = Transform(
-    name="deep", summary="Deep water: J = ρg² Hs² Te / 64π", apply=_deep, smooth=True, rank=1
+    name="deep", summary="Deep water: J = ρg² Hs² Te / 64π", apply=_apply_deep, smooth=True, rank=1
 )
 
 FINITE_DEPTH = Transform(
     name="finite-depth",
     summary="The sea states are those at the depth: J = ρg ∫ S c_g df",
-    apply=_finite_depth,
+    apply=_apply_finite_depth,
     needs=("depth",),
     smooth=True,
-    metric=_BREAKING,
+    metric=_BREAKING_FLAG,
     check=check_spectral_shape,
     rank=2,
 )
@@ -213,7 +237,7 @@ FINITE_DEPTH = Transform(
 TMA = Transform(
     name="tma",
     summary="Deep-water sea states, cut to the depth by the TMA factor",
-    apply=_tma,
+    apply=_apply_tma,
     needs=("depth",),
     smooth=True,
     check=check_spectral_shape,

@@ -1,9 +1,17 @@
-"""Transform `matrix`: the user's own table of wave-model runs (Margheritini et al., III.E)."""
+"""Transform `matrix`: transfer sea states inshore with a table of the user's wave-model runs.
 
-from collections.abc import Iterator, Sequence
+The transfer coefficient K = nearshore Hs / offshore Hs is interpolated linearly between the runs,
+in Hs, Tp and direction. Outside them it is that of the nearest run. The period is not changed.
+
+Source: Margheritini, Frigaard and Stratigaki (2011), "Characterization of wave climate at Hanstholm
+location with focus on the ratio between average and extreme waves heights", section III.E.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -26,79 +34,113 @@ from wavemap import (
 
 from ..tables.runs import Runs, read_runs
 from ..tables.sheets import SHEET
-from .at_depth import bulk_power
+from .at_depth import compute_bulk_power
 
-_MOSTLY = 0.5
-_ASIDE, _ASIDE_DEGREES = 0.15, 15
-"""How far a sea state may lie off the line or plane of the runs: in Hs and Tp, and in direction."""
-_FURTHEST_TURN = 45
-"""In degrees. Runs that are over twice this apart say nothing of what lies between them."""
-_MOST_STAND_INS = 24
-"""Directions tried for a sea state that has none. Each costs an interpolation."""
-_UNDIRECTED = 0.05
-"""A share with no direction that is too small to move the mean."""
+# The runs may lie on a line or in a plane. A sea state may be this far from it: as a fraction of
+# Hs and Tp, and in degrees of direction.
+_MAX_RELATIVE_OFFSET = 0.15
+_MAX_DIRECTION_OFFSET = 15
+# In degrees. Runs that are more than twice this far apart say nothing about what lies between them.
+_MAX_ANGLE_TO_RUN = 45
+# The most directions that are tried for a sea state that has none. Each costs an interpolation.
+_MAX_TRIAL_DIRECTIONS = 24
+# A cell is flagged if a larger share of the time is outside the table.
+_MAX_OUTSIDE_SHARE = 0.5
+# A smaller share with no direction cannot change the mean much.
+_MAX_UNDIRECTED_SHARE = 0.05
+
+
+class _Subspace(NamedTuple):
+    """The line, plane or volume of (Hs, Tp, direction) that the runs span."""
+
+    origin: Array
+    projection: Array
+    """The matrix from an offset from the origin to coordinates in the subspace."""
+    inverse: Array
+    """The matrix from those coordinates back to an offset."""
+    interpolate: Callable[[Array], Array]
+    """Returns K at some coordinates, or NaN outside the runs."""
+    find_nearest: Callable[[Array], Array]
+    """Returns the K of the nearest run."""
 
 
 @dataclass(frozen=True)
 class _Interpolator:
-    """The ratio of heights, linear between runs in Hs, Tp and direction, else the nearest run's."""
+    """Interpolates the transfer coefficient K between the runs."""
 
     runs: Runs
 
     @cached_property
-    def _middle(self) -> tuple[float, bool]:
-        """The direction opposite the widest gap, and whether the runs go all the way round."""
-        around = np.unique(self.runs.direction % 360)
-        gaps = np.diff(around, append=around[0] + 360)
-        return float(around[np.argmax(gaps)] + gaps.max() / 2 + 180), bool(gaps.max() <= 90)
-
-    def _points(self, hs: Array, tp: Array, direction: Array) -> Array:
-        return np.column_stack([hs, tp, physics.angle_between(direction, self._middle[0])])
+    def directions(self) -> Array:
+        """The distinct directions of the runs, in ascending order."""
+        return np.unique(self.runs.direction % 360)
 
     @cached_property
-    def _fitted(self) -> tuple[Array, Array, Array, Any, Any]:
+    def _direction_gaps(self) -> Array:
+        return np.diff(self.directions, append=self.directions[0] + 360)
+
+    @cached_property
+    def _central_direction(self) -> float:
+        """The direction opposite the widest gap between the runs."""
+        gaps = self._direction_gaps
+        return float(self.directions[np.argmax(gaps)] + gaps.max() / 2 + 180)
+
+    def _stack_points(self, hs: Array, tp: Array, direction: Array) -> Array:
+        return np.column_stack([hs, tp, physics.angle_between(direction, self._central_direction)])
+
+    @cached_property
+    def _subspace(self) -> _Subspace:
         from scipy.interpolate import LinearNDInterpolator
         from scipy.spatial import KDTree
 
         runs = self.runs
-        points, ratio = self._points(runs.hs, runs.tp, runs.direction), runs.nearshore_hs / runs.hs
+        points = self._stack_points(runs.hs, runs.tp, runs.direction)
+        coefficient = runs.nearshore_hs / runs.hs
         span = np.ptp(points, axis=0)
         scale = np.divide(1, span, out=np.zeros(3), where=span > 0)
-        if self._middle[1]:
+        covers_circle = self._direction_gaps.max() <= 90
+        if covers_circle:  # Repeat the runs on both sides, so that interpolation wraps round.
             points = np.concatenate([points + np.array([0, 0, turn]) for turn in (-360, 0, 360)])
-            ratio = np.tile(ratio, 3)
-        origin = points.mean(axis=0)
+            coefficient = np.tile(coefficient, 3)
+
         # The runs may lie in a plane or on a line, as when each Hs has one Tp.
-        _, sizes, axes = np.linalg.svd((points - origin) * scale, full_matrices=False)
-        axes = axes[sizes > 1e-9 * sizes[0]]
-        basis, back = (axes * scale).T, axes * span
-        flat = (points - origin) @ basis
-        tree = KDTree(flat)
+        origin = points.mean(axis=0)
+        _, singular_values, axes = np.linalg.svd((points - origin) * scale, full_matrices=False)
+        axes = axes[singular_values > 1e-9 * singular_values[0]]
+        projection = (axes * scale).T
+        coordinates = (points - origin) @ projection
+        tree = KDTree(coordinates)
 
-        def nearest(at: Array) -> Array:
-            return np.asarray(ratio[tree.query(at)[1]])
+        def find_nearest(targets: Array) -> Array:
+            _, nearest_run = tree.query(targets)
+            return np.asarray(coefficient[nearest_run])
 
-        def along_line(at: Array) -> Array:
-            order = np.argsort(flat[:, 0])
-            return np.asarray(np.interp(at[:, 0], flat[order, 0], ratio[order], np.nan, np.nan))
+        def interpolate_on_line(targets: Array) -> Array:
+            order = np.argsort(coordinates[:, 0])
+            x, y = coordinates[order, 0], coefficient[order]
+            return np.asarray(np.interp(targets[:, 0], x, y, left=np.nan, right=np.nan))
 
-        linear = along_line if flat.shape[1] == 1 else LinearNDInterpolator(flat, ratio)
-        return origin, basis, back, linear, nearest
+        is_line = coordinates.shape[1] == 1
+        linear = interpolate_on_line if is_line else LinearNDInterpolator(coordinates, coefficient)
+        return _Subspace(origin, projection, axes * span, linear, find_nearest)
 
-    def __call__(self, hs: Array, tp: Array, direction: Array) -> tuple[Array, Array]:
-        """The ratio for flat arrays of finite sea states, and which are outside the table."""
-        origin, basis, back, linear, nearest = self._fitted
-        given = self._points(hs, tp, direction)
-        # A hair inwards, so that rounding cannot put a run outside its own table.
-        points = (given - origin) @ basis * (1 - 1e-6)
-        ratio = linear(points)
-        on_runs = origin + points @ back
-        allowed = on_runs * [_ASIDE, _ASIDE, 0] + [0, 0, _ASIDE_DEGREES]
-        outside = np.isnan(ratio) | np.any(np.abs(given - on_runs) > allowed, axis=1)
-        turns = physics.angle_between(direction[:, np.newaxis], np.unique(self.runs.direction))
-        outside |= np.abs(turns).min(axis=1) > _FURTHEST_TURN
-        ratio[outside] = nearest(points[outside])
-        return ratio, outside
+    def interpolate(self, hs: Array, tp: Array, direction: Array) -> tuple[Array, Array]:
+        """Return K for flat arrays of finite sea states, and which are outside the table."""
+        subspace = self._subspace
+        points = self._stack_points(hs, tp, direction)
+        # Move very slightly inwards, so that rounding cannot put a run itself outside the table.
+        coordinates = (points - subspace.origin) @ subspace.projection * (1 - 1e-6)
+        coefficient = subspace.interpolate(coordinates)
+
+        projected = subspace.origin + coordinates @ subspace.inverse
+        max_offset = projected * [_MAX_RELATIVE_OFFSET, _MAX_RELATIVE_OFFSET, 0]
+        max_offset[:, 2] += _MAX_DIRECTION_OFFSET
+        is_outside = np.isnan(coefficient) | np.any(np.abs(points - projected) > max_offset, axis=1)
+        angles = physics.angle_between(direction[:, np.newaxis], np.unique(self.runs.direction))
+        is_outside |= np.abs(angles).min(axis=1) > _MAX_ANGLE_TO_RUN
+
+        coefficient[is_outside] = subspace.find_nearest(coordinates[is_outside])
+        return coefficient, is_outside
 
 
 @dataclass
@@ -118,47 +160,62 @@ def _load_table(context: Context) -> _Interpolator:
     return file.table
 
 
-def _carried(hs: Array, tp: Array, direction: Array, context: Context) -> Array:
-    """For flat arrays of sea states: the heights, those before the limit, and which are outside."""
+def _transfer(hs: Array, tp: Array, direction: Array, context: Context) -> Array:
+    """Transfer flat arrays of sea states inshore.
+
+    The three rows of the result are Hs, Hs before it is limited, and 1 where outside the table.
+    """
     table = _load_table(context)
-    ratio, outside = table(hs, tp, direction)
+    coefficient, is_outside = table.interpolate(hs, tp, direction)
     if context.options["matrix_outside"] == "calm":
-        ratio[outside] = 0
-    # Above the highest run the waves are limited by depth, if anything, so they grow no more.
-    unlimited, top = hs * ratio, table.runs.nearshore_hs.max()
-    return np.array([np.where(outside, np.minimum(unlimited, top), unlimited), unlimited, outside])
+        coefficient[is_outside] = 0
+    hs_unlimited = hs * coefficient
+    # Above the highest run the waves are probably limited by depth, so they grow no further.
+    hs_limited = np.minimum(hs_unlimited, table.runs.nearshore_hs.max())
+    return np.array([np.where(is_outside, hs_limited, hs_unlimited), hs_unlimited, is_outside])
 
 
-def _from_all_sides(hs: Array, tp: Array, context: Context) -> Array:
-    """As `_carried`, with the mean power over the runs' directions, or over an even choice."""
-    around = np.unique(_load_table(context).runs.direction % 360)
-    around = around[:: -(-around.size // _MOST_STAND_INS)]
-    each = np.array([_carried(hs, tp, np.full(hs.size, way), context) for way in around])
-    return np.array([*np.sqrt(np.mean(each[:, :2] ** 2, axis=0)), each[:, 2].mean(axis=0)])
+def _transfer_undirected(hs: Array, tp: Array, context: Context) -> Array:
+    """Average `_transfer` over the directions of the runs, so as to keep the mean power."""
+    directions = _load_table(context).directions
+    stride = math.ceil(directions.size / _MAX_TRIAL_DIRECTIONS)
+    trials = np.array(
+        [_transfer(hs, tp, np.full(hs.size, angle), context) for angle in directions[::stride]]
+    )
+    rms_hs, rms_hs_unlimited = np.sqrt(np.mean(trials[:, :2] ** 2, axis=0))
+    return np.array([rms_hs, rms_hs_unlimited, trials[:, 2].mean(axis=0)])
 
 
 def _apply(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
     runs = _load_table(context).runs
-    given = (
-        sea.direction if sea.direction is not None and runs.has_directions else runs.direction[0]
+    if sea.direction is not None and runs.has_directions:
+        direction = sea.direction
+    else:
+        direction = runs.direction[0]
+    hs, tp, direction = np.broadcast_arrays(np.atleast_2d(sea.hs), np.asarray(sea.tp), direction)
+    has_waves = np.isfinite(hs + tp) & (hs > 0)
+    is_directed = has_waves & np.isfinite(direction)
+    is_undirected = has_waves & ~np.isfinite(direction)
+    is_missing = ~has_waves & (hs != 0)
+
+    inshore = np.zeros((3, *hs.shape))
+    inshore[:2, is_missing] = np.nan
+    inshore[:, is_directed] = _transfer(
+        hs[is_directed], tp[is_directed], direction[is_directed], context
     )
-    hs, tp, direction = np.broadcast_arrays(np.atleast_2d(sea.hs), np.asarray(sea.tp), given)
-    with_waves = np.isfinite(hs + tp) & (hs > 0)
-    known, undirected = with_waves & np.isfinite(direction), with_waves & ~np.isfinite(direction)
-    found = np.zeros((3, *hs.shape))
-    found[:2, ~with_waves & (hs != 0)] = np.nan
-    found[:, known] = _carried(hs[known], tp[known], direction[known], context)
-    if undirected.any():
-        found[:, undirected] = _from_all_sides(hs[undirected], tp[undirected], context)
-    height, unlimited, outside = found
+    if is_undirected.any():
+        inshore[:, is_undirected] = _transfer_undirected(
+            hs[is_undirected], tp[is_undirected], context
+        )
+    inshore_hs, hs_unlimited, outside = inshore
     extra = {
         "outside": outside,
-        "undirected": undirected,
-        "hs_unlimited": unlimited,
-        "hs_limit": np.fmax(height, runs.nearshore_hs.max()),
+        "undirected": is_undirected,
+        "hs_unlimited": hs_unlimited,
+        "hs_limit": np.fmax(inshore_hs, runs.nearshore_hs.max()),
     }
-    power = bulk_power(height, sea.te, seabed.depth, context)
-    return replace(sea, hs=height, power=power, spectrum=None, extra=extra)
+    power = compute_bulk_power(inshore_hs, sea.te, seabed.depth, context)
+    return replace(sea, hs=inshore_hs, power=power, spectrum=None, extra=extra)
 
 
 def _check(context: Context) -> Iterator[Note]:
@@ -175,42 +232,46 @@ def _check(context: Context) -> Iterator[Note]:
         yield Note(text, warning=True)
     elif runs.has_directions:
         yield Note("A sea state with no direction gets its mean power over the runs' directions.")
-    where = (
-        "at the depth"
-        if "depth" in context.has
-        else "by the deep-water formula, as no depth is known"
-    )
+    if "depth" in context.has:
+        formula = "at the depth"
+    else:
+        formula = "by the deep-water formula, as no depth is known"
     yield Note(
-        f"Hs is carried by the {runs.hs.size} runs in {runs.origin}, and power found {where}."
+        f"Hs is carried by the {runs.hs.size} runs in {runs.origin}, and power found {formula}."
     )
 
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
-    """`wholes` and their `undirected` parts are of the time, and the power offshore and inshore."""
     return {
-        name: np.zeros((n, cells)) for name, n in (("sums", 2), ("wholes", 3), ("undirected", 3))
+        "time_outside": np.zeros(cells),
+        "time": np.zeros(cells),
+        # The sums of time, offshore power and inshore power, and their parts with no direction.
+        "totals": np.zeros((3, cells)),
+        "undirected": np.zeros((3, cells)),
     }
 
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
-    state["sums"][:, batch.cells] += batch.total(batch.sea.extra["outside"]), batch.total()
-    wholes = np.ones(1), batch.offshore.hs**2 * batch.offshore.te, batch.power
-    state["wholes"][:, batch.cells] += [batch.total(whole) for whole in wholes]
-    if (undirected := batch.sea.extra["undirected"]).any():
-        state["undirected"][:, batch.cells] += [batch.total(undirected * whole) for whole in wholes]
+    state["time_outside"][batch.cells] += batch.total(batch.sea.extra["outside"])
+    state["time"][batch.cells] += batch.total()
+    terms = (np.ones(1), batch.offshore.hs**2 * batch.offshore.te, batch.power)
+    state["totals"][:, batch.cells] += [batch.total(term) for term in terms]
+    is_undirected = batch.sea.extra["undirected"]
+    if is_undirected.any():
+        state["undirected"][:, batch.cells] += [batch.total(is_undirected * term) for term in terms]
 
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
-    share = np.divide(*state["sums"])
+    share = state["time_outside"] / state["time"]
     return {
         "matrix_outside": Layer(
             share, "1", "share of the time outside the transformation table", role="diagnostic"
         ),
         "mostly_outside_table": Flag(
-            share > _MOSTLY, "over half of the sea states are outside the table"
+            share > _MAX_OUTSIDE_SHARE, "over half of the sea states are outside the table"
         ),
         "direction_assumed": Flag(
-            np.any(state["undirected"] > _UNDIRECTED * state["wholes"], axis=0),
+            np.any(state["undirected"] > _MAX_UNDIRECTED_SHARE * state["totals"], axis=0),
             "over 5 % of the time or of the power has no direction, and is taken to come evenly "
             "from those of the runs",
         ),
@@ -219,15 +280,14 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
 
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
     share = float(result["matrix_outside"].max())
-    fate = (
-        "count as calm"
-        if context.options["matrix_outside"] == "calm"
-        else "take the nearest run's ratio"
-    )
-    most = "Up to " if result["matrix_outside"].size > 1 else ""
+    if context.options["matrix_outside"] == "calm":
+        treatment = "count as calm"
+    else:
+        treatment = "take the nearest run's ratio"
+    prefix = "Up to " if result["matrix_outside"].size > 1 else ""
     yield Note(
-        f"{most}{100 * share:.1f} % of the sea states are outside the table, and {fate}.",
-        share > 0.05,
+        f"{prefix}{100 * share:.1f} % of the sea states are outside the table, and {treatment}.",
+        warning=share > 0.05,
     )
 
 

@@ -1,4 +1,12 @@
-"""Transform `nearshore`: shoaling, refraction over straight contours, and breaking."""
+"""Transform `nearshore`: shoaling, refraction and breaking over straight, parallel depth contours.
+
+Shoaling conserves the energy flux. Refraction follows Snell's law, sin α / c = constant, and leaves
+the fraction cos α₀ / cos α of the power. Depth-induced breaking then limits Hs to γ h, where γ is
+the breaker index. Bottom friction, diffraction and sheltering are left out.
+
+A spectrum is refracted band by band. A sea state without one is a single band at the period Te.
+Without a 2-D spectrum, the waves have a cos² spread about their mean direction.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -25,103 +33,136 @@ from wavemap import (
 
 from ..parsers import Number
 from . import refraction
-from .at_depth import BREAKER_INDEX, bulk_power, check_spectral_shape, with_spectrum
-from .refraction import Arrival
+from .at_depth import BREAKER_INDEX, check_spectral_shape, compute_bulk_power, replace_spectrum
+from .refraction import PowerShares
 
-_SOME = 0.05
-"""The share of the power past which a doubt is flagged."""
-_NEAR_LAND = 20_000
-"""The side in m of the box round a place in which land shelters it."""
-_EVENED_OUT = 0.5
-"""The COV under which it hangs on the few seas that do not break."""
+# A cell is flagged if a larger share of its power is not refracted, or not transformed at all.
+_MAX_UNTREATED_SHARE = 0.05
+# In m. Waves at an unknown depth count as coastal if there is land in a box of this side.
+_COASTAL_BOX_SIDE = 20_000
+# A lower COV depends on the few sea states that do not break.
+_LOW_COV = 0.5
 
 
-def _as_band(values: Array) -> Array:
+def _add_band_axes(values: Array) -> Array:
+    """Add axes of length 1 for frequency and direction."""
     return np.asarray(np.atleast_2d(values)[..., np.newaxis, np.newaxis])
 
 
-def _bands(sea: SeaStates, start: Array, context: Context) -> tuple[Array, Array, Array | None]:
-    """Power, period and direction, of shape (sample, cell, frequency, direction) or so.
+def _compute_band_periods(spectrum: Spectrum) -> Array:
+    return np.asarray(1 / np.maximum(spectrum.frequency, 1e-9)[:, np.newaxis])
 
-    With no spectrum a sea state is one band, at Te.
-    """
-    direction = None if sea.direction is None else _as_band(sea.direction)
+
+def _compute_power_per_variance(period: Array, depth: Array, context: Context) -> Array:
+    group_velocity = physics.group_velocity(1 / period, depth[..., np.newaxis, np.newaxis])
+    return np.asarray(context.rho * physics.GRAVITY * group_velocity)
+
+
+def _split_into_bands(
+    sea: SeaStates, offshore_depth: Array, context: Context
+) -> tuple[Array, Array, Array | None]:
+    """Return power, period and direction, on the axes (sample, cell, frequency, direction)."""
+    direction = None if sea.direction is None else _add_band_axes(sea.direction)
     if not sea.spectrum:
-        power = bulk_power(sea.hs, sea.te, start, context)
-        return _as_band(power), _as_band(sea.te), direction
-    period = 1 / np.maximum(sea.spectrum.frequency, 1e-9)[:, np.newaxis]
-    power = sea.spectrum.variance * _per_variance(period, start, context) * (period < 1e8)
-    return power, period, direction if sea.spectrum.direction is None else sea.spectrum.direction
+        power = compute_bulk_power(sea.hs, sea.te, offshore_depth, context)
+        return _add_band_axes(power), _add_band_axes(sea.te), direction
+    period = _compute_band_periods(sea.spectrum)
+    power_per_variance = _compute_power_per_variance(period, offshore_depth, context)
+    # A band at 0 Hz has no power.
+    power = sea.spectrum.variance * power_per_variance * (period < 1e8)
+    if sea.spectrum.direction is not None:
+        direction = sea.spectrum.direction
+    return power, period, direction
 
 
-def _per_variance(period: Array, depth: Array, context: Context) -> Array:
-    speed = physics.group_velocity(1 / period, depth[..., np.newaxis, np.newaxis])
-    return np.asarray(context.rho * physics.GRAVITY * speed)
+def _compute_power_shares(
+    incidence: Array,
+    period: Array,
+    depth: Array,
+    offshore_depth: Array,
+    *,
+    has_2d_spectrum: bool,
+    is_coast: bool,
+) -> PowerShares:
+    """Refract the bands that the seabed affects, and leave the others unchanged.
 
-
-def _arrival(
-    incidence: Array, period: Array, depth: Array, start: Array, *, rays: bool, is_coast: bool
-) -> Arrival:
-    """Where the way that the coast faces is only a slope's, deep water shelters from nothing.
-
-    A slope acts on waves that come up it from their own length in depth, where a sea's longer
-    ones feel it. It is taken for a coast that stops those that go down it only from half of that.
+    Unless `is_coast`, the contours are only those of a local slope, which has no effect in deep
+    water. A slope refracts waves that travel up it where the depth is under their deep-water
+    length, because the longer waves in the sea state feel it there. It stops waves that travel down
+    it, as a coast would, only where the depth is under half of that length.
     """
-    depth, start = (values[..., np.newaxis, np.newaxis] for values in (depth, start))
-    length = physics.GRAVITY * period**2 / (2 * np.pi)
-    felt = depth < np.where(np.abs(incidence) < 90, length, length / 2)
-    turns = np.isfinite(incidence) & (depth < start) & (is_coast | felt)
-    turned = (refraction.of_ray if rays else refraction.of_spread_sea)(
-        incidence, period, depth, start
-    )
-    if turns.all():
-        return turned
-    pairs = zip(turned, refraction.unturned(incidence), strict=True)
-    return Arrival(*(np.where(turns, *pair) for pair in pairs))
+    depth = depth[..., np.newaxis, np.newaxis]
+    offshore_depth = offshore_depth[..., np.newaxis, np.newaxis]
+    wavelength = physics.GRAVITY * period**2 / (2 * np.pi)
+    feels_slope = depth < np.where(np.abs(incidence) < 90, wavelength, wavelength / 2)
+    is_refracted = np.isfinite(incidence) & (depth < offshore_depth) & (is_coast | feels_slope)
+
+    refract = refraction.refract_ray if has_2d_spectrum else refraction.refract_spread_sea
+    refracted = refract(incidence, period, depth, offshore_depth)
+    if is_refracted.all():
+        return refracted
+    pairs = zip(refracted, refraction.skip_refraction(incidence), strict=True)
+    return PowerShares(*(np.where(is_refracted, new, unchanged) for new, unchanged in pairs))
 
 
-def _refracted(
-    sea: SeaStates, seabed: Seabed, depth: Array, start: Array, context: Context
+def _refract(
+    sea: SeaStates, seabed: Seabed, depth: Array, offshore_depth: Array, context: Context
 ) -> tuple[SeaStates, Array]:
-    """The sea with its new direction and what the metric needs, and each band's power."""
+    """Return the sea states with their new direction, and the power that arrives in each band."""
+    power, period, direction = _split_into_bands(sea, offshore_depth, context)
 
-    def summed(share: Array | float) -> Array:
+    def sum_power(share: Array | float) -> Array:
         return np.asarray((power * share).sum(axis=(-2, -1)))
 
-    power, period, direction = _bands(sea, start, context)
-    extra = {"offshore_power": summed(1), "carried": depth < start}
-    if direction is None or ("slope" not in context.has and _bearing(context) is None):
+    extra = {"offshore_power": sum_power(1), "carried": depth < offshore_depth}
+    if direction is None:
         return replace(sea, extra=extra), power
-    given = _bearing(context)
-    bearing = seabed.slope if given is None else np.full((1, 1), given)
+    coast_bearing = context.options["coast_bearing"]
+    if coast_bearing is None and "slope" not in context.has:
+        return replace(sea, extra=extra), power
+
+    bearing = seabed.slope if coast_bearing is None else np.full((1, 1), coast_bearing)
     incidence = physics.angle_between(direction, bearing[..., np.newaxis, np.newaxis])
-    rays = sea.spectrum is not None and sea.spectrum.direction is not None
-    arrival = _arrival(incidence, period, depth, start, rays=rays, is_coast=given is not None)
-    turned = bearing + np.degrees(np.arctan2(summed(arrival.alongshore), summed(arrival.onshore)))
-    extra |= {"leaving": summed(arrival.leaving), "undirected": summed(np.isnan(incidence))}
-    direction = np.where(np.isnan(turned), np.asarray(sea.direction), turned)
-    return replace(sea, direction=direction, extra=extra), power * arrival.kept
+    shares = _compute_power_shares(
+        incidence,
+        period,
+        depth,
+        offshore_depth,
+        has_2d_spectrum=sea.spectrum is not None and sea.spectrum.direction is not None,
+        is_coast=coast_bearing is not None,
+    )
+    mean_incidence = np.arctan2(sum_power(shares.alongshore), sum_power(shares.onshore))
+    new_direction = bearing + np.degrees(mean_incidence)
+    new_direction = np.where(np.isnan(new_direction), np.asarray(sea.direction), new_direction)
+    extra["leaving"] = sum_power(shares.leaving)
+    extra["undirected"] = sum_power(np.isnan(incidence))
+    return replace(sea, direction=new_direction, extra=extra), power * shares.arriving
 
 
-def _bearing(context: Context) -> float | None:
-    bearing: float | None = context.options["coast_bearing"]
-    return bearing
+def _shoal(
+    sea: SeaStates, band_power: Array, power: Array, depth: Array, context: Context
+) -> SeaStates:
+    """Return the sea states whose heights give this power at the depth."""
+    if not sea.spectrum:
+        power_at_unit_height = compute_bulk_power(np.ones((1, 1)), sea.te, depth, context)
+        return replace(sea, hs=np.sqrt(power / power_at_unit_height))
+    period = _compute_band_periods(sea.spectrum)
+    power_per_variance = _compute_power_per_variance(period, depth, context)
+    variance = band_power.sum(axis=-1, keepdims=True) / power_per_variance
+    return replace_spectrum(sea, Spectrum(variance=variance, frequency=sea.spectrum.frequency))
 
 
 def _apply(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
-    given = context.options["offshore_depth"]
-    start = np.full((1, 1), given) if given else seabed.source_depth
-    depth = np.minimum(seabed.depth, start)
-    sea, bands = _refracted(sea, seabed, depth, start, context)
-    power = bands.sum(axis=(-2, -1))
-    if sea.spectrum:
-        frequency = sea.spectrum.frequency
-        period = 1 / np.maximum(frequency, 1e-9)[:, np.newaxis]
-        variance = bands.sum(axis=-1, keepdims=True) / _per_variance(period, depth, context)
-        sea = with_spectrum(sea, Spectrum(variance=variance, frequency=frequency))
-    else:
-        sea = replace(sea, hs=np.sqrt(power / bulk_power(np.ones((1, 1)), sea.te, depth, context)))
-    limit = np.where(seabed.depth <= start, context.options["breaker_index"] * depth, np.inf)
+    stated_depth = context.options["offshore_depth"]
+    offshore_depth = np.full((1, 1), stated_depth) if stated_depth else seabed.source_depth
+    depth = np.minimum(seabed.depth, offshore_depth)
+
+    sea, band_power = _refract(sea, seabed, depth, offshore_depth, context)
+    power = band_power.sum(axis=(-2, -1))
+    sea = _shoal(sea, band_power, power, depth, context)
+
+    breaking_height = context.options["breaker_index"] * depth
+    limit = np.where(seabed.depth <= offshore_depth, breaking_height, np.inf)
     return replace(
         sea,
         hs=np.minimum(sea.hs, limit),
@@ -131,39 +172,46 @@ def _apply(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
     )
 
 
-def _prepare(cells: Cells, context: Context) -> dict[str, Array]:
-    """Which cells have felt the shore: those with land in them, or near and at no known depth."""
-    return {"coastal": cells.holds_land(0 if "source_depth" in context.has else _NEAR_LAND)}
+def _find_coastal_cells(cells: Cells, context: Context) -> dict[str, Array]:
+    """Find the cells whose input waves the shore has already affected.
+
+    They contain land, or they are near land and the depth of the input is not known.
+    """
+    box_side = 0 if "source_depth" in context.has else _COASTAL_BOX_SIDE
+    return {"coastal": cells.holds_land(box_side)}
 
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     extra = batch.sea.extra
-    carried = extra["offshore_power"] * extra["carried"]
+    offshore = extra["offshore_power"]
+    transformed = offshore * extra["carried"]
+    leaving = extra.get("leaving", np.zeros(1))
     undirected = extra.get("undirected", 0) * extra["carried"]
-    stayed = (extra["offshore_power"] - carried) * np.isfinite(batch.seabed.depth)
-    parts = extra["offshore_power"], carried, extra.get("leaving", np.zeros(1)), undirected, stayed
-    state["power"][:, batch.cells] += [batch.total(part) for part in parts]
+    unchanged = (offshore - transformed) * np.isfinite(batch.seabed.depth)
+    powers = (offshore, transformed, leaving, undirected, unchanged)
+    state["power"][:, batch.cells] += [batch.total(power) for power in powers]
 
 
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Flag]:
-    total, carried, leaving, undirected, stayed = state["power"]
+    offshore, transformed, leaving, undirected, unchanged = state["power"]
+    is_coastal = context.prepared["coastal"]
     return {
         "facing_away": Flag(
-            leaving > total / 2,
+            leaving > offshore / 2,
             "over half the offshore power heads away from the coast and is lost. That is right in "
             "a lee, but not on a bank or a flat shelf, where finite-depth suits better",
         ),
         "already_inshore": Flag(
-            context.prepared["coastal"] & (carried > 0) & (not context.options["offshore_depth"]),
+            is_coastal & (transformed > 0) & (not context.options["offshore_depth"]),
             "the input's waves are from beside the coast and have felt the shore, so nearshore "
             "refracts them a second time. Start from a cell further out, or use finite-depth",
         ),
         "not_refracted": Flag(
-            undirected > _SOME * total,
+            undirected > _MAX_UNTREATED_SHARE * offshore,
             "over 5 % of the power has no direction, or no slope to meet, and comes in whole",
         ),
         "not_carried": Flag(
-            stayed > _SOME * total,
+            unchanged > _MAX_UNTREATED_SHARE * offshore,
             "the depth is no less than that of the input's waves, so they stay as they are there, "
             "whichever way the coast faces. Give a smaller --depth, or --set offshore_depth",
         ),
@@ -171,9 +219,9 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Flag]:
 
 
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
-    if context.detailed and (result["power_cov"] < _EVENED_OUT).any():
+    if context.detailed and (result["power_cov"] < _LOW_COV).any():
         yield Note(
-            f"A COV under {_EVENED_OUT:g}, as where most seas break, rests on the lowest seas, "
+            f"A COV under {_LOW_COV:g}, as where most seas break, rests on the lowest seas, "
             "which a climate gives poorly. It may be out by a factor of two: use the record.",
             warning=True,
         )
@@ -181,15 +229,20 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
 
 def _check(context: Context) -> Iterator[Note]:
     options = context.options
-    start = "the input's own depth" if "source_depth" in context.has else "deep water"
     if options["offshore_depth"]:
         start = f"{options['offshore_depth']:g} m"
+    elif "source_depth" in context.has:
+        start = "the input's own depth"
+    else:
+        start = "deep water"
     yield Note(
         f"The waves are carried in from {start}, and break at Hs = {options['breaker_index']:g} h. "
         "Friction, diffraction and shelter are left out."
     )
     if "direction" not in context.has:
-        yield Note("The input has no directions, so there is no refraction: an upper bound.", True)
+        yield Note(
+            "The input has no directions, so there is no refraction: an upper bound.", warning=True
+        )
     elif options["coast_bearing"] is not None:
         yield Note(f"The coast faces {options['coast_bearing']:g}°.")
     elif "slope" in context.has:
@@ -226,7 +279,7 @@ NEARSHORE = Transform(
     metric=Metric(
         name="nearshore-doubts",
         start=lambda cells, context: {"power": np.zeros((5, cells))},
-        prepare=_prepare,
+        prepare=_find_coastal_cells,
         update=_update,
         finish=_finish,
         review=_review,

@@ -1,4 +1,7 @@
-"""What Snell's law leaves of waves that cross straight contours, as one ray or as a spread sea."""
+"""Refraction by Snell's law over straight, parallel contours, for one ray or for a spread sea.
+
+The angle of incidence is in degrees from the normal to the contours. Depths are in m.
+"""
 
 from functools import cache
 from typing import NamedTuple
@@ -9,80 +12,97 @@ from wavemap import Array, kernel, physics
 
 from ..arrays import as_kernel_array
 
-_ANGLES = np.arange(0.25, 360, 0.5)
-_DEEP_REACH = 2.0
-"""The √h / T, in √m/s, past which c is its deep-water value to 1e-13."""
-_LEVELS = 64
-"""Of √(1 − (c/c₀)²), in which the power that is left is smooth even in nearly deep water."""
+# The directions over which a spread sea is integrated, in degrees.
+_RAY_ANGLES = np.arange(0.25, 360, 0.5)
+# Beyond this √h / T, in √m/s, the phase speed c equals its deep-water value c₀ to within 1e-13.
+_DEEP_WATER_LIMIT = 2.0
+# The table has this many steps of √(1 − (c/c₀)²). The arriving power is a smooth function of that
+# variable, even in nearly deep water.
+_DEPTH_LEVELS = 64
 
 
-class Arrival(NamedTuple):
-    """Shares of the offshore power."""
+class PowerShares(NamedTuple):
+    """Fractions of the offshore power, after refraction."""
 
-    kept: Array
+    arriving: Array
     alongshore: Array
-    """What is kept, times the sine of its angle to the contours' normal."""
+    """The arriving fraction, times the sine of its angle to the normal."""
     onshore: Array
-    """The same with the cosine."""
+    """The arriving fraction, times the cosine of that angle."""
     leaving: Array
-    """What headed away from the coast."""
+    """The fraction that travels away from the coast."""
 
 
-def unturned(incidence: Array) -> Arrival:
+def skip_refraction(incidence: Array) -> PowerShares:
+    """Return the shares of waves that keep their power and their direction."""
     angle = np.radians(incidence)
-    return Arrival(np.ones(1), np.sin(angle), np.cos(angle), np.zeros(1))
+    return PowerShares(np.ones(1), np.sin(angle), np.cos(angle), np.zeros(1))
 
 
-def of_ray(incidence: Array, period: Array, depth: Array, start: Array) -> Arrival:
-    angle, coefficient = physics.refraction(incidence, period, depth, start)
-    kept, angle = coefficient**2, np.radians(angle)
+def refract_ray(
+    incidence: Array, period: Array, depth: Array, offshore_depth: Array
+) -> PowerShares:
+    """Refract waves that come from a single direction."""
+    degrees, coefficient = physics.refraction(incidence, period, depth, offshore_depth)
+    arriving = coefficient**2
+    angle = np.radians(degrees)
     leaving = np.cos(np.radians(incidence)) < 0
-    return Arrival(kept, kept * np.sin(angle), kept * np.cos(angle), leaving)
+    return PowerShares(arriving, arriving * np.sin(angle), arriving * np.cos(angle), leaving)
 
 
 @cache
-def _table() -> Array:
-    """`of_ray` averaged over a cos² spread, of shape (degree of incidence, level, share)."""
-    slowing = np.sqrt(1 - np.linspace(0, 1, _LEVELS + 1) ** 2).clip(1e-6, 1 - 1e-12)
-    depth = slowing * np.arctanh(slowing) * physics.GRAVITY / (2 * np.pi) ** 2  # For 1 s.
-    rays = of_ray(_ANGLES[:, np.newaxis], np.ones(1), depth, np.full(1, np.inf))
-    spread = physics.cos2_spreading(_ANGLES, np.arange(181)[:, np.newaxis])
-    spread /= spread.sum(axis=1, keepdims=True)
-    return np.stack([spread @ share for share in np.broadcast_arrays(*rays)], axis=-1)
+def _build_spread_table() -> Array:
+    """Average `refract_ray` over a cos² spread. The shape is (incidence, depth level, share)."""
+    speed_ratio = np.sqrt(1 - np.linspace(0, 1, _DEPTH_LEVELS + 1) ** 2).clip(1e-6, 1 - 1e-12)
+    # These depths give those ratios c/c₀, for a period of 1 s.
+    depth = speed_ratio * np.arctanh(speed_ratio) * physics.GRAVITY / (2 * np.pi) ** 2
+    rays = refract_ray(_RAY_ANGLES[:, np.newaxis], np.ones(1), depth, np.full(1, np.inf))
+    spreading = physics.cos2_spreading(_RAY_ANGLES, np.arange(181)[:, np.newaxis])
+    spreading /= spreading.sum(axis=1, keepdims=True)
+    return np.stack([spreading @ share for share in np.broadcast_arrays(*rays)], axis=-1)
 
 
 @cache
-def _speeds() -> tuple[Array, Array]:
-    """√h / T at even steps, and c over its deep-water value there."""
-    reach = np.linspace(0, _DEEP_REACH, 4097)
-    return reach, physics.phase_velocity(1, np.maximum(reach**2, 1e-12)) / physics.phase_velocity(1)
+def _build_speed_table() -> tuple[Array, Array]:
+    """Return evenly spaced values of √h / T, and c/c₀ at each."""
+    root_depth = np.linspace(0, _DEEP_WATER_LIMIT, 4097)
+    speed = physics.phase_velocity(1, np.maximum(root_depth**2, 1e-12))
+    return root_depth, speed / physics.phase_velocity(1)
+
+
+def _look_up_speed_ratio(period: Array, depth: Array) -> Array:
+    return np.asarray(np.interp(np.sqrt(depth) / period, *_build_speed_table()))
 
 
 @kernel
-def _look_up(table: Array, degrees: Array, levels: Array) -> Array:
-    """Bilinear, in a table of shape (degree, level, share). NaN is taken as 0."""
-    out = np.empty((table.shape[2], degrees.size))
-    for n in range(degrees.size):
-        degree = degrees[n] if degrees[n] > 0 else 0.0
-        level = levels[n] if levels[n] > 0 else 0.0
-        i, j = min(int(degree), table.shape[0] - 2), min(int(level), table.shape[1] - 2)
-        for share in range(len(out)):
-            low = table[i, j, share] + (level - j) * (table[i, j + 1, share] - table[i, j, share])
+def _interpolate_shares(table: Array, degrees: Array, levels: Array) -> Array:
+    """Interpolate the spread table bilinearly. A NaN angle or level is taken as 0."""
+    shares = np.empty((table.shape[2], degrees.size))
+    for point in range(degrees.size):
+        degree = degrees[point] if degrees[point] > 0 else 0.0
+        level = levels[point] if levels[point] > 0 else 0.0
+        i = min(int(degree), table.shape[0] - 2)
+        j = min(int(level), table.shape[1] - 2)
+        for share in range(len(shares)):
+            low = table[i, j, share]
+            low += (level - j) * (table[i, j + 1, share] - low)
             high = table[i + 1, j, share]
             high += (level - j) * (table[i + 1, j + 1, share] - high)
-            out[share, n] = low + (degree - i) * (high - low)
-    return out
+            shares[share, point] = low + (degree - i) * (high - low)
+    return shares
 
 
-def of_spread_sea(incidence: Array, period: Array, depth: Array, start: Array) -> Arrival:
-    """For a sea that is spread as cos² about an `incidence` from −180° to 180°."""
-    slowing = np.interp(np.sqrt(depth) / period, *_speeds())
-    if np.isfinite(start).any():
-        slowing = slowing / np.interp(np.sqrt(start) / period, *_speeds())
-    level = _LEVELS * np.sqrt(1 - np.minimum(slowing, 1) ** 2)
+def refract_spread_sea(
+    incidence: Array, period: Array, depth: Array, offshore_depth: Array
+) -> PowerShares:
+    """Refract waves with a cos² spread about an `incidence` between −180° and 180°."""
+    speed_ratio = _look_up_speed_ratio(period, depth)
+    if np.isfinite(offshore_depth).any():
+        speed_ratio = speed_ratio / _look_up_speed_ratio(period, offshore_depth)
+    level = _DEPTH_LEVELS * np.sqrt(1 - np.minimum(speed_ratio, 1) ** 2)
     shape = np.broadcast_shapes(incidence.shape, level.shape)
-    places = (
-        as_kernel_array(np.asarray(x, float), shape).ravel() for x in (np.abs(incidence), level)
-    )
-    kept, alongshore, onshore, leaving = _look_up(_table(), *places).reshape(-1, *shape)
-    return Arrival(kept, np.sign(incidence) * alongshore, onshore, leaving)
+    degrees = as_kernel_array(np.asarray(np.abs(incidence), float), shape).ravel()
+    levels = as_kernel_array(np.asarray(level, float), shape).ravel()
+    shares = _interpolate_shares(_build_spread_table(), degrees, levels)
+    arriving, alongshore, onshore, leaving = shares.reshape(-1, *shape)
+    return PowerShares(arriving, np.sign(incidence) * alongshore, onshore, leaving)

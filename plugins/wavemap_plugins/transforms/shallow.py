@@ -1,4 +1,12 @@
-"""Transform `shallow`: the small-kh formula of Myrhaug's shallow-water paper, with its limits."""
+"""Transform `shallow`: Myrhaug's formula for deep-water sea states at a depth h of a few metres.
+
+    J = (π² / 8) ρ h √(g h) (Hs / Tz)²
+
+It assumes that kh is small. Cells outside the paper's range of validity are flagged.
+
+Source: D. Myrhaug, "Estimation of wave power in shallow water using deep water wind and wave
+statistics".
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,44 +27,48 @@ from wavemap import (
     physics,
 )
 
-_LEAST_DEPTH_PER_HS = 1.85  # Eq. 24
-_STEEPEST = 0.04  # Eq. 22
-_HIGHEST_URSELL = 0.5  # Eq. 23
+# The limits of validity, from equations 24, 22 and 23 of the paper.
+_MIN_DEPTH_PER_HS = 1.85
+_MAX_STEEPNESS = 0.04
+_MAX_URSELL_NUMBER = 0.5
 
 
 def _apply(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
-    shallow = physics.shallow_water_power(sea.hs, sea.tz, seabed.depth, rho=context.rho)
-    deep = physics.deep_water_power(sea.hs, sea.te, rho=context.rho)
-    power = np.asarray(np.where(np.isinf(seabed.depth), deep, shallow))
-    return replace(sea, power=power, spectrum=None, extra={"deep_power": deep})
+    shallow_power = physics.shallow_water_power(sea.hs, sea.tz, seabed.depth, rho=context.rho)
+    deep_power = physics.deep_water_power(sea.hs, sea.te, rho=context.rho)
+    power = np.asarray(np.where(np.isinf(seabed.depth), deep_power, shallow_power))
+    return replace(sea, power=power, spectrum=None, extra={"deep_power": deep_power})
 
 
-def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
+def _update_limits(state: dict[str, Any], batch: Batch, context: Context) -> None:
     sea = batch.sea
-    steepness = physics.steepness(sea.hs, sea.tz)
-    parts = (
-        None,
+    has_waves = sea.hs > 0
+    terms = (
+        None,  # This sums the weights.
         sea.hs,
-        np.asarray(sea.tz) * (sea.hs > 0),
-        sea.hs > 0,
-        steepness,
+        np.asarray(sea.tz) * has_waves,
+        has_waves,
+        physics.steepness(sea.hs, sea.tz),
         batch.seabed.depth,
         batch.power,
         sea.extra["deep_power"],
     )
-    state["sums"][:, batch.cells] += [batch.total(part) for part in parts]
+    state["sums"][:, batch.cells] += [batch.total(term) for term in terms]
 
 
-def _finish(state: dict[str, Any], context: Context) -> dict[str, Flag]:
-    hs, tz, with_waves, steepness, depth, power, deep_power = state["sums"][1:] / state["sums"][0]
-    too_shallow = (depth < _LEAST_DEPTH_PER_HS * hs * (1 - 1e-6)) | (
-        physics.ursell_number(hs, tz / with_waves, depth) > _HIGHEST_URSELL
-    )
+def _finish_limits(state: dict[str, Any], context: Context) -> dict[str, Flag]:
+    means = state["sums"][1:] / state["sums"][0]
+    hs, tz, share_with_waves, steepness, depth, power, deep_power = means
+    is_below_min_depth = depth < _MIN_DEPTH_PER_HS * hs * (1 - 1e-6)
+    is_nonlinear = physics.ursell_number(hs, tz / share_with_waves, depth) > _MAX_URSELL_NUMBER
     return {
         "too_shallow": Flag(
-            too_shallow, "h < 1.85 E[Hs], or the mean sea's Ursell number exceeds 0.5"
+            is_below_min_depth | is_nonlinear,
+            "h < 1.85 E[Hs], or the mean sea's Ursell number exceeds 0.5",
         ),
-        "too_steep": Flag(steepness > _STEEPEST, "the mean steepness exceeds linear theory's 0.04"),
+        "too_steep": Flag(
+            steepness > _MAX_STEEPNESS, "the mean steepness exceeds linear theory's 0.04"
+        ),
         "too_deep": Flag(
             power > deep_power * (1 + 1e-6),
             "the shallow formula gives more than deep water does; use tma or finite-depth",
@@ -65,12 +77,13 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Flag]:
     }
 
 
-def _update_height(state: dict[str, Any], batch: Batch, context: Context) -> None:
+def _update_default_depth(state: dict[str, Any], batch: Batch, context: Context) -> None:
     state["sums"][:, batch.cells] += batch.total(batch.sea.hs), batch.total()
 
 
-def _least_depth(state: dict[str, Any], context: Context) -> dict[str, Layer]:
-    return {"depth": Layer(_LEAST_DEPTH_PER_HS * np.divide(*state["sums"]), "m", "depth")}
+def _finish_default_depth(state: dict[str, Any], context: Context) -> dict[str, Layer]:
+    total_hs, weight = state["sums"]
+    return {"depth": Layer(_MIN_DEPTH_PER_HS * (total_hs / weight), "m", "depth")}
 
 
 def _check(context: Context) -> Iterator[Note]:
@@ -88,15 +101,15 @@ SHALLOW = Transform(
     default_depth=Metric(
         name="least-depth",
         start=lambda cells, context: {"sums": np.zeros((2, cells))},
-        update=_update_height,
-        finish=_least_depth,
+        update=_update_default_depth,
+        finish=_finish_default_depth,
         smooth=True,
     ),
     metric=Metric(
         name="shallow-limits",
         start=lambda cells, context: {"sums": np.zeros((8, cells))},
-        update=_update,
-        finish=_finish,
+        update=_update_limits,
+        finish=_finish_limits,
         smooth=True,
     ),
     check=_check,
