@@ -61,9 +61,8 @@ def test_chart_states_the_duration():
 )
 def test_site_states_the_duration_for_a_record_of_any_step(cli, options, stated):
     hs, te = draw_sea_states(800)
-    xr.Dataset({"hs": ("time", hs), "te": ("time", te)}, {"time": make_times(800, 6)}).to_netcdf(
-        "a.nc"
-    )
+    record = xr.Dataset({"hs": ("time", hs), "te": ("time", te)}, {"time": make_times(800, 6)})
+    record.to_netcdf("a.nc")
     outcome = cli("site", "a.nc", *options, "--format", "none", "-o", "out")
     assert f"sea-state duration of {stated}" in " ".join(outcome.out.split())
     assert "no effect" not in outcome.err

@@ -1,3 +1,5 @@
+"""Fitting climates to records of wind and waves."""
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -18,7 +20,7 @@ from support import (
 )
 
 
-def weibull_wind(steps=3000):
+def make_weibull_wind(steps=3000):
     record = make_wind(steps=steps)
     shapes = np.linspace(1.2, 4, 12).reshape(3, 4)
     return record.assign(
@@ -27,8 +29,8 @@ def weibull_wind(steps=3000):
 
 
 @pytest.mark.parametrize("rounding", [6, 0])
-def test_the_wind_fit_is_scipys(rounding):
-    record = weibull_wind().round(rounding).clip(max=80)
+def test_the_wind_fit_agrees_with_scipy(rounding):
+    record = make_weibull_wind().round(rounding).clip(max=80)
     climate = wavemap.fit(record)
     for row, column in ((0, 0), (1, 2), (2, 3)):
         speeds = record["wind_speed"].values[:, row, column]
@@ -52,7 +54,7 @@ def test_the_fit_by_moments_keeps_the_mean_wind_and_the_power():
 @pytest.mark.parametrize(
     ("record", "prefix"), [(make_wind(steps=500), "wind"), (make_waves(500), "hs")]
 )
-def test_the_quality_layers_are_the_fit_over_the_record(record, prefix):
+def test_the_quality_layers_are_ratios_of_the_fit_to_the_record(record, prefix):
     climate, direct = wavemap.fit(record), wavemap.assess(record)
     mapped = wavemap.assess(climate)
     assert_close(
@@ -82,7 +84,7 @@ def test_the_fit_recovers_utsira_from_a_record_drawn_from_it():
     assert get_scalar(result, "sample_count") == count
 
 
-def test_a_fit_keeps_the_records_own_ratio_of_periods():
+def test_a_fit_keeps_the_records_ratio_of_te_to_tz():
     record = make_waves(2000)
     record["tz"] = record["te"] / 1.4
     assert_close(
@@ -92,53 +94,38 @@ def test_a_fit_keeps_the_records_own_ratio_of_periods():
 
 @pytest.mark.parametrize(
     ("record", "name", "prefix"),
-    [(weibull_wind(200), "wind_speed", "wind"), (make_waves(200), "hs", "hs")],
+    [(make_weibull_wind(200), "wind_speed", "wind"), (make_waves(200), "hs", "hs")],
 )
-def test_a_cell_that_cannot_be_fitted_is_blank_with_its_reason(record, name, prefix):
+def test_a_cell_that_cannot_be_fitted_is_blank_and_flagged(record, name, prefix):
     record = record.copy(deep=True)
-    record[name][:, 0, 0], record[name][5:, 0, 1] = 3.0, np.nan
+    record[name][:, 0, 0] = 3.0
+    record[name][5:, 0, 1] = np.nan
     climate = wavemap.fit(record)
-    assert (
-        climate[f"{prefix}_weibull_scale"].count()
-        == wavemap.assess(climate)["power_mean"].count()
-        == 10
-    )
-    assert np.argwhere(
-        is_flagged(climate, f"{prefix}_not_fitted", f"{prefix}_fit_flag")
-    ).tolist() == [[0, 0]]
-    assert np.argwhere(
-        is_flagged(climate, f"{prefix}_too_few_samples", f"{prefix}_fit_flag")
-    ).tolist() == [[0, 1]]
+    assert climate[f"{prefix}_weibull_scale"].count() == 10
+    assert wavemap.assess(climate)["power_mean"].count() == 10
+    not_fitted = is_flagged(climate, f"{prefix}_not_fitted", f"{prefix}_fit_flag")
+    assert np.argwhere(not_fitted).tolist() == [[0, 0]]
+    too_few = is_flagged(climate, f"{prefix}_too_few_samples", f"{prefix}_fit_flag")
+    assert np.argwhere(too_few).tolist() == [[0, 1]]
 
 
-def test_a_fitted_scatter_table_by_month_and_direction(cli):
+def test_a_table_by_month_and_direction_reproduces_its_record(cli):
     record = make_waves(1460, lat=[45.0], lon=[-30.0, -29.0], step=6)
-    record["hs"], record["te"] = np.floor(record["hs"] * 2) / 2 + 0.25, np.floor(record["te"]) + 0.5
+    record["hs"] = np.floor(record["hs"] * 2) / 2 + 0.25
+    record["te"] = np.floor(record["te"]) + 0.5
     record["direction"] = (record["direction"] / 30).round() * 30
     record.to_netcdf("a.nc")
-    assert (
-        cli(
-            "fit",
-            "a.nc",
-            "--method",
-            "scatter",
-            "--set",
-            "scatter_by=month,direction",
-            "-o",
-            "c.nc",
-        ).code
-        == 0
-    )
-    found, expected = (
-        wavemap.assess(path, metric=["variability", "direction"]) for path in ("c.nc", "a.nc")
-    )
+    split = "scatter_by=month,direction"
+    assert cli("fit", "a.nc", "--method", "scatter", "--set", split, "-o", "c.nc").code == 0
+    result = wavemap.assess("c.nc", metric=["variability", "direction"])
+    expected = wavemap.assess("a.nc", metric=["variability", "direction"])
     for name in ("power_mean", "power_cov", "power_monthly", "power_rose"):
-        assert_close(found[name], expected[name])
-    offsets = np.radians(np.arange(-14.5, 15))  # Each sector stands for its whole width.
+        assert_close(result[name], expected[name])
+    offsets = np.radians(np.arange(-14.5, 15))  # Directions are spread across each sector.
     angles = np.radians(record["direction"] - xr.DataArray(np.arange(360), dims="heading"))
     shares = sum(2 / (3 * np.pi) * (1 + np.cos(angles + offset)) ** 2 for offset in offsets) / 30
     assert_close(
-        found["power_directional"],
+        result["power_directional"],
         (compute_power(record) * shares).mean("time").max("heading"),
         1e-3,
     )
@@ -162,14 +149,13 @@ def test_a_climate_keeps_the_depth():
 
 @pytest.mark.parametrize("constants", [{"te_per_tp": 0.95}, {"gamma": 5}])
 def test_a_climate_is_mapped_with_the_constants_of_its_fit(constants, tmp_path):
-    """A device by Tp then yields the same whatever Te/Tp was."""
+    """The yield of a device whose matrix uses Tp then does not depend on the assumed Te/Tp."""
     record = make_waves(2000).rename(te="tp")
     device = save_text("Hs/Tp,6,8,10\n1,5,9,1\n3,20,70,9\n", tmp_path / "m.csv")
-    usual, found = (
-        wavemap.assess(wavemap.fit(record, **c), device=device) for c in ({}, constants)
-    )
-    assert_close(found["device_power"], usual["device_power"], 1e-4)
-    assert {name: found.attrs[name] for name in constants} == constants
+    default = wavemap.assess(wavemap.fit(record), device=device)
+    result = wavemap.assess(wavemap.fit(record, **constants), device=device)
+    assert_close(result["device_power"], default["device_power"], 1e-4)
+    assert {name: result.attrs[name] for name in constants} == constants
     overruled = wavemap.assess(
         wavemap.fit(record, **constants), device=device, gamma=1, te_per_tp=0.8
     )
@@ -177,10 +163,10 @@ def test_a_climate_is_mapped_with_the_constants_of_its_fit(constants, tmp_path):
 
 
 def test_a_weibull_wind_keeps_its_calms():
-    record = weibull_wind(4000).isel(lat=[2])
+    record = make_weibull_wind(4000).isel(lat=[2])
     record["wind_speed"][::4] = 0
     climate = wavemap.fit(record)
     assert_close(climate["wind_calm_share"], 0.25)
     shape, scale = climate["wind_weibull_shape"], climate["wind_weibull_scale"]
-    blowing = WIND_KW * scale**5 * special.gamma(1 + 5 / shape)
-    assert_close(wavemap.assess(climate)["power_mean"], 0.75 * blowing, 1e-4)
+    power_with_wind = WIND_KW * scale**5 * special.gamma(1 + 5 / shape)
+    assert_close(wavemap.assess(climate)["power_mean"], 0.75 * power_with_wind, 1e-4)

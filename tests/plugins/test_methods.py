@@ -1,4 +1,4 @@
-"""What the methods make of their inputs, and what their fits keep."""
+"""The sea states that the methods derive, and the properties that their fits preserve."""
 
 import numpy as np
 import pytest
@@ -66,7 +66,7 @@ def test_a_wind_sea_is_pierson_moskowitz_whatever_gamma_is(transform):
     )
 
 
-def test_the_mean_direction_of_a_spectrum_leans_to_where_its_power_is(tmp_path):
+def test_the_mean_direction_of_a_spectrum_is_weighted_by_power(tmp_path):
     """Two seas of one height: the one from the west has twice the period, so twice the power."""
     density = np.zeros((2, 3, 12))
     density[:, 0, 9] = density[:, 2, 0] = 1 / 32 / 0.05 / 30

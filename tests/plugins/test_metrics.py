@@ -1,3 +1,5 @@
+"""The metrics variability, percentiles, direction, device and extremes, and ranking by them."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,30 +27,26 @@ from wavemap._records.file_variable import FileVariable
 from wavemap_plugins.metrics import extreme_distributions
 
 
-def test_variability_against_xarray():
+def test_variability_agrees_with_xarray():
     record = make_waves(4 * 1200, step=6)  # Three years and a part.
-    result, watts = wavemap.assess(record, metric="variability"), compute_power(record)
-    monthly, seasonal = watts.groupby("time.month").mean(), watts.groupby("time.season").mean()
-    yearly = watts.groupby("time.year").mean()[:3]
+    result, power = wavemap.assess(record, metric="variability"), compute_power(record)
+    monthly, seasonal = power.groupby("time.month").mean(), power.groupby("time.season").mean()
+    yearly = power.groupby("time.year").mean()[:3]
     assert_close(result["power_monthly"], monthly)
     assert_close(result["power_seasonal"], seasonal.sel(season=["DJF", "MAM", "JJA", "SON"]))
     assert_close(result["power_yearly"][:3], yearly)
     assert result["power_yearly"].sel(year=2004).isnull().all()
     assert_close(
         result["monthly_variability"],
-        (monthly.max("month") - monthly.min("month")) / watts.mean("time"),
+        (monthly.max("month") - monthly.min("month")) / power.mean("time"),
     )
     assert_close(result["interannual_variability"], yearly.std("year") / yearly.mean("year"))
 
 
 def test_an_index_is_blank_if_a_month_is_missing():
     result = wavemap.assess(make_waves(800), metric="variability")
-    assert (
-        result[["monthly_variability", "seasonal_variability", "interannual_variability"]]
-        .to_array()
-        .isnull()
-        .all()
-    )
+    for name in ("monthly_variability", "seasonal_variability", "interannual_variability"):
+        assert result[name].isnull().all(), name
 
 
 @given(
@@ -65,25 +63,22 @@ def test_percentiles_are_within_one_percent(seed, scale, decimals):
     )
 
 
-def test_direction_against_a_sum_over_samples():
+def test_direction_agrees_with_a_sum_over_samples():
     record = make_waves(60, lat=[45.0], lon=[-30.0, -29.0])
     record["direction"] = (record["direction"] + 90) % 360  # About north.
-    result, watts = wavemap.assess(record, metric="direction"), compute_power(record).values
+    result, power = wavemap.assess(record, metric="direction"), compute_power(record).values
     sector = (record["direction"].values + 15) // 30 % 12
-    assert_close(result["power_rose"], [np.mean(watts * (sector == n), axis=0) for n in range(12)])
+    assert_close(result["power_rose"], [np.mean(power * (sector == n), axis=0) for n in range(12)])
+
+    # The axes are (time, lat, lon, heading, component of the cos² spread).
     offsets = np.radians(np.arange(-89.5, 90))
-    angles = (
-        np.radians(record["direction"].values)[..., None, None]
-        + offsets
-        - np.radians(np.arange(360))[:, None]
-    )
-    resolved = (
-        watts[..., None] * (np.maximum(np.cos(angles), 0) @ (np.cos(offsets) ** 2 / 90))
-    ).mean(axis=0)
+    components = np.radians(record["direction"].values)[..., None, None] + offsets
+    angles = components - np.radians(np.arange(360))[:, None]
+    resolved_share = np.maximum(np.cos(angles), 0) @ (np.cos(offsets) ** 2 / 90)
+    resolved = (power[..., None] * resolved_share).mean(axis=0)
     assert_close(result["power_directional"], resolved.max(axis=-1), 1e-3)
-    assert (
-        np.abs((result["power_direction"] - resolved.argmax(axis=-1) + 180) % 360 - 180).max() <= 1
-    )
+    error = (result["power_direction"] - resolved.argmax(axis=-1) + 180) % 360 - 180
+    assert np.abs(error).max() <= 1
 
 
 def test_sectors_sum_to_the_mean_though_some_directions_are_missing():
@@ -96,22 +91,14 @@ def test_sectors_sum_to_the_mean_though_some_directions_are_missing():
 
 def test_directions_from_neighbours_are_interpolated_as_vectors(tmp_path):
     buoy = make_steady_site(hs=2, te=8).assign_coords(time=make_times(2, 1, "2001-01-01 01:30"))
-    neighbours = [
-        save_netcdf(
-            make_steady_site(direction=0).assign(direction=("time", angles)), tmp_path / f"{n}.nc"
-        )
-        for n, angles in enumerate(([350.0, 10.0], [40.0, 40.0]))
-    ]
-    assert_close(
-        wavemap.open_dataset(buoy, directions_from=neighbours[0])["direction"][0] % 360 + 1, 1
-    )
-    assert (
-        get_scalar(
-            wavemap.assess(buoy.isel(time=[0]), metric="direction", directions_from=neighbours),
-            "power_direction",
-        )
-        == 20
-    )
+    neighbours = []
+    for number, angles in enumerate(([350.0, 10.0], [40.0, 40.0])):
+        neighbour = make_steady_site(direction=0).assign(direction=("time", angles))
+        neighbours.append(save_netcdf(neighbour, tmp_path / f"{number}.nc"))
+    direction = wavemap.open_dataset(buoy, directions_from=neighbours[0])["direction"][0]
+    assert_close(direction % 360 + 1, 1)  # The tolerance is relative, so avoid comparing with 0.
+    result = wavemap.assess(buoy.isel(time=[0]), metric="direction", directions_from=neighbours)
+    assert get_scalar(result, "power_direction") == 20
 
 
 MATRIX = "Hs\\Te,6,8,10\n1,10,20,30\n2,40,50,60\n3,70,80,100\n"
@@ -128,18 +115,16 @@ MATRIX = "Hs\\Te,6,8,10\n1,10,20,30\n2,40,50,60\n3,70,80,100\n"
         ({"hs": 3.6, "te": 8}, {}, 0),
     ],
 )
-def test_device(sea, options, expected, tmp_path):
-    result = wavemap.assess(
-        make_steady_site(**sea), device=save_text(MATRIX, tmp_path / "m.csv"), set=options
-    )
-    assert_close(
-        [get_scalar(result, name) for name in ("device_power", "device_energy", "capacity_factor")],
-        [expected, expected * 8.766, expected / 100],
-    )
+def test_device_output_is_read_from_the_power_matrix(sea, options, expected, tmp_path):
+    matrix = save_text(MATRIX, tmp_path / "m.csv")
+    result = wavemap.assess(make_steady_site(**sea), device=matrix, set=options)
+    assert_close(get_scalar(result, "device_power"), expected)
+    assert_close(get_scalar(result, "device_energy"), expected * 8.766)
+    assert_close(get_scalar(result, "capacity_factor"), expected / 100)
     assert get_scalar(result, "device_outside") == (expected == 0)
 
 
-def test_a_device_by_peak_period_in_megawatts(tmp_path):
+def test_a_matrix_by_peak_period_in_megawatts_is_converted(tmp_path):
     matrix = save_text("Power (MW)\nHs/Tp,8,10\n1,0.1,0.2\n2,0.3,0.4\n", tmp_path / "m.csv")
     assert_close(
         get_scalar(wavemap.assess(make_steady_site(hs=2, te=8.5), device=matrix), "device_power"),
@@ -147,7 +132,7 @@ def test_a_device_by_peak_period_in_megawatts(tmp_path):
     )
 
 
-def test_a_device_on_a_fitted_climate(tmp_path):
+def test_device_power_in_a_climate_agrees_with_random_sampling(tmp_path):
     random = np.random.default_rng(0)
     hs = 0.679 + 1.5 * random.weibull(1.15, 10**6)
     te = 1.20673 * np.exp(
@@ -155,17 +140,12 @@ def test_a_device_on_a_fitted_climate(tmp_path):
     )
     counts = np.histogram2d(hs, te, ([0.5, 1.5, 2.5, 3.5], [5, 7, 9, 11]))[0]
     expected = np.sum(counts * [[10, 20, 30], [40, 50, 60], [70, 80, 100]]) / 10**6
-    assert_close(
-        get_scalar(
-            wavemap.assess("utsira", device=save_text(MATRIX, tmp_path / "m.csv")), "device_power"
-        ),
-        expected,
-        0.01,
-    )
+    result = wavemap.assess("utsira", device=save_text(MATRIX, tmp_path / "m.csv"))
+    assert_close(get_scalar(result, "device_power"), expected, 0.01)
 
 
-def storms(excess):
-    """A storm every five days over 4 m, for each cell of the last two axes."""
+def make_storms(excess):
+    """Return a record with a storm over 4 m every five days. `excess` is (storm, lat, lon)."""
     record = make_waves(
         10 * len(excess),
         np.linspace(40, 50, excess.shape[1]),
@@ -187,7 +167,7 @@ FAMILIES = {
 @pytest.mark.parametrize("fit", ["likelihood", "least-squares"])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_upper_level_covers_the_truth_nine_times_in_ten(family, fit):
-    record = storms(FAMILIES[family].rvs((73, 25, 25), random_state=0))
+    record = make_storms(FAMILIES[family].rvs((73, 25, 25), random_state=0))
     options = {"storm_threshold": 4, "extreme_distribution": family, "extreme_fit": fit}
     result = wavemap.assess(record, metric="extremes", set=options)
     truth = 4 + FAMILIES[family].isf(1 / (73.05 * result["return_period"].values))[:, None, None]
@@ -198,39 +178,36 @@ def test_the_upper_level_covers_the_truth_nine_times_in_ten(family, fit):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_the_likelihood_fits_are_scipys(family):
+def test_the_likelihood_fits_agree_with_scipy(family):
     sample = np.sort(FAMILIES[family].rvs(150, random_state=1))
-    kind = FAMILIES[family].dist
-    expected = kind(*kind.fit(sample, **({} if family == "gumbel" else {"floc": 0}))).isf(1e-3)
-    ours = extreme_distributions.DISTRIBUTIONS[family]
-    assert_close(
-        ours.compute_level(
-            ours.fit(np.append(sample, np.nan)[np.newaxis], "likelihood"), np.log(1e3)
-        ),
-        expected,
-        1e-3,
-    )
+    reference = FAMILIES[family].dist
+    fixed = {} if family == "gumbel" else {"floc": 0}
+    expected = reference(*reference.fit(sample, **fixed)).isf(1e-3)
+    distribution = extreme_distributions.DISTRIBUTIONS[family]
+    fit = distribution.fit(np.append(sample, np.nan)[np.newaxis], "likelihood")
+    assert_close(distribution.compute_level(fit, np.log(1e3)), expected, 1e-3)
 
 
 def test_the_rate_of_storms_counts_only_time_with_data():
-    record = storms(FAMILIES["weibull"].rvs((60, 1, 2), random_state=0))
+    record = make_storms(FAMILIES["weibull"].rvs((60, 1, 2), random_state=0))
     late = record.isel(time=slice(300, None))
-    parted = [
+    parts = [
         record.isel(time=slice(300)),
         late.assign_coords(time=late["time"] + np.timedelta64(3000, "D")),
     ]
-    whole, gappy = (
-        wavemap.assess(r, metric="extremes", set={"storm_threshold": 4}) for r in (record, parted)
+    complete, gappy = (
+        wavemap.assess(r, metric="extremes", set={"storm_threshold": 4}) for r in (record, parts)
     )
     assert_close(gappy["storm_rate"], 365.25 / 5)
-    assert_close(gappy["hs_return"], whole["hs_return"])
+    assert_close(gappy["hs_return"], complete["hs_return"])
     assert_close(
-        whole["hs_operating"], np.sqrt(whole["power_mean"] / KW / record["te"].mean("time"))
+        complete["hs_operating"], np.sqrt(complete["power_mean"] / KW / record["te"].mean("time"))
     )
     assert_close(
-        whole["operating_ratio"], whole["hs_operating"] / whole["hs_return"].sel(return_period=50)
+        complete["operating_ratio"],
+        complete["hs_operating"] / complete["hs_return"].sel(return_period=50),
     )
-    assert_close(whole["tp_design_max"], np.sqrt(280 * whole["hs_return"] / 9.81))
+    assert_close(complete["tp_design_max"], np.sqrt(280 * complete["hs_return"] / 9.81))
 
 
 def test_too_few_storms_give_a_blank_with_a_reason():
@@ -240,7 +217,7 @@ def test_too_few_storms_give_a_blank_with_a_reason():
 
 
 @pytest.mark.parametrize(
-    ("given", "metric", "reason"),
+    ("source", "metric", "reason"),
     [
         ("ireland", "variability", "month"),
         ("portugal", "extremes", "dates"),
@@ -249,40 +226,27 @@ def test_too_few_storms_give_a_blank_with_a_reason():
     ],
 )
 def test_a_metric_that_cannot_work_is_refused_before_any_reading(
-    given, metric, reason, refused, monkeypatch
+    source, metric, reason, refused, monkeypatch
 ):
     save_netcdf(make_waves().drop_vars("direction"), "a.nc")
     monkeypatch.setattr(FileVariable, "read", None)
-    assert reason in refused(given, "--metric", metric)
+    assert reason in refused(source, "--metric", metric)
 
 
-def test_ranking(cli):
+def test_ranking_keeps_only_the_cells_within_a_depth_or_a_distance(cli):
     record = make_waves(lat=(39.0, 40.0), lon=(-12.0, -11.0, -10.0)).assign(
         depth=(("lat", "lon"), [[900, 800, 40], [950, 70, 60]])
     )
     save_netcdf(record, "a.nc")
-    assert (
-        cli(
-            "map",
-            "a.nc",
-            "-o",
-            "out",
-            "--format",
-            "none",
-            "--rank",
-            "power_cov",
-            "--lowest",
-            "--max-depth",
-            100,
-        ).code
-        == 0
-    )
-    table, result = pd.read_csv("out/ranking.csv"), xr.load_dataset("out/resource.nc")
+    output = ("-o", "out", "--format", "none")
+
+    outcome = cli("map", "a.nc", *output, "--rank", "power_cov", "--lowest", "--max-depth", 100)
+    assert outcome.code == 0
+    table = pd.read_csv("out/ranking.csv")
+    result = xr.load_dataset("out/resource.nc")
     assert_close(table["power_cov"], np.sort(result["power_cov"].values[result["depth"] <= 100]))
-    assert (
-        cli("map", "out/resource.nc", "-o", "out", "--format", "none", "--max-distance", 60).code
-        == 0
-    )
+
+    assert cli("map", "out/resource.nc", *output, "--max-distance", 60).code == 0
     (row,) = pd.read_csv("out/ranking.csv").itertuples()
     assert (row.lat, row.lon) == (39, -10)
     assert row.coast_km == pytest.approx(49, abs=3)  # To Cabo da Roca, at 38.78°N 9.50°W.
@@ -291,28 +255,28 @@ def test_ranking(cli):
 @pytest.mark.parametrize("mode", [-3, 0, 3])
 def test_gumbel_allows_for_the_storms_under_the_threshold(mode):
     """`mode` is that of the peaks, in scales over the threshold. 73 storms a year pass it."""
-    law, random = stats.gumbel_r(mode / 2, 0.5), np.random.default_rng(0)
-    record = storms(law.isf(law.sf(0) * random.random((146, 20, 20))))
+    gumbel, random = stats.gumbel_r(mode / 2, 0.5), np.random.default_rng(0)
+    record = make_storms(gumbel.isf(gumbel.sf(0) * random.random((146, 20, 20))))
     options = {"storm_threshold": 4, "extreme_distribution": "gumbel", "return_periods": 50}
     result = wavemap.assess(record, metric="extremes", set=options)
-    truth = 4 + law.isf(law.sf(0) / (73.05 * 50))
+    truth = 4 + gumbel.isf(gumbel.sf(0) / (73.05 * 50))
     # Near 0 the storms cannot rule out a longer tail, and the level errs on the safe side.
     assert 0.85 <= (result["hs_return_upper"] >= truth).mean() <= (0.98 if mode == 0 else 0.95)
     assert_close(result["hs_return"].median(), truth, 0.03)
 
 
-def test_the_gumbel_fit_is_that_of_a_general_optimiser():
+def test_the_gumbel_fit_agrees_with_a_general_optimiser():
     excess = stats.gumbel_r(0.2, 0.5).rvs(200, random_state=0)
     excess = excess[excess > 0]
     options = {"storm_threshold": 4, "extreme_distribution": "gumbel", "return_periods": 50}
-    result = wavemap.assess(storms(excess[:, None, None]), metric="extremes", set=options)
+    result = wavemap.assess(make_storms(excess[:, None, None]), metric="extremes", set=options)
     assert_close(
         get_scalar(result, "hs_return") - 4, cut_off_gumbel(excess, 1 / (73.05 * 50)), 1e-3
     )
 
 
-def weather(seed):
-    """Ten years of three-hourly heights whose storms last most of a day, in forty cells."""
+def make_weather(seed):
+    """Return ten years of three-hourly heights in forty cells. Storms last most of a day."""
     noise = np.random.default_rng(seed).normal(size=(29_220, 5, 8))
     level = signal.lfilter([1], np.poly([0.85, 0.85]), noise, axis=0)
     record = make_waves(29_220, np.arange(40.0, 45), np.arange(-40.0, -32))
@@ -320,18 +284,18 @@ def weather(seed):
 
 
 @pytest.mark.parametrize("lost", [0.3, 0.6])
-def test_dropouts_change_neither_the_rate_of_storms_nor_the_design_wave(lost):
-    record = weather(0)
+def test_short_gaps_change_neither_the_storm_rate_nor_the_design_wave(lost):
+    record = make_weather(0)
     gappy = record.where(np.random.default_rng(1).random(record["hs"].shape) > lost)
-    whole, found = (
+    complete, with_gaps = (
         wavemap.assess(r, metric="extremes").mean(["lat", "lon"]) for r in (record, gappy)
     )
-    assert_close(found["storm_rate"], whole["storm_rate"], 0.06)
-    assert_close(found["hs_return"], whole["hs_return"], 0.02)
+    assert_close(with_gaps["storm_rate"], complete["storm_rate"], 0.06)
+    assert_close(with_gaps["hs_return"], complete["hs_return"], 0.02)
 
 
-def test_storms_of_one_sample_are_lost_with_their_time():
-    record = storms(FAMILIES["weibull"].rvs((400, 4, 5), random_state=0))
+def test_gaps_do_not_bias_the_rate_of_storms_that_last_one_sample():
+    record = make_storms(FAMILIES["weibull"].rvs((400, 4, 5), random_state=0))
     record["hs"][1::10] = 1
     gappy = record.where(np.random.default_rng(1).random(record["hs"].shape) > 0.3)
     result = wavemap.assess(gappy, metric="extremes", set={"storm_threshold": 4})
@@ -341,54 +305,50 @@ def test_storms_of_one_sample_are_lost_with_their_time():
 @pytest.mark.parametrize(
     ("separation", "count"), [(0, 4), (2, 4), (3, 4), (4, 3), (6, 3), (7, 2), (48, 2), (60, 1)]
 )
-def test_storms_are_parted_by_the_hours_below_the_threshold(separation, count):
-    """The sea is low for 3 h and for 6 h. A dropout parts nothing, but 54 h with no data do."""
+def test_storms_are_declustered_by_the_hours_below_the_threshold(separation, count):
+    """The sea is low for 3 h and for 6 h. A short gap separates nothing, but one of 54 h does."""
     hs = [5, 5, 1, 5, np.nan, 5, 1, 1, 5, *[np.nan] * 18, 5, 1]
     record = xr.Dataset({"hs": ("time", hs), "te": ("time", [9.0] * 29)}, {"time": make_times(29)})
     options = {"storm_threshold": 4, "storm_separation": separation}
-    assert (
-        get_scalar(wavemap.assess(record, metric="extremes", set=options), "storm_count") == count
-    )
+    result = wavemap.assess(record, metric="extremes", set=options)
+    assert get_scalar(result, "storm_count") == count
 
 
-def test_a_design_wave_is_that_before_breaking_held_to_the_limit():
-    record = weather(0).isel(lat=[0], lon=[0, 1]).drop_vars("direction")
+def test_a_design_wave_is_fitted_before_breaking_and_then_limited():
+    record = make_weather(0).isel(lat=[0], lon=[0, 1]).drop_vars("direction")
     settings = {"transform": "nearshore", "depth": 16, "metric": "extremes"}
-    held, free = (
+    limited, unlimited = (
         wavemap.assess(
             record, **settings, set={"breaker_index": index, "return_periods": [0.5, 50]}
         )
         for index in (0.45, 99)
     )
-    assert (free["hs_return"][0] < 7.2).all() & (free["hs_return"][1] > 7.2).all()
+    assert (unlimited["hs_return"][0] < 7.2).all()
+    assert (unlimited["hs_return"][1] > 7.2).all()
     for name in ("hs_return", "hs_return_upper"):
-        assert_close(held[name], np.minimum(free[name], 7.2))
-    assert is_flagged(held, "height_limited", "extremes_flag").all()
+        assert_close(limited[name], np.minimum(unlimited[name], 7.2))
+    assert is_flagged(limited, "height_limited", "extremes_flag").all()
 
 
-def test_a_limit_that_a_transform_does_not_state_holds_too(tmp_path):
+def test_a_height_limit_that_a_transform_does_not_declare_is_detected(tmp_path):
     plugin = save_text(
         "import dataclasses, wavemap\n@wavemap.hookimpl\ndef wavemap_transforms():\n"
         "    return [wavemap.Transform(name='cap', apply=lambda sea, *_: "
         "dataclasses.replace(sea, hs=sea.hs.clip(0, 6), power=sea.hs))]\n",
         tmp_path / "cap.py",
     )
-    record = weather(0).isel(lat=[0], lon=[0, 1])
+    record = make_weather(0).isel(lat=[0], lon=[0, 1])
     assert_close(
         wavemap.assess(record, plugin=plugin, transform="cap", metric="extremes")["hs_return"], 6
     )
 
 
 def test_a_design_wave_too_high_for_the_depth_is_flagged():
-    record = weather(0).isel(lat=0, lon=0)
-    assert [
-        is_flagged(
-            wavemap.assess(record, depth=depth, metric="extremes"),
-            "above_breaking",
-            "extremes_flag",
-        ).item()
-        for depth in (12, 40)
-    ] == [True, False]
+    record = make_weather(0).isel(lat=0, lon=0)
+    shallow = wavemap.assess(record, depth=12, metric="extremes")
+    assert is_flagged(shallow, "above_breaking", "extremes_flag").item()
+    deep = wavemap.assess(record, depth=40, metric="extremes")
+    assert not is_flagged(deep, "above_breaking", "extremes_flag").item()
 
 
 @pytest.mark.parametrize(
@@ -399,7 +359,7 @@ def test_a_design_wave_too_high_for_the_depth_is_flagged():
         ({}, {}, False),
     ],
 )
-def test_design_waves_from_a_reanalysis_say_so(names, attributes, warned):
+def test_design_waves_from_a_reanalysis_get_a_warning(names, attributes, warned):
     record = make_waves().rename(names).assign_attrs(attributes)
     for data in (record, wavemap.open_dataset(record)):
         warnings = wavemap.assess(data, metric="extremes").attrs["warnings"]

@@ -1,4 +1,4 @@
-"""The heights, periods and limits that the transforms give beside the power."""
+"""The heights, periods and limits that the transforms give in addition to the power."""
 
 import numpy as np
 import pytest
@@ -7,14 +7,14 @@ import wavemap
 from support import assert_close, get_scalar, is_flagged, make_steady_site, save_text
 from theory import jonswap_bands, kitaigorodskii, pm_power
 
+# These runs multiply every height by 0.8.
 RUNS = "hs,tp,hs_nearshore\n1,6,0.8\n1,12,0.8\n3,6,2.4\n3,12,2.4\n"
-"""Every height falls to 0.8 of itself."""
 
 
 @pytest.mark.parametrize("depth", [3, 20])
-def test_tma_leaves_the_height_and_energy_period_of_the_cut_spectrum(depth, tmp_path):
+def test_tma_gives_the_hs_and_te_of_the_reduced_spectrum(depth, tmp_path):
     frequency, variance = jonswap_bands(2, 10, 1)
-    left = variance * kitaigorodskii(frequency, depth)
+    tma_variance = variance * kitaigorodskii(frequency, depth)
     device = save_text("Hs/Te,1,21\n0,1,21\n9,1,21\n", tmp_path / "m.csv")  # It gives Te as kW.
     result = wavemap.assess(
         make_steady_site(hs=2, te=10),
@@ -25,14 +25,14 @@ def test_tma_leaves_the_height_and_energy_period_of_the_cut_spectrum(depth, tmp_
     )
     assert_close(
         [get_scalar(result, "hs_mean"), get_scalar(result, "device_power")],
-        [4 * np.sqrt(left.sum()), left @ (1 / frequency) / left.sum()],
+        [4 * np.sqrt(tma_variance.sum()), tma_variance @ (1 / frequency) / tma_variance.sum()],
         2e-4,
     )
 
 
 @pytest.mark.parametrize(("ursell", "too_shallow"), [(0.49, False), (0.51, True)])
 def test_shallow_flags_a_long_low_sea_by_its_ursell_number(ursell, too_shallow):
-    """Myrhaug, shallow water, Eq. 23. The depth is about 5 Hs, well over the least of Eq. 24."""
+    """Myrhaug, shallow water, Eq. 23. The depth is about 5 Hs, well above the limit in Eq. 24."""
     depth = (0.062 * 1 * 10**2.5 / ursell) ** (1 / 2.25)
     result = wavemap.assess(make_steady_site(hs=1, tz=10), transform="shallow", depth=depth)
     assert is_flagged(result, "too_shallow").item() == too_shallow

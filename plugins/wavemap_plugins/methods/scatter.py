@@ -5,7 +5,7 @@ a threshold (`context.detailed`), sea states are spread within each bin: see `sc
 
 In a file the table is `scatter_probability(state, …)`. Its coordinates along `state` are
 `scatter_hs`, one of `scatter_te`, `scatter_tp`, `scatter_tz` and `scatter_tm01`, and optionally
-`scatter_direction` and `scatter_month`. `scatter_hs_width` and the like give the bin widths.
+`scatter_direction` and `scatter_month`. Coordinates such as `scatter_hs_width` give widths.
 """
 
 from collections.abc import Iterator
