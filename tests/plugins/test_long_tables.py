@@ -14,7 +14,7 @@ COUNT = 700
 
 @pytest.fixture(autouse=True)
 def short_ends(monkeypatch):
-    for name, value in (("_HEAD", 120), ("_TAIL", 30), ("_LONG", 400)):
+    for name, value in (("_HEAD_LINES", 120), ("_TAIL_LINES", 30), ("_LONG_TABLE_LINES", 400)):
         monkeypatch.setattr(rows, name, value)
 
 
@@ -96,7 +96,7 @@ def test_it_is_read_as_it_would_be_row_by_row(name, tmp_path, monkeypatch):
     path = save_text(TABLES[name], tmp_path / "long.csv")
     assert (rows.read_sheets(path)[0].bulk is None) == (name == "an open quote")
     quick = outcome(path)
-    monkeypatch.setattr(rows, "_LONG", np.inf)
+    monkeypatch.setattr(rows, "_LONG_TABLE_LINES", np.inf)
     slow = outcome(path)
     assert isinstance(slow, str) == name.startswith(
         ("a bad", "a long row", "a filled", "another", "cut", "a unit")

@@ -1,4 +1,4 @@
-"""Reader `parquet`: a table whose columns have their types, and are then taken as a CSV's are."""
+"""The reader `parquet`. Its columns have types, but are otherwise interpreted as a CSV's are."""
 
 import itertools
 from collections.abc import Collection, Iterator
@@ -13,8 +13,8 @@ import xarray as xr
 from wavemap import InputError, NotDataError, Note, Reader, Reading
 
 from ..messages import format_list, import_optional
-from ..tables.columns import Column, Parsed, Table, parse_column_header
-from ..tables.layouts import from_table
+from ..tables.columns import Column, ParsedCells, Table, parse_column_header
+from ..tables.layouts import convert_table
 from ..tables.long_format import is_long_format
 from ..tables.rows import decode_head
 from ..tables.values import is_flag
@@ -27,6 +27,7 @@ MAX_ROWS = 10_000_000
 MAX_CELLS = 60_000_000
 MAX_UNPACKED_BYTES = 2**30
 
+# The value in a folder's name for rows whose partition key is null.
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -35,26 +36,31 @@ def _read_text(values: Any) -> list[str]:
     cells: list[str] = []
     for chunk in values.chunks:
         encoded = chunk.dictionary_encode()
-        texts = [str(value).strip() for value in encoded.dictionary.to_pylist()]
-        codes = encoded.indices.cast("int64").fill_null(len(texts)).to_numpy()
-        cells += np.array([*texts, ""], object)[codes].tolist()
+        distinct_texts = [str(value).strip() for value in encoded.dictionary.to_pylist()]
+        codes = encoded.indices.cast("int64").fill_null(len(distinct_texts)).to_numpy()
+        cells += np.array([*distinct_texts, ""], object)[codes].tolist()
     return cells
 
 
-def _read_column(stored: Any, field: Any, reading: Reading) -> Column:
+def _read_column(parquet_file: Any, field: Any, reading: Reading) -> Column:
     import pyarrow as pa
 
-    column, kind = parse_column_header(field.name, reading.variables), field.type
+    column = parse_column_header(field.name, reading.variables)
+    data_type = field.type
     column.units = column.units or (field.metadata or {}).get(b"units", b"").decode()
-    values = stored.read([field.name], use_threads=False).column(0)
-    if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+    values = parquet_file.read([field.name], use_threads=False).column(0)
+    if pa.types.is_timestamp(data_type) or pa.types.is_date(data_type):
         if values.null_count and column.role == "time":
             raise InputError(f"{values.null_count:,} of its rows have no {field.name}.")
-        column.cells = Parsed(values.to_numpy().astype("datetime64[s]"))
-        column.units = "UTC" if getattr(kind, "tz", None) else ""
-    elif pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind):
-        column.cells = Parsed(np.asarray(values.cast(pa.float64(), safe=False).to_numpy()))
-    elif pa.types.is_null(kind):
+        column.cells = ParsedCells(values.to_numpy().astype("datetime64[s]"))
+        column.units = "UTC" if getattr(data_type, "tz", None) else ""
+    elif (
+        pa.types.is_floating(data_type)
+        or pa.types.is_integer(data_type)
+        or pa.types.is_decimal(data_type)
+    ):
+        column.cells = ParsedCells(np.asarray(values.cast(pa.float64(), safe=False).to_numpy()))
+    elif pa.types.is_null(data_type):
         column.cells = [""] * len(values)
     else:
         column.cells = _read_text(values)
@@ -74,15 +80,15 @@ def _is_part_of_a_table(path: Path) -> bool:
 
 
 def _is_needed(column: Column) -> bool:
-    return column.is_known or bool(column.role) or is_flag(column) or has_weight_name(column)
+    return column.is_recognised or is_flag(column) or has_weight_name(column)
 
 
-def _select_fields(stored: Any, reading: Reading) -> tuple[list[Any], list[Note]]:
+def _select_fields(parquet_file: Any, reading: Reading) -> tuple[list[Any], list[Note]]:
     """Return the columns to read. Past the limit, those that wavemap does not know are left out."""
     import pyarrow as pa
 
-    fields = [field for field in stored.schema_arrow if not pa.types.is_nested(field.type)]
-    if stored.metadata.num_rows * len(fields) <= MAX_CELLS:
+    fields = [field for field in parquet_file.schema_arrow if not pa.types.is_nested(field.type)]
+    if parquet_file.metadata.num_rows * len(fields) <= MAX_CELLS:
         return fields, []
     columns = [parse_column_header(field.name, reading.variables) for field in fields]
     if is_long_format(columns):
@@ -117,19 +123,19 @@ def _read_table(path: Path, reading: Reading) -> Table | None:
         if not metadata.num_rows:
             return None
         leaves = map(metadata.schema.column, range(metadata.num_columns))
-        texts = [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY"]
-        stored = parquet.ParquetFile(file, metadata=metadata, read_dictionary=texts)
-        fields, notes = _select_fields(stored, reading)
+        text_columns = [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY"]
+        parquet_file = parquet.ParquetFile(file, metadata=metadata, read_dictionary=text_columns)
+        fields, notes = _select_fields(parquet_file, reading)
         _check_size(metadata, {field.name for field in fields})
-        columns = [_read_column(stored, field, reading) for field in fields]
+        columns = [_read_column(parquet_file, field, reading) for field in fields]
     for key, value in _list_partitions(path):
-        if key not in stored.schema_arrow.names:
+        if key not in parquet_file.schema_arrow.names:
             cells = [value] * metadata.num_rows
             columns.append(replace(parse_column_header(key, reading.variables), cells=cells))
     if not any(column.is_known for column in columns) and not is_long_format(columns):
         raise NotDataError(
-            f"it has no column that wavemap knows: {format_list(stored.schema_arrow.names)}. Name them "
-            "with --var hs=NAME."
+            f"it has no column that wavemap knows: {format_list(parquet_file.schema_arrow.names)}. "
+            "Name them with --var hs=NAME."
         )
     return Table(columns, range(1, metadata.num_rows + 1), [], notes)
 
@@ -140,7 +146,7 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
         if not _is_part_of_a_table(path):
             raise InputError("it has no rows.")
         return
-    for dataset in from_table(table, path.name, reading):
+    for dataset in convert_table(table, path.name, reading):
         yield dataset.assign_attrs(wavemap_table="true")
 
 

@@ -1,4 +1,4 @@
-"""Reader `table`: CSV, TSV, spaced text and xlsx, in whichever layout they have."""
+"""The reader `table`, for CSV, TSV, spaced text and xlsx, in whichever layout they have."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,13 +9,14 @@ import xarray as xr
 
 from wavemap import InputError, NotDataError, Note, Option, Reader, Reading
 
-from ..tables import scatter
-from ..tables.columns import find_header, parse_column_header
+from ..tables.columns import parse_column_header
+from ..tables.header import find_header
 from ..tables.layouts import has_dates, read_sheet
 from ..tables.places import XY_CRS
 from ..tables.prose import holds_sea_states, names_sea_states
 from ..tables.rows import Sheet, decode_head, list_sheet_names, read_sheets
-from ..tables.sheets import SHEET, match_sheets, no_such_sheet, quote_sheets
+from ..tables.scatter import SCATTER_PERIOD
+from ..tables.sheets import SHEET, build_missing_sheet_error, match_sheets, quote_sheets
 from ..tables.sites import ROWS
 from ..tables.values import GOOD_FLAGS
 from ..tables.workbook import is_workbook
@@ -23,6 +24,7 @@ from ..tables.workbook import is_workbook
 # A longer sheet that cannot be read may be a record, so skipping it draws a warning.
 _MAX_SUMMARY_ROWS = 20
 _MAX_LEGEND_ROWS = 300
+# The names of sheets that describe the data, such as "Units", "README" and "Metadata".
 _LEGEND_NAMES = re.compile(r"(?i)unit|read ?me|meta|info|note|legend|about|descri|variables")
 _DATE_ORDER = Option(
     "date_order",
@@ -31,7 +33,7 @@ _DATE_ORDER = Option(
     choices=("dmy", "mdy", "ymd"),
     flag=True,
 )
-RECORD_OPTIONS = [_DATE_ORDER, scatter.SCATTER_PERIOD, ROWS, GOOD_FLAGS, XY_CRS]
+RECORD_OPTIONS = [_DATE_ORDER, SCATTER_PERIOD, ROWS, GOOD_FLAGS, XY_CRS]
 
 
 def _select_sheets(path: Path, options: Mapping[str, Any]) -> tuple[list[str], list[Note]]:
@@ -43,56 +45,69 @@ def _select_sheets(path: Path, options: Mapping[str, Any]) -> tuple[list[str], l
     if not unmatched or _are_in_other_workbook(unmatched, options):
         return selected, []
     if not selected:
-        raise no_such_sheet(unmatched, names)
+        raise build_missing_sheet_error(unmatched, names)
     return selected, [Note(f"{path.name} has no sheet {quote_sheets(unmatched)}.", warning=True)]
 
 
 def _are_in_other_workbook(entries: Sequence[str], options: Mapping[str, Any]) -> bool:
     """Return whether the entries of `sheet` are meant for a workbook that an option names."""
     for option in ("device", "matrix"):
-        file = getattr(options.get(option), "path", options.get(option))
+        value = options.get(option)
+        file = getattr(value, "path", value)  # The value of `device` is a DeviceFile.
         if isinstance(file, str | Path) and (path := Path(file).expanduser()).is_file():
-            entries = match_sheets(list_sheet_names(path), ",".join(entries))[1]
+            _, entries = match_sheets(list_sheet_names(path), ",".join(entries))
         if not entries:
             return True
     return False
 
 
-def _blame_sheet(error: InputError, sheet: Sheet) -> InputError:
+def _name_sheet_in_error(error: InputError, sheet: Sheet) -> InputError:
     advice = "" if isinstance(error, NotDataError) else " To read another, give --set sheet=NAME."
     return type(error)(f"in sheet '{sheet.name}', {error}{advice}")
 
 
+def _raise_if_data_would_be_lost(
+    failures: Sequence[tuple[Sheet, InputError]], datasets: Sequence[xr.Dataset], reading: Reading
+) -> None:
+    """Raise the error of a damaged sheet, unless it is only an extra beside a dated record."""
+    has_dated_record = any(map(_is_dated_record, datasets))
+    for sheet, error in failures:
+        if isinstance(error, NotDataError):
+            continue
+        header = find_header(sheet, reading.variables)
+        is_record = header and has_dates(sheet, header) and names_sea_states(header.columns)
+        if is_record or not has_dated_record:
+            raise _name_sheet_in_error(error, sheet) from error
+
+
+def _note_skipped_sheet(sheet: Sheet, error: InputError, origin: str, reading: Reading) -> Note:
+    text = f"Sheet '{sheet.name}' of {origin} is skipped"
+    if holds_sea_states(sheet, find_header(sheet, reading.variables)):
+        return Note(f"{text}: {error}", warning=len(sheet.rows) > _MAX_SUMMARY_ROWS)
+    return Note(f"{text}, as no table of sea states was found in it.")
+
+
 def _read_workbook(sheets: Sequence[Sheet], origin: str, reading: Reading) -> list[xr.Dataset]:
     """Read every sheet that can be read. The core decides which of them belong together."""
-    datasets, faults = [], []
+    datasets = []
+    failures = []
     for sheet in sorted(sheets, key=lambda sheet: sheet.hidden):
         try:
             for dataset in read_sheet(sheet, origin, reading):
                 datasets.append(dataset.assign_attrs(wavemap_sheet=sheet.name))
         except InputError as error:
-            faults.append((sheet, error))
-
-    has_dated_record = any(map(_is_dated_record, datasets))
-    for sheet, fault in faults:
-        if isinstance(fault, NotDataError):
-            continue
-        header = find_header(sheet, reading.variables)
-        is_record = header and has_dates(sheet, header) and names_sea_states(header[1])
-        if is_record or not has_dated_record:
-            raise _blame_sheet(fault, sheet) from fault
+            failures.append((sheet, error))
+    _raise_if_data_would_be_lost(failures, datasets, reading)
     if not datasets:
-        raise NotDataError("\n".join(str(_blame_sheet(fault, sheet)) for sheet, fault in faults))
+        messages = [str(_name_sheet_in_error(error, sheet)) for sheet, error in failures]
+        raise NotDataError("\n".join(messages))
 
-    notes = []
-    for sheet, fault in faults:
-        text = f"Sheet '{sheet.name}' of {origin} is skipped"
-        if holds_sea_states(sheet, find_header(sheet, reading.variables)):
-            notes.append(Note(f"{text}: {fault}", warning=not _is_short(sheet)))
-        else:
-            notes.append(Note(f"{text}, as no table of sea states was found in it."))
-    datasets = [_add_legends(dataset, [sheet for sheet, _ in faults]) for dataset in datasets]
-    return [_add_notes(dataset, [_name_sheet(dataset, origin), *notes]) for dataset in datasets]
+    notes = [_note_skipped_sheet(sheet, error, origin, reading) for sheet, error in failures]
+    skipped_sheets = [sheet for sheet, _ in failures]
+    datasets = [_add_legends(dataset, skipped_sheets) for dataset in datasets]
+    return [
+        _add_notes(dataset, [_note_used_sheet(dataset, origin), *notes]) for dataset in datasets
+    ]
 
 
 def _add_legends(dataset: xr.Dataset, sheets: Sequence[Sheet]) -> xr.Dataset:
@@ -111,10 +126,6 @@ def _read_legend_sheets(path: Path, selected: Sequence[str]) -> list[Sheet]:
     return list(read_sheets(path, only=names)) if names else []
 
 
-def _is_short(sheet: Sheet) -> bool:
-    return len(sheet.rows) <= _MAX_SUMMARY_ROWS
-
-
 def _is_dated_record(dataset: xr.Dataset) -> bool:
     is_dated = "time" in dataset.dims and "wavemap_undated" not in dataset.attrs
     return is_dated and names_sea_states(
@@ -122,7 +133,7 @@ def _is_dated_record(dataset: xr.Dataset) -> bool:
     )
 
 
-def _name_sheet(dataset: xr.Dataset, origin: str) -> Note:
+def _note_used_sheet(dataset: xr.Dataset, origin: str) -> Note:
     return Note(f"Sheet '{dataset.attrs['wavemap_sheet']}' of {origin} is used.")
 
 
@@ -146,12 +157,14 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
         yield _add_notes(_add_legends(dataset, legends), notes).assign_attrs(wavemap_table="true")
 
 
+def _matches(path: Path, head: bytes) -> bool:
+    return bool(head) and (decode_head(head) is not None or is_workbook(path, head))
+
+
 TABLE = Reader(
     name="table",
     summary="CSV, TSV, spaced text and xlsx: records, climates, scatter tables, surface elevation",
-    matches=lambda path, head: (
-        bool(head) and (decode_head(head) is not None or is_workbook(path, head))
-    ),
+    matches=_matches,
     open=_open,
     options=[
         *RECORD_OPTIONS,

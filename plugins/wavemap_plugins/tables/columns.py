@@ -1,4 +1,4 @@
-"""Finding a table's header among titles and comments, and its columns under it."""
+"""Interpret the heading of each column, and collect the cells under a header into a table."""
 
 import copy
 import re
@@ -14,27 +14,28 @@ import numpy as np
 from wavemap import Array, InputError, Note, Reading
 
 from ..messages import format_list
-from .bulk import Bulk, Packed
-from .names import is_unit, normalise_name, same_name
-from .numbers import decimal_mark, is_missing, is_numeric, parse_numbers
+from .bulk import BulkLines, PackedCells
+from .names import is_same_name, is_unit, normalise_name
+from .numbers import detect_decimal_mark, is_missing, is_numeric, parse_numbers
 from .rows import Row, Sheet
 
-_HEADER_ROWS = 300
-"""A header is sought this far down, past a producer's page of remarks."""
-_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
-_SYMBOL = re.compile(r"h ?s|hm[0o]|swh|t ?[epz]|tm? ?(0[12]|10)|mwd|dpd|apd")
-_NUMERIC = ("lat", "lon", "x", "y", "probability")
-_NO_SIGN = (None, "site", "lat", "lon", "x", "y")
-"""Roles that stand above a header as often as in it."""
-_PLACES = ("time", "lat", "lon", "site")
-SUMMARY = (
+# The first word of a row that summarises the others, such as "Grand total" or "Std dev".
+SUMMARY_WORDS = (
     r"(grand |sub)?totals?|sum|mean|average|avg|min(imum)?|max(imum)?|std( ?dev)?|count|median"
 )
+# The roles that the user can give to a column with --var.
+COORDINATE_ROLES = ("time", "lat", "lon", "site")
+
+# The text within one pair of brackets of any kind: the "m" in "Hs (m)" or "Hs [m]".
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+# Short symbols that cannot be mistaken for units, such as "hs", "tp", "tm02" and NDBC's "dpd".
+_WAVE_SYMBOL = re.compile(r"h ?s|hm[0o]|swh|t ?[epz]|tm? ?(0[12]|10)|mwd|dpd|apd")
+_NUMERIC_ROLES = ("lat", "lon", "x", "y", "probability")
 
 
 @dataclass(frozen=True)
-class Parsed(Sequence[str]):
-    """Cells that are numbers or dates already. Text is made only for those that are looked at."""
+class ParsedCells(Sequence[str]):
+    """Cells that a file stores as numbers or dates. Each becomes text only when it is needed."""
 
     values: Array
 
@@ -42,149 +43,204 @@ class Parsed(Sequence[str]):
         return len(self.values)
 
     def __getitem__(self, index: Any) -> Any:
-        found = self.values[index]
+        value = self.values[index]
         if isinstance(index, slice):
-            return Parsed(found)
-        return "" if found != found else str(found).removesuffix(".0")
+            return ParsedCells(value)
+        if value != value:  # NaN or NaT.
+            return ""
+        return str(value).removesuffix(".0")
 
 
 @dataclass
 class Column:
+    """One column of a table.
+
+    Attributes
+    ----------
+    header : str
+        The heading as it is written, such as `Height (Hm0) [m]`.
+    name : str
+        The heading without its units.
+    units : str
+        The units, or "" if none are stated.
+    alias : str
+        The part of the heading that a vocabulary knows, such as `Hm0`, if it does not know it all.
+    role : str or None
+        What a column that is not a variable holds, such as `time`, `lat` or `probability`.
+    is_known : bool
+        Whether the column is a variable that wavemap recognises.
+    is_user_named : bool
+        Whether the user named the column with `--var`.
+    cells : sequence of str
+        The text of each row.
+    user_quantity : str
+        The quantity that the user assigned with `--var`, such as `hs`.
+    """
+
     header: str
     name: str
-    """The header less its units."""
     units: str = ""
     alias: str = ""
-    """The part of the header that a vocabulary knows, if it does not know the whole."""
     role: str | None = None
     is_known: bool = False
-    named: bool = False
-    """By the user, with --var."""
+    is_user_named: bool = False
     cells: Sequence[str] = ()
-    named_as: str = ""
+    user_quantity: str = ""
 
     @property
     def quantity(self) -> str:
-        """As the user or its plain words say, if either does."""
-        return self.named_as or Reading.quantity_of(self.alias or self.name) or ""
+        """The quantity that the user assigned or that the name means, or "" if there is none."""
+        return self.user_quantity or Reading.quantity_of(self.alias or self.name) or ""
+
+    @property
+    def is_recognised(self) -> bool:
+        """Whether the column is a known variable or has a role."""
+        return self.is_known or bool(self.role)
 
     @property
     def parsed(self) -> Array | None:
-        """Its numbers or dates, if it came as those."""
-        return self.cells.values if isinstance(self.cells, Parsed) else None
-
-
-@cache
-def _doe_names() -> dict[str, str]:
-    text = resources.files("wavemap_grids").joinpath("products/doe.toml").read_text("utf-8")
-    return {normalise_name(name): name for name in tomllib.loads(text)["variables"]}
-
-
-def point_of(name: str) -> tuple[str, int] | None:
-    """The DOE hindcast's exports have a column for each point: `energy_period_0`, `_1`, …"""
-    known = _doe_names()
-    stem, _, point = normalise_name(name).rpartition(" ")
-    return (known[stem], int(point)) if stem in known and point.isdigit() else None
-
-
-def _without_suffix_unit(name: str) -> tuple[str, str]:
-    """`hs_m`, `Hs, m` and `Wind speed in knots`."""
-    for cut in re.finditer(r"\s+in\s+|\s*[,/_ ]\s*", name):
-        bare, unit = name[: cut.start()], name[cut.end() :].replace("_", "/")
-        if not unit.isdigit() and is_unit(unit) and (Reading.knows(bare) or Reading.role_of(bare)):
-            return bare, unit
-    return name, ""
-
-
-def _is_symbol(text: str, outside: str) -> bool:
-    """Whether what is in brackets names the column, as in `Height (Hm0)` and not `Power (W)`."""
-    if len(text) < 2 or not Reading.knows(text):
-        return False
-    return bool(
-        _SYMBOL.fullmatch(normalise_name(text)) or len(text) > 3 or "wind" in outside.lower()
-    )
-
-
-def _named_as(named: Mapping[str, str], name: str, header: str) -> str | None:
-    """What `--var` calls it. A date and its clock may be named together, with a comma between."""
-    for ours, theirs in named.items():
-        parts = [theirs, *theirs.split(",")] if ours == "time" else [theirs]
-        if any(same_name(part, text) for part in parts for text in (name, header) if text):
-            return ours
-    return None
-
-
-def parse_column_header(header: str, named: Mapping[str, str] | None = None) -> Column:
-    inside = [text.strip() for text in _BRACKETS.findall(header)]
-    unit = next((text for text in inside if is_unit(text) or " since " in text), "")
-    name = " ".join(
-        _BRACKETS.sub(lambda found: "" if found[1].strip() == unit else found[0], header).split()
-    )
-    bare, alias = " ".join(_BRACKETS.sub("", header).split()), ""
-    if not (unit or Reading.knows(name) or Reading.role_of(name)):
-        name, unit = _without_suffix_unit(name)
-    if inside and not Reading.knows(name):
-        alias = next((text for text in inside if text != unit and _is_symbol(text, bare)), "")
-        is_part = re.search("swell|wind|sea|max", normalise_name(name[len(bare) :]))
-        if not (alias or unit or is_part) and Reading.knows(bare):
-            alias, unit = (
-                bare,
-                inside[0],
-            )  # Perhaps not a usual one, which must not pass for metres.
-    ours = _named_as(named or {}, name, header)
-    if ours in _PLACES:
-        return Column(header, name, unit, role=ours, named=True)
-    if ours and inside and not (unit or alias) and name != bare:
-        unit = next((text for text in inside if Reading.factor(text, "m")), "")
-    role = None if ours else Reading.role_of(name) or Reading.role_of(bare)
-    known = bool(ours) or (not role and (Reading.knows(alias or name) or bool(point_of(name))))
-    return Column(header, name, unit, alias, role, known, bool(ours), named_as=ours or "")
+        """The numbers or dates, if the file stores them as such and not as text."""
+        return self.cells.values if isinstance(self.cells, ParsedCells) else None
 
 
 @dataclass
 class Table:
+    """The columns under a header, the line number of each row, and the rows above the header."""
+
     columns: list[Column]
     lines: Sequence[int]
     preamble: list[Row]
     notes: list[Note]
 
-    def with_role(self, role: str) -> list[Column]:
-        """Those that the user named, if any."""
-        found = [column for column in self.columns if column.role == role]
-        return [column for column in found if column.named] or found
+    def get_columns(self, role: str) -> list[Column]:
+        """Return the columns with this role. If the user named some, return only those."""
+        columns = [column for column in self.columns if column.role == role]
+        return [column for column in columns if column.is_user_named] or columns
 
     @cached_property
-    def _decimal(self) -> str | None:
-        useful = (c for c in self.columns if c.is_known or c.role in _NUMERIC)
-        return decimal_mark(cell for column in useful for cell in column.cells[:2000])
+    def _decimal_mark(self) -> str | None:
+        numeric_columns = (
+            column for column in self.columns if column.is_known or column.role in _NUMERIC_ROLES
+        )
+        return detect_decimal_mark(
+            cell for column in numeric_columns for cell in column.cells[:2000]
+        )
 
-    def plain_numbers(self, column: Column) -> Array | None:
-        """Those of a long table's column, if it needs none of the rules."""
-        cells = column.cells
-        return cells.floats() if isinstance(cells, Packed) and self._decimal != "," else None
+    def read_plain_numbers(self, column: Column) -> Array | None:
+        """Convert a column that was read in bulk, or return None if it needs the full parser."""
+        if isinstance(column.cells, PackedCells) and self._decimal_mark != ",":
+            return column.cells.to_floats()
+        return None
 
     def read_numbers(self, column: Column) -> Array:
-        """A column's values. If its cells carry a unit, that becomes the column's."""
+        """Return a column's numbers. If it has no units, it takes any that its cells state."""
         if column.parsed is not None and column.parsed.dtype.kind != "M":
             return column.parsed.astype(float)
-        large = (
+        plain_numbers = self.read_plain_numbers(column)
+        if plain_numbers is not None:
+            return plain_numbers
+        may_be_large = (
             column.role in ("probability", "x", "y")
             or "depth" in column.name.lower()
             or "mm" in column.units
         )
-        if (plain := self.plain_numbers(column)) is not None:
-            return plain
         values, unit = parse_numbers(
-            column.cells, self.lines, column.header, self._decimal, large=large
+            column.cells,
+            self.lines,
+            column.header,
+            self._decimal_mark,
+            allow_thousands=may_be_large,
         )
         column.units = column.units or unit
         return values
 
 
-def _header_cells(row: Row, sheet: Sheet) -> list[str]:
-    """Between spaces, a unit in brackets belongs to the name before it, if there is one."""
+@cache
+def _load_doe_names() -> dict[str, str]:
+    """Return the variables of the DOE hindcast, by their normalised names."""
+    text = resources.files("wavemap_grids").joinpath("products/doe.toml").read_text("utf-8")
+    return {normalise_name(name): name for name in tomllib.loads(text)["variables"]}
+
+
+def parse_doe_column(name: str) -> tuple[str, int] | None:
+    """Return the variable and point of a DOE hindcast export's column, as in `energy_period_0`."""
+    variables = _load_doe_names()
+    stem, _, point = normalise_name(name).rpartition(" ")
+    if stem in variables and point.isdigit():
+        return variables[stem], int(point)
+    return None
+
+
+def _split_unit_suffix(text: str) -> tuple[str, str]:
+    """Return the name and unit in `hs_m`, `Hs, m` or `Wind speed in knots`."""
+    for separator in re.finditer(r"\s+in\s+|\s*[,/_ ]\s*", text):
+        name = text[: separator.start()]
+        unit = text[separator.end() :].replace("_", "/")
+        if not unit.isdigit() and is_unit(unit) and (Reading.knows(name) or Reading.role_of(name)):
+            return name, unit
+    return text, ""
+
+
+def _is_symbol(bracketed: str, outside: str) -> bool:
+    """Return whether brackets name the column, as in `Height (Hm0)` but not in `Power (W)`."""
+    if len(bracketed) < 2 or not Reading.knows(bracketed):
+        return False
+    if _WAVE_SYMBOL.fullmatch(normalise_name(bracketed)):
+        return True
+    return len(bracketed) > 3 or "wind" in outside.lower()
+
+
+def _find_user_name(user_names: Mapping[str, str], name: str, header: str) -> str:
+    """Return the quantity or role that `--var` assigns to a column, or "" if there is none."""
+    spellings = [text for text in (name, header) if text]
+    for meaning, user_text in user_names.items():
+        entries = [user_text]
+        if meaning == "time":  # A date and a time of day can be named together: time=Date,Hour.
+            entries += user_text.split(",")
+        if any(is_same_name(entry, spelling) for entry in entries for spelling in spellings):
+            return meaning
+    return ""
+
+
+def parse_column_header(header: str, user_names: Mapping[str, str] | None = None) -> Column:
+    """Return a column with no cells yet. `user_names` holds the entries of `--var`."""
+    bracketed = [text.strip() for text in _BRACKETS.findall(header)]
+    outside = " ".join(_BRACKETS.sub("", header).split())
+    unit = next((text for text in bracketed if is_unit(text) or " since " in text), "")
+    without_unit = _BRACKETS.sub(lambda match: "" if match[1].strip() == unit else match[0], header)
+    name = " ".join(without_unit.split())
+    if not (unit or Reading.knows(name) or Reading.role_of(name)):
+        name, unit = _split_unit_suffix(name)
+
+    alias = ""
+    if bracketed and not Reading.knows(name):
+        alias = next((text for text in bracketed if text != unit and _is_symbol(text, outside)), "")
+        # "Hs (swell)" and "Hs (max)" are not the Hs of the sea state.
+        is_qualified = re.search("swell|wind|sea|max", normalise_name(name[len(outside) :]))
+        if not (alias or unit or is_qualified) and Reading.knows(outside):
+            # The brackets may hold an unusual unit, which must not be mistaken for metres.
+            alias = outside
+            unit = bracketed[0]
+
+    user_name = _find_user_name(user_names or {}, name, header)
+    if user_name in COORDINATE_ROLES:
+        return Column(header, name, unit, role=user_name, is_user_named=True)
+    if user_name:
+        if not (unit or alias) and name != outside:
+            unit = next((text for text in bracketed if Reading.factor(text, "m")), "")
+        return Column(
+            header, name, unit, alias, is_known=True, is_user_named=True, user_quantity=user_name
+        )
+    role = Reading.role_of(name) or Reading.role_of(outside)
+    is_known = not role and (Reading.knows(alias or name) or bool(parse_doe_column(name)))
+    return Column(header, name, unit, alias, role, is_known)
+
+
+def split_header_cells(row: Row, sheet: Sheet) -> list[str]:
+    """Return a row's headings. Where spaces separate cells, `Hs (m)` is joined again."""
     if sheet.delimiter is not None or any(" " in cell for cell in row.cells):
         return row.cells
+    # A word with any brackets that follow it, or brackets with no word before them.
     return re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])*|[(\[][^)\]]*[)\]]", " ".join(row.cells))
 
 
@@ -192,173 +248,208 @@ def _is_data(row: Row) -> bool:
     return not row.is_comment and any(map(is_numeric, row.cells))
 
 
-def _starts_a_name(cell: str) -> bool:
-    """As the number in `10 m wind speed` does."""
-    return bool(re.search(r"[^\W\d]{4}", cell)) and parse_column_header(cell).is_known
-
-
-def find_header(sheet: Sheet, named: Mapping[str, str]) -> tuple[int, list[Column]] | None:
-    """The row with the most known names, of those that have data after them."""
-    best: tuple[tuple[int, int], int, list[Column]] | None = None
-    for place, row in enumerate(sheet.rows[:_HEADER_ROWS]):
-        filled = [cell for cell in row.cells if cell]
-        numbers = sum(is_numeric(cell) and not _starts_a_name(cell) for cell in filled)
-        if 2 * numbers >= len(filled) + (len(filled) > 2):
-            continue
-        columns = [parse_column_header(cell, named) for cell in _header_cells(row, sheet)]
-        score = sum(c.is_known or c.role not in _NO_SIGN for c in columns)
-        rank = score, sum(bool(c.role) for c in columns)
-        if score and (
-            best is None or rank > best[0] or (rank == best[0] and sheet.rows[best[1]].is_comment)
-        ):
-            best = rank, place, columns
-    return best[1:] if best else None
-
-
-def _take_units(columns: list[Column], cells: Sequence[str]) -> None:
+def _apply_units_row(columns: list[Column], cells: Sequence[str]) -> None:
+    """Give the columns their units from a row under the header, if it is a row of units."""
     texts = [cell.strip("()[] ") for cell in cells]
-    if any(is_unit(text) for text in texts if text):
-        for column, text in zip(columns, texts, strict=False):
-            column.units = column.units or ("" if is_missing(text) and text != "mm" else text)
-            column.header += f" {text}" if column.role == "time" else ""
-
-
-def _align(columns: list[Column], body: list[Row], sheet: Sheet) -> None:
-    """Allow for a clock apart from its date, and for row labels with no header."""
-    if not body or any(
-        len(row.cells) != len(columns) + 1 or not row.cells[-1] for row in body[:50]
-    ):
+    if not any(is_unit(text) for text in texts if text):
         return
-    first, count = body[0].cells, len(body) + (sheet.bulk.lines.size if sheet.bulk else 0)
-    clock = next((n for n, cell in enumerate(first) if re.fullmatch(r"\d\d?:\d\d\S*", cell)), 0)
-    if sheet.delimiter is None and clock:
-        columns.insert(clock, Column("", "", role="time"))
-    elif first[0] in ("0", "1") and body[-1].cells[0] == str(int(first[0]) + count - 1):
-        columns.insert(0, Column("", ""))
+    for column, text in zip(columns, texts, strict=False):
+        # Among data, "mm" marks a missing value. Here it means millimetres.
+        if not column.units and (text == "mm" or not is_missing(text)):
+            column.units = text
+        if column.role == "time":  # The text may be a time zone or the format of the dates.
+            column.header += f" {text}"
 
 
-def _is_aside(row: Row, header: Row, columns: Sequence[Column]) -> bool:
-    """Whether a row under the header is a total, a remark, or the header again."""
-    first = row.cells[0]
-    if first[:1].isdigit():
+def _insert_unnamed_column(columns: list[Column], body: list[Row], sheet: Sheet) -> None:
+    """Add a column where the rows have one more cell: a time of day, or the row's number."""
+    if not all(len(row.cells) == len(columns) + 1 and row.cells[-1] for row in body[:50]):
+        return
+    first_cells = body[0].cells
+    is_time_of_day = [bool(re.fullmatch(r"\d\d?:\d\d\S*", cell)) for cell in first_cells]
+    time_index = is_time_of_day.index(True) if any(is_time_of_day) else 0
+    if sheet.delimiter is None and time_index > 0:
+        columns.insert(time_index, Column("", "", role="time"))
+    elif first_cells[0] in ("0", "1"):
+        row_count = len(body) + (sheet.bulk.lines.size if sheet.bulk else 0)
+        if body[-1].cells[0] == str(int(first_cells[0]) + row_count - 1):
+            columns.insert(0, Column("", ""))
+
+
+def _should_skip(row: Row, header: Row, columns: Sequence[Column]) -> bool:
+    """Return whether a row under the header is a total, a remark, or the header again."""
+    if row.cells[0][:1].isdigit():
         return False
-    filled = [cell for cell in row.cells if cell]
-    pairs = zip(columns, row.cells, strict=False)
-    is_sites = columns[0].role == "site" and any(
-        c.role == "time" and is_numeric(x) for c, x in pairs
-    )
-    if (
-        re.fullmatch(SUMMARY, normalise_name(filled[0])) and not is_sites
-    ) or row.cells == header.cells:
+    if row.cells == header.cells:
         return True
-    has_values = any(
-        c.is_known and is_numeric(cell) for c, cell in zip(columns, row.cells, strict=False)
-    )
-    remark = len(filled) == 1 or not any(map(is_numeric, filled))
-    return remark and not has_values and (columns[0].role != "site" or len(row.cells) == 1)
+    filled_cells = [cell for cell in row.cells if cell]
+    pairs = list(zip(columns, row.cells, strict=False))
+    starts_with_site = columns[0].role == "site"
+    if re.fullmatch(SUMMARY_WORDS, normalise_name(filled_cells[0])):
+        # A row with a time is data, even if its site is called "Max".
+        has_time = any(column.role == "time" and is_numeric(cell) for column, cell in pairs)
+        if not (starts_with_site and has_time):
+            return True
+    if any(column.is_known and is_numeric(cell) for column, cell in pairs):
+        return False
+    is_remark = len(filled_cells) == 1 or not any(map(is_numeric, filled_cells))
+    return is_remark and (not starts_with_site or len(row.cells) == 1)
 
 
-def _check_widths(body: list[Row], width: int, sheet: Sheet, ragged: bool) -> None:
+def _check_row_widths(body: list[Row], width: int, sheet: Sheet, ragged: bool) -> None:
+    """Refuse a row with too many cells, or with too few where that could shift its values."""
     for row in body:
         if any(row.cells[width:]):
-            fault = f"line {row.line} has {len(row.cells)} cells, but the header has {width}."
+            message = f"line {row.line} has {len(row.cells)} cells, but the header has {width}."
             if sheet.delimiter == ",":
-                fault += " If its decimals are commas, save it with semicolons between cells."
-            raise InputError(fault)
-    short = [row for row in body if len(row.cells) < width]
-    only_last_is_short = len(short) == 1 and short[0] is body[-1]
-    if only_last_is_short and not sheet.ends_with_newline and len(body) > 1:
-        raise InputError(f"it is cut short: its last line, {body[-1].line}, is not whole.")
-    if short and sheet.delimiter is None and not (ragged and len(short[0].cells) == width - 1):
+                message += " If its decimals are commas, save it with semicolons between cells."
+            raise InputError(message)
+
+    short_rows = [row for row in body if len(row.cells) < width]
+    if not short_rows:
+        return
+    row = short_rows[0]
+    if row is body[-1] and not sheet.ends_with_newline and len(body) > 1:
+        raise InputError(f"it is cut short: its last line, {row.line}, is not whole.")
+    if sheet.delimiter is None and not (ragged and len(row.cells) == width - 1):
         raise InputError(
-            f"line {short[0].line} has {len(short[0].cells)} cells, but the header has {width}. "
+            f"line {row.line} has {len(row.cells)} cells, but the header has {width}. "
             "Between spaces, a missing value needs a mark, such as NaN."
         )
-    if not sheet.ends_with_newline and len(body) > 10:
-        *decimals, last = (len(re.sub(r"^[^.]*", "", row.cells[-1])) for row in body[-200:])
-        if is_numeric(body[-1].cells[-1]) and len(set(decimals)) == 1 and last < decimals[0] > 2:
-            raise InputError(
-                f"it is cut short: its last line, {body[-1].line}, ends within a number."
-            )
 
 
-def _fits(bulk: Bulk, header: Row, width: int) -> bool:
-    """Whether none of its lines is an aside, or has too many cells."""
-    if any((own != b"").any() for own in bulk.columns[width:]):
+def _check_last_number(body: list[Row], sheet: Sheet) -> None:
+    """Refuse a file whose last number has fewer decimals than all of those above it."""
+    if sheet.ends_with_newline or len(body) <= 10 or not is_numeric(body[-1].cells[-1]):
+        return
+    # The length of each row's last cell from its decimal point on: 3 for "1.25".
+    *lengths, last_length = (len(re.sub(r"^[^.]*", "", row.cells[-1])) for row in body[-200:])
+    if len(set(lengths)) == 1 and lengths[0] > 2 and last_length < lengths[0]:
+        raise InputError(f"it is cut short: its last line, {body[-1].line}, ends within a number.")
+
+
+def _is_all_data(bulk: BulkLines, header: Row, width: int) -> bool:
+    """Return whether no line that was read in bulk is a total or a header, or is too long."""
+    if any((cells != b"").any() for cells in bulk.columns[width:]):
         return False
-    worded = bulk.columns[0][~np.strings.isdigit(bulk.columns[0].astype("S1"))]
-    names = Packed(worded).distinct()[1] if worded.size else []
-    return not any(re.fullmatch(SUMMARY, normalise_name(n)) or n == header.cells[0] for n in names)
-
-
-def read_table(sheet: Sheet, place: int, columns: list[Column], *, ragged: bool = False) -> Table:
-    """The table under the header in row `place`. If `ragged`, rows may lack their last cell."""
-    header, rest, given = sheet.rows[place], sheet.rows[place + 1 :], copy.deepcopy(columns)
-    start = next((n for n, row in enumerate(rest) if _is_data(row)), len(rest))
-    for row in rest[: min(start, 3)]:
-        _take_units(columns, _header_cells(row, sheet))
-    rows = [row for row in rest[start:] if not row.is_comment]
-    asides = {row.line for row in rows if _is_aside(row, header, columns)}
-    body = [row for row in rows if row.line not in asides]
-    if not body:
-        raise InputError(f"it has a header, on line {header.line}, but no data under it.")
-    _refuse_other_header(rest[start:], header)
-    _refuse_other_units(
-        [row for row in rest[start:] if row.is_comment or row.line in asides], columns
+    first_cells = bulk.columns[0]
+    starts_with_digit = np.strings.isdigit(first_cells.astype("S1"))
+    text_cells = first_cells[~starts_with_digit]
+    if not text_cells.size:
+        return True
+    _, texts = PackedCells(text_cells).factorize()
+    return not any(
+        re.fullmatch(SUMMARY_WORDS, normalise_name(text)) or text == header.cells[0]
+        for text in texts
     )
-    _align(columns, body, sheet)
-    while not columns[-1].header and not columns[-1].role:
-        columns.pop()
-    if (bulk := sheet.bulk) and not _fits(bulk, header, len(columns)):
-        return read_table(sheet.expand_bulk(), place, given, ragged=ragged)
-    _check_widths(body, len(columns), sheet, ragged)
-    lines: Any = [row.line for row in body]
-    places = np.searchsorted(bulk.lines, lines) if bulk else np.empty(0, int)
-    for number, column in enumerate(columns):
-        cells = [row.cells[number] if number < len(row.cells) else "" for row in body]
-        column.cells = bulk.among(number, places, cells) if bulk else cells
-    lines = np.insert(bulk.lines, places, lines) if bulk else lines
-    notes = list(sheet.notes)
-    if asides:
-        notes.append(Note(f"Lines that hold no data were skipped: {format_list(sorted(asides))}."))
-    marked = (row for row in rest if row.is_comment and len(row.cells) == len(body[0].cells))
-    if hidden := [
-        row.line for row in marked if 2 * sum(map(is_numeric, row.cells)) > len(row.cells)
-    ]:
-        text = f"Lines {format_list(hidden)} look like data, but are left out as they start as comments."
-        notes.append(Note(text, warning=True))
-    return Table(columns, lines, sheet.rows[:place], notes)
 
 
-def _refuse_other_units(rows: list[Row], columns: Sequence[Column]) -> None:
-    """Among the data, a row of units must be those that hold already."""
+def _refuse_unit_change(rows: list[Row], columns: Sequence[Column]) -> None:
+    """Refuse a row of units among the data, unless it repeats the units that already apply."""
     for row in rows:
         for column, cell in zip(columns, row.cells, strict=False):
             text = cell.strip("()[] ")
             if not column.is_known or is_missing(text) or not is_unit(text):
                 continue
-            for ours in ("m", "s", "m s-1"):
-                if Reading.factor(text, ours) not in (
-                    None,
-                    Reading.factor(column.units or ours, ours),
-                ):
+            for si_unit in ("m", "s", "m s-1"):
+                current_factor = Reading.factor(column.units or si_unit, si_unit)
+                if Reading.factor(text, si_unit) not in (None, current_factor):
                     raise InputError(
                         f"line {row.line} changes the unit of {column.name} to {text}. Save what "
                         "follows as another file."
                     )
 
 
-def _refuse_other_header(rows: list[Row], header: Row) -> None:
-    """Files that were pasted together must have the same columns."""
+def _refuse_second_header(rows: list[Row], header: Row) -> None:
+    """Refuse files with different columns that have been pasted together."""
     for row in rows:
-        cells = [cell for cell in row.cells if cell] if not row.cells[0][:1].isdigit() else []
-        if row.cells == header.cells or any(is_numeric(c) or is_unit(c) for c in cells):
+        if row.cells[0][:1].isdigit() or row.cells == header.cells:
+            continue
+        cells = [cell for cell in row.cells if cell]
+        if any(is_numeric(cell) or is_unit(cell) for cell in cells):
             continue
         columns = [parse_column_header(cell) for cell in cells]
-        if (
-            any(column.role for column in columns)
-            and sum(column.is_known for column in columns) > 1
-        ):
+        known_count = sum(column.is_known for column in columns)
+        if known_count > 1 and any(column.role for column in columns):
             raise InputError(
                 f"line {row.line} starts a table with other columns. Save it as another file."
             )
+
+
+def _fill_columns(columns: list[Column], body: list[Row], bulk: BulkLines | None) -> Any:
+    """Give each column its cells, in the file's order, and return the line number of each row."""
+    lines = [row.line for row in body]
+    for index, column in enumerate(columns):
+        column.cells = [row.cells[index] if index < len(row.cells) else "" for row in body]
+    if bulk is None:
+        return lines
+    positions = np.searchsorted(bulk.lines, lines)
+    for index, column in enumerate(columns):
+        column.cells = bulk.merge_column(index, positions, column.cells)
+    return np.insert(bulk.lines, positions, lines)
+
+
+def _warn_of_commented_data(rows: list[Row], width: int) -> list[Note]:
+    comments = (row for row in rows if row.is_comment and len(row.cells) == width)
+    lines = [row.line for row in comments if 2 * sum(map(is_numeric, row.cells)) > width]
+    if not lines:
+        return []
+    text = f"Lines {format_list(lines)} look like data, but are left out as they start as comments."
+    return [Note(text, warning=True)]
+
+
+def read_table(
+    sheet: Sheet, header_index: int, columns: list[Column], *, ragged: bool = False
+) -> Table:
+    """Read the rows under a header.
+
+    Parameters
+    ----------
+    sheet : Sheet
+        The file's rows.
+    header_index : int
+        The index of the header among the sheet's rows.
+    columns : list of Column
+        The columns that the header names. Their units and cells are filled in place.
+    ragged : bool, default False
+        Whether rows may lack their last cell.
+
+    Returns
+    -------
+    Table
+        The data, without comments, totals, remarks and repeats of the header.
+    """
+    original_columns = copy.deepcopy(columns)
+    header = sheet.rows[header_index]
+    below_header = sheet.rows[header_index + 1 :]
+    data_start = next(
+        (index for index, row in enumerate(below_header) if _is_data(row)), len(below_header)
+    )
+    for row in below_header[: min(data_start, 3)]:
+        _apply_units_row(columns, split_header_cells(row, sheet))
+
+    rows = below_header[data_start:]
+    uncommented = [row for row in rows if not row.is_comment]
+    skipped_lines = {row.line for row in uncommented if _should_skip(row, header, columns)}
+    body = [row for row in uncommented if row.line not in skipped_lines]
+    if not body:
+        raise InputError(f"it has a header, on line {header.line}, but no data under it.")
+    _refuse_second_header(rows, header)
+    other_rows = [row for row in rows if row.is_comment or row.line in skipped_lines]
+    _refuse_unit_change(other_rows, columns)
+
+    _insert_unnamed_column(columns, body, sheet)
+    while not columns[-1].header and not columns[-1].role:
+        columns.pop()
+    if sheet.bulk and not _is_all_data(sheet.bulk, header, len(columns)):
+        return read_table(sheet.expand_bulk(), header_index, original_columns, ragged=ragged)
+    _check_row_widths(body, len(columns), sheet, ragged)
+    _check_last_number(body, sheet)
+    lines = _fill_columns(columns, body, sheet.bulk)
+
+    notes = list(sheet.notes)
+    if skipped_lines:
+        text = f"Lines that hold no data were skipped: {format_list(sorted(skipped_lines))}."
+        notes.append(Note(text))
+    notes += _warn_of_commented_data(below_header, len(body[0].cells))
+    return Table(columns, lines, sheet.rows[:header_index], notes)

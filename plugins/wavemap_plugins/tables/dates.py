@@ -1,4 +1,4 @@
-"""Dates as people type them."""
+"""Parse dates as people type them, and work out whether the day or the month comes first."""
 
 import re
 from collections.abc import Sequence
@@ -9,220 +9,297 @@ import numpy as np
 
 from wavemap import Array, InputError, NotDataError, Note
 
-from .bulk import Packed, factorised
+from .bulk import PackedCells, factorize_bytes
+
+DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
+# The outline of a date, such as 2020-03-31, 31/3/20 or 31-Mar-2020.
+DATE_OUTLINE = r"\d+[-/.]\w+[-/.]\d+"
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_ZONES = {
+_HOURS_AHEAD_OF_UTC = {
     "": 0, "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2,
     "eest": 3, "jst": 9, "awst": 8, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "est": -5,
     "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "akst": -9, "hst": -10,
 }  # fmt: skip
+# The name of a time zone, an offset, both or neither: "z", "+01:00" or "utc-8".
 _ZONE = r"(?P<zone>[a-z]{1,4})? ?(?:(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?"
+# A date in lower case, such as "2020-03-31t18:00z" or "tue, 31st march 2020 at 6 pm".
 _DATE = re.compile(
+    # The day of the week, which is ignored.
     r"'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
-    r"(?P<a>\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?(?P<mark>[-/. ])[ ]?"
-    r"(?P<b>\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(?P<c>\d{4}|\d\d?)\.?"
+    # The year, month and day, in an order that is not yet known.
+    r"(?P<first>\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/. ][ ]?"
+    r"(?P<middle>\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(?P<last>\d{4}|\d\d?)\.?"
+    # The time of day, if there is one: "18", "1800", "18h00", "18:00:00.5" or "6:00 p.m.".
     r"(?:(?:[t_ ,:-]+| at )(?P<hour>\d\d?)(?:(?P<colon>[:.h-]?)(?P<minute>\d\d)"
-    r"(?:(?P=colon)(?P<second>\d\d(?:[.,]\d+)?))?)? ?(?P<half>[ap]\.?m\.?)?)? ?" + _ZONE
+    r"(?:(?P=colon)(?P<second>\d\d(?:[.,]\d+)?))?)? ?(?P<am_pm>[ap]\.?m\.?)?)? ?" + _ZONE
 )
-_COMPACT = re.compile(r"^((?:1[89]|2[01])\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:\.0$|[t_. -]?)")
+# yyyymmdd from 1800 to 2199, at the start of a cell. It ends in ".0" if it was saved as a float.
+_COMPACT_DATE = re.compile(r"^((?:1[89]|2[01])\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:\.0$|[t_. -]?)")
+# yymmddhhmm, such as 2003311800.
 _SHORT_STAMP = re.compile(r"(\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])((?:[01]\d|2[0-4])[0-5]\d)")
+# A date with no day: "2020", "2020-03", "3/2020", "March" or "Mar-20".
 _MONTH_OR_YEAR = re.compile(
     r"\d{4}([-/.]?\d\d?)?|\d\d?[-/.]\d{4}"
     rf"|({'|'.join(_MONTHS)})[a-z]*([-. ]+(\d\d)?\d\d)?",
     re.IGNORECASE,
 )
-_UNIX = "epoch|unix|posix"
-_SHAPES = bytes.maketrans(b"123456789" + ascii_letters.encode(), b"0" * 9 + b"a" * 52)
-_MOST_SHAPES = 200
-_AT_ONCE = 2**16
-_TWO_DIGIT_PIVOT = 40
-"""Reanalyses start in 1940."""
+_UNIX_WORDS = "epoch|unix|posix"
+_ORDER_DESCRIPTIONS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+# A date is split into six fields. The first three are the year, month and day, or, if the field
+# _IS_AMBIGUOUS is true, the three numbers as they are written. _SECONDS is the time of day.
+# _UTC_OFFSET is in seconds, and is NaN if no zone is stated.
+_IS_AMBIGUOUS, _SECONDS, _UTC_OFFSET = 3, 4, 5
+_FIELD_COUNT = 6
+
+# The "template" of a cell has 0 for each digit and "a" for each letter: 0000-00-00a00:00.
+_TO_TEMPLATE = bytes.maketrans(b"123456789" + ascii_letters.encode(), b"0" * 9 + b"a" * 52)
+_MAX_TEMPLATES = 200
+_BATCH_SIZE = 2**16
+# Two-digit years from this one on are in the 1900s, because reanalyses start in 1940.
+_CENTURY_PIVOT = 40
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "s")
-_INVALID = np.datetime64("NaT", "s")
-_MOST_SECONDS = 3e11
-"""From 1970: some 10,000 years. A count beyond that is a fill value."""
+_UNIX_EPOCH = np.datetime64(0, "s")
+_NOT_A_TIME = np.datetime64("NaT", "s")
+# This is about 10,000 years. A time that is further from 1970 is a fill value.
+_MAX_SECONDS = 3e11
+# Times as plain numbers: the lowest and highest value, the epoch, seconds per unit, and the name.
+_NUMERIC_TIME_FORMATS = (
+    (1e4, 8e4, _EXCEL_EPOCH, 86_400, "a spreadsheet's serial days"),
+    (1e8, 4e9, _UNIX_EPOCH, 1, "Unix seconds"),
+    (1e11, 4e12, _UNIX_EPOCH, 1e-3, "Unix milliseconds"),
+    (1e14, 4e15, _UNIX_EPOCH, 1e-6, "Unix microseconds"),
+    (1e17, 4e18, _UNIX_EPOCH, 1e-9, "Unix nanoseconds"),
+)
 
 
-def from_fields(year: Array, month: Array, day: Array, seconds: Array) -> Array:
-    """Times from their parts, NaT where there is no such date. A year may have two digits."""
-    known = (year >= 0) & (year < 3000) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
-    known &= (seconds >= 0) & (seconds <= 86_400) & ((year + month + day) % 1 == 0)
-    year, month, day, seconds = (np.where(known, part, 1) for part in (year, month, day, seconds))
-    year = np.where(year < 100, year + np.where(year < _TWO_DIGIT_PIVOT, 2000, 1900), year)
+def build_times(year: Array, month: Array, day: Array, seconds: Array) -> Array:
+    """Return times from their parts, with NaT where there is no such date.
+
+    A year may have two digits. `seconds` is the time of day.
+    """
+    is_valid = (year >= 0) & (year < 3000)
+    is_valid &= (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
+    is_valid &= (seconds >= 0) & (seconds <= 86_400) & ((year + month + day) % 1 == 0)
+    year, month, day, seconds = (
+        np.where(is_valid, part, 1) for part in (year, month, day, seconds)
+    )
+    century = np.where(year < _CENTURY_PIVOT, 2000, 1900)
+    year = np.where(year < 100, year + century, year)
     months = ((year - 1970) * 12 + month - 1).astype("int64").astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1).astype("int64")
     times = days.astype("datetime64[s]") + np.rint(seconds).astype("int64")
-    return np.where(known & (days.astype("datetime64[M]") == months), times, _INVALID)
+    is_in_month = days.astype("datetime64[M]") == months  # 31 April would have become 1 May.
+    return np.where(is_valid & is_in_month, times, _NOT_A_TIME)
 
 
-def _offset(found: re.Match[str]) -> float:
-    """Seconds ahead of UTC. Raises KeyError for a zone that is not known."""
-    hours = int(found["hours"] or 0) + int(found["minutes"] or 0) / 60
-    return 3600 * (_ZONES[found["zone"] or ""] + (-hours if found["sign"] == "-" else hours))
+def _compute_utc_offset(match: re.Match[str]) -> float:
+    """Return the seconds ahead of UTC, or raise KeyError for a zone that is not known."""
+    hours = int(match["hours"] or 0) + int(match["minutes"] or 0) / 60
+    if match["sign"] == "-":
+        hours = -hours
+    return 3600 * (_HOURS_AHEAD_OF_UTC[match["zone"] or ""] + hours)
 
 
-def zone_in(header: str) -> float | None:
-    """The offset from UTC in seconds that a header such as `Time (UTC+1)` states."""
-    stated = (
-        f
-        for f in re.finditer(rf"(?<![a-z]){_ZONE}(?![a-z])", header.lower())
-        if f["zone"] in _ZONES
-    )
-    return next(map(_offset, stated), None)
+def find_utc_offset(text: str) -> float | None:
+    """Return the seconds ahead of UTC that a text such as `Time (UTC+1)` states, if it does."""
+    # The zone must be a whole word.
+    for match in re.finditer(rf"(?<![a-z]){_ZONE}(?![a-z])", text.lower()):
+        if match["zone"] in _HOURS_AHEAD_OF_UTC:
+            return _compute_utc_offset(match)
+    return None
 
 
-def _month(name: str) -> int:
-    return int(name) if name.isdigit() else _MONTHS.index(name[:3]) + 1
+def _parse_month(text: str) -> int:
+    return int(text) if text.isdigit() else _MONTHS.index(text[:3]) + 1
 
 
-def _split(cell: str) -> tuple[float, ...]:
-    """The three numbers of the date, whether their order is open, the time of day and the zone."""
-    found = _DATE.fullmatch(_COMPACT.sub(r"\1-\2-\3 ", cell.lower()).strip())
-    if not found:
+def _split_date(cell: str) -> tuple[float, ...]:
+    """Return the six fields of one date, or raise ValueError or KeyError."""
+    match = _DATE.fullmatch(_COMPACT_DATE.sub(r"\1-\2-\3 ", cell.lower()).strip())
+    if not match:
         raise ValueError(cell)
-    a, b, c = found["a"], found["b"], found["c"]
-    hour, minute = int(found["hour"] or 0), int(found["minute"] or 0)
-    second = float((found["second"] or "0").replace(",", "."))
+    hour = int(match["hour"] or 0)
+    minute = int(match["minute"] or 0)
+    second = float((match["second"] or "0").replace(",", "."))
     if minute > 59 or second > 61:
         raise ValueError(cell)
-    if found["half"]:
-        hour = hour % 12 + 12 * found["half"].startswith("p")
-    clock = (
-        3600 * hour + 60 * minute + second,
-        _offset(found) if found["zone"] or found["sign"] else np.nan,
-    )
-    if a.isdigit() and len(a) == 4:
-        return int(a), _month(b), int(c), False, *clock
-    if not a.isdigit():
-        return int(c), _month(a), int(b), False, *clock
-    if not b.isdigit():
-        return int(c), _month(b), int(a), False, *clock
-    return int(a), int(b), int(c), True, *clock
+    if match["am_pm"]:
+        hour = hour % 12 + (12 if match["am_pm"].startswith("p") else 0)
+    seconds = 3600 * hour + 60 * minute + second
+    utc_offset = _compute_utc_offset(match) if match["zone"] or match["sign"] else np.nan
+
+    first, middle, last = match.group("first", "middle", "last")
+    if first.isdigit() and len(first) == 4:  # 2020-03-31
+        return int(first), _parse_month(middle), int(last), False, seconds, utc_offset
+    if not first.isdigit():  # Mar 31, 2020
+        return int(last), _parse_month(first), int(middle), False, seconds, utc_offset
+    if not middle.isdigit():  # 31 Mar 2020
+        return int(last), _parse_month(middle), int(first), False, seconds, utc_offset
+    return int(first), int(middle), int(last), True, seconds, utc_offset
 
 
 def is_date(cell: str) -> bool:
-    """Return whether a cell is a date in any form that is read, with or without a clock."""
+    """Return whether a cell is a date in any form that is read, with or without a time of day."""
     try:
-        _split(cell)
+        _split_date(cell)
     except (ValueError, KeyError):
         return False
     return True
 
 
-def _split_alike(cells: Array) -> Array:
-    """For cells of one shape. Each day and each time of day is read once."""
-    first, width = cells[0].decode("ascii"), cells.itemsize
-    found = _DATE.fullmatch(first.lower())
-    cut = 8 if _COMPACT.match(first) else found.end("c") if found else 0
-    if not cut:
-        raise ValueError(first)
-    letters, fields = cells.view(np.uint8).reshape(-1, width), np.empty((6, cells.size))
-    for part, own in ((slice(cut), range(4)), (slice(min(cut, width - 1), None), range(4, 6))):
-        texts = np.ascontiguousarray(letters[:, part])
-        index, firsts = factorised(texts.view(f"S{texts.shape[1]}")[:, 0])
-        distinct = np.array([_split(cell) for cell in Packed(cells[firsts])])
-        for column in own:
-            distinct[:, column].take(index, out=fields[column], mode="clip")
+def _split_uniform_dates(cells: Array) -> Array:
+    """Split dates that share a template, parsing each day and each time of day only once."""
+    example = cells[0].decode("ascii")
+    if _COMPACT_DATE.match(example):
+        day_end = 8
+    elif match := _DATE.fullmatch(example.lower()):
+        day_end = match.end("last")
+    else:
+        raise ValueError(example)
+    width = cells.itemsize
+    day_bytes = slice(day_end)
+    time_bytes = slice(min(day_end, width - 1), None)
+
+    cell_bytes = cells.view(np.uint8).reshape(-1, width)
+    fields = np.empty((_FIELD_COUNT, cells.size))
+    for byte_range, field_indices in (
+        (day_bytes, range(_SECONDS)),
+        (time_bytes, range(_SECONDS, _FIELD_COUNT)),
+    ):
+        texts = np.ascontiguousarray(cell_bytes[:, byte_range])
+        codes, first_rows = factorize_bytes(texts.view(f"S{texts.shape[1]}")[:, 0])
+        distinct_fields = np.array([_split_date(cell) for cell in PackedCells(cells[first_rows])])
+        for index in field_indices:
+            distinct_fields[:, index].take(codes, out=fields[index], mode="clip")
     return fields.T
 
 
-def _split_long(cells: Packed) -> Array | None:
-    """None if any cell is at fault, or if they are written in very many ways."""
+def _split_packed_dates(cells: PackedCells) -> Array | None:
+    """Split a long column quickly. Return None if a cell is faulty, or templates are too many."""
     values = cells.values
-    shapes = values.tobytes().translate(_SHAPES)
+    templates = values.tobytes().translate(_TO_TEMPLATE)
     try:
-        if shapes.startswith(memoryview(shapes)[values.itemsize :]):  # Each is like the next.
-            del shapes
-            return _split_alike(values)
-        index, firsts = factorised(np.frombuffer(shapes, values.dtype))
-        if firsts.size > _MOST_SHAPES:
+        # If shifting by one cell changes nothing, all cells have the same template.
+        if templates.startswith(memoryview(templates)[values.itemsize :]):
+            del templates
+            return _split_uniform_dates(values)
+        codes, first_rows = factorize_bytes(np.frombuffer(templates, values.dtype))
+        if first_rows.size > _MAX_TEMPLATES:
             return None
-        fields = np.empty((len(cells), 6))
-        for rows in (np.flatnonzero(index == shape) for shape in range(firsts.size)):
-            fields[rows] = _split_alike(values[rows])
+        fields = np.empty((len(cells), _FIELD_COUNT))
+        for code in range(first_rows.size):
+            rows = np.flatnonzero(codes == code)
+            fields[rows] = _split_uniform_dates(values[rows])
     except (ValueError, KeyError):
         return None
     return fields
 
 
-def _fields(cells: Sequence[str], lines: Sequence[int]) -> Array:
-    """A row of what `_split` gives for each."""
-    if isinstance(cells, Packed) and (found := _split_long(cells)) is not None:
-        return found
-    fields = np.empty((len(cells), 6))
+def _split_dates(cells: Sequence[str], lines: Sequence[int]) -> Array:
+    """Return the fields of the dates, in an array of shape (cell, field)."""
+    if isinstance(cells, PackedCells):
+        packed_fields = _split_packed_dates(cells)
+        if packed_fields is not None:
+            return packed_fields
+    fields = np.empty((len(cells), _FIELD_COUNT))
     for row, cell in enumerate(cells):
         try:
-            fields[row] = _split(cell)
+            fields[row] = _split_date(cell)
         except (ValueError, KeyError) as error:
             is_summary = all(map(_MONTH_OR_YEAR.fullmatch, cells))
-            raise _unreadable(lines[row], cell, is_summary) from error
+            raise _build_date_error(lines[row], cell, is_summary) from error
     return fields
 
 
 def _are_short_stamps(cells: Sequence[str], header: str) -> bool:
-    """Whether all are yymmddhhmm, as Unix times hardly are, and not all yyyymmddhh."""
-    if re.search(_UNIX, header.lower()) or not all(map(_SHORT_STAMP.fullmatch, cells)):
+    """Return whether all cells are yymmddhhmm, and cannot all be yyyymmddhh.
+
+    Unix times have ten digits too, but a whole column of them is very unlikely to fit.
+    """
+    if re.search(_UNIX_WORDS, header.lower()) or not all(map(_SHORT_STAMP.fullmatch, cells)):
         return False
-    return not all(_COMPACT.match(cell) and cell[6:8] != "00" and cell[8:] < "25" for cell in cells)
+    return not all(
+        _COMPACT_DATE.match(cell) and cell[6:8] != "00" and cell[8:] < "25" for cell in cells
+    )
 
 
-def _from_numbers(cells: Sequence[str], header: str) -> tuple[Array, str] | None:
-    """Spreadsheet serial days and Unix times."""
-    is_unix = re.search(_UNIX, header.lower())
-    if not is_unix and all(_COMPACT.match(cell) for cell in cells):
+def _parse_numeric_times(cells: Sequence[str], header: str) -> tuple[Array, str] | None:
+    """Return the times and their format's name, if they are serial days or Unix times."""
+    is_unix = re.search(_UNIX_WORDS, header.lower())
+    if not is_unix and all(_COMPACT_DATE.match(cell) for cell in cells):
         return None
     try:
         values = np.fromiter((cell.replace(",", ".") for cell in cells), float, len(cells))
     except ValueError:
         return None
-    for low, high, epoch, step, name in (
-        (1e4, 8e4, _EXCEL_EPOCH, 86_400, "a spreadsheet's serial days"),
-        (1e8, 4e9, np.datetime64(0, "s"), 1, "Unix seconds"),
-        (1e11, 4e12, np.datetime64(0, "s"), 1e-3, "Unix milliseconds"),
-        (1e14, 4e15, np.datetime64(0, "s"), 1e-6, "Unix microseconds"),
-        (1e17, 4e18, np.datetime64(0, "s"), 1e-9, "Unix nanoseconds"),
-    ):
-        if np.all((values > low) & (values < high)):
-            return epoch + np.rint(values * step).astype("int64"), name
+    for lowest, highest, epoch, seconds_per_unit, name in _NUMERIC_TIME_FORMATS:
+        if np.all((values > lowest) & (values < highest)):
+            return epoch + np.rint(values * seconds_per_unit).astype("int64"), name
     return None
 
 
-def _reading(fields: Array, order: str) -> Array:
-    a, b, c, unsettled, seconds, zone = fields.T
-    parts = {"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c)}[order]
-    year, month, day = np.where(unsettled, parts, (a, b, c))
-    return np.asarray(from_fields(year, month, day, seconds) - np.nan_to_num(zone).astype("int64"))
+def _interpret_fields(fields: Array, order: str) -> Array:
+    """Return the times that result if ambiguous dates are written in this order."""
+    batches = []
+    for batch in np.array_split(fields, len(fields) // _BATCH_SIZE + 1):
+        first, middle, last, is_ambiguous, seconds, utc_offset = batch.T
+        as_written = (first, middle, last)
+        reordered = [as_written[order.index(letter)] for letter in "ymd"]
+        year, month, day = np.where(is_ambiguous, reordered, as_written)
+        local_times = build_times(year, month, day, seconds)
+        batches.append(local_times - np.nan_to_num(utc_offset).astype("int64"))
+    return np.asarray(np.concatenate(batches))
 
 
-def _readings(fields: Array) -> dict[str, Array]:
-    orders, parts = ("dmy", "mdy", "ymd"), np.array_split(fields, len(fields) // _AT_ONCE + 1)
+def _list_possible_orders(times_by_order: dict[str, Array], has_dots: bool) -> list[str]:
+    """Return the orders in which every date exists. Of those that agree, only one is listed."""
+    orders = [order for order, times in times_by_order.items() if not np.isnat(times).any()]
+    # 13/01/20 exists with the year first too, but the record would then spread over decades.
+    if "ymd" in orders:
+        year_first_span = np.ptp(times_by_order["ymd"])
+        if any(np.ptp(times_by_order[order]) < year_first_span for order in orders):
+            orders.remove("ymd")
+    if has_dots and "dmy" in orders and "mdy" in orders:
+        orders.remove("mdy")  # No country writes the month first with dots.
 
-    def read(order: str) -> Array:
-        return np.asarray(np.concatenate([_reading(part, order) for part in parts]))
+    distinct_orders: list[str] = []
+    for order in orders:
+        times = times_by_order[order]
+        if not any(np.array_equal(times, times_by_order[other]) for other in distinct_orders):
+            distinct_orders.append(order)
+    return distinct_orders
 
-    is_open = fields[:, 3].any()
-    return (
-        {order: read(order) for order in orders} if is_open else dict.fromkeys(orders, read("ymd"))
+
+def _infer_order(
+    times_by_order: dict[str, Array], cells: Sequence[str], lines: Sequence[int]
+) -> str:
+    """Return the only order that fits the dates, or refuse them if several do."""
+    has_dots = bool(re.match(r"\d+\.\d+\.", cells[0]))  # As in 31.03.2020.
+    orders = _list_possible_orders(times_by_order, has_dots)
+    if not orders:
+        # The order with the fewest impossible dates points to the line that is really at fault.
+        return min(times_by_order, key=lambda order: np.isnat(times_by_order[order]).sum())
+    if len(orders) == 1:
+        return orders[0]
+    times, other_times = (times_by_order[order] for order in orders[:2])
+    row = int(np.argmax(times != other_times))
+    date = times[row].astype("datetime64[D]")
+    other_date = other_times[row].astype("datetime64[D]")
+    raise InputError(
+        f"its dates are ambiguous: '{cells[row]}' on line {lines[row]} may be {date} or "
+        f"{other_date}. Give --date-order dmy for day first, mdy for month first, or ymd."
     )
 
 
-def _possible(readings: dict[str, Array], dotted: bool) -> list[str]:
-    """The orders in which every date exists, and that give different times."""
-    orders = [order for order, times in readings.items() if not np.isnat(times).any()]
-    # 13/01/20 exists with the year first too, but then a record sprawls over decades.
-    if "ymd" in orders and any(np.ptp(readings[o]) < np.ptp(readings["ymd"]) for o in orders):
-        orders.remove("ymd")
-    if dotted and "dmy" in orders and "mdy" in orders:
-        orders.remove("mdy")  # No country writes the month first with dots.
-    return [
-        o
-        for n, o in enumerate(orders)
-        if not any(np.array_equal(readings[o], readings[p]) for p in orders[:n])
-    ]
+def _find_stated_order(header: str) -> str | None:
+    """Return `dmy` for a heading such as `Date (dd/mm/yyyy)`."""
+    match = re.search(r"(d+|m+|y+)\W(d+|m+)\W(d+|y+)", header.lower())
+    return "".join(part[0] for part in match.groups()) if match else None
 
 
-def _unreadable(line: int, cell: str, is_summary: bool = False) -> InputError:
+def _build_date_error(line: int, cell: str, is_summary: bool = False) -> InputError:
     if _MONTH_OR_YEAR.fullmatch(cell):
         error_type = NotDataError if is_summary else InputError
         return error_type(
@@ -237,48 +314,65 @@ def _unreadable(line: int, cell: str, is_summary: bool = False) -> InputError:
 def parse_dates(
     cells: Sequence[str], lines: Sequence[int], header: str, order: str | None
 ) -> tuple[Array, Array, list[Note]]:
-    """A column of dates, and which of them are in UTC for sure. The rest are as they stand.
+    """Convert the cells of a column to times.
 
-    Day first against month first is settled from all of it.
+    Parameters
+    ----------
+    cells : sequence of str
+        The text of each cell.
+    lines : sequence of int
+        The line number of each cell, for messages.
+    header : str
+        The column's heading, which may state the format.
+    order : {"dmy", "mdy", "ymd"} or None
+        The order of day, month and year. If neither this nor the heading gives it, it is inferred
+        from the whole column.
+
+    Returns
+    -------
+    times : ndarray of datetime64[s]
+        The times. Those that state a zone are converted to UTC, and the rest are as written.
+    is_utc : ndarray of bool
+        Which times are known to be in UTC. It may be one value for all.
+    notes : list of Note
+        What was assumed.
     """
     if _are_short_stamps(cells, header):
-        cells, order = [re.sub(_SHORT_STAMP, r"\1-\2-\3 \4", cell) for cell in cells], "ymd"
-    elif numeric := _from_numbers(cells, header):
-        is_utc = np.array(numeric[1].startswith("Unix"))
-        return numeric[0], is_utc, [Note(f"The times are read as {numeric[1]}.")]
-    fields = _fields(cells, lines)
-    readings = _readings(fields)
-    stated = re.search(r"(d+|m+|y+)\W(d+|m+)\W(d+|y+)", header.lower())
-    order = order or ("".join(part[0] for part in stated.groups()) if stated else None)
-    orders = (
-        [order]
-        if order in readings
-        else _possible(readings, bool(re.match(r"\d+\.\d+\.", cells[0])))
-    )
-    if len(orders) > 1:
-        row = int(np.argmax(readings[orders[0]] != readings[orders[1]]))
-        first, second = (readings[order][row].astype("datetime64[D]") for order in orders[:2])
-        raise InputError(
-            f"its dates are ambiguous: '{cells[row]}' on line {lines[row]} may be {first} or "
-            f"{second}. "
-            "Give --date-order dmy for day first, mdy for month first, or ymd."
-        )
-    best = orders[0] if orders else min(readings, key=lambda order: np.isnat(readings[order]).sum())
-    assert best is not None
-    for row in np.flatnonzero(np.isnat(readings[best]))[:1].tolist():
-        raise _unreadable(lines[row], cells[row])
-    words = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-    notes = [Note(f"The dates are read {words[best]}.")] if fields[:, 3].any() else []
-    return readings[best], ~np.isnan(fields[:, 5]), notes
+        cells = [_SHORT_STAMP.sub(r"\1-\2-\3 \4", cell) for cell in cells]
+        order = "ymd"
+    elif numeric_times := _parse_numeric_times(cells, header):
+        times, format_name = numeric_times
+        is_utc = np.array(format_name.startswith("Unix"))
+        return times, is_utc, [Note(f"The times are read as {format_name}.")]
+
+    fields = _split_dates(cells, lines)
+    is_ambiguous = fields[:, _IS_AMBIGUOUS].any()
+    if is_ambiguous:
+        times_by_order = {name: _interpret_fields(fields, name) for name in _ORDER_DESCRIPTIONS}
+    else:
+        times_by_order = dict.fromkeys(_ORDER_DESCRIPTIONS, _interpret_fields(fields, "ymd"))
+    order = order or _find_stated_order(header)
+    if order is None or order not in times_by_order:
+        order = _infer_order(times_by_order, cells, lines)
+
+    times = times_by_order[order]
+    is_impossible = np.isnat(times)
+    if is_impossible.any():
+        row = int(is_impossible.argmax())
+        raise _build_date_error(lines[row], cells[row])
+    notes = [Note(f"The dates are read {_ORDER_DESCRIPTIONS[order]}.")] if is_ambiguous else []
+    return times, ~np.isnan(fields[:, _UTC_OFFSET]), notes
 
 
-def counted_since(counts: Array, units: str) -> Array:
-    """The dates of counts in CF's units, such as `hours since 1900-01-01`. NaN becomes NaT."""
+def decode_cf_times(counts: Array, units: str) -> Array:
+    """Convert numbers in CF units, such as `hours since 1900-01-01`, to times. NaN becomes NaT."""
     if units.lower().startswith(("month", "year")):
         raise InputError(f"it counts time in '{units}', so it holds means of a month or more.")
     try:
-        zero, one = cftime.date2num(cftime.num2date([0, 1], units), "seconds since 1970-01-01")
+        epoch, after_one_unit = cftime.date2num(
+            cftime.num2date([0, 1], units), "seconds since 1970-01-01"
+        )
     except (ValueError, TypeError) as error:
         raise InputError(f"it has times in '{units}', which cannot be read: {error}.") from error
-    seconds = np.rint(zero + counts * float(one - zero))
-    return np.where(np.abs(seconds) < _MOST_SECONDS, seconds, np.nan).astype("datetime64[s]")
+    seconds = np.rint(epoch + counts * float(after_one_unit - epoch))
+    return np.where(np.abs(seconds) < _MAX_SECONDS, seconds, np.nan).astype("datetime64[s]")

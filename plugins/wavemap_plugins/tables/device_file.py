@@ -1,4 +1,4 @@
-"""Reading a wave energy converter from the file of its matrix."""
+"""Read the power matrix or capture width matrix of a wave energy converter from its file."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -12,30 +12,44 @@ from wavemap import Array, Context, InputError, Note, physics
 
 from .device_rows import read_matrix_from_rows
 from .device_units import DESCRIPTIONS, KILOWATTS_PER, Remark, choose_units, find_rating
-from .matrix import Matrix, find_matrices, period_named
+from .matrix import Matrix, find_period_name
+from .matrix_search import find_matrices
 from .rows import Row, Sheet
 from .sheets import read_one_sheet
 
 # No matrix peaks at 2 % of its rating. A spreadsheet stores a cell that shows 50 % as 0.5.
 _HIGHEST_FRACTION = 2
+# Labels of axes that are not Hs or a period, such as "hrms", "amplitude" and "hz".
 _OTHER_AXES = r"\b(h[ _]?(rms|max|mean)|amplitude|hz|rad/s)\b"
 
 
 @dataclass(frozen=True)
 class Device:
-    """A converter's matrix, converted to standard units."""
+    """A converter's matrix, converted to standard units.
+
+    Attributes
+    ----------
+    matrix : Matrix
+        The values: in kW, in m for a capture width, or as a fraction if the rating is not known.
+    period : str
+        The period along the matrix's axis, such as "te".
+    is_capture_width : bool
+        Whether the values are capture widths.
+    rating : float or None
+        The rated power in kW.
+    notes : sequence of Note
+        What was assumed in reading the file.
+    """
 
     matrix: Matrix
-    """In kW, in m for a capture width, or as a fraction if the rating is not known."""
     period: str
     is_capture_width: bool
     rating: float | None
-    """In kW."""
     notes: Sequence[Note]
 
     @property
     def gives_power(self) -> bool:
-        """False if only the capacity factor can be computed."""
+        """Whether the power can be computed, and not only the capacity factor."""
         return self.rating is not None
 
 
@@ -59,6 +73,7 @@ class DeviceFile:
             ) from error
 
     def read(self, context: Context) -> Device:
+        """Read the file, and keep the result in `device`."""
         parse = partial(_read_device, context=context)
         device, sheet_notes = read_one_sheet(self.path, parse, context.options)
         self.device = replace(device, notes=[*sheet_notes, *device.notes])
@@ -93,6 +108,7 @@ def _read_matrix(sheet: Sheet) -> Matrix:
 
 
 def _collect_remarks(matrix: Matrix, sheet: Sheet) -> Iterator[Remark]:
+    """Yield all text around the matrix that may state its units, period or rating."""
     separator = " " if sheet.delimiter is None else ","
 
     def join(row: Row) -> str:
@@ -116,27 +132,31 @@ def _find_period(remarks: Sequence[Remark]) -> str | None:
         for remark in remarks
         if remark.is_heading or re.search(r"(?i)\b(columns?|rows?|ax[ie]s)\b", remark.text)
     ]
-    return period_named(" ".join(texts))
+    return find_period_name(" ".join(texts))
 
 
 def _read_device(sheet: Sheet, file_name: str, context: Context) -> Device:
-    matrix, options = _read_matrix(sheet), context.options
+    matrix = _read_matrix(sheet)
+    options = context.options
     remarks = list(_collect_remarks(matrix, sheet))
     highest = float(matrix.values.max())
     units = choose_units(remarks, highest, options["device_units"])
     stated_period = options["device_period"] or matrix.period or _find_period(remarks)
     period = stated_period or "te"
 
-    rating, stated_rating = options["device_rating"], find_rating(remarks)
+    rating = options["device_rating"]
+    stated_rating = find_rating(remarks)
     description = DESCRIPTIONS[units.name]
     if units.name == "%":
         rating = rating or stated_rating
         scale = (rating or 1) / 100
         if highest <= _HIGHEST_FRACTION:
-            scale, description = rating or 1, "power as a fraction of the rating"
+            scale = rating or 1
+            description = "power as a fraction of the rating"
     elif units.name == "m":
         power = matrix.values * compute_bin_flux(matrix, period, context)
-        scale, rating = 1, rating or stated_rating or float(power.max())
+        scale = 1
+        rating = rating or stated_rating or float(power.max())
     else:
         scale = KILOWATTS_PER[units.name]
         rating = rating or highest * scale
@@ -147,8 +167,11 @@ def _read_device(sheet: Sheet, file_name: str, context: Context) -> Device:
             f"The device is {file_name}: {description} ({units.basis}) by Hs and {period.title()}, "
             f"{rated}always available, and giving nothing outside its matrix."
         ),
-        *(Note(f"{file_name}: {note.text}", True) for note in (*units.warnings, *matrix.doubts)),
-        *_review_rating(file_name, rating, stated_rating, options["device_rating"]),
+        *(
+            Note(f"{file_name}: {note.text}", warning=True)
+            for note in (*units.warnings, *matrix.warnings)
+        ),
+        *_warn_of_rating(file_name, rating, stated_rating, options["device_rating"]),
     ]
     if not stated_period:
         text = (
@@ -160,7 +183,7 @@ def _read_device(sheet: Sheet, file_name: str, context: Context) -> Device:
     return Device(matrix, period, units.name == "m", rating, notes)
 
 
-def _review_rating(
+def _warn_of_rating(
     file_name: str, rating: float | None, stated: float | None, user_rating: float | None
 ) -> Iterator[Note]:
     if rating is None:

@@ -1,4 +1,4 @@
-"""A device's matrix that is given as one row for each sea state: Hs, period and value."""
+"""Read a device's matrix that is given as one row for each sea state: Hs, period and value."""
 
 import re
 from collections.abc import Sequence
@@ -10,42 +10,50 @@ from wavemap import Array, InputError
 
 from ..messages import format_list
 from ..scatter_bins import PERIOD_QUANTITIES
-from .columns import SUMMARY, parse_column_header
+from .columns import SUMMARY_WORDS, parse_column_header
 from .height_units import FOOT, find_height_scale, has_labels_in_feet
-from .labels import Bounds, no_label, parse_bin_label
-from .matrix import Bins, Matrix, find_decimal_mark, period_named, sort_classes
+from .labels import Bounds, build_label_error, parse_bin_label
+from .matrix import Bins, Matrix, build_bins, find_period_name, parse_matrix_cells
 from .names import get_metres_per_unit, is_units_heading, normalise_name
-from .numbers import is_numeric, parse_numbers, review_amounts
+from .numbers import is_numeric
 from .rows import Row, Sheet
 
+# These patterns are matched against headings in lower case.
+# A word or unit for power: "output", "pel" or "kw".
 _POWER = r"\b(power|output|production|p|pe|pel|pmean|[km]?w)\b"
+# An output that is not a power: "capture width", "capacity factor" or "%".
 _RELATIVE_OUTPUT = r"\b(capture|(capacity|load) factor|cw|l)\b|%"
+# "% of rated", or the "/p nom" in "p/p nom".
 _SHARE_OF_RATING = r"(%|\bof|/) ?(of )?(the |p ?)?(rated|rating|nominal|nom|max)\b"
+# "rated power", "pnom" or "capacity", but not "capacity factor".
 _RATING = r"\b(p? ?rated|rating|nominal|p ?nom|nameplate|installed|capacity(?! factor))\b"
+# Columns that are not the mean output: "std", "pmax", "wave power", "kw/m" or the rating.
 _NOT_OUTPUT = (
     r"\b(std|stdev|sd|deviation|error|uncertainty|p?min(imum)?|p?max(imum)?|peak|limit|count"
     r"|occurrence|probability|flux|incident|available|availability|resource|input|theoretical"
     rf"|loss(es)?|auxiliary|wave power|p ?wave|rao)\b|w ?/ ?m|{_RATING}"
 )
+# A heading that is made only of ordinary words for the output, such as "mean electrical power kw".
 _PLAIN_POWER = (
     r"((mean|average|avg|net|device|wec|absorbed|generated|electric(al)?|mechanical|power|output"
     r"|production|p|pe|pel|pmean|in|[km]?w) ?)+"
 )
 # With a smaller share of the combinations of Hs and period, the rows are scattered points.
-_LEAST_FILLED = 0.25
+_MIN_FILLED_SHARE = 0.25
 
 
 class _RowsHeader(NamedTuple):
-    place: int
-    """The index of its last line among the sheet's rows."""
+    # The index among the sheet's rows of the header, or of the row of units under it.
+    last_row: int
     titles: list[Row]
     headings: list[str]
-    hs: int
-    period: int
+    hs_column: int
+    period_column: int
 
 
 def _identify_axis(heading: str) -> str | None:
     """Return `hs` or `period` if the heading names one of the matrix's axes."""
+    # "Hs_bin" and "Te centre" become "Hs" and "Te".
     column = parse_column_header(
         re.sub(r"(?i)[ _](bin|class|cent(er|re)|mid(point)?)s?\b", "", heading)
     )
@@ -63,7 +71,7 @@ def _join_bracketed_units(cells: Sequence[str]) -> list[str]:
 
 def _find_header(sheet: Sheet) -> _RowsHeader | None:
     rows = sheet.rows
-    for place, row in enumerate(rows[: min(100, len(rows) - 2)]):
+    for row_index, row in enumerate(rows[: min(100, len(rows) - 2)]):
         headings = row.cells if sheet.delimiter is not None else _join_bracketed_units(row.cells)
         if sum(map(bool, headings)) < 3 or any(map(is_numeric, headings)):
             continue
@@ -71,26 +79,27 @@ def _find_header(sheet: Sheet) -> _RowsHeader | None:
         if axes.count("hs") != 1 or "period" not in axes:
             continue
         # A title above a grid can name both axes too, but it is narrower than the grid.
-        if sum(map(is_numeric, rows[place + 2].cells)) > sum(map(bool, headings)) + 1:
+        if sum(map(is_numeric, rows[row_index + 2].cells)) > sum(map(bool, headings)) + 1:
             continue
-        titles = rows[:place]
-        if not any(map(is_numeric, rows[place + 1].cells)):  # A second line of units.
-            place += 1
-            units = [cell.strip("()[]") for cell in rows[place].cells] + [""] * len(headings)
+        titles = rows[:row_index]
+        if not any(map(is_numeric, rows[row_index + 1].cells)):  # A second line of units.
+            row_index += 1
+            units = [cell.strip("()[]") for cell in rows[row_index].cells] + [""] * len(headings)
             pairs = zip(headings, units, strict=False)
             headings = [f"{name} ({unit})" if unit else name for name, unit in pairs]
         periods = [index for index, axis in enumerate(axes) if axis == "period"]
         # Where both Te and Tp are listed, the matrix's axis has the fewest or roundest values.
-        period = min(periods, key=lambda index: _measure_column(rows[place + 1 :], index))
-        return _RowsHeader(place, titles, headings, axes.index("hs"), period)
+        period = min(periods, key=lambda index: _measure_column(rows[row_index + 1 :], index))
+        return _RowsHeader(row_index, titles, headings, axes.index("hs"), period)
     return None
 
 
 def _get_cells(rows: Sequence[Row], index: int) -> list[str]:
-    return ["".join(row.cells[index : index + 1]) for row in rows]
+    return [row.get_cell(index) for row in rows]
 
 
 def _measure_column(rows: Sequence[Row], index: int) -> int:
+    """Return the total length of a column's distinct cells."""
     return sum(map(len, set(_get_cells(rows, index))))
 
 
@@ -124,8 +133,9 @@ def _choose_value_column(header: _RowsHeader, body: Sequence[Row]) -> int:
     powers = [index for index in outputs if not re.search(_RELATIVE_OUTPUT, texts[index])]
     if len(powers) == 1 and re.fullmatch(_PLAIN_POWER, normalise_name(texts[powers[0]])):
         return powers[0]
+    headings = format_list(header.headings)
     raise InputError(
-        f"it is not clear which of its columns is the device's output: {format_list(header.headings)}. "
+        f"it is not clear which of its columns is the device's output: {headings}. "
         "Keep three columns: Hs, the period and the power."
     )
 
@@ -157,24 +167,27 @@ def _read_axis(rows: Sequence[Row], index: int) -> tuple[Bins, Array]:
     labels: list[Bounds] = []
     for row, cell in zip(rows, _get_cells(rows, index), strict=True):
         if (bounds := parse_bin_label(cell)) is None:
-            raise no_label(row.line, cell)
+            raise build_label_error(row.line, cell)
         labels.append(bounds)
     # An open end is NaN, which would not equal itself.
     keys = np.nan_to_num(np.round(labels, 6), nan=-1)
-    _, first, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    order = sorted(range(first.size), key=lambda n: (np.nanmean(labels[first[n]]), *keys[first[n]]))
-    bins = sort_classes([labels[first[n]] for n in order])
-    if bins is None:
+    _, first_rows, codes = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    sort_keys = [(np.nanmean(labels[first_row]), *keys[first_row]) for first_row in first_rows]
+    order = sorted(range(first_rows.size), key=lambda code: sort_keys[code])
+    axis = build_bins([labels[first_rows[code]] for code in order])
+    if axis is None:
         raise InputError("a matrix needs at least two different wave heights and two periods.")
-    return bins[0], np.argsort(order)[place.ravel()]
+    bins, _ = axis
+    return bins, np.argsort(order)[codes.ravel()]
 
 
 def _select_body(rows: Sequence[Row], header: _RowsHeader) -> list[Row]:
     """Return the rows of sea states, without comments, totals and the notes below."""
     body = []
-    for row in rows[header.place + 1 :]:
-        is_summary = re.match(rf"({SUMMARY})\b", normalise_name(" ".join(row.cells)))
-        has_label = any(is_numeric(_get_cells([row], n)[0]) for n in (header.hs, header.period))
+    for row in rows[header.last_row + 1 :]:
+        is_summary = re.match(rf"({SUMMARY_WORDS})\b", normalise_name(" ".join(row.cells)))
+        labels = row.get_cell(header.hs_column), row.get_cell(header.period_column)
+        has_label = any(map(is_numeric, labels))
         has_numbers = sum(map(is_numeric, row.cells)) > 1
         if has_label and has_numbers and not row.is_comment and not is_summary:
             body.append(row)
@@ -189,48 +202,47 @@ def read_matrix_from_rows(sheet: Sheet) -> Matrix | None:
     index = _choose_value_column(header, body)
     if body[-1] is sheet.rows[-1] and not sheet.ends_with_newline and len(body[-1].cells) <= index:
         raise InputError(f"line {body[-1].line} is cut short: it has too few cells for its header.")
-    heights, row_of = _read_axis(body, header.hs)
-    periods, column_of_row = _read_axis(body, header.period)
-    cells, lines = _get_cells(body, index), [row.line for row in body]
+    heights, height_bins = _read_axis(body, header.hs_column)
+    periods, period_bins = _read_axis(body, header.period_column)
+    cells = _get_cells(body, index)
+    lines = [row.line for row in body]
     heading = header.headings[index]
-    labels = [*_get_cells(body, header.hs), *_get_cells(body, header.period)]
-    decimal = find_decimal_mark(cells, labels, sheet)
-    numbers, cell_units = parse_numbers(cells, lines, heading, decimal, large=True)
-    # Where no row holds 0, a word such as NaN is how the table marks an empty bin.
-    marks = r"#|\w" if np.any(numbers == 0) else "#"
-    is_error = np.array([bool(re.match(marks, cell)) for cell in cells])
-    notes = review_amounts(cells, lines, numbers, is_error)
+    labels = [*_get_cells(body, header.hs_column), *_get_cells(body, header.period_column)]
+    numbers, cell_units, warnings = parse_matrix_cells(cells, lines, labels, heading, sheet)
 
     shape = heights.centres.size, periods.centres.size
-    if len(body) <= max(*shape, _LEAST_FILLED * shape[0] * shape[1]):
+    if len(body) <= max(*shape, _MIN_FILLED_SHARE * shape[0] * shape[1]):
         raise InputError(
             f"its {len(body)} rows have {shape[0]} wave heights and {shape[1]} periods, so they do "
             "not form a matrix. Give a row for each bin of Hs and period."
         )
-    values, numbers = np.zeros(shape), np.nan_to_num(numbers)
-    values[row_of, column_of_row] = numbers
-    for row in np.flatnonzero(values[row_of, column_of_row] != numbers)[:1]:
+    values = np.zeros(shape)
+    values[height_bins, period_bins] = numbers
+    is_overwritten = values[height_bins, period_bins] != numbers
+    if is_overwritten.any():
+        line = lines[int(is_overwritten.argmax())]
         raise InputError(
-            f"the Hs and period of line {lines[row]} occur again with another value. Give one row "
+            f"the Hs and period of line {line} occur again with another value. Give one row "
             "for each sea state, such as the rows of one direction or of one device."
         )
 
     footnotes = [row for row in sheet.rows if row.line > lines[-1]]
     scale = _choose_height_scale(
-        header.headings[header.hs], _get_cells(body, header.hs), [*header.titles, *footnotes]
+        header.headings[header.hs_column],
+        _get_cells(body, header.hs_column),
+        [*header.titles, *footnotes],
     )
     titles = [*header.titles, *_describe_other_columns(header, body, index)]
-    if parse_column_header(heading).units == "m" and normalise_name(
-        parse_column_header(heading).name
-    ) in ("l", "cw", "width"):
+    column = parse_column_header(heading)
+    if column.units == "m" and normalise_name(column.name) in ("l", "cw", "width"):
         heading = "Capture width (m)"
     return Matrix(
         Bins(heights.centres * scale, heights.edges * scale),
         periods,
         values,
-        period_named(header.headings[header.period]),
-        [*titles, Row(sheet.rows[header.place].line, [heading])],
-        doubts=notes,
+        find_period_name(header.headings[header.period_column]),
+        [*titles, Row(sheet.rows[header.last_row].line, [heading])],
+        warnings=warnings,
         cell_units=cell_units,
         footnotes=footnotes,
     )

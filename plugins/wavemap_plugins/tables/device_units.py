@@ -1,4 +1,8 @@
-"""Working out the units of a device's matrix from the text around it."""
+"""Work out the units of a device's matrix from the text around it.
+
+The patterns here are matched against lower case, in which "mw" is taken as megawatts. A "figure"
+is a number with a unit, such as "750 kW". Each is replaced by "<figure>" before units are sought.
+"""
 
 import math
 import re
@@ -20,30 +24,40 @@ UNITS_HINT = (
     "the values are."
 )
 
+# "w", "kw", "mwe" or "kilowatts".
 _WATTS = r"(?:[km]?we?|(?:kilo|mega)?watts?)\b"
+# What follows the watts in "kw/m", "kw m-1" or "kw per tonne", but not in "kw per device".
 _PER_SOMETHING = (
     r"(?: ?/ ?\(?(?:m|met(?:er|re)s?|ft|foot|t|ton(?:ne)?s?|kg|o|k?w)(?![a-z])|.? ?m-[12]"
     r"| per (?!device|unit\b(?! [a-z])|wec|converter|machine|sea state|bin|cell))"
 )
+# A unit of power itself, and not of power per something.
 _POWER_UNIT = rf"{_WATTS}(?!{_PER_SOMETHING})"
 _METRES = r"(?:m|met(?:er|re)s?)\b"
+# "1,000", "1 000", "7.5" or "1e3".
 _NUMBER = r"\d{1,3}(?:[ ,']\d{3})+(?![\d.])|\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
+# A unit of power, "%", "mwh", "kw/m" or "m".
 _ANY_UNIT = rf"(?:{_POWER_UNIT}|%|[kmg]?wh\b|k?w ?/ ?m\b|m\b)"
+# "rated", "nameplate", "pnom" or "peak power".
 _RATED = (
     r"\b(?:rated|rating|nominal|nameplate|installed|capacity(?! factor)|p ?(?:rated|nom|max)"
     r"|(?:max(?:imum)?\.?|peak) (?:power|output))\b"
 )
 # A single value, such as "750 kW" or "(kW): 750", describes the device and not the matrix.
 _UNIT_AFTER_NUMBER = rf"(?<![\w.^*×])(?P<number>{_NUMBER})[ -]?(?P<unit>{_ANY_UNIT})"
+# "rating,750,kw", where commas join the cells of a row.
 _UNIT_IN_NEXT_CELL = rf"(?<=[,:=]) ?(?P<number>{_NUMBER}), ?[(\[]?(?P<unit>{_ANY_UNIT})"
+# The "kw): 750" in "rating (kw): 750".
 _UNIT_BEFORE_NUMBER = (
     rf"(?<![a-z])(?P<unit>{_ANY_UNIT})[)\]]?[ ,:=]+(?P<number>{_NUMBER})(?![\w.]| ?[%x×])"
 )
+# A unit of power at the start, after punctuation or after a word such as "in": "power (kw)".
 _POWER_STATEMENT = (
     r"(?:^|[(\[,:;=/] ?|[–-] "
     r"|\b(?:in|p|power|output|matrix|values|units?|mechanical|electrical)[ -])"
     rf"(?P<unit>{_POWER_UNIT})(?!-)"
 )
+# "x100 kw", "10^3 w", "in tens of kw" or "kw x 10".
 _MULTIPLIER = (
     r"(?:[x×*] ?10+|10 ?(?:\^|\*\*|e) ?-?\d|10[³⁶]|\b(?:in|units of) (?:10+|0\.0*1)"
     rf"|\b(?:ten|hundred|thousand|million|10+'?)(?:th)?s of) ?{_POWER_UNIT}"
@@ -54,18 +68,22 @@ _POSSIBLE_MULTIPLIER = (
     r"(?:^|\b(?:p|power|output|matrix|values|units?))[ ,]*[(\[:] ?"
     rf"(?P<number>10+|0\.0*1) ?(?P<unit>{_POWER_UNIT}) ?(?:[)\]]|$)"
 )
+# Units that are not converted, such as "hp", "kva", "mj", "gw" and "watt hours".
 _OTHER_UNIT = (
     r"(?:b?hp|horse ?power|[km]?va|[kmg]j|joules?|j/s|btu|kcal|[gt]w|gigawatts?|milliwatts?"
     r"|(?:kilo|mega|giga)?watt[ -]?hours?|k?nm|dbw?)\b"
 )
+# Short words in brackets that are not units, as in "power (net)".
 _NOT_UNITS = r"mean|avg|net|ac|dc|el|elec|mech|pto|wec|max|rms|grid|p|hs|te|tp|tz"
-# These forms state a unit, whatever the unit is.
+# These forms state a unit, whatever the unit is: "in hp", "power (xyz)" or "units: ...".
 _ANY_STATEMENT = (
     rf"(?:^|[(\[,:=] ?|\bin ){_OTHER_UNIT}"
     rf"|\b(?:p|power|output|values) ?[(\[](?!(?:{_NOT_UNITS})[)\]])[^\s()\[\]<]{{1,4}}[)\]]"
     r"|^units?(?: of \w+)? ?(?:[:=,]|are|is|in) ?(?![ ,]*(?:\d+$|<figure>|si\b|h ?s\b|hm0|wave h))"
 )
+# The start of a note such as "all values are ...".
 _ABOUT_VALUES = r"(?:all |the )*(?:values|units?|figures|numbers|entries|cells)\b"
+# "% of rated", "normalised to max", "p/pnom", "capacity factor" or "(p.u.)".
 # A line that starts with "% of" arrives without its sign, which also marks a comment.
 _SHARE_OF_RATING = (
     r"(?:^(?=of )|%|per ?cent(?:age)?|fraction|share|proportion|relative|normali[sz]ed)[)\]]? ?"
@@ -73,8 +91,11 @@ _SHARE_OF_RATING = (
     rf"|\bp(?:ower)? ?/ ?(?:p ?r\b|{_RATED})|\b(?:capacity|load) factor(?![ ,:=]*\d)"
     r"|[(\[]p\.?u\.?[)\]]|\bper unit$"
 )
+# "capture width" or "absorption length".
 _CAPTURE_WIDTH = r"\b(?:capture|absorption)[ -]?(?:width|length)s?"
+# No single value follows, as one does in "capture width of 12 m".
 _NO_FIGURE = r"(?![ ,:=]*(?:of |is )?(?:\d|<figure>))"
+# Values with no dimension: "capture width ratio", "cwr", "efficiency (%)" or "% of incident".
 _RATIO = (
     rf"(?:{_CAPTURE_WIDTH} ratios?\b|\b(?:relative|normali[sz]ed|(?:non-?)dimensional"
     rf"|dimensionless) {_CAPTURE_WIDTH}\b|\b(?:cwr|rcw)\b"
@@ -82,7 +103,7 @@ _RATIO = (
     r"|(?:%|per ?cent(?:age)?|fraction) of (?:the )?(?:incident|available|wave)\b"
     rf"|\befficiency (?:matrix|table|map)|^(?:(?!power)\w+ )?efficiency$){_NO_FIGURE}"
 )
-# These are tried in order.
+# These are tried in order. They match "kwh", "kw/m" (but not "w/o") and "capture width (ft)".
 _OTHER_QUANTITIES = {
     r"\b[kmg]?wh\b": "energy",
     rf"\b(?!w/o\b){_WATTS}{_PER_SOMETHING}": "power per unit of length, area or mass",
@@ -96,8 +117,8 @@ class Remark(NamedTuple):
     """One line of text that may state the units."""
 
     text: str
+    # True for a title, the corner cell or a column's heading, and false for other notes.
     is_heading: bool
-    """True for a title, the corner cell or a column's heading, and False for other notes."""
 
 
 class Units(NamedTuple):
@@ -110,8 +131,8 @@ class Units(NamedTuple):
 
 class _Statement(NamedTuple):
     remark: Remark
+    # A key of DESCRIPTIONS, or else a description of values that cannot be used.
     meaning: str
-    """A key of DESCRIPTIONS, or else a description of values that cannot be used."""
     is_explicit: bool
 
     def describe(self) -> str:
@@ -134,6 +155,7 @@ def _find_numbers_with_units(text: str) -> list[re.Match[str]]:
     figures = [*re.finditer(_UNIT_AFTER_NUMBER, text), *re.finditer(_UNIT_IN_NEXT_CELL, text)]
     for match in re.finditer(_UNIT_BEFORE_NUMBER, text):
         overlaps = any(old.start() < match.end() and match.start() < old.end() for old in figures)
+        # In "power matrix (kw), 5, 6", the numbers after the unit are labels.
         follows_title = re.search(r"\b(?:matrix|values|units?)\b[^,]*$", text[: match.start()])
         if not overlaps and not follows_title:
             figures.append(match)
@@ -142,9 +164,11 @@ def _find_numbers_with_units(text: str) -> list[re.Match[str]]:
 
 def _convert_to_kilowatts(figure: re.Match[str]) -> float | None:
     """Return None if the figure is not a power, or if its number can be read in two ways."""
-    unit, number = _name_power_unit(figure["unit"]), re.sub("[ ']", "", figure["number"])
+    unit = _name_power_unit(figure["unit"])
+    number = re.sub("[ ']", "", figure["number"])
     if unit is None:
         return None
+    # "1.500 kW" may be 1.5 or 1500, and "1,500 kW" is 1500. In MW, both are decimals.
     if unit != "MW" and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", number):
         return None
     if number.count(",") > 1 or (unit != "MW" and re.fullmatch(r"[1-9]\d{0,2},\d{3}", number)):
@@ -157,6 +181,7 @@ def find_rating(remarks: Sequence[Remark]) -> float | None:
     ratings: set[float | None] = set()
     for remark in remarks:
         text = _normalise(remark.text)
+        # The rating is the first power after "rated" or "% of", or else the last before it.
         if word := re.search(rf"{_RATED}|(?:%|per ?cent) of (?=\d)", text):
             powers = [
                 match for match in _find_numbers_with_units(text) if _name_power_unit(match["unit"])
@@ -167,11 +192,14 @@ def find_rating(remarks: Sequence[Remark]) -> float | None:
 
 
 def _read_explicit_units(text: str) -> list[str]:
+    """Return the meanings that a line states outright."""
     if re.search(_SHARE_OF_RATING, text):
         return ["%"]
+    # "capture width, L (m)", "cw in metres" or "l (m)".
     width = rf"(?:{_CAPTURE_WIDTH}(?: matrix)?(?:,? ?\(?\w{{1,2}}\)?)?|\bcw|^l(?= ?[(\[]))"
     if re.search(rf"{width}[ ,]*(?:(?:is |are )?in |[(\[])?{_METRES}", text):
         return ["m"]
+    # "all values are in m" or "units: metres".
     if re.match(r"(?:all )?(?:values|units?)(?: are)?(?: in)?[ ,:=]+(?:m|metres|meters)\b", text):
         return ["m"]
     powers = (_name_power_unit(match["unit"]) for match in re.finditer(_POWER_STATEMENT, text))
@@ -183,9 +211,11 @@ def _read_explicit_units(text: str) -> list[str]:
 
 
 def _read_implied_units(text: str, highest: float, is_heading: bool) -> str | None:
+    """Return the meaning that a line suggests, if it states none outright."""
     for pattern, meaning in _OTHER_QUANTITIES.items():
         if re.search(pattern, text):
             return meaning
+    # A heading such as "scatter table", unless it goes on to mention power.
     if is_heading and re.search(r"\b(?:occurrences?|probability|scatter)\b(?!.*\bpower\b)", text):
         return "occurrences"
     if re.search(rf"{_CAPTURE_WIDTH}\b(?! ratio){_NO_FIGURE}", text):
@@ -214,6 +244,7 @@ def _states_multiplier(text: str, highest: float) -> bool:
 
 def _read_statements(remark: Remark, highest: float) -> Iterator[_Statement]:
     text = _normalise(remark.text)
+    # Only the original text can tell "(mW)" from "(MW)".
     if _states_multiplier(text, highest) or re.search(r"[(\[][mG]W[)\]]", remark.text):
         yield _Statement(remark, "a multiple of a unit of power", is_explicit=True)
         return

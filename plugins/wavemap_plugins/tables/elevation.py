@@ -1,4 +1,4 @@
-"""A record of surface elevation, as the spectra of its half hours."""
+"""Read a time series of surface elevation, and compute a spectrum for each half hour of it."""
 
 import re
 from dataclasses import replace
@@ -17,105 +17,125 @@ from .places import build_site_coords
 from .preamble import build_attributes, find_stated_site
 from .rows import Row, Sheet
 
-_NAMES = r"((sea|water|free) )?(surface )?(elevation|level|displacement)|eta|η|heave|z"
-_FEWEST_SAMPLES = 64
-"""Fewer hold too few waves for a spectrum."""
-_LONGEST_STEP = 2.0
-"""Seconds. A slower record cannot show wind waves."""
-_SEA_STATE = 1800.0
-"""Seconds: the half hour over which buoys take the sea as steady."""
-_LOWEST_FREQUENCY = 0.025  # Hz; below it are tides and drift, which would swamp m₋₁.
+# Matches "sea surface elevation", "water level", "heave", "eta" and "z cm".
+_ELEVATION_NAME = re.compile(
+    r"(((sea|water|free) )?(surface )?(elevation|level|displacement)|eta|η|heave|z)( c?m)?"
+)
+# The seconds of a time of day and their fraction, as in ":07.25". Each is a group.
+_FRACTIONAL_SECONDS = re.compile(r"(:\d\d)[.,](\d+)")
+# A shorter record holds too few waves for a spectrum.
+_MIN_SAMPLES = 64
+# A record with longer steps cannot resolve wind waves.
+_MAX_STEP_SECONDS = 2.0
+# Buoys treat the sea as stationary for half an hour.
+_SEA_STATE_SECONDS = 1800.0
+# Below this frequency in Hz are tides and drift, which would swamp the moment m₋₁.
+_MIN_FREQUENCY = 0.025
 
 
-def find_elevation(sheet: Sheet) -> Table | None:
-    """Two columns of numbers, time and elevation, with a header that says so or with none."""
-    start = next(
-        (
-            n
-            for n, row in enumerate(sheet.rows)
-            if not row.is_comment and all(is_numeric(c) or is_missing(c) for c in row.cells)
-        ),
-        None,
-    )
-    if start is None or len(sheet.rows) - start < _FEWEST_SAMPLES:
+def _is_all_numbers(row: Row) -> bool:
+    return not row.is_comment and all(is_numeric(cell) or is_missing(cell) for cell in row.cells)
+
+
+def _parse_header(row: Row, sheet: Sheet) -> list[Column]:
+    cells = row.cells
+    if not sheet.delimiter:  # A unit may have been split from its name, as in "eta (m)".
+        cells = [cell for cell in cells if not is_unit(cell.strip("()[]"))]
+    return [parse_column_header(cell) for cell in cells]
+
+
+def _read_without_header(sheet: Sheet, start: int) -> Table | None:
+    """Read two columns as time and elevation, from the row at index `start`."""
+    first_row = sheet.rows[start]
+    cells = [cell for cell in first_row.cells if cell]
+    if len(cells) != 2 or not parse_bin_label(cells[0]):
         return None
-    for place in reversed(range(max(start - 3, 0), start)):
-        columns = [
-            parse_column_header(cell)
-            for cell in sheet.rows[place].cells
-            if not is_unit(cell.strip("()[]")) or sheet.delimiter
+    rows = [*sheet.rows[:start], Row(first_row.line, [""]), *sheet.rows[start:]]
+    columns = [
+        Column("time", "time"),
+        Column("elevation", "elevation", role="elevation", is_known=True),
+    ]
+    return read_table(replace(sheet, rows=rows, ends_with_newline=True), start, columns)
+
+
+def find_elevation_table(sheet: Sheet) -> Table | None:
+    """Return the table if its header names an elevation, or it is two columns with no header."""
+    start = next((index for index, row in enumerate(sheet.rows) if _is_all_numbers(row)), None)
+    if start is None or len(sheet.rows) - start < _MIN_SAMPLES:
+        return None
+    for header_index in reversed(range(max(start - 3, 0), start)):
+        columns = _parse_header(sheet.rows[header_index], sheet)
+        elevations = [
+            column for column in columns if _ELEVATION_NAME.fullmatch(normalise_name(column.name))
         ]
-        named = [c for c in columns if re.fullmatch(f"({_NAMES})( c?m)?", normalise_name(c.name))]
-        if named and not any(c.is_known for c in columns[1:]):
-            named[0].role, named[0].is_known = "elevation", True
-            return read_table(sheet, place, columns)
-        if any(c.is_known for c in columns):
+        if elevations and not any(column.is_known for column in columns[1:]):
+            elevations[0].role = "elevation"
+            elevations[0].is_known = True
+            return read_table(sheet, header_index, columns)
+        if any(column.is_known for column in columns):
             return None
-    first = [cell for cell in sheet.rows[start].cells if cell]
-    if len(first) != 2 or not parse_bin_label(first[0]):
-        return None
-    headless = replace(
-        sheet,
-        rows=[*sheet.rows[:start], Row(sheet.rows[start].line, [""]), *sheet.rows[start:]],
-        ends_with_newline=True,
-    )
-    return read_table(
-        headless,
-        start,
-        [Column("time", "time"), Column("elevation", "elevation", role="elevation", is_known=True)],
-    )
+    return _read_without_header(sheet, start)
 
 
-def _even(seconds: Array, elevation: Array) -> tuple[Array, float]:
-    """The record at even steps, with NaN where rows are left out."""
+def _read_seconds(table: Table) -> Array:
+    """Return the first column as seconds from any origin. It may hold dates."""
+    column = table.columns[0]
+    if ":" not in column.cells[0]:
+        return table.read_numbers(column)
+    # Dates are parsed to whole seconds, so their fractions are added afterwards.
+    truncated = [_FRACTIONAL_SECONDS.sub(r"\1", cell) for cell in column.cells]
+    times, _, _ = parse_dates(truncated, table.lines, "", "ymd")
+    matches = map(_FRACTIONAL_SECONDS.search, column.cells)
+    fractions = [float(f"0.{match[2]}") if match else 0.0 for match in matches]
+    return np.asarray((times - times[0]).astype(float) + fractions)
+
+
+def _fill_gaps(seconds: Array, elevation: Array) -> tuple[Array, float]:
+    """Return the record at regular steps with NaN for absent rows, and the step in s."""
     steps = np.diff(seconds)
-    usual = float(np.median(steps))
-    if not 0 < usual <= _LONGEST_STEP or not np.all(steps > usual / 2):
+    usual_step = float(np.median(steps))
+    if not 0 < usual_step <= _MAX_STEP_SECONDS or not np.all(steps > usual_step / 2):
         raise NotDataError(
             "it has no header that wavemap knows, and is no record of surface elevation, whose "
-            f"first column rises in even steps of at most {_LONGEST_STEP:g} s."
+            f"first column rises in even steps of at most {_MAX_STEP_SECONDS:g} s."
         )
-    index = np.append(0, np.cumsum(np.rint(steps / usual))).astype(int)
+    index = np.append(0, np.cumsum(np.rint(steps / usual_step))).astype(int)
     if index[-1] > 100 * index.size:
         raise InputError(
             "its gaps are over a hundred times as long as its data. Split it into its bursts."
         )
-    even = np.full(index[-1] + 1, np.nan)
-    even[index] = elevation
-    return even, float(seconds[-1] - seconds[0]) / index[-1]
+    regular = np.full(index[-1] + 1, np.nan)
+    regular[index] = elevation
+    return regular, float(seconds[-1] - seconds[0]) / index[-1]
 
 
-def _spectra(elevation: Array, step: float) -> tuple[Array, Array]:
-    count = max(round(elevation.size * step / _SEA_STATE), 1)
-    parts = elevation[: elevation.size // count * count].reshape(count, -1)
-    spectra = [physics.elevation_spectrum(part, step) for part in parts]
-    frequency, density = spectra[0][0], np.array([density for _, density in spectra])
-    waves = frequency >= _LOWEST_FREQUENCY
-    return frequency[waves], density[:, waves]
+def _compute_spectra(elevation: Array, step: float) -> tuple[Array, Array]:
+    """Return the frequencies in Hz, and densities in m²/Hz of shape (sea state, frequency)."""
+    state_count = max(round(elevation.size * step / _SEA_STATE_SECONDS), 1)
+    samples_per_state = elevation.size // state_count
+    segments = elevation[: samples_per_state * state_count].reshape(state_count, -1)
+    spectra = [physics.elevation_spectrum(segment, step) for segment in segments]
+    frequency = spectra[0][0]
+    densities = np.array([density for _, density in spectra])
+    is_wave = frequency >= _MIN_FREQUENCY
+    return frequency[is_wave], densities[:, is_wave]
 
 
-def to_dataset(table: Table) -> xr.Dataset:
-    time, column = table.columns[0], table.with_role("elevation")[0]
-    if ":" in time.cells[0]:
-        whole = parse_dates(
-            [re.sub(r"(:\d\d)[.,]\d+", r"\1", cell) for cell in time.cells], table.lines, "", "ymd"
-        )[0]
-        fraction = [
-            float("0." + (re.findall(r":\d\d[.,](\d+)", cell) or ["0"])[0]) for cell in time.cells
-        ]
-        seconds = (whole - whole[0]).astype(float) + fraction
-    else:
-        seconds = table.read_numbers(time)
-    raw, step = _even(seconds, table.read_numbers(column) * get_metres_per_unit(column.units))
-    elevation = physics.remove_spikes(raw)
+def build_elevation_dataset(table: Table) -> xr.Dataset:
+    """Return the spectra as an undated record, together with the despiked elevation in m."""
+    column = table.get_columns("elevation")[0]
+    seconds = _read_seconds(table)
+    metres = table.read_numbers(column) * get_metres_per_unit(column.units)
+    raw_elevation, step = _fill_gaps(seconds, metres)
+    elevation = physics.remove_spikes(raw_elevation)
     waves = physics.wave_statistics(elevation, step)
     if waves.hm0 > 30 or waves.heights.size < 5:
         raise InputError(
             f"as a record of surface elevation it has Hm0 = {waves.hm0:.3g} m and "
             f"{waves.heights.size} waves. Check its units."
         )
-    frequency, density = _spectra(elevation, step)
-    missing, spikes = np.isnan(raw).sum(), (np.isnan(elevation) & np.isfinite(raw)).sum()
+    frequency, density = _compute_spectra(elevation, step)
+
     notes = [
         Note(
             f"The file is read as surface elevation in {column.units or 'm'} every {step:.4g} "
@@ -127,9 +147,12 @@ def to_dataset(table: Table) -> xr.Dataset:
             f"Tz {waves.tz:.3f} s, Tc {waves.tc:.3f} s."
         ),
     ]
-    if missing or spikes:
-        text = f"{missing:,} missing values and {spikes:,} spikes were left out."
+    missing_count = np.isnan(raw_elevation).sum()
+    spike_count = (np.isnan(elevation) & np.isfinite(raw_elevation)).sum()
+    if missing_count or spike_count:
+        text = f"{missing_count:,} missing values and {spike_count:,} spikes were left out."
         notes.append(Note(text, warning=True))
+
     name, lat, lon = find_stated_site(table.preamble)
     return xr.Dataset(
         {
@@ -137,7 +160,7 @@ def to_dataset(table: Table) -> xr.Dataset:
             "surface_elevation": ("elapsed", elevation, {"units": "m", "step": step}),
         },
         {
-            "time": np.datetime64(0, "s") + int(_SEA_STATE) * np.arange(len(density)),
+            "time": np.datetime64(0, "s") + int(_SEA_STATE_SECONDS) * np.arange(len(density)),
             "frequency": frequency,
             **build_site_coords([name], lat, lon),
         },

@@ -1,4 +1,4 @@
-"""Finding the unit of a matrix's wave heights in its labels and in the text around it."""
+"""Find the unit of a matrix's wave heights in its labels and in the text around it."""
 
 import re
 from collections.abc import Iterable
@@ -8,10 +8,14 @@ from wavemap import InputError
 from .names import get_metres_per_unit
 from .rows import Row
 
-FOOT = 0.3048
+FOOT = 0.3048  # In m.
+# "ft", "cm" or "metres".
 _LENGTH = r"ft|feet|foot|[cm]?m|(?:centi|milli)?met(?:er|re)s?"
+# "hs", "hm0", "swh" or "wave height", or a line that starts with "heights".
 _HEIGHT = r"\b(?:h ?s|hm[0o]|swh|wave heights?)|^(?:all )?heights?"
+# The punctuation and words between a name and its unit, as in " bins are given in ".
 _LINK = r"(?:[ ,:=(\[)\]]|\b(?:is|are|in|given|measured|bins?|class(?:es)?|values|units?)\b)+"
+# "hs in feet" or "units: ft". The unit is in group 1 or 2.
 # A number after the unit makes it a single value, as in "Survival Hs (ft): 40".
 _STATEMENT = re.compile(
     rf"(?:(?:{_HEIGHT}){_LINK}({_LENGTH})|^units?{_LINK}(ft|feet))\b(?![)\]]?[ ,:=]*\d)"

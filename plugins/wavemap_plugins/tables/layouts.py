@@ -1,4 +1,7 @@
-"""Finding out which kind of table a sheet holds, and reading it as that kind."""
+"""Work out which kind of table a sheet holds, and read it as that kind.
+
+The kinds are a record, a list of sites, a scatter table and a time series of surface elevation.
+"""
 
 import copy
 import re
@@ -9,23 +12,25 @@ import xarray as xr
 
 from wavemap import InputError, NotDataError, Reading
 
-from . import elevation, records, scatter
-from .columns import Column, Table, find_header, read_table
+from .columns import Table, read_table
+from .elevation import build_elevation_dataset, find_elevation_table
+from .header import Header, find_header
 from .long_format import is_long_format, pivot_long_table
-from .matrix import find_matrices
+from .matrix_search import find_matrices
 from .names import is_unit
 from .numbers import is_numeric
-from .positions import missing_header, read_by_position, read_positions
-from .preamble import facts_in
+from .positions import build_missing_header_error, read_by_position, read_positions
+from .preamble import list_facts
 from .prose import holds_sea_states, names_sea_states
+from .records import build_record_dataset
 from .rows import Sheet
-from .values import find_units_beside
-from .weights import choose_weights, has_weight_name, is_clock, review_dated_weights
+from .scatter import SCATTER_AXES, ScatterTable, build_scatter_dataset, identify_scatter_column
+from .scatter_layouts import read_scatter_columns, read_scatter_matrices, read_scatter_rows
+from .values import find_units_elsewhere
+from .weights import choose_weights, has_weight_name, is_time_axis, warn_of_unused_weights
 
-_DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}"
-
-Header = tuple[int, list[Column]]
-"""The index of the header among a sheet's rows, and its columns."""
+# A date with a four-digit year, first or last: 2020-03-31 or 31/3/2020.
+_FULL_DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}"
 
 
 def _refuse_swan_block(sheet: Sheet) -> None:
@@ -36,60 +41,74 @@ def _refuse_swan_block(sheet: Sheet) -> None:
         )
 
 
-def has_dates(sheet: Sheet, header: Header | None) -> bool:
-    if header is None:
-        return False
-    place, columns = header
-    if any(column.role in ("time", "year") and not has_weight_name(column) for column in columns):
-        return True
-    below = sheet.rows[place + 1 : place + 4]
-    return bool(below) and any(re.match(_DATE, cell) for cell in below[-1].cells)
-
-
-def _find_scatter_table(sheet: Sheet) -> scatter.States | None:
-    sheet = sheet.expand_bulk()
-    if states := scatter.from_columns(sheet):
-        return states
-    matrices = list(find_matrices(sheet))
-    return scatter.from_matrices(matrices, sheet) if matrices else None
-
-
-def _read_layout(
-    sheet: Sheet, header: Header | None, origin: str, reading: Reading
-) -> list[xr.Dataset]:
-    """Find out which kind of table a sheet is, and read it."""
-    columns = header[1] if header else []
-    has_names = header and _names_its_columns(sheet, header)
-    if read_positions(reading.variables) and not has_names:
-        return from_table(read_by_position(sheet, reading.variables), origin, reading)
-    if not any(column.is_known for column in columns[1:]) and (
-        table := elevation.find_elevation(sheet)
-    ):
-        return [elevation.to_dataset(table)]
-    named = sum(c.is_known or bool(c.role) or has_weight_name(c) for c in columns)
-    is_by_row = has_dates(sheet, header) or (header and _heads_its_rows(sheet, header[0], named))
-    if not is_by_row and (states := _find_scatter_table(sheet)):
-        return [scatter.to_dataset(states, reading.options["scatter_period"], origin)]
-    if header is None:
-        raise missing_header(sheet)
-    return from_table(read_table(sheet, *header), origin, reading)
+def has_dates(sheet: Sheet, header: Header) -> bool:
+    """Return whether a header names a time, or a row just under it holds a date."""
+    for column in header.columns:
+        if column.role in ("time", "year") and not has_weight_name(column):
+            return True
+    rows_below = sheet.rows[header.row_index + 1 : header.row_index + 4]
+    return bool(rows_below) and any(re.match(_FULL_DATE, cell) for cell in rows_below[-1].cells)
 
 
 def _names_its_columns(sheet: Sheet, header: Header) -> bool:
     """Return whether a header names waves or wind, and is not a title that mentions them."""
-    place, columns = header
-    widths = {len(row.cells) for row in sheet.rows[place + 1 : place + 8]}
-    recognised = sum(column.is_known or bool(column.role) for column in columns)
-    is_named = any(column.is_known and not column.named for column in columns)
-    return is_named and names_sea_states(columns) and recognised > 1 and len(columns) in widths
+    index, columns = header
+    row_widths = {len(row.cells) for row in sheet.rows[index + 1 : index + 8]}
+    return (
+        any(column.is_known and not column.is_user_named for column in columns)
+        and names_sea_states(columns)
+        and sum(column.is_recognised for column in columns) > 1
+        and len(columns) in row_widths
+    )
+
+
+def _has_a_name_for_each_column(sheet: Sheet, header: Header) -> bool:
+    """Return whether a row of names heads the columns below, and is not a matrix's title."""
+    index, columns = header
+    heading_count = sum(map(bool, sheet.rows[index].cells))
+    recognised_count = sum(column.is_recognised or has_weight_name(column) for column in columns)
+    number_count = max(sum(map(is_numeric, row.cells)) for row in sheet.rows[index : index + 8])
+    if recognised_count < 2 or number_count > heading_count:
+        return False
+    return 2 * recognised_count > number_count
+
+
+def _find_scatter_table(sheet: Sheet) -> ScatterTable | None:
+    """Return a scatter table that is laid out as matrices, or with a column for each sea state."""
+    sheet = sheet.expand_bulk()
+    if scatter_table := read_scatter_columns(sheet):
+        return scatter_table
+    matrices = list(find_matrices(sheet))
+    return read_scatter_matrices(matrices, sheet) if matrices else None
+
+
+def _read_any_layout(
+    sheet: Sheet, header: Header | None, origin: str, reading: Reading
+) -> list[xr.Dataset]:
+    """Try each kind of table in turn."""
+    if read_positions(reading.variables) and not (header and _names_its_columns(sheet, header)):
+        return convert_table(read_by_position(sheet, reading.variables), origin, reading)
+
+    has_variables = header and any(column.is_known for column in header.columns[1:])
+    if not has_variables and (table := find_elevation_table(sheet)):
+        return [build_elevation_dataset(table)]
+
+    is_by_row = header and (has_dates(sheet, header) or _has_a_name_for_each_column(sheet, header))
+    if not is_by_row and (scatter_table := _find_scatter_table(sheet)):
+        return [build_scatter_dataset(scatter_table, reading.options["scatter_period"], origin)]
+
+    if header is None:
+        raise build_missing_header_error(sheet)
+    return convert_table(read_table(sheet, *header), origin, reading)
 
 
 def read_sheet(sheet: Sheet, origin: str, reading: Reading) -> list[xr.Dataset]:
-    """Read one sheet. A fault in one that holds no sea states is raised as NotDataError."""
+    """Read one sheet. An error in one that holds no sea states is raised as NotDataError."""
     _refuse_swan_block(sheet)
     header = find_header(sheet, reading.variables)
     try:
-        return _read_layout(sheet, copy.deepcopy(header), origin, reading)
+        # Reading changes the columns, and the original header is needed below.
+        return _read_any_layout(sheet, copy.deepcopy(header), origin, reading)
     except NotDataError:
         raise
     except InputError as error:
@@ -99,62 +118,66 @@ def read_sheet(sheet: Sheet, origin: str, reading: Reading) -> list[xr.Dataset]:
 
 
 def _is_dated(table: Table) -> bool:
-    times = [column for column in table.columns if column.role in ("time", "year")]
-    if any(not has_weight_name(column) or is_clock(table, column) for column in times):
+    time_columns = [column for column in table.columns if column.role in ("time", "year")]
+    if any(not has_weight_name(column) or is_time_axis(table, column) for column in time_columns):
         return True
-    return not table.with_role("probability") and any(
-        re.match(_DATE, column.cells[0]) for column in table.columns if not column.is_known
-    )
+    if table.get_columns("probability"):
+        return False
+    unknown_columns = (column for column in table.columns if not column.is_known)
+    return any(re.match(_FULL_DATE, column.cells[0]) for column in unknown_columns)
 
 
 def _is_list_of_sites(table: Table, options: Mapping[str, Any]) -> bool:
     """Return whether each row of a table with no dates is a site, and so needs no weight."""
     if any("weibull" in column.name.lower() for column in table.columns):
         return True
-    if table.with_role("probability"):
+    if table.get_columns("probability"):
         return False
     roles = ("site", "lat", "lon", "x", "y")
-    places = [column.cells for role in roles for column in table.with_role(role)]
-    if places:
-        return len(set(zip(*places, strict=True))) == len(table.lines)
+    place_cells = [column.cells for role in roles for column in table.get_columns(role)]
+    if place_cells:
+        distinct_places = set(zip(*place_cells, strict=True))
+        return len(distinct_places) == len(table.lines)
     return bool(options["rows"] == "sites")
 
 
-def _set_height_units(table: Table, named: Mapping[str, str]) -> None:
+def _set_height_units(table: Table, user_names: Mapping[str, str]) -> None:
     """Find the unit of Hs in a list of weighted sea states, whose columns the core does not see."""
-    typed = re.findall(r"[(\[]([^)\]]+)[)\]]", named.get("hs", ""))
-    typed = [unit for unit in typed if is_unit(unit)]
+    bracketed = re.findall(r"[(\[]([^)\]]+)[)\]]", user_names.get("hs", ""))  # --var "hs=H (ft)"
+    user_units = [text for text in bracketed if is_unit(text)]
     for column in table.columns:
-        if scatter.quantity_of(column) != "hs" or column.units:
+        if identify_scatter_column(column) != "hs" or column.units:
             continue
-        if typed:
-            column.units = typed[0]
+        if user_units:
+            column.units = user_units[0]
         else:
-            column.units = find_units_beside(table, column, facts_in(table.preamble), "m")
+            column.units = find_units_elsewhere(table, column, list_facts(table.preamble), "m")
 
 
-def _read_rows(table: Table, origin: str, reading: Reading) -> xr.Dataset:
-    options = reading.options
+def _convert_weighted_rows(table: Table, origin: str, reading: Reading) -> xr.Dataset:
+    _set_height_units(table, reading.variables)
+    scatter_table = read_scatter_rows(table)
+    dataset = build_scatter_dataset(scatter_table, reading.options["scatter_period"], origin)
+    # These columns have become the table's axes, so the core will not find them by name.
+    user_axes = [
+        identify_scatter_column(column) for column in table.columns if column.is_user_named
+    ]
+    return dataset.assign_attrs(
+        wavemap_named=" ".join(axis for axis in SCATTER_AXES if axis in user_axes)
+    )
+
+
+def _convert_wide_table(table: Table, origin: str, reading: Reading) -> xr.Dataset:
     if _is_dated(table):
-        table.notes += review_dated_weights(table)
-    elif not _is_list_of_sites(table, options) and choose_weights(table):
-        _set_height_units(table, reading.variables)
-        dataset = scatter.to_dataset(scatter.from_rows(table), options["scatter_period"], origin)
-        # These columns have become the table's axes, so the core will not find them by name.
-        named = [scatter.quantity_of(column) for column in table.columns if column.named]
-        return dataset.assign_attrs(wavemap_named=" ".join(n for n in scatter.AXES if n in named))
-    return records.build_record_dataset(table, options)
+        table.notes += warn_of_unused_weights(table)
+    elif not _is_list_of_sites(table, reading.options) and choose_weights(table):
+        return _convert_weighted_rows(table, origin, reading)
+    return build_record_dataset(table, reading.options)
 
 
-def from_table(table: Table, origin: str, reading: Reading) -> list[xr.Dataset]:
-    """Read a table with a row for each time, site, sea state or single measurement."""
-    tables = [table]
+def convert_table(table: Table, origin: str, reading: Reading) -> list[xr.Dataset]:
+    """Convert a table with a row for each time, site, sea state or single measurement."""
+    wide_tables = [table]
     if is_long_format(table.columns) and _is_dated(table):
-        tables = list(pivot_long_table(table, reading.variables))
-    return [_read_rows(part, origin, reading) for part in tables]
-
-
-def _heads_its_rows(sheet: Sheet, place: int, named: int) -> bool:
-    """Whether a row of names is the header of the file's table, and not a title over a matrix."""
-    width = max(sum(map(is_numeric, row.cells)) for row in sheet.rows[place : place + 8])
-    return named > 1 and width <= sum(map(bool, sheet.rows[place].cells)) and 2 * named > width
+        wide_tables = list(pivot_long_table(table, reading.variables))
+    return [_convert_wide_table(wide_table, origin, reading) for wide_table in wide_tables]

@@ -1,4 +1,4 @@
-"""Names and units as they stand in a table's cells."""
+"""Compare the names and units that are written in a table's cells."""
 
 import re
 import unicodedata
@@ -7,6 +7,7 @@ from wavemap import Reading
 
 is_unit = Reading.is_unit
 
+# Matches "unit", "value units", "uom", "einheit", "unit of measure" and "unit name".
 _UNITS_HEADING = (
     r"((value|variable|parameter|param|result|measure(ment)?|data) ?)?"
     r"(units?|uom|unidad(es?)?|unit[eé]s?|unit[aà]|einheit(en)?|eenheid)"
@@ -15,13 +16,16 @@ _UNITS_HEADING = (
 
 
 def normalise_name(text: str) -> str:
-    """In lower case, with single spaces for all else than letters and digits."""
-    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).lower()))
+    """Return the words of a text in lower case, so that `Wave_Height (m)` is `wave height m`."""
+    lower_case = unicodedata.normalize("NFKC", text).lower()
+    words = re.findall(r"[^\W_]+", lower_case)  # Runs of letters and digits.
+    return " ".join(words)
 
 
-def same_name(given: str, header: str) -> bool:
-    """But for case, punctuation, and any units that the user has typed in brackets."""
-    return normalise_name(header) in map(normalise_name, (given, re.split(r"[(\[]", given)[0]))
+def is_same_name(user_text: str, header: str) -> bool:
+    """Compare names, ignoring case, punctuation and any units that the user put in brackets."""
+    before_brackets = re.split(r"[(\[]", user_text)[0]
+    return normalise_name(header) in (normalise_name(user_text), normalise_name(before_brackets))
 
 
 def is_units_heading(heading: str) -> bool:
@@ -30,5 +34,7 @@ def is_units_heading(heading: str) -> bool:
 
 
 def get_metres_per_unit(units: str) -> float:
-    """A length in no units that are known is in metres."""
-    return (Reading.factor(units, "m") if units else None) or 1
+    """Return the size of a unit of length in m. A blank or unknown unit is taken as the metre."""
+    if not units:
+        return 1
+    return Reading.factor(units, "m") or 1

@@ -1,4 +1,4 @@
-"""Numbers as people type them."""
+"""Parse numbers as people type them: with either decimal mark, thousands separators and units."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -9,63 +9,78 @@ from wavemap import Array, InputError, Note
 
 from .names import is_unit
 
+# A blank, dashes or dots, a word such as "n/a", a spreadsheet's error such as "#div/0!", NDBC's
+# "mm", or a database's "\n". It is matched against lower case.
 _MISSING = re.compile(
     r"|-+|[–—?.*]+|na|n/a|n\.a\.|#n/a|#[a-z/0]+[!?]|-?nan|null|none|nil|mm|missing|\\n"
 )
-_NUMBER = re.compile(
+# Group 1 is a number, such as "1.5", "1 234,5" or Fortran's "1.5D+00". Group 2 is any text after
+# it, such as "m" or "m s-1". A spreadsheet may put an apostrophe first, to mark the cell as text.
+_NUMBER_AND_UNIT = re.compile(
     r"'?([-+]?(?:\d(?:[\d.,'’]| (?=\d{3}))*|[.,]\d+)(?:[eEdD][-+]?\d+)?)\s*(\D*|\D.*-1)"
 )
-_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+# For each mark, a number in which it could separate thousands: "1,234" or "1.234.567".
+_THOUSANDS = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
 
 def is_missing(cell: str) -> bool:
+    """Return whether a cell is blank, or is a mark for a missing value, such as NaN."""
     return bool(_MISSING.fullmatch(cell.lower()))
 
 
 def is_numeric(cell: str) -> bool:
-    """Whether a cell starts as a number, a date or a range of numbers does."""
+    """Return whether a cell starts like a number, as `-.5`, `2020-01-31`, `<1` and `[0, 1)` do."""
     return bool(re.match(r"['<>≤≥=\[( ]*[-+]?[.,]?\d", cell))
 
 
 def is_plain_number(cell: str) -> bool:
-    """Return whether a cell is one number and nothing else, with either decimal mark."""
+    """Return whether a cell is one number and nothing else, such as `1.5`, `-1,5` or `2e3`."""
     return bool(re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", cell))
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark that some cell shows beyond doubt. 1,234 and 1.234 show none."""
-    seen = set()
+def detect_decimal_mark(cells: Iterable[str]) -> str | None:
+    """Return the decimal mark that the cells use, or None if they show neither or both.
+
+    Numbers such as 1,234 and 1.234 are no evidence, because their mark may separate thousands.
+    """
+    decimal_marks = set()
     for cell in cells:
-        found = _NUMBER.fullmatch(cell)
-        marks = re.findall(r"[.,]", found[1]) if found else []
-        if (
-            found
-            and marks
-            and marks.count(marks[-1]) == 1
-            and not _GROUPED[marks[-1]].fullmatch(found[1])
-        ):
-            seen.add(marks[-1])
-    return seen.pop() if len(seen) == 1 else None
+        match = _NUMBER_AND_UNIT.fullmatch(cell)
+        if not match:
+            continue
+        number = match[1]
+        marks = re.findall(r"[.,]", number)
+        if not marks:
+            continue
+        last_mark = marks[-1]
+        if marks.count(last_mark) == 1 and not _THOUSANDS[last_mark].fullmatch(number):
+            decimal_marks.add(last_mark)
+    return decimal_marks.pop() if len(decimal_marks) == 1 else None
 
 
-def _parse(cell: str, decimal: str | None, large: bool) -> tuple[float, str]:
-    """A number and the unit after it. Raises ValueError."""
+def _parse_cell(cell: str, decimal_mark: str | None, allow_thousands: bool) -> tuple[float, str]:
+    """Return a cell's number and the unit after it, or raise ValueError with the reason."""
     if is_missing(cell):
         return np.nan, ""
-    found = _NUMBER.fullmatch(cell)
-    if not found or (found[2] and not is_unit(found[2])):
+    match = _NUMBER_AND_UNIT.fullmatch(cell)
+    if not match:
         raise ValueError("is not a number")
-    text = re.sub(r"['’ ]", "", found[1]).lower().replace("d", "e")
-    marks = re.findall(r"[.,]", text)
+    number, unit = match.groups()
+    if unit and not is_unit(unit):
+        raise ValueError("is not a number")
+
+    number = re.sub(r"['’ ]", "", number).lower().replace("d", "e")
+    marks = re.findall(r"[.,]", number)
+    is_repeated = len(marks) > 1
     if len(set(marks)) == 2:
-        text = text.replace(marks[0], "")
-    elif marks and _GROUPED[marks[0]].fullmatch(text) and (large or marks[1:]):
-        if decimal is None and marks == [","]:
+        number = number.replace(marks[0], "")  # As in 1,234.5, the first separates thousands.
+    elif marks and _THOUSANDS[marks[0]].fullmatch(number) and (allow_thousands or is_repeated):
+        if decimal_mark is None and marks == [","]:
             raise ValueError("could be in thousands or a decimal; write it with no comma")
-        if marks[1:] or decimal not in (None, marks[0]):
-            text = text.replace(marks[0], "")
+        if is_repeated or decimal_mark not in (None, marks[0]):
+            number = number.replace(marks[0], "")
     try:
-        return float(text.replace(",", ".")), found[2]
+        return float(number.replace(",", ".")), unit
     except ValueError:
         raise ValueError("is not a number") from None
 
@@ -74,52 +89,78 @@ def parse_numbers(
     cells: Sequence[str],
     lines: Sequence[int],
     name: str,
-    decimal: str | None,
+    decimal_mark: str | None,
     *,
-    large: bool = False,
+    allow_thousands: bool = False,
 ) -> tuple[Array, str]:
-    """A column's values, and the unit that its cells carry, if any.
+    """Convert the cells of a column to numbers.
 
-    Only a `large` quantity, such as a depth or a count, can have its thousands marked.
+    Parameters
+    ----------
+    cells : sequence of str
+        The text of each cell.
+    lines : sequence of int
+        The line number of each cell, for messages.
+    name : str
+        The column's name, for messages.
+    decimal_mark : str or None
+        The table's decimal mark, if it is known.
+    allow_thousands : bool, default False
+        Whether 1,234 may be over a thousand, as a depth or a count may.
+
+    Returns
+    -------
+    values : ndarray
+        The numbers, with NaN where one is missing.
+    unit : str
+        The unit that is written after the numbers, or "" if there is none.
     """
-    if decimal != "," and "_" not in "".join(cells):  # Python takes 1_0 for ten.
+    if decimal_mark != "," and "_" not in "".join(cells):  # Python reads 1_0 as ten.
         try:
             return np.array([cell or "nan" for cell in cells], dtype=float), ""
         except ValueError:
             pass
-    parsed = {}
+
+    numbers, units = {}, {}
     for cell in dict.fromkeys(cells):
         try:
-            parsed[cell] = _parse(cell, decimal, large)
+            numbers[cell], units[cell] = _parse_cell(cell, decimal_mark, allow_thousands)
         except ValueError as error:
             raise InputError(
                 f"line {lines[cells.index(cell)]} has '{cell}' under {name}, which {error}. "
                 "Correct it, or leave the cell empty."
             ) from error
-    carried = {unit for _, unit in parsed.values() if unit}
-    if len(carried) > 1:
-        raise InputError(f"{name} mixes units: {', '.join(sorted(carried))}. Use one.")
-    if carried:
-        marked = [bool(parsed[cell][1]) for cell in cells if not is_missing(cell)]
-        if 2 * sum(marked) < len(marked):
-            row = next(n for n, cell in enumerate(cells) if parsed[cell][1])
+
+    distinct_units = set(units.values()) - {""}
+    if len(distinct_units) > 1:
+        raise InputError(f"{name} mixes units: {', '.join(sorted(distinct_units))}. Use one.")
+    if distinct_units:
+        has_unit = [bool(units[cell]) for cell in cells if not is_missing(cell)]
+        if 2 * sum(has_unit) < len(has_unit):
+            row = next(index for index, cell in enumerate(cells) if units[cell])
             raise InputError(
                 f"line {lines[row]} has '{cells[row]}' under {name}, where most cells have no "
                 "unit. Write them all in one, and put that in the header."
             )
-    return np.array([parsed[cell][0] for cell in cells]), "".join(carried)
+    return np.array([numbers[cell] for cell in cells]), "".join(distinct_units)
 
 
-def review_amounts(
-    cells: Sequence[str], lines: Sequence[int], values: Array, doubtful: Array
+def check_amounts(
+    cells: Sequence[str], lines: Sequence[int], values: Array, is_suspect: Array
 ) -> list[Note]:
-    """Of occurrences or powers: refuse an infinite one, and warn of `doubtful` ones with none."""
-    for n in np.flatnonzero(np.isinf(values))[:1]:
-        raise InputError(f"line {lines[n]} has '{cells[n]}', which is infinite. Correct it.")
-    lost = np.flatnonzero(np.isnan(values) & doubtful)
-    if not lost.size:
+    """Check occurrences or powers, among which a missing value counts as 0.
+
+    An infinite value is refused. A missing value draws a warning where `is_suspect` is true.
+    """
+    infinite = np.flatnonzero(np.isinf(values))
+    if infinite.size:
+        row = infinite[0]
+        raise InputError(f"line {lines[row]} has '{cells[row]}', which is infinite. Correct it.")
+    missing = np.flatnonzero(np.isnan(values) & is_suspect)
+    if not missing.size:
         return []
-    found = f"'{cells[lost[0]]}'" if cells[lost[0]] else "an empty cell"
-    others = f", as do {lost.size - 1:,} more like it" if lost.size > 1 else ""
-    text = f"Line {lines[lost[0]]} has {found} in place of a number. It counts as 0{others}."
+    row = missing[0]
+    content = f"'{cells[row]}'" if cells[row] else "an empty cell"
+    others = f", as do {missing.size - 1:,} more like it" if missing.size > 1 else ""
+    text = f"Line {lines[row]} has {content} in place of a number. It counts as 0{others}."
     return [Note(text, warning=True)]

@@ -1,4 +1,4 @@
-"""Where a table's rows are: from its columns, or from the lines above its header."""
+"""Find the site name and position of each row, from the columns or from above the header."""
 
 import re
 from collections.abc import Sequence
@@ -12,70 +12,107 @@ from wavemap import Array, InputError, Option, Reading
 
 from .columns import Column, Table
 from .names import get_metres_per_unit
-from .preamble import degrees_in, find_stated_site, sign_of
+from .preamble import find_stated_site, get_hemisphere_sign, parse_degrees
 
 XY_CRS = Option(
     "xy_crs", None, "The projection of x and y in a table or a model's file, such as EPSG:32629."
 )
-MOST_UNPLACED = 1000
-"""Points with an x and y but no projection. More are of no use as a list."""
 
-_CODE = r"-?(9{2,}(\.9*0*)?|3276[78](\.0)?|.*e\+\d\d)"
+# A fill value as Python prints it: 999.0, -99.99, 32767.0 or 1e+20.
+_FILL_VALUE = r"-?(9{2,}(\.9*0*)?|3276[78](\.0)?|.*e\+\d\d)"
 
 
 @dataclass(frozen=True)
 class Places:
-    """For each row."""
+    """The site name and position of each row.
+
+    Attributes
+    ----------
+    names : ndarray
+        The site's name, or "" if there is none.
+    lat, lon : ndarray
+        The position in degrees, or NaN if it is not known.
+    xy : ndarray or None
+        The position as x + iy in m, if the table gives x and y but their projection is not known.
+    is_from_xy : bool
+        Whether the table gives x and y, as a model's output does.
+    """
 
     names: Array
     lat: Array
     lon: Array
     xy: Array | None = None
-    """As complex numbers in m, where those are all that is known."""
-    are_points: bool = False
-    """Whether it gives x and y, as a model's output does."""
+    is_from_xy: bool = False
 
 
-def _angles(table: Table, column: Column) -> Array:
+def _read_degrees(table: Table, role: str, default: float) -> Array:
+    """Return the latitude or longitude of each row, or the default if no column has that role."""
+    columns = table.get_columns(role)
+    if not columns:
+        return np.full(len(table.lines), default)
+    column = columns[0]
     if column.parsed is not None:
-        return sign_of(column.header) * table.read_numbers(column)
-    index, cells = pd.factorize(np.array(column.cells, object))
-    values = np.empty(len(cells))
-    for n, cell in enumerate(cells):
+        return get_hemisphere_sign(column.header) * table.read_numbers(column)
+    codes, distinct_cells = pd.factorize(np.array(column.cells, object))
+    degrees = np.empty(len(distinct_cells))
+    for code, cell in enumerate(distinct_cells):
         try:
-            values[n] = degrees_in(cell, column.header)
+            degrees[code] = parse_degrees(cell, column.header)
         except ValueError as error:
-            line = table.lines[int(np.argmax(index == n))]
+            line = table.lines[int(np.argmax(codes == code))]
             raise InputError(
                 f"line {line} has '{cell}' under {column.header}. Write it like 44.6 or 44.6 N."
             ) from error
-    return np.asarray(values[index])
+    return np.asarray(degrees[codes])
 
 
-def _without_codes(lat: Array, lon: Array) -> tuple[Array, Array]:
-    """A receiver with no fix gives nines, or 0° 0° among positions that are far from there."""
-    lost = np.zeros(lat.size, bool)
-    for values, most in ((lat, 90), (lon, 360)):
-        beyond = np.unique(values[np.abs(values) > most])[:100]
-        lost |= np.isin(values, [value for value in beyond if re.fullmatch(_CODE, str(value))])
-    nil = (lat == 0) & (lon == 0)
-    others = np.hypot(lat, lon)[~(nil | lost | np.isnan(lat + lon))]
-    lost |= nil & (others.min(initial=np.inf) > 2) & (others.size > 0)
-    return np.where(lost, np.nan, lat), np.where(lost, np.nan, lon)
+def _mask_missing_fixes(lat: Array, lon: Array) -> tuple[Array, Array]:
+    """Put NaN where a GPS receiver had no fix. It then writes a fill value, or 0° 0°."""
+    has_no_fix = np.zeros(lat.size, bool)
+    for degrees, limit in ((lat, 90), (lon, 360)):
+        out_of_range = np.unique(degrees[np.abs(degrees) > limit])[:100]
+        fill_values = [value for value in out_of_range if re.fullmatch(_FILL_VALUE, str(value))]
+        has_no_fix |= np.isin(degrees, fill_values)
+
+    # 0° 0° is a real position unless all of the others are far from it.
+    is_at_origin = (lat == 0) & (lon == 0)
+    is_elsewhere = ~(is_at_origin | has_no_fix | np.isnan(lat + lon))
+    degrees_from_origin = np.hypot(lat, lon)[is_elsewhere]
+    if degrees_from_origin.size and degrees_from_origin.min() > 2:
+        has_no_fix |= is_at_origin
+    return np.where(has_no_fix, np.nan, lat), np.where(has_no_fix, np.nan, lon)
 
 
-def _names(column: Column) -> Array:
-    """Without stray spaces. A blank, as under a merged cell, is the name above."""
-    given = np.array(column.cells, object) if column.parsed is None else column.parsed
-    index, cells = pd.factorize(given, use_na_sentinel=False)
-    firsts = np.unique(index, return_index=True)[1]
-    names = np.array([" ".join(column.cells[row].split()) for row in firsts], object)
-    filled = np.where((names != "")[index], np.arange(len(index)), 0)
-    return np.asarray(names[index[np.maximum.accumulate(filled)]] if len(cells) else names)
+def _read_names(column: Column) -> Array:
+    """Return the names without stray spaces. A blank, as under a merged cell, repeats the last."""
+    cells = np.array(column.cells, object) if column.parsed is None else column.parsed
+    codes, _ = pd.factorize(cells, use_na_sentinel=False)
+    first_rows = np.unique(codes, return_index=True)[1]
+    names = np.array([" ".join(column.cells[row].split()) for row in first_rows], object)
+    if not names.size:
+        return names
+    has_name = (names != "")[codes]
+    last_named_row = np.maximum.accumulate(np.where(has_name, np.arange(len(codes)), 0))
+    return np.asarray(names[codes[last_named_row]])
+
+
+def _choose_names(table: Table, times: Array | None, default: str) -> Array:
+    """Return the column of site names that distinguishes the most sites."""
+    row_count = len(table.lines)
+    candidates = []
+    for column in table.get_columns("site"):
+        names = _read_names(column)
+        candidates.append((len(pd.unique(names)), names))
+    if candidates and times is not None and row_count > 10 and pd.Index(times).is_unique:
+        # A column with another value at every time only numbers the rows.
+        candidates = [(count, names) for count, names in candidates if count < row_count]
+    if not candidates:
+        return np.broadcast_to(np.array(default, object), row_count)
+    return max(candidates, key=lambda candidate: candidate[0])[1]
 
 
 def convert_to_lat_lon(x: Array, y: Array, crs: str) -> tuple[Array, Array]:
-    """Latitude and longitude."""
+    """Return the latitude and longitude, in degrees, of points in the projection `crs`."""
     import pyproj
 
     try:
@@ -85,43 +122,47 @@ def convert_to_lat_lon(x: Array, y: Array, crs: str) -> tuple[Array, Array]:
     return np.asarray(lat), np.asarray(lon)
 
 
-def _from_xy(table: Table, names: Array, crs: str | None) -> Places | None:
-    try:
-        across, up = (table.with_role(role)[0] for role in "xy")
-        x, y = table.read_numbers(across), table.read_numbers(up)
-    except (IndexError, InputError):
+def _read_xy_places(table: Table, names: Array, crs: str | None) -> Places | None:
+    """Return the positions in the columns x and y, or None if there are no such numbers."""
+    x_columns = table.get_columns("x")
+    y_columns = table.get_columns("y")
+    if not (x_columns and y_columns):
         return None
-    if Reading.is_unit(across.units) and Reading.factor(across.units, "degree"):
-        return Places(names, y, x, are_points=True)
+    try:
+        x = table.read_numbers(x_columns[0])
+        y = table.read_numbers(y_columns[0])
+    except InputError:
+        return None
+    units = x_columns[0].units
+    if Reading.is_unit(units) and Reading.factor(units, "degree"):
+        return Places(names, lat=y, lon=x, is_from_xy=True)
     if crs:
-        return Places(names, *convert_to_lat_lon(x, y, crs), are_points=True)
-    size = get_metres_per_unit(across.units) if Reading.factor(across.units, "m") else 1
-    return Places(names, x * np.nan, x * np.nan, (x + 1j * y) * size, True)
+        return Places(names, *convert_to_lat_lon(x, y, crs), is_from_xy=True)
+    xy = (x + 1j * y) * get_metres_per_unit(units)
+    return Places(names, lat=x * np.nan, lon=x * np.nan, xy=xy, is_from_xy=True)
 
 
-def places_of(table: Table, crs: str | None = None, times: Array | None = None) -> Places:
-    """Of several columns of names, the finest counts, unless it only numbers dated rows."""
-    (name, lat, lon), count = find_stated_site(table.preamble), len(table.lines)
-    named = [(len(pd.unique(own)), own) for own in map(_names, table.with_role("site"))]
-    if named and times is not None and count > 10 and pd.Index(times).is_unique:
-        named = [(distinct, own) for distinct, own in named if distinct < count]
-    names = (
-        max(named, key=lambda pair: pair[0])[1]
-        if named
-        else np.broadcast_to(np.array(name, object), count)
-    )
-    if not table.with_role("lat") and (found := _from_xy(table, names, crs)):
-        is_one = found.xy is not None and np.isfinite(lat) and times is not None
-        if not (is_one and pd.Index(times).is_unique):
-            return found
-    north, east = (
-        next((_angles(table, column) for column in table.with_role(role)), np.full(count, stated))
-        for role, stated in (("lat", lat), ("lon", lon))
-    )
-    return Places(names, *_without_codes(north, east))
+def read_places(table: Table, crs: str | None = None, times: Array | None = None) -> Places:
+    """Return the site name and position of each row. `crs` is the projection of any x and y."""
+    stated_name, stated_lat, stated_lon = find_stated_site(table.preamble)
+    names = _choose_names(table, times, stated_name)
+    if not table.get_columns("lat") and (places := _read_xy_places(table, names, crs)):
+        # For the record of one site, a stated latitude is better than x and y with no projection.
+        prefers_stated = (
+            places.xy is not None
+            and np.isfinite(stated_lat)
+            and times is not None
+            and pd.Index(times).is_unique
+        )
+        if not prefers_stated:
+            return places
+    lat = _read_degrees(table, "lat", stated_lat)
+    lon = _read_degrees(table, "lon", stated_lon)
+    return Places(names, *_mask_missing_fixes(lat, lon))
 
 
 def build_site_coords(names: Sequence[str], lat: Any, lon: Any) -> dict[str, Any]:
+    """Return the coordinates of a Dataset's dimension `site`. Positions are in degrees."""
     return {
         "site_name": ("site", np.array(names, dtype=str)),
         "lat": ("site", np.atleast_1d(lat)),

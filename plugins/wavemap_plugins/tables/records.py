@@ -1,4 +1,4 @@
-"""A table with a row for each time or site, as a Dataset."""
+"""Turn a table with a row for each time or site into a Dataset with those dimensions."""
 
 import re
 from collections import Counter
@@ -11,216 +11,298 @@ import xarray as xr
 
 from wavemap import Array, InputError, NotDataError, Note, Reading
 
-from .columns import Column, Table, point_of
+from .columns import Column, Table, parse_doe_column
 from .names import normalise_name
-from .places import Places, build_site_coords, places_of
-from .preamble import Fact, build_attributes, facts_in, review_depth, stated_depth
-from .sites import LEFT_OUT, sites_of
+from .places import Places, build_site_coords, read_places
+from .preamble import (
+    Fact,
+    build_attributes,
+    find_stated_depth,
+    list_facts,
+    warn_of_unreadable_depth,
+)
+from .sites import NO_SITE, assign_sites
 from .time_columns import read_times
-from .values import Values, by_name, is_flag, list_remarks
+from .values import TableVariable, collect_legend, is_flag, read_variables
 
-MOST_VALUES = 50_000_000
-"""Times × sites."""
+# The limit on the number of times multiplied by the number of sites.
+MAX_VALUES = 50_000_000
 
-_BANDS = {
+_DIMS = ("time", "site")
+# A Spotter buoy's file has a column for each of these in every frequency band: f_0, f_1 and so on.
+# Each stem is given with the name and units of its variable.
+_SPOTTER_VARIABLES = {
     "f": ("frequency", "Hz"),
     "df": ("frequency_width", "Hz"),
     "varianceDensity": ("spectrum", "m2/Hz"),
 }
-"""A Spotter's file has a column of each for every band: `f_0`, `f_1`, …"""
-_HOURLY_EXPORT = "The hourly exports of the DOE hindcast may give Cartesian directions."
+# Any column of one band, such as "f_0" or "a1_12".
+_BAND_COLUMN = r"[a-zA-Z]+\d?_\d+"
+_DOE_DIRECTION_WARNING = "The hourly exports of the DOE hindcast may give Cartesian directions."
 
 
-def _review_repeats(
-    known: Mapping[str, Array], rows: Array, keys: list[Array], lines: Sequence[int]
+def _check_repeated_times(
+    numbers_by_name: Mapping[str, Array],
+    rows: Array,
+    times: Array,
+    site: Array,
+    lines: Sequence[int],
 ) -> list[Note]:
-    """Of these `rows`, by their times and sites."""
-    if pd.Index(keys[0]).is_unique:
+    """Report rows that repeat a time at a site, and refuse them if many have other values.
+
+    `times` and `site` have a value for each of the `rows` that are used.
+    """
+    if pd.Index(times).is_unique:
         return []
-    if not (repeated := pd.DataFrame(dict(enumerate(keys))).duplicated().to_numpy()).any():
+    is_repeat = pd.DataFrame({"time": times, "site": site}).duplicated().to_numpy()
+    if not is_repeat.any():
         return []
-    frame = pd.DataFrame({name: own[rows] for name, own in known.items()}, range(rows.size))
-    lines = [lines[row] for row in rows.tolist()]
-    first = frame.groupby(keys).transform("first")
-    differing = np.flatnonzero(((frame != first) & frame.notna()).any(axis=1))
-    if differing.size > 0.2 * len(frame):
+    used_numbers = {name: numbers[rows] for name, numbers in numbers_by_name.items()}
+    frame = pd.DataFrame(used_numbers, range(rows.size))
+    first_values = frame.groupby([times, site]).transform("first")
+    conflicts = np.flatnonzero(((frame != first_values) & frame.notna()).any(axis=1))
+    text = f"{is_repeat.sum():,} repeated times were counted once"
+    if not conflicts.size:
+        return [Note(f"{text}.")]
+    line = lines[int(rows[conflicts[0]])]
+    if conflicts.size > 0.2 * len(frame):
         raise InputError(
-            f"{differing.size:,} rows repeat a time with other values, first on line "
-            f"{lines[differing[0]]}. Add the hour to the dates, or a column of sites or of "
+            f"{conflicts.size:,} rows repeat a time with other values, first on line "
+            f"{line}. Add the hour to the dates, or a column of sites or of "
             "positions, which in SWAN are XP and YP."
         )
-    text = f"{repeated.sum():,} repeated times were counted once"
-    if differing.size:
-        return [
-            Note(
-                f"{text}; the first values were kept, though line {lines[differing[0]]} differs.",
-                True,
-            )
-        ]
-    return [Note(f"{text}.")]
+    return [Note(f"{text}; the first values were kept, though line {line} differs.", warning=True)]
 
 
-def _by_point(dataset: xr.Dataset, columns: dict[str, tuple[str, int]]) -> xr.Dataset:
+def _find_doe_columns(columns: Sequence[Column]) -> dict[str, tuple[str, int]]:
+    """Return the variable and point of each column of a DOE export, unless `--var` names any."""
+    if any(column.is_user_named for column in columns):
+        return {}
+    doe_columns = {}
+    for column in columns:
+        if variable_and_point := parse_doe_column(column.name):
+            doe_columns[column.name] = variable_and_point
+    return doe_columns
+
+
+def _stack_doe_points(dataset: xr.Dataset, columns: dict[str, tuple[str, int]]) -> xr.Dataset:
+    """Make a site of each point of a DOE export, which has a column for each."""
     points = sorted({point for _, point in columns.values()})
     shape = dataset.sizes["time"], len(points)
     variables: dict[str, xr.Variable] = {}
     for column, (name, point) in columns.items():
-        variables.setdefault(
-            name, xr.Variable(("time", "site"), np.full(shape, np.nan), dataset[column].attrs)
-        )
+        if name not in variables:
+            variables[name] = xr.Variable(_DIMS, np.full(shape, np.nan), dataset[column].attrs)
         variables[name][:, points.index(point)] = dataset[column].values[:, 0]
-    is_hourly = np.median(
-        np.diff(dataset["time"].values, append=dataset["time"].values[-1:])
-    ) == np.timedelta64(1, "h")
-    if is_hourly and "mean_wave_direction" in variables:
-        variables["mean_wave_direction"].attrs["wavemap_doubt"] = _HOURLY_EXPORT
-    nowhere = np.full(len(points), np.nan)
-    coords = {
-        "time": dataset["time"],
-        **build_site_coords([f"point {n}" for n in points], nowhere, nowhere),
-    }
+
+    times = dataset["time"].values
+    steps = np.diff(times, append=times[-1:])
+    if np.median(steps) == np.timedelta64(1, "h") and "mean_wave_direction" in variables:
+        variables["mean_wave_direction"].attrs["wavemap_doubt"] = _DOE_DIRECTION_WARNING
+    names = [f"point {point}" for point in points]
+    no_position = np.full(len(points), np.nan)
+    coords = {"time": dataset["time"], **build_site_coords(names, no_position, no_position)}
     return xr.Dataset(variables, coords, dataset.attrs | {"source": "DOE wave hindcast"})
 
 
-def _with_spectra(dataset: xr.Dataset) -> xr.Dataset:
+def _stack_spotter_bands(dataset: xr.Dataset) -> xr.Dataset:
+    """Replace a Spotter's columns for each frequency band by spectra, if the table has them."""
     names = [str(name) for name in dataset.data_vars]
-    bands = {stem: [n for n in names if re.fullmatch(rf"{stem}_\d+", n)] for stem in _BANDS}
-    if len(bands["f"]) < 2 or len(bands["f"]) != len(bands["varianceDensity"]):
+    columns_by_stem = {
+        stem: [name for name in names if re.fullmatch(rf"{stem}_\d+", name)]
+        for stem in _SPOTTER_VARIABLES
+    }
+    band_count = len(columns_by_stem["f"])
+    if band_count < 2 or len(columns_by_stem["varianceDensity"]) != band_count:
         return dataset
-    found = {}
-    for stem, own in bands.items():
-        if len(own) == len(bands["f"]):
-            name, units = _BANDS[stem]
-            values = np.stack([dataset[column].values for column in own], axis=-1)
-            found[name] = xr.Variable((*dataset[own[0]].dims, "band"), values, {"units": units})
-    for name in found.keys() - {"spectrum"}:
-        rows = found[name].values.reshape(-1, len(bands["f"]))
+
+    variables = {}
+    for stem, columns in columns_by_stem.items():
+        if len(columns) != band_count:
+            continue
+        name, units = _SPOTTER_VARIABLES[stem]
+        values = np.stack([dataset[column].values for column in columns], axis=-1)
+        if name == "spectrum":
+            dims = (*dataset[columns[0]].dims, "band")
+            variables[name] = xr.Variable(dims, values, {"units": units})
+            continue
+        # Every row repeats the frequencies and their widths.
+        rows = values.reshape(-1, band_count)
         rows = rows[np.isfinite(rows).all(axis=1)]
         if not len(rows) or not np.allclose(rows, rows[0], rtol=1e-3):
-            return dataset.assign_attrs(
-                warnings=f"{dataset.attrs['warnings']}\nThe spectra's bands are missing or change "
-                "from row to row, so they are not used.".strip()
+            warnings = (
+                f"{dataset.attrs['warnings']}\nThe spectra's bands are missing or change "
+                "from row to row, so they are not used."
             )
-        found[name] = xr.Variable("band", rows[0], found[name].attrs)
-    each_band = [name for name in names if re.fullmatch(r"[a-zA-Z]+\d?_\d+", name)]
-    return dataset.drop_vars(each_band).assign(found)
+            return dataset.assign_attrs(warnings=warnings.strip())
+        variables[name] = xr.Variable("band", rows[0], {"units": units})
+    band_columns = [name for name in names if re.fullmatch(_BAND_COLUMN, name)]
+    return dataset.drop_vars(band_columns).assign(variables)
 
 
-def _data_columns(table: Table) -> list[Column]:
+def _select_data_columns(table: Table) -> list[Column]:
     columns = [column for column in table.columns if column.name and column.role is None]
     if any(normalise_name(column.name) == "power mean" for column in columns):
         raise NotDataError("it is a table of wavemap's results, not of wind or waves.")
     return columns
 
 
-def _is_contour(values: Mapping[str, Values]) -> bool:
-    """As `wavemap site` writes one: from its highest point, and round to it again."""
-    if list(values) != ["hs", "te"]:
+def _is_environmental_contour(variables: Mapping[str, TableVariable]) -> bool:
+    """Return whether this is a loop from the highest Hs back to it, as `wavemap site` writes."""
+    if list(variables) != ["hs", "te"]:
         return False
-    hs, te = values["hs"].numbers, values["te"].numbers
+    hs = variables["hs"].numbers
+    te = variables["te"].numbers
     return bool(hs.size > 100 and hs[0] == hs[-1] == hs.max() > hs.min() and te[0] == te[-1])
 
 
 def _pivot(
-    values: Mapping[str, Values], rows: Array, times: Array, site: Array, dated: bool
+    variables: Mapping[str, TableVariable],
+    rows: Array,
+    times: Array,
+    site: Array,
+    *,
+    is_dated: bool,
 ) -> xr.Dataset:
-    """These rows, by time and site. Of those that repeat both, the first value there is counts."""
-    if not site.any() and np.all(times[1:] > times[:-1]) and times.size <= MOST_VALUES:
-        dims = "time", "site"
-        plain = {
-            n: (dims, own.numbers[rows, np.newaxis], own.attributes) for n, own in values.items()
+    """Arrange these rows by time and site. Where both repeat, the first valid value is kept."""
+    is_one_sorted_series = not site.any() and np.all(times[1:] > times[:-1])
+    if is_one_sorted_series and times.size <= MAX_VALUES:
+        series = {
+            name: (_DIMS, variable.numbers[rows, np.newaxis], variable.attributes)
+            for name, variable in variables.items()
         }
-        return xr.Dataset(plain, {"time": times})
-    distinct, step = np.unique(times, return_inverse=True)
-    shape = distinct.size, site.max() + 1
-    if shape[0] * shape[1] > MOST_VALUES:
+        return xr.Dataset(series, {"time": times})
+
+    distinct_times, time_index = np.unique(times, return_inverse=True)
+    shape = distinct_times.size, site.max() + 1
+    if shape[0] * shape[1] > MAX_VALUES:
         raise InputError(
-            f"it has {shape[0]:,} times × {shape[1]:,} sites, over the limit of {MOST_VALUES:,}."
+            f"it has {shape[0]:,} times × {shape[1]:,} sites, over the limit of {MAX_VALUES:,}."
         )
-    variables = {}
-    for name, column in values.items():
-        pivoted, given = np.full(shape, np.nan), column.numbers[rows]
-        held = np.flatnonzero(~np.isnan(given))[::-1]
-        pivoted[step[held], site[held]] = given[held]
-        variables[name] = xr.Variable(("time", "site"), pivoted, column.attributes)
+    pivoted = {}
+    for name, variable in variables.items():
+        numbers = variable.numbers[rows]
+        # The last assignment to an element wins, so the rows are assigned in reverse.
+        valid_rows = np.flatnonzero(~np.isnan(numbers))[::-1]
+        values = np.full(shape, np.nan)
+        values[time_index[valid_rows], site[valid_rows]] = numbers[valid_rows]
+        pivoted[name] = xr.Variable(_DIMS, values, variable.attributes)
     has_row = np.zeros(shape, np.int8)
-    has_row[step, site] = 1
-    if dated and not has_row.all():
-        variables["wavemap_has_row"] = xr.Variable(("time", "site"), has_row)
-    return xr.Dataset(variables, {"time": distinct})
+    has_row[time_index, site] = 1
+    if is_dated and not has_row.all():
+        pivoted["wavemap_has_row"] = xr.Variable(_DIMS, has_row)
+    return xr.Dataset(pivoted, {"time": distinct_times})
 
 
-def _distinct(names: list[str]) -> list[str]:
-    """Site names, numbered where they repeat."""
+def _pivot_undated(variables: Mapping[str, TableVariable], rows: Array, site: Array) -> xr.Dataset:
+    """Arrange rows with no dates. A site's rows are put an hour apart, to count equally."""
+    step = pd.Series(site).groupby(site).cumcount().to_numpy()
+    dataset = _pivot(variables, rows, np.datetime64(0, "s") + 3600 * step, site, is_dated=False)
+    if step.any():
+        return dataset.assign_attrs(wavemap_undated="true")
+    return dataset.isel(time=0, drop=True)
+
+
+def _number_repeated_names(names: list[str]) -> list[str]:
     counts = Counter(names)
     if len(counts) == len(names) or not any(names):
         return names
     return [
-        f"{name or 'site'} {n}" if counts[name] > 1 else name for n, name in enumerate(names, 1)
+        f"{name or 'site'} {number}" if counts[name] > 1 else name
+        for number, name in enumerate(names, 1)
     ]
 
 
-def _coordinates(places: Places, rows: Array, site: Array, station: str) -> dict[str, Any]:
-    """Each site has its commonest spelling, and its median position."""
-    is_fixed = all(pd.Series(own).nunique(dropna=False) == 1 for own in (places.lat, places.lon))
+def _summarise_sites(places: Places, rows: Array, site: Array, default_name: str) -> dict[str, Any]:
+    """Return the sites' coordinates: each has its commonest spelling and its median position."""
+    is_fixed = all(
+        pd.Series(degrees).nunique(dropna=False) == 1 for degrees in (places.lat, places.lon)
+    )
     if is_fixed and not site.any() and np.all(places.names == places.names[0]):
-        rows, site = rows[:1], site[:1]
-    spellings = pd.DataFrame({"site": site, "name": places.names[rows]}).value_counts(sort=False)
-    names = [name or station for _, name in spellings.groupby("site").idxmax()]
-    first = np.unique(site, return_index=True)[1]
+        rows, site = rows[:1], site[:1]  # One row is enough, and much faster.
+
+    counts = pd.DataFrame({"site": site, "name": places.names[rows]}).value_counts(sort=False)
+    names = [name or default_name for _, name in counts.groupby("site").idxmax()]
     if places.xy is not None and not any(names):
-        names = [f"x {point.real:.10g} y {point.imag:.10g}" for point in places.xy[rows][first]]
-    lon, reference = places.lon[rows], pd.Series(places.lon[rows]).groupby(site).transform("first")
-    lon = np.where(np.abs(lon - reference) > 180, lon + 360 * np.sign(reference - lon), lon)
-    middle = pd.DataFrame({"lat": places.lat[rows], "lon": lon}).groupby(site).median()
-    return build_site_coords(_distinct(names), middle["lat"], middle["lon"])
+        first_rows = rows[np.unique(site, return_index=True)[1]]
+        names = [f"x {point.real:.10g} y {point.imag:.10g}" for point in places.xy[first_rows]]
+
+    # A site's longitudes are brought within 180° of its first, in case they cross the date line.
+    lon = places.lon[rows]
+    first_lon = pd.Series(lon).groupby(site).transform("first")
+    lon = np.where(np.abs(lon - first_lon) > 180, lon + 360 * np.sign(first_lon - lon), lon)
+    medians = pd.DataFrame({"lat": places.lat[rows], "lon": lon}).groupby(site).median()
+    return build_site_coords(_number_repeated_names(names), medians["lat"], medians["lon"])
 
 
-def _with_depth(dataset: xr.Dataset, facts: Sequence[Fact], notes: list[Note]) -> xr.Dataset:
-    has_own = any(Reading.quantity_of(str(name)) == "depth" for name in dataset.data_vars)
-    notes += () if has_own else review_depth(facts)
-    if has_own or not (depth := stated_depth(facts)):
-        return dataset
+def _add_stated_depth(dataset: xr.Dataset, facts: Sequence[Fact]) -> tuple[xr.Dataset, list[Note]]:
+    """Add the depth that is stated above the header, if there is one site and no depth column."""
+    if any(Reading.quantity_of(str(name)) == "depth" for name in dataset.data_vars):
+        return dataset, []
+    depth = find_stated_depth(facts)
+    if not depth:
+        return dataset, warn_of_unreadable_depth(facts)
     if dataset.sizes["site"] > 1:
         text = f"The one depth above the header, {depth:g} m, is not used for its several sites."
-        notes.append(Note(text, warning=True))
-        return dataset
-    notes.append(Note(f"The lines above the header give a water_depth of {depth:g} m."))
-    return dataset.assign(water_depth=("site", [depth], {"units": "m"}))
+        return dataset, [Note(text, warning=True)]
+    note = Note(f"The lines above the header give a water_depth of {depth:g} m.")
+    return dataset.assign(water_depth=("site", [depth], {"units": "m"})), [note]
 
 
 def build_record_dataset(table: Table, options: Mapping[str, Any], station: str = "") -> xr.Dataset:
-    """With no dates, a table is of sites if it has a row for each, and else an undated record."""
+    """Convert a table with a row for each time or site.
+
+    Parameters
+    ----------
+    table : Table
+        The columns and the lines above them.
+    options : mapping
+        The options `date_order`, `good_flags`, `xy_crs` and `rows`. Each is read only if it
+        applies, so that the core can report one that had no effect.
+    station : str, default ""
+        The name of a site that the table does not name.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables by time and site. A table with no dates has no time dimension if each site
+        has one row, and is otherwise marked with the attribute `wavemap_undated`.
+    """
     times, notes = read_times(table, options["date_order"])
-    columns, facts = _data_columns(table), facts_in(table.preamble)
-    has_flags = any(map(is_flag, columns))
-    values = by_name(table, columns, facts, options["good_flags"] if has_flags else None)
-    if times is None and _is_contour(values):
+    columns = _select_data_columns(table)
+    facts = list_facts(table.preamble)
+    good_flags = options["good_flags"] if any(map(is_flag, columns)) else None
+    variables = read_variables(table, columns, facts, good_flags)
+    if times is None and _is_environmental_contour(variables):
         raise NotDataError("it is an environmental contour, and not a record of sea states.")
-    has_xy = table.with_role("x") and not table.with_role("lat")
-    places = places_of(table, options["xy_crs"] if has_xy else None, times)
-    is_climate = any("weibull" in normalise_name(column.name) for column in columns)
-    rows_are = None if times is not None else "sites" if is_climate else options["rows"]
-    site, doubts = sites_of(table, places, times, rows_are)
-    rows = np.flatnonzero(site != LEFT_OUT)
-    site, notes = site[rows], notes + doubts
+
+    has_xy = table.get_columns("x") and not table.get_columns("lat")
+    places = read_places(table, options["xy_crs"] if has_xy else None, times)
+    row_kind = None
     if times is None:
-        order_of_rows = pd.Series(site).groupby(site).cumcount().to_numpy()
-        dataset = _pivot(values, rows, np.datetime64(0, "s") + 3600 * order_of_rows, site, False)
-        undated = dataset.assign_attrs(wavemap_undated="true")
-        dataset = undated if order_of_rows.any() else dataset.isel(time=0, drop=True)
+        is_climate = any("weibull" in normalise_name(column.name) for column in columns)
+        row_kind = "sites" if is_climate else options["rows"]
+    site, site_notes = assign_sites(table, places, times, row_kind)
+    notes += site_notes
+    rows = np.flatnonzero(site != NO_SITE)
+    site = site[rows]
+
+    if times is None:
+        dataset = _pivot_undated(variables, rows, site)
     else:
-        known = {c.name: values[c.name].numbers for c in columns if c.is_known}
-        notes += _review_repeats(known, rows, [times[rows], site], table.lines)
-        dataset = _pivot(values, rows, times[rows], site, True)
-    dataset = dataset.assign_coords(_coordinates(places, rows, site, station))
-    dataset = _with_depth(dataset, facts, notes)
-    dataset.attrs |= build_attributes(table.preamble, table.notes + notes)
-    dataset.attrs["wavemap_legends"] = {"the table": list_remarks(table)}
-    headers = dict.fromkeys(text for c in table.columns for text in (c.name, c.header) if text)
-    dataset.attrs["wavemap_columns"] = "\n".join(headers)
-    columns = [] if any(column.named for column in columns) else columns
-    points = {column.name: point for column in columns if (point := point_of(column.name))}
-    if points and times is not None and not site.any():
-        return _by_point(dataset, points)
-    return _with_spectra(dataset)
+        known_numbers = {
+            column.name: variables[column.name].numbers for column in columns if column.is_known
+        }
+        notes += _check_repeated_times(known_numbers, rows, times[rows], site, table.lines)
+        dataset = _pivot(variables, rows, times[rows], site, is_dated=True)
+    dataset = dataset.assign_coords(_summarise_sites(places, rows, site, station))
+    dataset, depth_notes = _add_stated_depth(dataset, facts)
+
+    dataset.attrs |= build_attributes(table.preamble, [*table.notes, *notes, *depth_notes])
+    dataset.attrs["wavemap_legends"] = {"the table": collect_legend(table)}
+    headings = [text for column in table.columns for text in (column.name, column.header) if text]
+    dataset.attrs["wavemap_columns"] = "\n".join(dict.fromkeys(headings))
+    doe_columns = _find_doe_columns(columns)
+    if doe_columns and times is not None and not site.any():
+        return _stack_doe_points(dataset, doe_columns)
+    return _stack_spotter_bands(dataset)

@@ -1,7 +1,6 @@
-"""From the bytes of a text file or a workbook to rows of trimmed cells."""
+"""Turn the bytes of a text file or a workbook into rows of cells, which are still text."""
 
 import codecs
-import csv
 import datetime
 import io
 import itertools
@@ -13,262 +12,252 @@ from typing import NamedTuple
 
 from wavemap import InputError, NotDataError, Note
 
-from .bulk import Bulk, split
-from .labels import MARGIN
-from .numbers import is_plain_number
+from .bulk import BulkLines, split_ordinary_lines
+from .delimiters import (
+    COMMENT_MARK,
+    DELIMITERS,
+    MAX_QUOTE_LINES,
+    detect_delimiter,
+    join_quoted_lines,
+    split_cells,
+)
 from .workbook import is_workbook, open_worksheets, read_values
 
+# A table that has to be read row by row takes about twenty times its size in memory.
 MAX_FILE_BYTES = 200 * 2**20
-"""A table that has to be read row by row takes some twenty times its size."""
-MOST_COLUMNS = 10_000
-"""More is a file with no line ends."""
+# A row with more cells than this comes from a file with no line ends.
+MAX_COLUMNS = 10_000
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_COMMENT = re.compile(r'"?(#(?!N/A|[A-Z/0]+[!?])|%(?=\s*\w|\s*\[|\s*$)|!|//)+\s*')
-_PLAIN_SIGNS = str.maketrans(
+# Invisible characters are removed, and special spaces and the minus sign become ASCII.
+_TO_PLAIN_CHARACTERS = str.maketrans(
     {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "−": "-"}
 )
-_PLAIN_SIGNS |= {0xFF01 + n: chr(0x21 + n) for n in range(94)}  # Full-width digits and signs.
-_ODD_SIGNS = re.compile(f"[{''.join(map(chr, _PLAIN_SIGNS))}]+")
-_STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
-# A comma cannot be a decimal mark in 00:00,1.5 or in 1.5,8.2.
-_COMMAS_BETWEEN_NUMBERS = re.compile(r":\d\d,\d+[.,]\d|\.\d+,\d+\.\d")
+# So do the full-width digits, letters and signs of East Asian text.
+_TO_PLAIN_CHARACTERS |= {0xFF01 + offset: chr(0x21 + offset) for offset in range(94)}
+_SPECIAL_CHARACTERS = re.compile(f"[{''.join(map(chr, _TO_PLAIN_CHARACTERS))}]+")
+# The error handler "surrogateescape" turns a byte that is not UTF-8 into U+DC00 plus the byte.
+_ESCAPES_TO_CP1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
+# The delimiter is found from this many lines, which is more than the remarks above any header.
 _SAMPLE_LINES = 400
-"""For finding the delimiter: more than the remarks above any header."""
-_LONGEST_QUOTE = 6
-"""Lines. A quote that is still open after so many is a stray mark."""
-_HEAD, _TAIL = 2400, 200
-"""Lines at each end of a long table that are read one by one, for all that is learnt from them."""
-_LONG = 4 * _HEAD
+# The lines at each end of a long table are read one by one, as its layout is inferred from them.
+_HEAD_LINES = 2400
+_TAIL_LINES = 200
+_LONG_TABLE_LINES = 4 * _HEAD_LINES
 
 
 class Row(NamedTuple):
+    """One line of a table, with its number counted from 1. A comment's mark has been removed."""
+
     line: int
     cells: list[str]
     is_comment: bool = False
 
+    def get_cell(self, index: int) -> str:
+        """Return one cell, or a blank if the row ends before it."""
+        return self.cells[index] if index < len(self.cells) else ""
+
 
 @dataclass
 class Sheet:
-    """Rows that are not blank."""
+    """The contents of a text file, or of one sheet of a workbook.
+
+    Attributes
+    ----------
+    rows : list of Row
+        The rows that are not blank.
+    delimiter : str or None
+        The character between cells. It is None for white space, and "" for a workbook.
+    ends_with_newline : bool
+        If false, the file may have been cut short within its last line.
+    notes : list of Note
+        What was assumed in decoding the file.
+    bulk : BulkLines or None
+        The ordinary lines of a long table, which are then not among the `rows`.
+    name : str
+        The name of a workbook's sheet. A text file has none.
+    hidden : bool
+        Whether the workbook hides this sheet.
+    """
 
     rows: list[Row]
     delimiter: str | None = ""
-    """None for white space, and empty for a workbook."""
     ends_with_newline: bool = True
-    """Whether the last line was ended."""
     notes: list[Note] = field(default_factory=list)
-    bulk: Bulk | None = None
-    """The ordinary lines of a long table, which are then not among its `rows`."""
+    bulk: BulkLines | None = None
     name: str = ""
-    """The name of a workbook's sheet. A text file has none."""
     hidden: bool = False
 
     def expand_bulk(self) -> "Sheet":
-        """With a row for every line."""
+        """Return the sheet with a row for every line, including those that were read in bulk."""
         if self.bulk is None:
             return self
-        cells = zip(*(own.tolist() for own in self.bulk.columns), strict=True)
-        texts = ([cell.decode().strip() for cell in own] for own in cells)
-        rows = [*self.rows, *map(Row, self.bulk.lines.tolist(), texts)]
+        rows = list(self.rows)
+        columns = (column.tolist() for column in self.bulk.columns)
+        for line, *cells in zip(self.bulk.lines.tolist(), *columns, strict=True):
+            rows.append(Row(line, [cell.decode().strip() for cell in cells]))
         rows.sort(key=lambda row: row.line)
         return replace(self, rows=rows, bulk=None)
 
 
-def _marked_encoding(head: bytes) -> str | None:
-    marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
-    for encoding, zeros in (("utf-16-le", head[1:400:2]), ("utf-16-be", head[:400:2])):
-        if not marked and zeros.count(0) > 0.9 * len(zeros) > 0:
+def _detect_unicode_encoding(head: bytes) -> str | None:
+    """Return the encoding that a byte order mark, or the zero bytes of UTF-16, show."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
             return encoding
-    return marked
-
-
-def decode_head(head: bytes) -> str | None:
-    """The start of a file as text, or None if it is not text."""
-    text = head.decode(_marked_encoding(head) or "utf-8", errors="replace").translate(_PLAIN_SIGNS)
-    controls = len(re.findall(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]", text))
-    return None if controls > 0.01 * len(text) else text
-
-
-def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[Note]]:
-    _refuse_size(path.stat().st_size)
-    data = path.read_bytes()
-    stated = encoding or _marked_encoding(data[:400])
-    try:
-        return data.decode(stated or "utf-8"), []
-    except LookupError as error:
-        raise InputError(f"there is no encoding called {encoding}.") from error
-    except UnicodeDecodeError as error:
-        if stated:
-            raise InputError(
-                f"it is damaged, cut short or not {stated}: {error.reason}."
-            ) from error
-    # A short table gives too little to tell code pages apart, and the numbers are alike in all.
-    text = data.decode("utf-8", errors="surrogateescape")
-    note = Note(
-        f"{path.name} is not all UTF-8, and the rest was read as Windows-1252. If names look "
-        "wrong, give --set encoding=NAME, such as cp1251.",
-        warning=bool(re.search("[\udc80-\udcff]{3}", text)),  # Unlike any word of Western Europe.
-    )
-    return text.translate(_STRAY_BYTES), [note]
-
-
-def _refuse_size(size: int) -> None:
-    if size > MAX_FILE_BYTES:
-        raise InputError(
-            f"it holds {size / 2**20:,.0f} MB, over the limit for a table of "
-            f"{MAX_FILE_BYTES // 2**20} MB. "
-            "Split it, or save it as NetCDF."
-        )
-
-
-def _is_labelled(line: str) -> bool:
-    """Whether every bar in it is one before a class's total, so that bars do not part its cells."""
-    return "|" in line and bool(re.fullmatch(r"[^|]*[,;\t][^|]*", MARGIN.sub("", line)))
-
-
-def _count_numbers(lines: list[str], sign: str) -> float:
-    """Return the mean count of cells that are numbers, if this sign separates the cells."""
-    cells = (cell.strip() for line in lines for cell in line.split(sign))
-    return sum(map(is_plain_number, cells)) / len(lines)
-
-
-def _is_only_in_remarks(sign: str, lines: list[str]) -> bool:
-    """Return whether a sign sets no number apart, in lines whose numbers are between commas."""
-    return sign != "," and _count_numbers(lines, sign) < 0.5 and _count_numbers(lines, ",") > 1.5
-
-
-def _delimiter(lines: list[str]) -> str | None:
-    plain = [
-        re.sub(r'"[^"]*"', "0", line).strip(" ")
-        for line in lines
-        if not _COMMENT.match(line.lstrip())
-    ]
-    plain = [MARGIN.sub("", line) if _is_labelled(line) else line for line in plain]
-    data = [line for line in plain if len(re.findall(r"\d+", line)) > 1] or plain
-    for sign in "\t;|,":
-        is_common = sum(sign in line for line in data) > 0.6 * len(data)
-        if is_common and not _is_only_in_remarks(sign, data):
-            decimal = (
-                sign == ","
-                and all(" " in line for line in data)
-                and not re.search(r"(?<!\d),|,(?!\d)", "\n".join(lines))
-                and not all(map(_COMMAS_BETWEEN_NUMBERS.search, data[-3:]))
-            )
-            return None if decimal else sign
+    for encoding, high_bytes in (("utf-16-le", head[1:400:2]), ("utf-16-be", head[:400:2])):
+        if high_bytes and high_bytes.count(0) > 0.9 * len(high_bytes):
+            return encoding
     return None
 
 
-def _records(lines: list[str], delimiter: str | None) -> Iterator[tuple[int, str]]:
-    """Numbered lines, joined where a quoted cell runs over several."""
-    number, opening = 0, re.compile(f'(^|{re.escape(delimiter or " ")}) *"([^"]|"")*$')
-    while number < len(lines):
-        line, count = lines[number], 1
-        if '"' in line and line.count('"') % 2 and opening.search(line):
-            ahead = lines[number + 1 : number + _LONGEST_QUOTE]
-            count += next((n + 1 for n, other in enumerate(ahead) if other.count('"') % 2), 0)
-            line = " ".join(lines[number : number + count])
-        yield number + 1, line
-        number += count
+def decode_head(head: bytes) -> str | None:
+    """Return the start of a file as text, or None if it is not a text file."""
+    encoding = _detect_unicode_encoding(head) or "utf-8"
+    text = head.decode(encoding, errors="replace").translate(_TO_PLAIN_CHARACTERS)
+    # Control characters, other than white space and the escape that starts a terminal's colours.
+    control_count = len(re.findall(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]", text))
+    return None if control_count > 0.01 * len(text) else text
 
 
-def _cells(line: str, delimiter: str | None) -> list[str]:
-    if '"' not in line:
-        return [cell.strip() for cell in line.split(delimiter)]
-    line = re.sub(r'(^|[,;\t|])="', r'\1"', line)
-    if delimiter is None:
-        return [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', line)]
-    return [
-        cell.strip()
-        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    ]
+def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[Note]]:
+    """Return the text of a file, and a note if its encoding had to be assumed."""
+    _check_file_size(path.stat().st_size)
+    data = path.read_bytes()
+    known_encoding = encoding or _detect_unicode_encoding(data[:400])
+    try:
+        return data.decode(known_encoding or "utf-8"), []
+    except LookupError as error:
+        raise InputError(f"there is no encoding called {encoding}.") from error
+    except UnicodeDecodeError as error:
+        if known_encoding:
+            raise InputError(
+                f"it is damaged, cut short or not {known_encoding}: {error.reason}."
+            ) from error
+    # A table has too little text to tell code pages apart, and its digits are the same in all.
+    text = data.decode("utf-8", errors="surrogateescape")
+    # Words of Western European languages do not have three accented letters in a row.
+    is_other_alphabet = bool(re.search("[\udc80-\udcff]{3}", text))
+    note = Note(
+        f"{path.name} is not all UTF-8, and the rest was read as Windows-1252. If names look "
+        "wrong, give --set encoding=NAME, such as cp1251.",
+        warning=is_other_alphabet,
+    )
+    return text.translate(_ESCAPES_TO_CP1252), [note]
 
 
-def _plain_text(path: Path, encoding: str | None) -> tuple[bytes, list[Note]]:
-    """As UTF-8, with its signs and its line ends made plain."""
+def _check_file_size(size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise InputError(
+            f"it holds {size / 2**20:,.0f} MB, over the limit for a table of "
+            f"{MAX_FILE_BYTES // 2**20} MB. Split it, or save it as NetCDF."
+        )
+
+
+def _read_plain_utf8(path: Path, encoding: str | None) -> tuple[bytes, list[Note]]:
+    """Return a file as UTF-8, with special characters replaced and with Unix line ends."""
     text, notes = read_text(path, encoding)
-    if "\0" in text.rstrip("\0"):
-        raise InputError("it is damaged: there are zero bytes in its text.")
     text = text.rstrip("\0")
-    if not text.isascii() or text[-1:] == "\x1a":
-        text = _ODD_SIGNS.sub(lambda found: found[0].translate(_PLAIN_SIGNS), text)
-    text = re.sub(r"\x1b\[[\d;]*m", "", text)  # A terminal's colours.
+    if "\0" in text:
+        raise InputError("it is damaged: there are zero bytes in its text.")
+    if not text.isascii() or text.endswith("\x1a"):  # DOS ends a file with this character.
+        text = _SPECIAL_CHARACTERS.sub(lambda match: match[0].translate(_TO_PLAIN_CHARACTERS), text)
+    text = re.sub(r"\x1b\[[\d;]*m", "", text)  # A terminal's colour codes.
     while "\r\n" in text:
         text = text.replace("\r\n", "\n")
     return text.replace("\r", "\n").encode(errors="replace"), notes
 
 
-def _rows(lines: Iterable[tuple[int, str]], delimiter: str | None) -> Iterator[Row]:
-    for number, line in lines:
-        comment = _COMMENT.match(line.lstrip(" "))
-        if comment:
-            line = line.lstrip(" ").replace(comment[0].lstrip('"'), "", 1)
-        cells = _cells(line, delimiter)
-        if len(cells) > MOST_COLUMNS:
-            raise InputError(
-                f"line {number} has over {MOST_COLUMNS:,} columns, which is the limit."
-            )
+def _split_rows(numbered_lines: Iterable[tuple[int, str]], delimiter: str | None) -> Iterator[Row]:
+    """Yield a row for each line that is not blank."""
+    for number, line in numbered_lines:
+        comment_mark = COMMENT_MARK.match(line.lstrip(" "))
+        if comment_mark:
+            line = line.lstrip(" ").replace(comment_mark[0].lstrip('"'), "", 1)
+        cells = split_cells(line, delimiter)
+        if len(cells) > MAX_COLUMNS:
+            raise InputError(f"line {number} has over {MAX_COLUMNS:,} columns, which is the limit.")
         if any(cells):
-            yield Row(number, cells, bool(comment))
+            yield Row(number, cells, bool(comment_mark))
 
 
-def _long_sheet(data: bytes, head: list[str], delimiter: str | None) -> Sheet | None:
-    """If most of the lines between its head and its tail are ordinary."""
-    start, end = sum(len(line.encode()) + 1 for line in head), len(data)
-    for _ in range(_TAIL + 1):
-        end = data.rindex(b"\n", 0, end)
-    tail = data[end + 1 :].decode().split("\n")
-    if any(line.count('"') % 2 for line in (*head[-_LONGEST_QUOTE:], *tail)):
+def _read_long_sheet(data: bytes, head: list[str], delimiter: str | None) -> Sheet | None:
+    """Read the middle of a table in bulk, or return None if it must be read row by row."""
+    middle_start = sum(len(line.encode()) + 1 for line in head)
+    middle_end = len(data)
+    for _ in range(_TAIL_LINES + 1):
+        middle_end = data.rindex(b"\n", 0, middle_end)
+    tail = data[middle_end + 1 :].decode().split("\n")
+    # A quoted cell might run into the middle or out of it.
+    if any(line.count('"') % 2 for line in (*head[-MAX_QUOTE_LINES:], *tail)):
         return None
-    rows = list(_rows(_records(head, delimiter), delimiter))
-    sample = [row.cells for row in rows[-_HEAD // 2 :] if not row.is_comment]
-    if len(sample) < _HEAD // 4 or not (found := split(data, start, end, sample, delimiter)):
+
+    rows = list(_split_rows(join_quoted_lines(head, delimiter), delimiter))
+    sample = [row.cells for row in rows[-_HEAD_LINES // 2 :] if not row.is_comment]
+    if len(sample) < _HEAD_LINES // 4:
         return None
-    ends = enumerate(tail, _HEAD + found[0].lines.size + len(found[1]) + 1)
-    rows += _rows([*found[1].items(), *ends], delimiter)
-    return Sheet(rows, delimiter, not tail[-1].strip(), bulk=found[0])
+    middle = split_ordinary_lines(data, middle_start, middle_end, sample, delimiter)
+    if middle is None:
+        return None
+    bulk, other_lines = middle
+    first_tail_line = _HEAD_LINES + bulk.lines.size + len(other_lines) + 1
+    rows += _split_rows([*other_lines.items(), *enumerate(tail, first_tail_line)], delimiter)
+    return Sheet(rows, delimiter, ends_with_newline=not tail[-1].strip(), bulk=bulk)
 
 
-def _text_sheet(path: Path, encoding: str | None) -> Sheet:
-    data, notes = _plain_text(path, encoding)
-    head = [line.removesuffix(b"\n").decode() for line in itertools.islice(io.BytesIO(data), _HEAD)]
-    stated = re.fullmatch(r'"?sep=(.)"?\W*', "".join(head[:1]), re.IGNORECASE)
-    delimiter = stated[1] if stated else _delimiter([*filter(str.strip, head[:_SAMPLE_LINES])])
-    is_long = data.count(b"\n") > _LONG and delimiter in (None, *"\t;|,")
-    if is_long and (sheet := _long_sheet(data, head, delimiter)):
-        return replace(sheet, notes=notes)
+def _choose_delimiter(head: list[str]) -> str | None:
+    # Excel accepts a first line such as "sep=;", which states the delimiter.
+    if head and (match := re.fullmatch(r'"?sep=(.)"?\W*', head[0], re.IGNORECASE)):
+        return match[1]
+    return detect_delimiter([line for line in head[:_SAMPLE_LINES] if line.strip()])
+
+
+def _read_text_sheet(path: Path, encoding: str | None) -> Sheet:
+    data, notes = _read_plain_utf8(path, encoding)
+    first_lines = itertools.islice(io.BytesIO(data), _HEAD_LINES)
+    head = [line.removesuffix(b"\n").decode() for line in first_lines]
+    delimiter = _choose_delimiter(head)
+    if data.count(b"\n") > _LONG_TABLE_LINES and delimiter in (None, *DELIMITERS):
+        sheet = _read_long_sheet(data, head, delimiter)
+        if sheet is not None:
+            return replace(sheet, notes=notes)
     lines = data.decode().split("\n")
-    rows = list(_rows(_records(lines, delimiter), delimiter))
-    return Sheet(rows, delimiter, not lines[-1].strip(), notes)
+    rows = list(_split_rows(join_quoted_lines(lines, delimiter), delimiter))
+    return Sheet(rows, delimiter, ends_with_newline=not lines[-1].strip(), notes=notes)
 
 
-def _cell_text(value: object) -> str:
+def _format_workbook_cell(value: object) -> str:
+    if value is None:
+        return ""
     if isinstance(value, datetime.datetime):
+        # Adding half a second rounds the time, which would otherwise be truncated.
         return (value + datetime.timedelta(seconds=0.5)).isoformat(timespec="seconds")
-    return "" if value is None else " ".join(str(value).translate(_PLAIN_SIGNS).split())
+    return " ".join(str(value).translate(_TO_PLAIN_CHARACTERS).split())
 
 
-def _workbook_sheets(path: Path, only: Collection[str]) -> list[Sheet]:
+def _read_workbook_sheets(path: Path, only: Collection[str]) -> list[Sheet]:
     with open_worksheets(path) as worksheets:
-        wanted = [page for page in worksheets if not only or page.title in only]
-        sheets = {
-            page.title: Sheet([], name=page.title, hidden=page.sheet_state != "visible")
-            for page in wanted
-        }
-        for name, line, values in read_values(wanted):
-            cells = [_cell_text(value) for value in values]
+        selected = [worksheet for worksheet in worksheets if not only or worksheet.title in only]
+        sheets = {}
+        for worksheet in selected:
+            is_hidden = worksheet.sheet_state != "visible"
+            sheets[worksheet.title] = Sheet([], name=worksheet.title, hidden=is_hidden)
+        for name, line, values in read_values(selected):
+            cells = [_format_workbook_cell(value) for value in values]
             if not any(cells):
                 continue
-            comment = _COMMENT.match(cells[0])
-            if comment:
-                cells[0] = cells[0][comment.end() :]
-            sheets[name].rows.append(Row(line, cells, bool(comment)))
+            comment_mark = COMMENT_MARK.match(cells[0])
+            if comment_mark:
+                cells[0] = cells[0][comment_mark.end() :]
+            sheets[name].rows.append(Row(line, cells, bool(comment_mark)))
     return list(sheets.values())
 
 
@@ -292,11 +281,11 @@ def read_sheets(path: Path, encoding: str | None = None, only: Collection[str] =
     """
     head = _read_head(path)
     if is_workbook(path, head):
-        sheets = _workbook_sheets(path, only)
+        sheets = _read_workbook_sheets(path, only)
     elif decode_head(head) is None:
         raise NotDataError("it is neither text nor an xlsx workbook.")
     else:
-        sheets = [_text_sheet(path, encoding)]
+        sheets = [_read_text_sheet(path, encoding)]
     if not any(sheet.rows for sheet in sheets):
         raise NotDataError(f"its sheet '{sheets[0].name}' is empty." if only else "it is empty.")
     return [sheet for sheet in sheets if sheet.rows]

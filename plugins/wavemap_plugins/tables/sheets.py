@@ -1,4 +1,4 @@
-"""Choosing among the sheets of a workbook, with the option `sheet`.
+"""Choose among the sheets of a workbook, with the option `sheet`.
 
 One run can read several workbooks, such as a record and a power matrix. The option is therefore a
 list, and each workbook takes the entries that it has.
@@ -35,7 +35,8 @@ def _find_sheet(names: Sequence[str], entry: str) -> str | None:
 
 def match_sheets(names: Sequence[str], choice: str) -> tuple[list[str], list[str]]:
     """Return the sheets that the option's value selects, and its entries that select none."""
-    selected, unmatched = [], []
+    selected = []
+    unmatched = []
     parts = choice.split(",")
     while parts:
         # A sheet's name can contain commas, so the longest run of parts is tried first.
@@ -54,7 +55,7 @@ def quote_sheets(names: Sequence[str]) -> str:
     return format_list(f"'{name}'" for name in names)
 
 
-def no_such_sheet(entries: Sequence[str], names: Sequence[str]) -> InputError:
+def build_missing_sheet_error(entries: Sequence[str], names: Sequence[str]) -> InputError:
     """Return the error for entries of the option that are not sheets of this workbook."""
     numbered = format_list(f"{number} '{name}'" for number, name in enumerate(names, 1))
     return InputError(
@@ -64,16 +65,17 @@ def no_such_sheet(entries: Sequence[str], names: Sequence[str]) -> InputError:
     )
 
 
-def _parse_each(sheets: Sequence[Sheet], parse: Callable[[Sheet], T]) -> dict[str, T]:
+def _parse_sheets(sheets: Sequence[Sheet], parse: Callable[[Sheet], T]) -> dict[str, T]:
     """Return the result for each sheet that can be parsed, or raise if there is none."""
-    results, faults = {}, []
+    results = {}
+    errors = []
     for sheet in sheets:
         try:
             results[sheet.name] = parse(sheet.expand_bulk())
         except InputError as error:
-            faults.append(f"sheet '{sheet.name}': {error}")
+            errors.append(f"sheet '{sheet.name}': {error}")
     if not results:
-        raise InputError("\n".join(faults))
+        raise InputError("\n".join(errors))
     return results
 
 
@@ -81,6 +83,7 @@ def _read_one_sheet(
     path: Path, parse: Callable[[Sheet, str], T], options: Mapping[str, Any]
 ) -> tuple[T, list[Note]]:
     names = list_sheet_names(path)
+    # The option counts as used for any workbook, even one with a single sheet.
     choice = options.get("sheet") if names else None
     if len(names) < 2:
         return parse(read_sheets(path)[0].expand_bulk(), path.name), []
@@ -89,19 +92,19 @@ def _read_one_sheet(
     sheets = read_sheets(path, only=selected)
     if not selected:
         sheets = [sheet for sheet in sheets if not sheet.hidden] or sheets
-    results = _parse_each(sheets, lambda sheet: parse(sheet, path.name))
-    used, *rivals = results
-    if rivals and selected:
+    results = _parse_sheets(sheets, lambda sheet: parse(sheet, path.name))
+    used, *alternatives = results
+    if alternatives and selected:
         raise InputError(f"sheet={choice} selects {quote_sheets(list(results))}. Give one of them.")
-    if rivals and unmatched:
-        raise no_such_sheet(unmatched, names)
+    if alternatives and unmatched:
+        raise build_missing_sheet_error(unmatched, names)
 
     text = f"Sheet '{used}' of {path.name} is used"
     if selected:
         return results[used], [Note(f"{text}.")]
     others = [name for name in names if name != used]
     text += f", and not {quote_sheets(others)}. To use another, give --set sheet=NAME."
-    return results[used], [Note(text, warning=bool(rivals))]
+    return results[used], [Note(text, warning=bool(alternatives))]
 
 
 def read_one_sheet(

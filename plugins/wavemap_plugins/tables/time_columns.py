@@ -1,4 +1,4 @@
-"""When a table's rows are, from whichever columns say."""
+"""Find the columns that give each row's time, and combine them into times in UTC."""
 
 import re
 from collections.abc import Sequence
@@ -9,169 +9,243 @@ import pandas as pd
 
 from wavemap import Array, InputError, NotDataError, Note
 
-from .bulk import Packed
+from .bulk import PackedCells
 from .columns import Column, Table
-from .dates import counted_since, from_fields, parse_dates, zone_in
+from .dates import (
+    DATE_OUTLINE,
+    DATE_PARTS,
+    build_times,
+    decode_cf_times,
+    find_utc_offset,
+    parse_dates,
+)
 from .names import normalise_name
-from .preamble import stated_zone
+from .preamble import find_stated_time_zone
 
-_DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
-_INITIALS = ("y", "m|mm", "d", "h", "m|mm", "s")
-_DATE = r"\d+[-/.]\w+[-/.]\d+"
-_CLOCK = r"\d\d?:\d\d.*"
+_YEAR_MONTH_DAY = DATE_PARTS[:3]
+# For each part of a date, the part that follows it and the initials by which that may be headed.
+_NEXT_DATE_PART = {
+    "year": ("month", ("m", "mm")),
+    "month": ("day", ("d",)),
+    "day": ("hour", ("h",)),
+    "hour": ("minute", ("m", "mm")),
+    "minute": ("second", ("s",)),
+}
+# "6:00", "18:00:00" or "6:00 PM".
+_TIME_OF_DAY = r"\d\d?:\d\d.*"
+# The same, or with no colon: "18", "1800", "18.00" or "18h00".
+_ANY_TIME_OF_DAY = _TIME_OF_DAY + r"|\d\d?([.h]?\d\d)?"
 # A table with more rows than a century has months is a record, and not a summary of one.
 _MAX_MONTHS = 1200
 
 
-def _name_date_parts(columns: Sequence[Column]) -> None:
-    """In a run of date columns, `MM` is the month and then the minute."""
-    part = -1
-    for n, column in enumerate(columns):
-        if [normalise_name(each.name) for each in columns[n : n + 3]] == ["y", "m", "d"]:
+def _assign_date_part_roles(columns: Sequence[Column]) -> None:
+    """Interpret initials by their order. In `YY MM DD hh mm`, the second `mm` is the minute."""
+    names = [normalise_name(column.name) for column in columns]
+    previous_role = ""
+    for index, column in enumerate(columns):
+        if names[index : index + 3] == ["y", "m", "d"]:
             column.role = "year"
-        follows = 0 <= part < 5 and re.fullmatch(_INITIALS[part + 1], normalise_name(column.name))
-        if follows or (normalise_name(column.name) == "mm" and not column.is_known):
-            column.role, column.is_known = _DATE_PARTS[part + 1 if follows else 1], False
-        part = _DATE_PARTS.index(column.role) if column.role in _DATE_PARTS else -1
+        next_role, initials = _NEXT_DATE_PART.get(previous_role, ("", ()))
+        if names[index] in initials:
+            column.role = next_role
+            column.is_known = False
+        elif names[index] == "mm" and not column.is_known:
+            column.role = "month"
+        previous_role = column.role or ""
 
 
-def _clock_seconds(table: Table) -> Array:
+def _has_year_month_day(table: Table) -> bool:
+    return all(table.get_columns(role) for role in _YEAR_MONTH_DAY)
+
+
+def _read_seconds_of_day(table: Table) -> Array:
+    """Return the sum of any columns of hours, minutes and seconds, in s."""
     seconds = np.zeros(len(table.lines))
-    for role, size in (("hour", 3600), ("minute", 60), ("second", 1)):
-        for column in table.with_role(role)[:1]:
-            seconds += size * table.read_numbers(column)
+    for role, seconds_per_unit in (("hour", 3600), ("minute", 60), ("second", 1)):
+        if columns := table.get_columns(role):
+            seconds += seconds_per_unit * table.read_numbers(columns[0])
     return seconds
 
 
-def _in_zone(times: Array, zone: str) -> Array | None:
-    """From a zone such as Europe/Lisbon. An hour that comes twice is taken in order."""
+def _convert_from_named_zone(times: Array, zone_name: str) -> Array | None:
+    """Convert from a zone such as Europe/Lisbon to UTC, or return None if it is not known.
+
+    Where the clocks go back and an hour occurs twice, the order of the rows decides.
+    """
     try:
-        local, place = pd.DatetimeIndex(times), ZoneInfo(zone)
+        local_times = pd.DatetimeIndex(times)
+        zone = ZoneInfo(zone_name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         return None
     try:
-        stamps = local.tz_localize(place, ambiguous="infer", nonexistent="shift_forward")
-    except Exception:  # Which error it is differs between versions of pandas.
-        stamps = local.tz_localize(place, ambiguous=True, nonexistent="shift_forward")
-    return np.asarray(stamps.tz_convert(None).to_numpy().astype("datetime64[s]"))
+        zoned_times = local_times.tz_localize(zone, ambiguous="infer", nonexistent="shift_forward")
+    except Exception:  # The type of the error differs between versions of pandas.
+        zoned_times = local_times.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+    return np.asarray(zoned_times.tz_convert(None).to_numpy().astype("datetime64[s]"))
 
 
-def _in_utc(times: Array, are_utc: Array, header: str, table: Table) -> tuple[Array, list[Note]]:
-    """A date's own zone holds, else that in its header, else that above the header."""
-    stated, ahead = stated_zone(table.preamble), zone_in(header)
-    if are_utc.all() or (ahead is None and not stated):
-        is_local = not are_utc.all() and re.search(
-            r"\b(local|lokal|l[sd]?t)\b", normalise_name(header)
-        )
-        doubt = "The times are local, with no zone, and are taken as UTC."
-        return times, [Note(doubt, warning=True)] if is_local else []
-    if ahead is not None:
-        return np.where(are_utc, times, times - int(ahead)), []
-    assert stated
-    hours = re.fullmatch(r"[-+]?1?\d(\.\d+)?", stated)
-    ahead = (
-        3600 * float(hours[0])
-        if hours
-        else zone_in(re.sub(r"^(?=[-+])", "UTC", stated).replace("+ ", "+"))
-    )
-    turned = _in_zone(times, stated.split()[0]) if "/" in stated else None
-    if turned is None and ahead is None:
-        text = f"The time zone, '{stated}', is not known, and the times are taken as UTC."
+def _convert_from_stated_zone(times: Array, zone: str) -> Array | None:
+    """Convert from the zone that is stated above the header, or return None if it is not known."""
+    if "/" in zone:
+        utc_times = _convert_from_named_zone(times, zone.split()[0])
+        if utc_times is not None:
+            return utc_times
+    if re.fullmatch(r"[-+]?1?\d(\.\d+)?", zone):  # A number of hours, such as -8 or 5.5.
+        return times - int(3600 * float(zone))
+    if zone.startswith(("-", "+")):
+        zone = f"UTC{zone}"
+    offset = find_utc_offset(zone.replace("+ ", "+"))
+    return None if offset is None else times - int(offset)
+
+
+def _convert_to_utc(
+    times: Array, is_utc: Array, header: str, table: Table
+) -> tuple[Array, list[Note]]:
+    """Convert the times that state no zone, by the zone in their heading or else above it."""
+    if is_utc.all():
+        return times, []
+    header_offset = find_utc_offset(header)
+    if header_offset is not None:
+        return np.where(is_utc, times, times - int(header_offset)), []
+
+    zone = find_stated_time_zone(table.preamble)
+    if not zone:
+        # LT, LST and LDT are local time, local standard time and local daylight time.
+        if re.search(r"\b(local|lokal|l[sd]?t)\b", normalise_name(header)):
+            text = "The times are local, with no zone, and are taken as UTC."
+            return times, [Note(text, warning=True)]
+        return times, []
+    utc_times = _convert_from_stated_zone(times, zone)
+    if utc_times is None:
+        text = f"The time zone, '{zone}', is not known, and the times are taken as UTC."
         return times, [Note(text, warning=True)]
-    turned = times - int(ahead or 0) if turned is None else turned
-    notes = [Note(f"The times are turned into UTC from {stated}, as stated above the header.")]
-    return np.where(are_utc, times, turned), notes if np.any(turned != times) else []
+    notes = []
+    if np.any(utc_times != times):
+        notes.append(
+            Note(f"The times are turned into UTC from {zone}, as stated above the header.")
+        )
+    return np.where(is_utc, times, utc_times), notes
 
 
-def _has_time_of_day(column: Column) -> bool:
+def _has_date_and_time(column: Column) -> bool:
     """Return whether a column holds dates, and some of the first ones are not at midnight."""
-    matches = (re.match(rf"{_DATE}[T ]+(\d\d?:\d\d)", cell) for cell in column.cells[:100])
+    matches = (re.match(rf"{DATE_OUTLINE}[T ]+(\d\d?:\d\d)", cell) for cell in column.cells[:100])
     return any(match and match[1] not in ("0:00", "00:00") for match in matches)
 
 
-def _time_columns(table: Table) -> list[Column]:
-    """Beside a date that the user names, a column of clocks still counts."""
-    columns = table.with_role("time")
-    clocks = (c for c in table.columns if c.role == "time" and re.fullmatch(_CLOCK, c.cells[0]))
-    columns = [*columns, *(column for column in clocks if not column.named and columns[0].named)]
+def _select_time_columns(table: Table) -> list[Column]:
+    """Return the columns that together give the date and the time of day."""
+    columns = table.get_columns("time")
+    # If the user named only the date, a column with the time of day is still used.
+    if columns[0].is_user_named:
+        for column in table.columns:
+            is_other_time = column.role == "time" and not column.is_user_named
+            if is_other_time and re.fullmatch(_TIME_OF_DAY, column.cells[0]):
+                columns.append(column)
     # A column with both the date and the time of day needs no other, such as the elapsed hours.
-    complete = [column for column in columns if _has_time_of_day(column)]
-    return complete[:1] or columns
+    complete_columns = [column for column in columns if _has_date_and_time(column)]
+    return complete_columns[:1] or columns
 
 
-def _text_times(table: Table, order: str | None) -> tuple[Array, list[Note]]:
-    columns = _time_columns(table)
-    first, header = columns[0], " ".join(column.header for column in columns)
+def _join_year_month_day(table: Table) -> Column:
+    parts = [table.get_columns(role)[0].cells for role in _YEAR_MONTH_DAY]
+    return Column("", "", cells=["-".join(date) for date in zip(*parts, strict=True)])
+
+
+def _join_date_and_time(dates: Sequence[str], times: Sequence[str]) -> Sequence[str]:
+    """Join the cells of two columns. A workbook's dates end in a midnight, which is removed."""
+    if isinstance(dates, PackedCells) and isinstance(times, PackedCells):
+        days = np.strings.replace(np.strings.add(dates.values, b" "), b"T00:00:00 ", b" ")
+        return PackedCells(np.strings.add(days, times.values))
+    pairs = zip(dates, times, strict=True)
+    return [f"{date.removesuffix('T00:00:00')} {time}" for date, time in pairs]
+
+
+def _read_time_columns(table: Table, order: str | None) -> tuple[Array, list[Note]]:
+    """Read the times of a table in which at least one column has the role `time`."""
+    columns = _select_time_columns(table)
+    first = columns[0]
     if " since " in first.units:
-        return counted_since(table.read_numbers(first), first.units), []
-    clock = next(
-        (c for c in columns if re.fullmatch(_CLOCK + r"|\d\d?([.h]?\d\d)?", c.cells[0])), None
+        return decode_cf_times(table.read_numbers(first), first.units), []
+
+    time_of_day = next(
+        (column for column in columns if re.fullmatch(_ANY_TIME_OF_DAY, column.cells[0])), None
     )
-    date = next((column for column in columns if column is not clock), None)
+    date = next((column for column in columns if column is not time_of_day), None)
     if date is None:
-        if not all(map(table.with_role, _DATE_PARTS[:3])):
+        if not _has_year_month_day(table):
             raise InputError(
                 f"{first.header} holds no dates: line {table.lines[0]} has '{first.cells[0]}'."
             )
-        parts = zip(*(table.with_role(role)[0].cells for role in _DATE_PARTS[:3]), strict=True)
-        date = Column("", "", cells=["-".join(part) for part in parts])
-    cells = date.cells
-    if clock and isinstance(cells, Packed) and isinstance(clock.cells, Packed):
-        days = np.strings.replace(np.strings.add(cells.values, b" "), b"T00:00:00 ", b" ")
-        cells = Packed(np.strings.add(days, clock.cells.values))
-    elif clock:
-        cells = [
-            f"{day.removesuffix('T00:00:00')} {time}"
-            for day, time in zip(cells, clock.cells, strict=True)
-        ]
-    if not clock and date.parsed is not None and date.parsed.dtype.kind == "M":
-        times, are_utc, notes = date.parsed, np.array(date.units == "UTC"), list[Note]()
+        date = _join_year_month_day(table)
+
+    header = " ".join(column.header for column in columns)
+    if time_of_day:
+        cells = _join_date_and_time(date.cells, time_of_day.cells)
+        times, is_utc, notes = parse_dates(cells, table.lines, header, order)
+    elif date.parsed is not None and date.parsed.dtype.kind == "M":
+        times = date.parsed
+        is_utc = np.array(date.units == "UTC")
+        notes = []
     else:
-        times, are_utc, notes = parse_dates(cells, table.lines, header, order)
-    if not clock and np.all(times == times.astype("datetime64[D]")):
-        times = times + np.rint(np.nan_to_num(_clock_seconds(table))).astype("int64")
-    times, more = _in_utc(times, are_utc, header, table)
-    return times, notes + more
+        times, is_utc, notes = parse_dates(date.cells, table.lines, header, order)
+    if not time_of_day and np.all(times == times.astype("datetime64[D]")):
+        times = times + np.rint(np.nan_to_num(_read_seconds_of_day(table))).astype("int64")
+    times, zone_notes = _convert_to_utc(times, is_utc, header, table)
+    return times, notes + zone_notes
 
 
-def _find_dates(table: Table) -> None:
-    """A column that holds dates is the time, whatever it is called, if no other is."""
-    unknown = [column for column in table.columns if not (column.is_known or column.role)]
-    dates = [column for column in unknown if re.match(_DATE, column.cells[0])]
-    if not dates or table.with_role("time") or all(map(table.with_role, _DATE_PARTS[:3])):
-        return
-    if dates[1:] and dates[0] is not table.columns[0]:
-        raise InputError(
-            f"both {dates[0].header} and {dates[1].header} hold dates. Name one: --var time=NAME."
-        )
-    dates[0].role = "time"
-    for column in unknown if ":" not in dates[0].cells[0] else ():
-        if re.fullmatch(_CLOCK, column.cells[0]):
-            column.role = "time"
-            break
-
-
-def read_times(table: Table, order: str | None) -> tuple[Array | None, list[Note]]:
-    """Each row's time in UTC, or None if the table has no dates."""
-    _name_date_parts(table.columns)
-    _find_dates(table)
-    for column in table.with_role("hour"):
-        column.role = "time" if ":" in column.cells[0] else "hour"
-    if table.with_role("time"):
-        return _text_times(table, order)
-    parts = [table.with_role(role) for role in _DATE_PARTS[:3]]
-    if not any(parts):
-        return None, []
-    if not all(parts):
-        has_days = table.with_role("day") or table.with_role("hour")
+def _read_date_part_columns(table: Table) -> tuple[Array, list[Note]]:
+    """Read the times of a table with separate columns for the year, the month and so on."""
+    if not _has_year_month_day(table):
+        has_days = table.get_columns("day") or table.get_columns("hour")
         error_type = InputError if has_days or len(table.lines) > _MAX_MONTHS else NotDataError
         raise error_type(
             "it has part of a date but no column for each of year, month and day. If its rows "
             "are monthly or yearly means, the mean power cannot be had from them."
         )
-    year, month, day = (table.read_numbers(columns[0]) for columns in parts)
-    times = from_fields(year, month, day, _clock_seconds(table))
-    for row in np.flatnonzero(np.isnat(times))[:1]:
-        raise InputError(f"line {table.lines[row]} has a date that does not exist.")
-    header = " ".join(column.header for column in table.with_role("hour"))
-    return _in_utc(times, np.array(False), header, table)
+    year, month, day = (table.read_numbers(table.get_columns(role)[0]) for role in _YEAR_MONTH_DAY)
+    times = build_times(year, month, day, _read_seconds_of_day(table))
+    is_impossible = np.isnat(times)
+    if is_impossible.any():
+        line = table.lines[int(is_impossible.argmax())]
+        raise InputError(f"line {line} has a date that does not exist.")
+    header = " ".join(column.header for column in table.get_columns("hour"))
+    return _convert_to_utc(times, np.array(False), header, table)
+
+
+def _assign_time_role_by_content(table: Table) -> None:
+    """If no heading names the time, use a column that holds dates, whatever it is called."""
+    unrecognised = [column for column in table.columns if not column.is_recognised]
+    dates = [column for column in unrecognised if re.match(DATE_OUTLINE, column.cells[0])]
+    if not dates or table.get_columns("time") or _has_year_month_day(table):
+        return
+    if len(dates) > 1 and dates[0] is not table.columns[0]:
+        raise InputError(
+            f"both {dates[0].header} and {dates[1].header} hold dates. Name one: --var time=NAME."
+        )
+    dates[0].role = "time"
+    if ":" in dates[0].cells[0]:
+        return
+    for column in unrecognised:
+        if re.fullmatch(_TIME_OF_DAY, column.cells[0]):
+            column.role = "time"
+            break
+
+
+def read_times(table: Table, order: str | None) -> tuple[Array | None, list[Note]]:
+    """Return each row's time in UTC, or None if the table has no dates, and what was assumed.
+
+    `order` is the option `date_order`. The columns that are used get their roles in place.
+    """
+    _assign_date_part_roles(table.columns)
+    _assign_time_role_by_content(table)
+    for column in table.get_columns("hour"):
+        if ":" in column.cells[0]:
+            column.role = "time"
+    if table.get_columns("time"):
+        return _read_time_columns(table, order)
+    if any(table.get_columns(role) for role in _YEAR_MONTH_DAY):
+        return _read_date_part_columns(table)
+    return None, []

@@ -1,4 +1,4 @@
-"""A record's columns as numbers, with what the table says of each."""
+"""Convert the columns of a record to numbers, with attributes for what the table says of them."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -14,7 +14,12 @@ from ..parsers import Numbers
 from .columns import Column, Table
 from .names import is_unit, is_units_heading, normalise_name
 from .numbers import is_missing
-from .preamble import Fact, stated_anemometer, stated_codes, stated_turning
+from .preamble import (
+    Fact,
+    find_anemometer_height,
+    find_direction_convention,
+    find_missing_value_codes,
+)
 
 GOOD_FLAGS = Option(
     "good_flags",
@@ -23,135 +28,164 @@ GOOD_FLAGS = Option(
     Numbers(-999, 9999),
 )
 
-_COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
-COMPASS_DEGREES = {point: 22.5 * n for n, point in enumerate(_COMPASS.split())}
+_COMPASS_POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
+COMPASS_DEGREES = {point: 22.5 * index for index, point in enumerate(_COMPASS_POINTS.split())}
 
-_SPEEDS = ("wind_speed", "wind_u", "wind_v")
-_NO_DEPTH = (9999, 9999.9, 9999.99, -9999, -9999.9, -9999.99)
-_MOST_WORDS = 20
+# The quantities whose units are sought elsewhere in the table, if their heading has none.
+_SI_UNITS = {"wind_speed": "m s-1", "wind_u": "m s-1", "wind_v": "m s-1", "hs": "m", "depth": "m"}
+_MISSING_DEPTH_CODES = (9999, 9999.9, 9999.99, -9999, -9999.9, -9999.99)
+# Only this many of a column's distinct texts are copied into an attribute.
+_MAX_DISTINCT_TEXTS = 20
 
 
 @dataclass(frozen=True)
-class Values:
+class TableVariable:
+    """The numbers of one column, and the attributes that it will have in the Dataset."""
+
     numbers: Array
     attributes: dict[str, Any]
 
 
-def values_of(table: Table, column: Column) -> Array:
-    """A column as numbers. One that wavemap has no name for may hold anything."""
+def read_column(table: Table, column: Column) -> Array:
+    """Return a column as numbers. Compass points become degrees.
+
+    Text is an error in a known variable. An unknown column may hold anything, so it becomes NaN.
+    """
     if column.parsed is not None:
-        is_number = column.parsed.dtype.kind != "M"
-        return table.read_numbers(column) if is_number else np.full(len(table.lines), np.nan)
-    if (plain := table.plain_numbers(column)) is not None:
-        return plain
-    points = {cell.upper() for cell in set(column.cells) if not is_missing(cell)}
-    if points and points <= COMPASS_DEGREES.keys():
-        return np.array([COMPASS_DEGREES.get(cell.upper(), np.nan) for cell in column.cells])
-    if column.is_known and any(re.search(r"\d", point) for point in points):
+        if column.parsed.dtype.kind == "M":
+            return np.full(len(table.lines), np.nan)
         return table.read_numbers(column)
-    return np.asarray(
-        pd.to_numeric(pd.Series(np.array(column.cells, object)), errors="coerce"), dtype=float
-    )
+    plain_numbers = table.read_plain_numbers(column)
+    if plain_numbers is not None:
+        return plain_numbers
+    texts = {cell.upper() for cell in set(column.cells) if not is_missing(cell)}
+    if texts and texts <= COMPASS_DEGREES.keys():
+        return np.array([COMPASS_DEGREES.get(cell.upper(), np.nan) for cell in column.cells])
+    if column.is_known and any(re.search(r"\d", text) for text in texts):
+        return table.read_numbers(column)
+    cells = pd.Series(np.array(column.cells, object))
+    return np.asarray(pd.to_numeric(cells, errors="coerce"), dtype=float)
 
 
 def is_flag(column: Column) -> bool:
+    """Return whether a column holds quality flags."""
     return not column.is_known and Reading.is_flag(column.name)
 
 
-def _flag(table: Table, column: Column, good: Sequence[float] | None) -> Values:
-    """One in words, such as `good` and `bad`, explains itself as CF's do."""
-    values = values_of(table, column)
-    if np.isfinite(values).any():
-        return Values(values, {"wavemap_keep": good} if good else {})
-    index, cells = pd.factorize(np.array(column.cells, object))
-    meanings = ["_".join(normalise_name(cell).split()) or "blank" for cell in cells[:_MOST_WORDS]]
-    attributes = {"flag_values": np.arange(len(cells)), "flag_meanings": " ".join(meanings)}
-    return Values(index.astype(float), attributes)
+def _read_flags(table: Table, column: Column, good_flags: Sequence[float] | None) -> TableVariable:
+    """Read quality flags. Words such as `good` and `bad` become numbers with CF's attributes."""
+    numbers = read_column(table, column)
+    if np.isfinite(numbers).any():
+        return TableVariable(numbers, {"wavemap_keep": good_flags} if good_flags else {})
+    codes, texts = pd.factorize(np.array(column.cells, object))
+    meanings = [
+        normalise_name(text).replace(" ", "_") or "blank" for text in texts[:_MAX_DISTINCT_TEXTS]
+    ]
+    attributes = {"flag_values": np.arange(len(texts)), "flag_meanings": " ".join(meanings)}
+    return TableVariable(codes.astype(float), attributes)
 
 
-def _faulty(table: Table, cause: str) -> Values:
-    """It is refused only if it is needed."""
-    return Values(np.full(len(table.lines), np.nan), {"wavemap_fault": cause})
+def _defer_error(table: Table, message: str) -> TableVariable:
+    """Return an empty variable, for which the core raises this error only if it is needed."""
+    return TableVariable(np.full(len(table.lines), np.nan), {"wavemap_fault": message})
 
 
-def _list_cells(columns: Iterable[Column]) -> set[str]:
+def _collect_distinct_cells(columns: Iterable[Column]) -> set[str]:
     return {cell for column in columns for cell in set(column.cells) if not is_missing(cell)}
 
 
-def _find_fitting_units(texts: Iterable[str], ours: str) -> set[str]:
-    """Return the units in these texts that convert to `ours`, with one spelling of each."""
-    parts = sorted(part for text in texts for part in re.findall(r"[^\s()\[\],;]+", text))
-    by_factor = {Reading.factor(part, ours): part for part in parts if is_unit(part)}
-    return {part for factor, part in by_factor.items() if factor}
+def _find_convertible_units(texts: Iterable[str], si_unit: str) -> set[str]:
+    """Return the units in these texts that convert to `si_unit`, with one spelling of each."""
+    # Words end at white space, brackets, commas and semicolons.
+    words = sorted(word for text in texts for word in re.findall(r"[^\s()\[\],;]+", text))
+    by_factor = {Reading.factor(word, si_unit): word for word in words if is_unit(word)}
+    return {word for factor, word in by_factor.items() if factor}
 
 
-def find_units_beside(table: Table, column: Column, facts: Sequence[Fact], ours: str) -> str:
+def _holds_units_of(column: Column, name: str) -> bool:
+    """Return whether a column is headed like `Hs_unit`, for the normalised name `hs`."""
+    heading = normalise_name(column.name)
+    return heading.startswith(f"{name} ") and is_units_heading(heading.removeprefix(name))
+
+
+def find_units_elsewhere(table: Table, column: Column, facts: Sequence[Fact], si_unit: str) -> str:
     """Return the units from a column such as `Hs_unit` or `units`, or from above the header."""
     name = normalise_name(column.name)
-    stated = _list_cells(
-        other
-        for other in table.columns
-        if normalise_name(other.name).startswith(f"{name} ")
-        and is_units_heading(normalise_name(other.name).removeprefix(name))
+    units = _collect_distinct_cells(
+        other for other in table.columns if _holds_units_of(other, name)
     )
-    shared_columns = (other for other in table.columns if is_units_heading(other.header))
-    stated = stated or _find_fitting_units(_list_cells(shared_columns), ours)
-    if len(stated) > 1:
-        raise InputError(f"{column.name} mixes units: {', '.join(sorted(stated))}. Use one.")
-    if stated:
-        return stated.pop()
-    legends = (f.text for f in facts if f.name in (name, "unit", "units") and not f.number)
-    fitting = _find_fitting_units(legends, ours)
-    return fitting.pop() if len(fitting) == 1 else ""
+    if not units:
+        shared_columns = (other for other in table.columns if is_units_heading(other.header))
+        units = _find_convertible_units(_collect_distinct_cells(shared_columns), si_unit)
+    if len(units) > 1:
+        raise InputError(f"{column.name} mixes units: {', '.join(sorted(units))}. Use one.")
+    if units:
+        return units.pop()
+    legends = [
+        fact.text
+        for fact in facts
+        if fact.name in (name, "unit", "units") and not fact.parse_number()
+    ]
+    units = _find_convertible_units(legends, si_unit)
+    return units.pop() if len(units) == 1 else ""
 
 
-def list_remarks(table: Table) -> str:
+def collect_legend(table: Table) -> str:
     """Return the text of a table that may mention units, for the core to check its guess by."""
     lines = [" ".join(row.cells) for row in table.preamble]
     for column in table.columns:
         if not column.is_known and re.search(r"\b(units?|uom)\b", normalise_name(column.header)):
-            cells = sorted(_list_cells([column]))[:_MOST_WORDS]
+            cells = sorted(_collect_distinct_cells([column]))[:_MAX_DISTINCT_TEXTS]
             lines += [f"{column.header}: {cell}" for cell in cells]
     return "\n".join(lines)
 
 
-def _is_sensors(table: Table, column: Column) -> bool:
-    """In ERDDAP's tables, which have a row of CF's units, a plain `depth` is the sensor's."""
-    units = [own.units for role in ("time", "lat") for own in table.with_role(role)]
+def _is_erddap_sensor_depth(table: Table, column: Column) -> bool:
+    """Return whether this is the `depth` of an ERDDAP table, known by its row of CF units."""
+    time_and_lat = [*table.get_columns("time"), *table.get_columns("lat")]
+    units = [coordinate.units for coordinate in time_and_lat]
     return column.name == "depth" and units == ["UTC", "degrees_north"]
 
 
-def _of_column(table: Table, column: Column, facts: Sequence[Fact]) -> Values:
+def _read_variable(table: Table, column: Column, facts: Sequence[Fact]) -> TableVariable:
     quantity = column.quantity
     try:
-        values = values_of(table, column)
-        if not column.units and quantity in (*_SPEEDS, "hs", "depth"):
-            ours = "m s-1" if quantity in _SPEEDS else "m"
-            column.units = find_units_beside(table, column, facts, ours)
+        numbers = read_column(table, column)
+        if not column.units and quantity in _SI_UNITS:
+            column.units = find_units_elsewhere(table, column, facts, _SI_UNITS[quantity])
     except InputError as error:
-        return _faulty(table, str(error))
-    codes = [*stated_codes(table.preamble), *(_NO_DEPTH if quantity == "depth" else ())]
+        return _defer_error(table, str(error))
+    missing_codes = find_missing_value_codes(table.preamble)
+    if quantity == "depth":
+        missing_codes += _MISSING_DEPTH_CODES
+    if missing_codes:
+        numbers = np.where(np.isin(numbers, missing_codes), np.nan, numbers)
+
     attributes: dict[str, Any] = {"units": column.units, "long_name": column.alias}
-    if quantity.startswith("wind") and (height := stated_anemometer(facts)):
+    if quantity.startswith("wind") and (height := find_anemometer_height(facts)):
         attributes["sensor_height"] = height
-    if quantity.endswith("direction") and (words_for_it := stated_turning(table.preamble)):
-        attributes["wavemap_doubt"] = f"The lines above the header speak of '{words_for_it}'."
-    if _is_sensors(table, column):
+    if quantity.endswith("direction") and (phrase := find_direction_convention(table.preamble)):
+        attributes["wavemap_doubt"] = f"The lines above the header speak of '{phrase}'."
+    if _is_erddap_sensor_depth(table, column):
         attributes["axis"] = "Z"
         table.notes.append(Note("depth is the sensor's, as in all of ERDDAP's tables."))
-    return Values(np.where(np.isin(values, codes), np.nan, values) if codes else values, attributes)
+    return TableVariable(numbers, attributes)
 
 
-def by_name(
-    table: Table, columns: Sequence[Column], facts: Sequence[Fact], good: Sequence[float] | None
-) -> dict[str, Values]:
-    found: dict[str, Values] = {}
+def read_variables(
+    table: Table,
+    columns: Sequence[Column],
+    facts: Sequence[Fact],
+    good_flags: Sequence[float] | None,
+) -> dict[str, TableVariable]:
+    """Return a variable for each of the columns, by its name."""
+    variables: dict[str, TableVariable] = {}
     for column in columns:
-        if column.name in found and column.is_known:
-            twice = f"there are two columns called {column.name}. Rename or remove one."
-            found[column.name] = _faulty(table, twice)
+        if column.name in variables and column.is_known:
+            message = f"there are two columns called {column.name}. Rename or remove one."
+            variables[column.name] = _defer_error(table, message)
         elif is_flag(column):
-            found[column.name] = _flag(table, column, good)
+            variables[column.name] = _read_flags(table, column, good_flags)
         else:
-            found[column.name] = _of_column(table, column, facts)
-    return found
+            variables[column.name] = _read_variable(table, column, facts)
+    return variables

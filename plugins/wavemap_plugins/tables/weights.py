@@ -1,4 +1,4 @@
-"""Finding the column that says how often each row's sea state occurs."""
+"""Find the column that says how often each row's sea state occurs."""
 
 import re
 from collections.abc import Sequence
@@ -12,13 +12,17 @@ from ..messages import format_list
 from ..scatter_bins import PERIOD_QUANTITIES
 from .columns import Column, Table
 from .names import normalise_name
-from .values import values_of
+from .values import read_column
 
+# These patterns are matched against normalised names, in several languages.
+# "hours", "days" or "h per year". A bare "hour" is the time of day.
 _DURATIONS = r"hours|hrs|days|horas|heures|stunden|(hours?|hr|h)(?= (per )?(year|yr|a|annum))"
+# "count", "number of occurrences" or "nobs".
 _COUNTS = (
     r"counts?|(number|no|num|n)( of)? ?(occurrences?|records|samples|sea states|events|cases"
     r"|obs(ervations)?)|nobs|anzahl|events|records|observations|registros|observaciones|effectifs?"
 )
+# "weight", "probability", "occurrence", "frequency", "percent" or "fraction of time".
 _SHARES = (
     r"weights?|weighting|weighing|wt|wgt|prob|probs|probabilit(y|ies|e|é)|probabilidade?"
     r"|occ?urr?[ea]nc(es?|ia)|occ|freq|frequenc(y|ies)|fr[eé]quences?|frequ[eê]ncia|frequen(za|tie)"
@@ -26,37 +30,44 @@ _SHARES = (
     r"|pesos?|poids|percent(age)?|pct|(fraction|share|proportion)(?= of (the )?(time|year))"
     r"|time (fraction|share)|wahrscheinlichkeit"
 )
-_BEFORE = (
+# Words that may come first, as in "annual hours" or "relative frequency".
+_PREFIXES = (
     r"((annual|yearly|relative|rel|joint|normali[sz]ed|sea state|cluster|bin|total) "
     r"|(number|no|n) (of )?)*"
 )
-_AFTER = (
+# Words that may come last, as in "frequency of occurrence" or "hours per year".
+_SUFFIXES = (
     r"( (of )?(the )?(occurrences?|time|year|factor|percent|pct)| (per |a )?(year|yr|annum|a))*"
 )
-_WEIGHT_NAME = re.compile(f"{_BEFORE}(?:(?P<duration>{_DURATIONS})|{_COUNTS}|{_SHARES}){_AFTER}")
+_WEIGHT_NAME = re.compile(
+    f"{_PREFIXES}(?:(?P<duration>{_DURATIONS})|{_COUNTS}|{_SHARES}){_SUFFIXES}"
+)
+# "time h" or "total duration in hours per year".
 _TIME_IN_HOURS = re.compile(r"(total )?(time|duration) (in )?(h|hrs?|hours)( (per )?(year|yr|a))?")
+# What is left of a heading such as "% of the time" once it is normalised.
 _TIME_SHARE = re.compile(r"(of )?(the )?(time|year)")
-_FEWEST_STEPS = 4
-_LONGEST_STEP = 24
+# A column counts rows or hours only if it has this many steps, which are no longer than a day.
+_MIN_COUNTER_STEPS = 4
+_MAX_COUNTER_STEP = 24
 
 
 def _is_time_in_hours(column: Column) -> bool:
     return bool(_TIME_IN_HOURS.fullmatch(normalise_name(column.header)))
 
 
-def is_clock(table: Table, column: Column) -> bool:
+def is_time_axis(table: Table, column: Column) -> bool:
     """Return whether a column such as `Time (h)` gives each row's time, and not its duration."""
     if not _is_time_in_hours(column):
         return False
-    values = _read_numbers(table, column)
-    if table.with_role("day") or not np.isfinite(values).any():
+    values = _read_numbers_or_nan(table, column)
+    if table.get_columns("day") or not np.isfinite(values).any():
         return True
     return _counts_up(values) or bool(np.all(np.diff(values[np.isfinite(values)]) >= 0))
 
 
 def has_weight_name(column: Column) -> bool:
     """Return whether a column's header says that it holds weights."""
-    if column.named or column.is_known:
+    if column.is_user_named or column.is_known:
         return False
     name = normalise_name(column.name)
     if "%" in column.header and (not name or _TIME_SHARE.fullmatch(name)):
@@ -75,47 +86,71 @@ def is_duration(column: Column) -> bool:
     return is_named and "%" not in column.header
 
 
-def _read_numbers(table: Table, column: Column) -> Array:
+def _read_numbers_or_nan(table: Table, column: Column) -> Array:
     try:
-        return values_of(table, replace(column, is_known=True, role="probability"))
+        return read_column(table, replace(column, is_known=True, role="probability"))
     except InputError:
         return np.full(len(table.lines), np.nan)
 
 
 def _counts_up(values: Array) -> bool:
-    """Return whether the values rise in small, even steps, as row numbers and clocks do."""
+    """Return whether the values rise in small, even steps, as row numbers and times do."""
     steps = np.diff(values)
-    if steps.size < _FEWEST_STEPS:
+    if steps.size < _MIN_COUNTER_STEPS:
         return False
     usual_step = np.median(steps)
-    return bool(
-        0.1 < usual_step <= _LONGEST_STEP and np.isclose(steps, usual_step, 0.05).mean() > 0.7
-    )
+    if not 0.1 < usual_step <= _MAX_COUNTER_STEP:
+        return False
+    return bool(np.isclose(steps, usual_step, rtol=0.05).mean() > 0.7)
 
 
 def _is_wave_frequency(table: Table, values: Array) -> bool:
-    periods = (column for column in table.columns if column.quantity in PERIOD_QUANTITIES)
-    return any(np.allclose(values * _read_numbers(table, column), 1, 0.02) for column in periods)
+    """Return whether a "frequency" is 1 / period, and not a frequency of occurrence."""
+    columns = (column for column in table.columns if column.quantity in PERIOD_QUANTITIES)
+    periods = (_read_numbers_or_nan(table, column) for column in columns)
+    return any(np.allclose(values * period, 1, rtol=0.02) for period in periods)
 
 
 def _varies(values: Array) -> bool:
+    """Return whether the values differ from row to row, and none is negative."""
     finite = values[np.isfinite(values)]
     return bool(finite.size > 1 and finite.min() >= 0 and np.ptp(finite) > 0)
 
 
-def _is_proportional(first: Array, second: Array) -> bool:
-    shares, other_shares = (np.nan_to_num(v) / (np.nansum(v) or 1) for v in (first, second))
-    return bool(np.allclose(shares, other_shares, atol=0.01 * shares.max()))
+def _convert_to_shares(weights: Array) -> Array:
+    return np.asarray(np.nan_to_num(weights) / (np.nansum(weights) or 1))
+
+
+def _is_proportional(weights: Array, other_weights: Array) -> bool:
+    shares = _convert_to_shares(weights)
+    return bool(np.allclose(shares, _convert_to_shares(other_weights), atol=0.01 * shares.max()))
 
 
 def _is_possible_weight(table: Table, column: Column) -> bool:
     """Return whether an unrecognised column holds numbers that could be weights."""
-    values = _read_numbers(table, column)
+    values = _read_numbers_or_nan(table, column)
     return _varies(values) and not _counts_up(values)
 
 
-def _quote(columns: Sequence[Column]) -> str:
+def _quote_headers(columns: Sequence[Column]) -> str:
     return format_list(f"'{column.header}'" for column in columns)
+
+
+def _warn_of_possible_weights(table: Table, rejected: Sequence[Column]) -> list[Note]:
+    """Name any unrecognised columns that could be weights, other than those already rejected."""
+    possible_weights = []
+    for column in table.columns:
+        is_unrecognised = column.role in (None, "hour") and not column.is_known
+        is_rejected = any(column is other for other in rejected)
+        if is_unrecognised and not is_rejected and _is_possible_weight(table, column):
+            possible_weights.append(column)
+    if not possible_weights:
+        return []
+    text = (
+        f"The rows count equally, and {_quote_headers(possible_weights)} is not used. If it says "
+        "how often each sea state occurs, rename it to 'weight'."
+    )
+    return [Note(text, warning=True)]
 
 
 def choose_weights(table: Table) -> Column | None:
@@ -123,13 +158,14 @@ def choose_weights(table: Table) -> Column | None:
 
     The chosen column alone keeps the role `probability`.
     """
-    named = [column for column in table.columns if has_weight_name(column)]
-    named.sort(key=lambda column: column.role != "probability")
+    candidates = [column for column in table.columns if has_weight_name(column)]
+    candidates.sort(key=lambda column: column.role != "probability")
     usable = []
-    for column in named:
-        values, column.role = _read_numbers(table, column), None
-        is_counter = is_duration(column) or re.fullmatch(_COUNTS, normalise_name(column.name))
-        if is_counter and _counts_up(values):
+    for column in candidates:
+        values = _read_numbers_or_nan(table, column)
+        column.role = None
+        may_be_counter = is_duration(column) or re.fullmatch(_COUNTS, normalise_name(column.name))
+        if may_be_counter and _counts_up(values):
             text = (
                 f"The column '{column.header}' rises in even steps, so it is not used as weights. "
                 "If it holds weights, rename it to 'weight'."
@@ -137,37 +173,32 @@ def choose_weights(table: Table) -> Column | None:
             table.notes.append(Note(text, warning=True))
         elif not _is_wave_frequency(table, values):
             usable.append((column, values))
-
     if not usable:
-        others = (c for c in table.columns if c.role in (None, "hour") and not c.is_known)
-        unknown = [column for column in others if not any(column is c for c in named)]
-        if possible := [column for column in unknown if _is_possible_weight(table, column)]:
-            text = (
-                f"The rows count equally, and {_quote(possible)} is not used. If it says how often "
-                "each sea state occurs, rename it to 'weight'."
-            )
-            table.notes.append(Note(text, warning=True))
+        table.notes += _warn_of_possible_weights(table, candidates)
         return None
 
-    (chosen, weights), *rest = usable
+    chosen, weights = usable[0]
     chosen.role = "probability"
     text = f"The sea states are weighted by the column '{chosen.header}'"
-    if rivals := [column for column, values in rest if not _is_proportional(weights, values)]:
-        text += f", and not by {_quote(rivals)}. To use another, remove the rest"
-    table.notes.append(Note(f"{text}.", warning=bool(rivals)))
+    conflicting = [column for column, values in usable[1:] if not _is_proportional(weights, values)]
+    if conflicting:
+        text += f", and not by {_quote_headers(conflicting)}. To use another, remove the rest"
+    table.notes.append(Note(f"{text}.", warning=bool(conflicting)))
     return chosen
 
 
-def review_dated_weights(table: Table) -> list[Note]:
+def warn_of_unused_weights(table: Table) -> list[Note]:
     """Name the columns of weights in a dated record, whose samples are weighted by time."""
     columns = [column for column in table.columns if has_weight_name(column)]
     # Beside dates, a count is usually of waves, and a frequency or an hour is no weight at all.
-    columns = [c for c in columns if re.search("weigh|prob|occ", normalise_name(c.name))]
-    columns = [column for column in columns if _varies(_read_numbers(table, column))]
+    columns = [
+        column for column in columns if re.search("weigh|prob|occ", normalise_name(column.name))
+    ]
+    columns = [column for column in columns if _varies(_read_numbers_or_nan(table, column))]
     if not columns:
         return []
     text = (
-        f"The column {_quote(columns)} is not used, because the rows have dates and are weighted "
-        "by their time steps. To weight the rows by it, remove the dates."
+        f"The column {_quote_headers(columns)} is not used, because the rows have dates and are "
+        "weighted by their time steps. To weight the rows by it, remove the dates."
     )
     return [Note(text, warning=True)]

@@ -1,4 +1,4 @@
-"""Reading the cells of an xlsx workbook, within limits on its unpacked size."""
+"""Read the cells of an xlsx workbook, within limits on its unpacked size."""
 
 import warnings
 import zipfile
@@ -42,7 +42,7 @@ def _check_unpacked_size(path: Path) -> None:
 
 @contextmanager
 def open_worksheets(path: Path) -> Iterator[list[Any]]:
-    """Give the worksheets of a workbook. Their cells are read only on request."""
+    """Open a workbook and yield its worksheets, whose cells are read only on request."""
     openpyxl = import_optional("openpyxl", "Reading an xlsx file")
     _check_unpacked_size(path)
     with path.open("rb") as file, warnings.catch_warnings():
@@ -61,7 +61,7 @@ def read_values(worksheets: list[Any]) -> Iterator[tuple[str, int, tuple[object,
                 continue
             width = len(values)
             if width > _WIDE_ROW:
-                width = max(n for n, value in enumerate(values, 1) if value is not None)
+                width = max(number for number, value in enumerate(values, 1) if value is not None)
             cell_count += width
             if cell_count > MAX_CELLS:
                 raise InputError(
