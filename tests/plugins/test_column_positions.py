@@ -52,7 +52,7 @@ def test_dates_are_read_without_a_header(result):
     assert result.attrs["time_coverage_end"].startswith("2020-01-14T18")
 
 
-def test_two_columns_with_no_dates(tmp_path):
+def test_two_columns_with_no_dates_are_read_by_position(tmp_path):
     path = write_rows(tmp_path, "{hs} {te}", record=make_buoy_table(80))
     assert_close(
         get_scalar(wavemap.assess(path, var={"hs": "1", "te": "2"})),
@@ -74,6 +74,7 @@ def test_unknown_header_still_gives_the_units(tmp_path):
 
 def test_advice_for_a_table_with_no_header_can_be_followed(tmp_path, refused):
     path = write_rows(tmp_path, "{t:%d/%m/%Y %H:%M}\t{hs}\t{te}")
+    # The message suggests flags such as "--var hs=2".
     advice = dict(re.findall(r"--var (\w+)=(\d+)", " ".join(refused(path).split())))
     assert_close(get_scalar(wavemap.assess(path, var=advice)), EXPECTED * TE_PER["tp"], 1e-4)
 
@@ -92,7 +93,7 @@ def test_impossible_position_is_refused(tmp_path, positions, cause):
         wavemap.assess(write_rows(tmp_path, "{t},{hs},{te}"), var=positions)
 
 
-def test_positions_that_fit_both_ways_of_counting_the_clock_are_refused(tmp_path):
+def test_positions_that_fit_both_ways_of_counting_the_time_are_refused(tmp_path):
     path = write_rows(tmp_path, "{t:%d/%m/%Y %H:%M}\t{hs}\t{te}\t12")
     with pytest.raises(wavemap.InputError, match="--var time=1,2"):
         wavemap.assess(path, var={"hs": "3", "te": "4"})
@@ -108,6 +109,6 @@ def test_sign_in_a_column_of_remarks_is_not_the_separator(tmp_path, remark):
     ("header", "pattern"),
     [("Datetime,Time [hrs]", "{t},{n}"), ("Time (since start) [hrs],Datetime", "{n}.5,{t}")],
 )
-def test_elapsed_time_beside_full_dates_is_not_a_clock(tmp_path, header, pattern):
+def test_elapsed_time_beside_full_dates_is_not_the_time_of_day(tmp_path, header, pattern):
     path = write_rows(tmp_path, pattern + ",{hs},{te}", header + ",Hs,Te\n")
     assert wavemap.assess(path).attrs["time_coverage_end"].startswith("2020-01-14T18")

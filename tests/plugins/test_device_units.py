@@ -15,12 +15,12 @@ PERCENT = KILOWATTS / 2.5
 SEA = make_steady_site(hs=2, te=8)
 
 
-def grid_text(values, above="", below="", corner="Hs (m) \\ Te (s)"):
+def format_grid(values, above="", below="", corner="Hs (m) \\ Te (s)"):
     table = pd.DataFrame(values, HEIGHTS, PERIODS).rename_axis(corner)
     return f"{above}\n{table.to_csv()}{below}\n".lstrip()
 
 
-def rows_text(values, header="Hs (m),Te (s),Power (kW)", row="{hs},{te},{value}"):
+def format_rows(values, header="Hs (m),Te (s),Power (kW)", row="{hs},{te},{value}"):
     lines = [
         row.format(hs=hs, te=te, value=values[i, j], hs_cm=100 * hs, low=hs - 0.5, high=hs + 0.5)
         for j, te in enumerate(PERIODS)
@@ -74,7 +74,7 @@ def write_workbook(path, **sheets):
     ],
 )
 def test_stated_units_are_converted_to_kilowatts(assess, values, text):
-    assert_close(get_scalar(assess(grid_text(values, **text)), "device_power"), 150)
+    assert_close(get_scalar(assess(format_grid(values, **text)), "device_power"), 150)
 
 
 @pytest.mark.parametrize(
@@ -95,7 +95,7 @@ def test_stated_units_are_converted_to_kilowatts(assess, values, text):
 )
 @pytest.mark.exhaustive
 def test_other_figures_and_words_do_not_change_the_units(assess, above):
-    assert_close(get_scalar(assess(grid_text(KILOWATTS, above)), "device_power"), 150)
+    assert_close(get_scalar(assess(format_grid(KILOWATTS, above)), "device_power"), 150)
 
 
 @pytest.mark.parametrize(
@@ -123,7 +123,7 @@ def test_other_figures_and_words_do_not_change_the_units(assess, above):
 )
 def test_values_that_are_not_clearly_a_power_are_refused(assess, above):
     with pytest.raises(wavemap.InputError, match="device_units"):
-        assess(grid_text(PERCENT, above))
+        assess(format_grid(PERCENT, above))
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,7 @@ def test_values_that_are_not_clearly_a_power_are_refused(assess, above):
     ["Capture width (m)", "Mean capture length, L [m]", "CW (m)", "Capture width [kW/(kW/m)]"],
 )
 def test_capture_width_is_multiplied_by_the_power_of_each_sea_state(assess, above):
-    result = assess(grid_text(KILOWATTS / 10, above), make_steady_site(hs=2.2, te=8.5))
+    result = assess(format_grid(KILOWATTS / 10, above), make_steady_site(hs=2.2, te=8.5))
     assert_close(get_scalar(result, "device_power"), 15 * KW * 2.2**2 * 8.5)
 
 
@@ -140,12 +140,12 @@ def test_capture_width_is_multiplied_by_the_power_of_each_sea_state(assess, abov
     [("W", 0.06), ("kW", 60), ("MW", 60_000), ("m", 60 * KW * 32), ("%", 300)],
 )
 def test_device_units_overrides_the_file(assess, units, expected):
-    result = assess(grid_text(PERCENT, "Power (kW)"), device_units=units, device_rating=500)
+    result = assess(format_grid(PERCENT, "Power (kW)"), device_units=units, device_rating=500)
     assert_close(get_scalar(result, "device_power"), expected)
 
 
 def test_percent_with_no_rating_gives_only_the_capacity_factor(assess):
-    result = assess(grid_text(PERCENT, "Power, % of rated"))
+    result = assess(format_grid(PERCENT, "Power, % of rated"))
     assert_close(get_scalar(result, "capacity_factor"), 0.6)
     assert not {"device_power", "device_energy", "device_energy_p90"} & set(result)
 
@@ -153,28 +153,26 @@ def test_percent_with_no_rating_gives_only_the_capacity_factor(assess):
 @pytest.mark.parametrize(("scale", "verdict"), [(1000, "high"), (0.001, "low")])
 @pytest.mark.parametrize("route", [wavemap.assess, wavemap.series])
 def test_implausible_power_draws_one_warning(tmp_path, route, scale, verdict):
-    result = route(SEA, device=save_text(grid_text(KILOWATTS * scale), tmp_path / "device.csv"))
+    result = route(SEA, device=save_text(format_grid(KILOWATTS * scale), tmp_path / "device.csv"))
     assert result.attrs["warnings"].count(f"implausibly {verdict}") == 1
 
 
 def test_plausible_power_draws_no_warning_in_seas_outside_the_matrix(assess):
-    result = assess(grid_text(KILOWATTS), make_steady_site(hs=6, te=8))
+    result = assess(format_grid(KILOWATTS), make_steady_site(hs=6, te=8))
     assert "implausibly" not in result.attrs["warnings"]
 
 
 def test_power_that_is_implausible_only_in_these_seas_draws_a_warning(assess):
     values = KILOWATTS.copy()
     values[0, 0] = 5000
-    assert (
-        "implausibly high"
-        in assess(grid_text(values), make_steady_site(hs=1, te=6)).attrs["warnings"]
-    )
+    result = assess(format_grid(values), make_steady_site(hs=1, te=6))
+    assert "implausibly high" in result.attrs["warnings"]
 
 
 @pytest.mark.exhaustive
 def test_site_converts_the_units(cli, tmp_path):
     SEA.to_netcdf("sea.nc")
-    save_text(grid_text(KILOWATTS * 1000, "Power [W]"), tmp_path / "device.csv")
+    save_text(format_grid(KILOWATTS * 1000, "Power [W]"), tmp_path / "device.csv")
     cli("site", "sea.nc", "--device", "device.csv", "--format", "none", "-o", "out")
     assert_close(pd.read_csv("out/series.csv")["device_power"], 150)
 
@@ -189,14 +187,14 @@ def test_site_reports_a_bad_matrix_that_is_given_with_set(cli, tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        rows_text(KILOWATTS),
-        rows_text(KILOWATTS * 1000, "P_W,Te,Hm0", "{value},{te},{hs}"),
-        rows_text(KILOWATTS / 1000, "Hs,Te,Power\nm,s,MW"),
-        rows_text(KILOWATTS, "Hs (cm);Te (s);kW", "{hs_cm};{te};{value}"),
-        rows_text(KILOWATTS, "Hs (m) Te (s) Power (kW)", "{hs} {te} {value}"),
-        rows_text(KILOWATTS, "hs_bin,te_bin,power", "{low}-{high},{te},{value}"),
-        rows_text(KILOWATTS, "Hs,Te,Wave power (kW/m),Power (kW)", "{hs},{te},7,{value}"),
-        rows_text(KILOWATTS * 1000, "Device A\nHs,Te,Power") + "All values in W\n",
+        format_rows(KILOWATTS),
+        format_rows(KILOWATTS * 1000, "P_W,Te,Hm0", "{value},{te},{hs}"),
+        format_rows(KILOWATTS / 1000, "Hs,Te,Power\nm,s,MW"),
+        format_rows(KILOWATTS, "Hs (cm);Te (s);kW", "{hs_cm};{te};{value}"),
+        format_rows(KILOWATTS, "Hs (m) Te (s) Power (kW)", "{hs} {te} {value}"),
+        format_rows(KILOWATTS, "hs_bin,te_bin,power", "{low}-{high},{te},{value}"),
+        format_rows(KILOWATTS, "Hs,Te,Wave power (kW/m),Power (kW)", "{hs},{te},7,{value}"),
+        format_rows(KILOWATTS * 1000, "Device A\nHs,Te,Power") + "All values in W\n",
     ],
 )
 def test_matrix_given_as_rows_gives_the_power_of_each_bin(tmp_path, text):
@@ -211,10 +209,10 @@ def test_matrix_given_as_rows_gives_the_power_of_each_bin(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (rows_text(KILOWATTS) + "2,8,151\n", "occur again"),
-        (rows_text(KILOWATTS) + "x,8,151\n", "line 11 has 'x'"),
+        (format_rows(KILOWATTS) + "2,8,151\n", "occur again"),
+        (format_rows(KILOWATTS) + "x,8,151\n", "line 11 has 'x'"),
         ("Hs,Te,kW\n1,5,10\n2,7,40\n3,9,90\n", "do not form a matrix"),
-        (rows_text(KILOWATTS, "Hs,Te,A (kW),B (kW)", "{hs},{te},1,{value}"), "which of its col"),
+        (format_rows(KILOWATTS, "Hs,Te,A (kW),B (kW)", "{hs},{te},1,{value}"), "which of its col"),
     ],
 )
 def test_rows_that_are_not_one_matrix_are_refused(assess, text, cause):
@@ -253,7 +251,7 @@ def test_units_are_read_from_the_name_of_a_sheet_after_other_sheets(tmp_path):
 
 def test_matrix_by_mean_period_is_looked_up_by_that_period(assess):
     result = assess(
-        grid_text(KILOWATTS, corner="Hs/Tm01"), make_steady_site(hs=2, te=8.5 * TE_PER["tm01"])
+        format_grid(KILOWATTS, corner="Hs/Tm01"), make_steady_site(hs=2, te=8.5 * TE_PER["tm01"])
     )
     assert_close(get_scalar(result, "device_power"), 150)
 
@@ -263,7 +261,7 @@ def test_matrix_by_mean_period_is_looked_up_by_that_period(assess):
     [(1.5, 8, (40 + 150) / 2, 0), (2, 9, (150 + 120) / 2, 0), (3.5, 11, 160 / 4, 0.75)],
 )
 def test_sea_state_on_a_boundary_is_shared_between_the_bins(assess, hs, te, power, outside):
-    result = assess(grid_text(KILOWATTS), make_steady_site(hs=hs, te=te))
+    result = assess(format_grid(KILOWATTS), make_steady_site(hs=hs, te=te))
     assert_close(
         [get_scalar(result, "device_power"), get_scalar(result, "device_outside")], [power, outside]
     )
@@ -282,16 +280,16 @@ def test_sea_state_on_a_boundary_is_shared_between_the_bins(assess, hs, te, powe
 )
 def test_note_with_a_unit_that_cannot_be_used_is_refused(assess, note):
     with pytest.raises(wavemap.InputError, match="device_units"):
-        assess(grid_text(KILOWATTS, below=note))
+        assess(format_grid(KILOWATTS, below=note))
 
 
 def test_note_can_state_a_capture_width(assess):
-    result = assess(grid_text(KILOWATTS / 10, below="Capture width in metres"))
+    result = assess(format_grid(KILOWATTS / 10, below="Capture width in metres"))
     assert_close(get_scalar(result, "device_power"), 15 * KW * 32)
 
 
 def test_note_about_something_else_does_not_override_the_heading(assess):
-    text = grid_text(KILOWATTS, "Power (kW)", "The site's resource is reported in kW/m")
+    text = format_grid(KILOWATTS, "Power (kW)", "The site's resource is reported in kW/m")
     assert_close(get_scalar(assess(text), "device_power"), 150)
 
 
@@ -308,14 +306,14 @@ def test_note_about_something_else_does_not_override_the_heading(assess):
     ],
 )
 def test_output_is_told_from_other_columns_of_power(assess, columns, values, cells, expected):
-    text = rows_text(values, f"Hs,Te,{columns}", "{hs},{te}," + cells)
+    text = format_rows(values, f"Hs,Te,{columns}", "{hs},{te}," + cells)
     assert_close(get_scalar(assess(text), "device_power"), expected)
 
 
 @pytest.mark.parametrize("columns", ["Shaft (kW),Mean power", "Sea (kW),Capture width (m)"])
 def test_unknown_column_in_kilowatts_is_not_preferred(assess, columns):
     with pytest.raises(wavemap.InputError, match="which of its col"):
-        assess(rows_text(KILOWATTS, f"Hs,Te,{columns}", "{hs},{te},{hs_cm},{value}"))
+        assess(format_rows(KILOWATTS, f"Hs,Te,{columns}", "{hs},{te},{hs_cm},{value}"))
 
 
 @pytest.mark.parametrize(
@@ -337,4 +335,4 @@ def test_heights_in_feet_are_converted(assess, text):
 @pytest.mark.parametrize("corner", ["Hrms (m)/Te (s)", "Hs (m)/f (Hz)"])
 def test_axes_of_other_quantities_are_refused(assess, corner):
     with pytest.raises(wavemap.InputError, match="convert its labels"):
-        assess(grid_text(KILOWATTS, corner=corner))
+        assess(format_grid(KILOWATTS, corner=corner))

@@ -9,7 +9,7 @@ from support import assert_close, compute_power, get_scalar, make_buoy_table, sa
 
 RECORD = make_buoy_table(24)
 TEXT = RECORD.to_csv(index=False)
-LATER = make_buoy_table(48)[24:].to_csv(index=False)
+LATER_TEXT = make_buoy_table(48)[24:].to_csv(index=False)
 
 COMPANIONS = {
     "README.txt": "An example of the format:\n\ntime,hs,te\n2020-01-06 01:00,9.5,14\n",
@@ -41,11 +41,13 @@ def with_companion(request, tmp_path_factory):
 
 
 def test_companion_file_leaves_the_power_unchanged(with_companion):
-    assert_close(get_scalar(with_companion[1]), compute_power(RECORD).mean())
+    _, result = with_companion
+    assert_close(get_scalar(result), compute_power(RECORD).mean())
 
 
 def test_companion_file_leaves_the_dates_unchanged(with_companion):
-    assert with_companion[1].attrs["time_coverage_start"].startswith("2020-01-05")
+    _, result = with_companion
+    assert result.attrs["time_coverage_start"].startswith("2020-01-05")
 
 
 def test_companion_file_is_named(with_companion):
@@ -55,11 +57,11 @@ def test_companion_file_is_named(with_companion):
 
 DAMAGED = {
     "only its header": "time,hs,te\n",
-    "cut in its last row": LATER[:-9],
-    "a date that is a year": LATER.replace("2020-01-12 06:00:00", "2020"),
-    "an extra cell": LATER.replace("2020-01-12 06:00:00", "2020-01-12 06:00:00,1"),
-    "a word for a number": LATER.replace("2020-01-12 06:00:00,", "2020-01-12 06:00:00,x"),
-    "zero bytes": LATER[:-3] + "\0" + LATER[-3:],
+    "cut in its last row": LATER_TEXT[:-9],
+    "a date that is a year": LATER_TEXT.replace("2020-01-12 06:00:00", "2020"),
+    "an extra cell": LATER_TEXT.replace("2020-01-12 06:00:00", "2020-01-12 06:00:00,1"),
+    "a word for a number": LATER_TEXT.replace("2020-01-12 06:00:00,", "2020-01-12 06:00:00,x"),
+    "zero bytes": LATER_TEXT[:-3] + "\0" + LATER_TEXT[-3:],
 }
 
 

@@ -1,4 +1,4 @@
-"""Tables as people save them."""
+"""Records and scatter tables in the many formats and layouts in which people save them."""
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 import wavemap
 from support import KW, TE_PER, assert_close, get_scalar, make_buoy_table, save_text
 
-FRAME = make_buoy_table()
-EXPECTED = (KW * FRAME["hs"] ** 2 * FRAME["te"]).mean()
+RECORD = make_buoy_table()
+RECORD_MEAN = (KW * RECORD["hs"] ** 2 * RECORD["te"]).mean()
 
-DATES = [
+DATE_FORMATS = [
     "%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M", "%Y/%m/%d %H:%M:%S", "%d/%m/%Y %H:%M",
     "%d.%m.%Y %H:%M", "%d-%b-%y %H:%M", "%b %d %Y %H:%M", "%Y%m%d%H", "%Y%m%dT%H%M", "%Y-%m-%d-%H",
     "%A %d %B %Y %H:%M", "%d/%m/%y %H:%M", "%m/%d/%Y %I:%M %p",
@@ -26,9 +26,38 @@ HEADERS = [
 ]
 
 
+def format_record(date_format, header, delimiter, decimal, extras):
+    """Return the lines of RECORD in one style. `extras` names the oddities to add."""
+    body = [
+        [f"{time:{date_format}}", *(str(value).replace(".", decimal) for value in values)]
+        for time, *values in RECORD.values
+    ]
+    if "reversed" in extras:
+        body.reverse()
+    rows = [list(header)]
+    if "units" in extras:
+        rows.append(["", "m", "s"])
+    rows += body
+    if "total" in extras:
+        rows.append(["Mean", "2", "8"])
+    if "quotes" in extras:
+        rows = [[f'"{cell}"' for cell in row] for row in rows]
+
+    lines = [delimiter.join(row) for row in rows]
+    if "trailing" in extras:
+        lines = [line + delimiter for line in lines]
+    if "comment" in extras:
+        lines.insert(20, "# serviced, 2020")
+    if "blanks" in extras:
+        lines[20:20] = ["", delimiter * 2]
+    if "title" in extras:
+        lines = ["Bóia de São João 12", "Latitude: 44.6 N", "Longitude: 124.3 W", *lines]
+    return lines
+
+
 @settings(max_examples=80)
 @given(
-    form=st.sampled_from(DATES),
+    date_format=st.sampled_from(DATE_FORMATS),
     header=st.sampled_from(HEADERS),
     marks=st.sampled_from([(",", "."), (";", "."), (";", ","), ("\t", ","), ("|", ".")]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252", "cp850"]),
@@ -40,38 +69,19 @@ HEADERS = [
     ),
 )
 @pytest.mark.exhaustive
-def test_every_spelling_gives_one_result(tmp_path, form, header, marks, encoding, newline, extras):
+def test_every_style_gives_the_same_result(
+    tmp_path, date_format, header, marks, encoding, newline, extras
+):
     delimiter, decimal = marks
-    body = [
-        [f"{t:{form}}", *(str(v).replace(".", decimal) for v in values)]
-        for t, *values in FRAME.values
-    ]
-    table = [
-        list(header),
-        *[["", "m", "s"]] * ("units" in extras),
-        *body[:: -1 if "reversed" in extras else 1],
-    ]
-    table += [["Mean", "2", "8"]] * ("total" in extras)
-    cell = '"{}"' if "quotes" in extras else "{}"
-    lines = [
-        delimiter.join(map(cell.format, row)) + delimiter * ("trailing" in extras) for row in table
-    ]
-    lines[20:20] = ["", delimiter * 2] * ("blanks" in extras) + ["# serviced, 2020"] * (
-        "comment" in extras
-    )
-    lines[:0] = ["Bóia de São João 12", "Latitude: 44.6 N", "Longitude: 124.3 W"] * (
-        "title" in extras
-    )
-    result = wavemap.assess(
-        save_text(newline.join(lines) + newline, tmp_path / "buoy.csv", encoding)
-    )
-    assert_close(get_scalar(result), EXPECTED)
-    assert (result.attrs["time_coverage_start"], get_scalar(result, "coverage")) == (
-        "2020-01-05T00:00:00",
-        1,
-    )
+    lines = format_record(date_format, header, delimiter, decimal, extras)
+    path = save_text(newline.join(lines) + newline, tmp_path / "buoy.csv", encoding)
+    result = wavemap.assess(path)
+    assert_close(get_scalar(result), RECORD_MEAN)
+    assert result.attrs["time_coverage_start"] == "2020-01-05T00:00:00"
+    assert get_scalar(result, "coverage") == 1
     if "title" in extras:
-        assert (get_scalar(result, "lat"), get_scalar(result, "lon")) == (44.6, -124.3)
+        assert get_scalar(result, "lat") == 44.6
+        assert get_scalar(result, "lon") == -124.3
 
 
 def assess(text, tmp_path, **settings):
@@ -99,42 +109,45 @@ def assess(text, tmp_path, **settings):
         "sep=;\ntime;Hs (ft);Te\n2020-03-04 05:00;6,56168;8\n",
     ],
 )
-def test_times(text, tmp_path):
+def test_time_formats_are_read_as_utc(text, tmp_path):
     result = assess(text, tmp_path)
     assert result.attrs["time_coverage_start"] == "2020-03-04T05:00:00"
     assert_close(get_scalar(result), KW * 32)
 
 
-def test_ambiguous_dates_name_the_flag(refused, tmp_path):
-    text = "time,hs,te\n01/02/2020 00:00,2,8\n01/02/2020 03:00,2,8\n"
-    assert "--date-order" in refused(save_text(text, tmp_path / "a.csv"))
-    assert (
-        assess(text, tmp_path, date_order="dmy").attrs["time_coverage_start"][:10] == "2020-02-01"
-    )
-    assert (
-        assess(text, tmp_path, date_order="mdy").attrs["time_coverage_start"][:10] == "2020-01-02"
-    )
+AMBIGUOUS_DATES = "time,hs,te\n01/02/2020 00:00,2,8\n01/02/2020 03:00,2,8\n"
+
+
+def test_ambiguous_dates_are_refused_with_the_flag_to_give(refused, tmp_path):
+    assert "--date-order" in refused(save_text(AMBIGUOUS_DATES, tmp_path / "a.csv"))
+
+
+@pytest.mark.parametrize(("order", "date"), [("dmy", "2020-02-01"), ("mdy", "2020-01-02")])
+def test_date_order_settles_ambiguous_dates(order, date, tmp_path):
+    result = assess(AMBIGUOUS_DATES, tmp_path, date_order=order)
+    assert result.attrs["time_coverage_start"][:10] == date
 
 
 @pytest.mark.parametrize(
     ("lat", "lon"), [("44.5 N", "124.25 W"), ("44°30'N", "124°15'00\"W"), ("N44.5", "235.75")]
 )
-def test_positions(lat, lon, tmp_path):
+def test_position_formats_are_read_as_degrees(lat, lon, tmp_path):
     result = assess(
         f"site;lat;lon;wind_weibull_scale;wind_weibull_shape\nA;{lat};{lon};8;2\n", tmp_path
     )
-    assert (get_scalar(result, "lat"), get_scalar(result, "lon")) == (44.5, -124.25)
+    assert get_scalar(result, "lat") == 44.5
+    assert get_scalar(result, "lon") == -124.25
 
 
-def test_several_sites_in_one_table_each_with_its_own_step(tmp_path):
-    second = FRAME[::2].assign(hs=1.0, te=10.0)
-    table = pd.concat([FRAME.assign(station="A"), second.assign(station="B")]).sort_values("time")
+def test_sites_in_one_table_can_have_different_time_steps(tmp_path):
+    second = RECORD[::2].assign(hs=1.0, te=10.0)
+    table = pd.concat([RECORD.assign(station="A"), second.assign(station="B")]).sort_values("time")
     result = assess(table.to_csv(index=False), tmp_path)
-    assert_close(result["power_mean"].sel(site=["A", "B"]), [EXPECTED, KW * 10])
+    assert_close(result["power_mean"].sel(site=["A", "B"]), [RECORD_MEAN, KW * 10])
     assert_close(result["coverage"], 1)
 
 
-def test_a_code_page_can_be_named(tmp_path):
+def test_encoding_can_be_named(tmp_path):
     path = save_text(
         "site,wind_weibull_scale,wind_weibull_shape\nМурманск,8,2\n", tmp_path / "a.csv", "cp1251"
     )
@@ -168,7 +181,7 @@ def test_a_code_page_can_be_named(tmp_path):
         ),
     ],
 )
-def test_what_cannot_be_read_is_named(text, cause, refused, tmp_path):
+def test_faulty_table_is_refused_with_its_cause_and_name(text, cause, refused, tmp_path):
     message = refused(save_text(text, tmp_path / "bad.csv"))
     assert cause in message
     assert "bad.csv" in message
@@ -194,7 +207,7 @@ SCATTER_MEAN = KW * (0.2 * 1 * 6 + 0.3 * 1 * 8 + 0.1 * 9 * 6 + 0.4 * 9 * 8)
         ",<2,<2,>2,>2\nHs [m],1,1,3,3\nTe [s],6,8,6,8\nProb.,0.2,0.3,0.1,0.4\n",
     ],
 )
-def test_scatter_layouts(text, tmp_path):
+def test_scatter_layouts_give_the_same_power(text, tmp_path):
     result = assess(text, tmp_path)
     assert_close(get_scalar(result), SCATTER_MEAN)
     assert "warnings" not in result.attrs
@@ -210,12 +223,12 @@ def test_scatter_layouts(text, tmp_path):
         "N,Prob.,0.1,0.4,0.5\n",
     ],
 )
-def test_scatter_with_directions(text, tmp_path):
+def test_scatter_layouts_with_directions_give_the_same_rose(text, tmp_path):
     rose = assess(text, tmp_path, metric="direction")["power_rose"]
     assert_close(rose.sel(sector=[270, 0]).squeeze(), [KW * 3.6, SCATTER_MEAN - KW * 3.6])
 
 
-def test_the_period_of_a_scatter_table(tmp_path):
+def test_scatter_period_comes_from_the_corner_or_the_option(tmp_path):
     assert_close(
         get_scalar(assess("Hs/Tp,6,8\n1,20,30\n3,10,40\n", tmp_path)), SCATTER_MEAN * TE_PER["tp"]
     )
@@ -228,7 +241,7 @@ def test_the_period_of_a_scatter_table(tmp_path):
     )
 
 
-def test_probabilities_that_do_not_sum_to_one(tmp_path):
+def test_probabilities_that_sum_to_under_one_are_scaled_or_taken_as_calm(tmp_path):
     text = "Hs/Te,6,8\n1,0.16,0.24\n3,0.08,0.32\n"
     normalised = assess(text, tmp_path)
     assert_close(get_scalar(normalised), SCATTER_MEAN)
@@ -238,21 +251,20 @@ def test_probabilities_that_do_not_sum_to_one(tmp_path):
     )
 
 
-def test_a_broken_label_does_not_cut_a_matrix_short(tmp_path):
+def test_damaged_label_does_not_cut_a_matrix_short(tmp_path):
     with pytest.raises(wavemap.InputError, match="line 4 has 'two'"):
         assess("Hs/Te,6,8\n0.5,1,1\n1,1,1\ntwo,9,9\n3,9,9\n", tmp_path)
 
 
-def test_an_elevation_record_is_one_site(tmp_path):
+def test_elevation_record_is_one_site(tmp_path):
     time = np.arange(0, 3600, 0.5)
     rows = "\n".join(f"{t},{100 * np.sin(2 * np.pi * t / 8):.3f}" for t in time)
     result = assess(f"time (s),elevation (cm)\n{rows}\n", tmp_path)
-    assert_close(
-        get_scalar(result), 1025 * 9.81**2 * 8 * 4 / (32 * np.pi) / 1000, 1e-3
-    )  # A regular wave of 2 m and 8 s.
+    # The power of a regular wave is ρ g² T H² / 32π. Here T is 8 s and H is 2 m.
+    assert_close(get_scalar(result), 1025 * 9.81**2 * 8 * 4 / (32 * np.pi) / 1000, 1e-3)
 
 
-def test_numbered_points_of_the_doe_hindcast(tmp_path):
+def test_numbered_columns_of_the_doe_hindcast_are_sites(tmp_path):
     text = (
         "time_index,significant_wave_height_0,energy_period_0,energy_period_1\n2020-01-01,2,8,9\n"
     )
@@ -261,20 +273,20 @@ def test_numbered_points_of_the_doe_hindcast(tmp_path):
     assert_close(get_scalar(assess(text, tmp_path, var=names)), KW * 36)
 
 
-def test_rain_called_tp_is_no_period(tmp_path):
-    rain = FRAME.drop(columns="te").rename(columns={"hs": "swh"}).assign(tp=1e-4)
+def test_total_precipitation_is_not_taken_for_the_peak_period(tmp_path):
+    rain = RECORD.drop(columns="te").rename(columns={"hs": "swh"}).assign(tp=1e-4)
     with pytest.raises(wavemap.InputError, match=r"period|impossible"):
         wavemap.assess(save_text(rain.to_csv(index=False), tmp_path / "era5.csv"))
 
 
-def test_a_depth_may_be_written_as_a_level(tmp_path):
-    path = save_text(FRAME.assign(depth=-30).to_csv(index=False), tmp_path / "buoy.csv")
+def test_negative_depth_is_taken_as_an_elevation(tmp_path):
+    path = save_text(RECORD.assign(depth=-30).to_csv(index=False), tmp_path / "buoy.csv")
     result = wavemap.assess(path)
     assert get_scalar(result, "depth") == 30
     assert "negated" in result.attrs["assumptions"]
 
 
-def test_a_climate_whose_periods_grow_without_end_is_refused(tmp_path):
+def test_climate_whose_periods_grow_without_end_is_refused(tmp_path):
     header = "site,hs_weibull_scale,hs_weibull_shape,hs_weibull_location"
     header += ",tz_a1,tz_a2,tz_a3,tz_b1,tz_b2,tz_b3"
     text = f"{header}\nA,1.5,1.15,0.679,0.933,0.578,2,0.055,0.336,0.585\n"
@@ -293,15 +305,17 @@ def test_a_climate_whose_periods_grow_without_end_is_refused(tmp_path):
         (">0 >1 2-4", "4+ 6+"),
     ],
 )
-def test_a_class_labelled_by_a_bound_reaches_to_the_next(layout, heights, periods, tmp_path):
-    rows, periods = (
-        list(zip(heights.split(), [(1, 2), (4, 1), (1, 1)], strict=True)),
-        periods.split(),
-    )
+def test_one_sided_bin_reaches_to_the_next_label(layout, heights, periods, tmp_path):
+    counts_by_height = dict(zip(heights.split(), [(1, 2), (4, 1), (1, 1)], strict=True))
+    periods = periods.split()
     if layout == "matrix":
-        lines = [f"Hs/Te,{','.join(periods)}", *(f"{h},{a},{b}" for h, (a, b) in rows)]
+        lines = [f"Hs/Te,{','.join(periods)}"]
+        for hs, counts in counts_by_height.items():
+            lines.append(f"{hs},{counts[0]},{counts[1]}")
     else:
-        lines = ["hs,te,count", *(f"{h},{periods[n]},{own[n]}" for h, own in rows for n in (0, 1))]
+        lines = ["hs,te,count"]
+        for hs, counts in counts_by_height.items():
+            lines += [f"{hs},{te},{count}" for te, count in zip(periods, counts, strict=True)]
     result = assess("\n".join([*lines, ""]), tmp_path)
     assert_close(
         get_scalar(result), KW * (0.5**2 * (5 + 14) + 1.5**2 * (20 + 7) + 3**2 * (5 + 7)) / 10
@@ -309,7 +323,7 @@ def test_a_class_labelled_by_a_bound_reaches_to_the_next(layout, heights, period
     assert "warnings" not in result.attrs
 
 
-def test_a_cumulative_table_draws_a_warning(tmp_path):
+def test_cumulative_table_draws_a_warning(tmp_path):
     result = assess("Hs/Te,6,8\n<1,1,2\n<2,5,3\n<3,6,4\n", tmp_path)
     assert "running totals" in result.attrs["warnings"]
 
@@ -328,27 +342,30 @@ def test_a_cumulative_table_draws_a_warning(tmp_path):
         "hs,te,direction,count\n1,6,-105--75,2\n1,8,255-285,3\n3,6,-15-15,1\n3,8,-15 to 15,4\n",
     ],
 )
-def test_a_sector_may_start_under_zero(text, tmp_path):
+def test_sector_may_start_at_a_negative_angle(text, tmp_path):
     rose = assess(text, tmp_path, metric="direction")["power_rose"]
     assert_close(rose.sel(sector=[270, 0]).squeeze(), [KW * 3.6, SCATTER_MEAN - KW * 3.6])
 
 
-def in_blocks(*titles):
-    return "\n".join(f"{t}\nHs/Te,6,8,10\n1,0,{n},0\n2,0,0,0\n" for n, t in enumerate(titles, 1))
+def format_sector_matrices(*titles):
+    """Return a matrix under each title. The first has 1 occurrence, the second 2, and so on."""
+    return "\n".join(
+        f"{title}\nHs/Te,6,8,10\n1,0,{count},0\n2,0,0,0\n" for count, title in enumerate(titles, 1)
+    )
 
 
 @pytest.mark.parametrize(
     "titles",
     [("Sector 1 (345-15)", "Sector 2 (255-285)"), ("Sector 1: 355-5", "Sector 2: 265-275")],
 )
-def test_a_sectors_number_is_not_its_direction(titles, tmp_path):
-    rose = assess(in_blocks(*titles), tmp_path, metric="direction")["power_rose"]
+def test_sector_number_is_not_taken_for_its_direction(titles, tmp_path):
+    rose = assess(format_sector_matrices(*titles), tmp_path, metric="direction")["power_rose"]
     assert_close(rose.sel(sector=[0, 270]).squeeze(), [KW * 8 / 3, KW * 16 / 3])
     with pytest.raises(wavemap.InputError, match="numbered"):
-        assess(in_blocks("Sector 1", "Sector 2"), tmp_path)
+        assess(format_sector_matrices("Sector 1", "Sector 2"), tmp_path)
 
 
-def spoilt(row, column, cell):
+def format_matrix_with_cell(row, column, cell):
     rows = [["Hs/Te", 5, 6, 7, 8], *([hs, 0, 9, 4, 1] for hs in (1, 2, 3, 4))]
     rows[row][column] = cell
     return "".join(",".join(map(str, cells)) + "\n" for cells in rows)
@@ -356,13 +373,16 @@ def spoilt(row, column, cell):
 
 @pytest.mark.parametrize("cell", ["NaN", "n/a", "", "#VALUE!", "about 0.1", "inf"])
 @pytest.mark.parametrize("place", [(0, 1), (0, 2), (0, 3), (0, 4), (1, 0), (2, 0), (3, 0), (4, 0)])
-def test_a_spoilt_label_is_named_wherever_it_is(place, cell, tmp_path):
+def test_damaged_label_is_named_wherever_it_is(place, cell, tmp_path):
+    row, column = place
     try:
-        said = assess(spoilt(*place, cell), tmp_path).attrs["warnings"]
+        message = assess(format_matrix_with_cell(row, column, cell), tmp_path).attrs["warnings"]
+        # Only the last label of an axis may draw a warning instead of an error.
         assert 4 in place
     except wavemap.InputError as error:
-        said = str(error)
-    assert f"ine {place[0] + 1} has {repr(cell) if cell else 'an empty cell'} where a class" in said
+        message = str(error)
+    content = repr(cell) if cell else "an empty cell"
+    assert f"ine {row + 1} has {content} where a class" in message
 
 
 @pytest.mark.parametrize(
@@ -373,7 +393,7 @@ def test_a_spoilt_label_is_named_wherever_it_is(place, cell, tmp_path):
         ("Hs [m],1,2\nTe [s],6,8\nProb.,{},0.99\n", 3),
     ],
 )
-def test_an_occurrence_that_is_no_number_is_named(text, line, tmp_path):
+def test_occurrence_that_is_not_a_number_is_named(text, line, tmp_path):
     for cell in ("NaN", "n/a", "#DIV/0!"):
         result = assess(text.format(cell), tmp_path)
         assert_close(get_scalar(result), KW * 32)
@@ -382,6 +402,6 @@ def test_an_occurrence_that_is_no_number_is_named(text, line, tmp_path):
         assess(text.format("inf"), tmp_path)
 
 
-def test_the_bad_cell_among_ranges_is_the_one_blamed(tmp_path):
+def test_unreadable_cell_among_ranges_is_named(tmp_path):
     with pytest.raises(wavemap.InputError, match="line 3 has '2 or 3'"):
         assess("hs,te,count\n0-2,6,1\n2 or 3,8,1\n", tmp_path)

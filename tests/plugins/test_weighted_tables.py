@@ -74,7 +74,7 @@ def test_second_column_of_other_weights_is_named(tmp_path):
     ("name", "values"),
     [("hours", 3 * np.arange(6)), ("count", np.arange(1, 7)), ("frequency", 1 / STATES["Te"])],
 )
-def test_clocks_row_numbers_and_wave_frequencies_are_not_weights(tmp_path, name, values):
+def test_times_row_numbers_and_wave_frequencies_are_not_weights(tmp_path, name, values):
     assert_close(get_scalar(assess(STATES.assign(**{name: values}), tmp_path)), POWERS.mean())
 
 
@@ -92,10 +92,8 @@ def test_elapsed_hours_are_not_weights(tmp_path):
 
 
 def test_weights_in_a_dated_record_are_named(tmp_path):
-    assert (
-        "'weight' is not used"
-        in assess(make_buoy_table(6).assign(weight=SHARES), tmp_path).attrs["warnings"]
-    )
+    result = assess(make_buoy_table(6).assign(weight=SHARES), tmp_path)
+    assert "'weight' is not used" in result.attrs["warnings"]
 
 
 def test_weight_with_no_sea_state_is_refused_by_its_line(tmp_path):

@@ -40,7 +40,7 @@ def write_workbook(path, hidden=(), **sheets):
     return path
 
 
-def notes_of(result):
+def join_notes(result):
     return result.attrs["assumptions"] + result.attrs["warnings"]
 
 
@@ -65,7 +65,7 @@ def test_unrelated_sheet_leaves_the_dates_unchanged(with_unrelated_sheet):
 
 
 def test_unrelated_sheet_is_named(with_unrelated_sheet):
-    assert "'extra'" in notes_of(with_unrelated_sheet)
+    assert "'extra'" in join_notes(with_unrelated_sheet)
 
 
 def test_sheet_of_unrecognised_waves_is_not_hidden_by_a_sheet_of_wind(tmp_path):

@@ -1,4 +1,4 @@
-"""Read scatter tables in three layouts: matrices, a row for each sea state, or a column for each."""
+"""Read the three layouts of a scatter table: matrices, or a row or a column per sea state."""
 
 import re
 from collections.abc import Iterator, Sequence

@@ -102,7 +102,7 @@ def _find_convertible_units(texts: Iterable[str], si_unit: str) -> set[str]:
     return {word for factor, word in by_factor.items() if factor}
 
 
-def _holds_units_of(column: Column, name: str) -> bool:
+def _is_units_column(column: Column, name: str) -> bool:
     """Return whether a column is headed like `Hs_unit`, for the normalised name `hs`."""
     heading = normalise_name(column.name)
     return heading.startswith(f"{name} ") and is_units_heading(heading.removeprefix(name))
@@ -112,7 +112,7 @@ def find_units_elsewhere(table: Table, column: Column, facts: Sequence[Fact], si
     """Return the units from a column such as `Hs_unit` or `units`, or from above the header."""
     name = normalise_name(column.name)
     units = _collect_distinct_cells(
-        other for other in table.columns if _holds_units_of(other, name)
+        other for other in table.columns if _is_units_column(other, name)
     )
     if not units:
         shared_columns = (other for other in table.columns if is_units_heading(other.header))
