@@ -1,4 +1,4 @@
-"""The total power that crosses a line."""
+"""The total power that crosses a transect, which `--across` asks for."""
 
 import io
 import json
@@ -23,272 +23,328 @@ from support import (
     save_netcdf,
 )
 
-DEGREE = 111.19493
-FACING = 8 / (3 * np.pi)
+KM_PER_DEGREE = 111.19493
+# With cos² spreading, this share of the power crosses a line that faces the waves.
+FACING_SHARE = 8 / (3 * np.pi)
+# The power of the uniform sea along one degree of a great circle: in all, and across a facing line.
+GW_PER_DEGREE = 40 * KW * KM_PER_DEGREE / 1000
+FACING_GW_PER_DEGREE = FACING_SHARE * GW_PER_DEGREE
+# The rows of the table of totals.
+ONE_WAY, NET, UNIT_CIRCLE = range(3)
 NORTHWARD = "45,-29.5,46,-29.5"
 PORTUGAL = {"lat": np.arange(38, 42.1, 0.5), "lon": np.arange(-12, -8.4, 0.5)}
 
 
-def table(result, name="total"):
+def read_table(result, name="total"):
     return pd.read_csv(io.StringIO(result.attrs[name]))
 
 
-def totals(data, line, **more):
-    return table(wavemap.assess(data, across=line, **more))["power_gw"].to_numpy()
+def get_totals(result):
+    return read_table(result)["power_gw"].to_numpy()
 
 
-def uniform(direction=270.0, **grid):
-    """Of 40 KW, in kW/m."""
+def compute_totals(record, line, **settings):
+    return get_totals(wavemap.assess(record, across=line, **settings))
+
+
+def make_uniform_sea(direction=270.0, **grid):
+    """Return a record with Hs = 2 m and Te = 10 s everywhere."""
     sea = make_waves(8, **grid)
-    sea["hs"][:], sea["te"][:], sea["direction"][:] = 2, 10, direction
+    sea["hs"][:] = 2
+    sea["te"][:] = 10
+    sea["direction"][:] = direction
     return sea
 
 
-def geojson(path, *parts, kind="MultiLineString"):
-    geometry = {"type": kind, "coordinates": parts}
+def make_bathymetry(lat, lon, depth):
+    return xr.Dataset({"depth": (("lat", "lon"), depth, {"units": "m"})}, {"lat": lat, "lon": lon})
+
+
+def save_geojson(path, line):
+    geometry = {"type": "MultiLineString", "coordinates": [line]}
     features = [{"type": "Feature", "geometry": geometry}, {"type": "Feature", "geometry": None}]
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
     return path
 
 
+def integrate_northward_line(record):
+    """Return the one-way GW at each time, on cell centres where the trapezium rule is exact."""
+    column = record.sel(lon=-29.5)
+    share = 2 / (3 * np.pi) * (1 + np.cos(np.radians(column["direction"] - 270))) ** 2
+    return (compute_power(column) * share).integrate("lat") * KM_PER_DEGREE / 1000
+
+
 @pytest.mark.parametrize("direction", [270, 300, 0, 75])
-def test_a_uniform_sea_over_a_meridian(direction):
-    """The one-way share comes from summing the spreading, and not from its closed form."""
+def test_totals_of_a_uniform_sea_match_a_numerical_sum_over_the_spreading(direction):
     offset = np.radians(np.arange(-89.95, 90, 0.1))
-    facing = np.cos(np.radians(direction - 270) + offset)
-    shares = [np.average(own, weights=np.cos(offset) ** 2) for own in (facing.clip(0), facing)]
-    expected = 40 * KW * DEGREE / 1000 * np.array([*shares, 1])
-    np.testing.assert_allclose(totals(uniform(direction), NORTHWARD), expected, 1e-5, 1e-6)
+    spreading = np.cos(offset) ** 2
+    normal_component = np.cos(np.radians(direction - 270) + offset)
+    one_way_share = np.average(normal_component.clip(0), weights=spreading)
+    net_share = np.average(normal_component, weights=spreading)
+    expected = GW_PER_DEGREE * np.array([one_way_share, net_share, 1])
+    totals = compute_totals(make_uniform_sea(direction), NORTHWARD)
+    np.testing.assert_allclose(totals, expected, 1e-5, 1e-6)
 
 
 @pytest.mark.parametrize(("direction", "lat"), [(270, 45), (320, 0)])
-def test_nothing_is_lost_within_a_closed_line(direction, lat):
-    """Off the equator, waves from the north spread as the meridians do."""
-    sea = uniform(direction, lat=lat + np.array([-0.5, 0, 0.5]))
+def test_net_power_into_a_closed_line_is_zero(direction, lat):
+    """The oblique waves are at the equator, as elsewhere they would spread with the meridians."""
+    sea = make_uniform_sea(direction, lat=lat + np.array([-0.5, 0, 0.5]))
     ring = [(-0.4, -29.9), (0.4, -29.9), (0.4, -28.7), (0, -29.2), (-0.4, -28.7), (-0.4, -29.9)]
-    one_way, net, _ = totals(sea, [(lat + north, lon) for north, lon in ring])
+    one_way, net, _ = compute_totals(sea, [(lat + north, lon) for north, lon in ring])
     assert one_way > 1.5
     assert abs(net) < 1e-5 * one_way
 
 
-def expected_by_hand(record):
-    """Along a column of centres, where the trapezium rule is exact."""
-    column = record.sel(lon=-29.5)
-    share = 2 / (3 * np.pi) * (1 + np.cos(np.radians(column["direction"] - 270))) ** 2
-    return (compute_power(column) * share).integrate("lat") * DEGREE / 1000
-
-
-def test_by_month_however_it_is_cut(small_blocks):
+def test_monthly_totals_do_not_depend_on_chunking(small_blocks):
     record = make_waves(60, step=144)
-    result, by_hand = wavemap.assess(record, across=NORTHWARD, workers=3), expected_by_hand(record)
-    assert_close(
-        table(result, "total_monthly")["one_way_gw"], by_hand.groupby("time.month").mean(), 1e-4
-    )
-    assert_close(table(result)["energy_twh"][0], 8.766 * by_hand.mean(), 1e-4)
+    result = wavemap.assess(record, across=NORTHWARD, workers=3)
+    expected = integrate_northward_line(record)
+    monthly = read_table(result, "total_monthly")["one_way_gw"]
+    assert_close(monthly, expected.groupby("time.month").mean(), 1e-4)
+    assert_close(read_table(result)["energy_twh"][ONE_WAY], 8.766 * expected.mean(), 1e-4)
     assert result.equals(wavemap.assess(record, workers=3))
 
 
 @pytest.mark.parametrize("form", ["curvilinear", "descending", "east of 180"])
-def test_the_form_of_the_grid_changes_nothing(form):
+def test_total_does_not_depend_on_the_form_of_the_grid(form):
     record = make_waves()
-    given = {
+    records_by_form = {
         "curvilinear": edge_cases.make_curvilinear(record),
         "descending": record.isel(lat=slice(None, None, -1)),
         "east of 180": record.assign_coords(lon=record["lon"] + 360),
-    }[form]
-    assert_close(totals(given, NORTHWARD)[0], expected_by_hand(record).mean(), 2e-3)
+    }
+    totals = compute_totals(records_by_form[form], NORTHWARD)
+    assert_close(totals[ONE_WAY], integrate_northward_line(record).mean(), 2e-3)
 
 
-def test_over_the_date_line_of_a_global_grid():
-    sea = uniform(0, lat=[-2.0, 0.0, 2.0], lon=np.arange(-180, 180, 2.0))
-    assert_close(totals(sea, "0,178,0,-178")[0], 40 * KW * FACING * 4 * DEGREE / 1000)
+def test_line_may_cross_the_date_line_of_a_global_grid():
+    sea = make_uniform_sea(0, lat=[-2.0, 0.0, 2.0], lon=np.arange(-180, 180, 2.0))
+    assert_close(compute_totals(sea, "0,178,0,-178")[ONE_WAY], 4 * FACING_GW_PER_DEGREE)
 
 
-def test_a_spectrum_is_not_spread_again():
-    frequency, direction = np.array([0.08, 0.1, 0.12]), np.arange(0, 360, 30.0)
+def test_directional_spectrum_is_not_spread_again():
+    frequency = np.array([0.08, 0.1, 0.12])
+    direction = np.arange(0, 360, 30.0)
     density = np.zeros((8, 3, 4, 3, 12))
     density[..., 1, [10, 3]] = 0.3, 0.1  # From 300° and 90°.
     spectrum = ((*DIMS, "frequency", "direction"), density, {"units": "m2 s degree-1"})
     coords = {**make_waves(8).coords, "frequency": frequency, "direction": direction}
-    one_way, net, around = totals(xr.Dataset({"spectrum": spectrum}, coords), NORTHWARD)
-    assert_close([one_way / around, net / around], [0.75 * 0.75**0.5, 0.75 * 0.75**0.5 - 0.25])
+    record = xr.Dataset({"spectrum": spectrum}, coords)
+    one_way, net, unit_circle = compute_totals(record, NORTHWARD)
+    shoreward_share = 0.75 * np.cos(np.radians(30))
+    assert_close(one_way / unit_circle, shoreward_share)
+    assert_close(net / unit_circle, shoreward_share - 0.25)
 
 
-def test_a_climate_gives_its_records_total():
+def test_climate_gives_the_total_of_its_record():
     record = make_waves(1500)
     climate = wavemap.fit(record, method="scatter", set={"scatter_by": "direction"})
     result = wavemap.assess(climate, across=NORTHWARD)
-    assert_close(table(result)["power_gw"][0], expected_by_hand(record).mean(), 0.02)
+    assert_close(get_totals(result)[ONE_WAY], integrate_northward_line(record).mean(), 0.02)
     assert "total_monthly" not in result.attrs
 
 
-def test_what_has_no_data_is_told():
-    sea = uniform()
+def test_lengths_without_data_are_reported():
+    sea = make_uniform_sea()
     sea["hs"][:, 1, 1] = np.nan
     result = wavemap.assess(sea, across="45,-29.5,47,-29.5")
-    assert_close(table(result)["power_gw"][2], 40 * KW * 0.75 * DEGREE / 1000, 0.01)
+    assert_close(get_totals(result)[UNIT_CIRCLE], 0.75 * GW_PER_DEGREE, 0.01)
     lost = re.search(r"(\S+) km outside the grid, (\S+) km in cells with", result.attrs["warnings"])
-    assert_close(np.array(lost.groups(), float), [0.75 * DEGREE, 0.5 * DEGREE], 0.01)
+    assert_close(np.array(lost.groups(), float), [0.75 * KM_PER_DEGREE, 0.5 * KM_PER_DEGREE], 0.01)
 
 
-def test_a_line_that_is_the_wrong_way_round_draws_a_warning():
-    assert "in reverse" in wavemap.assess(uniform(), across="46,-29,45,-29").attrs["warnings"]
+def test_reversed_line_draws_a_warning():
+    result = wavemap.assess(make_uniform_sea(), across="46,-29,45,-29")
+    assert "in reverse" in result.attrs["warnings"]
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_the_sea_is_found_beside_a_files_line(order, tmp_path):
-    """The waves come off the land, so it is not by them."""
-    line = geojson(tmp_path / "a.geojson", [[-10, 40], [-10, 41]][::order])
-    assert_close(totals(uniform(90, **PORTUGAL), line)[1], -40 * KW * FACING * DEGREE / 1000)
-    far = geojson(tmp_path / "b.json", [[-29.5, 45], [-29.5, 46]][::order])
-    result = wavemap.assess(uniform(90), across=far)
-    assert_close(table(result)["power_gw"][1], 40 * KW * FACING * DEGREE / 1000)
+def test_line_from_a_file_is_oriented_by_the_coast(order, tmp_path):
+    """The waves come from the land, so orienting by them would give the opposite sign."""
+    line = save_geojson(tmp_path / "a.geojson", [[-10, 40], [-10, 41]][::order])
+    assert_close(compute_totals(make_uniform_sea(90, **PORTUGAL), line)[NET], -FACING_GW_PER_DEGREE)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_line_from_a_file_is_oriented_by_the_waves_in_the_open_ocean(order, tmp_path):
+    line = save_geojson(tmp_path / "a.json", [[-29.5, 45], [-29.5, 46]][::order])
+    result = wavemap.assess(make_uniform_sea(90), across=line)
+    assert_close(get_totals(result)[NET], FACING_GW_PER_DEGREE)
     assert "Neither side" in result.attrs["warnings"]
 
 
-@pytest.mark.parametrize("own", [False, True])
-@pytest.mark.parametrize("deeper", [1, -1])
-def test_a_depth_contour_has_the_deep_water_for_its_sea(deeper, own):
+@pytest.mark.parametrize("record_has_depth", [False, True])
+@pytest.mark.parametrize("westward_slope", [1, -1])
+def test_seaward_side_of_a_depth_contour_is_the_deeper_side(westward_slope, record_has_depth):
     lat, lon = np.arange(44.6, 46.4, 0.02), np.arange(-30.5, -28, 0.02)
-    depth = 3000 - deeper * 1000 * (lon + 29.3) + 0 * lat[:, None]
-    bed = xr.Dataset({"depth": (("lat", "lon"), depth, {"units": "m"})}, {"lat": lat, "lon": lon})
-    sea = uniform()
-    given = {} if own else {"depth": bed}
-    sea = sea.assign(depth=bed["depth"].interp(lat=sea["lat"], lon=sea["lon"])) if own else sea
-    result = wavemap.assess(sea, across="depth:3000", **given)
-    assert_close(
-        table(result)["power_gw"][1], deeper * 40 * KW * FACING * 1.5 * DEGREE / 1000, 0.02
-    )
-    assert_close(table(result, "total_line")["lon"], -29.3, 1e-4)
+    profile = 3000 - westward_slope * 1000 * (lon + 29.3)
+    bathymetry = make_bathymetry(lat, lon, np.tile(profile, (lat.size, 1)))
+    sea = make_uniform_sea()
+    if record_has_depth:
+        depth = bathymetry["depth"].interp(lat=sea["lat"], lon=sea["lon"])
+        result = wavemap.assess(sea.assign(depth=depth), across="depth:3000")
+    else:
+        result = wavemap.assess(sea, across="depth:3000", depth=bathymetry)
+    assert_close(get_totals(result)[NET], westward_slope * 1.5 * FACING_GW_PER_DEGREE, 0.02)
+    assert_close(read_table(result, "total_line")["lon"], -29.3, 1e-4)
 
 
-def test_a_distance_from_the_coast():
-    """From the west, the net power is that of the span of latitude, whatever the line's shape."""
-    result = wavemap.assess(uniform(**PORTUGAL), across="coast:30")
-    assert_close(table(result)["power_gw"][1], 40 * KW * FACING * 4.5 * DEGREE / 1000, 0.01)
-    line = table(result, "total_line")
-    off_the_cape = np.interp(38.781, line["lat"], line["lon"])  # Cabo da Roca is at 9.499°W.
-    assert_close((-9.499 - off_the_cape) * DEGREE * np.cos(np.radians(38.78)), 30, 0.04)
+def test_line_is_traced_at_a_distance_from_the_coast():
+    result = wavemap.assess(make_uniform_sea(**PORTUGAL), across="coast:30")
+    # For waves from the west, the net power depends only on the line's span of latitude.
+    assert_close(get_totals(result)[NET], 4.5 * FACING_GW_PER_DEGREE, 0.01)
+    cape_lat, cape_lon = 38.781, -9.499  # Cabo da Roca
+    line = read_table(result, "total_line")
+    line_lon = np.interp(cape_lat, line["lat"], line["lon"])
+    assert_close((cape_lon - line_lon) * KM_PER_DEGREE * np.cos(np.radians(cape_lat)), 30, 0.04)
 
 
-def test_after_the_waves_are_carried_in():
-    """In deep water nothing changes but the spreading, which is then counted as cos²."""
+def test_total_works_on_a_nested_domain():
+    """In deep water, propagation changes only the spreading, which the total takes as cos²."""
     lat, lon = np.linspace(45, 45.2, 21), np.linspace(-29.6, -29.4, 21)
-    bed = xr.Dataset(
-        {"depth": (("lat", "lon"), np.full((21, 21), 900.0))}, {"lat": lat, "lon": lon}
-    )
+    bathymetry = make_bathymetry(lat, lon, np.full((21, 21), 900.0))
     record = make_waves(2500).isel(lat=0, lon=1).assign(direction=("time", np.full(2500, 270.0)))
-    found = totals(record, "45.05,-29.5,45.15,-29.5", transform="propagate", depth=bed)
-    assert_close(
-        found,
-        compute_power(record).mean().item() * DEGREE / 1e4 * np.array([FACING, FACING, 1]),
-        0.01,
-    )
+    line = "45.05,-29.5,45.15,-29.5"
+    totals = compute_totals(record, line, transform="propagate", depth=bathymetry)
+    unit_circle = compute_power(record).mean().item() * 0.1 * KM_PER_DEGREE / 1000
+    assert_close(totals, unit_circle * np.array([FACING_SHARE, FACING_SHARE, 1]), 0.01)
+
+
+INLAND_SEA = make_uniform_sea(lat=[39.5, 40.0], lon=[-5.0, -4.5])
 
 
 @pytest.mark.parametrize(
-    ("data", "line", "more", "words"),
+    ("record", "line", "settings", "cause"),
     [
-        (uniform(), "10,10,11,10", {}, "outside the grid"),
-        (uniform(lat=[39.5, 40.0], lon=[-5.0, -4.5]), "39.5,-5,40,-5", {}, "lies on land"),
-        (uniform(), "45,-29,46", {}, "LAT,LON,LAT,LON"),
-        (uniform(), "45,-29,45,-29", {}, "no length"),
-        (uniform(), "missing.geojson", {}, "is no file"),
-        (uniform(), "depth:50", {}, "needs a bathymetry"),
-        (uniform(), "coast:20", {}, "outside the grid"),
-        (uniform(), "coast:far", {}, "must be from"),
-        (uniform(), NORTHWARD, {"at": "45,-29"}, "needs a grid"),
-        (uniform().drop_vars("direction"), NORTHWARD, {}, "--across needs wave directions"),
+        (make_uniform_sea(), "10,10,11,10", {}, "outside the grid"),
+        (INLAND_SEA, "39.5,-5,40,-5", {}, "lies on land"),
+        (make_uniform_sea(), "45,-29,46", {}, "LAT,LON,LAT,LON"),
+        (make_uniform_sea(), "45,-29,45,-29", {}, "no length"),
+        (make_uniform_sea(), "missing.geojson", {}, "is no file"),
+        (make_uniform_sea(), "depth:50", {}, "needs a bathymetry"),
+        (make_uniform_sea(), "coast:20", {}, "outside the grid"),
+        (make_uniform_sea(), "coast:far", {}, "must be from"),
+        (make_uniform_sea(), NORTHWARD, {"at": "45,-29"}, "needs a grid"),
+        (
+            make_uniform_sea().drop_vars("direction"),
+            NORTHWARD,
+            {},
+            "--across needs wave directions",
+        ),
         (make_wind(), NORTHWARD, {}, "--across needs wave directions"),
     ],
 )
-def test_refusals(data, line, more, words):
-    with pytest.raises(wavemap.InputError, match=words):
-        wavemap.assess(data, across=line, **more)
+def test_unusable_transect_is_refused_with_its_cause(record, line, settings, cause):
+    with pytest.raises(wavemap.InputError, match=cause):
+        wavemap.assess(record, across=line, **settings)
 
 
-def test_the_command_writes_draws_and_redraws_it(cli, tmp_path):
-    path = save_netcdf(uniform().assign_coords(time=make_times(8)), tmp_path / "sea.nc")
-    outcome = cli("map", path, "--across", NORTHWARD, "-o", "a", "--layer", "power_mean")
+def test_map_command_writes_draws_and_reopens_the_total(cli, tmp_path):
+    path = save_netcdf(make_uniform_sea().assign_coords(time=make_times(8)), tmp_path / "sea.nc")
+    outcome = cli("map", path, "--across", NORTHWARD, "-o", "first", "--layer", "power_mean")
     assert "1.85 GW crosses the line" in outcome.out
-    written = pd.read_csv("a/total.csv")
-    assert list(written) == ["definition", "power_gw", "energy_twh"]
-    assert written["definition"].tolist() == ["one-way", "net", "unit-circle"]
-    cli("map", "a/resource.nc", "-o", "b", "--format", "none")
-    cli("map", "--config", "a/settings.toml", "-o", "c")
-    assert all(pd.read_csv(f"{folder}/total.csv").equals(written) for folder in "bc")
-    assert "total.csv" in cli("map", path, "-o", "a", "--format", "none").err
-    with xr.open_dataset("c/resource.nc") as result:
+    table = pd.read_csv("first/total.csv")
+    assert list(table) == ["definition", "power_gw", "energy_twh"]
+    assert table["definition"].tolist() == ["one-way", "net", "unit-circle"]
+
+    cli("map", "first/resource.nc", "-o", "reopened", "--format", "none")
+    assert pd.read_csv("reopened/total.csv").equals(table)
+    cli("map", "--config", "first/settings.toml", "-o", "repeated")
+    assert pd.read_csv("repeated/total.csv").equals(table)
+    with xr.open_dataset("repeated/resource.nc") as result:
         assert len(wavemap.plot(result).lines) == 1
 
-
-def test_off_portugal(data):
-    a = wavemap.assess(data / "era5-portugal", across="37,-10,42,-10")
-    assert_close(table(a)["power_gw"], [11.014, 10.311, 17.908], 1e-3)
-    assert_close(table(a, "total_monthly")["one_way_gw"][[0, 6]], [22.416, 2.776], 1e-3)
-    assert "556.0 km long, and all" in a.attrs["assumptions"]
-    b = wavemap.assess(data / "era5-portugal", across="36.5,-7.5,36.5,-9,37,-9.5,42,-9.5")
-    assert_close(table(b)["power_gw"], [10.762, 9.157, 19.160], 1e-3)
-    assert "761.3 km long, and all" in b.attrs["assumptions"]
+    without_total = cli("map", path, "-o", "first", "--format", "none")
+    assert "total.csv" in without_total.err
 
 
-def test_a_flat_at_the_contours_depth_has_only_its_edge():
-    sea = uniform()
-    depth = (0 * sea["hs"][0].drop_vars("time") + [999, 999, 999, 500]).assign_attrs(units="m")
-    assert_close(
-        totals(sea.assign(depth=depth), "depth:999")[2], 40 * KW * 1.5 * DEGREE / 1000, 0.01
-    )
-    for more, words in (({}, "run from 500 to 999 m"), ({"depth": 1000}, "needs a bathymetry")):
-        with pytest.raises(wavemap.InputError, match=words):
-            wavemap.assess(sea.assign(depth=depth), across="depth:1000", **more)
+def test_era5_totals_on_a_meridian_off_portugal(data):
+    result = wavemap.assess(data / "era5-portugal", across="37,-10,42,-10")
+    assert_close(get_totals(result), [11.014, 10.311, 17.908], 1e-3)
+    assert_close(read_table(result, "total_monthly")["one_way_gw"][[0, 6]], [22.416, 2.776], 1e-3)
+    assert "556.0 km long, and all" in result.attrs["assumptions"]
 
 
-def test_a_lake_has_a_coast():
-    lake = uniform(lat=np.arange(46.5, 49, 0.25), lon=np.arange(-90, -84.5, 0.25))
-    assert totals(lake, "coast:20")[0] > 0
+def test_era5_totals_along_the_coast_of_portugal(data):
+    result = wavemap.assess(data / "era5-portugal", across="36.5,-7.5,36.5,-9,37,-9.5,42,-9.5")
+    assert_close(get_totals(result), [10.762, 9.157, 19.160], 1e-3)
+    assert "761.3 km long, and all" in result.attrs["assumptions"]
 
 
-def test_a_region_or_gaps_that_bear_on_the_total_are_told(tmp_path):
+def make_sea_over_a_flat():
+    sea = make_uniform_sea()
+    depth = 0 * sea["hs"][0].drop_vars("time") + [999, 999, 999, 500]
+    return sea.assign(depth=depth.assign_attrs(units="m"))
+
+
+def test_contour_at_the_depth_of_a_flat_follows_only_its_border():
+    totals = compute_totals(make_sea_over_a_flat(), "depth:999")
+    assert_close(totals[UNIT_CIRCLE], 1.5 * GW_PER_DEGREE, 0.01)
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"), [({}, "run from 500 to 999 m"), ({"depth": 1000}, "needs a bathymetry")]
+)
+def test_contour_that_the_seabed_does_not_cross_is_refused(settings, cause):
+    with pytest.raises(wavemap.InputError, match=cause):
+        wavemap.assess(make_sea_over_a_flat(), across="depth:1000", **settings)
+
+
+def test_shore_of_a_lake_counts_as_coast():
+    lake = make_uniform_sea(lat=np.arange(46.5, 49, 0.25), lon=np.arange(-90, -84.5, 0.25))
+    assert compute_totals(lake, "coast:20")[ONE_WAY] > 0
+
+
+def test_line_at_the_border_of_the_region_draws_a_warning():
+    result = wavemap.assess(make_waves(), across="45,-29.6,46,-29.6", region="-29.7,44,-28,47")
+    assert "a wider --region" in result.attrs["warnings"]
+
+
+def test_gaps_on_the_line_draw_a_warning():
     record = make_waves()
-    edge = wavemap.assess(record, across="45,-29.6,46,-29.6", region="-29.7,44,-28,47")
-    assert "a wider --region" in edge.attrs["warnings"]
-    iced = wavemap.assess(record.where(record["time"].dt.day > 1), across=NORTHWARD)
-    assert "data for 80 % of the time" in iced.attrs["warnings"]
-    assert "total" in wavemap.assess(iced, region="-29.7,44,-28,47").attrs
-    cut = wavemap.assess(iced, region="-31,44,-28,45.6")
+    result = wavemap.assess(record.where(record["time"].dt.day > 1), across=NORTHWARD)
+    assert "data for 80 % of the time" in result.attrs["warnings"]
+
+
+def test_cropping_drops_the_total_only_if_it_cuts_the_line():
+    result = wavemap.assess(make_waves(), across=NORTHWARD)
+    assert "total" in wavemap.assess(result, region="-29.7,44,-28,47").attrs
+    cut = wavemap.assess(result, region="-31,44,-28,45.6")
     assert "total" not in cut.attrs
     assert "its total is left out" in cut.attrs["warnings"]
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_an_islet_on_the_seaward_side_does_not_turn_a_files_line(order, tmp_path):
+def test_islet_on_the_seaward_side_does_not_reverse_a_line_from_a_file(order, tmp_path):
     """The line lies off Peniche, nearer to the island of Berlenga than to the mainland."""
-    line = geojson(tmp_path / "a.geojson", [[-9.47, 39.38], [-9.47, 39.5]][::order])
-    assert_close(
-        totals(uniform(**PORTUGAL), line)[1], 40 * KW * FACING * 0.12 * DEGREE / 1000, 1e-4
-    )
+    line = save_geojson(tmp_path / "a.geojson", [[-9.47, 39.38], [-9.47, 39.5]][::order])
+    totals = compute_totals(make_uniform_sea(**PORTUGAL), line)
+    assert_close(totals[NET], 0.12 * FACING_GW_PER_DEGREE, 1e-4)
 
 
-@pytest.mark.parametrize("form", ["typed", "file", "coast:30"])
-def test_power_that_crosses_towards_the_sea_draws_a_warning_on_every_route(form, tmp_path):
-    lines = {"typed": "40,-10,41,-10", "file": geojson(tmp_path / "a.json", [[-10, 40], [-10, 41]])}
-    result = wavemap.assess(uniform(90, **PORTUGAL), across=lines.get(form, form))
+@pytest.mark.parametrize("line", ["40,-10,41,-10", "file", "coast:30"])
+def test_seaward_net_power_draws_a_warning_for_every_kind_of_line(line, tmp_path):
+    if line == "file":
+        line = save_geojson(tmp_path / "a.json", [[-10, 40], [-10, 41]])
+    result = wavemap.assess(make_uniform_sea(90, **PORTUGAL), across=line)
     assert "towards the sea than towards the shore" in result.attrs["warnings"]
 
 
 @pytest.mark.parametrize("line", ["46,-29,45,-29", "44,-29,47,-29", "depth:3000", "file"])
-def test_a_redraw_that_drops_the_total_drops_all_that_was_said_of_it(line, tmp_path):
-    sea = uniform()
-    sea["hs"][:4], sea["direction"][4:6] = np.nan, np.nan
+def test_cropping_that_drops_the_total_drops_its_notes_too(line, tmp_path):
+    sea = make_uniform_sea()
+    sea["hs"][:4] = np.nan
+    sea["direction"][4:6] = np.nan
     sea["depth"] = (2000 - 1000 * (sea["lon"] + 28) + 0 * sea["lat"]).assign_attrs(units="m")
-    sea = save_netcdf(sea, tmp_path / "sea.nc")
+    path = save_netcdf(sea, tmp_path / "sea.nc")
     if line == "file":
-        line = geojson(tmp_path / "a.geojson", [[-29, 45], [-29, 46]])
+        line = save_geojson(tmp_path / "a.geojson", [[-29, 45], [-29, 46]])
     region = (-30.1, 44.9, -29.4, 45.6)
-    redrawn = wavemap.assess(wavemap.assess(sea, across=line), region=region)
-    without_total = wavemap.assess(wavemap.assess(sea), region=region)
-    added = set(redrawn.attrs["warnings"].splitlines())
+    cropped = wavemap.assess(wavemap.assess(path, across=line), region=region)
+    without_total = wavemap.assess(wavemap.assess(path), region=region)
+    added = set(cropped.attrs["warnings"].splitlines())
     added -= set(without_total.attrs["warnings"].splitlines())
     assert added == {"--region cuts the line of --across, so its total is left out."}
-    assert "line" not in redrawn.attrs["assumptions"]
-    assert "across" not in tomllib.loads(redrawn.attrs["settings"])
+    assert "line" not in cropped.attrs["assumptions"]
+    assert "across" not in tomllib.loads(cropped.attrs["settings"])

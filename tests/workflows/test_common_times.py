@@ -1,4 +1,4 @@
-"""Records in a comparison meet at the same times, whatever each of them lacks."""
+"""The records of a comparison are compared at the same times, whatever gaps each of them has."""
 
 import io
 
@@ -8,55 +8,62 @@ import pytest
 import xarray as xr
 
 import wavemap
-from support import KW, assert_close, compute_mean_power, compute_power, make_times, make_waves
+from support import assert_close, compute_mean_power, compute_power, make_times, make_waves
 
 FINE = {"lat": np.arange(45, 47.1, 0.5), "lon": np.arange(-32, -29.9, 0.5)}
 COARSE = {"lat": [45.0, 46.0, 47.0], "lon": [-32.0, -31.0, -30.0]}
 
 
-def paired(result, quantity="power"):
+def read_paired_skill(result, quantity="power"):
     table = pd.read_csv(io.StringIO(result.attrs["paired_skill"]))
     return table[table["quantity"] == quantity]
 
 
-def one_sea(steps=40, step=3, **grid):
-    """The same sea states in every cell."""
-    first = make_waves(steps, step=step).isel(lat=0, lon=0, drop=True)
-    return first.broadcast_like(make_waves(steps, step=step, **grid)).copy(deep=True)
+def make_uniform_record(steps=40, step=3, **grid):
+    """Return a record that has the same sea states in every cell."""
+    first_cell = make_waves(steps, step=step).isel(lat=0, lon=0, drop=True)
+    return first_cell.broadcast_like(make_waves(steps, step=step, **grid)).copy(deep=True)
 
 
-def turned(record):
+def rotate_grid(record):
     north, east = xr.broadcast(record["lat"] - 46, record["lon"] + 31)
-    places = {"latitude": 46 + 0.8 * north + 0.6 * east, "longitude": 0.8 * east - 0.6 * north - 31}
-    return record.assign_coords(places).rename(lat="y", lon="x").drop_vars(["x", "y"])
+    coords = {"latitude": 46 + 0.8 * north + 0.6 * east, "longitude": 0.8 * east - 0.6 * north - 31}
+    return record.assign_coords(coords).rename(lat="y", lon="x").drop_vars(["x", "y"])
 
 
 @pytest.mark.parametrize("method", ["hs-te", "scatter"])
-@pytest.mark.parametrize("gappy", ["fine", "coarse", "both"])
+@pytest.mark.parametrize("with_gaps", ["fine", "coarse", "both"])
 @pytest.mark.parametrize("fine_first", [True, False])
-def test_one_sea_on_two_grids_is_itself_at_the_edge_of_a_gap(fine_first, gappy, method):
-    fine, coarse = one_sea(**FINE), one_sea(**COARSE)
-    if gappy != "coarse":
+def test_same_sea_on_two_grids_has_a_ratio_of_one_beside_gaps(fine_first, with_gaps, method):
+    fine = make_uniform_record(**FINE)
+    coarse = make_uniform_record(**COARSE)
+    if with_gaps != "coarse":
         fine["hs"][:15, 3:] = np.nan
-    if gappy != "fine":
+    if with_gaps != "fine":
         coarse["hs"][10:25, :, 2:] = np.nan
-    result = wavemap.compare(*((fine, coarse) if fine_first else (coarse, fine)), method=method)
+    records = (fine, coarse) if fine_first else (coarse, fine)
+    result = wavemap.compare(*records, method=method)
     ratio = result["power_ratio"][1]
     assert_close(ratio.values[ratio.notnull()], 1)
-    assert ratio.notnull().all() or (method == "scatter" and "common times" in result.warnings)
+    if ratio.isnull().any():
+        # A cell is fitted only once, so it cannot serve two cells that have different gaps.
+        assert method == "scatter"
+        assert "common times" in result.warnings
 
 
-def test_an_interpolated_cell_takes_each_neighbour_at_its_own_times(small_blocks):
-    fine, coarse = make_waves(**FINE), make_waves(seed=1, **COARSE).isel(lat=[2, 1, 0])
+def test_interpolation_takes_each_neighbour_at_the_target_cells_times(small_blocks):
+    fine = make_waves(**FINE)
+    coarse = make_waves(seed=1, **COARSE).isel(lat=[2, 1, 0])
     fine["hs"] = fine["hs"].where(np.random.default_rng(2).random(fine["hs"].shape) > 0.3)
     result = wavemap.compare(fine, coarse)
     for name, values in {"power_mean": compute_power(coarse), "hs_mean": coarse["hs"]}.items():
-        there = values.interp(lat=fine["lat"], lon=fine["lon"])
-        assert_close(result[name][1], there.where(fine["hs"].notnull()).mean("time"))
+        interpolated = values.interp(lat=fine["lat"], lon=fine["lon"])
+        assert_close(result[name][1], interpolated.where(fine["hs"].notnull()).mean("time"))
 
 
-def test_a_small_cell_that_is_mostly_dry_takes_no_times_from_a_large_one():
-    coarse, fine = make_waves(**COARSE), one_sea(**FINE)
+def test_small_cell_that_is_mostly_dry_removes_no_times_from_a_large_cell():
+    coarse = make_waves(**COARSE)
+    fine = make_uniform_record(**FINE)
     fine["hs"][2:, 2, 2] = np.nan
     result = wavemap.compare(coarse, fine)
     assert_close(result["power_mean"][0], compute_mean_power(coarse))
@@ -64,79 +71,93 @@ def test_a_small_cell_that_is_mostly_dry_takes_no_times_from_a_large_one():
     assert "1 of the reference's cells take it only from those" in result.attrs["warnings"]
 
 
-def test_a_third_cases_gaps_are_left_out_of_the_pairs():
+def test_gaps_of_a_third_case_are_left_out_of_the_pairs():
     first, second, third = make_waves(), make_waves(), make_waves()
-    second["hs"][:10], third["hs"][:10] = 9, np.nan
-    table = paired(wavemap.compare(first, [second, third]))
-    assert_close(table[["ratio", "pairs"]], [[1, 30 * 12]] * 3)
+    second["hs"][:10] = 9
+    third["hs"][:10] = np.nan
+    skill = read_paired_skill(wavemap.compare(first, [second, third]))
+    assert_close(skill[["ratio", "pairs"]], [[1, 30 * 12]] * 3)
 
 
 def test_only_the_cells_that_are_compared_are_paired():
-    ours, theirs = turned(make_waves(**FINE)), turned(make_waves(**FINE))
-    inside = (abs(ours["latitude"] - 46) < 0.65) & (abs(ours["longitude"] + 31) < 0.65)
-    theirs["hs"] = theirs["hs"].where(inside, 9)
-    theirs["hs"][:, 2, 2] = 0  # Land.
-    result = wavemap.compare(ours, theirs, region=(-31.65, 45.35, -30.35, 46.65))
-    assert_close(paired(result)[["ratio", "cells"]].iloc[1], [1, inside.sum() - 1])
+    reference = rotate_grid(make_waves(**FINE))
+    other = rotate_grid(make_waves(**FINE))
+    is_inside = (abs(reference["latitude"] - 46) < 0.65) & (abs(reference["longitude"] + 31) < 0.65)
+    other["hs"] = other["hs"].where(is_inside, 9)
+    other["hs"][:, 2, 2] = 0  # Land.
+    result = wavemap.compare(reference, other, region=(-31.65, 45.35, -30.35, 46.65))
+    scores = read_paired_skill(result).iloc[1]
+    assert_close(scores["ratio"], 1)
+    assert scores["cells"] == is_inside.sum() - 1
 
 
-def test_pairs_weigh_the_common_step_and_not_the_buoys_own():
+def test_pairs_are_weighted_by_the_common_time_step_and_not_the_buoys():
     times = make_times(200).append(pd.date_range(make_times(201)[-1], periods=1200, freq="30min"))
     heights = xr.DataArray(np.where(np.arange(1400) < 200, 1.0, 3.0), {"time": times})
     buoy = xr.Dataset({"hs": heights, "te": heights * 0 + 8}, {"lat": 45.0, "lon": -30.0})
     model = make_waves(400)
     model["hs"][:] = 2
-    assert_close(
-        paired(wavemap.compare(buoy, model), "hs")[["mean", "reference_mean"]].iloc[1], [2, 2]
-    )
+    scores = read_paired_skill(wavemap.compare(buoy, model), "hs").iloc[1]
+    assert_close(scores["mean"], 2)
+    assert_close(scores["reference_mean"], 2)
 
 
-def test_a_region_of_a_turned_grid_keeps_the_ground_of_each_cell():
-    ours = turned(make_waves(4, **FINE))
+def test_region_of_a_rotated_grid_keeps_the_area_of_each_cell():
+    rotated = rotate_grid(make_waves(4, **FINE))
     fine = make_waves(4, lat=np.arange(44, 48, 0.1), lon=np.arange(-33, -29, 0.1))
-    whole = wavemap.compare(ours, fine)["power_mean"][1, 1:4, 1:4]
-    part = wavemap.compare(ours, fine, region=(-31.75, 45.25, -30.25, 46.75))["power_mean"][1]
-    assert_close(part, whole)
+    uncropped = wavemap.compare(rotated, fine)
+    cropped = wavemap.compare(rotated, fine, region=(-31.75, 45.25, -30.25, 46.75))
+    assert_close(cropped["power_mean"][1], uncropped["power_mean"][1, 1:4, 1:4])
 
 
-def test_a_record_of_other_years_leaves_the_rest_cut():
+@pytest.mark.parametrize("selection", [{}, {"lat": 0, "lon": 0}], ids=["grid", "site"])
+def test_record_of_other_years_does_not_stop_the_others_being_aligned(selection):
     record = make_waves()
-    later = record.assign_coords(time=make_times(40, start="2011"))
-    for stranger in (later, later.isel(lat=0, lon=0)):
-        result = wavemap.compare(record, [record.isel(time=slice(20)), stranger])
-        assert_close(result["power_ratio"][1], 1)
-        assert "hs-te (3) has no time in common" in result.attrs["warnings"]
+    later = record.assign_coords(time=make_times(40, start="2011")).isel(selection)
+    result = wavemap.compare(record, [record.isel(time=slice(20)), later])
+    assert_close(result["power_ratio"][1], 1)
+    assert "hs-te (3) has no time in common" in result.attrs["warnings"]
 
 
-def test_a_short_gap_is_not_ice_beside_a_sparser_record():
-    record = one_sea(480, 1)
-    record["hs"][48:67] = np.nan
-    daily = one_sea(480, 1).isel(time=slice(None, None, 24))
-    result = wavemap.compare(record, daily, ice="calm")
-    assert_close(result["power_mean"], compute_mean_power(record.sel(time=daily["time"]))[0, 0])
+def test_short_gap_is_not_taken_for_ice_beside_a_sparser_record():
+    hourly = make_uniform_record(480, 1)
+    hourly["hs"][48:67] = np.nan
+    daily = make_uniform_record(480, 1).isel(time=slice(None, None, 24))
+    result = wavemap.compare(hourly, daily, ice="calm")
+    assert_close(result["power_mean"], compute_mean_power(hourly.sel(time=daily["time"]))[0, 0])
 
 
-def test_a_cell_beside_a_buoy_may_be_frozen_for_a_year():
-    record = one_sea(2000, 6)
+def test_cell_beside_a_buoy_may_be_frozen_for_a_year():
+    record = make_uniform_record(2000, 6)
     buoy = record.isel(lat=0, lon=0).copy(deep=True)
     record["hs"][100:1500] = np.nan
     result = wavemap.compare(buoy, record, ice="calm")
     assert_close(result["power_mean"][1], compute_power(record).fillna(0).mean("time")[0, 0])
 
 
+def make_record_with_gap(ice_concentration):
+    """Return a record whose first cell lacks its first 25 times, with this much ice there."""
+    record = make_uniform_record()
+    record["siconc"] = record["hs"] * 0
+    record["siconc"].attrs = {"units": "1"}
+    record["hs"][:25, 0, 0] = np.nan
+    record["siconc"][:25, 0, 0] = ice_concentration
+    return record
+
+
 def test_ice_at_times_that_are_left_out_is_not_counted():
-    frozen, broken = (one_sea().assign(siconc=lambda r: r["hs"] * 0) for _ in range(2))
-    for record, cover in ((frozen, 1), (broken, 0)):
-        record["hs"][:25, 0, 0], record["siconc"][:25, 0, 0] = np.nan, cover
-        record["siconc"].attrs = {"units": "1"}
-    result = wavemap.compare(frozen, broken, ice="calm")
-    assert_close(
-        result["power_mean"][:, 0, 0], KW * (frozen["hs"] ** 2 * frozen["te"])[25:, 0, 0].mean()
-    )
+    frozen = make_record_with_gap(ice_concentration=1)
+    ice_free = make_record_with_gap(ice_concentration=0)
+    result = wavemap.compare(frozen, ice_free, ice="calm")
+    assert_close(result["power_mean"][:, 0, 0], compute_power(frozen)[25:, 0, 0].mean())
 
 
-def test_a_climate_that_brings_its_own_density_is_said_to():
+def test_climate_fitted_with_another_density_draws_a_warning():
     record = make_waves(400)
     result = wavemap.compare(record, wavemap.fit(record, method="scatter", rho=1000))
     assert "The cases differ in --rho: 1025 for hs-te; 1000 for scatter" in result.warnings
+
+
+def test_climate_fitted_with_the_same_constants_draws_no_warning():
+    record = make_waves(400)
     assert "differ" not in wavemap.compare(record, wavemap.fit(record, method="scatter")).warnings

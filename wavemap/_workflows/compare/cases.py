@@ -50,7 +50,7 @@ class Case:
     plan
         How to compute it. A stored result has no plan.
     result
-        Its layers on its own grid, once they are computed or read.
+        Its layers before regridding, once they are computed or read.
     notes
         The warnings and assumptions of the result.
     period_plan
