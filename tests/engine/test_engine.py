@@ -83,13 +83,13 @@ def test_sums_are_in_float64():
 @pytest.fixture
 def chunk_reads(monkeypatch):
     """Count how often each HDF5 chunk is read."""
-    counts, read = Counter(), hdf5._ChunkReader._chunk
+    counts, read = Counter(), hdf5._ChunkReader._read_chunk
 
     def count_and_read(self, file, index):
         counts[self.places[index][0]] += 1
         return read(self, file, index)
 
-    monkeypatch.setattr(hdf5._ChunkReader, "_chunk", count_and_read)
+    monkeypatch.setattr(hdf5._ChunkReader, "_read_chunk", count_and_read)
     return counts
 
 

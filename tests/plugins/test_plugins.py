@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from test_formats import NDBC, WRITERS
+from test_formats import NDBC_FILES, WRITERS
 
 import seabeds
 import wavemap
@@ -169,7 +169,7 @@ def test_every_built_in_passes_the_checks(name, tmp_path):
         "Reader esri-ascii": lambda: {"data": seabeds.save_esri_ascii(tmp_path / "a", *LATTICE)},
         "Reader xyz": lambda: {"data": seabeds.save_xyz(tmp_path / "a.xyz", *LATTICE)},
         "Metric extremes": lambda: {"set": {"storm_percentile": 95}},
-        "Reader ndbc": lambda: {"data": save_text(NDBC["real time"], tmp_path / "a")},
+        "Reader ndbc": lambda: {"data": save_text(NDBC_FILES["real time"], tmp_path / "a")},
         "Reader swan": lambda: {
             "data": save_text(
                 "SWAN 1\nLONLAT\n1\n0 0\nAFREQ\n2\n.1\n.2\nQUANT\n1\nVaDens\nm2/Hz\n-99\n"

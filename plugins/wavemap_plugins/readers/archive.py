@@ -20,7 +20,7 @@ ALWAYS_ALLOWED_BYTES = 256 * 2**20
 # This is enough for over twenty years of hourly files.
 MAX_MEMBERS = 200_000
 
-GZIP = b"\x1f\x8b"
+GZIP_SIGNATURE = b"\x1f\x8b"
 _ZIP = b"PK\x03\x04"
 
 
@@ -69,7 +69,9 @@ def _open(path: Path, reading: Reading) -> Iterator[Path]:
 ARCHIVE = Reader(
     name="archive",
     summary="ZIP, such as a Copernicus download under any name, and gzip",
-    matches=lambda path, head: head.startswith((_ZIP, GZIP)) and not is_workbook(path, head),
+    matches=lambda path, head: (
+        head.startswith((_ZIP, GZIP_SIGNATURE)) and not is_workbook(path, head)
+    ),
     open=_open,
     rank=-5,
 )

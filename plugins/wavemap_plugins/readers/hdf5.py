@@ -181,7 +181,7 @@ class _ChunkReader:
         with Path(self.path).open("rb", buffering=0) as file:
             for index, overlaps in zip(indices, itertools.product(*overlaps_by_axis), strict=True):
                 box_in_chunk, box_in_out = zip(*overlaps, strict=True)
-                data = self._chunk(file, index)
+                data = self._read_chunk(file, index)
                 if self._is_shuffled_first:
                     _unshuffle_box(data, self.chunk_shape, box_in_chunk, out, box_in_out)
                 else:
@@ -192,7 +192,7 @@ class _ChunkReader:
     def _is_shuffled_first(self) -> bool:
         return list(self.filters[:1]) == [_SHUFFLE]
 
-    def _chunk(self, file: BinaryIO, index: tuple[int, ...]) -> Array:
+    def _read_chunk(self, file: BinaryIO, index: tuple[int, ...]) -> Array:
         """Read the bytes of one chunk and undo its filters, except a shuffle that came first."""
         offset, length = self.locations[index].tolist()
         file.seek(offset)

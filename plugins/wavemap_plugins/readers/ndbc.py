@@ -24,7 +24,7 @@ from ..tables.places import build_site_coords
 from ..tables.preamble import build_attributes, find_stated_site
 from ..tables.rows import Row, Sheet, decode_head, read_sheets
 from ..tables.time_columns import read_times
-from .archive import GZIP, gunzip
+from .archive import GZIP_SIGNATURE, gunzip
 
 
 class _FileKind(NamedTuple):
@@ -186,7 +186,7 @@ def _move_frequencies_to_header(sheet: Sheet, header_index: int) -> Sheet:
 
 def _decompress_if_gzipped(path: Path, reading: Reading) -> Path:
     with path.open("rb") as file:
-        is_gzipped = file.read(2) == GZIP
+        is_gzipped = file.read(2) == GZIP_SIGNATURE
     return gunzip(path, reading.scratch()) if is_gzipped else path
 
 
@@ -234,7 +234,7 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
 def _is_ndbc_file(path: Path, head: bytes) -> bool:
     # Gzipped spectra are not left to the reader `archive`, which would part them from the files of
     # their directional coefficients.
-    if head.startswith(GZIP) and _SPECTRAL_FILE_NAME.fullmatch(path.name.lower()):
+    if head.startswith(GZIP_SIGNATURE) and _SPECTRAL_FILE_NAME.fullmatch(path.name.lower()):
         try:
             head = zlib.decompressobj(wbits=31).decompress(head, len(head))
         except zlib.error:

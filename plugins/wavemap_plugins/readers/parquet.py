@@ -19,7 +19,7 @@ from ..tables.long_format import is_long_format
 from ..tables.rows import decode_head
 from ..tables.values import is_flag
 from ..tables.weights import has_weight_name
-from .archive import GZIP
+from .archive import GZIP_SIGNATURE
 from .table import RECORD_OPTIONS
 
 # A table at these limits takes 2 to 3 GB of memory.
@@ -153,7 +153,7 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
 def _matches(path: Path, head: bytes) -> bool:
     """Accept a file by its name too, so that a part with a damaged start is not passed over."""
     is_binary = bool(head) and decode_head(head) is None
-    is_packed = head.startswith((b"PK", GZIP))
+    is_packed = head.startswith((b"PK", GZIP_SIGNATURE))
     return head.startswith(b"PAR1") or (is_binary and path.suffix == ".parquet" and not is_packed)
 
 
