@@ -12,7 +12,7 @@ from .._plugins.data import Batch, Context, Layer
 from .._plugins.specs import Metric, State
 
 # The weighted mean. It is stored as `power_mean_balanced` if the other two layers show a need.
-BALANCED = "_balanced"
+WEIGHTED_MEAN_LAYER = "_balanced"
 # The largest relative difference between a month's share of the data and its share of the year.
 UNEVENNESS = "_unevenness"
 # The relative difference between the plain mean and the weighted one.
@@ -45,7 +45,7 @@ def _finish(state: State, context: Context, share_of_year: Array) -> dict[str, L
     imbalance = np.where(plain_mean == weighted_mean, 0, plain_mean / weighted_mean - 1)
     long_name = "mean wave power, with the months balanced"
     return {
-        BALANCED: Layer(weighted_mean / 1000, "kW m-1", long_name),
+        WEIGHTED_MEAN_LAYER: Layer(weighted_mean / 1000, "kW m-1", long_name),
         UNEVENNESS: Layer(unevenness, "1", ""),
         IMBALANCE: Layer(imbalance, "1", ""),
     }

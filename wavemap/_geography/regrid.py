@@ -1,7 +1,7 @@
 """Regridding finished layers from a source grid to a target grid.
 
 Values are of shape (cell, layer), and are NaN on land. Only wet cells are averaged, so land cannot
-affect the sea. No value is given beyond the edge of the source.
+affect the sea. A grid is never extrapolated, but a site may be matched to a cell near it.
 """
 
 from dataclasses import dataclass
@@ -63,6 +63,7 @@ def build_regridding(source: Grid, wet: Array, target: Grid, target_wet: Array) 
         if matching.weights.nnz:
             return matching
         return _pair_single_sites(source, target) or matching
+    # Grids of equal resolution are averaged. The factor allows for rounded coordinates.
     if _measure_typical_area(target) < 0.999 * _measure_typical_area(source):
         return Regridding(_build_interpolation(source, target), "interpolated")
     return Regridding(sparse.csr_array(_build_area_average(source, target)), "averaged by area")
@@ -86,7 +87,7 @@ def _make_matrix(
 
 def _measure_typical_area(grid: Grid) -> float:
     """Return the median of cell area / cos(latitude), which is uniform over a regular grid."""
-    if grid.parent:
+    if grid.parent:  # This is a subset, so measure the full grid that it was cut from.
         grid = grid.parent[0]
     cos_lat = np.maximum(np.cos(np.radians(grid.points()[0])), 0.01)
     return float(np.nanmedian(grid.cell_area / cos_lat))
@@ -156,14 +157,16 @@ def _measure_overlaps(
 ) -> sparse.csr_array:
     """Return how much of each source cell lies in each target cell, along one axis."""
     target_count, source_count = target_edges.size - 1, source_edges.size - 1
-    turns = [-360, 0, 360]
+    longitude_shifts = [-360, 0, 360]
     if is_latitude:
         # The area between two parallels is proportional to the difference of their sines.
         source_edges = np.sin(np.radians(np.clip(source_edges, -90, 90)))
         target_edges = np.sin(np.radians(np.clip(target_edges, -90, 90)))
-        turns = [0]
+        longitude_shifts = [0]
     # All the edges together cut the axis into strips, each within one cell of either grid.
-    edges = np.unique(np.concatenate([target_edges, *(source_edges + turn for turn in turns)]))
+    edges = np.unique(
+        np.concatenate([target_edges, *(source_edges + turn for turn in longitude_shifts)])
+    )
     middles = (edges[1:] + edges[:-1]) / 2
     widths = np.diff(edges)
     target_cell = np.searchsorted(target_edges, middles) - 1
@@ -189,6 +192,7 @@ def _match_to_wet_cells(sites: Grid, grid: Grid, is_wet: Array) -> tuple[Array, 
     """Return each site's nearest wet cell, its distance in km, and whether that is near enough."""
     lat, lon = grid.points()
     cell, distance_km = find_nearest_points(np.where(is_wet, lat, np.nan), lon, *sites.points())
+    # Three radii reach the next cell, for a coastal site whose nearest cell is land.
     is_near = distance_km <= np.maximum(MAX_MATCH_KM, 3 * grid.cell_radius[cell])
     return cell, distance_km, is_near
 
@@ -221,7 +225,10 @@ def _list_pairable_sites(sites: Grid) -> Array:
 
 
 def _pair_single_sites(source: Grid, target: Grid) -> Regridding | None:
-    """Pair a single site with the other side's single site, or its one site with no position."""
+    """If one side has a single site, pair it with the other side's only site, at any distance.
+
+    If the other side has several sites, the partner is the only one that has no position.
+    """
     if not source.kind == target.kind == "sites" or min(source.size, target.size) > 1:
         return None
     target_site, source_site = _list_pairable_sites(target), _list_pairable_sites(source)

@@ -21,7 +21,7 @@ from .derived import derive_variable
 from .spatial_coordinates import SpatialCoordinates
 from .variable import Variable
 
-# With this attribute a reader says why a variable cannot be read. It matters only if it is needed.
+# A reader puts here why a variable cannot be read. The error is raised only if a run uses it.
 FAULT_ATTRIBUTE = "wavemap_fault"
 # With this attribute a reader says why the convention of a direction is uncertain.
 _CONVENTION_WARNING_ATTRIBUTE = "wavemap_doubt"
@@ -99,6 +99,7 @@ def apply_valid_range(variable: Variable) -> None:
     has_integer_limits = "f" not in limit_kinds
     has_float_data = data.dtype.kind == "f"
     packing = data.encoding | data.attrs
+    # The data were unpacked by some tool that left the limits as packed integers.
     is_packing_lost = has_integer_limits and has_float_data and "scale_factor" not in packing
     if not limit_kinds <= set("fiu") or is_packing_lost:
         variable.remarks.append("its valid_range is not of its own type, and is not used")
@@ -140,7 +141,7 @@ def find_convention(name: str, direction: xr.Variable, meaning: Meaning) -> str:
         return meaning.convention
     texts = [str(direction.attrs.get(key, "")) for key in ("standard_name", "long_name", "units")]
     # A word goes between the texts, so that no phrase can match across two of them.
-    text = normalise_words(" | ".join([name, *texts]).replace("|", "or"))
+    text = normalise_words(" or ".join([name, *texts]).replace("|", "or"))
     if meaning.convention == "cartesian" or "cartesian" in text:
         return "cartesian"
     going_to = r"\bto direction|going to|\bdeg\w* to\b|\btowards?\b|oceanographic convention"

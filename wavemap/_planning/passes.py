@@ -15,7 +15,7 @@ from .._domain.base import Domain
 from .._domain.pipeline import Pipeline
 from .._engine import run as engine
 from .._engine.schedulers import Scheduler, connect
-from .._engine.seasonal_weighting import BALANCED
+from .._engine.seasonal_weighting import WEIGHTED_MEAN_LAYER
 from .._errors import Note, PluginError
 from .._plugins.calling import resolve_field
 from .._plugins.data import Flag, Layer, Layers
@@ -38,7 +38,7 @@ class Outcome:
     layers: Layers
     notes: Sequence[Note]
     """Notes on what was found while the record was read."""
-    displaced: Mapping[str, Layers]
+    overridden_layers: Mapping[str, Layers]
     """For each built-in metric, the layers whose names a user's metric has taken."""
     metric_of_layer: Mapping[str, str]
     """The name of the metric that gave each layer."""
@@ -55,7 +55,9 @@ class _Sampling(NamedTuple):
     """How a metric gets its sea states."""
 
     full_distribution: bool
+    """Whether a climate gives its fine quadrature. Plugins see this as `Context.detailed`."""
     cluster_count: int
+    """The number of representative sea states that replace a long record, or 0 to use all."""
 
 
 LayersByMetric = list[tuple[Metric, Layers]]
@@ -93,6 +95,7 @@ def _run_together(plans: Sequence[Plan], scheduler: Scheduler) -> list[Outcome]:
         requests = [waiting.pop(number) for number in numbers]
         read_plan = reduce(ReadPlan.merge, [request.read_plan for request in requests])
         result = engine.run(read_plan, [request.pipeline for request in requests], scheduler)
+        # All plans share one request, which collects the settings that plugins have read.
         plans[0].request.seen.update(result.seen)
         for number, request, layers in zip(numbers, requests, result.outputs, strict=True):
             if number not in notes_by_plan:  # Later passes would count the same values again.
@@ -185,6 +188,7 @@ def _request_passes(
         context = replace(pipeline.context, detailed=sampling.full_distribution)
         needs_direction = any(_reads_direction(metric, pipeline) for metric in pass_metrics)
         if sampling.cluster_count and not needs_direction:
+            # The transform can then skip computing directions in every cell.
             context = replace(context, has=context.has - {"direction"})
         pass_pipeline = replace(
             _add_known_layers(pipeline, read_plan, layers_by_metric),
@@ -210,7 +214,7 @@ def _merge_layers(layers_by_metric: LayersByMetric) -> Layers:
 def _add_known_layers(
     pipeline: Pipeline, read_plan: ReadPlan, layers_by_metric: LayersByMetric
 ) -> Pipeline:
-    """Return a pipeline whose metrics are told these layers, with one row for each cell."""
+    """Return a pipeline whose metrics find these layers in `known`, with a row for each cell."""
     grid_axes = len(pipeline.domain.get_grid(read_plan.record).shape)
     known = dict(pipeline.known)
     for name, layer in _merge_layers(layers_by_metric).items():
@@ -247,7 +251,12 @@ def _add_fit_layers(
     """Add the fit's diagnostics, and replace the climate's sample counts by its record's."""
     from_fit = _merge_layers(fit_layers)
     # The record's depths, and its weighted mean in deep water, do not describe this result.
-    left_out = {*pipeline.inputs, *_merge_layers(layers_by_metric), BALANCED, "source_depth"}
+    left_out = {
+        *pipeline.inputs,
+        *_merge_layers(layers_by_metric),
+        WEIGHTED_MEAN_LAYER,
+        "source_depth",
+    }
     diagnostics, counts = {}, {}
     for name in ("sample_count", "coverage"):
         counts[name] = _move_to_domain(from_fit.pop(name), pipeline.domain, record)
@@ -289,9 +298,9 @@ def _make_outcome(plan: Plan, layers_by_metric: LayersByMetric, notes: list[Note
             if name not in layers or metric.name in user_metrics:
                 layers[name], metric_of_layer[name] = layer, metric.name
 
-    displaced: dict[str, Layers] = {}
+    overridden_layers: dict[str, Layers] = {}
     for metric, metric_layers in layers_by_metric:
         for name, layer in metric_layers.items():
             if metric_of_layer[name] != metric.name:
-                displaced.setdefault(metric.name, {})[name] = layer
-    return Outcome(plan, layers, notes, displaced, metric_of_layer)
+                overridden_layers.setdefault(metric.name, {})[name] = layer
+    return Outcome(plan, layers, notes, overridden_layers, metric_of_layer)

@@ -9,6 +9,7 @@ _NUMBER = r"(?<![\d.])(\d+(?:[.,]\d+)?)"
 _AVERAGING_TIME = re.compile(
     rf"{_NUMBER}[ -]?(?:min(?:ute)?s?|h|hrs?|hour(?:s|ly)?|s|sec(?:ond)?s?)\b"
 )
+# The patterns include Spanish, Portuguese and German words.
 _PREPOSITION = r"(?:\b(?:at|a|em|in|auf) |@ ?)?"
 _HEIGHT_WITH_UNIT = re.compile(
     rf"{_PREPOSITION}{_NUMBER}[ -]?(m|met(?:er|re|ro)[sn]?|ft|feet)\b"
@@ -30,7 +31,7 @@ def _remove_case_and_accents(text: str) -> str:
 
 @lru_cache(maxsize=8192)
 def normalise_words(name: str) -> str:
-    """Return a name in lower case, without accents, and with single spaces for punctuation."""
+    """Return a name in lower case, without accents, and with punctuation replaced by spaces."""
     return re.sub(r"[\W_]+", " ", _remove_case_and_accents(name)).strip()
 
 
@@ -59,7 +60,7 @@ def split_height(name: str) -> tuple[str, float | None]:
     other_words = normalise_words(text.replace(match[0], " "))
     if match.re is _HEIGHT_WITH_UNIT:
         height = number * _METRES_PER_FOOT if match[2].startswith("f") else number
-        return other_words, height or None
+        return other_words, height or None  # A height of 0 m means that it is unknown.
     if number > _MAX_UNITLESS_HEIGHT:
         return normalise_words(text), None
     if number < _MIN_UNITLESS_HEIGHT:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._compiled import Array
 from .._engine.core_statistics import NEVER_BLANKED
-from .._engine.seasonal_weighting import BALANCED, IMBALANCE, UNEVENNESS
+from .._engine.seasonal_weighting import IMBALANCE, UNEVENNESS, WEIGHTED_MEAN_LAYER
 from .._errors import InputError, Note, PluginError
 from .._geography.grid import Grid
 from .._geography.shore import LAND_LAYER_ATTRIBUTE
@@ -201,11 +201,14 @@ def _review_seasonal_weighting(
     lacks_month = np.isnan(imbalance) & (record_seconds > _NEARLY_A_YEAR)
     is_uneven = (unevenness > _MAX_IMBALANCE) & np.isfinite(imbalance)
     if not np.any(is_biased | lacks_month | is_uneven):
-        layers.pop(BALANCED, None)
-    elif BALANCED in layers and BALANCED_MEAN in layers:
-        del layers[BALANCED]
+        layers.pop(WEIGHTED_MEAN_LAYER, None)
+    elif WEIGHTED_MEAN_LAYER in layers and BALANCED_MEAN in layers:
+        del layers[WEIGHTED_MEAN_LAYER]
         return layers, [Note(f"The layer {BALANCED_MEAN} is a plugin's, not the built-in.")]
-    layers = {BALANCED_MEAN if name == BALANCED else name: layer for name, layer in layers.items()}
+    layers = {
+        BALANCED_MEAN if name == WEIGHTED_MEAN_LAYER else name: layer
+        for name, layer in layers.items()
+    }
     return layers, list(_warn_of_uneven_months(imbalance, is_biased, lacks_month))
 
 
@@ -286,9 +289,9 @@ def _warn_of_low_coverage(result: xr.Dataset) -> Iterator[Note]:
 
 def restore_metric_layers(metric: Metric, outcome: Outcome, result: xr.Dataset) -> xr.Dataset:
     """Return the result for a metric to read, with its layers that a user's plugin replaced."""
-    if metric.name not in outcome.displaced:
+    if metric.name not in outcome.overridden_layers:
         return result
-    layers = outcome.layers | outcome.displaced[metric.name]
+    layers = outcome.layers | outcome.overridden_layers[metric.name]
     restored, _ = _assemble_layers(outcome.plan, layers, _find_and_check_wet_cells(outcome))
     return restored
 

@@ -1,4 +1,8 @@
-"""Decide quickly whether places are exposed to ocean swell, by the rule in `fetch`."""
+"""Decide quickly whether places are exposed to ocean swell.
+
+A place is exposed if at least `EXPOSED_SHARE` of the rays from it reach the open ocean. Positions
+are arrays of shape (place, 2), with latitude and longitude in degrees.
+"""
 
 from functools import cache
 from pathlib import Path
@@ -16,7 +20,8 @@ POINTS_PER_DEGREE = 4
 # The table holds 1 for exposed water, 0 for sheltered water, and this for land.
 LAND = -1
 
-# The rays are cast in this many rounds. In the open sea, the first round is enough.
+# Each round casts every ninth ray, so this must divide the number of rays. In the open sea, the
+# first round is enough.
 _ROUNDS = 9
 
 
@@ -52,8 +57,8 @@ def find_exposure_by_table(positions: Array) -> Array:
         for corner_row in (np.floor(row), np.ceil(row))
         for corner_column in (np.floor(column), np.ceil(column))
     ]
-    exposed = np.min(corners, axis=0)
-    is_unclear = (exposed == LAND) | (exposed != np.max(corners, axis=0))
+    codes = np.min(corners, axis=0)
+    is_unclear = (codes == LAND) | (codes != np.max(corners, axis=0))
     if is_unclear.any():
-        exposed[is_unclear] = find_exposure_by_rays(positions[is_unclear])
-    return np.asarray(exposed > 0)
+        codes[is_unclear] = find_exposure_by_rays(positions[is_unclear])
+    return np.asarray(codes > 0)

@@ -18,22 +18,24 @@ UNDIRECTED_SHARE = "wind_undirected_share"
 SECTOR_AXIS = "wind_sector"
 
 _SECTOR_CENTRES = np.arange(0, 360, 30.0)
-# The fit reproduces E[U] and this moment. Power grows as U^2.7 on a short fetch, and U⁵ at most.
+# Wave power grows between U^2.7 (fetch-limited) and U⁵ (fully developed), so the fit matches the
+# fourth moment of the wind speed as well as its mean.
 _MOMENT_ORDER = 4
 # The range of shapes that can be fitted. A sector with one sample gets the highest.
 _LOWEST_SHAPE, _HIGHEST_SHAPE = 0.5, 50
 # The effective fetch is a mean over 80°, so this many directions resolve it.
 _FEWEST_DIRECTIONS = 24
-# In a detailed rule, each sector uses one in this many of the speeds.
+# In the fine quadrature (for percentiles and bins), each sector uses one in this many of the speeds.
 _SPEED_STRIDE = 8
 # Multiples of this number, modulo 1, are spread evenly.
-_GOLDEN_RATIO = (np.sqrt(5) - 1) / 2
+_INVERSE_GOLDEN_RATIO = (np.sqrt(5) - 1) / 2
 
 
 def create_sums(cells: int) -> Array:
-    """Return empty sums of shape (2, cell, sector, 2), for (Σw, ΣwU) and for (Σw, ΣwU⁴).
+    """Return empty sums of shape (moment, cell, sector, term).
 
-    An extra sector holds the wind that has no direction.
+    The two moments are U and U⁴. The two terms are the sum of the weights and the weighted sum of
+    the moment. An extra, last sector holds the wind that has no direction.
     """
     return np.zeros((2, cells, _SECTOR_CENTRES.size + 1, 2))
 
@@ -47,21 +49,28 @@ def add_batch(sums: Array, batch: Batch) -> None:
     add_to_table(batch, sums[1], [sectors], np.square(np.square(speed)))
 
 
+def _share_undirected(sums: Array) -> Array:
+    """Spread the last column of a (cell, sector) array evenly over the other columns."""
+    return np.asarray(sums[:, :-1] + sums[:, -1:] / _SECTOR_CENTRES.size)
+
+
 def fit_sectors(sums: Array) -> dict[str, Layer]:
-    """Fit each sector by moments. Wind with no direction is shared evenly, as in a record."""
-    has_directions = sums[0, :, :-1, 0].sum(axis=1, keepdims=True) > 0
-    sector_sums = sums[:, :, :-1] + sums[:, :, -1:] / _SECTOR_CENTRES.size
-    weight = np.where(has_directions, sector_sums[0, ..., 0], np.nan)
-    mean, higher_moment = sector_sums[..., 1] / weight
+    """Fit each sector by moments. Wind with no direction is shared evenly among the sectors."""
+    weights, speed_sums, fourth_power_sums = sums[0, ..., 0], sums[0, ..., 1], sums[1, ..., 1]
+    has_directions = weights[:, :-1].sum(axis=1, keepdims=True) > 0
+    weight = np.where(has_directions, _share_undirected(weights), np.nan)
+    mean = _share_undirected(speed_sums) / weight
+    higher_moment = _share_undirected(fourth_power_sums) / weight
 
     _, shape = weibull.fit_two_moments(mean, higher_moment, _MOMENT_ORDER)
+    # Where the fit fails, the distribution is either too broad or too narrow for the shape limits.
     is_broad = higher_moment > 2 * mean**_MOMENT_ORDER
     shape = np.where(np.isnan(shape), np.where(is_broad, _LOWEST_SHAPE, _HIGHEST_SHAPE), shape)
     shape[np.isnan(mean)] = np.nan
     scale = (higher_moment / weibull.compute_moment(_MOMENT_ORDER, shape)) ** (1 / _MOMENT_ORDER)
 
     share = weight / weight.sum(axis=1, keepdims=True)
-    undirected = sums[1, :, -1, 1] / sums[1, :, :, 1].sum(axis=1)
+    undirected = fourth_power_sums[:, -1] / fourth_power_sums.sum(axis=1)
     attributes = {"long_name": "centre of the sector that the wind comes from", "units": "degree"}
     axis = xr.DataArray(_SECTOR_CENTRES, dims=SECTOR_AXIS, attrs=attributes)
     return {
@@ -81,7 +90,7 @@ class _Nodes(NamedTuple):
     offset: Array
     """The position across the sector, from −½ to ½."""
     log_x: Array
-    """The node of the exponential rule, which gives the speed."""
+    """log((U / scale) ** shape), where (U / scale) ** shape is exponentially distributed."""
     weight: Array
     """The weights sum to 1 in each sector."""
 
@@ -92,7 +101,7 @@ def _build_nodes(sector_count: int, detailed: bool) -> _Nodes:
     if detailed:
         sector, step = np.indices((sector_count, log_x.size // _SPEED_STRIDE)).reshape(2, -1)
         speed_index = step * _SPEED_STRIDE + sector % _SPEED_STRIDE
-        position = step * _GOLDEN_RATIO % 1
+        position = step * _INVERSE_GOLDEN_RATIO % 1
     else:
         part_count = math.ceil(_FEWEST_DIRECTIONS / sector_count)
         shape = (sector_count, part_count, log_x.size)

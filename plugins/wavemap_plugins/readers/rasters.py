@@ -65,7 +65,7 @@ def _is_picture(file: Any) -> bool:
 
 
 def _rename_tags(tags: dict[str, str]) -> dict[str, str]:
-    """Return tags under their CF names. A longer name, such as `vertical_units`, prevails."""
+    """Return tags under their CF names. If two map to one name, the longer tag name wins."""
     renamed = {}
     for key in sorted(tags, key=len):
         name = key.lower()
@@ -77,14 +77,18 @@ def _rename_tags(tags: dict[str, str]) -> dict[str, str]:
     return renamed
 
 
+def _is_length_unit(text: str) -> bool:
+    return bool(Reading.is_unit(text) and Reading.factor(text, "m"))
+
+
 def _read_band_attributes(file: Any, index: int) -> dict[str, str]:
     """Return the band's metadata. Some writers put them on the file instead of the band."""
     file_tags = _rename_tags(file.tags())
     band_tags = _rename_tags(file.tags(index + 1))
-    # On the file, `units` may be those of x and y.
+    # The file's `units` may be those of x and y, such as degrees, so only a length is kept.
     unit = file_tags.get("units", "")
-    spellings = unit, re.split("[^a-zA-Z]", unit)[0]
-    if not any(Reading.is_unit(text) and Reading.factor(text, "m") for text in spellings):
+    first_word = re.split("[^a-zA-Z]", unit)[0]
+    if not (_is_length_unit(unit) or _is_length_unit(first_word)):
         file_tags.pop("units", None)
     stated = {"units": file.units[index], "long_name": file.descriptions[index]}
     tags = file_tags | band_tags | {key: value for key, value in stated.items() if value}
@@ -98,6 +102,7 @@ def _read_raster(file: Any, path: Path, reading: Reading) -> xr.Dataset:
     band = StoredArray(file.shape, np.dtype("f4"), [_BandReader(path, file.driver, index)])
     z = band.to_variable(("y", "x"), _read_band_attributes(file, index), None)
     if (file.scales[index], file.offsets[index]) == (1, 0):
+        # The values are read as floats, but later checks need the type that the file stores.
         z.encoding["dtype"] = np.dtype(file.dtypes[index])
     crs = find_crs(file.crs.to_wkt() if file.crs else None, path, reading)
     affine = file.transform
@@ -131,7 +136,7 @@ def _open_bag(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
                 f"{path.name} has a variable resolution. Only its coarse grid is used, which has "
                 f"cells of {file.res[0]:g} m."
             )
-    # The format prescribes these, even where the vertical reference system is one of depths.
+    # BAG always stores elevation in metres, positive up, whatever its vertical reference says.
     dataset["z"].attrs.update(long_name="elevation", units="m")
     yield dataset
 

@@ -28,7 +28,7 @@ _BINNED_QUANTITIES = ("hs", "period", *PERIOD_QUANTITIES, "direction", "month")
 _ERA5_STEP = 0.5
 
 
-class BinAxis(NamedTuple):
+class TableAxis(NamedTuple):
     """The bins along one dimension. `widths` is None if the file does not show them."""
 
     centres: Array
@@ -148,19 +148,19 @@ def _find_unit_factor(axis: xr.Variable | None, quantity: str) -> float:
     return get_metres_per_unit(units) if quantity == "hs" else 1
 
 
-def _make_sectors(start: Array, end: Array) -> BinAxis:
+def _make_sectors(start: Array, end: Array) -> TableAxis:
     """Return the directional bins between these edges, in degrees. A sector may span north."""
     runs_anticlockwise = len(start) > 2 and np.median((end - start) % 360) > 180
     if runs_anticlockwise:
         start, end = end, start
     width = (end - start) % 360
-    return BinAxis(start + width / 2, width)
+    return TableAxis(start + width / 2, width)
 
 
-def read_bins(dataset: xr.Dataset, dim: object, quantity: str) -> BinAxis:
+def read_bins(dataset: xr.Dataset, dim: object, quantity: str) -> TableAxis:
     """Return the centre of each bin along a dimension, and its width if the file shows it."""
     if quantity == "month":
-        return BinAxis(read_months(dataset, dim), None)
+        return TableAxis(read_months(dataset, dim), None)
     axis = _find_centres(dataset, dim)
     factor = _find_unit_factor(axis, quantity)
     edges = _find_edges(dataset, dim)
@@ -168,14 +168,14 @@ def read_bins(dataset: xr.Dataset, dim: object, quantity: str) -> BinAxis:
         start, end = edges.T * factor
         if quantity == "direction":
             return _make_sectors(start, end)
-        return BinAxis((start + end) / 2, np.abs(end - start))
+        return TableAxis((start + end) / 2, np.abs(end - start))
     if quantity == "direction" and axis is not None and _is_text(axis):
         points = [label.strip().upper() for label in get_labels(axis)]
         if set(points) <= COMPASS_DEGREES.keys():
-            return BinAxis(np.array([COMPASS_DEGREES[point] for point in points]), None)
+            return TableAxis(np.array([COMPASS_DEGREES[point] for point in points]), None)
     if axis is None or axis.dtype.kind not in "fiu" or _is_index(axis):
         raise InputError(f"its classes along {dim} have no values. Give them centres or edges.")
-    return BinAxis(np.asarray(axis.values, float) * factor, None)
+    return TableAxis(np.asarray(axis.values, float) * factor, None)
 
 
 def _check_dims_are_spatial(dataset: xr.Dataset, dims: list[Any]) -> None:

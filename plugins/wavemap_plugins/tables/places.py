@@ -51,7 +51,7 @@ def _read_degrees(table: Table, role: str, default: float) -> Array:
     if not columns:
         return np.full(len(table.lines), default)
     column = columns[0]
-    if column.parsed is not None:
+    if column.parsed is not None:  # The column was already parsed as plain numbers.
         return get_hemisphere_sign(column.header) * table.read_numbers(column)
     codes, distinct_cells = pd.factorize(np.array(column.cells, object))
     degrees = np.empty(len(distinct_cells))
@@ -70,6 +70,7 @@ def _mask_missing_fixes(lat: Array, lon: Array) -> tuple[Array, Array]:
     """Put NaN where a GPS receiver had no fix. It then writes a fill value, or 0° 0°."""
     has_no_fix = np.zeros(lat.size, bool)
     for degrees, limit in ((lat, 90), (lon, 360)):
+        # A file has few fill values, so a column of bad values is not searched to its end.
         out_of_range = np.unique(degrees[np.abs(degrees) > limit])[:100]
         fill_values = [value for value in out_of_range if re.fullmatch(_FILL_VALUE, str(value))]
         has_no_fix |= np.isin(degrees, fill_values)
@@ -104,7 +105,7 @@ def _choose_names(table: Table, times: Array | None, default: str) -> Array:
         names = _read_names(column)
         candidates.append((len(pd.unique(names)), names))
     if candidates and times is not None and row_count > 10 and pd.Index(times).is_unique:
-        # A column with another value at every time only numbers the rows.
+        # A column that differs in every row holds row numbers, not site names.
         candidates = [(count, names) for count, names in candidates if count < row_count]
     if not candidates:
         return np.broadcast_to(np.array(default, object), row_count)
@@ -147,7 +148,7 @@ def read_places(table: Table, crs: str | None = None, times: Array | None = None
     stated_name, stated_lat, stated_lon = find_stated_site(table.preamble)
     names = _choose_names(table, times, stated_name)
     if not table.get_columns("lat") and (places := _read_xy_places(table, names, crs)):
-        # For the record of one site, a stated latitude is better than x and y with no projection.
+        # Unique times imply one site. The header's position then beats x and y with no projection.
         prefers_stated = (
             places.xy is not None
             and np.isfinite(stated_lat)

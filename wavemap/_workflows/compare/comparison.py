@@ -45,7 +45,7 @@ def _build_dataset(computed: Sequence[ComputedCase], labels: Sequence[str]) -> x
     template = reference["power_mean"]
     dims = ("case", *template.dims)
     shape = (len(labels), *template.shape)
-    values = np.array([member.values for member in computed])  # (case, cell, layer)
+    values = np.array([computed_case.values for computed_case in computed])  # (case, cell, layer)
     layers = {
         name: (dims, values[..., index].reshape(shape), reference[name].attrs)
         for index, name in enumerate(COMPARED_LAYERS)
@@ -60,7 +60,7 @@ def _build_dataset(computed: Sequence[ComputedCase], labels: Sequence[str]) -> x
         {"long_name": f"mean power over that of {labels[0]}", "units": "1", ROLE: "headline"},
     )
 
-    distances = [member.regridding.distance for member in computed]
+    distances = [computed_case.regridding.distance for computed_case in computed]
     if any(distance is not None for distance in distances):
         blank = np.full(template.size, np.nan)
         layers["distance"] = (
@@ -82,6 +82,7 @@ def _make_comparison_attributes(
     cases: Sequence[Case],
     notes: Sequence[Note],
 ) -> dict[str, Any]:
+    # A case that was cut to the common period is described by the plan for that period.
     plans = [case.period_plan or case.plan for case in cases if case.plan]
     attributes = make_attributes(
         "comparison", request, plans, notes, "compare", inputs=datasets[0], against=datasets[1:]
@@ -108,7 +109,7 @@ def compare(
     check_grid(planned_cases[0].grid)
     computed, time_notes = compute_aligned_cases(planned_cases)
 
-    cases = [member.case for member in computed]
+    cases = [computed_case.case for computed_case in computed]
     labels = make_labels(cases)
     notes = [
         Note(f"The reference is {labels[0]}."),
@@ -119,7 +120,9 @@ def compare(
     ]
     attributes = _make_comparison_attributes(request, datasets, cases, notes)
     pairs_by_label = {
-        label: member.pairs for label, member in zip(labels, computed, strict=True) if member.pairs
+        label: computed_case.pairs
+        for label, computed_case in zip(labels, computed, strict=True)
+        if computed_case.pairs
     }
     if len(pairs_by_label) > 1:
         attributes[PAIRED_SKILL] = compute_paired_skill(pairs_by_label, cases[0].grid.cell_area)
@@ -127,7 +130,7 @@ def compare(
 
 
 def _plan_sampling(computed: ComputedCase, reference_cell: int) -> Plan | None:
-    """Plan to keep the sea states of the case's cell that counts most in a reference's cell."""
+    """Plan to sample the case's cell that has the largest regridding weight in a reference cell."""
     case = computed.case
     weights = computed.regridding.weights[[reference_cell]] * case.is_wet
     main_cells = select_largest_weights(weights).indices
@@ -142,6 +145,7 @@ def _plan_sampling(computed: ComputedCase, reference_cell: int) -> Plan | None:
         cell = int(case.plan_indices[main_cells[0]])
 
     pipeline = replace(plan.pipeline.subset(np.array([cell])), metrics=[FULL_SAMPLER])
+    # The charts show all of a case's times, including those that other cases lack.
     if pipeline.domain.is_nested:
         return replace(plan, pipeline=pipeline, read_plan=replace(plan.read_plan, excluded=None))
     return replace(
@@ -158,16 +162,16 @@ def read_site_samples(comparison: Comparison) -> dict[str, Mapping[str, pd.DataF
     There are none unless one of the cases is a set of sites.
     """
     dataset = comparison.dataset
-    if not any(member.case.grid.kind == "sites" for member in comparison.computed):
+    if not any(computed_case.case.grid.kind == "sites" for computed_case in comparison.computed):
         return {}
     grid = Grid.from_result(dataset)
     case_counts = dataset["power_mean"].count("case").values.ravel()
-    fullest_cells = np.flatnonzero(case_counts == case_counts.max())
+    cells_with_most_cases = np.flatnonzero(case_counts == case_counts.max())
     samples_by_place: dict[str, Mapping[str, pd.DataFrame]] = {}
-    for cell in fullest_cells[:_MAX_CHARTED_PLACES].tolist():
+    for cell in cells_with_most_cases[:_MAX_CHARTED_PLACES].tolist():
         plans = {}
-        for label, member in zip(dataset["case"].values, comparison.computed, strict=True):
-            if plan := _plan_sampling(member, cell):
+        for label, computed_case in zip(dataset["case"].values, comparison.computed, strict=True):
+            if plan := _plan_sampling(computed_case, cell):
                 plans[str(label)] = plan
         samples_by_label = {}
         for label, outcome in zip(plans, run_plans(list(plans.values())), strict=True):

@@ -29,9 +29,9 @@ _MIN_PAIRED_CELLS = 8
 
 @dataclass(frozen=True)
 class StationSeries:
-    """One case, read as a set of sites: one for each of its cells that contributes to a place.
+    """The time series of one case in its cells around each reference location.
 
-    A place is one of the reference's cells at which sites are compared.
+    Each of those cells is read as a separate site. A reference location is also called a place.
 
     Attributes
     ----------
@@ -136,7 +136,7 @@ def _run_with_sampling(
         is_sampled = np.isin(np.arange(plan.grid.size), cells)
         known = {SAMPLED_CELLS: is_sampled}
         if pipeline.domain.is_nested:
-            # In the main plan, the sampler would have every time computed in every cell.
+            # Sampling in the main plan would downscale every time step in every cell.
             separate_plans[index] = plan_single_metric(plan, BASIC_SAMPLER, is_sampled, **known)
         else:
             metrics = [*pipeline.metrics, BASIC_SAMPLER]
@@ -159,7 +159,7 @@ def _get_samples_at_sea(
     """Return the sea states of a case's `sources`, by the reference's cells in `targets`."""
     case = computed.case
     is_at_sea = np.isin(sources, case.plan_indices[case.is_wet]) & reference.is_wet[targets]
-    is_at_sea &= np.isfinite(computed.values[targets, 0])
+    is_at_sea &= np.isfinite(computed.values[targets, COMPARED_LAYERS.index("power_mean")])
     return {
         target: _get_indexed_samples(outcome, source)
         for target, source in zip(targets[is_at_sea].tolist(), sources[is_at_sea], strict=True)
@@ -171,20 +171,22 @@ def compute_on_reference_grid(
 ) -> list[ComputedCase]:
     """Compute every case, and regrid it to the reference.
 
-    `aligned_plans` replace the plans of the cases at those indices. They are grids whose times
-    match one for one, so the sea states of some cells are paired with those of the reference.
+    `aligned_plans` replace the plans of the cases at those indices. Their records share the
+    same times, so the sea states of some cells are paired with those of the reference.
     """
     plans = {
         index: aligned_plans.get(index, case.plan) for index, case in enumerate(cases) if case.plan
     }
-    record_indices = [index for index, plan in aligned_plans.items() if not plan.pipeline.fit]
+    time_series_cases = [index for index, plan in aligned_plans.items() if not plan.pipeline.fit]
     paired_cells = np.empty(0, int)
     sampled_cells = {}
-    if len(record_indices) > 1 and record_indices[0] == 0:
+    if len(time_series_cases) > 1 and time_series_cases[0] == 0:
         time_count = np.size(np.asarray(plans[0].read_plan.times))
         paired_cells = _choose_cells_to_pair(cases[0].grid, time_count)
         lat, lon = (coordinate[paired_cells] for coordinate in cases[0].grid.points())
-        sampled_cells = {index: plans[index].grid.find_cells(lat, lon) for index in record_indices}
+        sampled_cells = {
+            index: plans[index].grid.find_cells(lat, lon) for index in time_series_cases
+        }
     outcomes, sampled_outcomes = _run_with_sampling(plans, sampled_cells)
 
     finished_cases = list(cases)
