@@ -20,7 +20,7 @@ Array = NDArray[Any]
 P = ParamSpec("P")
 R = TypeVar("R")
 
-# Python interprets this many values in a tenth of the time that Numba takes to load.
+# Plain Python processes this many array elements in a tenth of the time that Numba takes to load.
 _JIT_THRESHOLD = 10_000
 # A call costs as much as interpreting this many values.
 _CALL_OVERHEAD = 20
@@ -30,7 +30,10 @@ _CACHE_ERRORS = (OSError, EOFError, pickle.UnpicklingError)
 
 
 def _comes_from_cache(error: Exception) -> bool:
-    """Say whether Numba raised an error. A kernel's own error has no Python frame below ours."""
+    """Return whether the error came from Numba's cache and not from the kernel.
+
+    Compiled code adds no frames to a traceback, so a frame below ours belongs to Numba.
+    """
     return bool(_DISK_CACHE.dispatchers and error.__traceback__ and error.__traceback__.tb_next)
 
 

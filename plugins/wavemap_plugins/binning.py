@@ -42,7 +42,7 @@ class BinnedAxis(NamedTuple):
     on_boundary: Array | bool
     size: int
     """The number of bins along the axis."""
-    period: int = 0
+    bins_per_turn: int = 0
     """For directions, the number of bins in a full turn."""
 
 
@@ -65,7 +65,7 @@ def bin_directions(degrees: Array, sectors: int) -> BinnedAxis:
 def add_to_table(
     batch: Batch, totals: Array, axes: Sequence[BinnedAxis], values: Array | None = None
 ) -> None:
-    """Add a batch to a flattened table, as `Batch.add_to_bins` does, and split the ties.
+    """Add a batch to a flattened table, as `Batch.add_to_bins` does, splitting values on edges.
 
     A rounded value on a boundary, such as 1.5 m, is as likely to have come from the bin below as
     from the bin above, so each gets half of its weight.
@@ -78,26 +78,27 @@ def add_to_table(
     if not np.any(is_tied):
         batch.add_to_bins(totals, position, values)
         return
+    # A position of −1 skips the sample. Those on an edge are added below.
     batch.add_to_bins(totals, np.where(is_tied, -1, position), values)
 
     is_split = is_tied & (position >= 0) & np.isfinite(batch.power)
     if values is not None:
         is_split = is_split & np.isfinite(values)
-    tied = np.nonzero(is_split)
+    sample_index, cell_index = np.nonzero(is_split)
 
     def take_tied(array: Array | float) -> Array:
-        return np.asarray(np.broadcast_to(array, shape)[tied])
+        return np.asarray(np.broadcast_to(array, shape)[sample_index, cell_index])
 
     weight = take_tied(batch.weight) / 2 ** len(axes)
     amount = weight if values is None else weight * take_tied(values)
-    if totals.ndim == 3:
+    if totals.ndim == 3:  # The last axis holds the weight and the weighted value.
         amount = np.column_stack([weight, amount])
     sides = []
     for axis in axes:
         upper = take_tied(axis.bins).astype(int)
-        previous = (upper - 1) % (axis.period or axis.size)
+        previous = (upper - 1) % (axis.bins_per_turn or axis.size)
         lower = np.where(take_tied(axis.on_boundary), previous, upper)
         sides.append((lower, upper))
     for corner in itertools.product(*sides):
         flat_index = np.ravel_multi_index(corner, [axis.size for axis in axes])
-        np.add.at(totals[batch.cells], (tied[1], flat_index), amount)
+        np.add.at(totals[batch.cells], (cell_index, flat_index), amount)

@@ -92,7 +92,7 @@ def _find_unused_variables(request: Request, plans: Sequence[Plan]) -> list[str]
 def remove_unused_settings(
     request: Request, plans: Sequence[Plan], notes: Iterable[Note], also_used: Iterable[str] = ()
 ) -> tuple[Settings, list[Note]]:
-    """Return the settings that the run used, and a warning for each other that the user gave."""
+    """Return the settings that the run used, and a warning for each one given but not used."""
     user_settings = request.user_settings
     used_names = {*request.seen, *also_used}
     for plan in plans:

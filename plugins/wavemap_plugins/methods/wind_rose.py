@@ -25,7 +25,7 @@ _MOMENT_ORDER = 4
 _LOWEST_SHAPE, _HIGHEST_SHAPE = 0.5, 50
 # The effective fetch is a mean over 80°, so this many directions resolve it.
 _FEWEST_DIRECTIONS = 24
-# In the fine quadrature (for percentiles and bins), each sector uses one in this many of the speeds.
+# In the fine quadrature (for percentiles and bins), each sector uses every eighth speed.
 _SPEED_STRIDE = 8
 # Multiples of this number, modulo 1, are spread evenly.
 _INVERSE_GOLDEN_RATIO = (np.sqrt(5) - 1) / 2

@@ -73,7 +73,7 @@ class Coefficients(NamedTuple):
     friction: Array
     # A further α, which applies in a quadrant that has land just upwind of the cell.
     shore_damping: Array
-    # The flux at which all waves break. It is infinite if breaking is off.
+    # The flux at which all waves break, c_g H_max² / 8. It is infinite if breaking is off.
     max_flux: Array
     # The mean frequency, in Hz, which is the rate at which breakers arrive.
     mean_frequency: float
@@ -104,7 +104,7 @@ class WaveField(NamedTuple):
 
 
 @kernel
-def _weigh_upwind(
+def _compute_upwind_coefficients(
     spacing: float, neighbour_is_wet: bool, is_second_order: bool
 ) -> tuple[float, float, float]:
     """Return (a, b, c) such that ∂F/∂x ≈ a Fᵢ − b Fᵢ₋₁ − c Fᵢ₋₂. No flux comes from land."""
@@ -131,7 +131,9 @@ def _add_inflow(inflow: Array, upwind_bins: Array, weight: float, cos_or_sin: Ar
 
 
 @kernel
-def _weigh_faces(faces: Array, gradient_x: float, gradient_y: float, dx: float, dy: float) -> None:
+def _fill_face_coefficients(
+    faces: Array, gradient_x: float, gradient_y: float, dx: float, dy: float
+) -> None:
     """Fill `faces` so that κF/Δθ on face n is `faces[0, n]` Fₙ₋₁ + `faces[1, n]` Fₙ."""
     for face in range(BINS_PER_QUADRANT + 1):
         cos, sin = FACE_COS[face], FACE_SIN[face]
@@ -168,7 +170,7 @@ def _solve_bins(
 def _find_breaking_rate(
     unbroken: float, other_quadrants: float, outflow_rate: float, saturated_rate: float
 ) -> float:
-    """Return the α of Battjes and Janssen that is consistent with the flux that it leaves.
+    """Return the α of Battjes and Janssen, evaluated at the flux that remains after breaking.
 
     Fluxes are in units of `max_flux`, so the cell's total is b = (H_rms / H_max)². If a fraction
     Q = exp(−u) of the waves break, then b = (1 − Q) / u and α = `saturated_rate` Q / b. The
@@ -235,30 +237,31 @@ def sweep_quadrant(
             _store_cell(field, quadrant, cell, bins)
             continue
 
-        # Propagation in x and y.
+        # Propagation in x and y. ax0, ax1 and ax2 weight this cell and the two upwind of it.
         x_is_wet, y_is_wet = wet_index[y, x - 1] >= 0, wet_index[y - 1, x] >= 0
         is_second_order = x_is_wet and y_is_wet and min(x, y) > 1
         is_second_order = is_second_order and min(wet_index[y, x - 2], wet_index[y - 2, x]) >= 0
-        x0, x1, x2 = _weigh_upwind(dx[y], x_is_wet, is_second_order)
-        y0, y1, y2 = _weigh_upwind(dy, y_is_wet, is_second_order)
+        ax0, ax1, ax2 = _compute_upwind_coefficients(dx[y], x_is_wet, is_second_order)
+        ay0, ay1, ay2 = _compute_upwind_coefficients(dy, y_is_wet, is_second_order)
         for n in range(BINS_PER_QUADRANT):
-            outflow[n] = x0 * BIN_COS[n] + y0 * BIN_SIN[n]
+            outflow[n] = ax0 * BIN_COS[n] + ay0 * BIN_SIN[n]
         inflow.fill(0)
-        _add_inflow(inflow, rows[y % 3, x - 1], x1, BIN_COS)
-        _add_inflow(inflow, rows[y % 3, max(x - 2, 0)], x2, BIN_COS)
-        _add_inflow(inflow, rows[(y - 1) % 3, x], y1, BIN_SIN)
-        _add_inflow(inflow, rows[(y - 2) % 3, x], y2, BIN_SIN)
+        _add_inflow(inflow, rows[y % 3, x - 1], ax1, BIN_COS)
+        _add_inflow(inflow, rows[y % 3, max(x - 2, 0)], ax2, BIN_COS)
+        _add_inflow(inflow, rows[(y - 1) % 3, x], ay1, BIN_SIN)
+        _add_inflow(inflow, rows[(y - 2) % 3, x], ay2, BIN_SIN)
 
         # Refraction and bottom friction.
         gradient_x = east_sign * coefficients.gradient_x[cell]
         gradient_y = north_sign * coefficients.gradient_y[cell]
-        _weigh_faces(faces, gradient_x, gradient_y, dx[y], dy)
+        _fill_face_coefficients(faces, gradient_x, gradient_y, dx[y], dy)
         damping = float(coefficients.friction[cell])
         if not (x_is_wet and y_is_wet):
             damping += coefficients.shore_damping[cell]
         max_flux = coefficients.max_flux[cell]
         any_lane_breaks = False
         for lane in range(LANES):
+            # The outer bins belong to the adjacent quadrants, which XOR with a bit selects.
             bins[lane, 0] = field.end_bins[quadrant ^ SOUTHWARD, 0, cell, lane]
             bins[lane, -1] = field.end_bins[quadrant ^ WESTWARD, 1, cell, lane]
             total = _solve_bins(bins[lane], inflow[lane], outflow, faces, damping, factors)
@@ -267,11 +270,12 @@ def sweep_quadrant(
             other_quadrants[lane] = max(other_flux / max_flux, 0)
             any_lane_breaks |= unbroken[lane] + other_quadrants[lane] > 1 / BREAKING_ONSET
 
-        # Breaking. The first solve estimates the rate of outflow, and shows it for the second.
+        # Breaking. Solve with an estimated outflow rate, correct the rate, and solve again.
         if any_lane_breaks:
+            # This is α when all waves break (Q = 1).
             saturated_rate = 2 * coefficients.mean_frequency / group_velocity
             for lane in range(LANES):
-                outflow_rate = (x0 + y0) * 2 / np.pi
+                outflow_rate = (ax0 + ay0) * 2 / np.pi  # 2/π is the mean of cos θ over a quadrant.
                 for _ in range(2):
                     rate = _find_breaking_rate(
                         unbroken[lane], other_quadrants[lane], outflow_rate, saturated_rate

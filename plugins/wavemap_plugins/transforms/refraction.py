@@ -14,17 +14,18 @@ from ..arrays import as_kernel_array
 
 # The directions over which a spread sea is integrated, in degrees.
 _RAY_ANGLES = np.arange(0.25, 360, 0.5)
-# Beyond this √h / T, in √m/s, the phase speed c equals its deep-water value c₀ to within 1e-13.
+# Beyond this √h / T, in m^½ s⁻¹, the phase speed c equals its deep-water value c₀ to within 1e-13.
 _DEEP_WATER_LIMIT = 2.0
 # The table has this many steps of √(1 − (c/c₀)²). The arriving power is a smooth function of that
 # variable, even in nearly deep water.
-_DEPTH_LEVELS = 64
+_SPEED_RATIO_STEPS = 64
 
 
 class PowerShares(NamedTuple):
     """Fractions of the offshore power, after refraction."""
 
     arriving: Array
+    """The fraction that reaches the target depth: the refraction coefficient squared."""
     alongshore: Array
     """The arriving fraction, times the sine of its angle to the normal."""
     onshore: Array
@@ -53,7 +54,7 @@ def refract_ray(
 @cache
 def _build_spread_table() -> Array:
     """Average `refract_ray` over a cos² spread. The shape is (incidence, depth level, share)."""
-    speed_ratio = np.sqrt(1 - np.linspace(0, 1, _DEPTH_LEVELS + 1) ** 2).clip(1e-6, 1 - 1e-12)
+    speed_ratio = np.sqrt(1 - np.linspace(0, 1, _SPEED_RATIO_STEPS + 1) ** 2).clip(1e-6, 1 - 1e-12)
     # These depths give those ratios c/c₀, for a period of 1 s.
     depth = speed_ratio * np.arctanh(speed_ratio) * physics.GRAVITY / (2 * np.pi) ** 2
     rays = refract_ray(_RAY_ANGLES[:, np.newaxis], np.ones(1), depth, np.full(1, np.inf))
@@ -65,9 +66,9 @@ def _build_spread_table() -> Array:
 @cache
 def _build_speed_table() -> tuple[Array, Array]:
     """Return evenly spaced values of √h / T, and c/c₀ at each."""
-    root_depth = np.linspace(0, _DEEP_WATER_LIMIT, 4097)
-    speed = physics.phase_velocity(1, np.maximum(root_depth**2, 1e-12))
-    return root_depth, speed / physics.phase_velocity(1)
+    sqrt_depth_over_period = np.linspace(0, _DEEP_WATER_LIMIT, 4097)
+    speed = physics.phase_velocity(1, np.maximum(sqrt_depth_over_period**2, 1e-12))
+    return sqrt_depth_over_period, speed / physics.phase_velocity(1)
 
 
 def _look_up_speed_ratio(period: Array, depth: Array) -> Array:
@@ -99,7 +100,7 @@ def refract_spread_sea(
     speed_ratio = _look_up_speed_ratio(period, depth)
     if np.isfinite(offshore_depth).any():
         speed_ratio = speed_ratio / _look_up_speed_ratio(period, offshore_depth)
-    level = _DEPTH_LEVELS * np.sqrt(1 - np.minimum(speed_ratio, 1) ** 2)
+    level = _SPEED_RATIO_STEPS * np.sqrt(1 - np.minimum(speed_ratio, 1) ** 2)
     shape = np.broadcast_shapes(incidence.shape, level.shape)
     degrees = as_kernel_array(np.asarray(np.abs(incidence), float), shape).ravel()
     levels = as_kernel_array(np.asarray(level, float), shape).ravel()

@@ -2,7 +2,8 @@
 
     J = (π² / 8) ρ h √(g h) (Hs / Tz)²
 
-It assumes that kh is small. Cells outside the paper's range of validity are flagged.
+J is the wave power in W/m. The formula assumes that kh is small.
+Cells outside the paper's range of validity are flagged.
 
 Source: D. Myrhaug, "Estimation of wave power in shallow water using deep water wind and wave
 statistics".
@@ -40,7 +41,7 @@ def _apply(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
     return replace(sea, power=power, spectrum=None, extra={"deep_power": deep_power})
 
 
-def _update_limits(state: dict[str, Any], batch: Batch, context: Context) -> None:
+def _add_to_validity_sums(state: dict[str, Any], batch: Batch, context: Context) -> None:
     sea = batch.sea
     has_waves = sea.hs > 0
     terms = (
@@ -60,7 +61,8 @@ def _finish_limits(state: dict[str, Any], context: Context) -> dict[str, Flag]:
     means = state["sums"][1:] / state["sums"][0]
     hs, tz, share_with_waves, steepness, depth, power, deep_power = means
     is_below_min_depth = depth < _MIN_DEPTH_PER_HS * hs * (1 - 1e-6)
-    is_nonlinear = physics.ursell_number(hs, tz / share_with_waves, depth) > _MAX_URSELL_NUMBER
+    tz_excluding_calms = tz / share_with_waves
+    is_nonlinear = physics.ursell_number(hs, tz_excluding_calms, depth) > _MAX_URSELL_NUMBER
     return {
         "too_shallow": Flag(
             is_below_min_depth | is_nonlinear,
@@ -108,7 +110,7 @@ SHALLOW = Transform(
     metric=Metric(
         name="shallow-limits",
         start=lambda cells, context: {"sums": np.zeros((8, cells))},
-        update=_update_limits,
+        update=_add_to_validity_sums,
         finish=_finish_limits,
         smooth=True,
     ),

@@ -13,7 +13,7 @@ from ..._geography.grid import unwrap_longitudes
 from .files import READ_BLOCK_SIDE, BathymetryFile, ScatteredFile
 
 # The highest tidal flats are about this far above chart datum, in m.
-HIGHEST_FLATS = 10.0
+MAX_FLAT_HEIGHT = 10.0
 
 _SAMPLE_SIZE = 4000
 _MAX_POINTS_READ_WHOLE = 4 * READ_BLOCK_SIDE**2
@@ -99,7 +99,7 @@ def sample_file(file: BathymetryFile) -> CoastlineSample:
     )
     values = np.block([[file.read(i, j) for j in few_columns[:, None]] for i in few_rows[:, None]])
     sample = _make_sample(file, few_rows, few_columns, values)
-    deep = sample.in_open_sea[np.abs(sample.in_open_sea) > HIGHEST_FLATS]
+    deep = sample.in_open_sea[np.abs(sample.in_open_sea) > MAX_FLAT_HEIGHT]
     if deep.size >= 2 * _FIRST_LOOK_SIDE and abs(np.sign(deep).mean()) > 0.8:
         return sample
     rows = _choose_evenly_spaced(rows.size, _ROWS_OF_SECOND_LOOK)

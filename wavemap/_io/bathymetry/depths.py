@@ -12,7 +12,7 @@ from ..._geography.grid import KM_PER_DEGREE, Grid
 from .coastline_sample import CoastlineSample, is_lake, is_sea
 from .files import BathymetryFile, boxes_overlap
 from .lakes import KNOWN_LAKES, LAKE_ADVICE, Lake, LakeReading, read_lake
-from .sign import SIGN_NAMES, SignDecision, decide_sign, is_tide, share_signs
+from .sign import SIGN_NAMES, SignDecision, decide_sign, is_datum_near_sea_level, share_signs
 from .variables import DOWN
 
 _MAX_AREA_POINTS = 20_000
@@ -113,7 +113,9 @@ def interpret_files(
         )
         # In a file of seas and lakes, a small water level is a tide and does not concern the lakes.
         covers_sea = bool(np.count_nonzero(sample.in_open_sea))
-        if options.water_level is None or (covers_sea and is_tide(options.water_level)):
+        if options.water_level is None or (
+            covers_sea and is_datum_near_sea_level(options.water_level)
+        ):
             source = _warn_of_unknown_lake(_apply_known_lakes(source, area, covers_sea), area)
         else:
             source = _check_level_in_known_lakes(source, area)
@@ -158,7 +160,7 @@ def _check_level_in_known_lakes(source: DepthSource, area: StudyArea) -> DepthSo
         text += f" in {lake.name}"
         if typical > 1.1 * lake.max_depth + _LAKE_DEPTH_MARGIN:
             raise InputError(f"{text}, which is at most {lake.max_depth:g} m deep. {LAKE_ADVICE}")
-        if is_tide(level) or not is_tide(level - lake.level):
+        if is_datum_near_sea_level(level) or not is_datum_near_sea_level(level - lake.level):
             continue
         reading = read_lake(source.file, lake, None, covers_sea=False)
         if reading and reading.level == 0:

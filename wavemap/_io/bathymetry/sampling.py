@@ -25,6 +25,7 @@ _CONTOUR_SIDE = 500
 _CONTOUR_BAND_POINTS = 2**22
 # A bathymetry with this spacing is never called coarse, however small the cells are.
 _FINE_SPACING_KM = 2.0
+# The test for overlap with the wave grid looks at about this many points along each axis.
 _OVERLAP_SAMPLES = 2000
 # A cell with more than MAX_CELL_SIDE points along a side is thinned to about _THINNED_SIDE.
 MAX_CELL_SIDE = 4096
@@ -59,6 +60,7 @@ def sample_bathymetry(mosaic: Mosaic, grid: Grid, full_grid: Grid) -> Bathymetry
     mosaic = mosaic.prepare(grid)
     first_file = mosaic.files[0]
     if isinstance(first_file, ScatteredFile) and first_file.grid and len(mosaic.files) == 1:
+        # The file is a model's mesh or curvilinear grid, so each cell takes its nearest node.
         bed_grid = first_file.grid
         nearest = mosaic.sources[0].sample(*grid.points(), smooth=False)
         depth = np.where(nearest > 0, nearest, np.nan)
@@ -173,7 +175,9 @@ def _read_blocks(
     columns = _thin_axis(mosaic.grid.lon, half_width)
     bed_lat, bed_lon = mosaic.grid.lat[rows], mosaic.grid.lon[columns]
     lon = centre_longitudes(lon, (bed_lon[0] + bed_lon[-1]) / 2)
-    if bed_lon.size > 1 and bed_lon[-1] - bed_lon[0] + 1.5 * (bed_lon[1] - bed_lon[0]) > 360:
+    lon_step = bed_lon[1] - bed_lon[0] if bed_lon.size > 1 else 0
+    wraps_globe = bed_lon[-1] - bed_lon[0] + 1.5 * lon_step > 360
+    if wraps_globe:
         # Repeat a global axis on both sides, so that a cell can straddle its ends.
         columns = np.tile(columns, 3)
         bed_lon = np.concatenate([bed_lon - 360, bed_lon, bed_lon + 360])

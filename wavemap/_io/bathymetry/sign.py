@@ -1,4 +1,8 @@
-"""Whether a file holds depths or elevations, from its metadata and from the coastline."""
+"""Whether a file holds depths or elevations, from its metadata and from the coastline.
+
+A sign is DOWN (+1) or UP (−1), so a value times its sign is always a depth. A sign is "firmly
+stated" if an attribute gives it, or the variable is named as an elevation.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._compiled import Array
-from .coastline_sample import HIGHEST_FLATS, CoastlineSample
+from .coastline_sample import MAX_FLAT_HEIGHT, CoastlineSample
 from .files import BathymetryFile
 from .variables import DOWN, UP, BedMetadata, SignSource
 
@@ -18,7 +22,7 @@ _CLEAR_MAJORITY = 4
 _MIN_POINTS = 5
 _FIRM_SOURCES = (SignSource.ATTRIBUTE, SignSource.ELEVATION_NAME)
 # Most tidal flats are within this height of any datum, in m.
-_USUAL_FLATS = 3.0
+_TYPICAL_FLAT_HEIGHT = 3.0
 # A water level further than this from the datum, in m, is not a tide or a surge.
 _HIGHEST_TIDE = 15.0
 
@@ -48,11 +52,11 @@ class _SeaEvidence:
     depth: float
     """The depth of the deeper water if that sign is right: the 95th percentile, in m."""
     is_by_position: bool = False
-    """Whether it comes from the order of the two signs across the shore."""
+    """Whether it comes from which values, positive or negative, lie further offshore."""
 
 
-def is_tide(water_level: float | None) -> bool:
-    """Return whether a water level leaves the datum near the sea surface."""
+def is_datum_near_sea_level(water_level: float | None) -> bool:
+    """Return whether there is no water level, or it is small enough to be a tide or a surge."""
     return water_level is None or abs(water_level) <= _HIGHEST_TIDE
 
 
@@ -61,11 +65,17 @@ def decide_sign(
 ) -> SignDecision:
     """Decide the sign of one file. The rules are listed in docs/bathymetry.md."""
     is_ellipsoidal = metadata.datum is not None and metadata.datum.kind == "ellipsoid"
-    if water_level is not None and not (is_tide(water_level) or is_ellipsoidal or user_sign):
+    if water_level is not None and not (
+        is_datum_near_sea_level(water_level) or is_ellipsoidal or user_sign
+    ):
         is_at_sea = sample.at_sea.size > sample.values.size / 2
-        if is_at_sea and _weigh_sea(sample):
+        if is_at_sea and _infer_sign_from_sea(sample):
             return _decide_far_from_datum(metadata, sample, water_level)
-    sea = _weigh_sea(sample) if is_tide(water_level) and not is_ellipsoidal else None
+    sea = (
+        _infer_sign_from_sea(sample)
+        if is_datum_near_sea_level(water_level) and not is_ellipsoidal
+        else None
+    )
     if user_sign:
         warning = ""
         if sea and sea.sign != user_sign and sea.is_clear and sea.is_open_sea:
@@ -95,7 +105,7 @@ def _decide_far_from_datum(
 ) -> SignDecision:
     """Decide for a file of the sea whose water level is too large to be a tide.
 
-    The sign is the one that the file has with no water level. But the datum may be an ellipsoid,
+    First decide as if no water level were given. But the datum may be an ellipsoid,
     so a firmly stated sign stands if it leaves the sea wet.
     """
     decision = decide_sign(metadata, sample, None, None)
@@ -119,10 +129,12 @@ def _keep_stated_sign(
     """Follow the metadata against the evidence at sea, with a warning if that matters."""
     is_mostly_sea = sea.is_open_sea or sample.at_sea.size > sample.values.size / 2
     # Heights that are all positive and mostly ashore are a model of the land, and need no warning.
-    has_water = sea.is_clear and np.any(metadata.sign * sample.values > _USUAL_FLATS)
-    floods_flats = water_level is not None and water_level > 0 and sea.depth <= HIGHEST_FLATS
+    has_points_below_flats = sea.is_clear and np.any(
+        metadata.sign * sample.values > _TYPICAL_FLAT_HEIGHT
+    )
+    floods_flats = water_level is not None and water_level > 0 and sea.depth <= MAX_FLAT_HEIGHT
     warning = ""
-    if (is_mostly_sea or has_water or metadata.sign == DOWN) and not floods_flats:
+    if (is_mostly_sea or has_points_below_flats or metadata.sign == DOWN) and not floods_flats:
         warning = (
             f"is read as {SIGN_NAMES[metadata.sign]}, as its metadata state, but much of the sea "
             "is then dry. If these are tidal flats, give --set water_level=METRES. If the "
@@ -133,7 +145,7 @@ def _keep_stated_sign(
 
 def _follow_sea(metadata: BedMetadata, sea: _SeaEvidence) -> SignDecision:
     """Take the sign that puts the sea under water, with a warning if the file states the other."""
-    is_certain = sea.is_clear and sea.is_open_sea and sea.depth > HIGHEST_FLATS
+    is_certain = sea.is_clear and sea.is_open_sea and sea.depth > MAX_FLAT_HEIGHT
     if sea.sign == metadata.sign:
         return SignDecision(sea.sign, "by its metadata", is_certain)
     warning = ""
@@ -155,12 +167,16 @@ def _is_unconfirmed(
     water_level: float | None,
 ) -> bool:
     """Return whether a sign rests on weak metadata and on weak evidence."""
-    if metadata.sign_source in _FIRM_SOURCES or not is_tide(water_level) or _is_lake_file(sample):
+    if (
+        metadata.sign_source in _FIRM_SOURCES
+        or not is_datum_near_sea_level(water_level)
+        or _is_lake_file(sample)
+    ):
         return False
     has_both_signs = _has_both_signs(sample)
     if sea is None:
         return has_both_signs
-    if sea.depth <= _USUAL_FLATS:  # Tidal flats look like shallow water of the other sign.
+    if sea.depth <= _TYPICAL_FLAT_HEIGHT:  # Tidal flats look like shallow water of the other sign.
         agrees_with_name = metadata.sign_source == SignSource.DEPTH_NAME and sea.sign == DOWN
         return has_both_signs or not agrees_with_name
     if sea.is_clear and (sea.is_open_sea or sea.is_by_position):
@@ -183,7 +199,7 @@ def _keeps_land_dry(sign: int, sample: CoastlineSample) -> bool:
     return bool(sample.on_land.size >= _MIN_POINTS and np.mean(sign * sample.on_land < 0) > 0.8)
 
 
-def _weigh_sea(sample: CoastlineSample) -> _SeaEvidence | None:
+def _infer_sign_from_sea(sample: CoastlineSample) -> _SeaEvidence | None:
     """Compare the positive and the negative values at sea. Return None if there are none."""
     if np.count_nonzero(sample.in_open_sea) >= _MIN_POINTS:
         return _compare_signs(sample.in_open_sea, by_depth=True, is_open_sea=True)
@@ -204,7 +220,7 @@ def _compare_signs(values: Array, by_depth: bool, is_open_sea: bool) -> _SeaEvid
     if not values.size:
         return None
     # A channel 10 m deep says more about the sign than a wide flat that is 1 m high.
-    weights = np.minimum(np.abs(values), HIGHEST_FLATS) ** 2 if by_depth else np.ones(values.size)
+    weights = np.minimum(np.abs(values), MAX_FLAT_HEIGHT) ** 2 if by_depth else np.ones(values.size)
     positive, negative = weights[values > 0].sum(), weights[values < 0].sum()
     sign = DOWN if positive > negative else UP
     is_clear = max(positive, negative) > _CLEAR_MAJORITY * min(positive, negative)
@@ -213,7 +229,7 @@ def _compare_signs(values: Array, by_depth: bool, is_open_sea: bool) -> _SeaEvid
 
 def _compare_positions(sample: CoastlineSample) -> _SeaEvidence | None:
     """Find the sign whose values lie further seaward. This survives a misplaced coastline."""
-    is_beyond_flats = np.abs(sample.values) > _USUAL_FLATS
+    is_beyond_flats = np.abs(sample.values) > _TYPICAL_FLAT_HEIGHT
     groups = sample.values > 0, sample.values < 0
     if min(np.count_nonzero(group) for group in groups) < _MIN_POINTS or not is_beyond_flats.any():
         return None
@@ -242,14 +258,14 @@ def _overrules(sea: _SeaEvidence, metadata: BedMetadata, sample: CoastlineSample
     if source == SignSource.DEPTH_NAME:
         return sea.is_clear
     if source == SignSource.ATTRIBUTE:
-        return sea.is_clear and sea.depth > _USUAL_FLATS
+        return sea.is_clear and sea.depth > _TYPICAL_FLAT_HEIGHT
     # Elevations that are positive at sea may be flats, a small island, or a model of the land.
     values = sample.in_open_sea if sea.is_open_sea else sample.at_sea
     is_all_sea = sample.at_sea.size > 0.9 * sample.values.size
     floods_land = sample.inland.size >= _MIN_POINTS and np.median(sample.inland) > 0
     return bool(
         sea.is_clear
-        and sea.depth > HIGHEST_FLATS
+        and sea.depth > MAX_FLAT_HEIGHT
         and (sea.is_open_sea or is_all_sea)
         and np.count_nonzero(values > 0) > 0.8 * values.size
         and not floods_land
@@ -267,12 +283,12 @@ def _decide_without_sea(
     if source in _FIRM_SOURCES:
         return SignDecision(metadata.sign, "by its metadata")
     if water_level is not None and source != SignSource.DEPTH_NAME:
-        # A tide must not turn shallow depths into heights.
-        if typical < (min(water_level, 0) if is_tide(water_level) else water_level):
+        # Compare with at most zero, or depths smaller than the tide would be read as elevations.
+        if typical < (min(water_level, 0) if is_datum_near_sea_level(water_level) else water_level):
             return SignDecision(UP, "as it is below the water level")
-        if is_lake and is_tide(water_level) and typical > 0:
+        if is_lake and is_datum_near_sea_level(water_level) and typical > 0:
             return SignDecision(DOWN, "as it is positive in the lake")
-    is_dry_lake = is_lake and typical < 0 and is_tide(water_level)
+    is_dry_lake = is_lake and typical < 0 and is_datum_near_sea_level(water_level)
     if metadata.sign == DOWN and is_dry_lake and not _keeps_land_dry(DOWN, sample):
         return SignDecision(UP, "as it is negative in the lake")
     if metadata.sign:
@@ -286,7 +302,7 @@ def _is_land_model(metadata: BedMetadata, sample: CoastlineSample) -> bool:
         metadata.sign_source == SignSource.NONE
         and np.count_nonzero(sample.in_open_sea) < max(sample.in_open_sea.size / 2, _MIN_POINTS)
         and sample.inland.size > max(sample.at_sea[sample.at_sea != 0].size, _MIN_POINTS)
-        and np.median(sample.inland) > HIGHEST_FLATS
+        and np.median(sample.inland) > MAX_FLAT_HEIGHT
     )
 
 
@@ -324,6 +340,6 @@ def _is_plausible(depths: Array, sample: CoastlineSample) -> bool:
     """Return whether these depths make a tile one of tidal flats, polders or dry land."""
     if not depths.size:
         return False
-    if np.percentile(np.abs(depths), 80) <= HIGHEST_FLATS:
+    if np.percentile(np.abs(depths), 80) <= MAX_FLAT_HEIGHT:
         return True
     return bool(sample.on_land.size > depths.size / 2 and np.median(depths) < 0)

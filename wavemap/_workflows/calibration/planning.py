@@ -35,7 +35,7 @@ from .training import (
     train_quantile_mapping,
 )
 
-# Along an open coast, a buoy's ratios have been found to hold for 370 km.
+# Further cells get a warning. docs/accuracy.md tests a buoy's ratios at another, 370 km away.
 _MAX_BUOY_DISTANCE_KM = 400
 # In m. In shallower water, the seabed and the coast change ocean swell.
 _MIN_BUOY_DEPTH = 50
@@ -58,7 +58,7 @@ class _CellQuantiles:
     # Of Hs and Te, of shape (2, cell, rank).
     quantiles: Array
     # Whether a cell lacks so many of the buoy's times that its whole record was used instead.
-    is_ranked_apart: Array
+    uses_whole_record: Array
 
 
 class Calibrator:
@@ -125,12 +125,12 @@ def _compute_cell_quantiles(plan: Plan, collocation: Collocation) -> _CellQuanti
     pairs = collocation.pairs
     metric = make_quantile_metric(pairs["seconds"].to_numpy(), pairs["weight"].to_numpy())
     [outcome] = run_plans([plan_before_transform(raw_plan, metric)])
-    hs, te, is_ranked_apart = (
+    hs, te, uses_whole_record = (
         layer.values.reshape(record.grid.size, -1)
         for layer in outcome.layers.values()
         if isinstance(layer, Layer)
     )
-    return _CellQuantiles(np.array([hs, te]), is_ranked_apart[:, 0])
+    return _CellQuantiles(np.array([hs, te]), uses_whole_record[:, 0])
 
 
 def _make_flags(state: State, context: Context) -> dict[str, Flag]:
@@ -180,11 +180,11 @@ def _find_buoy_cell(plan: Plan, collocation: Collocation) -> Array:
 
 
 def _restrict_to_buoy_cell(plan: Plan, collocation: Collocation) -> tuple[Array, Array]:
-    """Return which of the method's cells are corrected, and which of the result's are not."""
+    """Return which input cells are corrected, and which cells of the result are not."""
     is_buoy_cell = _find_buoy_cell(plan, collocation)
     domain = plan.pipeline.domain
     if domain.is_nested and not is_buoy_cell[domain.method_cells].all():
-        # Every cell mixes several boundary points, so correcting only one would give neither sea.
+        # Correcting only one boundary point would mix corrected and uncorrected waves.
         is_buoy_cell[:] = False
     return is_buoy_cell[domain.method_cells], ~domain.take_from_input(is_buoy_cell)
 
@@ -247,7 +247,7 @@ def _add_mapping_to_pipeline(
     known = {
         **pipeline.known,
         "km_from_buoy": great_circle_distance(*plan.grid.points(), *collocation.buoy_position),
-        "ranked_apart": pipeline.domain.take_from_input(cell_quantiles.is_ranked_apart),
+        "ranked_apart": pipeline.domain.take_from_input(cell_quantiles.uses_whole_record),
     }
     is_corrected = None
     if are_all_wind(input_pipeline.inputs):

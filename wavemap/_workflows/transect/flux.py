@@ -20,15 +20,15 @@ from ..._plugins.specs import Metric, State
 
 # The mask in `context.known` of the cells that are summed.
 TRANSECT_CELLS = "beside_the_line"
-# This layer holds an array of shape (period, sum) for each of those cells. Periods 1 to 12 are the
-# months, and period 0 is for a climate that has no months.
+# This layer holds an array of shape (month, term) for each of those cells. Rows 1 to 12 are the
+# months, and row 0 is for a climate that has no months.
 FLUX_LAYER = "_flux"
-_PERIOD_COUNT = 13
+_MONTH_ROWS = 13
 
 # The indices of the weighted sums, for a power P that comes from the direction θ. They are the sums
 # of 1, of P, of P where θ is known, and of P cos θ, P sin θ, P cos 2θ and P sin 2θ. The power in
 # each direction bin of a spectrum follows them.
-TIME_SUM = 0
+WEIGHT_SUM = 0
 POWER_SUM = 1
 _DIRECTED_SUM = 2
 _FIRST_BIN_SUM = 7
@@ -53,15 +53,17 @@ def _list_terms(batch: Batch, cells: Array) -> list[Array | None]:
     phase = np.exp(1j * np.radians(select_cells(np.asarray(sea.direction)), dtype=float))
     first = power * phase
     second = power * phase**2
-    return [None, power, np.abs(first), first.real, first.imag, second.real, second.imag]
+    power_with_direction = np.abs(first)  # It is NaN where the direction is missing.
+    return [None, power, power_with_direction, first.real, first.imag, second.real, second.imag]
 
 
 def _select_batch_cells(batch: Batch, cells: Array) -> Batch:
-    """Return a batch of some cells that is good only for weighted sums."""
+    """Return a batch of some cells. Its Hs and Te are placeholders, so only totals are valid."""
     power = sums.broadcast_for_kernel(batch.power[:, cells], (len(batch.power), cells.size))
     weight_columns = cells if batch.weight.shape[1] > 1 else [0]
     weight = np.ascontiguousarray(batch.weight[:, weight_columns])
     selected = replace(batch, power=power, weight=weight, sea=SeaStates(hs=power, te=power))
+    # If the samples are clusters of sea states, they keep their weights by month.
     selected._set_cluster_weights(batch._cluster_weights)
     return selected
 
@@ -79,7 +81,7 @@ def _update(state: State, batch: Batch, context: Context) -> None:
         return
     selected = _select_batch_cells(batch, cells)
     bin_count = len(context.axes.get("spectrum_direction", ()))
-    batch_sums = np.zeros((cells.size, _PERIOD_COUNT, _FIRST_BIN_SUM + bin_count))
+    batch_sums = np.zeros((cells.size, _MONTH_ROWS, _FIRST_BIN_SUM + bin_count))
     for index, values in enumerate(_list_terms(batch, cells)):
         totals_by_period = selected.totals_by("month", values) or {0: selected.total(values)}
         for period, total in totals_by_period.items():
@@ -119,7 +121,7 @@ def sum_directed_power(flux_sums: Array) -> Array:
 
 def compute_mean_power(flux_sums: Array) -> Array:
     """Return the mean power from all directions, in W/m."""
-    return np.asarray(flux_sums[..., POWER_SUM] / flux_sums[..., TIME_SUM])
+    return np.asarray(flux_sums[..., POWER_SUM] / flux_sums[..., WEIGHT_SUM])
 
 
 def compute_one_way_power(flux_sums: Array, normal: Array, bin_directions: Array) -> Array:
@@ -138,7 +140,7 @@ def compute_one_way_power(flux_sums: Array, normal: Array, bin_directions: Array
     """
     angle = np.radians(normal)[..., np.newaxis]
     harmonics = [
-        1.5 + 0 * angle,
+        np.full(angle.shape, 1.5),
         2 * np.cos(angle),
         2 * np.sin(angle),
         np.cos(2 * angle) / 2,

@@ -79,7 +79,7 @@ def warn_of_missing_directions(flux_sums: Array) -> Iterator[Note]:
 
 
 def describe_blank_months(flux_sums: Array, monthly_totals: Array) -> Iterator[Note]:
-    if flux_sums[:, 1:, flux.TIME_SUM].any() and np.isnan(monthly_totals).any():
+    if flux_sums[:, 1:, flux.WEIGHT_SUM].any() and np.isnan(monthly_totals).any():
         yield Note("Where part of the line has no data in a month, that month's total is blank.")
 
 
@@ -115,7 +115,7 @@ def describe_length(gridded: GriddedTransect, is_counted: Array) -> Note:
 def warn_of_missing_times(plan: Plan, flux_sums: Array) -> Iterator[Note]:
     if plan.read_plan.times is None:
         return
-    coverage = flux_sums[:, 0, flux.TIME_SUM].mean() / plan.read_plan.span
+    coverage = flux_sums[:, 0, flux.WEIGHT_SUM].mean() / plan.read_plan.span
     if coverage < _MIN_TIME_COVERAGE:
         yield Note(
             f"The line has data for {100 * coverage:.0f} % of the time, and the total takes the "

@@ -132,7 +132,7 @@ def add_totals(outcome: Outcome, gridded: GriddedTransect) -> Outcome:
 
     net = shoreward - seaward
     totals = np.array([shoreward, net, from_all])[:, is_counted].sum(axis=1)
-    has_months = bool(flux_sums[:, 1:, flux.TIME_SUM].any())
+    has_months = bool(flux_sums[:, 1:, flux.WEIGHT_SUM].any())
     tables = _make_tables(totals, lines, has_months)
 
     one_way_totals, net_totals, _ = totals

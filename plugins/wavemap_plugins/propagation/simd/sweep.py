@@ -54,7 +54,7 @@ class _Stencil(NamedTuple):
 
 
 @inline
-def _weigh_upwind(
+def _compute_upwind_coefficients(
     spacing: float, neighbour_is_wet: bool, is_second_order: bool
 ) -> tuple[float, float, float]:
     """Return (a, b, c) such that ∂F/∂x ≈ a Fᵢ − b Fᵢ₋₁ − c Fᵢ₋₂. No flux comes from land."""
@@ -64,7 +64,9 @@ def _weigh_upwind(
 
 
 @inline
-def _weigh_faces(faces: Array, gradient_x: float, gradient_y: float, dx: float, dy: float) -> None:
+def _fill_face_coefficients(
+    faces: Array, gradient_x: float, gradient_y: float, dx: float, dy: float
+) -> None:
     """Fill `_Workspace.faces`. Here the lanes are the faces between the direction bins."""
     cos, sin = load(FACE_COS, (0,)), load(FACE_SIN, (0,))
     turning_rate = sin * (gradient_x / BIN_WIDTH) - cos * (gradient_y / BIN_WIDTH)
@@ -230,12 +232,12 @@ def sweep_quadrant(
             stencil = _Stencil(
                 row,
                 column,
-                _weigh_upwind(dx[y], x_is_wet, is_second_order),
-                _weigh_upwind(dy, y_is_wet, is_second_order),
+                _compute_upwind_coefficients(dx[y], x_is_wet, is_second_order),
+                _compute_upwind_coefficients(dy, y_is_wet, is_second_order),
                 load(end_bins, (quadrant ^ SOUTHWARD, 0, cell)),
                 load(end_bins, (quadrant ^ WESTWARD, 1, cell)),
             )
-            _weigh_faces(
+            _fill_face_coefficients(
                 faces, east_sign * gradient_x[cell], north_sign * gradient_y[cell], dx[y], dy
             )
             damping = friction[cell] + (0 if x_is_wet and y_is_wet else shore_damping[cell])
