@@ -71,7 +71,7 @@ class Coefficients(NamedTuple):
     gradient_y: Array
     # The α of bottom friction, in 1/m.
     friction: Array
-    # A further α, which applies in a quadrant that has land just upwind of the cell.
+    # A numerical α that replaces the unresolved refraction into the shore, where land is upwind.
     shore_damping: Array
     # The flux at which all waves break, c_g H_max² / 8. It is infinite if breaking is off.
     max_flux: Array

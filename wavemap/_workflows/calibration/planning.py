@@ -35,7 +35,7 @@ from .training import (
     train_quantile_mapping,
 )
 
-# Further cells get a warning. docs/accuracy.md tests a buoy's ratios at another, 370 km away.
+# More distant cells get a warning. On an open coast, one buoy's ratios held 370 km away.
 _MAX_BUOY_DISTANCE_KM = 400
 # In m. In shallower water, the seabed and the coast change ocean swell.
 _MIN_BUOY_DEPTH = 50
