@@ -145,13 +145,14 @@ def test_rotated_geotiff_is_placed_by_its_transform(angle, tmp_path):
     assert_close(depth_grid, compute_plane_depth(depth_grid["lat"], depth_grid["lon"]), 1e-4)
 
 
-def test_band_described_as_elevation_is_used_wherever_it_is(tmp_path):
+@pytest.mark.parametrize("first_band", ["Uncertainty", "Water elevation"])
+def test_band_described_as_elevation_is_used_wherever_it_is(first_band, tmp_path):
     affine = rasterio.Affine(0.01, 0, -29.525, 0, -0.01, 45.025)
     with rasterio.open(
         tmp_path / "a.tif", "w", "GTiff", 5, 5, 2, "EPSG:4326", affine, "float32"
     ) as file:
         file.write(np.stack([np.full((5, 5), 0.5), np.full((5, 5), -40.0)]))
-        file.descriptions = "Uncertainty", "Elevation"
+        file.descriptions = first_band, "Elevation"
     assert_close(get_site_depth(OCEAN, tmp_path / "a.tif"), 40)
 
 

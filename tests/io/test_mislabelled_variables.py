@@ -92,7 +92,13 @@ def test_a_mean_or_true_direction_is_preferred(tmp_path, headers, cells):
 
 
 @pytest.mark.parametrize(
-    "header", ["Dir_Tp MAG", "Peak Direction (degrees magnetic north)", "Direction (°M)"]
+    "header",
+    [
+        "Dir_Tp MAG",
+        "Peak Direction (degrees magnetic north)",
+        "Direction (°M)",
+        "Direction (degrees magnetic uncorrected)",
+    ],
 )
 def test_a_magnetic_direction_draws_a_warning(tmp_path, header):
     assert "magnetic north" in read_directions(tmp_path, header, [100, 110]).attrs["warnings"]
@@ -125,3 +131,17 @@ def test_candhis_heights_from_wave_by_wave_analysis_are_used_if_there_is_no_spec
     path = save_text(text, tmp_path / "a.csv")
     result = wavemap.assess(path)
     assert_close(get_scalar(result), KW * 24 * TE_PER["tz"], 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("long_name", "expected"),
+    [
+        ("wave direction, coming from, clockwise from north towards east", 100),
+        ("wave direction, going to, clockwise from north towards east", 280),
+        ("direction towards which the waves travel", 280),
+    ],
+)
+def test_sense_of_rotation_is_not_taken_for_the_convention(long_name, expected):
+    record = make_steady_site(hs=2, te=8, direction=100)
+    record["direction"].attrs.update(long_name=long_name, units="degree")
+    assert_close(wavemap.open_dataset(record)["direction"], expected)

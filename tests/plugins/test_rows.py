@@ -481,3 +481,9 @@ def test_parquet_column_types_are_converted(tmp_path, zone):
     assert_close(result["power_mean"], compute_mean_powers(first[1:], second[1:]))
     assert list(result["site"]) == ["7", "8"]
     assert get_start_time(result) == ("2020-01-04T21:00" if zone else "2020-01-05T06:00")
+
+
+def test_x_and_y_in_kilometres_are_converted_to_the_unit_of_the_projection(read_csv):
+    """In UTM zone 29, an easting of 500 km is the central meridian, 9°W."""
+    table = SWAN_TABLE.format("km", 500, 4500, 500.1, 4500.1)
+    assert_close(read_csv(table, set={"xy_crs": "EPSG:32629"})["lon"][0], -9)

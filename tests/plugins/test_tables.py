@@ -405,3 +405,10 @@ def test_occurrence_that_is_not_a_number_is_named(text, line, tmp_path):
 def test_unreadable_cell_among_ranges_is_named(tmp_path):
     with pytest.raises(wavemap.InputError, match="line 3 has '2 or 3'"):
         assess("hs,te,count\n0-2,6,1\n2 or 3,8,1\n", tmp_path)
+
+
+def test_scatter_blocks_with_different_kinds_of_period_are_refused(tmp_path):
+    text = ",Hs [m],1,1,\n,Te [s],6,8,sum\nW,Prob.,0.2,0.3,0.5\n"
+    text += ",Hs [m],3,3,\n,Tp [s],6,8,sum\nN,Prob.,0.1,0.4,0.5\n"
+    with pytest.raises(wavemap.InputError, match="line 4 has a different kind of period"):
+        assess(text, tmp_path)

@@ -144,6 +144,8 @@ def find_convention(name: str, direction: xr.Variable, meaning: Meaning) -> str:
     text = normalise_words(" or ".join([name, *texts]).replace("|", "or"))
     if meaning.convention == "cartesian" or "cartesian" in text:
         return "cartesian"
+    # In "clockwise from north towards east", "towards" gives only the sense of rotation.
+    text = re.sub(r"\b(north|clockwise|positive|increasing) towards? (the )?east\b", r"\1", text)
     going_to = r"\bto direction|going to|\bdeg\w* to\b|\btowards?\b|oceanographic convention"
     if re.search(going_to, text):
         return "to"
@@ -169,7 +171,7 @@ def warn_of_magnetic_north(variable: Variable, name: str, direction: xr.Variable
     texts = [name, *(str(direction.attrs.get(key, "")) for key in _NORTH_ATTRIBUTES)]
     text = normalise_words(" ".join(texts))
     is_magnetic = re.search(r"\bmag(netic)?\b|\bdeg(rees?)? ?m\b", text) or "°M" in "".join(texts)
-    if is_magnetic and not re.search("true|corrected", text):
+    if is_magnetic and not re.search(r"(?<!not )(?<!un)(?<!un )(true|corrected)", text):
         variable.warnings.append(
             f"{name} is measured from magnetic north, and is used without correction. All "
             "directions in the result differ from true ones by the local magnetic declination."

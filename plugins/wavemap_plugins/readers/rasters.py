@@ -25,7 +25,7 @@ _ESRI_HEADER = re.compile(rf"\s*({_ESRI_KEYS})[ \t]+(\S+)", re.IGNORECASE)
 # A text raster is read into memory at once. This is some 200 million points.
 _MAX_TEXT_BYTES = 2**30
 _BED_BAND = re.compile(
-    r"(?i)(water |bed |sea ?bed )?(elevation|depth|bathymetry|bed ?level|z)"
+    r"(?i)(?:water depth|(bed |sea ?bed )?(elevation|depth|bathymetry|bed ?level|z))"
     r"( ?[(\[].*|[ _](in )?(m|ft|feet|met(er|re)s))?"
 )
 _BAND_TAGS = ("units", "long_name", "standard_name", "positive", "vertical_datum", "comment")

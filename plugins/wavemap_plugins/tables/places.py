@@ -123,6 +123,22 @@ def convert_to_lat_lon(x: Array, y: Array, crs: str) -> tuple[Array, Array]:
     return np.asarray(lat), np.asarray(lon)
 
 
+def _compute_scale_to_crs(units: str, crs: str) -> float:
+    """Return the factor from a column's unit of length to the projection's, or 1 if it has none."""
+    import pyproj
+
+    metres_per_unit = Reading.factor(units, "m") if units else None
+    try:
+        projection = pyproj.CRS(crs)
+    except pyproj.exceptions.CRSError:
+        return 1  # The conversion itself reports the error.
+    if not metres_per_unit or not projection.is_projected:
+        return 1
+    scale = metres_per_unit / projection.axis_info[0].unit_conversion_factor
+    # A column in "ft" is in the projection's kind of foot, whether international or US survey.
+    return 1 if np.isclose(scale, 1, rtol=1e-5) else scale
+
+
 def _read_xy_places(table: Table, names: Array, crs: str | None) -> Places | None:
     """Return the positions in the columns x and y, or None if there are no such numbers."""
     x_columns = table.get_columns("x")
@@ -138,7 +154,8 @@ def _read_xy_places(table: Table, names: Array, crs: str | None) -> Places | Non
     if Reading.is_unit(units) and Reading.factor(units, "degree"):
         return Places(names, lat=y, lon=x, is_from_xy=True)
     if crs:
-        return Places(names, *convert_to_lat_lon(x, y, crs), is_from_xy=True)
+        scale = _compute_scale_to_crs(units, crs)
+        return Places(names, *convert_to_lat_lon(x * scale, y * scale, crs), is_from_xy=True)
     xy = (x + 1j * y) * get_metres_per_unit(units)
     return Places(names, lat=x * np.nan, lon=x * np.nan, xy=xy, is_from_xy=True)
 

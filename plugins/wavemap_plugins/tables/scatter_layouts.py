@@ -322,15 +322,21 @@ def read_scatter_columns(sheet: Sheet) -> ScatterTable | None:
         return None
     decimal_mark = detect_decimal_mark(cell for row, _, _ in labelled_rows for cell in row.cells)
 
-    frames = []
+    frames: list[pd.DataFrame] = []
     period = None
     notes = list(sheet.notes)
     previous_block_end = 0
     for start, stop in zip(block_starts, [*block_starts[1:], len(labelled_rows)], strict=True):
         block = labelled_rows[start:stop]
-        frame, period, warnings = _read_block(block, decimal_mark)
+        frame, block_period, warnings = _read_block(block, decimal_mark)
         notes += warnings
         hs_row, label_index, _ = block[0]
+        if frames and block_period != period:
+            raise InputError(
+                f"the block at line {hs_row.line} has a different kind of period from the blocks "
+                "above it. Use the same kind, such as Te or Tp, in all of them."
+            )
+        period = block_period
         text_above = [row for row in sheet.rows if previous_block_end < row.line < hs_row.line]
         text_to_left = [Row(row.line, row.cells[:label_index]) for row, _, _ in block]
         frames.append(_add_sector(frame, _find_sector(text_above[-2:] + text_to_left)))
