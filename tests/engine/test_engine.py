@@ -86,7 +86,7 @@ def chunk_reads(monkeypatch):
     counts, read = Counter(), hdf5._ChunkReader._read_chunk
 
     def count_and_read(self, file, index):
-        counts[self.places[index][0]] += 1
+        counts[self.locations[index][0]] += 1
         return read(self, file, index)
 
     monkeypatch.setattr(hdf5._ChunkReader, "_read_chunk", count_and_read)
