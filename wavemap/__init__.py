@@ -20,12 +20,12 @@ if TYPE_CHECKING:
         Context,
         Flag,
         Layer,
-        Reading,
         Seabed,
         SeaStates,
         Spectrum,
     )
     from ._plugins.hooks import hookimpl
+    from ._plugins.reading import Reading
     from ._plugins.specs import Climate, Method, Metric, Option, Reader, Transform
 
 __all__ = [
@@ -70,6 +70,7 @@ _PUBLIC_MODULES = (
     "_compiled",
     "_plugins.cells",
     "_plugins.data",
+    "_plugins.reading",
     "_plugins.specs",
     "_api",
 )

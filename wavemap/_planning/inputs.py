@@ -10,7 +10,8 @@ from .._errors import Note, unknown_name_error
 from .._io.files import Input, Opener, find_built_in_grid, make_scratch_folder
 from .._io.input_dataset import InputDataset, open_input_dataset
 from .._io.recognise import Hints
-from .._plugins.data import Context, Reading
+from .._plugins.data import Context
+from .._plugins.reading import Reading
 from .._plugins.specs import Method, Reader
 from .._plugins.usage_tracking import TRACKED_CONSTANTS, TrackedOptions
 from .._settings import DEFAULT_CONSTANTS

@@ -8,7 +8,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
-from .data import Context, Reading
+from .data import Context
+from .reading import Reading
 from .specs import Climate, Plugin
 from .usage_tracking import TrackedOptions, replace_untracked
 

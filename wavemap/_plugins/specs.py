@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 from .._compiled import Array
 from .._errors import InputError, Note
 from .cells import Cells
-from .data import Batch, Chart, Context, Flag, Layer, Reading, Seabed, SeaStates
+from .data import Batch, Chart, Context, Flag, Layer, Seabed, SeaStates
+from .reading import Reading
 
 if TYPE_CHECKING:
     import pandas as pd

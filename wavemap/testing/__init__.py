@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from .._io.files import make_scratch_folder
-from .._plugins.data import Reading
+from .._plugins.reading import Reading
 from .._plugins.registry import list_module_plugins, list_options, run_plugin_file
 from .._plugins.specs import Plugin, Reader
 from .._settings import RESERVED_FLAGS, Keywords
