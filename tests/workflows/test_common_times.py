@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import wavemap
+from seabeds import make_seabed
 from support import assert_close, compute_mean_power, compute_power, make_times, make_waves
 
 FINE = {"lat": np.arange(45, 47.1, 0.5), "lon": np.arange(-32, -29.9, 0.5)}
@@ -161,3 +162,16 @@ def test_climate_fitted_with_another_density_draws_a_warning():
 def test_climate_fitted_with_the_same_constants_draws_no_warning():
     record = make_waves(400)
     assert "differ" not in wavemap.compare(record, wavemap.fit(record, method="scatter")).warnings
+
+
+def test_ice_is_calm_in_a_propagated_grid_that_is_compared_with_a_buoy():
+    """The grid has 15 days of ice, of which the buoy covers too few to count as ice alone."""
+    buoy = make_waves(300).isel(lat=0, lon=0, drop=True)
+    grid = buoy.expand_dims(lat=[44.5, 45.5], lon=[-30.0, -29.0]).copy(deep=True)
+    grid["hs"][..., 100:220] = np.nan
+    bathymetry = make_seabed(np.full((3, 3), 4000.0))
+    buoy = buoy.isel(time=slice(120)).assign_coords(lat=bathymetry["lat"][1].item())
+    buoy = buoy.assign_coords(lon=bathymetry["lon"][1].item())
+    result = wavemap.compare(buoy, grid, transform="propagate", depth=bathymetry, ice="calm")
+    power = compute_power(buoy).values
+    assert_close(result["power_mean"].squeeze(), [power.mean(), power[:100].sum() / 120], 5e-3)

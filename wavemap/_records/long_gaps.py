@@ -27,7 +27,8 @@ class GapFinder:
 
     @classmethod
     def from_read_plan(cls, read_plan: ReadPlan, name: str, min_duration: float) -> GapFinder:
-        # The length of a gap must not depend on which times were chosen for a comparison.
+        # The length of a gap must not depend on which times a comparison has selected or masked.
+        read_plan = replace(read_plan, valid=None)
         if read_plan.all_times is not None:
             read_plan = read_plan.select_times(read_plan.all_times)
         assert read_plan.times is not None
