@@ -170,3 +170,11 @@ def test_a_weibull_wind_keeps_its_calms():
     shape, scale = climate["wind_weibull_shape"], climate["wind_weibull_scale"]
     power_with_wind = WIND_KW * scale**5 * special.gamma(1 + 5 / shape)
     assert_close(wavemap.assess(climate)["power_mean"], 0.75 * power_with_wind, 1e-4)
+
+
+def test_cell_whose_weibull_location_is_zero_can_be_selected():
+    climate = wavemap.fit(make_waves(400), method="hs-sm-joint")
+    climate["hs_weibull_location"][:] = 0.1
+    climate["hs_weibull_location"][1, 1] = 0
+    selected = wavemap.assess(climate, at=(45.5, -29.5))
+    assert_close(get_scalar(selected), wavemap.assess(climate)["power_mean"][1, 1])

@@ -185,14 +185,15 @@ def read_values(record: Record, name: str, times: Array) -> Iterator[Array]:
             yield file_variable.read(rows, all_cells).decode()
 
 
-def _find_nonzero_cells(record: Record, name: str, times: Array) -> Array:
-    """Return a mask of the cells in which a quantity has a value other than 0 at any time."""
-    is_nonzero = np.zeros(record.grid.size, dtype=bool)
+def _find_cells_with_data(record: Record, name: str, times: Array, zero_is_data: bool) -> Array:
+    """Return a mask of the cells in which a quantity has a value at any time."""
+    has_data = np.zeros(record.grid.size, dtype=bool)
     for values in read_values(record, name, times):
-        is_nonzero |= (np.abs(values) > 0).reshape(*values.shape[:2], -1).any(axis=(0, 2))
-        if is_nonzero.all():
+        is_data = ~np.isnan(values) if zero_is_data else np.abs(values) > 0
+        has_data |= is_data.reshape(*values.shape[:2], -1).any(axis=(0, 2))
+        if has_data.all():
             break
-    return is_nonzero
+    return has_data
 
 
 def detect_wet_cells(
@@ -204,11 +205,15 @@ def detect_wet_cells(
     `probes` is given, only that many times are read, spread over the record.
     """
     is_wet = np.ones(record.grid.size, dtype=bool) if record.keep is None else record.keep.copy()
-    for names in needs:
+    for index, names in enumerate(needs):
         times = record.times(names)
+        # Some models write 0 on land. But a climate's later parameters, such as the location of a
+        # Weibull distribution, may be 0 at sea.
+        zero_is_data = index > 0 and not times.size
         if probes:
             times = sample_times(times, probes)
-        is_wet &= np.any([_find_nonzero_cells(record, name, times) for name in names], axis=0)
+        has_data = [_find_cells_with_data(record, name, times, zero_is_data) for name in names]
+        is_wet &= np.any(has_data, axis=0)
     return is_wet
 
 
