@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from . import physics
     from ._api import assess, compare, fit, open_dataset, plot, series
     from ._compiled import Array, kernel
-    from ._errors import InputError, NotDataError, Note, PluginError, WavemapWarning
+    from ._errors import InputError, NotDataError, PluginError, WavemapWarning
+    from ._notes import Note
     from ._plugins.cells import Cells
     from ._plugins.data import (
         Batch,
@@ -67,6 +68,7 @@ __all__ = [
 _PUBLIC_MODULES = (
     "_errors",
     "_plugins.hooks",
+    "_notes",
     "_compiled",
     "_plugins.cells",
     "_plugins.data",

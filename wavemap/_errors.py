@@ -1,10 +1,9 @@
-"""wavemap's errors and warnings, and the notes that record a result's assumptions."""
+"""wavemap's errors and warnings, and parts of their messages."""
 
 import difflib
 import importlib
 import sys
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
 from types import ModuleType
 
 from ._credentials import hide_credentials, hide_credentials_in_traceback
@@ -45,56 +44,6 @@ class PluginError(_PrintableError, RuntimeError):
 
 class WavemapWarning(UserWarning):
     """A result may be unreliable. The text is also kept in the result's attribute `warnings`."""
-
-
-@dataclass(frozen=True)
-class Note:
-    """A sentence for the summary and for the result's attributes.
-
-    Parameters
-    ----------
-    text : str
-        The sentence. Any credentials in URLs are hidden.
-    warning : bool, default False
-        Whether it is a warning that the result may be unreliable. Otherwise it is an assumption.
-    """
-
-    text: str
-    warning: bool = False
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "text", make_printable(str(self.text)))
-
-
-class Routine(Note):
-    """An assumption that is almost certain, or is stated elsewhere. The short summary omits it."""
-
-
-# The attribute of a result that lists which of its assumptions are routine, counting from 0.
-ROUTINE_ATTRIBUTE = "wavemap_routine"
-
-
-def _collapse_whitespace(text: str) -> str:
-    return " ".join(text.split())
-
-
-def find_routine_indices(notes: Iterable[Note], assumptions: str) -> list[int]:
-    """Return the indices of the lines of `assumptions` that come from routine notes."""
-    texts = {_collapse_whitespace(note.text) for note in notes if isinstance(note, Routine)}
-    return [index for index, line in enumerate(assumptions.splitlines()) if line in texts]
-
-
-def notes_to_attributes(notes: Iterable[Note]) -> dict[str, str]:
-    """Return a Dataset's `assumptions` and `warnings`, with one distinct note on each line."""
-    one_line_notes = [replace(note, text=_collapse_whitespace(note.text)) for note in notes]
-    unique = list(dict.fromkeys(one_line_notes))
-    # A note from a fit is dropped if the run itself has the same note.
-    repeated_by_fit = {f"In the fit: {note.text}" for note in unique}
-    unique = [note for note in unique if note.text not in repeated_by_fit]
-    return {
-        "assumptions": "\n".join(note.text for note in unique if not note.warning),
-        "warnings": "\n".join(note.text for note in unique if note.warning),
-    }
 
 
 def unknown_name_error(kind: str, name: str, known: Iterable[str]) -> InputError:

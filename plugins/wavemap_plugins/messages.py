@@ -1,7 +1,7 @@
 """Build parts of the messages that the plugins show to the user.
 
-The core has the same two functions in `wavemap/_errors.py`. They are repeated here because plugins
-import only wavemap's public names, and the core must work without the built-in plugins.
+The core has functions of the same names. They are repeated here because plugins import only
+wavemap's public names, and the core must work without the built-in plugins.
 """
 
 import importlib
@@ -21,6 +21,13 @@ def format_list(items: Iterable[object]) -> str:
     if len(texts) > _MAX_LISTED:
         return f"{listing} and {len(texts) - _MAX_LISTED} more"
     return listing
+
+
+def format_percent(fraction: float) -> str:
+    """Return a fraction as a percentage with one decimal, such as "27.7 %"."""
+    if fraction in (0, 1):
+        return f"{100 * abs(fraction):.0f} %"
+    return f"{100 * fraction:,.1f} %"
 
 
 def import_optional(module: str, purpose: str, packages: str = "") -> ModuleType:

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import ROUTINE_ATTRIBUTE, Note, format_list
+from .._errors import format_list
 from .._geography.grid import MAX_UNNAMED_SITES, Grid
+from .._notes import ROUTINE_ATTRIBUTE, Note
 from .._results.flags import add_flag_names
 from .._results.roles import sort_layers_by_role
 from .._results.tables import TOTAL
@@ -97,7 +98,7 @@ def _compute_layer_ranges(result: xr.Dataset) -> dict[str, dict[str, Any]]:
 def _format_range_limit(value: float) -> str:
     if isinstance(value, int):
         return f"{value:,}"
-    return format_number(value, 4)
+    return format_number(value)
 
 
 def _format_layer_ranges(result: xr.Dataset) -> list[str]:

@@ -98,9 +98,14 @@ def find_nearest_points(
     return index, distance_km
 
 
+def format_degrees(degrees: float) -> str:
+    """Round a latitude or a longitude to four decimals, about 10 m, and drop trailing zeros."""
+    return f"{round(float(degrees), 4) + 0.0:.7g}"
+
+
 def _format_latitude(lat: float) -> str:
     hemisphere = "S" if lat < 0 else "N"
-    return f"{round(abs(lat), 3):g}°{hemisphere}"
+    return f"{format_degrees(abs(lat))}°{hemisphere}"
 
 
 def format_position(lat: float, lon: float) -> str:
@@ -109,7 +114,7 @@ def format_position(lat: float, lon: float) -> str:
         return "no position"
     lon = 180 - (180 - lon) % 360
     hemisphere = "W" if lon < 0 else "E"
-    return f"{_format_latitude(lat)} {round(abs(lon), 3):g}°{hemisphere}"
+    return f"{_format_latitude(lat)} {format_degrees(abs(lon))}°{hemisphere}"
 
 
 def compute_cell_edges(centres: Array, single_width: float = _DEFAULT_CELL_WIDTH) -> Array:

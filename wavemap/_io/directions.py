@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._compiled import Array
-from .._errors import InputError, Note, format_list
+from .._errors import InputError, format_list
+from .._notes import Note
 from .._records.conversions import Conversion
 from .._records.file_variable import FileVariable
 from .._records.record import Record

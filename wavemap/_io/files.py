@@ -13,8 +13,9 @@ from typing import Any
 import xarray as xr
 
 from .._credentials import is_url
-from .._errors import InputError, NotDataError, Note, describe_cause, format_list
+from .._errors import InputError, NotDataError, describe_cause, format_list
 from .._file_names import link_under_utf8_name
+from .._notes import Note
 from .._plugins.reading import Reading
 from .._plugins.specs import Reader
 from .._read_errors import raise_if_system_fault

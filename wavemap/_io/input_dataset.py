@@ -11,7 +11,8 @@ from typing import Any
 
 import xarray as xr
 
-from .._errors import InputError, Note, describe_cause, format_list
+from .._errors import InputError, describe_cause, format_list
+from .._notes import Note
 from .._read_errors import raise_if_system_fault
 from .._records.record import Record
 from .._settings import make_storable

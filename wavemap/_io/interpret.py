@@ -11,7 +11,8 @@ from functools import partial
 import numpy as np
 
 from .._compiled import Array
-from .._errors import InputError, Note, Routine
+from .._errors import InputError
+from .._notes import Note, Routine
 from .._records.file_variable import Decoding, FileVariable
 from .._records.times import MISSING_TIME
 from .._vocabulary.quantities import CONVENTIONS, HAS_TIME, QUANTITIES, describes_climate

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compiled import Array
-from .._errors import InputError, Note
+from .._errors import InputError
 from .._geography.grid import Grid, find_containing_cells
+from .._notes import Note
 from .._records.file_variable import FileVariable
 from .._records.record import Record
 from .._records.times import STANDARD_CALENDAR

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import Note
 from .._geography.grid import Grid, great_circle_distance
+from .._notes import Note
 from .._vocabulary.spelling import normalise_site_name
 from .variable import Field, FileVariablesByQuantity, add_note
 

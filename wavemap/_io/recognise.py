@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from .._errors import ROUTINE_ATTRIBUTE, InputError, Note, Routine, format_list
+from .._errors import InputError, format_list
+from .._notes import FIT_PREFIX, Note, read_notes
 from .._vocabulary.products import (
     Product,
     collect_attribute_texts,
@@ -141,18 +142,6 @@ class _Candidate(NamedTuple):
 _CandidatesByQuantity = dict[str, list[_Candidate]]
 
 
-def read_stored_notes(attributes: Mapping[str, object], prefix: str = "") -> list[Note]:
-    """Return the notes that a reader, or an earlier run, left in a Dataset's attributes."""
-    routine_indices = np.atleast_1d(np.asarray(attributes.get(ROUTINE_ATTRIBUTE, ()))).tolist()
-    notes = []
-    for index, line in enumerate(str(attributes.get("assumptions", "")).splitlines()):
-        note_type = Routine if index in routine_indices else Note
-        notes.append(note_type(prefix + line))
-    for line in str(attributes.get("warnings", "")).splitlines():
-        notes.append(Note(prefix + line, warning=True))
-    return notes
-
-
 def recognise_dataset(dataset: xr.Dataset, origin: str, hints: Hints) -> list[RecognisedFile]:
     """Recognise a Dataset. If its stations have different times, there is a result for each."""
     dataset = _convert_timedeltas_to_seconds(dataset)
@@ -227,9 +216,9 @@ def _recognise_file(dataset: xr.Dataset, origin: str, hints: Hints) -> Recognise
     credit = str(dataset.attrs.get("credit", ""))
     uncredited_product = ""
     if "wavemap_format_version" in dataset.attrs:
-        stored_notes = read_stored_notes(dataset.attrs, "In the fit: ")
+        stored_notes = read_notes(dataset.attrs, FIT_PREFIX)
     else:
-        stored_notes = read_stored_notes(dataset.attrs)
+        stored_notes = read_notes(dataset.attrs)
         credit = find_credit(products, attribute_texts) or credit
         if not credit and products and "credits" in products[0]:
             uncredited_product = products[0]["name"]

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from .._compiled import Array
-from .._errors import InputError, Note
+from .._errors import InputError
 from .._geography.grid import great_circle_distance
+from .._notes import Note
 from .._vocabulary.spelling import normalise_site_name
 from .join_sites import SAME_SITE_KM
 from .recognise import RecognisedFile

@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError, Note, format_list
+from .._errors import InputError, format_list
+from .._notes import Note
 from .._vocabulary.quantities import PERIODS, describes_climate, is_wind
 from .._vocabulary.spelling import normalise_words
 from .recognise import UNDATED_ATTRIBUTE, RecognisedFile

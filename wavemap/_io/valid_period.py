@@ -10,7 +10,8 @@ import numpy as np
 import xarray as xr
 
 from .._compiled import Array
-from .._errors import InputError, Note
+from .._errors import InputError
+from .._notes import Note
 from .._records import times
 from .._records.file_variable import FIRST_STORED_INDEX
 from .time_axes import list_time_variables

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import xarray as xr
 
 from .._compiled import Array
-from .._errors import InputError, Note
+from .._errors import InputError
 from .._geography.grid import Grid
+from .._notes import Note
 from .._records.file_variable import Decoding, FileVariable
 from .._vocabulary.products import Product
 from .._vocabulary.quantities import WIND_SPEEDS

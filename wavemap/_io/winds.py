@@ -8,8 +8,8 @@ import xarray as xr
 
 from .. import physics
 from .._compiled import Array
-from .._errors import Note
 from .._geography.grid import Grid
+from .._notes import Note
 from .._records.conversions import DirectionNote
 from .._records.file_variable import FileVariable
 from .._vocabulary.spelling import split_height

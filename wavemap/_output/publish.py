@@ -12,9 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from .. import _memory
-from .._errors import InputError, Note, unknown_name_error
+from .._errors import InputError, unknown_name_error
 from .._geography.grid import Grid
 from .._io.files import RESULT_FILES
+from .._notes import Note
 from .._plugins.data import Chart
 from .._render.plot_options import PlotOptions
 from .._workflows.ranking import make_cell_table

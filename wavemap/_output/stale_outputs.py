@@ -9,8 +9,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._errors import Note, format_list
+from .._errors import format_list
 from .._io.files import RESULT_FILES
+from .._notes import Note
 from .manifest import (
     Digests,
     Entry,

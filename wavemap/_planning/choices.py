@@ -4,8 +4,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from .._domain.pipeline import Pipeline
-from .._errors import InputError, Note, Routine, format_list
+from .._errors import InputError, format_list
 from .._io.input_dataset import InputDataset
+from .._notes import Note, Routine
 from .._plugins.registry import Registry
 from .._plugins.specs import Method, Transform
 from .._records.conversions import list_source_quantities

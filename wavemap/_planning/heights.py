@@ -8,8 +8,9 @@ import numpy as np
 
 from .._compiled import Array
 from .._domain.pipeline import Pipeline
-from .._errors import InputError, Note, format_list
+from .._errors import InputError, format_list
 from .._io.input_dataset import InputDataset
+from .._notes import Note
 from .._plugins.data import SeaStates
 from .._plugins.registry import Registry
 from .._plugins.specs import Method, Metric

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _memory
-from .._errors import Note, unknown_name_error
+from .._errors import unknown_name_error
 from .._io.files import Input, Opener, find_built_in_grid, make_scratch_folder
 from .._io.input_dataset import InputDataset, open_input_dataset
 from .._io.recognise import Hints
+from .._notes import Note
 from .._plugins.data import Context
 from .._plugins.reading import Reading
 from .._plugins.specs import Method, Reader

@@ -11,11 +11,11 @@ import xarray as xr
 from .._compiled import Array
 from .._domain.nested import NestedDomain, Subdomain
 from .._domain.pipeline import Pipeline
-from .._errors import InputError, Note, PluginError, format_list
+from .._errors import InputError, PluginError, format_list
 from .._geography.coast import Box
 from .._geography.grid import KM_PER_DEGREE, MAX_MATCH_KM, Grid, find_nearest_points
 from .._io.bathymetry import area
-from .._io.recognise import read_stored_notes
+from .._notes import Note, read_notes
 from .._plugins.calling import call_plugin
 from .._plugins.cells import make_cells
 from .._plugins.data import Context
@@ -156,7 +156,7 @@ def nest_pipeline(
     lat, lon = nearby.grid.points()
     _, distance_km = find_nearest_points(lat[points], lon[points], *selected.grid.points())
     notes = [
-        *read_stored_notes(bathymetry.attrs),
+        *read_notes(bathymetry.attrs),
         *selected.notes,
         *_warn_of_distant_cells(distance_km[depth > 0], nearby.grid, label),
     ]

@@ -16,7 +16,8 @@ from .._domain.pipeline import Pipeline
 from .._engine import run as engine
 from .._engine.schedulers import Scheduler, connect
 from .._engine.seasonal_weighting import WEIGHTED_MEAN_LAYER
-from .._errors import Note, PluginError
+from .._errors import PluginError
+from .._notes import Note
 from .._plugins.calling import resolve_field
 from .._plugins.data import Flag, Layer, Layers
 from .._plugins.specs import Metric

@@ -11,9 +11,10 @@ from .._domain.mixture import MIXTURE_CHECK
 from .._domain.pipeline import Pipeline
 from .._engine.core_statistics import SOURCE_DEPTH, make_core_metric
 from .._engine.seasonal_weighting import make_seasonal_weighting_metric
-from .._errors import InputError, Note
+from .._errors import InputError
 from .._geography.grid import Grid
 from .._io.input_dataset import InputDataset
+from .._notes import Note
 from .._plugins.calling import collect_from_plugin, resolve_field
 from .._plugins.data import Context
 from .._plugins.specs import Method, Metric, Plugin, Stage, Transform

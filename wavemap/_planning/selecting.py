@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._domain.pipeline import Pipeline
-from .._errors import InputError, Note
+from .._errors import InputError
 from .._geography.grid import Grid
 from .._io.bathymetry.depths import DepthOptions
 from .._io.bathymetry.mosaic import Mosaic
@@ -17,6 +17,7 @@ from .._io.bathymetry.tiles import collect_tiles
 from .._io.bathymetry.variables import DOWN, UP
 from .._io.directions import add_directions_from_neighbours
 from .._io.input_dataset import InputDataset, make_input_label
+from .._notes import Note
 from .._plugins.specs import Reader
 from .._records import selection
 from .._records.conversions import list_source_quantities

@@ -3,8 +3,9 @@
 from collections.abc import Collection, Iterator
 
 from .._domain.pipeline import Pipeline
-from .._errors import Note, format_list
+from .._errors import format_list
 from .._io.input_dataset import InputDataset
+from .._notes import Note
 from .._records.conversions import list_source_quantities
 from .._records.masking import are_all_wind
 from .._settings import Settings

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import physics
 from .._compiled import Array
-from .._errors import Note
+from .._notes import Note
 from . import sums
 from .weights import Weights
 
@@ -433,6 +433,9 @@ class Layer:
     angle : bool, optional
         Whether 360 equals 0, as it does for a direction but not for a spread. By default this is
         true if the units are `degree`.
+    percent : bool, default False
+        Whether the values are fractions of a whole, with units `1`, that the summary and the
+        figures should show as percentages. The stored values stay fractions.
     """
 
     values: Array
@@ -442,6 +445,7 @@ class Layer:
     sparse: bool = False
     role: Literal["headline", "detail", "diagnostic"] = "detail"
     angle: bool | None = None
+    percent: bool = False
 
 
 @dataclass(frozen=True)
@@ -453,7 +457,9 @@ class Flag:
     cells : ndarray of bool
         True in the flagged cells, of shape (cell,).
     reason : str
-        A clause that says why those cells are unreliable. It is quoted in a warning.
+        Why those cells are unreliable, as a clause with no full stop. It is shown in the table of
+        flags. It becomes a warning if the flag covers more than 5 % of the cells, or a cell that
+        the summary names.
     layer : str, default "validity"
         The variable of the result that holds the flag.
     blank : bool, default False

@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 
 import pluggy
 
-from .._errors import InputError, Note, unknown_name_error
+from .._errors import InputError, unknown_name_error
+from .._notes import Note
 from .._settings import RESERVED_FLAGS, format_flag
 from . import hooks
 from .shadowing import fix_options

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._compiled import Array
-from .._errors import InputError, Note
+from .._errors import InputError
+from .._notes import Note
 from .cells import Cells
 from .data import Batch, Chart, Context, Flag, Layer, Seabed, SeaStates
 from .reading import Reading
@@ -412,6 +413,7 @@ class Reader(Plugin):
     Attributes of the Dataset:
 
     - `assumptions`, `warnings`: one sentence on each line, copied to the result.
+    - `wavemap_notes`: a list of `Note`, for assumptions and warnings that have a code or a hint.
     - `credit`: the data's attribution, unless it is a known product that has its own.
     - `platform_name`: the name of a single site, if no variable names it.
     - `valid_time_start`, `valid_time_stop`, `valid_time_stop_era5t`: ISO 8601 dates. Times before

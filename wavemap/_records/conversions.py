@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from .._compiled import Array
-from .._errors import Note
+from .._notes import Note
 from .._plugins.data import Context
 from .._plugins.usage_tracking import track_usage
 from .._vocabulary.quantities import PERIODS, WIND_COMPONENTS

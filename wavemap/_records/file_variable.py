@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 
 from .._compiled import Array, light_kernel
-from .._errors import Note
+from .._notes import Note
 from .._read_errors import explain_failed_read
 from .times import match_times
 

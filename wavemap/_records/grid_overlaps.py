@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._compiled import Array
-from .._errors import Note
+from .._notes import Note
 from .file_variable import FileVariable
 from .record import Record
 from .times import match_times

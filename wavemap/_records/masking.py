@@ -16,9 +16,10 @@ from typing import Any
 import numpy as np
 
 from .._compiled import Array
-from .._errors import InputError, Note, format_list
+from .._errors import InputError, format_list
 from .._geography.coast import is_land
 from .._geography.grid import KM_PER_DEGREE, Grid, format_position
+from .._notes import Note
 from .._plugins.data import Batch, Context, Flag, SeaStates
 from .._plugins.specs import Metric, State
 from .._vocabulary.quantities import PERIODS, is_wind

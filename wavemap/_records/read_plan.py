@@ -15,7 +15,8 @@ import numpy as np
 
 from .. import _memory
 from .._compiled import Array
-from .._errors import InputError, Note, format_list
+from .._errors import InputError, format_list
+from .._notes import Note
 from .._plugins.data import Context
 from .conversions import Conversion, DirectionNote, LossNote, list_conversions
 from .file_variable import Block, FileVariable, Hyperslab

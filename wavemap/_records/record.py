@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._compiled import Array
-from .._errors import InputError, Note
+from .._errors import InputError
 from .._geography.grid import Grid
+from .._notes import Note
 from .._results.contours import Contours
 from .._vocabulary.quantities import QUANTITIES
 from .file_variable import FileVariable

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._compiled import Array
-from .._errors import InputError, Note, format_list, unknown_name_error
+from .._errors import InputError, format_list, unknown_name_error
 from .._geography.coast import Box
 from .._geography.grid import (
     KM_PER_DEGREE,
@@ -19,6 +19,7 @@ from .._geography.grid import (
     format_position,
     great_circle_distance,
 )
+from .._notes import Note
 from .._vocabulary import shipped
 from .._vocabulary.spelling import normalise_site_name
 from .._vocabulary.units import parse_degrees

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._compiled import Array
-from .._errors import Note, format_list
+from .._errors import format_list
 from .._geography.grid import Grid
+from .._notes import Note
 from .._vocabulary.quantities import HAS_ROW, PERIODS
 from .conversions import Conversion
 from .download import announce_download

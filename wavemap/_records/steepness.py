@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._compiled import Array
-from .._errors import Note
+from .._notes import Note
 from .._vocabulary.quantities import PERIODS
 from ..physics import GRAVITY
 

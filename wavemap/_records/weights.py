@@ -16,7 +16,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._compiled import Array
-from .._errors import InputError, Note
+from .._errors import InputError
+from .._notes import Note
 from .times import DAY, HOUR, YEAR, to_months
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")

@@ -23,7 +23,7 @@ from .._geography.grid import Grid
 from .._geography.shore import get_model_land
 from .._plugins.data import Chart
 from .._results.flags import add_flag_names
-from .._results.roles import SUBJECT, get_role, sort_layers_by_role
+from .._results.roles import SUBJECT, find_wet_cells, get_role, sort_layers_by_role
 from .._results.tables import CALIBRATION_ERRORS, TOTAL
 from .._results.wording import (
     format_step_titles,
@@ -33,7 +33,7 @@ from .._results.wording import (
     get_step_dim,
 )
 from .._workflows.headline import summarize_result
-from .._workflows.ranking import Ranking, find_wet_cells, rank_cells
+from .._workflows.ranking import Ranking, rank_cells
 from . import atlas_geometry, style
 from .plot_options import PlotOptions
 

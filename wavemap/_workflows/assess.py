@@ -6,10 +6,10 @@ from functools import partial
 
 import xarray as xr
 
-from .._errors import Note
 from .._geography.grid import Grid
 from .._io.files import Input
 from .._io.input_dataset import InputDataset
+from .._notes import Note
 from .._planning.choices import choose_pipeline
 from .._planning.heights import Choice, plan_with_or_without_power
 from .._planning.inputs import open_input

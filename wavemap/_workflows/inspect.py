@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._domain.pipeline import Pipeline
-from .._errors import InputError, Note
+from .._errors import InputError
 from .._io.files import Input
 from .._io.input_dataset import InputDataset
+from .._notes import Note
 from .._planning.choices import (
     choose_best_pipeline,
     find_pipeline,

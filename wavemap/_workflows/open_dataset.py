@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from .._compiled import Array
-from .._errors import Note, notes_to_attributes
 from .._io.files import Input
 from .._io.input_dataset import InputDataset
+from .._notes import Note, notes_to_attributes
 from .._planning.choices import choose_best_pipeline, list_supported_pipelines
 from .._planning.inputs import open_input
 from .._planning.request import Request

@@ -9,16 +9,10 @@ import numpy as np
 import xarray as xr
 
 from .. import physics
-from .._errors import (
-    ROUTINE_ATTRIBUTE,
-    Note,
-    WavemapWarning,
-    find_routine_indices,
-    make_printable,
-    notes_to_attributes,
-)
+from .._errors import WavemapWarning, make_printable
 from .._file_names import escape_stray_bytes
 from .._io.files import FORMAT_VERSION, Input
+from .._notes import Note, format_with_hint, notes_to_attributes, read_notes
 from .._planning.plan import Plan
 from .._planning.request import Request, make_context
 from .._plugins.data import Context
@@ -135,8 +129,6 @@ def make_attributes(
         attributes |= {name: table_to_csv(table) for name, table in plan.tables.items()}
     attributes["settings"] = settings.to_toml(command, **inputs)
 
-    if routine_indices := find_routine_indices(notes, attributes["assumptions"]):
-        attributes[ROUTINE_ATTRIBUTE] = np.array(routine_indices, np.int32)
     if kind == "resource":
         contours = plans[0].record.depth_contours
         if contours and not plans[0].pipeline.domain.is_nested:
@@ -154,8 +146,16 @@ def make_attributes_for_resource(
     return attributes
 
 
+def warn_caller(notes: Iterable[Note], stacklevel: int = 3) -> None:
+    """Issue the warnings among some notes to the caller of the function that calls this."""
+    for note in notes:
+        if note.warning:
+            code = f" [{note.code}]" if note.code else ""
+            message = remove_controls(format_with_hint(note) + code)
+            warnings.warn(message, WavemapWarning, stacklevel=stacklevel)
+
+
 def emit_warnings(result: xr.Dataset) -> xr.Dataset:
     """Issue a result's warnings to the caller of a public function, and return the result."""
-    for line in result.attrs.get("warnings", "").splitlines():
-        warnings.warn(remove_controls(line), WavemapWarning, stacklevel=3)
+    warn_caller(read_notes(result.attrs), stacklevel=4)
     return result

@@ -11,7 +11,7 @@ from .._errors import InputError, format_list, unknown_name_error
 from .._geography.coast import distance_to_coast
 from .._geography.grid import Grid
 from .._geography.shore import distance_to_model_land, get_model_land
-from .._results.roles import get_main_layer, get_role
+from .._results.roles import find_wet_cells, get_role
 
 # A ranking shows these layers beside the one that it is sorted by.
 _SUPPORTING_COLUMNS = ("power_mean", "power_cov", "depth", "validity")
@@ -45,14 +45,6 @@ class Ranking:
 
 def _format_step(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
-
-
-def find_wet_cells(result: xr.Dataset) -> Array:
-    """Return whether each cell has data in any case, as a flat array."""
-    # A cell whose power is left blank still has its Hs.
-    has_data = result["hs_mean"].notnull() | result[get_main_layer(result)].notnull()
-    case_count = result.sizes.get("case", 1)
-    return np.asarray(has_data.values.reshape(case_count, -1).any(axis=0))
 
 
 def make_cell_table(result: xr.Dataset) -> pd.DataFrame:

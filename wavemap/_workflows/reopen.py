@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._errors import ROUTINE_ATTRIBUTE, InputError
+from .._errors import InputError
 from .._geography.grid import Grid
+from .._notes import ROUTINE_ATTRIBUTE
 from .._planning.request import Request
 from .._records import selection
 from .._results.flags import get_flags
-from .._results.roles import get_main_layer
+from .._results.roles import find_wet_cells, get_main_layer
 from .._results.tables import LINE, MONTHLY_TOTAL, TOTAL, get_transect_lines
 from .._settings import SETTING_NAMES, Settings, update_settings_text
 from .compare.skill import PAIRED_SKILL
-from .ranking import find_wet_cells
 from .result_dataset import add_spatial_coordinates
 from .transect.notes import is_about_total
 

@@ -10,9 +10,10 @@ import xarray as xr
 from .._compiled import Array
 from .._engine.core_statistics import NEVER_BLANKED
 from .._engine.seasonal_weighting import IMBALANCE, UNEVENNESS, WEIGHTED_MEAN_LAYER
-from .._errors import InputError, Note, PluginError
+from .._errors import InputError, PluginError
 from .._geography.grid import Grid
 from .._geography.shore import LAND_LAYER_ATTRIBUTE
+from .._notes import Note
 from .._planning.climates import drop_empty_entries
 from .._planning.passes import Outcome
 from .._planning.plan import Plan
@@ -20,7 +21,8 @@ from .._plugins.calling import collect_from_plugin
 from .._plugins.data import Flag, Layer, Layers
 from .._plugins.specs import Metric
 from .._records.times import YEAR
-from .._results.roles import ANGLE, ROLE, ROLES, SUBJECT, get_main_layer
+from .._results.flag_counts import make_flag_notes
+from .._results.roles import ANGLE, PERCENT, ROLE, ROLES, SUBJECT, get_main_layer
 
 # The layer of the seasonally weighted mean, in which each month counts by its length.
 BALANCED_MEAN = "power_mean_balanced"
@@ -106,6 +108,8 @@ def _make_variable(grid: Grid, name: str, layer: Layer, is_shown: Array) -> xr.D
     }
     if layer.angle is not None:
         attributes[ANGLE] = str(layer.angle).lower()
+    if layer.percent:
+        attributes[PERCENT] = "true"
     if along is None:
         return xr.DataArray(values, dims=grid.dims, attrs=attributes)
 
@@ -220,17 +224,6 @@ def _get_flags_in_order(layers: Layers) -> dict[str, Flag]:
     return flags
 
 
-def _warn_of_flags(flags: Mapping[str, Flag], is_wet: Array) -> Iterator[Note]:
-    for name, flag in flags.items():
-        flagged_count = np.count_nonzero(flag.cells & is_wet)
-        if not flagged_count:
-            continue
-        wet_count = is_wet.sum()
-        where = f"{flagged_count:,} of {wet_count:,} cells are" if wet_count > 1 else "The site is"
-        action = "left blank and flagged" if flag.blank else "flagged"
-        yield Note(f"{where} {action} {name}: {flag.reason}.", warning=True)
-
-
 def _finish_coverage(layers: Layers, plan: Plan) -> Layers:
     """Turn the coverage from seconds into a fraction. A climate has no coverage and no counts."""
     if plan.read_plan.times is None:
@@ -246,7 +239,6 @@ def _assemble_layers(plan: Plan, layers: Layers, is_wet: Array) -> tuple[xr.Data
     is_shown = _exclude_blank_cells(layers, is_wet)
     layers, notes = _review_seasonal_weighting(layers, is_wet, plan.read_plan.span)
     flags = _get_flags_in_order(layers)
-    notes += _warn_of_flags(flags, is_wet)
 
     variables = {}
     for name, layer in _finish_coverage(layers, plan).items():
@@ -314,13 +306,18 @@ def _collect_reviews(outcome: Outcome, result: xr.Dataset) -> list[Note]:
 def build_dataset(outcome: Outcome) -> tuple[xr.Dataset, list[Note]]:
     """Return the layers as a Dataset, and the notes on their values."""
     plan = outcome.plan
-    result, flag_notes = _assemble_layers(plan, outcome.layers, _find_and_check_wet_cells(outcome))
+    result, layer_notes = _assemble_layers(plan, outcome.layers, _find_and_check_wet_cells(outcome))
     requested_metrics = {metric.name for metric in plan.metrics}
     for name, metric_name in outcome.metric_of_layer.items():
         if name in result.data_vars and metric_name in requested_metrics:
             result.variables[name].attrs[SUBJECT] = metric_name
     reviews = _collect_reviews(outcome, result)
-    return result, [*_warn_of_low_coverage(result), *flag_notes, *reviews]
+    return result, [
+        *_warn_of_low_coverage(result),
+        *layer_notes,
+        *make_flag_notes(result),
+        *reviews,
+    ]
 
 
 def list_plan_notes(plan: Plan, choice_notes: Sequence[Note] = ()) -> list[Note]:

@@ -18,9 +18,10 @@ from .._domain.base import Tile
 from .._domain.pipeline import Pipeline
 from .._engine.progress import Monitor
 from .._engine.scan import Scan, finish_metrics, start_metrics
-from .._errors import InputError, Note
+from .._errors import InputError
 from .._io.files import Input
 from .._io.input_dataset import InputDataset
+from .._notes import Note
 from .._planning.choices import check_needs, choose_pipeline
 from .._planning.inputs import open_input
 from .._planning.passes import prepare_last_pass, run_plans

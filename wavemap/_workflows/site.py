@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import InputError, Note
+from .._errors import InputError
 from .._io.files import Input
 from .._io.input_dataset import InputDataset
+from .._notes import Note
 from .._planning.choices import choose_pipeline, list_missing_inputs
 from .._planning.heights import Choice, plan_with_or_without_power
 from .._planning.inputs import open_input

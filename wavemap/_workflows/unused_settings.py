@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from .._errors import Note
+from .._notes import Note
 from .._planning.plan import Plan
 from .._planning.request import Request
 from .._plugins.registry import list_options

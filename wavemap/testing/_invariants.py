@@ -11,8 +11,9 @@ import numpy as np
 import xarray as xr
 
 from .._domain import native
-from .._errors import InputError, Note
+from .._errors import InputError
 from .._geography.grid import Grid
+from .._notes import Note
 from .._plugins.data import Layer
 from .._plugins.specs import Method, Metric, Plugin, Transform
 from .._results.roles import is_angle

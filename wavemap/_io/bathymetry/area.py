@@ -11,9 +11,10 @@ import numpy as np
 import xarray as xr
 
 from ..._compiled import Array
-from ..._errors import InputError, Note, notes_to_attributes
+from ..._errors import InputError
 from ..._geography.coast import Box, make_land_mask
 from ..._geography.grid import KM_PER_DEGREE, Grid
+from ..._notes import Note, notes_to_attributes
 from .blanks import fill_blank_sea
 from .files import READ_BLOCK_SIDE
 from .mosaic import Mosaic

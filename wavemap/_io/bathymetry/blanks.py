@@ -7,9 +7,9 @@ would block the waves, so the installed coastline decides which a blank is.
 import numpy as np
 
 from ..._compiled import Array
-from ..._errors import Note
 from ..._geography.coast import distance_to_coast, make_land_mask
 from ..._geography.grid import Grid
+from ..._notes import Note
 
 # Open sea is further than this from the installed coastline, which is accurate to about 1 km.
 _OPEN_SEA_KM = 2.0

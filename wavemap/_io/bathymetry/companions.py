@@ -6,7 +6,7 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
-from ..._errors import Note
+from ..._notes import Note
 from ..._vocabulary.spelling import normalise_words
 from .coastline_sample import sample_file
 from .files import BathymetryFile

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from ..._errors import Note, format_list
+from ..._errors import format_list
+from ..._notes import Note
 from ..._vocabulary.datums import parse_vertical_unit
 from ..._vocabulary.spelling import normalise_words
 

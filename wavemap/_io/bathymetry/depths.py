@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._compiled import Array
-from ..._errors import InputError, Note
+from ..._errors import InputError
 from ..._geography.coast import Box
 from ..._geography.grid import KM_PER_DEGREE, Grid
+from ..._notes import Note
 from .coastline_sample import CoastlineSample, is_lake, is_sea
 from .files import BathymetryFile, boxes_overlap
 from .lakes import KNOWN_LAKES, LAKE_ADVICE, Lake, LakeReading, read_lake

@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from ..._compiled import Array
-from ..._errors import InputError, Note, format_list
+from ..._errors import InputError, format_list
 from ..._geography.grid import Grid
+from ..._notes import Note
 from .coastline_sample import CoastlineSample, sample_file
 from .datums import describe_datums
 from .depths import DepthOptions, DepthSource, StudyArea, interpret_files

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._compiled import Array, kernel
-from ..._errors import InputError, Note
+from ..._errors import InputError
 from ..._geography.grid import (
     KM_PER_DEGREE,
     POSITION_TOLERANCE,
@@ -15,6 +15,7 @@ from ..._geography.grid import (
     centre_longitudes,
     find_containing_cells,
 )
+from ..._notes import Note
 from ..._results.contours import Contours, trace_contours
 from .files import ScatteredFile, group_by_block
 from .mosaic import Mosaic

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import xarray as xr
 
-from ..._errors import InputError, Note, format_list
+from ..._errors import InputError, format_list
+from ..._notes import Note
 from .companions import identify_by_content, identify_by_name, is_doubtful, warn_of_doubtful_file
 from .files import READ_BLOCK_SIDE, BathymetryFile
 from .georeference import georeference_file

@@ -9,12 +9,12 @@ from typing import Any
 
 import xarray as xr
 
-from ..._errors import InputError, Note
+from ..._errors import InputError
+from ..._notes import Note, read_notes
 from ..._vocabulary import units
 from ..._vocabulary.datums import parse_vertical_unit
 from ..._vocabulary.spelling import normalise_words
 from ..axes import get_standard_name
-from ..recognise import read_stored_notes
 from .datums import VerticalDatum, find_datum
 from .stated_units import find_file_unit, find_unit_attribute, find_unit_in_text, is_length
 
@@ -172,7 +172,7 @@ def read_metadata(origin: str, dataset: xr.Dataset, name: str, crs: Any) -> BedM
     mappings = [other.attrs for other in dataset.variables.values() if not other.ndim]
     datum = find_datum(remark, variable.attrs, _read_crs_datum(crs), *mappings, dataset.attrs)
     return BedMetadata(
-        name, metres_per_unit, sign, source, datum, (*notes, *read_stored_notes(dataset.attrs))
+        name, metres_per_unit, sign, source, datum, (*notes, *read_notes(dataset.attrs))
     )
 
 

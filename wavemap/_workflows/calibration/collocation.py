@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..._domain.pipeline import Pipeline
-from ..._errors import InputError, Note
+from ..._errors import InputError
 from ..._geography.grid import great_circle_distance
 from ..._io.input_dataset import is_name_among
+from ..._notes import Note
 from ..._planning.choices import choose_best_pipeline
 from ..._planning.inputs import open_input
 from ..._planning.passes import Outcome, run_plans

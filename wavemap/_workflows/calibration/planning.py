@@ -13,9 +13,10 @@ import pandas as pd
 from ..._compiled import Array
 from ..._domain.pipeline import Pipeline
 from ..._domain.quantile_mapping import QuantileMapping, make_quantile_metric
-from ..._errors import InputError, Note
+from ..._errors import InputError
 from ..._geography.grid import Grid, format_position, great_circle_distance
 from ..._io.bathymetry.sampling import sample_bathymetry
+from ..._notes import Note
 from ..._planning.passes import run_plans
 from ..._planning.plan import Plan, plan_pipeline
 from ..._planning.preparing import read_typical_depth

@@ -12,7 +12,8 @@ import pandas as pd
 from ... import physics
 from ..._compiled import Array
 from ..._domain.quantile_mapping import RANKS, QuantileMapping
-from ..._errors import InputError, Note
+from ..._errors import InputError
+from ..._notes import Note
 from ..._plugins.data import SeaStates
 
 _REPORTED_STATISTICS = {"power_mean": "mean power", "power_cov": "COV", "hs_p99.9": "highest Hs"}

@@ -13,7 +13,7 @@ are then cut to them in up to three steps:
 
 from collections.abc import Sequence
 
-from ..._errors import Note
+from ..._notes import Note
 from ..._planning.plan import Plan
 from .cases import Case, make_labels
 from .common_gaps import recompute_without_gaps

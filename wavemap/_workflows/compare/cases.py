@@ -14,11 +14,11 @@ import xarray as xr
 
 from ..._compiled import Array
 from ..._domain.pipeline import Pipeline
-from ..._errors import InputError, Note
+from ..._errors import InputError
 from ..._geography.grid import Grid
 from ..._io.files import Input
 from ..._io.input_dataset import InputDataset, is_name_among
-from ..._io.recognise import read_stored_notes
+from ..._notes import Note, read_notes
 from ..._planning.choices import (
     choose_best_pipeline,
     find_pipeline,
@@ -33,9 +33,9 @@ from ..._planning.selecting import open_bathymetry, select_records
 from ..._plugins.specs import Method, Transform
 from ..._records import selection
 from ..._records.record import Record
+from ..._results.roles import find_wet_cells
 from ..._settings import Settings
 from ..calibration.planning import Calibrator
-from ..ranking import find_wet_cells
 from ..reopen import reopen_result
 
 
@@ -157,7 +157,7 @@ def _make_stored_case(settings: Settings, result: xr.Dataset, label: str) -> Cas
         method=result.attrs.get("method", ""),
         transform=result.attrs.get("transform", ""),
         result=result,
-        notes=read_stored_notes(result.attrs),
+        notes=read_notes(result.attrs),
         stored_grid=grid,
     )
 

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from ..._compiled import Array
-from ..._errors import Note
 from ..._geography.regrid import Regridding, select_largest_weights
+from ..._notes import Note
 from ..._planning.passes import Outcome, run_plans
 from ..._planning.plan import Plan
 from ..._plugins.data import Batch, Context, Layer

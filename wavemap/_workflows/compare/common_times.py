@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._compiled import Array
-from ..._errors import Note, format_list
+from ..._errors import format_list
+from ..._notes import Note
 from ..._planning.plan import Plan
 from ..time_matching import match_overlapping_times
 

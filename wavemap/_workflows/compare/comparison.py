@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._errors import Note
 from ..._geography.grid import Grid
 from ..._geography.regrid import select_largest_weights
 from ..._geography.shore import LAND_LAYER_ATTRIBUTE
 from ..._io.files import Input
+from ..._notes import Note
 from ..._planning.passes import run_plans
 from ..._planning.plan import Plan
 from ..._planning.request import Request

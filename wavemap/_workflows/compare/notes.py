@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._errors import Note
 from ..._geography.regrid import Regridding
+from ..._notes import Note
 from ..._planning.inputs import get_fitted_constants
 from ..._settings import DEFAULT_CONSTANTS, format_flag
 from .cases import Case

@@ -14,8 +14,9 @@ import pandas as pd
 from scipy import sparse
 
 from ..._compiled import Array
-from ..._errors import Note, format_list
+from ..._errors import format_list
 from ..._geography.regrid import Regridding
+from ..._notes import Note
 from ..._planning.passes import Outcome
 from ..._planning.plan import Plan, make_read_plan_for, narrow_read_plan
 from ..._records.sites import extract_sites

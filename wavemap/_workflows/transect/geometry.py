@@ -13,12 +13,13 @@ from typing import Literal
 import numpy as np
 
 from ..._compiled import Array
-from ..._errors import InputError, Note
+from ..._errors import InputError
 from ..._geography import coast
 from ..._geography.grid import KM_PER_DEGREE, Grid
 from ..._geography.lines import LineSegments, Stencil, measure_length, subdivide_line, trace_level
 from ..._geography.shore import distance_to_model_land
 from ..._io.bathymetry import area
+from ..._notes import Note
 from ..._planning.plan import Plan
 from ..._planning.preparing import read_typical_depth
 from ..._planning.selecting import open_bathymetry

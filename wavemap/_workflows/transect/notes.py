@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._compiled import Array
-from ..._errors import Note
 from ..._geography.grid import POSITION_TOLERANCE
+from ..._notes import Note
 from ..._planning.plan import Plan
 from ..._results.wording import format_number
 from . import flux
@@ -86,7 +86,7 @@ def describe_blank_months(flux_sums: Array, monthly_totals: Array) -> Iterator[N
 def describe_length(gridded: GriddedTransect, is_counted: Array) -> Note:
     """Give the length of the transect, and say how much of it adds nothing to the total."""
     lengths = gridded.segments.length_km
-    text = f"The line is {format_number(lengths.sum(), 4)} km long"
+    text = f"The line is {format_number(lengths.sum())} km long"
     line_count = len(gridded.transect.lines)
     if line_count > 1:
         text += f", in {line_count} parts"
