@@ -6,6 +6,7 @@ import types
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,6 +20,7 @@ from .shadowing import fix_options
 from .specs import Method, Metric, Option, Plugin, Reader, Transform
 
 P = TypeVar("P", bound=Plugin)
+PluginSource = str | PathLike[str] | Plugin
 
 HOOKS: Mapping[str, type[Plugin]] = {
     "wavemap_methods": Method,
@@ -29,6 +31,8 @@ HOOKS: Mapping[str, type[Plugin]] = {
 
 # The origin of every built-in plugin starts with this.
 BUILT_IN_PREFIX = "wavemap_plugins."
+# The origin of a plugin that was given as an object, and so has no file or package.
+OBJECT_ORIGIN = "a Python object"
 
 
 def get_kind_name(plugin: Plugin | type[Plugin]) -> str:
@@ -44,7 +48,7 @@ class Registry:
     Attributes
     ----------
     entries : list of (Plugin, str)
-        Each plugin with its origin, which is an entry point or the path of a file.
+        Each plugin with its origin, which is an entry point, the path of a file or `OBJECT_ORIGIN`.
     broken : dict of str to str
         The error of each origin that failed to load.
     replaced : list of Note
@@ -195,10 +199,12 @@ def _refuse_clash(first: Plugin, first_origin: str, second: Plugin, second_origi
     clashes = [f"an option called '{name}'" for name in _find_clashing_options(first, second)]
     if _have_same_name(first, second):
         clashes.insert(0, f"a {get_kind_name(first)} called '{first.name}'")
-    if clashes:
-        raise InputError(
-            f"Both {first_origin} and {second_origin} define {clashes[0]}. Rename or remove one."
-        )
+    if not clashes:
+        return
+    subject = f"Both {first_origin} and {second_origin}"
+    if first_origin == second_origin == OBJECT_ORIGIN:
+        subject = "Two of the plugin objects"
+    raise InputError(f"{subject} define {clashes[0]}. Rename or remove one of them.")
 
 
 def list_options(plugin: Plugin) -> list[Option]:
@@ -249,16 +255,33 @@ def run_plugin_file(path: Path) -> types.ModuleType:
     return module
 
 
-def load_registry(files: Iterable[str] = ()) -> Registry:
-    """Load the plugins of all `wavemap` entry points, built-in ones first, and of files."""
+def load_registry(plugins: Iterable[PluginSource] = ()) -> Registry:
+    """Load the plugins of all `wavemap` entry points, built-in ones first, and then `plugins`.
+
+    Each of `plugins` is the path of a plugin file, or a plugin object. Repeats are ignored.
+    """
+    paths: dict[Path, Path] = {}
+    objects: dict[int, Plugin] = {}
+    for source in plugins:
+        if isinstance(source, str | PathLike):
+            paths[Path(source).resolve()] = Path(source)
+        elif isinstance(source, tuple(HOOKS.values())):
+            objects[id(source)] = source
+        else:
+            raise TypeError(
+                "plugin must be the path of a Python file, or a Method, Transform, Metric or "
+                f"Reader, or a list of these. It is of type {type(source).__name__}."
+            )
+
     registry = Registry()
     entries = importlib.metadata.entry_points(group="wavemap")
     for entry in sorted(entries, key=lambda entry: not entry.value.startswith(BUILT_IN_PREFIX)):
         package = f"{entry.dist.name} {entry.dist.version}" if entry.dist else "unknown package"
         registry._load(f"{entry.value} ({package})", entry.load)
-    distinct_files = {Path(file).resolve(): Path(file) for file in files}
-    for path in distinct_files.values():
+    for path in paths.values():
         if not path.is_file():
             raise InputError(f"The plugin file {path} does not exist. Check the --plugin path.")
         registry._load(str(path), partial(run_plugin_file, path))
+    for plugin in objects.values():
+        registry.add(plugin, OBJECT_ORIGIN)
     return registry
