@@ -5,8 +5,6 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from ._errors import make_printable
 
 # The attribute in which a reader or a transform may pass a list of `Note` to the core.
@@ -127,6 +125,8 @@ def notes_to_attributes(notes: Iterable[Note]) -> dict[str, Any]:
 
     `assumptions` and `warnings` hold the texts, one on each line.
     """
+    import numpy as np  # It is imported late, so that `wavemap --help` does not wait for it.
+
     notes = _remove_repeats(notes)
     assumptions = [note for note in notes if not note.warning]
     attributes: dict[str, Any] = {
@@ -168,6 +168,8 @@ def read_notes(attributes: Mapping[Any, Any], prefix: str = "") -> list[Note]:
 
     `prefix` is put before each text.
     """
+    import numpy as np
+
     details = _read_details(attributes)
     routine_indices = np.atleast_1d(np.asarray(attributes.get(ROUTINE_ATTRIBUTE, ()))).tolist()
     notes = []

@@ -1,6 +1,6 @@
 """Print what a command read, assumed, computed and wrote, as text or as JSON."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,71 +10,65 @@ import xarray as xr
 
 from .._errors import format_list
 from .._geography.grid import MAX_UNNAMED_SITES, Grid
-from .._notes import ROUTINE_ATTRIBUTE, Note
+from .._notes import DETAILS_ATTRIBUTE, Note, Routine, format_with_hint, note_to_dict, read_notes
+from .._results.flag_counts import FLAG_TABLE, count_flags
 from .._results.flags import add_flag_names
 from .._results.roles import sort_layers_by_role
+from .._results.site_table import make_site_table
 from .._results.tables import TOTAL
-from .._results.wording import format_number, format_table_rows, format_units
-from .._workflows.headline import summarize_result
+from .._results.wording import (
+    DESCRIPTION_ATTRIBUTE,
+    append_units,
+    format_layer_number,
+    format_percent,
+    format_table_headings,
+    format_table_rows,
+    format_title,
+)
+from .._workflows.headline import suggest_next_steps, summarize_result
 from .._workflows.ranking import make_headline_table
 from .terminal import align_columns, print_json, print_section, print_warnings
 
 # The tables that are printed, in order, with their labels.
-_TABLE_LABELS = {"sites": "Sites", "skill": "Skill", "ranking": "Ranked", TOTAL: "Total"}
+_TABLE_LABELS = {"sites": "Sites", "skill": "Skill", "ranking": "Ranking", TOTAL: "Total"}
+# These lines follow a table, and explain its terms.
+_TABLE_LEGENDS = {
+    "sites": ["SD is the standard deviation of the wave power over time."],
+    "skill": [
+        "Bias is the mean minus the reference, and ratio is the mean divided by the reference.",
+        "RMSE is the root-mean-square error. The scatter index is the RMSE after removing the "
+        "bias, divided by the reference.",
+    ],
+}
+_MAX_ROWS = 4 * MAX_UNNAMED_SITES
 # The pictures that the user is told to open, from the most useful.
 _PREFERRED_PICTURES = ("overview", "power_ratio", "power_mean", "scatter_energy", "hs_mean")
 # The attributes of a result that hold one item on each line.
 _LIST_ATTRIBUTES = ("inputs", "assumptions", "warnings", "plugin_versions")
 
 
-def _summarize_site(case: xr.Dataset, grid: Grid, cell: int) -> dict[str, Any]:
-    """Return the statistics of one cell in one case, as columns of the site table."""
-    values = {
-        name: float(layer.values.ravel()[cell])
-        for name, layer in case.items()
-        if layer.ndim == len(grid.dims)
-    }
-    mean = values["power_mean"]
-    standard_deviation = values["power_std"]
-    columns = {
-        "hs_mean": values["hs_mean"],
-        "power_mean": mean,
-        "mean_minus_sd": np.maximum(mean - standard_deviation, 0),
-        "mean_plus_sd": mean + standard_deviation,
-    }
-    for name in ("power_cov", "depth", "power_ratio", "distance"):
-        if name in values:
-            columns[name] = values[name]
-    return columns
-
-
-def make_site_table(result: xr.Dataset) -> pd.DataFrame:
-    """Tabulate sites as papers do: the mean, the mean ± one standard deviation, and the COV."""
-    grid = Grid.from_result(result)
-    cases = [result]
-    if "case" in result.dims:
-        cases = [result.isel(case=index) for index in range(result.sizes["case"])]
-    cells = np.arange(grid.size)
-    if grid.kind != "sites":  # Only the cells that were matched with a site have a distance.
-        cells = np.flatnonzero(result["distance"].notnull().any("case").values)
-    lat, lon = grid.points()
-    rows = []
-    for cell in cells.tolist():
-        for case in cases:
-            row = {"site": grid.label(cell), "lat": lat[cell], "lon": lon[cell]}
-            if len(cases) > 1:
-                row["case"] = str(case["case"].values)
-            rows.append(row | _summarize_site(case, grid, cell))
-    if not rows:
-        return pd.DataFrame(rows)
-    return pd.DataFrame(rows).dropna(subset=["hs_mean", "power_mean"], how="all")
-
-
-def _format_table(table: pd.DataFrame) -> list[str]:
-    rows = format_table_rows(table.head(4 * MAX_UNNAMED_SITES))
+def _format_table(table: pd.DataFrame, result: xr.Dataset) -> list[str]:
+    rows = format_table_rows(table.head(_MAX_ROWS), result)
     if not rows:
         return ["No cell meets the limits."]
-    return align_columns([list(table.columns), *rows])
+    lines = align_columns([format_table_headings(table, result), *rows])
+    if len(table) > _MAX_ROWS:
+        lines.append(f"These are the first {_MAX_ROWS} of {len(table):,} rows.")
+    return lines
+
+
+def _format_flag_counts(result: xr.Dataset) -> list[str]:
+    """Return a line for each flag that is set, with its share of the cells and its meaning."""
+    rows = [
+        (
+            flag.flag,
+            f"{flag.cells:,} {'cell' if flag.cells == 1 else 'cells'}",
+            format_percent(flag.percent / 100),
+            f"{flag.meaning[:1].upper()}{flag.meaning[1:]}.",
+        )
+        for flag in count_flags(result).itertuples()
+    ]
+    return align_columns(rows)
 
 
 def _compute_layer_ranges(result: xr.Dataset) -> dict[str, dict[str, Any]]:
@@ -95,19 +89,16 @@ def _compute_layer_ranges(result: xr.Dataset) -> dict[str, dict[str, Any]]:
     return ranges
 
 
-def _format_range_limit(value: float) -> str:
-    if isinstance(value, int):
-        return f"{value:,}"
-    return format_number(value)
-
-
 def _format_layer_ranges(result: xr.Dataset) -> list[str]:
     rows = []
     for name, layer_range in _compute_layer_ranges(result).items():
-        low = _format_range_limit(layer_range["min"])
-        high = _format_range_limit(layer_range["max"])
-        text = low if low == high else f"{low} to {high}"
-        rows.append((name, f"{text} {format_units(result[name])}"))
+        layer = result[name]
+        low, high = (
+            f"{value:,}" if isinstance(value, int) else format_layer_number(layer, value)
+            for value in (layer_range["min"], layer_range["max"])
+        )
+        numbers = low if low == high else f"{low} to {high}"
+        rows.append((name, append_units(numbers, layer), format_title(layer)))
     return align_columns(rows)
 
 
@@ -117,31 +108,40 @@ def _append_file_count(inputs: str, file_count: int) -> str:
     return inputs
 
 
-def _describe_input(result: xr.Dataset) -> Iterator[str]:
-    """Yield a line each for the files, the grid and the period."""
+def _describe_input(result: xr.Dataset) -> str:
+    """Name the files and the period."""
     attributes = result.attrs
     inputs = ", ".join(attributes.get("inputs", "").splitlines())
-    yield _append_file_count(inputs, int(attributes.get("input_files", 0)))
+    text = _append_file_count(inputs, int(attributes.get("input_files", 0)))
+    if "time_coverage_start" not in attributes:
+        return text
+    start, end = attributes["time_coverage_start"], attributes["time_coverage_end"]
+    # The times are in ISO 8601. The hours are given only for a period within one day.
+    length = len("2001-01-31T18:00") if start[:10] == end[:10] else len("2001-01-31")
+    period = " to ".join(dict.fromkeys(time[:length].replace("T", " ") for time in (start, end)))
+    return f"{text}, {period}" if text else period
 
+
+def _describe_grid(result: xr.Dataset) -> str:
     grid = Grid.from_result(result)
-    if grid.size > 1:
-        first_layer = result[next(iter(result.data_vars))].values.reshape(-1, grid.size)
-        cell_count = np.isfinite(first_layer).any(axis=0).sum()
-        yield f"{grid.describe()}; {cell_count:,} with a result"
-    else:
-        yield grid.describe()
-
-    if "time_coverage_start" in attributes:
-        yield f"{attributes['time_coverage_start']} to {attributes['time_coverage_end']}"
+    if grid.size == 1:
+        return grid.describe()
+    first_layer = result[next(iter(result.data_vars))].values.reshape(-1, grid.size)
+    cell_count = np.isfinite(first_layer).any(axis=0).sum()
+    return f"{grid.describe()}. There are results in {cell_count:,} of the {grid.size:,} cells."
 
 
-def _describe_method(attributes: Mapping[str, Any]) -> str:
-    parts = [attributes["method"]]
-    for key in ("transform", "metrics"):
-        if key in attributes:
-            parts.append(f"{key} {attributes[key]}")
-    parts.append(f"ρ = {attributes['rho']:g} kg/m³")
-    return "; ".join(parts)
+def _describe_method(attributes: Mapping[str, Any]) -> list[str]:
+    """Describe the method in words, and then name the plugins that ran."""
+    plugins = "; ".join(
+        f"{key} {attributes[key]}"
+        for key in ("method", "transform", "metrics")
+        if key in attributes
+    )
+    lines = [f"Plugins: {plugins}. Water density: {attributes['rho']:g} kg/m³."]
+    if DESCRIPTION_ATTRIBUTE in attributes:
+        lines.insert(0, f"{attributes[DESCRIPTION_ATTRIBUTE]}.")
+    return lines
 
 
 def _choose_picture(written: Sequence[Path]) -> Path | None:
@@ -165,7 +165,7 @@ def _suggest_files_to_open(written: Sequence[Path]) -> list[str]:
         suggestions = [written[0]]
     line = f"Open {' or '.join(map(str, suggestions))}."
     if len(written) > len(suggestions):
-        line += f" That folder has {len(written)} files of this run."
+        line += f" This run wrote {len(written)} files in that folder."
     return [line]
 
 
@@ -183,15 +183,28 @@ def _select_tables(
     return {name: tables[name] for name in _TABLE_LABELS if name in tables}
 
 
-def _drop_routine_assumptions(attributes: Mapping[str, Any]) -> list[str]:
-    routine_indices = np.atleast_1d(attributes.get(ROUTINE_ATTRIBUTE, ()))
-    assumptions = enumerate(attributes["assumptions"])
-    return [text for index, text in assumptions if index not in routine_indices]
-
-
 def _print_credit(credit: str | None) -> None:
     if credit:
         print_section("Credit", [credit])
+
+
+def _collect_for_json(
+    result: xr.Dataset,
+    notes: Sequence[Note],
+    headline: Sequence[str],
+    tables: Mapping[str, pd.DataFrame],
+) -> dict[str, Any]:
+    content = {str(key): np.asarray(value).tolist() for key, value in result.attrs.items()}
+    content.pop(DETAILS_ATTRIBUTE, None)  # The key "notes" holds the same in full.
+    for key in _LIST_ATTRIBUTES:
+        content[key] = content.get(key, "").splitlines()
+    content["warnings"] = [note.text for note in notes if note.warning]
+    content["notes"] = [note_to_dict(note) for note in notes]
+    content["answer"] = headline
+    content["layers"] = _compute_layer_ranges(result)
+    for name, table in {**tables, FLAG_TABLE: count_flags(result)}.items():
+        content[name] = table.to_dict("records")
+    return content
 
 
 def print_summary(
@@ -207,42 +220,42 @@ def print_summary(
 
     `command_warnings` are about the flags and the output folder, so the result does not store them.
     """
-    attributes = {key: np.asarray(value).tolist() for key, value in result.attrs.items()}
-    for key in _LIST_ATTRIBUTES:
-        attributes[key] = attributes.get(key, "").splitlines()
-    attributes["warnings"] += [note.text for note in command_warnings]
+    notes = read_notes(result.attrs)
+    # A flag that already has a warning gets no second one for the ranked cells.
+    warned_flags = {note.code for note in notes if note.warning} & set(count_flags(result)["flag"])
+    notes += [note for note in command_warnings if note.code not in warned_flags]
+    warnings = [note for note in notes if note.warning]
     headline = list(summarize_result(result))
     tables = _select_tables(result, tables, is_detailed=verbose or as_json)
-
     if as_json:
-        print_warnings(attributes["warnings"])
-        content = attributes | {"answer": headline, "layers": _compute_layer_ranges(result)}
-        for name, table in tables.items():
-            content[name] = table.to_dict("records")
-        print_json(content | {"files": written})
+        print_warnings(warnings)
+        print_json(_collect_for_json(result, notes, headline, tables) | {"files": written})
         return
 
     if headline:
-        print_section("Answer", [*headline, *_suggest_files_to_open(written)])
-    print_warnings(attributes["warnings"])
-    assumptions = attributes["assumptions"]
-    input_lines = list(_describe_input(result))
-    if not verbose:
-        assumptions = _drop_routine_assumptions(attributes)
-        input_lines = ["; ".join(input_lines)]
-    print_section("Assumed", assumptions)
+        print_section("Results", [*headline, *suggest_next_steps(result)])
+    print_warnings(warnings)
     for name, table in add_flag_names(tables, result).items():
-        print_section(_TABLE_LABELS[name], _format_table(table), wrap=False)
-    print_section("Read", input_lines)
-    print_section("Method", [_describe_method(attributes)])
-    _print_credit(attributes.get("credit"))
+        lines = [*_format_table(table, result), *_TABLE_LEGENDS.get(name, ())]
+        print_section(_TABLE_LABELS[name], lines, wrap=False)
+    if Grid.from_result(result).size > 1:  # Each flag of a single site is a warning.
+        print_section("Flags", _format_flag_counts(result), wrap=False)
+    assumptions = [note for note in notes if not note.warning]
+    if not verbose:
+        assumptions = [note for note in assumptions if not isinstance(note, Routine)]
+    print_section("Assumptions", map(format_with_hint, assumptions))
+    print_section("Input", [_describe_input(result)])
+    print_section("Grid", [_describe_grid(result)])
+    print_section("Method", _describe_method(result.attrs))
+    _print_credit(result.attrs.get("credit"))
     if headline and not verbose:
-        print_section("More", ["--verbose lists every layer, assumption and file."])
+        advice = "Add --verbose to list every layer, assumption and file."
+        print_section("Output", [*_suggest_files_to_open(written), advice])
         return
     print_section("Layers", _format_layer_ranges(result), wrap=False)
     if written:
         names = format_list((path.name for path in written), 200)
-        print_section("Wrote", [f"{written[0].parent}: {names}"])
+        print_section("Output", [f"{written[0].parent}: {names}"])
 
 
 def _print_result_description(description: Mapping[str, Any]) -> None:

@@ -16,10 +16,11 @@ import click
 
 from .._errors import make_printable
 from .._file_names import escape_stray_bytes
+from .._notes import Note
 from .._text import remove_controls
 
 # The number of columns for the longest label and a space.
-_LABEL_WIDTH = 11
+_LABEL_WIDTH = 12
 _MIN_TEXT_WIDTH = 40
 
 
@@ -53,10 +54,16 @@ def align_columns(rows: Sequence[Sequence[str]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)) for row in rows]
 
 
-def print_warnings(lines: Iterable[str]) -> None:
-    """Print each line as a warning on standard error."""
-    for line in lines:
-        click.echo(f"{click.style('Warning:', fg='yellow')} {_clean_line(line)}", err=True)
+def print_warnings(notes: Iterable[Note | str]) -> None:
+    """Print each note as a warning on standard error, with its code and its hint."""
+    for note in notes:
+        if isinstance(note, str):
+            note = Note(note)
+        code = f" [{note.code}]" if note.code else ""
+        label = click.style("Warning:", fg="yellow")
+        click.echo(f"{label} {_clean_line(note.text + code)}", err=True)
+        if note.hint:
+            click.echo(f"   Hint: {_clean_line(note.hint)}", err=True)
 
 
 def print_json(content: object) -> None:

@@ -53,6 +53,15 @@ def is_percent(layer: xr.DataArray) -> bool:
     return bool(layer.attrs.get(PERCENT) == "true")
 
 
+def copy_credit_to_layers(result: xr.Dataset, credit: str) -> xr.Dataset:
+    """Give each layer the data's credit, so that a layer that is plotted alone still has it."""
+    if not credit:
+        return result
+    return result.assign(
+        {name: layer.assign_attrs(credit=credit) for name, layer in result.items()}
+    )
+
+
 def sort_layers_by_role(result: xr.Dataset) -> list[str]:
     """Return the names of all layers except flags, with headlines first and diagnostics last."""
     names = [str(name) for name, layer in result.items() if "flag_masks" not in layer.attrs]

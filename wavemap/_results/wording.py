@@ -9,6 +9,9 @@ import xarray as xr
 from .._geography.grid import Grid, format_degrees
 from .roles import is_percent
 
+# The attribute of a result that says in a few words how its power was found.
+DESCRIPTION_ATTRIBUTE = "wavemap_description"
+
 _DISPLAY_UNITS = {
     "kW m-1": "kW/m",
     "m s-1": "m/s",
@@ -22,6 +25,34 @@ _STEP_TITLES = {
     "percentile": "Percentile {:g}",
     "return_period": "{:g}-year return period",
     "sector": "From {:g}°",
+}
+# The headings of the columns that are not layers, or whose layers have titles too long for a table.
+_HEADINGS = {
+    "lat": "Latitude",
+    "lon": "Longitude",
+    "hs_mean": "Mean Hs (m)",
+    "power_mean": "Mean power (kW/m)",
+    "mean_minus_sd": "Mean − SD (kW/m)",
+    "mean_plus_sd": "Mean + SD (kW/m)",
+    "power_cov": "COV",
+    "power_ratio": "Power / reference",
+    "depth": "Depth (m)",
+    "distance": "Distance (km)",
+    "coast_km": "Distance to coast (km)",
+    "reference_mean": "Reference",
+    "rmse": "RMSE",
+    "pairs": "Time steps",
+    "power_gw": "Power (GW)",
+    "energy_twh": "Energy (TWh/year)",
+    "percent": "Share of cells",
+}
+# The entries of the column `quantity` in the table of skill scores.
+_QUANTITY_TITLES = {
+    "power_mean": "Mean power (kW/m)",
+    "power_cov": "COV",
+    "hs": "Hs series (m)",
+    "te": "Te series (s)",
+    "power": "Power series (kW/m)",
 }
 # Every quantity is shown to this many significant figures, but with no more decimals than this.
 _FIGURES = 3
@@ -106,19 +137,61 @@ def format_step_titles(layer: xr.DataArray, dim: str) -> list[str]:
     return [template.format(value) for value in values]
 
 
-def _format_table_value(column: str, value: object) -> str:
+def find_column_layer(column: str, result: xr.Dataset) -> xr.DataArray | None:
+    """Return the layer that a table's column holds, or the step of it, as in `hs_return_50`."""
+    if column in result.data_vars:
+        return result[column]
+    name, _, step_name = column.rpartition("_")
+    dim = get_step_dim(result[name]) if name in result.data_vars else None
+    if dim:
+        for step, value in enumerate(result[dim].values.tolist()):
+            if step_name == (f"{value:g}" if isinstance(value, float) else str(value)):
+                title = (
+                    f"{format_title(result[name])}, {format_step_titles(result[name], dim)[step]}"
+                )
+                return result[name].isel({dim: step}).assign_attrs(long_name=title)
+    return None
+
+
+def _format_heading(column: str, result: xr.Dataset) -> str:
+    if column in _HEADINGS:
+        return _HEADINGS[column]
+    layer = find_column_layer(column, result)
+    if layer is None:
+        return column.replace("_", " ").capitalize()
+    units = format_units(layer)
+    return f"{format_title(layer)} ({units})" if units else format_title(layer)
+
+
+def format_table_headings(table: pd.DataFrame, result: xr.Dataset) -> list[str]:
+    """Return a heading with units for each column of one of a result's tables."""
+    return [_format_heading(str(column), result) for column in table.columns]
+
+
+def _format_table_value(column: str, layer: xr.DataArray | None, value: object) -> str:
     if value is None:
         return "–"
+    if column == "quantity":
+        return _QUANTITY_TITLES.get(str(value), str(value))
+    if isinstance(value, int) and column in ("cells", "pairs"):
+        return f"{value:,}"
     if not isinstance(value, float):
         return str(value)
-    if column in ("lat", "lon") and np.isfinite(value):
+    if not np.isfinite(value):
+        return "–"
+    if column in ("lat", "lon"):
         return format_degrees(value)
-    return format_number(value)
+    if column == "percent":
+        return format_percent(value / 100)
+    if column == "scatter_index":
+        return format_percent(value)
+    return format_number(value) if layer is None else format_layer_number(layer, value)
 
 
-def format_table_rows(table: pd.DataFrame) -> list[list[str]]:
-    """Return the rows as text, with numbers rounded as they are everywhere else."""
+def format_table_rows(table: pd.DataFrame, result: xr.Dataset | None = None) -> list[list[str]]:
+    """Return the rows of one of a result's tables as text, rounded as they are everywhere else."""
+    layers = {column: find_column_layer(column, result or xr.Dataset()) for column in table.columns}
     return [
-        [_format_table_value(column, value) for column, value in row.items()]
+        [_format_table_value(column, layers[column], value) for column, value in row.items()]
         for row in table.to_dict("records")
     ]

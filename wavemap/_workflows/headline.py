@@ -5,79 +5,126 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from .._compiled import Array
 from .._geography.grid import Grid
-from .._results.flags import Flags, combine_flags, format_cell_flags, get_flags
-from .._results.roles import get_role, sort_layers_by_role
+from .._results.flag_counts import find_best_cell
+from .._results.flags import combine_flags, format_cell_flags, get_flags
+from .._results.roles import get_role, is_angle, sort_layers_by_role
 from .._results.tables import TOTAL, read_result_tables
 from .._results.wording import (
+    append_units,
+    format_layer_number,
+    format_layer_value,
     format_number,
+    format_percent,
     format_step_titles,
     format_title,
-    format_units,
     get_step_dim,
 )
 from .compare.skill import compute_skill
 
-# A layer with more steps than this gets one range for all of them.
+# A layer with more steps than this gets one line for all of them.
 _MAX_LISTED_STEPS = 3
+_MEAN_AND_COV = ("power_mean", "power_cov")
+_COV_MEANING = (
+    "The COV is the standard deviation of the power over time, divided by its mean. A lower COV "
+    "means a steadier resource."
+)
 
 
-def _format_range(layer: xr.DataArray) -> str:
-    """Return text such as "12.0 to 37.7 kW/m", or one number if both ends round to it."""
-    values = layer.values[np.isfinite(layer.values)]
-    lowest = format_number(values.min() if values.size else np.nan)
-    highest = format_number(values.max() if values.size else np.nan)
-    numbers = lowest if lowest == highest else f"{lowest} to {highest}"
-    return f"{numbers} {format_units(layer)}".strip()
+def _select_typical_values(layer: xr.DataArray, is_flagged: Array | None) -> tuple[Array, str]:
+    """Return the values of the unflagged cells, or of all cells if every one is flagged.
+
+    The phrase that is returned with them says which cells those are. It is empty if none is
+    flagged.
+    """
+    has_value = np.isfinite(layer.values)
+    if is_flagged is None or not np.any(has_value & is_flagged):
+        return layer.values[has_value], ""
+    is_used = has_value & ~is_flagged
+    if not is_used.any():
+        return layer.values[has_value], "all cells are flagged"
+    used_count, cell_count = (
+        np.count_nonzero(mask.reshape(-1, is_flagged.size).any(axis=0))
+        for mask in (is_used, has_value)
+    )
+    return layer.values[is_used], f"{used_count:,} unflagged cells of {cell_count:,}"
+
+
+def _format_typical_values(layer: xr.DataArray, is_flagged: Array | None = None) -> str:
+    """Return the median and the 5th to 95th percentile of a layer, or its only value."""
+    values, selection = _select_typical_values(layer, is_flagged)
+    if not values.size:
+        return "no value"
+    if np.count_nonzero(np.isfinite(layer.values)) == 1:
+        return format_layer_value(layer, values[0])
+    low, median, high = np.percentile(values, [5, 50, 95])
+    low_text, high_text = format_layer_number(layer, low), format_layer_number(layer, high)
+    text = f"median {format_layer_value(layer, median)}"
+    if low_text != high_text:
+        text += f", 5th to 95th percentile {append_units(f'{low_text} to {high_text}', layer)}"
+    return f"{text} ({selection})" if selection else text
+
+
+def _describe_layer(result: xr.Dataset, name: str, title: str = "") -> Iterator[str]:
+    """Yield the typical values of a layer, with a line for each step if it has only a few."""
+    layer = result[name]
+    title = title or format_title(layer)
+    is_flagged = combine_flags(get_flags(result, name))
+    dim = get_step_dim(layer)
+    if not dim or layer.sizes[dim] > _MAX_LISTED_STEPS:
+        yield f"{title}: {_format_typical_values(layer, is_flagged)}."
+        return
+    for step, step_title in enumerate(format_step_titles(layer, dim)):
+        yield f"{title}, {step_title}: {_format_typical_values(layer[{dim: step}], is_flagged)}."
+
+
+def _describe_cell(result: xr.Dataset, cell: int) -> str:
+    power, cov = (format_number(result[name].values.flat[cell]) for name in _MEAN_AND_COV)
+    return f"{power} kW/m at {Grid.from_result(result).label(cell)}, with a COV of {cov}"
+
+
+def _describe_best_place(result: xr.Dataset, best_cell: int) -> Iterator[str]:
+    flags = get_flags(result)
+    text = f"Highest mean power: {_describe_cell(result, best_cell)}."
+    flag_names = format_cell_flags(flags, best_cell)
+    if not flag_names:
+        yield text
+        return
+    yield f"{text} That cell is flagged {flag_names}."
+    unflagged_power = np.where(np.asarray(combine_flags(flags)), np.nan, result["power_mean"])
+    if np.isfinite(unflagged_power).any():
+        best_unflagged = int(np.nanargmax(unflagged_power))
+        yield f"Highest in an unflagged cell: {_describe_cell(result, best_unflagged)}."
 
 
 def _describe_confidence_interval(result: xr.Dataset, cell: int) -> Iterator[str]:
     bounds = ("power_mean_low", "power_mean_high")
     dims = result["power_mean"].dims
     if not all(name in result and result[name].dims == dims for name in bounds):
-        if "coverage" in result and "variability" not in result.attrs.get("metrics", ""):
-            yield "--metric variability says how sure that is."
         return
+    subject = "the mean power"
+    if result["power_mean"].count() > 1:
+        subject += f" at {Grid.from_result(result).label(cell)}"
     low, high = (result[name].values.flat[cell] for name in bounds)
     if np.isnan(low):
-        yield "There are too few whole years to say how sure that is."
+        yield f"There are too few complete years to give a confidence interval for {subject}."
     else:
         yield (
-            f"Its 90 % interval is {format_number(low)} to {format_number(high)} kW/m. "
-            "That covers the variation from year to year, and not the model's error."
+            f"The 90 % confidence interval of {subject} is {format_number(low)} to "
+            f"{format_number(high)} kW/m. It covers the variation from year to year, but not "
+            "errors in the data or the model."
         )
-
-
-def _describe_unflagged_cells(result: xr.Dataset, flags: Flags) -> Iterator[str]:
-    """Give the ranges without the flagged cells, which are unreliable and often the extremes."""
-    is_flagged = combine_flags(flags)
-    if is_flagged is None:
-        return
-    all_cells = result[["power_mean", "power_cov"]]
-    unflagged = all_cells.where(all_cells["power_mean"].copy(data=~is_flagged))
-    ranges = [_format_range(layer) for layer in unflagged.values()]
-    full_ranges = [_format_range(layer) for layer in all_cells.values()]
-    if unflagged["power_mean"].count() and ranges != full_ranges:
-        yield f"Where no flag is set, the power is {ranges[0]} and the COV {ranges[1]}."
-
-
-def _format_ranges_by_step(layer: xr.DataArray) -> str:
-    dim = get_step_dim(layer)
-    if not dim or layer.sizes[dim] > _MAX_LISTED_STEPS:
-        return _format_range(layer)
-    return ", ".join(
-        f"{_format_range(layer.isel({dim: step}))} ({title})"
-        for step, title in enumerate(format_step_titles(layer, dim))
-    )
 
 
 def _describe_other_headlines(result: xr.Dataset) -> Iterator[str]:
     for name in sort_layers_by_role(result):
         layer = result[name]
-        if name in ("power_mean", "power_cov") or get_role(layer) != "headline":
+        if name in _MEAN_AND_COV or get_role(layer) != "headline" or not layer.count():
             continue
-        if layer.notnull().any():
-            yield f"{format_title(layer)}: {_format_ranges_by_step(layer)}."
+        # Percentiles of directions would be wrong wherever they lie on both sides of north.
+        if layer.count() == 1 or not is_angle(layer):
+            yield from _describe_layer(result, name)
 
 
 def _describe_total(result: xr.Dataset) -> Iterator[str]:
@@ -86,7 +133,17 @@ def _describe_total(result: xr.Dataset) -> Iterator[str]:
         one_way = table.iloc[0]
         power = format_number(one_way["power_gw"])
         energy = format_number(one_way["energy_twh"])
-        yield f"{power} GW crosses the line towards the shore, which is {energy} TWh a year."
+        yield f"Total power crossing the line towards the shore: {power} GW, or {energy} TWh/year."
+
+
+def _format_difference(ratio: float) -> str:
+    """Return a ratio to the reference as text, such as "4.2 % lower"."""
+    if not np.isfinite(ratio):
+        return "not known"
+    difference = format_percent(abs(ratio - 1))
+    if difference in ("0 %", "0.0 %"):
+        return "the same"
+    return f"{difference} {'higher' if ratio > 1 else 'lower'}"
 
 
 def _describe_comparison(comparison: xr.Dataset) -> Iterator[str]:
@@ -94,45 +151,43 @@ def _describe_comparison(comparison: xr.Dataset) -> Iterator[str]:
     grid = Grid.from_result(comparison)
     reference_power = comparison["power_mean"][0]
     has_reference = reference_power.notnull().values
-    yield f"The mean wave power of {reference_label} is {_format_range(reference_power)}."
+    typical_power = _format_typical_values(reference_power)
+    yield f"Mean wave power of the reference, {reference_label}: {typical_power}."
 
-    ratios = compute_skill(comparison).set_index(["case", "quantity"])["ratio"]
+    scores = compute_skill(comparison).set_index(["case", "quantity"])
     for label, power in zip(labels, comparison["power_mean"][1:], strict=True):
-        power_ratio = format_number(ratios[label, "power_mean"])
-        cov_ratio = format_number(ratios[label, "power_cov"])
         is_shared = has_reference & power.notnull().values
         shared_count = is_shared.sum()
-        baseline = "that"
-        if 0 < shared_count < has_reference.sum():
-            if shared_count == 1:
-                where = f"at {grid.label(is_shared.argmax())}"
-            else:
-                where = f"in {shared_count:,} shared cells"
-            baseline = f"its {_format_range(reference_power.where(power.notnull()))} {where}"
-        yield f"{label} gives {power_ratio} times {baseline}, and {cov_ratio} times its COV."
+        if not shared_count:
+            yield f"{label} has no cell in common with the reference."
+            continue
+        place = ""
+        if shared_count > 1:
+            place = f", averaged over the {shared_count:,} cells that both have"
+        elif has_reference.sum() > 1:
+            place = f", at {grid.label(is_shared.argmax())}"
+        power_scores = scores.loc[label, "power_mean"]
+        yield (
+            f"{label}: the mean power is {_format_difference(power_scores['ratio'])} "
+            f"({format_number(power_scores['mean'])} against "
+            f"{format_number(power_scores['reference_mean'])} kW/m) and the COV is "
+            f"{_format_difference(scores.loc[(label, 'power_cov'), 'ratio'])}{place}."
+        )
+    yield _COV_MEANING
 
 
-def _describe_resource(result: xr.Dataset) -> Iterator[str]:
-    grid = Grid.from_result(result)
-    power = result["power_mean"]
-    power_range = _format_range(power)
+def _describe_resource(result: xr.Dataset, best_cell: int) -> Iterator[str]:
     if "sample_count" in result and result["sample_count"].max() == 1:
-        yield f"The wave power is {power_range}, in a single sea state, which has no variability."
+        yield from _describe_layer(result, "power_mean", "Wave power")
+        yield "The input has a single sea state, so it has no variability."
         yield from _describe_total(result)
         return
-    cov_range = _format_range(result["power_cov"])
-    yield f"The mean wave power is {power_range}, with a COV of {cov_range}."
-
-    best_cell = int(np.nanargmax(power.values))
-    flags = get_flags(result)
-    if power.count() > 1:
-        cov = format_number(result["power_cov"].values.flat[best_cell])
-        text = f"It is highest at {grid.label(best_cell)}, where the COV is {cov}."
-        if flag_names := format_cell_flags(flags, best_cell):
-            text += f" That cell is flagged {flag_names}."
-        yield text
+    yield from _describe_layer(result, "power_mean", "Mean wave power")
+    yield from _describe_layer(result, "power_cov", "Coefficient of variation (COV)")
+    yield _COV_MEANING
+    if result["power_mean"].count() > 1:
+        yield from _describe_best_place(result, best_cell)
     yield from _describe_confidence_interval(result, best_cell)
-    yield from _describe_unflagged_cells(result, flags)
     yield from _describe_total(result)
     yield from _describe_other_headlines(result)
 
@@ -144,9 +199,18 @@ def summarize_result(result: xr.Dataset) -> Iterator[str]:
             yield from _describe_other_headlines(result)
             yield "The wave power is not known, because the input has no wave period."
         return
-    if result["power_mean"].isnull().all():
+    best_cell = find_best_cell(result)
+    if best_cell is None:
         return
     if "case" in result.dims:
         yield from _describe_comparison(result)
     else:
-        yield from _describe_resource(result)
+        yield from _describe_resource(result, best_cell)
+
+
+def suggest_next_steps(result: xr.Dataset) -> Iterator[str]:
+    """Yield advice on flags that goes with the findings in a terminal."""
+    has_variability = "variability" in result.attrs.get("metrics", "")
+    is_record = "power_mean" in result and "coverage" in result
+    if is_record and not has_variability and result["sample_count"].max() > 1:
+        yield "Add --metric variability for monthly means and a confidence interval of the mean."

@@ -21,6 +21,7 @@ from .._plugins.usage_tracking import TRACKED_CONSTANTS
 from .._records.times import format_time
 from .._results.contours import CONTOURS_ATTRIBUTE, contours_to_json
 from .._results.tables import table_to_csv
+from .._results.wording import DESCRIPTION_ATTRIBUTE
 from .._settings import Settings
 from .._text import remove_controls
 from .._version import __version__
@@ -65,6 +66,20 @@ def _list_plugin_versions(registry: Registry, plans: Sequence[Plan]) -> Iterator
         for plugin in plan.plugins:
             if origin := registry.origin(plugin):
                 yield f"{plugin.name}: {origin}"
+
+
+def _describe_pipeline(plan: Plan) -> str:
+    """Say how the power was found, in the words of the plugins' own summaries."""
+    phrases = []
+    for plugin in filter(None, (plan.method, plan.pipeline.transform)):
+        # A summary may add its equation or other details after a colon.
+        phrase = plugin.summary.partition(": ")[0].rstrip(".")
+        phrases.append(phrase or f"{type(plugin).__name__} {plugin.name}")
+    method, *transforms = phrases
+    for transform in transforms:
+        starts_with_acronym = transform[:2].isupper()
+        method += f", {transform if starts_with_acronym else transform[0].lower() + transform[1:]}"
+    return method
 
 
 def _clean_texts(attributes: dict[str, Any]) -> dict[str, Any]:
@@ -113,6 +128,9 @@ def make_attributes(
         "transform": join_distinct(transform.name for transform in transforms if transform),
         "metrics": join_distinct(metric.name for plan in plans for metric in plan.metrics),
     }
+    descriptions = {_describe_pipeline(plan) for plan in plans}
+    if kind != "climate" and len(descriptions) == 1:
+        attributes[DESCRIPTION_ATTRIBUTE] = descriptions.pop()
     if plans:
         attributes |= _describe_period(plans[0])
     attributes |= {

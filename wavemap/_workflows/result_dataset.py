@@ -11,9 +11,10 @@ from .._compiled import Array
 from .._engine.core_statistics import NEVER_BLANKED
 from .._engine.seasonal_weighting import IMBALANCE, UNEVENNESS, WEIGHTED_MEAN_LAYER
 from .._errors import InputError, PluginError
+from .._file_names import escape_stray_bytes
 from .._geography.grid import Grid
 from .._geography.shore import LAND_LAYER_ATTRIBUTE
-from .._notes import Note
+from .._notes import Note, format_with_hint
 from .._planning.climates import drop_empty_entries
 from .._planning.passes import Outcome
 from .._planning.plan import Plan
@@ -22,7 +23,16 @@ from .._plugins.data import Flag, Layer, Layers
 from .._plugins.specs import Metric
 from .._records.times import YEAR
 from .._results.flag_counts import make_flag_notes
-from .._results.roles import ANGLE, PERCENT, ROLE, ROLES, SUBJECT, get_main_layer
+from .._results.roles import (
+    ANGLE,
+    PERCENT,
+    ROLE,
+    ROLES,
+    SUBJECT,
+    copy_credit_to_layers,
+    get_main_layer,
+)
+from .._results.wording import format_percent
 
 # The layer of the seasonally weighted mean, in which each month counts by its length.
 BALANCED_MEAN = "power_mean_balanced"
@@ -65,16 +75,16 @@ def _find_and_check_wet_cells(outcome: Outcome) -> Array:
     if plan.read_plan.times is None and is_impossible.any():
         raise InputError(
             f"{label} gives a mean power above {_MAX_MEAN_POWER:,} kW/m in {is_impossible.sum():,} "
-            "of its cells, which no sea has. Check its values and their signs."
+            "of its cells, which is physically impossible. Check its values, units and signs."
         )
     if np.any(is_wet & ((mean < 0) | np.isinf(mean))):
         names = " with ".join(plugin.name for plugin in plan.plugins[:2])
         raise PluginError(f"{names} gave a negative or infinite mean power.")
     if not is_wet.any():
-        causes = "".join(f" {note.text}" for note in outcome.notes)
+        causes = "".join(f" {format_with_hint(note)}" for note in outcome.notes)
         raise InputError(
-            f"{label} has no sea here: no cell of {plan.grid.describe()} "
-            f"has a valid sea state.{causes}"
+            f"{label} has no valid sea state in any of the selected cells "
+            f"({plan.grid.describe()}).{causes}"
         )
     return np.asarray(is_wet)
 
@@ -93,7 +103,10 @@ def _make_variable(grid: Grid, name: str, layer: Layer, is_shown: Array) -> xr.D
     values, along = layer.values, layer.along
     extra_dim_count = 0 if along is None else 1
     if values.ndim != len(grid.shape) + extra_dim_count:
-        raise PluginError(f"The layer {name} needs `along` if, and only if, it has a second axis.")
+        raise PluginError(
+            f"The values of the layer {name} have the wrong number of axes. They must be of shape "
+            "(cell,), or of shape (cell, n) if the layer has `along`."
+        )
     if layer.role not in ROLES:
         raise PluginError(f"The layer {name} has a role that is not one of {', '.join(ROLES)}.")
     if not is_shown.all():
@@ -129,7 +142,7 @@ def _make_flag_variable(
         mask * (flag.cells & is_wet) for mask, flag in zip(masks, flags.values(), strict=True)
     )
     attributes = {
-        "long_name": f"{name.replace('_', ' ')}: reasons for doubt",
+        "long_name": f"quality flags: {name.removesuffix('_flag').replace('_', ' ')}",
         "flag_masks": masks,
         "flag_meanings": " ".join(flags),
         "comment": "; ".join(f"{meaning}: {flag.reason}" for meaning, flag in flags.items()),
@@ -179,16 +192,19 @@ def _warn_of_uneven_months(
         up_to = "up to " if biases.size > 1 else ""
         side = "above" if worst > 0 else "below"
         yield Note(
-            f"The record's months are uneven{_format_cell_count(is_biased)}, so power_mean is "
-            f"{up_to}{100 * abs(worst):.1f} % {side} power_mean_balanced, which gives each its "
-            "due.",
+            f"The seasons are unevenly sampled{_format_cell_count(is_biased)}, so the mean power "
+            f"is {up_to}{format_percent(abs(worst))} {side} the seasonally weighted mean. That "
+            "mean is the layer power_mean_balanced, in which each month counts by its length.",
             warning=True,
+            code="uneven_months",
         )
     if lacks_month.any():
         yield Note(
-            f"A month of the year has no data{_format_cell_count(lacks_month)}. power_mean leaves "
-            "it out, and power_mean_balanced is blank.",
+            f"At least one calendar month has no data{_format_cell_count(lacks_month)}, so the "
+            "mean power does not represent the whole year. The seasonally weighted mean, "
+            "power_mean_balanced, is left blank there.",
             warning=True,
+            code="missing_month",
         )
 
 
@@ -208,7 +224,7 @@ def _review_seasonal_weighting(
         layers.pop(WEIGHTED_MEAN_LAYER, None)
     elif WEIGHTED_MEAN_LAYER in layers and BALANCED_MEAN in layers:
         del layers[WEIGHTED_MEAN_LAYER]
-        return layers, [Note(f"The layer {BALANCED_MEAN} is a plugin's, not the built-in.")]
+        return layers, [Note(f"The layer {BALANCED_MEAN} comes from a plugin, not from wavemap.")]
     layers = {
         BALANCED_MEAN if name == WEIGHTED_MEAN_LAYER else name: layer
         for name, layer in layers.items()
@@ -230,7 +246,7 @@ def _finish_coverage(layers: Layers, plan: Plan) -> Layers:
         dropped = ("sample_count", "coverage")
         return {name: layer for name, layer in layers.items() if name not in dropped}
     fraction = np.minimum(_get_values(layers["coverage"]) / plan.read_plan.span, 1)
-    coverage = Layer(fraction, "1", "share of the period that has data", role="diagnostic")
+    coverage = Layer(fraction, "1", "data coverage", role="diagnostic", percent=True)
     return layers | {"coverage": coverage}
 
 
@@ -250,8 +266,8 @@ def _assemble_layers(plan: Plan, layers: Layers, is_wet: Array) -> tuple[xr.Data
     for name, flag in flags.items():
         flags_by_variable[flag.layer][name] = flag
     for name in sorted(variables.keys() & flags_by_variable.keys()):
-        text = f"A plugin's layer {name} is left out, as the flags have that name."
-        notes.append(Note(text, warning=True))
+        text = f"A plugin's layer {name} is left out, because the quality flags use that name."
+        notes.append(Note(text, warning=True, code="layer_name_taken"))
     for name, variable_flags in flags_by_variable.items():
         variables[name] = _make_flag_variable(grid, name, variable_flags, is_wet)
 
@@ -268,15 +284,19 @@ def _warn_of_low_coverage(result: xr.Dataset) -> Iterator[Note]:
     low_count = np.count_nonzero(coverage < _MIN_COVERAGE)
     if not low_count:
         return
-    lowest = f"{100 * np.nanmin(coverage):.0f} % of the period"
-    if coverage.size == 1:
-        yield Note(f"Data cover only {lowest}.", warning=True)
-    else:
-        yield Note(
-            f"In {low_count:,} cells, data cover as little as {lowest}. Gaps are left out of the "
-            "mean, and so is ice unless --ice calm counts it as calm.",
-            warning=True,
+    lowest = format_percent(np.nanmin(coverage))
+    text = f"The data cover only {lowest} of the period."
+    if coverage.size > 1:
+        text = (
+            f"In {low_count:,} of {np.isfinite(coverage).sum():,} cells, the data cover less than "
+            f"{100 * _MIN_COVERAGE:.0f} % of the period, and as little as {lowest}."
         )
+    yield Note(
+        f"{text} The statistics describe only the times that have data.",
+        warning=True,
+        code="low_coverage",
+        hint="If the gaps are due to sea ice, --ice calm counts them as calm.",
+    )
 
 
 def restore_metric_layers(metric: Metric, outcome: Outcome, result: xr.Dataset) -> xr.Dataset:
@@ -311,6 +331,7 @@ def build_dataset(outcome: Outcome) -> tuple[xr.Dataset, list[Note]]:
     for name, metric_name in outcome.metric_of_layer.items():
         if name in result.data_vars and metric_name in requested_metrics:
             result.variables[name].attrs[SUBJECT] = metric_name
+    result = copy_credit_to_layers(result, escape_stray_bytes(plan.input_dataset.credit))
     reviews = _collect_reviews(outcome, result)
     return result, [
         *_warn_of_low_coverage(result),
