@@ -57,7 +57,7 @@ def unknown_name_error(kind: str, name: str, known: Iterable[str]) -> InputError
 def describe_cause(error: Exception) -> str:
     """Describe an error from a library, for use in a message."""
     if isinstance(error, KeyError):  # Its message is only the key.
-        return f"it lacks {error}"
+        return f"it has no entry named {error}"
     return str(error) or type(error).__name__
 
 

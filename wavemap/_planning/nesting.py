@@ -15,7 +15,7 @@ from .._errors import InputError, PluginError, format_list
 from .._geography.coast import Box
 from .._geography.grid import KM_PER_DEGREE, MAX_MATCH_KM, Grid, find_nearest_points
 from .._io.bathymetry import area
-from .._notes import Note, read_notes
+from .._notes import Note, Routine, read_notes
 from .._plugins.calling import call_plugin
 from .._plugins.cells import make_cells
 from .._plugins.data import Context
@@ -24,6 +24,7 @@ from .._records import selection
 from .._records.conversions import list_source_quantities
 from .._records.file_variable import FileVariable
 from .._records.record import Record
+from .._results.wording import format_number
 from .preparing import read_typical_depth
 from .request import Request
 from .selecting import check_grid_size, open_bathymetry
@@ -31,6 +32,8 @@ from .selecting import check_grid_size, open_bathymetry
 # The sea states that one core downscales and adds to a metric, from docs/performance.md.
 _SAMPLES_PER_SECOND = 7e7
 _LEAST_ANNOUNCED_SECONDS = 10
+# Outside a gridded input, a cell that is further than this from its data gets a warning.
+_MAX_EXTRAPOLATION_KM = 25.0
 
 
 def _compute_covered_box(grid: Grid) -> Box:
@@ -73,7 +76,10 @@ def _ask_transform_for_grid(
     cells._seabed.append(partial(_build_bathymetry, request, record.grid))
     depth = call_plugin(transform, transform.grid, cells, context)
     if not isinstance(depth, xr.DataArray) or not {"lat", "lon"} <= depth.coords.keys():
-        raise PluginError(f"The transform {transform.name} gave no DataArray on lat and lon.")
+        raise PluginError(
+            f"The function `grid` of the transform {transform.name} must return a DataArray with "
+            "the coordinates lat and lon."
+        )
     return depth.transpose(*dict.fromkeys((*depth["lat"].dims, *depth["lon"].dims)))
 
 
@@ -105,19 +111,42 @@ def _select_cells(
     return selected, depth, index
 
 
-def _warn_of_distant_cells(distance_km: Array, input_grid: Grid, label: str) -> Iterator[Note]:
-    """Warn of cells far from the input's sea. The distance is infinite if that has no position."""
-    limit = max(MAX_MATCH_KM, 2 * input_grid.cell_radius.max())
-    far = distance_km[np.isfinite(distance_km) & (distance_km > limit)]
-    if not far.size:
+def _is_outside(box: Box, lat: Array, lon: Array) -> Array:
+    west, south, east, north = box
+    return np.asarray((lat < south) | (lat > north) | ((lon - west) % 360 > east - west))
+
+
+def _describe_distance_to_input(
+    distance_km: Array, is_outside: Array, input_grid: Grid, label: str
+) -> Iterator[Note]:
+    """Say how far the result's cells are from the input's data, and warn if that is too far.
+
+    The distance is infinite if the input has no position. `is_outside` marks the cells beyond the
+    area of a gridded input, whose waves are extrapolated.
+    """
+    if not np.isfinite(distance_km).all():
         return
+    limit = max(MAX_MATCH_KM, 2 * input_grid.cell_radius.max())
+    is_extrapolated = is_outside & (distance_km > _MAX_EXTRAPOLATION_KM)
+    is_far = is_extrapolated | (distance_km > limit)
+    distance = f"{format_number(distance_km.max(where=is_far | ~is_far.any(), initial=0))} km"
     subject = "The site is"
     if distance_km.size > 1:
-        subject = f"{far.size:,} of {distance_km.size:,} cells are"
+        distance = f"up to {distance}"
+        subject = "The cells are"
+        if is_far.any():
+            subject = f"{np.count_nonzero(is_far):,} of {distance_km.size:,} cells are"
+    text = f"{subject} {distance} from the nearest wave data"
+    if not is_far.any():
+        yield Note(f"{text} of {label}.")
+        return
+    if is_extrapolated.any():
+        text += ", outside the area that the input covers"
     yield Note(
-        f"{subject} over {limit:.0f} km from the nearest sea states of {label}, and up to "
-        f"{far.max():.0f} km. The sea there may be quite other.",
+        f"{text}. The offshore waves there may differ from those of {label}.",
         warning=True,
+        code="far_from_input",
+        hint="Use wave data that cover the whole area of the bathymetry.",
     )
 
 
@@ -148,24 +177,29 @@ def nest_pipeline(
     points = _find_candidate_points(nearby, pipeline) if nearby else np.empty(0, int)
     if nearby is None or not points.size:
         raise InputError(
-            f"The waves of {label} do not reach {grid_label.lower()}, as it has no sea near it. It "
-            f"covers {record.grid.describe()}, and the grid {full_grid.describe()}."
+            f"The waves of {label} do not reach {grid_label.lower()}, because the input has no sea "
+            f"near that grid. The input covers {record.grid.describe()}, and the grid covers "
+            f"{full_grid.describe()}."
         )
 
     selected, depth, index = _select_cells(bathymetry, request, grid_label)
     lat, lon = nearby.grid.points()
-    _, distance_km = find_nearest_points(lat[points], lon[points], *selected.grid.points())
+    wet_lat, wet_lon = (values[depth > 0] for values in selected.grid.points())
+    _, distance_km = find_nearest_points(lat[points], lon[points], wet_lat, wet_lon)
+    is_outside = np.zeros(distance_km.size, bool)
+    if record.grid.kind != "sites":
+        is_outside = _is_outside(_compute_covered_box(record.grid), wet_lat, wet_lon)
     notes = [
         *read_notes(bathymetry.attrs),
         *selected.notes,
-        *_warn_of_distant_cells(distance_km[depth > 0], nearby.grid, label),
+        *_describe_distance_to_input(distance_km, is_outside, nearby.grid, label),
     ]
     if transform.sources:
         candidates = make_cells(nearby.grid, read_typical_depth(nearby), points, grid=bathymetry)
         points = points[call_plugin(transform, transform.sources, candidates, context)]
         if record.grid.size > 1:
             positions = format_list(map(nearby.grid.label, points))
-            notes.append(Note(f"The waves are those of {positions}."))
+            notes.append(Routine(f"The boundary conditions are from the input at {positions}."))
 
     nearest, _ = find_nearest_points(lat[points], lon[points], *selected.grid.points())
     domain = NestedDomain(
@@ -193,15 +227,15 @@ def announce_cost(pipeline: Pipeline, sample_count: int) -> None:
                 unclustered.append(stage.name)
     domain = pipeline.nested_domain
     cell_count = np.count_nonzero(domain.depth > 0)
-    subject, samples_per_cell = f"all {sample_count:,} times go", sample_count
+    subject, samples_per_cell = f"all {sample_count:,} time steps", sample_count
     if pipeline.from_climate:
         # Half of a climate's sea states are empty, and the others cost twice as much as a record's.
-        subject = "the whole climate of each source goes"
+        subject = "the whole climate of each boundary point"
         samples_per_cell *= domain.boundary_points.size
     seconds = cell_count * samples_per_cell / _SAMPLES_PER_SECOND
     if unclustered and seconds > _LEAST_ANNOUNCED_SECONDS:
         rounded_seconds = float(f"{seconds:.1g}")
         logging.getLogger("wavemap").info(
-            f"For {format_list(unclustered)}, {subject} to each of {cell_count:,} cells: about "
-            f"{rounded_seconds:,.0f} s of processor time more."
+            f"For {format_list(unclustered)}, {subject} must be propagated to each of "
+            f"{cell_count:,} cells. That adds about {rounded_seconds:,.0f} s of processor time."
         )

@@ -2,18 +2,18 @@
 
 import re
 import tomllib
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from .._errors import InputError
 from .._geography.grid import Grid
-from .._notes import ROUTINE_ATTRIBUTE
+from .._notes import FIT_PREFIX, Note, read_notes, replace_notes
 from .._planning.request import Request
 from .._records import selection
-from .._results.flags import get_flags
-from .._results.roles import find_wet_cells, get_main_layer
+from .._results.flag_counts import list_stored_flags, make_flag_notes
+from .._results.roles import copy_credit_to_layers, find_wet_cells, get_main_layer
 from .._results.tables import LINE, MONTHLY_TOTAL, TOTAL, get_transect_lines
 from .._settings import SETTING_NAMES, Settings, update_settings_text
 from .compare.skill import PAIRED_SKILL
@@ -22,11 +22,12 @@ from .transect.notes import is_about_total
 
 # Any other setting would need the result to be computed again.
 _ALLOWED_SETTINGS = ("region", "plugin", "scheduler", "workers", "credit")
-# A warning such as "3 of 40 cells are flagged breaking: ...".
-_FLAG_WARNING = re.compile(r"[\d,]+ of [\d,]+(?P<rest> cells are [a-z ]*flagged (?P<name>\w+):)")
-# A figure in a warning that depends on which cells the result has.
-_FIGURE_OF_CELLS = re.compile(r"\d cells|\bup to \d")
-_BEFORE_CROPPING = "Before --region: "
+# The note of a flag in an earlier release, which has no code: "3 of 40 cells are flagged ...".
+_OLD_FLAG_NOTE = re.compile(r"[\d,]+ of [\d,]+ cells are [a-z ]*flagged (?P<name>\w+):")
+# A figure in a note that depends on which cells the result has.
+_FIGURE_OF_CELLS = re.compile(r"\d cells?\b|of the cells|\bup to \d", re.IGNORECASE)
+_BEFORE_CROPPING = "For the whole map, before cropping: "
+_OLD_BEFORE_CROPPING = "Before --region: "
 
 
 def reopen_for_drawing(request: Request, result: xr.Dataset, label: str) -> xr.Dataset:
@@ -41,6 +42,7 @@ def reopen_result(settings: Settings, result: xr.Dataset, label: str) -> xr.Data
     """Apply `--credit` and `--region` to a finished result."""
     if settings.credit:
         result = result.assign_attrs(credit=settings.credit)
+    result = copy_credit_to_layers(result, result.attrs.get("credit", ""))
     if settings.region:
         result = _crop_to_region(result, settings.region, label)
     return result
@@ -66,7 +68,7 @@ def _crop_to_region(result: xr.Dataset, region: str, label: str) -> xr.Dataset:
     cropped.attrs = attributes
     cropped = add_spatial_coordinates(cropped, grid.take(indices))
     cropped = _drop_total_if_cut(cropped)
-    return _update_warnings(cropped, result)
+    return _update_notes(cropped, result)
 
 
 def _blank_outside(result: xr.Dataset, is_inside: xr.DataArray) -> xr.Dataset:
@@ -80,41 +82,27 @@ def _blank_outside(result: xr.Dataset, is_inside: xr.DataArray) -> xr.Dataset:
     return result.assign(layers)
 
 
-def _update_warnings(cropped: xr.Dataset, original: xr.Dataset) -> xr.Dataset:
+def _is_flag_note(note: Note, flag_names: set[str]) -> bool:
+    old_match = _OLD_FLAG_NOTE.match(note.text)
+    name = old_match["name"] if old_match else note.code
+    return name in flag_names and not note.text.startswith(FIT_PREFIX)
+
+
+def _update_notes(cropped: xr.Dataset, original: xr.Dataset) -> xr.Dataset:
     """Count the flagged cells again, and mark other figures as those from before cropping."""
-    wet_count = np.count_nonzero(find_wet_cells(cropped))
-    original_wet_count = np.count_nonzero(find_wet_cells(original))
-    if wet_count == original_wet_count or not original.attrs.get("warnings"):
+    if np.count_nonzero(find_wet_cells(cropped)) == np.count_nonzero(find_wet_cells(original)):
         return cropped
-    flags = get_flags(cropped, *map(str, cropped.data_vars))
-    original_warnings = original.attrs["warnings"].splitlines()
-    warnings = []
-    for text in cropped.attrs["warnings"].splitlines():
-        flag_match = _FLAG_WARNING.match(text)
-        is_unmarked = text in original_warnings and not text.startswith(_BEFORE_CROPPING)
-        if flag_match and "case" not in cropped.dims:
-            if flag_match["name"] in flags:
-                flagged_count = flags[flag_match["name"]].sum()
-                after_counts = text[flag_match.start("rest") :]
-                warnings.append(f"{flagged_count:,} of {wet_count:,}{after_counts}")
-        elif is_unmarked and _FIGURE_OF_CELLS.search(text):
-            warnings.append(_BEFORE_CROPPING + text)
-        else:
-            warnings.append(text)
-    return cropped.assign_attrs(warnings="\n".join(warnings))
-
-
-def _drop_notes_about_total(attributes: dict[str, Any]) -> None:
-    """Remove the total's warnings and assumptions from a result's attributes."""
-    old_routine = np.atleast_1d(attributes.pop(ROUTINE_ATTRIBUTE, ()))
-    assumptions = attributes.get("assumptions", "").splitlines()
-    kept_indices = [index for index, text in enumerate(assumptions) if not is_about_total(text)]
-    attributes["assumptions"] = "\n".join(assumptions[index] for index in kept_indices)
-    new_routine = [new for new, old in enumerate(kept_indices) if old in old_routine]
-    if new_routine:
-        attributes[ROUTINE_ATTRIBUTE] = np.array(new_routine, np.int32)
-    warnings = attributes.get("warnings", "").splitlines()
-    attributes["warnings"] = "\n".join(text for text in warnings if not is_about_total(text))
+    flag_names = {flag.name for flag in list_stored_flags(original)}
+    notes = []
+    for note in read_notes(cropped.attrs):
+        if _is_flag_note(note, flag_names):
+            continue
+        is_marked = note.text.startswith((_BEFORE_CROPPING, _OLD_BEFORE_CROPPING))
+        if _FIGURE_OF_CELLS.search(note.text) and not is_marked:
+            note = replace(note, text=_BEFORE_CROPPING + note.text)
+        notes.append(note)
+    cropped.attrs = replace_notes(cropped.attrs, [*notes, *make_flag_notes(cropped)])
+    return cropped
 
 
 def _drop_total_if_cut(cropped: xr.Dataset) -> xr.Dataset:
@@ -128,11 +116,11 @@ def _drop_total_if_cut(cropped: xr.Dataset) -> xr.Dataset:
     attributes = dict(cropped.attrs)
     for table_name in (TOTAL, MONTHLY_TOTAL, LINE):
         attributes.pop(table_name, None)
-    _drop_notes_about_total(attributes)
     settings = tomllib.loads(attributes["settings"])
     settings.pop("across", None)
     attributes["settings"] = update_settings_text("", settings)
-    warning = "--region cuts the line of --across, so its total is left out."
-    attributes["warnings"] = f"{attributes['warnings']}\n{warning}".strip()
-    cropped.attrs = attributes
+    notes = [note for note in read_notes(attributes) if not is_about_total(note)]
+    text = "The total across the line is left out, because the region includes only part of it."
+    notes.append(Note(text, warning=True, code="total_cropped", layers=[TOTAL]))
+    cropped.attrs = replace_notes(attributes, notes)
     return cropped

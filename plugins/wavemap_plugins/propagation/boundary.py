@@ -98,8 +98,8 @@ def choose_boundary_points(input_cells: Cells, context: Context) -> Array:
     if np.isnan(input_cells.lat).any():
         if input_cells.lat.size > 1:
             raise InputError(
-                "propagate cannot place several sites along the edge, as some have no position. "
-                "Choose one with --site."
+                "The transform propagate needs the position of each site to apply its waves at "
+                "the model boundary, but some sites have none. Choose one site with --site."
             )
         return np.zeros(1, int)
     grid = ComputationalGrid.from_depths(input_cells.grid)
@@ -109,7 +109,8 @@ def choose_boundary_points(input_cells: Cells, context: Context) -> Array:
     distance = compute_distances(grid.boundary_positions, positions[:, chosen]).min()
     if distance > _MAX_DISTANCE:
         raise InputError(
-            f"The waves do not reach the bathymetry: the nearest are {distance / 1000:,.0f} "
-            "km from the sea on its edge. Check the positions of both, and their signs."
+            "The waves do not reach the bathymetry. The nearest wave data are "
+            f"{distance / 1000:,.0f} km from its open boundary. Check the coordinates of both, "
+            "including the signs of their longitudes."
         )
     return np.asarray(np.sort(candidates[chosen]))

@@ -76,9 +76,9 @@ def load_or_compute(key: str, compute: Callable[[], Array]) -> Array:
         _delete_oldest_files(path.parent)
     except OSError as error:
         _warn_once(
-            f"Solutions cannot be kept in {path.parent}: {error.strerror or error}. The result "
-            "is not affected, but the next run will solve again. WAVEMAP_CACHE can name another "
-            "folder."
+            f"The wave model's solutions cannot be saved in {path.parent}: "
+            f"{error.strerror or error}. The result is not affected, but the next run will solve "
+            "again. Set the environment variable WAVEMAP_CACHE to use another folder."
         )
     return values
 

@@ -62,29 +62,31 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Flag]:
     return {
         "near_edge": Flag(
             (state["shallow_boundary_power"] > _SIGNIFICANT_FRACTION * power) & ~is_sheltered,
-            "over 10 % of the power came in where the edge cuts shallow water, and may be 30 % out "
-            "unless the input's waves are from there",
+            "more than 10 % of the power entered where the model boundary is in shallow water, "
+            "which can cause errors of 30 %",
         ),
         "breaking": Flag(
             (power < (1 - _SIGNIFICANT_FRACTION) * state["unbroken_power"]) & ~is_sheltered,
-            "breaking takes over 10 % of the power, so it hangs on the tide",
+            "wave breaking removes more than 10 % of the power, so the result is sensitive to the "
+            "water level",
         ),
         "deep_shelter": Flag(
             is_sheltered,
-            "Hs is under a tenth of that offshore, so local wind and diffraction, which are left "
-            "out, make the waves",
+            "Hs is below 10 % of its offshore value, so the result is too low without local wind "
+            "and diffraction",
         ),
         "not_converged": Flag(
             (np.mean(changes, axis=0, dtype=float) > _MAX_LAST_CHANGE) & ~is_sheltered,
-            "the solution had not converged, and its last pass moved it by over 5 %",
+            "the wave model did not converge, and its last iteration changed the result by more "
+            "than 5 %",
         ),
         "no_direction": Flag(
             state["undirected_energy"] > _MAX_UNDIRECTED_FRACTION * state["offshore_energy"],
-            "over 2 % of the offshore power has no direction, and is left out as a gap is",
+            "more than 2 % of the offshore power has no direction, and is treated as missing data",
         ),
         "no_bathymetry": Flag(
             ~context.prepared["known"],
-            "the bathymetry does not cover them. The waves crossed them at the nearest depth",
+            "the bathymetry has no value there, so the wave model used the nearest known depth",
             blank=True,
         ),
     }
@@ -93,19 +95,22 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Flag]:
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
     if context.prepared["is_whole_grid"].all() and not (result["hs_mean"] > _NOISE_HS).any():
         raise InputError(
-            "The waves do not reach the bathymetry: none comes in over the sea on its edges. Check "
-            "that their directions are those that they come from."
+            "The waves do not reach the bathymetry, because none of them enters through its open "
+            "boundaries. Check that the input gives the direction that the waves come from."
         )
     if context.detailed:  # This is true only if the input is a climate.
         yield Note(
-            "A climate's sectors are wide for shelter. Where under half of the power is left, its "
-            "mean may be 15 % out, and a month's 40 %.",
+            "In sheltered cells, expect errors of up to 15 % in the mean power and 40 % in a "
+            "monthly mean. The cause is the width of the climate's direction sectors, and it "
+            "matters where less than 50 % of the offshore power is left.",
             warning=True,
+            code="wide_direction_sectors",
+            hint="Use the time series in place of the climate.",
         )
 
 
 QUALITY_FLAGS = Metric(
-    name="propagate-doubts",
+    name="propagate-flags",
     prepare=prepare_solutions,
     start=_start,
     update=_update,

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from wavemap import Array, Cells, Context, InputError
+from wavemap import Array, Cells, Context, InputError, Note
 
 METRES_PER_DEGREE = 6371e3 * np.pi / 180
 # The maximum wave height over the depth, γ, in the breaking model of Battjes and Janssen.
@@ -112,7 +112,7 @@ def compute_distances(first: Array, second: Array) -> Array:
 
 def _check_site_is_offshore(
     grid: ComputationalGrid, site: Cells, cell_size: float
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """Warn of a site in shallow water inside the domain, whose waves would be transformed twice."""
     lat = site.lat[0]
     lon = grid.lon[0] + (site.lon[0] - grid.lon[0]) % 360
@@ -122,24 +122,35 @@ def _check_site_is_offshore(
     to_boundary = compute_distances(grid.boundary_positions, np.array([site.lat, site.lon])).min()
     is_deep = depth > _INTERMEDIATE_DEPTH
     if to_boundary > _BOUNDARY_ZONE_CELLS * cell_size and not is_deep:
-        yield (
-            f"The input's site is {to_boundary / 1000:.0f} km inside the bathymetry, in under "
-            "50 m. Its waves have felt the coast, and feel it again from the edge."
+        yield Note(
+            "The input's waves are already affected by the coast, and the model refracts and "
+            f"shelters them again. Their site is {to_boundary / 1000:.0f} km inside the "
+            "bathymetry, in less than 50 m of water, but they are applied at its boundary.",
+            warning=True,
+            code="input_already_inshore",
+            hint="Use waves from deeper water, or crop the bathymetry at the site.",
         )
 
 
-def _list_warnings(grid: ComputationalGrid, input_cells: Cells) -> Iterator[str]:
+def _list_warnings(grid: ComputationalGrid, input_cells: Cells) -> Iterator[Note]:
     cell_size = max(grid.dy, grid.dx.max())
     if cell_size > _COARSE_CELL_SIZE and np.any(grid.depth < _INTERMEDIATE_DEPTH):
-        yield (
-            f"The cells are {cell_size / 1000:.1f} km wide, which is too coarse for refraction. "
-            "Expect the power in under 50 m and in shelter to be a quarter out, or more."
+        yield Note(
+            "Expect errors of 25 % or more in sheltered water and at depths below 50 m. The grid "
+            f"cells are {cell_size / 1000:.1f} km wide, which is too coarse for refraction.",
+            warning=True,
+            code="coarse_bathymetry",
+            hint=f"Use a bathymetry with cells of {_COARSE_CELL_SIZE} m or less.",
         )
     width = max(grid.dy * grid.lat.size, grid.dx.max() * grid.lon.size)
     if width > _WIDE_DOMAIN:
-        yield (
-            f"The seabed is {width / 1000:,.0f} km across, and its waves come from its edges "
-            "alone, with no wind. Far from them, a smaller seabed is truer."
+        yield Note(
+            f"The model domain is {width / 1000:,.0f} km wide and is forced only at its "
+            "boundaries, so wind growth inside it is missing. The power far from the boundaries "
+            "is too low.",
+            warning=True,
+            code="wide_domain",
+            hint="Crop the bathymetry to the area of interest.",
         )
     if input_cells.lat.size == 1:
         yield from _check_site_is_offshore(grid, input_cells, cell_size)
@@ -155,21 +166,20 @@ def build_grid(input_cells: Cells, context: Context) -> xr.DataArray:
     labels_on_sides = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
     open_sea_labels = np.setdiff1d(labels_on_sides, 0)
     if not labels.any():
-        raise InputError(f"The bathymetry has no sea: nowhere is it {_MIN_WET_DEPTH:g} m deep.")
+        raise InputError(
+            f"The bathymetry has no sea: no cell is at least {_MIN_WET_DEPTH:g} m deep. Check its "
+            "sign and its units."
+        )
     if not open_sea_labels.size:
         raise InputError(
-            "The waves do not reach the bathymetry: they come in over its edges, which are all "
-            "land. Check its sign, or take a part whose edge is at sea."
+            "The waves do not reach the bathymetry, because all four of its sides are on land. "
+            "Check the sign of its depths, or use a bathymetry that extends to the open sea."
         )
     is_open_sea = np.isin(labels, open_sea_labels)
     depth = depth.copy(data=np.where(is_open_sea, depth.values, np.nan))
     enclosed_count = np.count_nonzero((labels > 0) & ~is_open_sea)
+    notes = list(_list_warnings(ComputationalGrid.from_depths(depth), input_cells))
     if enclosed_count:
-        assumption = (
-            f"{enclosed_count:,} wet cells have no way to the sea on this grid, and are taken as "
-            "land."
-        )
-        depth.attrs["assumptions"] = f"{depth.attrs['assumptions']}\n{assumption}".strip()
-    warnings = depth.attrs["warnings"].splitlines()
-    warnings += _list_warnings(ComputationalGrid.from_depths(depth), input_cells)
-    return depth.assign_attrs(warnings="\n".join(warnings))
+        text = "Water that is not connected to the open sea on this grid is treated as land"
+        notes.append(Note(f"{text} ({enclosed_count:,} of the cells)."))
+    return depth.assign_attrs(wavemap_notes=notes)

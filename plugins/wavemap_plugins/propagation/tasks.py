@@ -162,12 +162,13 @@ def _log_cost(graph: _TaskGraph) -> None:
         rounded_seconds = max(float(f"{seconds:.1g}"), 1)
         thread_gigabytes = _BYTES_PER_SOLVING_CELL * wet_count / 1e9
         cost = (
-            f"Solving takes about {rounded_seconds:,.0f} s of processor time, and "
-            f"{gigabytes:.1f} GB with {thread_gigabytes:.2f} GB more for each thread."
+            f"Solving it will take about {rounded_seconds:,.0f} s of processor time, and "
+            f"{gigabytes:.1f} GB of memory plus {thread_gigabytes:.2f} GB for each thread."
         )
     else:
-        cost = f"The solution is in the cache, and the run takes about {gigabytes:.1f} GB."
-    logging.getLogger("wavemap").info(f"{is_wet.size:,} cells, {wet_count:,} of them wet. {cost}")
+        cost = f"Its solution is in the cache. The run needs about {gigabytes:.1f} GB of memory."
+    size = f"The wave model has {is_wet.size:,} cells, of which {wet_count:,} are sea."
+    logging.getLogger("wavemap").info(f"{size} {cost}")
 
 
 def prepare_solutions(cells: Cells, context: Context) -> dict[str, Any]:

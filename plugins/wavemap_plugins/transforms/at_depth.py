@@ -187,8 +187,10 @@ def _apply_tma(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
 def check_spectral_shape(context: Context) -> Iterator[Note]:
     """State the assumed spectral shape, if the input has no spectra."""
     if "frequency" not in context.axes:
-        shape = "Pierson–Moskowitz" if context.gamma == 1 else f"JONSWAP with γ = {context.gamma:g}"
-        yield Note(f"The effect of depth is that on a spectrum of one shape, {shape}.")
+        shape = f"JONSWAP spectrum with γ = {context.gamma:g}"
+        if context.gamma == 1:
+            shape = "Pierson–Moskowitz spectrum"
+        yield Note(f"The effect of depth is computed for a {shape}.")
 
 
 def _start_breaking(cells: int, context: Context) -> dict[str, Any]:
@@ -205,8 +207,8 @@ def _update_breaking(state: dict[str, Any], batch: Batch, context: Context) -> N
 
 def _finish_breaking(state: dict[str, Any], context: Context) -> dict[str, Flag]:
     reason = (
-        "over a tenth of the power is in seas too high for the depth (Hs > 0.55 h), which "
-        "would break"
+        "more than 10 % of the power is in sea states that would break (Hs above 0.55 times the "
+        "depth), so the power is too high"
     )
     return {"breaking": Flag(state["breaking_power"] > 0.1 * state["power"], reason)}
 
@@ -220,12 +222,16 @@ _BREAKING_FLAG = Metric(
 )
 
 DEEP = Transform(
-    name="deep", summary="Deep water: J = ρg² Hs² Te / 64π", apply=_apply_deep, smooth=True, rank=1
+    name="deep",
+    summary="In deep water: J = ρg² Hs² Te / 64π",
+    apply=_apply_deep,
+    smooth=True,
+    rank=1,
 )
 
 FINITE_DEPTH = Transform(
     name="finite-depth",
-    summary="The sea states are those at the depth: J = ρg ∫ S c_g df",
+    summary="At the local depth: J = ρg ∫ S c_g df, for sea states measured or modelled there",
     apply=_apply_finite_depth,
     needs=("depth",),
     smooth=True,
@@ -236,7 +242,7 @@ FINITE_DEPTH = Transform(
 
 TMA = Transform(
     name="tma",
-    summary="Deep-water sea states, cut to the depth by the TMA factor",
+    summary="Limited to the local depth by the TMA factor: for deep-water sea states",
     apply=_apply_tma,
     needs=("depth",),
     smooth=True,

@@ -32,6 +32,7 @@ from wavemap import (
     physics,
 )
 
+from ..messages import format_percent
 from ..tables.runs import Runs, read_runs
 from ..tables.sheets import SHEET
 from .at_depth import compute_bulk_power
@@ -220,7 +221,10 @@ def _apply(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
 
 def _check(context: Context) -> Iterator[Note]:
     if context.options["matrix"] is None:
-        raise InputError("The transform matrix needs its table: --set matrix=FILE.csv.")
+        raise InputError(
+            "The transform matrix needs a table of wave-model runs. Give it with "
+            "--set matrix=FILE.csv."
+        )
     runs = _load_table(context).runs
     yield from context.options["matrix"].notes
     if runs.has_several_directions and "direction" not in context.has:
@@ -228,16 +232,23 @@ def _check(context: Context) -> Iterator[Note]:
             f"{runs.origin} depends on direction, and the input has no wave directions."
         )
     if runs.has_directions and "direction" not in context.has:
-        text = f"The runs are all from {runs.direction[0]:g}°, and the input has no directions."
-        yield Note(text, warning=True)
+        text = (
+            f"The input has no wave directions, so all waves are assumed to come from "
+            f"{runs.direction[0]:g}°, as in the wave-model runs."
+        )
+        yield Note(text, warning=True, code="direction_of_runs_assumed")
     elif runs.has_directions:
-        yield Note("A sea state with no direction gets its mean power over the runs' directions.")
+        yield Note(
+            "If a sea state has no direction, its power is averaged over the directions of the "
+            "wave-model runs."
+        )
     if "depth" in context.has:
-        formula = "at the depth"
+        formula = "at the local depth"
     else:
-        formula = "by the deep-water formula, as no depth is known"
+        formula = "for deep water, because no depth is known"
     yield Note(
-        f"Hs is carried by the {runs.hs.size} runs in {runs.origin}, and power found {formula}."
+        f"The nearshore Hs is interpolated between the {runs.hs.size} wave-model runs in "
+        f"{runs.origin}. The power is computed {formula}."
     )
 
 
@@ -265,15 +276,20 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     share = state["time_outside"] / state["time"]
     return {
         "matrix_outside": Layer(
-            share, "1", "share of the time outside the transformation table", role="diagnostic"
+            share,
+            "1",
+            "time outside the range of the wave-model runs",
+            role="diagnostic",
+            percent=True,
         ),
         "mostly_outside_table": Flag(
-            share > _MAX_OUTSIDE_SHARE, "over half of the sea states are outside the table"
+            share > _MAX_OUTSIDE_SHARE,
+            "more than 50 % of the sea states are outside the range of the wave-model runs",
         ),
         "direction_assumed": Flag(
             np.any(state["undirected"] > _MAX_UNDIRECTED_SHARE * state["totals"], axis=0),
-            "over 5 % of the time or of the power has no direction, and is taken to come evenly "
-            "from those of the runs",
+            "more than 5 % of the time or of the power has no direction, and is shared equally "
+            "among the directions of the wave-model runs",
         ),
     }
 
@@ -281,19 +297,21 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
     share = float(result["matrix_outside"].max())
     if context.options["matrix_outside"] == "calm":
-        treatment = "count as calm"
+        treatment = "They count as calm"
     else:
-        treatment = "take the nearest run's ratio"
+        treatment = "They use the transfer coefficient of the nearest run"
     prefix = "Up to " if result["matrix_outside"].size > 1 else ""
     yield Note(
-        f"{prefix}{100 * share:.1f} % of the sea states are outside the table, and {treatment}.",
+        f"{prefix}{format_percent(share)} of the sea states are outside the range of the "
+        f"wave-model runs. {treatment}.",
         warning=share > 0.05,
+        code="outside_model_runs",
     )
 
 
 MATRIX = Transform(
     name="matrix",
-    summary="Offshore sea states carried inshore by a table of wave-model runs",
+    summary="Transferred inshore by a table of wave-model runs",
     apply=_apply,
     uses=("tp", "direction", "depth"),
     options=[
@@ -307,7 +325,7 @@ MATRIX = Transform(
         Option(
             "matrix_outside",
             "nearest",
-            "What a sea state outside the table gets.",
+            "Whether a sea state outside the table uses the nearest run, or counts as calm.",
             choices=("nearest", "calm"),
         ),
     ],

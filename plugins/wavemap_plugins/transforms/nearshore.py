@@ -198,22 +198,23 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Flag]:
     return {
         "facing_away": Flag(
             leaving > offshore / 2,
-            "over half the offshore power heads away from the coast and is lost. That is right in "
-            "a lee, but not on a bank or a flat shelf, where finite-depth suits better",
+            "more than 50 % of the offshore power travels away from the coast and is removed, "
+            "which is right for a sheltered shore but not for a bank or a flat shelf",
         ),
         "already_inshore": Flag(
             is_coastal & (transformed > 0) & (not context.options["offshore_depth"]),
-            "the input's waves are from beside the coast and have felt the shore, so nearshore "
-            "refracts them a second time. Start from a cell further out, or use finite-depth",
+            "the input's waves are from close to the coast and are already refracted, so "
+            "refraction is applied twice",
         ),
         "not_refracted": Flag(
             undirected > _MAX_UNTREATED_SHARE * offshore,
-            "over 5 % of the power has no direction, or no slope to meet, and comes in whole",
+            "more than 5 % of the power is not refracted, because its direction or the slope of "
+            "the seabed is unknown",
         ),
         "not_carried": Flag(
             unchanged > _MAX_UNTREATED_SHARE * offshore,
-            "the depth is no less than that of the input's waves, so they stay as they are there, "
-            "whichever way the coast faces. Give a smaller --depth, or --set offshore_depth",
+            "the water is at least as deep as where the input's waves are from, so the waves are "
+            "not transformed",
         ),
     }
 
@@ -221,46 +222,52 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Flag]:
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
     if context.detailed and (result["power_cov"] < _LOW_COV).any():
         yield Note(
-            f"A COV under {_LOW_COV:g}, as where most seas break, rests on the lowest seas, "
-            "which a climate gives poorly. It may be out by a factor of two: use the record.",
+            f"A COV below {_LOW_COV:g} may be wrong by a factor of 2. Most waves break there, so "
+            "the COV depends on the lowest sea states, which a fitted climate describes poorly.",
             warning=True,
+            code="low_cov_from_climate",
+            layers=["power_cov", "power_std"],
+            hint="Use the time series in place of the climate.",
         )
+
+
+def _warn_of_no_refraction(cause: str, hint: str | None = None) -> Note:
+    text = f"Refraction is left out because {cause}, so the power is an upper limit."
+    return Note(text, warning=True, code="no_refraction", hint=hint)
 
 
 def _check(context: Context) -> Iterator[Note]:
     options = context.options
     if options["offshore_depth"]:
-        start = f"{options['offshore_depth']:g} m"
+        start = f"a depth of {options['offshore_depth']:g} m"
     elif "source_depth" in context.has:
-        start = "the input's own depth"
+        start = "the depth given in the input"
     else:
         start = "deep water"
     yield Note(
-        f"The waves are carried in from {start}, and break at Hs = {options['breaker_index']:g} h. "
-        "Friction, diffraction and shelter are left out."
+        f"The waves are shoaled from {start}, and break when Hs reaches "
+        f"{options['breaker_index']:g} times the depth. Bottom friction, diffraction and "
+        "sheltering are left out."
     )
     if "direction" not in context.has:
-        yield Note(
-            "The input has no directions, so there is no refraction: an upper bound.", warning=True
-        )
+        yield _warn_of_no_refraction("the input has no wave directions")
     elif options["coast_bearing"] is not None:
-        yield Note(f"The coast faces {options['coast_bearing']:g}°.")
+        yield Note(f"The coast faces {options['coast_bearing']:g}°, clockwise from north.")
     elif "slope" in context.has:
-        yield Note("In each cell the coast faces down the slope of the bathymetry.")
+        yield Note("In each cell, the coast is assumed to face down the slope of the seabed.")
     else:
-        yield Note(
-            "The coast's bearing is not known, so there is no refraction: an upper bound. "
-            "Give --set coast_bearing=DEGREES, or a bathymetry as --depth.",
-            warning=True,
+        yield _warn_of_no_refraction(
+            "the orientation of the coast is unknown",
+            "Use --set coast_bearing=DEGREES, or give a bathymetry file to --depth.",
         )
     if "direction" in context.has and "spectrum_direction" not in context.axes:
-        yield Note("For refraction, each sea state is spread as cos² about its direction.")
+        yield Note("For refraction, the waves are assumed to have a cos² directional spreading.")
     yield from check_spectral_shape(context)
 
 
 NEARSHORE = Transform(
     name="nearshore",
-    summary="Offshore sea states carried to the depth by shoaling, refraction and breaking",
+    summary="Shoaled and refracted to the local depth: straight depth contours, with breaking",
     apply=_apply,
     needs=("depth",),
     uses=("direction", "source_depth", "slope"),
@@ -268,16 +275,24 @@ NEARSHORE = Transform(
         Option(
             "coast_bearing",
             None,
-            "The way that the coast faces, in degrees from north.",
+            "The direction that the coast faces, in degrees clockwise from north.",
             Number(0, 360),
         ),
         Option(
-            "offshore_depth", None, "The depth of the input's waves, in m.", Number(0.1, 11_100)
+            "offshore_depth",
+            None,
+            "The water depth where the input's waves are from, in m.",
+            Number(0.1, 11_100),
         ),
-        Option("breaker_index", BREAKER_INDEX, "The highest Hs over the depth.", Number(0.1, 100)),
+        Option(
+            "breaker_index",
+            BREAKER_INDEX,
+            "The largest ratio of Hs to the depth.",
+            Number(0.1, 100),
+        ),
     ],
     metric=Metric(
-        name="nearshore-doubts",
+        name="nearshore-flags",
         start=lambda cells, context: {"power": np.zeros((5, cells))},
         prepare=_find_coastal_cells,
         update=_update,

@@ -17,19 +17,21 @@ from .at_depth import check_spectral_shape
 
 def _check(context: Context) -> Iterator[Note]:
     yield Note(
-        "The waves come in at every wet point of the edges, and are refracted, shoaled, sheltered, "
-        "damped and broken. There is no wind, diffraction, reflection, current or tide. Against "
-        "buoys the mean power is good to about 20 %, and to 40 % in a headland's lee."
+        "The wave model includes refraction, shoaling, sheltering, bottom friction and breaking, "
+        "but no wind growth, diffraction, reflection, currents or tides. Compared with buoys, its "
+        "mean power is within about 20 %, or 40 % behind a headland.",
+        code="wave_model_limits",
+        layers=["power_mean"],
     )
     if "spectrum_direction" not in context.axes:
         exponent = context.options["spreading"]
-        yield Note(f"Each offshore sea state is spread as cos^{exponent:g} about its direction.")
+        yield Note(f"Offshore waves are assumed to have a cos^{exponent:g} directional spreading.")
     yield from check_spectral_shape(context)
 
 
 PROPAGATE = Transform(
     name="propagate",
-    summary="Refraction, shoaling, shelter, friction and breaking, on the bathymetry's own grid",
+    summary="Propagated over the bathymetry: refraction, shoaling, sheltering and breaking",
     grid=grid.build_grid,
     sources=boundary.choose_boundary_points,
     prepare=tasks.prepare_solutions,
@@ -37,12 +39,19 @@ PROPAGATE = Transform(
     needs=("direction",),
     pooled=True,
     options=[
-        Option("spreading", 4.0, "The m of the offshore spreading, cos^m.", Number(1, 50)),
-        Option("friction", 0.038, "The bed's friction coefficient, in m²/s³.", Number(0, 1)),
+        Option(
+            "spreading",
+            4.0,
+            "The exponent m of the offshore directional spreading, cos^m.",
+            Number(1, 50),
+        ),
+        Option(
+            "friction", 0.038, "The JONSWAP bottom friction coefficient, in m²/s³.", Number(0, 1)
+        ),
         Option(
             "resolution",
             None,
-            "The size of the cells in m, to coarsen a bathymetry or to do without one.",
+            "The cell size in m. It coarsens the bathymetry, or sets the grid if there is none.",
             Number(1, 100_000),
         ),
     ],

@@ -66,14 +66,17 @@ def _finish_limits(state: dict[str, Any], context: Context) -> dict[str, Flag]:
     return {
         "too_shallow": Flag(
             is_below_min_depth | is_nonlinear,
-            "h < 1.85 E[Hs], or the mean sea's Ursell number exceeds 0.5",
+            "the water is too shallow for the formula (the depth is below 1.85 times the mean Hs, "
+            "or the Ursell number is above 0.5)",
         ),
         "too_steep": Flag(
-            steepness > _MAX_STEEPNESS, "the mean steepness exceeds linear theory's 0.04"
+            steepness > _MAX_STEEPNESS,
+            "the mean wave steepness is above 0.04, the limit of linear wave theory",
         ),
         "too_deep": Flag(
             power > deep_power * (1 + 1e-6),
-            "the shallow formula gives more than deep water does; use tma or finite-depth",
+            "the water is too deep for the shallow-water formula, which gives more power there "
+            "than the waves have in deep water",
             blank=True,
         ),
     }
@@ -85,18 +88,25 @@ def _update_default_depth(state: dict[str, Any], batch: Batch, context: Context)
 
 def _finish_default_depth(state: dict[str, Any], context: Context) -> dict[str, Layer]:
     total_hs, weight = state["sums"]
-    return {"depth": Layer(_MIN_DEPTH_PER_HS * (total_hs / weight), "m", "depth")}
+    return {"depth": Layer(_MIN_DEPTH_PER_HS * (total_hs / weight), "m", "water depth")}
 
 
 def _check(context: Context) -> Iterator[Note]:
     if "depth" not in context.has:
-        yield Note("With no --depth, each cell is at 1.85 E[Hs], the least that the paper allows.")
-    yield Note("shallow changes only the power: heights and periods stay those of deep water.")
+        yield Note(
+            "No depth was given, so each cell's depth is 1.85 times its mean Hs. That is the "
+            "smallest depth at which the formula is valid.",
+            hint="Use --depth to set another depth.",
+        )
+    yield Note(
+        "The shallow-water formula changes only the power. Wave heights and periods keep their "
+        "deep-water values."
+    )
 
 
 SHALLOW = Transform(
     name="shallow",
-    summary="Myrhaug's shallow-water formula, for depths of a few metres",
+    summary="In shallow water by Myrhaug's formula: for depths of a few metres",
     apply=_apply,
     uses=("tz", "depth"),
     smooth=True,
