@@ -192,9 +192,12 @@ def _detect_layout(text: str) -> _Layout | None:
             next_index += 1
     # A line with two numbers under the header is a point, even if it is a damaged one.
     skipped_lines = next(
-        index
-        for index in range(next_index, first_point + 1)
-        if re.search(r"\d\D+\d", lines[index]) and not re.match(_COMMENT_MARK, lines[index])
+        (
+            index
+            for index in range(next_index, first_point)
+            if re.search(r"\d\D+\d", lines[index]) and not re.match(_COMMENT_MARK, lines[index])
+        ),
+        first_point,
     )
     return _Layout(skipped_lines, separator, header, rows)
 
@@ -242,6 +245,26 @@ def _matches(path: Path, head: bytes) -> bool:
     return _is_unlabelled_survey(layout)
 
 
+def _build_malformed_error(
+    body: str, skipped_lines: int, separator: str, columns: list[int]
+) -> InputError:
+    """Return the error for points that pandas cannot split, naming the first short line."""
+    needed = max(columns) + 1
+    for number, line in enumerate(io.StringIO(body), skipped_lines + 1):
+        content = line.strip()
+        count = len(re.split(separator, content))
+        if content and count < needed:
+            return InputError(
+                f"line {number} has only {count} of the {needed} columns that are needed for x, y "
+                f"and z: '{content[:60]}'. Correct or remove the line, and use the same separator "
+                "in every line."
+            )
+    return InputError(
+        "the lines cannot be split into columns of x, y and z. Write one point on each line, "
+        "with the same separator in every line."
+    )
+
+
 def _read_points(text: str, layout: _Layout, columns: list[int]) -> Array:
     """Return these columns of the file, in an array of shape (point, column)."""
     body = text.split("\n", layout.skipped_lines)[-1].replace('"', "")
@@ -249,20 +272,22 @@ def _read_points(text: str, layout: _Layout, columns: list[int]) -> Array:
         body = re.sub(rf"(?m)^{_COMMENT_MARK}.*", "", body)
     if layout.separator != ",":
         body = body.replace(",", ".")
-    table = pd.read_csv(
-        io.StringIO(body),
-        sep=layout.separator if layout.separator in (",", ";") else r"\s+",
-        header=None,
-        usecols=columns,
-        skipinitialspace=True,
-    )
+    separator = layout.separator if layout.separator in (",", ";") else r"\s+"
+    try:
+        table = pd.read_csv(
+            io.StringIO(body), sep=separator, header=None, usecols=columns, skipinitialspace=True
+        )
+    except ValueError as error:
+        raise _build_malformed_error(body, layout.skipped_lines, separator, columns) from error
     table = table[columns].dropna(how="all")
     points = table.apply(pd.to_numeric, errors="coerce")
     has_text = (points.isna() & table.notna()).any(axis=1)
     if has_text.any():
         row = int(has_text.argmax())
         cells = " ".join(map(str, table.iloc[row]))
-        raise InputError(f"its point {row + 1:,} is not three numbers: {cells}.")
+        raise InputError(
+            f"point {row + 1:,} is not three numbers: {cells}. Correct or remove its line."
+        )
     return np.asarray(points.to_numpy(float))
 
 
@@ -347,19 +372,23 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     head = text[:_HEAD_LENGTH]
     layout = _detect_layout(head)
     if layout is None:
-        raise InputError("it has no line of three numbers near its start.")
+        raise InputError(
+            "there is no line of three numbers (x, y and z) near the start of the file."
+        )
     columns = _find_axis_columns(layout.header) or {"x": 0, "y": 1, "z": 2}
     if len(columns) < 3:
         raise InputError(
-            f"its columns are {', '.join(layout.header)}, and that does not say which are x, y and "
-            "z. Call them lon, lat and depth, or x, y and z."
+            f"it is not clear which of these columns are x, y and z: {', '.join(layout.header)}. "
+            "Name them lon, lat and depth, or x, y and z."
         )
     x, y, z = _read_points(text, layout, [columns[axis] for axis in "xyz"]).T
     if not np.isfinite(z).any():
-        raise InputError("its column of depths is empty.")
+        raise InputError("the column of depths is empty.")
     has_no_position = ~np.isfinite(x + y)
     if has_no_position.any():
-        raise InputError(f"its point {has_no_position.argmax() + 1:,} has no position.")
+        raise InputError(
+            f"point {has_no_position.argmax() + 1:,} has no position. Correct or remove its line."
+        )
     if not layout.header and np.abs(x).max() <= 90 < np.abs(y).max() <= 360:
         x, y = y, x  # Only the second column can be a longitude.
 
@@ -372,7 +401,7 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
 
 XYZ = Reader(
     name="xyz",
-    summary="Soundings as lines of x, y and z, on a lattice or scattered",
+    summary="Soundings as lines of x, y and z, gridded or scattered",
     matches=_matches,
     open=_open,
     options=BATHYMETRY_OPTIONS,
