@@ -212,7 +212,10 @@ def test_matrix_given_as_rows_gives_the_power_of_each_bin(tmp_path, text):
         (format_rows(KILOWATTS) + "2,8,151\n", "occur again"),
         (format_rows(KILOWATTS) + "x,8,151\n", "line 11 has 'x'"),
         ("Hs,Te,kW\n1,5,10\n2,7,40\n3,9,90\n", "do not form a matrix"),
-        (format_rows(KILOWATTS, "Hs,Te,A (kW),B (kW)", "{hs},{te},1,{value}"), "which of its col"),
+        (
+            format_rows(KILOWATTS, "Hs,Te,A (kW),B (kW)", "{hs},{te},1,{value}"),
+            "which of these col",
+        ),
     ],
 )
 def test_rows_that_are_not_one_matrix_are_refused(assess, text, cause):
@@ -226,7 +229,7 @@ def test_points_mark_thousands_where_the_labels_have_decimal_commas(assess):
 
 
 def test_points_that_may_mark_thousands_are_refused(assess):
-    with pytest.raises(wavemap.InputError, match="thousands or a decimal"):
+    with pytest.raises(wavemap.InputError, match="thousands separator or a decimal"):
         assess("Hs/Te;6;8\n1;400;900\n2;800;1.500\n")
 
 
@@ -312,7 +315,7 @@ def test_output_is_told_from_other_columns_of_power(assess, columns, values, cel
 
 @pytest.mark.parametrize("columns", ["Shaft (kW),Mean power", "Sea (kW),Capture width (m)"])
 def test_unknown_column_in_kilowatts_is_not_preferred(assess, columns):
-    with pytest.raises(wavemap.InputError, match="which of its col"):
+    with pytest.raises(wavemap.InputError, match="which of these col"):
         assess(format_rows(KILOWATTS, f"Hs,Te,{columns}", "{hs},{te},{hs_cm},{value}"))
 
 

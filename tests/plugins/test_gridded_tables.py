@@ -61,7 +61,7 @@ def test_directional_sectors_give_the_mean_direction(tmp_path):
 
 def test_tables_normalised_by_sector_are_refused(tmp_path):
     normalised_by_sector = (COUNTS / COUNTS.sum(BIN_DIMS)).expand_dims(direction=[0.0, 180])
-    with pytest.raises(wavemap.InputError, match="each direction's table is whole"):
+    with pytest.raises(wavemap.InputError, match="each direction sums to 100 %"):
         assess_tables(normalised_by_sector.to_dataset(name="p"), tmp_path)
 
 
@@ -110,7 +110,7 @@ def test_bins_without_values_are_refused(tmp_path):
 
 
 def test_tables_by_year_are_refused(tmp_path):
-    with pytest.raises(wavemap.InputError, match="also by year"):
+    with pytest.raises(wavemap.InputError, match="extra dimension year"):
         assess_tables(COUNTS.expand_dims(year=[2001, 2002]).to_dataset(name="count"), tmp_path)
 
 

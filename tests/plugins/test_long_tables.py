@@ -157,9 +157,9 @@ def test_site_called_max_is_not_taken_for_a_summary_row(tmp_path):
 
 def test_data_rows_that_start_as_comments_draw_a_warning(tmp_path):
     result = wavemap.assess(save_text(format_with_sites("A", "#2"), tmp_path / "a.csv"))
-    assert "start as comments" in result.attrs["warnings"]
+    assert "start with a comment mark" in result.attrs["warnings"]
 
 
 def test_ordinary_comment_draws_no_warning(tmp_path):
     result = wavemap.assess(save_text(insert_line("# serviced, 3 days"), tmp_path / "a.csv"))
-    assert "start as comments" not in result.attrs["warnings"]
+    assert "start with a comment mark" not in result.attrs["warnings"]

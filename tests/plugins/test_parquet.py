@@ -70,7 +70,7 @@ def test_columns_of_text_lists_and_nulls_are_harmless(tmp_path):
 def test_file_over_a_limit_is_refused(tmp_path, monkeypatch, limit, size):
     monkeypatch.setattr(parquet, limit, size)
     RECORD.to_parquet(tmp_path / "a.parquet")
-    with pytest.raises(wavemap.InputError, match=f"limit for a Parquet file of {size}"):
+    with pytest.raises(wavemap.InputError, match=f"limit for a Parquet file is {size}"):
         wavemap.assess(tmp_path / "a.parquet")
 
 

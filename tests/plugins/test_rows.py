@@ -81,7 +81,7 @@ def test_typo_in_one_row_does_not_split_a_site(read_csv):
     table = make_buoy_table().assign(site=["<b>M4</b>", *["M4"] * 59], lat=45, lon=-30)
     result = read_csv(table)
     assert get_scalar(result, "sample_count") == 60
-    assert "taken for a slip" in result.attrs["warnings"]
+    assert "treated as a typing error" in result.attrs["warnings"]
     assert read_csv(table.assign(site=["M44", *["M4"] * 59])).sizes["site"] == 2
 
 
@@ -119,7 +119,7 @@ def test_buoy_redeployed_nearby_is_one_site_with_a_warning(read_csv):
 
 def test_ship_is_refused_even_among_named_buoys(read_csv):
     ship = make_buoy_table().assign(site="ship", lat=np.linspace(40, 44, 60), lon=-30)
-    with pytest.raises(wavemap.InputError, match="as a ship's does"):
+    with pytest.raises(wavemap.InputError, match="as in a record from a ship"):
         read_csv(pd.concat([make_moored_buoy(45, -30).assign(site="buoy"), ship]))
 
 
@@ -174,7 +174,7 @@ def test_each_row_of_a_swan_table_is_a_site(read_csv):
 )
 def test_undated_rows_that_could_be_times_or_sites_are_refused(read_csv, columns):
     table = make_buoy_table().drop(columns="time").assign(**columns)
-    with pytest.raises(wavemap.InputError, match="could be times at one site or a site each"):
+    with pytest.raises(wavemap.InputError, match="could be times at one site or separate sites"):
         read_csv(table)
     assert_close(
         read_csv(table, set={"rows": "sites"}, transform="deep")["power_mean"], compute_power(table)
@@ -322,7 +322,7 @@ def test_time_zone_above_the_header_applies_to_times_with_no_zone(read_csv, abov
 
 def test_unknown_time_zone_draws_a_warning(read_csv):
     result = read_csv(make_buoy_table(), "# Time zone: ship time\n")
-    assert "'ship time', is not known" in result.attrs["warnings"]
+    assert "'ship time' is not recognised" in result.attrs["warnings"]
 
 
 @pytest.mark.parametrize(
@@ -400,7 +400,7 @@ def test_title_gives_no_credit_but_its_direction_convention_draws_a_warning(read
     table = make_buoy_table().rename(columns={"hs": "swh", "te": "mwp"}).assign(direction=120)
     result = read_csv(table, "# SWAN forced by ERA5\n# Directions: going to\n", metric="direction")
     assert "credit" not in result.attrs
-    assert "speak of 'going to'" in result.attrs["warnings"]
+    assert "mention 'going to'" in result.attrs["warnings"]
 
 
 def test_erddap_depth_is_not_taken_for_the_water_depth(read_csv):
@@ -459,7 +459,7 @@ def test_totals_after_bin_labels_are_ignored(read_csv):
 
 
 def test_row_of_unreadable_bin_labels_is_refused(read_csv):
-    with pytest.raises(wavemap.InputError, match="where a class such as"):
+    with pytest.raises(wavemap.InputError, match="where a bin label such as"):
         read_csv("HS/TE,6 8 s,8 10 s\n1-2,20,40\n2-3,10,20\n3-4,3,7\n")
 
 

@@ -325,7 +325,7 @@ def test_one_sided_bin_reaches_to_the_next_label(layout, heights, periods, tmp_p
 
 def test_cumulative_table_draws_a_warning(tmp_path):
     result = assess("Hs/Te,6,8\n<1,1,2\n<2,5,3\n<3,6,4\n", tmp_path)
-    assert "running totals" in result.attrs["warnings"]
+    assert "may be cumulative" in result.attrs["warnings"]
 
 
 @pytest.mark.parametrize(

@@ -27,12 +27,13 @@ _ZIP = b"PK\x03\x04"
 def _check_unpacked_size(size: int, path: Path, folder: Path) -> None:
     if size > max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * path.stat().st_size):
         raise InputError(
-            f"it unpacks to over {MAX_EXPANSION} times its size, which is the limit. "
-            "If you trust it, unpack it yourself."
+            f"the archive unpacks to more than {MAX_EXPANSION} times its size, which is the "
+            "limit. If you trust it, unpack it yourself and give the folder."
         )
     if size > shutil.disk_usage(folder).total:
         raise InputError(
-            "it unpacks to more than the scratch disk holds. Set TMPDIR to a larger one."
+            "the unpacked archive is larger than the disk for temporary files. Set TMPDIR to a "
+            "folder on a larger disk."
         )
 
 
@@ -40,11 +41,17 @@ def _unzip(path: Path, folder: Path) -> Path:
     with zipfile.ZipFile(path) as archive:
         members = archive.infolist()
         if len(members) > MAX_MEMBERS:
-            raise InputError(f"it has {len(members):,} members, over the limit of {MAX_MEMBERS:,}.")
+            raise InputError(
+                f"the archive has {len(members):,} members, and the limit is {MAX_MEMBERS:,}. "
+                "Unpack it yourself and give the folder."
+            )
         for member in members:
             name = PurePosixPath(member.filename.replace("\\", "/"))
             if name.is_absolute() or ".." in name.parts:
-                raise InputError(f"its member {member.filename} points outside the archive.")
+                raise InputError(
+                    f"the path of the member {member.filename} points outside the archive, so it "
+                    "is not safe to unpack. Make a new archive with only the data files."
+                )
         _check_unpacked_size(sum(member.file_size for member in members), path, folder)
         archive.extractall(folder)
     return folder
@@ -68,7 +75,7 @@ def _open(path: Path, reading: Reading) -> Iterator[Path]:
 
 ARCHIVE = Reader(
     name="archive",
-    summary="ZIP, such as a Copernicus download under any name, and gzip",
+    summary="ZIP and gzip archives, such as a Copernicus download, whatever the file's name",
     matches=lambda path, head: (
         head.startswith((_ZIP, GZIP_SIGNATURE)) and not is_workbook(path, head)
     ),

@@ -16,11 +16,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from wavemap import Array, InputError, NotDataError
+from wavemap import Array, InputError, NotDataError, Note
 
+from ..notes import add_notes
 from ..tables.places import build_site_coords
 from ..tables.rows import read_text
-from .samples import MAX_WAVE_HEIGHT, add_note, choose_spectra_or_parameters
+from .samples import MAX_WAVE_HEIGHT, choose_spectra_or_parameters
 
 _SENTENCE = re.compile(r"\$(PNOR[WEF],[^*$\r\n]*)(?:\*([0-9A-Fa-f]{2}))?")
 # The position of each value in $PNORW, counted from Hm0, and its units.
@@ -170,30 +171,45 @@ def _build_parameters(bursts: Mapping[datetime, _Burst]) -> xr.Dataset:
     return xr.Dataset(variables, {"time": np.array(list(bursts), "datetime64[s]")})
 
 
-def _add_notes(dataset: xr.Dataset, bursts: list[_Burst], damaged_count: int) -> xr.Dataset:
-    dataset = add_note(dataset, "An AWAC's directions may be from magnetic north.")
+def _describe_bursts(bursts: list[_Burst], damaged_count: int) -> Iterator[Note]:
+    yield Note("The directions from an AWAC may be relative to magnetic north.")
     if invalid_count := sum(np.isnan(burst.hs) for burst in bursts):
-        text = f"{invalid_count:,} of {len(bursts):,} bursts have no valid Hm0, and were left out."
-        dataset = add_note(dataset, text)
+        yield Note(
+            f"{invalid_count:,} of {len(bursts):,} bursts have no valid Hm0, and were left out."
+        )
     if error_count := sum(burst.has_error_code and burst.hs >= 0 for burst in bursts):
-        text = f"{error_count:,} bursts have a wave error code, but a valid Hm0, and were kept."
-        dataset = add_note(dataset, text, warning=True)
+        yield Note(
+            f"{error_count:,} of {len(bursts):,} bursts have a wave error code. They were kept, "
+            "because their Hm0 is valid.",
+            warning=True,
+            code="suspect_samples",
+            hint=(
+                "Look up the error codes in the $PNORW sentences, and remove any unreliable bursts."
+            ),
+        )
     if damaged_count:
-        text = f"{damaged_count:,} sentences are incomplete or damaged, and were left out."
-        dataset = add_note(dataset, text, warning=True)
-    return dataset
+        yield Note(
+            f"{damaged_count:,} of the AWAC's NMEA sentences are incomplete or damaged, and were "
+            "left out.",
+            warning=True,
+            code="damaged_file",
+            hint="Export or copy the file again.",
+        )
 
 
 def read_awac(path: Path) -> list[xr.Dataset]:
     """Read the spectra if most bursts have them, or else the heights and periods."""
     bursts, damaged_count = _read_bursts(read_text(path)[0])
     if not bursts and not damaged_count:
-        raise NotDataError("it holds Nortek's sentences, but no $PNORW with wave parameters.")
+        raise NotDataError(
+            "the file has Nortek NMEA sentences, but no $PNORW sentence with wave parameters. "
+            "Export the wave parameters."
+        )
     if not any(burst.parameters for burst in bursts.values()):
         raise InputError(
-            "it has no complete $PNORW sentence, whose Hm0 is needed to scale the spectra. "
-            "Export the wave parameters too."
+            "the file has no complete $PNORW sentence. The Hm0 in that sentence is needed to "
+            "scale the spectra, so export the wave parameters too."
         )
     datasets = choose_spectra_or_parameters(list(_build_spectra(bursts)), _build_parameters(bursts))
-    datasets[0] = _add_notes(datasets[0], list(bursts.values()), damaged_count)
+    datasets[0] = add_notes(datasets[0], *_describe_bursts(list(bursts.values()), damaged_count))
     return [dataset.assign_coords(build_site_coords([""], np.nan, np.nan)) for dataset in datasets]

@@ -71,7 +71,9 @@ def read_months(dataset: xr.Dataset, dim: object) -> Array:
     axis = _find_month_axis(dataset, dim)
     if axis is None:
         if dataset.sizes[dim] != len(DAYS_IN_MONTH):
-            raise InputError(f"its classes along {dim} have no values. Number its months, 1 to 12.")
+            raise InputError(
+                f"the months along the dimension {dim} have no values. Number them from 1 to 12."
+            )
         return np.arange(1, 13)
     if axis.dtype.kind == "M":
         return np.asarray(xr.DataArray(axis).dt.month)
@@ -86,7 +88,7 @@ def read_months(dataset: xr.Dataset, dim: object) -> Array:
     invalid = np.flatnonzero(~np.isin(months, range(1, 13)))
     if invalid.size:
         raise InputError(
-            f"it has '{labels[invalid[0]]}' along {dim}, which is not a month. Label the months by "
+            f"the label '{labels[invalid[0]]}' along {dim} is not a month. Label the months by "
             "name or from 1 to 12, and remove any totals."
         )
     return np.asarray(months, int)
@@ -111,7 +113,7 @@ def read_season_lengths(dataset: xr.Dataset, dim: object) -> Array:
     seasons_overlap = np.unique(all_months).size < all_months.size
     if not labels or not all(season.size for season in months) or seasons_overlap:
         raise InputError(
-            f"its tables are also by {dim}, whose labels are not separate seasons such as DJF "
-            "and MAM. Label them so, or sum the tables over it."
+            f"the scatter tables have the dimension {dim}, but its labels are not separate "
+            f"seasons. Label the seasons like DJF and MAM, or sum the tables over {dim}."
         )
     return np.array([DAYS_IN_MONTH[season].sum() / DAYS_IN_MONTH.sum() for season in months])

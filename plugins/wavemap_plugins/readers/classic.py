@@ -59,7 +59,9 @@ class _HeaderReader:
     def read_bytes(self, count: int) -> bytes:
         """Read this many bytes, and skip the padding after them."""
         if self.file.tell() + count > self.file_size:
-            raise InputError("it is cut short or damaged within its header. Fetch it again.")
+            raise InputError(
+                "the file is truncated or damaged within its header. Download or copy it again."
+            )
         return self.file.read(_pad_to_four_bytes(count))[:count]
 
     def read_integer(self, byte_count: int) -> int:
@@ -143,6 +145,7 @@ def read_layout(path: Path) -> dict[str, StridedReader]:
             needed_size = max(needed_size, end)
     if file_size < needed_size:
         raise InputError(
-            f"it is cut short: it has {file_size:,} of {needed_size:,} bytes. Fetch it again."
+            f"the file is truncated: it has {file_size:,} of the expected {needed_size:,} bytes. "
+            "Download or copy it again."
         )
     return readers

@@ -27,7 +27,9 @@ _DIRECTIONAL_VARIABLES = ("mean_wave_direction", "directional_wave_spectrum")
 # a real buoy measures about 285°.
 _CARTESIAN_ATTRIBUTES = {
     "long_name": "Cartesian",
-    "wavemap_doubt": "The DOE's virtual buoys do not say how their directions are counted.",
+    "wavemap_doubt": (
+        "The DOE's virtual buoy files do not state the convention of their directions."
+    ),
 }
 # The columns of `meta` that are used, with their units.
 _NODE_COLUMNS = {"latitude": "degrees_north", "longitude": "degrees_east", "water_depth": "m"}
@@ -102,5 +104,9 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
 
 
 DOE = Reader(
-    name="doe", summary="The US DOE wave hindcast's HDF5", matches=_is_doe_file, open=_open, rank=-1
+    name="doe",
+    summary="HDF5 files of the US Department of Energy's wave hindcast",
+    matches=_is_doe_file,
+    open=_open,
+    rank=-1,
 )

@@ -125,14 +125,14 @@ def _compute_fletcher32(data: Array) -> int:
 
 
 def _make_damage_error(index: tuple[int, ...], fault: str) -> InputError:
-    return InputError(f"is damaged: its chunk {index} {fault}. Fetch it again.")
+    return InputError(f"is damaged: its chunk {index} {fault}. Download or copy it again.")
 
 
 def _inflate(data: Array, max_size: int, index: tuple[int, ...]) -> Array:
     try:
         return np.frombuffer(deflate.zlib_decompress(data, max_size), np.uint8)
     except deflate.DeflateError as error:
-        raise _make_damage_error(index, "does not inflate") from error
+        raise _make_damage_error(index, "cannot be decompressed") from error
 
 
 def _verify_checksum(data: Array, index: tuple[int, ...]) -> Array:

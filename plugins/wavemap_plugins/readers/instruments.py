@@ -18,13 +18,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wavemap import InputError, NotDataError, Reader, Reading
+from wavemap import InputError, NotDataError, Note, Reader, Reading
 
 from ..messages import import_optional
+from ..notes import add_notes
 from ..tables.places import build_site_coords
 from ..tables.rows import decode_head, read_text
 from .awac import read_awac
-from .samples import add_note, mask_invalid_spectra
+from .samples import mask_invalid_spectra
 from .spotter import read_spotter
 
 # The library's names for the variables that are kept beside the spectrum, with wavemap's names.
@@ -80,7 +81,9 @@ def _standardise(
 
 def _read_triaxys(path: Path, head: str, reading: Reading) -> Iterator[xr.Dataset]:
     if "DIRECTIONAL SPECTRUM" not in head:
-        raise NotDataError("it is a Triaxys report, but no spectrum. Give the DIRSPEC files.")
+        raise NotDataError(
+            "the file is a Triaxys report with no spectrum. Give the DIRSPEC files instead."
+        )
     lat: Any = np.nan
     lon: Any = np.nan
     if position := _TRIAXYS_POSITION.search(head):
@@ -88,7 +91,8 @@ def _read_triaxys(path: Path, head: str, reading: Reading) -> Iterator[xr.Datase
         lon = Reading.degrees(f"{position[4]}°{position[5]}'{position[6]}")
     dataset = _standardise(_read_with_library("triaxys", [str(path)]), "", lat, lon)
     if "dir" in dataset.dims:
-        dataset = add_note(dataset, "A Triaxys buoy's directions may be from magnetic north.")
+        note = Note("The directions from a Triaxys buoy may be relative to magnetic north.")
+        dataset = add_notes(dataset, note)
     yield dataset
 
 
@@ -121,7 +125,9 @@ def _read_wavewatch(path: Path, head: str, reading: Reading) -> Iterator[xr.Data
             point = spaced.partition("\n")[0].rsplit(maxsplit=5)[0]
             spectra_by_point[point].append(time_line + spaced)
     if not spectra_by_point:
-        raise InputError("it is cut short: it holds no spectrum.")
+        raise InputError(
+            "the file is truncated: it has a header but no spectrum. Download or copy it again."
+        )
     for point, spectra in spectra_by_point.items():
         point_file = reading.scratch() / "point.spec"
         point_file.write_text((header + "".join(spectra)).rstrip() + "\n", "utf-8")

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wavemap import InputError, Reader, Reading
+from wavemap import InputError, Note, Reader, Reading
 
 from ..messages import import_optional
+from ..notes import add_notes
 from .occurrences import OPTIONS, convert_occurrence_tables
 
 # GRIB 1 holds a step in 16 bits, in thousandths of a degree.
@@ -31,7 +32,7 @@ def _open_address(address: str, reading: Reading) -> list[xr.Dataset] | None:
     if not address.lower().startswith(("http://", "https://", "s3://", "gs://")):
         return None
     for module in ("zarr", "obstore"):
-        import_optional(module, "Reading Zarr at an address", "zarr obstore")
+        import_optional(module, "Reading Zarr from a URL", "zarr obstore")
     from .remote import open_store
 
     with warnings.catch_warnings(action="ignore"):
@@ -44,7 +45,10 @@ def _open_grib(path: Path, reading: Reading) -> list[xr.Dataset]:
     with path.open("rb") as file:
         file.seek(max(path.stat().st_size - 4096, 0))
         if not file.read().rstrip(b"\0\r\n \x03").endswith(b"7777"):
-            raise InputError("it is cut short: its last GRIB message does not end. Fetch it again.")
+            raise InputError(
+                "the file is truncated: its last GRIB message is incomplete. Download or copy it "
+                "again."
+            )
     options: dict[str, Any] = {
         # The index goes to a scratch folder, not beside the user's file.
         "indexpath": str(reading.scratch() / "{short_hash}.idx"),
@@ -75,9 +79,12 @@ def _correct_latitudes(dataset: xr.Dataset) -> xr.Dataset:
     stated_step = float(grid.get("GRIB_jDirectionIncrementInDegrees") or 0)
     if abs(stated_step - _SIGN_BIT_IN_DEGREES - abs(step)) > _GRIB_1_PRECISION:
         return dataset
-    text = "The latitudes are spaced evenly between the grid's corners, as its step has a sign bit."
+    text = (
+        "The GRIB file's latitude step is invalid (it has a sign bit), so the latitudes are "
+        "spaced evenly between the corners of the grid."
+    )
     corrected = ("latitude", latitudes, dataset["latitude"].attrs)
-    return dataset.assign_coords(latitude=corrected).assign_attrs(assumptions=text)
+    return add_notes(dataset.assign_coords(latitude=corrected), Note(text))
 
 
 def _is_grib(path: Path, head: bytes) -> bool:
@@ -92,7 +99,7 @@ def _is_zarr_folder(path: Path, head: bytes) -> bool:
 
 ZARR = Reader(
     name="zarr",
-    summary="Zarr stores, versions 2 and 3, on disk or at an https://, s3:// or gs:// address",
+    summary="Zarr stores, versions 2 and 3, on disk or at an https://, s3:// or gs:// URL",
     matches=_is_zarr_folder,
     open=_open_zarr,
     open_address=_open_address,

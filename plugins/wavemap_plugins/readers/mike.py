@@ -31,7 +31,7 @@ _MESH_START = re.compile(
 
 
 def _open_with_library(path: str) -> Any:
-    return import_optional("mikeio", "Reading MIKE's files").open(path)
+    return import_optional("mikeio", "Reading MIKE files").open(path)
 
 
 @lru_cache(maxsize=2)
@@ -68,8 +68,8 @@ def _find_lat_lon(x: Array, y: Array, projection: str, reading: Reading) -> tupl
     if crs := reading.options["xy_crs"] or reading.options["depth_crs"]:
         return convert_to_lat_lon(x, y, crs)
     raise InputError(
-        f"its projection, {projection}, does not place it on the Earth. Give one, such as --set "
-        "xy_crs=EPSG:32629."
+        f"the file's projection, {projection}, cannot be converted to latitude and longitude. "
+        "Give the projection, for example with --set xy_crs=EPSG:32629."
     )
 
 
@@ -83,7 +83,7 @@ def _read_times(file: Any) -> Array:
 
 def _read_mesh_file(path: Path, reading: Reading) -> xr.Dataset:
     """Return the bed levels of a mesh file, with its elements, in the UGRID conventions."""
-    mikeio = import_optional("mikeio", "Reading MIKE's files")
+    mikeio = import_optional("mikeio", "Reading MIKE files")
     geometry = mikeio.Mesh(path).geometry
     with path.open("rb") as file:
         start = _MESH_START.match(file.read(4096))
@@ -144,8 +144,8 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
         return
     if (suffix := path.suffix.lower()) not in (".dfs0", ".dfsu"):
         raise InputError(
-            f"it is a MIKE file ending in '{suffix}'. Only .dfs0, .dfsu and .mesh are read. "
-            "MIKE IO's to_xarray() can save it as NetCDF."
+            f"this MIKE file ends in '{suffix}', and only .dfs0, .dfsu and .mesh files can be "
+            "read. Convert it to NetCDF, for example with to_xarray() in MIKE IO."
         )
     with LIBRARY_LOCK:
         file = _open_with_library(str(path))
@@ -154,13 +154,16 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
         elif type(file).__name__ == _SUPPORTED_DFSU_CLASS:
             datasets = [_read_dfsu(path, file, reading)]
         else:
-            raise InputError("it is a dfsu of spectra or layers. Only wave parameters are read.")
+            raise InputError(
+                "this dfsu file holds spectra or vertical layers, which cannot be read. Export "
+                "the wave parameters as a 2-D dfsu file."
+            )
     yield from datasets
 
 
 MIKE = Reader(
     name="mike",
-    summary="MIKE's dfs0, dfsu and mesh",
+    summary="MIKE dfs0, dfsu and mesh files",
     matches=lambda path, head: head.startswith(_DFS_START) or bool(_MESH_START.match(head)),
     open=_open,
     options=[XY_CRS, *BATHYMETRY_OPTIONS],

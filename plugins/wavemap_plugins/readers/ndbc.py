@@ -18,10 +18,11 @@ import xarray as xr
 
 from wavemap import InputError, NotDataError, Reader, Reading
 
+from ..notes import add_notes
 from ..tables import records
 from ..tables.columns import Column, Table, parse_column_header, read_table
 from ..tables.places import build_site_coords
-from ..tables.preamble import build_attributes, find_stated_site
+from ..tables.preamble import build_title, find_stated_site
 from ..tables.rows import Row, Sheet, decode_head, read_sheets
 from ..tables.time_columns import read_times
 from .archive import GZIP_SIGNATURE, gunzip
@@ -130,9 +131,14 @@ def _read_directional_coefficients(
             table, _ = _read_table(companion, reading)
             values = _read_bands(table)
         except (InputError, OSError, EOFError) as error:
-            raise InputError(f"{companion.name}, which has its {name}: {error}") from error
+            raise InputError(
+                f"the directional coefficient {name} cannot be read from {companion.name}: {error}"
+            ) from error
         if values.shape[1] != density.shape[1]:
-            raise InputError(f"{companion.name}, which has its {name}, has other frequencies.")
+            raise InputError(
+                f"the directional coefficient {name} is in {companion.name}, which has other "
+                "frequencies. Use files of the same station and period."
+            )
         is_in_hundredths = name.startswith("r") and values.max(axis=None) > 1
         values = values[~values.index.duplicated()].reindex(density.index)
         coefficients[name] = values / (100 if is_in_hundredths else 1)
@@ -144,8 +150,8 @@ def _build_spectra(table: Table, path: Path, reading: Reading) -> xr.Dataset:
     density = _read_bands(table)
     if density.iloc[:, -1].median() > _MAX_DENSITY_IN_LAST_BAND:
         raise InputError(
-            "its values are too high for spectral density. It may hold directions, as a d, "
-            "i, j or k file does."
+            "the values are too high for spectral density. The file may hold directions, as "
+            "NDBC's d, i, j and k files do. Give the w file of densities instead."
         )
     dims = ("time", "frequency")
     variables = {"spectral_wave_density": xr.Variable(dims, density.to_numpy(), {"units": "m2 s"})}
@@ -157,8 +163,8 @@ def _build_spectra(table: Table, path: Path, reading: Reading) -> xr.Dataset:
         "frequency": density.columns,
         **build_site_coords([_find_station_id(path)], lat, lon),
     }
-    attributes = build_attributes(table.preamble, table.notes) | _SOURCE_ATTRIBUTES
-    return xr.Dataset(variables, coords, attributes)
+    attributes = {"title": build_title(table.preamble), **_SOURCE_ATTRIBUTES}
+    return add_notes(xr.Dataset(variables, coords, attributes), *table.notes)
 
 
 def _move_frequencies_to_header(sheet: Sheet, header_index: int) -> Sheet:
@@ -169,7 +175,7 @@ def _move_frequencies_to_header(sheet: Sheet, header_index: int) -> Sheet:
     header = sheet.rows[header_index]
     rows = [row for row in sheet.rows[header_index + 1 :] if not row.is_comment]
     if not rows:
-        raise InputError(f"it has a header, on line {header.line}, but no data under it.")
+        raise InputError(f"the file has a header on line {header.line}, but no data under it.")
     first_value = _TIME_COLUMNS + 1 if "Sep_Freq" in header.cells else _TIME_COLUMNS
     value_cells = slice(first_value, None, 2)
     frequency_cells = slice(first_value + 1, None, 2)
@@ -177,7 +183,8 @@ def _move_frequencies_to_header(sheet: Sheet, header_index: int) -> Sheet:
     for row in rows:
         if row.cells[frequency_cells] != frequencies:
             raise InputError(
-                f"line {row.line} is cut short, or has other frequencies than the first."
+                f"line {row.line} is truncated, or has other frequencies than the first line of "
+                "data. Correct or remove the line."
             )
     names = header.cells[:_TIME_COLUMNS] + [frequency.strip("()") for frequency in frequencies]
     body = [Row(row.line, row.cells[:_TIME_COLUMNS] + row.cells[value_cells]) for row in rows]
@@ -194,7 +201,7 @@ def _find_header_index(sheet: Sheet) -> int:
     for index, row in enumerate(sheet.rows):
         if _HEADER.match(" ".join(row.cells)):
             return index
-    raise InputError("it has no header that starts YY MM DD hh.")
+    raise InputError("the file has no NDBC header, which starts with YY MM DD hh.")
 
 
 def _read_table(path: Path, reading: Reading) -> tuple[Table, bool]:
@@ -222,7 +229,8 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
         if _find_companion_file(path, _DENSITY_FILE):
             return  # This file of coefficients is read together with the densities.
         raise NotDataError(
-            "it holds a spectrum's directions. Its densities are in the w or data_spec file."
+            "the file holds only the directions of a spectrum. Put the w or data_spec file, "
+            "which holds the densities, in the same folder."
         )
     table, is_spectral = _read_table(path, reading)
     if is_spectral:
@@ -249,7 +257,7 @@ def _is_ndbc_file(path: Path, head: bytes) -> bool:
 
 NDBC = Reader(
     name="ndbc",
-    summary="NDBC text files, old and new: standard data, and spectra with their directions",
+    summary="NDBC text files, historical and real-time: standard data and directional spectra",
     matches=_is_ndbc_file,
     open=_open,
     rank=-4,

@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wavemap import Array, Reader, Reading
+from wavemap import Array, Note, Reader, Reading
 
 from ..messages import format_list
+from ..notes import add_notes
 from . import classic, hdf5
 from .occurrences import OPTIONS, convert_occurrence_tables
-from .samples import add_note
 from .stored import LIBRARY_LOCK, Box, BoxReader, StoredArray
 from .zero_bytes import guard_against_zero_bytes
 
@@ -139,7 +139,7 @@ def _read_group(
         return
     if any(map(_may_be_waves, known_names)):
         text = f"These groups of the file were not read: {format_list(group.groups)}."
-        yield add_note(dataset, text)
+        yield add_notes(dataset, Note(text))
         return
     if known_names:
         yield dataset

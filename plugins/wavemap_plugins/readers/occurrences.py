@@ -14,9 +14,9 @@ import xarray as xr
 
 from wavemap import Array, InputError, Note, Option, Reading
 
+from ..notes import add_notes
 from ..scatter_bins import DAYS_IN_MONTH, PERIOD_QUANTITIES
 from ..tables.names import normalise_name
-from ..tables.preamble import build_attributes
 from ..tables.scatter import SCATTER_PERIOD, build_unknown_period_warning
 from .calendar_labels import read_season_lengths
 from .table_axes import drop_totals, identify_quantity, locate_cells, read_bins
@@ -24,7 +24,8 @@ from .table_axes import drop_totals, identify_quantity, locate_cells, read_bins
 TABLE_ANCHOR = Option(
     "table_anchor",
     None,
-    "Where a gridded table's values belong, in cells that it gives by their edges.",
+    "The point of each grid cell at which its scatter table applies, if the file gives only the "
+    "edges of the cells.",
     choices=("centre", "south-west"),
 )
 OPTIONS = [SCATTER_PERIOD, TABLE_ANCHOR]
@@ -66,13 +67,19 @@ def _read_occupied_bins(table: xr.DataArray, bin_dims: list[Any]) -> tuple[Array
         block = xr.decode_cf(stored, decode_times=False, decode_timedelta=False)["block"]
         values = block.transpose(*inner_dims, ...).values.reshape(-1, cell_count)
         if np.any(values < 0):
-            raise InputError(f"{table.name} has occurrences under 0.")
+            raise InputError(
+                f"the scatter table {table.name} has negative values. Occurrences must be 0 or "
+                "more."
+            )
         occupied = np.flatnonzero(np.any(values > 0, axis=1))
         flat_indices.append(block_number * len(values) + occupied)
         rows.append(np.nan_to_num(values[occupied].astype(np.float32)))
         value_count += rows[-1].size
         if value_count > _MAX_VALUES:
-            raise InputError(f"its tables have over {_MAX_VALUES:,} values. Cut out a region.")
+            raise InputError(
+                f"the scatter tables have more than {_MAX_VALUES:,} values, which is the limit. "
+                "Save a smaller region as a separate file."
+            )
     return np.concatenate(flat_indices), np.concatenate(rows)
 
 
@@ -112,7 +119,10 @@ def _check_sector_frequencies_are_known(
         # Directions are under 360, so this gives each pair of sector and part a distinct label.
         groupings.append(direction + 1000 * parts.label)
     if any(_find_normalisation(_sum_by_label(values, labels)) for labels in groupings):
-        raise InputError("each direction's table is whole, so how often each occurs is not known.")
+        raise InputError(
+            "the scatter table of each direction sums to 100 %, so the frequency of each "
+            "direction is not known. Give counts, or percentages of the total time."
+        )
 
 
 def _convert_to_probabilities(
@@ -126,11 +136,15 @@ def _convert_to_probabilities(
     totals = values.sum(axis=0, dtype=float)
     if full_total := _find_normalisation(totals):
         values /= full_total
-        return Note(f"The tables are read as {'percent' if full_total > 1 else 'fractions'}.")
+        return Note(
+            f"The scatter tables are read as {'percentages' if full_total > 1 else 'fractions'} "
+            "of the time."
+        )
     if parts and (full_total := _find_normalisation(_sum_by_label(values, parts.label))):
         values *= (parts.share / full_total)[:, np.newaxis]
         return Note(
-            f"Each {parts.name}'s table is whole in itself, so they are weighted by their days."
+            f"The scatter table of each {parts.name} sums to 100 %, so each {parts.name} is "
+            "weighted by its number of days."
         )
     if direction is not None:
         _check_sector_frequencies_are_known(values, direction, parts)
@@ -139,17 +153,21 @@ def _convert_to_probabilities(
     are_integers = bool(np.all(values == np.round(values)))
     largest_total = totals.max()
     if largest_total < 1 or (largest_total < 1.05 and not are_integers):
-        return Note("The tables are read as fractions.")
+        return Note("The scatter tables are read as fractions of the time.")
     is_percent = units in ("%", "percent") or (largest_total > 98 and not are_integers)
     if is_percent and largest_total < 105:
         values /= 100
-        return Note("The tables are read as percent.")
+        return Note("The scatter tables are read as percentages of the time.")
     values /= _find_record_length(totals, rest_is_calm)
-    text = f"The tables are read as counts, and the fullest cell has {largest_total:,.0f}."
+    total = f"The highest total in a grid cell is {largest_total:,.0f}."
     if are_integers:
-        return Note(text)
-    text += " They are not whole numbers: check that they are occurrences."
-    return Note(text, warning=True)
+        return Note(f"The scatter tables are read as counts. {total}")
+    return Note(
+        f"The scatter tables are read as counts, but their values are not whole numbers. {total}",
+        warning=True,
+        code="scatter_values_suspect",
+        hint="Check that the values are occurrences, and not power or energy.",
+    )
 
 
 def _limit_to_seasons_with_data(values: Array, seasons: _PartsOfYear) -> None:
@@ -191,17 +209,22 @@ def _find_table_name(dataset: xr.Dataset, reading: Reading) -> str | None:
         return users_choice
     if len(names) > 1:
         raise InputError(
-            f"it has several tables by Hs and period: {', '.join(names)}. Name the occurrences: "
-            f"--var scatter_probability={names[0]}."
+            f"the file has several tables of Hs and period: {', '.join(names)}. Choose the one "
+            f"that holds the occurrences, for example with --var scatter_probability={names[0]}."
         )
     return names[0]
 
 
 def _describe_assumed_centres(dim: object, centres: Array) -> Note:
-    text = f"The values of {dim} are taken as its classes' centres."
+    text = f"The values of {dim} are taken as bin centres"
     if centres.min() == 0:
-        return Note(f"{text} The first is 0, so they may be edges.", warning=True)
-    return Note(text)
+        return Note(
+            f"{text}, but the first is 0. If they are lower edges, Hs is too low by half a bin.",
+            warning=True,
+            code="bin_centres_assumed",
+            hint=f"If they are edges, give {dim} CF bounds, or add 'lower edge' to its long_name.",
+        )
+    return Note(f"{text}.")
 
 
 def _read_bin_coords(
@@ -249,7 +272,9 @@ def _read_probabilities(
     """Return the probabilities, of shape (bin, cell), the coordinates of the bins, and notes."""
     flat_indices, values = _read_occupied_bins(table, bin_dims)
     if not flat_indices.size:
-        raise InputError(f"{table.name} has no occurrences.")
+        raise InputError(
+            f"the scatter table {table.name} has no occurrences: all its values are 0 or missing."
+        )
     indices = np.unravel_index(flat_indices, [table.sizes[dim] for dim in bin_dims])
     bin_indices = dict(zip(bin_dims, indices, strict=True))
     bin_coords, notes = _read_bin_coords(dataset, bin_indices, path_name, reading)
@@ -261,7 +286,9 @@ def _read_probabilities(
     notes.append(_convert_to_probabilities(values, direction, parts, units, rest_is_calm))
     if parts and parts.name == "season":
         _limit_to_seasons_with_data(values, parts)
-        notes.append(Note("The seasons' tables are added up, so there are no results by month."))
+        notes.append(
+            Note("The seasonal scatter tables are summed, so there are no results by month.")
+        )
     values[:, ~values.any(axis=0)] = np.nan  # A cell with an empty table has no data.
     return values, bin_coords, notes
 
@@ -295,6 +322,4 @@ def convert_occurrence_tables(dataset: xr.Dataset, path_name: str, reading: Read
     result_name = name if "scatter_probability" in reading.variables else "scatter_probability"
     result = result.assign({result_name: ((*cell_dims, "state"), probabilities)})
     state_coords = {key: ("state", coord) for key, coord in bin_coords.items()}
-    attributes = build_attributes((), notes + cell_notes)
-    attributes.pop("title", None)
-    return result.assign_coords(cell_coords | state_coords).assign_attrs(attributes)
+    return add_notes(result.assign_coords(cell_coords | state_coords), *notes, *cell_notes)

@@ -51,7 +51,10 @@ def _read_column(parquet_file: Any, field: Any, reading: Reading) -> Column:
     values = parquet_file.read([field.name], use_threads=False).column(0)
     if pa.types.is_timestamp(data_type) or pa.types.is_date(data_type):
         if values.null_count and column.role == "time":
-            raise InputError(f"{values.null_count:,} of its rows have no {field.name}.")
+            raise InputError(
+                f"{values.null_count:,} rows have no value in the time column {field.name}. "
+                "Complete or remove those rows."
+            )
         column.cells = ParsedCells(values.to_numpy().astype("datetime64[s]"))
         column.units = "UTC" if getattr(data_type, "tz", None) else ""
     elif (
@@ -110,7 +113,7 @@ def _check_size(metadata: Any, names: Collection[str]) -> None:
     ):
         if count > limit:
             raise InputError(
-                f"it has {count:,} {unit}, over the limit for a Parquet file of {limit:,}. "
+                f"the file has {count:,} {unit}, and the limit for a Parquet file is {limit:,}. "
                 "Split it into a folder of smaller files, or save it as NetCDF."
             )
 
@@ -134,8 +137,8 @@ def _read_table(path: Path, reading: Reading) -> Table | None:
             columns.append(replace(parse_column_header(key, reading.variables), cells=cells))
     if not any(column.is_known for column in columns) and not is_long_format(columns):
         raise NotDataError(
-            f"it has no column that wavemap knows: {format_list(parquet_file.schema_arrow.names)}. "
-            "Name them with --var hs=NAME."
+            f"none of the columns is recognised: {format_list(parquet_file.schema_arrow.names)}. "
+            "Say what they hold, for example with --var hs=NAME."
         )
     return Table(columns, range(1, metadata.num_rows + 1), [], notes)
 
@@ -144,14 +147,14 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     table = _read_table(path, reading)
     if table is None:
         if not _is_part_of_a_table(path):
-            raise InputError("it has no rows.")
+            raise InputError("the table has no rows.")
         return
     for dataset in convert_table(table, path.name, reading):
         yield dataset.assign_attrs(wavemap_table="true")
 
 
 def _matches(path: Path, head: bytes) -> bool:
-    """Accept a file by its name too, so that a part with a damaged start is not passed over."""
+    """Accept a file by its name too, so that a part with a damaged start is not skipped."""
     is_binary = bool(head) and decode_head(head) is None
     is_packed = head.startswith((b"PK", GZIP_SIGNATURE))
     return head.startswith(b"PAR1") or (is_binary and path.suffix == ".parquet" and not is_packed)
@@ -159,7 +162,7 @@ def _matches(path: Path, head: bytes) -> bool:
 
 PARQUET = Reader(
     name="parquet",
-    summary="Parquet: records, climates and scatter tables, with a row for each",
+    summary="Parquet tables: time series, wave climates and scatter tables",
     matches=_matches,
     open=_open,
     options=RECORD_OPTIONS,

@@ -6,26 +6,29 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wavemap import Array, InputError, Option, Reading
+from wavemap import Array, InputError, Note, Option, Reading
 
 from ..messages import import_optional
+from ..notes import add_notes
 from ..parsers import Number
 
 # The core applies these options to every bathymetry, whichever reader has opened it.
 BATHYMETRY_OPTIONS = (
     Option(
-        "depth_crs", None, "The projection of a bathymetry that states none, such as EPSG:32629."
+        "depth_crs",
+        None,
+        "The projection of a bathymetry file that does not state one, such as EPSG:32629.",
     ),
     Option(
         "depth_sign",
         None,
-        "Whether any bathymetry holds depths (down) or elevations (up), whatever the file says.",
+        "Whether the bathymetry holds depths (down) or elevations (up). This overrides the file.",
         choices=("down", "up"),
     ),
     Option(
         "water_level",
         None,
-        "The height of the water surface above the datum of any bathymetry, in m.",
+        "The height of the water surface above the bathymetry's vertical datum, in m.",
         Number(-500, 6000),
     ),
 )
@@ -47,11 +50,14 @@ def find_crs(stated: str | None, path: Path, reading: Reading) -> Any:
         try:
             return pyproj.CRS(text.strip())
         except pyproj.exceptions.CRSError as error:
-            raise InputError(f"depth_crs={text} is not a known projection: {error}") from error
+            raise InputError(
+                f"depth_crs={text} is not a known projection. Give a code such as EPSG:32629. The "
+                f"PROJ library reports: {error}"
+            ) from error
     if sidecars:
         raise InputError(
-            f"its projection cannot be read from {sidecars[0].name}. Give it with an option, "
-            "such as --set depth_crs=EPSG:32629."
+            f"the projection cannot be read from {sidecars[0].name}. Give the projection, for "
+            "example with --set depth_crs=EPSG:32629."
         )
     return None
 
@@ -80,13 +86,21 @@ def make_dataset(z: xr.Variable, coords: dict[str, Any], path: Path, crs: Any) -
     """Return a bed variable with its coordinates and its reference system as a grid mapping."""
     if crs is None:
         return xr.Dataset({"z": z}, coords)
-    notes = {}
+    notes = []
     has_units = "units" in z.attrs or len(crs.axis_info) > 2
     if not has_units and "foot" in crs.axis_info[0].unit_name.lower():
-        notes["warnings"] = f"{path.name} has x and y in feet. Its z is taken to be in metres."
+        notes.append(
+            Note(
+                f"{path.name} has x and y in feet, but no unit for z, which is taken to be in "
+                "metres. If z is in feet, the depths are 3.28 times too large.",
+                warning=True,
+                code="depth_unit_assumed",
+                hint="State the unit of z in the file, or convert z to metres.",
+            )
+        )
     z.attrs["grid_mapping"] = "crs"
     mapping = xr.Variable((), 0, {"crs_wkt": crs.to_wkt()})
-    return xr.Dataset({"z": z, "crs": mapping}, coords, notes)
+    return add_notes(xr.Dataset({"z": z, "crs": mapping}, coords), *notes)
 
 
 def place_values(z: xr.Variable, x: Array, y: Array, path: Path, crs: Any) -> xr.Dataset:
@@ -96,9 +110,13 @@ def place_values(z: xr.Variable, x: Array, y: Array, path: Path, crs: Any) -> xr
         return make_dataset(z, {"y": (y_dim, y), "x": (x_dim, x)}, path, crs)
     if np.abs(y).max() > 90.001 or np.abs(x).max() > 360.001:
         if crs is not None:
-            raise InputError(f"its x and y are not degrees, but its system is {crs.name}.")
+            raise InputError(
+                "the values of x and y are too large to be degrees, but the coordinate system is "
+                f"given as {crs.name}, which is geographic. Correct the coordinate system."
+            )
         raise InputError(
-            "its x and y are not longitudes and latitudes, and it names no projection. Put its "
-            ".prj file beside it, or give one such as --set depth_crs=EPSG:32629."
+            "the values of x and y are not longitudes and latitudes, and the file states no "
+            "projection. Put its .prj file in the same folder, or give the projection, for "
+            "example with --set depth_crs=EPSG:32629."
         )
     return make_dataset(z, {"lat": (y_dim, y), "lon": (x_dim, x)}, path, crs)

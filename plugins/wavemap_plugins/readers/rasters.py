@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wavemap import Array, InputError, NotDataError, Reader, Reading
+from wavemap import Array, InputError, NotDataError, Note, Reader, Reading
 
 from ..messages import import_optional
+from ..notes import add_notes
 from ..tables.rows import decode_head
 from . import hdf5
 from .projections import BATHYMETRY_OPTIONS, find_crs, make_dataset, place_values
@@ -113,7 +114,8 @@ def _read_raster(file: Any, path: Path, reading: Reading) -> xr.Dataset:
         return place_values(z, x, y, path, crs)
     if crs is None:
         raise InputError(
-            "it is rotated and names no projection. Give one, such as --set depth_crs=EPSG:32629."
+            "the grid is rotated, and the file states no projection. Give the projection, for "
+            "example with --set depth_crs=EPSG:32629."
         )
     dataset = make_dataset(z, {}, path, crs)
     dataset["crs"].attrs["GeoTransform"] = " ".join(map(repr, affine.to_gdal()))
@@ -123,7 +125,7 @@ def _read_raster(file: Any, path: Path, reading: Reading) -> xr.Dataset:
 def _open_geotiff(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     with _open_raster(path, "GTiff") as file:
         if file.transform.is_identity or _is_picture(file):
-            raise NotDataError("it is a picture, and not a grid of depths on a map.")
+            raise NotDataError("the file is a picture, and not a georeferenced grid of depths.")
         dataset = _read_raster(file, path, reading)
     yield dataset
 
@@ -132,10 +134,11 @@ def _open_bag(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     with _open_raster(path, "BAG") as file:
         dataset = _read_raster(file, path, reading)
         if file.tags().get("HAS_SUPERGRIDS") == "TRUE":
-            dataset.attrs["assumptions"] = (
+            text = (
                 f"{path.name} has a variable resolution. Only its coarse grid is used, which has "
                 f"cells of {file.res[0]:g} m."
             )
+            dataset = add_notes(dataset, Note(text))
     # BAG always stores elevation in metres, positive up, whatever its vertical reference says.
     dataset["z"].attrs.update(long_name="elevation", units="m")
     yield dataset
@@ -168,7 +171,10 @@ def _make_esri_axis(header: dict[str, float], axis: str, count_key: str) -> Arra
 
 def _open_esri(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     if path.stat().st_size > _MAX_TEXT_BYTES:
-        raise InputError("it is over 1 GB of text. Convert it to GeoTIFF, which is read in parts.")
+        raise InputError(
+            "the file is larger than 1 GB, which is the limit for a text grid. Convert it to "
+            "GeoTIFF, which is read in parts."
+        )
     data = path.read_bytes()
     is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = data.decode("utf-16" if is_utf16 else "utf-8-sig", "replace").replace(",", ".")
@@ -180,8 +186,8 @@ def _open_esri(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
         values = np.fromstring(text[end:], np.float32, sep=" ")
     if values.size != x.size * y.size:
         raise InputError(
-            f"it holds {values.size:,} values, and its header promises {y.size:,} × {x.size:,}. "
-            "Fetch or save it again."
+            f"the file has {values.size:,} values, but its header states a grid of {y.size:,} × "
+            f"{x.size:,}. Download or save it again."
         )
     with np.errstate(over="ignore"):
         values[values == np.float32(header.get("nodata_value", -9999))] = np.nan
@@ -205,7 +211,7 @@ GEOTIFF = Reader(
 
 BAG = Reader(
     name="bag",
-    summary="Bathymetry Attributed Grid",
+    summary="Bathymetric Attributed Grid (BAG) files",
     matches=_is_bag,
     open=_open_bag,
     options=BATHYMETRY_OPTIONS,

@@ -57,7 +57,7 @@ def _describe_failure(error: Exception) -> str:
     if "Too many open files" in text:
         return "too many files are open. Raise the limit (ulimit -n), or use fewer --workers"
     status = re.search(r"\b[45]\d\d [A-Z][A-Za-z]+( [A-Z][a-z]+)*", text)
-    return f"the server answers {status[0]}" if status else text.partition("\n")[0][-200:]
+    return f"the server answered {status[0]}" if status else text.partition("\n")[0][-200:]
 
 
 def _cut_range(content: Any, byte_range: Any) -> Any:
@@ -161,11 +161,12 @@ class RemoteStore(ObjectStore):  # type: ignore[type-arg]
             except obstore.exceptions.UnauthenticatedError:
                 if is_metadata:
                     raise InputError(
-                        "the server answers 401 Unauthorized, so the credentials are missing, "
-                        "wrong or expired. Give them in the URL, as https://USER:PASSWORD@HOST/PATH."
+                        "the server answered 401 Unauthorized, so the credentials are missing, "
+                        "wrong or expired. Give them in the URL, as "
+                        "https://USER:PASSWORD@HOST/PATH."
                     ) from None
                 raise InputError(
-                    f"does not let its chunk {key} be read: the server answers 401 Unauthorized. "
+                    f"cannot be read: the server answered 401 Unauthorized for the chunk {key}. "
                     + _EXPIRY_ADVICE
                 ) from None
             except MemoryError:
@@ -174,7 +175,10 @@ class RemoteStore(ObjectStore):  # type: ignore[type-arg]
                 failure = _describe_failure(error)
             if wait is not None:
                 await asyncio.sleep(wait)
-        raise InputError(f"did not give {key} in {len(waits) + 1} tries: {failure}.")
+        raise InputError(
+            f"could not be read: the download of {key} failed {len(waits) + 1} times. The last "
+            f"cause was: {failure}."
+        )
 
     async def _download_once(self, key: str, prototype: Any, byte_range: Any) -> Any:
         """Download a range of bytes, or cut it from the whole if the server sends no ranges."""
@@ -203,15 +207,15 @@ class RemoteStore(ObjectStore):  # type: ignore[type-arg]
         known_key = array.readable_key or self._readable_key
         if known_key and not await self._is_readable(known_key, prototype):
             raise InputError(
-                f"does not give its chunk {key}, nor {known_key}, which it gave earlier. The store "
-                f"may have moved. {_EXPIRY_ADVICE}"
+                f"cannot be read: the server has neither the chunk {key} nor {known_key}, which "
+                f"was downloaded earlier. The store may have moved. {_EXPIRY_ADVICE}"
             )
 
     async def _check_forbidden_means_absent(
         self, key: str, array: _RemoteArray, prototype: Any
     ) -> None:
         """Raise unless the server answers 403 for what it lacks, and gives a chunk that it has."""
-        refusal = f"does not let its chunk {key} be read: the server answers 403 Forbidden"
+        refusal = f"cannot be read: the server answered 403 Forbidden for the chunk {key}"
         if self._forbids_absent_keys is None:
             index = re.sub(r"\d+", _INDEX_BEYOND_ANY_ARRAY, key.removeprefix(array.path))
             try:
@@ -230,12 +234,14 @@ class RemoteStore(ObjectStore):  # type: ignore[type-arg]
             known_key = self._readable_key
         if known_key is None:
             raise InputError(
-                f"{refusal}, and no other chunk of {array.path} that was tried can be read. So "
-                f"the chunk may be closed to you, and is not taken as a gap. {_EXPIRY_ADVICE}"
+                f"{refusal}, and no other chunk of {array.path} that was tried could be read. You "
+                "may not have access to this variable, so the chunk is not treated as a gap. "
+                f"{_EXPIRY_ADVICE}"
             )
         if not await self._is_readable(known_key, prototype):
             raise InputError(
-                f"{refusal}, also for {known_key}, which it gave earlier. {_EXPIRY_ADVICE}"
+                f"{refusal}, and also for {known_key}, which was downloaded earlier. "
+                f"{_EXPIRY_ADVICE}"
             )
 
     async def _search_for_readable_chunk(self, array: _RemoteArray, prototype: Any) -> None:
@@ -337,12 +343,13 @@ def _open_root(address: str) -> tuple[Any, str]:
                 break
             if store.has_forbidden_metadata:
                 raise InputError(
-                    "the server answers 403 Forbidden. Either no Zarr store is there, or the "
-                    "credentials are missing, wrong or expired. Check the URL and its credentials."
+                    "the server answered 403 Forbidden. Either there is no Zarr store at this "
+                    "URL, or the credentials are missing, wrong or expired. Check the URL and "
+                    "the credentials."
                 ) from None
             raise InputError(
-                "no Zarr store that may be read is there. Check the address. Other formats have "
-                "to be downloaded."
+                "there is no readable Zarr store at this URL. Check the URL. Files in other "
+                "formats must be downloaded first."
             ) from None
         except ValueError as error:
             if levels_up:
@@ -350,16 +357,16 @@ def _open_root(address: str) -> tuple[Any, str]:
             if isinstance(error, InputError):
                 raise
             raise InputError(
-                "the server gives something other than the metadata of a Zarr group, such as a "
-                "login page. Check the URL and its credentials."
+                "the server sent something other than Zarr metadata, such as a login page. Check "
+                "the URL and the credentials."
             ) from error
         if can_list:
             return _climb_to_root(address, root, folders)
         if root.metadata.consolidated_metadata is not None:
             return root, "/".join(folders[len(folders) - levels_up :])
     raise InputError(
-        "its metadata are not consolidated, so its variables cannot be found over HTTP. Use "
-        "its s3:// or gs:// address, if it has one."
+        "the store's metadata are not consolidated, so its variables cannot be listed over HTTP. "
+        "Use its s3:// or gs:// URL, if it has one."
     )
 
 

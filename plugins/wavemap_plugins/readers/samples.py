@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from wavemap import Array, InputError, physics
+from wavemap import Array, InputError, Note, physics
+
+from ..notes import add_notes
 
 # In m. A higher Hs is a missing-value code or a fault of the instrument.
 MAX_WAVE_HEIGHT = 30.0
@@ -14,12 +16,6 @@ MAX_WAVE_HEIGHT = 30.0
 _MIN_SHARE_WITH_SPECTRA = 0.5
 # If fewer than this have one, the user is warned.
 _WARNING_SHARE_WITH_SPECTRA = 0.9
-
-
-def add_note(dataset: xr.Dataset, text: str, *, warning: bool = False) -> xr.Dataset:
-    """Return the Dataset with one more assumption or warning in its attributes."""
-    key = "warnings" if warning else "assumptions"
-    return dataset.assign_attrs({key: f"{dataset.attrs.get(key, '')}\n{text}".strip()})
 
 
 def mask_invalid_spectra(dataset: xr.Dataset) -> xr.Dataset:
@@ -35,11 +31,12 @@ def mask_invalid_spectra(dataset: xr.Dataset) -> xr.Dataset:
     if not is_invalid.any():
         return dataset
     text = (
-        f"{int(is_invalid.sum()):,} spectra were left out, because they have negative densities "
-        f"or an Hs over {MAX_WAVE_HEIGHT:g} m."
+        f"{int(is_invalid.sum()):,} of {is_invalid.size:,} spectra were left out, because they "
+        f"have negative densities or an Hs over {MAX_WAVE_HEIGHT:g} m."
     )
     masked = density.where(~is_invalid).assign_attrs(density.attrs)
-    return add_note(dataset.assign(efth=masked), text, warning=True)
+    note = Note(text, warning=True, code="suspect_samples")
+    return add_notes(dataset.assign(efth=masked), note)
 
 
 def _find_valid_times(dataset: xr.Dataset, name: str) -> Array:
@@ -57,7 +54,7 @@ def choose_spectra_or_parameters(
     spectral_times = [time for dataset in spectra for time in _find_valid_times(dataset, "efth")]
     sample_count = _find_valid_times(parameters, "hs").size if parameters.sizes["time"] else 0
     if not spectral_times and not sample_count:
-        raise InputError("it has no sample with a valid wave height or spectrum.")
+        raise InputError("the file has no sample with a valid wave height or spectrum.")
     if not spectral_times:
         return [parameters]
     if len(spectral_times) >= sample_count:
@@ -65,6 +62,12 @@ def choose_spectra_or_parameters(
     share = len(spectral_times) / sample_count
     fact = f"Only {len(spectral_times):,} of the {sample_count:,} samples have a valid spectrum"
     if share < _MIN_SHARE_WITH_SPECTRA:
-        return [add_note(parameters, f"{fact}, so the heights and periods are used instead.")]
-    text = f"{fact}. The method spectrum uses those alone, and --method hs-te uses all."
-    return [*spectra, add_note(parameters, text, warning=share < _WARNING_SHARE_WITH_SPECTRA)]
+        note = Note(f"{fact}, so the heights and periods are used instead.")
+        return [add_notes(parameters, note)]
+    note = Note(
+        f"{fact}. The spectral method uses only those samples.",
+        warning=share < _WARNING_SHARE_WITH_SPECTRA,
+        code="spectra_incomplete",
+        hint="To use the heights and periods of all the samples, give --method hs-te.",
+    )
+    return [*spectra, add_notes(parameters, note)]

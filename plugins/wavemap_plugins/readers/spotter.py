@@ -61,7 +61,10 @@ def _read_spectra(samples: Sequence[Sample]) -> xr.Dataset:
     for key, (name, units) in _BY_BAND.items():
         rows = [sample.get(key) or missing for sample in samples]
         if any(len(row) != frequency.size for row in rows):
-            raise InputError(f"it has a spectrum whose {key} and frequency differ in length.")
+            raise InputError(
+                f"in one spectrum, the lists '{key}' and 'frequency' differ in length. Download "
+                "the file again."
+            )
         variables[name] = xr.Variable(("time", "freq"), np.array(rows, float), {"units": units})
     if len(samples[0].get("df") or ()) == frequency.size:
         variables["frequency_width"] = xr.Variable("freq", np.array(samples[0]["df"], float))

@@ -64,7 +64,9 @@ class _LineReader:
 
     def read_lines(self, count: int) -> list[list[str]]:
         if count > len(self._remaining):
-            raise InputError("it is cut short.")
+            raise InputError(
+                "the file is truncated. Copy it again, or check that the SWAN run finished."
+            )
         return [self._remaining.pop() for _ in range(count)]
 
     def read_line(self) -> list[str]:
@@ -131,7 +133,10 @@ def _read_spectrum(lines: _LineReader, header: _Header, shape: tuple[int, int]) 
         factor = lines.read_numbers(1)
         return np.asarray(factor * lines.read_numbers(shape[0] * shape[1]).reshape(shape))
     if keyword != "LOCATION":
-        raise InputError(f"it has '{keyword}' where a spectrum should start.")
+        raise InputError(
+            f"the file has '{keyword}' where a spectrum should start with FACTOR, LOCATION, ZERO "
+            "or NODATA."
+        )
     values = lines.read_numbers(shape[0] * shape[1]).reshape(shape)
     # An undefined density means that the band has no energy. Any other quantity is then missing.
     replacements = [0] + [np.nan] * (shape[1] - 1)
@@ -145,12 +150,15 @@ def _read_timestamp(lines: _LineReader) -> str:
 
 def _parse_times(timestamps: list[str], time_option: int) -> Array:
     if time_option not in _TIME_FORMATS:
-        raise InputError(f"its time coding option is {time_option}, which has no dates.")
+        raise InputError(
+            f"the file uses SWAN's time coding option {time_option}, which has no dates. Write it "
+            "with option 1."
+        )
     spaced = [" ".join(re.findall(r"[a-zA-Z]+|\d+", timestamp)) for timestamp in timestamps]
     times = pd.to_datetime(spaced, format=_TIME_FORMATS[time_option], errors="coerce")
     invalid = np.flatnonzero(times.isna())
     if invalid.size:
-        raise InputError(f"it has '{timestamps[invalid[0]]}' where a time should be.")
+        raise InputError(f"the file has '{timestamps[invalid[0]]}' where a time should be.")
     has_two_digit_years = time_option != 1
     is_last_century = (times.year > _LAST_TWO_DIGIT_YEAR) & has_two_digit_years
     return np.asarray(times.where(~is_last_century, times - pd.DateOffset(years=100)).to_numpy())
@@ -173,7 +181,10 @@ def _build_variables(
     """Return the spectrum, and for a 1-D file the direction and spread of each band."""
     names = header.quantity_names
     if names[0] not in ("VaDens", "EnDens", "AcDens"):
-        raise InputError(f"it holds {names[0]}, which is not a spectrum of the waves.")
+        raise InputError(
+            f"the file holds {names[0]}, which is not a wave spectrum. It must hold VaDens, "
+            "EnDens or AcDens."
+        )
     band_dims = ("time", "site", "frequency")
     density_dims = (*band_dims, "direction") if is_2d else band_dims
     density = values if is_2d else values[..., 0]
@@ -198,7 +209,9 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     frequency = header.get_column("AFREQ", "RFREQ")
     direction = header.get_column("NDIR", "CDIR")
     if frequency is None or not header.sections.keys() & {"LONLAT", "LOCATIONS"}:
-        raise InputError("its header has no frequencies, or no locations.")
+        raise InputError(
+            "the header has no frequencies or no locations, and a SWAN spectral file needs both."
+        )
     lat, lon = _find_lat_lon(header, reading)
     axes = {"frequency": ("frequency", frequency, {"units": "Hz"})}
     if direction is None:
@@ -215,7 +228,10 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
             timestamps.append(_read_timestamp(lines))
         spectra.append([_read_spectrum(lines, header, shape) for _ in lat])
     if not spectra:
-        raise InputError("it is cut short: it holds no spectrum.")
+        raise InputError(
+            "the file is truncated: it has a header but no spectrum. Copy it again, or check "
+            "that the SWAN run finished."
+        )
 
     variables = _build_variables(np.array(spectra), frequency, header, direction is not None)
     dataset = xr.Dataset(variables, axes | build_site_coords([""] * lat.size, lat, lon))
@@ -228,7 +244,7 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
 
 SWAN = Reader(
     name="swan",
-    summary="SWAN's spectral text files, 1-D and 2-D, and its hotfiles",
+    summary="SWAN spectral text files, 1-D and 2-D, and SWAN hotfiles",
     matches=lambda path, head: head.split()[:2] == [b"SWAN", b"1"],
     open=_open,
     options=[XY_CRS],

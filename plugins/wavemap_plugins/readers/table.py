@@ -9,6 +9,7 @@ import xarray as xr
 
 from wavemap import InputError, NotDataError, Note, Option, Reader, Reading
 
+from ..notes import add_notes
 from ..tables.columns import parse_column_header
 from ..tables.header import find_header
 from ..tables.layouts import has_dates, read_sheet
@@ -29,7 +30,7 @@ _LEGEND_NAMES = re.compile(r"(?i)unit|read ?me|meta|info|note|legend|about|descr
 _DATE_ORDER = Option(
     "date_order",
     None,
-    "The order within a table's dates.",
+    "The order of day, month and year in a table's dates.",
     choices=("dmy", "mdy", "ymd"),
     flag=True,
 )
@@ -46,7 +47,15 @@ def _select_sheets(path: Path, options: Mapping[str, Any]) -> tuple[list[str], l
         return selected, []
     if not selected:
         raise build_missing_sheet_error(unmatched, names)
-    return selected, [Note(f"{path.name} has no sheet {quote_sheets(unmatched)}.", warning=True)]
+    return selected, [
+        Note(
+            f"The sheet {quote_sheets(unmatched)} was requested, but {path.name} has no such "
+            f"sheet. Only {quote_sheets(selected)} was read.",
+            warning=True,
+            code="sheet_not_used",
+            hint=f"Check the names in --set sheet. The workbook has {quote_sheets(names)}.",
+        )
+    ]
 
 
 def _are_in_other_workbook(entries: Sequence[str], options: Mapping[str, Any]) -> bool:
@@ -62,7 +71,9 @@ def _are_in_other_workbook(entries: Sequence[str], options: Mapping[str, Any]) -
 
 
 def _name_sheet_in_error(error: InputError, sheet: Sheet) -> InputError:
-    advice = "" if isinstance(error, NotDataError) else " To read another, give --set sheet=NAME."
+    advice = (
+        "" if isinstance(error, NotDataError) else " To read another sheet, give --set sheet=NAME."
+    )
     return type(error)(f"in sheet '{sheet.name}', {error}{advice}")
 
 
@@ -81,10 +92,17 @@ def _raise_if_data_would_be_lost(
 
 
 def _note_skipped_sheet(sheet: Sheet, error: InputError, origin: str, reading: Reading) -> Note:
-    text = f"Sheet '{sheet.name}' of {origin} is skipped"
-    if holds_sea_states(sheet, find_header(sheet, reading.variables)):
-        return Note(f"{text}: {error}", warning=len(sheet.rows) > _MAX_SUMMARY_ROWS)
-    return Note(f"{text}, as no table of sea states was found in it.")
+    text = f"Sheet '{sheet.name}' of {origin} was skipped"
+    if not holds_sea_states(sheet, find_header(sheet, reading.variables)):
+        return Note(f"{text}, because no table of sea states was found in it.")
+    # An error's first sentence gives the cause, and any others give advice.
+    cause, _, advice = str(error).partition(". ")
+    return Note(
+        f"{text}: {cause.removesuffix('.')}.",
+        warning=len(sheet.rows) > _MAX_SUMMARY_ROWS,
+        code="sheet_not_used",
+        hint=advice or None,
+    )
 
 
 def _read_workbook(sheets: Sequence[Sheet], origin: str, reading: Reading) -> list[xr.Dataset]:
@@ -105,9 +123,7 @@ def _read_workbook(sheets: Sequence[Sheet], origin: str, reading: Reading) -> li
     notes = [_note_skipped_sheet(sheet, error, origin, reading) for sheet, error in failures]
     skipped_sheets = [sheet for sheet, _ in failures]
     datasets = [_add_legends(dataset, skipped_sheets) for dataset in datasets]
-    return [
-        _add_notes(dataset, [_note_used_sheet(dataset, origin), *notes]) for dataset in datasets
-    ]
+    return [add_notes(dataset, _note_used_sheet(dataset, origin), *notes) for dataset in datasets]
 
 
 def _add_legends(dataset: xr.Dataset, sheets: Sequence[Sheet]) -> xr.Dataset:
@@ -137,14 +153,6 @@ def _note_used_sheet(dataset: xr.Dataset, origin: str) -> Note:
     return Note(f"Sheet '{dataset.attrs['wavemap_sheet']}' of {origin} is used.")
 
 
-def _add_notes(dataset: xr.Dataset, notes: Sequence[Note]) -> xr.Dataset:
-    attributes = dict(dataset.attrs)
-    for note in notes:
-        key = "warnings" if note.warning else "assumptions"
-        attributes[key] = f"{attributes.get(key, '')}\n{note.text}".strip()
-    return dataset.assign_attrs(attributes)
-
-
 def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
     selected, notes = _select_sheets(path, reading.options)
     sheets = read_sheets(path, reading.options["encoding"], only=selected)
@@ -154,7 +162,7 @@ def _open(path: Path, reading: Reading) -> Iterator[xr.Dataset]:
         datasets = read_sheet(sheets[0], path.name, reading)
     legends = _read_legend_sheets(path, selected) if selected else []
     for dataset in datasets:
-        yield _add_notes(_add_legends(dataset, legends), notes).assign_attrs(wavemap_table="true")
+        yield add_notes(_add_legends(dataset, legends), *notes).assign_attrs(wavemap_table="true")
 
 
 def _matches(path: Path, head: bytes) -> bool:
@@ -163,13 +171,15 @@ def _matches(path: Path, head: bytes) -> bool:
 
 TABLE = Reader(
     name="table",
-    summary="CSV, TSV, spaced text and xlsx: records, climates, scatter tables, surface elevation",
+    summary="Text and xlsx tables: time series, wave climates, scatter tables, surface elevation",
     matches=_matches,
     open=_open,
     options=[
         *RECORD_OPTIONS,
         SHEET,
-        Option("encoding", None, "The text's encoding, such as cp1250, if it is not marked."),
+        Option(
+            "encoding", None, "The encoding of a text file that is not Unicode, such as cp1250."
+        ),
     ],
     rank=-9,
 )

@@ -174,7 +174,10 @@ def read_bins(dataset: xr.Dataset, dim: object, quantity: str) -> TableAxis:
         if set(points) <= COMPASS_DEGREES.keys():
             return TableAxis(np.array([COMPASS_DEGREES[point] for point in points]), None)
     if axis is None or axis.dtype.kind not in "fiu" or _is_index(axis):
-        raise InputError(f"its classes along {dim} have no values. Give them centres or edges.")
+        raise InputError(
+            f"the bins along the dimension {dim} have no values. Add a coordinate with their "
+            "centres or edges."
+        )
     return TableAxis(np.asarray(axis.values, float) * factor, None)
 
 
@@ -187,7 +190,8 @@ def _check_dims_are_spatial(dataset: xr.Dataset, dims: list[Any]) -> None:
         unexpected += [dim for dim in long_dims if not re.match("(?i)lat|lon|[xy]", str(dim))]
     if unexpected:
         raise InputError(
-            f"its tables are also by {unexpected[0]}. Sum them over that, or select one."
+            f"the scatter tables have the extra dimension {unexpected[0]}. Sum the tables over "
+            "it, or select one of its values."
         )
 
 
@@ -225,7 +229,11 @@ def locate_cells(
     coords = {
         str(roles[dim]): (dim, choose_point(edges, axis=1)) for dim, edges in edges_by_dim.items()
     }
-    text = f"Each table is placed at its cell's {anchor.replace('west', 'west corner')}"
+    text = (
+        f"Each scatter table is placed at the {anchor.replace('west', 'west corner')} of its cell"
+    )
     if is_era5 and anchor != "centre":
-        text += ", as that is the one point of ERA5 in the cell"
-    return coords, [Note(f"{text}. --set table_anchor moves it.")]
+        text += ", which is the only ERA5 grid point in the cell"
+    return coords, [
+        Note(f"{text}.", hint="To change that, give --set table_anchor=centre or south-west.")
+    ]

@@ -17,7 +17,7 @@ from xarray.backends import BackendArray
 # xarray's guide "How to add a new backend" prescribes this module for lazy loading.
 from xarray.core import indexing
 
-from wavemap import Array, InputError, Reading
+from wavemap import Array, InputError, Note, Reading
 
 _NAME_ATTRIBUTES = ("standard_name", "long_name", "short_name")
 _ICE = re.compile(r"(?<![a-z])((sea ?)?ice[cf]?|[af]ice|ci|sic|siconc)(?![a-z])", re.IGNORECASE)
@@ -156,7 +156,7 @@ def _is_time(name: str, variable: xr.Variable) -> bool:
     return has_epoch or variable.dtype.kind == "M" or Reading.role_of(name) == "time"
 
 
-def _read_axis(name: str, variable: xr.Variable, array: Any, warnings: list[str]) -> xr.Variable:
+def _read_axis(name: str, variable: xr.Variable, array: Any, warnings: list[Note]) -> xr.Variable:
     """Read a time or another coordinate of one dimension, and deal with its missing chunks."""
     marked = _mark_gaps(variable, array).compute()
     is_missing = _find_missing_chunks(marked, array.chunks[0])
@@ -174,16 +174,26 @@ def _read_axis(name: str, variable: xr.Variable, array: Any, warnings: list[str]
         return marked
     fault = f"{count:,} of the {is_missing.size:,} values of the coordinate {name}"
     if not _is_time(name, variable) or count == is_missing.size:
-        raise InputError(f"the chunks that hold {fault} are missing. Copy the store again.")
-    warnings.append(f"The chunks that hold {fault} are missing, so those times are left out.")
+        raise InputError(
+            f"the chunks that hold {fault} are missing. Download or copy the store again."
+        )
+    text = f"The chunks that hold {fault} are missing, so those times are left out."
+    warnings.append(
+        Note(text, warning=True, code="damaged_file", hint="Download or copy the store again.")
+    )
     return marked
 
 
-def _warn_of_zero_position(name: str, warnings: list[str]) -> None:
+def _warn_of_zero_position(name: str, warnings: list[Note]) -> None:
     if Reading.role_of(name) in ("lat", "lon"):
         warnings.append(
-            f"The store has no chunk for a value of {name}, which in Zarr means that it is 0. "
-            "If that position is wrong, the store is incomplete: copy it again."
+            Note(
+                f"One value of {name} is taken as 0°, because the Zarr store has no chunk for it. "
+                "If that position is wrong, the store is incomplete.",
+                warning=True,
+                code="damaged_file",
+                hint="If the position is wrong, download or copy the store again.",
+            )
         )
 
 
@@ -198,7 +208,7 @@ def _undo_default_mask(variable: xr.Variable, array: Any, is_zero_real: bool) ->
 
 
 def mark_missing_chunks(
-    name: str, variable: xr.Variable, array: Any, reading: Reading, warnings: list[str]
+    name: str, variable: xr.Variable, array: Any, reading: Reading, warnings: list[Note]
 ) -> xr.Variable:
     """Return an undecoded variable with gaps for its missing chunks. `warnings` may gain some."""
     if variable.dtype.kind not in "fiuM" or not variable.size:

@@ -10,8 +10,9 @@ import zarr
 from xarray.backends import ZarrStore
 from zarr.storage import LocalStore
 
-from wavemap import InputError, Reading
+from wavemap import InputError, Note, Reading
 
+from ..notes import add_notes
 from .zarr_gaps import mark_missing_chunks
 
 MAX_GROUP_NESTING = 16
@@ -37,7 +38,7 @@ def _open_group(
     backend = ZarrStore(
         group, mode="r", use_zarr_fill_value_as_mask=group.metadata.zarr_format == 2
     )
-    warnings: list[str] = []
+    warnings: list[Note] = []
     variables = {}
     for name, variable in backend.get_variables().items():
         array = backend.members[name]
@@ -53,9 +54,7 @@ def _open_group(
         if all(sizes.get(dim, size) == size for dim, size in variable.sizes.items())
     }
     attributes = parent.attrs | backend.get_attrs()
-    if warnings:
-        attributes["warnings"] = "\n".join([str(attributes.get("warnings", "")), *warnings]).strip()
-    return xr.Dataset(inherited | variables, attrs=attributes)
+    return add_notes(xr.Dataset(inherited | variables, attrs=attributes), *warnings)
 
 
 def _has_data(dataset: xr.Dataset) -> bool:
@@ -74,8 +73,8 @@ def open_datasets(
     def walk(group: Any, parent: xr.Dataset, depth: int) -> Iterator[xr.Dataset]:
         if depth > MAX_GROUP_NESTING:
             raise InputError(
-                f"its groups are nested more than {MAX_GROUP_NESTING} deep, which is the limit. "
-                "Look for a symbolic link in it that forms a loop."
+                f"the store's groups are nested more than {MAX_GROUP_NESTING} deep, which is the "
+                "limit. Check whether a symbolic link in the store forms a loop."
             )
         dataset = _open_group(group, parent, reading, on_array)
         subgroups = {} if _has_data(dataset) else dict(group.groups())

@@ -18,8 +18,9 @@ from typing import Any, BinaryIO
 import numpy as np
 import xarray as xr
 
-from wavemap import Array, InputError, Reading
+from wavemap import Array, InputError, Note, Reading
 
+from ..notes import add_notes
 from . import hdf5
 from .stored import Box, StoredArray, StridedReader
 
@@ -137,8 +138,8 @@ def _describe_packed_damage(name: str, stored: _FlatValues, suspects: Array) -> 
         beside = stored.read(run.start - 64, run.start), stored.read(run.stop, run.stop + 64)
         if not np.isin(np.concatenate(beside), (-1, 1)).any():
             return (
-                f"is damaged: {len(run):,} values of {name} in a row are zero bytes, as a broken "
-                "download leaves them. Download it again."
+                f"is damaged: {len(run):,} consecutive values of {name} are zero bytes, which is "
+                "typical of an interrupted download. Download the file again."
             )
     return None
 
@@ -190,8 +191,8 @@ def _check_coordinate(file: BinaryIO, name: str, values: Array, reader: StridedR
             content = _read_bytes_around(file, reader, [position], before, after)
             if len(content) == reach and not any(content):
                 raise InputError(
-                    f"it is damaged: its coordinate {name} runs through a stretch of zero bytes, "
-                    "as a broken download leaves them. Download it again."
+                    f"the file is damaged: part of its coordinate {name} is zero bytes, which is "
+                    "typical of an interrupted download. Download the file again."
                 )
 
 
@@ -257,7 +258,7 @@ def _is_constant(variable: xr.Variable, stored: _FlatValues, run: range) -> bool
 
 def _find_false_calms(
     file: BinaryIO, fields: Mapping[str, tuple[xr.Variable, StridedReader]], time_dim: str
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """Warn of each field that is 0 for a while, abruptly, while the others go on varying."""
     for name, (variable, reader) in fields.items():
         if _read_number(variable, "add_offset", 0) or 0 in _list_fill_values(variable):
@@ -277,10 +278,13 @@ def _find_false_calms(
                 for other, other_reader in fields.values()
                 if other is not variable and other.dims == variable.dims
             ):
-                yield (
-                    f"In {Path(reader.path).name}, {len(run):,} values of {name} in a row are "
-                    "exactly 0, between values that are far from it. They are used as they are, "
-                    "but may be the zero bytes of a broken download. If so, download it again."
+                yield Note(
+                    f"{Path(reader.path).name} may be damaged: {len(run):,} consecutive values of "
+                    f"{name} are exactly 0, between values far from 0. They may be zero bytes "
+                    "from an interrupted download, but are used as they are.",
+                    warning=True,
+                    code="damaged_file",
+                    hint="Download the file again, and compare the results.",
                 )
                 break
 
@@ -312,7 +316,7 @@ def _guard_packed_variable(
         stored = _FlatValues(variable.shape, variable.values)
         suspects = _find_suspects(variable.values, stored.shortest_run // 2)
         if damage := _describe_packed_damage(name, stored, suspects):
-            raise InputError(f"it {damage}")
+            raise InputError(f"the file {damage}")
     return variable
 
 
@@ -320,7 +324,7 @@ def _review_netcdf3(
     dataset: xr.Dataset,
     variables: Mapping[str, xr.Variable],
     netcdf3_readers: Mapping[str, StridedReader],
-) -> list[str]:
+) -> list[Note]:
     """Refuse damaged coordinates, and return the warnings about these variables."""
     time_dim = _find_time_dim(dataset)
     fields = {
@@ -351,9 +355,8 @@ def guard_against_zero_bytes(
         if _is_packed_with_offset(variable) or _identify_units(variable)[0]
         if _is_wave_or_wind(str(name), variable, reading)
     }
-    if netcdf3_readers and (warnings := _review_netcdf3(dataset, variables, netcdf3_readers)):
-        stated = str(dataset.attrs.get("warnings", ""))
-        dataset = dataset.assign_attrs(warnings="\n".join([stated, *warnings]).strip())
+    if netcdf3_readers:
+        dataset = add_notes(dataset, *_review_netcdf3(dataset, variables, netcdf3_readers))
     guarded = {}
     for name, variable in variables.items():
         if _is_packed_with_offset(variable):

@@ -302,7 +302,9 @@ def _check_row_widths(body: list[Row], width: int, sheet: Sheet, ragged: bool) -
         if any(row.cells[width:]):
             message = f"line {row.line} has {len(row.cells)} cells, but the header has {width}."
             if sheet.delimiter == ",":
-                message += " If its decimals are commas, save it with semicolons between cells."
+                message += (
+                    " If the file uses decimal commas, save it with semicolons between the cells."
+                )
             raise InputError(message)
 
     short_rows = [row for row in body if len(row.cells) < width]
@@ -310,11 +312,14 @@ def _check_row_widths(body: list[Row], width: int, sheet: Sheet, ragged: bool) -
         return
     row = short_rows[0]
     if row is body[-1] and not sheet.ends_with_newline and len(body) > 1:
-        raise InputError(f"it is cut short: its last line, {row.line}, is not whole.")
+        raise InputError(
+            f"the file is truncated: its last line, {row.line}, is incomplete. Download or save "
+            "it again, or remove that line."
+        )
     if sheet.delimiter is None and not (ragged and len(row.cells) == width - 1):
         raise InputError(
-            f"line {row.line} has {len(row.cells)} cells, but the header has {width}. "
-            "Between spaces, a missing value needs a mark, such as NaN."
+            f"line {row.line} has {len(row.cells)} cells, but the header has {width}. In a table "
+            "that is separated by spaces, write a missing value as NaN."
         )
 
 
@@ -325,7 +330,10 @@ def _check_last_number(body: list[Row], sheet: Sheet) -> None:
     # The length of each row's last cell from its decimal point on: 3 for "1.25".
     *lengths, last_length = (len(re.sub(r"^[^.]*", "", row.cells[-1])) for row in body[-200:])
     if len(set(lengths)) == 1 and lengths[0] > 2 and last_length < lengths[0]:
-        raise InputError(f"it is cut short: its last line, {body[-1].line}, ends within a number.")
+        raise InputError(
+            f"the file is truncated: its last line, {body[-1].line}, ends within a number. "
+            "Download or save it again, or remove that line."
+        )
 
 
 def _is_all_data(bulk: BulkLines, header: Row, width: int) -> bool:
@@ -355,8 +363,8 @@ def _refuse_unit_change(rows: list[Row], columns: Sequence[Column]) -> None:
                 current_factor = Reading.factor(column.units or si_unit, si_unit)
                 if Reading.factor(text, si_unit) not in (None, current_factor):
                     raise InputError(
-                        f"line {row.line} changes the unit of {column.name} to {text}. Save what "
-                        "follows as another file."
+                        f"line {row.line} changes the unit of {column.name} to {text}. Save the "
+                        "lines that follow as a separate file."
                     )
 
 
@@ -372,7 +380,8 @@ def _refuse_second_header(rows: list[Row], header: Row) -> None:
         known_count = sum(column.is_known for column in columns)
         if known_count > 1 and any(column.role for column in columns):
             raise InputError(
-                f"line {row.line} starts a table with other columns. Save it as another file."
+                f"line {row.line} starts a second table with other columns. Save that table as a "
+                "separate file."
             )
 
 
@@ -394,8 +403,18 @@ def _warn_of_commented_data(rows: list[Row], width: int) -> list[Note]:
     lines = [row.line for row in comments if 2 * sum(map(is_numeric, row.cells)) > width]
     if not lines:
         return []
-    text = f"Lines {format_list(lines)} look like data, but are left out as they start as comments."
-    return [Note(text, warning=True)]
+    text = (
+        "Lines that look like data were left out, because they start with a comment mark: "
+        f"{format_list(lines)}."
+    )
+    return [
+        Note(
+            text,
+            warning=True,
+            code="table_values_skipped",
+            hint="To use those lines, remove the comment mark, such as #.",
+        )
+    ]
 
 
 def read_table(
@@ -433,7 +452,7 @@ def read_table(
     skipped_lines = {row.line for row in uncommented if _should_skip(row, header, columns)}
     body = [row for row in uncommented if row.line not in skipped_lines]
     if not body:
-        raise InputError(f"it has a header, on line {header.line}, but no data under it.")
+        raise InputError(f"the table has a header on line {header.line}, but no data under it.")
     _refuse_second_header(rows, header)
     other_rows = [row for row in rows if row.is_comment or row.line in skipped_lines]
     _refuse_unit_change(other_rows, columns)

@@ -66,7 +66,7 @@ _NOT_A_TIME = np.datetime64("NaT", "s")
 _MAX_SECONDS = 3e11
 # Times as plain numbers: the lowest and highest value, the epoch, seconds per unit, and the name.
 _NUMERIC_TIME_FORMATS = (
-    (1e4, 8e4, _EXCEL_EPOCH, 86_400, "a spreadsheet's serial days"),
+    (1e4, 8e4, _EXCEL_EPOCH, 86_400, "spreadsheet serial dates"),
     (1e8, 4e9, _UNIX_EPOCH, 1, "Unix seconds"),
     (1e11, 4e12, _UNIX_EPOCH, 1e-3, "Unix milliseconds"),
     (1e14, 4e15, _UNIX_EPOCH, 1e-6, "Unix microseconds"),
@@ -288,8 +288,9 @@ def _infer_order(
     date = times[row].astype("datetime64[D]")
     other_date = other_times[row].astype("datetime64[D]")
     raise InputError(
-        f"its dates are ambiguous: '{cells[row]}' on line {lines[row]} may be {date} or "
-        f"{other_date}. Give --date-order dmy for day first, mdy for month first, or ymd."
+        f"the dates are ambiguous: '{cells[row]}' on line {lines[row]} may be {date} or "
+        f"{other_date}. Give --date-order dmy for day first, mdy for month first, or ymd for year "
+        "first."
     )
 
 
@@ -303,11 +304,12 @@ def _build_date_error(line: int, cell: str, is_summary: bool = False) -> InputEr
     if _MONTH_OR_YEAR.fullmatch(cell):
         error_type = NotDataError if is_summary else InputError
         return error_type(
-            f"line {line} has '{cell}', which has no day. If its rows are monthly or yearly "
-            "means, the mean power cannot be had from them."
+            f"the date '{cell}' on line {line} has no day. If the rows are monthly or yearly "
+            "means, the mean wave power cannot be computed from them. Give the individual sea "
+            "states."
         )
     return InputError(
-        f"line {line} has '{cell}', which is no date. Write it like 2020-03-31 18:00."
+        f"line {line} has '{cell}', which is not a valid date. Write dates like 2020-03-31 18:00."
     )
 
 
@@ -360,19 +362,27 @@ def parse_dates(
     if is_impossible.any():
         row = int(is_impossible.argmax())
         raise _build_date_error(lines[row], cells[row])
-    notes = [Note(f"The dates are read {_ORDER_DESCRIPTIONS[order]}.")] if is_ambiguous else []
+    notes = (
+        [Note(f"The dates are read with the {_ORDER_DESCRIPTIONS[order]}.")] if is_ambiguous else []
+    )
     return times, ~np.isnan(fields[:, _UTC_OFFSET]), notes
 
 
 def decode_cf_times(counts: Array, units: str) -> Array:
     """Convert numbers in CF units, such as `hours since 1900-01-01`, to times. NaN becomes NaT."""
     if units.lower().startswith(("month", "year")):
-        raise InputError(f"it counts time in '{units}', so it holds means of a month or more.")
+        raise InputError(
+            f"the time is in '{units}', so the rows are means over a month or more. The mean wave "
+            "power cannot be computed from such means. Give the individual sea states."
+        )
     try:
         epoch, after_one_unit = cftime.date2num(
             cftime.num2date([0, 1], units), "seconds since 1970-01-01"
         )
     except (ValueError, TypeError) as error:
-        raise InputError(f"it has times in '{units}', which cannot be read: {error}.") from error
+        raise InputError(
+            f"the time units '{units}' cannot be read: {error}. Write them like 'hours since "
+            "1900-01-01'."
+        ) from error
     seconds = np.rint(epoch + counts * float(after_one_unit - epoch))
     return np.where(np.abs(seconds) < _MAX_SECONDS, seconds, np.nan).astype("datetime64[s]")

@@ -15,12 +15,21 @@ from .device_units import DESCRIPTIONS, KILOWATTS_PER, Remark, choose_units, fin
 from .matrix import Matrix, find_period_name
 from .matrix_search import find_matrices
 from .rows import Row, Sheet
+from .scatter import build_unknown_period_warning
 from .sheets import read_one_sheet
 
 # No matrix peaks at 2 % of its rating. A spreadsheet stores a cell that shows 50 % as 0.5.
 _HIGHEST_FRACTION = 2
 # Labels of axes that are not Hs or a period, such as "hrms", "amplitude" and "hz".
 _OTHER_AXES = r"\b(h[ _]?(rms|max|mean)|amplitude|hz|rad/s)\b"
+# The layers that depend on how the file is read.
+_DEVICE_LAYERS = (
+    "device_power",
+    "device_energy",
+    "device_energy_p90",
+    "capacity_factor",
+    "device_outside",
+)
 
 
 @dataclass(frozen=True)
@@ -76,7 +85,11 @@ class DeviceFile:
         """Read the file, and keep the result in `device`."""
         parse = partial(_read_device, context=context)
         device, sheet_notes = read_one_sheet(self.path, parse, context.options)
-        self.device = replace(device, notes=[*sheet_notes, *device.notes])
+        notes = [
+            replace(note, layers=_DEVICE_LAYERS) if note.warning else note
+            for note in (*sheet_notes, *device.notes)
+        ]
+        self.device = replace(device, notes=notes)
         return self.device
 
 
@@ -93,17 +106,21 @@ def _read_matrix(sheet: Sheet) -> Matrix:
         matrices = list(find_matrices(sheet))
         if len(matrices) != 1:
             raise InputError(
-                f"it holds {len(matrices)} matrices. A power matrix has periods along its first "
-                "row and Hs down its first column, or else three columns headed Hs, Te and power."
+                f"{len(matrices)} matrices were found, and exactly one is needed. A power matrix "
+                "has periods along its first row and Hs down its first column, or else three "
+                "columns headed Hs, Te and power."
             )
         [matrix] = matrices
         if axis := re.search(_OTHER_AXES, " ".join(matrix.titles[-1].cells).lower()):
             raise InputError(
-                f"one of its axes is labelled '{axis[0]}'. A power matrix is by the significant "
-                "wave height and a period in seconds, so convert its labels."
+                f"one axis of the matrix is labelled '{axis[0]}'. The axes of a power matrix must "
+                "be the significant wave height and a period in seconds, so convert its labels."
             )
     if matrix.values.min() < 0 or not matrix.values.any():
-        raise InputError("a power matrix holds powers of 0 or more, and not all 0.")
+        raise InputError(
+            "the power matrix has a negative value, or only zeros. Its values must be 0 or more, "
+            "and at least one must be positive."
+        )
     return matrix
 
 
@@ -152,7 +169,7 @@ def _read_device(sheet: Sheet, file_name: str, context: Context) -> Device:
         scale = (rating or 1) / 100
         if highest <= _HIGHEST_FRACTION:
             scale = rating or 1
-            description = "power as a fraction of the rating"
+            description = "power as a fraction of the rated power"
     elif units.name == "m":
         power = matrix.values * compute_bin_flux(matrix, period, context)
         scale = 1
@@ -161,26 +178,34 @@ def _read_device(sheet: Sheet, file_name: str, context: Context) -> Device:
         scale = KILOWATTS_PER[units.name]
         rating = rating or highest * scale
 
-    rated = f"rated at {rating:g} kW, " if rating else ""
+    rated = f" The rated power is {_format_kilowatts(rating)}." if rating else ""
     notes = [
         Note(
-            f"The device is {file_name}: {description} ({units.basis}) by Hs and {period.title()}, "
-            f"{rated}always available, and giving nothing outside its matrix."
+            "The device is assumed to be always available, and to give no power outside its "
+            f"matrix.{rated}",
+            code="device_assumptions",
+            layers=_DEVICE_LAYERS,
+        ),
+        Note(
+            f"The device's matrix is {file_name}, which gives {description} ({units.basis}) for "
+            f"bins of Hs and {period.title()}.",
+            hint=units.hint,
         ),
         *(
-            Note(f"{file_name}: {note.text}", warning=True)
+            replace(note, text=f"{file_name}: {note.text}")
             for note in (*units.warnings, *matrix.warnings)
         ),
         *_warn_of_rating(file_name, rating, stated_rating, options["device_rating"]),
     ]
     if not stated_period:
-        text = (
-            f"{file_name} does not say which period it is by, so it is taken as Te, as in SAM. "
-            "If it is Tp, give --set device_period=tp."
-        )
-        notes.append(Note(text, warning=True))
+        notes.append(build_unknown_period_warning(file_name, "device_period"))
     matrix = replace(matrix, values=matrix.values * scale, origin=file_name)
     return Device(matrix, period, units.name == "m", rating, notes)
+
+
+def _format_kilowatts(power: float) -> str:
+    """Round to three significant figures. A power of 100 kW or more keeps all its digits."""
+    return f"{power:,.0f} kW" if power >= 100 else f"{power:.3g} kW"
 
 
 def _warn_of_rating(
@@ -188,14 +213,17 @@ def _warn_of_rating(
 ) -> Iterator[Note]:
     if rating is None:
         yield Note(
-            f"{file_name} gives power in % of rated power, but does not state the rated power, so "
-            "only the capacity factor is computed. For power and energy, give "
-            "--set device_rating=KW.",
+            f"Only the capacity factor is computed, because {file_name} gives power in % of rated "
+            "power but does not state the rated power.",
             warning=True,
+            code="device_rating_unclear",
+            hint="To compute power and energy, give the rated power with --set device_rating=KW.",
         )
     elif stated and not user_rating and not np.isclose(rating, stated, rtol=0.01):
         yield Note(
-            f"{file_name} states a rating of {stated:g} kW, but the capacity factor is relative to "
-            f"its highest value, {rating:g} kW. To change that, give --set device_rating=KW.",
+            f"{file_name} states a rated power of {_format_kilowatts(stated)}, but the capacity "
+            f"factor is relative to its highest value, {_format_kilowatts(rating)}.",
             warning=not 0.9 < rating / stated < 1.1,
+            code="device_rating_unclear",
+            hint="To choose the rated power, give --set device_rating=KW.",
         )

@@ -135,8 +135,8 @@ def _choose_value_column(header: _RowsHeader, body: Sequence[Row]) -> int:
         return powers[0]
     headings = format_list(header.headings)
     raise InputError(
-        f"it is not clear which of its columns is the device's output: {headings}. "
-        "Keep three columns: Hs, the period and the power."
+        f"it is not clear which of these columns is the device's output: {headings}. Keep only "
+        "three columns: Hs, the period and the power."
     )
 
 
@@ -201,7 +201,7 @@ def read_matrix_from_rows(sheet: Sheet) -> Matrix | None:
         return None
     index = _choose_value_column(header, body)
     if body[-1] is sheet.rows[-1] and not sheet.ends_with_newline and len(body[-1].cells) <= index:
-        raise InputError(f"line {body[-1].line} is cut short: it has too few cells for its header.")
+        raise InputError(f"line {body[-1].line} is truncated: it has fewer cells than the header.")
     heights, height_bins = _read_axis(body, header.hs_column)
     periods, period_bins = _read_axis(body, header.period_column)
     cells = _get_cells(body, index)
@@ -213,8 +213,8 @@ def read_matrix_from_rows(sheet: Sheet) -> Matrix | None:
     shape = heights.centres.size, periods.centres.size
     if len(body) <= max(*shape, _MIN_FILLED_SHARE * shape[0] * shape[1]):
         raise InputError(
-            f"its {len(body)} rows have {shape[0]} wave heights and {shape[1]} periods, so they do "
-            "not form a matrix. Give a row for each bin of Hs and period."
+            f"the {len(body)} rows have {shape[0]} wave heights and {shape[1]} periods, so they "
+            "do not form a matrix. Give a row for each bin of Hs and period."
         )
     values = np.zeros(shape)
     values[height_bins, period_bins] = numbers

@@ -17,11 +17,11 @@ DESCRIPTIONS = {
     "kW": "power in kW",
     "MW": "power in MW",
     "m": "capture width in m",
-    "%": "power in % of the rating",
+    "%": "power in % of the rated power",
 }
 UNITS_HINT = (
-    "Give --set device_units=W, kW, MW, m (capture width) or % (of device_rating) to say what "
-    "the values are."
+    "To state the units, give --set device_units=W, kW, MW, m (capture width) or % (of "
+    "device_rating)."
 )
 
 # "w", "kw", "mwe" or "kilowatts".
@@ -127,6 +127,7 @@ class Units(NamedTuple):
     name: str
     basis: str
     warnings: Sequence[Note] = ()
+    hint: str | None = None
 
 
 class _Statement(NamedTuple):
@@ -225,7 +226,7 @@ def _read_implied_units(text: str, highest: float, is_heading: bool) -> str | No
         peaks_at_rating = 0.95 <= highest <= 1.05 or 95 <= highest <= 105
         if is_heading and is_power and peaks_at_rating:
             return "%"
-        return "a share of something that it does not name"
+        return "a percentage or fraction of an unnamed quantity"
     if re.search(_ANY_STATEMENT, text):
         return "a unit that wavemap cannot interpret"
     return None
@@ -258,23 +259,28 @@ def _read_statements(remark: Remark, highest: float) -> Iterator[_Statement]:
         yield _Statement(remark, meaning, is_explicit=bool(is_about_values))
 
 
+def _build_units_warning(text: str) -> Note:
+    return Note(text, warning=True, code="device_units_unclear", hint=UNITS_HINT)
+
+
 def _infer_from_rating(rating: float, highest: float) -> Units:
     """Choose the unit of power that brings the highest value nearest to the rating."""
     ratios = {unit: highest * scale / rating for unit, scale in KILOWATTS_PER.items()}
     unit = min(ratios, key=lambda name: abs(math.log(ratios[name])))
     if highest in (1, 100) and not 0.8 <= ratios[unit] <= 1.25:
         raise InputError(
-            f"it states a rating of {rating:g} kW and no units, and its highest value is "
-            f"{highest:g}, so the values may be shares of the rating. {UNITS_HINT}"
+            f"the file states a rated power of {rating:g} kW but no units. Its highest value is "
+            f"{highest:g}, so the values may be fractions or percentages of the rated power. "
+            f"{UNITS_HINT}"
         )
-    basis = f"to match the stated rating of {rating:g} kW"
+    basis = f"inferred from the stated rated power of {rating:g} kW"
     if 0.5 <= ratios[unit] <= 2:
         return Units(unit, basis)
     text = (
         f"The matrix states no units. It is read in {unit}, but its highest value is then "
-        f"{ratios[unit]:.2g} times the stated rating. {UNITS_HINT}"
+        f"{ratios[unit]:.3g} times the stated rated power."
     )
-    return Units(unit, basis, [Note(text, warning=True)])
+    return Units(unit, basis, [_build_units_warning(text)])
 
 
 def _infer_from_title(remarks: Sequence[Remark], highest: float) -> Units | None:
@@ -286,7 +292,7 @@ def _infer_from_title(remarks: Sequence[Remark], highest: float) -> Units | None
     for power in filter(None, powers):
         for unit, scale in KILOWATTS_PER.items():
             if highest not in (1, 100) and math.isclose(highest * scale, power, rel_tol=0.02):
-                return Units(unit, f"to match the {power:g} kW in its title")
+                return Units(unit, f"inferred from the {power:g} kW in its title")
     return None
 
 
@@ -304,20 +310,30 @@ def choose_units(remarks: Sequence[Remark], highest: float, option: str | None) 
     if option:
         warnings = []
         if statements and all(statement.meaning != option for statement in statements):
-            text = f"device_units={option} is used, although {statements[0].describe()}."
-            warnings.append(Note(text, warning=True))
-        return Units(option, "as device_units says", warnings)
+            text = (
+                f"The values are read as {DESCRIPTIONS[option]}, as requested, although "
+                f"{statements[0].describe()}."
+            )
+            warnings.append(
+                Note(
+                    text,
+                    warning=True,
+                    code="device_units_unclear",
+                    hint="Check the value of --set device_units.",
+                )
+            )
+        return Units(option, "as requested", warnings)
     if not statements:
         if rating := find_rating(remarks):
             return _infer_from_rating(rating, highest)
-        assumed = Units("kW", "assumed, as the file states no units; see --set device_units")
+        assumed = Units("kW", "assumed, because the file states no units", hint=UNITS_HINT)
         return _infer_from_title(remarks, highest) or assumed
 
     best = statements[0]
     if best.meaning not in DESCRIPTIONS:
         raise InputError(
-            f"{best.describe()}, so its values cannot be used as they are. {UNITS_HINT} If they "
-            "are in none of these units, convert them first."
+            f"{best.describe()}, so the values cannot be used as they are. {UNITS_HINT} If the "
+            "values are in none of these units, convert them first."
         )
     warnings = []
     for other in statements:
@@ -325,7 +341,11 @@ def choose_units(remarks: Sequence[Remark], highest: float, option: str | None) 
             continue
         conflict = f"{best.describe()}, but {other.describe()}"
         if _get_priority(other) == _get_priority(best):
-            raise InputError(f"its units are unclear: {conflict}. {UNITS_HINT}")
+            raise InputError(f"the units are unclear: {conflict}. {UNITS_HINT}")
         if other.is_explicit:
-            warnings.append(Note(f"{conflict}. The first is used. {UNITS_HINT}", warning=True))
+            warnings.append(
+                _build_units_warning(
+                    f"{conflict}. The values are read as {DESCRIPTIONS[best.meaning]}."
+                )
+            )
     return Units(best.meaning, "as the file states", warnings[:1])

@@ -8,13 +8,14 @@ import xarray as xr
 
 from wavemap import Array, InputError, NotDataError, Note, physics
 
+from ..notes import add_notes
 from .columns import Column, Table, parse_column_header, read_table
 from .dates import parse_dates
 from .labels import parse_bin_label
 from .names import get_metres_per_unit, is_unit, normalise_name
 from .numbers import is_missing, is_numeric
 from .places import build_site_coords
-from .preamble import build_attributes, find_stated_site
+from .preamble import build_title, find_stated_site
 from .rows import Row, Sheet
 
 # Matches "sea surface elevation", "water level", "heave", "eta" and "z cm".
@@ -96,13 +97,15 @@ def _fill_gaps(seconds: Array, elevation: Array) -> tuple[Array, float]:
     usual_step = float(np.median(steps))
     if not 0 < usual_step <= _MAX_STEP_SECONDS or not np.all(steps > usual_step / 2):
         raise NotDataError(
-            "it has no header that wavemap knows, and is no record of surface elevation, whose "
-            f"first column rises in even steps of at most {_MAX_STEP_SECONDS:g} s."
+            "the table has no header that wavemap recognises. It is not a record of surface "
+            "elevation either, because its first column does not rise in even steps of at most "
+            f"{_MAX_STEP_SECONDS:g} s."
         )
     index = np.append(0, np.cumsum(np.rint(steps / usual_step))).astype(int)
     if index[-1] > 100 * index.size:
         raise InputError(
-            "its gaps are over a hundred times as long as its data. Split it into its bursts."
+            "the gaps in the record are more than 100 times as long as the data. Save each burst "
+            "as a separate file."
         )
     regular = np.full(index[-1] + 1, np.nan)
     regular[index] = elevation
@@ -131,30 +134,35 @@ def build_elevation_dataset(table: Table) -> xr.Dataset:
     waves = physics.wave_statistics(elevation, step)
     if waves.hm0 > 30 or waves.heights.size < 5:
         raise InputError(
-            f"as a record of surface elevation it has Hm0 = {waves.hm0:.3g} m and "
-            f"{waves.heights.size} waves. Check its units."
+            f"the table was read as surface elevation, but it gives Hm0 = {waves.hm0:.3g} m and "
+            f"{waves.heights.size} waves. Hm0 must be at most 30 m, with at least 5 waves. Check "
+            "the units."
         )
     frequency, density = _compute_spectra(elevation, step)
 
     notes = [
         Note(
-            f"The file is read as surface elevation in {column.units or 'm'} every {step:.4g} "
-            f"s, and cut into {len(density)} sea states."
+            f"The file is read as surface elevation in {column.units or 'm'}, sampled every "
+            f"{step:.3g} s. The number of sea states, of about 30 minutes each, is {len(density)}."
         ),
         Note(
-            f"Its {waves.heights.size:,} zero-upcrossing waves: 4σ {waves.hm0:.3f} m, "
-            f"H1/3 {waves.h_third:.3f} m, H1/10 {waves.h_tenth:.3f} m, Hmax {waves.h_max:.3f} m, "
-            f"Tz {waves.tz:.3f} s, Tc {waves.tc:.3f} s."
+            f"The record has {waves.heights.size:,} zero-upcrossing waves, with Hm0 (4σ) = "
+            f"{waves.hm0:#.3g} m, H1/3 = {waves.h_third:#.3g} m, H1/10 = {waves.h_tenth:#.3g} m, "
+            f"Hmax = {waves.h_max:#.3g} m, Tz = {waves.tz:#.3g} s and a mean crest period Tc = "
+            f"{waves.tc:#.3g} s."
         ),
     ]
     missing_count = np.isnan(raw_elevation).sum()
     spike_count = (np.isnan(elevation) & np.isfinite(raw_elevation)).sum()
     if missing_count or spike_count:
-        text = f"{missing_count:,} missing values and {spike_count:,} spikes were left out."
-        notes.append(Note(text, warning=True))
+        text = (
+            f"{missing_count:,} missing values and {spike_count:,} spikes were left out of the "
+            f"{elevation.size:,} samples of surface elevation."
+        )
+        notes.append(Note(text, warning=True, code="suspect_samples"))
 
     name, lat, lon = find_stated_site(table.preamble)
-    return xr.Dataset(
+    dataset = xr.Dataset(
         {
             "spectrum": (("time", "frequency"), density, {"units": "m2 s"}),
             "surface_elevation": ("elapsed", elevation, {"units": "m", "step": step}),
@@ -164,5 +172,6 @@ def build_elevation_dataset(table: Table) -> xr.Dataset:
             "frequency": frequency,
             **build_site_coords([name], lat, lon),
         },
-        build_attributes(table.preamble, table.notes + notes) | {"wavemap_undated": "true"},
+        {"title": build_title(table.preamble), "wavemap_undated": "true"},
     )
+    return add_notes(dataset, *table.notes, *notes)

@@ -34,7 +34,7 @@ def find_height_scale(rows: Iterable[Row]) -> float | None:
     scales = {get_metres_per_unit(unit): unit for unit in units}
     if len(scales) > 1:
         raise InputError(
-            f"it gives its wave heights in both {' and '.join(scales.values())}. State the unit "
-            "beside the labels, as in 'Hs (m)'."
+            f"the file gives the wave heights in both {' and '.join(scales.values())}. State one "
+            "unit beside the labels, as in 'Hs (m)'."
         )
     return next(iter(scales), None)

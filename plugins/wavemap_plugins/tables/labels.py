@@ -107,4 +107,6 @@ def locate_monotonic_labels(labels: Sequence[Bounds]) -> Array | None:
 def build_label_error(line: int, cell: str) -> InputError:
     """Return the error for a cell that should be the label of a bin."""
     content = f"'{cell}'" if cell else "an empty cell"
-    return InputError(f"line {line} has {content} where a class such as 1.25 or 1-1.5 should be.")
+    return InputError(
+        f"line {line} has {content} where a bin label such as 1.25 or 1-1.5 should be."
+    )

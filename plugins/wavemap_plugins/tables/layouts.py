@@ -36,8 +36,8 @@ _FULL_DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}"
 def _refuse_swan_block(sheet: Sheet) -> None:
     if any(re.search(r"\bRun:.*Frame:.*Unit:", " ".join(row.cells)) for row in sheet.rows[:10]):
         raise InputError(
-            "it is a block of SWAN's, which has no positions. Have SWAN write a TABLE with XP and "
-            "YP, or a BLOCK as NetCDF."
+            "the file is SWAN BLOCK output as text, which has no positions. Make SWAN write a "
+            "TABLE with XP and YP, or a BLOCK in NetCDF format."
         )
 
 

@@ -108,7 +108,9 @@ def _read_units(layout: _LongColumns, name: str, rows: Array) -> str:
         return layout.value.units
     spellings = set(_take_cells(layout.units.cells, rows)) - {""}
     if len(spellings) > 1:
-        raise InputError(f"{name} mixes units: {', '.join(sorted(spellings))}. Use one.")
+        raise InputError(
+            f"{name} mixes units: {', '.join(sorted(spellings))}. Convert its values to one unit."
+        )
     return "".join(spellings)
 
 
@@ -150,7 +152,12 @@ def _build_wide_table(
     if unknown := [column.header for column, _ in variables if not column.is_known]:
         notes.append(Note(f"These variables are not recognised: {format_list(unknown)}."))
     if any(map(_is_sensor_level, table.columns)):
-        notes.append(Note("Its depth column is taken as the sensor's depth, and is not used."))
+        notes.append(
+            Note(
+                "The depth column is taken as the depth of the sensor, and is not used as the "
+                "water depth."
+            )
+        )
     preamble = list(table.preamble)
     if any(column.name == _COPERNICUS_COLUMN for column in table.columns):
         # The title identifies the producer, and with it the meaning of the quality flags.
@@ -179,7 +186,10 @@ def pivot_long_table(table: Table, user_names: Mapping[str, str]) -> Iterator[Ta
     ]
     known_codes = [code for code, column in enumerate(columns) if column.is_known]
     if not (known_codes or unknown_codes):
-        raise InputError(f"its column {layout.variable.header} names no variable.")
+        raise InputError(
+            f"the column {layout.variable.header} is empty. In a table in long format, it must "
+            "name the variable of each row."
+        )
 
     # A variable that repeats a time and place starts another row, so that repeats are reviewed.
     samples = _number_groups([column for column in table.columns if column.role], row_count)

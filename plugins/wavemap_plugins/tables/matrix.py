@@ -121,8 +121,9 @@ def _find_decimal_mark(cells: Sequence[str], labels: Sequence[str], sheet: Sheet
         dotted = [cell for cell in cells if "." in cell]
         if dotted and all(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell) for cell in dotted):
             raise InputError(
-                f"it has '{dotted[0]}', which could be in thousands or a decimal. Save it with no "
-                "thousands separator, or with another number of decimals."
+                f"the point in '{dotted[0]}' could be a thousands separator or a decimal mark. "
+                "Save the file with no thousands separator, or with a number of decimals other "
+                "than three."
             )
     return mark
 

@@ -187,8 +187,15 @@ def _warn_unless_totals(line: int, label: str, cells: Sequence[str], totals: Arr
     are_totals = np.allclose(numbers, totals, atol=0.05 * totals.max())
     if are_totals or not numbers.any() or not is_damaged_label(label) or _is_summary(label):
         return []
-    text = f"{build_label_error(line, label)} The numbers that go with it are left out."
-    return [Note(text.replace("line", "Line", 1), warning=True)]
+    text = f"{build_label_error(line, label)} The values in that row or column were left out."
+    return [
+        Note(
+            text.replace("line", "Line", 1),
+            warning=True,
+            code="table_values_skipped",
+            hint="Correct the label to use those values.",
+        )
+    ]
 
 
 def _warn_of_adjacent_numbers(rows: Sequence[Row], grid: _Grid, values: Array) -> list[Note]:
@@ -211,7 +218,7 @@ def _refuse_short_rows(grid: _Grid, sheet: Sheet) -> None:
         may_be_truncated = row is sheet.rows[-1] and not sheet.ends_with_newline
         is_short = len(row.cells) < grid.value_columns.stop
         if is_short and (sheet.delimiter is None or may_be_truncated):
-            raise InputError(f"line {row.line} is cut short: it has too few cells for its header.")
+            raise InputError(f"line {row.line} is truncated: it has fewer cells than the header.")
 
 
 def _read_grid(grid: _Grid, sheet: Sheet) -> Matrix | None:
@@ -228,7 +235,7 @@ def _read_grid(grid: _Grid, sheet: Sheet) -> Matrix | None:
     cells = [row.get_cell(index) for row in grid.body for index in grid.value_columns]
     lines = [row.line for row in grid.body for _ in grid.value_columns]
     labels = grid.top_labels + grid.side_labels
-    numbers, unit, warnings = parse_matrix_cells(cells, lines, labels, "its periods", sheet)
+    numbers, unit, warnings = parse_matrix_cells(cells, lines, labels, "the period labels", sheet)
     values = numbers.reshape(-1, grid.width)
     warnings += _warn_of_adjacent_numbers(sheet.rows, grid, values)
 
@@ -288,8 +295,8 @@ def _has_heights_along_top(matrix: Matrix, scale: float) -> bool:
         return True
     if side_sum > top_sum:
         raise InputError(
-            "its wave heights are in feet, and it does not say which axis they are on. Write "
-            "'Hs (ft) / Te (s)' in its corner cell, with the rows' quantity first."
+            "the wave heights are in feet, and the table does not say which axis they are on. "
+            "Write 'Hs (ft) / Te (s)' in the corner cell, with the quantity of the rows first."
         )
     return False
 

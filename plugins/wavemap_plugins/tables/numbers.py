@@ -76,7 +76,7 @@ def _parse_cell(cell: str, decimal_mark: str | None, allow_thousands: bool) -> t
         number = number.replace(marks[0], "")  # As in 1,234.5, the first separates thousands.
     elif marks and _THOUSANDS[marks[0]].fullmatch(number) and (allow_thousands or is_repeated):
         if decimal_mark is None and marks == [","]:
-            raise ValueError("could be in thousands or a decimal; write it with no comma")
+            raise ValueError("has a comma that could be a thousands separator or a decimal mark")
         if is_repeated or decimal_mark not in (None, marks[0]):
             number = number.replace(marks[0], "")
     try:
@@ -133,14 +133,17 @@ def parse_numbers(
 
     distinct_units = set(units.values()) - {""}
     if len(distinct_units) > 1:
-        raise InputError(f"{name} mixes units: {', '.join(sorted(distinct_units))}. Use one.")
+        raise InputError(
+            f"{name} mixes units: {', '.join(sorted(distinct_units))}. Convert its values to one "
+            "unit."
+        )
     if distinct_units:
         has_unit = [bool(units[cell]) for cell in cells if not is_missing(cell)]
         if 2 * sum(has_unit) < len(has_unit):
             row = next(index for index, cell in enumerate(cells) if units[cell])
             raise InputError(
                 f"line {lines[row]} has '{cells[row]}' under {name}, where most cells have no "
-                "unit. Write them all in one, and put that in the header."
+                "unit. Write all the values in one unit, and state that unit in the header."
             )
     return np.array([numbers[cell] for cell in cells]), "".join(distinct_units)
 
@@ -161,6 +164,15 @@ def check_amounts(
         return []
     row = missing[0]
     content = f"'{cells[row]}'" if cells[row] else "an empty cell"
-    others = f", as do {missing.size - 1:,} more like it" if missing.size > 1 else ""
-    text = f"Line {lines[row]} has {content} in place of a number. It counts as 0{others}."
-    return [Note(text, warning=True)]
+    others = f", as are {missing.size - 1:,} similar cells" if missing.size > 1 else ""
+    text = (
+        f"Line {lines[row]} has {content} in place of a number. That cell is counted as 0{others}."
+    )
+    return [
+        Note(
+            text,
+            warning=True,
+            code="table_values_skipped",
+            hint="Enter the missing numbers, or 0 where that is the true value.",
+        )
+    ]

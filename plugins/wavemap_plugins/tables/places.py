@@ -61,7 +61,8 @@ def _read_degrees(table: Table, role: str, default: float) -> Array:
         except ValueError as error:
             line = table.lines[int(np.argmax(codes == code))]
             raise InputError(
-                f"line {line} has '{cell}' under {column.header}. Write it like 44.6 or 44.6 N."
+                f"line {line} has '{cell}' under {column.header}, which is not a position. Write "
+                "it like 44.6 or 44.6 N."
             ) from error
     return np.asarray(degrees[codes])
 
@@ -119,7 +120,10 @@ def convert_to_lat_lon(x: Array, y: Array, crs: str) -> tuple[Array, Array]:
     try:
         lon, lat = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(x, y)
     except pyproj.exceptions.ProjError as error:
-        raise InputError(f"the projection of its x and y cannot be read: {error}") from error
+        raise InputError(
+            "the projection of x and y cannot be read. Give a code such as EPSG:32629. The PROJ "
+            f"library reports: {error}"
+        ) from error
     return np.asarray(lat), np.asarray(lon)
 
 

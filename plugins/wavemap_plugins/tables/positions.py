@@ -74,11 +74,13 @@ def _format_numbered_cells(cells: Sequence[str]) -> str:
 
 def build_missing_header_error(sheet: Sheet) -> NotDataError:
     """Return the error for a table with no known header, with advice that suits its rows."""
-    cause = "it has no header that wavemap knows, such as time, hs, tp or wind_speed."
+    cause = "the table has no header that wavemap recognises, such as time, hs, tp or wind_speed."
     first = _find_first_row(sheet)
     if first is None:
         start = format_list(cell[:30] for cell in sheet.rows[0].cells)
-        return NotDataError(f"{cause} It starts: {start}. Name the columns with --var hs=NAME.")
+        return NotDataError(
+            f"{cause} Its first line is: {start}. Name the columns with --var hs=NAME."
+        )
     row = sheet.rows[first]
     numeric = [number for number, cell in enumerate(row.cells, 1) if is_plain_number(cell)]
     fractional = [number for number in numeric if re.search("[.,]", row.cells[number - 1])]
@@ -137,9 +139,9 @@ def _counts_time_separately(sheet: Sheet, first: int, positions: Mapping[str, li
     last_position = max(map(max, positions.values()))
     if fits_joined and fits_split and last_position > date:
         raise InputError(
-            f"its date and clock, '{rows[0].cells[date - 1]}', can be counted as one column or as "
-            f"two. Add --var time={date} if you counted one, or --var time={date},{date + 1} "
-            "if you counted two."
+            f"the date and time '{rows[0].cells[date - 1]}' can be counted as one column or as "
+            f"two. Add --var time={date} if you counted one, or --var time={date},{date + 1} if "
+            "you counted two."
         )
     return fits_split and not fits_joined
 
@@ -169,11 +171,14 @@ def _assign_columns(columns: list[Column], row: Row, name: str, positions: Seque
     flag = f"--var {name}={','.join(map(str, positions))}"
     if not all(1 <= position <= len(columns) for position in positions):
         raise InputError(
-            f"{flag} is not one of its columns, which are counted from 1. On line {row.line} "
-            f"they are {_format_numbered_cells(row.cells)}."
+            f"{flag} is not one of the table's columns, which are counted from 1. On line "
+            f"{row.line} they are {_format_numbered_cells(row.cells)}."
         )
     if len(positions) > (len(DATE_PARTS) if name == "time" else 1):
-        raise InputError(f"{flag} names too many columns.")
+        raise InputError(
+            f"{flag} names too many columns. The time may have up to {len(DATE_PARTS)}, and any "
+            "other quantity has one."
+        )
     for index, position in enumerate(positions):
         column = columns[position - 1]
         cell = row.get_cell(position - 1)
@@ -181,8 +186,8 @@ def _assign_columns(columns: list[Column], row: Row, name: str, positions: Seque
             raise InputError(f"--var names column {position} twice. Give each column one meaning.")
         if name not in ("time", "site") and _DATE_OR_TIME.match(cell):
             raise InputError(
-                f"{flag} is a date or a clock. On line {row.line} the columns are "
-                f"{_format_numbered_cells(row.cells)}."
+                f"{flag} names a column of dates or times of day. On line {row.line} the columns "
+                f"are {_format_numbered_cells(row.cells)}."
             )
         column.name = str(position)
         column.is_user_named = True
@@ -215,11 +220,16 @@ def _assign_time_roles(table: Table) -> None:
                 next_column.role = "time"
         return
     if unnamed:
-        text = (
-            "No column holds dates that wavemap can tell from other numbers. If there are any, "
-            "name them: --var time=1, or --var time=1,2,3,4 for year, month, day and hour."
+        text = "No column was recognised as dates."
+        table.notes.append(
+            Note(
+                text,
+                hint=(
+                    "If the table has dates, give their position: --var time=1, or --var "
+                    "time=1,2,3,4 for year, month, day and hour."
+                ),
+            )
         )
-        table.notes.append(Note(text))
 
 
 def read_by_position(sheet: Sheet, user_names: Mapping[str, str]) -> Table:

@@ -232,8 +232,18 @@ def warn_of_unreadable_depth(facts: Sequence[Fact]) -> list[Note]:
     for fact in facts:
         is_depth = Reading.quantity_of(fact.name) == "depth"
         if is_depth and re.search(r"\d", fact.text) and np.isnan(_parse_length(fact)):
-            text = f"The depth above the header, '{fact.text}', cannot be read. Give --depth."
-            return [Note(text, warning=True)]
+            text = (
+                f"The water depth above the table's header, '{fact.text}', cannot be read and is "
+                "not used."
+            )
+            return [
+                Note(
+                    text,
+                    warning=True,
+                    code="stated_depth_not_used",
+                    hint="Give the depth in m with --depth.",
+                )
+            ]
     return []
 
 
@@ -287,10 +297,6 @@ def find_stated_time_zone(preamble: Sequence[Row]) -> str | None:
     return None
 
 
-def build_attributes(preamble: Sequence[Row], notes: Sequence[Note]) -> dict[str, str]:
-    """Return the global attributes that pass a table's title and notes to the core."""
-    return {
-        "title": " ".join(cell for row in preamble[:20] for cell in row.cells),
-        "assumptions": "\n".join(note.text for note in notes if not note.warning),
-        "warnings": "\n".join(note.text for note in notes if note.warning),
-    }
+def build_title(preamble: Sequence[Row]) -> str:
+    """Return the text above the header, by which the core may recognise the table's producer."""
+    return " ".join(cell for row in preamble[:20] for cell in row.cells)

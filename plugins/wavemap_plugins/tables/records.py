@@ -11,12 +11,13 @@ import xarray as xr
 
 from wavemap import Array, InputError, NotDataError, Note, Reading
 
+from ..notes import add_notes
 from .columns import Column, Table, parse_doe_column
 from .names import normalise_name
 from .places import Places, build_site_coords, read_places
 from .preamble import (
     Fact,
-    build_attributes,
+    build_title,
     find_stated_depth,
     list_facts,
     warn_of_unreadable_depth,
@@ -67,11 +68,22 @@ def _check_repeated_times(
     line = lines[int(rows[conflicts[0]])]
     if conflicts.size > 0.2 * len(frame):
         raise InputError(
-            f"{conflicts.size:,} rows repeat a time with other values, first on line "
-            f"{line}. Add the hour to the dates, or a column of sites or of "
-            "positions, which in SWAN are XP and YP."
+            f"{conflicts.size:,} rows repeat a time with other values, first on line {line}. Add "
+            "the time of day to the dates, or add a column of site names or positions (XP and YP "
+            "in SWAN)."
         )
-    return [Note(f"{text}; the first values were kept, though line {line} differs.", warning=True)]
+    return [
+        Note(
+            f"{text}, and {conflicts.size:,} of them had different values, first on line {line}. "
+            "The first value for each time was kept.",
+            warning=True,
+            code="repeated_times_differ",
+            hint=(
+                "Remove the wrong rows, or add a column of site names if they belong to several "
+                "sites."
+            ),
+        )
+    ]
 
 
 def _find_doe_columns(columns: Sequence[Column]) -> dict[str, tuple[str, int]]:
@@ -130,11 +142,14 @@ def _stack_spotter_bands(dataset: xr.Dataset) -> xr.Dataset:
         rows = values.reshape(-1, band_count)
         rows = rows[np.isfinite(rows).all(axis=1)]
         if not len(rows) or not np.allclose(rows, rows[0], rtol=1e-3):
-            warnings = (
-                f"{dataset.attrs['warnings']}\nThe spectra's bands are missing or change "
-                "from row to row, so they are not used."
+            note = Note(
+                "The spectra are not used, because their frequency bands are missing or change "
+                "from row to row.",
+                warning=True,
+                code="spectra_incomplete",
+                hint="Save the rows with each set of frequencies as a separate file.",
             )
-            return dataset.assign_attrs(warnings=warnings.strip())
+            return add_notes(dataset, note)
         variables[name] = xr.Variable("band", rows[0], {"units": units})
     band_columns = [name for name in names if re.fullmatch(_BAND_COLUMN, name)]
     return dataset.drop_vars(band_columns).assign(variables)
@@ -143,7 +158,7 @@ def _stack_spotter_bands(dataset: xr.Dataset) -> xr.Dataset:
 def _select_data_columns(table: Table) -> list[Column]:
     columns = [column for column in table.columns if column.name and column.role is None]
     if any(normalise_name(column.name) == "power mean" for column in columns):
-        raise NotDataError("it is a table of wavemap's results, not of wind or waves.")
+        raise NotDataError("the table holds results from wavemap, and not wind or wave data.")
     return columns
 
 
@@ -177,7 +192,8 @@ def _pivot(
     shape = distinct_times.size, site.max() + 1
     if shape[0] * shape[1] > MAX_VALUES:
         raise InputError(
-            f"it has {shape[0]:,} times × {shape[1]:,} sites, over the limit of {MAX_VALUES:,}."
+            f"the table has {shape[0]:,} times × {shape[1]:,} sites, and the limit is "
+            f"{MAX_VALUES:,} values. Keep fewer sites or times, or save the data as NetCDF."
         )
     pivoted = {}
     for name, variable in variables.items():
@@ -243,9 +259,19 @@ def _add_stated_depth(dataset: xr.Dataset, facts: Sequence[Fact]) -> tuple[xr.Da
     if not depth:
         return dataset, warn_of_unreadable_depth(facts)
     if dataset.sizes["site"] > 1:
-        text = f"The one depth above the header, {depth:g} m, is not used for its several sites."
-        return dataset, [Note(text, warning=True)]
-    note = Note(f"The lines above the header give a water_depth of {depth:g} m.")
+        text = (
+            f"The water depth above the table's header, {depth:g} m, is not used, because the "
+            f"table has {dataset.sizes['site']:,} sites."
+        )
+        return dataset, [
+            Note(
+                text,
+                warning=True,
+                code="stated_depth_not_used",
+                hint=f"Add a column of depths, or give --depth {depth:g} to use it for every site.",
+            )
+        ]
+    note = Note(f"The lines above the table's header give a water depth of {depth:g} m.")
     return dataset.assign(water_depth=("site", [depth], {"units": "m"})), [note]
 
 
@@ -274,7 +300,7 @@ def build_record_dataset(table: Table, options: Mapping[str, Any], station: str 
     good_flags = options["good_flags"] if any(map(is_flag, columns)) else None
     variables = read_variables(table, columns, facts, good_flags)
     if times is None and _is_environmental_contour(variables):
-        raise NotDataError("it is an environmental contour, and not a record of sea states.")
+        raise NotDataError("the table is an environmental contour, and not a record of sea states.")
 
     has_xy = table.get_columns("x") and not table.get_columns("lat")
     places = read_places(table, options["xy_crs"] if has_xy else None, times)
@@ -298,7 +324,8 @@ def build_record_dataset(table: Table, options: Mapping[str, Any], station: str 
     dataset = dataset.assign_coords(_summarise_sites(places, rows, site, station))
     dataset, depth_notes = _add_stated_depth(dataset, facts)
 
-    dataset.attrs |= build_attributes(table.preamble, [*table.notes, *notes, *depth_notes])
+    dataset = add_notes(dataset, *table.notes, *notes, *depth_notes)
+    dataset.attrs["title"] = build_title(table.preamble)
     dataset.attrs["wavemap_legends"] = {"the table": collect_legend(table)}
     headings = [text for column in table.columns for text in (column.name, column.header) if text]
     dataset.attrs["wavemap_columns"] = "\n".join(dict.fromkeys(headings))

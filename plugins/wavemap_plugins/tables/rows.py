@@ -136,20 +136,25 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[Note]]
     try:
         return data.decode(known_encoding or "utf-8"), []
     except LookupError as error:
-        raise InputError(f"there is no encoding called {encoding}.") from error
+        raise InputError(
+            f"there is no encoding called {encoding}. Give a name such as utf-8 or cp1250."
+        ) from error
     except UnicodeDecodeError as error:
         if known_encoding:
             raise InputError(
-                f"it is damaged, cut short or not {known_encoding}: {error.reason}."
+                f"the file is damaged, truncated or not encoded as {known_encoding}: "
+                f"{error.reason}. Save it again as UTF-8."
             ) from error
     # A table has too little text to tell code pages apart, and its digits are the same in all.
     text = data.decode("utf-8", errors="surrogateescape")
     # Words of Western European languages do not have three accented letters in a row.
     is_other_alphabet = bool(re.search("[\udc80-\udcff]{3}", text))
     note = Note(
-        f"{path.name} is not all UTF-8, and the rest was read as Windows-1252. If names look "
-        "wrong, give --set encoding=NAME, such as cp1251.",
+        f"{path.name} has characters that are not UTF-8. They were read as Windows-1252, so names "
+        "may be wrong.",
         warning=is_other_alphabet,
+        code="text_encoding_assumed",
+        hint="If names look wrong, give --set encoding=NAME, such as cp1251.",
     )
     return text.translate(_ESCAPES_TO_CP1252), [note]
 
@@ -157,7 +162,7 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, list[Note]]
 def _check_file_size(size: int) -> None:
     if size > MAX_FILE_BYTES:
         raise InputError(
-            f"it holds {size / 2**20:,.0f} MB, over the limit for a table of "
+            f"the file holds {size / 2**20:,.0f} MB, and the limit for a table is "
             f"{MAX_FILE_BYTES // 2**20} MB. Split it, or save it as NetCDF."
         )
 
@@ -167,7 +172,9 @@ def _read_plain_utf8(path: Path, encoding: str | None) -> tuple[bytes, list[Note
     text, notes = read_text(path, encoding)
     text = text.rstrip("\0")
     if "\0" in text:
-        raise InputError("it is damaged: there are zero bytes in its text.")
+        raise InputError(
+            "the file is damaged: there are zero bytes in its text. Download or copy it again."
+        )
     if not text.isascii() or text.endswith("\x1a"):  # DOS ends a file with this character.
         text = _SPECIAL_CHARACTERS.sub(lambda match: match[0].translate(_TO_PLAIN_CHARACTERS), text)
     text = re.sub(r"\x1b\[[\d;]*m", "", text)  # A terminal's colour codes.
@@ -184,7 +191,10 @@ def _split_rows(numbered_lines: Iterable[tuple[int, str]], delimiter: str | None
             line = line.lstrip(" ").replace(comment_mark[0].lstrip('"'), "", 1)
         cells = split_cells(line, delimiter)
         if len(cells) > MAX_COLUMNS:
-            raise InputError(f"line {number} has over {MAX_COLUMNS:,} columns, which is the limit.")
+            raise InputError(
+                f"line {number} has more than {MAX_COLUMNS:,} columns, which is the limit. Check "
+                "that the file has line breaks."
+            )
         if any(cells):
             yield Row(number, cells, bool(comment_mark))
 
@@ -283,9 +293,11 @@ def read_sheets(path: Path, encoding: str | None = None, only: Collection[str] =
     if is_workbook(path, head):
         sheets = _read_workbook_sheets(path, only)
     elif decode_head(head) is None:
-        raise NotDataError("it is neither text nor an xlsx workbook.")
+        raise NotDataError("the file is neither text nor an xlsx workbook.")
     else:
         sheets = [_read_text_sheet(path, encoding)]
     if not any(sheet.rows for sheet in sheets):
-        raise NotDataError(f"its sheet '{sheets[0].name}' is empty." if only else "it is empty.")
+        raise NotDataError(
+            f"the sheet '{sheets[0].name}' is empty." if only else "the file is empty."
+        )
     return [sheet for sheet in sheets if sheet.rows]

@@ -77,7 +77,8 @@ def _parse_runs(sheet: Sheet, origin: str) -> Runs:
     for name in _REQUIRED_COLUMNS:
         if name not in values:
             raise InputError(
-                f"it has no column {name}. It needs hs, tp, hs_nearshore, and perhaps direction."
+                f"the table has no column {name}. It needs the columns hs, tp and hs_nearshore, "
+                "and may also have direction."
             )
     runs = Runs(
         origin,
@@ -91,10 +92,14 @@ def _parse_runs(sheet: Sheet, origin: str) -> Runs:
     is_valid &= np.isfinite(runs.direction)
     if not is_valid.all():
         line = table.lines[int(np.argmin(is_valid))]
-        raise InputError(f"line {line} has a value that is missing or not positive.")
+        raise InputError(
+            f"line {line} has a value that is missing or not positive. Correct or remove the line."
+        )
     sea_states = np.column_stack([runs.hs, runs.tp, runs.direction % 360])
     if len(sea_states) < 2 or len(np.unique(sea_states, axis=0)) < len(sea_states):
-        raise InputError("it needs two runs or more, each of a different offshore sea state.")
+        raise InputError(
+            "the table needs two runs or more, each with a different offshore sea state."
+        )
     return runs
 
 

@@ -13,16 +13,17 @@ import xarray as xr
 
 from wavemap import Array, InputError, Note, Option, Reading
 
+from ..notes import add_notes
 from ..scatter_bins import PERIOD_QUANTITIES, infer_bin_width
 from .columns import Column
 from .places import build_site_coords
-from .preamble import build_attributes, find_stated_depth, find_stated_site, list_facts
+from .preamble import build_title, find_stated_depth, find_stated_site, list_facts
 from .rows import Row
 
 SCATTER_PERIOD = Option(
     "scatter_period",
     None,
-    "Which period a scatter table is by.",
+    "The type of wave period in a scatter table.",
     choices=("te", "tm01", "tz", "tp"),
 )
 
@@ -76,32 +77,39 @@ def identify_scatter_column(column: Column) -> str | None:
     return user_quantity or Reading.quantity_of(column.alias or column.name)
 
 
-def build_unknown_period_warning(origin: str) -> Note:
-    """Return the warning for a scatter table that does not say which period it uses."""
-    text = (
-        f"{origin} does not say which period it is by, so it is taken as Te, as in SAM. "
-        "If it is Tp or Tz, give --set scatter_period=tp or tz."
+def build_unknown_period_warning(origin: str, option: str = "scatter_period") -> Note:
+    """Return the warning for a scatter table or power matrix that does not name its period."""
+    return Note(
+        f"{origin} does not say which period it uses, so the energy period Te is assumed. Te is "
+        "typically about 10 % shorter than Tp and 20 % longer than Tz.",
+        warning=True,
+        code="table_period_assumed",
+        hint=f"To state the period, give --set {option}=te, tp or tz.",
     )
-    return Note(text, warning=True)
 
 
 def _convert_to_probabilities(weights: Array, table: ScatterTable) -> tuple[Array, Note]:
     """Return fractions of the time of shape (state, site), and how the weights were understood."""
     totals = weights.sum(axis=0)
     if table.is_duration:
-        text = f"The table is read as durations, which sum to {totals.max():g}."
+        text = f"The scatter table is read as durations, which sum to {totals.max():g}."
         return weights / totals, Note(text)
     are_integers = bool(np.all(weights == np.round(weights)))
     # Integers may be counts, so they must come closer to 100 to be taken as percentages.
     lowest_percent_total = 95 if are_integers else 50
     if table.is_percent or np.all((totals > lowest_percent_total) & (totals < 105)):
-        return weights / 100, Note("The table is read as percent.")
+        return weights / 100, Note("The scatter table is read as percentages of the time.")
     if np.all(totals < 1.05):
-        return weights, Note("The table is read as fractions.")
-    text = f"The table is read as counts, which sum to {totals.max():g}."
-    if not are_integers:
-        text += " They are not whole numbers: check that it is a table of occurrences."
-    return weights / totals, Note(text, warning=not are_integers)
+        return weights, Note("The scatter table is read as fractions of the time.")
+    text = f"The scatter table is read as counts, which sum to {totals.max():g}"
+    if are_integers:
+        return weights / totals, Note(f"{text}.")
+    return weights / totals, Note(
+        f"{text}, but its values are not whole numbers.",
+        warning=True,
+        code="scatter_values_suspect",
+        hint="Check that the values are occurrences, and not power or energy.",
+    )
 
 
 def _infer_width(centres: Any, circular: bool) -> float:
@@ -124,22 +132,31 @@ def _fill_bin_widths(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _explain_one_sided_labels(frame: pd.DataFrame) -> Iterator[Note]:
     """Say how labels such as `<1, <2` are read, and warn if the table looks cumulative."""
-    yield Note("A class that is labelled by a bound, such as <1, reaches to the next label.")
+    yield Note(
+        "A bin that is labelled with one limit, such as <1, is taken to extend to the next label."
+    )
     weights = frame.pivot_table("weight", "hs", "period", "sum", fill_value=0).to_numpy()
     for steps in (np.diff(weights, axis=0), np.diff(weights.T, axis=0)):
         if len(steps) > 1 and steps.any() and (np.all(steps >= 0) or np.all(steps <= 0)):
             yield Note(
-                "The occurrences only rise, or only fall, from class to class. If they are running "
-                "totals, the power is wrong: give each class its own.",
+                "The scatter table may be cumulative, because its values only rise or only fall "
+                "from bin to bin. If so, the wave power is wrong.",
                 warning=True,
+                code="scatter_values_suspect",
+                hint="Give the occurrences in each bin, and not running totals.",
             )
 
 
 def _check_ranges(frame: pd.DataFrame) -> None:
     if not (frame["hs"].between(0, 30) & frame["period"].between(0, 40)).all():
-        raise InputError("it has occurrences whose Hs or period is missing, or over 30 m or 40 s.")
+        raise InputError(
+            "the scatter table has occurrences whose Hs or period is missing, or outside 0 to 30 "
+            "m or 0 to 40 s. Check the labels and their units."
+        )
     if "month" in frame and not frame["month"].isin(range(1, 13)).all():
-        raise InputError("its months are not all numbers from 1 to 12.")
+        raise InputError(
+            "the months of the scatter table must be numbers from 1 to 12, and some are not."
+        )
 
 
 def _fill_sites(frame: pd.DataFrame, preamble: Sequence[Row]) -> pd.DataFrame:
@@ -178,7 +195,10 @@ def build_scatter_dataset(table: ScatterTable, user_period: str | None, origin: 
     """
     frame = _fill_bin_widths(table.frame)
     if (frame["weight"] < 0).any() or not (frame["weight"] > 0).any():
-        raise InputError("a scatter table holds occurrences of 0 or more, and not all 0.")
+        raise InputError(
+            "the scatter table has a negative value, or only zeros. Occurrences must be 0 or "
+            "more, and at least one must be positive."
+        )
     notes = list(table.notes)
     if table.has_one_sided_labels:
         notes += _explain_one_sided_labels(frame)
@@ -189,7 +209,13 @@ def build_scatter_dataset(table: ScatterTable, user_period: str | None, origin: 
         period = "te"
         notes.append(build_unknown_period_warning(origin))
     if depth := find_stated_depth(list_facts(table.preamble)):
-        notes.append(Note(f"{origin} states a depth. To use it, give --depth {depth:g}."))
+        notes.append(
+            Note(
+                f"{origin} states a water depth of {depth:g} m, which is not read from a scatter "
+                "table.",
+                hint=f"To use it, give --depth {depth:g}.",
+            )
+        )
 
     frame = _fill_sites(frame, table.preamble)
     site = _number_sites(frame)
@@ -204,4 +230,4 @@ def build_scatter_dataset(table: ScatterTable, user_period: str | None, origin: 
     sites = frame.iloc[np.unique(site, return_index=True)[1]]
     coords = _build_state_coords(frame, period)
     coords |= build_site_coords(list(sites["name"]), sites["lat"], sites["lon"])
-    return xr.Dataset(variables, coords, build_attributes(table.preamble, notes))
+    return add_notes(xr.Dataset(variables, coords, {"title": build_title(table.preamble)}), *notes)

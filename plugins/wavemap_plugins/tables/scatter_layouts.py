@@ -93,13 +93,13 @@ def _assign_sectors(matrices: Sequence[Matrix]) -> tuple[list[Matrix], list[_Sec
         sectors.remove(None)
     elif len(set(centres)) < len(matrices):
         raise InputError(
-            f"it holds {len(matrices)} matrices. Head each with its own direction, such as "
-            "'Direction 270' or 'NW', or keep one in a file."
+            f"the file holds {len(matrices)} matrices. Give each a title with a different "
+            "direction, such as 'Direction 270' or 'NW', or keep one matrix in each file."
         )
     if len(centres) > 1 and np.all(np.diff(centres) == 1) and centres[0] <= 1:
         raise InputError(
-            "its sectors are numbered, and have no directions. Head each with its own, such as "
-            "'Sector 345-15' or 'NW'."
+            "the sectors are numbered, but have no directions. Give each matrix a title with its "
+            "direction, such as 'Sector 345-15' or 'NW'."
         )
     return matrices, sectors
 
@@ -123,15 +123,16 @@ def read_scatter_matrices(matrices: Sequence[Matrix], sheet: Sheet) -> ScatterTa
     totals = [matrix.values.sum() for matrix in matrices]
     if len(totals) > 1 and any(np.allclose(totals, full, rtol=0.02) for full in (1, 100)):
         raise InputError(
-            "each direction's matrix sums to 100 %, so how often each direction occurs is "
-            "not known."
+            "the matrix of each direction sums to 100 %, so the frequency of each direction is "
+            "not known. Give counts, or percentages of the total time."
         )
     # These phrases are in the corners of the scatter tables that wavemap itself writes.
     first = matrices[0]
     corner = " ".join(first.titles[-1].cells).lower()
     if "of the energy" in corner:
         raise NotDataError(
-            "it shares out the energy, and not the time. Give scatter_occurrence.csv instead."
+            "the table gives percentages of the energy, and not of the time. Give "
+            "scatter_occurrence.csv instead."
         )
     hs_factor = re.search(r"hs factor (\d+(?:[.,]\d+)?)", corner)
 
@@ -194,7 +195,7 @@ def _build_frame(columns: Sequence[tuple[Column, Array]]) -> tuple[pd.DataFrame,
     period = next((name for name in _ANY_PERIOD if name in by_quantity), None)
     if period is None or "hs" not in by_quantity:
         raise InputError(
-            "it has probabilities, but not both Hs and a period to go with them. Name their "
+            "the table has probabilities, but it also needs columns of Hs and period. Name those "
             "columns, for example with --var hs=NAME --var tp=NAME."
         )
     by_quantity["period"] = by_quantity[period]
@@ -243,8 +244,16 @@ def _check_weights(table: Table, column: Column, frame: pd.DataFrame) -> list[No
 def _warn_of_unused_depth(table: Table) -> Iterator[Note]:
     for column in table.columns:
         if column.is_known and column.quantity == "depth":
-            text = f"The column '{column.header}' is not used in a scatter table. Give --depth."
-            yield Note(text, warning=True)
+            text = (
+                f"The column '{column.header}' is not used, because water depths are not read "
+                "from a scatter table."
+            )
+            yield Note(
+                text,
+                warning=True,
+                code="stated_depth_not_used",
+                hint="Give the depth in m with --depth.",
+            )
 
 
 def read_scatter_rows(table: Table) -> ScatterTable:

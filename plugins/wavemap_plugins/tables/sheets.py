@@ -59,8 +59,8 @@ def build_missing_sheet_error(entries: Sequence[str], names: Sequence[str]) -> I
     """Return the error for entries of the option that are not sheets of this workbook."""
     numbered = format_list(f"{number} '{name}'" for number, name in enumerate(names, 1))
     return InputError(
-        f"it has no sheet {quote_sheets(entries)}. Its sheets are {numbered}. Give one of them "
-        "with --set sheet=NAME. If the run reads two workbooks, give a sheet of each: "
+        f"the workbook has no sheet {quote_sheets(entries)}. Its sheets are {numbered}. Give one "
+        "of them with --set sheet=NAME. If the run reads two workbooks, give a sheet of each: "
         "--set sheet=NAME,NAME."
     )
 
@@ -95,7 +95,10 @@ def _read_one_sheet(
     results = _parse_sheets(sheets, lambda sheet: parse(sheet, path.name))
     used, *alternatives = results
     if alternatives and selected:
-        raise InputError(f"sheet={choice} selects {quote_sheets(list(results))}. Give one of them.")
+        raise InputError(
+            f"sheet={choice} selects several sheets that could be used: "
+            f"{quote_sheets(list(results))}. Give only one of them."
+        )
     if alternatives and unmatched:
         raise build_missing_sheet_error(unmatched, names)
 
@@ -103,8 +106,15 @@ def _read_one_sheet(
     if selected:
         return results[used], [Note(f"{text}.")]
     others = [name for name in names if name != used]
-    text += f", and not {quote_sheets(others)}. To use another, give --set sheet=NAME."
-    return results[used], [Note(text, warning=bool(alternatives))]
+    text += f", and not {quote_sheets(others)}."
+    return results[used], [
+        Note(
+            text,
+            warning=bool(alternatives),
+            code="sheet_not_used",
+            hint="To use another sheet, give --set sheet=NAME.",
+        )
+    ]
 
 
 def read_one_sheet(

@@ -18,7 +18,10 @@ from .names import normalise_name
 from .places import Places
 
 ROWS = Option(
-    "rows", None, "What the rows of a table with no dates are.", choices=("times", "sites")
+    "rows",
+    None,
+    "Whether the rows of a table with no dates are times or sites.",
+    choices=("times", "sites"),
 )
 # The site number of a row that belongs to no site.
 NO_SITE = -1
@@ -43,7 +46,10 @@ _MAX_UNPROJECTED_POINTS = 1000
 _POINT_HEADINGS = r"[ijxy]|[ijxy]p|dist(ance)?( .*)?|chainage|element|cell|transect|profile|gid"
 # Unix time in seconds or milliseconds, from 2001 to 2033.
 _UNIX_TIME = r"1\d{9}(\d{3})?(\.\d*)?"
-_SHIP_ERROR = "its position changes from row to row, as a ship's does. wavemap needs fixed places."
+_SHIP_ERROR = (
+    "the position changes from row to row, as in a record from a ship. wavemap needs data from "
+    "fixed sites."
+)
 
 
 def _project_to_km(places: Places) -> Array:
@@ -191,8 +197,18 @@ def _correct_typos(names: Array, km: Array, times: Array | None) -> tuple[Array,
         if is_same_site and _are_complementary(rows, typo_rows, times):
             corrected[rare] = name
             if Reading.site_key(typo) != Reading.site_key(name):
-                text = f"'{typo}' is taken for a slip for the site {name}."
-                notes.append(Note(text, warning=True))
+                text = (
+                    f"The site name '{typo}' is treated as a typing error for '{name}', so its "
+                    f"rows ({typo_rows.size:,}) are added to that site."
+                )
+                notes.append(
+                    Note(
+                        text,
+                        warning=True,
+                        code="sites_grouped",
+                        hint="If it is a separate site, give it a clearly different name.",
+                    )
+                )
     return corrected[codes], notes
 
 
@@ -229,7 +245,7 @@ def _refuse_ambiguous_rows(table: Table, places: Places, km: Array) -> None:
         column = _find_column_that_varies_in_space(table)
         if not column:
             return
-        reason = f"They have no positions, yet {column} differs between them"
+        reason = f"They have no positions, but the column {column} differs between them"
     elif np.all(positions == positions[0]):
         return
     else:
@@ -237,24 +253,43 @@ def _refuse_ambiguous_rows(table: Table, places: Places, km: Array) -> None:
         could_be_buoy = not places.is_from_xy and spread < _WATCH_CIRCLE_KM / 3
         if not (time_column or could_be_buoy):
             return
-        reason = f"They lie within {spread:.2g} km, as the fixes of a buoy might"
+        reason = (
+            f"They lie within {spread:.3g} km of each other, as the positions of a moored buoy "
+            "might"
+        )
     raise InputError(
-        f"its rows have no dates, and could be times at one site or a site each. {reason}. "
-        f"Name the dates with --var time='{time_column or 'NAME'}', or give --set rows=times or "
-        "rows=sites."
+        f"the rows have no dates, so they could be times at one site or separate sites. {reason}. "
+        f"Name the column of dates with --var time='{time_column or 'NAME'}', or give --set "
+        "rows=times or rows=sites."
     )
 
 
 def _warn_of_grouping(site: Array, km: Array) -> Iterator[Note]:
     if count := np.count_nonzero(site == NO_SITE):
-        text = f"{count:,} rows are left out, as they are far from every mooring."
-        yield Note(text, warning=True)
+        text = (
+            f"{count:,} of {site.size:,} rows were left out, because their positions are far from "
+            "every mooring."
+        )
+        yield Note(
+            text,
+            warning=True,
+            code="sites_grouped",
+            hint="To keep those rows, correct their positions or add a column of site names.",
+        )
     is_used = np.isfinite(km) & (site != NO_SITE)
     by_site = pd.DataFrame({"x": km.real, "y": km.imag})[is_used].groupby(site[is_used])
     widest = (by_site.quantile(0.98) - by_site.quantile(0.02)).max(axis=None)
     if widest > 2 * _WATCH_CIRCLE_KM:
-        text = f"Positions up to {widest:.0f} km apart are taken for one site that was laid again."
-        yield Note(f"{text} If they are several, give each a name in a column.", warning=True)
+        text = (
+            f"Positions up to {widest:.3g} km apart are treated as one site, whose buoy was "
+            "redeployed."
+        )
+        yield Note(
+            text,
+            warning=True,
+            code="sites_grouped",
+            hint="If they are separate sites, add a column of site names.",
+        )
 
 
 def _number_sites(names: Array, km: Array, times: Array | None, row_kind: str | None) -> Array:
@@ -296,7 +331,7 @@ def assign_sites(
         site = _number_sites(names, km, times, row_kind)
     if places.xy is not None and site.max() >= _MAX_UNPROJECTED_POINTS:
         raise InputError(
-            f"it has {site.max() + 1:,} points with an x and y, and names no projection. Give one, "
-            "such as --set xy_crs=EPSG:32629."
+            f"the table has {site.max() + 1:,} points with x and y, but states no projection. "
+            "Give the projection, for example with --set xy_crs=EPSG:32629."
         )
     return site, [*notes, *_warn_of_grouping(site, km)]

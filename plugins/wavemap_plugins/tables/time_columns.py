@@ -113,17 +113,34 @@ def _convert_to_utc(
     if not zone:
         # LT, LST and LDT are local time, local standard time and local daylight time.
         if re.search(r"\b(local|lokal|l[sd]?t)\b", normalise_name(header)):
-            text = "The times are local, with no zone, and are taken as UTC."
-            return times, [Note(text, warning=True)]
+            text = "The times are local, but no time zone is stated, so they are taken as UTC."
+            return times, [
+                Note(
+                    text,
+                    warning=True,
+                    code="table_time_zone_unknown",
+                    hint="State the zone in the heading of the time column, as in 'Time (UTC+1)'.",
+                )
+            ]
         return times, []
     utc_times = _convert_from_stated_zone(times, zone)
     if utc_times is None:
-        text = f"The time zone, '{zone}', is not known, and the times are taken as UTC."
-        return times, [Note(text, warning=True)]
+        text = f"The time zone '{zone}' is not recognised, so the times are taken as UTC."
+        return times, [
+            Note(
+                text,
+                warning=True,
+                code="table_time_zone_unknown",
+                hint="State the zone in the heading of the time column, as in 'Time (UTC+1)'.",
+            )
+        ]
     notes = []
     if np.any(utc_times != times):
         notes.append(
-            Note(f"The times are turned into UTC from {zone}, as stated above the header.")
+            Note(
+                f"The times are converted to UTC from {zone}, the time zone stated above the "
+                "header."
+            )
         )
     return np.where(is_utc, times, utc_times), notes
 
@@ -176,7 +193,8 @@ def _read_time_columns(table: Table, order: str | None) -> tuple[Array, list[Not
     if date is None:
         if not _has_year_month_day(table):
             raise InputError(
-                f"{first.header} holds no dates: line {table.lines[0]} has '{first.cells[0]}'."
+                f"the column {first.header} holds no dates: line {table.lines[0]} has "
+                f"'{first.cells[0]}'. Add the dates, or name their column with --var time=NAME."
             )
         date = _join_year_month_day(table)
 
@@ -202,15 +220,16 @@ def _read_date_part_columns(table: Table) -> tuple[Array, list[Note]]:
         has_days = table.get_columns("day") or table.get_columns("hour")
         error_type = InputError if has_days or len(table.lines) > _MAX_MONTHS else NotDataError
         raise error_type(
-            "it has part of a date but no column for each of year, month and day. If its rows "
-            "are monthly or yearly means, the mean power cannot be had from them."
+            "the dates are incomplete: the table needs columns for the year, the month and the "
+            "day. If the rows are monthly or yearly means, the mean wave power cannot be "
+            "computed from them."
         )
     year, month, day = (table.read_numbers(table.get_columns(role)[0]) for role in _YEAR_MONTH_DAY)
     times = build_times(year, month, day, _read_seconds_of_day(table))
     is_impossible = np.isnat(times)
     if is_impossible.any():
         line = table.lines[int(is_impossible.argmax())]
-        raise InputError(f"line {line} has a date that does not exist.")
+        raise InputError(f"line {line} has a date that does not exist. Correct or remove the line.")
     header = " ".join(column.header for column in table.get_columns("hour"))
     return _convert_to_utc(times, np.array(False), header, table)
 
@@ -223,7 +242,8 @@ def _assign_time_role_by_content(table: Table) -> None:
         return
     if len(dates) > 1 and dates[0] is not table.columns[0]:
         raise InputError(
-            f"both {dates[0].header} and {dates[1].header} hold dates. Name one: --var time=NAME."
+            f"both {dates[0].header} and {dates[1].header} hold dates. Choose one with --var "
+            "time=NAME."
         )
     dates[0].role = "time"
     if ":" in dates[0].cells[0]:

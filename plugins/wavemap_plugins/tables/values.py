@@ -118,7 +118,10 @@ def find_units_elsewhere(table: Table, column: Column, facts: Sequence[Fact], si
         shared_columns = (other for other in table.columns if is_units_heading(other.header))
         units = _find_convertible_units(_collect_distinct_cells(shared_columns), si_unit)
     if len(units) > 1:
-        raise InputError(f"{column.name} mixes units: {', '.join(sorted(units))}. Use one.")
+        raise InputError(
+            f"{column.name} mixes units: {', '.join(sorted(units))}. Convert its values to one "
+            "unit."
+        )
     if units:
         return units.pop()
     legends = [
@@ -165,10 +168,18 @@ def _read_variable(table: Table, column: Column, facts: Sequence[Fact]) -> Table
     if quantity.startswith("wind") and (height := find_anemometer_height(facts)):
         attributes["sensor_height"] = height
     if quantity.endswith("direction") and (phrase := find_direction_convention(table.preamble)):
-        attributes["wavemap_doubt"] = f"The lines above the header speak of '{phrase}'."
+        attributes["wavemap_doubt"] = (
+            f"The lines above the table's header mention '{phrase}', which may describe the "
+            "directions."
+        )
     if _is_erddap_sensor_depth(table, column):
         attributes["axis"] = "Z"
-        table.notes.append(Note("depth is the sensor's, as in all of ERDDAP's tables."))
+        table.notes.append(
+            Note(
+                "In an ERDDAP table, the column 'depth' is the depth of the sensor, so it is not "
+                "used as the water depth."
+            )
+        )
     return TableVariable(numbers, attributes)
 
 

@@ -147,10 +147,17 @@ def _warn_of_possible_weights(table: Table, rejected: Sequence[Column]) -> list[
     if not possible_weights:
         return []
     text = (
-        f"The rows count equally, and {_quote_headers(possible_weights)} is not used. If it says "
-        "how often each sea state occurs, rename it to 'weight'."
+        f"All rows have equal weight. The column {_quote_headers(possible_weights)} is not used, "
+        "although it may hold weights."
     )
-    return [Note(text, warning=True)]
+    return [
+        Note(
+            text,
+            warning=True,
+            code="weights_not_used",
+            hint="If the column says how often each sea state occurs, rename it to 'weight'.",
+        )
+    ]
 
 
 def choose_weights(table: Table) -> Column | None:
@@ -167,10 +174,17 @@ def choose_weights(table: Table) -> Column | None:
         may_be_counter = is_duration(column) or re.fullmatch(_COUNTS, normalise_name(column.name))
         if may_be_counter and _counts_up(values):
             text = (
-                f"The column '{column.header}' rises in even steps, so it is not used as weights. "
-                "If it holds weights, rename it to 'weight'."
+                f"The column '{column.header}' is not used as weights, because it rises in even "
+                "steps like a time or a row number."
             )
-            table.notes.append(Note(text, warning=True))
+            table.notes.append(
+                Note(
+                    text,
+                    warning=True,
+                    code="weights_not_used",
+                    hint="If the column holds weights, rename it to 'weight'.",
+                )
+            )
         elif not _is_wave_frequency(table, values):
             usable.append((column, values))
     if not usable:
@@ -182,8 +196,15 @@ def choose_weights(table: Table) -> Column | None:
     text = f"The sea states are weighted by the column '{chosen.header}'"
     conflicting = [column for column, values in usable[1:] if not _is_proportional(weights, values)]
     if conflicting:
-        text += f", and not by {_quote_headers(conflicting)}. To use another, remove the rest"
-    table.notes.append(Note(f"{text}.", warning=bool(conflicting)))
+        note = Note(
+            f"{text}, and not by {_quote_headers(conflicting)}, which would give other weights.",
+            warning=True,
+            code="weights_not_used",
+            hint="To choose a column of weights, remove the others.",
+        )
+    else:
+        note = Note(f"{text}.")
+    table.notes.append(note)
     return chosen
 
 
@@ -199,6 +220,13 @@ def warn_of_unused_weights(table: Table) -> list[Note]:
         return []
     text = (
         f"The column {_quote_headers(columns)} is not used, because the rows have dates and are "
-        "weighted by their time steps. To weight the rows by it, remove the dates."
+        "weighted by their time steps."
     )
-    return [Note(text, warning=True)]
+    return [
+        Note(
+            text,
+            warning=True,
+            code="weights_not_used",
+            hint="To weight the rows by that column, remove the dates.",
+        )
+    ]

@@ -35,7 +35,7 @@ def _check_unpacked_size(path: Path) -> None:
         size = sum(member.file_size for member in archive.infolist())
     if size > MAX_UNPACKED_BYTES:
         raise InputError(
-            f"it unpacks to {size / 2**20:,.0f} MB, over the limit for a workbook of "
+            f"the file unpacks to {size / 2**20:,.0f} MB, and the limit for a workbook is "
             f"{MAX_UNPACKED_BYTES / 2**20:,.0f} MB. Save the sheet that you need as CSV."
         )
 
@@ -65,7 +65,7 @@ def read_values(worksheets: list[Any]) -> Iterator[tuple[str, int, tuple[object,
             cell_count += width
             if cell_count > MAX_CELLS:
                 raise InputError(
-                    f"it has over {MAX_CELLS:,} cells, which is the limit for a workbook. "
-                    "Choose one sheet with --set sheet=NAME, or save that sheet as CSV."
+                    f"the file has more than {MAX_CELLS:,} cells, which is the limit for a "
+                    "workbook. Choose one sheet with --set sheet=NAME, or save that sheet as CSV."
                 )
             yield worksheet.title, line, values[:width]
