@@ -219,7 +219,7 @@ def test_fitted_climate_approximates_its_record(assess, climates, method, transf
     if "holds Hs at its mean" in warnings:
         return
     data = edge_cases.make_record().isel(part)
-    if "The input has no directions" in warnings:
+    if "the input has no wave directions" in warnings:
         data = data.drop_vars(["direction", "wind_direction"])
     expected = assess(data, direct_method, transform, metrics, ice=ice)
     for name in CLIMATE_TOLERANCES.keys() & set(result):
@@ -229,7 +229,7 @@ def test_fitted_climate_approximates_its_record(assess, climates, method, transf
         both = (
             actual_values.notnull() & expected_values.notnull()
         )  # `shallow` blanks cells above a limit.
-        if "wide for shelter" in warnings:
+        if "the climate's direction sectors" in warnings:
             both &= expected["power_mean"] > expected["power_mean"].max() / 2
         error = abs(actual_values - expected_values).where(both, 0)
         assert (error <= CLIMATE_TOLERANCES[name] * expected_values.fillna(0)).all(), name

@@ -70,7 +70,7 @@ def test_series_keeps_a_long_calm_at_sea(calm_value, either_size):
 
 
 def test_series_refuses_a_record_with_no_sea():
-    with pytest.raises(wavemap.InputError, match="no sea"):
+    with pytest.raises(wavemap.InputError, match="no valid sea state"):
         wavemap.series(make_waves().assign(hs=make_waves()["hs"] * 0))
 
 

@@ -18,7 +18,7 @@ NO_PICTURES = ["--format", "none", "-o", "out"]
 def test_verbose_summary_describes_the_input_the_result_and_the_files(cli):
     code, out, err = cli("map", "north-atlantic", "-o", "out", "--verbose")
     assert code == 0
-    for text in ("5 sites", "pm-wind", "no swell", "8.611 to 66.80 kW/m"):
+    for text in ("5 sites", "pm-wind", "no swell", "8.61 to 66.8 kW/m"):
         assert text in out
     for text in ("Northern North Sea", "Myrhaug", "power_cov.png"):
         assert text in out
@@ -33,10 +33,13 @@ def test_summary_leads_with_the_answer_and_fits_a_screen(cli):
     _, out, err = cli("map", save_netcdf(record, "a.nc"), *metrics, "--format", "html", "-o", "out")
     power = (0.490605 * record["swh"] ** 2 * record["mwp"]).mean("time")
     best = power.isel(power.argmax(...))
-    first, second, third, *_ = out.splitlines()
-    assert f"is {power.min():.1f} to {power.max():.1f} kW/m, with a COV" in first
-    assert f"highest at {best['lat']:g}°N {-best['lon']:g}°W" in second
-    assert "90 % interval" in third
+    typical, cov, meaning, highest, interval, *_ = out.splitlines()
+    low, median, high = np.percentile(power, [5, 50, 95])
+    assert f"median {median:.1f} kW/m, 5th to 95th percentile {low:.1f} to {high:.1f}" in typical
+    assert "Coefficient of variation (COV): median" in cov
+    assert "standard deviation of the power over time, divided by its mean" in meaning
+    assert f"{power.max():.1f} kW/m at {best['lat']:g}°N {-best['lon']:g}°W" in highest
+    assert "90 % confidence interval" in interval
     assert "Open out/index.html" in out
     screen_lines = sum(len(line) // 100 + 1 for line in (out + err).splitlines())
     assert screen_lines <= 30
@@ -51,7 +54,7 @@ def test_warning_is_printed_once_for_all_cases(cli):
     code, out, err = cli("compare", "portugal", *methods, "--depth", 9, *NO_PICTURES)
     assert code == 0
     assert err.count("flagged breaking") == 1
-    assert "hs-sm-joint gives" in out.splitlines()[1]
+    assert "hs-sm-joint: the mean power is" in out.splitlines()[1]
 
 
 def make_steady_waves(heights):
@@ -65,17 +68,19 @@ def test_answer_and_ranking_name_the_flags_of_their_cells(cli):
     save_netcdf(make_steady_waves([4, 1]), "a.nc")
     lines = cli("map", "a.nc", "--depth", 5, "--rank", "power_mean", *NO_PICTURES).out.splitlines()
     lowest_power = xr.load_dataset("out/resource.nc")["power_mean"].min()
-    assert lines[1].endswith("That cell is flagged breaking.")
-    assert f"Where no flag is set, the power is {lowest_power:.2f} kW/m" in lines[3]
-    header = next(index for index, line in enumerate(lines) if line.startswith("Ranked"))
+    assert f"median {lowest_power:.2f} kW/m (unflagged cells: 1 of 2)" in lines[0]
+    assert lines[3].endswith("That cell is flagged breaking.")
+    assert f"Highest in an unflagged cell: {lowest_power:.2f} kW/m" in lines[4]
+    header = next(index for index, line in enumerate(lines) if line.startswith("Ranking"))
     assert "breaking" in lines[header + 1]
     assert "breaking" not in lines[header + 2]
 
 
 def test_flags_of_a_method_count_in_the_answer_and_the_ranking(cli):
     out = cli("map", "ireland", "--method", "wind-sea", "--rank", "power_cov", *NO_PICTURES).out
-    assert "Where no flag" not in out
-    assert out.count("no_wind_direction") == 11
+    assert "all cells are flagged" in out.splitlines()[0]
+    # The flag is named for the best cell, for ten ranked cells and in the table of flags.
+    assert out.count("no_wind_direction") == 12
 
 
 def test_redraw_of_a_region_counts_only_the_flags_in_it(cli):
@@ -83,8 +88,8 @@ def test_redraw_of_a_region_counts_only_the_flags_in_it(cli):
     original = cli("map", "a.nc", "--depth", 5, *NO_PICTURES)
     region = ["--region", "-29.4,44,-27,46"]
     redraw = cli("map", "out/resource.nc", *region, "--format", "none", "-o", "b")
-    assert "2 of 3 cells are flagged breaking" in original.err
-    assert "1 of 2 cells are flagged breaking" in redraw.err
+    assert "2 of 3 cells (66.7 %), including the one with the highest power, are flagged" in original.err
+    assert "1 of 2 cells (50.0 %), including the one with the highest power, is flagged" in redraw.err
 
 
 def test_comparison_quotes_only_the_cells_that_both_datasets_have(cli):
@@ -93,7 +98,8 @@ def test_comparison_quotes_only_the_cells_that_both_datasets_have(cli):
     save_netcdf(record.isel(lat=[1], lon=[2]), "b.nc")
     out = cli("compare", "a.nc", "--against", "b.nc", *NO_PICTURES).out
     power = (0.490605 * record["hs"] ** 2 * record["te"]).mean("time")[1, 2]
-    assert f"1.00 times its {power:.1f} kW/m at {power['lat']:g}°N" in out
+    assert f"the mean power is the same ({power:.1f} against {power:.1f} kW/m)" in out
+    assert f"at {power['lat']:g}°N {-power['lon']:g}°W" in out
 
 
 def test_global_grid_with_one_time_has_no_cov_and_no_longitude_limits(cli):

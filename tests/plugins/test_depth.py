@@ -192,7 +192,7 @@ def test_waves_that_travel_offshore_bring_no_power():
 
 
 def test_nearshore_warns_if_the_bearing_is_not_known():
-    assert "bearing is not known" in assess_nearshore(5).attrs["warnings"]
+    assert "orientation of the coast is unknown" in assess_nearshore(5).attrs["warnings"]
 
 
 @pytest.mark.parametrize("stated", [True, False])
@@ -252,7 +252,7 @@ def test_nearshore_flags_an_input_that_is_already_coastal():
     assert is_inshore[1, 3]
     for lon, inshore in ((-9.0, True), (-10.0, False)):
         site = make_steady_site(hs=1, te=9, direction=270).assign_coords(lat=38.4, lon=lon)
-        assert ("a second time" in wavemap.assess(site, **settings).attrs["warnings"]) == inshore
+        assert ("refraction is applied twice" in wavemap.assess(site, **settings).attrs["warnings"]) == inshore
 
 
 def test_nearshore_flags_power_that_it_cannot_refract():

@@ -374,7 +374,7 @@ def test_site_and_compare_use_the_propagated_series(cli):
     outcome = cli(
         "site", save_netcdf(offshore, "a.nc"), *flags, "--at", "45.03,-29.48", "-o", "site"
     )
-    assert "576 cells" in outcome.err
+    assert "has 576 cells" in outcome.err
     series, result = pd.read_csv("site/series.csv"), xr.load_dataset("site/resource.nc")
     from_map = propagate(offshore, make_bay()).sel(lat=45.03, lon=-29.48, method="nearest")
     assert_close(

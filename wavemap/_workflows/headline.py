@@ -48,7 +48,7 @@ def _select_typical_values(layer: xr.DataArray, is_flagged: Array | None) -> tup
         np.count_nonzero(mask.reshape(-1, is_flagged.size).any(axis=0))
         for mask in (is_used, has_value)
     )
-    return layer.values[is_used], f"{used_count:,} unflagged cells of {cell_count:,}"
+    return layer.values[is_used], f"unflagged cells: {used_count:,} of {cell_count:,}"
 
 
 def _format_typical_values(layer: xr.DataArray, is_flagged: Array | None = None) -> str:
