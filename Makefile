@@ -1,9 +1,9 @@
 PYTHON ?= python3
-BIN := .venv/bin
+BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 DATA ?= ../shared/data
 BENCHMARK_DIR ?= out/benchmark
 
-.PHONY: demo test test-slow test-all lint accuracy benchmarks grids
+.PHONY: demo test test-slow test-all lint docs gallery tutorial accuracy benchmarks grids
 
 demo: .venv/.wavemap
 	$(BIN)/wavemap map portugal --metric variability --metric direction --metric percentiles \
@@ -25,6 +25,15 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: .venv/.docs
+	$(BIN)/mkdocs build
+
+gallery: .venv/.wavemap
+	$(BIN)/python docs/tools/redraw.py docs/gallery.md
+
+tutorial: .venv/.wavemap
+	$(BIN)/python docs/tools/redraw.py docs/tutorial.md --data $(DATA)
+
 accuracy: .venv/.wavemap
 	$(BIN)/python benchmarks/accuracy.py $(DATA)
 	$(BIN)/python benchmarks/coasts.py $(DATA)
@@ -40,13 +49,13 @@ grids: .venv/.wavemap
 	$(BIN)/python grids/remake.py $(DATA)
 	$(BIN)/python grids/exposure.py
 
-$(BIN)/python:
+.venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
 
-.venv/.wavemap: pyproject.toml | $(BIN)/python
+.venv/.wavemap: pyproject.toml | .venv/pyvenv.cfg
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/.dev .venv/.benchmarks: .venv/.%: pyproject.toml | $(BIN)/python
+.venv/.dev .venv/.docs .venv/.benchmarks: .venv/.%: pyproject.toml | .venv/pyvenv.cfg
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@
