@@ -1,36 +1,59 @@
 """The manual's examples run, its links and tables are current, and it covers every feature."""
 
+import contextlib
 import re
-import shlex
 import zipfile
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import accuracy
 import wavemap
+import wavemap.testing
+from examples import list_examples, list_pictures, run_examples
 from support import list_public_surface, make_waves, save_netcdf, save_text
 from wavemap._plugins.registry import HOOKS, list_options, load_registry
 from wavemap._plugins.specs import Reader
 
 ROOT = Path(__file__).parents[1]
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted(
+    path.relative_to(ROOT).as_posix() for path in [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]
+)
 BUILT_IN = [plugin for plugin, origin in load_registry().entries if "wavemap_plugins" in origin]
 READER_PAGES = ["inputs", "tables", "bathymetry", "remote"]
+GALLERY = "docs/gallery.md"
+TUTORIALS = ["docs/tutorial.md", "docs/tutorial-python.md"]
+# Files that a page's examples must write, besides the pictures that the page shows.
+EXPECTED_FILES = {
+    "README.md": ["maps/index.html", "portugal.png"],
+    "docs/tutorial.md": ["coast/ranking.csv", "best/series.csv", "figure/power_mean.pdf"],
+    "docs/tutorial-python.md": ["figure/power_mean.pdf", "winter.png"],
+    "docs/plugins.md": ["rule/power_mean.png", "swell/pyproject.toml", "calms/calms.png"],
+    "docs/advanced-plugins.md": ["lee/power_mean.png", "last/hs_last.png", "finer/power_mean.png"],
+    "docs/coast.md": ["coast/power_mean.png", "point/series.csv", "first-look/resource.nc"],
+    "docs/command-line.md": ["study/cells.csv"],
+    "docs/calibration.md": ["corrected/calibration.csv"],
+    "docs/totals.md": ["total/total.csv"],
+}
 
 
 def read_page(name):
     return (ROOT / name).read_text("utf-8")
 
 
+PAGES_WITH_EXAMPLES = {name for name in PAGES if any(list_examples(read_page(name)))}
+
+
 def make_downloads(folder):
     """Write synthetic files in the layouts that the tutorial tells its reader to download."""
     record = make_waves(1460, np.arange(42.5, 38.9, -0.5), np.arange(-10.5, -9.4, 0.5), step=6)
-    buoy = record[["hs", "te"]].isel(lat=-2, lon=1).to_dataframe()
-    buoy.assign(hs=1.1 * buoy["hs"]).to_csv(folder / "buoy.csv")
+    buoy = record[["hs", "te"]].isel(lat=-2, lon=1)
+    buoy["hs"] = buoy["hs"].copy(data=1.1 * buoy["hs"].values)
+    buoy.to_dataframe().to_csv(folder / "buoy.csv")
+    save_netcdf(buoy, folder / "buoy.nc")
     record = record.rename(time="valid_time", lat="latitude", lon="longitude")
     streams = {
         "wave": record.rename(hs="swh", te="mwp", direction="mwd"),
@@ -43,70 +66,80 @@ def make_downloads(folder):
             archive.write(save_netcdf(stream.assign_coords(expver="0001"), folder / member), member)
     lat, lon = np.arange(38.5, 43, 0.05), np.arange(-10.5, -8.5, 0.05)
     height = ("lat", "lon"), np.tile(150 * (lon + 9), (lat.size, 1)), {"units": "m"}
-    save_netcdf(xr.Dataset({"elevation": height}, {"lat": lat, "lon": lon}), folder / "gebco.nc")
+    for name in ("gebco.nc", "bathymetry.nc"):
+        save_netcdf(xr.Dataset({"elevation": height}, {"lat": lat, "lon": lon}), folder / name)
     save_text("Hs/Te,5,7,9,11\n1,5,9,9,7\n3,40,80,80,60\n5,90,99,99,99\n", folder / "device.csv")
 
 
+def run_page(name, folder):
+    """Run a page's examples in a folder, and check that they write what the page says."""
+    text = read_page(name)
+    with contextlib.chdir(folder):
+        run_examples(text)
+    for path in [*EXPECTED_FILES.get(name, ()), *(path for _, path in list_pictures(text))]:
+        assert (folder / path).stat().st_size, path
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", sorted(PAGES_WITH_EXAMPLES - {GALLERY, *TUTORIALS}))
+def test_the_examples_run(name, tmp_path):
+    """Run every example, except the lines that install wavemap, which .ci/wheel covers."""
+    make_downloads(tmp_path)
+    run_page(name, tmp_path)
+
+
+@pytest.mark.exhaustive
+def test_the_gallery_runs_without_any_input_file(tmp_path):
+    run_page(GALLERY, tmp_path)
+    # These are the values in the paper, which the gallery quotes.
+    comparison = xr.load_dataset(tmp_path / "paper/comparison.nc").squeeze()
+    np.testing.assert_allclose(comparison["power_mean"], [4.67, 4.60], rtol=5e-3)
+    np.testing.assert_allclose(comparison["power_cov"], [0.313, 1.18], rtol=5e-3)
+
+
+@pytest.mark.exhaustive
+def test_the_tutorial_gives_the_same_files_and_numbers_in_python(tmp_path):
+    shell, python = tmp_path / "shell", tmp_path / "python"
+    for name, folder in zip(TUTORIALS, (shell, python), strict=True):
+        folder.mkdir()
+        make_downloads(folder)
+        run_page(name, folder)
+    for step in ("first", "check", "coast", "best"):
+        names = sorted(path.name for path in (shell / step).iterdir())
+        assert sorted(path.name for path in (python / step).iterdir()) == names
+        for name in names:
+            expected, actual = shell / step / name, python / step / name
+            if name.endswith(".nc"):
+                expected, actual = xr.load_dataset(expected), xr.load_dataset(actual)
+                xr.testing.assert_allclose(actual, expected, rtol=1e-9)
+                assert actual.attrs.get("warnings") == expected.attrs.get("warnings")
+            elif name.endswith(".csv"):
+                pd.testing.assert_frame_equal(pd.read_csv(actual), pd.read_csv(expected), rtol=1e-9)
+
+
+def test_every_page_that_should_write_files_has_examples():
+    assert {GALLERY, *EXPECTED_FILES} <= PAGES_WITH_EXAMPLES
+
+
 @pytest.mark.parametrize(
-    ("name", "expected_files"),
+    ("block", "error"),
     [
-        ("README.md", ["maps/index.html", "nazare/power_rose.png", "portugal.png"]),
-        (
-            "docs/tutorial.md",
-            [
-                "check/quantiles.png",
-                "coast/ranking.csv",
-                "best/contour.png",
-                "figure/power_mean.pdf",
-                "winter.png",
-            ],
-        ),
-        (
-            "docs/plugins.md",
-            [
-                "rule/power_mean.png",
-                "swell/pyproject.toml",
-                "calms/calms.png",
-                "lee/power_mean.png",
-                "last/hs_last.png",
-                "finer/power_mean.png",
-            ],
-        ),
-        (
-            "docs/coast.md",
-            ["coast/power_mean.png", "point/series.csv", "first-look/resource.nc"],
-        ),
-        ("docs/command-line.md", ["study/cells.csv"]),
-        ("docs/python.md", []),
-        ("docs/calibration.md", ["corrected/calibration.csv"]),
-        ("docs/totals.md", ["total/total.csv"]),
+        ("```sh\nwavemap map portugal --no-such-flag\n```", RuntimeError),
+        ("1. A step:\n\n    ```sh\n    wavemap no-such-command\n    ```", RuntimeError),
+        ("```python\nimport wavemap\nwavemap.no_such_name\n```", AttributeError),
+        ("```python\nx = 1\n```\n\n```python\nimport wavemap\nx\n```", NameError),
+        ("```toml\ninputs = [\n```", ValueError),
     ],
 )
-@pytest.mark.exhaustive
-def test_the_examples_run(name, expected_files, cli, tmp_path):
-    """Run every example, except the lines that install wavemap, which .ci/run covers."""
-    make_downloads(tmp_path)
-    blocks = re.findall(r'```(\w+)(?: title="(.*?)")?\n(.*?)```', read_page(name), re.DOTALL)
-    assert blocks
-    for language, title, code in blocks:
-        if title:
-            save_text(code, tmp_path / title)
-        elif language == "python":
-            exec(code, {})
-        elif language == "toml":
-            assert cli("map", "--config", save_text(code, tmp_path / "run.toml")).code == 0
-        else:
-            for line in re.findall(r"^wavemap (.*)", code.replace("\\\n", ""), re.MULTILINE):
-                outcome = cli(*shlex.split(line, comments=True))
-                assert outcome.code == 0, f"{line}\n{outcome.err}"
-    plt.close("all")
-    for path in expected_files:
-        assert (tmp_path / path).stat().st_size, path
+def test_a_broken_example_fails(block, error, tmp_path):
+    with contextlib.chdir(tmp_path), pytest.raises(error):
+        run_examples(block)
 
 
 @pytest.mark.parametrize("hook", HOOKS)
 def test_every_hook_has_a_section(hook):
-    assert f"### `{hook}`\n" in read_page("docs/plugins.md")
+    text = read_page("docs/plugins.md") + read_page("docs/advanced-plugins.md")
+    assert f"### `{hook}`\n" in text
 
 
 @pytest.mark.parametrize("plugin", BUILT_IN, ids=lambda plugin: plugin.name)
@@ -135,24 +168,33 @@ def test_every_flag_is_in_the_manual():
     assert not [flag for flag in flags if not is_mentioned(read_page("docs/command-line.md"), flag)]
 
 
-def test_every_public_name_is_in_the_manual():
-    reference = read_page("docs/python.md") + read_page("docs/plugins.md")
-    names = {*wavemap.__all__, *wavemap.physics.__all__} - {"__version__"}
-    assert not [name for name in names if not is_mentioned(reference, name)]
+def list_reference_names(text):
+    return re.findall(r"^::: (\S+)", text, re.MULTILINE)
+
+
+def test_the_reference_has_every_public_name_once():
+    pages = [read_page(name) for name in PAGES if name.startswith("docs/reference/")]
+    modules = (wavemap, wavemap.physics, wavemap.testing)
+    names = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
+    names -= {"wavemap.__version__", "wavemap.physics"}
+    assert sorted(list_reference_names("".join(pages))) == sorted(names)
 
 
 def make_anchor(heading):
-    return re.sub(r"[`:,]", "", heading).lower().replace(" ", "-")
+    """Return the anchor that GitHub gives a heading. `make docs` checks those of the site."""
+    return re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-")
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
-def test_every_link_has_a_target(path):
-    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", path.read_text("utf-8")):
+@pytest.mark.parametrize("name", PAGES)
+def test_every_link_has_a_target(name):
+    path = ROOT / name
+    for target, anchor in re.findall(r'\]\(([^)# ]*)#?([^) ]*)(?: ".*?")?\)', read_page(name)):
         linked = path.parent / target if target else path
         assert linked.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
-            assert anchor in map(make_anchor, headings)
+            text = linked.read_text("utf-8")
+            headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
+            assert anchor in [*map(make_anchor, headings), *list_reference_names(text)]
 
 
 @pytest.mark.parametrize("name", ["docs/accuracy.md", "docs/plugins.md"])
