@@ -10,6 +10,7 @@ import wavespectra
 import xarray as xr
 
 import wavemap
+from note_fields import list_warning_codes
 from support import KW, TE_PER, assert_close, get_scalar
 from wavemap import physics
 
@@ -105,7 +106,7 @@ def test_five_ndbc_spectral_files_are_read_as_one_record(data, tmp_path, gzipped
     assert_close(get_scalar(result), 5.938, 1e-2)
     assert get_scalar(result, "sample_count") == 149
     assert_direction(result, compute_power_and_direction(wavespectra.read_ndbc_ascii(files))[1], 10)
-    assert "Passed over" not in result.attrs["warnings"]
+    assert "skipped_input" not in list_warning_codes(result)
 
 
 def test_datawell_and_wavewatch_agree_with_wavespectra(data, tmp_path):
@@ -133,7 +134,7 @@ def test_doe_virtual_buoys_give_spectra_with_cartesian_directions(data):
     result = assess_deep(path, metric="direction")
     assert_close(result["power_mean"], 16 * KW * moment, 1e-3)
     assert np.all((result["power_direction"] > 200) & (result["power_direction"] < 270))
-    assert "taken as Cartesian" in result.attrs["warnings"]
+    assert "assumed to be Cartesian" in result.attrs["warnings"]
 
 
 def test_mike_mesh_has_its_highest_power_at_the_expected_position(data):

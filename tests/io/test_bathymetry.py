@@ -180,7 +180,7 @@ def test_blank_inside_a_survey_is_an_island_with_a_warning():
     depth[8:11, 8:11] = np.nan
     depth_grid = get_depth_grid(make_seabed(depth))
     assert_close(depth_grid, depth)
-    assert "taken for islands" in depth_grid.attrs["warnings"]
+    assert "treated as islands" in depth_grid.attrs["warnings"]
 
 
 def test_blank_on_land_stays_land():
@@ -206,7 +206,7 @@ def test_undeclared_code_9999_is_not_a_depth():
 
 
 def test_depths_too_large_to_be_metres_are_refused():
-    with pytest.raises(wavemap.InputError, match="unknown units"):
+    with pytest.raises(wavemap.InputError, match="impossible. State the true units"):
         get_depth_grid(make_seabed(DEPTH * 1000))
 
 
@@ -230,7 +230,7 @@ def test_large_bathymetry_is_cropped_to_a_margin_around_a_region(large_bed):
     width_km = np.ptp(depth_grid["lon"].values) * 78.6
     assert_close(height_km, 91, 0.04)
     assert_close(width_km, 88, 0.04)
-    assert "for 40 km round" in depth_grid.attrs["assumptions"]
+    assert "extends 40 km beyond" in depth_grid.attrs["assumptions"]
 
 
 def test_large_bathymetry_is_used_whole_for_a_point(large_bed):
@@ -239,7 +239,7 @@ def test_large_bathymetry_is_used_whole_for_a_point(large_bed):
 
 def test_narrow_margin_draws_a_warning(large_bed):
     depth_grid = get_depth_grid(large_bed, at=(45, -29.5), max_cells=1000)
-    assert "for 20 km" in depth_grid.attrs["warnings"]
+    assert "extends 20 km beyond" in depth_grid.attrs["warnings"]
 
 
 def test_bathymetry_with_too_many_cells_is_refused(large_bed):

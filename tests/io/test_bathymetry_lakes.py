@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import wavemap
+from note_fields import get_warning_hints, list_warning_codes
 from seabeds import assess_site, get_site_depth, make_bed_around, mark_later_cases_exhaustive
 from support import assert_close, make_steady_site, make_waves
 
@@ -50,7 +51,7 @@ def test_low_water_datum_means_the_lake_surface():
 
 def test_offshore_part_that_fits_both_datums_draws_a_warning():
     result = assess_site(SUPERIOR, make_bed_around(SUPERIOR, -42))
-    assert "water_level=0" in result.attrs["warnings"]
+    assert "water_level=0" in get_warning_hints(result)
 
 
 @pytest.mark.parametrize("surface", [183, 0])
@@ -60,7 +61,8 @@ def test_shore_shows_which_datum_a_file_has(surface):
     bed["z"] += surface - 300 * (bed.lat - 46.67)
     result = assess_site((46.97, -85.8), bed)
     assert_close(result["depth"], 90)
-    assert "water_level" not in result.attrs["warnings"]
+    assert "water_level" not in result.attrs["warnings"] + get_warning_hints(result)
+    assert "lake_level" not in list_warning_codes(result)
 
 
 def test_grid_of_sea_and_lake_has_a_level_for_each():

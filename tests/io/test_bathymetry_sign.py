@@ -67,7 +67,7 @@ def test_band_named_bathymetry_may_hold_bed_levels(tmp_path):
 def test_stated_sign_that_leaves_the_sea_dry_is_overruled_with_a_warning(name, attributes, value):
     result = assess_site(OCEAN, make_bed_around(OCEAN, value, name, **attributes))
     assert_close(result["depth"], 40)
-    assert "the sea would then be dry" in result.attrs["warnings"]
+    assert "the sea would otherwise be dry" in result.attrs["warnings"]
 
 
 @pytest.mark.parametrize(
@@ -107,12 +107,14 @@ def test_shore_survey_is_read_by_its_slope_where_the_coastline_calls_it_land(sig
 def test_unclear_sign_draws_a_warning():
     levels = np.full((21, 21), -1.0)
     levels[:, :8] = 1
-    assert "depth_sign=down" in assess_site(OCEAN, make_bed_around(OCEAN, levels)).attrs["warnings"]
+    assert "depth_sign=down" in get_warning_hints(
+        assess_site(OCEAN, make_bed_around(OCEAN, levels))
+    )
 
 
 def test_clear_sign_draws_no_warning():
     result = assess_site(OCEAN, make_bed_around(OCEAN, make_flats_with_channel(), "bathymetry"))
-    assert "depth_sign" not in result.attrs["warnings"]
+    assert "depth_sign" not in list_warning_codes(result)
 
 
 @pytest.mark.exhaustive
@@ -141,7 +143,7 @@ def test_depth_sign_makes_an_inland_survey_usable():
 def test_depth_sign_that_leaves_the_open_sea_dry_draws_a_warning():
     bed = make_bed_around(OCEAN, make_flats_with_channel())
     result = assess_site((45, -29.45), bed, depth_sign="down")
-    assert "mostly dry in the open sea" in result.attrs["warnings"]
+    assert "most of the open sea is then dry" in result.attrs["warnings"]
 
 
 @pytest.mark.parametrize("route", ROUTES)

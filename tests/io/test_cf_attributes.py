@@ -47,7 +47,7 @@ def test_unusual_units_of_length_are_converted(units, size):
 def test_height_in_units_other_than_length_is_refused(units):
     record = make_waves()
     record["hs"].attrs["units"] = units
-    with pytest.raises(wavemap.InputError, match="no unit of a wave height"):
+    with pytest.raises(wavemap.InputError, match="not a unit for a wave height"):
         wavemap.assess(record)
 
 
@@ -73,7 +73,7 @@ def test_values_outside_valid_range_and_missing_codes_are_masked(tmp_path, limit
 def test_packed_valid_range_does_not_mask_unpacked_values(tmp_path):
     record = make_waves()
     record["te"].attrs |= {"valid_min": np.int16(1000), "valid_max": np.int16(30_000)}
-    assert "valid_range is not of its own type" in get_notes(wavemap.assess(record))
+    assert "valid_range is ignored" in get_notes(wavemap.assess(record))
     packing = {"te": {"dtype": "i2", "scale_factor": 1e-3, "_FillValue": -1}}
     path = save_netcdf(record, tmp_path / "a.nc", encoding=packing)
     for user_input in (record, path, xr.load_dataset(path)):
@@ -96,7 +96,7 @@ def test_maxima_are_not_sea_states(methods):
 def test_time_means_are_reported():
     record = make_waves()
     record["hs"].attrs["cell_methods"] = "lat: lon: maximum time: mean"
-    assert "the mean over each step" in get_notes(wavemap.assess(record))
+    assert "the mean over a time step" in get_notes(wavemap.assess(record))
 
 
 def test_climatology_is_refused():
@@ -143,7 +143,7 @@ def test_alternative_cf_standard_names_are_recognised():
     record["p"] = (1 / record["p"]).assign_attrs(standard_name="sea_surface_wave_mean_period")
     result = wavemap.assess(record)
     assert_close(get_scalar(result), KW * 40 * 0.85722 / 0.71037, 1e-4)
-    assert "taken as Tz" in result.attrs["warnings"]
+    assert "assumed to be the zero-crossing period Tz" in result.attrs["warnings"]
 
 
 @pytest.mark.parametrize(
@@ -195,7 +195,7 @@ def test_projected_coordinates_are_converted_to_degrees(record):
 
 
 def test_projected_coordinates_without_a_unit_of_length_are_refused():
-    with pytest.raises(wavemap.InputError, match="no unit of length"):
+    with pytest.raises(wavemap.InputError, match="not a unit of length"):
         wavemap.assess(make_projected_waves("cells", 1, UTM))
 
 

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import wavemap
+from note_fields import get_warning_hints
 from support import (
     KW,
     TE_PER,
@@ -104,7 +105,7 @@ def test_precipitation_named_tp_is_not_a_peak_period():
 
 @pytest.mark.parametrize("name", ["period", "Tm", "mean_wave_period"])
 def test_an_unlabelled_period_is_not_guessed(name):
-    with pytest.raises(wavemap.InputError, match=f"does not say which.*--var tp='{name}'"):
+    with pytest.raises(wavemap.InputError, match=f"does not state its type.*--var tp='{name}'"):
         wavemap.assess(make_steady_site(hs=2, **{name: 8}))
 
 
@@ -211,7 +212,7 @@ def test_wind_at_another_height_is_scaled_to_10_m(record, settings):
 
 def test_unknown_anemometer_height_draws_a_warning():
     result = wavemap.assess(make_steady_site(WSPD=8, WVHT=2, DPD=9), method="pm-wind")
-    assert "--wind-height" in result.attrs["warnings"]
+    assert "--wind-height" in get_warning_hints(result)
 
 
 def test_in_situ_file_is_read_with_its_quality_flags_and_sensor_levels():
@@ -234,11 +235,14 @@ def test_in_situ_file_is_read_with_its_quality_flags_and_sensor_levels():
     result = wavemap.assess(record)
     assert_close(get_scalar(result), KW * 2.5 * 6 * TE_PER["tz"], 2e-5)
     assert_close(get_scalar(result, "lat"), 39.5, 2e-5)
-    assert "from 4 m to 10 m" in wavemap.assess(record, method="pm-wind").attrs["assumptions"]
+    assert (
+        "from a height of 4 m to 10 m"
+        in wavemap.assess(record, method="pm-wind").attrs["assumptions"]
+    )
 
 
 def test_an_ensemble_is_not_averaged_silently():
-    with pytest.raises(wavemap.InputError, match=r"along number \(3\)"):
+    with pytest.raises(wavemap.InputError, match=r"along the dimension number \(size 3\)"):
         wavemap.assess(make_waves().expand_dims(number=3))
 
 

@@ -24,12 +24,12 @@ def read_coordinate(variable: xr.Variable) -> Array:
     """Return the decoded values of a coordinate, as float64."""
     if variable.size > MAX_COORDINATE_SIZE:
         raise InputError(
-            f"has a coordinate of {variable.size:,} values, over the limit of "
-            f"{MAX_COORDINATE_SIZE:,}."
+            f"has a coordinate of {variable.size:,} values, which is over the limit of "
+            f"{MAX_COORDINATE_SIZE:,}. Save a smaller part of the data to a new file."
         )
     stored = np.asarray(variable.values)
     if not stored.size:
-        raise InputError("holds no values: one of its dimensions is empty.")
+        raise InputError("holds no values, because one of its dimensions is empty.")
     values = Decoding.from_variable(variable).apply(stored).astype(float)
     if stored.dtype.itemsize <= 4:
         # Remove the rounding error of float32, in which -1.4 may have become -1.3999939.

@@ -70,13 +70,18 @@ def check_cell_methods(variable: Variable, time_dims: Dims) -> None:
         if qualifier.endswith("years"):
             raise InputError(MONTHLY_MEANS_MESSAGE)
         if re.fullmatch(_METHODS_THAT_ARE_NOT_SEA_STATES, method):
-            text = f"{variable.name} as the {method} over each step, which is not the sea's state"
+            text = f"{variable.name} as the {method} over each time step"
             if not variable.meaning.is_named_by_user:
-                option = f"--var {quantity}={variable.name}"
-                raise InputError(f"has {text}. To use it all the same, give {option}.")
-            variable.warnings.append(f"The file gives {text}, so the power is not its mean.")
+                raise InputError(
+                    f"has {text}, which does not describe a sea state. To use it anyway, give "
+                    f"--var {quantity}={variable.name}."
+                )
+            variable.warn(
+                f"The file gives {text}, so the result is not the mean wave power.",
+                code="not_sea_states",
+            )
         elif method in ("mean", "median"):
-            variable.remarks.append(f"the {method} over each step")
+            variable.assume(f"Each value is the {method} over a time step.")
 
 
 def apply_valid_range(variable: Variable) -> None:
@@ -102,7 +107,7 @@ def apply_valid_range(variable: Variable) -> None:
     # The data were unpacked by some tool that left the limits as packed integers.
     is_packing_lost = has_integer_limits and has_float_data and "scale_factor" not in packing
     if not limit_kinds <= set("fiu") or is_packing_lost:
-        variable.remarks.append("its valid_range is not of its own type, and is not used")
+        variable.assume("Its valid_range is ignored, because it has a different data type.")
         return
 
     limits = np.array([stated.get("valid_min", -np.inf), stated.get("valid_max", np.inf)], float)
@@ -126,12 +131,12 @@ def apply_scale_variable(variable: Variable) -> None:
     for name, factor in variable.file.dataset.variables.items():
         if str(name).lower() == factor_name.lower() and set(factor.dims) <= set(data.dims):
             variable.set_unpacked_data(derive_variable(np.multiply, data, [factor]))
-            variable.remarks.append(f"times {name}")
+            variable.remarks.append(f"It is multiplied by the variable {name}.")
             return
     if _FACTOR_ATTRIBUTE in data.attrs:
         raise InputError(
-            f"has {variable.name}, but not the variable {factor_name} that it must be multiplied "
-            "by. Use the file as its producer wrote it."
+            f"has {variable.name}, which must be multiplied by the variable {factor_name}, but "
+            "that variable is missing. Use the original file from the producer."
         )
 
 
@@ -160,9 +165,12 @@ def warn_of_uncertain_convention(variable: Variable, convention: str) -> None:
     reason = meaning.convention_warning or variable.data.attrs.get(_CONVENTION_WARNING_ATTRIBUTE)
     if reason and not meaning.user_gave_convention:
         name = meaning.quantity
-        variable.warnings.append(
-            f"{reason} They are taken as {CONVENTION_LABELS[convention]}. To state the convention, "
-            f"give --var {name}_from='{variable.name}', or {name}_to or {name}_cartesian."
+        variable.warn(
+            f"The directions in {variable.name} are assumed to be {CONVENTION_LABELS[convention]}, "
+            f"but this is uncertain. {reason}",
+            code="direction_convention",
+            hint=f"To state the convention, give --var {name}_from='{variable.name}', or use "
+            f"{name}_to or {name}_cartesian in the same way.",
         )
 
 
@@ -172,9 +180,10 @@ def warn_of_magnetic_north(variable: Variable, name: str, direction: xr.Variable
     text = normalise_words(" ".join(texts))
     is_magnetic = re.search(r"\bmag(netic)?\b|\bdeg(rees?)? ?m\b", text) or "°M" in "".join(texts)
     if is_magnetic and not re.search(r"(?<!not )(?<!un)(?<!un )(true|corrected)", text):
-        variable.warnings.append(
+        variable.warn(
             f"{name} is measured from magnetic north, and is used without correction. All "
-            "directions in the result differ from true ones by the local magnetic declination."
+            "directions in the result differ from true ones by the local magnetic declination.",
+            code="not_true_north",
         )
 
 
@@ -216,13 +225,14 @@ def rotate_to_true_north(variable: Variable, coordinates: SpatialCoordinates) ->
         return
     grid_north = _find_grid_north(variable.file.dataset, coordinates)
     if grid_north is None:
-        variable.warnings.append(
-            f"{variable.name} is counted from the grid's north, and the file does not show where "
-            "that is. It is taken as true north."
+        variable.warn(
+            f"{variable.name} is measured from grid north, and is used without correction. The "
+            "file does not give the angle between grid north and true north.",
+            code="not_true_north",
         )
         return
     rotated = derive_variable(
         _rotate_directions, variable.data, [grid_north], main_decoding=variable.decoding
     )
     variable.set_unpacked_data(rotated)
-    variable.remarks.append("turned from the grid's north to true north")
+    variable.remarks.append("It is rotated from grid north to true north.")

@@ -42,7 +42,8 @@ def _read_directions(neighbour: InputDataset) -> tuple[Array, Array]:
     record = neighbour.records[0] if neighbour.records else None
     if record is None or "direction" not in record.fields or not record.from_sites:
         raise InputError(
-            f"{neighbour.label} is not a site with wave directions, so it can lend none."
+            f"{neighbour.label} is not a site with wave directions. Give --directions-from the "
+            "record of a directional buoy or a model point."
         )
     times = record.times(["direction"])
     loaded = load_sites(record, {"direction": [Conversion(("direction",))]}, times)
@@ -63,10 +64,13 @@ def add_directions_from_neighbours(record: Record, neighbours: Sequence[InputDat
                 )
     labels = format_list(neighbour.label for neighbour in neighbours)
     if record.grid.size > 1 or not vector_sum.any():
-        raise InputError(f"--directions-from needs one site whose times overlap those of {labels}.")
+        raise InputError(
+            f"--directions-from needs an input with one site, whose times overlap those of "
+            f"{labels}. Check the periods, and choose one site with --site if there are several."
+        )
     mean_direction = np.degrees(np.angle(vector_sum)) % 360
     mean_direction = np.where(np.abs(vector_sum) > _SHORTEST_VECTOR, mean_direction, np.nan)
-    note = Note(f"Directions are the vector mean of those in {labels}, interpolated in time.")
+    note = Note(f"Wave directions are the vector mean of those in {labels}, interpolated in time.")
     values = mean_direction.reshape(-1, *record.grid.shape)
     return record.with_fields(
         direction=FileVariable.from_array(labels, values, times, notes=(note,))

@@ -15,7 +15,7 @@ import xarray as xr
 from .._credentials import is_url
 from .._errors import InputError, NotDataError, describe_cause, format_list
 from .._file_names import link_under_utf8_name
-from .._notes import Note
+from .._notes import Note, Routine, format_with_hint
 from .._plugins.reading import Reading
 from .._plugins.specs import Reader
 from .._read_errors import raise_if_system_fault
@@ -80,8 +80,8 @@ def _check_format_version(dataset: xr.Dataset, origin: str) -> None:
     version = dataset.attrs.get("wavemap_format_version", FORMAT_VERSION)
     if str(version) not in map(str, range(1, FORMAT_VERSION + 1)):
         raise InputError(
-            f"{origin} has format version {version}, and this wavemap reads up to "
-            f"{FORMAT_VERSION}. Upgrade wavemap."
+            f"{origin} has format version {version}, but this release of wavemap reads only "
+            f"versions up to {FORMAT_VERSION}. Upgrade wavemap."
         )
 
 
@@ -129,11 +129,11 @@ class Opener:
         notes = []
         if self.skipped:
             names = format_list(self.skipped)
-            text = f"Passed over, as they hold no data that wavemap knows: {names}."
-            notes.append(Note(text, warning=True))
+            text = f"These files are skipped, because they hold no recognised data: {names}."
+            notes.append(Note(text, warning=True, code="skipped_input"))
         if self.documents:
             names = format_list(self.documents)
-            notes.append(Note(f"Passed over, as they are documentation: {names}."))
+            notes.append(Routine(f"These files are skipped as documentation: {names}."))
         return notes
 
     def _open_input(self, user_input: Input) -> _OpenedDatasets:
@@ -143,7 +143,7 @@ class Opener:
             yield "The Dataset", user_input
         elif not isinstance(user_input, str | os.PathLike):
             raise InputError(
-                f"An input is a path or an xarray object, not a {type(user_input).__name__}."
+                f"An input must be a path or an xarray object, not a {type(user_input).__name__}."
             )
         elif entry := find_built_in_grid(user_input):
             path = shipped.FOLDER / "climates" / entry["file"]
@@ -182,7 +182,10 @@ class Opener:
                 _check_format_version(dataset, url)
                 yield url, dataset
             return
-        raise InputError(f"{url} is an address of a kind that no reader opens.")
+        raise InputError(
+            f"{url} is a kind of URL that no reader can open. Download the data, and give the "
+            "path of the file."
+        )
 
     def _open_members(
         self, members: Sequence[tuple[Path, str]], archive_depth: int = 0, folder_depth: int = 0
@@ -211,8 +214,8 @@ class Opener:
             yield from self._open_with_reader(reader, path, origin, archive_depth)
         elif not path.is_dir():
             formats = format_list(reader.name for reader in self.readers)
-            text = f"{origin} is in no format that wavemap reads ({formats})."
-            raise NotDataError("\n".join([text, *(note.text for note in self.plugin_failures)]))
+            text = f"{origin} is not in a format that wavemap reads. The readers are: {formats}."
+            raise NotDataError("\n".join([text, *map(format_with_hint, self.plugin_failures)]))
         elif path.resolve() not in self._visited_folders:
             self._visited_folders.add(path.resolve())
             check_folder_nesting(folder_depth, origin)
@@ -223,7 +226,10 @@ class Opener:
         self, reader: Reader, path: Path, origin: str, archive_depth: int
     ) -> _OpenedDatasets:
         if archive_depth > _MAX_ARCHIVE_DEPTH:
-            raise InputError(f"{origin} is inside more than {_MAX_ARCHIVE_DEPTH} archives.")
+            raise InputError(
+                f"{origin} is inside more than {_MAX_ARCHIVE_DEPTH} archives, which is the limit. "
+                "Unpack it first."
+            )
         with _explain_reader_errors(origin, reader):
             readable_path = link_under_utf8_name(path.resolve(), make_scratch_folder)
             items = list(reader.open(readable_path, self.reading))
@@ -262,8 +268,8 @@ def _explain_reader_errors(origin: str, reader: Reader) -> Iterator[None]:
             raise type(error)(f"{origin}: {error}") from error
         # Libraries raise many kinds of error on a damaged file.
         raise InputError(
-            f"{origin} is damaged or cut short: the {reader.name} reader says "
-            f"{describe_cause(error).rstrip('.')}. Fetch or save it again."
+            f"{origin} is damaged or incomplete. The {reader.name} reader reports: "
+            f"{describe_cause(error).rstrip('.')}. Download or save it again."
         ) from error
 
 
@@ -272,7 +278,7 @@ def _read_head(path: Path, origin: str) -> bytes:
     if path.is_dir():
         return b""
     if not path.is_file():
-        raise NotDataError(f"{origin} is not a regular file. Save the data to one first.")
+        raise NotDataError(f"{origin} is not a regular file. Save the data to a file first.")
     try:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
@@ -280,7 +286,7 @@ def _read_head(path: Path, origin: str) -> bytes:
         raise_if_system_fault(error, origin)
         raise InputError(f"{origin} cannot be read: {error.strerror}.") from error
     if not head:
-        raise NotDataError(f"{origin} is empty. Fetch or save it again.")
+        raise NotDataError(f"{origin} is empty. Download or save it again.")
     return head
 
 

@@ -45,8 +45,8 @@ class InputDataset:
         A record for the grid of the waves, and another for that of the wind if it differs.
     variables : sequence of str
         The names of all data variables in the files.
-    problems : sequence of str
-        The reasons why variables that looked useful are not used.
+    problems : sequence of Note
+        Warnings that say why variables that looked useful are not used.
     notes : sequence of Note
         Assumptions and warnings from opening the files.
     credit : str
@@ -73,7 +73,7 @@ class InputDataset:
     paths: Sequence[Path]
     records: Sequence[Record] = ()
     variables: Sequence[str] = ()
-    problems: Sequence[str] = ()
+    problems: Sequence[Note] = ()
     notes: Sequence[Note] = ()
     credit: str = ""
     fit_attributes: Mapping[str, Any] = field(default_factory=dict)
@@ -105,7 +105,7 @@ class InputDataset:
         if not waves.grid.kind == wind.grid.kind == "regular":
             raise InputError(
                 f"The grids do not match: {self.label} has waves on {waves.grid.describe()} and "
-                f"wind on {wind.grid.describe()}. Use them one at a time."
+                f"wind on {wind.grid.describe()}. Run the waves and the wind separately."
             )
         resampled_wind = {
             name: tuple(resample_nearest(part, wind.grid, waves.grid) for part in file_variables)
@@ -151,10 +151,13 @@ def open_input_dataset(inputs: Sequence[Input], opener: Opener, hints: Hints) ->
     if not any(file.fields for file in files) and len(results) == 1:
         return InputDataset(label, opener.result_paths, result=load_result(results[0], label))
     if results and not files:
-        raise InputError(f"{label} holds {len(results)} finished results and no data. Name one.")
+        raise InputError(
+            f"{label} holds {len(results)} finished results and no input data. Give the path of "
+            "one result."
+        )
     if not files:
         reasons = " ".join(note.text for note in opener.notes())
-        raise InputError(f"{label} holds no data of its own. {reasons}")
+        raise InputError(f"{label} holds no wind or wave data. {reasons}")
     input_dataset = _combine_files(label, files, opener, hints)
     return replace(input_dataset, notes=[*skipping_notes, *input_dataset.notes])
 
@@ -242,7 +245,7 @@ def _combine_files(
     opener.skipped += [Path(file.origin).name for file in files if file.origin not in used_origins]
 
     is_undated = any(file.is_undated for file in used_files)
-    problems = _drop_duplicates(problem for file in files for problem in file.problems)
+    problems = list(dict.fromkeys(problem for file in files for problem in file.problems))
     credit = "; ".join(_drop_duplicates(file.credit for file in used_files if file.credit))
     uncredited = [file.uncredited_product for file in used_files if file.uncredited_product]
     elevations = [file.elevation for file in used_files if file.elevation is not None]

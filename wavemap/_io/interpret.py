@@ -15,7 +15,7 @@ from .._errors import InputError
 from .._notes import Note, Routine
 from .._records.file_variable import Decoding, FileVariable
 from .._records.times import MISSING_TIME
-from .._vocabulary.quantities import CONVENTIONS, HAS_TIME, QUANTITIES, describes_climate
+from .._vocabulary.quantities import CONVENTIONS, HAS_TIME, QUANTITIES, describes_climate, get_title
 from .._vocabulary.vocabulary import Meaning
 from . import cf_attributes, plausibility, winds
 from .axes import Dims, get_dims, get_standard_name, is_numeric, read_coordinate
@@ -129,8 +129,9 @@ def _resolve_other_dims(variable: Variable, known_dims: Dims) -> None:
             _collapse_sparse_dim(variable, dim)
         else:
             raise InputError(
-                f"has {variable.name} along {dim} ({size}), which is neither time nor a position "
-                "on the Earth. Give it latitudes and longitudes, or select one entry first."
+                f"has {variable.name} along the dimension {dim} (size {size}), which is neither "
+                "time nor a position on the Earth. Add latitudes and longitudes for that "
+                "dimension, or select one entry along it first."
             )
 
 
@@ -178,21 +179,21 @@ def _collapse_sparse_dim(variable: Variable, dim: str) -> None:
     variable.extra_dims += (dim,)
     postprocess = partial(_take_first_valid, postprocess=variable.decoding.postprocess)
     variable.decoding = replace(variable.decoding, postprocess=postprocess)
-    variable.remarks.append(f"joined along {dim}")
+    variable.remarks.append(f"The first valid value along the dimension {dim} is used.")
 
 
 def _make_notes(variable: Variable) -> tuple[Note, ...]:
     """Return the note that says how the variable was interpreted, and its warnings."""
     meaning = variable.meaning
-    warnings = (*(Note(text, warning=True) for text in variable.warnings), *variable.notes)
     # A climate parameter that is read under its own name, and is not converted, needs no note.
     is_exact_parameter = variable.name == meaning.quantity and describes_climate(meaning.quantity)
     stored_scale = Decoding.from_variable(variable.data).scale
     if is_exact_parameter and variable.decoding.scale == stored_scale:
-        return warnings
-    details = filter(None, [f"by {meaning.evidence}", meaning.remark, *variable.remarks])
-    note_type = Note if meaning.remark or variable.remarks else Routine
-    return (note_type(f"{meaning.quantity} is {variable.name} ({'; '.join(details)})."), *warnings)
+        return tuple(variable.warnings)
+    identity = f"{get_title(meaning.quantity)}: variable {variable.name} ({meaning.evidence})."
+    text = " ".join(filter(None, [identity, meaning.remark, *variable.remarks]))
+    note_type = Routine if variable.is_routine and not meaning.remark else Note
+    return (note_type(text, hint=meaning.hint or None), *variable.warnings)
 
 
 def _make_file_variables(
@@ -220,7 +221,10 @@ def _make_file_variables(
     if may_be_static and time_axis.seconds.size == 1:
         return (replace(timeless, variable=variable.data[dict.fromkeys(time_axis.dims, 0)]),)
     if quantity in QUANTITIES and QUANTITIES[quantity].is_climate_parameter:
-        raise InputError(f"has {variable.name} at many times, where a climate has one value.")
+        raise InputError(
+            f"has {variable.name} at several times, but a parameter of a climate must have one "
+            "value for each place. Select one time first."
+        )
     if not time_axis.dims:
         return (replace(timeless, times=time_axis.seconds.reshape(1)),)
     return tuple(_split_forecast_runs(timeless, time_axis, variable.file))

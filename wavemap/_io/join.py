@@ -37,7 +37,7 @@ def join_fields(fields: Sequence[Field], is_undated: bool) -> list[Record]:
     origin_by_calendar = {field.calendar: field.origin for field in fields if field.calendar}
     if len(origin_by_calendar) > 1:
         uses = "; ".join(f"{origin} uses {name}" for name, origin in origin_by_calendar.items())
-        raise InputError(f"The files have different calendars: {uses}. Run them apart.")
+        raise InputError(f"The files have different calendars: {uses}. Run them separately.")
     calendar = next(iter(origin_by_calendar), STANDARD_CALENDAR)
     is_dated = bool(origin_by_calendar) and not is_undated
 
@@ -76,7 +76,11 @@ def _sum_over_directions(values: Array, to_variance: Callable[[Array], Array]) -
 def _reduce_to_1d(spectrum: FileVariable) -> FileVariable:
     assert spectrum.decoding.postprocess is not None
     postprocess = partial(_sum_over_directions, to_variance=spectrum.decoding.postprocess)
-    warning = Note("Only some of the spectra have directions, so none is used.", warning=True)
+    warning = Note(
+        "Only some of the spectra have directions, so all are used without directions.",
+        warning=True,
+        code="incomplete_directions",
+    )
     return replace(
         spectrum,
         axes={name: axis for name, axis in spectrum.axes.items() if name.startswith("frequency")},
@@ -118,8 +122,8 @@ def _refuse_undated_duplicates(
         covered_rows = sum(np.count_nonzero(part.index[0] >= 0) for part in parts)
         if covered_rows > grid.shape[0]:
             raise InputError(
-                f"{parts[0].origin} and {parts[1].origin} both give {name} for one place, with "
-                "no dates to join them by. Run them apart, or use wavemap compare."
+                f"{parts[0].origin} and {parts[1].origin} both give {name} for one place, and "
+                "cannot be joined without dates. Run them separately, or use wavemap compare."
             )
 
 
@@ -155,7 +159,7 @@ def _add_on_new_grid(field: Field, groups: list[_GridGroup]) -> None:
         if _must_share_grid(field, group):
             raise InputError(
                 f"The grids do not match: {_describe_grid(group.first)}, but "
-                f"{_describe_grid(field)}. Run them apart, or use wavemap compare."
+                f"{_describe_grid(field)}. Run them separately, or use wavemap compare."
             )
     if field.quantity not in _AUXILIARY_QUANTITIES or not groups:
         variables = defaultdict(list, {field.quantity: list(field.file_variables)})
@@ -171,9 +175,14 @@ def _add_ice(ice: Field, group: _GridGroup) -> None:
     if aligned:
         group.variables["ice"] += aligned
         return
-    text = f"The ice ({ice.name}) is on another kind of grid, and is not used."
+    warning = Note(
+        f"The ice concentration ({ice.name}) is not used, because it is on a different kind of "
+        "grid.",
+        warning=True,
+        code="unusable_variable",
+    )
     quantity = group.first.quantity
-    group.variables[quantity] = add_note(group.variables[quantity], Note(text, warning=True))
+    group.variables[quantity] = add_note(group.variables[quantity], warning)
 
 
 def _must_share_grid(field: Field, group: _GridGroup) -> bool:
@@ -209,5 +218,5 @@ def resample_nearest(file_variable: FileVariable, grid: Grid, target_grid: Grid)
     """Move a variable from one regular grid to another, by nearest-neighbour resampling."""
     rows = find_containing_cells(grid.lat, target_grid.lat)
     columns = find_containing_cells(grid.lon, target_grid.lon, circular=True)
-    note = Note(f"{file_variable.origin} is on another grid; its nearest cells are used.")
+    note = Note(f"{file_variable.origin} is on a different grid, so its nearest cells are used.")
     return replace(file_variable.take((rows, columns)), notes=(*file_variable.notes, note))

@@ -77,8 +77,8 @@ def _warn_of_assumed_site(field: Field, fields: Sequence[Field], site_label: str
         return None
     if not any(other.quantity == field.quantity for other in fields if other is not field):
         return None
-    text = f"{field.origin} has no position, and is taken to be from {site_label}."
-    return Note(text, warning=True)
+    text = f"{field.origin} has no position, so it is assumed to be from {site_label}."
+    return Note(text, warning=True, code="assumed_same_site")
 
 
 def join_sites(fields: Sequence[Field]) -> tuple[Grid, FileVariablesByQuantity]:

@@ -120,7 +120,7 @@ def find_units(variable: Variable, target_units: str) -> str | None:
     if statement and statement.factor == 1:
         return None
     if statement and not _is_about_other_files(legends[statement.source], variable.file.origin):
-        variable.remarks.append(f"in {statement.unit}, as {statement.source} says")
+        variable.assume(f"Its units are {statement.unit}, according to {statement.source}.")
         return statement.unit
 
     conflicts = [(mention.source, mention.line) for mention in mentions if mention.factor != 1]
@@ -130,9 +130,11 @@ def find_units(variable: Variable, target_units: str) -> str | None:
     if conflicts:
         source, line = conflicts[0]
         excerpt = " ".join(line.split())[:80]
-        variable.warnings.append(
-            f"{variable.name} states no units and is taken to be in {target_units}, but {source} "
-            f"says '{excerpt}'. State its units, as in "
-            f"--var '{variable.meaning.quantity}={variable.name} [{_EXAMPLES[target_units]}]'."
+        variable.warn(
+            f"{variable.name} states no units and is assumed to be in {target_units}, but {source} "
+            f"says '{excerpt}'.",
+            code="uncertain_units",
+            hint="State its units, as in "
+            f"--var '{variable.meaning.quantity}={variable.name} [{_EXAMPLES[target_units]}]'.",
         )
     return None

@@ -72,4 +72,4 @@ def mask_direction_code(variable: Variable) -> None:
     codes = (*_DECIMAL_CODES, *_INTEGER_CODES) if has_full_circle else (*_DECIMAL_CODES, -99.0)
     if negative.size == 1 and np.isclose(negative[0], codes).any():
         variable.decoding = replace(decoding, fills=(*decoding.fills, float(negative[0])))
-        variable.remarks.append(f"{negative[0]:g} taken as missing")
+        variable.assume(f"The value {negative[0]:g} is treated as missing.")

@@ -67,9 +67,10 @@ def _warn_of_unclear_meanings(variable: Variable, name: str, flag: xr.Variable) 
         return
     values_in_file = np.unique(read_sample(flag, variable.data).values)
     if meanings := [meaning for value, meaning in unclear.items() if value in values_in_file]:
-        variable.warnings.append(
-            f"{name} has flags that are neither good nor bad, and are kept: "
-            f"{format_list(meanings)}."
+        variable.warn(
+            f"The quality flag {name} has codes that mean neither good nor bad: "
+            f"{format_list(meanings)}. Values with those codes are kept.",
+            code="input_quality_flags",
         )
 
 
@@ -121,9 +122,11 @@ def _warn_of_unknown_codes(variable: Variable, name: str) -> None:
     flag = variable.file.dataset.variables[name]
     values = np.unique(read_sample(flag, variable.data).values)
     codes = format_list(f"{value:g}" for value in values[np.isfinite(values)]) or "no numbers"
-    variable.warnings.append(
-        f"{name} looks like a quality flag, whose codes are not known, so nothing was left out "
-        f"for it. It has {codes}. In a table, --set good_flags=0,1 keeps only those."
+    variable.warn(
+        f"{name} looks like a quality flag, but its codes are not known, so it removes no values. "
+        f"It contains {codes}.",
+        code="input_quality_flags",
+        hint="For a table, list the codes to keep, as in --set good_flags=0,1.",
     )
 
 
@@ -157,20 +160,20 @@ def _mask_variable(variable: Variable, flags: Mapping[str, Sequence[float]]) -> 
     variable.set_unpacked_data(masked)
 
     good_text = _format_good_values(good_values_by_flag[0])
-    remark = f"values left out whose quality flag is not {good_text}"
+    remark = f"Values whose quality flag is not {good_text} are left out"
     if masked.chunks:  # Counting them would mean reading the entire variable.
-        variable.remarks.append(remark)
+        variable.assume(f"{remark}.")
         return
     kept_count = np.isfinite(masked.values).sum()
     rejected_count = np.isfinite(decoding.apply(np.asarray(stored.values))).sum() - kept_count
     if rejected_count:
-        variable.remarks.append(f"{rejected_count:,} {remark}")
+        variable.assume(f"{remark} ({rejected_count:,} in all).")
     if rejected_count and not kept_count:
         text = (
             f"Every value of {variable.name} in {variable.file.origin} is flagged bad by "
             f"{format_list(flags)}."
         )
-        variable.notes.append(LossNote(text, warning=True))
+        variable.warnings.append(LossNote(text, warning=True, code="input_quality_flags"))
 
 
 def apply_quality_flags(variable: Variable) -> None:

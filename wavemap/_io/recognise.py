@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from .._errors import InputError, format_list
-from .._notes import FIT_PREFIX, Note, read_notes
+from .._notes import FIT_PREFIX, NOTES_ATTRIBUTE, Note, read_notes
 from .._vocabulary.products import (
     Product,
     collect_attribute_texts,
@@ -26,7 +26,13 @@ from .._vocabulary.quantities import (
     is_wind,
 )
 from .._vocabulary.spelling import is_same_name
-from .._vocabulary.vocabulary import Meaning, find_band_role, find_meanings, get_short_name
+from .._vocabulary.vocabulary import (
+    BY_STANDARD_NAME,
+    Meaning,
+    find_band_role,
+    find_meanings,
+    get_short_name,
+)
 from .axes import USER_ROLE_ATTRIBUTE, get_standard_name, is_numeric
 from .cf_attributes import FAULT_ATTRIBUTE
 from .corrections import correct_attributes
@@ -95,8 +101,8 @@ class RecognisedFile:
         The names of all its data variables, for messages.
     names : list of str
         The names of its variables, coordinates, dimensions and columns.
-    problems : list of str
-        The reasons why variables that looked useful are not used.
+    problems : list of Note
+        Warnings that say why variables that looked useful are not used.
     notes : list of Note
         Assumptions and warnings that apply to the entire file.
     credit : str
@@ -104,7 +110,7 @@ class RecognisedFile:
     uncredited_product : str
         The product whose names it uses, if nothing shows that the data come from that product.
     attributes : mapping
-        Its global attributes.
+        Its global attributes, without the notes that its reader passed.
     elevation : xarray.DataArray or None
         A record of the surface elevation, if it has one.
     is_modelled : bool
@@ -117,7 +123,7 @@ class RecognisedFile:
     fields: list[Field]
     variables: list[str]
     names: list[str]
-    problems: list[str]
+    problems: list[Note]
     notes: list[Note]
     credit: str
     uncredited_product: str
@@ -186,7 +192,9 @@ def _negate_west_longitudes(dataset: xr.Dataset) -> xr.Dataset:
     longitudes = [lon for _, lon in find_lat_lon_pairs(dataset)]
     for name, variable in dataset.variables.items():
         if any(variable is lon for lon in longitudes):
-            text = "Longitudes are taken as positive west, as this producer writes them."
+            text = (
+                "Longitudes are read as positive to the west, which is this producer's convention."
+            )
             assumptions = f"{dataset.attrs.get('assumptions', '')}\n{text}".strip()
             positive_east = variable.copy(data=-np.abs(variable.values))
             return dataset.assign({name: positive_east}).assign_attrs(assumptions=assumptions)
@@ -232,14 +240,29 @@ def _recognise_file(dataset: xr.Dataset, origin: str, hints: Hints) -> Recognise
         notes=stored_notes + notes,
         credit=credit,
         uncredited_product=uncredited_product,
-        attributes={str(key): value for key, value in dataset.attrs.items()},
+        attributes={
+            str(key): value for key, value in dataset.attrs.items() if key != NOTES_ATTRIBUTE
+        },
         elevation=dataset.get("surface_elevation"),
         is_modelled=_is_modelled(dataset, products),
         suggestions=classify_unused_variables(dataset, {field.name for field in fields}),
     )
 
 
-def _find_fields(file: OpenFile, hints: Hints) -> tuple[list[Field], list[str], list[Note]]:
+def _make_problem(message: str) -> Note:
+    """Turn an error's message into a warning. The hint starts where it first advises a flag."""
+    cause, *sentences = re.split(r"(?<=\.) (?=[A-Z])", message)
+    while sentences and " --" not in sentences[0]:
+        cause += f" {sentences.pop(0)}"
+    return Note(
+        f"Some data are not used: {cause}",
+        warning=True,
+        code="unusable_variable",
+        hint=" ".join(sentences) or None,
+    )
+
+
+def _find_fields(file: OpenFile, hints: Hints) -> tuple[list[Field], list[Note], list[Note]]:
     """Return the usable fields, the reasons why others are not usable, and notes on the periods."""
     candidates = _list_candidates(file, hints)
     problems = []
@@ -247,7 +270,7 @@ def _find_fields(file: OpenFile, hints: Hints) -> tuple[list[Field], list[str], 
     try:
         notes = _resolve_unspecified_periods(file, candidates)
     except InputError as error:
-        problems.append(str(error))
+        problems.append(_make_problem(str(error)))
     _keep_only_user_periods(candidates)
 
     fields = []
@@ -259,7 +282,7 @@ def _find_fields(file: OpenFile, hints: Hints) -> tuple[list[Field], list[str], 
         except InputError as error:
             if quantity in hints.user_quantities or _is_essential(quantity, candidates, file):
                 raise InputError(f"{file.origin} {error}") from error
-            problems.append(f"{file.origin} {error}")
+            problems.append(_make_problem(f"{file.origin} {error}"))
     return reconcile_winds(fields), problems, notes
 
 
@@ -312,23 +335,28 @@ def _resolve_unspecified_periods(file: OpenFile, candidates: _CandidatesByQuanti
     unspecified = [candidate.name for candidate in candidates.pop("period", ())]
     if candidates.keys() & PERIODS:
         if unspecified and "te" not in candidates:
-            text = f"{format_list(unspecified)} does not say which period it is, and is not used."
+            text = (
+                f"{format_list(unspecified)} is not used, because the type of period is not stated."
+            )
             return [Note(text)]
         return []
     for name, variable in file.dataset.variables.items():
         if get_standard_name(variable) == _CF_MEAN_PERIOD:
-            candidates["tz"] = [_Candidate(str(name), Meaning("tz", 1, "its CF standard name"))]
-            text = (
-                f"{name} is a mean period, which in CF is that of single waves, so it is taken as "
-                f"Tz. If it is Tm01 or Te, the power is 9 or 21 % too high: give --var tm01={name} "
-                f"or --var te={name}."
+            candidates["tz"] = [_Candidate(str(name), Meaning("tz", 1, BY_STANDARD_NAME))]
+            warning = Note(
+                f"The mean period {name} is assumed to be the zero-crossing period Tz, following "
+                "the CF conventions. The power is 9 % too high if it is Tm01, and 21 % too high "
+                "if it is Te.",
+                warning=True,
+                code="uncertain_period_type",
+                hint=f"To correct this, give --var tm01={name} or --var te={name}.",
             )
-            return [Note(text, warning=True)]
+            return [warning]
     if unspecified:
         raise InputError(
-            f"{file.origin} has a period ({format_list(unspecified)}) but does not say which, and "
-            f"they differ by up to 40 %. Say so with --var tp='{unspecified[0]}', or te, tm01 or "
-            "tz in place of tp."
+            f"{file.origin} has a wave period ({format_list(unspecified)}) but does not state its "
+            "type. The types of period differ by up to 40 %. For a peak period, give "
+            f"--var tp='{unspecified[0]}'. For another type, use te, tm01 or tz in place of tp."
         )
     return []
 
@@ -377,7 +405,7 @@ def _choose_field(
     if len(tied_names) > 1:
         raise InputError(
             f"has {len(tied_names)} variables that could be {quantity}: {format_list(tied_names)}. "
-            f"Name one: --var {quantity}='{tied_names[0]}'."
+            f"Choose one, as in --var {quantity}='{tied_names[0]}'."
         )
     return best
 

@@ -140,12 +140,15 @@ def find_spatial_coordinates(
     lat = _reduce_to_fixed_position(lat, time_dims)
     lon = _reduce_to_fixed_position(lon, time_dims)
     if np.any(np.abs(lat.values) > 90.001) or np.any(np.abs(lon.values) > 720):
-        raise InputError("has latitudes or longitudes that are not degrees on the Earth.")
+        raise InputError(
+            "has latitudes or longitudes that are outside the possible range. "
+            "They must be in degrees."
+        )
     if lat.ndim == lon.ndim == 1 and lat.dims != lon.dims and lat.size * lon.size > 1:
         return _locate_on_regular_grid(lat, lon)
     lat, lon = (array.variable for array in xr.broadcast(xr.DataArray(lat), xr.DataArray(lon)))
     if lat.ndim > 2:
-        raise InputError(f"has positions with {lat.ndim} dimensions; two is the most.")
+        raise InputError(f"has positions with {lat.ndim} dimensions, but at most 2 are allowed.")
     if lat.ndim == 2 and lat.size > 1:
         grid = Grid("curvilinear", lat.values, unwrap_longitudes(lon.values))
     else:
@@ -169,7 +172,10 @@ def _locate_on_regular_grid(lat: xr.Variable, lon: xr.Variable) -> SpatialCoordi
     is_finite = np.isfinite(lat_values).all() and np.isfinite(lon_values).all()
     # A global grid may repeat its first column at 360°.
     if repeated_rows or repeated_columns > 1 or not is_finite:
-        raise InputError("has latitudes or longitudes that are missing or repeat.")
+        raise InputError(
+            "has latitudes or longitudes that are missing or repeated. Each row and column of a "
+            "regular grid needs its own position."
+        )
     grid = Grid("regular", lat_values, lon_values[columns])
     index = np.arange(lat_values.size), columns
     return SpatialCoordinates(get_dims(lat) + get_dims(lon), grid, index)
@@ -202,8 +208,8 @@ def _reduce_to_fixed_position(degrees: xr.Variable, dims: Sequence[Hashable]) ->
     is_off_position = np.abs(offset) > _MOORING_RADIUS_KM / km_per_degree
     if np.nanmean(is_off_position) > _MAX_SHARE_OFF_POSITION:
         raise InputError(
-            "has positions that move or vary where its data do not, as a drifter's or a ship's "
-            "do. wavemap needs fixed places."
+            "has positions that move, as for a drifter or a ship, or that vary along a dimension "
+            "which its data lack. wavemap needs fixed positions."
         )
     return median
 
@@ -292,7 +298,10 @@ def _find_metres_per_unit(axis: xr.Variable) -> float | None:
         return factor
     if units.find_conversion_factor(axis_units, "degree"):
         return None
-    raise InputError(f"has projected coordinates in '{axis_units}', which is no unit of length.")
+    raise InputError(
+        f"has projected coordinates in '{axis_units}', which is not a unit of length. Correct "
+        "their units, for example to 'm'."
+    )
 
 
 def _read_in_crs_units(axis: xr.Variable, crs: Any) -> Array:
@@ -329,7 +338,10 @@ def _compute_projected_lat_lon(dataset: xr.Dataset, variable: xr.Variable) -> La
     dims, y, x, crs = axes
     cell_count = x.size * y.size
     if cell_count > MAX_COORDINATE_SIZE:
-        raise InputError(f"has {cell_count:,} cells, over the limit of {MAX_COORDINATE_SIZE:,}.")
+        raise InputError(
+            f"has {cell_count:,} cells, which is over the limit of {MAX_COORDINATE_SIZE:,}. Save "
+            "a smaller area to a new file."
+        )
     to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
     lon, lat = to_degrees.transform(*np.meshgrid(x, y))
     return xr.Variable(dims, lat), xr.Variable(dims, lon)

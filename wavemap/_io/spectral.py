@@ -25,6 +25,7 @@ from .._vocabulary.spelling import normalise_words
 from .._vocabulary.vocabulary import Meaning
 from .axes import get_dims, get_standard_name, get_units
 from .cf_attributes import (
+    CONVENTION_LABELS,
     find_convention,
     is_from_grid_north,
     warn_of_magnetic_north,
@@ -63,7 +64,7 @@ class SpectralBins:
     is_logarithmic : bool
         Whether the file stores log10 of the density.
     description : str
-        A phrase for the note that reports the spectrum.
+        A sentence for the note that reports the spectrum.
     """
 
     dims: tuple[str, ...]
@@ -101,7 +102,7 @@ def find_spectral_bins(variable: Variable, spectral_dims: Collection[str]) -> Sp
     """
     frequency_axis, direction_axis = _find_axes(variable.file.dataset, spectral_dims)
     if frequency_axis is None:
-        raise InputError("has a spectrum with no frequency axis.")
+        raise InputError("has a spectrum with no frequency axis. Add a coordinate named frequency.")
     to_hertz = _find_hertz_per_unit(frequency_axis)
     frequency = _read_unrounded(frequency_axis.data) * to_hertz
     numbering = None
@@ -112,25 +113,31 @@ def find_spectral_bins(variable: Variable, spectral_dims: Collection[str]) -> Sp
 
     axes = {"frequency": frequency, "frequency_width": frequency_width}
     dims = get_dims(frequency_axis.data)
-    description = f"{frequency.size} frequencies"
+    description = f"It has {frequency.size} frequencies"
     direction_width = np.ones(1)
     if direction_axis:
         direction, convention = _read_directions(direction_axis, variable.meaning, numbering)
+        if not (numbering or find_convention(*direction_axis, variable.meaning)):
+            variable.is_routine = False  # The convention of the directions is only assumed.
         warn_of_uncertain_convention(variable, convention)
         warn_of_magnetic_north(variable, direction_axis.name, direction_axis.data)
         if is_from_grid_north(direction_axis.data):
-            variable.warnings.append("The spectra's directions are from the grid's north.")
+            variable.warn(
+                "The directions of the spectra are measured from grid north, and are used without "
+                "correction.",
+                code="not_true_north",
+            )
         direction_width = _compute_direction_widths(direction)
         axes |= {"spectrum_direction": direction, "spectrum_direction_width": direction_width}
         dims += get_dims(direction_axis.data)
-        description += f" × {direction.size} directions, counted as '{convention}'"
+        description += f" and {direction.size} directions ({CONVENTION_LABELS[convention]})"
 
     product_units = variable.meaning.units
     file_units = str(variable.data.attrs.get("units", product_units))
     is_logarithmic = "log10" in f"{file_units} {product_units}"
     is_logarithmic |= "logarithm" in get_standard_name(variable.data)
     if is_logarithmic:
-        description += ", as log10"
+        description += ", and is stored as log10"
     density_factor = _find_density_factor(
         file_units,
         product_units,
@@ -138,7 +145,7 @@ def find_spectral_bins(variable: Variable, spectral_dims: Collection[str]) -> Sp
         is_directional=direction_axis is not None,
     )
     weights = np.outer(frequency_width, direction_width) * density_factor
-    return SpectralBins(dims, axes, weights, is_logarithmic, description)
+    return SpectralBins(dims, axes, weights, is_logarithmic, f"{description}.")
 
 
 def _find_axes(dataset: xr.Dataset, dims: Collection[str]) -> tuple[_Axis | None, _Axis | None]:
@@ -168,7 +175,8 @@ def _find_hertz_per_unit(axis: _Axis) -> float:
     factor = units.find_conversion_factor(axis_units, "Hz")
     if factor is None:
         raise InputError(
-            f"has frequencies ({axis.name}) in '{axis_units}', which is no unit of frequency."
+            f"has frequencies ({axis.name}) in '{axis_units}', which is not a unit of frequency. "
+            "Correct their units, for example to 'Hz'."
         )
     return factor
 
@@ -179,7 +187,10 @@ def _find_bin_numbering(
     """Return the product's rule for axes that hold bin numbers in place of values."""
     rules = find_product_rules(variable.file.products, "numbered_bins")
     if not rules:
-        raise InputError(f"has bin numbers in {frequency_axis.name}, and not frequencies.")
+        raise InputError(
+            f"has bin numbers in {frequency_axis.name} instead of frequencies. Replace them with "
+            "frequencies in Hz."
+        )
     numbering = dict(rules[0])
     if direction_axis and (frequency_axis.data.size, direction_axis.data.size) == _ERA_40_SHAPE:
         numbering["first_frequency"] = _ERA_40_FIRST_FREQUENCY
@@ -217,7 +228,9 @@ def _read_band_values(variable: xr.Variable, axis: xr.Variable) -> Array:
     """Return one value for each band. Files that were joined along time repeat these values."""
     rows = _read_unrounded(variable.transpose(..., *axis.dims)).reshape(-1, axis.size)
     if not np.allclose(rows, rows[0], rtol=1e-4):
-        raise InputError("has bands whose widths change with time. Split it where they do.")
+        raise InputError(
+            "has frequency bands whose widths change with time. Split the file at each change."
+        )
     return np.asarray(rows[0])
 
 
@@ -237,7 +250,10 @@ def _find_band_widths(
         if name in variables and axis.dims[0] in variables[name].dims:
             return _read_band_values(variables[name], axis) * to_hertz
     if axis.size == 1:
-        raise InputError("has a spectrum of one frequency, and one band has no width.")
+        raise InputError(
+            "has a spectrum with only one frequency, so the width of its band is unknown. Add a "
+            "variable named frequency_width."
+        )
     order = np.argsort(frequency)
     return np.asarray(physics.band_widths(frequency[order])[np.argsort(order)])
 
@@ -251,7 +267,8 @@ def _read_directions(axis: _Axis, meaning: Meaning, numbering: Product | None) -
         count = direction.size
         if count not in numbering["direction_counts"] or direction.max() != count:
             raise InputError(
-                f"has {count} numbered directions, which are not a whole circle of any known bins."
+                f"has {count} numbered directions, which do not make a full circle of any known "
+                "set of bins. Replace the numbers with directions in degrees."
             )
         direction = (direction - 0.5) * 360 / count
         convention = numbering["convention"]
@@ -279,7 +296,9 @@ def _find_density_factor(
     text = re.sub(_LOGARITHMIC_UNITS, r"\1", file_units.strip())
     unit = units.parse_unit(text or "m2 s")
     if unit is None or unit.powers not in (_VARIANCE_DENSITY_POWERS, _ENERGY_DENSITY_POWERS):
-        raise InputError(f"has a spectrum in '{text}', which is not a variance density.")
+        raise InputError(
+            f"has a spectrum in '{text}', which is not a unit of variance density such as 'm2 s'."
+        )
     # The sign of an angle's exponent is ignored, because "m2/Hz deg" is meant to be per degree.
     radian_count = abs(unit.radians)
     if is_directional and not (unit.degrees or radian_count):

@@ -142,12 +142,13 @@ def add_directional_spreading(spectrum: Variable, bins: SpectralBins) -> Spectra
     direction = dataset.variables[names["direction"]]
     undirected_share = _measure_undirected_share(spectrum.data, direction, bins)
     if undirected_share > _MAX_UNDIRECTED_SHARE:
-        spectrum.remarks.append(f"{names['direction']} is mostly missing, so no directions")
+        spectrum.assume(f"It has no directions, because {names['direction']} is mostly missing.")
         return bins
     if undirected_share > _UNDIRECTED_SHARE_TO_WARN:
-        spectrum.warnings.append(
-            f"{100 * undirected_share:.0f} % of the variance in {spectrum.file.origin} has no "
-            "direction, and is spread evenly round the circle."
+        spectrum.warn(
+            f"{100 * undirected_share:.1f} % of the variance in {spectrum.file.origin} has no "
+            "direction, and is spread evenly over all directions.",
+            code="incomplete_directions",
         )
 
     conversions = {
@@ -162,6 +163,7 @@ def add_directional_spreading(spectrum: Variable, bins: SpectralBins) -> Spectra
         spectrum.decoding,
     )
     spectrum.set_unpacked_data(directional_density)
+    spectrum.is_routine = False
     direction_axes = {
         "spectrum_direction": _BIN_CENTRES,
         "spectrum_direction_width": np.full(_BIN_COUNT, _BIN_WIDTH),
@@ -171,5 +173,6 @@ def add_directional_spreading(spectrum: Variable, bins: SpectralBins) -> Spectra
         dims=(*bins.dims, *new_dims),
         axes=bins.axes | direction_axes,
         weights=bins.weights.repeat(_BIN_COUNT, axis=1),
-        description=f"{bins.description}, spread over directions by {', '.join(names.values())}",
+        description=f"{bins.description} The directional spreading is estimated from "
+        f"{', '.join(names.values())}.",
     )

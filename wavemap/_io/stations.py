@@ -32,7 +32,10 @@ def _index_contiguous_ragged(
 ) -> list[_Indexer]:
     bounds = np.cumsum([0, *np.nan_to_num(read_coordinate(row_sizes)).astype(int)])
     if bounds[-1] > sample_count:
-        raise InputError(f"counts {bounds[-1]:,} samples, but has {sample_count:,}.")
+        raise InputError(
+            f"states that its stations have {bounds[-1]:,} samples in all, but holds only "
+            f"{sample_count:,}. Download or save it again."
+        )
     station_dim = str(row_sizes.dims[0])
     return [
         {station_dim: station, sample_dim: slice(bounds[station], bounds[station + 1])}

@@ -8,6 +8,7 @@ from typing import Any
 import xarray as xr
 
 from .._errors import InputError, make_printable
+from .._notes import NOTES_ATTRIBUTE, read_notes, replace_notes
 from .._read_errors import explain_failed_read
 from .._settings import accept_urls, update_settings_text
 
@@ -46,4 +47,9 @@ def load_result(stored: xr.Dataset, origin: str) -> xr.Dataset:
         result = xr.decode_cf(stored, decode_timedelta=False).load()
     except (OSError, RuntimeError, MemoryError, InputError) as error:
         raise explain_failed_read(error, origin) from error
-    return _hide_stored_credentials(result.copy())
+    result = result.copy()
+    if NOTES_ATTRIBUTE in result.attrs:
+        # A list of Note cannot be written to a file, so the reader's notes join the stored ones.
+        result.attrs = replace_notes(result.attrs, read_notes(result.attrs))
+        del result.attrs[NOTES_ATTRIBUTE]
+    return _hide_stored_credentials(result)

@@ -155,7 +155,8 @@ def find_summaries(tables: Sequence[RecognisedFile]) -> dict[int, Note]:
         )
         if repeats_record or span.step >= _SHORTEST_MONTH:
             text = (
-                f"Skipped, as it summarises a record by day or by month: {_get_file_name(table)}."
+                f"{_get_file_name(table)} is skipped, because it summarises a record by day or by "
+                "month."
             )
             summaries[id(table)] = Note(text)
     return summaries
@@ -176,8 +177,8 @@ def _are_conflicting_sheets(first: RecognisedFile, second: RecognisedFile) -> bo
     if share_a_site and any(_pair_variables(first, second)):
         raise InputError(
             f"{_get_workbook_name(first)} has the sheets '{first.attributes[SHEET_ATTRIBUTE]}' and "
-            f"'{second.attributes[SHEET_ATTRIBUTE]}', which describe one site with no dates to "
-            "join them by. Choose one with --set sheet=NAME."
+            f"'{second.attributes[SHEET_ATTRIBUTE]}', which describe one site and cannot be "
+            "joined without dates. Choose one with --set sheet=NAME."
         )
     return False
 
@@ -195,10 +196,10 @@ def find_conflicting_sheets(tables: Sequence[RecognisedFile]) -> dict[int, Note]
         earlier_name = earlier.attributes[SHEET_ATTRIBUTE]
         text = (
             f"Sheet '{name}' of {Path(_get_workbook_name(sheet)).name} is skipped, because it has "
-            f"other values for the site and period of sheet '{earlier_name}'. To use "
-            f"it instead, give --set sheet='{name}'."
+            f"different values for the same site and period as sheet '{earlier_name}'."
         )
-        notes[id(sheet)] = Note(text, warning=True)
+        hint = f"To use it instead, give --set sheet='{name}'."
+        notes[id(sheet)] = Note(text, warning=True, code="skipped_input", hint=hint)
     return notes
 
 
@@ -209,8 +210,11 @@ def warn_of_overlaps(tables: Sequence[RecognisedFile]) -> list[Note]:
         if _overlap_in_time(span, next_span) and _are_in_conflict(first, second):
             text = (
                 f"{_get_file_name(first)} and {_get_file_name(second)} have different values for "
-                "the same period, and are joined as one site, where each time counts once. If they "
-                "are two sites, give each a column of names or positions, or run them apart."
+                "the same period, but are joined as one site. Each time is counted once."
             )
-            return [Note(text, warning=True)]
+            hint = (
+                "If they are two sites, give each a column of names or positions, or run them "
+                "separately."
+            )
+            return [Note(text, warning=True, code="assumed_same_site", hint=hint)]
     return []

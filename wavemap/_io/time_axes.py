@@ -129,7 +129,9 @@ def find_time_axis(dataset: xr.Dataset, dims: Dims) -> TimeAxis | None:
         return None
     time = candidates[0]
     if not 0 < time.size <= MAX_COORDINATE_SIZE:
-        raise InputError(f"has {time.size:,} times; the limits are 1 and {MAX_COORDINATE_SIZE:,}.")
+        raise InputError(
+            f"has {time.size:,} times, but must have between 1 and {MAX_COORDINATE_SIZE:,}."
+        )
     seconds, calendar = times.to_seconds(time)
     if np.all(seconds == times.MISSING_TIME):
         raise InputError("has a time axis in which every time is missing. Write the file again.")
@@ -165,7 +167,10 @@ def _find_lead_time(dataset: xr.Dataset, time: xr.Variable, dims: Dims) -> xr.Va
             return xr.Variable(step.dims, step.values // np.timedelta64(1, "s"))
         seconds_per_unit = times.seconds_per(get_units(step).strip().partition(" ")[0])
         if seconds_per_unit is None:
-            raise InputError(f"has forecast steps ({name}) with no units of time, such as hours.")
+            raise InputError(
+                f"has forecast steps ({name}) with no units of time. Give them units such as "
+                "'hours'."
+            )
         seconds = np.rint(read_coordinate(step) * seconds_per_unit).astype(np.int64)
         return xr.Variable(step.dims, seconds)
     return None

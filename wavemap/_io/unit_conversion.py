@@ -39,11 +39,11 @@ def convert_units(variable: Variable) -> None:
         is_other_quantity = units.is_unit(file_units) and variable.meaning.is_guess
         error_type = OtherQuantityError if is_other_quantity else InputError
         raise error_type(
-            f"has {variable.name} in '{file_units}', which is no unit of {definition.label}. "
-            f"Correct its units, to '{definition.units}' for example."
+            f"has {variable.name} in '{file_units}', which is not a unit for {definition.label}. "
+            f"Correct its units, for example to '{definition.units}'."
         )
     if scale != 1:
-        variable.remarks.append(f"converted from {file_units}")
+        variable.remarks.append(f"It is converted from {file_units}.")
     variable.decoding = variable.decoding.rescale(scale)
     _convert_convention(variable)
     if not definition.is_climate_parameter:
@@ -54,7 +54,7 @@ def convert_units(variable: Variable) -> None:
 
 def _convert_frequency_to_period(variable: Variable, to_hertz: float) -> None:
     period = QUANTITIES[variable.meaning.quantity]
-    variable.remarks.append("a frequency, turned into a period")
+    variable.remarks.append("It is a frequency, and is converted to a period.")
     in_hertz = variable.decoding.rescale(to_hertz).restrict_range(1 / period.high, 1 / period.low)
     variable.decoding = replace(in_hertz, postprocess=np.reciprocal)
 
@@ -77,16 +77,19 @@ def _assume_units(variable: Variable) -> str:
         if meaning.quantity in PERIODS:
             plausibility.refuse_frequency_as_period(variable)
         if target_units == "degree" and plausibility.looks_like_radians(variable):
-            variable.warnings.append(
-                f"{variable.name} has no units and never exceeds 2π, so it is taken as radians. If "
-                f"it is in degrees, give --var '{meaning.quantity}={variable.name} [degree]'."
+            variable.warn(
+                f"{variable.name} has no units and never exceeds 2π, so it is assumed to be in "
+                "radians.",
+                code="uncertain_units",
+                hint="If it is in degrees, give "
+                f"--var '{meaning.quantity}={variable.name} [degree]'.",
             )
             return "radian"
         if legend_units := legends.find_units(variable, target_units):
             return legend_units
     assumed_units = meaning.units or target_units
     if assumed_units != "1":
-        variable.remarks.append(f"no units stated, so taken as {assumed_units}")
+        variable.assume(f"It states no units, and is assumed to be in {assumed_units}.")
     return assumed_units
 
 
@@ -102,7 +105,7 @@ def _remove_datum(variable: Variable, stated_units: str) -> str:
             "If it is a wave height, correct its units to 'm'."
         )
     if vertical_unit.datum:
-        variable.remarks.append(f"measured from {vertical_unit.datum}")
+        variable.assume(f"It is measured from {vertical_unit.datum}.")
     return vertical_unit.length
 
 
@@ -129,13 +132,14 @@ def _convert_convention(variable: Variable) -> None:
     quantity = variable.meaning.quantity
     if quantity == "depth" and _is_positive_up(variable):
         variable.decoding = variable.decoding.rescale(-1)
-        variable.remarks.append("positive up, so negated")
+        variable.assume("It is positive upwards, so its sign is reversed.")
     if quantity.endswith("direction"):
         stated_convention = find_convention(variable.name, variable.data, variable.meaning)
         convention = stated_convention or "from"
         variable.decoding = variable.decoding.rescale(*CONVENTIONS[convention])
         warn_of_uncertain_convention(variable, convention)
         if convention != "from":
-            variable.remarks.append(f'{CONVENTION_LABELS[convention]}, turned into "coming from"')
+            label = CONVENTION_LABELS[convention]
+            variable.assume(f'It is converted from {label} to "coming from".')
         elif not stated_convention and variable.meaning.is_guess:
-            variable.remarks.append('taken as "coming from"')
+            variable.assume('It is assumed to mean "coming from".')

@@ -176,10 +176,12 @@ def _describe_unrelated(
     notes = []
     if with_sea_states:
         text = (
-            "Skipped, because a table with no dates cannot be joined to a dated record: "
-            f"{format_list(with_sea_states)}. To use one, give it alone, or with --set sheet=NAME."
+            "These tables are skipped, because they have no dates and cannot be joined to a dated "
+            f"record: {format_list(with_sea_states)}."
         )
-        notes.append(Note(text, warning=True))
+        hint = "To use one of them, give it alone, or choose it with --set sheet=NAME."
+        notes.append(Note(text, warning=True, code="skipped_input", hint=hint))
     if others:
-        notes.append(Note(f"Skipped, as they are not part of the record: {format_list(others)}."))
+        text = "These tables are skipped, because they are not part of the record"
+        notes.append(Note(f"{text}: {format_list(others)}."))
     return notes

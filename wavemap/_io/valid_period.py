@@ -54,10 +54,11 @@ def _read_stated_dates(
             first, last = _parse_span(stated, calendar, name)
         except InputError:
             text = (
-                f"{origin} gives {name} as '{stated}', which is not a date, so it is ignored. "
-                "If the time axis runs beyond the data, give --start and --end."
+                f"The stated period of valid data is not fully applied. {origin} gives {name} as "
+                f"'{stated}', which is not a date, so it is ignored."
             )
-            notes.append(Note(text, warning=True))
+            hint = "If the time axis runs beyond the data, give --start and --end."
+            notes.append(Note(text, warning=True, code="unreadable_valid_period", hint=hint))
         else:
             dates[name] = first if name == _START else last
     return dates, notes
@@ -90,8 +91,8 @@ def cut_to_valid_period(dataset: xr.Dataset, origin: str) -> tuple[xr.Dataset, l
     first, last = seconds[valid_rows].min(), seconds[valid_rows].max()
     text = (
         f"Only the times from {times.format_time(first, calendar)} to "
-        f"{times.format_time(last, calendar)} are used, since the input states that no others are "
-        f"valid ({_START}, {_STOP})."
+        f"{times.format_time(last, calendar)} are used, because the input states that no others "
+        f"are valid ({_START}, {_STOP})."
     )
     if last > dates.get(_STOP, last):
         text += f" Those after {dataset.attrs[_STOP]} are preliminary data (ERA5T)."

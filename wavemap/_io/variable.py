@@ -72,11 +72,11 @@ class Variable:
     data, decoding
         The stored values, and the way to convert them to wavemap's units.
     remarks : list of str
-        Phrases that record each decision. They are joined into one note.
-    warnings : list of str
-        Sentences that become warnings.
-    notes : list of Note
-        Notes of special types, which the planner treats differently.
+        Sentences that record each decision. They are joined into one note.
+    is_routine : bool
+        Whether every decision is almost certain, so that the short summary can omit that note.
+    warnings : list of Note
+        The warnings, which are reported only if a run reads this variable.
     extra_dims, axes
         The dimensions other than time and space, and the coordinates along them.
     height : float or None
@@ -89,8 +89,8 @@ class Variable:
     data: xr.Variable
     decoding: Decoding
     remarks: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    notes: list[Note] = field(default_factory=list)
+    is_routine: bool = True
+    warnings: list[Note] = field(default_factory=list)
     extra_dims: tuple[str, ...] = ()
     axes: dict[str, Array] = field(default_factory=dict)
     height: float | None = None
@@ -99,6 +99,15 @@ class Variable:
     def is_wind_speed(self) -> bool:
         """Whether its values depend on the height above the sea."""
         return self.meaning.quantity in WIND_SPEEDS
+
+    def assume(self, remark: str) -> None:
+        """Record a decision that the user should see, because it may be wrong or lose data."""
+        self.remarks.append(remark)
+        self.is_routine = False
+
+    def warn(self, text: str, code: str, hint: str | None = None) -> None:
+        """Add a warning."""
+        self.warnings.append(Note(text, warning=True, code=code, hint=hint))
 
     def set_unpacked_data(self, data: xr.Variable) -> None:
         """Replace the stored values with values that are already unpacked."""

@@ -73,11 +73,14 @@ def find_grid_component(variable: Variable, coordinates: SpatialCoordinates) -> 
     if "stagger" in attributes:  # This marks WRF's output, whose winds follow its grid.
         return grid_component
     text = (
-        "The grid is turned, and the wind's components do not say that they point east and "
-        "north. If they lie along the grid, its directions and any fetch are wrong: give them "
-        "the standard_name x_wind and y_wind, or else eastward_wind and northward_wind."
+        "The wind components are assumed to point east and north, although the grid is rotated. "
+        "If they follow the grid's axes, the wind directions and any fetch are wrong."
     )
-    variable.notes.append(DirectionNote(text, warning=True))
+    hint = (
+        "In the file, set their standard_name to x_wind and y_wind if they follow the grid, or "
+        "to eastward_wind and northward_wind if they do not."
+    )
+    variable.warnings.append(DirectionNote(text, warning=True, code="not_true_north", hint=hint))
     return None
 
 
@@ -134,23 +137,27 @@ def convert_to_10m(variable: Variable) -> float:
     stated_height = find_stated_height(variable)
     user_height = variable.file.wind_height
     if user_height and stated_height and user_height != stated_height:
-        variable.warnings.append(
-            f"The file puts {variable.name} at {stated_height:g} m, but --wind-height "
-            f"{user_height:g} was used."
+        variable.warn(
+            f"The file gives the height of {variable.name} as {stated_height:g} m, but the "
+            f"requested height of {user_height:g} m is used.",
+            code="wind_height",
+            hint="To use the file's height, leave out --wind-height.",
         )
     if not (user_height or stated_height):
         if variable.meaning.measured:
-            variable.warnings.append(
-                f"The anemometer height of {variable.name} is not in the file, and 10 m was "
-                "assumed. At 4 m the power would be 56 % higher: give --wind-height."
+            variable.warn(
+                f"The anemometer height of {variable.name} is not in the file, so 10 m is "
+                "assumed. If the height is 4 m, the power is 56 % higher than this result.",
+                code="wind_height",
+                hint="Give the height with --wind-height.",
             )
         else:
-            variable.remarks.append("taken to be at 10 m")
+            variable.assume("Its height is assumed to be 10 m.")
     height = user_height or stated_height or 10.0
     if height != 10:
         factor = float(physics.wind_at_10m(1.0, height))
         variable.decoding = variable.decoding.rescale(factor)
-        variable.remarks.append(f"brought from {height:g} m to 10 m, × {factor:.3f}")
+        variable.assume(f"It is scaled from a height of {height:g} m to 10 m (× {factor:.3f}).")
     if not stated_height:
         return _UNKNOWN_HEIGHT_MISMATCH
     return abs(float(np.log(stated_height / (user_height or 10))))
@@ -182,7 +189,8 @@ def _measure_disagreement(direction: Field, eastward: Field, northward: Field) -
 
 
 def _add_warning(field: Field, text: str) -> Field:
-    file_variables = add_note(field.file_variables, Note(text, warning=True))
+    warning = Note(text, warning=True, code="direction_convention")
+    file_variables = add_note(field.file_variables, warning)
     return replace(field, file_variables=tuple(file_variables))
 
 
@@ -205,14 +213,14 @@ def _check_direction(fields: dict[str, Field]) -> None:
     if not angle:
         return
     text = (
-        f"{direction.name} disagrees with {eastward.name} and {northward.name}, by {angle:.0f}° in "
-        "the median."
+        f"The wind direction {direction.name} disagrees with the components {eastward.name} and "
+        f"{northward.name}, by a median of {angle:.0f}°."
     )
     if direction.has_known_convention:
-        fields["wind_direction"] = _add_warning(direction, f"{text} It was used all the same.")
+        fields["wind_direction"] = _add_warning(direction, f"{text} It is still used.")
         return
     del fields["wind_direction"]
-    text += " It does not say how it is counted, so the direction is taken from them."
+    text += " It states no convention, so the direction is computed from the components."
     for name in fields.keys() & {"wind_u", "wind_speed"}:
         fields[name] = _add_warning(fields[name], text)
 

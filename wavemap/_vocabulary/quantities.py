@@ -141,6 +141,23 @@ QUANTITIES = {
     },
 }
 
+# The names of quantities in notes. A climate parameter is known by its own name.
+_TITLES = {
+    "hs": "Significant wave height",
+    "te": "Energy period",
+    "tm01": "Mean period Tm01",
+    "tz": "Zero-crossing period",
+    "tp": "Peak period",
+    "direction": "Wave direction",
+    "spectrum": "Wave spectrum",
+    "wind_speed": "Wind speed",
+    "wind_u": "Wind component u",
+    "wind_v": "Wind component v",
+    "wind_direction": "Wind direction",
+    "depth": "Water depth",
+    "ice": "Ice concentration",
+}
+
 # What `--var` can name besides quantities.
 COORDINATE_NAMES = ("time", "lat", "lon", "site")
 
@@ -171,6 +188,11 @@ WIND_SPEEDS = ("wind_speed", "wind_u", "wind_v", "wind_weibull_scale", "wind_sec
 
 # The pairs of wind components: towards east and north, and along the axes of a rotated grid.
 WIND_COMPONENTS = (("wind_u", "wind_v"), ("wind_x", "wind_y"))
+
+
+def get_title(name: str) -> str:
+    """Return the words that start a note about a quantity, such as "Peak period" for `tp`."""
+    return _TITLES.get(name, f"Parameter {name}")
 
 
 def is_wind(name: str) -> bool:

@@ -25,6 +25,12 @@ _LONG_NAME_RANK = 4000
 # Added to the rank of a direction from magnetic north, so that a true direction is preferred.
 _MAGNETIC_PENALTY = 50
 
+# The evidence for a meaning, as it is reported.
+BY_STANDARD_NAME = "identified by its CF standard name"
+_BY_NAME = "identified by its name"
+_BY_LONG_NAME = "identified by its long name"
+_BY_USER = "chosen by the user"
+
 # The entries of words.toml that stand for another quantity, with the fields that they change.
 _PLAIN_WORD_VARIANTS: dict[str, dict[str, Any]] = {
     "fp": {"quantity": "tp", "units": "Hz", "rank": _PLAIN_NAME_RANK + 9},
@@ -56,7 +62,7 @@ class Meaning:
     rank : int
         The strength of the evidence. Among variables of one quantity, the lowest rank is used.
     evidence : str
-        The evidence in words, such as "its CF standard name".
+        The evidence in words, such as "ERA5's name".
     units : str
         The units to assume if the variable states none.
     convention : str
@@ -68,7 +74,9 @@ class Meaning:
     measured : bool
         Whether a wind comes from an anemometer, which is seldom at 10 m.
     remark : str
-        Text to add to the note that reports the use of this variable.
+        A sentence to add to the note that reports the use of this variable.
+    hint : str
+        Advice on flags, to go with that note.
     total : bool
         Whether the variable describes the total sea, even if its attributes name a partition.
     missing : sequence of float
@@ -86,6 +94,7 @@ class Meaning:
     height: float | None = None
     measured: bool = False
     remark: str = ""
+    hint: str = ""
     total: bool = False
     missing: Sequence[float] = ()
     convention_warning: str = ""
@@ -167,7 +176,7 @@ def find_plain_meanings(name: str) -> tuple[Meaning, ...]:
         return ()
     meanings = []
     for quantity, offset in _match_quantities(name):
-        meaning = Meaning(quantity, _PLAIN_NAME_RANK + offset, "its name")
+        meaning = Meaning(quantity, _PLAIN_NAME_RANK + offset, _BY_NAME)
         meanings.append(replace(meaning, **_PLAIN_WORD_VARIANTS.get(quantity, {})))
     return tuple(meanings)
 
@@ -188,8 +197,15 @@ def _look_up_standard_name(standard_name: str) -> Meaning | None:
         if standard_name in definition.standard_names:
             rank = _STANDARD_NAME_RANK + 100 * definition.standard_names.index(standard_name)
             is_frequency = re.search("wave_(peak_)?frequency", standard_name)
-            return Meaning(quantity, rank, "its CF standard name", "Hz" if is_frequency else "")
+            return Meaning(quantity, rank, BY_STANDARD_NAME, "Hz" if is_frequency else "")
     return None
+
+
+def _describe_product_name(product_name: str) -> str:
+    """Return words such as "ERA5's name". Some products have names that allow no possessive."""
+    if "'" in product_name or product_name[0].islower():
+        return f"named as in {product_name}"
+    return f"{product_name}'s name"
 
 
 def _look_up_product_name(name: str, products: Iterable[Product]) -> Meaning | None:
@@ -197,7 +213,8 @@ def _look_up_product_name(name: str, products: Iterable[Product]) -> Meaning | N
         for index, (listed_name, entry) in enumerate(product["variables"].items()):
             if normalise_words(listed_name) == normalise_words(name):
                 fields = {"quantity": entry} if isinstance(entry, str) else entry
-                return Meaning(rank=_PRODUCT_RANK + index, evidence=product["name"], **fields)
+                evidence = _describe_product_name(product["name"])
+                return Meaning(rank=_PRODUCT_RANK + index, evidence=evidence, **fields)
     return None
 
 
@@ -237,8 +254,9 @@ def _apply_user_name(
         meaning,
         quantity=quantity,
         rank=_USER_RANK,
-        evidence="--var",
+        evidence=_BY_USER,
         remark="",
+        hint="",
         units=_find_implied_units(quantity, typed_name, attributes) or meaning.units,
     )
     if not convention:
@@ -290,7 +308,7 @@ def find_meanings(
             if key not in COORDINATE_NAMES
         ]
     if (quantity := _match_exact_name(name, plugin_inputs)) is not None:
-        return [Meaning(quantity, _STANDARD_NAME_RANK, "its name")]
+        return [Meaning(quantity, _STANDARD_NAME_RANK, _BY_NAME)]
     if by_product and not by_product.quantity:
         return []
     if _is_partition(name, attributes) and not (by_product and by_product.total):
@@ -326,7 +344,7 @@ def _guess_from_words(
         replace(
             meaning,
             rank=meaning.rank - _PLAIN_NAME_RANK + _LONG_NAME_RANK,
-            evidence="its long name",
+            evidence=_BY_LONG_NAME,
         )
         for meaning in find_plain_meanings(long_name)
     ]

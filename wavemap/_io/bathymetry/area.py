@@ -175,13 +175,14 @@ def _choose_layout(
         cell_area = np.prod(_measure_cell_sides(layout.grid))
         quick_resolution = float(f"{np.sqrt(cell_area * layout.size / _QUICK_CELL_COUNT):.1g}")
         raise InputError(
-            f"{label} has {layout.size:,} cells here, over the limit of {max_cells:,}. Coarsen it "
-            f"with --set resolution={quick_resolution:g} (metres), or take a smaller --region."
+            f"{label} has {layout.size:,} cells in the model domain, which is over the limit of "
+            f"{max_cells:,}. Coarsen it with --set resolution={quick_resolution:g} (metres), or "
+            "choose a smaller --region."
         )
     if min(layout.rows.size, layout.columns.size) < 3:
         raise InputError(
-            f"{label} has under 3 × 3 cells here, which is too few. It is a {lattice.describe()}. "
-            "Check --region, --at and resolution."
+            f"{label} has fewer than 3 × 3 cells in the model domain, which is too few. It is a "
+            f"{lattice.describe()}. Check --region, --at and the option resolution."
         )
     return layout
 
@@ -189,9 +190,11 @@ def _choose_layout(
 def _report_margin(layout: _CellLayout) -> Iterator[Note]:
     if layout.margin_km:
         yield Note(
-            f"The seabed is taken for {layout.margin_km:g} km round the chosen cells. What lies "
-            "beyond gives no shelter, so another --region gives slightly other numbers.",
+            f"The model domain extends {layout.margin_km:g} km beyond the selected cells, so land "
+            "and shoals further away give no shelter. A different region gives slightly different "
+            "results.",
             warning=layout.margin_km < _ADEQUATE_MARGIN_KM,
+            code="domain_margin",
         )
 
 
@@ -236,16 +239,19 @@ def build_depth_grid(
 
     is_coarsened = row_factor * column_factor > 1
     if is_coarsened:
-        method = f"coarsened {row_factor} × {column_factor} times"
+        method = f"It is coarsened by a factor of {row_factor} × {column_factor}"
     elif mosaic.uses_file_grid:
-        method = "on its own grid"
+        method = "It is used on its own grid"
     else:
-        method = "on one grid of latitude and longitude"
+        method = "It is interpolated to one grid of latitude and longitude"
     height, width = _measure_cell_sides(grid)
-    notes = mosaic.notes(f"{method}, in cells of {height:,.0f} × {width:,.0f} m", depth)
+    notes = mosaic.notes(f"{method}, with cells of {height:,.0f} × {width:,.0f} m.", depth)
     if resolution and not is_coarsened:
-        text = "resolution has no effect: the bathymetry is no finer than that."
-        notes.append(Note(text, warning=True))
+        text = (
+            f"The requested resolution of {resolution:,.0f} m has no effect, because the "
+            f"bathymetry has cells of {height:,.0f} × {width:,.0f} m and is not refined."
+        )
+        notes.append(Note(text, warning=True, code="coarse_bathymetry"))
     depth, is_known, fill_notes = fill_blank_sea(depth, grid, mosaic.label)
     return _to_data_array(grid, depth, is_known, [*notes, *_report_margin(layout), *fill_notes])
 
@@ -280,12 +286,15 @@ def build_coastline_grid(
     """
     if not resolution:
         raise InputError(
-            "This transform needs a bathymetry: give --depth FILE. For shelter alone, from the "
-            "coastline, give --set resolution=METRES."
+            "This transform needs a bathymetry: give --depth FILE. To model only the shelter of "
+            "the coastline, give --set resolution=METRES instead."
         )
     box = area.input_box if _contains_box(area.input_box, area.selected_box) else area.selected_box
     if box is None:
-        raise InputError("With no bathymetry and no grid of waves, give the area with --region.")
+        raise InputError(
+            "The model domain is unknown, because there is no bathymetry and the waves are not on "
+            "a grid. Give the area with --region."
+        )
     lattice = _make_lattice(box, resolution, area.selected_box)
     layout = _choose_layout(lattice, (1, 1), area, max_cells, "The coastline's grid")
     grid = layout.grid
@@ -294,9 +303,12 @@ def build_coastline_grid(
         raise InputError(f"The coastline shows no sea on a {grid.describe()}.")
     water = "deep water" if np.isinf(depth) else f"{depth:g} m of water"
     text = (
-        f"A first look: shelter alone, from a coastline good to 1 km, in {water}. It knows no "
-        "shoal, refraction or breaking, so inshore it may be several times too high. Give --depth "
-        "FILE."
+        "No bathymetry is used, so the power near the shore may be several times too high. Only "
+        f"the shelter of the coastline (accurate to 1 km) is modelled, in {water}, without "
+        "shoaling, refraction or breaking."
     )
-    notes = [Note(text, warning=True), *_report_margin(layout)]
+    warning = Note(
+        text, warning=True, code="coastline_only", hint="Give a bathymetry with --depth FILE."
+    )
+    notes = [warning, *_report_margin(layout)]
     return _to_data_array(grid, np.where(land, np.nan, depth), np.ones(grid.shape, bool), notes)

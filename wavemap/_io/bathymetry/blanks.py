@@ -48,9 +48,10 @@ def fill_blank_sea(depth: Array, grid: Grid, label: str) -> tuple[Array, Array, 
     island_cells = np.count_nonzero(reaches_open_sea & ~is_sea)
     if island_cells:
         text = (
-            f"{label} is blank in {island_cells:,} cells amid open sea. They are taken for islands."
+            f"{island_cells:,} cells in the open sea have no value in {label}, and are treated as "
+            "islands."
         )
-        notes.append(Note(text, warning=True))
+        notes.append(Note(text, warning=True, code="doubtful_bathymetry"))
     nearest_wet = ndimage.distance_transform_edt(
         ~(depth > 0), return_distances=False, return_indices=True
     )

@@ -72,7 +72,7 @@ def identify_by_content(
         return f"its name ends in '{ending}', and another file covers the same area"
     word = _find_word_that_fits_values(file)
     if word and (other := _find_contradicting_file(file, trusted_files)):
-        return f"its name has '{word}', and its values are unlike those of {other.origin}"
+        return f"its name contains '{word}', and its values are unlike those of {other.origin}"
     return None
 
 
@@ -123,16 +123,14 @@ def _find_contradicting_file(
 def warn_of_doubtful_file(file: BathymetryFile) -> list[Note]:
     """Return a warning for a file that is used although it may hold something else."""
     if _is_image(file):
-        evidence = "it holds 8-bit whole numbers, as an image or a grid of classes does"
+        evidence = "it holds 8-bit integers, as an image or a grid of classes does"
     elif word := _find_word_that_fits_values(file):
-        evidence = f"its name has '{word}'"
+        evidence = f"its name contains '{word}'"
     else:
         return []
-    text = (
-        f"{file.origin} may not be a bathymetry: {evidence}. If it is one, confirm that "
-        "with --set depth_sign=down."
-    )
-    return [Note(text, warning=True)]
+    text = f"{file.origin} may not be a bathymetry, because {evidence}."
+    hint = "If it is one, confirm that with --set depth_sign=down, or depth_sign=up for elevations."
+    return [Note(text, warning=True, code="doubtful_bathymetry", hint=hint)]
 
 
 def have_same_extent(first: BathymetryFile, second: BathymetryFile) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from ..._errors import format_list
-from ..._notes import Note
+from ..._notes import Note, Routine
 from ..._vocabulary.datums import parse_vertical_unit
 from ..._vocabulary.spelling import normalise_words
 
@@ -85,15 +85,24 @@ def describe_datums(
         text = f"The tiles have different vertical datums, which are not converted: {names}."
     if water_level is not None:
         level = f"The water level is {water_level:+g} m relative to the bathymetry's datum."
-        mixed = [Note(text, warning=len(kinds) > 1 and is_shallow)] if distinct else []
+        needs_warning = len(kinds) > 1 and is_shallow
+        mixed = [Note(text, warning=needs_warning, code="vertical_datum")] if distinct else []
         return [*mixed, Note(level)]
-    advice = "Give the height of the mean water level above the datum: --set water_level=METRES."
     if "ellipsoid" in kinds:
-        return [Note(f"{text} The sea surface can be 100 m from it. {advice}", warning=True)]
-    if "low water" in kinds:
-        effect = "No tide is added, so the depths are those at low water."
-        return [Note(f"{text} {effect} {advice}", warning=is_shallow)]
-    if "high water" in kinds:
-        effect = "No tide is subtracted, so the depths are those at high water."
-        return [Note(f"{text} {effect} {advice}", warning=is_shallow)]
-    return [Note(text)] if distinct else []
+        effect = "Depths may be wrong by up to 100 m, because no water level is given."
+    elif "low water" in kinds:
+        effect = "The depths are those at low water, because no tide is added."
+    elif "high water" in kinds:
+        effect = "The depths are those at high water, because no tide is subtracted."
+    elif not distinct:
+        return []
+    else:
+        is_routine = len(distinct) == 1 and kinds == {"sea level"}
+        return [Routine(text) if is_routine else Note(text)]
+    note = Note(
+        f"{effect} {text}",
+        warning=is_shallow or "ellipsoid" in kinds,
+        code="vertical_datum",
+        hint="Give the height of the mean water level above the datum: --set water_level=METRES.",
+    )
+    return [note]

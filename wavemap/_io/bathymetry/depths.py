@@ -136,7 +136,7 @@ def _apply_known_lakes(source: DepthSource, area: StudyArea, covers_sea: bool) -
             continue
         if known_sign is None and np.isfinite(reading.level):
             known_sign = reading.sign
-            decision = SignDecision(known_sign, f"by its values in {lake.name}")
+            decision = SignDecision(known_sign, f"judged from its values in {lake.name}")
             source = replace(source, decision=decision)
         source = replace(source, lake_levels=(*source.lake_levels, (lake, reading.level)))
         if lake.contains(area.lat, area.lon).any():
@@ -157,40 +157,45 @@ def _check_level_in_known_lakes(source: DepthSource, area: StudyArea) -> DepthSo
         if not np.isfinite(depth).any():
             continue
         typical = float(np.nanmedian(depth))
-        text = f"With water_level={level:g}, {origin} gives about {typical:.0f} m of water"
-        text += f" in {lake.name}"
+        text = (
+            f"With a water level of {level:g} m, {origin} gives about {typical:.0f} m of water in "
+            f"{lake.name}"
+        )
         if typical > 1.1 * lake.max_depth + _LAKE_DEPTH_MARGIN:
             raise InputError(f"{text}, which is at most {lake.max_depth:g} m deep. {LAKE_ADVICE}")
         if is_datum_near_sea_level(level) or not is_datum_near_sea_level(level - lake.level):
             continue
         reading = read_lake(source.file, lake, None, covers_sea=False)
         if reading and reading.level == 0:
-            text += f", but the file seems to be measured from the lake's surface. {LAKE_ADVICE}"
-            source = replace(source, notes=(*source.notes, Note(text, warning=True)))
+            text += ", but the file seems to be measured from the lake's surface."
+            source = replace(source, notes=(*source.notes, _warn_of_lake_level(text)))
     return source
+
+
+def _warn_of_lake_level(text: str, hint: str = LAKE_ADVICE) -> Note:
+    return Note(text, warning=True, code="lake_level", hint=hint)
 
 
 def _describe_lake(origin: str, lake: Lake, reading: LakeReading) -> Note:
     if np.isnan(reading.level):
-        return Note(
+        return _warn_of_lake_level(
             f"{origin} does not seem to show the bed of {lake.name}, whose surface is at "
-            f"{lake.level:g} m, so it gives no depth in that lake. {LAKE_ADVICE}",
-            warning=True,
+            f"{lake.level:g} m, so it gives no depth in that lake."
         )
     if reading.level:
         text = (
-            f"In {lake.name}, the bathymetry is taken as relative to sea level, with the lake's "
+            f"In {lake.name}, the bathymetry is read as relative to sea level, with the lake's "
             f"surface at {lake.level:g} m."
         )
         advice = "If it is measured from the lake's surface, give --set water_level=0."
     else:
         text = (
-            f"In {lake.name}, the bathymetry is taken as {SIGN_NAMES[reading.sign]} relative to "
+            f"In {lake.name}, the bathymetry is read as {SIGN_NAMES[reading.sign]} relative to "
             "the lake's surface."
         )
         advice = f"If it is a height above sea level, give --set water_level={lake.level:g}."
     if reading.is_ambiguous:
-        return Note(f"{text} The file does not confirm this. {advice}", warning=True)
+        return _warn_of_lake_level(f"{text} The file does not confirm this.", advice)
     return Note(text)
 
 
@@ -210,5 +215,8 @@ def _warn_of_unknown_lake(source: DepthSource, area: StudyArea) -> DepthSource:
     is_from_surface = source.decision.sign == DOWN or (datum and datum.kind == "low water")
     if not depth.size or (is_from_surface and np.median(depth) > 0):
         return source
-    text = f"{source.file.origin} is used in a lake whose level is not known. {LAKE_ADVICE}"
-    return replace(source, notes=(*source.notes, Note(text, warning=True)))
+    text = (
+        f"{source.file.origin} is used in a lake whose level is not known, so the depths may be "
+        "wrong."
+    )
+    return replace(source, notes=(*source.notes, _warn_of_lake_level(text)))

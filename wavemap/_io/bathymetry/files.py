@@ -175,8 +175,8 @@ class BathymetryFile:
             return values
         if np.unique(values[is_code]).size > _MAX_DISTINCT_CODES:
             raise InputError(
-                f"{self.origin} has depths or heights of up to {np.nanmax(magnitude):,.0f} m, so "
-                "it is in unknown units. Give them in the file, or convert it to metres."
+                f"{self.origin} has depths or heights of up to {np.nanmax(magnitude):,.0f} m, "
+                "which is impossible. State the true units in the file, or convert it to metres."
             )
         return np.where(is_code, np.nan, values)
 
@@ -252,7 +252,8 @@ class ScatteredFile(BathymetryFile):
             return Delaunay(self._to_plane(self.y, self.x))
         except (QhullError, ValueError) as error:
             raise InputError(
-                f"{self.origin} has points that span no area, or lack positions."
+                f"{self.origin} has points that cover no area, or have no positions. "
+                "At least three points must not lie on one line."
             ) from error
 
     def sample(self, lat: Array, lon: Array, smooth: bool = True) -> Array:

@@ -217,7 +217,9 @@ def _read_axis(axis: xr.Variable, crs: Any) -> Array:
         return read_coordinate(axis)
     metres = units.find_conversion_factor(stated_units, "m")
     if metres is None:
-        raise InputError(f"has projected coordinates in '{stated_units}', which is not a length.")
+        raise InputError(
+            f"has projected coordinates in '{stated_units}', which is not a unit of length."
+        )
     return np.asarray(read_coordinate(axis) * metres / crs.axis_info[0].unit_conversion_factor)
 
 
@@ -230,11 +232,14 @@ def _locate_by_xy(
     fits_degrees = np.nanmax(np.abs(y)) <= 90.001 and np.nanmax(np.abs(x)) <= 360.001
     if crs is None and (is_length or not fits_degrees):
         raise InputError(
-            "has x and y that are not longitudes and latitudes, and names no projection. Give "
-            "one, such as --set depth_crs=EPSG:32629."
+            "has x and y that are not longitudes and latitudes, and states no projection. Give "
+            "the projection, as in --set depth_crs=EPSG:32629."
         )
     if crs and crs.is_geographic and not fits_degrees:
-        raise InputError(f"has x and y that are not degrees, but its system is {crs.name}.")
+        raise InputError(
+            f"has x and y that are not degrees, but its reference system, {crs.name}, needs "
+            "degrees. Correct the reference system."
+        )
     if not _needs_transformation(crs, y, x):
         crs = None
     if x_axis.dims != y_axis.dims and x.ndim == y.ndim == 1:

@@ -19,8 +19,9 @@ _SURFACE_TOLERANCE = 5.0
 _HIGHEST_LAND_VALUE = 10.0
 
 LAKE_ADVICE = (
-    "If its values are heights above sea level, give the height of the lake's surface with --set "
-    "water_level=METRES. If they are measured from the lake's surface, give --set water_level=0."
+    "If the file's values are heights above sea level, give the height of the lake's surface with "
+    "--set water_level=METRES. If they are measured from the lake's surface, give "
+    "--set water_level=0."
 )
 
 

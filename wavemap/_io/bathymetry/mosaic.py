@@ -11,7 +11,7 @@ import numpy as np
 from ..._compiled import Array
 from ..._errors import InputError, format_list
 from ..._geography.grid import Grid
-from ..._notes import Note
+from ..._notes import Note, format_with_hint
 from .coastline_sample import CoastlineSample, sample_file
 from .datums import describe_datums
 from .depths import DepthOptions, DepthSource, StudyArea, interpret_files
@@ -129,38 +129,38 @@ class Mosaic:
 
     @property
     def _signs(self) -> str:
-        return "; ".join(dict.fromkeys(source.decision.describe() for source in self.sources))
+        return " or ".join(dict.fromkeys(source.decision.describe() for source in self.sources))
 
     def explain_lack_of_sea(self) -> str:
         """Return the sentences that say why no water was found, and what to do."""
         if all(source.is_empty for source in self.sources):
             return f"All values of {self._names} are missing."
-        warnings = [note.text for source in self.sources for note in source.notes if note.warning]
+        warnings = [note for source in self.sources for note in source.notes if note.warning]
         if warnings:
-            return warnings[0]
+            return format_with_hint(warnings[0])
         other_sign = SIGN_OPTIONS[-self.sources[0].decision.sign]
         return (
-            f"{self._names} was read as {self._signs}. If the sign is wrong, give --set "
-            f"{other_sign}. For tidal flats or a lake, give --set water_level=METRES."
+            f"The variable {self._names} was read as {self._signs}. If the sign is wrong, give "
+            f"--set {other_sign}. For tidal flats or a lake, give --set water_level=METRES."
         )
 
     def notes(self, rule: str, depth: Array) -> list[Note]:
-        """Say how the files were read. `rule` is how the cells got their `depth`."""
+        """Say how the files were read. `rule` is a sentence on how the cells got `depth`."""
         count = f"the {len(self.files):,} files of " if len(self.files) > 1 else ""
         text = (
-            f"Depths come from the variable {self._names} in {count}{self.label} "
-            f"({self._signs}): {rule}."
+            f"Bathymetry: variable {self._names} in {count}{self.label}, read as {self._signs}. "
+            f"{rule}"
         )
         notes = [Note(text)]
-        origins_by_warning: dict[str, list[str]] = {}
+        origins_by_warning: dict[Note, list[str]] = {}
         for source in self.sources:
             if source.decision.warning:
                 origins_by_warning.setdefault(source.decision.warning, []).append(
                     source.file.origin
                 )
         for warning, origins in origins_by_warning.items():
-            subject = f"Each of {format_list(origins, 3)}" if len(origins) > 1 else origins[0]
-            notes.append(Note(f"{subject} {warning}", warning=True))
+            text = f"{warning.text} This concerns {format_list(origins, 3)}."
+            notes.append(replace(warning, text=text))
 
         wet = depth[depth > 0]
         is_shallow = np.count_nonzero(wet < _SHALLOW_DEPTH) > 0.05 * wet.size
@@ -190,7 +190,8 @@ def _warn_of_conflicts(
                 text = (
                     f"Where {source.file.origin} and {files[later].origin} cover the "
                     f"same area, their depths differ by about {difference:.0f} m. The first is "
-                    "used there. If one of them is not a bathymetry, leave it out."
+                    "used there."
                 )
-                return [Note(text, warning=True)]
+                hint = "If one of them is not a bathymetry, leave it out."
+                return [Note(text, warning=True, code="doubtful_bathymetry", hint=hint)]
     return []

@@ -77,22 +77,28 @@ def sample_bathymetry(mosaic: Mosaic, grid: Grid, full_grid: Grid) -> Bathymetry
             raise _make_no_sea_error(mosaic, bed_grid, grid, overlaps)
 
     is_median = grid.kind != "sites" and bed_grid.kind == "regular"
-    rule = "the median of the wet points in each cell" if is_median else "the nearest point"
+    rule = "The depth of the nearest point is used."
+    if is_median:
+        rule = "Each cell takes the median depth of its wet points."
     notes = mosaic.notes(rule, depth)
     spacing_km = np.diff(bed_grid.lat).mean() * KM_PER_DEGREE if bed_grid.kind == "regular" else 0
     if spacing_km > max(1.5 * np.median(grid.cell_size[0]), _FINE_SPACING_KM):
-        text = f"has a point only every {spacing_km:.0f} km, so depths near the coast are rough."
-        notes.append(Note(f"{mosaic.label} {text}", warning=True))
+        text = (
+            f"{mosaic.label} has a point only every {spacing_km:.0f} km, so depths near the coast "
+            "are inaccurate."
+        )
+        hint = "Give a finer bathymetry with --depth."
+        notes.append(Note(text, warning=True, code="coarse_bathymetry", hint=hint))
     contours = _trace_depth_contours(mosaic, grid) if is_median else {}
     return Bathymetry(depth, slope, tuple(notes), contours)
 
 
 def _make_no_sea_error(mosaic: Mosaic, bed_grid: Grid, grid: Grid, overlaps: bool) -> InputError:
-    extents = f"It covers {bed_grid.describe()}; the data cover {grid.describe()}."
+    extents = f"The bathymetry covers {bed_grid.describe()}. The input covers {grid.describe()}."
     if np.isnan(grid.lat).all():
         advice = "Give the position of the site with --at LAT,LON."
     elif not overlaps:
-        advice = "Check its projection, or give a bathymetry of that area."
+        advice = "Check the bathymetry's projection, or give a bathymetry of that area."
     else:
         advice = mosaic.explain_lack_of_sea()
     return InputError(f"{mosaic.label} has no sea under any cell. {extents} {advice}")

@@ -10,16 +10,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._compiled import Array
+from ..._notes import Note
 from .coastline_sample import MAX_FLAT_HEIGHT, CoastlineSample
 from .files import BathymetryFile
 from .variables import DOWN, UP, BedMetadata, SignSource
 
-SIGN_NAMES = {DOWN: "a depth", UP: "an elevation"}
+SIGN_NAMES = {DOWN: "depths", UP: "elevations"}
 SIGN_OPTIONS = {DOWN: "depth_sign=down", UP: "depth_sign=up"}
 
 # One sign must outweigh the other by this factor for the evidence to be clear.
 _CLEAR_MAJORITY = 4
 _MIN_POINTS = 5
+_AS_STATED = "as its metadata state"
 _FIRM_SOURCES = (SignSource.ATTRIBUTE, SignSource.ELEVATION_NAME)
 # Most tidal flats are within this height of any datum, in m.
 _TYPICAL_FLAT_HEIGHT = 3.0
@@ -35,11 +37,11 @@ class SignDecision:
     reason: str
     is_certain: bool = False
     """Whether the user or deep open sea settles it, so that no other evidence is sought."""
-    warning: str = ""
-    """The text of a warning, which follows the file's name."""
+    warning: Note | None = None
+    """A warning that names no file, so that the tiles which share it can be listed together."""
 
     def describe(self) -> str:
-        return f"{SIGN_NAMES[self.sign]}, {self.reason}"
+        return f"{SIGN_NAMES[self.sign]} ({self.reason})"
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,16 @@ class _SeaEvidence:
     """The depth of the deeper water if that sign is right: the 95th percentile, in m."""
     is_by_position: bool = False
     """Whether it comes from which values, positive or negative, lie further offshore."""
+
+
+def _warn_of_sign(sign: int, doubt: str, hint: str | None = None) -> Note:
+    """Return the warning that a file is read with this sign, although there is a doubt."""
+    return Note(
+        f"The bathymetry is read as {SIGN_NAMES[sign]}, {doubt}.",
+        warning=True,
+        code="depth_sign",
+        hint=hint or f"If the sign is wrong, give --set {SIGN_OPTIONS[-sign]}.",
+    )
 
 
 def is_datum_near_sea_level(water_level: float | None) -> bool:
@@ -77,25 +89,24 @@ def decide_sign(
         else None
     )
     if user_sign:
-        warning = ""
+        warning = None
         if sea and sea.sign != user_sign and sea.is_clear and sea.is_open_sea:
-            warning = (
-                f"is mostly dry in the open sea with {SIGN_OPTIONS[user_sign]}. Check that option."
+            warning = _warn_of_sign(
+                user_sign,
+                "as requested, but most of the open sea is then dry",
+                hint=f"Check the option {SIGN_OPTIONS[user_sign]}.",
             )
-        return SignDecision(user_sign, "by the option depth_sign", True, warning)
+        return SignDecision(user_sign, "set by the option depth_sign", True, warning)
     if sea is None:
         decision = _decide_without_sea(metadata, sample, water_level)
     elif _is_land_model(metadata, sample):
-        return SignDecision(UP, "as it is positive on land")
+        return SignDecision(UP, "the values are positive on land")
     elif sea.sign != metadata.sign and not _overrules(sea, metadata, sample):
         return _keep_stated_sign(metadata, sample, sea, water_level)
     else:
         decision = _follow_sea(metadata, sea)
     if not decision.warning and _is_unconfirmed(decision, metadata, sample, sea, water_level):
-        warning = (
-            f"is read as {SIGN_NAMES[decision.sign]}, but the coastline does not confirm the "
-            f"sign. If it is wrong, give --set {SIGN_OPTIONS[-decision.sign]}."
-        )
+        warning = _warn_of_sign(decision.sign, "but the coastline does not confirm the sign")
         return replace(decision, warning=warning)
     return decision
 
@@ -114,11 +125,11 @@ def _decide_far_from_datum(
         return decision
     if metadata.sign_source in _FIRM_SOURCES:
         if decision.sign == metadata.sign:
-            return SignDecision(metadata.sign, "by its metadata")
-        decision = SignDecision(metadata.sign, "by its metadata")
-    warning = (
-        f"is read as {SIGN_NAMES[decision.sign]}, but with a water level of {water_level:g} m the "
-        f"sea is wet with either sign. If it is wrong, give --set {SIGN_OPTIONS[-decision.sign]}."
+            return SignDecision(metadata.sign, _AS_STATED)
+        decision = SignDecision(metadata.sign, _AS_STATED)
+    warning = _warn_of_sign(
+        decision.sign,
+        f"but with a water level of {water_level:g} m the sea is wet with either sign",
     )
     return replace(decision, is_certain=False, warning=warning)
 
@@ -133,29 +144,30 @@ def _keep_stated_sign(
         metadata.sign * sample.values > _TYPICAL_FLAT_HEIGHT
     )
     floods_flats = water_level is not None and water_level > 0 and sea.depth <= MAX_FLAT_HEIGHT
-    warning = ""
+    warning = None
     if (is_mostly_sea or has_points_below_flats or metadata.sign == DOWN) and not floods_flats:
-        warning = (
-            f"is read as {SIGN_NAMES[metadata.sign]}, as its metadata state, but much of the sea "
-            "is then dry. If these are tidal flats, give --set water_level=METRES. If the "
-            f"metadata are wrong, give --set {SIGN_OPTIONS[sea.sign]}."
+        warning = _warn_of_sign(
+            metadata.sign,
+            "as its metadata state, but much of the sea is then dry",
+            hint="If the area is tidal flats, give --set water_level=METRES. If the metadata are "
+            f"wrong, give --set {SIGN_OPTIONS[sea.sign]}.",
         )
-    return SignDecision(metadata.sign, "by its metadata", warning=warning)
+    return SignDecision(metadata.sign, _AS_STATED, warning=warning)
 
 
 def _follow_sea(metadata: BedMetadata, sea: _SeaEvidence) -> SignDecision:
     """Take the sign that puts the sea under water, with a warning if the file states the other."""
     is_certain = sea.is_clear and sea.is_open_sea and sea.depth > MAX_FLAT_HEIGHT
     if sea.sign == metadata.sign:
-        return SignDecision(sea.sign, "by its metadata", is_certain)
-    warning = ""
+        return SignDecision(sea.sign, _AS_STATED, is_certain)
+    warning = None
     if metadata.sign_source in _FIRM_SOURCES:
-        warning = (
-            f"states that it is {SIGN_NAMES[metadata.sign]}, but the sea would then be dry. It is "
-            f"read as {SIGN_NAMES[sea.sign]}. If that is wrong, give --set "
-            f"{SIGN_OPTIONS[metadata.sign]}."
+        warning = _warn_of_sign(
+            sea.sign,
+            f"although it states that it holds {SIGN_NAMES[metadata.sign]}, because the sea would "
+            "otherwise be dry",
         )
-    reason = f"as it is {'positive' if sea.sign == DOWN else 'negative'} at sea"
+    reason = f"the values are {'positive' if sea.sign == DOWN else 'negative'} at sea"
     return SignDecision(sea.sign, reason, is_certain, warning)
 
 
@@ -281,19 +293,19 @@ def _decide_without_sea(
     water = sample.in_lakes if is_lake else sample.values
     typical = float(np.median(water)) if water.size else 0.0
     if source in _FIRM_SOURCES:
-        return SignDecision(metadata.sign, "by its metadata")
+        return SignDecision(metadata.sign, _AS_STATED)
     if water_level is not None and source != SignSource.DEPTH_NAME:
         # Compare with at most zero, or depths smaller than the tide would be read as elevations.
         if typical < (min(water_level, 0) if is_datum_near_sea_level(water_level) else water_level):
-            return SignDecision(UP, "as it is below the water level")
+            return SignDecision(UP, "the values are below the water level")
         if is_lake and is_datum_near_sea_level(water_level) and typical > 0:
-            return SignDecision(DOWN, "as it is positive in the lake")
+            return SignDecision(DOWN, "the values are positive in the lake")
     is_dry_lake = is_lake and typical < 0 and is_datum_near_sea_level(water_level)
     if metadata.sign == DOWN and is_dry_lake and not _keeps_land_dry(DOWN, sample):
-        return SignDecision(UP, "as it is negative in the lake")
+        return SignDecision(UP, "the values are negative in the lake")
     if metadata.sign:
-        return SignDecision(metadata.sign, "by its metadata")
-    return SignDecision(UP, "which is assumed because it has no values at sea")
+        return SignDecision(metadata.sign, _AS_STATED)
+    return SignDecision(UP, "assumed, because there are no values at sea")
 
 
 def _is_land_model(metadata: BedMetadata, sample: CoastlineSample) -> bool:
@@ -323,9 +335,9 @@ def share_signs(
         if not decision.is_certain and len(signs) == 1:
             (sign,) = signs
             if sign == decision.sign:
-                decision = replace(decision, warning="")
+                decision = replace(decision, warning=None)
             elif _is_plausible(sign * sample.values, sample):
-                decision = SignDecision(sign, "like the tiles in deeper water")
+                decision = SignDecision(sign, "as in the tiles of deeper water")
         shared.append(decision)
     return shared
 

@@ -154,9 +154,10 @@ def _read_units(
         ):
             text = (
                 f"{origin} gives the unit of {name} as '{stated}', but describes it as "
-                f"'{long_name}'. The unit '{stated}' is used. Correct the file if that is wrong."
+                f"'{long_name}'. The unit '{stated}' is used."
             )
-            notes.append(Note(text, warning=True))
+            hint = "If that is wrong, correct the unit in the file."
+            notes.append(Note(text, warning=True, code="uncertain_units", hint=hint))
     return metres_per_unit, remark, notes
 
 
