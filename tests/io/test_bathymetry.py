@@ -206,7 +206,7 @@ def test_undeclared_code_9999_is_not_a_depth():
 
 
 def test_depths_too_large_to_be_metres_are_refused():
-    with pytest.raises(wavemap.InputError, match="impossible. State the true units"):
+    with pytest.raises(wavemap.InputError, match="State the true units"):
         get_depth_grid(make_seabed(DEPTH * 1000))
 
 

@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import wavemap
+from note_fields import get_warning_hints, list_warning_codes
 from seabeds import assess_site, get_site_depth, make_bed_around, make_seabed, save_geotiff
 from support import assert_close, make_steady_site, make_waves, save_netcdf, save_text
 from wavemap_plugins.propagation import cache

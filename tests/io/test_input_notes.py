@@ -24,7 +24,8 @@ def read(path, reading):
 
 @wavemap.hookimpl
 def wavemap_readers():
-    return [wavemap.Reader("noting", lambda path, head: path.suffix == ".nc", read)]
+    is_netcdf = lambda path, head: path.suffix == ".nc"
+    return [wavemap.Reader("noting", matches=is_netcdf, open=read)]
 """
 
 
