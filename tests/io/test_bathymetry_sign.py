@@ -189,7 +189,7 @@ import wavemap
 @wavemap.hookimpl
 def wavemap_readers():
     option = wavemap.Option("water_level", 3.0, "Of the tide gauge.", float)
-    return [wavemap.Reader("gauge", lambda *_: False, lambda *_: [], options=[option])]
+    return [wavemap.Reader("gauge", matches=lambda *_: False, open=list, options=[option])]
 """
     plugin = save_text(source, tmp_path / "gauge.py")
     bed = make_bed_around(OCEAN, -20)
