@@ -16,7 +16,7 @@ class Number:
     def __call__(self, text: str) -> float:
         number = float(text)
         if not self.low <= number <= self.high:
-            raise ValueError(f"it must be from {self.low:g} to {self.high:g}")
+            raise ValueError(f"the value must be from {self.low:g} to {self.high:g}")
         return number
 
 

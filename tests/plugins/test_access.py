@@ -147,7 +147,7 @@ def test_unreliable_waiting_times_are_flagged():
     result = wavemap.assess(record, metric="access")
     for cell, meaning in enumerate(["waits_cut_short", "no_window", "too_gappy"], 1):
         assert np.flatnonzero(is_flagged(result, meaning, "access_flag")[0]).tolist() == [cell]
-    assert "waiting_time is too low" in result.attrs["warnings"]
+    assert "so the waiting time is too low" in result.attrs["warnings"]
     assert result["waiting_time"][0, 2:].isnull().all()
 
 

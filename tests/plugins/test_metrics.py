@@ -174,7 +174,7 @@ def test_the_upper_level_covers_the_truth_nine_times_in_ten(family, fit):
     covered = (result["hs_return_upper"] >= truth).mean(["lat", "lon"])
     assert ((covered >= 0.85) & (covered <= 0.95)).all(), covered.values
     assert_close(result["hs_return"].median(["lat", "lon"]), truth.ravel(), 0.1)
-    assert "far beyond" in result.attrs["warnings"]
+    assert "extrapolated far beyond" in result.attrs["warnings"]
 
 
 @pytest.mark.parametrize("family", FAMILIES)

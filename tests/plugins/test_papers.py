@@ -133,7 +133,7 @@ def test_scatter_reproduces_the_hanstholm_values():
     assert_close(result["power_mean"], [6.55, 5.86, 4.20, 4.56], 0.035)
     # These follow from the paper's rounded probabilities and its coefficient of 0.49.
     assert_close(result["power_mean"] * 0.49 / 0.490605, [6.64, 5.83, 4.20, 4.70], 1e-3)
-    assert "the rest counts as calm" in result.attrs["assumptions"]
+    assert "the remaining time counts as calm" in result.attrs["assumptions"]
     normalised = wavemap.assess("hanstholm", set={"scatter_rest": "normalise"})
     assert_close(normalised["power_mean"] * [0.99, 0.98, 0.968, 0.982], result["power_mean"])
     assert result["lat"].round(2).values.tolist() == [57.13, 57.13, 57.13, 57.14]

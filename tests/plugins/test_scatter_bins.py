@@ -135,17 +135,17 @@ def test_the_notes_say_which_widths_are_not_known(tmp_path):
     rows = "".join(f"1-2,7-8,{direction},1\n" for direction in (200, 217, 290))
     table = save_text(f"hs,te,direction,count\n{rows}", tmp_path / "a.csv")
     notes = wavemap.assess(table, metric="direction").attrs["assumptions"]
-    assert "whole width in height and period." in notes
-    assert "is one direction," in notes
+    assert "within each bin of the scatter table, in height and period." in notes
+    assert "no bin width for direction," in notes
 
 
 @pytest.mark.parametrize(
     ("method", "settings", "warning"),
     [
-        ("scatter", {"metric": "variability"}, "wide for the seas"),
-        ("scatter", {"transform": "nearshore", "depth": 30}, "wide for the seas"),
-        ("scatter", {"metric": "percentiles"}, "A percentile under"),
-        ("hs-sm-joint", {"metric": "percentiles"}, "A percentile under"),
+        ("scatter", {"metric": "variability"}, "errors may be 15 % or more"),
+        ("scatter", {"transform": "nearshore", "depth": 30}, "errors may be 15 % or more"),
+        ("scatter", {"metric": "percentiles"}, "Low percentiles may be wrong"),
+        ("hs-sm-joint", {"metric": "percentiles"}, "Low percentiles may be wrong"),
     ],
 )
 def test_a_climate_of_low_seas_warns_that_it_is_coarse(method, settings, warning):

@@ -141,7 +141,7 @@ def test_a_users_sector_climate_is_converted_from_its_height(basin):
     assert_close(
         assess_wind_sea(move_to((0, 0), climate), wind_height=50)["power_mean"], expected, 0.02
     )
-    with pytest.raises(wavemap.InputError, match="even centres"):
+    with pytest.raises(wavemap.InputError, match="evenly spaced sector centres"):
         assess_wind_sea(move_to((0, 0), climate.assign_coords(sector=[0, 1, 2, 3])))
 
 
@@ -248,7 +248,7 @@ def test_compare_leaves_out_wind_sea_for_a_site_with_no_position():
 
 def test_design_waves_from_wind_sea_get_a_warning():
     result = assess_wind_sea(move_to(ADRIATIC, make_breeze()), metric="extremes")
-    assert "no method for design waves" in result.attrs["warnings"]
+    assert "not suitable for design waves" in result.attrs["warnings"]
 
 
 def test_pm_wind_stays_the_default_and_flags_what_the_ocean_does_not_reach():

@@ -61,12 +61,15 @@ def test_a_steady_sea_has_no_trend():
 def test_too_few_years_leave_blanks_with_the_reason(years, blank):
     result = assess_yearly(20 + np.arange(years)[:, None])
     assert [name for name in UNCERTAINTY_LAYERS if result[name].isnull().all()] == blank
-    assert (f"The record has {years}." in result.attrs["assumptions"]) == bool(blank)
+    assert (f"The record has {years} complete year" in result.attrs["assumptions"]) == bool(blank)
 
 
 def test_a_mean_outside_its_interval_draws_a_warning():
     record = make_yearly_record([[20], [20.1], [19.9], [60]]).isel(time=slice(2400))
-    assert "outside it" in wavemap.assess(record, metric="variability").attrs["warnings"]
+    assert (
+        "outside its confidence interval"
+        in wavemap.assess(record, metric="variability").attrs["warnings"]
+    )
 
 
 def test_thirty_years_off_portugal_give_the_reference_values(data):

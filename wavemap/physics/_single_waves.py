@@ -164,7 +164,7 @@ def wave_statistics(elevation: Array, step: float) -> WaveStatistics:
     heights = ranges[:-1][is_complete]
     periods = np.diff(crossings)[is_complete]
     if not heights.size:
-        raise ValueError("the record holds no whole wave")
+        raise ValueError("The elevation record contains no complete zero-crossing wave.")
     hm0 = 4 * float(np.nanstd(level))
     descending_heights = np.sort(heights)[::-1]
     crest_count = np.count_nonzero((level[1:-1] > level[:-2]) & (level[1:-1] >= level[2:]))

@@ -12,11 +12,22 @@ import xarray as xr
 
 from wavemap import Array, Batch, Chart, Context, Flag, Layer, Note, SeaStates
 
+from ..caveats import DEVICE_YIELD_LAYERS
+from ..messages import format_percent
+
 # With fewer samples, two parameters would follow the samples and not the sea.
 FEWEST_SAMPLES = 10
 # With larger relative errors in the mean power or the COV, a climate cannot replace its record.
 _MAX_POWER_ERROR = 0.05
 _MAX_COV_ERROR = 0.1
+# What the notes call each fit, by the prefix of its layers.
+_FIT_NAMES = {
+    "hs": "fitted Hs–steepness distribution",
+    "wind": "fitted wind speed distribution",
+    "scatter": "fitted scatter table",
+}
+# The results that depend on the shape of the distribution, and not only on its mean.
+_SHAPE_OUTPUTS = ("power_std", "power_cov", "power_percentile", "exceedance", *DEVICE_YIELD_LAYERS)
 
 
 def sum_weight_and_power(batch: Batch) -> tuple[Array, Array]:
@@ -29,7 +40,7 @@ def build_cov_ratio_layer(context: Context, mean: Array, mean_square: Array) -> 
     fitted_cov = np.sqrt(np.maximum(mean_square / mean**2 - 1, 0))
     ratio = fitted_cov / context.known["power_cov"]
     ratio[np.isinf(ratio)] = np.nan
-    return Layer(ratio, "1", "COV of power, fit over record", role="diagnostic")
+    return Layer(ratio, "1", "ratio of fitted to recorded COV of wave power", role="diagnostic")
 
 
 def compute_calm_share(weight_not_calm: Array, total_weight: Array) -> Array:
@@ -73,7 +84,7 @@ def build_fit_layers(
     layers = {
         **parameters,
         f"{prefix}_fit_power_ratio": Layer(
-            power_ratio, "1", "mean power, fit over record", role="diagnostic"
+            power_ratio, "1", "ratio of fitted to recorded mean wave power", role="diagnostic"
         ),
         f"{prefix}_fit_cov_ratio": build_cov_ratio_layer(context, mean, mean_square),
     }
@@ -83,45 +94,59 @@ def build_fit_layers(
     return {
         **layers,
         f"{prefix}_too_few_samples": Flag(
-            has_too_few, f"a fit needs {FEWEST_SAMPLES} samples", flag_layer
+            has_too_few,
+            f"the record has fewer than {FEWEST_SAMPLES} samples, so no distribution was fitted",
+            flag_layer,
         ),
         f"{prefix}_not_fitted": Flag(
-            has_failed, "the values vary too little, or too wildly, to fit", flag_layer
+            has_failed,
+            "the values vary too little or too much for the distribution to be fitted",
+            flag_layer,
         ),
     }
 
 
+def format_percent_range(low: float, high: float) -> str:
+    """Return two fractions as "93.5 % to 99.6 %", or as one percentage if they round alike."""
+    if round(low, 3) == round(high, 3):
+        return format_percent(low)
+    return f"{format_percent(low)} to {format_percent(high)}"
+
+
 def _summarise_ratios(ratios: Array) -> tuple[str, float]:
-    """Return the range of some ratios in percent, and their largest distance from 1."""
-    low, high = np.nanmin(ratios), np.nanmax(ratios)
-    percent = f"{100 * low:.1f}"
-    if high - low > 5e-4:
-        percent += f" to {100 * high:.1f}"
-    return percent, float(max(1 - low, high - 1))
+    """Return the range of some ratios as percentages, and their largest distance from 1."""
+    low, high = float(np.nanmin(ratios)), float(np.nanmax(ratios))
+    return format_percent_range(low, high), max(1 - low, high - 1)
 
 
 def review_cov(prefix: str, result: xr.Dataset) -> Iterator[Note]:
     """Warn if the fit does not reproduce the record's COV."""
-    ratios = result[f"{prefix}_fit_cov_ratio"].values
+    layer = f"{prefix}_fit_cov_ratio"
+    ratios = result[layer].values
     if not np.isfinite(ratios).any():
         return
     percent, error = _summarise_ratios(ratios)
     if error > _MAX_COV_ERROR:
         yield Note(
-            f"The {prefix} fit gives back {percent} % of the record's COV, so it cannot stand for "
-            "the record's percentiles or a device's yield either.",
+            f"The {_FIT_NAMES[prefix]} gives {percent} of the record's COV of wave power. "
+            "Percentiles and device output that are computed from it are also unreliable.",
             warning=True,
+            code="climate_fit",
+            layers=[layer, *_SHAPE_OUTPUTS],
         )
 
 
-def review_fit(prefix: str, result: xr.Dataset, advice: str = "") -> Iterator[Note]:
-    """Report how well the fit reproduces the mean power, with `advice` if it does so poorly."""
-    ratios = result[f"{prefix}_fit_power_ratio"].values
+def review_fit(prefix: str, result: xr.Dataset, hint: str | None = None) -> Iterator[Note]:
+    """Report how well the fit reproduces the mean power, with `hint` if it does so poorly."""
+    layer = f"{prefix}_fit_power_ratio"
+    ratios = result[layer].values
     if np.isfinite(ratios).any():
         percent, error = _summarise_ratios(ratios)
-        is_poor = error > _MAX_POWER_ERROR
-        text = f"The {prefix} fit gives back {percent} % of the record's mean power."
-        yield Note(f"{text} {advice}" if is_poor else text, warning=is_poor)
+        text = f"The {_FIT_NAMES[prefix]} gives {percent} of the record's mean power."
+        if error > _MAX_POWER_ERROR:  # This concerns every result of the climate.
+            yield Note(text, warning=True, code="climate_fit", hint=hint)
+        else:
+            yield Note(text, code="climate_fit", layers=[layer])
     yield from review_cov(prefix, result)
 
 
@@ -139,11 +164,13 @@ def build_weibull_chart(
 
     def draw(figure: Any) -> None:
         ax = figure.subplots()
-        ax.stairs(density, edges, fill=True, alpha=0.5, label="record")
+        ax.stairs(density, edges, fill=True, alpha=0.5, label="Record")
         x = np.linspace(0, edges[-1], 400)
-        legend = f"Weibull: scale {scale:.3g}, shape {shape:.3g}, location {location:.3g}"
+        legend = f"Weibull fit: scale {scale:.3g}, shape {shape:.3g}, location {location:.3g}"
         ax.plot(x, weibull_min.pdf(x, shape, location, scale), "C1", label=legend)
-        ax.set(xlabel=label, ylabel="Probability density", ylim=(0, 1.3 * density.max()))
+        ax.set(
+            xlabel=label.capitalize(), ylabel="Probability density", ylim=(0, 1.3 * density.max())
+        )
         ax.legend()
 
     return Chart(name, f"Fitted distribution of {label.split(' (')[0]}", table, draw)

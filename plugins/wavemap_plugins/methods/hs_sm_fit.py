@@ -25,14 +25,16 @@ TRIAL_DECAY_RATES = -np.geomspace(0.02, 5, 30)
 # A fit whose slope or intercept is larger than this is rejected.
 _MAX_COEFFICIENT = 40
 
+_MEAN_FORMULA = "the mean of ln Tz, a1 + a2 Hs^a3"
+_STD_FORMULA = "the standard deviation of ln Tz, b1 + b2 exp(b3 Hs)"
 _UNITS_AND_TITLES = {
-    "hs_weibull_scale": ("m", "Weibull scale of Hs"),
-    "hs_weibull_shape": ("1", "Weibull shape of Hs"),
-    "hs_weibull_location": ("m", "Weibull location of Hs"),
-    **{f"tz_a{n}": ("1", f"a{n} in the mean of ln Tz, a1 + a2 Hs^a3") for n in (1, 2, 3)},
-    **{f"tz_b{n}": ("1", f"b{n} in the spread of ln Tz, b1 + b2 exp(b3 Hs)") for n in (1, 2, 3)},
-    "te_per_tz": ("1", "energy period over zero-crossing period, weighted by power"),
-    "hs_calm_share": ("1", "share of the time that the model leaves out as calm"),
+    "hs_weibull_scale": ("m", "Weibull scale parameter of Hs"),
+    "hs_weibull_shape": ("1", "Weibull shape parameter of Hs"),
+    "hs_weibull_location": ("m", "Weibull location parameter of Hs"),
+    **{f"tz_a{n}": ("1", f"coefficient a{n} of {_MEAN_FORMULA}") for n in (1, 2, 3)},
+    **{f"tz_b{n}": ("1", f"coefficient b{n} of {_STD_FORMULA}") for n in (1, 2, 3)},
+    "te_per_tz": ("1", "power-weighted period ratio Te/Tz"),
+    "hs_calm_share": ("1", "share of time with calm sea (Hs = 0)"),
 }
 
 
@@ -138,7 +140,8 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     mean = (sea.weight * power).sum(axis=0)
     mean_square = (sea.weight * power**2).sum(axis=0)
     parameters = {
-        name: Layer(values, *_UNITS_AND_TITLES[name]) for name, values in model._asdict().items()
+        name: Layer(values, *_UNITS_AND_TITLES[name], percent=name == "hs_calm_share")
+        for name, values in model._asdict().items()
     }
     return fitting.build_fit_layers("hs", parameters, context, mean, mean_square)
 
@@ -152,11 +155,13 @@ def _build_period_chart(model: JointModel, samples: pd.DataFrame) -> Chart:
     def draw(figure: Any) -> None:
         ax = figure.subplots()
         ax.plot(
-            samples["hs"], samples["tz"], ".", ms=1.5, alpha=0.2, rasterized=True, label="record"
+            samples["hs"], samples["tz"], ".", ms=1.5, alpha=0.2, rasterized=True, label="Record"
         )
-        ax.plot(hs, table["tz_50"], "C1", label="fitted median")
-        ax.plot(hs, table[["tz_5", "tz_95"]], "C1--", label=["fitted 5 % and 95 %", "_"])
-        ax.set(xlabel="Hs (m)", ylabel="Tz (s)")
+        ax.plot(hs, table["tz_50"], "C1", label="Fitted median")
+        ax.plot(
+            hs, table[["tz_5", "tz_95"]], "C1--", label=["Fitted 5th and 95th percentiles", "_"]
+        )
+        ax.set(xlabel="Significant wave height, Hs (m)", ylabel="Zero-crossing period, Tz (s)")
         ax.legend(loc="lower right", markerscale=6)
 
     return Chart("period_distribution", "Fitted distribution of Tz given Hs", table, draw)
@@ -168,7 +173,11 @@ def _build_charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> 
         return
     hs_parameters = tuple(map(float, parameters[:3]))
     yield fitting.build_weibull_chart(
-        "hs_distribution", "Hs (m)", samples["hs"], samples["weight"], hs_parameters
+        "hs_distribution",
+        "significant wave height (m)",
+        samples["hs"],
+        samples["weight"],
+        hs_parameters,
     )
     yield _build_period_chart(JointModel(*parameters), samples[samples["hs"] > 0])
 

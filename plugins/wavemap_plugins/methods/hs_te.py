@@ -12,7 +12,7 @@ def _build_sea_states(hs: Array, te: Array) -> SeaStates:
 
 HS_TE = Method(
     name="hs-te",
-    summary="Hs and the energy period of each sea state in a record",
+    summary="Wave power from Hs and Te",
     inputs=("hs", "te"),
     sea_states=_build_sea_states,
     gives=(),

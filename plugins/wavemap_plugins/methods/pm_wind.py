@@ -48,14 +48,16 @@ def _count_sea_states(context: Context) -> int:
 
 def _check(context: Context) -> Iterator[Note]:
     yield Note(
-        "pm-wind ignores swell and fetch. Against real waves it has been 1.4 to 32 times too high "
-        "in enclosed seas, typically 4, and up to 4 times too low on a swell coast. Use waves "
-        "where you have them, and --method wind-sea in an enclosed sea.",
+        "The method pm-wind ignores swell and fetch, so the wave power may be several times too "
+        "high or too low. Compared with wave data, it was 1.4 to 32 times too high in enclosed "
+        "seas (typically 4 times), and up to 4 times too low on coasts exposed to swell.",
         warning=True,
+        code="no_swell_or_fetch",
+        hint="Use wave data if you have them. In an enclosed sea, use --method wind-sea.",
     )
     yield Note(
-        "Each wind speed raises a fully developed Pierson–Moskowitz sea: no swell, no limit "
-        "of fetch."
+        "Each wind speed is assumed to generate a fully developed Pierson–Moskowitz sea, with "
+        "unlimited fetch and no swell."
     )
 
 
@@ -69,7 +71,7 @@ def _prepare_exposure(cells: Cells, context: Context) -> dict[str, Any]:
 
 
 def _flag_sheltered_cells(state: dict[str, Array], context: Context) -> dict[str, Flag]:
-    reason = "the open ocean does not reach there, so pm-wind is too high: use --method wind-sea"
+    reason = "the fetch is limited by land, so a fully developed sea overestimates the power"
     return {"fetch_limited": Flag(context.prepared["exposed"] == 0, reason)}
 
 
@@ -107,7 +109,7 @@ WIND_CLIMATE = Climate(
 
 PM_WIND = replace(
     _METHOD_FOR_FITTING,
-    summary="A fully developed sea from the wind, as a record or a Weibull distribution",
+    summary="Wave power from wind speed, for a fully developed sea",
     climate=WIND_CLIMATE,
     check=_check,
     metric=_SHELTER_FLAG,

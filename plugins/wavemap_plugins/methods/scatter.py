@@ -28,12 +28,17 @@ from wavemap import (
     SeaStates,
 )
 
-from .. import scatter_bins
+from .. import caveats, scatter_bins
 from ..scatter_bins import DAYS_IN_MONTH, PERIOD_QUANTITIES, BinAxis
+from .fitting import format_percent_range
 from .hs_te import HS_TE
 from .scatter_fit import FITTED_WIDTHS, SCATTER_FIT, build_state_axis
 
 _MONTHS = np.arange(1, 13)
+# Probabilities that sum to within this of 1 are shown as 100.0 %, and need no note.
+_NEGLIGIBLE_SUM_ERROR = 5e-4
+# A sum that is further than this from 1 cannot be explained by rounding.
+_MAX_SUM_ERROR = 0.02
 # The value of each variable in a flat calm.
 _CALM_VALUES = {"hs": 0, "direction": np.nan} | dict.fromkeys(PERIOD_QUANTITIES, 1)
 
@@ -47,7 +52,10 @@ def _get_period_name(context: Context) -> str:
         for name in PERIOD_QUANTITIES:
             if _has_axis(name, context):
                 return name
-    raise InputError("scatter_probability needs the coordinates scatter_hs and scatter_te.")
+    raise InputError(
+        "The variable scatter_probability lacks a coordinate for the wave height or the period. It "
+        "needs scatter_hs, and one of scatter_te, scatter_tm01, scatter_tz and scatter_tp."
+    )
 
 
 def _find_bin_widths(name: str, context: Context, is_fitted: bool) -> Array:
@@ -184,10 +192,18 @@ def _count_sea_states(context: Context) -> int:
     return bin_count
 
 
+def _join_words(words: list[str]) -> str:
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last
+
+
 def _check(context: Context) -> Iterator[Note]:
     period = _get_period_name(context)
     if period != "te":
-        yield Note(f"Te is taken as {context.te_per(period):.4f} × the table's {period.title()}.")
+        yield Note(
+            f"The energy period Te is taken as {context.te_per(period):#.3g} × the scatter table's "
+            f"{period.title()}."
+        )
     if not context.detailed:
         return
     with_width, without_width = [], []
@@ -197,15 +213,17 @@ def _check(context: Context) -> Iterator[Note]:
         if _find_bin_widths(name, context, _has_fitted_bins(context)).any():
             with_width.append(word)
         else:
-            without_width.append(f"one {word}")
+            without_width.append(word)
     if with_width:
-        variables = " and ".join(with_width)
-        yield Note(f"Where a stage has an edge, each class fills its whole width in {variables}.")
-    if without_width:
-        variables = " and ".join(without_width)
         yield Note(
-            f"Each row of the table is {variables}, as no width shows, so it falls wholly on one "
-            "side of an edge, and percentiles move in steps."
+            "Sea states are spread evenly within each bin of the scatter table, in "
+            f"{_join_words(with_width)}."
+        )
+    if without_width:
+        yield Note(
+            f"The scatter table has no bin width for {_join_words(without_width)}, so each row is "
+            "taken as a single value. A row then lies entirely on one side of any threshold, and "
+            "percentiles change in steps."
         )
 
 
@@ -218,34 +236,35 @@ def _update_probability_sum(state: dict[str, Any], batch: Batch, context: Contex
 
 
 def _finish_probability_sum(state: dict[str, Any], context: Context) -> dict[str, Layer]:
-    title = "sum of the table's probabilities"
-    return {"probability_sum": Layer(state["sum"], "1", title, role="diagnostic")}
+    title = "sum of the scatter table's probabilities"
+    return {"probability_sum": Layer(state["sum"], "1", title, role="diagnostic", percent=True)}
 
 
 def _review_probability_sum(result: xr.Dataset, context: Context) -> Iterator[Note]:
-    sums = 100 * result["probability_sum"]
+    sums = result["probability_sum"]
     if sums.isnull().all():
         return
     low, high = float(sums.min()), float(sums.max())
-    percent = f"{low:.4g}"
-    if high - low > 0.005:
-        percent += f" to {high:.4g}"
-    months = ""
-    if _has_axis("month", context) and low < 98:
-        months = " A month with no occurrences is missing time."
-    if context.options["scatter_rest"] == "calm":
-        yield Note(f"The probabilities sum to {percent} %; the rest counts as calm.{months}")
+    error = max(1 - low, high - 1)
+    if error < _NEGLIGIBLE_SUM_ERROR:
+        return
+    is_rest_calm = context.options["scatter_rest"] == "calm"
+    text = f"The scatter table's probabilities sum to {format_percent_range(low, high)}"
+    if is_rest_calm:
+        text += ", and the remaining time counts as calm."
     else:
-        is_far_off = max(100 - low, high - 100) > 2
-        advice = " If the rest is calm, give --set scatter_rest=calm." if is_far_off else ""
-        yield Note(
-            f"The probabilities sum to {percent} %, and were normalised.{months}{advice}",
-            warning=is_far_off,
-        )
+        text += ", and were scaled to 100 %."
+    if _has_axis("month", context) and 1 - low > _MAX_SUM_ERROR:
+        text += " A month with no occurrences counts as missing data."
+    if is_rest_calm or error <= _MAX_SUM_ERROR:
+        yield Note(text, code="probability_sum", layers=["probability_sum"])
+    else:
+        hint = "If the sea is calm for the remaining time, use --set scatter_rest=calm."
+        yield Note(text, warning=True, code="probability_sum", hint=hint)
 
 
 def _review_low_seas(result: xr.Dataset, context: Context) -> Iterator[Note]:
-    """Warn if the bins are wide compared with the waves.
+    """Say in how many cells the bins are wide compared with the waves.
 
     The deep-water mean is defined by the centres of the bins. Every other result depends on how the
     sea states lie within them.
@@ -253,17 +272,27 @@ def _review_low_seas(result: xr.Dataset, context: Context) -> Iterator[Note]:
     widest = _find_bin_widths("hs", context, _has_fitted_bins(context)).max()
     relative_width = min(widest, FITTED_WIDTHS["hs"]) / FITTED_WIDTHS["hs"]
     low_power = scatter_bins.LOW_POWER * relative_width**2
-    powers = []
-    if "power_monthly" in result:
-        powers.append(result["power_monthly"])
-    if context.detailed or "depth" in context.has:
-        powers.append(result["power_mean"])
-    if any(((power > 0) & (power < low_power)).any() for power in powers):
+
+    def is_low(power: xr.DataArray) -> xr.DataArray:
+        return (power > 0) & (power < low_power)
+
+    mean = result["power_mean"]
+    is_affected = xr.zeros_like(mean, bool)
+    layers: list[str] = []
+    if (context.detailed or "depth" in context.has) and is_low(mean).any():
+        is_affected |= is_low(mean)
+        layers += ["power_mean", "power_std", "power_cov", *caveats.DEVICE_YIELD_LAYERS]
+    if "power_monthly" in result and is_low(result["power_monthly"]).any():
+        is_affected |= is_low(result["power_monthly"]).any("month")
+        layers += caveats.MONTHLY_OUTPUTS
+    if layers:
         yield Note(
-            f"Where the mean power or a month's is under {low_power:.2g} kW/m, the table's classes "
-            "are wide for the seas. Monthly means, the COV and the power inshore may be 15 % or "
-            "more out there.",
-            warning=True,
+            "The scatter table's bins are coarse for low seas, so errors may be 15 % or more"
+            f"{caveats.describe_cells(is_affected, mean)}. This affects monthly means, the COV and "
+            f"nearshore power where the mean or a monthly mean is below {low_power:.3g} kW/m.",
+            warning=caveats.could_change_conclusion(is_affected, mean),
+            code="low_seas",
+            layers=layers,
         )
 
 
@@ -274,7 +303,7 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
 
 SCATTER = Method(
     name="scatter",
-    summary="A table of the occurrence of Hs and period, with or without direction and month",
+    summary="Wave power from a scatter table of Hs and period",
     climate=Climate(
         parameters=("scatter_probability",),
         optional=("scatter_hs_factor",),
@@ -300,7 +329,8 @@ SCATTER = Method(
         Option(
             "scatter_rest",
             "normalise",
-            "What to do where the probabilities sum to under 1.",
+            "If the probabilities sum to less than 100 %, whether to scale them up or to count the "
+            "remaining time as calm.",
             choices=("normalise", "calm"),
         )
     ],

@@ -61,7 +61,7 @@ def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
 
 
 def _build_coordinate(values: Array, units: str, label: str) -> tuple[str, Array, dict[str, str]]:
-    return "state", values, {"units": units, "long_name": f"{label} of the class"}
+    return "state", values, {"units": units, "long_name": f"{label} of the bin"}
 
 
 def build_state_axis(context: Context) -> xr.DataArray:
@@ -77,7 +77,9 @@ def build_state_axis(context: Context) -> xr.DataArray:
     }
     if sector_count > 1:
         centre = np.where(sector < _SECTOR_COUNT, sector * FITTED_WIDTHS["direction"], np.nan)
-        coords["scatter_direction"] = _build_coordinate(centre, "degree", "direction, coming from")
+        coords["scatter_direction"] = _build_coordinate(
+            centre, "degree", "wave direction (coming from)"
+        )
     if month_count > 1:
         coords["scatter_month"] = _build_coordinate(month.astype(np.int32) + 1, "1", "month")
     return xr.DataArray(hs, coords, "state")
@@ -94,9 +96,16 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
     # The centre of a bin overstates its sea states, by up to 3 % of the power in low seas.
     hs_factor = np.sqrt(total_power / total_weight / mean)
     return {
-        "scatter_probability": Layer(probability, "1", "probability of each sea state", axis, True),
+        "scatter_probability": Layer(
+            probability,
+            "1",
+            "probability of occurrence of each bin",
+            axis,
+            sparse=True,
+            percent=True,
+        ),
         "scatter_hs_factor": Layer(
-            hs_factor, "1", "factor on the classes' Hs that keeps the record's mean power"
+            hs_factor, "1", "Hs scale factor that preserves the record's mean power"
         ),
         "scatter_fit_cov_ratio": build_cov_ratio_layer(context, mean, mean_square),
     }
@@ -105,10 +114,15 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
 def _check(context: Context) -> Iterator[Note]:
     for split in {"month", "direction"} - context.has:
         if split in _get_split(context):
-            raise InputError(f"The record has no {split}s, so scatter_by cannot split by {split}.")
+            raise InputError(
+                f"The scatter table cannot be split by {split}, because the record has no "
+                f"{split}s. Remove {split} from the option scatter_by."
+            )
     yield Note(
-        f"The scatter table has classes of {FITTED_WIDTHS['hs']:g} m by {FITTED_WIDTHS['te']:g} s, "
-        "with heights scaled to keep the mean power."
+        f"The scatter table has bins of {FITTED_WIDTHS['hs']:g} m by {FITTED_WIDTHS['te']:g} s. "
+        "Its wave heights are scaled to preserve the record's mean power.",
+        code="scatter_bins",
+        layers=["scatter_probability", "scatter_hs_factor"],
     )
 
 
@@ -118,7 +132,14 @@ SCATTER_FIT = Metric(
     update=_update,
     finish=_finish,
     uses=lambda context: ["direction"] if "direction" in _get_split(context) else [],
-    options=[Option("scatter_by", None, "What else a fitted table is split by.", choices=_SPLITS)],
+    options=[
+        Option(
+            "scatter_by",
+            None,
+            "Whether to split a fitted scatter table by month, by direction or by both.",
+            choices=_SPLITS,
+        )
+    ],
     check=_check,
     review=lambda result, context: review_cov("scatter", result),
 )

@@ -58,7 +58,7 @@ def _finish_width(state: dict[str, Any], context: Context) -> dict[str, Layer]:
 
 SPECTRUM = Method(
     name="spectrum",
-    summary="The integral of each 1-D or 2-D spectrum in a record",
+    summary="Wave power from wave spectra",
     inputs=("spectrum",),
     sea_states=_build_sea_states,
     gives=_list_outputs,

@@ -59,11 +59,11 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     shape[(shape < 0.5) | (shape > 1000)] = np.nan
 
     parameters = {
-        "wind_weibull_scale": Layer(scale, "m s-1", "Weibull scale of the wind at 10 m"),
-        "wind_weibull_shape": Layer(shape, "1", "Weibull shape of the wind at 10 m"),
-        "wind_calm_share": Layer(
-            calm_share, "1", "share of the time that the Weibull leaves out as calm"
+        "wind_weibull_scale": Layer(
+            scale, "m s-1", "Weibull scale parameter of wind speed at 10 m"
         ),
+        "wind_weibull_shape": Layer(shape, "1", "Weibull shape parameter of wind speed at 10 m"),
+        "wind_calm_share": Layer(calm_share, "1", "share of time with no wind", percent=True),
     }
     power_at_scale = unit_power * scale**5
     mean = (1 - calm_share) * (power_at_scale * weibull.compute_moment(5, shape))
@@ -77,10 +77,10 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
 
 
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
-    advice = ""
+    hint = None
     if context.options["wind_fit"] != "moments":
-        advice = "To keep the mean power, fit the wind record with --set wind_fit=moments."
-    yield from fitting.review_fit("wind", result, advice)
+        hint = "To preserve the mean power, fit the wind record with --set wind_fit=moments."
+    yield from fitting.review_fit("wind", result, hint)
 
 
 def _build_charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> Iterator[Chart]:
@@ -105,7 +105,8 @@ WIND_FIT = Metric(
         Option(
             "wind_fit",
             "likelihood",
-            "How the wind's Weibull is fitted: by maximum likelihood, or keeping E[U] and E[U⁵].",
+            "How to fit the Weibull distribution of wind speed: by maximum likelihood, or by "
+            "moments, which preserves the mean speed and the mean wave power.",
             choices=("likelihood", "moments"),
         )
     ],

@@ -71,15 +71,23 @@ def fit_sectors(sums: Array) -> dict[str, Layer]:
 
     share = weight / weight.sum(axis=1, keepdims=True)
     undirected = fourth_power_sums[:, -1] / fourth_power_sums.sum(axis=1)
-    attributes = {"long_name": "centre of the sector that the wind comes from", "units": "degree"}
+    attributes = {"long_name": "wind direction sector (coming from)", "units": "degree"}
     axis = xr.DataArray(_SECTOR_CENTRES, dims=SECTOR_AXIS, attrs=attributes)
     return {
         UNDIRECTED_SHARE: Layer(
-            undirected, "1", "share of U⁴ that had no direction", role="diagnostic"
+            undirected,
+            "1",
+            "share of wind with no direction, weighted by U⁴",
+            role="diagnostic",
+            percent=True,
         ),
-        "wind_sector_share": Layer(share, "1", "share of the wind from each sector", axis),
-        "wind_sector_scale": Layer(scale, "m s-1", "Weibull scale at 10 m, by sector", axis),
-        "wind_sector_shape": Layer(shape, "1", "Weibull shape at 10 m, by sector", axis),
+        "wind_sector_share": Layer(share, "1", "frequency of wind by sector", axis, percent=True),
+        "wind_sector_scale": Layer(
+            scale, "m s-1", "Weibull scale parameter of wind speed at 10 m, by sector", axis
+        ),
+        "wind_sector_shape": Layer(
+            shape, "1", "Weibull shape parameter of wind speed at 10 m, by sector", axis
+        ),
     }
 
 
@@ -130,8 +138,10 @@ def _get_sector_centres(parameters: Mapping[str, Array], context: Context) -> Ar
     has_sector_axis = all(parameters[name].ndim == 2 for name in present)
     if not (is_complete and is_even and has_sector_axis):
         raise InputError(
-            f"A wind by sector needs all of {', '.join(SECTOR_PARAMETERS)}, along a coordinate "
-            f"{SECTOR_AXIS} of even centres, in degrees, that go all the way round."
+            f"The wind rose is incomplete. It has {', '.join(present)}, with {centres.size} "
+            f"sectors. It needs all of {', '.join(SECTOR_PARAMETERS)}, along a coordinate named "
+            f"{SECTOR_AXIS}. That coordinate must hold evenly spaced sector centres, in degrees, "
+            "that cover the full circle."
         )
     return centres
 
@@ -163,8 +173,9 @@ def sample_winds(parameters: Mapping[str, Array], context: Context) -> tuple[Arr
         is_missing = np.isnan(sector_share + np.where(has_wind, sector_scale + sector_shape, 0))
         if np.any(has_sectors & is_missing):
             raise InputError(
-                "A cell of the climate has a blank in only some of its sectors. Fill it in, give "
-                "that sector a wind_sector_share of 0, or leave all of the cell's shares blank."
+                "A cell of the wind climate has missing values in only some of its sectors. Fill "
+                "in those values, set wind_sector_share to 0 in those sectors, or leave "
+                "wind_sector_share blank in every sector of the cell."
             )
         share = np.where(has_sectors, sector_share, 1)
         share = (share / share.mean(axis=0))[nodes.sector]

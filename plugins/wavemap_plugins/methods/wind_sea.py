@@ -26,6 +26,7 @@ from wavemap import (
     SeaStates,
 )
 
+from ..caveats import DESIGN_WAVE_OUTPUTS
 from ..messages import format_list
 from . import growth, wind_rose
 from .fetch import EXPOSED_SHARE, MAX_MOVE_KM, build_ray_tasks, cast_rays, move_to_water
@@ -51,13 +52,15 @@ def _prepare(cells: Cells, context: Context) -> dict[str, Any]:
         return build_ray_tasks(_measure_fetch, ["exposure", "moved"], cells)
     if np.isnan(cells.lat + cells.lon).all():
         raise InputError(
-            "wind-sea casts its fetch from the coastline, and the site has no position. Give one "
-            "with --at LAT,LON, or use --method pm-wind."
+            "The site has no position, which the method wind-sea needs to measure the fetch. Give "
+            "the position with --at LAT,LON, or use --method pm-wind."
         )
     if cells.lat.size == 1 and np.isnan(move_to_water(cells.lat, cells.lon)).all():
+        lat, lon = (f"{round(float(axis[0]), 4):.7g}" for axis in (cells.lat, cells.lon))
         raise InputError(
-            f"wind-sea finds no water within {MAX_MOVE_KM} km of latitude {cells.lat[0]:g}, "
-            f"longitude {cells.lon[0]:g}, and so no fetch. Check the position and its signs."
+            f"There is no water within {MAX_MOVE_KM} km of latitude {lat}, longitude {lon}, so the "
+            "method wind-sea cannot measure the fetch. Check the position. South and west are "
+            "negative."
         )
     names = ["fetch", "omnidirectional_fetch", "exposure", "moved"]
     return build_ray_tasks(_measure_fetch, names, cells)
@@ -90,12 +93,15 @@ def _compute_from_climate(
 
 def _check(context: Context) -> Iterator[Note]:
     yield Note(
-        "Each wind raises the steady sea of its fetch, in deep water and with no swell. In "
-        "enclosed seas, three means in four have been within 25 % of the waves'."
+        "Waves are estimated from the wind by steady, fetch-limited growth in deep water, with no "
+        "swell. At 75 % of the test sites in enclosed seas, the mean power was within 25 % of "
+        "that from wave data.",
+        code="fetch_limited_growth",
+        layers=["power_mean"],
     )
     if wind_rose.SECTOR_AXIS in context.axes:
         sector_count = len(context.axes[wind_rose.SECTOR_AXIS])
-        yield Note(f"The wind is a Weibull for each of {sector_count} sectors.")
+        yield Note(f"The wind speed has a Weibull distribution in each of {sector_count} sectors.")
 
 
 def _start_flags(cells: int, context: Context) -> dict[str, Array]:
@@ -117,14 +123,11 @@ def _update_flags(state: dict[str, Array], batch: Batch, context: Context) -> No
 
 
 def _describe_missing_swell(context: Context) -> str:
-    text = (
-        "wind-sea has no swell, so the power there is a lower bound, typically a third of the "
-        "truth. Use wave data on such a coast"
-    )
+    text = "ocean swell is not modelled, so the power is a lower bound, typically 3 times too low"
     if "calibrated" in context.has:
         text += (
-            ". In the buoy's own cell the calibration corrects the distribution of heights and "
-            "periods, but not their times or directions"
+            " (in the buoy's cell, calibration corrects the distribution of heights and periods, "
+            "but not their timing or directions)"
         )
     return text
 
@@ -133,38 +136,55 @@ def _finish_flags(state: dict[str, Array], context: Context) -> dict[str, Layer 
     exposure = context.prepared["exposure"].astype(float)
     return {
         "swell_exposure": Layer(
-            exposure, "1", "share of the horizon that is open ocean", role="diagnostic"
+            exposure, "1", "share of directions open to the ocean", role="diagnostic", percent=True
         ),
         "swell_exposed": Flag(exposure >= EXPOSED_SHARE, _describe_missing_swell(context)),
         "no_wind_direction": Flag(
             state["undirected_power"] > _MAX_UNDIRECTED_SHARE * state["power"],
-            "over 10 % of the power is from wind with no direction, so all were taken as equally "
-            "likely, for the waves too. Near a coast the mean can be out by a factor of three. "
-            "Directions must be at the speed's times, and --var wind_direction=NAME names them",
+            "more than 10 % of the power comes from wind with no direction, so near a coast the "
+            "mean may be wrong by a factor of 3",
             "wind_flag",
         ),
         "moved_to_water": Flag(
             context.prepared["moved"] > 0,
-            "the position is on land in the 2 km mask, so the fetch is that of the nearest water",
+            "the position is on land in the 2 km land mask, so the fetch is measured from the "
+            "nearest water",
         ),
     }
 
 
+def _has_undirected_wind(result: xr.Dataset) -> bool:
+    """Return whether `no_wind_direction`, the only flag in `wind_flag`, is set in any cell."""
+    return "wind_flag" in result and bool(result["wind_flag"].any())
+
+
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
+    if _has_undirected_wind(result):
+        yield Note(
+            "Wind with no direction, and the waves that it generates, are assumed to come from "
+            "all directions equally.",
+            hint="If the input has wind directions, name them with --var wind_direction=NAME. They "
+            "must be at the same times as the wind speeds.",
+        )
     if "hs_return" in result:
         yield Note(
-            "wind-sea is no method for design waves: it knows no storm's size or duration, and no "
-            "swell. Take them from waves.",
+            "The method wind-sea is not suitable for design waves, because it ignores swell and "
+            "the size and duration of storms.",
             warning=True,
+            code="wind_sea_extremes",
+            layers=DESIGN_WAVE_OUTPUTS,
+            hint="Use a record of waves for design values.",
         )
     if "site" not in result.dims:
         return
     has_no_fetch = np.isnan(context.prepared["exposure"])
     if has_no_fetch.any():
+        sites = format_list(result["site"].values[has_no_fetch])
         yield Note(
-            f"wind-sea leaves blank the sites with no position, or over {MAX_MOVE_KM} km "
-            f"from water: {format_list(result['site'].values[has_no_fetch])}.",
+            "These sites have no fetch and are left blank, because they have no position or are "
+            f"more than {MAX_MOVE_KM} km from water: {sites}.",
             warning=True,
+            code="no_fetch",
         )
 
 
@@ -181,7 +201,7 @@ _QUALITY_FLAGS = Metric(
 
 WIND_SEA = Method(
     name="wind-sea",
-    summary="The sea that the wind raises over the fetch to the coast, for enclosed seas and lakes",
+    summary="Wave power from wind speed and fetch",
     inputs=("wind_speed",),
     optional=("wind_direction",),
     prepare=_prepare,

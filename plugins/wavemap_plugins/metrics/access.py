@@ -23,6 +23,7 @@ _HOUR = 3600
 _MOSTLY_LOST_SHARE = 0.25
 # It gets a milder flag if this share are, or if they would add at least this share to the mean.
 _BIASED_SHARE = 0.05
+_OUTPUTS = ("access", "access_monthly", "waiting_time", "waiting_time_monthly", "weather_windows")
 
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
@@ -44,6 +45,10 @@ def _compute_access_and_wait(tallies: Array) -> tuple[Array, Array]:
     return access, tallies[..., WAIT] / time_with_known_wait / _HOUR
 
 
+def _describe_window(context: Context) -> str:
+    return "Hs < {access_height:g} m for {access_hours:g} h".format_map(context.options)
+
+
 def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     counter: WindowCounter = state["windows"]
     monthly_tallies = counter.compute_tallies()
@@ -59,54 +64,67 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     months = xr.DataArray(
         np.arange(1, 13, dtype=np.int32), dims="month", attrs={"long_name": "month"}
     )
-    window = "{access_hours:g} h under {access_height:g} m".format_map(context.options)
-    access_title = f"share of the time that starts {window}"
-    wait_title = f"mean wait for {window}"
+    window = _describe_window(context)
+    access_title = f"accessibility ({window})"
+    wait_title = f"mean waiting time ({window})"
     return {
-        "access": Layer(access, "1", access_title, role="headline"),
+        "access": Layer(access, "1", access_title, role="headline", percent=True),
         "waiting_time": Layer(wait, "h", wait_title),
-        "access_monthly": Layer(monthly_access, "1", f"monthly {access_title}", months),
+        "access_monthly": Layer(
+            monthly_access, "1", f"monthly {access_title}", months, percent=True
+        ),
         "waiting_time_monthly": Layer(monthly_wait, "h", f"monthly {wait_title}", months),
         "waits_left_out": Layer(
-            left_out, "1", "share of the waits that a gap or the end cuts short", role="diagnostic"
+            left_out,
+            "1",
+            "share of waiting periods cut short by a gap or the end of the record",
+            role="diagnostic",
+            percent=True,
         ),
         "waits_mostly_lost": Flag(
             (left_out > _MOSTLY_LOST_SHARE) & (access > 0),
-            "over a quarter of the waits run into a gap and are left out, so waiting_time may be "
-            "many times too low. Fill the short gaps",
+            "more than 25 % of the waiting periods are cut short by gaps and excluded, so the "
+            "waiting time may be many times too low",
             "access_flag",
         ),
         "waits_cut_short": Flag(
             is_biased & (left_out <= _MOSTLY_LOST_SHARE) & (access > 0),
-            "waits that run into a gap or the record's end are left out, and they are the long "
-            "ones, so waiting_time is too low",
+            "long waiting periods are cut short by gaps or the end of the record and excluded, so "
+            "the waiting time is too low",
             "access_flag",
         ),
         "no_window": Flag(
-            access == 0, f"the record never has {window}, so the wait is blank", "access_flag"
+            access == 0,
+            f"the record has no weather window ({window}), so the waiting time is blank",
+            "access_flag",
         ),
         "too_gappy": Flag(
-            time_counted == 0, "no stretch of the record is as long as a window", "access_flag"
+            time_counted == 0,
+            "no continuous part of the record is as long as a weather window",
+            "access_flag",
         ),
         "ice_as_calm": Flag(
             state["iced"],
-            "ice counts as calm, and so as a window, though a vessel may not get through it",
+            "time with sea ice counts as a weather window, although a vessel may be unable to pass",
             "access_flag",
         ),
         "limit_between_steps": Flag(
             counter.is_limit_displaced(context.known["sample_count"], access),
-            "the heights are rounded, and access_height lies between two of their steps, so the "
-            "results are for a limit midway between those. Choose a multiple of half the step",
+            "the Hs limit lies between two rounded values of the record, so the results are for a "
+            "limit midway between those values",
             "access_flag",
         ),
     }
 
 
 def _check(context: Context) -> Iterator[Note]:
-    text = "A weather window is {access_hours:g} h with Hs under {access_height:g} m"
     yield Note(
-        f"{text.format_map(context.options)}, whatever the wind, the period or the light. Where "
-        "heights are rounded to 0.05 m or more, one that equals the limit counts as half under it."
+        "Accessibility is the share of time at which a weather window "
+        f"({_describe_window(context)}) can start. Wind, wave period and daylight are not "
+        "considered. If heights are rounded to 0.05 m or more, a height equal to the limit counts "
+        "as half below it.",
+        code="weather_window",
+        layers=_OUTPUTS,
     )
 
 
@@ -117,27 +135,29 @@ def _build_charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> 
     def draw(figure: Any) -> None:
         top, bottom = figure.subplots(2, sharex=True)
         top.bar(table["month"], 100 * table["access"], 0.6)
-        top.set(ylabel="Time that starts a window (%)", ylim=(0, None))
+        top.set(ylabel="Accessibility (%)", ylim=(0, None))
         bottom.bar(table["month"], table["waiting_time"], 0.6, color="C1")
-        bottom.set(ylabel="Mean wait (h)", ylim=(0, None))
+        bottom.set(ylabel="Mean waiting time (h)", ylim=(0, None))
         bottom.set_xticks(table["month"], calendar.month_abbr[1:])
 
     if table["access"].notna().any():
-        title = "Weather windows of {access_hours:g} h with Hs under {access_height:g} m"
-        yield Chart("weather_windows", title.format_map(context.options), table, draw)
+        title = f"Weather windows ({_describe_window(context)})"
+        yield Chart("weather_windows", title, table, draw)
 
 
 ACCESS = Metric(
     name="access",
-    summary="The share of the time that starts a weather window, and the mean wait for one",
+    summary="Accessibility, and the mean waiting time for a weather window",
     start=_start,
     update=_update,
     finish=_finish,
     ordered=True,
     needs=("heights", "time"),
     options=[
-        Option("access_height", 1.5, "The Hs in m that a window stays under.", Number(0.01, 30)),
-        Option("access_hours", 24.0, "The length of a window.", Number(0.01, 8766)),
+        Option("access_height", 1.5, "The Hs limit of a weather window, in m.", Number(0.01, 30)),
+        Option(
+            "access_hours", 24.0, "The duration of a weather window, in hours.", Number(0.01, 8766)
+        ),
     ],
     check=_check,
     charts=_build_charts,

@@ -23,10 +23,11 @@ from .years import SECONDS_PER_YEAR
 SEA_STATE_HOURS = Option(
     "sea_state_hours",
     3.0,
-    "The duration of one sea state in hours, which the environmental contour assumes.",
+    "The duration of one sea state for the environmental contour, in hours.",
     Number(0.1, 24),
 )
 
+_CHART_NAME = "contour"
 _RETURN_PERIOD = 50
 _POINT_COUNT = 180
 _SHORTEST_RECORD_SECONDS = 180 * 86_400
@@ -130,19 +131,39 @@ def _review_contour(
 ) -> Iterator[Note]:
     contour = f"{_RETURN_PERIOD}-year contour"
     yield Note(
-        f"The {contour} peaks at Hs {peak['hs']:.1f} m and Te {peak['te']:.1f} s, for "
-        f"a sea-state duration of {sea_state_hours:g} h (--set sea_state_hours). It uses a Weibull "
-        "distribution of all heights and a lognormal period. Other models differ by about 10 %."
+        f"The {contour} peaks at Hs {peak['hs']:#.3g} m and Te {peak['te']:#.3g} s, for a "
+        f"sea-state duration of {sea_state_hours:g} h. It uses a Weibull distribution of all wave "
+        "heights and a lognormal distribution of the period. Other models differ by about 10 %.",
+        code="contour_model",
+        layers=[_CHART_NAME],
+        hint="Use --set sea_state_hours=HOURS to change the duration.",
     )
     highest = samples["hs"].max()
     if highest > peak["hs"] * (1 + 1e-6):
-        text = f"The record reaches {highest:.1f} m, above its {contour}"
-        yield Note(f"{text}, which is likely too low. Set it against hs_return.", warning=True)
+        yield Note(
+            f"The {contour} is probably too low: it peaks at Hs {peak['hs']:#.3g} m, but the "
+            f"record reaches {highest:#.3g} m.",
+            warning=True,
+            code="contour_too_low",
+            layers=[_CHART_NAME],
+            hint="Compare it with the return values in hs_return.",
+        )
     if np.isinf(samples["hs_limit"].max()) and peak["hs"] > BREAKER_INDEX * depth:
-        text = f"The {contour} is too high for {depth:.3g} m of water"
-        yield Note(f"{text}, where its highest seas would break.", warning=True)
+        yield Note(
+            f"The {contour} is too high for a depth of {depth:#.3g} m, where waves break above "
+            f"Hs {BREAKER_INDEX * depth:#.3g} m.",
+            warning=True,
+            code="contour_breaking",
+            layers=[_CHART_NAME],
+        )
     if samples["weight"].sum() < _SHORT_RECORD_YEARS * SECONDS_PER_YEAR:
-        yield Note(f"The {contour} rests on under a year, and may be far out.", warning=True)
+        days = samples["weight"].sum() / 86_400
+        yield Note(
+            f"The {contour} is based on only {days:.0f} days of data, so its error may be large.",
+            warning=True,
+            code="long_extrapolation",
+            layers=[_CHART_NAME],
+        )
 
 
 def build_contour_chart(
@@ -162,14 +183,18 @@ def build_contour_chart(
 
     def draw(figure: Any) -> None:
         ax = figure.subplots()
-        ax.plot(waves["te"], waves["hs"], ".", ms=1.5, alpha=0.3, rasterized=True, label="record")
-        label = f"{_RETURN_PERIOD} years: highest at {peak['hs']:.1f} m and {peak['te']:.1f} s"
+        ax.plot(waves["te"], waves["hs"], ".", ms=1.5, alpha=0.3, rasterized=True, label="Record")
+        label = f"Contour, with its peak at Hs {peak['hs']:#.3g} m and Te {peak['te']:#.3g} s"
         ax.plot(table["te"], table["hs"], "C1", label=label)
-        ax.set(xlabel="Te (s)", ylabel="Hs (m)", ylim=(0, 1.25 * ax.get_ylim()[1]))
+        ax.set(
+            xlabel="Energy period, Te (s)",
+            ylabel="Significant wave height, Hs (m)",
+            ylim=(0, 1.25 * ax.get_ylim()[1]),
+        )
         caveat = "Other models differ by about 10 %"
         legend = ax.legend(loc="upper left", title=caveat, title_fontsize=8, alignment="left")
         legend.legend_handles[0].set(ms=8)
 
-    title = f"The {_RETURN_PERIOD}-year environmental contour, for {sea_state_hours:g} h sea states"
+    title = f"{_RETURN_PERIOD}-year environmental contour for {sea_state_hours:g} h sea states"
     notes = list(_review_contour(peak, samples, depth, sea_state_hours))
-    yield Chart("contour", title, table, draw, notes=notes)
+    yield Chart(_CHART_NAME, title, table, draw, notes=notes)

@@ -5,6 +5,7 @@ outside the matrix. The annual energy production is that mean times 8766 h.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ import xarray as xr
 from wavemap import Array, Batch, Context, InputError, Layer, Metric, Note, Option, kernel
 
 from ..arrays import as_kernel_array
+from ..caveats import DEVICE_YIELD_LAYERS
+from ..messages import format_percent
 from ..parsers import Number
 from ..tables.device_file import Device, DeviceFile, compute_bin_flux
 from ..tables.device_units import DESCRIPTIONS, UNITS_HINT
@@ -27,6 +30,8 @@ _BLOCK_SIZE = 2048
 _P90_Z_SCORE = 1.281552
 # A larger share of the time outside the matrix matters more than the yield's other errors.
 _MAX_OUTSIDE_SHARE = 0.05
+# A smaller share would be shown as 0.0 %.
+_SMALLEST_SHOWN_SHARE = 0.001
 # A value within this relative distance of a bin's boundary lies on it.
 _TIE_TOLERANCE = 1e-6
 # Full-scale converters capture from about 1 m to 100 m of wave crest. A mistake between W, kW
@@ -34,12 +39,13 @@ _TIE_TOLERANCE = 1e-6
 _MIN_CAPTURE_WIDTH, _MAX_CAPTURE_WIDTH = 0.1, 300.0
 # The wave power of ordinary working seas, in kW/m.
 _WORKING_FLUX = (5, 80)
+_LAYERS = (*DEVICE_YIELD_LAYERS, "device_outside")
 
 
 def _get_file(context: Context) -> DeviceFile:
     file: DeviceFile | None = context.options["device"]
     if file is None:
-        raise InputError("The metric device needs a power matrix: --device FILE.")
+        raise InputError("The metric device needs a power matrix. Give one with --device FILE.")
     return file
 
 
@@ -130,8 +136,12 @@ def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
 def _build_series(batch: Batch, context: Context) -> dict[str, Layer]:
     output, _ = _compute_output(batch, context)
     if not _get_device(context).gives_power:
-        return {"capacity_factor": Layer(output, "1", "power of the device over its rating")}
-    return {"device_power": Layer(output, "kW", "power of the device")}
+        return {
+            "capacity_factor": Layer(
+                output, "1", "device power as a share of rated power", percent=True
+            )
+        }
+    return {"device_power": Layer(output, "kW", "device power")}
 
 
 def _estimate_p90_energy(yearly_sums: Array, context: Context) -> dict[str, Layer]:
@@ -139,7 +149,7 @@ def _estimate_p90_energy(yearly_sums: Array, context: Context) -> dict[str, Laye
     yearly_energy = years.compute_means(yearly_sums, context) * _HOURS_PER_YEAR / 1000
     statistics = years.YearlyStatistics.from_means(yearly_energy)
     energy = np.maximum(statistics.mean - _P90_Z_SCORE * statistics.sample_std, 0)
-    title = "energy of the device that nine years in ten exceed"
+    title = "P90 annual energy production"
     return {"device_energy_p90": Layer(energy, "MW h year-1", title)}
 
 
@@ -148,16 +158,18 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
     rating = _get_device(context).rating
     layers = {}
     if rating is None:
-        layers["capacity_factor"] = Layer(output, "1", "capacity factor", role="headline")
+        layers["capacity_factor"] = Layer(
+            output, "1", "capacity factor", role="headline", percent=True
+        )
     else:
         energy = output * _HOURS_PER_YEAR / 1000
-        layers["device_power"] = Layer(output, "kW", "mean power of the device", role="headline")
-        layers["device_energy"] = Layer(energy, "MW h year-1", "annual energy of the device")
+        layers["device_power"] = Layer(output, "kW", "mean device power", role="headline")
+        layers["device_energy"] = Layer(energy, "MW h year-1", "annual energy production")
         if context.years:
             layers |= _estimate_p90_energy(state["years"], context)
-        layers["capacity_factor"] = Layer(output / rating, "1", "capacity factor")
-    title = "share of the time outside the power matrix"
-    return layers | {"device_outside": Layer(outside, "1", title, role="diagnostic")}
+        layers["capacity_factor"] = Layer(output / rating, "1", "capacity factor", percent=True)
+    title = "share of time outside the power matrix"
+    return layers | {"device_outside": Layer(outside, "1", title, role="diagnostic", percent=True)}
 
 
 def _review_capture_width(device: Device, width: float, seas: str) -> list[Note]:
@@ -165,13 +177,16 @@ def _review_capture_width(device: Device, width: float, seas: str) -> list[Note]
     if _MIN_CAPTURE_WIDTH <= width <= _MAX_CAPTURE_WIDTH:
         return []
     verdict = "high" if width > _MAX_CAPTURE_WIDTH else "low"
-    figure = f"{width:,.0f}" if width > _MAX_CAPTURE_WIDTH else f"{width:.2g}"
+    figure = f"{width:,.0f}" if width > _MAX_CAPTURE_WIDTH else f"{width:.3g}"
     text = (
         f"The power from {device.matrix.origin} is implausibly {verdict} for the incident wave "
-        f"power: {seas} its capture width is {figure} m, and that of a full-scale converter is "
-        f"between {_MIN_CAPTURE_WIDTH:g} and {_MAX_CAPTURE_WIDTH:g} m. Check its units. "
+        f"power, so its units may be wrong. The capture width {seas} is {figure} m, but that of a "
+        f"full-scale converter is between {_MIN_CAPTURE_WIDTH:g} and {_MAX_CAPTURE_WIDTH:g} m."
     )
-    return [Note(text + UNITS_HINT, warning=True)]
+    note = Note(
+        text, warning=True, code="device_units_unclear", layers=DEVICE_YIELD_LAYERS, hint=UNITS_HINT
+    )
+    return [note]
 
 
 def _review_matrix(device: Device) -> list[Note]:
@@ -189,16 +204,23 @@ def _review_matrix(device: Device) -> list[Note]:
 
 def _check(context: Context) -> Iterator[Note]:
     device = _get_file(context).read(context)
-    yield from device.notes
+    for note in device.notes:
+        yield replace(note, layers=note.layers or _LAYERS)
     yield from _review_matrix(device)
 
 
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
     share = float(result["device_outside"].max())
     if share > 0:
+        percent = format_percent(max(share, _SMALLEST_SHOWN_SHARE))
+        if share < _SMALLEST_SHOWN_SHARE or result["device_outside"].count() > 1:
+            percent = f"up to {percent}"
         yield Note(
-            f"Sea states are outside the power matrix up to {100 * share:.2g} % of the time.",
+            f"Sea states are outside the power matrix for {percent} of the time. The device is "
+            "assumed to produce no power then.",
             warning=share > _MAX_OUTSIDE_SHARE,
+            code="outside_power_matrix",
+            layers=_LAYERS,
         )
     device = _get_device(context)
     if not device.gives_power:
@@ -213,13 +235,16 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
         lacks_p90 = lacks_p90 & result["device_energy_p90"].isnull()
     if lacks_p90.any():
         yield Note(
-            f"With under {years.FEWEST_FOR_SPREAD} whole years of record, the device has no P90."
+            "The P90 annual energy production is not given where the input has fewer than "
+            f"{years.FEWEST_FOR_SPREAD} complete years.",
+            code="incomplete_years",
+            layers=["device_energy_p90"],
         )
 
 
 DEVICE = Metric(
     name="device",
-    summary="Mean power, annual energy and capacity factor from a power matrix",
+    summary="Mean power, annual energy production and capacity factor of a device",
     start=_start,
     update=_update,
     finish=_finish,
@@ -227,20 +252,37 @@ DEVICE = Metric(
     pooled=True,
     uses=lambda context: [_get_device(context).period],
     options=[
-        Option("device", None, "The file of the power matrix.", DeviceFile, flag=True),
+        Option(
+            "device",
+            None,
+            "A file with the power matrix of a wave energy converter.",
+            DeviceFile,
+            flag=True,
+        ),
         Option(
             "device_units",
             None,
-            "The units of the matrix: a power, m of capture width, or % of device_rating.",
+            "The units of the power matrix: a unit of power, m for capture width, or % of "
+            "device_rating.",
             choices=tuple(DESCRIPTIONS),
         ),
         SHEET,
-        Option("device_period", None, "Which period the matrix is by.", choices=("te", "tp", "tz")),
-        Option("device_lookup", "bin", "How the matrix is read.", choices=("bin", "interpolate")),
+        Option(
+            "device_period",
+            None,
+            "The wave period on the axis of the power matrix.",
+            choices=("te", "tp", "tz"),
+        ),
+        Option(
+            "device_lookup",
+            "bin",
+            "Whether to use the value of each bin of the power matrix, or to interpolate.",
+            choices=("bin", "interpolate"),
+        ),
         Option(
             "device_rating",
             None,
-            "The rated power in kW, if not the matrix's highest.",
+            "The rated power in kW, if it is not the highest value in the power matrix.",
             Number(1e-6, 1e7),
         ),
     ],

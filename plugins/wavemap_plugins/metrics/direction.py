@@ -15,6 +15,7 @@ import xarray as xr
 from wavemap import Array, Batch, Chart, Context, Flag, Layer, Metric, Note, physics
 
 from ..binning import BinnedAxis, add_to_table
+from ..messages import format_percent
 
 # In degrees, as is usual for a rose.
 _SECTOR_WIDTH = 30
@@ -27,6 +28,7 @@ _FINE_CENTRES = (np.arange(360 * _BINS_PER_DEGREE) + 0.5) / _BINS_PER_DEGREE
 _HEADINGS = np.arange(360.0)
 # A smaller share of the power with no direction cannot change the shape of the rose.
 _MAX_UNDIRECTED_SHARE = 0.02
+_RESOLVED_LAYERS = ("power_direction", "power_directional", "directionality")
 
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
@@ -100,40 +102,51 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     if state["spectral"].size:
         flags["one_direction"] = Flag(
             state["bulk"].any(axis=1),
-            "the transform gives one direction for each spectrum, which is spread as cos². Where "
-            "two seas cross, that lies between them",
+            "the transform reduces each spectrum to one mean direction with cos² spreading, which "
+            "in crossing seas lies between the true directions",
             "direction_flag",
         )
-    attributes = {"long_name": "centre of the sector that the waves come from", "units": "degree"}
+    attributes = {"long_name": "wave direction sector (coming from)", "units": "degree"}
     sectors = xr.DataArray(_SECTOR_CENTRES, dims="sector", attrs=attributes)
     return {
         **flags,
-        "power_rose": Layer(mean_rose, "kW m-1", "mean wave power by sector", sectors),
+        "power_rose": Layer(mean_rose, "kW m-1", "mean wave power by direction sector", sectors),
         "power_direction": Layer(
-            heading, "degree", "direction of greatest resolved power, coming from", angle=True
+            heading, "degree", "direction of maximum wave power (coming from)", angle=True
         ),
         "power_directional": Layer(
-            np.where(mean == 0, 0, directionality * mean), "kW m-1", "greatest resolved wave power"
+            np.where(mean == 0, 0, directionality * mean),
+            "kW m-1",
+            "maximum directionally resolved wave power",
         ),
-        "directionality": Layer(directionality, "1", "greatest resolved power over mean power"),
+        "directionality": Layer(directionality, "1", "directionality coefficient"),
         "direction_coverage": Layer(
             directed_power / power,
             "1",
-            "share of the power that has a direction",
+            "share of wave power with a known direction",
             role="diagnostic",
+            percent=True,
         ),
     }
 
 
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
     if "spectrum_direction" not in context.axes:
-        yield Note("For the resolved power, each sea state is spread as cos² about its direction.")
+        yield Note(
+            "Directionally resolved power assumes cos² spreading about the mean direction of each "
+            "sea state.",
+            code="directional_spreading",
+            layers=_RESOLVED_LAYERS,
+        )
     undirected = 1 - float(result["direction_coverage"].min())
     if undirected > _MAX_UNDIRECTED_SHARE:
+        up_to = "Up to " if result["direction_coverage"].count() > 1 else ""
         yield Note(
-            f"Up to {100 * undirected:.0f} % of the power has no direction; it is shared out as "
-            "the rest.",
+            f"{up_to}{format_percent(undirected)} of the wave power has no direction. It is "
+            "assumed to have the same distribution of directions as the rest.",
             warning=True,
+            code="power_without_direction",
+            layers=["power_rose", *_RESOLVED_LAYERS, "direction_coverage"],
         )
 
 
@@ -154,7 +167,7 @@ def _build_charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> 
             zorder=2,
         )
         ax.axvline(
-            np.radians(heading), color="C1", label=f"greatest resolved power: {heading:.0f}°"
+            np.radians(heading), color="C1", label=f"Direction of maximum power: {heading:.0f}°"
         )
         ax.set_xticks(
             np.radians(np.arange(0, 360, 45)), ["N", "NE", "E", "SE", "S", "SW", "W", "NW"]
@@ -163,12 +176,12 @@ def _build_charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> 
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.07))
 
     if np.isfinite(heading):
-        yield Chart("power_rose", "Mean power by the sector that it comes from (kW/m)", table, draw)
+        yield Chart("power_rose", "Wave power rose (kW/m, coming from)", table, draw)
 
 
 DIRECTION = Metric(
     name="direction",
-    summary="Power by 30° sector, and the direction of greatest resolved power",
+    summary="Wave power rose, directionally resolved power and directionality coefficient",
     start=_start,
     update=_update,
     finish=_finish,

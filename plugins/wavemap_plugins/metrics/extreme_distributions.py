@@ -178,17 +178,17 @@ def _fit_pareto(sample: Array) -> Fit:
 
 DISTRIBUTIONS = {
     "weibull": Distribution(
-        "Weibull on the excess", _compute_weibull_quantile, _fit_weibull, trial_shapes=(0.5, 2.5)
+        "Weibull", _compute_weibull_quantile, _fit_weibull, trial_shapes=(0.5, 2.5)
     ),
     "gumbel": Distribution(
-        "Gumbel on the peaks, cut off at the threshold",
+        "truncated Gumbel",
         _compute_gumbel_quantile,
         _fit_gumbel,
         trial_shapes=(-8, 5),
         search_shapes=_GUMBEL_SHAPES,
     ),
     "pareto": Distribution(
-        "generalised Pareto on the excess",
+        "generalised Pareto",
         _compute_pareto_quantile,
         _fit_pareto,
         trial_shapes=(-0.7, 0.6),

@@ -32,6 +32,7 @@ from wavemap import (
 )
 
 from ..arrays import as_kernel_array
+from ..caveats import DESIGN_WAVE_OUTPUTS, RETURN_VALUE_OUTPUTS
 from ..parsers import Number, Numbers
 from ..transforms.at_depth import BREAKER_INDEX
 from . import extreme_distributions, storms, thresholds
@@ -224,50 +225,50 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     layers: dict[str, Layer | Flag] = {
         "hs_return": Layer(level[:, :-1], "m", "return value of Hs", axis, role="headline"),
         "hs_return_upper": Layer(
-            upper[:, :-1], "m", "90 % upper confidence level of the return Hs", axis
+            upper[:, :-1], "m", "90 % upper confidence limit of the return value of Hs", axis
         ),
-        "tp_design_min": Layer(shortest, "s", "shortest design peak period", axis),
-        "tp_design_max": Layer(longest, "s", "longest design peak period", axis),
+        "tp_design_min": Layer(shortest, "s", "minimum design peak period", axis),
+        "tp_design_max": Layer(longest, "s", "maximum design peak period", axis),
         "hs_operating": Layer(operating, "m", "operating wave height"),
         "operating_ratio": Layer(
-            operating / level[:, -1], "1", "operating height over 50-year height"
+            operating / level[:, -1], "1", "ratio of operating wave height to 50-year Hs"
         ),
         "storm_threshold": Layer(
             np.minimum(threshold, limit)[:, 0], "m", "storm threshold of Hs", role="diagnostic"
         ),
         "storm_count": Layer(counts.astype(np.int32), "1", "number of storms", role="diagnostic"),
-        "storm_rate": Layer(counts / years, "year-1", "storms in a year of data"),
+        "storm_rate": Layer(counts / years, "year-1", "storm frequency"),
         "too_few_storms": Flag(
             has_too_few,
-            f"return values need {_FEWEST_STORMS} storms, and are blank",
+            f"the record has fewer than {_FEWEST_STORMS} storms, so the return values are blank",
             "extremes_flag",
         ),
         "storms_not_fitted": Flag(
             ~has_too_few & np.isnan(level[:, -1]),
-            "the peaks could not be fitted, so return values are blank",
+            "no distribution could be fitted to the storm peaks, so the return values are blank",
             "extremes_flag",
         ),
         "height_limited": Flag(
             np.any(unlimited[1] > limit, axis=1),
-            "return values are held to the highest Hs that the transform allows, with no allowance "
-            "for a storm surge",
+            "the return values are capped at the highest Hs that the transform allows, with no "
+            "allowance for storm surge",
             "extremes_flag",
         ),
         "above_breaking": Flag(
             np.any(np.isinf(limit) & (level > BREAKER_INDEX * depth), axis=1),
-            "a return value is too high for the depth (Hs > 0.55 h), and would break",
+            f"a return value exceeds the breaking limit (Hs > {BREAKER_INDEX:g} × depth)",
             "extremes_flag",
         ),
         "storms_without_period": Flag(
             state["hs_without_period"] >= state["lowest_storm_hs"],
-            "some storm heights have no period and are left out, so return values may be too low. "
-            "Fill in the periods, even roughly",
+            "some storm wave heights have no period and are excluded, so the return values may be "
+            "too low",
             "extremes_flag",
         ),
         "coarse_heights": Flag(
             ~has_too_few & _is_too_coarse(declustered),
-            "the wave heights are rounded so coarsely or so unevenly that the shape of the tail "
-            "is poorly known, and the return values may be far too high or too low",
+            "the wave heights are rounded too coarsely or unevenly for a reliable fit, so the "
+            "return values may be much too high or too low",
             "extremes_flag",
         ),
     }
@@ -283,15 +284,21 @@ def _check(context: Context) -> Iterator[Note]:
     threshold = f"{fixed:g} m" if fixed else f"percentile {options['storm_percentile']:g} of Hs"
     fit = "maximum likelihood" if options["extreme_fit"] == "likelihood" else "least squares"
     yield Note(
-        f"Storms are peaks over {threshold}, parted by {options['storm_separation']:g} h below it: "
-        f"{_get_distribution(context).title}, by {fit}."
+        f"Extremes use peaks over threshold ({threshold}), declustered at "
+        f"{options['storm_separation']:g} h, with a {_get_distribution(context).title} fit by "
+        f"{fit}.",
+        code="peaks_over_threshold",
+        layers=[*RETURN_VALUE_OUTPUTS, "storm_threshold", "storm_count", "storm_rate"],
     )
     if "modelled" in context.has and "calibrated" not in context.has:
         yield Note(
-            "The design waves are from a reanalysis or another model, which smooths storms, so "
-            "expect them to be low. At two buoys ERA5's highest waves are 14 to 15 % low, and its "
-            "COV 19 %.",
+            "Extreme wave heights are probably too low, because the input is from a reanalysis or "
+            "another model, which smooths storms. At two buoys, ERA5 underestimates the highest "
+            "waves by 14 to 15 %, and the COV of wave power by 19 %.",
             warning=True,
+            code="modelled_extremes",
+            layers=DESIGN_WAVE_OUTPUTS,
+            hint="If you have a buoy record, use --calibrate FILE to correct the bias.",
         )
 
 
@@ -302,9 +309,11 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
     too_long = [f"{period:g}" for period in periods if period > _MAX_EXTRAPOLATION * years]
     if too_long:
         yield Note(
-            f"Return periods of {', '.join(too_long)} years are far beyond the {years:.3g} years "
-            "of data.",
+            f"Return values for {', '.join(too_long)} years are very uncertain, because they are "
+            f"extrapolated far beyond the {years:.3g} years of data.",
             warning=True,
+            code="long_extrapolation",
+            layers=RETURN_VALUE_OUTPUTS,
         )
 
 
@@ -349,20 +358,24 @@ def _build_charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> 
 
     def draw(figure: Any) -> None:
         ax = figure.subplots()
-        label = f"{counts[0]} storms over {threshold:.2f} m"
+        label = f"{counts[0]} storm peaks above {threshold:#.3g} m"
         ax.plot(storm_periods, peaks[0], "o", markersize=3.5, label=label)
-        ax.plot(periods, level, "C1", label=_get_distribution(context).title)
-        ax.plot(periods, upper, "C1--", label="90 % upper confidence level")
-        ax.set(xscale="log", xlabel="Return period (years)", ylabel="Hs (m)")
+        ax.plot(
+            periods, level, "C1", label=f"Fitted {_get_distribution(context).title} distribution"
+        )
+        ax.plot(periods, upper, "C1--", label="90 % upper confidence limit")
+        ax.set(
+            xscale="log", xlabel="Return period (years)", ylabel="Significant wave height, Hs (m)"
+        )
         ax.xaxis.set_major_formatter("{x:g}")
         ax.legend()
 
-    yield Chart("return_values", "Return values", pd.concat([curve, observed]), draw)
+    yield Chart("return_values", "Return values of Hs", pd.concat([curve, observed]), draw)
 
 
 EXTREMES = Metric(
     name="extremes",
-    summary="Return values of Hs from storm peaks, and the operating height beside them",
+    summary="Return values of Hs by peaks over threshold, and the operating wave height",
     start=_start,
     update=_update,
     finish=_finish,
@@ -374,34 +387,37 @@ EXTREMES = Metric(
         Option(
             "return_periods",
             (10.0, 50.0, 100.0),
-            "In years, such as 1,10,50.",
+            "The return periods in years, such as 1,10,50.",
             Numbers(0.1, 10_000),
         ),
         Option(
             "storm_percentile",
             99.0,
-            "The percentile of Hs that is each cell's threshold.",
+            "The percentile of Hs that sets the storm threshold in each cell.",
             Number(50, 99.99),
         ),
         Option(
-            "storm_threshold", None, "One threshold in m for all cells instead.", Number(0.001, 30)
+            "storm_threshold",
+            None,
+            "A fixed storm threshold for all cells, in m. It replaces storm_percentile.",
+            Number(0.001, 30),
         ),
         Option(
             "storm_separation",
             48.0,
-            "The hours below the threshold that part two storms.",
+            "The time below the threshold that separates two storms (declustering), in hours.",
             Number(0, 2000),
         ),
         Option(
             "extreme_distribution",
             "weibull",
-            "The distribution of the peaks.",
+            "The distribution that is fitted to the storm peaks.",
             choices=tuple(extreme_distributions.DISTRIBUTIONS),
         ),
         Option(
             "extreme_fit",
             "likelihood",
-            "How it is fitted.",
+            "How to fit the distribution of the storm peaks.",
             choices=("likelihood", "least-squares"),
         ),
         SEA_STATE_HOURS,

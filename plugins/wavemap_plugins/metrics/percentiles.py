@@ -13,6 +13,7 @@ import xarray as xr
 
 from wavemap import Array, Batch, Context, Layer, Metric, Note, Option, kernel
 
+from .. import caveats
 from ..parsers import Numbers
 from ..scatter_bins import LOW_POWER
 
@@ -155,25 +156,32 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer]:
 
 
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
-    """Warn about the low percentiles of a climate, which is the only `detailed` input."""
-    values = result["power_percentile"]
+    """Say where the low percentiles of a climate, the only `detailed` input, are unreliable."""
+    if not context.detailed:
+        return
+    values, mean = result["power_percentile"], result["power_mean"]
     is_low = (values < LOW_POWER) | (values["percentile"] < _LOWEST_RELIABLE_PERCENTILE)
-    if not context.detailed or not ((values > 0) & is_low).any():
+    is_affected = ((values > 0) & is_low).any("percentile")
+    if not is_affected.any():
         return
     if "scatter_hs" in context.axes:
-        cause = "in the lowest classes of the table, which are wide for such seas"
+        cause = "the scatter table's bins are coarse for low seas"
     else:
-        cause = "among the lowest seas, which a fitted distribution follows poorly"
+        cause = "the fitted distribution describes low seas poorly"
     yield Note(
-        f"A percentile under {LOW_POWER:g} kW/m, or under the {_LOWEST_RELIABLE_PERCENTILE}th, "
-        f"lies {cause}. It may be out by a quarter, or many times over in the lowest seas.",
-        warning=True,
+        f"Low percentiles may be wrong by 25 % or more{caveats.describe_cells(is_affected, mean)}, "
+        f"because {cause}. This affects values below {LOW_POWER:g} kW/m or below the "
+        f"{_LOWEST_RELIABLE_PERCENTILE}th percentile. The lowest may be many times too high or "
+        "too low.",
+        warning=caveats.could_change_conclusion(is_affected, mean),
+        code="low_seas",
+        layers=["power_percentile", "exceedance"],
     )
 
 
 PERCENTILES = Metric(
     name="percentiles",
-    summary="Percentiles of the power, to within 1 %",
+    summary="Percentiles of wave power, accurate to 1 %",
     start=_start,
     merge=_merge,
     update=_update,
@@ -184,7 +192,7 @@ PERCENTILES = Metric(
         Option(
             "percentiles",
             (10.0, 50.0, 90.0),
-            "Which percentiles, such as 5,50,95.",
+            "The percentiles of wave power to compute, such as 5,50,95.",
             Numbers(0, 100),
         )
     ],

@@ -14,10 +14,19 @@ import xarray as xr
 
 from wavemap import Array, Batch, Chart, Context, Layer, Metric, Note
 
+from ..caveats import MONTHLY_OUTPUTS
 from . import years
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 _CONFIDENCE = 0.9
+_INTERVAL_LAYERS = ("power_mean_low", "power_mean_high")
+_YEARLY_LAYERS = (
+    "power_yearly",
+    "interannual_variability",
+    *_INTERVAL_LAYERS,
+    "power_trend",
+    "power_trend_p",
+)
 
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
@@ -49,14 +58,14 @@ def _build_yearly_layers(watts: Array, context: Context) -> dict[str, Layer]:
     low, high = statistics.compute_confidence_interval(_CONFIDENCE)
     slope, p_value = years.compute_trend(yearly.values)
     percent_per_decade = 1000 * slope / statistics.mean
-    interval = f"end of the {100 * _CONFIDENCE:g} % interval of the mean power"
+    interval = f"{100 * _CONFIDENCE:g} % confidence limit of mean wave power"
     return {
         "power_yearly": yearly,
-        "interannual_variability": Layer(cov, "1", "interannual variability"),
+        "interannual_variability": Layer(cov, "1", "interannual variability (COV of yearly means)"),
         "power_mean_low": Layer(low, "kW m-1", f"lower {interval}"),
         "power_mean_high": Layer(high, "kW m-1", f"upper {interval}"),
-        "power_trend": Layer(percent_per_decade, "% (10 year)-1", "trend of wave power"),
-        "power_trend_p": Layer(p_value, "1", "p-value of the trend of wave power"),
+        "power_trend": Layer(percent_per_decade, "% (10 year)-1", "trend in wave power"),
+        "power_trend_p": Layer(p_value, "1", "p-value of the trend in wave power"),
     }
 
 
@@ -86,29 +95,41 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
     has_data = mean.notnull()
     if (has_data & result["power_monthly"].isnull()).any():
         yield Note(
-            "Where a month or a season has no data, its variability index is blank.", warning=True
+            "The monthly or seasonal variability index is blank where a month or a season has no "
+            "data.",
+            warning=True,
+            code="blank_variability_index",
+            layers=MONTHLY_OUTPUTS,
         )
     if not context.years:
         yield Note(
-            "A climate has no years, so there are no yearly means, interannual variability, "
-            "interval of the mean or trend."
+            "The input is a wave climate and not a time series, so there are no yearly means, "
+            "interannual variability, confidence interval or trend.",
+            code="incomplete_years",
+            layers=_YEARLY_LAYERS,
         )
         return
     fewest = int(result["power_yearly"].count("year").where(has_data, len(context.years)).min())
     if fewest < max(len(context.years), years.FEWEST_FOR_TREND):
-        subject = "The poorest cell" if has_data.size > 1 else "The record"
+        subject = "The cell with the least data" if has_data.size > 1 else "The record"
+        noun = "year" if fewest == 1 else "years"
         yield Note(
-            "A year with under 95 % of its data is not whole, and has no yearly mean. The "
-            "interannual variability needs 2 whole years, the interval of the mean "
-            f"{years.FEWEST_FOR_SPREAD} and the trend {years.FEWEST_FOR_TREND}, and is blank with "
-            f"fewer. {subject} has {fewest}."
+            f"{subject} has {fewest} complete {noun} (with at least 95 % of the data). Other years "
+            "have no yearly mean. The interannual variability needs 2 complete years, the "
+            f"confidence interval needs {years.FEWEST_FOR_SPREAD} and the trend needs "
+            f"{years.FEWEST_FOR_TREND}. With fewer, they are blank.",
+            code="incomplete_years",
+            layers=_YEARLY_LAYERS,
         )
     low, high = result["power_mean_low"], result["power_mean_high"]
     if ((mean < 0.999 * low) | (mean > 1.001 * high)).any():
         yield Note(
-            "The interval is that of the whole years, and the other years put power_mean outside "
-            "it. Take whole years with --start and --end.",
+            "The mean power lies outside its confidence interval, because the mean includes "
+            "incomplete years and the interval does not.",
             warning=True,
+            code="incomplete_years",
+            layers=["power_mean", *_INTERVAL_LAYERS],
+            hint="Select complete years with --start and --end.",
         )
 
 
@@ -135,18 +156,18 @@ def _build_charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> 
             alpha=0.25,
             label="10th to 90th percentile",
         )
-        ax.plot(table["month"], table["p50"], "C0_", markersize=16, label="median")
-        ax.plot(table["month"], table["mean"], "C1o-", label="mean")
+        ax.plot(table["month"], table["p50"], "C0_", markersize=16, label="Median")
+        ax.plot(table["month"], table["mean"], "C1o-", label="Mean")
         ax.set_xticks(table["month"], calendar.month_abbr[1:])
         ax.set(ylabel="Wave power (kW/m)", ylim=(0, 1.05 * table[["p90", "mean"]].max(axis=None)))
         ax.legend()
 
-    yield Chart("monthly_climate", "Monthly climate", table, draw)
+    yield Chart("monthly_climate", "Wave power by month", table, draw)
 
 
 VARIABILITY = Metric(
     name="variability",
-    summary="Monthly, seasonal and yearly means, and the three variability indices",
+    summary="Monthly, seasonal and yearly mean power, variability indices and trend",
     start=_start,
     update=_update,
     finish=_finish,
