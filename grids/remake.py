@@ -6,13 +6,15 @@ FOLDER holds era5-portugal/, era5-ireland-wind/ and grids/era5-mediterranean-sca
 Only statistics are kept.
 """
 
-import re
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
+
+from wavemap._notes import Note, Routine, read_notes, replace_notes
 
 CLIMATES = Path(__file__).parent / "wavemap_grids" / "climates"
 
@@ -33,10 +35,19 @@ FIT_ARGUMENTS = {
         *("--credit", "Contains modified Copernicus Climate Change Service information (ERA5)"),
     ],
 }
-MEDITERRANEAN_WARNING = (
-    "Te comes from Tp in these tables. Off Portugal that puts the mean 6 % above that from ERA5's "
-    "own Te, and from 2 % under it to 24 % over in single cells."
-)
+MEDITERRANEAN_NOTES = [
+    Note(
+        "Each scatter table is placed at the south-west corner of its cell in the source data, "
+        "which is the ERA5 grid point."
+    ),
+    Note(
+        "The energy period Te is estimated from Tp, so the mean power is probably about 6 % too "
+        "high. That figure is from a comparison with ERA5's own Te off Portugal, where single "
+        "cells were from 2 % too low to 24 % too high.",
+        warning=True,
+        code="mediterranean_period",
+    ),
+]
 # Each probability keeps this many bits of its mantissa, which makes the file small. The rounding
 # errors are random and at most 1.6 %.
 KEPT_BITS = 5
@@ -60,10 +71,22 @@ def finish_mediterranean(climate: xr.Dataset) -> None:
     climate.attrs |= {
         "time_coverage_start": "2010-01-01T00:00:00",
         "time_coverage_end": "2019-12-31T23:00:00",
-        "assumptions": "Each table is at its cell's south-west corner, which is ERA5's point.",
-        "warnings": MEDITERRANEAN_WARNING,
     }
-    climate.attrs.pop("wavemap_routine", None)
+    climate.attrs = replace_notes(climate.attrs, MEDITERRANEAN_NOTES)
+
+
+def simplify_notes(climate: xr.Dataset) -> None:
+    """Remove the hints, and leave the details of the fit out of the short summary.
+
+    Users do not have the record, so advice on how to fit it again is of no use to them.
+    """
+    notes = []
+    for note in read_notes(climate.attrs):
+        if note.warning or note.code == "scatter_bins":
+            notes.append(replace(note, hint=None))
+        else:
+            notes.append(Routine(note.text, code=note.code, layers=note.layers))
+    climate.attrs = replace_notes(climate.attrs, notes)
 
 
 def remake(name: str, folder: Path) -> None:
@@ -75,8 +98,7 @@ def remake(name: str, folder: Path) -> None:
     climate = xr.load_dataset(fitted)
     del climate.attrs["settings"]
     climate.attrs["history"] += f": {' '.join(command)}"
-    # Users do not have the record, so advice on how to fit it again is of no use to them.
-    climate.attrs["warnings"] = re.sub(r" [^.\n]*--set .*", "", climate.attrs["warnings"])
+    simplify_notes(climate)
     if name == "mediterranean":
         finish_mediterranean(climate)
     climate.to_netcdf(CLIMATES / f"{name}.nc")

@@ -24,13 +24,13 @@ def portugal():
 
 def test_portugal_has_no_warnings():
     result = wavemap.assess("portugal")
-    assert result.attrs["warnings"] == ""
+    assert not result.attrs.get("warnings")
     assert not find_notes(result, "probability_sum")
 
 
 @pytest.mark.exhaustive
 def test_low_seas_in_a_few_cells_are_a_footnote_on_the_affected_layers(portugal):
-    assert portugal.attrs["warnings"] == ""
+    assert not portugal.attrs.get("warnings")
     notes = find_notes(portugal, "low_seas")
     [monthly] = [note for note in notes if "power_monthly" in note.layers]
     [percentile] = [note for note in notes if "power_percentile" in note.layers]
