@@ -21,12 +21,15 @@ import xarray as xr
 from .._compiled import Array
 from .._geography.grid import Grid
 from .._geography.shore import get_model_land
+from .._notes import Routine, read_notes
 from .._plugins.data import Chart
+from .._results.flag_counts import FLAG_TABLE, count_flags, list_stored_flags
 from .._results.flags import add_flag_names
-from .._results.roles import SUBJECT, find_wet_cells, get_role, sort_layers_by_role
+from .._results.roles import SUBJECT, find_wet_cells, get_role, is_percent, sort_layers_by_role
 from .._results.tables import CALIBRATION_ERRORS, TOTAL
 from .._results.wording import (
     format_step_titles,
+    format_table_headings,
     format_table_rows,
     format_title,
     format_units,
@@ -34,8 +37,10 @@ from .._results.wording import (
 )
 from .._workflows.headline import summarize_result
 from .._workflows.ranking import Ranking, rank_cells
-from . import atlas_geometry, style
+from . import atlas_geometry, footnotes, style
+from .paths import clean_text, format_credit
 from .plot_options import PlotOptions
+from .subtitles import format_subtitle
 
 # A float32 has 23 bits of mantissa. The 14 that remain give over four significant figures, and the
 # rest would only make the file larger.
@@ -43,9 +48,10 @@ _DROPPED_BITS = np.uint32(9)
 _COLOUR_STOPS = np.linspace(0, 1, 17).tolist()
 _TABLE_TITLES = {
     "ranking": "Ranked sites",
-    "skill": "Skill against the reference",
-    TOTAL: "Total across the line",
-    CALIBRATION_ERRORS: "Calibration, on years left out of the learning",
+    "skill": "Agreement with the reference",
+    TOTAL: "Total wave power across the transect",
+    CALIBRATION_ERRORS: "Validation of the calibration, on data that were not used to fit it",
+    FLAG_TABLE: "Quality flags",
 }
 
 
@@ -58,31 +64,39 @@ def _pack(values: Array) -> str:
     return base64.b64encode(zlib.compress(byte_planes.tobytes(), 3)).decode()
 
 
-def _pack_floats(values: Array) -> str:
-    """Round off the last bits of each value, and pack the values."""
-    bits = np.where(np.isfinite(values), values, np.nan).astype("<f4").view("<u4")
+def _pack_floats(values: Array, in_percent: bool) -> str:
+    """Round off the last bits of each value, unless that changes the digits shown, and pack it."""
+    exact = np.where(np.isfinite(values), values, np.nan).astype("<f4")
     half_of_last_kept_bit = np.uint32(1) << (_DROPPED_BITS - np.uint32(1))
-    return _pack(((bits + half_of_last_kept_bit) >> _DROPPED_BITS) << _DROPPED_BITS)
+    bits = ((exact.view("<u4") + half_of_last_kept_bit) >> _DROPPED_BITS) << _DROPPED_BITS
+    shortened = bits.view("<f4")
+    # The place of the last digit that `format_layer_number` shows.
+    last_place = np.float64(0.1)
+    if not in_percent:
+        last_place = 10.0 ** (np.floor(np.log10(np.abs(exact, dtype=float).clip(0.1, 100))) - 2)
+    is_near_tie = np.abs(shortened / last_place % 1 - 0.5) <= np.abs(exact / last_place) * 2**-14
+    return _pack(np.where(is_near_tie, exact, shortened).astype("<f4"))
 
 
 def _pack_degrees(angles: Array) -> str:
-    """Pack latitudes or longitudes.
+    """Pack latitudes or longitudes, rounded to four decimals as they are in the summary."""
+    return _pack(np.array([round(angle, 4) for angle in angles.tolist()], "<f4"))
 
-    Each is moved by 3 m towards its value at three decimals. The page then rounds it in the same
-    direction as the text of the summary does.
-    """
-    rounded = np.array([round(angle, 3) for angle in angles.tolist()])
-    return _pack((angles + 3e-5 * np.sign(rounded - angles)).astype("<f4"))
+
+def _describe_notes(result: xr.Dataset, name: str) -> list[dict[str, Any]]:
+    """Return the notes that name a layer or a table. Those about the whole result are left out."""
+    notes = footnotes.select_notes(result, [name])
+    return [{"text": note.text, "warning": bool(note.warning)} for note in notes if note.layers]
 
 
 def _choose_group(layer: xr.DataArray) -> str:
     """Return the heading that a layer is listed under, which is usually its metric."""
     role = get_role(layer)
     if role == "headline":
-        return "Headline"
+        return "Main results"
     if role == "diagnostic":
         return "Diagnostics"
-    return str(layer.attrs.get(SUBJECT, "power and place")).capitalize()
+    return str(layer.attrs.get(SUBJECT, "other statistics")).capitalize()
 
 
 def _describe_layers(
@@ -96,17 +110,22 @@ def _describe_layers(
         step_dim = get_step_dim(layer)
         steps = format_step_titles(layer, step_dim) if step_dim else [""]
         scale = style.choose_scale(layer, *plot_options.get_colour_settings(layer))
+        factor = 100 if is_percent(layer) else 1
+        values = layer.values.reshape(len(steps), -1)[:, page_cells].astype(float)
         yield {
             "name": name,
-            "title": format_title(layer),
+            "title": clean_text(format_title(layer), result),
             "units": format_units(layer),
             "group": _choose_group(layer),
             "dim": step_dim,
-            "steps": steps,
+            "steps": [clean_text(step, result) for step in steps],
+            "isPercent": is_percent(layer),
+            "isCov": style.is_cov(layer),
+            "notes": _describe_notes(result, name),
             "log": name == "power_ratio",
-            "range": [scale.norm.vmin, scale.norm.vmax],
+            "range": [factor * float(scale.norm.vmin or 0), factor * float(scale.norm.vmax or 0)],
             "colours": [[stop, mpl.colors.to_hex(scale.cmap(stop))] for stop in _COLOUR_STOPS],
-            "data": _pack_floats(layer.values.reshape(len(steps), -1)[:, page_cells]),
+            "data": _pack_floats(factor * values, is_percent(layer)),
         }
 
 
@@ -114,29 +133,50 @@ def _describe_flags(result: xr.Dataset, page_cells: Array) -> Iterator[dict[str,
     for layer in result.data_vars.values():
         if "flag_masks" in layer.attrs:
             yield {
-                "meanings": [
-                    name.replace("_", " ") for name in layer.attrs["flag_meanings"].split()
-                ],
+                "meanings": layer.attrs["flag_meanings"].split(),
                 "data": _pack(layer.values.ravel()[page_cells].astype("<i4")),
             }
 
 
-def _describe_table(name: str, table: pd.DataFrame, page_cells: Array) -> dict[str, Any]:
+def _describe_table(
+    result: xr.Dataset, name: str, table: pd.DataFrame, page_cells: Array
+) -> dict[str, Any]:
     row_cells = None
     if name == "ranking":  # Its index is the cell, so each row can link to the map.
         row_cells = np.searchsorted(page_cells, table.index).tolist()
+    headings = format_table_headings(table, result)
+    rows = format_table_rows(table, result)
     return {
+        "name": name,
         "title": _TABLE_TITLES[name],
-        "columns": list(table.columns),
-        "rows": format_table_rows(table),
+        "columns": [clean_text(heading, result) for heading in headings],
+        "isText": [table[column].dtype.kind not in "fiu" for column in table],
+        "rows": [[clean_text(value, result) for value in row] for row in rows],
         "cells": row_cells,
+        "notes": _describe_notes(result, name),
     }
 
 
+def _describe_tables(
+    result: xr.Dataset, tables: Mapping[str, pd.DataFrame], page_cells: Array
+) -> Iterator[dict[str, Any]]:
+    shown = add_flag_names(tables, result)
+    shown.pop(FLAG_TABLE, None)
+    flag_counts = count_flags(result)
+    if len(flag_counts):
+        shown[FLAG_TABLE] = flag_counts.drop(columns="variable")
+    for name, table in shown.items():
+        if name in _TABLE_TITLES:
+            yield _describe_table(result, name, table, page_cells)
+
+
 def _describe_chart(chart: Chart, result: xr.Dataset, place: str) -> dict[str, str]:
+    # The warnings about the whole result are at the top of the page.
+    notes = [note for note in style.select_chart_notes(chart, result) if note.layers]
     with mpl.rc_context(style.RC_PARAMS), io.BytesIO() as file:
-        style.draw_chart(chart, result, place).savefig(file, format="png", dpi=120)
-        return {"title": chart.title, "png": base64.b64encode(file.getvalue()).decode()}
+        style.draw_chart(chart, result, place, notes).savefig(file, format="png", dpi=120)
+        png = base64.b64encode(file.getvalue()).decode()
+    return {"title": clean_text(chart.title, result), "png": png}
 
 
 def _describe_raster(
@@ -159,16 +199,23 @@ def _describe_raster(
 
 def _describe_text(result: xr.Dataset, place: str) -> dict[str, Any]:
     attributes = result.attrs
-    input_paths = attributes.get("inputs", "").splitlines()
+    title = " · ".join(filter(None, [attributes.get("title", "Wave power"), place]))
+    # A line that starts with a flag is advice for the command line.
+    answer = [line for line in summarize_result(result) if not line.startswith("--")]
+    texts: dict[str, list[str]] = {"assumptions": [], "warnings": [], "layerWarnings": []}
+    flag_names = {flag.name for flag in list_stored_flags(result)}
+    for note in read_notes(attributes):
+        if note.warning:
+            key = "layerWarnings" if note.layers else "warnings"
+            texts[key].append(clean_text(note.text, result))
+        elif not (isinstance(note, Routine) and note.code in flag_names):  # The table has those.
+            texts["assumptions"].append(clean_text(note.text, result))
     return {
-        "title": " · ".join(filter(None, [attributes.get("title", "Wave power"), place])),
-        # A line that starts with a flag is advice for the command line.
-        "answer": [line for line in summarize_result(result) if not line.startswith("--")],
-        "subtitle": style.format_subtitle(result),
-        "inputs": [re.split(r"[/\\]", path.rstrip("/"))[-1] for path in input_paths],
-        "assumptions": attributes.get("assumptions", "").splitlines(),
-        "warnings": attributes.get("warnings", "").splitlines(),
-        "credit": attributes.get("credit", ""),
+        "title": clean_text(title, result),
+        "answer": [clean_text(line, result) for line in answer],
+        "subtitle": format_subtitle(result),
+        **texts,
+        "credit": format_credit(attributes).rstrip("."),
         "version": attributes.get("wavemap_version", ""),
     }
 
@@ -195,7 +242,7 @@ def _build_content(
         if page_cells.size < is_wet.sum():
             content["assumptions"].append(
                 f"This page shows {page_cells.size:,} of the {is_wet.sum():,} cells. The NetCDF "
-                "file has them all."
+                "file contains all of them."
             )
     if np.isfinite(grid.lat).any():
         content["land"] = atlas_geometry.describe_land(grid, get_model_land(result))
@@ -206,14 +253,10 @@ def _build_content(
     return content | {
         "lat": _pack_degrees(lat[page_cells]),
         "lon": _pack_degrees(lon[page_cells]),
-        "names": list(grid.names),
+        "names": [clean_text(name, result) for name in grid.names],
         "layers": list(_describe_layers(result, plot_options, page_cells)),
         "flags": list(_describe_flags(result, page_cells)),
-        "tables": [
-            _describe_table(name, table, page_cells)
-            for name, table in add_flag_names(tables, result).items()
-            if name in _TABLE_TITLES
-        ],
+        "tables": list(_describe_tables(result, tables, page_cells)),
         "pictures": [_describe_chart(chart, result, place) for chart in charts],
     }
 

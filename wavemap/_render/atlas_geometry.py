@@ -18,7 +18,7 @@ from .._results.contours import contours_to_json, get_depth_contours
 from .._results.flags import combine_flags, get_flags
 from .._results.tables import get_transect_lines
 from . import land
-from .canvas import Canvas
+from .canvas import Canvas, format_hatch_label
 from .projections import compute_map_bounds
 
 # A regular grid with more cells is thinned to this many. A global 0.5° grid has 260,000 cells.
@@ -136,10 +136,12 @@ def describe_lines(result: xr.Dataset) -> list[dict[str, Any]]:
     contours = json.loads(contours_to_json(get_depth_contours(result)))
     traces = []
     for (depth, lines), dash in zip(contours.items(), _CONTOUR_DASHES, strict=False):
-        traces.append(_make_line_trace(f"{depth} m", lines, central_longitude, dash=dash, width=1))
+        traces.append(
+            _make_line_trace(f"{depth} m depth", lines, central_longitude, dash=dash, width=1)
+        )
     transect = [line.tolist() for line in get_transect_lines(result)]
     if transect:
-        name = "the line of the total"
+        name = "Transect"
         traces.append(_make_line_trace(name, transect, central_longitude, dash="solid", width=3))
     return traces
 
@@ -170,7 +172,7 @@ def describe_hatching(
             fine_mask = mask.repeat(factor, 0).repeat(factor, 1)
             rings = land.trace_rings(fine_raster, fine_mask, 0.5)
             hatching_by_flags[flag_names] = {
-                "name": ", ".join(flag_names).replace("_", " "),
+                "name": format_hatch_label(flag_names),
                 "layers": [],
                 **_join_lines([ring.round(5).tolist() for ring in rings]),
             }

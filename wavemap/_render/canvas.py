@@ -5,24 +5,25 @@ curvilinear and unstructured grids are drawn in the same way, and a global map h
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import cartopy.crs as ccrs
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.patches import PathPatch
+from matplotlib.patches import Patch, PathPatch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from .._compiled import Array
 from .._geography.coast import Box
 from .._geography.grid import Grid
-from .._results.wording import format_number
-from .._text import remove_controls
+from .._results.wording import format_layer_number
 from . import inlets, land, style
+from .paths import hide_paths
 from .projections import compute_map_bounds
 
 HATCH = "////"
@@ -38,6 +39,16 @@ _LAND_MASK_PIXELS = 600
 _MIN_COARSE_CELL_PIXELS = 8
 # A mouth that is narrow only in comparison with a wider cell leads to a sea, and not to an inlet.
 _MAX_CELL_SIDE_KM = 150
+
+
+def format_hatch_label(flag_names: Iterable[str]) -> str:
+    return f"Flagged: {', '.join(flag_names)}"
+
+
+def make_hatch_handle(flag_names: Iterable[str]) -> Patch:
+    """Return the entry of a legend that says which flags the hatching stands for."""
+    label = format_hatch_label(flag_names)
+    return Patch(facecolor="white", edgecolor=style.COAST, linewidth=0.4, hatch=HATCH, label=label)
 
 
 def _choose_grid_lines(low: float, high: float, inches: float) -> Array:
@@ -232,14 +243,14 @@ class Canvas:
 
     def _get_sea_label_and_colour(self) -> tuple[str, str]:
         if self.grid.kind == "sites":
-            return "sea", style.SEA
-        return "sea with no data", style.NO_DATA
+            return "Sea", style.SEA
+        return "Sea with no data", style.NO_DATA
 
     def list_background_colours(self) -> list[tuple[str, str]]:
         """Return the label and the colour of the land, the sea and any lakes, for a legend."""
-        entries = [("land", style.LAND), self._get_sea_label_and_colour()]
+        entries = [("Land", style.LAND), self._get_sea_label_and_colour()]
         if len(self._land_paths.lakes):
-            entries.append(("lake", style.LAKE))
+            entries.append(("Lake", style.LAKE))
         return entries
 
     def draw_land(self, ax: Axes) -> None:
@@ -289,15 +300,15 @@ class Canvas:
         gridliner.n_steps = 40
 
     def draw_values(
-        self, ax: Axes, values: Array, scale: style.Scale, is_flagged: Array | None = None
+        self, ax: Axes, layer: xr.DataArray, scale: style.Scale, is_flagged: Array | None = None
     ) -> None:
         """Colour the cells, and hatch the flagged ones."""
         if self.grid.kind == "sites":
-            self._draw_sites(ax, values, scale, is_flagged)
+            self._draw_sites(ax, layer, scale, is_flagged)
             return
         Axes.imshow(
             ax,
-            self._make_image(values),
+            self._make_image(layer.values),
             scale.cmap,
             scale.norm,
             extent=self.extent,
@@ -315,8 +326,9 @@ class Canvas:
             hatching.set(edgecolor=_HATCH_COLOUR, linewidth=0)
 
     def _draw_sites(
-        self, ax: Axes, values: Array, scale: style.Scale, is_flagged: Array | None
+        self, ax: Axes, layer: xr.DataArray, scale: style.Scale, is_flagged: Array | None
     ) -> None:
+        values = np.atleast_1d(layer.values)
         xy = self.project(np.column_stack([self.grid.lon, self.grid.lat]))
         x, y = xy.T
         sites = np.flatnonzero(np.isfinite(xy).all(axis=1))
@@ -341,7 +353,8 @@ class Canvas:
         if not has_labels:
             return
         for site in sites:
-            text = f"{remove_controls(self.grid.label(site))}\n{format_number(values[site])}"
+            name = hide_paths(self.grid.label(site), {})
+            text = f"{name}\n{format_layer_number(layer, values[site])}"
             ax.annotate(
                 text,
                 xy[site],

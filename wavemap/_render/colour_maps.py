@@ -56,5 +56,6 @@ def get_colour_map(name: Any) -> Colormap:
         return mpl.colormaps.get_cmap(name)
     except ValueError as error:
         raise InputError(
-            f"Unknown colour map '{name}'. Take one of Matplotlib's or cmocean's, such as viridis."
+            f"Unknown colour map '{name}'. Use the name of a Matplotlib or cmocean colour map, "
+            "such as viridis."
         ) from error

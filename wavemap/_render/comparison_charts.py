@@ -11,7 +11,6 @@ from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from .._plugins.data import Chart
-from . import style
 from .site_charts import compute_power_quantiles
 
 # Sea states, by the name of the site and then by the label of the case.
@@ -22,17 +21,22 @@ _MAX_POINTS = 20_000
 # This is about two samples to a pixel. A longer series is averaged, or its line would be a smear.
 _MAX_SERIES_LENGTH = 3000
 _QUANTILE_LEVELS = np.array([*np.arange(1, 100), 99.5, 99.9]) / 100
+_SCATTER_TITLES = {
+    "power_mean": "Mean wave power (kW/m)",
+    "power_cov": "COV (standard deviation / mean)",
+}
 
 
 def _draw_diagonal(ax: Axes, reference_label: str) -> None:
     top = max(ax.get_xlim()[1], ax.get_ylim()[1])
     ax.axline((0, 0), slope=1, color="gray", linewidth=0.7, zorder=0)
-    ax.set(xlim=(0, top), ylim=(0, top), xlabel=reference_label, ylabel="Each case", aspect=1)
+    ax.set(xlim=(0, top), ylim=(0, top), aspect=1)
+    ax.set(xlabel=f"Reference: {reference_label}", ylabel="Compared case")
 
 
 def _draw_scatter(comparison: xr.Dataset, figure: Figure) -> None:
     labels = comparison["case"].values.tolist()
-    for ax, name in zip(figure.subplots(1, 2), ("power_mean", "power_cov"), strict=True):
+    for ax, (name, title) in zip(figure.subplots(1, 2), _SCATTER_TITLES.items(), strict=True):
         values = comparison[name].values.reshape(len(labels), -1)
         values = values[:, np.isfinite(values[0])]
         stride = values.shape[1] // _MAX_POINTS + 1
@@ -50,13 +54,8 @@ def _draw_scatter(comparison: xr.Dataset, figure: Figure) -> None:
                 rasterized=True,
             )
         _draw_diagonal(ax, labels[0])
-        ax.set_title(style.format_label(comparison[name]), size=8)
-    figure.legend(
-        *ax.get_legend_handles_labels(),
-        loc="outside upper left",
-        bbox_to_anchor=(0.01, 0.88),
-        ncols=4,
-    )
+        ax.set_title(title)
+    figure.axes[0].legend(loc="best").set_in_layout(False)
 
 
 def _draw_series(site_samples: SiteSamples, colours: Mapping[str, str], figure: Figure) -> None:
@@ -91,7 +90,7 @@ def _draw_quantiles(table: pd.DataFrame, colours: Mapping[str, str], figure: Fig
         limits = rows[case_labels].max(axis=None) * np.array([1e-3, 1.3])
         ax.plot(limits, limits, color="gray", linewidth=0.7, zorder=0)
         ax.set(xscale="log", yscale="log", xlim=limits, ylim=limits, aspect=1)
-        ax.set(xlabel=f"{reference} (kW/m)", ylabel="Each case (kW/m)")
+        ax.set(xlabel=f"Reference: {reference} (kW/m)", ylabel="Compared case (kW/m)")
         for axis in (ax.xaxis, ax.yaxis):
             axis.set(major_formatter="{x:g}", minor_formatter="")
         ax.set_title(site, loc="left")
@@ -120,12 +119,12 @@ def make_comparison_charts(comparison: xr.Dataset, site_samples: SiteSamples) ->
     labels = comparison["case"].values.tolist()
     colours = {label: f"C{case}" for case, label in enumerate(labels)}
     draw = partial(_draw_scatter, comparison)
-    yield Chart("scatter", "Each case against the reference", pd.DataFrame(), draw)
+    yield Chart("scatter", "Comparison with the reference, cell by cell", pd.DataFrame(), draw)
 
     dated_samples = _select_dated_samples(site_samples)
     if dated_samples:
         draw = partial(_draw_series, dated_samples, colours)
-        yield Chart("time_series", "Wave power in time", pd.DataFrame(), draw)
+        yield Chart("time_series", "Time series of wave power", pd.DataFrame(), draw)
 
     quantile_tables = [
         _tabulate_quantiles(site, samples_by_case)
@@ -135,4 +134,4 @@ def make_comparison_charts(comparison: xr.Dataset, site_samples: SiteSamples) ->
     if quantile_tables:
         table = pd.concat(quantile_tables)
         draw = partial(_draw_quantiles, table, colours)
-        yield Chart("quantiles", "Quantiles of power, from 1 % to 99.9 %", table, draw)
+        yield Chart("quantiles", "Quantiles of wave power, from 1 % to 99.9 %", table, draw)

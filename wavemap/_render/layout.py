@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import FuncFormatter, NullLocator
 
-from .._results.roles import is_angle
-from .._results.wording import format_units
-from . import style
+from .._notes import Note
+from .._results.roles import is_angle, is_percent
+from . import footnotes, style
 
 LEFT_MARGIN = 0.65
 RIGHT_MARGIN = 0.95
@@ -56,20 +56,28 @@ def _count_legend_rows(entry_widths: Sequence[float], max_width: float) -> int:
 
 
 def create_page(
-    result: xr.Dataset, title: str, width: float, maps_height: float, legend_handles: Sequence[Any]
+    result: xr.Dataset,
+    title: str,
+    width: float,
+    maps_height: float,
+    legend_handles: Sequence[Any],
+    notes: Sequence[Note],
 ) -> tuple[Figure, float]:
-    """Return a figure with its title and legend, and the height at which its maps start."""
+    """Return a figure with its title, legend and footer, and the height of the maps' base."""
     # An estimate, from the width of a symbol and that of an average letter.
     entry_widths = [0.42 + 0.058 * len(handle.get_label()) for handle in legend_handles]
     width = max(width, _MIN_PAGE_WIDTH, max(entry_widths) + 0.3)
+    width = footnotes.widen_for_notes(notes, width)
     legend_rows = _count_legend_rows(entry_widths, width - 0.25)
-    credit_height = style.compute_credit_height(result, width)
-    maps_bottom = credit_height + _LEGEND_ROW_HEIGHT * legend_rows + _BOTTOM_MARGIN
-    figure = style.create_figure((width, _TOP_MARGIN + maps_height + maps_bottom), title, result)
+    footer = style.wrap_footer(result, notes, width)
+    footer_height = footnotes.compute_height(footer)
+    maps_bottom = footer_height + _LEGEND_ROW_HEIGHT * legend_rows + _BOTTOM_MARGIN
+    size = width, _TOP_MARGIN + maps_height + maps_bottom
+    figure = style.create_figure(size, title, result, footer, "")
     figure.legend(
         handles=legend_handles,
         loc="lower left",
-        bbox_to_anchor=(0.08 / width, (credit_height - 0.05) / figure.get_figheight()),
+        bbox_to_anchor=(0.08 / width, (footer_height - 0.05) / figure.get_figheight()),
         ncols=math.ceil(len(legend_handles) / legend_rows),
         fontsize=7.5,
         columnspacing=1.0,
@@ -85,19 +93,23 @@ def add_axes(figure: Figure, box: Sequence[float], **options: Any) -> Any:
     return figure.add_axes(tuple(np.divide(box, [width, height, width, height])), **options)
 
 
+def format_percent_tick(fraction: float, _position: object = None) -> str:
+    """Label a tick in percent, on an axis whose values are fractions."""
+    return f"{round(100 * fraction, 8) + 0.0:g}"
+
+
 def add_colour_bar(figure: Any, layer: xr.DataArray, scale: style.Scale, **placement: Any) -> None:
     """Add a labelled colour bar. `placement` is Matplotlib's `ax` or `cax`."""
-    label = format_units(layer)
-    if not label and layer.name == "power_cov":
-        label = "COV"
     bar = figure.colorbar(ScalarMappable(scale.norm, scale.cmap), extend=scale.extend, **placement)
-    bar.set_label(label, parse_math=False)  # Units may hold dollar signs.
+    bar.set_label(style.format_scale_label(layer), parse_math=False)  # Units may hold dollar signs.
     bar.outline.set_linewidth(0.4)
     if layer.name == "power_ratio":
         ticks = style.choose_ratio_ticks(scale.norm)
         ticks_in_range = [tick for tick in ticks if 0 <= scale.norm(tick) <= 1]
         bar.set_ticks(ticks_in_range, labels=[f"{tick:.3g}" for tick in ticks_in_range])
         bar.ax.yaxis.set_minor_locator(NullLocator())
+    elif is_percent(layer):
+        bar.formatter = FuncFormatter(format_percent_tick)
     elif is_angle(layer):
         bar.set_label("Degrees clockwise from north")
         if (scale.norm.vmin, scale.norm.vmax) == (0, 360):

@@ -3,7 +3,7 @@
 A layer may have *steps*, such as months, percentiles or cases. Each step gets a panel.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -17,26 +17,28 @@ from matplotlib.patches import Patch
 from .._compiled import Array
 from .._geography.grid import Grid
 from .._geography.shore import get_model_land
+from .._notes import Note
 from .._results.contours import Contours, get_depth_contours
 from .._results.flags import combine_flags, get_flags
+from .._results.roles import is_percent
 from .._results.tables import TOTAL, get_transect_lines, read_result_tables
 from .._results.wording import (
+    format_layer_number,
     format_number,
     format_step_titles,
     format_title,
-    format_units,
     get_step_dim,
 )
-from .._text import remove_controls
-from . import layout, marks, style
-from .canvas import HATCH, Canvas
+from . import footnotes, layout, marks, style
+from .canvas import Canvas, make_hatch_handle
 from .layout import LEFT_MARGIN, MAX_PANEL_HEIGHT, PANEL_GAP, PANEL_TITLE_HEIGHT, RIGHT_MARGIN
+from .paths import clean_text
 from .plot_options import PlotOptions
 from .projections import choose_projection, compute_map_bounds
 
 OVERVIEW = "overview"
 
-_OVERVIEW_PANELS = {"power_mean": "Mean", "power_cov": "Coefficient of variation"}
+_OVERVIEW_PANELS = {"power_mean": "Mean wave power", "power_cov": "Coefficient of variation (COV)"}
 # A map whose height is less than this fraction of its width is stacked in the overview.
 _WIDE_ASPECT = 0.45
 _STEP_PANEL_PIXELS = 700
@@ -44,6 +46,23 @@ _MAX_SITES_IN_BAR_CHART = 10
 _MAX_LABELLED_BARS = 24
 # Tick labels with more characters than this in all are slanted, so that they do not overlap.
 _MAX_UPRIGHT_CHARACTERS = 70
+
+
+def _select_notes(result: xr.Dataset, layer_names: Iterable[Hashable]) -> list[Note]:
+    """Return the notes for a figure of these layers."""
+    names = list(map(str, layer_names))
+    if "power_mean" in names and TOTAL in result.attrs:  # The legend gives the total.
+        names.append(TOTAL)
+    if "power_ratio" in names:
+        names.append("power_mean")
+    return footnotes.select_notes(result, names)
+
+
+def _list_step_titles(result: xr.Dataset, layer: xr.DataArray) -> list[str]:
+    step_dim = get_step_dim(layer)
+    if not step_dim:
+        return [""]
+    return [clean_text(title, result) for title in format_step_titles(layer, step_dim)]
 
 
 @dataclass(frozen=True)
@@ -89,12 +108,11 @@ class _MapDrawer:
             for label, colour in self.canvas.list_background_colours()
         ]
         if flags := self._get_flags(layer, rose):
-            label = ", ".join(flags).replace("_", " ")
-            handles.append(Patch(facecolor="white", hatch=HATCH, label=label, **outline))
+            handles.append(make_hatch_handle(flags))
         if self.canvas.grid.kind == "sites":
             unplaced_count = np.isnan(self.canvas.grid.lat).sum()
             if unplaced_count:
-                label = f"not shown: {unplaced_count} with no position"
+                label = f"Sites with no position, not shown: {unplaced_count}"
                 handles.append(Patch(visible=False, label=label))
         return handles
 
@@ -103,19 +121,20 @@ class _MapDrawer:
     ) -> list[Any]:
         handles = self._make_area_handles(layer, rose)
         if rose is not None:
-            label = "share of the power, by where it comes from"
+            label = "Power rose (petals point to where waves come from)"
             handles.append(Line2D([], [], marker="v", mfc="white", mec="black", lw=0, label=label))
             return handles
         if not get_step_dim(layer):
             for depth, line_style in zip(self.contours, marks.CONTOUR_STYLES, strict=False):
-                label = f"{depth} m"
+                label = f"{depth} m depth"
                 handles.append(Line2D([], [], color="black", lw=0.7, ls=line_style, label=label))
         if self._get_arrow_directions(layer) is not None:
-            label = "travel of the power"
+            label = "Direction of wave travel"
             handles.append(Line2D([], [], color="black", marker=">", ms=4, lw=0, label=label))
         if layer.name == "power_mean" and get_transect_lines(self.result):
             total = format_number(read_result_tables(self.result)[TOTAL]["power_gw"][0])
-            handles.append(Line2D([], [], label=f"{total} GW one-way", **marks.TRANSECT_STYLE))
+            label = f"Transect: {total} GW towards the shore"
+            handles.append(Line2D([], [], label=label, **marks.TRANSECT_STYLE))
         return handles
 
     def _draw_panel(
@@ -129,7 +148,7 @@ class _MapDrawer:
         """Draw one map. A single step of a layer has fewer pixels, and no contours or arrows."""
         is_step = layer.ndim < self.result[layer.name].ndim
         canvas = self.step_canvas if is_step else self.canvas
-        canvas.draw_values(ax, layer.values, scale, combine_flags(self._get_flags(layer, rose)))
+        canvas.draw_values(ax, layer, scale, combine_flags(self._get_flags(layer, rose)))
         if rose is not None:
             marks.draw_roses(canvas, ax, rose.values, rose["sector"].values)
         elif not is_step:
@@ -147,7 +166,7 @@ class _MapDrawer:
         """Draw a layer, with a panel for each step and one colour bar for all."""
         scale = self._choose_scale(layer)
         step_dim = get_step_dim(layer)
-        panel_titles = format_step_titles(layer, step_dim) if step_dim else [""]
+        panel_titles = _list_step_titles(self.result, layer)
         title_height = PANEL_TITLE_HEIGHT if step_dim else 0.0
         rows, columns, width = layout.arrange_panels(len(panel_titles), self.canvas.aspect)
         height = width * self.canvas.aspect
@@ -162,6 +181,7 @@ class _MapDrawer:
             LEFT_MARGIN + maps_width + RIGHT_MARGIN,
             maps_height,
             self._make_legend_handles(layer, rose),
+            _select_notes(self.result, [layer.name] if rose is None else [rose.name, layer.name]),
         )
         left = (figure.get_figwidth() - maps_width + LEFT_MARGIN - RIGHT_MARGIN) / 2
         for step, title in enumerate(panel_titles):
@@ -201,11 +221,13 @@ class _MapDrawer:
             columns * column_spacing,
             rows * row_spacing - row_gap,
             self._make_legend_handles(self.result["power_mean"]),
+            _select_notes(self.result, _OVERVIEW_PANELS),
         )
+        left = LEFT_MARGIN + (figure.get_figwidth() - columns * column_spacing) / 2
         for index, (name, title) in enumerate(_OVERVIEW_PANELS.items()):
             layer = self.result[name]
             row, column = divmod(index, columns)
-            x = LEFT_MARGIN + column * column_spacing
+            x = left + column * column_spacing
             y = bottom + (rows - 1 - row) * row_spacing
             ax = layout.add_axes(figure, [x, y, width, height], projection=self.canvas.projection)
             scale = self._choose_scale(layer)
@@ -218,11 +240,12 @@ class _MapDrawer:
 
 def _draw_bar_chart(result: xr.Dataset, layer: xr.DataArray, grid: Grid) -> Figure:
     """Draw bars for sites with no position, or for a few sites with a value at each step."""
-    figure = style.create_chart_figure(format_title(layer), result, size=(7.2, 4.2))
+    notes = _select_notes(result, [layer.name])
+    figure = style.create_chart_figure(format_title(layer), result, notes, size=(7.2, 3.2))
     ax = figure.subplots()
     step_dim = get_step_dim(layer)
-    site_labels = [remove_controls(grid.label(site)) for site in range(grid.size)]
-    step_labels = format_step_titles(layer, step_dim) if step_dim else [""]
+    site_labels = [clean_text(grid.label(site), result) for site in range(grid.size)]
+    step_labels = _list_step_titles(result, layer)
     # Each row of `values` is a series, which has one colour and a bar in each group.
     values = layer.values.reshape(len(step_labels), grid.size)
     if step_dim in (None, "case"):
@@ -239,12 +262,14 @@ def _draw_bar_chart(result: xr.Dataset, layer: xr.DataArray, grid: Grid) -> Figu
         # Matplotlib leaves a label that starts with an underscore out of the legend.
         bars = ax.bar(positions, series, bar_width, label=label.removeprefix("_"))
         if values.size <= _MAX_LABELLED_BARS:
-            ax.bar_label(bars, [format_number(value) for value in series], size=7.5)
+            ax.bar_label(bars, [format_layer_number(layer, value) for value in series], size=7.5)
     if len("".join(group_labels)) > _MAX_UPRIGHT_CHARACTERS:
         ax.set_xticks(range(len(group_labels)), group_labels, rotation=30, ha="right")
     else:
         ax.set_xticks(range(len(group_labels)), group_labels, rotation=0, ha="center")
-    ax.set(ylabel=format_units(layer), xlim=(-0.9, len(group_labels) - 0.1))
+    ax.set(ylabel=style.format_scale_label(layer), xlim=(-0.9, len(group_labels) - 0.1))
+    if is_percent(layer):
+        ax.yaxis.set_major_formatter(layout.format_percent_tick)
     if any(series_labels):
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure

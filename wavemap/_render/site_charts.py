@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from .. import physics
 from .._compiled import Array
 from .._plugins.data import Chart
+from .._results.wording import format_number, format_percent
 from .colour_maps import get_colour_map
 
 # The widths of the scatter table's bins in m and s, as in IEC TS 62600-101.
@@ -85,7 +86,10 @@ def _draw_scatter_table(percent: Array, calm_percent: float, figure: Figure) -> 
 
     ax = figure.subplots()
     if calm_percent:
-        ax.set_title(f"Flat calm for the other {calm_percent:.3g} % of the time", loc="left")
+        ax.set_title(
+            f"Calm (Hs = 0, not shown): {format_percent(calm_percent / 100)} of the time",
+            loc="left",
+        )
     mesh = ax.pcolormesh(
         te_edges, hs_edges, np.ma.masked_equal(percent, 0), cmap=get_colour_map("matter"), vmin=0
     )
@@ -95,7 +99,11 @@ def _draw_scatter_table(percent: Array, calm_percent: float, figure: Figure) -> 
         centre = te_centres[column], hs_centres[row]
         ax.text(*centre, f"{value:.1f}", ha="center", va="center", size=6, color=colour)
     first_used_column = np.argmax(percent.any(axis=0))
-    ax.set(xlabel="Te (s)", ylabel="Hs (m)", xlim=(te_edges[first_used_column], te_edges[-1]))
+    ax.set(
+        xlabel="Energy period, Te (s)",
+        ylabel="Significant wave height, Hs (m)",
+        xlim=(te_edges[first_used_column], te_edges[-1]),
+    )
     ax.locator_params(axis="x", integer=True)
     figure.colorbar(mesh, label="%")
 
@@ -119,10 +127,12 @@ def _make_exceedance_chart(samples: pd.DataFrame) -> Chart:
         ax = figure.subplots()
         ax.plot(percent, table["power"])
         ax.axhline(
-            np.average(samples["power"], weights=samples["weight"]), color="C1", label="mean"
+            np.average(samples["power"], weights=samples["weight"]),
+            color="C1",
+            label="Mean wave power",
         )
         ax.set(
-            xlabel="Share of the time that it is exceeded (%)",
+            xlabel="Probability of exceedance (% of the time)",
             ylabel="Wave power (kW/m)",
             xlim=(0, 100),
         )
@@ -131,7 +141,7 @@ def _make_exceedance_chart(samples: pd.DataFrame) -> Chart:
         ax.grid(alpha=0.3)
         ax.legend()
 
-    return Chart("exceedance", "Exceedance of wave power", table, draw)
+    return Chart("exceedance", "Exceedance curve of wave power", table, draw)
 
 
 def make_sea_state_charts(samples: pd.DataFrame) -> Iterator[Chart]:
@@ -176,7 +186,7 @@ def _make_spectrum_chart(frequency: Array, density: Array) -> Chart:
         )
 
     table = pd.DataFrame({"frequency": frequency, "density": density})
-    return Chart("spectrum", "Spectrum", table, draw)
+    return Chart("spectrum", "Wave spectrum", table, draw)
 
 
 def _make_wave_height_chart(waves: Any) -> Chart:
@@ -188,13 +198,15 @@ def _make_wave_height_chart(waves: Any) -> Chart:
     def draw(figure: Figure) -> None:
         ax = figure.subplots()
         ax.plot(heights, exceedance, ".", label=f"{heights.size:,} zero-upcrossing waves")
-        ax.plot(heights, rayleigh, label=f"Rayleigh, Hm0 = {waves.hm0:.2f} m")
-        ax.set(xlabel="Wave height (m)", ylabel="Probability of a higher wave", yscale="log")
+        ax.plot(
+            heights, rayleigh, label=f"Rayleigh distribution, Hm0 = {format_number(waves.hm0)} m"
+        )
+        ax.set(xlabel="Wave height (m)", ylabel="Probability of exceedance", yscale="log")
         ax.yaxis.set(major_formatter="{x:g}", minor_formatter="")
         ax.legend()
 
     table = pd.DataFrame({"height": heights, "exceedance": exceedance, "rayleigh": rayleigh})
-    return Chart("wave_heights", "Heights of single waves", table, draw)
+    return Chart("wave_heights", "Distribution of individual wave heights", table, draw)
 
 
 def _make_wave_statistics_chart(waves: Any, frequency: Array, density: Array) -> Chart:
@@ -217,14 +229,15 @@ def _make_wave_statistics_chart(waves: Any, frequency: Array, density: Array) ->
 
     def draw(figure: Figure) -> None:
         ax = figure.subplots()
-        for offset, column in ((-0.2, "record"), (0.2, "theory")):
-            bars = ax.barh(np.arange(len(table)) + offset, table[column], 0.4, label=column)
-            ax.bar_label(bars, fmt="%.2f", padding=2)
+        series = ((-0.2, "record", "Measured"), (0.2, "theory", "Narrow-band theory"))
+        for offset, column, label in series:
+            bars = ax.barh(np.arange(len(table)) + offset, table[column], 0.4, label=label)
+            ax.bar_label(bars, fmt=format_number, padding=2)
         ax.set_yticks(range(len(table)), list(table["statistic"]))
         ax.invert_yaxis()
         ax.legend()
 
-    return Chart("wave_statistics", "Single waves beside narrow-band theory", table, draw)
+    return Chart("wave_statistics", "Wave statistics, measured and from theory", table, draw)
 
 
 def make_elevation_charts(record: xr.DataArray) -> Iterator[Chart]:

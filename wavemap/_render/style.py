@@ -1,6 +1,7 @@
-"""Define what all figures share: colours, colour scales, titles, warnings and the data credit."""
+"""Define what all figures share: colours, colour scales, titles and the footer."""
 
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,14 +9,17 @@ import numpy as np
 import xarray as xr
 from matplotlib.colors import Colormap, LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from .._compiled import Array
+from .._notes import Note
 from .._plugins.data import Chart
 from .._results.roles import is_angle
-from .._results.tables import CALIBRATION_ERRORS
-from .._results.wording import format_title, format_units
-from .._text import remove_controls
+from .._results.wording import format_units
+from . import footnotes
 from .colour_maps import get_colour_map
+from .paths import clean_text, format_credit
+from .subtitles import format_subtitle
 
 LAND = "#d8d0c0"
 COAST = "#4d4a45"
@@ -23,7 +27,6 @@ SEA = "#e3eef5"
 LAKE = "#c4d6e0"
 NO_DATA = "#ffffff"
 FAINT_TEXT = "#5c5c5c"
-WARNING_TEXT = "#9c3d00"
 
 # At this resolution a figure is sharp when it fills the width of a page in a report.
 DPI = 170
@@ -52,13 +55,9 @@ _MAX_UNTRIMMED_VALUES = 2000
 _OUTLIER_PERCENT = 0.5
 _ROUND_RATIOS = np.array([1, 1.02, 1.05, 1.1, 1.2, 1.25, 1.5, 2, 3, 4, 5, 10, 20, 50, 100, 1000])
 
-# More warnings would leave no room for the picture, so the rest are only counted.
-_MAX_WARNINGS = 12
 # The heights of lines of text, in inches.
 _TITLE_LINE_HEIGHT = 0.21
 _SUBTITLE_LINE_HEIGHT = 0.16
-_SMALL_LINE_HEIGHT = 0.115
-_SMALL_CHARACTERS_PER_INCH = 19
 
 
 @dataclass(frozen=True)
@@ -70,51 +69,18 @@ class Scale:
     extend: str = "neither"
 
 
-def format_label(layer: xr.DataArray) -> str:
-    """Return a layer's title, followed by its units if it has any."""
-    units = format_units(layer)
-    return f"{format_title(layer)} ({units})" if units else format_title(layer)
+def is_cov(layer: xr.DataArray) -> bool:
+    """Return whether a layer is a coefficient of variation, which must be explained where shown."""
+    return str(layer.name).endswith("power_cov")
 
 
-def _format_period(result: xr.Dataset) -> str:
-    start = str(result.attrs.get("time_coverage_start", ""))
-    end = str(result.attrs.get("time_coverage_end", ""))
-    # The times are in ISO 8601, such as 1991-01-31T18:00:00.
-    start_date = start[:10]
-    end_date = end[:10]
-    if start_date != end_date:
-        return f"from {start_date} to {end_date}"
-    if not start:
-        return ""
-    start_minute = start[:16].replace("T", " ")
-    if start == end:
-        return f"at {start_minute}"
-    return f"from {start_minute} to {end[11:16]}"
-
-
-def _format_method(result: xr.Dataset) -> str:
-    stages = []
-    for key in ("method", "transform"):
-        names = result.attrs.get(key, "none")
-        if names != "none":
-            noun = f"{key}s" if "," in names else key
-            stages.append(f"the {noun} {names}")
-    if not stages:
-        return ""
-    return f"by {' and '.join(stages)}"
-
-
-def format_subtitle(result: xr.Dataset, place: str = "") -> str:
-    """Return a sentence that gives the period and the method, after the name of any `place`."""
-    phrases = [_format_period(result), _format_method(result)]
-    if CALIBRATION_ERRORS in result.attrs:
-        phrases.append("corrected to a buoy")
-    text = ", ".join(phrase for phrase in phrases if phrase)
-    if text:
-        text += "."
-    if place:
-        return f"{place}, {text}".strip(", ")
-    return text[:1].upper() + text[1:]
+def format_scale_label(layer: xr.DataArray) -> str:
+    """Return the label of a colour bar or an axis. It is the units, if the layer has any."""
+    if is_cov(layer):
+        return "COV (standard deviation / mean)"
+    if layer.name == "power_ratio":
+        return "Ratio to the reference"
+    return format_units(layer)
 
 
 def _choose_default_range(layer: xr.DataArray, values: Array) -> tuple[float, float, str]:
@@ -174,86 +140,81 @@ def choose_ratio_ticks(norm: Normalize) -> Array:
     return np.unique([ratios, 1 / ratios])
 
 
-def wrap_warnings(result: xr.Dataset | xr.DataArray, width: float) -> list[str]:
-    """Return the result's warnings as lines of small print, for a figure `width` inches wide.
-
-    They go on each picture, because a picture is often passed on without the other files.
-    """
-    warnings = remove_controls(result.attrs.get("warnings", "")).splitlines()
-    wrapper = textwrap.TextWrapper(
-        int(width * _SMALL_CHARACTERS_PER_INCH), initial_indent="! ", subsequent_indent="  "
-    )
-    lines = []
-    for warning in warnings[:_MAX_WARNINGS]:
-        lines += wrapper.wrap(warning)
-    omitted_count = len(warnings) - _MAX_WARNINGS
-    if omitted_count > 0:
-        lines.append(f"! There are {omitted_count} more warnings in the result's file.")
-    return lines
-
-
-def _wrap_credit(result: xr.Dataset, width: float) -> list[str]:
-    text = "Made with wavemap."
-    if result.attrs.get("credit"):
-        text = f"{result.attrs['credit']}. {text}"
-    return textwrap.wrap(remove_controls(text), int(width * _SMALL_CHARACTERS_PER_INCH))
-
-
-def compute_credit_height(result: xr.Dataset, width: float) -> float:
-    """Return the height that the data credit needs in a figure of this width, in inches."""
-    return 0.1 + _SMALL_LINE_HEIGHT * len(_wrap_credit(result, width))
+def wrap_footer(result: xr.Dataset, notes: Sequence[Note], width: float) -> list[str]:
+    """Return the lines of the notes and of the result's credit, for a figure of this width."""
+    return footnotes.wrap_footer(notes, [format_credit(result.attrs)], width)
 
 
 def create_figure(
-    size: tuple[float, float], title: str, result: xr.Dataset, subtitle: str | None = None
+    size: tuple[float, float], title: str, result: xr.Dataset, footer: Sequence[str], place: str
 ) -> Figure:
-    """Return a figure with its title in the top 0.7 inches, and the data credit at the bottom.
+    """Return a figure with its title in the top 0.7 inches, and the footer's lines at the bottom.
 
-    Any warnings go under the title. They, and titles that wrap, make it taller than `size`.
+    A title or a subtitle that wraps makes it taller than `size`.
     """
     width, height = size
-    title_lines = textwrap.wrap(title, int((width - 0.3) * 10.3))
-    subtitle = subtitle or format_subtitle(result)
-    subtitle_lines = textwrap.wrap(subtitle, int((width - 0.3) * 15), max_lines=3)
+    title_lines = textwrap.wrap(clean_text(title, result), int((width - 0.3) * 10.3))
+    subtitle = format_subtitle(result, place)
+    subtitle_lines = textwrap.wrap(subtitle, int((width - 0.3) * 15), break_on_hyphens=False)
     header: list[tuple[str, float, dict[str, Any]]] = []
     for line in title_lines:
         header.append((line, _TITLE_LINE_HEIGHT, {"size": 12, "weight": "bold"}))
     for line in subtitle_lines or [""]:
         header.append((line, _SUBTITLE_LINE_HEIGHT, {"color": FAINT_TEXT}))
-    for line in wrap_warnings(result, width):
-        header.append((line, _SMALL_LINE_HEIGHT, {"size": 6.5, "color": WARNING_TEXT}))
     # `size` already allows 0.37 inches for one line of title and one of subtitle.
     height = height + sum(line_height for _, line_height, _ in header) - 0.37
 
     figure = Figure((width, height), DPI)
-    left = 0.15 / width
-    paragraph_starts = (len(title_lines), len(title_lines) + len(subtitle_lines))
+    left = footnotes.MARGIN / width
     distance_from_top = 0.09
     for index, (line, line_height, font) in enumerate(header):
-        gap = 0.05 if index in paragraph_starts else 0
+        gap = 0.05 if index == len(title_lines) else 0
         distance_from_top += line_height + gap
-        figure.text(left, 1 - distance_from_top / height, remove_controls(line), **font)
-    credit = "\n".join(_wrap_credit(result, width))
-    figure.text(left, 0.08 / height, credit, size=6.5, color=FAINT_TEXT)
+        figure.text(left, 1 - distance_from_top / height, line, **font)
+    figure.text(left, footnotes.BOTTOM_MARGIN / height, "\n".join(footer), **footnotes.FONT)
     return figure
 
 
 def create_chart_figure(
     title: str,
     result: xr.Dataset,
-    subtitle: str | None = None,
-    size: tuple[float, float] = (7.2, 5.0),
+    notes: Sequence[Note],
+    place: str = "",
+    size: tuple[float, float] = (7.2, 4.0),
 ) -> Figure:
-    """Return a figure in which Matplotlib places the axes between the title and the credit."""
-    figure = create_figure(size, title, result, subtitle)
+    """Return a figure in which Matplotlib places the axes between the title and the footer.
+
+    `size` is that of the space for the axes.
+    """
+    width, axes_height = size
+    footer = wrap_footer(result, notes, width)
+    bottom = footnotes.compute_height(footer) + 0.05
+    figure = create_figure((width, bottom + axes_height + 0.65), title, result, footer, place)
     height = figure.get_figheight()
-    axes_area = (0.01, 0.35 / height, 0.97, (size[1] - 1) / height)
+    axes_area = (0.01, bottom / height, 0.97, axes_height / height)
     figure.set_layout_engine("constrained", rect=axes_area)
     return figure
 
 
-def draw_chart(chart: Chart, result: xr.Dataset, place: str = "") -> Figure:
-    """Draw a chart in a new figure, with the result's subtitle, warnings and credit."""
-    figure = create_chart_figure(chart.title, result, format_subtitle(result, place))
+def select_chart_notes(chart: Chart, result: xr.Dataset) -> list[Note]:
+    """Return the notes about a chart. Those of a comparison's scatter plot include its layers'."""
+    names = [chart.name]
+    if chart.name == "scatter" and "case" in result.dims:
+        names += ["power_mean", "power_cov"]
+    return footnotes.select_notes(result, names)
+
+
+def draw_chart(
+    chart: Chart, result: xr.Dataset, place: str = "", notes: Sequence[Note] | None = None
+) -> Figure:
+    """Draw a chart in a new figure. By default, its footnote has all the notes that concern it."""
+    if notes is None:
+        notes = select_chart_notes(chart, result)
+    figure = create_chart_figure(chart.title, result, notes, place)
+    header_and_footer = set(figure.texts)
     chart.draw(figure)
+    # A label may name a file, as that of a case or a device does.
+    for text in figure.findobj(Text):
+        if text not in header_and_footer and text.get_text():
+            text.set_text(clean_text(text.get_text(), result))
     return figure

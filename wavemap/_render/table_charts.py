@@ -17,26 +17,28 @@ def _draw_calibration_quantiles(table: pd.DataFrame, figure: Figure) -> None:
         model = table[f"{name}_model"]
         buoy = table[f"{name}_buoy"]
         limits = 0.9 * min(model.min(), buoy.min()), 1.04 * max(model.max(), buoy.max())
-        ax.plot(limits, limits, color="C1", linewidth=1, label="the same, as after the correction")
-        ax.plot(buoy, model, ".", markersize=4, label="each percentile, before it")
+        ax.plot(limits, limits, color="C1", linewidth=1, label="1:1 line (after calibration)")
+        ax.plot(buoy, model, ".", markersize=4, label="Percentiles before calibration")
         ax.set(xlim=limits, ylim=limits, aspect=1)
-        ax.set(xlabel=f"The buoy's {name.title()} ({units})", ylabel=f"The input's ({units})")
+        ax.set(xlabel=f"Buoy {name.title()} ({units})", ylabel=f"Model {name.title()} ({units})")
     figure.axes[0].legend(loc="upper left")
 
 
 def _draw_monthly_total(table: pd.DataFrame, figure: Figure) -> None:
     ax = figure.subplots()
-    ax.bar(table["month"], table["one_way_gw"], 0.6, label="one-way")
-    ax.plot(table["month"], table["net_gw"], "C1o-", label="net")
-    ax.plot(table["month"], table["unit_circle_gw"], "C7.--", label="unit circle")
+    ax.bar(table["month"], table["one_way_gw"], 0.6, label="One-way (towards the shore)")
+    ax.plot(table["month"], table["net_gw"], "C1o-", label="Net (towards the shore minus away)")
+    ax.plot(
+        table["month"], table["unit_circle_gw"], "C7.--", label="Unit circle (ignores direction)"
+    )
     ax.set_xticks(table["month"], calendar.month_abbr[1:])
     ax.set(ylabel="Mean power (GW)")
     ax.legend()
 
 
 _CHARTS = {
-    CALIBRATION_QUANTILES: ("Quantiles at the buoy", _draw_calibration_quantiles),
-    MONTHLY_TOTAL: ("Power across the line, by month", _draw_monthly_total),
+    CALIBRATION_QUANTILES: ("Quantiles of the model and the buoy", _draw_calibration_quantiles),
+    MONTHLY_TOTAL: ("Monthly mean wave power across the transect", _draw_monthly_total),
 }
 
 

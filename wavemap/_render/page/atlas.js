@@ -21,6 +21,9 @@ const CELL_COLOURS = ["#1668b3", "#c2550a"]; // The selected cell, and the pinne
 const FONT = { family: "system-ui, sans-serif", size: 12 };
 // A cell's table lists every step of a layer that has no more than this many.
 const MAX_LISTED_STEPS = 6;
+const COV_MEANING =
+  "COV is the coefficient of variation: the standard deviation of the wave power divided by its " +
+  "mean. A higher COV means a less steady resource.";
 const MAX_LABELLED_SITES = 30;
 // On a map with fewer pixels across, the colour bar goes on top.
 const NARROW_MAP_WIDTH = 560;
@@ -44,15 +47,40 @@ function escapeForPlotly(text) {
   return text.replace(/[&<>%]/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
-function formatValue(value, units = "") {
+const numberFormats = new Map();
+
+// A tie is rounded to the even digit, as it is in Python.
+function formatDecimals(value, decimals) {
+  if (!numberFormats.has(decimals)) {
+    const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
+    const options = { ...digits, roundingMode: "halfEven", signDisplay: "negative" };
+    numberFormats.set(decimals, new Intl.NumberFormat("en", options));
+  }
+  return numberFormats.get(decimals).format(value);
+}
+
+// This gives the same text as format_layer_number in _results/wording.py.
+function formatNumber(value, isPercent = false) {
   if (Number.isNaN(value)) return "–";
-  const digits = value.toLocaleString("en", { maximumSignificantDigits: 4 });
-  const space = units === "°" ? "" : " ";
-  return `${digits}${space}${units}`.trim();
+  if (value === 0) return "0";
+  if (isPercent) return formatDecimals(value, value === 100 ? 0 : 1);
+  const exponent = Math.floor(Math.log10(Math.abs(Number(value.toPrecision(3)))));
+  return formatDecimals(value, Math.min(Math.max(2 - exponent, 0), 3));
+}
+
+function formatValue(layer, value) {
+  const digits = formatNumber(value, layer.isPercent);
+  if (Number.isNaN(value)) return digits;
+  return `${digits}${layer.units === "°" ? "" : " "}${layer.units}`.trim();
+}
+
+function fillNotes(list, notes) {
+  list.replaceChildren();
+  for (const { text, warning } of notes) addElement(list, "li", warning ? `Warning: ${text}` : text);
 }
 
 function formatAngle(degrees, positiveSide, negativeSide) {
-  const rounded = Number(Math.abs(degrees).toFixed(3));
+  const rounded = Number(Math.abs(degrees).toFixed(4));
   return `${rounded}°${degrees < 0 ? negativeSide : positiveSide}`;
 }
 
@@ -129,13 +157,14 @@ function toColourValue(layer, value) {
 
 function makeColourAxis(layer) {
   const [low, high] = layer.range.map((value) => toColourValue(layer, value));
-  const colorbar = { thickness: 12, outlinewidth: 0, title: { text: escapeForPlotly(layer.units) } };
+  const title = { text: layer.isCov ? "COV" : escapeForPlotly(layer.units) };
+  const colorbar = { thickness: 12, outlinewidth: 0, title };
   if (map.clientWidth < NARROW_MAP_WIDTH) {
     Object.assign(colorbar, { orientation: "h", y: 1, yanchor: "bottom" });
   }
   if (layer.log) {
     colorbar.tickvals = [0, 0.25, 0.5, 0.75, 1].map((fraction) => low + fraction * (high - low));
-    colorbar.ticktext = colorbar.tickvals.map((tick) => Math.exp(tick).toPrecision(3));
+    colorbar.ticktext = colorbar.tickvals.map((tick) => formatNumber(Math.exp(tick)));
   }
   return { colorscale: layer.colours, cmin: low, cmax: high, colorbar };
 }
@@ -147,13 +176,15 @@ function makeRasterTrace(layer, step) {
     return Array.from(rowCells, (cell) => (cell < 0 ? NaN : getValue(layer, step, cell)));
   });
   const trace = { type: "heatmap", x, y, z: values, coloraxis: "coloraxis", hoverongaps: false };
-  let hoverField = "z";
-  if (layer.log) {
-    trace.z = values.map((row) => row.map((value) => toColourValue(layer, value)));
-    trace.customdata = values;
-    hoverField = "customdata";
-  }
-  trace.hovertemplate = `<b>%{${hoverField}:.4~r}</b> ${escapeForPlotly(layer.units)}<extra></extra>`;
+  if (layer.log) trace.z = values.map((row) => row.map((value) => toColourValue(layer, value)));
+  // A large grid has far fewer distinct values than cells.
+  const labels = new Map();
+  const getLabel = (value) => {
+    if (!labels.has(value)) labels.set(value, escapeForPlotly(formatValue(layer, value)));
+    return labels.get(value);
+  };
+  trace.text = values.map((row) => row.map(getLabel));
+  trace.hovertemplate = "<b>%{text}</b><extra></extra>";
   return trace;
 }
 
@@ -161,7 +192,7 @@ function makeSitesTrace(layer, step) {
   const values = Array.from(atlas.lat, (_, cell) => getValue(layer, step, cell));
   const hovertext = values.map((value, cell) => {
     const place = escapeForPlotly(formatPlace(cell));
-    return `${place}<br><b>${escapeForPlotly(formatValue(value, layer.units))}</b>`;
+    return `${place}<br><b>${escapeForPlotly(formatValue(layer, value))}</b>`;
   });
   return {
     x: atlas.lon,
@@ -367,7 +398,7 @@ function drawCellChart(id, layerName, title, makeTrace, layout) {
 function drawMonthlyChart() {
   const makeTrace = (x, y, color) => ({ x, y, mode: "lines+markers", line: { color } });
   const layout = { margin: { l: 36, r: 4, t: 40, b: 34 }, yaxis: { rangemode: "tozero" } };
-  drawCellChart("monthly", "power_monthly", "Mean power by month", makeTrace, layout);
+  drawCellChart("monthly", "power_monthly", "Monthly mean wave power", makeTrace, layout);
 }
 
 function drawRose() {
@@ -388,7 +419,7 @@ function drawRose() {
     margin: { l: 20, r: 20, t: 52, b: 20 },
     polar: { barmode: "overlay", radialaxis: { nticks: 4 }, angularaxis },
   };
-  drawCellChart("rose", "power_rose", "Power rose, coming from", makeTrace, layout);
+  drawCellChart("rose", "power_rose", "Power by direction of origin", makeTrace, layout);
 }
 
 function formatRowTitle(layer, stepName) {
@@ -416,7 +447,7 @@ function fillValueTable(table, group) {
       const row = addElement(table, "tr");
       addElement(row, "th", formatRowTitle(layer, stepName), { scope: "row" });
       for (const cell of listShownCells()) {
-        addElement(row, "td", formatValue(getValue(layer, step, cell), layer.units));
+        addElement(row, "td", formatValue(layer, getValue(layer, step, cell)));
       }
     });
   }
@@ -439,7 +470,7 @@ function drawCellPanel() {
   byId("cell-name").textContent = formatPlace(state.cell);
   byId("cell-flags").textContent = describeFlags();
   byId("pin").textContent =
-    state.pinnedCell === null ? "Keep this, and set another beside it" : "Show one only";
+    state.pinnedCell === null ? "Pin to compare" : "Unpin";
   fillValueTable(byId("cell-values"), GROUPS[0]);
   const detailTables = byId("details").querySelectorAll("table");
   detailTables.forEach((table, index) => fillValueTable(table, GROUPS[index + 1]));
@@ -454,6 +485,7 @@ function setUpCellPanel() {
     addElement(section, "summary", group);
     addElement(section, "table");
   }
+  if (atlas.layers.some((layer) => layer.isCov)) byId("cov-meaning").textContent = COV_MEANING;
   byId("pin").hidden = atlas.lat.length < 2;
   byId("pin").onclick = () => {
     state.pinnedCell = state.pinnedCell === null ? state.cell : null;
@@ -544,6 +576,7 @@ function selectLayer(layer) {
   byId("step").replaceChildren();
   for (const stepName of layer.steps) addElement(byId("step"), "option", stepName);
   byId("step").selectedIndex = state.step;
+  fillNotes(byId("layer-notes"), layer.isCov ? [...layer.notes, { text: COV_MEANING }] : layer.notes);
   drawCellPanel();
   return drawMap();
 }
@@ -574,15 +607,16 @@ function setUpMapControls() {
 
 // The rest of the page
 
-function drawTable({ title, columns, rows, cells }) {
+function drawTable({ name, title, columns, isText, rows, cells, notes }) {
   addElement(byId("tables"), "h2", title);
   const scroller = addElement(byId("tables"), "div", "", { className: "scroll", tabIndex: 0 });
-  const table = addElement(scroller, "table");
+  const table = addElement(scroller, "table", "", { id: `${name}-table` });
+  const getClass = (column) => ({ className: isText[column] ? "text" : "" });
   const header = addElement(table, "tr");
-  for (const name of columns) addElement(header, "th", name, { scope: "col" });
+  columns.forEach((text, column) => addElement(header, "th", text, { scope: "col", ...getClass(column) }));
   rows.forEach((values, index) => {
     const row = addElement(table, "tr");
-    for (const value of values) addElement(row, "td", value);
+    values.forEach((value, column) => addElement(row, "td", value, getClass(column)));
     if (!cells) return;
     const button = addElement(addElement(row, "td"), "button", "Show");
     button.setAttribute("aria-label", `Show ${formatPlace(cells[index])}`);
@@ -591,16 +625,17 @@ function drawTable({ title, columns, rows, cells }) {
       map.focus();
     };
   });
+  fillNotes(addElement(byId("tables"), "ul", "", { className: "notes" }), notes);
 }
 
 function drawTextAndPictures() {
   document.title = atlas.title;
   byId("title").textContent = atlas.title;
-  let subtitle = atlas.subtitle;
-  if (atlas.inputs.length > 0) subtitle += ` The input is ${atlas.inputs.join(", ")}.`;
-  byId("subtitle").textContent = subtitle.trim();
+  byId("subtitle").textContent = atlas.subtitle;
   for (const text of atlas.answer) addElement(byId("answer"), "p", text);
   for (const text of atlas.warnings) addElement(byId("warnings"), "li", text);
+  for (const text of atlas.layerWarnings) addElement(byId("layer-warnings"), "li", text);
+  byId("layer-warnings-section").hidden = atlas.layerWarnings.length === 0;
   for (const text of atlas.assumptions) addElement(byId("assumptions"), "li", text);
 
   const credits = [];
