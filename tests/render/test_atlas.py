@@ -1,12 +1,18 @@
 """The atlas, in headless Chromium."""
 
+import base64
 import shutil
+import zlib
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import wavemap
 from support import compute_mean_power, make_waves, save_netcdf, save_text, skip_unless_required
+from wavemap._notes import replace_notes
+from wavemap._render.atlas import _pack_floats
+from wavemap._results.wording import format_number, format_percent
 
 pytestmark = pytest.mark.xdist_group("atlas")
 
@@ -90,10 +96,10 @@ def test_mouse_hovers_selects_zooms_and_pans(open_atlas):
         viewport={"width": 1300, "height": 1000},
     )
     page.mouse.move(*locate_pixel(page, 40, -10))
-    wait_for_text(page, ".hovertext", "32.91")
+    wait_for_text(page, ".hovertext", "32.9 kW/m")
     page.mouse.click(*locate_pixel(page, 40, -10))
     wait_for_text(page, "#cell-name", "40°N 10°W")
-    wait_for_text(page, "#cell-values", "32.91 kW/m")
+    wait_for_text(page, "#cell-values", "32.9 kW/m")
     assert page.locator("#monthly .point").count() == 12
     assert page.locator("#rose .point").count() == 12
     page.select_option("#layer", "power_monthly")
@@ -169,21 +175,21 @@ def test_global_half_degree_grid_gives_a_small_working_page(open_atlas):
     )
     page.mouse.click(*locate_pixel(page, 45, -30))
     wait_for_text(page, "#cell-name", "45°N 30°W")
-    shown = float(page.locator("#cell-values td").first.inner_text().split()[0])
-    assert shown == pytest.approx(compute_mean_power(record.sel(lat=45, lon=330)), rel=1e-3)
+    expected = format_number(float(compute_mean_power(record.sel(lat=45, lon=330))))
+    assert page.locator("#cell-values td").first.inner_text() == f"{expected} kW/m"
 
 
 def test_comparison_page_has_ratios_skill_and_warnings(open_atlas):
     page = open_atlas("compare", "portugal")
     page.select_option("#layer", "power_ratio")
     page.select_option("#step", label="hs-sm")
-    wait_for_text(page, "#tables", "scatter_index")
+    wait_for_text(page, "#tables", "Scatter index")
     wait_for_text(page, "#warnings", "holds Hs at its mean")
 
 
 def test_site_page_has_its_values_and_charts(open_atlas):
     page = open_atlas("site", "north-atlantic", "--site", "Northern North Sea")
-    wait_for_text(page, "#cell-values", "46.71 kW/m")
+    wait_for_text(page, "#cell-values", "46.7 kW/m")
     assert page.locator("#pictures img").count() == 3
 
 
@@ -191,10 +197,10 @@ def test_url_keeps_two_cells_and_the_view(open_atlas):
     metrics = "--metric", "variability", "--metric", "direction", "--across", "37,-10,42,-10"
     page = open_atlas("map", "portugal", *metrics, viewport={"width": 1300, "height": 1100})
     groups = [group.get_attribute("label") for group in page.locator("optgroup").all()]
-    assert groups == ["Headline", "Power and place", "Variability", "Direction", "Diagnostics"]
+    assert groups == ["Main results", "Other statistics", "Variability", "Direction", "Diagnostics"]
     assert page.locator("details:not([open]) summary").all_inner_texts() == ["Diagnostics"]
     assert "10°W" in page.locator("#map .xtick").all_text_contents()
-    wait_for_text(page, "#map .legend", "the line of the total")
+    wait_for_text(page, "#map .legend", "Transect")
     page.click("#pin")
     page.mouse.click(*locate_pixel(page, 40, -10))
     page.select_option("#layer", "power_monthly")
@@ -243,3 +249,39 @@ def test_flags_of_a_metric_are_hatched_only_on_its_layers(open_atlas):
     assert not page.locator("#map .legend").count()
     page.select_option("#layer", "storm_rate")
     wait_for_text(page, "#map .legend", "storms")
+
+
+def test_notes_flags_and_percentages_are_each_in_their_place(open_atlas):
+    result = wavemap.assess(make_waves(), depth=100)
+    result["validity"][0, 0] = 1
+    result["coverage"][:] = 0.277
+    notes = [
+        wavemap.Note("All of /srv/Client A/a.nc is short.", warning=True, hint="Use --start."),
+        wavemap.Note("Hs is biased.", warning=True, layers=["hs_mean"]),
+    ]
+    result.attrs = replace_notes(result.attrs, notes) | {"inputs": "/srv/Client A/a.nc"}
+    page = open_atlas("map", save_netcdf(result, "stored.nc"))
+    data = page.text_content("#data")
+    assert "Client A" not in data
+    assert "--start" not in data
+    assert page.inner_text("body").count("All of a.nc is short.") == 1
+    assert "Hs is biased" not in page.inner_text("#warnings") + page.inner_text("#layer-notes")
+    page.select_option("#layer", "hs_mean")
+    wait_for_text(page, "#layer-notes", "Warning: Hs is biased.")
+    wait_for_text(page, "#flags-table", "breaking")
+    wait_for_text(page, "#cov-meaning", "standard deviation")
+    assert "27.7 %" in page.text_content("#details")
+
+    values = np.float32([0, 0.0004, 0.0123, 0.09996, 0.5, 9.996, 12.25, -37.66, 99.96, 262968])
+    shown = page.evaluate("values => values.map((value) => formatNumber(value))", values.tolist())
+    assert shown == [format_number(value) for value in values.tolist()]
+    shown = page.evaluate("[0, 0.04, 27.66, 100].map((value) => `${formatNumber(value, true)} %`)")
+    assert shown == [format_percent(value) for value in (0, 0.0004, 0.2766, 1)]
+    assert page.evaluate("formatLongitude(350.87654)") == "9.1235°W"
+
+
+def test_packing_changes_no_digit_that_is_shown():
+    values = np.float32(10 ** np.random.default_rng(0).uniform(-4, 6, 20_000))
+    planes = zlib.decompress(base64.b64decode(_pack_floats(values, in_percent=False)))
+    unpacked = np.frombuffer(planes, np.uint8).reshape(4, -1).T.copy().view("<f4").ravel()
+    assert list(map(format_number, unpacked.tolist())) == list(map(format_number, values.tolist()))

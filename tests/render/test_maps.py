@@ -44,7 +44,7 @@ def test_cells_gaps_and_land_are_drawn_at_their_positions(projection, monkeypatc
     assert is_colour(wet, str(32.9065 / 50))
     assert is_colour(gap, style.NO_DATA)
     assert is_colour(land, style.LAND)
-    for words in ("Mean wave power", "scatter", "1991-01-01 to 2020-12-31", "Copernicus"):
+    for words in ("Mean wave power", "scatter", "1991–2020", "Copernicus"):
         assert words in join_texts(figure)
     assert figure.axes[1].get_ylabel() == "kW/m"
 
@@ -76,7 +76,7 @@ def test_flagged_cells_are_hatched():
 
     assert measure_brightness(-30.0) > 0.3
     assert measure_brightness(-29.0) <= 0.3
-    assert "breaking" in [text.get_text() for text in figure.legends[0].get_texts()]
+    assert "Flagged: breaking" in [text.get_text() for text in figure.legends[0].get_texts()]
 
 
 def test_sites_are_labelled_unless_they_have_no_position():
@@ -180,9 +180,10 @@ def test_direction_has_a_cyclic_colour_scale():
 
 
 def test_narrow_map_has_a_narrow_page_with_the_full_subtitle():
-    figure = draw_figure(wavemap.assess("portugal"))
+    result = wavemap.assess("portugal")
+    figure = draw_figure(result)
     assert figure.axes[0].get_position().width > 0.6
-    subtitle = "From 1991-01-01 to 2020-12-31, by the method scatter and the transform deep."
+    subtitle = f"{result.attrs['wavemap_description']}. Input: portugal. Period: 1991–2020."
     assert subtitle in join_texts(figure)
 
 

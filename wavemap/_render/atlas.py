@@ -200,8 +200,6 @@ def _describe_raster(
 def _describe_text(result: xr.Dataset, place: str) -> dict[str, Any]:
     attributes = result.attrs
     title = " · ".join(filter(None, [attributes.get("title", "Wave power"), place]))
-    # A line that starts with a flag is advice for the command line.
-    answer = [line for line in summarize_result(result) if not line.startswith("--")]
     texts: dict[str, list[str]] = {"assumptions": [], "warnings": [], "layerWarnings": []}
     flag_names = {flag.name for flag in list_stored_flags(result)}
     for note in read_notes(attributes):
@@ -212,7 +210,7 @@ def _describe_text(result: xr.Dataset, place: str) -> dict[str, Any]:
             texts["assumptions"].append(clean_text(note.text, result))
     return {
         "title": clean_text(title, result),
-        "answer": [clean_text(line, result) for line in answer],
+        "answer": [clean_text(line, result) for line in summarize_result(result)],
         "subtitle": format_subtitle(result),
         **texts,
         "credit": format_credit(attributes).rstrip("."),

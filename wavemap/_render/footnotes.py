@@ -82,7 +82,7 @@ def _describe_omissions(notes: Sequence[Note], shown: dict[int, str]) -> str:
         is_shortened = any(text != notes[index].text for index, text in shown.items())
         return "The full text is in the result's file." if is_shortened else ""
     warning_count = sum(bool(note.warning) for note in omitted)
-    phrases = []
+    phrases: list[str] = []
     for count, noun in ((warning_count, "warning"), (len(omitted) - warning_count, "note")):
         if count:
             more = " more" if shown and not phrases else ""

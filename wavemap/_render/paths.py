@@ -16,7 +16,9 @@ import xarray as xr
 from .._credentials import HIDDEN, hide_credentials
 from .._text import remove_controls
 
-_START = r"(?<![^\s\"'`“‘(\[=,;])"
+_UNIT = r"(?:[kMGT]?Wh?|k?m|kg|m²)/(?:m|s|h|Hz|year)[²³]?(?![\w/]|\.\w)"
+# A path starts after a space, a quotation mark or the like.
+_START = rf"(?<![^\s\"'`“‘(\[=,;])(?!['‘]|{_UNIT})"
 _SEPARATOR = r"[/\\]{1,2}"
 _ROOT = rf"(?:[A-Za-z]:|~|\.\.?)?{_SEPARATOR}"
 _WORD = r"[^\s/\\\"`“”<>|:;,=()\[\]]{1,255}"
@@ -24,7 +26,6 @@ _EXTENSION = r"\.(?:[A-Za-z][A-Za-z0-9]{0,6}|[0-9][A-Za-z][A-Za-z0-9]?)(?!\w|\.\
 _FILE = rf"{_WORD}{_EXTENSION}"
 # A word that another may follow within one name. It is no file, and does not end a sentence.
 _INNER_WORD = rf"(?!{_FILE}){_WORD}(?<!\.) "
-_UNIT = r"(?:[kMGT]?Wh?|k?m|kg|m²)/"
 _SPACED_FOLDER = rf"(?:{_INNER_WORD}){{0,4}}(?!{_UNIT})(?:{_WORD}|\({_WORD}\))"
 _SPACED_FILE = rf"(?:{_INNER_WORD}){{0,3}}{_FILE}"
 _ABSOLUTE_FOLDERS = (
@@ -87,7 +88,7 @@ def _compile_known_folders(inputs: str, settings: str) -> re.Pattern[str] | None
     return re.compile(
         rf"{_START}(?:{_ROOT})?(?:{_WORD}{_SEPARATOR})*?(?:{folder})+"
         rf"(?:(?=(?:{_match_any(last_names)})(?![\w/\\]))"
-        rf"|(?!(?<=[\s(]kW/)|(?<=[\s(]m/))(?:{_WORD}{_SEPARATOR})*(?={_SPACED_FILE}))"
+        rf"|(?:{_WORD}{_SEPARATOR})*(?={_SPACED_FILE}))"
     )
 
 

@@ -7,6 +7,7 @@ import xarray as xr
 
 from .._errors import format_list
 from .._results.tables import CALIBRATION_ERRORS
+from .._results.wording import DESCRIPTION_ATTRIBUTE
 from .paths import clean_text, list_input_names
 
 _MAX_LISTED_INPUTS = 3
@@ -33,7 +34,7 @@ def _format_period(attributes: Mapping[Any, Any]) -> str:
 
 def _describe_method(attributes: Mapping[Any, Any]) -> list[str]:
     is_calibrated = CALIBRATION_ERRORS in attributes
-    if description := str(attributes.get("wavemap_description", "")).rstrip("."):
+    if description := str(attributes.get(DESCRIPTION_ATTRIBUTE, "")).rstrip("."):
         return [f"{description}, calibrated to a buoy" if is_calibrated else description]
     # A result from an earlier release has only the names of its plugins.
     sentences = []
