@@ -254,7 +254,7 @@ def make_ice_cover(wind):
 def test_ice_file_that_ends_early_draws_a_warning():
     wind = make_wind(steps=160)
     result = wavemap.assess([wind, make_ice_cover(wind).isel(time=slice(79))])
-    assert "not known at 50 %" in result.attrs["warnings"]
+    assert "not known at 50.0 %" in result.attrs["warnings"]
 
 
 def test_cell_whose_ice_is_often_blank_is_flagged():

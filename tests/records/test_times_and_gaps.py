@@ -51,7 +51,7 @@ def test_period_outside_the_record_is_refused():
 
 @pytest.mark.parametrize(
     ("steps", "step", "warning"),
-    [(400, 6, "under a year"), (2190, 6, "lopsided"), (730, 24, "daily means")],
+    [(400, 6, "less than a year"), (2190, 6, "seasons unequally"), (730, 24, "daily means")],
 )
 def test_short_unbalanced_or_daily_record_draws_a_warning(steps, step, warning):
     with pytest.warns(wavemap.WavemapWarning, match=warning):

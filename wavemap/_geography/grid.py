@@ -373,7 +373,7 @@ class Grid:
         west, east = np.nanmin(self.lon), np.nanmax(self.lon)
         if self.kind == "regular" and np.ptp(compute_cell_edges(np.sort(self.lon))) > 359.9:
             latitudes = f"{_format_latitude(south)} to {_format_latitude(north)}"
-            return f"{count} {noun}, {latitudes}, all the way round"
+            return f"{count} {noun}, {latitudes}, all longitudes"
         return f"{count} {noun}, {format_position(south, west)} to {format_position(north, east)}"
 
 

@@ -65,8 +65,11 @@ def build_regridding(source: Grid, wet: Array, target: Grid, target_wet: Array) 
         return _pair_single_sites(source, target) or matching
     # Grids of equal resolution are averaged. The factor allows for rounded coordinates.
     if _measure_typical_area(target) < 0.999 * _measure_typical_area(source):
-        return Regridding(_build_interpolation(source, target), "interpolated")
-    return Regridding(sparse.csr_array(_build_area_average(source, target)), "averaged by area")
+        return Regridding(
+            _build_interpolation(source, target), "interpolated to the cells of the reference"
+        )
+    weights = sparse.csr_array(_build_area_average(source, target))
+    return Regridding(weights, "averaged by area over the cells of the reference")
 
 
 def select_largest_weights(weights: sparse.sparray) -> sparse.csr_array:
@@ -241,7 +244,7 @@ def _pair_single_sites(source: Grid, target: Grid) -> Regridding | None:
         source.lat[source_site],
         source.lon[source_site],
     )
-    description = "paired as a single site"
+    description = "paired with the site of the reference"
     if target.names:
         description = f"paired with {target.label(target_site[0])}"
     weights = _make_matrix(np.ones(1), target_site, source_site, (target.size, source.size))

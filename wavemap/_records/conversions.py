@@ -58,16 +58,22 @@ def _make_period_conversion(source: str, target: str, context: Context) -> Conve
     used_settings: set[str] = set()
     te_per = track_usage(context, used_settings).te_per
     ratio = te_per(source) / te_per(target)
-    basis = "the Pierson–Moskowitz spectrum" if context.gamma == 1 else f"γ = {context.gamma:g}"
+    basis = "the Pierson–Moskowitz spectrum"
+    if context.gamma != 1:
+        basis = f"a JONSWAP spectrum with γ = {context.gamma:g}"
     if context.te_per_tp and "tp" in (source, target):
         basis = f"Te/Tp = {context.te_per_tp:g}"
     text = (
-        f"{_PERIOD_SYMBOLS[target]} is taken as {ratio:.4f} × {_PERIOD_SYMBOLS[source]}, "
+        f"{_PERIOD_SYMBOLS[target]} is estimated as {ratio:.4f} × {_PERIOD_SYMBOLS[source]}, "
         f"as for {basis}."
     )
+    layers = []
     if target == "te":
-        text += " That can put the power out by 10 %, or by 30 % in mixed seas."
-    note = PeriodNote(text, settings=frozenset(used_settings))
+        text += " The error in power can be 10 %, or 30 % where wind sea and swell are mixed."
+        layers = ["power_mean"]
+    note = PeriodNote(
+        text, code="period_conversion", layers=layers, settings=frozenset(used_settings)
+    )
     return Conversion((source,), partial(np.multiply, ratio), note)
 
 
@@ -80,7 +86,7 @@ def list_conversions(
         other_periods = [period for period in PERIODS if period != name]
         conversions += [_make_period_conversion(period, name, context) for period in other_periods]
     elif name == "wind_speed":
-        note = Note("The wind speed is √(u² + v²).")
+        note = Note("The wind speed is computed from its components, as √(u² + v²).")
         conversions += [Conversion(pair, _compute_wind_speed, note) for pair in WIND_COMPONENTS]
     elif name == "wind_direction":
         conversions.append(Conversion(("wind_u", "wind_v"), _compute_wind_direction))

@@ -127,4 +127,4 @@ def announce_download(
     """Log the size of the download, if any of the variables is remote."""
     download = estimate_download(reads, tiles)
     if download.chunks:
-        logging.getLogger("wavemap").info(f"This region and period will fetch {download}.")
+        logging.getLogger("wavemap").info(f"The download for this region and period is {download}.")

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._compiled import Array
 from .._notes import Note
+from .._results.wording import format_number
 from .file_variable import FileVariable
 from .record import Record
 from .times import match_times
@@ -25,13 +26,16 @@ def warn_of_conflicting_files(record: Record, name: str, times: Array) -> list[N
     for used, unused, shared_times in _choose_overlaps(record.fields[name], times):
         if conflict := _find_conflict(used, unused, shared_times):
             text = (
-                f"The files give different values of {name} for the same cells and times: "
-                f"{_describe(used)} has {conflict[0]:.3g} where {_describe(unused)} has "
-                f"{conflict[1]:.3g}. The first is used for the {shared_times.size:,} times that "
-                "they share. If they are different models or scenarios, run them apart, or use "
-                "wavemap compare."
+                f"The files give different values of {name} for the same cells and times. For "
+                f"example, {_describe(used)} has {format_number(conflict[0])} where "
+                f"{_describe(unused)} has {format_number(conflict[1])}. The first file is used for "
+                f"the {shared_times.size:,} times that they share."
             )
-            return [Note(text, warning=True)]
+            hint = (
+                "If they are different models or scenarios, run them separately, or use wavemap "
+                "compare."
+            )
+            return [Note(text, warning=True, code="conflicting_files", hint=hint)]
     return []
 
 

@@ -22,6 +22,7 @@ from .._geography.grid import KM_PER_DEGREE, Grid, format_position
 from .._notes import Note
 from .._plugins.data import Batch, Context, Flag, SeaStates
 from .._plugins.specs import Metric, State
+from .._results.wording import format_percent
 from .._vocabulary.quantities import PERIODS, is_wind
 from .file_variable import Block
 from .gaps import is_complete, is_missing, measure_gap_lengths
@@ -64,14 +65,17 @@ def mask_land(record: Record, label: str, keep_lakes: bool) -> Record:
     record = record.with_cell_mask(~is_land(*record.grid.points(), lakes=not keep_lakes))
     if not np.any(record.keep):
         has_lakes = not is_land(*record.grid.points(), lakes=False).all()
-        advice = ""
+        cause = "on land."
         if has_lakes:
-            advice = " or lakes. wavemap plugins lists the methods: some work in lakes"
-        raise InputError(f"{label} has no sea: all of {record.grid.describe()} is on land{advice}.")
+            cause = "on land or lakes. Some methods work in lakes: run wavemap plugins to see them."
+        raise InputError(
+            f"{label} has no sea: all its cells ({record.grid.describe()}) are {cause}"
+        )
     if np.all(record.keep):
         return record
-    masked = "land" if keep_lakes else "land and lakes"
-    return record.with_notes(Note(f"Wind over {masked} is masked, by each cell's centre."))
+    masked = "land" if keep_lakes else "land or on a lake"
+    note = Note(f"Wind is not used in cells whose centre is on {masked}.", code="land_mask")
+    return record.with_notes(note)
 
 
 def _is_inland(lat: Array, lon: Array) -> Array:
@@ -96,9 +100,14 @@ def warn_of_inland_sites(sites: Grid) -> Iterator[Note]:
         return
     positions = format_list((format_position(lat[site], lon[site]) for site in inland), 3)
     is_wet_if_mirrored = not _is_inland(lat[inland], -lon[inland]).any()
-    hint = "whether its longitudes are positive west" if is_wet_if_mirrored else "its positions"
-    text = f"The input has a site over {_INLAND_KM} km inland, at {positions}. Check {hint}."
-    yield Note(text, warning=True)
+    hint = "Check the positions in the input."
+    if is_wet_if_mirrored:
+        hint = "Check whether the input's longitudes are positive west. West must be negative."
+    text = (
+        f"The input has a site more than {_INLAND_KM} km inland, at {positions}, so its position "
+        "is probably wrong."
+    )
+    yield Note(text, warning=True, code="inland_site", hint=hint)
 
 
 def fill_calm_periods(values: dict[str, Array]) -> None:
@@ -193,19 +202,28 @@ class Masking:
         """Say how ice is treated, and warn if its concentration is often unknown."""
         has_ice = "ice" in available
         if self.long_gaps_are_ice:
-            condition = "missing for a day or more, at times that the files hold,"
+            text = "A gap of a day or more within the files' times is taken as ice, and as calm."
             if has_ice:
-                condition = "under ice"
-            yield Note(f"A sea state that is {condition} counts as calm.")
+                text = "A sea state that is under ice counts as calm."
+            yield Note(text, code="sea_ice")
         elif has_ice and self.ice_is_calm:
-            yield Note("Wind over more than 30 % ice counts as calm.")
+            yield Note("Times with more than 30 % ice cover count as calm.", code="sea_ice")
         elif has_ice:
-            yield Note("Wind over more than 30 % ice is left out; --ice calm counts it as calm.")
+            yield Note(
+                "Times with more than 30 % ice cover are left out.",
+                code="sea_ice",
+                hint="Use --ice calm to count them as calm.",
+            )
         if has_ice and times is not None:
-            unknown_fraction = np.mean(record.locate("ice", times)[0] < 0)
+            unknown_fraction = float(np.mean(record.locate("ice", times)[0] < 0))
             if unknown_fraction > _MAX_UNKNOWN_IN_FILES:
-                text = f"The ice is not known at {100 * unknown_fraction:.0f} % of the times."
-                yield Note(text, warning=True)
+                yield Note(
+                    f"The ice concentration is not known at {format_percent(unknown_fraction)} of "
+                    "the times, so some ice may be missed.",
+                    warning=True,
+                    code="missing_ice_data",
+                    hint="Give ice concentrations for the whole period.",
+                )
 
     def find_calms(self, values: Mapping[str, Array], long_gap: Array | None) -> Array | None:
         """Return a mask of the samples under ice, or None if ice does not count as calm.
@@ -273,7 +291,10 @@ def _update_unknown_ice(state: State, batch: Batch, context: Context) -> None:
 def _finish_unknown_ice(state: State, context: Context) -> dict[str, Flag]:
     unknown_time, total_time = state["unknown"]
     is_flagged = state["iced"] & (unknown_time / total_time > _MAX_UNKNOWN_IN_CELL)
-    reason = "there is ice at some times, and at many others it is not known, so none is taken"
+    reason = (
+        "the cell has sea ice at times, but the ice concentration is missing for more than "
+        f"{100 * _MAX_UNKNOWN_IN_CELL:.0f} % of the time, when open water is assumed"
+    )
     return {"ice_unknown": Flag(is_flagged, reason)}
 
 

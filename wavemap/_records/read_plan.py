@@ -207,9 +207,10 @@ class ReadPlan:
             yield from warn_of_unrepresentative_record(self.times, weights, self.record.calendar)
         else:
             yield Note(
-                "The input has no dates. Each sea state counts equally, and together they need "
-                "not stand for the climate.",
+                "The input has no dates, so its sea states have equal weights and may not "
+                "represent the long-term climate.",
                 warning=True,
+                code="undated_record",
             )
 
     def shares_reading_with(self, other: ReadPlan) -> bool:
@@ -323,11 +324,16 @@ def _find_common_times(record: Record, required: Conversions, label: str) -> Arr
         return times
     all_times = replace(record, period=ALL_TIME).times(_list_inputs(required.values()))
     if record.period != ALL_TIME and all_times.size:
-        first, last = (format_time(time, record.calendar) for time in all_times[[0, -1]])
+        first, last = (
+            format_time(time, record.calendar).partition("T")[0] for time in all_times[[0, -1]]
+        )
         raise InputError(
             f"{label} has no data between --start and --end. It runs from {first} to {last}."
         )
-    raise InputError(f"{label} has no time at which it gives all of {format_list(times_by_name)}.")
+    raise InputError(
+        f"{label} has no time at which it gives all of {format_list(times_by_name)}. These "
+        "variables are needed at the same times."
+    )
 
 
 def make_read_plan(
@@ -461,5 +467,5 @@ def _report_repeated_times(record: Record, name: str, times: Array) -> list[Note
     repeats = row_count - times.size
     if repeats <= 0:
         return []
-    note = Note(f"{repeats:,} repeated times were counted once.")
+    note = Note(f"{repeats:,} repeated times were counted once.", code="repeated_times")
     return [note, *warn_of_conflicting_files(record, name, times)]

@@ -163,7 +163,7 @@ class Record:
                 if not are_same_axes(first.axes, other.axes):
                     raise InputError(
                         f"{first.origin} and {other.origin} give {name} in different bins, so "
-                        "they cannot be one record. Run them apart."
+                        "they cannot be joined into one record. Run them separately."
                     )
             axes |= first.axes
         return axes

@@ -20,6 +20,7 @@ from .._geography.grid import (
     great_circle_distance,
 )
 from .._notes import Note
+from .._results.wording import format_number
 from .._vocabulary import shipped
 from .._vocabulary.spelling import normalise_site_name
 from .._vocabulary.units import parse_degrees
@@ -30,6 +31,8 @@ from .times import parse_date_range
 _MAX_DISTANCE_KM = 300.0
 # Further away than this, the waves on a coast may be quite different, so the user is warned.
 _WARNING_DISTANCE_KM = 25.0
+# On a coarse grid, a neighbouring cell may represent a coastal site up to this distance.
+_MAX_NEIGHBOUR_KM = 50.0
 # This is about one for each month, so that a cell with a season of ice is seen to be wet.
 _PROBED_TIMES = 12
 
@@ -54,7 +57,8 @@ def parse_region(region: str | Sequence[float]) -> Box:
     angles = _parse_angles(region, 4)
     if not angles or not -90 <= angles[1] <= angles[3] <= 90:
         raise InputError(
-            f"--region {region} is not W,S,E,N in degrees with S up to N, such as -11,36,-7,42."
+            f"--region {region} is not W,S,E,N in degrees. Give the west, south, east and north "
+            "limits, with south no greater than north, such as -11,36,-7,42."
         )
     west, south, east, north = angles
     width = 360.0 if east - west >= 360 else (east - west) % 360
@@ -67,7 +71,10 @@ def parse_position(position: str | Sequence[float]) -> tuple[float, float]:
     """Return the latitude and the longitude of a position that is given as LAT,LON."""
     angles = _parse_angles(position, 2)
     if not angles or abs(angles[0]) > 90 or abs(angles[1]) > 360:
-        raise InputError(f"--at {position} is not LAT,LON in degrees, such as 39.5,-9.5.")
+        raise InputError(
+            f"--at {position} is not LAT,LON in degrees. Give the latitude and then the longitude, "
+            "such as 39.5,-9.5."
+        )
     return angles[0], angles[1]
 
 
@@ -131,7 +138,10 @@ def select_surroundings(record: Record, grid: Grid) -> Record | None:
 
 
 def make_outside_region_error(label: str, grid: Grid) -> InputError:
-    return InputError(f"{label} has no cells in the region. It covers: {grid.describe()}.")
+    return InputError(
+        f"{label} has no cells in the region. It covers: {grid.describe()}. Choose a --region "
+        "that overlaps this area."
+    )
 
 
 def select_period(record: Record, start: str | None, end: str | None, label: str) -> Record:
@@ -139,7 +149,7 @@ def select_period(record: Record, start: str | None, end: str | None, label: str
     if start is None and end is None:
         return record
     if not record.dated:
-        raise InputError(f"{label} has no dates, so --start and --end cannot apply to it.")
+        raise InputError(f"{label} has no dates, so --start and --end cannot be used.")
     first = parse_date_range(start, record.calendar, "--start")[0] if start else ALL_TIME[0]
     last = parse_date_range(end, record.calendar, "--end")[1] if end else ALL_TIME[1]
     if first > last:
@@ -155,8 +165,10 @@ def select_named_site(record: Record, name: str, label: str) -> Record:
     for site, site_name in enumerate(site_names):
         if normalise_site_name(site_name) == normalise_site_name(name):
             return record.take((np.array([site]),))
-    sites = format_list(site_names, 30) or "none with a name"
-    raise InputError(f"{label} has no site called '{name}'. Its sites: {sites}.")
+    choices = "Its sites have no names, so choose one with --at LAT,LON."
+    if site_names:
+        choices = f"Its sites are: {format_list(site_names, 30)}."
+    raise InputError(f"{label} has no site called '{name}'. {choices}")
 
 
 def select_sites_with(record: Record, names: Sequence[str]) -> Record:
@@ -168,7 +180,8 @@ def select_sites_with(record: Record, names: Sequence[str]) -> Record:
     if has_quantity.all():
         return record
     left_out = format_list(record.grid.label(site) for site in np.flatnonzero(~has_quantity))
-    note = Note(f"Left out, for want of {names[0]}: {left_out}.", warning=True)
+    text = f"These sites are left out because they have no values of {names[0]}: {left_out}."
+    note = Note(text, warning=True, code="incomplete_sites")
     return record.take((np.flatnonzero(has_quantity),)).with_notes(note)
 
 
@@ -235,6 +248,38 @@ def _find_first_wet_cell(
     return int(cells[np.argmax(is_wet)]) if is_wet.any() else None
 
 
+def is_far_from_cell(distance_km: float, cell_radius_km: float) -> bool:
+    """Return whether a site is too far from a cell's centre for the cell to represent it."""
+    neighbour_km = np.clip(2 * cell_radius_km, _WARNING_DISTANCE_KM, _MAX_NEIGHBOUR_KM)
+    return bool(distance_km > max(cell_radius_km, neighbour_km))
+
+
+def _is_outside(grid: Grid, lat: float, lon: float) -> bool:
+    """Return whether a position is beyond a grid's cells. Sites and meshes have no outline."""
+    if grid.kind not in ("regular", "curvilinear"):
+        return False
+    return bool(grid.find_cells(np.array([lat]), np.array([lon]))[0] < 0)
+
+
+def _describe_nearest_cell(
+    grid: Grid, cell: int, position: tuple[float, float], distance_km: float, cell_radius_km: float
+) -> Note:
+    """Give the distance from a site to the cell that is used for it, as a warning if it is far."""
+    site = format_position(*position)
+    nearest = f"{grid.label(cell)}, {format_number(distance_km)} km away"
+    text = f"The nearest wet cell to {site} is {nearest}."
+    if distance_km > _WARNING_DISTANCE_KM and _is_outside(grid, *position):
+        text = f"The site at {site} is outside the grid, and the nearest wet cell is {nearest}."
+    elif not is_far_from_cell(distance_km, cell_radius_km):
+        return Note(text, code="nearest_cell")
+    return Note(
+        f"{text} The result is for that cell, and the waves at the site may be different.",
+        warning=True,
+        code="distant_cell",
+        hint="Check the position, or use data that cover the site.",
+    )
+
+
 def select_nearest_wet_cell(
     record: Record, at: str, needs: Sequence[Sequence[str]], label: str
 ) -> Record:
@@ -246,7 +291,7 @@ def select_nearest_wet_cell(
     lat, lon = parse_position(at)
     if grid.size == 1 and np.isnan(grid.lat).all():
         site = Grid.from_points(lat, lon, grid.names)
-        note = Note(f"The site is put at {site.describe().removeprefix('one site, ')}.")
+        note = Note(f"The input has no position, so it is placed at {format_position(lat, lon)}.")
         return replace(record, grid=site).with_notes(note)
 
     distance_km = np.nan_to_num(great_circle_distance(*grid.points(), lat, lon), nan=np.inf)
@@ -262,13 +307,9 @@ def select_nearest_wet_cell(
     for cells in (candidates[is_adjacent], candidates[~is_adjacent]):
         cell = _find_first_wet_cell(record, cells, needs) if cells.size else None
         if cell is not None:
-            text = (
-                f"The nearest wet cell to {format_position(lat, lon)} is {grid.label(cell)}, "
-                f"{distance_km[cell]:.1f} km away."
-            )
-            is_far = distance_km[cell] > max(_WARNING_DISTANCE_KM, 2 * cell_radius)
-            return record.select_cell(cell).with_notes(Note(text, warning=is_far))
+            note = _describe_nearest_cell(grid, cell, (lat, lon), distance_km[cell], cell_radius)
+            return record.select_cell(cell).with_notes(note)
     raise InputError(
-        f"{label} has no sea within {max_km:.0f} km of {format_position(lat, lon)}. --at takes "
-        f"LAT,LON, with west and south negative. The input covers: {grid.describe()}."
+        f"{label} has no sea within {max_km:.0f} km of {format_position(lat, lon)}. It covers: "
+        f"{grid.describe()}. --at takes LAT,LON, with west and south negative."
     )

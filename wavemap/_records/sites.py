@@ -117,9 +117,11 @@ def _warn_of_zero_heights(values: Array, grid: Grid) -> Iterator[Note]:
     flat_sites = np.flatnonzero(np.fmax.reduce(values_by_site, axis=1, initial=-1) == 0)
     if flat_sites.size:
         yield Note(
-            f"Hs is always 0 at {format_list(map(grid.label, flat_sites))}. That is how many "
-            "sources give a point on land, so 0 kW/m may mean no data.",
+            f"Hs is always 0 at {format_list(map(grid.label, flat_sites))}, so 0 kW/m there may "
+            "mean that there are no data. Many data sources give Hs = 0 for a point on land.",
             warning=True,
+            code="zero_heights",
+            hint="Check that the position is at sea in the data source.",
         )
 
 
@@ -132,10 +134,11 @@ def _warn_of_sites_without_periods(sites: LoadedSites, grid: Grid) -> Iterator[N
     if heights_only.size:
         labels = format_list(map(grid.label, heights_only))
         yield Note(
-            f"There are wave heights but no periods at {labels}, so the results there are blank. "
-            "For weather windows and extremes, which need Hs alone, give such sites in an input "
-            "of their own.",
+            f"There are wave heights but no periods at {labels}, so the results there are blank.",
             warning=True,
+            code="incomplete_sites",
+            hint="Weather windows and extremes need only Hs. To compute them, give these sites in "
+            "a separate input.",
         )
 
 
@@ -313,11 +316,14 @@ def _merge_files(record: Record, name: str, times: Array | None) -> _Series:
 def _report_overlap(name: str, repeats: int, conflicts: int) -> list[Note]:
     if conflicts:
         text = (
-            f"The files give different values of {name} for one site and time, {conflicts:,} times "
-            "over; one was kept. If they are different sites, run them apart."
+            f"The files give different values of {name} for the same site and time in "
+            f"{conflicts:,} cases. Only one of the values is used in each case."
         )
-        return [Note(text, warning=True)]
-    return [Note(f"{repeats:,} repeated times were counted once.")] if repeats else []
+        hint = "If the files are from different sites, run them separately."
+        return [Note(text, warning=True, code="conflicting_files", hint=hint)]
+    if repeats:
+        return [Note(f"{repeats:,} repeated times were counted once.", code="repeated_times")]
+    return []
 
 
 def _join_axes(record: Record, name: str) -> tuple[Mapping[str, Array], list[slice | None]]:

@@ -35,8 +35,8 @@ def warn_of_steep_seas(counts: Mapping[str, int]) -> list[Note]:
     if counts.get(STEEP, 0) <= _MAX_STEEP_SHARE * counts.get(CHECKED, 0):
         return []
     text = (
-        f"More than {100 * _MAX_STEEP_SHARE:.0f} % of the sea states are physically impossible: "
-        "Hs exceeds 1/7 of the wavelength that the period gives. The power is probably wrong. "
-        "Check that the right variables are used for the height and the period, and their units."
+        f"More than {100 * _MAX_STEEP_SHARE:.0f} % of the sea states are physically impossible, so "
+        "the power is probably wrong. Their Hs exceeds 1/7 of the wavelength that the period gives."
     )
-    return [Note(text, warning=True)]
+    hint = "Check that the right variables are used for the height and the period, and their units."
+    return [Note(text, warning=True, code="impossible_steepness", hint=hint)]

@@ -58,7 +58,10 @@ def seconds_per(unit: str) -> float | None:
 def _parse_time_units(units: str, calendar: str) -> tuple[float, float]:
     """Return the reference time and the unit of `UNIT since DATE`, both in seconds."""
     if units.lower().startswith(("month", "year")):
-        raise InputError(f"counts time in '{units}', so it holds means of a month or more.")
+        raise InputError(
+            f"has times in '{units}', so it holds means of a month or more. Use data with a time "
+            "step of 1 to 6 hours."
+        )
     unit, *reference = re.split(r"(?i)\s+since\s+", units.strip(), maxsplit=1)
     step = seconds_per(unit)
     if step is None or not reference:
@@ -164,7 +167,7 @@ def parse_date_range(date: Any, calendar: str, flag: str) -> tuple[int, int]:
         first = date_to_seconds(calendar, year, month, day, *fields[3:])
     except ValueError as error:
         raise InputError(
-            f"{flag} {date} is not a date. Write it like 2020, 2020-03 or 2020-03-31T18:00."
+            f"{flag} {date} is not a date. Use a form such as 2020, 2020-03 or 2020-03-31T18:00."
         ) from error
     if len(fields) > 3:
         return first, first

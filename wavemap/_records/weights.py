@@ -18,13 +18,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .._compiled import Array
 from .._errors import InputError
 from .._notes import Note
+from .._results.wording import format_percent
 from .times import DAY, HOUR, YEAR, to_months
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 MONTHLY_MEANS_MESSAGE = (
-    "holds monthly means. Power goes as the square of the wave height and the fifth power of "
-    "the wind, so its mean cannot be had from them. Use hourly to 6-hourly data."
+    "holds monthly means. Wave power is proportional to the square of the wave height and the "
+    "fifth power of the wind speed, so its mean cannot be computed from monthly means. Use data "
+    "with a time step of 1 to 6 hours."
 )
+_SEASON_LABELS = ("Dec–Feb", "Mar–May", "Jun–Aug", "Sep–Nov")
 
 # This many equal cycles in a row make a regular run. Random gaps almost never do.
 _MIN_CYCLES_IN_RUN = 6
@@ -198,11 +201,13 @@ def check_time_step(times: Array, calendar: str, origin: str) -> Iterator[Note]:
     if step >= _MONTH_OR_MORE:
         raise InputError(f"{origin} {MONTHLY_MEANS_MESSAGE}")
     if step >= DAY:
-        interval = "a day" if step < 2 * DAY else f"in {step / DAY:.0f} days"
+        interval = "a day" if step < 2 * DAY else f"every {step / DAY:.0f} days"
         yield Note(
-            f"The record has one value {interval}. If these are daily means or longer, the power "
-            "is too low: daily means of wind lose about 20 %.",
+            f"The record has only one value {interval}, so the power is too low if the values are "
+            "averages. With daily means of wind, it is about 20 % too low.",
             warning=True,
+            code="time_averages",
+            hint="Use data with a time step of 1 to 6 hours.",
         )
     # About a hundred times are tested first, since they settle the question for a usual record.
     few_times = times[:: times.size // 100 + 1]
@@ -212,9 +217,11 @@ def check_time_step(times: Array, calendar: str, origin: str) -> Iterator[Note]:
         and np.unique(to_months(times, calendar)).size > 2
     ):
         yield Note(
-            "Every time is on the first of a month, as in monthly means by hour of day. "
-            "If that is what they are, the power is far too low.",
+            "All times are on the first day of a month, which suggests monthly means by hour of "
+            "day. If the values are monthly means, the power is far too low.",
             warning=True,
+            code="time_averages",
+            hint="Use data with a time step of 1 to 6 hours.",
         )
 
 
@@ -223,8 +230,8 @@ def describe_seasonal_imbalance(times: Array, weights: Array, calendar: str) -> 
     season = (to_months(times, calendar) + 1) % 12 // 3
     fractions = np.bincount(season, weights, len(SEASONS)) / weights.sum()
     if fractions.max() > _MAX_SEASON_RATIO * fractions.min():
-        pairs = zip(SEASONS, fractions, strict=True)
-        return ", ".join(f"{name} {100 * fraction:.0f} %" for name, fraction in pairs)
+        pairs = zip(_SEASON_LABELS, fractions, strict=True)
+        return ", ".join(f"{name} {format_percent(fraction)}" for name, fraction in pairs)
     return ""
 
 
@@ -232,15 +239,18 @@ def warn_of_unrepresentative_record(times: Array, weights: Array, calendar: str)
     """Warn of a record that is shorter than a year, or that covers the seasons unequally."""
     if weights.sum() < 0.9 * YEAR:
         yield Note(
-            f"The record holds {format_duration(weights.sum())} of data, under a year, so it does "
-            "not stand for the climate.",
+            f"The record has only {format_duration(weights.sum())} of data, which is less than a "
+            "year, so it does not represent the long-term climate.",
             warning=True,
+            code="short_record",
         )
     elif imbalance := describe_seasonal_imbalance(times, weights, calendar):
         yield Note(
-            f"The record is lopsided between seasons ({imbalance}), which biases the mean. "
-            "Take whole years with --start and --end.",
+            "The record covers the seasons unequally, which biases the mean. The shares of the "
+            f"data are {imbalance}.",
             warning=True,
+            code="unequal_seasons",
+            hint="Select whole years with --start and --end.",
         )
 
 
