@@ -22,6 +22,8 @@ from support import (
     make_wind,
     save_netcdf,
 )
+from wavemap._notes import Note, read_notes
+from wavemap._workflows.transect.notes import is_about_total
 
 KM_PER_DEGREE = 111.19493
 # With cos² spreading, this share of the power crosses a line that faces the waves.
@@ -156,7 +158,9 @@ def test_lengths_without_data_are_reported():
 
 def test_reversed_line_draws_a_warning():
     result = wavemap.assess(make_uniform_sea(), across="46,-29,45,-29")
-    assert "in reverse" in result.attrs["warnings"]
+    [note] = [note for note in read_notes(result.attrs) if note.code == "line_orientation"]
+    assert note.warning
+    assert "in reverse" in note.hint
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -171,7 +175,7 @@ def test_line_from_a_file_is_oriented_by_the_waves_in_the_open_ocean(order, tmp_
     line = save_geojson(tmp_path / "a.json", [[-29.5, 45], [-29.5, 46]][::order])
     result = wavemap.assess(make_uniform_sea(90), across=line)
     assert_close(get_totals(result)[NET], FACING_GW_PER_DEGREE)
-    assert "Neither side" in result.attrs["warnings"]
+    assert "The side from which more power comes is taken as the sea" in result.attrs["warnings"]
 
 
 @pytest.mark.parametrize("record_has_depth", [False, True])
@@ -221,7 +225,7 @@ INLAND_SEA = make_uniform_sea(lat=[39.5, 40.0], lon=[-5.0, -4.5])
         (INLAND_SEA, "39.5,-5,40,-5", {}, "lies on land"),
         (make_uniform_sea(), "45,-29,46", {}, "LAT,LON,LAT,LON"),
         (make_uniform_sea(), "45,-29,45,-29", {}, "no length"),
-        (make_uniform_sea(), "missing.geojson", {}, "is no file"),
+        (make_uniform_sea(), "missing.geojson", {}, "is not an existing file"),
         (make_uniform_sea(), "depth:50", {}, "needs a bathymetry"),
         (make_uniform_sea(), "coast:20", {}, "outside the grid"),
         (make_uniform_sea(), "coast:far", {}, "must be from"),
@@ -263,13 +267,13 @@ def test_era5_totals_on_a_meridian_off_portugal(data):
     result = wavemap.assess(data / "era5-portugal", across="37,-10,42,-10")
     assert_close(get_totals(result), [11.014, 10.311, 17.908], 1e-3)
     assert_close(read_table(result, "total_monthly")["one_way_gw"][[0, 6]], [22.416, 2.776], 1e-3)
-    assert "556.0 km long, and all" in result.attrs["assumptions"]
+    assert "556 km long, and all" in result.attrs["assumptions"]
 
 
 def test_era5_totals_along_the_coast_of_portugal(data):
     result = wavemap.assess(data / "era5-portugal", across="36.5,-7.5,36.5,-9,37,-9.5,42,-9.5")
     assert_close(get_totals(result), [10.762, 9.157, 19.160], 1e-3)
-    assert "761.3 km long, and all" in result.attrs["assumptions"]
+    assert "761 km long, and all" in result.attrs["assumptions"]
 
 
 def make_sea_over_a_flat():
@@ -298,13 +302,13 @@ def test_shore_of_a_lake_counts_as_coast():
 
 def test_line_at_the_border_of_the_region_draws_a_warning():
     result = wavemap.assess(make_waves(), across="45,-29.6,46,-29.6", region="-29.7,44,-28,47")
-    assert "a wider --region" in result.attrs["warnings"]
+    assert "depends on the limits of the region" in result.attrs["warnings"]
 
 
 def test_gaps_on_the_line_draw_a_warning():
     record = make_waves()
     result = wavemap.assess(record.where(record["time"].dt.day > 1), across=NORTHWARD)
-    assert "data for 80 % of the time" in result.attrs["warnings"]
+    assert "data for only 80.0 % of the time" in result.attrs["warnings"]
 
 
 def test_cropping_drops_the_total_only_if_it_cuts_the_line():
@@ -348,3 +352,18 @@ def test_cropping_that_drops_the_total_drops_its_notes_too(line, tmp_path):
     assert added == {"--region cuts the line of --across, so its total is left out."}
     assert "line" not in cropped.attrs["assumptions"]
     assert "across" not in tomllib.loads(cropped.attrs["settings"])
+
+
+def test_notes_about_the_total_name_its_tables():
+    sea = make_uniform_sea()
+    without_total = {note.text for note in read_notes(wavemap.assess(sea).attrs)}
+    notes = read_notes(wavemap.assess(sea, across="47,-29,44,-29").attrs)
+    added = [note for note in notes if note.code and note.text not in without_total]
+    assert {note.code for note in added} == {"total_definitions", "line_orientation", "line_gaps"}
+    assert {note.layers for note in added} == {("total", "total_monthly", "total_line")}
+    assert [note for note in notes if is_about_total(note)] == added
+
+
+def test_note_of_an_earlier_release_about_the_total_is_recognised_by_its_text():
+    assert is_about_total(Note("On the line, 9 % of the power has no direction.", warning=True))
+    assert not is_about_total(Note("The transform is deep, because no depth is known."))

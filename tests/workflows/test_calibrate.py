@@ -21,6 +21,7 @@ from support import (
     make_wind,
     save_netcdf,
 )
+from wavemap._notes import read_notes
 from wavemap._workflows.calibration import planning
 
 STEPS_PER_YEAR = 2920
@@ -184,7 +185,7 @@ def test_buoy_in_shallow_water_draws_a_warning_on_every_route(transform, has_pos
     result = wavemap.assess(
         record, calibrate=buoy, depth=bathymetry, transform=transform, at=(45.0, -29.8)
     )
-    assert "stands in 20 m" in result.attrs["warnings"]
+    assert "is in only 20.0 m of water" in result.attrs["warnings"]
 
 
 def test_fit_is_of_the_corrected_waves_and_leaves_out_the_wind():
@@ -231,10 +232,12 @@ def wide_model():
     return make_model(2 * STEPS_PER_YEAR, lon=(-30.0, -28.0, -26.0, -24.0))
 
 
-def test_good_buoy_draws_only_the_flag_for_distant_cells(wide_model):
+def test_good_buoy_draws_warnings_only_for_distant_cells(wide_model):
     result = wavemap.assess(wide_model, calibrate=make_buoy(wide_model))
     assert is_flagged(result, "far_from_buoy").tolist() == [[False, False, False, True]] * 3
-    assert "buoy" not in result.attrs["warnings"].replace("far_from_buoy: the buoy", "")
+    warnings = {note.code: note.text for note in read_notes(result.attrs) if note.warning}
+    assert warnings.keys() == {"far_from_buoy", "distant_buoy"}
+    assert "up to 481 km away, and is more than 200 km from 6 of 12" in warnings["distant_buoy"]
     assert "The mean may not improve" in result.attrs["assumptions"]
 
 
@@ -243,10 +246,10 @@ def test_good_buoy_draws_only_the_flag_for_distant_cells(wide_model):
     [
         (
             lambda buoy: buoy.sel(time=buoy["time"].dt.month.isin([6, 7, 8, 9])),
-            "lopsided between seasons",
+            "calibration period covers the seasons unequally",
         ),
         (lambda buoy: buoy.assign(hs=buoy["hs"].roll(time=9)), "correlation of only"),
-        (lambda buoy: buoy.assign(depth=((), 18.0, {"units": "m"})), "stands in 18 m"),
+        (lambda buoy: buoy.assign(depth=((), 18.0, {"units": "m"})), "is in only 18.0 m of water"),
         (lambda buoy: buoy.assign_coords(lat=42.7), "256 km from the cell"),
     ],
 )
@@ -266,7 +269,7 @@ BUOY = make_buoy(MODEL)
         (MODEL, make_buoy(make_model()).isel(time=slice(700, None)), {}, "0 common times"),
         (MODEL, BUOY.assign_coords(lon=30.0), {}, "not near the input"),
         (MODEL, BUOY.drop_vars(["lat", "lon"]), {}, "no position"),
-        (MODEL, MODEL, {}, "needs one site's waves"),
+        (MODEL, MODEL, {}, "needs a time series of waves at one site"),
         (MODEL, make_wind().isel(lat=0, lon=0), {}, "only wind"),
         (MODEL, BUOY, {"var": {"tp": "x"}}, "Neither the input nor the buoy"),
         ("utsira", BUOY, {}, "is a climate"),

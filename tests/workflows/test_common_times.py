@@ -69,7 +69,7 @@ def test_small_cell_that_is_mostly_dry_removes_no_times_from_a_large_cell():
     result = wavemap.compare(coarse, fine)
     assert_close(result["power_mean"][0], compute_mean_power(coarse))
     assert_close(result["power_mean"][1], compute_mean_power(fine)[0, 0])
-    assert "1 of the reference's cells take it only from those" in result.attrs["warnings"]
+    assert "In 1 of the reference's cells, some cells of this case" in result.attrs["warnings"]
 
 
 def test_gaps_of_a_third_case_are_left_out_of_the_pairs():
@@ -156,7 +156,7 @@ def test_ice_at_times_that_are_left_out_is_not_counted():
 def test_climate_fitted_with_another_density_draws_a_warning():
     record = make_waves(400)
     result = wavemap.compare(record, wavemap.fit(record, method="scatter", rho=1000))
-    assert "The cases differ in --rho: 1025 for hs-te; 1000 for scatter" in result.warnings
+    assert "differ in water density (kg/m³): 1025 for hs-te; 1000 for scatter" in result.warnings
 
 
 def test_climate_fitted_with_the_same_constants_draws_no_warning():

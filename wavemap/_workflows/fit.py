@@ -64,7 +64,10 @@ def _check_can_fit(registry: Registry, input_dataset: InputDataset, method: Meth
     pipeline = make_fitting_pipeline(method)
     if pipeline is None:
         names = [other.name for other in registry.all(Method) if make_fitting_pipeline(other)]
-        raise InputError(f"{method.name} has nothing to fit. These do: {', '.join(names)}.")
+        raise InputError(
+            f"The method {method.name} has no distribution to fit. Choose one of these methods: "
+            f"{', '.join(names)}."
+        )
     if list_missing_inputs(input_dataset, pipeline):
         raise make_cannot_run_error(registry, input_dataset, [pipeline])
 
@@ -138,12 +141,14 @@ def fit(
     registry = request.registry
     request.settings.refuse_if_given(
         ["transform", "metric", *registry.flags(Transform), *registry.flags(Metric)],
-        "a climate describes the input's sea states. Give it to wavemap map instead",
+        "wavemap fit only describes the input's sea states. Use this flag later, when you run "
+        "wavemap map on the fitted climate",
     )
     input_dataset = open_input(request, inputs)
     if input_dataset.result is not None:
         raise InputError(
-            f"{input_dataset.label} is a finished result. Fit the record that it came from."
+            f"{input_dataset.label} is a finished result, which cannot be fitted. Give the "
+            "record from which it was computed."
         )
     plans = _plan_fits(request, input_dataset)
     check_grid(plans[0].grid)

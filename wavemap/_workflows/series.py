@@ -35,6 +35,7 @@ from .._records.download import REMOTE_CHUNK_SIZE
 from .._records.file_variable import Hyperslab
 from .._records.read_plan import ReadPlan, Window
 from .._records.times import to_dates
+from .calibration.distance import describe_planned_distances
 from .calibration.planning import Calibrator
 from .provenance import make_attributes
 from .result_dataset import (
@@ -74,7 +75,7 @@ def _make_batch_layers(batch: Batch, pipeline: Pipeline) -> SeriesLayers:
         layers["te"] = Layer(blank_calms(sea.te, sea.hs), "s", "energy period")
         if sea.direction is not None:
             direction = blank_calms(sea.direction, sea.hs) % 360
-            layers["direction"] = Layer(direction, "degree", "direction that the waves come from")
+            layers["direction"] = Layer(direction, "degree", "mean wave direction (coming from)")
     layers["power"] = Layer(batch.power / 1000, "kW m-1", "wave power")
     return layers | compute_metric_series(batch, pipeline)
 
@@ -246,18 +247,19 @@ def _is_quick_to_check(plan: Plan) -> bool:
 
 def _list_series_notes(plan: Plan, is_checked: bool) -> list[Note]:
     notes = [
-        make_no_effect_warning(f"--metric {metric.name}", "it gives no series")
+        make_no_effect_warning(f"--metric {metric.name}", "this metric gives no time series")
         for metric in plan.request.metrics
         if not metric.series
     ]
     if is_checked:
-        text = "A series has no flags. assess shows which cells are flagged."
-    else:
-        text = (
-            "The record is large or remote, so its values have not been read and checked yet. Run "
-            "assess with the same settings for its gaps, impossible values and flagged cells."
-        )
-    return [*notes, Note(text)]
+        hint = "Run assess with the same settings to see which cells are flagged."
+        return [*notes, Note("A series has no quality flags.", code="series_flags", hint=hint)]
+    unchecked = Note(
+        "The record is large or remote, so its values have not been read and checked yet.",
+        code="unchecked_series",
+        hint="Run assess with the same settings to find gaps, impossible values and flagged cells.",
+    )
+    return [*notes, *describe_planned_distances(plan), unchecked]
 
 
 def _plan_series(request: Request, input_dataset: InputDataset) -> tuple[Plan, list[Note]]:
@@ -278,7 +280,8 @@ def series(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
     input_dataset = open_input(request, inputs)
     if input_dataset.result is not None:
         raise InputError(
-            f"{input_dataset.label} is a finished result. Give the data that it came from."
+            f"{input_dataset.label} is a finished result, which holds no time series. Give the "
+            "record from which it was computed."
         )
     request = request.with_defaults(input_dataset.defaults)
     plan, choice_notes = _plan_series(request, input_dataset)

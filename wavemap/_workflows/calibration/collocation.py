@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..._domain.pipeline import Pipeline
 from ..._errors import InputError
-from ..._geography.grid import great_circle_distance
+from ..._geography.grid import Grid, great_circle_distance
 from ..._io.input_dataset import is_name_among
 from ..._notes import Note
 from ..._planning.choices import choose_best_pipeline
@@ -23,6 +23,7 @@ from ..._records.masking import are_all_wind
 from ..._records.selection import parse_position
 from ..._records.times import DAY, YEAR, to_months
 from ..._records.weights import compute_time_weights, describe_seasonal_imbalance, format_duration
+from ..._results.wording import format_number
 from ..samples import BASIC_SAMPLER, get_samples
 from ..time_matching import match_times
 
@@ -59,6 +60,11 @@ class Collocation:
     notes: Sequence[Note]
     buoy_position: tuple[float, float]
 
+    @property
+    def has_buoy_position(self) -> bool:
+        """Whether the buoy's own file gives its position."""
+        return bool(np.isfinite(self.buoy_plan.grid.lat).all())
+
 
 def make_raw_request(request: Request) -> Request:
     """Return a request for a whole record as it was measured or modelled, with no transform."""
@@ -77,19 +83,19 @@ def plan_buoy(request: Request) -> Plan:
     buoy_request = make_raw_request(replace(request, settings=request.user_settings))
     buoy_request = buoy_request.with_settings(wind_height=None, credit=None)
     buoy = open_input(buoy_request, request.settings.calibrate, insist=False)
-    refusal = f"--calibrate needs one site's waves with their dates, and {buoy.label}"
+    refusal = f"--calibrate needs a time series of waves at one site, but {buoy.label}"
     if buoy.result is not None:
         raise InputError(f"{refusal} is a finished result.")
     pipeline = choose_best_pipeline(request.registry, buoy)
     if pipeline.from_climate:
-        raise InputError(f"{refusal} has statistics.")
+        raise InputError(f"{refusal} has only statistics.")
     if are_all_wind(pipeline.inputs):
         raise InputError(f"{refusal} has only wind.")
     record = select_record(buoy_request, buoy, pipeline)
     if not record.dated:
         raise InputError(f"{refusal} has no dates.")
     if record.grid.size > 1:
-        raise InputError(f"{refusal} has {record.grid.describe()}.")
+        raise InputError(f"{refusal} has several ({record.grid.describe()}).")
     return plan_pipeline(buoy_request, buoy, record, pipeline)
 
 
@@ -98,7 +104,8 @@ def _check_variable_names(plan: Plan, buoy_plan: Plan) -> None:
     for quantity, name in plan.request.settings.var.items():
         if not any(is_name_among(name, dataset.names) for dataset in datasets):
             raise InputError(
-                f"Neither the input nor the buoy has '{name}', which --var names as {quantity}."
+                f"Neither the input nor the buoy has a variable '{name}', which --var gives for "
+                f"{quantity}. Run wavemap inspect to list their variables."
             )
 
 
@@ -127,8 +134,8 @@ def _plan_nearest_cell(plan: Plan, buoy_plan: Plan) -> Plan:
         raise InputError(f"--calibrate {buoy_label} is not near the input. {error}") from None
     if record.grid.size > 1:
         raise InputError(
-            f"--calibrate learns at the cell nearest the buoy, and {buoy_label} or the "
-            "input has no position. Add lat and lon to it, or choose one place with --at or --site."
+            f"--calibrate uses the cell nearest to the buoy, but {buoy_label} or the input has no "
+            "position. Add lat and lon to that file, or choose one place with --at or --site."
         )
     return plan_pipeline(request, input_dataset, record, pipeline)
 
@@ -151,8 +158,8 @@ def _check_overlap(pairs: pd.DataFrame, buoy_label: str, input_label: str) -> No
     if len(pairs) < _MIN_PAIRS or seconds < _MIN_DAYS * DAY:
         raise InputError(
             f"{buoy_label} has too little overlap with {input_label} for --calibrate: "
-            f"{len(pairs):,} common times, which stand for {seconds / DAY:.3g} days. "
-            f"It takes {_MIN_PAIRS} times and {_MIN_DAYS} days, and a year or more is best."
+            f"{len(pairs):,} common times, which cover {seconds / DAY:.3g} days. At least "
+            f"{_MIN_PAIRS} times and {_MIN_DAYS} days are needed, and a year or more is best."
         )
 
 
@@ -171,33 +178,52 @@ def _list_buoy_notes(buoy_plan: Plan, buoy_outcome: Outcome) -> list[Note]:
     for name in buoy_plan.pipeline.inputs:
         notes += buoy_plan.read_plan.notes[name]
     return [
-        replace(note, text=f"The buoy: {note.text}")
+        replace(note, text=f"Calibration buoy: {note.text}")
         for note in notes
         if note.warning or isinstance(note, PeriodNote)
     ]
 
 
-def _describe_weaknesses(
-    pairs: pd.DataFrame, buoy_position: tuple[float, float], cell_plan: Plan
-) -> Iterator[str]:
+def _warn_of_poor_overlap(pairs: pd.DataFrame, calendar: str) -> Iterator[Note]:
     times = pairs["seconds"].to_numpy(np.int64)
     weights = pairs["weight"].to_numpy()
-    if shares := describe_seasonal_imbalance(times, weights, cell_plan.record.calendar):
-        yield (
-            f"The overlap with the buoy is lopsided between seasons ({shares}), and what it "
-            "teaches may not hold in the others."
-        )
+    sentences = []
     if weights.sum() < 0.9 * YEAR:
-        overlap = format_duration(weights.sum())
-        yield f"The overlap with the buoy is {overlap}, so it has seen few storms."
-    distance_km = great_circle_distance(*buoy_position, *cell_plan.grid.points()).item()
-    if distance_km > max(_MAX_CELL_DISTANCE_KM, 2 * cell_plan.grid.cell_radius.max()):
-        yield f"The buoy is {distance_km:.0f} km from the cell that it is set against."
+        sentences.append(
+            f"The calibration period is only {format_duration(weights.sum())} long, so it includes "
+            "few storms."
+        )
+    if shares := describe_seasonal_imbalance(times, weights, calendar):
+        sentences.append(
+            "The calibration period covers the seasons unequally, so the correction may not be "
+            f"valid in all of them. The shares of the data are {shares}."
+        )
+    if sentences:
+        hint = "Use a buoy record that overlaps the input for one or more whole years."
+        yield Note(" ".join(sentences), warning=True, code="calibration_period", hint=hint)
+
+
+def _warn_of_different_waves(
+    pairs: pd.DataFrame, buoy_position: tuple[float, float], cell: Grid
+) -> Iterator[Note]:
+    distance_km = great_circle_distance(*buoy_position, *cell.points()).item()
+    if distance_km > max(_MAX_CELL_DISTANCE_KM, cell.cell_radius.max()):
+        yield Note(
+            f"The calibration buoy is {format_number(distance_km)} km from the cell that it is "
+            "compared with, so the two may have different waves.",
+            warning=True,
+            code="distant_buoy",
+            hint="Use a buoy within the area of the input.",
+        )
     correlation = pairs["hs"].corr(pairs["buoy_hs"])
     if np.isnan(correlation) or correlation < _MIN_CORRELATION:
-        yield (
-            f"Hs has a correlation of only {correlation:.2f} with the buoy's. The correction mends "
-            "how often each sea comes, and not when, so months, windows and series stay wrong."
+        yield Note(
+            f"Hs in the input and at the calibration buoy have a correlation of only "
+            f"{correlation:.2f}. Calibration corrects how often each sea state occurs, but not "
+            "when, so monthly values, weather windows and time series remain unreliable.",
+            warning=True,
+            code="low_correlation",
+            hint="Check the buoy's position and time zone.",
         )
 
 
@@ -208,7 +234,10 @@ def collocate(plan: Plan, buoy_plan: Plan) -> Collocation:
     buoy_label = buoy_plan.input_dataset.label
     calendar = cell_plan.record.calendar
     if calendar != buoy_plan.record.calendar:
-        raise InputError(f"--calibrate needs common times, and {buoy_label} has another calendar.")
+        raise InputError(
+            f"--calibrate needs common times, but {buoy_label} has the calendar "
+            f"'{buoy_plan.record.calendar}' and the input has '{calendar}'."
+        )
 
     cell_outcome, buoy_outcome = run_plans(
         [
@@ -221,5 +250,6 @@ def collocate(plan: Plan, buoy_plan: Plan) -> Collocation:
 
     position = _locate_buoy(buoy_plan, cell_plan, plan.request.settings.at)
     notes = _list_buoy_notes(buoy_plan, buoy_outcome)
-    notes += [Note(text, warning=True) for text in _describe_weaknesses(pairs, position, cell_plan)]
+    notes += _warn_of_poor_overlap(pairs, calendar)
+    notes += _warn_of_different_waves(pairs, position, cell_plan.grid)
     return Collocation(buoy_plan, cell_plan, pairs, notes, position)

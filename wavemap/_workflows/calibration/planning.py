@@ -6,6 +6,7 @@ state in that cell's record, so the quantiles of every cell are computed in a pa
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -25,9 +26,12 @@ from ..._plugins.data import Context, Flag, Layer
 from ..._plugins.specs import Metric, State
 from ..._records.masking import are_all_wind
 from ..._records.record import ALL_TIME
+from ..._records.selection import parse_position
 from ..._results.tables import CALIBRATION_ERRORS, CALIBRATION_QUANTILES
+from ..._results.wording import format_number
 from ..provenance import join_distinct
 from .collocation import Collocation, collocate, make_raw_request, plan_before_transform, plan_buoy
+from .distance import SITE_KM_FROM_BUOY, UNCORRECTED, review_distances
 from .training import (
     cross_validate,
     describe_errors,
@@ -36,7 +40,7 @@ from .training import (
     train_quantile_mapping,
 )
 
-# More distant cells get a warning. On an open coast, one buoy's ratios held 370 km away.
+# More distant cells are flagged. On an open coast, one buoy's ratios held 370 km away.
 _MAX_BUOY_DISTANCE_KM = 400
 # In m. In shallower water, the seabed and the coast change ocean swell.
 _MIN_BUOY_DEPTH = 50
@@ -104,11 +108,17 @@ def _check_can_calibrate(plan: Plan, is_fit: bool) -> None:
     pipeline = plan.pipeline.input_pipeline
     method = plan.method.name
     if pipeline.from_climate or plan.read_plan.times is None or not plan.record.dated:
-        cause = f"needs common times, and {plan.input_dataset.label} is a climate or has no dates"
+        cause = (
+            f"needs a time series with dates, but {plan.input_dataset.label} is a climate or has "
+            "no dates"
+        )
     elif not pipeline.gives_waves:
-        cause = f"corrects wave heights and periods, and {method} gives only power"
+        cause = f"corrects wave heights and periods, but the method {method} gives only power"
     elif are_all_wind(pipeline.inputs) and (plan.pipeline.fit or is_fit):
-        cause = f"corrects waves, and the fit of {method} is of the wind. Map the record itself"
+        cause = (
+            f"corrects waves, but the method {method} fits a distribution to the wind. Run "
+            "wavemap map on the record itself, with a method that needs no fit"
+        )
     else:
         return
     raise InputError(f"--calibrate {cause}.")
@@ -135,26 +145,25 @@ def _compute_cell_quantiles(plan: Plan, collocation: Collocation) -> _CellQuanti
 
 
 def _make_flags(state: State, context: Context) -> dict[str, Flag]:
-    is_uncorrected = context.known.get("uncorrected")
+    is_uncorrected = context.known.get(UNCORRECTED)
     is_corrected = np.True_ if is_uncorrected is None else ~is_uncorrected
     flags = {
         "far_from_buoy": Flag(
             is_corrected & (context.known["km_from_buoy"] > _MAX_BUOY_DISTANCE_KM),
-            f"the buoy is over {_MAX_BUOY_DISTANCE_KM} km away, and its correction may not hold "
-            "there",
+            f"the calibration buoy is more than {_MAX_BUOY_DISTANCE_KM} km away, so the correction "
+            "may not be valid",
         ),
         "ranked_apart": Flag(
             is_corrected & context.known["ranked_apart"],
-            "over a tenth of the buoy's times are missing there, so the correction goes by ranks "
-            "at other times, and the power may be a tenth out",
+            "data are missing at more than 10 % of the buoy's times, so the calibration uses "
+            "quantiles of the whole record, and the error in power may be 10 %",
         ),
     }
     if is_uncorrected is not None:
         flags["not_calibrated"] = Flag(
             is_uncorrected,
             "waves estimated from the wind are calibrated only in the buoy's own cell, because "
-            "their errors come from swell and fetch, which differ from cell to cell. To calibrate "
-            "a whole map, use wave data",
+            "their errors come from swell and fetch, which differ from cell to cell",
         )
     return flags
 
@@ -211,18 +220,18 @@ def _sample_depth_at_buoy(plan: Plan, position: tuple[float, float]) -> float:
 
 def _describe_collocation(collocation: Collocation) -> Note:
     cell = collocation.cell_plan.grid
-    buoy_plan = collocation.buoy_plan
-    has_position = np.isfinite(buoy_plan.grid.lat).all()
     distance_km = great_circle_distance(*collocation.buoy_position, *cell.points()).item()
-    if np.isfinite(distance_km) and (distance_km > _SAME_CELL_KM or has_position):
-        relation = f"{distance_km:.0f} km from it"
+    if np.isfinite(distance_km) and (distance_km > _SAME_CELL_KM or collocation.has_buoy_position):
+        relation = f"{format_number(distance_km)} km from the buoy"
     else:
-        relation = "which is taken as its place"
+        relation = "where the buoy is assumed to be"
     where = cell.label(0) if np.isfinite(cell.lat).all() or cell.names else "the input's site"
     return Note(
-        f"Hs and Te are corrected by rank to {buoy_plan.input_dataset.label}, from "
+        "Hs and Te are calibrated by quantile mapping to the buoy in "
+        f"{collocation.buoy_plan.input_dataset.label}. The calibration uses "
         f"{len(collocation.pairs):,} common times in {format_years(collocation.pairs)} at {where}, "
-        f"{relation}."
+        f"{relation}.",
+        code="calibration",
     )
 
 
@@ -231,12 +240,14 @@ def _warn_of_shallow_buoy(plan: Plan, collocation: Collocation) -> Iterator[Note
     recorded_depth = read_typical_depth(collocation.buoy_plan.record)[0]
     depth = np.fmin(recorded_depth, _sample_depth_at_buoy(plan, position))
     if depth < _MIN_BUOY_DEPTH:
-        twice = ", and the transform then adds them again" if plan.pipeline.domain.is_nested else ""
-        yield Note(
-            f"The buoy at {format_position(*position)} stands in {depth:.0f} m. Its shoaling and "
-            f"shelter go to every cell{twice}. Take a buoy in open water.",
-            warning=True,
+        text = (
+            f"The calibration buoy at {format_position(*position)} is in only "
+            f"{format_number(depth)} m of water, so its shoaling and sheltering are applied to "
+            "every cell."
         )
+        if plan.pipeline.domain.is_nested:
+            text += " The transform then applies these effects a second time."
+        yield Note(text, warning=True, code="shallow_buoy", hint="Use a buoy in deep, open water.")
 
 
 def _add_mapping_to_pipeline(
@@ -250,10 +261,23 @@ def _add_mapping_to_pipeline(
         "km_from_buoy": great_circle_distance(*plan.grid.points(), *collocation.buoy_position),
         "ranked_apart": pipeline.domain.take_from_input(cell_quantiles.uses_whole_record),
     }
+    metric = _CALIBRATION_FLAGS
+    # A buoy with no position is taken to be at a single site, so there is no distance to give.
+    if collocation.has_buoy_position or plan.grid.size > 1:
+        at = plan.request.settings.at
+        site_position = parse_position(at) if at else None
+        lat, lon = site_position or plan.grid.points()
+        distance_km = great_circle_distance(lat, lon, *collocation.buoy_position)
+        known[SITE_KM_FROM_BUOY] = np.full(plan.grid.size, distance_km)
+        review = partial(
+            review_distances, buoy_position=collocation.buoy_position, site_position=site_position
+        )
+        metric = replace(metric, review=review)
+
     is_corrected = None
     if are_all_wind(input_pipeline.inputs):
         # The swell that a wind method lacks is not proportional to its wind sea.
-        is_corrected, known["uncorrected"] = _restrict_to_buoy_cell(plan, collocation)
+        is_corrected, known[UNCORRECTED] = _restrict_to_buoy_cell(plan, collocation)
 
     quantiles = cell_quantiles.quantiles[:, input_pipeline.domain.method_cells]
     mapping = QuantileMapping(get_ratios(training.quantile_table), quantiles, is_corrected)
@@ -261,7 +285,7 @@ def _add_mapping_to_pipeline(
         pipeline = replace(pipeline, fit=replace(pipeline.fit, quantile_mapping=mapping))
     else:
         pipeline = replace(pipeline, quantile_mapping=mapping)
-    return replace(pipeline, metrics=[*pipeline.metrics, _CALIBRATION_FLAGS], known=known)
+    return replace(pipeline, metrics=[*pipeline.metrics, metric], known=known)
 
 
 def _attach_mapping(plan: Plan, training: _Training, cell_quantiles: _CellQuantiles) -> Plan:

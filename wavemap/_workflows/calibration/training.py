@@ -15,8 +15,13 @@ from ..._domain.quantile_mapping import RANKS, QuantileMapping
 from ..._errors import InputError
 from ..._notes import Note
 from ..._plugins.data import SeaStates
+from ..._results.tables import CALIBRATION_ERRORS
 
-_REPORTED_STATISTICS = {"power_mean": "mean power", "power_cov": "COV", "hs_p99.9": "highest Hs"}
+_REPORTED_STATISTICS = {
+    "power_mean": "mean power",
+    "power_cov": "COV",
+    "hs_p99.9": "99.9th percentile of Hs",
+}
 
 
 def _compute_quantiles(
@@ -44,7 +49,10 @@ def train_quantile_mapping(pairs: pd.DataFrame) -> pd.DataFrame:
     columns = {"rank": RANKS}
     for name, rows in (("hs", pairs), ("te", without_calms)):
         if not (rows["hs"].quantile(0.5) > 0 and rows["buoy_hs"].quantile(0.5) > 0):
-            raise InputError("--calibrate cannot learn from a sea that is mostly flat calm.")
+            raise InputError(
+                "--calibrate needs waves, but Hs is 0 at half or more of the common times, in the "
+                "input or at the buoy."
+            )
         model = _compute_quantiles(rows[name], rows["weight"], RANKS)
         buoy = _compute_quantiles(rows[f"buoy_{name}"], rows["weight"], RANKS)
         # The ranks at which the model is calm take the ratio of its lowest waves.
@@ -131,9 +139,14 @@ def describe_errors(error_table: pd.DataFrame) -> Iterator[Note]:
         for name, title in _REPORTED_STATISTICS.items():
             before = errors.loc[name, "error_before_percent"]
             after = errors.loc[name, "error_after_percent"]
-            changes.append(f"{title} {before:+.1f} to {after:+.1f} %")
+            changes.append(f"{title} from {before:+.1f} % to {after:+.1f} %")
         yield Note(
-            f"Learnt on {training_period} and tried on {validation_period}, its errors go: "
-            f"{', '.join(changes)}."
+            f"Calibration period: {training_period}; validation period: {validation_period}. "
+            f"Calibration changes the errors as follows: {', '.join(changes)}.",
+            code="calibration_errors",
+            layers=[CALIBRATION_ERRORS],
         )
-    yield Note("Calibration mends the COV and the highest waves. The mean may not improve.")
+    yield Note(
+        "Calibration corrects the COV and the highest waves. The mean may not improve.",
+        code="calibration",
+    )

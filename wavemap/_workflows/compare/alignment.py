@@ -22,8 +22,10 @@ from .computing import ComputedCase, compute_on_reference_grid
 from .stations import recompute_at_stations
 
 _SOME_ARE_UNDATED = Note(
-    "Some cases are climates or finished results, which cannot be cut to the records' times.",
+    "The cases may cover different periods, because some are climates or finished results. These "
+    "cannot be restricted to the times of the records.",
     warning=True,
+    code="different_periods",
 )
 
 

@@ -3,6 +3,7 @@
 The first case is the reference.
 """
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -98,8 +99,8 @@ class Case:
 
 def make_no_overlap_error(first: str, grid: Grid, other: str, other_grid: Grid) -> InputError:
     return InputError(
-        f"{first} and {other} have no sea in common: one is {grid.describe()}, and the other "
-        f"{other_grid.describe()}."
+        f"{first} and {other} have no sea in common, so they cannot be compared. The first covers: "
+        f"{grid.describe()}. The second covers: {other_grid.describe()}."
     )
 
 
@@ -107,7 +108,8 @@ def _check_variable_names(request: Request, input_datasets: Sequence[InputDatase
     for quantity, name in request.settings.var.items():
         if not any(is_name_among(name, dataset.names) for dataset in input_datasets):
             raise InputError(
-                f"No dataset has a variable '{name}', which --var names as {quantity}."
+                f"No dataset has a variable '{name}', which --var gives for {quantity}. Run "
+                "wavemap inspect to list their variables."
             )
 
 
@@ -141,9 +143,12 @@ def _choose_pipelines(
 
 def _make_stored_case(settings: Settings, result: xr.Dataset, label: str) -> Case:
     if "power_mean" not in result:
-        raise InputError(f"{label} has no wave power to compare, as it was made from Hs alone.")
+        raise InputError(f"{label} has no wave power to compare, as it was computed from Hs alone.")
     if "case" in result.dims:
-        raise InputError(f"{label} is a comparison already. Give the data, or a resource.nc.")
+        raise InputError(
+            f"{label} is a comparison already, so it cannot be one case of another. Give the "
+            "original data, or a resource.nc from wavemap map."
+        )
     grid = Grid.from_result(result)
     result = reopen_result(settings, result, label)
     if settings.region:
@@ -173,6 +178,13 @@ def _restrict_to_reference(
     if selection.find_cells_in_box(grid, selection.parse_region(region)) is None:
         raise make_no_overlap_error(reference.dataset, reference.grid, input_dataset.label, grid)
     return request.with_settings(region=region)
+
+
+def _warn_of_omitted_method(method: Method, error: InputError) -> Note:
+    """Give the error's first sentence as the cause, and the rest of it as a hint."""
+    cause, *advice = re.split(r"(?<=\.)\s+", str(error), maxsplit=1)
+    text = f"The method {method.name} is left out. {cause}"
+    return Note(text, warning=True, code="case_left_out", hint="".join(advice) or None)
 
 
 def _plan_dataset_cases(
@@ -209,7 +221,7 @@ def _plan_dataset_cases(
         except InputError as error:
             if request.settings.method or pipeline.method is method_pipelines[0].method:
                 raise
-            warnings.append(Note(f"{pipeline.method.name} is left out. {error}", warning=True))
+            warnings.append(_warn_of_omitted_method(pipeline.method, error))
     plans[0] = replace(plans[0], notes=[*plans[0].notes, *warnings])
 
     dataset_name = Path(input_dataset.label).name
@@ -279,7 +291,10 @@ def _plan_nearshore_cases(
     noted_cases = []
     for case in cases:
         assert case.plan is not None
-        note = Note(f"{case.dataset} is taken where it stands, and is not carried in.")
+        note = Note(
+            f"{case.dataset} is treated as a nearshore record, so its waves are not propagated.",
+            code="nearshore_case",
+        )
         noted_cases.append(replace(case, plan=replace(case.plan, notes=[note, *case.plan.notes])))
     return noted_cases
 
@@ -322,8 +337,8 @@ def plan_cases(request: Request, datasets: Sequence[Sequence[Input]]) -> list[Ca
         cases += plan_dataset(dataset_request, dataset, pipelines, reference, calibrator)
     if len(cases) < 2:
         raise InputError(
-            f"There is only one case, {cases[0].method} on {cases[0].dataset}. Add another "
-            "with --against, --method or --transform."
+            f"There is only one case, the method {cases[0].method} on {cases[0].dataset}, and a "
+            "comparison needs two. Add another with --against, --method or --transform."
         )
     return cases
 

@@ -27,7 +27,10 @@ from .cell_pairs import CellPairs
 from .computing import ComputedCase, add_result, run_indexed_plans, stack_compared_layers
 from .skill import PairedSamples
 
-_GAPS_ARE_SHARED = Note("In each cell, a time that one case lacks is left out of the others too.")
+_GAPS_ARE_SHARED = Note(
+    "In each cell, a time that is missing from one case is left out of all the cases.",
+    code="common_times",
+)
 
 
 @dataclass(frozen=True)
@@ -196,11 +199,12 @@ def _update_case(
         values = recomputation.regridding(stack_compared_layers(case.result))
     if recomputation.reduced_cell_count:
         text = (
-            f"Where its gaps change from cell to cell, {recomputation.reduced_cell_count:,} of the "
-            "reference's cells take it only from those that have the common times, or are blank if "
-            "none has."
+            f"In {recomputation.reduced_cell_count:,} of the reference's cells, some cells of this "
+            "case are left out because they lack some of the common times. The value is blank "
+            "where all of them are left out."
         )
-        case = replace(case, notes=[*case.notes, Note(text, warning=True)])
+        note = Note(text, warning=True, code="partial_regridding")
+        case = replace(case, notes=[*case.notes, note])
     pairs = computed.pairs
     if pairs:
         pairs = _drop_pairs_in_gaps(pairs, common_gaps)

@@ -15,14 +15,16 @@ from ..._planning.plan import Plan
 from ..time_matching import match_overlapping_times
 
 NO_COMMON_TIMES = Note(
-    "The records have no time in common, so each one's own climate is compared.", warning=True
+    "The records have no time in common, so their statistics are for different periods.",
+    warning=True,
+    code="different_periods",
 )
 
 
 def describe_common_times(matches: Sequence[Sequence[Array]]) -> Note:
     """Say how many times were matched. `matches` has the result of `match_times` at each place."""
     counts = [matched_times[0].size for matched_times in matches]
-    text = f"The records are cut to their {min(counts):,}"
+    text = f"The records are compared at their {min(counts):,}"
     if max(counts) > min(counts):
         text += f" to {max(counts):,}"
     text += " common times"
@@ -30,17 +32,18 @@ def describe_common_times(matches: Sequence[Sequence[Array]]) -> Note:
         text += " at each place"
     largest_offset = max(int(np.ptp(matched_times, axis=0).max()) for matched_times in matches)
     if largest_offset:
-        text += f", to within {largest_offset / 60:.0f} min"
-    return Note(f"{text}.")
+        text += f", matched to within {largest_offset / 60:.0f} min"
+    return Note(f"{text}.", code="common_times")
 
 
 def warn_of_unmatched_cases(labels: Sequence[str], place: str = "") -> Note:
     where = f"At {place}, " if place else ""
     verb = "have" if len(labels) > 1 else "has"
     return Note(
-        f"{where}{format_list(labels)} {verb} no time in common with the others, so each one's own "
-        "climate is compared.",
+        f"{where}{format_list(labels)} {verb} no time in common with the other cases, so the "
+        "statistics are for different periods.",
         warning=True,
+        code="different_periods",
     )
 
 

@@ -17,7 +17,7 @@ from ..._planning.passes import run_plans
 from ..._planning.plan import Plan
 from ..._planning.request import Request
 from ..._plugins.specs import Metric
-from ..._results.roles import ROLE
+from ..._results.roles import ROLE, copy_credit_to_layers
 from ..assess import GridCheck, accept_any_grid
 from ..provenance import join_distinct, make_attributes
 from ..samples import FULL_SAMPLER, get_samples
@@ -57,7 +57,11 @@ def _build_dataset(computed: Sequence[ComputedCase], labels: Sequence[str]) -> x
     layers["power_ratio"] = (
         dims,
         ratio.reshape(shape),
-        {"long_name": f"mean power over that of {labels[0]}", "units": "1", ROLE: "headline"},
+        {
+            "long_name": f"ratio of mean wave power to that of {labels[0]}",
+            "units": "1",
+            ROLE: "headline",
+        },
     )
 
     distances = [computed_case.regridding.distance for computed_case in computed]
@@ -66,10 +70,10 @@ def _build_dataset(computed: Sequence[ComputedCase], labels: Sequence[str]) -> x
         layers["distance"] = (
             dims,
             np.reshape([blank if distance is None else distance for distance in distances], shape),
-            {"long_name": "distance to the case's own cell", "units": "km", ROLE: "diagnostic"},
+            {"long_name": "distance to the matched cell", "units": "km", ROLE: "diagnostic"},
         )
 
-    case = ("case", np.array(labels), {"long_name": "case; the first is the reference"})
+    case = ("case", np.array(labels), {"long_name": "case (the first is the reference)"})
     attributes = {}
     if LAND_LAYER_ATTRIBUTE in reference.attrs:
         attributes[LAND_LAYER_ATTRIBUTE] = reference.attrs[LAND_LAYER_ATTRIBUTE]
@@ -103,7 +107,8 @@ def compare(
 ) -> Comparison:
     """Compare the cases of some datasets. The first case of the first is the reference."""
     request.settings.refuse_if_given(
-        ["metric", *request.registry.flags(Metric)], "compare sets means and COVs side by side"
+        ["metric", *request.registry.flags(Metric)],
+        "wavemap compare computes only the mean power and its COV",
     )
     planned_cases = plan_cases(request, datasets)
     check_grid(planned_cases[0].grid)
@@ -111,12 +116,16 @@ def compare(
 
     cases = [computed_case.case for computed_case in computed]
     labels = make_labels(cases)
+    dataset = _build_dataset(computed, labels)
+    table_names = [name for case in cases if case.plan for name in case.plan.tables]
     notes = [
         Note(f"The reference is {labels[0]}."),
         *time_notes,
         *describe_regriddings(computed, labels),
         *warn_of_differing_constants(cases, labels),
-        *merge_case_notes(cases, labels),
+        *merge_case_notes(
+            [case.notes for case in cases], labels, [*map(str, dataset), *table_names]
+        ),
     ]
     attributes = _make_comparison_attributes(request, datasets, cases, notes)
     pairs_by_label = {
@@ -126,7 +135,8 @@ def compare(
     }
     if len(pairs_by_label) > 1:
         attributes[PAIRED_SKILL] = compute_paired_skill(pairs_by_label, cases[0].grid.cell_area)
-    return Comparison(_build_dataset(computed, labels).assign_attrs(attributes), computed)
+    dataset = copy_credit_to_layers(dataset, attributes.get("credit", ""))
+    return Comparison(dataset.assign_attrs(attributes), computed)
 
 
 def _plan_sampling(computed: ComputedCase, reference_cell: int) -> Plan | None:

@@ -2,74 +2,120 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..._geography.regrid import Regridding
-from ..._notes import Note
+from ..._notes import FIT_PREFIX, Note, Routine
 from ..._planning.inputs import get_fitted_constants
+from ..._records.selection import is_far_from_cell
+from ..._results.wording import format_number
 from ..._settings import DEFAULT_CONSTANTS, format_flag
 from .cases import Case
 from .computing import ComputedCase
 
 # A number that stands alone in a sentence, and is not part of a name or a path.
 _NUMBER = re.compile(r"(?<![\w./\\-])\d+(?:[.,]\d+)*(?= )")
-_FIT_PREFIX = "In the fit: "
-# A cell that is further from a site may have very different waves.
-_MAX_SITE_DISTANCE_KM = 25.0
+_CONSTANT_TITLES = {
+    "rho": "water density (kg/m³)",
+    "gamma": "the peak enhancement factor γ",
+    "te_per_tp": "the ratio Te/Tp",
+}
+
+
+def _adapt_to_comparison(note: Note, available_layers: Collection[str]) -> Note:
+    """Make a note routine if the comparison has none of its layers."""
+    if note.layers and set(note.layers).isdisjoint(available_layers):
+        return Routine(note.text, code=note.code, layers=note.layers, hint=note.hint)
+    if "power_mean" in note.layers:
+        return replace(note, layers=[*note.layers, "power_ratio"])
+    return note
 
 
 def _make_template(note: Note) -> Note:
-    """Return a warning without its numbers, so that it equals the same warning of another case."""
-    if not note.warning:
-        return note
-    return replace(note, text=_NUMBER.sub("#", note.text.removeprefix(_FIT_PREFIX)))
+    """Return a note without its details, so that it equals the same note of another case.
+
+    The template keeps the note's class, its code and whether it is a warning.
+    """
+    text = note.text
+    if note.warning or note.code:
+        text = _NUMBER.sub("#", text.removeprefix(FIT_PREFIX))
+    return replace(note, text=text, layers=(), hint=None)
 
 
-def _merge_texts(notes: Sequence[Note]) -> str:
-    """Join notes that have one template. Numbers that differ are listed, as in "3 / 5"."""
-    if len(set(notes)) == 1:
-        return notes[0].text
-    texts = [note.text.removeprefix(_FIT_PREFIX) for note in notes]
+def _merge_texts(notes: Sequence[Note]) -> tuple[str, bool]:
+    """Join notes that have one template. Return the text, and whether their numbers differ.
+
+    Numbers that differ are listed, as in "3 / 5".
+    """
+    if len({note.text for note in notes}) == 1:
+        return notes[0].text, False
+    texts = [note.text.removeprefix(FIT_PREFIX) for note in notes]
     numbers_by_text = [_NUMBER.findall(text) for text in texts]
     merged_numbers = (
         numbers[0] if len(set(numbers)) == 1 else " / ".join(numbers)
         for numbers in zip(*numbers_by_text, strict=True)
     )
-    return _NUMBER.sub(lambda _: next(merged_numbers), texts[0])
+    return _NUMBER.sub(lambda _: next(merged_numbers), texts[0]), len(set(texts)) > 1
 
 
-def merge_case_notes(cases: Sequence[Case], labels: Sequence[str]) -> Iterator[Note]:
-    """Yield each note once, with the labels of its cases unless it is the same for all."""
+def _merge_notes(note_by_label: dict[str, Note], case_count: int) -> Note:
+    notes = list(note_by_label.values())
+    text, have_different_numbers = _merge_texts(notes)
+    if have_different_numbers:
+        text = f"[{' / '.join(note_by_label)}] {text}"
+    elif len(notes) < case_count:
+        text = f"[{'; '.join(note_by_label)}] {text}"
+    layers = []
+    # A note that names no layers concerns all of them.
+    if all(note.layers for note in notes):
+        layers = list(dict.fromkeys(layer for note in notes for layer in note.layers))
+    hint = " ".join(dict.fromkeys(note.hint for note in notes if note.hint))
+    return replace(notes[0], text=text, layers=layers, hint=hint or None)
+
+
+def merge_case_notes(
+    notes_by_case: Sequence[Sequence[Note]],
+    labels: Sequence[str],
+    available_layers: Collection[str],
+) -> Iterator[Note]:
+    """Yield each note once, with the labels of its cases unless it is the same for all.
+
+    `available_layers` are the names of the comparison's layers and tables.
+    """
     # One case may have several notes with the same template, so the key also counts them.
     groups: dict[tuple[Note, int], dict[str, Note]] = defaultdict(dict)
-    for label, case in zip(labels, cases, strict=True):
+    for label, case_notes in zip(labels, notes_by_case, strict=True):
         uses: Counter[Note] = Counter()
-        for note in dict.fromkeys(case.notes):
+        for case_note in dict.fromkeys(case_notes):
+            note = _adapt_to_comparison(case_note, available_layers)
             template = _make_template(note)
             uses[template] += 1
             groups[template, uses[template]][label] = note
     for note_by_label in groups.values():
-        notes = list(note_by_label.values())
-        text = _merge_texts(notes)
-        is_same_for_all = len(notes) == len(labels) and " / " not in text
-        if not is_same_for_all:
-            text = f"[{'; '.join(note_by_label)}] {text}"
-        yield replace(notes[0], text=text)
+        yield _merge_notes(note_by_label, len(labels))
 
 
 def _describe_regridding(label: str, regridding: Regridding, cell_radius_km: float) -> Note:
-    text = f"{label} is {regridding.description}"
+    text = f"The case {label} is {regridding.description}"
     if regridding.distance is None:
-        return Note(f"{text}.")
+        return Note(f"{text}.", code="regridding")
     distances = regridding.distance[np.isfinite(regridding.distance)]
     if not distances.size:
-        return Note(f"{text}, at a distance that is not known.", warning=True)
+        return Note(
+            f"{text}, but the distance between them is not known.",
+            warning=True,
+            code="distant_cell",
+            hint="Give the position of each site in its file, as lat and lon.",
+        )
     up_to = "up to " if distances.size > 1 else ""
-    is_far = distances.max() > max(_MAX_SITE_DISTANCE_KM, 2 * cell_radius_km)
-    return Note(f"{text}, {up_to}{distances.max():.1f} km away.", warning=is_far)
+    text = f"{text}, {up_to}{format_number(distances.max())} km away."
+    if is_far_from_cell(distances.max(), cell_radius_km):
+        text += " The two places may have different waves."
+        return Note(text, warning=True, code="distant_cell")
+    return Note(text, code="regridding")
 
 
 def describe_regriddings(computed: Sequence[ComputedCase], labels: Sequence[str]) -> Iterator[Note]:
@@ -104,4 +150,9 @@ def warn_of_differing_constants(cases: Sequence[Case], labels: Sequence[str]) ->
         }
         if not np.allclose(list(values.values()), max(values.values())):
             listing = "; ".join(f"{value:.4g} for {label}" for label, value in values.items())
-            yield Note(f"The cases differ in {format_flag(name)}: {listing}.", warning=True)
+            yield Note(
+                f"The cases differ in {_CONSTANT_TITLES[name]}: {listing}.",
+                warning=True,
+                code="different_constants",
+                hint=f"Compute all the cases with the same {format_flag(name)}.",
+            )

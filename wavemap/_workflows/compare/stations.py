@@ -137,8 +137,11 @@ def _match_times_at_places(
         notes.append(warn_of_unmatched_cases(unmatched, format_list(place_names)))
     if places_without_overlap and matches:
         where = format_list(places_without_overlap)
-        text = f"At {where} the records have no time in common, so each is taken whole."
-        notes.append(Note(text, warning=True))
+        text = (
+            f"At {where} the records have no time in common, so their statistics there are for "
+            "different periods."
+        )
+        notes.append(Note(text, warning=True, code="different_periods"))
     elif places_without_overlap:
         notes.append(NO_COMMON_TIMES)
     return kept_times, notes

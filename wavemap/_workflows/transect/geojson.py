@@ -91,7 +91,7 @@ def _parse(path: Path) -> list[Array]:
         if line_count > MAX_LINES or point_count > MAX_POINTS:
             raise InputError(
                 f"it has more than {MAX_LINES:,} lines or {MAX_POINTS:,} points, which is the "
-                "limit. Simplify it."
+                "limit. Simplify the lines in a GIS program."
             )
         # Any position may have a height after its first two numbers.
         points = np.array([(position[0], position[1]) for position in positions], float)
@@ -105,7 +105,7 @@ def _parse(path: Path) -> list[Array]:
     for crs_name, projected in lines_by_crs.items():
         lines += _convert_to_degrees(projected, crs_name)
     if not lines:
-        raise InputError("it holds no line or polygon.")
+        raise InputError("it holds no line or polygon. Give a file that has at least one.")
     return _drop_duplicates(lines)
 
 

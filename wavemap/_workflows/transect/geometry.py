@@ -23,6 +23,7 @@ from ..._notes import Note
 from ..._planning.plan import Plan
 from ..._planning.preparing import read_typical_depth
 from ..._planning.selecting import open_bathymetry
+from ..._results.wording import format_number
 from ..._settings import is_file, parse_number_in_range
 from ..._vocabulary.units import parse_degrees
 from .geojson import read_lines
@@ -79,7 +80,10 @@ def _make_line(points: Array, label: str) -> Array:
         raise InputError(f"{label} is not a line in degrees. --across takes {_FORMS}.")
     line = np.column_stack([np.unwrap(points[:, 0], period=360), points[:, 1]])
     if not measure_length(line) > 0:
-        raise InputError(f"{label} has no length. Each step goes the shorter way round.")
+        raise InputError(
+            f"{label} has no length. Give at least two different points. Each point is joined to "
+            "the next by the shorter way around the globe."
+        )
     return line
 
 
@@ -89,7 +93,9 @@ def _parse_typed_transect(text: str) -> Transect:
         numbers = [parse_degrees(number) for number in without_brackets.split(",")]
         lat_lon = np.reshape(numbers, (-1, 2))
     except ValueError:
-        raise InputError(f"--across {text} is no file, and is not {_FORMS}.") from None
+        raise InputError(
+            f"--across {text} is not an existing file or a list of points. --across takes {_FORMS}."
+        ) from None
     line = _make_line(lat_lon[:, ::-1], f"--across {text}")
     return Transect("the line", [line], origin="typed")
 
@@ -212,7 +218,10 @@ def _trace_offshore_line(distance_km: float, plan: Plan) -> Transect:
         # Distances inland are made negative, so that no line is traced there.
         to_land[coast.make_land_mask(lat, lon, lakes=not _counts_lakes_as_sea(plan))] *= -1
     lines = trace_level(lat, lon, to_land, distance_km)
-    note = Note(f"The line is traced at steps of {step_km:.2g} km, and goes round every island.")
+    note = Note(
+        f"The line is traced in steps of {format_number(step_km)} km, around every island.",
+        code="traced_line",
+    )
     return Transect(f"the line {distance_km:g} km offshore", lines, [note])
 
 
@@ -249,23 +258,28 @@ def _make_depth_raster(plan: Plan) -> tuple[Array, Array, Array]:
 def _trace_depth_contour(metres: float, plan: Plan) -> Transect:
     lat, lon, depth = _make_depth_raster(plan)
     if not np.any(depth > 0) or isinstance(plan.request.settings.depth, float):
-        raise InputError(f"--across depth:{metres:g} needs a bathymetry: give --depth FILE.")
+        raise InputError(
+            f"--across depth:{metres:g} needs a bathymetry. Give one with --depth FILE."
+        )
     # A flat seabed at exactly this depth then counts as deeper, whatever the rounding.
     level = metres * (1 - 1e-5)
     shallowest, deepest = np.nanmin(depth), np.nanmax(depth)
     if not shallowest < level < deepest:
         raise InputError(
-            f"--across depth:{metres:g}: the depths run from {shallowest:g} to {deepest:g} m."
+            f"--across depth:{metres:g} gives no contour, because the depths run from "
+            f"{format_number(shallowest)} to {format_number(deepest)} m. Choose a depth in this "
+            "range."
         )
     notes = []
     if not plan.pipeline.domain.is_nested:
         cell_width = np.sqrt(np.median(plan.grid.cell_area))
         text = (
-            f"The power on the {metres:g} m contour is that of the cells about it, which are "
-            f"{cell_width:.2g} km wide. It is not carried to that depth, nor sheltered by what "
-            "lies further out."
+            f"The power on the {metres:g} m contour is interpolated from cells that are "
+            f"{format_number(cell_width)} km wide. The waves are not propagated to that depth, and "
+            "sheltering by islands and banks is not included."
         )
-        notes.append(Note(text, warning=True))
+        hint = "Use --transform propagate with --depth FILE."
+        notes.append(Note(text, warning=True, code="unresolved_contour", hint=hint))
     return Transect(f"the {metres:g} m contour", trace_level(lat, lon, depth, level), notes)
 
 
@@ -296,5 +310,5 @@ def build_transect(plan: Plan) -> Transect:
         return _read_transect(path, plan) if is_file(path) else _parse_typed_transect(text)
     lines = list(_clip_to_grid(transect.lines, plan.grid))
     if not lines:
-        raise InputError(f"--across {text} lies outside the grid, a {plan.grid.describe()}.")
+        raise InputError(f"--across {text} lies outside the grid ({plan.grid.describe()}).")
     return replace(transect, lines=lines)

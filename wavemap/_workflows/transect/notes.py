@@ -6,6 +6,7 @@ months.
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from ..._compiled import Array
 from ..._geography.grid import POSITION_TOLERANCE
 from ..._notes import Note
 from ..._planning.plan import Plan
-from ..._results.wording import format_number
+from ..._results.tables import LINE, MONTHLY_TOTAL, TOTAL
+from ..._results.wording import format_number, format_percent
 from . import flux
 from .geometry import Transect
 from .planning import GriddedTransect
@@ -21,23 +23,33 @@ from .planning import GriddedTransect
 # A problem gets a warning if it affects more than this share of the line or of its power.
 _NOTABLE_SHARE = 0.02
 _MIN_TIME_COVERAGE = 0.95
-_SIDE_ADVICE = {
-    "typed": "Its left side is taken as the sea. If the sea is on its right, give its points in "
-    "reverse.",
-    "file": "The side further from land is taken as the sea. To choose the side yourself, type the "
-    "points as LAT,LON,… with the sea on the left.",
+# For each origin of a transect, how its seaward side is chosen, and how to change it.
+_SIDE_RULES = {
+    "typed": "The left side of the line is taken as the sea.",
+    "file": "The side further from land is taken as the sea.",
     "traced": "The waves there travel mostly away from the shore.",
 }
-# How each note about the total begins. Results stored by earlier versions have these notes too.
-_TOTAL_NOTE = re.compile(
+_SIDE_HINTS = {
+    "typed": "If the sea is on the right of the line, give its points in reverse order.",
+    "file": "To choose the side yourself, give the points as --across LAT,LON,LAT,LON,… with the "
+    "sea on the left.",
+}
+_TOTAL_LAYERS = (TOTAL, MONTHLY_TOTAL, LINE)
+# Earlier releases stored no layers with a note. Their notes about the total begin like this.
+_OLD_TOTAL_NOTE = re.compile(
     r"One-way is the power|More power crosses|Neither side of|On the line,|Where part of the line"
     r"|The line (is|has) |\d+ % of the line|The power on the \S+ m contour"
 )
 
 
-def is_about_total(note: str) -> bool:
+def attach_to_total(note: Note) -> Note:
+    """Return the note with the tables of the total as its layers."""
+    return replace(note, layers=_TOTAL_LAYERS)
+
+
+def is_about_total(note: Note) -> bool:
     """Return whether a stored warning or assumption concerns the total over a line."""
-    return bool(_TOTAL_NOTE.match(note))
+    return TOTAL in note.layers or bool(_OLD_TOTAL_NOTE.match(note.text))
 
 
 def describe_sides(
@@ -45,8 +57,10 @@ def describe_sides(
 ) -> Iterator[Note]:
     """Define the totals, and warn if the sea may be on the other side of the transect."""
     yield Note(
-        f"One-way is the power that crosses {transect.title} towards the shore. Net takes off what "
-        "crosses back, and unit-circle counts all power whatever its direction."
+        f"The one-way total is the power that crosses {transect.title} towards the shore. The net "
+        "total subtracts the power that crosses towards the sea. The unit-circle total counts the "
+        "power from all directions.",
+        code="total_definitions",
     )
     # A traced line may break into many parts, and those in the lee of a coast are no mistake.
     lowest_net = net_total if transect.origin == "traced" else net_by_line.min()
@@ -54,14 +68,18 @@ def describe_sides(
         part = "a part of " if transect.origin == "file" and len(transect.lines) > 1 else ""
         yield Note(
             f"More power crosses {part}{transect.title} towards the sea than towards the shore. "
-            f"{_SIDE_ADVICE[transect.origin]}",
+            f"{_SIDE_RULES[transect.origin]}",
             warning=True,
+            code="line_orientation",
+            hint=_SIDE_HINTS.get(transect.origin),
         )
     if transect.ambiguous_lines:
         yield Note(
-            f"Neither side of {transect.title}, or of a part of it, is plainly the sea, so that is "
-            "taken as the side from which more power comes.",
+            f"The seaward side of {transect.title}, or of a part of it, is not clear. The side "
+            "from which more power comes is taken as the sea.",
             warning=True,
+            code="line_orientation",
+            hint=_SIDE_HINTS["file"],
         )
 
 
@@ -72,15 +90,19 @@ def warn_of_missing_directions(flux_sums: Array) -> Iterator[Note]:
     missing_share = 1 - directed_share
     if missing_share > _NOTABLE_SHARE:
         yield Note(
-            f"On the line, {100 * missing_share:.0f} % of the power has no direction; it is shared "
-            "out as the rest.",
+            f"On the line, {format_percent(missing_share)} of the power has no wave direction. "
+            "This part is assumed to have the same directions as the rest.",
             warning=True,
+            code="line_gaps",
         )
 
 
 def describe_blank_months(flux_sums: Array, monthly_totals: Array) -> Iterator[Note]:
     if flux_sums[:, 1:, flux.WEIGHT_SUM].any() and np.isnan(monthly_totals).any():
-        yield Note("Where part of the line has no data in a month, that month's total is blank.")
+        yield Note(
+            "A month's total is blank if part of the line has no data in that month.",
+            code="line_gaps",
+        )
 
 
 def describe_length(gridded: GriddedTransect, is_counted: Array) -> Note:
@@ -103,12 +125,13 @@ def describe_length(gridded: GriddedTransect, is_counted: Array) -> Note:
         if mask.any()
     ]
     if not losses:
-        return Note(f"{text}, and all of it has data.")
+        return Note(f"{text}, and all of it has data.", code="line_length")
     lost_share = lengths[~is_counted].sum() / lengths.sum()
     return Note(
-        f"{text}. {100 * lost_share:.2g} % of it has no data, and adds nothing to the total: "
-        f"{', '.join(losses)}.",
+        f"{text}, but {format_percent(lost_share)} of it has no data and adds nothing to the "
+        f"total. The parts without data are: {', '.join(losses)}.",
         warning=bool(lost_share > _NOTABLE_SHARE),
+        code="line_gaps",
     )
 
 
@@ -118,9 +141,11 @@ def warn_of_missing_times(plan: Plan, flux_sums: Array) -> Iterator[Note]:
     coverage = flux_sums[:, 0, flux.WEIGHT_SUM].mean() / plan.read_plan.span
     if coverage < _MIN_TIME_COVERAGE:
         yield Note(
-            f"The line has data for {100 * coverage:.0f} % of the time, and the total takes the "
-            "rest to be the same. If that is ice, give --ice calm.",
+            f"The line has data for only {format_percent(coverage)} of the time. The total assumes "
+            "the same mean power for the rest of the time.",
             warning=True,
+            code="line_gaps",
+            hint="If the gaps are caused by sea ice, use --ice calm.",
         )
 
 
@@ -138,7 +163,9 @@ def warn_of_region_border(plan: Plan, gridded: GriddedTransect) -> Iterator[Note
     share = np.average(is_in_border, weights=segments.length_km)
     if share > _NOTABLE_SHARE:
         yield Note(
-            f"{100 * share:.0f} % of the line lies beyond the centres of the region's last cells, "
-            "so a wider --region gives another total.",
+            f"The total depends on the limits of the region, because {format_percent(share)} of "
+            "the line lies beyond the centres of the outermost cells.",
             warning=True,
+            code="line_at_region_border",
+            hint="Use a wider --region.",
         )

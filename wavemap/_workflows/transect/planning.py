@@ -19,8 +19,8 @@ _MAX_SEGMENTS = 40_000
 # The land mask is no finer than this, so a line that grazes a cape still counts as at sea.
 _INLAND_KM = 2.5
 _COORDINATE_ORDER_HINTS = {
-    "typed": " It takes the latitude first.",
-    "file": " GeoJSON has the longitude first.",
+    "typed": " Give the latitude of each point before its longitude.",
+    "file": " In GeoJSON, the longitude comes before the latitude.",
 }
 
 
@@ -69,7 +69,10 @@ def plan_transect(plan: Plan) -> tuple[Plan, GriddedTransect]:
     """Build the transect, and tell the `FLUX_METRIC` in the plan which cells to sum."""
     grid = plan.grid
     if grid.kind == "sites" or plan.request.settings.at:
-        raise InputError(f"--across needs a grid, and this is {grid.describe()}.")
+        raise InputError(
+            f"--across needs a grid, but the result would be for {grid.describe()}. Use a gridded "
+            "input, without --at."
+        )
     transect = build_transect(plan)
     segments = _cut_into_segments(transect, grid)
     stencil = Stencil.from_points(grid, segments.lat, segments.lon)
@@ -78,7 +81,7 @@ def plan_transect(plan: Plan) -> tuple[Plan, GriddedTransect]:
     if not np.any(is_inside & ~is_on_land):
         fault = "lies on land" if is_inside.any() else "lies outside the grid"
         hint = _COORDINATE_ORDER_HINTS.get(transect.origin, "")
-        raise InputError(f"--across: {transect.title} {fault}, a {grid.describe()}.{hint}")
+        raise InputError(f"--across: {transect.title} {fault} ({grid.describe()}).{hint}")
 
     is_summed = np.zeros(grid.size, bool)
     is_summed[stencil.cells[is_inside]] = True

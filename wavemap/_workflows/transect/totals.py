@@ -40,7 +40,8 @@ def _collect_flux_sums(outcome: Outcome) -> tuple[Array, Array]:
     cells = np.flatnonzero(is_summed & find_shown_cells(outcome).ravel())
     if not cells.size:
         raise InputError(
-            "--across: the line lies on land, or in cells that have no data or are left blank."
+            "--across: the line lies on land, or in cells that have no data or are left blank. "
+            "Choose a line through cells that have a result."
         )
     flux_sums = np.stack(list(sums_by_cell[cells]))
     flux_sums[:, 0] = flux_sums.sum(axis=1)
@@ -116,7 +117,10 @@ def add_totals(outcome: Outcome, gridded: GriddedTransect) -> Outcome:
         )
     is_counted = np.isfinite(from_left[:, 0])
     if not is_counted.any():
-        raise InputError("--across: the line lies on land, or in cells that have no directions.")
+        raise InputError(
+            "--across: the line lies on land, or in cells that have no wave directions. Choose a "
+            "line at sea, where the input has directions."
+        )
 
     # For an ambiguous line, the sea is taken to be the side from which more power comes.
     net_from_left = np.bincount(
@@ -150,5 +154,5 @@ def add_totals(outcome: Outcome, gridded: GriddedTransect) -> Outcome:
         outcome,
         plan=replace(plan, tables={**plan.tables, **tables}),
         layers={name: layer for name, layer in outcome.layers.items() if name != flux.FLUX_LAYER},
-        notes=[*outcome.notes, *total_notes],
+        notes=[*outcome.notes, *map(notes.attach_to_total, total_notes)],
     )
