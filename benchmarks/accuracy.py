@@ -27,12 +27,12 @@ EXAMPLE_PLUGIN = Path(__file__).parents[1] / "plugins/example/wavemap_fetch/__in
 CLIMATE_COLUMNS = {
     "mean": ("power_mean", {}),
     "COV": ("power_cov", {}),
-    "a month": ("power_monthly", {}),
-    "10th": ("power_percentile", {"percentile": 10}),
-    "50th": ("power_percentile", {"percentile": 50}),
-    "90th": ("power_percentile", {"percentile": 90}),
-    "J_θ": ("power_directional", {}),
-    "device": ("device_power", {}),
+    "monthly mean": ("power_monthly", {}),
+    "10th percentile": ("power_percentile", {"percentile": 10}),
+    "median": ("power_percentile", {"percentile": 50}),
+    "90th percentile": ("power_percentile", {"percentile": 90}),
+    "directional power": ("power_directional", {}),
+    "device power": ("device_power", {}),
 }
 PERIOD_LABELS = {"tm01": "Tm01", "tz": "Tm02", "tp": "Tp"}
 
@@ -65,7 +65,7 @@ def format_error_range(ratios: xr.DataArray) -> str:
 
 def tabulate_fits(data: Path) -> Iterator[Row]:
     """Compare the fitted distributions with the records that they were fitted to."""
-    yield "record", "method", "mean power", "COV"
+    yield "record", "method", "error in mean power", "error in COV"
     for name, path in (
         ("ERA5 Portugal, 75 cells", "era5-portugal"),
         ("NORA3", "sites/nora3-north-sea.csv"),
@@ -151,7 +151,7 @@ def tabulate_climates(data: Path) -> Iterator[Row]:
 
 def tabulate_finite_depth(data: Path) -> Iterator[Row]:
     """Compare the power from Hs and Te with the power from a wave model's full spectra."""
-    yield "data", "the model's own, kW/m", "`finite-depth`", "with γ = 3.3", "`deep`"
+    yield "data", "power from spectra, kW/m", "`finite-depth`", "`finite-depth`, γ = 3.3", "`deep`"
     oregon = data / "wpto-oregon"
     oregon_watts = pd.read_csv(oregon / "power.csv", index_col=0).filter(like="1995-", axis=0)
     oregon_power = oregon_watts.mean().item() / 1000
@@ -170,7 +170,7 @@ def tabulate_finite_depth(data: Path) -> Iterator[Row]:
 
 def tabulate_periods(data: Path) -> Iterator[Row]:
     """Compare the power from other periods, converted or not, with the power from Te."""
-    yield "data", "from", "converted", "taken for Te as it is"
+    yield "data", "period used", "error after conversion", "error without conversion"
     for name, path, variables in (
         ("NORA3", "sites/nora3-north-sea.csv", {"tm01": "tm1", "tz": "tm2", "tp": "tp"}),
         (
@@ -216,7 +216,7 @@ def tabulate_buoy(data: Path) -> Iterator[Row]:
     era5 = wavemap.open_dataset(era5_path, at=position).squeeze().load()
     buoy, era5 = xr.align(buoy[["hs", "tz"]].dropna("time"), era5)
     error = era5["hs"] - buoy["hs"]
-    yield f"at {error.size:,} common times", "buoy", "ERA5", "ERA5 against the buoy"
+    yield f"at {error.size:,} common times", "buoy", "ERA5", "error of ERA5"
 
     comparison = wavemap.compare(buoy_path, era5_path)
     extreme_hs = [record["hs"].quantile(0.999).item() for record in (buoy, era5)]
@@ -239,7 +239,7 @@ def tabulate_calibration(data: Path) -> Iterator[Row]:
     buoy = data / "sites/nazare-buoy.nc"
     result = wavemap.assess(data / "era5-portugal", calibrate=buoy, at=(39.5, -9.5))
     validation = pd.read_csv(io.StringIO(result.attrs["calibration"]), index_col="statistic")
-    yield "learnt on", "tried on", "mean power", "COV", "99.9th percentile of Hs"
+    yield "calibration period", "validation period", "mean power", "COV", "99.9th percentile of Hs"
     for periods, rows in validation.groupby(["learnt_on", "tried_on"]):
         errors = rows.loc[["power_mean", "power_cov", "hs_p99.9"]].filter(like="error").to_numpy()
         changes = [use_minus_sign(f"{before:+.1f} to {after:+.1f} %") for before, after in errors]
@@ -308,8 +308,10 @@ def draw_power_by_depth(path: Path) -> None:
 
 
 def main(data: Path) -> None:
-    for page in (DOCS / "accuracy.md", DOCS / "plugins.md"):
-        page.write_text(update_tables(page.read_text("utf-8"), data), "utf-8")
+    for page in sorted(DOCS.glob("*.md")):
+        text = page.read_text("utf-8")
+        if any(f"<!-- {name} -->" in text for name in TABLES):
+            page.write_text(update_tables(text, data), "utf-8")
     draw_power_by_depth(DOCS / "images/shallow.png")
 
 

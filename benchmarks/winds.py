@@ -52,8 +52,8 @@ def score_places(places: list[Place], method: str, from_climate: bool = False) -
 
 
 def tabulate_places(places: list[Place], scores: dict[str, pd.DataFrame]) -> Iterator[Row]:
-    wind_sea_titles = ("`wind-sea`", "its COV", "`swell_exposure`")
-    yield "place", "sea", "waves, kW/m", "their COV", "`pm-wind`", "its COV", *wind_sea_titles
+    ratio_titles = [f"`{method}` {name} ratio" for method in METHODS for name in ("power", "COV")]
+    yield "place", "sea", "wave power, kW/m", "COV", *ratio_titles, "`swell_exposure`"
     table = np.hstack([scores["pm-wind"][["mean", "cov"]], scores["wind-sea"]])
     for place, row in zip(places, table, strict=True):
         figures = [f"{value:.2f}" for value in (compute_cov(place.power), *row)]
@@ -83,13 +83,14 @@ def tabulate_summary(local_places: list[Place], scores: dict[str, pd.DataFrame])
     count = len(local_places)
     validated, fetches = cross_validate_longest_fetch(local_places)
     from_climate = score_places(local_places, "wind-sea", from_climate=True)
+    fetch_range = f"{min(fetches)}–{max(fetches)} km"
     cases = {
         "`pm-wind`": scores["pm-wind"][:count],
         "`wind-sea`, in-sample": scores["wind-sea"][:count],
-        "the same, from a fitted climate": from_climate,
-        f"its longest fetch fitted without each sea ({min(fetches)}–{max(fetches)} km)": validated,
+        "`wind-sea`, from a fitted climate": from_climate,
+        f"`wind-sea`, cross-validated (longest fetch {fetch_range})": validated,
     }
-    yield f"at the {count} local places", "within 25 %", "median error", "COV within 25 %"
+    yield f"at the {count} local places", "mean within 25 %", "median error", "COV within 25 %"
     for title, ratios in cases.items():
         errors = abs(ratios[["mean", "cov"]] - 1)
         good_means, good_covs = (errors <= 0.25).sum()
