@@ -53,6 +53,11 @@ _TABLE_TITLES = {
     CALIBRATION_ERRORS: "Validation of the calibration, on data that were not used to fit it",
     FLAG_TABLE: "Quality flags",
 }
+_SKILL_LEGEND = (
+    "Bias is the mean minus the reference, and ratio is the mean divided by the reference. RMSE is "
+    "the root-mean-square error. The scatter index is the RMSE after removing the bias, divided by "
+    "the reference."
+)
 
 
 def _pack(values: Array) -> str:
@@ -146,6 +151,9 @@ def _describe_table(
         row_cells = np.searchsorted(page_cells, table.index).tolist()
     headings = format_table_headings(table, result)
     rows = format_table_rows(table, result)
+    notes = _describe_notes(result, name)
+    if name == "skill":
+        notes.append({"text": _SKILL_LEGEND, "warning": False})
     return {
         "name": name,
         "title": _TABLE_TITLES[name],
@@ -153,7 +161,7 @@ def _describe_table(
         "isText": [table[column].dtype.kind not in "fiu" for column in table],
         "rows": [[clean_text(value, result) for value in row] for row in rows],
         "cells": row_cells,
-        "notes": _describe_notes(result, name),
+        "notes": notes,
     }
 
 

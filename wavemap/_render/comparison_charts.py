@@ -55,7 +55,7 @@ def _draw_scatter(comparison: xr.Dataset, figure: Figure) -> None:
             )
         _draw_diagonal(ax, labels[0])
         ax.set_title(title)
-    figure.axes[0].legend(loc="best").set_in_layout(False)
+    figure.axes[0].legend(loc="best", frameon=True).set_in_layout(False)
 
 
 def _draw_series(site_samples: SiteSamples, colours: Mapping[str, str], figure: Figure) -> None:

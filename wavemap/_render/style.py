@@ -154,13 +154,15 @@ def create_figure(
     """
     width, height = size
     title_lines = textwrap.wrap(clean_text(title, result), int((width - 0.3) * 10.3))
-    subtitle = format_subtitle(result, place)
+    # A label such as "Period:" stays on the same line as its value.
+    subtitle = format_subtitle(result, place).replace(": ", ":\N{NO-BREAK SPACE}")
     subtitle_lines = textwrap.wrap(subtitle, int((width - 0.3) * 15), break_on_hyphens=False)
     header: list[tuple[str, float, dict[str, Any]]] = []
     for line in title_lines:
         header.append((line, _TITLE_LINE_HEIGHT, {"size": 12, "weight": "bold"}))
     for line in subtitle_lines or [""]:
-        header.append((line, _SUBTITLE_LINE_HEIGHT, {"color": FAINT_TEXT}))
+        plain_line = line.replace("\N{NO-BREAK SPACE}", " ")
+        header.append((plain_line, _SUBTITLE_LINE_HEIGHT, {"color": FAINT_TEXT}))
     # `size` already allows 0.37 inches for one line of title and one of subtitle.
     height = height + sum(line_height for _, line_height, _ in header) - 0.37
 
