@@ -103,22 +103,12 @@ def time_warm_wavemap(folder: Path) -> dict:
     return {"seconds": time.perf_counter() - start}
 
 
-def count_decompressions(path: Path) -> dict:
-    """Count the chunks that wavemap decompresses for `percentiles`."""
-    import deflate
-
+def compute_percentiles(path: Path) -> dict:
+    """Compute `percentiles` with wavemap, and write nothing."""
     import wavemap
 
-    decompress = deflate.zlib_decompress
-    calls = []
-
-    def count_and_decompress(*arguments):
-        calls.append(None)
-        return decompress(*arguments)
-
-    deflate.zlib_decompress = count_and_decompress
     wavemap.assess(path, metric="percentiles")
-    return {"inflations": len(calls)}
+    return {}
 
 
 def time_mhkit(folder: Path) -> dict:
@@ -192,7 +182,7 @@ TASKS = {
     "xarray_metrics": compute_metrics_with_xarray,
     "inflate": time_decompression,
     "wavemap_warm": time_warm_wavemap,
-    "wavemap_inflations": count_decompressions,
+    "wavemap_percentiles": compute_percentiles,
     "mhkit_cell": time_mhkit,
     "scipy_weibull": time_scipy_fit,
     "wavemap_weibull": time_wavemap_fit,

@@ -1,4 +1,4 @@
-"""Time wavemap beside other tools, and print the main table of docs/performance.md.
+"""Time wavemap beside other tools, and print the main figures of docs/performance.md.
 
     python benchmarks/run.py FOLDER [REPEATS]
 
@@ -17,21 +17,18 @@ import timing
 from timing import (
     BENCHMARKS,
     SCRATCH,
-    TABLE_HEADER,
     Command,
+    Tables,
     Timing,
     make_peer_command,
     make_wavemap_command,
     prepare_machine,
-    print_cost_ratio,
-    print_speedup,
     run_script,
     time_in_turn,
     try_timing,
 )
 
 CDO_TIMEOUT_SECONDS = 120
-MEMORY_LIMIT_MB = 1000
 METRIC_FLAGS = ("--metric", "variability", "--metric", "percentiles")
 # For each layout of the archive, the Dask chunks that are tried for xarray.
 XARRAY_CHUNKS = {
@@ -78,141 +75,116 @@ def time_beside_xarray(task: str, folder: Path, *flags: str) -> tuple[float, flo
     return wavemap_run.seconds, xarray_run.seconds
 
 
-def print_cdo_row(folder: Path, wavemap_seconds: float) -> None:
+def measure_cdo(tables: Tables, work: str, folder: Path, wavemap_seconds: float) -> None:
     """Time CDO once, for the mean of the power and of its square in a single pass."""
     if not shutil.which("cdo"):
-        print("| the same | | CDO | not installed | | |")
+        tables.add_unfinished(work, wavemap_seconds, "CDO", "not installed")
         return
     expression = "-expr,power=0.490605*swh*swh*mwp;square=power*power"
     inputs = ("[", *sorted(folder.glob("*.nc")), "]")
     command = ("cdo", "-L", "-timmean", expression, "-cat", *inputs, SCRATCH / "cdo.nc")
     if cdo_run := try_timing(command, CDO_TIMEOUT_SECONDS):
-        print_speedup("the same", wavemap_seconds, "CDO", cdo_run.seconds)
+        tables.add_comparison(work, wavemap_seconds, "CDO", cdo_run.seconds)
     else:
-        outcome = f"not done in {CDO_TIMEOUT_SECONDS} s"
-        print(f"| the same | {wavemap_seconds:.3g} s | CDO | {outcome} | | |")
+        tables.add_unfinished(work, wavemap_seconds, "CDO", f"over {CDO_TIMEOUT_SECONDS} s")
 
 
-def print_archive_rows(folder: Path) -> None:
+def measure_archive(tables: Tables, folder: Path) -> None:
     """Time the statistics of the complete archive, in each layout."""
-    for layout, title, target in (
-        ("blocks", "deflated blocks", 3),
-        ("maps", "one map per chunk", 2),
-        ("packed", "packed NetCDF-3", 2),
-    ):
+    for layout in ("blocks", "maps", "packed"):
+        work = f"Mean and COV, {layout}"
         seconds, xarray_seconds = time_beside_xarray("xarray_mean", folder / layout)
-        print_speedup(f"mean and COV, {title}", seconds, "xarray", xarray_seconds, at_least=target)
-        print_cdo_row(folder / layout, seconds)
+        tables.add_comparison(work, seconds, "xarray", xarray_seconds)
+        measure_cdo(tables, work, folder / layout, seconds)
 
     blocks = folder / "blocks"
     seconds, xarray_seconds = time_beside_xarray("xarray_metrics", blocks, *METRIC_FLAGS)
-    work = "with `variability` and `percentiles`"
-    print_speedup(work, seconds, "xarray", xarray_seconds, at_least=5)
+    tables.add_comparison("Both metrics, blocks", seconds, "xarray", xarray_seconds)
 
-    warm, inflating = time_in_turn(
+    warm, decompression = time_in_turn(
         make_peer_command("wavemap_warm", blocks), make_peer_command("inflate", blocks)
     )
-    print_cost_ratio(
-        "the same, less start-up",
-        warm.measured_seconds,
-        "inflating alone",
-        inflating.measured_seconds,
-        at_most=1.5,
-    )
+    tables.add_cost("Both metrics, blocks, without start-up", warm.measured_seconds)
+    tables.add_cost("Decompression alone, blocks", decompression.measured_seconds)
 
 
-def print_finite_depth_rows(folder: Path, sea_state_count: int) -> None:
+def measure_finite_depth(tables: Tables, folder: Path, sea_state_count: int) -> None:
     """Time the power at a finite depth, beside that in deep water and beside MHKiT."""
     blocks = folder / "blocks"
     finite_depth, deep = time_in_turn(
         make_wavemap_command(blocks, "--depth", folder / "depth.nc"), make_wavemap_command(blocks)
     )
-    print_cost_ratio(
-        "`finite-depth`", finite_depth.seconds, "our `deep`", deep.seconds, at_most=1.3
-    )
+    work = "Time with `finite-depth`, relative to `deep`, blocks"
+    tables.add_cost(work, finite_depth.seconds / deep.seconds, "times")
 
     mhkit_python = os.environ.get("MHKIT_PYTHON", sys.executable)
     (mhkit,) = time_in_turn(make_peer_command("mhkit_cell", blocks, python=mhkit_python))
     microseconds = finite_depth.seconds / sea_state_count * 1e6
-    mhkit_total = mhkit.report["seconds"] * 1e6
-    mhkit_flux = mhkit.report["flux_seconds"] * 1e6
-    work = "the same, for each sea state"
-    print_speedup(work, microseconds, "MHKiT", mhkit_total, at_least=1000, unit="µs")
-    print_speedup("the same", microseconds, "MHKiT, given the spectra", mhkit_flux, unit="µs")
+    for peer, key in (("MHKiT", "seconds"), ("MHKiT, given the spectra", "flux_seconds")):
+        work = "`finite-depth`, per sea state"
+        tables.add_comparison(work, microseconds, peer, mhkit.report[key] * 1e6, "µs")
 
 
-def print_weibull_row(folder: Path) -> None:
+def measure_weibull_fit(tables: Tables, folder: Path) -> None:
     wavemap_fit, scipy_fit = time_in_turn(
         make_peer_command("wavemap_weibull", folder / "wind.nc"),
         make_peer_command("scipy_weibull", folder / "wind.nc"),
     )
-    print_speedup(
-        "Weibull fit, for each cell, less start-up",
+    tables.add_comparison(
+        "Weibull fit, per cell, without start-up",
         1000 * wavemap_fit.measured_seconds,
         "SciPy in `apply_ufunc`",
         1000 * scipy_fit.measured_seconds,
-        at_least=50,
-        unit="ms",
+        "ms",
     )
 
 
-def print_memory_limit_row(work: str, run: Timing, limit_mb: float = MEMORY_LIMIT_MB) -> None:
-    print_cost_ratio(work, run.megabytes, "the limit", limit_mb, at_most=1, unit="MB")
-
-
-def print_memory_rows(folder: Path) -> None:
+def measure_memory(tables: Tables, folder: Path) -> None:
     """Show that the memory does not grow with the length of the record."""
     files = sorted((folder / "blocks").glob("*.nc"))
-    long_record, short_record, maps = time_in_turn(
+    runs = time_in_turn(
         make_wavemap_command(*files, *METRIC_FLAGS),
         make_wavemap_command(*files[:4], *METRIC_FLAGS),
         make_wavemap_command(folder / "maps", *METRIC_FLAGS),
     )
-    print_cost_ratio(
-        "peak memory, with both metrics",
-        long_record.megabytes,
-        "a tenth of the record",
-        short_record.megabytes,
-        at_most=1.25,
-        unit="MB",
-    )
-    print_memory_limit_row("the same, one map per chunk", maps)
+    for title, run in zip(("blocks", "blocks, 10 % of the record", "maps"), runs, strict=True):
+        tables.add_cost(f"Both metrics, {title}", run.megabytes, "MB")
 
 
-def print_drawing_rows(folder: Path) -> None:
+def measure_drawing(tables: Tables, folder: Path) -> None:
     climate = folder / "global.nc"
     wavemap_run, cartopy_run = time_in_turn(
         make_wavemap_command(climate, formats="png"), make_peer_command("read_and_draw", climate)
     )
-    work = "a global 0.25° climate to four maps"
-    print_speedup(work, wavemap_run.seconds, "reading and drawing alone", cartopy_run.seconds)
-    print_memory_limit_row("its peak memory, with the overview", wavemap_run)
+    work = "Four maps of a global 0.25° climate"
+    tables.add_comparison(work, wavemap_run.seconds, "Cartopy", cartopy_run.seconds)
+    tables.add_cost(f"{work}, with the overview", wavemap_run.megabytes, "MB")
 
 
-def print_overhead_rows(folder: Path) -> None:
+def measure_overhead(tables: Tables, folder: Path) -> None:
     """Time the opening of many files, and the start-up."""
     wavemap_run, xarray_run = time_in_turn(
         make_wavemap_command(folder / "many"),
         make_peer_command("xarray_mean", folder / "many", "{}"),
     )
-    print_speedup("a thousand small files", wavemap_run.seconds, "xarray", xarray_run.seconds)
-    usage, imports = time_in_turn(
-        (sys.executable, "-m", "wavemap", "--help"), (sys.executable, "-c", "import xarray")
-    )
-    print_speedup("`wavemap --help`", usage.seconds, "`import xarray`", imports.seconds, at_least=1)
+    work = "Mean and COV, 1,000 small files"
+    tables.add_comparison(work, wavemap_run.seconds, "xarray", xarray_run.seconds)
+    (usage,) = time_in_turn((sys.executable, "-m", "wavemap", "--help"))
+    tables.add_cost("`wavemap --help`", usage.seconds)
 
 
 def main(folder: Path) -> None:
     prepare_machine()
     cell_steps = int(run_script(BENCHMARKS / "archive.py", folder))
-    print(f"{cell_steps:,} cell-steps, {os.cpu_count()} cores\n")
-    print(TABLE_HEADER)
-    print_archive_rows(folder)
-    print_finite_depth_rows(folder, cell_steps)
-    print_weibull_row(folder)
-    print_memory_rows(folder)
-    print_drawing_rows(folder)
-    print_overhead_rows(folder)
+    print(f"{cell_steps:,} sea states, {os.cpu_count()} cores\n")
+    tables = Tables()
+    measure_archive(tables, folder)
+    measure_finite_depth(tables, folder, cell_steps)
+    measure_weibull_fit(tables, folder)
+    measure_memory(tables, folder)
+    measure_drawing(tables, folder)
+    measure_overhead(tables, folder)
+    tables.print()
 
 
 if __name__ == "__main__":

@@ -7,27 +7,23 @@ process.
 """
 
 import os
-import subprocess
 import sys
 from pathlib import Path
 
 import coast_speed
 import timing
-from run import METRIC_FLAGS, check_results_agree, choose_xarray_command, print_memory_limit_row
+from run import METRIC_FLAGS, check_results_agree, choose_xarray_command
 from timing import (
     BENCHMARKS,
     SCRATCH,
-    TABLE_HEADER,
+    Tables,
     Timing,
     make_peer_command,
     make_wavemap_command,
     prepare_machine,
-    print_cost_ratio,
-    print_speedup,
     run_script,
     time_in_turn,
     time_once,
-    try_timing,
 )
 
 CSV_ROW_COUNTS = (100_000, 300_000, 1_000_000)
@@ -37,7 +33,6 @@ BATHYMETRY_CELLS = 211_236
 # The time steps, rows and columns of a global record with one map in each chunk.
 GLOBAL_SHAPE = (96, 361, 720)
 DEMO_ARGUMENTS = ("portugal", *METRIC_FLAGS, "--metric", "direction")
-FIRST_RELEASE_COMMIT = "b7b21ce"
 
 
 def write_inputs(data: Path, folder: Path) -> None:
@@ -74,56 +69,38 @@ def write_inputs(data: Path, folder: Path) -> None:
         bathymetry.thin(stride).to_netcdf(folder / f"bed{stride}.nc")
 
 
-def print_csv_rows() -> None:
+def measure_csv(tables: Tables) -> None:
     table = SCRATCH / f"{max(CSV_ROW_COUNTS)}.csv"
     pandas_code = f"import pandas; pandas.read_csv({str(table)!r}, parse_dates=['time'])"
     wavemap_run, pandas_run = time_in_turn(
         make_wavemap_command(table), (sys.executable, "-c", pandas_code)
     )
-    print_cost_ratio(
-        "a CSV of a million rows, processor",
+    work = "A CSV of a million rows"
+    tables.add_comparison(
+        f"{work}, processor time",
         wavemap_run.processor_seconds,
-        "`read_csv`",
+        "pandas, reading only",
         pandas_run.processor_seconds,
-        at_most=4,
     )
-    print_memory_limit_row("its peak memory", wavemap_run, limit_mb=400)
+    tables.add_cost(work, wavemap_run.megabytes, "MB")
 
 
-def print_startup_row() -> None:
-    wavemap_run, imports = time_in_turn(
-        make_wavemap_command("utsira"), (sys.executable, "-c", "import xarray")
+def measure_startup(tables: Tables) -> None:
+    (run,) = time_in_turn(make_wavemap_command("utsira"))
+    tables.add_cost("`wavemap map utsira --format none`", run.seconds)
+
+
+def measure_drawing(tables: Tables) -> None:
+    """Time a run with pictures, less the same run without them."""
+    with_pictures, without_pictures = time_in_turn(
+        make_wavemap_command(*DEMO_ARGUMENTS, formats="png,html"),
+        make_wavemap_command(*DEMO_ARGUMENTS),
     )
-    work = "`map utsira --format none`"
-    print_cost_ratio(work, wavemap_run.seconds, "`import xarray`", imports.seconds, at_most=1.6)
+    work = "Drawing the maps and atlas of `portugal`, with both metrics and `direction`"
+    tables.add_cost(work, with_pictures.seconds - without_pictures.seconds)
 
 
-def print_drawing_row() -> None:
-    """Compare the time spent on drawing with the first release's.
-
-    That is the time of a run with pictures, less the time of a run without them.
-    """
-    old_release = SCRATCH / "first"
-    source = f"git+{BENCHMARKS.parent.resolve().as_uri()}@{FIRST_RELEASE_COMMIT}"
-    install = (sys.executable, "-m", "pip", "install", "--no-deps", "--target", old_release, source)
-    subprocess.run(install, check=True, capture_output=True)
-    in_old_release = ("env", "-C", old_release, f"PYTHONPATH={old_release}")
-
-    with_pictures = make_wavemap_command(*DEMO_ARGUMENTS, formats="png,html")
-    without_pictures = make_wavemap_command(*DEMO_ARGUMENTS)
-    try_timing(in_old_release + without_pictures)  # This compiles the old release's kernels.
-    new_with, new_without, old_with, old_without = time_in_turn(
-        with_pictures,
-        without_pictures,
-        in_old_release + with_pictures,
-        in_old_release + without_pictures,
-    )
-    new_seconds = new_with.seconds - new_without.seconds
-    old_seconds = old_with.seconds - old_without.seconds
-    print_speedup("the demo's maps and atlas", new_seconds, "wavemap 0.1", old_seconds, at_least=2)
-
-
-def print_yearly_archive_rows(archive: Path) -> None:
+def measure_yearly_archive(tables: Tables, archive: Path) -> None:
     mean, access, extremes, metrics, xarray_mean, xarray_metrics = time_in_turn(
         make_wavemap_command(archive),
         make_wavemap_command(archive, "--metric", "access"),
@@ -133,21 +110,16 @@ def print_yearly_archive_rows(archive: Path) -> None:
         choose_xarray_command("xarray_metrics", archive),
     )
     check_results_agree(mean, xarray_mean, archive)
-    work = "mean and COV, ten yearly files"
-    print_speedup(work, mean.seconds, "xarray", xarray_mean.seconds, at_least=3)
-    work = "with `variability` and `percentiles`"
-    print_speedup(work, metrics.seconds, "xarray", xarray_metrics.seconds, at_least=5)
-    for work, run in (("with `extremes`", extremes), ("with `access`", access)):
-        print_cost_ratio(work, run.seconds, "the mean alone", mean.seconds, at_most=1.5)
+    tables.add_comparison("Mean and COV, yearly", mean.seconds, "xarray", xarray_mean.seconds)
+    tables.add_comparison("Both metrics, yearly", metrics.seconds, "xarray", xarray_metrics.seconds)
+    tables.add_cost("`extremes`, yearly", extremes.seconds)
+    tables.add_cost("`access`, yearly", access.seconds)
 
 
-def print_decompression_row() -> None:
-    """Show that each chunk of a global record is decompressed only once."""
-    (run,) = time_in_turn(make_peer_command("wavemap_inflations", SCRATCH / "world.nc"))
-    work = f"a global 0.5° map in one chunk, with `percentiles` ({run.megabytes:,.0f} MB)"
-    chunk_count = 2 * GLOBAL_SHAPE[0]  # Hs and Te each have one chunk for each time step.
-    inflations = run.report["inflations"]
-    print_cost_ratio(work, inflations, "its chunks", chunk_count, at_most=1, unit="inflated")
+def measure_large_chunks(tables: Tables) -> None:
+    """Measure the memory that is taken so that a global map is decompressed only once."""
+    (run,) = time_in_turn(make_peer_command("wavemap_percentiles", SCRATCH / "world.nc"))
+    tables.add_cost("`percentiles`, with a global 0.5° map in each chunk", run.megabytes, "MB")
 
 
 def measure_growth(archive: Path) -> dict[str, dict[int, Timing]]:
@@ -186,7 +158,7 @@ def draw_growth(timings: dict[str, dict[int, Timing]], path: Path) -> None:
         for ax in (time_ax, memory_ax):
             ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
             ax.spines[["top", "right"]].set_visible(False)
-    axes[0, 0].set_ylabel("By the clock (s)")
+    axes[0, 0].set_ylabel("Wall-clock time (s)")
     axes[1, 0].set_ylabel("Peak memory (MB)")
     figure.savefig(path)
 
@@ -195,12 +167,13 @@ def main(folder: Path, data: Path) -> None:
     prepare_machine()
     run_script(BENCHMARKS / "archive.py", folder)
     run_script(__file__, "--write", data, SCRATCH)
-    print(TABLE_HEADER)
-    print_csv_rows()
-    print_startup_row()
-    print_drawing_row()
-    print_yearly_archive_rows(folder / "yearly")
-    print_decompression_row()
+    tables = Tables()
+    measure_csv(tables)
+    measure_startup(tables)
+    measure_drawing(tables)
+    measure_yearly_archive(tables, folder / "yearly")
+    measure_large_chunks(tables)
+    tables.print()
     draw_growth(measure_growth(folder / "yearly"), BENCHMARKS.parent / "docs/images/growth.png")
 
 

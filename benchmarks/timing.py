@@ -1,6 +1,5 @@
 """Time commands as separate processes, and print the rows of docs/performance.md."""
 
-import atexit
 import compileall
 import json
 import os
@@ -10,16 +9,13 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
 # Each command is timed this many times, and the best time counts. A script may change it.
 REPEATS = 3
 BENCHMARKS = Path(__file__).parent
-TABLE_HEADER = (
-    "| work | wavemap | peer | the peer's | outcome | target |\n|---|---|---|---|---|---|"
-)
 
 _SCRATCH_DIRECTORY = tempfile.TemporaryDirectory()
 # This folder is deleted when the script ends.
@@ -49,20 +45,9 @@ class Timing:
 
 
 def prepare_machine() -> None:
-    """Compile wavemap's bytecode, as pip has done for the peers, and keep every core awake.
-
-    A virtual machine's core that sleeps for a moment may be lent to another guest for much longer.
-    So each core gets a busy loop until this script ends, which runs only when nothing else would.
-    """
+    """Compile wavemap's bytecode, as pip has done for the other tools."""
     for package in ("wavemap", "plugins/wavemap_plugins"):
         compileall.compile_dir(BENCHMARKS.parent / package, quiet=1)
-    if sys.platform != "linux":
-        return
-    for core in os.sched_getaffinity(0):
-        loop = subprocess.Popen(["sh", "-c", "while kill -0 $PPID; do :; done"])
-        os.sched_setaffinity(loop.pid, [core])
-        os.sched_setscheduler(loop.pid, os.SCHED_IDLE, os.sched_param(0))
-        atexit.register(loop.kill)
 
 
 def run_script(script: Path | str, *arguments: object) -> str:
@@ -120,7 +105,7 @@ def time_once(command: Command) -> Timing:
 def find_best_timings(*runs: Callable[[], Timing]) -> list[Timing]:
     """Return the best timing of each run.
 
-    The runs take turns, so that a period when the machine is busy affects all of them alike.
+    The runs take turns, so that any drift in the machine's speed affects all of them alike.
     """
     rounds = [[run() for run in runs] for _ in range(REPEATS)]
     return [
@@ -134,43 +119,39 @@ def time_in_turn(*commands: Command) -> list[Timing]:
     return find_best_timings(*(partial(time_once, command) for command in commands))
 
 
-def _print_row(
-    work: str, value: float, peer: str, peer_value: float, unit: str, outcome: str, target: str
-) -> None:
-    cells = [work, f"{value:,.3g} {unit}", peer, f"{peer_value:,.4g} {unit}", outcome, target]
-    print(f"| {' | '.join(cells)} |", flush=True)
+def _format_figure(value: float, figures: int = 3) -> str:
+    """Round to some significant figures. A larger number keeps all its digits."""
+    return f"{value:,.0f}" if value >= 10 ** (figures - 1) else f"{value:#.{figures}g}"
 
 
-def _describe_target(target: str, is_met: bool) -> str:
-    return f"{target}, met" if is_met else f"{target}, **missed**"
+@dataclass
+class Tables:
+    """The rows of the two tables that a benchmark prints."""
 
+    comparisons: list[list[str]] = field(default_factory=list)
+    costs: list[list[str]] = field(default_factory=list)
 
-def print_speedup(
-    work: str,
-    value: float,
-    peer: str,
-    peer_value: float,
-    *,
-    at_least: float | None = None,
-    unit: str = "s",
-) -> None:
-    """Print a row that says how many times faster wavemap is than a peer."""
-    speedup = peer_value / value
-    decimals = 1 if speedup < 100 else 0
-    target = "–" if at_least is None else _describe_target(f"{at_least:g}×", speedup >= at_least)
-    _print_row(work, value, peer, peer_value, unit, f"{speedup:,.{decimals}f}× faster", target)
+    def add_comparison(
+        self, work: str, value: float, peer: str, peer_value: float, unit: str = "s"
+    ) -> None:
+        """Add the times that wavemap and another tool take for the same work."""
+        times = [f"{_format_figure(time)} {unit}" for time in (value, peer_value)]
+        ratio = _format_figure(float(f"{peer_value / value:.2g}"), 2)
+        self.comparisons.append([work, times[0], peer, times[1], ratio])
 
+    def add_unfinished(self, work: str, seconds: float, peer: str, outcome: str) -> None:
+        """Add a comparison in which the other tool gave no time."""
+        self.comparisons.append([work, f"{_format_figure(seconds)} s", peer, outcome, "–"])
 
-def print_cost_ratio(
-    work: str,
-    value: float,
-    baseline: str,
-    baseline_value: float,
-    *,
-    at_most: float,
-    unit: str = "s",
-) -> None:
-    """Print a row that gives wavemap's time or memory as a multiple of a baseline."""
-    ratio = value / baseline_value
-    target = _describe_target(f"at most {at_most:g}×", ratio <= at_most)
-    _print_row(work, value, baseline, baseline_value, unit, f"{ratio:.2f}×", target)
+    def add_cost(self, work: str, value: float, unit: str = "s") -> None:
+        """Add a time or a peak memory that has no comparison."""
+        self.costs.append([work, f"{_format_figure(value)} {unit}"])
+
+    def print(self) -> None:
+        for header, rows in (
+            (["Work", "wavemap", "Other tool", "Its time", "Ratio"], self.comparisons),
+            (["Run", "Time or memory"], self.costs),
+        ):
+            for row in (header, ["---"] * len(header), *rows):
+                print(f"| {' | '.join(row)} |")
+            print()

@@ -47,10 +47,10 @@ def print_row(title: str, *arguments: object, repeat: bool = True) -> None:
 def main() -> None:
     run_script(__file__, "--write", SCRATCH)
     climate = SCRATCH / "global.nc"
-    print("| run | `pm-wind` | `wind-sea` | its memory |\n|---|---|---|---|")
-    print_row("two years of hourly u and v, 3,200 cells", SCRATCH / "record.nc")
-    print_row("a 0.25° climate of the Mediterranean", climate, "--region=-6,30,37,46")
-    print_row("of the globe, run once", climate, repeat=False)
+    print("| Input | `pm-wind` | `wind-sea` | Memory of `wind-sea` |\n|---|---|---|---|")
+    print_row("Two years of hourly wind components, 3,200 cells", SCRATCH / "record.nc")
+    print_row("A 0.25° climate of the Mediterranean", climate, "--region=-6,30,37,46")
+    print_row("A global 0.25° climate (one run)", climate, repeat=False)
 
 
 if __name__ == "__main__":
