@@ -57,8 +57,8 @@ class _DiskCache:
                 cause = find_shortage(error) or f"a file cannot be used ({error})"
                 logging.getLogger("wavemap").warning(
                     f"Compiled code cannot be kept in {folder}: "
-                    f"{cause}. It is compiled again, which takes longer. NUMBA_CACHE_DIR can name "
-                    "another folder."
+                    f"{cause}. It is compiled again, which takes longer. To use another folder, "
+                    "set NUMBA_CACHE_DIR."
                 )
             self.is_usable = False
             for dispatcher in list(self.dispatchers):

@@ -8,7 +8,7 @@ NO_MEMORY = "there is not enough memory"
 _CAUSES = {
     errno.ENOSPC: "the disk is full (No space left on device)",
     errno.EDQUOT: "your disk quota is used up",
-    errno.EFBIG: "a file is larger than the file system, or your limit on file size, allows",
+    errno.EFBIG: "a file exceeds the size limit of the file system or of your account",
     errno.ENOMEM: NO_MEMORY,
 }
 

@@ -3,6 +3,7 @@
 import socket
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 import xarray as xr
@@ -10,7 +11,7 @@ import xarray as xr
 import places
 import seabeds
 import wavemap
-from support import make_waves, save_netcdf, save_text
+from support import assert_close, make_waves, save_netcdf, save_text
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -94,6 +95,22 @@ def test_a_file_plugin_gives_the_same_as_on_threads(cluster, files, killed):
     assert process.returncode == 0, process.stderr
     assert not (files / "die").exists()
     xr.testing.assert_allclose(xr.load_dataset(files / "out/resource.nc"), expected, rtol=1e-12)
+
+
+def test_plugin_objects_give_the_same_as_on_threads(cluster, files):
+    factor = 0.9
+    method = wavemap.Method(
+        "scaled",
+        inputs=("hs", "te"),
+        sea_states=lambda hs, te: wavemap.SeaStates(hs=factor * hs, te=te),
+    )
+    transform = wavemap.Transform(
+        "cubed", apply=lambda sea, seabed, context: replace(sea, power=1000 * sea.hs**3)
+    )
+    settings = {"plugin": [method, transform], "method": "scaled", "transform": "cubed"}
+    remote = wavemap.assess(files / "*.nc", scheduler=cluster.scheduler_address, **settings)
+    assert_close(remote["power_mean"], ((factor * make_waves(80)["hs"]) ** 3).mean("time"))
+    xr.testing.assert_allclose(remote, wavemap.assess(files / "*.nc", workers=1, **settings))
 
 
 def test_the_active_client_is_used(cluster, files):

@@ -79,9 +79,9 @@ def wavemap_methods():
 @pytest.mark.parametrize(
     ("prepare", "fault"),
     [
-        (lambda cells, context: {"north": cells.lat[1:]}, "not one row for each"),
-        (lambda cells, context: cells.lat, "not a dict"),
-        (lambda cells, context: {"hs": cells.lat}, "gets already"),
+        (lambda cells, context: {"north": cells.lat[1:]}, "must have one row for each"),
+        (lambda cells, context: cells.lat, "must return a dict"),
+        (lambda cells, context: {"hs": cells.lat}, "already gets an argument"),
         (lambda cells, context: 1 / 0, "method rule failed"),
     ],
 )
@@ -96,7 +96,7 @@ def test_prepare_that_depends_on_other_cells_fails_the_check(axis):
         return {"north": getattr(cells, axis) == getattr(cells, axis).min()}
 
     method = dataclasses.replace(places.wavemap_methods()[0], prepare=prepare)
-    with pytest.raises(AssertionError, match="which cells come together"):
+    with pytest.raises(AssertionError, match="which other cells are in the run"):
         check_plugin(method)
 
 
@@ -113,7 +113,7 @@ def test_metric_that_modifies_its_input_fails_the_check():
         batch.sea.direction[...] += 90
 
     metric = dataclasses.replace(places.wavemap_metrics()[0], update=update, needs=["direction"])
-    with pytest.raises(AssertionError, match="changes what it is handed"):
+    with pytest.raises(AssertionError, match="modifies the arrays of its batch"):
         check_plugin(metric)
 
 
@@ -122,7 +122,7 @@ def test_histogram_of_the_wrong_shape_is_reported(shape):
     def update(state, batch, context):
         batch.add_to_bins(np.zeros(shape), batch.sea.hs)
 
-    with pytest.raises(wavemap.PluginError, match=r"not \(cell, bin\)"):
+    with pytest.raises(wavemap.PluginError, match=r"must be \(cell, bin\)"):
         check_plugin(dataclasses.replace(places.wavemap_metrics()[0], update=update))
 
 
@@ -160,7 +160,7 @@ def test_method_with_undeclared_outputs_fails_the_check():
         name="custom", inputs=("hs", "te"), sea_states=sea, gives=("direction",)
     )
     check_plugin(method)
-    with pytest.raises(AssertionError, match="other fields than it says"):
+    with pytest.raises(AssertionError, match="differ from those in its `gives`"):
         check_plugin(dataclasses.replace(method, gives=()))
 
 
@@ -326,7 +326,7 @@ def test_transform_that_returns_input_cells_for_an_output_grid_is_refused():
         places.wavemap_transforms()[1],
         apply=lambda sea, depth, context: dataclasses.replace(sea, power=sea.hs),
     )
-    with pytest.raises(wavemap.PluginError, match="other cells than those"):
+    with pytest.raises(wavemap.PluginError, match=r"for \d+ cells, but was asked for \d+ cells"):
         check_plugin(transform)
 
 

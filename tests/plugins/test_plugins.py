@@ -1,4 +1,4 @@
-"""Plugins are result, run and isolated, and `check_plugin` detects faulty ones."""
+"""Plugins are found, run and isolated, and `check_plugin` detects faulty ones."""
 
 import json
 import subprocess
@@ -83,9 +83,9 @@ BROKEN = {
     "raises in its hook": (RULE.replace("return [", "return 1 / 0, ["), "ZeroDivisionError"),
     "misspelt hook": (
         RULE.replace("wavemap_methods", "wavemap_method"),
-        "wavemap_method is no hook",
+        "wavemap_method is not the name of a hook",
     ),
-    "no hook": ("x = 1", "no @hookimpl"),
+    "no hook": ("x = 1", "no function marked with @wavemap.hookimpl"),
     "wrong type": (RULE.replace("return [", "return ['rule', "), "not a wavemap.Method"),
     "newer API": (RULE + "WAVEMAP_API = 2", "plugin API 2"),
 }
@@ -194,7 +194,7 @@ def test_every_built_in_passes_the_checks(name, tmp_path):
     check_plugin(BUILT_IN[name], **extra_arguments.get(name, dict)())
 
 
-VALID_METHOD = wavemap.Method(name="good", inputs=("hs",), power=lambda hs: hs)
+VALID_METHOD = wavemap.Method(name="good", inputs=("hs",), power=lambda hs: 4000 * hs**2)
 LOCK = threading.Lock()
 
 
@@ -203,10 +203,10 @@ LOCK = threading.Lock()
     [
         ({"name": "Not Good"}, "needs a name"),
         ({"options": [wavemap.Option("x", 1, "")]}, "no help"),
-        ({"power": lambda hs: hs / np.nanmax(hs, axis=0)}, "cut in time"),
-        ({"power": lambda hs: hs + hs[:, :1]}, "which cells come together"),
+        ({"power": lambda hs: hs / np.nanmax(hs, axis=0)}, "split in time"),
+        ({"power": lambda hs: hs + hs[:, :1]}, "which other cells are in the run"),
         ({"power": lambda hs: np.nan_to_num(hs), "keeps_gaps": True}, "counts missing samples"),
-        ({"power": lambda hs, lock=LOCK: hs}, "does not pickle"),
+        ({"power": lambda hs, lock=LOCK: hs}, "cannot be pickled"),
     ],
 )
 def test_check_plugin_detects_a_faulty_method(changes, fault):
@@ -287,18 +287,21 @@ def make_mean_climate_method():
 @pytest.mark.parametrize(
     ("plugin", "fault"),
     [
-        (make_sum_metric("heights", lambda batch: np.nansum(batch.sea.hs, axis=0)), "not the time"),
-        (make_sum_metric("meddler", double_te_in_place), "changes what it is handed"),
+        (
+            make_sum_metric("heights", lambda batch: np.nansum(batch.sea.hs, axis=0)),
+            "weight each by its duration",
+        ),
+        (make_sum_metric("meddler", double_te_in_place), "modifies the arrays of its batch"),
         (
             make_sum_metric("high", lambda batch: batch.total(batch.sea.hs > 3), smooth=True),
-            "has an edge",
+            "has a discontinuity",
         ),
-        (make_transform(lambda sea: sea.hs**3 / sea.hs), "loses the time that is calm"),
+        (make_transform(lambda sea: sea.hs**3 / sea.hs), "treats a calm .* as missing data"),
         (
             make_transform(lambda sea: sea.hs, {"hs_limit": np.ones((1, 1))}),
-            "over its own hs_limit",
+            "above its own `hs_limit`",
         ),
-        (make_transform(lambda sea: sea.hs * (sea.hs > 3), smooth=True), "has an edge"),
+        (make_transform(lambda sea: sea.hs * (sea.hs > 3), smooth=True), "has a discontinuity"),
         (make_mean_climate_method(), "does not warn"),
     ],
 )
@@ -312,7 +315,7 @@ def test_check_plugin_detects_a_broken_invariant(plugin, fault):
 @pytest.mark.exhaustive
 def test_a_short_record_fails_only_a_plugin_that_is_wrong(steps):
     check_plugin(VALID_METHOD, make_waves(steps))
-    with pytest.raises(AssertionError, match="not the time"):
+    with pytest.raises(AssertionError, match="weight each by its duration"):
         check_plugin(
             make_sum_metric("heights", lambda b: np.nansum(b.sea.hs, axis=0)), make_waves(steps)
         )
@@ -322,7 +325,7 @@ def test_check_plugin_recognises_a_count_by_its_values_and_not_its_name():
     check_plugin(
         make_sum_metric("n_high", lambda batch: (batch.sea.hs > 2).sum(axis=0)), make_waves()
     )
-    with pytest.raises(AssertionError, match="not the time"):
+    with pytest.raises(AssertionError, match="weight each by its duration"):
         check_plugin(
             make_sum_metric("hs_count", lambda batch: np.nansum(batch.sea.hs, axis=0)), make_waves()
         )

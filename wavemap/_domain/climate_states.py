@@ -14,7 +14,9 @@ from .._plugins.data import SeaStates
 def get_probabilities(sea: SeaStates) -> Array:
     """Return the weights of a climate's sea states, of shape (sample, 1) or (sample, cell)."""
     if sea.weight is None:
-        raise PluginError("The sea states of a climate need their weight.")
+        raise PluginError(
+            "The SeaStates of a climate must have a `weight`, which is their probability."
+        )
     weight = np.nan_to_num(np.array(sea.weight, dtype=float, order="C"))
     return np.reshape(weight, (len(weight), -1))
 

@@ -87,8 +87,8 @@ def _check_widths(transform_name: str, sea: SeaStates, cell_count: int) -> None:
     for name, width in widths.items():
         if width not in ((), (1,), (cell_count,)):
             raise PluginError(
-                f"The transform {transform_name} gave {name} for other cells than those that it "
-                "was asked for."
+                f"The transform {transform_name} returned {name} for {width[0]:,} cells, but was "
+                f"asked for {cell_count:,} cells of its target grid."
             )
 
 

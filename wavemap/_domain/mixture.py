@@ -40,8 +40,8 @@ def _update(state: State, batch: Batch, context: Context) -> None:
 def _finish(state: State, context: Context) -> dict[str, Flag]:
     weighted_distance, weight = state["sums"]
     reason = (
-        "the climates that are mixed there differ in their ice, calms or gaps, so their record may "
-        "give a mean that is a quarter apart, and other months"
+        "the boundary climates differ in their ice, calms or gaps, so their time series may give "
+        "a mean power that differs by 25 %, and different monthly values"
     )
     return {"unlike_sources": Flag(weighted_distance / weight > _NOTICEABLE_DISTANCE, reason)}
 

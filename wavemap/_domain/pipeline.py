@@ -199,13 +199,16 @@ class Pipeline:
         result = call_plugin(self.method, self._method_function, **keywords)
         if self.gives_waves or self.heights_only:
             if not isinstance(result, SeaStates):
-                raise PluginError(f"The method {self.method.name} gave no wavemap.SeaStates.")
+                raise PluginError(
+                    f"The method {self.method.name} returned {type(result).__name__}. It must "
+                    "return wavemap.SeaStates."
+                )
             return result
         shape = next(iter(inputs.values())).shape[:2]
         if np.shape(result) != shape and np.ndim(result):
             raise PluginError(
-                f"The method {self.method.name} gave power of shape {np.shape(result)}, not "
-                f"{shape}."
+                f"The method {self.method.name} returned power with shape {np.shape(result)}. "
+                f"The shape must be (sample, cell), which is {shape} here."
             )
         return SeaStates(hs=inputs.get("hs", _UNKNOWN), te=_UNKNOWN, power=np.asarray(result))
 
@@ -247,7 +250,10 @@ class Pipeline:
         context = self.get_context(transform, cells)
         result = call_plugin(transform, transform.apply, sea, seabed, context)
         if not isinstance(result, SeaStates) or result.power is None:
-            raise PluginError(f"The transform {transform.name} gave no SeaStates with power.")
+            raise PluginError(
+                f"The transform {transform.name} must return wavemap.SeaStates whose `power` is "
+                "set, in W/m."
+            )
         return result
 
     def apply_masks(

@@ -38,8 +38,8 @@ def wait_for_first_worker(client: Any) -> None:
         client.wait_for_workers(1, timeout=seconds)
     except TimeoutError as error:
         raise InputError(
-            f"The Dask scheduler has no workers, and none joined within {seconds:g} s. Start one "
-            f"with: dask worker ADDRESS. {_TIMEOUT_ADVICE}"
+            f"The Dask scheduler has no workers, and none joined within {seconds:g} s. Start a "
+            f"worker with: dask worker ADDRESS. {_TIMEOUT_ADVICE}"
         ) from error
 
 
@@ -79,7 +79,7 @@ def watch_workers(client: Any, futures: Sequence[Any]) -> Iterator[None]:
     except KilledWorker as error:
         raise InputError(
             "Several Dask workers died while they ran the same task. The usual cause is that they "
-            "ran out of memory, and their logs will say. Give each worker more memory or fewer "
+            "ran out of memory. Check their logs, and give each worker more memory or fewer "
             "threads."
         ) from error
     except Exception as error:
@@ -88,7 +88,7 @@ def watch_workers(client: Any, futures: Sequence[Any]) -> Iterator[None]:
             seconds = getattr(error, "timeout", watchdog.timeout_seconds)
             raise InputError(
                 f"The Dask cluster has had no workers for {seconds:g} s, so the run was stopped. "
-                "Their logs will say why they ended, which is often a lack of memory. Start "
+                "The workers' logs show why they ended, which is often a lack of memory. Start "
                 f"workers and run again. {_TIMEOUT_ADVICE}"
             ) from error
         if isinstance(error, CancelledError) and client.status != "running":

@@ -74,7 +74,7 @@ def _finish(state: State, context: Context, flat_is_land: bool) -> Mapping[str, 
         "sample_count": Layer(
             count.astype(np.int32), "1", "number of sea states", role="diagnostic"
         ),
-        "coverage": Layer(weight - state["iced"], "s", "time that has data"),
+        "coverage": Layer(weight - state["iced"], "s", "time with data"),
     }
     if "heights" in context.has and "waves" not in context.has:
         layers = {name: layer for name, layer in layers.items() if not name.startswith("power_")}
@@ -83,7 +83,9 @@ def _finish(state: State, context: Context, flat_is_land: bool) -> Mapping[str, 
         weight_with_depth, depth_sum = state["depth"]
         layers["depth"] = Layer(depth_sum / weight_with_depth, "m", "mean water depth")
         lacks_depth = weight_with_depth < weight * (1 - 1e-9)
-        layers["no_depth"] = Flag(lacks_depth, "no depth is known, so taken as deep")
+        layers["no_depth"] = Flag(
+            lacks_depth, "the water depth is not known, so deep water is assumed"
+        )
     return layers
 
 
@@ -109,12 +111,12 @@ def _update_source_depth(state: State, batch: Batch, context: Context) -> None:
 
 def _finish_source_depth(state: State, context: Context) -> dict[str, Layer]:
     depth_sum, weight = state["sums"]
-    return {"source_depth": Layer(depth_sum / weight, "m", "depth of the record's waves, if known")}
+    return {"source_depth": Layer(depth_sum / weight, "m", "water depth of the input's waves")}
 
 
 SOURCE_DEPTH = Metric(
     name="source-depth",
-    summary="The input's own depth, which a fitted climate keeps when --depth gives another",
+    summary="The water depth in the input, which a fitted climate stores if --depth replaces it",
     start=lambda cells, context: {"sums": np.zeros((2, cells))},
     update=_update_source_depth,
     finish=_finish_source_depth,

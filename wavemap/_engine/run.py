@@ -140,7 +140,8 @@ def _assemble(
     for name, first in layers_by_tile[0].items():
         if not isinstance(first, Layer | Flag):
             raise PluginError(
-                f"A metric gave {name} as {type(first).__name__}, not a Layer or Flag."
+                f"A metric returned {name} as {type(first).__name__}. It must be a wavemap.Layer "
+                "or a wavemap.Flag."
             )
         field = "values" if isinstance(first, Layer) else "cells"
         arrays = [np.asarray(getattr(tile_layers[name], field)) for tile_layers in layers_by_tile]
@@ -149,7 +150,10 @@ def _assemble(
         assembled = np.full((math.prod(shape), *row_shape), blank, dtype)
         for array, cells in zip(arrays, cells_by_tile, strict=True):
             if array.shape[:1] != cells.shape:
-                raise PluginError(f"The layer {name} does not have one row for each cell.")
+                raise PluginError(
+                    f"The layer {name} has shape {array.shape}. It must have one row for each of "
+                    f"the {cells.size:,} cells of the metric's state."
+                )
             assembled[cells] = array
         changes: dict[str, Any] = {field: assembled.reshape(*shape, *row_shape)}
         layers[name] = replace(first, **changes)

@@ -128,7 +128,8 @@ class Cluster:
         if failed := [f"worker {address} {fault}" for address, fault in replies.items() if fault]:
             raise InputError(
                 f"The cluster cannot do this run: {format_list(failed, 2)}. Every worker needs the "
-                "same packages, and the files, unpacked, at the same paths."
+                "same Python packages as this machine, and must find the input files at the same "
+                "paths. Unpack any archives first."
             )
 
     def run(
@@ -165,7 +166,7 @@ def connect(address: str | None, workers: int | None, paths: Sequence[Path]) -> 
         except (OSError, ValueError) as error:
             raise InputError(
                 f"No Dask scheduler answers at {address} ({error}). Check the address, such as "
-                "tcp://127.0.0.1:8786, or leave --scheduler out to use this machine."
+                "tcp://127.0.0.1:8786, or omit --scheduler to use this machine."
             ) from error
         with client:
             yield Cluster(client, paths)

@@ -43,7 +43,7 @@ def _finish(state: State, context: Context, share_of_year: Array) -> dict[str, L
     share_of_data = seconds / seconds.sum(axis=0)
     unevenness = np.abs(share_of_data / share_of_year[:, np.newaxis] - 1).max(axis=0)
     imbalance = np.where(plain_mean == weighted_mean, 0, plain_mean / weighted_mean - 1)
-    long_name = "mean wave power, with the months balanced"
+    long_name = "seasonally weighted mean wave power"
     return {
         WEIGHTED_MEAN_LAYER: Layer(weighted_mean / 1000, "kW m-1", long_name),
         UNEVENNESS: Layer(unevenness, "1", ""),

@@ -13,24 +13,30 @@ from .._records.conversions import list_source_quantities
 from .._records.masking import are_all_wind
 from .._vocabulary.quantities import PERIODS, QUANTITIES
 from .heights import describe_height_metrics
+from .lost_directions import advise_carries, drops_directions
 from .request import Request
 
 # How a refusal describes each thing that a plugin may need.
 NEEDS = {
-    "waves": "wave heights and periods, and {method} gives only power",
-    "heights": "wave heights, and {method} gives only power",
+    "waves": "wave heights and periods, but the method {method} gives only power",
+    "heights": "wave heights, but the method {method} gives only power",
     "direction": (
-        "wave directions, and {method} has none from this input. Name them with --var "
-        "direction=NAME, or take a neighbour's with --directions-from INPUT. A climate or a fit "
-        "must be by direction, as a scatter table is with --set scatter_by=direction"
+        "wave directions, but the method {method} gets none from this input. Name the variable "
+        "with --var direction=NAME, or take the directions from a nearby record with "
+        "--directions-from INPUT. A climate or a fit must be divided by direction, as a scatter "
+        "table is with --set scatter_by=direction"
     ),
     "wind_direction": (
-        "wave directions, and {method} has none from this input. Name the wind's with --var "
-        "wind_direction=NAME. A climate needs a method that reads it by sector"
+        "wave directions, but the method {method} gets none from this input. Name the variable "
+        "that holds the wind direction with --var wind_direction=NAME. A wind climate needs a "
+        "method that reads it by direction sector"
     ),
-    "month": "the month of each sea state, and {method} has none from this input",
-    "time": "a record with dates, and {method} works from statistics or undated values here",
-    "depth": "a depth: give --depth METRES or --depth FILE",
+    "month": "the month of each sea state, but the method {method} gets no months from this input",
+    "time": (
+        "a record with dates, but here the method {method} works from statistics or from values "
+        "without dates"
+    ),
+    "depth": "a water depth. Give --depth METRES or --depth FILE",
 }
 
 
@@ -119,7 +125,8 @@ def _describe_missing_inputs(input_dataset: InputDataset, pipeline: Pipeline) ->
     if len(missing) < 3:
         labels = [_get_label(name).removeprefix("a ").removeprefix("an ") for name in missing]
         lacks = " or ".join(labels)
-    return f"{input_dataset.label} has {has}no {lacks}, which {pipeline.method.name} needs."
+    method_name = pipeline.method.name
+    return f"{input_dataset.label} has {has}no {lacks}, which the method {method_name} needs."
 
 
 def _suggest_variable(input_dataset: InputDataset, missing: str) -> str:
@@ -128,11 +135,11 @@ def _suggest_variable(input_dataset: InputDataset, missing: str) -> str:
     kind = {"tp": "period", "hs": "height"}.get(key, "")
     suggestions = input_dataset.suggestions.get(kind)
     if not suggestions:
-        return f"If one is {_get_label(missing)}, name it: --var {key}=NAME."
-    other_periods = ", or te, tm01 or tz in place of tp" if key == "tp" else ""
+        return f"If one of them is {_get_label(missing)}, name it with --var {key}=NAME."
+    other_periods = " For another kind of period, write te, tm01 or tz in place of tp."
     return (
-        f"The likely ones: {format_list(suggestions)}. "
-        f"Name one: --var {key}='{suggestions[0]}'{other_periods}."
+        f"The most likely variables are: {format_list(suggestions)}. "
+        f"Name one with --var {key}='{suggestions[0]}'.{other_periods if key == 'tp' else ''}"
     )
 
 
@@ -153,17 +160,21 @@ def make_cannot_run_error(
     method_names = {pipeline.method.name for pipeline in pipelines}
     if not input_dataset.records and len(method_names) > 1:
         cause = f"{input_dataset.label} has no waves or wind that wavemap recognises."
-        advice = "If one is, name it: --var hs=NAME --var tp=NAME, or --var wind_speed=NAME."
+        advice = (
+            "If they include waves or wind, name them with --var hs=NAME --var tp=NAME, or with "
+            "--var wind_speed=NAME."
+        )
     else:
         cause = _describe_missing_inputs(input_dataset, nearest)
         advice = _suggest_variable(input_dataset, list_missing_inputs(input_dataset, nearest)[0])
         if supported:
             names = format_list(pipeline.method.name for pipeline in supported)
-            advice += f" Methods that can run, if --method asks for them: {names}."
+            advice += f" These methods can run, if you choose them with --method: {names}."
     spectra = input_dataset.suggestions.get("spectrum")
     if spectra and "hs" not in input_dataset.quantities:
         advice += f" If {spectra[0]} is a wave spectrum, give --var spectrum='{spectra[0]}'."
-    variables = f"Its variables: {format_list(input_dataset.variables, 40) or 'none'}. {advice}"
+    variable_names = format_list(input_dataset.variables, 40) or "none"
+    variables = f"The variables in the input are: {variable_names}. {advice}"
     alternatives = describe_height_metrics(registry, input_dataset)
     return InputError("\n".join([cause, *input_dataset.problems, variables, *alternatives]))
 
@@ -196,7 +207,8 @@ def _make_climate_error(
 def _get_single_name(names: Sequence[str], kind: str) -> str | None:
     if len(names) > 1:
         raise InputError(
-            f"Give one --{kind} here. To set several side by side, use wavemap compare."
+            f"This command takes one --{kind}, but {len(names)} were given. To compare several, "
+            "use wavemap compare."
         )
     return names[0] if names else None
 
@@ -220,10 +232,10 @@ def choose_pipeline(request: Request, input_dataset: InputDataset) -> tuple[Pipe
 
 def _explain_best_method(registry: Registry, input_dataset: InputDataset) -> Note:
     names = [pipeline.method.name for pipeline in list_supported_pipelines(registry, input_dataset)]
-    reason = "the only one that the input supports"
+    reason = "the only method that the input supports"
     if len(names) > 1:
-        reason = f"the best of those that the input supports ({format_list(names)})"
-    return Routine(f"The method is {names[0]}, {reason}.")
+        reason = f"the most accurate of those that the input supports ({format_list(names)})"
+    return Routine(f"The method is {names[0]}, which is {reason}.", code="default_method")
 
 
 def check_needs(
@@ -232,15 +244,29 @@ def check_needs(
     subject: str,
     method: Method,
     causes: Sequence[str] = (),
+    *,
+    from_climate: bool = False,
 ) -> None:
     """Refuse a plugin whose needs are not met. `causes` are facts that may explain why."""
     for need in needs:
-        if need not in available:
-            # A wind method takes the waves' direction from the wind's, so that is what is lacking.
-            input_name = method.carries.get(need, need)
-            template = NEEDS.get(input_name, NEEDS.get(need, need))
-            reason = template.format(method=method.name)
-            raise InputError("\n".join([f"{subject} needs {reason}.", *causes]))
+        if need in available:
+            continue
+        if need == "direction" and not from_climate:
+            _refuse_method_without_directions(subject, method)
+        # A wind method takes the waves' direction from the wind's, so that is what is lacking.
+        input_name = method.carries.get(need, need)
+        template = NEEDS.get(input_name, NEEDS.get(need, need))
+        reason = template.format(method=method.name)
+        raise InputError("\n".join([f"{subject} needs {reason}.", *causes]))
+
+
+def _refuse_method_without_directions(subject: str, method: Method) -> None:
+    """Raise an error if the method would give no directions from any record."""
+    start = f"{subject} needs wave directions, but the method {method.name}"
+    if method.power:
+        raise InputError(f"{start} gives only power.")
+    if drops_directions(method):
+        raise InputError(f"{start} does not pass them on. {advise_carries(method)}")
 
 
 def choose_transform(
@@ -254,15 +280,21 @@ def choose_transform(
         # Naming the transform that would be the default in deep water is harmless.
         if named and (named.needs or named.grid or not named.rank):
             check_needs(["waves"], available, f"The transform {named.name}", method)
-        text = f"{method.name} gives power directly, so no transform applies and no depth is used."
-        return None, [Note(text)]
+        text = (
+            f"The method {method.name} gives the power directly, so no transform is applied and "
+            "the water depth is not used."
+        )
+        return None, [Note(text, code="direct_power")]
     if named:
-        check_needs(named.needs, available, f"The transform {named.name}", method, causes)
+        subject, from_climate = f"The transform {named.name}", pipeline.from_climate
+        check_needs(named.needs, available, subject, method, causes, from_climate=from_climate)
         return named, []
     best = next(
         transform
         for transform in registry.all(Transform)
         if set(transform.needs) <= set(available) and not transform.grid
     )
-    reason = "a depth is known" if "depth" in available else "no depth is known"
-    return best, [Note(f"The transform is {best.name}, because {reason}.")]
+    reason = "the water depth is known" if "depth" in available else "no water depth is known"
+    return best, [
+        Note(f"The transform is {best.name}, because {reason}.", code="default_transform")
+    ]

@@ -102,6 +102,6 @@ def check_parameters(read_plan: ReadPlan, pipeline: Pipeline, label: str) -> Non
         lower_limit = "positive" if 0 < quantity.low < 0.01 else f"at least {quantity.low:g}"
         raise InputError(
             f"{label}: {name} is {values[cell, entry]:g} at {grid.label(cell)}, but "
-            f"{quantity.label} must be {lower_limit} and at most {quantity.high:g}. Correct it, or "
-            "leave it blank."
+            f"{quantity.label} must be {lower_limit} and at most {quantity.high:g}. Correct the "
+            "value, or leave it blank."
         )

@@ -84,7 +84,11 @@ def _drop_empty_periods(input_dataset: InputDataset) -> InputDataset | None:
         records=[replace(record, fields=fields), *input_dataset.records[1:]],
         notes=[
             *input_dataset.notes,
-            Note(f"The input has no valid value of {names}.", warning=True),
+            Note(
+                f"The input has no valid value of the wave period ({names}).",
+                warning=True,
+                code="blank_period",
+            ),
         ],
     )
 
@@ -130,10 +134,9 @@ def _choose_heights_only(
         is_enough = any(map(_works_from_heights, default_metrics)) and not possible_periods
     if not is_enough:
         return None
-    text = "The input has no wave period, so only results that need Hs alone are given."
+    text = "The input has no wave period, so only statistics of Hs are given, and no wave power."
+    hint = None
     if possible_periods:
-        text += (
-            f" If one of {format_list(possible_periods)} is a period, name it with --var tp=NAME."
-        )
+        hint = f"If one of {format_list(possible_periods)} is a period, name it with --var tp=NAME."
     pipeline = Pipeline(_NO_METHOD, _NO_METHOD.inputs, metrics=request.metrics, heights_only=True)
-    return pipeline, [Note(text)]
+    return pipeline, [Note(text, code="heights_only", hint=hint)]

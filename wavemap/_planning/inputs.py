@@ -1,5 +1,6 @@
 """Open the inputs of a request with its readers."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from .._errors import unknown_name_error
 from .._io.files import Input, Opener, find_built_in_grid, make_scratch_folder
 from .._io.input_dataset import InputDataset, open_input_dataset
 from .._io.recognise import Hints
-from .._notes import Note
+from .._notes import FIT_PREFIX, Note
 from .._plugins.data import Context
 from .._plugins.reading import Reading
 from .._plugins.specs import Method, Reader
@@ -18,6 +19,10 @@ from .._plugins.usage_tracking import TRACKED_CONSTANTS, TrackedOptions
 from .._settings import DEFAULT_CONSTANTS
 from .._vocabulary.quantities import COORDINATE_NAMES, NAMES_WITH_CONVENTION, QUANTITIES
 from .request import Request
+
+# These flags change how a record is read or fitted, so they cannot change a stored climate.
+_FIT_FLAGS = re.compile(r"--(set|var|ice|wind-height|gamma|te-per-tp|start|end|directions-from)\b")
+_REFIT_ADVICE = "That needs a new run of wavemap fit on the record."
 
 
 def make_opener(request: Request) -> Opener:
@@ -54,10 +59,10 @@ def open_input(request: Request, inputs: Sequence[Input], *, insist: bool = True
     notes, user_credit = list(dataset.notes), request.settings.credit
     if dataset.uncredited_product and not user_credit:
         text = (
-            f"The names are those of {dataset.uncredited_product}, but nothing shows who made the "
-            "data, so nobody is credited. Give --credit."
+            f"The variable names match {dataset.uncredited_product}, but the input does not say "
+            "who produced the data, so no credit is shown."
         )
-        notes.append(Note(text))
+        notes.append(Note(text, code="no_credit", hint="Use --credit TEXT to add one."))
     if dataset.fit_attributes:
         notes = [_qualify_stored_advice(note) for note in notes]
     return replace(
@@ -70,9 +75,13 @@ def open_input(request: Request, inputs: Sequence[Input], *, insist: bool = True
 
 def _qualify_stored_advice(note: Note) -> Note:
     """Say that an option which a stored climate's note advises cannot change the stored climate."""
-    if "--set " not in note.text or not note.text.startswith("In the fit: "):
+    if not note.text.startswith(FIT_PREFIX):
         return note
-    return replace(note, text=f"{note.text} That needs a new run of wavemap fit on the record.")
+    if note.hint and _FIT_FLAGS.search(note.hint):
+        return replace(note, hint=f"{note.hint} {_REFIT_ADVICE}")
+    if "--set " in note.text:  # Earlier releases stored their advice in the text.
+        return replace(note, text=f"{note.text} {_REFIT_ADVICE}")
+    return note
 
 
 def get_fitted_constants(input_dataset: InputDataset) -> dict[str, float]:

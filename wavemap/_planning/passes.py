@@ -115,11 +115,11 @@ def _warn_of_bad_values(read_plan: ReadPlan, dropped: Counter[str]) -> list[Note
     notes = []
     for name in dict.fromkeys(read_plan.raw_names):
         if dropped[name] > 0:
-            text = (
-                f"{dropped[name]:,} impossible values of {name} were dropped. If that is many, "
-                "check its units."
-            )
-            notes.append(Note(text, warning=True))
+            text = f"{dropped[name]:,} physically impossible values of {name} were left out."
+            if dropped[name] == 1:
+                text = f"1 physically impossible value of {name} was left out."
+            hint = "If that is a large part of the record, check the variable's units."
+            notes.append(Note(text, warning=True, code="impossible_values", hint=hint))
     # Records at sites were checked for steepness when they were loaded.
     if "hs" in read_plan.conversions and read_plan.loaded_from is None:
         notes += warn_of_steep_seas(dropped)
@@ -293,9 +293,13 @@ def _make_outcome(plan: Plan, layers_by_metric: LayersByMetric, notes: list[Note
             if name in layers:
                 rivals = {metric_of_layer[name], metric.name}
                 if not (rivals & user_metrics and rivals & built_in_metrics):
-                    raise PluginError(f"The metric {metric.name} gives {name}, as another does.")
+                    raise PluginError(
+                        f"The metric {metric.name} gives {name}, but the metric "
+                        f"{metric_of_layer[name]} gives a layer of the same name. Rename the layer."
+                    )
                 [winner] = rivals & user_metrics
-                notes.append(Note(f"The layer {name} is from {winner}, not built in."))
+                text = f"The layer {name} is from the metric {winner}, and replaces a built-in one."
+                notes.append(Note(text, code="built_in_replaced", layers=[name]))
             if name not in layers or metric.name in user_metrics:
                 layers[name], metric_of_layer[name] = layer, metric.name
 

@@ -14,7 +14,7 @@ from .._engine.seasonal_weighting import make_seasonal_weighting_metric
 from .._errors import InputError
 from .._geography.grid import Grid
 from .._io.input_dataset import InputDataset
-from .._notes import Note
+from .._notes import Note, format_with_hint
 from .._plugins.calling import collect_from_plugin, resolve_field
 from .._plugins.data import Context
 from .._plugins.specs import Method, Metric, Plugin, Stage, Transform
@@ -27,11 +27,18 @@ from .._vocabulary.quantities import SEABED_QUANTITIES
 from .choices import check_needs, choose_transform, describe_climate
 from .climates import list_parameters, make_placeholder_climate
 from .inputs import get_fitted_constants
+from .lost_directions import warn_of_lost_directions
 from .method_outputs import count_states_per_sample, find_output_fields, needs_probing
 from .nesting import announce_cost, nest_pipeline
 from .preparing import prepare_method, prepare_stages
 from .request import Request
 from .unused_variables import review_unused_variables, suggest_directions
+
+_CONSTANT_LABELS = {
+    "rho": "a water density of {:g} kg/m³",
+    "gamma": "a peak enhancement factor γ = {:g}",
+    "te_per_tp": "Te/Tp = {:g}",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +108,8 @@ def plan_pipeline(
     for metric in metrics:
         subject = metric.name if metric.name.startswith("--") else f"The metric {metric.name}"
         causes = _explain_unmet_needs(metric.needs, input_dataset, pipeline)
-        check_needs(metric.needs, available, subject, pipeline.method, causes)
+        method, from_climate = pipeline.method, pipeline.from_climate
+        check_needs(metric.needs, available, subject, method, causes, from_climate=from_climate)
     transform_needs = pipeline.transform.needs if pipeline.transform else ()
     causes = _explain_unmet_needs(transform_needs, input_dataset, pipeline)
     transform, reasons = choose_transform(request.registry, pipeline, available, causes)
@@ -110,13 +118,15 @@ def plan_pipeline(
     read_plan = narrow_read_plan(read_plan, pipeline)
     is_fitted = bool(fit_plan or input_dataset.fit_attributes)
     stages = pipeline.method, transform, *pipeline.metrics
+    lost_directions = list(warn_of_lost_directions(input_dataset, pipeline))
     notes = [
         *reasons,
         *review_unused_variables(input_dataset, pipeline, request.settings),
+        *lost_directions,
         *(fit_plan or record).notes,
         *_describe_fitted_constants(request, input_dataset),
         *_describe_assumed_periods(pipeline, output_fields, is_fitted),
-        *_run_checks(stages, pipeline.track_usage(request.seen)),
+        *_run_checks(stages, pipeline.track_usage(request.seen), lost_directions),
         *pipeline.masking.notes(read_plan.record, read_plan.conversions, read_plan.times),
     ]
     if to_run:
@@ -147,7 +157,7 @@ def plan_fit(
     fit, read_plan, output_fields = _find_available_data(
         request, input_dataset, record, record, pipeline.input_pipeline
     )
-    check_needs(fit_metric.needs, fit.context.has, f"Fitting {method.name}", fit.method)
+    check_needs(fit_metric.needs, fit.context.has, f"The fit of {method.name}", fit.method)
 
     # A climate stores the depth, so it is read although the fit has no use for it.
     uses = (*resolve_field(fit_metric, fit_metric.uses, fit.context), "depth")
@@ -342,10 +352,18 @@ def _attach_metrics(pipeline: Pipeline, metrics: Sequence[Metric], read_plan: Re
     )
 
 
-def _run_checks(stages: Iterable[Stage | None], pipeline: Pipeline) -> list[Note]:
+def _run_checks(
+    stages: Iterable[Stage | None], pipeline: Pipeline, possible_causes: Sequence[Note] = ()
+) -> list[Note]:
+    """Call each plugin's `check`. If one refuses the run, `possible_causes` join its message."""
     notes = []
-    for stage in filter(None, stages):
-        notes += collect_from_plugin(stage, stage.check, pipeline.context)
+    try:
+        for stage in filter(None, stages):
+            notes += collect_from_plugin(stage, stage.check, pipeline.context)
+    except InputError as error:
+        if not possible_causes:
+            raise
+        raise InputError("\n".join([str(error), *map(format_with_hint, possible_causes)])) from None
     return notes
 
 
@@ -374,12 +392,16 @@ def _describe_assumed_periods(
             continue
         for conversion in list_conversions(name, ["te"], pipeline.context):
             if conversion.note:
-                yield Note(conversion.note.text)
+                note = conversion.note
+                yield Note(note.text, code=note.code, hint=note.hint)
         if is_fitted and not pipeline.method.gamma:
             yield Note(
-                f"The fit does not keep the record's {name.title()}. If the record had its own, "
-                "what rests on it may be 20 % or more out.",
+                f"{name.title()} is estimated from Te, as the fitted climate does not store it. "
+                f"Results that depend on {name.title()} may differ by 20 % or more from those of "
+                f"a record that includes {name.title()}.",
                 warning=True,
+                code="period_not_in_climate",
+                hint="To avoid this, use the time series with a method that needs no fit.",
             )
 
 
@@ -387,9 +409,13 @@ def _describe_fitted_constants(request: Request, input_dataset: InputDataset) ->
     """Yield a note for each constant that a stored climate was fitted with."""
     for name, fitted_value in get_fitted_constants(input_dataset).items():
         user_value = getattr(request.user_settings, name)
-        text = f"The climate was fitted with {format_flag(name)} {fitted_value:g}"
+        text = f"The climate was fitted with {_CONSTANT_LABELS[name].format(fitted_value)}"
         if user_value is None or np.isclose(user_value, fitted_value):
-            yield Note(f"{text}, which holds here too.")
+            yield Note(f"{text}, which this run also uses.", code="fitted_constant")
         elif name != "rho":  # The density does not affect the sea states.
-            text += f". Its sea states rest on that, and not on {user_value:g}."
-            yield Note(text, warning=True)
+            yield Note(
+                f"{text}, so its sea states do not reflect the value of {user_value:g} given here.",
+                warning=True,
+                code="fitted_constant_differs",
+                hint=f"Run wavemap fit again with {format_flag(name)} {user_value:g}.",
+            )

@@ -64,8 +64,8 @@ def _check_arrays(prepared: Mapping[str, Any], subject: str, cell_count: int) ->
         array = values if is_lazy else np.asarray(values)
         if array.shape[:1] != (cell_count,):
             raise PluginError(
-                f"{subject} prepared {name} of shape {array.shape}, which is not one row for each "
-                f"of its {cell_count:,} cells."
+                f"{subject} returned {name} with shape {array.shape} from `prepare`. It must have "
+                f"one row for each of the {cell_count:,} cells."
             )
         arrays[name] = array
     return arrays
@@ -80,11 +80,15 @@ def _call_prepare(
     subject = f"The {get_kind_name(stage)} {stage.name}"
     if not isinstance(prepared, Mapping):
         raise PluginError(
-            f"{subject} prepared {type(prepared).__name__}, and not a dict of arrays."
+            f"{subject} returned {type(prepared).__name__} from `prepare`. It must return a dict "
+            "of arrays."
         )
     for name in prepared:
         if name in reserved:
-            raise PluginError(f"{subject} prepared {name}, which it gets already.")
+            raise PluginError(
+                f"{subject} returned {name} from `prepare`, but already gets an argument of that "
+                "name. Use another name."
+            )
     cell_count, settings = cells.lat.size, request.settings
     if not any(map(is_task, prepared.values())):
         return _check_arrays(prepared, subject, cell_count)

@@ -93,8 +93,8 @@ def select_record_with(
 def check_grid_size(grid: Grid, label: str) -> None:
     if grid.size > MOST_CELLS:
         raise InputError(
-            f"{label} has {grid.size:,} cells, over the limit of {MOST_CELLS:,}. Take a part with "
-            "--region."
+            f"{label} has {grid.size:,} cells, which is over the limit of {MOST_CELLS:,}. Select a "
+            "smaller area with --region."
         )
 
 
@@ -151,7 +151,7 @@ def _add_depth(request: Request, record: Record, full_grid: Grid) -> Record:
     if user_depth is None:
         return record
     if isinstance(user_depth, float):
-        note = Note(f"The depth is {user_depth:g} m everywhere.")
+        note = Note(f"The water depth is {user_depth:g} m everywhere.", code="uniform_depth")
         depth = FileVariable.from_array("--depth", np.full(shape, user_depth), notes=(note,))
         return record.with_fields(depth=depth)
     mosaic = open_bathymetry(request)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from .._domain.pipeline import Pipeline
 from .._errors import format_list
 from .._io.input_dataset import InputDataset
-from .._notes import Note
+from .._notes import Note, format_with_hint
 from .._records.conversions import list_source_quantities
 from .._records.masking import are_all_wind
 from .._settings import Settings
@@ -34,17 +34,17 @@ def _review_waves_beside_wind(input_dataset: InputDataset, settings: Settings) -
     wave_names = [*heights, *spectra, *periods, *input_dataset.suggestions.get("waves", ())]
     if wave_names:
         text = (
-            "The input has waves, but no height that wavemap knows, so its wind was used. "
-            f"These variables look like waves and were not used: {format_list(wave_names)}."
+            "The waves were estimated from the wind, because no wave height was recognised in the "
+            f"input. These variables look like waves and were not used: {format_list(wave_names)}."
         )
+        hint = "If one of them is the Hs of the total sea, give --var hs=NAME."
         if spectra:
-            text += " To use a spectrum, give --var spectrum=NAME."
-        else:
-            text += " If one is the Hs of the whole sea, give --var hs=NAME."
-        yield Note(text, warning=not settings.method)
+            hint = "To use a spectrum, give --var spectrum=NAME."
+        yield Note(text, warning=not settings.method, code="waves_not_recognised", hint=hint)
     if others := input_dataset.suggestions.get("other"):
         yield Note(
-            f"These variables were not recognised, and were not used: {format_list(others)}."
+            f"These variables were not recognised, and were not used: {format_list(others)}.",
+            code="variables_not_recognised",
         )
 
 
@@ -56,11 +56,12 @@ def _review_lookalike(
         # A plain "direction" is recognised as the waves', but here there are no waves.
         names += _list_names_in_file(input_dataset, ["direction"])
     if names and not list_source_quantities(quantity, input_dataset.quantities):
-        text = (
-            f"No {label} was recognised, so none is used. If {format_list(names)} holds it, give "
-            f"--var {quantity}='{names[0]}'."
+        yield Note(
+            f"No {label} was recognised, so none is used. It may be in {format_list(names)}.",
+            warning=matters,
+            code="variables_not_recognised",
+            hint=f"To use it, give --var {quantity}='{names[0]}'.",
         )
-        yield Note(text, warning=matters)
 
 
 def review_unused_variables(
@@ -84,4 +85,4 @@ def suggest_directions(input_dataset: InputDataset) -> list[str]:
     """Return sentences for a refusal that is caused by the lack of a direction."""
     quantity = "direction" if input_dataset.quantities & {"hs", "spectrum"} else "wind_direction"
     notes = _review_lookalike(input_dataset, quantity, quantity.replace("_", " "), matters=True)
-    return [note.text for note in notes]
+    return [format_with_hint(note) for note in notes]

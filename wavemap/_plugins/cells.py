@@ -73,7 +73,7 @@ class Cells:
             file leaves blank gets the nearest depth, and the coordinate `known` is false there.
         """
         if not self._seabed:
-            raise TypeError("only a transform's grid can ask for the bathymetry")
+            raise TypeError("Only the `grid` function of a transform can call `bathymetry`.")
         return self._seabed[0](resolution, most)
 
     def distance_to_land(self, bearings: Array, limit: float = np.inf) -> Array:
@@ -99,8 +99,8 @@ class Cells:
         """
         if np.isnan(self.lat + self.lon).any():
             raise InputError(
-                "The distance to land is needed, and a site has no position. Give one with --at "
-                "LAT,LON, or choose another site with --site."
+                "The distance to land is needed, but a site has no position. Give its position "
+                "with --at LAT,LON, or choose another site with --site."
             )
         km = coast.distance_to_land(self.lat, self.lon, np.atleast_1d(bearings), limit / 1000)
         return 1000 * km

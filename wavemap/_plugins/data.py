@@ -406,7 +406,7 @@ class Batch:
         has_valid_axes = histograms.ndim >= 2 and histograms.shape[2:] in ((), (2,))
         if len(histograms) != self.power.shape[1] or not has_valid_axes:
             raise ValueError(
-                f"totals is of shape {totals.shape}: not (cell, bin) or (cell, bin, 2)"
+                f"`totals` has shape {totals.shape}. It must be (cell, bin) or (cell, bin, 2)."
             )
         sums.add_to_bins(histograms, bins, factor, self.power, self.weight)
 

@@ -109,7 +109,11 @@ class Registry:
 
     def describe_broken_plugins(self) -> list[Note]:
         return [
-            Note(f"The plugin {origin} is broken and was left out: {fault}", warning=True)
+            Note(
+                f"The plugin {origin} could not be loaded, and was left out: {fault}",
+                warning=True,
+                code="broken_plugin",
+            )
             for origin, fault in self.broken.items()
         ]
 
@@ -118,8 +122,12 @@ class Registry:
         flag_names = {option.name for option in self._list_all_options() if option.flag}
         reserved = [
             Note(
-                f"{format_flag(name)} is wavemap's own. Give the plugin's with --set {name}=VALUE.",
+                f"A plugin's option {name} has the same name as one of wavemap's own settings, so "
+                "the option has no flag.",
                 warning=True,
+                code="reserved_flag",
+                hint=f"{format_flag(name)} is wavemap's own flag. Give the plugin's option with "
+                f"--set {name}=VALUE.",
             )
             for name in sorted(flag_names.intersection(RESERVED_FLAGS))
         ]
@@ -128,7 +136,7 @@ class Registry:
     def _make_unknown_name_error(self, kind: str, name: str, known: Iterable[str]) -> InputError:
         """Return the error for an unknown name, which also mentions any broken plugins."""
         lines = [
-            f"It may belong to the plugin {origin}, which is broken: {fault}"
+            f"It may belong to the plugin {origin}, which could not be loaded: {fault}"
             for origin, fault in self.broken.items()
         ]
         return InputError("\n".join([str(unknown_name_error(kind, name, known)), *lines]))
@@ -155,15 +163,16 @@ class Registry:
                 _refuse_clash(other, other_origin, plugin, origin)
             elif _have_same_name(other, plugin):
                 kind = get_kind_name(plugin)
-                text = f"The {kind} {plugin.name} is that of {origin}, not the built-in."
-                self.replaced.append(Note(text))
+                text = f"The {kind} {plugin.name} from {origin} replaces the built-in {kind}."
+                self.replaced.append(Note(text, code="built_in_replaced"))
                 plugin = _inherit_rank(plugin, other)
                 continue
             elif shadowed := _find_clashing_options(other, plugin):
                 self.replaced += [
                     Note(
-                        f"The option {name} is that of {origin}. The built-in {other.name} keeps "
-                        "its default for it."
+                        f"The option {name} from {origin} replaces a built-in option. The built-in "
+                        f"{get_kind_name(other)} {other.name} uses its default value of {name}.",
+                        code="built_in_replaced",
                     )
                     for name in shadowed
                 ]
@@ -221,7 +230,8 @@ def list_module_plugins(module: object) -> Iterator[Plugin]:
     version = getattr(module, "WAVEMAP_API", 1)
     if version not in range(1, hooks.API_VERSION + 1):
         raise ImportError(
-            f"it was written for plugin API {version!r}, and this wavemap has {hooks.API_VERSION}"
+            f"The module was written for plugin API {version!r}, but this release of wavemap has "
+            f"API {hooks.API_VERSION}. Upgrade wavemap."
         )
     manager = pluggy.PluginManager("wavemap")
     manager.add_hookspecs(hooks)
@@ -229,13 +239,17 @@ def list_module_plugins(module: object) -> Iterator[Plugin]:
     hook_names = {caller.name for caller in manager.get_hookcallers(module) or ()}
     unknown_names = hook_names - set(HOOKS)
     if unknown_names or not hook_names:
-        fault = f"{min(unknown_names)} is no hook" if unknown_names else "it has no @hookimpl"
-        raise TypeError(f"{fault}; the hooks are {', '.join(HOOKS)}")
+        fault = "The module has no function marked with @wavemap.hookimpl"
+        if unknown_names:
+            fault = f"{min(unknown_names)} is not the name of a hook"
+        raise TypeError(f"{fault}. The hooks are {', '.join(HOOKS)}.")
     for name, kind in HOOKS.items():
         for plugins in getattr(manager.hook, name)():
             for plugin in plugins:
                 if not isinstance(plugin, kind):
-                    raise TypeError(f"{name} gave {plugin!r}, not a wavemap.{kind.__name__}")
+                    raise TypeError(
+                        f"{name} returned {plugin!r}, which is not a wavemap.{kind.__name__}."
+                    )
                 yield plugin
 
 

@@ -76,13 +76,15 @@ class Option:
             If the text is not among `choices`, or `parse` refuses it.
         """
         if self.choices and text not in self.choices:
-            raise InputError(f"{self.name} is one of {', '.join(self.choices)}, not '{text}'.")
+            raise InputError(
+                f"The option {self.name} must be one of {', '.join(self.choices)}, not '{text}'."
+            )
         try:
             return self.parse(text)
         except InputError:
             raise
         except ValueError as error:
-            raise InputError(f"{self.name}={text} will not do ({error}). {self.help}") from error
+            raise InputError(f"{self.name}={text} is not valid ({error}). {self.help}") from error
 
 
 @dataclass(frozen=True)
@@ -177,7 +179,7 @@ class Metric(Stage):
     ...     state["calm"][batch.cells] += batch.total(batch.sea.hs < 1.5)
     ...     state["total"][batch.cells] += batch.total()
     >>> def finish(state, context):
-    ...     return {"calms": Layer(state["calm"] / state["total"], "1", "fraction of calms")}
+    ...     return {"calms": Layer(state["calm"] / state["total"], "1", "calms", percent=True)}
     >>> calms = Metric("calms", start=start, update=update, finish=finish, needs=["heights"])
     """
 
@@ -276,7 +278,9 @@ class Method(Stage):
         How it works from statistics.
     carries : mapping of str to str, optional
         Pass-through variables. It maps `direction`, `tz` or `tp` of the sea states to the input
-        that supplies it, which is read only if a later stage needs it.
+        that supplies it, which is read only if a later stage needs it. Without
+        `carries={"direction": "direction"}`, the sea states have no directions unless
+        `sea_states` returns them.
     gamma : float, optional
         The JONSWAP peak enhancement factor, if the method fixes it.
     keeps_gaps : bool, default False
@@ -312,10 +316,14 @@ class Method(Stage):
         function_count = sum(function is not None for function in (self.power, self.sea_states))
         expected_count = 1 if self.inputs else 0
         if isinstance(self.inputs, str):
-            raise TypeError(f"method {self.name}: inputs is a tuple, such as ('{self.inputs}',)")
+            raise TypeError(
+                f"The `inputs` of the method {self.name} must be a tuple of names, not a string. "
+                f"Write inputs=('{self.inputs}',)."
+            )
         if function_count != expected_count or not (function_count or self.climate):
             raise TypeError(
-                f"method {self.name} needs inputs with one of power and sea_states, or a climate"
+                f"The method {self.name} needs `inputs` with exactly one of `power` and "
+                "`sea_states`, or a `climate`, or both."
             )
 
 

@@ -1,6 +1,7 @@
 """The invariants that the results of every method, transform and metric must obey."""
 
 import tempfile
+import warnings
 from collections.abc import Hashable
 from dataclasses import replace
 from pathlib import Path
@@ -11,10 +12,11 @@ import numpy as np
 import xarray as xr
 
 from .._domain import native
-from .._errors import InputError
+from .._errors import InputError, WavemapWarning
 from .._geography.grid import Grid
-from .._notes import Note
-from .._plugins.data import Layer
+from .._notes import FIT_PREFIX, Note
+from .._planning.lost_directions import advise_carries, drops_directions
+from .._plugins.data import Context, Layer
 from .._plugins.specs import Method, Metric, Plugin, Transform
 from .._results.roles import is_angle
 from .._workflows.fit import fit
@@ -28,7 +30,7 @@ _FIT_RTOL = 0.05
 _HISTOGRAM_RTOL = 0.02
 # A record of this many cells and times needs several batches of this many values.
 _WIDE_ROW_CELLS, _WIDE_ROW_STEPS, _SMALL_BATCH_VALUES = 40, 400, 2**10
-_DEPENDS_ON_OTHER_CELLS = "depends on which cells come together"
+_DEPENDS_ON_OTHER_CELLS = "gives a cell a result that depends on which other cells are in the run"
 
 
 def _drop_flags_and_counts(sparse: xr.Dataset, dense: xr.Dataset) -> xr.Dataset:
@@ -51,21 +53,20 @@ def _check_layer_attributes(plugin: Plugin, result: xr.Dataset) -> None:
     for name, layer in result.items():
         has_units = layer.attrs.get("units") or "flag_masks" in layer.attrs
         is_described = has_units and layer.attrs.get("long_name")
-        require(is_described, plugin, f"gives {name} with no units or no long name")
+        require(is_described, plugin, f"gives the layer {name} no `units` or no `long_name`")
         if is_angle(layer):
-            fault = f"gives the angle {name} in other units than degree"
+            fault = f"gives the angle {name} in {layer.attrs['units']}. Its units must be `degree`"
             require(layer.attrs["units"] == "degree", plugin, fault)
 
 
-def check_results(trial: Trial) -> None:
-    """Run every check that applies to the kind of plugin under test."""
+def check_results(trial: Trial, baseline: xr.Dataset) -> None:
+    """Run every check that applies to the plugin. `baseline` is its result on the whole record."""
     plugin, data = trial.plugin, trial.data
     has_time = "time" in data.dims
-    baseline = trial.run(data)
     _check_layer_attributes(plugin, baseline)
-    require(baseline["power_mean"].notnull().any(), plugin, "gives no power at all")
+    require(baseline["power_mean"].notnull().any(), plugin, "gives no power in any cell")
     pickled = replace(trial, plugins=[pickle_and_unpickle(other, other) for other in trial.plugins])
-    trial.require_equal(baseline, pickled.run(data), "changes when pickled")
+    trial.require_equal(baseline, pickled.run(data), "gives a different result after it is pickled")
     if isinstance(plugin, Transform) and plugin.grid:
         _check_target_cells_are_independent(trial, baseline)
     else:
@@ -105,9 +106,8 @@ def _check_cells_are_independent(trial: Trial, baseline: xr.Dataset) -> None:
             trial.require_equal(trial.run(row).isel(lat=0, lon=-1), alone, _DEPENDS_ON_OTHER_CELLS)
     with_land = data.where(data["lon"] > data["lon"].min())
     rest = {"lon": slice(1, None)}
-    trial.require_equal(
-        baseline.isel(rest), trial.run(with_land).isel(rest), "is upset by land beside a cell"
-    )
+    fault = "gives a cell a different result if there is land beside it"
+    trial.require_equal(baseline.isel(rest), trial.run(with_land).isel(rest), fault)
 
 
 def _check_target_cells_are_independent(trial: Trial, baseline: xr.Dataset) -> None:
@@ -121,7 +121,16 @@ def _check_target_cells_are_independent(trial: Trial, baseline: xr.Dataset) -> N
 
 
 def _check_declarations(trial: Trial, method: Method) -> None:
-    """Check that a method's sea states have the fields that its `gives` declares."""
+    """Check that a method's sea states have the fields that its `gives` declares.
+
+    A method may have no use for directions, so their loss is only a warning.
+    """
+    seen_by_witness: set[str] = set()
+
+    def describe_available(context: Context) -> list[Note]:
+        seen_by_witness.update(context.has)
+        return [Note(f"It has {sorted(context.has)}.")]
+
     climate = method.climate and replace(method.climate, gives=None, size=None, along=None)
     undeclared = trial.replace_plugin(replace(method, gives=None, climate=climate))
     witness = Metric(
@@ -130,22 +139,31 @@ def _check_declarations(trial: Trial, method: Method) -> None:
         update=lambda state, batch, context: None,
         finish=lambda state, context: {},
         uses=("tz", "tp"),
-        check=lambda context: [Note(f"It has {sorted(context.has)}.")],
+        check=describe_available,
     )
     declared = trial.add_plugins(witness).run(trial.data, metric="witness")
     inferred = undeclared.add_plugins(witness).run(trial.data, metric="witness")
     is_equal = declared.attrs["assumptions"] == inferred.attrs["assumptions"]
-    require(is_equal, method, "gives other fields than it says in `gives`")
+    require(is_equal, method, "returns sea states whose fields differ from those in its `gives`")
+    if drops_directions(method) and "direction" not in seen_by_witness:
+        warnings.warn(
+            f"The method {method.name} does not pass on directions, so metrics and transforms "
+            f"that need them cannot be used with it. {advise_carries(method)}",
+            WavemapWarning,
+            stacklevel=4,
+        )
 
 
 def _check_splits_and_gaps(trial: Trial, baseline: xr.Dataset) -> None:
     """Check that neither splitting the record nor adding gaps changes a statistic."""
     data, times = trial.data, trial.data["time"].values
     parts = [data.isel(time=slice(n, None, 3)) for n in range(3)]
-    trial.require_equal(baseline, trial.run(*parts), "depends on how the record is cut in time")
+    fault = "gives a result that depends on how the record is split in time"
+    trial.require_equal(baseline, trial.run(*parts), fault)
     kept = np.arange(times.size) % 11 != 3
     gappy = data.where(xr.DataArray(kept, dims="time"))
-    trial.require_equal(trial.run(data.isel(time=kept)), trial.run(gappy), "counts missing samples")
+    fault = "counts missing samples (NaN) as data"
+    trial.require_equal(trial.run(data.isel(time=kept)), trial.run(gappy), fault)
 
 
 def _check_sampling_rate(trial: Trial) -> None:
@@ -165,7 +183,7 @@ def _check_sampling_rate(trial: Trial) -> None:
         time=data["time"].values[:half] + step / 2
     )
     once, twice = trial.run(uneven), trial.run(uneven, repeats)
-    fault = "counts samples, and not the time that they stand for"
+    fault = "gives all samples the same weight, but must weight each by its duration"
     trial.require_equal(_drop_flags_and_counts(once, twice), twice, fault, _HISTOGRAM_RTOL)
 
 
@@ -178,7 +196,8 @@ def _check_calms(trial: Trial, baseline: xr.Dataset) -> None:
     """Check that calms count as samples. A metric, such as a mean period, may leave them out."""
     has_waves = xr.DataArray(np.arange(trial.data.sizes["time"]) % 5 != 0, dims="time")
     result = trial.run(_scale_waves(trial.data, has_waves))
-    trial.require_equal(baseline[["sample_count"]], result, "loses the time that is calm")
+    fault = "treats a calm (Hs = 0) as missing data, but must give it a power of 0"
+    trial.require_equal(baseline[["sample_count"]], result, fault)
 
 
 def _check_batches_are_unchanged(trial: Trial) -> None:
@@ -200,9 +219,8 @@ def _check_batches_are_unchanged(trial: Trial) -> None:
     trial = trial.add_plugins(witness)
     alone = trial.run(trial.data, metric="witness", device=None)
     together = trial.run(trial.data, metric=[trial.plugin.name, "witness"])
-    trial.require_equal(
-        _drop_flags_and_counts(alone, together), together, "changes what it is handed"
-    )
+    fault = "modifies the arrays of its batch, which other metrics also use"
+    trial.require_equal(_drop_flags_and_counts(alone, together), together, fault)
 
 
 def _check_fit(trial: Trial, method: Method) -> None:
@@ -222,15 +240,15 @@ def _check_fit(trial: Trial, method: Method) -> None:
     new_warnings = set(mapped.attrs.get("warnings", "").splitlines()) - {
         prefix + line
         for line in record.attrs.get("warnings", "").splitlines()
-        for prefix in ("", "In the fit: ")
+        for prefix in ("", FIT_PREFIX)
     }
-    require(
-        is_close or new_warnings, method, "has a fit that is over 5 % out, and does not warn of it"
-    )
+    fault = "has a fit whose mean power differs by over 5 % from the record's, and does not warn"
+    require(is_close or new_warnings, method, fault)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         path = Path(folder) / "climate.nc"
         climate.to_netcdf(path)
-        trial.require_equal(mapped, trial.run(path), "has a climate that does not read back")
+        fault = "has a climate that gives a different result after it is saved and read again"
+        trial.require_equal(mapped, trial.run(path), fault)
 
 
 def _check_limit(trial: Trial) -> None:
@@ -247,7 +265,7 @@ def _check_limit(trial: Trial) -> None:
         finish=lambda state, context: {"over": Layer(state["over"], "s", "time over the limit")},
     )
     result = trial.add_plugins(over).run(_scale_waves(trial.data, 5), metric=over.name)
-    require(not (result["over"] > 0).any(), trial.plugin, "gives heights over its own hs_limit")
+    require(not (result["over"] > 0).any(), trial.plugin, "gives heights above its own `hs_limit`")
 
 
 def _check_smooth(trial: Trial, plugin: Transform | Metric) -> None:
@@ -261,6 +279,6 @@ def _check_smooth(trial: Trial, plugin: Transform | Metric) -> None:
     trial.require_equal(
         _drop_flags_and_counts(few, many),
         many,
-        "says that it is smooth, but has an edge",
+        "has smooth=True, but its result has a discontinuity, such as a threshold or a bin",
         _HISTOGRAM_RTOL / 4,
     )

@@ -57,7 +57,8 @@ def pickle_and_unpickle(plugin: Plugin, value: Any) -> Any:
         return pickle.loads(cloudpickle.dumps(value))
     except Exception as error:
         raise AssertionError(
-            f"The {get_kind_name(plugin)} {plugin.name} does not pickle: {error}"
+            f"The {get_kind_name(plugin)} {plugin.name} cannot be pickled, so it cannot run on a "
+            f"cluster: {error}"
         ) from error
 
 
@@ -81,6 +82,11 @@ def make_synthetic_record(plugin: Plugin) -> xr.Dataset:
             frequency=frequency
         )
     return record
+
+
+def has_realistic_inputs(plugin: Plugin) -> bool:
+    """Return whether the synthetic record has realistic values for all of a plugin's inputs."""
+    return {*getattr(plugin, "inputs", ())} <= {*_RANGES, "spectrum"}
 
 
 @dataclass(frozen=True)
@@ -121,4 +127,4 @@ class Trial:
         """Compare the layers that both results have. A record with uneven months has one more."""
         for name in (first.data_vars.keys() & second.data_vars.keys()) - {"coverage"}:
             is_equal = np.allclose(first[name], second[name], rtol=rtol, atol=1e-12, equal_nan=True)
-            require(is_equal, self.plugin, f"{fault}: {name} differs")
+            require(is_equal, self.plugin, f"{fault}. The difference is in the layer {name}")

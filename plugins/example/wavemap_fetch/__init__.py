@@ -45,7 +45,8 @@ def _parse_fetch(text: str) -> float:
 
 def _state_assumptions(context: wavemap.Context) -> list[wavemap.Note]:
     fetch = context.options["fetch"]
-    return [wavemap.Note(f"The fetch is {fetch:g} km from every side, and there is no swell.")]
+    text = f"The fetch is {fetch:g} km in every direction, and swell is not included."
+    return [wavemap.Note(text, code="uniform_fetch", hint="Use --set fetch=KM to change it.")]
 
 
 @wavemap.hookimpl
@@ -54,7 +55,7 @@ def wavemap_methods() -> list[wavemap.Method]:
     return [
         wavemap.Method(
             name="fetch-limited",
-            summary="The sea that the wind raises over a given fetch",
+            summary="Fetch-limited wind waves, from the JONSWAP growth laws",
             inputs=("wind_speed",),
             sea_states=sea_states,
             gives=(),
