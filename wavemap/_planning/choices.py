@@ -6,7 +6,7 @@ from dataclasses import replace
 from .._domain.pipeline import Pipeline
 from .._errors import InputError, format_list
 from .._io.input_dataset import InputDataset
-from .._notes import Note, Routine
+from .._notes import Note, Routine, format_with_hint
 from .._plugins.registry import Registry
 from .._plugins.specs import Method, Transform
 from .._records.conversions import list_source_quantities
@@ -176,7 +176,8 @@ def make_cannot_run_error(
     variable_names = format_list(input_dataset.variables, 40) or "none"
     variables = f"The variables in the input are: {variable_names}. {advice}"
     alternatives = describe_height_metrics(registry, input_dataset)
-    return InputError("\n".join([cause, *input_dataset.problems, variables, *alternatives]))
+    problems = map(format_with_hint, input_dataset.problems)
+    return InputError("\n".join([cause, *problems, variables, *alternatives]))
 
 
 def describe_climate(input_dataset: InputDataset) -> str:

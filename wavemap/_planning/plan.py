@@ -212,7 +212,7 @@ def _explain_unmet_needs(
 ) -> list[str]:
     """Return what is known about the input that may explain why these needs are not met."""
     unmet_needs = set(needs) - pipeline.context.has
-    causes = list(input_dataset.problems)
+    causes = [format_with_hint(problem) for problem in input_dataset.problems]
     if "direction" in unmet_needs:
         causes += suggest_directions(input_dataset)
     if "time" in unmet_needs and pipeline.from_climate and not pipeline.fit:
