@@ -1,7 +1,7 @@
 """How a comparison merges the notes of its cases."""
 
 from wavemap._notes import Note, Routine
-from wavemap._workflows.compare.notes import merge_case_notes
+from wavemap._workflows.compare.notes import join_flag_warnings, merge_case_notes
 
 
 def merge(first, second):
@@ -49,3 +49,18 @@ def test_warning_about_a_layer_that_is_not_compared_becomes_routine():
     note = Note("Few storms.", warning=True, code="storms", layers=["hs_return"], hint="Add years.")
     expected = Routine("Few storms.", code="storms", layers=["hs_return"], hint="Add years.")
     assert merge([note], [note]) == [expected]
+
+
+def test_several_flag_warnings_become_one_and_keep_their_codes_as_routine_notes():
+    short = Note("The record is short.", warning=True, code="short")
+    breaking = Note("[a] 9 cells break.", warning=True, code="breaking")
+    steep = Note("[b] 8 cells are steep.", warning=True, code="steep")
+    flag_names = {"breaking", "steep"}
+    assert join_flag_warnings([short, breaking], flag_names) == [short, breaking]
+
+    *others, joined = join_flag_warnings([short, breaking, steep], flag_names)
+    assert others == [short, *(Routine(note.text, code=note.code) for note in (breaking, steep))]
+    assert joined.warning
+    assert joined.text.endswith(
+        "flagged breaking, steep. [a] 9 cells break. [b] 8 cells are steep."
+    )

@@ -24,7 +24,13 @@ from ..samples import FULL_SAMPLER, get_samples
 from .alignment import compute_aligned_cases
 from .cases import Case, make_labels, plan_cases
 from .computing import COMPARED_LAYERS, ComputedCase
-from .notes import describe_regriddings, merge_case_notes, warn_of_differing_constants
+from .notes import (
+    describe_regriddings,
+    join_flag_warnings,
+    list_flag_names,
+    merge_case_notes,
+    warn_of_differing_constants,
+)
 from .skill import PAIRED_SKILL, compute_paired_skill
 
 # The sea states of this many places are drawn. More panels would not be legible on a page.
@@ -118,14 +124,14 @@ def compare(
     labels = make_labels(cases)
     dataset = _build_dataset(computed, labels)
     table_names = [name for case in cases if case.plan for name in case.plan.tables]
+    available_layers = [*map(str, dataset), *table_names]
+    case_notes = merge_case_notes([case.notes for case in cases], labels, available_layers)
     notes = [
         Note(f"The reference is {labels[0]}."),
         *time_notes,
         *describe_regriddings(computed, labels),
         *warn_of_differing_constants(cases, labels),
-        *merge_case_notes(
-            [case.notes for case in cases], labels, [*map(str, dataset), *table_names]
-        ),
+        *join_flag_warnings(list(case_notes), list_flag_names(cases)),
     ]
     attributes = _make_comparison_attributes(request, datasets, cases, notes)
     pairs_by_label = {

@@ -25,10 +25,14 @@ _CONSTANT_TITLES = {
 }
 
 
+def _make_routine(note: Note) -> Note:
+    return Routine(note.text, code=note.code, layers=note.layers, hint=note.hint)
+
+
 def _adapt_to_comparison(note: Note, available_layers: Collection[str]) -> Note:
     """Make a note routine if the comparison has none of its layers."""
     if note.layers and set(note.layers).isdisjoint(available_layers):
-        return Routine(note.text, code=note.code, layers=note.layers, hint=note.hint)
+        return _make_routine(note)
     if "power_mean" in note.layers:
         return replace(note, layers=[*note.layers, "power_ratio"])
     return note
@@ -96,6 +100,31 @@ def merge_case_notes(
             groups[template, uses[template]][label] = note
     for note_by_label in groups.values():
         yield _merge_notes(note_by_label, len(labels))
+
+
+def list_flag_names(cases: Sequence[Case]) -> set[str]:
+    """Return the names of the cases' quality flags, which are also the codes of their notes."""
+    layers = [layer for case in cases if case.result for layer in case.result.values()]
+    return {name for layer in layers for name in layer.attrs.get("flag_meanings", "").split()}
+
+
+def join_flag_warnings(notes: Sequence[Note], flag_names: Collection[str]) -> list[Note]:
+    """Join several warnings about flags into one, which stands in for a table of flags.
+
+    Each of them also remains as a routine note, with its own code.
+    """
+    flag_warnings = [note for note in notes if note.warning and note.code in flag_names]
+    if len(flag_warnings) < 2:
+        return list(notes)
+    names = ", ".join(dict.fromkeys(str(note.code) for note in flag_warnings))
+    details = " ".join(note.text for note in flag_warnings)
+    joined = Note(
+        f"Some of the compared values are unreliable, and are flagged {names}. {details}",
+        warning=True,
+        code="flagged_cases",
+        hint="Run wavemap map for one case to see which of its cells are flagged.",
+    )
+    return [*(_make_routine(note) if note in flag_warnings else note for note in notes), joined]
 
 
 def _describe_regridding(label: str, regridding: Regridding, cell_radius_km: float) -> Note:
