@@ -4,13 +4,15 @@ The public API is `__all__` here, `wavemap.physics` and `wavemap.testing`.
 """
 
 import importlib
+import types
 from typing import TYPE_CHECKING
 
 from ._version import __version__
 
 if TYPE_CHECKING:
     from . import physics
-    from ._api import assess, compare, fit, open_dataset, plot, series
+    from ._api import assess, compare, fit, inspect, open_dataset, series, site
+    from ._api_results import plot, rank, save, tables
     from ._compiled import Array, kernel
     from ._errors import InputError, NotDataError, PluginError, WavemapWarning
     from ._notes import Note
@@ -57,11 +59,16 @@ __all__ = [
     "compare",
     "fit",
     "hookimpl",
+    "inspect",
     "kernel",
     "open_dataset",
     "physics",
     "plot",
+    "rank",
+    "save",
     "series",
+    "site",
+    "tables",
 ]
 
 # The modules that define the public names, with the quickest to import first.
@@ -75,6 +82,7 @@ _PUBLIC_MODULES = (
     "_plugins.reading",
     "_plugins.specs",
     "_api",
+    "_api_results",
 )
 
 if not TYPE_CHECKING:
@@ -86,8 +94,10 @@ if not TYPE_CHECKING:
         if name in __all__:
             for module_name in _PUBLIC_MODULES:
                 module = importlib.import_module(f".{module_name}", __name__)
-                if hasattr(module, name):
-                    return getattr(module, name)
+                item = getattr(module, name, None)
+                # A module may have imported `inspect` or `site` from the standard library.
+                if item is not None and not isinstance(item, types.ModuleType):
+                    return item
         raise AttributeError(f"module 'wavemap' has no attribute '{name}'")
 
     def __dir__() -> list[str]:

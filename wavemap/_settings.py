@@ -18,6 +18,7 @@ from ._credentials import (
     is_url,
     remember_credentials,
 )
+from ._data_frames import DataFrameFile
 from ._errors import InputError, unknown_name_error
 from ._file_names import escape_stray_bytes, restore_stray_bytes
 from ._settings_file import parse_settings
@@ -38,8 +39,12 @@ _RANGES = {
 # These apply if neither the user nor a fitted climate gives a value.
 DEFAULT_CONSTANTS = {"rho": SEAWATER_DENSITY, "gamma": 1.0}
 _CHOICES = {"ice": ("skip", "calm")}
-_LIST_KEYS = ("method", "transform", "metric", "plugin", "directions_from")
+_LIST_KEYS = ("method", "transform", "metric")
 _PATH_KEYS = ("inputs", "against", "depth", "plugin", "directions_from", "calibrate", "across")
+
+
+class ArgumentTypeError(InputError, TypeError):
+    """An argument has the wrong type or an unknown name. It is a TypeError and an InputError."""
 
 
 class Keywords(TypedDict, total=False):
@@ -64,13 +69,13 @@ class Keywords(TypedDict, total=False):
     te_per_tp: float | None
     ice: str
     date_order: str | None
-    directions_from: PathLike | Sequence[PathLike]
+    directions_from: Any
     calibrate: Any
     across: PathLike | Sequence[Any] | None
-    device: PathLike | None
+    device: Any
     credit: str | None
     set: Mapping[str, Any]
-    plugin: PathLike | Sequence[PathLike]
+    plugin: Any
     scheduler: str | None
     workers: int | None
 
@@ -79,8 +84,9 @@ class Keywords(TypedDict, total=False):
 class Settings:
     """A run's validated settings. Each field is named after its command-line flag.
 
-    `depth` is a number of metres, a path or an xarray object. `calibrate` holds paths or xarray
-    objects. `flags` holds the plugins' options that were given by their own flags.
+    `depth` is a number of metres, a path or an xarray object. `calibrate` and `directions_from`
+    hold paths or xarray objects, and `plugin` holds paths or plugin objects. `flags` holds the
+    plugins' options that were given by their own flags.
     """
 
     method: tuple[str, ...] = ()
@@ -98,13 +104,13 @@ class Settings:
     gamma: float | None = None
     te_per_tp: float | None = None
     ice: str = "skip"
-    directions_from: tuple[str, ...] = ()
+    directions_from: tuple[Any, ...] = ()
     calibrate: tuple[Any, ...] = ()
     across: str | None = None
     credit: str | None = None
     set: Mapping[str, str] = field(default_factory=dict)
-    flags: Mapping[str, str] = field(default_factory=dict)
-    plugin: tuple[str, ...] = ()
+    flags: Mapping[str, PathLike] = field(default_factory=dict)
+    plugin: tuple[Any, ...] = ()
     scheduler: str | None = None
     workers: int | None = None
 
@@ -117,7 +123,7 @@ class Settings:
         accept_urls([value for name, value in keywords.items() if name != "credit"])
         known_names = {*SETTING_NAMES, *flags}
         for name in keywords.keys() - known_names:
-            raise unknown_name_error("setting", name, known_names)
+            raise ArgumentTypeError(str(unknown_name_error("setting", name, known_names)))
         core_settings, plugin_flags = {}, {}
         for name, value in keywords.items():
             if value is None:
@@ -134,6 +140,8 @@ class Settings:
         if name not in SETTING_NAMES:
             return name in self.flags
         value = getattr(self, name)
+        if isinstance(value, tuple):
+            return bool(value)
         defaults = getattr(Settings(), name), DEFAULT_CONSTANTS.get(name)
         return _is_xarray(value) or value not in defaults
 
@@ -184,6 +192,11 @@ def update_settings_text(settings: str, changes: Mapping[str, Any]) -> str:
 def _is_xarray(value: Any) -> bool:
     """Recognise an xarray object without importing xarray."""
     return hasattr(value, "dims")
+
+
+def _is_plugin(value: Any) -> bool:
+    """Recognise a plugin object. Its class is in a package that imports this module."""
+    return hasattr(value, "summary") and hasattr(value, "options")
 
 
 def _map_texts(value: Any, convert: Callable[[str], str]) -> Any:
@@ -240,6 +253,18 @@ def as_list(value: Any) -> list[str]:
     return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
 
 
+def _keep_object(item: Any) -> Any:
+    """Return data in memory and plugin objects as they are, and a path as a string."""
+    is_object = isinstance(item, DataFrameFile) or _is_xarray(item) or _is_plugin(item)
+    return item if is_object else str(item)
+
+
+def list_distinct(value: Any) -> list[Any]:
+    """Return one path or object, or a list or tuple of them, as a list without repeats."""
+    items = map(_keep_object, value if isinstance(value, list | tuple) else [value])
+    return list({item if isinstance(item, str) else id(item): item for item in items}.values())
+
+
 def parse_number_in_range(name: str, value: Any, low: float, high: float, units: str = "") -> float:
     """Return the value as a number, or raise InputError if it is not one from `low` to `high`."""
     try:
@@ -247,8 +272,8 @@ def parse_number_in_range(name: str, value: Any, low: float, high: float, units:
     except (TypeError, ValueError):
         number = math.nan
     if not low <= number <= high:
-        limits = f"{low:g} to {high:g} {units}".strip()
-        raise InputError(f"{name} must be from {limits}, not {value}.")
+        limits = f"{low:,.10g} to {high:,.10g} {units}".strip()
+        raise InputError(f"{name} must be a number from {limits}, but it is {value}.")
     return number
 
 
@@ -259,7 +284,7 @@ def _normalise_depth(value: Any) -> Any:
         float(value)
     except (TypeError, ValueError):
         return str(value)
-    return parse_number_in_range("--depth", value, 0.01, 11_100, "m, positive down")
+    return parse_number_in_range("--depth", value, 0.01, 11_100, "m (positive downwards)")
 
 
 def _normalise(name: str, value: Any) -> Any:
@@ -269,19 +294,23 @@ def _normalise(name: str, value: Any) -> Any:
         return int(number) if name == "workers" else number
     if name in _CHOICES and value not in _CHOICES[name]:
         choices = ", ".join(_CHOICES[name])
-        raise InputError(f"{format_flag(name)} is one of {choices}, not '{value}'.")
+        raise InputError(f"{format_flag(name)} must be one of {choices}, but it is '{value}'.")
     if name in _LIST_KEYS:
         return tuple(dict.fromkeys(as_list(value)))
     if name == "calibrate":
         items = value if isinstance(value, list | tuple) else [value]
-        return tuple(item if _is_xarray(item) else str(item) for item in items)
+        return tuple(map(_keep_object, items))
+    if name in ("plugin", "directions_from"):
+        return tuple(list_distinct(value))
     if name in ("var", "set"):
         if not isinstance(value, Mapping):
-            raise InputError(f"{name} takes names with their values, not {value!r}.")
+            raise InputError(f"{name} must be a table of names and values, but it is {value!r}.")
         return {str(key).replace("-", "_"): ",".join(as_list(item)) for key, item in value.items()}
+    if name in ("start", "end") and hasattr(value, "dtype") and value.dtype.kind == "M":
+        return str(value).partition(".")[0]  # NumPy prints fractions of a second.
     if name == "depth":
         return _normalise_depth(value)
-    return ",".join(as_list(value))
+    return value if isinstance(value, DataFrameFile) else ",".join(as_list(value))
 
 
 def is_file(value: PathLike) -> bool:
@@ -298,6 +327,10 @@ def _make_absolute(value: Any, folder: Path = Path()) -> Any:
         return [_make_absolute(item, folder) for item in value]
     if _is_xarray(value):
         return "<an xarray object>"
+    if isinstance(value, DataFrameFile):
+        return "<a DataFrame>"
+    if _is_plugin(value):
+        return f"<the Python object {value.name}>"
     if not isinstance(value, str | os.PathLike) or is_url(value):
         return value
     path, text = folder / value, str(value)

@@ -39,7 +39,7 @@ def read_settings_text(path: Path) -> str:
             return content.decode("utf-8-sig").replace("\r\n", "\n").replace("\r", "\n")
     except (OSError, UnicodeError, AttributeError) as error:
         raise_if_system_fault(error, f"--config {path}")
-        cause = getattr(error, "strerror", "it holds no settings")
+        cause = getattr(error, "strerror", "it is neither TOML text nor a result of wavemap")
         raise InputError(f"--config {path} cannot be read: {cause}.") from error
     raise InputError(
         f"--config {path} is larger than {MAX_SETTINGS_BYTES // 10**6} MB, which is the limit for "

@@ -9,6 +9,7 @@ import xarray as xr
 
 from .._errors import InputError, import_optional
 from .._geography.grid import Grid
+from .._render.paths import clean_text, format_credit
 from .._shortages import find_shortage
 from .files import VerificationError, flush_to_disk, probe_disk_space, write_bytes, write_text
 
@@ -16,8 +17,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # Variables with this many values are worth compressing and are quick to compress. They are
 # compressed only if they make up most of the file.
 _COMPRESSIBLE_SIZES = range(1000, 2_000_000)
-# The attributes of a result that a GeoTIFF keeps as tags.
-_GEOTIFF_TAGS = ("method", "transform", "credit", "warnings")
+# The attributes of a result that a GeoTIFF keeps as tags, besides the credit.
+_GEOTIFF_TAGS = ("method", "transform", "warnings")
 
 # HDF5 needs about this much memory besides the data, mostly for its cache of chunks.
 _HDF5_WORKING_BYTES = 64 * 2**20
@@ -154,8 +155,8 @@ def _compute_pixel_size(grid: Grid) -> tuple[float, float]:
         if all(np.ptp(steps) < 0.01 * steps.mean() for steps in (lat_steps, lon_steps)):
             return float(lat_steps.mean()), float(lon_steps.mean())
     raise InputError(
-        "GeoTIFF needs a regular grid, of even steps in latitude and longitude, and this is "
-        f"{grid.describe()}. Use --format csv, which QGIS opens as points."
+        "GeoTIFF needs a regular grid, with equal steps in latitude and in longitude, but the "
+        f"result has {grid.describe()}. Use --format csv instead, which QGIS opens as points."
     )
 
 
@@ -191,7 +192,11 @@ def write_geotiff(result: xr.Dataset, name: str, path: Path) -> None:
     if layer.ndim > 2:
         step_dim = layer.dims[0]
         band_names = [f"{name} {step_dim} {step}" for step in layer[step_dim].values]
-    tags = {key: result.attrs[key] for key in _GEOTIFF_TAGS if key in result.attrs}
+    tags = {
+        key: clean_text(result.attrs[key], result) for key in _GEOTIFF_TAGS if key in result.attrs
+    }
+    if "credit" in result.attrs:
+        tags["credit"] = format_credit(result.attrs)
     # GDAL only prints a failure to write to a disk, so it writes to memory instead.
     with rasterio.MemoryFile() as memory:
         with memory.open(**profile) as file:

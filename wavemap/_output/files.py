@@ -31,7 +31,7 @@ def explain_failure(target: Path) -> Iterator[None]:
         if cause == NO_MEMORY:
             advice = "Use --workers 1, a smaller --region, or a machine with more memory."
         elif cause:
-            advice = "Make more room, or write to another disk."
+            advice = "Free some disk space, or write to another disk."
         elif isinstance(error, OSError):
             cause = error.strerror or str(error)
             if error.filename and Path(str(error.filename)).name != target.name:

@@ -118,7 +118,7 @@ def _wait_for_lock(run_staging: Path) -> float:
             raise WriteError(
                 f"Another run of wavemap has kept {folder} locked for {MAX_WAIT_SECONDS} s, so "
                 f"nothing was written. Its files are in {holder.name}. Let that run finish or "
-                "end it, or give another -o."
+                "stop it, or choose another output folder."
             )
         if waited > _SILENT_WAIT_SECONDS and not has_told_user:
             logging.getLogger("wavemap").info(f"Waiting for another run that writes to {folder}.")

@@ -72,6 +72,10 @@ class Destination:
     def picture_formats(self) -> list[str]:
         return [name for name in self.formats if name in PICTURE_FORMATS]
 
+    @property
+    def shows_charts(self) -> bool:
+        return bool(self.picture_formats) or "html" in self.formats
+
     def check(self) -> None:
         """Raise an InputError for any fault that shows before the inputs are opened."""
         for name in self.formats:

@@ -18,11 +18,12 @@ def refuse_overwriting(target: Path, inputs: Sequence[Path]) -> None:
     """Raise an InputError if `target` is a folder or one of the inputs."""
     if target.is_dir():
         raise InputError(
-            f"{target} is a folder, so a file cannot be written there. Give another -o."
+            f"{target} is a folder, so a file cannot be written there. Choose another output path."
         )
     if target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
         raise InputError(
-            f"{target} is an input of this run, and will not be overwritten. Give another -o."
+            f"{target} is an input of this run, and will not be overwritten. Choose another "
+            "output path."
         )
 
 
@@ -30,9 +31,11 @@ def refuse_unwritable(folder: Path) -> None:
     """Raise an InputError if `folder` can be neither written to nor created."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
-        raise InputError(f"{nearest} is a file, so results cannot go into it. Give another -o.")
+        raise InputError(
+            f"{nearest} is a file, but the results need a folder. Choose another output path."
+        )
     if not os.access(nearest, os.W_OK):
-        raise InputError(f"{nearest} cannot be written to. Give another -o.")
+        raise InputError(f"{nearest} cannot be written to. Choose another output path.")
 
 
 @dataclass

@@ -103,7 +103,7 @@ def warn_of_stale_files(folder: Path, survey: FolderSurvey) -> list[Note]:
         return []
     text = (
         f"{folder} holds files of an earlier run, which do not show this result: "
-        f"{format_list(survey.stale_names, _MAX_NAMES_IN_WARNING)}. Delete them, or give "
-        "another -o."
+        f"{format_list(survey.stale_names, _MAX_NAMES_IN_WARNING)}."
     )
-    return [Note(text, warning=True)]
+    hint = "Delete those files, or choose another output folder."
+    return [Note(text, warning=True, code="stale_outputs", hint=hint)]

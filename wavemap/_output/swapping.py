@@ -32,7 +32,7 @@ def _move(source: Path, destination: Path, target: Path) -> None:
         except PermissionError as error:  # Windows moves no file that a program holds open.
             raise InputError(
                 f"{target} cannot be replaced ({error.strerror}), so nothing was written. Close "
-                "the program that has it open, or give another -o."
+                "the program that has it open, or choose another output folder."
             ) from error
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,7 +14,7 @@ from .._plugins.data import Context
 from .._plugins.registry import Registry, load_registry
 from .._plugins.specs import Method, Metric
 from .._plugins.usage_tracking import TRACKED_CONSTANTS
-from .._settings import Settings, as_list, is_file
+from .._settings import Settings, is_file, list_distinct
 
 
 @dataclass(frozen=True)
@@ -34,13 +35,13 @@ class Request:
     def from_keywords(
         cls, keywords: Mapping[str, Any], registry: Registry | None = None
     ) -> Request:
-        registry = registry or load_registry(as_list(keywords.get("plugin") or ()))
+        registry = registry or load_registry(list_distinct(keywords.get("plugin") or ()))
         try:
             settings = Settings.from_keywords(keywords, registry.flags())
         except InputError as error:
             # A flag may be unknown because a user's plugin has replaced the built-in that had it.
             replacements = [note.text for note in registry.replaced]
-            raise InputError(" ".join([str(error), *replacements])) from None
+            raise type(error)(" ".join([str(error), *replacements])) from None
         return cls(settings, settings, registry)
 
     def with_settings(self, **changes: Any) -> Request:
@@ -67,7 +68,8 @@ class Request:
     @cached_property
     def context(self) -> Context:
         """The constants and the parsed options that plugins are given."""
-        option_texts = {**self.settings.set, **self.settings.flags}
+        option_values = {**self.settings.set, **self.settings.flags}
+        option_texts = {name: os.fspath(value) for name, value in option_values.items()}
         options = self.registry.options(option_texts)
         self.paths.extend(Path(text).resolve() for text in option_texts.values() if is_file(text))
         return replace(make_context(self.settings), options=options)

@@ -18,6 +18,7 @@ from .._planning.plan import Plan, plan_pipeline
 from .._planning.request import Request
 from .._planning.selecting import select_record
 from .calibration.planning import Calibrator
+from .edited_results import drop_outdated_tables
 from .provenance import make_attributes_for_resource
 from .reopen import reopen_for_drawing
 from .result_dataset import build_dataset_and_notes
@@ -52,7 +53,8 @@ def assess(
     request.check_names()
     input_dataset = open_input(request, inputs)
     if input_dataset.result is not None:
-        return reopen_for_drawing(request, input_dataset.result, input_dataset.label)
+        stored, _ = drop_outdated_tables(input_dataset.result)
+        return reopen_for_drawing(request, stored, input_dataset.label)
     request = request.with_defaults(input_dataset.defaults)
 
     make_plan = partial(_plan_map, request)

@@ -9,7 +9,7 @@ from .._domain.pipeline import Pipeline
 from .._errors import InputError
 from .._io.files import Input
 from .._io.input_dataset import InputDataset
-from .._notes import Note
+from .._notes import Note, note_to_dict, read_notes
 from .._planning.choices import (
     choose_best_pipeline,
     find_pipeline,
@@ -29,6 +29,7 @@ from .._records.record import Record
 from .._records.times import format_time
 from .._records.weights import compute_time_weights, format_duration
 from .._vocabulary.quantities import HAS_ROW
+from .description import Description
 
 _MAX_LISTED_TIME_STEPS = 4
 
@@ -71,7 +72,7 @@ def _describe_download(read_plan: ReadPlan) -> Iterator[Note]:
     all_cells = (slice(None),) * len(read_plan.record.grid.shape)
     download = estimate_download(reads, [all_cells])
     if download.chunks:
-        yield Note(f"A map of this region and period will fetch {download}.")
+        yield Note(f"A map of this region and period will download {download}.")
 
 
 def _try_methods(
@@ -108,16 +109,17 @@ def _try_methods(
     return routes, refusals, notes
 
 
-def inspect(request: Request, inputs: Sequence[Input]) -> dict[str, Any]:
-    """Return a description of the input that can be written as JSON."""
+def inspect(request: Request, inputs: Sequence[Input]) -> Description:
+    """Describe an input, or a finished result."""
     input_dataset = open_input(request, inputs)
     result = input_dataset.result
     if result is not None:
-        return {
+        facts: dict[str, Any] = {
             "input": input_dataset.label,
             "result": {key: np.asarray(value).tolist() for key, value in result.attrs.items()},
             "layers": list(result.data_vars),
         }
+        return Description(facts, read_notes(result.attrs))
     if not input_dataset.records:
         # This raises an error that says which variables are missing.
         choose_best_pipeline(request.registry, input_dataset)
@@ -135,13 +137,13 @@ def inspect(request: Request, inputs: Sequence[Input]) -> dict[str, Any]:
     notes = [
         *request.registry.notes(),
         *input_dataset.notes,
-        *(Note(text, warning=True) for text in input_dataset.problems),
+        *input_dataset.problems,
         *(note for variable in file_variables for note in variable.notes),
         *method_notes,
         *(Note(text) for text in describe_height_metrics(request.registry, input_dataset)),
     ]
     notes = list(dict.fromkeys(notes))
-    return {
+    facts = {
         "input": input_dataset.label,
         "files": len(set(input_dataset.paths)),
         "records": [_describe_record(record) for record in input_dataset.records],
@@ -151,4 +153,6 @@ def inspect(request: Request, inputs: Sequence[Input]) -> dict[str, Any]:
         "methods": routes,
         "cannot_run": refusals,
         "credit": input_dataset.credit,
+        "notes": [note_to_dict(note) for note in notes],
     }
+    return Description(facts, notes)

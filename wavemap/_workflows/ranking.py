@@ -103,7 +103,10 @@ def _check_column(column: str, table: pd.DataFrame, result: xr.Dataset) -> None:
         return
     steps = [name for name in table if name.startswith(f"{column}_")]
     if steps and column in result:
-        raise InputError(f"{column} has several steps. Rank by one: {format_list(steps)}.")
+        raise InputError(
+            f"The layer {column} has several values in each cell. Rank by one of these: "
+            f"{format_list(steps)}."
+        )
     raise unknown_name_error("layer to rank by", column, map(str, result.data_vars))
 
 
@@ -112,9 +115,16 @@ def _filter_by_depth(table: pd.DataFrame, ranking: Ranking) -> pd.DataFrame:
         return table
     if "depth" not in table:
         raise InputError(
-            "A limit on depth needs depths: give --depth FILE, with a transform that uses them."
+            "The ranking cannot be limited by depth, because the result has no depths. Give a "
+            "bathymetry with --depth FILE, and use a transform that depends on the depth."
         )
     return table[table["depth"].between(ranking.min_depth or 0, ranking.max_depth or np.inf)]
+
+
+def find_ranked_layer(result: xr.Dataset, column: str) -> str:
+    """Return the layer that a column comes from, such as `hs_return` for `hs_return_50`."""
+    names = [str(name) for name in result if f"{column}_".startswith(f"{name}_")]
+    return max(names, key=len, default=column)
 
 
 def rank_cells(result: xr.Dataset, ranking: Ranking) -> pd.DataFrame:

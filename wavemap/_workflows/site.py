@@ -99,8 +99,8 @@ def _check_one_place(plan: Plan) -> None:
     if plan.grid.size > 1:
         flag = "--site NAME" if plan.grid.names else "--at LAT,LON"
         raise InputError(
-            f"{plan.input_dataset.label} holds {plan.grid.describe()}. Choose one place with "
-            f"{flag}."
+            f"{plan.input_dataset.label} holds {plan.grid.describe()}, but a site study needs one "
+            f"place. Choose one with {flag}."
         )
 
 
@@ -142,7 +142,8 @@ def site(
     input_dataset = open_input(request, inputs)
     if input_dataset.result is not None:
         raise InputError(
-            f"{input_dataset.label} is a finished result. Give site the data that it came from."
+            f"{input_dataset.label} is a finished result, which holds no sea states. Give the "
+            "wind or wave data that it was computed from."
         )
     request = request.with_defaults(input_dataset.defaults)
     plan, choice_notes = plan_with_or_without_power(

@@ -13,23 +13,24 @@ from .._settings import Settings, format_flag
 from .._vocabulary.quantities import COORDINATE_NAMES, NAMES_WITH_CONVENTION, WIND_SPEEDS
 
 _REASON_IF_UNUSED = {
-    "rho": "nothing in this run takes the density",
-    "gamma": "nothing in this run takes its spectrum's shape from it",
-    "te_per_tp": "this run turns no Tp into Te, nor Te into Tp",
+    "rho": "nothing in this run depends on the water density",
+    "gamma": "this run does not assume a spectrum with that shape",
+    "te_per_tp": "this run does not convert between Tp and Te",
     "wind_height": "this run reads no wind speed",
-    "ice": "this run has no ice concentration, and no record of waves to have gaps",
+    "ice": "this run reads neither an ice concentration nor a wave record with gaps",
     "directions_from": "this run reads no wave directions",
-    "calibrate": "this run corrects no sea states",
-    "across": "only map and assess give a total",
-    "depth": "this run uses no depth",
-    "method": "this run computes nothing",
-    "transform": "this run applies none",
-    "metric": "this run computes none",
+    "calibrate": "this run has no sea states to calibrate",
+    "across": "only wavemap map and wavemap.assess compute a total over a line",
+    "depth": "this run does not use the water depth",
+    "method": "this run only reads the data",
+    "transform": "this run applies no transform",
+    "metric": "this run computes no statistics",
 }
 
 
 def make_no_effect_warning(setting: str, reason: str) -> Note:
-    return Note(f"{setting} has no effect: {reason}.", warning=True)
+    text = f"{setting} has no effect: {reason}."
+    return Note(text, warning=True, code="unused_setting")
 
 
 def _list_settings_used_by(plan: Plan) -> list[str]:
@@ -57,16 +58,17 @@ def _find_unused_options(request: Request, used_names: set[str]) -> dict[str, st
     }
 
 
-def _find_unused_plugin_files(
+def _find_unused_plugins(
     request: Request, plans: Sequence[Plan], used_names: set[str]
-) -> list[str]:
+) -> list[str | Plugin]:
+    """Return the plugin files and objects that define nothing that the run used."""
     used_plugins = {plugin.name for plan in plans for plugin in plan.plugins} | used_names
-    unused_files = []
-    for file in request.user_settings.plugin:
-        defined = {plugin.name for plugin in request.registry.from_file(file)}
-        if defined and defined.isdisjoint(used_plugins):
-            unused_files.append(file)
-    return unused_files
+    unused = []
+    for source in request.user_settings.plugin:
+        defined = [source] if isinstance(source, Plugin) else request.registry.from_file(source)
+        if defined and used_plugins.isdisjoint(plugin.name for plugin in defined):
+            unused.append(source)
+    return unused
 
 
 def _find_unused_variables(request: Request, plans: Sequence[Plan]) -> list[str]:
@@ -107,14 +109,17 @@ def remove_unused_settings(
         if user_settings.differs_from_default(name) and name not in used_names
     ]
     unused_options = _find_unused_options(request, used_names)
-    unused_files = _find_unused_plugin_files(request, plans, used_names)
+    unused_plugins = _find_unused_plugins(request, plans, used_names)
 
     reasons = {format_flag(name): _REASON_IF_UNUSED[name] for name in unused_settings}
     for name, plugin_name in unused_options.items():
         flag = format_flag(name) if name in user_settings.flags else f"--set {name}"
         reasons[flag] = f"it is an option of {plugin_name}, and this run does not read it"
-    for file in unused_files:
-        reasons[f"--plugin {file}"] = "this run uses nothing that it defines"
+    for source in unused_plugins:
+        if isinstance(source, Plugin):
+            reasons[f"The plugin {source.name}"] = "it was loaded, but this run does not select it"
+        else:
+            reasons[f"--plugin {source}"] = "this run uses nothing that the file defines"
     # These stay in the stored settings, since the file may not open without them.
     for name in _find_unused_variables(request, plans):
         reasons[f"--var {name}"] = f"this run reads no {name}"
@@ -127,6 +132,6 @@ def remove_unused_settings(
         **{name: getattr(Settings(), name) for name in unused_settings},
         set={name: value for name, value in settings.set.items() if name not in unused_options},
         flags={name: value for name, value in settings.flags.items() if name not in unused_options},
-        plugin=tuple(file for file in settings.plugin if file not in unused_files),
+        plugin=tuple(source for source in settings.plugin if source not in unused_plugins),
     )
     return used_settings, [make_no_effect_warning(flag, reason) for flag, reason in reasons.items()]
