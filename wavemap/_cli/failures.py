@@ -23,7 +23,7 @@ def describe_error(error: Exception) -> str:
         return str(error)
     shortage = find_shortage(error)
     if shortage:
-        advice = "Make more room."
+        advice = "Free some disk space, and run the command again."
         if shortage == NO_MEMORY:
             advice = "Use --workers 1, a smaller --region, or a machine with more memory."
         # The original message may name the path, the plugin or the size that was asked for.
@@ -32,4 +32,4 @@ def describe_error(error: Exception) -> str:
     cause = str(error)
     if not isinstance(error, PluginError | OSError):
         cause = f"{type(error).__name__}: {cause}"
-    return f"{cause}\nSet WAVEMAP_DEBUG=1 to see where."
+    return f"{cause}\nSet WAVEMAP_DEBUG=1 to see the traceback."

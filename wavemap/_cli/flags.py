@@ -5,15 +5,34 @@ supply it.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import click
 
+from . import help as headings
+from .help import GroupedOption
+
 Decorator = Callable[[Any], Any]
 
 
-def _make_flag(name: str, metavar: str, help_text: str, **options: Any) -> Decorator:
-    return click.option(name, metavar=metavar, help=help_text, **options)
+def _make_flag(heading: str, name: str, metavar: str, help_text: str, **options: Any) -> Decorator:
+    return click.option(
+        *name.split(),
+        metavar=metavar,
+        help=help_text,
+        cls=GroupedOption,
+        heading=heading,
+        **options,
+    )
+
+
+_make_selecting_flag = partial(_make_flag, headings.SELECTING)
+_make_reading_flag = partial(_make_flag, headings.READING)
+_make_computing_flag = partial(_make_flag, headings.COMPUTING)
+_make_writing_flag = partial(_make_flag, headings.WRITING)
+_make_ranking_flag = partial(_make_flag, headings.RANKING)
+_make_general_flag = partial(_make_flag, headings.RUNNING)
 
 
 def _parse_pairs(
@@ -23,7 +42,7 @@ def _parse_pairs(
     pairs = {}
     for text in texts:
         if "=" not in text.strip("="):
-            raise click.BadParameter(f"'{text}' is not {flag.metavar}.")
+            raise click.BadParameter(f"'{text}' does not have the form {flag.metavar}.")
         name, _, value = text.partition("=")
         pairs[name.strip()] = value
     return pairs
@@ -42,61 +61,102 @@ def combine(*flags: Decorator) -> Decorator:
 
 def make_output_flag(metavar: str, help_text: str) -> Decorator:
     """Return the flag `-o`, which names a folder for some commands and a file for others."""
-    return click.option("-o", "--output", metavar=metavar, help=help_text)
+    return _make_writing_flag("-o --output", metavar, help_text)
 
 
-PLUGIN = _make_flag("--plugin", "FILE.py", "Load a plugin from a file. Repeatable.", multiple=True)
-JSON = click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
+def make_built_in_plugin_flags(with_metrics: bool) -> list[click.Option]:
+    """Return the flags of the built-in plugins for `--help`, which loads no plugin."""
+    date_order = GroupedOption(
+        ["--date-order"],
+        metavar="dmy|mdy|ymd",
+        help="The order of the day, month and year in a table's dates.",
+        heading=headings.READING,
+    )
+    device = GroupedOption(
+        ["--device"],
+        metavar="FILE",
+        help="The power matrix of a wave energy converter, to compute its energy production.",
+        heading=headings.COMPUTING,
+    )
+    return [date_order, device] if with_metrics else [date_order]
+
+
+PLUGIN = _make_general_flag(
+    "--plugin", "FILE.py", "Load plugins from a Python file. Repeatable.", multiple=True
+)
+JSON = click.option("--json", "as_json", is_flag=True, help="Print the output as JSON.")
 
 READING = combine(
     click.argument("inputs", nargs=-1, metavar="INPUT..."),
-    _make_flag(
-        "--method",
-        "NAME",
-        "How to get sea states. Default: the best that the input supports.",
-        multiple=True,
+    _make_selecting_flag(
+        "--region",
+        "NAME|W,S,E,N",
+        "Use only this area: a name from 'wavemap grids', or its limits in degrees.",
     ),
-    _make_flag("--depth", "METRES|FILE", "One depth, or a bathymetry."),
-    _make_flag("--region", "NAME|W,S,E,N", "Take only this area. wavemap grids lists the names."),
-    _make_flag("--at", "LAT,LON", "Take only the nearest wet cell."),
-    _make_flag("--site", "NAME", "Take only this site of a table."),
-    _make_flag("--start", "DATE", "The first year, month, day or time to take."),
-    _make_flag("--end", "DATE", "The last, all of which is taken."),
-    _make_flag(
+    _make_selecting_flag("--at", "LAT,LON", "Use only the wet cell nearest to this position."),
+    _make_selecting_flag("--site", "NAME", "Use only this site from a table of several."),
+    _make_selecting_flag(
+        "--start", "DATE", "The first year, month, day or time to use, such as 1991 or 1991-01-31."
+    ),
+    _make_selecting_flag(
+        "--end", "DATE", "The last year, month, day or time to use. The whole of it is included."
+    ),
+    _make_reading_flag(
         "--var",
         "hs=NAME",
-        "Say which variable is which. Repeatable.",
+        "Name the input's variable for a quantity, such as hs=swh. Repeatable.",
         multiple=True,
         callback=_parse_pairs,
     ),
-    _make_flag("--wind-height", "METRES", "The height of the input's wind."),
-    _make_flag("--ice", "skip|calm", "Leave ice out (default), or count it as calm."),
-    _make_flag(
+    _make_reading_flag("--wind-height", "METRES", "The height of the input's wind above the sea."),
+    _make_reading_flag(
+        "--ice", "skip|calm", "Leave out the time under ice (default), or count it as calm."
+    ),
+    _make_reading_flag(
         "--directions-from",
         "INPUT",
         "Take wave directions from a neighbouring buoy. Repeatable.",
         multiple=True,
     ),
-    _make_flag(
-        "--calibrate",
-        "INPUT",
-        "Correct heights and periods to this buoy. Repeat it for a buoy in several files.",
+    _make_reading_flag(
+        "--credit", "TEXT", "The attribution of the data, in place of the one that wavemap gives."
+    ),
+    _make_computing_flag(
+        "--method",
+        "NAME",
+        "How to get sea states from the input. Default: the best method that can run.",
         multiple=True,
     ),
-    _make_flag("--rho", "KG/M3", "The density of the water. Default: 1025."),
-    _make_flag("--gamma", "NUMBER", "JONSWAP's γ, where a shape is assumed. Default: 1."),
-    _make_flag("--te-per-tp", "RATIO", "Te over Tp. Default: that of the shape."),
-    _make_flag("--credit", "TEXT", "The data credit, in place of the product's own."),
-    _make_flag(
+    _make_computing_flag("--depth", "METRES|FILE", "One water depth, or a bathymetry file."),
+    _make_computing_flag(
+        "--calibrate",
+        "INPUT",
+        "Correct the wave heights and periods to this buoy. Repeat it for a buoy in several files.",
+        multiple=True,
+    ),
+    _make_computing_flag("--rho", "KG/M3", "The water density. Default: 1025."),
+    _make_computing_flag(
+        "--gamma",
+        "NUMBER",
+        "The JONSWAP peak enhancement factor of the assumed spectrum. Default: 1.",
+    ),
+    _make_computing_flag(
+        "--te-per-tp",
+        "RATIO",
+        "The energy period divided by the peak period. Default: that of the assumed spectrum.",
+    ),
+    _make_general_flag(
         "--set",
         "NAME=VALUE",
-        "A plugin's own option. Repeatable.",
+        "Set an option of a plugin. 'wavemap plugins' lists them. Repeatable.",
         multiple=True,
         callback=_parse_pairs,
     ),
     PLUGIN,
-    _make_flag(
-        "--config", "FILE", "Take settings from a TOML file or an earlier result. Flags win."
+    _make_general_flag(
+        "--config",
+        "FILE",
+        "Read settings from a TOML file or an earlier result. Flags override them.",
     ),
     JSON,
 )
@@ -105,44 +165,68 @@ COMPUTING = combine(
     click.option(
         "-v", "--verbose", is_flag=True, default=None, help="List every layer, assumption and file."
     ),
-    _make_flag("--scheduler", "ADDRESS", "Run on this Dask cluster."),
-    _make_flag("--workers", "N", "Threads on this machine. Default: one for each core."),
+    _make_general_flag("--scheduler", "ADDRESS", "Run on the Dask cluster at this address."),
+    _make_general_flag(
+        "--workers", "N", "The number of threads on this machine. Default: one for each core."
+    ),
 )
 
 STAGES = combine(
-    _make_flag(
+    _make_computing_flag(
         "--transform",
         "NAME",
-        "How to get power. Default: finite-depth with a depth, else deep.",
+        "How to get the power at the water depth. Default: finite-depth if there is a depth, and "
+        "otherwise deep.",
         multiple=True,
     ),
-    _make_flag("--metric", "NAME", "A further statistic. Repeatable.", multiple=True),
+    _make_computing_flag(
+        "--metric",
+        "NAME",
+        "Add statistics, such as variability or extremes. Repeatable.",
+        multiple=True,
+    ),
 )
 
 DRAWING = combine(
-    make_output_flag("DIR", "The folder for the results."),
-    _make_flag(
-        "--format", "LIST", "Of png (default), pdf, svg, tif, csv and html; or none.", multiple=True
+    make_output_flag("DIR", "The folder for the results. Required."),
+    _make_writing_flag(
+        "--format",
+        "LIST",
+        "Any of png (default), pdf, svg, tif, csv and html, separated by commas; or none.",
+        multiple=True,
     ),
-    _make_flag("--layer", "NAME", "Draw only this layer. Repeatable.", multiple=True),
-    _make_flag(
-        "--projection", "NAME", "mercator, lambert, polar, plate-carree, robinson or equal-earth."
+    _make_writing_flag("--layer", "NAME", "Draw only this layer. Repeatable.", multiple=True),
+    _make_writing_flag(
+        "--projection",
+        "NAME",
+        "The map projection: mercator, lambert, polar, plate-carree, robinson or equal-earth.",
     ),
-    _make_flag("--cmap", "NAME", "A colour map of Matplotlib or cmocean."),
-    _make_flag("--range", "MIN,MAX", "The colour range of the mean power, or of each --layer."),
+    _make_writing_flag("--cmap", "NAME", "A colour map of Matplotlib or cmocean."),
+    _make_writing_flag(
+        "--range",
+        "MIN,MAX",
+        "The limits of the colour scale of the mean power, or of each --layer.",
+    ),
 )
 
-ACROSS = _make_flag(
+AGAINST = _make_reading_flag(
+    "--against", "INPUT", "Another dataset to compare with. Repeatable.", multiple=True
+)
+
+ACROSS = _make_computing_flag(
     "--across",
     "LINE",
-    "Total the power over LAT,LON,LAT,LON,…, a GeoJSON file, depth:METRES or coast:KM.",
+    "Total the power that crosses a line: LAT,LON,LAT,LON,…, a GeoJSON file, depth:METRES or "
+    "coast:KM.",
 )
 
 RANKING = combine(
-    _make_flag("--rank", "LAYER", "Rank the cells by this layer, into ranking.csv."),
-    click.option("--lowest", is_flag=True, default=None, help="Rank the lowest first."),
-    _make_flag("--top", "N", "How many to rank. Default: 10."),
-    _make_flag("--min-depth", "METRES", "Rank only cells this deep or more."),
-    _make_flag("--max-depth", "METRES", "Rank only cells this deep or less."),
-    _make_flag("--max-distance", "KM", "Rank only cells this near the coast."),
+    _make_ranking_flag("--rank", "LAYER", "Rank the cells by this layer, and write ranking.csv."),
+    _make_ranking_flag("--lowest", "", "Rank the lowest value first.", is_flag=True, default=None),
+    _make_ranking_flag("--top", "N", "The number of cells to list. Default: 10."),
+    _make_ranking_flag("--min-depth", "METRES", "Rank only cells that are at least this deep."),
+    _make_ranking_flag("--max-depth", "METRES", "Rank only cells that are at most this deep."),
+    _make_ranking_flag(
+        "--max-distance", "KM", "Rank only cells that are at most this far from the coast."
+    ),
 )

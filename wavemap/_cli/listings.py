@@ -41,7 +41,7 @@ def _format_plugins(descriptions: Sequence[Mapping[str, Any]]) -> list[str]:
 def print_plugins(plugin_files: Sequence[str], as_json: bool) -> None:
     """Print the installed plugins and those in `plugin_files`, with their options."""
     registry = load_registry(plugin_files)
-    print_warnings(note.text for note in registry.notes())
+    print_warnings(registry.notes())
     descriptions_by_kind = {}
     for kind in HOOKS.values():
         descriptions_by_kind[f"{get_kind_name(kind)}s"] = [

@@ -7,15 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from .flags import make_built_in_plugin_flags
+from .help import CommandWithExamples, write_grouped_flags
+
 if TYPE_CHECKING:
     from .._plugins.registry import Registry
 
 
-class CommandWithPluginFlags(click.Command):
+class CommandWithPluginFlags(CommandWithExamples):
     """A command that loads the plugins before it parses its flags.
 
     The plugin registry becomes the `obj` of Click's context. `--help` loads no plugins, so that it
-    answers at once.
+    answers at once, and shows only the flags of the built-in ones.
     """
 
     def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
@@ -35,6 +38,18 @@ class CommandWithPluginFlags(click.Command):
         if not context.obj:
             return parameters
         return [*parameters, *_make_plugin_options(context.obj, parameters)]
+
+    def format_options(self, context: click.Context, formatter: click.HelpFormatter) -> None:
+        # `compare` takes --metric and --device only to explain why they do not apply.
+        takes_metrics = _uses_metrics(self.params) and self.name != "compare"
+        parameters = [*super().get_params(context), *make_built_in_plugin_flags(takes_metrics)]
+        if not takes_metrics:
+            parameters = [parameter for parameter in parameters if parameter.name != "metric"]
+        write_grouped_flags(parameters, context, formatter)
+
+
+def _uses_metrics(parameters: Sequence[click.Parameter]) -> bool:
+    return any(parameter.name == "metric" for parameter in parameters)
 
 
 def _collect_flag_values(
@@ -64,6 +79,7 @@ def _find_plugin_sources(
 def _warn_of_repeated_flags(
     parameters: Sequence[click.Parameter], arguments: Sequence[str]
 ) -> None:
+    from .._notes import Note
     from .terminal import print_warnings
 
     parameters_by_name = {parameter.name: parameter for parameter in parameters}
@@ -71,7 +87,8 @@ def _warn_of_repeated_flags(
         parameter = parameters_by_name[name]
         if len(values) > 1 and not parameter.multiple:
             flag = parameter.opts[-1]
-            print_warnings([f"{flag} is given more than once, and only the last counts."])
+            text = f"{flag} is given more than once, and only its last value is used."
+            print_warnings([Note(text, warning=True, code="unused_setting")])
 
 
 def _make_plugin_options(
@@ -82,7 +99,7 @@ def _make_plugin_options(
     from .._settings import format_flag
 
     kinds: list[Any] = [Reader, Method]
-    if any(parameter.name == "metric" for parameter in parameters):
+    if _uses_metrics(parameters):
         kinds += [Transform, Metric]
     options = {}
     for kind in kinds:

@@ -31,18 +31,21 @@ def write_package(name: str) -> None:
     """Write a package with one method, in a new folder of this name."""
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*", name):
         raise InputError(
-            f"'{name}' will not do as a name. Use letters, digits and hyphens: my-method."
+            f"'{name}' is not a valid name for a plugin. Start with a letter, and use only "
+            "letters, digits and hyphens, as in my-method."
         )
     method = re.sub(r"^wavemap[-_]", "", name.lower())
     module = "wavemap_" + method.replace("-", "_")
     installed_methods = {plugin.name for plugin in load_registry().all(Method)}
     if module in _RESERVED_MODULES or method in installed_methods:
-        raise InputError(f"The name {method} is taken by wavemap or a plugin. Choose another.")
+        raise InputError(
+            f"The name {method} is already used by wavemap or a plugin. Choose another name."
+        )
     folder = Path(name)
     if not os.access(folder.parent, os.W_OK):
         raise InputError("The current folder cannot be written to. Run this in another folder.")
     if folder.exists():
-        raise InputError(f"{folder} exists already. Choose another name, or remove it.")
+        raise InputError(f"{folder} already exists. Choose another name, or remove it.")
     values = {
         "method": method,
         "module": module,
