@@ -54,7 +54,7 @@ def test_climate_fitted_to_a_scatter_table_keeps_its_mean_power(method):
         ("utsira --method pm-wind", "pm-wind needs a time series of wind"),
         ("utsira --method hs-sm --method hs-sm-joint", "wavemap compare"),
         ("utsira --depth -5", "positive down"),
-        ("utsira --rho 1", "--rho must be from"),
+        ("utsira --rho 1", "--rho must be a number from"),
         ("utsira --region atlantis", "Unknown region"),
         ("utsira --region 1,2,3", "W,S,E,N"),
         ("utsira --at north", "LAT,LON"),

@@ -11,8 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from wavemap._cli import actions
-from wavemap._output import locking
+from wavemap._output import locking, saving
 from wavemap._output.files import WriteError
 from wavemap._output.staging import recover_folder, stage_files
 
@@ -185,14 +184,14 @@ def test_earlier_files_that_cannot_be_put_back_are_kept_for_the_next_run(tmp_pat
 
 def test_redraw_of_a_result_that_is_replaced_meanwhile_is_refused(cli, monkeypatch):
     cli(*QUICK_MAP)
-    publish = actions.publish
+    publish = saving.publish
 
     def replace_result_and_publish(*arguments):
-        monkeypatch.setattr(actions, "publish", publish)
+        monkeypatch.setattr(saving, "publish", publish)
         cli(*QUICK_MAP, "--rho", 1000)
         return publish(*arguments)
 
-    monkeypatch.setattr(actions, "publish", replace_result_and_publish)
+    monkeypatch.setattr(saving, "publish", replace_result_and_publish)
     message = cli("map", "out/resource.nc", "--format", "csv", "-o", "out").err
     assert "was replaced while it was being drawn" in message
 
