@@ -50,16 +50,9 @@ def time_propagation(waves: str, bathymetry: Path, *flags: object, cached: bool 
     return time_once(make_wavemap_command(SCRATCH / waves, *settings, *flags))
 
 
-def print_row(work: str, run: Timing, remark: str = "") -> None:
+def print_row(work: str, run: Timing) -> None:
     figures = f"{run.processor_seconds:.3g} s | {run.seconds:.3g} s | {run.megabytes:,.0f} MB"
-    print(f"| {work} | {figures} | {remark} |", flush=True)
-
-
-def describe_saving(slow: Timing, fast: Timing) -> str:
-    return (
-        f"{slow.processor_seconds / fast.processor_seconds:.1f}× less processor time, "
-        f"{slow.seconds / fast.seconds:.1f}× less by the clock"
-    )
+    print(f"| {work} | {figures} |", flush=True)
 
 
 def main(data: Path) -> None:
@@ -70,7 +63,7 @@ def main(data: Path) -> None:
     time_site = partial(time_propagation, "site.nc", bathymetry)
     time_grid = partial(time_propagation, "grid.nc", bathymetry)
 
-    print("| run | processor | clock | memory | |\n|---|---|---|---|---|")
+    print("| Run | Processor time | Wall-clock time | Memory |\n|---|---|---|---|")
     tenth, one_thread, site, site_cached, one_thread_cached = find_best_timings(
         partial(time_propagation, "site.nc", SCRATCH / "tenth.nc"),
         partial(time_site, "--workers", 1),
@@ -78,21 +71,15 @@ def main(data: Path) -> None:
         partial(time_site, cached=True),
         partial(time_site, "--workers", 1, cached=True),
     )
-    print_row("from one site", site)
-    thread_speedup = one_thread.seconds / site.seconds
-    print_row("on one thread", one_thread, f"two are {thread_speedup:.2f}× as fast")
-    time_share = tenth.processor_seconds / site.processor_seconds
-    print_row("a tenth of the cells", tenth, f"{time_share:.2f} of the time")
-    print_row("from the cache", site_cached, describe_saving(site, site_cached))
-    saving = describe_saving(one_thread, one_thread_cached)
-    print_row("that, on one thread", one_thread_cached, saving)
-
+    print_row("One boundary point", site)
+    print_row("One boundary point, one thread", one_thread)
+    print_row("One boundary point, 10 % of the cells", tenth)
+    print_row("One boundary point, cached", site_cached)
+    print_row("One boundary point, cached, one thread", one_thread_cached)
     with_metrics = time_site("--metric", "direction", "--metric", "percentiles", cached=True)
-    print_row("from the cache, with `direction` and `percentiles`", with_metrics)
-    grid = time_grid()
-    print_row("from a grid, with twelve sources", grid)
-    grid_cached = time_grid(cached=True)
-    print_row("that, from the cache", grid_cached, describe_saving(grid, grid_cached))
+    print_row("One boundary point, cached, with `direction` and `percentiles`", with_metrics)
+    print_row("12 boundary points", time_grid())
+    print_row("12 boundary points, cached", time_grid(cached=True))
 
 
 if __name__ == "__main__":

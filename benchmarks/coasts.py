@@ -165,7 +165,7 @@ def format_buoy_errors(hs: pd.Series, measured_hs: pd.Series) -> str:
 
 
 def tabulate_buoys(data: Path) -> Iterator[Row]:
-    yield "buoy", "samples", "the input as it is", "`propagate`"
+    yield "buoy", "samples", "input, not propagated", "`propagate`"
     for title in BUOYS:
         record = compare_with_buoy(data, title)
         offshore_errors = format_buoy_errors(record["hs"], record["hs_inshore"])
@@ -180,13 +180,13 @@ def assess_galicia(data: Path, **settings: object) -> xr.Dataset:
 
 def tabulate_shortcuts(data: Path) -> Iterator[Row]:
     """Give the errors of coarser grids, and of a run with no bathymetry, against a full run."""
-    yield "instead", *GROUP_TITLES, "bias in 10–50 m"
+    yield "simplification", *GROUP_TITLES, "bias in 10–50 m"
     full = assess_galicia(data)
     lon, lat = full["lon"].values, full["lat"].values
     is_compared = (full["depth"] > 5) & (full["hs_mean"] > full["hs_mean"].max() / 10)
     offshore_power = full["power_mean"].isel(lon=0).median()
     cases = {f"`resolution={size}`": {"set": {"resolution": size}} for size in (650, 1000, 2000)}
-    cases["shelter alone, at 300 m"] = {
+    cases["coastline only, at 300 m"] = {
         "depth": None,
         "region": [lon[0], lat[0], lon[-1], lat[-1]],
         "set": {"resolution": 300},
@@ -222,11 +222,11 @@ def tabulate_clustering(data: Path) -> Iterator[Row]:
     layer_by_title = {
         "mean": "power_mean",
         "COV": "power_cov",
-        "a month": "power_monthly",
-        "a year": "power_yearly",
-        "a percentile": "power_percentile",
-        "J_θ": "power_directional",
-        "device": "device_power",
+        "monthly mean": "power_monthly",
+        "yearly mean": "power_yearly",
+        "percentiles": "power_percentile",
+        "directional power": "power_directional",
+        "device power": "device_power",
         "return values": "hs_return",
     }
     is_compared = exact["hs_mean"] > exact["hs_mean"].max() / 10

@@ -466,12 +466,16 @@ def test_every_output_format_carries_the_warnings(cli, tmp_path, monkeypatch, co
         assert any(phrase in warning for warning in warnings)
     assert "under a year" in fitted.err
     content = (tmp_path / "out/index.html").read_text("utf-8").split('application/json">')[1]
-    places = [terminal, " ".join(json.loads(content.partition("</script>")[0])["warnings"])]
-    places += [" ".join(text.get_text() for text in figure.texts) for figure in figures]
+    atlas = json.loads(content.partition("</script>")[0])
+    places = [terminal, json.dumps([atlas["warnings"], atlas["layerWarnings"]], ensure_ascii=False)]
     if command != "site":
         with rasterio.open("out/power_mean.tif") as file:
             places.append(file.tags()["warnings"])
-    assert len(places) > 3
     for place in places:
-        squeezed = "".join(place.split())
-        assert not [warning for warning in warnings if "".join(warning.split()) not in squeezed]
+        assert not [warning for warning in warnings if warning not in place]
+    # A figure has room for two lines, so it gives some warnings and counts the others.
+    assert figures
+    for figure in figures:
+        footer = " ".join(figure.texts[-1].get_text().split())
+        assert any(warning.partition(". ")[0] in footer for warning in warnings)
+        assert "in the result's file" in footer

@@ -88,8 +88,13 @@ def test_redraw_of_a_region_counts_only_the_flags_in_it(cli):
     original = cli("map", "a.nc", "--depth", 5, *NO_PICTURES)
     region = ["--region", "-29.4,44,-27,46"]
     redraw = cli("map", "out/resource.nc", *region, "--format", "none", "-o", "b")
-    assert "2 of 3 cells (66.7 %), including the one with the highest power, are flagged" in original.err
-    assert "1 of 2 cells (50.0 %), including the one with the highest power, is flagged" in redraw.err
+    assert (
+        "2 of 3 cells (66.7 %), including the one with the highest power, are flagged"
+        in original.err
+    )
+    assert (
+        "1 of 2 cells (50.0 %), including the one with the highest power, is flagged" in redraw.err
+    )
 
 
 def test_comparison_quotes_only_the_cells_that_both_datasets_have(cli):

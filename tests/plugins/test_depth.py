@@ -252,7 +252,9 @@ def test_nearshore_flags_an_input_that_is_already_coastal():
     assert is_inshore[1, 3]
     for lon, inshore in ((-9.0, True), (-10.0, False)):
         site = make_steady_site(hs=1, te=9, direction=270).assign_coords(lat=38.4, lon=lon)
-        assert ("refraction is applied twice" in wavemap.assess(site, **settings).attrs["warnings"]) == inshore
+        assert (
+            "refraction is applied twice" in wavemap.assess(site, **settings).attrs["warnings"]
+        ) == inshore
 
 
 def test_nearshore_flags_power_that_it_cannot_refract():

@@ -347,8 +347,8 @@ def list_plan_notes(plan: Plan, choice_notes: Sequence[Note] = ()) -> list[Note]
     `choice_notes` say why the plan's method was chosen.
     """
     input_dataset = plan.input_dataset
-    problems = [Note(text, warning=True) for text in input_dataset.problems]
-    return [*input_dataset.notes, *problems, *choice_notes, *plan.notes, *plan.read_plan.review()]
+    input_notes = [*input_dataset.notes, *input_dataset.problems]
+    return [*input_notes, *choice_notes, *plan.notes, *plan.read_plan.review()]
 
 
 def build_dataset_and_notes(
