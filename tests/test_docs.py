@@ -151,7 +151,9 @@ def test_every_built_in_is_described_with_its_options(plugin):
         text = read_page("docs/devices.md")
     else:
         text = read_page(f"docs/{type(plugin).__name__.lower()}s.md")
-        text = text.split(f"## `{plugin.name}`\n")[1].split("\n##")[0]
+        text = text.split(f"## `{plugin.name}`\n")[1]
+        # The section includes its subsections, but not the next plugin.
+        text = re.split(r"\n## |\n#+ `", text)[0]
     assert not [
         option.name for option in list_options(plugin) if not is_mentioned(text, option.name)
     ]

@@ -6,10 +6,10 @@ printed. `examples.py` says how a picture is matched to its example.
 
 import argparse
 import contextlib
-import os
 import re
 import shutil
 import tempfile
+import textwrap
 import warnings
 from pathlib import Path
 
@@ -26,7 +26,10 @@ TUTORIAL_INPUTS = {
     "buoy.nc": "sites/nazare-buoy.nc",
     "device.csv": "tables/sam-power-matrix.csv",
 }
-MAX_WIDTH = 1100  # pixels
+MAX_SIZE = (1000, 800)  # pixels
+# The width to which printed sentences are wrapped, and the width of the summary's labels.
+LINE_WIDTH = 120
+LABEL_WIDTH = 12
 OUTPUT_BLOCK = re.compile(r"(<!-- output -->\n+```text\n).*?^(```)", re.DOTALL | re.MULTILINE)
 
 
@@ -40,15 +43,24 @@ def copy_tutorial_inputs(data: Path, folder: Path) -> None:
 
 
 def save_small_copy(source: Path, target: Path) -> None:
-    """Save a picture with a limited width and 256 colours, to keep the repository small."""
+    """Save a picture with a limited size and 256 colours, to keep the repository small."""
     picture = Image.open(source).convert("RGB")
-    picture.thumbnail((MAX_WIDTH, 2 * MAX_WIDTH), Image.Resampling.LANCZOS)
+    picture.thumbnail(MAX_SIZE, Image.Resampling.LANCZOS)
     picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2).save(target, optimize=True)
 
 
-def remove_progress_bars(printed: str) -> str:
-    """Return printed text without the lines that showed progress."""
-    return "".join(f"{line.rstrip()}\n" for line in printed.splitlines() if "━" not in line)
+def tidy_output(printed: str) -> str:
+    """Return printed text with no progress bars, and with its sentences wrapped."""
+    lines = []
+    for line in printed.splitlines():
+        if "━" in line:
+            continue
+        is_table_row = "  " in line[LABEL_WIDTH:].strip()
+        if not is_table_row:
+            indent = " " * (LABEL_WIDTH + 2)
+            line = textwrap.fill(line, LINE_WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+        lines.append(f"{line.rstrip()}\n")
+    return "".join(lines)
 
 
 def fill_output_blocks(text: str, outputs: list[tuple[Example, str]]) -> str:
@@ -56,19 +68,19 @@ def fill_output_blocks(text: str, outputs: list[tuple[Example, str]]) -> str:
 
     def fill(match: re.Match[str]) -> str:
         earlier = [printed for example, printed in outputs if example.end <= match.start()]
-        return match[1] + remove_progress_bars(earlier[-1]) + match[2]
+        return match[1] + tidy_output(earlier[-1]) + match[2]
 
     return OUTPUT_BLOCK.sub(fill, text)
 
 
 def redraw_page(page: Path, folder: Path) -> None:
-    """Run a page's examples in a folder, where `stepN.txt` keeps what each one printed."""
+    """Run a page's examples in a folder, where `exampleN.txt` keeps what each one printed."""
     text = page.read_text("utf-8")
     with contextlib.chdir(folder):
         outputs = run_examples(text)
     for number, (example, printed) in enumerate(outputs, 1):
-        transcript = f"{example.code}\n{remove_progress_bars(printed)}"
-        (folder / f"step{number}.txt").write_text(transcript, "utf-8")
+        transcript = f"{example.code}\n{tidy_output(printed)}"
+        (folder / f"example{number}.txt").write_text(transcript, "utf-8")
     for link, written in list_pictures(text):
         save_small_copy(folder / written, page.parent / link)
     page.write_text(fill_output_blocks(text, outputs), "utf-8", newline="\n")
@@ -83,7 +95,6 @@ def main() -> None:
     arguments = parser.parse_args()
     matplotlib.use("agg")
     warnings.simplefilter("ignore", wavemap.WavemapWarning)
-    os.environ["COLUMNS"] = "110"
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.keep or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
