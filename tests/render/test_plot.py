@@ -1,5 +1,7 @@
 """`wavemap.plot`, which draws one layer on the caller's axes or in a new figure."""
 
+import re
+
 import cartopy.crs as ccrs
 import numpy as np
 import pytest
@@ -42,9 +44,8 @@ def test_plot_puts_the_warnings_on_a_new_figure():
     result = wavemap.assess("ireland")
     figure = wavemap.plot(result).figure
     [footer] = list_footers(figure)
-    assert footer.startswith("Warning")
-    assert result.attrs["warnings"].split(". ")[0] in footer
-    assert "swell" in footer
+    assert result.attrs["warnings"].startswith("In the fit")
+    assert re.match("Warnings?: The method pm-wind ignores swell", footer)
     pyplot.close(figure)
 
 

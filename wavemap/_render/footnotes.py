@@ -12,7 +12,7 @@ import xarray as xr
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from .._notes import Note, read_notes, select_for_layers
+from .._notes import FIT_PREFIX, Note, read_notes, select_for_layers
 from .paths import clean_text
 
 MAX_LINES = 2
@@ -33,6 +33,8 @@ _LINE_BREAK = re.compile(r"(?<!\d) | (?!(?:%|k?m|s|h|[kMG]?W)(?![a-z]))")
 def select_notes(result: xr.Dataset | xr.DataArray, names: Iterable[str]) -> list[Note]:
     """Return the notes about some layers or charts, with no hints, folders or credentials."""
     notes = select_for_layers(read_notes(result.attrs), names)
+    # A stored climate's warnings come first in the file, and would leave no room for the run's own.
+    notes.sort(key=lambda note: (not note.warning, note.text.startswith(FIT_PREFIX)))
     return [Note(clean_text(note.text, result), note.warning, layers=note.layers) for note in notes]
 
 
