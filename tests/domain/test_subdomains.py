@@ -67,4 +67,5 @@ def test_a_series_spans_the_subdomains(settings):
 def test_an_impossible_value_is_counted_once(settings):
     record = RECORD.copy(deep=True)
     record["hs"][5, 0, 0] = 99
-    assert "1 impossible values of hs" in wavemap.assess(record, **settings).attrs["warnings"]
+    warnings = wavemap.assess(record, **settings).attrs["warnings"]
+    assert "1 physically impossible value of hs" in warnings

@@ -178,7 +178,7 @@ def test_propagate_gives_the_same_result_on_workers(cluster, files):
     flags = "--transform", "propagate", "--depth", bathymetry, "--metric", "variability"
     process = run_map(files, cluster.scheduler_address, *flags)
     assert process.returncode == 0, process.stderr
-    assert "Solving takes" in process.stderr
+    assert "Solving it will take" in process.stderr
     local = wavemap.assess(
         make_waves(80), transform="propagate", depth=bathymetry, metric="variability"
     )

@@ -212,7 +212,7 @@ def test_an_ordered_metric_follows_interleaved_files(blocks):
 
 
 def test_a_metric_that_needs_order_and_does_not_say_so_fails_the_check():
-    with pytest.raises(AssertionError, match="how the record is cut"):
+    with pytest.raises(AssertionError, match="how the record is split in time"):
         check_plugin(dataclasses.replace(places.wavemap_metrics()[1], ordered=False))
 
 
@@ -234,7 +234,7 @@ def test_transform_gives_its_result_on_the_output_grid(blocks):
         result["sample_count"], expected.count("time").where(expected.notnull().any("time"))
     )
     assert_close(result["depth"], result["bed"])
-    assert "1 impossible values" in result.attrs["warnings"]
+    assert "1 physically impossible value " in result.attrs["warnings"]
 
 
 def test_transform_with_an_output_grid_is_never_the_default():
@@ -247,7 +247,8 @@ def test_ignored_depth_and_distant_input_give_warnings():
     )
     assert " km from" not in wavemap.assess(make_waves(), **REGRID).attrs["warnings"]
     south = make_waves(lat=[43.5, 44.5], lon=[-30.0, -29.0])
-    assert "cells are over 1" in wavemap.assess(south, **REGRID).attrs["warnings"]
+    warnings = wavemap.assess(south, **REGRID).attrs["warnings"]
+    assert "cells are up to 170 km from the nearest wave data" in warnings
 
 
 def test_region_and_position_select_output_cells():
