@@ -57,12 +57,12 @@ def test_single_site_has_the_expected_power_and_sample_count(data, path, setting
 @pytest.mark.parametrize(
     ("path", "cause"),
     [
-        ("producers/swan-mhkit-block.dat", "block of SWAN's, which has no positions"),
+        ("producers/swan-mhkit-block.dat", "SWAN BLOCK output as text, which has no positions"),
         ("producers/cdip-028-rt.nc", "is flagged bad by waveFlagPrimary"),
         ("wind-and-waves/irish", "--var tp='WavePeriod'"),
         ("wind-and-waves/kriegers", "but no period"),
         ("made-up/monthly-date-axis.nc", "holds monthly means"),
-        ("made-up/one-frequency.nc", "one band has no width"),
+        ("made-up/one-frequency.nc", "the width of its band is unknown"),
     ],
 )
 def test_a_refusal_names_the_cause(data, refused, path, cause):

@@ -264,12 +264,12 @@ def test_margin_continues_across_the_date_line(monkeypatch):
     [
         (
             "ncols 3\nnrows 3\nxllcorner -30\nyllcorner 45\ncellsize 0.1\n1 2 3\n4 5",
-            "promises 3 × 3",
+            "header states a grid of 3 × 3",
         ),
         ("lon lat depth_span\n-30 45 7\n-30 46 8\n-29 46 9\n", "'span'"),
         ("x,y,z\n,45,7\n-30,46,8\n-29,46,9\n", "point 1 has no position"),
         ("x y z\n-30 45 7\n-30 46 deep\n", "point 2 is not three numbers"),
-        ("x y z\n-30 45 7\n-30 46 8\n-30 47 9\n", "span no area"),
+        ("x y z\n-30 45 7\n-30 46 8\n-30 47 9\n", "cover no area"),
     ],
 )
 def test_damaged_bathymetry_file_is_refused(text, message, tmp_path):

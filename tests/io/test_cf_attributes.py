@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import wavemap
+from note_fields import get_all_hints
 from support import (
     DIMS,
     KW,
@@ -160,7 +161,7 @@ def test_credit_needs_evidence_in_the_attributes(attributes, credit):
     result = wavemap.assess(make_waves().rename(hs="swh", te="mwp").assign_attrs(attributes))
     assert result.attrs.get("credit", "").startswith(credit)
     assert ("credit" in result.attrs) == bool(credit)
-    assert ("Give --credit" in get_notes(result)) == (not credit)
+    assert ("Use --credit" in get_all_hints(result)) == (not credit)
 
 
 def make_projected_waves(units, size, mapping, name="crs"):

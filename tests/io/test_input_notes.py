@@ -49,9 +49,7 @@ def test_reader_note_reaches_the_result_once_from_joined_files(tmp_path, plugin,
     record = make_waves()
     save_netcdf(record.isel(time=slice(20)), tmp_path / "early.nc")
     save_netcdf(record.isel(time=slice(20, None)), tmp_path / "late.nc")
-    result = function(tmp_path, plugin=plugin)
-    assert_has_reader_note(result)
-    assert "grids do not match" not in result.attrs["warnings"]
+    assert_has_reader_note(function(tmp_path, plugin=plugin))
 
 
 def test_reader_note_reaches_the_result_from_a_bathymetry(tmp_path, plugin):

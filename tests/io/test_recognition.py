@@ -64,7 +64,7 @@ def test_standard_names_are_preferred_to_plain_names():
 def test_best_available_period_is_used_and_reported(available, used):
     result = wavemap.assess(make_steady_site(hs=2, **dict.fromkeys(available, 8)))
     assert_close(get_scalar(result), KW * 32 * TE_PER[used], 2e-5)
-    assert f"Te is taken as {TE_PER[used]:.4f}" in result.attrs["assumptions"]
+    assert f"Te is estimated as {TE_PER[used]:.4f}" in result.attrs["assumptions"]
 
 
 def test_gamma_period_ratio_and_density_can_be_set():
@@ -249,7 +249,7 @@ def test_an_ensemble_is_not_averaged_silently():
 def test_waves_are_preferred_to_wind_and_the_choice_is_reported():
     result = wavemap.assess(make_waves().merge(make_wind()))
     assert result.attrs["method"] == "hs-te"
-    assert "the best of those that the input supports" in result.attrs["assumptions"]
+    assert "the most accurate of those that the input supports" in result.attrs["assumptions"]
 
 
 def test_inspect_shows_the_decisions(cli):
@@ -258,9 +258,9 @@ def test_inspect_shows_the_decisions(cli):
     code, out, _ = cli("inspect", save_netcdf(record, "a.nc"))
     assert code == 0
     for fact in (
-        "hs is swh (by ERA5; converted from ft)",
+        "Significant wave height: variable swh (ERA5's name). It is converted from ft.",
         "3 × 4 regular grid",
-        "every 3 h",
+        "a time step of 3 h",
         "1.2067",
         "hs-te",
         "needs wind_speed",

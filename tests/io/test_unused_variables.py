@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import wavemap
+from note_fields import get_all_hints, get_warning_hints
 from support import (
     DIMS,
     KW,
@@ -76,7 +77,7 @@ def test_a_chosen_wind_method_does_not_warn_about_waves():
 
 @pytest.mark.parametrize("name", ["ice_mask", "SeaIceCov", "ice_pct"])
 def test_unrecognised_ice_is_named_when_the_wind_is_used(name):
-    assert f"--var ice='{name}'" in get_warnings(wavemap.assess(make_wind_with_variable(name)))
+    assert f"--var ice='{name}'" in get_warning_hints(wavemap.assess(make_wind_with_variable(name)))
 
 
 def test_a_refusal_for_lack_of_directions_names_the_likely_variable():
@@ -86,7 +87,7 @@ def test_a_refusal_for_lack_of_directions_names_the_likely_variable():
 
 def test_a_plain_direction_beside_wind_alone_is_named_as_the_likely_wind_direction():
     result = wavemap.assess(make_steady_site(wind_speed=8, direction=270), method="pm-wind")
-    assert "--var wind_direction='direction'" in result.attrs["assumptions"] + get_warnings(result)
+    assert "--var wind_direction='direction'" in get_all_hints(result)
 
 
 def test_waves_in_a_netcdf_group_are_preferred_to_wind_in_the_root(tmp_path):
@@ -105,7 +106,7 @@ def test_a_netcdf_group_that_is_not_read_is_named(tmp_path):
 def read_suggestion(record):
     with pytest.raises(wavemap.InputError) as refusal:
         wavemap.assess(record, method="hs-te")
-    return str(refusal.value).partition("The likely ones")[2]
+    return str(refusal.value).partition("The most likely variables")[2]
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ def test_metric_from_the_guide_replaces_the_built_in_of_the_same_name(tmp_path):
         registry.add(plugin, "guide.py")
     result = assess(Request.from_keywords({"metric": "access"}, registry), [make_waves()])
     assert_close(result["access"], (make_waves()["hs"] < 1.5).mean("time"))
-    assert "The metric access is that of guide.py, not the built-in" in result.attrs["assumptions"]
+    assert "The metric access from guide.py replaces the built-in" in result.attrs["assumptions"]
 
 
 def test_user_metric_replaces_the_built_in_of_the_same_name(tmp_path):
@@ -70,7 +70,7 @@ def test_built_in_keeps_its_default_when_a_user_option_takes_its_name(tmp_path):
     assert_close(result["level"], 7)
     expected = compute_power(record).quantile([0.1, 0.5, 0.9], "time", method="inverted_cdf")
     assert_close(result["power_percentile"], expected, 0.01)
-    assert "The built-in percentiles keeps its default" in result.attrs["assumptions"]
+    assert "The built-in metric percentiles uses its default" in result.attrs["assumptions"]
     alone = wavemap.assess(record, plugin=plugin, metric="percentiles", set={"percentiles": 7})
     assert "--set percentiles has no effect" in alone.attrs["warnings"]
 
@@ -92,7 +92,7 @@ def test_user_layer_replaces_the_built_in_of_the_same_name(metrics, tmp_path):
         make_waves(), plugin=write_metric(tmp_path, layer="directionality"), metric=metrics
     )
     assert_close(result["directionality"], 3)
-    assert "The layer directionality is from own" in result.attrs["assumptions"]
+    assert "The layer directionality is from the metric own" in result.attrs["assumptions"]
 
 
 def test_user_layer_named_power_mean_balanced_is_kept(tmp_path):
@@ -156,9 +156,9 @@ def test_a_built_in_that_loses_a_layer_still_reviews_and_draws(cli, tmp_path):
 def test_reserved_names_are_reported(tmp_path):
     plugin = write_metric(tmp_path, option="top", layer="validity")
     warnings = wavemap.assess(make_waves(), plugin=plugin, metric="own", depth=3).attrs["warnings"]
-    assert "--top is wavemap's own" in warnings
+    assert "option top has the same name as one of wavemap's own settings" in warnings
     assert "layer validity is left out" in warnings
-    with pytest.raises(wavemap.InputError, match="The metric device is that of"):
+    with pytest.raises(wavemap.InputError, match=r"The metric device from .*device\.py replaces"):
         wavemap.assess(make_waves(), plugin=write_metric(tmp_path, "device"), device="matrix.csv")
 
 

@@ -251,7 +251,7 @@ def build_depth_grid(
             f"The requested resolution of {resolution:,.0f} m has no effect, because the "
             f"bathymetry has cells of {height:,.0f} × {width:,.0f} m and is not refined."
         )
-        notes.append(Note(text, warning=True, code="coarse_bathymetry"))
+        notes.append(Note(text, warning=True, code="bathymetry_spacing"))
     depth, is_known, fill_notes = fill_blank_sea(depth, grid, mosaic.label)
     return _to_data_array(grid, depth, is_known, [*notes, *_report_margin(layout), *fill_notes])
 

@@ -88,7 +88,7 @@ def sample_bathymetry(mosaic: Mosaic, grid: Grid, full_grid: Grid) -> Bathymetry
             "are inaccurate."
         )
         hint = "Give a finer bathymetry with --depth."
-        notes.append(Note(text, warning=True, code="coarse_bathymetry", hint=hint))
+        notes.append(Note(text, warning=True, code="bathymetry_spacing", hint=hint))
     contours = _trace_depth_contours(mosaic, grid) if is_median else {}
     return Bathymetry(depth, slope, tuple(notes), contours)
 
