@@ -81,8 +81,9 @@ def test_input_without_a_period_is_refused_with_advice(refused):
         make_waves()[["hs", "direction"]].rename(hs="waveHs", direction="waveDp"), "waves.nc"
     )
     assert refused("waves.nc").splitlines() == [
-        "Error: waves.nc has a wave height (waveHs) but no period, which hs-te needs.",
-        "Its variables: waveHs, waveDp. If one is a period, name it: --var tp=NAME.",
+        "Error: waves.nc has a wave height (waveHs) but no period, which the method hs-te needs.",
+        "The variables in the input are: waveHs, waveDp. If one of them is a period, name it with "
+        "--var tp=NAME.",
         "Wave power needs a period. From Hs alone, wavemap map and wavemap site can still compute "
         "these metrics, if you ask for no others: --metric extremes --metric access",
     ]
@@ -164,7 +165,7 @@ def test_site_writes_a_picture_and_a_table_for_each_chart(cli):
         "period_distribution",
     }
     assert {path.stem for path in Path("out").glob("*.png")} == names
-    assert {path.stem for path in Path("out").glob("*.csv")} - {"series"} == names
+    assert {path.stem for path in Path("out").glob("*.csv")} == {*names, "series", "flags"}
     hs = record["hs"].values[:, 0, 0]
     te = record["te"].values[:, 0, 0]
     bin_edges = (np.arange(0, 5.1, 0.5), np.arange(13))

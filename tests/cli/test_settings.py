@@ -103,7 +103,8 @@ def test_flag_with_no_effect_gives_a_warning_and_is_not_recorded(flags, key, cli
 
 def test_repeated_flag_gives_a_warning(cli):
     positions = ["--at", "40,-10", "--at", "37,-9"]
-    assert "only the last" in cli("map", "portugal", *positions, "--format", "none", "-o", "o").err
+    outcome = cli("map", "portugal", *positions, "--format", "none", "-o", "o")
+    assert "only its last value is used" in outcome.err
 
 
 def test_repeated_short_flag_and_plugin_flag_give_warnings(cli):

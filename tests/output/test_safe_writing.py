@@ -19,6 +19,7 @@ from wavemap._cli import actions
 from wavemap._output import exports, pictures
 from wavemap._output.files import WriteError, write_text
 from wavemap._output.staging import stage_files
+from wavemap._workflows import runs
 
 WRITERS = {
     "resource.nc": exports.write_netcdf,
@@ -74,7 +75,7 @@ def test_file_without_room_is_named_and_replaces_nothing(name, fraction, result,
     write_one_file(name, result, tmp_path)
     before = read_folder(tmp_path)
     with (
-        pytest.raises(WriteError, match=f"{name} could not be written: .*limit on file size"),
+        pytest.raises(WriteError, match=f"{name} could not be written: .*exceeds the size limit"),
         limit_file_size(int(fraction * len(before[name]))),
     ):
         write_one_file(name, result, tmp_path)
@@ -140,7 +141,7 @@ def test_every_command_names_a_full_disk_and_leaves_nothing(command, target, cli
         RuntimeError("can't start new thread"),
     ],
 )
-@pytest.mark.parametrize(("module", "step"), [(actions, "assess"), (exports, "write_csv")])
+@pytest.mark.parametrize(("module", "step"), [(runs, "assess"), (exports, "write_csv")])
 def test_lack_of_memory_is_named(error, module, step, cli, monkeypatch):
     monkeypatch.setattr(module, step, make_failing_function(error))
     assert "there is not enough memory" in cli(*QUICK_MAP).err

@@ -16,7 +16,7 @@ NO_PICTURES = ["-o", "out", "--format", "none"]
 
 def parse_stale_names(outcome):
     assert outcome.code == 0, outcome.err
-    match = re.search(r"do not show this result: (.*)\. Delete", outcome.err)
+    match = re.search(r"do not show this result: (.*)\. \[stale_outputs\]", outcome.err)
     return set(match[1].split(", ")) if match else set()
 
 
