@@ -343,7 +343,7 @@ def test_humboldt_scatter_table_gives_its_power_and_position(data):
         [26.707, 40.8418, -124.2477],
         1e-4,
     )
-    assert "99.89 %" in humboldt.attrs["assumptions"]
+    assert "sum to 99.9 %" in humboldt.attrs["assumptions"]
 
 
 def test_sam_tables_give_the_expected_device_power(data):

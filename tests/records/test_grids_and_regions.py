@@ -128,7 +128,7 @@ def test_grid_without_positions_is_refused():
 
 def test_moving_platform_is_refused():
     track = make_waves().isel(lat=0, lon=0).assign_coords(lat=("time", np.linspace(40, 50, 40)))
-    with pytest.raises(wavemap.InputError, match="fixed places"):
+    with pytest.raises(wavemap.InputError, match="needs fixed positions"):
         wavemap.assess(track)
 
 
@@ -140,7 +140,7 @@ def test_region_outside_the_input_is_refused(refused):
 def test_input_or_region_that_is_all_land_is_refused(refused):
     save_netcdf(make_wind(lat=(20.0, 21.0), lon=(10.0, 11.0)), "sahara.nc")
     assert "no sea" in refused("sahara.nc")
-    assert "no sea" in refused("portugal", "--region", "-8,40,-7,41")
+    assert "no valid sea state" in refused("portugal", "--region", "-8,40,-7,41")
 
 
 def test_at_selects_the_nearest_wet_cell_and_reports_its_distance():

@@ -119,4 +119,4 @@ def test_files_without_positions_draw_a_warning_if_they_disagree():
 def test_file_without_a_position_joins_a_site_with_a_warning():
     placed = make_steady_site(hs=1, te=10).assign_coords(lat=45.0, lon=-30.0)
     later = make_steady_site(hs=2, te=10).assign_coords(time=make_times(2, start="2002-01-01"))
-    assert "taken to be from 45°N 30°W" in wavemap.assess([placed, later]).attrs["warnings"]
+    assert "assumed to be from 45°N 30°W" in wavemap.assess([placed, later]).attrs["warnings"]

@@ -157,7 +157,7 @@ def test_uneven_months_give_a_balanced_mean_and_a_warning():
     assert_close(get_scalar(result), power.mean())
     assert_close(get_scalar(result, "power_mean_balanced"), balanced)
     excess = 100 * (power.mean().item() / balanced.item() - 1)
-    assert f"{excess:.1f} % above power_mean_balanced" in result.attrs["warnings"]
+    assert f"{excess:.1f} % above the seasonally weighted mean" in result.attrs["warnings"]
 
 
 def test_fitted_climate_keeps_the_warning_about_uneven_months():
@@ -194,7 +194,7 @@ def test_balanced_mean_follows_the_gaps_of_each_cell():
     monthly = compute_power(record).groupby("time.month").mean()
     expected = (monthly * MONTH_WEIGHTS).sum("month", skipna=False)
     assert_close(result["power_mean_balanced"], expected)
-    assert "uneven in 1 of 3 cells" in result.attrs["warnings"]
+    assert "unevenly sampled in 1 of 3 cells" in result.attrs["warnings"]
     assert "has no data in 1 of 3 cells" in result.attrs["warnings"]
 
 

@@ -87,8 +87,8 @@ def test_impossible_values_are_dropped_and_counted(cells):
     result = wavemap.assess(record.isel(cells))
     valid_power = compute_power(record)[:, 0, 0].drop_isel(time=[0, 1, 2, 5])
     assert_close(result["power_mean"].values.flat[0], valid_power.mean())
-    assert "3 impossible values of hs" in result.attrs["warnings"]
-    assert "1 impossible values of te" in result.attrs["warnings"]
+    assert "3 physically impossible values of hs" in result.attrs["warnings"]
+    assert "1 physically impossible value of te" in result.attrs["warnings"]
 
 
 def test_flat_calm_counts_but_land_that_is_written_as_zero_does_not():
@@ -128,4 +128,4 @@ def test_weibull_wind_is_converted_to_a_height_of_ten_metres(file_states_height)
     scale_at_10_m = 11 * np.log(5e4) / np.log(5e5)
     # The mean of U⁵ is Γ(1 + 5/k) times the scale to the fifth power, and Γ(3) = 2.
     assert_close(get_scalar(result), WIND_KW * 2 * scale_at_10_m**5, 1e-4)
-    assert "from 100 m to 10 m" in result.attrs["assumptions"]
+    assert "from a height of 100 m to 10 m" in result.attrs["assumptions"]

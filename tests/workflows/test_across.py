@@ -228,7 +228,7 @@ INLAND_SEA = make_uniform_sea(lat=[39.5, 40.0], lon=[-5.0, -4.5])
         (make_uniform_sea(), "missing.geojson", {}, "is not an existing file"),
         (make_uniform_sea(), "depth:50", {}, "needs a bathymetry"),
         (make_uniform_sea(), "coast:20", {}, "outside the grid"),
-        (make_uniform_sea(), "coast:far", {}, "must be from"),
+        (make_uniform_sea(), "coast:far", {}, "must be a number from"),
         (make_uniform_sea(), NORTHWARD, {"at": "45,-29"}, "needs a grid"),
         (
             make_uniform_sea().drop_vars("direction"),
@@ -247,7 +247,7 @@ def test_unusable_transect_is_refused_with_its_cause(record, line, settings, cau
 def test_map_command_writes_draws_and_reopens_the_total(cli, tmp_path):
     path = save_netcdf(make_uniform_sea().assign_coords(time=make_times(8)), tmp_path / "sea.nc")
     outcome = cli("map", path, "--across", NORTHWARD, "-o", "first", "--layer", "power_mean")
-    assert "1.85 GW crosses the line" in outcome.out
+    assert "crossing the line towards the shore: 1.85 GW" in outcome.out
     table = pd.read_csv("first/total.csv")
     assert list(table) == ["definition", "power_gw", "energy_twh"]
     assert table["definition"].tolist() == ["one-way", "net", "unit-circle"]
@@ -316,7 +316,7 @@ def test_cropping_drops_the_total_only_if_it_cuts_the_line():
     assert "total" in wavemap.assess(result, region="-29.7,44,-28,47").attrs
     cut = wavemap.assess(result, region="-31,44,-28,45.6")
     assert "total" not in cut.attrs
-    assert "its total is left out" in cut.attrs["warnings"]
+    assert "The total across the line is left out" in cut.attrs["warnings"]
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -349,7 +349,9 @@ def test_cropping_that_drops_the_total_drops_its_notes_too(line, tmp_path):
     without_total = wavemap.assess(wavemap.assess(path), region=region)
     added = set(cropped.attrs["warnings"].splitlines())
     added -= set(without_total.attrs["warnings"].splitlines())
-    assert added == {"--region cuts the line of --across, so its total is left out."}
+    assert added == {
+        "The total across the line is left out, because the region includes only part of it."
+    }
     assert "line" not in cropped.attrs["assumptions"]
     assert "across" not in tomllib.loads(cropped.attrs["settings"])
 

@@ -134,7 +134,7 @@ def test_waves_from_wind_take_the_buoys_distribution():
     record, buoy = make_wind_and_buoy(STEPS_PER_YEAR)
     result = wavemap.assess(record, method="wind-sea", calibrate=buoy)
     assert_close(result["hs_mean"][0, 0], buoy["hs"].mean(), 5e-3)
-    assert "not their times" in result.attrs["warnings"]
+    assert "not their timing" in result.attrs["warnings"]
 
 
 @pytest.mark.parametrize("as_sites", [False, True])

@@ -161,7 +161,8 @@ def test_climate_fitted_with_another_density_draws_a_warning():
 
 def test_climate_fitted_with_the_same_constants_draws_no_warning():
     record = make_waves(400)
-    assert "differ" not in wavemap.compare(record, wavemap.fit(record, method="scatter")).warnings
+    result = wavemap.compare(record, wavemap.fit(record, method="scatter"))
+    assert "The cases differ in" not in result.warnings
 
 
 def test_ice_is_calm_in_a_propagated_grid_that_is_compared_with_a_buoy():
