@@ -84,7 +84,7 @@ def test_advice_for_a_table_with_no_header_can_be_followed(tmp_path, refused):
     [
         ({"hs": "0", "te": "3"}, "counted from 1"),
         ({"hs": "2", "te": "9"}, "counted from 1"),
-        ({"hs": "1", "te": "3"}, "is a date or a clock"),
+        ({"hs": "1", "te": "3"}, "names a column of dates or times of day"),
         ({"hs": "2", "te": "2"}, "column 2 twice"),
     ],
 )

@@ -181,7 +181,7 @@ def test_site_reports_a_bad_matrix_that_is_given_with_set(cli, tmp_path):
     SEA.to_netcdf("sea.nc")
     save_text("no matrix here\n", tmp_path / "device.csv")
     outcome = cli("site", "sea.nc", "--set", "device=device.csv", "--format", "none", "-o", "out")
-    assert "holds 0 matrices" in outcome.err
+    assert "0 matrices were found" in outcome.err
 
 
 @pytest.mark.parametrize(

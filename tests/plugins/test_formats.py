@@ -156,7 +156,7 @@ def test_truncated_file_is_refused(file_format, kept_share, tmp_path, refused):
     ("content", "cause"),
     [
         (b"", "is empty"),
-        (b"\x89PNG\r\n\x1a\n" + bytes(range(32)) * 9, "no format"),
+        (b"\x89PNG\r\n\x1a\n" + bytes(range(32)) * 9, "not in a format that wavemap reads"),
         (b"<html>Sign in</html>\n", "no header"),
     ],
 )

@@ -147,7 +147,7 @@ def remove_winter(cells, form):
 @pytest.mark.parametrize("cells", [{"lat": 46}, {}])
 @pytest.mark.parametrize("form", ["counts", "percent", "percent of remainder"])
 def test_months_with_no_occurrences_draw_a_warning(tmp_path, cells, form):
-    assert "sum to 75.29" in assess_tables(remove_winter(cells, form), tmp_path).attrs["warnings"]
+    assert "sum to 75.3 %" in assess_tables(remove_winter(cells, form), tmp_path).attrs["warnings"]
 
 
 @pytest.mark.parametrize("cells", [{"lat": 46}, {}])
@@ -160,7 +160,7 @@ def test_months_with_no_occurrences_can_count_as_calm(tmp_path, cells, form):
 def test_cell_with_fewer_counts_is_checked_in_a_table_without_months(tmp_path):
     table = HINDCAST.sum("month") * xr.DataArray([20, 19], {"lat": AXES["lat"]})
     assert (
-        "sum to 95 to 100 %"
+        "sum to 95.0 % to 100.0 %"
         in assess_tables(table.to_dataset(name="count"), tmp_path).attrs["warnings"]
     )
 

@@ -71,7 +71,7 @@ def test_spectral_density_is_converted_from_its_units(units, unit_size):
 
 
 def test_action_density_is_refused():
-    with pytest.raises(wavemap.InputError, match="not a variance density"):
+    with pytest.raises(wavemap.InputError, match="not a unit of variance density"):
         wavemap.assess(make_record(make_spectrum(), "m2 s2"))
 
 
@@ -84,7 +84,7 @@ def test_ecmwf_numbered_directions_are_decoded_if_they_cover_the_circle(count):
         logs, "m**2 s radian**-1", frequency=np.arange(1, 31), direction=np.arange(1, count + 1)
     )
     check_power(numbered.rename(efth="d2fd"))
-    with pytest.raises(wavemap.InputError, match="not a whole circle"):
+    with pytest.raises(wavemap.InputError, match="do not make a full circle"):
         wavemap.assess(numbered.rename(efth="d2fd").isel(direction=slice(7)))
 
 

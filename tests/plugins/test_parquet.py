@@ -28,7 +28,7 @@ def test_empty_part_is_allowed(folder):
 def test_metadata_and_marker_files_draw_no_note(folder):
     pq.write_metadata(pa.Schema.from_pandas(RECORD), folder / "_common_metadata")
     (folder / "_SUCCESS").touch()
-    assert "Passed over" not in wavemap.assess(folder).attrs["warnings"]
+    assert "files are skipped" not in wavemap.assess(folder).attrs["warnings"]
 
 
 @pytest.mark.parametrize("damaged", [slice(0, 8), slice(-8, None)])

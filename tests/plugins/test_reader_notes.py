@@ -1,11 +1,10 @@
 """Readers pass their notes to the result with codes and hints."""
 
-import json
-
 import pytest
 import xarray as xr
 
 import wavemap
+from note_details import list_note_details
 from support import make_buoy_table, make_waves, save_netcdf, save_text
 from wavemap import Note
 from wavemap_plugins.notes import add_notes
@@ -14,9 +13,7 @@ MATRIX = "Hs,6,8,10\n1,20,40,60\n2,80,150,120\n"
 
 
 def get_note(result, code):
-    [note] = [
-        note for note in json.loads(result.attrs["wavemap_note_details"]) if note["code"] == code
-    ]
+    [note] = [note for note in list_note_details(result) if note["code"] == code]
     return note
 
 

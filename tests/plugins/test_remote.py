@@ -102,10 +102,10 @@ def test_s3_bucket_is_read_without_credentials(server, monkeypatch):
 
 
 def test_url_with_no_readable_store_is_refused_with_the_cause(server, refused):
-    assert "no Zarr store" in refused(f"{server.host}/other.zarr")
+    assert "no readable Zarr store" in refused(f"{server.host}/other.zarr")
     RECORD.to_zarr(server.folder / "loose.zarr", consolidated=False)
     assert "not consolidated" in refused(f"{server.host}/loose.zarr")
-    assert "no reader opens" in refused("gopher://127.0.0.1/a.zarr")
+    assert "no reader can open" in refused("gopher://127.0.0.1/a.zarr")
 
 
 def test_403_is_a_gap_in_a_bucket_that_cannot_be_listed(server):
@@ -124,7 +124,8 @@ def test_403_is_a_gap_even_for_the_first_chunk_that_is_read(server):
 def test_403_is_refused_if_no_chunk_of_the_variable_can_be_read(server, refused):
     server.status_of_absent_key = 403
     fail_chunks(server, r"/te/(c/)?\d", 403)
-    assert "403 Forbidden, and no other chunk of te" in refused(server.url)
+    message = refused(server.url)
+    assert re.search(r"403 Forbidden for the chunk te\S+, and no other chunk of te", message)
 
 
 @pytest.mark.exhaustive
@@ -144,7 +145,7 @@ def test_credentials_that_expire_in_a_run_give_no_gaps(server, refused, status):
 @pytest.mark.parametrize("status", [401, 403])
 def test_a_closed_store_is_reported_with_the_status(server, refused, status):
     server.refusal = lambda request: status
-    assert f"the server answers {status}" in refused(server.url)
+    assert f"the server answered {status}" in refused(server.url)
 
 
 @pytest.mark.parametrize("path", ["", "/model/waves/"])

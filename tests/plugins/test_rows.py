@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import wavemap
+from note_details import join_warning_hints
 from support import (
     KW,
     TE_PER,
@@ -114,7 +115,7 @@ def test_buoy_redeployed_nearby_is_one_site_with_a_warning(read_csv):
         pd.concat([make_moored_buoy(45, -30), shift_later(make_moored_buoy(45.1, -30))])
     )
     assert get_scalar(result, "sample_count") == 120
-    assert "Positions up to 11 km apart" in result.attrs["warnings"]
+    assert "Positions up to 11.3 km apart" in result.attrs["warnings"]
 
 
 def test_ship_is_refused_even_among_named_buoys(read_csv):
@@ -242,7 +243,7 @@ def test_unit_symbols_and_highest_tenths_are_not_taken_for_variables(read_csv):
 def test_wave_height_with_no_period_does_not_fall_back_to_wind(read_csv):
     table = make_buoy_table().rename(columns={"te": "Per (s)"}).assign(wind_speed=10)
     for function in (wavemap.assess, wavemap.compare, wavemap.fit):
-        with pytest.raises(wavemap.InputError, match="The likely ones: Per"):
+        with pytest.raises(wavemap.InputError, match="The most likely variables are: Per"):
             read_csv(table, function=function)
     assert_close(get_scalar(read_csv(table, method="pm-wind")), WIND_KW * 1e5)
 
@@ -288,7 +289,9 @@ def test_samples_that_are_flagged_as_bad_are_removed(read_csv, flags, settings):
 
 def test_flag_that_is_neither_good_nor_bad_is_kept_with_a_warning(read_csv):
     result = read_csv(make_buoy_table().assign(quality=np.where(IS_BAD, "iffy", "good")))
-    assert "neither good nor bad, and are kept: iffy" in result.attrs["warnings"]
+    assert (
+        "neither good nor bad: iffy. Values with those codes are kept" in result.attrs["warnings"]
+    )
 
 
 def test_meds_flags_and_westward_longitudes_are_applied(read_csv):
@@ -426,7 +429,7 @@ def test_parquet_partitioned_by_station_gives_a_site_for_each(tmp_path):
 
 def test_inland_site_draws_a_warning_about_the_sign_of_its_longitude(read_csv):
     result = read_csv(make_buoy_table().assign(lat=44, lon=68))
-    assert "positive west" in result.attrs["warnings"]
+    assert "positive west" in join_warning_hints(result)
 
 
 @pytest.mark.parametrize(("lat", "lon"), [(62.22, 5.9), (47.6, -86.6)], ids=["fjord", "lake"])

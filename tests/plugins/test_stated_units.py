@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import wavemap
+from note_details import join_warning_hints
 from support import KW, assert_close, get_scalar, make_buoy_table, save_text
 
 METRES = make_buoy_table(12)
@@ -34,9 +35,8 @@ def test_column_that_mixes_units_is_refused(tmp_path):
 
 
 def test_column_that_names_a_system_of_units_draws_a_warning(tmp_path):
-    assert (
-        "--var 'hs=hs [ft]'"
-        in assess_table(FEET.assign(units="imperial"), tmp_path).attrs["warnings"]
+    assert "--var 'hs=hs [ft]'" in join_warning_hints(
+        assess_table(FEET.assign(units="imperial"), tmp_path)
     )
 
 
@@ -81,7 +81,7 @@ def test_sheet_of_units_applies_to_the_record(tmp_path, legend, options):
 def test_sheet_that_is_ambiguous_draws_a_warning(tmp_path, line):
     result = wavemap.assess(write_workbook(tmp_path, METRES, [[line]]))
     assert_close(get_scalar(result), POWER)
-    assert "--var 'hs=hs [ft]'" in result.attrs["warnings"]
+    assert "--var 'hs=hs [ft]'" in join_warning_hints(result)
 
 
 def test_units_from_the_user_override_a_sheet(tmp_path):

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wavemap
+from note_details import join_warning_hints
 from support import KW, TE_PER, assert_close, get_scalar, make_buoy_table, save_text
 
 RECORD = make_buoy_table()
@@ -151,7 +152,7 @@ def test_encoding_can_be_named(tmp_path):
     path = save_text(
         "site,wind_weibull_scale,wind_weibull_shape\nМурманск,8,2\n", tmp_path / "a.csv", "cp1251"
     )
-    assert "encoding=" in wavemap.assess(path).attrs["warnings"]
+    assert "encoding=" in join_warning_hints(wavemap.assess(path))
     assert get_scalar(wavemap.assess(path, set={"encoding": "cp1251"}), "site") == "Мурманск"
 
 
@@ -159,10 +160,10 @@ def test_encoding_can_be_named(tmp_path):
     ("text", "cause"),
     [
         ("time,hs,te\n2020-01-01,about 2,8\n", "line 2 has 'about 2' under hs"),
-        ("time,hs,te\n2020-01-01,2,5,8,1\n", "decimals are commas"),
+        ("time,hs,te\n2020-01-01,2,5,8,1\n", "uses decimal commas"),
         ("time,hs,te\n2020-02-30,2,8\n", "line 2 has '2020-02-30'"),
         ("time,hs,te\n", "no data under it"),
-        ("time,hs,te\n2020-01-01 00:00,2,8\n2020-01-01 03:00,2", "cut short"),
+        ("time,hs,te\n2020-01-01 00:00,2,8\n2020-01-01 03:00,2", "truncated"),
         (
             "time hs te\n2020-01-01T00 2 8\n2020-01-01T03 8\n2020-01-01T06 2 8\n",
             "line 3 has 2 cells",
@@ -245,7 +246,7 @@ def test_probabilities_that_sum_to_under_one_are_scaled_or_taken_as_calm(tmp_pat
     text = "Hs/Te,6,8\n1,0.16,0.24\n3,0.08,0.32\n"
     normalised = assess(text, tmp_path)
     assert_close(get_scalar(normalised), SCATTER_MEAN)
-    assert "sum to 80 %" in normalised.attrs["warnings"]
+    assert "sum to 80.0 %" in normalised.attrs["warnings"]
     assert_close(
         get_scalar(assess(text, tmp_path, set={"scatter_rest": "calm"})), 0.8 * SCATTER_MEAN
     )
@@ -283,14 +284,14 @@ def test_negative_depth_is_taken_as_an_elevation(tmp_path):
     path = save_text(RECORD.assign(depth=-30).to_csv(index=False), tmp_path / "buoy.csv")
     result = wavemap.assess(path)
     assert get_scalar(result, "depth") == 30
-    assert "negated" in result.attrs["assumptions"]
+    assert "sign is reversed" in result.attrs["assumptions"]
 
 
 def test_climate_whose_periods_grow_without_end_is_refused(tmp_path):
     header = "site,hs_weibull_scale,hs_weibull_shape,hs_weibull_location"
     header += ",tz_a1,tz_a2,tz_a3,tz_b1,tz_b2,tz_b3"
     text = f"{header}\nA,1.5,1.15,0.679,0.933,0.578,2,0.055,0.336,0.585\n"
-    with pytest.raises(wavemap.InputError, match="no sea has"):
+    with pytest.raises(wavemap.InputError, match="mean power above 100,000 kW/m"):
         wavemap.assess(save_text(text, tmp_path / "climate.csv"))
 
 
@@ -382,7 +383,7 @@ def test_damaged_label_is_named_wherever_it_is(place, cell, tmp_path):
     except wavemap.InputError as error:
         message = str(error)
     content = repr(cell) if cell else "an empty cell"
-    assert f"ine {row + 1} has {content} where a class" in message
+    assert f"ine {row + 1} has {content} where a bin label" in message
 
 
 @pytest.mark.parametrize(

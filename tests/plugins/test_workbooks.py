@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import wavemap
+from note_details import join_warning_hints
 from support import assert_close, compute_power, get_scalar, make_buoy_table
 from wavemap_plugins.tables import workbook
 
@@ -103,7 +104,7 @@ def test_first_of_two_records_of_one_period_is_used(two_buoys):
 
 
 def test_second_of_two_records_of_one_period_is_named_in_a_warning(two_buoys):
-    assert "sheet='East, inner'" in wavemap.assess(two_buoys).attrs["warnings"]
+    assert "sheet='East, inner'" in join_warning_hints(wavemap.assess(two_buoys))
 
 
 @pytest.mark.parametrize("sheet", ["East, inner", "east, INNER", 2])

@@ -162,8 +162,8 @@ class RemoteStore(ObjectStore):  # type: ignore[type-arg]
                 if is_metadata:
                     raise InputError(
                         "the server answered 401 Unauthorized, so the credentials are missing, "
-                        "wrong or expired. Give them in the URL, as "
-                        "https://USER:PASSWORD@HOST/PATH."
+                        "wrong or expired. Put USER:PASSWORD and an @ sign before the host name "
+                        "in the URL."
                     ) from None
                 raise InputError(
                     f"cannot be read: the server answered 401 Unauthorized for the chunk {key}. "
