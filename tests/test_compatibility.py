@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import wavemap
+from note_fields import get_warning_hints
 from support import KW, WIND_KW, assert_close, list_public_surface
 
 HERE = Path(__file__).parent
@@ -99,4 +100,5 @@ def test_a_stored_climate_says_that_its_advice_needs_a_new_fit():
 
 
 def test_a_built_in_climate_advises_no_fitting_option():
-    assert "wind_fit" not in wavemap.assess("ireland").attrs["warnings"]
+    result = wavemap.assess("ireland")
+    assert "wind_fit" not in result.attrs["warnings"] + get_warning_hints(result)

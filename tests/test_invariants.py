@@ -28,6 +28,7 @@ from edge_cases import (
     TRANSFORMS,
     mark_exhaustive,
 )
+from note_fields import list_warning_codes
 from support import assert_close, save_netcdf
 from wavemap._domain import native
 from wavemap._engine import run
@@ -216,7 +217,7 @@ def test_fitted_climate_approximates_its_record(assess, climates, method, transf
     part = {"lat": [ICY[0]], "lon": [ICY[1]]} if TRANSFORMS[transform].grid else {}
     result = assess(climate.isel(part), method, transform, metrics)
     warnings = result.attrs.get("warnings", "")
-    if "holds Hs at its mean" in warnings:
+    if "mean_height_only" in list_warning_codes(result):
         return
     data = edge_cases.make_record().isel(part)
     if "the input has no wave directions" in warnings:
@@ -462,9 +463,9 @@ def test_every_output_format_carries_the_warnings(cli, tmp_path, monkeypatch, co
     code, _, terminal = cli(*flags.split())
     assert code == 0
     warnings = xr.load_dataset(next(tmp_path.glob("out/*.nc"))).attrs["warnings"].splitlines()
-    for phrase in ("under a year", "ignores swell", "flagged breaking"):
+    for phrase in ("less than a year", "ignores swell", "flagged breaking"):
         assert any(phrase in warning for warning in warnings)
-    assert "under a year" in fitted.err
+    assert "less than a year" in fitted.err
     content = (tmp_path / "out/index.html").read_text("utf-8").split('application/json">')[1]
     atlas = json.loads(content.partition("</script>")[0])
     places = [terminal, json.dumps([atlas["warnings"], atlas["layerWarnings"]], ensure_ascii=False)]

@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import wavemap
+from note_fields import list_warning_codes
 from seabeds import make_seabed
 from support import make_waves, save_netcdf
 from wavemap import Flag, Layer, Metric, Note
@@ -44,10 +45,6 @@ def make_row(count=40):
 
 def assess_with(metric, record=None):
     return wavemap.assess(make_row() if record is None else record, plugin=metric, metric="test")
-
-
-def list_warning_codes(result):
-    return [note.code for note in read_notes(result.attrs) if note.warning]
 
 
 def test_note_is_stored_whole_and_its_hint_stays_out_of_the_text(tmp_path):

@@ -37,14 +37,14 @@ def test_summary_leads_with_the_answer_and_fits_a_screen(cli):
     low, median, high = np.percentile(power, [5, 50, 95])
     assert f"median {median:.1f} kW/m, 5th to 95th percentile {low:.1f} to {high:.1f}" in typical
     assert "Coefficient of variation (COV): median" in cov
-    assert "standard deviation of the power over time, divided by its mean" in meaning
+    assert "standard deviation of power divided by its mean" in meaning
     assert f"{power.max():.1f} kW/m at {best['lat']:g}°N {-best['lon']:g}°W" in highest
     assert "90 % confidence interval" in interval
     assert "Open out/index.html" in out
     screen_lines = sum(len(line) // 100 + 1 for line in (out + err).splitlines())
     assert screen_lines <= 30
     verbose = cli("map", "out/resource.nc", "--format", "none", "-o", "again", "--verbose").out
-    for text in ("hs is swh", "The method is", "storm_rate", "settings.toml"):
+    for text in ("variable swh", "The method is", "storm_rate", "settings.toml"):
         assert text not in out
         assert text in verbose
 
@@ -54,7 +54,7 @@ def test_warning_is_printed_once_for_all_cases(cli):
     code, out, err = cli("compare", "portugal", *methods, "--depth", 9, *NO_PICTURES)
     assert code == 0
     assert err.count("flagged breaking") == 1
-    assert "hs-sm-joint: the mean power is" in out.splitlines()[1]
+    assert 'The mean power of "hs-sm-joint" is' in out.splitlines()[1]
 
 
 def make_steady_waves(heights):
@@ -103,7 +103,7 @@ def test_comparison_quotes_only_the_cells_that_both_datasets_have(cli):
     save_netcdf(record.isel(lat=[1], lon=[2]), "b.nc")
     out = cli("compare", "a.nc", "--against", "b.nc", *NO_PICTURES).out
     power = (0.490605 * record["hs"] ** 2 * record["te"]).mean("time")[1, 2]
-    assert f"the mean power is the same ({power:.1f} against {power:.1f} kW/m)" in out
+    assert f"is the same ({power:.1f} against {power:.1f} kW/m)" in out
     assert f"at {power['lat']:g}°N {-power['lon']:g}°W" in out
 
 
@@ -112,12 +112,12 @@ def test_global_grid_with_one_time_has_no_cov_and_no_longitude_limits(cli):
     out = cli("map", save_netcdf(record, "a.nc"), *NO_PICTURES).out
     assert "a single sea state" in out
     assert "COV" not in out
-    assert "10°S to 0°N, all the way round" in out
+    assert "10°S to 0°N, all longitudes" in out
 
 
 def test_routine_assumptions_of_a_fit_are_printed_only_with_verbose(cli):
-    assert "hs is swh" not in cli("map", "portugal", *NO_PICTURES).out
-    assert "hs is swh" in cli("map", "portugal", *NO_PICTURES, "--verbose").out
+    assert "variable swh" not in cli("map", "portugal", *NO_PICTURES).out
+    assert "variable swh" in cli("map", "portugal", *NO_PICTURES, "--verbose").out
 
 
 def test_map_prints_only_json(cli):

@@ -284,8 +284,8 @@ def test_a_solution_that_has_not_converged_is_flagged(monkeypatch, tmp_path):
     [
         ({"depth": make_seabed(np.full((5, 5), -3.0))}, "has no sea"),
         ({"depth": make_seabed(np.full((5, 5), 0.2))}, "has no sea"),
-        ({"depth": make_seabed(np.pad(np.full((5, 5), 30.0), 1))}, "edges, which are all land"),
-        ({"depth": make_seabed(np.pad(np.full((5, 5), 900.0), ((1, 1), (1, 0))))}, "none comes in"),
+        ({"depth": make_seabed(np.pad(np.full((5, 5), 30.0), 1))}, "four of its sides are on land"),
+        ({"depth": make_seabed(np.pad(np.full((5, 5), 900.0), ((1, 1), (1, 0))))}, "none of them enters"),
         ({"depth": make_seabed(np.full((5, 5), 30.0), lat=40)}, "do not reach"),
         ({}, "--depth FILE.*resolution=METRES"),
         ({"set": {"resolution": 500}}, "--region"),
@@ -310,7 +310,7 @@ def test_with_no_depth_the_coastline_gives_shelter_alone():
     assert north > 0.99
     assert south < 0.05
     assert land.isnull()
-    assert "shelter alone" in result.attrs["warnings"]
+    assert "No bathymetry is used" in result.attrs["warnings"]
     assert "depth" not in result
 
 

@@ -128,7 +128,7 @@ def _describe_grid(result: xr.Dataset) -> str:
         return grid.describe()
     first_layer = result[next(iter(result.data_vars))].values.reshape(-1, grid.size)
     cell_count = np.isfinite(first_layer).any(axis=0).sum()
-    return f"{grid.describe()}. There are results in {cell_count:,} of the {grid.size:,} cells."
+    return f"{grid.describe()}, with results in {cell_count:,} cells"
 
 
 def _describe_method(attributes: Mapping[str, Any]) -> list[str]:
@@ -138,10 +138,10 @@ def _describe_method(attributes: Mapping[str, Any]) -> list[str]:
         for key in ("method", "transform", "metrics")
         if key in attributes
     )
-    lines = [f"Plugins: {plugins}. Water density: {attributes['rho']:g} kg/m³."]
+    text = f"The water density is {attributes['rho']:g} kg/m³."
     if DESCRIPTION_ATTRIBUTE in attributes:
-        lines.insert(0, f"{attributes[DESCRIPTION_ATTRIBUTE]}.")
-    return lines
+        text = f"{attributes[DESCRIPTION_ATTRIBUTE]}. {text}"
+    return [text, f"Plugins: {plugins}."]
 
 
 def _choose_picture(written: Sequence[Path]) -> Path | None:
@@ -236,6 +236,8 @@ def print_summary(
         print_section("Results", [*headline, *suggest_next_steps(result)])
     print_warnings(warnings)
     for name, table in add_flag_names(tables, result).items():
+        if name == "skill":  # The reference's scores against itself say nothing.
+            table = table[table["case"] != table["case"].iloc[0]]
         lines = [*_format_table(table, result), *_TABLE_LEGENDS.get(name, ())]
         print_section(_TABLE_LABELS[name], lines, wrap=False)
     if Grid.from_result(result).size > 1:  # Each flag of a single site is a warning.

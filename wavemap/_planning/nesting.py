@@ -134,7 +134,9 @@ def _describe_distance_to_input(
     if distance_km.size > 1:
         distance = f"up to {distance}"
         subject = "The cells are"
-        if is_far.any():
+        if is_far.all():
+            subject = "All cells are"
+        elif is_far.any():
             subject = f"{np.count_nonzero(is_far):,} of {distance_km.size:,} cells are"
     text = f"{subject} {distance} from the nearest wave data"
     if not is_far.any():

@@ -23,7 +23,7 @@ _DISPLAY_UNITS = {
 }
 _STEP_TITLES = {
     "percentile": "Percentile {:g}",
-    "return_period": "{:g}-year return period",
+    "return_period": "{:g} years",
     "sector": "From {:g}°",
 }
 # The headings of the columns that are not layers, or whose layers have titles too long for a table.

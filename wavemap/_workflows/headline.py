@@ -26,10 +26,7 @@ from .compare.skill import compute_skill
 # A layer with more steps than this gets one line for all of them.
 _MAX_LISTED_STEPS = 3
 _MEAN_AND_COV = ("power_mean", "power_cov")
-_COV_MEANING = (
-    "The COV is the standard deviation of the power over time, divided by its mean. A lower COV "
-    "means a steadier resource."
-)
+_COV_MEANING = "The COV is the standard deviation of power divided by its mean. Lower is steadier."
 
 
 def _select_typical_values(layer: xr.DataArray, is_flagged: Array | None) -> tuple[Array, str]:
@@ -76,7 +73,7 @@ def _describe_layer(result: xr.Dataset, name: str, title: str = "") -> Iterator[
         yield f"{title}: {_format_typical_values(layer, is_flagged)}."
         return
     for step, step_title in enumerate(format_step_titles(layer, dim)):
-        yield f"{title}, {step_title}: {_format_typical_values(layer[{dim: step}], is_flagged)}."
+        yield f"{title} ({step_title}): {_format_typical_values(layer[{dim: step}], is_flagged)}."
 
 
 def _describe_cell(result: xr.Dataset, cell: int) -> str:
@@ -152,14 +149,14 @@ def _describe_comparison(comparison: xr.Dataset) -> Iterator[str]:
     reference_power = comparison["power_mean"][0]
     has_reference = reference_power.notnull().values
     typical_power = _format_typical_values(reference_power)
-    yield f"Mean wave power of the reference, {reference_label}: {typical_power}."
+    yield f'Mean wave power of the reference, "{reference_label}": {typical_power}.'
 
     scores = compute_skill(comparison).set_index(["case", "quantity"])
     for label, power in zip(labels, comparison["power_mean"][1:], strict=True):
         is_shared = has_reference & power.notnull().values
         shared_count = is_shared.sum()
         if not shared_count:
-            yield f"{label} has no cell in common with the reference."
+            yield f'"{label}" has no cell in common with the reference.'
             continue
         place = ""
         if shared_count > 1:
@@ -168,9 +165,9 @@ def _describe_comparison(comparison: xr.Dataset) -> Iterator[str]:
             place = f", at {grid.label(is_shared.argmax())}"
         power_scores = scores.loc[label, "power_mean"]
         yield (
-            f"{label}: the mean power is {_format_difference(power_scores['ratio'])} "
+            f'The mean power of "{label}" is {_format_difference(power_scores["ratio"])} '
             f"({format_number(power_scores['mean'])} against "
-            f"{format_number(power_scores['reference_mean'])} kW/m) and the COV is "
+            f"{format_number(power_scores['reference_mean'])} kW/m) and its COV is "
             f"{_format_difference(scores.loc[(label, 'power_cov'), 'ratio'])}{place}."
         )
     yield _COV_MEANING
@@ -213,4 +210,4 @@ def suggest_next_steps(result: xr.Dataset) -> Iterator[str]:
     has_variability = "variability" in result.attrs.get("metrics", "")
     is_record = "power_mean" in result and "coverage" in result
     if is_record and not has_variability and result["sample_count"].max() > 1:
-        yield "Add --metric variability for monthly means and a confidence interval of the mean."
+        yield "A run with --metric variability adds monthly means and a confidence interval."

@@ -31,7 +31,7 @@ def _check(context: Context) -> Iterator[Note]:
 
 PROPAGATE = Transform(
     name="propagate",
-    summary="Propagated over the bathymetry: refraction, shoaling, sheltering and breaking",
+    summary="Propagated to the coast: refraction, shoaling, sheltering and breaking",
     grid=grid.build_grid,
     sources=boundary.choose_boundary_points,
     prepare=tasks.prepare_solutions,
