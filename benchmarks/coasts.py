@@ -243,11 +243,13 @@ def draw_galicia(data: Path) -> None:
 
     result = assess_galicia(data)
     figure = Figure((8, 5.6), 130, layout="constrained")
-    panels = [("power_mean", "Mean wave power", None), ("power_cov", "Its COV", 2.5)]
+    panels = [
+        ("power_mean", "Mean wave power", None),
+        ("power_cov", "Coefficient of variation (COV)", 2.5),
+    ]
     for ax, (layer, title, vmax) in zip(figure.subplots(1, 2, sharey=True), panels, strict=True):
-        wavemap.plot(result.drop_vars("validity"), layer, ax, vmax=vmax)
+        wavemap.plot(result, layer, ax, vmax=vmax)
         ax.set(title=title, aspect=1 / np.cos(np.radians(42.5)))
-    figure.supxlabel(result.attrs["credit"], size=6, x=0.01, ha="left")
     figure.savefig(DOCS / "images/galicia.png")
 
 

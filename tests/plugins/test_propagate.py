@@ -285,7 +285,10 @@ def test_a_solution_that_has_not_converged_is_flagged(monkeypatch, tmp_path):
         ({"depth": make_seabed(np.full((5, 5), -3.0))}, "has no sea"),
         ({"depth": make_seabed(np.full((5, 5), 0.2))}, "has no sea"),
         ({"depth": make_seabed(np.pad(np.full((5, 5), 30.0), 1))}, "four of its sides are on land"),
-        ({"depth": make_seabed(np.pad(np.full((5, 5), 900.0), ((1, 1), (1, 0))))}, "none of them enters"),
+        (
+            {"depth": make_seabed(np.pad(np.full((5, 5), 900.0), ((1, 1), (1, 0))))},
+            "none of them enters",
+        ),
         ({"depth": make_seabed(np.full((5, 5), 30.0), lat=40)}, "do not reach"),
         ({}, "--depth FILE.*resolution=METRES"),
         ({"set": {"resolution": 500}}, "--region"),

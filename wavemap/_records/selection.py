@@ -19,7 +19,7 @@ from .._geography.grid import (
     format_position,
     great_circle_distance,
 )
-from .._notes import Note
+from .._notes import Note, Routine
 from .._results.wording import format_number
 from .._vocabulary import shipped
 from .._vocabulary.spelling import normalise_site_name
@@ -266,6 +266,8 @@ def _describe_nearest_cell(
 ) -> Note:
     """Give the distance from a site to the cell that is used for it, as a warning if it is far."""
     site = format_position(*position)
+    if site == grid.label(cell):
+        return Routine(f"The site at {site} is the centre of a cell.", code="nearest_cell")
     nearest = f"{grid.label(cell)}, {format_number(distance_km)} km away"
     text = f"The nearest wet cell to {site} is {nearest}."
     if distance_km > _WARNING_DISTANCE_KM and _is_outside(grid, *position):

@@ -33,6 +33,9 @@ def _describe_distances(distances_km: Array) -> Iterator[Note]:
     far_count = np.count_nonzero(distances_km > _WARNING_DISTANCE_KM)
     if distances_km.size == 1:
         text = f"The site is {largest} from the calibration buoy."
+    elif far_count == distances_km.size:
+        smallest = format_number(distances_km.min())
+        text = f"The cells are {smallest} to {largest} from the calibration buoy."
     elif far_count:
         text = (
             f"The calibration buoy is up to {largest} away, and is more than "
