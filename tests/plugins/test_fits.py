@@ -159,7 +159,7 @@ def test_a_climate_is_mapped_with_the_constants_of_its_fit(constants, tmp_path):
     overruled = wavemap.assess(
         wavemap.fit(record, **constants), device=device, gamma=1, te_per_tp=0.8
     )
-    assert "Its sea states rest on that" in overruled.attrs["warnings"]
+    assert "so its sea states do not reflect the value" in overruled.attrs["warnings"]
 
 
 def test_a_weibull_wind_keeps_its_calms():

@@ -115,7 +115,7 @@ def test_a_climate_warns_that_it_does_not_keep_the_records_tp(tmp_path):
     record = make_waves(200).assign(tp=(DIMS, np.full((200, 3, 4), 9.0)))
     device = save_text("Hs/Tp,6,10\n1,5,9\n3,20,30\n", tmp_path / "m.csv")
     warnings = wavemap.assess(wavemap.fit(record), device=device).attrs["warnings"]
-    assert "does not keep the record's Tp" in warnings
+    assert "Tp is estimated from Te, as the fitted climate does not store it" in warnings
 
 
 def test_sectors_rounded_to_whole_degrees_fill_their_width(tmp_path):
@@ -167,4 +167,6 @@ def test_a_climate_of_low_seas_warns_that_it_is_coarse(method, settings, warning
 def test_a_climate_warns_about_its_cov_where_most_seas_break(method, depth):
     """At a depth of 2 m, Hs is limited to 1.1 m, which 87 % of the sea states exceed."""
     result = wavemap.assess(make_waves(300), method=method, transform="nearshore", depth=depth)
-    assert ("A COV under" in result.attrs["warnings"]) == (depth == 2 and method != "hs-te")
+    assert ("the COV depends on the lowest sea states" in result.attrs["warnings"]) == (
+        depth == 2 and method != "hs-te"
+    )

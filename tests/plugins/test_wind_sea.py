@@ -10,6 +10,7 @@ import wavemap
 import wind_places
 from support import KW, assert_close, is_flagged, make_steady_site, make_times, save_netcdf
 from wavemap._geography import coast
+from wavemap._notes import read_notes
 from wavemap_plugins.methods import exposure, growth
 
 SUPERIOR, CASPIAN, ATLANTIC, BISCAY = (47.6, -86.6), (42, 50.5), (45, -30), (44, -2)
@@ -182,10 +183,10 @@ def test_components_on_a_rotated_grid_get_a_warning_or_a_flag():
         coords = {name: (("y", "x"), values) for name, values in place.items()}
         return xr.Dataset({"u10": wind, "v10": wind}, {"time": make_times(2), **coords})
 
-    assert "The grid is turned" in assess_wind_sea(make_rotated_grid()).attrs["warnings"]
-    assert "The grid is turned" not in wavemap.assess(make_rotated_grid()).attrs["warnings"]
+    assert "the grid is rotated" in assess_wind_sea(make_rotated_grid()).attrs["warnings"]
+    assert "the grid is rotated" not in wavemap.assess(make_rotated_grid()).attrs["warnings"]
     assert (
-        "The grid is turned"
+        "the grid is rotated"
         not in assess_wind_sea(make_rotated_grid(GRIB_uvRelativeToGrid=0)).attrs["warnings"]
     )
     assert is_flagged(
@@ -256,7 +257,9 @@ def test_pm_wind_stays_the_default_and_flags_what_the_ocean_does_not_reach():
     result = wavemap.assess(data)
     assert result.attrs["method"] == "pm-wind"
     assert np.flatnonzero(is_flagged(result, "fetch_limited")).tolist() == [0]
-    assert "wind-sea" in result.attrs["warnings"]
+    [warning] = [note for note in read_notes(result.attrs) if note.code == "no_swell_or_fetch"]
+    assert warning.warning
+    assert "--method wind-sea" in warning.hint
 
 
 def test_the_shipped_exposure_table_agrees_with_the_rays():
