@@ -78,11 +78,14 @@ def finish_mediterranean(climate: xr.Dataset) -> None:
 def simplify_notes(climate: xr.Dataset) -> None:
     """Remove the hints, and leave the details of the fit out of the short summary.
 
-    Users do not have the record, so advice on how to fit it again is of no use to them.
+    Users do not have the record, so advice on how to fit it again is of no use to them. The error
+    of the wind fit becomes a footnote, as it is small beside that of any estimate from wind.
     """
     notes = []
     for note in read_notes(climate.attrs):
-        if note.warning or note.code == "scatter_bins":
+        if note.warning and note.code == "climate_fit":
+            notes.append(Note(note.text, code=note.code, layers=note.layers or ["power_mean"]))
+        elif note.warning or note.code == "scatter_bins":
             notes.append(replace(note, hint=None))
         else:
             notes.append(Routine(note.text, code=note.code, layers=note.layers))
