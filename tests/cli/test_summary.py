@@ -116,7 +116,7 @@ def test_global_grid_with_one_time_has_no_cov_and_no_longitude_limits(cli):
 
 
 def test_routine_assumptions_of_a_fit_are_printed_only_with_verbose(cli):
-    assert "variable swh" not in cli("map", "portugal", *NO_PICTURES).out
+    assert "Significant wave height" not in cli("map", "portugal", *NO_PICTURES).out
     assert "variable swh" in cli("map", "portugal", *NO_PICTURES, "--verbose").out
 
 

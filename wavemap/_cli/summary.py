@@ -165,7 +165,7 @@ def _suggest_files_to_open(written: Sequence[Path]) -> list[str]:
         suggestions = [written[0]]
     line = f"Open {' or '.join(map(str, suggestions))}."
     if len(written) > len(suggestions):
-        line += f" This run wrote {len(written)} files in that folder."
+        line += f" This run wrote {len(written)} files there."
     return [line]
 
 
@@ -251,8 +251,8 @@ def print_summary(
     print_section("Method", _describe_method(result.attrs))
     _print_credit(result.attrs.get("credit"))
     if headline and not verbose:
-        advice = "Add --verbose to list every layer, assumption and file."
-        print_section("Output", [*_suggest_files_to_open(written), advice])
+        advice = "Add --verbose for all details."
+        print_section("Output", [" ".join([*_suggest_files_to_open(written), advice])])
         return
     print_section("Layers", _format_layer_ranges(result), wrap=False)
     if written:

@@ -14,7 +14,7 @@ import xarray as xr
 from wavemap import Array, Batch, Context, InputError, Layer, Metric, Note, Option, kernel
 
 from ..arrays import as_kernel_array
-from ..caveats import DEVICE_YIELD_LAYERS
+from ..caveats import DEVICE_YIELD_LAYERS, could_change_conclusion, describe_cells
 from ..messages import format_percent
 from ..parsers import Number
 from ..tables.device_file import Device, DeviceFile, compute_bin_flux
@@ -215,10 +215,15 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
         percent = format_percent(max(share, _SMALLEST_SHOWN_SHARE))
         if share < _SMALLEST_SHOWN_SHARE or result["device_outside"].count() > 1:
             percent = f"up to {percent}"
+        is_often_outside = result["device_outside"] > _MAX_OUTSIDE_SHARE
+        extent = ""
+        if is_often_outside.any() and result["device_outside"].count() > 1:
+            cells = describe_cells(is_often_outside, result["power_mean"])
+            extent = f" That is more than {100 * _MAX_OUTSIDE_SHARE:g} % of the time{cells}."
         yield Note(
             f"Sea states are outside the power matrix for {percent} of the time. The device is "
-            "assumed to produce no power then.",
-            warning=share > _MAX_OUTSIDE_SHARE,
+            f"assumed to produce no power then.{extent}",
+            warning=could_change_conclusion(is_often_outside, result["power_mean"]),
             code="outside_power_matrix",
             layers=_LAYERS,
         )
