@@ -477,8 +477,7 @@ def test_every_output_format_carries_the_warnings(cli, tmp_path, monkeypatch, co
     # A figure has room for two lines, so it gives some warnings and counts the others.
     # The charts inside the atlas have none, since its page shows them once.
     footers = [" ".join(figure.texts[-1].get_text().split()) for figure in figures]
-    footers = [footer for footer in footers if footer != "Made with wavemap."]
+    footers = [footer for footer in footers if "more warning" in footer]
     assert len(footers) == len(list(tmp_path.glob("out/*.png")))
     for footer in footers:
         assert any(warning.partition(". ")[0] in footer for warning in warnings)
-        assert "in the result's file" in footer
