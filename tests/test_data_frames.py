@@ -140,3 +140,49 @@ def test_temporary_file_is_removed_and_a_lazy_series_does_not_need_it(tmp_path, 
     assert not list(tmp_path.rglob("DataFrame*"))
     assert_close(series["power"].squeeze(), compute_power(table))
     assert series["device_power"].notnull().all()
+
+
+def label_as_intervals(axis):
+    half = (axis[1] - axis[0]) / 2
+    return pd.IntervalIndex.from_arrays(axis - half, axis + half, name=axis.name)
+
+
+LABELLINGS = [
+    label_as_intervals,
+    lambda axis: pd.CategoricalIndex(label_as_intervals(axis)),
+    lambda axis: label_as_intervals(axis).map(str),
+    pd.CategoricalIndex,
+    lambda axis: axis.map(str),
+]
+
+
+@pytest.mark.parametrize("relabel", LABELLINGS)
+def test_matrix_keeps_its_period_whatever_the_type_of_its_labels(relabel):
+    matrix = make_matrix("Tp")
+    expected = wavemap.assess(matrix)["power_mean"]
+    rows_only = matrix.set_axis(relabel(matrix.index))
+    both = rows_only.set_axis(relabel(matrix.columns), axis="columns")
+    for table in (rows_only, both, both.T):
+        assert_close(wavemap.assess(table)["power_mean"], expected)
+
+
+def compute_device_power(device):
+    return wavemap.assess(make_buoy_table(), device=device)["device_power"]
+
+
+def test_transposed_matrix_that_names_only_hs_is_read_the_right_way(tmp_path):
+    matrix = make_matrix()
+    expected = compute_device_power(matrix)
+    assert_close(compute_device_power(matrix.T.rename_axis(index=None)), expected)
+    matrix.T.to_csv(tmp_path / "a.csv", index_label="Hs (m)")
+    assert_close(compute_device_power(tmp_path / "a.csv"), expected)
+    matrix.T.to_csv(tmp_path / "b.csv", index_label="Hs / Te")
+    with pytest.raises(wavemap.InputError, match="the corner cell names Hs first"):
+        compute_device_power(tmp_path / "b.csv")
+
+
+def test_name_of_the_rows_may_have_a_line_of_its_own(tmp_path):
+    matrix = make_matrix("Tp")
+    header, body = matrix.T.to_csv(index_label="Hs (m)").split("\n", 1)
+    (tmp_path / "a.csv").write_text(f"{header}\nTp (s),,,,,,\n{body}")
+    assert_close(compute_device_power(tmp_path / "a.csv"), compute_device_power(matrix))

@@ -116,7 +116,7 @@ def test_summary_leaves_flagged_cells_out_of_the_typical_values(cli):
     low, median, high = np.percentile(power, [5, 50, 95])
     out = cli("map", "a.nc", *NO_PICTURES).out
     expected = f"median {median:.1f} kW/m, 5th to 95th percentile {low:.2f} to {high:.1f} kW/m"
-    assert f"{expected} (unflagged cells: 30 of 40)" in out
+    assert f"{expected} (flagged cells are left out: 10 of 40)" in out
     assert "A share: median 0 %" in out
 
 

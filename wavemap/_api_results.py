@@ -19,7 +19,8 @@ from ._output.options import OutputOptions
 from ._output.protected_inputs import list_input_paths, refuse_redrawing_other_result
 from ._output.report import build_report, warn_of_missing_sea_states
 from ._results.flag_counts import warn_of_ranked_flags
-from ._workflows.edited_results import accept_result
+from ._workflows.edited_flags import AVERAGED_FLAGS
+from ._workflows.edited_results import accept_for_plot, accept_result
 from ._workflows.provenance import warn_caller
 from ._workflows.ranking import find_ranked_layer, make_cell_table, rank_cells
 
@@ -81,7 +82,7 @@ def rank(
     [1, 2, 3]
     """
     keywords = check_types(locals(), OUTPUT_TYPES)
-    result, _ = accept_result(keywords.pop("result"))
+    result, warnings = accept_result(keywords.pop("result"))
     kind = result.attrs["wavemap_kind"]
     if kind != "resource":
         raise InputError(f"A {kind} cannot be ranked. Rank a result of wavemap.assess instead.")
@@ -89,7 +90,9 @@ def rank(
     ranking = OutputOptions.from_keywords(keywords).build_ranking()
     assert ranking is not None
     table = rank_cells(result, ranking)
-    warn_caller(warn_of_ranked_flags(result, table, find_ranked_layer(result, by)))
+    # The other warnings are about tables, which a ranking does not use.
+    warnings = [warning for warning in warnings if warning == AVERAGED_FLAGS]
+    warn_caller([*warnings, *warn_of_ranked_flags(result, table, find_ranked_layer(result, by))])
     return table.reset_index(drop=True)
 
 
@@ -285,4 +288,7 @@ def plot(
     check_types(locals(), PLOT_TYPES)
     from ._render.embed import draw_on
 
+    if isinstance(result, xr.Dataset):
+        result, warnings = accept_for_plot(result)
+        warn_caller(warnings)
     return draw_on(ax, result, layer, cmap, (vmin, vmax), colorbar)

@@ -6,6 +6,7 @@ A DataFrame then gets exactly the checks and the numbers that a file would.
 from __future__ import annotations
 
 import os
+import re
 import shutil
 import tempfile
 import weakref
@@ -19,6 +20,10 @@ from ._errors import InputError, PluginError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# The label of a bin, such as "1.5", "(1.0, 2.0]", "1-2 m", "1 <= Hs < 2" or ">10".
+_BIN_LABEL = re.compile(r"(?i)[\[(<>≤≥= -]*[\d.]*\d(?:[\W\d]|to|ft|feet|inf|h?[ms]|t[epz])*")
+_HEIGHT_NAME = re.compile(r"(?i)h ?_?(s|m0)(?![a-z])|swh|.*height")
 
 
 class DataFrameFile(os.PathLike[str]):
@@ -61,6 +66,19 @@ def _is_matrix(frame: pd.DataFrame) -> bool:
     return not _is_default(frame.columns) and all(map(_is_number, frame.columns))
 
 
+def _are_bin_labels(labels: pd.Index) -> bool:
+    """Return whether the labels are those of bins, except perhaps for a last one of totals."""
+    is_text = labels.dtype.kind == "O" and labels.inferred_type not in (
+        "period",
+        "date",
+        "datetime",
+    )
+    if labels.nlevels > 1 or _is_default(labels) or not (is_text or labels.dtype.kind in "fiu"):
+        return False
+    bins = labels[:-1] if len(labels) > 2 else labels
+    return all(_BIN_LABEL.fullmatch(str(label)) for label in bins)
+
+
 def _label_matrix_rows(frame: pd.DataFrame, label: str) -> pd.DataFrame:
     """Make the index the first column, with the names of both axes in the corner cell."""
     if _is_default(frame.index):
@@ -69,7 +87,11 @@ def _label_matrix_rows(frame: pd.DataFrame, label: str) -> pd.DataFrame:
             "Set the index to the significant wave heights, in m."
         )
     names = [str(axis.name) for axis in (frame.index, frame.columns) if axis.name is not None]
-    return frame.rename_axis(index=" / ".join(names), columns=None).reset_index()
+    if frame.index.name is None and names and _HEIGHT_NAME.match(names[0]):
+        names.insert(0, "period")  # The first name in a corner cell is that of the rows.
+    # No column can be added to labels that are intervals or categories.
+    table = frame.set_axis([str(column) for column in frame.columns], axis="columns")
+    return table.rename_axis(index=" / ".join(names)).reset_index()
 
 
 def _move_index_to_columns(frame: pd.DataFrame, label: str) -> pd.DataFrame:
@@ -119,7 +141,8 @@ def write_data_frame(frame: pd.DataFrame, label: str) -> DataFrameFile:
             f"{label} has no column labels. Name the variable in each column, or for a matrix "
             "set the columns to the wave periods, in s."
         )
-    if _is_matrix(frame) and frame.index.dtype.kind in "fiu":
+    has_numeric_axes = _is_matrix(frame) and frame.index.dtype.kind in "fiu"
+    if has_numeric_axes or (_are_bin_labels(frame.index) and _are_bin_labels(frame.columns)):
         table = _label_matrix_rows(frame, label)
     else:
         table = _standardise_times(_move_index_to_columns(frame, label))

@@ -68,7 +68,7 @@ def test_answer_and_ranking_name_the_flags_of_their_cells(cli):
     save_netcdf(make_steady_waves([4, 1]), "a.nc")
     lines = cli("map", "a.nc", "--depth", 5, "--rank", "power_mean", *NO_PICTURES).out.splitlines()
     lowest_power = xr.load_dataset("out/resource.nc")["power_mean"].min()
-    assert f"median {lowest_power:.2f} kW/m (unflagged cells: 1 of 2)" in lines[0]
+    assert f"median {lowest_power:.2f} kW/m (flagged cells are left out: 1 of 2)" in lines[0]
     assert lines[3].endswith("That cell is flagged breaking.")
     assert f"Highest in an unflagged cell: {lowest_power:.2f} kW/m" in lines[4]
     header = next(index for index, line in enumerate(lines) if line.startswith("Ranking"))

@@ -338,3 +338,12 @@ def test_awac_sentences_are_read(tmp_path):
     for name, value in (("A1", 0.4), ("B1", 0.4), ("A2", 0.0), ("B2", 0.3)):
         lines.append(f"$PNORF,{name},{time},{bands},{format_row([value] * 48, separator=',')}*00")
     check_power(save_text("\n".join(lines) + "\n", tmp_path / "awac.nmea"), direction=None)
+
+
+def test_inspect_counts_the_directional_moments_as_used(cli):
+    record = make_record(make_spectrum(), "m2 s")
+    moments = {"r1": 0.8, "alpha1": 300, "r2": 0.5, "alpha2": 305, "salinity": 35}
+    record.assign({name: fill_bands(record, value) for name, value in moments.items()}).to_netcdf(
+        "buoy.nc"
+    )
+    assert json.loads(cli("inspect", "buoy.nc", "--json").out)["unused"] == ["salinity"]

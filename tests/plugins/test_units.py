@@ -32,6 +32,11 @@ def make_transform(height_factor, power_factor):
     return Transform("mine", apply=apply)
 
 
+def give_angular_frequency(sea, seabed, context):
+    te = 2 * np.pi / sea.te
+    return replace(sea, te=te, power=physics.deep_water_power(sea.hs, te))
+
+
 def check_units(plugin):
     record = make_synthetic_record(plugin).isel(time=slice(100))
     check_stage_units(Trial(plugin, record, [plugin], {}))
@@ -60,6 +65,14 @@ SLIPS = {
         make_sea_method(lambda hs, te, direction: {"direction": np.radians(direction)}),
         "seem to be in radians",
     ),
+    "Hs divided by 100": (
+        make_sea_method(lambda hs, te, direction: {"hs": hs / 100}),
+        "its input suggests about",
+    ),
+    "transform in rad/s": (
+        Transform("mine", apply=give_angular_frequency),
+        "not a frequency",
+    ),
     "transform in kW": (make_transform(1, 0.001), "multiply it by 1000"),
     "transform in cm": (make_transform(100, 1), "must be in metres"),
 }
@@ -85,11 +98,20 @@ def test_unusual_results_are_accepted(name):
     check_units(UNUSUAL[name])
 
 
-def test_layer_in_watts_is_caught():
+def test_percentage_in_place_of_a_fraction_is_caught():
+    metric = wavemap.Metric("mine", start=print, update=print, finish=print)
+    result = wavemap.assess(make_waves())
+    result["coverage"].values[:] = 35
+    with pytest.raises(AssertionError, match=r"the layer coverage .* divide them by 100"):
+        check_layer_units(metric, result)
+
+
+@pytest.mark.parametrize("units", ["kW m-1", "kW/m", "kW m^-1", "kw per metre"])
+def test_layer_in_watts_is_caught(units):
     metric = wavemap.Metric("mine", start=print, update=print, finish=print)
     result = wavemap.assess(make_waves(), metric="percentiles")
     check_layer_units(metric, result)
-    result["watts"] = (1000 * result["power_mean"]).assign_attrs(units="kW m-1")
+    result["watts"] = (1000 * result["power_mean"]).assign_attrs(units=units)
     with pytest.raises(AssertionError, match=r"the layer watts .* divide it by 1000"):
         check_layer_units(metric, result)
 

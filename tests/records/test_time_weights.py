@@ -162,7 +162,7 @@ def test_uneven_months_give_a_balanced_mean_and_a_warning():
 
 def test_fitted_climate_keeps_the_warning_about_uneven_months():
     climate = wavemap.fit(make_site_with_an_extra_winter())
-    assert "power_mean_balanced" in wavemap.assess(climate).attrs["warnings"]
+    assert "above the seasonally weighted mean" in wavemap.assess(climate).attrs["warnings"]
 
 
 def test_method_that_fits_a_climate_warns_of_uneven_months_but_has_no_balanced_mean():

@@ -156,7 +156,9 @@ def test_ice_at_times_that_are_left_out_is_not_counted():
 def test_climate_fitted_with_another_density_draws_a_warning():
     record = make_waves(400)
     result = wavemap.compare(record, wavemap.fit(record, method="scatter", rho=1000))
-    assert "differ in water density (kg/m³): 1025 for hs-te; 1000 for scatter" in result.warnings
+    assert (
+        'differ in water density (kg/m³): 1025 for "hs-te"; 1000 for "scatter"' in result.warnings
+    )
 
 
 def test_climate_fitted_with_the_same_constants_draws_no_warning():

@@ -13,7 +13,7 @@ def test_shared_warning_is_given_once_with_its_code_layers_and_hints():
     second = Note("Only 70 % is known.", True, "gaps", ["power_mean"], "Use --ice calm.")
     assert merge([first], [second]) == [
         Note(
-            "[a / b] Only 80 / 70 % is known.",
+            'Only 70 to 80 % is known. By case: 80 % for "a"; 70 % for "b".',
             warning=True,
             code="gaps",
             layers=["power_cov", "power_mean", "power_ratio"],
@@ -41,7 +41,7 @@ def test_notes_with_different_codes_stay_apart():
 def test_minor_flags_stay_routine():
     first, second = (Routine(f"{count} of 90 cells break.", code="breaking") for count in (2, 3))
     assert merge([first], [second]) == [
-        Routine("[a / b] 2 / 3 of 90 cells break.", code="breaking")
+        Routine('2 to 3 of 90 cells break. By case: 2 for "a"; 3 for "b".', code="breaking")
     ]
 
 

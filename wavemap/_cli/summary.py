@@ -11,7 +11,7 @@ import xarray as xr
 from .._errors import format_list
 from .._geography.grid import MAX_UNNAMED_SITES, Grid
 from .._notes import DETAILS_ATTRIBUTE, Note, Routine, format_with_hint, note_to_dict, read_notes
-from .._results.flag_counts import FLAG_TABLE, count_flags
+from .._results.flag_counts import FLAG_TABLE, count_flags, count_sea_cells, describe_missing_values
 from .._results.flags import add_flag_names
 from .._results.roles import sort_layers_by_role
 from .._results.site_table import make_site_table
@@ -91,6 +91,7 @@ def _compute_layer_ranges(result: xr.Dataset) -> dict[str, dict[str, Any]]:
 
 def _format_layer_ranges(result: xr.Dataset) -> list[str]:
     rows = []
+    sea_count = count_sea_cells(result)
     for name, layer_range in _compute_layer_ranges(result).items():
         layer = result[name]
         low, high = (
@@ -98,7 +99,10 @@ def _format_layer_ranges(result: xr.Dataset) -> list[str]:
             for value in (layer_range["min"], layer_range["max"])
         )
         numbers = low if low == high else f"{low} to {high}"
-        rows.append((name, append_units(numbers, layer), format_title(layer)))
+        title = format_title(layer)
+        if missing := describe_missing_values(layer, sea_count):
+            title += f" ({missing})"
+        rows.append((name, append_units(numbers, layer), title))
     return align_columns(rows)
 
 

@@ -131,6 +131,7 @@ def apply_scale_variable(variable: Variable) -> None:
     for name, factor in variable.file.dataset.variables.items():
         if str(name).lower() == factor_name.lower() and set(factor.dims) <= set(data.dims):
             variable.set_unpacked_data(derive_variable(np.multiply, data, [factor]))
+            variable.helper_names.append(str(name))
             variable.remarks.append(f"It is multiplied by the variable {name}.")
             return
     if _FACTOR_ATTRIBUTE in data.attrs:

@@ -211,6 +211,7 @@ def _make_file_variables(
         decoding=variable.decoding,
         rank=rank,
         name=variable.name,
+        helper_names=tuple(variable.helper_names),
         notes=_make_notes(variable),
     )
     may_be_static = describes_climate(quantity) or quantity == "depth"

@@ -158,6 +158,7 @@ def _mask_variable(variable: Variable, flags: Mapping[str, Sequence[float]]) -> 
         main_decoding=decoding,
     )
     variable.set_unpacked_data(masked)
+    variable.helper_names += flags
 
     good_text = _format_good_values(good_values_by_flag[0])
     remark = f"Values whose quality flag is not {good_text} are left out"

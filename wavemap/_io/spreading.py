@@ -163,6 +163,7 @@ def add_directional_spreading(spectrum: Variable, bins: SpectralBins) -> Spectra
         spectrum.decoding,
     )
     spectrum.set_unpacked_data(directional_density)
+    spectrum.helper_names += names.values()
     spectrum.is_routine = False
     direction_axes = {
         "spectrum_direction": _BIN_CENTRES,

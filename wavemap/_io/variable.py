@@ -81,6 +81,8 @@ class Variable:
         The dimensions other than time and space, and the coordinates along them.
     height : float or None
         The height, in m, of the wind level that was selected.
+    helper_names : list of str
+        The file's other variables that are used to compute its values, such as quality flags.
     """
 
     file: OpenFile
@@ -94,6 +96,7 @@ class Variable:
     extra_dims: tuple[str, ...] = ()
     axes: dict[str, Array] = field(default_factory=dict)
     height: float | None = None
+    helper_names: list[str] = field(default_factory=list)
 
     @property
     def is_wind_speed(self) -> bool:

@@ -464,12 +464,22 @@ class Flag:
         The variable of the result that holds the flag.
     blank : bool, default False
         Whether the power in those cells, and all that is derived from it, is left blank.
+    layers : sequence of str, optional
+        The names of the layers and charts that it concerns. It is hatched on those only, and
+        removes cells only from their typical values in the summary. By default, a flag in the
+        variable `METRIC_flag` concerns all the layers of that metric, and any other flag concerns
+        the whole result. It is ignored if `blank` is true.
     """
 
     cells: Array
     reason: str
     layer: str = "validity"
     blank: bool = False
+    layers: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        layers = [self.layers] if isinstance(self.layers, str) else self.layers or ()
+        object.__setattr__(self, "layers", tuple(map(str, layers)))
 
 
 Layers = dict[str, Layer | Flag]

@@ -254,6 +254,8 @@ class FileVariable:
     notes: tuple[Note, ...] = ()
     name: str = ""
     """The variable's name in the file."""
+    helper_names: tuple[str, ...] = ()
+    """The file's other variables that are used to compute its values."""
 
     @classmethod
     def from_array(

@@ -1,5 +1,6 @@
 """Decode the quality flags of a finished result, which are stored as CF bit masks."""
 
+import json
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -11,23 +12,43 @@ from .roles import SUBJECT
 
 # For each flag that is set anywhere, whether it is set in each cell.
 Flags = Mapping[str, Array]
+# The attribute of a flag variable that lists the layers of each flag that names some, as JSON.
+FLAG_LAYERS = "wavemap_flag_layers"
 
 
-def get_flags(result: xr.Dataset, *layers: str) -> Flags:
+def read_flag_layers(variable: xr.DataArray) -> dict[str, tuple[str, ...]]:
+    """Return the layers and charts that each flag concerns, for the flags that name some."""
+    try:
+        stored = json.loads(variable.attrs.get(FLAG_LAYERS, "{}"))
+        return {name: tuple(map(str, layers)) for name, layers in stored.items()}
+    except (AttributeError, TypeError, ValueError):  # Another program has changed the attribute.
+        return {}
+
+
+def get_flags(result: xr.Dataset, *layers: str, certain_only: bool = False) -> Flags:
     """Return the flags that apply to these layers and are set in at least one cell.
 
-    A metric's flags, such as those in `access_flag`, apply only to that metric's layers.
+    A metric's flag, such as one in `access_flag`, applies to the layers that it names, or else to
+    all of that metric's layers. Files from earlier releases do not say which layers such a flag
+    concerns, and `certain_only` leaves their metrics' flags out.
     """
     metrics = set(str(result.attrs.get("metrics", "")).split(", "))
-    other_metrics = metrics - {result[name].attrs.get(SUBJECT) for name in layers}
+    subjects = {result[name].attrs.get(SUBJECT) for name in layers}
     flags: dict[str, Array] = {}
     for name, variable in result.data_vars.items():
-        if "flag_masks" not in variable.attrs or str(name).removesuffix("_flag") in other_metrics:
+        if "flag_masks" not in variable.attrs:
             continue
+        metric = str(name).removesuffix("_flag")
+        if certain_only and metric in metrics and FLAG_LAYERS not in variable.attrs:
+            continue
+        layers_by_flag = read_flag_layers(variable)
         masks = np.atleast_1d(variable.attrs["flag_masks"])
-        meanings = variable.attrs["flag_meanings"].split()
-        for mask, meaning in zip(masks, meanings, strict=True):
-            flags[meaning] = (variable.values & mask) != 0
+        for mask, meaning in zip(masks, variable.attrs["flag_meanings"].split(), strict=True):
+            applies = metric not in metrics or metric in subjects
+            if meaning in layers_by_flag:
+                applies = not set(layers).isdisjoint(layers_by_flag[meaning])
+            if applies:
+                flags[meaning] = (variable.values & mask) != 0
     return {name: is_set for name, is_set in flags.items() if is_set.any()}
 
 

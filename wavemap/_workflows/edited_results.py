@@ -11,6 +11,7 @@ from .._errors import InputError
 from .._notes import Note, read_notes, replace_notes
 from .._results.tables import LINE, MONTHLY_TOTAL, TOTAL
 from .compare.skill import PAIRED_SKILL
+from .edited_flags import has_outdated_flag_notes, restore_flags, update_flag_notes
 from .run_details import attach_details, get_details
 
 # The attribute that ties the tables in other attributes to the layers, also in a file.
@@ -112,25 +113,32 @@ def _restore_dimensions(result: xr.Dataset) -> xr.Dataset:
     return result.transpose(..., *spatial_dims)
 
 
-def _restore_flags(result: xr.Dataset) -> xr.Dataset:
-    """Make flags integers again. `Dataset.where` turns them into floats."""
-    flags = {}
-    for name, variable in result.data_vars.items():
-        if "flag_masks" in variable.attrs and variable.dtype.kind == "f":
-            dtype = np.asarray(variable.attrs["flag_masks"]).dtype
-            flags[name] = variable.copy(data=np.nan_to_num(variable.values).astype(dtype))
-    return result.assign(flags)
-
-
 def _note_changes(result: xr.Dataset) -> xr.Dataset:
     """Say that the notes predate the changes. It is a warning if other warnings are affected."""
     note = Note(
-        "The result was sliced or edited after it was computed. Its other notes and its settings "
-        "describe the original result.",
+        "The result was sliced or edited after it was computed. Its settings and notes describe "
+        "the original result, except that the flagged cells are counted again.",
         warning=bool(result.attrs.get("warnings")),
         code="edited_result",
     )
     return _add_note(result, note)
+
+
+def update_stored_flags(result: xr.Dataset) -> tuple[xr.Dataset, list[Note]]:
+    """Repair the flags and their notes, in a result that has no checksums to show an edit."""
+    result, warnings = restore_flags(result)
+    if warnings or has_outdated_flag_notes(result):
+        result = _note_changes(update_flag_notes(result))
+    return result, warnings
+
+
+def accept_for_plot(result: xr.Dataset) -> tuple[xr.Dataset, list[Note]]:
+    """Return a caller's result with notes that are true of the cells that it now has."""
+    result, warnings = restore_flags(result)
+    has_same_grid = get_details(result).matches(result, names=("lat", "lon"))
+    if not has_same_grid or has_outdated_flag_notes(result):
+        result = update_flag_notes(result, is_cropped=True)
+    return result, warnings
 
 
 def accept_result(result: xr.Dataset) -> tuple[xr.Dataset, list[Note]]:
@@ -140,9 +148,13 @@ def accept_result(result: xr.Dataset) -> tuple[xr.Dataset, list[Note]]:
         raise InputError("The result has no cells. Check the limits of your selection.")
     details = get_details(result)
     result = result.compute()
-    if not details.checksums or not details.matches(result):
-        result = _restore_flags(_restore_dimensions(result))
-    if not details.matches(result):
-        result = _note_changes(result)
-        details = replace(details, site=None, read_samples=None)
-    return drop_outdated_tables(attach_details(result, details))
+    warnings: list[Note] = []
+    if not details.checksums:
+        result, warnings = update_stored_flags(_restore_dimensions(result))
+    elif not details.matches(result):
+        result, warnings = restore_flags(_restore_dimensions(result))
+        if not details.matches(result):
+            result = _note_changes(update_flag_notes(result))
+            details = replace(details, site=None, read_samples=None)
+    result, table_warnings = drop_outdated_tables(attach_details(result, details))
+    return result, [*warnings, *table_warnings]

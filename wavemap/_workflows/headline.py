@@ -7,7 +7,7 @@ import xarray as xr
 
 from .._compiled import Array
 from .._geography.grid import Grid
-from .._results.flag_counts import find_best_cell
+from .._results.flag_counts import count_sea_cells, describe_missing_values, find_best_cell
 from .._results.flags import combine_flags, format_cell_flags, get_flags
 from .._results.roles import get_role, is_angle, sort_layers_by_role
 from .._results.tables import TOTAL, read_result_tables
@@ -29,51 +29,64 @@ _MEAN_AND_COV = ("power_mean", "power_cov")
 _COV_MEANING = "The COV is the standard deviation of power divided by its mean. Lower is steadier."
 
 
-def _select_typical_values(layer: xr.DataArray, is_flagged: Array | None) -> tuple[Array, str]:
+def _select_typical_values(
+    layer: xr.DataArray, sea_count: int, is_flagged: Array | None
+) -> tuple[Array, list[str]]:
     """Return the values of the unflagged cells, or of all cells if every one is flagged.
 
-    The phrase that is returned with them says which cells those are. It is empty if none is
-    flagged.
+    The phrases that are returned with them say which cells those are.
     """
     has_value = np.isfinite(layer.values)
+    all_values = layer.values[has_value]
     if is_flagged is None or not np.any(has_value & is_flagged):
-        return layer.values[has_value], ""
+        return all_values, []
     is_used = has_value & ~is_flagged
     if not is_used.any():
-        return layer.values[has_value], "all cells are flagged"
+        return all_values, ["all cells are flagged"]
     used_count, cell_count = (
         np.count_nonzero(mask.reshape(-1, is_flagged.size).any(axis=0))
         for mask in (is_used, has_value)
     )
-    return layer.values[is_used], f"unflagged cells: {used_count:,} of {cell_count:,}"
+    remarks = [f"flagged cells are left out: {cell_count - used_count:,} of {cell_count:,}"]
+    if used_count < sea_count / 2:  # So few cells may be unlike the rest.
+        median = format_layer_value(layer, np.median(all_values))
+        remarks.append(f"median of all {cell_count:,} cells: {median}")
+    return layer.values[is_used], remarks
 
 
-def _format_typical_values(layer: xr.DataArray, is_flagged: Array | None = None) -> str:
+def _format_typical_values(
+    layer: xr.DataArray, sea_count: int, is_flagged: Array | None = None
+) -> str:
     """Return the median and the 5th to 95th percentile of a layer, or its only value."""
-    values, selection = _select_typical_values(layer, is_flagged)
+    values, remarks = _select_typical_values(layer, sea_count, is_flagged)
     if not values.size:
         return "no value"
     if np.count_nonzero(np.isfinite(layer.values)) == 1:
-        return format_layer_value(layer, values[0])
-    low, median, high = np.percentile(values, [5, 50, 95])
-    low_text, high_text = format_layer_number(layer, low), format_layer_number(layer, high)
-    text = f"median {format_layer_value(layer, median)}"
-    if low_text != high_text:
-        text += f", 5th to 95th percentile {append_units(f'{low_text} to {high_text}', layer)}"
-    return f"{text} ({selection})" if selection else text
+        text, remarks = format_layer_value(layer, values[0]), []
+    else:
+        low, median, high = np.percentile(values, [5, 50, 95])
+        low_text, high_text = format_layer_number(layer, low), format_layer_number(layer, high)
+        text = f"median {format_layer_value(layer, median)}"
+        if low_text != high_text:
+            text += f", 5th to 95th percentile {append_units(f'{low_text} to {high_text}', layer)}"
+    if missing := describe_missing_values(layer, sea_count):
+        remarks.insert(0, missing)
+    return f"{text} ({'; '.join(remarks)})" if remarks else text
 
 
 def _describe_layer(result: xr.Dataset, name: str, title: str = "") -> Iterator[str]:
     """Yield the typical values of a layer, with a line for each step if it has only a few."""
     layer = result[name]
     title = title or format_title(layer)
-    is_flagged = combine_flags(get_flags(result, name))
+    is_flagged = combine_flags(get_flags(result, name, certain_only=True))
+    sea_count = count_sea_cells(result)
     dim = get_step_dim(layer)
     if not dim or layer.sizes[dim] > _MAX_LISTED_STEPS:
-        yield f"{title}: {_format_typical_values(layer, is_flagged)}."
+        yield f"{title}: {_format_typical_values(layer, sea_count, is_flagged)}."
         return
     for step, step_title in enumerate(format_step_titles(layer, dim)):
-        yield f"{title} ({step_title}): {_format_typical_values(layer[{dim: step}], is_flagged)}."
+        typical = _format_typical_values(layer[{dim: step}], sea_count, is_flagged)
+        yield f"{title} ({step_title}): {typical}."
 
 
 def _describe_cell(result: xr.Dataset, cell: int) -> str:
@@ -82,7 +95,7 @@ def _describe_cell(result: xr.Dataset, cell: int) -> str:
 
 
 def _describe_best_place(result: xr.Dataset, best_cell: int) -> Iterator[str]:
-    flags = get_flags(result)
+    flags = get_flags(result, "power_mean")
     text = f"Highest mean power: {_describe_cell(result, best_cell)}."
     flag_names = format_cell_flags(flags, best_cell)
     if not flag_names:
@@ -148,7 +161,7 @@ def _describe_comparison(comparison: xr.Dataset) -> Iterator[str]:
     grid = Grid.from_result(comparison)
     reference_power = comparison["power_mean"][0]
     has_reference = reference_power.notnull().values
-    typical_power = _format_typical_values(reference_power)
+    typical_power = _format_typical_values(reference_power, count_sea_cells(comparison))
     yield f'Mean wave power of the reference, "{reference_label}": {typical_power}.'
 
     scores = compute_skill(comparison).set_index(["case", "quantity"])
@@ -206,7 +219,7 @@ def summarize_result(result: xr.Dataset) -> Iterator[str]:
 
 
 def suggest_next_steps(result: xr.Dataset) -> Iterator[str]:
-    """Yield advice on flags that goes with the findings in a terminal."""
+    """Yield advice on options that goes with the findings in a terminal."""
     has_variability = "variability" in result.attrs.get("metrics", "")
     is_record = "power_mean" in result and "coverage" in result
     if is_record and not has_variability and result["sample_count"].max() > 1:

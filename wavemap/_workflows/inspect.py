@@ -133,7 +133,9 @@ def inspect(request: Request, inputs: Sequence[Input]) -> Description:
         for variables in record.fields.values()
         for variable in variables
     ]
-    used_names = {variable.name for variable in file_variables}
+    used_names = {
+        name for variable in file_variables for name in (variable.name, *variable.helper_names)
+    }
     notes = [
         *request.registry.notes(),
         *input_dataset.notes,

@@ -1,5 +1,6 @@
 """Turn the layers that a plan computed into a CF Dataset, with the notes that go with it."""
 
+import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -23,6 +24,7 @@ from .._plugins.data import Flag, Layer, Layers
 from .._plugins.specs import Metric
 from .._records.times import YEAR
 from .._results.flag_counts import make_flag_notes
+from .._results.flags import FLAG_LAYERS
 from .._results.roles import (
     ANGLE,
     PERCENT,
@@ -141,11 +143,15 @@ def _make_flag_variable(
     values = sum(
         mask * (flag.cells & is_wet) for mask, flag in zip(masks, flags.values(), strict=True)
     )
+    layers_by_flag = {
+        meaning: flag.layers for meaning, flag in flags.items() if flag.layers and not flag.blank
+    }
     attributes = {
         "long_name": f"quality flags: {name.removesuffix('_flag').replace('_', ' ')}",
         "flag_masks": masks,
         "flag_meanings": " ".join(flags),
         "comment": "; ".join(f"{meaning}: {flag.reason}" for meaning, flag in flags.items()),
+        FLAG_LAYERS: json.dumps(layers_by_flag),
     }
     return xr.DataArray(np.asarray(values, dtype=np.int32), dims=grid.dims, attrs=attributes)
 
@@ -193,16 +199,19 @@ def _warn_of_uneven_months(
         side = "above" if worst > 0 else "below"
         yield Note(
             f"The seasons are unevenly sampled{_format_cell_count(is_biased)}, so the mean power "
-            f"is {up_to}{format_percent(abs(worst))} {side} the seasonally weighted mean. That "
-            "mean is the layer power_mean_balanced, in which each month counts by its length.",
+            f"is {up_to}{format_percent(abs(worst))} {side} the seasonally weighted mean, in "
+            "which each month counts by its length.",
             warning=True,
             code="uneven_months",
+            # A comparison and a fitted climate inherit this note, but not the layer.
+            hint="When wavemap map uses the record directly, it stores that mean as "
+            "power_mean_balanced.",
         )
     if lacks_month.any():
         yield Note(
             f"At least one calendar month has no data{_format_cell_count(lacks_month)}, so the "
-            "mean power does not represent the whole year. The seasonally weighted mean, "
-            "power_mean_balanced, is left blank there.",
+            "mean power does not represent the whole year. No seasonally weighted mean can be "
+            "computed there.",
             warning=True,
             code="missing_month",
         )

@@ -5,7 +5,7 @@ writes to a file. Checksums tell whether a Dataset still is the result that they
 """
 
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -44,11 +44,12 @@ class RunDetails:
     site: "Site | None" = None
     read_samples: Callable[[], SiteSamples] | None = None
 
-    def matches(self, result: xr.Dataset) -> bool:
-        """Return whether the result still has all its variables, with the same values."""
+    def matches(self, result: xr.Dataset, names: Collection[str] | None = None) -> bool:
+        """Return whether the result still has its variables, or those named, unchanged."""
         return all(
             name in result.variables and _compute_checksum(result.variables[name]) == checksum
             for name, checksum in self.checksums.items()
+            if names is None or name in names
         )
 
     def __deepcopy__(self, memo: Any) -> "RunDetails":

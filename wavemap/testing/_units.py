@@ -3,6 +3,7 @@
 The limits are wide. They catch a factor of 100 or 1000, and accept any plausible physics.
 """
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ from .. import physics
 from .._compiled import Array
 from .._plugins.data import Batch, Context, Layer
 from .._plugins.specs import Method, Metric, Plugin, Transform
+from .._results.roles import is_percent
 from .._vocabulary.quantities import PERIODS, QUANTITIES
 from ._trial import Trial, require
 
@@ -27,7 +29,15 @@ _TYPICAL_PERIOD = 8.0
 _PERIOD_RANGE = (0.5, 40.0)
 # No two kinds of wave period differ by this factor.
 _MAX_PERIOD_FACTOR = 5
+# A method's Hs may be this many times higher or lower than that of its input, or of its wind.
+_MAX_HEIGHT_FACTOR = 20
+# A layer with `percent=True` is a fraction, though a ratio may be somewhat above 1.
+_MAX_FRACTION = 2
+_KILOWATTS_PER_METRE = re.compile(
+    r"(?i)(kw|kilowatts?)[ .*·]*(m(\^|\*\*)?(-1|⁻¹)|(/|per) ?m(et(er|re))?)"
+)
 _QUANTITY_NAMES = (
+    "input_hs",
     "power",
     "wave_power",
     "wind_power",
@@ -47,25 +57,26 @@ def _find_input_period(inputs: Mapping[str, Array]) -> Array | None:
     return next((inputs[name] for name in PERIODS if name in inputs), None)
 
 
-def _estimate_power(inputs: Mapping[str, Array]) -> dict[str, Array]:
-    """Return a rough power in W/m from a method's inputs, under a name that says its source."""
+def _estimate_from_inputs(inputs: Mapping[str, Array]) -> dict[str, Array]:
+    """Return a rough Hs and power in W/m from a method's inputs. The power's name is its source."""
     period = _find_input_period(inputs)
     hs = inputs.get("hs")
     if hs is None and "spectrum" in inputs:
         hs = 4 * np.sqrt(inputs["spectrum"].sum(axis=(2, 3)))
     if hs is not None:
         te = np.asarray(_TYPICAL_PERIOD) if period is None else period
-        return {"wave_power": physics.deep_water_power(hs, te)}
+        return {"input_hs": hs, "wave_power": physics.deep_water_power(hs, te)}
     if "wind_speed" in inputs:
         hs, tp = physics.fully_developed_sea(inputs["wind_speed"])
-        return {"wind_power": physics.deep_water_power(hs, physics.period_ratios().te * tp)}
+        power = physics.deep_water_power(hs, physics.period_ratios().te * tp)
+        return {"input_hs": hs, "wind_power": power}
     return {}
 
 
 def _list_quantities(plugin: Plugin, batch: Batch) -> dict[str, Array]:
     """Return what the plugin gave for a batch, and the values with which to compare that."""
     if isinstance(plugin, Method) and plugin.power:
-        return {"power": batch.power, **_estimate_power(batch.inputs)}
+        return {"power": batch.power, **_estimate_from_inputs(batch.inputs)}
     sea = batch.offshore if isinstance(plugin, Method) else batch.sea
     # Periods are weighted by the energy, since a calm may be given any period.
     energy = np.square(sea.hs)
@@ -73,8 +84,12 @@ def _list_quantities(plugin: Plugin, batch: Batch) -> dict[str, Array]:
     if isinstance(plugin, Transform):
         quantities["power"] = batch.power
         quantities["wave_power"] = physics.deep_water_power(sea.hs, sea.te)
-        input_direction = None if plugin.grid else batch.offshore.direction
+        input_direction = None
+        if not plugin.grid:
+            input_direction = batch.offshore.direction
+            quantities["energy_input_period"] = energy * batch.offshore.te
     else:
+        quantities["input_hs"] = _estimate_from_inputs(batch.inputs).get("input_hs", np.zeros(()))
         input_direction = batch.inputs.get("direction", batch.inputs.get("wind_direction"))
         if (period := _find_input_period(batch.inputs)) is not None:
             quantities["energy_input_period"] = energy * period
@@ -137,6 +152,14 @@ def _check_sea_states(plugin: Plugin, means: Mapping[str, float]) -> None:
         f"gives a mean Hs of {_format(means['hs'])} m, which is impossible. Hs must be in metres. "
         f"{_SKIP_ADVICE}",
     )
+    if means["input_hs"] > 0:
+        require(
+            1 / _MAX_HEIGHT_FACTOR <= means["hs"] / means["input_hs"] <= _MAX_HEIGHT_FACTOR,
+            plugin,
+            f"gives a mean Hs of {_format(means['hs'])} m, but its input suggests about "
+            f"{_format(means['input_hs'])} m. Hs must be in metres, as the input's heights already "
+            f"are. {_SKIP_ADVICE}",
+        )
     te = means["energy_te"] / means["energy"]
     shortest, longest = _PERIOD_RANGE
     if input_period := means["energy_input_period"] / means["energy"]:
@@ -174,11 +197,20 @@ def check_stage_units(trial: Trial) -> None:
 
 
 def check_layer_units(metric: Metric, result: xr.Dataset) -> None:
-    """Check that no layer from the synthetic record holds W/m under the units kW/m."""
+    """Check that no layer from the synthetic record holds W/m as kW/m, or % as a fraction."""
     mean_power = float(result["power_mean"].max())
     for name, layer in result.items():
-        if layer.attrs.get("units") == "kW m-1" and layer.notnull().any():
-            highest = float(np.abs(layer).max())
+        if not layer.notnull().any():
+            continue
+        highest = float(np.abs(layer).max())
+        require(
+            not is_percent(layer) or highest <= _MAX_FRACTION,
+            metric,
+            f"gives the layer {name} values up to {_format(highest)}, which would be shown as "
+            f"{_format(100 * highest)} %. With percent=True, the values must be fractions, so "
+            f"divide them by 100. {_SKIP_ADVICE}",
+        )
+        if _KILOWATTS_PER_METRE.fullmatch(str(layer.attrs.get("units", "")).strip()):
             require(
                 highest <= _MAX_LAYER_FACTOR * mean_power,
                 metric,

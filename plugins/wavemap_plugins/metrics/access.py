@@ -23,7 +23,8 @@ _HOUR = 3600
 _MOSTLY_LOST_SHARE = 0.25
 # It gets a milder flag if this share are, or if they would add at least this share to the mean.
 _BIASED_SHARE = 0.05
-_OUTPUTS = ("access", "access_monthly", "waiting_time", "waiting_time_monthly", "weather_windows")
+_WAIT_OUTPUTS = ("waiting_time", "waiting_time_monthly", "weather_windows")
+_OUTPUTS = ("access", "access_monthly", *_WAIT_OUTPUTS)
 
 
 def _start(cells: int, context: Context) -> dict[str, Any]:
@@ -86,33 +87,39 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
             "more than 25 % of the waiting periods are cut short by gaps and excluded, so the "
             "waiting time may be many times too low",
             "access_flag",
+            layers=_WAIT_OUTPUTS,
         ),
         "waits_cut_short": Flag(
             is_biased & (left_out <= _MOSTLY_LOST_SHARE) & (access > 0),
             "long waiting periods are cut short by gaps or the end of the record and excluded, so "
             "the waiting time is too low",
             "access_flag",
+            layers=_WAIT_OUTPUTS,
         ),
         "no_window": Flag(
             access == 0,
             f"the record has no weather window ({window}), so the waiting time is blank",
             "access_flag",
+            layers=_WAIT_OUTPUTS,
         ),
         "too_gappy": Flag(
             time_counted == 0,
             "no continuous part of the record is as long as a weather window",
             "access_flag",
+            layers=(*_OUTPUTS, "waits_left_out"),
         ),
         "ice_as_calm": Flag(
             state["iced"],
             "time with sea ice counts as a weather window, although a vessel may be unable to pass",
             "access_flag",
+            layers=(*_OUTPUTS, "waits_left_out"),
         ),
         "limit_between_steps": Flag(
             counter.is_limit_displaced(context.known["sample_count"], access),
             "the Hs limit lies between two rounded values of the record, so the results are for a "
             "limit midway between those values",
             "access_flag",
+            layers=(*_OUTPUTS, "waits_left_out"),
         ),
     }
 

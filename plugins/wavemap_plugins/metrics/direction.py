@@ -105,6 +105,7 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
             "the transform reduces each spectrum to one mean direction with cos² spreading, which "
             "in crossing seas lies between the true directions",
             "direction_flag",
+            layers=("power_rose", *_RESOLVED_LAYERS),
         )
     attributes = {"long_name": "wave direction sector (coming from)", "units": "degree"}
     sectors = xr.DataArray(_SECTOR_CENTRES, dims="sector", attrs=attributes)

@@ -242,34 +242,40 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
             has_too_few,
             f"the record has fewer than {_FEWEST_STORMS} storms, so the return values are blank",
             "extremes_flag",
+            layers=RETURN_VALUE_OUTPUTS,
         ),
         "storms_not_fitted": Flag(
             ~has_too_few & np.isnan(level[:, -1]),
             "no distribution could be fitted to the storm peaks, so the return values are blank",
             "extremes_flag",
+            layers=RETURN_VALUE_OUTPUTS,
         ),
         "height_limited": Flag(
             np.any(unlimited[1] > limit, axis=1),
             "the return values are capped at the highest Hs that the transform allows, with no "
             "allowance for storm surge",
             "extremes_flag",
+            layers=RETURN_VALUE_OUTPUTS,
         ),
         "above_breaking": Flag(
             np.any(np.isinf(limit) & (level > BREAKER_INDEX * depth), axis=1),
             f"a return value exceeds the breaking limit (Hs > {BREAKER_INDEX:g} × depth)",
             "extremes_flag",
+            layers=RETURN_VALUE_OUTPUTS,
         ),
         "storms_without_period": Flag(
             state["hs_without_period"] >= state["lowest_storm_hs"],
             "some storm wave heights have no period and are excluded, so the return values may be "
             "too low",
             "extremes_flag",
+            layers=(*RETURN_VALUE_OUTPUTS, "storm_threshold", "storm_count", "storm_rate"),
         ),
         "coarse_heights": Flag(
             ~has_too_few & _is_too_coarse(declustered),
             "the wave heights are rounded too coarsely or unevenly for a reliable fit, so the "
             "return values may be much too high or too low",
             "extremes_flag",
+            layers=RETURN_VALUE_OUTPUTS,
         ),
     }
     if "waves" not in context.has:  # These need the record's periods.
@@ -294,7 +300,7 @@ def _check(context: Context) -> Iterator[Note]:
         yield Note(
             "Extreme wave heights are probably too low, because the input is from a reanalysis or "
             "another model, which smooths storms. At two buoys, ERA5 underestimates the highest "
-            "waves by 14 to 15 %, and the COV of wave power by 19 %.",
+            "waves by 14 to 15 %.",
             warning=True,
             code="modelled_extremes",
             layers=DESIGN_WAVE_OUTPUTS,

@@ -31,6 +31,9 @@ _MAX_TITLE_ROWS = 100
 _MAX_FOOTNOTES = 50
 # The unit in "hs (ft)" or "height [m]". A number after it makes it a single value, not an axis.
 _HEIGHT_WITH_UNIT = r"(?:hs|hm0|height)\W*[(\[](\w+)[)\]](?![ :=]*\d)"
+_HEIGHT_SYMBOL = r"h ?(s|m0)\b"
+# No matrix has a mean Hs, in m, of more than this many times its mean period, in s.
+_MAX_HEIGHT_PER_PERIOD = 1.25
 
 
 class _Grid(NamedTuple):
@@ -221,6 +224,19 @@ def _refuse_short_rows(grid: _Grid, sheet: Sheet) -> None:
             raise InputError(f"line {row.line} is truncated: it has fewer cells than the header.")
 
 
+def _find_side_heading(grid: _Grid, sheet: Sheet) -> list[str]:
+    """Return the name of the side's quantity, if it has a row to itself under the top's labels.
+
+    That is how pandas writes a table in which both axes have names.
+    """
+    row = sheet.rows[sheet.rows.index(grid.body[0]) - 1]
+    if row is grid.label_row or row.is_comment or any(row.cells[grid.side + 1 :]):
+        return []
+    text = " ".join(row.cells)
+    is_axis_name = find_period_name(text) or re.match(_HEIGHT_SYMBOL, normalise_name(text))
+    return row.cells[: grid.side + 1] if is_axis_name else []
+
+
 def _read_grid(grid: _Grid, sheet: Sheet) -> Matrix | None:
     """Return the matrix as it is laid out, or None if its labels are not in order."""
     top_axis = build_bins(_parse_labels(grid.top_labels))
@@ -239,7 +255,7 @@ def _read_grid(grid: _Grid, sheet: Sheet) -> Matrix | None:
     values = numbers.reshape(-1, grid.width)
     warnings += _warn_of_adjacent_numbers(sheet.rows, grid, values)
 
-    corner_cells = grid.label_row.cells[: grid.first_label]
+    corner_cells = _find_side_heading(grid, sheet) + grid.label_row.cells[: grid.first_label]
     corner_cells += [cell for row in grid.body for cell in row.cells[: grid.side]]
     text_to_right = [
         Row(row.line, row.cells[grid.value_columns.stop :]) for row in (grid.label_row, *grid.body)
@@ -278,13 +294,22 @@ def _has_heights_along_top(matrix: Matrix, scale: float) -> bool:
     """Return whether the matrix is transposed. A height in m is well under its period in s."""
     if matrix.feet_axis is not None:
         return matrix.feet_axis == 1
-    # A corner such as "Hs / Te" names the side's quantity first.
-    corner = normalise_name(" ".join(matrix.titles[-1].cells))
-    if re.match(r"h ?(s|m0)\b", corner):
-        return False
     weights = np.abs(matrix.values)
     side_sum = weights.sum(axis=1) @ matrix.hs.centres
     top_sum = weights.sum(axis=0) @ matrix.periods.centres
+    # A corner such as "Hs / Te" names the side's quantity first.
+    corner = normalise_name(" ".join(matrix.titles[-1].cells))
+    if re.match(_HEIGHT_SYMBOL, corner):
+        if scale != 1 or side_sum <= _MAX_HEIGHT_PER_PERIOD * top_sum:
+            return False
+        if re.fullmatch(rf"{_HEIGHT_SYMBOL} m", corner):  # "Hs (m)" alone may head either axis.
+            return True
+        raise InputError(
+            "the corner cell names Hs first, so the rows should be wave heights in m. They would "
+            f"then average {side_sum / weights.sum():.3g} m at a period of "
+            f"{top_sum / weights.sum():.3g} s, which is impossible. Name the quantity of the rows "
+            "first and give the units, as in 'Te (s) / Hs (m)' or 'Hs (ft) / Te (s)'."
+        )
     if scale == 1:
         return bool(side_sum > top_sum)
     if not np.isclose(scale, FOOT):

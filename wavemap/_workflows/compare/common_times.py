@@ -39,8 +39,9 @@ def describe_common_times(matches: Sequence[Sequence[Array]]) -> Note:
 def warn_of_unmatched_cases(labels: Sequence[str], place: str = "") -> Note:
     where = f"At {place}, " if place else ""
     verb = "have" if len(labels) > 1 else "has"
+    quoted = format_list(f'"{label}"' for label in labels)
     return Note(
-        f"{where}{format_list(labels)} {verb} no time in common with the other cases, so the "
+        f"{where}{quoted} {verb} no time in common with the other cases, so the "
         "statistics are for different periods.",
         warning=True,
         code="different_periods",

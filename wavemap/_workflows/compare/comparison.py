@@ -64,7 +64,7 @@ def _build_dataset(computed: Sequence[ComputedCase], labels: Sequence[str]) -> x
         dims,
         ratio.reshape(shape),
         {
-            "long_name": f"ratio of mean wave power to that of {labels[0]}",
+            "long_name": f'ratio of mean wave power to that of "{labels[0]}"',
             "units": "1",
             ROLE: "headline",
         },
@@ -127,7 +127,7 @@ def compare(
     available_layers = [*map(str, dataset), *table_names]
     case_notes = merge_case_notes([case.notes for case in cases], labels, available_layers)
     notes = [
-        Note(f"The reference is {labels[0]}."),
+        Note(f'The reference is "{labels[0]}".'),
         *time_notes,
         *describe_regriddings(computed, labels),
         *warn_of_differing_constants(cases, labels),

@@ -16,8 +16,9 @@ from ..._settings import DEFAULT_CONSTANTS, format_flag
 from .cases import Case
 from .computing import ComputedCase
 
-# A number that stands alone in a sentence, and is not part of a name or a path.
-_NUMBER = re.compile(r"(?<![\w./\\-])\d+(?:[.,]\d+)*(?= )")
+# A number that stands alone in a sentence, has no sign, and is not part of a name or a path.
+_NUMBER = re.compile(r"(?<![\w./\\+−-])\d+(?:,\d+)*(?:\.\d+)?(?= )")
+_UNIT = re.compile(r" (?:%|(?:kW/m|km|m|s|h|days|years)\b)")
 _CONSTANT_TITLES = {
     "rho": "water density (kg/m³)",
     "gamma": "the peak enhancement factor γ",
@@ -49,28 +50,39 @@ def _make_template(note: Note) -> Note:
     return replace(note, text=text, layers=(), hint=None)
 
 
-def _merge_texts(notes: Sequence[Note]) -> tuple[str, bool]:
-    """Join notes that have one template. Return the text, and whether their numbers differ.
+def _format_range(numbers: Sequence[str]) -> str:
+    ordered = sorted(numbers, key=lambda number: float(number.replace(",", "")))
+    return " to ".join(dict.fromkeys([ordered[0], ordered[-1]]))
 
-    Numbers that differ are listed, as in "3 / 5".
+
+def _merge_texts(text_by_label: dict[str, str]) -> str:
+    """Join texts that have one template.
+
+    A number that differs becomes a range, and a last sentence gives its value for each case.
     """
-    if len({note.text for note in notes}) == 1:
-        return notes[0].text, False
-    texts = [note.text.removeprefix(FIT_PREFIX) for note in notes]
-    numbers_by_text = [_NUMBER.findall(text) for text in texts]
-    merged_numbers = (
-        numbers[0] if len(set(numbers)) == 1 else " / ".join(numbers)
-        for numbers in zip(*numbers_by_text, strict=True)
-    )
-    return _NUMBER.sub(lambda _: next(merged_numbers), texts[0]), len(set(texts)) > 1
+    if len(set(text_by_label.values())) == 1:
+        return next(iter(text_by_label.values()))
+    texts = [text.removeprefix(FIT_PREFIX) for text in text_by_label.values()]
+    if len(set(texts)) == 1:
+        return texts[0]
+    columns = list(zip(*map(_NUMBER.findall, texts), strict=True))
+    ranges = map(_format_range, columns)
+    merged = _NUMBER.sub(lambda _: next(ranges), texts[0])
+    listings = []
+    for label, text in zip(text_by_label, texts, strict=True):
+        figures = [
+            match[0] + (unit[0] if (unit := _UNIT.match(text, match.end())) else "")
+            for match, column in zip(_NUMBER.finditer(text), columns, strict=True)
+            if len(set(column)) > 1
+        ]
+        listings.append(f'{" and ".join(figures)} for "{label}"')
+    return f"{merged} By case: {'; '.join(listings)}."
 
 
 def _merge_notes(note_by_label: dict[str, Note], case_count: int) -> Note:
     notes = list(note_by_label.values())
-    text, have_different_numbers = _merge_texts(notes)
-    if have_different_numbers:
-        text = f"[{' / '.join(note_by_label)}] {text}"
-    elif len(notes) < case_count:
+    text = _merge_texts({label: note.text for label, note in note_by_label.items()})
+    if len(notes) < case_count:
         text = f"[{'; '.join(note_by_label)}] {text}"
     layers = []
     # A note that names no layers concerns all of them.
@@ -128,7 +140,7 @@ def join_flag_warnings(notes: Sequence[Note], flag_names: Collection[str]) -> li
 
 
 def _describe_regridding(label: str, regridding: Regridding, cell_radius_km: float) -> Note:
-    text = f"The case {label} is {regridding.description}"
+    text = f'The case "{label}" is {regridding.description}'
     if regridding.distance is None:
         return Note(f"{text}.", code="regridding")
     distances = regridding.distance[np.isfinite(regridding.distance)]
@@ -178,7 +190,7 @@ def warn_of_differing_constants(cases: Sequence[Case], labels: Sequence[str]) ->
             if name in constants
         }
         if not np.allclose(list(values.values()), max(values.values())):
-            listing = "; ".join(f"{value:.4g} for {label}" for label, value in values.items())
+            listing = "; ".join(f'{value:.4g} for "{label}"' for label, value in values.items())
             yield Note(
                 f"The cases differ in {_CONSTANT_TITLES[name]}: {listing}.",
                 warning=True,
