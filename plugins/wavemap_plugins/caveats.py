@@ -32,7 +32,9 @@ def describe_cells(is_affected: xr.DataArray, mean_power: xr.DataArray) -> str:
     count, total = int(is_affected.sum()), int(mean_power.count())
     if total == 1:
         return ""
-    return f" in {count:,} of {total:,} cells ({format_percent(count / total)})"
+    cells = f" in {count:,} of {total:,} cells"
+    is_tiny = count < 0.0005 * total  # It would be shown as 0.0 %.
+    return cells if is_tiny else f"{cells} ({format_percent(count / total)})"
 
 
 def could_change_conclusion(is_affected: xr.DataArray, mean_power: xr.DataArray) -> bool:

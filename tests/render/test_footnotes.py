@@ -35,7 +35,7 @@ def test_short_notes_are_shown_whole():
 
 def test_long_note_is_cut_after_its_first_sentence():
     first = "Errors (e.g. of J. Smith et al. in Fig. 2) reach 12.5 % at 42.25°N."
-    expected = f"Warning: {first} The full text is in the result's file."
+    expected = f"Warning: {first} The full text is in the NetCDF file."
     assert join_footnote([warn(f"{first} {FILLER}")]) == expected
 
 
@@ -46,12 +46,12 @@ def test_every_note_is_shown_or_counted(width):
     ]
     text = join_footnote([*warnings, Note("Ice.")], width)
     omitted_count = sum(note.text not in text for note in warnings)
-    assert text.endswith(f"{omitted_count} more warnings and 1 note are in the result's file.")
+    assert text.endswith(f"{omitted_count} more warnings and 1 note are in the NetCDF file.")
 
 
 def test_warning_with_no_room_is_counted_and_no_assumption_takes_its_place():
     notes = [warn(FILLER.replace(".", ",")), Note("Ice is ignored.")]
-    assert join_footnote(notes) == "1 warning and 1 note are in the result's file."
+    assert join_footnote(notes) == "1 warning and 1 note are in the NetCDF file."
 
 
 def test_figures_show_only_their_own_notes_without_hints_or_folders():

@@ -117,7 +117,7 @@ def test_record_of_other_years_does_not_stop_the_others_being_aligned(selection)
     later = record.assign_coords(time=make_times(40, start="2011")).isel(selection)
     result = wavemap.compare(record, [record.isel(time=slice(20)), later])
     assert_close(result["power_ratio"][1], 1)
-    assert "hs-te (3) has no time in common" in result.attrs["warnings"]
+    assert '"hs-te (3)" has no time in common' in result.attrs["warnings"]
 
 
 def test_short_gap_is_not_taken_for_ice_beside_a_sparser_record():

@@ -126,4 +126,4 @@ def test_peak_of_the_contour_matches_that_of_virocon(cli, data, name, flags, hs,
     peak = contour.loc[contour["hs"].idxmax()]
     assert_close(peak["hs"], hs, 1e-3)
     assert_close(peak["te"], te, 0.02)
-    assert "Other models differ" in outcome.out
+    assert "Other models of the joint distribution" in outcome.out

@@ -216,8 +216,8 @@ AGAINST = _make_reading_flag(
 ACROSS = _make_computing_flag(
     "--across",
     "LINE",
-    "Total the power that crosses a line: LAT,LON,LAT,LON,…, a GeoJSON file, depth:METRES or "
-    "coast:KM.",
+    "Sum the power across a line: LAT,LON,LAT,LON,…, a GeoJSON file, a depth contour "
+    "(depth:METRES) or a distance from the coast (coast:KM).",
 )
 
 RANKING = combine(

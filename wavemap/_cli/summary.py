@@ -37,7 +37,7 @@ _TABLE_LEGENDS = {
     "skill": [
         "Bias is the mean minus the reference, and ratio is the mean divided by the reference.",
         "RMSE is the root-mean-square error. The scatter index is the RMSE after removing the "
-        "bias, divided by the reference.",
+        "bias, divided by the mean of the reference.",
     ],
 }
 _MAX_ROWS = 4 * MAX_UNNAMED_SITES

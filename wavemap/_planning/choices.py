@@ -296,6 +296,7 @@ def choose_transform(
         if set(transform.needs) <= set(available) and not transform.grid
     )
     reason = "the water depth is known" if "depth" in available else "no water depth is known"
-    return best, [
-        Note(f"The transform is {best.name}, because {reason}.", code="default_transform")
-    ]
+    choice = f'The transform "{best.name}" is used'
+    if best.name == "deep":
+        choice = "Deep water is assumed"
+    return best, [Note(f"{choice}, because {reason}.", code="default_transform")]

@@ -82,7 +82,7 @@ def _describe_omissions(notes: Sequence[Note], shown: dict[int, str]) -> str:
     omitted = [note for index, note in enumerate(notes) if index not in shown]
     if not omitted:
         is_shortened = any(text != notes[index].text for index, text in shown.items())
-        return "The full text is in the result's file." if is_shortened else ""
+        return "The full text is in the NetCDF file." if is_shortened else ""
     warning_count = sum(bool(note.warning) for note in omitted)
     phrases: list[str] = []
     for count, noun in ((warning_count, "warning"), (len(omitted) - warning_count, "note")):
@@ -90,7 +90,7 @@ def _describe_omissions(notes: Sequence[Note], shown: dict[int, str]) -> str:
             more = " more" if shown and not phrases else ""
             phrases.append(f"{count}{more} {noun}{'s' if count > 1 else ''}")
     verb = "is" if len(omitted) == 1 else "are"
-    return f"{' and '.join(phrases)} {verb} in the result's file."
+    return f"{' and '.join(phrases)} {verb} in the NetCDF file."
 
 
 def _compose(notes: Sequence[Note], shown: dict[int, str]) -> str:

@@ -15,11 +15,12 @@ from .._compiled import Array
 from .._notes import Note
 from .._plugins.data import Chart
 from .._results.roles import is_angle
+from .._results.tables import CALIBRATION_QUANTILES
 from .._results.wording import format_units
 from . import footnotes
 from .colour_maps import get_colour_map
 from .paths import clean_text, format_credit
-from .subtitles import format_subtitle
+from .subtitles import format_subtitle, remove_method_and_period
 
 LAND = "#d8d0c0"
 COAST = "#4d4a45"
@@ -212,6 +213,9 @@ def draw_chart(
     """Draw a chart in a new figure. By default, its footnote has all the notes that concern it."""
     if notes is None:
         notes = select_chart_notes(chart, result)
+    if chart.name == CALIBRATION_QUANTILES:  # The result's place, method and period do not apply.
+        place = "At the buoy, before calibration, for the period that the input and the buoy share"
+        result = remove_method_and_period(result)
     figure = create_chart_figure(chart.title, result, notes, place)
     header_and_footer = set(figure.texts)
     chart.draw(figure)

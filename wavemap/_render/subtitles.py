@@ -56,6 +56,20 @@ def _describe_inputs(attributes: Mapping[Any, Any]) -> str:
     return f"{noun}: {format_list(names, _MAX_LISTED_INPUTS)}"
 
 
+def remove_method_and_period(result: xr.Dataset) -> xr.Dataset:
+    """Return a copy whose subtitle names only the inputs."""
+    removed = (
+        "method",
+        "transform",
+        "time_coverage_start",
+        DESCRIPTION_ATTRIBUTE,
+        CALIBRATION_ERRORS,
+    )
+    result = result.copy()
+    result.attrs = {key: value for key, value in result.attrs.items() if key not in removed}
+    return result
+
+
 def format_subtitle(result: xr.Dataset, place: str = "") -> str:
     """Return the sentences that go under a title, after the name of any `place`."""
     attributes = result.attrs

@@ -17,10 +17,10 @@ def _draw_calibration_quantiles(table: pd.DataFrame, figure: Figure) -> None:
         model = table[f"{name}_model"]
         buoy = table[f"{name}_buoy"]
         limits = 0.9 * min(model.min(), buoy.min()), 1.04 * max(model.max(), buoy.max())
-        ax.plot(limits, limits, color="C1", linewidth=1, label="1:1 line (after calibration)")
+        ax.plot(limits, limits, color="C1", linewidth=1, label="1:1 line")
         ax.plot(buoy, model, ".", markersize=4, label="Percentiles before calibration")
         ax.set(xlim=limits, ylim=limits, aspect=1)
-        ax.set(xlabel=f"Buoy {name.title()} ({units})", ylabel=f"Model {name.title()} ({units})")
+        ax.set(xlabel=f"Buoy {name.title()} ({units})", ylabel=f"Input {name.title()} ({units})")
     figure.axes[0].legend(loc="upper left")
 
 
@@ -37,7 +37,7 @@ def _draw_monthly_total(table: pd.DataFrame, figure: Figure) -> None:
 
 
 _CHARTS = {
-    CALIBRATION_QUANTILES: ("Quantiles of the model and the buoy", _draw_calibration_quantiles),
+    CALIBRATION_QUANTILES: ("Quantiles of the input and the buoy", _draw_calibration_quantiles),
     MONTHLY_TOTAL: ("Monthly mean wave power across the transect", _draw_monthly_total),
 }
 

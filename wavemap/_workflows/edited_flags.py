@@ -99,7 +99,7 @@ def has_outdated_flag_notes(result: xr.Dataset) -> bool:
     if not stated_counts or not _can_count_flags(result):
         return False
     sea_count = count_sea_cells(result)
-    counts = {flag.name: np.count_nonzero(flag.is_set) for flag in list_stored_flags(result)}
+    counts = {flag.name: int(flag.is_set.sum()) for flag in list_stored_flags(result)}
     return any(stated != (counts.get(name), sea_count) for name, stated in stated_counts.items())
 
 

@@ -128,8 +128,8 @@ def _check(context: Context) -> Iterator[Note]:
     yield Note(
         "Accessibility is the share of time at which a weather window "
         f"({_describe_window(context)}) can start. Wind, wave period and daylight are not "
-        "considered. If heights are rounded to 0.05 m or more, a height equal to the limit counts "
-        "as half below it.",
+        "considered. If Hs is rounded to 0.05 m or more, half of the values that equal the limit "
+        "count as below it.",
         code="weather_window",
         layers=_OUTPUTS,
     )

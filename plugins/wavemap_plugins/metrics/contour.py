@@ -132,8 +132,10 @@ def _review_contour(
     contour = f"{_RETURN_PERIOD}-year contour"
     yield Note(
         f"The {contour} peaks at Hs {peak['hs']:#.3g} m and Te {peak['te']:#.3g} s, for a "
-        f"sea-state duration of {sea_state_hours:g} h. It uses a Weibull distribution of all wave "
-        "heights and a lognormal distribution of the period. Other models differ by about 10 %.",
+        f"sea-state duration of {sea_state_hours:g} h. It uses IFORM, with a Weibull "
+        "distribution of all wave heights and a lognormal distribution of the period. Its peak "
+        "therefore differs from the return value, which is fitted to storm peaks only. Other "
+        "models of the joint distribution give peaks that differ by about 10 %.",
         code="contour_model",
         layers=[_CHART_NAME],
         hint="Use --set sea_state_hours=HOURS to change the duration.",
@@ -183,7 +185,9 @@ def build_contour_chart(
 
     def draw(figure: Any) -> None:
         ax = figure.subplots()
-        ax.plot(waves["te"], waves["hs"], ".", ms=1.5, alpha=0.3, rasterized=True, label="Record")
+        ax.plot(
+            waves["te"], waves["hs"], ".", ms=1.5, alpha=0.3, rasterized=True, label="Sea states"
+        )
         label = f"Contour, with its peak at Hs {peak['hs']:#.3g} m and Te {peak['te']:#.3g} s"
         ax.plot(table["te"], table["hs"], "C1", label=label)
         ax.set(
@@ -191,8 +195,7 @@ def build_contour_chart(
             ylabel="Significant wave height, Hs (m)",
             ylim=(0, 1.25 * ax.get_ylim()[1]),
         )
-        caveat = "Other models differ by about 10 %"
-        legend = ax.legend(loc="upper left", title=caveat, title_fontsize=8, alignment="left")
+        legend = ax.legend(loc="upper left")
         legend.legend_handles[0].set(ms=8)
 
     title = f"{_RETURN_PERIOD}-year environmental contour for {sea_state_hours:g} h sea states"

@@ -219,7 +219,7 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
         extent = ""
         if is_often_outside.any() and result["device_outside"].count() > 1:
             cells = describe_cells(is_often_outside, result["power_mean"])
-            extent = f" That is more than {100 * _MAX_OUTSIDE_SHARE:g} % of the time{cells}."
+            extent = f" The time outside the matrix exceeds {100 * _MAX_OUTSIDE_SHARE:g} %{cells}."
         yield Note(
             f"Sea states are outside the power matrix for {percent} of the time. The device is "
             f"assumed to produce no power then.{extent}",

@@ -177,7 +177,12 @@ def _build_charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> 
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.07))
 
     if np.isfinite(heading):
-        yield Chart("power_rose", "Wave power rose (kW/m, coming from)", table, draw)
+        yield Chart(
+            "power_rose",
+            "Mean wave power (kW/m) by the direction that waves come from",
+            table,
+            draw,
+        )
 
 
 DIRECTION = Metric(

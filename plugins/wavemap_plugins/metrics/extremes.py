@@ -323,7 +323,9 @@ def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
         )
 
 
-def _find_storms(samples: pd.DataFrame, context: Context) -> storms.Storms:
+def _find_storms(
+    samples: pd.DataFrame, context: Context, threshold: Threshold | None = None
+) -> storms.Storms:
     """Find the storms of one site from its samples, in the same way as for a map."""
     heights = samples[["hs_unlimited"]].to_numpy(np.float32)
     weights = samples[["weight"]].to_numpy()
@@ -333,7 +335,8 @@ def _find_storms(samples: pd.DataFrame, context: Context) -> storms.Storms:
         if column in samples and samples[column].notna().any():
             recorded = samples[[column]].to_numpy(np.float32)
             state["exponent"] = exponent
-    threshold = thresholds.find_threshold(heights[:, 0], weights[:, 0], context)
+    if threshold is None:
+        threshold = thresholds.find_threshold(heights[:, 0], weights[:, 0], context)
     times = samples["seconds"].to_numpy()
     series = storms.HeightSeries(heights, heights, recorded, heights >= 0, times, weights)
     exceedances = storms.find_exceedances(state, slice(0, 1), series, threshold.lowest_kept)
@@ -352,10 +355,17 @@ def _build_charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> 
 
     rate = float(cell["storm_rate"])
     declustered = _find_storms(samples, context)
+    if not np.isclose(declustered.threshold[0], threshold, rtol=1e-5):
+        # On a transform's own grid, the first pass finds a slightly different threshold. The chart
+        # must have the same storms as the layers.
+        value = np.array([threshold])
+        used = Threshold(value, np.array([np.nan]), value * (1 + thresholds.PRECISION))
+        declustered = _find_storms(samples, context, used)
     counts, peaks = declustered.counts, declustered.peaks
     storm_periods = np.exp(extreme_distributions.compute_plotting_positions(peaks)[0]) / rate
     longest_period = max(*context.options["return_periods"], storm_periods[-1])
-    periods = np.geomspace(1.2 / rate, longest_period, 60)
+    requested = [period for period in context.options["return_periods"] if period > 1.2 / rate]
+    periods = np.union1d(np.geomspace(1.2 / rate, longest_period, 60), requested)
     excess = _compute_return_excess(peaks - threshold, counts / rate, periods, context)
     level, upper = np.minimum(threshold + np.concatenate(excess), limit)
     peaks = np.minimum(peaks, limit)

@@ -300,7 +300,8 @@ def _has_heights_along_top(matrix: Matrix, scale: float) -> bool:
     # A corner such as "Hs / Te" names the side's quantity first.
     corner = normalise_name(" ".join(matrix.titles[-1].cells))
     if re.match(_HEIGHT_SYMBOL, corner):
-        if scale != 1 or side_sum <= _MAX_HEIGHT_PER_PERIOD * top_sum:
+        longest_sum = weights.sum(axis=0) @ matrix.periods.edges[1:]  # The bins may be wide.
+        if scale != 1 or side_sum <= _MAX_HEIGHT_PER_PERIOD * longest_sum:
             return False
         if re.fullmatch(rf"{_HEIGHT_SYMBOL} m", corner):  # "Hs (m)" alone may head either axis.
             return True

@@ -17,9 +17,10 @@ from .at_depth import check_spectral_shape
 
 def _check(context: Context) -> Iterator[Note]:
     yield Note(
-        "The wave model includes refraction, shoaling, sheltering, bottom friction and breaking, "
-        "but no wind growth, diffraction, reflection, currents or tides. Compared with buoys, its "
-        "mean power is within about 20 %, or 40 % behind a headland.",
+        "The propagation model includes refraction, shoaling, sheltering, bottom friction and "
+        "breaking, but no wind growth, diffraction, reflection, currents or tides. In tests "
+        "against buoys at other sites, its mean power was within about 20 %, or 40 % behind "
+        "a headland.",
         code="wave_model_limits",
         layers=["power_mean"],
     )

@@ -21,7 +21,7 @@ SIGN_OPTIONS = {DOWN: "depth_sign=down", UP: "depth_sign=up"}
 # One sign must outweigh the other by this factor for the evidence to be clear.
 _CLEAR_MAJORITY = 4
 _MIN_POINTS = 5
-_AS_STATED = "as its metadata state"
+_AS_STATED = "as the file states"
 _FIRM_SOURCES = (SignSource.ATTRIBUTE, SignSource.ELEVATION_NAME)
 # Most tidal flats are within this height of any datum, in m.
 _TYPICAL_FLAT_HEIGHT = 3.0
@@ -148,7 +148,7 @@ def _keep_stated_sign(
     if (is_mostly_sea or has_points_below_flats or metadata.sign == DOWN) and not floods_flats:
         warning = _warn_of_sign(
             metadata.sign,
-            "as its metadata state, but much of the sea is then dry",
+            "as the file states, but much of the sea is then dry",
             hint="If the area is tidal flats, give --set water_level=METRES. If the metadata are "
             f"wrong, give --set {SIGN_OPTIONS[sea.sign]}.",
         )

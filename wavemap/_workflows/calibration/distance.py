@@ -21,7 +21,7 @@ UNCORRECTED = "uncorrected"
 
 # Over a longer distance, the coast and the exposure to swell often change.
 _WARNING_DISTANCE_KM = 200
-_CONSEQUENCE = "The model's bias there may differ from its bias at the buoy."
+_CONSEQUENCE = "The input's bias there may differ from its bias at the buoy."
 _HINT = "Use a nearer buoy, or compare the result with one that has no --calibrate."
 
 

@@ -139,10 +139,10 @@ def describe_errors(error_table: pd.DataFrame) -> Iterator[Note]:
         for name, title in _REPORTED_STATISTICS.items():
             before = errors.loc[name, "error_before_percent"]
             after = errors.loc[name, "error_after_percent"]
-            changes.append(f"{title} from {before:+.1f} % to {after:+.1f} %")
+            changes.append(f"{title} {before:+.1f} % before and {after:+.1f} % after")
         yield Note(
             f"Calibration period: {training_period}; validation period: {validation_period}. "
-            f"Calibration changes the errors as follows: {', '.join(changes)}.",
+            f"Errors before and after calibration: {'; '.join(changes)}.",
             code="calibration_errors",
             layers=[CALIBRATION_ERRORS],
         )
