@@ -74,7 +74,7 @@ def test_nested_domain_far_from_the_buoy_gets_a_warning(at):
     result = wavemap.assess(MODEL, calibrate=BUOY, transform="propagate", depth=bathymetry, at=at)
     note = get_buoy_note(result)
     assert note.warning
-    assert ("314 km" if at else "up to 323 km") in note.text
+    assert ("314 km" if at else "307 to 323 km") in note.text
 
 
 @pytest.mark.parametrize("run", [wavemap.assess, wavemap.series, wavemap.open_dataset])
