@@ -47,7 +47,7 @@ def test_flag_concerns_only_the_layers_that_it_names(result):
     [note] = [note for note in read_notes(result.attrs) if note.code == "doubtful"]
     assert note.layers == ("second",)
     assert "flags" not in wavemap.rank(result, "first")
-    with pytest.warns(wavemap.WavemapWarning, match="ranked cells are flagged doubtful"):
+    with pytest.warns(wavemap.WavemapWarning, match="ranked cells are flagged 'doubtful'"):
         wavemap.rank(result, "second")
 
 

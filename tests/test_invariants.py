@@ -463,7 +463,7 @@ def test_every_output_format_carries_the_warnings(cli, tmp_path, monkeypatch, co
     code, _, terminal = cli(*flags.split())
     assert code == 0
     warnings = xr.load_dataset(next(tmp_path.glob("out/*.nc"))).attrs["warnings"].splitlines()
-    for phrase in ("less than a year", "ignores swell", "flagged breaking"):
+    for phrase in ("less than a year", "ignores swell", "flagged 'breaking'"):
         assert any(phrase in warning for warning in warnings)
     assert "less than a year" in fitted.err
     content = (tmp_path / "out/index.html").read_text("utf-8").split('application/json">')[1]

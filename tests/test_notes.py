@@ -107,7 +107,7 @@ def test_minor_flag_is_a_warning_if_a_ranked_cell_has_it(cli):
     save_netcdf(assess_with(make_metric([38])), "a.nc")
     assert "suspect" not in cli("map", "a.nc", *NO_PICTURES).err
     ranked = cli("map", "a.nc", "--rank", "power_mean", *NO_PICTURES)
-    assert "1 of the 10 ranked cells is flagged suspect" in ranked.err
+    assert "1 of the 10 ranked cells is flagged 'suspect'" in ranked.err
 
 
 def test_summary_leaves_flagged_cells_out_of_the_typical_values(cli):
@@ -116,7 +116,8 @@ def test_summary_leaves_flagged_cells_out_of_the_typical_values(cli):
     low, median, high = np.percentile(power, [5, 50, 95])
     out = cli("map", "a.nc", *NO_PICTURES).out
     expected = f"median {median:.1f} kW/m, 5th to 95th percentile {low:.2f} to {high:.1f} kW/m"
-    assert f"{expected} (flagged cells are left out: 10 of 40)" in out
+    joined = " ".join(out.split())
+    assert f"{expected} across 30 cells (leaving out 10 flagged as less reliable)" in joined
     assert "A share: median 0 %" in out
 
 

@@ -148,9 +148,9 @@ def test_flags_are_counted_and_ranked_flags_draw_a_warning(cli, files):
     result = wavemap.assess("waves.nc", depth=3)
     flag = wavemap.tables(result)["flags"]["flag"][0]
     _, text = record_warnings(wavemap.rank, result, top=2)
-    assert f"2 of the 2 ranked cells are flagged {flag}" in text
+    assert f"2 of the 2 ranked cells are flagged '{flag}'" in text
     paths, text = record_warnings(wavemap.save, result, "out", format="none", top=2)
-    assert f"2 of the 2 ranked cells are flagged {flag}" in text
+    assert f"2 of the 2 ranked cells are flagged '{flag}'" in text
     assert Path("out/flags.csv") in paths
 
 
@@ -163,7 +163,7 @@ def test_command_warns_of_a_rare_flag_in_a_ranked_cell(cli):
     waves["hs"][:, 1, 1] = 5  # The best cell has no flag.
     save_netcdf(waves, Path("waves.nc"))
     outcome = cli("map", "waves.nc", "--top", 2, "--format", "none", "-o", "out")
-    assert "1 of the 2 ranked cells is flagged breaking" in outcome.err
+    assert "1 of the 2 ranked cells is flagged 'breaking'" in outcome.err
 
 
 def add_layer(result):

@@ -477,8 +477,8 @@ def fit(
     inputs : path, xarray object, DataFrame or list
         Files, folders, globs, URLs, names of built-in grids, or data in memory.
     method : str or list of str, optional
-        The methods whose climates are fitted. The default is the usual ones that the input
-        supports.
+        The methods whose climates are fitted. The default is every method with a climate that the
+        input supports, except `scatter` and any other that must be asked for by name.
     depth : float, path or xarray object, optional
         One water depth in m, or a bathymetry.
     region : str or tuple of float, optional

@@ -53,8 +53,8 @@ def test_warning_is_printed_once_for_all_cases(cli):
     methods = ["--method", "scatter", "--method", "hs-sm-joint"]
     code, out, err = cli("compare", "portugal", *methods, "--depth", 9, *NO_PICTURES)
     assert code == 0
-    assert err.count("flagged breaking") == 1
-    assert 'The mean power of "hs-sm-joint" is' in out.splitlines()[1]
+    assert err.count("flagged 'breaking'") == 1
+    assert 'the mean power of "hs-sm-joint" is' in out.splitlines()[1]
 
 
 def make_steady_waves(heights):
@@ -68,8 +68,8 @@ def test_answer_and_ranking_name_the_flags_of_their_cells(cli):
     save_netcdf(make_steady_waves([4, 1]), "a.nc")
     lines = cli("map", "a.nc", "--depth", 5, "--rank", "power_mean", *NO_PICTURES).out.splitlines()
     lowest_power = xr.load_dataset("out/resource.nc")["power_mean"].min()
-    assert f"median {lowest_power:.2f} kW/m (flagged cells are left out: 1 of 2)" in lines[0]
-    assert lines[3].endswith("That cell is flagged breaking.")
+    assert f"median {lowest_power:.2f} kW/m in 1 cell (leaving out 1 flagged as" in lines[0]
+    assert lines[3].endswith("That cell is flagged as less reliable (breaking).")
     assert f"Highest in an unflagged cell: {lowest_power:.2f} kW/m" in lines[4]
     header = next(index for index, line in enumerate(lines) if line.startswith("Ranking"))
     assert "breaking" in lines[header + 1]
@@ -130,3 +130,19 @@ def test_map_prints_only_json(cli):
 def test_inspect_prints_only_json(cli):
     description = json.loads(cli("inspect", "portugal", "--json").out)
     assert description["methods"]["scatter"] == "from the climate"
+
+
+def test_ranking_states_its_criterion_and_its_limits(cli):
+    save_netcdf(make_steady_waves([2, 1]), "a.nc")
+    limits = ["--rank", "hs_mean", "--lowest", "--min-depth", 30, "--max-depth", 80]
+    out = cli("map", "a.nc", "--depth", 50, *limits, *NO_PICTURES).out
+    assert "wave height, lowest first, among the cells that are 30 to 80 m deep." in out
+
+
+def test_site_gives_its_depth_and_the_yield_of_its_device(cli):
+    save_netcdf(make_steady_waves([2]), "a.nc")
+    Path("device.csv").write_text("Hs/Te,6,8,10\n1,10,20,30\n2,40,50,60\n3,70,80,100\n")
+    out = cli("map", "a.nc", "--depth", 50, "--device", "device.csv", *NO_PICTURES).out
+    assert "Water depth: 50.0 m." in out
+    assert "Annual energy production: 438 MWh/year." in out
+    assert "Capacity factor: 50.0 %." in out

@@ -243,7 +243,7 @@ def test_spectrum_gives_the_same_result_as_its_bulk_parameters(directions):
         make_steady_site(hs=2, te=9, direction=250), make_bay(), metric="direction"
     )
     result = propagate(make_spectra(directions), make_bay(), metric="direction")
-    assert ("flagged one_direction" in result.attrs["warnings"]) == bool(directions)
+    assert ("flagged 'one_direction'" in result.attrs["warnings"]) == bool(directions)
     np.testing.assert_allclose(result["power_mean"], expected["power_mean"], 0.02, 0.05)
     assert_close(result["power_direction"][:, :12], expected["power_direction"][:, :12], 0.005)
 

@@ -76,7 +76,9 @@ def test_flagged_cells_are_hatched():
 
     assert measure_brightness(-30.0) > 0.3
     assert measure_brightness(-29.0) <= 0.3
-    assert "Flagged: breaking" in [text.get_text() for text in figure.legends[0].get_texts()]
+    assert "Less reliable (flagged: breaking)" in [
+        text.get_text() for text in figure.legends[0].get_texts()
+    ]
 
 
 def test_sites_are_labelled_unless_they_have_no_position():

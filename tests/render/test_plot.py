@@ -76,7 +76,7 @@ def test_plot_explains_its_hatching():
     result = wavemap.assess(make_waves(), depth=100)
     result["validity"][0, 0] = 1
     ax = wavemap.plot(result, ax=Figure().subplots())
-    assert "Flagged: breaking" in [text.get_text() for text in ax.findobj(Text)]
+    assert "Less reliable (flagged: breaking)" in [text.get_text() for text in ax.findobj(Text)]
 
 
 def test_fraction_is_labelled_in_percent_but_limited_in_stored_units():

@@ -33,7 +33,7 @@ def _run_and_save(
     versions_at_start = saving.prepare_folder(arguments.output)
     request = arguments.build_request(registry)
     options = OutputOptions(arguments.values)
-    options.build_ranking()
+    ranking = options.build_ranking()
     destination = options.build_destination(arguments.output)
     result = run(request, inputs, partial(destination.check_against, result_name, request.paths))
     saved = saving.save_result(result, options, destination, request.paths, versions_at_start)
@@ -41,6 +41,7 @@ def _run_and_save(
         saved.report.result,
         saved.report.tables,
         saved.paths,
+        ranking=ranking,
         command_warnings=saved.warnings,
         as_json=bool(arguments.values.get("as_json")),
         verbose=bool(arguments.values.get("verbose")),

@@ -18,7 +18,7 @@ _EXAMPLES = {
     "wavemap": [
         ("Map a built-in grid, with nothing to download:", "wavemap map portugal -o out"),
         ("See what is recognised in your own data:", "wavemap inspect buoy.csv"),
-        ("Show the flags of one command:", "wavemap map --help"),
+        ("Show the options of one command:", "wavemap map --help"),
     ],
     "map": [
         ("Map a built-in grid:", "wavemap map portugal -o out"),

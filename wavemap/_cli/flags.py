@@ -124,7 +124,8 @@ READING = combine(
     _make_computing_flag(
         "--method",
         "NAME",
-        "How to get sea states from the input. Default: the best method that can run.",
+        "How to get sea states from the input, such as hs-te, spectrum, scatter or wind-sea. "
+        "Default: the best method that can run.",
         multiple=True,
     ),
     _make_computing_flag("--depth", "METRES|FILE", "One water depth, or a bathymetry file."),
@@ -156,7 +157,7 @@ READING = combine(
     _make_general_flag(
         "--config",
         "FILE",
-        "Read settings from a TOML file or an earlier result. Flags override them.",
+        "Read settings from a TOML file or an earlier result. Options given here override them.",
     ),
     JSON,
 )
@@ -175,8 +176,8 @@ STAGES = combine(
     _make_computing_flag(
         "--transform",
         "NAME",
-        "How to get the power at the water depth. Default: finite-depth if there is a depth, and "
-        "otherwise deep.",
+        "How to get the power at the water depth, such as nearshore or propagate. Default: "
+        "finite-depth if there is a depth, and otherwise deep.",
         multiple=True,
     ),
     _make_computing_flag(

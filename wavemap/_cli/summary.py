@@ -26,7 +26,7 @@ from .._results.wording import (
     format_title,
 )
 from .._workflows.headline import suggest_next_steps, summarize_result
-from .._workflows.ranking import make_headline_table
+from .._workflows.ranking import Ranking, describe_ranking, make_headline_table
 from .terminal import align_columns, print_json, print_section, print_warnings
 
 # The tables that are printed, in order, with their labels.
@@ -45,6 +45,18 @@ _MAX_ROWS = 4 * MAX_UNNAMED_SITES
 _PREFERRED_PICTURES = ("overview", "power_ratio", "power_mean", "scatter_energy", "hs_mean")
 # The attributes of a result that hold one item on each line.
 _LIST_ATTRIBUTES = ("inputs", "assumptions", "warnings", "plugin_versions")
+
+
+def _shorten_table(name: str, table: pd.DataFrame, result: xr.Dataset) -> pd.DataFrame:
+    """Return a table without the rows and columns that only its file needs."""
+    if name == "skill":  # The reference's scores against itself say nothing.
+        table = table[table["case"] != table["case"].iloc[0]]
+        if Grid.from_result(result).size == 1:
+            table = table.drop(columns="cells")
+    if name == "sites" and "mean_plus_sd" in table:
+        table = table.assign(mean_plus_sd=table["mean_plus_sd"] - table["power_mean"])
+        table = table.drop(columns="mean_minus_sd").rename(columns={"mean_plus_sd": "sd"})
+    return table
 
 
 def _format_table(table: pd.DataFrame, result: xr.Dataset) -> list[str]:
@@ -148,21 +160,24 @@ def _describe_method(attributes: Mapping[str, Any]) -> list[str]:
     return [text, f"Plugins: {plugins}."]
 
 
-def _choose_picture(written: Sequence[Path]) -> Path | None:
+def _choose_picture(written: Sequence[Path], result: xr.Dataset) -> Path | None:
     pictures = [path for path in written if path.suffix in (".png", ".pdf", ".svg")]
-    for stem in _PREFERRED_PICTURES:
+    stems = list(_PREFERRED_PICTURES)
+    if "case" in result.dims and Grid.from_result(result).size == 1:
+        stems.insert(0, "quantiles")  # The chart of ratios has only one bar for each case.
+    for stem in stems:
         for path in pictures:
             if path.name.startswith(f"{stem}."):
                 return path
     return pictures[0] if pictures else None
 
 
-def _suggest_files_to_open(written: Sequence[Path]) -> list[str]:
+def _suggest_files_to_open(written: Sequence[Path], result: xr.Dataset) -> list[str]:
     """Return a line that names the best picture and the atlas, or else the first file."""
     if not written:
         return []
     suggestions = [path for path in written if path.name == "index.html"]
-    picture = _choose_picture(written)
+    picture = _choose_picture(written, result)
     if picture is not None:
         suggestions.insert(0, picture)
     if not suggestions:
@@ -216,13 +231,14 @@ def print_summary(
     tables: Mapping[str, pd.DataFrame],
     written: Sequence[Path],
     *,
+    ranking: Ranking | None = None,
     command_warnings: Sequence[Note] = (),
     as_json: bool = False,
     verbose: bool = False,
 ) -> None:
     """Print the summary of a finished command.
 
-    `command_warnings` are about the flags and the output folder, so the result does not store them.
+    `command_warnings` concern the options and the output folder, so no result stores them.
     """
     notes = read_notes(result.attrs)
     # A flag that already has a warning gets no second one for the ranked cells.
@@ -240,9 +256,10 @@ def print_summary(
         print_section("Results", [*headline, *suggest_next_steps(result)])
     print_warnings(warnings)
     for name, table in add_flag_names(tables, result).items():
-        if name == "skill":  # The reference's scores against itself say nothing.
-            table = table[table["case"] != table["case"].iloc[0]]
-        lines = [*_format_table(table, result), *_TABLE_LEGENDS.get(name, ())]
+        lines = _format_table(_shorten_table(name, table, result), result)
+        lines += _TABLE_LEGENDS.get(name, ())
+        if name == "ranking" and ranking is not None:
+            lines.append(describe_ranking(result, ranking))
         print_section(_TABLE_LABELS[name], lines, wrap=False)
     if Grid.from_result(result).size > 1:  # Each flag of a single site is a warning.
         print_section("Flags", _format_flag_counts(result), wrap=False)
@@ -256,7 +273,7 @@ def print_summary(
     _print_credit(result.attrs.get("credit"))
     if headline and not verbose:
         advice = "Add --verbose for all details."
-        print_section("Output", [" ".join([*_suggest_files_to_open(written), advice])])
+        print_section("Output", [" ".join([*_suggest_files_to_open(written, result), advice])])
         return
     print_section("Layers", _format_layer_ranges(result), wrap=False)
     if written:

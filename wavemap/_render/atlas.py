@@ -24,7 +24,7 @@ from .._geography.shore import get_model_land
 from .._notes import Routine, read_notes
 from .._plugins.data import Chart
 from .._results.flag_counts import FLAG_TABLE, count_flags, list_stored_flags
-from .._results.flags import add_flag_names
+from .._results.flags import add_flag_names, combine_flags, get_flags
 from .._results.roles import SUBJECT, find_wet_cells, get_role, is_percent, sort_layers_by_role
 from .._results.tables import CALIBRATION_ERRORS, TOTAL
 from .._results.wording import (
@@ -114,7 +114,8 @@ def _describe_layers(
         layer = result[name]
         step_dim = get_step_dim(layer)
         steps = format_step_titles(layer, step_dim) if step_dim else [""]
-        scale = style.choose_scale(layer, *plot_options.get_colour_settings(layer))
+        cmap, limits = plot_options.get_colour_settings(layer)
+        scale = style.choose_scale(layer, cmap, limits, combine_flags(get_flags(result, name)))
         factor = 100 if is_percent(layer) else 1
         values = layer.values.reshape(len(steps), -1)[:, page_cells].astype(float)
         yield {

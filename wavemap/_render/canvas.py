@@ -42,7 +42,7 @@ _MAX_CELL_SIDE_KM = 150
 
 
 def format_hatch_label(flag_names: Iterable[str]) -> str:
-    return f"Flagged: {', '.join(flag_names)}"
+    return f"Less reliable (flagged: {', '.join(flag_names)})"
 
 
 def make_hatch_handle(flag_names: Iterable[str]) -> Patch:

@@ -1,6 +1,6 @@
 """Make the charts of `wavemap compare`: scatter plots, time series and quantile plots."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from .._plugins.data import Chart
 from .site_charts import compute_power_quantiles
+from .style import shorten_case_labels
 
 # Sea states, by the name of the site and then by the label of the case.
 SiteSamples = Mapping[str, Mapping[str, pd.DataFrame]]
@@ -27,15 +28,20 @@ _SCATTER_TITLES = {
 }
 
 
-def _draw_diagonal(ax: Axes, reference_label: str) -> None:
+def _label_axes(ax: Axes, labels: Sequence[str], units: str = "") -> None:
+    """Name the reference, which is the first of the labels, and the cases that are compared."""
+    compared = labels[1] if len(labels) == 2 else "Cases in the legend"
+    ax.set(xlabel=f"Reference, {labels[0]}{units}", ylabel=f"{compared}{units}")
+
+
+def _draw_diagonal(ax: Axes) -> None:
     top = max(ax.get_xlim()[1], ax.get_ylim()[1])
     ax.axline((0, 0), slope=1, color="gray", linewidth=0.7, zorder=0)
     ax.set(xlim=(0, top), ylim=(0, top), aspect=1)
-    ax.set(xlabel=f"Reference: {reference_label}", ylabel="Compared case")
 
 
 def _draw_scatter(comparison: xr.Dataset, figure: Figure) -> None:
-    labels = comparison["case"].values.tolist()
+    labels = list(shorten_case_labels(comparison["case"].values.tolist()).values())
     for ax, (name, title) in zip(figure.subplots(1, 2), _SCATTER_TITLES.items(), strict=True):
         values = comparison[name].values.reshape(len(labels), -1)
         values = values[:, np.isfinite(values[0])]
@@ -53,12 +59,14 @@ def _draw_scatter(comparison: xr.Dataset, figure: Figure) -> None:
                 label=labels[case],
                 rasterized=True,
             )
-        _draw_diagonal(ax, labels[0])
+        _draw_diagonal(ax)
+        _label_axes(ax, labels)
         ax.set_title(title)
     figure.axes[0].legend(loc="best", frameon=True).set_in_layout(False)
 
 
 def _draw_series(site_samples: SiteSamples, colours: Mapping[str, str], figure: Figure) -> None:
+    names = shorten_case_labels(list(colours))
     axes = figure.subplots(len(site_samples), squeeze=False)[:, 0]
     for ax, (site, samples_by_case) in zip(axes, site_samples.items(), strict=True):
         y_label = "Wave power (kW/m)"
@@ -70,7 +78,7 @@ def _draw_series(site_samples: SiteSamples, colours: Mapping[str, str], figure: 
             elif len(series) > _MAX_SERIES_LENGTH:
                 series = series.resample("D").mean()
                 y_label = "Daily mean power (kW/m)"
-            ax.plot(series.index, series, color=colours[label], linewidth=0.9, label=label)
+            ax.plot(series.index, series, color=colours[label], linewidth=0.9, label=names[label])
         ax.set(ylabel=y_label, ylim=0)
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
         ax.set_title(site, loc="left")
@@ -81,16 +89,22 @@ def _draw_quantiles(table: pd.DataFrame, colours: Mapping[str, str], figure: Fig
     sites = table.groupby("place", sort=False)
     case_labels = table.columns[2:]
     reference = case_labels[0]
+    names = shorten_case_labels(list(colours))
     axes = figure.subplots(1, len(sites), squeeze=False)[0]
     for ax, (site, rows) in zip(axes, sites, strict=True):
         for label in case_labels[1:]:
             ax.plot(
-                rows[reference], rows[label], "o", color=colours[label], markersize=3, label=label
+                rows[reference],
+                rows[label],
+                "o",
+                color=colours[label],
+                markersize=3,
+                label=names[label],
             )
         limits = rows[case_labels].max(axis=None) * np.array([1e-3, 1.3])
         ax.plot(limits, limits, color="gray", linewidth=0.7, zorder=0)
         ax.set(xscale="log", yscale="log", xlim=limits, ylim=limits, aspect=1)
-        ax.set(xlabel=f"Reference: {reference} (kW/m)", ylabel="Compared case (kW/m)")
+        _label_axes(ax, [names[label] for label in case_labels], " (kW/m)")
         for axis in (ax.xaxis, ax.yaxis):
             axis.set(major_formatter="{x:g}", minor_formatter="")
         ax.set_title(site, loc="left")
@@ -119,7 +133,10 @@ def make_comparison_charts(comparison: xr.Dataset, site_samples: SiteSamples) ->
     labels = comparison["case"].values.tolist()
     colours = {label: f"C{case}" for case, label in enumerate(labels)}
     draw = partial(_draw_scatter, comparison)
-    yield Chart("scatter", "Comparison with the reference, cell by cell", pd.DataFrame(), draw)
+    title = "Mean power and COV compared with the reference"
+    if comparison["power_mean"][0].size > 1:
+        title = "Comparison with the reference, cell by cell"
+    yield Chart("scatter", title, pd.DataFrame(), draw)
 
     dated_samples = _select_dated_samples(site_samples)
     if dated_samples:

@@ -126,9 +126,9 @@ def draw_on(
     if ax is None:
         ax = _create_axes(grid)
     canvas = Canvas(grid, getattr(ax, "projection", None), model_land=get_model_land(result))
-    scale = style.choose_scale(layer, cmap, limits)
     flags = get_flags(result, name) if isinstance(result, xr.Dataset) else {}
     is_flagged = combine_flags(flags)
+    scale = style.choose_scale(layer, cmap, limits, is_flagged)
     if is_flagged is not None:
         is_flagged = np.atleast_1d(is_flagged)
         _explain_hatching(ax, flags)

@@ -21,6 +21,7 @@ BOTTOM_MARGIN = 0.08
 FONT: dict[str, Any] = {"size": 6.5, "color": "#5c5c5c", "va": "bottom", "parse_math": False}
 
 _LINE_HEIGHT = 0.115
+_NO_BREAK_SPACE = "\N{NO-BREAK SPACE}"
 # Text on a grid of pixels may be wider than its outline by this factor.
 _HINTING_ALLOWANCE = 1.03
 # A narrow figure may grow to make room for its notes, up to the width of the text on an A4 page.
@@ -81,7 +82,9 @@ def _describe_omissions(notes: Sequence[Note], shown: dict[int, str]) -> str:
     """Say what the footnote leaves out. `shown` has the text of each shown note, by its index."""
     omitted = [note for index, note in enumerate(notes) if index not in shown]
     if not omitted:
-        is_shortened = any(text != notes[index].text for index, text in shown.items())
+        is_shortened = any(
+            notes[index].warning and text != notes[index].text for index, text in shown.items()
+        )
         return "The full text is in the NetCDF file." if is_shortened else ""
     warning_count = sum(bool(note.warning) for note in omitted)
     phrases: list[str] = []
@@ -141,7 +144,11 @@ def widen_for_notes(notes: Sequence[Note], width: float) -> float:
 def wrap_footer(notes: Sequence[Note], credits: Iterable[str], width: float) -> list[str]:
     """Return the lines of the notes, and under them those of the data credits."""
     sentences = [f"{credit.rstrip('.')}." for credit in credits if credit]
-    return [*wrap_notes(notes, width), *_wrap(" ".join([*sentences, "Made with wavemap."]), width)]
+    sentences.append("Made with wavemap.".replace(" ", _NO_BREAK_SPACE))
+    credit_lines = [
+        line.replace(_NO_BREAK_SPACE, " ") for line in _wrap(" ".join(sentences), width)
+    ]
+    return [*wrap_notes(notes, width), *credit_lines]
 
 
 def compute_height(lines: Sequence[str]) -> float:

@@ -12,6 +12,7 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 
 from .._notes import Note
 from .._results.roles import is_angle, is_percent
+from .._results.wording import format_layer_number
 from . import footnotes, style
 
 LEFT_MARGIN = 0.65
@@ -98,11 +99,22 @@ def format_percent_tick(fraction: float, _position: object = None) -> str:
     return f"{round(100 * fraction, 8) + 0.0:g}"
 
 
+def _mark_extremes(ax: Any, layer: xr.DataArray, scale: style.Scale) -> None:
+    """Write the true minimum or maximum beside each arrow of a colour bar."""
+    ends = (("min", -0.05, "top", -2), ("max", 1.05, "bottom", 2))
+    for (end, height, alignment, offset), value in zip(ends, scale.extremes, strict=True):
+        if scale.extend in (end, "both"):
+            text = f"{end.capitalize()}. {format_layer_number(layer, value)}"
+            placement = {"xycoords": "axes fraction", "textcoords": "offset points"}
+            ax.annotate(text, (0, height), (0, offset), va=alignment, size=7.5, **placement)
+
+
 def add_colour_bar(figure: Any, layer: xr.DataArray, scale: style.Scale, **placement: Any) -> None:
     """Add a labelled colour bar. `placement` is Matplotlib's `ax` or `cax`."""
     bar = figure.colorbar(ScalarMappable(scale.norm, scale.cmap), extend=scale.extend, **placement)
     bar.set_label(style.format_scale_label(layer), parse_math=False)  # Units may hold dollar signs.
     bar.outline.set_linewidth(0.4)
+    _mark_extremes(bar.ax, layer, scale)
     if layer.name == "power_ratio":
         ticks = style.choose_ratio_ticks(scale.norm)
         ticks_in_range = [tick for tick in ticks if 0 <= scale.norm(tick) <= 1]

@@ -62,7 +62,11 @@ def _list_step_titles(result: xr.Dataset, layer: xr.DataArray) -> list[str]:
     step_dim = get_step_dim(layer)
     if not step_dim:
         return [""]
-    return [clean_text(title, result) for title in format_step_titles(layer, step_dim)]
+    titles = format_step_titles(layer, step_dim)
+    if step_dim == "case":
+        short_labels = style.shorten_case_labels(format_step_titles(result["case"], "case"))
+        titles = [short_labels[title] for title in titles]
+    return [clean_text(title, result) for title in titles]
 
 
 @dataclass(frozen=True)
@@ -87,7 +91,8 @@ class _MapDrawer:
         return get_depth_contours(self.result)
 
     def _choose_scale(self, layer: xr.DataArray) -> style.Scale:
-        return style.choose_scale(layer, *self.plot_options.get_colour_settings(layer))
+        cmap, limits = self.plot_options.get_colour_settings(layer)
+        return style.choose_scale(layer, cmap, limits, combine_flags(self._get_flags(layer, None)))
 
     def _get_arrow_directions(self, layer: xr.DataArray) -> Array | None:
         """Return the directions that the power comes from, if this layer's map has arrows."""
@@ -107,6 +112,8 @@ class _MapDrawer:
             Patch(facecolor=colour, label=label, **outline)
             for label, colour in self.canvas.list_background_colours()
         ]
+        if layer.name == "power_cov" and (self.result["power_mean"] == 0).any():
+            handles[1].set_label(f"{handles[1].get_label()}, or no waves and so no COV")
         if flags := self._get_flags(layer, rose):
             handles.append(make_hatch_handle(flags))
         if self.canvas.grid.kind == "sites":
@@ -215,12 +222,15 @@ class _MapDrawer:
         row_spacing = height + PANEL_TITLE_HEIGHT + row_gap
         rows, columns = (2, 1) if is_stacked else (1, 2)
 
+        handles = self._make_legend_handles(self.result["power_mean"])
+        # The second entry is the sea with no value, of which the COV may have more.
+        handles[1] = self._make_area_handles(self.result["power_cov"], None)[1]
         figure, bottom = layout.create_page(
             self.result,
             "Wave power and its variability",
             columns * column_spacing,
             rows * row_spacing - row_gap,
-            self._make_legend_handles(self.result["power_mean"]),
+            handles,
             _select_notes(self.result, _OVERVIEW_PANELS),
         )
         left = LEFT_MARGIN + (figure.get_figwidth() - columns * column_spacing) / 2
@@ -256,18 +266,33 @@ def _draw_bar_chart(result: xr.Dataset, layer: xr.DataArray, grid: Grid) -> Figu
         series_labels = site_labels
         values = values.T
 
+    first_colour = 0
+    if layer.name == "power_ratio":
+        first_colour = 1  # The reference has the first colour in every chart.
+        ax.axhline(1, color="C0", linewidth=1, label="Reference")
     bar_width = 0.8 / len(series_labels)
     for index, (label, series) in enumerate(zip(series_labels, values, strict=True)):
         positions = np.arange(len(group_labels)) + (index + 0.5) * bar_width - 0.4
         # Matplotlib leaves a label that starts with an underscore out of the legend.
-        bars = ax.bar(positions, series, bar_width, label=label.removeprefix("_"))
+        bars = ax.bar(
+            positions,
+            series,
+            bar_width,
+            color=f"C{first_colour + index}",
+            label=label.removeprefix("_"),
+        )
         if values.size <= _MAX_LABELLED_BARS:
-            ax.bar_label(bars, [format_layer_number(layer, value) for value in series], size=7.5)
+            numbers = [format_layer_number(layer, value) for value in series]
+            backing = {"facecolor": "white", "linewidth": 0, "pad": 0.5}  # It hides any line.
+            ax.bar_label(bars, numbers, size=7.5, padding=2, bbox=backing)
     if len("".join(group_labels)) > _MAX_UPRIGHT_CHARACTERS:
         ax.set_xticks(range(len(group_labels)), group_labels, rotation=30, ha="right")
     else:
         ax.set_xticks(range(len(group_labels)), group_labels, rotation=0, ha="center")
-    ax.set(ylabel=style.format_scale_label(layer), xlim=(-0.9, len(group_labels) - 0.1))
+    ax.set(
+        ylabel=clean_text(style.format_axis_label(layer), result),
+        xlim=(-0.9, len(group_labels) - 0.1),
+    )
     if is_percent(layer):
         ax.yaxis.set_major_formatter(layout.format_percent_tick)
     if any(series_labels):

@@ -23,7 +23,7 @@ TRANSECT_STYLE: dict[str, Any] = {
     ],
 }
 # The line styles of the depth contours, from the shallowest.
-CONTOUR_STYLES: Any = ("dotted", "dashed", "solid")
+CONTOUR_STYLES: Any = ("dotted", (0, (8, 3)), "solid")
 
 # More marks along the longer side of a map would hide the colours beneath them.
 _ARROWS_PER_SIDE = 22
@@ -49,8 +49,8 @@ def draw_depth_contours(canvas: Canvas, ax: Axes, contours: Contours) -> None:
     """Draw each contour in black over a wider pale line, so that it shows on any colour."""
     for lines, line_style in zip(contours.values(), CONTOUR_STYLES, strict=False):
         parts = [part for line in lines for part in _project_line(canvas, line)]
-        _add_contour_lines(ax, parts, colors="#ffffff90", linewidths=1.3, linestyles="solid")
-        _add_contour_lines(ax, parts, colors="black", linewidths=0.6, linestyles=line_style)
+        _add_contour_lines(ax, parts, colors="#ffffffc0", linewidths=1.4, linestyles="solid")
+        _add_contour_lines(ax, parts, colors="black", linewidths=0.6, linestyles=[line_style])
 
 
 def draw_transect(canvas: Canvas, ax: Axes, lines: Sequence[Array]) -> None:

@@ -105,7 +105,8 @@ def _draw_scatter_table(percent: Array, calm_percent: float, figure: Figure) -> 
         xlim=(te_edges[first_used_column], te_edges[-1]),
     )
     ax.locator_params(axis="x", integer=True)
-    figure.colorbar(mesh, label="%")
+    label = f"Share (%). Bins below {_MIN_LABELLED_PERCENT:g} % have no number."
+    figure.colorbar(mesh, label=label)
 
 
 def _make_scatter_chart(
@@ -125,12 +126,9 @@ def _make_exceedance_chart(samples: pd.DataFrame) -> Chart:
 
     def draw(figure: Figure) -> None:
         ax = figure.subplots()
-        ax.plot(percent, table["power"])
-        ax.axhline(
-            np.average(samples["power"], weights=samples["weight"]),
-            color="C1",
-            label="Mean wave power",
-        )
+        ax.plot(percent, table["power"], label="Power that is exceeded")
+        mean = np.average(samples["power"], weights=samples["weight"])
+        ax.axhline(mean, color="C1", label=f"Mean wave power: {format_number(mean)} kW/m")
         ax.set(
             xlabel="Probability of exceedance (% of the time)",
             ylabel="Wave power (kW/m)",
@@ -165,7 +163,7 @@ def make_sea_state_charts(samples: pd.DataFrame) -> Iterator[Chart]:
         )
         yield _make_scatter_chart(
             "scatter_energy",
-            "Energy by sea state (% of the total)",
+            "Wave energy by sea state (% of the total)",
             _compute_scatter_table(sea_states, energy[sea_states.index]),
             "% of the energy",
         )

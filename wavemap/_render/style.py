@@ -1,5 +1,6 @@
 """Define what all figures share: colours, colour scales, titles and the footer."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from .._notes import Note
 from .._plugins.data import Chart
 from .._results.roles import is_angle
 from .._results.tables import CALIBRATION_QUANTILES
-from .._results.wording import format_units
+from .._results.wording import format_title, format_units
 from . import footnotes
 from .colour_maps import get_colour_map
 from .paths import clean_text, format_credit
@@ -51,6 +52,18 @@ _COLOUR_MAP_BY_UNITS = {
     "MW h year-1": "thermal",
     "m": "haline",
 }
+# The labels of the layers that have no units.
+_SCALE_LABELS = {
+    "power_ratio": "Ratio to the reference",
+    "power_trend_p": "p-value (significant below 0.05)",
+    "monthly_variability": "(Highest − lowest monthly mean) / mean",
+    "seasonal_variability": "(Highest − lowest seasonal mean) / mean",
+    "interannual_variability": "Standard deviation of yearly means / mean",
+}
+# A figure whose title has none of these words shows sea states, and not their power.
+_POWER_WORDS = re.compile("power|energy|variability|COV|reference", re.IGNORECASE)
+# Flagged cells set the colour scale only if the others are less than this share of the values.
+_MIN_UNFLAGGED_SHARE = 0.1
 # In a layer with more values than this, the outliers at each end do not set the colour scale.
 _MAX_UNTRIMMED_VALUES = 2000
 _OUTLIER_PERCENT = 0.5
@@ -63,11 +76,15 @@ _SUBTITLE_LINE_HEIGHT = 0.16
 
 @dataclass(frozen=True)
 class Scale:
-    """A colour scale. `extend` says at which ends there are values beyond it, as in Matplotlib."""
+    """A colour scale. `extend` says at which ends there are values beyond it, as in Matplotlib.
+
+    `extremes` are the lowest and the highest of all the values.
+    """
 
     cmap: Colormap
     norm: Normalize
     extend: str = "neither"
+    extremes: tuple[float, float] = (np.nan, np.nan)
 
 
 def is_cov(layer: xr.DataArray) -> bool:
@@ -79,9 +96,23 @@ def format_scale_label(layer: xr.DataArray) -> str:
     """Return the label of a colour bar or an axis. It is the units, if the layer has any."""
     if is_cov(layer):
         return "COV (standard deviation / mean)"
-    if layer.name == "power_ratio":
-        return "Ratio to the reference"
-    return format_units(layer)
+    return _SCALE_LABELS.get(str(layer.name)) or format_units(layer)
+
+
+def format_axis_label(layer: xr.DataArray) -> str:
+    """Return the label of a chart's axis, which names the quantity as well as its units."""
+    label = format_scale_label(layer)
+    if label == format_units(layer):
+        label = f"{format_title(layer)} ({label})" if label else format_title(layer)
+    return textwrap.fill(label, 42)
+
+
+def shorten_case_labels(labels: Sequence[str]) -> dict[str, str]:
+    """Map each label of a comparison to its input alone, if all the cases have one method."""
+    parts = [label.rpartition(": ") for label in labels]
+    if len({method for _, _, method in parts}) == 1 and all(name for name, _, _ in parts):
+        return {label: name for label, (name, _, _) in zip(labels, parts, strict=True)}
+    return {label: label for label in labels}
 
 
 def _choose_default_range(layer: xr.DataArray, values: Array) -> tuple[float, float, str]:
@@ -95,6 +126,8 @@ def _choose_default_range(layer: xr.DataArray, values: Array) -> tuple[float, fl
     if str(units).startswith("% (10 year)"):  # The scale of a trend is symmetric about 0.
         high = max(abs(low), abs(high), 0.1)
         return -high, high, "balance"
+    if layer.name == "power_trend_p":
+        return 0.0, 1.0, "viridis"
     if is_angle(layer):
         return 0.0, 360.0, "phase"
     is_constant = high - low <= 1e-6 * abs(high)
@@ -108,13 +141,24 @@ def _choose_default_range(layer: xr.DataArray, values: Array) -> tuple[float, fl
 
 
 def choose_scale(
-    layer: xr.DataArray, cmap: Any = None, limits: tuple[float | None, float | None] = (None, None)
+    layer: xr.DataArray,
+    cmap: Any = None,
+    limits: tuple[float | None, float | None] = (None, None),
+    is_flagged: Array | None = None,
 ) -> Scale:
-    """Return one colour scale for all steps of a layer. `cmap` and `limits` replace defaults."""
+    """Return one colour scale for all steps of a layer. `cmap` and `limits` replace defaults.
+
+    The default range is that of the cells that are not flagged.
+    """
     values = layer.values[np.isfinite(layer.values)]
     if not values.size:
         values = np.zeros(1)
-    low, high, default_cmap = _choose_default_range(layer, values)
+    reliable = values
+    if is_flagged is not None and layer.name != "depth":  # A flag does not concern the depth.
+        unflagged = layer.values[np.isfinite(layer.values) & ~is_flagged]
+        if unflagged.size >= _MIN_UNFLAGGED_SHARE * values.size and np.ptp(unflagged) > 0:
+            reliable = unflagged
+    low, high, default_cmap = _choose_default_range(layer, reliable)
     if limits[0] is not None:
         low = limits[0]
     if limits[1] is not None:
@@ -130,7 +174,8 @@ def choose_scale(
     elif has_higher_values:
         extend = "max"
     norm_class = LogNorm if layer.name == "power_ratio" else Normalize
-    return Scale(get_colour_map(cmap or default_cmap), norm_class(low, high), extend)
+    extremes = float(values.min()), float(values.max())
+    return Scale(get_colour_map(cmap or default_cmap), norm_class(low, high), extend, extremes)
 
 
 def choose_ratio_ticks(norm: Normalize) -> Array:
@@ -156,7 +201,8 @@ def create_figure(
     width, height = size
     title_lines = textwrap.wrap(clean_text(title, result), int((width - 0.3) * 10.3))
     # A label such as "Period:" stays on the same line as its value.
-    subtitle = format_subtitle(result, place).replace(": ", ":\N{NO-BREAK SPACE}")
+    subtitle = format_subtitle(result, place, shows_power=bool(_POWER_WORDS.search(title)))
+    subtitle = subtitle.replace(": ", ":\N{NO-BREAK SPACE}")
     subtitle_lines = textwrap.wrap(subtitle, int((width - 0.3) * 15), break_on_hyphens=False)
     header: list[tuple[str, float, dict[str, Any]]] = []
     for line in title_lines:

@@ -32,9 +32,11 @@ def _format_period(attributes: Mapping[Any, Any]) -> str:
     return f"Period: {start_minute} to {end[11:16]}"
 
 
-def _describe_method(attributes: Mapping[Any, Any]) -> list[str]:
+def _describe_method(attributes: Mapping[Any, Any], shows_power: bool) -> list[str]:
     is_calibrated = CALIBRATION_ERRORS in attributes
     if description := str(attributes.get(DESCRIPTION_ATTRIBUTE, "")).rstrip("."):
+        if not shows_power:
+            description = description.replace("Wave power from", "Sea states from")
         return [f"{description}, calibrated to a buoy" if is_calibrated else description]
     # A result from an earlier release has only the names of its plugins.
     sentences = []
@@ -70,12 +72,12 @@ def remove_method_and_period(result: xr.Dataset) -> xr.Dataset:
     return result
 
 
-def format_subtitle(result: xr.Dataset, place: str = "") -> str:
+def format_subtitle(result: xr.Dataset, place: str = "", *, shows_power: bool = True) -> str:
     """Return the sentences that go under a title, after the name of any `place`."""
     attributes = result.attrs
     sentences = [
         place,
-        *_describe_method(attributes),
+        *_describe_method(attributes, shows_power),
         _describe_inputs(attributes),
         _format_period(attributes),
     ]

@@ -131,7 +131,7 @@ def make_flag_notes(result: xr.Dataset) -> list[Note]:
                 subject += ", including the one with the highest power,"
             subject += " is" if count == 1 else " are"
         action = "left blank and flagged" if is_blank[flag.is_set].all() else "flagged"
-        text = f"{subject} {action} {flag.name}: {flag.reason}."
+        text = f"{subject} {action} '{flag.name}': {flag.reason}."
         if covers_best or count > _WARNING_SHARE * sea_count:
             notes.append(Note(text, warning=True, code=flag.name, layers=flag.layers))
         else:
@@ -149,7 +149,7 @@ def warn_of_ranked_flags(result: xr.Dataset, ranking: pd.DataFrame, layer: str) 
         count = np.count_nonzero(flag.is_set[ranking.index.to_numpy(int)])
         if count and flag.concerns(layer):
             verb = "is" if count == 1 else "are"
-            text = f"{count} of the {len(ranking)} ranked cells {verb} flagged {flag.name}"
+            text = f"{count} of the {len(ranking)} ranked cells {verb} flagged '{flag.name}'"
             notes.append(
                 Note(f"{text}: {flag.reason}.", warning=True, code=flag.name, layers=["ranking"])
             )

@@ -34,6 +34,7 @@ _HEADINGS = {
     "power_mean": "Mean power (kW/m)",
     "mean_minus_sd": "Mean − SD (kW/m)",
     "mean_plus_sd": "Mean + SD (kW/m)",
+    "sd": "SD (kW/m)",
     "power_cov": "COV",
     "power_ratio": "Power / reference",
     "depth": "Depth (m)",
@@ -50,9 +51,9 @@ _HEADINGS = {
 _QUANTITY_TITLES = {
     "power_mean": "Mean power (kW/m)",
     "power_cov": "COV",
-    "hs": "Hs series (m)",
-    "te": "Te series (s)",
-    "power": "Power series (kW/m)",
+    "hs": "Hs at each time (m)",
+    "te": "Te at each time (s)",
+    "power": "Power at each time (kW/m)",
 }
 # Every quantity is shown to this many significant figures, but with no more decimals than this.
 _FIGURES = 3

@@ -6,17 +6,37 @@ from typing import Any
 from .._errors import format_list
 from .._notes import Note, format_with_hint
 from .._text import remove_controls
+from .._vocabulary.quantities import QUANTITIES, get_title
 
 # A label, and the lines that are printed beside it.
 Section = tuple[str, Sequence[str]]
 
 _LABEL_WIDTH = 11
 _MAX_LISTED_VARIABLES = 40
+# These replace labels that would only repeat the name of the quantity.
+_LABELS = {"spectrum": "wave spectra", "wind_speed": "wind data"}
 
 
 def _align(texts_by_name: Mapping[str, str]) -> list[str]:
     width = max(map(len, texts_by_name), default=0)
     return [f"{name.ljust(width)}  {text}" for name, text in texts_by_name.items()]
+
+
+def _name_quantity(name: str) -> str:
+    """Return a quantity's name, followed by its meaning if that says more."""
+    title = get_title(name) if name in QUANTITIES else name
+    if title[1:2].islower() and not title.startswith("Weibull"):
+        title = title[:1].lower() + title[1:]
+    return name if title == name else f"{name} ({title})"
+
+
+def _explain_refusal(text: str) -> str:
+    """Add the meaning of each quantity to a text such as "needs hs, te"."""
+    names = text.removeprefix("needs ").split(", ")
+    if not text.startswith("needs ") or not all(name in QUANTITIES for name in names):
+        return text
+    labels = (f"{name} ({_LABELS.get(name, QUANTITIES[name].label)})" for name in names)
+    return f"needs {', '.join(labels)}"
 
 
 def _describe_period(record: Mapping[str, Any]) -> str:
@@ -35,7 +55,13 @@ class Description(Mapping[str, Any]):
     It prints as the text of `wavemap inspect`, and is a mapping with the keys of its `--json`.
     """
 
-    def __init__(self, facts: Mapping[str, Any], notes: Sequence[Note]) -> None:
+    def __init__(
+        self,
+        facts: Mapping[str, Any],
+        notes: Sequence[Note],
+        method_summaries: Mapping[str, str] | None = None,
+    ) -> None:
+        self._method_summaries = method_summaries or {}
         self._facts = facts
         self.notes = notes
 
@@ -77,17 +103,27 @@ class Description(Mapping[str, Any]):
         yield "Warnings", self._list_notes(warning=True)
         yield "Settings", attributes.get("settings", "").splitlines()
 
+    def _describe_methods(self) -> list[str]:
+        texts: dict[str, str] = {}
+        for name, route in self["methods"].items():
+            remark = route if texts else f"{route}; the default"
+            texts[name] = f"{self._method_summaries.get(name, '')} ({remark})".lstrip()
+        return _align(texts)
+
     def _describe_input(self) -> Iterator[Section]:
         file_count = f" ({self['files']:,} files)" if self["files"] > 1 else ""
         yield "Input", [f"{self['input']}{file_count}"]
         for record in self["records"]:
             yield "Grid", [record["grid"]]
             yield "Period", [_describe_period(record)]
-            yield "Variables", [", ".join(record["variables"])]
+            yield "Variables", [", ".join(map(_name_quantity, record["variables"]))]
         yield "Assumed", self._list_notes(warning=False)
         if self["unused"]:
             yield "Not used", [format_list(self["unused"], _MAX_LISTED_VARIABLES)]
-        yield "Can run", _align(self["methods"]) or ["No method can run on this input."]
-        yield "Cannot run", _align(self["cannot_run"])
+        yield "Methods", self._describe_methods() or ["No method can run on this input."]
+        yield (
+            "Cannot run",
+            _align({name: _explain_refusal(text) for name, text in self["cannot_run"].items()}),
+        )
         if self["credit"]:
             yield "Credit", [self["credit"]]

@@ -26,51 +26,62 @@ from .compare.skill import compute_skill
 # A layer with more steps than this gets one line for all of them.
 _MAX_LISTED_STEPS = 3
 _MEAN_AND_COV = ("power_mean", "power_cov")
+# At a single site, these layers follow the headline that they belong with.
+_SITE_DETAILS = {"device_power": ("device_energy", "capacity_factor")}
 _COV_MEANING = "The COV is the standard deviation of power divided by its mean. Lower is steadier."
+
+
+def _count_cells(layer: xr.DataArray, mask: Array) -> int:
+    """Count the cells in which a mask of the layer's shape is true, for any of its steps."""
+    return int(np.count_nonzero(mask.reshape(-1, Grid.from_result(layer).size).any(axis=0)))
 
 
 def _select_typical_values(
     layer: xr.DataArray, sea_count: int, is_flagged: Array | None
 ) -> tuple[Array, list[str]]:
-    """Return the values of the unflagged cells, or of all cells if every one is flagged.
+    """Return where a layer has unflagged values, or any values if every one is flagged.
 
-    The phrases that are returned with them say which cells those are.
+    The phrases that are returned with the mask say which cells are left out.
     """
     has_value = np.isfinite(layer.values)
-    all_values = layer.values[has_value]
+    missing = describe_missing_values(layer, sea_count)
+    remarks = [missing] if missing else []
     if is_flagged is None or not np.any(has_value & is_flagged):
-        return all_values, []
+        return has_value, remarks
     is_used = has_value & ~is_flagged
     if not is_used.any():
-        return all_values, ["all cells are flagged"]
-    used_count, cell_count = (
-        np.count_nonzero(mask.reshape(-1, is_flagged.size).any(axis=0))
-        for mask in (is_used, has_value)
-    )
-    remarks = [f"flagged cells are left out: {cell_count - used_count:,} of {cell_count:,}"]
+        return has_value, [*remarks, "all cells are flagged as less reliable"]
+    used_count = _count_cells(layer, is_used)
+    flagged_count = np.count_nonzero(is_flagged)
+    if used_count + flagged_count == sea_count:  # Any cell with no value is a flagged one.
+        remarks = []
+    remarks.append(f"leaving out {flagged_count:,} flagged as less reliable")
     if used_count < sea_count / 2:  # So few cells may be unlike the rest.
-        median = format_layer_value(layer, np.median(all_values))
-        remarks.append(f"median of all {cell_count:,} cells: {median}")
-    return layer.values[is_used], remarks
+        median = format_layer_value(layer, np.median(layer.values[has_value]))
+        remarks.append(f"median of all {_count_cells(layer, has_value):,} cells: {median}")
+    return is_used, remarks
 
 
 def _format_typical_values(
     layer: xr.DataArray, sea_count: int, is_flagged: Array | None = None
 ) -> str:
     """Return the median and the 5th to 95th percentile of a layer, or its only value."""
-    values, remarks = _select_typical_values(layer, sea_count, is_flagged)
+    is_used, remarks = _select_typical_values(layer, sea_count, is_flagged)
+    values = layer.values[is_used]
     if not values.size:
         return "no value"
     if np.count_nonzero(np.isfinite(layer.values)) == 1:
-        text, remarks = format_layer_value(layer, values[0]), []
-    else:
-        low, median, high = np.percentile(values, [5, 50, 95])
-        low_text, high_text = format_layer_number(layer, low), format_layer_number(layer, high)
-        text = f"median {format_layer_value(layer, median)}"
-        if low_text != high_text:
-            text += f", 5th to 95th percentile {append_units(f'{low_text} to {high_text}', layer)}"
-    if missing := describe_missing_values(layer, sea_count):
-        remarks.insert(0, missing)
+        text = format_layer_value(layer, values[0])
+        missing = describe_missing_values(layer, sea_count)
+        return f"{text} ({missing})" if missing else text
+    low, median, high = np.percentile(values, [5, 50, 95])
+    low_text, high_text = format_layer_number(layer, low), format_layer_number(layer, high)
+    text = f"median {format_layer_value(layer, median)}"
+    if low_text != high_text:
+        text += f", 5th to 95th percentile {append_units(f'{low_text} to {high_text}', layer)}"
+    count = _count_cells(layer, is_used)
+    noun = "site" if Grid.from_result(layer).kind == "sites" else "cell"
+    text += f" across {count:,} {noun}s" if count > 1 else f" in 1 {noun}"
     return f"{text} ({'; '.join(remarks)})" if remarks else text
 
 
@@ -101,7 +112,7 @@ def _describe_best_place(result: xr.Dataset, best_cell: int) -> Iterator[str]:
     if not flag_names:
         yield text
         return
-    yield f"{text} That cell is flagged {flag_names}."
+    yield f"{text} That cell is flagged as less reliable ({flag_names})."
     unflagged_power = np.where(np.asarray(combine_flags(flags)), np.nan, result["power_mean"])
     if np.isfinite(unflagged_power).any():
         best_unflagged = int(np.nanargmax(unflagged_power))
@@ -135,6 +146,15 @@ def _describe_other_headlines(result: xr.Dataset) -> Iterator[str]:
         # Percentiles of directions would be wrong wherever they lie on both sides of north.
         if layer.count() == 1 or not is_angle(layer):
             yield from _describe_layer(result, name)
+        if layer.size == 1:
+            for detail in _SITE_DETAILS.get(name, ()):
+                if detail in result and get_role(result[detail]) != "headline":
+                    yield from _describe_layer(result, detail)
+
+
+def _describe_site_depth(result: xr.Dataset) -> Iterator[str]:
+    if "depth" in result and result["depth"].size == 1 and np.isfinite(result["depth"]).all():
+        yield f"Water depth: {format_number(result['depth'].item())} m."
 
 
 def _describe_total(result: xr.Dataset) -> Iterator[str]:
@@ -178,7 +198,8 @@ def _describe_comparison(comparison: xr.Dataset) -> Iterator[str]:
             place = f", at {grid.label(is_shared.argmax())}"
         power_scores = scores.loc[label, "power_mean"]
         yield (
-            f'The mean power of "{label}" is {_format_difference(power_scores["ratio"])} '
+            f'Compared with the reference, the mean power of "{label}" is '
+            f"{_format_difference(power_scores['ratio'])} "
             f"({format_number(power_scores['mean'])} against "
             f"{format_number(power_scores['reference_mean'])} kW/m) and its COV is "
             f"{_format_difference(scores.loc[(label, 'power_cov'), 'ratio'])}{place}."
@@ -199,6 +220,7 @@ def _describe_resource(result: xr.Dataset, best_cell: int) -> Iterator[str]:
         yield from _describe_best_place(result, best_cell)
     yield from _describe_confidence_interval(result, best_cell)
     yield from _describe_total(result)
+    yield from _describe_site_depth(result)
     yield from _describe_other_headlines(result)
 
 

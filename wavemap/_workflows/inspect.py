@@ -157,4 +157,5 @@ def inspect(request: Request, inputs: Sequence[Input]) -> Description:
         "credit": input_dataset.credit,
         "notes": [note_to_dict(note) for note in notes],
     }
-    return Description(facts, notes)
+    summaries = {method.name: method.summary for method in request.registry.all(Method)}
+    return Description(facts, notes, summaries)

@@ -12,6 +12,7 @@ from .._geography.coast import distance_to_coast
 from .._geography.grid import Grid
 from .._geography.shore import distance_to_model_land, get_model_land
 from .._results.roles import find_wet_cells, get_role
+from .._results.wording import find_column_layer, format_title
 
 # A ranking shows these layers beside the one that it is sorted by.
 _SUPPORTING_COLUMNS = ("power_mean", "power_cov", "depth", "validity")
@@ -125,6 +126,25 @@ def find_ranked_layer(result: xr.Dataset, column: str) -> str:
     """Return the layer that a column comes from, such as `hs_return` for `hs_return_50`."""
     names = [str(name) for name in result if f"{column}_".startswith(f"{name}_")]
     return max(names, key=len, default=column)
+
+
+def describe_ranking(result: xr.Dataset, ranking: Ranking) -> str:
+    """Return a sentence that states a ranking's criterion and its limits."""
+    layer = find_column_layer(ranking.column, result)
+    criterion = ranking.column if layer is None else format_title(layer)
+    limits = []
+    if ranking.min_depth is not None and ranking.max_depth is not None:
+        limits.append(f"{ranking.min_depth:g} to {ranking.max_depth:g} m deep")
+    elif ranking.min_depth is not None:
+        limits.append(f"at least {ranking.min_depth:g} m deep")
+    elif ranking.max_depth is not None:
+        limits.append(f"at most {ranking.max_depth:g} m deep")
+    if ranking.max_distance is not None:
+        limits.append(f"within {ranking.max_distance:g} km of the coast")
+    cells = f"the cells that are {' and '.join(limits)}" if limits else "all the cells"
+    return (
+        f"Ranked by: {criterion}, {'lowest' if ranking.lowest else 'highest'} first, among {cells}."
+    )
 
 
 def rank_cells(result: xr.Dataset, ranking: Ranking) -> pd.DataFrame:

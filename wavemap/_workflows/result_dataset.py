@@ -39,6 +39,8 @@ from .._results.wording import format_percent
 # The layer of the seasonally weighted mean, in which each month counts by its length.
 BALANCED_MEAN = "power_mean_balanced"
 
+# Nearer to the equator than this, sea ice is too rare to suggest as the cause of gaps.
+_LOWEST_ICE_LATITUDE = 40
 # Below this coverage, a lost winter month can change the mean by 10 %.
 _MIN_COVERAGE = 0.9
 # This is just over what a leap year adds to February's share of the time.
@@ -294,6 +296,8 @@ def _warn_of_low_coverage(result: xr.Dataset) -> Iterator[Note]:
     if not low_count:
         return
     lowest = format_percent(np.nanmin(coverage))
+    lat, _ = Grid.from_result(result).points()
+    is_ice_free = (np.abs(lat[coverage.ravel() < _MIN_COVERAGE]) < _LOWEST_ICE_LATITUDE).all()
     text = f"The data cover only {lowest} of the period."
     if coverage.size > 1:
         text = (
@@ -304,7 +308,9 @@ def _warn_of_low_coverage(result: xr.Dataset) -> Iterator[Note]:
         f"{text} The statistics describe only the times that have data.",
         warning=True,
         code="low_coverage",
-        hint="If the gaps are due to sea ice, --ice calm counts them as calm.",
+        hint=None
+        if is_ice_free
+        else "If the gaps are due to sea ice, --ice calm counts them as calm.",
     )
 
 

@@ -128,8 +128,8 @@ def _check(context: Context) -> Iterator[Note]:
     yield Note(
         "Accessibility is the share of time at which a weather window "
         f"({_describe_window(context)}) can start. Wind, wave period and daylight are not "
-        "considered. If Hs is rounded to 0.05 m or more, half of the values that equal the limit "
-        "count as below it.",
+        "considered. In a record with rounded heights, half of the times with an Hs of exactly "
+        f"{context.options['access_height']:g} m count as below the limit.",
         code="weather_window",
         layers=_OUTPUTS,
     )
@@ -144,7 +144,7 @@ def _build_charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> 
         top.bar(table["month"], 100 * table["access"], 0.6)
         top.set(ylabel="Accessibility (%)", ylim=(0, None))
         bottom.bar(table["month"], table["waiting_time"], 0.6, color="C1")
-        bottom.set(ylabel="Mean waiting time (h)", ylim=(0, None))
+        bottom.set(ylabel="Mean wait for the\nnext window (h)", ylim=(0, None))
         bottom.set_xticks(table["month"], calendar.month_abbr[1:])
 
     if table["access"].notna().any():

@@ -13,6 +13,7 @@ import pandas as pd
 
 from wavemap import Array, Chart, Note, Option, physics
 
+from ..messages import format_percent
 from ..methods import weibull
 from ..methods.hs_sm_fit import TRIAL_DECAY_RATES, fit_curve
 from ..methods.hs_sm_model import JointModel
@@ -41,6 +42,8 @@ _FEWEST_SEA_STATES_IN_A_BIN = 50
 _FEWEST_BINS = 5
 # In a record with a very long step, a few samples could fill a bin but not show its spread.
 _FEWEST_SAMPLES_IN_A_BIN = 5
+# A smaller share would be shown as 0.0 %.
+_SMALLEST_SHOWN_SHARE = 0.001
 _TRIAL_EXPONENTS = np.linspace(0.05, 1, 191)
 
 
@@ -168,6 +171,21 @@ def _review_contour(
         )
 
 
+def _mark_lower_limit(ax: Any, lowest: float, waves: pd.DataFrame) -> None:
+    """Shade the heights below the contour, if any sea states lie there.
+
+    A three-parameter Weibull distribution has no probability below its location parameter. A fit by
+    moments follows the high seas, and usually puts that parameter above the lowest ones.
+    """
+    share = np.average(waves["hs"] < lowest, weights=waves["weight"])
+    if share >= _SMALLEST_SHOWN_SHARE:
+        label = (
+            f"Contour not valid: the fitted Weibull distribution starts at Hs {lowest:.2f} m,\n"
+            f"and {format_percent(share)} of the sea states are lower"
+        )
+        ax.axhspan(0, lowest, color="gray", alpha=0.35, linewidth=0, zorder=3, label=label)
+
+
 def build_contour_chart(
     samples: pd.DataFrame, depth: float, sea_state_hours: float
 ) -> Iterator[Chart]:
@@ -190,10 +208,11 @@ def build_contour_chart(
         )
         label = f"Contour, with its peak at Hs {peak['hs']:#.3g} m and Te {peak['te']:#.3g} s"
         ax.plot(table["te"], table["hs"], "C1", label=label)
+        _mark_lower_limit(ax, table["hs"].min(), waves)
         ax.set(
             xlabel="Energy period, Te (s)",
             ylabel="Significant wave height, Hs (m)",
-            ylim=(0, 1.25 * ax.get_ylim()[1]),
+            ylim=(0, 1.35 * ax.get_ylim()[1]),
         )
         legend = ax.legend(loc="upper left")
         legend.legend_handles[0].set(ms=8)

@@ -149,7 +149,8 @@ def _estimate_p90_energy(yearly_sums: Array, context: Context) -> dict[str, Laye
     yearly_energy = years.compute_means(yearly_sums, context) * _HOURS_PER_YEAR / 1000
     statistics = years.YearlyStatistics.from_means(yearly_energy)
     energy = np.maximum(statistics.mean - _P90_Z_SCORE * statistics.sample_std, 0)
-    title = "P90 annual energy production"
+    rating = _get_device(context).rating
+    title = f"annual energy exceeded in 9 years of 10 (P90), {rating:,g} kW device"
     return {"device_energy_p90": Layer(energy, "MW h year-1", title)}
 
 

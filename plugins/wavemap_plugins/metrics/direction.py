@@ -134,8 +134,8 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
     if "spectrum_direction" not in context.axes:
         yield Note(
-            "Directionally resolved power assumes cos² spreading about the mean direction of each "
-            "sea state.",
+            "Only for the direction of maximum power and the power resolved in that direction, "
+            "each local sea state is given a cos² directional spreading.",
             code="directional_spreading",
             layers=_RESOLVED_LAYERS,
         )
@@ -159,6 +159,8 @@ def _build_charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> 
     )
 
     def draw(figure: Any) -> None:
+        from matplotlib.ticker import MaxNLocator
+
         ax = figure.add_subplot(projection="polar", theta_offset=np.pi / 2, theta_direction=-1)
         ax.bar(
             np.radians(_SECTOR_CENTRES),
@@ -166,6 +168,7 @@ def _build_charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> 
             np.radians(_SECTOR_WIDTH),
             edgecolor="white",
             zorder=2,
+            label=f"Sectors of {_SECTOR_WIDTH}°, which add up to {rose.sum():.1f} kW/m",
         )
         ax.axvline(
             np.radians(heading), color="C1", label=f"Direction of maximum power: {heading:.0f}°"
@@ -174,6 +177,10 @@ def _build_charts(cell: xr.Dataset, samples: pd.DataFrame, context: Context) -> 
             np.radians(np.arange(0, 360, 45)), ["N", "NE", "E", "SE", "S", "SW", "W", "NW"]
         )
         ax.set_rlabel_position(heading + 180)
+        # A ring near the frame would have its label struck through.
+        rings = np.asarray(MaxNLocator(4).tick_values(0, rose.max()))
+        rings = rings[(rings > 0) & (rings < 0.9 * rose.max())]
+        ax.set_yticks(rings, [f"{ring:g} kW/m" for ring in rings], size=7.5, ha="center")
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.07))
 
     if np.isfinite(heading):

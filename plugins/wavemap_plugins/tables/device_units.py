@@ -20,8 +20,8 @@ DESCRIPTIONS = {
     "%": "power in % of the rated power",
 }
 UNITS_HINT = (
-    "To state the units, give --set device_units=W, kW, MW, m (capture width) or % (of "
-    "device_rating)."
+    "To state the units, use --set device_units=UNIT, where UNIT is W, kW, MW, m (for a capture "
+    "width) or % (of device_rating)."
 )
 
 # "w", "kw", "mwe" or "kilowatts".

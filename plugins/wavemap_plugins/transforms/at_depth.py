@@ -190,7 +190,7 @@ def check_spectral_shape(context: Context) -> Iterator[Note]:
         shape = f"JONSWAP spectrum with γ = {context.gamma:g}"
         if context.gamma == 1:
             shape = "Pierson–Moskowitz spectrum"
-        yield Note(f"The effect of depth is computed for a {shape}.")
+        yield Note(f"For the effect of depth, the sea states are assumed to have a {shape}.")
 
 
 def _start_breaking(cells: int, context: Context) -> dict[str, Any]:

@@ -84,6 +84,9 @@ def _merge_notes(note_by_label: dict[str, Note], case_count: int) -> Note:
     text = _merge_texts({label: note.text for label, note in note_by_label.items()})
     if len(notes) < case_count:
         text = f"[{'; '.join(note_by_label)}] {text}"
+    elif notes[0].code == "low_coverage" and text == notes[0].text:
+        # Equal coverage comes from using common times, so the gaps may be those of one input.
+        text = text.replace("The data cover", "The times that all the cases share cover")
     layers = []
     # A note that names no layers concerns all of them.
     if all(note.layers for note in notes):
