@@ -54,7 +54,7 @@ def test_flag_concerns_only_the_layers_that_it_names(result):
 def test_summary_gives_the_median_of_all_cells_if_most_are_flagged(result):
     line = find_line(result, "Second")
     assert "median 10.0 m" in line
-    assert "left out: 9 of 12; median of all 12 cells: 5.50 m" in line
+    assert "3 cells (leaving out 9 flagged as less reliable; median of all 12 cells: 5.50 m" in line
 
 
 def test_summary_counts_the_cells_of_an_incomplete_layer(result):

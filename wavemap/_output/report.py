@@ -37,7 +37,7 @@ def _build_comparison_report(result: xr.Dataset, with_charts: bool) -> Report:
 def _build_site_report(result: xr.Dataset, study: Site) -> Report:
     from .._render import site_charts
 
-    charts = [*site_charts.make_sea_state_charts(study.samples), *study.charts]
+    charts = [*site_charts.make_sea_state_charts(study.samples, result), *study.charts]
     if study.elevation is not None:
         charts = [*site_charts.make_elevation_charts(study.elevation), *charts]
     grid = Grid.from_result(result)

@@ -26,7 +26,7 @@ from .projections import choose_projection, compute_map_bounds
 
 # The room for tick labels and an axis label, in inches.
 _AXIS_LABEL_HEIGHT = 0.45
-_HATCH_LABEL_CHARACTERS = 30
+_HATCH_LABEL_CHARACTERS = 36
 
 
 def _get_layer(result: xr.Dataset | xr.DataArray, name: str) -> xr.DataArray:

@@ -119,7 +119,7 @@ def _make_scatter_chart(
     return Chart(name, title, table, partial(_draw_scatter_table, percent, calm_percent))
 
 
-def _make_exceedance_chart(samples: pd.DataFrame) -> Chart:
+def _make_exceedance_chart(samples: pd.DataFrame, mean: float) -> Chart:
     percent = np.array([0.1, 0.2, 0.5, *range(1, 100)])
     power = compute_power_quantiles(samples, 1 - percent / 100)
     table = pd.DataFrame({"percent_of_time": percent, "power": power})
@@ -127,7 +127,6 @@ def _make_exceedance_chart(samples: pd.DataFrame) -> Chart:
     def draw(figure: Figure) -> None:
         ax = figure.subplots()
         ax.plot(percent, table["power"], label="Power that is exceeded")
-        mean = np.average(samples["power"], weights=samples["weight"])
         ax.axhline(mean, color="C1", label=f"Mean wave power: {format_number(mean)} kW/m")
         ax.set(
             xlabel="Probability of exceedance (% of the time)",
@@ -142,7 +141,7 @@ def _make_exceedance_chart(samples: pd.DataFrame) -> Chart:
     return Chart("exceedance", "Exceedance curve of wave power", table, draw)
 
 
-def make_sea_state_charts(samples: pd.DataFrame) -> Iterator[Chart]:
+def make_sea_state_charts(samples: pd.DataFrame, result: xr.Dataset) -> Iterator[Chart]:
     """Yield the scatter tables of occurrence and of energy, and the exceedance curve of power."""
     if samples["power"].isna().all():  # The record has Hs alone.
         return
@@ -167,7 +166,7 @@ def make_sea_state_charts(samples: pd.DataFrame) -> Iterator[Chart]:
             _compute_scatter_table(sea_states, energy[sea_states.index]),
             "% of the energy",
         )
-    yield _make_exceedance_chart(samples)
+    yield _make_exceedance_chart(samples, result["power_mean"].item())
 
 
 def _make_spectrum_chart(frequency: Array, density: Array) -> Chart:

@@ -10,10 +10,11 @@ from .._notes import Note, read_notes, replace_notes
 from .._results.flag_counts import count_sea_cells, list_stored_flags, make_flag_notes
 from .._results.flags import FLAG_LAYERS
 
-# The start of a flag's note. In earlier releases it has no code, no percentage and no "The site".
+# The start of a flag's note. In earlier releases it has no code, no percentage, no "The site"
+# and no quotation marks.
 _FLAG_NOTE = re.compile(
     r"(?:The site|(?P<count>[\d,]+) of (?P<total>[\d,]+) cells[^:]*?) (?:is|are) "
-    r"[a-z ]*flagged (?P<name>[^\s:]+):"
+    r"[a-z ]*flagged '?(?P<name>[^\s:]+?)'?:"
 )
 # A figure in a note that depends on which cells the result has.
 _FIGURE_OF_CELLS = re.compile(r"\d cells?\b|of the cells|\bup to \d", re.IGNORECASE)

@@ -79,9 +79,11 @@ def _format_typical_values(
     text = f"median {format_layer_value(layer, median)}"
     if low_text != high_text:
         text += f", 5th to 95th percentile {append_units(f'{low_text} to {high_text}', layer)}"
-    count = _count_cells(layer, is_used)
-    noun = "site" if Grid.from_result(layer).kind == "sites" else "cell"
-    text += f" across {count:,} {noun}s" if count > 1 else f" in 1 {noun}"
+    # The mean power comes first, and shows that the percentiles are over places and not times.
+    if remarks or layer.name == "power_mean":
+        count = _count_cells(layer, is_used)
+        noun = "site" if Grid.from_result(layer).kind == "sites" else "cell"
+        text += f" across {count:,} {noun}s" if count > 1 else f" in 1 {noun}"
     return f"{text} ({'; '.join(remarks)})" if remarks else text
 
 

@@ -134,8 +134,7 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
     if "spectrum_direction" not in context.axes:
         yield Note(
-            "Only for the direction of maximum power and the power resolved in that direction, "
-            "each local sea state is given a cos² directional spreading.",
+            "To find the direction of maximum power, the local waves are given a cos² spreading.",
             code="directional_spreading",
             layers=_RESOLVED_LAYERS,
         )
