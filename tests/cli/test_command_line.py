@@ -33,7 +33,7 @@ def test_mediterranean_grid_matches_its_source():
             result[["power_mean", "power_cov"]].sel(lat=lat, lon=lon).to_array(), expected, 0.03
         )
     assert result["power_mean"].max() < 13  # The source has the Atlantic too, with up to 49.
-    assert "6 % above" in result.attrs["warnings"]
+    assert "about 6 % too high" in result.attrs["warnings"]
     assert "Copernicus" in result.attrs["credit"]
 
 
