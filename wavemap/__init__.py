@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ._compiled import Array, kernel
     from ._errors import InputError, NotDataError, PluginError, WavemapWarning
     from ._notes import Note
-    from ._plugins.cells import Cells
+    from ._plugins.cells import Cells, Subdomain
     from ._plugins.data import (
         Batch,
         Chart,
@@ -52,6 +52,7 @@ __all__ = [
     "SeaStates",
     "Seabed",
     "Spectrum",
+    "Subdomain",
     "Transform",
     "WavemapWarning",
     "__version__",

@@ -1,50 +1,48 @@
 """A nested domain with two subdomains, each forced by its own boundary points."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import xarray as xr
 
 import wavemap
 from support import KW, assert_close, make_waves
-from wavemap._domain import pipeline
-from wavemap._domain.nested import NestedDomain, Subdomain
-from wavemap._planning import nesting
+from wavemap._domain import boundary_reading, pipeline
 
-PLUGIN = """
-import numpy as np, xarray as xr, wavemap
+RECORD = make_waves(300, lat=(45.0, 45.5), lon=(-30.0, -29.0))
+
 
 def make_grid(cells, context):
     axes = {"lat": [45.1, 45.4], "lon": [-29.9, -29.8, -29.2, -29.1]}
     return xr.DataArray(np.full((2, 4), 50.0), axes)
 
+
+def split_west_and_east(cells, context):
+    subdomains = []
+    for is_western in (True, False):
+        side = np.flatnonzero((cells.lon < -29.5) == is_western)
+        sources = np.flatnonzero((cells.source.lon < -29.5) == is_western)
+        nearest = sources[(cells.lat[side] > 45.25).astype(int)]
+        subdomains.append(
+            wavemap.Subdomain(cells=side, sources=sources, nearest=nearest, key_sources=sources[:1])
+        )
+    return subdomains
+
+
 def average_points(sea, seabed, context):
     power = wavemap.physics.deep_water_power(sea.hs, sea.te).mean(axis=1, keepdims=True)
     return wavemap.SeaStates(hs=sea.hs[:, :1], te=sea.te[:, :1], power=power)
 
-@wavemap.hookimpl
-def wavemap_transforms():
-    return [wavemap.Transform(name="average", grid=make_grid, apply=average_points, pooled=True)]
-"""
-RECORD = make_waves(300, lat=(45.0, 45.5), lon=(-30.0, -29.0))
+
+def make_settings(subdomains=split_west_and_east):
+    transform = wavemap.Transform(
+        name="average", grid=make_grid, subdomains=subdomains, apply=average_points, pooled=True
+    )
+    return {"plugin": transform, "transform": "average"}
 
 
 @pytest.fixture
-def settings(tmp_path, monkeypatch):
-    """Split the grid into a western and an eastern subdomain, and return the settings to run it."""
-
-    def make_split_domain(**fields):
-        domain = NestedDomain(**fields)
-        is_western_point = domain.boundary_points % 2 == 0
-        is_western_cell = is_western_point[domain.nearest]
-        west = Subdomain(np.flatnonzero(is_western_cell), np.flatnonzero(is_western_point))
-        east = Subdomain(np.flatnonzero(~is_western_cell), np.flatnonzero(~is_western_point))
-        return replace(domain, subdomains=[west, east])
-
-    monkeypatch.setattr(nesting, "NestedDomain", make_split_domain)
-    (tmp_path / "average.py").write_text(PLUGIN)
-    return {"plugin": tmp_path / "average.py", "transform": "average"}
+def settings():
+    return make_settings()
 
 
 def compute_expected_power():
@@ -69,3 +67,21 @@ def test_an_impossible_value_is_counted_once(settings):
     record["hs"][5, 0, 0] = 99
     warnings = wavemap.assess(record, **settings).attrs["warnings"]
     assert "1 physically impossible value of hs" in warnings
+
+
+def test_subdomains_that_leave_out_a_cell_are_refused():
+    settings = make_settings(lambda cells, context: split_west_and_east(cells, context)[:1])
+    with pytest.raises(wavemap.PluginError, match="each sea cell once"):
+        wavemap.assess(RECORD, **settings)
+
+
+@pytest.mark.parametrize("shared_bytes", [1, 8000])
+@pytest.mark.parametrize("cluster_count", [40, 2000])
+def test_result_does_not_depend_on_how_the_reading_is_shared(
+    settings, shared_bytes, cluster_count, monkeypatch
+):
+    """With 8,000 bytes each subdomain is read apart, and with 1 byte nothing is kept."""
+    monkeypatch.setattr(pipeline, "FEW_CLUSTERS", cluster_count)
+    expected = wavemap.assess(RECORD, **settings)
+    monkeypatch.setattr(boundary_reading, "SHARED_BYTES", shared_bytes)
+    xr.testing.assert_allclose(wavemap.assess(RECORD, **settings), expected, rtol=1e-9)

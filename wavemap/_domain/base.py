@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -46,6 +46,8 @@ class Tile:
     """The cells of the input that are read."""
     values_per_sample: int
     """The most values that one time of one cell turns into, such as the bins of a spectrum."""
+    input_shape: tuple[int, ...]
+    """The shape of the input's grid."""
     gap_finders: Mapping[str, GapFinder]
     """One for each quantity whose long gaps count as ice."""
     excluded: Gaps | None = None
@@ -63,17 +65,35 @@ class Tile:
         return np.ascontiguousarray(weight)
 
 
+class LoadedSamples(NamedTuple):
+    """Samples that are in memory, and what was learnt while they were read."""
+
+    parts: Sequence[Any]
+    """Each has a `length`, and is given to `Domain.compute_batches` as a window is."""
+    dropped: Counter[str]
+    """The number of impossible values of each quantity."""
+    seen: set[str]
+    """The settings that plugins looked at."""
+
+
+@dataclass(frozen=True, eq=False)
+class SharedWindow:
+    """A window that is read by one task, for all the groups of tiles that list it."""
+
+    length: int
+    load: Callable[[], LoadedSamples]
+
+
 @dataclass(frozen=True)
 class TileGroup:
     """Tiles that are given the same windows of time."""
 
     tiles: Sequence[Tile]
-    windows: Sequence[Any]
-    """Each is a `Window` that is still to be read, or samples that are already in memory."""
-    dropped: Counter[str] = field(default_factory=Counter)
-    """The impossible values of each quantity that were met in reading those samples."""
-    seen: set[str] = field(default_factory=set)
-    """The settings that plugins looked at while those samples were read."""
+    windows: Sequence[Window | SharedWindow]
+    prepare: Callable[..., LoadedSamples] | None = None
+    """Gets some consecutive windows, with the shared ones loaded, and gives the tiles' samples."""
+    cluster_count: int = 0
+    """If it is not 0, `prepare` needs all the windows at once, and gives so many samples."""
 
 
 class Domain(ABC):
@@ -153,10 +173,10 @@ def make_tile(
     gap_finders: Mapping[str, GapFinder],
 ) -> Tile:
     """Return a tile that leaves out the times which the read plan excludes from its cells."""
+    tile = Tile(cells, hyperslab, values_per_sample, read_plan.record.grid.shape, gap_finders)
     if not read_plan.excluded:
-        return Tile(cells, hyperslab, values_per_sample, gap_finders)
-    excluded = read_plan.excluded.select_cells(cells)
-    return Tile(cells, hyperslab, values_per_sample, gap_finders, excluded, read_plan.times)
+        return tile
+    return replace(tile, excluded=read_plan.excluded.select_cells(cells), times=read_plan.times)
 
 
 def make_windows(

@@ -20,6 +20,7 @@ from .._records.weights import compute_time_weights, find_nearest_index
 from . import mixture
 from .base import Tile
 from .climate_states import get_probabilities
+from .coupling import couple_climates
 
 if TYPE_CHECKING:
     from .pipeline import Pipeline
@@ -78,8 +79,8 @@ class BoundarySamples:
     times: Array | None = None
     months: Array | None = None
     """Counted from January of year 0. A climate's are in that year, or −1 if it has no months."""
-    cluster_weights: Weights | None = None
-    """Given if each sample stands for a cluster of the record's times."""
+    cluster_weights: Callable[[int], Weights] | None = None
+    """If each sample stands for a cluster of times, this gives a boundary point's weights."""
 
     @property
     def length(self) -> int:
@@ -100,6 +101,22 @@ class BoundarySamples:
             return values if values.shape[1] == 1 else values.take(points, axis=1)
 
         return self._map(take_columns)
+
+    def gather(self, rows: Array) -> BoundarySamples:
+        """Return sea states from other rows at each point. `rows` is of shape (sample, point).
+
+        The weights, times and months are those of the first point's rows.
+        """
+        points = np.arange(rows.shape[1])
+
+        def take(values: Array) -> Array:
+            if len(values) == 1:
+                return values
+            return np.asarray(values[rows, points if values.shape[1] > 1 else 0])
+
+        labelled = self.select_rows(rows[:, 0])
+        gathered = self._map(take)
+        return replace(labelled, sea=gathered.sea, values=gathered.values, calm=gathered.calm)
 
     def select_rows(self, rows: Array | slice) -> BoundarySamples:
         return replace(
@@ -139,13 +156,14 @@ def read_boundary_samples(
     """Yield the method's sea states at the boundary points, from the blocks of one window."""
     domain = pipeline.nested_domain
     points = domain.boundary_points
+    columns = np.searchsorted(chunking.list_tile_cells(tile.hyperslab, tile.input_shape), points)
     long_gap = None
     if finder := tile.gap_finders.get(pipeline.inputs[0]):
-        long_gap = finder.find_long_gaps(window, blocks, tile.hyperslab)[:, points]
+        long_gap = finder.find_long_gaps(window, blocks, tile.hyperslab)[:, columns]
     decoded = window.decode(
         blocks, slice(None), slice(0, chunking.count_tile_cells(tile.hyperslab))
     )
-    at_points = {name: values[:, points] for name, values in decoded.items()}
+    at_points = {name: values.take(columns, axis=1) for name, values in decoded.items()}
     weights = window.weight
     if weights.shape[1] > 1 and domain.weight_columns is None:
         weights = weights[:, points]
@@ -182,14 +200,10 @@ def _fill_from_nearest_time(
 ) -> dict[str, Array]:
     """Give sites with different time axes a value at each other's times.
 
-    Each site's sample is valid for half of its time step on either side.
+    Each site's sample is valid for half of its time step on either side. That step is the one
+    around the sample, since a buoy may change it. Any longer interval is a gap.
     """
     is_present = ~np.any([is_missing(values[name]) for name in inputs], axis=0)
-    consecutive_samples = (is_present[1:] & is_present[:-1]).sum(axis=0)
-    share_a_time_axis = np.all(2 * consecutive_samples >= is_present.sum(axis=0))
-    if share_a_time_axis:  # A missing value is then a real gap.
-        return dict(values)
-
     rows, sites = np.indices(is_present.shape)
     for site in range(is_present.shape[1]):
         site_rows = np.flatnonzero(is_present[:, site])
@@ -208,7 +222,7 @@ def _fill_from_nearest_time(
 
 
 def _arrange_climate(samples: BoundarySamples, pipeline: Pipeline) -> Iterator[BoundarySamples]:
-    """Yield a climate's sea states in order of month, and for a mixture one point at a time."""
+    """Yield a climate's sea states in order of month: coupled, mixed, or as they are."""
     month = samples.sea.month
     climate = replace(
         samples,
@@ -219,10 +233,13 @@ def _arrange_climate(samples: BoundarySamples, pipeline: Pipeline) -> Iterator[B
     if month is not None:
         climate = climate.select_rows(np.argsort(month, kind="stable"))
     assert pipeline.transform is not None
-    if pipeline.transform.sources is None:
-        yield climate
-    else:
-        yield from _split_mixture(climate, pipeline.nested_domain.boundary_points.size)
+    point_count = pipeline.nested_domain.boundary_points.size
+    if pipeline.mixes_climates:
+        yield from _split_mixture(climate, point_count)
+    elif pipeline.couples_climates:
+        yield couple_climates(climate, point_count)
+    elif climate.weight.any():
+        yield climate.select_rows(np.flatnonzero(climate.weight.any(axis=1)))
 
 
 def _split_mixture(climate: BoundarySamples, point_count: int) -> Iterator[BoundarySamples]:

@@ -30,19 +30,21 @@ _OPTIONAL_FIELDS = ("direction", "tz", "tp")
 
 def downscale(pipeline: Pipeline, tile: Tile, samples: BoundarySamples) -> Iterator[Batch]:
     """Yield the batches of all the cells of a tile, for some samples of its boundary points."""
-    for cells in _split_cells(pipeline, samples.length):
-        yield from _downscale_to_cells(pipeline, tile, samples, cells)
-
-
-def _split_cells(pipeline: Pipeline, sample_count: int) -> Iterator[slice]:
-    """Split the cells into batches. Clustered samples have weights for one point at a time."""
     nearest = pipeline.nested_domain.nearest
-    width = int(np.clip(BATCH_VALUES // sample_count, *_BATCH_CELLS))
-    point_changes = []
-    if pipeline.cluster_count:
-        point_changes = (np.flatnonzero(np.diff(nearest)) + 1).tolist()
+    width = int(np.clip(BATCH_VALUES // samples.length, *_BATCH_CELLS))
+    # The cells of a batch share their nearest point, and so have the same weights and gaps.
+    point_changes = (np.flatnonzero(np.diff(nearest)) + 1).tolist()
+    assert pipeline.transform is not None
+    if not (pipeline.cluster_count or pipeline.transform.subdomains):
+        point_changes = []
     for start, stop in itertools.pairwise([0, *point_changes, nearest.size]):
-        yield from split_evenly(start, stop, width)
+        cluster_weights = None
+        if samples.cluster_weights is not None:
+            cluster_weights = samples.cluster_weights(nearest[start])
+        for cells in split_evenly(start, stop, width):
+            for batch in _downscale_to_cells(pipeline, tile, samples, cells):
+                batch._set_cluster_weights(cluster_weights)
+                yield batch
 
 
 def _collapse_if_equal(nearest: Array) -> Array:
@@ -72,8 +74,7 @@ def _apply_transform(
     seabed = replace(pipeline.select_seabed(samples.values), depth=depth)
     sea = pipeline.run_transform(offshore, seabed, cells)
     assert pipeline.transform is not None
-    mixes_climates = pipeline.from_climate and pipeline.transform.sources
-    if not mixes_climates:
+    if not pipeline.mixes_climates:
         sea = replace(sea, weight=None)
     _check_widths(pipeline.transform.name, sea, cells.stop - cells.start)
     return sea
@@ -131,13 +132,10 @@ def _downscale_to_cells(
     shape = samples.length, cells.stop - cells.start
     sea = pipeline.apply_masks(sea, at_nearest.values, at_nearest.calm, shape)
 
-    cluster_weights = None
-    if samples.cluster_weights is not None:
-        cluster_weights = samples.cluster_weights.select_point(nearest[0])
     for rows, year, month in _split_by_month(samples):
         offshore = at_nearest.select_rows(rows)
         inshore = map_arrays(partial(take_rows, rows=rows), sea)
-        batch = Batch(
+        yield Batch(
             cells=cells,
             sea=inshore,
             power=np.asarray(inshore.power),
@@ -149,5 +147,3 @@ def _downscale_to_cells(
             month=month,
             year=None if pipeline.from_climate else year,
         )
-        batch._set_cluster_weights(cluster_weights)
-        yield batch

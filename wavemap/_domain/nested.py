@@ -18,39 +18,34 @@ import xarray as xr
 
 from .._compiled import Array
 from .._geography.grid import Grid
+from .._plugins.cells import Subdomain
 from .._plugins.data import Batch
 from .._records import chunking
-from .._records.download import announce_download
 from .._records.file_variable import Hyperslab
 from .._records.masking import count_impossible_values
 from .._records.read_plan import ReadPlan, Window
 from .._records.record import Record
-from .base import Budget, Domain, Tile, TileGroup, make_gap_finders, make_tile, make_windows
+from .base import Budget, Domain, Tile, TileGroup, make_gap_finders, make_tile
+from .boundary_reading import find_hyperslab, plan_boundary_reading
 from .boundary_samples import read_boundary_samples
-from .clustering import cluster_input
 from .downscaling import downscale
 
 if TYPE_CHECKING:
     from .pipeline import Pipeline
 
-# The fewest and most cells in a tile. Each tile reads all of the input and copies its part of
-# what the transform prepared, so small tiles waste time and large ones waste memory.
+# The fewest and most cells in a tile. Each tile has a fixed cost and copies its part of what the
+# transform prepared, so small tiles waste time and large ones waste memory.
 TILE_CELLS = (256, 8192)
 # The size of a chunk of a lazy series. A year at three hours then takes 24 MB for each variable.
 CHUNK_SIDE, CHUNK_TIMES = 32, 2928
 
 
-class Subdomain(NamedTuple):
-    """A part of a nested grid, with the boundary points that force it."""
+class Boundary(NamedTuple):
+    """The points that force one subdomain, as ascending indices in `boundary_points`."""
 
-    cells: Array
-    """Flat indices in the nested grid, ascending."""
     points: Array
-    """Indices in the domain's `boundary_points`, ascending."""
-
-
-def _span_all_cells(grid: Grid) -> Hyperslab:
-    return tuple(slice(0, size) for size in grid.shape)
+    key_points: Array
+    """Those of them by whose sea states the record is clustered."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +61,19 @@ class NestedDomain(Domain):
     """The input's cells that force the grid, as flat indices in its record."""
     nearest: Array
     """For each cell, an index in `boundary_points`. That point belongs to the cell's subdomain."""
-    subdomains: Sequence[Subdomain]
+    subdomain_index: Array
+    """For each cell, an index in `boundaries`."""
+    boundaries: Sequence[Boundary]
+    subdomains: Sequence[Subdomain] | None = None
+    """The subdomains as the transform gave them, if it did. A subset has none."""
     bathymetry: xr.DataArray | None = None
     """The whole grid that the transform gave, before a region was chosen. A subset has none."""
     bathymetry_index: Array | None = None
     """The flat index of each cell in `bathymetry`."""
     weight_columns: Array | None = None
     """For each cell, its column of the read plan's weights, if those are not by boundary point."""
+    has_several_points: bool = True
+    """Whether the input has several boundary points, even if these cells need only one of them."""
     points_have_own_times: bool = False
     """Whether the boundary points are sites that are mixed, each with its own time axis."""
 
@@ -90,23 +91,21 @@ class NestedDomain(Domain):
         return np.asarray(values[self.boundary_points[self.nearest]])
 
     def subset(self, cells: Array) -> tuple[NestedDomain, Array]:
-        subdomains = []
-        for subdomain in self.subdomains:
-            inside = np.flatnonzero(self._find_in_subdomain(subdomain, cells))
-            if inside.size:
-                subdomains.append(Subdomain(inside, subdomain.points))
-        points = np.unique(np.concatenate([subdomain.points for subdomain in subdomains]))
-        lat, lon = self.grid.points()
+        used, subdomain_index = np.unique(self.subdomain_index[cells], return_inverse=True)
+        boundaries = [self.boundaries[index] for index in used]
+        points = np.unique(np.concatenate([boundary.points for boundary in boundaries]))
         part = NestedDomain(
-            grid=Grid("sites", lat[cells], lon[cells]),
+            grid=Grid("sites", *self.grid.locate_cells(cells)),
             depth=self.depth[cells],
             boundary_points=self.boundary_points[points],
             nearest=np.searchsorted(points, self.nearest[cells]),
-            subdomains=[
-                Subdomain(subdomain.cells, np.searchsorted(points, subdomain.points))
-                for subdomain in subdomains
+            subdomain_index=subdomain_index,
+            boundaries=[
+                Boundary(*(np.searchsorted(points, indices) for indices in boundary))
+                for boundary in boundaries
             ],
             weight_columns=None if self.weight_columns is None else self.weight_columns[cells],
+            has_several_points=self.has_several_points,
             points_have_own_times=self.points_have_own_times,
         )
         return part, points
@@ -114,52 +113,26 @@ class NestedDomain(Domain):
     def restrict(self, wanted: Array) -> NestedDomain:
         return replace(self, depth=np.where(wanted, self.depth, np.nan))
 
-    @staticmethod
-    def _find_in_subdomain(subdomain: Subdomain, cells: Array) -> Array:
-        places = np.minimum(np.searchsorted(subdomain.cells, cells), subdomain.cells.size - 1)
-        return np.asarray(subdomain.cells[places] == cells)
-
-    def _select_sea(self, cells: Array) -> Array:
-        """Return the wet cells, ordered so that those with one boundary point are together."""
+    def _split_sea(self, cells: Array) -> list[Array]:
+        """Return the wet cells of each subdomain, with those of one nearest point together."""
         wet = cells[~np.isnan(self.depth[cells])]
-        return np.asarray(wet[np.argsort(self.nearest[wet], kind="stable")])
+        wet = wet[np.lexsort((self.nearest[wet], self.subdomain_index[wet]))]
+        starts = np.flatnonzero(np.diff(self.subdomain_index[wet])) + 1
+        return np.split(wet, starts) if wet.size else []
 
     def make_tiles(
         self, read_plan: ReadPlan, pipelines: Sequence[Pipeline], budget: Budget
     ) -> list[TileGroup]:
         [pipeline] = pipelines
-        seas = [self._select_sea(subdomain.cells) for subdomain in self.subdomains]
+        cells = np.arange(self.grid.size)
+        if self.subdomains:
+            cells = np.concatenate([subdomain.cells for subdomain in self.subdomains])
         # With no sea, one cell is still computed, so that the result has its layers.
-        seas = [cells for cells in seas if cells.size] or [np.zeros(1, int)]
+        seas = self._split_sea(cells) or [np.zeros(1, int)]
         sea_size = sum(cells.size for cells in seas)
         tile_size = min(np.clip(sea_size // budget.tiles, *TILE_CELLS), budget.cells)
         cells_by_tile = [np.array_split(cells, math.ceil(cells.size / tile_size)) for cells in seas]
-
-        everywhere = _span_all_cells(read_plan.record.grid)
-        gap_finders = make_gap_finders(read_plan, pipelines)
-        windows = make_windows(
-            read_plan, read_plan.segments(), pipelines, read_plan.record.grid.size
-        )
-        # A cluster stands for the same times in every cell, so no cell may have times of its own.
-        is_clustered = (
-            pipeline.cluster_count and not read_plan.excluded and self.weight_columns is None
-        )
-        readings = len(seas) if is_clustered else sum(map(len, cells_by_tile))
-        announce_download(
-            (read for part in windows for read in part.reads.values()), [everywhere] * readings
-        )
-
-        groups: list[TileGroup] = []
-        for parts in cells_by_tile:
-            tiles = [
-                make_tile(read_plan, cells, everywhere, pipeline.states_per_sample, gap_finders)
-                for cells in parts
-            ]
-            group = TileGroup(tiles, windows)
-            if is_clustered:
-                group = cluster_input(read_plan, pipeline.subset(parts[0][:1]), group)
-            groups.append(group)
-        return _count_dropped_values_once(groups)
+        return plan_boundary_reading(read_plan, pipeline, cells_by_tile)
 
     def make_chunks(self, read_plan: ReadPlan) -> tuple[list[Window], list[Hyperslab]]:
         spans = []
@@ -178,15 +151,15 @@ class NestedDomain(Domain):
     def make_chunk_tiles(
         self, read_plan: ReadPlan, pipeline: Pipeline, chunk: Hyperslab
     ) -> list[Tile]:
-        sea = self._select_sea(chunking.list_tile_cells(chunk, self.grid.shape))
-        everywhere = _span_all_cells(read_plan.record.grid)
         gap_finders = make_gap_finders(read_plan, [pipeline])
-        parts = [sea[self._find_in_subdomain(subdomain, sea)] for subdomain in self.subdomains]
-        return [
-            make_tile(read_plan, cells, everywhere, pipeline.states_per_sample, gap_finders)
-            for cells in parts
-            if cells.size
-        ]
+        tiles = []
+        for cells in self._split_sea(chunking.list_tile_cells(chunk, self.grid.shape)):
+            points = self.boundaries[self.subdomain_index[cells[0]]].points
+            hyperslab = find_hyperslab(self.boundary_points[points], read_plan.record.grid.shape)
+            tiles.append(
+                make_tile(read_plan, cells, hyperslab, pipeline.states_per_sample, gap_finders)
+            )
+        return tiles
 
     def compute_batches(
         self, pipelines: Sequence[Pipeline], tile: Tile, window: Any, dropped: Counter[str]
@@ -200,13 +173,3 @@ class NestedDomain(Domain):
         for samples in parts:
             for batch in downscale(pipeline, tile, samples):
                 yield 0, batch
-
-
-def _count_dropped_values_once(groups: Sequence[TileGroup]) -> list[TileGroup]:
-    """Let only the first tile count impossible values, as all tiles read the same input."""
-    first_tile, adjusted = groups[0].tiles[0], []
-    for group in groups:
-        tiles = [replace(tile, counts_dropped_values=tile is first_tile) for tile in group.tiles]
-        dropped = group.dropped if group is groups[0] else Counter[str]()
-        adjusted.append(replace(group, tiles=tiles, dropped=dropped))
-    return adjusted

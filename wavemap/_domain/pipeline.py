@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -80,6 +80,10 @@ class Pipeline:
     """The `prepare` function of the transform and of each metric, with what it returned."""
     known: ByCell = field(default_factory=dict)
     """The layers from earlier passes."""
+    metric_cells: Mapping[str, Array] = field(default_factory=dict)
+    """By a metric's name, a mask of the only cells that it needs. A nested domain skips others."""
+    built_in_metrics: Collection[str] = ()
+    """The names of the metrics that are known to declare all that they read."""
     states_per_sample: int = 1
     """The most sea states that one sample of one cell turns into. A climate has many."""
     cluster_count: int = 0
@@ -102,6 +106,20 @@ class Pipeline:
     def gives_waves(self) -> bool:
         """Whether the sea states have both a height and a period."""
         return not self.heights_only and (self.from_climate or self.method.power is None)
+
+    @property
+    def mixes_climates(self) -> bool:
+        """Whether the transform gets the climates of its boundary points one after another."""
+        transform = self.transform
+        return bool(
+            self.from_climate and transform and transform.sources and not transform.subdomains
+        )
+
+    @property
+    def couples_climates(self) -> bool:
+        """Whether the transform gets them as simultaneous sea states, and there are several."""
+        is_wanted = self.from_climate and self.transform and self.transform.subdomains
+        return bool(is_wanted and self.nested_domain.has_several_points)
 
     @cached_property
     def _method_function(self) -> Callable[..., Any]:
@@ -137,6 +155,8 @@ class Pipeline:
         transform = self.transform
         if not (self.domain.is_nested and transform and transform.pooled and metric.pooled):
             return 0
+        if self.couples_climates:
+            return FEW_CLUSTERS if metric.smooth else MANY_CLUSTERS
         if self.from_climate:
             # A discontinuous metric would need nearly as many clusters as there are sea states.
             return FEW_CLUSTERS if metric.smooth and transform.sources else 0
@@ -164,6 +184,7 @@ class Pipeline:
             self,
             domain=domain,
             known=_select_cells(self.known, cells),
+            metric_cells={},
             prepared=[(prepare, _select_cells(arrays, cells)) for prepare, arrays in self.prepared],
             method_arrays=method_arrays,
             quantile_mapping=mapping,

@@ -3,7 +3,8 @@
 import itertools
 import math
 import uuid
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compiled import Array
-from .._domain.base import Budget, TileGroup
+from .._domain.base import Budget, LoadedSamples, SharedWindow
 from .._domain.pipeline import Pipeline
 from .._errors import PluginError
 from .._plugins.data import Flag, Layer, Layers
@@ -35,6 +36,12 @@ class ScanGroup(NamedTuple):
 
     scans: Sequence[Scan]
     partitions: Sequence[Sequence[Any]]
+    prepare: Callable[..., LoadedSamples] | None = None
+    cluster_count: int = 0
+
+    def count_samples(self, windows: Sequence[Any]) -> int:
+        """Return the number of samples that each cell gets from one partition."""
+        return self.cluster_count or sum(window.length for window in windows)
 
 
 def _measure_state_bytes(pipeline: Pipeline) -> int:
@@ -75,58 +82,98 @@ def _partition(windows: Sequence[Any], count: int) -> list[Sequence[Any]]:
     return [windows[start:stop] for start, stop in itertools.pairwise([0, *cuts])]
 
 
-def _add_merge_tree(graph: Graph, scan: Scan, keys: list[Any], prefix: tuple[str, int]) -> Any:
-    """Add tasks that merge neighbours, which keeps the time order, and return the last key."""
-    while len(keys) > 1:
-        merged_keys: list[Any] = []
-        for earlier, later in zip(keys[::2], keys[1::2], strict=False):
-            merged_keys.append((*prefix, len(graph)))
-            graph[merged_keys[-1]] = (partial(scan.merge), earlier, later)
-        if len(keys) % 2:
-            merged_keys.append(keys[-1])
-        keys = merged_keys
-    return keys[0]
+def _report_reading(samples: LoadedSamples) -> PartialResult:
+    return PartialResult([], samples.dropped, samples.seen)
+
+
+def _scan_loaded(scan: Scan, monitor: Monitor, samples: LoadedSamples) -> PartialResult:
+    return scan.scan(monitor, samples.parts)
+
+
+def _wrap_windows(windows: Sequence[Any]) -> LoadedSamples:
+    return LoadedSamples(windows, Counter(), set())
+
+
+class _GraphBuilder:
+    """Builds the Dask graph of one pass."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self.graph: Graph = {}
+        # The keys of each tile's layers, and of what was learnt in reading for several tiles.
+        self.result_keys: list[Any] = []
+        self.report_keys: list[Any] = []
+        self.samples_by_key: dict[Any, int] = {}
+        self._monitor = monitor
+        self._token = uuid.uuid4().hex
+        self._shared_keys: dict[SharedWindow, Any] = {}
+
+    def _add(self, kind: str, function: Callable[..., Any], *keys: Any) -> Any:
+        # Arguments are bound into the function, so that Dask does not search them for keys.
+        key = f"{kind}-{self._token}", len(self.graph)
+        self.graph[key] = (partial(function), *keys)
+        return key
+
+    def _add_reading(self, kind: str, function: Callable[..., LoadedSamples], *keys: Any) -> Any:
+        key = self._add(kind, function, *keys)
+        self.report_keys.append(self._add("report", _report_reading, key))
+        return key
+
+    def _add_partition(self, group: ScanGroup, windows: Sequence[Any]) -> Any:
+        if group.prepare is None:
+            return self._add("windows", partial(_wrap_windows, windows))
+        if not isinstance(windows[0], SharedWindow):
+            return self._add_reading("prepare", partial(group.prepare, *windows))
+        for window in windows:
+            if window not in self._shared_keys:
+                self._shared_keys[window] = self._add_reading("load", window.load)
+        keys = [self._shared_keys[window] for window in windows]
+        return self._add_reading("prepare", group.prepare, *keys)
+
+    def _add_merge_tree(self, scan: Scan, keys: list[Any]) -> Any:
+        """Add tasks that merge neighbours, which keeps the time order, and return the last key."""
+        while len(keys) > 1:
+            pairs = zip(keys[::2], keys[1::2], strict=False)
+            unpaired = keys[-1:] if len(keys) % 2 else []
+            keys = [*(self._add("merge", scan.merge, *pair) for pair in pairs), *unpaired]
+        return keys[0]
+
+    def add_group(self, group: ScanGroup) -> None:
+        sample_keys = [self._add_partition(group, windows) for windows in group.partitions]
+        for scan in group.scans:
+            scan_keys = []
+            for windows, sample_key in zip(group.partitions, sample_keys, strict=True):
+                key = self._add("scan", partial(_scan_loaded, scan, self._monitor), sample_key)
+                self.samples_by_key[key] = scan.tile.cells.size * group.count_samples(windows)
+                scan_keys.append(key)
+            merged_key = self._add_merge_tree(scan, scan_keys)
+            self.result_keys.append(self._add("finish", scan.finish, merged_key))
 
 
 def build_graph(
     groups: Sequence[ScanGroup], monitor: Monitor
 ) -> tuple[Graph, list[Any], dict[Any, int]]:
-    """Return the Dask graph, the key of each tile's layers, and each scanning task's samples."""
-    token = uuid.uuid4().hex
-    graph: Graph = {}
-    result_keys: list[Any] = []
-    samples_by_key = {}
-    for group_number, (scans, partitions) in enumerate(groups):
-        # Wrapped in a function, so that Dask does not search the windows for keys.
-        for number, windows in enumerate(partitions):
-            graph[f"windows-{token}", group_number, number] = (partial(tuple, windows),)
-        for scan in scans:
-            tile_number, scan_keys = len(result_keys), []
-            for number, windows in enumerate(partitions):
-                key = f"scan-{token}", tile_number, number
-                windows_key = f"windows-{token}", group_number, number
-                graph[key] = (partial(scan.scan, monitor), windows_key)
-                time_count = sum(window.length for window in windows)
-                samples_by_key[key] = scan.tile.cells.size * time_count
-                scan_keys.append(key)
-            merged_key = _add_merge_tree(graph, scan, scan_keys, (f"merge-{token}", tile_number))
-            result_keys.append((f"finish-{token}", tile_number))
-            graph[result_keys[-1]] = (partial(scan.finish), merged_key)
-    return graph, result_keys, samples_by_key
+    """Return the Dask graph, the keys to compute, and the samples of each scanning task.
+
+    The keys are those of each tile's layers, followed by those that report on shared reading.
+    """
+    builder = _GraphBuilder(monitor)
+    for group in groups:
+        builder.add_group(group)
+    return builder.graph, [*builder.result_keys, *builder.report_keys], builder.samples_by_key
 
 
 def _compute(groups: Sequence[ScanGroup], scheduler: Scheduler) -> Sequence[PartialResult]:
-    """Return the finished result of each tile."""
+    """Return the finished result of each tile, followed by the reports on shared reading."""
     scans = [scan for group in groups for scan in group.scans]
     sample_count = window_count = 0
     for group in groups:
-        windows = [window for partition in group.partitions for window in partition]
         cell_count = sum(scan.tile.cells.size for scan in group.scans)
-        sample_count += cell_count * sum(window.length for window in windows)
-        window_count += len(windows)
+        sample_count += cell_count * sum(map(group.count_samples, group.partitions))
+        window_count += sum(map(len, group.partitions))
     first = scans[0]
+    is_one_task = len(scans) == window_count == 1 and groups[0].prepare is None
     with show_progress(sample_count, sample_count * first.tile.values_per_sample) as monitor:
-        if len(scans) == window_count == 1 and not isinstance(scheduler, Cluster):
+        if is_one_task and not isinstance(scheduler, Cluster):
             # A single task is run here, which saves the time of importing Dask.
             return [first.finish(first.scan(monitor, groups[0].partitions[0]))]
         return scheduler.run(*build_graph(groups, monitor), monitor, first)
@@ -176,15 +223,16 @@ def run(read_plan: ReadPlan, pipelines: Sequence[Pipeline], scheduler: Scheduler
         scans = [Scan(pipelines, tile) for tile in group.tiles]
         if isinstance(scheduler, Cluster):
             scans = [scan.prepare_for_cluster() for scan in scans]
-        scan_groups.append(ScanGroup(scans, _partition(group.windows, partition_count)))
-    results = _compute(scan_groups, scheduler)
+        partitions = _partition(group.windows, 1 if group.cluster_count else partition_count)
+        scan_groups.append(ScanGroup(scans, partitions, group.prepare, group.cluster_count))
+    reports = _compute(scan_groups, scheduler)
+    results = reports[: len(tiles)]
 
     cells_by_tile, layers = [tile.cells for tile in tiles], []
     for number in range(len(pipelines)):
         by_metric = zip(*(result.outputs[number] for result in results), strict=True)
         layers.append([_assemble(by_tile, cells_by_tile, grid.shape) for by_tile in by_metric])
     dropped, seen = read_plan.dropped.copy(), set()
-    reports: list[TileGroup | PartialResult] = [*tile_groups, *results]
     for part in reports:
         dropped += part.dropped
         seen |= part.seen

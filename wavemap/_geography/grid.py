@@ -223,6 +223,13 @@ class Grid:
             return np.repeat(self.lat, self.lon.size), np.tile(self.lon, self.lat.size)
         return self.lat.ravel(), self.lon.ravel()
 
+    def locate_cells(self, cells: Array) -> tuple[Array, Array]:
+        """Return the latitude and the longitude of some cells, given by their flat indices."""
+        if self.kind == "regular":
+            rows, columns = np.divmod(cells, self.lon.size)
+            return self.lat[rows], self.lon[columns]
+        return self.lat.ravel()[cells], self.lon.ravel()[cells]
+
     def label(self, cell: int | np.integer[Any]) -> str:
         """Return the name of a cell, or its position if it has no name."""
         if self.names and self.names[cell]:

@@ -1,25 +1,28 @@
 """Build the nested domain of a transform that has a grid, and find the cells that force it."""
 
-import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._compiled import Array
-from .._domain.nested import NestedDomain, Subdomain
+from .._domain.nested import Boundary, NestedDomain
 from .._domain.pipeline import Pipeline
+from .._engine.deferred import compute_tasks, is_task
+from .._engine.schedulers import connect
 from .._errors import InputError, PluginError, format_list
 from .._geography.coast import Box
 from .._geography.grid import KM_PER_DEGREE, MAX_MATCH_KM, Grid, find_nearest_points
 from .._io.bathymetry import area
 from .._notes import Note, Routine, read_notes
 from .._plugins.calling import call_plugin
-from .._plugins.cells import make_cells
+from .._plugins.cells import Cells, Subdomain, make_cells
 from .._plugins.data import Context
 from .._plugins.specs import Transform
+from .._plugins.usage_tracking import replace_untracked
 from .._records import selection
 from .._records.conversions import list_source_quantities
 from .._records.file_variable import FileVariable
@@ -29,9 +32,6 @@ from .preparing import read_typical_depth
 from .request import Request
 from .selecting import check_grid_size, open_bathymetry
 
-# The sea states that one core downscales and adds to a metric, from docs/performance.md.
-_SAMPLES_PER_SECOND = 7e7
-_LEAST_ANNOUNCED_SECONDS = 10
 # Outside a gridded input, a cell that is further than this from its data gets a warning.
 _MAX_EXTRAPOLATION_KM = 25.0
 
@@ -57,11 +57,17 @@ def _find_area_of_interest(request: Request, input_grid: Grid) -> area.AreaOfInt
 
 
 def _build_bathymetry(
-    request: Request, input_grid: Grid, resolution: float | None, most_cells: int
+    request: Request,
+    input_grid: Grid,
+    resolution: float | None,
+    most_cells: int,
+    margin: float | None,
 ) -> xr.DataArray:
     """Return the depths that a transform gets from `Cells.bathymetry`."""
     request.seen.add("depth")
     depth, interest = request.settings.depth, _find_area_of_interest(request, input_grid)
+    if margin is not None:
+        interest = replace(interest, margin_km=margin / 1000)
     if depth is None or isinstance(depth, float):
         return area.build_coastline_grid(depth or np.inf, interest, resolution, most_cells)
     mosaic = replace(open_bathymetry(request), needs_even_steps=True)
@@ -167,6 +173,69 @@ def _find_candidate_points(record: Record, pipeline: Pipeline) -> Array:
     return np.flatnonzero(is_wet)
 
 
+def _ask_for_subdomains(
+    transform: Transform, cells: Cells, context: Context, request: Request
+) -> Sequence[Subdomain] | None:
+    assert transform.subdomains is not None
+    subdomains = call_plugin(transform, transform.subdomains, cells, context)
+    if is_task(subdomains):
+        with connect(request.settings.scheduler, request.settings.workers, ()) as scheduler:
+            title = f"Dividing the grid of {transform.name}"
+            subdomains = call_plugin(transform, compute_tasks, {"": subdomains}, scheduler, title)[
+                ""
+            ]
+    return None if subdomains is None else list(subdomains)
+
+
+def _index_subdomains(
+    subdomains: Sequence[Subdomain], candidates: Array, is_wet: Array, transform_name: str
+) -> dict[str, Any]:
+    """Return the fields of a `NestedDomain` that say which points force which cells."""
+    used = np.unique(np.concatenate([subdomain.sources for subdomain in subdomains]))
+    boundaries = []
+    # Land belongs to the first subdomain.
+    subdomain_index = np.zeros(is_wet.size, np.int32)
+    nearest = np.full(is_wet.size, np.searchsorted(used, subdomains[0].sources[0]), np.int32)
+    memberships = np.zeros(is_wet.size, np.int32)
+    for index, subdomain in enumerate(subdomains):
+        sources = subdomain.sources
+        listed = np.concatenate([subdomain.nearest, subdomain.key_sources])
+        if np.any(np.diff(sources) <= 0) or not np.isin(listed, sources).all():
+            raise PluginError(
+                f"In a subdomain of the transform {transform_name}, `sources` must be ascending, "
+                "and must include `nearest` and `key_sources`."
+            )
+        boundaries.append(
+            Boundary(np.searchsorted(used, sources), np.searchsorted(used, subdomain.key_sources))
+        )
+        subdomain_index[subdomain.cells] = index
+        nearest[subdomain.cells] = np.searchsorted(used, subdomain.nearest)
+        memberships[subdomain.cells] += 1
+    if np.any(memberships[is_wet] != 1):
+        raise PluginError(
+            f"The subdomains of the transform {transform_name} must include each sea cell once."
+        )
+    return {
+        "boundary_points": candidates[used],
+        "nearest": nearest,
+        "subdomain_index": subdomain_index,
+        "boundaries": boundaries,
+        "subdomains": subdomains,
+    }
+
+
+def _index_single_subdomain(points: Array, input_grid: Grid, grid: Grid) -> dict[str, Any]:
+    """Return the same fields for a grid that all the points force."""
+    nearest, _ = find_nearest_points(*input_grid.locate_cells(points), *grid.points())
+    return {
+        "boundary_points": points,
+        "nearest": nearest,
+        "subdomain_index": np.zeros(grid.size, np.int32),
+        "boundaries": [Boundary(np.arange(points.size), np.arange(points.size))],
+        "has_several_points": points.size > 1,
+    }
+
+
 def nest_pipeline(
     pipeline: Pipeline, record: Record, request: Request, label: str
 ) -> tuple[Pipeline, Record]:
@@ -196,48 +265,31 @@ def nest_pipeline(
         *selected.notes,
         *_describe_distance_to_input(distance_km, is_outside, nearby.grid, label),
     ]
-    if transform.sources:
-        candidates = make_cells(nearby.grid, read_typical_depth(nearby), points, grid=bathymetry)
-        points = points[call_plugin(transform, transform.sources, candidates, context)]
-        if record.grid.size > 1:
+    candidates = make_cells(nearby.grid, read_typical_depth(nearby), points, grid=bathymetry)
+    subdomains = None
+    if transform.subdomains:
+        cells = make_cells(
+            selected.grid, np.fmin(depth, np.inf), source=candidates, grid=bathymetry, index=index
+        )
+        context = replace_untracked(context, axes=nearby.axes(pipeline.input_pipeline.inputs))
+        subdomains = _ask_for_subdomains(transform, cells, context, request)
+    if subdomains:
+        forcing = _index_subdomains(subdomains, points, depth > 0, transform.name)
+    else:
+        if transform.sources:
+            points = points[call_plugin(transform, transform.sources, candidates, context)]
+        if transform.sources and record.grid.size > 1:
             positions = format_list(map(nearby.grid.label, points))
             notes.append(Routine(f"The boundary conditions are from the input at {positions}."))
+        forcing = _index_single_subdomain(points, nearby.grid, selected.grid)
 
-    nearest, _ = find_nearest_points(lat[points], lon[points], *selected.grid.points())
+    is_forced = bool(transform.sources or subdomains)
     domain = NestedDomain(
         grid=selected.grid,
         depth=depth,
-        boundary_points=points,
-        nearest=nearest,
-        subdomains=[Subdomain(np.arange(selected.grid.size), np.arange(points.size))],
         bathymetry=bathymetry,
         bathymetry_index=index,
-        points_have_own_times=bool(transform.sources) and record.from_sites and points.size > 1,
+        points_have_own_times=is_forced and record.from_sites and points.size > 1,
+        **forcing,
     )
     return replace(pipeline, domain=domain), nearby.with_notes(*notes)
-
-
-def announce_cost(pipeline: Pipeline, sample_count: int) -> None:
-    """Tell the user how long the metrics that cannot use clusters will take, if that is long.
-
-    `sample_count` is the number of times, or the most sea states in one cell of a climate.
-    """
-    unclustered = []
-    for metric in pipeline.metrics:
-        for stage in filter(None, (pipeline.get_first_pass(metric), metric)):
-            if not pipeline.count_clusters(stage, sample_count):
-                unclustered.append(stage.name)
-    domain = pipeline.nested_domain
-    cell_count = np.count_nonzero(domain.depth > 0)
-    subject, samples_per_cell = f"all {sample_count:,} time steps", sample_count
-    if pipeline.from_climate:
-        # Half of a climate's sea states are empty, and the others cost twice as much as a record's.
-        subject = "the whole climate of each boundary point"
-        samples_per_cell *= domain.boundary_points.size
-    seconds = cell_count * samples_per_cell / _SAMPLES_PER_SECOND
-    if unclustered and seconds > _LEAST_ANNOUNCED_SECONDS:
-        rounded_seconds = float(f"{seconds:.1g}")
-        logging.getLogger("wavemap").info(
-            f"For {format_list(unclustered)}, {subject} must be propagated to each of "
-            f"{cell_count:,} cells. That adds about {rounded_seconds:,.0f} s of processor time."
-        )

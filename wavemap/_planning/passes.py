@@ -26,6 +26,7 @@ from .._records.file_variable import FileVariable
 from .._records.read_plan import ReadPlan
 from .._records.record import Record
 from .._records.steepness import warn_of_steep_seas
+from .._vocabulary.quantities import SEABED_QUANTITIES
 from .climates import check_parameters, list_parameters, make_climate_record
 from .method_outputs import count_states_per_sample
 from .plan import Plan, make_read_plan_for
@@ -59,7 +60,12 @@ class _Sampling(NamedTuple):
     """Whether a climate gives its fine quadrature. Plugins see this as `Context.detailed`."""
     cluster_count: int
     """The number of representative sea states that replace a long record, or 0 to use all."""
+    only_for: str = ""
+    """The name of a metric that needs only some cells of a nested domain."""
 
+
+# The names in a metric's `needs` and `uses` that depend on the input, and not on the transform.
+_INPUT_NAMES = {"waves", "heights", "direction", "month", "time", "tz", "tp", *SEABED_QUANTITIES}
 
 LayersByMetric = list[tuple[Metric, Layers]]
 T = TypeVar("T")
@@ -150,7 +156,11 @@ def _request_all_passes(plan: Plan) -> Passes[LayersByMetric]:
 
 def _request_preliminary_passes(plan: Plan) -> Passes[tuple[ReadPlan, Pipeline, LayersByMetric]]:
     """Request the fit, the default depth and the first passes, where the plan needs them."""
-    read_plan, pipeline = plan.read_plan, plan.pipeline
+    registry = plan.request.registry
+    built_in = registry.list_metric_names(built_in=True) - registry.list_metric_names(
+        built_in=False
+    )
+    read_plan, pipeline = plan.read_plan, replace(plan.pipeline, built_in_metrics=built_in)
     fit_layers: LayersByMetric = []
     if pipeline.fit:
         fit_layers = yield from _request_passes(read_plan, pipeline.fit, pipeline.fit.metrics)
@@ -178,8 +188,11 @@ def _request_passes(
     time_count = 0 if read_plan.times is None else read_plan.times.size
     metrics_by_sampling: dict[_Sampling, list[Metric]] = {}
     for metric in metrics:
+        needs_few_cells = pipeline.domain.is_nested and metric.name in pipeline.metric_cells
         sampling = _Sampling(
-            pipeline.needs_full_distribution(metric), pipeline.count_clusters(metric, time_count)
+            pipeline.needs_full_distribution(metric),
+            pipeline.count_clusters(metric, time_count),
+            metric.name if needs_few_cells else "",
         )
         metrics_by_sampling.setdefault(sampling, []).append(metric)
 
@@ -187,13 +200,15 @@ def _request_passes(
     for sampling in sorted(metrics_by_sampling, key=lambda sampling: sampling.full_distribution):
         pass_metrics = metrics_by_sampling[sampling]
         context = replace(pipeline.context, detailed=sampling.full_distribution)
-        needs_direction = any(_reads_direction(metric, pipeline) for metric in pass_metrics)
-        if sampling.cluster_count and not needs_direction:
-            # The transform can then skip computing directions in every cell.
-            context = replace(context, has=context.has - {"direction"})
+        domain = pipeline.domain
+        if domain.is_nested:
+            context = replace(context, has=_list_wanted_outputs(pipeline, pass_metrics, sampling))
+        if sampling.only_for:
+            domain = domain.restrict(pipeline.metric_cells[sampling.only_for])
         pass_pipeline = replace(
             _add_known_layers(pipeline, read_plan, layers_by_metric),
             metrics=pass_metrics,
+            domain=domain,
             context=context,
             cluster_count=sampling.cluster_count,
         )
@@ -204,8 +219,21 @@ def _request_passes(
     return layers_by_metric
 
 
-def _reads_direction(metric: Metric, pipeline: Pipeline) -> bool:
-    return "direction" in (*metric.needs, *resolve_field(metric, metric.uses, pipeline.context))
+def _list_wanted_outputs(
+    pipeline: Pipeline, metrics: Sequence[Metric], sampling: _Sampling
+) -> frozenset[str]:
+    """Return `context.has` for a nested pass, so that the transform computes only what is read."""
+    used: set[str] = set()
+    for metric in metrics:
+        used.update(metric.needs, resolve_field(metric, metric.uses, pipeline.context))
+    has = pipeline.context.has | (used - _INPUT_NAMES)
+    # Any other metric may read directions without saying so.
+    declare_their_uses = sampling.cluster_count or all(
+        metric.name in pipeline.built_in_metrics for metric in metrics
+    )
+    if declare_their_uses and "direction" not in used:
+        return has - {"direction"}
+    return has
 
 
 def _merge_layers(layers_by_metric: LayersByMetric) -> Layers:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._domain.cost import announce_unclustered_metrics
 from .._domain.mixture import MIXTURE_CHECK
 from .._domain.pipeline import Pipeline
 from .._engine.core_statistics import SOURCE_DEPTH, make_core_metric
@@ -29,7 +30,7 @@ from .climates import list_parameters, make_placeholder_climate
 from .inputs import get_fitted_constants
 from .lost_directions import warn_of_lost_directions
 from .method_outputs import count_states_per_sample, find_output_fields, needs_probing
-from .nesting import announce_cost, nest_pipeline
+from .nesting import nest_pipeline
 from .preparing import prepare_method, prepare_stages
 from .request import Request
 from .unused_variables import review_unused_variables, suggest_directions
@@ -132,7 +133,7 @@ def plan_pipeline(
     if to_run:
         pipeline = prepare_stages(pipeline, record, request)
     if to_run and pipeline.domain.is_nested:
-        announce_cost(pipeline, _count_samples(pipeline, read_plan))
+        announce_unclustered_metrics(pipeline, _count_samples(pipeline, read_plan))
     if fit_plan:
         read_plan = fit_plan.read_plan
     return Plan(
@@ -315,7 +316,7 @@ def _list_core_metrics(pipeline: Pipeline, read_plan: ReadPlan) -> list[Metric]:
     if "time" in pipeline.context.has and not pipeline.heights_only:
         metrics.append(make_seasonal_weighting_metric(read_plan.record.calendar))
     metrics += pipeline.masking.metrics(read_plan.conversions)
-    if pipeline.from_climate and pipeline.transform and pipeline.transform.sources:
+    if pipeline.mixes_climates:
         metrics.append(MIXTURE_CHECK)
     return metrics
 

@@ -52,6 +52,7 @@ def _describe_result_cells(pipeline: Pipeline, record: Record) -> Cells:
         nearest=domain.nearest.copy(),
         grid=domain.bathymetry,
         index=domain.bathymetry_index,
+        subdomains=domain.subdomains,
     )
 
 

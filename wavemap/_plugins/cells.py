@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,34 @@ from .._geography.grid import Grid
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Subdomain:
+    """A part of a transform's target grid, with the input cells that force it.
+
+    Parameters
+    ----------
+    cells : ndarray of int
+        Its indices among the chosen cells. They are computed in this order, as far as possible.
+    sources : ndarray of int
+        The indices in `Cells.source` of its boundary points, ascending. `apply` gets a column of
+        sea states for each of them.
+    nearest : ndarray of int
+        For each of its cells, the index in `Cells.source` of the boundary point whose times, gaps
+        and ice the cell has.
+    key_sources : ndarray of int
+        The few boundary points by whose sea states a long record is clustered, ascending. They
+        should not depend on which cells were chosen, so that the results do not either.
+    extra : object, optional
+        Anything that the transform wants to have again in `prepare`.
+    """
+
+    cells: Array
+    sources: Array
+    nearest: Array
+    key_sources: Array
+    extra: Any = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -37,6 +65,8 @@ class Cells:
         The whole target grid, as the transform's `grid` returned it, whichever cells are chosen.
     index : ndarray, optional
         The flat index of each cell in `grid`.
+    subdomains : sequence of Subdomain, optional
+        What the transform's `subdomains` returned.
     """
 
     lat: Array
@@ -47,13 +77,16 @@ class Cells:
     nearest: Array | None = None
     grid: xr.DataArray | None = None
     index: Array | None = None
+    subdomains: Sequence[Subdomain] | None = None
 
     # The height and the width of each cell, in km. Lists let the core fill in a frozen object.
     _sides: list[Array] = field(default_factory=list, init=False, repr=False)
     # The function behind `bathymetry`, where that may be called.
     _seabed: list[Callable[..., xr.DataArray]] = field(default_factory=list, init=False, repr=False)
 
-    def bathymetry(self, resolution: float | None = None, most: int = 2_000_000) -> xr.DataArray:
+    def bathymetry(
+        self, resolution: float | None = None, most: int = 2_000_000, margin: float | None = None
+    ) -> xr.DataArray:
         """Return the bathymetry of `--depth FILE`. Only a transform's `grid` may call this.
 
         Of a large file, it returns the chosen cells with a margin. With no file, the water within
@@ -65,6 +98,9 @@ class Cells:
             Coarsen the cells to about this size, in m.
         most : int, default 2,000,000
             A grid with more cells than this is refused.
+        margin : float, optional
+            The margin around the chosen cells, in m. By default it is as wide as is quick to solve,
+            and a note says that the results depend on it.
 
         Returns
         -------
@@ -74,7 +110,7 @@ class Cells:
         """
         if not self._seabed:
             raise TypeError("Only the `grid` function of a transform can call `bathymetry`.")
-        return self._seabed[0](resolution, most)
+        return self._seabed[0](resolution, most, margin)
 
     def distance_to_land(self, bearings: Array, limit: float = np.inf) -> Array:
         """Return the great-circle distance to land along each bearing, to within about 2 km.

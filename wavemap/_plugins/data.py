@@ -152,13 +152,15 @@ class SeaStates:
     - `hs_unlimited`: Hs before that limit, in m. `extremes` fits its storm peaks to it.
     - `power_by_direction`: the transform's power in each direction bin of a spectrum, in W/m, of
       shape (sample, cell, direction). The metric `direction` reads it.
+    - `power_moments`: the sums of the power times cos θ, sin θ, cos 2θ and sin 2θ, over the
+      directions θ that the waves come from, of shape (sample, cell, 4). `--across` asks for it.
     - `iced`: true where ice was counted as a calm. The engine sets it, and `access` reads it.
     - `weight`: the seconds that each cluster stands for. The engine sets it for a `pooled`
       transform.
 
     These pass only from a built-in stage to its own metric, so do not use them for anything else:
     `spectral_width`, `deep_power`, `outside`, `undirected`, `offshore_power`, `carried`, `leaving`,
-    `unbroken` and `shallow`.
+    `unbroken`, `shallow` and `local`.
     """
 
     hs: Array

@@ -157,7 +157,9 @@ class Metric(Stage):
         What it cannot run without: `waves`, `heights`, `direction`, `month` or `time`. With
         `heights` in place of `waves`, it also runs on a record that has Hs and no period.
     uses : sequence of str or callable, optional
-        What it reads if it is available, such as `tz` and `tp`. A function gets the context.
+        What it reads if it is available, such as `tz` and `tp`. A function gets the context. On a
+        target grid, any other name here is put in the transform's `context.has`, which is how a
+        metric asks for a costly entry of `SeaStates.extra`.
     first_pass : Metric or callable, optional
         A metric that runs over the whole record first. Its layers are then in `context.known`. A
         function gets the context, and returns such a metric or None.
@@ -363,6 +365,12 @@ class Transform(Stage):
         returns the indices of its boundary points, the cells that force it. A climate's sea states
         then come from one boundary point at a time, with a `weight` of 0 for the others, and
         `apply` returns each cell's `weight`.
+    subdomains : callable, optional
+        With `grid`: `subdomains(cells, context)` gets the chosen cells of the target grid, whose
+        `source` is all the input's wet cells nearby. It returns a `Subdomain` for each part of the
+        sea, or a `dask.delayed` of such a list. If it returns None, the grid is one subdomain with
+        the boundary points of `sources`. A transform that has this function gets a climate as it
+        gets a record: as simultaneous sea states at all boundary points, with no `weight`.
     pooled : bool, default False
         With `sources`: a promise that the result depends only on Hs, Te and direction at a few
         boundary points. A long record is then clustered for `pooled` metrics, and `context.has`
@@ -383,6 +391,7 @@ class Transform(Stage):
     uses: Names = ()
     grid: Callable[[Cells, Context], xr.DataArray] | None = None
     sources: Callable[[Cells, Context], Array] | None = None
+    subdomains: Callable[[Cells, Context], Any] | None = None
     pooled: bool = False
     smooth: bool = False
     default_depth: Metric | None = None

@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array
 import numpy as np
@@ -14,7 +14,8 @@ import xarray as xr
 from dask.utils import SerializableLock
 
 from .._compiled import Array
-from .._domain.base import Tile
+from .._domain.base import LoadedSamples, Tile
+from .._domain.boundary_reading import load_all_points, select_tile_samples
 from .._domain.pipeline import Pipeline
 from .._engine.progress import Monitor
 from .._engine.scan import Scan, finish_metrics, start_metrics
@@ -81,11 +82,17 @@ def _make_batch_layers(batch: Batch, pipeline: Pipeline) -> SeriesLayers:
 
 
 def _scan_chunk(
-    read_plan: ReadPlan, window: Window, chunk: Hyperslab, pipeline: Pipeline, used_names: set[str]
+    read_plan: ReadPlan,
+    window: Window,
+    chunk: Hyperslab,
+    pipeline: Pipeline,
+    used_names: set[str],
+    loaded: LoadedSamples | None = None,
 ) -> SeriesLayers:
     """Return the layers of one chunk, or none if it holds no sea.
 
-    The names of the settings that plugins read are added to `used_names`.
+    The names of the settings that plugins read are added to `used_names`. A nested domain's window
+    may already be `loaded`.
     """
     domain = pipeline.domain
     chunk_cells = chunking.list_tile_cells(chunk, domain.get_grid(read_plan.record).shape)
@@ -107,7 +114,8 @@ def _scan_chunk(
         tile_pipeline = pipeline.subset(tile.cells).track_usage(used_names)
         update = partial(store_batch, tile=tile, tile_pipeline=tile_pipeline)
         storing = replace(pipeline, metrics=[replace(_DIRECTION_USER, update=update)])
-        used_names |= Scan([storing], tile).scan(Monitor(), [window]).seen
+        samples = [window] if loaded is None else select_tile_samples(pipeline, tile, loaded)
+        used_names |= Scan([storing], tile).scan(Monitor(), samples).seen
     if (mask := domain.get_mask(read_plan.record)) is not None:
         for layer in layers.values():
             layer.values[:, ~mask[chunk_cells]] = np.nan
@@ -150,16 +158,30 @@ class _LandFinder:
                 layer.values[:, is_land] = np.nan
 
 
+class _Shared(NamedTuple):
+    """What all the chunks of a series need."""
+
+    read_plan: ReadPlan
+    pipeline: Pipeline
+    land_finder: _LandFinder | None
+    # Whether the result shows each cell, if the record has been checked.
+    is_shown: Array | None
+
+
+def _load_window(window: Window, shared: _Shared) -> LoadedSamples:
+    return load_all_points(shared.read_plan, shared.pipeline, window)
+
+
 def _compute_chunk(
-    read_plan: ReadPlan,
-    window: Window,
-    chunk: Hyperslab,
-    shared: tuple[Pipeline, _LandFinder | None],
+    window: Window, chunk: Hyperslab, shared: _Shared, loaded: LoadedSamples | None = None
 ) -> SeriesLayers:
-    pipeline, land_finder = shared
-    layers = _scan_chunk(read_plan, window, chunk, pipeline, set())
-    if land_finder:
-        land_finder.blank_land(chunk, layers)
+    layers = _scan_chunk(shared.read_plan, window, chunk, shared.pipeline, set(), loaded)
+    if shared.land_finder:
+        shared.land_finder.blank_land(chunk, layers)
+    # As a separate step of the graph, this would make Dask compute all chunks before using any.
+    if shared.is_shown is not None:
+        for layer in layers.values():
+            layer.values[:, ~shared.is_shown[chunk].ravel()] = np.nan
     return layers
 
 
@@ -179,7 +201,11 @@ def _compute_one_sample(
 
 
 def _make_lazy_variables(
-    read_plan: ReadPlan, pipeline: Pipeline, used_names: set[str], unchecked: Pipeline | None
+    read_plan: ReadPlan,
+    pipeline: Pipeline,
+    used_names: set[str],
+    unchecked: Pipeline | None,
+    is_shown: Array | None,
 ) -> dict[str, xr.Variable]:
     """Build a Dask graph with one task for each chunk, from which all variables take their values.
 
@@ -191,8 +217,16 @@ def _make_lazy_variables(
     token = uuid.uuid4().hex
     land_finder = _LandFinder(read_plan, unchecked, windows) if unchecked else None
     # The pipeline is the result of one task, so that the graph holds only one copy of it.
-    get_shared = partial(operator.itemgetter(0), [(pipeline, land_finder)])
-    graph: dict[Any, Any] = {f"pipeline-{token}": (get_shared,)}
+    get_shared = partial(
+        operator.itemgetter(0), [_Shared(read_plan, pipeline, land_finder, is_shown)]
+    )
+    shared_key = f"pipeline-{token}"
+    graph: dict[Any, Any] = {shared_key: (get_shared,)}
+    keys_by_window: list[list[Any]] = [[shared_key] for _ in windows]
+    if pipeline.domain.is_nested:  # All its chunks share the same few cells of the input.
+        for window_index, window in enumerate(windows):
+            graph[f"boundary-{token}", window_index] = partial(_load_window, window), shared_key
+            keys_by_window[window_index].append((f"boundary-{token}", window_index))
 
     spans_by_axis = [
         sorted({(span.start, span.stop) for span in spans}) for spans in zip(*chunks, strict=True)
@@ -204,7 +238,7 @@ def _make_lazy_variables(
             for spans, span in zip(spans_by_axis, chunk, strict=True)
         ]
         key = f"series-{token}", window_index, *chunk_index
-        graph[key] = partial(_compute_chunk, read_plan, window, chunk), f"pipeline-{token}"
+        graph[key] = partial(_compute_chunk, window, chunk), *keys_by_window[window_index]
         shapes[key] = window.length, *(span.stop - span.start for span in chunk)
 
     chunk_sizes = [tuple(window.length for window in windows)]
@@ -293,15 +327,15 @@ def series(request: Request, inputs: Sequence[Input]) -> xr.Dataset:
     # In a nested domain the land comes from the bathymetry.
     is_land_known = is_checked or pipeline.domain.is_nested
     unchecked = None if is_land_known else statistics
-    variables = _make_lazy_variables(read_plan, pipeline, request.seen, unchecked)
 
     notes = [*choice_notes, *list_plan_notes(plan), *_list_series_notes(plan, is_checked)]
+    is_shown = None
     if is_checked:
         [outcome] = run_plans([plan])
-        is_shown = xr.Variable(plan.grid.dims, find_shown_cells(outcome))
-        variables = {name: variable.where(is_shown) for name, variable in variables.items()}
+        is_shown = find_shown_cells(outcome)
         _, result_notes = build_dataset_and_notes(outcome)
         notes += result_notes
+    variables = _make_lazy_variables(read_plan, pipeline, request.seen, unchecked, is_shown)
 
     dates = to_dates(np.asarray(read_plan.times), read_plan.record.calendar)
     coords = {"time": ("time", dates, {"standard_name": "time"})}

@@ -42,6 +42,8 @@ class AreaOfInterest:
     """The area that `--region` or `--at` selects."""
     is_point: bool
     """Whether the selection is a single position, and not a region."""
+    margin_km: float | None = None
+    """The margin that the transform needs, beyond which nothing affects the selection."""
 
 
 @dataclass(frozen=True)
@@ -159,17 +161,31 @@ def _crop_with_widest_margin(layout: _CellLayout, box: Box, max_cells: int) -> _
     return cropped
 
 
+def _list_first_points(axis: Array, factor: int, is_aligned: bool) -> Array:
+    """Return the first lattice point of each cell along an axis.
+
+    Aligned cells are counted from 0°, so that any crop of a file is coarsened in the same way.
+    """
+    first = 0
+    if is_aligned and factor > 1:
+        # A lattice may have points at whole or at half multiples of its step.
+        first = -int(np.floor(axis[0] / _measure_step(axis) + 0.25)) % factor
+    return np.arange(first, axis.size - factor + 1, factor)
+
+
 def _choose_layout(
     lattice: Grid, factors: tuple[int, int], area: AreaOfInterest, max_cells: int, label: str
 ) -> _CellLayout:
     """Use the whole lattice if that is quick, or for a point if it is possible. Otherwise crop."""
     rows, columns = (
-        np.arange(0, size - factor + 1, factor)
-        for size, factor in zip(lattice.shape, factors, strict=True)
+        _list_first_points(axis, factor, is_aligned=area.margin_km is not None)
+        for axis, factor in zip((lattice.lat, lattice.lon), factors, strict=True)
     )
     layout = _CellLayout(lattice, rows, columns, factors)
     max_uncropped = max_cells if area.is_point else min(_QUICK_CELL_COUNT, max_cells)
-    if area.selected_box and layout.size > max_uncropped:
+    if area.selected_box and area.margin_km is not None:
+        layout = replace(layout.crop(area.selected_box, area.margin_km), margin_km=None)
+    elif area.selected_box and layout.size > max_uncropped:
         layout = _crop_with_widest_margin(layout, area.selected_box, max_cells)
     if layout.size > max_cells:
         cell_area = np.prod(_measure_cell_sides(layout.grid))

@@ -7,6 +7,11 @@ spreading, the fraction of its power that crosses the line in one direction is
 
 This has only two harmonics, so five sums over time serve for a line of any heading. A directional
 spectrum has a sum for each of its direction bins instead.
+
+A transform that refracts the waves changes their spreading, and gives the first two harmonics of
+the actual distribution. The fraction that crosses is then (⟨cos Δ⟩ + ⟨|cos Δ|⟩) / 2, where
+
+    ⟨|cos Δ|⟩ ≈ 2/π + (4 / 3π) ⟨cos 2Δ⟩.
 """
 
 from dataclasses import replace
@@ -26,12 +31,16 @@ FLUX_LAYER = "_flux"
 _MONTH_ROWS = 13
 
 # The indices of the weighted sums, for a power P that comes from the direction θ. They are the sums
-# of 1, of P, of P where θ is known, and of P cos θ, P sin θ, P cos 2θ and P sin 2θ. The power in
-# each direction bin of a spectrum follows them.
+# of 1, of P, of P where θ is known, and of P cos θ, P sin θ, P cos 2θ and P sin 2θ. The last five
+# come twice: first for a transform's actual distribution, and then for mean directions with cos²
+# spreading. The power in each direction bin of a spectrum follows them.
 WEIGHT_SUM = 0
 POWER_SUM = 1
-_DIRECTED_SUM = 2
-_FIRST_BIN_SUM = 7
+_DISTRIBUTION_SUM = 2
+_DIRECTED_SUM = 7
+_FIRST_BIN_SUM = 12
+# The key in `SeaStates.extra` of the harmonics of the actual distribution.
+_MOMENTS = "power_moments"
 
 
 def _start(cell_count: int, context: Context) -> State:
@@ -46,15 +55,18 @@ def _list_terms(batch: Batch, cells: Array) -> list[Array | None]:
 
     sea = batch.sea
     power = batch.power[:, cells].astype(float)
+    if _MOMENTS in sea.extra:
+        return [None, power, power, *np.moveaxis(select_cells(sea.extra[_MOMENTS]), -1, 0)]
+    no_harmonics = [0 * power] * (_FIRST_BIN_SUM - _DIRECTED_SUM)
     if sea.spectrum and sea.spectrum.direction is not None and "power_by_direction" in sea.extra:
         power_by_bin = np.moveaxis(select_cells(sea.extra["power_by_direction"]), -1, 0)
-        no_harmonics = [0 * power] * (_FIRST_BIN_SUM - _DIRECTED_SUM)
-        return [None, power, *no_harmonics, *power_by_bin]
+        return [None, power, *no_harmonics, *no_harmonics, *power_by_bin]
     phase = np.exp(1j * np.radians(select_cells(np.asarray(sea.direction)), dtype=float))
     first = power * phase
     second = power * phase**2
     power_with_direction = np.abs(first)  # It is NaN where the direction is missing.
-    return [None, power, power_with_direction, first.real, first.imag, second.real, second.imag]
+    harmonics = [power_with_direction, first.real, first.imag, second.real, second.imag]
+    return [None, power, *no_harmonics, *harmonics]
 
 
 def _select_batch_cells(batch: Batch, cells: Array) -> Batch:
@@ -108,6 +120,7 @@ FLUX_METRIC = Metric(
     merge=_merge,
     finish=_finish,
     needs=("direction",),
+    uses=(_MOMENTS,),
     smooth=True,
     pooled=True,
 )
@@ -116,12 +129,27 @@ FLUX_METRIC = Metric(
 def sum_directed_power(flux_sums: Array) -> Array:
     """Return the sum of the power whose direction is known."""
     in_bins = flux_sums[..., _FIRST_BIN_SUM:].sum(axis=-1)
-    return np.asarray(flux_sums[..., _DIRECTED_SUM] + in_bins)
+    return np.asarray(flux_sums[..., _DISTRIBUTION_SUM] + flux_sums[..., _DIRECTED_SUM] + in_bins)
 
 
 def compute_mean_power(flux_sums: Array) -> Array:
     """Return the mean power from all directions, in W/m."""
     return np.asarray(flux_sums[..., POWER_SUM] / flux_sums[..., WEIGHT_SUM])
+
+
+def _sum_crossing_power(harmonic_sums: Array, normal: Array) -> Array:
+    """Return the power that crosses a line, from the harmonics of its directional distribution.
+
+    `normal` is in radians.
+    """
+    power, cos_1, sin_1, cos_2, sin_2 = np.moveaxis(harmonic_sums, -1, 0)
+    net = cos_1 * np.cos(normal) + sin_1 * np.sin(normal)
+    second = cos_2 * np.cos(2 * normal) + sin_2 * np.sin(2 * normal)
+    both_ways = 2 / np.pi * power + 4 / (3 * np.pi) * second
+    # For a narrow distribution the series is too short, but these bounds hold, and are then close.
+    cos_squared = np.maximum(power + second, 0) / 2
+    both_ways = np.minimum(both_ways, np.sqrt(power * cos_squared))
+    return np.asarray((net + np.maximum(both_ways, np.abs(net))) / 2)
 
 
 def compute_one_way_power(flux_sums: Array, normal: Array, bin_directions: Array) -> Array:
@@ -150,5 +178,6 @@ def compute_one_way_power(flux_sums: Array, normal: Array, bin_directions: Array
     bin_factors = np.maximum(np.cos(np.radians(bin_directions) - angle), 0)
     factors = np.concatenate([harmonic_factors, bin_factors], axis=-1)
     crossing = np.einsum("...ps,...s->...p", flux_sums[..., _DIRECTED_SUM:], factors)
+    crossing += _sum_crossing_power(flux_sums[..., _DISTRIBUTION_SUM:_DIRECTED_SUM], angle)
     mean_power = compute_mean_power(flux_sums)
     return np.where(mean_power == 0, 0, crossing / sum_directed_power(flux_sums) * mean_power)

@@ -87,7 +87,11 @@ def plan_transect(plan: Plan) -> tuple[Plan, GriddedTransect]:
     is_summed[stencil.cells[is_inside]] = True
     is_summed[stencil.containing_cell[is_inside]] = True
     plan.request.seen.add("across")
-    pipeline = replace(plan.pipeline, known={**plan.pipeline.known, TRANSECT_CELLS: is_summed})
+    pipeline = replace(
+        plan.pipeline,
+        known={**plan.pipeline.known, TRANSECT_CELLS: is_summed},
+        metric_cells={FLUX_METRIC.name: is_summed},
+    )
     # The result lists only the metrics that the user asked for.
     requested_metrics = [metric for metric in plan.metrics if metric is not FLUX_METRIC]
     plan = replace(plan, pipeline=pipeline, metrics=requested_metrics)
