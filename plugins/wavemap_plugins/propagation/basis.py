@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wavemap import Array, physics
+from wavemap import Array, Context, physics
 
 # The number of values in a SIMD vector. This many boundary conditions are solved at once.
 LANES = 24
@@ -32,6 +32,8 @@ DIRECTION_STEP = DIRECTIONS[1]
 
 # The mean directions of the reference seas, in degrees. They also serve to find where waves enter.
 SECTORS = np.arange(0, 360, 30)
+# The m of the narrowest cos^m seas from those directions that still cover the circle evenly.
+NARROW_SPREADING = 16.0
 # Te of the reference seas, in s.
 PERIODS = np.array([5.5, 8.5, 13.5])
 # Hs of the reference seas, in m. Breaking sets in over a doubling of Hs, so the steps are smaller.
@@ -51,7 +53,7 @@ _POINTS_IN_BIN = (np.arange(5) - 2) / 5
 
 
 class SparseWeights(NamedTuple):
-    """Weighted sums of a table's rows: sum `s` is Σₜ `weights[t, s] * table[rows[t, s]]`."""
+    """Weighted sums of a table's rows: sum `s` is Σₜ `weights[s, t] * table[rows[s, t]]`."""
 
     rows: Array
     weights: Array
@@ -120,7 +122,7 @@ def project_node_directions(exponent: float) -> SparseWeights:
     preceding = NODE_DIRECTIONS[:, np.newaxis] // DIRECTION_STEP
     index = (preceding + _DIRECTION_OFFSETS).astype(int) % LANES
     weights = np.take_along_axis(project_spread_seas(NODE_DIRECTIONS, exponent), index, axis=1)
-    return SparseWeights.from_arrays(index.T, weights.T)
+    return SparseWeights.from_arrays(index, weights)
 
 
 @lru_cache
@@ -139,6 +141,13 @@ def project_node_periods(gamma: float) -> Array:
     return np.asarray(weights.swapaxes(0, 1) / moments.sum(axis=1)[:, np.newaxis, np.newaxis])
 
 
+def _weigh_pairs(first: Array, second: Array, fraction: Array) -> SparseWeights:
+    """Return the weights that go some `fraction` of the way from one row to another."""
+    return SparseWeights.from_arrays(
+        np.column_stack([first, second]), np.column_stack([1 - fraction, fraction])
+    )
+
+
 def weigh_linear(values: Array, nodes: Array, *, extrapolate: bool = False) -> SparseWeights:
     """Return the weights for linear interpolation between ascending nodes.
 
@@ -147,15 +156,15 @@ def weigh_linear(values: Array, nodes: Array, *, extrapolate: bool = False) -> S
     lower = np.clip(np.searchsorted(nodes, values) - 1, 0, nodes.size - 2)
     fraction = (values - nodes[lower]) / np.diff(nodes)[lower]
     fraction = np.clip(fraction, 0, np.inf if extrapolate else 1)
-    return SparseWeights.from_arrays([lower, lower + 1], [1 - fraction, fraction])
+    return _weigh_pairs(lower, lower + 1, fraction)
 
 
 def weigh_circular(direction: Array, count: int) -> SparseWeights:
     """Return the weights for linear interpolation among `count` even directions from north."""
     position = direction * (count / 360)
     lower = np.floor(position)
-    index = (lower.astype(np.int32) + np.array([[0], [1]], np.int32)) % count
-    return SparseWeights.from_arrays(index, [lower + 1 - position, position - lower])
+    index = lower.astype(np.int32) % count
+    return _weigh_pairs(index, (index + 1) % count, position - lower)
 
 
 def combine_weights(outer: SparseWeights, inner: SparseWeights, inner_count: int) -> SparseWeights:
@@ -163,8 +172,16 @@ def combine_weights(outer: SparseWeights, inner: SparseWeights, inner_count: int
 
     The table has `inner_count` consecutive rows for each entry of the outer axis.
     """
-    rows = outer.rows[:, np.newaxis] * inner_count + inner.rows
-    weights = outer.weights[:, np.newaxis] * inner.weights
-    return SparseWeights.from_arrays(
-        rows.reshape(-1, rows.shape[-1]), weights.reshape(-1, weights.shape[-1])
-    )
+    rows = outer.rows[:, :, np.newaxis] * inner_count + inner.rows[:, np.newaxis]
+    weights = outer.weights[:, :, np.newaxis] * inner.weights[:, np.newaxis]
+    return SparseWeights.from_arrays(rows.reshape(len(rows), -1), weights.reshape(len(rows), -1))
+
+
+def choose_sector_spreading(context: Context) -> float:
+    """Return the m of the cos^m seas from `SECTORS` that show where a cell's waves enter.
+
+    A directional spectrum is made up of narrow ones.
+    """
+    if "spectrum_direction" in context.axes:
+        return NARROW_SPREADING
+    return float(context.options["spreading"])

@@ -9,6 +9,7 @@ import numpy as np
 from wavemap import Array, Cells, Context, InputError
 
 from .grid import ComputationalGrid, compute_distances
+from .waters import Waters
 
 # Each boundary point costs half a solve, and as much as the first in every pass over the record.
 _MAX_BOUNDARY_POINTS = 12
@@ -17,7 +18,7 @@ _MIN_USEFUL_WEIGHT = 0.1
 # Points lie on a line if their convex hull is thinner than this fraction of its perimeter.
 _RELATIVE_TOLERANCE = 1e-6
 # Waves further than this from the boundary, in m, say nothing about the coast.
-_MAX_DISTANCE = 300e3
+MAX_INPUT_DISTANCE = 300e3
 
 
 def _project(grid: ComputationalGrid, lat: Array, lon: Array) -> Array:
@@ -48,24 +49,48 @@ def _interpolate_in_triangles(points: Array, targets: Array) -> tuple[Array, Arr
     return triangulation.simplices[triangle], weights / weights.sum(axis=1, keepdims=True)
 
 
-def _find_neighbours(grid: ComputationalGrid, input_cells: Cells) -> tuple[Array, Array]:
-    """Return the input cells that each boundary cell lies between, and the weight of each.
+def interpolate_scattered(points: Array, targets: Array) -> tuple[Array, Array]:
+    """Return the points that each target lies between on a plane, and the weight of each.
 
-    The interpolation is linear in triangles, so it is continuous. A boundary cell outside the
-    convex hull of the input cells takes the weights of the nearest point of the hull.
+    The interpolation is linear in triangles, so it is continuous. A target outside the convex hull
+    of the points takes the weights of the nearest point of the hull.
     """
     import shapely
 
-    targets = _project(grid, *grid.boundary_positions)
-    points = _project(grid, input_cells.lat, input_cells.lon)
     hull = shapely.multipoints(points).convex_hull
     if hull.area < _RELATIVE_TOLERANCE * hull.length**2 or len(points) == 1:
         return _interpolate_along_line(points, targets)
-    lines_to_hull = shapely.shortest_line(shapely.points(targets), hull)
-    targets = shapely.get_coordinates(lines_to_hull)[1::2]
+    is_outside = ~shapely.contains_xy(hull, *targets.T)
+    lines_to_hull = shapely.shortest_line(shapely.points(targets[is_outside]), hull)
+    targets = targets.copy()
+    targets[is_outside] = shapely.get_coordinates(lines_to_hull)[1::2]
     # Move each target slightly inward, or rounding may leave it outside the hull.
     targets += _RELATIVE_TOLERANCE * (points.mean(axis=0) - targets)
     return _interpolate_in_triangles(points, targets)
+
+
+def _find_neighbours(grid: ComputationalGrid, input_cells: Cells) -> tuple[Array, Array]:
+    """Return the input cells that each boundary cell lies between, and the weight of each.
+
+    An input cell gets no weight in water that is cut off from its own, unless it is the only
+    choice.
+    """
+    points = _project(grid, input_cells.lat, input_cells.lon)
+    neighbours, weights = interpolate_scattered(points, _project(grid, *grid.boundary_positions))
+    if len(points) == 1:
+        return neighbours, weights
+    waters = Waters(grid)
+    point_water = waters.labels[waters.locate(input_cells.lat, input_cells.lon)]
+    boundary_water = waters.labels[grid.boundary_cells]
+    is_connected = point_water[neighbours] == boundary_water[:, np.newaxis]
+    connected_weights = weights * is_connected
+    total = connected_weights.sum(axis=1, keepdims=True)
+    np.divide(connected_weights, total, out=weights, where=total > 0)
+    for cell in np.flatnonzero((total[:, 0] == 0) & np.isin(boundary_water, point_water)):
+        candidates = np.flatnonzero(point_water == boundary_water[cell])
+        position = _project(grid, *grid.boundary_positions[:, [cell]])
+        neighbours[cell] = candidates[np.hypot(*(points[candidates] - position).T).argmin()]
+    return neighbours, weights
 
 
 def compute_boundary_weights(grid: ComputationalGrid, boundary_points: Cells) -> Array:
@@ -107,7 +132,7 @@ def choose_boundary_points(input_cells: Cells, context: Context) -> Array:
     positions = np.array([input_cells.lat[candidates], input_cells.lon[candidates]])
     chosen = _sample_farthest_points(positions, min(candidates.size, _MAX_BOUNDARY_POINTS))
     distance = compute_distances(grid.boundary_positions, positions[:, chosen]).min()
-    if distance > _MAX_DISTANCE:
+    if distance > MAX_INPUT_DISTANCE:
         raise InputError(
             "The waves do not reach the bathymetry. The nearest wave data are "
             f"{distance / 1000:,.0f} km from its open boundary. Check the coordinates of both, "

@@ -18,7 +18,15 @@ from wavemap import Array
 MAX_CACHE_BYTES = 4 * 2**30
 
 # The code in these files is part of every key, so a change to it leaves no old solution in use.
-_SOLVER_FILES = ("basis.py", "grid.py", "solver.py", "sweep.py", "simd/sweep.py", "simd/vector.py")
+_SOLVER_FILES = (
+    "basis.py",
+    "grid.py",
+    "solver.py",
+    "sweep.py",
+    "simd/sweep.py",
+    "simd/vector.py",
+    "tile_solutions.py",
+)
 
 
 def get_cache_folder() -> Path:
@@ -44,13 +52,17 @@ def make_key(*parts: object) -> str:
 
 def contains(key: str) -> bool:
     """Return whether the cache has a file for the key. The file may still prove damaged."""
-    return os.access(get_cache_folder() / f"{key}.npy", os.R_OK)
+    return os.access(get_path(key), os.R_OK)
 
 
 def _make_footer(key: str, values: Array) -> bytes:
     """Return the checksum that follows the array in its file. A zip archive is slower to check."""
     checksum = deflate.crc32(np.ascontiguousarray(values).view(np.uint8))
     return f"{key} {values.dtype} {values.shape} {checksum}".encode()
+
+
+def get_path(key: str) -> Path:
+    return get_cache_folder() / f"{key}.npy"
 
 
 def _load(path: Path, key: str) -> Array | None:
@@ -66,7 +78,7 @@ def _load(path: Path, key: str) -> Array | None:
 
 def load_or_compute(key: str, compute: Callable[[], Array]) -> Array:
     """Return the solution from the cache if it is intact there, or else compute and store it."""
-    path = get_cache_folder() / f"{key}.npy"
+    path = get_path(key)
     values = _load(path, key)
     if values is not None:
         return values
@@ -115,4 +127,6 @@ def _delete_oldest_files(folder: Path) -> None:
     for _, size, path in sorted(files, reverse=True):
         total_bytes += size
         if total_bytes > MAX_CACHE_BYTES:
-            path.unlink(missing_ok=True)
+            # Windows does not delete a file that a run has open.
+            with contextlib.suppress(FileNotFoundError, PermissionError):
+                path.unlink()

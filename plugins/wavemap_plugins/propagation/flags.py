@@ -1,15 +1,19 @@
 """The quality flags of `propagate`, which mark the cells where the model is unreliable."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
 
-from wavemap import Batch, Context, Flag, InputError, Metric, Note
+from wavemap import Array, Batch, Context, Flag, InputError, Layer, Metric, Note
 
 from .basis import FREQUENCIES
-from .tasks import prepare_solutions
+from .boundary import MAX_INPUT_DISTANCE
+from .domain import prepare_solutions
+from .reconstruction import POWER_PARTS
+from .tile_solutions import TiledRows
+from .tiles import MARGIN
 
 # This fraction of the power is as large as the model's own error.
 _SIGNIFICANT_FRACTION = 0.1
@@ -19,6 +23,8 @@ _SHELTERED_HS_FRACTION = 0.1
 _MAX_UNDIRECTED_FRACTION = 0.02
 # The largest accepted change of a cell in the last iteration, averaged over the frequencies.
 _MAX_LAST_CHANGE = 0.05
+# The local sea dominates a cell in which it has more than this fraction of the power.
+_DOMINANT_FRACTION = 0.5
 # An Hs below this, in m, is only numerical noise.
 _NOISE_HS = 0.002
 
@@ -27,6 +33,7 @@ _SUMS = (
     "power",
     "unbroken_power",
     "shallow_boundary_power",
+    "local_power",
     "offshore_hs",
     "offshore_energy",
     "undirected_energy",
@@ -43,6 +50,8 @@ def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
     state["unbroken_power"][cells] += batch.total(extra.get("unbroken", batch.power))
     if "shallow" in extra:
         state["shallow_boundary_power"][cells] += batch.total(extra["shallow"])
+    if "local" in extra:
+        state["local_power"][cells] += batch.total(extra["local"])
     state["power"][cells] += batch.total(batch.power)
     state["offshore_hs"][cells] += batch.total(offshore.hs)
     state["weight"][cells] += batch.total()
@@ -54,12 +63,50 @@ def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
         state["undirected_energy"][cells] += np.sum(is_left_out * energy * batch.weight, axis=0)
 
 
-def _finish(state: dict[str, Any], context: Context) -> dict[str, Flag]:
+def _get_last_changes(context: Context) -> Array:
+    """Return the relative change of each cell in the last iteration, averaged over frequencies."""
+    if "tiled" not in context.prepared:
+        changes = [context.prepared[f"transfer {n}"]["change"] for n in range(FREQUENCIES.size)]
+        return np.asarray(np.mean(changes, axis=0, dtype=float))
+    cells, _, solutions = cast(TiledRows, context.prepared["tiled"]).load()
+    changes_in_band = solutions["transfer"]["change"].mean(axis=1, dtype=float)
+    return np.asarray(np.append(changes_in_band, 0)[cells["band_row"]] * cells["solved_fraction"])
+
+
+def _finish_tiled(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
+    cells = cast(TiledRows, context.prepared["tiled"]).load_cells()
+    distance_km = cells["input_distance"].astype(float) / 1000
+    return {
+        "local_sea": Flag(
+            state["local_power"] > _DOMINANT_FRACTION * state["power"],
+            "more than 50 % of the power is in waves raised by the local wind, which are only "
+            "estimated roughly",
+        ),
+        "short_margin": Flag(
+            cells["has_short_margin"].copy(),
+            f"the bathymetry ends at sea within {MARGIN / 1000:.0f} km of this part of the coast, "
+            "so any shelter from beyond it is missing",
+        ),
+        "no_input": Flag(
+            np.asarray(~cells["weights"].any(axis=1)),
+            "no wave data lie in the same body of water, or the nearest are more than "
+            f"{MAX_INPUT_DISTANCE / 1000:.0f} km away",
+            blank=True,
+        ),
+        "input_distance": Layer(
+            np.where(np.isinf(distance_km), np.nan, distance_km),
+            "km",
+            "distance to the nearest wave data that are used",
+            role="diagnostic",
+        ),
+    }
+
+
+def _finish(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     power = state["power"]
     sheltered_hs = _SHELTERED_HS_FRACTION * state["offshore_hs"] / state["weight"]
     is_sheltered = context.known["hs_mean"] < sheltered_hs
-    changes = [context.prepared[f"transfer {n}"]["change"] for n in range(FREQUENCIES.size)]
-    return {
+    flags: dict[str, Layer | Flag] = {
         "near_edge": Flag(
             (state["shallow_boundary_power"] > _SIGNIFICANT_FRACTION * power) & ~is_sheltered,
             "more than 10 % of the power entered where the model boundary is in shallow water, "
@@ -72,11 +119,11 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Flag]:
         ),
         "deep_shelter": Flag(
             is_sheltered,
-            "Hs is below 10 % of its offshore value, so the result is too low without local wind "
-            "and diffraction",
+            "Hs is below 10 % of its offshore value, so the result depends on local wind "
+            "and diffraction, and is probably too low",
         ),
         "not_converged": Flag(
-            (np.mean(changes, axis=0, dtype=float) > _MAX_LAST_CHANGE) & ~is_sheltered,
+            (_get_last_changes(context) > _MAX_LAST_CHANGE) & ~is_sheltered,
             "the wave model did not converge, and its last iteration changed the result by more "
             "than 5 %",
         ),
@@ -90,6 +137,7 @@ def _finish(state: dict[str, Any], context: Context) -> dict[str, Flag]:
             blank=True,
         ),
     }
+    return flags | _finish_tiled(state, context) if "tiled" in context.prepared else flags
 
 
 def _review(result: xr.Dataset, context: Context) -> Iterator[Note]:
@@ -116,6 +164,7 @@ QUALITY_FLAGS = Metric(
     update=_update,
     finish=_finish,
     review=_review,
+    uses=(POWER_PARTS,),
     smooth=True,
     pooled=True,
 )

@@ -1,151 +1,41 @@
 """Reconstruct the sea states in nearshore cells from those at the boundary points.
 
-Each offshore sea state is expressed as weights on the basis, and `superposition` sums the solutions
-with those weights. This module also deals with gaps, climates and the depth limit on Hs.
+`projection` expresses each offshore sea state as weights on the basis, and `superposition` sums the
+solutions with those weights. This module also deals with gaps, and with the depth limit on Hs.
 """
 
-from dataclasses import replace
-from functools import lru_cache
-from typing import Any, NamedTuple
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from wavemap import Array, Context, Seabed, SeaStates, Spectrum, physics
+from wavemap import Array, Context, Seabed, SeaStates, physics
 
-from . import basis, simd
-from .basis import (
-    FREQUENCIES,
-    HEIGHTS,
-    LANES,
-    NODE_DIRECTIONS,
-    NODE_PERIODS,
-    PERIODS,
-    SECTORS,
-    SparseWeights,
-)
+from . import projection, simd, tables
+from .basis import LANES
 from .grid import BREAKER_INDEX
-from .superposition import BasisWeights, NearshoreArrays, ResponseTables, build_tables, superpose
+from .projection import BasisWeights
+from .superposition import NearshoreArrays, Summation, superpose
+from .tables import ResponseTables
+from .tile_solutions import LoadedRows, TiledRows
 
 # Hs over the depth when every wave is breaking. It is reached where the boundary is shallow.
 MAX_HS_OVER_DEPTH = np.sqrt(2) * BREAKER_INDEX
+# A metric names these in its `uses`: the first for the entries `unbroken`, `shallow` and `local` of
+# `SeaStates.extra`, and the second for the entry of the same name.
+POWER_PARTS, POWER_MOMENTS = "power_parts", "power_moments"
 
 # Each spectrum has a row of its own in the sums. This many rows fit in the processor's cache.
 _SPECTRA_PER_CALL = 2000
-
-
-class _Stages(NamedTuple):
-    """The first four fields of `BasisWeights`, for seas with an Hs of 1 m."""
-
-    variance_over_frequencies: SparseWeights
-    moment_over_frequencies: SparseWeights
-    over_directions: SparseWeights
-    over_nodes: SparseWeights
-
-
-def _find_used_rows(rows: Array, row_count: int) -> tuple[Array, Array]:
-    """Return the distinct rows, and the position of each of `rows` among them, without sorting."""
-    is_used = np.zeros(row_count, bool)
-    is_used[rows] = True
-    return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[rows]
-
-
-def _project_parametric_seas(
-    te: Array, direction: Array, spreading: float, gamma: float
-) -> _Stages:
-    """Return the stages for JONSWAP seas with cos^m spreading, using only the nodes they need."""
-    direction_count = NODE_DIRECTIONS.size
-    over_nodes = basis.combine_weights(
-        basis.weigh_linear(np.log(te), np.log(NODE_PERIODS)),
-        basis.weigh_circular(direction, direction_count),
-        direction_count,
-    )
-    nodes, node_rows = _find_used_rows(over_nodes.rows, NODE_PERIODS.size * direction_count)
-    node_period, node_direction = np.divmod(nodes, direction_count)
-
-    # Stage 2 reads a row of stage 1 for each pair of a node's period and a basis direction.
-    spread = basis.project_node_directions(spreading)
-    all_pairs = node_period * LANES + spread.rows[:, node_direction]
-    pairs, pair_rows = _find_used_rows(all_pairs, NODE_PERIODS.size * LANES)
-    pair_period, pair_direction = np.divmod(pairs, LANES)
-
-    transfer_rows = np.add.outer(np.arange(FREQUENCIES.size) * LANES, pair_direction)
-    variance_weights, moment_weights = basis.project_node_periods(gamma)[:, pair_period]
-    return _Stages(
-        SparseWeights.from_arrays(transfer_rows, variance_weights.T),
-        SparseWeights.from_arrays(transfer_rows, moment_weights.T),
-        SparseWeights.from_arrays(pair_rows, spread.weights[:, node_direction]),
-        SparseWeights.from_arrays(node_rows, over_nodes.weights),
-    )
-
-
-def _project_spectra(spectrum: Spectrum, mean_direction: Array, context: Context) -> _Stages:
-    """Return the stages for spectra. Stage 1 sums over the whole basis, and the others copy it."""
-    count = mean_direction.size
-    frequency = np.maximum(spectrum.frequency, 1e-3)
-    variance = np.nan_to_num(spectrum.variance).reshape(count, frequency.size, -1)
-    if spectrum.direction is None:
-        spreading = context.options["spreading"]
-        direction_weights = basis.project_spread_seas(mean_direction, spreading)[:, np.newaxis]
-    else:
-        bin_width = context.axes["spectrum_direction_width"]
-        direction_weights = basis.project_direction_bins(spectrum.direction, bin_width)
-    by_basis_direction = variance @ direction_weights
-
-    def normalise(frequency_weights: Array) -> SparseWeights:
-        weights = (frequency_weights @ by_basis_direction).reshape(count, -1).T
-        rows = np.broadcast_to(np.arange(len(weights))[:, np.newaxis], weights.shape)
-        return SparseWeights.from_arrays(rows, np.nan_to_num(weights / weights.sum(axis=0)))
-
-    on_frequencies = basis.project_frequencies(frequency).T
-    identity = SparseWeights.from_arrays([np.arange(count)], np.ones((1, count)))
-    return _Stages(
-        normalise(on_frequencies), normalise(on_frequencies / frequency), identity, identity
-    )
-
-
-def _assemble_weights(
-    hs: Array, te: Array, direction: Array, point_count: int, stages: _Stages
-) -> BasisWeights:
-    """Scale the stages by Hs², and add the weights that interpolate between the reference seas."""
-    sector = basis.weigh_circular(direction, SECTORS.size)
-    period = basis.weigh_linear(np.log(te), np.log(PERIODS))
-    # The first node is a height of 0. It has no row in the table, since nothing breaks there.
-    rows, weights = basis.weigh_linear(hs**2, np.append(0, HEIGHTS) ** 2, extrapolate=True)
-    height = SparseWeights.from_arrays(np.maximum(rows - 1, 0), weights * (rows > 0))
-    period_and_height = basis.combine_weights(period, height, HEIGHTS.size)
-    nodes = stages.over_nodes
-    return BasisWeights(
-        variance_over_frequencies=stages.variance_over_frequencies,
-        moment_over_frequencies=stages.moment_over_frequencies,
-        over_directions=stages.over_directions,
-        over_nodes=SparseWeights.from_arrays(nodes.rows, nodes.weights * hs**2),
-        te=te,
-        shares=sector,
-        breaking=basis.combine_weights(period_and_height, sector, SECTORS.size),
-        shallow=basis.combine_weights(period, sector, SECTORS.size),
-        point_count=point_count,
-    )
-
-
-@lru_cache(maxsize=4)
-def _weigh_parametric_seas(
-    packed_seas: bytes, point_count: int, spreading: float, gamma: float
-) -> BasisWeights:
-    """Return the weights from a cache, since the same sea states come for each group of cells."""
-    hs, te, direction = np.frombuffer(packed_seas, np.float32).reshape(3, -1).copy()
-    stages = _project_parametric_seas(te, direction, spreading, gamma)
-    return _assemble_weights(hs, te, direction, point_count, stages)
-
-
-def _compute_basis_weights(sea: SeaStates, context: Context) -> BasisWeights:
-    parameters = np.array([sea.hs, sea.te, sea.direction], np.float32)
-    point_count = sea.hs.shape[1]
-    if sea.spectrum is None:
-        spreading = context.options["spreading"]
-        return _weigh_parametric_seas(parameters.tobytes(), point_count, spreading, context.gamma)
-    hs, te, direction = parameters.reshape(3, -1)
-    stages = _project_spectra(sea.spectrum, direction, context)
-    return _assemble_weights(hs, te, direction, point_count, stages)
+_NO_TIME_FRACTIONS = np.empty(0, np.float32)
+_HARMONIC_COLUMNS = {
+    tables.NO_VECTOR: 0,
+    tables.HEADING: projection.FIRST_HARMONIC,
+    tables.FLUX_FIRST_HARMONIC: projection.FIRST_HARMONIC,
+    tables.FLUX_SECOND_HARMONIC: projection.SECOND_HARMONIC,
+}
 
 
 def _subset(sea: SeaStates, index: Any) -> SeaStates:
@@ -156,153 +46,212 @@ def _subset(sea: SeaStates, index: Any) -> SeaStates:
     return SeaStates(hs=sea.hs[index], te=sea.te[index], direction=direction, spectrum=spectrum)
 
 
-def _fill_gaps(sea: SeaStates) -> tuple[SeaStates, Array]:
-    """Put a calm in place of each sea state that is missing or has no direction, and say where."""
-    direction = np.asarray(sea.direction)
-    is_valid = np.isfinite(sea.hs + sea.te) & (np.isfinite(direction) | (sea.hs == 0))
-    hs = np.where(is_valid, sea.hs, 0)
-    te = np.where(is_valid, np.maximum(sea.te, 0.1), 1)
-    return replace(sea, hs=hs, te=te, direction=np.nan_to_num(direction)), ~is_valid
+def _find_gaps(sea: SeaStates) -> Array:
+    """Return whether each sea state is missing, or has waves but no direction."""
+    has_direction = np.isfinite(np.asarray(sea.direction)) | (sea.hs == 0)
+    return np.asarray(~(np.isfinite(sea.hs + sea.te) & has_direction))
 
 
-def _restore_gaps(nearshore: dict[str, Array], is_gap: Array, shares: Array | None) -> None:
-    """Put NaN in every cell that can get waves from a boundary point that has a gap.
+def _fill_gaps(sea: SeaStates, is_gap: Array, substitute: int | None) -> SeaStates:
+    """Put the sea state of the `substitute` point in each gap, or else a calm."""
+    if substitute is not None and is_gap.any():
+        samples, points = np.arange(len(is_gap))[:, np.newaxis], np.arange(is_gap.shape[1])
+        sea = _subset(sea, (samples, np.where(is_gap, substitute, points)))
+        is_gap = is_gap & is_gap[:, [substitute]]
+    hs = np.where(is_gap, 0, sea.hs)
+    te = np.where(is_gap, 1, np.maximum(sea.te, 0.1))
+    return replace(sea, hs=hs, te=te, direction=np.nan_to_num(np.asarray(sea.direction)))
 
-    This ignores the direction of the sample, or the gaps would favour some directions.
-    """
-    samples = np.flatnonzero(is_gap.any(axis=1))
-    if not samples.size:
-        return
-    if shares is None or is_gap.shape[1] == 1:
+
+class _Projected(NamedTuple):
+    """The weights of some sea states, which are kept so that their memory is not used again."""
+
+    key: tuple[Any, ...]
+    sea: SeaStates
+    is_gap: Array
+    substitute: int | None
+    weights: BasisWeights
+
+
+# The same sea states come for many groups of cells in a row, so each thread keeps its last weights.
+_thread_state = threading.local()
+
+
+def _project_parametric_seas(
+    sea: SeaStates, substitute: int | None, context: Context
+) -> _Projected:
+    arrays = (np.asarray(values).__array_interface__ for values in (sea.hs, sea.te, sea.direction))
+    key = (*arrays, context.options["spreading"], context.gamma)
+    last: _Projected | None = getattr(_thread_state, "projected", None)
+    if last and last.key == key and (last.substitute == substitute or not last.is_gap.any()):
+        return last
+    _thread_state.projected = last = None
+    is_gap = _find_gaps(sea)
+    weights = projection.compute_basis_weights(_fill_gaps(sea, is_gap, substitute), context)
+    _thread_state.projected = projected = _Projected(key, sea, is_gap, substitute, weights)
+    return projected
+
+
+@dataclass(frozen=True)
+class _Reconstruction:
+    """The offshore sea states, and the cells that they are propagated to."""
+
+    sea: SeaStates
+    depth: Array
+    context: Context
+    tiled: LoadedRows | None
+
+    @property
+    def substitute(self) -> int | None:
+        """In a tiled model, the nearest point of all the cells. It fills the gaps of the others."""
+        return None if self.tiled is None else int(self.tiled.cells["nearest"][0])
+
+    def find_gaps(self) -> Array:
+        """Return whether each boundary point has a gap, of shape (sample, point)."""
+        if self.sea.spectrum is None:
+            return _project_parametric_seas(self.sea, self.substitute, self.context).is_gap
+        return _find_gaps(self.sea)
+
+    def _build_tables(self, vector: int) -> tuple[ResponseTables, Array]:
+        if self.tiled is None:
+            return tables.build_edge_tables(self.context.prepared, self.depth, vector)
+        has_local_sea = self.context.options["local_sea"] == "on"
+        return tables.build_tiled_tables(self.tiled, self.depth, vector, has_local_sea)
+
+    def _project(self, points: Array) -> Iterator[tuple[slice, BasisWeights, Array]]:
+        """Yield some samples, their weights, and the position of each of `points` in those."""
+        if self.sea.spectrum is None:
+            weights = _project_parametric_seas(self.sea, self.substitute, self.context).weights
+            yield slice(None), weights, points
+            return
+        samples_per_call = max(_SPECTRA_PER_CALL // points.size, 1)
+        for first in range(0, len(self.sea.hs), samples_per_call):
+            samples = slice(first, first + samples_per_call)
+            sea = _subset(self.sea, samples)
+            sea = _subset(_fill_gaps(sea, _find_gaps(sea), self.substitute), np.s_[:, points])
+            yield (
+                samples,
+                projection.compute_basis_weights(sea, self.context),
+                np.arange(points.size),
+            )
+
+    def compute(
+        self, vector: int, with_parts: bool = False, time_fractions: Array = _NO_TIME_FRACTIONS
+    ) -> dict[str, Array]:
+        """Return those fields of `NearshoreArrays` that are wanted, by name."""
+        response, points = self._build_tables(vector)
+        sample_count, cell_count = len(self.sea.hs), self.depth.size
+        part_rows = (1 if time_fractions.size else sample_count) * with_parts
+        vector_rows = sample_count * (vector > tables.HEADING)
+        row_counts: dict[str, Any] = {
+            "direction": sample_count * (vector == tables.HEADING),
+            "east": vector_rows,
+            "north": vector_rows,
+            "unbroken": part_rows * response.has_breaking.any(),
+            "shallow": part_rows * response.has_shallow.any(),
+            "local": part_rows * bool(response.local.size),
+        }
+        out = {
+            name: np.empty((row_counts.get(name, sample_count), max(cell_count, LANES)), np.float32)
+            for name in NearshoreArrays._fields
+        }
+        power_factor = float(physics.deep_water_power(1, 1, rho=self.context.rho))
+        for samples, weights, positions in self._project(points):
+            summation = Summation(
+                positions, _HARMONIC_COLUMNS[vector], power_factor, time_fractions
+            )
+            part_of_out = NearshoreArrays(*(values[samples] for values in out.values()))
+            simd.run_kernel(superpose, response, weights, summation, part_of_out)
+        return {name: values[:, :cell_count] for name, values in out.items() if values.size}
+
+    def compute_moments(self) -> Array:
+        """Return the entry `power_moments` of `SeaStates.extra`."""
+        first = self.compute(tables.FLUX_FIRST_HARMONIC)
+        second = self.compute(tables.FLUX_SECOND_HARMONIC)
+        return np.stack([-first["north"], -first["east"], second["north"], second["east"]], axis=-1)
+
+    def compute_time_fractions(self, is_gap: Array) -> Array:
+        """Return each cluster's fraction of the time if all clusters come at once, or no values.
+
+        The flags need only some mean powers. With these fractions, large arrays are avoided.
+        """
+        weight = self.sea.extra.get("weight")
+        if weight is None or self.sea.spectrum:
+            return _NO_TIME_FRACTIONS
+        point = self.substitute
+        if point is None and (is_gap.any() or np.ptp(weight, axis=1).any()):
+            return _NO_TIME_FRACTIONS
+        seconds = weight[:, point or 0] * ~is_gap[:, point or 0]
+        return np.asarray(seconds / seconds.sum(), np.float32)
+
+    def restore_gaps(self, nearshore: dict[str, Array], is_gap: Array) -> None:
+        """Put NaN in the cells that have a gap.
+
+        In a tiled model, those are the gaps of their nearest point. Otherwise they are those of any
+        point whose waves can reach them, from any direction, so that gaps favour no direction.
+        """
+        if self.substitute is not None:
+            is_gap = is_gap[:, [self.substitute]]
+        samples = np.flatnonzero(is_gap.any(axis=1))
+        if not samples.size:
+            return
         is_affected = np.ones((samples.size, 1), bool)
-    else:
-        is_affected = is_gap[samples] @ shares.any(axis=1).T
-    for values in nearshore.values():
-        values[samples] = np.where(is_affected, np.nan, values[samples])
+        if is_gap.shape[1] > 1:
+            is_affected = is_gap[samples] @ self.context.prepared["shares"].any(axis=1).T
+        for values in nearshore.values():
+            if len(values) == len(is_gap):
+                values[samples] = np.where(is_affected, np.nan, values[samples])
 
 
-def _compute_time_fractions(sea: SeaStates) -> Array:
-    """Return each cluster's fraction of the time if all clusters come at once, or else no values.
-
-    The flags need only two mean powers. With these fractions, two large arrays are avoided.
-    """
-    weight = sea.extra.get("weight")
-    if weight is None or sea.spectrum or np.ptp(weight, axis=1).any():
-        return np.empty(0, np.float32)
-    return np.asarray(weight[:, 0] / weight[:, 0].sum(), np.float32)
-
-
-def _allocate_output(
-    tables: ResponseTables, shape: tuple[int, int], with_direction: bool, only_means: bool
-) -> NearshoreArrays:
-    sample_count, cell_count = shape
-    flag_rows = 1 if only_means else sample_count
-
-    def allocate(row_count: int) -> Array:
-        return np.empty((row_count, max(cell_count, LANES)), np.float32)
-
-    return NearshoreArrays(
-        hs=allocate(sample_count),
-        te=allocate(sample_count),
-        power=allocate(sample_count),
-        direction=allocate(sample_count if with_direction else 0),
-        unbroken=allocate(flag_rows if tables.has_breaking.any() else 0),
-        shallow=allocate(flag_rows if tables.has_shallow.any() else 0),
-    )
-
-
-def _compute_nearshore(
-    sea: SeaStates, depth: Array, context: Context, is_climate: bool
-) -> dict[str, Array]:
-    """Return those fields of `NearshoreArrays` that are needed, by name."""
-    with_direction = "direction" in context.has
-    tables = build_tables(context.prepared, depth, with_direction)
-    if is_climate:
-        sea = _subset(sea, np.s_[:, :1])  # A climate comes from one boundary point at a time.
-    sea, is_gap = _fill_gaps(sea)
-    sample_count, point_count = len(is_gap), sea.hs.shape[1]
-    if is_climate or is_gap.any():
-        time_fractions = np.empty(0, np.float32)
-    else:
-        time_fractions = _compute_time_fractions(sea)
-    only_means = time_fractions.size > 0
-    out = _allocate_output(tables, (sample_count, depth.size), with_direction, only_means)
-
-    samples_per_call = max(_SPECTRA_PER_CALL // point_count, 1) if sea.spectrum else sample_count
-    power_factor = float(physics.deep_water_power(1, 1, rho=context.rho))
-    for first in range(0, sample_count, samples_per_call):
-        samples = slice(first, first + samples_per_call)
-        weights = _compute_basis_weights(_subset(sea, samples), context)
-        part_of_out = NearshoreArrays(*(values[samples] for values in out))
-        simd.run_kernel(superpose, tables, weights, power_factor, time_fractions, part_of_out)
-
-    nearshore = {
-        name: values[:, : depth.size] for name, values in out._asdict().items() if values.size
-    }
-    _restore_gaps(nearshore, is_gap, context.prepared.get("shares"))
-    return nearshore
-
-
-def _weigh_climate(sea: SeaStates, shares: Array) -> Array:
-    """Return the probabilities of one boundary point's climate, times its share of each cell."""
-    assert sea.weight is not None
-    point = sea.weight.sum(axis=0).argmax()  # The other points have a weight of 0.
-    probability = sea.weight[:, [point]]
-    direction = np.asarray(sea.direction)[:, 0]
-    share_by_sector = shares[:, :, point].T.astype(np.float32)
-    distinct_directions, inverse = np.unique(np.nan_to_num(direction), return_inverse=True)
-    rows, weights = basis.weigh_circular(distinct_directions, SECTORS.size)
-    share = np.einsum("ns,nsc->sc", weights, share_by_sector[rows])[inverse]
-
-    # A calm has no direction. It takes the mean share of the waves, and so keeps its probability.
-    is_calm = np.isnan(direction) | (sea.hs[:, 0] == 0)
-    if is_calm.any():
-        wave_probability = probability[:, 0] * ~is_calm
-        if wave_probability.any():
-            share[is_calm] = np.einsum("sc,s->c", share, wave_probability / wave_probability.sum())
-        else:
-            share[is_calm] = share_by_sector.mean(axis=0)
-    return np.asarray(share * probability)
+def _limit_heights(nearshore: dict[str, Array], hs_limit: Array, with_parts: bool) -> None:
+    """Lower Hs to its limit, and the power with it. `hs_unlimited` keeps the heights before."""
+    hs = nearshore["hs_unlimited"] = nearshore["hs"]
+    cells = np.flatnonzero(np.fmax.reduce(hs, axis=0) > hs_limit[0])
+    if not cells.size:
+        return
+    if with_parts and "unbroken" not in nearshore:
+        nearshore["unbroken"] = nearshore["power"].copy()
+    hs_factor = np.fmin(hs_limit[:, cells] / hs[:, cells], 1)
+    nearshore["hs"] = hs.copy()
+    nearshore["hs"][:, cells] *= hs_factor
+    nearshore["power"][:, cells] *= hs_factor**2
+    if POWER_MOMENTS in nearshore:
+        nearshore[POWER_MOMENTS][:, cells] *= hs_factor[..., np.newaxis] ** 2
 
 
 def reconstruct_sea_states(sea: SeaStates, seabed: Seabed, context: Context) -> SeaStates:
     """Return the sea states in the current cells, given those at all the boundary points."""
-    prepared = context.prepared
-    is_climate = sea.weight is not None
-    nearshore = _compute_nearshore(sea, seabed.depth, context, is_climate)
-    hs, te, power = nearshore["hs"], nearshore["te"], nearshore["power"]
+    tiled = (
+        cast(TiledRows, context.prepared["tiled"]).load() if "tiled" in context.prepared else None
+    )
+    reconstruction = _Reconstruction(sea, seabed.depth[0], context, tiled)
+    is_gap, with_parts = reconstruction.find_gaps(), POWER_PARTS in context.has
+    nearshore = reconstruction.compute(
+        tables.HEADING if "direction" in context.has else tables.NO_VECTOR,
+        with_parts,
+        reconstruction.compute_time_fractions(is_gap) if with_parts else _NO_TIME_FRACTIONS,
+    )
+    reconstruction.restore_gaps(nearshore, is_gap)
+    if POWER_MOMENTS in context.has:
+        nearshore[POWER_MOMENTS] = reconstruction.compute_moments()
     hs_limit = MAX_HS_OVER_DEPTH * seabed.depth
-    extra: dict[str, Array] = {
-        name: nearshore[name] for name in ("unbroken", "shallow") if name in nearshore
-    }
-    extra |= {"hs_unlimited": hs, "hs_limit": hs_limit}
-
-    limited_cells = np.flatnonzero(np.fmax.reduce(hs, axis=0) > hs_limit[0])
-    if limited_cells.size:
-        hs = hs.copy()
-        if "unbroken" not in extra:
-            extra["unbroken"] = power.copy()
-        hs_factor = np.fmin(hs_limit[:, limited_cells] / hs[:, limited_cells], 1)
-        hs[:, limited_cells] *= hs_factor
-        power[:, limited_cells] *= hs_factor**2
+    _limit_heights(nearshore, hs_limit, with_parts)
+    hs, te, power = (nearshore.pop(name) for name in ("hs", "te", "power"))
+    nearest = context.prepared["nearest"] if tiled is None else tiled.cells["nearest"][:1]
 
     def scale_with_te(offshore_period: Array | None) -> Array | None:
         """Keep the ratio to Te that the period has at the nearest boundary point."""
         if offshore_period is None:
             return None
-        ratio = (offshore_period / sea.te).astype(np.float32)
-        return np.asarray(te * ratio[:, prepared["nearest"]])
+        ratio = offshore_period[:, nearest] / sea.te[:, nearest]
+        return np.asarray(te * ratio.astype(np.float32))
 
-    weight = None
-    if is_climate and "shares" in prepared:
-        weight = _weigh_climate(sea, prepared["shares"])
     return SeaStates(
         hs=hs,
         te=te,
-        direction=nearshore.get("direction"),
+        direction=nearshore.pop("direction", None),
         tz=scale_with_te(sea.tz),
         tp=scale_with_te(sea.tp),
-        weight=weight,
         power=power,
-        extra=extra,
+        extra={**nearshore, "hs_limit": hs_limit},
     )

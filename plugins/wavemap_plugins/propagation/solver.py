@@ -40,7 +40,7 @@ HEADING_SCALE = 127
 
 # Solutions that are divided by one another get this many iterations. One more would change nine
 # sheltered cells in ten by under 1 %.
-_FIXED_ITERATIONS = 6
+FIXED_ITERATIONS = 6
 _MAX_ITERATIONS = 12
 # As in SWAN, iteration stops when 99.5 % of the cells change by under 1 %.
 _TOLERANCE = 0.01
@@ -134,8 +134,14 @@ def _make_boundary_condition(
     boundary_index[grid.wet_index[grid.boundary_cells]] = np.arange(boundary_count)
     if weights is None:
         weights = np.ones((boundary_count, LANES))
+    is_internal = np.zeros(boundary_index.size, bool)
+    if grid.is_internal_boundary is not None:
+        is_internal = grid.is_internal_boundary[grid.is_wet]
     return BoundaryCondition(
-        spectra.astype(np.float32, order="C"), weights.astype(np.float32, order="C"), boundary_index
+        spectra.astype(np.float32, order="C"),
+        weights.astype(np.float32, order="C"),
+        boundary_index,
+        is_internal,
     )
 
 
@@ -219,10 +225,14 @@ def solve_transfer(grid: ComputationalGrid, frequency: float) -> Array:
     return transfer
 
 
-def _make_reference_spectra(first_variance: float = 1.0, second_variance: float = 1.0) -> Array:
+def _make_reference_spectra(
+    first_variance: float = 1.0,
+    second_variance: float = 1.0,
+    spreading: float = _REFERENCE_SPREADING,
+) -> Array:
     """Return a sea from each of the 12 `SECTORS` twice over, which fills the 24 lanes."""
     directions = compute_bin_directions()[..., np.newaxis]
-    spectra = compute_spreading(directions, SECTORS, _REFERENCE_SPREADING)
+    spectra = compute_spreading(directions, SECTORS, spreading)
     spectra /= spectra.sum(axis=(0, 1))
     return np.concatenate([first_variance * spectra, second_variance * spectra], axis=-1)
 
@@ -235,15 +245,17 @@ def compute_min_boundary_depth(period: float) -> float:
     return physics.GRAVITY * period**2 / (8 * np.pi)
 
 
-def solve_unbroken(grid: ComputationalGrid, period: float) -> Array:
+def solve_unbroken(
+    grid: ComputationalGrid, period: float, iterations: int = FIXED_ITERATIONS
+) -> Array:
     """Return the variance of the reference seas without breaking, of shape (wet cell, 2 × sector).
 
     The first half is the total, and the second is the part that entered over a shallow boundary.
     """
-    is_shallow = grid.depth[grid.boundary_cells] < compute_min_boundary_depth(period)
+    is_shallow = grid.cut_depths < compute_min_boundary_depth(period)
     weights = np.column_stack([np.ones(is_shallow.size), is_shallow])
     weights = np.repeat(weights, SECTORS.size, axis=1)
-    solution = solve(grid, period, _make_reference_spectra(), weights, iterations=_FIXED_ITERATIONS)
+    solution = solve(grid, period, _make_reference_spectra(), weights, iterations=iterations)
     return np.maximum(solution.variance, 0)
 
 
@@ -258,7 +270,11 @@ def compute_shallow_fraction(grid: ComputationalGrid, period: float, unbroken: A
 
 
 def solve_breaking(
-    grid: ComputationalGrid, period: float, heights: tuple[float, float], unbroken: Array
+    grid: ComputationalGrid,
+    period: float,
+    heights: tuple[float, float],
+    unbroken: Array,
+    iterations: int = FIXED_ITERATIONS,
 ) -> Array:
     """Return E_unbroken / E_broken − 1 for two values of Hs, of shape (wet cell, 2 × sector).
 
@@ -266,20 +282,25 @@ def solve_breaking(
     """
     variances = np.square(heights) / 16
     spectra = _make_reference_spectra(*variances)
-    broken = solve(grid, period, spectra, with_breaking=True, iterations=_FIXED_ITERATIONS).variance
+    broken = solve(grid, period, spectra, with_breaking=True, iterations=iterations).variance
     broken = np.maximum(broken / np.repeat(variances, SECTORS.size).astype(np.float32), 0)
     unbroken = np.tile(unbroken[:, : SECTORS.size], 2)
     excess = (unbroken + _VARIANCE_FLOOR) / (broken + _VARIANCE_FLOOR) - 1
     return np.where(excess > _NEGLIGIBLE_FRACTION, excess, 0).astype(np.float16)
 
 
-def solve_contributions(grid: ComputationalGrid, boundary_weights: Array) -> Array:
+def solve_contributions(
+    grid: ComputationalGrid, boundary_weights: Array, spreading: float
+) -> Array:
     """Return the variance that comes from two boundary points, of shape (wet cell, 2 × sector).
 
-    `boundary_weights` holds their interpolation weights, of shape (boundary cell, 2).
+    `boundary_weights` holds their interpolation weights, of shape (boundary cell, 2). The seas
+    have cos^m spreading with m = `spreading`.
     """
     weights = np.repeat(boundary_weights, SECTORS.size, axis=1)
-    solution = solve(grid, _CONTRIBUTION_PERIOD, _make_reference_spectra(), weights)
+    solution = solve(
+        grid, _CONTRIBUTION_PERIOD, _make_reference_spectra(spreading=spreading), weights
+    )
     return np.maximum(solution.variance, 0).astype(np.float16)
 
 

@@ -10,74 +10,32 @@ aᵢⱼ and bᵢⱼ be the fractions of an offshore sea state's m₀ and m₋₁
 Hs₀, Te₀ and J₀ are the height, period and deep-water power at boundary point p. The factor s is
 that point's share of the cell's waves, times the fraction that is left after breaking.
 
-The cells are arranged in blocks of `LANES`, which `simd.superposition` takes at once. This module
-builds those tables, and holds the plain NumPy versions of the SIMD kernels.
+A tiled model adds the energy of the local sea, and blends the sum with the input's own waves. Those
+have the same form, with T = 1 and with s as the weight that interpolates the input.
+
+This module is the plain NumPy version of the kernel in `simd.superposition`.
 """
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from wavemap import Array, kernel, physics
+from wavemap import Array
 
-from . import simd
-from .basis import FREQUENCIES, HEIGHTS, LANES, PERIODS, SECTORS, SparseWeights
-from .solver import HEADING_SCALE
+from . import projection
+from .basis import HEIGHTS, LANES, SECTORS, SparseWeights
+from .local_sea import SATURATION, TE_PER_ROOT_HS
+from .projection import BasisWeights
+from .tables import BLOCKED, BLOCKED_FETCH, EAST, FLUX, MOMENT, VARIANCE, ResponseTables
 
-# The columns of the transfer table. FLUX holds T c_g / c_g(∞), MOMENT and VARIANCE both hold T, and
-# EAST and NORTH hold T cos θ and T sin θ. VARIANCE is weighted by m₀, and the others by m₋₁.
-FLUX, MOMENT, VARIANCE, EAST, NORTH = range(5)
 # Every cell is given this variance, in m², at a period of 1 s, so that a calm cell has a period.
-TRACE_VARIANCE = 1e-12
-# The limits of Te, in s. Only the scheme's undershoots give values beyond them.
+TRACE_VARIANCE = 1e-10
+# The limits of Te, in s. In deep shelter, the scheme's undershoots give values beyond them.
 MIN_TE, MAX_TE = 0.1, 40.0
-
-# The value of each float16, by its bits. Numba has no such type, and NumPy converts it slowly.
-_FLOAT16_VALUES = np.arange(2**16, dtype=np.uint16).view(np.float16).astype(np.float32)
-# The value of each stored component of a heading, by its bits.
-_HEADING_VALUES = np.arange(2**8, dtype=np.uint8).view(np.int8) / np.float32(HEADING_SCALE)
-
-
-class ResponseTables(NamedTuple):
-    """The solutions for some cells. Each table is of shape (block of cells, row, column, lane)."""
-
-    # A row for each basis frequency and direction, and the columns FLUX to VARIANCE or to NORTH.
-    transfer: Array
-    # Each boundary point's share of the waves: a row for each sector and a column for each point.
-    shares: Array
-    # E_unbroken / E_broken − 1: a row for each period, height and sector.
-    breaking: Array
-    # The fraction that entered over a shallow boundary: a row for each period and sector.
-    shallow: Array
-    # These are of shape (block, row, column). They say whether any lane is non-zero, in that row or
-    # in a row of the same sector with a lower period or height.
-    has_share: Array
-    has_breaking: Array
-    has_shallow: Array
-
-
-class BasisWeights(NamedTuple):
-    """Offshore sea states, as weights on the rows of `ResponseTables`.
-
-    The sums over the basis go in three stages, so that similar sea states share most of the work.
-    From `over_nodes` on, there is a sum or a value for each sample and boundary point.
-    """
-
-    # Stage 1 sums over the basis frequencies, with the weights of m₀ or of m₋₁.
-    variance_over_frequencies: SparseWeights
-    moment_over_frequencies: SparseWeights
-    # Stage 2 sums that over the basis directions. It gives the response to a unit sea at each node.
-    over_directions: SparseWeights
-    # Stage 3 interpolates between the nodes, and multiplies by Hs².
-    over_nodes: SparseWeights
-    # The offshore energy period, in s.
-    te: Array
-    # These interpolate in the tables of the same names.
-    shares: SparseWeights
-    breaking: SparseWeights
-    shallow: SparseWeights
-    point_count: int
+# A wave system breaks as if its Hs² were raised to give the waves of both, by up to this factor.
+MAX_BREAKING_BOOST = 25.0
+# The squares of the heights in the table of breaking, from 0.
+SQUARED_HEIGHTS = (np.append(0, HEIGHTS) ** 2).astype(np.float32)
 
 
 class NearshoreArrays(NamedTuple):
@@ -87,169 +45,203 @@ class NearshoreArrays(NamedTuple):
     te: Array
     power: Array
     direction: Array
-    # The power if no wave broke.
+    # The power times the two components of a harmonic of the directional distribution.
+    east: Array
+    north: Array
+    # The power if no wave broke, that which entered over a shallow boundary, and the local sea's.
     unbroken: Array
-    # The power that entered over a shallow boundary.
     shallow: Array
+    local: Array
 
 
-@kernel
-def _decode(table: Array, codes: Array, values: Array, cells: Array) -> None:
-    """Fill `table`, of shape (block, row, lane), from `codes`, of shape (cell, row)."""
-    for block in range(len(table)):
-        for lane in range(LANES):
-            cell_codes = codes[cells[block, lane]]
-            for row in range(cell_codes.size):
-                table[block, row, lane] = values[cell_codes[row]]
+class Summation(NamedTuple):
+    """The choices of one call of `superpose`."""
+
+    # For each slot of the tables, the position of its point among those of the sea states.
+    points: Array
+    # The first of the two columns of the seas' parameters that match the tables' EAST and NORTH, or
+    # 0 if the tables have neither.
+    harmonic: int
+    # This turns Hs² Te into the power in deep water.
+    power_factor: float
+    # If this is not empty, it has a weight for each sample. The last three arrays of the output
+    # then get one row, with the mean.
+    time_fractions: Array
 
 
-def _assign_lanes(cell_count: int) -> Array:
-    """Return the cell in each lane, of shape (block, lane).
+class _Waves(NamedTuple):
+    """Sums over some of a cell's waves, of shape (sample, lane). The power is Hs² Te at first."""
 
-    The last block overlaps the one before it. If there is only one, it repeats its last cell.
-    """
-    first_cells = np.minimum(np.arange(0, cell_count, LANES), max(cell_count - LANES, 0))
-    return np.minimum(np.add.outer(first_cells, np.arange(LANES)), cell_count - 1)
-
-
-def _stack_solutions(solutions: list[Array | None], rows_each: int, cells: Array) -> Array:
-    """Return float16 solutions as one table. None stands for a solve that would have given 0."""
-    table = np.zeros((len(cells), len(solutions), rows_each, LANES), np.float32)
-    for n, solution in enumerate(solutions):
-        if solution is None:
-            continue
-        codes = solution.view(np.uint16)
-        if codes.any():
-            _decode(table[:, n], codes.reshape(-1, rows_each), _FLOAT16_VALUES, cells)
-    return table.reshape(len(cells), -1, 1, LANES)
-
-
-def _find_nonzero_rows(table: Array, *outer_sizes: int) -> Array:
-    """Return a table's `has_…` array. Its rows run over axes of these sizes, and then sectors."""
-    eight_lanes = (table != 0).view(np.uint64)
-    is_nonzero = (eight_lanes[..., 0] | eight_lanes[..., 1] | eight_lanes[..., 2]) != 0
-    is_nonzero = is_nonzero.reshape(len(table), *outer_sizes, SECTORS.size, -1)
-    for axis in range(len(outer_sizes)):
-        is_nonzero = np.logical_or.accumulate(is_nonzero, axis=1 + axis)
-    return np.ascontiguousarray(is_nonzero.reshape(table.shape[:-1]))
-
-
-def fill_transfer_columns(table: Array, velocity_ratio: Array) -> None:
-    """Complete the transfer table, which has T in MOMENT, and any headings in EAST and NORTH.
-
-    `table` is of shape (block, frequency, direction, column, lane). `velocity_ratio` is
-    c_g / c_g(∞), of shape (block, frequency, lane).
-    """
-    variance = table[:, :, :, MOMENT]
-    table[:, :, :, FLUX] = variance * velocity_ratio[:, :, np.newaxis]
-    table[:, :, :, VARIANCE] = variance
-    table[:, :, :, EAST:] *= variance[:, :, :, np.newaxis]
-
-
-def _build_transfer_table(
-    prepared: Mapping[str, Array], depth: Array, cells: Array, with_direction: bool
-) -> Array:
-    column_count = NORTH + 1 if with_direction else VARIANCE + 1
-    table = np.empty((len(cells), FREQUENCIES.size, LANES, column_count, LANES), np.float32)
-    for n in range(FREQUENCIES.size):
-        transfer = prepared[f"transfer {n}"]
-        codes = transfer["variance"].view(np.uint16)
-        _decode(table[:, n, :, MOMENT], codes, _FLOAT16_VALUES, cells)
-        if with_direction:
-            for component, column in enumerate((EAST, NORTH)):
-                codes = transfer["heading"][:, component].view(np.uint8)
-                _decode(table[:, n, :, column], codes, _HEADING_VALUES, cells)
-    group_velocity = physics.group_velocity(FREQUENCIES, depth.reshape(-1, 1))
-    velocity_ratio = (group_velocity / physics.group_velocity(FREQUENCIES)).astype(np.float32)
-    velocity_ratio = np.ascontiguousarray(velocity_ratio[cells].swapaxes(1, 2))
-    simd.run_kernel(fill_transfer_columns, table, velocity_ratio)
-    return table.reshape(len(cells), -1, column_count, LANES)
-
-
-def build_tables(
-    prepared: Mapping[str, Array], depth: Array, with_direction: bool
-) -> ResponseTables:
-    """Arrange the solutions of some cells (see `tasks.prepare_solutions`) for `superpose`."""
-    cells = _assign_lanes(depth.size)
-    shares = prepared.get("shares", np.ones((depth.size, SECTORS.size, 1), np.float16))
-    shares = _stack_solutions([shares], shares[0].size, cells)
-    shares = shares.reshape(len(cells), SECTORS.size, -1, LANES)
-    breaking_solutions = [
-        prepared.get(f"breaking {n} {pair}")
-        for n in range(PERIODS.size)
-        for pair in range(HEIGHTS.size // 2)
-    ]
-    breaking = _stack_solutions(breaking_solutions, 2 * SECTORS.size, cells)
-    shallow_solutions = [prepared.get(f"shallow {n}") for n in range(PERIODS.size)]
-    shallow = _stack_solutions(shallow_solutions, SECTORS.size, cells)
-    return ResponseTables(
-        transfer=_build_transfer_table(prepared, depth, cells, with_direction),
-        shares=shares,
-        breaking=breaking,
-        shallow=shallow,
-        has_share=_find_nonzero_rows(shares),
-        has_breaking=_find_nonzero_rows(breaking, PERIODS.size, HEIGHTS.size),
-        has_shallow=_find_nonzero_rows(shallow, PERIODS.size),
-    )
+    hs_squared: Array
+    moment: Array
+    power: Array
+    east: Array
+    north: Array
 
 
 def _sum_rows(table: Array, sums: SparseWeights) -> Array:
     """Return weighted sums of the rows of one block's table, of shape (sum, column, lane)."""
-    total = np.zeros((sums.rows.shape[1], *table.shape[1:]), np.float32)
-    for rows, weights in zip(sums.rows, sums.weights, strict=True):
+    total = np.zeros((len(sums.rows), *table.shape[1:]), np.float32)
+    for rows, weights in zip(sums.rows.T, sums.weights.T, strict=True):
         total += table[rows] * weights[:, np.newaxis, np.newaxis]
     return total
 
 
-def _sum_over_basis(transfer: Array, seas: BasisWeights) -> Array:
-    """Return the columns of one block's transfer table, summed for each offshore sea state."""
-    by_direction = _sum_rows(transfer, seas.moment_over_frequencies)
-    by_direction[:, [VARIANCE]] = _sum_rows(transfer[:, [VARIANCE]], seas.variance_over_frequencies)
-    at_nodes = _sum_rows(by_direction, seas.over_directions)
-    return _sum_rows(at_nodes, seas.over_nodes)
+class _Block:
+    """One block of cells, with the sea states of its slots.
+
+    Arrays by sea are of shape (slot, sample, system, ...).
+    """
+
+    def __init__(
+        self, tables: ResponseTables, block: int, seas: BasisWeights, summation: Summation
+    ) -> None:
+        self._tables, self._block, self._seas, self._summation = tables, block, seas, summation
+        self._solved = tables.solved_block[block]
+        self._parameters = self._arrange(seas.parameters)[..., np.newaxis]
+
+    def _arrange(self, by_sea: Array) -> Array:
+        shape = -1, self._seas.sample_count, self._seas.system_count, *by_sea.shape[1:]
+        return np.asarray(by_sea.reshape(shape)[self._summation.points])
+
+    def _look_up(self, table: Array, sums: SparseWeights, column: int = 0) -> Array:
+        return self._arrange(_sum_rows(table[:, [column]], sums)[:, 0])
+
+    def _get_parameter(self, column: int) -> Array:
+        return self._parameters[:, :, :, column]
+
+    def _add_up(self, values: Array) -> Array:
+        return np.asarray(values.sum(axis=(0, 2)))
+
+    def sum_offshore(self) -> _Waves:
+        """Return the input's waves, interpolated to the cells."""
+        tables, seas, harmonic = self._tables, self._seas, self._summation.harmonic
+        weight = tables.offshore[self._block][:, np.newaxis, np.newaxis]
+        depth_nodes = _sum_rows(tables.velocity_ratio[self._block], seas.depth_over_frequencies)
+        flux_weight = weight * self._look_up(depth_nodes, seas.over_depth_nodes)
+        return _Waves(
+            self._add_up(weight * self._get_parameter(projection.HS_SQUARED)),
+            self._add_up(weight * self._get_parameter(projection.MOMENT)),
+            self._add_up(flux_weight * self._get_parameter(projection.MOMENT)),
+            self._add_up(flux_weight * self._get_parameter(harmonic)),
+            self._add_up(flux_weight * self._get_parameter(harmonic + 1)),
+        )
+
+    def sum_local_sea(self, offshore: _Waves) -> _Waves:
+        table = self._tables.local[self._solved]
+        weight = self._tables.offshore[self._block][:, np.newaxis, np.newaxis]
+        blocked = weight * self._look_up(table, self._seas.shares, BLOCKED)
+        blocked_fetch = weight * self._look_up(table, self._seas.shares, BLOCKED_FETCH)
+        full = self._add_up(blocked * self._get_parameter(projection.LOCAL_FULL))
+        young = self._add_up(blocked_fetch * self._get_parameter(projection.LOCAL_GROWTH))
+        limit = self._add_up(blocked * self._get_parameter(projection.LOCAL_LIMIT))
+        fraction = self._add_up(blocked * self._get_parameter(projection.LOCAL_COUNT))
+
+        grown = young * full / np.sqrt(full**2 + SATURATION * young**2 + TRACE_VARIANCE**2)
+        hs_squared = np.minimum(np.minimum(grown, full), limit)
+        te = TE_PER_ROOT_HS * (hs_squared / (fraction + TRACE_VARIANCE)) ** 0.25
+        moment = hs_squared * np.minimum(
+            te, offshore.moment / (offshore.hs_squared + TRACE_VARIANCE)
+        )
+        # It comes from the direction of the offshore waves.
+        scale = moment / (offshore.power + TRACE_VARIANCE)
+        return _Waves(hs_squared, moment, moment, scale * offshore.east, scale * offshore.north)
+
+    def _compute_breaking(self, variance: Array) -> Array:
+        """Return E_unbroken / E_broken − 1 of each sea, given its unbroken Hs² in the cells."""
+        table, seas = self._tables.breaking[self._solved], self._seas
+        if seas.system_count == 1:
+            return self._look_up(table, seas.breaking)
+        total = variance.sum(axis=2, keepdims=True)
+        boost = np.minimum(
+            (total + TRACE_VARIANCE) / (variance + TRACE_VARIANCE), MAX_BREAKING_BOOST
+        )
+        hs_squared = self._get_parameter(projection.HS_SQUARED) * boost
+        by_height = table.reshape(-1, HEIGHTS.size, SECTORS.size, 1, LANES).swapaxes(0, 1)
+        excess, previous = np.zeros((2, *variance.shape), np.float32)
+        for height, rows in enumerate(by_height):
+            at_height = self._look_up(rows.reshape(-1, 1, LANES), seas.shallow)
+            lower, upper = SQUARED_HEIGHTS[height : height + 2]
+            highest = np.inf if height == HEIGHTS.size - 1 else 1
+            excess += (at_height - previous) * np.clip(
+                (hs_squared - lower) / (upper - lower), 0, highest
+            )
+            previous = at_height
+        return np.asarray(excess)
+
+    def sum_solved(self) -> tuple[_Waves, Array, Array]:
+        """Return the propagated waves, their power without breaking, and that of shallow origin."""
+        tables, seas, transfer = self._tables, self._seas, self._tables.transfer[self._solved]
+        by_direction = _sum_rows(transfer, seas.moment_over_frequencies)
+        by_direction[:, [VARIANCE]] = _sum_rows(
+            transfer[:, [VARIANCE]], seas.variance_over_frequencies
+        )
+        sums = self._arrange(
+            _sum_rows(_sum_rows(by_direction, seas.over_directions), seas.over_nodes)
+        )
+        flux, moment, variance = (
+            np.fmax(sums[:, :, :, column], 0) for column in (FLUX, MOMENT, VARIANCE)
+        )
+
+        # Each point's sea states give all the slots' shares, of which it needs only its own.
+        slots = np.arange(self._summation.points.size)
+        share = self._arrange(_sum_rows(tables.shares[self._solved], seas.shares))[
+            slots, :, :, slots
+        ]
+        broken_share = share / (1 + np.fmax(self._compute_breaking(variance), 0))
+        te = self._get_parameter(projection.TE)
+        vectors = np.zeros((2, *variance.shape), np.float32)
+        if transfer.shape[1] > EAST:
+            vectors = np.moveaxis(sums[:, :, :, EAST:], 3, 0)
+        waves = _Waves(
+            self._add_up(variance * broken_share),
+            *(self._add_up(values * te * broken_share) for values in (moment, flux, *vectors)),
+        )
+        shallow_fraction = self._look_up(tables.shallow[self._solved], seas.shallow)
+        shallow = self._add_up(flux * te * broken_share * shallow_fraction)
+        return waves, self._add_up(flux * te * share), shallow
 
 
 def superpose(
-    tables: ResponseTables,
-    seas: BasisWeights,
-    power_factor: float,
-    time_fractions: Array,
-    out: NearshoreArrays,
+    tables: ResponseTables, seas: BasisWeights, summation: Summation, out: NearshoreArrays
 ) -> None:
-    """Fill `out` with the nearshore sea states.
+    """Fill `out` with the nearshore sea states."""
+    for number, solved in enumerate(tables.solved_block):
+        block = _Block(tables, number, seas, summation)
+        offshore = block.sum_offshore()
+        total = np.array(offshore) * tables.offshore_fraction[number]
+        unbroken, shallow, local = np.zeros((3, *offshore.power.shape), np.float32)
+        if solved >= 0 and tables.local.shape[1]:
+            local_sea = block.sum_local_sea(offshore)
+            total += local_sea
+            local = local_sea.power
+        unbroken += _Waves(*total).power
+        if solved >= 0:
+            solved_waves, solved_unbroken, shallow = block.sum_solved()
+            total += solved_waves
+            unbroken += solved_unbroken
 
-    `power_factor` turns Hs² Te into the power in deep water. If `time_fractions` is not empty, it
-    has a weight for each sample, and `out.unbroken` and `out.shallow` get one row with the mean.
-    """
-    sample_count, cell_count = out.hs.shape
-    shape = (sample_count, seas.point_count, LANES)
-    offshore_te = seas.te.reshape(sample_count, seas.point_count, 1)
-    points = np.arange(seas.point_count)
-    for block in range(len(tables.transfer)):
-        sums = _sum_over_basis(tables.transfer[block], seas).swapaxes(0, 1).reshape(-1, *shape)
-        # Each point's sea state has a row for all points' shares, of which it needs only its own.
-        all_shares = _sum_rows(tables.shares[block], seas.shares)
-        share = all_shares.reshape(sample_count, points.size, -1, LANES)[:, points, points]
-        excess = _sum_rows(tables.breaking[block], seas.breaking).reshape(shape)
-        shallow_fraction = _sum_rows(tables.shallow[block], seas.shallow).reshape(shape)
-        broken_share = share / (1 + np.fmax(excess, 0))
-
-        point_power = np.fmax(sums[FLUX], 0) * offshore_te * power_factor
-        hs_squared = np.sum(np.fmax(sums[VARIANCE], 0) * broken_share, axis=1)
-        moment = np.sum(np.fmax(sums[MOMENT], 0) * broken_share * offshore_te, axis=1)
-        te = (moment + TRACE_VARIANCE) / (hs_squared + TRACE_VARIANCE)
-
-        first_cell = min(block * LANES, cell_count - LANES)
+        waves = _Waves(*total)
+        first_cell = min(number * LANES, out.hs.shape[1] - LANES)
         cells = slice(first_cell, first_cell + LANES)
-        out.hs[:, cells] = np.sqrt(hs_squared)
+        te = (waves.moment + TRACE_VARIANCE) / (waves.hs_squared + TRACE_VARIANCE)
+        out.hs[:, cells] = np.sqrt(waves.hs_squared)
         out.te[:, cells] = np.clip(te, MIN_TE, MAX_TE)
-        out.power[:, cells] = np.sum(point_power * broken_share, axis=1)
         if len(out.direction):
-            east = np.sum(sums[EAST] * broken_share, axis=1)
-            north = np.sum(sums[NORTH] * broken_share, axis=1)
-            out.direction[:, cells] = 180 + np.degrees(np.arctan2(east, north))
-        unbroken = np.sum(point_power * share, axis=1)
-        shallow = np.sum(point_power * broken_share * shallow_fraction, axis=1)
-        for target, power in ((out.unbroken, unbroken), (out.shallow, shallow)):
+            out.direction[:, cells] = 180 + np.degrees(np.arctan2(waves.east, waves.north))
+        for target, values in (
+            (out.power, waves.power),
+            (out.east, waves.east),
+            (out.north, waves.north),
+        ):
             if len(target):
-                target[:, cells] = time_fractions @ power if len(time_fractions) else power
+                target[:, cells] = summation.power_factor * values
+        for target, values in (
+            (out.unbroken, unbroken),
+            (out.shallow, shallow),
+            (out.local, local),
+        ):
+            if len(target):
+                if len(summation.time_fractions):
+                    values = summation.time_fractions @ values
+                target[:, cells] = summation.power_factor * values

@@ -88,6 +88,8 @@ class BoundaryCondition(NamedTuple):
     weights: Array
     # For each wet cell that is on the boundary, its row of `weights`.
     boundary_index: Array
+    # Whether each wet cell is on an internal boundary, where waves enter in all directions.
+    is_internal: Array
 
 
 class WaveField(NamedTuple):
@@ -231,8 +233,8 @@ def sweep_quadrant(
         bins = rows[y % 3, x]
         group_velocity = coefficients.group_velocity[cell]
 
-        # The boundary condition fixes the flux on the two upwind sides.
-        if x == 0 or y == 0:
+        # The boundary condition fixes the flux on the two upwind sides, and any internal boundary.
+        if x == 0 or y == 0 or boundary.is_internal[cell]:
             _set_boundary_cell(bins, boundary, quadrant, cell, group_velocity)
             _store_cell(field, quadrant, cell, bins)
             continue

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from wavemap import Context, Note, Option, Transform
 
 from ..parsers import Number
-from ..propagation import boundary, grid, reconstruction, tasks
+from ..propagation import boundary, domain, reconstruction, subdomains
 from ..propagation.flags import QUALITY_FLAGS
 from .at_depth import check_spectral_shape
 
@@ -18,24 +18,26 @@ from .at_depth import check_spectral_shape
 def _check(context: Context) -> Iterator[Note]:
     yield Note(
         "The propagation model includes refraction, shoaling, sheltering, bottom friction and "
-        "breaking, but no wind growth, diffraction, reflection, currents or tides. In tests "
-        "against buoys at other sites, its mean power was within about 20 %, or 40 % behind "
-        "a headland.",
+        "breaking, but no diffraction, reflection, currents or tides. In tests against buoys at "
+        "other sites, its mean power was within about 20 %, or 40 % behind a headland.",
         code="wave_model_limits",
         layers=["power_mean"],
     )
     if "spectrum_direction" not in context.axes:
         exponent = context.options["spreading"]
-        yield Note(f"Offshore waves are assumed to have a cos^{exponent:g} directional spreading.")
+        yield Note(
+            f"The offshore directional spreading is assumed to be cos^m, with m = {exponent:g}."
+        )
     yield from check_spectral_shape(context)
 
 
 PROPAGATE = Transform(
     name="propagate",
     summary="Propagated to the coast: refraction, shoaling, sheltering and breaking",
-    grid=grid.build_grid,
+    grid=domain.build_grid,
     sources=boundary.choose_boundary_points,
-    prepare=tasks.prepare_solutions,
+    subdomains=subdomains.divide_into_subdomains,
+    prepare=domain.prepare_solutions,
     apply=reconstruction.reconstruct_sea_states,
     needs=("direction",),
     pooled=True,
@@ -54,6 +56,25 @@ PROPAGATE = Transform(
             None,
             "The cell size in m. It coarsens the bathymetry, or sets the grid if there is none.",
             Number(1, 100_000),
+        ),
+        Option(
+            "forcing",
+            "auto",
+            "Where the waves enter. With auto, a gridded input enters all along the coast. With "
+            "edges, it enters only at the sides of the bathymetry.",
+            choices=("auto", "edges"),
+        ),
+        Option(
+            "band_km",
+            40.0,
+            "The width of the coastal band that is solved, in km. Beyond it, the input is used.",
+            Number(1, 200),
+        ),
+        Option(
+            "local_sea",
+            "on",
+            "Whether wind waves grow again from the directions that land blocks.",
+            choices=("on", "off"),
         ),
     ],
     metric=QUALITY_FLAGS,

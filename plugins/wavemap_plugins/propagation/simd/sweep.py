@@ -203,7 +203,7 @@ def sweep_quadrant(
         max_flux,
         mean_frequency,
     ) = coefficients
-    spectra, boundary_weights, boundary_index = boundary
+    spectra, boundary_weights, boundary_index, is_internal = boundary
     end_bins, flux = field.end_bins, field.flux
     east_sign = -1 if quadrant & WESTWARD else 1
     north_sign = -1 if quadrant & SOUTHWARD else 1
@@ -220,7 +220,7 @@ def sweep_quadrant(
         row, column = y % 3, x + 2
         if cell < 0:
             continue
-        if x == 0 or y == 0:
+        if x == 0 or y == 0 or is_internal[cell]:
             scale = load(boundary_weights, (boundary_index[cell],)) * group_velocity[cell]
             total = _set_boundary_cell(rows, row, column, spectra, scale)
         else:
