@@ -12,9 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wavemap import Array, Batch, Chart, Context, Flag, Layer, Metric, Note, physics
+from wavemap import Array, Batch, Chart, Context, Flag, Layer, Metric, Note, kernel, physics
 
-from ..binning import BinnedAxis, add_to_table
 from ..messages import format_percent
 
 # In degrees, as is usual for a rose.
@@ -23,7 +22,10 @@ _SECTOR_CENTRES = np.arange(0, 360, _SECTOR_WIDTH, dtype=float)
 # Mean directions are put into fine bins, which moves each by a quarter of a degree at most.
 _BINS_PER_DEGREE = 2
 _BINS_PER_SECTOR = _SECTOR_WIDTH * _BINS_PER_DEGREE
-_FINE_CENTRES = (np.arange(360 * _BINS_PER_DEGREE) + 0.5) / _BINS_PER_DEGREE
+_FINE_BIN_COUNT = 360 * _BINS_PER_DEGREE
+_FINE_CENTRES = (np.arange(_FINE_BIN_COUNT) + 0.5) / _BINS_PER_DEGREE
+# For so few cells, the bins that are in use stay in the processor's cache.
+_CELLS_PER_BLOCK = 32
 # The directions θ in which the power is resolved.
 _HEADINGS = np.arange(360.0)
 # A smaller share of the power with no direction cannot change the shape of the rose.
@@ -41,15 +43,29 @@ def _start(cells: int, context: Context) -> dict[str, Any]:
     }
 
 
-def _bin_finely(direction: Array) -> BinnedAxis:
-    """Put directions into the fine bins. Only the boundaries between sectors count as ties."""
-    count = _FINE_CENTRES.size
-    scaled = np.atleast_2d(direction) * _BINS_PER_DEGREE
-    index = np.floor(scaled)
-    on_boundary = index == scaled
-    on_boundary[on_boundary] = index[on_boundary] % _BINS_PER_SECTOR == _BINS_PER_SECTOR // 2
-    index -= count * np.floor(index / count)
-    return BinnedAxis(index, on_boundary, count, count)
+@kernel
+def _add_to_fine_bins(totals: Array, direction: Array, power: Array, weight: Array) -> None:
+    """Add the weighted power of samples of shape (sample, cell) to each cell's fine bins.
+
+    A rounded direction on the boundary between two sectors gives half of its power to each.
+    """
+    weight_stride = np.uint64(weight.shape[1] > 1)  # All cells may share one column of weights.
+    for first in range(0, len(totals), _CELLS_PER_BLOCK):
+        # The indices are unsigned, so that Numba need not allow for negative ones.
+        start, stop = np.uint64(first), np.uint64(min(first + _CELLS_PER_BLOCK, len(totals)))
+        for sample in range(len(power)):
+            directions, powers, weights = direction[sample], power[sample], weight[sample]
+            for cell in range(start, stop):
+                position = np.float64(directions[cell]) * _BINS_PER_DEGREE
+                amount = weights[cell * weight_stride] * powers[cell]
+                if not 0 <= position < _FINE_BIN_COUNT:
+                    position %= _FINE_BIN_COUNT
+                if position == position and amount == amount:  # Neither is NaN.
+                    index = min(np.int64(position), _FINE_BIN_COUNT - 1)
+                    if index == position and index % _BINS_PER_SECTOR == _BINS_PER_SECTOR // 2:
+                        amount /= 2
+                        totals[cell, index - 1] += amount
+                    totals[cell, np.uint64(index)] += amount
 
 
 def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
@@ -60,7 +76,10 @@ def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
         weighted_power = weight * sea.extra["power_by_direction"]
         state["spectral"][batch.cells] += np.nansum(weighted_power, axis=0)
     else:
-        add_to_table(batch, state["bulk"], [_bin_finely(np.asarray(sea.direction))], batch.power)
+        direction = np.ascontiguousarray(
+            np.broadcast_to(np.asarray(sea.direction), batch.power.shape)
+        )
+        _add_to_fine_bins(state["bulk"][batch.cells], direction, batch.power, batch.weight)
 
 
 def _compute_sector_overlap(direction: Array, width: Array | float) -> Array:
