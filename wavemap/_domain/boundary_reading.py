@@ -4,6 +4,8 @@ Neighbouring subdomains share their reading: each window of the input is read on
 and only their boundary points are kept. A long coast is read in several such batches, so that the
 memory does not grow with it. If even one subdomain's record is too large to keep, as may happen
 with spectra, each of its tasks reads the input itself.
+
+Here a tile is the engine's group of cells for one task, and a window is a span of times.
 """
 
 from __future__ import annotations
@@ -43,7 +45,7 @@ if TYPE_CHECKING:
 SHARED_BYTES = 256 * 2**20
 # One subdomain may exceed that by this factor, rather than be read again for each of its tiles.
 _MAX_OVERRUN = 4
-# Each value is kept in single precision. Few methods give more than they read.
+# Each value is kept in single precision. A method's output is rarely larger than its input.
 _BYTES_PER_VALUE = 4
 # A sea state of a climate has a height, a period, a direction and a weight, in double precision.
 _BYTES_PER_CLIMATE_STATE = 32
@@ -191,7 +193,7 @@ def _plan_batch(
 
     groups = []
     for number, parts in enumerate(cells_by_tile):
-        # Only an unshared, unclustered record is read by tiles, and the first then counts for all.
+        # If each tile reads the record itself, only the first counts its impossible values.
         tiles = [
             replace(make_subdomain_tile(cells), counts_dropped_values=not (index or is_clustered))
             for index, cells in enumerate(parts)

@@ -34,6 +34,9 @@ ByCell = Mapping[str, Array]
 # or a bin. docs/accuracy.md gives the errors that result.
 FEW_CLUSTERS, MANY_CLUSTERS = 2000, 16_000
 
+# A transform with subdomains that uses this quantity gets it in `SeaStates.extra`.
+WIND_SPEED = "wind_speed"
+
 _UNKNOWN = np.full((1, 1), np.nan)
 _DEEP = np.full((1, 1), np.inf)
 _ALL_CELLS = slice(None)
@@ -237,7 +240,9 @@ class Pipeline:
         """Add the pass-through variables, and estimate from Te any period that is still missing."""
         fields: dict[str, Any] = {}
         for name, quantity in self.pass_through.items():
-            if quantity in values and getattr(sea, name) is None:
+            if quantity in values and name == WIND_SPEED:
+                fields["extra"] = {**sea.extra, name: values[quantity]}
+            elif quantity in values and getattr(sea, name) is None:
                 fields[name] = values[quantity]
         for name in self.periods:
             if getattr(sea, name) is not None:

@@ -180,10 +180,9 @@ def _ask_for_subdomains(
     subdomains = call_plugin(transform, transform.subdomains, cells, context)
     if is_task(subdomains):
         with connect(request.settings.scheduler, request.settings.workers, ()) as scheduler:
-            title = f"Dividing the grid of {transform.name}"
-            subdomains = call_plugin(transform, compute_tasks, {"": subdomains}, scheduler, title)[
-                ""
-            ]
+            title = "Finding where the waves enter"
+            tasks = {"subdomains": subdomains}
+            [subdomains] = call_plugin(transform, compute_tasks, tasks, scheduler, title).values()
     return None if subdomains is None else list(subdomains)
 
 
@@ -254,17 +253,6 @@ def nest_pipeline(
         )
 
     selected, depth, index = _select_cells(bathymetry, request, grid_label)
-    lat, lon = nearby.grid.points()
-    wet_lat, wet_lon = (values[depth > 0] for values in selected.grid.points())
-    _, distance_km = find_nearest_points(lat[points], lon[points], wet_lat, wet_lon)
-    is_outside = np.zeros(distance_km.size, bool)
-    if record.grid.kind != "sites":
-        is_outside = _is_outside(_compute_covered_box(record.grid), wet_lat, wet_lon)
-    notes = [
-        *read_notes(bathymetry.attrs),
-        *selected.notes,
-        *_describe_distance_to_input(distance_km, is_outside, nearby.grid, label),
-    ]
     candidates = make_cells(nearby.grid, read_typical_depth(nearby), points, grid=bathymetry)
     subdomains = None
     if transform.subdomains:
@@ -275,7 +263,19 @@ def nest_pipeline(
         subdomains = _ask_for_subdomains(transform, cells, context, request)
     if subdomains:
         forcing = _index_subdomains(subdomains, points, depth > 0, transform.name)
-    else:
+        points = forcing["boundary_points"]
+
+    wet_lat, wet_lon = (values[depth > 0] for values in selected.grid.points())
+    _, distance_km = find_nearest_points(*nearby.grid.locate_cells(points), wet_lat, wet_lon)
+    is_outside = np.zeros(distance_km.size, bool)
+    if record.grid.kind != "sites":
+        is_outside = _is_outside(_compute_covered_box(record.grid), wet_lat, wet_lon)
+    notes = [
+        *read_notes(bathymetry.attrs),
+        *selected.notes,
+        *_describe_distance_to_input(distance_km, is_outside, nearby.grid, label),
+    ]
+    if not subdomains:
         if transform.sources:
             points = points[call_plugin(transform, transform.sources, candidates, context)]
         if transform.sources and record.grid.size > 1:

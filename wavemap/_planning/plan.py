@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._domain.cost import announce_unclustered_metrics
 from .._domain.mixture import MIXTURE_CHECK
-from .._domain.pipeline import Pipeline
+from .._domain.pipeline import WIND_SPEED, Pipeline
 from .._engine.core_statistics import SOURCE_DEPTH, make_core_metric
 from .._engine.seasonal_weighting import make_seasonal_weighting_metric
 from .._errors import InputError
@@ -241,9 +241,12 @@ def _ask_for_all_quantities(
     pipeline = replace(pipeline, context=context, seabed=seabed)
     if pipeline.from_climate:
         return replace(pipeline, inputs=list_parameters(record, pipeline.method))
+    carried = dict(pipeline.method.carries)
+    if pipeline.domain.is_nested and pipeline.nested_domain.subdomains:
+        carried[WIND_SPEED] = WIND_SPEED
     pass_through = {
         sea_field: quantity
-        for sea_field, quantity in pipeline.method.carries.items()
+        for sea_field, quantity in carried.items()
         if list_conversions(quantity, record.fields, context, convert_periods=False)
     }
     masking = Masking(tuple(pipeline.inputs), ice_is_calm=request.settings.ice == "calm")
@@ -295,6 +298,7 @@ def _find_available_data(
         "waves": pipeline.gives_waves,
         "heights": pipeline.gives_waves or pipeline.heights_only,
         "direction": pipeline.gives_waves and has_direction,
+        WIND_SPEED: WIND_SPEED in pipeline.pass_through,
         "month": is_dated or "month" in output_fields,
         "time": is_dated,
         "depth": is_nested and np.isfinite(pipeline.nested_domain.depth).any(),

@@ -354,7 +354,7 @@ class Transform(Stage):
         What it cannot run without: `depth` or `direction`.
     uses : sequence of str or callable, optional
         What it reads if it is available: `tz`, `tp`, `direction`, `depth`, `source_depth` or
-        `slope`. A function gets the context.
+        `slope`. With `subdomains`, it may also name `wind_speed`. A function gets the context.
     grid : callable, optional
         `grid(cells, context)` gets the input's cells, and returns a target grid for the result: a
         DataArray of depths in m, on `lat` and `lon`, with NaN on land. `apply` then gets the sea

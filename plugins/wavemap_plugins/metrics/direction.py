@@ -61,7 +61,7 @@ def _add_to_fine_bins(totals: Array, direction: Array, power: Array, weight: Arr
                 if not 0 <= position < _FINE_BIN_COUNT:
                     position %= _FINE_BIN_COUNT
                 if position == position and amount == amount:  # Neither is NaN.
-                    index = min(np.int64(position), _FINE_BIN_COUNT - 1)
+                    index = min(int(position), _FINE_BIN_COUNT - 1)
                     if index == position and index % _BINS_PER_SECTOR == _BINS_PER_SECTOR // 2:
                         amount /= 2
                         totals[cell, index - 1] += amount

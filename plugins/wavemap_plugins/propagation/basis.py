@@ -172,9 +172,14 @@ def combine_weights(outer: SparseWeights, inner: SparseWeights, inner_count: int
 
     The table has `inner_count` consecutive rows for each entry of the outer axis.
     """
-    rows = outer.rows[:, :, np.newaxis] * inner_count + inner.rows[:, np.newaxis]
-    weights = outer.weights[:, :, np.newaxis] * inner.weights[:, np.newaxis]
-    return SparseWeights.from_arrays(rows.reshape(len(rows), -1), weights.reshape(len(rows), -1))
+    # NumPy is slow along an axis of a few terms, so each pair of terms is a separate operation.
+    pairs = list(np.ndindex(outer.rows.shape[1], inner.rows.shape[1]))
+    rows = np.empty((len(outer.rows), len(pairs)), np.int32)
+    weights = np.empty(rows.shape, np.float32)
+    for term, (first, second) in enumerate(pairs):
+        rows[:, term] = outer.rows[:, first] * inner_count + inner.rows[:, second]
+        weights[:, term] = outer.weights[:, first] * inner.weights[:, second]
+    return SparseWeights(rows, weights)
 
 
 def choose_sector_spreading(context: Context) -> float:

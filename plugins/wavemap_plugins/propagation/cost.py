@@ -25,7 +25,7 @@ def log_cost(
     time = "An earlier solution is reused."
     if cell_solves:
         seconds = max(float(f"{_SECONDS_PER_CELL * cell_solves:.1g}"), 1)
-        time = f"Solving it will take about {seconds:,.0f} s of processor time."
+        time = f"Solving it will take about {seconds:,.0f} s of processor time, as the first step."
     logging.getLogger("wavemap").info(
         f"{size} {time} The run needs about {gigabytes:.1f} GB of memory, plus "
         f"{thread_gigabytes:.2f} GB for each thread."

@@ -16,7 +16,7 @@ from .waters import Waters
 _TILED_ATTRIBUTE = "wavemap_tiled"
 # A tiled bathymetry may have as many cells as any map.
 _MAX_TILED_CELLS = 25_000_000
-# On a straight coast, a tile solves about this area, in m², for each metre of the band's width.
+# A tile with its margins spans about this length of a straight coast, in m.
 _TILE_LENGTH = 400e3
 
 # An enclosed sea, such as the Caspian, is modelled if it holds this many of the input's cells.
@@ -90,8 +90,9 @@ def _warn_of_coarse_cells(grid: ComputationalGrid) -> Iterator[Note]:
     cell_size = _get_cell_size(grid)
     if cell_size > _COARSE_CELL_SIZE and np.any(grid.depth < _INTERMEDIATE_DEPTH):
         yield Note(
-            "Expect errors of 25 % or more in sheltered water and at depths below 50 m. The grid "
-            f"cells are {cell_size / 1000:.1f} km wide, which is too coarse for refraction.",
+            "The power may be wrong by 25 % or more in sheltered water and in water shallower than "
+            f"50 m. The grid cells are {cell_size / 1000:.1f} km wide, which is too coarse for "
+            "refraction.",
             warning=True,
             code="coarse_bathymetry",
             hint=f"Use a bathymetry with cells of {_COARSE_CELL_SIZE} m or less.",
@@ -120,7 +121,7 @@ def _describe_tiled_forcing(context: Context) -> Iterator[Note]:
         "Further out, the input is interpolated, with no refraction or breaking."
     )
     if context.options["local_sea"] == "on":
-        text += " In the lee of land, a local wind sea is estimated from the offshore waves."
+        text += " In the lee of land, a local wind sea is estimated and added."
     yield Note(text)
 
 
@@ -168,8 +169,8 @@ def _read_depths(input_cells: Cells, context: Context) -> tuple[xr.DataArray, bo
     except InputError as error:
         raise (refusal or error) from None
     note = Note(
-        "The input enters only at the sides of the model domain, so the result may differ from it "
-        "offshore. The bathymetry is too fine to be solved along the whole coast.",
+        "The bathymetry is too fine to be solved along the whole coast. The waves therefore enter "
+        "only at its four sides, and the result may differ from the input offshore.",
         warning=True,
         code="too_fine_for_tiles",
         hint="Use --set resolution=250 to coarsen it, or --set forcing=edges to accept this.",
@@ -222,7 +223,7 @@ def build_grid(input_cells: Cells, context: Context) -> xr.DataArray:
         notes += _describe_edge_forcing(grid, input_cells)
     if enclosed_count:
         text = "Water that is not connected to the open sea on this grid is treated as land"
-        notes.append(Note(f"{text} ({enclosed_count:,} of the cells)."))
+        notes.append(Note(f"{text} ({enclosed_count:,} of the bathymetry's cells)."))
     return depth.assign_attrs({"wavemap_notes": notes, _TILED_ATTRIBUTE: uses_tiles})
 
 

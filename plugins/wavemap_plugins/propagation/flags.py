@@ -70,7 +70,7 @@ def _get_last_changes(context: Context) -> Array:
         return np.asarray(np.mean(changes, axis=0, dtype=float))
     cells, _, solutions = cast(TiledRows, context.prepared["tiled"]).load()
     changes_in_band = solutions["transfer"]["change"].mean(axis=1, dtype=float)
-    return np.asarray(np.append(changes_in_band, 0)[cells["band_row"]] * cells["solved_fraction"])
+    return np.asarray(np.append(changes_in_band, 0)[cells["band_row"]] * cells["model_weight"])
 
 
 def _finish_tiled(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
@@ -84,8 +84,8 @@ def _finish_tiled(state: dict[str, Any], context: Context) -> dict[str, Layer | 
         ),
         "short_margin": Flag(
             cells["has_short_margin"].copy(),
-            f"the bathymetry ends at sea within {MARGIN / 1000:.0f} km of this part of the coast, "
-            "so any shelter from beyond it is missing",
+            f"the bathymetry ends at sea within the {MARGIN / 1000:.0f} km margin of the cell's "
+            "tile, so shelter from beyond it may be missing",
         ),
         "no_input": Flag(
             np.asarray(~cells["weights"].any(axis=1)),

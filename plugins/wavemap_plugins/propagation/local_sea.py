@@ -5,8 +5,8 @@ sea over the fetch F, by the deep-water law of Breugem and Holthuijsen (2007), w
 
     H = 0.24 s [tanh(4.14e-4 (F / s)^0.79)]^0.572,  but no higher than the offshore Hs
 
-The wind U is inferred from the offshore sea by Toba's (1972) law, g H / u*² = 0.062 (g T / u*)^1.5.
-Swell therefore implies a light wind, and gives almost no local sea.
+If the input has no wind U, it is inferred from the offshore sea by Toba's (1972) law,
+g H / u*² = 0.062 (g T / u*)^1.5. Swell then implies a light wind, and gives almost no local sea.
 
 The kernels use H² = (0.24 s)² min(z / √(1 + 0.87 z²), 1), where z = (4.14e-4 (F / s)^0.79)^1.144.
 That is within 1 % of the law, and z is a product of one factor for the cell and one for the wind.
@@ -16,6 +16,8 @@ import numpy as np
 
 from wavemap import Array, physics
 
+# The key of the input's wind in `SeaStates.extra`, and in `context.has`.
+WIND_SPEED = "wind_speed"
 SATURATION = 0.87
 # Te = 4.286 √Hs gives the local sea the steepness of a Pierson–Moskowitz spectrum.
 TE_PER_ROOT_HS = 4.286

@@ -21,13 +21,13 @@ from .waters import Waters
 
 # Input cells that are closer to land than this, in m, are not used.
 MIN_DISTANCE_TO_LAND = 10e3
-# Input cells are used up to this far beyond a tile's window, in m, or up to two of their spacings.
+# Input cells are used up to this far beyond a tile's window, in m. The nearest few always are.
 _MIN_REACH = 100e3
 # A finer input is thinned to about this many degrees. Its record would fill the memory.
 _FINEST_SPACING = 0.05
 # A point's weight falls by a factor of e when land lengthens the way to it by this many spacings.
 _DETOUR_SCALE = 1 / 3
-# No weight is left after a detour of this many scales.
+# A longer detour counts as this many scales. It leaves no weight if another point is in sight.
 _MAX_DETOUR = 10
 # The memory of the interpolation is limited by doing this many cells at a time.
 _CELLS_AT_ONCE = 50_000

@@ -1,4 +1,6 @@
-"""Express offshore sea states as weights on the basis, which `superposition` then sums with.
+"""Decompose offshore sea states into weights on the frequencies and directions that are solved.
+
+A node is a pair of Te and mean direction, at which the response to an Hs of 1 m is tabulated.
 
 The sea states at all boundary points are listed point by point, then sample by sample. A
 directional spectrum is split into two wave systems, which follow each other in that list.
@@ -15,7 +17,6 @@ from .basis import (
     DIRECTIONS,
     FREQUENCIES,
     HEIGHTS,
-    LANES,
     NODE_DIRECTIONS,
     NODE_PERIODS,
     PERIODS,
@@ -28,9 +29,10 @@ HS_SQUARED, TE, MOMENT = range(3)  # The last is Hs² Te.
 # These are Hs² Te times the mean of the east and north components of the direction of travel, and
 # times the mean of sin 2θ and cos 2θ, where θ is the direction that the waves come from.
 FIRST_HARMONIC, SECOND_HARMONIC = 3, 5
-# The factors of the local sea: its fully developed H², that times the wind's factor of z, its
-# largest H², and 1. They are 0 for the second wave system of a spectrum.
-LOCAL_FULL, LOCAL_GROWTH, LOCAL_LIMIT, LOCAL_COUNT = range(7, 11)
+# These describe the local sea: its H² when fully developed, that times the wind's factor of z (see
+# `local_sea`), and the offshore Hs² that limits it. The last is 1. All are 0 for the second wave
+# system of a spectrum.
+DEVELOPED_HS_SQUARED, GROWTH_FACTOR, TOTAL_HS_SQUARED, IS_MAIN_SYSTEM = range(7, 11)
 
 # The input's own waves have cos² spreading, as on its own grid. That shortens their harmonics.
 _COS2_HARMONICS = np.array([8 / (3 * np.pi), 8 / (3 * np.pi), 1 / 2, 1 / 2], np.float32)
@@ -38,7 +40,7 @@ _COS2_HARMONICS = np.array([8 / (3 * np.pi), 8 / (3 * np.pi), 1 / 2, 1 / 2], np.
 # The main wave system has the basis directions up to 90° from the peak, and the second the others.
 _MAIN_OFFSETS = np.arange(-6, 7)
 _SECOND_OFFSETS = np.arange(7, 20)
-_IS_IN_SECOND = LANES + _MAIN_OFFSETS[0] > _SECOND_OFFSETS
+_IS_IN_SECOND = DIRECTIONS.size + _MAIN_OFFSETS[0] > _SECOND_OFFSETS
 # A second system with a smaller fraction of the energy is numerical noise.
 _MIN_SYSTEM_FRACTION = 1e-4
 
@@ -52,7 +54,7 @@ class BasisWeights(NamedTuple):
     # Stage 1 sums over the basis frequencies, with the weights of m₀ or of m₋₁.
     variance_over_frequencies: SparseWeights
     moment_over_frequencies: SparseWeights
-    # Stage 2 sums that over the basis directions. It gives the response to a unit sea at each node.
+    # Stage 2 sums that over the basis directions. It gives the response at each node.
     over_directions: SparseWeights
     # Stage 3 interpolates between the nodes for each sea, and multiplies by Hs².
     over_nodes: SparseWeights
@@ -60,11 +62,12 @@ class BasisWeights(NamedTuple):
     # some nodes, and interpolated between those for each sea.
     depth_over_frequencies: SparseWeights
     over_depth_nodes: SparseWeights
-    # These have a row for each sea. The weights interpolate in the tables of the same names.
+    # These have a row for each sea. The weights interpolate in tables whose rows run over sectors,
+    # and also over periods and heights for `breaking`, or over periods for `period_and_sector`.
     parameters: Array
     shares: SparseWeights
     breaking: SparseWeights
-    shallow: SparseWeights
+    period_and_sector: SparseWeights
     sample_count: int
     system_count: int
 
@@ -113,11 +116,11 @@ def _project_parametric_seas(hs: Array, te: Array, direction: Array, context: Co
 
     # Stage 2 reads a row of stage 1 for each pair of a node's period and a basis direction.
     spread = basis.project_node_directions(spreading)
-    all_pairs = node_period[:, np.newaxis] * LANES + spread.rows[node_direction]
-    pairs, pair_rows = _find_used_rows(all_pairs, NODE_PERIODS.size * LANES)
-    pair_period, pair_direction = np.divmod(pairs, LANES)
+    all_pairs = node_period[:, np.newaxis] * DIRECTIONS.size + spread.rows[node_direction]
+    pairs, pair_rows = _find_used_rows(all_pairs, NODE_PERIODS.size * DIRECTIONS.size)
+    pair_period, pair_direction = np.divmod(pairs, DIRECTIONS.size)
 
-    transfer_rows = np.add.outer(pair_direction, np.arange(FREQUENCIES.size) * LANES)
+    transfer_rows = np.add.outer(pair_direction, np.arange(FREQUENCIES.size) * DIRECTIONS.size)
     variance_weights, moment_weights = basis.project_node_periods(context.gamma)
     stages = (
         SparseWeights.from_arrays(transfer_rows, variance_weights[pair_period]),
@@ -137,7 +140,7 @@ def _split_into_systems(variance: Array) -> tuple[Array, Array]:
     """
     smoothed = 2 * variance + np.roll(variance, 1, axis=1) + np.roll(variance, -1, axis=1)
     peak = smoothed.argmax(axis=1)[:, np.newaxis, np.newaxis]
-    directions = (peak + np.array([_MAIN_OFFSETS, _SECOND_OFFSETS])) % LANES
+    directions = (peak + np.array([_MAIN_OFFSETS, _SECOND_OFFSETS])) % DIRECTIONS.size
     second = np.take_along_axis(variance, directions[:, 1], axis=1) @ _IS_IN_SECOND
     has_second = second > _MIN_SYSTEM_FRACTION * variance.sum(axis=1)
     counts = np.ones(directions.shape, bool)
@@ -167,7 +170,7 @@ def _project_spectra(
     if spectrum.direction is None:
         spread = basis.project_spread_seas(direction, context.options["spreading"])
         weights = weights * spread[:, np.newaxis].astype(np.float32)
-        directions = np.broadcast_to(np.arange(LANES), (count, LANES))
+        directions = np.broadcast_to(np.arange(DIRECTIONS.size), (count, DIRECTIONS.size))
     else:
         bin_width = context.axes["spectrum_direction_width"]
         weights = weights @ basis.project_direction_bins(spectrum.direction, bin_width).astype(
@@ -202,9 +205,8 @@ def _project_spectra(
             _normalise(np.einsum("sd,sdk->sk", by_direction.clip(0), to_sectors[directions]))
         )
 
-    rows = (np.arange(FREQUENCIES.size)[:, np.newaxis] * LANES + directions[:, np.newaxis]).reshape(
-        count, -1
-    )
+    first_rows = np.arange(FREQUENCIES.size)[:, np.newaxis] * DIRECTIONS.size
+    rows = (first_rows + directions[:, np.newaxis]).reshape(count, -1)
     identity = SparseWeights.from_arrays(np.arange(count)[:, np.newaxis], np.ones((count, 1)))
     variance_stage = SparseWeights.from_arrays(rows, variance_weights)
     stages = (
@@ -218,19 +220,19 @@ def _project_spectra(
     return _Seas(hs, te, direction, harmonics, stages, shares)
 
 
-def _tabulate_parameters(seas: _Seas, total_hs: Array, total_te: Array) -> Array:
-    parameters = np.zeros((seas.hs.size, LOCAL_COUNT + 1), np.float32)
+def _tabulate_parameters(seas: _Seas, total_hs: Array, wind_speed: Array) -> Array:
+    parameters = np.zeros((seas.hs.size, IS_MAIN_SYSTEM + 1), np.float32)
     moment = seas.hs**2 * seas.te
     parameters[:, HS_SQUARED], parameters[:, TE], parameters[:, MOMENT] = (
         seas.hs**2,
         seas.te,
         moment,
     )
-    parameters[:, FIRST_HARMONIC:LOCAL_FULL] = moment[:, np.newaxis] * seas.harmonics
+    parameters[:, FIRST_HARMONIC:DEVELOPED_HS_SQUARED] = moment[:, np.newaxis] * seas.harmonics
     main_systems = parameters[:: seas.hs.size // total_hs.size]
-    wind_factors = local_sea.compute_wind_factors(local_sea.infer_wind_speed(total_hs, total_te))
-    main_systems[:, LOCAL_FULL], main_systems[:, LOCAL_GROWTH] = wind_factors
-    main_systems[:, LOCAL_LIMIT], main_systems[:, LOCAL_COUNT] = total_hs**2, 1
+    wind_factors = local_sea.compute_wind_factors(wind_speed)
+    main_systems[:, DEVELOPED_HS_SQUARED], main_systems[:, GROWTH_FACTOR] = wind_factors
+    main_systems[:, TOTAL_HS_SQUARED], main_systems[:, IS_MAIN_SYSTEM] = total_hs**2, 1
     return parameters
 
 
@@ -243,6 +245,11 @@ def compute_basis_weights(sea: SeaStates, context: Context) -> BasisWeights:
         seas = _project_parametric_seas(hs, te, direction, context)
     else:
         seas = _project_spectra(hs, te, direction, sea, context)
+
+    wind_speed = local_sea.infer_wind_speed(hs, te)
+    if local_sea.WIND_SPEED in sea.extra:
+        given_speed = np.asarray(sea.extra[local_sea.WIND_SPEED], np.float32).T.ravel()
+        wind_speed = np.where(np.isnan(given_speed), wind_speed, given_speed)
 
     sector = basis.weigh_circular(seas.direction, SECTORS.size)
     period = basis.weigh_linear(np.log(seas.te), np.log(PERIODS, dtype=np.float32))
@@ -261,10 +268,10 @@ def compute_basis_weights(sea: SeaStates, context: Context) -> BasisWeights:
         ),
         depth_over_frequencies=depth,
         over_depth_nodes=over_depth_nodes,
-        parameters=_tabulate_parameters(seas, hs, te),
+        parameters=_tabulate_parameters(seas, hs, wind_speed),
         shares=seas.shares or sector,
         breaking=basis.combine_weights(period_and_height, sector, SECTORS.size),
-        shallow=basis.combine_weights(period, sector, SECTORS.size),
+        period_and_sector=basis.combine_weights(period, sector, SECTORS.size),
         sample_count=len(sea.hs),
         system_count=seas.hs.size // hs.size,
     )

@@ -25,7 +25,7 @@ _TAIL_WEIGHT, _TAIL_EXPONENT = 1e-3, 8
 # A blocked ray gives this weight to the input at the cell itself, for cells that see no open sea.
 _BLOCKED_WEIGHT = 0.01
 # A smaller share of an input cell is dropped, so that most cells need only a few.
-_MIN_SHARE = 0.005
+_MIN_SHARE = 0.02
 _SECTOR_COUNT = SECTORS.size
 
 
@@ -37,7 +37,7 @@ class Exposure(NamedTuple):
     # The fraction of the spread sea that land blocks, of shape (cell, sector).
     blocked: Array
     # That fraction, times the local sea's factor for the mean fetch of the blocked directions.
-    blocked_fetch: Array
+    blocked_fetch_factor: Array
 
 
 @kernel
@@ -101,7 +101,7 @@ def _cast_rays(
     spreading: Array,
     exposure: Exposure,
 ) -> None:
-    """Fill `exposure`, with the sum of the fetches in m, times their weights, in `blocked_fetch`.
+    """Fill `exposure`. Its last field gets the weighted sum of the fetches, in m, for now.
 
     `field_rows` gives each sea cell's row of `field`, and is −1 on land. `spreading` is of shape
     (2, ray, sector): the spreading function, and the same with its tail.
@@ -115,7 +115,7 @@ def _cast_rays(
     scratch = np.zeros(most_slots, np.float32)
     for cell, (row, column) in enumerate(cells):
         slot_count = 0
-        blocked, fetch = exposure.blocked[cell], exposure.blocked_fetch[cell]
+        blocked, fetch = exposure.blocked[cell], exposure.blocked_fetch_factor[cell]
         for ray in range(len(steps)):
             y, x, length = _trace_ray(
                 clearance, row, column, steps[ray, 0], steps[ray, 1], min_step
@@ -179,7 +179,7 @@ def measure_exposure(
     bearings = np.radians(RAY_BEARINGS)
     steps = np.column_stack([np.cos(bearings) / dy, np.sin(bearings) / dx])
 
-    cells = np.argwhere(tile.is_output)
+    cells = np.argwhere(tile.is_solution_used)
     shape = len(cells), SECTORS.size
     shares = PointWeights(
         *(np.zeros((*shape, MAX_POINTS), kind) for kind in (np.int32, np.float32))
@@ -191,6 +191,6 @@ def measure_exposure(
             cells, clearance, steps, min(dy, dx) / 2, field_rows, field, spreadings, exposure
         )
     fetch_factor = local_sea.compute_fetch_factor(
-        exposure.blocked_fetch / exposure.blocked.clip(1e-20)
+        exposure.blocked_fetch_factor / exposure.blocked.clip(1e-20)
     )
-    return exposure._replace(blocked_fetch=exposure.blocked * fetch_factor)
+    return exposure._replace(blocked_fetch_factor=exposure.blocked * fetch_factor)

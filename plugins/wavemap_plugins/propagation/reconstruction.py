@@ -16,6 +16,7 @@ from wavemap import Array, Context, Seabed, SeaStates, physics
 from . import projection, simd, tables
 from .basis import LANES
 from .grid import BREAKER_INDEX
+from .local_sea import WIND_SPEED
 from .projection import BasisWeights
 from .superposition import NearshoreArrays, Summation, superpose
 from .tables import ResponseTables
@@ -43,7 +44,10 @@ def _subset(sea: SeaStates, index: Any) -> SeaStates:
     if spectrum is not None:
         spectrum = replace(spectrum, variance=spectrum.variance[index])
     direction = np.asarray(sea.direction)[index]
-    return SeaStates(hs=sea.hs[index], te=sea.te[index], direction=direction, spectrum=spectrum)
+    extra = {WIND_SPEED: sea.extra[WIND_SPEED][index]} if WIND_SPEED in sea.extra else {}
+    return SeaStates(
+        hs=sea.hs[index], te=sea.te[index], direction=direction, spectrum=spectrum, extra=extra
+    )
 
 
 def _find_gaps(sea: SeaStates) -> Array:
@@ -64,7 +68,7 @@ def _fill_gaps(sea: SeaStates, is_gap: Array, substitute: int | None) -> SeaStat
 
 
 class _Projected(NamedTuple):
-    """The weights of some sea states, which are kept so that their memory is not used again."""
+    """The weights of some sea states. Those are held too, as their addresses make up the key."""
 
     key: tuple[Any, ...]
     sea: SeaStates
@@ -80,7 +84,8 @@ _thread_state = threading.local()
 def _project_parametric_seas(
     sea: SeaStates, substitute: int | None, context: Context
 ) -> _Projected:
-    arrays = (np.asarray(values).__array_interface__ for values in (sea.hs, sea.te, sea.direction))
+    fields = sea.hs, sea.te, sea.direction, sea.extra.get(WIND_SPEED, sea.hs)
+    arrays = (np.asarray(values).__array_interface__ for values in fields)
     key = (*arrays, context.options["spreading"], context.gamma)
     last: _Projected | None = getattr(_thread_state, "projected", None)
     if last and last.key == key and (last.substitute == substitute or not last.is_gap.any()):
@@ -103,7 +108,7 @@ class _Reconstruction:
 
     @property
     def substitute(self) -> int | None:
-        """In a tiled model, the nearest point of all the cells. It fills the gaps of the others."""
+        """In a tiled model, the point that each of the cells has as its nearest. It fills gaps."""
         return None if self.tiled is None else int(self.tiled.cells["nearest"][0])
 
     def find_gaps(self) -> Array:
@@ -112,11 +117,11 @@ class _Reconstruction:
             return _project_parametric_seas(self.sea, self.substitute, self.context).is_gap
         return _find_gaps(self.sea)
 
-    def _build_tables(self, vector: int) -> tuple[ResponseTables, Array]:
+    def _build_tables(self, moment_kind: int) -> tuple[ResponseTables, Array]:
         if self.tiled is None:
-            return tables.build_edge_tables(self.context.prepared, self.depth, vector)
+            return tables.build_edge_tables(self.context.prepared, self.depth, moment_kind)
         has_local_sea = self.context.options["local_sea"] == "on"
-        return tables.build_tiled_tables(self.tiled, self.depth, vector, has_local_sea)
+        return tables.build_tiled_tables(self.tiled, self.depth, moment_kind, has_local_sea)
 
     def _project(self, points: Array) -> Iterator[tuple[slice, BasisWeights, Array]]:
         """Yield some samples, their weights, and the position of each of `points` in those."""
@@ -136,15 +141,15 @@ class _Reconstruction:
             )
 
     def compute(
-        self, vector: int, with_parts: bool = False, time_fractions: Array = _NO_TIME_FRACTIONS
+        self, moment_kind: int, with_parts: bool = False, time_fractions: Array = _NO_TIME_FRACTIONS
     ) -> dict[str, Array]:
         """Return those fields of `NearshoreArrays` that are wanted, by name."""
-        response, points = self._build_tables(vector)
+        response, points = self._build_tables(moment_kind)
         sample_count, cell_count = len(self.sea.hs), self.depth.size
         part_rows = (1 if time_fractions.size else sample_count) * with_parts
-        vector_rows = sample_count * (vector > tables.HEADING)
+        vector_rows = sample_count * (moment_kind > tables.HEADING)
         row_counts: dict[str, Any] = {
-            "direction": sample_count * (vector == tables.HEADING),
+            "direction": sample_count * (moment_kind == tables.HEADING),
             "east": vector_rows,
             "north": vector_rows,
             "unbroken": part_rows * response.has_breaking.any(),
@@ -158,7 +163,7 @@ class _Reconstruction:
         power_factor = float(physics.deep_water_power(1, 1, rho=self.context.rho))
         for samples, weights, positions in self._project(points):
             summation = Summation(
-                positions, _HARMONIC_COLUMNS[vector], power_factor, time_fractions
+                positions, _HARMONIC_COLUMNS[moment_kind], power_factor, time_fractions
             )
             part_of_out = NearshoreArrays(*(values[samples] for values in out.values()))
             simd.run_kernel(superpose, response, weights, summation, part_of_out)
@@ -171,7 +176,7 @@ class _Reconstruction:
         return np.stack([-first["north"], -first["east"], second["north"], second["east"]], axis=-1)
 
     def compute_time_fractions(self, is_gap: Array) -> Array:
-        """Return each cluster's fraction of the time if all clusters come at once, or no values.
+        """Return each cluster's fraction of the time if this call has them all, or else no values.
 
         The flags need only some mean powers. With these fractions, large arrays are avoided.
         """

@@ -40,7 +40,7 @@ class _TileForcing(NamedTuple):
     # Flat indices in the whole bathymetry.
     cells: Array
     weight: Array
-    solved_fraction: Array
+    model_weight: Array
     offshore: PointWeights
     # Each cell's row among the output cells, to which `exposure` and the solution refer, or −1.
     output_rows: Array
@@ -62,22 +62,22 @@ def _find_tile_forcing(tile: tiles.CoastTile, column_count: int, source: _Input)
     tile = replace(tile)  # The arrays that it computes are then freed with this copy.
     has_weight = tile.weight > 0
     field = OffshoreField.from_input(tile, source.lat, source.lon)
-    has_band = tile.is_output.any()
+    has_band = tile.is_solution_used.any()
     is_needed = has_weight | rays.find_ray_ends(tile) if has_band else has_weight
     field_rows = np.full(is_needed.shape, -1, np.int32)
     field_rows[is_needed] = np.arange(np.count_nonzero(is_needed))
     weights = field.interpolate(*np.nonzero(is_needed))
 
     rows, columns = np.nonzero(has_weight)
-    is_output = tile.is_output[has_weight]
+    is_solution_used = tile.is_solution_used[has_weight]
     spacings_across = tiles.CORE_DEGREES * METRES_PER_DEGREE / field.spacing
     halvings = max(np.ceil(np.log2(spacings_across / _MAX_INPUT_CELLS_ACROSS) - 1e-3), 0)
     return _TileForcing(
         cells=(rows + tile.first_row) * column_count + columns + tile.first_column,
         weight=tile.weight[has_weight],
-        solved_fraction=tile.solved_fraction[has_weight],
+        model_weight=tile.model_weight[has_weight],
         offshore=weights.select(field_rows[has_weight]),
-        output_rows=np.where(is_output, np.cumsum(is_output) - 1, -1),
+        output_rows=np.where(is_solution_used, np.cumsum(is_solution_used) - 1, -1),
         exposure=rays.measure_exposure(tile, field_rows, weights, source.spreading),
         model=tile_solutions.make_model(tile, source.friction) if has_band else None,
         has_short_margin=tile.has_short_margin,
@@ -151,7 +151,7 @@ def _blend_band(overlaps: _Overlaps, solved: Array) -> tuple[Array, PointWeights
     weight = solved / solved.sum(axis=1, keepdims=True)
     band = np.zeros(len(weight), BAND_DTYPE)
     band["tile"], band["row"], band["weight"] = overlaps.tile, rows, weight
-    for name in ("blocked", "blocked_fetch"):
+    for name in ("blocked", "blocked_fetch_factor"):
         arrays = [getattr(forcing.exposure, name) for forcing in forcings]
         band[name] = np.einsum("co,cos->cs", weight, overlaps.gather(arrays, rows, weight))
     return band, overlaps.average([forcing.exposure.shares for forcing in forcings], rows, weight)
@@ -172,7 +172,7 @@ def _make_subdomain(
     offshore = overlaps.average(
         [forcing.offshore for forcing in forcings], overlaps.row, overlaps.weight
     )
-    fractions = [forcing.solved_fraction for forcing in forcings]
+    fractions = [forcing.model_weight for forcing in forcings]
     solved = overlaps.weight * overlaps.gather(fractions, overlaps.row, overlaps.weight)
     in_band = np.flatnonzero(solved.any(axis=1))
     band, shares = _blend_band(overlaps.select(in_band), solved[in_band])
@@ -192,7 +192,7 @@ def _make_subdomain(
     cells = np.zeros(chosen.size, CELL_DTYPE)
     cells["points"], cells["weights"] = column_of_point[offshore.points], offshore.weights
     cells["nearest"] = column_of_point[nearest]
-    cells["solved_fraction"] = np.minimum(solved.sum(axis=1), 1)
+    cells["model_weight"] = np.minimum(solved.sum(axis=1), 1)
     cells["band_row"] = -1
     cells["band_row"][in_band] = np.arange(in_band.size)
     is_short = np.array([forcing.has_short_margin for forcing in forcings])

@@ -131,14 +131,20 @@ class _Block:
         table = self._tables.local[self._solved]
         weight = self._tables.offshore[self._block][:, np.newaxis, np.newaxis]
         blocked = weight * self._look_up(table, self._seas.shares, BLOCKED)
-        blocked_fetch = weight * self._look_up(table, self._seas.shares, BLOCKED_FETCH)
-        full = self._add_up(blocked * self._get_parameter(projection.LOCAL_FULL))
-        young = self._add_up(blocked_fetch * self._get_parameter(projection.LOCAL_GROWTH))
-        limit = self._add_up(blocked * self._get_parameter(projection.LOCAL_LIMIT))
-        fraction = self._add_up(blocked * self._get_parameter(projection.LOCAL_COUNT))
+        blocked_fetch_factor = weight * self._look_up(table, self._seas.shares, BLOCKED_FETCH)
+        developed = self._add_up(blocked * self._get_parameter(projection.DEVELOPED_HS_SQUARED))
+        fetch_limited = self._add_up(
+            blocked_fetch_factor * self._get_parameter(projection.GROWTH_FACTOR)
+        )
+        limit = self._add_up(blocked * self._get_parameter(projection.TOTAL_HS_SQUARED))
+        fraction = self._add_up(blocked * self._get_parameter(projection.IS_MAIN_SYSTEM))
 
-        grown = young * full / np.sqrt(full**2 + SATURATION * young**2 + TRACE_VARIANCE**2)
-        hs_squared = np.minimum(np.minimum(grown, full), limit)
+        grown = (
+            fetch_limited
+            * developed
+            / np.sqrt(developed**2 + SATURATION * fetch_limited**2 + TRACE_VARIANCE**2)
+        )
+        hs_squared = np.minimum(np.minimum(grown, developed), limit)
         te = TE_PER_ROOT_HS * (hs_squared / (fraction + TRACE_VARIANCE)) ** 0.25
         moment = hs_squared * np.minimum(
             te, offshore.moment / (offshore.hs_squared + TRACE_VARIANCE)
@@ -160,7 +166,7 @@ class _Block:
         by_height = table.reshape(-1, HEIGHTS.size, SECTORS.size, 1, LANES).swapaxes(0, 1)
         excess, previous = np.zeros((2, *variance.shape), np.float32)
         for height, rows in enumerate(by_height):
-            at_height = self._look_up(rows.reshape(-1, 1, LANES), seas.shallow)
+            at_height = self._look_up(rows.reshape(-1, 1, LANES), seas.period_and_sector)
             lower, upper = SQUARED_HEIGHTS[height : height + 2]
             highest = np.inf if height == HEIGHTS.size - 1 else 1
             excess += (at_height - previous) * np.clip(
@@ -197,7 +203,7 @@ class _Block:
             self._add_up(variance * broken_share),
             *(self._add_up(values * te * broken_share) for values in (moment, flux, *vectors)),
         )
-        shallow_fraction = self._look_up(tables.shallow[self._solved], seas.shallow)
+        shallow_fraction = self._look_up(tables.shallow[self._solved], seas.period_and_sector)
         shallow = self._add_up(flux * te * broken_share * shallow_fraction)
         return waves, self._add_up(flux * te * share), shallow
 

@@ -10,24 +10,25 @@ import numpy as np
 
 from wavemap import Array, kernel, physics
 
-from .basis import FREQUENCIES, HEIGHTS, LANES, PERIODS, SECTORS
+from .basis import DIRECTIONS, FREQUENCIES, HEIGHTS, LANES, PERIODS, SECTORS
 from .solver import HEADING_SCALE
 from .tile_solutions import SOLVED_FREQUENCIES, LoadedRows
 
-# The columns of the transfer table. FLUX holds T c_g / c_g(∞), MOMENT and VARIANCE both hold T, and
-# EAST and NORTH hold the two components of a `Harmonic`. VARIANCE is weighted by m₀, and the others
-# by m₋₁.
+# The columns of the transfer table, where T is a cell's variance for unit offshore variance. FLUX
+# holds T c_g / c_g(∞), MOMENT and VARIANCE both hold T, and EAST and NORTH hold a directional
+# moment. VARIANCE is weighted by m₀, and the others by m₋₁.
 FLUX, MOMENT, VARIANCE, EAST, NORTH = range(5)
 # The columns of the local sea's table, as in `rays.Exposure`.
 BLOCKED, BLOCKED_FETCH = range(2)
-# What EAST and NORTH hold: nothing; T times the mean heading; the flux times that; and the flux
-# times the means of sin 2θ and cos 2θ.
+# The kinds of moment in EAST and NORTH: none; T times the mean heading; the flux times that; and
+# the flux times the means of sin 2θ and cos 2θ.
 NO_VECTOR, HEADING, FLUX_FIRST_HARMONIC, FLUX_SECOND_HARMONIC = range(4)
 
 # The value of each float16, by its bits. Numba has no such type, and NumPy converts it slowly.
 _FLOAT16_VALUES = np.arange(2**16, dtype=np.uint16).view(np.float16).astype(np.float32)
 # The value of each stored component of a heading, by its bits.
 _HEADING_VALUES = np.arange(2**8, dtype=np.uint8).view(np.int8) / np.float32(HEADING_SCALE)
+_DIRECTION_COUNT = DIRECTIONS.size
 # No basis frequency feels the seabed in this depth, in m.
 _DEEP_WATER = 1200.0
 
@@ -55,8 +56,8 @@ class ResponseTables(NamedTuple):
 
     # The rest have a row for every block. This is its row in the tables above, or −1.
     solved_block: Array
-    # The weights that interpolate the input, of shape (block, slot, lane), and whether any is not
-    # 0.
+    # The weights that interpolate the input, of shape (block, slot, lane), and whether any lane
+    # has one.
     offshore: Array
     has_offshore: Array
     # The weight of that interpolation in the result, of shape (block, lane).
@@ -119,16 +120,16 @@ def _find_nonzero_rows(table: Array, *outer_sizes: int) -> Array:
 
 
 @kernel
-def _complete_solved_frequency(table: Array, velocity_ratio: Array, vector: int) -> None:
+def _complete_solved_frequency(table: Array, velocity_ratio: Array, moment_kind: int) -> None:
     """Fill the rows of one block and frequency, which have T in MOMENT and any mean heading."""
     for row in table:
         for lane in range(LANES):
             row[FLUX, lane] = row[MOMENT, lane] * velocity_ratio[lane]
             row[VARIANCE, lane] = row[MOMENT, lane]
-        for lane in range(LANES if vector != NO_VECTOR else 0):
+        for lane in range(LANES if moment_kind != NO_VECTOR else 0):
             east, north = row[EAST, lane], row[NORTH, lane]
-            weight = row[MOMENT if vector == HEADING else FLUX, lane]
-            if vector == FLUX_SECOND_HARMONIC:
+            weight = row[MOMENT if moment_kind == HEADING else FLUX, lane]
+            if moment_kind == FLUX_SECOND_HARMONIC:
                 # One basis direction is a narrow beam. The length of its second harmonic is about
                 # the fourth power of that of its first.
                 weight *= east * east + north * north
@@ -137,7 +138,9 @@ def _complete_solved_frequency(table: Array, velocity_ratio: Array, vector: int)
 
 
 @kernel
-def _complete_transfer(table: Array, velocity_ratio: Array, solved: Array, vector: int) -> None:
+def _complete_transfer(
+    table: Array, velocity_ratio: Array, solved: Array, moment_kind: int
+) -> None:
     """Complete a table of shape (block, frequency, direction, column, lane).
 
     The flux at the frequencies between the `solved` ones is interpolated.
@@ -145,19 +148,19 @@ def _complete_transfer(table: Array, velocity_ratio: Array, solved: Array, vecto
     for block in range(len(table)):
         rows, ratio = table[block], velocity_ratio[block, :, 0]
         for frequency in solved:
-            _complete_solved_frequency(rows[frequency], ratio[frequency], vector)
+            _complete_solved_frequency(rows[frequency], ratio[frequency], moment_kind)
         for number in range(len(solved) - 1):
             lower, upper = solved[number], solved[number + 1]
             for frequency in range(lower + 1, upper):
                 fraction = np.float32((frequency - lower) / (upper - lower))
                 for column in range(table.shape[3]):
-                    is_flux = column == FLUX or (column >= EAST and vector != HEADING)
+                    is_flux = column == FLUX or (column >= EAST and moment_kind != HEADING)
                     lower_weight = np.full(LANES, 1 - fraction, np.float32)
                     upper_weight = np.full(LANES, fraction, np.float32)
                     if not is_flux:
                         lower_weight *= ratio[lower] / ratio[frequency]
                         upper_weight *= ratio[upper] / ratio[frequency]
-                    for direction in range(LANES):
+                    for direction in range(_DIRECTION_COUNT):
                         below, above = (
                             rows[lower, direction, column],
                             rows[upper, direction, column],
@@ -170,11 +173,13 @@ def _complete_transfer(table: Array, velocity_ratio: Array, solved: Array, vecto
 
 
 def _build_transfer_table(
-    transfers: Mapping[int, Array], velocity_ratio: Array, cells: Array, vector: int
+    transfers: Mapping[int, Array], velocity_ratio: Array, cells: Array, moment_kind: int
 ) -> Array:
     """Return the transfer table, given the solutions for some basis frequencies by their index."""
-    column_count = VARIANCE + 1 if vector == NO_VECTOR else NORTH + 1
-    table = np.empty((len(cells), FREQUENCIES.size, LANES, column_count, LANES), np.float32)
+    column_count = VARIANCE + 1 if moment_kind == NO_VECTOR else NORTH + 1
+    table = np.empty(
+        (len(cells), FREQUENCIES.size, _DIRECTION_COUNT, column_count, LANES), np.float32
+    )
     if len(cells):
         for n, transfer in transfers.items():
             _decode(
@@ -183,8 +188,8 @@ def _build_transfer_table(
             for column in range(EAST, column_count):
                 codes = transfer["heading"][:, column - EAST].view(np.uint8)
                 _decode(table[:, n, :, column], codes, _HEADING_VALUES, cells)
-        _complete_transfer(table, velocity_ratio, np.array(list(transfers)), vector)
-    return table.reshape(len(cells), FREQUENCIES.size * LANES, column_count, LANES)
+        _complete_transfer(table, velocity_ratio, np.array(list(transfers)), moment_kind)
+    return table.reshape(len(cells), FREQUENCIES.size * _DIRECTION_COUNT, column_count, LANES)
 
 
 def _compute_velocity_ratio(depth: Array, cells: Array) -> Array:
@@ -209,7 +214,7 @@ def _assemble_tables(depth: Array, cells: Array, **tables: Array) -> ResponseTab
 
 
 def build_edge_tables(
-    prepared: Mapping[str, Array], depth: Array, vector: int
+    prepared: Mapping[str, Array], depth: Array, moment_kind: int
 ) -> tuple[ResponseTables, Array]:
     """Return the tables of cells that are forced at the edges, and the point in each slot.
 
@@ -230,7 +235,7 @@ def build_edge_tables(
     tables = _assemble_tables(
         depth,
         cells,
-        transfer=_build_transfer_table(transfers, velocity_ratio, cells, vector),
+        transfer=_build_transfer_table(transfers, velocity_ratio, cells, moment_kind),
         shares=shares.reshape(len(cells), SECTORS.size, points.size, LANES),
         breaking=_stack_solutions(breaking, 2 * SECTORS.size, cells),
         shallow=_stack_solutions(shallow, SECTORS.size, cells),
@@ -250,7 +255,7 @@ def _build_weight_table(slots: Array, weights: Array, slot_count: int, cells: Ar
 
 
 def build_tiled_tables(
-    rows: LoadedRows, depth: Array, vector: int, has_local_sea: bool
+    rows: LoadedRows, depth: Array, moment_kind: int, has_local_sea: bool
 ) -> tuple[ResponseTables, Array]:
     """Return the tables of cells of a tiled model, and the point in each slot."""
     forcing, band, solutions = rows
@@ -258,7 +263,7 @@ def build_tiled_tables(
     is_solved = np.any(forcing["band_row"][cells] >= 0, axis=1)
     # A lane that is beyond the band gets another cell's solution, with a weight of 0.
     band_rows = np.maximum(forcing["band_row"][cells[is_solved]], 0)
-    solved_fraction = forcing["solved_fraction"][cells[is_solved]][:, np.newaxis, np.newaxis]
+    model_weight = forcing["model_weight"][cells[is_solved]][:, np.newaxis, np.newaxis]
 
     share_values = _FLOAT16_VALUES[band["shares"].view(np.uint16)]
     is_used = np.zeros(max(forcing["points"].max(), band["points"].max(initial=0)) + 1, bool)
@@ -279,16 +284,18 @@ def build_tiled_tables(
     if has_local_sea:
         columns = [
             _stack_solutions([band[name]], SECTORS.size, band_rows)
-            for name in ("blocked", "blocked_fetch")
+            for name in ("blocked", "blocked_fetch_factor")
         ]
-        local = np.concatenate(columns, axis=2) * solved_fraction
+        local = np.concatenate(columns, axis=2) * model_weight
     transfers = {n: solutions["transfer"][:, number] for number, n in enumerate(SOLVED_FREQUENCIES)}
     velocity_ratio = _compute_velocity_ratio(depth, cells)
     tables = _assemble_tables(
         depth,
         cells,
-        transfer=_build_transfer_table(transfers, velocity_ratio[is_solved], band_rows, vector),
-        shares=shares * solved_fraction,
+        transfer=_build_transfer_table(
+            transfers, velocity_ratio[is_solved], band_rows, moment_kind
+        ),
+        shares=shares * model_weight,
         breaking=_stack_solutions(
             [solutions["breaking"]], PERIODS.size * HEIGHTS.size * SECTORS.size, band_rows
         ),
@@ -296,7 +303,7 @@ def build_tiled_tables(
         local=local,
         solved_block=np.where(is_solved, np.cumsum(is_solved) - 1, -1),
         offshore=offshore[:, 0],
-        offshore_fraction=1 - forcing["solved_fraction"][cells],
+        offshore_fraction=1 - forcing["model_weight"][cells],
         velocity_ratio=velocity_ratio,
     )
     return tables, points

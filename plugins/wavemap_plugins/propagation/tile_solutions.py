@@ -55,7 +55,7 @@ CELL_DTYPE = np.dtype(
         ("weights", "f4", MAX_POINTS),
         ("points", "u2", MAX_POINTS),
         # The weight of the solution. The interpolated input has the rest.
-        ("solved_fraction", "f4"),
+        ("model_weight", "f4"),
         # Its row among the cells in the band, or −1.
         ("band_row", "i4"),
         # In m, to the nearest of its points.
@@ -76,7 +76,7 @@ BAND_DTYPE = np.dtype(
         ("points", "u2", (SECTORS.size, MAX_POINTS)),
         ("shares", "f2", (SECTORS.size, MAX_POINTS)),
         ("blocked", "f2", SECTORS.size),
-        ("blocked_fetch", "f2", SECTORS.size),
+        ("blocked_fetch_factor", "f2", SECTORS.size),
     ],
     align=True,
 )
@@ -370,7 +370,8 @@ def _log_cost(models: Mapping[str, TileModel], subdomains: Sequence[Subdomain]) 
     solved_count = sum(model.transfer.size for model in models.values())
     noun = "tile" if len(models) == 1 else "tiles"
     log_cost(
-        f"The propagation model has {len(models)} {noun}, with {solved_count:,} cells to solve.",
+        f"The propagation model has {len(models)} {noun}, with {solved_count:,} cells to solve, "
+        "including the margins.",
         cell_solves=sum(map(_count_cell_solves, unsolved)),
         largest_solve=max((model.transfer.size for model in unsolved), default=0),
         stored_bytes=band_count * BAND_DTYPE.itemsize,

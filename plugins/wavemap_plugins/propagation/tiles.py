@@ -89,7 +89,7 @@ class CoastTile:
         return self.measure_distance_to(~self.window.is_wet)
 
     @cached_property
-    def solved_fraction(self) -> Array:
+    def model_weight(self) -> Array:
         """The weight of the solution in each cell. The rest goes to the input."""
         outwards = (self.distance_to_land / self.band_width - _BLEND_START) / (1 - _BLEND_START)
         return np.asarray(1 - _smooth_step(outwards), np.float32)
@@ -111,16 +111,16 @@ class CoastTile:
 
     @cached_property
     def is_in_band(self) -> Array:
-        return np.asarray(self.window.is_wet & (self.solved_fraction > 0))
+        return np.asarray(self.window.is_wet & (self.model_weight > 0))
 
     @cached_property
-    def is_output(self) -> Array:
+    def is_solution_used(self) -> Array:
         """Whether the tile's solution counts in each cell."""
         return np.asarray(self.is_in_band & (self.weight > 0))
 
     @cached_property
     def _distance_to_output(self) -> Array:
-        return self.measure_distance_to(self.is_output)
+        return self.measure_distance_to(self.is_solution_used)
 
     def find_solved_cells(self, margin: float | None = None) -> Array:
         """Return whether each cell is in the band, and within a margin in m of the output."""
@@ -153,7 +153,7 @@ class CoastTile:
             is_internal_boundary=(with_boundary & ~is_solved)[box],
             is_cut=window.is_cut[box].copy(),
         )
-        return grid, grid.wet_index[self.is_output[box]]
+        return grid, grid.wet_index[self.is_solution_used[box]]
 
 
 def _slice_axis(axis: Array, start: float, reach: float) -> slice:

@@ -12,6 +12,7 @@ from wavemap import Context, Note, Option, Transform
 from ..parsers import Number
 from ..propagation import boundary, domain, reconstruction, subdomains
 from ..propagation.flags import QUALITY_FLAGS
+from ..propagation.local_sea import WIND_SPEED
 from .at_depth import check_spectral_shape
 
 
@@ -23,12 +24,19 @@ def _check(context: Context) -> Iterator[Note]:
         code="wave_model_limits",
         layers=["power_mean"],
     )
+    if _list_optional_inputs(context):
+        yield Note("The local wind sea uses the input's wind speed, but not its direction.")
     if "spectrum_direction" not in context.axes:
         exponent = context.options["spreading"]
         yield Note(
             f"The offshore directional spreading is assumed to be cos^m, with m = {exponent:g}."
         )
     yield from check_spectral_shape(context)
+
+
+def _list_optional_inputs(context: Context) -> list[str]:
+    has_wind = WIND_SPEED in context.has
+    return [WIND_SPEED] if has_wind and context.options["local_sea"] == "on" else []
 
 
 PROPAGATE = Transform(
@@ -40,6 +48,7 @@ PROPAGATE = Transform(
     prepare=domain.prepare_solutions,
     apply=reconstruction.reconstruct_sea_states,
     needs=("direction",),
+    uses=_list_optional_inputs,
     pooled=True,
     options=[
         Option(

@@ -11,12 +11,12 @@ from .. import projection
 from ..basis import HEIGHTS, LANES, SECTORS, SparseWeights
 from ..local_sea import SATURATION, TE_PER_ROOT_HS
 from ..projection import (
+    DEVELOPED_HS_SQUARED,
+    GROWTH_FACTOR,
     HS_SQUARED,
-    LOCAL_COUNT,
-    LOCAL_FULL,
-    LOCAL_GROWTH,
-    LOCAL_LIMIT,
+    IS_MAIN_SYSTEM,
     TE,
+    TOTAL_HS_SQUARED,
     BasisWeights,
 )
 from ..superposition import (
@@ -204,19 +204,23 @@ def _compute_local_sea(
 ) -> tuple[Vector, Vector]:
     """Return the local sea's Hs², and its Te if that were not limited."""
     parameters = seas.parameters
-    full = young = limit = fraction = broadcast(0)
+    developed = fetch_limited = limit = fraction = broadcast(0)
     for slot in slots:
         weight, sea = load(weights, (slot,)), first_seas[slot] + offset
         blocked = weight * _sum_column(table, seas.shares, sea, BLOCKED)
-        blocked_fetch = weight * _sum_column(table, seas.shares, sea, BLOCKED_FETCH)
-        full += blocked * parameters[sea, LOCAL_FULL]
-        young += blocked_fetch * parameters[sea, LOCAL_GROWTH]
-        limit += blocked * parameters[sea, LOCAL_LIMIT]
-        fraction += blocked * parameters[sea, LOCAL_COUNT]
+        blocked_fetch_factor = weight * _sum_column(table, seas.shares, sea, BLOCKED_FETCH)
+        developed += blocked * parameters[sea, DEVELOPED_HS_SQUARED]
+        fetch_limited += blocked_fetch_factor * parameters[sea, GROWTH_FACTOR]
+        limit += blocked * parameters[sea, TOTAL_HS_SQUARED]
+        fraction += blocked * parameters[sea, IS_MAIN_SYSTEM]
     # The traces keep the products from becoming denormal numbers, which are slow.
-    full, young = full + TRACE_VARIANCE, young + TRACE_VARIANCE
-    grown = young * full / sqrt(full * full + SATURATION * young * young)
-    hs_squared = minimum(minimum(grown, full), limit)
+    developed, fetch_limited = developed + TRACE_VARIANCE, fetch_limited + TRACE_VARIANCE
+    grown = (
+        fetch_limited
+        * developed
+        / sqrt(developed * developed + SATURATION * fetch_limited * fetch_limited)
+    )
+    hs_squared = minimum(minimum(grown, developed), limit)
     return hs_squared, TE_PER_ROOT_HS * sqrt(sqrt(hs_squared / (fraction + TRACE_VARIANCE)))
 
 
@@ -228,7 +232,7 @@ def _compute_joint_breaking(
     total = variance + maximum(_sum_column(at_nodes, seas.over_nodes, sea ^ 1, VARIANCE), 0)
     boost = minimum((total + TRACE_VARIANCE) / (variance + TRACE_VARIANCE), MAX_BREAKING_BOOST)
     hs_squared = boost * seas.parameters[sea, HS_SQUARED]
-    rows, weights = seas.shallow
+    rows, weights = seas.period_and_sector
     excess = previous = broadcast(0)
     for height in range(_HEIGHT_COUNT):
         at_height = broadcast(0)
@@ -278,8 +282,8 @@ def _sum_solved(
                 share /= 1 + maximum(_sum_column(breaking, seas.breaking, sea, 0), 0)
             power += flux * share
             hs_squared += variance * share
-            if wants_shallow and _can_be_nonzero(has_shallow, seas.shallow, sea, 0):
-                shallow_power += flux * share * _sum_column(shallow, seas.shallow, sea, 0)
+            if wants_shallow and _can_be_nonzero(has_shallow, seas.period_and_sector, sea, 0):
+                shallow_power += flux * share * _sum_column(shallow, seas.period_and_sector, sea, 0)
             share *= te
             moment += maximum(sea_moment, 0) * share
             if at_nodes.shape[1] > VARIANCE + 1:
