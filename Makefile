@@ -37,6 +37,7 @@ tutorial: .venv/.wavemap
 accuracy: .venv/.wavemap
 	$(BIN)/python benchmarks/accuracy.py $(DATA)
 	$(BIN)/python benchmarks/coasts.py $(DATA)
+	$(BIN)/python benchmarks/downscaling.py $(DATA)
 	$(BIN)/python benchmarks/winds.py $(DATA)
 
 benchmarks: .venv/.benchmarks

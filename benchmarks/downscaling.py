@@ -154,41 +154,23 @@ def make_north_sea_bathymetry(data: Path) -> xr.Dataset:
 
 
 def compare_in_north_sea(data: Path, options: dict[str, object] | None) -> pd.DataFrame:
-    """Return Copernicus Marine's Hs and the model's, in its cells and at its times.
-
-    A sample is in the lee if land lies within 30 km in the direction that ERA5's waves come from.
-    """
+    """Return Copernicus Marine's Hs and the model's, in its cells and at its times."""
     hindcast = wavemap.open_dataset(data / "grids/era5-dutch-coast.nc")[
         ["hs", "te", "direction"]
     ].load()
     truth = wavemap.open_dataset(data / "cmems-dutch-coast")["hs"].load()
     truth = truth.sel(lat=slice(50.2, 55), lon=slice(-1, 8.5))
     hindcast = hindcast.sel(time=truth["time"])
-    filled = hindcast.interpolate_na("lon", method="nearest", fill_value="extrapolate")
     if options is None:
-        model = np.sqrt((filled["hs"] ** 2).interp_like(truth))
+        filled = hindcast["hs"].interpolate_na("lon", method="nearest", fill_value="extrapolate")
+        model = np.sqrt((filled**2).interp_like(truth))
     else:
         settings = {"depth": make_north_sea_bathymetry(data), "transform": "propagate"}
-        model = wavemap.series(hindcast, set=options, **settings)["hs"].reindex_like(
-            truth, method="nearest"
-        )
-    columns = {
-        "truth": truth,
-        "model": model,
-        "direction": filled["direction"].reindex_like(truth, method="nearest"),
-    }
-    table = xr.Dataset(columns).to_dataframe().dropna().reset_index()
-    lat, lon = table["lat"].to_numpy(), table["lon"].to_numpy()
-    angle, distances = (
-        np.radians(table["direction"].to_numpy()),
-        np.arange(2, 31, 2)[:, np.newaxis] / 111.2,
-    )
-    upwave = (
-        lat + distances * np.cos(angle),
-        lon + distances * np.sin(angle) / np.cos(np.radians(lat)),
-    )
+        downscaled = wavemap.series(hindcast, set=options, **settings)["hs"]
+        model = downscaled.reindex_like(truth, method="nearest")
+    table = xr.Dataset({"truth": truth, "model": model}).to_dataframe().dropna().reset_index()
     return table.assign(
-        coast_km=coast.distance_to_coast(lat, lon), in_lee=coast.is_land(*upwave).any(axis=0)
+        coast_km=coast.distance_to_coast(table["lat"].to_numpy(), table["lon"].to_numpy())
     )
 
 
@@ -200,8 +182,8 @@ def tabulate_heights(data: Path) -> Iterator[Row]:
     tables = [compare_in_north_sea(data, options) for options in schemes.values()]
     for title, query in (
         ("North Sea, over 30 km from land", "coast_km > 30"),
-        ("North Sea, within 15 km, in the lee", "coast_km < 15 and in_lee"),
-        ("North Sea, within 15 km, exposed", "coast_km < 15 and not in_lee"),
+        ("North Sea, within 15 km of England", "coast_km < 15 and lon < 2 and lat > 51.3"),
+        ("North Sea, within 15 km of the continent", "coast_km < 15 and lon > 2"),
     ):
         groups = [table.query(query) for table in tables]
         yield title, *(format_buoy_errors(group["model"], group["truth"]) for group in groups)

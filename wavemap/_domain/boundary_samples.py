@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 # The times that a transform gets in one call, which is a year at three hours.
 _MOST_TIMES = 3000
+# A site's time step is found from this many samples around each one.
+_LOCAL_STEP_SAMPLES = 49
 _SEA_STATE_FIELDS = ("hs", "te", "tz", "tp", "direction", "power")
 
 ArrayFunction = Callable[..., Array]
@@ -195,6 +197,14 @@ def _blank_masked_heights(samples: BoundarySamples, pipeline: Pipeline) -> Bound
     return replace(samples, sea=replace(sea, hs=np.where(is_masked, np.nan, sea.hs)))
 
 
+def _find_local_steps(times: Array) -> Array:
+    """Return the time step around each sample, in seconds. Scattered gaps do not lengthen it."""
+    from scipy import ndimage
+
+    weights = compute_time_weights(times)
+    return np.asarray(ndimage.percentile_filter(weights, 25, _LOCAL_STEP_SAMPLES, mode="mirror"))
+
+
 def _fill_from_nearest_time(
     values: Mapping[str, Array], inputs: Sequence[str], times: Array
 ) -> dict[str, Array]:
@@ -210,9 +220,8 @@ def _fill_from_nearest_time(
         if site_rows.size:
             site_times = times[site_rows]
             nearest = find_nearest_index(site_times, times)
-            is_valid = (
-                2 * np.abs(site_times[nearest] - times) <= compute_time_weights(site_times)[nearest]
-            )
+            steps = _find_local_steps(site_times)[nearest]
+            is_valid = 2 * np.abs(site_times[nearest] - times) <= steps
             rows[is_valid, site] = site_rows[nearest][is_valid]
 
     def take_nearest(array: Array) -> Array:

@@ -154,6 +154,8 @@ class SeaStates:
       shape (sample, cell, direction). The metric `direction` reads it.
     - `power_moments`: the sums of the power times cos θ, sin θ, cos 2θ and sin 2θ, over the
       directions θ that the waves come from, of shape (sample, cell, 4). `--across` asks for it.
+    - `filled_share`: the share of a sea state that comes from gaps which the transform filled. With
+      a layer of the same name, it lets `compare` leave out those times.
     - `wind_speed`: the input's wind at 10 m, in m/s. The engine sets it for a transform that has
       `subdomains` and `uses` it, if the wind is on the grid of the waves.
     - `iced`: true where ice was counted as a calm. The engine sets it, and `access` reads it.

@@ -25,6 +25,8 @@ _MAX_UNDIRECTED_FRACTION = 0.02
 _MAX_LAST_CHANGE = 0.05
 # The local sea dominates a cell in which it has more than this fraction of the power.
 _DOMINANT_FRACTION = 0.5
+# Filling this share of the input with waves twice as high would raise the power by 15 %.
+_MAX_FILLED_SHARE = 0.05
 # An Hs below this, in m, is only numerical noise.
 _NOISE_HS = 0.002
 
@@ -34,6 +36,7 @@ _SUMS = (
     "unbroken_power",
     "shallow_boundary_power",
     "local_power",
+    "filled_weight",
     "offshore_hs",
     "offshore_energy",
     "undirected_energy",
@@ -52,6 +55,8 @@ def _update(state: dict[str, Any], batch: Batch, context: Context) -> None:
         state["shallow_boundary_power"][cells] += batch.total(extra["shallow"])
     if "local" in extra:
         state["local_power"][cells] += batch.total(extra["local"])
+    if "filled_share" in extra:
+        state["filled_weight"][cells] += batch.total(extra["filled_share"])
     state["power"][cells] += batch.total(batch.power)
     state["offshore_hs"][cells] += batch.total(offshore.hs)
     state["weight"][cells] += batch.total()
@@ -76,6 +81,7 @@ def _get_last_changes(context: Context) -> Array:
 def _finish_tiled(state: dict[str, Any], context: Context) -> dict[str, Layer | Flag]:
     cells = cast(TiledRows, context.prepared["tiled"]).load_cells()
     distance_km = cells["input_distance"].astype(float) / 1000
+    filled_share = state["filled_weight"] / state["weight"]
     return {
         "local_sea": Flag(
             state["local_power"] > _DOMINANT_FRACTION * state["power"],
@@ -92,6 +98,17 @@ def _finish_tiled(state: dict[str, Any], context: Context) -> dict[str, Layer | 
             "no wave data lie in the same body of water, or the nearest are more than "
             f"{MAX_INPUT_DISTANCE / 1000:.0f} km away",
             blank=True,
+        ),
+        "filled_gaps": Flag(
+            filled_share > _MAX_FILLED_SHARE,
+            "more than 5 % of the wave data are gaps that were filled from the nearest input cell",
+        ),
+        "filled_share": Layer(
+            filled_share,
+            "1",
+            "share of the wave data that are gaps filled from the nearest input cell",
+            role="diagnostic",
+            percent=True,
         ),
         "input_distance": Layer(
             np.where(np.isinf(distance_km), np.nan, distance_km),

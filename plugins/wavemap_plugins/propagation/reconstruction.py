@@ -30,6 +30,7 @@ POWER_PARTS, POWER_MOMENTS = "power_parts", "power_moments"
 
 # Each spectrum has a row of its own in the sums. This many rows fit in the processor's cache.
 _SPECTRA_PER_CALL = 2000
+_ROUNDING_ERROR = 1e-9
 _NO_TIME_FRACTIONS = np.empty(0, np.float32)
 _HARMONIC_COLUMNS = {
     tables.NO_VECTOR: 0,
@@ -189,6 +190,21 @@ class _Reconstruction:
         seconds = weight[:, point or 0] * ~is_gap[:, point or 0]
         return np.asarray(seconds / seconds.sum(), np.float32)
 
+    def compute_filled_share(self, is_gap: Array) -> Array | None:
+        """Return the share of each cell's input that is a filled gap, or None if there is none."""
+        if self.tiled is None:
+            return None
+        nearest = [self.substitute]
+        is_filled = is_gap & ~is_gap[:, nearest]
+        filled = is_filled.astype(np.float32)
+        if "weight" in self.sea.extra:  # A point may lack some of the times in a cluster.
+            seconds = self.sea.extra["weight"]
+            missing = (seconds[:, nearest] - seconds).clip(0) / seconds[:, nearest].clip(1e-30)
+            filled = np.maximum(filled, missing * (missing > _ROUNDING_ERROR), dtype=np.float32)
+        if not filled.any():
+            return None
+        return np.asarray(filled @ self.tiled.sum_point_weights(filled.shape[1]).T)
+
     def restore_gaps(self, nearshore: dict[str, Array], is_gap: Array) -> None:
         """Put NaN in the cells that have a gap.
 
@@ -237,6 +253,9 @@ def reconstruct_sea_states(sea: SeaStates, seabed: Seabed, context: Context) -> 
         reconstruction.compute_time_fractions(is_gap) if with_parts else _NO_TIME_FRACTIONS,
     )
     reconstruction.restore_gaps(nearshore, is_gap)
+    filled_share = reconstruction.compute_filled_share(is_gap)
+    if filled_share is not None:
+        nearshore["filled_share"] = filled_share
     if POWER_MOMENTS in context.has:
         nearshore[POWER_MOMENTS] = reconstruction.compute_moments()
     hs_limit = MAX_HS_OVER_DEPTH * seabed.depth

@@ -258,6 +258,18 @@ def _join_subdomains(*parts: list[Subdomain]) -> list[Subdomain]:
     return subdomains
 
 
+def _wrap_around(grid: ComputationalGrid, band_width: float) -> tuple[ComputationalGrid, int]:
+    """Extend a grid that circles the globe beyond both its ends, and say by how many columns."""
+    step = float(np.diff(grid.lon).mean())
+    if abs(grid.lon.size * step - 360) > step / 2:
+        return grid, 0
+    count = min(int(tiles.compute_reach(band_width) / grid.dx.min()) + 3, grid.lon.size // 2)
+    lon = np.concatenate([grid.lon[-count:] - 360, grid.lon, grid.lon[:count] + 360])
+    return ComputationalGrid(
+        np.pad(grid.depth, ((0, 0), (count, count)), "wrap"), grid.lat, lon
+    ), count
+
+
 def divide_into_subdomains(cells: Cells, context: Context) -> Any:
     """Return a task that gives the subdomains, or None if the grid is forced at its edges."""
     assert cells.grid is not None
@@ -269,15 +281,17 @@ def divide_into_subdomains(cells: Cells, context: Context) -> Any:
     friction = context.options["friction"] if np.isfinite(grid.depth).any() else 0.0
     source = _Input(cells.source.lat, cells.source.lon, choose_sector_spreading(context), friction)
     chosen = np.flatnonzero(grid.is_wet.flat[cells.index])
-    index = cells.index[chosen]
-    rows, columns = np.divmod(index, grid.lon.size)
+    rows, columns = np.divmod(cells.index[chosen], grid.lon.size)
+    band_width = 1000 * context.options["band_km"]
+    grid, added_columns = _wrap_around(grid, band_width)
+    columns += added_columns
+    index = rows * grid.lon.size + columns
     lat, lon = grid.lat[rows], grid.lon[columns]
 
     squares = _group_by_square(lat, lon, tiles.CORE_DEGREES)
     overlapping = {
         core: tiles.list_overlapping_cores(lat[part], lon[part]) for core, part in squares
     }
-    band_width = 1000 * context.options["band_km"]
     forcings = {
         core: delay(partial(_find_tile_forcing, tile, grid.lon.size, source))()
         for core, tile in tiles.cut_tiles(grid, set().union(*overlapping.values()), band_width)

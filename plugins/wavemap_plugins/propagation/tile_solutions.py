@@ -239,6 +239,19 @@ class LoadedRows(NamedTuple):
     band: Array
     solutions: Array
 
+    def sum_point_weights(self, point_count: int) -> Array:
+        """Return each point's weight in each cell, averaged over all directions of the waves."""
+        cells = self.cells
+        weights = np.zeros((cells.size, point_count), np.float32)
+        np.add.at(
+            weights, (np.arange(cells.size)[:, np.newaxis], cells["points"]), cells["weights"]
+        )
+        in_band = np.flatnonzero(cells["band_row"] >= 0)[:, np.newaxis, np.newaxis]
+        band = self.band[cells["band_row"][in_band.ravel()]]
+        shares = band["shares"] * cells["model_weight"][in_band] / SECTORS.size
+        np.add.at(weights, (in_band, band["points"]), shares)
+        return np.asarray(weights / weights.sum(axis=1, keepdims=True).clip(1e-30))
+
 
 def _renumber_band(cells: Array) -> Array:
     """Give the cells in the band the rows from 0 up, and return their former rows."""

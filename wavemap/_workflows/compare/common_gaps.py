@@ -27,6 +27,8 @@ from .cell_pairs import CellPairs
 from .computing import ComputedCase, add_result, run_indexed_plans, stack_compared_layers
 from .skill import PairedSamples
 
+# A transform that fills gaps reports them under this name, in its sea states and as a layer.
+_FILLED_SHARE = "filled_share"
 _GAPS_ARE_SHARED = Note(
     "In each cell, a time that is missing from one case is left out of all the cases.",
     code="common_times",
@@ -49,8 +51,10 @@ class _Recomputation:
 def _record_gaps(state: State, batch: Batch, context: Context, times: Array) -> None:
     """Add a row for each gap: its cell, and the indices of its first time and the one after it."""
     cells = np.flatnonzero(context.known["has_gaps"][batch.cells])
-    is_missing = np.isnan(batch.power[:, cells]).T.astype(np.int8)
-    changes = np.diff(is_missing, prepend=0, append=0)
+    is_missing = np.isnan(batch.power[:, cells])
+    if _FILLED_SHARE in batch.sea.extra:
+        is_missing |= batch.sea.extra[_FILLED_SHARE][:, cells] > 0
+    changes = np.diff(is_missing.T.astype(np.int8), prepend=0, append=0)
     gap_cells, starts = np.nonzero(changes > 0)
     _, stops = np.nonzero(changes < 0)
     offset = np.searchsorted(times, np.asarray(batch.time)[0])
@@ -84,6 +88,8 @@ def _find_cells_with_gaps(case: Case) -> Array:
     sample_counts = case.result["sample_count"].values.ravel()
     has_gaps = np.zeros(case.grid.size, bool)
     has_gaps[case.plan_indices] = sample_counts < _count_times(case.plan)
+    if _FILLED_SHARE in case.result:
+        has_gaps[case.plan_indices] |= case.result[_FILLED_SHARE].values.ravel() > 0
     return has_gaps
 
 
