@@ -14,6 +14,7 @@ import pytest
 import xarray as xr
 
 import edge_cases
+import shores
 import wavemap
 from edge_cases import (
     GAPPY,
@@ -29,8 +30,8 @@ from edge_cases import (
     mark_exhaustive,
 )
 from note_fields import list_warning_codes
-from support import assert_close, save_netcdf
-from wavemap._domain import native
+from support import assert_close, compute_power, save_netcdf
+from wavemap._domain import native, pipeline
 from wavemap._engine import run
 from wavemap._plugins.registry import list_options
 from wavemap._records import chunking
@@ -481,3 +482,61 @@ def test_every_output_format_carries_the_warnings(cli, tmp_path, monkeypatch, co
     assert len(footers) == len(list(tmp_path.glob("out/*.png")))
     for footer in footers:
         assert any(warning.partition(". ")[0] in footer for warning in warnings)
+
+
+# This coast crosses five tiles. The record is longer than the clusters that `few_clusters` allows.
+COAST = shores.make_coast(shores.compute_rugged_depth, (-2.5, 4.5), (-25.6, -20.4), 0.1)
+COAST_RECORD = shores.make_random_sea(
+    120, shores.make_axis(-3, 5, 0.5), shores.make_axis(-26, -23, 0.5), step=73
+)
+
+
+@pytest.fixture
+def few_clusters(monkeypatch):
+    monkeypatch.setattr(pipeline, "FEW_CLUSTERS", 30)
+    monkeypatch.setattr(pipeline, "MANY_CLUSTERS", 60)
+
+
+def downscale_coast(bathymetry=COAST, **settings):
+    return shores.propagate(
+        COAST_RECORD, bathymetry, metric=["variability", "direction"], **settings
+    )
+
+
+def test_downscaled_map_equals_its_input_beyond_the_band():
+    """Between the input's cells, it has the statistics of the interpolated power."""
+    bathymetry = shores.make_coast(lat=(-0.5, 2.5), lon=(-24.5, -22.4), step=0.1)
+    result = shores.propagate(COAST_RECORD, bathymetry).sel(lon=slice(None, -23))
+    power = compute_power(COAST_RECORD).interp(lat=result["lat"], lon=result["lon"])
+    assert_close(result["power_mean"], power.mean("time"), 1e-3)
+    assert_close(result["power_cov"], power.std("time") / power.mean("time"), 1e-3)
+
+
+def test_clustered_map_equals_its_input_at_the_inputs_cells_beyond_the_band():
+    """As in a hindcast, the cells share their storms but differ in how high those are."""
+    record = edge_cases.make_gapless_record()[["hs", "te", "direction"]]
+    storms = record.to_array().values.reshape(3, -1, 1, 1)[:, :6000]
+    storms[1] = np.nan_to_num(storms[1], nan=5)
+    exposure = np.random.default_rng(0).uniform(0.6, 1.4, (5, 3))
+    record = shores.make_sea(storms[0] * exposure, *storms[1:], steps=6000)
+    result = shores.propagate(record, shores.make_coast(step=0.1))
+    nodes = {"lat": [0.5, 1, 1.5], "lon": [-23.5, -23]}
+    power = compute_power(record.sel(nodes))
+    assert_close(result["power_mean"].sel(nodes), power.mean("time"), 1e-3)
+    assert_close(result["power_cov"].sel(nodes), power.std("time") / power.mean("time"), 1e-3)
+
+
+def test_region_or_point_of_a_downscaled_map_is_identical_to_the_whole(few_clusters):
+    whole = downscale_coast()
+    region = downscale_coast(region=(-23.25, 1.55, -22.35, 2.25))
+    assert_same_layers(region, whole.sel(lat=slice(1.55, 2.25), lon=slice(-23.25, -22.35)))
+    # These are at the shore, where two tiles overlap, in the blend, and beyond the band.
+    for lat, lon in ((1, -22.7), (2, -22.7), (0.3, -22.8), (0, -24)):
+        assert_same_layers(downscale_coast(at=(lat, lon)), whole.sel(lat=lat, lon=lon))
+
+
+def test_crop_that_keeps_the_margins_does_not_change_a_downscaled_map(few_clusters):
+    """The crop keeps 120 km around the tile from 0° to 2°N and from 24° to 22°W."""
+    cropped = downscale_coast(COAST.sel(lat=slice(-1.15, 3.15), lon=slice(-25.15, -20.85)))
+    core = {"lat": slice(0.05, 1.95), "lon": slice(-23.95, -22.05)}
+    assert_same_layers(cropped.sel(core), downscale_coast().sel(core))

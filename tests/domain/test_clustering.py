@@ -100,10 +100,12 @@ def test_metric_that_refuses_clusters_gets_every_time_step(set_cluster_counts):
 
 @pytest.mark.parametrize("by", ["direction", "month,direction"])
 @pytest.mark.parametrize("sources", [{}, {"lat": [1], "lon": [2]}])
-def test_clusters_approximate_a_mixture_of_climates(set_cluster_counts, by, sources):
-    record = edge_cases.make_record()[["hs", "te", "direction"]].isel(sources)
+def test_clusters_approximate_coupled_climates(set_cluster_counts, by, sources):
+    record = edge_cases.make_record() if sources else make_correlated_record()
+    record = record[["hs", "te", "direction"]].isel(sources)
     climate = wavemap.fit(record, method="scatter", set={"scatter_by": by})
     settings = {"method": "scatter", "metric": ["variability"] * ("month" in by)}
+    settings["set"] = {"local_sea": "off"}  # These limits are for the propagated waves.
     set_cluster_counts(10**6)
     reference = propagate(climate, **settings)
     set_cluster_counts(2000)  # The default.
@@ -120,14 +122,34 @@ def test_clusters_approximate_a_mixture_of_climates(set_cluster_counts, by, sour
         assert_close(single_cell[name].squeeze(), clustered[name].sel(place), 1e-5)
 
 
+def mix_equally(sea, seabed, context):
+    """Give each cell the sea states of all the boundary points in turn."""
+    hs, te = sea.hs[:, :1], sea.te[:, :1]
+    weight = None if sea.weight is None else sea.weight.mean(axis=1, keepdims=True)
+    power = wavemap.physics.deep_water_power(hs, te)
+    return wavemap.SeaStates(hs=hs, te=te, power=power, weight=weight)
+
+
+# A transform with `sources` and no `subdomains` gets a mixture of climates.
+MIXING = wavemap.Transform(
+    name="mixing",
+    grid=lambda cells, context: cells.bathymetry(),
+    sources=lambda cells, context: np.arange(cells.lat.size),
+    apply=mix_equally,
+)
+
+
 @pytest.mark.parametrize("winter", [2.0, 0.0, np.nan])
 def test_mixture_of_dissimilar_climates_is_flagged(winter):
     record = make_waves(730, lat=[44.5, 45.5], lon=[-29.6], step=12)
     north = (record["time"].dt.month < 4) & (record["lat"] > 45)
     record["hs"] = record["hs"].where(~north, winter)
     climate = wavemap.fit(record, method="scatter", set={"scatter_by": "month,direction"})
-    result = propagate(climate, make_seabed(np.full((9, 5), 3000.0), 5000), method="scatter")
-    assert ("unlike_sources" in result.attrs["warnings"]) == (winter != 2)
+    bathymetry = make_seabed(np.full((9, 5), 3000.0), 5000)
+    result = wavemap.assess(
+        climate, depth=bathymetry, method="scatter", plugin=MIXING, transform="mixing"
+    )
+    assert ("unlike_sources" in result.attrs.get("warnings", "")) == (winter != 2)
 
 
 def test_cell_without_directions_is_not_a_boundary_source():

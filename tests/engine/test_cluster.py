@@ -10,6 +10,7 @@ import xarray as xr
 
 import places
 import seabeds
+import shores
 import wavemap
 from support import assert_close, make_waves, save_netcdf, save_text
 
@@ -183,6 +184,19 @@ def test_propagate_gives_the_same_result_on_workers(cluster, files):
         make_waves(80), transform="propagate", depth=bathymetry, metric="variability"
     )
     xr.testing.assert_allclose(xr.load_dataset(files / "out/resource.nc"), local)
+
+
+def test_tiled_coast_gives_the_same_result_on_workers(cluster):
+    """The workers go first, so that they solve the tiles. The long record is clustered."""
+    bathymetry = shores.make_coast(shores.compute_rugged_depth, lat=(-0.8, 2.6), step=0.1)
+    record = shores.make_random_sea(2100, lat=shores.make_axis(-1, 3, 1))
+    settings = {"metric": ["direction", "access"], "across": "-0.5,-22.8,2.5,-22.8"}
+    remote = shores.propagate(
+        record, bathymetry, scheduler=cluster.scheduler_address, workers=None, **settings
+    )
+    local = shores.propagate(record, bathymetry, workers=2, **settings)
+    xr.testing.assert_allclose(remote, local)
+    assert_close(shores.read_totals(remote), shores.read_totals(local))
 
 
 def test_access_totals_calibration_and_series_are_the_same_on_workers(cluster, tmp_path):

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import shores
 import wavemap
 from seabeds import make_bay
-from support import make_waves
+from support import is_flagged, make_waves
 from wavemap_plugins.propagation import basis, simd, solver
 from wavemap_plugins.propagation.grid import ComputationalGrid
 
@@ -59,6 +60,35 @@ def test_simd_superposition_agrees_with_the_plain_superposition():
     plain = wavemap.assess(record, **settings)  # This takes the same solutions from the cache.
     names = ["power_mean", "power_cov", "hs_mean", "power_direction", "validity"]
     xr.testing.assert_allclose(fast[names], plain[names], rtol=1e-3)
+
+
+def make_crossing_spectra():
+    systems = [[(5, 11, 250), (3, 6, 340)], [(1, 14, 300), (2, 5, 80)], [(3, 8, 200)]]
+    return shores.make_spectral_sea(
+        [sum(shores.make_wave_system(*system) for system in sea) for sea in systems]
+    )
+
+
+def make_sea_from_all_sides():
+    record = shores.make_random_sea()
+    return record.assign(direction=3 * record["direction"] % 360)
+
+
+@pytest.mark.parametrize("make_record", [make_sea_from_all_sides, make_crossing_spectra])
+@pytest.mark.parametrize("forcing", ["auto", "edges"])
+def test_simd_superposition_agrees_with_the_plain_one_along_a_coast(make_record, forcing):
+    bathymetry = shores.make_coast(shores.compute_rugged_depth, lat=(1.3, 2.3))
+    settings = {"metric": "direction", "across": "1.4,-22.7,2.2,-22.7", "set": {"forcing": forcing}}
+    fast = shores.propagate(make_record(), bathymetry, **settings)
+    assert simd._is_usable
+    assert is_flagged(fast, "breaking").any()
+    simd._is_usable = False
+    plain = shores.propagate(make_record(), bathymetry, **settings)
+    names = ["power_mean", "power_cov", "hs_mean", "directionality", "validity"]
+    xr.testing.assert_allclose(fast[names], plain[names], rtol=1e-3)
+    # This is the best of whole degrees, so rounding can break a tie either way.
+    np.testing.assert_allclose(fast["power_direction"], plain["power_direction"], atol=1)
+    np.testing.assert_allclose(shores.read_totals(fast), shores.read_totals(plain), rtol=1e-3)
 
 
 def test_simd_kernel_that_fails_to_compile_is_replaced_with_one_warning(monkeypatch, caplog):

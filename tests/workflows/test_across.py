@@ -204,15 +204,18 @@ def test_line_is_traced_at_a_distance_from_the_coast():
     assert_close((cape_lon - line_lon) * KM_PER_DEGREE * np.cos(np.radians(cape_lat)), 30, 0.04)
 
 
-def test_total_works_on_a_nested_domain():
-    """In deep water, propagation changes only the spreading, which the total takes as cos²."""
+@pytest.mark.parametrize(
+    ("options", "share"), [({}, 128 / (45 * np.pi)), ({"spreading": 2}, FACING_SHARE)]
+)
+def test_total_works_on_a_nested_domain(options, share):
+    """The total has the model's spreading, cos⁴ by default. With cos² it is the native total."""
     lat, lon = np.linspace(45, 45.2, 21), np.linspace(-29.6, -29.4, 21)
     bathymetry = make_bathymetry(lat, lon, np.full((21, 21), 900.0))
     record = make_waves(2500).isel(lat=0, lon=1).assign(direction=("time", np.full(2500, 270.0)))
     line = "45.05,-29.5,45.15,-29.5"
-    totals = compute_totals(record, line, transform="propagate", depth=bathymetry)
+    totals = compute_totals(record, line, transform="propagate", depth=bathymetry, set=options)
     unit_circle = compute_power(record).mean().item() * 0.1 * KM_PER_DEGREE / 1000
-    assert_close(totals, unit_circle * np.array([FACING_SHARE, FACING_SHARE, 1]), 0.01)
+    assert_close(totals, unit_circle * np.array([share, share, 1]), 0.01)
 
 
 INLAND_SEA = make_uniform_sea(lat=[39.5, 40.0], lon=[-5.0, -4.5])
