@@ -96,9 +96,10 @@ def tabulate_hindcast(data: Path) -> Iterator[Row]:
 
 
 def predict_left_out_cells(data: Path) -> pd.DataFrame:
-    """Return the errors at ERA5's cells 3 to 25 km from land, each left out of the input."""
+    """Return the errors at ERA5's cells within 25 km of land, each left out of the input."""
     hindcast = load_era5(data, range(2017, 2020))
-    cells = list_era5_cells(hindcast).query("3 < coast_km < 25")
+    cells = list_era5_cells(hindcast).query("coast_km < 25")
+    cells = cells[~coast.is_land(cells["lat"].to_numpy(), cells["lon"].to_numpy())]
     errors = []
     for index, cell in cells.iterrows():
         others = hindcast.where((hindcast["lat"] != cell["lat"]) | (hindcast["lon"] != cell["lon"]))

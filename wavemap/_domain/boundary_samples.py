@@ -25,6 +25,9 @@ from .coupling import couple_climates
 if TYPE_CHECKING:
     from .pipeline import Pipeline
 
+# A transform with subdomains that uses this quantity gets it in `SeaStates.extra`.
+WIND_SPEED = "wind_speed"
+
 # The times that a transform gets in one call, which is a year at three hours.
 _MOST_TIMES = 3000
 # A site's time step is found from this many samples around each one.

@@ -17,12 +17,14 @@ import numpy as np
 from .._compiled import Array, kernel
 from .._plugins.data import SeaStates, Spectrum
 from .._plugins.weights import Weights
-from .boundary_samples import BoundarySamples
+from .boundary_samples import WIND_SPEED, BoundarySamples
 from .cluster_weights import ClusteredRecord
 from .mixture import DISTANCES
 
 # How much ln(power) changes inshore with ln(Hs), with ln(Te), and with a radian of direction.
 _HS_SCALE, _TE_SCALE, _DIRECTION_SCALE = 2.0, 2.0, 3.0
+# The same for ln(wind speed), if the transform uses it. Lighter winds count as this, in m/s.
+_WIND_SCALE, _LIGHTEST_WIND = 1.0, 3.0
 # Lower seas count as this high, in m. Their logarithms would otherwise take up many clusters.
 _LOWEST_HS = 0.05
 # A bay may be open only to the weaker of two swells, so a directional spectrum is also described by
@@ -52,6 +54,8 @@ class _KeyRecord(NamedTuple):
     direction: Array
     sector_hs: Array
     """Of shape (time, key point × sector). It has no columns without directional spectra."""
+    wind_speed: Array
+    """It has no columns if the transform does not use it."""
     calm: Array | None
     weight: Array
 
@@ -77,13 +81,17 @@ def _read_bulk_record(
         parts.append(replace(samples, sea=sea, values={}, calm=None))
         key = replace(samples, values={}).select_points(key_points)
         direction = np.zeros((1, 1)) if key.sea.direction is None else key.sea.direction
-        extra = {"sector_hs": _compute_sector_hs(key.sea.spectrum, key.length)}
+        extra = {
+            "sector_hs": _compute_sector_hs(key.sea.spectrum, key.length),
+            WIND_SPEED: key.sea.extra.get(WIND_SPEED, np.empty((key.length, 0))),
+        }
         sea = SeaStates(hs=hs[:, key_points], te=key.sea.te, direction=direction, extra=extra)
         weight = key.weight[:, key_points] if key.weight.shape[1] > 1 else key.weight
         key_parts.append(replace(key, sea=sea, weight=weight))
     key = BoundarySamples.concatenate(key_parts)
     hs, te, direction = np.broadcast_arrays(key.sea.hs, key.sea.te, np.asarray(key.sea.direction))
-    key_record = _KeyRecord(hs, te, direction, key.sea.extra["sector_hs"], key.calm, key.weight)
+    sector_hs, wind_speed = key.sea.extra["sector_hs"], key.sea.extra[WIND_SPEED]
+    key_record = _KeyRecord(hs, te, direction, sector_hs, wind_speed, key.calm, key.weight)
     return BoundarySamples.concatenate(parts), key_record
 
 
@@ -138,6 +146,7 @@ def _compute_features(record: _KeyRecord, times: Array, importance: Array) -> Ar
         _DIRECTION_SCALE * np.cos(angle),
         _DIRECTION_SCALE * np.sin(angle),
         _HS_SCALE * np.log(np.maximum(record.sector_hs[times], _LOWEST_HS)),
+        _WIND_SCALE * np.log(np.maximum(record.wind_speed[times], _LIGHTEST_WIND)),
     ]
     features = np.hstack(columns, dtype=np.float32)
     features[~np.isfinite(features)] = 0

@@ -22,6 +22,7 @@ from .._records.gaps import is_missing
 from .._records.masking import Masking, apply_calms
 from .._records.read_plan import Window
 from .base import Domain
+from .boundary_samples import WIND_SPEED
 from .climate_states import split_by_month
 from .native import NativeDomain
 from .nested import NestedDomain
@@ -33,9 +34,6 @@ ByCell = Mapping[str, Array]
 # The number of clusters for smooth metrics, and for those with a discontinuity such as a threshold
 # or a bin. docs/accuracy.md gives the errors that result.
 FEW_CLUSTERS, MANY_CLUSTERS = 2000, 16_000
-
-# A transform with subdomains that uses this quantity gets it in `SeaStates.extra`.
-WIND_SPEED = "wind_speed"
 
 _UNKNOWN = np.full((1, 1), np.nan)
 _DEEP = np.full((1, 1), np.inf)

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._domain.boundary_samples import WIND_SPEED
 from .._domain.cost import announce_unclustered_metrics
 from .._domain.mixture import MIXTURE_CHECK
-from .._domain.pipeline import WIND_SPEED, Pipeline
+from .._domain.pipeline import Pipeline
 from .._engine.core_statistics import SOURCE_DEPTH, make_core_metric
 from .._engine.seasonal_weighting import make_seasonal_weighting_metric
 from .._errors import InputError

@@ -30,6 +30,9 @@ class ComputationalGrid:
         Sea cells that keep the offshore waves, and are not solved. Cells beyond them are NaN.
     is_cut : ndarray of bool, optional
         The cells on the sides of the bathymetry. By default those are the sides of this grid.
+    open_fractions : ndarray, optional
+        The fraction of the waves that enters, of shape (boundary cell, basis direction). By default
+        all do.
     """
 
     depth: Array
@@ -38,6 +41,7 @@ class ComputationalGrid:
     friction: float = 0.0
     is_internal_boundary: Array | None = None
     is_cut: Array | None = None
+    open_fractions: Array | None = None
 
     @classmethod
     def from_depths(cls, depth: xr.DataArray | None, friction: float = 0.0) -> "ComputationalGrid":
@@ -101,6 +105,8 @@ class ComputationalGrid:
         content = b"".join(np.asarray(part, float).tobytes() for part in parts)
         for mask in (self.is_internal_boundary, self.is_cut):
             content += b"" if mask is None else np.packbits(mask).tobytes()
+        if self.open_fractions is not None:
+            content += self.open_fractions.tobytes()
         return hashlib.sha256(content).hexdigest()
 
 

@@ -42,7 +42,7 @@ def infer_wind_speed(hs: Array, te: Array) -> Array:
     period = _SIGNIFICANT_PERIOD_PER_TE * te
     friction_velocity = hs**2 / (_TOBA_CONSTANT**2 * physics.GRAVITY * period**3)
     speed = np.full_like(friction_velocity, 10)
-    for _ in range(3):
+    for _ in range(6):
         speed = friction_velocity / np.sqrt(_DRAG_AT_CALM + _DRAG_PER_SPEED * speed)
     return np.asarray(np.minimum(speed, _MAX_WIND_SPEED))
 

@@ -21,6 +21,8 @@ from .waters import Waters
 
 # Input cells that are closer to land than this, in m, are not used.
 MIN_DISTANCE_TO_LAND = 10e3
+# That does not apply to land of less than this area, in m², which a hindcast hardly feels.
+_MAX_ISLET_AREA = 50e6
 # Input cells are used up to this far beyond a tile's window, in m. The nearest few always are.
 _MIN_REACH = 100e3
 # A finer input is thinned to about this many degrees. Its record would fill the memory.
@@ -134,13 +136,23 @@ class OffshoreField:
         positions = self._project(self.lat, self.lon)
         return float(np.median(KDTree(positions).query(positions, [2])[0]))
 
+    def _find_large_land(self) -> Array:
+        """Return whether each cell of the window is land, and is not part of an islet."""
+        from scipy import ndimage
+
+        labels = ndimage.label(~self.tile.window.is_wet, np.ones((3, 3)))[0]
+        is_large = np.bincount(labels.ravel()) * np.prod(self.tile.spacing) >= _MAX_ISLET_AREA
+        # Land on a side may go on beyond it.
+        is_large[labels[[0, -1]]] = is_large[labels[:, [0, -1]]] = True
+        is_large[0] = False
+        return np.asarray(is_large[labels])
+
     @cached_property
     def _is_trusted(self) -> Array:
         """Whether each point is far enough from land. If none is, all are used."""
         rows, columns, outside = self._waters.clamp(self.lat, self.lon)
-        is_far = (
-            np.hypot(self.tile.distance_to_land[rows, columns], outside) >= MIN_DISTANCE_TO_LAND
-        )
+        distance = self.tile.measure_distance_to(self._find_large_land())[rows, columns]
+        is_far = np.hypot(distance, outside) >= MIN_DISTANCE_TO_LAND
         return np.asarray(is_far if is_far.any() else ~is_far)
 
     def _find_nearest(self, among: Array, lat: Array, lon: Array) -> tuple[Array, Array]:
@@ -205,7 +217,8 @@ class OffshoreField:
         window, waters = self.tile.window, self._waters
         assert window.is_cut is not None
         point_water = waters.labels[waters.locate(self.lat, self.lon)]
-        is_outside = waters.clamp(self.lat, self.lon)[2] > 0
+        point_rows, point_columns, distance_outside = waters.clamp(self.lat, self.lon)
+        is_outside = (distance_outside > 0) & window.is_cut[point_rows, point_columns]
         cell_water, cut_waters = waters.labels[rows, columns], waters.labels[window.is_cut]
         substitutes = np.full(rows.size, -1)
         for water in np.unique(cell_water):

@@ -37,10 +37,11 @@ DEVELOPED_HS_SQUARED, GROWTH_FACTOR, TOTAL_HS_SQUARED, IS_MAIN_SYSTEM = range(7,
 # The input's own waves have cos² spreading, as on its own grid. That shortens their harmonics.
 _COS2_HARMONICS = np.array([8 / (3 * np.pi), 8 / (3 * np.pi), 1 / 2, 1 / 2], np.float32)
 
-# The main wave system has the basis directions up to 90° from the peak, and the second the others.
-_MAIN_OFFSETS = np.arange(-6, 7)
-_SECOND_OFFSETS = np.arange(7, 20)
-_IS_IN_SECOND = DIRECTIONS.size + _MAIN_OFFSETS[0] > _SECOND_OFFSETS
+# The main wave system has the basis directions up to 45° from the peak, and the second the others.
+# These are counted from the peak. The first list is padded to the length of the second.
+_MAIN_OFFSETS = np.arange(-3, 14)
+_SECOND_OFFSETS = np.arange(4, 21)
+_IS_IN_MAIN = _SECOND_OFFSETS[0] > _MAIN_OFFSETS
 # A second system with a smaller fraction of the energy is numerical noise.
 _MIN_SYSTEM_FRACTION = 1e-4
 
@@ -134,17 +135,17 @@ def _project_parametric_seas(hs: Array, te: Array, direction: Array, context: Co
 
 
 def _split_into_systems(variance: Array) -> tuple[Array, Array]:
-    """Return the basis directions of two wave systems, and whether each counts, as (sea, 2, 13).
+    """Return the basis directions of two wave systems, and whether each counts, as (sea, 2, 17).
 
     `variance` is of shape (sea, basis direction).
     """
     smoothed = 2 * variance + np.roll(variance, 1, axis=1) + np.roll(variance, -1, axis=1)
     peak = smoothed.argmax(axis=1)[:, np.newaxis, np.newaxis]
     directions = (peak + np.array([_MAIN_OFFSETS, _SECOND_OFFSETS])) % DIRECTIONS.size
-    second = np.take_along_axis(variance, directions[:, 1], axis=1) @ _IS_IN_SECOND
+    second = np.take_along_axis(variance, directions[:, 1], axis=1).sum(axis=1)
     has_second = second > _MIN_SYSTEM_FRACTION * variance.sum(axis=1)
     counts = np.ones(directions.shape, bool)
-    counts[:, 1] = np.outer(has_second, _IS_IN_SECOND)
+    counts[:, 0], counts[:, 1] = _IS_IN_MAIN, has_second[:, np.newaxis]
     return directions, counts
 
 

@@ -1,6 +1,6 @@
 """Follow straight rays from each cell, to find where its waves enter and how much land blocks.
 
-A ray ends on land or where it leaves the solved cells. The input there supplies the waves from that
+A ray ends on land or where it leaves the coastal band. The input there supplies the waves from that
 direction. Refraction is ignored in this, since it acts mostly close to the shore and moves the
 place of entry by much less than the size of an input cell. The solution gives how much energy
 arrives.
@@ -13,7 +13,8 @@ import numpy as np
 from wavemap import Array, kernel, physics
 
 from . import local_sea
-from .basis import SECTORS, compute_spreading
+from .basis import DIRECTION_STEP, DIRECTIONS, SECTORS, compute_spreading
+from .grid import ComputationalGrid
 from .point_weights import MAX_POINTS, PointWeights, keep_largest
 from .tiles import CoastTile
 
@@ -26,6 +27,8 @@ _TAIL_WEIGHT, _TAIL_EXPONENT = 1e-3, 8
 _BLOCKED_WEIGHT = 0.01
 # A smaller share of an input cell is dropped, so that most cells need only a few.
 _MIN_SHARE = 0.02
+# A ray that would meet the coast only after this distance, in m, counts as open.
+_MAX_FETCH = 1000e3
 _SECTOR_COUNT = SECTORS.size
 
 
@@ -40,25 +43,53 @@ class Exposure(NamedTuple):
     blocked_fetch_factor: Array
 
 
-@kernel
-def _trace_ray(
-    clearance: Array, row: int, column: int, row_step: float, column_step: float, min_step: float
-) -> tuple[int, int, float]:
-    """Return the cell where a ray ends, and its length. The steps are in cells for each metre.
+class _RayMap(NamedTuple):
+    """A tile's window, as rays need it. The first three are of shape (row, column)."""
 
-    `clearance` is the distance in m that can be crossed at once, or −1 where a ray ends.
-    """
+    # The distance in m that can be crossed at once, or −1 outside the band.
+    clearance: Array
+    distance_to_land: Array
+    # Whether the bathymetry ends there. The input then enters from all directions.
+    is_cut: Array
+    # The rows and columns that each ray crosses in a metre, and its shortest step in m.
+    steps: Array
+    min_step: float
+
+
+def _make_ray_map(tile: CoastTile) -> _RayMap:
+    is_end = ~tile.is_in_band
+    is_end[[0, -1]] = is_end[:, [0, -1]] = True
+    dy, dx = tile.spacing
+    # A ray is anywhere in its cell, and must not jump over a corner of another.
+    clearance = np.maximum(tile.measure_distance_to(is_end) - np.float32(np.hypot(dy, dx)), 0)
+    clearance[~tile.is_in_band] = -1
+    bearings = np.radians(RAY_BEARINGS)
+    steps = np.column_stack([np.cos(bearings) / dy, np.sin(bearings) / dx])
+    assert tile.window.is_cut is not None
+    return _RayMap(clearance, tile.distance_to_land, tile.window.is_cut, steps, min(dy, dx) / 2)
+
+
+@kernel
+def _trace_ray(ray_map: _RayMap, row: int, column: int, ray: int) -> tuple[int, int, float]:
+    """Return the cell where a ray ends, and its fetch in m, which is infinite with no land."""
+    clearance, distance_to_land, is_cut, steps, min_step = ray_map
     length = 0.0
     y, x = row, column
     while True:
-        length += max(clearance[y, x], min_step)
-        next_y = int(np.floor(row + length * row_step + 0.5))
-        next_x = int(np.floor(column + length * column_step + 0.5))
+        step = max(clearance[y, x], min_step)
+        next_y = int(np.floor(row + (length + step) * steps[ray, 0] + 0.5))
+        next_x = int(np.floor(column + (length + step) * steps[ray, 1] + 0.5))
         if not (0 <= next_y < clearance.shape[0] and 0 <= next_x < clearance.shape[1]):
-            return y, x, length
-        y, x = next_y, next_x
+            break
+        y, x, length = next_y, next_x, length + step
         if clearance[y, x] < 0:
-            return y, x, length
+            return y, x, length if distance_to_land[y, x] == 0 else np.inf
+
+    # The ray has left the window within the band. It is taken to go on closing with the coast.
+    approach = distance_to_land[row, column] - distance_to_land[y, x]
+    if is_cut[y, x] or approach * _MAX_FETCH <= length * distance_to_land[row, column]:
+        return y, x, np.inf
+    return y, x, length * distance_to_land[row, column] / approach
 
 
 class _PointSums(NamedTuple):
@@ -93,9 +124,7 @@ def _add_source(
 @kernel
 def _cast_rays(
     cells: Array,
-    clearance: Array,
-    steps: Array,
-    min_step: float,
+    ray_map: _RayMap,
     field_rows: Array,
     field: PointWeights,
     spreading: Array,
@@ -106,7 +135,7 @@ def _cast_rays(
     `field_rows` gives each sea cell's row of `field`, and is −1 on land. `spreading` is of shape
     (2, ray, sector): the spreading function, and the same with its tail.
     """
-    most_slots = (len(steps) + 1) * MAX_POINTS
+    most_slots = (len(ray_map.steps) + 1) * MAX_POINTS
     found = _PointSums(
         np.full(field.points.max() + 1, -1),
         np.zeros(most_slots, np.int32),
@@ -116,11 +145,9 @@ def _cast_rays(
     for cell, (row, column) in enumerate(cells):
         slot_count = 0
         blocked, fetch = exposure.blocked[cell], exposure.blocked_fetch_factor[cell]
-        for ray in range(len(steps)):
-            y, x, length = _trace_ray(
-                clearance, row, column, steps[ray, 0], steps[ray, 1], min_step
-            )
-            if field_rows[y, x] >= 0:
+        for ray in range(len(ray_map.steps)):
+            y, x, length = _trace_ray(ray_map, row, column, ray)
+            if length == np.inf:
                 slot_count = _add_source(
                     found, slot_count, field, field_rows[y, x], spreading[1, ray]
                 )
@@ -154,12 +181,34 @@ def find_ray_ends(tile: CoastTile) -> Array:
     """Return whether a ray that is not blocked may end in each cell of the tile's window."""
     from scipy import ndimage
 
-    is_solved = tile.find_solved_cells()
-    is_side = np.pad(
-        np.zeros(np.subtract(is_solved.shape, 2).clip(0), bool), 1, constant_values=True
-    )
-    is_near = ndimage.binary_dilation(is_solved, np.ones((3, 3)), iterations=2)
-    return np.asarray(tile.window.is_wet & is_near & (~is_solved | is_side))
+    is_side = np.ones(tile.is_in_band.shape, bool)
+    is_side[1:-1, 1:-1] = False
+    is_near = ndimage.binary_dilation(tile.is_in_band, np.ones((3, 3)), iterations=2)
+    return np.asarray(tile.window.is_wet & is_near & (~tile.is_in_band | is_side))
+
+
+@kernel
+def _find_open_rays(ray_map: _RayMap, cells: Array) -> Array:
+    is_open = np.ones((len(cells), len(ray_map.steps)), np.bool_)
+    for cell, (row, column) in enumerate(cells):
+        for ray in range(len(ray_map.steps) if ray_map.clearance[row, column] >= 0 else 0):
+            is_open[cell, ray] = _trace_ray(ray_map, row, column, ray)[2] == np.inf
+    return is_open
+
+
+def measure_open_fractions(tile: CoastTile, grid: ComputationalGrid) -> Array:
+    """Return the fraction of each basis direction that reaches each boundary cell of a tile's grid.
+
+    Where the margin cuts across the band, waves would otherwise enter as if from over the land.
+    That would leave a step between tiles when the waves run along the coast.
+    """
+    lat, lon = grid.boundary_positions
+    rows, columns = np.searchsorted(tile.window.lat, lat), np.searchsorted(tile.window.lon, lon)
+    is_open = _find_open_rays(_make_ray_map(tile), np.column_stack([rows, columns]))
+    is_open[np.asarray(tile.window.is_cut)[rows, columns]] = True
+    angle = physics.angle_between(RAY_BEARINGS[:, np.newaxis], DIRECTIONS)
+    basis_functions = np.maximum(1 - np.abs(angle) / DIRECTION_STEP, 0)
+    return np.asarray(is_open @ (basis_functions / basis_functions.sum(axis=0)), np.float16)
 
 
 def measure_exposure(
@@ -169,16 +218,6 @@ def measure_exposure(
 
     `field_rows` gives the row of `field` for the output cells and those of `find_ray_ends`.
     """
-    is_solved = tile.find_solved_cells()
-    is_end = ~is_solved
-    is_end[[0, -1]] = is_end[:, [0, -1]] = True
-    dy, dx = tile.spacing
-    # A ray is anywhere in its cell, and must not jump over a corner of another.
-    clearance = np.maximum(tile.measure_distance_to(is_end) - np.float32(np.hypot(dy, dx)), 0)
-    clearance[~is_solved] = -1
-    bearings = np.radians(RAY_BEARINGS)
-    steps = np.column_stack([np.cos(bearings) / dy, np.sin(bearings) / dx])
-
     cells = np.argwhere(tile.is_solution_used)
     shape = len(cells), SECTORS.size
     shares = PointWeights(
@@ -187,9 +226,7 @@ def measure_exposure(
     exposure = Exposure(shares, np.zeros(shape, np.float32), np.zeros(shape, np.float32))
     if len(cells):
         spreadings = _tabulate_spreading(spreading)
-        _cast_rays(
-            cells, clearance, steps, min(dy, dx) / 2, field_rows, field, spreadings, exposure
-        )
+        _cast_rays(cells, _make_ray_map(tile), field_rows, field, spreadings, exposure)
     fetch_factor = local_sea.compute_fetch_factor(
         exposure.blocked_fetch_factor / exposure.blocked.clip(1e-20)
     )

@@ -217,7 +217,8 @@ def solve_transfer(grid: ComputationalGrid, frequency: float) -> Array:
     """
     angle = physics.angle_between(compute_bin_directions()[..., np.newaxis], DIRECTIONS)
     basis_functions = np.maximum(1 - np.abs(angle) / DIRECTION_STEP, 0)
-    solution = solve(grid, 1 / frequency, basis_functions / basis_functions.sum(axis=(0, 1)))
+    spectra = basis_functions / basis_functions.sum(axis=(0, 1))
+    solution = solve(grid, 1 / frequency, spectra, grid.open_fractions)
     transfer = np.empty(len(solution.variance), TRANSFER_DTYPE)
     transfer["variance"] = solution.variance
     transfer["change"] = solution.change

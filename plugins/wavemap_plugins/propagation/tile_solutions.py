@@ -17,7 +17,7 @@ import numpy as np
 
 from wavemap import Array, InputError, Subdomain
 
-from . import cache, solver
+from . import cache, rays, solver
 from .basis import FREQUENCIES, HEIGHTS, PERIODS, SECTORS
 from .cost import log_cost
 from .grid import ComputationalGrid
@@ -115,8 +115,9 @@ class SubdomainForcing(NamedTuple):
 
 
 def make_model(tile: CoastTile, friction: float) -> TileModel:
+    grid, output = tile.make_grid(friction)
     problems = [
-        _Problem(*tile.make_grid(friction)),
+        _Problem(replace(grid, open_fractions=rays.measure_open_fractions(tile, grid)), output),
         _Problem(*tile.make_grid(friction, _BREAKING_MARGIN)),
     ]
     key = cache.make_key(*(part for grid, output in problems for part in (grid.digest, output)))
