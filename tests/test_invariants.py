@@ -357,6 +357,8 @@ TIME_MEANS = ("power_mean", "hs_mean", "device_power", "device_outside", "matrix
 def test_calm_and_ice_count_as_time_with_no_power(assess, method, transform):
     """Doubling the record with calm or ice-covered time halves every time mean."""
     data = edge_cases.make_gapless_record().isel(time=slice(400), lat=[1], lon=[0, 1])
+    if TRANSFORMS[transform].subdomains and not METHODS[method].inputs:
+        data = data.isel(lon=[0])  # Several climates are sampled, and so are not exact.
     again = data.assign_coords(time=data["time"] + 400 * np.timedelta64(8, "h"))
     waves = ["hs", "te", "spectrum", "direction"]
     ice = (0 * again["hs"] + 1).assign_attrs(standard_name="sea_ice_area_fraction", units="1")

@@ -79,3 +79,10 @@ def test_point_with_no_data_in_a_month_does_not_calm_its_neighbour():
     climate = fit(record, "month,direction")
     result = propagate(climate, CLIFF, at=(0.9, -23.5))
     assert_close(result["power_mean"], wavemap.assess(climate)["power_mean"][0, 0], 0.005)
+
+
+def test_doubling_the_records_with_calm_halves_the_power_of_their_climates():
+    record = make_stormy_record([[1], [0.5]])
+    calm = record.assign(hs=0 * record["hs"]).assign_coords(time=make_times(STEPS, start="2002"))
+    alone, halved = (propagate(fit(data), CLIFF) for data in (record, [record, calm]))
+    assert_close(2 * halved["power_mean"], alone["power_mean"], 1e-3)

@@ -35,9 +35,12 @@ def test_onshore_waves_reach_a_cliff_unchanged():
 @pytest.mark.parametrize("direction", [200, 330, 0])
 def test_a_cliff_gets_only_the_directions_that_come_from_the_sea(direction):
     result = propagate(make_sea(direction=direction), make_coast(lat=(-1, 3)), set=NO_LOCAL_SEA)
-    is_from_sea = np.sin(np.radians(direction) + ANGLES) < 0
-    share = np.average(is_from_sea, weights=np.cos(ANGLES) ** 4)
-    assert_close(result["power_mean"].sel(lat=1, lon=[-22.7, -22.65]), share * KW * 32, 0.02)
+    share = result["power_mean"].sel(lat=1, lon=[-22.7, -22.65]) / (KW * 32)
+    # The tile ends 190 km along the coast, so it cannot tell whether land blocks a grazing ray.
+    grazing = (measure_km_to_shore(share) / 190).values[:, np.newaxis]
+    from_land, spreading = np.sin(np.radians(direction) + ANGLES), np.cos(ANGLES) ** 4
+    assert (share > 0.98 * np.average(from_land < 0, weights=spreading)).all()
+    assert (share < 1.02 * np.average(from_land < grazing, axis=1, weights=spreading)).all()
 
 
 @pytest.mark.parametrize("band_km", [None, 20, 75])
@@ -109,6 +112,16 @@ def test_cell_has_only_the_gaps_of_its_nearest_input_cell():
     assert_close(result["sample_count"].sel(lat=1.15), 20)
     assert_close(result["sample_count"].sel(lat=1.45), 15)
     assert_close(result["power_mean"], KW * 32, 0.005)
+
+
+def test_filled_share_is_the_weight_of_a_point_times_its_share_of_gaps():
+    record = make_sea(steps=20)
+    record["hs"].loc[{"time": make_times(20)[5:10], "lat": 1.5}] = np.nan
+    result = propagate(record, make_coast()).sel(lat=[0.9, 1.05, 1.15, 1.45], lon=-23.3)
+    # The last cell is nearest to the point with the gaps, so it has them too.
+    expected = np.array([0, 0.1, 0.3, 0]) * 5 / 20
+    np.testing.assert_allclose(result["filled_share"], expected, atol=1e-3)
+    np.testing.assert_array_equal(is_flagged(result, "filled_gaps"), expected > 0.05)
 
 
 def test_height_is_limited_by_the_depth_even_beyond_the_band():

@@ -103,6 +103,23 @@ def test_input_cell_within_10_km_of_land_is_not_used():
     assert_close(result["hs_mean"].dropna("lon"), 2, 0.005)
 
 
+@pytest.mark.parametrize(("rows", "hs"), [(1, 3), (3, 2)])
+def test_input_cell_beside_an_islet_is_used_but_not_one_beside_an_island(rows, hs):
+    """Each land cell has 31 km², and land of under 50 km² is an islet."""
+    bathymetry = make_coast(lat=(0, 2), lon=(-24, -22.4))
+    bathymetry["elevation"].loc[{"lat": [1, 1.05, 0.95][:rows], "lon": -23.45}] = -LAND
+    record = make_sea()
+    record["hs"].loc[{"lat": 1, "lon": -23.5}] = 3
+    result = propagate(record, bathymetry, at=(1, -23.5), set={"band_km": 1})
+    assert_close(result["hs_mean"], hs, 0.005)
+
+
+def test_input_cell_whose_direction_is_always_zero_is_not_used():
+    record = make_sea()
+    record["direction"].loc[{"lat": 1, "lon": -23}] = 0
+    assert_close(propagate(record, make_coast(), at=(1, -22.7))["power_mean"], KW * 32, 0.005)
+
+
 def test_blank_input_cell_is_replaced_by_the_mean_energy_of_its_neighbours():
     record = make_random_sea(1, lon=(-24.5, -24, -23.5, -23))
     record["hs"].loc[{"lat": 1, "lon": -23.5}] = np.nan
@@ -157,3 +174,20 @@ def test_coast_across_180_degrees_equals_the_same_coast_elsewhere(western_limit)
     assert_close(result["lon"] % 360, expected["lon"] + 202)
     for name in ("power_mean", "power_cov", "input_distance"):
         np.testing.assert_allclose(result[name], expected[name], 1e-3, 1e-3)
+
+
+@pytest.mark.parametrize(
+    "selection",
+    [{"at": (1, -179.95)}, pytest.param({}, marks=pytest.mark.exhaustive)],
+    ids=["point", "whole map"],
+)
+def test_island_at_one_end_of_a_global_bathymetry_shelters_the_other_end(selection):
+    def compute_depth(lat, lon):
+        return np.where((abs(lat - 1) < 0.35) & (lon > 179.7), LAND, DEEP)
+
+    bathymetry = make_coast(compute_depth, lon=(-179.95, 179.95), step=0.1)
+    record = make_sea(lat=(0.5, 1.5), lon=make_axis(-180, 179, 1))
+    result = propagate(record, bathymetry, set=NO_LOCAL_SEA, **selection)
+    power = result["power_mean"] if selection else result["power_mean"].sel(lat=1).isel(lon=0)
+    # The island hides all directions within 80° of the west.
+    assert 0 <= power.item() < 0.05 * KW * 32

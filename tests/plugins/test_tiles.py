@@ -8,6 +8,7 @@ import xarray as xr
 
 from shores import (
     LAND,
+    compute_cliff_depth,
     compute_rugged_depth,
     compute_shelf_depth,
     make_axis,
@@ -60,13 +61,20 @@ def test_weights_of_the_tiles_add_up_to_one(south):
     assert count.max() == 4
 
 
-@pytest.mark.parametrize(("hs", "te", "direction"), [(4, 12, 300), (2, 9, 0), (2, 5.5, 20)])
-def test_straight_coast_has_no_seam(hs, te, direction):
-    """The first sea breaks, the second runs along the shore, and the third is partly local."""
+@pytest.mark.parametrize(
+    ("depth", "hs", "te", "direction"),
+    [
+        pytest.param(compute_shelf_depth, 4, 12, 300, id="breaking"),
+        pytest.param(compute_shelf_depth, 2, 9, 315, id="oblique"),
+        pytest.param(compute_cliff_depth, 2, 9, 0, id="alongshore"),
+        pytest.param(compute_cliff_depth, 2, 5.5, 45, id="local sea"),
+    ],
+)
+def test_straight_coast_has_no_seam(depth, hs, te, direction):
     record = make_sea(hs, te, direction, lat=make_axis(-3, 3, 0.5))
-    result = propagate(record, make_coast(compute_shelf_depth, lat=(-3, 3)))
+    result = propagate(record, make_coast(depth, lat=(-3, 3)))
     power = result["power_mean"].sel(lat=slice(-1, 1), lon=slice(-22.95, -22.65))
-    assert power.min() < 0.7 * power.max()
+    assert power.min() < 0.9 * power.max()
     step, error = abs(power.diff("lat") / power), abs(power / power.median("lat") - 1)
     # These limits are for the 90th percentile and for the worst cell of the band.
     np.testing.assert_array_less(np.percentile(step, [90, 100]), [0.005, 0.02])

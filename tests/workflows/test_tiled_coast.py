@@ -51,6 +51,16 @@ def test_grids_are_compared_on_the_cells_of_the_bathymetry():
     assert_close(ratio, 1.2**2, 1e-4)
 
 
+def test_comparison_leaves_out_the_times_that_were_filled_in_one_record():
+    record = make_random_sea(lat=LAT)
+    gappy = record.copy(deep=True)
+    gappy["hs"].loc[{"time": record["time"][10:30], "lat": 2.5}] = np.nan
+    result = wavemap.compare(record, gappy, transform="propagate", depth=CLIFF)
+    cell = {"lat": 2.2, "lon": -23.5}
+    power = compute_power(record.drop_isel(time=range(10, 30))).interp(cell).mean()
+    assert_close(result["power_mean"].sel(cell), power, 1e-3)
+
+
 def test_grid_is_propagated_to_the_buoy_that_it_is_compared_with():
     """The waves leave the shore, and the buoy is in the middle of the blend, so it gets half."""
     record = make_uniform_record(40).assign(direction=lambda sea: 0 * sea["direction"] + 90)
