@@ -357,8 +357,10 @@ TIME_MEANS = ("power_mean", "hs_mean", "device_power", "device_outside", "matrix
 def test_calm_and_ice_count_as_time_with_no_power(assess, method, transform):
     """Doubling the record with calm or ice-covered time halves every time mean."""
     data = edge_cases.make_gapless_record().isel(time=slice(400), lat=[1], lon=[0, 1])
+    settings = {"depth": 5}
     if TRANSFORMS[transform].subdomains and not METHODS[method].inputs:
-        data = data.isel(lon=[0])  # Several climates are sampled, and so are not exact.
+        # Only one climate is used exactly. Several are coupled by sampling them.
+        data, settings["region"] = data.isel(lon=[0]), (-30.5, 45.2, -29.5, 45.8)
     again = data.assign_coords(time=data["time"] + 400 * np.timedelta64(8, "h"))
     waves = ["hs", "te", "spectrum", "direction"]
     ice = (0 * again["hs"] + 1).assign_attrs(standard_name="sea_ice_area_fraction", units="1")
@@ -368,10 +370,10 @@ def test_calm_and_ice_count_as_time_with_no_power(assess, method, transform):
     metrics = [
         name for name in assess.list_usable_metrics(method) if name in ("device", "percentiles")
     ]
-    alone = assess(data, method, transform, metrics, depth=5)
+    alone = assess(data, method, transform, metrics, **settings)
     for halved in (
-        assess([data, flat], method, transform, metrics, depth=5),
-        assess([data, frozen], method, transform, metrics, depth=5, ice="calm"),
+        assess([data, flat], method, transform, metrics, **settings),
+        assess([data, frozen], method, transform, metrics, **settings, ice="calm"),
     ):
         for name in set(TIME_MEANS) & set(alone):
             assert_close(2 * halved[name], alone[name])

@@ -10,7 +10,7 @@ from shores import DEEP, LAND, make_coast, propagate
 from support import KW, assert_close
 
 OPEN_SEA = make_coast(lambda lat, lon: 0 * lat + DEEP, (0.9, 1.1), (-23.1, -22.9))
-HOURS = pd.date_range("2001-01-01", periods=600, freq="h")
+HOURS = pd.date_range("2001-01-01", periods=6000, freq="h")
 
 
 def make_site(lat, lon, times=HOURS[:4], hs=2.0):
@@ -43,13 +43,13 @@ def test_sites_in_shallow_or_sheltered_water_draw_a_warning(depth, has_island, l
 
 
 @pytest.mark.parametrize(
-    "later_times", [HOURS[300::3], HOURS[300:] + pd.Timedelta("50min")], ids=["step", "minute"]
+    "later_times", [HOURS[3000::3], HOURS[3000:] + pd.Timedelta("50min")], ids=["step", "minute"]
 )
 def test_site_that_changes_its_clock_leaves_no_gaps_at_another(later_times):
     """Hs doubles halfway, so any time that is lost in the second half lowers the mean."""
     southern, northern = (
-        make_site(lat, -23.15, times, hs=np.where(times < HOURS[300], 1, 2))
-        for lat, times in ((0.9, HOURS), (1.1, HOURS[:300].append(later_times)))
+        make_site(lat, -23.15, times, hs=np.where(times < HOURS[3000], 1, 2))
+        for lat, times in ((0.9, HOURS), (1.1, HOURS[:3000].append(later_times)))
     )
     result = propagate([southern, northern], OPEN_SEA)
     assert_close(result["power_mean"], KW * 10 * (1 + 4) / 2, 0.01)
@@ -57,6 +57,6 @@ def test_site_that_changes_its_clock_leaves_no_gaps_at_another(later_times):
 
 
 def test_outage_at_one_site_is_not_filled_from_its_other_times():
-    northern = make_site(1.1, -23.15, HOURS[:200].append(HOURS[400:]))
+    northern = make_site(1.1, -23.15, HOURS[:2000].append(HOURS[4000:]))
     result = propagate([make_site(0.9, -23.15, HOURS), northern], OPEN_SEA)
-    assert_close(result["sample_count"].sel(lat=0.95, lon=-23), 400, 0.01)
+    assert_close(result["sample_count"].sel(lat=0.95, lon=-23), 4000, 0.01)
