@@ -44,6 +44,7 @@ benchmarks: .venv/.benchmarks
 	$(BIN)/python benchmarks/run.py $(BENCHMARK_DIR)
 	$(BIN)/python benchmarks/slow_paths.py $(BENCHMARK_DIR) $(DATA)
 	$(BIN)/python benchmarks/coast_speed.py $(DATA)
+	$(BIN)/python benchmarks/national_speed.py $(DATA)
 	$(BIN)/python benchmarks/wind_speed.py
 
 grids: .venv/.wavemap

@@ -22,6 +22,7 @@ from timing import (
 )
 
 CACHE = SCRATCH / "cache"
+TABLE_HEADER = "| Run | Processor time | Wall-clock time | Memory |\n|---|---|---|---|"
 
 
 def write_inputs(data: Path, folder: Path) -> None:
@@ -63,7 +64,7 @@ def main(data: Path) -> None:
     time_site = partial(time_propagation, "site.nc", bathymetry)
     time_grid = partial(time_propagation, "grid.nc", bathymetry)
 
-    print("| Run | Processor time | Wall-clock time | Memory |\n|---|---|---|---|")
+    print(TABLE_HEADER)
     tenth, one_thread, site, site_cached, one_thread_cached = find_best_timings(
         partial(time_propagation, "site.nc", SCRATCH / "tenth.nc"),
         partial(time_site, "--workers", 1),
@@ -71,15 +72,15 @@ def main(data: Path) -> None:
         partial(time_site, cached=True),
         partial(time_site, "--workers", 1, cached=True),
     )
-    print_row("One boundary point", site)
-    print_row("One boundary point, one thread", one_thread)
-    print_row("One boundary point, 10 % of the cells", tenth)
-    print_row("One boundary point, cached", site_cached)
-    print_row("One boundary point, cached, one thread", one_thread_cached)
+    print_row("One site", site)
+    print_row("One site, one thread", one_thread)
+    print_row("One site, 10 % of the cells", tenth)
+    print_row("One site, cached", site_cached)
+    print_row("One site, cached, one thread", one_thread_cached)
     with_metrics = time_site("--metric", "direction", "--metric", "percentiles", cached=True)
-    print_row("One boundary point, cached, with `direction` and `percentiles`", with_metrics)
-    print_row("12 boundary points", time_grid())
-    print_row("12 boundary points, cached", time_grid(cached=True))
+    print_row("One site, cached, with `direction` and `percentiles`", with_metrics)
+    print_row("A grid, in tiles", time_grid())
+    print_row("A grid, in tiles, cached", time_grid(cached=True))
 
 
 if __name__ == "__main__":

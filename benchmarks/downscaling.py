@@ -46,15 +46,20 @@ def list_era5_cells(hindcast: xr.Dataset) -> pd.DataFrame:
     cells = (
         wavemap.assess(hindcast)[["power_mean", "power_cov"]].to_dataframe().dropna().reset_index()
     )
+    cells = cells[~coast.is_land(cells["lat"].to_numpy(), cells["lon"].to_numpy())].copy()
     cells["coast_km"] = coast.distance_to_coast(cells["lat"].to_numpy(), cells["lon"].to_numpy())
     cells["in_algarve"] = (cells["lat"] < ALGARVE_LIMITS[0]) & (cells["lon"] > ALGARVE_LIMITS[1])
     return cells
 
 
+def select_at_cells(result: xr.Dataset, cells: pd.DataFrame) -> xr.Dataset:
+    places = {name: xr.DataArray(cells[name].to_numpy()) for name in ("lat", "lon")}
+    return result.sel(places, method="nearest")
+
+
 def compute_errors(result: xr.Dataset, cells: pd.DataFrame) -> pd.DataFrame:
     """Return the errors of a result at some of the hindcast's cells, in percent."""
-    places = {name: xr.DataArray(cells[name].to_numpy()) for name in ("lat", "lon")}
-    at_cells = result.sel(places, method="nearest")
+    at_cells = select_at_cells(result, cells)
     return pd.DataFrame(
         {
             name: 100 * (at_cells[name].values / cells[name] - 1)
@@ -76,13 +81,13 @@ def tabulate_hindcast(data: Path) -> Iterator[Row]:
     )
     hindcast = load_era5(data, range(2017, 2020))
     cells = list_era5_cells(hindcast)
-    errors = [
-        compute_errors(propagate(hindcast, data / PORTUGAL, options), cells)
-        for options in SCHEMES.values()
-    ]
+    results = [propagate(hindcast, data / PORTUGAL, options) for options in SCHEMES.values()]
+    errors = [compute_errors(result, cells) for result in results]
+    is_deep = select_at_cells(results[0], cells)["depth"].values > 500
     is_offshore = cells["coast_km"] > 42
     groups = {
-        "beyond the band": is_offshore,
+        "beyond the band, over 500 m deep": is_offshore & is_deep,
+        "beyond the band, shallower": is_offshore & ~is_deep,
         "in the band, west coast": ~is_offshore & ~cells["in_algarve"],
         "in the band, Algarve": ~is_offshore & cells["in_algarve"],
     }
@@ -99,7 +104,6 @@ def predict_left_out_cells(data: Path) -> pd.DataFrame:
     """Return the errors at ERA5's cells within 25 km of land, each left out of the input."""
     hindcast = load_era5(data, range(2017, 2020))
     cells = list_era5_cells(hindcast).query("coast_km < 25")
-    cells = cells[~coast.is_land(cells["lat"].to_numpy(), cells["lon"].to_numpy())]
     errors = []
     for index, cell in cells.iterrows():
         others = hindcast.where((hindcast["lat"] != cell["lat"]) | (hindcast["lon"] != cell["lon"]))
