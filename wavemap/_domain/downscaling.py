@@ -13,7 +13,7 @@ import numpy as np
 from .._compiled import Array
 from .._errors import PluginError
 from .._plugins.data import Batch, SeaStates
-from .base import Tile, split_evenly
+from .base import Tile
 from .boundary_samples import BoundarySamples, map_arrays, take_rows
 
 if TYPE_CHECKING:
@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 # The values that a transform gives in one call. They fill the processor's cache, because each call
 # has a high fixed cost.
 BATCH_VALUES = 1_500_000
-# The fewest and most cells in one call.
-_BATCH_CELLS = (192, 2048)
+# The fewest and most cells in one call. Calls get a multiple of the first, which suits SIMD code.
+_BATCH_CELLS = (48, 2016)
 # If the transform does not give one of these, a cell takes that of its nearest boundary point.
 _OPTIONAL_FIELDS = ("direction", "tz", "tp")
 
@@ -32,6 +32,7 @@ def downscale(pipeline: Pipeline, tile: Tile, samples: BoundarySamples) -> Itera
     """Yield the batches of all the cells of a tile, for some samples of its boundary points."""
     nearest = pipeline.nested_domain.nearest
     width = int(np.clip(BATCH_VALUES // samples.length, *_BATCH_CELLS))
+    width -= width % _BATCH_CELLS[0]
     # The cells of a batch share their nearest point, and so have the same weights and gaps.
     point_changes = (np.flatnonzero(np.diff(nearest)) + 1).tolist()
     assert pipeline.transform is not None
@@ -41,7 +42,8 @@ def downscale(pipeline: Pipeline, tile: Tile, samples: BoundarySamples) -> Itera
         cluster_weights = None
         if samples.cluster_weights is not None:
             cluster_weights = samples.cluster_weights(nearest[start])
-        for cells in split_evenly(start, stop, width):
+        for first in range(start, stop, width):
+            cells = slice(first, min(first + width, stop))
             for batch in _downscale_to_cells(pipeline, tile, samples, cells):
                 batch._set_cluster_weights(cluster_weights)
                 yield batch

@@ -16,7 +16,7 @@ from . import local_sea
 from .basis import DIRECTION_STEP, DIRECTIONS, SECTORS, compute_spreading
 from .grid import ComputationalGrid
 from .point_weights import MAX_POINTS, PointWeights, keep_largest
-from .tiles import CoastTile
+from .tiles import MARGIN, CoastTile
 
 # The bearings lie between the grid's axes and diagonals, along which a ray would graze a coast.
 RAY_BEARINGS = np.arange(2.5, 360, 5)
@@ -26,7 +26,7 @@ _TAIL_WEIGHT, _TAIL_EXPONENT = 1e-3, 8
 # A blocked ray gives this weight to the input at the cell itself, for cells that see no open sea.
 _BLOCKED_WEIGHT = 0.01
 # A smaller share of an input cell is dropped, so that most cells need only a few.
-_MIN_SHARE = 0.02
+_MIN_SHARE = 0.005
 # A ray that would meet the coast only after this distance, in m, counts as open.
 _MAX_FETCH = 1000e3
 _SECTOR_COUNT = SECTORS.size
@@ -152,9 +152,10 @@ def _cast_rays(
                     found, slot_count, field, field_rows[y, x], spreading[1, ray]
                 )
                 continue
+            # The fetch is limited, or a ray that grazes the coast would dominate the mean.
             for sector in range(_SECTOR_COUNT):
                 blocked[sector] += spreading[0, ray, sector]
-                fetch[sector] += spreading[0, ray, sector] * length
+                fetch[sector] += spreading[0, ray, sector] * min(length, MARGIN)
         for sector in range(_SECTOR_COUNT):
             scratch[sector] = _BLOCKED_WEIGHT * blocked[sector]
         slot_count = _add_source(found, slot_count, field, field_rows[row, column], scratch)

@@ -211,8 +211,11 @@ class _Reconstruction:
         In a tiled model, those are the gaps of their nearest point. Otherwise they are those of any
         point whose waves can reach them, from any direction, so that gaps favour no direction.
         """
-        if self.substitute is not None:
+        if self.tiled is not None:
             is_gap = is_gap[:, [self.substitute]]
+            has_no_input = self.tiled.cells["weights"][:, 0] == 0
+            for values in nearshore.values() if has_no_input.any() else ():
+                values[:, has_no_input] = np.nan
         samples = np.flatnonzero(is_gap.any(axis=1))
         if not samples.size:
             return

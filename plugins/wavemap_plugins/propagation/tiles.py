@@ -156,25 +156,26 @@ class CoastTile:
         return grid, grid.wet_index[self.is_solution_used[box]]
 
 
-def _slice_axis(axis: Array, start: float, reach: float) -> slice:
-    """Return the points within `reach` degrees of a core, and two more on each side."""
-    first, last = np.searchsorted(
-        axis, _round_position(np.array([start - reach, start + CORE_DEGREES + reach]))
-    )
-    return slice(max(first - 2, 0), min(last + 2, axis.size))
+def _slice_axis(axis: Array, start: float, reach: float) -> tuple[slice, Array]:
+    """Return the points within `reach` degrees of a core, and whether each end is cut short."""
+    step = np.diff(axis).mean()
+    reach = max(reach, 2 * step)
+    limits = _round_position(np.array([start - reach, start + CORE_DEGREES + reach]))
+    first, last = np.searchsorted(axis, limits)
+    before, after = _round_position(axis[[0, -1]] + [-step, step])
+    return slice(first, last), np.array([before >= limits[0], after < limits[1]])
 
 
 def _cut_tile(grid: ComputationalGrid, south: float, west: float, band_width: float) -> CoastTile:
     lat, lon = _round_position(grid.lat), _round_position(grid.lon)
     lat_reach = (MARGIN + band_width) / METRES_PER_DEGREE
     cos_lat = float(_compute_cos_lat(max(abs(south), abs(south + CORE_DEGREES))))
-    rows, columns = _slice_axis(lat, south, lat_reach), _slice_axis(lon, west, lat_reach / cos_lat)
+    rows, is_row_cut = _slice_axis(lat, south, lat_reach)
+    columns, is_column_cut = _slice_axis(lon, west, lat_reach / cos_lat)
     depth = grid.depth[rows, columns]
     is_cut = np.zeros(depth.shape, bool)
-    is_cut[0] |= rows.start == 0
-    is_cut[-1] |= rows.stop == lat.size
-    is_cut[:, 0] |= columns.start == 0
-    is_cut[:, -1] |= columns.stop == lon.size
+    is_cut[[0, -1]] |= is_row_cut[:, np.newaxis]
+    is_cut[:, [0, -1]] |= is_column_cut
     window = ComputationalGrid(depth, lat[rows], lon[columns], is_cut=is_cut)
     return CoastTile(south, west, band_width, window, rows.start, columns.start)
 
