@@ -49,7 +49,7 @@ class _RayMap(NamedTuple):
     # The distance in m that can be crossed at once, or −1 outside the band.
     clearance: Array
     distance_to_land: Array
-    # Whether the bathymetry ends there. The input then enters from all directions.
+    # Whether the bathymetry ends there. Within a margin, the input then enters from all sides.
     is_cut: Array
     # The rows and columns that each ray crosses in a metre, and its shortest step in m.
     steps: Array
@@ -87,7 +87,8 @@ def _trace_ray(ray_map: _RayMap, row: int, column: int, ray: int) -> tuple[int, 
 
     # The ray has left the window within the band. It is taken to go on closing with the coast.
     approach = distance_to_land[row, column] - distance_to_land[y, x]
-    if is_cut[y, x] or approach * _MAX_FETCH <= length * distance_to_land[row, column]:
+    is_open_side = is_cut[y, x] and length < MARGIN
+    if is_open_side or approach * _MAX_FETCH <= length * distance_to_land[row, column]:
         return y, x, np.inf
     return y, x, length * distance_to_land[row, column] / approach
 

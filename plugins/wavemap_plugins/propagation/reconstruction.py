@@ -213,9 +213,8 @@ class _Reconstruction:
         """
         if self.tiled is not None:
             is_gap = is_gap[:, [self.substitute]]
-            has_no_input = self.tiled.cells["weights"][:, 0] == 0
-            for values in nearshore.values() if has_no_input.any() else ():
-                values[:, has_no_input] = np.nan
+            # A cell with no input has no Hs. It keeps its power of 0, which its flag hides.
+            nearshore["hs"][:, self.tiled.cells["weights"][:, 0] == 0] = np.nan
         samples = np.flatnonzero(is_gap.any(axis=1))
         if not samples.size:
             return

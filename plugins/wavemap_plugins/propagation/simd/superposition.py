@@ -47,6 +47,9 @@ _ARCTAN_COEFFICIENTS = (0.0208351, -0.0851330, 0.1801410, -0.3302995, 0.9998660)
 # Output rows are prefetched this many samples ahead. They lie too far apart for the processor to
 # predict, so it would otherwise wait for each.
 _PREFETCH_SAMPLES = 8
+# The numbers of terms in interpolations along one, two and three axes. Loops over a constant number
+# are unrolled, which nearly halves the time.
+_LINEAR_TERMS, _BILINEAR_TERMS, _TRILINEAR_TERMS = 2, 4, 8
 _SEA_MOMENT = projection.MOMENT
 _HEIGHT_COUNT, _SECTOR_COUNT = HEIGHTS.size, SECTORS.size
 
@@ -55,12 +58,25 @@ _Waves = tuple[Vector, Vector, Vector, Vector, Vector]
 
 
 @inline
-def _sum_column(table: Array, sums: SparseWeights, index: int, column: int) -> Vector:
-    """Return sum number `index` of the rows of a table, in one column."""
+def _sum_terms(table: Array, sums: SparseWeights, index: int, column: int, count: int) -> Vector:
+    """Return the sum with this index, which has `count` terms, in one column of a table."""
     total = broadcast(0)
-    for term in range(sums.rows.shape[1]):
-        total += load(table, (sums.rows[index, term], column)) * sums.weights[index, term]
+    unsigned_index = np.uint64(index)  # Numba then need not allow for a negative one.
+    for term in range(count):
+        row, weight = sums.rows[unsigned_index, term], sums.weights[unsigned_index, term]
+        total += load(table, (row, column)) * weight
     return total
+
+
+@inline
+def _sum_column(
+    table: Array, sums: SparseWeights, index: int, column: int, usual_count: int = 0
+) -> Vector:
+    """Return the sum with this index in one column. It is faster if it has `usual_count` terms."""
+    count = sums.rows.shape[1]
+    if count == usual_count:
+        return _sum_terms(table, sums, index, column, usual_count)
+    return _sum_terms(table, sums, index, column, count)
 
 
 @inline
@@ -68,6 +84,12 @@ def _sum_three_columns(
     table: Array, sums: SparseWeights, index: int, first_column: int
 ) -> tuple[Vector, Vector, Vector]:
     """Sum three adjacent columns at once, so that the processor can overlap the additions."""
+    if sums.rows.shape[1] == _BILINEAR_TERMS:
+        return (
+            _sum_terms(table, sums, index, first_column, _BILINEAR_TERMS),
+            _sum_terms(table, sums, index, first_column + 1, _BILINEAR_TERMS),
+            _sum_terms(table, sums, index, first_column + 2, _BILINEAR_TERMS),
+        )
     first = second = third = broadcast(0)
     for term in range(sums.rows.shape[1]):
         row, weight = sums.rows[index, term], sums.weights[index, term]
@@ -147,6 +169,8 @@ def _write_or_average(
 @inline
 def _has_share(has_share: Array, sums: SparseWeights, sea: int, slot: int) -> bool:
     """Return whether a slot has a share in any of the sectors that a sea comes from."""
+    if sums.rows.shape[1] == _LINEAR_TERMS:
+        return bool(has_share[sums.rows[sea, 0], slot] | has_share[sums.rows[sea, 1], slot])
     for term in range(sums.rows.shape[1]):
         if has_share[sums.rows[sea, term], slot] and sums.weights[sea, term] != 0:
             return True
@@ -188,7 +212,9 @@ def _sum_offshore(
         for sea in range(first_seas[slot] + offset, first_seas[slot] + offset + seas.system_count):
             flux_weight = weight
             if len(depth_nodes):
-                flux_weight *= _sum_column(depth_nodes, seas.over_depth_nodes, sea, 0)
+                flux_weight *= _sum_column(
+                    depth_nodes, seas.over_depth_nodes, sea, 0, _LINEAR_TERMS
+                )
             hs_squared += weight * parameters[sea, HS_SQUARED]
             moment += weight * parameters[sea, _SEA_MOMENT]
             power += flux_weight * parameters[sea, _SEA_MOMENT]
@@ -207,8 +233,10 @@ def _compute_local_sea(
     developed = fetch_limited = limit = fraction = broadcast(0)
     for slot in slots:
         weight, sea = load(weights, (slot,)), first_seas[slot] + offset
-        blocked = weight * _sum_column(table, seas.shares, sea, BLOCKED)
-        blocked_fetch_factor = weight * _sum_column(table, seas.shares, sea, BLOCKED_FETCH)
+        blocked = weight * _sum_column(table, seas.shares, sea, BLOCKED, _LINEAR_TERMS)
+        blocked_fetch_factor = weight * _sum_column(
+            table, seas.shares, sea, BLOCKED_FETCH, _LINEAR_TERMS
+        )
         developed += blocked * parameters[sea, DEVELOPED_HS_SQUARED]
         fetch_limited += blocked_fetch_factor * parameters[sea, GROWTH_FACTOR]
         limit += blocked * parameters[sea, TOTAL_HS_SQUARED]
@@ -270,7 +298,10 @@ def _sum_solved(
         for sea in range(first_seas[slot] + offset, first_seas[slot] + offset + seas.system_count):
             if not _has_share(has_share, seas.shares, sea, slot):
                 continue
-            share, te = _sum_column(shares, seas.shares, sea, slot), seas.parameters[sea, TE]
+            share, te = (
+                _sum_column(shares, seas.shares, sea, slot, _LINEAR_TERMS),
+                seas.parameters[sea, TE],
+            )
             flux, sea_moment, variance = _sum_three_columns(at_nodes, seas.over_nodes, sea, FLUX)
             flux, variance = maximum(flux, 0) * te, maximum(variance, 0)
             unbroken += flux * share
@@ -279,7 +310,9 @@ def _sum_solved(
                     _compute_joint_breaking(breaking, at_nodes, seas, sea, variance), 0
                 )
             elif can_break and _can_be_nonzero(has_breaking, seas.breaking, sea, 0):
-                share /= 1 + maximum(_sum_column(breaking, seas.breaking, sea, 0), 0)
+                share /= 1 + maximum(
+                    _sum_terms(breaking, seas.breaking, sea, 0, _TRILINEAR_TERMS), 0
+                )
             power += flux * share
             hs_squared += variance * share
             if wants_shallow and _can_be_nonzero(has_shallow, seas.period_and_sector, sea, 0):
