@@ -115,7 +115,19 @@ def _describe_edge_forcing(grid: ComputationalGrid, input_cells: Cells) -> Itera
         yield from _warn_of_inshore_sites(grid, input_cells)
 
 
-def _describe_tiled_forcing(context: Context) -> Iterator[Note]:
+def _is_narrower_than_margins(grid: ComputationalGrid) -> bool:
+    """Return whether a bathymetry is too small to give any cell a margin on all sides."""
+    return min(grid.dy * grid.lat.size, grid.dx.max() * grid.lon.size) < 2 * tiles.MARGIN
+
+
+def _describe_tiled_forcing(grid: ComputationalGrid, context: Context) -> Iterator[Note]:
+    if _is_narrower_than_margins(grid):
+        yield Note(
+            f"The bathymetry is less than {2 * tiles.MARGIN / 1000:.0f} km across, so any shelter "
+            "from land or shoals beyond it is missing.",
+            code="small_bathymetry",
+            layers=["power_mean"],
+        )
     text = (
         f"The propagation model is solved within {context.options['band_km']:g} km of land. "
         "Further out, the input is interpolated, with no refraction or breaking."
@@ -218,7 +230,7 @@ def build_grid(input_cells: Cells, context: Context) -> xr.DataArray:
     grid = ComputationalGrid.from_depths(depth)
     notes += _warn_of_coarse_cells(grid)
     if uses_tiles:
-        notes += _describe_tiled_forcing(context)
+        notes += _describe_tiled_forcing(grid, context)
     else:
         notes += _describe_edge_forcing(grid, input_cells)
     if enclosed_count:
@@ -233,6 +245,7 @@ def prepare_solutions(cells: Cells, context: Context) -> dict[str, Any]:
     Beside the solutions of `tasks.prepare_whole_grid`, or the `tiled` ones, it has:
 
     - `nearest`: the index of the nearest boundary point, unless the model is tiled.
+    - `is_small`: whether a tiled bathymetry is narrower than two margins.
     - `known`: whether the bathymetry has a value for the cell.
     - `is_whole_grid`: whether all cells of the grid were chosen.
     """
@@ -242,6 +255,8 @@ def prepare_solutions(cells: Cells, context: Context) -> dict[str, Any]:
         prepared = tasks.prepare_whole_grid(cells, context) | {"nearest": cells.nearest}
     else:
         prepared = {"tiled": tile_solutions.prepare_tiles(cells.subdomains, cells.lat.size)}
+        is_small = _is_narrower_than_margins(ComputationalGrid.from_depths(cells.grid))
+        prepared["is_small"] = np.full(cells.lat.size, is_small)
     has_bathymetry = cells.grid["known"].values.ravel()[cells.index]
     prepared["known"] = has_bathymetry
     prepared["is_whole_grid"] = np.full(has_bathymetry.size, has_bathymetry.size == cells.grid.size)

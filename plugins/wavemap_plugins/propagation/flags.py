@@ -92,6 +92,8 @@ def _finish_tiled(state: dict[str, Any], context: Context) -> dict[str, Layer | 
             cells["has_short_margin"].copy(),
             f"the bathymetry ends at sea within the {MARGIN / 1000:.0f} km margin of the cell's "
             "tile, so shelter from beyond it may be missing",
+            # On a small bathymetry, its hatching would hide the other flags. A note replaces it.
+            layers=("input_distance",) if context.prepared["is_small"].any() else (),
         ),
         "no_input": Flag(
             np.asarray(~cells["weights"].any(axis=1)),
