@@ -19,6 +19,7 @@ from shores import (
     propagate,
 )
 from support import KW, assert_close, is_flagged
+from wavemap._geography.shore import get_model_land
 
 # The ocean is west of an isthmus at 23°W, and a gulf is east of it.
 OCEAN, GULF = {"lon": slice(None, -23.1)}, {"lon": slice(-22.9, None)}
@@ -74,6 +75,7 @@ def test_gulf_with_no_input_is_blank_and_flagged():
     result = propagate(make_sea(lat=(0.5, 1, 1.5), lon=BOTH_SIDES[:2]), make_isthmus())
     assert is_flagged(result.sel(GULF), "no_input").all()
     assert result[["power_mean", "hs_mean"]].sel(GULF).to_array().isnull().all()
+    assert not get_model_land(result.sel(GULF)).any()
     assert not is_flagged(result.sel(OCEAN), "no_input").any()
     assert_close(result["hs_mean"].sel(OCEAN), 2, 0.005)
 

@@ -18,6 +18,7 @@ from shores import (
     propagate,
 )
 from support import assert_close, is_flagged
+from wavemap._results.flags import FLAG_LAYERS
 from wavemap_plugins.propagation import solver, tile_solutions, tiles
 from wavemap_plugins.propagation.grid import ComputationalGrid
 
@@ -185,3 +186,11 @@ def test_result_does_not_depend_on_room_in_the_cache_or_on_threads(
     monkeypatch.setattr(tile_solutions, "_LEAST_FILE_BYTES", 0)
     monkeypatch.setattr("wavemap_plugins.propagation.cache.MAX_CACHE_BYTES", limit)
     xr.testing.assert_allclose(propagate(RECORD, LONG_COAST, workers=3), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("north", "is_small"), [(1, True), (3, False)])
+def test_short_margin_of_a_small_bathymetry_is_a_footnote_on_the_power(north, is_small):
+    result = propagate(make_sea(), make_coast(lat=(0, north)))
+    assert is_flagged(result, "short_margin").any()
+    assert ("less than 160 km across" in result.attrs["assumptions"]) == is_small
+    assert ("short_margin" in result["validity"].attrs[FLAG_LAYERS]) == is_small

@@ -24,7 +24,10 @@ def get_model_land(result: xr.Dataset | xr.DataArray) -> Array | None:
     layer = result.attrs[LAND_LAYER_ATTRIBUTE]
     if grid.kind != "regular" or min(grid.shape) < 2 or layer not in result:
         return None
-    return np.asarray(np.isnan(result[layer].values).reshape(-1, *grid.shape)[0])
+    is_land = np.isnan(result[layer].values).reshape(-1, *grid.shape)[0]
+    if "validity" in result:  # Only sea cells have flags. One that no waves reach is blank too.
+        is_land &= ~(result["validity"].values.reshape(-1, *grid.shape)[0] > 0)
+    return np.asarray(is_land)
 
 
 def distance_to_model_land(grid: Grid, land: Array, lat: Array, lon: Array) -> Array:

@@ -76,6 +76,8 @@ class _Projected(NamedTuple):
     is_gap: Array
     substitute: int | None
     weights: BasisWeights
+    is_complete: bool
+    """Whether no point has a gap, or lacks any of the times in a cluster."""
 
 
 # The same sea states come for many groups of cells in a row, so each thread keeps its last weights.
@@ -94,7 +96,10 @@ def _project_parametric_seas(
     _thread_state.projected = last = None
     is_gap = _find_gaps(sea)
     weights = projection.compute_basis_weights(_fill_gaps(sea, is_gap, substitute), context)
-    _thread_state.projected = projected = _Projected(key, sea, is_gap, substitute, weights)
+    is_complete = not is_gap.any() and not np.ptp(sea.extra.get("weight", [[0]]), axis=1).any()
+    _thread_state.projected = projected = _Projected(
+        key, sea, is_gap, substitute, weights, is_complete
+    )
     return projected
 
 
@@ -112,10 +117,14 @@ class _Reconstruction:
         """In a tiled model, the point that each of the cells has as its nearest. It fills gaps."""
         return None if self.tiled is None else int(self.tiled.cells["nearest"][0])
 
+    @property
+    def _projected(self) -> _Projected:
+        return _project_parametric_seas(self.sea, self.substitute, self.context)
+
     def find_gaps(self) -> Array:
         """Return whether each boundary point has a gap, of shape (sample, point)."""
         if self.sea.spectrum is None:
-            return _project_parametric_seas(self.sea, self.substitute, self.context).is_gap
+            return self._projected.is_gap
         return _find_gaps(self.sea)
 
     def _build_tables(self, moment_kind: int) -> tuple[ResponseTables, Array]:
@@ -127,8 +136,7 @@ class _Reconstruction:
     def _project(self, points: Array) -> Iterator[tuple[slice, BasisWeights, Array]]:
         """Yield some samples, their weights, and the position of each of `points` in those."""
         if self.sea.spectrum is None:
-            weights = _project_parametric_seas(self.sea, self.substitute, self.context).weights
-            yield slice(None), weights, points
+            yield slice(None), self._projected.weights, points
             return
         samples_per_call = max(_SPECTRA_PER_CALL // points.size, 1)
         for first in range(0, len(self.sea.hs), samples_per_call):
@@ -192,7 +200,7 @@ class _Reconstruction:
 
     def compute_filled_share(self, is_gap: Array) -> Array | None:
         """Return the share of each cell's input that is a filled gap, or None if there is none."""
-        if self.tiled is None:
+        if self.tiled is None or (self.sea.spectrum is None and self._projected.is_complete):
             return None
         nearest = [self.substitute]
         is_filled = is_gap & ~is_gap[:, nearest]
