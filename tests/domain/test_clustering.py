@@ -44,15 +44,21 @@ def set_cluster_counts(monkeypatch):
 
 
 @pytest.mark.parametrize("ice", ["skip", "calm"])
-@pytest.mark.parametrize("method", ["hs-te", "spectrum", "pm-wind"])
-def test_clusters_approximate_the_record(set_cluster_counts, method, ice):
+@pytest.mark.parametrize(
+    ("method", "has_wind"),
+    [("hs-te", False), ("spectrum", False), ("pm-wind", True), ("hs-te", True)],
+)
+def test_clusters_approximate_the_record(set_cluster_counts, method, has_wind, ice):
     record = (
         make_correlated_record()
         if method != "pm-wind"
         else edge_cases.make_record().isel(lat=[1], lon=[2])
     )
+    if not has_wind:
+        record = record.drop_vars([name for name in record if name.startswith("wind")])
     reference = propagate(record, method=method, ice=ice, **METRICS)
-    set_cluster_counts()
+    # A wind that is unrelated to the waves is one more variable for the clusters to describe.
+    set_cluster_counts(900 if has_wind and method == "hs-te" else 400)
     clustered = propagate(record, method=method, ice=ice, **METRICS)
     assert not clustered["power_mean"].equals(reference["power_mean"])
     for name in ("sample_count", "coverage", "depth"):

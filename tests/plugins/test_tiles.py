@@ -188,9 +188,9 @@ def test_result_does_not_depend_on_room_in_the_cache_or_on_threads(
     xr.testing.assert_allclose(propagate(RECORD, LONG_COAST, workers=3), expected, rtol=1e-6)
 
 
-@pytest.mark.parametrize(("north", "is_small"), [(1, True), (3, False)])
-def test_short_margin_of_a_small_bathymetry_is_a_footnote_on_the_power(north, is_small):
-    result = propagate(make_sea(), make_coast(lat=(0, north)))
+@pytest.mark.parametrize(("west", "is_small"), [(-23.5, True), (-25, False)])
+def test_short_margin_of_a_small_bathymetry_is_a_footnote_on_the_power(west, is_small):
+    result = propagate(make_sea(), make_coast(lat=(0, 2), lon=(west, -22.4)))
     assert is_flagged(result, "short_margin").any()
     assert ("less than 160 km across" in result.attrs["assumptions"]) == is_small
     assert ("short_margin" in result["validity"].attrs[FLAG_LAYERS]) == is_small

@@ -202,7 +202,7 @@ class _Reconstruction:
         """Return the share of each cell's input that is a filled gap, or None if there is none."""
         if self.tiled is None or (self.sea.spectrum is None and self._projected.is_complete):
             return None
-        nearest = [self.substitute]
+        nearest = self.tiled.cells["nearest"][:1]
         is_filled = is_gap & ~is_gap[:, nearest]
         filled = is_filled.astype(np.float32)
         if "weight" in self.sea.extra:  # A point may lack some of the times in a cluster.
@@ -220,7 +220,7 @@ class _Reconstruction:
         point whose waves can reach them, from any direction, so that gaps favour no direction.
         """
         if self.tiled is not None:
-            is_gap = is_gap[:, [self.substitute]]
+            is_gap = is_gap[:, self.tiled.cells["nearest"][:1]]
             # A cell with no input has no Hs. It keeps its power of 0, which its flag hides.
             nearshore["hs"][:, self.tiled.cells["weights"][:, 0] == 0] = np.nan
         samples = np.flatnonzero(is_gap.any(axis=1))
