@@ -238,19 +238,21 @@ def tabulate_clustering(data: Path) -> Iterator[Row]:
     yield tuple(map(format_error_percentiles, errors))
 
 
-def draw_galicia(data: Path) -> None:
+def draw_mean_and_cov(
+    result: xr.Dataset, name: str, size: tuple[float, float], max_cov: float
+) -> None:
+    """Save two maps side by side, among the images of the manual. `size` is in inches."""
     from matplotlib.figure import Figure
 
-    result = assess_galicia(data)
-    figure = Figure((8, 5.6), 130, layout="constrained")
+    figure = Figure(size, 130, layout="constrained")
     panels = [
         ("power_mean", "Mean wave power", None),
-        ("power_cov", "Coefficient of variation (COV)", 2.5),
+        ("power_cov", "Coefficient of variation (COV)", max_cov),
     ]
     for ax, (layer, title, vmax) in zip(figure.subplots(1, 2, sharey=True), panels, strict=True):
         wavemap.plot(result, layer, ax, vmax=vmax)
-        ax.set(title=title, aspect=1 / np.cos(np.radians(42.5)))
-    figure.savefig(DOCS / "images/galicia.png")
+        ax.set(title=title, aspect=1 / np.cos(np.radians(result["lat"].values.mean())))
+    figure.savefig(DOCS / "images" / name)
 
 
 def main(data: Path) -> None:
@@ -259,7 +261,7 @@ def main(data: Path) -> None:
     write_table("coast buoys", tabulate_buoys(data))
     write_table("coast shortcuts", tabulate_shortcuts(data))
     write_table("coast classes", tabulate_clustering(data))
-    draw_galicia(data)
+    draw_mean_and_cov(assess_galicia(data), "galicia.png", size=(8, 5.6), max_cov=2.5)
 
 
 if __name__ == "__main__":

@@ -16,8 +16,8 @@ import pandas as pd
 import xarray as xr
 
 import wavemap
-from coasts import format_buoy_errors, format_error_percentiles
-from pages import DOCS, Row, use_minus_sign, write_table
+from coasts import draw_mean_and_cov, format_buoy_errors, format_error_percentiles
+from pages import Row, use_minus_sign, write_table
 from wavemap._geography import coast
 from wavemap_plugins.propagation import tiles
 
@@ -232,18 +232,8 @@ def tabulate_tiles(data: Path) -> Iterator[Row]:
 
 
 def draw_portugal(data: Path) -> None:
-    from matplotlib.figure import Figure
-
     result = propagate(data / "era5-portugal", data / PORTUGAL, {}, region=(-10.6, 36.2, -7, 42.1))
-    figure = Figure((8, 7), 120, layout="constrained")
-    panels = [
-        ("power_mean", "Mean wave power", None),
-        ("power_cov", "Coefficient of variation (COV)", 2.2),
-    ]
-    for ax, (layer, title, vmax) in zip(figure.subplots(1, 2, sharey=True), panels, strict=True):
-        wavemap.plot(result, layer, ax, vmax=vmax)
-        ax.set(title=title, aspect=1 / np.cos(np.radians(39)))
-    figure.savefig(DOCS / "images/portugal.png")
+    draw_mean_and_cov(result, "portugal.png", size=(8, 7), max_cov=2.2)
 
 
 def main(data: Path) -> None:

@@ -34,7 +34,7 @@ FIRST_HARMONIC, SECOND_HARMONIC = 3, 5
 # system of a spectrum.
 DEVELOPED_HS_SQUARED, GROWTH_FACTOR, TOTAL_HS_SQUARED, IS_MAIN_SYSTEM = range(7, 11)
 
-# The input's own waves have cos² spreading, as on its own grid. That shortens their harmonics.
+# The input's waves have cos² spreading, as they do without downscaling. It shortens the harmonics.
 _COS2_HARMONICS = np.array([8 / (3 * np.pi), 8 / (3 * np.pi), 1 / 2, 1 / 2], np.float32)
 
 # The main wave system has the basis directions up to 45° from the peak, and the second the others.

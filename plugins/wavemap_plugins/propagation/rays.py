@@ -105,20 +105,20 @@ class _PointSums(NamedTuple):
 
 @kernel
 def _add_source(
-    found: _PointSums, slot_count: int, field: PointWeights, source: int, factors: Array
+    point_sums: _PointSums, slot_count: int, field: PointWeights, source: int, factors: Array
 ) -> int:
     """Add one row of `field`, times a factor for each sector, and return the new count of slots."""
     for term in range(MAX_POINTS):
         point, weight = field.points[source, term], field.weights[source, term]
         if weight == 0:
             break
-        if found.slot_of_point[point] < 0:
-            found.slot_of_point[point], found.points[slot_count] = slot_count, point
-            found.sums[slot_count] = 0
+        if point_sums.slot_of_point[point] < 0:
+            point_sums.slot_of_point[point], point_sums.points[slot_count] = slot_count, point
+            point_sums.sums[slot_count] = 0
             slot_count += 1
-        slot = found.slot_of_point[point]
+        slot = point_sums.slot_of_point[point]
         for sector in range(_SECTOR_COUNT):
-            found.sums[slot, sector] += weight * factors[sector]
+            point_sums.sums[slot, sector] += weight * factors[sector]
     return slot_count
 
 
@@ -137,7 +137,7 @@ def _cast_rays(
     (2, ray, sector): the spreading function, and the same with its tail.
     """
     most_slots = (len(ray_map.steps) + 1) * MAX_POINTS
-    found = _PointSums(
+    point_sums = _PointSums(
         np.full(field.points.max() + 1, -1),
         np.zeros(most_slots, np.int32),
         np.zeros((most_slots, _SECTOR_COUNT), np.float32),
@@ -150,7 +150,7 @@ def _cast_rays(
             y, x, length = _trace_ray(ray_map, row, column, ray)
             if length == np.inf:
                 slot_count = _add_source(
-                    found, slot_count, field, field_rows[y, x], spreading[1, ray]
+                    point_sums, slot_count, field, field_rows[y, x], spreading[1, ray]
                 )
                 continue
             # The fetch is limited, or a ray that grazes the coast would dominate the mean.
@@ -159,16 +159,16 @@ def _cast_rays(
                 fetch[sector] += spreading[0, ray, sector] * min(length, MARGIN)
         for sector in range(_SECTOR_COUNT):
             scratch[sector] = _BLOCKED_WEIGHT * blocked[sector]
-        slot_count = _add_source(found, slot_count, field, field_rows[row, column], scratch)
+        slot_count = _add_source(point_sums, slot_count, field, field_rows[row, column], scratch)
 
-        points, sums = found.points[:slot_count], scratch[:slot_count]
+        points, sums = point_sums.points[:slot_count], scratch[:slot_count]
         for sector in range(_SECTOR_COUNT if slot_count else 0):
             for slot in range(slot_count):
-                sums[slot] = found.sums[slot, sector]
+                sums[slot] = point_sums.sums[slot, sector]
             shares = exposure.shares.points[cell, sector], exposure.shares.weights[cell, sector]
             keep_largest(points, sums, _MIN_SHARE, *shares)
         for point in points:
-            found.slot_of_point[point] = -1
+            point_sums.slot_of_point[point] = -1
 
 
 def _tabulate_spreading(exponent: float) -> Array:
