@@ -254,7 +254,7 @@ def tabulate_example_plugin(data: Path) -> Iterator[Row]:
         wavemap.assess(path, method="fetch-limited")
     except wavemap.InputError:  # The plugin is not installed, so it is loaded from its file.
         plugin_settings = {"plugin": EXAMPLE_PLUGIN}
-    yield "method", "mean power, kW/m", "over `hs-te`", "COV"
+    yield "method", "mean power, kW/m", "ratio to `hs-te`", "COV"
     cases = [("`pm-wind`", "pm-wind", 1)]
     cases += [(f"`fetch-limited`, {km} km", "fetch-limited", km) for km in (50, 100, 200)]
     for title, method, fetch_km in cases:

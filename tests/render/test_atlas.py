@@ -245,9 +245,11 @@ def test_coarse_cell_colours_no_estuary(open_atlas):
 
 
 def test_flags_of_a_metric_are_hatched_only_on_its_layers(open_atlas):
-    page = open_atlas("map", save_netcdf(make_waves(40), "a.nc"), "--metric", "extremes")
+    record = make_waves(6000)
+    record["hs"][:, 0, 0] = 1 + np.arange(6000) / 6000  # This cell has only one storm.
+    page = open_atlas("map", save_netcdf(record, "a.nc"), "--metric", "extremes")
     assert not page.locator("#map .legend").count()
-    page.select_option("#layer", "storm_rate")
+    page.select_option("#layer", "hs_return")
     wait_for_text(page, "#map .legend", "storms")
 
 

@@ -147,6 +147,16 @@ def _have_same_gaps(first: Gaps, second: Gaps) -> Array:
     return np.asarray(2 * union_counts == total_counts)
 
 
+def _fill_the_same_gaps(cases: Sequence[Case], gaps_by_case: Sequence[Gaps]) -> bool:
+    """Return whether a transform filled the same times in all cases, which may then keep them."""
+    results = [case.result for case in cases if case.result and _FILLED_SHARE in case.result]
+    return len(results) == len(cases) and all(
+        result["sample_count"].equals(results[0]["sample_count"])
+        and _have_same_gaps(gaps, gaps_by_case[0]).all()
+        for result, gaps in zip(results, gaps_by_case, strict=True)
+    )
+
+
 def _plan_recomputation(
     computed: ComputedCase, wet_weights: sparse.csr_array, case_gaps: Gaps, common_gaps: Gaps
 ) -> _Recomputation:
@@ -236,7 +246,9 @@ def recompute_without_gaps(
         return computed, []
 
     weights_by_case = [_get_wet_weights(member, computed[0].case.is_wet) for member in aligned]
-    gaps_on_reference = map(_move_gaps_to_reference, gaps_by_case, weights_by_case)
+    gaps_on_reference = list(map(_move_gaps_to_reference, gaps_by_case, weights_by_case))
+    if _fill_the_same_gaps(cases, gaps_on_reference):
+        return computed, []
     common_gaps = reduce(operator.or_, gaps_on_reference)
     recomputations = [
         _plan_recomputation(member, weights, gaps, common_gaps)
