@@ -15,6 +15,7 @@ from .._compiled import Array
 from .._domain.base import Budget, LoadedSamples, SharedWindow
 from .._domain.pipeline import Pipeline
 from .._errors import PluginError
+from .._memory import release_freed_memory
 from .._plugins.data import Flag, Layer, Layers
 from .._records.read_plan import ReadPlan
 from .progress import Monitor, show_progress
@@ -29,6 +30,8 @@ _MAX_BUDGET_OVERRUN = 4
 _SMALL_STATE_SHARE = 0.05
 # With this many tasks for each thread, an uneven last round wastes little time.
 _TASKS_PER_THREAD = 8
+# On a larger grid, the tiles' freed memory is worth returning to the system.
+_LARGE_GRID_CELLS = 100_000
 
 
 class ScanGroup(NamedTuple):
@@ -180,18 +183,23 @@ def _compute(groups: Sequence[ScanGroup], scheduler: Scheduler) -> Sequence[Part
 
 
 def _assemble(
-    layers_by_tile: Sequence[Layers], cells_by_tile: Sequence[Array], shape: tuple[int, ...]
+    layers_by_tile: Sequence[dict[str, Any]], cells_by_tile: Sequence[Array], shape: tuple[int, ...]
 ) -> Layers:
-    """Put one metric's layers from all the tiles onto the result's grid."""
+    """Put one metric's layers from all the tiles onto the result's grid.
+
+    Each layer is removed from its tiles when it is done, so that a large result is not held twice.
+    """
     layers: Layers = {}
-    for name, first in layers_by_tile[0].items():
+    for name, first in list(layers_by_tile[0].items()):
         if not isinstance(first, Layer | Flag):
             raise PluginError(
                 f"A metric returned {name} as {type(first).__name__}. It must be a wavemap.Layer "
                 "or a wavemap.Flag."
             )
         field = "values" if isinstance(first, Layer) else "cells"
-        arrays = [np.asarray(getattr(tile_layers[name], field)) for tile_layers in layers_by_tile]
+        arrays = [
+            np.asarray(getattr(tile_layers.pop(name), field)) for tile_layers in layers_by_tile
+        ]
         row_shape, dtype = arrays[0].shape[1:], arrays[0].dtype
         blank = np.nan if dtype.kind == "f" else 0
         assembled = np.full((math.prod(shape), *row_shape), blank, dtype)
@@ -204,6 +212,9 @@ def _assemble(
             assembled[cells] = array
         changes: dict[str, Any] = {field: assembled.reshape(*shape, *row_shape)}
         layers[name] = replace(first, **changes)
+        del arrays
+        if len(assembled) > _LARGE_GRID_CELLS:
+            release_freed_memory()
     return layers
 
 
@@ -226,14 +237,20 @@ def run(read_plan: ReadPlan, pipelines: Sequence[Pipeline], scheduler: Scheduler
         partitions = _partition(group.windows, 1 if group.cluster_count else partition_count)
         scan_groups.append(ScanGroup(scans, partitions, group.prepare, group.cluster_count))
     reports = _compute(scan_groups, scheduler)
-    results = reports[: len(tiles)]
-
-    cells_by_tile, layers = [tile.cells for tile in tiles], []
-    for number in range(len(pipelines)):
-        by_metric = zip(*(result.outputs[number] for result in results), strict=True)
-        layers.append([_assemble(by_tile, cells_by_tile, grid.shape) for by_tile in by_metric])
     dropped, seen = read_plan.dropped.copy(), set()
     for part in reports:
         dropped += part.dropped
         seen |= part.seen
+    outputs_by_tile = [
+        [[dict(layers) for layers in by_metric] for by_metric in result.outputs]
+        for result in reports[: len(tiles)]
+    ]
+    del reports, part
+    if grid.size > _LARGE_GRID_CELLS:
+        release_freed_memory()
+
+    cells_by_tile, layers = [tile.cells for tile in tiles], []
+    for number in range(len(pipelines)):
+        by_metric = zip(*(outputs[number] for outputs in outputs_by_tile), strict=True)
+        layers.append([_assemble(by_tile, cells_by_tile, grid.shape) for by_tile in by_metric])
     return PartialResult(layers, dropped, seen)

@@ -7,7 +7,7 @@ its checksum matches, so it says nothing about a file that somebody has replaced
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from .._compiled import Array
 from .._results.tables import TABLE_NAMES
 
 MANIFEST_NAME = ".wavemap.json"
@@ -31,8 +32,18 @@ class Entry:
     shows: list[str]
 
 
-def _compute_digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:8]
+def _compute_digest(parts: Iterable[bytes]) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part)
+    return digest.hexdigest()[:8]
+
+
+def _encode_layer(name: str, values: Array) -> Iterator[bytes]:
+    """Yield a layer's name and values. A stack of maps comes one map at a time, to save memory."""
+    yield name.encode()
+    for part in values if values.ndim > 2 else [values]:
+        yield np.nan_to_num(part.astype(np.float32), nan=-1).tobytes()
 
 
 def compute_digests(result: xr.Dataset) -> Digests:
@@ -40,11 +51,10 @@ def compute_digests(result: xr.Dataset) -> Digests:
     # Folders from earlier versions hold these digests too, so the recipe must not change.
     digests = {}
     for name in (*map(str, result.data_vars), "lat", "lon"):
-        values = np.nan_to_num(result[name].values.astype(np.float32), nan=-1)
-        digests[name] = _compute_digest(name.encode() + values.tobytes())
+        digests[name] = _compute_digest(_encode_layer(name, result[name].values))
     for name in TABLE_NAMES:
         if name in result.attrs:
-            digests[f"{name}.csv"] = _compute_digest(str(result.attrs[name]).encode())
+            digests[f"{name}.csv"] = _compute_digest([str(result.attrs[name]).encode()])
     return digests
 
 

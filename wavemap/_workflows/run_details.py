@@ -61,11 +61,14 @@ class RunDetails:
 
 
 def _compute_checksum(variable: xr.Variable) -> int:
-    values = np.ascontiguousarray(variable.values)
+    values = variable.values
     checksum = zlib.crc32(repr((variable.dims, variable.shape)).encode())
     if values.dtype.kind in "fiub":
-        return zlib.crc32(values.data, checksum)
-    return zlib.crc32(ascii(values.tolist()).encode(), checksum)
+        # A stack of maps is copied one map at a time, to save memory.
+        for part in values if values.ndim > 2 else [values]:
+            checksum = zlib.crc32(np.ascontiguousarray(part).data, checksum)
+        return checksum
+    return zlib.crc32(ascii(np.atleast_1d(values).tolist()).encode(), checksum)
 
 
 def compute_checksums(result: xr.Dataset) -> dict[str, int]:
